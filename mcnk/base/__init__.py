@@ -1,0 +1,1 @@
+"""What every layer shares: errors, numbers as people type them, periods and printed reports."""

@@ -1,0 +1,56 @@
+"""Numbers as people type them, checked once at the door."""
+
+import math
+import re
+from decimal import Decimal
+from numbers import Real
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from mcnk.base.errors import InputError, shown
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Array: TypeAlias = "NDArray[Any]"
+
+_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(%?)", re.ASCII)
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\uff05": "%"})
+
+
+class Percentage(float):
+    """A fraction that was written with a per cent sign, so that its unit is beyond doubt."""
+
+    def as_text(self) -> str:
+        """Write it with its sign again, losing no digit."""
+        return f"{Decimal(repr(float(self))).scaleb(2):f}%"
+
+
+def number(name: str, value: object) -> float:
+    """Read a finite number. Text may have a decimal comma, an exponent or a per cent sign."""
+    result = math.nan
+    if isinstance(value, Percentage):
+        result = value
+    elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        result = float(value) if -1e308 < value < 1e308 else math.nan  # type: ignore[operator]
+    elif isinstance(value, str) and (match := _NUMBER.fullmatch(value.translate(_TYPOGRAPHY).strip())):
+        digits = Decimal(match[1].replace(",", "."))
+        result = Percentage(digits.scaleb(-2)) if match[2] else float(digits)
+    if not math.isfinite(result):
+        raise InputError(f"{name} is {shown(value)}; it must be a finite number, such as 0.02, 2e-2 or 2%.")
+    return result
+
+
+def within(name: str, value: object, low: float, high: float, advice: str = "") -> float:
+    """Read a number that must lie between low and high, both included."""
+    result = number(name, value)
+    if not low <= result <= high:
+        raise InputError(f"{name} is {result:g}; it must lie between {low:g} and {high:g}. {advice}".strip())
+    return float(result)
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    """Read a whole number that must lie between low and high, both included."""
+    result = number(name, value)
+    if result != int(result) or not low <= result <= high:
+        raise InputError(f"{name} is {result:g}; it must be a whole number from {low:,} to {high:,}.")
+    return int(result)

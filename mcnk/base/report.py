@@ -1,0 +1,94 @@
+"""Titled tables that print well in a terminal and in Jupyter, without loading pandas."""
+
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header and rows. Columns of numbers are set to the right, text to the left."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    @classmethod
+    def of(cls, frame: "pd.DataFrame") -> "Table":
+        """Lay out a DataFrame, with its index as the first column if that has a name."""
+        flat = frame.reset_index() if any(frame.index.names) else frame
+        return cls([str(column) for column in flat.columns], list(flat.itertuples(index=False)))
+
+    def as_text(self) -> str:
+        """Align the cells in columns."""
+        lines = [list(self.header), *([cell(value) for value in row] for row in self.rows)]
+        for column in range(len(self.header)):
+            width = max(len(line[column]) for line in lines)
+            numeric = any(isinstance(row[column], int | float) for row in self.rows)
+            for line in lines:
+                line[column] = line[column].rjust(width) if numeric else line[column].ljust(width)
+        return "\n".join(("  " + "  ".join(line)).rstrip() for line in lines)
+
+    def as_html(self) -> str:
+        """Mark the cells up as an HTML table."""
+
+        def line(tag: str, values: Sequence[object]) -> str:
+            cells = (f'<{tag} style="text-align:left">{html.escape(cell(v))}</{tag}>' for v in values)
+            return f"<tr>{''.join(cells)}</tr>"
+
+        return f"<table>{line('th', self.header)}{''.join(line('td', row) for row in self.rows)}</table>"
+
+
+@dataclass(frozen=True)
+class Report:
+    """A title, then tables and paragraphs."""
+
+    title: str
+    parts: Sequence[Table | str]
+
+    def as_text(self) -> str:
+        """Lay the report out for a terminal."""
+        body = (textwrap.fill(p, 110) if isinstance(p, str) else p.as_text() for p in self.parts if p)
+        return "\n\n".join([one_line(self.title), *body])
+
+    def as_html(self) -> str:
+        """Lay the report out for Jupyter."""
+        body = (f"<p>{html.escape(p)}</p>" if isinstance(p, str) else p.as_html() for p in self.parts if p)
+        return f"<p><strong>{html.escape(self.title)}</strong></p>{''.join(body)}"
+
+
+class Printable:
+    """Base of the result classes: each describes itself once, for the terminal and for Jupyter."""
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._report().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._report().as_html()
+
+
+def cell(value: Any) -> str:
+    """Show a number to six significant digits, and a missing one as a dash."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, float):
+        return f"{value + 0.0:.6g}"
+    return one_line(str(value))
+
+
+def one_line(text: str) -> str:
+    """Turn line breaks and control characters into single spaces."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def per_cent(fraction: float) -> str:
+    """Show 0.185 as 18.5%."""
+    return f"{100 * fraction + 0.0:.4g}%"

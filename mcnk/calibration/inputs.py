@@ -1,0 +1,161 @@
+"""The two ways to describe an economy's price setting: by its moments or by its parameters."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+from mcnk.base.errors import InputError, warn
+from mcnk.base.numbers import Percentage, number, within
+from mcnk.base.periods import PERIODS_PER_YEAR, period_name
+
+SHARED_SETTINGS = ("trend_inflation", "discount_rate", "elasticity", "complementarity")
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Statistics of price changes, and the setting in which they were measured.
+
+    Parameters
+    ----------
+    frequency
+        Price changes per product per ``frequency_per``. It is a rate: 0.105 a month is 1.26 a year.
+    std
+        Standard deviation of log price changes, as a fraction. Without it only Calvo can be fitted.
+    kurtosis
+        Raw kurtosis of log price changes (3 for a normal). Calvo-plus needs it.
+    trend_inflation
+        Log inflation per year in the sample, as a fraction. Required whenever ``std`` is given.
+    discount_rate, elasticity, complementarity
+        The firm's yearly discount rate, the elasticity of demand, and the weight of the aggregate price
+        in the firm's target price.
+    """
+
+    frequency: float
+    std: float | None = None
+    kurtosis: float | None = None
+    trend_inflation: float | None = None
+    _: KW_ONLY
+    frequency_per: str = "year"
+    discount_rate: float = 0.04
+    elasticity: float = 6.0
+    complementarity: float = 0.0
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        per = period_name(self.frequency_per, "frequency_per")
+        checked = {"frequency_per": per, "frequency": _frequency(self.frequency, per), "name": str(self.name)}
+        if self.std is not None:
+            advice = "Check its units: it is a fraction, so write 7.59% as 0.0759 or with the per cent sign."
+            checked["std"] = within("std", self.std, 1e-8, 0.999, advice)
+            if self.trend_inflation is None:
+                raise InputError(
+                    "trend_inflation is missing. The fit depends on it: give the yearly inflation "
+                    "of the sample, such as 0.02, or 0 for none."
+                )
+        if self.kurtosis is not None:
+            advice = "It is raw kurtosis (3 for a normal); add 3 to an excess kurtosis."
+            checked["kurtosis"] = within("kurtosis", self.kurtosis, 1, 1e30, advice)
+            if self.std is None:
+                raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
+        vars(self).update(checked | _settings(self))
+
+    @property
+    def yearly_frequency(self) -> float:
+        """Price changes per product per year."""
+        return self.frequency * PERIODS_PER_YEAR[self.frequency_per]
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The Calvo-plus model, with time in years. ``zeta = 0`` is Golosov-Lucas.
+
+    Parameters
+    ----------
+    zeta
+        Yearly rate of free price changes.
+    nu
+        Half the yearly variance of a firm's log cost. Pure Calvo needs none.
+    menu_cost
+        Cost of a price change, as a share of a year's frictionless profit. None or infinity is pure Calvo.
+    trend_inflation, discount_rate, elasticity, complementarity
+        As in ``Moments``.
+    """
+
+    zeta: float
+    nu: float | None
+    menu_cost: float | None
+    trend_inflation: float
+    _: KW_ONLY
+    discount_rate: float = 0.04
+    elasticity: float = 6.0
+    complementarity: float = 0.0
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        checked: dict[str, object] = {"name": str(self.name)}
+        number("trend_inflation", self.trend_inflation)
+        if self.menu_cost is None or self.menu_cost == math.inf:
+            advice = "With no menu cost given the model is Calvo, where all price changes are free."
+            checked |= {"menu_cost": None, "zeta": within("zeta", self.zeta, 1e-3, 1e3, advice)}
+        else:
+            checked["zeta"] = within("zeta", self.zeta, 0, 1e3)
+            checked["menu_cost"] = within("menu_cost", self.menu_cost, 1e-14, 1e9)
+        if self.nu is not None or checked["menu_cost"] is not None:
+            checked["nu"] = within("nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost.")
+        vars(self).update(checked | _settings(self))
+
+    @property
+    def model(self) -> str:
+        """Which of "calvo-plus", "golosov-lucas" and "calvo" these parameters describe."""
+        if self.menu_cost is None:
+            return "calvo"
+        return "calvo-plus" if self.zeta > 0 else "golosov-lucas"
+
+
+def loss_curvature(elasticity: float) -> float:
+    """Return B, where a price gap x costs the firm B x^2 a year."""
+    return elasticity * (elasticity - 1) / 2
+
+
+def inflation_rate(value: object, name: str = "trend_inflation") -> float:
+    """Read a yearly inflation rate. Past 100% it needs a per cent sign, since a bare 2 mostly means 2%."""
+    rate = number(name, value)
+    if isinstance(rate, Percentage):
+        within(name, rate, -5, 5, "That is -500% to 500% a year.")
+        return rate if abs(rate) > 1 else float(rate)
+    if abs(rate) > 1:
+        raise InputError(
+            f"{name} is {rate:g}, which would be {100 * rate:g}% a year. Check its units: for {rate:g}% "
+            f"write {rate / 100:g} or '{rate:g}%'. If you do mean {100 * rate:g}%, write '{100 * rate:g}%'."
+        )
+    return rate
+
+
+def _settings(source: Moments | Parameters) -> dict[str, object]:
+    rate_advice = "Check its units: it is a fraction per year, so 4% is 0.04. It is not the discount factor."
+    weight_advice = "It is the weight of the aggregate price in the firm's target, and stays below 1."
+    inflation = 0.0 if source.trend_inflation is None else source.trend_inflation
+    return {
+        "trend_inflation": inflation_rate(inflation),
+        "discount_rate": within("discount_rate", source.discount_rate, 0, 0.5, rate_advice),
+        "elasticity": within("elasticity", source.elasticity, 1.001, 1000),
+        "complementarity": within("complementarity", source.complementarity, -100, 0.9999, weight_advice),
+    }
+
+
+def _frequency(value: object, per: str) -> float:
+    frequency = within("frequency", value, 1e-4, 1e3)
+    if per == "year" and frequency < 0.25:
+        raise InputError(
+            f"frequency is {frequency:g} a year, or one price change in {1 / frequency:.1f} years. Check its "
+            "units: if it is the share of prices that change each month, set frequency_per to month. If you "
+            f"do mean it, write {frequency / 12:.6g} with frequency_per set to month."
+        )
+    if per in ("week", "month") and frequency > 1:
+        doubt = (
+            f"frequency is {frequency:g} price changes per product each {per}. Check its units: "
+            f"for {frequency:g}% write {frequency / 100:g}; for a yearly rate set frequency_per to year."
+        )
+        if frequency > 4:
+            raise InputError(doubt)
+        warn(doubt)
+    return frequency

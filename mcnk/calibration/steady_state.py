@@ -1,0 +1,121 @@
+"""The steady state of the Calvo-plus model under trend inflation."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcnk.base.errors import InputError, NoAnswerError
+from mcnk.base.numbers import Array
+from mcnk.base.report import Printable, Report, Table
+from mcnk.calibration import firm
+from mcnk.calibration.distribution import Distribution, Process, density, stationary
+from mcnk.calibration.inputs import Parameters, loss_curvature
+
+_VALUE_MATCHING_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, repr=False)
+class SteadyState(Printable):
+    """The firm's policy and the distribution that it leads to.
+
+    A gap is the log of a price over the frictionless one. The firm lets it move between ``lower`` and
+    ``upper``, and sets it to ``reset`` at a price change. ``frequency`` is per year. ``mean``, ``std`` and
+    the raw ``kurtosis`` are those of log price changes. Pure Calvo has no barriers, and leaves the size
+    of price changes open: those fields are None. So is a kurtosis too large for a float, which
+    Golosov-Lucas has when drift swamps noise and all price changes are the same.
+    """
+
+    parameters: Parameters
+    lower: float | None
+    reset: float
+    upper: float | None
+    frequency: float
+    mean: float
+    std: float | None
+    kurtosis: float | None
+    _solved: tuple[Process, Distribution] | None = field(default=None, compare=False)
+
+    def density(self, gap: ArrayLike) -> Array:
+        """Evaluate the stationary density of gaps. It is zero outside the band."""
+        process, distribution = solved_band(self)
+        return density(process, distribution.peak, np.asarray(gap, float) - self.reset)
+
+    def value(self, gap: ArrayLike) -> Array:
+        """Evaluate the firm's expected discounted cost, in years of frictionless profit."""
+        process, _ = solved_band(self)
+        rho = self.parameters.discount_rate
+        if rho == 0:
+            raise NoAnswerError("with a discount_rate of 0 the discounted cost is infinite.")
+        at_reset = (self.reset**2 + process.nu * firm.curvatures(process, rho, self.reset)[1]) / rho
+        inside = np.clip(np.asarray(gap, float), self.lower, self.upper)
+        extra = np.vectorize(lambda x: firm.relative_cost(process, rho, self.reset, x), otypes=[float])(
+            inside
+        )
+        return loss_curvature(self.parameters.elasticity) * (at_reset + extra)
+
+    def price_change_density(self, change: ArrayLike) -> Array:
+        """Evaluate the density of the free price changes. With the two atoms it integrates to 1."""
+        return self.parameters.zeta / self.frequency * self.density(self.reset - np.asarray(change, float))
+
+    def price_change_atoms(self) -> dict[float, float]:
+        """Map the sizes of the price cut and the price rise made at the barriers to their probabilities."""
+        process, distribution = solved_band(self)
+        return {
+            -process.above: distribution.upper_flow / self.frequency,
+            process.below: distribution.lower_flow / self.frequency,
+        }
+
+    def _report(self) -> Report:
+        return Report("Steady state", [band_table(self)])
+
+
+def band_table(state: SteadyState) -> Table:
+    """Lay out the three thresholds."""
+    rows = [
+        ("lower", state.lower, "log price gap at which a firm pays to raise its price"),
+        ("reset", state.reset, "gap that it chooses at any price change"),
+        ("upper", state.upper, "gap at which it pays to cut its price"),
+    ]
+    return Table(("threshold", "value", ""), rows)
+
+
+def solved_band(state: SteadyState) -> tuple[Process, Distribution]:
+    """Return the gap's process and distribution, which only a menu-cost model has."""
+    if state._solved is None:
+        raise InputError("this needs a menu-cost model, and the calibration is Calvo. Give it a std too.")
+    return state._solved
+
+
+def steady_state(parameters: Parameters, process: Process | None = None) -> SteadyState:
+    """Solve the steady state. A caller that has found the optimal band already passes it as ``process``."""
+    zeta, nu, inflation, rho = (
+        parameters.zeta,
+        parameters.nu,
+        parameters.trend_inflation,
+        parameters.discount_rate,
+    )
+    if parameters.menu_cost is None or nu is None:
+        return SteadyState(
+            parameters, None, inflation / (rho + zeta), None, zeta, inflation / zeta, None, None
+        )
+
+    cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
+    process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
+    value = firm.band_value(process, rho)
+    residual = max(abs(value.lower_cost / cost - 1), abs(value.upper_cost / cost - 1))
+    result = stationary(process)
+    if not residual < _VALUE_MATCHING_TOLERANCE:
+        raise NoAnswerError(f"the steady state did not converge: value matching is off by {residual:.1e}.")
+    return SteadyState(
+        parameters,
+        value.reset - process.below,
+        value.reset,
+        value.reset + process.above,
+        result.frequency,
+        result.mean,
+        result.std,
+        result.kurtosis if math.isfinite(result.kurtosis) else None,
+        (process, result),
+    )

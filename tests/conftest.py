@@ -1,0 +1,74 @@
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from scipy.io import loadmat
+
+import mcnk
+from mcnk.cli import commands
+
+
+@pytest.fixture(scope="session")
+def french():
+    return mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 3.413, 0.02))
+
+
+@pytest.fixture
+def outside_data():
+    """Find a data set that we may not redistribute, in the folder that MCNK_TEST_DATA names."""
+
+    def find(name):
+        path = Path(os.environ.get("MCNK_TEST_DATA", "")) / name
+        if not path.is_file():
+            pytest.skip(f"{name} is not in MCNK_TEST_DATA")
+        return path
+
+    return find
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command in an empty folder, and check its exit status. With --json, return the object."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *extra, status=0):
+        arguments = [*line.split(), *map(str, extra)]
+        result = CliRunner().invoke(commands, arguments, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        if status == 0 and "--json" in arguments:
+            return json.loads(result.stdout, parse_constant=pytest.fail)
+        return result
+
+    return run
+
+
+@pytest.fixture
+def dynare():
+    """Run real Dynare on a file, and return its oo_ and M_. CI must have Dynare; elsewhere it is optional."""
+    installed = shutil.which("octave-cli") and any(
+        shutil.which(n) for n in ("dynare-preprocessor", "dynare++")
+    )
+    if not installed:
+        (pytest.fail if os.environ.get("MCNK_REQUIRE_DYNARE") else pytest.skip)("Dynare is not installed")
+
+    def run(path):
+        script = (
+            f"dynare {path.stem}; names = M_.endo_names; parameters = M_.param_names; values = M_.params;"
+            "save -v7 out.mat oo_ names parameters values"
+        )
+        (path.parent / "out.mat").unlink(missing_ok=True)
+        done = subprocess.run(
+            ["octave-cli", "--eval", script], cwd=path.parent, capture_output=True, timeout=300
+        )
+        assert (path.parent / "out.mat").exists(), (done.stdout + done.stderr).decode(errors="replace")[
+            -3000:
+        ]
+        saved = loadmat(path.parent / "out.mat", simplify_cells=True)
+        values = dict(zip(saved["parameters"], saved["values"], strict=True))
+        return saved["oo_"] | {"names": list(saved["names"]), "parameters": values}
+
+    return run
