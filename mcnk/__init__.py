@@ -1,0 +1,66 @@
+"""Menu-cost Phillips curves under trend inflation, from price statistics to Dynare.
+
+The chain is ``Moments`` -> ``calibrate`` -> ``pricing_block`` -> ``Model`` -> ``solve``, ``optimal_rule`` or
+``export_model``. The names listed here and in ``mcnk.plot`` are the public interface; each loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mcnk.base.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from mcnk import plot as plot
+    from mcnk.base.errors import InputError as InputError
+    from mcnk.base.errors import McnkError as McnkError
+    from mcnk.base.errors import McnkWarning as McnkWarning
+    from mcnk.base.errors import NoAnswerError as NoAnswerError
+    from mcnk.base.errors import NoUniqueEquilibriumError as NoUniqueEquilibriumError
+    from mcnk.base.errors import UnreachableMomentsError as UnreachableMomentsError
+    from mcnk.blocks.block import Block as Block
+    from mcnk.blocks.choose import pricing_block as pricing_block
+    from mcnk.calibration.fit import Calibration as Calibration
+    from mcnk.calibration.fit import calibrate as calibrate
+    from mcnk.calibration.inputs import Moments as Moments
+    from mcnk.calibration.inputs import Parameters as Parameters
+    from mcnk.calibration.steady_state import SteadyState as SteadyState
+    from mcnk.economy.model import Model as Model
+    from mcnk.economy.policy import OptimalRule as OptimalRule
+    from mcnk.economy.policy import optimal_rule as optimal_rule
+    from mcnk.economy.solution import Solution as Solution
+    from mcnk.export.write import export_model as export_model
+    from mcnk.files.inputs import read_moments as read_moments
+    from mcnk.files.inputs import read_parameters as read_parameters
+    from mcnk.files.inputs import write_parameters as write_parameters
+    from mcnk.solvers.gensys import GensysResult as GensysResult
+    from mcnk.solvers.gensys import gensys as gensys
+
+_PUBLIC = {
+    "base.errors": "InputError McnkError McnkWarning NoAnswerError NoUniqueEquilibriumError UnreachableMomentsError",
+    "blocks.block": "Block",
+    "blocks.choose": "pricing_block",
+    "calibration.fit": "Calibration calibrate",
+    "calibration.inputs": "Moments Parameters",
+    "calibration.steady_state": "SteadyState",
+    "economy.model": "Model",
+    "economy.policy": "OptimalRule optimal_rule",
+    "economy.solution": "Solution",
+    "export.write": "export_model",
+    "files.inputs": "read_moments read_parameters write_parameters",
+    "solvers.gensys": "GensysResult gensys",
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("mcnk.plot")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mcnk' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"mcnk.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "plot"]

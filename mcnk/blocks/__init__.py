@@ -1,0 +1,1 @@
+"""Pricing blocks: linear equations from real marginal cost to inflation and the frequency of price changes."""

@@ -1,0 +1,52 @@
+"""The textbook Calvo block."""
+
+import math
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.periods import years
+from mcnk.base.report import cell
+from mcnk.blocks.block import MEANINGS, Block
+from mcnk.calibration.fit import Calibration
+from mcnk.equations.system import Equation, System
+
+CALVO_MEANINGS = MEANINGS | {
+    "beta": "discount factor per period",
+    "theta": "price stickiness per period",
+    "slope": "slope of the Phillips curve",
+}
+_EQUATIONS = (
+    Equation("pinf = slope*(1 - complementarity)*mc + beta*pinf(+1)", "Phillips curve"),
+    Equation("fpa = 0", "Frequency of price adjustment"),
+)
+
+
+def calvo_block(calibration: Calibration, period: str) -> Block:
+    """Build the Calvo Phillips curve whose prices change as often as in the sample."""
+    parameters, frequency = calibration.parameters, calibration.sample_frequency
+    coefficients = calvo_coefficients(frequency, parameters.discount_rate, period)
+    values = {key: coefficients[key] for key in ("beta", "slope")} | {
+        "complementarity": parameters.complementarity
+    }
+    title = f"Calvo block, {period}ly" + (f", for {parameters.name}" if parameters.name else "")
+    note = f"The Calvo block keeps {cell(frequency)} price changes a year, whatever trend inflation is."
+    return Block(
+        "calvo",
+        period,
+        title,
+        coefficients,
+        (note,),
+        System(("fpa",), _EQUATIONS, values, meanings=CALVO_MEANINGS),
+    )
+
+
+def calvo_coefficients(decay_rate: float, discount_rate: float, period: str) -> dict[str, float]:
+    """Return beta, theta and the slope, for price gaps that decay at a yearly rate."""
+    decay, discount = decay_rate * years(period), discount_rate * years(period)
+    if decay > 200:
+        raise NoAnswerError(
+            f"prices are fully flexible within a {period}: the stickiness theta is exp(-{decay:.0f}), and "
+            "the Phillips curve is vertical. Use a shorter period, or the exact block."
+        )
+    theta = math.exp(-decay)
+    slope = math.expm1(-decay) * math.expm1(-decay - discount) / theta
+    return {"beta": math.exp(-discount), "theta": theta, "slope": slope}

@@ -1,0 +1,108 @@
+"""The primary eigenfunction discretisation: Theorem 2 and Proposition 3 of Adams (2026, draft of 13 March)."""
+
+import math
+
+from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.periods import years
+from mcnk.base.report import per_cent
+from mcnk.blocks.block import Block
+from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
+from mcnk.calibration.fit import Calibration, describe
+from mcnk.calibration.steady_state import SteadyState, solved_band
+from mcnk.equations.system import Equation, System
+
+POINTER = "The PED is an approximation: --block exact gives the exact solution, and `mcnk accuracy` the gap."
+
+_EQUATIONS = (
+    Equation(
+        "pinf = slope*(1 - complementarity)*mc + beta*pinf(+1) + epsilon/theta*(fpa - theta*beta*fpa(+1))",
+        "Phillips curve",
+    ),
+    Equation(
+        "fpa = psi_pi*(pinf - theta*pinf(-1)) + (theta + (1 - theta)*psi_pi*epsilon)*fpa(-1)",
+        "Frequency of price adjustment",
+    ),
+)
+_MEANINGS = CALVO_MEANINGS | {
+    "epsilon": "effect of the frequency on the price level",
+    "psi_p": "effect of the reset price on the frequency",
+    "psi_pi": "effect of inflation on the frequency",
+}
+_RANGE = 0.10  # Section 5.3 advises the full solution above this trend inflation
+_DRIFT_SHARE = 0.25  # of the eigenvalue; the paper's calibration reaches it at that inflation
+
+
+def ped_block(calibration: Calibration, period: str, index: int) -> Block:
+    """Build the PED on the eigenfunction with this index."""
+    state, parameters = calibration.steady_state, calibration.parameters
+    coefficients = ped_coefficients(state, period, index)
+    if parameters.menu_cost is not None:
+        _warn_if_out_of_range(state, index, coefficients["psi_pi"])
+    values = {key: value for key, value in coefficients.items() if key != "psi_p"}
+    values["complementarity"] = parameters.complementarity
+    name = "PED block" if index == 2 else f"PED block on eigenfunction {index}"
+    title = f"{name}, {period}ly, for {describe(parameters)}"
+    return Block(
+        "ped",
+        period,
+        title,
+        coefficients,
+        (POINTER,),
+        System(("fpa",), _EQUATIONS, values, meanings=_MEANINGS),
+    )
+
+
+def eigenvalue(state: SteadyState, index: int) -> float:
+    """Return the yearly decay rate of an eigenfunction of the gaps' distribution, equation (29)."""
+    if state.parameters.menu_cost is None:
+        return state.frequency
+    zeta, nu, inflation, below, above = solved_band(state)[0]
+    return zeta + inflation**2 / (4 * nu) + nu * (index * math.pi / (below + above)) ** 2
+
+
+def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, float]:
+    """Return beta, theta, slope, epsilon, psi_p and psi_pi."""
+    rate = eigenvalue(state, index)
+    coefficients = calvo_coefficients(rate, state.parameters.discount_rate, period)
+    if state.parameters.menu_cost is None or (state.parameters.trend_inflation == 0 and index % 2 == 0):
+        return coefficients | {"epsilon": 0.0, "psi_p": 0.0, "psi_pi": 0.0}
+
+    (_, nu, inflation, below, above), flows = solved_band(state)
+    tilt, wave = inflation / (2 * nu), index * math.pi / (below + above)
+    # Equations (162)-(165), without the factor that they share.
+    xi_frequency = math.sin(wave * below)
+    xi_reset = flows.frequency * (tilt * xi_frequency + wave * math.cos(wave * below))
+    xi_lower = -wave * math.exp(flows.log_lower_flow - tilt * below)
+    xi_upper = (-1) ** index * wave * math.exp(flows.log_upper_flow + tilt * above)
+    xi_price = xi_reset + xi_lower - xi_upper
+    if abs(xi_price) < 1e-9 * wave * flows.frequency:
+        raise NoAnswerError(
+            f"eigenfunction {index} does not move the price level at {per_cent(inflation)} trend inflation, "
+            "so it gives no PED. Without inflation only even indices do."
+        )
+
+    adjusting = -math.expm1(-rate * years(period))
+    epsilon = adjusting * xi_frequency / xi_price
+    lower_slope, upper_slope = flows.lower_flow / nu, -flows.upper_flow / nu
+    psi_p = 2 * math.sqrt(nu / (math.pi * years(period))) * (lower_slope + upper_slope)
+    psi_p += inflation / 2 * (upper_slope - lower_slope)
+    return coefficients | {
+        "epsilon": epsilon,
+        "psi_p": psi_p,
+        "psi_pi": psi_p / (adjusting + psi_p * epsilon),
+    }
+
+
+def _warn_if_out_of_range(state: SteadyState, index: int, psi_pi: float) -> None:
+    _, nu, inflation, _, _ = solved_band(state)[0]
+    if abs(inflation) > 1e-9 and psi_pi * inflation < 0:
+        reason = f"its psi_pi of {psi_pi:.4g} moves the frequency the wrong way"
+    elif abs(inflation) > _RANGE:
+        reason = f"it loses accuracy beyond {per_cent(_RANGE)}"
+    elif inflation**2 / (4 * nu) > _DRIFT_SHARE * eigenvalue(state, index):
+        reason = "the drift is large beside the noise in firms' costs"
+    else:
+        return
+    warn(
+        f"the PED is out of its range at {per_cent(inflation)} trend inflation: {reason}. Use the exact block."
+    )

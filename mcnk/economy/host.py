@@ -1,0 +1,81 @@
+"""What a model needs to know about the economy around its block."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from mcnk.blocks.block import Block, own_system
+from mcnk.equations.system import Equation, System
+
+
+@dataclass(frozen=True)
+class Host:
+    """An economy closed by a block.
+
+    ``outputs`` and ``shocks`` map the labels that results show to the system's names. ``settable`` are the
+    parameters that a user may change: the block's own follow from the calibration. ``rule_bounds`` and
+    ``loss`` are the defaults for optimal policy.
+    """
+
+    name: str
+    system: System
+    outputs: Mapping[str, str]
+    shocks: Mapping[str, str]
+    settable: tuple[str, ...]
+    positive: tuple[str, ...]
+    rule_bounds: Mapping[str, tuple[float, float]]
+    loss: Mapping[str, float]
+
+
+_SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
+_EQUATIONS = (
+    Equation("mc = alpha*y + z_cost", "Marginal cost"),
+    Equation("sigma*y = sigma*y(+1) - r + pinf(+1) + z_demand", "Euler equation"),
+    Equation("r = phi_pi*pinf + phi_y*y + z_monetary", "Taylor rule"),
+    *(Equation(f"z_{s} = rho_{s}*z_{s}(-1) + e_{s}", f"{s.capitalize()} shock") for s in _SHOCKS),
+)
+_MEANINGS = {
+    "y": "log output, deviation from steady state",
+    "r": "nominal interest rate per period, deviation from steady state",
+    "sigma": "inverse elasticity of intertemporal substitution",
+    "alpha": "elasticity of marginal cost to output",
+    "phi_pi": "response of the interest rate to inflation",
+    "phi_y": "response of the interest rate to output",
+} | {
+    f"{prefix}_{shock}": f"{what} {shock} shock"
+    for shock in _SHOCKS
+    for prefix, what in (
+        ("z", "the"),
+        ("e", "innovation to the"),
+        ("rho", "persistence of the"),
+        ("std", "innovation std of the"),
+    )
+}
+
+
+def four_equation_host(block: Block) -> Host:
+    """Close the New Keynesian model of Proposition 7 with a block. The defaults are those of Table 2."""
+    parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125} | {
+        f"rho_{s}": 0.5 for s in _SHOCKS
+    }
+    # Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
+    parameters |= {"std_monetary": 0.01, "std_cost": 0.01 / block.coefficients["slope"], "std_demand": 0.01}
+    stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
+    economy = System(
+        ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS)), _EQUATIONS, parameters, stds, {}, _MEANINGS
+    )
+    return Host(
+        name="Four-equation New Keynesian model",
+        system=economy + own_system(block),
+        outputs={
+            "inflation": "pinf",
+            "output": "y",
+            "interest_rate": "r",
+            "fpa": "fpa",
+            "marginal_cost": "mc",
+        },
+        shocks=_SHOCKS,
+        settable=tuple(parameters),
+        positive=("sigma", "alpha"),
+        rule_bounds={"phi_pi": (1.01, 100.0), "phi_y": (0.0, 100.0)},
+        loss={"inflation": 1.0, "output": 1.0},
+    )

@@ -1,0 +1,98 @@
+"""An economy closed by a pricing block."""
+
+import copy
+from dataclasses import replace
+
+from mcnk.base.errors import InputError, unknown
+from mcnk.base.numbers import number
+from mcnk.base.report import Printable, Report, Table
+from mcnk.blocks.block import Block
+from mcnk.economy.dynamics import dynamics, equilibrium
+from mcnk.economy.host import Host, four_equation_host
+from mcnk.economy.solution import Solution
+from mcnk.equations.pencil import Matrices, pencil
+
+
+class Model(Printable):
+    """The four-equation New Keynesian model around a pricing block.
+
+    Parameters
+    ----------
+    block
+        The result of ``pricing_block``.
+    **parameters
+        Changes to the defaults, all per period: ``sigma`` 1, ``alpha`` 8, ``phi_pi`` 1.5, ``phi_y`` 0.125,
+        ``rho_monetary``, ``rho_cost`` and ``rho_demand`` 0.5, ``std_monetary`` and ``std_demand`` 0.01, and
+        ``std_cost`` 0.01 over the block's slope.
+    """
+
+    def __init__(self, block: Block, **parameters: float) -> None:
+        if not isinstance(block, Block):
+            raise InputError(f"a model is built on the result of pricing_block, not {type(block).__name__}.")
+        self._block = block
+        self._host = _changed(four_equation_host(block), parameters)
+
+    @property
+    def block(self) -> Block:
+        """The pricing block."""
+        return self._block
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values of the parameters that can be changed."""
+        values = dict(zip(self._host.system.parameters, matrices_of(self).parameters.tolist(), strict=True))
+        return {name: values[name] for name in self._host.settable}
+
+    @property
+    def verdict(self) -> str:
+        """Whether the equilibrium is "unique", "indeterminate", "no stable solution" or "singular"."""
+        return equilibrium(matrices_of(self)).verdict
+
+    def with_parameters(self, /, **parameters: float) -> "Model":
+        """Return a copy with other parameter values. The equations are not parsed again."""
+        changed = copy.copy(self)
+        changed._host = _changed(self._host, parameters)
+        return changed
+
+    def solve(self) -> Solution:
+        """Solve the model with gensys. Raises NoUniqueEquilibriumError unless it has one stable solution."""
+        system = self._host.system
+        return Solution(self._block, self._host, dynamics(pencil(system), system.parameters))
+
+    def _report(self) -> Report:
+        meanings = self._host.system.meanings
+        rows = [(name, value, meanings.get(name, "")) for name, value in self.parameters.items()]
+        return Report(self._host.name, [self._block.title, Table(("parameter", "value", ""), rows)])
+
+
+def host_of(model: Model) -> Host:
+    """Return a model's equations and labels, for the layers that build on it."""
+    if not isinstance(model, Model):
+        raise InputError(f"this takes a Model, and got {type(model).__name__}.")
+    return model._host
+
+
+def matrices_of(model: Model) -> Matrices:
+    """Return a model's matrices in Sims's form."""
+    system = host_of(model).system
+    return pencil(system).matrices(system.parameters)
+
+
+def check_settable(host: Host, name: str) -> None:
+    """Refuse a name that is not a parameter that users may change."""
+    if name not in host.settable:
+        if name in host.system.parameters:
+            raise InputError(f"{name} belongs to the pricing block, and follows from the calibration.")
+        raise unknown("parameter", name, host.settable)
+
+
+def _changed(host: Host, changes: dict[str, float]) -> Host:
+    values = dict(host.system.parameters)
+    for name, value in changes.items():
+        check_settable(host, name)
+        values[name] = checked = float(number(name, value))
+        if name in host.positive and checked <= 0:
+            raise InputError(f"{name} is {checked:g}; it must be positive.")
+        if name in host.system.shocks.values() and checked < 0:
+            raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
+    return replace(host, system=replace(host.system, parameters=values))

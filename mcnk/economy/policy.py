@@ -1,0 +1,189 @@
+"""Optimal simple rules."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, shown, unknown, warn
+from mcnk.base.numbers import number, within
+from mcnk.base.report import Printable, Report, Table, cell
+from mcnk.economy.dynamics import DETERMINACY_NOTE, dynamics
+from mcnk.economy.host import Host
+from mcnk.economy.model import Model, check_settable, host_of, matrices_of
+from mcnk.equations.pencil import pencil
+from mcnk.solvers.minimise import minimise
+
+# The weight on each variable's variance, or on the covariance of a pair.
+Weights: TypeAlias = Mapping[str | tuple[str, str], float]
+
+MAX_FREE = 8
+
+
+@dataclass(frozen=True, repr=False)
+class OptimalRule(Printable):
+    """The rule with the lowest loss inside the bounds and the determinacy region.
+
+    Attributes
+    ----------
+    coefficients, loss
+        The optimised coefficients by name, and the loss that they give.
+    limits
+        What stops the search, if anything: such as "phi_pi at its upper bound".
+    bounds, weights
+        The problem that was solved.
+    model
+        The model under the optimal rule.
+    """
+
+    coefficients: Mapping[str, float]
+    loss: float
+    limits: tuple[str, ...]
+    bounds: Mapping[str, tuple[float, float]]
+    weights: Weights
+    model: Model
+
+    @property
+    def at_bound(self) -> bool:
+        """Whether a bound or the edge of the determinacy region sets the answer, and not a trade-off."""
+        return bool(self.limits)
+
+    def _report(self) -> Report:
+        rows = [(name, value, *self.bounds[name]) for name, value in self.coefficients.items()]
+        terms = (
+            f"{cell(weight)} " + (f"Var({key})" if isinstance(key, str) else f"Cov({', '.join(key)})")
+            for key, weight in self.weights.items()
+        )
+        where = (
+            f"Not an interior optimum: {'; '.join(self.limits)}."
+            if self.limits
+            else "The optimum is interior."
+        )
+        parts: list[Table | str] = [
+            self.model.block.title,
+            Table(("coefficient", "optimum", "lower bound", "upper bound"), rows),
+            f"Loss = {' + '.join(terms)} = {cell(self.loss)}. {where}",
+            f"Only rules with a unique equilibrium were searched. {DETERMINACY_NOTE}",
+            *self.model.block.notes,
+        ]
+        return Report(f"{host_of(self.model).name}: optimal rule", parts)
+
+
+def optimal_rule(
+    model: Model,
+    free: str | Sequence[str] = "phi_pi",
+    *,
+    weight: float | None = None,
+    loss: Weights | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+) -> OptimalRule:
+    """Find the rule coefficients that minimise a loss in unconditional variances.
+
+    The search covers the bounds from fixed points, so the model's present rule plays no part in it.
+
+    Parameters
+    ----------
+    free
+        The parameters to choose.
+    weight
+        The loss is Var(inflation) + weight * Var(output), with inflation per period; 1 by default.
+    loss
+        Any other quadratic loss: weights by variable, or by pair of variables for a covariance.
+    bounds
+        (lower, upper) by name. The defaults are 1.01 to 100 for phi_pi, and 0 to 100 for phi_y.
+    """
+    host = host_of(model)
+    weights = _weights(host, weight, loss)
+    box = _box(host, [free] if isinstance(free, str) else list(free), bounds or {})
+    found = minimise(loss_function(host, list(box), weights), list(box.values()))
+    if found is None:
+        span = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in box.items())
+        raise NoUniqueEquilibriumError(
+            f"no rule with {span} gives a unique equilibrium with a finite loss. Widen the bounds, and "
+            "check that each shock's persistence is below 1."
+        )
+    if found.value == 0 and not matrices_of(model).stds.any():
+        raise NoAnswerError("every shock has a standard deviation of 0, so all rules are equally good.")
+    coefficients = dict(zip(box, found.point.tolist(), strict=True))
+    limits = [
+        f"{name} at its {side} bound"
+        for name, value in coefficients.items()
+        for side, bound in zip(("lower", "upper"), box[name], strict=True)
+        if value == bound
+    ] + ["the rule at the edge of the determinacy region"] * found.at_edge
+    if limits:
+        warn(f"the search stopped with {' and '.join(limits)}. The bound sets this answer, not a trade-off.")
+    return OptimalRule(
+        coefficients, found.value, tuple(limits), box, weights, model.with_parameters(**coefficients)
+    )
+
+
+def loss_function(host: Host, free: Sequence[str], weights: Weights) -> Callable[[Sequence[float]], float]:
+    """Return the loss as a function of the free parameters. It is infinite without a unique equilibrium."""
+    values = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
+    layout = pencil(replace(host.system, parameters=values))
+    position = {label: host.system.variables.index(name) for label, name in host.outputs.items()}
+    terms = [(position[pair(key)[0]], position[pair(key)[1]], w) for key, w in weights.items() if w]
+
+    def loss(point: Sequence[float]) -> float:
+        try:
+            covariance = dynamics(layout, values | dict(zip(free, point, strict=True))).covariance()
+        except (NoAnswerError, InputError):
+            return math.inf
+        total = sum(weight * covariance.item(row, column) for row, column, weight in terms)
+        return total if math.isfinite(total) else math.inf
+
+    return loss
+
+
+def pair(key: str | tuple[str, str]) -> tuple[str, str]:
+    """Return the two variables whose covariance a weight is on."""
+    return (key, key) if isinstance(key, str) else key
+
+
+def _weights(host: Host, weight: float | None, loss: Weights | None) -> Weights:
+    if loss is None:
+        if not host.loss:
+            raise InputError("give the loss for this economy, such as --loss pinf=1,y=0.5.")
+        output = {} if weight is None else {"output": within("weight", weight, 0, 1e9)}
+        return dict({**host.loss, **output}.items())
+    if weight is not None:
+        raise InputError("give either weight or loss, not both.")
+    labels = {name: label for label, name in host.outputs.items()} | {label: label for label in host.outputs}
+    index = {label: position for position, label in enumerate(host.outputs)}
+    weights: dict[str | tuple[str, str], float] = {}
+    form = np.zeros((len(index), len(index)))
+    for key, value in loss.items():
+        for name in pair(key):
+            if name not in labels:
+                raise unknown("variable", name, host.outputs)
+        first, second = sorted((labels[name] for name in pair(key)), key=index.__getitem__)
+        form[index[first], index[second]] += number(f"the weight on {key}", value)
+        weights[first if first == second else (first, second)] = float(form[index[first], index[second]])
+    if not form.any() or np.linalg.eigvalsh(form + form.T)[0] < -1e-12 * abs(form).max():
+        raise InputError(
+            f"the loss {shown(dict(loss))} is zero or can be negative. It must be a sum of squares."
+        )
+    return weights
+
+
+def _box(
+    host: Host, free: list[str], bounds: Mapping[str, tuple[float, float]]
+) -> dict[str, tuple[float, float]]:
+    if not 0 < len(set(free)) == len(free) <= MAX_FREE:
+        raise InputError(f"free is {shown(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
+    if idle := [name for name in bounds if name not in free]:
+        raise InputError(f"{idle[0]} has bounds, but is not free. The free parameters are {', '.join(free)}.")
+    box = {}
+    for name in free:
+        check_settable(host, name)
+        given = bounds.get(name, host.rule_bounds.get(name))
+        if given is None or np.shape(given) != (2,):
+            raise InputError(f"give a lower and an upper bound for {name}, such as --bounds {name}=0:5.")
+        low, high = (within(f"a bound of {name}", bound, -1e6, 1e6) for bound in given)
+        if not low < high:
+            raise InputError(f"the bounds of {name} are {low:g} and {high:g}; the lower must come first.")
+        box[name] = (low, high)
+    return box

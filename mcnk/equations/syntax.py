@@ -1,0 +1,150 @@
+"""Read expressions in Dynare's notation into trees. Nothing is ever evaluated."""
+
+import ast
+import math
+import re
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+from mcnk.base.errors import InputError, shown
+
+MAX_CHARACTERS = 20_000
+MAX_SHIFT = 100
+NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+
+# Dynare's functions, with the number of arguments that each takes.
+FUNCTIONS = dict.fromkeys(
+    ("exp", "log", "ln", "log10", "sqrt", "abs", "sign", "sin", "cos", "tan", "atan"), 1
+)
+FUNCTIONS |= {"min": 2, "max": 2, "steady_state": 1, "STEADY_STATE": 1}
+
+_TOKEN = re.compile(
+    rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)|(?P<name>{NAME})|(?P<sign>[-+*/^(),])|(?P<other>\S)",
+    re.ASCII,
+)
+_MAX_DEPTH = 60
+
+
+class Symbol(NamedTuple):
+    """A name, ``shift`` periods ahead."""
+
+    name: str
+    shift: int = 0
+
+
+class Sum(NamedTuple):
+    """Terms, each with a sign of 1 or -1."""
+
+    terms: tuple[tuple[int, "Tree"], ...]
+
+
+class Operation(NamedTuple):
+    """One of ``*``, ``/`` and ``^``, or a function, with its arguments."""
+
+    operator: str
+    arguments: tuple["Tree", ...]
+
+
+Tree: TypeAlias = float | Symbol | Sum | Operation
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Tree:
+    """Read one expression. Python's parser finds the structure, on tokens that we have checked."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}.")
+    tokens = [_as_python(match, text) for match in _TOKEN.finditer(text)]
+    try:
+        if re.search(r",\s*\)", text):
+            raise SyntaxError
+        return _convert(ast.parse(" ".join(tokens), mode="eval").body, text, 0)
+    except (SyntaxError, RecursionError, MemoryError):
+        raise InputError(
+            f"cannot read {shown(text)}. Check its brackets and operators: products need *, powers "
+            "use ^, and leads and lags are written x(+1) and x(-1)."
+        ) from None
+
+
+def sides(equation: str) -> tuple[Tree, Tree]:
+    """Read both sides of an equation. With no equals sign the right side is zero, as in Dynare."""
+    left, equals, right = equation.partition("=")
+    if "=" in right:
+        raise InputError(f"{shown(equation)} has two equals signs. Is a semicolon missing?")
+    return parse(left.strip()), parse(right.strip()) if equals else 0.0
+
+
+def symbols(tree: Tree) -> Iterator[Symbol]:
+    """Yield every name that the tree uses."""
+    if isinstance(tree, Symbol):
+        yield tree
+    elif isinstance(tree, Sum | Operation):
+        for branch in tree.arguments if isinstance(tree, Operation) else (term for _, term in tree.terms):
+            yield from symbols(branch)
+
+
+def rename(text: str, names: Mapping[str, str]) -> str:
+    """Replace whole names, and leave the rest of the text as it was written."""
+    return _TOKEN.sub(lambda match: names.get(match[0], match[0]) if match["name"] else match[0], text)
+
+
+def _as_python(token: re.Match[str], text: str) -> str:
+    if token["other"]:
+        raise InputError(f"{shown(token[0])} cannot appear in an expression, as it does in {shown(text)}.")
+    if token["number"]:
+        value = float(token[0].lower().replace("d", "e"))
+        if math.isinf(value):
+            raise InputError(f"the number {shown(token[0])} is too large.")
+        return repr(value)
+    # The underscore lets names such as lambda through.
+    return "_" + token[0] if token["name"] else token[0].replace("^", "**")
+
+
+def _convert(node: ast.expr, text: str, depth: int) -> Tree:
+    def branch(child: ast.expr) -> Tree:
+        return _convert(child, text, depth + 1)
+
+    if depth > _MAX_DEPTH:
+        raise InputError(f"{shown(text)} is nested more than {_MAX_DEPTH} levels deep.")
+    match node:
+        case ast.Constant(float(value)):
+            return value
+        case ast.Name(name):
+            return Symbol(name[1:])
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return branch(operand)
+        case ast.UnaryOp(ast.USub(), operand):
+            return Sum(((-1, branch(operand)),))
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            terms = []
+            while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+                terms.append((1 if isinstance(node.op, ast.Add) else -1, branch(node.right)))
+                node = node.left
+            return Sum(((1, branch(node)), *reversed(terms)))
+        case ast.BinOp(left, ast.Mult() | ast.Div() | ast.Pow() as operator, right):
+            sign = {ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}[type(operator)]
+            bare = isinstance(right, ast.BinOp) and right.end_col_offset == node.end_col_offset
+            if sign == "^" and bare:
+                raise InputError(f"a^b^c in {shown(text)} is ambiguous, and Dynare refuses it. Add brackets.")
+            return Operation(sign, (branch(left), branch(right)))
+        case ast.Call(ast.Name(name), arguments, []):
+            return _call(name[1:], tuple(map(branch, arguments)), text)
+    raise SyntaxError
+
+
+def _call(name: str, arguments: tuple[Tree, ...], text: str) -> Tree:
+    if FUNCTIONS.get(name) == len(arguments):
+        return Operation(name, arguments)
+    match arguments:
+        case (float(shift),):
+            pass
+        case (Sum(((-1, float(lag)),)),):
+            shift = -lag
+        case _:
+            shift = math.nan
+    if name in FUNCTIONS or not (shift.is_integer() and abs(shift) <= MAX_SHIFT):
+        raise InputError(
+            f"{name}(...) in {shown(text)} is neither a lead or lag of up to {MAX_SHIFT} periods, nor one of "
+            f"the functions {', '.join(f for f in FUNCTIONS if f.islower())}. A product needs *."
+        )
+    return Symbol(name, int(shift))

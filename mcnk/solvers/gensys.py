@@ -1,0 +1,198 @@
+"""Sims's (2002) solver for linear rational-expectations models."""
+
+from dataclasses import dataclass
+from math import inf, sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from mcnk.base.errors import InputError, NoAnswerError
+from mcnk.base.numbers import Array, within
+from mcnk.base.report import Printable, Report, Table
+
+UNSTABLE_ABOVE = 1 + 1e-6
+_RANK_TOLERANCE = 1e-9
+_SPAN_TOLERANCE = 1e-7
+_SINGULAR_TOLERANCE = 1e-11
+_RESIDUAL_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GensysResult(Printable):
+    """The solution y(t) = transition @ y(t-1) + constant + impact @ z(t).
+
+    Attributes
+    ----------
+    transition, constant, impact
+        Real arrays of shapes (n, n), that of ``c``, and (n, shocks). They are None unless an equilibrium
+        both exists and is unique.
+    exists, unique
+        Sims's two rank conditions.
+    eigenvalues
+        The roots of det(g1 - root * g0), by rising modulus. A singular g0 gives infinite ones.
+    verdict
+        "unique", "indeterminate", "no stable solution", or "singular" if the equations are dependent.
+    """
+
+    transition: "Array | None"
+    constant: "Array | None"
+    impact: "Array | None"
+    exists: bool
+    unique: bool
+    eigenvalues: Array
+    verdict: str
+
+    def _report(self) -> Report:
+        moduli = ", ".join(f"{modulus:.4g}" for modulus in abs(self.eigenvalues))
+        conditions = Table(
+            ("condition", "holds"), [("exists", str(self.exists)), ("unique", str(self.unique))]
+        )
+        return Report(f"gensys: {self.verdict}", [conditions, f"Moduli of the roots: {moduli}"])
+
+
+def gensys(
+    g0: ArrayLike,
+    g1: ArrayLike,
+    c: ArrayLike | None,
+    psi: ArrayLike,
+    pi: ArrayLike,
+    *,
+    div: float = UNSTABLE_ABOVE,
+) -> GensysResult:
+    """Solve g0 y(t) = g1 y(t-1) + c + psi z(t) + pi eta(t).
+
+    The shocks z are serially uncorrelated, and the forecast errors eta are to be found. With Q2 the rows
+    of the QZ decomposition that belong to unstable roots and Q1 the rest, a solution exists if the columns
+    of Q2 psi lie in the span of Q2 pi, and is unique if the rows of Q1 pi lie in the span of its rows.
+
+    Parameters
+    ----------
+    g0, g1 : (n, n)
+        Either may be singular.
+    c : (n,) or (n, 1), or None for zero
+    psi : (n, shocks)
+    pi : (n, forecast errors)
+    div
+        Roots larger than this in modulus are unstable. By default unit roots count as stable.
+    """
+    current = _matrix("g0", g0, None)
+    n = len(current)
+    lagged, constant = _matrix("g1", g1, n), _matrix("c", np.zeros(n) if c is None else c, n)
+    if n == 0 or current.shape != (n, n) or lagged.shape != (n, n) or constant.size != n:
+        raise InputError(
+            f"g0 and g1 must be square and c one column; their shapes are {current.shape}, "
+            f"{lagged.shape} and {constant.shape}."
+        )
+    if div != UNSTABLE_ABOVE:
+        div = within("div", div, 1e-6, 1e6)
+    constant = constant if np.ndim(c) == 2 else constant[:, 0]  # type: ignore[arg-type]
+    return solve(current, lagged, constant, _matrix("psi", psi, n), _matrix("pi", pi, n), div)
+
+
+def solve(g0: Array, g1: Array, c: Array, psi: Array, pi: Array, div: float = UNSTABLE_ABOVE) -> GensysResult:
+    """Do the work of ``gensys``, on float arrays that are known to be sound."""
+    # Scale rows and columns by powers of two, so that no verdict depends on units and nothing is rounded.
+    rows, columns, _, _, _, has_empty_line = lapack.dgeequb(np.hypot(g0, g1))
+    if has_empty_line:
+        return GensysResult(None, None, None, False, False, np.zeros(0, complex), "singular")
+    rows = rows[:, None]
+    scale = rows * columns
+    g0, g1, psi, pi = g0 * scale, g1 * scale, psi * rows, pi * rows
+    pi /= np.maximum.reduce(abs(pi), initial=1e-300)
+
+    s, t, q, z, roots, stable = _ordered_qz(g0, g1, div)
+    if stable is None:
+        return GensysResult(None, None, None, False, False, roots, "singular")
+    q1, q2, z1 = q[:, :stable].T, q[:, stable:].T, z[:, :stable]
+    q1_pi = q1.dot(pi)
+    u, d, vt = _reduced_svd(q2.dot(pi))
+    exists = len(d) == len(q2) or _spans(u, q2.dot(psi / abs(psi).max(axis=0, initial=1e-300)))
+    unique = len(d) == pi.shape[1] or _spans(vt.T, q1_pi.T)
+    if not (exists and unique):
+        verdict = "indeterminate" if exists else "no stable solution"
+        return GensysResult(None, None, None, exists, unique, roots, verdict)
+
+    # The forecast errors cancel whatever would reach the unstable roots; w maps the rest to y.
+    cancel = (vt.T / d).dot(u.T.dot(q2))
+    w = z1.dot(lapack.dgesv(s[:stable, :stable], q1 - q1_pi.dot(cancel))[2]) if stable else np.zeros_like(g0)
+    transition, impact = w.dot(g1), w.dot(psi)
+    path_error = _norm((g0.dot(transition) - g1).dot(z1))
+    impact_error = _norm(g0.dot(impact) - psi + pi.dot(cancel.dot(psi)))
+    bound = _RESIDUAL_TOLERANCE * max(1.0, _norm(w))
+    if not (path_error <= bound and impact_error <= bound * _norm(psi)):
+        raise NoAnswerError("the model is too ill-conditioned: its solution does not satisfy its equations.")
+
+    constant = np.zeros(c.shape)
+    if np.count_nonzero(c):
+        level = c.ravel() * rows[:, 0]
+        rest = z[:, stable:].dot(_resting_point(s[stable:, stable:] - t[stable:, stable:], q2.dot(level)))
+        constant = ((w.dot(level - g0.dot(rest)) + rest) * columns).reshape(c.shape)
+    back = columns[:, None]
+    return GensysResult(transition * back / columns, constant, impact * back, True, True, roots, "unique")
+
+
+def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, Array, Array, int | None]:
+    """Do what ``scipy.linalg.ordqz`` does, through the same LAPACK routines without its checks.
+
+    The last item is the number of stable roots, or None if the pencil is singular.
+    """
+    s, t, _, real, imaginary, beta, q, z, _, failed = lapack.dgges(lambda *_: 0, g0, g1)
+    if failed:
+        raise NoAnswerError("the QZ decomposition did not converge.")
+    # Plain Python is quicker than NumPy on a list of roots this short.
+    pairs = list(zip(map(complex, real.tolist(), imaginary.tolist()), beta.tolist(), strict=True))
+    roots = [b / a if abs(a) > 1e-14 * b else complex(inf) for a, b in pairs]
+    if any(b < _SINGULAR_TOLERANCE and abs(a) < _SINGULAR_TOLERANCE for a, b in pairs):
+        return s, t, q, z, np.array(roots), None
+    stable = [abs(root) <= div for root in roots]
+    s, t, _, _, _, q, z, count, *_, failed = lapack.dtgsen(
+        stable, s, t, q, z, ijob=0, lwork=4 * len(s) + 16, liwork=1
+    )
+    if failed:
+        raise NoAnswerError("the model is too ill-conditioned to separate its stable and unstable roots.")
+    return s, t, q, z, np.array(sorted(roots, key=abs)), count
+
+
+def _resting_point(matrix: Array, level: Array) -> Array:
+    """Solve for the constant at which the unstable part of y stays."""
+    try:
+        return np.linalg.solve(matrix, level)
+    except np.linalg.LinAlgError:
+        raise NoAnswerError("a unit root counts as unstable at this div, so c has no steady state.") from None
+
+
+def _reduced_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    if matrix.size == 0:
+        return matrix[:, :0], np.zeros(0), matrix[:0]
+    u, d, vt, failed = lapack.dgesvd(matrix, full_matrices=0)
+    if failed:
+        raise NoAnswerError("the singular value decomposition did not converge.")
+    rank = len(d) if d[-1] > _RANK_TOLERANCE else np.count_nonzero(d > _RANK_TOLERANCE)
+    return u[:, :rank], d[:rank], vt[:rank]
+
+
+def _spans(basis: Array, columns: Array) -> bool:
+    return _norm(columns - basis.dot(basis.T.dot(columns))) <= _SPAN_TOLERANCE
+
+
+def _norm(matrix: Array) -> float:
+    """Return the Frobenius norm."""
+    return sqrt(np.vdot(matrix, matrix))
+
+
+def _matrix(name: str, value: ArrayLike, rows: int | None) -> Array:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of real numbers.") from None
+    if array.ndim < 2 or array.size == 0:
+        array = array.reshape(-1, 1) if array.size else np.zeros((rows or 0, 0))
+    if array.ndim != 2 or (rows is not None and len(array) != rows):
+        raise InputError(f"{name} has shape {array.shape}; it must be a matrix with a row for each equation.")
+    if not (_norm(array) < inf or np.isfinite(array).all()):
+        raise InputError(f"{name} holds NaN or an infinite value.")
+    return array

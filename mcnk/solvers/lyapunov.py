@@ -1,0 +1,84 @@
+"""Second moments and long-run sums of y(t) = A y(t-1)[states] + B e(t), unit roots included."""
+
+import numpy as np
+from scipy import linalg
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
+
+UNIT_ROOT_ABOVE = 1 - 1e-6
+_DIRECT_UP_TO = 8
+
+
+def covariance(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
+    """Return the covariance of y for innovations of unit variance.
+
+    A variable that a unit root drives gets an infinite variance and NaN covariances.
+    """
+    a, b, loading, drifting = _stationary_part(transition, impact, states, has_unit_root)
+    result = loading.dot(_lyapunov(a, b.dot(b.T))).dot(loading.T) + impact.dot(impact.T)
+    if has_unit_root:
+        result[drifting] = result[:, drifting] = np.nan
+        result[drifting, drifting] = np.inf
+    return result
+
+
+def autocovariance(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
+    """Return each variable's covariance with its own last value, or NaN if a unit root drives it."""
+    a, b, loading, drifting = _stationary_part(transition, impact, states, has_unit_root)
+    with_states = a @ _lyapunov(a, b @ b.T) @ loading.T + b @ impact.T
+    result = np.einsum("is,si->i", loading, with_states)
+    result[drifting] = np.nan
+    return result
+
+
+def total_response(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
+    """Sum the response to one shock over all periods. It is NaN where the response does not die out."""
+    a, b, loading, drifting = _stationary_part(transition, impact[:, None], states, has_unit_root)
+    total = impact + loading @ np.linalg.solve(np.eye(len(a)) - a, b[:, 0])
+    total[drifting] = np.nan
+    return total
+
+
+def _stationary_part(
+    transition: Array, impact: Array, states: Array, has_unit_root: bool
+) -> tuple[Array, Array, Array, Array]:
+    """Return the stable states' transition and impact, y's loading on them, and the rows of y that drift."""
+    a, b = transition[states], impact[states]
+    if not has_unit_root:
+        return a, b, transition, states[:0]
+    t, u, count = linalg.schur(a, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_ROOT_ABOVE)
+    unit, stable = slice(count), slice(count, None)
+    coupling = np.zeros((count, len(a) - count))
+    if coupling.size:
+        coupling = linalg.solve_sylvester(t[unit, unit], -t[stable, stable], -t[unit, stable])
+    driven = (u[:, unit].T - coupling @ u[:, stable].T) @ b
+    lasting = np.zeros(len(transition))
+    for _ in range(count):
+        lasting += abs(transition @ u[:, unit] @ driven).sum(axis=1)
+        driven = t[unit, unit] @ driven
+    drifting = np.flatnonzero(lasting > 1e-9 * abs(impact).max(initial=0))
+    return (
+        t[stable, stable],
+        u[:, stable].T @ b,
+        transition @ (u[:, stable] + u[:, unit] @ coupling),
+        drifting,
+    )
+
+
+def _lyapunov(a: Array, noise: Array) -> Array:
+    """Solve V = a V a' + noise."""
+    n = len(a)
+    if n == 0:
+        return noise
+    if n <= _DIRECT_UP_TO:  # SciPy's own direct method takes several times as long at this size
+        system = (a[:, None, :, None] * -a[None, :, None, :]).reshape(n * n, n * n)
+        system.flat[:: n * n + 1] += 1
+        solution = linalg.lapack.dgesv(system, noise.ravel())[2].reshape(n, n)
+    else:
+        balanced, (scale, _) = linalg.matrix_balance(a, permute=False, separate=True)
+        units = np.outer(scale, scale)
+        solution = linalg.solve_discrete_lyapunov(balanced, noise / units, "bilinear") * units
+    if not abs(a.dot(solution).dot(a.T) + noise - solution).max() <= 1e-8 * abs(solution).max():
+        raise NoAnswerError("the model is too ill-conditioned to give unconditional variances.")
+    return solution

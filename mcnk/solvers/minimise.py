@@ -1,0 +1,134 @@
+"""Global minimisation inside a box, of a function that is infinite where it is not defined."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
+
+_GRIDS = (9, 129)
+_SAMPLES_PER_DIMENSION = 128
+_EDGE_PROBE = 1e-5
+
+
+class Minimum(NamedTuple):
+    """The best point, its value, and whether the function is undefined right beside it."""
+
+    point: Array
+    value: float
+    at_edge: bool
+
+
+def minimise(
+    function: Callable[[Sequence[float]], float], bounds: Sequence[tuple[float, float]]
+) -> Minimum | None:
+    """Search the whole box from fixed points, with no starting value. Return None if nothing is finite.
+
+    A coordinate that lies at its bound is returned as exactly that bound.
+    """
+    # Coordinates are stretched by asinh, so that the search is as fine around 1 as it is around 100.
+    stretched = [(math.asinh(low), math.asinh(high)) for low, high in bounds]
+
+    def point(shares: Sequence[float]) -> list[float]:
+        return [
+            low if share <= 0 else high if share >= 1 else math.sinh(start + share * (end - start))
+            for share, (low, high), (start, end) in zip(shares, bounds, stretched, strict=True)
+        ]
+
+    @cache
+    def value(*shares: float) -> float:
+        return function(point(shares))
+
+    with np.errstate(invalid="ignore"):  # the optimisers subtract infinities at the domain's edge
+        best = _on_a_line(value) if len(bounds) == 1 else _in_a_box(value, len(bounds))
+    if best is None:
+        return None
+    beside = [
+        value(*_moved(best, k, best[k] + step))
+        for k in range(len(best))
+        for step in (-_EDGE_PROBE, _EDGE_PROBE)
+    ]
+    at_edge = math.inf in beside
+    if not at_edge and min(beside) < value(*best) - 1e-8 * abs(value(*best)):
+        raise NoAnswerError("the search for the minimum did not converge. Try narrower bounds.")
+    return Minimum(np.array(point(best)), value(*best), at_edge)
+
+
+def _moved(shares: Sequence[float], position: int, share: float) -> list[float]:
+    return [*shares[:position], min(max(share, 0.0), 1.0), *shares[position + 1 :]]
+
+
+def _on_a_line(value: Callable[[float], float]) -> list[float] | None:
+    """Refine every dip of a grid."""
+    for size in _GRIDS:
+        grid = np.linspace(0, 1, size).tolist()
+        if any(value(share) < math.inf for share in grid):
+            break
+    else:
+        return None
+    candidates = []
+    for before, share, after in zip([0.0, *grid], grid, [*grid[1:], 1.0], strict=False):
+        if value(share) < math.inf and value(share) <= min(value(before), value(after)):
+            low, high = _last_finite(value, share, before), _last_finite(value, share, after)
+            end = min(low, high, key=value)
+            inward = end + (_EDGE_PROBE if end == low else -_EDGE_PROBE)
+            if value(end) <= min(value(share), value(inward)):
+                candidates.append(end)
+            else:
+                found = minimize_scalar(value, bounds=(low, high), options={"xatol": 2e-8})
+                candidates += [float(found.x), share]
+    return [min(candidates, key=value)]
+
+
+def _last_finite(value: Callable[[float], float], inside: float, outside: float) -> float:
+    if value(outside) < math.inf:
+        return outside
+    while abs(outside - inside) > 1e-7:
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if value(middle) < math.inf else (inside, middle)
+    return inside
+
+
+def _in_a_box(value: Callable[..., float], dimension: int) -> list[float] | None:
+    """Run Nelder-Mead from the best of a seeded sample. A sine folds the box, so the simplex never sticks."""
+
+    def shares(angles: Array) -> list[float]:
+        return ((1 + np.sin(angles)) / 2).tolist()
+
+    def descend(angles: Array, step: float, tolerance: float) -> Array:
+        simplex = np.vstack([angles, angles + step * np.eye(dimension)])
+        options = {
+            "initial_simplex": simplex,
+            "xatol": tolerance,
+            "fatol": math.inf,
+            "maxfev": 1000 * dimension,
+        }
+        return minimize(at, angles, method="Nelder-Mead", options=options | {"adaptive": True}).x
+
+    def at(angles: Array) -> float:
+        return value(*shares(angles))
+
+    sample = np.arcsin(
+        np.random.default_rng(0).uniform(-1, 1, (_SAMPLES_PER_DIMENSION * dimension, dimension))
+    )
+    starts = [angles for angles in sorted(sample, key=at)[:4] if at(angles) < math.inf]
+    if not starts:
+        return None
+    angles = min((descend(start, 0.3, 1e-3) for start in starts), key=at)
+    for _ in range(10):
+        before, angles = at(angles), descend(angles, 0.05, 1e-8)
+        if at(angles) >= before - 1e-12 * abs(before):
+            break
+    best = shares(angles)
+    for position in range(dimension):
+        snapped = _moved(best, position, round(best[position]))
+        if abs(snapped[position] - best[position]) < 1e-4 and value(*snapped) <= value(*best) + 1e-11 * abs(
+            value(*best)
+        ):
+            best = snapped
+    return best
