@@ -1,0 +1,36 @@
+"""The command line. Commands load the numerical libraries only when they run."""
+
+import contextlib
+import sys
+
+import click
+
+from mcnk import __version__
+from mcnk.cli import calibrate, export, irf, policy
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="mcnk", message="%(prog)s %(version)s")
+def commands() -> None:
+    """Menu-cost Phillips curves under trend inflation, from price statistics to Dynare.
+
+    \b
+    Examples:
+      mcnk calibrate --moments french.yaml
+      mcnk irf --moments french.yaml --shock cost --plot cost.png
+      mcnk policy --moments french.yaml --at-inflation 5%
+      mcnk export --moments french.yaml -o france.mod
+
+    The exit status is 2 for bad input, and 1 where the question has no answer.
+    """
+
+
+for command in (calibrate.calibrate, calibrate.template, irf.irf, policy.policy, export.export):
+    commands.add_command(command)
+
+
+def main() -> None:
+    """Run the command line."""
+    with contextlib.suppress(AttributeError):  # a name may hold letters that the console lacks
+        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    commands(prog_name="mcnk")

@@ -1,0 +1,101 @@
+"""Deliver a command's answer: to the terminal, as JSON, to a file or as a picture."""
+
+import os
+import sys
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Any
+
+import click
+
+from mcnk.base.errors import InputError, McnkError, collect_warnings
+from mcnk.base.report import Report, Table
+from mcnk.cli.options import Decorator, Request, together
+from mcnk.files.writing import csv_text, ending, json_text, write_atomically
+
+_INPUT_OPTIONS = ("moments", "parameters")
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One answer in each of its forms. ``store`` writes the command's own kinds of file."""
+
+    report: Report
+    data: dict[str, Any]
+    table: Table | None = None
+    draw: Callable[[], Any] | None = None
+    caption: str = ""
+    store: Callable[[str], None] | None = None
+
+
+def answers(
+    output_help: str, *, stored: Collection[str] = (), tabular: bool = True, plot: str = ""
+) -> Decorator:
+    """Give a command its output options, and turn mcnk's errors into messages and exit statuses."""
+    endings = list(dict.fromkeys([*stored, *([".csv", ".json"] if tabular else [])]))
+
+    def decorate(command: Callable[[Request], Answer]) -> Callable[..., Any]:
+        @wraps(command)
+        def run(**options: Any) -> None:
+            request = Request(options)
+            with collect_warnings() as warnings:
+                try:
+                    _check_targets(request, endings)
+                    text = _deliver(command(request), request, stored, warnings)
+                except McnkError as error:
+                    _tell("warning", warnings)
+                    _tell("error", [str(error)])
+                    sys.exit(2 if isinstance(error, InputError) else 1)
+            click.echo(text)
+            _tell("warning", warnings)
+
+        return together(
+            click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."),
+            click.option("-o", "--output", metavar="FILE", help=output_help),
+            *[click.option("--plot", metavar="FILE", help=f"Draw {plot} (.png, .svg or .pdf).")] * bool(plot),
+        )(run)
+
+    return decorate
+
+
+def _check_targets(request: Request, endings: Collection[str]) -> None:
+    """Refuse a bad output path before any work is done."""
+    for option, allowed in (("output", endings), ("plot", (".png", ".svg", ".pdf"))):
+        if (path := request[option]) is not None:
+            ending(path, allowed)
+            for source in request.given(*_INPUT_OPTIONS).values():
+                if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+                    raise InputError(
+                        f"{path} is an input of this command, and would be lost. Choose another name."
+                    )
+
+
+def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings: list[str]) -> str:
+    """Write the files, and return what to print."""
+    notes = list(dict.fromkeys(request.notes))
+    data = answer.data | {"notes": notes, "warnings": warnings}
+    if request["plot"] and answer.draw:
+        import matplotlib
+
+        matplotlib.use("agg")
+        from mcnk.plot import save
+
+        save(answer.draw(), request["plot"], answer.caption or answer.report.title)
+    if path := request["output"]:
+        if answer.store and path.lower().endswith(tuple(stored)):
+            answer.store(path)
+        else:
+            as_csv = answer.table and path.lower().endswith(".csv")
+            write_atomically(path, csv_text(answer.table) if answer.table and as_csv else json_text(data))
+    closing = [*notes, *(f"Wrote {path}." for path in request.given("output", "plot").values())]
+    if request["as_json"]:
+        _tell("note", closing)
+        return json_text(data).rstrip()
+    parts = [*answer.report.parts, *(line for line in closing if line not in answer.report.parts)]
+    return replace(answer.report, parts=parts).as_text()
+
+
+def _tell(kind: str, messages: list[str]) -> None:
+    for message in messages:
+        click.echo(f"{kind}: {message}", err=True)

@@ -1,0 +1,152 @@
+"""Options that mean the same on every command, and the objects that they describe."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import mcnk
+from mcnk.base.errors import InputError, shown
+from mcnk.base.periods import PERIODS_PER_YEAR
+from mcnk.files.text import shipped_instead
+
+if TYPE_CHECKING:
+    from mcnk import Block, Calibration, Model
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Combine options, in the order that --help lists them."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def choice(*names: str) -> "click.Choice[str]":
+    """One of some words, in any letter case."""
+    return click.Choice(names, case_sensitive=False)
+
+
+calibration_options = together(
+    click.option("--moments", metavar="FILE", help="Moments to fit: a file, or the name of a shipped one."),
+    click.option("--parameters", metavar="FILE", help="Menu-cost parameters, in place of moments."),
+    click.option(
+        "--model",
+        type=choice("calvo-plus", "golosov-lucas", "calvo"),
+        help="What to fit.  [default: the richest that the moments allow]",
+    ),
+    click.option(
+        "--solution", metavar="1|2", help="Where two parameter sets fit: 1 has the larger zeta.  [default: 1]"
+    ),
+    click.option(
+        "--at-inflation",
+        metavar="X",
+        help="Move yearly trend inflation (0.1 or 10%), holding the parameters.",
+    ),
+)
+period_option = click.option(
+    "--period", type=choice(*PERIODS_PER_YEAR), help="The model's period.  [default: month]"
+)
+index_option = click.option(
+    "--index", metavar="N", help="The eigenfunction that the PED keeps.  [default: 2]"
+)
+block_options = together(
+    calibration_options,
+    period_option,
+    click.option("--block", type=choice("ped", "calvo"), help="The pricing block.  [default: ped]"),
+    index_option,
+)
+set_option = click.option(
+    "--set",
+    "settings",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change sigma, alpha, phi_pi, phi_y, rho_SHOCK or std_SHOCK, where SHOCK is monetary, cost or demand.",
+)
+model_options = together(block_options, set_option)
+
+
+@dataclass
+class Request:
+    """One command's options, from which the chain of objects is built. ``notes`` gathers what to mention."""
+
+    options: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.options.get(name)
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Return those of these options that the user gave, so that the library's defaults serve the rest."""
+        return {name: self[name] for name in names if self[name] not in (None, ())}
+
+    @property
+    def period(self) -> str:
+        """The model's period."""
+        return self["period"] or "month"
+
+    def input_path(self) -> str:
+        """Return the moments or parameters file, noting if it is a shipped one."""
+        paths = self.given("moments", "parameters")
+        if len(paths) != 1:
+            raise InputError("give one of --moments FILE and --parameters FILE. Try --moments french.yaml.")
+        (path,) = paths.values()
+        if shipped := shipped_instead(path):
+            self.notes.append(
+                f"There is no {path} here, so this uses calibration/{shipped.name}, shipped with mcnk."
+            )
+        return str(path)
+
+    def calibration(self) -> "Calibration":
+        """Read the input and calibrate."""
+        path = self.input_path()
+        source = mcnk.read_moments(path) if self["moments"] is not None else mcnk.read_parameters(path)
+        calibration = mcnk.calibrate(source, **self.given("model", "solution"))
+        return calibration if self["at_inflation"] is None else calibration.at_inflation(self["at_inflation"])
+
+    def block(self) -> "Block":
+        """Build the pricing block."""
+        block = mcnk.pricing_block(
+            self.calibration(), self["block"] or "ped", self.period, **self.given("index")
+        )
+        self.notes += block.notes
+        return block
+
+    def model(self) -> "Model":
+        """Close the economy with the block."""
+        return mcnk.Model(self.block()).with_parameters(**assignments("--set", self["settings"]))
+
+
+def listed(text: str) -> list[str]:
+    """Split a list written with commas."""
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def assignments(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
+    """Read KEY=VALUE pairs, given in separate options or joined by commas. A decimal comma is kept."""
+    pairs: dict[str, Any] = {}
+    for item in items or ():
+        for part in re.split(r",(?=[^,]*=)", item):
+            key, _, value = (piece.strip() for piece in part.partition("="))
+            if not key or not value:
+                raise InputError(f"{option} takes KEY=VALUE, and got {shown(item)}.")
+            if key in pairs:
+                raise InputError(f"{option} gives {key} twice, as {pairs[key]} and {value}. Keep one.")
+            pairs[key] = value
+    return pairs
+
+
+def ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
+    """Read NAME=LOW:HIGH pairs."""
+    spans = {name: tuple(span.split(":")) for name, span in assignments(option, items).items()}
+    for name, span in spans.items():
+        if len(span) != 2:
+            raise InputError(f"{option} takes NAME=LOW:HIGH, and got {name}={':'.join(span)}.")
+    return spans

@@ -1,0 +1,67 @@
+"""mcnk policy."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+import mcnk
+from mcnk.base.report import Report, Table
+from mcnk.cli.answer import Answer, answers
+from mcnk.cli.options import Request, listed, model_options, ranges, together
+
+if TYPE_CHECKING:
+    from mcnk import Model, OptimalRule
+
+rule_options = together(
+    click.option(
+        "--free", metavar="NAMES", help="The coefficients to choose, such as phi_pi,phi_y.  [default: phi_pi]"
+    ),
+    click.option("--weight", metavar="X", help="The loss is Var(inflation) + X Var(output).  [default: 1]"),
+    click.option(
+        "--bounds", metavar="NAME=LOW:HIGH", multiple=True, help="[default: phi_pi=1.01:100, phi_y=0:100]"
+    ),
+)
+
+
+@click.command()
+@model_options
+@rule_options
+@answers("Write the rule (.csv or .json).", plot="the loss around the optimum")
+def policy(request: Request) -> Answer:
+    """Find the Taylor rule with the lowest loss.
+
+    \b
+    Examples:
+      mcnk policy --moments french.yaml
+      mcnk policy --moments french.yaml --at-inflation 10% --weight 0.5
+      mcnk policy --moments french.yaml --free phi_pi,phi_y --bounds phi_pi=1.01:5 --bounds phi_y=0:1
+    """
+    rule = best_rule(request.model(), request)
+    values, block = rule.model.parameters, rule.model.block
+    figures = {name: values[name] for name in ("phi_pi", "phi_y") if name in values} | dict(rule.coefficients)
+    figures |= {"loss": rule.loss, "at_bound": rule.at_bound}
+    std = rule.model.solve().moments()["std"]
+    report = rule._report()
+    spread = Table(("variable", "std under this rule"), list(std.items()))
+    return Answer(
+        Report(report.title, [*report.parts[:3], spread, *report.parts[3:]]),
+        figures
+        | {
+            "limits": rule.limits,
+            "bounds": rule.bounds,
+            "std": std.to_dict(),
+            "block": block.kind,
+            "period": block.period,
+        },
+        Table(list(figures), [list(figures.values())]),
+        lambda: mcnk.plot.loss(rule),
+        block.title,
+    )
+
+
+def best_rule(model: "Model", request: Request) -> "OptimalRule":
+    """Run the search that the rule options describe."""
+    free = "phi_pi" if request["free"] is None else listed(request["free"])
+    return mcnk.optimal_rule(
+        model, free, weight=request["weight"], bounds=ranges("--bounds", request["bounds"])
+    )

@@ -1,0 +1,1 @@
+"""Models and blocks as text for Dynare and LaTeX."""

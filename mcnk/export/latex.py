@@ -1,0 +1,119 @@
+"""Write a system's equations and parameter values in LaTeX."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from mcnk.base.report import one_line
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, sides
+from mcnk.equations.system import System
+
+_GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi
+varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega""".split()
+_SYMBOLS = {"pinf": r"\pi", "fpa": "F", "slope": r"\Lambda", "complementarity": "c"}
+_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+)
+_TERMS_PER_LINE = 4
+
+
+def system_text(system: System, values: Mapping[str, float], heading: Sequence[str]) -> str:
+    """Return a document whose body can also be pasted into a paper. It needs amsmath and longtable."""
+    printer = _Printer(system)
+    equations = [(Symbol(name), parse(text), "") for name, text in system.shorthands.items()]
+    rows = []
+    for left, right, tag in [*equations, *((*sides(e.text), e.tag) for e in system.equations)]:
+        label = rf" && \text{{\footnotesize {_escape(tag)}}}" if tag else ""
+        rows.append(rf"{printer.text(left)} &= {printer.broken(right)}{label}")
+    table = [
+        rf"${printer.text(Symbol(name))}$ & ${_number(value)}$ & {_escape(system.meanings.get(name, ''))} \\"
+        for name, value in values.items()
+    ]
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage[margin=2cm]{geometry}",
+        r"\usepackage{amsmath,longtable}",
+        r"\allowdisplaybreaks",
+        r"\begin{document}",
+        rf"\section*{{{_escape(heading[0])}}}",
+        *(_escape(line) + "\n" for line in heading[1:]),
+        r"\begin{align}",
+        " \\\\\n".join(rows),
+        r"\end{align}",
+        r"\begin{longtable}{lrl}",
+        r"Parameter & Value & \\ \hline",
+        *table,
+        r"\end{longtable}",
+        r"\end{document}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _escape(text: str) -> str:
+    return one_line(text).translate(_ESCAPES).replace("--", "-{}-")
+
+
+def _number(value: float, digits: int = 6) -> str:
+    return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.{digits}g}")
+
+
+class _Printer:
+    """Prints trees with their terms in the order written, which SymPy's printer would not keep."""
+
+    def __init__(self, system: System) -> None:
+        self._dated = {*system.variables, *system.shocks}
+        # A conventional symbol is used only where it cannot be mistaken for another of the system's names.
+        self._symbols = {name: s for name, s in _SYMBOLS.items() if s.lstrip("\\") not in system.names}
+
+    def broken(self, tree: Tree) -> str:
+        """Print a long sum on several lines."""
+        if not isinstance(tree, Sum):
+            return self.text(tree)
+        terms = self._terms(tree)
+        lines = (" ".join(terms[k : k + _TERMS_PER_LINE]) for k in range(0, len(terms), _TERMS_PER_LINE))
+        return " \\notag \\\\\n&\\quad ".join(lines)
+
+    def text(self, tree: Tree) -> str:
+        """Print a tree on one line."""
+        match tree:
+            case Symbol():
+                return self._symbol(tree)
+            case Sum():
+                return " ".join(self._terms(tree))
+            case Operation("*", (left, right)):
+                between = r" \cdot " if self.text(right)[0].isdigit() else r" \, "
+                return self._bracketed(left) + between + self._bracketed(right)
+            case Operation("/", (left, right)):
+                return rf"\frac{{{self.text(left)}}}{{{self.text(right)}}}"
+            case Operation("^", (left, right)):
+                base = self.text(left) if isinstance(left, Symbol) else rf"\left({self.text(left)}\right)"
+                return f"{{{base}}}^{{{self.text(right)}}}"
+            case Operation(function, arguments):
+                return rf"\operatorname{{{_escape(function)}}}\left({', '.join(map(self.text, arguments))}\right)"
+        return _number(tree, 15)
+
+    def _terms(self, tree: Sum) -> list[str]:
+        signs = ["- " if sign < 0 else "+ " if k else "" for k, (sign, _) in enumerate(tree.terms)]
+        return [sign + self._bracketed(term) for sign, (_, term) in zip(signs, tree.terms, strict=True)]
+
+    def _bracketed(self, tree: Tree) -> str:
+        return rf"\left({self.text(tree)}\right)" if isinstance(tree, Sum) else self.text(tree)
+
+    def _symbol(self, symbol: Symbol) -> str:
+        head, *rest = [self._word(word) for word in symbol.name.split("_") if word] or [r"\_"]
+        index = ",".join(rest)
+        if symbol.name not in self._dated:
+            return f"{head}_{{{index}}}" if index else head
+        date = f"t{symbol.shift:+d}" if symbol.shift else "t"
+        return (
+            (r"\mathrm{E}_t " if symbol.shift > 0 else "")
+            + head
+            + (f"^{{{index}}}" if index else "")
+            + f"_{{{date}}}"
+        )
+
+    def _word(self, word: str) -> str:
+        if word in self._symbols:
+            return self._symbols[word]
+        return "\\" + word if word in _GREEK else word if len(word) == 1 else rf"\mathrm{{{word}}}"

@@ -1,0 +1,94 @@
+"""Moments files and parameters files."""
+
+import os
+from typing import Any
+
+import yaml
+
+from mcnk.base.errors import InputError, located, shown
+from mcnk.base.numbers import Percentage, number, within
+from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
+from mcnk.files.keyed import checked_table, read_keyed
+from mcnk.files.text import PathLike, shipped_folder, shipped_instead
+from mcnk.files.writing import ending, json_text, write_atomically
+
+FORMAT = 1
+STORED_ENDINGS = (".yaml", ".yml", ".json")
+PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS)
+_MOMENT_KEYS = ("name", "frequency", "frequency_per", "std", "kurtosis", "excess_kurtosis", *SHARED_SETTINGS)
+# What `mcnk calibrate --json` reports beside the parameters, so that its output is a parameters file too.
+_REPORTED_KEYS = ("model", "period", "steady_state", "moments", "ped", "alternatives", "notes", "warnings")
+
+
+def read_moments(path: PathLike) -> Moments:
+    """Read a moments file in YAML, JSON or TOML.
+
+    A bare name that is no file in the current folder, such as "french.yaml", finds the shipped file.
+    """
+    with located(os.fspath(path)):
+        content = _read(path)
+        if "parameters" in content:
+            raise InputError("it is a parameters file. Give it as --parameters, or to read_parameters.")
+        table = checked_table(content, "the file", _MOMENT_KEYS, ["frequency"])
+        if "excess_kurtosis" in table:
+            if "kurtosis" in table:
+                raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
+            table["kurtosis"] = 3 + within("excess_kurtosis", table.pop("excess_kurtosis"), -2, 1e30)
+        return Moments(name=table.pop("name", None) or "", **table)
+
+
+def read_parameters(path: PathLike) -> Parameters:
+    """Read a parameters file, such as ``write_parameters`` and ``mcnk calibrate -o`` write."""
+    with located(os.fspath(path)):
+        content = _read(path)
+        if "frequency" in content:
+            raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
+        if "zeta" in content:
+            raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
+        checked_table(content, "the file", ("name", "parameters", *_REPORTED_KEYS), ["parameters"])
+        table = checked_table(content["parameters"], "parameters", PARAMETER_KEYS, PARAMETER_KEYS[:4])
+        if str(table["menu_cost"]).lower() in ("inf", ".inf", "infinity"):
+            table["menu_cost"] = None
+        return Parameters(**table, name=content.get("name") or "")
+
+
+def write_parameters(parameters: Parameters, path: PathLike) -> None:
+    """Store parameters at full precision, in YAML or JSON by the file's ending."""
+    if not isinstance(parameters, Parameters):
+        raise InputError(
+            f"this writes Parameters, such as calibration.parameters, not {type(parameters).__name__}."
+        )
+    _store({"name": parameters.name, "parameters": parameter_table(parameters)}, path)
+
+
+def parameter_table(parameters: Parameters) -> dict[str, Any]:
+    """Return the parameters by their keys in a file."""
+    return {key: getattr(parameters, key) for key in PARAMETER_KEYS}
+
+
+def _read(path: PathLike) -> dict[str, Any]:
+    shipped = shipped_instead(path)
+    if shipped is None and not os.path.lexists(path):
+        names = ", ".join(sorted(file.name for file in shipped_folder().glob("*.yaml")))
+        raise InputError(f"there is no such file. The files that come with mcnk are {names}.")
+    content = read_keyed(shipped or path)
+    if number("format", version := content.pop("format", FORMAT)) != FORMAT:
+        raise InputError(
+            f"its format is {shown(version)}, and this mcnk reads format {FORMAT}. Upgrade mcnk."
+        )
+    return content
+
+
+def _store(content: dict[str, Any], path: PathLike) -> None:
+    def storable(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: storable(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [storable(item) for item in value]
+        return value.as_text() if isinstance(value, Percentage) else value
+
+    content = storable({"format": FORMAT} | content)
+    as_json = ending(path, STORED_ENDINGS) == ".json"
+    write_atomically(
+        path, json_text(content) if as_json else yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+    )

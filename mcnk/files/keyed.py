@@ -1,0 +1,126 @@
+"""Read YAML, JSON or TOML into nested tables with tidy keys, none of them repeated.
+
+YAML's values stay text, because its own typing reads 1e-3 as a word, 010 as eight and "no" as false.
+"""
+
+import json
+import re
+import tomllib
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mcnk.base.errors import InputError, shown, unknown
+from mcnk.files.text import PathLike, read_text
+
+_MAX_VALUES = 20_000
+_MAX_BRACKETS = 5_000
+_SPACES = str.maketrans(dict.fromkeys("\t\u00a0\u202f\u2009\u3000", " ") | {"\u200b": ""})
+
+
+def read_keyed(path: PathLike) -> dict[str, Any]:
+    """Read a file of keys and values. Its ending sets the format or, failing that, its first line."""
+    text = read_text(path).translate(_SPACES)
+    kind = Path(path).suffix.lower().lstrip(".").replace("yml", "yaml")
+    if kind not in ("yaml", "json", "toml"):
+        kind = (
+            "json"
+            if text.lstrip().startswith("{")
+            else "toml"
+            if re.search(r"^\w+ *=", text, re.M)
+            else "yaml"
+        )
+    if not text.strip():
+        raise InputError("it is empty.")
+    if text.count("[") + text.count("{") > _MAX_BRACKETS:
+        raise InputError(f"it holds over {_MAX_BRACKETS:,} tables and lists, the limit.")
+    try:
+        content = {"yaml": _yaml, "json": _json, "toml": _toml}[kind](text)
+    except RecursionError:
+        raise InputError("it is nested too deeply.") from None
+    except InputError:
+        raise
+    except (ValueError, yaml.YAMLError) as error:
+        raise InputError(f"it is not valid {kind.upper()}: {_explained(error, text)}") from None
+    if not isinstance(content, dict):
+        raise InputError(
+            "it must hold keys and values, such as 'frequency: 1.26' with a space after the colon."
+        )
+    return content
+
+
+def checked_table(
+    table: Any, what: str, allowed: Collection[str], required: Iterable[str] = ()
+) -> dict[str, Any]:
+    """Refuse a table with a key that is unknown, blank or missing."""
+    if not isinstance(table, dict):
+        raise InputError(f"{what} is {shown(table)}; it must be a table of {', '.join(allowed)}.")
+    for key, value in table.items():
+        if key not in allowed:
+            raise unknown("key", key, allowed)
+        if value == "" and key != "name":
+            raise InputError(f"{key} has no value. Give one, or delete its line.")
+    if missing := [key for key in required if key not in table]:
+        raise InputError(f"{what} has no {' and no '.join(missing)}.")
+    return dict(table)
+
+
+def _table(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for written, value in pairs:
+        key = re.sub(r"[\s-]+", "_", str(written).strip().lower())
+        if key in table:
+            raise InputError(
+                f"the key {key} is repeated, as {shown(table[key])} and {shown(value)}. Keep one."
+            )
+        table[key] = value
+    return table
+
+
+def _json(text: str) -> Any:
+    return json.loads(text, object_pairs_hook=_table)
+
+
+def _toml(text: str) -> Any:
+    def tidy(value: Any) -> Any:
+        if isinstance(value, dict):
+            return _table((key, tidy(item)) for key, item in value.items())
+        return [tidy(item) for item in value] if isinstance(value, list) else value
+
+    return tidy(tomllib.loads(text))
+
+
+def _yaml(text: str) -> Any:
+    budget = iter(range(_MAX_VALUES))  # aliases can make a small file expand without end
+
+    def convert(node: yaml.Node | None) -> Any:
+        if next(budget, None) is None:
+            raise InputError(f"it holds over {_MAX_VALUES:,} values, the limit.")
+        if isinstance(node, yaml.MappingNode):
+            return _table((convert(key), convert(value)) for key, value in node.value)
+        if isinstance(node, yaml.SequenceNode):
+            return [convert(item) for item in node.value]
+        if not isinstance(node, yaml.ScalarNode) or (not node.style and node.value.lower() in ("null", "~")):
+            return None
+        return node.value.strip()
+
+    return convert(yaml.compose(text, yaml.BaseLoader))
+
+
+def _explained(error: Exception, text: str) -> str:
+    """Name the problem and quote its line."""
+    if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
+        simple_key = "simple key" in (error.context or "") and error.context_mark
+        problem, line = error.problem, (simple_key or error.problem_mark).line + 1
+        advice = "Write 'key: value' with a space after the colon, and quote text that holds a colon."
+    elif found := re.search(r"line (\d+)", str(error)):
+        problem, line = re.split(r": line| \(at line", str(error))[0], int(found[1])
+        if "overwrite" in problem:
+            problem = "a key is repeated"
+        advice = "A number with a per cent sign or a decimal comma needs quotes here."
+    else:
+        return "a key is repeated on the last line." if "overwrite" in str(error) else f"{error}."
+    lines = text.split("\n")
+    return f"{problem} at line {line}, {shown(lines[min(line, len(lines)) - 1].strip())}. {advice}"

@@ -1,0 +1,76 @@
+"""Find a file, and decode its text however it was saved."""
+
+import codecs
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+from mcnk.base.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 1_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030"]
+
+
+def shipped_folder() -> Path:
+    """Return the folder of the moments files that come with mcnk: in the wheel, or else in the checkout."""
+    installed = Path(__file__).with_name("shipped")
+    return installed if installed.is_dir() else Path(__file__).parents[2] / "calibration"
+
+
+def shipped_instead(path: PathLike) -> Path | None:
+    """Return the shipped file that a bare name stands for, if it names no file in the current folder."""
+    name = os.fspath(path)
+    if os.path.lexists(name):
+        return None
+    return next(
+        (file for file in shipped_folder().glob("*.yaml") if name.lower() in (file.name, file.stem)), None
+    )
+
+
+def read_bytes(path: PathLike, count: int) -> bytes:
+    """Read up to ``count`` bytes from the start of a file."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(count)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def read_text(path: PathLike) -> str:
+    """Read a small text file, with plain line ends and no byte-order mark."""
+    data = read_bytes(path, MAX_TEXT_BYTES + 1)
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"it is larger than {MAX_TEXT_BYTES:,} bytes, the limit for this kind of file.")
+    text = data.decode(encoding_of(data), errors="replace")
+    if "\0" in text:
+        raise InputError("it is not a text file. Save it as plain text.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def encoding_of(start: bytes) -> str:
+    """Name the encoding of a file from its first bytes. Only a legacy code page is a guess."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    head = start[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        # A few accents among plain letters say too little to tell code pages apart.
+        if sum(byte > 127 for byte in start[:100_000]) < 20:
+            return "cp1252"
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(start, cp_isolation=_LEGACY).best()
+        return guess.encoding if guess else "cp1252"
+    return "utf-8-sig"

@@ -1,0 +1,70 @@
+"""Write files whole or not at all."""
+
+import csv
+import io
+import json
+import math
+import os
+import shutil
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from mcnk.base.errors import InputError
+from mcnk.base.report import Table
+from mcnk.files.text import PathLike
+
+
+def ending(path: PathLike, allowed: Collection[str]) -> str:
+    """Return the ending that sets an output file's format, after checking that the file can be made."""
+    target = Path(path)
+    if target.suffix.lower() not in allowed:
+        raise InputError(f"{path}: the ending sets the format, and must be one of {', '.join(allowed)}.")
+    if not os.path.isdir(target.parent):
+        raise InputError(f"{path}: the folder {target.parent} does not exist.")
+    return target.suffix.lower()
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Write beside the target and then swap, so that a failure leaves an earlier file as it was."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".mcnk-{os.urandom(6).hex()}.tmp")
+    try:
+        try:
+            draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+            if target.is_file():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+
+
+def json_text(content: Any) -> str:
+    """Write strict JSON, where a number that is missing or infinite is null."""
+    return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
+
+
+def csv_text(table: Table) -> str:
+    """Write CSV at full precision, where no text can run as a spreadsheet formula."""
+
+    def safe(value: Any) -> Any:
+        return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+    buffer = io.StringIO()
+    rows = ([safe(_plain(value)) for value in row] for row in (table.header, *table.rows))
+    csv.writer(buffer, lineterminator="\n").writerows(rows)
+    return buffer.getvalue()
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None
+    return value

@@ -1,0 +1,7 @@
+"""Pictures fit for a memo. Each function draws on the axes given as ``ax``, or on new ones, and returns them."""
+
+from mcnk.plot.calibration import gaps, price_changes
+from mcnk.plot.economy import loss, responses
+from mcnk.plot.style import save
+
+__all__ = ["gaps", "loss", "price_changes", "responses", "save"]

@@ -1,0 +1,56 @@
+"""Pictures of a steady state."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcnk.calibration.fit import Calibration
+from mcnk.calibration.steady_state import solved_band
+from mcnk.plot import style
+
+
+def gaps(calibration: Calibration, ax: Any = None) -> Axes:
+    """Plot the stationary density of price gaps between the barriers."""
+    state = calibration.steady_state
+    process, _ = solved_band(state)
+    (panel,) = style.panels(ax, 1)
+    gap = state.reset + np.concatenate(
+        [np.linspace(-process.below, 0, 200), np.linspace(0, process.above, 200)]
+    )
+    panel.fill_between(100 * gap, state.density(gap), color=style.GREEN, alpha=0.15, linewidth=0)
+    panel.plot(100 * gap, state.density(gap), color=style.GREEN)
+    for barrier in gap[[0, -1]]:
+        panel.axvline(100 * barrier, color=style.GREY, linestyle="--", linewidth=1)
+    panel.set_ylim(bottom=0)
+    style.label(
+        panel,
+        "Price gaps between the barriers",
+        "gap from the frictionless price, per cent",
+        "per cent of firms per point",
+    )
+    return panel
+
+
+def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
+    """Plot the model's distribution of price changes, in bins, so that the barriers' atoms show too."""
+    state = calibration.steady_state
+    process, _ = solved_band(state)
+    (panel,) = style.panels(ax, 1)
+    width = (process.below + process.above) / 30
+    edges = -process.above + width * (np.arange(-2, 34) - 0.5)
+    fine = np.linspace(-process.above, process.below, 20_001)
+    middles = (fine[1:] + fine[:-1]) / 2
+    atoms = state.price_change_atoms()
+    free = (
+        np.histogram(middles, edges, weights=state.price_change_density(middles) * np.diff(fine))[0] / width
+    )
+    paid = np.histogram(list(atoms), edges, weights=list(atoms.values()))[0] / width
+    panel.stairs(free, 100 * edges, fill=True, color=style.GREEN, alpha=0.45, label="free changes")
+    panel.stairs(
+        free + paid, 100 * edges, baseline=free, fill=True, color=style.ORANGE, label="paying the menu cost"
+    )
+    style.label(panel, "Price changes", "log price change, per cent", "per cent of changes per point")
+    panel.set_ylim(0, 1.3 * (free + paid).max())
+    style.legend(panel)
+    return panel

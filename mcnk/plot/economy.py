@@ -1,0 +1,74 @@
+"""Pictures of responses and of policy."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from mcnk.base.errors import InputError, unknown
+from mcnk.economy.model import host_of
+from mcnk.economy.policy import OptimalRule, loss_function
+from mcnk.plot import style
+
+_MAX_PANELS = 12
+
+
+def responses(
+    *tables: pd.DataFrame,
+    variables: Sequence[str] | None = None,
+    labels: Sequence[str] | None = None,
+    ax: Any = None,
+) -> list[Axes]:
+    """Plot one or more tables of responses, one panel a variable. Each kind of block has its own colour."""
+    if not tables or any("period" not in table.attrs for table in tables):
+        raise InputError("give one or more tables of responses, such as Solution.irf returns.")
+    if len({table.attrs["period"] for table in tables}) > 1:
+        raise InputError("these responses have different periods, so they cannot share an axis.")
+    period = tables[0].attrs["period"]
+    variables = list(variables or [name for name in tables[0] if name != "marginal_cost"][:_MAX_PANELS])
+    kinds = [table.attrs["block"] for table in tables]
+    spare = itertools.cycle(style.OTHERS)
+    looks = [style.BLOCKS[kind] | (next(spare) if kind in kinds[:k] else {}) for k, kind in enumerate(kinds)]
+    if labels:
+        looks = [look | {"label": style.plain(text)} for look, text in zip(looks, labels, strict=True)]
+    panels = style.panels(ax, len(variables), 2 if len(variables) <= 4 else 3)
+    for panel, variable in zip(panels, variables, strict=True):
+        title, factor, units = style.memo_units(variable, period)
+        for table, look in zip(tables, looks, strict=True):
+            if variable not in table:
+                raise unknown("variable", variable, table.columns)
+            panel.plot(table.index, factor * table[variable], marker="o" if len(table) == 1 else "", **look)
+        style.zero_line(panel)
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        style.label(panel, title, f"{period}s after the shock", units)
+    style.legend(panels[0])
+    return panels
+
+
+def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
+    """Plot the loss around an optimal rule, one panel a coefficient, with the others held at their optimum."""
+    function = loss_function(host_of(rule.model), list(rule.coefficients), rule.weights)
+    panels = style.panels(ax, len(rule.coefficients))
+    look = style.BLOCKS[rule.model.block.kind]
+    for panel, (name, best) in zip(panels, rule.coefficients.items(), strict=True):
+        low, high = rule.bounds[name]
+        reach = max(1.0, abs(best))
+        grid = np.linspace(max(low, best - reach), min(high, best + reach), 150)
+        losses = np.array([function(list({**rule.coefficients, name: value}.values())) for value in grid])
+        panel.plot(
+            grid, 100 * (np.where(np.isinf(losses), np.nan, losses) / (rule.loss or np.nan) - 1), **look
+        )
+        panel.plot(
+            best,
+            0,
+            "o",
+            color=look["color"],
+            label=f"best: {best:.4g}" + " (at a bound)" * (best in (low, high)),
+        )
+        style.label(panel, "Loss", name, "per cent above the lowest")
+        style.legend(panel)
+    return panels

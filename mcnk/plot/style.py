@@ -1,0 +1,107 @@
+"""The one plotting style, applied to each axes so that no global setting changes."""
+
+import io
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mcnk.base.errors import InputError
+from mcnk.base.periods import PERIODS_PER_YEAR
+from mcnk.base.report import one_line
+from mcnk.files.text import PathLike
+from mcnk.files.writing import ending, write_atomically
+
+# Okabe and Ito's colour-blind-safe palette. Dashes repeat the distinction for print in grey.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#000000",
+)
+GREY = "#777777"
+BLOCKS: dict[str, dict[str, Any]] = {
+    "exact": {"color": BLACK, "linestyle": "-", "label": "Exact"},
+    "ped": {"color": BLUE, "linestyle": "--", "label": "PED"},
+    "calvo": {"color": VERMILION, "linestyle": ":", "label": "Calvo"},
+}
+OTHERS: list[dict[str, Any]] = [
+    {"color": color, "linestyle": dashes}
+    for color, dashes in ((GREEN, "-"), (ORANGE, "--"), (PURPLE, "-."), (SKY, "-"), (GREY, "--"))
+]
+
+
+def panels(axes: Any, count: int, columns: int = 2) -> list[Axes]:
+    """Return ``count`` styled axes: the caller's, or new ones on a new figure."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        columns = min(columns, count)
+        rows = math.ceil(count / columns)
+        size = (4.6 * columns, 3.1 * rows + 0.3) if count > 1 else (6.4, 4.0)
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        axes = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
+    chosen = list(np.ravel(axes))
+    if len(chosen) != count:
+        raise InputError(f"this plot needs {count} axes, and got {len(chosen)}.")
+    for panel in chosen:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#E6E6E6", linewidth=0.7)
+        panel.set_axisbelow(True)
+        panel.tick_params(labelsize=9)
+    return chosen
+
+
+def label(panel: Axes, title: str, x: str, y: str) -> None:
+    """Name a panel and its axes."""
+    panel.set_title(plain(title), loc="left", fontsize=11, fontweight="bold")
+    panel.set_xlabel(plain(x), fontsize=9)
+    panel.set_ylabel(plain(y), fontsize=9)
+
+
+def legend(panel: Axes) -> None:
+    """Add the legend."""
+    panel.legend(frameon=False, fontsize=9)
+
+
+def zero_line(panel: Axes) -> None:
+    """Mark zero."""
+    panel.axhline(0, color=GREY, linewidth=0.7, zorder=1)
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading text as mathematics."""
+    return one_line(text).replace("$", r"\$")
+
+
+def memo_units(variable: str, period: str) -> tuple[str, float, str]:
+    """Return a variable's title, and the factor and name of the units in which economists expect it."""
+    yearly = PERIODS_PER_YEAR[period]
+    known = {
+        "inflation": ("Inflation", 100.0 * yearly, "percentage points, annualised"),
+        "interest_rate": ("Interest rate", 100.0 * yearly, "percentage points, annualised"),
+        "output": ("Output", 100.0, "per cent"),
+        "marginal_cost": ("Real marginal cost", 100.0, "per cent"),
+        "price_level": ("Price level", 100.0, "per cent"),
+        "fpa": ("Frequency of price changes", 100 / 12, "percentage points a month"),
+    }
+    return known.get(variable, (variable, 1.0, "model units"))
+
+
+def save(axes: Any, path: PathLike, caption: str = "") -> None:
+    """Write the figure that holds these axes as PNG, SVG or PDF, under an optional caption."""
+    kind = ending(path, (".png", ".svg", ".pdf"))[1:]
+    figure: Figure = np.ravel(axes)[0].figure
+    if caption:
+        figure.suptitle(
+            textwrap.fill(plain(caption), int(13 * figure.get_figwidth()), max_lines=3), fontsize=10
+        )
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=160)
+    write_atomically(path, buffer.getvalue())

@@ -1,0 +1,103 @@
+"""Print every speed target beside its measurement, from one run.
+
+Needs Dynare, Octave and ``pip install ".[benchmark]"``. Run ``python solvers/benchmark.py [PART ...]``.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import ordqz
+from timing import dynare_osr, fastest, processes
+
+import mcnk
+from mcnk.economy.model import matrices_of
+
+FRANCE = mcnk.read_moments("french.yaml")
+
+
+class Row(NamedTuple):
+    """A measurement and what it is held against. The target is measured / against <= limit."""
+
+    what: str
+    measured: float
+    against: float
+    against_what: str = "budget"
+    limit: float = 1.0
+    unit: str = "s"
+
+    def __str__(self) -> str:
+        ratio = self.measured / self.against
+        figures = f"{self._shown(self.measured)} | {self.against_what}, {self._shown(self.against)}"
+        verdict = "met" if ratio <= self.limit else "MISSED"
+        return f"| {self.what} | {figures} | {ratio:.3g} | {self.limit:g} | {verdict} |"
+
+    def _shown(self, value: float) -> str:
+        return f"{1e3 * value:.3g} ms" if self.unit == "s" and value < 1 else f"{value:.4g} {self.unit}"
+
+
+def french_model() -> mcnk.Model:
+    """The paper's baseline."""
+    return mcnk.Model(mcnk.pricing_block(mcnk.calibrate(FRANCE)))
+
+
+@cache
+def osr_seconds() -> float:
+    """One run of Dynare's osr on the baseline."""
+    return dynare_osr(french_model())
+
+
+def core() -> Iterator[Row]:
+    """Calibration, gensys, the rule search and the command line."""
+    from dsgelab.klein import klein
+    from dsgepy import gensys as dsgepy_gensys
+
+    yield Row("French calibration", *fastest(lambda: mcnk.calibrate(FRANCE)), 3e-3)
+
+    model = french_model()
+    g0, g1, c, psi, pi = map(np.array, matrices_of(model)[:5])
+    # Klein's form of the same model: A E x(+1) = B x, with the lags and innovations first in x.
+    n, lags = len(g0) - pi.shape[1], np.flatnonzero(g1[: len(g0) - pi.shape[1]].any(axis=0))
+    k, forecasts = len(lags) + psi.shape[1], pi.any(axis=1)
+    a, b = np.eye(k + n), np.zeros((k + n, k + n))
+    a[k:, k:] = g0[:n, n:] @ g0[forecasts, :n]
+    b[k:] = np.hstack([g1[:n, lags], psi[:n], -g0[:n, :n]])
+    b[range(len(lags)), k + lags] = 1
+    ours, bare, dsgepy, dsgelab = fastest(
+        lambda: mcnk.gensys(g0, g1, c, psi, pi),
+        lambda: ordqz(g0, g1, sort="ouc"),
+        lambda: dsgepy_gensys(g0, g1, c[:, None], psi, pi),
+        lambda: klein(a, b, k),
+    )
+    np.testing.assert_allclose(
+        klein(a, b, k).F[:, len(lags) :], mcnk.gensys(g0, g1, c, psi, pi).impact[:n], atol=1e-9
+    )
+    yield Row("gensys", ours, dsgepy, "dsgepy")
+    yield Row("gensys", ours, dsgelab, "dsgelab")
+    yield Row("gensys", ours, bare, "bare ordqz", 2)
+    yield Row(
+        "Rule search",
+        *fastest(lambda: mcnk.optimal_rule(model), rounds=50),
+        osr_seconds(),
+        "Dynare's osr",
+        1 / 20,
+    )
+
+    (seconds, memory), (floor, _) = processes(
+        ["-m", "mcnk", "calibrate", "--moments", "french.yaml"], ["-c", "import scipy.optimize"]
+    )
+    yield Row("`mcnk calibrate` process", seconds, floor, "importing scipy.optimize", 1.4)
+    yield Row("`mcnk calibrate` memory", memory, 120, unit="MB")
+
+
+PARTS = {part.__name__: part for part in (core,)}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mcnk.McnkWarning)
+    print("| What | Measured | Against | Ratio | At most | Target |\n|---|---|---|---|---|---|")
+    for name in sys.argv[1:] or PARTS:
+        for row in PARTS[name]():
+            print(row, flush=True)

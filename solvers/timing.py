@@ -1,0 +1,61 @@
+"""How the benchmark measures: calls in this process, whole processes, and Dynare."""
+
+import gc
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import mcnk
+
+# A small parent, because a child's peak memory starts from that of the process that forked it.
+_LAUNCHER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+sys.exit(status != 0)
+"""
+
+
+def fastest(*calls: Callable[[], object], rounds: int = 200) -> list[float]:
+    """Return each call's best time in seconds. The calls take turns, so that they meet the same machine."""
+    best = [float("inf")] * len(calls)
+    gc.collect()
+    for _ in range(rounds):
+        for position, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[position] = min(best[position], time.perf_counter() - start)
+    return best
+
+
+def processes(*commands: Sequence[str], rounds: int = 7) -> list[tuple[float, float]]:
+    """Return the best seconds and the peak megabytes of Python run with each list of arguments."""
+    runs: list[list[tuple[float, ...]]] = [[] for _ in commands]
+    for _ in range(rounds):
+        for record, command in zip(runs, commands, strict=True):
+            printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, sys.executable, *command])
+            record.append(tuple(map(float, printed.split())))
+    return [(min(seconds for seconds, _ in record), max(memory for _, memory in record)) for record in runs]
+
+
+def dynare_osr(model: mcnk.Model) -> float:
+    """Return the best time of Dynare's osr on the exported model, without Octave's start-up or any output."""
+    script = (
+        "dynare search; options_.noprint = true; options_.irf = 0; best = Inf;"
+        "for k = 1:7, set_param_value('phi_pi', 1.5); tic;"
+        "osr({}, M_.osr.param_names, M_.osr.variable_indices, M_.osr.variable_weights);"
+        "best = min(best, toc); end; printf('BEST %g\\n', best)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        mcnk.export_model(model, Path(folder) / "search.mod", osr=mcnk.optimal_rule(model))
+        printed = subprocess.run(["octave-cli", "--eval", script], cwd=folder, capture_output=True, text=True)
+    found = re.search(r"BEST (\S+)", printed.stdout)
+    if not found:
+        raise RuntimeError(f"Dynare failed:\n{printed.stdout}{printed.stderr}")
+    return float(found[1])

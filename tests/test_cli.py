@@ -1,0 +1,127 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcnk
+from mcnk.cli import commands
+
+FRENCH = "--moments french.yaml"
+
+
+def test_calibrate_reproduces_tables_1_and_2(cli):
+    found = cli(f"calibrate {FRENCH} --json")
+    printed = {"zeta": "1.1469", "nu": "0.003580", "menu_cost": "0.165623", "beta": "0.997", "theta": "0.825"}
+    printed |= {
+        "slope": "0.0378",
+        "epsilon": "0.000683",
+        "psi_pi": "13.89",
+    }  # printed as 13.894; it is 13.8931
+    for name, text in printed.items():
+        assert f"{(found['parameters'] | found['ped'])[name]:.{len(text.split('.')[1])}f}" == text
+    assert set(found["steady_state"]) == {"lower", "reset", "upper"} and found["alternatives"] == []
+    assert "calibration/french.yaml" in cli(f"calibrate {FRENCH}").stdout
+
+
+def test_stored_parameters_give_the_same_answer(cli):
+    first = cli(f"calibrate {FRENCH} --at-inflation 5% -o stored.yaml --json")
+    Path("printed.json").write_text(json.dumps(first))
+    for name in ("stored.yaml", "printed.json"):
+        second = cli(f"calibrate --parameters {name} --json")
+        assert (first["parameters"], first["ped"]) == (second["parameters"], second["ped"])
+
+
+def test_the_second_solution_can_be_chosen(cli):
+    Path("two.yaml").write_text("{frequency: 2, std: 0.08, kurtosis: 2.8, trend_inflation: 0.16}")
+    first, second = (cli(f"calibrate --moments two.yaml --solution {n} --json") for n in (1, 2))
+    assert first["alternatives"] == [second["parameters"]]
+    assert "two parameter sets" in cli("calibrate --moments two.yaml").stderr
+
+
+def test_irf_as_json_and_csv(cli, french):
+    found = cli(f"irf {FRENCH} --shock cost --size 1 --horizon 5 --set phi_pi=2,sigma=0,5 --json -o r.csv")
+    expected = mcnk.Model(mcnk.pricing_block(french), phi_pi=2, sigma=0.5).solve().irf("cost", 1, 5)
+    rows = list(csv.DictReader(Path("r.csv").read_text().splitlines()))
+    for name in ("inflation", "output", "interest_rate", "fpa"):
+        assert found[name] == list(expected[name]) == [float(row[name]) for row in rows]
+
+
+def test_policy(cli):
+    found = cli(f"policy {FRENCH} --json")
+    assert (found["phi_pi"], found["phi_y"], found["at_bound"]) == (
+        pytest.approx(1.540729, abs=1e-6),
+        0.125,
+        False,
+    )
+    assert cli(f"policy {FRENCH} --bounds phi_pi=2:3 --json")["at_bound"] is True
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "start"),
+    [("calibrate", "a.png", b"\x89PNG"), ("irf", "a.pdf", b"%PDF"), ("policy", "a.SVG", b"<?xml")],
+)
+def test_plots(cli, command, name, start):
+    cli(f"{command} {FRENCH} --plot {name}")
+    assert Path(name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("calibrate", 2, "--moments FILE"),
+        ("calibrate --moments nowhere.yaml", 2, "no such file"),
+        ("calibrate --moments .", 2, "cannot read"),
+        (f"calibrate {FRENCH} --parameters french.yaml", 2, "one of"),
+        (f"calibrate {FRENCH} --at-inflation 10", 2, "units"),
+        (f"calibrate {FRENCH} --solution 2", 2, "only one"),
+        (f"calibrate {FRENCH} -o out.xyz", 2, ".yaml"),
+        (f"calibrate {FRENCH} -o missing/out.yaml", 2, "does not exist"),
+        (f"irf {FRENCH} --shock money", 2, "monetary"),
+        (f"irf {FRENCH} --horizon 0", 2, "whole number"),
+        (f"irf {FRENCH} --horizon 1e9", 2, "100,000"),
+        (f"irf {FRENCH} --size nan", 2, "finite"),
+        (f"irf {FRENCH} --set phi_pi", 2, "KEY=VALUE"),
+        (f"irf {FRENCH} --set phi_pi=2 --set phi_pi=3", 2, "twice"),
+        (f"irf {FRENCH} --set phi_pi=0.5 --json", 1, "indeterminate"),
+        (f"irf {FRENCH} --set rho_demand=1.2", 1, "explosive"),
+        (f"policy {FRENCH} --weight -1", 2, "weight is -1"),
+        (f"policy {FRENCH} --bounds phi_pi=3:2", 2, "lower must come first"),
+        (f"policy {FRENCH} --bounds phi_y=0:1", 2, "not free"),
+        (f"export {FRENCH}", 2, "-o NAME.mod"),
+        (f"export {FRENCH} -o a-b.mod", 2, "a_b.mod"),
+        (f"export {FRENCH} -o a.mod --weight 2", 2, "--osr"),
+    ],
+)
+def test_failures(cli, line, status, message):
+    result = cli(line, status=status)
+    assert message in result.stderr and result.stdout == ""
+
+
+def test_an_input_is_never_overwritten(cli):
+    Path("mine.yaml").write_text(text := cli("template").stdout)
+    assert "would be lost" in cli("calibrate --moments mine.yaml -o ./mine.yaml", status=2).stderr
+    assert Path("mine.yaml").read_text() == text
+
+
+@pytest.mark.parametrize("command", commands.commands)
+def test_help_has_examples(cli, command):
+    assert f"  mcnk {command}" in cli(f"{command} --help").stdout
+
+
+def test_calibrate_loads_no_heavy_library(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "mcnk", "calibrate", *FRENCH.split()],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "1.14686" in done.stdout and "numpy" in loaded
+    assert not loaded & {"pandas", "sympy", "matplotlib", "statsmodels"}
+
+
+def test_version(cli):
+    assert cli("--version").stdout == f"mcnk {mcnk.__version__}\n"
