@@ -24,10 +24,14 @@ if TYPE_CHECKING:
     from mcnk.calibration.inputs import Moments as Moments
     from mcnk.calibration.inputs import Parameters as Parameters
     from mcnk.calibration.steady_state import SteadyState as SteadyState
+    from mcnk.economy.accuracy import Accuracy as Accuracy
+    from mcnk.economy.accuracy import accuracy as accuracy
     from mcnk.economy.model import Model as Model
+    from mcnk.economy.passthrough import passthrough as passthrough
     from mcnk.economy.policy import OptimalRule as OptimalRule
     from mcnk.economy.policy import optimal_rule as optimal_rule
     from mcnk.economy.solution import Solution as Solution
+    from mcnk.exact.solution import ExactSolution as ExactSolution
     from mcnk.export.write import export_model as export_model
     from mcnk.files.inputs import read_moments as read_moments
     from mcnk.files.inputs import read_parameters as read_parameters
@@ -42,9 +46,12 @@ _PUBLIC = {
     "calibration.fit": "Calibration calibrate",
     "calibration.inputs": "Moments Parameters",
     "calibration.steady_state": "SteadyState",
+    "economy.accuracy": "Accuracy accuracy",
     "economy.model": "Model",
+    "economy.passthrough": "passthrough",
     "economy.policy": "OptimalRule optimal_rule",
     "economy.solution": "Solution",
+    "exact.solution": "ExactSolution",
     "export.write": "export_model",
     "files.inputs": "read_moments read_parameters write_parameters",
     "solvers.gensys": "GensysResult gensys",

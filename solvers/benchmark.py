@@ -93,7 +93,30 @@ def core() -> Iterator[Row]:
     yield Row("`mcnk calibrate` memory", memory, 120, unit="MB")
 
 
-PARTS = {part.__name__: part for part in (core,)}
+def exact() -> Iterator[Row]:
+    """The exact solution and its block."""
+    calibration = mcnk.calibrate(FRANCE)
+    short, long = fastest(
+        *(lambda n=n: mcnk.ExactSolution(calibration).jacobians(n) for n in (800, 8000)), rounds=3
+    )
+    yield Row(
+        "Jacobians, 800 x 800",
+        *fastest(lambda: mcnk.ExactSolution(calibration).jacobians(800), rounds=30),
+        25e-3,
+    )
+    yield Row("Jacobians, 8000 x 8000", long, short, "800 x 800", 100)
+    yield Row(
+        "Moments to exact block",
+        *fastest(lambda: mcnk.pricing_block(mcnk.calibrate(FRANCE), "exact"), rounds=30),
+        30e-3,
+    )
+    short, long = fastest(
+        *(lambda n=n: mcnk.passthrough(calibration, "exact", horizon=n) for n in (800, 8000)), rounds=20
+    )
+    yield Row("Pass-through, 8000 months", long, short, "800 months", 10)
+
+
+PARTS = {part.__name__: part for part in (core, exact)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mcnk.McnkWarning)

@@ -12,6 +12,10 @@ import mcnk
 from mcnk.cli import commands
 
 
+def pytest_configure():
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers share the cores already
+
+
 @pytest.fixture(scope="session")
 def french():
     return mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 3.413, 0.02))

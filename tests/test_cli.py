@@ -61,7 +61,13 @@ def test_policy(cli):
 
 @pytest.mark.parametrize(
     ("command", "name", "start"),
-    [("calibrate", "a.png", b"\x89PNG"), ("irf", "a.pdf", b"%PDF"), ("policy", "a.SVG", b"<?xml")],
+    [
+        ("calibrate", "a.png", b"\x89PNG"),
+        ("irf", "a.pdf", b"%PDF"),
+        ("policy", "a.SVG", b"<?xml"),
+        ("passthrough", "a.png", b"\x89PNG"),
+        ("accuracy", "a.png", b"\x89PNG"),
+    ],
 )
 def test_plots(cli, command, name, start):
     cli(f"{command} {FRENCH} --plot {name}")

@@ -18,7 +18,9 @@ def calibration(french):
     return mcnk.calibrate(replace(french.parameters, name=HOSTILE, trend_inflation=0.07, complementarity=0.2))
 
 
-@pytest.mark.parametrize(("kind", "period"), [("ped", "month"), ("calvo", "quarter")])
+@pytest.mark.parametrize(
+    ("kind", "period"), [("ped", "month"), ("calvo", "quarter"), ("exact", "month"), ("exact", "year")]
+)
 def test_dynare_agrees_on_responses_and_variances(dynare, tmp_path, calibration, kind, period):
     model = mcnk.Model(mcnk.pricing_block(calibration, kind, period), rho_cost=0.8, sigma=2)
     mcnk.export_model(model, tmp_path / "economy.mod")

@@ -26,7 +26,6 @@ def saved(tmp_path, content, name="moments.yaml"):
         (CLEAN.replace(": ", ":\u00a0").replace("\n", "\r\n").encode("utf-8-sig"), "m.yaml"),
         (CLEAN.encode("utf-16"), "m.yaml"),
         (CLEAN.encode("utf-16-be"), "m.txt"),
-        (("# données françaises\n" + CLEAN).encode("cp1252"), "m.yaml"),
         (CLEAN.replace(":", " =").upper(), "m.toml"),
         (CLEAN.replace(":", " ="), "m.txt"),
         (
@@ -69,6 +68,11 @@ def test_bad_moments_files(tmp_path, content, name, message):
     with pytest.raises(mcnk.InputError, match=message) as caught:
         mcnk.read_moments(saved(tmp_path, content, name))
     assert name in str(caught.value)
+
+
+def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
+    with pytest.warns(mcnk.McnkWarning, match="cp1252"):
+        assert mcnk.read_moments(saved(tmp_path, ("name: Côte\n" + CLEAN).encode("cp1252"))).name == "Côte"
 
 
 def test_a_huge_file_is_refused(tmp_path):

@@ -105,10 +105,11 @@ def test_calvo_block_and_the_calvo_limit(french):
     )
 
 
-@pytest.mark.parametrize("kind", ["ped", "calvo"])
+@pytest.mark.parametrize("kind", ["ped", "calvo", "exact"])
 def test_complementarity_scales_marginal_cost(french, kind):
     strategic = mcnk.calibrate(replace(french.parameters, complementarity=0.75))
-    found = mcnk.Model(mcnk.pricing_block(strategic, kind)).solve().irf("monetary")
-    expected = mcnk.Model(mcnk.pricing_block(french, kind), alpha=2).solve().irf("monetary")
+    options = {"order": 6} if kind == "exact" else {}
+    found = mcnk.Model(mcnk.pricing_block(strategic, kind, **options)).solve().irf("monetary")
+    expected = mcnk.Model(mcnk.pricing_block(french, kind, **options), alpha=2).solve().irf("monetary")
     for name in ("inflation", "output", "fpa"):
         assert peak_error(found[name], expected[name]) < 1e-9

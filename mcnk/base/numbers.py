@@ -54,3 +54,21 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     if result != int(result) or not low <= result <= high:
         raise InputError(f"{name} is {result:g}; it must be a whole number from {low:,} to {high:,}.")
     return int(result)
+
+
+def series(name: str, values: Any, longest: int) -> Array:
+    """Read one or more finite numbers into a flat array."""
+    import numpy as np
+
+    try:
+        array = np.atleast_1d(values)
+        array = np.array(
+            [number(name, v) for v in array.tolist()] if array.dtype.kind not in "fiu" else array, float
+        )
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.ndim != 1 or not 0 < len(array) <= longest or not np.isfinite(array).all():
+        raise InputError(f"{name} is {shown(values)}; it must be a list of 1 to {longest:,} finite numbers.")
+    return array

@@ -7,7 +7,7 @@ from mcnk.base.periods import years
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
-from mcnk.calibration.fit import Calibration, describe
+from mcnk.calibration.fit import Calibration
 from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.equations.system import Equation, System
 
@@ -41,7 +41,7 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
     values = {key: value for key, value in coefficients.items() if key != "psi_p"}
     values["complementarity"] = parameters.complementarity
     name = "PED block" if index == 2 else f"PED block on eigenfunction {index}"
-    title = f"{name}, {period}ly, for {describe(parameters)}"
+    title = f"{name}, {period}ly, for {calibration.title}"
     return Block(
         "ped",
         period,

@@ -44,9 +44,11 @@ class Calibration(Printable):
         return self.steady_state.parameters
 
     @property
-    def name(self) -> str:
-        """The name that the moments or parameters were given."""
-        return self.parameters.name
+    def title(self) -> str:
+        """Which economy and which model this is, in one line."""
+        parameters = self.parameters
+        model = f"{MODELS[parameters.model]} at {per_cent(parameters.trend_inflation)} trend inflation"
+        return f"{parameters.name}: {model}" if parameters.name else model
 
     def at_inflation(self, trend_inflation: float | str) -> "Calibration":
         """Move yearly trend inflation and solve the steady state again, holding zeta, nu and the menu cost."""
@@ -88,13 +90,14 @@ class Calibration(Printable):
                 ("mean", state.mean, None, "log price change"),
             ],
         )
-        return Report(describe(self.parameters), [parameters, moments, band_table(state)])
+        return Report(self.title, [parameters, moments, band_table(state)])
 
 
-def describe(parameters: Parameters) -> str:
-    """Say in one line which economy and which model these parameters are."""
-    model = f"{MODELS[parameters.model]} at {per_cent(parameters.trend_inflation)} trend inflation"
-    return f"{parameters.name}: {model}" if parameters.name else model
+def require_calibration(value: object) -> Calibration:
+    """Refuse anything but a calibration."""
+    if not isinstance(value, Calibration):
+        raise InputError(f"this takes the result of calibrate, and got {type(value).__name__}.")
+    return value
 
 
 def calibrate(source: Moments | Parameters, model: str | None = None, *, solution: int = 1) -> Calibration:

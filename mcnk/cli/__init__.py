@@ -6,7 +6,7 @@ import sys
 import click
 
 from mcnk import __version__
-from mcnk.cli import calibrate, export, irf, policy
+from mcnk.cli import accuracy, calibrate, export, irf, passthrough, policy
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -25,7 +25,15 @@ def commands() -> None:
     """
 
 
-for command in (calibrate.calibrate, calibrate.template, irf.irf, policy.policy, export.export):
+for command in (
+    calibrate.calibrate,
+    calibrate.template,
+    irf.irf,
+    policy.policy,
+    export.export,
+    passthrough.passthrough,
+    accuracy.accuracy,
+):
     commands.add_command(command)
 
 

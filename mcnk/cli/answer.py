@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import wraps
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,6 +13,9 @@ from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.base.report import Report, Table
 from mcnk.cli.options import Decorator, Request, together
 from mcnk.files.writing import csv_text, ending, json_text, write_atomically
+
+if TYPE_CHECKING:
+    from mcnk import Block
 
 _INPUT_OPTIONS = ("moments", "parameters")
 
@@ -27,6 +30,11 @@ class Answer:
     draw: Callable[[], Any] | None = None
     caption: str = ""
     store: Callable[[str], None] | None = None
+
+
+def block_facts(block: "Block") -> dict[str, Any]:
+    """Return the JSON keys that say which block an answer comes from."""
+    return {"block": block.kind, "period": block.period, "block_coefficients": dict(block.coefficients)}
 
 
 def answers(

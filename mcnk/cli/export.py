@@ -5,7 +5,7 @@ import click
 import mcnk
 from mcnk.base.errors import InputError
 from mcnk.base.report import Report
-from mcnk.cli.answer import Answer, answers
+from mcnk.cli.answer import Answer, answers, block_facts
 from mcnk.cli.options import Request, model_options
 from mcnk.cli.policy import best_rule, rule_options
 
@@ -36,6 +36,6 @@ def export(request: Request) -> Answer:
     rule = best_rule(model, request) if request["osr"] else None
     return Answer(
         Report(model.block.title, []),
-        {"file": request["output"], "block": model.block.kind, "period": model.block.period},
+        {"file": request["output"]} | block_facts(model.block),
         store=lambda path: mcnk.export_model(model, path, osr=rule),
     )

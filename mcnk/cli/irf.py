@@ -4,15 +4,15 @@ import click
 
 import mcnk
 from mcnk.base.report import Report, Table, cell
-from mcnk.cli.answer import Answer, answers
-from mcnk.cli.options import Request, model_options
+from mcnk.cli.answer import Answer, answers, block_facts
+from mcnk.cli.options import Request, horizon_option, model_options
 
 
 @click.command()
 @model_options
 @click.option("--shock", metavar="NAME", help="monetary, cost or demand.  [default: monetary]")
 @click.option("--size", metavar="X", help="The innovation.  [default: one standard deviation]")
-@click.option("--horizon", metavar="N", help="How many periods, impact included.  [default: 24]")
+@horizon_option
 @answers("Write the responses (.csv or .json).", plot="the responses")
 def irf(request: Request) -> Answer:
     """Trace the economy's responses to a shock.
@@ -30,7 +30,7 @@ def irf(request: Request) -> Answer:
     total, table = solution.cumulative_response(shock, size), Table.of(responses)
     title = f"Responses to a {shock} shock of {cell(size)}"
     units = Table(("variable", "units, as fractions"), list(responses.attrs["units"].items()))
-    data = {"shock": shock, "size": size, "block": block.kind, "period": block.period}
+    data = {"shock": shock, "size": size} | block_facts(block)
     return Answer(
         Report(title, [block.title, Table(table.header, [*table.rows, ("sum for ever", *total)]), units]),
         data | responses.to_dict("list") | {"cumulative": total.to_dict(), "units": responses.attrs["units"]},

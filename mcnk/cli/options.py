@@ -57,10 +57,26 @@ period_option = click.option(
 index_option = click.option(
     "--index", metavar="N", help="The eigenfunction that the PED keeps.  [default: 2]"
 )
+horizon_option = click.option(
+    "--horizon", metavar="N", help="How many periods, impact included.  [default: 24]"
+)
+persistence_option = click.option(
+    "--persistence", metavar="X", help="Share of the nominal cost shock left after a year.  [default: 0.9]"
+)
+reduction_options = together(
+    click.option(
+        "--order", metavar="N", help="States on each side of the exact block.  [default: the fewest needed]"
+    ),
+    click.option(
+        "--tolerance",
+        metavar="X",
+        help="Its largest error, as a share of a response's peak.  [default: 0.05%]",
+    ),
+)
 block_options = together(
     calibration_options,
     period_option,
-    click.option("--block", type=choice("ped", "calvo"), help="The pricing block.  [default: ped]"),
+    click.option("--block", type=choice("ped", "exact", "calvo"), help="The pricing block.  [default: ped]"),
     index_option,
 )
 set_option = click.option(
@@ -70,7 +86,7 @@ set_option = click.option(
     multiple=True,
     help="Change sigma, alpha, phi_pi, phi_y, rho_SHOCK or std_SHOCK, where SHOCK is monetary, cost or demand.",
 )
-model_options = together(block_options, set_option)
+model_options = together(block_options, reduction_options, set_option)
 
 
 @dataclass
@@ -114,7 +130,10 @@ class Request:
     def block(self) -> "Block":
         """Build the pricing block."""
         block = mcnk.pricing_block(
-            self.calibration(), self["block"] or "ped", self.period, **self.given("index")
+            self.calibration(),
+            self["block"] or "ped",
+            self.period,
+            **self.given("index", "order", "tolerance"),
         )
         self.notes += block.notes
         return block

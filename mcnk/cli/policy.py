@@ -6,7 +6,7 @@ import click
 
 import mcnk
 from mcnk.base.report import Report, Table
-from mcnk.cli.answer import Answer, answers
+from mcnk.cli.answer import Answer, answers, block_facts
 from mcnk.cli.options import Request, listed, model_options, ranges, together
 
 if TYPE_CHECKING:
@@ -50,9 +50,8 @@ def policy(request: Request) -> Answer:
             "limits": rule.limits,
             "bounds": rule.bounds,
             "std": std.to_dict(),
-            "block": block.kind,
-            "period": block.period,
-        },
+        }
+        | block_facts(block),
         Table(list(figures), [list(figures.values())]),
         lambda: mcnk.plot.loss(rule),
         block.title,

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import TypeAlias
 
-from mcnk.base.errors import InputError
+from mcnk.base.errors import InputError, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -49,9 +49,14 @@ def read_text(path: PathLike) -> str:
     data = read_bytes(path, MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"it is larger than {MAX_TEXT_BYTES:,} bytes, the limit for this kind of file.")
-    text = data.decode(encoding_of(data), errors="replace")
+    encoding = encoding_of(data)
+    text = data.decode(encoding, errors="replace")
     if "\0" in text:
         raise InputError("it is not a text file. Save it as plain text.")
+    if not encoding.startswith("utf"):
+        warn(
+            f"{path} is not saved as UTF-8, and was read as {encoding}. Numbers are safe; accents may be wrong."
+        )
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

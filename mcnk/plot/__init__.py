@@ -2,6 +2,7 @@
 
 from mcnk.plot.calibration import gaps, price_changes
 from mcnk.plot.economy import loss, responses
+from mcnk.plot.exact import accuracy, contributions, density
 from mcnk.plot.style import save
 
-__all__ = ["gaps", "loss", "price_changes", "responses", "save"]
+__all__ = ["accuracy", "contributions", "density", "gaps", "loss", "price_changes", "responses", "save"]

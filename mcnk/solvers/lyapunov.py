@@ -76,9 +76,14 @@ def _lyapunov(a: Array, noise: Array) -> Array:
         system.flat[:: n * n + 1] += 1
         solution = linalg.lapack.dgesv(system, noise.ravel())[2].reshape(n, n)
     else:
-        balanced, (scale, _) = linalg.matrix_balance(a, permute=False, separate=True)
-        units = np.outer(scale, scale)
-        solution = linalg.solve_discrete_lyapunov(balanced, noise / units, "bilinear") * units
+        # Doubling: each pass adds as many terms of the series as it has. Unlike SciPy's methods for large
+        # matrices, it is blind to the states' units, which in the exact block span many orders.
+        solution, power = noise, a
+        for _ in range(40):
+            more = power @ solution @ power.T
+            solution, power = solution + more, power @ power
+            if (abs(more.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():
+                break
     if not abs(a.dot(solution).dot(a.T) + noise - solution).max() <= 1e-8 * abs(solution).max():
         raise NoAnswerError("the model is too ill-conditioned to give unconditional variances.")
     return solution

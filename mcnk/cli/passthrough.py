@@ -1,0 +1,42 @@
+"""mcnk passthrough."""
+
+import click
+
+import mcnk
+from mcnk.base.report import Report, Table, cell
+from mcnk.cli.answer import Answer, answers
+from mcnk.cli.options import Request, block_options, horizon_option, persistence_option
+
+
+@click.command()
+@block_options
+@persistence_option
+@horizon_option
+@answers("Write the paths (.csv or .json).", plot="the paths after a 1% shock")
+def passthrough(request: Request) -> Answer:
+    """Trace prices and their frequency after a unit shock to nominal cost.
+
+    The rest of the economy is held still. The exact block is not reduced here.
+
+    \b
+    Examples:
+      mcnk passthrough --moments french.yaml --block exact
+      mcnk passthrough --moments french.yaml --block exact --at-inflation 10% --persistence 1 --plot prices.png
+    """
+    from mcnk.blocks.ped import POINTER
+
+    calibration, kind = request.calibration(), request["block"] or "ped"
+    paths = mcnk.passthrough(
+        calibration, kind, request.period, **request.given("persistence", "horizon", "index")
+    )
+    request.notes += [POINTER] * (kind == "ped")
+    shock = f"shock to nominal cost, with a yearly persistence of {cell(paths.attrs['persistence'])}"
+    source = f"The {kind} block, {request.period}ly, for {calibration.title}"
+    units = Table(("variable", "units, as fractions"), list(paths.attrs["units"].items()))
+    return Answer(
+        Report(f"Pass-through of a unit {shock}", [source, Table.of(paths), units]),
+        paths.to_dict("list") | paths.attrs,
+        Table.of(paths),
+        lambda: mcnk.plot.responses(0.01 * paths),
+        f"A 1% {shock}. {source}",
+    )

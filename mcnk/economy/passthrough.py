@@ -1,0 +1,54 @@
+"""How the price level and the frequency follow a nominal cost shock, with the rest of the economy held still."""
+
+import numpy as np
+import pandas as pd
+
+from mcnk.base.numbers import Array, whole, within
+from mcnk.base.periods import MAX_HORIZON, period_name, years
+from mcnk.blocks.block import MEANINGS, Block, own_system
+from mcnk.blocks.choose import check_options, exact_kernels, pricing_block
+from mcnk.calibration.fit import Calibration
+from mcnk.economy.dynamics import dynamics
+from mcnk.equations.pencil import pencil
+from mcnk.equations.system import Equation, System
+
+_EQUATIONS = ("cost = persistence*cost(-1) + innovation", "price = price(-1) + pinf", "mc = cost - price")
+
+
+def passthrough(
+    calibration: Calibration,
+    kind: str = "ped",
+    period: str = "month",
+    *,
+    persistence: float = 0.9,
+    horizon: int = 24,
+    index: int | None = None,
+) -> pd.DataFrame:
+    """Return ``price_level`` and ``fpa`` after a unit shock to nominal cost that decays as persistence ** years.
+
+    ``kind``, ``period`` and ``index`` are as in ``pricing_block``. The exact kind uses the unreduced solution.
+    """
+    period, horizon = period_name(period), whole("horizon", horizon, 1, MAX_HORIZON)
+    persistence = within("persistence", persistence, 0, 1, "It is the share of the shock left after a year.")
+    check_options(calibration, kind, index=index)
+    if kind == "exact":
+        kernels, complementarity = exact_kernels(calibration, period)
+        cost = persistence ** (years(period) * np.arange(horizon + kernels.lookahead(complementarity)))
+        paths = kernels.aggregates(kernels.thresholds(kernels.target(cost, complementarity)))[:horizon]
+    else:
+        paths = block_passthrough(pricing_block(calibration, kind, period, index=index), persistence, horizon)
+    table = pd.DataFrame(paths + 0.0, pd.RangeIndex(horizon, name=period), ["price_level", "fpa"])
+    units = {"price_level": "log deviation from trend", "fpa": MEANINGS["fpa"]}
+    table.attrs = {"units": units, "period": period, "block": kind, "persistence": persistence}
+    return table
+
+
+def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
+    """Return the two paths from a block's own equations."""
+    values = {"persistence": persistence ** years(block.period)}
+    system = System(
+        ("price", "cost", "pinf", "mc"), tuple(map(Equation, _EQUATIONS)), values, {"innovation": 1.0}
+    )
+    system += own_system(block)
+    rows = [system.variables.index(name) for name in ("price", "fpa")]
+    return dynamics(pencil(system), system.parameters).propagate(np.ones((1, 1)), horizon, rows)

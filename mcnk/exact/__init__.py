@@ -1,0 +1,1 @@
+"""The exact first-order solution of the pricing game."""

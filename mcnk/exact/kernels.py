@@ -1,0 +1,146 @@
+"""The exact solution on a grid of times, as the tails of its step responses.
+
+A tail is a long-run gain less a step response, so it dies out, and long-run neutrality holds however short
+it is cut. With N the firms' target price, X the thresholds, and d a first difference:
+
+    X(t) = N(t) + sum over j of forward[j] dN(t + 1 + j)
+    (price level, frequency)(t) = gains X(t) - initial[t] X(0) - sum over j < t of backward[j] dX(t - j)
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
+from mcnk.base.numbers import Array
+from mcnk.exact.transforms import Transforms
+from mcnk.solvers import toeplitz
+from mcnk.solvers.laplace import invert
+
+MAX_STEPS = 400_000
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """``forward`` is (steps, thresholds), ``gains`` (2, thresholds), the others (steps, 2, thresholds)."""
+
+    forward: Array
+    backward: Array
+    initial: Array
+    gains: Array
+
+    def __len__(self) -> int:
+        return len(self.forward)
+
+    def thresholds(self, target: Array) -> Array:
+        """Return the thresholds' paths, given a target that stays at its last value."""
+        return target[:, None] + toeplitz.over_future(
+            self.forward, np.diff(target, append=target[-1])[:, None]
+        )
+
+    def aggregates(self, thresholds: Array, rows: slice = slice(None)) -> Array:
+        """Return the paths of the price level and the frequency, one column each."""
+        changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
+        lagging = toeplitz.over_past(self.backward[:, rows], changes[:, None]).sum(axis=2)
+        return (
+            thresholds @ self.gains[rows].T
+            - lagging
+            - toeplitz.fitted(self.initial[:, rows] @ thresholds[0], len(thresholds))
+        )
+
+    def price_level(self, target: Array) -> Array:
+        """Return the path of the price level, given the target's."""
+        return self.aggregates(self.thresholds(target), slice(1))[:, 0]
+
+    def target(self, cost: Array, complementarity: float) -> Array:
+        """Solve for the target price, which weighs nominal cost with the price level that it causes."""
+        if complementarity == 0:
+            return cost
+        self.check_determinate(complementarity)
+        return toeplitz.fixed_point(
+            lambda path: complementarity * self.price_level(path), (1 - complementarity) * cost
+        )
+
+    def lookahead(self, complementarity: float) -> int:
+        """Return how many steps past a date still matter for it. Complementarity lengthens the reach."""
+        return math.ceil(len(self) / math.sqrt(min(1, 1 - complementarity)))
+
+    def levels(self, length: int) -> tuple[Array, Array]:
+        """Return the weights of future targets in the thresholds, and of past thresholds in the aggregates."""
+        forward, backward = toeplitz.fitted(self.forward, length), toeplitz.fitted(self.backward, length)
+        return -np.diff(forward, axis=0, prepend=1), -np.diff(backward, axis=0, prepend=self.gains[None])
+
+    def check_determinate(self, complementarity: float) -> None:
+        """Refuse a complementarity at which cycles in prices sustain themselves, by the winding number."""
+        future, past = self.levels(8 * self.lookahead(complementarity))
+        loop = (np.fft.rfft(future, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
+        if abs(np.unwrap(np.angle(1 - complementarity * loop))[-1]) > math.pi / 2:
+            raise NoUniqueEquilibriumError(
+                f"no unique equilibrium: at a complementarity of {complementarity:g} and this trend inflation, "
+                "waves of price changes sustain themselves."
+            )
+
+
+def per_period(transforms: Transforms, step: float) -> Kernels:
+    """Thresholds are set at the start of a period and held. Prices are read at its end, and the frequency
+    is its average. This is the PED's timing, and gives textbook Calvo as the menu cost grows."""
+    at_ends, averages = _tails(transforms, step)
+    backward = np.stack([at_ends[:, 1], averages[:, 2]], axis=1)
+    return Kernels(at_ends[:, 0], backward, backward, transforms.gains)
+
+
+def continuous(transforms: Transforms, step: float) -> Kernels:
+    """Paths are straight between grid points, after a jump at time 0. The frequency at 0 is left out."""
+    at_ends, averages = _tails(transforms, step)
+    return Kernels(
+        averages[:, 0],
+        averages[:, 1:],
+        np.concatenate([transforms.gains[None], at_ends[:-1, 1:]]),
+        transforms.gains,
+    )
+
+
+def pooled(parts: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
+    """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
+    length = max(map(len, parts))
+
+    def joined(name: str, factors: Sequence[float]) -> Array:
+        pieces = (
+            factor * toeplitz.fitted(getattr(part, name), length)
+            for part, factor in zip(parts, factors, strict=True)
+        )
+        return np.concatenate(list(pieces), axis=-1)
+
+    gains = np.hstack([weight * part.gains for part, weight in zip(parts, weights, strict=True)])
+    return Kernels(
+        joined("forward", [1] * len(parts)), joined("backward", weights), joined("initial", weights), gains
+    )
+
+
+def tail_transform(transforms: Transforms, z: Array) -> Array:
+    """Return the transforms of the three tails (thresholds, price level, frequency), of shape (n, 3, 3)."""
+    shortfalls = [1 - transforms.thresholds(z)[:, None], transforms.gains - transforms.aggregates(z)]
+    return np.concatenate(shortfalls, axis=1) / z[:, None, None]
+
+
+def _tails(transforms: Transforms, step: float) -> tuple[Array, Array]:
+    """Return the tails at the end of each step, and their averages over it, until they have died out."""
+
+    def with_integrals(z: Array) -> Array:
+        tails = tail_transform(transforms, z)
+        return np.stack([tails, tails / z[:, None, None]], axis=1)
+
+    steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
+    while steps <= MAX_STEPS:
+        values = invert(with_integrals, step * np.arange(1, steps + 1), transforms.ringing, floor=1e-11)
+        at_ends, averages = values[:, 0], np.diff(values[:, 1], axis=0, prepend=0) / step
+        sizes = np.array([1, 1, abs(averages[:, 2]).max() + abs(transforms.gains[1]).max()])
+        if (abs(at_ends[-1 - steps // 20 :]).max(axis=(0, 2)) <= _NEGLIGIBLE * sizes + 1e-11).all():
+            return at_ends, averages
+        steps *= 2
+    raise NoAnswerError(
+        f"shocks take over {MAX_STEPS:,} steps to die out at these parameters, which is the limit."
+    )

@@ -1,0 +1,53 @@
+"""Theorem 1's series, term by term: what each eigenfunction contributes after an exponential cost path."""
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
+from mcnk.calibration.firm import band_value
+from mcnk.exact.transforms import MenuCostTransforms
+from mcnk.solvers.laplace import invert
+
+_LARGEST_TILT = 25.0
+
+
+def contributions(transforms: MenuCostTransforms, decay: float, times: Array, count: int) -> dict[str, Array]:
+    """Return the terms for the reset point, the price level and the frequency, each (times, count).
+
+    The cost path is exp(-decay t). The frequency's terms are the interior ones of equation (41).
+    """
+    zeta, nu, inflation, below, above = process = transforms.process
+    width, tilt, n = below + above, inflation / (2 * nu), np.arange(1, count + 1)
+    if abs(tilt) * width > _LARGEST_TILT:
+        raise NoAnswerError(
+            "the drift is so strong that the series' terms are huge and cancel. Use their sum."
+        )
+    wave, sign = n * np.pi / width, (-1.0) ** n
+    rate = zeta + nu * (tilt**2 + wave**2)
+
+    # The Green's function (29) is the sum over n of source(y) * exp(-tilt x) * sin(wave (x + below)).
+    angle, growth = np.outer(transforms.points + below, wave), np.exp(tilt * transforms.points)[:, None]
+    source = 2 / width * np.sin(angle[1])
+    source_slopes = 2 / width * growth * (tilt * np.sin(angle) + wave * np.cos(angle))
+    at_lower, at_upper = np.exp(tilt * below), sign * np.exp(-tilt * above)
+    mass = wave * (at_lower - at_upper) / (tilt**2 + wave**2)
+    first_moment = (2 * tilt * mass - wave * (below * at_lower + above * at_upper)) / (tilt**2 + wave**2)
+    flux = nu * wave * (at_lower - at_upper)
+
+    moves = transforms.exponential_moves(decay)
+    push = (transforms.flows * moves) @ source_slopes
+
+    def terms(z: Array) -> Array:
+        frequency = (transforms.aggregates(z)[:, 1] @ moves)[:, None]
+        amplitude = (frequency * source + push) / (z[:, None] + rate)
+        return (
+            np.stack([first_moment * amplitude, flux * (amplitude - push / rate)], axis=1)
+            / (z + decay)[:, None, None]
+        )
+
+    price_level, frequency = invert(terms, times, transforms.ringing, floor=1e-11).transpose(1, 0, 2)
+    # The firm's value, less its value at the reset point, is zero at both barriers and expands the same way.
+    discounted_mean = -band_value(process, transforms.discount_rate + decay).reset
+    pull = 2 * (first_moment - discounted_mean * mass) / (transforms.discount_rate + decay + rate)
+    reset = np.outer(np.exp(-decay * times), pull * source_slopes[1] / transforms.curvatures[1])
+    return {"reset": reset, "price_level": price_level, "fpa": frequency}

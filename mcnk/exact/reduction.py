@@ -1,0 +1,131 @@
+"""Realise the exact kernels with a few states, by a Hankel singular value decomposition."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
+from mcnk.exact import sequence
+from mcnk.exact.kernels import Kernels
+from mcnk.solvers.toeplitz import fitted
+
+MAX_ORDER = 30
+DEFAULT_MAX_ORDER = 10
+DEFAULT_TOLERANCE = 5e-4
+
+# The error is measured in the paper's economy (Table 2), at two persistences.
+_ECONOMY = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
+_EXPERIMENTS = [sequence.Experiment(shock, rho) for shock in ("monetary", "cost") for rho in (0.5, 0.9)]
+_LONGEST_TEST = 1500
+# A mode fitted to inversion noise is a spurious root near 1, and can make a sound model indeterminate.
+_NOISE_SHARE, _NOISE_FLOOR = 1e-8, 1e-10
+_SAMPLED_LAGS = (36, 120)  # the finer sample is for kernels that ring, under strong drift
+_FREQUENCY_WEIGHT = 0.15  # beside the price level, whose errors feed back through the economy
+
+
+@dataclass(frozen=True, eq=False)
+class Realisation:
+    """A tail written as c @ a**j @ b, with ``a`` in real Schur form."""
+
+    a: Array
+    b: Array
+    c: Array
+
+    def tail(self, length: int) -> Array:
+        """Return the first terms, of shape (length, outputs, inputs)."""
+        terms, power = self.b[None], self.a
+        while len(terms) < length:
+            terms, power = np.concatenate([terms, power @ terms]), power @ power
+        return self.c @ terms[:length]
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """Both sides' realisations, and each response's largest error as a share of its peak."""
+
+    forward: Realisation
+    backward: Realisation
+    gains: Array
+    errors: dict[str, float]
+
+    @property
+    def error(self) -> float:
+        """The largest of the errors."""
+        return max(self.errors.values())
+
+    @property
+    def order(self) -> int:
+        """The number of states on the larger side."""
+        return max(len(self.forward.a), len(self.backward.a))
+
+
+class _Hankel:
+    """The decomposition of one tail. Lags are sampled ever more thinly, so its cost is the same at any period."""
+
+    def __init__(self, tail: Array, output_weights: Array, samples: int) -> None:
+        weighted = tail * output_weights[:, None]
+        reach = max(2, np.flatnonzero(abs(weighted).max(axis=(1, 2)) > 1e-9).max(initial=0))
+        lags = np.unique(np.round(np.geomspace(8, 8 + reach, samples) - 8).astype(int))
+        spacing = np.sqrt(np.gradient(lags))
+        padded = fitted(weighted, 2 * reach + 2)
+        outputs, inputs = tail.shape[1:]
+
+        def hankel(shift: int) -> Array:
+            blocks = padded[lags[:, None] + lags + shift] * np.outer(spacing, spacing)[:, :, None, None]
+            return blocks.transpose(0, 2, 1, 3).reshape(len(lags) * outputs, -1)
+
+        u, s, vt = np.linalg.svd(hankel(0), full_matrices=False)
+        self.rank = min(MAX_ORDER, max(1, int(np.count_nonzero(s > max(_NOISE_SHARE * s[0], _NOISE_FLOOR)))))
+        u, root, vt = u[:, : self.rank], np.sqrt(s[: self.rank].clip(_NOISE_FLOOR)), vt[: self.rank]
+        self._a = (u / root).T @ hankel(1) @ (vt.T / root)
+        self._b = (s[: self.rank] / root)[:, None] * vt[:, :inputs] / spacing[0]
+        self._c = u[:outputs] * root / (spacing[0] * output_weights[:, None])
+
+    def realise(self, order: int) -> Realisation | None:
+        """Keep the leading states, or return None if they are not stable."""
+        a, rotation = linalg.schur(self._a[:order, :order])
+        if abs(np.linalg.eigvals(a)).max() >= 1 - 1e-5:
+            return None
+        return Realisation(a, rotation.T @ self._b[:order], self._c[:, :order] @ rotation)
+
+
+def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: float) -> Reduction:
+    """Return the first of these orders that meets the tolerance or, if none does, the most accurate."""
+    length = min(sequence.settling_length(kernels, 0.9), _LONGEST_TEST)
+    exact = sequence.new_keynesian(kernels, length, complementarity, _ECONOMY, _EXPERIMENTS)
+    price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
+    weights = np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / (frequency_size or 1)])
+
+    trials = []
+    for forward, backward in _candidates(kernels, weights, orders):
+        tail = backward.tail(length)
+        reduced = Kernels(forward.tail(length)[:, :, 0], tail, tail, kernels.gains)
+        with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
+            found = sequence.new_keynesian(reduced, length, complementarity, _ECONOMY, _EXPERIMENTS)
+            trials.append(
+                Reduction(forward, backward, kernels.gains, sequence.peak_errors(found, exact, kernels))
+            )
+            if trials[-1].error <= tolerance:
+                break
+    if not trials:
+        raise NoAnswerError(
+            f"no stable block of order {orders[-1]} fits the exact solution. Try another order."
+        )
+    return min(trials, key=lambda trial: trial.error)
+
+
+def _candidates(kernels: Kernels, weights: Array, orders: range) -> Iterator[tuple[Realisation, Realisation]]:
+    """Yield the stable pairs of realisations, by rising order."""
+    for samples in _SAMPLED_LAGS:
+        forward = _Hankel(kernels.forward[:, :, None], np.ones(3), samples)
+        backward = _Hankel(kernels.backward, weights, samples)
+        for order in orders:
+            ahead, behind = forward.realise(order), backward.realise(order)
+            if ahead and behind:
+                yield ahead, behind
+            if order >= max(forward.rank, backward.rank):
+                break

@@ -1,0 +1,145 @@
+"""The exact solution in sequence space: Jacobians, and the four-equation model solved with them."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
+from mcnk.exact.kernels import Kernels
+from mcnk.solvers.toeplitz import fitted, lower_times_upper, over_future, over_past
+
+MAX_DENSE = 12_000
+
+
+def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
+    """Return the Jacobians of the price level and the frequency to nominal cost."""
+    if complementarity == 0:
+        future, past = kernels.levels(horizon)
+        return lower_times_upper(past[:, 0], future), lower_times_upper(past[:, 1], future)
+    kernels.check_determinate(complementarity)
+    length = _dense_length(horizon + kernels.lookahead(complementarity))
+    price, frequency = nominal_jacobians(kernels, length, 0)
+    target = _solve(np.eye(length) - complementarity * price, (1 - complementarity) * np.eye(length, horizon))
+    return price[:horizon] @ target, frequency[:horizon] @ target
+
+
+def real_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
+    """Return the Jacobians of inflation and the frequency to real marginal cost."""
+    length = _dense_length(horizon + 2 * len(kernels))
+    past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
+
+    def matrices(row: int) -> tuple[Array, Array]:
+        return lower_times_upper(past[:, row], on_inflation), lower_times_upper(past[:, row], on_cost)[
+            :, :horizon
+        ]
+
+    gap_on_inflation, gap_on_cost = matrices(0)
+    inflation = _solve(gap_on_inflation, -gap_on_cost)
+    frequency_on_inflation, frequency_on_cost = matrices(1)
+    return inflation[:horizon], frequency_on_inflation[:horizon] @ inflation + frequency_on_cost[:horizon]
+
+
+class Experiment(NamedTuple):
+    """A unit innovation to the "monetary" or the "cost" shock."""
+
+    shock: str
+    persistence: float
+
+
+def new_keynesian(
+    kernels: Kernels,
+    length: int,
+    complementarity: float,
+    economy: Mapping[str, float],
+    experiments: Sequence[Experiment],
+) -> dict[str, Array]:
+    """Solve the four-equation model with no state-space form. Each response has one column an experiment."""
+    sigma, alpha, phi_pi, phi_y = (economy[name] for name in ("sigma", "alpha", "phi_pi", "phi_y"))
+    time = np.arange(_dense_length(length))
+    shocks = np.array([experiment.persistence**time for experiment in experiments]).T
+    monetary = shocks * [experiment.shock == "monetary" for experiment in experiments]
+
+    # Output is a discounted sum of future policy, by the Euler equation and the rule.
+    on_policy = -((sigma / (sigma + phi_y)) ** time[:, None]) / (sigma + phi_y)
+    output_on_inflation = phi_pi * on_policy - np.vstack([[0], on_policy[:-1]])
+    direct_output = over_future(on_policy, monetary)
+    direct_cost = alpha * direct_output + shocks - monetary
+
+    past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
+    on_inflation = on_inflation + alpha * over_past(output_on_inflation, on_cost)
+    pushed = over_future(on_cost[:, :, None], direct_cost[:, None])
+    inflation = _solve(
+        lower_times_upper(past[:, 0], on_inflation), -over_past(past[:, 0, :, None], pushed).sum(axis=1)
+    )
+    thresholds = pushed + over_future(on_inflation[:, :, None], inflation[:, None])
+    output = direct_output + over_future(output_on_inflation, inflation)
+    return {
+        "inflation": inflation,
+        "output": output,
+        "interest_rate": phi_pi * inflation + phi_y * output + monetary,
+        "fpa": over_past(past[:, 1, :, None], thresholds).sum(axis=1),
+    }
+
+
+def settling_length(kernels: Kernels, persistence: float) -> int:
+    """Return enough periods for the truncation of ``new_keynesian`` to leave its first half alone."""
+    sizes = abs(kernels.backward[:, 0]).max(axis=1) + abs(kernels.forward).max(axis=1)
+    memory = np.flatnonzero(sizes > 1e-4).max(initial=0)
+    return int(max(2 * memory, 16 / (1 - abs(persistence))))
+
+
+def peak_errors(found: Mapping[str, Array], exact: Mapping[str, Array], kernels: Kernels) -> dict[str, float]:
+    """Return each variable's largest error, as a share of its exact response's peak, over the first half.
+
+    A response that is zero but for rounding, as the frequency's without trend inflation, is measured against
+    a small share of the size that it would otherwise have.
+    """
+    half = len(exact["inflation"]) // 2
+    floors = {"fpa": 1e-4 * abs(kernels.gains[1] - kernels.backward[:, 1]).max() + 1e-100}
+    errors = {}
+    for name, path in exact.items():
+        peaks = np.maximum(
+            abs(path).max(axis=0), floors.get(name, 1e-6) * abs(exact["inflation"]).max(axis=0)
+        )
+        errors[name] = float((abs(found[name] - path)[:half] / peaks).max())
+    return errors
+
+
+def _stationary_form(kernels: Kernels, length: int, complementarity: float) -> tuple[Array, Array, Array]:
+    """Write (0, frequency) as sums over the past of sums over future inflation and real marginal cost.
+
+    The middle terms are the thresholds relative to the price level and, in a last column, inflation itself.
+    Everything in this form returns to zero, so cutting it off at a horizon does no harm.
+    """
+    future, past = kernels.levels(length)
+    drag = -fitted(kernels.backward, length).sum(axis=2, keepdims=True)
+    on_inflation = np.hstack(
+        [fitted(np.vstack([0 * future[:1], kernels.forward]), length), np.eye(length, 1)]
+    )
+    return (
+        np.concatenate([past, drag], axis=2),
+        on_inflation,
+        (1 - complementarity) * np.pad(future, ((0, 0), (0, 1))),
+    )
+
+
+def _dense_length(length: int) -> int:
+    if length > MAX_DENSE:
+        raise NoAnswerError(
+            f"this needs matrices of {length:,} periods, and the limit is {MAX_DENSE:,}. Use a longer period, "
+            "a shorter horizon or less persistence."
+        )
+    return length
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    with contextlib.suppress(np.linalg.LinAlgError):
+        solution = np.linalg.solve(matrix, right)
+        if abs(matrix @ solution - right).max() <= 1e-7 * abs(right).max():
+            return solution
+    raise NoAnswerError(
+        "the sequence-space system is singular: prices are as good as flexible at this period."
+    )

@@ -1,0 +1,187 @@
+"""The exact first-order solution, as users call it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from mcnk.base.errors import InputError, warn
+from mcnk.base.numbers import Array, series, whole, within
+from mcnk.base.periods import MAX_HORIZON, period_name, years
+from mcnk.base.report import Printable, Report
+from mcnk.calibration.fit import Calibration, require_calibration
+from mcnk.exact import kernels, modes, sequence
+from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms, transforms_of
+from mcnk.solvers.laplace import invert
+
+_UNITS = dict.fromkeys((*THRESHOLDS, "price_level"), "log deviation from trend") | {
+    "fpa": "price changes per product per year, deviation from steady state"
+}
+_MAX_JACOBIAN = 10_000
+_STEPS_PER_DECAY = 400
+_MAX_GRID = 60_000
+
+
+class ExactSolution(Printable):
+    """How firms and prices respond to nominal marginal cost, to first order and with no other approximation.
+
+    This is Proposition 1, Theorem 1 and Proposition 2 of Adams (2026), with the series summed. The cost
+    path is a surprise at time 0, and known from then on.
+    """
+
+    def __init__(self, calibration: Calibration) -> None:
+        self._calibration = require_calibration(calibration)
+        self._complementarity = calibration.parameters.complementarity
+        self._transforms = transforms_of(calibration.steady_state)
+
+    def paths(self, cost: ArrayLike, period: str = "month") -> pd.DataFrame:
+        """Return the thresholds, the price level and the frequency, period by period.
+
+        ``cost`` is log nominal marginal cost in each period. It stays at its last value for ever after,
+        so a path that should die out must be long enough to do so.
+        """
+        cost, period = series("cost", cost, kernels.MAX_STEPS), period_name(period)
+        grid = self._kernels(period)
+        extended = np.pad(cost, (0, grid.lookahead(self._complementarity)), mode="edge")
+        thresholds = grid.thresholds(grid.target(extended, self._complementarity))
+        values = np.hstack([thresholds, grid.aggregates(thresholds)])[: len(cost)]
+        return self._table(values, pd.RangeIndex(len(cost), name=period), period)
+
+    def continuous_paths(self, cost: Callable[[float], float], times: ArrayLike) -> pd.DataFrame:
+        """Return the same paths in continuous time, at positive ``times`` in years.
+
+        ``cost`` gives log nominal marginal cost at any time from 0 on. The convolutions are taken on two
+        fine grids and extrapolated. ``attrs["error"]`` is the gap between the two, as a share of the peak;
+        it is tiny for a smooth path, and announced if it exceeds 0.1%.
+        """
+        times = positive_times(times)
+        if not callable(cost):
+            raise InputError("cost must be a function of time in years. For a list of values, use paths.")
+        reach = times.max() + 24 / self._transforms.decay_rate / math.sqrt(min(1, 1 - self._complementarity))
+        speed = max(self._transforms.decay_rate, self._calibration.steady_state.frequency * 2)
+        step = max(1 / (_STEPS_PER_DECAY * speed), reach / _MAX_GRID)
+        costs = series(
+            "cost",
+            [cost(t) for t in (step * np.arange(2 * math.ceil(reach / step / 2) + 1)).tolist()],
+            2 * _MAX_GRID,
+        )
+        tails = invert(
+            lambda z: kernels.tail_transform(self._transforms, z)[:, 1:],
+            times,
+            self._transforms.ringing,
+            floor=1e-11,
+        )
+        fine, coarse = (self._on_grid(costs[::k], k * step, times, tails) for k in (1, 2))
+        error = float(
+            (abs(fine - coarse).max(axis=0) / np.maximum(abs(fine).max(axis=0), abs(costs).max() or 1)).max()
+        )
+        if error > 1e-3:
+            warn(
+                f"the cost path changes so abruptly that the paths hold only to {100 * error:.2g}% of their peak."
+            )
+        table = self._table(fine + (fine - coarse) / 3, pd.Index(times, name="years"), "year")
+        table.attrs["error"] = error
+        return table
+
+    def density(
+        self, times: ArrayLike, persistence: float = 0.9, gaps: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """Return the change in the density of gaps, one row a gap and one column a time in years.
+
+        The cost path is ``persistence ** years``. The density jumps at the reset point, and at a time of 0
+        it has moved only at the three thresholds, so ``times`` must be positive.
+        """
+        transforms, decay = self._exponential("the density", persistence)
+        state, times = self._calibration.steady_state, positive_times(times)
+        low, high = state.reset + transforms.points[[0, 2]]
+        gaps = np.linspace(low, high, 200) if gaps is None else series("gaps", gaps, 5000)
+        if gaps.min() < low - 1e-12 or gaps.max() > high + 1e-12:
+            raise InputError(f"gaps must lie inside the band, from {low:g} to {high:g}.")
+        moves, offsets = transforms.exponential_moves(decay), gaps - state.reset
+        values = invert(
+            lambda z: transforms.density(z, offsets, moves) / (z + decay)[:, None],
+            times,
+            transforms.ringing,
+            floor=1e-9,
+        )
+        return pd.DataFrame(values.T, pd.Index(gaps, name="gap"), pd.Index(times, name="years"))
+
+    def contributions(self, times: ArrayLike, persistence: float = 0.9, count: int = 12) -> pd.DataFrame:
+        """Return each eigenfunction's part of ``reset``, ``price_level`` and ``fpa``, at times in years.
+
+        The cost path is ``persistence ** years``. Columns are (variable, index). The parts of the first two
+        sum to their paths. The frequency has one more part, which moves in step with the thresholds.
+        """
+        transforms, decay = self._exponential("the eigenfunction series", persistence)
+        times, count = positive_times(times), whole("count", count, 1, 2000)
+        index, columns = pd.Index(times, name="years"), pd.RangeIndex(1, count + 1, name="index")
+        parts = modes.contributions(transforms, decay, times, count)
+        return pd.concat(
+            {name: pd.DataFrame(part, index, columns) for name, part in parts.items()},
+            axis=1,
+            names=["variable"],
+        )
+
+    def jacobians(self, horizon: int = 300, period: str = "month") -> dict[str, dict[str, Array]]:
+        """Return the Jacobians of ``price_level``, ``inflation`` and ``fpa`` to ``nominal_cost``.
+
+        Entry [t, s] is the response at t to cost at s. The result is keyed by output and then by input,
+        so ``sequence_jacobian.JacobianDict`` takes it as it is.
+        """
+        horizon = whole("horizon", horizon, 1, _MAX_JACOBIAN)
+        price, frequency = sequence.nominal_jacobians(self._kernels(period), horizon, self._complementarity)
+        inflation = price.copy()
+        inflation[1:] -= price[:-1]
+        matrices = {"price_level": price, "inflation": inflation, "fpa": frequency}
+        return {name: {"nominal_cost": matrix} for name, matrix in matrices.items()}
+
+    def phillips_curve(self, horizon: int = 300, period: str = "month") -> dict[str, dict[str, Array]]:
+        """Return the generalised Phillips curve: the Jacobians of ``inflation`` and ``fpa`` to real
+        ``marginal_cost``, keyed as in ``jacobians``."""
+        horizon = whole("horizon", horizon, 1, _MAX_JACOBIAN)
+        inflation, frequency = sequence.real_jacobians(self._kernels(period), horizon, self._complementarity)
+        return {"inflation": {"marginal_cost": inflation}, "fpa": {"marginal_cost": frequency}}
+
+    def _kernels(self, period: str) -> kernels.Kernels:
+        return kernels.per_period(self._transforms, years(period_name(period)))
+
+    def _on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
+        """Interpolate all but the effect of the first jump, which is too steep near 0 and is known exactly."""
+        grid = kernels.continuous(self._transforms, step)
+        thresholds = grid.thresholds(grid.target(cost, self._complementarity))
+        smooth = np.hstack([thresholds, grid.aggregates(thresholds - thresholds[0])])
+        values = CubicSpline(np.sqrt(step * np.arange(len(cost))), smooth)(np.sqrt(times))
+        values[:, 3:] += (grid.gains - tails) @ thresholds[0]
+        return values
+
+    def _exponential(self, what: str, persistence: float) -> tuple[MenuCostTransforms, float]:
+        if not isinstance(self._transforms, MenuCostTransforms) or self._complementarity:
+            raise InputError(f"{what} is given for a menu-cost model with no complementarity.")
+        return self._transforms, -math.log(within("persistence", persistence, 1e-6, 1))
+
+    def _table(self, values: Array, index: Any, period: str) -> pd.DataFrame:
+        table = pd.DataFrame(values, index, list(_UNITS))
+        if not isinstance(self._transforms, MenuCostTransforms):
+            table = table.drop(columns=["lower", "upper"])
+        if self._calibration.parameters.trend_inflation == 0:
+            table["fpa"] = 0.0  # the flows out of the two barriers cancel exactly
+        table.attrs = {"units": {name: _UNITS[name] for name in table}, "period": period, "block": "exact"}
+        return table
+
+    def _report(self) -> Report:
+        methods = "paths, continuous_paths, density, contributions, jacobians and phillips_curve"
+        return Report(f"Exact solution for {self._calibration.title}", [f"Ask it for {methods}."])
+
+
+def positive_times(times: ArrayLike) -> Array:
+    """Read times in years, which must follow the shock."""
+    checked = series("times", times, MAX_HORIZON)
+    if not (checked.min() >= 1e-9 and checked.max() <= 1000):
+        raise InputError(
+            f"times run from {checked.min():g} to {checked.max():g}; they must be positive, up to 1000 years."
+        )
+    return checked

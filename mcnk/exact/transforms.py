@@ -1,0 +1,164 @@
+"""Theorem 1 of Adams (2026), with its series summed: the solution's Laplace transforms in closed form.
+
+The three thresholds always come in the order lower, reset, upper. A trailing axis of length 3 says which
+of them moved.
+"""
+
+import math
+
+import numpy as np
+
+from mcnk.base.numbers import Array
+from mcnk.calibration import firm
+from mcnk.calibration.distribution import Process
+from mcnk.calibration.steady_state import SteadyState, solved_band
+from mcnk.solvers.laplace import value_at_zero
+
+THRESHOLDS = ("lower", "reset", "upper")
+
+
+class Exponentials:
+    """The solutions exp(r x) of nu f'' - inflation f' = rate f, for complex rates, with x measured from the
+    reset point. ``rising`` is 1 at the upper barrier and ``falling`` at the lower, so neither overflows."""
+
+    def __init__(self, process: Process, rate: Array) -> None:
+        _, nu, inflation, self._below, self._above = process
+        fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate + 0j)) / (2 * nu)
+        slow = rate / (nu * fast)
+        self.up, self.down = (fast, -slow) if inflation >= 0 else (slow, -fast)
+        self.stiffness = nu * (self.up - self.down)
+        # How much more each is at the lower and the upper barrier than at the reset point.
+        self._rising_gaps = (
+            np.exp(-self.up * self._above) * np.expm1(-self.up * self._below),
+            -np.expm1(-self.up * self._above),
+        )
+        self._falling_gaps = (
+            -np.expm1(self.down * self._below),
+            np.exp(self.down * self._below) * np.expm1(self.down * self._above),
+        )
+
+    def rising(self, x: Array) -> Array:
+        """Evaluate the rising solution: one row a rate, one column a point."""
+        return np.exp(self.up[:, None] * (x - self._above))
+
+    def falling(self, x: Array) -> Array:
+        """Evaluate the falling solution."""
+        return np.exp(self.down[:, None] * (x + self._below))
+
+    def spreading(self, distance: Array) -> tuple[Array, Array]:
+        """Return the density, with no barriers, at a distance above a unit source, and its derivative in
+        the source's place."""
+        exponent = np.where(distance > 0, self.up[:, None], self.down[:, None])
+        value = np.exp(-exponent * distance) / self.stiffness[:, None]
+        return value, exponent * value
+
+    def weights(self, lower_gap: float, upper_gap: float) -> tuple[Array, Array]:
+        """Return the mix of the two that exceeds its value at the reset point by so much at each barrier."""
+        (r_low, r_high), (f_low, f_high) = self._rising_gaps, self._falling_gaps
+        determinant = r_low * f_high - r_high * f_low
+        return ((lower_gap * f_high - upper_gap * f_low) / determinant)[:, None], (
+            (upper_gap * r_low - lower_gap * r_high) / determinant
+        )[:, None]
+
+    def exit_flows(self, rising_source: Array, falling_source: Array) -> tuple[Array, Array]:
+        """Return the flows from the lower and the upper barrier to the reset point that keep a source's mass
+        inside the band, given the source's integrals against the two solutions."""
+        (r_low, r_high), (f_low, f_high) = (
+            [gap[:, None] for gap in gaps] for gaps in (self._rising_gaps, self._falling_gaps)
+        )
+        determinant = r_low * f_high - r_high * f_low
+        return (rising_source * f_high - falling_source * r_high) / determinant, (
+            falling_source * r_low - rising_source * f_low
+        ) / determinant
+
+
+class MenuCostTransforms:
+    """The transforms of a model with barriers."""
+
+    def __init__(self, state: SteadyState) -> None:
+        self.process, flows = solved_band(state)
+        zeta, nu, inflation, below, above = self.process
+        self.discount_rate = state.parameters.discount_rate
+        self.points = np.array([-below, 0.0, above])
+        self.flows = np.array([-flows.lower_flow, flows.frequency, -flows.upper_flow])  # into each threshold
+        self.curvatures = np.array(firm.curvatures(self.process, self.discount_rate, state.reset))
+        self.ringing = abs(inflation) / math.sqrt(nu)
+        self.decay_rate = zeta + 4 * nu * (math.pi / (below + above)) ** 2
+        self.gains = value_at_zero(self.aggregates, clear_radius(self.process))
+
+    def thresholds(self, z: Array) -> Array:
+        """Return each threshold's move per unit of today's cost, when cost decays at the rate z."""
+        rate = self.discount_rate + self.process.zeta + z
+        modes = Exponentials(self.process, rate)
+        rising, falling = modes.weights(self.points[0], self.points[2])
+        slope = (
+            1
+            - rising * modes.up[:, None] * modes.rising(self.points)
+            - falling * modes.down[:, None] * modes.falling(self.points)
+        )
+        return 2 * slope / (rate[:, None] * self.curvatures)
+
+    def exponential_moves(self, decay: float) -> Array:
+        """Return the thresholds' moves for one real decay rate. A lasting cost moves them one for one."""
+        return self.thresholds(np.array([decay]))[0].real if decay else np.ones(3)
+
+    def aggregates(self, z: Array) -> Array:
+        """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
+        _, lower, upper = self._exits(z)
+        mean = (self.flows - lower * self.points[0] - upper * self.points[2]) / (self.process.zeta + z)[
+            :, None
+        ]
+        return np.stack([mean, lower + upper], axis=1)
+
+    def density(self, z: Array, offsets: Array, moves: Array) -> Array:
+        """Return the change in the density, at offsets from the reset point, as the thresholds move together."""
+        modes, lower, upper = self._exits(z)
+        lower, upper = (lower @ moves)[:, None], (upper @ moves)[:, None]
+        # Nudged inside, so that at a barrier we get the limit from within the band.
+        inside = np.clip(offsets, self.points[0] * (1 - 1e-15), self.points[2])
+        total = np.zeros((len(z), len(offsets)), complex)
+        for point, source, dipole in zip(
+            self.points, (-lower, lower + upper, -upper), self.flows * moves, strict=True
+        ):
+            value, slope = modes.spreading(inside - point)
+            total += source * value + dipole * slope
+        return total
+
+    def _exits(self, z: Array) -> tuple[Exponentials, Array, Array]:
+        modes = Exponentials(self.process, self.process.zeta + z)
+        rising = self.flows * modes.up[:, None] * modes.rising(self.points)
+        falling = self.flows * modes.down[:, None] * modes.falling(self.points)
+        return modes, *modes.exit_flows(rising, falling)
+
+
+class CalvoTransforms:
+    """The limit with no barriers, where the reset point alone matters."""
+
+    ringing = 0.0
+    gains = np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 0.0]])
+
+    def __init__(self, state: SteadyState) -> None:
+        self.decay_rate, self.discount_rate = state.frequency, state.parameters.discount_rate
+
+    def thresholds(self, z: Array) -> Array:
+        """As for a menu-cost model. The absent barriers move with the reset point."""
+        rate = self.discount_rate + self.decay_rate
+        return np.outer(rate / (rate + z), np.ones(3))
+
+    def aggregates(self, z: Array) -> Array:
+        """As for a menu-cost model."""
+        return np.multiply.outer(self.decay_rate / (self.decay_rate + z), self.gains)
+
+
+Transforms = MenuCostTransforms | CalvoTransforms
+
+
+def transforms_of(state: SteadyState) -> Transforms:
+    """Return the transforms around a steady state."""
+    return CalvoTransforms(state) if state.parameters.menu_cost is None else MenuCostTransforms(state)
+
+
+def clear_radius(process: Process) -> float:
+    """Return a radius around z = 0 that keeps well clear of the distribution's decay rates."""
+    width = process.below + process.above
+    return 0.4 * (process.zeta + process.nu * (math.pi / width) ** 2 + abs(process.inflation) / width)
