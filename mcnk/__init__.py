@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from mcnk.base.errors import UnreachableMomentsError as UnreachableMomentsError
     from mcnk.blocks.block import Block as Block
     from mcnk.blocks.choose import pricing_block as pricing_block
-    from mcnk.calibration.fit import Calibration as Calibration
     from mcnk.calibration.fit import calibrate as calibrate
     from mcnk.calibration.inputs import Moments as Moments
     from mcnk.calibration.inputs import Parameters as Parameters
+    from mcnk.calibration.result import Calibration as Calibration
+    from mcnk.calibration.result import SectorCalibration as SectorCalibration
+    from mcnk.calibration.sectors import Sectors as Sectors
     from mcnk.calibration.steady_state import SteadyState as SteadyState
     from mcnk.economy.accuracy import Accuracy as Accuracy
     from mcnk.economy.accuracy import accuracy as accuracy
@@ -31,11 +33,15 @@ if TYPE_CHECKING:
     from mcnk.economy.policy import OptimalRule as OptimalRule
     from mcnk.economy.policy import optimal_rule as optimal_rule
     from mcnk.economy.solution import Solution as Solution
+    from mcnk.economy.sweep import sweep as sweep
+    from mcnk.economy.user import Economy as Economy
     from mcnk.exact.solution import ExactSolution as ExactSolution
+    from mcnk.export.write import export_block as export_block
     from mcnk.export.write import export_model as export_model
     from mcnk.files.inputs import read_moments as read_moments
     from mcnk.files.inputs import read_parameters as read_parameters
     from mcnk.files.inputs import write_parameters as write_parameters
+    from mcnk.files.mod import read_economy as read_economy
     from mcnk.solvers.gensys import GensysResult as GensysResult
     from mcnk.solvers.gensys import gensys as gensys
 
@@ -43,17 +49,22 @@ _PUBLIC = {
     "base.errors": "InputError McnkError McnkWarning NoAnswerError NoUniqueEquilibriumError UnreachableMomentsError",
     "blocks.block": "Block",
     "blocks.choose": "pricing_block",
-    "calibration.fit": "Calibration calibrate",
+    "calibration.fit": "calibrate",
     "calibration.inputs": "Moments Parameters",
+    "calibration.result": "Calibration SectorCalibration",
+    "calibration.sectors": "Sectors",
     "calibration.steady_state": "SteadyState",
     "economy.accuracy": "Accuracy accuracy",
     "economy.model": "Model",
     "economy.passthrough": "passthrough",
     "economy.policy": "OptimalRule optimal_rule",
     "economy.solution": "Solution",
+    "economy.sweep": "sweep",
+    "economy.user": "Economy",
     "exact.solution": "ExactSolution",
-    "export.write": "export_model",
+    "export.write": "export_block export_model",
     "files.inputs": "read_moments read_parameters write_parameters",
+    "files.mod": "read_economy",
     "solvers.gensys": "GensysResult gensys",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}

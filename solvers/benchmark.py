@@ -116,7 +116,48 @@ def exact() -> Iterator[Row]:
     yield Row("Pass-through, 8000 months", long, short, "800 months", 10)
 
 
-PARTS = {part.__name__: part for part in (core, exact)}
+def economies() -> Iterator[Row]:
+    """Sweeps, and a large model of a user's."""
+    calibration = mcnk.calibrate(FRANCE)
+    rates, rules = (
+        {"trend_inflation": np.linspace(0, 0.185, 200)},
+        {"phi_pi": np.linspace(0, 3, 100), "phi_y": np.linspace(-1, 1, 100)},
+    )
+    (seconds,) = fastest(
+        lambda: mcnk.sweep(calibration, rates, ["coefficients", "cumulative", "rule"]), rounds=3
+    )
+    yield Row("200-point sweep with optimal rules", seconds, osr_seconds(), "Dynare's osr", 15)
+    yield Row(
+        "100 x 100 determinacy map",
+        *fastest(lambda: mcnk.sweep(calibration, rules, "determinacy"), rounds=3),
+        3,
+    )
+
+    # A ring of 196 regions, each of whose demand looks ahead, back and at its neighbour.
+    regions = [f"y{k}" for k in range(196)]
+    equations = [
+        f"{y} = 0.4*{y}(+1) + {0.3 + k / 2000}*{y}(-1) + 0.1*{regions[k - 1]} - 0.5*(r - pinf(+1)) + {k % 3}*z"
+        for k, y in enumerate(regions)
+    ]
+    equations += [f"y = ({' + '.join(regions)})/196", "r = phi_pi*pinf + 0.125*y", "z = 0.5*z(-1) + e"]
+    economy = mcnk.Economy(
+        [*regions, "y", "r", "z", "pinf"],
+        {"e": 0.01},
+        {"phi_pi": 1.5},
+        equations,
+        inflation="pinf",
+        marginal_cost="2*y",
+        period="month",
+    )
+    model = mcnk.Model(mcnk.pricing_block(calibration), economy)
+    g0, g1 = matrices_of(model)[:2]
+    ours, bare = fastest(
+        lambda: model.with_parameters(phi_pi=2).solve(), lambda: ordqz(g0, g1, sort="ouc"), rounds=5
+    )
+    yield Row("200-variable model", ours, bare, "bare ordqz", 2)
+
+
+PARTS = {part.__name__: part for part in (core, exact, economies)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mcnk.McnkWarning)

@@ -63,12 +63,15 @@ def collect_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put a place, such as a file and a line, before the message of any error raised inside."""
-    try:
-        yield
-    except McnkError as error:
-        error.args = (f"{place}: {error.args[0]}", *error.args[1:])
-        raise
+    """Put a place, such as a file and a line, before the message of any error or warning from inside."""
+    with collect_warnings() as collected:
+        try:
+            yield
+        except McnkError as error:
+            error.args = (f"{place}: {error.args[0]}", *error.args[1:])
+            raise
+    for message in collected:
+        warn(f"{place}: {message}")
 
 
 def shown(value: object) -> str:

@@ -53,7 +53,7 @@ class Report:
 
     def as_text(self) -> str:
         """Lay the report out for a terminal."""
-        body = (textwrap.fill(p, 110) if isinstance(p, str) else p.as_text() for p in self.parts if p)
+        body = (_wrapped(p) if isinstance(p, str) else p.as_text() for p in self.parts if p)
         return "\n\n".join([one_line(self.title), *body])
 
     def as_html(self) -> str:
@@ -73,6 +73,13 @@ class Printable:
 
     def _repr_html_(self) -> str:
         return self._report().as_html()
+
+
+def _wrapped(text: str) -> str:
+    lines = (one_line(line) for line in text.splitlines())
+    return "\n".join(
+        textwrap.fill(line, 110, break_on_hyphens=False, break_long_words=False) for line in lines
+    )
 
 
 def cell(value: Any) -> str:

@@ -9,6 +9,7 @@ from mcnk.equations.syntax import parse, symbols
 from mcnk.equations.system import Equation, System
 
 PREFIX = "mcnk_"
+BLOCK_MARK = "mcnk pricing block"  # opens an exported block, so that a reader of its host can tell
 MEANINGS = {
     "pinf": "inflation per period, deviation from trend",
     "mc": "log real marginal cost, deviation from steady state",

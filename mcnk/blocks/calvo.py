@@ -6,7 +6,7 @@ from mcnk.base.errors import NoAnswerError
 from mcnk.base.periods import years
 from mcnk.base.report import cell
 from mcnk.blocks.block import MEANINGS, Block
-from mcnk.calibration.fit import Calibration
+from mcnk.calibration.result import Calibration
 from mcnk.equations.system import Equation, System
 
 CALVO_MEANINGS = MEANINGS | {

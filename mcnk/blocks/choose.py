@@ -1,5 +1,7 @@
 """Build a block by the name of its kind."""
 
+from functools import partial
+
 from mcnk.base.errors import InputError, unknown
 from mcnk.base.numbers import whole
 from mcnk.base.periods import period_name, years
@@ -7,8 +9,10 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.ped import ped_block
-from mcnk.calibration.fit import Calibration, require_calibration
-from mcnk.exact.kernels import Kernels, per_period
+from mcnk.blocks.sectors import sector_block
+from mcnk.calibration.result import AnyCalibration, SectorCalibration, weighted_sectors
+from mcnk.calibration.sectors import by_sector
+from mcnk.exact.kernels import Kernels, per_period, pooled
 from mcnk.exact.transforms import transforms_of
 
 KINDS = ("ped", "exact", "calvo")
@@ -16,7 +20,7 @@ _OWNERS = {"index": "ped", "order": "exact", "tolerance": "exact"}
 
 
 def pricing_block(
-    calibration: Calibration,
+    calibration: AnyCalibration,
     kind: str = "ped",
     period: str = "month",
     *,
@@ -29,7 +33,7 @@ def pricing_block(
     Parameters
     ----------
     calibration
-        The result of ``calibrate``.
+        The result of ``calibrate``. With several sectors, each gets a block of this kind, and they are joined.
     kind
         "ped", the approximation of Adams (2026); "exact", the full first-order solution with a few states;
         or "calvo", the textbook curve at the sample's frequency.
@@ -43,6 +47,11 @@ def pricing_block(
     """
     check_options(calibration, kind, index=index, order=order, tolerance=tolerance)
     period = period_name(period)
+    if isinstance(calibration, SectorCalibration):
+        build = partial(
+            pricing_block, kind=kind, period=period, index=index, order=order, tolerance=tolerance
+        )
+        return sector_block(calibration, by_sector(calibration.sectors, build))
     if kind == "exact":
         return exact_block(calibration, period, order, tolerance)
     if kind == "calvo":
@@ -50,9 +59,9 @@ def pricing_block(
     return ped_block(calibration, period, whole("index", 2 if index is None else index, 1, 1000))
 
 
-def check_options(calibration: Calibration, kind: str, **options: object) -> None:
+def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:
     """Refuse an unknown kind of block, or an option that belongs to another kind."""
-    require_calibration(calibration)
+    weighted_sectors(calibration)
     if kind not in KINDS:
         raise unknown("block", kind, KINDS)
     for option, value in options.items():
@@ -60,8 +69,8 @@ def check_options(calibration: Calibration, kind: str, **options: object) -> Non
             raise InputError(f"{option} belongs to the {_OWNERS[option]} block, and the block is {kind}.")
 
 
-def exact_kernels(calibration: Calibration, period: str) -> tuple[Kernels, float]:
+def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, float]:
     """Return the unreduced solution for a period, and the complementarity to use it with."""
-    return per_period(
-        transforms_of(calibration.steady_state), years(period)
-    ), calibration.parameters.complementarity
+    weights, sectors = zip(*weighted_sectors(calibration), strict=True)
+    parts = [per_period(transforms_of(sector.steady_state), years(period)) for sector in sectors]
+    return pooled(parts, weights), sectors[0].parameters.complementarity

@@ -16,7 +16,7 @@ from mcnk.base.periods import years
 from mcnk.blocks.block import MEANINGS, Block
 from mcnk.blocks.calvo import calvo_coefficients
 from mcnk.blocks.ped import eigenvalue
-from mcnk.calibration.fit import Calibration
+from mcnk.calibration.result import Calibration
 from mcnk.equations.system import Equation, System
 from mcnk.exact.kernels import per_period
 from mcnk.exact.reduction import DEFAULT_MAX_ORDER, DEFAULT_TOLERANCE, MAX_ORDER, Reduction, reduce

@@ -7,7 +7,7 @@ from mcnk.base.periods import years
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
-from mcnk.calibration.fit import Calibration
+from mcnk.calibration.result import Calibration
 from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.equations.system import Equation, System
 

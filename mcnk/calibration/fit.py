@@ -1,112 +1,38 @@
 """Calibrate Calvo, Golosov-Lucas or Calvo-plus to the moments of price changes."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, overload
 
 from mcnk.base.errors import InputError, NoAnswerError, UnreachableMomentsError, unknown, warn
 from mcnk.base.numbers import whole
-from mcnk.base.report import Printable, Report, Table, per_cent
+from mcnk.base.report import per_cent
 from mcnk.calibration import search
 from mcnk.calibration.distribution import Process
 from mcnk.calibration.firm import band_value
-from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters, inflation_rate, loss_curvature
-from mcnk.calibration.steady_state import SteadyState, band_table, steady_state
+from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters, loss_curvature
+from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, weighted_sectors
+from mcnk.calibration.sectors import Sectors, by_sector
+from mcnk.calibration.steady_state import SteadyState, solved_band, steady_state
 
-MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
 _TARGETED = {"calvo-plus": ("std", "kurtosis"), "golosov-lucas": ("std",), "calvo": ()}
 _FIT_TOLERANCE = 1e-7
 
 
-@dataclass(frozen=True, repr=False)
-class Calibration(Printable):
-    """Menu-cost parameters with their steady state.
-
-    Attributes
-    ----------
-    steady_state
-        The thresholds, and the moments that the parameters achieve.
-    targets
-        The moments asked for, or None if the parameters were given.
-    alternatives
-        Other parameters that fit the same moments.
-    sample_frequency
-        The yearly frequency before any ``at_inflation``. The Calvo block keeps it.
-    """
-
-    steady_state: SteadyState
-    targets: Moments | None
-    alternatives: tuple[Parameters, ...]
-    sample_frequency: float
-
-    @property
-    def parameters(self) -> Parameters:
-        """The calibrated parameters."""
-        return self.steady_state.parameters
-
-    @property
-    def title(self) -> str:
-        """Which economy and which model this is, in one line."""
-        parameters = self.parameters
-        model = f"{MODELS[parameters.model]} at {per_cent(parameters.trend_inflation)} trend inflation"
-        return f"{parameters.name}: {model}" if parameters.name else model
-
-    def at_inflation(self, trend_inflation: float | str) -> "Calibration":
-        """Move yearly trend inflation and solve the steady state again, holding zeta, nu and the menu cost."""
-        rate = inflation_rate(trend_inflation, "the new trend inflation")
-        return replace(
-            self,
-            steady_state=steady_state(replace(self.parameters, trend_inflation=rate)),
-            alternatives=tuple(replace(other, trend_inflation=rate) for other in self.alternatives),
-        )
-
-    def _report(self) -> Report:
-        state, fitted, targets = self.steady_state, (self.parameters, *self.alternatives), self.targets
-        meanings = {
-            "zeta": "free price changes a year",
-            "nu": "half the yearly variance of log cost",
-            "menu_cost": "share of a year's profit",
-            "trend_inflation": "per year",
-            "discount_rate": "per year",
-            "elasticity": "of demand",
-            "complementarity": "weight of the aggregate price in the firm's target",
-        }
-        parameters = Table(
-            ("parameter", "value", *["also fits"] * len(self.alternatives), ""),
-            [(key, *(getattr(each, key) for each in fitted), meaning) for key, meaning in meanings.items()],
-        )
-        data = (targets.yearly_frequency, targets.std, targets.kurtosis) if targets else (None,) * 3
-        moved = targets and targets.trend_inflation != self.parameters.trend_inflation
-        moments = Table(
-            (
-                "moment",
-                "model",
-                f"data at {per_cent(targets.trend_inflation or 0)}" if targets and moved else "data",
-                "",
-            ),
-            [
-                ("frequency", state.frequency, data[0], "price changes per product a year"),
-                ("std", state.std, data[1], "of log price changes"),
-                ("kurtosis", state.kurtosis, data[2], "raw: 3 for a normal"),
-                ("mean", state.mean, None, "log price change"),
-            ],
-        )
-        return Report(self.title, [parameters, moments, band_table(state)])
-
-
-def require_calibration(value: object) -> Calibration:
-    """Refuse anything but a calibration."""
-    if not isinstance(value, Calibration):
-        raise InputError(f"this takes the result of calibrate, and got {type(value).__name__}.")
-    return value
-
-
-def calibrate(source: Moments | Parameters, model: str | None = None, *, solution: int = 1) -> Calibration:
+@overload
+def calibrate(
+    source: Moments | Parameters, model: str | None = None, *, solution: int = 1
+) -> Calibration: ...
+@overload
+def calibrate(source: Sectors[Any], model: str | None = None, *, solution: int = 1) -> SectorCalibration: ...
+def calibrate(
+    source: Moments | Parameters | Sectors[Any], model: str | None = None, *, solution: int = 1
+) -> AnyCalibration:
     """Find the menu-cost parameters that give these moments, and their steady state.
 
     Parameters
     ----------
     source
         The moments to match. Given parameters instead, there is no fit, and the rest is computed.
+        Given ``Sectors``, each is calibrated on its own.
     model
         "calvo-plus" matches frequency, std and kurtosis; "golosov-lucas" the first two; "calvo" the
         frequency. By default, the richest that the moments allow.
@@ -121,20 +47,29 @@ def calibrate(source: Moments | Parameters, model: str | None = None, *, solutio
     solution = whole("solution", solution, 1, 2)
     if model is not None and model not in MODELS:
         raise unknown("model", model, MODELS)
+    if isinstance(source, Sectors):
+        sectors = by_sector(source.sectors, lambda member: _calibrate(member, model, solution))
+        result: AnyCalibration = SectorCalibration(sectors, source.weights, source.name)
+    else:
+        result = _calibrate(source, model, solution)
+    if solution == 2 and not any(sector.alternatives for _, sector in weighted_sectors(result)):
+        raise InputError("solution is 2, but there is only one parameter set. Leave it out.")
+    return result
+
+
+def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -> Calibration:
     if isinstance(source, Parameters):
-        if model not in (None, source.model) or solution != 1:
+        if model not in (None, source.model):
             raise InputError(
                 f"these parameters are already a {source.model} model. To fit another, start from moments."
             )
         state = steady_state(source)
         return Calibration(state, None, (), state.frequency)
     if not isinstance(source, Moments):
-        raise InputError(f"calibrate takes Moments or Parameters, and got {type(source).__name__}.")
+        raise InputError(f"calibrate takes Moments, Parameters or Sectors, and got {type(source).__name__}.")
 
     states = _fit(source, _model_for(source, model))
-    if solution > len(states):
-        raise InputError("solution is 2, but only one parameter set fits these moments. Leave it out.")
-    chosen = states.pop(solution - 1)
+    chosen = states.pop(min(solution, len(states)) - 1)
     if states:
         warn(
             f"two parameter sets fit these moments, with zeta = {chosen.parameters.zeta:.6g} (used here) and "
@@ -142,6 +77,37 @@ def calibrate(source: Moments | Parameters, model: str | None = None, *, solutio
             f"--solution {3 - solution} (in Python, solution={3 - solution})."
         )
     return Calibration(chosen, source, tuple(state.parameters for state in states), chosen.frequency)
+
+
+def refit(calibration: Calibration, moments: Moments) -> Calibration:
+    """Fit the same model to nearby moments, staying on the same one of two solutions."""
+    state, model = calibration.steady_state, calibration.parameters.model
+    states = []
+    if model == "calvo-plus" and moments.std and moments.kurtosis and state.std:
+        zeta, nu, _, *sides = solved_band(state)[0]
+        drift, discount = _unit_free(moments, moments.std)
+        guess = Process(
+            zeta / state.frequency,
+            nu / (state.frequency * state.std**2),
+            drift,
+            max(sides) / state.std,
+            min(sides) / state.std,
+        )
+        found = search.newton(guess, drift, discount, moments.kurtosis)
+        others = [other.zeta / state.frequency for other in calibration.alternatives]
+        if found and all(abs(found.zeta - guess.zeta) < abs(found.zeta - other) for other in others):
+            states = [_checked(_in_years(found, moments, moments.std), moments, model)]
+    states = states or _fit(moments, model)
+    chosen = states[
+        -1 if any(other.zeta > state.parameters.zeta for other in calibration.alternatives) else 0
+    ]
+    return Calibration(chosen, moments, (), chosen.frequency)
+
+
+def _unit_free(moments: Moments, std: float) -> tuple[float, float]:
+    """Return the search's drift and discount."""
+    frequency = moments.yearly_frequency
+    return abs(moments.trend_inflation or 0) / (frequency * std), moments.discount_rate / frequency
 
 
 def _model_for(moments: Moments, model: str | None) -> str:
@@ -158,8 +124,7 @@ def _fit(moments: Moments, model: str) -> list[SteadyState]:
     frequency, std, kurtosis = moments.yearly_frequency, moments.std, moments.kurtosis
     if model == "calvo" or std is None:
         return [steady_state(Parameters(frequency, None, None, **_carried(moments)))]
-    inflation = moments.trend_inflation or 0.0
-    drift, discount = abs(inflation) / (frequency * std), moments.discount_rate / frequency
+    drift, discount = _unit_free(moments, std)
     if drift > search.MAX_DRIFT:
         raise NoAnswerError(
             f"the mean price change, trend_inflation / frequency, is {drift:.3g} times the std, and mcnk "
@@ -200,8 +165,9 @@ def _checked(state: SteadyState, moments: Moments, model: str) -> SteadyState:
 def _unreachable(moments: Moments, kurtosis: float, lowest: float, highest: float) -> UnreachableMomentsError:
     if kurtosis > lowest:
         advice = (
-            "Sales, outliers and the pooling of unlike goods inflate measured kurtosis: filter sales, trim "
-            "extreme changes, standardise within categories, or correct for heterogeneity."
+            "Sales, outliers and the pooling of unlike goods inflate measured kurtosis. In `mcnk moments`, "
+            "--sale or --v-filter removes sales, --max-change trims outliers, and --standardize and "
+            "--correct-kurtosis allow for unlike goods. The golosov-lucas model ignores kurtosis."
         )
     else:
         advice = (

@@ -1,11 +1,13 @@
 """The two ways to describe an economy's price setting: by its moments or by its parameters."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 
 from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Percentage, number, within
 from mcnk.base.periods import PERIODS_PER_YEAR, period_name
+from mcnk.calibration.sampling_error import checked_errors
 
 SHARED_SETTINGS = ("trend_inflation", "discount_rate", "elasticity", "complementarity")
 
@@ -27,6 +29,10 @@ class Moments:
     discount_rate, elasticity, complementarity
         The firm's yearly discount rate, the elasticity of demand, and the weight of the aggregate price
         in the firm's target price.
+    standard_errors
+        Of any of the first four, by name and in the same units.
+    correlations
+        Between their errors, as ``{"std": {"kurtosis": 0.3}}``. Those left out are 0.
     """
 
     frequency: float
@@ -39,6 +45,8 @@ class Moments:
     elasticity: float = 6.0
     complementarity: float = 0.0
     name: str = ""
+    standard_errors: Mapping[str, float] = field(default_factory=dict, hash=False)
+    correlations: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         per = period_name(self.frequency_per, "frequency_per")
@@ -57,6 +65,7 @@ class Moments:
             if self.std is None:
                 raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
         vars(self).update(checked | _settings(self))
+        vars(self).update(checked_errors(vars(self), self.standard_errors, self.correlations))
 
     @property
     def yearly_frequency(self) -> float:

@@ -10,7 +10,7 @@ Newton's, goes to a bracketed walk along the curve.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from math import exp, log, sqrt, tanh
 
@@ -35,10 +35,12 @@ def golosov_lucas(drift: float, discount: float) -> Process:
 
 def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
     """Return the processes with this kurtosis, the one with most free resets first. There may be none."""
-    if drift < _MONOTONE_BELOW and (
-        found := newton(_first_guess(drift, kurtosis), drift, discount, kurtosis)
-    ):
-        return [found]
+    if drift < _MONOTONE_BELOW:
+        if found := newton(_first_guess(drift, kurtosis), drift, discount, kurtosis):
+            return [found]
+        lowest, highest = reachable_kurtosis(drift, discount)
+        if not lowest * (1 - _SAME_KURTOSIS) <= kurtosis < highest:
+            return []
     curve = _Curve(drift, discount)
 
     def excess(steepness: float) -> float:
@@ -47,17 +49,20 @@ def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
         return 0.0 if steepness in touching and abs(gap) < _SAME_KURTOSIS else gap
 
     points = curve.walk()
-    lowest = min(points, key=curve.kurtosis)
-    touching = {points[0], lowest} if curve.kurtosis(lowest) < curve.kurtosis(points[-1]) else {points[0]}
+    dip = min(points, key=curve.kurtosis)
+    touching = {points[0], dip} if curve.kurtosis(dip) < curve.kurtosis(points[-1]) else {points[0]}
     roots = [point for point in touching if excess(point) == 0]
     roots += [brentq(excess, a, b, xtol=1e-14) for a, b in pairwise(points) if excess(a) * excess(b) < 0]
     distinct = {round(p.zeta, 7): p for p in map(curve.process, sorted(roots)[::-1])}
     return sorted(distinct.values(), reverse=True)
 
 
+@lru_cache(maxsize=8)
 def reachable_kurtosis(drift: float, discount: float) -> tuple[float, float]:
     """Return the lowest and the highest kurtosis along the curve."""
     curve = _Curve(drift, discount)
+    if drift < _MONOTONE_BELOW:  # the top is that of Calvo's asymmetric Laplace law
+        return curve.kurtosis(curve.start), 6 + 6 * drift**2 - 3 * drift**4
     values = [curve.kurtosis(point) for point in curve.walk()]
     return float(min(values)), float(max(values))
 

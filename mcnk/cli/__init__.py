@@ -6,7 +6,7 @@ import sys
 import click
 
 from mcnk import __version__
-from mcnk.cli import accuracy, calibrate, export, irf, passthrough, policy
+from mcnk.cli import accuracy, calibrate, export, irf, passthrough, policy, sweep
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -33,6 +33,7 @@ for command in (
     export.export,
     passthrough.passthrough,
     accuracy.accuracy,
+    sweep.sweep,
 ):
     commands.add_command(command)
 

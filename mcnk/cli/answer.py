@@ -17,7 +17,7 @@ from mcnk.files.writing import csv_text, ending, json_text, write_atomically
 if TYPE_CHECKING:
     from mcnk import Block
 
-_INPUT_OPTIONS = ("moments", "parameters")
+_INPUT_OPTIONS = ("moments", "parameters", "economy")
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
     if request["as_json"]:
         _tell("note", closing)
         return json_text(data).rstrip()
-    parts = [*answer.report.parts, *(line for line in closing if line not in answer.report.parts)]
+    parts = [*answer.report.parts, "\n".join(line for line in closing if line not in answer.report.parts)]
     return replace(answer.report, parts=parts).as_text()
 
 

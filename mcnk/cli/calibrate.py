@@ -12,7 +12,9 @@ from mcnk.cli.options import Request, calibration_options, index_option, period_
 from mcnk.files.text import read_text, shipped_folder
 
 if TYPE_CHECKING:
-    from mcnk import Calibration
+    from mcnk import Calibration, SectorCalibration
+
+_MOST_DRAWN = 6  # sectors, by weight
 
 
 @click.command()
@@ -35,16 +37,19 @@ def calibrate(request: Request) -> Answer:
       mcnk calibrate --parameters france_parameters.yaml --at-inflation 10% --json
     """
     calibration = request.calibration()
-    report, data = _describe(calibration, request)
-    rows = [
-        (group, name, value)
-        for group in ("parameters", "steady_state", "moments", "ped")
-        for name, value in (data[group] or {}).items()
-    ]
+    if isinstance(calibration, mcnk.SectorCalibration):
+        report, data = _describe_sectors(calibration, request)
+        table = Table(
+            ("sector", "group", "name", "value"),
+            [(each["name"], *row) for each in data["sectors"] for row in _rows(each)],
+        )
+    else:
+        report, data = _describe(calibration, request)
+        table = Table(("group", "name", "value"), _rows(data))
     return Answer(
         report,
         data | {"period": request.period},
-        Table(("group", "name", "value"), rows),
+        table,
         lambda: _draw(calibration),
         store=lambda path: mcnk.write_parameters(calibration.parameters, path),
     )
@@ -89,8 +94,35 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
     }
 
 
-def _draw(calibration: "Calibration") -> Any:
-    from mcnk.plot.style import panels
+def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tuple[Report, dict[str, Any]]:
+    from mcnk.calibration.sectors import by_sector
 
-    left, right = panels(None, 2)
-    return mcnk.plot.gaps(calibration, left), mcnk.plot.price_changes(calibration, right)
+    described = by_sector(calibration.sectors, lambda sector: _describe(sector, request)[1])
+    sectors: list[dict[str, Any]] = [
+        data | {"name": name, "weight": calibration.weights[name]} for name, data in described.items()
+    ]
+    keys = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
+    rows = [(each["name"], *((each["ped"] or {}).get(key) for key in keys)) for each in sectors]
+    parts = [*calibration._report().parts, Table((f"PED, {request.period}ly", *keys), rows)]
+    return Report(calibration.title, parts), {"name": calibration.name, "sectors": sectors}
+
+
+def _rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
+    groups = ("parameters", "steady_state", "moments", "ped")
+    return [(group, name, value) for group in groups for name, value in (data[group] or {}).items()]
+
+
+def _draw(calibration: "Calibration | SectorCalibration") -> Any:
+    from mcnk.calibration.result import weighted_sectors
+    from mcnk.plot.style import panels, plain
+
+    sectors = [
+        sector for _, sector in sorted(weighted_sectors(calibration), key=lambda pair: -pair[0])[:_MOST_DRAWN]
+    ]
+    axes = panels(None, 2 * len(sectors))
+    for sector, left, right in zip(sectors, axes[::2], axes[1::2], strict=True):
+        mcnk.plot.gaps(sector, left)
+        mcnk.plot.price_changes(sector, right)
+        if len(sectors) > 1:
+            right.set_title(plain(sector.parameters.name), loc="right", fontsize=10)
+    return axes

@@ -1,5 +1,7 @@
 """mcnk export."""
 
+import os
+
 import click
 
 import mcnk
@@ -7,11 +9,18 @@ from mcnk.base.errors import InputError
 from mcnk.base.report import Report
 from mcnk.cli.answer import Answer, answers, block_facts
 from mcnk.cli.options import Request, model_options
-from mcnk.cli.policy import best_rule, rule_options
+from mcnk.cli.policy import rule_options, rule_problem
+
+_RULE_OPTIONS = ("free", "weight", "loss", "bounds")
 
 
 @click.command()
 @model_options
+@click.option(
+    "--block-only",
+    is_flag=True,
+    help="Write only the block, for your Dynare model to include. Needs --period, --inflation and --marginal-cost.",
+)
 @click.option(
     "--osr", is_flag=True, help="Have Dynare search for the optimal rule, as the next options describe."
 )
@@ -20,22 +29,45 @@ from mcnk.cli.policy import best_rule, rule_options
     "The file to write: NAME.mod for Dynare, or NAME.tex.  [required]", stored=(".mod", ".tex"), tabular=False
 )
 def export(request: Request) -> Answer:
-    """Write the model for Dynare or LaTeX.
+    """Write the model, or only its pricing block, for Dynare or LaTeX.
 
     \b
     Examples:
       mcnk export --moments french.yaml -o france.mod
       mcnk export --moments french.yaml --osr --weight 0.5 -o france_osr.mod
       mcnk export --moments french.yaml --period quarter -o france.tex
+      mcnk export --moments french.yaml --block-only --period quarter --inflation pi --marginal-cost mc -o block.mod
     """
     if request["output"] is None:
         raise InputError("name the file to write, with -o NAME.mod or -o NAME.tex.")
-    if (idle := request.given("free", "weight", "bounds")) and not request["osr"]:
+    if (idle := request.given(*_RULE_OPTIONS)) and not request["osr"]:
         raise InputError(f"--{next(iter(idle))} describes the search for a rule, so it needs --osr.")
+    if request["block_only"]:
+        return _block_only(request)
     model = request.model()
-    rule = best_rule(model, request) if request["osr"] else None
+    rule = mcnk.optimal_rule(model, **rule_problem(request)) if request["osr"] else None
     return Answer(
         Report(model.block.title, []),
         {"file": request["output"]} | block_facts(model.block),
         store=lambda path: mcnk.export_model(model, path, osr=rule),
+    )
+
+
+def _block_only(request: Request) -> Answer:
+    if request.given("economy", "settings") or request["osr"]:
+        raise InputError("--block-only writes no economy, so it takes none of --economy, --set and --osr.")
+    if request["period"] is None:
+        raise InputError(
+            "--block-only needs --period: the block must have your model's period, such as --period quarter."
+        )
+    if len(ties := request.given("inflation", "marginal_cost")) < 2:
+        raise InputError(
+            "--block-only needs --inflation EXPR and --marginal-cost EXPR, in your model's names."
+        )
+    block, path = request.block(), request["output"]
+    use = f'Delete your Phillips curve, and add this line after your declarations: @#include "{os.path.basename(path)}"'
+    return Answer(
+        Report(block.title, [use] * path.lower().endswith(".mod")),
+        {"file": path} | block_facts(block),
+        store=lambda path: mcnk.export_block(block, path, **ties),
     )

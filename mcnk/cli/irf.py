@@ -10,7 +10,9 @@ from mcnk.cli.options import Request, horizon_option, model_options
 
 @click.command()
 @model_options
-@click.option("--shock", metavar="NAME", help="monetary, cost or demand.  [default: monetary]")
+@click.option(
+    "--shock", metavar="NAME", help="monetary, cost, demand, or one of your economy's.  [default: the first]"
+)
 @click.option("--size", metavar="X", help="The innovation.  [default: one standard deviation]")
 @horizon_option
 @answers("Write the responses (.csv or .json).", plot="the responses")
@@ -28,12 +30,17 @@ def irf(request: Request) -> Answer:
     responses = solution.irf(shock, **request.given("size", "horizon"))
     shock, size, block = responses.attrs["shock"], responses.attrs["size"], solution.block
     total, table = solution.cumulative_response(shock, size), Table.of(responses)
-    title = f"Responses to a {shock} shock of {cell(size)}"
-    units = Table(("variable", "units, as fractions"), list(responses.attrs["units"].items()))
-    data = {"shock": shock, "size": size} | block_facts(block)
+    title = f"Responses to the {shock} shock, an innovation of {cell(size)}"
+    units = Table(("variable", "units"), list(responses.attrs["units"].items()))
+    data = {
+        "shock": shock,
+        "size": size,
+        "cumulative": total.to_dict(),
+        "units": responses.attrs["units"],
+    } | block_facts(block)
     return Answer(
         Report(title, [block.title, Table(table.header, [*table.rows, ("sum for ever", *total)]), units]),
-        data | responses.to_dict("list") | {"cumulative": total.to_dict(), "units": responses.attrs["units"]},
+        data | responses.to_dict("list"),
         table,
         lambda: mcnk.plot.responses(responses),
         f"{title}. {block.title}",

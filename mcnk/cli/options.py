@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,7 +14,7 @@ from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.files.text import shipped_instead
 
 if TYPE_CHECKING:
-    from mcnk import Block, Calibration, Model
+    from mcnk import Block, Calibration, Economy, Model, SectorCalibration
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -84,9 +85,26 @@ set_option = click.option(
     "settings",
     metavar="KEY=VALUE",
     multiple=True,
-    help="Change sigma, alpha, phi_pi, phi_y, rho_SHOCK or std_SHOCK, where SHOCK is monetary, cost or demand.",
+    help="Change sigma, alpha, phi_pi, phi_y, rho_SHOCK or std_SHOCK, where SHOCK is monetary, cost or demand; "
+    "with --economy, any of its parameters.",
 )
-model_options = together(block_options, reduction_options, set_option)
+economy_options = together(
+    click.option(
+        "--economy",
+        metavar="FILE",
+        help="Your linear model as a .mod file, less its Phillips curve.  [default: the four-equation model]",
+    ),
+    click.option(
+        "--inflation", metavar="EXPR", help="Inflation per period, as a deviation, in your model's names."
+    ),
+    click.option(
+        "--marginal-cost",
+        metavar="EXPR",
+        help="Log real marginal cost, as a deviation, in your model's names.",
+    ),
+    set_option,
+)
+model_options = together(block_options, reduction_options, economy_options)
 
 
 @dataclass
@@ -106,7 +124,18 @@ class Request:
     @property
     def period(self) -> str:
         """The model's period."""
-        return self["period"] or "month"
+        return self.economy.period if self.economy else self["period"] or "month"
+
+    @cached_property
+    def economy(self) -> "Economy | None":
+        """The user's own economy, if one is given."""
+        if self["economy"] is not None:
+            return mcnk.read_economy(self["economy"], **self.given("inflation", "marginal_cost", "period"))
+        if self.given("inflation", "marginal_cost") and not self["block_only"]:
+            raise InputError(
+                "--inflation and --marginal-cost tie the block to your model, so they need --economy or --block-only."
+            )
+        return None
 
     def input_path(self) -> str:
         """Return the moments or parameters file, noting if it is a shipped one."""
@@ -120,11 +149,14 @@ class Request:
             )
         return str(path)
 
-    def calibration(self) -> "Calibration":
-        """Read the input and calibrate."""
+    def source(self) -> Any:
+        """Read the moments or the parameters."""
         path = self.input_path()
-        source = mcnk.read_moments(path) if self["moments"] is not None else mcnk.read_parameters(path)
-        calibration = mcnk.calibrate(source, **self.given("model", "solution"))
+        return mcnk.read_moments(path) if self["moments"] is not None else mcnk.read_parameters(path)
+
+    def calibration(self) -> "Calibration | SectorCalibration":
+        """Read the input and calibrate."""
+        calibration = mcnk.calibrate(self.source(), **self.given("model", "solution"))
         return calibration if self["at_inflation"] is None else calibration.at_inflation(self["at_inflation"])
 
     def block(self) -> "Block":
@@ -138,9 +170,17 @@ class Request:
         self.notes += block.notes
         return block
 
+    def note_ped(self, kinds: list[str]) -> None:
+        """Point to the exact block, for a command that uses the PED without calling ``block``."""
+        from mcnk.blocks.ped import POINTER
+
+        self.notes += [POINTER] * ("ped" in kinds and "exact" not in kinds)
+
     def model(self) -> "Model":
         """Close the economy with the block."""
-        return mcnk.Model(self.block()).with_parameters(**assignments("--set", self["settings"]))
+        return mcnk.Model(self.block(), self.economy).with_parameters(
+            **assignments("--set", self["settings"])
+        )
 
 
 def listed(text: str) -> list[str]:

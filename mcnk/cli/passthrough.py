@@ -23,13 +23,11 @@ def passthrough(request: Request) -> Answer:
       mcnk passthrough --moments french.yaml --block exact
       mcnk passthrough --moments french.yaml --block exact --at-inflation 10% --persistence 1 --plot prices.png
     """
-    from mcnk.blocks.ped import POINTER
-
     calibration, kind = request.calibration(), request["block"] or "ped"
     paths = mcnk.passthrough(
         calibration, kind, request.period, **request.given("persistence", "horizon", "index")
     )
-    request.notes += [POINTER] * (kind == "ped")
+    request.note_ped([kind])
     shock = f"shock to nominal cost, with a yearly persistence of {cell(paths.attrs['persistence'])}"
     source = f"The {kind} block, {request.period}ly, for {calibration.title}"
     units = Table(("variable", "units, as fractions"), list(paths.attrs["units"].items()))

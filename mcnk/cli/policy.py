@@ -1,22 +1,22 @@
 """mcnk policy."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
 import mcnk
 from mcnk.base.report import Report, Table
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.options import Request, listed, model_options, ranges, together
-
-if TYPE_CHECKING:
-    from mcnk import Model, OptimalRule
+from mcnk.cli.options import Request, assignments, listed, model_options, ranges, together
 
 rule_options = together(
     click.option(
         "--free", metavar="NAMES", help="The coefficients to choose, such as phi_pi,phi_y.  [default: phi_pi]"
     ),
     click.option("--weight", metavar="X", help="The loss is Var(inflation) + X Var(output).  [default: 1]"),
+    click.option(
+        "--loss", metavar="NAME=WEIGHT,...", multiple=True, help="Any other loss. a*b weighs a covariance."
+    ),
     click.option(
         "--bounds", metavar="NAME=LOW:HIGH", multiple=True, help="[default: phi_pi=1.01:100, phi_y=0:100]"
     ),
@@ -35,8 +35,9 @@ def policy(request: Request) -> Answer:
       mcnk policy --moments french.yaml
       mcnk policy --moments french.yaml --at-inflation 10% --weight 0.5
       mcnk policy --moments french.yaml --free phi_pi,phi_y --bounds phi_pi=1.01:5 --bounds phi_y=0:1
+      mcnk policy --moments french.yaml --economy solvers/textbook.mod --loss pi=1,y_gap=0.1
     """
-    rule = best_rule(request.model(), request)
+    rule = mcnk.optimal_rule(request.model(), **rule_problem(request))
     values, block = rule.model.parameters, rule.model.block
     figures = {name: values[name] for name in ("phi_pi", "phi_y") if name in values} | dict(rule.coefficients)
     figures |= {"loss": rule.loss, "at_bound": rule.at_bound}
@@ -58,9 +59,15 @@ def policy(request: Request) -> Answer:
     )
 
 
-def best_rule(model: "Model", request: Request) -> "OptimalRule":
-    """Run the search that the rule options describe."""
-    free = "phi_pi" if request["free"] is None else listed(request["free"])
-    return mcnk.optimal_rule(
-        model, free, weight=request["weight"], bounds=ranges("--bounds", request["bounds"])
-    )
+def rule_problem(request: Request) -> dict[str, Any]:
+    """Return the arguments of ``optimal_rule`` that the rule options describe."""
+    weights = assignments("--loss", request["loss"])
+    return {
+        "free": "phi_pi" if request["free"] is None else listed(request["free"]),
+        "weight": request["weight"],
+        "loss": {
+            tuple(map(str.strip, key.split("*", 1))) if "*" in key else key: w for key, w in weights.items()
+        }
+        or None,
+        "bounds": ranges("--bounds", request["bounds"]),
+    }

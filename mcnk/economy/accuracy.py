@@ -17,7 +17,8 @@ from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.choose import exact_kernels, pricing_block
-from mcnk.calibration.fit import Calibration, require_calibration
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.result import AnyCalibration, weighted_sectors
 from mcnk.economy.model import Model
 from mcnk.economy.passthrough import block_passthrough, passthrough
 from mcnk.exact import sequence
@@ -76,7 +77,7 @@ class Accuracy(Printable):
 
 
 def accuracy(
-    calibration: Calibration,
+    calibration: AnyCalibration,
     period: str = "month",
     *,
     persistence: float = 0.9,
@@ -98,7 +99,7 @@ def accuracy(
     parameters
         Changes to the four-equation model, as in ``Model``.
     """
-    calibration, period = require_calibration(calibration), period_name(period)
+    period = period_name(period)
     reduced = pricing_block(calibration, "exact", period, order=order, tolerance=tolerance)
     judge = _Judge(calibration, reduced, persistence, dict(parameters or {}))
     best_calvo = judge.best_calvo()
@@ -134,7 +135,7 @@ class _Judge:
     """Holds the unreduced solution's paths, and measures blocks against them."""
 
     def __init__(
-        self, calibration: Calibration, reduced: Block, persistence: float, parameters: dict[str, float]
+        self, calibration: AnyCalibration, reduced: Block, persistence: float, parameters: dict[str, float]
     ) -> None:
         self._calibration, self._period, self._parameters = calibration, reduced.period, parameters
         model = Model(reduced).with_parameters(**parameters)
@@ -170,11 +171,11 @@ class _Judge:
     def best_calvo(self) -> Block:
         """Minimise the squared errors of inflation and output, each relative to its own sum of squares."""
 
+        settings = weighted_sectors(self._calibration)[0][1].parameters
+
         def block(log_decay: float) -> Block:
-            return calvo_block(
-                replace(self._calibration, sample_frequency=math.exp(log_decay) / years(self._period)),
-                self._period,
-            )
+            zeta = math.exp(log_decay) / years(self._period)
+            return calvo_block(calibrate(replace(settings, zeta=zeta, menu_cost=None)), self._period)
 
         def distance(log_decay: float) -> float:
             try:
@@ -186,7 +187,7 @@ class _Judge:
                 for v in _VARIABLES[:2]
             )
 
-        grid = np.linspace(math.log(1e-3), math.log(25), 30)
+        grid = np.linspace(math.log(1.1e-3), math.log(19), 30)
         best = int(np.argmin([distance(point) for point in grid]))
         if best in (0, len(grid) - 1):
             warn(

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnk.base.errors import NoUniqueEquilibriumError
 from mcnk.base.numbers import Array
-from mcnk.equations.pencil import Matrices, Pencil
+from mcnk.equations.pencil import Pencil
 from mcnk.solvers import gensys, lyapunov
 
 DETERMINACY_NOTE = (
@@ -71,17 +71,17 @@ class Dynamics(NamedTuple):
         return path
 
 
-def equilibrium(matrices: Matrices) -> gensys.GensysResult:
-    """Run gensys on a model's matrices."""
-    return gensys.solve(matrices.g0, matrices.g1, matrices.c, matrices.psi, matrices.pi)
+def no_equilibrium(verdict: str) -> NoUniqueEquilibriumError:
+    """Build the error that explains one of gensys's verdicts."""
+    return NoUniqueEquilibriumError(f"no unique equilibrium: {_CAUSES[verdict]}")
 
 
 def dynamics(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
     """Solve for the law of motion, or say why there is no unique one."""
     matrices = pencil.matrices(values)
-    result = equilibrium(matrices)
+    result = gensys.solve(*matrices[:5])
     if result.transition is None or result.constant is None or result.impact is None:
-        raise NoUniqueEquilibriumError(f"no unique equilibrium: {_CAUSES[result.verdict]}")
+        raise no_equilibrium(result.verdict)
     # Last period's forecasts have zero columns: the forecast errors absorb them.
     transition = result.transition[:, pencil.states]
     return Dynamics(

@@ -12,8 +12,8 @@ class Host:
     """An economy closed by a block.
 
     ``outputs`` and ``shocks`` map the labels that results show to the system's names. ``settable`` are the
-    parameters that a user may change: the block's own follow from the calibration. ``rule_bounds`` and
-    ``loss`` are the defaults for optimal policy.
+    parameters that a user may change: the block's own follow from the calibration. ``loss`` is the
+    default for optimal policy. Plots rescale variables only where their units are known.
     """
 
     name: str
@@ -22,8 +22,8 @@ class Host:
     shocks: Mapping[str, str]
     settable: tuple[str, ...]
     positive: tuple[str, ...]
-    rule_bounds: Mapping[str, tuple[float, float]]
     loss: Mapping[str, float]
+    known_units: bool = True
 
 
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
@@ -76,6 +76,5 @@ def four_equation_host(block: Block) -> Host:
         shocks=_SHOCKS,
         settable=tuple(parameters),
         positive=("sigma", "alpha"),
-        rule_bounds={"phi_pi": (1.01, 100.0), "phi_y": (0.0, 100.0)},
         loss={"inflation": 1.0, "output": 1.0},
     )

@@ -7,30 +7,39 @@ from mcnk.base.errors import InputError, unknown
 from mcnk.base.numbers import number
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
-from mcnk.economy.dynamics import dynamics, equilibrium
+from mcnk.economy.dynamics import dynamics
 from mcnk.economy.host import Host, four_equation_host
 from mcnk.economy.solution import Solution
+from mcnk.economy.user import Economy, user_host
 from mcnk.equations.pencil import Matrices, pencil
+from mcnk.solvers import gensys
 
 
 class Model(Printable):
-    """The four-equation New Keynesian model around a pricing block.
+    """An economy closed by a pricing block.
 
     Parameters
     ----------
     block
         The result of ``pricing_block``.
+    economy
+        Your own linear model. By default, the four-equation New Keynesian model of Proposition 7.
     **parameters
-        Changes to the defaults, all per period: ``sigma`` 1, ``alpha`` 8, ``phi_pi`` 1.5, ``phi_y`` 0.125,
+        Changes to the economy's parameters. The four-equation model has, all per period:
+        ``sigma`` 1, ``alpha`` 8, ``phi_pi`` 1.5, ``phi_y`` 0.125,
         ``rho_monetary``, ``rho_cost`` and ``rho_demand`` 0.5, ``std_monetary`` and ``std_demand`` 0.01, and
         ``std_cost`` 0.01 over the block's slope.
     """
 
-    def __init__(self, block: Block, **parameters: float) -> None:
+    def __init__(self, block: Block, economy: Economy | None = None, **parameters: float) -> None:
         if not isinstance(block, Block):
             raise InputError(f"a model is built on the result of pricing_block, not {type(block).__name__}.")
+        if not isinstance(economy, Economy | None):
+            raise InputError(
+                f"economy must be an Economy, as read_economy returns, not {type(economy).__name__}."
+            )
         self._block = block
-        self._host = _changed(four_equation_host(block), parameters)
+        self._host = _changed(user_host(economy, block) if economy else four_equation_host(block), parameters)
 
     @property
     def block(self) -> Block:
@@ -46,7 +55,7 @@ class Model(Printable):
     @property
     def verdict(self) -> str:
         """Whether the equilibrium is "unique", "indeterminate", "no stable solution" or "singular"."""
-        return equilibrium(matrices_of(self)).verdict
+        return gensys.solve(*matrices_of(self)[:5], verdict_only=True).verdict
 
     def with_parameters(self, /, **parameters: float) -> "Model":
         """Return a copy with other parameter values. The equations are not parsed again."""

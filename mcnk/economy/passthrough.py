@@ -7,7 +7,7 @@ from mcnk.base.numbers import Array, whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
 from mcnk.blocks.block import MEANINGS, Block, own_system
 from mcnk.blocks.choose import check_options, exact_kernels, pricing_block
-from mcnk.calibration.fit import Calibration
+from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.dynamics import dynamics
 from mcnk.equations.pencil import pencil
 from mcnk.equations.system import Equation, System
@@ -16,7 +16,7 @@ _EQUATIONS = ("cost = persistence*cost(-1) + innovation", "price = price(-1) + p
 
 
 def passthrough(
-    calibration: Calibration,
+    calibration: AnyCalibration,
     kind: str = "ped",
     period: str = "month",
     *,

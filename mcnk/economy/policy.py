@@ -20,6 +20,7 @@ from mcnk.solvers.minimise import minimise
 Weights: TypeAlias = Mapping[str | tuple[str, str], float]
 
 MAX_FREE = 8
+_DEFAULT_BOUNDS = {"phi_pi": (1.01, 100.0), "phi_y": (0.0, 100.0)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,7 +147,7 @@ def pair(key: str | tuple[str, str]) -> tuple[str, str]:
 def _weights(host: Host, weight: float | None, loss: Weights | None) -> Weights:
     if loss is None:
         if not host.loss:
-            raise InputError("give the loss for this economy, such as --loss pinf=1,y=0.5.")
+            raise InputError("your own economy needs its loss spelt out, such as --loss pinf=1,y=0.5.")
         output = {} if weight is None else {"output": within("weight", weight, 0, 1e9)}
         return dict({**host.loss, **output}.items())
     if weight is not None:
@@ -179,7 +180,7 @@ def _box(
     box = {}
     for name in free:
         check_settable(host, name)
-        given = bounds.get(name, host.rule_bounds.get(name))
+        given = bounds.get(name, _DEFAULT_BOUNDS.get(name))
         if given is None or np.shape(given) != (2,):
             raise InputError(f"give a lower and an upper bound for {name}, such as --bounds {name}=0:5.")
         low, high = (within(f"a bound of {name}", bound, -1e6, 1e6) for bound in given)

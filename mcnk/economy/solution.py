@@ -47,6 +47,9 @@ class Solution(Printable):
         position, size = self._innovation(shock, size)
         innovation = size * np.eye(len(self.shocks))[[position]]
         path = self._dynamics.propagate(innovation, whole("horizon", horizon, 1, MAX_HORIZON), self._rows)
+        path *= (
+            abs(path).max(axis=0) > 1e-14 * abs(path).max()
+        )  # what the shock does not reach is 0, not rounding
         return self._over_time(path, shock=list(self.shocks)[position], size=size)
 
     def cumulative_response(self, shock: str, size: float | None = None) -> pd.Series:
@@ -124,6 +127,7 @@ class Solution(Printable):
         meanings = self._host.system.meanings
         units = {label: meanings.get(name, "model units") for label, name in self._host.outputs.items()}
         table.attrs = {"units": units, "period": self.block.period, "block": self.block.kind, **attrs}
+        table.attrs["known_units"] = self._host.known_units
         return table
 
     def _over_time(self, path: Array, **attrs: object) -> pd.DataFrame:

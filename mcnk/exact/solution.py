@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Array, series, whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
 from mcnk.base.report import Printable, Report
-from mcnk.calibration.fit import Calibration, require_calibration
+from mcnk.calibration.result import Calibration, one_sector
 from mcnk.exact import kernels, modes, sequence
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms, transforms_of
 from mcnk.solvers.laplace import invert
@@ -34,7 +34,7 @@ class ExactSolution(Printable):
     """
 
     def __init__(self, calibration: Calibration) -> None:
-        self._calibration = require_calibration(calibration)
+        self._calibration = one_sector(calibration)
         self._complementarity = calibration.parameters.complementarity
         self._transforms = transforms_of(calibration.steady_state)
 

@@ -8,12 +8,15 @@ from pathlib import Path
 from mcnk.base.errors import InputError, warn
 from mcnk.base.report import one_line
 from mcnk.base.version import __version__
+from mcnk.blocks.block import BLOCK_MARK, Block
 from mcnk.economy.model import Model, host_of
 from mcnk.economy.policy import OptimalRule, pair
 from mcnk.equations.system import System
 from mcnk.files.text import PathLike
 
 _MAX_NAME = 39
+_RESERVED = """var varexo parameters model end freq std inf nan periods order shocks steady check stderr corr values
+linear irf drop replic simul estimation forecast initval endval histval varobs normcdf normpdf erf diff""".split()
 _KEYWORDS = """break case catch classdef continue do dynare else elseif end endfor endfunction endif endswitch
 endwhile for function global if otherwise parfor persistent return spmd switch try until while""".split()
 
@@ -35,6 +38,27 @@ def model_text(model: Model, rule: OptimalRule | None = None) -> str:
         f"{'osr(' + _osr_options(rule) if rule else 'stoch_simul('}order = 1, irf = 40, nograph) {reported};",
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def block_text(block: Block, system: System, file_name: str) -> str:
+    """Return a block, tied to its host as ``system``, as a file to include."""
+    header = [
+        BLOCK_MARK,
+        f"PERIOD: ONE {block.period.upper()}. The host model must be {block.period}ly too.",
+        block.title,
+        *block.notes,
+        f"Delete the host's Phillips curve, and include {file_name} after the host's declarations.",
+        "Both expressions must be zero in the steady state, and in the same units: fractions, or per cent.",
+    ]
+    return "\n\n".join([_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
+
+
+def check_names(names: Iterable[str]) -> None:
+    """Refuse a name that Dynare keeps for itself."""
+    if taken := [name for name in names if name.lower() in _RESERVED]:
+        raise InputError(
+            f"Dynare keeps the word {taken[0]} for itself. Rename it in the economy, say to {taken[0]}_1."
+        )
 
 
 def check_file_name(path: PathLike, names: Iterable[str]) -> None:
@@ -68,8 +92,8 @@ def _comment(lines: Iterable[str]) -> str:
 
 
 def _inert(text: str) -> str:
-    """Keep text from ending a comment or a tag, or from reaching the macro processor, which reads comments."""
-    return one_line(text).translate(str.maketrans({"@": "(at)", "\\": "/", "'": "`"})).replace("/*", "/ *")
+    """Keep text from ending a comment, or from reaching the macro processor, which reads comments."""
+    return one_line(text).translate(str.maketrans({"@": "(at)", "\\": "/"})).replace("/*", "/ *")
 
 
 def _value(value: float | str) -> str:
@@ -104,7 +128,7 @@ def _model_block(system: System, opening: str) -> str:
     lines = [opening, *(f"  # {name} = {text};" for name, text in system.shorthands.items())]
     used: set[str] = set()
     for position, equation in enumerate(system.equations, 1):
-        tag = _inert(equation.tag) or f"Equation {position}"
+        tag = _inert(equation.tag).replace("'", "`") or f"Equation {position}"
         tag = f"{tag} ({position})" if tag in used else tag
         used.add(tag)
         lines += [f"  [name = '{tag}']", f"  {equation.text};"]

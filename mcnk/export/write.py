@@ -1,6 +1,11 @@
 """Export by a file's ending."""
 
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
 from mcnk.base.errors import InputError
+from mcnk.blocks.block import Block, attached_system, own_system
 from mcnk.economy.model import Model, host_of, matrices_of
 from mcnk.economy.policy import OptimalRule
 from mcnk.export import dynare, latex
@@ -22,6 +27,7 @@ def export_model(model: Model, path: PathLike, *, osr: OptimalRule | None = None
     host = host_of(model)
     if ending(path, ENDINGS) == ".mod":
         dynare.check_file_name(path, host.system.names)
+        dynare.check_names(host.system.names)
         text = dynare.model_text(model, osr)
     elif osr:
         raise InputError("osr is a command of Dynare, so it needs a .mod file.")
@@ -31,4 +37,29 @@ def export_model(model: Model, path: PathLike, *, osr: OptimalRule | None = None
             host.system, values, [host.name, f"{model.block.title}.", *model.block.notes]
         )
     model.solve()
+    write_atomically(path, text)
+
+
+def export_block(block: Block, path: PathLike, *, inflation: str, marginal_cost: str) -> None:
+    """Write a block for a Dynare model to take with one ``@#include`` line, or in LaTeX.
+
+    Every name that the file declares starts with ``mcnk_``; the frequency is ``mcnk_fpa``.
+
+    Parameters
+    ----------
+    inflation, marginal_cost
+        Expressions in the host's names, for inflation per period and log real marginal cost. Both must be
+        zero in the steady state. They may hold leads, lags, parameters and functions.
+    """
+    if not isinstance(block, Block):
+        raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
+    system = attached_system(block, inflation, marginal_cost)
+    if ending(path, ENDINGS) == ".mod":
+        text = dynare.block_text(block, system, Path(path).name)
+    else:
+        own = replace(own_system(block), variables=("pinf", "mc", *own_system(block).variables))
+        ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
+        text = latex.system_text(
+            own, cast(dict[str, float], own.parameters), [block.title, ties, *block.notes]
+        )
     write_atomically(path, text)

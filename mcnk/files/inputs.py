@@ -1,6 +1,7 @@
 """Moments files and parameters files."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 import yaml
@@ -8,6 +9,7 @@ import yaml
 from mcnk.base.errors import InputError, located, shown
 from mcnk.base.numbers import Percentage, number, within
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
+from mcnk.calibration.sectors import Sectors
 from mcnk.files.keyed import checked_table, read_keyed
 from mcnk.files.text import PathLike, shipped_folder, shipped_instead
 from mcnk.files.writing import ending, json_text, write_atomically
@@ -20,8 +22,8 @@ _MOMENT_KEYS = ("name", "frequency", "frequency_per", "std", "kurtosis", "excess
 _REPORTED_KEYS = ("model", "period", "steady_state", "moments", "ped", "alternatives", "notes", "warnings")
 
 
-def read_moments(path: PathLike) -> Moments:
-    """Read a moments file in YAML, JSON or TOML.
+def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
+    """Read a moments file in YAML, JSON or TOML. One that lists sectors gives ``Sectors``.
 
     A bare name that is no file in the current folder, such as "french.yaml", finds the shipped file.
     """
@@ -29,36 +31,26 @@ def read_moments(path: PathLike) -> Moments:
         content = _read(path)
         if "parameters" in content:
             raise InputError("it is a parameters file. Give it as --parameters, or to read_parameters.")
-        table = checked_table(content, "the file", _MOMENT_KEYS, ["frequency"])
-        if "excess_kurtosis" in table:
-            if "kurtosis" in table:
-                raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
-            table["kurtosis"] = 3 + within("excess_kurtosis", table.pop("excess_kurtosis"), -2, 1e30)
-        return Moments(name=table.pop("name", None) or "", **table)
+        if "sectors" not in content:
+            return _moments(content)
+        shared = checked_table(content, "the file", ("name", "sectors", "frequency_per", *SHARED_SETTINGS))
+        listed, name = shared.pop("sectors"), shared.pop("name", None)
+        return _sectors(listed, name, lambda table: _moments(shared | table))
 
 
-def read_parameters(path: PathLike) -> Parameters:
+def read_parameters(path: PathLike) -> Parameters | Sectors[Parameters]:
     """Read a parameters file, such as ``write_parameters`` and ``mcnk calibrate -o`` write."""
     with located(os.fspath(path)):
         content = _read(path)
-        if "frequency" in content:
-            raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
-        if "zeta" in content:
-            raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
-        checked_table(content, "the file", ("name", "parameters", *_REPORTED_KEYS), ["parameters"])
-        table = checked_table(content["parameters"], "parameters", PARAMETER_KEYS, PARAMETER_KEYS[:4])
-        if str(table["menu_cost"]).lower() in ("inf", ".inf", "infinity"):
-            table["menu_cost"] = None
-        return Parameters(**table, name=content.get("name") or "")
+        if "sectors" not in content:
+            return _parameters(content)
+        checked_table(content, "the file", ("name", "sectors", *_REPORTED_KEYS))
+        return _sectors(content["sectors"], content.get("name"), _parameters)
 
 
-def write_parameters(parameters: Parameters, path: PathLike) -> None:
+def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLike) -> None:
     """Store parameters at full precision, in YAML or JSON by the file's ending."""
-    if not isinstance(parameters, Parameters):
-        raise InputError(
-            f"this writes Parameters, such as calibration.parameters, not {type(parameters).__name__}."
-        )
-    _store({"name": parameters.name, "parameters": parameter_table(parameters)}, path)
+    _store(parameters, path, Parameters, lambda member: {"parameters": parameter_table(member)})
 
 
 def parameter_table(parameters: Parameters) -> dict[str, Any]:
@@ -79,7 +71,59 @@ def _read(path: PathLike) -> dict[str, Any]:
     return content
 
 
-def _store(content: dict[str, Any], path: PathLike) -> None:
+def _moments(content: dict[str, Any]) -> Moments:
+    table = checked_table(content, "it", _MOMENT_KEYS, ["frequency"])
+    if "excess_kurtosis" in table:
+        if "kurtosis" in table:
+            raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
+        table["kurtosis"] = 3 + within("excess_kurtosis", table.pop("excess_kurtosis"), -2, 1e30)
+    return Moments(name=table.pop("name", None) or "", **table)
+
+
+def _parameters(content: dict[str, Any]) -> Parameters:
+    if "frequency" in content:
+        raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
+    if "zeta" in content:
+        raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
+    checked_table(content, "it", ("name", "parameters", *_REPORTED_KEYS), ["parameters"])
+    table = checked_table(content["parameters"], "parameters", PARAMETER_KEYS, PARAMETER_KEYS[:4])
+    if str(table["menu_cost"]).lower() in ("inf", ".inf", "infinity"):
+        table["menu_cost"] = None
+    return Parameters(**table, name=content.get("name") or "")
+
+
+def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> Sectors[Any]:
+    """Read a list of sectors, or a table of them by name."""
+    if isinstance(listed, dict) and all(isinstance(table, dict) for table in listed.values()):
+        listed = [{"name": name} | table for name, table in listed.items()]
+    if not isinstance(listed, list) or not all(isinstance(table, dict) for table in listed):
+        raise InputError("sectors must be a list, where each entry has a name, a weight and its own figures.")
+    members, weights = {}, {}
+    for position, table in enumerate(listed, 1):
+        name = str(table.get("name") or position)
+        with located(f"sector {name}"):
+            if name in members:
+                raise InputError("it is listed twice.")
+            if "weight" not in table:
+                raise InputError(f"it has no weight. Its keys are {', '.join(table)}.")
+            weights[name] = table.pop("weight")
+            members[name] = read(table | {"name": name})
+    return Sectors(members, weights, title or "")
+
+
+def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[str, Any]]) -> None:
+    members = source.sectors if isinstance(source, Sectors) else {"": source}
+    if wrong := [type(member).__name__ for member in members.values() if not isinstance(member, kind)]:
+        raise InputError(f"this writes {kind.__name__}, and got {wrong[0]}.")
+    if isinstance(source, Sectors):
+        content = {
+            "sectors": [
+                {"name": name, "weight": source.weights[name]} | table(m) for name, m in members.items()
+            ]
+        }
+    else:
+        content = table(source)
+
     def storable(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: storable(item) for key, item in value.items()}
@@ -87,7 +131,7 @@ def _store(content: dict[str, Any], path: PathLike) -> None:
             return [storable(item) for item in value]
         return value.as_text() if isinstance(value, Percentage) else value
 
-    content = storable({"format": FORMAT} | content)
+    content = storable({"format": FORMAT, "name": source.name} | content)
     as_json = ending(path, STORED_ENDINGS) == ".json"
     write_atomically(
         path, json_text(content) if as_json else yaml.safe_dump(content, sort_keys=False, allow_unicode=True)

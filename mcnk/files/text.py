@@ -54,9 +54,7 @@ def read_text(path: PathLike) -> str:
     if "\0" in text:
         raise InputError("it is not a text file. Save it as plain text.")
     if not encoding.startswith("utf"):
-        warn(
-            f"{path} is not saved as UTF-8, and was read as {encoding}. Numbers are safe; accents may be wrong."
-        )
+        warn(f"it is not saved as UTF-8, and was read as {encoding}. Numbers are safe; accents may be wrong.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -4,5 +4,17 @@ from mcnk.plot.calibration import gaps, price_changes
 from mcnk.plot.economy import loss, responses
 from mcnk.plot.exact import accuracy, contributions, density
 from mcnk.plot.style import save
+from mcnk.plot.sweeps import determinacy, sweep
 
-__all__ = ["accuracy", "contributions", "density", "gaps", "loss", "price_changes", "responses", "save"]
+__all__ = [
+    "accuracy",
+    "contributions",
+    "density",
+    "determinacy",
+    "gaps",
+    "loss",
+    "price_changes",
+    "responses",
+    "save",
+    "sweep",
+]

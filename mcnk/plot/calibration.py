@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcnk.calibration.fit import Calibration
+from mcnk.calibration.result import Calibration
 from mcnk.calibration.steady_state import solved_band
 from mcnk.plot import style
 

@@ -37,7 +37,7 @@ def responses(
         looks = [look | {"label": style.plain(text)} for look, text in zip(looks, labels, strict=True)]
     panels = style.panels(ax, len(variables), 2 if len(variables) <= 4 else 3)
     for panel, variable in zip(panels, variables, strict=True):
-        title, factor, units = style.memo_units(variable, period)
+        title, factor, units = style.memo_units(variable, period, tables[0].attrs.get("known_units", True))
         for table, look in zip(tables, looks, strict=True):
             if variable not in table:
                 raise unknown("variable", variable, table.columns)

@@ -80,7 +80,7 @@ def plain(text: str) -> str:
     return one_line(text).replace("$", r"\$")
 
 
-def memo_units(variable: str, period: str) -> tuple[str, float, str]:
+def memo_units(variable: str, period: str, known_units: bool = True) -> tuple[str, float, str]:
     """Return a variable's title, and the factor and name of the units in which economists expect it."""
     yearly = PERIODS_PER_YEAR[period]
     known = {
@@ -91,7 +91,7 @@ def memo_units(variable: str, period: str) -> tuple[str, float, str]:
         "price_level": ("Price level", 100.0, "per cent"),
         "fpa": ("Frequency of price changes", 100 / 12, "percentage points a month"),
     }
-    return known.get(variable, (variable, 1.0, "model units"))
+    return known[variable] if known_units and variable in known else (variable, 1.0, "model units")
 
 
 def save(axes: Any, path: PathLike, caption: str = "") -> None:

@@ -90,7 +90,15 @@ def gensys(
     return solve(current, lagged, constant, _matrix("psi", psi, n), _matrix("pi", pi, n), div)
 
 
-def solve(g0: Array, g1: Array, c: Array, psi: Array, pi: Array, div: float = UNSTABLE_ABOVE) -> GensysResult:
+def solve(
+    g0: Array,
+    g1: Array,
+    c: Array,
+    psi: Array,
+    pi: Array,
+    div: float = UNSTABLE_ABOVE,
+    verdict_only: bool = False,
+) -> GensysResult:
     """Do the work of ``gensys``, on float arrays that are known to be sound."""
     # Scale rows and columns by powers of two, so that no verdict depends on units and nothing is rounded.
     rows, columns, _, _, _, has_empty_line = lapack.dgeequb(np.hypot(g0, g1))
@@ -109,8 +117,8 @@ def solve(g0: Array, g1: Array, c: Array, psi: Array, pi: Array, div: float = UN
     u, d, vt = _reduced_svd(q2.dot(pi))
     exists = len(d) == len(q2) or _spans(u, q2.dot(psi / abs(psi).max(axis=0, initial=1e-300)))
     unique = len(d) == pi.shape[1] or _spans(vt.T, q1_pi.T)
-    if not (exists and unique):
-        verdict = "indeterminate" if exists else "no stable solution"
+    if verdict_only or not (exists and unique):
+        verdict = "no stable solution" if not exists else "unique" if unique else "indeterminate"
         return GensysResult(None, None, None, exists, unique, roots, verdict)
 
     # The forecast errors cancel whatever would reach the unstable roots; w maps the rest to y.

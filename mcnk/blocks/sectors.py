@@ -1,0 +1,59 @@
+"""Join the sectors' blocks into one.
+
+A sector's firms aim at (1 - c) times nominal cost plus c times the aggregate price. Measured against the
+sector's own price, that is (1 - c) mc less its relative price. The relative prices average to zero, and that
+equation defines aggregate inflation; averaging the sectors' inflation instead would add a unit root.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from mcnk.blocks.block import MEANINGS, Block, own_system
+from mcnk.calibration.result import SectorCalibration
+from mcnk.equations.system import Equation, System
+
+_MEANINGS = {
+    "weight": "share of spending",
+    "price": "log price relative to the aggregate",
+    "slope": "weighted geometric mean of the sectors' slopes, which only sizes the cost shock",
+    "order": "most states on a side in any sector",
+    "error": "largest error of any sector's block on its own",
+}
+
+
+def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) -> Block:
+    """Tie blocks of one kind together through their relative prices."""
+    prefixes = [f"s{position}_" for position in range(1, len(blocks) + 1)]
+    system = System(
+        ("fpa",),
+        (
+            Equation("0 = " + " + ".join(f"{s}weight*{s}price" for s in prefixes), "Aggregate price level"),
+            Equation("fpa = " + " + ".join(f"{s}weight*{s}fpa" for s in prefixes), "Aggregate frequency"),
+        ),
+        meanings=MEANINGS | _MEANINGS,
+    )
+    for s, (name, block) in zip(prefixes, blocks.items(), strict=True):
+        own = System(("pinf", "mc", "price"), (), {"weight": calibration.weights[name]}) + own_system(block)
+        meanings = {key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **own.meanings}.items()}
+        ties = (
+            Equation(f"{s}price = {s}price(-1) + {s}pinf - pinf", f"{name}: Relative price"),
+            Equation(f"{s}mc = mc - {s}price/(1 - {s}complementarity)", f"{name}: Real marginal cost"),
+        )
+        system += System((), ties) + replace(own, meanings=meanings).prefixed(s, name)
+
+    first = next(iter(blocks.values()))
+    log_slope = sum(
+        calibration.weights[name] * math.log(block.coefficients["slope"]) for name, block in blocks.items()
+    )
+    coefficients = {"slope": math.exp(log_slope)} | {
+        key: max(block.coefficients[key] for block in blocks.values())
+        for key in ("order", "error")
+        if key in first.coefficients
+    }
+    notes: dict[str, None] = {}
+    for name, block in blocks.items():
+        shared = all(other.notes == block.notes for other in blocks.values())
+        notes |= dict.fromkeys(note if shared else f"{name}: {note}" for note in block.notes)
+    title = f"{first.title.partition(', for ')[0]}, for {calibration.title}"
+    return Block(first.kind, first.period, title, coefficients, tuple(notes), system)

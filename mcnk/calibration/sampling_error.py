@@ -1,0 +1,51 @@
+"""The standard errors of moments, and their correlations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mcnk.base.errors import InputError, shown, unknown
+from mcnk.base.numbers import Array, within
+
+MEASURED = ("frequency", "std", "kurtosis", "trend_inflation")
+
+
+def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:
+    """Read the two tables of a ``Moments`` whose other values are given."""
+    standard_errors = {}
+    for name, error in _table(
+        "standard_errors", errors, [key for key in MEASURED if values[key] is not None]
+    ).items():
+        largest = 1.0 if name == "trend_inflation" else 2 * values[name]
+        standard_errors[name] = within(
+            f"the standard error of {name}", error, 0, largest, "Give it in the moment's own units."
+        )
+    names = list(standard_errors)
+    pairs = {
+        first: {
+            second: within(f"the correlation of {first} and {second}", value, -1, 1)
+            for second, value in _table(f"correlations of {first}", row, names).items()
+        }
+        for first, row in _table("correlations", correlations, names).items()
+    }
+    if any(first in pairs.get(second, {}) for first, row in pairs.items() for second in row):
+        raise InputError("a correlation is given twice, or of a moment with itself. Give each pair once.")
+    if pairs and np.linalg.eigvalsh(correlation_matrix(names, pairs))[0] < -1e-9:
+        raise InputError(f"the correlations {shown(pairs)} contradict each other.")
+    return {"standard_errors": standard_errors, "correlations": pairs}
+
+
+def correlation_matrix(names: list[str], pairs: Mapping[str, Mapping[str, float]]) -> Array:
+    """Fill in the matrix."""
+    half = np.array([[pairs.get(first, {}).get(second, 0.0) for second in names] for first in names])
+    return np.eye(len(names)) + half + half.T
+
+
+def _table(what: str, table: Any, allowed: list[str]) -> Mapping[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{what} is {shown(table)}; it must be a table by moment, such as {{std: 0.001}}.")
+    for key in table:
+        if key not in allowed:
+            raise unknown(f"key of {what}", key, allowed)
+    return table

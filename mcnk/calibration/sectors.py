@@ -1,0 +1,81 @@
+"""Economies of several sectors, each with its own price setting."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from mcnk.base.errors import InputError, located, shown, warn
+from mcnk.base.numbers import within
+from mcnk.base.report import Printable, Report, Table
+from mcnk.calibration.inputs import Moments, Parameters
+
+MAX_SECTORS = 200
+Member = TypeVar("Member", Moments, Parameters)
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, repr=False)
+class Sectors(Printable, Generic[Member]):
+    """The moments, or the parameters, of several sectors.
+
+    Parameters
+    ----------
+    sectors
+        Each sector's ``Moments`` or ``Parameters``, by name. All share one complementarity.
+    weights
+        Each sector's share of spending, by name. They are scaled to sum to 1.
+    """
+
+    sectors: Mapping[str, Member]
+    weights: Mapping[str, float]
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.sectors, Mapping) and isinstance(self.weights, Mapping)):
+            raise InputError("sectors and weights must both be dictionaries, keyed by the sectors' names.")
+        if not 0 < len(self.sectors) <= MAX_SECTORS:
+            raise InputError(f"there are {len(self.sectors)} sectors; there must be 1 to {MAX_SECTORS}.")
+        if set(self.sectors) != set(self.weights):
+            raise InputError(
+                f"{shown(set(self.sectors) ^ set(self.weights))} is in only one of sectors and weights."
+            )
+        if {type(member) for member in self.sectors.values()} not in ({Moments}, {Parameters}):
+            raise InputError("the sectors must be all Moments or all Parameters.")
+        if len({member.complementarity for member in self.sectors.values()}) > 1:
+            raise InputError("the sectors have different complementarities. Give one for all of them.")
+        weights = {
+            name: within(f"the weight of {name}", self.weights[name], 1e-12, 1e15) for name in self.sectors
+        }
+        total = math.fsum(weights.values())
+        if all(abs(total / usual - 1) > 0.005 for usual in (1, 100, 1000, 10_000)):
+            warn(f"the sectors' weights sum to {total:g}, and were scaled to sum to 1. Is a sector missing?")
+        scale = 1 if abs(total - 1) < 1e-14 else total  # so that stored weights come back unchanged
+        vars(self).update(
+            sectors=dict(self.sectors),
+            weights={name: w / scale for name, w in weights.items()},
+            name=str(self.name),
+        )
+
+    def _report(self) -> Report:
+        return Report(self.name or f"{len(self.sectors)} sectors", [_table(self.sectors, self.weights)])
+
+
+def _table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
+    of_moments = isinstance(next(iter(members.values())), Moments)
+    own = ["frequency", "frequency_per", "std", "kurtosis"] if of_moments else ["zeta", "nu", "menu_cost"]
+    keys = [*own, "trend_inflation"]
+    rows = [
+        (name, weights[name], *(getattr(member, key) for key in keys)) for name, member in members.items()
+    ]
+    return Table(("sector", "weight", *keys), rows)
+
+
+def by_sector(members: Mapping[str, Item], work: Callable[[Item], Result]) -> dict[str, Result]:
+    """Do the same for each sector, naming it in any error or warning."""
+    results = {}
+    for name, member in members.items():
+        with located(f"sector {name}"):
+            results[name] = work(member)
+    return results

@@ -1,0 +1,109 @@
+"""mcnk sweep."""
+
+import sys
+from typing import Any
+
+import click
+
+import mcnk
+from mcnk.base.errors import InputError, shown
+from mcnk.base.numbers import Percentage, number, whole
+from mcnk.base.report import Report, Table
+from mcnk.cli import options
+from mcnk.cli.answer import Answer, answers
+from mcnk.cli.policy import rule_options, rule_problem
+
+_ROWS_SHOWN = 60
+
+
+@click.command()
+@options.calibration_options
+@click.option(
+    "--over",
+    metavar="NAME=FROM:TO:POINTS",
+    multiple=True,
+    help="What to vary; or NAME=A,B,C. Repeat it for a grid.  [default: trend_inflation=0:0.1:11]",
+)
+@click.option(
+    "--report",
+    metavar="WHAT",
+    help="Any of coefficients,cumulative,rule,determinacy.  [default: the first two; on a grid, determinacy]",
+)
+@click.option(
+    "--block", metavar="KINDS", multiple=True, help="One or more of ped,exact,calvo.  [default: ped]"
+)
+@options.period_option
+@options.index_option
+@options.reduction_options
+@options.economy_options
+@rule_options
+@answers("Write the whole table (.csv or .json).", plot="lines over one name, or a determinacy map over two")
+def sweep(request: options.Request) -> Answer:
+    """Repeat a question over trend inflation or any parameter.
+
+    \b
+    Examples:
+      mcnk sweep --moments french.yaml --over trend_inflation=0:10%:21 --plot inflation.png
+      mcnk sweep --moments french.yaml --over trend_inflation=2%,5%,10% --block ped,exact --report rule
+      mcnk sweep --moments french.yaml --over phi_pi=0:3:40 --over phi_y=-1:1:40 --plot determinacy.png
+    """
+    from mcnk.economy.dynamics import DETERMINACY_NOTE
+
+    axes = options.assignments("--over", request["over"] or ("trend_inflation=0:0.1:11",))
+    if "trend_inflation" in axes and request["at_inflation"] is not None:
+        raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
+    usual = "coefficients,cumulative" if len(axes) == 1 else "determinacy"
+    asks_rule = bool(request.given("free", "weight", "loss", "bounds"))
+    reports = options.listed((request["report"] or usual).lower()) + ["rule"] * asks_rule
+    kinds = options.listed(",".join(request["block"]).lower() or "ped")
+    if request["plot"] and len(axes) > 1 and (len(axes) > 2 or "determinacy" not in reports):
+        raise InputError("--plot draws lines over one name, or a determinacy map over two.")
+    calibration = request.calibration()
+    table = mcnk.sweep(
+        calibration,
+        {name: _values(name, text) for name, text in axes.items()},
+        reports,
+        kind=kinds,
+        period=request.period,
+        economy=request.economy,
+        parameters=options.assignments("--set", request["settings"]),
+        block_options=request.given("index", "order", "tolerance"),
+        rule_options=rule_problem(request),
+        progress=sys.stderr.isatty(),
+    )
+    request.notes += [DETERMINACY_NOTE] * ("determinacy" in reports)
+    request.note_ped(kinds)
+    return Answer(
+        Report(
+            f"Sweep over {' and '.join(axes)}, {request.period}ly, from {calibration.title}", _summary(table)
+        ),
+        {"over": list(axes), "period": request.period, "rows": table.to_dict("records")},
+        Table.of(table),
+        lambda: (mcnk.plot.sweep if len(axes) == 1 else mcnk.plot.determinacy)(table),
+    )
+
+
+def _values(name: str, text: str) -> list[float]:
+    if ":" not in text:
+        return [number(name, item) for item in options.listed(text)]
+    if text.count(":") != 2:
+        raise InputError(f"--over takes {name}=FROM:TO:POINTS, and got {shown(text)}.")
+    start, end = (number(name, item) for item in text.split(":")[:2])
+    count = whole(f"the number of points of {name}", text.split(":")[2], 2, 100_000)
+    unit = Percentage if isinstance(max(start, end, key=abs), Percentage) else float
+    return [unit(f"{start + (end - start) * k / (count - 1):.14g}") for k in range(count)]
+
+
+def _summary(table: Any) -> list[Table | str]:
+    """Show what fits a terminal: one narrow table for each shock's sums."""
+    keys, notice = ["block", *table.attrs["over"]], "-o and --json give every row and column."
+    if len(table) > _ROWS_SHOWN:
+        groups = ["block", "status", *(["verdict"] if "verdict" in table else [])]
+        return [Table.of(table.groupby(groups, dropna=False).size().to_frame("points")), notice]
+    sums = [column for column in table if column.startswith(("cumulative_inflation_", "cumulative_output_"))]
+    rest = [c for c in table if not c.startswith("cumulative_") and c not in ("problem", "warnings")]
+    summed = table[keys + sums].rename(columns=lambda column: column.removeprefix("cumulative_"))
+    parts: list[Table | str] = [Table.of(table[rest])]
+    if sums:
+        parts += ["Summed responses to a unit innovation:", Table.of(summed)]
+    return [*parts, *list(dict.fromkeys(table["problem"]))[:3], notice]

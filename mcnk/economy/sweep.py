@@ -1,0 +1,214 @@
+"""Repeat a question over a grid of parameter values."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+from tqdm.auto import tqdm
+
+from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, unknown, warn
+from mcnk.base.numbers import series
+from mcnk.base.periods import period_name
+from mcnk.blocks.choose import check_options, pricing_block
+from mcnk.calibration.adjust import ADJUSTABLE, adjusted
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.inputs import Parameters, inflation_rate
+from mcnk.calibration.result import AnyCalibration
+from mcnk.economy.dynamics import dynamics, no_equilibrium
+from mcnk.economy.model import Model, host_of
+from mcnk.economy.policy import optimal_rule
+from mcnk.economy.user import Economy
+from mcnk.equations.pencil import pencil
+
+REPORTS = ("coefficients", "cumulative", "rule", "determinacy")
+MAX_POINTS = 1_000_000
+_POINTS_PER_TASK = 200
+
+
+def sweep(
+    calibration: AnyCalibration,
+    over: Mapping[str, ArrayLike],
+    report: str | Sequence[str] = ("coefficients", "cumulative"),
+    *,
+    kind: str | Sequence[str] = "ped",
+    period: str | None = None,
+    economy: Economy | None = None,
+    parameters: Mapping[str, float] | None = None,
+    block_options: Mapping[str, Any] | None = None,
+    rule_options: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Answer at every combination of some values, with one row a point and kind of block.
+
+    A point with no answer keeps its row: ``status`` is then not "ok", and ``problem`` gives the cause.
+
+    Parameters
+    ----------
+    over
+        Values by name. A name is a parameter of the economy; or ``trend_inflation`` or another menu-cost
+        parameter, which holds the others fixed; or ``frequency`` (yearly), ``std`` or ``kurtosis``, which
+        calibrates again.
+    report
+        Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "rule" (the
+        optimal one) and "determinacy".
+    kind
+        One or more kinds of block.
+    period, economy, parameters
+        As in ``pricing_block`` and ``Model``. The period is the economy's, or else a month.
+    block_options, rule_options
+        Further arguments of ``pricing_block`` and ``optimal_rule``.
+    executor
+        Anything with the ``submit`` method of ``concurrent.futures``, such as a process pool or a Dask client.
+    progress
+        Whether to show a progress bar.
+    """
+    kinds, reports = ([value] if isinstance(value, str) else list(value) for value in (kind, report))
+    period = period_name(period or (economy.period if economy else "month"))
+    question = _Question(
+        calibration,
+        period,
+        economy,
+        dict(parameters or {}),
+        reports,
+        dict(block_options or {}),
+        dict(rule_options or {}),
+    )
+    axes = {name: _axis(name, values) for name, values in over.items()}
+    count = len(kinds) * math.prod(map(len, axes.values()))
+    if not (axes and reports and 0 < count <= MAX_POINTS):
+        raise InputError(
+            f"a sweep needs something to report, and 1 to {MAX_POINTS:,} points over one or more names."
+        )
+    settable = question.check(kinds, list(axes))
+
+    # Points that share a block are worked together, so that it is built once.
+    outer, inner = (
+        _grid({name: axes[name] for name in axes if (name in settable) == side}) for side in (False, True)
+    )
+    size = 1 if executor and "rule" in reports else _POINTS_PER_TASK
+    tasks = [
+        (each, pricing, inner[k : k + size])
+        for each in kinds
+        for pricing in outer
+        for k in range(0, len(inner), size)
+    ]
+    futures = [executor.submit(_answer, question, *task) for task in tasks] if executor else []
+    rows = []
+    try:
+        with tqdm(total=count, unit="point", disable=not progress, leave=False) as bar:
+            for position, task in enumerate(tasks):
+                rows += futures[position].result() if executor else _answer(question, *task)
+                bar.update(len(task[2]))
+    finally:
+        for future in futures:
+            future.cancel()
+    return _table(rows, list(axes), period, reports)
+
+
+@dataclass(frozen=True)
+class _Question:
+    """All that is the same at every point."""
+
+    calibration: AnyCalibration
+    period: str
+    economy: Economy | None
+    parameters: dict[str, float]
+    reports: list[str]
+    block_options: dict[str, Any]
+    rule_options: dict[str, Any]
+
+    def check(self, kinds: list[str], names: list[str]) -> tuple[str, ...]:
+        """Refuse what would fail at every point, and return the names that belong to the economy."""
+        for kind in kinds:
+            check_options(self.calibration, kind, **self.block_options)
+        for report in set(self.reports) - set(REPORTS):
+            raise unknown("report", report, REPORTS)
+        any_block = pricing_block(calibrate(Parameters(1, None, None, 0)), "calvo", self.period)
+        settable = host_of(Model(any_block, self.economy).with_parameters(**self.parameters)).settable
+        for name in names:
+            if name not in (*settable, *ADJUSTABLE):
+                raise unknown("name to sweep", name, (*ADJUSTABLE, *settable))
+            if name in settable and name in ADJUSTABLE:
+                warn(f"{name} is swept as the economy's parameter, not as the menu-cost model's.")
+            if name in self.parameters:
+                raise InputError(f"{name} is both set and swept. Keep one.")
+        return settable
+
+    def model(self, kind: str, pricing: dict[str, float]) -> Model:
+        block = pricing_block(adjusted(self.calibration, pricing), kind, self.period, **self.block_options)
+        return Model(block, self.economy).with_parameters(**self.parameters)
+
+    def fill(self, row: dict[str, Any], model: Model) -> None:
+        """Add the answers to a row, so that those found before a failure stay."""
+        if "coefficients" in self.reports:
+            row |= {
+                f"block_{key}" if key in row else key: value
+                for key, value in model.block.coefficients.items()
+            }
+        if "rule" in self.reports:
+            rule = optimal_rule(model, **self.rule_options)
+            row |= {f"optimal_{name}": value for name, value in rule.coefficients.items()}
+            row |= {"loss": rule.loss, "at_bound": rule.at_bound}
+        if "determinacy" in self.reports:
+            row["verdict"] = model.verdict
+            if row["verdict"] != "unique" and "cumulative" in self.reports:
+                raise no_equilibrium(row["verdict"])
+        if "cumulative" in self.reports:
+            host = host_of(model)
+            law = dynamics(pencil(host.system), host.system.parameters)
+            for position, shock in enumerate(host.shocks):
+                totals = dict(zip(host.system.variables, law.total_response(position), strict=False))
+                row |= {f"cumulative_{label}_{shock}": totals[name] for label, name in host.outputs.items()}
+                if any(math.isnan(totals[name]) for name in host.outputs.values()):
+                    warn(f"a response to {shock} never dies out, so its sum is missing.")
+
+
+def _answer(
+    question: _Question, kind: str, pricing: dict[str, float], points: list[dict[str, float]]
+) -> list[dict[str, Any]]:
+    rows = [{"block": kind, **pricing, **point, "status": "ok", "problem": ""} for point in points]
+    with collect_warnings() as shared:
+        try:
+            model = question.model(kind, pricing)
+        except NoAnswerError as error:
+            return [row | {"status": "no block", "problem": str(error), "warnings": ""} for row in rows]
+    for row, point in zip(rows, points, strict=True):
+        with collect_warnings() as own:
+            try:
+                question.fill(row, model.with_parameters(**point))
+            except NoAnswerError as error:
+                row |= {"status": "no answer", "problem": str(error)}
+        row["warnings"] = " ".join(shared + own)
+    return rows
+
+
+def _axis(name: str, values: Any) -> list[float]:
+    checked = series(name, values, MAX_POINTS).tolist()
+    if name == "trend_inflation":
+        for value in values if isinstance(values, list | tuple) else checked:
+            inflation_rate(value)
+    return checked
+
+
+def _grid(axes: dict[str, list[float]]) -> list[dict[str, float]]:
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _table(rows: list[dict[str, Any]], axes: list[str], period: str, reports: list[str]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    first, last = ["block", *axes, "status"], ["problem", "warnings"]
+    table = table[[*first, *(column for column in table if column not in first + last), *last]]
+    table.attrs = {"over": axes, "period": period, "report": reports}
+    if failed := int((table["status"] != "ok").sum()):
+        warn(f"{failed} of {len(table)} points have no answer. Their rows say why, under 'problem'.")
+    if len(flagged := table["warnings"][table["warnings"] != ""]):
+        warn(
+            f"{len(flagged)} of {len(table)} points have a warning, under 'warnings'. The first: {flagged.iloc[0]}"
+        )
+    return table

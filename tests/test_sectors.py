@@ -1,0 +1,97 @@
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from reference import peak_error
+
+import mcnk
+from mcnk.economy.passthrough import block_passthrough
+
+FILE = """\
+name: Two sectors, for testing
+trend_inflation: 2%
+frequency_per: month
+sectors:
+  - {name: goods, weight: 40%, frequency: 0.25, std: 0.1, kurtosis: 3, trend_inflation: 1%}
+  - {name: services, weight: 60%, frequency: 0.07, std: 0.06, kurtosis: 4}
+"""
+
+
+@pytest.mark.parametrize("kind", ["ped", "exact", "calvo"])
+def test_identical_sectors_give_back_one(french, kind):
+    parameters = replace(french.parameters, complementarity=0.4)
+    several = mcnk.calibrate(mcnk.Sectors(dict.fromkeys("abc", parameters), {"a": 20, "b": 30, "c": 50}))
+    found, expected = (
+        mcnk.Model(mcnk.pricing_block(each, kind)).solve().irf("cost")
+        for each in (several, mcnk.calibrate(parameters))
+    )
+    for name in expected:
+        assert peak_error(found[name], expected[name]) < 1e-8
+
+
+def two_sectors(complementarity):
+    members = {"a": mcnk.Moments(3, 0.1, 3, 0.03), "b": mcnk.Moments(0.8, 0.06, 4, 0.01)}
+    members = {name: replace(member, complementarity=complementarity) for name, member in members.items()}
+    return mcnk.calibrate(mcnk.Sectors(members, {"a": 0.3, "b": 0.7}))
+
+
+@pytest.mark.parametrize("kind", ["ped", "exact", "calvo"])
+def test_without_complementarity_prices_follow_nominal_cost_sector_by_sector(kind):
+    both = two_sectors(0)
+    a, b = (mcnk.passthrough(sector, kind).to_numpy() for sector in both.sectors.values())
+    assert mcnk.passthrough(both, kind).to_numpy() == pytest.approx(0.3 * a + 0.7 * b, abs=1e-9)
+
+
+def test_with_complementarity_the_equations_match_the_pooled_fixed_point():
+    both = two_sectors(0.7)
+    reduced, unreduced = (
+        block_passthrough(mcnk.pricing_block(both, "exact"), 0.9, 60),
+        mcnk.passthrough(both, "exact", horizon=60),
+    )
+    for column, name in enumerate(unreduced):
+        assert peak_error(reduced[:, column], unreduced[name]) < 1e-3  # the reduction's promise
+
+
+def test_moving_inflation_keeps_the_sectors_apart():
+    moved = two_sectors(0).at_inflation(0.1)
+    assert [each.parameters.trend_inflation for each in moved.sectors.values()] == pytest.approx(
+        [0.114, 0.094], rel=1e-12
+    )
+
+
+def test_sectors_in_files(cli):
+    Path("two.yaml").write_text(FILE)
+    first = cli("calibrate --moments two.yaml -o stored.yaml --plot two.png --json")["sectors"]
+    assert [(each["weight"], each["parameters"]["trend_inflation"]) for each in first] == [
+        (0.4, 0.01),
+        (0.6, 0.02),
+    ]
+    assert first[1]["moments"]["frequency"] == pytest.approx(0.84, rel=1e-10)
+    assert mcnk.read_parameters("stored.yaml") == mcnk.calibrate(mcnk.read_moments("two.yaml")).parameters
+    for command in (
+        "irf",
+        "policy",
+        "passthrough",
+        "accuracy",
+        "sweep",
+        "export -o two.mod",
+        "export -o two.tex",
+    ):
+        assert "2 sectors" in cli(f"{command} --parameters stored.yaml").stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "status", "message"),
+    [
+        ("weight: 40%, ", "", 2, "sector goods: it has no weight"),
+        ("40%", "-1", 2, "weight of goods is -1"),
+        ("services", "goods", 2, "twice"),
+        ("kurtosis: 4", "kurtosis: 40", 1, "sector services: no Calvo-plus"),
+        ("kurtosis: 4", "kurtosis: 4, complementarity: 0.5", 2, "one for all"),
+        ("sectors:", "std: 0.1\nsectors:", 2, "unknown key 'std'"),
+        ("40%", "10%", 0, "Is a sector missing"),
+    ],
+)
+def test_faults_in_sectors(cli, old, new, status, message):
+    Path("two.yaml").write_text(FILE.replace(old, new))
+    assert message in cli("calibrate --moments two.yaml", status=status).stderr
