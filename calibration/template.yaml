@@ -19,6 +19,9 @@ kurtosis: 3.413
 # Inflation per year in the sample that the moments come from. To study another rate, use --at-inflation.
 trend_inflation: 2%
 
+# Optional: standard errors, in each moment's units. calibrate and irf then give intervals.
+# standard_errors: {frequency: ..., std: ..., kurtosis: ...}
+
 # Optional, with these defaults.
 discount_rate: 4%       # of firms, per year
 elasticity: 6           # of demand; it changes only the menu cost

@@ -40,8 +40,16 @@ if TYPE_CHECKING:
     from mcnk.export.write import export_model as export_model
     from mcnk.files.inputs import read_moments as read_moments
     from mcnk.files.inputs import read_parameters as read_parameters
+    from mcnk.files.inputs import write_moments as write_moments
     from mcnk.files.inputs import write_parameters as write_parameters
     from mcnk.files.mod import read_economy as read_economy
+    from mcnk.inference.estimate import Estimate as Estimate
+    from mcnk.inference.estimate import compare_estimates as compare_estimates
+    from mcnk.inference.estimate import estimate as estimate
+    from mcnk.inference.uncertainty import Uncertainty as Uncertainty
+    from mcnk.inference.uncertainty import uncertainty as uncertainty
+    from mcnk.quotes.measure import QuoteMoments as QuoteMoments
+    from mcnk.quotes.measure import moments_from_quotes as moments_from_quotes
     from mcnk.solvers.gensys import GensysResult as GensysResult
     from mcnk.solvers.gensys import gensys as gensys
 
@@ -63,8 +71,11 @@ _PUBLIC = {
     "economy.user": "Economy",
     "exact.solution": "ExactSolution",
     "export.write": "export_block export_model",
-    "files.inputs": "read_moments read_parameters write_parameters",
+    "files.inputs": "read_moments read_parameters write_moments write_parameters",
     "files.mod": "read_economy",
+    "inference.estimate": "Estimate compare_estimates estimate",
+    "inference.uncertainty": "Uncertainty uncertainty",
+    "quotes.measure": "QuoteMoments moments_from_quotes",
     "solvers.gensys": "GensysResult gensys",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}

@@ -3,13 +3,17 @@
 Needs Dynare, Octave and ``pip install ".[benchmark]"``. Run ``python solvers/benchmark.py [PART ...]``.
 """
 
+import compileall
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from pyarrow.csv import WriteOptions, write_csv
 from scipy.linalg import ordqz
 from timing import dynare_osr, fastest, processes
 
@@ -157,9 +161,33 @@ def economies() -> Iterator[Row]:
     yield Row("200-variable model", ours, bare, "bare ordqz", 2)
 
 
-PARTS = {part.__name__: part for part in (core, exact, economies)}
+def quotes() -> Iterator[Row]:
+    """Ten million quotes, month by month as an office would stack them, from CSV to moments."""
+    rng, figures = np.random.default_rng(0), {}
+    with tempfile.TemporaryDirectory() as folder:
+        for millions in (1, 10):
+            items, path = millions * 10**6 // 40, f"{folder}/quotes.csv"
+            steps = rng.laplace(0.01, 0.05, (40, items)) * (rng.random((40, items)) < 0.15)
+            table = {
+                "product": np.tile([f"{k // 50:07d}" for k in range(items)], 40),
+                "outlet": np.tile(np.arange(items) % 50, 40),
+                "date": np.repeat([f"{2020 + k // 12}-{k % 12 + 1:02d}" for k in range(40)], items),
+                "price": np.exp(rng.normal(3, 1, items) + steps.cumsum(axis=0)).round(2).ravel(),
+            }
+            write_csv(pa.table(table), path, WriteOptions(quoting_style="none"))
+            ours = ["-m", "mcnk", "moments", path, "--id", "product,outlet"]
+            figures[millions] = processes(ours, ["-c", f"import pandas; pandas.read_csv({path!r})"], rounds=3)
+    (seconds, memory), (reading, _) = figures[10]
+    yield Row("10 million quotes", seconds, reading, "pandas.read_csv", 3)
+    yield Row("10 million quotes, memory", memory, 3000, unit="MB")
+    yield Row("10 million quotes", seconds, figures[1][0][0], "1 million", 10)
+    yield Row("10 million quotes, memory", memory, figures[1][0][1], "1 million", 10, "MB")
+
+
+PARTS = {part.__name__: part for part in (core, exact, economies, quotes)}
 
 if __name__ == "__main__":
+    compileall.compile_dir(mcnk.__path__[0], quiet=1)  # as an install does
     warnings.simplefilter("ignore", mcnk.McnkWarning)
     print("| What | Measured | Against | Ratio | At most | Target |\n|---|---|---|---|---|---|")
     for name in sys.argv[1:] or PARTS:

@@ -1,12 +1,13 @@
 """The command line. Commands load the numerical libraries only when they run."""
 
 import contextlib
+import os
 import sys
 
 import click
 
 from mcnk import __version__
-from mcnk.cli import accuracy, calibrate, export, irf, passthrough, policy, sweep
+from mcnk.cli import accuracy, calibrate, estimate, export, irf, moments, passthrough, policy, sweep
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -34,12 +35,16 @@ for command in (
     passthrough.passthrough,
     accuracy.accuracy,
     sweep.sweep,
+    moments.moments,
+    estimate.estimate,
 ):
     commands.add_command(command)
 
 
 def main() -> None:
     """Run the command line."""
+    # The matrices are small, and NumPy's and SciPy's separate pools of threads only slow each other down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with contextlib.suppress(AttributeError):  # a name may hold letters that the console lacks
         sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     commands(prog_name="mcnk")

@@ -26,7 +26,7 @@ def accuracy(request: options.Request) -> Answer:
     """
     settings = options.assignments("--set", request["settings"])
     given = request.given("indices", "order", "tolerance", "persistence")
-    result = mcnk.accuracy(request.calibration(), request.period, parameters=settings, **given)
+    result = mcnk.accuracy(request.calibration, request.period, parameters=settings, **given)
     data = {name: getattr(result, name) for name in ("primary_index", "calvo_slope", "calvo_theta")}
     return Answer(
         result._report(),

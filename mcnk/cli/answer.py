@@ -17,7 +17,7 @@ from mcnk.files.writing import csv_text, ending, json_text, write_atomically
 if TYPE_CHECKING:
     from mcnk import Block
 
-_INPUT_OPTIONS = ("moments", "parameters", "economy")
+_INPUT_OPTIONS = ("moments", "parameters", "economy", "file")
 
 
 @dataclass(frozen=True)

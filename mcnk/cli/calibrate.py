@@ -8,11 +8,11 @@ import mcnk
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.report import Report, Table
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.options import Request, calibration_options, index_option, period_option
+from mcnk.cli.options import Request, calibration_options, index_option, interval_options, period_option
 from mcnk.files.text import read_text, shipped_folder
 
 if TYPE_CHECKING:
-    from mcnk import Calibration, SectorCalibration
+    from mcnk import Calibration, SectorCalibration, Uncertainty
 
 _MOST_DRAWN = 6  # sectors, by weight
 
@@ -21,6 +21,7 @@ _MOST_DRAWN = 6  # sectors, by weight
 @calibration_options
 @period_option
 @index_option
+@interval_options
 @answers(
     "Store the parameters (.yaml or .json), or every figure as a table (.csv).",
     stored=(".yaml", ".yml", ".json"),
@@ -36,7 +37,7 @@ def calibrate(request: Request) -> Answer:
       mcnk calibrate --moments french.yaml -o france_parameters.yaml
       mcnk calibrate --parameters france_parameters.yaml --at-inflation 10% --json
     """
-    calibration = request.calibration()
+    calibration = request.calibration
     if isinstance(calibration, mcnk.SectorCalibration):
         report, data = _describe_sectors(calibration, request)
         table = Table(
@@ -46,6 +47,13 @@ def calibrate(request: Request) -> Answer:
     else:
         report, data = _describe(calibration, request)
         table = Table(("group", "name", "value"), _rows(data))
+    if intervals := _intervals(request):
+        report = Report(report.title, [*report.parts, *intervals._report().parts])
+        tables = {
+            "intervals": intervals.table.to_dict("index"),
+            "drivers": intervals.drivers.to_dict("index"),
+        }
+        data["uncertainty"] = {key: getattr(intervals, key) for key in ("level", "draws", "failed")} | tables
     return Answer(
         report,
         data | {"period": request.period},
@@ -105,6 +113,14 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     rows = [(each["name"], *((each["ped"] or {}).get(key) for key in keys)) for each in sectors]
     parts = [*calibration._report().parts, Table((f"PED, {request.period}ly", *keys), rows)]
     return Report(calibration.title, parts), {"name": calibration.name, "sectors": sectors}
+
+
+def _intervals(request: Request) -> "Uncertainty | None":
+    try:
+        return request.uncertainty()
+    except NoAnswerError as error:
+        warn(f"there are no intervals to report: {error}")
+        return None
 
 
 def _rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:

@@ -3,9 +3,9 @@
 import click
 
 import mcnk
-from mcnk.base.report import Report, Table, cell
+from mcnk.base.report import Report, Table, cell, per_cent
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.options import Request, horizon_option, model_options
+from mcnk.cli.options import Request, assignments, horizon_option, interval_options, model_options
 
 
 @click.command()
@@ -15,6 +15,7 @@ from mcnk.cli.options import Request, horizon_option, model_options
 )
 @click.option("--size", metavar="X", help="The innovation.  [default: one standard deviation]")
 @horizon_option
+@interval_options
 @answers("Write the responses (.csv or .json).", plot="the responses")
 def irf(request: Request) -> Answer:
     """Trace the economy's responses to a shock.
@@ -29,7 +30,19 @@ def irf(request: Request) -> Answer:
     shock = request["shock"] or next(iter(solution.shocks))
     responses = solution.irf(shock, **request.given("size", "horizon"))
     shock, size, block = responses.attrs["shock"], responses.attrs["size"], solution.block
-    total, table = solution.cumulative_response(shock, size), Table.of(responses)
+    total = solution.cumulative_response(shock, size)
+    parts: list[Table | str] = [
+        block.title,
+        Table(Table.of(responses).header, [*Table.of(responses).rows, ("sum for ever", *total)]),
+    ]
+    if intervals := request.uncertainty():
+        settings = assignments("--set", request["settings"])
+        responses = intervals.irf(shock, size, len(responses), economy=request.economy, parameters=settings)
+        bands = responses[[f"{name}_{end}" for name in total.index[:2] for end in ("lower", "upper")]]
+        parts += [
+            f"{per_cent(intervals.level)} bands, from the moments' standard errors. -o and --json give all.",
+            Table.of(bands),
+        ]
     title = f"Responses to the {shock} shock, an innovation of {cell(size)}"
     units = Table(("variable", "units"), list(responses.attrs["units"].items()))
     data = {
@@ -39,9 +52,9 @@ def irf(request: Request) -> Answer:
         "units": responses.attrs["units"],
     } | block_facts(block)
     return Answer(
-        Report(title, [block.title, Table(table.header, [*table.rows, ("sum for ever", *total)]), units]),
+        Report(title, [*parts, units]),
         data | responses.to_dict("list"),
-        table,
+        Table.of(responses),
         lambda: mcnk.plot.responses(responses),
         f"{title}. {block.title}",
     )

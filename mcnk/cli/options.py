@@ -1,6 +1,7 @@
 """Options that mean the same on every command, and the objects that they describe."""
 
 import re
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,7 +15,7 @@ from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.files.text import shipped_instead
 
 if TYPE_CHECKING:
-    from mcnk import Block, Calibration, Economy, Model, SectorCalibration
+    from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -79,6 +80,26 @@ block_options = together(
     period_option,
     click.option("--block", type=choice("ped", "exact", "calvo"), help="The pricing block.  [default: ped]"),
     index_option,
+)
+blocks_option = click.option(
+    "--block", metavar="KINDS", multiple=True, help="One or more of ped,exact,calvo.  [default: ped]"
+)
+seed_option = click.option("--seed", metavar="N", help="Of the random draws.  [default: 0]")
+interval_options = together(
+    click.option(
+        "--draws",
+        metavar="N",
+        help="For intervals, if the moments have standard errors; 0 for none.  [default: 200]",
+    ),
+    click.option("--level", metavar="X", help="Of the intervals.  [default: 90%]"),
+    seed_option,
+)
+table_options = together(
+    click.option(
+        "--date-order", type=choice("day-first", "month-first"), help="For dates such as 01/02/2024."
+    ),
+    click.option("--decimal", type=choice("point", "comma"), help="For numbers such as 1,234."),
+    click.option("--sheet", metavar="NAME", help="Of a workbook where several sheets have the columns."),
 )
 set_option = click.option(
     "--set",
@@ -154,6 +175,7 @@ class Request:
         path = self.input_path()
         return mcnk.read_moments(path) if self["moments"] is not None else mcnk.read_parameters(path)
 
+    @cached_property
     def calibration(self) -> "Calibration | SectorCalibration":
         """Read the input and calibrate."""
         calibration = mcnk.calibrate(self.source(), **self.given("model", "solution"))
@@ -162,13 +184,35 @@ class Request:
     def block(self) -> "Block":
         """Build the pricing block."""
         block = mcnk.pricing_block(
-            self.calibration(),
+            self.calibration,
             self["block"] or "ped",
             self.period,
             **self.given("index", "order", "tolerance"),
         )
         self.notes += block.notes
         return block
+
+    def kinds(self) -> list[str]:
+        """Return the kinds of block, for a command that takes several."""
+        return list(dict.fromkeys(listed(",".join(self["block"]).lower()))) or ["ped"]
+
+    def uncertainty(self) -> "Uncertainty | None":
+        """Draw from the moments' standard errors, if they have any and the user has not declined."""
+        from mcnk.calibration.result import weighted_sectors
+
+        given = self.given("draws", "level", "seed")
+        measured = any(s.targets and s.targets.standard_errors for _, s in weighted_sectors(self.calibration))
+        if self["draws"] == "0" or not (measured or given):
+            return None
+        options = self.given("index", "order", "tolerance")
+        return mcnk.uncertainty(
+            self.calibration,
+            self["block"] or "ped",
+            self.period,
+            block_options=options,
+            progress=sys.stderr.isatty(),
+            **given,
+        )
 
     def note_ped(self, kinds: list[str]) -> None:
         """Point to the exact block, for a command that uses the PED without calling ``block``."""

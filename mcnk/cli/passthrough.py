@@ -23,7 +23,7 @@ def passthrough(request: Request) -> Answer:
       mcnk passthrough --moments french.yaml --block exact
       mcnk passthrough --moments french.yaml --block exact --at-inflation 10% --persistence 1 --plot prices.png
     """
-    calibration, kind = request.calibration(), request["block"] or "ped"
+    calibration, kind = request.calibration, request["block"] or "ped"
     paths = mcnk.passthrough(
         calibration, kind, request.period, **request.given("persistence", "horizon", "index")
     )

@@ -29,9 +29,7 @@ _ROWS_SHOWN = 60
     metavar="WHAT",
     help="Any of coefficients,cumulative,rule,determinacy.  [default: the first two; on a grid, determinacy]",
 )
-@click.option(
-    "--block", metavar="KINDS", multiple=True, help="One or more of ped,exact,calvo.  [default: ped]"
-)
+@options.blocks_option
 @options.period_option
 @options.index_option
 @options.reduction_options
@@ -55,10 +53,10 @@ def sweep(request: options.Request) -> Answer:
     usual = "coefficients,cumulative" if len(axes) == 1 else "determinacy"
     asks_rule = bool(request.given("free", "weight", "loss", "bounds"))
     reports = options.listed((request["report"] or usual).lower()) + ["rule"] * asks_rule
-    kinds = options.listed(",".join(request["block"]).lower() or "ped")
+    kinds = request.kinds()
     if request["plot"] and len(axes) > 1 and (len(axes) > 2 or "determinacy" not in reports):
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
-    calibration = request.calibration()
+    calibration = request.calibration
     table = mcnk.sweep(
         calibration,
         {name: _values(name, text) for name, text in axes.items()},

@@ -42,6 +42,13 @@ class Dynamics(NamedTuple):
             for root in self.eigenvalues.tolist()
         )
 
+    def mean(self) -> Array:
+        """Return the steady state of y. With a unit root there are many, and this is the smallest."""
+        own = np.eye(len(self.states)) - self.transition[self.states]
+        return (
+            self.constant + self.transition @ np.linalg.lstsq(own, self.constant[self.states], rcond=1e-9)[0]
+        )
+
     def covariance(self, shocks: slice = slice(None)) -> Array:
         """Return the unconditional covariance of y that some shocks give it."""
         impact = (self.impact * self.stds)[:, shocks]

@@ -38,7 +38,7 @@ class Model(Printable):
             raise InputError(
                 f"economy must be an Economy, as read_economy returns, not {type(economy).__name__}."
             )
-        self._block = block
+        self._block, self._economy, self._changes = block, economy, parameters
         self._host = _changed(user_host(economy, block) if economy else four_equation_host(block), parameters)
 
     @property
@@ -60,8 +60,12 @@ class Model(Printable):
     def with_parameters(self, /, **parameters: float) -> "Model":
         """Return a copy with other parameter values. The equations are not parsed again."""
         changed = copy.copy(self)
-        changed._host = _changed(self._host, parameters)
+        changed._host, changed._changes = _changed(self._host, parameters), self._changes | parameters
         return changed
+
+    def with_block(self, block: Block) -> "Model":
+        """Return the same economy, with the parameters that were changed, around another block."""
+        return Model(block, self._economy).with_parameters(**self._changes)
 
     def solve(self) -> Solution:
         """Solve the model with gensys. Raises NoUniqueEquilibriumError unless it has one stable solution."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -175,12 +175,20 @@ def _box(
 ) -> dict[str, tuple[float, float]]:
     if not 0 < len(set(free)) == len(free) <= MAX_FREE:
         raise InputError(f"free is {shown(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
+    for name in free:
+        check_settable(host, name)
+    return checked_bounds(free, bounds, _DEFAULT_BOUNDS)
+
+
+def checked_bounds(
+    free: Sequence[str], bounds: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> dict[str, tuple[float, float]]:
+    """Return each free parameter's (lower, upper), from those given or else the defaults."""
     if idle := [name for name in bounds if name not in free]:
         raise InputError(f"{idle[0]} has bounds, but is not free. The free parameters are {', '.join(free)}.")
     box = {}
     for name in free:
-        check_settable(host, name)
-        given = bounds.get(name, _DEFAULT_BOUNDS.get(name))
+        given = bounds.get(name, defaults.get(name))
         if given is None or np.shape(given) != (2,):
             raise InputError(f"give a lower and an upper bound for {name}, such as --bounds {name}=0:5.")
         low, high = (within(f"a bound of {name}", bound, -1e6, 1e6) for bound in given)

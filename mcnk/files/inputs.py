@@ -17,9 +17,31 @@ from mcnk.files.writing import ending, json_text, write_atomically
 FORMAT = 1
 STORED_ENDINGS = (".yaml", ".yml", ".json")
 PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS)
-_MOMENT_KEYS = ("name", "frequency", "frequency_per", "std", "kurtosis", "excess_kurtosis", *SHARED_SETTINGS)
+_MOMENT_KEYS = (
+    "name",
+    "frequency",
+    "frequency_per",
+    "std",
+    "kurtosis",
+    "excess_kurtosis",
+    *SHARED_SETTINGS,
+    "standard_errors",
+    "correlations",
+)
 # What `mcnk calibrate --json` reports beside the parameters, so that its output is a parameters file too.
-_REPORTED_KEYS = ("model", "period", "steady_state", "moments", "ped", "alternatives", "notes", "warnings")
+_REPORTED_KEYS = (
+    "model",
+    "period",
+    "steady_state",
+    "moments",
+    "ped",
+    "alternatives",
+    "uncertainty",
+    "notes",
+    "warnings",
+)
+# The same for `mcnk moments --json`.
+_COUNTED_KEYS = ("quotes", "items", "pairs", "changes", "period", "dropped", "notes", "warnings")
 
 
 def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
@@ -31,6 +53,8 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
         content = _read(path)
         if "parameters" in content:
             raise InputError("it is a parameters file. Give it as --parameters, or to read_parameters.")
+        if "pairs" in content and "changes" in content:
+            content = {key: value for key, value in content.items() if key not in _COUNTED_KEYS}
         if "sectors" not in content:
             return _moments(content)
         shared = checked_table(content, "the file", ("name", "sectors", "frequency_per", *SHARED_SETTINGS))
@@ -51,6 +75,17 @@ def read_parameters(path: PathLike) -> Parameters | Sectors[Parameters]:
 def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLike) -> None:
     """Store parameters at full precision, in YAML or JSON by the file's ending."""
     _store(parameters, path, Parameters, lambda member: {"parameters": parameter_table(member)})
+
+
+def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
+    """Store moments at full precision, in YAML or JSON by the file's ending."""
+    _store(moments, path, Moments, moment_table)
+
+
+def moment_table(moments: Moments) -> dict[str, Any]:
+    """Return the moments by their keys in a file."""
+    values = {key: getattr(moments, key, None) for key in _MOMENT_KEYS[1:]}
+    return {key: value for key, value in values.items() if value not in (None, {})}
 
 
 def parameter_table(parameters: Parameters) -> dict[str, Any]:

@@ -11,10 +11,11 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 1_000_000
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030"]
 
@@ -69,6 +70,9 @@ def encoding_of(start: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
+        lenient = start.decode("utf-8", errors="replace")
+        if sum(letter > "\x7f" for letter in lenient) > 4 * lenient.count("\ufffd"):  # a stray byte or two
+            return "utf-8"
         # A few accents among plain letters say too little to tell code pages apart.
         if sum(byte > 127 for byte in start[:100_000]) < 20:
             return "cp1252"
@@ -76,4 +80,4 @@ def encoding_of(start: bytes) -> str:
 
         guess = from_bytes(start, cp_isolation=_LEGACY).best()
         return guess.encoding if guess else "cp1252"
-    return "utf-8-sig"
+    return "utf-8"

@@ -1,6 +1,7 @@
 """Pictures fit for a memo. Each function draws on the axes given as ``ax``, or on new ones, and returns them."""
 
 from mcnk.plot.calibration import gaps, price_changes
+from mcnk.plot.data import quotes, shocks
 from mcnk.plot.economy import loss, responses
 from mcnk.plot.exact import accuracy, contributions, density
 from mcnk.plot.style import save
@@ -14,7 +15,9 @@ __all__ = [
     "gaps",
     "loss",
     "price_changes",
+    "quotes",
     "responses",
     "save",
+    "shocks",
     "sweep",
 ]

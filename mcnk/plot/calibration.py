@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcnk.calibration.result import Calibration
+from mcnk.base.numbers import Array
+from mcnk.calibration.result import Calibration, one_sector
 from mcnk.calibration.steady_state import solved_band
 from mcnk.plot import style
 
 
 def gaps(calibration: Calibration, ax: Any = None) -> Axes:
     """Plot the stationary density of price gaps between the barriers."""
-    state = calibration.steady_state
+    state = one_sector(calibration).steady_state
     process, _ = solved_band(state)
     (panel,) = style.panels(ax, 1)
     gap = state.reset + np.concatenate(
@@ -34,18 +35,11 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
 
 def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     """Plot the model's distribution of price changes, in bins, so that the barriers' atoms show too."""
-    state = calibration.steady_state
-    process, _ = solved_band(state)
+    process, _ = solved_band(one_sector(calibration).steady_state)
     (panel,) = style.panels(ax, 1)
     width = (process.below + process.above) / 30
     edges = -process.above + width * (np.arange(-2, 34) - 0.5)
-    fine = np.linspace(-process.above, process.below, 20_001)
-    middles = (fine[1:] + fine[:-1]) / 2
-    atoms = state.price_change_atoms()
-    free = (
-        np.histogram(middles, edges, weights=state.price_change_density(middles) * np.diff(fine))[0] / width
-    )
-    paid = np.histogram(list(atoms), edges, weights=list(atoms.values()))[0] / width
+    free, paid = binned_changes(calibration, edges)
     panel.stairs(free, 100 * edges, fill=True, color=style.GREEN, alpha=0.45, label="free changes")
     panel.stairs(
         free + paid, 100 * edges, baseline=free, fill=True, color=style.ORANGE, label="paying the menu cost"
@@ -54,3 +48,15 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     panel.set_ylim(0, 1.3 * (free + paid).max())
     style.legend(panel)
     return panel
+
+
+def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array]:
+    """Return the densities, bin by bin, of the free price changes and of those that pay the menu cost."""
+    state = calibration.steady_state
+    atoms = state.price_change_atoms()
+    fine = np.linspace(min(atoms), max(atoms), 20_001)
+    middles = (fine[1:] + fine[:-1]) / 2
+    free = np.histogram(middles, edges, weights=state.price_change_density(middles) * np.diff(fine))[0]
+    return free / np.diff(edges), np.histogram(list(atoms), edges, weights=list(atoms.values()))[0] / np.diff(
+        edges
+    )

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mcnk.base.errors import InputError, unknown
+from mcnk.base.report import per_cent
 from mcnk.economy.model import host_of
 from mcnk.economy.policy import OptimalRule, loss_function
 from mcnk.plot import style
@@ -29,7 +30,12 @@ def responses(
     if len({table.attrs["period"] for table in tables}) > 1:
         raise InputError("these responses have different periods, so they cannot share an axis.")
     period = tables[0].attrs["period"]
-    variables = list(variables or [name for name in tables[0] if name != "marginal_cost"][:_MAX_PANELS])
+    variables = list(
+        variables
+        or [
+            name for name in tables[0] if name != "marginal_cost" and not name.endswith(("_lower", "_upper"))
+        ][:_MAX_PANELS]
+    )
     kinds = [table.attrs["block"] for table in tables]
     spare = itertools.cycle(style.OTHERS)
     looks = [style.BLOCKS[kind] | (next(spare) if kind in kinds[:k] else {}) for k, kind in enumerate(kinds)]
@@ -42,6 +48,12 @@ def responses(
             if variable not in table:
                 raise unknown("variable", variable, table.columns)
             panel.plot(table.index, factor * table[variable], marker="o" if len(table) == 1 else "", **look)
+            if f"{variable}_lower" in table:
+                lower, upper = (factor * table[f"{variable}_{end}"] for end in ("lower", "upper"))
+                band = f"{per_cent(table.attrs['level'])} band"
+                panel.fill_between(
+                    table.index, lower, upper, color=look["color"], alpha=0.2, linewidth=0, label=band
+                )
         style.zero_line(panel)
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         style.label(panel, title, f"{period}s after the shock", units)

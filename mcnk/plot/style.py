@@ -37,14 +37,14 @@ OTHERS: list[dict[str, Any]] = [
 ]
 
 
-def panels(axes: Any, count: int, columns: int = 2) -> list[Axes]:
+def panels(axes: Any, count: int, columns: int = 2, width: float = 4.6) -> list[Axes]:
     """Return ``count`` styled axes: the caller's, or new ones on a new figure."""
     if axes is None:
         from matplotlib import pyplot
 
         columns = min(columns, count)
         rows = math.ceil(count / columns)
-        size = (4.6 * columns, 3.1 * rows + 0.3) if count > 1 else (6.4, 4.0)
+        size = (width * columns, 3.1 * rows + 0.3) if count > 1 else (6.4, 4.0)
         figure = pyplot.figure(figsize=size, layout="constrained")
         axes = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
     chosen = list(np.ravel(axes))

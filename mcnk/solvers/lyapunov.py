@@ -15,8 +15,8 @@ def covariance(transition: Array, impact: Array, states: Array, has_unit_root: b
 
     A variable that a unit root drives gets an infinite variance and NaN covariances.
     """
-    a, b, loading, drifting = _stationary_part(transition, impact, states, has_unit_root)
-    result = loading.dot(_lyapunov(a, b.dot(b.T))).dot(loading.T) + impact.dot(impact.T)
+    a, b, loading, drifting = stationary_part(transition, impact, states, has_unit_root)
+    result = loading.dot(state_covariance(a, b.dot(b.T))).dot(loading.T) + impact.dot(impact.T)
     if has_unit_root:
         result[drifting] = result[:, drifting] = np.nan
         result[drifting, drifting] = np.inf
@@ -25,8 +25,8 @@ def covariance(transition: Array, impact: Array, states: Array, has_unit_root: b
 
 def autocovariance(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
     """Return each variable's covariance with its own last value, or NaN if a unit root drives it."""
-    a, b, loading, drifting = _stationary_part(transition, impact, states, has_unit_root)
-    with_states = a @ _lyapunov(a, b @ b.T) @ loading.T + b @ impact.T
+    a, b, loading, drifting = stationary_part(transition, impact, states, has_unit_root)
+    with_states = a @ state_covariance(a, b @ b.T) @ loading.T + b @ impact.T
     result = np.einsum("is,si->i", loading, with_states)
     result[drifting] = np.nan
     return result
@@ -34,13 +34,13 @@ def autocovariance(transition: Array, impact: Array, states: Array, has_unit_roo
 
 def total_response(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
     """Sum the response to one shock over all periods. It is NaN where the response does not die out."""
-    a, b, loading, drifting = _stationary_part(transition, impact[:, None], states, has_unit_root)
+    a, b, loading, drifting = stationary_part(transition, impact[:, None], states, has_unit_root)
     total = impact + loading @ np.linalg.solve(np.eye(len(a)) - a, b[:, 0])
     total[drifting] = np.nan
     return total
 
 
-def _stationary_part(
+def stationary_part(
     transition: Array, impact: Array, states: Array, has_unit_root: bool
 ) -> tuple[Array, Array, Array, Array]:
     """Return the stable states' transition and impact, y's loading on them, and the rows of y that drift."""
@@ -66,7 +66,7 @@ def _stationary_part(
     )
 
 
-def _lyapunov(a: Array, noise: Array) -> Array:
+def state_covariance(a: Array, noise: Array) -> Array:
     """Solve V = a V a' + noise."""
     n = len(a)
     if n == 0:

@@ -1,0 +1,130 @@
+"""mcnk estimate."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+import mcnk
+from mcnk.base.errors import InputError
+from mcnk.base.report import Report, Table
+from mcnk.cli import options
+from mcnk.cli.answer import Answer, answers
+
+
+@click.command()
+@click.argument("file", metavar="DATA")
+@options.calibration_options
+@click.option(
+    "--observe",
+    metavar="NAME=COL:UNITS[:TREND]",
+    multiple=True,
+    help="Map a variable to a column. Repeat it for each.",
+)
+@click.option(
+    "--period",
+    type=options.choice("week", "month", "quarter", "year"),
+    help="Of the data and the model.  [required]",
+)
+@options.blocks_option
+@options.index_option
+@options.reduction_options
+@options.economy_options
+@click.option(
+    "--free",
+    metavar="NAMES",
+    help="What to estimate, or none.  [default: the shocks' sizes and persistences, phi_pi and phi_y]",
+)
+@click.option("--bounds", metavar="NAME=LOW:HIGH", multiple=True, help="Bounds for a free parameter.")
+@click.option(
+    "--noise",
+    metavar="NAME=STD",
+    multiple=True,
+    help="Measurement error, in model units. Free it as noise_NAME.",
+)
+@click.option("--date", metavar="COL", help="The date's column; or YEAR,QUARTER.")
+@options.table_options
+@click.option("--starts", metavar="N", help="How many points to climb from.  [default: 3]")
+@options.seed_option
+@answers("Write the estimates (.csv), or all with the smoothed shocks (.json).", plot="the smoothed shocks")
+def estimate(request: options.Request) -> Answer:
+    """Estimate shock, rule and pricing parameters by maximum likelihood.
+
+    DATA is CSV, Parquet, Stata or xlsx; or us-macro, the US series that statsmodels ships. UNITS is model,
+    percent, annual, annual-percent, level (take its log), index (the change in its log) or, for fpa,
+    monthly-percent. TREND is what to remove: mean (the default), linear or none.
+
+    \b
+    Examples:
+      mcnk estimate us-macro --moments french.yaml --block ped,calvo
+      mcnk estimate macro.csv --moments french.yaml --period quarter --observe inflation=cpi:index
+    """
+    import pandas as pd
+
+    from mcnk.inference.observations import US_MACRO, US_OBSERVABLES, us_macro
+
+    data, observe, period = (
+        request["file"],
+        options.assignments("--observe", request["observe"]),
+        request["period"],
+    )
+    if data == US_MACRO and not os.path.exists(data):
+        data, observe, period = us_macro(), observe or US_OBSERVABLES, period or "quarter"
+        observed = ", ".join(f"{name}={text}" for name, text in observe.items())
+        request.notes.append(
+            f"The data are the US series that statsmodels ships, 1959-2009, observed as {observed}."
+        )
+    if period is None and request.economy is None:
+        raise InputError(
+            "estimate needs --period, the period of the data and the model, such as --period quarter."
+        )
+    given: dict[str, Any] = request.given("date_order", "decimal", "sheet", "starts", "seed")
+    given |= {name: options.listed(text) for name, text in request.given("date", "free").items()}
+    if given.get("free") == ["none"]:
+        given["free"] = []
+    calibration, kinds = request.calibration, request.kinds()
+    results = [
+        mcnk.estimate(
+            calibration,
+            data,
+            observe,
+            period or request.period,
+            kind=kind,
+            economy=request.economy,
+            parameters=options.assignments("--set", request["settings"]),
+            bounds=options.ranges("--bounds", request["bounds"]),
+            noise=options.assignments("--noise", request["noise"]),
+            block_options=request.given("index", "order", "tolerance"),
+            progress=sys.stderr.isatty(),
+            **given,
+        )
+        for kind in kinds
+    ]
+    request.note_ped(kinds)
+    comparison, reports = mcnk.compare_estimates(*results), [result._report() for result in results]
+    parts = [part for report in reports for part in report.parts[:4]]
+    blocks = {
+        kind: {
+            "log_likelihood": result.log_likelihood,
+            "converged": result.converged,
+            "parameters": result.table.to_dict("index"),
+            "shocks": result.shocks.to_dict("list"),
+        }
+        for kind, result in zip(kinds, results, strict=True)
+    }
+    return Answer(
+        Report(reports[0].title, parts + [Table.of(comparison)] * (len(kinds) > 1)),
+        {
+            "period": period or request.period,
+            "dates": list(map(str, results[0].data.index)),
+            "blocks": blocks,
+            "comparison": comparison.to_dict("index"),
+        },
+        Table.of(
+            pd.concat(
+                {kind: result.table for kind, result in zip(kinds, results, strict=True)}, names=["block"]
+            )
+        ),
+        lambda: mcnk.plot.shocks(*results),
+    )

@@ -1,0 +1,107 @@
+"""mcnk moments."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import mcnk
+from mcnk.base.errors import NoAnswerError, collect_warnings, warn
+from mcnk.base.report import Table
+from mcnk.cli import options
+from mcnk.cli.answer import Answer, answers
+
+if TYPE_CHECKING:
+    from mcnk import Moments
+
+_PASSED_ON = """price weights sale v_filter min_change max_change standardize correct_kurtosis probability sector
+trend_inflation period date_order decimal sheet draws seed""".split()
+
+
+@click.command()
+@click.argument("file", metavar="QUOTES")
+@click.option(
+    "--id", metavar="COL,COL", help="The columns that identify an item, such as product and outlet."
+)
+@click.option("--date", metavar="COL", help="The date's column; or YEAR,MONTH.")
+@click.option("--price", metavar="COL", help="The price's column.")
+@click.option("--weights", metavar="COL", help="Weigh each pair of quotes by the mean of this column.")
+@click.option("--sale", metavar="COL", help="Carry the regular price through quotes that this column flags.")
+@click.option(
+    "--v-filter", metavar="N", help="Fill in dips of up to N periods after which the price returns."
+)
+@click.option("--min-change", metavar="X", help="Count a smaller log change as none, such as 0.001.")
+@click.option("--max-change", metavar="X", help="Leave out a pair with a larger log change, such as 1.")
+@click.option("--standardize", metavar="COL", help="Standardise changes within these categories.")
+@click.option("--correct-kurtosis", is_flag=True, help="Correct kurtosis for items' different scales.")
+@click.option(
+    "--probability", is_flag=True, help="Read the share that changes as a probability: rate = -ln(1 - share)."
+)
+@click.option("--sector", metavar="COL", help="Measure each of these sectors on its own.")
+@click.option("--trend-inflation", metavar="X", help="Yearly.  [default: from the quotes]")
+@click.option(
+    "--period",
+    type=options.choice("day", "week", "month", "quarter", "year"),
+    help="Between quotes.  [default: from the dates]",
+)
+@options.table_options
+@click.option("--draws", metavar="N", help="Of the bootstrap over items; 0 for none.  [default: 500]")
+@options.seed_option
+@answers(
+    "Write a moments file (.yaml or .json), or a table (.csv).",
+    stored=(".yaml", ".yml", ".json"),
+    plot="the price changes, with the fitted model's",
+)
+def moments(request: options.Request) -> Answer:
+    """Measure the moments of price changes in a panel of quotes.
+
+    QUOTES is CSV, Parquet, Stata or xlsx, with one row for each item and date.
+
+    \b
+    Examples:
+      mcnk moments quotes.csv --id product,outlet --date month --price price -o mine.yaml
+      mcnk moments quotes.csv --id product,outlet --v-filter 2 --correct-kurtosis --plot changes.png
+      mcnk moments quotes.parquet --weights spending --sector division -o sectors.yaml
+    """
+    from mcnk.calibration.sectors import by_sector
+    from mcnk.files.inputs import moment_table
+
+    lists: dict[str, Any] = {name: options.listed(text) for name, text in request.given("id", "date").items()}
+    result = mcnk.moments_from_quotes(
+        request["file"], **lists, **request.given(*_PASSED_ON), progress=sys.stderr.isatty()
+    )
+    found = result.moments
+    if isinstance(found, mcnk.Sectors):
+        by_sector(found.sectors, _advise)
+        rows = [
+            {"name": name, "weight": found.weights[name]} | moment_table(each)
+            for name, each in found.sectors.items()
+        ]
+        data: dict[str, Any] = {"name": found.name, "sectors": rows}
+    else:
+        _advise(found)
+        rows = [data := {"name": found.name} | moment_table(found)]
+    keys = [
+        key
+        for key in ("name", "weight", "frequency", "frequency_per", "std", "kurtosis", "trend_inflation")
+        if key in rows[0]
+    ]
+    counts = {
+        key: getattr(result, key) for key in ("quotes", "items", "pairs", "changes", "period", "dropped")
+    }
+    return Answer(
+        result._report(),
+        data | counts,
+        Table(keys, [[row[key] for key in keys] for row in rows]),
+        lambda: mcnk.plot.quotes(result),
+        store=lambda path: mcnk.write_moments(found, path),
+    )
+
+
+def _advise(found: "Moments") -> None:
+    """Say now, while the options are at hand, if these moments will not calibrate."""
+    try:
+        with collect_warnings():
+            mcnk.calibrate(found)
+    except NoAnswerError as error:
+        warn(str(error))

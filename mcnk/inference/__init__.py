@@ -1,0 +1,1 @@
+"""Error bands from the moments' standard errors, and estimation on macro series."""

@@ -1,0 +1,279 @@
+"""Maximum likelihood on macro series."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, shown, unknown, warn
+from mcnk.base.numbers import Array, whole, within
+from mcnk.base.periods import period_name
+from mcnk.base.report import Printable, Report, Table
+from mcnk.blocks.block import Block
+from mcnk.blocks.choose import pricing_block
+from mcnk.calibration.adjust import adjusted
+from mcnk.calibration.result import AnyCalibration, one_sector
+from mcnk.economy.model import Model, host_of
+from mcnk.economy.policy import checked_bounds
+from mcnk.economy.user import Economy
+from mcnk.inference.maximise import Maximum, maximise
+from mcnk.inference.observations import observations
+from mcnk.inference.state_space import StateSpace
+from mcnk.tables.read import Source
+
+MAX_FREE = 40
+_SIZE_BOUNDS, _PERSISTENCE_BOUNDS = (1e-10, 1e6), (-0.999, 0.999)
+_PRICING_BOUNDS = {
+    "zeta": (0.002, 50.0),
+    "nu": (1e-5, 1.0),
+    "menu_cost": (1e-5, 100.0),
+    "complementarity": (-5.0, 0.9999),
+}
+_BOUNDS = {"phi_pi": (1.001, 20.0), "phi_y": (0.0, 10.0), "sigma": (1e-3, 1e3), "alpha": (1e-3, 1e3)}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimate(Printable):
+    """A model fitted by maximum likelihood.
+
+    Attributes
+    ----------
+    table
+        Each free parameter's estimate and standard error, from the likelihood's curvature. Where there is
+        no standard error, ``note`` says why.
+    log_likelihood
+        Of the data in model units, with the filter started from the unconditional distribution.
+    converged
+        Whether the estimates passed the test for a maximum.
+    shocks
+        The smoothed innovations.
+    data
+        The observations, in model units.
+    model
+        The model at the estimates.
+    statsmodels
+        The state-space results, for forecasts and diagnostics.
+    """
+
+    table: pd.DataFrame
+    log_likelihood: float
+    converged: bool
+    shocks: pd.DataFrame
+    data: pd.DataFrame
+    model: Model
+    statsmodels: Any
+
+    def _report(self) -> Report:
+        fit = (
+            f"Log likelihood {self.log_likelihood:.4f}, on {len(self.data)} {self.model.block.period}s "
+            f"of {', '.join(self.data)}."
+        )
+        status = "" if self.converged else "The search did not converge."
+        parts: list[Table | str] = [
+            self.model.block.title,
+            fit,
+            Table.of(self.table) if len(self.table) else "",
+            status,
+        ]
+        return Report(f"{host_of(self.model).name}: maximum likelihood", [*parts, *self.model.block.notes])
+
+
+def estimate(
+    calibration: AnyCalibration,
+    data: Source,
+    observe: Mapping[str, str],
+    period: str,
+    *,
+    kind: str = "ped",
+    economy: Economy | None = None,
+    parameters: Mapping[str, float] | None = None,
+    free: Sequence[str] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    noise: Mapping[str, float] | None = None,
+    date: str | Sequence[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    block_options: Mapping[str, Any] | None = None,
+    starts: int = 3,
+    seed: int = 0,
+    progress: bool = False,
+) -> Estimate:
+    """Fit shock, rule and pricing parameters to macro series. Missing values are allowed.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or a file, read as for ``moments_from_quotes``. Its dates, if any, must match ``period``.
+    observe
+        For each observed variable, "COLUMN:UNITS" or "COLUMN:UNITS:TREND". The units are "model", "percent"
+        (per period), "annual" or "annual-percent" (an annualised rate), "level" (of which the log is taken),
+        "index" (the change in its log), or for ``fpa`` "monthly-percent". The trend removed is the "mean"
+        (by default), a "linear" one, or "none".
+    kind, economy, parameters, block_options
+        As in ``pricing_block`` and ``Model``. ``parameters`` also sets starting values.
+    free
+        What to estimate: the economy's parameters; ``zeta``, ``nu``, ``menu_cost`` or ``complementarity``;
+        and ``noise_`` before an observable's name. By default the shocks' sizes, the parameters whose names
+        start with rho, and phi_pi and phi_y. An empty list only evaluates the likelihood.
+    bounds
+        (lower, upper) by name. The parameters just listed have defaults, as do sigma and alpha.
+    noise
+        The std of an observable's measurement error, in model units.
+    starts, seed
+        How many points to climb from, and the seed that places all but the first.
+    """
+    period, options = period_name(period), dict(block_options or {})
+    first = Model(pricing_block(calibration, kind, period, **options), economy).with_parameters(
+        **parameters or {}
+    )
+    host = host_of(first)
+    if "order" in first.block.coefficients:  # a changing order would make the likelihood jump
+        options = {"order": first.block.coefficients["order"]}
+    if not observe:
+        raise InputError(
+            "nothing is observed. Map variables to columns, such as --observe inflation=cpi:index."
+        )
+    for name in observe:
+        if name not in host.outputs:
+            raise unknown("variable to observe", name, host.outputs)
+    observed = observations(
+        data, observe, period, date, {"date_order": date_order, "decimal": decimal, "sheet": sheet}
+    )
+    if host.known_units:
+        _check_units(observed.table)
+
+    noises = {f"noise_{name}": 0.0 for name in observe}
+    for name, std in (noise or {}).items():
+        if name not in observe:
+            raise unknown("observable with noise", name, observe)
+        noises[f"noise_{name}"] = within(f"the noise of {name}", std, 0, 1e6)
+    start, box = _free_parameters(first, calibration, noises, observed.table, free, bounds or {})
+
+    @lru_cache(maxsize=16)
+    def block_at(*pricing: tuple[str, float]) -> Block:
+        return pricing_block(adjusted(calibration, dict(pricing)), kind, period, **options)
+
+    def build(values: Mapping[str, float]) -> tuple[Model, Array]:
+        own = {name: value for name, value in values.items() if name in host.settable}
+        pricing = [(name, value) for name, value in values.items() if name not in own and name not in noises]
+        model = held.with_block(block_at(*pricing)) if pricing else held
+        return model.with_parameters(**own), np.array([values.get(name, std) for name, std in noises.items()])
+
+    # The four-equation model's cost shock would otherwise change its size with the slope.
+    held = first.with_parameters(std_cost=first.parameters["std_cost"]) if economy is None else first
+    with collect_warnings():
+        space = StateSpace(observed, build, start)
+        space.update(space.start_params)
+        space.check_rank()
+        found = Maximum(np.zeros(0), np.zeros(0), np.zeros(0, bool), True)
+        if start:
+            sizes = np.array([name in (*host.system.shocks.values(), *noises) for name in start])
+            limits, tries = np.array(list(box.values())), whole("starts", starts, 1, 1000)
+            found = maximise(
+                space.log_likelihood,
+                space.start_params,
+                limits,
+                sizes,
+                tries,
+                whole("seed", seed, 0, 2**53),
+                progress,
+            )
+    return _result(space, found, build(dict(zip(start, found.values, strict=True)))[0], observed.table)
+
+
+def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
+    """Tabulate the log likelihood, AIC and BIC of estimates on the same data, one row a block."""
+    if not estimates or not all(
+        isinstance(e, Estimate) and e.data.equals(estimates[0].data) for e in estimates
+    ):
+        raise InputError("likelihoods can be compared only between estimates on the same data.")
+    likelihood, count = np.array([(each.log_likelihood, len(each.table)) for each in estimates]).T
+    columns = {
+        "log_likelihood": likelihood,
+        "below_best": likelihood.max() - likelihood,
+        "parameters": count.astype(int),
+    }
+    columns |= {
+        "aic": 2 * count - 2 * likelihood,
+        "bic": count * math.log(len(estimates[0].data)) - 2 * likelihood,
+    }
+    return pd.DataFrame(columns, pd.Index([each.model.block.kind for each in estimates], name="block"))
+
+
+def _check_units(table: pd.DataFrame) -> None:
+    for name, std in table.drop(columns="fpa", errors="ignore").std().items():
+        if std > 0.3:
+            warn(
+                f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%. Check its units and its trend."
+            )
+
+
+def _free_parameters(
+    model: Model,
+    calibration: AnyCalibration,
+    noises: dict[str, float],
+    data: pd.DataFrame,
+    free: Sequence[str] | None,
+    bounds: Mapping[str, Any],
+) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
+    """Return the starting value and the bounds of each."""
+    values, sizes = model.parameters, list(dict.fromkeys(map(str, host_of(model).system.shocks.values())))
+    persistences = [name for name in values if name.startswith("rho")]
+    if free is None:
+        free = [
+            *(name for name in sizes if values[name]),
+            *persistences,
+            *(name for name in ("phi_pi", "phi_y") if name in values),
+        ]
+    free = [free] if isinstance(free, str) else list(free)
+    if len(set(free)) != len(free) or len(free) > MAX_FREE:
+        raise InputError(f"free is {shown(free)}; it must name up to {MAX_FREE} parameters, each once.")
+    pricing = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
+    values |= {key: std or 0.3 * data[key.removeprefix("noise_")].std() for key, std in noises.items()}
+    for name in free:
+        if name in pricing:
+            values[name] = getattr(one_sector(calibration).parameters, name)
+            if values[name] is None:
+                raise InputError(f"a Calvo calibration has no {name} to estimate. Its one parameter is zeta.")
+        elif name not in values:
+            raise unknown("parameter to estimate", name, [*values, *pricing])
+    defaults = (
+        _BOUNDS
+        | pricing
+        | dict.fromkeys(persistences, _PERSISTENCE_BOUNDS)
+        | dict.fromkeys([*sizes, *noises], _SIZE_BOUNDS)
+    )
+    box = checked_bounds(free, bounds, defaults)
+    return {name: float(np.clip(values[name], *box[name])) for name in free}, box
+
+
+def _result(space: StateSpace, found: Maximum, model: Model, data: pd.DataFrame) -> Estimate:
+    notes = np.where(found.at_bound, "at a bound", np.where(np.isnan(found.errors), "not pinned down", ""))
+    table = pd.DataFrame(
+        {"estimate": found.values, "standard_error": found.errors, "note": notes},
+        pd.Index(space.param_names, name="parameter"),
+    )
+    kind = model.block.kind
+    if not found.converged:
+        warn(
+            f"with the {kind} block the search did not converge, or stopped at the edge of "
+            "determinacy. Try more starts or other bounds."
+        )
+    for note, group in table[table["note"] != ""].groupby("note"):
+        warn(f"with the {kind} block, {', '.join(group.index)}: {note}, so with no standard error.")
+    if not math.isfinite(space.log_likelihood(found.values)):
+        raise NoAnswerError(
+            "at these parameter values the model predicts an observable exactly, so it has no likelihood."
+        )
+    results = space.smooth(found.values, cov_type="none")
+    stds = model.solve().shocks
+    shocks = pd.DataFrame(
+        results.smoothed_state[-len(stds) :].T * list(stds.values()), data.index, list(stds)
+    )
+    shocks.attrs = {"stds": stds, "block": kind}
+    return Estimate(table, float(results.llf), found.converged, shocks, data, model, results)

@@ -1,0 +1,1 @@
+"""From a panel of price quotes to the moments of price changes."""

@@ -1,0 +1,111 @@
+"""The moments of a set of pairs, and their bootstrap over items.
+
+Every moment is a function of a few sums over items. So a bootstrap draw reweighs those sums, and never goes
+back to the quotes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.numbers import Array
+from mcnk.quotes.panel import Panel
+
+_MOST_CLUSTERS = 4000  # more items are pooled at random, which keeps the bootstrap valid and its cost flat
+_FEWEST_ITEMS = 20
+_FEWEST_IN_CATEGORY = 5
+
+
+class Statistics(NamedTuple):
+    """``values`` are the share of prices that change, std, kurtosis, and the mean change over all pairs.
+    ``draws`` has one row of them for each bootstrap draw. ``sizes`` and ``weights`` describe the changes."""
+
+    values: Array
+    draws: Array
+    sizes: Array
+    weights: Array
+
+
+def statistics(pairs: Panel, correct_kurtosis: bool, draws: int, seed: int) -> Statistics:
+    """Take population moments, weighted and standardised if the pairs have weights and categories."""
+    changed = np.flatnonzero(pairs["change"])
+    size, all_weights = pairs["change"][changed], pairs.rows.get("weight")
+    if len(size) < 2 or np.ptp(size) < 1e-9:
+        raise NoAnswerError(
+            f"{len(pairs):,} pairs hold {len(size):,} price changes, and moments need changes of different sizes."
+        )
+    weight = np.ones(len(size)) if all_weights is None else all_weights[changed]
+    item = np.cumsum(np.diff(pairs["item"], prepend=pairs["item"][0]) != 0, dtype=np.int32)
+    items, owner = int(item[-1]) + 1, item[changed]
+
+    mean = np.average(size, weights=weight)
+    deviation, shape, shape_weight = size - mean, size - mean, weight
+    if "category" in pairs.rows:
+        deviation, shape, usable = _standardised(size, weight, pairs["category"][changed])
+        shape_weight = weight * usable
+    per_change = [weight, weight * size, shape_weight, shape_weight * deviation, shape_weight * deviation**2]
+    square = shape * shape
+    if correct_kurtosis:
+        # Alvarez, Lippi and Oskolkov (2022): an item's scale cancels between dp^4 and dp_s^2 dp_t^2.
+        counted = shape_weight > 0
+        others = np.bincount(owner, counted, items)[owner] - 1
+        other_squares = (np.bincount(owner, square * counted, items)[owner] - square) / others.clip(1)
+        per_change += [shape_weight * (others > 0) * square * factor for factor in (square, other_squares)]
+    else:
+        per_change += [shape_weight * power for power in (shape, square, square * shape, square * square)]
+    sums = np.column_stack(
+        [np.bincount(item, all_weights, items), *(np.bincount(owner, x, items) for x in per_change)]
+    )
+
+    values = _moments(sums.sum(axis=0), correct_kurtosis)
+    if not np.isfinite(values).all():
+        raise NoAnswerError("the correction of kurtosis needs items that change their price at least twice.")
+    sizes = mean + shape * values[1] if "category" in pairs.rows else size
+    return Statistics(values, _bootstrap(sums, correct_kurtosis, draws, seed), sizes, shape_weight)
+
+
+def _standardised(size: Array, weight: Array, category: Array) -> tuple[Array, Array, Array]:
+    """Return the changes less their category's mean, the same over its std, and which ones can be used."""
+    total = np.bincount(category, weight).clip(1e-300)
+    deviation = size - (np.bincount(category, weight * size) / total)[category]
+    std = np.sqrt(np.bincount(category, weight * deviation**2) / total)
+    usable = ((np.bincount(category) >= _FEWEST_IN_CATEGORY) & (std > 1e-9))[category]
+    if not usable.any():
+        raise NoAnswerError(
+            f"no category has {_FEWEST_IN_CATEGORY} price changes of different sizes. Use broader ones."
+        )
+    if not usable.all():
+        warn(
+            f"std and kurtosis leave out {np.count_nonzero(~usable):,} changes, in categories that "
+            f"have under {_FEWEST_IN_CATEGORY}, or all alike."
+        )
+    return deviation, deviation / std.clip(1e-9)[category], usable
+
+
+def _moments(sums: Array, correct_kurtosis: bool) -> Array:
+    pairs, changes, total, count, first, second, *shape = sums.T
+    with np.errstate(all="ignore"):
+        if correct_kurtosis:
+            kurtosis = shape[0] / shape[1]
+        else:
+            m1, m2, m3, m4 = (value / count for value in shape)
+            kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2
+        return np.array(
+            [changes / pairs, np.sqrt(second / count - (first / count) ** 2), kurtosis, total / pairs]
+        ).T
+
+
+def _bootstrap(sums: Array, correct_kurtosis: bool, draws: int, seed: int) -> Array:
+    if draws and len(sums) < _FEWEST_ITEMS:
+        warn(f"there are {len(sums)} items, and standard errors need {_FEWEST_ITEMS}.")
+    if not draws or len(sums) < _FEWEST_ITEMS:
+        return np.zeros((0, 4))
+    rng = np.random.default_rng(seed)
+    if len(sums) > _MOST_CLUSTERS:
+        cluster = rng.permutation(len(sums)) % _MOST_CLUSTERS
+        sums = np.column_stack([np.bincount(cluster, column) for column in sums.T])
+    totals = [
+        np.bincount(rng.integers(len(sums), size=len(sums)), minlength=len(sums)) @ sums for _ in range(draws)
+    ]
+    return _moments(np.array(totals), correct_kurtosis)

@@ -1,0 +1,1 @@
+"""Tables of data, read as statistical offices and spreadsheets save them."""

@@ -1,0 +1,182 @@
+"""Read delimited text with Arrow, after finding its encoding, its delimiter and its header."""
+
+import codecs
+import contextlib
+import csv
+import gzip
+import io
+import itertools
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+from tqdm.auto import tqdm
+
+from mcnk.base.errors import InputError, shown, warn
+from mcnk.files.text import PathLike, encoding_of
+from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
+
+MAX_BYTES = 4 * 2**30
+_DELIMITERS = ",;\t|"
+_SAMPLE_BYTES = 1 << 18
+_MOST_IRREGULAR_ROWS = 200_000
+
+
+class Layout(NamedTuple):
+    """Where the data start, in bytes, and how their rows look."""
+
+    encoding: str
+    delimiter: str
+    offset: int
+    width: int
+    header: list[str]
+    positions: dict[str, int]
+
+
+def read_delimited(
+    path: PathLike, wanted: Mapping[str, Wanted], progress: bool
+) -> tuple[dict[str, Any], Layout]:
+    """Return the wanted columns as text, so that ids keep their zeros and no number is guessed at."""
+    layout = _layout(path, wanted)
+    content = _as_utf8(path, layout, progress)
+    # Ids and dates repeat, so they take far less time and memory as dictionaries.
+    kept = {
+        str(position): pa.string() if wanted[role].numeric else pa.dictionary(pa.int32(), pa.string())
+        for role, position in layout.positions.items()
+    }
+    irregular: list[str] = []
+
+    def set_aside(row: Any) -> str:
+        irregular.append(row.text)
+        return "skip" if len(irregular) <= _MOST_IRREGULAR_ROWS else "error"
+
+    def parse(handler: Any) -> Any:
+        return arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(content)),
+            arrow_csv.ReadOptions(
+                column_names=list(map(str, range(layout.width))),
+                use_threads=handler is None,
+                block_size=1 << 23,
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=layout.delimiter, newlines_in_values=b'"' in content, invalid_row_handler=handler
+            ),
+            arrow_csv.ConvertOptions(include_columns=list(kept), column_types=kept),
+        )
+
+    try:
+        table = parse(None)
+    except pa.ArrowInvalid:
+        try:
+            table = parse(set_aside)
+        except pa.ArrowInvalid as error:
+            raise InputError(f"its rows do not line up with its header: {shown(str(error))}.") from None
+    if irregular:
+        rows = _regularised(irregular, layout)
+        extra = pa.table({name: pa.array([row[int(name)] for row in rows], kept[name]) for name in kept})
+        table = pa.concat_tables([table, extra])
+    if b'"' in content and content.count(b"\n") > len(table):
+        joined = sum(1 for _ in re.finditer(rb"[^\r\n]+", content)) - len(table)
+        if joined > 0:
+            warn(
+                f"{joined:,} line breaks lie inside quoted values. If a quotation mark is not closed, rows are lost."
+            )
+    return {role: table[str(position)] for role, position in layout.positions.items()}, layout
+
+
+def _as_utf8(path: PathLike, layout: Layout, progress: bool) -> bytearray:
+    """Read the data as UTF-8. A byte that the encoding lacks becomes an escape, so ids stay distinct."""
+    content, decoder = bytearray(), codecs.getincrementaldecoder(layout.encoding)(errors="backslashreplace")
+    size = None if os.fspath(path).lower().endswith(".gz") else os.path.getsize(path)
+    with (
+        _opened(path) as file,
+        tqdm(total=size, desc="reading", unit="B", unit_scale=True, disable=not progress, leave=False) as bar,
+    ):
+        file.read(layout.offset)
+        while block := file.read(1 << 22):
+            plain = layout.encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]
+            content += block if plain else decoder.decode(block).encode()
+            bar.update(len(block))
+            if len(content) > MAX_BYTES:
+                raise InputError(f"it unpacks to more than {MAX_BYTES // 2**20:,} MB, the limit.")
+    while content.endswith((b"\x1a", b"\0")):
+        content.pop()
+    return content
+
+
+def _opened(path: PathLike) -> Any:
+    return gzip.open(path) if os.fspath(path).lower().endswith(".gz") else open(path, "rb")
+
+
+def _layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
+    with _opened(path) as file:
+        sample = file.read(_SAMPLE_BYTES)
+    encoding = encoding_of(sample)
+    text = sample.decode(encoding, errors="replace")
+    if "\0" in text[:2000]:
+        raise InputError(
+            "it is not text. mcnk reads .csv, .csv.gz, .parquet, .dta and .xlsx, by the file's ending."
+        )
+    lines = list(itertools.islice(io.StringIO(text.replace("\ufeff", " "), newline=""), 2 * MAX_TITLE_ROWS))
+    seen = []
+    for delimiter in _DELIMITERS:
+        reader = csv.reader(
+            (line[:100_000].replace("\0", "") for line in lines), delimiter=delimiter, skipinitialspace=True
+        )
+        rows, ends = [], []
+        with contextlib.suppress(csv.Error):
+            for row in reader:
+                rows.append(row)
+                ends.append(reader.line_num)
+        seen += rows[:MAX_TITLE_ROWS]
+        if found := find_header(rows, wanted):
+            number, positions = found
+            header, widths = rows[number], Counter(len(row) for row in rows[number + 1 :] if any(row))
+            if not widths:
+                raise InputError("it has a header, and no data under it.")
+            named = len(header) - next(k for k, cell in enumerate(reversed(header)) if cell.strip())
+            for row in rows[number + 1 :]:
+                _check_width(row, named, delimiter)
+            return Layout(
+                encoding,
+                delimiter,
+                _offset(sample, encoding, ends[number]),
+                max(widths.most_common(1)[0][0], named),
+                header[:named],
+                positions,
+            )
+    raise no_header(seen, wanted)
+
+
+def _offset(sample: bytes, encoding: str, lines: int) -> int:
+    """Return the byte at which a line ends."""
+    codec = encoding if encoding.startswith(("utf-16", "utf-32")) else "latin-1"
+    text = io.StringIO(sample.decode(codec, errors="replace"), newline="")
+    return len("".join(itertools.islice(text, lines)).encode(codec))
+
+
+def _check_width(row: list[str], named: int, delimiter: str) -> None:
+    if any(cell.strip() for cell in row[named:]):
+        raise InputError(
+            f"the row {shown(delimiter.join(row))} has more fields than the header's {named}. "
+            f"Is there a {delimiter!r} inside a value that has no quotes?"
+        )
+
+
+def _regularised(lines: list[str], layout: Layout) -> list[list[str]]:
+    """Pad the rows that stop short, as footnotes and trimmed rows do."""
+    rows = [next(csv.reader([line[:100_000]], delimiter=layout.delimiter), []) for line in lines]
+    for row in rows:
+        _check_width(row, len(layout.header), layout.delimiter)
+    if short := [
+        row for row in rows if 1 < len(row) < len(layout.header) and any(cell.strip() for cell in row)
+    ]:
+        warn(
+            f"{len(short):,} rows have fewer fields than the header, such as "
+            f"{shown(layout.delimiter.join(short[0]))}. Their last fields count as blank."
+        )
+    return [row + [""] * layout.width for row in rows]
