@@ -50,6 +50,17 @@ if TYPE_CHECKING:
     from mcnk.inference.uncertainty import uncertainty as uncertainty
     from mcnk.quotes.measure import QuoteMoments as QuoteMoments
     from mcnk.quotes.measure import moments_from_quotes as moments_from_quotes
+    from mcnk.shocks.ask import shock as shock
+    from mcnk.shocks.ask import size_dependence as size_dependence
+    from mcnk.shocks.compare import ShockComparison as ShockComparison
+    from mcnk.shocks.compare import compare_shocks as compare_shocks
+    from mcnk.shocks.compare import shock_model as shock_model
+    from mcnk.shocks.complementarity import complementarity_limits as complementarity_limits
+    from mcnk.shocks.complementarity import kimball as kimball
+    from mcnk.shocks.gaps import Gaps as Gaps
+    from mcnk.shocks.hazard_model import HazardModel as HazardModel
+    from mcnk.shocks.multi_product import MultiProductModel as MultiProductModel
+    from mcnk.shocks.response import ShockResponse as ShockResponse
     from mcnk.solvers.gensys import GensysResult as GensysResult
     from mcnk.solvers.gensys import gensys as gensys
 
@@ -76,6 +87,13 @@ _PUBLIC = {
     "inference.estimate": "Estimate compare_estimates estimate",
     "inference.uncertainty": "Uncertainty uncertainty",
     "quotes.measure": "QuoteMoments moments_from_quotes",
+    "shocks.ask": "shock size_dependence",
+    "shocks.compare": "ShockComparison compare_shocks shock_model",
+    "shocks.complementarity": "complementarity_limits kimball",
+    "shocks.gaps": "Gaps",
+    "shocks.hazard_model": "HazardModel",
+    "shocks.multi_product": "MultiProductModel",
+    "shocks.response": "ShockResponse",
     "solvers.gensys": "GensysResult gensys",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}

@@ -8,7 +8,8 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -184,7 +185,21 @@ def quotes() -> Iterator[Row]:
     yield Row("10 million quotes, memory", memory, figures[1][0][1], "1 million", 10, "MB")
 
 
-PARTS = {part.__name__: part for part in (core, exact, economies, quotes)}
+def shocks() -> Iterator[Row]:
+    """A 100-point response of each pricing model."""
+    times, french = np.linspace(0, 3, 100), mcnk.calibrate(FRANCE)
+    questions = {
+        "Calvo-plus, a 20% shock": (french, 0.2),
+        "Calvo-plus, a 20% shock at 50% inflation": (french.at_inflation(0.5), 0.2),
+        "power hazard, a 10% shock": (mcnk.shock_model(FRANCE, "hazard"), 0.1),
+        "10 products, a 5% shock": (mcnk.MultiProductModel(10, 1.26, 0.0759), 0.05),
+        "complementarity of 0.8": (mcnk.calibrate(replace(french.parameters, complementarity=0.8)), None),
+    }
+    for name, (model, size) in questions.items():
+        yield Row(f"Response: {name}", *fastest(partial(mcnk.shock, model, size, times), rounds=20), 0.1)
+
+
+PARTS = {part.__name__: part for part in (core, exact, economies, quotes, shocks)}
 
 if __name__ == "__main__":
     compileall.compile_dir(mcnk.__path__[0], quiet=1)  # as an install does

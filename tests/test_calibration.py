@@ -105,7 +105,7 @@ def test_moving_inflation_holds_the_parameters(french):
         ({"frequency": 10**400}, "finite"),
         ({"trend_inflation": None}, "missing"),
         ({"std": None}, "without std"),
-        ({"complementarity": 1}, "below 1"),
+        ({"complementarity": 50}, "weight of the aggregate"),
         ({"elasticity": 1}, "elasticity is 1"),
     ],
 )

@@ -40,7 +40,7 @@ def test_the_likelihood_is_dynares(dynare, tmp_path, french, kind):
     path.write_text(
         path.read_text().partition("stoch_simul")[0]
         + "shocks; var fpa; stderr 0.02; end; varobs pinf y r fpa; estimated_params; phi_pi, 2; end;\n"
-        + "estimation(datafile = observed, mode_compute = 0, cova_compute = 0, kalman_algo = 1, smoother, nograph);\n"
+        + "estimation(datafile = observed, mode_compute = 0, cova_compute = 0, kalman_algo = 1, smoother, nograph) y;\n"
         + "options_.qz_criterium = 1 - 1e-6;\n"
         + "oo_.ours = -dsge_likelihood(2, dataset_, dataset_info, options_, M_, "
         + "estim_params_, bayestopt_, struct('lb', 0, 'ub', 9), oo_);\n"

@@ -4,14 +4,14 @@ import math
 import re
 from decimal import Decimal
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mcnk.base.errors import InputError, shown
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-Array: TypeAlias = "NDArray[Any]"
+Array: TypeAlias = NDArray[Any]
 
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(%?)", re.ASCII)
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\uff05": "%"})
@@ -58,8 +58,6 @@ def whole(name: str, value: object, low: int, high: int) -> int:
 
 def series(name: str, values: Any, longest: int) -> Array:
     """Read one or more finite numbers into a flat array."""
-    import numpy as np
-
     try:
         array = np.atleast_1d(values)
         array = np.array(

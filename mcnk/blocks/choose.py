@@ -10,7 +10,7 @@ from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.ped import ped_block
 from mcnk.blocks.sectors import sector_block
-from mcnk.calibration.result import AnyCalibration, SectorCalibration, weighted_sectors
+from mcnk.calibration.result import AnyCalibration, SectorCalibration, check_below_one, weighted_sectors
 from mcnk.calibration.sectors import by_sector
 from mcnk.exact.kernels import Kernels, per_period, pooled
 from mcnk.exact.transforms import transforms_of
@@ -61,7 +61,7 @@ def pricing_block(
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:
     """Refuse an unknown kind of block, or an option that belongs to another kind."""
-    weighted_sectors(calibration)
+    check_below_one(calibration)
     if kind not in KINDS:
         raise unknown("block", kind, KINDS)
     for option, value in options.items():

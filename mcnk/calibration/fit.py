@@ -68,6 +68,11 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
     if not isinstance(source, Moments):
         raise InputError(f"calibrate takes Moments, Parameters or Sectors, and got {type(source).__name__}.")
 
+    if source.products and model is None:
+        raise InputError(
+            "products selects the multi-product model, which has no Phillips curve here and serves only "
+            "`mcnk shock`. Delete it, or name a single-product model with --model."
+        )
     states = _fit(source, _model_for(source, model))
     chosen = states.pop(min(solution, len(states)) - 1)
     if states:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Percentage, number, within
 from mcnk.base.periods import PERIODS_PER_YEAR, period_name
 from mcnk.calibration.sampling_error import checked_errors
 
+MAX_PRODUCTS = 2000
 SHARED_SETTINGS = ("trend_inflation", "discount_rate", "elasticity", "complementarity")
 
 
@@ -29,6 +31,9 @@ class Moments:
     discount_rate, elasticity, complementarity
         The firm's yearly discount rate, the elasticity of demand, and the weight of the aggregate price
         in the firm's target price.
+    products, product_correlation
+        How many products a firm reprices together, and the correlation of their shocks. They select the
+        multi-product model, which only ``shock`` takes.
     standard_errors
         Of any of the first four, by name and in the same units.
     correlations
@@ -45,12 +50,18 @@ class Moments:
     elasticity: float = 6.0
     complementarity: float = 0.0
     name: str = ""
+    products: float | None = None
+    product_correlation: float = 0.0
     standard_errors: Mapping[str, float] = field(default_factory=dict, hash=False)
     correlations: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         per = period_name(self.frequency_per, "frequency_per")
-        checked = {"frequency_per": per, "frequency": _frequency(self.frequency, per), "name": str(self.name)}
+        checked: dict[str, Any] = {
+            "frequency_per": per,
+            "frequency": _frequency(self.frequency, per),
+            "name": str(self.name),
+        }
         if self.std is not None:
             advice = "Check its units: it is a fraction, so write 7.59% as 0.0759 or with the per cent sign."
             checked["std"] = within("std", self.std, 1e-8, 0.999, advice)
@@ -59,12 +70,16 @@ class Moments:
                     "trend_inflation is missing. The fit depends on it: give the yearly inflation "
                     "of the sample, such as 0.02, or 0 for none."
                 )
+        checked["products"] = None if self.products is None else product_count(self.products)
+        checked["product_correlation"] = within("product_correlation", self.product_correlation, -1, 1)
+        if checked["product_correlation"] and self.products is None:
+            raise InputError("product_correlation is given without products.")
         if self.kurtosis is not None:
             advice = "It is raw kurtosis (3 for a normal); add 3 to an excess kurtosis."
             checked["kurtosis"] = within("kurtosis", self.kurtosis, 1, 1e30, advice)
             if self.std is None:
                 raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
-        vars(self).update(checked | _settings(self))
+        vars(self).update(checked | checked_settings(self))
         vars(self).update(checked_errors(vars(self), self.standard_errors, self.correlations))
 
     @property
@@ -110,7 +125,7 @@ class Parameters:
             checked["menu_cost"] = within("menu_cost", self.menu_cost, 1e-14, 1e9)
         if self.nu is not None or checked["menu_cost"] is not None:
             checked["nu"] = within("nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost.")
-        vars(self).update(checked | _settings(self))
+        vars(self).update(checked | checked_settings(self))
 
     @property
     def model(self) -> str:
@@ -123,6 +138,13 @@ class Parameters:
 def loss_curvature(elasticity: float) -> float:
     """Return B, where a price gap x costs the firm B x^2 a year."""
     return elasticity * (elasticity - 1) / 2
+
+
+def product_count(value: object) -> float:
+    """Read a firm's number of products, which need not be whole and may be infinite."""
+    if str(value).lower().lstrip(".") in ("inf", "infinity"):
+        return math.inf
+    return within("products", value, 1, MAX_PRODUCTS, "For more, write inf, which is Taylor pricing.")
 
 
 def inflation_rate(value: object, name: str = "trend_inflation") -> float:
@@ -139,15 +161,16 @@ def inflation_rate(value: object, name: str = "trend_inflation") -> float:
     return rate
 
 
-def _settings(source: Moments | Parameters) -> dict[str, object]:
+def checked_settings(source: Any) -> dict[str, object]:
+    """Read the settings that every description of an economy has."""
     rate_advice = "Check its units: it is a fraction per year, so 4% is 0.04. It is not the discount factor."
-    weight_advice = "It is the weight of the aggregate price in the firm's target, and stays below 1."
+    weight_advice = "It is the weight of the aggregate price in the firm's target."
     inflation = 0.0 if source.trend_inflation is None else source.trend_inflation
     return {
         "trend_inflation": inflation_rate(inflation),
         "discount_rate": within("discount_rate", source.discount_rate, 0, 0.5, rate_advice),
         "elasticity": within("elasticity", source.elasticity, 1.001, 1000),
-        "complementarity": within("complementarity", source.complementarity, -100, 0.9999, weight_advice),
+        "complementarity": within("complementarity", source.complementarity, -100, 10, weight_advice),
     }
 
 

@@ -151,6 +151,14 @@ def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibrati
     return [(1.0, one_sector(calibration))]
 
 
+def check_below_one(calibration: AnyCalibration) -> None:
+    """Refuse a complementarity under which cost would not raise prices."""
+    if (weight := weighted_sectors(calibration)[0][1].parameters.complementarity) > 0.9999:
+        raise InputError(
+            f"complementarity is {weight:g}; a Phillips curve needs it below 1, and at most 0.9999."
+        )
+
+
 def one_sector(calibration: object) -> Calibration:
     """Refuse anything but the calibration of a single sector."""
     if isinstance(calibration, SectorCalibration):

@@ -7,7 +7,7 @@ import sys
 import click
 
 from mcnk import __version__
-from mcnk.cli import accuracy, calibrate, estimate, export, irf, moments, passthrough, policy, sweep
+from mcnk.cli import accuracy, calibrate, estimate, export, irf, moments, passthrough, policy, shock, sweep
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -37,6 +37,7 @@ for command in (
     sweep.sweep,
     moments.moments,
     estimate.estimate,
+    shock.shock,
 ):
     commands.add_command(command)
 

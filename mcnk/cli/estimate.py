@@ -126,5 +126,5 @@ def estimate(request: options.Request) -> Answer:
                 {kind: result.table for kind, result in zip(kinds, results, strict=True)}, names=["block"]
             )
         ),
-        lambda: mcnk.plot.shocks(*results),
+        lambda: mcnk.plot.innovations(*results),
     )

@@ -11,6 +11,7 @@ import click
 
 import mcnk
 from mcnk.base.errors import InputError, shown
+from mcnk.base.numbers import Percentage, number, whole
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.files.text import shipped_instead
 
@@ -36,23 +37,32 @@ def choice(*names: str) -> "click.Choice[str]":
     return click.Choice(names, case_sensitive=False)
 
 
-calibration_options = together(
-    click.option("--moments", metavar="FILE", help="Moments to fit: a file, or the name of a shipped one."),
-    click.option("--parameters", metavar="FILE", help="Menu-cost parameters, in place of moments."),
-    click.option(
-        "--model",
-        type=choice("calvo-plus", "golosov-lucas", "calvo"),
-        help="What to fit.  [default: the richest that the moments allow]",
-    ),
-    click.option(
-        "--solution", metavar="1|2", help="Where two parameter sets fit: 1 has the larger zeta.  [default: 1]"
-    ),
-    click.option(
-        "--at-inflation",
-        metavar="X",
-        help="Move yearly trend inflation (0.1 or 10%), holding the parameters.",
-    ),
-)
+def source_options(*more_models: str) -> Decorator:
+    """The input, and how to fit it."""
+    return together(
+        click.option(
+            "--moments", metavar="FILE", help="Moments to fit: a file, or the name of a shipped one."
+        ),
+        click.option("--parameters", metavar="FILE", help="Menu-cost parameters, in place of moments."),
+        click.option(
+            "--model",
+            type=choice("calvo-plus", "golosov-lucas", "calvo", *more_models),
+            help="What to fit.  [default: the richest that the moments allow]",
+        ),
+        click.option(
+            "--solution",
+            metavar="1|2",
+            help="Where two parameter sets fit: 1 has the larger zeta.  [default: 1]",
+        ),
+        click.option(
+            "--at-inflation",
+            metavar="X",
+            help="Move yearly trend inflation (0.1 or 10%), holding the parameters.",
+        ),
+    )
+
+
+calibration_options = source_options()
 period_option = click.option(
     "--period", type=choice(*PERIODS_PER_YEAR), help="The model's period.  [default: month]"
 )
@@ -178,7 +188,11 @@ class Request:
     @cached_property
     def calibration(self) -> "Calibration | SectorCalibration":
         """Read the input and calibrate."""
-        calibration = mcnk.calibrate(self.source(), **self.given("model", "solution"))
+        if not isinstance(source := self.source(), mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
+            raise InputError(
+                "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
+            )
+        calibration = mcnk.calibrate(source, **self.given("model", "solution"))
         return calibration if self["at_inflation"] is None else calibration.at_inflation(self["at_inflation"])
 
     def block(self) -> "Block":
@@ -253,3 +267,15 @@ def ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
         if len(span) != 2:
             raise InputError(f"{option} takes NAME=LOW:HIGH, and got {name}={':'.join(span)}.")
     return spans
+
+
+def values(option: str, name: str, text: str) -> list[float]:
+    """Read A,B,C, or FROM:TO:POINTS for evenly spaced values."""
+    if ":" not in text:
+        return [number(name, item) for item in listed(text)]
+    if text.count(":") != 2:
+        raise InputError(f"{option} takes a list or FROM:TO:POINTS, and got {shown(text)}.")
+    start, end = (number(name, item) for item in text.split(":")[:2])
+    count = whole(f"the number of points in {option}", text.split(":")[2], 2, 100_000)
+    unit = Percentage if isinstance(max(start, end, key=abs), Percentage) else float
+    return [unit(f"{(start * (count - 1 - k) + end * k) / (count - 1):.14g}") for k in range(count)]

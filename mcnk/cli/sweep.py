@@ -6,8 +6,7 @@ from typing import Any
 import click
 
 import mcnk
-from mcnk.base.errors import InputError, shown
-from mcnk.base.numbers import Percentage, number, whole
+from mcnk.base.errors import InputError
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
@@ -59,7 +58,7 @@ def sweep(request: options.Request) -> Answer:
     calibration = request.calibration
     table = mcnk.sweep(
         calibration,
-        {name: _values(name, text) for name, text in axes.items()},
+        {name: options.values("--over", name, text) for name, text in axes.items()},
         reports,
         kind=kinds,
         period=request.period,
@@ -79,17 +78,6 @@ def sweep(request: options.Request) -> Answer:
         Table.of(table),
         lambda: (mcnk.plot.sweep if len(axes) == 1 else mcnk.plot.determinacy)(table),
     )
-
-
-def _values(name: str, text: str) -> list[float]:
-    if ":" not in text:
-        return [number(name, item) for item in options.listed(text)]
-    if text.count(":") != 2:
-        raise InputError(f"--over takes {name}=FROM:TO:POINTS, and got {shown(text)}.")
-    start, end = (number(name, item) for item in text.split(":")[:2])
-    count = whole(f"the number of points of {name}", text.split(":")[2], 2, 100_000)
-    unit = Percentage if isinstance(max(start, end, key=abs), Percentage) else float
-    return [unit(f"{start + (end - start) * k / (count - 1):.14g}") for k in range(count)]
 
 
 def _summary(table: Any) -> list[Table | str]:

@@ -103,6 +103,12 @@ def continuous(transforms: Transforms, step: float) -> Kernels:
     )
 
 
+def cell_averaged(transforms: Transforms, step: float, most: int) -> Kernels:
+    """Paths are constant within each step, and read as their averages over it. Keep ``most`` steps at most."""
+    averages = _tails(transforms, step, most)[1]
+    return Kernels(averages[:, 0], averages[:, 1:], averages[:, 1:], transforms.gains)
+
+
 def pooled(parts: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
     """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
     length = max(map(len, parts))
@@ -126,7 +132,7 @@ def tail_transform(transforms: Transforms, z: Array) -> Array:
     return np.concatenate(shortfalls, axis=1) / z[:, None, None]
 
 
-def _tails(transforms: Transforms, step: float) -> tuple[Array, Array]:
+def _tails(transforms: Transforms, step: float, most: float = math.inf) -> tuple[Array, Array]:
     """Return the tails at the end of each step, and their averages over it, until they have died out."""
 
     def with_integrals(z: Array) -> Array:
@@ -134,11 +140,14 @@ def _tails(transforms: Transforms, step: float) -> tuple[Array, Array]:
         return np.stack([tails, tails / z[:, None, None]], axis=1)
 
     steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
-    while steps <= MAX_STEPS:
+    while (steps := int(min(steps, most))) <= MAX_STEPS:
         values = invert(with_integrals, step * np.arange(1, steps + 1), transforms.ringing, floor=1e-11)
         at_ends, averages = values[:, 0], np.diff(values[:, 1], axis=0, prepend=0) / step
         sizes = np.array([1, 1, abs(averages[:, 2]).max() + abs(transforms.gains[1]).max()])
-        if (abs(at_ends[-1 - steps // 20 :]).max(axis=(0, 2)) <= _NEGLIGIBLE * sizes + 1e-11).all():
+        if (
+            steps == most
+            or (abs(at_ends[-1 - steps // 20 :]).max(axis=(0, 2)) <= _NEGLIGIBLE * sizes + 1e-11).all()
+        ):
             return at_ends, averages
         steps *= 2
     raise NoAnswerError(

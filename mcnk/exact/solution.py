@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Array, series, whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
 from mcnk.base.report import Printable, Report
-from mcnk.calibration.result import Calibration, one_sector
+from mcnk.calibration.result import Calibration, check_below_one, one_sector
 from mcnk.exact import kernels, modes, sequence
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms, transforms_of
 from mcnk.solvers.laplace import invert
@@ -35,6 +35,7 @@ class ExactSolution(Printable):
 
     def __init__(self, calibration: Calibration) -> None:
         self._calibration = one_sector(calibration)
+        check_below_one(calibration)
         self._complementarity = calibration.parameters.complementarity
         self._transforms = transforms_of(calibration.steady_state)
 

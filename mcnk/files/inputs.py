@@ -1,8 +1,9 @@
 """Moments files and parameters files."""
 
+import math
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
@@ -13,6 +14,9 @@ from mcnk.calibration.sectors import Sectors
 from mcnk.files.keyed import checked_table, read_keyed
 from mcnk.files.text import PathLike, shipped_folder, shipped_instead
 from mcnk.files.writing import ending, json_text, write_atomically
+
+if TYPE_CHECKING:
+    from mcnk.shocks.hazard_model import HazardModel
 
 FORMAT = 1
 STORED_ENDINGS = (".yaml", ".yml", ".json")
@@ -25,6 +29,8 @@ _MOMENT_KEYS = (
     "kurtosis",
     "excess_kurtosis",
     *SHARED_SETTINGS,
+    "products",
+    "product_correlation",
     "standard_errors",
     "correlations",
 )
@@ -62,8 +68,11 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
         return _sectors(listed, name, lambda table: _moments(shared | table))
 
 
-def read_parameters(path: PathLike) -> Parameters | Sectors[Parameters]:
-    """Read a parameters file, such as ``write_parameters`` and ``mcnk calibrate -o`` write."""
+def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | HazardModel":
+    """Read a parameters file, such as ``write_parameters`` and ``mcnk calibrate -o`` write.
+
+    One with a ``band`` or a ``hazard`` gives a ``HazardModel``, for ``shock``.
+    """
     with located(os.fspath(path)):
         content = _read(path)
         if "sectors" not in content:
@@ -85,7 +94,11 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
 def moment_table(moments: Moments) -> dict[str, Any]:
     """Return the moments by their keys in a file."""
     values = {key: getattr(moments, key, None) for key in _MOMENT_KEYS[1:]}
-    return {key: value for key, value in values.items() if value not in (None, {})}
+    return {
+        key: value
+        for key, value in values.items()
+        if value not in (None, {}) and (value or key != "product_correlation")
+    }
 
 
 def parameter_table(parameters: Parameters) -> dict[str, Any]:
@@ -115,13 +128,18 @@ def _moments(content: dict[str, Any]) -> Moments:
     return Moments(name=table.pop("name", None) or "", **table)
 
 
-def _parameters(content: dict[str, Any]) -> Parameters:
+def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
     if "frequency" in content:
         raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
     if "zeta" in content:
         raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
     checked_table(content, "it", ("name", "parameters", *_REPORTED_KEYS), ["parameters"])
-    table = checked_table(content["parameters"], "parameters", PARAMETER_KEYS, PARAMETER_KEYS[:4])
+    table = checked_table(content["parameters"], "parameters", (*PARAMETER_KEYS, "band", "hazard"))
+    if "band" in table or "hazard" in table:
+        from mcnk.files.hazards import hazard_model  # loads far more than a calibration needs
+
+        return hazard_model(table, content.get("name") or "")
+    checked_table(table, "parameters", PARAMETER_KEYS, PARAMETER_KEYS[:4])
     if str(table["menu_cost"]).lower() in ("inf", ".inf", "infinity"):
         table["menu_cost"] = None
     return Parameters(**table, name=content.get("name") or "")
@@ -164,6 +182,8 @@ def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[
             return {key: storable(item) for key, item in value.items()}
         if isinstance(value, list):
             return [storable(item) for item in value]
+        if value == math.inf:
+            return "inf"
         return value.as_text() if isinstance(value, Percentage) else value
 
     content = storable({"format": FORMAT, "name": source.name} | content)

@@ -1,9 +1,10 @@
 """Pictures fit for a memo. Each function draws on the axes given as ``ax``, or on new ones, and returns them."""
 
 from mcnk.plot.calibration import gaps, price_changes
-from mcnk.plot.data import quotes, shocks
+from mcnk.plot.data import innovations, quotes
 from mcnk.plot.economy import loss, responses
 from mcnk.plot.exact import accuracy, contributions, density
+from mcnk.plot.shocks import models, shock, sizes
 from mcnk.plot.style import save
 from mcnk.plot.sweeps import determinacy, sweep
 
@@ -13,11 +14,14 @@ __all__ = [
     "density",
     "determinacy",
     "gaps",
+    "innovations",
     "loss",
+    "models",
     "price_changes",
     "quotes",
     "responses",
     "save",
-    "shocks",
+    "shock",
+    "sizes",
     "sweep",
 ]

@@ -49,7 +49,7 @@ def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
     return panels
 
 
-def shocks(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
+def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
     """Plot the smoothed innovations of one or more estimates, one panel a shock."""
     names = list(estimates[0].shocks)[:_MOST_PANELS]
     panels = style.panels(ax, len(names), 1 if len(names) <= 3 else 2, width=9 if len(names) <= 3 else 4.6)

@@ -35,9 +35,9 @@ class GensysResult(Printable):
         "unique", "indeterminate", "no stable solution", or "singular" if the equations are dependent.
     """
 
-    transition: "Array | None"
-    constant: "Array | None"
-    impact: "Array | None"
+    transition: Array | None
+    constant: Array | None
+    impact: Array | None
     exists: bool
     unique: bool
     eigenvalues: Array

@@ -1,0 +1,143 @@
+"""mcnk shock."""
+
+from typing import Any
+
+import click
+
+import mcnk
+from mcnk.base.errors import InputError, unknown
+from mcnk.base.report import Report, Table
+from mcnk.cli import options
+from mcnk.cli.answer import Answer, answers
+
+
+@click.command()
+@options.source_options("hazard", "multi-product")
+@click.option("--size", metavar="D", help="The lasting rise in nominal cost, in logs: 0.1 is 10%.")
+@click.option("--marginal", is_flag=True, help="A very small shock, with responses per unit.")
+@click.option(
+    "--sizes", metavar="FROM:TO:POINTS", help="Tabulate impact and cumulative output against the size."
+)
+@click.option("--second", metavar="D2", help="Report a second shock, against the path with the first alone.")
+@click.option("--delay", metavar="YEARS", help="From the first shock to the second.")
+@click.option(
+    "--times", metavar="T,T,...", help="In years; or FROM:TO:POINTS.  [default: each month for two years]"
+)
+@click.option(
+    "--aggregator",
+    type=options.choice("linear", "ces"),
+    help="Of prices: their mean, or the CES index.  [default: linear]",
+)
+@click.option(
+    "--horizon", metavar="YEARS", help="With complementarity, how long firms interact.  [default: for ever]"
+)
+@click.option(
+    "--set", "settings", metavar="sigma=X", multiple=True, help="Output is divided by sigma.  [default: 1]"
+)
+@click.option("--compare", is_flag=True, help="Answer with every model that can fit the moments.")
+@answers("Write the paths (.csv or .json).", plot="the response")
+def shock(request: options.Request) -> Answer:
+    """Follow prices and output after a lasting cost shock of any size.
+
+    Output is minus the change in the mean price gap. A parameters file may give a band in place of the menu
+    cost and a hazard in place of zeta; a moments file may give a number of products.
+
+    \b
+    Examples:
+      mcnk shock --moments french.yaml --size 0.2 --plot large.png
+      mcnk shock --moments french.yaml --size 0.1 --second 0.05 --delay 0.25 --times 0,0.25,1
+      mcnk shock --moments french.yaml --marginal --compare
+      mcnk shock --moments french.yaml --at-inflation 20% --sizes -0.4:0.4:17
+    """
+    if len(request.given("size", "sizes")) + request["marginal"] != 1:
+        raise InputError("give one of --size D, --marginal and --sizes FROM:TO:POINTS.")
+    question = request.given("second", "delay", "aggregator", "horizon") | options.assignments(
+        "--set", request["settings"]
+    )
+    for name in options.assignments("--set", request["settings"]).keys() - {"sigma"}:
+        raise unknown("parameter", name, ["sigma"])
+    times = None if request["times"] is None else options.values("--times", "a time", request["times"])
+    if request["compare"]:
+        return _compared(request, times, question)
+    model = _model(request)
+    if request["sizes"] is not None:
+        return _by_size(model, options.values("--sizes", "a size", request["sizes"]), question)
+    response = mcnk.shock(model, request["size"], times, **question)
+    request.notes += response.notes
+    return Answer(
+        response._report(),
+        _data(response),
+        Table.of(response.table),
+        lambda: mcnk.plot.shock(response),
+        response.title,
+    )
+
+
+def _model(request: options.Request) -> Any:
+    source = request.source()
+    if isinstance(source, mcnk.Moments):
+        model: Any = mcnk.shock_model(source, **request.given("model", "solution"))
+    elif isinstance(source, mcnk.HazardModel):
+        if request.given("model", "solution"):
+            raise InputError("these parameters are already a model. To fit another, start from moments.")
+        model = source
+    else:
+        model = mcnk.calibrate(source, **request.given("model", "solution"))
+    if request["at_inflation"] is None:
+        return model
+    if isinstance(model, mcnk.MultiProductModel):
+        raise InputError("the multi-product theory has no trend inflation, so it takes no --at-inflation.")
+    return model.at_inflation(request["at_inflation"])
+
+
+def _data(response: "mcnk.ShockResponse") -> dict[str, Any]:
+    figures = {"cumulative_output": response.cumulative_output, "impact_share": response.impact_share}
+    return (
+        {"model": response.title, "size": response.size, "times": response.times}
+        | response.table.to_dict("list")
+        | figures
+        | dict(response.summary)
+    )
+
+
+def _compared(request: options.Request, times: list[float] | None, question: dict[str, Any]) -> Answer:
+    import pandas as pd
+
+    if idle := request.given("parameters", "model", "solution", "at_inflation", "sizes"):
+        raise InputError(
+            f"--compare fits every model to --moments, so it takes no --{next(iter(idle)).replace('_', '-')}."
+        )
+    comparison = mcnk.compare_shocks(request.source(), request["size"], times, **question)
+    request.notes += comparison.notes
+    paths = pd.concat({name: each.table["output"] for name, each in comparison.responses.items()}, axis=1)
+    models = {
+        name: _data(each) | comparison.table.loc[name].to_dict()
+        for name, each in comparison.responses.items()
+    }
+    return Answer(
+        comparison._report(),
+        {"models": models, "excluded": dict(comparison.excluded)},
+        Table.of(paths),
+        lambda: mcnk.plot.models(comparison),
+    )
+
+
+def _by_size(model: Any, sizes: list[float], question: dict[str, Any]) -> Answer:
+    from mcnk.shocks.response import FIXED_POLICY
+
+    table = mcnk.size_dependence(model, sizes, **question)
+    reversals = table.attrs["reversals"]
+    turns = [
+        f"{name} changes sign at a shock of {size:.6g}."
+        for name, found in reversals.items()
+        for size in found
+    ]
+    report = Report(
+        f"Responses by size of the shock. {model.title}", [Table.of(table), "\n".join(turns), FIXED_POLICY]
+    )
+    return Answer(
+        report,
+        {"sizes": table.index} | table.to_dict("list") | {"reversals": reversals},
+        Table.of(table),
+        lambda: mcnk.plot.sizes(table),
+    )

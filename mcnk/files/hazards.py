@@ -1,0 +1,35 @@
+"""Parameters files that give a band in place of the menu cost, or a hazard in place of zeta."""
+
+from typing import Any
+
+from mcnk.base.errors import InputError
+from mcnk.calibration.inputs import Parameters
+from mcnk.files.keyed import checked_table
+from mcnk.shocks.gaps import Band
+from mcnk.shocks.hazard_fit import with_optimal_band
+from mcnk.shocks.hazard_model import HazardModel, PowerHazard
+
+
+def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
+    """Build the model. With neither a band nor a menu cost there are no barriers."""
+    for usual, other in (("zeta", "hazard"), ("menu_cost", "band")):
+        if usual in table and other in table:
+            raise InputError(f"both {usual} and {other} are given. Keep one.")
+    checked_table(
+        table, "parameters", list(table), ["nu", "trend_inflation", *["zeta"] * ("hazard" not in table)]
+    )
+    hazard, menu_cost = table.pop("zeta", None), table.pop("menu_cost", None)
+    if "hazard" in table:
+        form = checked_table(table.pop("hazard"), "hazard", PowerHazard._fields)
+        if ("coefficient" in form) != ("power" in form):
+            raise InputError("the hazard needs both its coefficient and its power, or neither.")
+        hazard = [form.get(key, 0) for key in PowerHazard._fields]
+    band = checked_table(table.pop("band", {"reset": 0}), "band", Band._fields, ["reset"])
+    model = HazardModel(hazard=hazard, band=[band.get(key) for key in Band._fields], name=name, **table)
+    if str(menu_cost).lower() in ("none", "inf", ".inf", "infinity"):
+        return model
+    constant = isinstance(model.hazard, float)
+    parameters = Parameters(
+        model.hazard if isinstance(model.hazard, float) else 0, menu_cost=menu_cost, name=name, **table
+    )
+    return parameters if constant else with_optimal_band(model, parameters.menu_cost or 0)

@@ -1,0 +1,74 @@
+"""Pictures of responses to a cost shock of any size."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mcnk.base.errors import InputError
+from mcnk.plot import style
+
+if TYPE_CHECKING:
+    from mcnk.shocks.compare import ShockComparison
+    from mcnk.shocks.response import ShockResponse
+
+_MODELS: dict[str, dict[str, Any]] = {
+    "calvo": style.BLOCKS["calvo"],
+    "golosov-lucas": {"color": style.ORANGE, "linestyle": "--", "label": "Golosov-Lucas"},
+    "calvo-plus": {"color": style.GREEN, "linestyle": "-", "label": "Calvo-plus"},
+    "hazard": {"color": style.PURPLE, "linestyle": "-.", "label": "Power hazard"},
+    "multi-product": {"color": style.SKY, "linestyle": "-", "label": "Multi-product"},
+}
+
+
+def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
+    """Plot output, the price level and, where the model gives it, the frequency. A marginal shock is drawn as 1%."""
+    if not len(response.table):
+        raise InputError("this model gives no path to plot.")
+    names = [name for name in ("output", "price_level", "fpa") if name in response.table]
+    panels, table = style.panels(ax, len(names), 3), response.table.sort_index()
+    for panel, name in zip(panels, names, strict=True):
+        title, factor, units = style.memo_units(name, "year")
+        panel.plot(table.index, (factor * _scale(response) * table[name]).round(7), color=style.GREEN)
+        style.zero_line(panel)
+        style.label(panel, title, _time_label(response), units)
+    return panels
+
+
+def models(comparison: "ShockComparison", ax: Any = None) -> Axes:
+    """Plot every model's output. A marginal shock is drawn as 1%."""
+    (panel,) = style.panels(ax, 1)
+    for name, response in comparison.responses.items():
+        panel.plot(100 * _scale(response) * response.table["output"].sort_index(), **_MODELS[name])
+    style.zero_line(panel)
+    style.label(panel, "Output", _time_label(response), "per cent")
+    style.legend(panel)
+    return panel
+
+
+def sizes(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
+    """Plot the result of ``size_dependence``, on three axes."""
+    panels = style.panels(ax, 3, 3)
+    titles = {
+        "impact_share": "Firms that reset at once",
+        "impact_output": "Output on impact",
+        "cumulative_output": "Cumulative output",
+    }
+    for panel, (name, title) in zip(panels, titles.items(), strict=True):
+        panel.plot(100 * table.index, 100 * table[name], color=style.GREEN)
+        style.zero_line(panel)
+        style.label(
+            panel,
+            title,
+            "cost shock, per cent",
+            "per cent of a year's output" if "cumul" in name else "per cent",
+        )
+    return panels
+
+
+def _scale(response: "ShockResponse") -> float:
+    return 0.01 if response.size is None else 1.0
+
+
+def _time_label(response: "ShockResponse") -> str:
+    return f"years after a {1 if response.size is None else 100 * response.size:.4g}% cost shock"

@@ -1,0 +1,157 @@
+"""Fit each pricing model to the same moments, and put their responses side by side."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mcnk.base.errors import (
+    InputError,
+    McnkError,
+    NoAnswerError,
+    UnreachableMomentsError,
+    collect_warnings,
+    unknown,
+    warn,
+)
+from mcnk.base.report import Printable, Report, Table, per_cent
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.inputs import MAX_PRODUCTS, Moments
+from mcnk.calibration.result import MODELS, Calibration
+from mcnk.shocks.ask import shock
+from mcnk.shocks.hazard_fit import power_hazard
+from mcnk.shocks.hazard_model import HazardModel
+from mcnk.shocks.multi_product import MultiProductModel
+from mcnk.shocks.response import ShockResponse
+
+SHOCK_MODELS = ("calvo", "golosov-lucas", "calvo-plus", "hazard", "multi-product")
+
+
+def shock_model(
+    moments: Moments, model: str | None = None, *, solution: int = 1
+) -> Calibration | HazardModel | MultiProductModel:
+    """Fit any pricing model that ``shock`` takes.
+
+    Besides the three of ``calibrate``, ``model`` may be "hazard", a power of the gap with no barriers, or
+    "multi-product", whose number of products is ``moments.products`` or else follows from the kurtosis.
+    Both are fitted as if there were no trend inflation, with a warning if there is. By default the model is
+    multi-product if the moments give ``products``, and otherwise the richest of ``calibrate``.
+    """
+    if not isinstance(moments, Moments):
+        raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
+    model = model or ("multi-product" if moments.products else None)
+    if model is None or model in MODELS:
+        return calibrate(moments, model, solution=solution)
+    if model not in SHOCK_MODELS:
+        raise unknown("model", model, SHOCK_MODELS)
+    products = moments.products if model == "multi-product" else None
+    if moments.std is None or not (moments.kurtosis or products):
+        raise InputError(
+            f"the {model} model needs std and kurtosis" + ", or std and products." * (model != "hazard")
+        )
+    if moments.complementarity:
+        raise InputError(f"the {model} model has no theory of complementarity. Set it to 0.")
+    fitted: HazardModel | MultiProductModel
+    if model == "hazard":
+        fitted = power_hazard(moments.yearly_frequency, moments.std, moments.kurtosis or 0)
+        fitted = replace(
+            fitted, elasticity=moments.elasticity, discount_rate=moments.discount_rate, name=moments.name
+        )
+    else:
+        count = products or _products_for(moments.kurtosis or 0)
+        fitted = MultiProductModel(
+            count,
+            moments.yearly_frequency,
+            moments.std,
+            correlation=moments.product_correlation,
+            name=moments.name,
+        )
+        if moments.kurtosis and abs(fitted.kurtosis / moments.kurtosis - 1) > 1e-3:
+            warn(
+                f"the multi-product model has a kurtosis of {fitted.kurtosis:.4g} here, and ignores "
+                f"the {moments.kurtosis:g} given."
+            )
+    if moments.trend_inflation:
+        warn(
+            f"the {model} model is fitted and solved without trend inflation: it ignores the "
+            f"{per_cent(moments.trend_inflation)} given."
+        )
+    return fitted
+
+
+def _products_for(kurtosis: float) -> float:
+    if kurtosis > 3:
+        raise UnreachableMomentsError(
+            f"multi-product firms reach a kurtosis of 1 to 3, not {kurtosis:g}. To use them anyway, give products.",
+            (1.0, 3.0),
+        )
+    products = 2 * kurtosis / (3 - kurtosis) if kurtosis < 3 else math.inf
+    return products if products <= MAX_PRODUCTS else math.inf
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ShockComparison(Printable):
+    """Each model's response to one shock.
+
+    Attributes
+    ----------
+    table
+        One row for each model that answers: its kurtosis, the share of firms that reset at once, impact and
+        cumulative output, and output's half-life in years.
+    responses
+        Their full results, by model.
+    excluded
+        Why each of the others cannot fit the moments or answer the question.
+    """
+
+    title: str
+    table: pd.DataFrame
+    responses: Mapping[str, ShockResponse]
+    excluded: Mapping[str, str]
+    notes: tuple[str, ...]
+
+    def _report(self) -> Report:
+        reasons = "\n".join(f"Not {name}: {reason}" for name, reason in self.excluded.items())
+        return Report(self.title, [Table.of(self.table), reasons, *self.notes])
+
+
+def compare_shocks(
+    moments: Moments, size: float | None = None, times: ArrayLike | None = None, **options: Any
+) -> ShockComparison:
+    """Put one question to every model that can fit some moments. The arguments are those of ``shock``."""
+    rows, responses, failures, notes = {}, {}, {}, []
+    for name in SHOCK_MODELS:
+        try:
+            with collect_warnings() as warnings:
+                model = shock_model(moments, name)
+                responses[name] = found = shock(model, size, times, **options)
+        except McnkError as error:
+            failures[name] = error
+            continue
+        notes += warnings
+        try:
+            half_life = found.half_life()
+        except NoAnswerError:
+            half_life = math.nan
+        rows[name] = {
+            "kurtosis": (model.steady_state if isinstance(model, Calibration) else model).kurtosis,
+            "impact_share": found.impact_share,
+            "impact_output": shock(model, size, [0], **options).output[:1].sum()
+            if len(found.table)
+            else math.nan,
+            "cumulative_output": found.cumulative_output,
+            "half_life": half_life,
+        }
+    if not responses:
+        raise failures["calvo-plus" if getattr(moments, "kurtosis", None) else "calvo"]
+    for note in notes:
+        warn(note)
+    first = next(iter(responses.values()))
+    title = f"{first._report().title}, model by model" + f", for {moments.name}" * bool(moments.name)
+    table = pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("model")
+    return ShockComparison(
+        title, table, responses, {name: str(error) for name, error in failures.items()}, first.notes
+    )

@@ -1,0 +1,159 @@
+"""Complementarity in price setting: its value, its limits, and the response to a shock under it."""
+
+import math
+from typing import NamedTuple
+
+from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings
+from mcnk.base.numbers import Array, whole, within
+from mcnk.calibration import firm
+from mcnk.calibration.distribution import Process
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.inputs import Parameters, loss_curvature
+from mcnk.calibration.result import Calibration, one_sector
+from mcnk.calibration.steady_state import SteadyState
+from mcnk.exact.transforms import MenuCostTransforms
+from mcnk.shocks.hazard_model import HazardModel
+from mcnk.shocks.response import ShockResponse, over_time
+from mcnk.shocks.strategic import CalvoGame, MenuCostGame
+
+
+class Kimball(NamedTuple):
+    """The weight of the aggregate price in the firm's target, and the B in its loss B * gap ** 2."""
+
+    complementarity: float
+    curvature: float
+
+
+class ComplementarityLimits(NamedTuple):
+    """No response is given from ``critical`` on, which is the first of the ``poles``. Above ``hump``, output
+    rises before it falls; that needs a finite horizon."""
+
+    critical: float
+    hump: float | None
+    poles: tuple[float, ...]
+
+
+def kimball(elasticity: float, superelasticity: float, labour_share: float = 1.0) -> Kimball:
+    """Map Kimball demand and decreasing returns to complementarity (Alvarez, Lippi and Souganidis 2023).
+
+    The superelasticity is d log elasticity / d log price.
+    """
+    elasticity = within("elasticity", elasticity, 1.001, 1000)
+    markup_elasticity = within("superelasticity", superelasticity, 0, 1e6) / (elasticity - 1)
+    weight = within("labour_share", labour_share, 1e-6, 1) / (1 + markup_elasticity)
+    return Kimball(1 - weight, loss_curvature(elasticity) * (1 + markup_elasticity))
+
+
+def complementarity_limits(
+    model: Calibration | HazardModel, horizon: float | None = None, poles: int = 1
+) -> ComplementarityLimits:
+    """Find where equilibrium fails, and where a hump begins, if firms interact for ``horizon`` years or for ever."""
+    game = game_of(optimising_state(model), checked_horizon(horizon))
+    found = game.poles(whole("poles", poles, 1, 10)).tolist()
+    with collect_warnings():  # the search goes near the pole, where the answer does not lie
+        hump = None if horizon is None or math.isinf(horizon) else game.hump_threshold(found[0])
+    return ComplementarityLimits(found[0], hump, tuple(found))
+
+
+def checked_horizon(horizon: float | None) -> float:
+    """Read how many years firms interact for."""
+    return (
+        math.inf
+        if horizon is None or str(horizon).lower() == "inf"
+        else within("horizon", horizon, 0.01, 1000)
+    )
+
+
+def game_of(state: SteadyState, horizon: float) -> CalvoGame | MenuCostGame:
+    """Set up the game around a steady state."""
+    if state.parameters.menu_cost is None:
+        return CalvoGame(state.frequency, state.parameters.discount_rate, horizon)
+    return MenuCostGame(MenuCostTransforms(state), horizon)
+
+
+def optimising_state(model: Calibration | HazardModel) -> SteadyState:
+    """Return the steady state of firms that choose this policy, since under complementarity they revise it."""
+    if not isinstance(model, HazardModel):
+        return one_sector(model).steady_state
+    if not isinstance(model.hazard, float) or model.price_plans:
+        raise InputError("complementarity is worked out for a constant hazard, with no price plans.")
+    lower, reset, upper = model._band
+    cost = None
+    if math.isfinite(lower) or math.isfinite(upper):
+        process = Process(
+            model.hazard, model.nu, model.trend_inflation, min(reset - lower, 100), min(upper - reset, 100)
+        )
+        value = firm.band_value(process, model.discount_rate)
+        if (
+            abs(value.upper_cost - value.lower_cost) > 1e-3 * abs(value.lower_cost)
+            or abs(value.reset - reset) > 1e-3 * process.below
+        ):
+            raise InputError(
+                "complementarity needs a band that firms would choose, and no menu cost gives this "
+                "one. Give a menu_cost."
+            )
+        cost = loss_curvature(model.elasticity) * value.lower_cost
+    settings = {
+        key: getattr(model, key) for key in ("discount_rate", "elasticity", "complementarity", "name")
+    }
+    return calibrate(Parameters(model.hazard, model.nu, cost, model.trend_inflation, **settings)).steady_state
+
+
+def strategic_response(
+    model: Calibration | HazardModel, horizon: float, times: Array, sigma: float
+) -> ShockResponse:
+    """Return the equilibrium response to a marginal shock."""
+    state = optimising_state(model)
+    weight, game = state.parameters.complementarity, game_of(state, horizon)
+    if times.max() > horizon:
+        raise InputError(f"a time is {times.max():g} years, past the horizon of {horizon:g}.")
+    # Short of 1, only the cycles that strong drift brings can make the equilibrium fail.
+    if weight >= 1 or (weight > 0 and state.parameters.trend_inflation):
+        critical = game_of(state, math.inf).poles(1)[0]
+        if weight >= critical and math.isfinite(horizon):
+            critical = game.poles(1)[0]
+        if weight >= critical:
+            raise NoUniqueEquilibriumError(
+                f"no unique equilibrium: the complementarity of {weight:g} is past the critical "
+                f"value of {critical:.7g}." + " A finite --horizon raises that value." * math.isinf(horizon)
+            )
+        if weight >= 1 and math.isinf(horizon):
+            raise NoAnswerError(
+                f"at a complementarity of {weight:g} output never returns, so its cumulative response is infinite."
+            )
+    found = game.equilibrium(weight)
+    paths = found.paths(times)
+    columns = {
+        "output": paths[:, 0] / sigma,
+        "price_level": 1 - paths[:, 0],
+        "fpa": paths[:, 4] * bool(state.parameters.trend_inflation),
+    }
+    names = ("lower", "reset", "upper")
+    columns |= {
+        name: paths[:, k] for k, name in enumerate(names, 1) if state.lower is not None or name == "reset"
+    }
+    summary = {
+        "steady_frequency": state.frequency,
+        "complementarity": weight,
+        "cumulative_squared_output": found.square / sigma**2,
+    }
+    if weight < 1:
+        summary["kurtosis_approximation"] = (state.kurtosis or 6) / (
+            6 * sigma * state.frequency * math.sqrt(1 - weight)
+        )
+    notes = [
+        "To first order, with firms revising their thresholds. The threshold columns are their moves against cost."
+    ]
+    if math.isfinite(horizon):
+        notes.append(f"Firms interact for {horizon:g} years, and the cumulative response stops there.")
+    return ShockResponse(
+        model.title,
+        None,
+        over_time(times, columns),
+        found.area / sigma,
+        0.0,
+        summary,
+        tuple(notes),
+        _output=lambda at: found.paths(at)[:, 0] / sigma,
+        _latest=horizon,
+    )

@@ -1,0 +1,144 @@
+"""Distributions of price gaps, and the functions of the gap whose means we follow."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from mcnk.base.errors import InputError, NoAnswerError
+from mcnk.base.numbers import Array, number, series
+from mcnk.solvers.spectral import gauss_panels, subdivided
+
+Function: TypeAlias = Callable[[Array], Array]
+_MOST_PANELS = 400
+
+
+class Band(NamedTuple):
+    """The three thresholds."""
+
+    lower: float
+    reset: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Power:
+    """The gap to the power 0, 1 or 2."""
+
+    power: int
+
+    def __call__(self, gap: Array) -> Array:
+        return gap**self.power
+
+
+@dataclass(frozen=True)
+class Exponential:
+    """exp(rate * gap)."""
+
+    rate: float
+
+    def __call__(self, gap: Array) -> Array:
+        return np.exp(self.rate * gap)
+
+
+class Measure(NamedTuple):
+    """Weights at points. If ``marginal``, it is their change per unit of a small fall in every gap."""
+
+    points: Array
+    weights: Array
+    marginal: bool = False
+
+    @property
+    def mass(self) -> float:
+        """The total weight, which a marginal change leaves alone."""
+        return 0.0 if self.marginal else float(self.weights.sum())
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """A distribution of price gaps, of total mass 1.
+
+    Parameters
+    ----------
+    density
+        A function of an array of gaps.
+    breaks
+        The ends of the density's support, and every point between at which it has a kink or a jump.
+    atoms
+        Masses by gap.
+    scale
+        The shortest distance over which the density changes much, if that is far below the breaks' spacing.
+    """
+
+    density: Function | None = None
+    breaks: Sequence[float] = ()
+    atoms: Mapping[float, float] = field(default_factory=dict)
+    scale: float = math.inf
+
+
+def checked(gaps: Gaps) -> Gaps:
+    """Refuse a user's distribution unless it is one."""
+    if gaps.density is not None and (not callable(gaps.density) or len(gaps.breaks) < 2):
+        raise InputError("a density must be a function, with at least the two ends of its support as breaks.")
+    atoms = {number("an atom's gap", gap): number("an atom's mass", mass) for gap, mass in gaps.atoms.items()}
+    gaps = replace(gaps, atoms=atoms)
+    if gaps.density is not None:
+        gaps = replace(
+            gaps,
+            density=vectorised("the density", gaps.density),
+            breaks=np.unique(series("breaks", gaps.breaks, 200)).tolist(),
+        )
+    weights = measure(gaps).weights
+    if abs(weights.sum() - 1) > 1e-6 or weights.min() < -1e-12:
+        raise InputError(
+            f"the initial distribution has a mass of {weights.sum():.7g}; it must be 1, and nowhere "
+            "negative. Is a break missing?"
+        )
+    return gaps
+
+
+def vectorised(name: str, function: Callable[..., object]) -> Function:
+    """Let a user's function take arrays, even if it was written for one number, and check what it returns."""
+
+    def evaluate(gap: Array) -> Array:
+        try:
+            values = np.broadcast_to(np.asarray(function(gap), float), gap.shape)
+        except (TypeError, ValueError):
+            values = np.array([function(x) for x in gap.tolist()], float)
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} is not finite at a gap of {gap[~np.isfinite(values)][0]:g}.")
+        return values
+
+    return evaluate
+
+
+def measure(
+    gaps: Gaps, marginal: bool = False, cuts: Sequence[float] = (), scale: float = math.inf
+) -> Measure:
+    """Replace a distribution by a quadrature rule, with panels that also end at ``cuts`` and resolve ``scale``."""
+    points, weights = np.array(list(gaps.atoms), float), np.array(list(gaps.atoms.values()), float)
+    if gaps.density is not None:
+        low, high = gaps.breaks[0], gaps.breaks[-1]
+        longest = min(12 * min(scale, gaps.scale), (high - low) / 2)
+        if high - low > _MOST_PANELS * longest:
+            raise NoAnswerError(
+                "the distribution has features too fine to follow: the time is too short, or the drift too strong."
+            )
+        nodes, sizes = gauss_panels(subdivided(np.unique([*gaps.breaks, *np.clip(cuts, low, high)]), longest))
+        points, weights = np.append(points, nodes), np.append(weights, sizes * gaps.density(nodes))
+    return Measure(points, weights, marginal)
+
+
+def shifted(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
+    """Lower every gap by ``size``, and reset the firms that this puts outside. Also return their share."""
+    atoms = {gap - size: mass for gap, mass in gaps.atoms.items() if band.lower < gap - size < band.upper}
+    outside = sum(gaps.atoms.values()) - sum(atoms.values())
+    moved = Gaps(atoms=atoms)
+    if (density := gaps.density) is not None:
+        rule = measure(replace(gaps, atoms={}), cuts=(band.lower + size, band.upper + size))
+        outside += rule.weights[(rule.points <= band.lower + size) | (rule.points >= band.upper + size)].sum()
+        if len(breaks := np.unique(np.clip(np.subtract(gaps.breaks, size), band.lower, band.upper))) > 1:
+            moved = Gaps(lambda gap: density(gap + size), breaks.tolist(), atoms, gaps.scale)
+    return replace(moved, atoms=atoms | {band.reset: atoms.get(band.reset, 0.0) + outside}), float(outside)

@@ -1,0 +1,179 @@
+"""Firms that have not yet changed their price, under any hazard (Alvarez and Lippi 2022), by spectral elements.
+
+Elements end at the barriers, at the reset point and at a gap of zero, where densities and hazards have kinks.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
+from mcnk.shocks.gaps import Band, Function, Gaps, Measure
+from mcnk.solvers.laplace import value_at_zero
+from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto
+
+_MOST_ELEMENTS = 120
+_FOLDINGS_PER_ELEMENT = 6.0
+_LARGEST_TILT = 10.0  # removing the drift by a change of variables costs exp(tilt) in accuracy
+
+
+def local_rates(hazard: Array, nu: float, inflation: float) -> tuple[Array, Array]:
+    """Return how fast the density would decay downwards and upwards, were each hazard constant."""
+    root = np.sqrt(inflation**2 + 4 * nu * hazard)
+    return (root - inflation) / (2 * nu), (root + inflation) / (2 * nu)
+
+
+class GeneralHazard:
+    """Does what ``ConstantHazard`` does, for any hazard and any functions.
+
+    ``core`` is the part of the band where the stationary density is not negligible. ``cuts`` are more edges.
+    """
+
+    def __init__(
+        self,
+        hazard: Function,
+        nu: float,
+        inflation: float,
+        band: Band,
+        core: Band,
+        cuts: Sequence[float] = (),
+        degree: int = 10,
+    ) -> None:
+        self.band, self.nu, self.inflation, self._shape = band, nu, inflation, lobatto(degree)
+        self.edges = _mesh(hazard, nu, inflation, band, core, cuts)
+        half, shape = np.diff(self.edges) / 2, self._shape
+        size = len(half) * degree + 1
+        inside, sizes = gauss_panels(self.edges, degree + 6)
+        rates = (sizes * hazard(inside)).reshape(len(half), -1)
+        sampled = shape.basis(gauss_panels(np.array([-1.0, 1.0]), degree + 6)[0])
+        mass, diffusion, advection = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
+        weighted = shape.derivative.T * shape.weights
+        for k, (length, rate) in enumerate(zip(half, rates, strict=True)):
+            span = slice(k * degree, (k + 1) * degree + 1)
+            mass[span] += length * shape.weights
+            diffusion[span, span] += nu / length * weighted @ shape.derivative + sampled.T * rate @ sampled
+            advection[span, span] += inflation * weighted
+        self._scale = 1 / np.sqrt(mass[1:-1])
+        tilt, units = inflation / (2 * nu), np.outer(self._scale, self._scale)
+        self._symmetric = diffusion[1:-1, 1:-1] * units + nu * tilt**2 * np.eye(size - 2)
+        self._is_tilted = abs(tilt) * (band.upper - band.lower) < _LARGEST_TILT
+        self._tilt = tilt if self._is_tilted else 0.0
+        self._matrix = self._symmetric if self._is_tilted else (diffusion + advection)[1:-1, 1:-1] * units
+
+    @cached_property
+    def rates(self) -> Array:
+        """The survivors' decay rates, slowest first."""
+        return self._resolvent.rates if self._is_tilted else np.linalg.eigvalsh(self._symmetric)
+
+    @property
+    def decay_rate(self) -> float:
+        """Roughly the rate at which a shock dies out. Drift speeds exits, but only moves the survivors along."""
+        return float(self.rates[1] - self.inflation**2 / (4 * self.nu))
+
+    @cached_property
+    def _resolvent(self) -> Resolvent:
+        return Resolvent(self._matrix, self._is_tilted)
+
+    def stationary(self) -> Gaps:
+        """Return the steady state's distribution: the time that a new price spends at each gap."""
+        values = np.linalg.solve(self._matrix, self._fresh)
+        values /= self._readers([np.ones_like])[0] @ values
+        return Gaps(lambda gap: self._basis(gap, -self._tilt) @ values, self.edges.tolist())
+
+    def moments(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
+        """As for a constant hazard."""
+        readers, loads = self._readers(functions), np.array([self.load(measure) for measure in measures])
+        return lambda z: self._resolvent(z, readers, loads)
+
+    def density(self, measure: Measure, gaps: Array, time: float) -> tuple[Array, Function]:
+        """As for a constant hazard, with all of it in the transform."""
+        readers, loads = self._basis(gaps, -self._tilt), self.load(measure)[None]
+        return np.zeros(len(gaps)), lambda z: self._resolvent(z, readers, loads)[:, 0]
+
+    def fresh_density(self, z: Array, gaps: Array) -> Array:
+        """As for a constant hazard."""
+        return self._resolvent(z, self._basis(gaps, -self._tilt), self._fresh[None])[:, 0]
+
+    def at_zero(self, transform: Function) -> Array:
+        """Return the value at z = 0 of a transform that has no pole there."""
+        return value_at_zero(
+            transform, 0.3 * min(self.decay_rate, 1 / self.lifetime_sums([np.ones_like], 0)[0])
+        )
+
+    def lifetime_sums(
+        self, functions: Sequence[Function], rate: float, start: Measure | None = None
+    ) -> Array:
+        """Return each function's discounted sum until the next price change, for a new price by default."""
+        load = self._fresh if start is None else self.load(start)
+        return self._readers(functions) @ np.linalg.solve(self._matrix + rate * np.eye(len(load)), load)
+
+    def load(self, measure: Measure) -> Array:
+        """Project a measure on the elements."""
+        return measure.weights @ self._basis(measure.points, self._tilt, measure.marginal)
+
+    @property
+    def _fresh(self) -> Array:
+        return self.load(Measure(np.array([self.band.reset]), np.ones(1)))
+
+    def _readers(self, functions: Sequence[Function]) -> Array:
+        nodes, weights = gauss_panels(self.edges, self._shape.degree + 4)
+        return np.array([weights * function(nodes) for function in functions]) @ self._basis(
+            nodes, -self._tilt
+        )
+
+    def _basis(self, points: Array, tilt: float, marginal: bool = False) -> Array:
+        """Evaluate every basis function times exp(tilt x), or minus the slope of that."""
+        degree, count = self._shape.degree, len(self.edges) - 1
+        element = np.clip(np.searchsorted(self.edges, points) - 1, 0, count - 1)
+        half = np.diff(self.edges)[element] / 2
+        local = self._shape.basis(np.clip((points - self.edges[element]) / half - 1, -1, 1))
+        if marginal:
+            local = -(local @ self._shape.derivative / half[:, None] + tilt * local)
+        full = np.zeros((len(points), count * degree + 1))
+        np.put_along_axis(
+            full,
+            element[:, None] * degree + np.arange(degree + 1),
+            local * np.exp(tilt * (points - self.band.reset))[:, None],
+            axis=1,
+        )
+        return full[:, 1:-1] * self._scale
+
+
+def _mesh(
+    hazard: Function, nu: float, inflation: float, band: Band, core: Band, cuts: Sequence[float]
+) -> Array:
+    """Give each element a few e-foldings of the density, and make them finer towards a gap of zero."""
+    width = core.upper - core.lower
+    fixed = np.unique(np.clip([*band, *core, 0.0], band.lower, band.upper))
+    edges = [fixed]
+    for low, high in pairwise(fixed):
+        grid = np.linspace(low, high, 200)
+        steepness = (
+            np.maximum(*local_rates(hazard(grid), nu, inflation))
+            if core.lower <= low < core.upper
+            else 0 * grid
+        )
+        count = cumulative_trapezoid(
+            np.minimum(steepness / _FOLDINGS_PER_ELEMENT, 100 / width) + 4 / max(width, high - low),
+            grid,
+            initial=0,
+        )
+        if count[-1] > _MOST_ELEMENTS:
+            raise NoAnswerError(
+                "the hazard or the drift is too strong beside the noise for the density to be resolved."
+            )
+        edges.append(np.interp(np.linspace(0, count[-1], int(np.ceil(count[-1])) + 1), count, grid)[1:-1])
+    kept = fixed.tolist()
+    for edge in (
+        *np.concatenate(edges[1:]),
+        *cuts,
+        *(sign * width / 8**k for k in (2, 3, 4) for sign in (-1, 1)),
+    ):
+        if band.lower < edge < band.upper and abs(np.subtract(kept, edge)).min() > 2e-4 * width:
+            kept.append(edge)
+    ordered = np.sort(kept)
+    return ordered[np.append(True, np.diff(ordered) > 1e-5 * width)]

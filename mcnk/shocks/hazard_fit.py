@@ -1,0 +1,90 @@
+"""Hazard models from moments, or from a menu cost."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq, root
+
+from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
+from mcnk.base.numbers import Array
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.inputs import Parameters
+from mcnk.shocks.gaps import Band, Function, Measure
+from mcnk.shocks.general_hazard import GeneralHazard
+from mcnk.shocks.hazard_model import HazardModel, change_moments, elements, hazard_function, reach
+
+_POWERS = (0.02, 30.0)
+
+
+def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
+    """Fit coefficient * |gap| ** power with no barriers or inflation. Kurtosis depends on the power alone."""
+
+    def unit_moments(power: float) -> tuple[float, float, float]:
+        model = HazardModel(1, (0, 1, power))
+        return change_moments(model, elements(model, degree=14))
+
+    highest, lowest = (unit_moments(power)[2] for power in _POWERS)
+    if not lowest <= kurtosis <= highest:
+        raise UnreachableMomentsError(
+            f"a power hazard reaches a kurtosis of {lowest:.4g} to {highest:.4g}, not {kurtosis:g}.",
+            (lowest, highest),
+        )
+    power = math.exp(brentq(lambda x: unit_moments(math.exp(x))[2] - kurtosis, *np.log(_POWERS), xtol=1e-9))
+    unit_frequency, unit_std, _ = unit_moments(power)
+    speed, size = frequency / unit_frequency, std / unit_std
+    return HazardModel(speed * size**2, (0, speed / size**power, power))
+
+
+def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
+    """Give a model the band that a firm with this menu cost chooses, taking the hazard's resets as free."""
+    hazard, rho = hazard_function(model), model.discount_rate
+    cost = menu_cost / (model.elasticity * (model.elasticity - 1) / 2)
+
+    def constant_band(zeta: float) -> Array:
+        state = calibrate(
+            Parameters(
+                min(zeta, 1e3),
+                model.nu,
+                menu_cost,
+                model.trend_inflation,
+                discount_rate=rho,
+                elasticity=model.elasticity,
+            )
+        ).steady_state
+        return np.array([state.lower, state.reset, state.upper], float)
+
+    def band_of(point: Array) -> Band:
+        return Band(point[1] - math.exp(point[0]), point[1], point[1] + math.exp(point[2]))
+
+    def slopes(point: Array) -> Array:
+        """Return v' at the three thresholds, where v - v(reset) is the menu cost at both barriers."""
+        band = band_of(point)
+        method = GeneralHazard(hazard, model.nu, model.trend_inflation, band, band)
+        functions: list[Function] = [lambda gap: gap**2 - cost * hazard(gap), np.ones_like]
+        at_reset = method.lifetime_sums(functions, rho)
+        level = (cost + at_reset[0]) / at_reset[1]
+        sums = (
+            method.lifetime_sums(functions, rho, Measure(np.array([x]), np.ones(1), marginal=True))
+            for x in band
+        )
+        return np.array([first - level * second for first, second in sums]) * width / cost
+
+    guess = constant_band(float(hazard(np.zeros(1))[0]))
+    for _ in range(8):  # a constant hazard as high as the true one near the barriers gives a close band
+        guess = (guess + constant_band(float(hazard(0.7 * guess[[0, 2]]).mean()))) / 2
+        if (
+            (core := reach(replace(model, band=tuple(guess)), foldings=20)).lower > guess[0]
+            and core.upper < guess[2]
+            and not model.trend_inflation
+        ):
+            return model  # no firm would ever reach a barrier
+    width = guess[2] - guess[0]
+    found = root(
+        slopes,
+        [math.log(guess[1] - guess[0]), guess[1], math.log(guess[2] - guess[1])],
+        options={"eps": 1e-10, "factor": 0.2},
+    )
+    if not abs(found.fun).max() < 1e-5:
+        raise NoAnswerError("no optimal band was found for this hazard and menu cost. Give the band instead.")
+    return replace(model, band=band_of(found.x))

@@ -1,0 +1,323 @@
+"""Single-product price setting with any band and any hazard of adjustment."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.integrate import cumulative_trapezoid
+
+from mcnk.base.errors import InputError, NoAnswerError, shown, warn
+from mcnk.base.numbers import Array, number, whole, within
+from mcnk.base.report import Printable, Report, Table, per_cent
+from mcnk.calibration.distribution import Process, stationary
+from mcnk.calibration.inputs import checked_settings, inflation_rate
+from mcnk.shocks.constant_hazard import ConstantHazard
+from mcnk.shocks.gaps import Band, Function, Gaps, Power, vectorised
+from mcnk.shocks.general_hazard import GeneralHazard, local_rates
+from mcnk.shocks.motion import Motion, Survivors
+from mcnk.shocks.response import checked_times, spell_table
+
+_NEGLIGIBLE_FOLDINGS = 30.0
+_LARGEST_HAZARD = 1e7  # a year; a larger one only costs accuracy
+
+
+class PowerHazard(NamedTuple):
+    """The yearly hazard constant + coefficient * |gap| ** power."""
+
+    constant: float
+    coefficient: float
+    power: float
+
+    def __call__(self, gap: Array) -> Array:
+        return self.constant + self.coefficient * abs(gap) ** self.power
+
+
+@dataclass(frozen=True, repr=False)
+class HazardModel(Printable):
+    """A firm whose price changes at a hazard that depends on its gap, and whenever the gap leaves a band.
+
+    The policy is given, not derived, and no shock moves it. Time is in years.
+
+    Parameters
+    ----------
+    nu
+        Half the variance of the firm's log cost.
+    hazard
+        A number; (constant, coefficient, power) for constant + coefficient * |gap| ** power; or a function
+        of the gap, which should be smooth except at zero.
+    band
+        (lower, reset, upper), where a barrier may be None. By default there are no barriers, and reset is 0.
+    trend_inflation, discount_rate, elasticity, complementarity
+        As in ``Parameters``.
+    price_plans
+        Whether firms switch freely between a high and a low price, as in Alvarez and Lippi (2022, Section 4.4).
+    """
+
+    nu: float
+    hazard: float | Sequence[float] | Callable[..., object] = 0.0
+    band: Sequence[float | None] = (None, 0.0, None)
+    trend_inflation: float = 0.0
+    _: KW_ONLY
+    discount_rate: float = 0.04
+    elasticity: float = 6.0
+    complementarity: float = 0.0
+    price_plans: bool = False
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        checked = {
+            "nu": within("nu", self.nu, 1e-12, 100),
+            "hazard": _hazard(self.hazard),
+            "band": _band(self.band),
+        }
+        vars(self).update(checked | checked_settings(self))
+        lower, reset, upper = self._band
+        if self.price_plans and not (
+            isinstance(self.hazard, float)
+            and lower == -upper > -math.inf
+            and reset == self.trend_inflation == 0
+        ):
+            raise InputError("price plans need a constant hazard, a symmetric band and no trend inflation.")
+
+    @property
+    def title(self) -> str:
+        """Which model this is, in one line."""
+        kind = (
+            "Price plans"
+            if self.price_plans
+            else "Constant hazard"
+            if isinstance(self.hazard, float)
+            else "General hazard"
+        )
+        return (
+            f"{self.name}: " * bool(self.name) + f"{kind} at {per_cent(self.trend_inflation)} trend inflation"
+        )
+
+    @property
+    def frequency(self) -> float:
+        """Price changes a year."""
+        return self._moments[0]
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of log price changes."""
+        return self._moments[1]
+
+    @property
+    def kurtosis(self) -> float:
+        """Their raw kurtosis."""
+        return self._moments[2]
+
+    @property
+    def sufficient_statistic(self) -> float:
+        """Kurtosis / (6 frequency): the cumulative output per unit of a small shock, if the model is symmetric."""
+        return self.kurtosis / (6 * self.frequency)
+
+    @property
+    def selection(self) -> float:
+        """The rate at which output decays over the long-run hazard of a spell: 1 for Calvo, 4 for Golosov-Lucas."""
+        first, second = self.decay_rates(2)
+        return float(second / first)
+
+    def at_inflation(self, trend_inflation: float | str) -> "HazardModel":
+        """Move yearly trend inflation, holding the band and the hazard where they are."""
+        warn("trend inflation is moved with the band and the hazard held where they are, not chosen again.")
+        return replace(self, trend_inflation=inflation_rate(trend_inflation, "the new trend inflation"))
+
+    def decay_rates(self, count: int = 6) -> Array:
+        """Return the first yearly rates at which the distribution of unchanged prices decays.
+
+        They are minus the eigenvalues of Alvarez and Lippi (2022). Pure Calvo has one rate, repeated here.
+        """
+        index = np.arange(1, whole("count", count, 1, 30) + 1)
+        if not isinstance(self.hazard, float):
+            return elements(self, foldings=_NEGLIGIBLE_FOLDINGS + 3 * len(index), degree=16).rates[
+                : len(index)
+            ]
+        if math.isinf(width := self._band.upper - self._band.lower):
+            return np.full(len(index), self.hazard)
+        return (
+            self.hazard + self.trend_inflation**2 / (4 * self.nu) + self.nu * (index * math.pi / width) ** 2
+        )
+
+    def density(self, gap: ArrayLike) -> Array:
+        """Evaluate the stationary density of gaps."""
+        gaps, steady = np.asarray(gap, float), survivors(self).stationary()
+        assert steady.density is not None
+        inside = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
+        return np.where(inside == gaps.ravel(), steady.density(inside), 0.0).reshape(gaps.shape)
+
+    def spells(self, times: ArrayLike) -> pd.DataFrame:
+        """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
+        ages, reset = checked_times(times), self._band.reset
+        survival, flow = (
+            Motion(survivors(self), Gaps(atoms={reset: 1.0}), [Power(0)], reinjection=False)
+            .deviations(ages)
+            .T
+        )
+        return spell_table(ages, survival, np.where(ages > 0, flow, hazard_function(self)(np.array([reset]))))
+
+    @property
+    def _band(self) -> Band:
+        assert isinstance(self.band, Band)
+        return self.band
+
+    @cached_property
+    def _moments(self) -> tuple[float, float, float]:
+        if isinstance(self.hazard, float):
+            lower, reset, upper = reach(self)
+            found = stationary(
+                Process(self.hazard, self.nu, self.trend_inflation, reset - lower, upper - reset)
+            )
+            return found.frequency, found.std, found.kurtosis
+        rough, fine = (change_moments(self, elements(self, degree=degree)) for degree in (10, 14))
+        if (error := abs(np.divide(rough, fine) - 1).max()) > 1e-4:
+            warn(
+                f"the hazard is too rough for the method, and results hold only to about {error:.0e}. Smooth its jumps."
+            )
+        return fine
+
+    def _report(self) -> Report:
+        rows = [
+            (key, getattr(self, key))
+            for key in ("frequency", "std", "kurtosis", "sufficient_statistic", "selection")
+        ]
+        return Report(self.title, [Table(("statistic", "value"), rows)])
+
+
+def hazard_function(model: HazardModel) -> Function:
+    """Return the hazard as a function of an array of gaps."""
+    given = model.hazard
+    function = vectorised("the hazard", given if callable(given) else lambda _: given)
+
+    def evaluate(gap: Array) -> Array:
+        if (values := function(gap)).min() < 0:
+            raise InputError(
+                f"the hazard is {values.min():g} at a gap of {gap[values.argmin()]:g}; it cannot be negative."
+            )
+        return np.minimum(values, _LARGEST_HAZARD)
+
+    return evaluate
+
+
+def reach(model: HazardModel, growth: float = 0.0, foldings: float = _NEGLIGIBLE_FOLDINGS) -> Band:
+    """Return the band, drawn in to where the density is negligible even times exp(-growth * gap)."""
+    lower, reset, upper = model._band
+    hazard, ends = hazard_function(model), []
+    for side, (sign, barrier) in enumerate(((-1, lower), (1, upper))):
+        farthest, end = abs(barrier - reset), None
+        span = math.sqrt(model.nu)
+        while end is None:
+            distance = np.linspace(0, min(span, farthest), 200)
+            rates = (
+                local_rates(hazard(reset + sign * distance), model.nu, model.trend_inflation)[side]
+                + sign * growth
+            )
+            total = cumulative_trapezoid(rates, distance, initial=0)
+            if total[-1] > foldings:
+                end = reset + sign * float(np.interp(foldings, np.maximum.accumulate(total), distance))
+            elif span >= farthest:
+                end = barrier
+            elif span > 1e3:
+                cause = (
+                    "the CES price index is infinite" if growth else "gaps have no stationary distribution"
+                )
+                raise NoAnswerError(
+                    f"with no barrier, the hazard is too weak to stop gaps from spreading: {cause}."
+                )
+            span *= 2
+        ends.append(end)
+    return Band(ends[0], reset, ends[1])
+
+
+def survivors(
+    model: HazardModel, span: tuple[float, float] = (0, 0), growth: float = 0.0, any_function: bool = False
+) -> Survivors:
+    """Choose the method. ``span`` is how far under and over the stationary gaps a shock may put firms."""
+    if isinstance(model.hazard, float) and not any_function:
+        return ConstantHazard(
+            model.hazard, model.nu, model.trend_inflation, _domain(model, reach(model, growth), span)
+        )
+    return elements(model, span, growth)
+
+
+def elements(
+    model: HazardModel,
+    span: tuple[float, float] = (0, 0),
+    growth: float = 0.0,
+    foldings: float = _NEGLIGIBLE_FOLDINGS,
+    degree: int = 10,
+) -> GeneralHazard:
+    """Set up the spectral elements, finer towards each barrier."""
+    core = reach(model, growth, foldings)
+    width, (lower, _, upper) = core.upper - core.lower, model._band
+    cuts = [edge for k in (1, 2) for edge in (lower + width / 12**k, upper - width / 12**k)]
+    return GeneralHazard(
+        hazard_function(model),
+        model.nu,
+        model.trend_inflation,
+        _domain(model, core, span),
+        core,
+        cuts,
+        degree,
+    )
+
+
+def change_moments(model: HazardModel, method: GeneralHazard) -> tuple[float, float, float]:
+    """Return the frequency, std and kurtosis. The barriers take the price changes that the hazard leaves."""
+    hazard, (lower, reset, upper) = hazard_function(model), method.band
+    powers: list[Function] = [lambda gap, k=k: hazard(gap) * (reset - gap) ** k for k in range(5)]  # type: ignore[misc]
+    duration, *raw = method.lifetime_sums([np.ones_like, *powers], 0)
+    mean, rise, cut = model.trend_inflation * duration, reset - lower, reset - upper
+    paid = 1 - raw[0]
+    rises = (mean - raw[1] - paid * cut) / (rise - cut)
+    shares = [
+        share * (edge == barrier)
+        for share, edge, barrier in (
+            (rises, lower, model._band.lower),
+            (paid - rises, upper, model._band.upper),
+        )
+    ]
+    m2, m3, m4 = (raw[k] + shares[0] * rise**k + shares[1] * cut**k for k in (2, 3, 4))
+    variance = m2 - mean**2
+    return (
+        float(1 / duration),
+        math.sqrt(variance),
+        float((m4 - 4 * mean * m3 + 6 * mean**2 * m2 - 3 * mean**4) / variance**2),
+    )
+
+
+def _domain(model: HazardModel, core: Band, span: tuple[float, float]) -> Band:
+    lower, reset, upper = model._band
+    return Band(max(lower, core.lower - span[0]), reset, min(upper, core.upper + span[1]))
+
+
+def _hazard(value: object) -> object:
+    if isinstance(value, tuple | list):
+        if len(value) != 3:
+            raise InputError(f"hazard is {shown(value)}; a power hazard is (constant, coefficient, power).")
+        limits = zip(PowerHazard._fields, value, (1e3, 1e100, 60), strict=True)
+        form = PowerHazard(*(within(f"the hazard's {name}", given, 0, most) for name, given, most in limits))
+        return form if form.coefficient and form.power else form.constant + form.coefficient
+    return value if callable(value) else within("the hazard", value, 0, 1e3)
+
+
+def _band(value: object) -> Band:
+    if not isinstance(value, tuple | list) or len(value) != 3:
+        raise InputError(f"band is {shown(value)}; it must be (lower, reset, upper).")
+    absent = ("none", "inf", ".inf", "infinity")
+    lower, upper = (
+        sign * math.inf
+        if str(edge).lower().lstrip("+-") in absent
+        else within(f"the band's {name}", edge, -100, 100)
+        for sign, name, edge in ((-1, "lower", value[0]), (1, "upper", value[2]))
+    )
+    reset = float(number("the band's reset", value[1]))
+    if not lower + 1e-6 < reset < upper - 1e-6:
+        raise InputError(f"the band is {lower:g}, {reset:g}, {upper:g}; it needs lower < reset < upper.")
+    return Band(lower, reset, upper)

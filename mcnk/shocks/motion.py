@@ -1,0 +1,131 @@
+"""The distribution's path: the survivors of the start, plus those of every price set since.
+
+If W is the transform of a mean among survivors, m the starting mass, and a star marks a start at the reset
+point, then the flow of price changes has the transform (m / z - W[1]) / W*[1], and a mean W[f] + W*[f] times it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from mcnk.base.numbers import Array
+from mcnk.shocks.constant_hazard import ConstantHazard
+from mcnk.shocks.gaps import Function, Gaps, Measure, Power, measure, shifted
+from mcnk.shocks.general_hazard import GeneralHazard
+from mcnk.solvers.laplace import invert
+
+Survivors: TypeAlias = ConstantHazard | GeneralHazard
+_FLOW_UNIT = 1e3  # flows are inverted in these units, because they carry more rounding than means
+
+
+@dataclass(frozen=True)
+class Motion:
+    """How some functions' means, and last the frequency, move from one starting distribution.
+
+    If ``marginal``, the paths are their changes per unit of a small fall in every gap.
+    """
+
+    survivors: Survivors
+    start: Gaps
+    functions: Sequence[Function]
+    marginal: bool = False
+    reinjection: bool = True
+
+    def steady(self) -> Array:
+        """Return where the paths end."""
+        if self.marginal or not self.reinjection:
+            return np.zeros(len(self.functions) + 1)
+        fresh = self.survivors.at_zero(self.survivors.moments([self._fresh], [Power(0), *self.functions]))[0]
+        return np.append(fresh[1:], 1) / fresh[0]
+
+    def deviations(self, times: Array) -> Array:
+        """Return the paths less their ends, one row a time. At time 0 the frequency is NaN: it may be infinite."""
+        values, later = np.full((len(times), len(self.functions) + 1), np.nan), times > 0
+        if not later.all():
+            values[~later, :-1] = self._on_impact() - self.steady()[:-1]
+        if later.any():
+            transform, units = (
+                self._transform(times[later].min()),
+                np.append(np.ones(len(self.functions)), _FLOW_UNIT),
+            )
+            values[later] = units * invert(
+                lambda z: transform(z) / units, times[later], self._ringing, floor=1e-10
+            )
+        return values
+
+    def cumulative(self) -> Array:
+        """Integrate the deviations over all time."""
+        return self.survivors.at_zero(self._transform(math.inf))
+
+    def density(self, time: float, gaps: Array) -> Array:
+        """Return the density at a positive time."""
+        survivors, band = self.survivors, self.survivors.band
+        rule = measure(self.start, scale=math.sqrt(2 * survivors.nu * time))
+        inside = np.clip(gaps, band.lower, band.upper)
+        known, transform = survivors.density(rule, inside, time)
+        masses = survivors.moments([rule, self._fresh], [Power(0)])
+
+        def whole(z: Array) -> Array:
+            old, fresh = masses(z).transpose(1, 0, 2)
+            return transform(z) + self.reinjection * (
+                rule.mass / z[:, None] - old
+            ) / fresh * survivors.fresh_density(z, inside)
+
+        values = (
+            known + invert(whole, np.array([time]), self._ringing, floor=1e-9 / (band.upper - band.lower))[0]
+        )
+        return np.where((band.lower < gaps) & (gaps < band.upper), values, 0.0)
+
+    def after(self, time: float) -> Gaps:
+        """Return the distribution some time on."""
+        if time == 0:
+            return self.start
+        steady = self.survivors.stationary()
+        scale = min(steady.scale, math.sqrt(2 * self.survivors.nu * time))
+        return Gaps(lambda gaps: self.density(time, gaps), steady.breaks, {}, scale)
+
+    @property
+    def _fresh(self) -> Measure:
+        return Measure(np.array([self.survivors.band.reset]), np.ones(1))
+
+    @property
+    def _ringing(self) -> float:
+        return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
+
+    def _transform(self, earliest: float) -> Function:
+        band, steady = self.survivors.band, self.steady()
+        # At short times only the firms very near a barrier leave, so the rule is refined towards both.
+        reach = [
+            d
+            for k in range(12)
+            if (d := 12 * 6**k * math.sqrt(2 * self.survivors.nu * earliest)) < (band.upper - band.lower) / 4
+        ]
+        cuts = getattr(
+            self.survivors, "edges", [*(band.lower + d for d in reach), *(band.upper - d for d in reach)]
+        )
+        rule = measure(self.start, self.marginal, cuts)
+        means = self.survivors.moments([rule, self._fresh], [Power(0), *self.functions])
+
+        def transform(z: Array) -> Array:
+            old, fresh = means(z).transpose(1, 0, 2)
+            if not self.reinjection:
+                return np.hstack([old[:, 1:], rule.mass - z[:, None] * old[:, :1]])
+            flow = (rule.mass / z[:, None] - old[:, :1]) / fresh[:, :1]
+            return np.hstack([old[:, 1:] + flow * fresh[:, 1:], flow]) - rule.mass * steady / z[:, None]
+
+        return transform
+
+    def _on_impact(self) -> Array:
+        """Take the means straight from the distribution; marginal ones by extrapolating two small shocks."""
+
+        def means(size: float) -> Array:
+            rule = measure(shifted(self.start, size, self.survivors.band)[0], cuts=[0.0])
+            return np.array([rule.weights @ function(rule.points) for function in self.functions])
+
+        if not self.marginal:
+            return means(0)
+        step = 1e-5 * math.sqrt(2 * self.survivors.nu / self.survivors.decay_rate)
+        return ((4 * means(step) - means(2 * step) - 3 * means(0)) / (2 * step)).round(8)

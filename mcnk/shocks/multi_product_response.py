@@ -1,0 +1,77 @@
+"""A shock of any size to multi-product firms.
+
+A firm counts only until its first reset. Its mean gap then decays with the survival function of a ball in
+two more dimensions, so no simulation is needed.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mcnk.base.errors import InputError
+from mcnk.base.numbers import Array
+from mcnk.shocks.multi_product import MultiProductModel
+from mcnk.shocks.response import ShockResponse, over_time
+from mcnk.shocks.sphere import Ball, radii, survivors_of_shock
+
+_NOTE = "The threshold is held fixed: firms do not change their policy in response to the shock."
+_LINEAR_BELOW = 1e-5  # in stds; the first nonlinear term is then lost in rounding
+
+
+def multi_product_response(
+    model: MultiProductModel, size: float | None, times: Array, sigma: float
+) -> ShockResponse:
+    """Return the response, which is odd in the shock."""
+    summary = {"steady_frequency": model.frequency, "products": model.products, "kurtosis": model.kurtosis}
+    if not model.independent:
+        if size is not None:
+            raise InputError("with a correlation or a cross loss the theory covers only a marginal shock.")
+        note = "With a correlation or a cross loss the theory gives the cumulative response, and no path."
+        empty = over_time(times[:0], {"output": times[:0]})
+        return ShockResponse(
+            model.title, None, empty, model.cumulative_output / sigma, 0.0, summary, (_NOTE, note)
+        )
+
+    unit = 1.0 if size is None else size
+    remaining, area, impact_share = _per_unit(model.products, abs(size or 0) / model.std)
+
+    def output(at: Array) -> Array:
+        return unit / sigma * remaining(model.frequency * at)
+
+    path = output(times)
+    table = over_time(times, {"output": path, "price_level": unit - sigma * path})
+    return ShockResponse(
+        model.title,
+        size,
+        table,
+        unit / sigma * area / model.frequency,
+        impact_share,
+        summary,
+        (_NOTE,),
+        _output=output,
+    )
+
+
+def _per_unit(n: float, size: float) -> tuple[Callable[[Array], Array], float, float]:
+    """For a shock in stds and time in mean spells, return output's path and area per unit, and who resets."""
+    if math.isinf(n):
+        waiting = max(1 - size**2, 0)
+        return lambda at: (waiting - at).clip(0), waiting**2 / 2, 1 - waiting
+    if size >= 2:
+        return np.zeros_like, 0.0, 1.0
+    ball = Ball(n + 2, n)
+    if size < _LINEAR_BELOW:
+        s, mass = radii(n)
+        return (
+            lambda at: ball.survival(s**2, mass, at, 2 * s**2 * mass / n)[:, 0],
+            n / (2 * (n + 2)),
+            size**2 / 2,
+        )
+    x, mass, gap = survivors_of_shock(n, size)
+    weights = mass * gap / size
+    return (
+        lambda at: ball.survival(x, weights, at)[:, 0],
+        float(n / (n + 2) * weights @ (1 - x)),
+        max(1 - float(mass.sum()), 0.0),
+    )

@@ -1,0 +1,128 @@
+"""The one kind of result that every pricing model gives."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mcnk.base.errors import InputError, NoAnswerError, unknown, warn
+from mcnk.base.numbers import Array, series, within
+from mcnk.base.report import Printable, Report, Table, cell
+
+MAX_TIMES = 10_000
+FIXED_POLICY = (
+    "The band and the hazard are held fixed: firms do not change their policy in response to the shock."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ShockResponse(Printable):
+    """The response to a lasting rise in nominal cost.
+
+    Attributes
+    ----------
+    size
+        The shock in logs, or None for a marginal one, whose responses are per unit.
+    table
+        One row a time in years. ``output`` and ``price_level`` are log deviations, and ``fpa`` that of the
+        yearly frequency. ``frequency``, ``mean_gap``, ``gap_variance`` and any ``moments`` are levels, or for
+        a marginal shock their changes. A model gives the columns that it defines. The frequency at time 0 is
+        NaN, because it can be infinite; firms that reset at once are in ``impact_share``.
+    cumulative_output
+        The integral of output over time, in years.
+    impact_share
+        The share of firms that change their price at once, or None if the model does not say.
+    summary
+        The model's further figures, by name.
+    notes
+        What a reader should know.
+    """
+
+    title: str
+    size: float | None
+    table: pd.DataFrame
+    cumulative_output: float
+    impact_share: float | None
+    summary: Mapping[str, float]
+    notes: tuple[str, ...]
+    _output: Callable[[Array], Array] | None = field(default=None, kw_only=True)
+    _latest: float = field(default=math.inf, kw_only=True)
+    _density: Callable[[float, Array], Array] | None = field(default=None, kw_only=True)
+
+    @property
+    def times(self) -> Array:
+        """The times, in years."""
+        return self.table.index.to_numpy()
+
+    @property
+    def output(self) -> Array:
+        """Output at those times."""
+        return self.table["output"].to_numpy()
+
+    def half_life(self, of: str = "output") -> float:
+        """Return the years until "output" first halves from its impact, or "prices" take up half the shock."""
+        if of not in ("output", "prices"):
+            raise unknown("half-life", of, ("output", "prices"))
+        if self._output is None or not (impact := self._output(np.zeros(1))[0]):
+            raise NoAnswerError("output does not move, or has no path in this model, so it has no half-life.")
+        half = (impact if of == "output" else self.size or 1) / 2
+        if impact / half <= 1:
+            return 0.0
+        grid = np.append(0, np.geomspace(1e-3, min(self._latest, 200), 60))
+        for _ in range(4):
+            if not (below := self._output(grid) / half <= 1).any():
+                raise NoAnswerError(f"output does not halve within {grid[-1]:g} years.")
+            grid = np.linspace(grid[below.argmax() - 1], grid[below.argmax()], 60)
+        return float(grid[30])
+
+    def density(self, time: float, gaps: ArrayLike) -> Array:
+        """Evaluate the density of price gaps, a positive time in years after the shock."""
+        if self._density is None:
+            raise InputError("the density is given for a shock of finite size to a single-product model.")
+        return self._density(within("time", time, 1e-9, 1000), series("gaps", gaps, 5000))
+
+    def _report(self) -> Report:
+        figures = {
+            "cumulative_output": self.cumulative_output,
+            "impact_share": self.impact_share,
+            **self.summary,
+        }
+        heading = (
+            "a marginal cost shock, per unit" if self.size is None else f"a cost shock of {cell(self.size)}"
+        )
+        parts: list[Table | str] = [self.title, Table.of(self.table) if len(self.table) else ""]
+        return Report(
+            f"Response to {heading}",
+            [
+                *parts,
+                Table(("figure", "value"), [row for row in figures.items() if row[1] is not None]),
+                *self.notes,
+            ],
+        )
+
+
+def checked_times(times: ArrayLike) -> Array:
+    """Read times in years, from the shock on."""
+    checked = series("times", times, MAX_TIMES)
+    if wrong := [time for time in checked.tolist() if time and not 1e-6 <= time <= 1000]:
+        raise InputError(f"a time is {wrong[0]:g}; times are in years, and are 0 or from 1e-06 to 1000.")
+    return checked
+
+
+def over_time(times: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
+    """Lay paths out by time."""
+    return pd.DataFrame({name: path + 0.0 for name, path in columns.items()}, pd.Index(times, name="years"))
+
+
+def spell_table(ages: Array, survival: Array, flow: Array) -> pd.DataFrame:
+    """Lay out the survival of a new price and its hazard, given the flow of first changes."""
+    if (rare := survival < 1e-6).any():
+        warn(
+            f"under a millionth of prices last {ages[rare].min():g} years, so the hazard is left out from there on."
+        )
+    return over_time(
+        ages, {"survival": survival.clip(0, 1), "hazard": flow.clip(0) / np.where(rare, np.nan, survival)}
+    )

@@ -1,0 +1,94 @@
+"""The geometry of a multi-product firm's gaps: a point that diffuses inside a ball.
+
+Gaps are in units of the ball's radius, and time in units of the mean spell. x is the squared distance from
+the centre. The Bessel series for these quantities cancel for many products, so we collocate in x.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from mcnk.base.numbers import Array
+from mcnk.solvers.laplace import invert
+from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto
+
+
+class Ball:
+    """The chance U(x, t) of staying inside a ball of some dimension, at the speed of a firm with n products."""
+
+    def __init__(self, dimension: float, products: float) -> None:
+        self._shape, self._products = lobatto(64 if products <= 100 else 128), products
+        x, self._slope = (self._shape.nodes + 1) / 2, 2 * self._shape.derivative
+        generator = (2 * x[:, None] * self._slope @ self._slope + dimension * self._slope) / products
+        self._generator = generator[:-1, :-1]  # U is 0 at x = 1, and needs no condition at x = 0
+        self._resolvent = Resolvent(-self._generator, symmetric=False)
+
+    def survival(self, x: Array, weights: Array, times: Array, slope_weights: Array | None = None) -> Array:
+        """Return the weighted sum of U (and of its slope) over points, and minus its rate of change."""
+        reader = self._shape.pooled(2 * x - 1, weights)
+        if slope_weights is not None:
+            reader = reader + self._shape.pooled(2 * x - 1, slope_weights) @ self._slope
+        readers, start = np.array([reader[:-1]]), np.ones((1, len(self._generator)))
+
+        def transform(z: Array) -> Array:
+            value = self._resolvent(z, readers, start)[:, 0]
+            return np.hstack([value, readers.sum() - z[:, None] * value])
+
+        values, later = np.tile([weights.sum(), 0.0], (len(times), 1)), times > 0
+        if later.any():
+            values[later] = invert(
+                transform, times[later], math.sqrt(self._products), floor=1e-9 * abs(weights).sum()
+            )
+        return values
+
+
+def radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
+    """Return a quadrature rule for the stationary distance from the centre, equation (20)."""
+    layer = [1 - 12 / products] if products > 24 else []
+    s, weights = _clustered(np.unique(np.clip([0, *cuts, *layer, 1], 0, 1)))
+    log_x, excess = 2 * np.log(s), products / 2 - 1
+    return s, weights * s * products * -log_x * special.exprel(excess * log_x)
+
+
+def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Array]:
+    """After all gaps fall by ``size``, return each remaining firm's x, its mass, and minus its mean gap."""
+    s, radial = radii(products, (abs(1 - size), math.sqrt(max(1 - size**2, 0))))
+    # A firm stays if the cosine c, between its gaps and the shock, exceeds this.
+    least = np.clip((s**2 + size**2 - 1) / (2 * s * size), -1, 1)
+    half = max((products - 1) / 2, 1e-13)
+    mass = special.betainc(half, half, (1 - least) / 2)
+    moment = (1 - least**2) ** half * special.poch(half + 1, -0.5) / (2 * math.sqrt(math.pi))
+
+    spread = min(math.pi / 2, 9 / math.sqrt(products))  # many products put the angle close to a right one
+    first, last = (
+        math.pi / 2 - spread,
+        np.clip(np.arccos(least), math.pi / 2 - spread, math.pi / 2 + spread)[:, None],
+    )
+    unit, sizes = _clustered(np.array([0.0, 1.0]), 48)
+    angle = first + (last - first) * np.concatenate([[0], unit, [1]])
+    cosine, weights = np.cos(angle), np.zeros(angle.shape)
+    weights[:, 1:-1] = (
+        (last - first)
+        * sizes
+        * np.sin(angle[:, 1:-1]).clip(1e-100) ** (products - 2)
+        / special.beta(0.5, half)
+    )
+    # Under two products the angle's density is infinite at its ends. End weights restore its mass and mean.
+    missing, room = mass - weights.sum(axis=1), cosine[:, 0] - cosine[:, -1]
+    weights[:, 0] = np.divide(
+        moment - (weights * cosine).sum(axis=1) - missing * cosine[:, -1],
+        room,
+        out=0 * room,
+        where=room > 1e-9,
+    )
+    weights[:, -1] = missing - weights[:, 0]
+    x = s[:, None] ** 2 - 2 * s[:, None] * size * cosine + size**2
+    return x.clip(0, 1).ravel(), (radial[:, None] * weights).ravel(), (size - s[:, None] * cosine).ravel()
+
+
+def _clustered(edges: Array, count: int = 48) -> tuple[Array, Array]:
+    """Return a Gauss rule on each panel, drawn towards its ends by a cosine map."""
+    angle, weights = gauss_panels(np.array([0, math.pi]), count)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 - np.cos(angle))).ravel(), (half * weights * np.sin(angle)).ravel()
