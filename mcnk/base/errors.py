@@ -1,10 +1,13 @@
 """The errors and the warning that mcnk raises."""
 
 import difflib
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import takewhile
 
 
 class McnkError(Exception):
@@ -45,7 +48,12 @@ def warn(message: str) -> None:
     """Issue a McnkWarning, or hand it to the nearest enclosing ``collect_warnings``."""
     collected = _collector.get()
     if collected is None:
-        warnings.warn(message, McnkWarning, stacklevel=3)
+        # Blame the user's own line: the first frame outside this package and the helpers that it runs in.
+        modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+        inside = takewhile(
+            lambda name: name.partition(".")[0] in ("mcnk", "contextlib", "functools", "dataclasses"), modules
+        )
+        warnings.warn(message, McnkWarning, stacklevel=1 + len(list(inside)))
     elif message not in collected:
         collected.append(message)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, unknown, warn
 from mcnk.base.numbers import series

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array

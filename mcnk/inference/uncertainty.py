@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
 from mcnk.base.numbers import Array, Percentage, whole, within

@@ -43,7 +43,12 @@ def density(table: pd.DataFrame, ax: Any = None) -> Axes:
     """Plot the result of ``ExactSolution.density``, one line a time."""
     (panel,) = style.panels(ax, 1)
     for time, colour in zip(table, colormaps["viridis"](np.linspace(0, 0.85, table.shape[1])), strict=True):
-        panel.plot(100 * table.index, 0.01 * table[time], color=colour, label=f"{time:.3g} years")
+        panel.plot(
+            100 * table.index,
+            0.01 * table[time],
+            color=colour,
+            label=time if isinstance(time, str) else f"{time:.3g} years",
+        )
     style.zero_line(panel)
     style.label(
         panel,

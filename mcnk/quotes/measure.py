@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from mcnk.base.errors import InputError, NoAnswerError, located, unknown, warn
 from mcnk.base.numbers import Array, Percentage, whole, within

@@ -90,7 +90,7 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
         size,
         over_time(times, columns),
         float(cumulative) + 0.0,
-        impact_share,
+        round(impact_share, 12),  # with no barrier, what lies past the method's range is rounding
         summary,
         (FIXED_POLICY, *_notes(experiment)),
         _output=lambda at: output(*paths(at)),

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from mcnk.base.errors import InputError, shown, warn
 from mcnk.files.text import PathLike, encoding_of
