@@ -111,3 +111,7 @@ def test_strong_drift_lowers_the_critical_value_in_both_methods(french):
     for ask in (lambda: mcnk.shock(above), lambda: mcnk.passthrough(above, "exact", "week")):
         with pytest.raises(mcnk.NoUniqueEquilibriumError):
             ask()
+
+
+def test_no_hump_comes_before_a_cycle(french):
+    assert mcnk.complementarity_limits(french.at_inflation(0.5), 10).hump is None

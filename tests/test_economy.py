@@ -14,7 +14,7 @@ varexo e;
 parameters phi_pi rho half lambda;
 phi_pi = 1.5; half = 0.25;
 rho = 2*half;
-lambda = 8;
+lambda = 8; close all; clc;
 model(linear);
   /* the economy;
      of the paper */
@@ -27,7 +27,9 @@ model(linear);
 end;
 shocks; var e = 1e-4; end;
 stoch_simul(order=1);
-phi_pi = 99;
+@#for k in 1:2
+  disp(k)
+@#endfor
 """
 TIES = {"inflation": "pi", "marginal_cost": "lambda*y"}
 
@@ -131,3 +133,27 @@ def test_commands_take_an_economy(cli):
     cli(f"export {given} -o whole.tex")
     assert "period is a month" in cli(f"irf {given} --period quarter", status=2).stderr
     assert "would be lost" in cli(f"export {given} -o host.mod", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("addition", "message"),
+    [
+        ("{}phi_pi = 99;", "not read, though it holds 'phi_pi ='"),
+        ('@#include "values.mod"\n{}', "values.mod, which does not exist"),
+    ],
+)
+def test_what_is_passed_over_is_announced(tmp_path, french, addition, message):
+    with pytest.warns(mcnk.McnkWarning, match=message):
+        assert model_of(tmp_path, french, addition.format(HOST)).parameters["phi_pi"] == 1.5
+
+
+def test_slips_that_would_give_plausible_numbers(cli):
+    Path("host.mod").write_text(
+        HOST.replace("lambda = 8;", "lambda = 8; theta = 0.75;").replace("var e = 1e-4;", "var e; stderr -1;")
+    )
+    given = "--moments french.yaml --economy host.mod --inflation pi --marginal-cost"
+    assert "holds no variable" in cli(f"irf {given} lambda", status=2).stderr
+    assert "no equation depends on theta" in cli(f"irf {given} lambda*y --set theta=0.5", status=2).stderr
+    assert cli(f"irf {given} lambda*y --json")["size"] == 1
+    over_host = "export --moments french.yaml --block-only --period month --inflation pi --marginal-cost y -o host.mod"
+    assert "would be lost" in cli(over_host, status=2).stderr

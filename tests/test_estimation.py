@@ -174,3 +174,14 @@ def test_implausible_units_get_a_warning(french):
     with collect_warnings() as warnings:
         evaluate(french, 400 * simulate(french, 50))
     assert "Check its units" in warnings[0]
+
+
+def test_blocks_compared_at_different_held_values_get_a_warning(cli):
+    assert (
+        "std_cost is held at different"
+        in cli("estimate us-macro --moments french.yaml --free none --block ped,calvo").stderr
+    )
+    assert (
+        "fpa cannot be in percent"
+        in cli("estimate us-macro --moments french.yaml --observe fpa=unemp:percent", status=2).stderr
+    )

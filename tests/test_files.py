@@ -75,6 +75,11 @@ def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
         assert mcnk.read_moments(saved(tmp_path, ("name: Côte\n" + CLEAN).encode("cp1252"))).name == "Côte"
 
 
+def test_inflation_that_may_be_in_per_cent_gets_a_warning(tmp_path):
+    with pytest.warns(mcnk.McnkWarning, match="read as 100%"):
+        mcnk.read_moments(saved(tmp_path, CLEAN.replace("0.02", "1")))
+
+
 def test_a_huge_file_is_refused(tmp_path):
     with pytest.raises(mcnk.InputError, match="limit"):
         mcnk.read_moments(saved(tmp_path, CLEAN + "#" * 1_000_000))

@@ -160,3 +160,8 @@ def test_calvo_is_linear_in_any_shock():
 def test_an_initial_distribution_must_be_one():
     with pytest.raises(mcnk.InputError, match="mass of 2"):
         mcnk.shock(model("P"), 0, initial=mcnk.Gaps(lambda gap: 1, [-1, 1]))
+
+
+def test_a_second_shock_of_zero_does_nothing():
+    found = mcnk.shock(model("L"), 0.1, [0, 0.2], second=0, delay=0.25)
+    assert (*found.output, found.cumulative_output) == pytest.approx((0, 0, 0), abs=1e-9)

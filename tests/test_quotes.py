@@ -148,6 +148,7 @@ def test_files_as_people_save_them(tmp_path, clean, name):
         ("id,date,price,price\na,202401,1,1", "both be meant", None),
         ("id,date,price\na,202401,1\na,202401,2\na,202402,3\na,202402,4", "lack a column", None),
         ("id,date,price\na,202401,1\na,202403,2\na,202405,3", "days apart", None),
+        ("id,date,price\na,19-01-01,1\na,19-02-01,2", "year could come first", None),
         ("id,date,price\n", "no data", None),
         ("", "empty", None),
     ],
@@ -280,3 +281,32 @@ def test_a_simulated_panel_gives_back_its_parameters(french):
     )
     assert plain / daily.yearly_frequency == pytest.approx(0.955, abs=0.01)
     assert corrected / daily.yearly_frequency == pytest.approx(1.005, abs=0.01)
+
+
+def test_a_longer_period_keeps_the_last_quote_in_each(clean):
+    quarters = clean[clean["date"].dt.month % 3 == 0]
+    assert figures(measure(clean, period="quarter")[0]) == figures(measure(quarters)[0])
+
+
+def test_weekdays_follow_each_other_over_weekends(clean):
+    result, _ = measure(
+        clean.assign(date=pd.bdate_range("2024-01-01", periods=15).repeat(30)), trend_inflation=0
+    )
+    assert (result.pairs, result.moments.yearly_frequency) == (420, pytest.approx(261 * result.changes / 420))
+
+
+def test_statas_value_labels_say_what_a_code_means(tmp_path, clean):
+    sale = (np.arange(len(clean)) % 7 == 3).astype(int)
+    coded = clean.assign(kind=1 - sale, group=(clean["id"].str.len() > 2).astype(int))
+    labels = {"kind": {0: "sale", 1: "regular"}, "group": {0: "energy", 1: "food"}}
+    coded.to_stata(tmp_path / "q.dta", write_index=False, value_labels=labels)
+    found = measure(tmp_path / "q.dta", sale="kind", sector="group")[0]
+    assert list(found.moments.sectors) == ["energy", "food"]
+    assert found.changes == measure(clean.assign(sale=sale), sale="sale")[0].changes
+
+
+def test_parquet_with_periods_as_its_index(tmp_path, clean):
+    clean.assign(date=clean["date"].dt.to_period("M")).set_index("date").to_parquet(tmp_path / "q.parquet")
+    assert figures(measure(tmp_path / "q.parquet")[0]) == figures(measure(clean)[0])
+    with pytest.raises(mcnk.InputError, match="no rows"):
+        measure(clean[:0])

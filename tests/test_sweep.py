@@ -98,3 +98,21 @@ def test_the_command(cli):
         ("sigma=1:2:0.1", "whole"),
     ):
         assert message in cli(f"sweep --moments french.yaml --over {over}", status=2).stderr
+
+
+def test_sweeping_a_key_of_the_moments_is_like_editing_the_file(cli):
+    for over in ("frequency=10.5%", "elasticity=3"):
+        (row,) = cli(f"sweep --moments template.yaml --over {over} --json")["rows"]
+        assert row["slope"] == pytest.approx(0.03783011399, rel=1e-8)
+    assert (
+        "does not depend"
+        in cli("sweep --moments french.yaml --model golosov-lucas --over kurtosis=2,3", status=2).stderr
+    )
+
+
+def test_a_bad_value_is_a_marked_row_and_options_go_to_their_block(cli):
+    rows = cli("sweep --moments french.yaml --over complementarity=0,1 --block ped,exact --order 4 --json")[
+        "rows"
+    ]
+    assert [row["status"] for row in rows] == ["ok", "bad value"] * 2
+    assert (rows[2]["order"], rows[2]["slope"]) == (4, None)

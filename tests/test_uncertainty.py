@@ -98,3 +98,12 @@ def test_sectors(french):
     }
     table = mcnk.uncertainty(mcnk.calibrate(mcnk.Sectors(members, {"a": 0.5, "b": 0.5})), draws=20).table
     assert table.loc["a: zeta", "standard_error"] > 0.01 > 1e-12 > table.loc["b: zeta", "standard_error"]
+
+
+def test_inflation_set_to_the_samples_own_rate_is_still_held(french):
+    calibration = mcnk.calibrate(replace(french.targets, standard_errors={"trend_inflation": 0.005}))
+    held, free = (
+        mcnk.uncertainty(each, draws=30).table["standard_error"]["psi_pi"]
+        for each in (calibration.at_inflation(0.02), calibration)
+    )
+    assert held < 0.1 * free

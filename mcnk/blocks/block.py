@@ -33,8 +33,8 @@ class Block(Printable):
     title
         What the block is and where it comes from, in one line.
     coefficients
-        The numbers that describe it. Every block has a ``slope``, which sets the default size of the cost
-        shock. It leaves out complementarity, which multiplies marginal cost by 1 - complementarity.
+        The numbers that describe it. ``slope`` leaves out complementarity, which multiplies marginal cost by
+        1 - complementarity. A block with no single slope has a ``reference_slope``, only to size the cost shock.
     notes
         What a reader of its results should know.
     """
@@ -59,6 +59,11 @@ def coefficient_table(block: Block) -> Table:
     """Lay out a block's coefficients with their meanings."""
     rows = [(name, value, block._system.meanings.get(name, "")) for name, value in block.coefficients.items()]
     return Table(("coefficient", "value", ""), rows)
+
+
+def sizing_slope(block: Block) -> float:
+    """Return the slope by which the four-equation model sizes its cost shock."""
+    return block.coefficients.get("slope") or block.coefficients["reference_slope"]
 
 
 def own_system(block: Block) -> System:

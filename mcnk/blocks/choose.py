@@ -1,6 +1,8 @@
 """Build a block by the name of its kind."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from mcnk.base.errors import InputError, unknown
 from mcnk.base.numbers import whole
@@ -67,6 +69,21 @@ def check_options(calibration: AnyCalibration, kind: str, **options: object) -> 
     for option, value in options.items():
         if value is not None and kind != _OWNERS[option]:
             raise InputError(f"{option} belongs to the {_OWNERS[option]} block, and the block is {kind}.")
+
+
+def options_by_kind(
+    calibration: AnyCalibration, kinds: Sequence[str], options: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """Give each of several kinds its own options. One that belongs to none of them is refused."""
+    for option in set(options) - set(_OWNERS):
+        raise unknown("option of a block", option, _OWNERS)
+    shares = {
+        kind: {o: v for o, v in options.items() if _OWNERS[o] == kind or _OWNERS[o] not in kinds}
+        for kind in kinds
+    }
+    for kind, own in shares.items():
+        check_options(calibration, kind, **own)
+    return shares
 
 
 def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, float]:

@@ -23,7 +23,7 @@ from mcnk.exact.reduction import DEFAULT_MAX_ORDER, DEFAULT_TOLERANCE, MAX_ORDER
 from mcnk.exact.transforms import THRESHOLDS, transforms_of
 
 _MEANINGS = MEANINGS | {
-    "slope": "the PED's slope, which only sizes the cost shock",
+    "reference_slope": "the PED's slope, which only sizes the cost shock",
     "order": "states on each side",
     "error": "largest error of a response, as a share of its peak",
     **{f"x_{name}": f"the {name} threshold, relative to the price level" for name in THRESHOLDS},
@@ -68,7 +68,7 @@ def exact_block(calibration: Calibration, period: str, order: int | None, tolera
         "exact",
         period,
         f"Exact block, {period}ly, for {calibration.title}",
-        {"slope": slope, "order": reduction.order, "error": reduction.error},
+        {"reference_slope": slope, "order": reduction.order, "error": reduction.error},
         (f"The exact block has {reduction.order} states a side, and {reached}.",),
         _system(reduction, parameters.complementarity, moves_frequency=parameters.trend_inflation != 0),
     )

@@ -9,14 +9,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mcnk.blocks.block import MEANINGS, Block, own_system
+from mcnk.blocks.block import MEANINGS, Block, own_system, sizing_slope
 from mcnk.calibration.result import SectorCalibration
 from mcnk.equations.system import Equation, System
 
 _MEANINGS = {
     "weight": "share of spending",
     "price": "log price relative to the aggregate",
-    "slope": "weighted geometric mean of the sectors' slopes, which only sizes the cost shock",
+    "reference_slope": "weighted geometric mean of the sectors' slopes, which only sizes the cost shock",
     "order": "most states on a side in any sector",
     "error": "largest error of any sector's block on its own",
 }
@@ -44,9 +44,9 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
 
     first = next(iter(blocks.values()))
     log_slope = sum(
-        calibration.weights[name] * math.log(block.coefficients["slope"]) for name, block in blocks.items()
+        calibration.weights[name] * math.log(sizing_slope(block)) for name, block in blocks.items()
     )
-    coefficients = {"slope": math.exp(log_slope)} | {
+    coefficients = {"reference_slope": math.exp(log_slope)} | {
         key: max(block.coefficients[key] for block in blocks.values())
         for key in ("order", "error")
         if key in first.coefficients

@@ -6,7 +6,7 @@ from typing import Any
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
-from mcnk.calibration.fit import calibrate, refit
+from mcnk.calibration.fit import TARGETED, calibrate, refit
 from mcnk.calibration.result import AnyCalibration, Calibration, one_sector
 from mcnk.calibration.sectors import by_sector
 
@@ -17,16 +17,15 @@ ADJUSTABLE = (*MOMENTS, *STRUCTURAL, *_SETTINGS, "trend_inflation")
 
 
 def adjusted(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCalibration:
-    """Calibrate to any new moments, then change parameters, then move inflation. The frequency is yearly."""
-    if moments := {key: values[key] for key in MOMENTS if key in values}:
-        calibration = _refitted(one_sector(calibration), moments)
-    if parameters := {key: values[key] for key in (*STRUCTURAL, *_SETTINGS) if key in values}:
-        if isinstance(calibration, Calibration):
-            calibration = _changed(calibration, parameters)
-        else:
-            calibration = replace(
-                calibration, sectors=by_sector(calibration.sectors, lambda s: _changed(s, parameters))
-            )
+    """Calibrate again as if the input had these moments and settings; then change parameters; then move inflation."""
+    if set(values) & set(MOMENTS):
+        one_sector(calibration)
+    if isinstance(calibration, Calibration):
+        calibration = _adjusted(calibration, dict(values))
+    else:
+        calibration = replace(
+            calibration, sectors=by_sector(calibration.sectors, lambda s: _adjusted(s, dict(values)))
+        )
     if "trend_inflation" in values:
         calibration = calibration.at_inflation(Percentage(values["trend_inflation"]))
     return calibration
@@ -34,21 +33,24 @@ def adjusted(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCal
 
 def at_same_inflation(fitted: Calibration, original: Calibration) -> Calibration:
     """Repeat on a new fit any ``at_inflation`` that was applied to the original."""
-    rate = original.parameters.trend_inflation
-    return (
-        fitted.at_inflation(rate) if original.targets and original.targets.trend_inflation != rate else fitted
-    )
+    return fitted.at_inflation(original.parameters.trend_inflation) if original._moved else fitted
 
 
-def _refitted(calibration: Calibration, moments: dict[str, Any]) -> Calibration:
-    if calibration.targets is None:
-        raise InputError(
-            f"changing {', '.join(moments)} calibrates again, so it needs moments, not parameters."
-        )
-    if "frequency" in moments:
-        moments |= {"frequency": moments["frequency"] / 4, "frequency_per": "quarter"}
-    targets = replace(calibration.targets, **moments, standard_errors={}, correlations={})
-    return at_same_inflation(refit(calibration, targets), calibration)
+def _adjusted(calibration: Calibration, values: dict[str, Any]) -> Calibration:
+    if idle := [
+        key for key in MOMENTS[1:] if key in values and key not in TARGETED[calibration.parameters.model]
+    ]:
+        raise InputError(f"the {calibration.parameters.model} model does not depend on {idle[0]}.")
+    inputs = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
+    parameters = {key: values[key] for key in STRUCTURAL if key in values}
+    if calibration.targets and inputs:
+        targets = replace(calibration.targets, **inputs, standard_errors={}, correlations={})
+        calibration = at_same_inflation(refit(calibration, targets), calibration)
+    elif set(inputs) & set(MOMENTS):
+        raise InputError("changing a moment calibrates again, so it needs moments, not parameters.")
+    else:
+        parameters |= inputs
+    return _changed(calibration, parameters) if parameters else calibration
 
 
 def _changed(calibration: Calibration, parameters: dict[str, Any]) -> Calibration:

@@ -13,7 +13,7 @@ from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorC
 from mcnk.calibration.sectors import Sectors, by_sector
 from mcnk.calibration.steady_state import SteadyState, solved_band, steady_state
 
-_TARGETED = {"calvo-plus": ("std", "kurtosis"), "golosov-lucas": ("std",), "calvo": ()}
+TARGETED = {"calvo-plus": ("std", "kurtosis"), "golosov-lucas": ("std",), "calvo": ()}
 _FIT_TOLERANCE = 1e-7
 
 
@@ -73,6 +73,8 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
             "products selects the multi-product model, which has no Phillips curve here and serves only "
             "`mcnk shock`. Delete it, or name a single-product model with --model."
         )
+    if source.products:
+        warn(f"the {model} model has one product, and ignores products.")
     states = _fit(source, _model_for(source, model))
     chosen = states.pop(min(solution, len(states)) - 1)
     if states:
@@ -117,7 +119,7 @@ def _unit_free(moments: Moments, std: float) -> tuple[float, float]:
 
 def _model_for(moments: Moments, model: str | None) -> str:
     missing = {
-        name: [key for key in keys if getattr(moments, key) is None] for name, keys in _TARGETED.items()
+        name: [key for key in keys if getattr(moments, key) is None] for name, keys in TARGETED.items()
     }
     richest = next(name for name in MODELS if not missing[name])
     if model and missing[model]:
@@ -159,7 +161,7 @@ def _in_years(unit: Process, moments: Moments, std: float) -> SteadyState:
 
 def _checked(state: SteadyState, moments: Moments, model: str) -> SteadyState:
     targets = {"frequency": moments.yearly_frequency} | {
-        key: getattr(moments, key) for key in _TARGETED[model]
+        key: getattr(moments, key) for key in TARGETED[model]
     }
     for key, target in targets.items():
         if not abs(getattr(state, key) / target - 1) < _FIT_TOLERANCE:

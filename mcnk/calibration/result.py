@@ -34,6 +34,7 @@ class Calibration(Printable):
     targets: Moments | None
     alternatives: tuple[Parameters, ...]
     sample_frequency: float
+    _moved: bool = False
 
     @property
     def parameters(self) -> Parameters:
@@ -52,6 +53,7 @@ class Calibration(Printable):
         rate = inflation_rate(trend_inflation, "the new trend inflation")
         return replace(
             self,
+            _moved=True,
             steady_state=steady_state(replace(self.parameters, trend_inflation=rate)),
             alternatives=tuple(replace(other, trend_inflation=rate) for other in self.alternatives),
         )
@@ -72,12 +74,11 @@ class Calibration(Printable):
             [(key, *(getattr(each, key) for each in fitted), meaning) for key, meaning in meanings.items()],
         )
         data = (targets.yearly_frequency, targets.std, targets.kurtosis) if targets else (None,) * 3
-        moved = targets and targets.trend_inflation != self.parameters.trend_inflation
         moments = Table(
             (
                 "moment",
                 "model",
-                f"data at {per_cent(targets.trend_inflation or 0)}" if targets and moved else "data",
+                f"data at {per_cent(targets.trend_inflation or 0)}" if targets and self._moved else "data",
                 "",
             ),
             [

@@ -62,6 +62,7 @@ def estimate(request: options.Request) -> Answer:
     """
     import pandas as pd
 
+    from mcnk.blocks.choose import options_by_kind
     from mcnk.inference.observations import US_MACRO, US_OBSERVABLES, us_macro
 
     data, observe, period = (
@@ -84,6 +85,7 @@ def estimate(request: options.Request) -> Answer:
     if given.get("free") == ["none"]:
         given["free"] = []
     calibration, kinds = request.calibration, request.kinds()
+    own_options = options_by_kind(calibration, kinds, request.given("index", "order", "tolerance"))
     results = [
         mcnk.estimate(
             calibration,
@@ -95,7 +97,7 @@ def estimate(request: options.Request) -> Answer:
             parameters=options.assignments("--set", request["settings"]),
             bounds=options.ranges("--bounds", request["bounds"]),
             noise=options.assignments("--noise", request["noise"]),
-            block_options=request.given("index", "order", "tolerance"),
+            block_options=own_options[kind],
             progress=sys.stderr.isatty(),
             **given,
         )

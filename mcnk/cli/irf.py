@@ -53,7 +53,11 @@ def irf(request: Request) -> Answer:
     } | block_facts(block)
     return Answer(
         Report(title, [*parts, units]),
-        data | responses.to_dict("list"),
+        data
+        | {
+            f"{name}_path" if name in (*data, "notes", "warnings") else name: path
+            for name, path in responses.to_dict("list").items()
+        },
         Table.of(responses),
         lambda: mcnk.plot.responses(responses),
         f"{title}. {block.title}",

@@ -57,6 +57,10 @@ def shock(request: options.Request) -> Answer:
     for name in options.assignments("--set", request["settings"]).keys() - {"sigma"}:
         raise unknown("parameter", name, ["sigma"])
     times = None if request["times"] is None else options.values("--times", "a time", request["times"])
+    if request["sizes"] is not None and request.given("times", "second"):
+        raise InputError(
+            "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
+        )
     if request["compare"]:
         return _compared(request, times, question)
     model = _model(request)
@@ -75,7 +79,7 @@ def shock(request: options.Request) -> Answer:
 
 def _model(request: options.Request) -> Any:
     source = request.source()
-    if isinstance(source, mcnk.Moments):
+    if isinstance(source, mcnk.Moments) or request["model"] in ("hazard", "multi-product"):
         model: Any = mcnk.shock_model(source, **request.given("model", "solution"))
     elif isinstance(source, mcnk.HazardModel):
         if request.given("model", "solution"):

@@ -11,12 +11,12 @@ from mcnk.equations.pencil import Pencil
 from mcnk.solvers import gensys, lyapunov
 
 DETERMINACY_NOTE = (
-    "Profits are quadratic here, so trend inflation does not narrow the determinacy region through price "
-    "dispersion, as it does in Ascari (2004)."
+    "Profits are quadratic here, so determinacy lacks the price-dispersion channel of Ascari (2004). Under trend "
+    "inflation the PED's frequency term can move the boundary where the exact block does not."
 )
 _CAUSES = {
     "indeterminate": "the equilibrium is indeterminate: many stable paths satisfy the model. Usually the "
-    f"interest rate responds too weakly to inflation; try phi_pi above 1. {DETERMINACY_NOTE}",
+    f"interest rate responds too weakly to inflation; try a larger phi_pi. {DETERMINACY_NOTE}",
     "no stable solution": "no stable equilibrium exists: some shock sends the model on an explosive path. "
     "Check that each persistence is at most 1, and the signs in the policy rule.",
     "singular": "the equations do not determine the variables: one of them follows from the others, or a "

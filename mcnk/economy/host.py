@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mcnk.blocks.block import Block, own_system
+from mcnk.blocks.block import Block, own_system, sizing_slope
 from mcnk.equations.system import Equation, System
 
 
@@ -24,6 +24,7 @@ class Host:
     positive: tuple[str, ...]
     loss: Mapping[str, float]
     known_units: bool = True
+    idle: frozenset[str] = frozenset()  # parameters that nothing depends on
 
 
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
@@ -58,7 +59,7 @@ def four_equation_host(block: Block) -> Host:
         f"rho_{s}": 0.5 for s in _SHOCKS
     }
     # Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
-    parameters |= {"std_monetary": 0.01, "std_cost": 0.01 / block.coefficients["slope"], "std_demand": 0.01}
+    parameters |= {"std_monetary": 0.01, "std_cost": 0.01 / sizing_slope(block), "std_demand": 0.01}
     stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
     economy = System(
         ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS)), _EQUATIONS, parameters, stds, {}, _MEANINGS

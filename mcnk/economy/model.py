@@ -97,6 +97,10 @@ def check_settable(host: Host, name: str) -> None:
         if name in host.system.parameters:
             raise InputError(f"{name} belongs to the pricing block, and follows from the calibration.")
         raise unknown("parameter", name, host.settable)
+    if name in host.idle:
+        raise InputError(
+            f"no equation depends on {name}, so changing it would do nothing. The pricing block has its own parameters."
+        )
 
 
 def _changed(host: Host, changes: dict[str, float]) -> Host:

@@ -152,6 +152,8 @@ def _weights(host: Host, weight: float | None, loss: Weights | None) -> Weights:
         return dict({**host.loss, **output}.items())
     if weight is not None:
         raise InputError("give either weight or loss, not both.")
+    if not isinstance(loss, Mapping):
+        raise InputError(f"loss is {shown(loss)}; it must be a dictionary of weights by variable.")
     labels = {name: label for label, name in host.outputs.items()} | {label: label for label in host.outputs}
     index = {label: position for position, label in enumerate(host.outputs)}
     weights: dict[str | tuple[str, str], float] = {}

@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, unknown, warn
+from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown, warn
 from mcnk.base.numbers import series
 from mcnk.base.periods import period_name
-from mcnk.blocks.choose import check_options, pricing_block
+from mcnk.blocks.choose import options_by_kind, pricing_block
 from mcnk.calibration.adjust import ADJUSTABLE, adjusted
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, inflation_rate
@@ -51,8 +51,8 @@ def sweep(
     Parameters
     ----------
     over
-        Values by name. A name is a parameter of the economy; or ``trend_inflation`` or another menu-cost
-        parameter, which holds the others fixed; or ``frequency`` (yearly), ``std`` or ``kurtosis``, which
+        Values by name. A name is a parameter of the economy; or ``trend_inflation``, ``zeta``, ``nu`` or
+        ``menu_cost``, which holds the others fixed; or another key of the moments, in their units, which
         calibrates again.
     report
         Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "rule" (the
@@ -69,14 +69,14 @@ def sweep(
         Whether to show a progress bar.
     """
     kinds, reports = ([value] if isinstance(value, str) else list(value) for value in (kind, report))
-    period = period_name(period or (economy.period if economy else "month"))
+    period = period_name(period or getattr(economy, "period", "month"))
     question = _Question(
         calibration,
         period,
         economy,
         dict(parameters or {}),
         reports,
-        dict(block_options or {}),
+        options_by_kind(calibration, kinds, block_options or {}),
         dict(rule_options or {}),
     )
     axes = {name: _axis(name, values) for name, values in over.items()}
@@ -85,7 +85,7 @@ def sweep(
         raise InputError(
             f"a sweep needs something to report, and 1 to {MAX_POINTS:,} points over one or more names."
         )
-    settable = question.check(kinds, list(axes))
+    settable = question.check(list(axes))
 
     # Points that share a block are worked together, so that it is built once.
     outer, inner = (
@@ -123,10 +123,8 @@ class _Question:
     block_options: dict[str, Any]
     rule_options: dict[str, Any]
 
-    def check(self, kinds: list[str], names: list[str]) -> tuple[str, ...]:
+    def check(self, names: list[str]) -> tuple[str, ...]:
         """Refuse what would fail at every point, and return the names that belong to the economy."""
-        for kind in kinds:
-            check_options(self.calibration, kind, **self.block_options)
         for report in set(self.reports) - set(REPORTS):
             raise unknown("report", report, REPORTS)
         any_block = pricing_block(calibrate(Parameters(1, None, None, 0)), "calvo", self.period)
@@ -141,7 +139,9 @@ class _Question:
         return settable
 
     def model(self, kind: str, pricing: dict[str, float]) -> Model:
-        block = pricing_block(adjusted(self.calibration, pricing), kind, self.period, **self.block_options)
+        block = pricing_block(
+            adjusted(self.calibration, pricing), kind, self.period, **self.block_options[kind]
+        )
         return Model(block, self.economy).with_parameters(**self.parameters)
 
     def fill(self, row: dict[str, Any], model: Model) -> None:
@@ -176,16 +176,23 @@ def _answer(
     with collect_warnings() as shared:
         try:
             model = question.model(kind, pricing)
-        except NoAnswerError as error:
-            return [row | {"status": "no block", "problem": str(error), "warnings": ""} for row in rows]
+        except McnkError as error:
+            return [
+                row | {"status": _status(error, "no block"), "problem": str(error), "warnings": ""}
+                for row in rows
+            ]
     for row, point in zip(rows, points, strict=True):
         with collect_warnings() as own:
             try:
                 question.fill(row, model.with_parameters(**point))
-            except NoAnswerError as error:
-                row |= {"status": "no answer", "problem": str(error)}
+            except McnkError as error:
+                row |= {"status": _status(error, "no answer"), "problem": str(error)}
         row["warnings"] = " ".join(shared + own)
     return rows
+
+
+def _status(error: McnkError, otherwise: str) -> str:
+    return "bad value" if isinstance(error, InputError) else otherwise
 
 
 def _axis(name: str, values: Any) -> list[float]:
@@ -201,6 +208,8 @@ def _grid(axes: dict[str, list[float]]) -> list[dict[str, float]]:
 
 
 def _table(rows: list[dict[str, Any]], axes: list[str], period: str, reports: list[str]) -> pd.DataFrame:
+    if all(row["status"] == "bad value" for row in rows):
+        raise InputError(rows[0]["problem"])
     table = pd.DataFrame(rows)
     first, last = ["block", *axes, "status"], ["problem", "warnings"]
     table = table[[*first, *(column for column in table if column not in first + last), *last]]

@@ -9,7 +9,7 @@ from mcnk.base.errors import InputError, shown
 from mcnk.base.numbers import number
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.block import PREFIX, Block, attached_system
+from mcnk.blocks.block import MEANINGS, PREFIX, Block, attached_system
 from mcnk.economy.host import Host
 from mcnk.equations.pencil import pencil
 from mcnk.equations.syntax import FUNCTIONS, NAME
@@ -92,6 +92,12 @@ def user_host(economy: Economy, block: Block) -> Host:
             parameters[stds[shock]] = std
     system = replace(own, parameters=parameters, shocks=stds) + attached_system(block, *economy._ties)
     pencil(system)
+    for what, text in zip(("inflation", "marginal cost"), economy._ties, strict=True):
+        if not _reached([text], own) & {*own.variables, *own.shocks}:
+            raise InputError(f"{what} is {shown(text)}, which holds no variable of the economy.")
+    used = _reached([*(equation.text for equation in system.equations), *stds.values()], system)
+    units = {f"{PREFIX}fpa": MEANINGS["fpa"] + "; 100 times that in a model in per cent"}
+    system = replace(system, meanings={**system.meanings, **units})
     extras = {
         label: PREFIX + name
         for label, name in (("inflation", "pinf"), ("fpa", "fpa"))
@@ -107,7 +113,19 @@ def user_host(economy: Economy, block: Block) -> Host:
         (),
         {},
         known_units=False,
+        idle=frozenset(parameters) - used,
     )
+
+
+def _reached(texts: list[str], system: System) -> set[str]:
+    """Return the names in some expressions, and in the definitions of those names."""
+    definitions = {**system.parameters, **system.shorthands}
+    names: set[str] = set()
+    while texts:
+        new = set(re.findall(rf"\b{NAME}", texts.pop())) - names
+        names |= new
+        texts += [text for name in new if isinstance(text := definitions.get(name), str)]
+    return names
 
 
 def _tidy(text: object) -> str:

@@ -116,6 +116,10 @@ class Coefficients:
             return {key: coefficient / forms[1][None] for key, coefficient in forms[0].items()}
         if not varying and operator in _OPAQUE:
             return {None: _OPAQUE[operator](*(form[None] for form in forms))}
+        if operator.lower() == "steady_state":
+            raise InputError(
+                "mcnk does not read steady_state(). In a model of deviations it is zero, so delete it."
+            )
         names = " and ".join(dict.fromkeys(next(k.name for k in form if k) for form in varying))
         how = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(operator, f"{operator}() of")
         raise InputError(

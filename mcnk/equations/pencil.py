@@ -87,7 +87,7 @@ class Pencil:
             table[:, 2 * size],
             table[:, 2 * size + 1 :],
         )
-        return Matrices(g0, g1, c, psi, self._pi, numbers[first_std:first_entry], numbers[:first_std])
+        return Matrices(g0, g1, c, psi, self._pi, abs(numbers[first_std:first_entry]), numbers[:first_std])
 
     def _enter(self, row: int, symbol: Symbol | None, coefficient: Any) -> None:
         """Record a term of the equation 'sum of terms = 0'."""

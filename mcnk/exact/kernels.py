@@ -80,7 +80,8 @@ class Kernels:
         if abs(np.unwrap(np.angle(1 - complementarity * loop))[-1]) > math.pi / 2:
             raise NoUniqueEquilibriumError(
                 f"no unique equilibrium: at a complementarity of {complementarity:g} and this trend inflation, "
-                "waves of price changes sustain themselves."
+                "waves of price changes sustain themselves under a given path of nominal cost. A model with a "
+                "policy rule can still have one."
             )
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from mcnk.base.report import one_line
-from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, sides
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, sides, symbols
 from mcnk.equations.system import System
 
 _GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi
@@ -15,7 +15,7 @@ _ESCAPES = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 )
-_TERMS_PER_LINE = 4
+_LINE_WIDTH = 44  # roughly, in letters
 
 
 def system_text(system: System, values: Mapping[str, float], heading: Sequence[str]) -> str:
@@ -24,8 +24,8 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
     equations = [(Symbol(name), parse(text), "") for name, text in system.shorthands.items()]
     rows = []
     for left, right, tag in [*equations, *((*sides(e.text), e.tag) for e in system.equations)]:
-        label = rf" && \text{{\footnotesize {_escape(tag)}}}" if tag else ""
-        rows.append(rf"{printer.text(left)} &= {printer.broken(right)}{label}")
+        label = rf"\intertext{{{_escape(tag)}}}" + "\n" if tag else ""
+        rows.append(rf"{label}{printer.text(left)} &= {printer.broken(right)}")
     table = [
         rf"${printer.text(Symbol(name))}$ & ${_number(value)}$ & {_escape(system.meanings.get(name, ''))} \\"
         for name, value in values.items()
@@ -70,8 +70,13 @@ class _Printer:
         """Print a long sum on several lines."""
         if not isinstance(tree, Sum):
             return self.text(tree)
-        terms = self._terms(tree)
-        lines = (" ".join(terms[k : k + _TERMS_PER_LINE]) for k in range(0, len(terms), _TERMS_PER_LINE))
+        lines, room = [], 0
+        for text, (_, term) in zip(self._terms(tree), tree.terms, strict=True):
+            if (width := sum(3 + len(symbol.name) // 2 for symbol in symbols(term))) > room:
+                lines.append("")
+                room = _LINE_WIDTH
+            lines[-1] += f" {text}"
+            room -= width
         return " \\notag \\\\\n&\\quad ".join(lines)
 
     def text(self, tree: Tree) -> str:

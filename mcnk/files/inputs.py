@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
-from mcnk.base.errors import InputError, located, shown
+from mcnk.base.errors import InputError, located, shown, warn
 from mcnk.base.numbers import Percentage, number, within
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
 from mcnk.calibration.sectors import Sectors
@@ -125,6 +125,12 @@ def _moments(content: dict[str, Any]) -> Moments:
         if "kurtosis" in table:
             raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
         table["kurtosis"] = 3 + within("excess_kurtosis", table.pop("excess_kurtosis"), -2, 1e30)
+    inflation = number("trend_inflation", table.get("trend_inflation") or 0)
+    if 0.5 <= abs(inflation) <= 1 and not isinstance(inflation, Percentage):
+        warn(
+            f"trend_inflation is {inflation:g}, read as {inflation:.0%} a year. Check its units, or "
+            "write it with a per cent sign."
+        )
     return Moments(name=table.pop("name", None) or "", **table)
 
 

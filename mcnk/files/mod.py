@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mcnk.base.errors import InputError, located, shown
+from mcnk.base.errors import InputError, located, shown, warn
 from mcnk.base.periods import period_name
 from mcnk.blocks.block import BLOCK_MARK
 from mcnk.economy.user import Economy
@@ -21,11 +21,17 @@ _QUOTED = r"""'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$"""
 _COMMENT = re.compile(rf"({_QUOTED})|//[^\n]*|%[^\n]*|/\*.*?(?:\*/|\Z)", re.S)
 _STATEMENT = re.compile(rf"((?:{_QUOTED}|[^;])*+);")
 _SETTING = re.compile(r"^[ \t]*(?://|%)[ \t]*mcnk:[ \t]*([\w-]+)[ \t]*=(.*)$", re.M | re.I)
-_HARMLESS_MATLAB = re.compile(r"^[ \t]*(?:clc|close all|clear all|warning off)[ \t]*;?[ \t]*$", re.M)
+_HARMLESS_MATLAB = re.compile(
+    r"(?:^|(?<=;))[ \t]*(?:clc|close all|clear(?: all)?|warning off)[ \t]*(?:;|$)", re.M
+)
 _SETTINGS = ("period", "inflation", "marginal_cost")
-_COMPUTING = "stoch_simul estimation osr simul perfect_foresight_setup calib_smoother identification".split()
-_PASSED_COMMANDS = """steady check resid model_diagnostics model_info varobs osr_params write_latex_dynamic_model
-write_latex_static_model write_latex_original_model write_latex_parameter_table write_latex_definitions""".split()
+_COMPUTING = re.compile(
+    r"(?:^|(?<=;))[ \t]*(stoch_simul|estimation|osr|simul|perfect_foresight_setup|calib_smoother|identification)\b",
+    re.M,
+)
+_PASSED_COMMANDS = """model_local_variable steady check resid model_diagnostics model_info varobs osr_params
+write_latex_dynamic_model write_latex_static_model write_latex_original_model write_latex_parameter_table
+write_latex_definitions""".split()
 _PASSED_BLOCKS = """initval endval histval steady_state_model estimated_params estimated_params_init
 estimated_params_bounds optim_weights osr_params_bounds observation_trends""".split()
 
@@ -47,9 +53,13 @@ def read_economy(
         text = read_text(path).replace("\u00a0", " ").replace("\u2212", "-")
         settings = _settings(text, {"period": period, "inflation": inflation, "marginal_cost": marginal_cost})
         code = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n") + " ", text)
+        code, *rest = _COMPUTING.split(code, maxsplit=1)
         reader = _Reader()
         reader.read(_HARMLESS_MATLAB.sub("", _without_macros(code, Path(path).parent)))
         reader.check_values(settings)
+        changes = "|".join(["shocks", "set_param_value", *(rf"{name}\s*=" for name in reader.values)])
+        if rest and (later := re.search(rf"(?:^|;)\s*({changes})", rest[1], re.M)):
+            warn(f"what follows the first {rest[0]} is not read, though it holds {shown(later[1])}.")
         shocks = {name: reader.stds.get(name, 0.0) for name in reader.declared["varexo"]}
         return Economy(
             reader.declared["var"],
@@ -100,6 +110,11 @@ def _without_macros(code: str, folder: Path) -> str:
             )
         ):
             lines[position], passed = "", True
+            if not (os.path.exists(folder / include[1]) or re.search("block|mcnk", include[1], re.I)):
+                warn(
+                    f"line {position + 1} includes {include[1]}, which does not exist. It was taken "
+                    "for the pricing block."
+                )
         elif "@#" in line or "@{" in line:
             raise InputError(
                 f"line {position + 1}: {shown(line.strip())} needs Dynare's macro processor. Expand the file "
@@ -132,8 +147,6 @@ class _Reader:
             position, line = match.end(), line + match[0].count("\n")
             statement = " ".join(match[1].split())
             word = re.split(r"\W", statement)[0]
-            if not self.block and word in _COMPUTING:
-                return
             if statement:
                 with located(place):
                     self._take(statement, word, place)

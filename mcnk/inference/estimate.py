@@ -134,10 +134,8 @@ def estimate(
     host = host_of(first)
     if "order" in first.block.coefficients:  # a changing order would make the likelihood jump
         options = {"order": first.block.coefficients["order"]}
-    if not observe:
-        raise InputError(
-            "nothing is observed. Map variables to columns, such as --observe inflation=cpi:index."
-        )
+    if not observe or not isinstance(observe, Mapping):
+        raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
     for name in observe:
         if name not in host.outputs:
             raise unknown("variable to observe", name, host.outputs)
@@ -192,6 +190,14 @@ def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
         isinstance(e, Estimate) and e.data.equals(estimates[0].data) for e in estimates
     ):
         raise InputError("likelihoods can be compared only between estimates on the same data.")
+    held = pd.DataFrame(
+        [{k: v for k, v in e.model.parameters.items() if k not in e.table.index} for e in estimates]
+    )
+    for name in held.columns[held.nunique() > 1]:
+        values = ", ".join(f"{value:.4g}" for value in held[name])
+        warn(
+            f"{name} is held at different values ({values}), so this compares more than the blocks. Free it, or set it."
+        )
     likelihood, count = np.array([(each.log_likelihood, len(each.table)) for each in estimates]).T
     columns = {
         "log_likelihood": likelihood,
@@ -234,6 +240,7 @@ def _free_parameters(
     if len(set(free)) != len(free) or len(free) > MAX_FREE:
         raise InputError(f"free is {shown(free)}; it must name up to {MAX_FREE} parameters, each once.")
     pricing = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
+    values |= {name: 0.01 for name in sizes if name in free and not values[name]}
     values |= {key: std or 0.3 * data[key.removeprefix("noise_")].std() for key, std in noises.items()}
     for name in free:
         if name in pricing:

@@ -126,17 +126,17 @@ def _by_date(table: pd.DataFrame, days: Array, period: str) -> pd.DataFrame:
 
 
 def _converted(values: pd.Series, column: str, units: str, trend: str, period: str) -> pd.Series:
+    # The frequency is a yearly rate in levels, whatever the period. Inflation and interest are per period.
+    if units != "model" and (values.name == "fpa") != (units == "monthly-percent"):
+        raise InputError(
+            f"{values.name} cannot be in {units}: fpa takes model (changes a year) or "
+            "monthly-percent, and only fpa takes that."
+        )
     if units in ("level", "index"):
         if (values <= 0).any():
             raise InputError(f"the column {column} holds {values.min():g}, and a {units} must be positive.")
         values = np.log(values).diff() if units == "index" else np.log(values)
     else:
-        # The frequency is a yearly rate whatever the period. Inflation and interest are per period.
-        if (values.name == "fpa") != (units == "monthly-percent") and units not in ("model", "percent"):
-            raise InputError(
-                f"{values.name} cannot be in {units}: fpa takes model (changes a year) or "
-                "monthly-percent, and only fpa takes that."
-            )
         yearly = PERIODS_PER_YEAR[period]
         values = (
             values

@@ -104,5 +104,5 @@ class StateSpace(MLEModel):
             raise NoAnswerError(
                 "the likelihood is singular: the shocks cannot move these observables independently. The "
                 "frequency, for one, follows from inflation and costs. Observe fewer series, or give one a "
-                "measurement error, such as --noise fpa=0.05."
+                "measurement error with --noise NAME=STD."
             )

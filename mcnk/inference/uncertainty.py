@@ -13,7 +13,7 @@ from tqdm import tqdm
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
 from mcnk.base.numbers import Array, Percentage, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
-from mcnk.blocks.block import Block
+from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.choose import pricing_block
 from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
 from mcnk.calibration.fit import refit
@@ -153,10 +153,10 @@ def uncertainty(
     ).rename_axis("name")
 
     def effect(direction: Array) -> float:
-        slopes = {0.0: central.coefficients["slope"]}
+        slopes = {0.0: sizing_slope(central)}
         for step in (-_STEP, _STEP):
             with contextlib.suppress(McnkError):
-                slopes[step] = shifted(step * direction)[1].coefficients["slope"]
+                slopes[step] = sizing_slope(shifted(step * direction)[1])
         return (slopes[max(slopes)] - slopes[min(slopes)]) / (max(slopes) - min(slopes) or np.nan)
 
     effects = np.array([effect(direction) for direction in np.eye(len(correlation))])

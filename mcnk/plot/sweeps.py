@@ -41,8 +41,8 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
         if column not in table:
             raise unknown("column", column, table.columns)
         for kind, rows in table.sort_values(name).groupby("block", sort=False):
-            if kind == "exact" and column == "slope":
-                continue  # it is the PED's, and no part of the exact block
+            if rows[column].isna().all():
+                continue
             panel.plot(factor * rows[name], rows[column], **style.BLOCKS[kind])
             if column.startswith("optimal_") and len(bound := rows[rows["at_bound"].eq(True)]):
                 panel.plot(

@@ -134,7 +134,7 @@ def moments_from_quotes(
         Yearly. By default, the mean log change over all pairs, annualised.
     period, date_order, decimal, sheet
         For what the file leaves open: "day" to "year"; "day-first" or "month-first"; "point" or "comma";
-        and the workbook's sheet.
+        and the workbook's sheet. A period longer than the quotes' keeps each item's last quote in it.
     draws, seed
         Of the bootstrap over items. With 0 draws there are no standard errors.
     """
@@ -168,7 +168,7 @@ def moments_from_quotes(
             count = len(raw)
             del columns
             bar.update()
-            clean = panel.cleaned(raw, period or stated)
+            clean = panel.cleaned(raw, period or stated, resample=period is not None)
             del raw
             bar.update()
             clean = changes.without_flagged_sales(clean) if sale else clean
@@ -214,13 +214,16 @@ def _wanted(named: Mapping[str, Any]) -> dict[str, Wanted]:
     for role, given in named.items():
         option = _OPTIONS.get(role, f"--{role}")
         if given is not None and role in ("id", "date"):
-            names = [given] if isinstance(given, str) else list(given)
+            names = list(given) if isinstance(given, list | tuple) else [given]
             if not names:
                 raise InputError(f"{option} names no column.")
             wanted |= {f"{role} {k}": Wanted([name], option) for k, name in enumerate(names)}
         elif given is not None or role in _USUAL_NAMES:
             wanted[role] = Wanted(
-                _USUAL_NAMES[role] if given is None else [given], option, numeric=role in ("price", "weight")
+                _USUAL_NAMES[role] if given is None else [given],
+                option,
+                numeric=role in ("price", "weight"),
+                by_label=role in ("sale", "sector"),
             )
     return wanted
 
@@ -237,6 +240,10 @@ def _raw_panel(
         rows["weight"] = columns["weight"].numbers(decimal)
     if "sale" in columns:
         rows["sale"] = columns["sale"].flags()
+        if rows["sale"].mean() > 0.5:
+            warn(
+                f"{rows['sale'].mean():.0%} of the quotes are flagged as sales. Is the flag the wrong way round?"
+            )
     if "category" in columns:
         rows["category"] = columns["category"].labels()[0]
     names = []
@@ -276,7 +283,7 @@ def _as_moments(
         "month"
         if period == "year" and table[0, 0] < 0.25
         else "year"
-        if period == "day" or table[0, 0] > 1
+        if period.endswith("day") or table[0, 0] > 1
         else period
     )
     table[:, 0] *= dates.PER_YEAR[period] / dates.PER_YEAR[per]

@@ -67,8 +67,11 @@ def item_codes(columns: list[Column]) -> Array:
     return item
 
 
-def cleaned(raw: Panel, stated_period: str | None) -> Panel:
-    """Drop what is unusable, sort, find the period, and settle repeats. On entry ``time`` is in days."""
+def cleaned(raw: Panel, stated_period: str | None, resample: bool) -> Panel:
+    """Drop what is unusable, sort, find the period, and settle repeats. On entry ``time`` is in days.
+
+    With ``resample``, an item quoted on several days of a period keeps the last of them.
+    """
     price = raw["price"]
     if np.isinf(price).any():
         raise InputError("a price is infinite. Correct it, or leave it blank.")
@@ -90,8 +93,17 @@ def cleaned(raw: Panel, stated_period: str | None) -> Panel:
     order = _sorting_order(panel["item"], panel["time"])
     panel = panel.having(**{name: values.take(order) for name, values in panel.rows.items()})
     period = stated_period or dates.period_of(np.diff(panel["time"])[_same_as_before(panel["item"])])
-    panel = panel.having(time=dates.period_numbers(panel["time"], period), price=np.log(panel["price"]))
-    return _without_repeats(replace(panel, period=period))
+    if period == "day" and not stated_period and dates.skips_weekends(panel["time"]):
+        period = "weekday"
+    days = panel["time"]
+    panel = replace(
+        panel.having(time=dates.period_numbers(days, period), price=np.log(panel["price"])), period=period
+    )
+    if resample:
+        starts = np.append(True, ~(_same_as_before(panel["item"]) & _same_as_before(panel["time"])))
+        last_day = np.maximum.reduceat(days, np.flatnonzero(starts))[np.cumsum(starts) - 1]
+        panel = panel.without(days < last_day, f"quotes before the item's last in the {period}")
+    return _without_repeats(panel)
 
 
 def _same_as_before(values: Array) -> Array:

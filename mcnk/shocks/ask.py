@@ -201,7 +201,8 @@ def _respond(
         return strategic_response(model, horizon, times, experiment.sigma)
     if settings.nu is None and (experiment.aggregator == "ces" or experiment.moments):
         raise InputError(
-            "this depends on the size of price changes, which a Calvo calibration leaves open. Give nu."
+            "this depends on the size of price changes, which a Calvo calibration leaves open. "
+            "Give nu, in a parameters file."
         )
     found = replace(single_product_response(as_hazard_model(model), experiment, times), title=model.title)
     return (

@@ -47,6 +47,8 @@ def shock_model(
         return calibrate(moments, model, solution=solution)
     if model not in SHOCK_MODELS:
         raise unknown("model", model, SHOCK_MODELS)
+    if str(solution) != "1":
+        raise InputError(f"the {model} model has one solution.")
     products = moments.products if model == "multi-product" else None
     if moments.std is None or not (moments.kurtosis or products):
         raise InputError(
@@ -123,10 +125,13 @@ def compare_shocks(
 ) -> ShockComparison:
     """Put one question to every model that can fit some moments. The arguments are those of ``shock``."""
     rows, responses, failures, notes = {}, {}, {}, []
+    single = (
+        replace(moments, products=None, product_correlation=0.0) if isinstance(moments, Moments) else moments
+    )
     for name in SHOCK_MODELS:
         try:
             with collect_warnings() as warnings:
-                model = shock_model(moments, name)
+                model = shock_model(moments if name == "multi-product" else single, name)
                 responses[name] = found = shock(model, size, times, **options)
         except McnkError as error:
             failures[name] = error

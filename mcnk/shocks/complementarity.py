@@ -26,7 +26,7 @@ class Kimball(NamedTuple):
 
 class ComplementarityLimits(NamedTuple):
     """No response is given from ``critical`` on, which is the first of the ``poles``. Above ``hump``, output
-    rises before it falls; that needs a finite horizon."""
+    rises before it falls; it is None if no hump was found, as without a finite horizon."""
 
     critical: float
     hump: float | None

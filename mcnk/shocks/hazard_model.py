@@ -106,11 +106,15 @@ class HazardModel(Printable):
     @property
     def std(self) -> float:
         """The standard deviation of log price changes."""
-        return self._moments[1]
+        return 0.0 if self._has_one_size else self._moments[1]
 
     @property
     def kurtosis(self) -> float:
         """Their raw kurtosis."""
+        if self._has_one_size:
+            raise NoAnswerError(
+                "with one barrier and no hazard all price changes are alike, so they have no kurtosis."
+            )
         return self._moments[2]
 
     @property
@@ -167,6 +171,10 @@ class HazardModel(Printable):
         assert isinstance(self.band, Band)
         return self.band
 
+    @property
+    def _has_one_size(self) -> bool:
+        return self.hazard == 0 and math.isinf(self._band.upper - self._band.lower)
+
     @cached_property
     def _moments(self) -> tuple[float, float, float]:
         if isinstance(self.hazard, float):
@@ -183,10 +191,8 @@ class HazardModel(Printable):
         return fine
 
     def _report(self) -> Report:
-        rows = [
-            (key, getattr(self, key))
-            for key in ("frequency", "std", "kurtosis", "sufficient_statistic", "selection")
-        ]
+        keys = ("frequency", "std", "kurtosis", "sufficient_statistic", "selection")
+        rows = [(key, getattr(self, key)) for key in keys[: 2 if self._has_one_size else None]]
         return Report(self.title, [Table(("statistic", "value"), rows)])
 
 

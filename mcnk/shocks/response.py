@@ -27,7 +27,7 @@ class ShockResponse(Printable):
     size
         The shock in logs, or None for a marginal one, whose responses are per unit.
     table
-        One row a time in years. ``output`` and ``price_level`` are log deviations, and ``fpa`` that of the
+        One row a time in years. ``output`` and ``price_level`` are log deviations, and ``fpa`` the change in the
         yearly frequency. ``frequency``, ``mean_gap``, ``gap_variance`` and any ``moments`` are levels, or for
         a marginal shock their changes. A model gives the columns that it defines. The frequency at time 0 is
         NaN, because it can be infinite; firms that reset at once are in ``impact_share``.

@@ -46,7 +46,7 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
     steady = unshocked.steady()
     at_rest = experiment.initial is None and experiment.earlier is None and experiment.reinjection
     # With no shock, the response is to the initial distribution itself.
-    baseline = None if at_rest or size == 0 else unshocked
+    baseline = None if at_rest or (size == 0 and experiment.earlier is None) else unshocked
 
     def paths(at: Array) -> tuple[Array, Array]:
         """Return the levels without the shock, and what the shock adds."""
@@ -90,7 +90,7 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
         size,
         over_time(times, columns),
         float(cumulative) + 0.0,
-        round(impact_share, 12),  # with no barrier, what lies past the method's range is rounding
+        round(impact_share, 12) + 0.0,  # with no barrier, what lies past the method's range is rounding
         summary,
         (FIXED_POLICY, *_notes(experiment)),
         _output=lambda at: output(*paths(at)),

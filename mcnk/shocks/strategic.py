@@ -25,7 +25,7 @@ from mcnk.solvers.laplace import invert
 from mcnk.solvers.spectral import gauss_panels
 
 _CELLS_PER_DECAY = 60
-_FEWEST_CELLS, _MOST_CELLS = 1000, 24_000
+_FEWEST_CELLS, _MOST_CELLS = 1000, 6_000
 
 
 class Equilibrium(NamedTuple):
@@ -118,15 +118,15 @@ class MenuCostGame:
 
         return 1 / _extrapolated(*(largest(*grid) for grid in self._grids(self._horizon)))
 
-    def hump_threshold(self, critical: float) -> float:
+    def hump_threshold(self, critical: float) -> float | None:
         """Return the complementarity above which output first rises, because the barriers first move back."""
         weights = abs(self._transforms.flows * self._transforms.points)
 
         def first_move(complementarity: float) -> float:
             return float(weights @ (1 + self.equilibrium(complementarity).paths(np.zeros(1))[0, 1:4]))
 
-        top = next(c for c in critical * (1 - np.geomspace(0.1, 1e-6, 11)) if first_move(c) < 0)
-        return float(brentq(first_move, 0, top, xtol=1e-6))
+        top = next((c for c in critical * (1 - np.geomspace(0.1, 1e-4, 7)) if first_move(c) < 0), None)
+        return top and float(brentq(first_move, 0, top, xtol=1e-6))
 
     def _grids(self, end: float) -> list[tuple[kernels.Kernels, int]]:
         speed = max(self._transforms.decay_rate, 2 * self._transforms.flows[1])

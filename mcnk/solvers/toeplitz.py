@@ -41,7 +41,7 @@ def fixed_point(linear_map: Callable[[Array], Array], constant: Array) -> Array:
     """Solve x = constant + linear_map(x) by GMRES."""
     size = len(constant)
     operator = LinearOperator((size, size), lambda x: x - linear_map(x), dtype=float)
-    solution, failed = gmres(operator, constant, rtol=1e-11, restart=min(size, 300), maxiter=10)
+    solution, failed = gmres(operator, constant, rtol=1e-11, restart=min(size, 300), maxiter=4)
     if failed:
         raise NoAnswerError(
             "the equilibrium did not converge: complementarity is too near its critical value."

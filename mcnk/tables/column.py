@@ -53,9 +53,12 @@ class Column:
     name: str
     values: Any
     delimiter: str = ""
+    codes: "Column | None" = None  # the numbers behind value labels
 
     def labels(self) -> tuple[Array, Any]:
         """Return a code for each row, -1 where it is blank, and the trimmed text that each code stands for."""
+        if not len(self.values):
+            raise InputError("it has no rows.")
         values = self.values.cast(pa.string()) if pa.types.is_null(self.values.type) else self.values
         encoded = pc.dictionary_encode(values).combine_chunks()
         distinct = encoded.dictionary
@@ -104,6 +107,8 @@ class Column:
         codes, written = self.labels()
         words = [word.lower().removesuffix(".0") for word in written.to_pylist()]
         if strange := [word for word in words if word not in _FLAGS and word not in _BLANKS]:
+            if self.codes:
+                return self.codes.flags()
             raise InputError(
                 f"the column {self.name} holds {shown(strange[0])}; a flag is one of {', '.join(_FLAGS)}."
             )

@@ -13,7 +13,7 @@ from mcnk.tables.column import Column
 from mcnk.tables.header import tidy
 
 ORDERS = ("day-first", "month-first")
-PER_YEAR = {"day": 365.25, "week": 52, "month": 12, "quarter": 4, "year": 1}
+PER_YEAR = {"day": 365.25, "weekday": 261, "week": 52, "month": 12, "quarter": 4, "year": 1}
 DATE_NAMES = ("date", "time", "period", "month", "week", "time_period")
 MISSING = np.iinfo(np.int32).min
 
@@ -107,7 +107,7 @@ def period_of(gaps: Array) -> str:
         typical = (
             f"typically {int(np.median(gaps[gaps > 0]))} days apart"
             if counts.any()
-            else "never more than one for an item"
+            else "never more than one for an item (are ids blank, as under merged cells?)"
         )
         raise InputError(
             f"the dates are {typical}, which is no day, week, month, quarter or year. Check the "
@@ -116,11 +116,18 @@ def period_of(gaps: Array) -> str:
     return next(name for name, share in shares.items() if share >= shares[likeliest] / 2)
 
 
+def skips_weekends(days: Array) -> bool:
+    """Say whether daily dates span a weekend and never fall on one."""
+    return bool(np.ptp(days) > 4 and ((days + 3) % 7).max() < 5)
+
+
 def period_numbers(days: Array, period: str) -> Array:
     """Number the periods that some days fall in, so that adjacent periods differ by 1."""
     first = int(days.min())
     span = np.arange(first, int(days.max()) + 1)
-    if period in ("day", "week"):
+    if period == "weekday":
+        numbers = (span + 3) // 7 * 5 + np.minimum((span + 3) % 7, 4)
+    elif period in ("day", "week"):
         numbers = span if period == "day" else (span + 3) // 7  # weeks start on Monday
     else:
         numbers = span.astype("datetime64[D]").astype("datetime64[M]").astype(int) // (
@@ -150,6 +157,11 @@ def _settle_order(
 ) -> None:
     """Decide for the whole column whether the day or the month comes first."""
     open_ = {code: found for code, found in fields.items() if "first" in found}
+    if order is None and (short := [code for code in open_ if re.match(r"\d\d-\d\d-\d\d\b", texts[code])]):
+        raise InputError(
+            f"in the column {column}, {shown(texts[short[0]])} is ambiguous: the year could come first. If it "
+            "does, write it with four digits. If not, give --date-order day-first or month-first."
+        )
     if order is None and (
         doubtful := [code for code, found in open_.items() if found["first"] != found["second"]]
     ):

@@ -16,6 +16,7 @@ class Wanted(NamedTuple):
     option: str
     required: bool = True
     numeric: bool = False
+    by_label: bool = False  # whether a Stata file's value labels stand for its codes
 
 
 def tidy(name: object) -> str:

@@ -4,6 +4,7 @@ import os
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -46,9 +47,7 @@ def read_columns(
     if start.startswith(b"PAR1") or kind == ".parquet":
         return _from_parquet(source, wanted)
     if kind == ".dta":
-        with _reading(Exception):
-            frame = pd.read_stata(source, convert_categoricals=False)
-        return _from_frame(frame, wanted)
+        return _from_stata(source, wanted)
     with _reading(OSError, EOFError, zlib.error):
         columns, layout = read_delimited(source, wanted, progress)
     names = {role: layout.header[position].strip() for role, position in layout.positions.items()}
@@ -90,6 +89,16 @@ def _as_arrow(values: pd.Series) -> Any:
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
 
 
+@_reading(Exception)
+def _from_stata(path: PathLike, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
+    columns = _from_frame(pd.read_stata(path, convert_categoricals=False), wanted)
+    for role, column in columns.items():
+        if wanted[role].by_label:
+            labels = pd.read_stata(path, columns=[column.name], order_categoricals=False)[column.name]
+            columns[role] = replace(column, values=_as_arrow(labels.astype(object)), codes=column)
+    return columns
+
+
 @_reading(OSError, pa.ArrowException)
 def _from_parquet(path: PathLike, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
     from pyarrow import parquet
@@ -99,7 +108,7 @@ def _from_parquet(path: PathLike, wanted: Mapping[str, Wanted]) -> dict[str, Col
     table = parquet.read_table(path, columns=sorted(set(names.values())))
     # An extension type, such as pandas's periods, means nothing without pandas.
     plain = {
-        name: _as_arrow(table.select([name]).to_pandas().iloc[:, 0])
+        name: _as_arrow(table[name].to_pandas())
         if isinstance(table[name].type, pa.BaseExtensionType)
         else table[name]
         for name in table.column_names
