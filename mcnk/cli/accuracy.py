@@ -6,6 +6,7 @@ import mcnk
 from mcnk.base.report import Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
+from mcnk.cli.request import Request
 
 
 @click.command()
@@ -16,7 +17,7 @@ from mcnk.cli.answer import Answer, answers
 @options.persistence_option
 @options.set_option
 @answers("Write the table (.csv or .json).", plot="the blocks side by side")
-def accuracy(request: options.Request) -> Answer:
+def accuracy(request: Request) -> Answer:
     """Measure how far the PED, Calvo and the reduced block are from the exact solution.
 
     \b
@@ -24,7 +25,7 @@ def accuracy(request: options.Request) -> Answer:
       mcnk accuracy --moments french.yaml
       mcnk accuracy --moments french.yaml --at-inflation 10% --period quarter --plot accuracy.png
     """
-    settings = options.assignments("--set", request["settings"])
+    settings = request.settings
     given = request.given("indices", "order", "tolerance", "persistence")
     result = mcnk.accuracy(request.calibration, request.period, parameters=settings, **given)
     data = {name: getattr(result, name) for name in ("primary_index", "calvo_slope", "calvo_theta")}

@@ -11,7 +11,8 @@ import click
 
 from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.base.report import Report, Table
-from mcnk.cli.options import Decorator, Request, together
+from mcnk.cli.options import Decorator, together
+from mcnk.cli.request import Request
 from mcnk.files.writing import csv_text, ending, json_text, write_atomically
 
 if TYPE_CHECKING:

@@ -8,7 +8,8 @@ import mcnk
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.report import Report, Table
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.options import Request, calibration_options, index_option, interval_options, period_option
+from mcnk.cli.options import calibration_options, index_option, interval_options, period_option
+from mcnk.cli.request import Request
 from mcnk.files.text import read_text, shipped_folder
 
 if TYPE_CHECKING:

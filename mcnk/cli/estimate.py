@@ -11,6 +11,8 @@ from mcnk.base.errors import InputError
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
+from mcnk.cli.lists import assignments, listed, ranges
+from mcnk.cli.request import Request
 
 
 @click.command()
@@ -48,7 +50,7 @@ from mcnk.cli.answer import Answer, answers
 @click.option("--starts", metavar="N", help="How many points to climb from.  [default: 3]")
 @options.seed_option
 @answers("Write the estimates (.csv), or all with the smoothed shocks (.json).", plot="the smoothed shocks")
-def estimate(request: options.Request) -> Answer:
+def estimate(request: Request) -> Answer:
     """Estimate shock, rule and pricing parameters by maximum likelihood.
 
     DATA is CSV, Parquet, Stata or xlsx; or us-macro, the US series that statsmodels ships. UNITS is model,
@@ -67,7 +69,7 @@ def estimate(request: options.Request) -> Answer:
 
     data, observe, period = (
         request["file"],
-        options.assignments("--observe", request["observe"]),
+        assignments("--observe", request["observe"]),
         request["period"],
     )
     if data == US_MACRO and not os.path.exists(data):
@@ -81,11 +83,11 @@ def estimate(request: options.Request) -> Answer:
             "estimate needs --period, the period of the data and the model, such as --period quarter."
         )
     given: dict[str, Any] = request.given("date_order", "decimal", "sheet", "starts", "seed")
-    given |= {name: options.listed(text) for name, text in request.given("date", "free").items()}
+    given |= {name: listed(text) for name, text in request.given("date", "free").items()}
     if given.get("free") == ["none"]:
         given["free"] = []
     calibration, kinds = request.calibration, request.kinds()
-    own_options = options_by_kind(calibration, kinds, request.given("index", "order", "tolerance"))
+    own_options = options_by_kind(calibration, kinds, request.block_options)
     results = [
         mcnk.estimate(
             calibration,
@@ -94,9 +96,9 @@ def estimate(request: options.Request) -> Answer:
             period or request.period,
             kind=kind,
             economy=request.economy,
-            parameters=options.assignments("--set", request["settings"]),
-            bounds=options.ranges("--bounds", request["bounds"]),
-            noise=options.assignments("--noise", request["noise"]),
+            parameters=request.settings,
+            bounds=ranges("--bounds", request["bounds"]),
+            noise=assignments("--noise", request["noise"]),
             block_options=own_options[kind],
             progress=sys.stderr.isatty(),
             **given,

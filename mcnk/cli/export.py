@@ -8,8 +8,9 @@ import mcnk
 from mcnk.base.errors import InputError
 from mcnk.base.report import Report
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.options import Request, model_options
+from mcnk.cli.options import model_options
 from mcnk.cli.policy import rule_options, rule_problem
+from mcnk.cli.request import Request
 
 _RULE_OPTIONS = ("free", "weight", "loss", "bounds")
 

@@ -5,7 +5,8 @@ import click
 import mcnk
 from mcnk.base.report import Report, Table, cell, per_cent
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.options import Request, assignments, horizon_option, interval_options, model_options
+from mcnk.cli.options import horizon_option, interval_options, model_options
+from mcnk.cli.request import Request
 
 
 @click.command()
@@ -36,7 +37,7 @@ def irf(request: Request) -> Answer:
         Table(Table.of(responses).header, [*Table.of(responses).rows, ("sum for ever", *total)]),
     ]
     if intervals := request.uncertainty():
-        settings = assignments("--set", request["settings"])
+        settings = request.settings
         responses = intervals.irf(shock, size, len(responses), economy=request.economy, parameters=settings)
         bands = responses[[f"{name}_{end}" for name in total.index[:2] for end in ("lower", "upper")]]
         parts += [

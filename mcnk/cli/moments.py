@@ -10,6 +10,8 @@ from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
+from mcnk.cli.lists import listed
+from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
     from mcnk import Moments
@@ -52,7 +54,7 @@ trend_inflation period date_order decimal sheet draws seed""".split()
     stored=(".yaml", ".yml", ".json"),
     plot="the price changes, with the fitted model's",
 )
-def moments(request: options.Request) -> Answer:
+def moments(request: Request) -> Answer:
     """Measure the moments of price changes in a panel of quotes.
 
     QUOTES is CSV, Parquet, Stata or xlsx, with one row for each item and date.
@@ -66,7 +68,7 @@ def moments(request: options.Request) -> Answer:
     from mcnk.calibration.sectors import by_sector
     from mcnk.files.inputs import moment_table
 
-    lists: dict[str, Any] = {name: options.listed(text) for name, text in request.given("id", "date").items()}
+    lists: dict[str, Any] = {name: listed(text) for name, text in request.given("id", "date").items()}
     result = mcnk.moments_from_quotes(
         request["file"], **lists, **request.given(*_PASSED_ON), progress=sys.stderr.isatty()
     )

@@ -5,7 +5,8 @@ import click
 import mcnk
 from mcnk.base.report import Report, Table, cell
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.options import Request, block_options, horizon_option, persistence_option
+from mcnk.cli.options import block_options, horizon_option, persistence_option
+from mcnk.cli.request import Request
 
 
 @click.command()

@@ -7,7 +7,9 @@ import click
 import mcnk
 from mcnk.base.report import Report, Table
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.options import Request, assignments, listed, model_options, ranges, together
+from mcnk.cli.lists import assignments, listed, ranges
+from mcnk.cli.options import model_options, together
+from mcnk.cli.request import Request
 
 rule_options = together(
     click.option(
@@ -38,8 +40,10 @@ def policy(request: Request) -> Answer:
       mcnk policy --moments french.yaml --economy solvers/textbook.mod --loss pi=1,y_gap=0.1
     """
     rule = mcnk.optimal_rule(request.model(), **rule_problem(request))
-    values, block = rule.model.parameters, rule.model.block
-    figures = {name: values[name] for name in ("phi_pi", "phi_y") if name in values} | dict(rule.coefficients)
+    current, block = rule.model.parameters, rule.model.block
+    figures = {name: current[name] for name in ("phi_pi", "phi_y") if name in current} | dict(
+        rule.coefficients
+    )
     figures |= {"loss": rule.loss, "at_bound": rule.at_bound}
     std = rule.model.solve().moments()["std"]
     report = rule._report()

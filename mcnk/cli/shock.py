@@ -9,6 +9,8 @@ from mcnk.base.errors import InputError, unknown
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
+from mcnk.cli.lists import assignments, values
+from mcnk.cli.request import Request
 
 
 @click.command()
@@ -36,7 +38,7 @@ from mcnk.cli.answer import Answer, answers
 )
 @click.option("--compare", is_flag=True, help="Answer with every model that can fit the moments.")
 @answers("Write the paths (.csv or .json).", plot="the response")
-def shock(request: options.Request) -> Answer:
+def shock(request: Request) -> Answer:
     """Follow prices and output after a lasting cost shock of any size.
 
     Output is minus the change in the mean price gap. A parameters file may give a band in place of the menu
@@ -51,12 +53,12 @@ def shock(request: options.Request) -> Answer:
     """
     if len(request.given("size", "sizes")) + request["marginal"] != 1:
         raise InputError("give one of --size D, --marginal and --sizes FROM:TO:POINTS.")
-    question = request.given("second", "delay", "aggregator", "horizon") | options.assignments(
+    question = request.given("second", "delay", "aggregator", "horizon") | assignments(
         "--set", request["settings"]
     )
-    for name in options.assignments("--set", request["settings"]).keys() - {"sigma"}:
+    for name in request.settings.keys() - {"sigma"}:
         raise unknown("parameter", name, ["sigma"])
-    times = None if request["times"] is None else options.values("--times", "a time", request["times"])
+    times = None if request["times"] is None else values("--times", "a time", request["times"])
     if request["sizes"] is not None and request.given("times", "second"):
         raise InputError(
             "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
@@ -65,7 +67,7 @@ def shock(request: options.Request) -> Answer:
         return _compared(request, times, question)
     model = _model(request)
     if request["sizes"] is not None:
-        return _by_size(model, options.values("--sizes", "a size", request["sizes"]), question)
+        return _by_size(model, values("--sizes", "a size", request["sizes"]), question)
     response = mcnk.shock(model, request["size"], times, **question)
     request.notes += response.notes
     return Answer(
@@ -77,7 +79,7 @@ def shock(request: options.Request) -> Answer:
     )
 
 
-def _model(request: options.Request) -> Any:
+def _model(request: Request) -> Any:
     source = request.source()
     if isinstance(source, mcnk.Moments) or request["model"] in ("hazard", "multi-product"):
         model: Any = mcnk.shock_model(source, **request.given("model", "solution"))
@@ -104,7 +106,7 @@ def _data(response: "mcnk.ShockResponse") -> dict[str, Any]:
     )
 
 
-def _compared(request: options.Request, times: list[float] | None, question: dict[str, Any]) -> Answer:
+def _compared(request: Request, times: list[float] | None, question: dict[str, Any]) -> Answer:
     import pandas as pd
 
     if idle := request.given("parameters", "model", "solution", "at_inflation", "sizes"):

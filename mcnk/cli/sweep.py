@@ -10,7 +10,9 @@ from mcnk.base.errors import InputError
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
+from mcnk.cli.lists import assignments, listed, values
 from mcnk.cli.policy import rule_options, rule_problem
+from mcnk.cli.request import Request
 
 _ROWS_SHOWN = 60
 
@@ -35,7 +37,7 @@ _ROWS_SHOWN = 60
 @options.economy_options
 @rule_options
 @answers("Write the whole table (.csv or .json).", plot="lines over one name, or a determinacy map over two")
-def sweep(request: options.Request) -> Answer:
+def sweep(request: Request) -> Answer:
     """Repeat a question over trend inflation or any parameter.
 
     \b
@@ -46,25 +48,25 @@ def sweep(request: options.Request) -> Answer:
     """
     from mcnk.economy.dynamics import DETERMINACY_NOTE
 
-    axes = options.assignments("--over", request["over"] or ("trend_inflation=0:0.1:11",))
+    axes = assignments("--over", request["over"] or ("trend_inflation=0:0.1:11",))
     if "trend_inflation" in axes and request["at_inflation"] is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
     usual = "coefficients,cumulative" if len(axes) == 1 else "determinacy"
     asks_rule = bool(request.given("free", "weight", "loss", "bounds"))
-    reports = options.listed((request["report"] or usual).lower()) + ["rule"] * asks_rule
+    reports = listed((request["report"] or usual).lower()) + ["rule"] * asks_rule
     kinds = request.kinds()
     if request["plot"] and len(axes) > 1 and (len(axes) > 2 or "determinacy" not in reports):
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
     calibration = request.calibration
     table = mcnk.sweep(
         calibration,
-        {name: options.values("--over", name, text) for name, text in axes.items()},
+        {name: values("--over", name, text) for name, text in axes.items()},
         reports,
         kind=kinds,
         period=request.period,
         economy=request.economy,
-        parameters=options.assignments("--set", request["settings"]),
-        block_options=request.given("index", "order", "tolerance"),
+        parameters=request.settings,
+        block_options=request.block_options,
         rule_options=rule_problem(request),
         progress=sys.stderr.isatty(),
     )

@@ -1,0 +1,47 @@
+"""Lists, assignments and ranges, as options spell them."""
+
+import re
+from typing import Any
+
+from mcnk.base.errors import InputError, shown
+from mcnk.base.numbers import Percentage, number, whole
+
+
+def listed(text: str) -> list[str]:
+    """Split a list written with commas."""
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def assignments(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
+    """Read KEY=VALUE pairs, given in separate options or joined by commas. A decimal comma is kept."""
+    pairs: dict[str, Any] = {}
+    for item in items or ():
+        for part in re.split(r",(?=[^,]*=)", item):
+            key, _, value = (piece.strip() for piece in part.partition("="))
+            if not key or not value:
+                raise InputError(f"{option} takes KEY=VALUE, and got {shown(item)}.")
+            if key in pairs:
+                raise InputError(f"{option} gives {key} twice, as {pairs[key]} and {value}. Keep one.")
+            pairs[key] = value
+    return pairs
+
+
+def ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
+    """Read NAME=LOW:HIGH pairs."""
+    spans = {name: tuple(span.split(":")) for name, span in assignments(option, items).items()}
+    for name, span in spans.items():
+        if len(span) != 2:
+            raise InputError(f"{option} takes NAME=LOW:HIGH, and got {name}={':'.join(span)}.")
+    return spans
+
+
+def values(option: str, name: str, text: str) -> list[float]:
+    """Read A,B,C, or FROM:TO:POINTS for evenly spaced values."""
+    if ":" not in text:
+        return [number(name, item) for item in listed(text)]
+    if text.count(":") != 2:
+        raise InputError(f"{option} takes a list or FROM:TO:POINTS, and got {shown(text)}.")
+    start, end = (number(name, item) for item in text.split(":")[:2])
+    count = whole(f"the number of points in {option}", text.split(":")[2], 2, 100_000)
+    unit = Percentage if isinstance(max(start, end, key=abs), Percentage) else float
+    return [unit(f"{(start * (count - 1 - k) + end * k) / (count - 1):.14g}") for k in range(count)]

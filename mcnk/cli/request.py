@@ -1,0 +1,124 @@
+"""Build the chain of objects that a command's options describe."""
+
+import sys
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import mcnk
+from mcnk.base.errors import InputError
+from mcnk.cli.lists import assignments, listed
+from mcnk.files.text import shipped_instead
+
+if TYPE_CHECKING:
+    from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
+
+
+@dataclass
+class Request:
+    """One command's options, from which the chain of objects is built. ``notes`` gathers what to mention."""
+
+    options: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.options.get(name)
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Return those of these options that the user gave, so that the library's defaults serve the rest."""
+        return {name: self[name] for name in names if self[name] not in (None, ())}
+
+    @property
+    def period(self) -> str:
+        """The model's period."""
+        return self.economy.period if self.economy else self["period"] or "month"
+
+    @cached_property
+    def economy(self) -> "Economy | None":
+        """The user's own economy, if one is given."""
+        if self["economy"] is not None:
+            return mcnk.read_economy(self["economy"], **self.given("inflation", "marginal_cost", "period"))
+        if self.given("inflation", "marginal_cost") and not self["block_only"]:
+            raise InputError(
+                "--inflation and --marginal-cost tie the block to your model, so they need --economy or --block-only."
+            )
+        return None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The values given with --set."""
+        return assignments("--set", self["settings"])
+
+    @property
+    def block_options(self) -> dict[str, Any]:
+        """The options that belong to one kind of block."""
+        return self.given("index", "order", "tolerance")
+
+    def input_path(self) -> str:
+        """Return the moments or parameters file, noting if it is a shipped one."""
+        paths = self.given("moments", "parameters")
+        if len(paths) != 1:
+            raise InputError("give one of --moments FILE and --parameters FILE. Try --moments french.yaml.")
+        (path,) = paths.values()
+        if shipped := shipped_instead(path):
+            self.notes.append(
+                f"There is no {path} here, so this uses calibration/{shipped.name}, shipped with mcnk."
+            )
+        return str(path)
+
+    def source(self) -> Any:
+        """Read the moments or the parameters."""
+        path = self.input_path()
+        return mcnk.read_moments(path) if self["moments"] is not None else mcnk.read_parameters(path)
+
+    @cached_property
+    def calibration(self) -> "Calibration | SectorCalibration":
+        """Read the input and calibrate."""
+        if not isinstance(source := self.source(), mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
+            raise InputError(
+                "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
+            )
+        calibration = mcnk.calibrate(source, **self.given("model", "solution"))
+        return calibration if self["at_inflation"] is None else calibration.at_inflation(self["at_inflation"])
+
+    def block(self) -> "Block":
+        """Build the pricing block."""
+        block = mcnk.pricing_block(
+            self.calibration,
+            self["block"] or "ped",
+            self.period,
+            **self.block_options,
+        )
+        self.notes += block.notes
+        return block
+
+    def kinds(self) -> list[str]:
+        """Return the kinds of block, for a command that takes several."""
+        return list(dict.fromkeys(listed(",".join(self["block"]).lower()))) or ["ped"]
+
+    def uncertainty(self) -> "Uncertainty | None":
+        """Draw from the moments' standard errors, if they have any and the user has not declined."""
+        from mcnk.calibration.result import weighted_sectors
+
+        given = self.given("draws", "level", "seed")
+        measured = any(s.targets and s.targets.standard_errors for _, s in weighted_sectors(self.calibration))
+        if self["draws"] == "0" or not (measured or given):
+            return None
+        return mcnk.uncertainty(
+            self.calibration,
+            self["block"] or "ped",
+            self.period,
+            block_options=self.block_options,
+            progress=sys.stderr.isatty(),
+            **given,
+        )
+
+    def note_ped(self, kinds: list[str]) -> None:
+        """Point to the exact block, for a command that uses the PED without calling ``block``."""
+        from mcnk.blocks.ped import POINTER
+
+        self.notes += [POINTER] * ("ped" in kinds and "exact" not in kinds)
+
+    def model(self) -> "Model":
+        """Close the economy with the block."""
+        return mcnk.Model(self.block(), self.economy).with_parameters(**self.settings)
