@@ -34,7 +34,7 @@ def fastest(*calls: Callable[[], object], rounds: int = 200) -> list[float]:
     return best
 
 
-def processes(*commands: Sequence[str], rounds: int = 7) -> list[tuple[float, float]]:
+def processes(*commands: Sequence[str], rounds: int = 15) -> list[tuple[float, float]]:
     """Return the best seconds and the peak megabytes of Python run with each list of arguments."""
     runs: list[list[tuple[float, ...]]] = [[] for _ in commands]
     for _ in range(rounds):

@@ -102,6 +102,10 @@ def moments(request: Request) -> Answer:
 
 def _advise(found: "Moments") -> None:
     """Say now, while the options are at hand, if these moments will not calibrate."""
+    if 2 <= (found.kurtosis or 0) < 6 and abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (
+        found.std or 0
+    ):
+        return  # always within reach, so there is no need to load the optimiser
     try:
         with collect_warnings():
             mcnk.calibrate(found)

@@ -101,7 +101,7 @@ def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: f
     weights = np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / (frequency_size or 1)])
 
     trials = []
-    for forward, backward in _candidates(kernels, weights, orders):
+    for forward, backward in _candidates(kernels, weights, orders, tolerance):
         tail = backward.tail(length)
         reduced = Kernels(forward.tail(length)[:, :, 0], tail, tail, kernels.gains)
         with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
@@ -118,14 +118,26 @@ def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: f
     return min(trials, key=lambda trial: trial.error)
 
 
-def _candidates(kernels: Kernels, weights: Array, orders: range) -> Iterator[tuple[Realisation, Realisation]]:
-    """Yield the stable pairs of realisations, by rising order."""
+def _candidates(
+    kernels: Kernels, weights: Array, orders: range, tolerance: float
+) -> Iterator[tuple[Realisation, Realisation]]:
+    """Yield the stable pairs of realisations by rising order, but last those that look hopeless.
+
+    The economy magnifies an error in the price level's step response, so that error is a cheap first test.
+    """
+    prices, hopeless = kernels.backward[:, 0].sum(axis=1), []
     for samples in _SAMPLED_LAGS:
         forward = _Hankel(kernels.forward[:, :, None], np.ones(3), samples)
         backward = _Hankel(kernels.backward, weights, samples)
         for order in orders:
-            ahead, behind = forward.realise(order), backward.realise(order)
-            if ahead and behind:
-                yield ahead, behind
+            if (behind := backward.realise(order)) and (ahead := forward.realise(order)):
+                if (
+                    abs(behind.tail(len(prices))[:, 0].sum(axis=1) - prices).max()
+                    > tolerance * abs(prices).max() + _NOISE_FLOOR
+                ):
+                    hopeless.append((ahead, behind))
+                else:
+                    yield ahead, behind
             if order >= max(forward.rank, backward.rank):
                 break
+    yield from hopeless

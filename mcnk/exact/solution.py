@@ -135,8 +135,9 @@ class ExactSolution(Printable):
         """
         horizon = whole("horizon", horizon, 1, _MAX_JACOBIAN)
         price, frequency = sequence.nominal_jacobians(self._kernels(period), horizon, self._complementarity)
-        inflation = price.copy()
-        inflation[1:] -= price[:-1]
+        inflation = np.empty_like(price)
+        inflation[0] = price[0]
+        np.subtract(price[1:], price[:-1], out=inflation[1:])
         matrices = {"price_level": price, "inflation": inflation, "fpa": frequency}
         return {name: {"nominal_cost": matrix} for name, matrix in matrices.items()}
 

@@ -51,7 +51,8 @@ def paired(panel: Panel, smallest: float, largest: float) -> Panel:
         rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[follows]
     change = np.diff(panel["price"])[follows]
     size = abs(change)
-    pairs = replace(panel, rows=rows | {"change": np.where(size < max(smallest, SAME_PRICE), 0.0, change)})
+    change *= size >= max(smallest, SAME_PRICE)
+    pairs = replace(panel, rows=rows | {"change": change})
     pairs = _noting(
         pairs,
         ~(np.append(follows, False) | np.append(False, follows)),

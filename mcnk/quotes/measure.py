@@ -202,7 +202,10 @@ def moments_from_quotes(
             else:
                 measured = {"": measure(pairs)}
                 moments = measured[""][1]
-    items, changed = 1 + np.count_nonzero(np.diff(pairs["item"])), np.count_nonzero(pairs["change"])
+    items, changed = (
+        1 + np.count_nonzero(pairs["item"][1:] != pairs["item"][:-1]),
+        np.count_nonzero(pairs["change"] != 0),
+    )
     samples = {name: sample for name, (sample, _) in measured.items()}
     return QuoteMoments(
         moments, pairs.period, count, int(items), len(pairs), int(changed), dict(pairs.dropped), samples

@@ -12,6 +12,7 @@ from mcnk.base.numbers import Array
 from mcnk.tables import dates
 from mcnk.tables.column import Column
 
+_SAMPLED_GAPS = 100_000
 SAME_PRICE = 1e-9  # in logs; spreadsheets leave noise in the last digits
 
 
@@ -59,9 +60,11 @@ def item_codes(columns: list[Column]) -> Array:
         ranks = np.append(np.argsort(pc.sort_indices(labels).to_numpy()), 0).astype(np.int32)
         size, blank = size * len(labels), blank | (codes < 0)
         if size < 2**31:
-            item = item * np.int32(len(labels)) + ranks[codes]
+            item = item * np.int32(len(labels)) + ranks.take(codes)
         else:
-            item, combinations = pd.factorize(item.astype(np.int64) * len(labels) + ranks[codes], sort=True)
+            item, combinations = pd.factorize(
+                item.astype(np.int64) * len(labels) + ranks.take(codes), sort=True
+            )
             item, size = item.astype(np.int32), len(combinations)
     item[blank] = -1
     return item
@@ -92,18 +95,32 @@ def cleaned(raw: Panel, stated_period: str | None, resample: bool) -> Panel:
 
     order = _sorting_order(panel["item"], panel["time"])
     panel = panel.having(**{name: values.take(order) for name, values in panel.rows.items()})
-    period = stated_period or dates.period_of(np.diff(panel["time"])[_same_as_before(panel["item"])])
+    period = stated_period or dates.period_of(_gaps(panel))
     if period == "day" and not stated_period and dates.skips_weekends(panel["time"]):
         period = "weekday"
     days = panel["time"]
     panel = replace(
-        panel.having(time=dates.period_numbers(days, period), price=np.log(panel["price"])), period=period
+        panel.having(
+            time=dates.period_numbers(days, period), price=np.log(panel["price"], out=panel["price"])
+        ),
+        period=period,
     )
     if resample:
         starts = np.append(True, ~(_same_as_before(panel["item"]) & _same_as_before(panel["time"])))
         last_day = np.maximum.reduceat(days, np.flatnonzero(starts))[np.cumsum(starts) - 1]
         panel = panel.without(days < last_day, f"quotes before the item's last in the {period}")
     return _without_repeats(panel)
+
+
+def _gaps(panel: Panel) -> Array:
+    """Return the days between an item's successive quotes: all of them or, in a large panel, a seeded sample."""
+    count = len(panel) - 1
+    rows = (
+        np.arange(count)
+        if count <= _SAMPLED_GAPS
+        else np.random.default_rng(0).integers(count, size=_SAMPLED_GAPS)
+    )
+    return (panel["time"][rows + 1] - panel["time"][rows])[panel["item"][rows + 1] == panel["item"][rows]]
 
 
 def _same_as_before(values: Array) -> Array:

@@ -29,15 +29,19 @@ class Statistics(NamedTuple):
 
 def statistics(pairs: Panel, correct_kurtosis: bool, draws: int, seed: int) -> Statistics:
     """Take population moments, weighted and standardised if the pairs have weights and categories."""
-    changed = np.flatnonzero(pairs["change"])
+    changed = np.flatnonzero(pairs["change"] != 0)
     size, all_weights = pairs["change"][changed], pairs.rows.get("weight")
     if len(size) < 2 or np.ptp(size) < 1e-9:
         raise NoAnswerError(
             f"{len(pairs):,} pairs hold {len(size):,} price changes, and moments need changes of different sizes."
         )
     weight = np.ones(len(size)) if all_weights is None else all_weights[changed]
-    item = np.cumsum(np.diff(pairs["item"], prepend=pairs["item"][0]) != 0, dtype=np.int32)
-    items, owner = int(item[-1]) + 1, item[changed]
+    starts = np.append(0, 1 + np.flatnonzero(pairs["item"][1:] != pairs["item"][:-1]))
+    items = len(starts)
+    owner = np.repeat(np.arange(items), np.diff(np.searchsorted(changed, starts), append=len(changed)))
+    totals = (
+        np.diff(starts, append=len(pairs)) if all_weights is None else np.add.reduceat(all_weights, starts)
+    )
 
     mean = np.average(size, weights=weight)
     deviation, shape, shape_weight = size - mean, size - mean, weight
@@ -54,9 +58,7 @@ def statistics(pairs: Panel, correct_kurtosis: bool, draws: int, seed: int) -> S
         per_change += [shape_weight * (others > 0) * square * factor for factor in (square, other_squares)]
     else:
         per_change += [shape_weight * power for power in (shape, square, square * shape, square * square)]
-    sums = np.column_stack(
-        [np.bincount(item, all_weights, items), *(np.bincount(owner, x, items) for x in per_change)]
-    )
+    sums = np.column_stack([totals, *(np.bincount(owner, x, items) for x in per_change)])
 
     values = _moments(sums.sum(axis=0), correct_kurtosis)
     if not np.isfinite(values).all():

@@ -11,7 +11,7 @@ from scipy.optimize import minimize, minimize_scalar
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array
 
-_GRIDS = (9, 129)
+_GRIDS = (7, 127)
 _SAMPLES_PER_DIMENSION = 128
 _EDGE_PROBE = 1e-5
 
@@ -75,14 +75,18 @@ def _on_a_line(value: Callable[[float], float]) -> list[float] | None:
     for before, share, after in zip([0.0, *grid], grid, [*grid[1:], 1.0], strict=False):
         if value(share) < math.inf and value(share) <= min(value(before), value(after)):
             low, high = _last_finite(value, share, before), _last_finite(value, share, after)
-            end = min(low, high, key=value)
-            inward = end + (_EDGE_PROBE if end == low else -_EDGE_PROBE)
-            if value(end) <= min(value(share), value(inward)):
-                candidates.append(end)
-            else:
-                found = minimize_scalar(value, bounds=(low, high), options={"xatol": 2e-8})
-                candidates += [float(found.x), share]
+            candidates += [share, _dip(value, low, share, high)]
     return [min(candidates, key=value)]
+
+
+def _dip(value: Callable[[float], float], low: float, middle: float, high: float) -> float:
+    """Find the lowest point between two ends, given one between them that is no higher."""
+    end = min(low, high, key=value)
+    if value(middle) < value(end):
+        return float(minimize_scalar(value, bracket=(low, middle, high), options={"xtol": 1e-7}).x)
+    if value(end) <= value(end + (_EDGE_PROBE if end == low else -_EDGE_PROBE)):
+        return end
+    return float(minimize_scalar(value, bounds=(low, high), options={"xatol": 2e-8}).x)
 
 
 def _last_finite(value: Callable[[float], float], inside: float, outside: float) -> float:

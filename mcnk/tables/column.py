@@ -1,6 +1,5 @@
 """One column of a table, read as labels, numbers or flags. Text is worked on once for each distinct value."""
 
-import contextlib
 import unicodedata
 from dataclasses import dataclass
 from typing import Any
@@ -60,6 +59,8 @@ class Column:
         if not len(self.values):
             raise InputError("it has no rows.")
         values = self.values.cast(pa.string()) if pa.types.is_null(self.values.type) else self.values
+        if pa.types.is_dictionary(values.type) and not self.delimiter:  # categories may include unused ones
+            values = values.cast(values.type.value_type)
         encoded = pc.dictionary_encode(values).combine_chunks()
         distinct = encoded.dictionary
         if pa.types.is_floating(distinct.type):
@@ -73,7 +74,7 @@ class Column:
         merged = pc.dictionary_encode(pc.if_else(pc.is_in(text, pa.array(["", self.name])), None, text))
         recode = np.append(merged.indices.fill_null(-1).to_numpy(), np.int32(-1))
         indices = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
-        return recode[indices.to_numpy()], merged.dictionary
+        return recode.take(indices.to_numpy()), merged.dictionary
 
     def numbers(self, decimal: str | None = None) -> Array:
         """Return the values, with NaN where one is missing. A separator that could be either is refused."""
@@ -81,16 +82,11 @@ class Column:
             raise unknown("decimal", decimal, DECIMALS)
         kind = self.values.type
         if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+            if self.delimiter and decimal == "comma":
+                raise InputError(
+                    f"the column {self.name} has decimal points, and a decimal comma was asked for."
+                )
             return self.values.cast(pa.float64(), safe=False).to_numpy()
-        if (
-            pa.types.is_string(kind)
-            and decimal != "comma"
-            and _convention(self.values[:1000].combine_chunks()) == {"point"}
-        ):
-            with contextlib.suppress(pa.ArrowInvalid):
-                blank = pc.equal(self.values, "")
-                values = pc.if_else(blank, None, self.values) if pc.any(blank).as_py() else self.values
-                return values.cast(pa.float64()).to_numpy()
         codes, written = self.labels()
         text = pc.replace_substring(self._without_unit(written), "\u2212", "-")
         text = pc.replace_substring_regex(text, r"(\d)[ '\x{2019}](\d{3})", r"\1\2")
@@ -127,7 +123,7 @@ class Column:
         return bare
 
     def _decimal(self, text: Any) -> str:
-        possible = _convention(text)
+        possible = conventions(text)
         if len(possible) == 1:
             return possible.pop()
         marked = text.filter(pc.match_substring_regex(text, "[.,]")).drop_null()
@@ -157,7 +153,7 @@ def _is_blank(text: Any) -> Any:
     return pc.is_in(pc.utf8_lower(text), pa.array(_BLANKS))
 
 
-def _convention(text: Any) -> set[str]:
+def conventions(text: Any) -> set[str]:
     """Return the conventions under which every value is a number."""
     filled = text.filter(pc.not_equal(text, ""))
     return {

@@ -72,7 +72,11 @@ def read_dates(columns: Sequence[Column], used: Array, order: str | None) -> Dat
             for year, part in pairs
         ]
 
-    occurring = np.flatnonzero(np.bincount(codes[used] + 1, minlength=1)[1:]).tolist()
+    occurring = (
+        range(len(texts))
+        if used.all() and len(columns) == 1
+        else np.flatnonzero(np.bincount(codes[used] + 1, minlength=1)[1:]).tolist()
+    )
     fields = {
         code: _fields(texts[code], name)
         for code in occurring
@@ -133,7 +137,7 @@ def period_numbers(days: Array, period: str) -> Array:
         numbers = span.astype("datetime64[D]").astype("datetime64[M]").astype(int) // (
             12 // int(PER_YEAR[period])
         )
-    return numbers.astype(np.int32)[days - first]
+    return numbers.astype(np.int32).take(days - first)
 
 
 def _fields(text: str, column: str) -> dict[str, int]:

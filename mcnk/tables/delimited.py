@@ -18,6 +18,7 @@ from tqdm import tqdm
 
 from mcnk.base.errors import InputError, shown, warn
 from mcnk.files.text import PathLike, encoding_of
+from mcnk.tables.column import conventions
 from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
 
 MAX_BYTES = 4 * 2**30
@@ -35,12 +36,13 @@ class Layout(NamedTuple):
     width: int
     header: list[str]
     positions: dict[str, int]
+    sample: list[list[str]]
 
 
 def read_delimited(
     path: PathLike, wanted: Mapping[str, Wanted], progress: bool
 ) -> tuple[dict[str, Any], Layout]:
-    """Return the wanted columns as text, so that ids keep their zeros and no number is guessed at."""
+    """Return the wanted columns as text, so that ids keep their zeros, except for numbers beyond doubt."""
     layout = _layout(path, wanted)
     content = _as_utf8(path, layout, progress)
     # Ids and dates repeat, so they take far less time and memory as dictionaries.
@@ -54,7 +56,7 @@ def read_delimited(
         irregular.append(row.text)
         return "skip" if len(irregular) <= _MOST_IRREGULAR_ROWS else "error"
 
-    def parse(handler: Any) -> Any:
+    def parse(types: dict[str, Any], handler: Any) -> Any:
         return arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(content)),
             arrow_csv.ReadOptions(
@@ -65,14 +67,17 @@ def read_delimited(
             arrow_csv.ParseOptions(
                 delimiter=layout.delimiter, newlines_in_values=b'"' in content, invalid_row_handler=handler
             ),
-            arrow_csv.ConvertOptions(include_columns=list(kept), column_types=kept),
+            arrow_csv.ConvertOptions(include_columns=list(kept), column_types=types, null_values=[""]),
         )
 
     try:
-        table = parse(None)
+        plain = [
+            k for role, k in layout.positions.items() if wanted[role].numeric and _is_plain(layout.sample, k)
+        ]
+        table = parse(kept | dict.fromkeys(map(str, plain), pa.float64()), None)
     except pa.ArrowInvalid:
         try:
-            table = parse(set_aside)
+            table = parse(kept, set_aside)
         except pa.ArrowInvalid as error:
             raise InputError(f"its rows do not line up with its header: {shown(str(error))}.") from None
     if irregular:
@@ -86,6 +91,13 @@ def read_delimited(
                 f"{joined:,} line breaks lie inside quoted values. If a quotation mark is not closed, rows are lost."
             )
     return {role: table[str(position)] for role, position in layout.positions.items()}, layout
+
+
+def _is_plain(sample: list[list[str]], position: int) -> bool:
+    """Say whether a column starts with numbers whose point can only be a decimal one, which Arrow reads fastest."""
+    return conventions(pa.array([row[position] for row in sample if len(row) > position], pa.string())) == {
+        "point"
+    }
 
 
 def _as_utf8(path: PathLike, layout: Layout, progress: bool) -> bytearray:
@@ -148,6 +160,7 @@ def _layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
                 max(widths.most_common(1)[0][0], named),
                 header[:named],
                 positions,
+                rows[number + 1 :],
             )
     raise no_header(seen, wanted)
 
