@@ -102,17 +102,17 @@ def exact() -> Iterator[Row]:
     """The exact solution and its block."""
     calibration = mcnk.calibrate(FRANCE)
     short, long = fastest(
-        *(lambda n=n: mcnk.ExactSolution(calibration).jacobians(n) for n in (800, 8000)), rounds=3
+        *(lambda n=n: mcnk.ExactSolution(calibration).jacobians(n) for n in (800, 8000)), rounds=5
     )
     yield Row(
         "Jacobians, 800 x 800",
-        *fastest(lambda: mcnk.ExactSolution(calibration).jacobians(800), rounds=30),
+        *fastest(lambda: mcnk.ExactSolution(calibration).jacobians(800), rounds=50),
         25e-3,
     )
     yield Row("Jacobians, 8000 x 8000", long, short, "800 x 800", 100)
     yield Row(
         "Moments to exact block",
-        *fastest(lambda: mcnk.pricing_block(mcnk.calibrate(FRANCE), "exact"), rounds=30),
+        *fastest(lambda: mcnk.pricing_block(mcnk.calibrate(FRANCE), "exact"), rounds=50),
         30e-3,
     )
     short, long = fastest(
@@ -129,12 +129,12 @@ def economies() -> Iterator[Row]:
         {"phi_pi": np.linspace(0, 3, 100), "phi_y": np.linspace(-1, 1, 100)},
     )
     (seconds,) = fastest(
-        lambda: mcnk.sweep(calibration, rates, ["coefficients", "cumulative", "rule"]), rounds=3
+        lambda: mcnk.sweep(calibration, rates, ["coefficients", "cumulative", "rule"]), rounds=5
     )
     yield Row("200-point sweep with optimal rules", seconds, osr_seconds(), "Dynare's osr", 15)
     yield Row(
         "100 x 100 determinacy map",
-        *fastest(lambda: mcnk.sweep(calibration, rules, "determinacy"), rounds=3),
+        *fastest(lambda: mcnk.sweep(calibration, rules, "determinacy"), rounds=5),
         3,
     )
 
@@ -177,7 +177,7 @@ def quotes() -> Iterator[Row]:
             }
             write_csv(pa.table(table), path, WriteOptions(quoting_style="none"))
             ours = ["-m", "mcnk", "moments", path, "--id", "product,outlet"]
-            figures[millions] = processes(ours, ["-c", f"import pandas; pandas.read_csv({path!r})"], rounds=3)
+            figures[millions] = processes(ours, ["-c", f"import pandas; pandas.read_csv({path!r})"], rounds=5)
     (seconds, memory), (reading, _) = figures[10]
     yield Row("10 million quotes", seconds, reading, "pandas.read_csv", 3)
     yield Row("10 million quotes, memory", memory, 3000, unit="MB")

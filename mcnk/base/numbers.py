@@ -4,7 +4,7 @@ import math
 import re
 from decimal import Decimal
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +28,8 @@ class Percentage(float):
 def number(name: str, value: object) -> float:
     """Read a finite number. Text may have a decimal comma, an exponent or a per cent sign."""
     result = math.nan
-    if isinstance(value, Percentage):
-        result = value
+    if type(value) in (float, Percentage):
+        result = cast(float, value)
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
         result = float(value) if -1e308 < value < 1e308 else math.nan  # type: ignore[operator]
     elif isinstance(value, str) and (match := _NUMBER.fullmatch(value.translate(_TYPOGRAPHY).strip())):

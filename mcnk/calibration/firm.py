@@ -6,13 +6,15 @@ Dirichlet problem, and Green's identity turns all that we need into the integral
 Costs here are in units of B.
 """
 
+import contextlib
 from collections.abc import Callable
 from math import exp, log
 from typing import NamedTuple
 
-from scipy.optimize import brentq
+from scipy.optimize import brentq, root
 
 from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
 from mcnk.calibration.distribution import Process
 from mcnk.calibration.side import decay_rates, mean_exp, profile_and_arch
 
@@ -56,6 +58,19 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
     guess = max(
         (12 * nu * cost) ** 0.25, (6 * inflation * cost) ** (1 / 3), ((discount_rate + zeta) * cost) ** 0.5
     )
+
+    def mismatch(logs: Array) -> tuple[float, float]:
+        value = band_value(
+            Process(zeta, nu, inflation, *(guess * exp(x - 1) for x in logs.tolist())), discount_rate
+        )
+        return log(value.lower_cost / cost), log(value.upper_cost / cost)
+
+    # Newton's method is quicker. Brackets always work, and keep every digit of a tiny asymmetry.
+    if inflation * guess > 1e-2 * nu:
+        with contextlib.suppress(ArithmeticError, ValueError):
+            found = root(mismatch, (1, 1), options={"xtol": 1e-13})
+            if abs(found.fun).max() < 1e-13:
+                return Process(zeta, nu, inflation, *(guess * exp(x - 1) for x in found.x.tolist()))
     return balanced(rising_root(excess, log(guess), step=0.3))
 
 

@@ -18,7 +18,7 @@ from mcnk.cli.request import Request
 @options.set_option
 @answers("Write the table (.csv or .json).", plot="the blocks side by side")
 def accuracy(request: Request) -> Answer:
-    """Measure how far the PED, Calvo and the reduced block are from the exact solution.
+    """Measure each block's error against the exact solution.
 
     \b
     Examples:

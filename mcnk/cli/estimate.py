@@ -51,7 +51,7 @@ from mcnk.cli.request import Request
 @options.seed_option
 @answers("Write the estimates (.csv), or all with the smoothed shocks (.json).", plot="the smoothed shocks")
 def estimate(request: Request) -> Answer:
-    """Estimate shock, rule and pricing parameters by maximum likelihood.
+    """Estimate the model on macro series by maximum likelihood.
 
     DATA is CSV, Parquet, Stata or xlsx; or us-macro, the US series that statsmodels ships. UNITS is model,
     percent, annual, annual-percent, level (take its log), index (the change in its log) or, for fpa,

@@ -30,7 +30,7 @@ _RULE_OPTIONS = ("free", "weight", "loss", "bounds")
     "The file to write: NAME.mod for Dynare, or NAME.tex.  [required]", stored=(".mod", ".tex"), tabular=False
 )
 def export(request: Request) -> Answer:
-    """Write the model, or only its pricing block, for Dynare or LaTeX.
+    """Write the model or its block for Dynare or LaTeX.
 
     \b
     Examples:

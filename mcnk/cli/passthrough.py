@@ -15,7 +15,7 @@ from mcnk.cli.request import Request
 @horizon_option
 @answers("Write the paths (.csv or .json).", plot="the paths after a 1% shock")
 def passthrough(request: Request) -> Answer:
-    """Trace prices and their frequency after a unit shock to nominal cost.
+    """Trace prices after a unit shock to nominal cost.
 
     The rest of the economy is held still. The exact block is not reduced here.
 

@@ -39,7 +39,7 @@ from mcnk.cli.request import Request
 @click.option("--compare", is_flag=True, help="Answer with every model that can fit the moments.")
 @answers("Write the paths (.csv or .json).", plot="the response")
 def shock(request: Request) -> Answer:
-    """Follow prices and output after a lasting cost shock of any size.
+    """Follow output after a lasting cost shock of any size.
 
     Output is minus the change in the mean price gap. A parameters file may give a band in place of the menu
     cost and a hazard in place of zeta; a moments file may give a number of products.

@@ -1,14 +1,13 @@
 """What a model needs to know about the economy around its block."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mcnk.blocks.block import Block, own_system, sizing_slope
 from mcnk.equations.system import Equation, System
 
 
-@dataclass(frozen=True)
-class Host:
+class Host(NamedTuple):
     """An economy closed by a block.
 
     ``outputs`` and ``shocks`` map the labels that results show to the system's names. ``settable`` are the

@@ -112,4 +112,4 @@ def _changed(host: Host, changes: dict[str, float]) -> Host:
             raise InputError(f"{name} is {checked:g}; it must be positive.")
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
-    return replace(host, system=replace(host.system, parameters=values))
+    return host._replace(system=replace(host.system, parameters=values))

@@ -1,13 +1,13 @@
 """A set of equations with the names that it declares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from mcnk.equations.syntax import rename
 
 
-@dataclass(frozen=True)
-class Equation:
+class Equation(NamedTuple):
     """An equation in Dynare's notation. ``place`` says where a user wrote it, for messages."""
 
     text: str
@@ -54,7 +54,7 @@ class System:
 
         return System(
             tuple(names[name] for name in self.variables),
-            tuple(replace(e, text=rename(e.text, names), tag=f"{label}: {e.tag}") for e in self.equations),
+            tuple(e._replace(text=rename(e.text, names), tag=f"{label}: {e.tag}") for e in self.equations),
             moved(self.parameters),
             moved(self.shocks),
             {names[name]: rename(text, names) for name, text in self.shorthands.items()},

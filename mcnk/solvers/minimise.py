@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,19 +39,26 @@ def minimise(
             for share, (low, high), (start, end) in zip(shares, bounds, stretched, strict=True)
         ]
 
-    @cache
+    known: dict[tuple[float, ...], float] = {}
+
     def value(*shares: float) -> float:
-        return function(point(shares))
+        if shares not in known:
+            known[shares] = function(point(shares))
+        return known[shares]
 
     with np.errstate(invalid="ignore"):  # the optimisers subtract infinities at the domain's edge
         best = _on_a_line(value) if len(bounds) == 1 else _in_a_box(value, len(bounds))
     if best is None:
         return None
-    beside = [
-        value(*_moved(best, k, best[k] + step))
-        for k in range(len(best))
-        for step in (-_EDGE_PROBE, _EDGE_PROBE)
-    ]
+
+    def neighbour(position: int, step: float) -> float:
+        """Return a value right beside the best point. On a line, the search has usually seen one already."""
+        seen = (
+            v for shares, v in known.items() if len(shares) == 1 and 0 < (shares[0] - best[0]) / step <= 1
+        )
+        return max(seen, default=None) or value(*_moved(best, position, best[position] + step))
+
+    beside = [neighbour(k, step) for k in range(len(best)) for step in (-_EDGE_PROBE, _EDGE_PROBE)]
     at_edge = math.inf in beside
     if not at_edge and min(beside) < value(*best) - 1e-8 * abs(value(*best)):
         raise NoAnswerError("the search for the minimum did not converge. Try narrower bounds.")
@@ -83,7 +89,7 @@ def _dip(value: Callable[[float], float], low: float, middle: float, high: float
     """Find the lowest point between two ends, given one between them that is no higher."""
     end = min(low, high, key=value)
     if value(middle) < value(end):
-        return float(minimize_scalar(value, bracket=(low, middle, high), options={"xtol": 1e-7}).x)
+        return float(minimize_scalar(value, bracket=(low, middle, high), options={"xtol": 1e-6}).x)
     if value(end) <= value(end + (_EDGE_PROBE if end == low else -_EDGE_PROBE)):
         return end
     return float(minimize_scalar(value, bounds=(low, high), options={"xatol": 2e-8}).x)
