@@ -56,6 +56,16 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     return int(result)
 
 
+def checked_seed(value: object) -> int:
+    """Read the seed of random draws."""
+    return whole("seed", value, 0, 2**53)
+
+
+def spells_infinity(value: object) -> bool:
+    """Say whether a value is infinity, as Python, YAML or a person writes it."""
+    return str(value).lower() in ("inf", ".inf", "infinity")
+
+
 def series(name: str, values: Any, longest: int) -> Array:
     """Read one or more finite numbers into a flat array."""
     try:

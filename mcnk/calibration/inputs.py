@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import Percentage, number, within
+from mcnk.base.numbers import Percentage, number, spells_infinity, within
 from mcnk.base.periods import PERIODS_PER_YEAR, period_name
 from mcnk.calibration.sampling_error import checked_errors
 
@@ -142,7 +142,7 @@ def loss_curvature(elasticity: float) -> float:
 
 def product_count(value: object) -> float:
     """Read a firm's number of products, which need not be whole and may be infinite."""
-    if str(value).lower().lstrip(".") in ("inf", "infinity"):
+    if spells_infinity(value):
         return math.inf
     return within("products", value, 1, MAX_PRODUCTS, "For more, write inf, which is Taylor pricing.")
 

@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.base.report import Report, Table
 from mcnk.cli.options import Decorator, together
 from mcnk.cli.request import Request
-from mcnk.files.writing import csv_text, ending, json_text, write_atomically
+from mcnk.files.writing import PICTURE_ENDINGS, csv_text, ending, json_text, write_atomically
 
 if TYPE_CHECKING:
     from mcnk import Block
@@ -70,7 +70,7 @@ def answers(
 
 def _check_targets(request: Request, endings: Collection[str]) -> None:
     """Refuse a bad output path before any work is done."""
-    for option, allowed in (("output", endings), ("plot", (".png", ".svg", ".pdf"))):
+    for option, allowed in (("output", endings), ("plot", PICTURE_ENDINGS)):
         if (path := request[option]) is not None:
             ending(path, allowed)
             for source in request.given(*_INPUT_OPTIONS).values():

@@ -11,6 +11,7 @@ from mcnk.cli.answer import Answer, answers
 from mcnk.cli.options import calibration_options, index_option, interval_options, period_option
 from mcnk.cli.request import Request
 from mcnk.files.text import read_text, shipped_folder
+from mcnk.files.writing import STORED_ENDINGS
 
 if TYPE_CHECKING:
     from mcnk import Calibration, SectorCalibration, Uncertainty
@@ -25,7 +26,7 @@ _MOST_DRAWN = 6  # sectors, by weight
 @interval_options
 @answers(
     "Store the parameters (.yaml or .json), or every figure as a table (.csv).",
-    stored=(".yaml", ".yml", ".json"),
+    stored=STORED_ENDINGS,
     plot="the distributions of gaps and price changes",
 )
 def calibrate(request: Request) -> Answer:

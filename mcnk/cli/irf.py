@@ -32,13 +32,16 @@ def irf(request: Request) -> Answer:
     responses = solution.irf(shock, **request.given("size", "horizon"))
     shock, size, block = responses.attrs["shock"], responses.attrs["size"], solution.block
     total = solution.cumulative_response(shock, size)
+    table = Table.of(responses)
     parts: list[Table | str] = [
         block.title,
-        Table(Table.of(responses).header, [*Table.of(responses).rows, ("sum for ever", *total)]),
+        Table(table.header, [*table.rows, ("sum for ever", *total)]),
     ]
     if intervals := request.uncertainty():
-        settings = request.settings
-        responses = intervals.irf(shock, size, len(responses), economy=request.economy, parameters=settings)
+        responses = intervals.irf(
+            shock, size, len(responses), economy=request.economy, parameters=request.settings
+        )
+        table = Table.of(responses)
         bands = responses[[f"{name}_{end}" for name in total.index[:2] for end in ("lower", "upper")]]
         parts += [
             f"{per_cent(intervals.level)} bands, from the moments' standard errors. -o and --json give all.",
@@ -59,7 +62,7 @@ def irf(request: Request) -> Answer:
             f"{name}_path" if name in (*data, "notes", "warnings") else name: path
             for name, path in responses.to_dict("list").items()
         },
-        Table.of(responses),
+        table,
         lambda: mcnk.plot.responses(responses),
         f"{title}. {block.title}",
     )

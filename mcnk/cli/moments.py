@@ -12,6 +12,7 @@ from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
 from mcnk.cli.lists import listed
 from mcnk.cli.request import Request
+from mcnk.files.writing import STORED_ENDINGS
 
 if TYPE_CHECKING:
     from mcnk import Moments
@@ -51,7 +52,7 @@ trend_inflation period date_order decimal sheet draws seed""".split()
 @options.seed_option
 @answers(
     "Write a moments file (.yaml or .json), or a table (.csv).",
-    stored=(".yaml", ".yml", ".json"),
+    stored=STORED_ENDINGS,
     plot="the price changes, with the fitted model's",
 )
 def moments(request: Request) -> Answer:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcnk.base.errors import InputError, unknown, warn
-from mcnk.base.numbers import Array, whole, within
+from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
@@ -96,9 +96,7 @@ class Solution(Printable):
         """Draw a path with normal innovations, after ``burn_in`` periods that start from the steady state."""
         burn_in = whole("burn_in", burn_in, 0, _MAX_SIMULATED)
         total = burn_in + whole("periods", periods, 1, _MAX_SIMULATED)
-        draws = np.random.default_rng(whole("seed", seed, 0, 2**53)).standard_normal(
-            (total, len(self.shocks))
-        )
+        draws = np.random.default_rng(checked_seed(seed)).standard_normal((total, len(self.shocks)))
         return self._over_time(
             self._dynamics.propagate(draws * self._dynamics.stds, total, self._rows)[burn_in:]
         )

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mcnk.base.errors import InputError
+from mcnk.base.numbers import spells_infinity
 from mcnk.calibration.inputs import Parameters
 from mcnk.files.keyed import checked_table
 from mcnk.shocks.gaps import Band
@@ -26,7 +27,7 @@ def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
         hazard = [form.get(key, 0) for key in PowerHazard._fields]
     band = checked_table(table.pop("band", {"reset": 0}), "band", Band._fields, ["reset"])
     model = HazardModel(hazard=hazard, band=[band.get(key) for key in Band._fields], name=name, **table)
-    if str(menu_cost).lower() in ("none", "inf", ".inf", "infinity"):
+    if str(menu_cost).lower() == "none" or spells_infinity(menu_cost):
         return model
     constant = isinstance(model.hazard, float)
     parameters = Parameters(

@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from mcnk.base.errors import InputError, located, shown, warn
-from mcnk.base.numbers import Percentage, number, within
+from mcnk.base.numbers import Percentage, number, spells_infinity, within
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
 from mcnk.calibration.sectors import Sectors
 from mcnk.files.keyed import checked_table, read_keyed
 from mcnk.files.text import PathLike, shipped_folder, shipped_instead
-from mcnk.files.writing import ending, json_text, write_atomically
+from mcnk.files.writing import STORED_ENDINGS, ending, json_text, write_atomically
 
 if TYPE_CHECKING:
     from mcnk.shocks.hazard_model import HazardModel
 
 FORMAT = 1
-STORED_ENDINGS = (".yaml", ".yml", ".json")
 PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS)
 _MOMENT_KEYS = (
     "name",
@@ -146,7 +145,7 @@ def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
 
         return hazard_model(table, content.get("name") or "")
     checked_table(table, "parameters", PARAMETER_KEYS, PARAMETER_KEYS[:4])
-    if str(table["menu_cost"]).lower() in ("inf", ".inf", "infinity"):
+    if spells_infinity(table["menu_cost"]):
         table["menu_cost"] = None
     return Parameters(**table, name=content.get("name") or "")
 

@@ -14,6 +14,9 @@ from mcnk.base.errors import InputError
 from mcnk.base.report import Table
 from mcnk.files.text import PathLike
 
+STORED_ENDINGS = (".yaml", ".yml", ".json")
+PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+
 
 def ending(path: PathLike, allowed: Collection[str]) -> str:
     """Return the ending that sets an output file's format, after checking that the file can be made."""

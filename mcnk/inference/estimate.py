@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, shown, unknown, warn
-from mcnk.base.numbers import Array, whole, within
+from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
@@ -178,7 +178,7 @@ def estimate(
                 limits,
                 sizes,
                 tries,
-                whole("seed", seed, 0, 2**53),
+                checked_seed(seed),
                 progress,
             )
     return _result(space, found, build(dict(zip(start, found.values, strict=True)))[0], observed.table)

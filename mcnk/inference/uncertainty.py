@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from tqdm import tqdm
 
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
-from mcnk.base.numbers import Array, Percentage, whole, within
+from mcnk.base.numbers import Array, Percentage, checked_seed, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.choose import pricing_block
@@ -131,7 +131,7 @@ def uncertainty(
             )
             return drawn, pricing_block(drawn, kind, period, **options)
 
-    rng = np.random.default_rng(whole("seed", seed, 0, 2**53))
+    rng = np.random.default_rng(checked_seed(seed))
     fitted = []
     for errors in tqdm(
         rng.multivariate_normal(np.zeros(len(correlation)), correlation, draws, method="eigh"),

@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import one_line
 from mcnk.files.text import PathLike
-from mcnk.files.writing import ending, write_atomically
+from mcnk.files.writing import PICTURE_ENDINGS, ending, write_atomically
 
 # Okabe and Ito's colour-blind-safe palette. Dashes repeat the distinction for print in grey.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
@@ -96,7 +96,7 @@ def memo_units(variable: str, period: str, known_units: bool = True) -> tuple[st
 
 def save(axes: Any, path: PathLike, caption: str = "") -> None:
     """Write the figure that holds these axes as PNG, SVG or PDF, under an optional caption."""
-    kind = ending(path, (".png", ".svg", ".pdf"))[1:]
+    kind = ending(path, PICTURE_ENDINGS)[1:]
     figure: Figure = np.ravel(axes)[0].figure
     if caption:
         figure.suptitle(

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from mcnk.base.errors import InputError, NoAnswerError, located, unknown, warn
-from mcnk.base.numbers import Array, Percentage, whole, within
+from mcnk.base.numbers import Array, Percentage, checked_seed, whole, within
 from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration.inputs import Moments, inflation_rate
 from mcnk.calibration.sampling_error import MEASURED
@@ -146,7 +146,7 @@ def moments_from_quotes(
     longest, draws, seed = (
         whole("v_filter", v_filter, 0, 60),
         whole("draws", draws, 0, 100_000),
-        whole("seed", seed, 0, 2**53),
+        checked_seed(seed),
     )
     inflation = None if trend_inflation is None else inflation_rate(trend_inflation)
     named = {

@@ -11,7 +11,7 @@ from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.calibration.result import Calibration, one_sector
 from mcnk.calibration.steady_state import SteadyState
-from mcnk.exact.transforms import MenuCostTransforms
+from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms
 from mcnk.shocks.hazard_model import HazardModel
 from mcnk.shocks.response import ShockResponse, over_time
 from mcnk.shocks.strategic import CalvoGame, MenuCostGame
@@ -128,9 +128,10 @@ def strategic_response(
         "price_level": 1 - paths[:, 0],
         "fpa": paths[:, 4] * bool(state.parameters.trend_inflation),
     }
-    names = ("lower", "reset", "upper")
     columns |= {
-        name: paths[:, k] for k, name in enumerate(names, 1) if state.lower is not None or name == "reset"
+        name: paths[:, k]
+        for k, name in enumerate(THRESHOLDS, 1)
+        if state.lower is not None or name == "reset"
     }
     summary = {
         "steady_frequency": state.frequency,

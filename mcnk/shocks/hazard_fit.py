@@ -9,7 +9,7 @@ from scipy.optimize import brentq, root
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.numbers import Array
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.inputs import Parameters
+from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.shocks.gaps import Band, Function, Measure
 from mcnk.shocks.general_hazard import GeneralHazard
 from mcnk.shocks.hazard_model import HazardModel, change_moments, elements, hazard_function, reach
@@ -39,7 +39,7 @@ def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
 def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     """Give a model the band that a firm with this menu cost chooses, taking the hazard's resets as free."""
     hazard, rho = hazard_function(model), model.discount_rate
-    cost = menu_cost / (model.elasticity * (model.elasticity - 1) / 2)
+    cost = menu_cost / loss_curvature(model.elasticity)
 
     def constant_band(zeta: float) -> Array:
         state = calibrate(
@@ -73,12 +73,10 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     guess = constant_band(float(hazard(np.zeros(1))[0]))
     for _ in range(8):  # a constant hazard as high as the true one near the barriers gives a close band
         guess = (guess + constant_band(float(hazard(0.7 * guess[[0, 2]]).mean()))) / 2
-        if (
-            (core := reach(replace(model, band=tuple(guess)), foldings=20)).lower > guess[0]
-            and core.upper < guess[2]
-            and not model.trend_inflation
-        ):
-            return model  # no firm would ever reach a barrier
+        if not model.trend_inflation:
+            core = reach(replace(model, band=tuple(guess)), foldings=20)
+            if guess[0] < core.lower and core.upper < guess[2]:
+                return model  # no firm would ever reach a barrier
     width = guess[2] - guess[0]
     found = root(
         slopes,

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 
 from mcnk.base.errors import InputError, NoAnswerError, shown, warn
-from mcnk.base.numbers import Array, number, whole, within
+from mcnk.base.numbers import Array, number, spells_infinity, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.distribution import Process, stationary
 from mcnk.calibration.inputs import checked_settings, inflation_rate
@@ -316,10 +316,9 @@ def _hazard(value: object) -> object:
 def _band(value: object) -> Band:
     if not isinstance(value, tuple | list) or len(value) != 3:
         raise InputError(f"band is {shown(value)}; it must be (lower, reset, upper).")
-    absent = ("none", "inf", ".inf", "infinity")
     lower, upper = (
         sign * math.inf
-        if str(edge).lower().lstrip("+-") in absent
+        if str(edge).lower() == "none" or spells_infinity(str(edge).lstrip("+-"))
         else within(f"the band's {name}", edge, -100, 100)
         for sign, name, edge in ((-1, "lower", value[0]), (1, "upper", value[2]))
     )

@@ -7,6 +7,7 @@ point, then the flow of price changes has the transform (m / z - W[1]) / W*[1], 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -34,8 +35,9 @@ class Motion:
     marginal: bool = False
     reinjection: bool = True
 
+    @cached_property
     def steady(self) -> Array:
-        """Return where the paths end."""
+        """Where the paths end."""
         if self.marginal or not self.reinjection:
             return np.zeros(len(self.functions) + 1)
         fresh = self.survivors.at_zero(self.survivors.moments([self._fresh], [Power(0), *self.functions]))[0]
@@ -45,7 +47,7 @@ class Motion:
         """Return the paths less their ends, one row a time. At time 0 the frequency is NaN: it may be infinite."""
         values, later = np.full((len(times), len(self.functions) + 1), np.nan), times > 0
         if not later.all():
-            values[~later, :-1] = self._on_impact() - self.steady()[:-1]
+            values[~later, :-1] = self._on_impact() - self.steady[:-1]
         if later.any():
             transform, units = (
                 self._transform(times[later].min()),
@@ -96,7 +98,7 @@ class Motion:
         return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
 
     def _transform(self, earliest: float) -> Function:
-        band, steady = self.survivors.band, self.steady()
+        band, steady = self.survivors.band, self.steady
         # At short times only the firms very near a barrier leave, so the rule is refined towards both.
         reach = [
             d

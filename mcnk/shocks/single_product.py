@@ -43,7 +43,7 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
     unshocked = Motion(method, start, functions, reinjection=experiment.reinjection)
     hit, impact_share = (start, 0.0) if size is None else shifted(start, size, method.band)
     shocked = replace(unshocked, start=hit, marginal=marginal)
-    steady = unshocked.steady()
+    steady = unshocked.steady
     at_rest = experiment.initial is None and experiment.earlier is None and experiment.reinjection
     # With no shock, the response is to the initial distribution itself.
     baseline = None if at_rest or (size == 0 and experiment.earlier is None) else unshocked
