@@ -48,8 +48,8 @@ if TYPE_CHECKING:
     from mcnk.inference.estimate import estimate as estimate
     from mcnk.inference.uncertainty import Uncertainty as Uncertainty
     from mcnk.inference.uncertainty import uncertainty as uncertainty
-    from mcnk.quotes.measure import QuoteMoments as QuoteMoments
     from mcnk.quotes.measure import moments_from_quotes as moments_from_quotes
+    from mcnk.quotes.result import QuoteMoments as QuoteMoments
     from mcnk.shocks.ask import shock as shock
     from mcnk.shocks.ask import size_dependence as size_dependence
     from mcnk.shocks.compare import ShockComparison as ShockComparison
@@ -86,7 +86,8 @@ _PUBLIC = {
     "files.mod": "read_economy",
     "inference.estimate": "Estimate compare_estimates estimate",
     "inference.uncertainty": "Uncertainty uncertainty",
-    "quotes.measure": "QuoteMoments moments_from_quotes",
+    "quotes.measure": "moments_from_quotes",
+    "quotes.result": "QuoteMoments",
     "shocks.ask": "shock size_dependence",
     "shocks.compare": "ShockComparison compare_shocks shock_model",
     "shocks.complementarity": "complementarity_limits kimball",

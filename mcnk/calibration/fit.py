@@ -172,9 +172,9 @@ def _checked(state: SteadyState, moments: Moments, model: str) -> SteadyState:
 def _unreachable(moments: Moments, kurtosis: float, lowest: float, highest: float) -> UnreachableMomentsError:
     if kurtosis > lowest:
         advice = (
-            "Sales, outliers and the pooling of unlike goods inflate measured kurtosis. In `mcnk moments`, "
-            "--sale or --v-filter removes sales, --max-change trims outliers, and --standardize and "
-            "--correct-kurtosis allow for unlike goods. The golosov-lucas model ignores kurtosis."
+            "Outliers and the pooling of unlike goods raise measured kurtosis, and removing sales can move it "
+            "either way. `mcnk moments` says what each filter gives on your quotes. The golosov-lucas model "
+            "ignores kurtosis."
         )
     else:
         advice = (

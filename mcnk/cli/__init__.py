@@ -48,4 +48,4 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with contextlib.suppress(AttributeError):  # a name may hold letters that the console lacks
         sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
-    commands(prog_name="mcnk")
+    commands(prog_name="mcnk", windows_expand_args=False)  # or 2*y would be a pattern for files

@@ -11,7 +11,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.lists import assignments, listed, ranges
+from mcnk.cli.lists import assignments, listed, ranges, values_by_column
 from mcnk.cli.request import Request
 
 
@@ -45,7 +45,16 @@ from mcnk.cli.request import Request
     multiple=True,
     help="Measurement error, in model units. Free it as noise_NAME.",
 )
-@click.option("--date", metavar="COL", help="The date's column; or YEAR,QUARTER.")
+@click.option(
+    "--date", metavar="COL", help="The date's column; YEAR,QUARTER; or none.  [default: found by content]"
+)
+@options.keep_option
+@click.option(
+    "--aggregate",
+    metavar="NAME=HOW",
+    multiple=True,
+    help="mean, last or sum, for monthly series.  [default: mean]",
+)
 @options.table_options
 @click.option("--starts", metavar="N", help="How many points to climb from.  [default: 3]")
 @options.seed_option
@@ -53,9 +62,10 @@ from mcnk.cli.request import Request
 def estimate(request: Request) -> Answer:
     """Estimate the model on macro series by maximum likelihood.
 
-    DATA is CSV, Parquet, Stata or xlsx; or us-macro, the US series that statsmodels ships. UNITS is model,
-    percent, annual, annual-percent, level (take its log), index (the change in its log) or, for fpa,
-    monthly-percent. TREND is what to remove: mean (the default), linear or none.
+    DATA is a CSV, Parquet, Excel, Stata or MATLAB file; or us-macro, the US series that statsmodels ships. UNITS
+    is model, percent, annual, annual-percent, level (take its log), index (the change in its log), growth,
+    growth-percent, annual-growth-percent or, for fpa, monthly-percent. TREND is what to remove: mean (the
+    default), linear, difference or none.
 
     \b
     Examples:
@@ -84,6 +94,10 @@ def estimate(request: Request) -> Answer:
         )
     given: dict[str, Any] = request.given("date_order", "decimal", "sheet", "starts", "seed")
     given |= {name: listed(text) for name, text in request.given("date", "free").items()}
+    given |= {
+        "keep": values_by_column("--keep", request["keep"]),
+        "aggregate": assignments("--aggregate", request["aggregate"]),
+    }
     if given.get("free") == ["none"]:
         given["free"] = []
     calibration, kinds = request.calibration, request.kinds()
@@ -107,7 +121,7 @@ def estimate(request: Request) -> Answer:
     ]
     request.note_ped(kinds)
     comparison, reports = mcnk.compare_estimates(*results), [result._report() for result in results]
-    parts = [part for report in reports for part in report.parts[:4]]
+    parts = [reports[0].parts[4], *(part for report in reports for part in report.parts[:4])]
     blocks = {
         kind: {
             "log_likelihood": result.log_likelihood,
@@ -122,6 +136,9 @@ def estimate(request: Request) -> Answer:
         {
             "period": period or request.period,
             "dates": list(map(str, results[0].data.index)),
+            "first": str(results[0].data.index[0]),
+            "last": str(results[0].data.index[-1]),
+            "reading": results[0].reading,
             "blocks": blocks,
             "comparison": comparison.to_dict("index"),
         },

@@ -26,6 +26,17 @@ def assignments(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
     return pairs
 
 
+def values_by_column(option: str, items: tuple[str, ...] | None) -> dict[str, list[str]]:
+    """Read COLUMN=A,B. An empty value stands for a blank cell."""
+    chosen: dict[str, list[str]] = {}
+    for item in items or ():
+        column, equals, text = item.partition("=")
+        if not (column.strip() and equals):
+            raise InputError(f"{option} takes COLUMN=VALUE or COLUMN=A,B, and got {shown(item)}.")
+        chosen.setdefault(column.strip(), []).extend(value.strip() for value in text.split(","))
+    return chosen
+
+
 def ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
     """Read NAME=LOW:HIGH pairs."""
     spans = {name: tuple(span.split(":")) for name, span in assignments(option, items).items()}

@@ -10,7 +10,7 @@ from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.lists import listed
+from mcnk.cli.lists import listed, values_by_column
 from mcnk.cli.request import Request
 from mcnk.files.writing import STORED_ENDINGS
 
@@ -18,18 +18,24 @@ if TYPE_CHECKING:
     from mcnk import Moments
 
 _PASSED_ON = """price weights sale v_filter min_change max_change standardize correct_kurtosis probability sector
-trend_inflation period date_order decimal sheet draws seed""".split()
+trend_inflation period date_order decimal sheet draws seed log_prices carry_forward average_repeats""".split()
 
 
 @click.command()
-@click.argument("file", metavar="QUOTES")
+@click.argument("files", metavar="QUOTES...", nargs=-1, required=True)
 @click.option(
     "--id", metavar="COL,COL", help="The columns that identify an item, such as product and outlet."
 )
 @click.option("--date", metavar="COL", help="The date's column; or YEAR,MONTH.")
 @click.option("--price", metavar="COL", help="The price's column.")
+@click.option("--log-prices/--no-log-prices", default=None, help="Whether the prices are natural logs.")
+@options.keep_option
+@click.option("--drop", metavar="COL=A,B", multiple=True, help="Leave out the rows with these values.")
+@click.option("--carry-forward", is_flag=True, help="For a log of changes: a price holds until the next row.")
+@click.option("--average-repeats", is_flag=True, help="Take the mean of an item's prices in a period.")
 @click.option("--weights", metavar="COL", help="Weigh each pair of quotes by the mean of this column.")
 @click.option("--sale", metavar="COL", help="Carry the regular price through quotes that this column flags.")
+@click.option("--sale-value", metavar="A,B", help="The values in that column that mark a sale.")
 @click.option(
     "--v-filter", metavar="N", help="Fill in dips of up to N periods after which the price returns."
 )
@@ -44,8 +50,8 @@ trend_inflation period date_order decimal sheet draws seed""".split()
 @click.option("--trend-inflation", metavar="X", help="Yearly.  [default: from the quotes]")
 @click.option(
     "--period",
-    type=options.choice("day", "week", "month", "quarter", "year"),
-    help="Between quotes.  [default: from the dates]",
+    type=options.choice("day", "weekday", "week", "fortnight", "four-week", "month", "quarter", "year"),
+    help="Between quotes. With it, whole numbers are periods.  [default: from the dates]",
 )
 @options.table_options
 @click.option("--draws", metavar="N", help="Of the bootstrap over items; 0 for none.  [default: 500]")
@@ -58,7 +64,8 @@ trend_inflation period date_order decimal sheet draws seed""".split()
 def moments(request: Request) -> Answer:
     """Measure the moments of price changes in a panel of quotes.
 
-    QUOTES is CSV, Parquet, Stata or xlsx, with one row for each item and date.
+    QUOTES are files (CSV, Parquet, Excel, Stata, SAS or SPSS), folders or zip archives. A table has one row
+    for each item and date, or is wide.
 
     \b
     Examples:
@@ -67,31 +74,32 @@ def moments(request: Request) -> Answer:
       mcnk moments quotes.parquet --weights spending --sector division -o sectors.yaml
     """
     from mcnk.calibration.sectors import by_sector
-    from mcnk.files.inputs import moment_table
+    from mcnk.files.inputs import COUNTED_KEYS, moment_table
 
-    lists: dict[str, Any] = {name: listed(text) for name, text in request.given("id", "date").items()}
+    lists: dict[str, Any] = {
+        name: listed(text) for name, text in request.given("id", "date", "sale_value").items()
+    }
+    lists |= {name: values_by_column(f"--{name}", request[name]) for name in ("keep", "drop")}
     result = mcnk.moments_from_quotes(
-        request["file"], **lists, **request.given(*_PASSED_ON), progress=sys.stderr.isatty()
+        list(request["files"]), **lists, **request.given(*_PASSED_ON), progress=sys.stderr.isatty()
     )
     found = result.moments
     if isinstance(found, mcnk.Sectors):
-        by_sector(found.sectors, _advise)
+        by_sector(found.sectors, lambda each: _advise(each, result._remedies.get(each.name)))
         rows = [
             {"name": name, "weight": found.weights[name]} | moment_table(each)
             for name, each in found.sectors.items()
         ]
         data: dict[str, Any] = {"name": found.name, "sectors": rows}
     else:
-        _advise(found)
+        _advise(found, result._remedies.get(""))
         rows = [data := {"name": found.name} | moment_table(found)]
     keys = [
         key
         for key in ("name", "weight", "frequency", "frequency_per", "std", "kurtosis", "trend_inflation")
         if key in rows[0]
     ]
-    counts = {
-        key: getattr(result, key) for key in ("quotes", "items", "pairs", "changes", "period", "dropped")
-    }
+    counts = {key: getattr(result, key) for key in COUNTED_KEYS}
     return Answer(
         result._report(),
         data | counts,
@@ -101,7 +109,7 @@ def moments(request: Request) -> Answer:
     )
 
 
-def _advise(found: "Moments") -> None:
+def _advise(found: "Moments", remedies: object) -> None:
     """Say now, while the options are at hand, if these moments will not calibrate."""
     if 2 <= (found.kurtosis or 0) < 6 and abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (
         found.std or 0
@@ -111,4 +119,4 @@ def _advise(found: "Moments") -> None:
         with collect_warnings():
             mcnk.calibrate(found)
     except NoAnswerError as error:
-        warn(str(error))
+        warn(f"{error} {remedies or ''}".strip())

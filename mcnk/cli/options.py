@@ -93,6 +93,9 @@ interval_options = together(
     click.option("--level", metavar="X", help="Of the intervals.  [default: 90%]"),
     seed_option,
 )
+keep_option = click.option(
+    "--keep", metavar="COL=A,B", multiple=True, help="Use only the rows with these values."
+)
 table_options = together(
     click.option(
         "--date-order", type=choice("day-first", "month-first"), help="For dates such as 01/02/2024."

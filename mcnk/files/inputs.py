@@ -46,7 +46,18 @@ _REPORTED_KEYS = (
     "warnings",
 )
 # The same for `mcnk moments --json`.
-_COUNTED_KEYS = ("quotes", "items", "pairs", "changes", "period", "dropped", "notes", "warnings")
+COUNTED_KEYS = (
+    "quotes",
+    "items",
+    "pairs",
+    "changes",
+    "period",
+    "dropped",
+    "first",
+    "last",
+    "reading",
+    "remedies",
+)
 
 
 def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
@@ -59,7 +70,11 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
         if "parameters" in content:
             raise InputError("it is a parameters file. Give it as --parameters, or to read_parameters.")
         if "pairs" in content and "changes" in content:
-            content = {key: value for key, value in content.items() if key not in _COUNTED_KEYS}
+            content = {
+                key: value
+                for key, value in content.items()
+                if key not in (*COUNTED_KEYS, "notes", "warnings")
+            }
         if "sectors" not in content:
             return _moments(content)
         shared = checked_table(content, "the file", ("name", "sectors", "frequency_per", *SHARED_SETTINGS))

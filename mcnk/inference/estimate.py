@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,9 +20,11 @@ from mcnk.economy.model import Model, host_of
 from mcnk.economy.policy import checked_bounds
 from mcnk.economy.user import Economy
 from mcnk.inference.maximise import Maximum, maximise
-from mcnk.inference.observations import observations
+from mcnk.inference.observations import Observations, observations
 from mcnk.inference.state_space import StateSpace
 from mcnk.tables.read import Source
+from mcnk.tables.selection import Values, as_texts, listed_values
+from mcnk.tables.series import Options
 
 MAX_FREE = 40
 _SIZE_BOUNDS, _PERSISTENCE_BOUNDS = (1e-10, 1e6), (-0.999, 0.999)
@@ -57,6 +58,8 @@ class Estimate(Printable):
         The model at the estimates.
     statsmodels
         The state-space results, for forecasts and diagnostics.
+    reading
+        What was taken for the layout, the dates and the period, with the first and the last observation.
     """
 
     table: pd.DataFrame
@@ -66,6 +69,7 @@ class Estimate(Printable):
     data: pd.DataFrame
     model: Model
     statsmodels: Any
+    reading: tuple[str, ...] = ()
 
     def _report(self) -> Report:
         fit = (
@@ -79,7 +83,10 @@ class Estimate(Printable):
             Table.of(self.table) if len(self.table) else "",
             status,
         ]
-        return Report(f"{host_of(self.model).name}: maximum likelihood", [*parts, *self.model.block.notes])
+        return Report(
+            f"{host_of(self.model).name}: maximum likelihood",
+            [*parts, " ".join(self.reading), *self.model.block.notes],
+        )
 
 
 def estimate(
@@ -102,18 +109,25 @@ def estimate(
     starts: int = 3,
     seed: int = 0,
     progress: bool = False,
+    keep: Values | None = None,
+    aggregate: Mapping[str, str] | None = None,
 ) -> Estimate:
     """Fit shock, rule and pricing parameters to macro series. Missing values are allowed.
 
     Parameters
     ----------
     data
-        A DataFrame or a file, read as for ``moments_from_quotes``. Its dates, if any, must match ``period``.
+        A DataFrame or a file, with a series in each column or each row, or an observation in each row.
     observe
         For each observed variable, "COLUMN:UNITS" or "COLUMN:UNITS:TREND". The units are "model", "percent"
         (per period), "annual" or "annual-percent" (an annualised rate), "level" (of which the log is taken),
-        "index" (the change in its log), or for ``fpa`` "monthly-percent". The trend removed is the "mean"
-        (by default), a "linear" one, or "none".
+        "index" (the change in its log), or for ``fpa`` "monthly-percent". With "growth", "growth-percent" and
+        "annual-growth-percent" the variable's change is observed. The trend removed is the "mean" (by
+        default), a "linear" one, or "none"; "difference" observes the change less its mean.
+    date, date_order, decimal, sheet, keep
+        As in ``moments_from_quotes``. Dates are found by their content; ``date="none"`` takes the rows in order.
+    aggregate
+        For a series with a shorter period than the model's: "mean" (by default), "last" or "sum", by variable.
     kind, economy, parameters, block_options
         As in ``pricing_block`` and ``Model``. ``parameters`` also sets starting values.
     free
@@ -139,9 +153,9 @@ def estimate(
     for name in observe:
         if name not in host.outputs:
             raise unknown("variable to observe", name, host.outputs)
-    observed = observations(
-        data, observe, period, date, {"date_order": date_order, "decimal": decimal, "sheet": sheet}
-    )
+    dates = None if date is None else [] if date in ("none", ["none"]) else as_texts(date)
+    reading = Options(period, dates, date_order, decimal, sheet, listed_values("keep", keep))
+    observed = observations(data, observe, reading, aggregate or {})
     if host.known_units:
         _check_units(observed.table)
 
@@ -152,18 +166,9 @@ def estimate(
         noises[f"noise_{name}"] = within(f"the noise of {name}", std, 0, 1e6)
     start, box = _free_parameters(first, calibration, noises, observed.table, free, bounds or {})
 
-    @lru_cache(maxsize=16)
-    def block_at(*pricing: tuple[str, float]) -> Block:
-        return pricing_block(adjusted(calibration, dict(pricing)), kind, period, **options)
-
-    def build(values: Mapping[str, float]) -> tuple[Model, Array]:
-        own = {name: value for name, value in values.items() if name in host.settable}
-        pricing = [(name, value) for name, value in values.items() if name not in own and name not in noises]
-        model = held.with_block(block_at(*pricing)) if pricing else held
-        return model.with_parameters(**own), np.array([values.get(name, std) for name, std in noises.items()])
-
     # The four-equation model's cost shock would otherwise change its size with the slope.
     held = first.with_parameters(std_cost=first.parameters["std_cost"]) if economy is None else first
+    build = _Builder(held, calibration, options, noises)
     with collect_warnings():
         space = StateSpace(observed, build, start)
         space.update(space.start_params)
@@ -181,7 +186,36 @@ def estimate(
                 checked_seed(seed),
                 progress,
             )
-    return _result(space, found, build(dict(zip(start, found.values, strict=True)))[0], observed.table)
+    return _result(space, found, build(dict(zip(start, found.values, strict=True)))[0], observed)
+
+
+@dataclass(frozen=True)
+class _Builder:
+    """From the free parameters' values to the model and the measurement errors. A class, so that it pickles."""
+
+    model: Model
+    calibration: AnyCalibration
+    block_options: Mapping[str, Any]
+    noises: Mapping[str, float]
+    blocks: dict[tuple[tuple[str, float], ...], Block] = field(default_factory=dict)
+
+    def __call__(self, values: Mapping[str, float]) -> tuple[Model, Array]:
+        own = {name: value for name, value in values.items() if name in host_of(self.model).settable}
+        pricing = tuple(
+            (name, v) for name, v in values.items() if name not in own and name not in self.noises
+        )
+        model = self.model.with_block(self._block(pricing)) if pricing else self.model
+        return model.with_parameters(**own), np.array([values.get(n, std) for n, std in self.noises.items()])
+
+    def _block(self, pricing: tuple[tuple[str, float], ...]) -> Block:
+        if pricing not in self.blocks:
+            if len(self.blocks) > 16:
+                self.blocks.clear()
+            kind, period = self.model.block.kind, self.model.block.period
+            self.blocks[pricing] = pricing_block(
+                adjusted(self.calibration, dict(pricing)), kind, period, **self.block_options
+            )
+        return self.blocks[pricing]
 
 
 def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
@@ -259,7 +293,7 @@ def _free_parameters(
     return {name: float(np.clip(values[name], *box[name])) for name in free}, box
 
 
-def _result(space: StateSpace, found: Maximum, model: Model, data: pd.DataFrame) -> Estimate:
+def _result(space: StateSpace, found: Maximum, model: Model, observed: Observations) -> Estimate:
     notes = np.where(found.at_bound, "at a bound", np.where(np.isnan(found.errors), "not pinned down", ""))
     table = pd.DataFrame(
         {"estimate": found.values, "standard_error": found.errors, "note": notes},
@@ -280,7 +314,9 @@ def _result(space: StateSpace, found: Maximum, model: Model, data: pd.DataFrame)
     results = space.smooth(found.values, cov_type="none")
     stds = model.solve().shocks
     shocks = pd.DataFrame(
-        results.smoothed_state[-len(stds) :].T * list(stds.values()), data.index, list(stds)
+        results.smoothed_state[-len(stds) :].T * list(stds.values()), observed.table.index, list(stds)
     )
     shocks.attrs = {"stds": stds, "block": kind}
-    return Estimate(table, float(results.llf), found.converged, shocks, data, model, results)
+    return Estimate(
+        table, float(results.llf), found.converged, shocks, observed.table, model, results, observed.reading
+    )

@@ -1,6 +1,6 @@
 """Macro series, brought to the model's units and period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 
 from mcnk.base.errors import InputError, located, shown, unknown, warn
 from mcnk.base.numbers import Array
-from mcnk.base.periods import PERIODS_PER_YEAR
-from mcnk.tables import dates
-from mcnk.tables.header import Wanted
-from mcnk.tables.read import Source, read_columns, source_name
+from mcnk.tables import spacing
+from mcnk.tables.read import Source, source_name
+from mcnk.tables.series import Options, Series, read_series
+from mcnk.tables.sources import unpacked
 
-UNITS = ("model", "percent", "annual", "annual-percent", "monthly-percent", "level", "index")
-TRENDS = ("mean", "linear", "none")
+GROWTH = ("growth", "growth-percent", "annual-growth-percent")
+UNITS = ("model", "percent", "annual", "annual-percent", "monthly-percent", "level", "index", *GROWTH)
+TRENDS = ("mean", "linear", "difference", "none")
+AGGREGATES = ("mean", "last", "sum")
 US_MACRO = "us-macro"
 US_OBSERVABLES = {
     "inflation": "cpi:index",
@@ -27,10 +29,25 @@ _FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 
 
 class Observations(NamedTuple):
-    """One column a variable, in model units; and whether each still has its mean."""
+    """One column a variable, in model units; whether each still has its mean; whether it is the variable's
+    change over the period; and what was taken in reading them."""
 
     table: pd.DataFrame
     has_mean: Array
+    is_change: Array
+    reading: tuple[str, ...]
+
+
+class _Observable(NamedTuple):
+    name: str
+    column: str
+    units: str
+    trend: str
+    aggregate: str | None
+
+    @property
+    def is_change(self) -> bool:
+        return self.units in GROWTH or self.trend == "difference"
 
 
 def us_macro() -> pd.DataFrame:
@@ -46,57 +63,43 @@ def us_macro() -> pd.DataFrame:
 
 
 def observations(
-    data: Source,
-    observe: Mapping[str, str],
-    period: str,
-    date: str | Sequence[str] | None,
-    reading: Mapping[str, str | None],
+    data: Source, observe: Mapping[str, str], options: Options, aggregate: Mapping[str, str]
 ) -> Observations:
     """Read each variable's "COLUMN:UNITS" or "COLUMN:UNITS:TREND". With dates, rows are sorted and gaps kept."""
-    specifications = {name: _specification(name, text) for name, text in observe.items()}
-    if (
-        isinstance(data, pd.DataFrame)
-        and isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex)
-        and date is None
-    ):
-        data, date = data.rename_axis("the index").reset_index(), "the index"
-    named = [date] if isinstance(date, str) else list(date or [])
-    wanted = {f"date {k}": Wanted([name], "--date") for k, name in enumerate(named)}
-    wanted = wanted or {
-        "date 0": Wanted((*dates.DATE_NAMES[:3], "time_period", "observation_date"), "--date", required=False)
-    }
-    wanted |= {
-        f"series {name}": Wanted([column], "--observe", numeric=True)
-        for name, (column, _, _) in specifications.items()
-    }
-
-    with located(source_name(data)):
-        columns = read_columns(data, wanted, sheet=reading.get("sheet"))
+    for name in aggregate.keys() - observe.keys():
+        raise unknown("observable to aggregate", name, observe)
+    wanted = [_observable(name, text, aggregate.get(name)) for name, text in observe.items()]
+    period = options.period
+    with unpacked([data]) as sources, located(source_name(data)):
+        if len(sources) > 1:
+            raise InputError(f"it holds {len(sources)} tables. Unpack it, and give the one with the series.")
+        found = read_series(sources[0][1], list(dict.fromkeys(each.column for each in wanted)), options)
+        reading = [sentence for series in found.values() for sentence in series.reading]
         table = pd.DataFrame(
-            {name: columns[f"series {name}"].numbers(reading.get("decimal")) for name in observe}
+            {each.name: _per_period(found[each.column], each, period, reading) for each in wanted}
         )
-        filled = table.notna().any(axis=1).to_numpy()
-        if np.isinf(table.to_numpy()).any() or not _FEWEST_PERIODS <= filled.sum() <= MAX_PERIODS:
-            raise InputError(
-                f"it has {filled.sum():,} rows of data; there must be {_FEWEST_PERIODS} to {MAX_PERIODS:,}, all finite."
+        table = _spanning(table, period)
+        if undated := any(series.dates is None for series in found.values()):
+            reading.append(f"With no dates, the rows were taken as successive {period}s, oldest first")
+        if undated and options.date is None and not isinstance(data, pd.DataFrame):
+            warn(
+                f"it has no dates, so its rows are taken as successive {period}s, oldest first. --date names "
+                "a column of dates, and --date none confirms this order."
             )
-        if dated := [column for role, column in columns.items() if role.startswith("date")]:
-            table = _by_date(
-                table[filled], dates.read_dates(dated, filled, reading.get("date_order")).days[filled], period
-            )
-        else:
-            if not isinstance(data, pd.DataFrame):
-                warn(
-                    f"it has no date column, so its rows are taken as successive {period}s. --date names one."
-                )
-            table = table[filled.argmax() : len(filled) - filled[::-1].argmax()].rename_axis(period)
-        converted = {name: _converted(table[name], *specifications[name], period) for name in observe}
+        table = pd.DataFrame({each.name: _detrended(table[each.name], each) for each in wanted})
+    reading += [
+        f"{each.column} is observed as the change in {each.name}" for each in wanted if each.is_change
+    ]
+    reading.append(f"The period is one {period}, and the data run from {table.index[0]} to {table.index[-1]}")
     return Observations(
-        pd.DataFrame(converted), np.array([trend == "none" for _, _, trend in specifications.values()])
+        table,
+        np.array([each.trend == "none" and not each.is_change for each in wanted]),
+        np.array([each.is_change for each in wanted]),
+        tuple(f"{sentence}." for sentence in dict.fromkeys(reading)),
     )
 
 
-def _specification(name: str, text: str) -> tuple[str, str, str]:
+def _observable(name: str, text: str, aggregate: str | None) -> _Observable:
     parts = [part.strip() for part in str(text).split(":")]
     trend = parts.pop().lower() if len(parts) > 2 and parts[-2].lower() in UNITS else "mean"
     if len(parts) < 2:
@@ -104,54 +107,160 @@ def _specification(name: str, text: str) -> tuple[str, str, str]:
             f"{name} is observed as {shown(text)}, with no units. Write COLUMN:UNITS, where the "
             f"units are one of {', '.join(UNITS)}."
         )
-    if parts[-1].lower() not in UNITS:
-        raise unknown("units", parts[-1], UNITS)
-    if trend not in TRENDS:
-        raise unknown("trend", trend, TRENDS)
-    return ":".join(parts[:-1]), parts[-1].lower(), trend
-
-
-def _by_date(table: pd.DataFrame, days: Array, period: str) -> pd.DataFrame:
-    if (days == dates.MISSING).any():
-        raise InputError("a row has data and no date.")
-    if (found := dates.period_of(np.diff(np.sort(days)))) != period:
-        raise InputError(f"its dates are a {found} apart, and the model's period is a {period}.")
-    table = table.set_axis(
-        pd.PeriodIndex(days.astype("datetime64[D]").astype(str), freq=_FREQUENCIES[period], name=period)
-    )
-    table = table[~table.reset_index().duplicated().to_numpy()]
-    if table.index.has_duplicates:
-        raise InputError(f"it has different rows for {table.index[table.index.duplicated()][0]}.")
-    return table.reindex(pd.period_range(table.index.min(), table.index.max(), name=period))
-
-
-def _converted(values: pd.Series, column: str, units: str, trend: str, period: str) -> pd.Series:
+    units = parts[-1].lower()
+    for kind, value, known in (
+        ("units", units, UNITS),
+        ("trend", trend, TRENDS),
+        ("aggregate", aggregate, AGGREGATES),
+    ):
+        if value is not None and value not in known:
+            raise unknown(kind, value, known)
     # The frequency is a yearly rate in levels, whatever the period. Inflation and interest are per period.
-    if units != "model" and (values.name == "fpa") != (units == "monthly-percent"):
+    if units != "model" and (name == "fpa") != (units == "monthly-percent"):
         raise InputError(
-            f"{values.name} cannot be in {units}: fpa takes model (changes a year) or "
-            "monthly-percent, and only fpa takes that."
+            f"{name} cannot be in {units}: fpa takes model (changes a year) or monthly-percent, "
+            "and only fpa takes that."
         )
-    if units in ("level", "index"):
+    if units in GROWTH and (name in ("inflation", "interest_rate") or trend == "difference"):
+        raise InputError(
+            f"{units} observes the change in {name}, which is a change already. "
+            "For a rate, use percent or annual-percent."
+        )
+    return _Observable(name, ":".join(parts[:-1]), units, trend, aggregate)
+
+
+def _per_period(series: Series, wanted: _Observable, period: str, reading: list[str]) -> pd.Series:
+    """Return a series in model units, on the model's periods."""
+    values, own = _in_order(series, wanted.column, period)
+    values = _as_fractions(
+        values, wanted, series.in_per_cent, spacing.PER_YEAR[own if wanted.units in GROWTH else period]
+    )
+    if own != period:
+        values = _aggregated(values, wanted, own, period, reading)
+    values = _spanning(values.to_frame(), period, 0).iloc[:, 0]
+    if wanted.units in ("level", "index"):
         if (values <= 0).any():
-            raise InputError(f"the column {column} holds {values.min():g}, and a {units} must be positive.")
-        values = np.log(values).diff() if units == "index" else np.log(values)
-    else:
-        yearly = PERIODS_PER_YEAR[period]
-        values = (
-            values
-            * {
-                "model": 1,
-                "percent": 0.01,
-                "annual": 1 / yearly,
-                "annual-percent": 0.01 / yearly,
-                "monthly-percent": 0.12,
-            }[units]
+            raise InputError(
+                f"the column {wanted.column} holds {values.min():g}, and a {wanted.units} must be positive."
+            )
+        values = np.log(values).diff() if wanted.units == "index" else np.log(values)
+    return values.diff() if wanted.trend == "difference" else values
+
+
+def _in_order(series: Series, column: str, period: str) -> tuple[pd.Series, str]:
+    """Return the known values by date, and the period between them."""
+    values, dates = pd.Series(series.values).dropna(), series.dates
+    if np.isinf(values).any() or not 3 <= len(values) <= 10 * MAX_PERIODS:
+        raise InputError(
+            f"the column {column} has {len(values):,} numbers; it must have 3 or more, all finite."
         )
+    if dates is None:
+        return values, period
+    if ((ranks := dates.ranks[values.index]) < 0).any():
+        raise InputError("a row has data and no date. Check --date.")
+    rows = pd.DataFrame({"rank": ranks, "value": values}).drop_duplicates().sort_values("rank")
+    ranks, own = rows["rank"].to_numpy(), dates.unit
+    if (
+        dates.days is None
+        and period != "year"
+        and all(1800 < n < 2100 for n in dates.numbered(own or period))
+    ):
+        own = "year"
+    elif dates.days is not None and own is None:
+        own = spacing.period_of(np.diff(dates.days[ranks]), dates.days[ranks], "Check --date.")
+    if own is None or spacing.PER_YEAR[own] < spacing.PER_YEAR[period]:
+        raise InputError(
+            f"its dates for {column} are a {own} apart, and the model's period, --period, is a {period}."
+        )
+    numbers = dates.numbered(period if dates.days is None else own)[ranks]
+    if len(repeated := ranks[1:][np.diff(numbers) == 0]):
+        raise InputError(
+            f"it has different rows for {column} in {dates.labels[int(repeated[0])].as_py()}. If it holds several "
+            "countries or measures, choose one with --keep COLUMN=VALUE."
+        )
+    if dates.days is None:
+        return pd.Series(rows["value"].to_numpy(), numbers), own
+    days = pd.DatetimeIndex(dates.days[ranks].astype("datetime64[D]").astype("datetime64[s]"))
+    index = days.to_period(_FREQUENCIES.get(own, "D"))
+    if own == "week":  # numbered weeks need not follow the ISO calendar
+        index = pd.PeriodIndex([index[0] + int(step) for step in numbers - numbers[0]])
+    return pd.Series(rows["value"].to_numpy(), index), own
+
+
+def _as_fractions(values: pd.Series, wanted: _Observable, has_sign: bool, yearly: float) -> pd.Series:
+    """Take out per cent and annualising. A per cent sign in the file settles the first, whatever the units say."""
+    column, units = wanted.column, wanted.units
+    if has_sign and units in ("level", "index"):
+        raise InputError(
+            f"the column {column} is in per cent, so it is no {units}. Check the units in --observe."
+        )
+    if has_sign and units == "model":
+        warn(f"the column {column} has per cent signs, so 1% was read as 0.01.")
+    if units.startswith("annual") and "percent" in units and not has_sign and values.abs().max() < 0.25:
+        warn(
+            f"the column {column} never reaches 0.25 per cent a year. If it holds fractions, its units are annual."
+        )
+    factor = 0.01 if has_sign or "percent" in units else 1.0
+    return (
+        values
+        * factor
+        * (12 if units == "monthly-percent" else 1 / yearly if units.startswith("annual") else 1)
+    )
+
+
+def _aggregated(
+    values: pd.Series, wanted: _Observable, own: str, period: str, reading: list[str]
+) -> pd.Series:
+    """Bring a series to a longer period. One that lacks some of its observations is missing."""
+    is_growth, how = wanted.units in GROWTH, wanted.aggregate or "mean"
+    if wanted.units in ("model", "percent") and not wanted.aggregate:
+        raise InputError(
+            f"{wanted.column} is by the {own}, and the model by the {period}. Say how to combine them: "
+            f"--aggregate {wanted.name}=sum for a rate per {own}, or {wanted.name}=mean for a level."
+        )
+    if how == "sum" and wanted.units not in ("model", "percent", "level", *GROWTH):
+        raise InputError(
+            f"a series in {wanted.units} cannot be summed. Give --aggregate {wanted.name}=mean or last."
+        )
+    if is_growth and len(values) < values.index[-1].ordinal - values.index[0].ordinal + 1:
+        raise InputError(f"{wanted.column} has gaps, so its growth by the {own} gives none by the {period}.")
+    groups = (values.cumsum() if is_growth else values).groupby(
+        values.index.asfreq(_FREQUENCIES[period], "start")
+    )
+    counts = groups.count()
+    full = (
+        spacing.PER_YEAR[own] / spacing.PER_YEAR[period]
+        if own in ("month", "quarter")
+        else 0.8 * counts.median()
+    )
+    combined = groups.agg("last" if is_growth and how == "sum" else how).where(counts >= full)
+    reading.append(f"{wanted.column} is by the {own}, and each full {period} takes its {how}")
+    return combined.diff() if is_growth else combined
+
+
+def _spanning(table: pd.DataFrame, period: str, fewest: int = _FEWEST_PERIODS) -> pd.DataFrame:
+    """Give a row to every period from the first to the last."""
+    first, last = table.index.min(), table.index.max()
+    dated = isinstance(table.index, pd.PeriodIndex)
+    length, filled = (
+        1 + (last.ordinal - first.ordinal if dated else last - first),
+        table.notna().any(axis=1).sum(),
+    )
+    if filled < fewest - 1 or length < fewest or length > MAX_PERIODS:
+        raise InputError(
+            f"it has {filled:,} rows of data over {length:,} {period}s; "
+            f"there must be {_FEWEST_PERIODS} to {MAX_PERIODS:,}."
+        )
+    return table.reindex(
+        pd.period_range(first, last, name=period) if dated else pd.RangeIndex(first, last + 1, name=period)
+    )
+
+
+def _detrended(values: pd.Series, wanted: _Observable) -> pd.Series:
     known = values.notna().to_numpy()
     if known.sum() < 3 or values.std() == 0:
-        raise InputError(f"the column {column} is blank or constant.")
-    if trend == "none":
+        raise InputError(f"the column {wanted.column} is blank or constant.")
+    if wanted.trend == "none":
         return values
     time = np.arange(len(values))
-    return values - np.polyval(np.polyfit(time[known], values[known], int(trend == "linear")), time)
+    return values - np.polyval(np.polyfit(time[known], values[known], int(wanted.trend == "linear")), time)

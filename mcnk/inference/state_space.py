@@ -22,7 +22,8 @@ Builder = Callable[[Mapping[str, float]], tuple[Model, Array]]
 
 
 class StateSpace(MLEModel):
-    """The state is last period's stationary states, and then this period's innovations over their stds.
+    """The state is last period's stationary states, last period's value of each variable whose change is
+    observed, and then this period's innovations over their stds.
 
     So the filter starts from the unconditional distribution, and the smoother gives the shocks directly.
     """
@@ -32,7 +33,7 @@ class StateSpace(MLEModel):
         model = build(start)[0]
         host = host_of(model)
         self.shock_count = len(host.shocks)
-        size = len(pencil(host.system).states) + self.shock_count
+        size = len(pencil(host.system).states) + int(data.is_change.sum()) + self.shock_count
         # With no tolerance the filter never switches to its steady state, whose test ignores units.
         super().__init__(data.table.to_numpy(), k_states=size, k_posdef=self.shock_count, tolerance=0)
         self["state_cov"] = np.eye(self.shock_count)
@@ -61,16 +62,20 @@ class StateSpace(MLEModel):
         )
         if set(rows) & set(drifting.tolist()):
             raise NoAnswerError("an observed variable has a unit root. Observe its change instead.")
+        changes = np.flatnonzero(self._observed.is_change)
         spare = self.k_states - self.shock_count - len(a)
-        if spare < 0:
+        if spare < len(changes):
             raise NoAnswerError("the block needs more states at these values than at the first.")
         a, b, loading = (
             np.pad(a, (0, spare)),
             np.pad(b, ((0, spare), (0, 0))),
-            np.pad(loading, ((0, 0), (0, spare))),
+            np.pad(loading[rows], ((0, 0), (0, spare))),
         )
+        lags = len(a) - 1 - np.arange(len(changes))
+        a[lags], b[lags] = loading[changes], impact[rows][changes]
+        loading[changes, lags] = -1
         self["transition"] = np.pad(np.hstack([a, b]), ((0, self.shock_count), (0, 0)))
-        self["design"] = np.hstack([loading, impact])[rows]
+        self["design"] = np.hstack([loading, impact[rows]])
         self["obs_cov"] = np.diag(noise**2)
         self["obs_intercept"] = (
             law.mean()[rows] * self._observed.has_mean if law.constant.any() else np.zeros(len(rows))

@@ -14,7 +14,7 @@ from mcnk.plot.calibration import binned_changes
 
 if TYPE_CHECKING:
     from mcnk.inference.estimate import Estimate
-    from mcnk.quotes.measure import QuoteMoments
+    from mcnk.quotes.result import QuoteMoments
 
 _MOST_PANELS = 12
 

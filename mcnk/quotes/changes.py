@@ -1,12 +1,19 @@
 """From a clean panel to pairs of adjacent quotes, with sales and outliers handled as asked."""
 
-from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.numbers import Array
 from mcnk.quotes.panel import SAME_PRICE, Panel
+
+
+class Filters(NamedTuple):
+    """The longest dip that is a sale; the smallest log change that counts; and the largest that is believed."""
+
+    longest_sale: int
+    smallest: float
+    largest: float
 
 
 def without_flagged_sales(panel: Panel) -> Panel:
@@ -14,54 +21,51 @@ def without_flagged_sales(panel: Panel) -> Panel:
     position = np.arange(len(panel))
     source = np.maximum.accumulate(np.where(panel["sale"] & np.append(False, panel.follows()), 0, position))
     orphan = panel["sale"][source]
-    panel = _noting(
-        panel.having(price=panel["price"][source]),
-        panel["sale"] & ~orphan,
-        "sale prices replaced by the regular one",
+    replaced = panel["sale"] & ~orphan
+    panel = panel.having(price=panel["price"][source]).noting(
+        replaced, "sale prices replaced by the regular one"
     )
     return panel.without(orphan, "sale quotes with no regular price before them")
 
 
-def without_v_shapes(panel: Panel, longest: int) -> Panel:
+def _without_v_shapes(panel: Panel, longest: int) -> Panel:
     """Fill in every dip of up to ``longest`` periods after which the price returns to where it was."""
     price, follows = panel["price"].copy(), np.append(panel.follows(), False)
     observed = panel["price"]
-    starts = np.flatnonzero(follows[:-1] & (np.diff(observed) < -SAME_PRICE))
+    starts = np.flatnonzero(follows[:-1] & (np.diff(observed) < -panel.tolerance))
     for length in range(1, longest + 1):
         starts = starts[follows[starts + length]]
         gap = observed[starts + length + 1] - observed[starts]
-        returned = starts[abs(gap) <= SAME_PRICE]
+        returned = starts[abs(gap) <= panel.tolerance]
         for step in range(1, length + 1):
             price[returned + step] = np.maximum(price[returned + step], observed[returned])
-        starts = starts[gap < -SAME_PRICE]
-    return _noting(
-        panel.having(price=price), price != observed, "V-shaped sale prices replaced by the regular one"
+        starts = starts[gap < -panel.tolerance]
+    return panel.having(price=price).noting(
+        price != observed, "V-shaped sale prices replaced by the regular one"
     )
 
 
-def paired(panel: Panel, smallest: float, largest: float) -> Panel:
+def paired(panel: Panel, filters: Filters) -> Panel:
     """Return one row for each pair of adjacent quotes, with its log ``change`` and the mean of its weights."""
+    if filters.longest_sale:
+        panel = _without_v_shapes(panel, filters.longest_sale)
     follows = panel.follows()
     rows = {
-        name: values[1:][follows]
-        for name, values in panel.rows.items()
-        if name in ("item", "category", "sector")
+        name: panel[name][1:][follows] for name in panel.rows.keys() & {"item", "time", "category", "sector"}
     }
     if "weight" in panel.rows:
         rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[follows]
     change = np.diff(panel["price"])[follows]
     size = abs(change)
-    change *= size >= max(smallest, SAME_PRICE)
+    change *= size >= max(filters.smallest, panel.tolerance)
+    lone = ~(np.append(follows, False) | np.append(False, follows))
     pairs = replace(panel, rows=rows | {"change": change})
-    pairs = _noting(
-        pairs,
-        ~(np.append(follows, False) | np.append(False, follows)),
-        f"quotes with no neighbour in the {panel.period} before or after",
+    pairs = pairs.noting(lone, f"quotes with no neighbour in the {panel.period} before or after")
+    if panel.single_precision:
+        noise = (size >= SAME_PRICE) & (size < panel.tolerance)
+        pairs = pairs.noting(noise, "differences in the seventh digit counted as no change")
+    pairs = pairs.noting(
+        (size >= panel.tolerance) & (size < filters.smallest), "tiny changes counted as no change"
     )
-    pairs = _noting(pairs, (size >= SAME_PRICE) & (size < smallest), "tiny changes counted as no change")
-    pairs = pairs.without(size > largest, "pairs with a huge change")
+    pairs = pairs.without(size > filters.largest, "pairs with a huge change")
     return pairs.without(pairs["weight"] == 0, "pairs with a weight of zero") if "weight" in rows else pairs
-
-
-def _noting(panel: Panel, affected: Array, what: str) -> Panel:
-    return replace(panel, dropped=panel.dropped + Counter({what: int(np.count_nonzero(affected))}))

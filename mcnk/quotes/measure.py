@@ -1,85 +1,36 @@
 """Measure the moments of price changes in a panel of quotes."""
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from mcnk.base.errors import InputError, NoAnswerError, located, unknown, warn
-from mcnk.base.numbers import Array, Percentage, checked_seed, whole, within
-from mcnk.base.report import Printable, Report, Table
+from mcnk.base.errors import InputError, NoAnswerError, located, unknown
+from mcnk.base.numbers import checked_seed, whole, within
 from mcnk.calibration.inputs import Moments, inflation_rate
-from mcnk.calibration.sampling_error import MEASURED
 from mcnk.calibration.sectors import MAX_SECTORS, Sectors, by_sector
-from mcnk.quotes import changes, panel
+from mcnk.quotes import remedies
+from mcnk.quotes.changes import Filters, paired, without_flagged_sales
+from mcnk.quotes.cleaning import cleaned
+from mcnk.quotes.panel import Panel
+from mcnk.quotes.reading import Reading, as_quotes, read_tables
+from mcnk.quotes.result import QuoteMoments, as_moments
 from mcnk.quotes.statistics import Statistics, statistics
-from mcnk.tables import dates
-from mcnk.tables.header import Wanted
-from mcnk.tables.read import Source, read_columns, source_name
+from mcnk.tables.read import Source
+from mcnk.tables.selection import Values, as_texts, listed_values
+from mcnk.tables.sources import listed_sources, unpacked
+from mcnk.tables.spacing import PER_YEAR
 
-_USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": dates.DATE_NAMES, "price": ("price", "prices")}
-_OPTIONS = {"weight": "--weights", "sale": "--sale", "category": "--standardize", "sector": "--sector"}
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class QuoteMoments(Printable):
-    """Moments measured in price quotes.
-
-    Attributes
-    ----------
-    moments
-        What ``calibrate`` and ``write_moments`` take, with bootstrap standard errors.
-    period
-        The period between quotes.
-    quotes, items, pairs, changes
-        The rows read; the items used; their pairs of quotes in adjacent periods; and those that differ.
-    dropped
-        How much was left out or replaced, by reason.
-    """
-
-    moments: Moments | Sectors[Moments]
-    period: str
-    quotes: int
-    items: int
-    pairs: int
-    changes: int
-    dropped: Mapping[str, int]
-    _samples: Mapping[str, Statistics]
-
-    def _report(self) -> Report:
-        counts = (
-            f"{self.quotes:,} rows give {self.pairs:,} pairs of adjacent {self.period}s for "
-            f"{self.items:,} items, with {self.changes:,} price changes."
-        )
-        if isinstance(self.moments, Sectors):
-            table = self.moments._report().parts[0]
-        else:
-            meanings = (
-                f"price changes per product a {self.moments.frequency_per}",
-                "of log price changes",
-                "raw: 3 for a normal",
-                "per year",
-            )
-            rows = [
-                (key, getattr(self.moments, key), self.moments.standard_errors.get(key), text)
-                for key, text in zip(MEASURED, meanings, strict=True)
-            ]
-            table = Table(("moment", "value", "standard error", ""), rows)
-        dropped = (
-            Table(("left out or replaced", "count"), list(self.dropped.items()))
-            if self.dropped
-            else "Nothing was left out."
-        )
-        return Report(f"Moments of {self.moments.name}", [counts, table, dropped])
+_MOST_ADVISED = 5  # sectors
 
 
 def moments_from_quotes(
-    quotes: Source,
+    quotes: Source | Sequence[Source],
     *,
     id: str | Sequence[str] | None = None,
     date: str | Sequence[str] | None = None,
@@ -101,6 +52,12 @@ def moments_from_quotes(
     draws: int = 500,
     seed: int = 0,
     progress: bool = False,
+    sale_value: str | Sequence[str] | None = None,
+    keep: Values | None = None,
+    drop: Values | None = None,
+    log_prices: bool | None = None,
+    carry_forward: bool = False,
+    average_repeats: bool = False,
 ) -> QuoteMoments:
     """Measure the frequency, std and kurtosis of price changes.
 
@@ -110,7 +67,7 @@ def moments_from_quotes(
     Parameters
     ----------
     quotes
-        A DataFrame, or a file: CSV (also gzipped), Parquet, Stata or xlsx.
+        A DataFrame, a file (CSV, Parquet, Excel, Stata, SAS or SPSS), a folder or a zip archive; or a list of them.
     id, date, price
         The columns that identify an item; the date's column, or the year's and the month's; and the price's.
         Columns called id or item, date or time, and price need not be named.
@@ -137,189 +94,114 @@ def moments_from_quotes(
         and the workbook's sheet. A period longer than the quotes' keeps each item's last quote in it.
     draws, seed
         Of the bootstrap over items. With 0 draws there are no standard errors.
+    sale_value
+        The value or values in the column ``sale`` that mark one.
+    keep, drop
+        Values by column, such as ``{"flag": ["C", "N"]}``: use only the rows that have them, or all others.
+    log_prices
+        Whether the prices are natural logs. A column that looks so is refused until this is said.
+    carry_forward
+        For a log of price changes: each price holds until the item's next row, or else to the sample's end.
+    average_repeats
+        Take the mean of an item's prices in a period.
     """
-    if period not in (None, *dates.PER_YEAR):
-        raise unknown("period", period, dates.PER_YEAR)
+    if period not in (None, *PER_YEAR):
+        raise unknown("period", period, PER_YEAR)
+    if sale_value is not None and sale is None:
+        raise InputError("--sale-value needs the column that holds it, as --sale COLUMN.")
+    filters = _filters(v_filter, min_change, max_change)
+    bootstrap = whole("draws", draws, 0, 100_000), checked_seed(seed)
+    inflation = None if trend_inflation is None else inflation_rate(trend_inflation)
+    columns = {"id": id, "date": date, "price": price, "weight": weights, "sale": sale}
+    columns |= {"category": standardize, "sector": sector}
+    marks = [] if sale_value is None else as_texts(sale_value)
+    rows = listed_values("keep", keep), listed_values("drop", drop)
+    how = Reading(columns, marks, *rows, log_prices, period, date_order, decimal, sheet, progress)
+
+    with unpacked(listed_sources(quotes)) as sources:
+        tables = read_tables(sources, how)
+    place = sources[0][0] + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
+    steps = tqdm(total=3, desc="measuring", disable=not progress, leave=False, bar_format="{l_bar}{bar}|")
+    with located(place), steps:
+        raw, dates, sector_names, group, reading = as_quotes(*tables, how)
+        count = len(raw) + raw.dropped.total()
+        del tables
+        steps.update()
+        panel, first, last, spacing = cleaned(raw, dates, period, carry_forward, average_repeats)
+        del raw
+        panel = without_flagged_sales(panel) if sale else panel
+        steps.update()
+        pairs = paired(panel, filters)
+        if not len(pairs):
+            raise NoAnswerError(
+                f"no item has quotes in two adjacent {pairs.period}s. Check --id and --period."
+            )
+
+        def measure(part: Panel) -> tuple[Statistics, Moments]:
+            sample = statistics(part, correct_kurtosis, *bootstrap)
+            return sample, as_moments(sample, pairs.period, probability, inflation, Path(place).name)
+
+        samples, moments = _by_sector(pairs, sector_names, measure) if sector else _pooled(pairs, measure)
+        if correct_kurtosis and not sale:
+            remedies.warn_of_sales(panel, filters)
+        try_remedies = partial(
+            remedies.remedies, filters=filters, correct_kurtosis=correct_kurtosis, group=group
+        )
+        advice = _advice(panel, samples, sector_names, try_remedies)
+    sentences = (*reading, spacing, f"The quotes run from {first} to {last}")
+    return QuoteMoments(
+        moments,
+        pairs.period,
+        count,
+        1 + int(np.count_nonzero(~pairs.same("item"))),
+        len(pairs),
+        int(np.count_nonzero(pairs["change"])),
+        dict(pairs.dropped),
+        samples,
+        first,
+        last,
+        tuple(f"{sentence}." for sentence in sentences),
+        advice,
+    )
+
+
+def _filters(v_filter: int, min_change: float, max_change: float | None) -> Filters:
     advice = "It is a log change, so 0.1% is 0.001."
     smallest = within("min_change", min_change, 0, 0.5, advice)
     largest = math.inf if max_change is None else within("max_change", max_change, smallest, 20, advice)
-    longest, draws, seed = (
-        whole("v_filter", v_filter, 0, 60),
-        whole("draws", draws, 0, 100_000),
-        checked_seed(seed),
-    )
-    inflation = None if trend_inflation is None else inflation_rate(trend_inflation)
-    named = {
-        "id": id,
-        "date": date,
-        "price": price,
-        "weight": weights,
-        "sale": sale,
-        "category": standardize,
-        "sector": sector,
-    }
-
-    with located(source := source_name(quotes)):
-        columns = read_columns(quotes, _wanted(named), sheet=sheet, progress=progress)
-        with tqdm(
-            total=4, desc="measuring", disable=not progress, leave=False, bar_format="{l_bar}{bar}|"
-        ) as bar:
-            raw, stated, sector_names = _raw_panel(columns, decimal, date_order)
-            count = len(raw)
-            del columns
-            bar.update()
-            clean = panel.cleaned(raw, period or stated, resample=period is not None)
-            del raw
-            bar.update()
-            clean = changes.without_flagged_sales(clean) if sale else clean
-            pairs = changes.paired(
-                changes.without_v_shapes(clean, longest) if longest else clean, smallest, largest
-            )
-            if not len(pairs):
-                raise NoAnswerError(
-                    f"no item has quotes in two adjacent {pairs.period}s. Check the id and the period."
-                )
-            bar.update()
-
-            def measure(part: panel.Panel) -> tuple[Statistics, Moments]:
-                sample = statistics(part, correct_kurtosis, draws, seed)
-                return sample, _as_moments(sample, pairs.period, probability, inflation, Path(source).name)
-
-            moments: Moments | Sectors[Moments]
-            if sector:
-                parts = _split(pairs, sector_names)
-                measured = by_sector(parts, measure)
-                totals = {
-                    name: float(part["weight"].sum()) if weights else len(part)
-                    for name, part in parts.items()
-                }
-                shares = {name: total / sum(totals.values()) for name, total in totals.items()}
-                moments = Sectors(
-                    {name: replace(each, name=name) for name, (_, each) in measured.items()},
-                    shares,
-                    Path(source).name,
-                )
-            else:
-                measured = {"": measure(pairs)}
-                moments = measured[""][1]
-    items, changed = (
-        1 + np.count_nonzero(pairs["item"][1:] != pairs["item"][:-1]),
-        np.count_nonzero(pairs["change"] != 0),
-    )
-    samples = {name: sample for name, (sample, _) in measured.items()}
-    return QuoteMoments(
-        moments, pairs.period, count, int(items), len(pairs), int(changed), dict(pairs.dropped), samples
-    )
+    return Filters(whole("v_filter", v_filter, 0, 60), smallest, largest)
 
 
-def _wanted(named: Mapping[str, Any]) -> dict[str, Wanted]:
-    wanted: dict[str, Wanted] = {}
-    for role, given in named.items():
-        option = _OPTIONS.get(role, f"--{role}")
-        if given is not None and role in ("id", "date"):
-            names = list(given) if isinstance(given, list | tuple) else [given]
-            if not names:
-                raise InputError(f"{option} names no column.")
-            wanted |= {f"{role} {k}": Wanted([name], option) for k, name in enumerate(names)}
-        elif given is not None or role in _USUAL_NAMES:
-            wanted[role] = Wanted(
-                _USUAL_NAMES[role] if given is None else [given],
-                option,
-                numeric=role in ("price", "weight"),
-                by_label=role in ("sale", "sector"),
-            )
-    return wanted
+def _pooled(pairs: Panel, measure: Any) -> tuple[dict[str, Statistics], Moments | Sectors[Moments]]:
+    sample, moments = measure(pairs)
+    return {"": sample}, moments
 
 
-def _raw_panel(
-    columns: Mapping[str, Any], decimal: str | None, date_order: str | None
-) -> tuple[panel.Panel, str | None, list[str]]:
-    def several(role: str) -> list[Any]:
-        return [column for key, column in columns.items() if key.split()[0] == role]
-
-    rows = {"price": columns["price"].numbers(decimal), "item": panel.item_codes(several("id"))}
-    rows["time"], stated = dates.read_dates(several("date"), ~np.isnan(rows["price"]), date_order)
-    if "weight" in columns:
-        rows["weight"] = columns["weight"].numbers(decimal)
-    if "sale" in columns:
-        rows["sale"] = columns["sale"].flags()
-        if rows["sale"].mean() > 0.5:
-            warn(
-                f"{rows['sale'].mean():.0%} of the quotes are flagged as sales. Is the flag the wrong way round?"
-            )
-    if "category" in columns:
-        rows["category"] = columns["category"].labels()[0]
-    names = []
-    if "sector" in columns:
-        rows["sector"], labels = columns["sector"].labels()
-        names = labels.to_pylist()
-    blank = np.isnan(rows["price"]) & (rows["item"] < 0)
-    return panel.Panel(panel.Panel(rows).without(blank, "blank rows").rows), stated, names
-
-
-def _split(pairs: panel.Panel, names: list[str]) -> dict[str, panel.Panel]:
+def _by_sector(
+    pairs: Panel, names: list[str], measure: Any
+) -> tuple[dict[str, Statistics], Moments | Sectors[Moments]]:
     codes = np.flatnonzero(np.bincount(pairs["sector"])).tolist()
     if len(codes) > MAX_SECTORS:
         raise InputError(
             f"the column has {len(codes):,} sectors, and the limit is {MAX_SECTORS}. Use broader ones."
         )
-    return {
-        names[code]: pairs.without(pairs["sector"] != code, "")
-        for code in sorted(codes, key=names.__getitem__)
+    parts = {
+        names[code]: pairs.taking(pairs["sector"] == code) for code in sorted(codes, key=names.__getitem__)
     }
+    measured = by_sector(parts, measure)
+    totals = {name: float(p["weight"].sum()) if "weight" in p.rows else len(p) for name, p in parts.items()}
+    shares = {name: total / sum(totals.values()) for name, total in totals.items()}
+    members = {name: replace(each, name=name) for name, (_, each) in measured.items()}
+    title = next(iter(measured.values()))[1].name
+    return {name: sample for name, (sample, _) in measured.items()}, Sectors(members, shares, title)
 
 
-def _as_moments(
-    sample: Statistics, period: str, probability: bool, inflation: float | None, name: str
-) -> Moments:
-    table: Array = np.vstack([sample.values, sample.draws])
-    if probability:
-        if table[0, 0] >= 1:
-            raise NoAnswerError(
-                "every price changes in every period, so no finite rate gives that probability."
-            )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            table[:, 0] = -np.log1p(-table[:, 0])
-    table[:, 3] *= dates.PER_YEAR[period]
-    # Keep the data's period, unless a moments file would take the figure for a slip in units.
-    per = (
-        "month"
-        if period == "year" and table[0, 0] < 0.25
-        else "year"
-        if period.endswith("day") or table[0, 0] > 1
-        else period
-    )
-    table[:, 0] *= dates.PER_YEAR[period] / dates.PER_YEAR[per]
-    frequency, std, kurtosis, measured = table[0].tolist()
-    if std >= 0.999:
-        raise NoAnswerError(
-            f"the std of log price changes is {std:.3g}, which no model fits. Check the id and the "
-            "prices' units, or use --max-change."
-        )
-
-    draws = table[1:][np.isfinite(table[1:]).all(axis=1)]
-    if len(draws) < len(table) - 1:
-        warn(f"{len(table) - 1 - len(draws)} bootstrap draws had too few price changes, and were left out.")
-    spread = draws.std(axis=0, ddof=1) if len(draws) > 1 else np.zeros(4)
-    varying = [k for k in range(4 if inflation is None else 3) if spread[k] > 1e-12]
-    correlations: dict[str, dict[str, float]] = {}
-    for first, second in itertools.combinations(varying, 2):
-        value = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
-        correlations.setdefault(MEASURED[first], {})[MEASURED[second]] = float(value)
-    errors = {MEASURED[k]: float(spread[k]) for k in varying}
-    if inflation is None and abs(measured) > 5:
-        raise NoAnswerError(
-            f"the quotes imply inflation of {measured:.0%} a year, past the limit of 500%. Check "
-            "them, or give --trend-inflation."
-        )
-    trend = Percentage(measured) if inflation is None else inflation
-    return Moments(
-        frequency,
-        std,
-        max(kurtosis, 1.0),
-        trend,
-        frequency_per=per,
-        name=name,
-        standard_errors=errors,
-        correlations=correlations,
-    )
+def _advice(
+    panel: Panel, samples: Mapping[str, Statistics], names: list[str], try_remedies: Any
+) -> dict[str, Any]:
+    """Try the remedies wherever the kurtosis is higher than a model is sure to reach."""
+    high = [name for name, sample in samples.items() if sample.values[2] >= remedies.HIGH_KURTOSIS]
+    return {
+        name: try_remedies(panel.taking(panel["sector"] == names.index(name)) if name else panel)
+        for name in high[:_MOST_ADVISED]
+    }

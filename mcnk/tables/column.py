@@ -1,6 +1,8 @@
 """One column of a table, read as labels, numbers or flags. Text is worked on once for each distinct value."""
 
+import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,35 +10,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mcnk.base.errors import InputError, shown, unknown
+from mcnk.base.errors import InputError, shown, unknown, warn
 from mcnk.base.numbers import Array
 
 DECIMALS = ("point", "comma")
-_BLANKS = (
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "#n/a",
-    "<na>",
-    "nat",
-    "\\n",
-    ".",
-    "..",
-    "...",
-    ":",
-    "-",
-    "--",
-    "\u2013",
-    "\u2014",
-)
+BLANKS = ("", *"na n/a n.a. nan null none #n/a <na> nat \\n . .. ... : - -- \u2013 \u2014".split())
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "s", "sale"), True) | dict.fromkeys(
     ("0", "false", "f", "no", "n", "r", "regular"), False
 )
 _SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
+_TAG = r"#[a-z][a-z_]+( ?\+\w+)*"
 _CURRENCY = r"\p{Sc}|zł|Kč|kr\.?|Ft|[A-Z]{3}"
 # A number in each convention, with or without separators between thousands.
 _FORMS = {
@@ -61,8 +44,12 @@ class Column:
         values = self.values.cast(pa.string()) if pa.types.is_null(self.values.type) else self.values
         if pa.types.is_dictionary(values.type) and not self.delimiter:  # categories may include unused ones
             values = values.cast(values.type.value_type)
+        if pa.types.is_nested(values.type):
+            raise InputError(f"the column {self.name} holds lists or records. It must hold text or numbers.")
         encoded = pc.dictionary_encode(values).combine_chunks()
         distinct = encoded.dictionary
+        if "binary" in str(distinct.type):
+            distinct = pa.array([_decoded(value) for value in distinct.to_pylist()], pa.string())
         if pa.types.is_floating(distinct.type):
             distinct = pc.if_else(pc.is_nan(distinct), None, distinct)
         text = pc.utf8_trim(pc.utf8_trim(distinct.cast(pa.string()), _SPACES), '"')
@@ -70,8 +57,15 @@ class Column:
             text = pa.array(
                 [value and unicodedata.normalize("NFKC", value) for value in text.to_pylist()], pa.string()
             )
-        # A header that comes again, where files were joined, counts as a blank row.
-        merged = pc.dictionary_encode(pc.if_else(pc.is_in(text, pa.array(["", self.name])), None, text))
+        # A header that comes again, where files were joined, counts as a blank row. So does a row of HXL tags.
+        blank = pc.is_in(text, pa.array(["", self.name]))
+        if (
+            len(text)
+            and re.fullmatch(_TAG, text[0].as_py() or "")
+            and pc.sum(pc.starts_with(text, "#")).as_py() == 1
+        ):
+            blank = pc.or_(blank, pc.equal(text, text[0]))
+        merged = pc.dictionary_encode(pc.if_else(blank, None, text))
         recode = np.append(merged.indices.fill_null(-1).to_numpy(), np.int32(-1))
         indices = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
         return recode.take(indices.to_numpy()), merged.dictionary
@@ -91,7 +85,7 @@ class Column:
         text = pc.replace_substring(self._without_unit(written), "\u2212", "-")
         text = pc.replace_substring_regex(text, r"(\d)[ '\x{2019}](\d{3})", r"\1\2")
         text = pc.replace_substring_regex(text, r"(\d)[ '\x{2019}](\d{3})", r"\1\2")
-        text = pc.if_else(_is_blank(written), None, text)
+        text = pc.if_else(is_blank(written), None, text)
         decimal = decimal or self._decimal(text)
         self._require(text, written, decimal)
         thousands, mark = ",." if decimal == "point" else ".,"
@@ -102,18 +96,34 @@ class Column:
         """Return yes or no for each row. A blank is no."""
         codes, written = self.labels()
         words = [word.lower().removesuffix(".0") for word in written.to_pylist()]
-        if strange := [word for word in words if word not in _FLAGS and word not in _BLANKS]:
+        if strange := [word for word in words if word not in _FLAGS and word not in BLANKS]:
             if self.codes:
                 return self.codes.flags()
             raise InputError(
-                f"the column {self.name} holds {shown(strange[0])}; a flag is one of {', '.join(_FLAGS)}."
+                f"the column {self.name} holds {', '.join(map(shown, sorted(written.to_pylist())[:12]))}, and "
+                f"{shown(strange[0])} is neither yes nor no. Say which values mark a sale, with --sale-value."
             )
         return np.array([*(_FLAGS.get(word, False) for word in words), False])[codes]
+
+    def among(self, values: Sequence[str], option: str) -> Array:
+        """Say for each row whether it holds one of some values, as a label or as its code, in any letter case."""
+        wanted = {value.casefold().removesuffix(".0"): value for value in values}
+        found, seen = np.zeros(len(self.values), bool), set()
+        for column in filter(None, (self, self.codes)):
+            codes, written = column.labels()
+            words = [*(word.casefold().removesuffix(".0") for word in written.to_pylist()), ""]
+            found |= np.array([word in wanted for word in words])[codes]
+            seen |= set(words)
+        if absent := [value for word, value in wanted.items() if word not in seen]:
+            if len(absent) == len(wanted):
+                raise unknown(f"value of {self.name} in {option}", absent[0], self.labels()[1].to_pylist())
+            warn(f"no row has {shown(absent[0])} in the column {self.name}.")
+        return found
 
     def _without_unit(self, text: Any) -> Any:
         """Strip a currency or a per cent sign, provided that the whole column has only one."""
         unit = rf"^(?P<before>{_CURRENCY})? ?(?P<number>.*?) ?(?P<after>{_CURRENCY}|%)?$"
-        parts = pc.extract_regex(pc.if_else(_is_blank(text), "", text), f"(?s){unit}")
+        parts = pc.extract_regex(pc.if_else(is_blank(text), "", text), f"(?s){unit}")
         before, bare, after = parts.flatten()
         units = set(pc.unique(pc.binary_join_element_wise(before, after, "")).to_pylist()) - {""}
         if len(units) > 1:
@@ -149,8 +159,32 @@ class Column:
             )
 
 
-def _is_blank(text: Any) -> Any:
-    return pc.is_in(pc.utf8_lower(text), pa.array(_BLANKS))
+def joined(parts: Sequence[Column]) -> Column:
+    """Set the same column of several files one below the other, as text."""
+
+    def encoded(part: Column) -> Any:
+        codes, labels = part.labels()
+        return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), labels)
+
+    codes = joined([part.codes or part for part in parts]) if any(part.codes for part in parts) else None
+    return Column(parts[0].name, pa.chunked_array(map(encoded, parts)), parts[0].delimiter, codes)
+
+
+def clean_text(text: str) -> str:
+    """Trim one text, as ``Column.labels`` does."""
+    trimmed = text.strip(_SPACES).strip('"')
+    return trimmed if trimmed.isascii() else unicodedata.normalize("NFKC", trimmed)
+
+
+def _decoded(value: bytes | None) -> str | None:
+    """Read bytes as the text that they spell or else, as with a UUID, in hexadecimal."""
+    text = None if value is None else value.decode(errors="replace")
+    return value.hex() if value and text and not (text.isprintable() and "\ufffd" not in text) else text
+
+
+def is_blank(text: Any) -> Any:
+    """Say which texts stand for a missing value."""
+    return pc.is_in(pc.utf8_lower(text), pa.array(BLANKS))
 
 
 def conventions(text: Any) -> set[str]:

@@ -1,204 +1,205 @@
-"""Dates as offices write them, and the period that their spacing shows."""
+"""Put the rows of a table in order of time, and say how their dates were read."""
 
 import datetime
-import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from mcnk.base.errors import InputError, shown, unknown
+from mcnk.base.errors import InputError, unknown
 from mcnk.base.numbers import Array
-from mcnk.tables.column import Column
-from mcnk.tables.header import tidy
-
-ORDERS = ("day-first", "month-first")
-PER_YEAR = {"day": 365.25, "weekday": 261, "week": 52, "month": 12, "quarter": 4, "year": 1}
-DATE_NAMES = ("date", "time", "period", "month", "week", "time_period")
-MISSING = np.iinfo(np.int32).min
+from mcnk.tables import date_forms, spacing
+from mcnk.tables.column import Column, is_blank
+from mcnk.tables.date_forms import ORDERS, Fields, unreadable
+from mcnk.tables.date_numbers import from_numbers, settle_parts
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
-_GAPS = {"day": (1, 1), "week": (5, 9), "month": (20, 45), "quarter": (75, 105), "year": (330, 400)}
-_MONTH_NAMES = "january february march april may june july august september october november december".split()
-_TIME = re.compile(r"[t ]+\d{1,2}:\d\d.*$")
-_Y, _S = r"(?P<year>\d{4})", r"[-/. ]"
-_NAME = r"(?P<name>[a-z]{3,9})\.?"
-_PATTERNS = [
-    re.compile(pattern)
-    for pattern in (
-        rf"{_Y}(?:(?P<month>\d\d)(?P<day>\d\d)?)?(?:\.0)?",
-        rf"{_Y}{_S}(?P<month>\d\d?){_S}(?P<day>\d\d?)",
-        rf"{_Y}(?:[-/:. ]?m|[-/: ])(?P<month>\d\d?)",
-        rf"{_Y}\.(?P<month>\d\d)",
-        rf"{_Y}[-/:. ]?q(?P<quarter>\d)",
-        rf"q(?P<quarter>\d){_S}?{_Y}",
-        rf"{_Y}[-/:. ]?w(?P<week>\d\d?)",
-        rf"(?P<month>\d\d?){_S}{_Y}",
-        rf"(?P<first>\d\d?){_S} ?(?P<second>\d\d?){_S} ?(?P<year>\d{{4}}|\d\d)",
-        rf"(?P<day>\d\d?)\.?{_S}?{_NAME},?{_S}?(?P<year>\d{{4}}|\d\d)",
-        rf"{_NAME} (?P<day>\d\d?),? {_Y}",
-        rf"{_NAME}{_S}?(?P<year>\d{{4}}|\d\d)",
-        rf"{_Y}{_S}?{_NAME}",
-        rf"{_Y}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
-    )
-]
+_CLOCK = (
+    r"(?is)^(?P<day>.*?)(?:[t :]+(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?.*)?$"
+)
+_WEEKS_IN = {"week": 1, "fortnight": 2, "four-week": 4}
+_UNITS = ("day", *_WEEKS_IN, "month", "quarter", "year")
 
 
 class Dates(NamedTuple):
-    """Days since 1970 for each row, MISSING where blank; and the period, if the dates' form states it."""
+    """The distinct dates of a table, earliest first.
 
-    days: Array
-    stated: str | None
+    ``ranks`` gives each row's place among them, or -1. ``days`` count from 1970, and numbered periods have
+    none. ``unit`` is the period that the dates' form states, and ``numbers`` count such periods.
+    """
+
+    ranks: Array
+    labels: Any
+    days: Array | None
+    numbers: Array | None
+    unit: str | None
+    reading: str
+
+    def numbered(self, period: str) -> Array:
+        """Number the period in which each date falls, so that adjacent periods differ by 1."""
+        if self.numbers is not None and period == self.unit:
+            return self.numbers
+        if self.days is None:
+            raise InputError(
+                f"its periods are numbered {self.unit}s with no calendar, so they cannot be grouped by the "
+                f"{period}. Give --period {self.unit}, or dates."
+            )
+        return spacing.period_numbers(self.days, period)
 
 
-def read_dates(columns: Sequence[Column], used: Array, order: str | None) -> Dates:
-    """Read one column of dates, or a year and then a month, quarter or week. Only rows in use must be dates."""
+def read_dates(
+    columns: Sequence[Column], used: Array, order: str | None = None, period: str | None = None
+) -> Dates:
+    """Read one column of dates, or the year and one or two finer ones. Only rows in use must be dates.
+
+    ``period`` says what bare numbers count, where the table does not show it.
+    """
     if order not in (None, *ORDERS):
         raise unknown("date order", order, ORDERS)
-    if not 0 < len(columns) < 3:
-        raise InputError("the date is one column, or two: the year, and then the month, quarter or week.")
-    codes, labels = columns[0].labels()
-    texts, name = labels.to_pylist(), ",".join(column.name for column in columns)
-    if len(columns) == 2:
-        second, parts = columns[1].labels()
-        letter = next((key for key in "qw" if tidy(columns[1].name).startswith(key)), "")
-        distinct, joint = np.unique(codes.astype(np.int64) * len(parts) + second, return_inverse=True)
-        codes = np.where((codes < 0) | (second < 0), -1, joint)
-        pairs = (
-            (texts[k // len(parts)], parts[k % len(parts)].as_py().lower()) for k in distinct.clip(0).tolist()
-        )
-        texts = [
-            f"{year.removesuffix('.0')}-{letter}{part.removesuffix('.0').removeprefix(letter)}"
-            for year, part in pairs
-        ]
+    name = ",".join(column.name for column in columns)
+    codes, labels = _joined(columns)
+    occurring = np.flatnonzero(np.bincount(codes[used] + 1, minlength=len(labels) + 1)[1:])
+    occurring = occurring[~np.array(is_blank(labels.take(occurring)), bool)]
+    if not len(occurring):
+        raise InputError(f"the column {name} holds no date beside a number. Name the dates with --date.")
+    written, seconds = _without_clock(labels.take(occurring))
+    texts, which = written.dictionary.to_pylist(), written.indices.to_numpy()
 
-    occurring = (
-        range(len(texts))
-        if used.all() and len(columns) == 1
-        else np.flatnonzero(np.bincount(codes[used] + 1, minlength=1)[1:]).tolist()
+    found = _fields(texts, name, period)
+    settle_parts(found, columns[-1].name if len(columns) == 2 else name, period)
+    order = date_forms.settle_order(found, name, order)
+    unit = _one_unit(found, name)
+    days, numbers = _counted(found, unit, name)
+
+    keys = (days if numbers is None else numbers)[which] * 86_400.0 + seconds
+    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+    ranks = np.full(len(labels) + 1, -1, np.int32)
+    ranks[occurring] = places
+    counted = "count" in found[texts[0]]
+    form = f"numbered {unit}s" if counted else f"{unit}s" + (f", {order.replace('-', ' ')}" if order else "")
+    return Dates(
+        ranks[codes],
+        labels.take(occurring[firsts]),
+        None if counted else days[which[firsts]],
+        None if numbers is None else numbers[which[firsts]],
+        unit if counted or unit not in ("day", "month") else None,
+        f"Dates are from {name.strip() or 'the column with no name'}, read as {form}",
     )
-    fields = {
-        code: _fields(texts[code], name)
-        for code in occurring
-        if texts[code].lower() not in ("na", "n/a", "nan", "nat", "null")
-    }
-    _settle_order(fields, texts, name, order)
-    days = np.full(len(texts) + 1, MISSING, np.int32)
-    for code, found in fields.items():
-        try:
-            days[code] = _date(found).toordinal() - _EPOCH
-        except ValueError:
-            raise _unreadable(texts[code], name) from None
-    forms = {
-        next((unit for unit in ("day", "week", "month", "quarter") if unit in found), "year")
-        for found in fields.values()
-    }
-    if len(forms) > 1 and forms != {"day", "month"}:
+
+
+def written_unit(text: str) -> str | None:
+    """Return the unit that one text shows by itself, "number" for a bare one, or None if it is no date."""
+    if date_forms.is_number(text):
+        return "number"
+    if text.count(":") and len(text) > 10:
+        text = _without_clock(pa.array([text]))[0].dictionary[0].as_py()
+    found = date_forms.fields(text)
+    if found is None:
+        return None
+    return "day" if "first" in found else "part" if "part" in found else _unit(found)
+
+
+def _joined(columns: Sequence[Column]) -> tuple[Array, Any]:
+    """Return a code for each row, and each code's text. Several columns are joined, the year first."""
+    if not 0 < len(columns) < 4:
         raise InputError(
-            f"the column {name} mixes dates by the {' and by the '.join(sorted(forms))}. Keep one kind."
+            "the date is one column; or the year and its month, quarter or week; or YEAR,MONTH,DAY."
         )
-    return Dates(days[codes], forms.pop() if forms & {"week", "quarter", "year"} else None)
-
-
-def period_of(gaps: Array) -> str:
-    """Name the period, from the days between successive dates of a series. Gaps in it may be long."""
-    counts = np.bincount(gaps[gaps > 0].clip(max=401), minlength=402)
-    shares = {
-        name: counts[low : high + 1].sum() / max(counts.sum(), 1) for name, (low, high) in _GAPS.items()
-    }
-    likeliest = max(shares, key=shares.__getitem__)
-    if shares[likeliest] < 0.25:
-        typical = (
-            f"typically {int(np.median(gaps[gaps > 0]))} days apart"
-            if counts.any()
-            else "never more than one for an item (are ids blank, as under merged cells?)"
-        )
-        raise InputError(
-            f"the dates are {typical}, which is no day, week, month, quarter or year. Check the "
-            "date and id columns, or give --period."
-        )
-    return next(name for name, share in shares.items() if share >= shares[likeliest] / 2)
-
-
-def skips_weekends(days: Array) -> bool:
-    """Say whether daily dates span a weekend and never fall on one."""
-    return bool(np.ptp(days) > 4 and ((days + 3) % 7).max() < 5)
-
-
-def period_numbers(days: Array, period: str) -> Array:
-    """Number the periods that some days fall in, so that adjacent periods differ by 1."""
-    first = int(days.min())
-    span = np.arange(first, int(days.max()) + 1)
-    if period == "weekday":
-        numbers = (span + 3) // 7 * 5 + np.minimum((span + 3) % 7, 4)
-    elif period in ("day", "week"):
-        numbers = span if period == "day" else (span + 3) // 7  # weeks start on Monday
-    else:
-        numbers = span.astype("datetime64[D]").astype("datetime64[M]").astype(int) // (
-            12 // int(PER_YEAR[period])
-        )
-    return numbers.astype(np.int32).take(days - first)
-
-
-def _fields(text: str, column: str) -> dict[str, int]:
-    plain = _TIME.sub("", text.lower())
-    match = next(filter(None, (pattern.fullmatch(plain) for pattern in _PATTERNS)), None)
-    if match is None:
-        raise _unreadable(text, column)
-    found = {key: value for key, value in match.groupdict().items() if value}
-    if word := found.pop("name", None):
-        found["month"] = next(
-            (str(k) for k, month in enumerate(_MONTH_NAMES, 1) if month.startswith(word)), "0"
-        )
-    numbers = {key: int(value) for key, value in found.items()}
-    if len(found["year"]) == 2:
-        numbers["year"] += 2000 if numbers["year"] < 50 else 1900
-    return numbers
-
-
-def _settle_order(
-    fields: dict[int, dict[str, int]], texts: list[str], column: str, order: str | None
-) -> None:
-    """Decide for the whole column whether the day or the month comes first."""
-    open_ = {code: found for code, found in fields.items() if "first" in found}
-    if order is None and (short := [code for code in open_ if re.match(r"\d\d-\d\d-\d\d\b", texts[code])]):
-        raise InputError(
-            f"in the column {column}, {shown(texts[short[0]])} is ambiguous: the year could come first. If it "
-            "does, write it with four digits. If not, give --date-order day-first or month-first."
-        )
-    if order is None and (
-        doubtful := [code for code, found in open_.items() if found["first"] != found["second"]]
+    if len(columns) == 1:
+        return columns[0].labels()
+    parts = [column.labels() for column in columns]
+    if not (
+        years := [k for k, (_, text) in enumerate(parts) if len(text) and len(text[0].as_py()) in (4, 6)]
     ):
-        evidence = [any(found[place] > 12 for found in open_.values()) for place in ("first", "second")]
-        if evidence[0] == evidence[1]:
-            raise InputError(
-                f"in the column {column}, {shown(texts[doubtful[0]])} is ambiguous: the day or the month could "
-                "come first. Say which, with --date-order day-first or --date-order month-first."
-            )
-        order = ORDERS[evidence[1]]
-    for found in open_.values():
-        found["day"], found["month"] = (
-            (found["second"], found["first"]) if order == "month-first" else (found["first"], found["second"])
+        raise InputError(f"none of {', '.join(c.name for c in columns)} holds a year. Check --date.")
+    units = [date_forms.unit_named(column.name) for column in columns]
+    year = min(years, key=lambda k: not parts[k][1][0].as_py()[0].isdigit())
+    if len(columns) == 3 and year and not {"day", "month"} & set(units):
+        raise InputError("give the three columns of --date in the order YEAR,MONTH,DAY.")
+    places = sorted(range(len(parts)), key=lambda k: (k != year, units[k] == "day", units[k] != "month"))
+    parts = [parts[k] for k in places]
+    blank = np.any([codes < 0 for codes, _ in parts], axis=0)
+    sizes = [max(len(text), 1) for _, text in parts]
+    distinct, joint = np.unique(
+        np.ravel_multi_index([codes.clip(0) for codes, _ in parts], sizes), return_inverse=True
+    )
+    pieces = [
+        pc.replace_substring_regex(text.take(chosen), r"\.0$", "")
+        if len(text)
+        else pa.array([""] * len(chosen))
+        for (_, text), chosen in zip(parts, np.unravel_index(distinct, sizes), strict=True)
+    ]
+    return np.where(blank, -1, joint), pc.binary_join_element_wise(*pieces, " ")
+
+
+def _without_clock(labels: Any) -> tuple[Any, Array]:
+    """Return the dates as a dictionary, and the seconds since local midnight."""
+    day, hour, minute, second, half = pc.extract_regex(labels, _CLOCK).flatten()
+    hours, minutes, seconds = (
+        pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy() for part in (hour, minute, second)
+    )
+    am, pm = (np.array(pc.equal(pc.utf8_lower(half), word), bool) for word in ("am", "pm"))
+    hours = np.where(am | pm, hours % 12 + 12 * pm, hours)
+    return pc.dictionary_encode(day), np.minimum(3600 * hours + 60 * minutes + seconds, 86_399.999)
+
+
+def _fields(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
+    if all(map(date_forms.is_number, texts)):
+        return from_numbers(texts, column, period)
+    found = {}
+    for text in texts:
+        bare_year = {"year": int(text)} if len(text) == 4 and text.isdecimal() else None
+        if (each := date_forms.fields(text) or bare_year) is None:
+            raise unreadable(text, column)
+        found[text] = each
+    return found
+
+
+def _unit(found: Fields) -> str:
+    return next(unit for unit in _UNITS if unit in found)
+
+
+def _one_unit(found: dict[str, Fields], column: str) -> str:
+    units = {_unit(each) for each in found.values()}
+    if len(units) > 1 and units != {"day", "month"}:
+        raise InputError(
+            f"the column {column} mixes dates by the {' and by the '.join(sorted(units))}. Keep one kind."
         )
+    return min(units, key=_UNITS.index)
 
 
-def _date(found: dict[str, int]) -> datetime.date:
+def _counted(found: dict[str, Fields], unit: str, column: str) -> tuple[Array, Array | None]:
+    """Return each date's day and, where days alone do not say which periods are adjacent, its number."""
+    if "count" in next(iter(found.values())):
+        counts = np.array([each["count"] for each in found.values()], np.int32)
+        return counts, counts
+    days = []
+    for text, each in found.items():
+        try:
+            days.append(_day(each, unit))
+        except ValueError:
+            raise unreadable(text, column) from None
+    if unit not in _WEEKS_IN:
+        return np.array(days, np.int32), None
+    # A year has a 53rd week if the data have one. Only the form 2020-W52 promises the ISO calendar.
+    years, parts = np.array([(each["year"], each[unit]) for each in found.values()]).T
+    span, iso = range(years.min(), years.max() + 1), all("-w" in text.lower() for text in found)
+    usual = [datetime.date(y, 12, 28).isocalendar().week if iso else 52 // _WEEKS_IN[unit] for y in span]
+    lengths = np.array(usual)
+    np.maximum.at(lengths, years - span.start, parts)
+    return np.array(days, np.int32), ((lengths.cumsum() - lengths)[years - span.start] + parts).astype(
+        np.int32
+    )
+
+
+def _day(found: Fields, unit: str) -> int:
     if not 1500 <= found["year"] <= 9000:
         raise ValueError
-    if "week" in found:
-        return datetime.date.fromisocalendar(found["year"], found["week"], 1)
-    return datetime.date(
-        found["year"], found.get("month", 3 * found.get("quarter", 1) - 2), found.get("day", 1)
-    )
-
-
-def _unreadable(text: str, column: str) -> InputError:
-    serial = (
-        " If it is a spreadsheet's day number, format the column as dates."
-        if re.fullmatch(r"\d{5}(\.\d+)?", text)
-        else ""
-    )
-    return InputError(
-        f"the column {column} holds {shown(text)}, which is no date that mcnk reads. It reads forms such as "
-        f"2024-03-31, 31/03/2024, 2024-03, 202403, Mar 2024, 2024Q1 and 2024-W13.{serial}"
-    )
+    if unit in _WEEKS_IN:
+        if not 0 <= (weeks := (found[unit] - 1) * _WEEKS_IN[unit]) <= 52:
+            raise ValueError
+        return datetime.date.fromisocalendar(found["year"], 1, 1).toordinal() + 7 * weeks - _EPOCH
+    month = found.get("month", 3 * found.get("quarter", 1) - 2)
+    return datetime.date(found["year"], month, found.get("day", 1)).toordinal() - _EPOCH

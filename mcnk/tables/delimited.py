@@ -22,6 +22,7 @@ from mcnk.tables.column import conventions
 from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
 
 MAX_BYTES = 4 * 2**30
+_MAX_WHOLE_BYTES = 200 * 2**20
 _DELIMITERS = ",;\t|"
 _SAMPLE_BYTES = 1 << 18
 _MOST_IRREGULAR_ROWS = 200_000
@@ -44,7 +45,7 @@ def read_delimited(
 ) -> tuple[dict[str, Any], Layout]:
     """Return the wanted columns as text, so that ids keep their zeros, except for numbers beyond doubt."""
     layout = _layout(path, wanted)
-    content = _as_utf8(path, layout, progress)
+    content = _as_utf8(path, layout.encoding, layout.offset, MAX_BYTES, progress)
     # Ids and dates repeat, so they take far less time and memory as dictionaries.
     kept = {
         str(position): pa.string() if wanted[role].numeric else pa.dictionary(pa.int32(), pa.string())
@@ -100,50 +101,106 @@ def _is_plain(sample: list[list[str]], position: int) -> bool:
     }
 
 
-def _as_utf8(path: PathLike, layout: Layout, progress: bool) -> bytearray:
+def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], str]:
+    """Return every row, padded to one length, and the delimiter that splits most rows alike."""
+    encoding, lines = _start(path)[1:]
+
+    def evenness(delimiter: str) -> tuple[int, bool]:
+        widths = Counter(len(row) for row in _split(lines, delimiter)[0] if len(row) > 1)
+        return max(widths.values(), default=0), delimiter != ","  # decimal commas also split rows evenly
+
+    delimiter = max(_DELIMITERS, key=evenness)
+    text = _as_utf8(path, encoding, 0, _MAX_WHOLE_BYTES, False).decode().replace("\ufeff", "")
+    if not any(delimiter in line for line in lines if re.search("[A-Za-z]", line)):
+        delimiter = "\t"  # a single column
+    rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
+    used = [
+        len(row) - next((k for k, cell in enumerate(reversed(row)) if cell.strip()), len(row)) for row in rows
+    ]
+    width = max(used, default=0)
+    if len(rows) * width > most_cells:
+        raise InputError(f"it has over {most_cells:,} cells, the limit for this layout.")
+    # A row that is longer than every row of words has an unquoted delimiter in it.
+    headers = [
+        len(row) for row in rows[:MAX_TITLE_ROWS] if all(re.search(r"[^\d\W]|^$", cell) for cell in row[1:])
+    ]
+    if max(headers, default=0) > 1 and max(headers) > width / 3:
+        for row in rows:
+            _check_width(row, max(headers), delimiter)
+    return [(row + [""] * width)[:width] for row in rows if width], delimiter
+
+
+def _as_utf8(path: PathLike, encoding: str, offset: int, limit: int, progress: bool) -> bytearray:
     """Read the data as UTF-8. A byte that the encoding lacks becomes an escape, so ids stay distinct."""
-    content, decoder = bytearray(), codecs.getincrementaldecoder(layout.encoding)(errors="backslashreplace")
-    size = None if os.fspath(path).lower().endswith(".gz") else os.path.getsize(path)
+    content, decoder = bytearray(), codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
+    size = _unpacked_size(path, limit)
+    if size > limit:
+        raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
     with (
         _opened(path) as file,
         tqdm(total=size, desc="reading", unit="B", unit_scale=True, disable=not progress, leave=False) as bar,
     ):
-        file.read(layout.offset)
+        file.read(offset)
         while block := file.read(1 << 22):
-            plain = layout.encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]
+            plain = encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]
             content += block if plain else decoder.decode(block).encode()
             bar.update(len(block))
-            if len(content) > MAX_BYTES:
-                raise InputError(f"it unpacks to more than {MAX_BYTES // 2**20:,} MB, the limit.")
     while content.endswith((b"\x1a", b"\0")):
         content.pop()
     return content
 
 
+def _unpacked_size(path: PathLike, limit: int) -> int:
+    """Count a file's bytes up to a limit, without holding them. Gzip records its size only modulo 4 GB."""
+    if not _is_packed(path):
+        return os.path.getsize(path)
+    size = 0
+    with _opened(path) as file:
+        while size <= limit and (block := file.read(1 << 20)):
+            size += len(block)
+    return size
+
+
+def _is_packed(path: PathLike) -> bool:
+    return os.fspath(path).lower().endswith(".gz")
+
+
 def _opened(path: PathLike) -> Any:
-    return gzip.open(path) if os.fspath(path).lower().endswith(".gz") else open(path, "rb")
+    return gzip.open(path) if _is_packed(path) else open(path, "rb")
 
 
-def _layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
+def _start(path: PathLike) -> tuple[bytes, str, list[str]]:
+    """Return a file's first bytes, its encoding and its first lines."""
     with _opened(path) as file:
         sample = file.read(_SAMPLE_BYTES)
     encoding = encoding_of(sample)
     text = sample.decode(encoding, errors="replace")
     if "\0" in text[:2000]:
         raise InputError(
-            "it is not text. mcnk reads .csv, .csv.gz, .parquet, .dta and .xlsx, by the file's ending."
+            "it is not text. mcnk reads CSV, Parquet, Excel, Stata, SAS, SPSS and MATLAB files, by their endings."
         )
-    lines = list(itertools.islice(io.StringIO(text.replace("\ufeff", " "), newline=""), 2 * MAX_TITLE_ROWS))
+    lines = io.StringIO(text.replace("\ufeff", " "), newline="")
+    return sample, encoding, list(itertools.islice(lines, 2 * MAX_TITLE_ROWS))
+
+
+def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """Return the rows of some lines, and the line at which each ends."""
+    reader = csv.reader(
+        (line[:100_000].replace("\0", "") for line in lines), delimiter=delimiter, skipinitialspace=True
+    )
+    rows, ends = [], []
+    with contextlib.suppress(csv.Error):
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    return rows, ends
+
+
+def _layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
+    sample, encoding, lines = _start(path)
     seen = []
     for delimiter in _DELIMITERS:
-        reader = csv.reader(
-            (line[:100_000].replace("\0", "") for line in lines), delimiter=delimiter, skipinitialspace=True
-        )
-        rows, ends = [], []
-        with contextlib.suppress(csv.Error):
-            for row in reader:
-                rows.append(row)
-                ends.append(reader.line_num)
+        rows, ends = _split(lines, delimiter)
         seen += rows[:MAX_TITLE_ROWS]
         if found := find_header(rows, wanted):
             number, positions = found

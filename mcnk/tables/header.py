@@ -9,6 +9,12 @@ from mcnk.base.errors import InputError, shown
 MAX_TITLE_ROWS = 100
 
 
+class NoHeaderError(InputError):
+    """No row names the wanted columns, so the table may have another layout."""
+
+    missing: Sequence[str] = ()
+
+
 class Wanted(NamedTuple):
     """The names that a column may have, and the option that names it."""
 
@@ -61,8 +67,13 @@ def no_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) ->
     if not any(filled):
         return InputError("it is empty.")
     header = min(filled, key=lambda row: (len(missing(row)), -len(row)))
-    want, found = missing(header)[0], ", ".join(shown(cell) for cell in header[:40])
-    return InputError(
+    want, found = (
+        (missing(header) or list(wanted.values()))[0],
+        ", ".join(shown(cell) for cell in header[:40]),
+    )
+    error = NoHeaderError(
         f"it has no column {' or '.join(map(shown, want.names))}. Name the column with "
         f"{want.option}. The columns seem to be: {found}."
     )
+    error.missing = [name for each in missing(header) for name in each.names]
+    return error

@@ -1,0 +1,83 @@
+"""What each way to filter quotes would do to their kurtosis. None of them lowers it in every panel."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError, collect_warnings, warn
+from mcnk.quotes.changes import Filters, paired
+from mcnk.quotes.panel import Panel
+from mcnk.quotes.statistics import statistics
+
+HIGH_KURTOSIS = 6.0  # Calvo's, and the most that Calvo-plus reaches at low inflation
+_MOST_QUOTES = 300_000
+
+
+class Remedies(NamedTuple):
+    """The kurtosis with each option added, and whether it comes from a sample of the items."""
+
+    kurtosis: dict[str, float]
+    sampled: bool
+
+    def __str__(self) -> str:
+        listed = "; ".join(f"{option} gives {value:.3g}" for option, value in self.kurtosis.items())
+        return f"In {'a sample of ' * self.sampled}these quotes, adding {listed}." if listed else ""
+
+
+def remedies(panel: Panel, filters: Filters, correct_kurtosis: bool, group: tuple[str, int]) -> Remedies:
+    """Try each option that is not in use. ``group`` names the first id column, and takes items to its codes."""
+    sample, (column, stride) = _sampled(panel), group
+    pairs = paired(sample, filters)
+    trials: dict[str, Callable[[], float]] = {}
+    if not filters.longest_sale:
+        trials["--v-filter 2"] = lambda: _kurtosis(
+            paired(sample, filters._replace(longest_sale=2)), correct_kurtosis
+        )
+    if len(sizes := abs(pairs["change"][pairs["change"] != 0])):
+        cut = float(f"{np.quantile(sizes, 0.99):.2g}")
+        trials[f"--max-change {cut:g}"] = lambda: _kurtosis(
+            paired(sample, filters._replace(largest=cut)), correct_kurtosis
+        )
+    if filters.smallest < 0.01:
+        trials["--min-change 0.01"] = lambda: _kurtosis(
+            paired(sample, filters._replace(smallest=0.01)), correct_kurtosis
+        )
+    if stride and "category" not in pairs.rows and column != "the header":
+        codes = np.unique(pairs["item"] // stride, return_inverse=True)[1]
+        trials[f"--standardize {column}"] = lambda: _kurtosis(pairs.having(category=codes), correct_kurtosis)
+    if not correct_kurtosis:
+        trials["--correct-kurtosis"] = lambda: _kurtosis(pairs, True)
+    found = {}
+    for option, trial in trials.items():
+        with contextlib.suppress(NoAnswerError):
+            found[option] = trial()
+    return Remedies(found, len(sample) < len(panel))
+
+
+def warn_of_sales(panel: Panel, filters: Filters) -> None:
+    """A sale is two large changes of one item, which the correction of kurtosis takes for the item's scale."""
+    sample = _sampled(panel)
+    pairs, regular = paired(sample, filters), paired(sample, filters._replace(longest_sale=2))
+    share = 1 - np.count_nonzero(regular["change"]) / (np.count_nonzero(pairs["change"]) or 1)
+    if not filters.longest_sale and share > 0.05:
+        with contextlib.suppress(NoAnswerError):
+            warn(
+                f"{share:.0%} of the price changes start or end a sale, which --correct-kurtosis mistakes for "
+                "differences between items, so it corrects too much. Remove sales first, with --sale or "
+                f"--v-filter. Uncorrected, the kurtosis is {_kurtosis(pairs, False):.4g}."
+            )
+
+
+def _sampled(panel: Panel) -> Panel:
+    if len(panel) <= _MOST_QUOTES:
+        return panel
+    starts = np.flatnonzero(np.append(True, ~panel.same("item")))
+    chosen = np.random.default_rng(0).random(len(starts)) < max(_MOST_QUOTES / len(panel), 50 / len(starts))
+    return panel.taking(np.flatnonzero(np.repeat(chosen, np.diff(starts, append=len(panel)))))
+
+
+def _kurtosis(pairs: Panel, corrected: bool) -> float:
+    with collect_warnings():
+        return float(statistics(pairs, corrected, 0, 0).values[2])

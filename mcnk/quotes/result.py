@@ -1,0 +1,136 @@
+"""What is measured in price quotes."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.numbers import Array, Percentage
+from mcnk.base.periods import PERIODS_PER_YEAR
+from mcnk.base.report import Printable, Report, Table
+from mcnk.calibration.inputs import Moments
+from mcnk.calibration.sampling_error import MEASURED
+from mcnk.calibration.sectors import Sectors
+from mcnk.quotes.remedies import Remedies
+from mcnk.quotes.statistics import Statistics
+from mcnk.tables.spacing import PER_YEAR
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class QuoteMoments(Printable):
+    """Moments measured in price quotes.
+
+    Attributes
+    ----------
+    moments
+        What ``calibrate`` and ``write_moments`` take, with bootstrap standard errors.
+    period
+        The period between quotes.
+    quotes, items, pairs, changes
+        The rows read; the items used; their pairs of quotes in adjacent periods; and those that differ.
+    dropped
+        How much was left out or replaced, by reason.
+    first, last, reading
+        The first and last date, as written; and what was taken for the layout, the dates and the period.
+    """
+
+    moments: Moments | Sectors[Moments]
+    period: str
+    quotes: int
+    items: int
+    pairs: int
+    changes: int
+    dropped: Mapping[str, int]
+    _samples: Mapping[str, Statistics]
+    first: str = ""
+    last: str = ""
+    reading: tuple[str, ...] = ()
+    _remedies: Mapping[str, Remedies] = field(default_factory=dict)
+
+    @property
+    def remedies(self) -> dict[str, dict[str, float]]:
+        """Where the kurtosis is 6 or more, what it would be with each further option. The key is the sector, or ""."""
+        return {name: dict(each.kurtosis) for name, each in self._remedies.items()}
+
+    def _report(self) -> Report:
+        counts = (
+            f"{self.quotes:,} rows give {self.pairs:,} pairs of adjacent {self.period}s for "
+            f"{self.items:,} items, with {self.changes:,} price changes."
+        )
+        if isinstance(self.moments, Sectors):
+            table = self.moments._report().parts[0]
+        else:
+            meanings = (
+                f"price changes per product a {self.moments.frequency_per}",
+                "of log price changes",
+                "raw: 3 for a normal",
+                "per year",
+            )
+            rows = [
+                (key, getattr(self.moments, key), self.moments.standard_errors.get(key), text)
+                for key, text in zip(MEASURED, meanings, strict=True)
+            ]
+            table = Table(("moment", "value", "standard error", ""), rows)
+        dropped = (
+            Table(("left out or replaced", "count"), list(self.dropped.items()))
+            if self.dropped
+            else "Nothing was left out."
+        )
+        advice = [f"{name or 'The kurtosis is high'}: {each}" for name, each in self._remedies.items()]
+        return Report(
+            f"Moments of {self.moments.name}", [" ".join(self.reading), counts, table, dropped, *advice]
+        )
+
+
+def as_moments(
+    sample: Statistics, period: str, probability: bool, inflation: float | None, name: str
+) -> Moments:
+    """Bring a sample's statistics, which are per period, to the units of a moments file."""
+    table: Array = np.vstack([sample.values, sample.draws])
+    if probability:
+        if table[0, 0] >= 1:
+            raise NoAnswerError(
+                "every price changes in every period, so no finite rate gives that probability."
+            )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            table[:, 0] = -np.log1p(-table[:, 0])
+    table[:, 3] *= PER_YEAR[period]
+    # Keep the data's period, unless a moments file would take the figure for a slip in units.
+    per = period if period in PERIODS_PER_YEAR and table[0, 0] <= 1 else "year"
+    per = "month" if per == "year" and table[0, 0] * PER_YEAR[period] < 0.25 else per
+    table[:, 0] *= PER_YEAR[period] / PER_YEAR[per]
+    frequency, std, kurtosis, measured = table[0].tolist()
+    if std >= 0.999:
+        raise NoAnswerError(
+            f"the std of log price changes is {std:.3g}, which no model fits. Check the id and the "
+            "prices' units, or use --max-change."
+        )
+
+    draws = table[1:][np.isfinite(table[1:]).all(axis=1)]
+    if len(draws) < len(table) - 1:
+        warn(f"{len(table) - 1 - len(draws)} bootstrap draws had too few price changes, and were left out.")
+    spread = draws.std(axis=0, ddof=1) if len(draws) > 1 else np.zeros(4)
+    varying = [k for k in range(4 if inflation is None else 3) if spread[k] > 1e-12]
+    correlations: dict[str, dict[str, float]] = {}
+    for first, second in itertools.combinations(varying, 2):
+        value = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
+        correlations.setdefault(MEASURED[first], {})[MEASURED[second]] = float(value)
+    errors = {MEASURED[k]: float(spread[k]) for k in varying}
+    if inflation is None and abs(measured) > 5:
+        raise NoAnswerError(
+            f"the quotes imply inflation of {measured:.0%} a year, past the limit of 500%. Check "
+            "them, or give --trend-inflation."
+        )
+    trend = Percentage(measured) if inflation is None else inflation
+    return Moments(
+        frequency,
+        std,
+        max(kurtosis, 1.0),
+        trend,
+        frequency_per=per,
+        name=name,
+        standard_errors=errors,
+        correlations=correlations,
+    )

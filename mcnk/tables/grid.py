@@ -1,0 +1,79 @@
+"""A whole table as rows of cells, for layouts that its column names do not reveal."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mcnk.base.numbers import Array
+from mcnk.tables.column import Column, clean_text
+from mcnk.tables.dates import written_unit
+from mcnk.tables.header import MAX_TITLE_ROWS
+
+MAX_CELLS = 20_000_000
+_NUMERIC = re.compile(r"(?:[A-Z]{3})?\W*\d[\d\W]*(?:[eE][-+]?\d+)?\D{0,5}")
+_STATUS_FLAG = re.compile(r"(?<=[\d:])(?: ?[a-z]{1,3}| ?\([a-z]{1,3}\)|\*+)$")  # Eurostat's "1.5 p"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of equal length. A cell is a number, or text as written. ``per_cent`` asks after a cell's format."""
+
+    rows: list[list[Any]]
+    delimiter: str = ""
+    per_cent: Callable[[int, int], bool] | None = None
+
+    def texts(self, row: int) -> list[str]:
+        """Return a row as trimmed text."""
+        return [as_text(cell) for cell in self.rows[row]]
+
+    def column(self, name: str, cells: Sequence[Any]) -> Column:
+        """Return some cells as a column of text."""
+        return Column(
+            name, pa.chunked_array([[as_text(cell) for cell in cells]], pa.string()), self.delimiter
+        )
+
+    def numbers(self, name: str, cells: Sequence[Any], decimal: str | None) -> Array:
+        """Return some cells as numbers, without the letters that mark an observation as provisional."""
+        values = np.array([math.nan if isinstance(cell, str) else cell for cell in cells], float)
+        if written := [k for k, cell in enumerate(cells) if isinstance(cell, str) and cell]:
+            texts = [_STATUS_FLAG.sub("", clean_text(cells[k])) for k in written]
+            values[written] = self.column(name, texts).numbers(decimal)
+        return values
+
+    def row_of_dates(self) -> tuple[int, list[int]] | None:
+        """Find a header of dates, and their positions. Bare numbers count only if they move in even steps."""
+        for number in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):
+            texts = self.texts(number)
+            units = [written_unit(text) for text in texts]
+            places = [k for k, unit in enumerate(units) if unit]
+            if len(places) < 3 or 2 * len(places) < sum(map(bool, texts)):
+                continue
+            if sum(units[k] != "number" for k in places) >= 3:
+                return number, places
+            steps = np.diff([float(texts[k].replace(",", ".")) for k in places if units[k] == "number"])
+            below = [written_unit(as_text(row[0])) for row in self.rows[number + 1 : number + 4]]
+            is_even = 0 < abs(np.median(steps)) <= 1 and np.mean(steps == np.median(steps)) > 0.6
+            return (number, places) if is_even and set(below) <= {None, "number"} else None
+        return None
+
+
+def as_text(cell: Any) -> str:
+    """Write a cell as a reader would see it."""
+    if isinstance(cell, str):
+        return clean_text(cell)
+    return "" if math.isnan(cell) else repr(cell).removesuffix(".0")
+
+
+def looks_numeric(text: str) -> bool:
+    """Say whether a text could be a number, with any separators, sign, unit or flag."""
+    return bool(_NUMERIC.fullmatch(text))
+
+
+def as_cell(value: Any) -> Any:
+    """Keep a number, and turn anything else into text."""
+    return value if type(value) in (float, int, str) else "" if value is None else str(value)

@@ -1,0 +1,206 @@
+"""Read time series by name, with their dates found by content."""
+
+import contextlib
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.errors import InputError, collect_warnings, shown, unknown
+from mcnk.base.numbers import Array
+from mcnk.tables import spacing
+from mcnk.tables.column import BLANKS
+from mcnk.tables.date_forms import DATE_NAMES, is_number, unit_named, unreadable
+from mcnk.tables.dates import Dates, read_dates, written_unit
+from mcnk.tables.grid import Grid, as_text, looks_numeric
+from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, no_header, tidy
+from mcnk.tables.layouts import Found, find_series
+from mcnk.tables.read import Source, only_sheet, read_grids
+
+_DATE_NAMES = {
+    tidy(name)
+    for name in (
+        *DATE_NAMES,
+        "observation_date",
+        "dates",
+        "t",
+        "periode",
+        "periodo",
+        "datum",
+        "fecha",
+        "the header",
+    )
+}
+_Label = tuple[str, list[str]]
+
+
+class Options(NamedTuple):
+    """What a file may leave open. ``date`` is None to find the dates, and empty to take the rows in order."""
+
+    period: str
+    date: Sequence[str] | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    keep: Mapping[str, list[str]] = {}
+
+
+class Series(NamedTuple):
+    """Values in the table's order, their dates if any, and what was taken. Values shown with a per cent sign
+    are ``in_per_cent``, and come as the number before the sign."""
+
+    values: Array
+    dates: Dates | None
+    in_per_cent: bool
+    reading: list[str]
+
+
+def read_series(source: Source, names: Sequence[str], options: Options) -> dict[str, Series]:
+    """Return the named series of a table."""
+    grids = read_grids(source, options.sheet, names)
+    found = {s: (grid, each) for s, grid in grids.items() if (each := find_series(grid, names, options.keep))}
+    if not found:
+        tops = [row for grid in grids.values() for row in grid.rows[:MAX_TITLE_ROWS]]
+        raise no_header(tops, {name: Wanted([name], "--observe") for name in names})
+    grid, located = only_sheet(found)
+    return {name: _series(grid, name, each, options) for name, each in located.items()}
+
+
+def _series(grid: Grid, name: str, found: Found, options: Options) -> Series:
+    cells = [grid.rows[row][column] for row, column in found.places]
+    numeric = np.array([looks_numeric(as_text(cell)) for cell in cells], bool)
+    if not numeric.any():
+        raise InputError(f"the column {name} holds no number.")
+    labels = _date_labels(grid, found.labels, numeric, options)
+    rows, reading, dates = np.arange(len(cells)), [found.layout] * bool(found.layout), None
+    if labels:
+        rows, passed = _dated_rows(labels, numeric, options.period)
+        columns = [grid.column(title, [texts[k] for k in rows]) for title, texts in labels]
+        dates = read_dates(columns, numeric[rows], options.date_order, options.period)
+        reading += [dates.reading, *passed]
+    values = grid.numbers(name, [cells[k] for k in rows], options.decimal)
+    has_sign = any(isinstance(cells[k], str) and "%" in cells[k] for k in rows[numeric[rows]])
+    typed = [k for k in rows[numeric[rows]] if not isinstance(cells[k], str)]
+    if typed and grid.per_cent and grid.per_cent(*found.places[typed[0]]):
+        values[np.isin(rows, typed)] *= 100
+        has_sign = True
+    return Series(values, dates, has_sign, reading)
+
+
+def _date_labels(grid: Grid, labels: list[_Label], numeric: Array, options: Options) -> list[_Label]:
+    """Return the column of dates, or the year's and finer ones; or none, if nothing could be a date."""
+    by_name = {tidy(label[0]): label for label in reversed(labels)}
+    if options.date is not None:
+        for name in options.date:
+            if tidy(name) not in by_name:
+                raise unknown("column in --date", name, [title for title, _ in labels if title])
+        return [by_name[tidy(name)] for name in options.date]
+
+    filled = [(label, [label[1][k] for k in np.flatnonzero(numeric)]) for label in labels]
+    varying = [(label, texts) for label, texts in filled if len(set(texts)) > 1]
+    # A year that repeats needs the column beside it.
+    parts = {unit_named(label[0]): label for label, texts in varying if len(set(texts)) < len(texts)}
+    dated = [label for label, texts in varying if _holds_dates(grid, label[0], texts, options.period)]
+    if distinct := [label for label in dated if not ("year" in parts and label in parts.values())]:
+        return [_best(grid, distinct, numeric, options)]
+    for finer in (("month", "day"), ("week",), ("month",), ("quarter",)):
+        if {"year", *finer} <= parts.keys():
+            return [parts[unit] for unit in ("year", *finer)]
+    for (title, _), texts in varying:
+        words = {
+            text for text in texts if not looks_numeric(text) or written_unit(text) not in (None, "number")
+        }
+        if _is_named_as_dates(title) or 2 * len(words) > len(texts) or _counts_out_of_order(texts):
+            raise InputError(
+                f"the column {shown(title)} may hold dates, such as {shown(texts[-1])}, and mcnk cannot read them "
+                "alone. Name them with --date, or give --date none to take the rows in order, oldest first."
+            )
+    return []
+
+
+def _is_named_as_dates(title: str) -> bool:
+    return tidy(title) in _DATE_NAMES or (len(title) < 10 and unit_named(title) is not None)
+
+
+def _counts_out_of_order(texts: list[str]) -> bool:
+    """Say whether whole numbers count the rows, or periods, in another order than the table's."""
+    numbers = [int(text) for text in texts if text.isdecimal() and len(text) < 10]
+    distinct = sorted(set(numbers))
+    is_count = 2 * len(distinct) > len(texts) and distinct[-1] - distinct[0] < 1.2 * len(distinct)
+    return is_count and numbers != sorted(numbers)
+
+
+def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
+    units = Counter(map(written_unit, texts))
+    if units[None] > len(texts) / 2:
+        return False
+    if units["number"] + units[None] < len(texts) - 1 or _is_named_as_dates(title):
+        return True
+    # Under any other header, bare numbers are dates only if they run through a calendar in even steps.
+    numbers = [text for text in texts if is_number(text)]
+    with contextlib.suppress(InputError), collect_warnings():
+        unit = "year" if all(len(text) == 4 for text in numbers) else period
+        dates = read_dates([grid.column("", numbers)], np.ones(len(numbers), bool), None, unit)
+        if dates.days is not None and 2 * len(dates.days) > len(numbers):
+            own = dates.unit or spacing.period_of(np.diff(dates.days), dates.days, "")
+            return bool(np.mean(np.diff(dates.numbered(own)) == 1) > 0.9)
+    return False
+
+
+def _best(grid: Grid, candidates: list[_Label], numeric: Array, options: Options) -> _Label:
+    """Choose among columns of dates: the one that tells most rows apart, so long as its rivals agree with it."""
+    counts = [len({texts[k] for k in np.flatnonzero(numeric)}) for _, texts in candidates]
+    rivals = [label for label, count in zip(candidates, counts, strict=True) if count == max(counts)]
+    if len(rivals) == 1:
+        return rivals[0]
+    readings = []
+    for title, texts in rivals:
+        with contextlib.suppress(InputError), collect_warnings():
+            used = numeric & [written_unit(text) is not None for text in texts]
+            dates = read_dates([grid.column(title, texts)], used, options.date_order, options.period)
+            numbers = dates.numbered(options.period)[dates.ranks[used]]
+            readings.append(
+                (dates.days is None, tidy(title) not in _DATE_NAMES, tuple(numbers), (title, texts))
+            )
+    best = min((reading[:2] for reading in readings), default=None)
+    tied = [reading for reading in readings if reading[:2] == best]
+    if len({reading[2] for reading in tied}) > 1:
+        raise InputError(
+            f"the columns {' and '.join(shown(r[3][0]) for r in tied)} hold different dates. Name one with --date."
+        )
+    return tied[0][3] if tied else rivals[0]
+
+
+def _dated_rows(labels: list[_Label], numeric: Array, period: str) -> tuple[Array, list[str]]:
+    """Return the rows that are observations, and say which others with numbers were passed over."""
+    title, texts = max(labels, key=lambda label: unit_named(label[0]) == "year")
+    units = np.array([written_unit(text) or "" for text in texts])
+    if not len(dated := np.flatnonzero(units != "")):
+        raise unreadable(texts[numeric.argmax()], title)
+    undated = np.flatnonzero(numeric & (units == "")).tolist()
+    for k in undated:
+        if dated[0] < k < dated[-1] and texts[k].lower() in BLANKS:
+            raise InputError(
+                f"a row has data and no date, after {shown(texts[dated[dated < k][-1]])}. Check --date."
+            )
+        if dated[0] < k < dated[-1] or re.search(r"\d\d", texts[k]):
+            raise unreadable(texts[k], title)
+    passed = [f"Passed over the undated rows {', '.join(shown(texts[k]) for k in undated[:5])}"] * bool(
+        undated
+    )
+
+    # Offices stack years above quarters above months.
+    kinds: set[str] = set(units[dated][numeric[dated]].tolist())
+    if len(labels) == 1 and len(kinds) > 1 and kinds != {"day", "month"}:
+        named = {"number": "year", "part": "month"}
+        fine_enough = [k for k in kinds if spacing.PER_YEAR[named.get(k) or k] >= spacing.PER_YEAR[period]]
+        chosen = min(fine_enough or kinds, key=lambda k: (spacing.PER_YEAR[named.get(k) or k], k))
+        others = [texts[k] for k in dated if units[k] != chosen]
+        if "number" in kinds and any(is_number(text) and len(text) != 4 for text in others):
+            raise unreadable(next(text for text in others if is_number(text) and len(text) != 4), title)
+        if len({named.get(k, k) for k in kinds}) > 1 and "day" not in kinds:
+            passed.append(f"Passed over {len(others):,} rows of other periods, such as {shown(others[0])}")
+            dated = dated[units[dated] == chosen]
+    return dated, passed

@@ -1,0 +1,81 @@
+"""Several files as one table: a list, a pattern, a folder or a zip archive."""
+
+import glob
+import os
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from mcnk.base.errors import InputError, located, shown
+from mcnk.tables.delimited import MAX_BYTES
+from mcnk.tables.read import Source, source_name
+from mcnk.tables.statistical import READERS
+from mcnk.tables.workbook import is_workbook
+
+MAX_FILES = 5000
+_ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", *READERS)
+
+
+def listed_sources(sources: Source | Sequence[Source]) -> list[Source]:
+    """Replace each folder and each pattern by its files. Windows leaves patterns to the program."""
+    found: list[Source] = []
+    for source in sources if isinstance(sources, list | tuple) else [sources]:
+        name = source_name(source)
+        if not isinstance(source, pd.DataFrame) and os.path.isdir(name):
+            if not (files := sorted(str(path) for path in Path(name).iterdir() if _is_table(path.name))):
+                raise InputError(f"the folder {name} has no file that ends in {', '.join(_ENDINGS)}.")
+            found += files
+        elif isinstance(source, pd.DataFrame) or os.path.exists(name):
+            found.append(source)
+        else:
+            found += sorted(glob.glob(os.path.expanduser(name))) or [source]
+    if not 0 < len(found) <= MAX_FILES:
+        raise InputError(f"there are {len(found):,} files; there must be 1 to {MAX_FILES:,}.")
+    return found
+
+
+@contextmanager
+def unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str, Source]]]:
+    """Name each source, with the members of an archive in its place."""
+    with ExitStack() as stack:
+        named: list[tuple[str, Source]] = []
+        for source in sources:
+            name = source_name(source)
+            if name.lower().endswith(".zip") and zipfile.is_zipfile(name):
+                with located(name):
+                    named += _members(name, stack.enter_context(tempfile.TemporaryDirectory()))
+            else:
+                named.append((name, source))
+        yield named
+
+
+def _is_table(name: str) -> bool:
+    return name.lower().endswith(_ENDINGS) and not name.lower().startswith((".", "~$", "readme"))
+
+
+def _members(path: str, folder: str) -> list[tuple[str, Source]]:
+    try:
+        if is_workbook(path):
+            return [(path, path)]
+        with zipfile.ZipFile(path) as archive:
+            members = [member for member in archive.infolist() if _is_table(Path(member.filename).name)]
+            if not 0 < len(members) <= MAX_FILES:
+                raise InputError(
+                    f"it must hold 1 to {MAX_FILES:,} tables, and holds {shown(archive.namelist())}."
+                )
+            if sum(member.file_size for member in members) > MAX_BYTES:
+                raise InputError(f"it unpacks to more than {MAX_BYTES // 2**20:,} MB, the limit.")
+            copies = [Path(folder, f"{k}{Path(member.filename).suffix}") for k, member in enumerate(members)]
+            for member, copy in zip(members, copies, strict=True):
+                with archive.open(member) as packed, open(copy, "wb") as file:
+                    shutil.copyfileobj(packed, file)
+    except InputError:
+        raise
+    except Exception as error:  # each method of compression has its own errors
+        raise InputError(f"it cannot be unpacked: {shown(str(error))}.") from error
+    return [(f"{path}/{member.filename}", copy) for member, copy in zip(members, copies, strict=True)]

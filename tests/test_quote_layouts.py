@@ -1,0 +1,232 @@
+"""Quotes in the layouts of statistical offices and scanner panels. Most files hold one made-up panel."""
+
+import gzip
+import shutil
+import uuid
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from pyarrow import parquet
+from reference import DATA
+
+import mcnk
+from mcnk.base.errors import collect_warnings
+
+CASES = DATA / "cases" / "quotes"
+BASE = (312, 74, 0.068154, 2.879558)
+SIX_DIGITS = 1e-5
+
+
+def figures(found):
+    return [found[key] for key in ("pairs", "changes", "std", "kurtosis")]
+
+
+def run(cli, line, status=0):
+    name, *options = line.split()
+    return cli("moments --json", CASES / name, *options, status=status)
+
+
+@pytest.fixture(scope="module")
+def base():
+    return pd.read_csv(CASES / "base.csv")
+
+
+@pytest.mark.parametrize(
+    ("line", "period", "per_year"),
+    [
+        ("base.csv", "month", 12),
+        ("week_counter_1600.csv", "week", 52),
+        ("week_counter_40.csv --period week", "week", 52),
+        ("stata_unformatted_week.dta --period week", "week", 52),
+        ("stata_tw_new_year.dta", "week", 52),
+        ("year_trimestre.csv --date year,trimestre", "quarter", 4),
+        ("year_trimestre.csv --date trimestre,year", "quarter", 4),
+        ("yyyyqq.csv --date quarter", "quarter", 4),
+        ("yyyyww_full.csv", "week", 52),
+        ("week53.csv --date year,week", "week", 52),
+        ("same_day_times.csv --period week", "week", 52),
+        ("same_day_times.csv", "week", 52),
+        ("four_weekly.csv", "four-week", 13),
+        ("fortnightly.csv", "fortnight", 26),
+        ("float_unit_values.dta", "month", 12),
+        ("log_prices.csv --price lprice --log-prices", "month", 12),
+        ("tag_row.csv", "month", 12),
+        ("zipped.zip", "month", 12),
+        ("sas.xpt", "month", 12),
+        ("wide.csv", "month", 12),
+    ],
+)
+def test_the_same_panel(cli, line, period, per_year):
+    found = run(cli, line)
+    assert figures(found) == pytest.approx(BASE, rel=SIX_DIGITS) and not found["warnings"]
+    yearly = found["frequency"] * {"week": 52, "month": 12, "quarter": 4, "year": 1}[found["frequency_per"]]
+    assert (found["period"], yearly) == (period, pytest.approx(per_year * 74 / 312))
+
+
+@pytest.mark.parametrize(
+    ("line", "option"),
+    [
+        ("stata_unformatted_week.dta", "--period"),
+        ("log_prices.csv --price lprice", "--log-prices"),
+        ("letter_flags.csv --sale box", "--sale-value"),
+        ("letter_flags.csv --sale box --sale-value X", "--sale-value"),
+        ("letter_flags.csv --drop box=X", "--drop"),
+        ("week_counter_40.csv --period month", "--period week"),
+    ],
+)
+def test_what_the_file_leaves_open_is_asked_for(cli, line, option):
+    assert option in run(cli, line, status=2).stderr
+
+
+def test_the_report_says_what_was_taken(cli):
+    found = run(cli, "yyyyww.csv")
+    assert (found["frequency"], found["frequency_per"]) == (pytest.approx(0.219697, rel=SIX_DIGITS), "week")
+    assert (found["first"], found["last"]) == ("202101", "202112")
+    assert "from week, read as weeks. The period is one week" in cli("moments", CASES / "yyyyww.csv").stdout
+
+
+def test_a_log_of_changes(cli):
+    assert "--carry-forward" in run(cli, "change_log.csv")["warnings"][0]
+    carried, full = run(cli, "change_log.csv --carry-forward"), run(cli, "daily_full.csv")
+    assert figures(carried) == figures(full) and carried["frequency"] == pytest.approx(114.42, abs=0.005)
+
+
+def test_sales_go_before_the_correction_of_kurtosis(cli):
+    (warning,) = run(cli, "identical_items_with_sales.csv --correct-kurtosis")["warnings"]
+    assert "Remove sales first" in warning and "7.629" in warning
+
+
+def test_each_remedy_gives_what_the_advice_says(cli):
+    found = run(cli, "identical_items_with_sales.csv")
+    assert len(found["remedies"][""]) == 5
+    for option, kurtosis in found["remedies"][""].items():
+        assert f"{option} gives {kurtosis:.3g}" in found["warnings"][0]
+        assert run(cli, f"identical_items_with_sales.csv {option}")["kurtosis"] == pytest.approx(
+            kurtosis, rel=1e-12
+        )
+
+
+def test_a_value_that_marks_a_sale(cli):
+    found = run(cli, "letter_flags.csv --sale box --sale-value S")
+    assert figures(found) == pytest.approx((312, 63, 0.072799, 2.796509), rel=SIX_DIGITS)
+
+
+def test_keeping_and_dropping_rows(cli):
+    flagged = pd.read_csv(CASES / "letter_flags.csv")
+    flagged[~flagged["box"].isin(["C", "Q"])].to_csv("kept.csv")
+    expected = figures(cli("moments kept.csv --json"))
+    assert figures(run(cli, "letter_flags.csv --drop box=C,q")) == expected
+    assert figures(run(cli, "letter_flags.csv --keep box=M,S,")) == expected
+
+
+def test_labels_that_repeat(cli):
+    found = run(cli, "stata_repeated_labels.dta --sector sector")
+    assert [each["name"] for each in found["sectors"]] == ["Food", "Other"]
+    assert (found["pairs"], found["changes"]) == BASE[:2]
+
+
+def test_several_files(cli, base):
+    files = sorted((CASES / "monthly").iterdir())
+    with zipfile.ZipFile("all.zip", "w") as archive:
+        for file in files:
+            archive.write(file, f"2021/{file.name}")
+    for sources in (files, [CASES / "monthly"], [CASES / "monthly" / "*.csv"], ["all.zip"]):
+        assert cli("moments --json", *sources)["pairs"] == 48
+    base[:100].to_csv("a.csv", sep=";", decimal=",")
+    base[100:200].to_excel("b.xlsx")
+    base[200:].to_parquet("c.parquet")
+    assert figures(cli("moments a.csv b.xlsx c.parquet --json")) == pytest.approx(BASE, rel=SIX_DIGITS)
+    assert "would be lost" in cli("moments . -o a.csv", status=2).stderr
+
+
+def test_averaging_repeats(cli, base):
+    pd.concat([base.assign(price=base["price"] + step) for step in (-0.5, 0.5)]).to_csv("twice.csv")
+    assert "--average-repeats" in cli("moments twice.csv", status=2).stderr
+    assert figures(cli("moments twice.csv --average-repeats --json")) == pytest.approx(BASE, rel=SIX_DIGITS)
+
+
+def test_logs_and_single_precision_are_seen_in_the_values(cli, base):
+    base.assign(price=np.log(base["price"]).round(6)).to_csv("logs.csv")
+    assert "--log-prices" in cli("moments logs.csv", status=2).stderr
+    pd.read_stata(CASES / "float_unit_values.dta").astype({"price": float}).to_csv("noisy.csv")
+    assert figures(cli("moments noisy.csv --json")) == pytest.approx(BASE, rel=SIX_DIGITS)
+
+
+@pytest.mark.parametrize("kind", ["binary", "uuid", "zone"])
+def test_parquet_types(cli, base, kind):
+    table = pa.Table.from_pandas(base)
+    ids = pa.array([uuid.uuid5(uuid.NAMESPACE_OID, name).bytes for name in base["id"]], pa.binary(16))
+    if kind == "zone":  # midnight in Tokyo is the month before in UTC
+        table = pa.Table.from_pandas(
+            base.assign(date=pd.to_datetime(base["date"]).dt.tz_localize("Asia/Tokyo"))
+        )
+    else:
+        table = table.set_column(
+            0, "id", ids.cast(pa.uuid()) if kind == "uuid" and hasattr(pa, "uuid") else ids
+        )
+    parquet.write_table(table, "q.parquet")
+    found = cli("moments q.parquet --json")
+    assert figures(found) == pytest.approx(BASE, rel=SIX_DIGITS) and found["first"].startswith("2021-01")
+
+
+def test_a_packed_file_is_measured_before_it_is_held(cli, monkeypatch):
+    with open(CASES / "base.csv", "rb") as source, gzip.open("q.csv.gz", "wb") as packed:
+        shutil.copyfileobj(source, packed)
+    monkeypatch.setattr("mcnk.tables.delimited.MAX_BYTES", 5000)
+    assert "unpacks to more" in cli("moments q.csv.gz", status=2).stderr
+
+
+SPELLINGS = {
+    "week": ["{y}-W{p:02d}", "{y}w{p}", "{y}{p:02d}", "{n}", "{n_big}", "{day:%Y-%m-%d}", "{day:%d %b %Y}", "two"],
+    "month": ["{y}-{p:02d}", "{y}M{p}", "{y}{p:02d}", "{y}:{p}", "{p}/{y}", "{y}.{p:02d}", "{share:.3f}", "{n}",
+              "{n_big}", "{day:%b-%y}", "{day:%d/%m/%Y}", "{day:%m/%d/%Y}", "{day:%Y%m%d}", "two"],
+    "quarter": ["{y}Q{p}", "Q{p} {y}", "{y}-T{p}", "{y}{p:02d}", "{y}{p}", "{y}:{p}", "{y}.{p}", "{y}-{p:02d}",
+                "{share}", "{n}", "{n_big}", "{day:%Y-%m}", "{day:%Y-%m-%d 12:00}", "two"],
+}  # fmt: skip
+HEADERS = {"week": ["week", "Semaine"], "month": ["month", "Monat"], "quarter": ["quarter", "trimestre"]}
+
+
+def spelt(rng, period, count):
+    """Return successive periods in a random spelling, as one or two columns by their headers."""
+    per_year, form = {"week": 52, "month": 12, "quarter": 4}[period], rng.choice(SPELLINGS[period])
+    steps = 2017 * per_year + per_year - rng.integers(1, 4) + np.arange(count)
+    header = rng.choice([*HEADERS[period], "date", "time"])
+    if form == "two":
+        return {"year": steps // per_year, header: steps % per_year + 1}
+
+    def text(k, year, part):
+        day = pd.Timestamp.fromisocalendar(year, part + 1, 3) if period == "week" else None
+        day = day or pd.Timestamp(year, 1 + part * 12 // per_year, 1)
+        return form.format(y=year, p=part + 1, n=k + 1, n_big=k + 1990, share=year + part / per_year, day=day)
+
+    return {header: [text(k, *map(int, divmod(step, per_year))) for k, step in enumerate(steps)]}
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_any_spelling_gives_the_clean_result_or_asks(tmp_path, base, seed):
+    rng = np.random.default_rng(seed)
+    period = str(rng.choice(list(SPELLINGS)))
+    dates = spelt(rng, period, 14)
+    frame = base.drop(columns="date").assign(**{name: np.tile(texts, 24) for name, texts in dates.items()})
+    options = {"date": list(dates), "draws": 0, "trend_inflation": 0}
+    if len(dates) == 1 and rng.random() < 0.25:
+        (name,) = dates
+        frame = frame.pivot(index="id", columns=name, values="price")[dates[name]]
+        frame = frame.reset_index() if rng.random() < 0.5 else frame.T.reset_index()
+    elif rng.random() < 0.7:
+        frame = frame.sample(frac=1, random_state=seed)
+    title = rng.choice(["", "Made-up prices\n\n"])
+    (path := tmp_path / "q.csv").write_text(
+        title + frame.to_csv(index=False, sep=rng.choice([",", ";", "\t"]))
+    )
+    with collect_warnings() as warnings:
+        try:
+            found = mcnk.moments_from_quotes(path, **options)
+        except mcnk.InputError as error:
+            assert "--period" in str(error)
+            found = mcnk.moments_from_quotes(path, period=period, **options)
+    assert (found.period, found.pairs, found.changes, warnings) == (period, *BASE[:2], [])
+    assert found.moments.kurtosis == pytest.approx(BASE[3], rel=SIX_DIGITS)
