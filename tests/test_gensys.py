@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import eigvals
 
 import mcnk
+from mcnk.economy.model import matrices_of
 
 
 def test_an_schorfheide(outside_data):
@@ -116,3 +117,22 @@ def test_bad_input(position, value, message):
     arguments[position] = value
     with pytest.raises(mcnk.InputError, match=message):
         mcnk.gensys(*arguments)
+
+
+def test_an_explosive_state_that_no_shock_reaches():
+    result = mcnk.gensys(np.eye(2), np.diag([1.5, 0.5]), None, [[0], [1]], [])
+    assert (result.exists, result.verdict) == (False, "no stable solution")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_verdict_depends_on_units(seed):
+    rng = np.random.default_rng(seed)
+    kind, phi_pi = rng.choice(["ped", "exact", "calvo"]), rng.choice([0.5, 1.5])
+    block = mcnk.pricing_block(mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 3.413, 0.02)), kind, "quarter")
+    g0, g1, _, psi, pi = matrices_of(mcnk.Model(block, phi_pi=phi_pi))[:5]
+    rows, units = 10 ** rng.uniform(-9, 9, (len(g0), 1)), 10 ** rng.uniform(-9, 9, len(g0))
+    plain = mcnk.gensys(g0, g1, None, psi, pi)
+    scaled = mcnk.gensys(rows * g0 * units, rows * g1 * units, None, rows * psi, rows * pi)
+    assert scaled.verdict == plain.verdict == ("unique" if phi_pi > 1 else "indeterminate")
+    if phi_pi > 1:
+        assert scaled.impact * units[:, None] == pytest.approx(plain.impact, abs=1e-8)

@@ -17,7 +17,7 @@ DETERMINACY_NOTE = (
 _CAUSES = {
     "indeterminate": "the equilibrium is indeterminate: many stable paths satisfy the model. Usually the "
     f"interest rate responds too weakly to inflation; try a larger phi_pi. {DETERMINACY_NOTE}",
-    "no stable solution": "no stable equilibrium exists: some shock sends the model on an explosive path. "
+    "no stable solution": "no stable equilibrium exists: the model has an explosive path that nothing offsets. "
     "Check that each persistence is at most 1, and the signs in the policy rule.",
     "singular": "the equations do not determine the variables: one of them follows from the others, or a "
     "variable drops out at these parameter values.",

@@ -12,6 +12,7 @@ from mcnk.base.numbers import Array, within
 from mcnk.base.report import Printable, Report, Table
 
 UNSTABLE_ABOVE = 1 + 1e-6
+_EVEN_SCALES = 1e-4
 _RANK_TOLERANCE = 1e-9
 _SPAN_TOLERANCE = 1e-7
 _SINGULAR_TOLERANCE = 1e-11
@@ -63,8 +64,9 @@ def gensys(
     """Solve g0 y(t) = g1 y(t-1) + c + psi z(t) + pi eta(t).
 
     The shocks z are serially uncorrelated, and the forecast errors eta are to be found. With Q2 the rows
-    of the QZ decomposition that belong to unstable roots and Q1 the rest, a solution exists if the columns
-    of Q2 psi lie in the span of Q2 pi, and is unique if the rows of Q1 pi lie in the span of its rows.
+    of the QZ decomposition that belong to unstable roots and Q1 the rest, a solution exists from every
+    starting point if Q2 pi has full row rank, and is unique if the rows of Q1 pi lie in the span of its rows.
+    That is the test of Sims's code since 2004. His paper's asks only that no shock reach an explosive state.
 
     Parameters
     ----------
@@ -100,10 +102,9 @@ def solve(
     verdict_only: bool = False,
 ) -> GensysResult:
     """Do the work of ``gensys``, on float arrays that are known to be sound."""
-    # Scale rows and columns by powers of two, so that no verdict depends on units and nothing is rounded.
-    rows, columns, _, _, _, has_empty_line = lapack.dgeequb(np.hypot(g0, g1))
-    if has_empty_line:
+    if (scales := _balancing(np.hypot(g0, g1))) is None:
         return GensysResult(None, None, None, False, False, np.zeros(0, complex), "singular")
+    rows, columns = scales
     rows = rows[:, None]
     scale = rows * columns
     g0, g1, psi, pi = g0 * scale, g1 * scale, psi * rows, pi * rows
@@ -115,7 +116,10 @@ def solve(
     q1, q2, z1 = q[:, :stable].T, q[:, stable:].T, z[:, :stable]
     q1_pi = q1.dot(pi)
     u, d, vt = _reduced_svd(q2.dot(pi))
-    exists = len(d) == len(q2) or _spans(u, q2.dot(psi / abs(psi).max(axis=0, initial=1e-300)))
+    # An equation in lagged variables alone only restricts the starting point, and needs no forecast error.
+    exists = len(d) == len(q2) or _spans(
+        u, q2.dot(np.hstack([g0, psi / abs(psi).max(axis=0, initial=1e-300)]))
+    )
     unique = len(d) == pi.shape[1] or _spans(vt.T, q1_pi.T)
     if verdict_only or not (exists and unique):
         verdict = "no stable solution" if not exists else "unique" if unique else "indeterminate"
@@ -138,6 +142,26 @@ def solve(
         constant = ((w.dot(level - g0.dot(rest)) + rest) * columns).reshape(c.shape)
     back = columns[:, None]
     return GensysResult(transition * back / columns, constant, impact * back, True, True, roots, "unique")
+
+
+def _balancing(sizes: Array) -> tuple[Array, Array] | None:
+    """Return powers of two, so that nothing is rounded, that bring each row's and column's largest entry to 1.
+
+    That alone depends on the units when they are far apart. So the logs of all entries are then first brought
+    nearest to 0 by least squares (Ward 1981), which does not. None means an empty row or column.
+    """
+    rows, columns, row_ratio, column_ratio, _, has_empty_line = lapack.dgeequb(sizes)
+    if has_empty_line:
+        return None
+    if row_ratio * column_ratio > _EVEN_SCALES:
+        return rows, columns
+    present, n = (sizes > 0).astype(float), len(sizes)
+    logs = np.log2(sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
+    powers = np.linalg.solve(normal + 1e-9 * np.eye(2 * n), -np.concatenate([logs.sum(1), logs.sum(0)]))
+    first_rows, first_columns = np.split(2.0 ** np.round(powers), 2)
+    rows, columns, *_ = lapack.dgeequb(sizes * first_rows[:, None] * first_columns)
+    return rows * first_rows, columns * first_columns
 
 
 def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, Array, Array, int | None]:
