@@ -6,7 +6,7 @@ from typing import Any
 
 from mcnk.base.errors import InputError, unknown
 from mcnk.base.numbers import whole
-from mcnk.base.periods import period_name, years
+from mcnk.base.periods import period_name
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
@@ -14,10 +14,9 @@ from mcnk.blocks.ped import ped_block
 from mcnk.blocks.sectors import sector_block
 from mcnk.calibration.result import AnyCalibration, SectorCalibration, check_below_one, weighted_sectors
 from mcnk.calibration.sectors import by_sector
-from mcnk.exact.kernels import Kernels, per_period, pooled
-from mcnk.exact.transforms import transforms_of
 
 KINDS = ("ped", "exact", "calvo")
+_MOST_SEPARATE = 12  # sectors with an exact block each; more share one
 _OWNERS = {"index": "ped", "order": "exact", "tolerance": "exact"}
 
 
@@ -49,13 +48,13 @@ def pricing_block(
     """
     check_options(calibration, kind, index=index, order=order, tolerance=tolerance)
     period = period_name(period)
+    if kind == "exact" and not 1 < len(weighted_sectors(calibration)) <= _MOST_SEPARATE:
+        return exact_block(calibration, period, order, tolerance)
     if isinstance(calibration, SectorCalibration):
         build = partial(
             pricing_block, kind=kind, period=period, index=index, order=order, tolerance=tolerance
         )
         return sector_block(calibration, by_sector(calibration.sectors, build))
-    if kind == "exact":
-        return exact_block(calibration, period, order, tolerance)
     if kind == "calvo":
         return calvo_block(calibration, period)
     return ped_block(calibration, period, whole("index", 2 if index is None else index, 1, 1000))
@@ -84,10 +83,3 @@ def options_by_kind(
     for kind, own in shares.items():
         check_options(calibration, kind, **own)
     return shares
-
-
-def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, float]:
-    """Return the unreduced solution for a period, and the complementarity to use it with."""
-    weights, sectors = zip(*weighted_sectors(calibration), strict=True)
-    parts = [per_period(transforms_of(sector.steady_state), years(period)) for sector in sectors]
-    return pooled(parts, weights), sectors[0].parameters.complementarity

@@ -16,7 +16,8 @@ from mcnk.base.periods import PERIODS_PER_YEAR, period_name, years
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
-from mcnk.blocks.choose import exact_kernels, pricing_block
+from mcnk.blocks.choose import pricing_block
+from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
 from mcnk.economy.model import Model

@@ -6,7 +6,8 @@ import pandas as pd
 from mcnk.base.numbers import Array, whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
 from mcnk.blocks.block import MEANINGS, Block, own_system
-from mcnk.blocks.choose import check_options, exact_kernels, pricing_block
+from mcnk.blocks.choose import check_options, pricing_block
+from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.dynamics import dynamics
 from mcnk.equations.pencil import pencil

@@ -127,7 +127,7 @@ def _candidates(
     """
     prices, hopeless = kernels.backward[:, 0].sum(axis=1), []
     for samples in _SAMPLED_LAGS:
-        forward = _Hankel(kernels.forward[:, :, None], np.ones(3), samples)
+        forward = _Hankel(kernels.forward[:, :, None], np.ones(kernels.forward.shape[1]), samples)
         backward = _Hankel(kernels.backward, weights, samples)
         for order in orders:
             if (behind := backward.realise(order)) and (ahead := forward.realise(order)):

@@ -9,9 +9,10 @@ import numpy as np
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array
 from mcnk.exact.kernels import Kernels
-from mcnk.solvers.toeplitz import fitted, lower_times_upper, over_future, over_past
+from mcnk.solvers.toeplitz import Product, fitted, lower_times_upper, over_future, over_past
 
 MAX_DENSE = 12_000
+_ALWAYS_DENSE, _ROWS_AT_ONCE, _FORGOTTEN = 2000, 100, 1e-11
 
 
 def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
@@ -20,26 +21,64 @@ def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) ->
         future, past = kernels.levels(horizon)
         return lower_times_upper(past[:, 0], future), lower_times_upper(past[:, 1], future)
     kernels.check_determinate(complementarity)
-    length = _dense_length(horizon + kernels.lookahead(complementarity))
-    price, frequency = nominal_jacobians(kernels, length, 0)
-    target = _solve(np.eye(length) - complementarity * price, (1 - complementarity) * np.eye(length, horizon))
-    return price[:horizon] @ target, frequency[:horizon] @ target
+    length = horizon + kernels.lookahead(complementarity)
+    future, past = kernels.levels(length)
+    price, frequency = (Product(past[:, row], future) for row in (0, 1))
+    unit = Product(np.eye(length, 1), np.eye(length, 1))
+    gap = Product(np.hstack([unit.lower, price.lower]), np.hstack([unit.upper, -complementarity * future]))
+    cost = unit._replace(upper=(1 - complementarity) * unit.upper)
+    return _responses(gap, cost, [(price, None), (frequency, None)], horizon, len(kernels) + 1)
 
 
 def real_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
     """Return the Jacobians of inflation and the frequency to real marginal cost."""
-    length = _dense_length(horizon + 2 * len(kernels))
+    length = horizon + 2 * len(kernels)
     past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
+    unit = Product(np.eye(length, 1), np.eye(length, 1))
+    outputs = [(unit, None), (Product(past[:, 1], on_inflation), Product(past[:, 1], on_cost))]
+    return _responses(
+        Product(past[:, 0], on_inflation), Product(past[:, 0], -on_cost), outputs, horizon, len(kernels) + 1
+    )
 
-    def matrices(row: int) -> tuple[Array, Array]:
-        return lower_times_upper(past[:, row], on_inflation), lower_times_upper(past[:, row], on_cost)[
-            :, :horizon
-        ]
 
-    gap_on_inflation, gap_on_cost = matrices(0)
-    inflation = _solve(gap_on_inflation, -gap_on_cost)
-    frequency_on_inflation, frequency_on_cost = matrices(1)
-    return inflation[:horizon], frequency_on_inflation[:horizon] @ inflation + frequency_on_cost[:horizon]
+def _responses(
+    system: Product,
+    push: Product,
+    outputs: Sequence[tuple[Product, Product | None]],
+    horizon: int,
+    reach: int,
+) -> tuple[Array, Array]:
+    """Return C inverse(system) push + D for two outputs (C, D), up to the horizon.
+
+    No kernel is longer than ``reach``, so the system is banded. Once the start is forgotten, a response depends
+    only on the time since the shock. So a long horizon needs just the first column and the first rows.
+    """
+    length = len(system.lower)
+    if length <= max(_ALWAYS_DENSE, 4 * reach):
+        _dense_length(length)
+        solved = _solve(system.dense(), push.dense()[:, :horizon])
+        first, second = (
+            c.dense()[:horizon] @ solved + (d.dense()[:horizon, :horizon] if d else 0) for c, d in outputs
+        )
+        return first, second
+
+    def matrix(c: Product, d: Product | None) -> Array:
+        result, unit, done = np.empty((horizon, horizon)), np.eye(length, 1), 0
+        result[:, :1] = (c.times(solve(push.times(unit))) + (d.times(unit) if d else 0))[:horizon]
+        while done < horizon:
+            rows = np.eye(length, min(_ROWS_AT_ONCE, horizon - done), -done)
+            found = push.transposed().times(solve(c.transposed().times(rows), transposed=True))
+            found += d.transposed().times(rows) if d else 0
+            result[done : (done := done + rows.shape[1])] = found[:horizon].T
+            last, before = result[done - 1, 1:], result[done - 2, :-1]
+            if abs(last - before).max() <= _FORGOTTEN * abs(result[:done]).max():
+                break
+        for row in range(done, horizon):
+            result[row, 1:] = result[row - 1, :-1]
+        return result
+
+    solve = system.banded_solver(reach)
+    return matrix(*outputs[0]), matrix(*outputs[1])
 
 
 class Experiment(NamedTuple):

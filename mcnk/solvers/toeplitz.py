@@ -1,9 +1,11 @@
 """Sums over the past and over the future: lower and upper Toeplitz matrices, given by their kernels."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from mcnk.base.errors import NoAnswerError
@@ -35,6 +37,49 @@ def lower_times_upper(lower: Array, upper: Array) -> Array:
     for row in range(1, len(product)):
         product[row, 1:] += product[row - 1, :-1]
     return product
+
+
+class Product(NamedTuple):
+    """The matrix of ``lower_times_upper``, held by its kernels."""
+
+    lower: Array
+    upper: Array
+
+    def dense(self) -> Array:
+        """Return the matrix."""
+        return lower_times_upper(self.lower, self.upper)
+
+    def transposed(self) -> "Product":
+        """Return its transpose."""
+        return Product(self.upper, self.lower)
+
+    def times(self, columns: Array) -> Array:
+        """Return its product with some columns."""
+        return over_past(self.lower[:, :, None], over_future(self.upper[:, :, None], columns[:, None])).sum(
+            axis=1
+        )
+
+    def banded_solver(self, reach: int) -> Callable[..., Array]:
+        """Factor the matrix, given that its kernels end within ``reach``, and return a solver for it."""
+        size, corner = (
+            len(self.lower),
+            lower_times_upper(self.lower[: 2 * reach + 1], self.upper[: 2 * reach + 1]),
+        )
+        bands = np.zeros((3 * reach + 1, size), order="F")
+        for offset in range(-reach, reach + 1):
+            start = corner.diagonal(offset)  # and constant from there on
+            diagonal = np.pad(start, (0, size - abs(offset) - len(start)), mode="edge")
+            bands[2 * reach - offset, max(offset, 0) :][: len(diagonal)] = diagonal
+        factors, pivots, _ = lapack.dgbtrf(bands, reach, reach, overwrite_ab=True)
+
+        def solve(right: Array, transposed: bool = False) -> Array:
+            solution = lapack.dgbtrs(factors, reach, reach, right, pivots, trans=int(transposed))[0]
+            residual = (self.transposed() if transposed else self).times(solution[:, -1:]) - right[:, -1:]
+            if not abs(residual).max() <= 1e-7 * abs(right).max():
+                raise NoAnswerError("the sequence-space system is singular at this period.")
+            return solution
+
+        return solve
 
 
 def fixed_point(linear_map: Callable[[Array], Array], constant: Array) -> Array:
