@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -131,3 +132,21 @@ def test_calibrate_loads_no_heavy_library(tmp_path):
 
 def test_version(cli):
     assert cli("--version").stdout == f"mcnk {mcnk.__version__}\n"
+
+
+@pytest.mark.parametrize("name", ["a\r=1+1", "a;=1+1", 'a;"@SUM(1)', "a\t-1+1", "=é"])
+def test_no_name_becomes_a_formula_whatever_the_delimiter(cli, name):
+    members = {name: mcnk.Moments(1.26), "b": mcnk.Moments(2)}
+    mcnk.write_moments(mcnk.Sectors(members, dict.fromkeys(members, 0.5)), "m.json")
+    cli("calibrate --moments m.json -o out.csv")
+    saved = Path("out.csv").read_bytes()
+    cells = re.split(r"[,;\t\r\n]", saved.decode("utf-8-sig"))
+    assert not [cell for cell in cells if re.match(r'[ "]*[-+=@]', cell)]
+    assert saved.startswith(b"\xef\xbb\xbf") == ("é" in name)
+
+
+def test_windows_does_not_expand_an_expression(monkeypatch):
+    seen = {}
+    monkeypatch.setattr(mcnk.cli.commands, "main", lambda **options: seen.update(options))
+    mcnk.cli.main()
+    assert seen["windows_expand_args"] is False

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from reference import peak_error
+from reference import DATA, peak_error
 
 import mcnk
 from mcnk.base.errors import collect_warnings
 
 NAMES = {"inflation": "pinf", "output": "y", "interest_rate": "r", "fpa": "fpa", "marginal_cost": "mc"}
-HOSTILE = 'Côte d\'Or\nvar bad; @#error "x" @{1/0} /* 5% & $_^ \\input{x}'
+HOSTILE = 'Côte d\'Or\nvar bad; @#error "x" @{1/0} /* 5% & $_^ \\input{x} '
+HOSTILE += "--+ options: onlymacro +-- 日本 Ελλάδα Łódź Śląsk"
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +57,8 @@ def test_dynare_osr_finds_our_rule(dynare, tmp_path, french, problem):
         ("2024", "mcnk_2024"),
         ("pinf", "mcnk_pinf"),
         ("end", "mcnk_end"),
+        ("aux", "mcnk_aux"),
+        ("CON", "mcnk_CON"),
         ("a" * 40, "a" * 39),
     ],
 )
@@ -85,3 +88,35 @@ def test_latex(tmp_path, calibration):
         subprocess.run(
             ["pdflatex", "-halt-on-error", "model.tex"], cwd=tmp_path, check=True, capture_output=True
         )
+
+
+@pytest.mark.parametrize("std", ["0.01", "0.01 + phi_y/100"])
+def test_osr_moves_what_depends_on_a_free_parameter(cli, dynare, tmp_path, std):
+    text = (DATA / "cases" / "reading" / "derived_parameter.mod").read_text()
+    (tmp_path / "host.mod").write_text(text.replace("stderr 0.01", f"stderr {std}"))
+    problem = "--moments french.yaml --economy host.mod --free phi_y --loss pinf=1,y=5"
+    ours = cli(f"policy {problem} --json")["phi_y"]
+    cli(f"export {problem} --osr -o search.mod")
+    assert dynare(tmp_path / "search.mod")["osr"]["optim_params"]["phi_y"] == pytest.approx(ours, abs=1e-4)
+    assert (ours == pytest.approx(0.08606, abs=5e-6)) == (std == "0.01")
+
+
+def test_an_economys_name_gives_dynare_no_options(dynare, tmp_path, french):
+    economy = mcnk.Economy(
+        "p y", {"e": 1}, {}, ["y = y(+1) - 1.5*p + p(+1) + e"],
+        inflation="p", marginal_cost="y", period="month", name="--+ options: onlymacro +--",
+    )  # fmt: skip
+    mcnk.export_model(mcnk.Model(mcnk.pricing_block(french), economy), tmp_path / "named.mod")
+    assert "y_e" in dynare(tmp_path / "named.mod")["irfs"]
+
+
+def test_every_latin_letter_passes_pdflatex(tmp_path, french):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    name = " ".join(map(chr, range(0xA1, 0x250)))
+    model = mcnk.Model(mcnk.pricing_block(mcnk.calibrate(replace(french.parameters, name=name))))
+    mcnk.export_model(model, tmp_path / "model.tex")
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "model.tex"], cwd=tmp_path, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout[-2000:]

@@ -69,7 +69,8 @@ def test_executors_give_the_same_table(french):
     )
     with local, Client(local) as client:
         pd.testing.assert_frame_equal(run(client.get_executor()), alone)
-        pd.testing.assert_frame_equal(run(client), alone)
+        for _ in range(6):  # a repeated sweep must not meet the last one's released tasks
+            pd.testing.assert_frame_equal(run(client), alone)
 
 
 def test_progress_goes_to_standard_error(french, capsys):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
+from uuid import uuid4
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -98,7 +99,8 @@ def sweep(
         for pricing in outer
         for k in range(0, len(inner), size)
     ]
-    futures = [executor.submit(_answer, question, *task) for task in tasks] if executor else []
+    # Dask names a task by its arguments, and would hand a later sweep the tasks that this one has released.
+    futures = [executor.submit(_task, uuid4().hex, question, *task) for task in tasks] if executor else []
     rows = []
     try:
         with tqdm(total=count, unit="point", disable=not progress, leave=False) as bar:
@@ -107,7 +109,8 @@ def sweep(
                 bar.update(len(task[2]))
     finally:
         for future in futures:
-            future.cancel()
+            if not future.done():
+                future.cancel()
     return _table(rows, list(axes), period, reports)
 
 
@@ -167,6 +170,10 @@ class _Question:
                 row |= {f"cumulative_{label}_{shock}": totals[name] for label, name in host.outputs.items()}
                 if any(math.isnan(totals[name]) for name in host.outputs.values()):
                     warn(f"a response to {shock} never dies out, so its sum is missing.")
+
+
+def _task(_name: str, *arguments: Any) -> list[dict[str, Any]]:
+    return _answer(*arguments)
 
 
 def _answer(

@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from mcnk.base.errors import InputError, warn
@@ -11,6 +12,7 @@ from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
 from mcnk.economy.model import Model, host_of
 from mcnk.economy.policy import OptimalRule, pair
+from mcnk.equations.syntax import NAME, parse, symbols
 from mcnk.equations.system import System
 from mcnk.files.text import PathLike
 
@@ -25,6 +27,8 @@ def model_text(model: Model, rule: OptimalRule | None = None) -> str:
     """Return the whole model, ending in stoch_simul. Given a rule, Dynare's osr repeats its search first."""
     host = host_of(model)
     system, reported = host.system, " ".join(host.outputs.values())
+    if rule:
+        system = _following(system, {name: model.parameters[name] for name in rule.coefficients})
     shocks = [f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items()]
     sections = [
         _comment(
@@ -92,8 +96,9 @@ def _comment(lines: Iterable[str]) -> str:
 
 
 def _inert(text: str) -> str:
-    """Keep text from ending a comment, or from reaching the macro processor, which reads comments."""
-    return one_line(text).translate(str.maketrans({"@": "(at)", "\\": "/"})).replace("/*", "/ *")
+    """Keep text from ending a comment, or from reaching Dynare, which reads macros and options in comments."""
+    plain = one_line(text).translate(str.maketrans({"@": "(at)", "\\": "/"}))
+    return plain.replace("/*", "/ *").replace("--+", "-- +").replace("+--", "+ --")
 
 
 def _value(value: float | str) -> str:
@@ -133,6 +138,34 @@ def _model_block(system: System, opening: str) -> str:
         used.add(tag)
         lines += [f"  [name = '{tag}']", f"  {equation.text};"]
     return "\n".join([*lines, "end;"])
+
+
+def _following(system: System, free: Mapping[str, float]) -> System:
+    """Move into the model block whatever depends on the free parameters. Dynare works out a parameter's value
+    and a shock's size once, so in its search they would stay behind."""
+    parameters, moving = {**system.parameters, **free}, {}
+
+    def moves(value: float | str) -> bool:
+        return isinstance(value, str) and any(
+            s.name in free or s.name in moving for s in symbols(parse(value))
+        )
+
+    for name, value in list(parameters.items()):
+        if moves(value):
+            moving[name] = str(parameters.pop(name))
+    sized = {name: std for name, std in system.shocks.items() if moves(std)}
+
+    def scaled(text: str) -> str:
+        dated = rf"(?<![\w.])({NAME})(\s*\(\s*[-+]?\d+\s*\))?"
+        return re.sub(dated, lambda m: f"(({sized[m[1]]})*{m[0]})" if m[1] in sized else m[0], text)
+
+    return replace(
+        system,
+        equations=tuple(equation._replace(text=scaled(equation.text)) for equation in system.equations),
+        parameters=parameters,
+        shocks={**system.shocks, **dict.fromkeys(sized, 1.0)},
+        shorthands=moving | {name: scaled(text) for name, text in system.shorthands.items()},
+    )
 
 
 def _osr(model: Model, rule: OptimalRule) -> str:

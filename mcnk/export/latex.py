@@ -1,6 +1,7 @@
 """Write a system's equations and parameter values in LaTeX."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 from mcnk.base.report import one_line
@@ -15,6 +16,11 @@ _ESCAPES = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 )
+_LATIN = {
+    letter
+    for code in range(0xC0, 0x180)
+    if (letter := chr(code)).lower() not in "ðþđħĸŋŧąęįųŉŀſĳ\u00d7\u00f7"
+} | set("\u2013\u2014\u2018\u2019\u201c\u201d")
 _LINE_WIDTH = 44  # roughly, in letters
 
 
@@ -51,7 +57,16 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
 
 
 def _escape(text: str) -> str:
-    return one_line(text).translate(_ESCAPES).replace("--", "-{}-")
+    plain = "".join(map(_typeset, unicodedata.normalize("NFKC", one_line(text))))
+    return plain.translate(_ESCAPES).replace("--", "-{}-")
+
+
+def _typeset(letter: str) -> str:
+    """Keep a letter that pdflatex has with no further package. Write any other as its code point."""
+    if letter.isascii() or letter in _LATIN:
+        return letter
+    bare = unicodedata.normalize("NFKD", letter)[0]
+    return bare if bare.isascii() else f"(U+{ord(letter):04X})"
 
 
 def _number(value: float, digits: int = 6) -> str:

@@ -5,17 +5,21 @@ import io
 import json
 import math
 import os
+import re
 import shutil
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from mcnk.base.errors import InputError
-from mcnk.base.report import Table
+from mcnk.base.report import Table, one_line
 from mcnk.files.text import PathLike
 
 STORED_ENDINGS = (".yaml", ".yml", ".json")
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+# Where a cell could start, whichever delimiter the spreadsheet assumes, and what would make it a formula.
+_FORMULA = re.compile(r'(^|[;,|])(?=[ "]*[-+=@\uff1d])')
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.I)
 
 
 def ending(path: PathLike, allowed: Collection[str]) -> str:
@@ -23,6 +27,9 @@ def ending(path: PathLike, allowed: Collection[str]) -> str:
     target = Path(path)
     if target.suffix.lower() not in allowed:
         raise InputError(f"{path}: the ending sets the format, and must be one of {', '.join(allowed)}.")
+    # A .mod file travels to colleagues, so it must have a name that works everywhere.
+    if _DEVICE.match(target.name) and (os.name == "nt" or target.suffix.lower() == ".mod"):
+        raise InputError(f"{path}: Windows keeps that name for a device. Try mcnk_{target.name}.")
     if not os.path.isdir(target.parent):
         raise InputError(f"{path}: the folder {target.parent} does not exist.")
     return target.suffix.lower()
@@ -50,15 +57,18 @@ def json_text(content: Any) -> str:
 
 
 def csv_text(table: Table) -> str:
-    """Write CSV at full precision, where no text can run as a spreadsheet formula."""
+    """Write CSV at full precision, where no text can run as a spreadsheet formula.
+
+    Excel reads accents only after a byte-order mark.
+    """
 
     def safe(value: Any) -> Any:
-        return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+        return _FORMULA.sub(r"\1'", one_line(value)) if isinstance(value, str) else value
 
     buffer = io.StringIO()
     rows = ([safe(_plain(value)) for value in row] for row in (table.header, *table.rows))
     csv.writer(buffer, lineterminator="\n").writerows(rows)
-    return buffer.getvalue()
+    return ("" if buffer.getvalue().isascii() else "\ufeff") + buffer.getvalue()
 
 
 def _plain(value: Any) -> Any:
