@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from mcnk.base.errors import InputError
+from mcnk.base.errors import located
 from mcnk.tables.column import Column
 from mcnk.tables.dates import written_unit
 from mcnk.tables.grid import Grid, as_text
@@ -65,12 +65,8 @@ def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
     if len(rows) < 2 or has_ids or not looks_dated or len(set(keys)) < len(keys):
         return None
     places = [k for k, name in enumerate(header) if name and k not in dates.values()]
-    try:
+    with located("read as a wide table, with a column for each item"):
         columns = {"price": _prices(grid, [row[k] for row in rows for k in places], decimal)}
-    except InputError as error:
-        if "--decimal" in str(error):
-            raise
-        return None
     columns["id"] = grid.column("the header", [f"{header[k]} {k}" for k in places] * len(rows))
     columns |= {
         role: grid.column(header[k], [row[k] for row in rows for _ in places]) for role, k in dates.items()
