@@ -87,6 +87,13 @@ def observations(
                 "a column of dates, and --date none confirms this order."
             )
         table = pd.DataFrame({each.name: _detrended(table[each.name], each) for each in wanted})
+    holes = {
+        e.name: int(table[e.name].isna().sum()) - (e.units == "index") - (e.trend == "difference")
+        for e in wanted
+    }
+    reading += [
+        f"{name} is missing in {count:,} of the {period}s" for name, count in holes.items() if count > 0
+    ]
     reading += [
         f"{each.column} is observed as the change in {each.name}" for each in wanted if each.is_change
     ]

@@ -56,8 +56,9 @@ def paired(panel: Panel, filters: Filters) -> Panel:
     if "weight" in panel.rows:
         rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[follows]
     change = np.diff(panel["price"])[follows]
-    size = abs(change)
-    change *= size >= max(filters.smallest, panel.tolerance)
+    moved = np.flatnonzero(change != 0)
+    size = abs(change[moved])
+    change[moved[size < max(filters.smallest, panel.tolerance)]] = 0
     lone = ~(np.append(follows, False) | np.append(False, follows))
     pairs = replace(panel, rows=rows | {"change": change})
     pairs = pairs.noting(lone, f"quotes with no neighbour in the {panel.period} before or after")
@@ -67,5 +68,6 @@ def paired(panel: Panel, filters: Filters) -> Panel:
     pairs = pairs.noting(
         (size >= panel.tolerance) & (size < filters.smallest), "tiny changes counted as no change"
     )
-    pairs = pairs.without(size > filters.largest, "pairs with a huge change")
+    if size.max(initial=0) > filters.largest:
+        pairs = pairs.without(abs(change) > filters.largest, "pairs with a huge change")
     return pairs.without(pairs["weight"] == 0, "pairs with a weight of zero") if "weight" in rows else pairs

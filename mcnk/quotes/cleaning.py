@@ -30,17 +30,16 @@ def cleaned(raw: Panel, dates: Dates, period: str | None, carry_forward: bool, a
 
     Where the period is given, an item quoted on several days of it keeps the last of them.
     """
-    panel = _usable(raw)
-    panel = panel.taking(_sorting_order(panel["item"], panel["time"]))
+    panel = _sorted(_usable(raw))
     np.log(panel["price"], out=panel["price"])
     ranks, steps = panel["time"], _sampled_steps(panel)
     panel = replace(panel, single_precision=panel.single_precision or _has_noise(panel, steps))
     found, source = _period(dates, ranks, steps, period, carry_forward)
-    panel = replace(panel.having(time=dates.numbered(found).take(ranks)), period=found)
+    panel = replace(panel.having(time=dates.numbered(found)[ranks]), period=found)
     if not average and (period or carry_forward):
         panel = _latest(panel, ranks, panel.same("item", "time"), found)
     elif not average and dates.days is not None and not dates.unit and not np.diff(dates.days).all():
-        panel = _latest(panel, ranks, panel.same("item") & (np.diff(dates.days.take(ranks)) == 0), "day")
+        panel = _latest(panel, ranks, panel.same("item") & (np.diff(dates.days[ranks]) == 0), "day")
     panel = _without_repeats(panel, average)
     if carry_forward:
         panel = _carried(panel)
@@ -71,19 +70,23 @@ def _usable(raw: Panel) -> Panel:
     return panel
 
 
-def _sorting_order(item: Array, rank: Array) -> Array:
-    key = item.astype(np.int64)
-    key *= int(rank.max()) + 1
-    key += rank
-    bits = len(key).bit_length()
-    if int(key.max()).bit_length() + bits > 63:
-        return np.argsort(key)
-    # Sorting the keys with the row numbers packed into their low bits is many times quicker than argsort.
-    key <<= bits
+def _sorted(panel: Panel) -> Panel:
+    """Sort by item and date. Packing both with the row's number into one key is many times quicker than argsort."""
+    time_bits, row_bits = int(panel["time"].max()).bit_length(), len(panel).bit_length()
+    key = np.left_shift(panel["item"], time_bits, dtype=np.int64)
+    key |= panel["time"]
+    if int(panel["item"].max()).bit_length() + time_bits + row_bits > 63:
+        return panel.taking(np.argsort(key))
+    key <<= row_bits
     key |= np.arange(len(key), dtype=np.int32)
     key.sort(kind="stable")  # which profits from the sorted runs that most files have
-    key &= (1 << bits) - 1
-    return key
+    item, time = (np.empty(len(key), np.int32) for _ in range(2))
+    np.right_shift(key, row_bits + time_bits, out=item, casting="unsafe")
+    np.right_shift(key, row_bits, out=time, casting="unsafe")
+    time &= (1 << time_bits) - 1
+    key &= (1 << row_bits) - 1
+    others = {name: values[key] for name, values in panel.rows.items() if name not in ("item", "time")}
+    return panel.having(item=item, time=time, **others)
 
 
 def _sampled_steps(panel: Panel) -> Array:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from tqdm import tqdm
 
 from mcnk.base.errors import InputError, NoAnswerError, located, unknown
@@ -126,6 +127,7 @@ def moments_from_quotes(
         raw, dates, sector_names, group, reading = as_quotes(*tables, how)
         count = len(raw) + raw.dropped.total()
         del tables
+        pa.default_memory_pool().release_unused()
         steps.update()
         panel, first, last, spacing = cleaned(raw, dates, period, carry_forward, average_repeats)
         del raw
@@ -155,7 +157,7 @@ def moments_from_quotes(
         count,
         1 + int(np.count_nonzero(~pairs.same("item"))),
         len(pairs),
-        int(np.count_nonzero(pairs["change"])),
+        int(np.count_nonzero(pairs["change"] != 0)),
         dict(pairs.dropped),
         samples,
         first,

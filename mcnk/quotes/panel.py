@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
@@ -47,7 +48,11 @@ class Panel:
 
     def noting(self, affected: Array | int, what: str) -> "Panel":
         """Count some quotes that were replaced."""
-        return replace(self, dropped=self.dropped + Counter({what: int(np.sum(affected))}))
+        return replace(
+            self,
+            dropped=self.dropped
+            + Counter({what: affected if isinstance(affected, int) else int(np.count_nonzero(affected))}),
+        )
 
     def having(self, **rows: Array) -> "Panel":
         """Replace some of the arrays."""
@@ -55,7 +60,7 @@ class Panel:
 
     def same(self, *names: str) -> Array:
         """Say for each quote but the first whether it has the same values as the quote before."""
-        return np.logical_and.reduce([self[name][1:] == self[name][:-1] for name in names])
+        return reduce(np.logical_and, (self[name][1:] == self[name][:-1] for name in names))
 
     def follows(self) -> Array:
         """Say for each quote but the first whether it is the same item's, one period after the quote before."""

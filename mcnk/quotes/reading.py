@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from mcnk.base.errors import InputError, located, warn
 from mcnk.base.numbers import Array
@@ -70,6 +69,7 @@ def read_tables(sources: Sequence[tuple[str, Source]], how: Reading) -> tuple[di
             if tables and columns.keys() != tables[0].keys():
                 raise InputError(f"its columns differ from those of {sources[0][0]}. Name them with --id.")
         tables.append(columns)
+        pa.default_memory_pool().release_unused()  # Arrow keeps what it has freed, which NumPy cannot use
         reading += [layout] * (bool(layout) and layout not in reading)
     if len(tables) == 1:
         return tables[0], reading
@@ -188,19 +188,16 @@ def _sales(column: Column, values: Sequence[str]) -> Array:
 def _item_codes(columns: list[Column]) -> tuple[Array, int]:
     """Number the distinct combinations of some id columns, with -1 for a blank in any. Return also the divisor
     that gives back the first column's code, or 0 if there is none."""
-    item, size, stride, blank = np.zeros(1, np.int32), 1, 1, np.zeros(1, bool)
+    item, size, stride, blank = np.zeros(len(columns[0].values), np.int32), 1, 1, np.zeros(1, bool)
     for column in columns:
         codes, labels = column.labels()
-        # Ranks, so that neither the bootstrap nor rounding depends on the order of the rows.
-        ranks = np.append(np.argsort(pc.sort_indices(labels).to_numpy()), 0).astype(np.int32)
         size, blank = size * len(labels), blank | (codes < 0)
         stride *= 1 if column is columns[0] else len(labels)
         if size < 2**31:
-            item = item * np.int32(len(labels)) + ranks.take(codes)
+            item *= len(labels)
+            item += codes
         else:
-            item, combinations = pd.factorize(
-                item.astype(np.int64) * len(labels) + ranks.take(codes), sort=True
-            )
+            item, combinations = pd.factorize(item.astype(np.int64) * len(labels) + codes, sort=True)
             item, size, stride = item.astype(np.int32), len(combinations), 0
     item[blank] = -1
     return item, stride

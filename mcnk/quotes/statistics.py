@@ -58,7 +58,7 @@ def statistics(pairs: Panel, correct_kurtosis: bool, draws: int, seed: int) -> S
         per_change += [shape_weight * (others > 0) * square * factor for factor in (square, other_squares)]
     else:
         per_change += [shape_weight * power for power in (shape, square, square * shape, square * square)]
-    sums = np.column_stack([totals, *(np.bincount(owner, x, items) for x in per_change)])
+    sums = np.array([totals, *(np.bincount(owner, x, items) for x in per_change)]).T
 
     values = _moments(sums.sum(axis=0), correct_kurtosis)
     if not np.isfinite(values).all():

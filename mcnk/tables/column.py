@@ -38,7 +38,10 @@ class Column:
     codes: "Column | None" = None  # the numbers behind value labels
 
     def labels(self) -> tuple[Array, Any]:
-        """Return a code for each row, -1 where it is blank, and the trimmed text that each code stands for."""
+        """Return a code for each row, -1 where it is blank, and the trimmed texts that the codes stand for.
+
+        The texts are sorted, so that nothing depends on the order of the rows.
+        """
         if not len(self.values):
             raise InputError("it has no rows.")
         values = self.values.cast(pa.string()) if pa.types.is_null(self.values.type) else self.values
@@ -46,8 +49,11 @@ class Column:
             values = values.cast(values.type.value_type)
         if pa.types.is_nested(values.type):
             raise InputError(f"the column {self.name} holds lists or records. It must hold text or numbers.")
-        encoded = pc.dictionary_encode(values).combine_chunks()
-        distinct = encoded.dictionary
+        chunks = pc.dictionary_encode(values).chunks
+        if not pa.types.is_dictionary(values.type):  # then all chunks share the last one's dictionary
+            chunks = [pa.chunked_array(chunks).combine_chunks()]
+        every = pc.dictionary_encode(pa.concat_arrays([chunk.dictionary for chunk in chunks]))
+        distinct = every.dictionary
         if "binary" in str(distinct.type):
             distinct = pa.array([_decoded(value) for value in distinct.to_pylist()], pa.string())
         if pa.types.is_floating(distinct.type):
@@ -66,9 +72,15 @@ class Column:
         ):
             blank = pc.or_(blank, pc.equal(text, text[0]))
         merged = pc.dictionary_encode(pc.if_else(blank, None, text))
-        recode = np.append(merged.indices.fill_null(-1).to_numpy(), np.int32(-1))
-        indices = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
-        return recode.take(indices.to_numpy()), merged.dictionary
+        order = pc.sort_indices(merged.dictionary).to_numpy()
+        recode = np.append(np.argsort(order), -1)[merged.indices.fill_null(-1).to_numpy()]
+        recode = np.append(recode, -1)[every.indices.fill_null(-1).to_numpy()].astype(np.int32)
+        codes, row, entry = np.empty(len(values), np.int32), 0, 0
+        for chunk in chunks:  # one at a time, so that no large array is made twice
+            own = np.append(recode[entry : (entry := entry + len(chunk.dictionary))], np.int32(-1))
+            indices = chunk.indices.fill_null(-1) if chunk.null_count else chunk.indices
+            own.take(indices.to_numpy(), out=codes[row : (row := row + len(chunk))], mode="wrap")
+        return codes, merged.dictionary.take(order)
 
     def numbers(self, decimal: str | None = None) -> Array:
         """Return the values, with NaN where one is missing. A separator that could be either is refused."""

@@ -60,7 +60,9 @@ def read_dates(
         raise unknown("date order", order, ORDERS)
     name = ",".join(column.name for column in columns)
     codes, labels = _joined(columns)
-    occurring = np.flatnonzero(np.bincount(codes[used] + 1, minlength=len(labels) + 1)[1:])
+    seen = np.zeros(len(labels) + 1, bool)
+    seen[codes if used.all() else codes[used]] = True
+    occurring = np.flatnonzero(seen[:-1])
     occurring = occurring[~np.array(is_blank(labels.take(occurring)), bool)]
     if not len(occurring):
         raise InputError(f"the column {name} holds no date beside a number. Name the dates with --date.")
@@ -111,11 +113,15 @@ def _joined(columns: Sequence[Column]) -> tuple[Array, Any]:
         return columns[0].labels()
     parts = [column.labels() for column in columns]
     if not (
-        years := [k for k, (_, text) in enumerate(parts) if len(text) and len(text[0].as_py()) in (4, 6)]
+        years := [
+            k
+            for k, (_, text) in enumerate(parts)
+            if pc.any(pc.match_substring_regex(text, r"^\d{4}")).as_py()
+        ]
     ):
         raise InputError(f"none of {', '.join(c.name for c in columns)} holds a year. Check --date.")
     units = [date_forms.unit_named(column.name) for column in columns]
-    year = min(years, key=lambda k: not parts[k][1][0].as_py()[0].isdigit())
+    year = years[0]
     if len(columns) == 3 and year and not {"day", "month"} & set(units):
         raise InputError("give the three columns of --date in the order YEAR,MONTH,DAY.")
     places = sorted(range(len(parts)), key=lambda k: (k != year, units[k] == "day", units[k] != "month"))

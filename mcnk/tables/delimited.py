@@ -45,7 +45,7 @@ def read_delimited(
 ) -> tuple[dict[str, Any], Layout]:
     """Return the wanted columns as text, so that ids keep their zeros, except for numbers beyond doubt."""
     layout = _layout(path, wanted)
-    content = _as_utf8(path, layout.encoding, layout.offset, MAX_BYTES, progress)
+    content, quoted = _content(path, layout, progress)
     # Ids and dates repeat, so they take far less time and memory as dictionaries.
     kept = {
         str(position): pa.string() if wanted[role].numeric else pa.dictionary(pa.int32(), pa.string())
@@ -59,14 +59,14 @@ def read_delimited(
 
     def parse(types: dict[str, Any], handler: Any) -> Any:
         return arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(content)),
+            pa.BufferReader(content),
             arrow_csv.ReadOptions(
                 column_names=list(map(str, range(layout.width))),
                 use_threads=handler is None,
-                block_size=1 << 23,
+                block_size=1 << 22,
             ),
             arrow_csv.ParseOptions(
-                delimiter=layout.delimiter, newlines_in_values=b'"' in content, invalid_row_handler=handler
+                delimiter=layout.delimiter, newlines_in_values=quoted, invalid_row_handler=handler
             ),
             arrow_csv.ConvertOptions(include_columns=list(kept), column_types=types, null_values=[""]),
         )
@@ -85,13 +85,27 @@ def read_delimited(
         rows = _regularised(irregular, layout)
         extra = pa.table({name: pa.array([row[int(name)] for row in rows], kept[name]) for name in kept})
         table = pa.concat_tables([table, extra])
-    if b'"' in content and content.count(b"\n") > len(table):
-        joined = sum(1 for _ in re.finditer(rb"[^\r\n]+", content)) - len(table)
+    if quoted and (text := content.to_pybytes()).count(b"\n") > len(table):
+        joined = sum(1 for _ in re.finditer(rb"[^\r\n]+", text)) - len(table)
         if joined > 0:
             warn(
                 f"{joined:,} line breaks lie inside quoted values. If a quotation mark is not closed, rows are lost."
             )
     return {role: table[str(position)] for role, position in layout.positions.items()}, layout
+
+
+def _content(path: PathLike, layout: Layout, progress: bool) -> tuple[Any, bool]:
+    """Return the data as an Arrow buffer, and whether they hold a quotation mark. Plain ASCII is not copied."""
+    if layout.encoding == "utf-8" and not _is_packed(path):
+        quoted = False
+        with open(path, "rb") as file:
+            file.seek(layout.offset)
+            while (block := file.read(1 << 18)) and block.isascii() and block[-1] not in b"\x1a\0":
+                quoted = quoted or b'"' in block
+        if not block:
+            return pa.memory_map(os.fspath(path)).read_buffer().slice(layout.offset), quoted
+    content = _as_utf8(path, layout.encoding, layout.offset, MAX_BYTES, progress)
+    return pa.py_buffer(content), b'"' in content
 
 
 def _is_plain(sample: list[list[str]], position: int) -> bool:
