@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from mcnk.calibration.result import SectorCalibration as SectorCalibration
     from mcnk.calibration.sectors import Sectors as Sectors
     from mcnk.calibration.steady_state import SteadyState as SteadyState
+    from mcnk.dynare.economy import read_economy as read_economy
+    from mcnk.dynare.outcome import Swap as Swap
+    from mcnk.dynare.swap import swap as swap
     from mcnk.economy.accuracy import Accuracy as Accuracy
     from mcnk.economy.accuracy import accuracy as accuracy
     from mcnk.economy.model import Model as Model
@@ -42,7 +45,6 @@ if TYPE_CHECKING:
     from mcnk.files.inputs import read_parameters as read_parameters
     from mcnk.files.inputs import write_moments as write_moments
     from mcnk.files.inputs import write_parameters as write_parameters
-    from mcnk.files.mod import read_economy as read_economy
     from mcnk.inference.estimate import Estimate as Estimate
     from mcnk.inference.estimate import compare_estimates as compare_estimates
     from mcnk.inference.estimate import estimate as estimate
@@ -83,7 +85,9 @@ _PUBLIC = {
     "exact.solution": "ExactSolution",
     "export.write": "export_block export_model",
     "files.inputs": "read_moments read_parameters write_moments write_parameters",
-    "files.mod": "read_economy",
+    "dynare.economy": "read_economy",
+    "dynare.outcome": "Swap",
+    "dynare.swap": "swap",
     "inference.estimate": "Estimate compare_estimates estimate",
     "inference.uncertainty": "Uncertainty uncertainty",
     "quotes.measure": "moments_from_quotes",

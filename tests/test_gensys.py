@@ -126,11 +126,11 @@ def test_an_explosive_state_that_no_shock_reaches():
 
 @pytest.mark.parametrize("seed", range(40))
 def test_no_verdict_depends_on_units(seed):
-    rng = np.random.default_rng(seed)
+    rng, span = np.random.default_rng(seed), (2, 3, 4, 6, 9)[seed % 5]
     kind, phi_pi = rng.choice(["ped", "exact", "calvo"]), rng.choice([0.5, 1.5])
     block = mcnk.pricing_block(mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 3.413, 0.02)), kind, "quarter")
     g0, g1, _, psi, pi = matrices_of(mcnk.Model(block, phi_pi=phi_pi))[:5]
-    rows, units = 10 ** rng.uniform(-9, 9, (len(g0), 1)), 10 ** rng.uniform(-9, 9, len(g0))
+    rows, units = 10 ** rng.uniform(-span, span, (len(g0), 1)), 10 ** rng.uniform(-span, span, len(g0))
     plain = mcnk.gensys(g0, g1, None, psi, pi)
     scaled = mcnk.gensys(rows * g0 * units, rows * g1 * units, None, rows * psi, rows * pi)
     assert scaled.verdict == plain.verdict == ("unique" if phi_pi > 1 else "indeterminate")

@@ -1,7 +1,8 @@
 """What every pricing block is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from mcnk.base.errors import InputError, located
 from mcnk.base.report import Printable, Report, Table
@@ -45,6 +46,7 @@ class Block(Printable):
     coefficients: Mapping[str, float]
     notes: tuple[str, ...]
     _system: System  # declares fpa and the block's own names, but neither pinf nor mc
+    _recipe: Any = field(default=None, compare=False)  # the calibration and the options, to build it again
 
     @property
     def equations(self) -> tuple[str, ...]:
@@ -71,14 +73,52 @@ def own_system(block: Block) -> System:
     return block._system
 
 
-def attached_system(block: Block, inflation: str, marginal_cost: str) -> System:
-    """Return the block with every name prefixed, tied to two expressions in a host's names."""
-    ties = []
-    for port, what, expression in (("pinf", "inflation", inflation), ("mc", "marginal cost", marginal_cost)):
+class Tie(NamedTuple):
+    """How a block joins a host: two expressions in the host's names, which may use ``shorthands``.
+
+    A swap also knows the host's inflation ``variable`` and the value of its ``beta``, whose formula is the
+    shorthand ``host_beta``. ``static`` stands in for the second expression in the steady state.
+    """
+
+    inflation: str
+    marginal_cost: str
+    prefix: str = PREFIX
+    shorthands: Mapping[str, str] = {}
+    variable: str = ""
+    beta: float | None = None
+    static: str = ""
+
+
+def attached_system(block: Block, tie: Tie) -> System:
+    """Return the block with every name prefixed, tied to a host."""
+    label, ties = tie.prefix.removesuffix("_"), []
+    for port, what, expression in (
+        ("pinf", "inflation", tie.inflation),
+        ("mc", "marginal cost", tie.marginal_cost),
+    ):
         with located(what):
             text = " ".join(str(expression).split())
             if not list(symbols(parse(text))):
                 raise InputError(f"{text!r} holds no variable of the host model.")
-        ties.append(Equation(f"{PREFIX}{port} = {text}", f"mcnk: {what} of the host", what))
-    with_ports = replace(block._system, variables=("pinf", "mc", *block._system.variables))
-    return System((), tuple(ties)) + with_ports.prefixed(PREFIX, "mcnk")
+        ties.append(
+            Equation(
+                f"{tie.prefix}{port} = {text}",
+                f"{label}: {what} of the host",
+                what,
+                tie.static * (port == "mc"),
+            )
+        )
+    own = replace(block._system, variables=("pinf", "mc", *block._system.variables)).prefixed(
+        tie.prefix, label
+    )
+    if tie.beta is not None:  # a block with a single slope can follow the host's discount factor
+        following = {}
+        for sector in (name.removesuffix("beta") for name in own.parameters if name.endswith("_beta")):
+            theta, beta = f"{sector}theta", f"{sector}beta"
+            following |= {
+                beta: f"{tie.prefix}host_beta",
+                f"{sector}slope": f"(1 - {theta})*(1 - {beta}*{theta})/{theta}",
+            }
+        parameters = {name: value for name, value in own.parameters.items() if name not in following}
+        own = replace(own, parameters=parameters, shorthands={**following, **own.shorthands})
+    return System((), tuple(ties), shorthands=tie.shorthands) + own

@@ -24,9 +24,7 @@ def calvo_block(calibration: Calibration, period: str) -> Block:
     """Build the Calvo Phillips curve whose prices change as often as in the sample."""
     parameters, frequency = calibration.parameters, calibration.sample_frequency
     coefficients = calvo_coefficients(frequency, parameters.discount_rate, period)
-    values = {key: coefficients[key] for key in ("beta", "slope")} | {
-        "complementarity": parameters.complementarity
-    }
+    values = coefficients | {"complementarity": parameters.complementarity}
     title = f"Calvo block, {period}ly" + (f", for {parameters.name}" if parameters.name else "")
     note = f"The Calvo block keeps {cell(frequency)} price changes a year, whatever trend inflation is."
     return Block(

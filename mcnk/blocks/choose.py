@@ -1,17 +1,21 @@
 """Build a block by the name of its kind."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from mcnk.base.errors import InputError, unknown
 from mcnk.base.numbers import whole
-from mcnk.base.periods import period_name
+from mcnk.base.periods import period_name, years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.ped import ped_block
 from mcnk.blocks.sectors import sector_block
+from mcnk.calibration.adjust import adjusted
+from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
 from mcnk.calibration.result import AnyCalibration, SectorCalibration, check_below_one, weighted_sectors
 from mcnk.calibration.sectors import by_sector
 
@@ -47,13 +51,44 @@ def pricing_block(
         response, as a share of its peak. By default, the fewest states up to 10 that reach 0.0005.
     """
     check_options(calibration, kind, index=index, order=order, tolerance=tolerance)
-    period = period_name(period)
+    block = _built(calibration, kind, period_name(period), index, order, tolerance)
+    return replace(block, _recipe=(calibration, {"index": index, "order": order, "tolerance": tolerance}))
+
+
+def discounting_block(
+    calibration: AnyCalibration, kind: str, period: str, beta: float | None, options: Mapping[str, Any]
+) -> Block:
+    """Build a block whose firms discount as a host's do, or as nearly as they can."""
+    if beta is not None:
+        calibration = adjusted(calibration, {"discount_rate": _discount_rate(beta, period)})
+    return pricing_block(calibration, kind, period, **options)
+
+
+def rediscounted(block: Block, beta: float | None) -> Block:
+    """Build a block again for a host's discount factor, unless it has that already."""
+    calibration, options = block._recipe
+    rate = weighted_sectors(calibration)[0][1].parameters.discount_rate
+    if beta is None or abs(rate - _discount_rate(beta, block.period)) < 1e-12:
+        return block
+    return discounting_block(calibration, block.kind, block.period, beta, options)
+
+
+def _discount_rate(beta: float, period: str) -> float:
+    return min(max(-math.log(max(beta, 1e-9)) / years(period), 0.0), MAX_DISCOUNT_RATE)
+
+
+def _built(
+    calibration: AnyCalibration,
+    kind: str,
+    period: str,
+    index: int | None,
+    order: int | None,
+    tolerance: float | None,
+) -> Block:
     if kind == "exact" and not 1 < len(weighted_sectors(calibration)) <= _MOST_SEPARATE:
         return exact_block(calibration, period, order, tolerance)
     if isinstance(calibration, SectorCalibration):
-        build = partial(
-            pricing_block, kind=kind, period=period, index=index, order=order, tolerance=tolerance
-        )
+        build = partial(_built, kind=kind, period=period, index=index, order=order, tolerance=tolerance)
         return sector_block(calibration, by_sector(calibration.sectors, build))
     if kind == "calvo":
         return calvo_block(calibration, period)

@@ -11,6 +11,7 @@ from mcnk.base.periods import PERIODS_PER_YEAR, period_name
 from mcnk.calibration.sampling_error import checked_errors
 
 MAX_PRODUCTS = 2000
+MAX_DISCOUNT_RATE = 0.5
 SHARED_SETTINGS = ("trend_inflation", "discount_rate", "elasticity", "complementarity")
 
 
@@ -168,7 +169,7 @@ def checked_settings(source: Any) -> dict[str, object]:
     inflation = 0.0 if source.trend_inflation is None else source.trend_inflation
     return {
         "trend_inflation": inflation_rate(inflation),
-        "discount_rate": within("discount_rate", source.discount_rate, 0, 0.5, rate_advice),
+        "discount_rate": within("discount_rate", source.discount_rate, 0, MAX_DISCOUNT_RATE, rate_advice),
         "elasticity": within("elasticity", source.elasticity, 1.001, 1000),
         "complementarity": within("complementarity", source.complementarity, -100, 10, weight_advice),
     }

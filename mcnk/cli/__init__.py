@@ -7,7 +7,19 @@ import sys
 import click
 
 from mcnk import __version__
-from mcnk.cli import accuracy, calibrate, estimate, export, irf, moments, passthrough, policy, shock, sweep
+from mcnk.cli import (
+    accuracy,
+    calibrate,
+    estimate,
+    export,
+    irf,
+    moments,
+    passthrough,
+    policy,
+    shock,
+    swap,
+    sweep,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -20,7 +32,7 @@ def commands() -> None:
       mcnk calibrate --moments french.yaml
       mcnk irf --moments french.yaml --shock cost --plot cost.png
       mcnk policy --moments french.yaml --at-inflation 5%
-      mcnk export --moments french.yaml -o france.mod
+      mcnk swap model.mod --moments french.yaml --period quarter --inflation pinf --theta xi -o new.mod
 
     The exit status is 2 for bad input, and 1 where the question has no answer.
     """
@@ -31,6 +43,7 @@ for command in (
     calibrate.template,
     irf.irf,
     policy.policy,
+    swap.swap,
     export.export,
     passthrough.passthrough,
     accuracy.accuracy,

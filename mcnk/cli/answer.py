@@ -73,19 +73,24 @@ def _check_targets(request: Request, endings: Collection[str]) -> None:
     for option, allowed in (("output", endings), ("plot", PICTURE_ENDINGS)):
         if (path := request[option]) is not None:
             ending(path, allowed)
-            for source in (*request.given(*_INPUT_OPTIONS).values(), *_expanded(request["files"])):
+            for source in _inputs(request):
                 if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
                     raise InputError(
                         f"{path} is an input of this command, and would be lost. Choose another name."
                     )
 
 
-def _expanded(files: tuple[str, ...] | None) -> list[Any]:
-    if not files:
-        return []
+def _inputs(request: Request) -> list[Any]:
+    paths = [
+        p
+        for given in request.given(*_INPUT_OPTIONS).values()
+        for p in ([given] if isinstance(given, str) else given)
+    ]
+    if not request["files"]:
+        return paths
     from mcnk.tables.sources import listed_sources
 
-    return listed_sources(files)
+    return paths + listed_sources(request["files"])
 
 
 def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings: list[str]) -> str:

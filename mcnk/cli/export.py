@@ -55,8 +55,10 @@ def export(request: Request) -> Answer:
 
 
 def _block_only(request: Request) -> Answer:
-    if request.given("economy", "settings") or request["osr"]:
-        raise InputError("--block-only writes no economy, so it takes none of --economy, --set and --osr.")
+    if request.given("economy", "settings", "theta", "equation") or request["osr"]:
+        raise InputError(
+            "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
+        )
     if request["period"] is None:
         raise InputError(
             "--block-only needs --period: the block must have your model's period, such as --period quarter."

@@ -28,7 +28,7 @@ def irf(request: Request) -> Answer:
       mcnk irf --moments french.yaml --period quarter --set phi_pi=2 -o responses.csv
     """
     solution = request.model().solve()
-    shock = request["shock"] or next(iter(solution.shocks))
+    shock = request["shock"] or max(solution.shocks, key=lambda name: solution.shocks[name] > 0)
     responses = solution.irf(shock, **request.given("size", "horizon"))
     shock, size, block = responses.attrs["shock"], responses.attrs["size"], solution.block
     total = solution.cumulative_response(shock, size)

@@ -26,13 +26,21 @@ def choice(*names: str) -> "click.Choice[str]":
     return click.Choice(names, case_sensitive=False)
 
 
-def source_options(*more_models: str) -> Decorator:
+def source_options(*more_models: str, several: bool = False) -> Decorator:
     """The input, and how to fit it."""
     return together(
         click.option(
-            "--moments", metavar="FILE", help="Moments to fit: a file, or the name of a shipped one."
+            "--moments",
+            metavar="FILE",
+            multiple=several,
+            help="Moments to fit: a file, or the name of a shipped one.",
         ),
-        click.option("--parameters", metavar="FILE", help="Menu-cost parameters, in place of moments."),
+        click.option(
+            "--parameters",
+            metavar="FILE",
+            multiple=several,
+            help="Menu-cost parameters, in place of moments.",
+        ),
         click.option(
             "--model",
             type=choice("calvo-plus", "golosov-lucas", "calvo", *more_models),
@@ -48,6 +56,13 @@ def source_options(*more_models: str) -> Decorator:
             metavar="X",
             help="Move yearly trend inflation (0.1 or 10%), holding the parameters.",
         ),
+    )
+
+
+def block_option(default: str) -> Decorator:
+    """The kind of block."""
+    return click.option(
+        "--block", type=choice("ped", "exact", "calvo"), help=f"The pricing block.  [default: {default}]"
     )
 
 
@@ -77,7 +92,7 @@ reduction_options = together(
 block_options = together(
     calibration_options,
     period_option,
-    click.option("--block", type=choice("ped", "exact", "calvo"), help="The pricing block.  [default: ped]"),
+    block_option("ped"),
     index_option,
 )
 blocks_option = click.option(
@@ -115,15 +130,19 @@ economy_options = together(
     click.option(
         "--economy",
         metavar="FILE",
-        help="Your linear model as a .mod file, less its Phillips curve.  [default: the four-equation model]",
+        help="Your model, as a .mod file.  [default: the four-equation model]",
     ),
     click.option(
-        "--inflation", metavar="EXPR", help="Inflation per period, as a deviation, in your model's names."
+        "--inflation",
+        metavar="NAME",
+        help="The variable in its Phillips curve; an expression, if that is deleted.",
     ),
     click.option(
-        "--marginal-cost",
-        metavar="EXPR",
-        help="Log real marginal cost, as a deviation, in your model's names.",
+        "--theta", metavar="NAME|NUMBER", help="Its Calvo parameter. mcnk then finds and replaces the curve."
+    ),
+    click.option("--equation", metavar="LINE|NAME", help="The curve's equation.  [default: found]"),
+    click.option(
+        "--marginal-cost", metavar="EXPR", help="Log real marginal cost, as a deviation.  [default: found]"
     ),
     set_option,
 )

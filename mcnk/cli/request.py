@@ -36,11 +36,14 @@ class Request:
     @cached_property
     def economy(self) -> "Economy | None":
         """The user's own economy, if one is given."""
+        ties = self.given("inflation", "marginal_cost", "theta", "equation")
         if self["economy"] is not None:
-            return mcnk.read_economy(self["economy"], **self.given("inflation", "marginal_cost", "period"))
-        if self.given("inflation", "marginal_cost") and not self["block_only"]:
+            economy = mcnk.read_economy(self["economy"], **ties, **self.given("period"))
+            self.notes += economy._layout.notes
+            return economy
+        if ties and not self["block_only"]:
             raise InputError(
-                "--inflation and --marginal-cost tie the block to your model, so they need --economy or --block-only."
+                f"--{next(iter(ties)).replace('_', '-')} ties the block to your model, so it needs --economy or --block-only."
             )
         return None
 
@@ -81,6 +84,17 @@ class Request:
         calibration = mcnk.calibrate(source, **self.given("model", "solution"))
         return calibration if self["at_inflation"] is None else calibration.at_inflation(self["at_inflation"])
 
+    def calibrations(self) -> "list[Calibration | SectorCalibration]":
+        """Calibrate to each of several inputs."""
+        files = self.given("moments", "parameters")
+        if len(files) != 1:
+            self.input_path()
+        ((kind, paths),) = files.items()
+        return [
+            Request(self.options | {"moments": None, "parameters": None, kind: path}, self.notes).calibration
+            for path in paths
+        ]
+
     def block(self) -> "Block":
         """Build the pricing block."""
         block = mcnk.pricing_block(
@@ -89,7 +103,7 @@ class Request:
             self.period,
             **self.block_options,
         )
-        self.notes += block.notes
+        self.notes += block.notes * (self["economy"] is None)
         return block
 
     def kinds(self) -> list[str]:
@@ -121,4 +135,6 @@ class Request:
 
     def model(self) -> "Model":
         """Close the economy with the block."""
-        return mcnk.Model(self.block(), self.economy).with_parameters(**self.settings)
+        model = mcnk.Model(self.block(), self.economy).with_parameters(**self.settings)
+        self.notes += [*model._host.notes, *model.block.notes]
+        return model

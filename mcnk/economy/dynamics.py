@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnk.base.errors import NoUniqueEquilibriumError
 from mcnk.base.numbers import Array
-from mcnk.equations.pencil import Pencil
+from mcnk.equations.pencil import Matrices, Pencil
 from mcnk.solvers import gensys, lyapunov
 
 DETERMINACY_NOTE = (
@@ -85,12 +85,14 @@ def no_equilibrium(verdict: str) -> NoUniqueEquilibriumError:
 
 def dynamics(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
     """Solve for the law of motion, or say why there is no unique one."""
-    matrices = pencil.matrices(values)
+    return law_of_motion(pencil.matrices(values), pencil.states)
+
+
+def law_of_motion(matrices: Matrices, states: Array) -> Dynamics:
+    """Do the same from the matrices."""
     result = gensys.solve(*matrices[:5])
     if result.transition is None or result.constant is None or result.impact is None:
         raise no_equilibrium(result.verdict)
     # Last period's forecasts have zero columns: the forecast errors absorb them.
-    transition = result.transition[:, pencil.states]
-    return Dynamics(
-        transition, result.constant, result.impact, matrices.stds, pencil.states, result.eigenvalues
-    )
+    transition = result.transition[:, states]
+    return Dynamics(transition, result.constant, result.impact, matrices.stds, states, result.eigenvalues)

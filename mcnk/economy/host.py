@@ -23,7 +23,8 @@ class Host(NamedTuple):
     positive: tuple[str, ...]
     loss: Mapping[str, float]
     known_units: bool = True
-    idle: frozenset[str] = frozenset()  # parameters that nothing depends on
+    fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
+    notes: tuple[str, ...] = ()
 
 
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}

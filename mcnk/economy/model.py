@@ -10,7 +10,7 @@ from mcnk.blocks.block import Block
 from mcnk.economy.dynamics import dynamics
 from mcnk.economy.host import Host, four_equation_host
 from mcnk.economy.solution import Solution
-from mcnk.economy.user import Economy, user_host
+from mcnk.economy.user import Economy, discounting_names, user_host
 from mcnk.equations.pencil import Matrices, pencil
 from mcnk.solvers import gensys
 
@@ -23,7 +23,7 @@ class Model(Printable):
     block
         The result of ``pricing_block``.
     economy
-        Your own linear model. By default, the four-equation New Keynesian model of Proposition 7.
+        Your own model. By default, the four-equation New Keynesian model of Proposition 7.
     **parameters
         Changes to the economy's parameters. The four-equation model has, all per period:
         ``sigma`` 1, ``alpha`` 8, ``phi_pi`` 1.5, ``phi_y`` 0.125,
@@ -38,8 +38,17 @@ class Model(Printable):
             raise InputError(
                 f"economy must be an Economy, as read_economy returns, not {type(economy).__name__}."
             )
-        self._block, self._economy, self._changes = block, economy, parameters
-        self._host = _changed(user_host(economy, block) if economy else four_equation_host(block), parameters)
+        self._economy, self._changes = economy, parameters
+        self._discounting = discounting_names(economy) if economy else set()
+        self._build(block)
+
+    def _build(self, block: Block) -> None:
+        if self._economy:
+            changes = {name: value for name, value in self._changes.items() if name in self._discounting}
+            host, self._block = user_host(self._economy, block, changes)
+        else:
+            host, self._block = four_equation_host(block), block
+        self._host = _changed(host, self._changes)
 
     @property
     def block(self) -> Block:
@@ -61,6 +70,8 @@ class Model(Printable):
         """Return a copy with other parameter values. The equations are not parsed again."""
         changed = copy.copy(self)
         changed._host, changed._changes = _changed(self._host, parameters), self._changes | parameters
+        if self._discounting & parameters.keys():
+            changed._build(self._block)
         return changed
 
     def with_block(self, block: Block) -> "Model":
@@ -97,10 +108,8 @@ def check_settable(host: Host, name: str) -> None:
         if name in host.system.parameters:
             raise InputError(f"{name} belongs to the pricing block, and follows from the calibration.")
         raise unknown("parameter", name, host.settable)
-    if name in host.idle:
-        raise InputError(
-            f"no equation depends on {name}, so changing it would do nothing. The pricing block has its own parameters."
-        )
+    if name in host.fixed:
+        raise InputError(f"{host.fixed[name]}.")
 
 
 def _changed(host: Host, changes: dict[str, float]) -> Host:

@@ -1,19 +1,33 @@
-"""Users' own linear models."""
+"""Users' own models."""
 
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from mcnk.base.errors import InputError, shown
 from mcnk.base.numbers import number
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.block import MEANINGS, PREFIX, Block, attached_system
+from mcnk.blocks.block import MEANINGS, PREFIX, Block, Tie, attached_system
+from mcnk.blocks.choose import rediscounted
 from mcnk.economy.host import Host
+from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.pencil import pencil
 from mcnk.equations.syntax import FUNCTIONS, NAME
 from mcnk.equations.system import Equation, System
+
+
+class Layout(NamedTuple):
+    """A user's equations, and where blocks join them. ``fixed`` says why some parameters cannot be changed, and
+    ``hidden`` are helper variables that results leave out."""
+
+    system: System
+    ties: tuple[Tie, ...]
+    fixed: Mapping[str, str] = {}
+    hidden: frozenset[str] = frozenset()
+    notes: tuple[str, ...] = ()
 
 
 class Economy(Printable):
@@ -56,76 +70,130 @@ class Economy(Printable):
         ):
             raise InputError("shocks and parameters must be dictionaries by name, and equations a list.")
         self.name, self.period = str(name), period_name(period)
-        self._ties = (inflation, marginal_cost)
-        self._system = System(
+        system = System(
             tuple(variables.replace(",", " ").split() if isinstance(variables, str) else variables),
             tuple(e if isinstance(e, Equation) else Equation(_tidy(e)) for e in equations),
             {key: _value(key, value) for key, value in parameters.items()},
             {key: _value(f"the std of {key}", std) for key, std in shocks.items()},
             {key: _tidy(text) for key, text in (shorthands or {}).items()},
         )
-        _check_names(self._system)
-        _check_count(self._system)
+        if taken := [name for name in system.names if str(name).startswith(PREFIX)]:
+            raise InputError(
+                f"the name {taken[0]} is taken, by a function or by the pricing block. Choose another."
+            )
+        self._layout = _checked(Layout(system, (Tie(inflation, marginal_cost),)))
 
     def _report(self) -> Report:
-        ties = f"Inflation is {self._ties[0]}, and real marginal cost is {self._ties[1]}."
+        system, ties, *_, notes = self._layout
+        said = (
+            notes
+            if ties[0].variable
+            else [f"Inflation is {ties[0].inflation}, and real marginal cost is {ties[0].marginal_cost}."]
+        )
         return Report(
             f"{self.name}, {self.period}ly",
-            [Table(("equation",), [(e.text,) for e in self._system.equations]), ties],
+            [Table(("equation",), [(e.text,) for e in system.equations]), *said],
         )
 
 
-def user_host(economy: Economy, block: Block) -> Host:
-    """Close a user's economy with a block, and check its equations."""
+def economy_of(layout: Layout, period: str, name: str) -> Economy:
+    """Return the economy that a reader has laid out."""
+    economy = object.__new__(Economy)
+    economy.name, economy.period, economy._layout = name, period, _checked(layout)
+    return economy
+
+
+def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> tuple[Host, Block]:
+    """Close a user's economy with a block, and check its equations.
+
+    After a swap the block is built again, for the host's discount factor under the changes to its parameters.
+    """
     if block.period != economy.period:
         raise InputError(
             f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
         )
-    own = economy._system
-    # Every std becomes a parameter, so that it can be set and estimated.
-    parameters, stds = dict(own.parameters), {}
-    for shock, std in own.shocks.items():
-        if isinstance(std, str) and std in own.parameters:
-            stds[shock] = std
-        else:
-            stds[shock] = f"{PREFIX}std_{shock}" if f"std_{shock}" in own.names else f"std_{shock}"
-            parameters[stds[shock]] = std
-    system = replace(own, parameters=parameters, shocks=stds) + attached_system(block, *economy._ties)
+    own, ties, fixed, hidden, notes = economy._layout
+    own = _with_settable_stds(own)
+    blocks = [rediscounted(block, _beta(own, tie, changes)) for tie in ties]
+    system = sum((attached_system(each, tie) for each, tie in zip(blocks, ties, strict=True)), own)
+    if repeated := [name for name, count in Counter(system.names).items() if count > 1]:
+        raise InputError(
+            f"the name {repeated[0]} is taken by the pricing block. Start from the model without one."
+        )
     pencil(system)
-    for what, text in zip(("inflation", "marginal cost"), economy._ties, strict=True):
-        if not _reached([text], own) & {*own.variables, *own.shocks}:
+    for what, text in (("inflation", ties[0].inflation), ("marginal cost", ties[0].marginal_cost)):
+        if not own.reached([text]) & {*own.variables, *own.shocks}:
             raise InputError(f"{what} is {shown(text)}, which holds no variable of the economy.")
-    used = _reached([*(equation.text for equation in system.equations), *stds.values()], system)
-    units = {f"{PREFIX}fpa": MEANINGS["fpa"] + "; 100 times that in a model in per cent"}
-    system = replace(system, meanings={**system.meanings, **units})
-    extras = {
-        label: PREFIX + name
-        for label, name in (("inflation", "pinf"), ("fpa", "fpa"))
-        if label not in own.variables
-    }
-    outputs = {name: name for name in own.variables} | extras
-    return Host(
+
+    texts = [*(e.text for e in system.equations), *system.shocks.values(), *system.correlations.values()]
+    used = system.reached(map(str, texts + [text for _, text in system.steady.assignments]))
+    idle = (
+        "no equation depends on {}, so changing it would do nothing. The pricing block has its own parameters"
+    )
+    settable = tuple(
+        name for name in own.parameters if not name.startswith(PREFIX) or name in own.shocks.values()
+    )
+    reasons = {name: f"{name} cannot be changed: {why}" for name, why in fixed.items()}
+    extras = {"inflation": ties[0].variable or f"{PREFIX}pinf"} if len(ties) == 1 else {}
+    extras |= {"fpa" if len(ties) == 1 else f"fpa_{tie.variable}": f"{tie.prefix}fpa" for tie in ties}
+    units = {f"{tie.prefix}fpa": MEANINGS["fpa"] + "; 100 times that in a model in per cent" for tie in ties}
+    if own.correlations:
+        notes += (
+            "The shocks are correlated. As in Dynare, each innovation also moves those declared after it.",
+        )
+    host = Host(
         economy.name,
-        system,
-        outputs,
-        {name: name for name in stds},
-        tuple(parameters),
+        replace(system, meanings={**system.meanings, **units}),
+        {name: name for name in own.variables if name not in hidden}
+        | {k: v for k, v in extras.items() if k not in own.variables},
+        {name: name for name in own.shocks},
+        settable,
         (),
         {},
         known_units=False,
-        idle=frozenset(parameters) - used,
+        fixed={name: idle.format(name) for name in settable if name not in used} | reasons,
+        notes=notes,
     )
+    return host, blocks[0]
 
 
-def _reached(texts: list[str], system: System) -> set[str]:
-    """Return the names in some expressions, and in the definitions of those names."""
-    definitions = {**system.parameters, **system.shorthands}
-    names: set[str] = set()
-    while texts:
-        new = set(re.findall(rf"\b{NAME}", texts.pop())) - names
-        names |= new
-        texts += [text for name in new if isinstance(text := definitions.get(name), str)]
-    return names
+def discounting_names(economy: Economy) -> set[str]:
+    """Return the parameters on which a swapped curve's discount factor depends."""
+    system, ties, *_ = economy._layout
+    formulas = {name: text for tie in ties for name, text in tie.shorthands.items()}
+    whole = replace(system, shorthands={**system.shorthands, **formulas})
+    return whole.reached(f"{tie.prefix}host_beta" for tie in ties if tie.beta) & system.parameters.keys()
+
+
+def _beta(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:
+    if tie.beta is None or not changes.keys() & system.parameters.keys():
+        return tie.beta
+    values = {
+        **system.parameters,
+        **{name: float(number(name, changes[name])) for name in changes.keys() & system.parameters.keys()},
+    }
+    pinned = (Equation(f"{tie.prefix}wedge"),)  # which gives back the host's own steady state
+    whole = replace(system, parameters=values) + System((), pinned, shorthands=tie.shorthands)
+    coefficients = Coefficients(whole)
+    return coefficients.evaluate(values)[coefficients.form(f"{tie.prefix}host_beta").value]
+
+
+def _with_settable_stds(own: System) -> System:
+    """Make every std a parameter, so that it can be set and estimated."""
+    parameters, stds, names = dict(own.parameters), {}, set(own.names)
+    for shock, std in own.shocks.items():
+        if isinstance(std, str) and std in own.parameters and not std.startswith(PREFIX):
+            stds[shock] = std
+        else:
+            stds[shock] = f"{PREFIX}std_{shock}" if f"std_{shock}" in names else f"std_{shock}"
+            parameters[stds[shock]] = std
+    return replace(own, parameters=parameters, shocks=stds)
+
+
+def _checked(layout: Layout) -> Layout:
+    _check_names(layout.system)
+    _check_count(layout.system, len(layout.ties))
+    return layout
 
 
 def _tidy(text: object) -> str:
@@ -142,7 +210,7 @@ def _check_names(system: System) -> None:
     for name, count in Counter(system.names).items():
         if not (isinstance(name, str) and re.fullmatch(NAME, name)):
             raise InputError(f"{shown(name)} is no name: use plain letters, digits and underscores.")
-        if name in FUNCTIONS or name.startswith(PREFIX):
+        if name in FUNCTIONS:
             raise InputError(
                 f"the name {name} is taken, by a function or by the pricing block. Choose another."
             )
@@ -152,13 +220,17 @@ def _check_names(system: System) -> None:
         raise InputError("the economy has no shock.")
 
 
-def _check_count(system: System) -> None:
+def _check_count(system: System, curves: int) -> None:
     variables, equations = len(system.variables), len(system.equations)
-    if equations != variables - 1:
+    if equations != variables - curves:
         places = [equation.place for equation in system.equations if equation.place]
         where = f" ({places[0]} to {places[-1]})" if places else ""
-        advice = " Is the Phillips curve still there?" if equations == variables else ""
+        advice = (
+            " Is the Phillips curve still there? Then give --theta, and mcnk replaces it."
+            if equations == variables
+            else ""
+        )
         raise InputError(
             f"there are {equations} equations{where} for {variables} variables. There must be "
-            f"{variables - 1}, because the pricing block adds the Phillips curve.{advice}"
+            f"{variables - curves}, because the pricing block adds the Phillips curve.{advice}"
         )

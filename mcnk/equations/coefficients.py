@@ -1,128 +1,206 @@
-"""Turn a system's equations into SymPy coefficients once, and those into one numeric function."""
+"""A system's parameters, steady state and first-order coefficients, as functions of its numeric parameters."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-import sympy
 
-from mcnk.base.errors import InputError, located, shown, unknown
-from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, sides
+from mcnk.base.errors import InputError, NoAnswerError, located, shown, unknown
+from mcnk.base.numbers import Array
+from mcnk.equations.derivatives import STEADY, Differentiator, Form
+from mcnk.equations.graph import ONE, Graph, Node, run
+from mcnk.equations.syntax import Sum, Symbol, parse, sides
 from mcnk.equations.system import System
 
-# The coefficient of each dated variable or shock. The constant term is under None.
-Form: TypeAlias = dict[Symbol | None, Any]
-
-_NUMERIC: dict[str, Callable[..., Any]] = {
-    name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "abs", "sign", "sin", "cos", "tan")
-} | {"ln": np.log, "atan": np.arctan, "min": np.minimum, "max": np.maximum, "^": np.power}
-_OPAQUE = {name: sympy.Function(f"f{position}") for position, name in enumerate(_NUMERIC)}
+_SOLVED = 1e-9
+_NEAR_ENOUGH = 1e-4  # for a steady state that the user states; Dynare accepts 1e-5
 
 
 class Coefficients:
-    """The symbolic coefficients of a system.
-
-    SymPy sees none of the user's names, numbers or functions, only stand-ins for them. So no text reaches
-    the code that it generates, and it cannot be sent off to compute 9^(9^9) exactly.
-    """
+    """The graph of a system. ``equations`` holds each one's left side less its right, and ``levels`` the slots
+    of the steady state."""
 
     def __init__(self, system: System) -> None:
-        self._system = system
-        self._dated = {*system.variables, *system.shocks}
+        self.system, self.graph = system, Graph()
         self._known: dict[str, Form] = {}
-        self._numbers: dict[float, Any] = {}
-        self.inputs = [name for name, value in system.parameters.items() if not isinstance(value, str)]
-        self._arguments = [sympy.Symbol(f"p{position}") for position in range(len(self.inputs))]
-        self._known |= {
-            name: {None: symbol} for name, symbol in zip(self.inputs, self._arguments, strict=True)
+        self.levels: dict[str, Node] = {}
+        self._plain = Differentiator(self.graph, self._symbol)
+        self._model = Differentiator(self.graph, self._symbol, system.steady.linear)
+        self.inputs = {
+            n: self._define(n, None) for n, v in system.parameters.items() if not isinstance(v, str)
         }
-
         for name, value in system.parameters.items():
             if isinstance(value, str):
-                self._known[name] = {None: self._constant(f"parameter {name}", value)}
-        self.parameters = [self._known[name][None] for name in system.parameters]
+                self._define(name, self._constant(f"parameter {name}", value))
         self.stds = [self._constant(f"the std of {name}", std) for name, std in system.shocks.items()]
+        self.correlations = {
+            pair: self._constant(f"the correlation of {' and '.join(pair)}", value)
+            for pair, value in system.correlations.items()
+        }
+        self._guesses = self._state_levels()
+        self.parameters = [self._known[name].value for name in system.parameters]
         for name, text in system.shorthands.items():
             with located(f"#{name}"):
-                self._known[name] = self._form(parse(text))
-        self.equations = [self._equation(position) for position in range(len(system.equations))]
+                form = self._model.form(parse(text))
+                self._known[name] = form._replace(value=self.graph.named(name, form.value))
+        self.equations = [self._equation(k, equation.text) for k, equation in enumerate(system.equations)]
+        self._static = [
+            self._equation(k, equation.static) if equation.static else self.equations[k]
+            for k, equation in enumerate(system.equations)
+        ]
+        self._uses_levels = not system.steady.linear or any(
+            key.shift == STEADY for form in self.equations for key in form.slopes
+        )
+        outputs = [
+            node for form in self.equations + self._static for node in (form.value, *form.slopes.values())
+        ]
+        self._program = self.graph.program(
+            [*self.parameters, *self.stds, *self.correlations.values(), *self.levels.values(), *outputs]
+            + [self._known[name].value for name in system.shorthands]
+        )
 
     def place(self, position: int) -> str:
         """Say where an equation stands, for a message."""
-        equation = self._system.equations[position]
+        equation = self.system.equations[position]
         return f"{equation.place or f'equation {position + 1}'}, in {shown(equation.text)}"
 
-    def numeric(self, expressions: Sequence[Any]) -> Callable[[Sequence[float]], Any]:
-        """Return the function from the values of ``inputs`` to an array of the expressions' values."""
-        functions = {_OPAQUE[name].__name__: function for name, function in _NUMERIC.items()}
-        finite = [sympy.sympify(e).xreplace({sympy.zoo: sympy.nan}) for e in expressions]
-        arguments = [[*self._arguments, *self._numbers.values()]]
-        generated = sympy.lambdify(arguments, finite, [functions, {"nan": np.nan}, "math"], docstring_limit=0)
-        numbers = list(self._numbers)
+    def form(self, text: str) -> Form:
+        """Add an expression in the system's names to the graph."""
+        return self._plain.form(parse(text))
 
-        def evaluate(values: Sequence[float]) -> Any:
-            with np.errstate(all="ignore"):
-                return np.array(generated(np.array([*values, *numbers])), float)
+    def evaluate(self, values: Mapping[str, Any], at_rest: bool = False) -> list[float]:
+        """Return every slot at the steady state. A linear model needs none, and gets one only if ``at_rest``."""
+        slots = self.graph.values.copy()
+        for name, node in self.inputs.items():
+            slots[node] = values[name]
+        run(self._program, slots)
+        if self._uses_levels or at_rest:
+            self._settle(slots)
+        return slots
 
-        return evaluate
+    def largest_residual(self, slots: list[float]) -> float:
+        """Return how far some slots are from a steady state."""
+        return max(abs(slots[form.value]) for form in self._static)
 
-    def _equation(self, position: int) -> Form:
+    def _define(self, name: str, source: Node | None) -> Node:
+        self._known[name] = Form(self.graph.named(name, source), {})
+        return self._known[name].value
+
+    def _state_levels(self) -> list[Node]:
+        """Give each variable a slot for its steady state, and return those that a solver may move."""
+        steady, dated = self.system.steady, (*self.system.variables, *self.system.shocks)
+        guess = dict(steady.guess)
+        for name in dated:
+            self.graph.values[self._define(name, None)] = guess.get(name, 0.0)
+        before = dict(self._known)
+        for name, text in steady.assignments:
+            self._define(name, self._constant(f"the steady state of {name}", text))
+        self.levels = {name: self._known.pop(name).value for name in dated}
+        self.graph.names |= {node: f"steady_state({name})" for name, node in self.levels.items()}
+        for helper in self._known.keys() - before.keys():
+            del self._known[helper]
+        return [] if steady.assignments else [self.levels[name] for name in self.system.variables]
+
+    def _equation(self, position: int, text: str) -> Form:
         with located(self.place(position)):
-            left, right = sides(self._system.equations[position].text)
-            form = self._form(Sum(((1, left), (-1, right))))
-            if not any(key and key.name in self._system.variables for key in form):
+            left, right = sides(text)
+            form = self._model.form(Sum(((1, left), (-1, right))))
+            if all(key.name in self.system.shocks for key in form.slopes):
                 raise InputError("the equation holds no variable.")
             return form
 
-    def _constant(self, what: str, value: float | str) -> Any:
+    def _constant(self, what: str, value: float | str) -> Node:
         with located(what):
-            form = self._form(parse(value) if isinstance(value, str) else float(value))
-            if set(form) != {None}:
-                raise InputError(f"{shown(value)} holds a variable, and may hold only parameters.")
-            return form[None]
-
-    def _form(self, tree: Tree) -> Form:
-        if isinstance(tree, Symbol):
-            return self._symbol(tree)
-        if isinstance(tree, Operation):
-            return self._operation(tree.operator, [self._form(argument) for argument in tree.arguments])
-        if isinstance(tree, Sum):
-            terms: dict[Symbol | None, list[Any]] = {}
-            for sign, term in tree.terms:
-                for key, coefficient in self._form(term).items():
-                    terms.setdefault(key, []).append(sign * coefficient)
-            return {key: sympy.Add(*parts) for key, parts in terms.items()}
-        if tree in (0, 1):
-            return {None: sympy.Integer(int(tree))}
-        return {None: self._numbers.setdefault(tree, sympy.Symbol(f"n{len(self._numbers)}"))}
+            return self._plain.form(parse(value) if isinstance(value, str) else float(value)).value
 
     def _symbol(self, symbol: Symbol) -> Form:
-        if symbol.name in self._dated:
-            return {symbol: sympy.S.One}
-        if symbol.name not in self._known:
-            if symbol.name in self._system.names:
-                raise InputError(f"{symbol.name} is used before it is given a value.")
-            raise unknown("name", symbol.name, self._system.names)
+        name, system = symbol.name, self.system
+        if name in self.levels:
+            return Form(self.levels[name], {symbol: ONE})
+        if name not in self._known:
+            if name in system.variables or name in system.shocks:
+                raise InputError(f"it holds the variable {name}, and may hold only parameters.")
+            if name in system.names:
+                raise InputError(f"{name} is used before it is given a value.")
+            raise unknown("name", name, system.names)
         if symbol.shift:
-            raise InputError(f"{symbol.name} is no variable, so it takes no lead or lag. A product needs *.")
-        return self._known[symbol.name]
+            raise InputError(f"{name} is no variable, so it takes no lead or lag. A product needs *.")
+        return self._known[name]
 
-    def _operation(self, operator: str, forms: list[Form]) -> Form:
-        varying = [form for form in forms if set(form) != {None}]
-        if operator == "*" and len(varying) < 2:
-            factor, other = forms if set(forms[0]) == {None} else forms[::-1]
-            return {key: factor[None] * coefficient for key, coefficient in other.items()}
-        if operator == "/" and set(forms[1]) == {None}:
-            return {key: coefficient / forms[1][None] for key, coefficient in forms[0].items()}
-        if not varying and operator in _OPAQUE:
-            return {None: _OPAQUE[operator](*(form[None] for form in forms))}
-        if operator.lower() == "steady_state":
-            raise InputError(
-                "mcnk does not read steady_state(). In a model of deviations it is zero, so delete it."
+    @cached_property
+    def _static_entries(self) -> tuple[Array, Array, list[Node]]:
+        column = {name: k for k, name in enumerate(self.system.variables)}
+        entries = [
+            (row, column[key.name], node)
+            for row, form in enumerate(self._static)
+            for key, node in form.slopes.items()
+            if key.name in column
+        ]
+        rows, columns, nodes = zip(*entries, strict=True)
+        return np.array(rows), np.array(columns), list(nodes)
+
+    def _settle(self, slots: list[float]) -> None:
+        """Move the variables to the steady state, unless they are there already."""
+        steady, (rows, columns, nodes) = self.system.steady, self._static_entries
+
+        def residuals(point: Array | None = None) -> tuple[Array, Array]:
+            if point is not None:
+                for node, value in zip(self._guesses, point.tolist(), strict=True):
+                    slots[node] = value
+                run(self._program, slots)
+            jacobian = np.zeros((len(self._static), len(self.system.variables)))
+            np.add.at(jacobian, (rows, columns), [slots[node] for node in nodes])
+            errors = np.array([slots[form.value] for form in self._static])
+            return np.nan_to_num(errors, nan=1e10, posinf=1e10, neginf=-1e10), np.nan_to_num(jacobian)
+
+        errors, jacobian = residuals()
+        if abs(errors).max() <= (steady.tolerance if self._guesses else max(steady.tolerance, _NEAR_ENOUGH)):
+            return
+        if self._guesses and steady.tolerance < math.inf:
+            start = np.array([slots[node] for node in self._guesses])
+            if steady.linear:  # with a unit root and drift there is none, and none is needed
+                residuals(start - np.linalg.lstsq(jacobian, errors, rcond=1e-12)[0])
+                return
+            errors = _solve(residuals, start)
+        if not (steady.linear or abs(errors).max() <= _SOLVED):
+            worst = int(abs(errors).argmax())
+            how = (
+                "No steady state was found from the starting values"
+                if self._guesses
+                else "The steady state fails"
             )
-        names = " and ".join(dict.fromkeys(next(k.name for k in form if k) for form in varying))
-        how = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(operator, f"{operator}() of")
-        raise InputError(
-            f"it is nonlinear: it has {how} {names or 'a parameter'}. mcnk solves linear models; "
-            "for a nonlinear one, export the block with --block-only and run it in Dynare."
-        )
+            size = "undefined" if abs(errors[worst]) >= 1e10 else f"off by {errors[worst]:.3g}"
+            raise NoSteadyStateError(f"{how}: {self.place(worst)} is {size}.")
+
+
+class NoSteadyStateError(NoAnswerError):
+    """At these parameter values the model's steady state is not the one stated, or was not found."""
+
+
+def _solve(residuals: Any, start: Array) -> Array:
+    """Leave the slots at the best point found, and return its residuals."""
+    from scipy.optimize import least_squares, root
+
+    def errors(point: Array) -> Array:
+        return residuals(point)[0]
+
+    def polished(point: Array) -> Array:
+        for _ in range(30):
+            now, jacobian = residuals(point)
+            step = point - np.linalg.lstsq(jacobian, now, rcond=1e-13)[0]
+            if not abs(errors(step)).max() < abs(now).max():
+                break
+            point = step
+        return point
+
+    with np.errstate(all="ignore"):
+        best = start
+        if len(errors(start)) == len(start):
+            best = polished(root(residuals, start, jac=True, options={"factor": 1}).x)
+        if abs(errors(best)).max() > _SOLVED:
+            best = polished(
+                least_squares(errors, start, lambda x: residuals(x)[1], x_scale="jac", max_nfev=300).x
+            )
+        return errors(best)

@@ -3,27 +3,30 @@
 import ast
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from mcnk.base.errors import InputError, shown
 
-MAX_CHARACTERS = 20_000
+MAX_CHARACTERS = 200_000
 MAX_SHIFT = 100
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 
-# Dynare's functions, with the number of arguments that each takes.
-FUNCTIONS = dict.fromkeys(
-    ("exp", "log", "ln", "log10", "sqrt", "abs", "sign", "sin", "cos", "tan", "atan"), 1
-)
-FUNCTIONS |= {"min": 2, "max": 2, "steady_state": 1, "STEADY_STATE": 1}
+# Dynare's functions, in any letter case, with the numbers of arguments that each takes.
+FUNCTIONS = dict.fromkeys("exp log ln log10 sqrt abs sign sin cos tan atan steady_state".split(), (1,))
+FUNCTIONS |= {"min": (2,), "max": (2,)}
+# These may also name a variable, so diff(-1) is a lag.
+_MORE_FUNCTIONS = dict.fromkeys("cbrt asin acos sinh cosh tanh asinh acosh atanh erf erfc diff".split(), (1,))
+_MORE_FUNCTIONS |= {"normcdf": (1, 3), "normpdf": (1, 3), "norminv": (1, 3), "logncdf": (3,)}
 
 _TOKEN = re.compile(
-    rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)|(?P<name>{NAME})|(?P<sign>[-+*/^(),])|(?P<other>\S)",
+    rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)|(?P<name>{NAME})|(?P<sign>[<>=!]=|[-+*/^(),<>])|(?P<other>\S)",
     re.ASCII,
 )
-_MAX_DEPTH = 60
+_DATED = re.compile(rf"(?<![\w.])({NAME})(?:\s*\(\s*([-+]?)\s*(\d+)\s*\))?")
+_COMPARISONS = {ast.Lt: "<", ast.Gt: ">", ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
+_MAX_DEPTH = 150
 
 
 class Symbol(NamedTuple):
@@ -31,6 +34,9 @@ class Symbol(NamedTuple):
 
     name: str
     shift: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.name}({self.shift:+d})" if self.shift else self.name
 
 
 class Sum(NamedTuple):
@@ -40,7 +46,7 @@ class Sum(NamedTuple):
 
 
 class Operation(NamedTuple):
-    """One of ``*``, ``/`` and ``^``, or a function, with its arguments."""
+    """One of ``*``, ``/`` and ``^``, a comparison or a function, with its arguments."""
 
     operator: str
     arguments: tuple["Tree", ...]
@@ -68,10 +74,10 @@ def parse(text: str) -> Tree:
 
 def sides(equation: str) -> tuple[Tree, Tree]:
     """Read both sides of an equation. With no equals sign the right side is zero, as in Dynare."""
-    left, equals, right = equation.partition("=")
-    if "=" in right:
+    left, *right = re.split(r"(?<![<>=!])=(?!=)", equation)
+    if len(right) > 1:
         raise InputError(f"{shown(equation)} has two equals signs. Is a semicolon missing?")
-    return parse(left.strip()), parse(right.strip()) if equals else 0.0
+    return parse(left.strip()), parse(right[0].strip()) if right else 0.0
 
 
 def symbols(tree: Tree) -> Iterator[Symbol]:
@@ -83,9 +89,36 @@ def symbols(tree: Tree) -> Iterator[Symbol]:
             yield from symbols(branch)
 
 
+def bounded_names(equation: str) -> Iterator[str]:
+    """Yield the names inside max and min, other than at the steady state."""
+
+    def walk(tree: Tree, inside: bool) -> Iterator[str]:
+        if isinstance(tree, Symbol) and inside:
+            yield tree.name
+        elif isinstance(tree, Sum):
+            for _, term in tree.terms:
+                yield from walk(term, inside)
+        elif isinstance(tree, Operation) and tree.operator != "steady_state":
+            for argument in tree.arguments:
+                yield from walk(argument, inside or tree.operator in ("max", "min"))
+
+    for side in sides(equation):
+        yield from walk(side, False)
+
+
 def rename(text: str, names: Mapping[str, str]) -> str:
     """Replace whole names, and leave the rest of the text as it was written."""
     return _TOKEN.sub(lambda match: names.get(match[0], match[0]) if match["name"] else match[0], text)
+
+
+def names_in(text: str) -> list[str]:
+    """Return the names in a text, whether or not it can be read as an expression."""
+    return [match[1] for match in _DATED.finditer(text)]
+
+
+def redated(text: str, change: Callable[[Symbol], str | None]) -> str:
+    """Replace each name with its lead or lag, unless ``change`` returns None."""
+    return _DATED.sub(lambda m: change(Symbol(m[1], int(m[2] + m[3]) if m[3] else 0)) or m[0], text)
 
 
 def _as_python(token: re.Match[str], text: str) -> str:
@@ -127,14 +160,14 @@ def _convert(node: ast.expr, text: str, depth: int) -> Tree:
             if sign == "^" and bare:
                 raise InputError(f"a^b^c in {shown(text)} is ambiguous, and Dynare refuses it. Add brackets.")
             return Operation(sign, (branch(left), branch(right)))
+        case ast.Compare(left, [test], [right]) if type(test) in _COMPARISONS:
+            return Operation(_COMPARISONS[type(test)], (branch(left), branch(right)))
         case ast.Call(ast.Name(name), arguments, []):
             return _call(name[1:], tuple(map(branch, arguments)), text)
     raise SyntaxError
 
 
 def _call(name: str, arguments: tuple[Tree, ...], text: str) -> Tree:
-    if FUNCTIONS.get(name) == len(arguments):
-        return Operation(name, arguments)
     match arguments:
         case (float(shift),):
             pass
@@ -142,9 +175,14 @@ def _call(name: str, arguments: tuple[Tree, ...], text: str) -> Tree:
             shift = -lag
         case _:
             shift = math.nan
-    if name in FUNCTIONS or not (shift.is_integer() and abs(shift) <= MAX_SHIFT):
+    function, is_shift = name.lower(), shift.is_integer() and abs(shift) <= MAX_SHIFT
+    if len(arguments) in (FUNCTIONS if is_shift else FUNCTIONS | _MORE_FUNCTIONS).get(function, ()) or (
+        function in ("erf", "normcdf", "normpdf") and is_shift
+    ):
+        return Operation("log" if function == "ln" else function, arguments)
+    if name in FUNCTIONS or not is_shift:
         raise InputError(
             f"{name}(...) in {shown(text)} is neither a lead or lag of up to {MAX_SHIFT} periods, nor one of "
-            f"the functions {', '.join(f for f in FUNCTIONS if f.islower())}. A product needs *."
+            "Dynare's functions. A product needs *."
         )
     return Symbol(name, int(shift))

@@ -1,18 +1,31 @@
 """A set of equations with the names that it declares."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from mcnk.equations.syntax import rename
+from mcnk.equations.syntax import bounded_names, names_in, rename
 
 
 class Equation(NamedTuple):
-    """An equation in Dynare's notation. ``place`` says where a user wrote it, for messages."""
+    """An equation in Dynare's notation. ``place`` says where a user wrote it, for messages. ``static`` stands
+    in for it in the steady state."""
 
     text: str
     tag: str = ""
     place: str = ""
+    static: str = ""
+
+
+class Steady(NamedTuple):
+    """How to find the steady state: by ``assignments``, which may also set parameters, or else by a search from
+    ``guess``, which stands if no residual exceeds ``tolerance``. Variables that neither names are 0."""
+
+    linear: bool = True
+    guess: tuple[tuple[str, float], ...] = ()
+    assignments: tuple[tuple[str, str], ...] = ()
+    tolerance: float = 1e-11
 
 
 @dataclass(frozen=True)
@@ -29,11 +42,24 @@ class System:
     shocks: Mapping[str, float | str] = field(default_factory=dict)
     shorthands: Mapping[str, str] = field(default_factory=dict)
     meanings: Mapping[str, str] = field(default_factory=dict)
+    correlations: Mapping[tuple[str, str], float | str] = field(default_factory=dict)
+    steady: Steady = field(default_factory=Steady)
 
     @property
     def names(self) -> tuple[str, ...]:
         """Every name that the system declares."""
         return (*self.variables, *self.shocks, *self.parameters, *self.shorthands)
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether an equation holds max or min."""
+        texts = (*self.shorthands.values(), *(equation.text for equation in self.equations))
+        dated = {*self.variables, *self.shocks}
+        return any(
+            self.reached(bounded_names(text)) & dated
+            for text in texts
+            if re.search(r"(?i)\b(max|min) ?\(", text)
+        )
 
     def __add__(self, other: "System") -> "System":
         return System(
@@ -43,20 +69,51 @@ class System:
             {**self.shocks, **other.shocks},
             {**self.shorthands, **other.shorthands},
             {**self.meanings, **other.meanings},
+            {**self.correlations, **other.correlations},
+            self.steady._replace(linear=self.steady.linear and other.steady.linear),
         )
+
+    def reached(self, texts: Iterable[str]) -> set[str]:
+        """Return the names in some expressions, and in the definitions of those names."""
+        definitions: dict[str, list[float | str]] = {}
+        for name, value in (*self.parameters.items(), *self.shorthands.items(), *self.steady.assignments):
+            definitions.setdefault(name, []).extend([] if name in self.variables else [value])
+        names, waiting = set[str](), list(texts)
+        while waiting:
+            new = set(names_in(waiting.pop())) - names
+            names |= new
+            waiting += [text for name in new for text in definitions.get(name, ()) if isinstance(text, str)]
+        return names
 
     def prefixed(self, prefix: str, label: str) -> "System":
         """Put ``prefix`` before every declared name, and ``label`` before every equation's tag."""
-        names = {name: prefix + name for name in self.names}
+        renamed = self.renamed({name: prefix + name for name in self.names})
+        return replace(
+            renamed, equations=tuple(e._replace(tag=f"{label}: {e.tag}") for e in renamed.equations)
+        )
 
-        def moved(values: Mapping[str, float | str]) -> dict[str, float | str]:
-            return {names[k]: rename(v, names) if isinstance(v, str) else v for k, v in values.items()}
+    def renamed(self, names: Mapping[str, str]) -> "System":
+        """Replace some names everywhere."""
 
+        def new(name: str) -> str:
+            return names.get(name, name)
+
+        def moved(values: Mapping[str, Any]) -> dict[str, Any]:
+            return {new(k): rename(v, names) if isinstance(v, str) else v for k, v in values.items()}
+
+        declared = set(self.names)
         return System(
-            tuple(names[name] for name in self.variables),
-            tuple(e._replace(text=rename(e.text, names), tag=f"{label}: {e.tag}") for e in self.equations),
+            tuple(map(new, self.variables)),
+            tuple(
+                e._replace(text=rename(e.text, names), static=rename(e.static, names)) for e in self.equations
+            ),
             moved(self.parameters),
             moved(self.shocks),
-            {names[name]: rename(text, names) for name, text in self.shorthands.items()},
-            {names[name]: meaning for name, meaning in self.meanings.items() if name in names},
+            moved(self.shorthands),
+            {new(name): meaning for name, meaning in self.meanings.items() if name in declared},
+            {(new(a), new(b)): rename(str(value), names) for (a, b), value in self.correlations.items()},
+            self.steady._replace(
+                guess=tuple((new(name), value) for name, value in self.steady.guess),
+                assignments=tuple((new(name), rename(text, names)) for name, text in self.steady.assignments),
+            ),
         )

@@ -109,6 +109,9 @@ class _Printer:
             case Operation("^", (left, right)):
                 base = self.text(left) if isinstance(left, Symbol) else rf"\left({self.text(left)}\right)"
                 return f"{{{base}}}^{{{self.text(right)}}}"
+            case Operation(sign, (left, right)) if not sign[0].isalpha():
+                test = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}.get(sign, sign)
+                return rf"\mathbf{{1}}\left({self.text(left)} {test} {self.text(right)}\right)"
             case Operation(function, arguments):
                 return rf"\operatorname{{{_escape(function)}}}\left({', '.join(map(self.text, arguments))}\right)"
         return _number(tree, 15)

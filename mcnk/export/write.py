@@ -1,16 +1,16 @@
 """Export by a file's ending."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 from mcnk.base.errors import InputError
-from mcnk.blocks.block import Block, attached_system, own_system
+from mcnk.blocks.block import Block, Tie, attached_system, own_system
+from mcnk.dynare import names, writing
 from mcnk.economy.model import Model, host_of, matrices_of
 from mcnk.economy.policy import OptimalRule
-from mcnk.export import dynare, latex
-from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
+from mcnk.export import latex
+from mcnk.files.text import PathLike
 from mcnk.files.writing import ending, write_atomically
 
 ENDINGS = (".mod", ".tex")
@@ -29,10 +29,9 @@ def export_model(model: Model, path: PathLike, *, osr: OptimalRule | None = None
     if not isinstance(osr, OptimalRule | None):
         raise InputError(f"osr is {osr!r}; it must be a result of optimal_rule.")
     if ending(path, ENDINGS) == ".mod":
-        dynare.check_file_name(path, host.system.names)
-        _spare_handwritten(path)
-        dynare.check_names(host.system.names)
-        text = dynare.model_text(model, osr)
+        names.check_file_name(path, host.system.names)
+        writing.spare_handwritten(path)
+        text = writing.model_text(model, osr)
     elif osr:
         raise InputError("osr is a command of Dynare, so it needs a .mod file.")
     else:
@@ -57,10 +56,10 @@ def export_block(block: Block, path: PathLike, *, inflation: str, marginal_cost:
     """
     if not isinstance(block, Block):
         raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
-    system = attached_system(block, inflation, marginal_cost)
+    system = attached_system(block, Tie(inflation, marginal_cost))
     if ending(path, ENDINGS) == ".mod":
-        _spare_handwritten(path)
-        text = dynare.block_text(block, system, Path(path).name)
+        writing.spare_handwritten(path)
+        text = writing.block_text(block, system, Path(path).name)
     else:
         own = replace(own_system(block), variables=("pinf", "mc", *own_system(block).variables))
         ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
@@ -68,12 +67,3 @@ def export_block(block: Block, path: PathLike, *, inflation: str, marginal_cost:
             own, cast(dict[str, float], own.parameters), [block.title, ties, *block.notes]
         )
     write_atomically(path, text)
-
-
-def _spare_handwritten(path: PathLike) -> None:
-    """Refuse to replace a user's own Dynare model."""
-    content = read_bytes(path, MAX_TEXT_BYTES) if os.path.isfile(path) else b""
-    if b"varexo" in content and b"Written by mcnk" not in content:
-        raise InputError(
-            f"{path} is a Dynare model that mcnk did not write, and would be lost. Choose another name."
-        )

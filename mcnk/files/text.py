@@ -45,7 +45,7 @@ def read_bytes(path: PathLike, count: int) -> bytes:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}.") from None
 
 
-def read_text(path: PathLike) -> str:
+def read_text(path: PathLike, announce: bool = True) -> str:
     """Read a small text file, with plain line ends and no byte-order mark."""
     data = read_bytes(path, MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
@@ -54,7 +54,7 @@ def read_text(path: PathLike) -> str:
     text = data.decode(encoding, errors="replace")
     if "\0" in text:
         raise InputError("it is not a text file. Save it as plain text.")
-    if not encoding.startswith("utf"):
+    if announce and not encoding.startswith("utf"):
         warn(f"it is not saved as UTF-8, and was read as {encoding}. Numbers are safe; accents may be wrong.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 

@@ -16,7 +16,7 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.choose import pricing_block
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.result import AnyCalibration, one_sector
-from mcnk.economy.model import Model, host_of
+from mcnk.economy.model import Model, check_settable, host_of
 from mcnk.economy.policy import checked_bounds
 from mcnk.economy.user import Economy
 from mcnk.inference.maximise import Maximum, maximise
@@ -270,6 +270,7 @@ def _free_parameters(
             *persistences,
             *(name for name in ("phi_pi", "phi_y") if name in values),
         ]
+        free = [name for name in free if name not in host_of(model).fixed]
     free = [free] if isinstance(free, str) else list(free)
     if len(set(free)) != len(free) or len(free) > MAX_FREE:
         raise InputError(f"free is {shown(free)}; it must name up to {MAX_FREE} parameters, each once.")
@@ -281,6 +282,8 @@ def _free_parameters(
             values[name] = getattr(one_sector(calibration).parameters, name)
             if values[name] is None:
                 raise InputError(f"a Calvo calibration has no {name} to estimate. Its one parameter is zeta.")
+        elif name in host_of(model).fixed:
+            check_settable(host_of(model), name)
         elif name not in values:
             raise unknown("parameter to estimate", name, [*values, *pricing])
     defaults = (

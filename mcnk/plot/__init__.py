@@ -2,7 +2,7 @@
 
 from mcnk.plot.calibration import gaps, price_changes
 from mcnk.plot.data import innovations, quotes
-from mcnk.plot.economy import loss, responses
+from mcnk.plot.economy import loss, responses, swap
 from mcnk.plot.exact import accuracy, contributions, density
 from mcnk.plot.shocks import models, shock, sizes
 from mcnk.plot.style import save
@@ -23,5 +23,6 @@ __all__ = [
     "save",
     "shock",
     "sizes",
+    "swap",
     "sweep",
 ]

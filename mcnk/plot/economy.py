@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from mcnk.base.report import per_cent
 from mcnk.economy.model import host_of
 from mcnk.economy.policy import OptimalRule, loss_function
 from mcnk.plot import style
+
+if TYPE_CHECKING:
+    from mcnk.dynare.outcome import Swap
 
 _MAX_PANELS = 12
 
@@ -58,6 +61,17 @@ def responses(
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         style.label(panel, title, f"{period}s after the shock", units)
     style.legend(panels[0])
+    return panels
+
+
+def swap(result: "Swap", shock: str | None = None, ax: Any = None) -> list[Axes]:
+    """Plot a host's responses to a shock before and after a swap, and with the Calvo curve that comes closest."""
+    tables = {stage: table[:20] for stage, table in result.responses(shock).items()}
+    after = f"After: {style.BLOCKS[result.blocks[0].kind]['label']} block"
+    labels = ["Before", after, f"Calvo, θ = {result.closest_theta or 0:.3f}"][: len(tables)]
+    panels = responses(*tables.values(), labels=labels, ax=ax)
+    for panel in panels:
+        panel.set_xlabel(panel.get_xlabel().replace("the shock", tables["after"].attrs["shock"]), fontsize=9)
     return panels
 
 

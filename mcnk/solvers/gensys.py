@@ -1,6 +1,8 @@
 """Sims's (2002) solver for linear rational-expectations models."""
 
+import contextlib
 from dataclasses import dataclass
+from functools import partial
 from math import inf, sqrt
 
 import numpy as np
@@ -12,7 +14,7 @@ from mcnk.base.numbers import Array, within
 from mcnk.base.report import Printable, Report, Table
 
 UNSTABLE_ABOVE = 1 + 1e-6
-_EVEN_SCALES = 1e-4
+_EVEN_SCALES, _WILD_SCALES = 1e-4, 1e-11
 _RANK_TOLERANCE = 1e-9
 _SPAN_TOLERANCE = 1e-7
 _SINGULAR_TOLERANCE = 1e-11
@@ -102,9 +104,30 @@ def solve(
     verdict_only: bool = False,
 ) -> GensysResult:
     """Do the work of ``gensys``, on float arrays that are known to be sound."""
-    if (scales := _balancing(np.hypot(g0, g1))) is None:
+    # Rows and columns are scaled by powers of two, so that nothing is rounded, to a largest entry of 1.
+    sizes = np.hypot(g0, g1)
+    rows, columns, row_ratio, column_ratio, _, has_empty_line = lapack.dgeequb(sizes)
+    if has_empty_line:
         return GensysResult(None, None, None, False, False, np.zeros(0, complex), "singular")
-    rows, columns = scales
+    scaled = partial(_solve_scaled, g0, g1, c, psi, pi, div, verdict_only)
+    if (evenness := row_ratio * column_ratio) > _EVEN_SCALES:
+        return scaled(rows, columns)
+    # That scaling depends on the units, and Ward's does not, but rounding noise among the entries misleads it.
+    first, second = [(rows, columns), _ward_scales(sizes)][:: 1 if evenness > _WILD_SCALES else -1]
+    try:
+        if (result := scaled(*first)).verdict == "unique":
+            return result
+    except NoAnswerError:
+        return scaled(*second)
+    with contextlib.suppress(NoAnswerError):
+        if (other := scaled(*second)).verdict == "unique" or evenness > _WILD_SCALES:
+            return other
+    return result
+
+
+def _solve_scaled(
+    g0: Array, g1: Array, c: Array, psi: Array, pi: Array, div: float, verdict_only: bool, rows: Array, columns: Array
+) -> GensysResult:
     rows = rows[:, None]
     scale = rows * columns
     g0, g1, psi, pi = g0 * scale, g1 * scale, psi * rows, pi * rows
@@ -144,17 +167,8 @@ def solve(
     return GensysResult(transition * back / columns, constant, impact * back, True, True, roots, "unique")
 
 
-def _balancing(sizes: Array) -> tuple[Array, Array] | None:
-    """Return powers of two, so that nothing is rounded, that bring each row's and column's largest entry to 1.
-
-    That alone depends on the units when they are far apart. So the logs of all entries are then first brought
-    nearest to 0 by least squares (Ward 1981), which does not. None means an empty row or column.
-    """
-    rows, columns, row_ratio, column_ratio, _, has_empty_line = lapack.dgeequb(sizes)
-    if has_empty_line:
-        return None
-    if row_ratio * column_ratio > _EVEN_SCALES:
-        return rows, columns
+def _ward_scales(sizes: Array) -> tuple[Array, Array]:
+    """Bring the logs of all entries nearest to 0 by least squares (Ward 1981), and then the largest to 1."""
     present, n = (sizes > 0).astype(float), len(sizes)
     logs = np.log2(sizes, out=np.zeros_like(sizes), where=sizes > 0)
     normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])

@@ -1,47 +1,91 @@
 """Write a model as a Dynare .mod file."""
 
-import re
+import os
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from mcnk.base.errors import InputError, warn
 from mcnk.base.report import one_line
 from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
+from mcnk.dynare.names import usable_names
+from mcnk.economy.dynamics import dynamics
 from mcnk.economy.model import Model, host_of
 from mcnk.economy.policy import OptimalRule, pair
-from mcnk.equations.syntax import NAME, parse, symbols
+from mcnk.equations.pencil import pencil
+from mcnk.equations.syntax import parse, redated, rename, symbols
 from mcnk.equations.system import System
-from mcnk.files.text import PathLike
-
-_MAX_NAME = 39
-_RESERVED = """var varexo parameters model end freq std inf nan periods order shocks steady check stderr corr values
-linear irf drop replic simul estimation forecast initval endval histval varobs normcdf normpdf erf diff""".split()
-_KEYWORDS = """break case catch classdef continue do dynare else elseif end endfor endfunction endif endswitch
-endwhile for function global if otherwise parfor persistent return spmd switch try until while""".split()
+from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
 
 def model_text(model: Model, rule: OptimalRule | None = None) -> str:
     """Return the whole model, ending in stoch_simul. Given a rule, Dynare's osr repeats its search first."""
     host = host_of(model)
-    system, reported = host.system, " ".join(host.outputs.values())
+    system, law = host.system, dynamics(pencil(host.system), host.system.parameters)
     if rule:
         system = _following(system, {name: model.parameters[name] for name in rule.coefficients})
+    used = system.reached(equation.text for equation in system.equations)
+    header = [
+        host.name,
+        model.block.title,
+        f"One period is a {model.block.period}.",
+        *host.notes,
+        *model.block.notes,
+    ]
+    if unused := [name for name in system.shocks if name not in used]:  # which Dynare refuses
+        header.append(f"Left out, since no equation holds them: {', '.join(unused)}.")
+        system = replace(
+            system,
+            shocks={name: std for name, std in system.shocks.items() if name in used},
+            correlations={pair: value for pair, value in system.correlations.items() if set(pair) <= used},
+        )
+    if names := usable_names(system.names):
+        changes = ", ".join(f"{new} for {old}" for old, new in names.items())
+        warn(f"Dynare keeps some names for itself, so the file has {changes}.")
+    system, drifts = _with_steady_state(system, host.system, law.has_unit_root)
+    system = system.renamed(names)
+    reported = " ".join(dict.fromkeys(names.get(name, name) for name in host.outputs.values()))
     shocks = [f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items()]
+    shocks += [f"  corr {a}, {b} = {_value(value)};" for (a, b), value in system.correlations.items()]
     sections = [
-        _comment(
-            [host.name, model.block.title, f"One period is a {model.block.period}.", *model.block.notes]
-        ),
+        _comment(header),
         *_declarations(system),
-        _model_block(system, "model(linear);"),
+        _model_block(
+            system, "model(linear);" if system.steady.linear and not system.has_bounds else "model;"
+        ),
+        _assignments(
+            "initval", [(name, value) for name, value in system.steady.guess if name in system.names]
+        ),
+        _assignments("steady_state_model", system.steady.assignments),
         "\n".join(["shocks;", *shocks, "end;"]),
-        "steady;\ncheck;",
-        _osr(model, rule) if rule else "",
+        "// A variable drifts, so there is no steady state to check.\nsteady(nocheck);"
+        if drifts
+        else "steady;\ncheck;",
+        _osr(model, rule, names) if rule else "",
         f"{'osr(' + _osr_options(rule) if rule else 'stoch_simul('}order = 1, irf = 40, nograph) {reported};",
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def swapped_block_text(block: Block, system: System, replaced: str, marginal_cost: str) -> str:
+    """Return a block that stands in its host's file."""
+    header = [
+        f"In place of {replaced}, which the wedge makes slack: {block.title}.",
+        f"One period is a {block.period}. Marginal cost, in deviations, is {marginal_cost}.",
+        *block.notes,
+    ]
+    header = [line for text in header for line in textwrap.wrap(text, 110)]
+    return "\n\n".join([_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
+
+
+def spare_handwritten(path: PathLike) -> None:
+    """Refuse to replace a user's own Dynare model."""
+    content = read_bytes(path, MAX_TEXT_BYTES).lower() if os.path.isfile(path) else b""
+    if b"varexo" in content and b"written by mcnk" not in content:
+        raise InputError(
+            f"{path} is a Dynare model that mcnk did not write, and would be lost. Choose another name."
+        )
 
 
 def block_text(block: Block, system: System, file_name: str) -> str:
@@ -57,38 +101,30 @@ def block_text(block: Block, system: System, file_name: str) -> str:
     return "\n\n".join([_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
 
 
-def check_names(names: Iterable[str]) -> None:
-    """Refuse a name that Dynare keeps for itself."""
-    if taken := [name for name in names if name.lower() in _RESERVED]:
-        raise InputError(
-            f"Dynare keeps the word {taken[0]} for itself. Rename it in the economy, say to {taken[0]}_1."
-        )
+def _with_steady_state(system: System, whole: System, has_unit_root: bool) -> tuple[System, bool]:
+    """State the steady state wherever Dynare could not find it from zero. Say also whether there is none."""
+    steady, coefficients = system.steady, pencil(whole).coefficients
+    if steady.linear and not has_unit_root:
+        return replace(
+            system, steady=steady._replace(guess=tuple((n, v) for n, v in steady.guess if n in system.shocks))
+        ), False
+    slots = coefficients.evaluate(whole.parameters, at_rest=True)
+    drifts = coefficients.largest_residual(slots) > 1e-5
+    levels = tuple((name, slots[node]) for name, node in coefficients.levels.items() if slots[node])
+    if steady.assignments:
+        return system, drifts
+    if drifts:
+        stated = tuple((name, repr(slots[coefficients.levels[name]])) for name in system.variables)
+        return replace(system, steady=steady._replace(assignments=stated)), True
+    return replace(system, steady=steady._replace(guess=levels)), False
 
 
-def check_file_name(path: PathLike, names: Iterable[str]) -> None:
-    """Refuse a file name that Dynare would, and suggest one that works."""
-    stem, taken = Path(path).stem, set(names)
-    functions = Path(__file__).with_name("octave_names.txt").read_text().partition("\n")[2].split()
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", stem):
-        reason = "it must start with a letter, and hold only plain letters, digits and underscores"
-    elif len(stem) > _MAX_NAME:
-        reason = f"it has over {_MAX_NAME} characters"
-    elif stem in taken:
-        reason = f"{stem} is also a name inside the model"
-    elif stem in _KEYWORDS:
-        reason = f"{stem} is a word that Dynare, MATLAB or Octave needs for itself"
-    elif Path(path).suffix != ".mod":
-        reason = "its ending must be .mod in lower case"
-    else:
-        if stem in functions:  # Dynare makes a package of the file's name, which the function then hides
-            warn(
-                f"{stem} is also a function's name, so Dynare under Octave cannot run it. Try mcnk_{stem}.mod."
-            )
-        return
-    better = re.sub(r"[^A-Za-z0-9_]+", "_", stem).strip("_")[:_MAX_NAME]
-    if not better[:1].isalpha() or better in (*taken, *_KEYWORDS, *functions):
-        better = f"mcnk_{better}"[:_MAX_NAME]
-    raise InputError(f"Dynare would refuse the file name {Path(path).name!r}: {reason}. Try {better}.mod.")
+def _assignments(block: str, values: Sequence[tuple[str, float | str]]) -> str:
+    return (
+        "\n".join([f"{block};", *(f"  {name} = {_value(value)};" for name, value in values), "end;"])
+        if values
+        else ""
+    )
 
 
 def _comment(lines: Iterable[str]) -> str:
@@ -136,7 +172,8 @@ def _model_block(system: System, opening: str) -> str:
         tag = _inert(equation.tag).replace("'", "`") or f"Equation {position}"
         tag = f"{tag} ({position})" if tag in used else tag
         used.add(tag)
-        lines += [f"  [name = '{tag}']", f"  {equation.text};"]
+        lines += [f"  [static] {equation.static};"] * bool(equation.static)
+        lines += [f"  [{'dynamic, ' * bool(equation.static)}name = '{tag}']", f"  {equation.text};"]
     return "\n".join([*lines, "end;"])
 
 
@@ -156,25 +193,30 @@ def _following(system: System, free: Mapping[str, float]) -> System:
     sized = {name: std for name, std in system.shocks.items() if moves(std)}
 
     def scaled(text: str) -> str:
-        dated = rf"(?<![\w.])({NAME})(\s*\(\s*[-+]?\d+\s*\))?"
-        return re.sub(dated, lambda m: f"(({sized[m[1]]})*{m[0]})" if m[1] in sized else m[0], text)
+        return redated(
+            text, lambda symbol: f"(({sized[symbol.name]})*{symbol})" if symbol.name in sized else None
+        )
 
     return replace(
         system,
         equations=tuple(equation._replace(text=scaled(equation.text)) for equation in system.equations),
         parameters=parameters,
         shocks={**system.shocks, **dict.fromkeys(sized, 1.0)},
+        steady=system.steady._replace(assignments=(*moving.items(), *system.steady.assignments))
+        if system.steady.assignments
+        else system.steady,
         shorthands=moving | {name: scaled(text) for name, text in system.shorthands.items()},
     )
 
 
-def _osr(model: Model, rule: OptimalRule) -> str:
-    outputs, scale = host_of(model).outputs, 1e6 / rule.loss if rule.loss else 1.0
+def _osr(model: Model, rule: OptimalRule, renamed: Mapping[str, str]) -> str:
+    outputs = {label: renamed.get(name, name) for label, name in host_of(model).outputs.items()}
+    scale = 1e6 / rule.loss if rule.loss else 1.0
     found = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())
     lines = [
         f"// mcnk finds {found}, with a loss of {rule.loss:.7g}.",
         f"// Dynare's stopping rule is absolute, so the weights are scaled by {scale:.0e}.",
-        f"osr_params {' '.join(rule.coefficients)};",
+        f"osr_params {rename(' '.join(rule.coefficients), renamed)};",
         "optim_weights;",
     ]
     for key, weight in rule.weights.items():
@@ -184,7 +226,10 @@ def _osr(model: Model, rule: OptimalRule) -> str:
     if rule.at_bound:
         lines += [
             "osr_params_bounds;",
-            *(f"  {name}, {low!r}, {high!r};" for name, (low, high) in rule.bounds.items()),
+            *(
+                f"  {renamed.get(name, name)}, {low!r}, {high!r};"
+                for name, (low, high) in rule.bounds.items()
+            ),
             "end;",
         ]
     return "\n".join(lines)

@@ -1,0 +1,85 @@
+"""mcnk swap."""
+
+import click
+
+import mcnk
+from mcnk.base.errors import InputError
+from mcnk.cli import options
+from mcnk.cli.answer import Answer, answers, block_facts
+from mcnk.cli.lists import listed
+from mcnk.cli.request import Request
+
+
+@click.command()
+@click.argument("file", metavar="HOST.mod")
+@options.source_options(several=True)
+@click.option(
+    "--period", type=options.choice(*options.PERIODS_PER_YEAR), help="The host's period.  [required]"
+)
+@click.option(
+    "--inflation",
+    metavar="NAME",
+    multiple=True,
+    help="The variable in the Phillips curve. Repeat it for each curve.",
+)
+@click.option(
+    "--theta",
+    metavar="NAME|NUMBER",
+    multiple=True,
+    help="The host's Calvo parameter, or a number if it has none.",
+)
+@click.option(
+    "--equation", metavar="LINE|NAME", multiple=True, help="The curve's equation.  [default: found]"
+)
+@click.option(
+    "--marginal-cost",
+    metavar="EXPR",
+    multiple=True,
+    help="Real marginal cost, in the host's names.  [default: found]",
+)
+@options.block_option("exact")
+@options.index_option
+@options.reduction_options
+@click.option(
+    "--shock", metavar="NAME", help="The shock to plot.  [default: the one that moves inflation most]"
+)
+@answers(
+    "The model to write, NAME.mod. Without it, only report.",
+    stored=(".mod",),
+    tabular=False,
+    plot="the responses before and after",
+)
+def swap(request: Request) -> Answer:
+    """Put menu costs into your Dynare model.
+
+    Finds the price Phillips curve, writes a copy of the model with a block in its place, checks that, and shows
+    what changes. For several curves, give the options once for each, in the same order.
+
+    \b
+    Examples:
+      mcnk swap model.mod --moments french.yaml --period quarter --inflation pinf --theta cprobp -o new.mod
+      mcnk swap union.mod --period quarter --inflation pi_h,pi_f --theta th_h,th_f --moments a.yaml --moments b.yaml
+    """
+    if not request["inflation"]:
+        raise InputError("name the variable in the Phillips curve, such as --inflation pinf.")
+    result = mcnk.swap(
+        request["file"],
+        request.calibrations(),
+        request["output"],
+        inflation=listed(",".join(request["inflation"])),
+        theta=listed(",".join(request["theta"])),
+        period=request["period"],
+        kind=request["block"] or "exact",
+        equation=request["equation"],
+        marginal_cost=request["marginal_cost"],
+        block_options=request.block_options,
+    )
+    request.notes += result.notes
+    files = {"file": result.file, "other_files": result.other_files}
+    changes = {"curves": result.curves, "closest_theta": result.closest_theta, "peaks": result.peaks}
+    return Answer(
+        result._report(),
+        files | dict(result.curves[0]) | changes | block_facts(result.blocks[0]),
+        draw=lambda: mcnk.plot.swap(result, request["shock"]),
+        store=lambda path: None,
+    )

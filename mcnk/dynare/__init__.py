@@ -1,0 +1,1 @@
+"""Dynare models: reading them, finding and swapping their Phillips curve, and writing them."""

@@ -1,0 +1,158 @@
+"""Solve a host before and after a swap: to check the swap, and to show what it changes."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from mcnk.base.errors import McnkError, NoAnswerError, collect_warnings
+from mcnk.base.numbers import Array
+from mcnk.base.periods import years
+from mcnk.blocks.block import Block, attached_system
+from mcnk.blocks.calvo import calvo_block
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.inputs import Parameters
+from mcnk.dynare.curves import Curve, slope, with_wedges
+from mcnk.dynare.finding import Linearised
+from mcnk.economy.dynamics import law_of_motion
+from mcnk.equations.pencil import Matrices, pencil
+from mcnk.equations.syntax import names_in
+from mcnk.equations.system import System
+
+HORIZON = 40
+_AGREES = 1e-6
+
+
+class Check(NamedTuple):
+    """``status`` is "passed", "failed" or "not possible". ``direct`` are the terms that the curve adds outside its slope."""
+
+    status: str
+    explanation: str
+    direct: tuple[str, ...] = ()
+
+
+def responses(
+    system: System, variables: Sequence[str], horizon: int = HORIZON, matrices: Matrices | None = None
+) -> Array:
+    """Return the responses to a unit innovation, by shock, period and variable."""
+    layout = pencil(system)
+    law = law_of_motion(matrices or layout.matrices(system.parameters), layout.states)
+    rows, state, paths = [system.variables.index(name) for name in variables], law.impact, []
+    for _ in range(horizon):
+        paths.append(state[rows])
+        state = law.transition @ state[law.states]
+    return np.transpose(paths, (2, 0, 1))
+
+
+def swapped(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
+    """Return the host with a block in place of each curve."""
+    return sum(
+        (attached_system(b, c.tie) for c, b in zip(curves, blocks, strict=True)), with_wedges(system, curves)
+    )
+
+
+def calvo_at(theta: float, period: str) -> Block:
+    """Return the Calvo block with a given stickiness. A tie gives it the host's discount factor."""
+    return calvo_block(calibrate(Parameters(-math.log(theta) / years(period), None, None, 0)), period)
+
+
+def check(model: Linearised, curve: Curve, period: str) -> Check:
+    """Compare Calvo at another theta with the host at that theta. At the same theta they agree by construction."""
+    system, text = model.system, curve.wish.theta or ""
+    names = [
+        name for name in system.parameters if name in system.reached([text]) and name in _direct(system, text)
+    ]
+    if not (names and set(curve.members) & set(curve.with_theta)):
+        return Check("not possible", "the curve does not depend on a parameter named in --theta")
+    if curve.tie.beta is None:
+        return Check(
+            "not possible", "under unindexed trend inflation the host's curve is not the textbook one"
+        )
+    try:
+        with collect_warnings():
+            return _compared(model, curve, names[0], period)
+    except McnkError as error:
+        return Check("not possible", f"at another theta, {error}".rstrip("."))
+
+
+def closest_theta(
+    system: System, curves: Sequence[Curve], period: str, variables: Sequence[str], after: Array, sizes: Array
+) -> float | None:
+    """Return the Calvo stickiness whose responses are nearest to some, each variable against its own size."""
+    total = ((after * sizes[:, None, None]) ** 2).sum(axis=(0, 1))
+    weights = np.divide(1, total, out=np.zeros_like(total), where=total > 1e-18 * total.max())
+
+    def distance(theta: float) -> float:
+        with contextlib.suppress(NoAnswerError):
+            blocks = [calvo_at(theta, period)] * len(curves)
+            gaps = responses(swapped(system, curves, blocks), variables, after.shape[1]) - after
+            return float(((gaps * sizes[:, None, None]) ** 2).sum(axis=(0, 1)) @ weights)
+        return 1e9
+
+    grid = [0.01, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.998]
+    best = min(range(1, len(grid) - 1), key=lambda k: distance(grid[k]))
+    found = minimize_scalar(distance, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-4})
+    return float(found.x) if found.fun < 1e9 and total.any() else None
+
+
+def _direct(system: System, text: str) -> set[str]:
+    return replace(system, parameters={}).reached([text]) | set(names_in(text))
+
+
+def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
+    system, found, inflation = model.system, curve.relation, curve.wish.inflation
+    assert found and curve.theta
+    for factor in (0.93, 1.02):
+        moved = replace(system, parameters={**system.parameters, name: factor * model.value(name)})
+        other = Linearised(moved)
+        if 0 < (theta := other.value(str(curve.wish.theta))) < 1:
+            break
+    again = other.again(found, inflation)
+    ratio = slope(theta, found.beta) / slope(curve.theta, found.beta)
+    direct = [
+        symbol.name
+        for symbol, value in found.rest.items()
+        if again
+        and not curve.wish.marginal_cost
+        and abs(again.rest.get(symbol, 0) / (ratio * value) - 1) > _AGREES
+    ]
+    watched = list(dict.fromkeys([inflation, *(s.name for s in found.rest if s.name in system.variables)]))
+    ours, before = (
+        responses(swapped(system, [curve], [calvo_at(theta, period)]), watched),
+        responses(system, watched),
+    )
+    theirs = responses(moved, watched)
+
+    # A term enters the curve itself if the slope does not scale it, and theta does not move its path.
+    moves = abs(before).max(axis=1) > 1e-9 * abs(before).max(axis=(1, 2))[:, None]
+    same = abs(before - theirs).max(axis=1) <= _AGREES * abs(before).max(axis=(1, 2))[:, None]
+    exogenous = [k for k, each in enumerate(watched) if each in direct and same[:, k].all()]
+    tested = moves[:, 0] & ~moves[:, exogenous].any(axis=1) & [shock not in direct for shock in system.shocks]
+    terms = tuple(
+        dict.fromkeys([*(watched[k] for k in exogenous), *(n for n in direct if n in system.shocks)])
+    )
+    if not tested.any():
+        return Check("not possible", "every shock that moves inflation enters the curve itself", terms)
+
+    def gap(host: Array) -> float:
+        return float((abs(ours - host).max(axis=(1, 2))[tested] / abs(host).max(axis=(1, 2))[tested]).max())
+
+    error, allowed = (
+        gap(theirs),
+        _AGREES + 100 * min(system.steady.tolerance, 1e-5) * (not system.steady.assignments),
+    )
+    if error > allowed and set(curve.with_theta) - set(curve.members):  # then move theta in the curve alone
+        error = min(error, gap(responses(system, watched, matrices=_mixed(system, moved, curve.members))))
+    what = f"Calvo at theta = {theta:.4g} is off the host at that theta by {error:.1g} of the peak, for {tested.sum()} of {len(tested)} shocks"
+    return Check("passed" if error <= allowed else "failed", what, terms)
+
+
+def _mixed(system: System, moved: System, rows: list[int]) -> Matrices:
+    own, other = (pencil(each).matrices(each.parameters) for each in (system, moved))
+    for name in ("g0", "g1", "psi"):
+        getattr(own, name)[rows] = getattr(other, name)[rows]
+    return own

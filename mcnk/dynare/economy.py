@@ -1,0 +1,85 @@
+"""A .mod file as an economy that mcnk solves."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from mcnk.base.errors import InputError, located, warn
+from mcnk.base.periods import period_name
+from mcnk.blocks.block import Tie
+from mcnk.dynare.curves import find_curves, wishes, with_wedges
+from mcnk.dynare.finding import Linearised
+from mcnk.dynare.outcome import described, summary
+from mcnk.dynare.reading import read_mod
+from mcnk.dynare.source import settings_of
+from mcnk.dynare.traps import curve_warnings
+from mcnk.economy.user import Economy, Layout, economy_of
+from mcnk.equations.syntax import names_in
+from mcnk.files.text import PathLike
+
+
+def read_economy(
+    path: PathLike,
+    *,
+    inflation: str | Sequence[str] | None = None,
+    marginal_cost: str | Sequence[str] | None = None,
+    period: str | None = None,
+    theta: float | str | Sequence[float | str] | None = None,
+    equation: int | str | Sequence[int | str] | None = None,
+) -> Economy:
+    """Read a model from a Dynare .mod file. A nonlinear one is linearised at its steady state.
+
+    With ``theta`` or ``equation``, the file is a whole model, whose Phillips curve is replaced as by ``swap``.
+    Otherwise that curve is left out of it, and ``inflation`` and ``marginal_cost`` are as in ``Economy``; a line
+    that includes a block from mcnk is passed over. The file may give any of the arguments in a comment such as
+    ``// mcnk: period = quarter``.
+    """
+    with located(os.fspath(path)):
+        given = {
+            "period": period,
+            "inflation": inflation,
+            "marginal_cost": marginal_cost,
+            "theta": theta,
+            "equation": equation,
+        }
+        settings = settings_of(Path(path), given, required=["period", "inflation"])
+        period, name = period_name(settings.pop("period")), Path(path).name
+        if not settings.keys() & {"theta", "equation", "marginal_cost"}:
+            raise InputError(
+                "mcnk needs --theta, this model's Calvo parameter, to replace its Phillips curve. If the curve is "
+                "deleted, give --marginal-cost mc, or a comment '// mcnk: marginal_cost = mc'."
+            )
+        file = read_mod(path, [str(value) for value in settings.values()])
+        if command := file.contents.optimal_policy:
+            raise InputError(
+                f"{file.contents.source.place(command.start)}: with {command.word}, Dynare derives the policy, and mcnk "
+                "needs a rule. Run `mcnk swap`, and solve its file in Dynare."
+            )
+        hidden = frozenset(file.contents.helpers)
+        if not settings.keys() & {"theta", "equation"}:
+            tie = Tie(settings["inflation"], settings["marginal_cost"])
+            return economy_of(Layout(file.system, (tie,), file.fixed, hidden, file.notes), period, name)
+
+        wanted = wishes(*(settings.get(key) for key in ("inflation", "theta", "equation", "marginal_cost")))
+        if len(file.system.equations) < len(file.system.variables):
+            raise InputError(
+                "it has fewer equations than variables. If its curve is deleted, give --marginal-cost and no --theta."
+            )
+        curves = find_curves(file, Linearised(file.system), wanted)
+        notes, fixed = list(file.notes), dict(file.fixed)
+        for curve in curves:
+            found = described(file, curve)
+            notes.append(
+                f"The block replaces the curve at {found['place']} of {name}: {found['equation']}. {summary(found)}"
+            )
+            for message in curve_warnings(file, curve, curves, period):
+                warn(message)
+            if not set(curve.with_theta) - set(curve.members) or (curve.relation and curve.relation.helpers):
+                fixed |= dict.fromkeys(
+                    names_in(curve.wish.theta or ""), "the block now sets how sticky prices are"
+                )
+        hidden |= {curve.wedge for curve in curves}
+        layout = Layout(
+            with_wedges(file.system, curves), tuple(c.tie for c in curves), fixed, hidden, tuple(notes)
+        )
+        return economy_of(layout, period, name)

@@ -1,0 +1,244 @@
+"""Choose a model's price Phillips curve, or say what would settle the choice."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from mcnk.base.errors import InputError, shown, unknown
+from mcnk.dynare.reading import ModFile
+from mcnk.dynare.relations import Relation, Row, eliminated, looking_ahead, recursive_curves, relation
+from mcnk.equations.coefficients import Coefficients
+from mcnk.equations.derivatives import STEADY
+from mcnk.equations.graph import Node, run
+from mcnk.equations.syntax import Symbol, names_in
+from mcnk.equations.system import System
+
+_MOST_LISTED = 6
+
+
+class Linearised:
+    """A system's equations as rows of numbers, at its steady state."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.coefficients = system, Coefficients(system)
+        self._slots = self.coefficients.evaluate(system.parameters, at_rest=True)
+        self.rows: list[Row] = []
+        for position, form in enumerate(self.coefficients.equations):
+            row = {key: self._slots[node] for key, node in form.slopes.items() if key.shift != STEADY}
+            if not all(abs(value) < 1e300 for value in row.values()):
+                raise InputError(
+                    f"{self.coefficients.place(position)}: a coefficient is infinite or undefined."
+                )
+            # What is zero at the steady state is so only up to its accuracy.
+            noise = 0 if system.steady.linear else 1e-10 * max(map(abs, row.values()), default=0)
+            self.rows.append({key: value for key, value in row.items() if abs(value) > noise})
+
+    def at(self, node: Node) -> float:
+        """Return a slot's value, even if it is new."""
+        graph = self.coefficients.graph
+        self._slots += graph.values[len(self._slots) :]
+        return run(graph.program([node]), self._slots)[node]
+
+    def value(self, text: str) -> float:
+        """Return an expression's value at the steady state."""
+        return self.at(self.coefficients.form(text).value)
+
+    def again(self, found: Relation, inflation: str) -> Relation | None:
+        """Form a curve from the same equations as one that was found at other parameter values."""
+        if not found.helpers:
+            return relation(self.rows, found.weights, inflation)
+        recursions = [k for k in found.members if any(symbol.shift > 0 for symbol in self.rows[k])]
+        return eliminated(self.rows, found.members, recursions, inflation)
+
+
+class Finder:
+    """Looks for the curve in one inflation variable. ``theta`` is a number, or an expression in the parameters."""
+
+    def __init__(self, file: ModFile, model: Linearised, inflation: str, theta: str | None) -> None:
+        if inflation not in file.contents.declared["var"]:
+            raise unknown("variable in --inflation", inflation, file.contents.declared["var"])
+        self._file, self._model, self._rows, self._inflation = file, model, model.rows, inflation
+        self._theta_text, self.theta = theta, None if theta is None else _stickiness(model, theta)
+        own = set(names_in(theta or ""))
+        self.with_theta = [
+            k for k, e in enumerate(file.system.equations) if own and own & file.system.reached([e.text])
+        ]
+
+    def curve(self, equation: Any = None) -> Relation | None:
+        """Return the one curve, or None if there is none. Several are refused."""
+        singles = [
+            r for k in range(len(self._rows)) if (r := relation(self._rows, {(k, 0): 1.0}, self._inflation))
+        ]
+        if equation is not None:
+            position = self.position(equation)
+            own = [r for r in singles if r.position == position]
+            if own and not self._recurs(position):
+                return own[0]
+            return self._only([r for r in self._recursive() if position in r.members]) or (
+                own[0] if own and not self._seeds() else None
+            )
+        singles = [r for r in singles if r.is_plausible]
+        named = [r for r in singles if r.position in self.with_theta]
+        if named:
+            clean = [r for r in named if r.is_clean]
+            return (
+                self._only(clean)
+                or self._only(self._recursive())
+                or self._only([r for r in named if not self._recurs(r.position)])
+            )
+        if self.with_theta and (found := self._only(self._recursive())):
+            return found
+        if self.with_theta:  # theta is in the model, and not in any curve for this inflation
+            return None
+        return (
+            self._only([r for r in singles if r.is_clean and r.is_standard])
+            or self._only(self._recursive())
+            or self._only([r for r in singles if r.is_clean])
+        )
+
+    def position(self, equation: Any) -> int:
+        """Find an equation by its name, by its line or else by its number."""
+        equations, text = self._file.system.equations, str(equation).strip()
+        if found := [k for k, each in enumerate(equations) if text in (each.tag, each.place) and text]:
+            return self._among(found)
+        number = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
+        if not number:
+            raise unknown("equation", text, [each.tag or each.place for each in equations])
+        source, kind, value = self._file.contents.source, number[1], int(number[2])
+        lines = [
+            k
+            for k, s in enumerate(self._file.contents.written)
+            if s
+            and source.origins[source.index(s.start)][1] <= value <= source.origins[source.index(s.end)][1]
+        ]
+        found = (lines if kind in (None, "line") else []) + [value - 1] * (
+            kind != "line" and 0 < value <= len(equations)
+        )
+        if not found:
+            raise InputError(f"--equation is {text}, and no equation has that line or number.")
+        return self._among(found)
+
+    def slack_equation(self, marginal_cost: str) -> int:
+        """Return the recursion that holds a named marginal cost, where the recursions form no standard curve."""
+        own = set(names_in(marginal_cost)) & set(self._file.system.variables)
+        seeds = [k for k in self._seeds() if Symbol(self._inflation, 1) in self._rows[k]]
+        found = [k for k in seeds if own & {symbol.name for symbol in self._rows[k]}]
+        if len(found) != 1:
+            raise self.refusal(found or seeds)
+        return found[0]
+
+    def indexation(self) -> tuple[int, float] | None:
+        """Return the price index's equation, and the indexation that it shows, if it has any."""
+        now, before = Symbol(self._inflation), Symbol(self._inflation, -1)
+        for position in self.with_theta or range(len(self._rows)):
+            row = self._rows[position]
+            if (
+                {now, before} <= row.keys()
+                and all(s.shift == 0 for s in row if s != before)
+                and 0 < -row[before] / row[now] <= 1 + 1e-9
+            ):
+                return position, -row[before] / row[now]
+        return None
+
+    def refusal(self, candidates: Sequence[int] | None = None) -> InputError:
+        """Say why there is no curve, and which option would settle it."""
+        inflation, rows = self._inflation, self._rows
+        recursions = [k for k in self._seeds() if Symbol(inflation, 1) in rows[k]]
+        if candidates is None and recursions:
+            names = dict.fromkeys(
+                s.name
+                for k in recursions
+                for s in rows[k]
+                if s.shift == 0 and Symbol(s.name, 1) not in rows[k]
+            )
+            return InputError(
+                f"the pricing recursions do not reduce to one curve in {inflation}, as happens under trend inflation "
+                f"that is not indexed:{self._listed(recursions)}\nName real marginal cost, with --marginal-cost NAME. "
+                f"They hold {', '.join(name for name in names if name != inflation)}."
+            )
+        others = [
+            name
+            for k in self.with_theta or range(len(rows))
+            for name in looking_ahead(rows[k])
+            if name != inflation
+            and (r := relation(rows, {(k, 0): 1.0}, name))
+            and r.is_standard
+            and r.is_clean
+        ]
+        hint = (
+            f" There is such an equation in {', '.join(dict.fromkeys(others))}: is that --inflation?"
+            if others and self.with_theta
+            else ""
+        )
+        if candidates is None:
+            candidates = [k for k, row in enumerate(rows) if inflation in looking_ahead(row)]
+        if not candidates:
+            return InputError(
+                f"no equation holds both {inflation} and {inflation}(+1), so there is no Phillips curve to replace.{hint}"
+            )
+        which = f" that depends on {self._theta_text}" if self.with_theta else ""
+        return InputError(
+            f"no equation{which} reads {inflation} = beta*{inflation}(+1) + ... with a plausible beta and no other "
+            f"variable at both t and t+1.{hint} If it is one of these, say which:{self._listed(candidates)}"
+        )
+
+    def _recurs(self, position: int) -> bool:
+        """Say whether another variable in an equation is discounted at about beta times theta."""
+        low, high = (0.85 * self.theta, 1.15 * self.theta) if self.theta else (0.3, 0.97)
+        ahead = looking_ahead(self._rows[position])
+        return any(low < ratio < min(high, 0.985) for name, ratio in ahead.items() if name != self._inflation)
+
+    def _seeds(self) -> list[int]:
+        return [k for k in self.with_theta or range(len(self._rows)) if self._recurs(k)]
+
+    def _recursive(self) -> list[Relation]:
+        """Return the smallest clean curves that recursions form."""
+        seeds = self._seeds()
+        for group in recursive_curves(self._rows, seeds, self._inflation):
+            if found := [r for r in group if r.is_clean and r.is_standard]:
+                simplest = min(len(r.rest) for r in found)
+                return list({r.position: r for r in found if len(r.rest) == simplest}.values())
+        return []
+
+    def _only(self, found: list[Relation]) -> Relation | None:
+        found = [r for r in found if r.is_standard] or found
+        if len(found) > 1:
+            raise InputError(
+                f"{len(found)} equations could be the Phillips curve of {self._inflation}. Say which:"
+                + self._listed([r.position for r in found])
+            )
+        return found[0] if found else None
+
+    def _among(self, positions: list[int]) -> int:
+        """A line in a loop stands for several equations."""
+        ahead = [k for k in positions if Symbol(self._inflation, 1) in self._rows[k]]
+        return next((k for k in ahead if k in self.with_theta), (ahead or positions)[0])
+
+    def _listed(self, positions: Sequence[int]) -> str:
+        equations = self._file.system.equations
+        places = [each.place for each in equations]
+
+        def option(k: int) -> str:
+            return (
+                places[k].removeprefix("line ")
+                if places.count(places[k]) == 1 and " of " not in places[k]
+                else f"#{k + 1}"
+            )
+
+        return "".join(
+            f"\n  --equation {option(k)!r}  ({places[k]}) {shown(equations[k].text)}"
+            for k in positions[:_MOST_LISTED]
+        )
+
+
+def _stickiness(model: Linearised, theta: str) -> float:
+    system = model.system
+    for name in names_in(theta):
+        if name not in (*system.parameters, *system.shorthands) and name not in ("exp", "log", "sqrt"):
+            raise unknown("parameter in --theta", name, system.parameters)
+    if model.coefficients.form(theta).moving or not 0 < (value := model.value(theta)) < 1:
+        raise InputError(
+            f"--theta is {theta} = {model.value(theta):g}. It must be the share of prices that stay fixed in a period, "
+            "between 0 and 1. For Rotemberg pricing give the Calvo share with the same slope, such as --theta 0.75."
+        )
+    return value

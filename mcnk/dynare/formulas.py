@@ -1,0 +1,170 @@
+"""A curve's indexation, discount factor and scale as expressions in the host's names, so that they follow its
+parameters in Dynare."""
+
+import contextlib
+import math
+from collections import Counter
+from dataclasses import replace
+from itertools import combinations
+
+from mcnk.base.errors import McnkError
+from mcnk.dynare.finding import Linearised
+from mcnk.dynare.relations import NEGLIGIBLE, Relation
+from mcnk.equations.derivatives import STEADY
+from mcnk.equations.graph import BINARY, ONE, ZERO, Graph, Node
+from mcnk.equations.syntax import Symbol, names_in
+
+_RANK = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
+_SHORT = 24  # letters; a longer part that is used twice gets a name
+
+
+def curve_formulas(model: Linearised, found: Relation, inflation: str, prefix: str) -> dict[str, str]:
+    """Return definitions, in order, that end with the prefixed ``iota``, ``host_beta`` and ``scale``, which is k."""
+    graph = model.coefficients.graph
+    apply, two = graph.apply, graph.constant(2)
+    row = _summed(model, found)
+    m, z, f = (row.get(Symbol(inflation, shift), ZERO) for shift in (-1, 0, 1))
+    others = _elsewhere(model, found, inflation)
+    # A lag with a coefficient of zero matters only if some parameter can move it.
+    if found.helpers and not found.iota and not (others and others[1].iota):
+        m = ZERO
+    simple = {name: _simple(model, found, others, name) for name in ("iota", "beta")}
+    if m == ZERO:
+        iota, k = ZERO, z
+    elif (beta := simple["beta"]) is not None:
+        k = apply("/", apply("-", ZERO, f), beta)
+    else:
+        square = apply(
+            "max", apply("-", apply("^", z, two), apply("*", graph.constant(4), apply("*", m, f))), ZERO
+        )
+        k = apply("/", apply("+" if found.k > 0 else "-", z, apply("sqrt", square)), two)
+    if m != ZERO:
+        iota = simple["iota"] if simple["iota"] is not None else apply("/", apply("-", ZERO, m), k)
+    beta = simple["beta"] if simple["beta"] is not None else apply("/", apply("-", ZERO, f), k)
+    return written(graph, {f"{prefix}scale": k, f"{prefix}iota": iota, f"{prefix}host_beta": beta}, prefix)
+
+
+def written(graph: Graph, outputs: dict[str, Node], prefix: str) -> dict[str, str]:
+    """Write some slots in Dynare's notation, after the parts that they share."""
+    nodes = sorted(graph.needed(outputs.values(), stop_at_names=True))
+    uses = Counter(
+        part
+        for node in nodes
+        if node in graph.steps and node not in graph.names
+        for part in graph.steps[node][1:]
+    )
+    texts: dict[Node, tuple[str, int]] = {}
+    lines: dict[str, str] = {}
+
+    def bracketed(node: Node, rank: int) -> str:
+        return texts[node][0] if texts[node][1] >= rank else f"({texts[node][0]})"
+
+    for node in nodes:
+        if node in graph.names or node not in graph.steps:
+            text = graph.names.get(node) or repr(graph.values[node]).removesuffix(".0")
+            texts[node] = text, 0 if text.startswith("-") else 9
+        elif (step := graph.steps[node])[:2] == ("-", ZERO):
+            texts[node] = f"-{bracketed(step[2], 2)}", 0
+        elif step[0] in _RANK:
+            rank, gap = _RANK[step[0]], " " * (step[0] in "+-")
+            left = bracketed(step[1], 0 if rank == 1 else rank + (rank == 3))
+            texts[node] = (
+                f"{left}{gap}{step[0]}{gap}{bracketed(step[2], rank + 1)}",
+                0 if left.startswith("-") else rank,
+            )
+        elif step[0].isalnum():
+            texts[node] = f"{step[0]}({', '.join(texts[n][0] for n in step[1 : 2 + (step[0] in BINARY)])})", 9
+        else:
+            texts[node] = f"({bracketed(step[1], 1)} {step[0]} {bracketed(step[2], 1)})", 9
+        own = [name for name, output in outputs.items() if output == node]
+        if own or (uses[node] > 1 and len(texts[node][0]) > _SHORT and node not in graph.names):
+            lines |= dict.fromkeys(own or [f"{prefix}part_{len(lines) + 1}"], texts[node][0])
+            texts[node] = (
+                texts[node] if texts[node][1] == 9 and len(texts[node][0]) <= _SHORT else (list(lines)[-1], 9)
+            )
+    return lines
+
+
+def _summed(model: Linearised, found: Relation) -> dict[Symbol, Node]:
+    """Repeat on the graph the elimination that the null vector did on numbers."""
+    apply = model.coefficients.graph.apply
+    target, *others = (
+        {
+            Symbol(key.name, key.shift + shift): node
+            for key, node in model.coefficients.equations[position].slopes.items()
+            if key.shift != STEADY and (key.name not in found.helpers or key in model.rows[position])
+        }
+        for position, shift in found.weights
+    )
+
+    def sizes(row: dict[Symbol, Node]) -> dict[Symbol, float]:
+        return {key: abs(model.at(node)) for key, node in row.items() if key.name in found.helpers}
+
+    while others:
+        others.sort(key=lambda row: len(sizes(row)))
+        pivot, own = others[0], sizes(others.pop(0))
+        key = min(
+            (k for k in own if own[k] > 1e-6 * max(own.values())),
+            key=lambda k: (k not in target, sum(k in row for row in others)),
+        )
+        for row in (target, *others):
+            if key in row:
+                factor, before = apply("/", row.pop(key), pivot[key]), sizes(row)
+                row |= {
+                    k: apply("-", row.get(k, ZERO), apply("*", factor, n))
+                    for k, n in pivot.items()
+                    if k != key
+                }
+                for cancelled in [k for k, size in sizes(row).items() if size <= 1e-6 * before.get(k, 0)]:
+                    del row[cancelled]
+    return target
+
+
+def _elsewhere(model: Linearised, found: Relation, inflation: str) -> tuple[Linearised, Relation] | None:
+    """Form the curve again with its parameters moved a little, to tell an identity from a coincidence."""
+    system = model.system
+    names = system.reached(system.equations[k].text for k in found.members) & system.parameters.keys()
+    values = {name: model.value(name) for name in sorted(names)}
+    for spare in ((), (0, 1)):  # moving a trend from 1 would break a recursion's form
+        moved = {
+            n: (v or 0.1) * (1 - 1e-3 * math.sqrt(k + 2) / len(values))
+            for k, (n, v) in enumerate(values.items())
+            if v not in spare
+        }
+        with contextlib.suppress(McnkError):
+            other = Linearised(replace(system, parameters={**system.parameters, **moved}))
+            if again := other.again(found, inflation):
+                return other, again
+    return None
+
+
+def _simple(
+    model: Linearised, found: Relation, others: tuple[Linearised, Relation] | None, what: str
+) -> Node | None:
+    """Return a parameter, a product of two, or 1, if that is what ``iota`` or ``beta`` is."""
+    if others is None:
+        return None
+    system, nodes = model.system, model.coefficients
+    own = nodes.graph.needed(
+        (n for k in found.members for n in nodes.equations[k].slopes.values()), stop_at_names=True
+    )
+    direct = {nodes.graph.names[node] for node in own if node in nodes.graph.names} & {
+        *system.parameters,
+        *system.shorthands,
+    }
+    local = (
+        system.reached(system.shorthands[name] for name in direct & system.shorthands.keys())
+        & system.shorthands.keys()
+    )
+    inner = {
+        n for name in (direct | local) & system.shorthands.keys() for n in names_in(system.shorthands[name])
+    }
+    names = sorted(
+        n for n in direct | (inner & {*system.parameters, *system.shorthands}) if not nodes.form(n).slopes
+    )
+    values = {name: (model.value(name), others[0].value(name)) for name in names}
+    wanted = getattr(found, what), getattr(others[1], what)
+    for factors in ((), *combinations(names, 1), *combinations(names, 2)):
+        if all(abs(math.prod(values[n][k] for n in factors) - wanted[k]) < NEGLIGIBLE for k in (0, 1)):
+            return nodes.form("*".join(factors)).value if factors else ONE
+    return None

@@ -1,0 +1,187 @@
+"""Follow the MATLAB code in a .mod file as far as it sets plain numbers. Nothing is run: whatever else could
+change a value puts that value in doubt."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mcnk.base.errors import InputError, shown
+from mcnk.dynare.names import octave_functions
+from mcnk.dynare.source import read_code
+from mcnk.dynare.values import Value, Values
+from mcnk.equations.syntax import NAME, names_in
+
+SETS_PARAMETERS = re.compile(r"set_param_value|params\s*(\([^=\n]*\))?\s*=(?!=|\s*M_\.params\s*[;,\n])")
+_PIECE = re.compile(
+    r"""(?P<skip>\.\.\.[^\n]*\n|(?:%|//)[^\n]*|/\*.*?\*/)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|.""", re.S
+)
+_HARMLESS = """clc close warning disp fprintf sprintf format figure plot subplot title tic toc addpath rmpath save
+diary pause error assert global resid set_dynare_seed rng randn rand hold cd mkdir delete more pkg echo return
+write_latex_parameter_table write_latex_definitions write_latex_prior_table collect_latex_files""".split()
+_RUNS_TEXT = ("eval", "evalin", "evalc", "feval", "run", "assignin", "source", "dynare")
+_OPENING = ("if", "for", "parfor", "while", "switch", "try")
+_DEEPEST_SCRIPT = 5
+
+
+class Matlab:
+    """Takes the code line by line. ``branches`` holds, for each open block, whether this branch runs (None if
+    unknown), whether an earlier one did, and its place."""
+
+    def __init__(self, values: Values, folder: Path) -> None:
+        self._values, self._folder = values, folder
+        self._branches: list[tuple[bool | None, bool | None, str]] = []
+        self.files: list[Path] = []
+        self.unseen: dict[str, str] = {}  # parameters whose MATLAB variable was set apart from them
+        self.changes_shocks = ""
+
+    @property
+    def skipping(self) -> bool:
+        """Whether we are in a branch that is known not to run."""
+        return any(runs is False for runs, _, _ in self._branches)
+
+    def take(self, code: str, place: str, depth: int = 0) -> None:
+        """Follow some code."""
+        for command in commands(code):
+            word = (names_in(command) or [""])[0] if command[0].isalpha() else ""
+            if not self._steer(word, command[len(word) :].strip(), place) and not self.skipping:
+                self._command(word, command, place, depth)
+
+    def _steer(self, word: str, rest: str, place: str) -> bool:
+        branches = self._branches
+        if word in _OPENING:
+            runs = self._holds(rest, place) if word == "if" else None
+            branches.append((runs, runs, place))
+            if word in ("for", "parfor") and names_in(rest):
+                self._values.workspace[names_in(rest)[0]] = Value("", f"{place}: it is set in a loop")
+        elif word in ("elseif", "else") and branches:
+            _, done, opened = branches.pop()
+            holds = True if word == "else" else self._holds(rest, place)
+            runs = False if done or holds is False else None if done is None else holds
+            branches.append((runs, done or (None if None in (done, holds) else holds), opened))
+        elif re.fullmatch(r"end(if|for|while|switch|_try_catch)?", word):
+            del branches[-1:]
+        elif word not in ("case", "otherwise", "catch", "break", "continue"):
+            return False
+        unsure = next((opened for runs, _, opened in branches if runs is None), "")
+        self._values.unsure = (
+            unsure and f"{unsure}: it is set under a condition or in a loop that needs MATLAB"
+        )
+        return True
+
+    def _holds(self, condition: str, place: str) -> bool | None:
+        value = self._values.value("test", condition.replace("~=", "!="), place, in_matlab=True)
+        return None if value.doubt else self._values.numbers[value.key] != 0
+
+    def _command(self, word: str, command: str, place: str, depth: int) -> None:
+        values, reason = self._values, f"{place}: {shown(command)} needs MATLAB"
+        target, *right = re.split(
+            r"(?<![<>=~!])=(?!=)", re.sub(r"'[^']*'", lambda m: m[0].replace("=", " "), command), maxsplit=1
+        )
+        setting = re.fullmatch(rf"set_param_value\s*\(\s*['\"]({NAME})['\"]\s*,(.*)\)", command)
+        if setting:
+            values.set_parameter(
+                setting[1], values.value(setting[1], setting[2], place, in_matlab=True), False
+            )
+        elif word == "load" and not right:
+            self._load(re.findall(r"[^\s(),'\"]+", command[4:]), reason)
+        elif word in ("clear", "clearvars") or word in _HARMLESS:
+            return
+        elif right and target.count("(") == target.count(")"):
+            self._assign(target.strip(), right[0], place, reason)
+        elif (
+            (script := self._file(word))
+            and not re.search(r"^\s*function\b", text := read_code(script), re.M)
+            and depth < _DEEPEST_SCRIPT
+        ):
+            self.take(
+                re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text), f"{place}, in {script.name}", depth + 1
+            )
+            return
+        elif word not in values.workspace and word not in ("M_", "oo_", "options_") and not self._file(word):
+            if word in _RUNS_TEXT or word not in octave_functions() or word.startswith("set_"):
+                self._doubt_all(reason)
+        if any(
+            name in _RUNS_TEXT or self._sets_parameters(name)
+            for name in names_in(command)
+            if name not in values.workspace
+        ):
+            self._doubt_all(reason)
+
+    def _assign(self, target: str, text: str, place: str, reason: str) -> None:
+        values = self._values
+        if re.fullmatch(NAME, target) and target != "M_":
+            values.workspace[target] = values.value(target, text, place, in_matlab=True)
+            if target in values.parameters:
+                self.unseen[target] = place
+        elif re.match(r"\[?.*\bM_\s*(\.\s*params\b|[,\]]|$)", target):
+            self._doubt_all(reason)
+        elif re.match(r"M_\s*\.\s*(Sigma_e|Correlation)", target):
+            self.changes_shocks = reason
+        else:
+            values.opaque |= (
+                dict.fromkeys(names_in(text), place) if not target.startswith(("options_", "oo_")) else {}
+            )
+            for name in names_in(target) if target.startswith("[") else names_in(target)[:1]:
+                values.workspace[name] = Value("", reason)
+
+    def _load(self, words: list[str], reason: str) -> None:
+        """Read the plain numbers of a .mat file."""
+        from scipy.io import loadmat
+
+        name, *only = [word for word in words if not word.startswith("-")] or [""]
+        file, content = self._folder / (name if name.endswith(".mat") else f"{name}.mat"), None
+        if not self._values.unsure:
+            with contextlib.suppress(
+                Exception
+            ):  # of any kind, from a file that is missing or in another format
+                content = loadmat(file, variable_names=only or None)
+        if content is None or "M_" in content:
+            self._values.doubt_workspace(reason)
+            self._values.doubt(self._values.parameters if content else (), reason)
+            return
+        self.files.append(file)
+        for key, array in content.items():
+            plain = (
+                getattr(array, "size", 0) == 1
+                and array.dtype.kind in "fiu"
+                and abs(array.item()) < float("inf")
+            )
+            self._values.workspace[key] = (
+                self._values.number(key, array.item()) if plain else Value("", reason)
+            )
+
+    def _file(self, name: str) -> Path | None:
+        file = self._folder / f"{name}.m"
+        if not (name and len(name) < 100 and file.is_file()):
+            return None
+        self.files.append(file)
+        return file
+
+    def _sets_parameters(self, name: str) -> bool:
+        with contextlib.suppress(InputError):
+            code = read_code(file) if (file := self._file(name)) else ""
+            return "set_param_value" in code or (
+                "global" in code and bool(re.search(r"M_\.params[^=\n]*=(?!=)", code))
+            )
+        return True
+
+    def _doubt_all(self, reason: str) -> None:
+        self._values.doubt(self._values.parameters, reason)
+        self._values.doubt_workspace(reason)
+
+
+def commands(code: str) -> Iterator[str]:
+    """Yield the commands of some MATLAB code, without comments."""
+    pieces, depth = list[str](), 0
+    for match in _PIECE.finditer(code + "\n"):
+        piece = " " if match["skip"] else match[0]
+        depth = max(0, depth + (piece in ("(", "[", "{")) - (piece in (")", "]", "}")))
+        if piece in (";", ",", "\n") and not depth:
+            if command := "".join(pieces).strip():
+                yield command
+            pieces = []
+        else:
+            pieces.append(piece)
+    if command := "".join(pieces).strip():
+        yield command

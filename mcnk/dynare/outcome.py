@@ -1,0 +1,218 @@
+"""What a swap found, and what it changes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError, unknown
+from mcnk.base.numbers import Array
+from mcnk.base.report import Printable, Report, Table, cell
+from mcnk.blocks.block import Block
+from mcnk.dynare import comparing
+from mcnk.dynare.curves import Curve
+from mcnk.dynare.reading import ModFile
+from mcnk.dynare.statements import declared_names
+from mcnk.equations.pencil import pencil
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_VARIABLES, _MOST_SHOCKS = 4, 8
+STAGES = ("before", "after", "closest Calvo")
+
+
+class Change(NamedTuple):
+    """Responses by stage, each by shock, period and variable."""
+
+    shocks: dict[str, float]
+    variables: list[str]
+    paths: dict[str, Array]
+    closest_theta: float | None
+
+
+def compared(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> Change:
+    """Solve the host before and after, for inflation, the variables that it reports, and those in marginal cost."""
+    system, command = file.system, file.contents.solving
+    costs = [s.name for curve in curves if curve.relation for s in curve.relation.rest]
+    names = [
+        *(curve.wish.inflation for curve in curves),
+        *(declared_names(command.text) if command else ()),
+        *costs,
+        *system.variables,
+    ]
+    names = [name for name in dict.fromkeys(names) if name in file.contents.declared["var"]]
+    paths = {}
+    for stage, each in (("before", system), ("after", comparing.swapped(system, curves, blocks))):
+        try:
+            paths[stage] = comparing.responses(each, names)
+        except NoAnswerError as error:
+            raise NoAnswerError(
+                f"{stage} the swap, {error} Dynare will not solve it either, at these values."
+            ) from None
+    # Leave out what the swap does not touch, such as the shocks' own paths.
+    gaps = (
+        abs(paths["after"] - paths["before"]).max(axis=(0, 1))
+        > 1e-9 * abs(paths["before"]).max(axis=(0, 1)) + 1e-12
+    )
+    helpers = {name for curve in curves if curve.relation for name in curve.relation.helpers}
+    shown = [
+        k
+        for k, name in enumerate(names)
+        if (gaps[k] or not gaps.any() or k < len(curves)) and name not in helpers
+    ][:_MOST_VARIABLES]
+    variables, paths = [names[k] for k in shown], {stage: path[:, :, shown] for stage, path in paths.items()}
+    sizes = pencil(system).matrices(system.parameters).stds
+    sizes = sizes if sizes.any() else np.ones(len(sizes))
+    theta = (
+        comparing.closest_theta(system, curves, period, variables, paths["after"], sizes)
+        if all(c.tie.beta for c in curves)
+        else None
+    )
+    if theta:
+        calvo = [comparing.calvo_at(theta, period)] * len(curves)
+        paths[STAGES[2]] = comparing.responses(comparing.swapped(system, curves, calvo), variables)
+    active = np.flatnonzero(sizes)
+    shocks = {list(system.shocks)[k]: float(sizes[k]) for k in active}
+    return Change(
+        shocks,
+        variables,
+        {stage: (path * sizes[:, None, None])[active] for stage, path in paths.items()},
+        theta,
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Swap(Printable):
+    """The result of ``swap``.
+
+    Attributes
+    ----------
+    file, other_files
+        The model that was written, if any, and the steady-state files beside it.
+    curves
+        For each curve: its ``inflation``, ``equation``, ``line``, ``indexation``, ``beta``, ``theta`` and
+        ``marginal_cost``, and its ``check``, which is "passed", "failed" or "not possible".
+    blocks
+        The block that took each one's place.
+    """
+
+    file: str | None
+    other_files: tuple[str, ...]
+    curves: tuple[Mapping[str, Any], ...]
+    blocks: tuple[Block, ...]
+    notes: tuple[str, ...]
+    _host: str
+    _change: Change | None
+
+    @classmethod
+    def of(
+        cls,
+        file: ModFile,
+        curves: Sequence[Curve],
+        blocks: Sequence[Block],
+        checks: Sequence[comparing.Check],
+        change: Change | None,
+        output: str | None,
+        others: Sequence[str],
+    ) -> "Swap":
+        """Gather what was found."""
+        found = [
+            described(file, curve) | {"check": check.status, "check_details": check.explanation}
+            for curve, check in zip(curves, checks, strict=True)
+        ]
+        notes = (*file.notes, *dict.fromkeys(note for block in blocks for note in block.notes))
+        return cls(
+            output, tuple(others), tuple(found), tuple(blocks), notes, file.contents.source.path.name, change
+        )
+
+    @property
+    def closest_theta(self) -> float | None:
+        """The Calvo stickiness whose responses come closest to the block's."""
+        return self._change and self._change.closest_theta
+
+    @property
+    def peaks(self) -> list[dict[str, Any]]:
+        """The largest response of each variable shown to each shock: ``before``, ``after`` and ``closest_calvo``."""
+        if not (change := self._change):
+            return []
+        return [
+            {"shock": shock, "variable": variable}
+            | {
+                stage.lower().replace(" ", "_"): round(max(path[j, :, k].tolist(), key=abs), 14)
+                for stage, path in change.paths.items()
+            }
+            for j, shock in enumerate(change.shocks)
+            for k, variable in enumerate(change.variables)
+        ]
+
+    def responses(self, shock: str | None = None) -> dict[str, "pd.DataFrame"]:
+        """Return the responses to one standard deviation of a shock: "before", "after" and "closest Calvo".
+
+        By default the shock is the one that moves inflation most.
+        """
+        import pandas as pd
+
+        if not (change := self._change):
+            raise NoAnswerError("this model could not be solved here, so there are no responses.")
+        shocks, period = list(change.shocks), self.blocks[0].period
+        shock = shock or shocks[int(abs(change.paths["before"][:, :, 0]).max(axis=1).argmax())]
+        if shock not in shocks:
+            raise unknown("shock", shock, shocks)
+        tables = {}
+        for stage, path in change.paths.items():
+            table = tables[stage] = pd.DataFrame(
+                path[shocks.index(shock)], columns=change.variables
+            ).rename_axis(period)
+            kind = self.blocks[0].kind if stage == "after" else "calvo"
+            table.attrs = {"period": period, "block": kind, "shock": shock, "known_units": False}
+        return tables
+
+    def _report(self) -> Report:
+        parts: list[Table | str] = []
+        for curve, block in zip(self.curves, self.blocks, strict=True):
+            parts += [
+                f"The Phillips curve of {curve['inflation']}, at {curve['place']}:\n{curve['equation']}",
+                f"{summary(curve)}\nCheck {curve['check']}: {curve['check_details']}.\nIn its place: {block.title}.",
+            ]
+        if self._change:
+            kept = list(self._change.shocks)[:_MOST_SHOCKS]
+            rows = [list(row.values()) for row in self.peaks if row["shock"] in kept]
+            parts += [
+                "Peak responses to one standard deviation:",
+                Table(("shock", "variable", *self._change.paths), rows),
+            ]
+        if self.closest_theta:
+            parts.append(
+                f"The Calvo curve that comes closest to the block has theta = {self.closest_theta:.3f}."
+            )
+        return Report(
+            f"Menu costs in {self._host}",
+            [*parts, *self.notes, *(f"Wrote {name}." for name in self.other_files)],
+        )
+
+
+def described(file: ModFile, curve: Curve) -> dict[str, Any]:
+    """Return what was found of a curve, by its JSON keys."""
+    source, statement = file.contents.source, file.contents.written[curve.position]
+    equations = file.system.equations
+    others = ", ".join(equations[k].place for k in curve.members if k != curve.position)
+    return {
+        "inflation": curve.wish.inflation,
+        "equation": statement.text if statement else "",
+        "line": source.origins[source.index(statement.start)][1] if statement else None,
+        "place": equations[curve.position].place + (f" (with {others})" if others else ""),
+        "indexation": curve.indexation,
+        "beta": curve.tie.beta,
+        "theta": curve.theta,
+        "marginal_cost": curve.marginal_cost,
+    }
+
+
+def summary(curve: Mapping[str, Any]) -> str:
+    """Say in one line what was taken from a curve."""
+    return (
+        f"Indexation {cell(curve['indexation'])}, beta {cell(curve['beta'])}, theta {cell(curve['theta'])}. "
+        f"Marginal cost, in deviations from the steady state, is {curve['marginal_cost']}."
+    )

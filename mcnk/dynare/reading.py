@@ -1,0 +1,313 @@
+"""Read the model that Dynare solves from a .mod file. A value that cannot be known is never made up."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+from mcnk.base.errors import InputError, shown, warn
+from mcnk.dynare.contents import Contents, read_contents
+from mcnk.dynare.results import Results, read_results
+from mcnk.dynare.source import read_source
+from mcnk.dynare.values import Value
+from mcnk.equations.coefficients import Coefficients, NoSteadyStateError
+from mcnk.equations.syntax import names_in, rename
+from mcnk.equations.system import Steady, System
+from mcnk.files.text import PathLike
+
+_DYNARE_ACCEPTS = 1e-5  # the largest residual of a steady state
+
+
+@dataclass(frozen=True)
+class ModFile:
+    """A file's model. ``fixed`` says why some parameters cannot be changed. ``provisional`` says why the values
+    are not Dynare's final ones, if they are not."""
+
+    contents: Contents
+    system: System
+    fixed: dict[str, str]
+    notes: tuple[str, ...]
+    provisional: str
+
+
+def read_mod(path: PathLike, also: Iterable[str] = (), lenient: bool = False) -> ModFile:
+    """Read a file, with the values that its equations and the expressions ``also`` need.
+
+    If ``lenient``, the last value known stands in for one that only a run of Dynare can give.
+    """
+    contents = read_contents(read_source(path))
+    for name, count in Counter(name for names in contents.declared.values() for name in names).items():
+        if count > 1:
+            raise InputError(f"{name} is declared twice.")
+    return _Reading(contents, list(also), lenient).result()
+
+
+class _Reading:
+    """Settles what is in doubt, and builds the system."""
+
+    def __init__(self, contents: Contents, also: list[str], lenient: bool) -> None:
+        self._contents, self._values, self._lenient = contents, contents.values, lenient
+        self._variables = [*contents.declared["var"], *contents.helpers]
+        self._shocks = [*contents.declared["varexo"], *contents.declared["varexo_det"]]
+        self._notes: list[str] = []
+        self._provisional = ""
+        self._used = dict.fromkeys(
+            n for text in (*also, *contents.shorthands.values()) for n in names_in(text)
+        )
+        self._used |= dict.fromkeys(n for e in contents.equations for n in names_in(f"{e.text} {e.static}"))
+        assigned: set[str] = set()
+        self._needed: dict[str, None] = {}
+        for name, text in contents.assignments:
+            self._needed |= dict.fromkeys(n for n in names_in(text) if n not in assigned)
+            assigned.add(name)
+        self._needed |= {name: None for name in self._used if name not in assigned}
+        self._assigned = assigned & set(self._values.parameters)
+
+    def result(self) -> ModFile:
+        contents, values = self._contents, self._values
+        self._drop_what_is_unused()
+        doubts = self._doubts()
+        sources = {file for file, _ in contents.source.origins} | {
+            *contents.matlab.files,
+            contents.source.path,
+        }
+        sources |= {contents.steady_file} if contents.steady_file else set()
+        wanted = doubts or not (contents.linear or contents.assignments)
+        results = read_results(contents.source.path, sources, contents.declared["var"]) if wanted else ""
+        if isinstance(results, Results):
+            results = self._adopt(results, doubts)
+        if isinstance(results, str):
+            self._go_without(doubts, results)
+        system = self._settled(self._system(), results)
+        for name, place in contents.matlab.unseen.items():
+            own, theirs = (
+                values.numbers.get(t.get(name, Value("")).key) for t in (values.model, values.workspace)
+            )
+            if (
+                name in self._needed
+                and "," not in place
+                and None not in (own, theirs)
+                and own != theirs
+                and own is not None
+            ):
+                warn(
+                    f"{place} sets {name} after MATLAB code, which Dynare's model does not see. It stays {own:g}."
+                )
+        if contents.later and not self._lenient and not (doubts and isinstance(results, Results)):
+            first = contents.solving.word if contents.solving else "command"
+            warn(f"what follows the first {first} is not read, though it holds {shown(contents.later)}.")
+        fixed = {
+            name: f"it passes through MATLAB code ({place}), which mcnk cannot run again"
+            for name, place in values.opaque.items()
+            if doubts
+        }
+        fixed |= dict.fromkeys(self._assigned - self._needed.keys(), "the steady_state_model block sets it")
+        return ModFile(contents, system, fixed, tuple(self._notes), self._provisional)
+
+    def _drop_what_is_unused(self) -> None:
+        contents = self._contents
+        if errors := [names[0] for names in contents.sizes if names[0] not in self._shocks]:
+            self._notes.append(f"The file's measurement errors, such as that of {errors[0]}, are not read.")
+        contents.sizes = {names: v for names, v in contents.sizes.items() if set(names) <= set(self._shocks)}
+
+    def _doubts(self) -> dict[str, str]:
+        """Return why each value that matters is in doubt."""
+        contents, values = self._contents, self._values
+        doubts = {}
+        for name in self._needed:
+            if name in values.parameters and name not in values.model:
+                place = next((e.place for e in contents.equations if name in names_in(e.text)), "the model")
+                hint = (
+                    f" {contents.matlab.unseen[name]} sets only MATLAB's variable of that name"
+                    if name in contents.matlab.unseen
+                    else ""
+                )
+                if name in {names[0] for names in contents.estimated} and self._lenient:
+                    values.model[name] = values.value(name, contents.estimated[name,], place)._replace(
+                        doubt="it is to be estimated"
+                    )
+                else:
+                    values.model[name] = Value(
+                        "",
+                        f"{place} uses the parameter {name}, which is given no value{':' * bool(hint)}{hint}",
+                    )
+            if name in values.parameters and values.model[name].doubt:
+                doubts[name] = values.model[name].doubt
+        doubts |= {
+            f"the size of {names[0]}": value.doubt for names, value in contents.sizes.items() if value.doubt
+        }
+        doubts |= {
+            name: value.doubt
+            for name, value in contents.guess.items()
+            if value.doubt and name in self._shocks
+        }
+        if contents.matlab.changes_shocks:
+            doubts["the size of the shocks"] = contents.matlab.changes_shocks
+        if contents.steady_doubt and not contents.linear:
+            doubts["the steady state"] = contents.steady_doubt
+        return doubts
+
+    def _adopt(self, results: Results, doubts: dict[str, str]) -> Results | str:
+        """Take from the results whatever differs from what we know, or say why they do not belong to this file."""
+        contents, values = self._contents, self._values
+        changed = {}
+        for name in (n for n in self._needed if n in values.parameters and n not in self._assigned):
+            theirs, ours = (
+                results.parameters.get(name, math.nan),
+                values.numbers.get(values.model[name].key, math.nan),
+            )
+            if not math.isclose(ours, theirs, rel_tol=1e-12, abs_tol=1e-15):
+                if not math.isfinite(theirs) or not (name in doubts or (doubts and contents.later)):
+                    return f"{results.file.name} has {name} = {theirs:g}, so it is not from this file as it stands"
+                changed[name] = theirs
+        contents.guess |= {name: values.number(name, results.levels.get(name, math.nan)) for name in self._shocks if name in doubts}
+        for name, number in changed.items():
+            values.overrule(name, number)
+        if any(key.startswith("the size") for key in doubts):
+            known = [(k, name) for k, name in enumerate(results.shocks) if name in self._shocks]
+            stds = {name: math.sqrt(max(results.covariance[k, k], 0)) for k, name in known}
+            contents.sizes = {(name,): values.number("size", std) for name, std in stds.items()}
+            for (j, a), (k, b) in combinations(known, 2):
+                if results.covariance[j, k] and stds[a] * stds[b]:
+                    contents.sizes[a, b] = values.number("size", results.covariance[j, k] / stds[a] / stds[b])
+        if doubts:
+            self._notes.append(
+                f"From Dynare's {results.file.name}: {_listed([*changed, *(d for d in doubts if ' ' in d)]) or 'no value differs'}."
+            )
+            if contents.later:
+                warn(
+                    f"the file changes values after it first solves the model ({shown(contents.later)}). These are its last."
+                )
+        return results
+
+    def _go_without(self, doubts: dict[str, str], why: str) -> None:
+        """Refuse, unless a stand-in will do. A file that only estimates is read as it is calibrated."""
+        contents, values = self._contents, self._values
+        if not doubts:
+            return
+        lacking = [name for name in doubts if name in values.model and not values.model[name].key]
+        only_estimates = not contents.solving and all(
+            reason.endswith("estimated") for reason in doubts.values()
+        )
+        name = (lacking or list(doubts))[0]
+        if "no value" in doubts[name] and not values.hidden:
+            raise InputError(f"{doubts[name]}.")
+        advice = f"Run the file in Dynare once, so that mcnk can read its results; {why}."
+        if lacking or not (self._lenient or only_estimates):
+            raise InputError(f"mcnk cannot know {name} ({doubts[name]}). {advice}")
+        self._provisional = f"mcnk cannot know {_listed(list(doubts))} ({doubts[name]}), and went by the values before that. {advice}"
+        if not self._lenient:
+            warn(self._provisional)
+
+    def _system(self) -> System:
+        contents, values = self._contents, self._values
+        taken = {*self._variables, *self._shocks, *contents.shorthands, *values.parameters}
+        taken |= {name for name, _ in contents.assignments}
+
+        def is_sound(name: str, value: Value) -> bool:
+            return bool(value.key) and (
+                name in self._needed or (not value.doubt and math.isfinite(values.numbers[value.key]))
+            )
+
+        named = {
+            name: value
+            for name, value in values.model.items()
+            if name in values.parameters and is_sound(name, value)
+        }
+        named |= {name: values.number(name, 0) for name in sorted(self._assigned - named.keys())}
+        sizes = {names: value for names, value in contents.sizes.items() if value.key}
+        reached = values.definitions(named, sizes.values())[0]
+        named |= {
+            name: value
+            for name, value in values.workspace.items()
+            if name not in taken
+            and value.key
+            and (value.key in reached or (name in self._used and not value.doubt))
+        }
+        parameters, names = values.definitions(named, sizes.values())
+        size = {
+            key: parameters.pop(value.key, None) if value.key not in names else names[value.key]
+            for key, value in sizes.items()
+        }
+        # A correlation may rest on the stds' keys.
+        size = {
+            key: _inlined(value, {v.key: size[k] for k, v in sizes.items()}) for key, value in size.items()
+        }
+        guess = {
+            n: values.numbers[v.key]
+            for n, v in contents.guess.items()
+            if math.isfinite(values.numbers.get(v.key, math.nan))
+        }
+        unchecked = contents.has_option("nocheck|diffuse_filter")
+        return System(
+            tuple(self._variables),
+            tuple(contents.equations),
+            parameters,
+            {name: size.get((name,), 0.0) for name in self._shocks},
+            contents.shorthands,
+            correlations={(key[0], key[1]): value for key, value in size.items() if len(key) == 2},
+            steady=Steady(
+                contents.linear,
+                tuple(guess.items()),
+                tuple(contents.assignments),
+                math.inf if unchecked else _DYNARE_ACCEPTS,
+            ),
+        )
+
+    def _settled(self, system: System, results: Results | str) -> System:
+        """Find the steady state once, and keep it as the start of every later search."""
+        if not system.steady.linear and _is_linear(system):
+            system = replace(system, steady=system.steady._replace(linear=True))
+        steady = system.steady
+        if steady.linear or steady.assignments:
+            return replace(system, steady=steady._replace(tolerance=1e-11) if steady.linear else steady)
+        starts = [dict(steady.guess)]
+        if isinstance(results, Results):
+            starts.insert(0, starts[0] | results.levels)
+        elif self._provisional:
+            starts.append(dict.fromkeys(system.variables, 1.0) | starts[0])
+        for start in starts:
+            guess = tuple(
+                (name, value) for name, value in start.items() if name in (*self._variables, *self._shocks)
+            )
+            coefficients = Coefficients(replace(system, steady=steady._replace(guess=guess)))
+            try:
+                slots = coefficients.evaluate(system.parameters)
+            except NoSteadyStateError as error:
+                failure = error
+                if self._contents.steady_doubt and isinstance(results, Results):
+                    break
+                continue
+            levels = tuple((name, slots[node]) for name, node in coefficients.levels.items() if slots[node])
+            tolerance = max(1e-11, 1.01 * coefficients.largest_residual(slots))
+            return replace(system, steady=steady._replace(guess=levels, tolerance=tolerance))
+        advice = (
+            f" Run the file in Dynare once, so that mcnk can read its results; {results}."
+            if isinstance(results, str)
+            else ""
+        )
+        raise InputError(f"{failure}{advice}")
+
+
+def _is_linear(system: System) -> bool:
+    """Many linear models are not marked so."""
+    if system.has_bounds:
+        return False
+    try:
+        Coefficients(replace(system, steady=system.steady._replace(linear=True)))
+    except InputError:
+        return False
+    return True
+
+
+def _inlined(value: float | str | None, known: dict[str, float | str | None]) -> float | str:
+    return (
+        rename(value, {key: f"({text})" for key, text in known.items()})
+        if isinstance(value, str)
+        else value or 0.0
+    )
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")

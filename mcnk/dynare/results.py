@@ -1,0 +1,56 @@
+"""The values that a run of Dynare left behind."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.numbers import Array
+
+
+class Results(NamedTuple):
+    """The parameters, the steady state and the shocks' covariance, as they stood when the run ended."""
+
+    file: Path
+    parameters: dict[str, float]
+    levels: dict[str, float]
+    shocks: list[str]
+    covariance: Array
+
+
+def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str]) -> Results | str:
+    """Return the results of running a .mod file, or say why there are none to trust."""
+    name = f"{model.stem}_results.mat"
+    found = [
+        file for file in (model.parent / model.stem / "Output" / name, model.parent / name) if file.is_file()
+    ]
+    if not found:
+        return f"there is no {model.stem}/Output/{name}"
+    file = max(found, key=lambda each: each.stat().st_mtime)
+    for source in sources:
+        if source.exists() and source.stat().st_mtime > file.stat().st_mtime:
+            return f"{name} is older than {source.name}"
+    from scipy.io import loadmat
+
+    try:
+        saved = loadmat(file, variable_names=["M_", "oo_"], squeeze_me=True, struct_as_record=False)
+        setup, output = saved["M_"], saved["oo_"]
+        parameters, endogenous, shocks = (
+            [str(each).strip() for each in np.atleast_1d(getattr(setup, f"{kind}_names", []))]
+            for kind in ("param", "endo", "exo")
+        )
+        rest = getattr(getattr(output, "dr", None), "ys", output.steady_state)
+        results = Results(
+            file,
+            dict(zip(parameters, np.ravel(setup.params).astype(float, casting="safe").tolist(), strict=True)),
+            dict(zip(endogenous, np.ravel(rest).astype(float, casting="safe").tolist(), strict=False))
+            | dict(zip(shocks, np.ravel(output.exo_steady_state).astype(float).tolist(), strict=False)),
+            shocks,
+            np.reshape(setup.Sigma_e, (len(shocks), len(shocks))).astype(float),
+        )
+    except Exception as error:  # the reader raises errors of every kind
+        return f"{name} cannot be read ({type(error).__name__})"
+    if missing := [variable for variable in variables if variable not in results.levels]:
+        return f"{name} is from another model, which has no {missing[0]}"
+    return results

@@ -1,0 +1,206 @@
+"""Replace the price Phillips curve of a Dynare model with a block."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mcnk.base.errors import InputError, NoAnswerError, located, warn
+from mcnk.base.periods import period_name
+from mcnk.blocks.block import Block, attached_system
+from mcnk.blocks.choose import discounting_block
+from mcnk.calibration.result import AnyCalibration
+from mcnk.dynare import comparing, traps, writing
+from mcnk.dynare.curves import Curve, find_curves, wedge_term, wishes
+from mcnk.dynare.editing import Insertion, edited
+from mcnk.dynare.finding import Linearised
+from mcnk.dynare.names import check_file_name
+from mcnk.dynare.outcome import Change, Swap, compared
+from mcnk.dynare.reading import ModFile, read_mod
+from mcnk.dynare.source import settings_of
+from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
+from mcnk.files.writing import ending, write_atomically
+
+_WRAPPER = """function [ys, params, check] = {new}_steadystate(ys, exo, model, options)
+% Written by mcnk. The host's own file sees only the host's names; the block's steady state is zero.
+own = find(~strncmp(model.endo_names(1:model.orig_endo_nbr), 'mcnk_', 5));
+kept = ~strncmp(model.param_names, 'mcnk_', 5);
+host = model;
+host.endo_names = model.endo_names(own);
+host.orig_endo_nbr = numel(own);
+host.endo_nbr = numel(own);
+host.param_names = model.param_names(kept);
+host.params = model.params(kept);
+host.param_nbr = sum(kept);
+[found, values, check] = {new}_host_steadystate(ys(own), exo, host, options);
+ys = zeros(model.orig_endo_nbr, 1);
+params = model.params;
+if ~check(1)
+    ys(own) = found(1:numel(own));
+    params(kept) = values(1:sum(kept));
+end
+end
+"""
+
+
+def swap(
+    host: PathLike,
+    calibration: AnyCalibration | Sequence[AnyCalibration],
+    output: PathLike | None = None,
+    *,
+    inflation: str | Sequence[str],
+    theta: float | str | Sequence[float | str] | None = None,
+    period: str | None = None,
+    kind: str = "exact",
+    equation: int | str | Sequence[int | str] | None = None,
+    marginal_cost: str | Sequence[str] | None = None,
+    block_options: Mapping[str, Any] | None = None,
+) -> Swap:
+    """Put menu costs into a Dynare model, check the result, and compare its responses with the host's.
+
+    Parameters
+    ----------
+    host, output
+        The .mod file, which is never changed, and the file to write. With no output, nothing is written.
+    calibration
+        The result of ``calibrate``; or one for each curve. The block takes the host's discount factor.
+    inflation
+        The variable in the Phillips curve. For several curves, this and the options below are lists.
+    theta
+        The host's Calvo parameter; or a number, where it has only a slope or Rotemberg's cost.
+    period
+        The host's: "week", "month", "quarter" or "year".
+    kind, block_options
+        As in ``pricing_block``.
+    equation, marginal_cost
+        To overrule what is found: the curve's name or line, and real marginal cost in the host's names.
+    """
+    wanted = wishes(inflation, theta, equation, marginal_cost)
+    calibrations = list(calibration) if isinstance(calibration, list | tuple) else [calibration]
+    if len(calibrations) not in (1, len(wanted)):
+        raise InputError(
+            f"there are {len(calibrations)} calibrations for {len(wanted)} curves. Give one, or one for each."
+        )
+    with located(os.fspath(host)):
+        period = period_name(settings_of(Path(host), {"period": period}, required=["period"])["period"])
+        file = read_mod(
+            host, [text for wish in wanted for text in (wish.theta, wish.marginal_cost) if text], lenient=True
+        )
+        if file.contents.has_option("loglinear"):
+            raise InputError(
+                "its loglinear option needs positive steady states, and the block's are zero. Remove it, and report logs as variables."
+            )
+        model = Linearised(file.system)
+        curves = find_curves(file, model, wanted)
+    if output is not None:
+        _check_target(file, Path(output))
+    blocks = [
+        discounting_block(each, kind, period, curve.tie.beta, block_options or {})
+        for curve, each in zip(curves, calibrations * len(curves), strict=False)
+    ]
+    solvable = not file.contents.optimal_policy
+    checks = [
+        comparing.check(model, curve, period)
+        if solvable
+        else comparing.Check("not possible", "Dynare derives this model's policy")
+        for curve in curves
+    ]
+    for message in dict.fromkeys([file.provisional, *_warnings(file, curves, blocks, checks, period)]):
+        if message:
+            warn(message)
+    change = _change(file, curves, blocks, period) if solvable else None
+    written = _write(file, curves, blocks, Path(output)) if output is not None else []
+    return Swap.of(
+        file, curves, blocks, checks, change, None if output is None else os.fspath(output), written
+    )
+
+
+def _warnings(
+    file: ModFile, curves: list[Curve], blocks: list[Block], checks: list[comparing.Check], period: str
+) -> list[str]:
+    return [
+        message
+        for curve, block, check in zip(curves, blocks, checks, strict=True)
+        for message in (
+            *traps.curve_warnings(file, curve, curves, period),
+            *traps.file_warnings(file, curve, block, check),
+        )
+    ]
+
+
+def _change(file: ModFile, curves: list[Curve], blocks: list[Block], period: str) -> Change | None:
+    try:
+        return compared(file, curves, blocks, period)
+    except NoAnswerError as error:
+        warn(str(error))
+        return None
+
+
+def _check_target(file: ModFile, output: Path) -> None:
+    ending(output, [".mod"])
+    check_file_name(output, file.system.names)
+    sources = {path for path, _ in file.contents.source.origins} | {file.contents.source.path}
+    if output.exists() and any(path.exists() and output.samefile(path) for path in sources):
+        raise InputError(f"{output} is the host, which is never changed. Choose another name.")
+    writing.spare_handwritten(output)
+    steady = output.with_name(f"{output.stem}_steadystate.m")
+    if steady.exists() and b"Written by mcnk" not in read_bytes(steady, MAX_TEXT_BYTES):
+        raise InputError(
+            f"{steady} would serve as the new file's steady state, and mcnk did not write it. Choose another name."
+        )
+
+
+def _write(file: ModFile, curves: list[Curve], blocks: list[Block], output: Path) -> list[str]:
+    """Write the model and, if the host has a steady-state file, the two that stand in for it."""
+    contents = file.contents
+    model = [statement for statement in contents.all if statement.block == "model"]
+    wedges = " ".join(curve.wedge for curve in curves)
+    insertions = [
+        Insertion(model[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n")
+    ]
+    # Code that runs through all of Dynare's parameters must not meet new ones.
+    as_locals = any(
+        s.word == "matlab" and re.search(r"M_\.param_nbr|M_\.params *=|\(M_\.param(s|_names)\b *[,)]", s.text)
+        for s in contents.all
+    )
+    for curve, block in zip(curves, blocks, strict=True):
+        statement = contents.written[curve.position]
+        assert statement
+        place = file.system.equations[curve.position].place
+        system = attached_system(block, curve.tie)
+        if as_locals:
+            numbers = {name: str(value) for name, value in system.parameters.items()}
+            system = replace(system, parameters={}, shorthands=numbers | dict(system.shorthands))
+        text = writing.swapped_block_text(
+            block, system, f"the curve at {place} of {contents.source.path.name}", curve.marginal_cost
+        )
+        insertions += [
+            Insertion(statement.end, wedge_term(statement.text, curve)),
+            Insertion(model[-1].end, f"\n\n{text}", after=True),
+        ]
+    files: dict[Path, str | bytes] = {}
+    steady = output.with_name(f"{output.stem}_steadystate.m")
+    if contents.steady_file:
+        copy = re.sub(
+            rb"(?m)^(\s*function\b[^\n(=]*=\s*)\w+",
+            rb"\g<1>" + f"{output.stem}_host_steadystate".encode(),
+            read_bytes(contents.steady_file, MAX_TEXT_BYTES),
+            count=1,
+        )
+        files = {
+            output.with_name(f"{output.stem}_host_steadystate.m"): copy,
+            steady: _WRAPPER.format(new=output.stem),
+        }
+    files[output] = edited(contents.source, insertions)
+    for path, content in files.items():
+        write_atomically(path, content)
+    if not contents.steady_file:
+        steady.unlink(missing_ok=True)  # ours, from the swap of another host
+    needs = {path for path, _ in contents.source.origins} - {contents.source.path} | set(
+        contents.matlab.files
+    )
+    if (needs or contents.estimated) and not output.absolute().parent.samefile(contents.source.path.parent):
+        warn(f"{output} is not in the host's folder, so Dynare may not find the files that the host reads.")
+    return [os.fspath(path) for path in files if path != output]

@@ -1,0 +1,132 @@
+"""What a .mod file's names stand for as it runs, and which of them only MATLAB can know.
+
+Dynare keeps the model's parameters apart from MATLAB's variables of the same names. Its own assignments set both;
+MATLAB code sets only the second. Each assignment gets a key of its own, so a later one changes nothing before it.
+"""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mcnk.base.errors import InputError, shown
+from mcnk.blocks.block import PREFIX
+from mcnk.equations.derivatives import evaluated
+from mcnk.equations.syntax import names_in, parse, rename, symbols
+
+_CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
+
+
+class Value(NamedTuple):
+    """A key, and why its number is in doubt, if it is. The key is then the last value known, or empty."""
+
+    key: str
+    doubt: str = ""
+
+
+@dataclass
+class Values:
+    """``texts`` defines each key by earlier keys. ``opaque`` lists the names that pass through code that we cannot
+    run again, with its place."""
+
+    parameters: Collection[str]
+    model: dict[str, Value] = field(default_factory=dict)
+    workspace: dict[str, Value] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    numbers: dict[str, float] = field(default_factory=dict)
+    opaque: dict[str, str] = field(default_factory=dict)
+    overridden: dict[str, str] = field(default_factory=dict)  # by the steady state, once it has been computed
+    unsure: str = ""  # why an assignment here might not run, or run many times
+    hidden: str = ""  # why MATLAB may have variables that we have not seen
+
+    def value(
+        self, name: str, text: str, place: str, in_matlab: bool = False, own: Mapping[str, Value] = {}
+    ) -> Value:
+        """Record an expression, in terms of the names as they now stand."""
+        plain = re.sub(r"\.(?=[*/^])", "", " ".join(text.split()))
+        try:
+            used = list(symbols(tree := parse(plain)))
+        except InputError:
+            used = None
+        if used is None or any(symbol.shift for symbol in used) or self.unsure:
+            self.opaque |= {other: place for other in names_in(text) if other != name}
+            return Value("", self.unsure or f"{place}: {shown(text.strip())} needs MATLAB")
+        found = {
+            symbol.name: own.get(symbol.name) or self._look_up(symbol.name, place, in_matlab)
+            for symbol in used
+        }
+        doubt = next((value.doubt for value in found.values() if value.doubt), "")
+        if not all(value.key for value in found.values()):
+            self.opaque |= {other: place for other, value in found.items() if value.key}
+            return Value("", doubt)
+        number = evaluated(tree, lambda symbol: self.numbers[found[symbol.name].key])
+        key = self._key(name, rename(plain, {n: value.key for n, value in found.items()}), number)
+        return Value(key, doubt)
+
+    def number(self, name: str, number: float) -> Value:
+        """Record a number."""
+        return Value(self._key(name, repr(float(number)), float(number)))
+
+    def set_parameter(self, name: str, value: Value, in_workspace: bool = True) -> None:
+        """Give the model's parameter a value. If it is unknown, the last one known stays as a stand-in."""
+        self.model[name] = value if value.key else value._replace(key=self.model.get(name, value).key)
+        self.overridden.pop(name, None)
+        if in_workspace:
+            self.workspace[name] = value
+
+    def overrule(self, name: str, number: float) -> None:
+        """Give a parameter the number that Dynare found. It then no longer follows what it was defined by."""
+        sources = set(names_in(self.texts.get(self.model[name].key, "")))
+        self.opaque |= {other: f"for {name}" for other, value in self.model.items() if value.key in sources}
+        self.model[name] = self.number(name, number)
+
+    def doubt(self, names: Iterable[str], reason: str) -> None:
+        """Mark some of the model's parameters as possibly changed."""
+        for name in names:
+            self.model[name] = Value(self.model.get(name, Value("")).key, reason)
+
+    def doubt_workspace(self, reason: str) -> None:
+        """Mark all of MATLAB's variables as possibly changed."""
+        self.workspace = {name: value._replace(doubt=reason) for name, value in self.workspace.items()}
+        self.hidden = reason
+
+    def definitions(
+        self, named: Mapping[str, Value], others: Iterable[Value]
+    ) -> tuple[dict[str, float | str], dict[str, str]]:
+        """Return the parameters that some values need, in order, and the name that each key has among them."""
+        needed = {value.key for value in (*named.values(), *others)}
+        for key in reversed(self.texts):
+            if key in needed:
+                needed.update(names_in(self.texts[key]))
+        names = {value.key: name for name, value in reversed(list(named.items()))}
+        parameters: dict[str, float | str] = {}
+        for key, text in self.texts.items():
+            if key in needed:
+                constant = not any(name in self.texts for name in names_in(text)) and math.isfinite(
+                    self.numbers[key]
+                )
+                parameters[names.get(key, key)] = self.numbers[key] if constant else rename(text, names)
+        return parameters | {
+            name: names[value.key] for name, value in named.items() if name not in parameters
+        }, names
+
+    def _key(self, name: str, text: str, number: float) -> str:
+        key = f"{PREFIX}{name}_{len(self.texts)}"
+        self.texts[key], self.numbers[key] = text, number
+        return key
+
+    def _look_up(self, name: str, place: str, in_matlab: bool) -> Value:
+        is_parameter = name in self.parameters and not in_matlab
+        if is_parameter and name in self.overridden:
+            return Value("", f"{place}: it uses {name}, and {self.overridden[name]}")
+        if value := (self.model if is_parameter else self.workspace).get(name):
+            return value
+        if name in _CONSTANTS and not is_parameter:
+            return self.number(name, _CONSTANTS[name])
+        return Value(
+            "",
+            self.hidden
+            if self.hidden and not is_parameter
+            else f"{place}: {name} has no value at this point",
+        )

@@ -1,0 +1,138 @@
+"""An expression's value at the steady state, and its first derivatives there, as slots of a graph."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mcnk.base.errors import InputError
+from mcnk.equations.graph import ZERO, Graph, Node, run
+from mcnk.equations.syntax import MAX_SHIFT, Operation, Sum, Symbol, Tree, parse
+
+STEADY = 10 * MAX_SHIFT  # the shift that stands for a variable's steady state
+
+# The derivatives in a and b of each step, whose own value is v.
+_RULES = {
+    "*": ("b", "a"),
+    "/": ("1/b", "-v/b"),
+    "^": ("b*a^(b - 1)", "v*log(a)"),
+    "max": ("a > b", "a <= b"),
+    "min": ("a < b", "a >= b"),
+    "exp": ("v",),
+    "log": ("1/a",),
+    "log10": ("1/(a*log(10))",),
+    "sqrt": ("1/(2*v)",),
+    "cbrt": ("1/(3*v^2)",),
+    "abs": ("sign(a)",),
+    "sin": ("cos(a)",),
+    "cos": ("-sin(a)",),
+    "tan": ("1 + v^2",),
+    "asin": ("1/sqrt(1 - a^2)",),
+    "acos": ("-1/sqrt(1 - a^2)",),
+    "atan": ("1/(1 + a^2)",),
+    "sinh": ("cosh(a)",),
+    "cosh": ("sinh(a)",),
+    "tanh": ("1 - v^2",),
+    "asinh": ("1/sqrt(a^2 + 1)",),
+    "acosh": ("1/sqrt(a^2 - 1)",),
+    "atanh": ("1/(1 - a^2)",),
+    "erf": ("exp(-a^2)/sqrt(atan(1))",),
+    "erfc": ("-exp(-a^2)/sqrt(atan(1))",),
+    "normcdf": ("normpdf(a)",),
+    "norminv": ("1/normpdf(v)",),
+    "normpdf": ("-a*v",),
+}
+
+
+class Form(NamedTuple):
+    """A value, and its derivative in each dated variable or shock."""
+
+    value: Node
+    slopes: dict[Symbol, Node]
+
+    @property
+    def moving(self) -> list[str]:
+        """The variables and shocks that it holds, other than in the steady state."""
+        return [key.name for key in self.slopes if key.shift != STEADY]
+
+
+class Differentiator:
+    """Turns trees into forms. ``look_up`` gives a name's form. If ``linear``, other equations are refused."""
+
+    def __init__(self, graph: Graph, look_up: Callable[[Symbol], Form], linear: bool = False) -> None:
+        self._graph, self._look_up, self._linear = graph, look_up, linear
+
+    def form(self, tree: Tree) -> Form:
+        """Return a tree's value and derivatives."""
+        if isinstance(tree, Symbol):
+            return self._look_up(tree)
+        if isinstance(tree, Sum):
+            return self._sum([(sign, self.form(term)) for sign, term in tree.terms])
+        if isinstance(tree, Operation):
+            return self._operation(tree.operator, [self.form(argument) for argument in tree.arguments])
+        return Form(self._graph.constant(tree), {})
+
+    def _sum(self, terms: list[tuple[int, Form]]) -> Form:
+        apply, value, slopes = self._graph.apply, ZERO, dict[Symbol, Node]()
+        for sign, term in terms:
+            step = "+" if sign > 0 else "-"
+            value = apply(step, value, term.value)
+            for key, slope in term.slopes.items():
+                slopes[key] = apply(step, slopes.get(key, ZERO), slope)
+        return Form(value, slopes)
+
+    def _operation(self, step: str, forms: list[Form]) -> Form:
+        apply = self._graph.apply
+        if step == "steady_state":
+            parts = [Form(ZERO, {Symbol(key.name, STEADY): slope}) for key, slope in forms[0].slopes.items()]
+            return self._sum([(1, part) for part in parts])._replace(value=forms[0].value)
+        if step == "diff":
+            lagged = {
+                key._replace(shift=key.shift - (key.shift != STEADY)): s for key, s in forms[0].slopes.items()
+            }
+            return self._sum([(1, forms[0]), (-1, Form(forms[0].value, lagged))])
+        if step == "logncdf":
+            return self._operation("normcdf", [self._operation("log", forms[:1]), *forms[1:]])
+        if step == "norminv" and len(forms) == 3:
+            return self._sum(
+                [(1, forms[1]), (1, self._operation("*", [forms[2], self._operation(step, forms[:1])]))]
+            )
+        if step in ("normcdf", "normpdf") and len(forms) == 3:
+            score = self._operation("/", [self._sum([(1, forms[0]), (-1, forms[1])]), forms[2]])
+            standard = self._operation(step, [score])
+            return standard if step == "normcdf" else self._operation("/", [standard, forms[2]])
+        if self._linear:
+            _check_linear(step, forms)
+        value, parts = apply(step, *(form.value for form in forms)), []
+        slots = dict(zip("vab", (value, *(form.value for form in forms)), strict=False))
+        for position, form in enumerate(forms):
+            if form.slopes:
+                rule = _RULES[step][position] if step in _RULES else "0"
+                outer = (
+                    Differentiator(self._graph, lambda name: Form(slots[name.name], {}))
+                    .form(parse(rule))
+                    .value
+                )
+                parts.append(
+                    (1, Form(ZERO, {key: apply("*", outer, slope) for key, slope in form.slopes.items()}))
+                )
+        return self._sum(parts)._replace(value=value)
+
+
+def evaluated(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
+    """Return the number that a tree of known names stands for, or NaN."""
+    graph = Graph()
+    node = Differentiator(graph, lambda name: Form(graph.constant(value_of(name)), {})).form(tree).value
+    return run(graph.program([node]), graph.values)[node]
+
+
+def _check_linear(step: str, forms: list[Form]) -> None:
+    varying = [form for form in forms if form.moving]
+    if not varying or step in ("max", "min") or (step == "*" and len(varying) < 2):
+        return
+    if step == "/" and not forms[1].moving:
+        return
+    names = " and ".join(dict.fromkeys(form.moving[0] for form in varying))
+    how = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(step, f"{step}() of")
+    raise InputError(
+        f"it is nonlinear: it has {how} {names}. A nonlinear model must come from a .mod file whose model block "
+        "is not marked linear."
+    )
