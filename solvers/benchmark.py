@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from timing import dynare_osr, fastest, processes
 
 import mcnk
 from mcnk.economy.model import matrices_of
+from mcnk.equations.pencil import _cached
+from mcnk.equations.syntax import parse
 
 FRANCE = mcnk.read_moments("french.yaml")
 
@@ -162,6 +165,19 @@ def economies() -> Iterator[Row]:
     yield Row("200-variable model", ours, bare, "bare ordqz", 2)
 
 
+def swapping() -> Iterator[Row]:
+    """A host of the size of Smets and Wouters (2007): reading, finding, checking, comparing and writing."""
+    host, calibration = Path(__file__).with_name("whole_model.mod"), mcnk.calibrate(FRANCE)
+
+    def swap(folder: str) -> None:
+        for cached in (parse, _cached):  # as in a first call
+            cached.cache_clear()
+        mcnk.swap(host, calibration, f"{folder}/swapped.mod", inflation="pi", theta="theta", period="quarter")
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield Row("Swap in a host of 39 variables", *fastest(partial(swap, folder), rounds=10), 0.5)
+
+
 def quotes() -> Iterator[Row]:
     """Ten million quotes, month by month as an office would stack them, from CSV to moments."""
     rng, figures = np.random.default_rng(0), {}
@@ -199,7 +215,7 @@ def shocks() -> Iterator[Row]:
         yield Row(f"Response: {name}", *fastest(partial(mcnk.shock, model, size, times), rounds=20), 0.1)
 
 
-PARTS = {part.__name__: part for part in (core, exact, economies, quotes, shocks)}
+PARTS = {part.__name__: part for part in (core, exact, economies, swapping, quotes, shocks)}
 
 if __name__ == "__main__":
     compileall.compile_dir(mcnk.__path__[0], quiet=1)  # as an install does

@@ -31,7 +31,15 @@ from mcnk.equations.pencil import pencil
 PERIODS, AGREES, SECONDS = 20, 1e-7, 120
 
 # These stand in for Dynare's functions of the same names, since Octave looks in the current folder first.
-_STOPS = ("stoch_simul", "perfect_foresight_setup", "osr", "extended_path", "discretionary_policy", "shock_decomposition", "execute_prior_posterior_function")
+_STOPS = (
+    "stoch_simul",
+    "perfect_foresight_setup",
+    "osr",
+    "extended_path",
+    "discretionary_policy",
+    "shock_decomposition",
+    "execute_prior_posterior_function",
+)
 _FUNCTIONS = {
     "census_stop": f"""function census_stop()
 global M_ oo_ options_
@@ -108,10 +116,18 @@ def swapped(model: Path, label: dict[str, str]) -> str:
         new.with_name(f"{new.stem}_census.{ending}").unlink(missing_ok=True)
     france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
     with collect_warnings() as warnings:
-        result = mcnk.swap(model, france, new, inflation=label["inflation"].split(), theta=label["theta"].split(), period=period)
+        result = mcnk.swap(
+            model,
+            france,
+            new,
+            inflation=label["inflation"].split(),
+            theta=label["theta"].split(),
+            period=period,
+        )
     if isinstance(theirs := dynare(new), str):
         return f"swap does not run: {theirs} {[w for w in warnings if 'after the swap' in w]}"
-    if (gap := distance(new, theirs)) > 10 * AGREES:
+    derived = "Dynare derives" in result.curves[0]["check_details"]
+    if not derived and (gap := distance(new, theirs)) > 10 * AGREES:
         return f"swap is off Dynare: by {gap:.1g}"
     for curve in result.curves:
         if curve["check"] == "failed":
@@ -153,8 +169,18 @@ if __name__ == "__main__":
     models = [path for path in sorted(given.folder.rglob("*.mod")) if given.only in str(path)]
     counts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
-        work = partial(survey, root=given.folder, cache=given.cache or Path(scratch), labels={row["file"]: row for row in rows})
+        work = partial(
+            survey,
+            root=given.folder,
+            cache=given.cache or Path(scratch),
+            labels={row["file"]: row for row in rows},
+        )
         for model, outcomes in zip(models, pool.map(work, models), strict=True):
             counts.update(outcome.partition(":")[0] for outcome in outcomes)
-            print(model.relative_to(given.folder), *(" ".join(o.split())[:300] for o in outcomes), sep=" | ", flush=True)
+            print(
+                model.relative_to(given.folder),
+                *(" ".join(o.split())[:300] for o in outcomes),
+                sep=" | ",
+                flush=True,
+            )
     print(*(f"{count:5} {kind}" for kind, count in counts.most_common()), sep="\n")

@@ -112,7 +112,7 @@ def attached_system(block: Block, tie: Tie) -> System:
         tie.prefix, label
     )
     if tie.beta is not None:  # a block with a single slope can follow the host's discount factor
-        following = {}
+        following: dict[str, str] = {}
         for sector in (name.removesuffix("beta") for name in own.parameters if name.endswith("_beta")):
             theta, beta = f"{sector}theta", f"{sector}beta"
             following |= {

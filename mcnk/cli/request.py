@@ -43,7 +43,8 @@ class Request:
             return economy
         if ties and not self["block_only"]:
             raise InputError(
-                f"--{next(iter(ties)).replace('_', '-')} ties the block to your model, so it needs --economy or --block-only."
+                f"--{next(iter(ties)).replace('_', '-')} ties the block to your model, so it needs "
+                "--economy or --block-only."
             )
         return None
 

@@ -20,7 +20,7 @@ from mcnk.dynare.curves import Curve, slope, with_wedges
 from mcnk.dynare.finding import Linearised
 from mcnk.economy.dynamics import law_of_motion
 from mcnk.equations.pencil import Matrices, pencil
-from mcnk.equations.syntax import names_in
+from mcnk.equations.syntax import Symbol, names_in
 from mcnk.equations.system import System
 
 HORIZON = 40
@@ -28,7 +28,7 @@ _AGREES = 1e-6
 
 
 class Check(NamedTuple):
-    """``status`` is "passed", "failed" or "not possible". ``direct`` are the terms that the curve adds outside its slope."""
+    """``status`` is "passed", "failed" or "not possible". ``direct`` are terms outside the curve's slope."""
 
     status: str
     explanation: str
@@ -69,9 +69,7 @@ def check(model: Linearised, curve: Curve, period: str) -> Check:
     if not (names and set(curve.members) & set(curve.with_theta)):
         return Check("not possible", "the curve does not depend on a parameter named in --theta")
     if curve.tie.beta is None:
-        return Check(
-            "not possible", "under unindexed trend inflation the host's curve is not the textbook one"
-        )
+        return Check("not possible", "the host's pricing is not the textbook curve")
     try:
         with collect_warnings():
             return _compared(model, curve, names[0], period)
@@ -111,32 +109,45 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
         other = Linearised(moved)
         if 0 < (theta := other.value(str(curve.wish.theta))) < 1:
             break
-    again = other.again(found, inflation)
-    ratio = slope(theta, found.beta) / slope(curve.theta, found.beta)
-    direct = [
-        symbol.name
-        for symbol, value in found.rest.items()
-        if again
-        and not curve.wish.marginal_cost
-        and abs(again.rest.get(symbol, 0) / (ratio * value) - 1) > _AGREES
-    ]
+    again = other.again(found, inflation, theta)
+    ratio = 1.0 if found.k is None else slope(theta, found.beta) / slope(curve.theta, found.beta)
+
+    def follows(symbol: Symbol) -> bool:
+        """Say whether a term keeps its size in marginal cost, per unit or per cent of its variable."""
+        change = (again.rest.get(symbol, 0) if again else 0) / (ratio * found.rest[symbol])
+        level = other.value(symbol.name) / model.value(symbol.name) if model.value(symbol.name) else 1
+        return min(abs(change - 1), abs(change * level - 1)) < (_AGREES if system.steady.linear else 1e-4)
+
+    direct = [symbol.name for symbol in found.rest if not follows(symbol)]
+    if found.k is None:
+        same = again is not None and set(direct) <= model.processes(inflation)
+        details = f"at theta = {theta:.4g} the host's equations give {'the same' if same else 'another'} marginal cost"
+        return Check(
+            "passed" if same else "failed", f"{details}. Under its trend, responses cannot be compared"
+        )
+    direct *= not curve.wish.marginal_cost
     watched = list(dict.fromkeys([inflation, *(s.name for s in found.rest if s.name in system.variables)]))
-    ours, before = (
-        responses(swapped(system, [curve], [calvo_at(theta, period)]), watched),
-        responses(system, watched),
-    )
-    theirs = responses(moved, watched)
+    ours = responses(swapped(system, [curve], [calvo_at(theta, period)]), watched)
+    theirs, everything = responses(moved, watched), responses(system, [*watched, *system.variables])
+    before, peaks = everything[:, :, : len(watched)], abs(everything).max(axis=(1, 2))[:, None]
 
     # A term enters the curve itself if the slope does not scale it, and theta does not move its path.
-    moves = abs(before).max(axis=1) > 1e-9 * abs(before).max(axis=(1, 2))[:, None]
-    same = abs(before - theirs).max(axis=1) <= _AGREES * abs(before).max(axis=(1, 2))[:, None]
-    exogenous = [k for k, each in enumerate(watched) if each in direct and same[:, k].all()]
+    moves = abs(before).max(axis=1) > 1e-7 * peaks
+    exogenous = [
+        k
+        for k, each in enumerate(watched)
+        if each in direct and (abs(before - theirs)[:, :, k] <= 1e-9 * peaks).all()
+    ]
     tested = moves[:, 0] & ~moves[:, exogenous].any(axis=1) & [shock not in direct for shock in system.shocks]
     terms = tuple(
         dict.fromkeys([*(watched[k] for k in exogenous), *(n for n in direct if n in system.shocks)])
     )
     if not tested.any():
-        return Check("not possible", "every shock that moves inflation enters the curve itself", terms)
+        status = "passed" if set(direct) <= set(terms) else "failed"
+        details = f"at theta = {theta:.4g} the slope {'is' if status == 'passed' else 'is not'} Calvo's"
+        return Check(
+            status, f"{details}. No shock from outside the curve moves inflation, to compare responses", terms
+        )
 
     def gap(host: Array) -> float:
         return float((abs(ours - host).max(axis=(1, 2))[tested] / abs(host).max(axis=(1, 2))[tested]).max())
@@ -147,7 +158,10 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
     )
     if error > allowed and set(curve.with_theta) - set(curve.members):  # then move theta in the curve alone
         error = min(error, gap(responses(system, watched, matrices=_mixed(system, moved, curve.members))))
-    what = f"Calvo at theta = {theta:.4g} is off the host at that theta by {error:.1g} of the peak, for {tested.sum()} of {len(tested)} shocks"
+    what = (
+        f"Calvo at theta = {theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
+        f"for {tested.sum()} of {len(tested)} shocks"
+    )
     return Check("passed" if error <= allowed else "failed", what, terms)
 
 

@@ -144,14 +144,16 @@ def _without_expectations(text: str, contents: Contents, dated: set[str]) -> str
         ):
             raise InputError(f"mcnk does not read the expectation in {shown(text)}.")
         dated.add(name := f"{PREFIX}expected_{len(contents.helpers) + 1}")
-        ahead = redated(
-            inside, lambda s, k=shift: str(Symbol(s.name, s.shift - k)) if s.name in dated else None
-        )  # type: ignore[misc]
+        ahead = _shifted(inside, dated, -shift)
         contents.helpers.append(name)
         contents.equations.append(Equation(f"{name} = {ahead}", "Expectation"))
         contents.written.append(None)
         text = f"{text[: match.start()]}{Symbol(name, shift)}{text[end + 1 :]}"
     return text
+
+
+def _shifted(text: str, dated: set[str], shift: int) -> str:
+    return redated(text, lambda s: str(Symbol(s.name, s.shift + shift)) if s.name in dated else None)
 
 
 def _read_steady_state(contents: Contents) -> None:

@@ -7,7 +7,7 @@ lambda = (1 - theta)(1 - beta theta)/theta. The wedge is zero in the steady stat
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from mcnk.blocks.block import PREFIX, Tie
 from mcnk.dynare.finding import Finder, Linearised
 from mcnk.dynare.formulas import curve_formulas
 from mcnk.dynare.reading import ModFile
-from mcnk.dynare.relations import Relation, Row
+from mcnk.dynare.relations import Relation
 from mcnk.equations.syntax import NAME, Symbol, names_in, parse
 from mcnk.equations.system import System
 
@@ -145,47 +145,36 @@ def _curve(file: ModFile, model: Linearised, wish: Wish, prefix: str) -> Curve:
             f"the curve at {file.system.equations[position].place} is swapped already. Start from the original file."
         )
 
-    level, name = model.value(wish.inflation), wish.inflation
+    name, level = wish.inflation, model.value(wish.inflation)
     in_logs = not file.system.steady.linear and 0.9 < level < 1.5
-    deviation = (
-        "log({0}/steady_state({1}))"
-        if in_logs
-        else "{0}"
-        if file.system.steady.linear and abs(level) < 1e-12
-        else "({0} - steady_state({1}))"
-    )
-    inflation = deviation.format(name, name)
-    if formulas[f"{prefix}iota"] != "0":
-        inflation += f" - {prefix}iota*{deviation.format(Symbol(name, -1), name)}"
-    else:
+    inflation = _moved(model, Symbol(name), in_logs)
+    if formulas[f"{prefix}iota"] == "0":
         del formulas[f"{prefix}iota"]
-    tie = Tie(inflation, "", prefix, formulas, name, found.beta if found else None)
-    if wish.marginal_cost is not None:
-        with located("--marginal-cost"):
-            cost = _deviation(model, wish.marginal_cost)
-        tie = tie._replace(marginal_cost=cost, static=f"{prefix}wedge = 0")
     else:
-        assert found and finder.theta
-        theta = (
-            repr(finder.theta)
-            if _is_stale(file, wish, found)
-            else f"({wish.theta})"
-            if not re.fullmatch(r"[\w.]+", str(wish.theta))
-            else str(wish.theta)
-        )
-        beta, scale = (
-            f"{prefix}host_beta",
-            f"({prefix}scale*steady_state({name}))" if in_logs else f"{prefix}scale",
-        )
+        inflation += f" - {prefix}iota*{_moved(model, Symbol(name, -1), in_logs)}"
+    tie = Tie(inflation, "", prefix, formulas, name, found.beta if found else None)
+    unit, static = level if in_logs else 1.0, f"{prefix}wedge = 0"
+    if found is None or wish.marginal_cost is not None:
+        with located("--marginal-cost"):
+            cost = _deviation(model, str(wish.marginal_cost))
+        tie = tie._replace(marginal_cost=cost, static=static)
+    elif found.k is None:
+        terms = {_moved(model, symbol, False): value / unit for symbol, value in found.rest.items()}
+        tie = tie._replace(marginal_cost=_combination(terms, repr), static=static)
+        cost = _combination({str(symbol): value / unit for symbol, value in found.rest.items()}, cell)
+    else:
+        theta, beta = _theta_text(file, wish, found, finder.theta or 0), f"{prefix}host_beta"
+        scale = f"({prefix}scale*steady_state({name}))" if in_logs else f"{prefix}scale"
         formulas[f"{prefix}lambda"] = f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"
-        tie = tie._replace(
-            marginal_cost=f"({prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale})/{prefix}lambda"
-        )
-        if not slope(finder.theta, found.beta) > 0:
+        gap = f"{prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale}"
+        tie = tie._replace(marginal_cost=f"({gap})/{prefix}lambda")
+        if not (steepness := slope(finder.theta or 0, found.beta)) > 0:
             raise InputError(
-                f"theta is {finder.theta:g} and the curve's beta {found.beta:g}, which gives no positive slope."
+                f"theta is {finder.theta:g} and the curve's beta {found.beta:g}, so it has no slope."
             )
-        cost = _combination(found.rest, 1 / slope(finder.theta, found.beta) / (level if in_logs else 1))
+        cost = _combination(
+            {str(symbol): value / steepness / unit for symbol, value in found.rest.items()}, cell
+        )
     return Curve(wish, position, found, finder.with_theta, finder.theta, indexation, cost, tie)
 
 
@@ -208,11 +197,26 @@ def moved_later(file: ModFile, names: set[str]) -> str:
     return ""
 
 
-def _is_stale(file: ModFile, wish: Wish, found: Relation) -> bool:
-    """Say whether theta moves while the host's slope, which Dynare works out once, stays behind."""
-    names, system = set(names_in(str(wish.theta))), file.system
+def _theta_text(file: ModFile, wish: Wish, found: Relation, value: float) -> str:
+    """Write theta by its name, unless the model block cannot see that, or the file moves it while the host's
+    slope, which Dynare works out once, stays behind."""
+    text, system = str(wish.theta), file.system
+    names = set(names_in(text))
     live = replace(system, parameters={}).reached(system.equations[k].text for k in found.members)
-    return bool(moved_later(file, names)) and not names & live
+    unseen = names & system.parameters.keys() - set(file.contents.declared["parameters"])
+    if unseen or (moved_later(file, names) and not names & live):
+        return repr(value)
+    return text if re.fullmatch(r"[\w.]+", text) else f"({text})"
+
+
+def _moved(model: Linearised, symbol: Symbol, in_logs: bool) -> str:
+    """Write a variable's deviation from its steady state."""
+    if symbol.name in model.system.shocks:
+        return f"({symbol} - {level!r})" if (level := model.value(symbol.name)) else str(symbol)
+    if in_logs:
+        return f"log({symbol}/steady_state({symbol.name}))"
+    plain = model.system.steady.linear and abs(model.value(symbol.name)) < 1e-12
+    return str(symbol) if plain else f"({symbol} - steady_state({symbol.name}))"
 
 
 def _deviation(model: Linearised, text: str) -> str:
@@ -231,10 +235,10 @@ def _deviation(model: Linearised, text: str) -> str:
     return f"log({plain}/steady_state({text}))" if in_levels else f"{plain} - steady_state({text})"
 
 
-def _combination(row: Row, factor: float) -> str:
-    def term(symbol: Symbol, value: float) -> str:
-        size = cell(abs(value))
-        return f"{'-' if value < 0 else '+'} {'' if size == '1' else size + '*'}{symbol}"
-
-    text = " ".join(term(symbol, factor * value) for symbol, value in row.items())
+def _combination(terms: Mapping[str, float], shown_as: Callable[[float], str]) -> str:
+    sizes = {term: shown_as(abs(value)) for term, value in terms.items()}
+    text = " ".join(
+        f"{'-' if value < 0 else '+'} {'' if sizes[term] == '1' else sizes[term] + '*'}{term}"
+        for term, value in terms.items()
+    )
     return text[2:] if text.startswith("+") else "-" + text[2:]

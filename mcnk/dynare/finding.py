@@ -6,7 +6,8 @@ from typing import Any
 
 from mcnk.base.errors import InputError, shown, unknown
 from mcnk.dynare.reading import ModFile
-from mcnk.dynare.relations import Relation, Row, eliminated, looking_ahead, recursive_curves, relation
+from mcnk.dynare.recursions import Recursions, flow_cost
+from mcnk.dynare.relations import Relation, Row, looking_ahead, null_weights, relation, with_aliases
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.derivatives import STEADY
 from mcnk.equations.graph import Node, run
@@ -43,12 +44,24 @@ class Linearised:
         """Return an expression's value at the steady state."""
         return self.at(self.coefficients.form(text).value)
 
-    def again(self, found: Relation, inflation: str) -> Relation | None:
+    def again(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
         """Form a curve from the same equations as one that was found at other parameter values."""
-        if not found.helpers:
-            return relation(self.rows, found.weights, inflation)
-        recursions = [k for k in found.members if any(symbol.shift > 0 for symbol in self.rows[k])]
-        return eliminated(self.rows, found.members, recursions, inflation)
+        if found.k is None:
+            return flow_cost(self.rows, [k for k, _ in found.weights], found.helpers, inflation, theta)
+        weights = (
+            null_weights(self.rows, list(found.weights), found.helpers) if found.helpers else found.weights
+        )
+        return relation(self.rows, weights, inflation, found.helpers) if weights else None
+
+    def processes(self, inflation: str) -> set[str]:
+        """Return the shocks, and the variables that one equation ties to them and to their own past."""
+        known = set(self.system.shocks)
+        for _ in range(3):
+            for row in self.rows:
+                names = {symbol.name for symbol in row}
+                if names & known and len(names - known) == 1 and all(symbol.shift <= 0 for symbol in row):
+                    known |= names - {inflation}
+        return known
 
 
 class Finder:
@@ -66,34 +79,28 @@ class Finder:
 
     def curve(self, equation: Any = None) -> Relation | None:
         """Return the one curve, or None if there is none. Several are refused."""
-        singles = [
-            r for k in range(len(self._rows)) if (r := relation(self._rows, {(k, 0): 1.0}, self._inflation))
-        ]
+        rows, processes = self._rows, self._model.processes(self._inflation)
+        singles = [r for k in range(len(rows)) if (r := relation(rows, {(k, 0): 1.0}, self._inflation))]
+        # With indexation, a recursion alone looks like a curve whose beta is 1 or more.
+        singles = [r for r in singles if not (r.beta > 1 - 1e-9 and self._recurs(r.position))]
         if equation is not None:
             position = self.position(equation)
-            own = [r for r in singles if r.position == position]
-            if own and not self._recurs(position):
-                return own[0]
-            return self._only([r for r in self._recursive() if position in r.members]) or (
-                own[0] if own and not self._seeds() else None
-            )
-        singles = [r for r in singles if r.is_plausible]
-        named = [r for r in singles if r.position in self.with_theta]
-        if named:
-            clean = [r for r in named if r.is_clean]
             return (
-                self._only(clean)
-                or self._only(self._recursive())
-                or self._only([r for r in named if not self._recurs(r.position)])
+                self._only([r for r in singles if r.position == position])
+                or self._only([r for r in self._recursive() if position in r.members])
+                or self._only([r for r in with_aliases(rows, self._inflation) if r.position == position])
             )
-        if self.with_theta and (found := self._only(self._recursive())):
-            return found
-        if self.with_theta:  # theta is in the model, and not in any curve for this inflation
-            return None
+
+        def fitting(found: list[Relation]) -> list[Relation]:
+            return [r for r in found if r.is_plausible and r.position in (self.with_theta or [r.position])]
+
+        singles = fitting(singles)
         return (
-            self._only([r for r in singles if r.is_clean and r.is_standard])
+            self._only([r for r in singles if r.is_clean(processes) and (r.is_standard or self.with_theta)])
             or self._only(self._recursive())
-            or self._only([r for r in singles if r.is_clean])
+            or self._only([r for r in singles if r.is_clean(processes)])
+            or self._only([r for r in singles if r.is_standard or self.with_theta])
+            or self._only([r for r in fitting(with_aliases(rows, self._inflation)) if r.is_clean(processes)])
         )
 
     def position(self, equation: Any) -> int:
@@ -152,8 +159,9 @@ class Finder:
                 if s.shift == 0 and Symbol(s.name, 1) not in rows[k]
             )
             return InputError(
-                f"the pricing recursions do not reduce to one curve in {inflation}, as happens under trend inflation "
-                f"that is not indexed:{self._listed(recursions)}\nName real marginal cost, with --marginal-cost NAME. "
+                f"the pricing recursions do not reduce to one curve in {inflation}, nor to one marginal cost "
+                f"{'at this theta' if self.theta else 'without --theta'}:{self._listed(recursions)}\nName "
+                "real marginal cost, with --marginal-cost NAME. "
                 f"They hold {', '.join(name for name in names if name != inflation)}."
             )
         others = [
@@ -163,7 +171,7 @@ class Finder:
             if name != inflation
             and (r := relation(rows, {(k, 0): 1.0}, name))
             and r.is_standard
-            and r.is_clean
+            and r.is_clean(())
         ]
         hint = (
             f" There is such an equation in {', '.join(dict.fromkeys(others))}: is that --inflation?"
@@ -173,8 +181,10 @@ class Finder:
         if candidates is None:
             candidates = [k for k, row in enumerate(rows) if inflation in looking_ahead(row)]
         if not candidates:
+            hint = hint or " Prices that are set a period ahead, with only later dates of it, have no block."
             return InputError(
-                f"no equation holds both {inflation} and {inflation}(+1), so there is no Phillips curve to replace.{hint}"
+                f"no equation holds both {inflation} and {inflation}(+1), so there is no Phillips curve to "
+                f"replace.{hint}"
             )
         which = f" that depends on {self._theta_text}" if self.with_theta else ""
         return InputError(
@@ -192,13 +202,9 @@ class Finder:
         return [k for k in self.with_theta or range(len(self._rows)) if self._recurs(k)]
 
     def _recursive(self) -> list[Relation]:
-        """Return the smallest clean curves that recursions form."""
-        seeds = self._seeds()
-        for group in recursive_curves(self._rows, seeds, self._inflation):
-            if found := [r for r in group if r.is_clean and r.is_standard]:
-                simplest = min(len(r.rest) for r in found)
-                return list({r.position: r for r in found if len(r.rest) == simplest}.values())
-        return []
+        return Recursions(
+            self._rows, self._seeds(), self._inflation, self._model.processes(self._inflation)
+        ).curves(self.theta)
 
     def _only(self, found: list[Relation]) -> Relation | None:
         found = [r for r in found if r.is_standard] or found

@@ -20,6 +20,11 @@ _SHORT = 24  # letters; a longer part that is used twice gets a name
 
 def curve_formulas(model: Linearised, found: Relation, inflation: str, prefix: str) -> dict[str, str]:
     """Return definitions, in order, that end with the prefixed ``iota``, ``host_beta`` and ``scale``, which is k."""
+    if found.k is None:
+        return {
+            f"{prefix}{key}": _matching(model, found, value)
+            for key, value in (("iota", found.iota), ("host_beta", found.beta))
+        }
     graph = model.coefficients.graph
     apply, two = graph.apply, graph.constant(2)
     row = _summed(model, found)
@@ -32,7 +37,8 @@ def curve_formulas(model: Linearised, found: Relation, inflation: str, prefix: s
     if m == ZERO:
         iota, k = ZERO, z
     elif (beta := simple["beta"]) is not None:
-        k = apply("/", apply("-", ZERO, f), beta)
+        step, *parts = graph.steps.get(product := apply("-", ZERO, f), ("", ZERO, ZERO))
+        k = parts[parts[0] == beta] if step == "*" and beta in parts else apply("/", product, beta)
     else:
         square = apply(
             "max", apply("-", apply("^", z, two), apply("*", graph.constant(4), apply("*", m, f))), ZERO
@@ -73,7 +79,10 @@ def written(graph: Graph, outputs: dict[str, Node], prefix: str) -> dict[str, st
                 0 if left.startswith("-") else rank,
             )
         elif step[0].isalnum():
-            texts[node] = f"{step[0]}({', '.join(texts[n][0] for n in step[1 : 2 + (step[0] in BINARY)])})", 9
+            texts[node] = (
+                f"{step[0]}({', '.join(texts[n][0] for n in step[1:][: 1 + (step[0] in BINARY)])})",
+                9,
+            )
         else:
             texts[node] = f"({bracketed(step[1], 1)} {step[0]} {bracketed(step[2], 1)})", 9
         own = [name for name, output in outputs.items() if output == node]
@@ -83,6 +92,17 @@ def written(graph: Graph, outputs: dict[str, Node], prefix: str) -> dict[str, st
                 texts[node] if texts[node][1] == 9 and len(texts[node][0]) <= _SHORT else (list(lines)[-1], 9)
             )
     return lines
+
+
+def _matching(model: Linearised, found: Relation, value: float) -> str:
+    """Return the one parameter of a curve's equations that has some value, or else the number."""
+    names = {name for k in found.members for name in names_in(model.system.equations[k].text)}
+    same = [
+        name
+        for name in names & model.system.parameters.keys()
+        if value and abs(model.value(name) - value) < 1e-8
+    ]
+    return same[0] if len(same) == 1 and value != 1 else f"{value:.12g}"
 
 
 def _summed(model: Linearised, found: Relation) -> dict[Symbol, Node]:

@@ -98,9 +98,10 @@ class Matlab:
                 re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text), f"{place}, in {script.name}", depth + 1
             )
             return
-        elif word not in values.workspace and word not in ("M_", "oo_", "options_") and not self._file(word):
-            if word in _RUNS_TEXT or word not in octave_functions() or word.startswith("set_"):
-                self._doubt_all(reason)
+        elif not (word in (*values.workspace, "M_", "oo_", "options_") or self._file(word)) and (
+            word not in octave_functions() or word.startswith("set_")
+        ):
+            self._doubt_all(reason)
         if any(
             name in _RUNS_TEXT or self._sets_parameters(name)
             for name in names_in(command)

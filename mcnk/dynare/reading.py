@@ -161,7 +161,11 @@ class _Reading:
                 if not math.isfinite(theirs) or not (name in doubts or (doubts and contents.later)):
                     return f"{results.file.name} has {name} = {theirs:g}, so it is not from this file as it stands"
                 changed[name] = theirs
-        contents.guess |= {name: values.number(name, results.levels.get(name, math.nan)) for name in self._shocks if name in doubts}
+        contents.guess |= {
+            name: values.number(name, results.levels.get(name, math.nan))
+            for name in self._shocks
+            if name in doubts
+        }
         for name, number in changed.items():
             values.overrule(name, number)
         if any(key.startswith("the size") for key in doubts):
@@ -172,12 +176,12 @@ class _Reading:
                 if results.covariance[j, k] and stds[a] * stds[b]:
                     contents.sizes[a, b] = values.number("size", results.covariance[j, k] / stds[a] / stds[b])
         if doubts:
-            self._notes.append(
-                f"From Dynare's {results.file.name}: {_listed([*changed, *(d for d in doubts if ' ' in d)]) or 'no value differs'}."
-            )
+            taken = _listed([*changed, *(what for what in doubts if " " in what)]) or "no value differs"
+            self._notes.append(f"From Dynare's {results.file.name}: {taken}.")
             if contents.later:
                 warn(
-                    f"the file changes values after it first solves the model ({shown(contents.later)}). These are its last."
+                    f"the file changes values after it first solves the model ({shown(contents.later)}). "
+                    "These are its last."
                 )
         return results
 
@@ -221,18 +225,13 @@ class _Reading:
         named |= {
             name: value
             for name, value in values.workspace.items()
-            if name not in taken
-            and value.key
-            and (value.key in reached or (name in self._used and not value.doubt))
+            if name not in taken and value.key and (value.key in reached or is_sound(name, value))
         }
         parameters, names = values.definitions(named, sizes.values())
+        # A size that is no parameter by name stands as its expression, also in the correlations that rest on it.
+        inline = {value.key: parameters.pop(value.key) for value in sizes.values() if value.key not in names}
         size = {
-            key: parameters.pop(value.key, None) if value.key not in names else names[value.key]
-            for key, value in sizes.items()
-        }
-        # A correlation may rest on the stds' keys.
-        size = {
-            key: _inlined(value, {v.key: size[k] for k, v in sizes.items()}) for key, value in size.items()
+            key: names.get(value.key) or _inlined(inline[value.key], inline) for key, value in sizes.items()
         }
         guess = {
             n: values.numbers[v.key]
@@ -301,11 +300,9 @@ def _is_linear(system: System) -> bool:
     return True
 
 
-def _inlined(value: float | str | None, known: dict[str, float | str | None]) -> float | str:
+def _inlined(value: float | str, known: dict[str, float | str]) -> float | str:
     return (
-        rename(value, {key: f"({text})" for key, text in known.items()})
-        if isinstance(value, str)
-        else value or 0.0
+        rename(value, {key: f"({text})" for key, text in known.items()}) if isinstance(value, str) else value
     )
 
 

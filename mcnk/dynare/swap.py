@@ -78,7 +78,7 @@ def swap(
         To overrule what is found: the curve's name or line, and real marginal cost in the host's names.
     """
     wanted = wishes(inflation, theta, equation, marginal_cost)
-    calibrations = list(calibration) if isinstance(calibration, list | tuple) else [calibration]
+    calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
     if len(calibrations) not in (1, len(wanted)):
         raise InputError(
             f"there are {len(calibrations)} calibrations for {len(wanted)} curves. Give one, or one for each."
@@ -90,7 +90,8 @@ def swap(
         )
         if file.contents.has_option("loglinear"):
             raise InputError(
-                "its loglinear option needs positive steady states, and the block's are zero. Remove it, and report logs as variables."
+                "its loglinear option needs positive steady states, and the block's are zero. Remove it, "
+                "and report logs as variables."
             )
         model = Linearised(file.system)
         curves = find_curves(file, model, wanted)

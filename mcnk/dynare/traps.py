@@ -17,16 +17,24 @@ from mcnk.equations.system import System
 def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period: str) -> Iterator[str]:
     """Yield the warnings that hold wherever the swapped model is solved."""
     found, name, system = curve.relation, curve.wish.inflation, file.system
-    if found is None:
+    if found is None or found.k is None:
         yield (
-            f"the host's pricing for {name} is not the textbook curve, as under trend inflation that is not indexed. So "
-            "even the Calvo block will not give its responses back, and the block discounts at the calibration's own "
-            "rate. Set --at-inflation to the host's trend."
-        )
+            f"the host's pricing for {name} is not the textbook curve, as under trend inflation that is not "
+            "indexed. So "
+            "even the Calvo block will not give its responses back. Set --at-inflation to the host's trend. "
+            + (
+                ""
+                if curve.wish.marginal_cost
+                else "Marginal cost was taken from the two recursions' flows, at the file's parameter "
+                "values; --marginal-cost NAME overrules that. "
+            )
+            + ("" if found else "The block discounts at the calibration's own rate.")
+        ).strip()
         return
     if not (set(curve.members) & set(curve.with_theta) or curve.wish.marginal_cost):
         yield (
-            f"the curve for {name} has a slope that does not depend on theta = {cell(curve.theta)}, so nothing can check "
+            f"the curve for {name} has a slope that does not depend on theta = {cell(curve.theta)}, so "
+            "nothing can check "
             "that value, and the result hangs on it: it sets the size of marginal cost. Give the stickiness that the "
             "slope was derived from, and try others to see the range."
         )
@@ -37,12 +45,14 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
         and not -0.01 < rate < 0.08
     ):
         yield (
-            f"the curve for {name} is a hybrid. It was read as indexation of {found.iota:.3g} with beta = {found.beta:.4g}, "
+            f"the curve for {name} is a hybrid. It was read as indexation of {found.iota:.3g} with beta = "
+            f"{found.beta:.4g}, "
             "which need not be the host's discount factor. Its backward-looking part stays as it is."
         )
     elif not -0.03 < rate < 0.15:
         yield (
-            f"the curve's beta of {found.beta:.4g} is a discount rate of {per_cent(rate)} a year if a period is a {period}. "
+            f"the curve's beta of {found.beta:.4g} is a discount rate of {per_cent(rate)} a year if a "
+            f"period is a {period}. "
             "Check --period."
         )
     if dated := [str(s) for s in found.rest if s.shift > 0 or s.name == name]:
@@ -53,7 +63,10 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     swapped = {k for each in curves for k in each.members}
     if others := [k for k in curve.with_theta if k not in swapped and not found.helpers]:
         places = ", ".join(dict.fromkeys(system.equations[k].place for k in others[:4]))
-        yield f"{curve.wish.theta} also enters the equations at {places}, which keep it. If one is another price curve, add its variable to --inflation."
+        yield (
+            f"{curve.wish.theta} also enters the equations at {places}, which keep it. If one is another "
+            "price curve, add its variable to --inflation."
+        )
 
 
 def file_warnings(file: ModFile, curve: Curve, block: Block, check: Check) -> Iterator[str]:
@@ -61,33 +74,45 @@ def file_warnings(file: ModFile, curve: Curve, block: Block, check: Check) -> It
     contents, theta = file.contents, curve.wish.theta or ""
     if check.status == "failed":
         yield (
-            f"the check failed: {check.explanation}. So the host's slope is not (1 - theta)(1 - beta theta)/theta times "
+            f"the check failed: {check.explanation}. So the host's slope is not (1 - theta)(1 - beta "
+            "theta)/theta times "
             f"something free of {theta}, as in a hybrid curve or under trend inflation. The size of marginal cost, "
             "and with it every result, may be off. Check --theta, or name --marginal-cost."
         )
     if check.direct and curve.relation and curve.theta:
         yield (
             f"{', '.join(check.direct)} enters the curve outside its slope, as a markup shock does. It was divided by "
-            f"the host's slope, {slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A steeper block makes it "
+            f"the host's slope, {slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A steeper "
+            "block makes it "
             "move inflation more, so its size may need estimating again."
         )
     if how := moved_later(file, set(names_in(theta))):
-        yield f"the file {how}, which no longer sets how sticky prices are: the block does. Remove that, and change the moments instead."
+        yield (
+            f"the file {how}, which no longer sets how sticky prices are: the block does. Remove that, and "
+            "change the moments instead."
+        )
     beta = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
     with_tie = System((), (), shorthands={**file.system.shorthands, **curve.tie.shorthands})
     if block.kind in ("exact", "nonlinear") and (
         how := moved_later(file, with_tie.reached([beta]) - set(names_in(theta)))
     ):
         yield (
-            f"the file {how}, and the {block.kind} block keeps discounting at beta = {cell(curve.tie.beta)}. Marginal cost "
+            f"the file {how}, and the {block.kind} block keeps discounting at beta = "
+            f"{cell(curve.tie.beta)}. Marginal cost "
             "does follow. If beta ends far from that, calibrate the host to it and swap again."
         )
     if block.kind != "nonlinear" and (
         contents.has_option(r"order ?= ?[2-9]") or _defaults_to_second_order(file)
     ):
-        yield "the file solves the model beyond first order, and the block is linear: risk terms and asymmetries lack its part. Use order=1."
+        yield (
+            "the file solves the model beyond first order, and the block is linear: risk terms and "
+            "asymmetries lack its part. Use order=1."
+        )
     if contents.first("occbin_constraints") or file.system.has_bounds:
-        yield "the model has a bound. With a steeper curve a slump at the bound can turn into a boom, or have no path: look at the signs."
+        yield (
+            "the model has a bound. With a steeper curve a slump at the bound can turn into a boom, or "
+            "have no path: look at the signs."
+        )
 
 
 def _defaults_to_second_order(file: ModFile) -> bool:

@@ -82,8 +82,9 @@ class Differentiator:
     def _operation(self, step: str, forms: list[Form]) -> Form:
         apply = self._graph.apply
         if step == "steady_state":
-            parts = [Form(ZERO, {Symbol(key.name, STEADY): slope}) for key, slope in forms[0].slopes.items()]
-            return self._sum([(1, part) for part in parts])._replace(value=forms[0].value)
+            return self._sum(
+                [(1, Form(ZERO, {Symbol(k.name, STEADY): s})) for k, s in forms[0].slopes.items()]
+            )._replace(value=forms[0].value)
         if step == "diff":
             lagged = {
                 key._replace(shift=key.shift - (key.shift != STEADY)): s for key, s in forms[0].slopes.items()

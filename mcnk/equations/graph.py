@@ -23,7 +23,7 @@ BINARY: dict[str, Callable[[float, float], Any]] = {
     "max": lambda a, b: a if a > b or a != a else b,
     "min": lambda a, b: a if a < b or a != a else b,
 } | {
-    sign: lambda a, b, test=test: float(test(a, b)) if a == a and b == b else math.nan  # type: ignore[misc]
+    sign: lambda a, b, test=test: float(test(a, b)) if a == a and b == b else math.nan
     for sign, test in zip(
         ("<", ">", "<=", ">=", "==", "!="),
         (operator.lt, operator.gt, operator.le, operator.ge, operator.eq, operator.ne),
@@ -40,7 +40,7 @@ UNARY: dict[str, Callable[[float], float]] = {
     "norminv": lambda a: NormalDist().inv_cdf(a),
     "normpdf": lambda a: math.exp(-a * a / 2) / math.sqrt(2 * math.pi),
 }
-_STEPS = BINARY | {name: lambda a, _, f=f: f(a) for name, f in UNARY.items()} | {"=": lambda a, _: a}  # type: ignore[misc]
+_STEPS = BINARY | {name: lambda a, _, f=f: f(a) for name, f in UNARY.items()} | {"=": lambda a, _: a}
 
 
 class Graph:
@@ -76,6 +76,12 @@ class Graph:
             return a
         if (step, a) in (("+", ZERO), ("*", ONE)):
             return b
+        if step in ("*", "/") and (self._negates(a) or self._negates(b)):  # signs go to the front, and cancel
+            first, second = (self.steps[node][2] if self._negates(node) else node for node in (a, b))
+            product = self.apply(step, first, second)
+            return product if self._negates(a) == self._negates(b) else self.apply("-", ZERO, product)
+        if step in ("+", "-") and self._negates(b):
+            return self.apply("-" if step == "+" else "+", a, self.steps[b][2])
         if a in self._constants and b in self._constants:
             values = [self.values[a], self.values[b], 0.0]
             if math.isfinite(result := run([(2, _STEPS[step], 0, 1)], values)[2]):
@@ -99,6 +105,9 @@ class Graph:
         """Return the steps that some outputs need, in order."""
         steps = ((node, self.steps[node]) for node in sorted(self.needed(outputs)) if node in self.steps)
         return [(node, _STEPS[step], a, b) for node, (step, a, b) in steps]
+
+    def _negates(self, node: Node) -> bool:
+        return self.steps.get(node, ())[:2] == ("-", ZERO)
 
     def _slot(self, value: float) -> Node:
         self.values.append(value)

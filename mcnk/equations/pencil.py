@@ -1,7 +1,6 @@
 """Lay a system out in Sims's form, g0 y(t) = g1 y(t-1) + c + psi e(t) + pi eta(t)."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -100,7 +99,9 @@ class Pencil:
             table[:, 2 * size],
             table[:, 2 * size + 1 :],
         )
-        if not self._system.steady.linear:  # a derivative that is zero at the steady state comes with rounding noise
+        if (
+            not self._system.steady.linear
+        ):  # a derivative that is zero at the steady state comes with rounding noise
             sizes = abs(table[:, : 2 * size])
             table[:, : 2 * size][sizes < 1e-14 * sizes.max(axis=1, keepdims=True)] = 0
         if any(levels := [slots[node] for node in self._levels]):
@@ -156,7 +157,7 @@ def pencil(system: System) -> Pencil:
     shape = tuple(
         (name, value if isinstance(value, str) else 0.0) for name, value in system.parameters.items()
     )
-    tables = (tuple(table.items()) for table in (system.shocks, system.shorthands, {}, system.correlations))
+    tables = (tuple(table.items()) for table in (system.shocks, system.shorthands, system.correlations))
     return _cached(system.variables, system.equations, system.steady, shape, *tables)
 
 
@@ -166,4 +167,5 @@ def _cached(
 ) -> Pencil:
     if len(variables) > MAX_SIZE:
         raise InputError(f"the model has {len(variables):,} variables; the limit is {MAX_SIZE:,}.")
-    return Pencil(replace(System(variables, equations, *map(dict, tables)), steady=steady))
+    parameters, shocks, shorthands, correlations = map(dict, tables)
+    return Pencil(System(variables, equations, parameters, shocks, shorthands, {}, correlations, steady))

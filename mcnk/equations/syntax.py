@@ -17,7 +17,9 @@ NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 FUNCTIONS = dict.fromkeys("exp log ln log10 sqrt abs sign sin cos tan atan steady_state".split(), (1,))
 FUNCTIONS |= {"min": (2,), "max": (2,)}
 # These may also name a variable, so diff(-1) is a lag.
-_MORE_FUNCTIONS = dict.fromkeys("cbrt asin acos sinh cosh tanh asinh acosh atanh erf erfc diff".split(), (1,))
+_MORE_FUNCTIONS: dict[str, tuple[int, ...]] = dict.fromkeys(
+    "cbrt asin acos sinh cosh tanh asinh acosh atanh erf erfc diff".split(), (1,)
+)
 _MORE_FUNCTIONS |= {"normcdf": (1, 3), "normpdf": (1, 3), "norminv": (1, 3), "logncdf": (3,)}
 
 _TOKEN = re.compile(

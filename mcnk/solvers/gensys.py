@@ -126,7 +126,15 @@ def solve(
 
 
 def _solve_scaled(
-    g0: Array, g1: Array, c: Array, psi: Array, pi: Array, div: float, verdict_only: bool, rows: Array, columns: Array
+    g0: Array,
+    g1: Array,
+    c: Array,
+    psi: Array,
+    pi: Array,
+    div: float,
+    verdict_only: bool,
+    rows: Array,
+    columns: Array,
 ) -> GensysResult:
     rows = rows[:, None]
     scale = rows * columns

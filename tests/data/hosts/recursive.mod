@@ -1,0 +1,23 @@
+// Calvo's recursions in levels, with full indexation to a trend, partial indexation to the past, and decreasing returns.
+var C P R M Q N1 N2 S v;
+varexo e;
+parameters disc elast stick trend index labour;
+disc = 0.99; elast = 6; stick = 0.75; trend = 1.005; index = 0.4; labour = 0.7;
+model;
+# curved = 1 + elast*(1/labour - 1);
+1 = disc*R/P(+1)*C/C(+1);
+M = C^2*S^0.5;
+R = trend/disc*(P/trend)^1.5*exp(v);
+v = 0.5*v(-1) + e;
+N1 = M*C + disc*stick*C/C(+1)*(P(+1)/P^index/trend^(1 - index))^(elast/labour)*N1(+1);
+N2 = C + disc*stick*C/C(+1)*(P(+1)/P^index/trend^(1 - index))^(elast - 1)*N2(+1);
+Q^curved = elast/(elast - 1)*N1/N2;
+1 = stick*(P/P(-1)^index/trend^(1 - index))^(elast - 1) + (1 - stick)*Q^(1 - elast);
+S = (1 - stick)*Q^(-elast/labour) + stick*(P/P(-1)^index/trend^(1 - index))^(elast/labour)*S(-1);
+end;
+steady_state_model;
+P = trend; R = P/disc; v = 0; Q = 1; S = 1; M = (elast - 1)/elast; C = sqrt(M);
+N2 = C/(1 - disc*stick); N1 = M*N2;
+end;
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=12, nograph, noprint);
