@@ -9,7 +9,7 @@ frequency: 10.5%
 frequency_per: month    # year (the default), quarter, month or week
 
 # Standard deviation of log price changes, leaving out prices that did not change.
-# Delete this line and the kurtosis to fit only Calvo.
+# If you have the mean absolute change instead, call it mean_absolute. Delete this line and the kurtosis to fit only Calvo.
 std: 7.59%
 
 # Raw kurtosis of the same changes: 3 for a normal. Or give excess_kurtosis, which is 3 less.
@@ -18,6 +18,11 @@ kurtosis: 3.413
 
 # Inflation per year in the sample that the moments come from. To study another rate, use --at-inflation.
 trend_inflation: 2%
+
+# Optional: the frequency at another rate of inflation. It is fitted in place of the kurtosis, and without it the
+# model's frequency hardly moves with inflation. See us.yaml for an example.
+# second_regime: {trend_inflation: ..., frequency: ...}
+# free_share: 0.75      # of price changes; the slope hangs on it
 
 # Optional: standard errors, in each moment's units. calibrate and irf then give intervals.
 # standard_errors: {frequency: ..., std: ..., kurtosis: ...}

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from mcnk.economy.solution import Solution as Solution
     from mcnk.economy.sweep import sweep as sweep
     from mcnk.economy.user import Economy as Economy
+    from mcnk.exact.sensitivity import slope_range as slope_range
     from mcnk.exact.solution import ExactSolution as ExactSolution
     from mcnk.export.write import export_block as export_block
     from mcnk.export.write import export_model as export_model
@@ -82,6 +83,7 @@ _PUBLIC = {
     "economy.solution": "Solution",
     "economy.sweep": "sweep",
     "economy.user": "Economy",
+    "exact.sensitivity": "slope_range",
     "exact.solution": "ExactSolution",
     "export.write": "export_block export_model",
     "files.inputs": "read_moments read_parameters write_moments write_parameters",

@@ -9,6 +9,7 @@ def simulated_quotes(state, items, days, seed):
     p, rng, dt = state.parameters, np.random.default_rng(seed), 1 / 365.25 / 8
     spread = np.sqrt(2 * p.nu * dt)
     gap, price, prices = np.full(items, state.reset), np.zeros(items), []
+    last = np.full(items, -1)
     for step in range(8 * (days + 730)):
         gap += rng.normal(-p.trend_inflation * dt, spread, items)
         resets = (
@@ -17,6 +18,9 @@ def simulated_quotes(state, items, days, seed):
             | (rng.random(items) < p.zeta * dt)
         )
         price[resets] += state.reset - gap[resets]
+        if p.noise:
+            price[resets] += rng.normal(0, np.sqrt(2 * p.noise * dt * (step - last[resets])))
+            last[resets] = step
         gap[resets] = state.reset
         if step % 8 == 0:
             prices.append(np.exp(price))

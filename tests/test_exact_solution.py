@@ -162,6 +162,7 @@ def test_calvos_generalised_phillips_curve_is_the_textbook_one():
 
 
 @cases_with("exact_irf")
+@pytest.mark.filterwarnings("ignore:a path of real marginal cost does not determine")
 def test_the_sequence_jacobian_package_takes_the_phillips_curve(case):
     import sequence_jacobian as sj
 

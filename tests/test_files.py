@@ -61,7 +61,7 @@ def test_moments_as_people_type_them(tmp_path, content, name):
         ("# only a comment", "m.yaml", "keys and values"),
         (b"PK\x03\x04\x00" + bytes(range(256)), "m.xlsx", "not a text file"),
         ("parameters: {zeta: 1}", "m.yaml", "--parameters"),
-        ("format: 2\n" + CLEAN, "m.yaml", "Upgrade"),
+        ("format: 3\n" + CLEAN, "m.yaml", "Upgrade"),
     ],
 )
 def test_bad_moments_files(tmp_path, content, name, message):
@@ -114,6 +114,18 @@ def test_a_stored_format_1_file_still_opens():
         "France, CPI 1994-2019",
         pytest.approx(0.165623370662, rel=1e-11),
     )
+
+
+def test_stored_files_of_each_format_open_whole():
+    first, second = (mcnk.read_moments(DATA / f"moments_format_{number}.yaml") for number in (1, 2))
+    assert (first.frequency, first.kurtosis, first.standard_errors["std"]) == (
+        pytest.approx(1.26),
+        3.413,
+        0.001,
+    )
+    assert (second.second_regime, second.frequency_per) == ((0.1, 0.1466), "month")
+    assert (second.free_share, second.standard_errors) == (0.75, {"second_frequency": 0.02})
+    assert mcnk.read_parameters(DATA / "parameters_format_2.yaml").noise == 0.010012021827768296
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, french, monkeypatch):

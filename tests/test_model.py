@@ -90,7 +90,8 @@ def test_bad_parameters(model, change, message):
 @cases_with("ped_optimal_rule")
 @pytest.mark.parametrize("start", [0.5, 40])
 def test_reference_rules_from_any_start(case, start):
-    rule = mcnk.optimal_rule(mcnk.Model(quiet_block(calibration_of(case)), phi_pi=start))
+    with collect_warnings():  # one case is out of the PED's range
+        rule = mcnk.optimal_rule(mcnk.Model(quiet_block(calibration_of(case)), phi_pi=start))
     expected = case["ped_optimal_rule"]
     assert rule.coefficients["phi_pi"] == pytest.approx(expected["phi_pi"], abs=1e-4)
     assert rule.loss == pytest.approx(expected["loss"], rel=5e-6)  # stored to 6 digits

@@ -39,7 +39,8 @@ def test_the_drivers_add_up_to_the_simulated_error(french):
 
 
 def test_draws_that_no_model_fits_are_counted():
-    calibration = mcnk.calibrate(mcnk.Moments(1, 0.1, 5.8, 0, standard_errors={"kurtosis": 0.2}))
+    with pytest.warns(mcnk.McnkWarning, match="Calvo in effect"):
+        calibration = mcnk.calibrate(mcnk.Moments(1, 0.1, 5.8, 0, standard_errors={"kurtosis": 0.2}))
     with pytest.warns(mcnk.McnkWarning, match="no model fits"):
         result = mcnk.uncertainty(calibration)
     assert result.failed == sum(np.random.default_rng(0).standard_normal(200) > 1)

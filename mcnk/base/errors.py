@@ -23,7 +23,10 @@ class NoAnswerError(McnkError):
 
 
 class UnreachableMomentsError(NoAnswerError):
-    """No parameters give these moments. ``reachable`` is the (lowest, highest) kurtosis that some do."""
+    """No parameters give these moments. ``reachable`` is the (lowest, highest) value that some do, of the kurtosis
+    or of the moment that the message names. For a second regime, ``largest_free_share`` is the most that would work."""
+
+    largest_free_share: float | None = None
 
     def __init__(self, message: str, reachable: tuple[float, float]) -> None:
         super().__init__(message, reachable)

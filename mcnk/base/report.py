@@ -3,7 +3,7 @@
 import html
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,11 @@ class Table:
         """Lay out a DataFrame, with its index as the first column if that has a name."""
         flat = frame.reset_index() if any(frame.index.names) else frame
         return cls([str(column) for column in flat.columns], list(flat.itertuples(index=False)))
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Mapping[str, object]]) -> "Table":
+        """Lay out rows that share their keys."""
+        return cls(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
 
     def as_text(self) -> str:
         """Align the cells in columns."""

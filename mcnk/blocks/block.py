@@ -47,6 +47,7 @@ class Block(Printable):
     notes: tuple[str, ...]
     _system: System  # declares fpa and the block's own names, but neither pinf nor mc
     _recipe: Any = field(default=None, compare=False)  # the calibration and the options, to build it again
+    _sizing_doubt: str = ""  # why its slope is no measure for the cost shock
 
     @property
     def equations(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from mcnk.base.periods import period_name, years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
-from mcnk.blocks.ped import ped_block
+from mcnk.blocks.ped import out_of_range, ped_block
 from mcnk.blocks.sectors import sector_block
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
@@ -52,7 +52,20 @@ def pricing_block(
     """
     check_options(calibration, kind, index=index, order=order, tolerance=tolerance)
     block = _built(calibration, kind, period_name(period), index, order, tolerance)
-    return replace(block, _recipe=(calibration, {"index": index, "order": order, "tolerance": tolerance}))
+    sectors = [sector for _, sector in weighted_sectors(calibration)] * (kind != "calvo")
+    shares = {
+        f"{s.parameters.zeta / s.sample_frequency:.3g}"
+        for s in sectors
+        if s.targets and s.targets.second_regime
+    }
+    listed = " and ".join(sorted(shares)[:3])
+    hangs = f"The slope hangs on the free share, here {listed}: `mcnk calibrate` shows how much."
+    return replace(
+        block,
+        notes=(*block.notes, *[hangs] * bool(shares)),
+        _recipe=(calibration, {"index": index, "order": order, "tolerance": tolerance}),
+        _sizing_doubt=next(filter(None, (out_of_range(s.steady_state, block.period) for s in sectors)), ""),
+    )
 
 
 def discounting_block(

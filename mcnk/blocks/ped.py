@@ -36,8 +36,8 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
     """Build the PED on the eigenfunction with this index."""
     state, parameters = calibration.steady_state, calibration.parameters
     coefficients = ped_coefficients(state, period, index)
-    if parameters.menu_cost is not None:
-        _warn_if_out_of_range(state, index, coefficients["psi_pi"])
+    if doubt := out_of_range(state, period, index):
+        warn(f"{doubt}. Use the exact block.")
     values = {key: value for key, value in coefficients.items() if key != "psi_p"}
     values["complementarity"] = parameters.complementarity
     name = "PED block" if index == 2 else f"PED block on eigenfunction {index}"
@@ -93,8 +93,15 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     }
 
 
-def _warn_if_out_of_range(state: SteadyState, index: int, psi_pi: float) -> None:
+def out_of_range(state: SteadyState, period: str, index: int = 2) -> str:
+    """Say why the PED cannot be trusted for a steady state, if it cannot."""
+    if state.parameters.menu_cost is None:
+        return ""
     _, nu, inflation, _, _ = solved_band(state)[0]
+    try:
+        psi_pi = ped_coefficients(state, period, index)["psi_pi"]
+    except (NoAnswerError, OverflowError):
+        psi_pi = 0.0
     if abs(inflation) > 1e-9 and psi_pi * inflation < 0:
         reason = f"its psi_pi of {psi_pi:.4g} moves the frequency the wrong way"
     elif abs(inflation) > _RANGE:
@@ -102,7 +109,5 @@ def _warn_if_out_of_range(state: SteadyState, index: int, psi_pi: float) -> None
     elif inflation**2 / (4 * nu) > _DRIFT_SHARE * eigenvalue(state, index):
         reason = "the drift is large beside the noise in firms' costs"
     else:
-        return
-    warn(
-        f"the PED is out of its range at {per_cent(inflation)} trend inflation: {reason}. Use the exact block."
-    )
+        return ""
+    return f"the PED is out of its range at {per_cent(inflation)} trend inflation: {reason}"

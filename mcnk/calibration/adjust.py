@@ -6,19 +6,20 @@ from typing import Any
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
-from mcnk.calibration.fit import TARGETED, calibrate, refit
+from mcnk.calibration.fit import calibrate, refit, targeted
+from mcnk.calibration.inputs import with_values
 from mcnk.calibration.result import AnyCalibration, Calibration, one_sector
 from mcnk.calibration.sectors import by_sector
 
-MOMENTS = ("frequency", "std", "kurtosis")
-STRUCTURAL = ("zeta", "nu", "menu_cost")
+MOMENTS = ("frequency", "std", "kurtosis", "mean_absolute", "second_frequency", "free_share")
+STRUCTURAL = ("zeta", "nu", "menu_cost", "noise")
 _SETTINGS = ("discount_rate", "elasticity", "complementarity")
 ADJUSTABLE = (*MOMENTS, *STRUCTURAL, *_SETTINGS, "trend_inflation")
 
 
 def adjusted(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCalibration:
     """Calibrate again as if the input had these moments and settings; then change parameters; then move inflation."""
-    if set(values) & set(MOMENTS):
+    if set(values) & set(MOMENTS) - {"free_share"}:
         one_sector(calibration)
     if isinstance(calibration, Calibration):
         calibration = _adjusted(calibration, dict(values))
@@ -37,14 +38,17 @@ def at_same_inflation(fitted: Calibration, original: Calibration) -> Calibration
 
 
 def _adjusted(calibration: Calibration, values: dict[str, Any]) -> Calibration:
-    if idle := [
-        key for key in MOMENTS[1:] if key in values and key not in TARGETED[calibration.parameters.model]
-    ]:
-        raise InputError(f"the {calibration.parameters.model} model does not depend on {idle[0]}.")
+    if calibration.targets:
+        fitted = targeted(calibration.targets, calibration.parameters.model)
+        if "second_regime" in fitted:
+            has_share = calibration.parameters.zeta or calibration.targets.free_share == 0
+            fitted += ("second_frequency", *["free_share"] * bool(has_share))
+        if idle := [key for key in MOMENTS[1:] if key in values and key not in fitted]:
+            raise InputError(f"this {calibration.parameters.model} fit does not depend on {idle[0]}.")
     inputs = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
     parameters = {key: values[key] for key in STRUCTURAL if key in values}
     if calibration.targets and inputs:
-        targets = replace(calibration.targets, **inputs, standard_errors={}, correlations={})
+        targets = with_values(calibration.targets, inputs)
         calibration = at_same_inflation(refit(calibration, targets), calibration)
     elif set(inputs) & set(MOMENTS):
         raise InputError("changing a moment calibrates again, so it needs moments, not parameters.")

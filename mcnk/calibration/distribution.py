@@ -31,6 +31,7 @@ class Distribution(NamedTuple):
     peak: float
     log_lower_flow: float
     log_upper_flow: float
+    gap_variance: float
 
     @property
     def lower_flow(self) -> float:
@@ -66,7 +67,9 @@ def stationary(process: Process) -> Distribution:
     variance = (lower * rise_excess**2 + upper * cut_excess**2 + rises * rise2 + cuts * cut2) / frequency
     fourth = (lower * rise_excess**4 + upper * cut_excess**4 + rises * rise4 + cuts * cut4) / frequency
     kurtosis = fourth / variance / variance if variance else inf
-    return Distribution(frequency, mean, sqrt(variance), kurtosis, peak, log_lower, log_upper)
+    offset = peak * (above * above * right[1] - below * below * left[1])
+    gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - offset * offset
+    return Distribution(frequency, mean, sqrt(variance), kurtosis, peak, log_lower, log_upper, gap_variance)
 
 
 def _about(centre: float, length: float, moments: list[float]) -> tuple[float, float]:

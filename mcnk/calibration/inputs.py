@@ -2,17 +2,25 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, NamedTuple
 
-from mcnk.base.errors import InputError, warn
+from mcnk.base.errors import InputError, located, shown, warn
 from mcnk.base.numbers import Percentage, number, spells_infinity, within
 from mcnk.base.periods import PERIODS_PER_YEAR, period_name
 from mcnk.calibration.sampling_error import checked_errors
 
 MAX_PRODUCTS = 2000
 MAX_DISCOUNT_RATE = 0.5
+DEFAULT_FREE_SHARE, MAX_FREE_SHARE = 0.75, 0.999
 SHARED_SETTINGS = ("trend_inflation", "discount_rate", "elasticity", "complementarity")
+
+
+class Regime(NamedTuple):
+    """The frequency at another yearly inflation rate."""
+
+    trend_inflation: float
+    frequency: float
 
 
 @dataclass(frozen=True)
@@ -36,9 +44,17 @@ class Moments:
         How many products a firm reprices together, and the correlation of their shocks. They select the
         multi-product model, which only ``shock`` takes.
     standard_errors
-        Of any of the first four, by name and in the same units.
+        Of any moment, by name and in the same units. The second regime's are ``second_frequency`` and
+        ``second_trend_inflation``.
     correlations
         Between their errors, as ``{"std": {"kurtosis": 0.3}}``. Those left out are 0.
+    mean_absolute
+        The mean absolute log price change, in place of ``std``.
+    second_regime
+        ``{"trend_inflation": ..., "frequency": ...}``, the frequency at another inflation rate, per ``frequency_per``.
+        It is then fitted in place of the kurtosis, and any size of price changes sets ``noise``.
+    free_share
+        With a second regime, the share of the first's price changes that pay no menu cost; 0.75 by default.
     """
 
     frequency: float
@@ -55,6 +71,9 @@ class Moments:
     product_correlation: float = 0.0
     standard_errors: Mapping[str, float] = field(default_factory=dict, hash=False)
     correlations: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
+    mean_absolute: float | None = None
+    second_regime: Any = None
+    free_share: float | None = None
 
     def __post_init__(self) -> None:
         per = period_name(self.frequency_per, "frequency_per")
@@ -63,14 +82,17 @@ class Moments:
             "frequency": _frequency(self.frequency, per),
             "name": str(self.name),
         }
-        if self.std is not None:
+        sizes = [key for key in ("std", "mean_absolute") if getattr(self, key) is not None]
+        if len(sizes) > 1:
+            raise InputError("both std and mean_absolute are given. Keep one.")
+        for key in sizes:
             advice = "Check its units: it is a fraction, so write 7.59% as 0.0759 or with the per cent sign."
-            checked["std"] = within("std", self.std, 1e-8, 0.999, advice)
-            if self.trend_inflation is None:
-                raise InputError(
-                    "trend_inflation is missing. The fit depends on it: give the yearly inflation "
-                    "of the sample, such as 0.02, or 0 for none."
-                )
+            checked[key] = within(key, getattr(self, key), 1e-8, 0.999, advice)
+        if (sizes or self.second_regime is not None) and self.trend_inflation is None:
+            raise InputError(
+                "trend_inflation is missing. The fit depends on it: give the yearly inflation "
+                "of the sample, such as 0.02, or 0 for none."
+            )
         checked["products"] = None if self.products is None else product_count(self.products)
         checked["product_correlation"] = within("product_correlation", self.product_correlation, -1, 1)
         if checked["product_correlation"] and self.products is None:
@@ -78,10 +100,11 @@ class Moments:
         if self.kurtosis is not None:
             advice = "It is raw kurtosis (3 for a normal); add 3 to an excess kurtosis."
             checked["kurtosis"] = within("kurtosis", self.kurtosis, 1, 1e30, advice)
-            if self.std is None:
+            if not sizes:
                 raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
         vars(self).update(checked | checked_settings(self))
-        vars(self).update(checked_errors(vars(self), self.standard_errors, self.correlations))
+        vars(self).update(_checked_regime(self))
+        vars(self).update(checked_errors(measured(self), self.standard_errors, self.correlations))
 
     @property
     def yearly_frequency(self) -> float:
@@ -103,6 +126,9 @@ class Parameters:
         Cost of a price change, as a share of a year's frictionless profit. None or infinity is pure Calvo.
     trend_inflation, discount_rate, elasticity, complementarity
         As in ``Moments``.
+    noise
+        Half the yearly variance of a product's own shocks, which enter its price when the firm reprices and never make
+        it reprice. They change the size of price changes, and nothing else.
     """
 
     zeta: float
@@ -114,9 +140,10 @@ class Parameters:
     elasticity: float = 6.0
     complementarity: float = 0.0
     name: str = ""
+    noise: float = 0.0
 
     def __post_init__(self) -> None:
-        checked: dict[str, object] = {"name": str(self.name)}
+        checked: dict[str, object] = {"name": str(self.name), "noise": within("noise", self.noise, 0, 100)}
         number("trend_inflation", self.trend_inflation)
         if self.menu_cost is None or self.menu_cost == math.inf:
             advice = "With no menu cost given the model is Calvo, where all price changes are free."
@@ -134,6 +161,28 @@ class Parameters:
         if self.menu_cost is None:
             return "calvo"
         return "calvo-plus" if self.zeta > 0 else "golosov-lucas"
+
+
+def measured(moments: Moments) -> dict[str, float]:
+    """Return the figures that can have a standard error, with the second regime's under flat names."""
+    values = {
+        key: getattr(moments, key)
+        for key in ("frequency", "std", "mean_absolute", "kurtosis", "trend_inflation")
+    }
+    if moments.second_regime:
+        values |= {f"second_{key}": value for key, value in moments.second_regime._asdict().items()}
+        values["free_share"] = DEFAULT_FREE_SHARE if moments.free_share is None else moments.free_share
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def with_values(moments: Moments, values: Mapping[str, Any]) -> Moments:
+    """Change some figures, named as by ``measured``, and drop the standard errors."""
+    own: dict[str, Any] = {
+        key: Percentage(value) if key.endswith("trend_inflation") else value for key, value in values.items()
+    }
+    if second := {key.removeprefix("second_"): own.pop(key) for key in values if key.startswith("second_")}:
+        own["second_regime"] = moments.second_regime._replace(**second)
+    return replace(moments, **own, standard_errors={}, correlations={})
 
 
 def loss_curvature(elasticity: float) -> float:
@@ -173,6 +222,37 @@ def checked_settings(source: Any) -> dict[str, object]:
         "elasticity": within("elasticity", source.elasticity, 1.001, 1000),
         "complementarity": within("complementarity", source.complementarity, -100, 10, weight_advice),
     }
+
+
+def _checked_regime(moments: Moments) -> dict[str, Any]:
+    given = moments.second_regime
+    if given is None:
+        if moments.free_share is not None:
+            raise InputError(
+                "free_share is given without second_regime. Without one, the kurtosis sets that share."
+            )
+        return {}
+    table = given._asdict() if isinstance(given, Regime) else given
+    if not isinstance(table, Mapping) or set(table) != set(Regime._fields):
+        raise InputError(
+            f"second_regime is {shown(given)}; it must have just trend_inflation and frequency, such as "
+            "{trend_inflation: 10%, frequency: 0.15}."
+        )
+    with located("second_regime"):
+        regime = Regime(
+            inflation_rate(table["trend_inflation"]), _frequency(table["frequency"], moments.frequency_per)
+        )
+    if abs(abs(regime.trend_inflation) - abs(moments.trend_inflation or 0)) < 1e-6:
+        raise InputError(
+            "the two regimes' inflation is equally far from zero, so the model gives them one frequency."
+        )
+    advice = "It is the share of price changes that pay no menu cost."
+    share = (
+        None
+        if moments.free_share is None
+        else within("free_share", moments.free_share, 0, MAX_FREE_SHARE, advice)
+    )
+    return {"second_regime": regime, "free_share": share}
 
 
 def _frequency(value: object, per: str) -> float:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
 from mcnk.base.report import Printable, Report, Table, per_cent
-from mcnk.calibration.inputs import Moments, Parameters, inflation_rate
+from mcnk.calibration.inputs import Moments, Parameters, inflation_rate, measured
 from mcnk.calibration.sectors import Sectors, by_sector
 from mcnk.calibration.steady_state import SteadyState, band_table, steady_state
 
@@ -64,6 +64,7 @@ class Calibration(Printable):
             "zeta": "free price changes a year",
             "nu": "half the yearly variance of log cost",
             "menu_cost": "share of a year's profit",
+            "noise": "half the yearly variance of shocks that only add to price changes",
             "trend_inflation": "per year",
             "discount_rate": "per year",
             "elasticity": "of demand",
@@ -73,22 +74,48 @@ class Calibration(Printable):
             ("parameter", "value", *["also fits"] * len(self.alternatives), ""),
             [(key, *(getattr(each, key) for each in fitted), meaning) for key, meaning in meanings.items()],
         )
-        data = (targets.yearly_frequency, targets.std, targets.kurtosis) if targets else (None,) * 3
-        moments = Table(
-            (
-                "moment",
-                "model",
-                f"data at {per_cent(targets.trend_inflation or 0)}" if targets and self._moved else "data",
-                "",
-            ),
+        moved = targets and self._moved
+        header = (
+            "moment",
+            "model",
+            f"data at {per_cent(targets.trend_inflation or 0)}" if targets and moved else "data",
+            "",
+        )
+        return Report(
+            self.title,
             [
-                ("frequency", state.frequency, data[0], "price changes per product a year"),
-                ("std", state.std, data[1], "of log price changes"),
-                ("kurtosis", state.kurtosis, data[2], "raw: 3 for a normal"),
-                ("mean", state.mean, None, "log price change"),
+                parameters,
+                Table(header, self._moment_rows()),
+                band_table(state),
+                loss_table(state.pricing_loss),
             ],
         )
-        return Report(self.title, [parameters, moments, band_table(state)])
+
+    def _moment_rows(self) -> list[tuple[str, float | None, float | None, str]]:
+        state, targets = self.steady_state, self.targets
+        data = measured(targets) | {"frequency": targets.yearly_frequency} if targets else {}
+        second = targets.second_regime if targets else None
+        meanings = {
+            "frequency": "price changes per product a year",
+            "std": "of log price changes",
+            "kurtosis": "raw: 3 for a normal" + "; not fitted" * bool(second),
+            "mean": "log price change",
+            "mean_absolute": "log price change",
+        }
+        rows = [(key, getattr(state, key), data.get(key), meaning) for key, meaning in meanings.items()]
+        if targets and second:
+            there = self.at_inflation(second.trend_inflation).steady_state.frequency
+            yearly = second.frequency * targets.yearly_frequency / targets.frequency
+            rows.insert(
+                1,
+                (
+                    "second frequency",
+                    there,
+                    yearly,
+                    f"the same at {per_cent(second.trend_inflation)} inflation",
+                ),
+            )
+        return rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,7 +156,11 @@ class SectorCalibration(Printable):
         return replace(self, sectors=by_sector(self.sectors, moved))
 
     def _report(self) -> Report:
-        keys, moments = ("zeta", "nu", "menu_cost", "trend_inflation"), ("frequency", "std", "kurtosis")
+        noisy = any(each.parameters.noise for each in self.sectors.values())
+        keys, moments = (
+            ("zeta", "nu", "menu_cost", *["noise"] * noisy, "trend_inflation"),
+            ("frequency", "std", "kurtosis"),
+        )
         rows = [
             (
                 name,
@@ -139,7 +170,9 @@ class SectorCalibration(Printable):
             )
             for name, each in self.sectors.items()
         ]
-        return Report(self.title, [Table(("sector", "weight", *keys, *moments), rows)])
+        return Report(
+            self.title, [Table(("sector", "weight", *keys, *moments), rows), loss_table(pricing_loss(self))]
+        )
 
 
 AnyCalibration: TypeAlias = Calibration | SectorCalibration
@@ -150,6 +183,38 @@ def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibrati
     if isinstance(calibration, SectorCalibration):
         return [(calibration.weights[name], sector) for name, sector in calibration.sectors.items()]
     return [(1.0, one_sector(calibration))]
+
+
+def pricing_loss(calibration: AnyCalibration, as_calvo: bool = False) -> dict[str, float | None]:
+    """Weigh the sectors' costs of sticky prices; if ``as_calvo``, those of Calvo at the sample's frequency."""
+    parts = [
+        (
+            weight,
+            (
+                steady_state(replace(s.parameters, zeta=s.sample_frequency, menu_cost=None))
+                if as_calvo
+                else s.steady_state
+            ).pricing_loss,
+        )
+        for weight, s in weighted_sectors(calibration)
+    ]
+    return {
+        key: None
+        if any(loss[key] is None for _, loss in parts)
+        else sum(w * (loss[key] or 0) for w, loss in parts)
+        for key in parts[0][1]
+    }
+
+
+def loss_table(loss: Mapping[str, float | None]) -> Table:
+    """Lay out the costs of sticky prices."""
+    meanings = {
+        "dispersion": "from prices that are off their targets",
+        "menu_costs": "spent on changing prices",
+    }
+    return Table(
+        ("pricing loss", "share of output", ""), [(key, loss[key], text) for key, text in meanings.items()]
+    )
 
 
 def check_below_one(calibration: AnyCalibration) -> None:

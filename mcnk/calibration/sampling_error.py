@@ -8,16 +8,21 @@ import numpy as np
 from mcnk.base.errors import InputError, shown, unknown
 from mcnk.base.numbers import Array, within
 
-MEASURED = ("frequency", "std", "kurtosis", "trend_inflation")
-
 
 def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:
     """Read the two tables of a ``Moments`` whose other values are given."""
     standard_errors = {}
-    for name, error in _table(
-        "standard_errors", errors, [key for key in MEASURED if values[key] is not None]
-    ).items():
-        largest = 1.0 if name == "trend_inflation" else 2 * values[name]
+    if isinstance(errors, Mapping) and "second_regime" in errors:  # nested, as the regime itself is
+        nested = (
+            errors["second_regime"]
+            if isinstance(errors["second_regime"], Mapping)
+            else {"frequency": errors["second_regime"]}
+        )
+        errors = {k: v for k, v in errors.items() if k != "second_regime"} | {
+            f"second_{k}": v for k, v in nested.items()
+        }
+    for name, error in _table("standard_errors", errors, list(values)).items():
+        largest = 1.0 if name.endswith(("trend_inflation", "share")) else 2 * values[name]
         standard_errors[name] = within(
             f"the standard error of {name}", error, 0, largest, "Give it in the moment's own units."
         )

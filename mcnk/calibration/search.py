@@ -21,7 +21,7 @@ from mcnk.calibration.distribution import Process, stationary
 from mcnk.calibration.firm import balance, band_value, rising_root
 
 MAX_DRIFT = 1e7
-_MONOTONE_BELOW = 0.45
+MONOTONE_BELOW = 0.45
 _SAME_KURTOSIS = 1e-9
 _CALVO_DECAY = 32.0  # past this many e-foldings of the density, rounding hides the barrier
 _NO_FREE_RESETS = 40.0
@@ -35,7 +35,7 @@ def golosov_lucas(drift: float, discount: float) -> Process:
 
 def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
     """Return the processes with this kurtosis, the one with most free resets first. There may be none."""
-    if drift < _MONOTONE_BELOW:
+    if drift < MONOTONE_BELOW:
         if found := newton(_first_guess(drift, kurtosis), drift, discount, kurtosis):
             return [found]
         lowest, highest = reachable_kurtosis(drift, discount)
@@ -61,7 +61,7 @@ def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
 def reachable_kurtosis(drift: float, discount: float) -> tuple[float, float]:
     """Return the lowest and the highest kurtosis along the curve."""
     curve = _Curve(drift, discount)
-    if drift < _MONOTONE_BELOW:  # the top is that of Calvo's asymmetric Laplace law
+    if drift < MONOTONE_BELOW:  # the top is that of Calvo's asymmetric Laplace law
         return curve.kurtosis(curve.start), 6 + 6 * drift**2 - 3 * drift**4
     values = [curve.kurtosis(point) for point in curve.walk()]
     return float(min(values)), float(max(values))
@@ -129,7 +129,7 @@ class _Curve:
             if stationary(self.process(points[-1])).log_lower_flow < -_CALVO_DECAY:
                 break
         lowest = int(np.argmin([self.kurtosis(point) for point in points]))
-        if self.drift >= _MONOTONE_BELOW and lowest < len(points) - 1:
+        if self.drift >= MONOTONE_BELOW and lowest < len(points) - 1:
             around = points[max(lowest - 1, 0)], points[lowest + 1]
             dip = minimize_scalar(self.kurtosis, bounds=around, options={"xatol": 1e-6})
             if dip.fun < self.kurtosis(points[lowest]):

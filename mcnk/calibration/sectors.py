@@ -65,7 +65,12 @@ class Sectors(Printable, Generic[Member]):
 def _table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
     of_moments = isinstance(next(iter(members.values())), Moments)
     own = ["frequency", "frequency_per", "std", "kurtosis"] if of_moments else ["zeta", "nu", "menu_cost"]
-    keys = [*own, "trend_inflation"]
+    extra = ("mean_absolute", "free_share") if of_moments else ("noise",)
+    keys = [
+        *own,
+        *(key for key in extra if any(getattr(m, key) for m in members.values())),
+        "trend_inflation",
+    ]
     rows = [
         (name, weights[name], *(getattr(member, key) for key in keys)) for name, member in members.items()
     ]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import Array
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration import firm
+from mcnk.calibration import firm, noise
 from mcnk.calibration.distribution import Distribution, Process, density, stationary
-from mcnk.calibration.inputs import Parameters, loss_curvature
+from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters, loss_curvature
 
 _VALUE_MATCHING_TOLERANCE = 1e-8
 
@@ -22,7 +23,7 @@ class SteadyState(Printable):
 
     A gap is the log of a price over the frictionless one. The firm lets it move between ``lower`` and
     ``upper``, and sets it to ``reset`` at a price change. ``frequency`` is per year. ``mean``, ``std`` and
-    the raw ``kurtosis`` are those of log price changes. Pure Calvo has no barriers, and leaves the size
+    the raw ``kurtosis`` are those of log price changes, noise included. Pure Calvo has no barriers, and leaves the size
     of price changes open: those fields are None. So is a kurtosis too large for a float, which
     Golosov-Lucas has when drift swamps noise and all price changes are the same.
     """
@@ -55,12 +56,37 @@ class SteadyState(Printable):
         )
         return loss_curvature(self.parameters.elasticity) * (at_reset + extra)
 
+    @property
+    def mean_absolute(self) -> float | None:
+        """The mean absolute log price change."""
+        return self._solved and noise.mean_absolute(self._solved[0], self.frequency, self.parameters.noise)
+
+    @property
+    def pricing_loss(self) -> dict[str, float | None]:
+        """What sticky prices cost, as shares of output: ``dispersion``, which is elasticity/2 times the variance of
+        the gaps, and ``menu_costs``. Calvo's dispersion is None without nu."""
+        p = self.parameters
+        if self._solved is None:
+            variance = p.nu and (2 * p.nu + p.trend_inflation**2 / p.zeta) / p.zeta
+            return {"dispersion": variance and p.elasticity / 2 * variance, "menu_costs": 0.0}
+        gaps = self._solved[1]
+        paid = (p.menu_cost or 0) * (gaps.lower_flow + gaps.upper_flow)
+        return {"dispersion": p.elasticity / 2 * gaps.gap_variance, "menu_costs": paid / (p.elasticity - 1)}
+
     def price_change_density(self, change: ArrayLike) -> Array:
-        """Evaluate the density of the free price changes. With the two atoms it integrates to 1."""
+        """Evaluate the density of price changes. With the atoms it integrates to 1."""
+        if self.parameters.noise:
+            grid, free, paid = noise.densities(solved_band(self)[0], self.frequency, self.parameters.noise)
+            return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, 0, 0))
         return self.parameters.zeta / self.frequency * self.density(self.reset - np.asarray(change, float))
 
     def price_change_atoms(self) -> dict[float, float]:
-        """Map the sizes of the price cut and the price rise made at the barriers to their probabilities."""
+        """Map the sizes of the price cut and the price rise made at the barriers to their probabilities.
+
+        Noise spreads them out, and leaves none.
+        """
+        if self.parameters.noise:
+            return {}
         process, distribution = solved_band(self)
         return {
             -process.above: distribution.upper_flow / self.frequency,
@@ -108,6 +134,7 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
     result = stationary(process)
     if not residual < _VALUE_MATCHING_TOLERANCE:
         raise NoAnswerError(f"the steady state did not converge: value matching is off by {residual:.1e}.")
+    std, kurtosis = noise.std_and_kurtosis(process, result, parameters.noise)
     return SteadyState(
         parameters,
         value.reset - process.below,
@@ -115,7 +142,18 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
         value.reset + process.above,
         result.frequency,
         result.mean,
-        result.std,
-        result.kurtosis if math.isfinite(result.kurtosis) else None,
+        std,
+        kurtosis if math.isfinite(kurtosis) else None,
         (process, result),
     )
+
+
+def state_on_band(process: Process, moments: Moments) -> SteadyState:
+    """Take the menu cost that makes a band optimal, and the settings of some moments."""
+    cost = loss_curvature(moments.elasticity) * firm.band_value(process, moments.discount_rate).lower_cost
+    return steady_state(Parameters(process.zeta, process.nu, cost, **settings_of(moments)), process)
+
+
+def settings_of(moments: Moments) -> dict[str, Any]:
+    """Return what a fit carries over to the parameters."""
+    return {key: getattr(moments, key) for key in (*SHARED_SETTINGS, "name")}

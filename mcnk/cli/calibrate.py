@@ -86,16 +86,25 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
         "model": parameters.model,
         "parameters": parameter_table(parameters),
         "steady_state": {key: getattr(state, key) for key in ("lower", "reset", "upper")},
-        "moments": {key: getattr(state, key) for key in ("frequency", "std", "kurtosis", "mean")},
+        "moments": {
+            key: getattr(state, key) for key in ("frequency", "std", "kurtosis", "mean", "mean_absolute")
+        },
+        "pricing_loss": state.pricing_loss,
         "ped": None,
         "alternatives": [parameter_table(other) for other in calibration.alternatives],
     }
+    if calibration.targets and calibration.targets.second_regime and parameters.menu_cost:
+        from mcnk.exact.sensitivity import EXPLANATION, slope_rows
+
+        rows = data["slope_range"] = slope_rows(calibration)
+        if rows:
+            report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(rows)])
     try:
         block = mcnk.pricing_block(calibration, "ped", request.period, **request.given("index"))
     except NoAnswerError as error:
         warn(f"there is no PED to report: {error}")
         return report, data
-    request.notes += block.notes
+    request.notes += [note for note in block.notes if "mcnk calibrate" not in note]
     curve = Table(
         ("PED Phillips curve, " + request.period + "ly",), [(equation,) for equation in block.equations]
     )
@@ -105,6 +114,7 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
 
 
 def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tuple[Report, dict[str, Any]]:
+    from mcnk.calibration.result import pricing_loss
     from mcnk.calibration.sectors import by_sector
 
     described = by_sector(calibration.sectors, lambda sector: _describe(sector, request)[1])
@@ -114,7 +124,13 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     keys = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
     rows = [(each["name"], *((each["ped"] or {}).get(key) for key in keys)) for each in sectors]
     parts = [*calibration._report().parts, Table((f"PED, {request.period}ly", *keys), rows)]
-    return Report(calibration.title, parts), {"name": calibration.name, "sectors": sectors}
+    ranges = [{"sector": each["name"]} | row for each in sectors for row in each.get("slope_range", ())]
+    if ranges:
+        from mcnk.exact.sensitivity import EXPLANATION
+
+        parts += [EXPLANATION, Table.of_rows(ranges)]
+    data = {"name": calibration.name, "sectors": sectors, "pricing_loss": pricing_loss(calibration)}
+    return Report(calibration.title, parts), data
 
 
 def _intervals(request: Request) -> "Uncertainty | None":
@@ -126,7 +142,7 @@ def _intervals(request: Request) -> "Uncertainty | None":
 
 
 def _rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
-    groups = ("parameters", "steady_state", "moments", "ped")
+    groups = ("parameters", "steady_state", "moments", "ped", "pricing_loss")
     return [(group, name, value) for group in groups for name, value in (data[group] or {}).items()]
 
 

@@ -7,7 +7,7 @@ import click
 
 import mcnk
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
-from mcnk.base.report import Table
+from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
 from mcnk.cli.lists import listed, values_by_column
@@ -15,10 +15,11 @@ from mcnk.cli.request import Request
 from mcnk.files.writing import STORED_ENDINGS
 
 if TYPE_CHECKING:
-    from mcnk import Moments
+    from mcnk import Moments, QuoteMoments
 
 _PASSED_ON = """price weights sale v_filter min_change max_change standardize correct_kurtosis probability sector
-trend_inflation period date_order decimal sheet draws seed log_prices carry_forward average_repeats""".split()
+trend_inflation period date_order decimal sheet draws seed log_prices carry_forward average_repeats split_date
+split_inflation""".split()
 
 
 @click.command()
@@ -47,6 +48,11 @@ trend_inflation period date_order decimal sheet draws seed log_prices carry_forw
     "--probability", is_flag=True, help="Read the share that changes as a probability: rate = -ln(1 - share)."
 )
 @click.option("--sector", metavar="COL", help="Measure each of these sectors on its own.")
+@click.option("--by-period", is_flag=True, help="Tabulate the frequency and inflation period by period.")
+@click.option("--split-date", metavar="DATE", help="Measure a second regime from this date on.")
+@click.option(
+    "--split-inflation", metavar="X", help="Or in the periods with more inflation over the past year."
+)
 @click.option("--trend-inflation", metavar="X", help="Yearly.  [default: from the quotes]")
 @click.option(
     "--period",
@@ -59,7 +65,7 @@ trend_inflation period date_order decimal sheet draws seed log_prices carry_forw
 @answers(
     "Write a moments file (.yaml or .json), or a table (.csv).",
     stored=STORED_ENDINGS,
-    plot="the price changes, with the fitted model's",
+    plot="the price changes and the frequency against inflation, with the fitted model's",
 )
 def moments(request: Request) -> Answer:
     """Measure the moments of price changes in a panel of quotes.
@@ -81,7 +87,11 @@ def moments(request: Request) -> Answer:
     }
     lists |= {name: values_by_column(f"--{name}", request[name]) for name in ("keep", "drop")}
     result = mcnk.moments_from_quotes(
-        list(request["files"]), **lists, **request.given(*_PASSED_ON), progress=sys.stderr.isatty()
+        list(request["files"]),
+        **lists,
+        **request.given(*_PASSED_ON),
+        by_period=request["by_period"] or bool(request["plot"]),
+        progress=sys.stderr.isatty(),
     )
     found = result.moments
     if isinstance(found, mcnk.Sectors):
@@ -100,19 +110,35 @@ def moments(request: Request) -> Answer:
         if key in rows[0]
     ]
     counts = {key: getattr(result, key) for key in COUNTED_KEYS}
+    report, table = result._report(), Table(keys, [[row[key] for key in keys] for row in rows])
+    if request["by_period"] and result.by_period is not None:
+        table = Table.of(result.by_period)
+        report = Report(report.title, [*report.parts, table])
+        counts["by_period"] = result.by_period.reset_index().to_dict("list")
     return Answer(
-        result._report(),
+        report,
         data | counts,
-        Table(keys, [[row[key] for key in keys] for row in rows]),
-        lambda: mcnk.plot.quotes(result),
+        table,
+        lambda: _draw(result),
         store=lambda path: mcnk.write_moments(found, path),
     )
 
 
+def _draw(result: "QuoteMoments") -> Any:
+    from mcnk.plot.data import MOST_PANELS
+    from mcnk.plot.style import panels
+
+    count = min(len(result._samples), MOST_PANELS)
+    *sizes, last = panels(None, count + 1, 2 if count < 4 else 3)
+    return [*mcnk.plot.quotes(result, sizes), mcnk.plot.frequency(result, ax=last)]
+
+
 def _advise(found: "Moments", remedies: object) -> None:
     """Say now, while the options are at hand, if these moments will not calibrate."""
-    if 2 <= (found.kurtosis or 0) < 6 and abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (
-        found.std or 0
+    if (
+        not found.second_regime
+        and 2 <= (found.kurtosis or 0) < 6
+        and abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (found.std or 0)
     ):
         return  # always within reach, so there is no need to load the optimiser
     try:

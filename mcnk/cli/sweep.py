@@ -28,7 +28,8 @@ _ROWS_SHOWN = 60
 @click.option(
     "--report",
     metavar="WHAT",
-    help="Any of coefficients,cumulative,rule,determinacy.  [default: the first two; on a grid, determinacy]",
+    help="Any of coefficients,cumulative,pricing_loss,rule,determinacy.  [default: the first three; on a "
+    "grid, determinacy]",
 )
 @options.blocks_option
 @options.period_option
@@ -51,7 +52,7 @@ def sweep(request: Request) -> Answer:
     axes = assignments("--over", request["over"] or ("trend_inflation=0:0.1:11",))
     if "trend_inflation" in axes and request["at_inflation"] is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
-    usual = "coefficients,cumulative" if len(axes) == 1 else "determinacy"
+    usual = "coefficients,cumulative,pricing_loss" if len(axes) == 1 else "determinacy"
     asks_rule = bool(request.given("free", "weight", "loss", "bounds"))
     reports = listed((request["report"] or usual).lower()) + ["rule"] * asks_rule
     kinds = request.kinds()

@@ -200,7 +200,8 @@ class _Reading:
         advice = f"Run the file in Dynare once, so that mcnk can read its results; {why}."
         if lacking or not (self._lenient or only_estimates):
             raise InputError(f"mcnk cannot know {name} ({doubts[name]}). {advice}")
-        self._provisional = f"mcnk cannot know {_listed(list(doubts))} ({doubts[name]}), and went by the values before that. {advice}"
+        unknowable = f"mcnk cannot know {_listed(list(doubts))} ({doubts[name]})"
+        self._provisional = f"{unknowable}, and went by the values before that. {advice}"
         if not self._lenient:
             warn(self._provisional)
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from mcnk.base.errors import warn
 from mcnk.blocks.block import Block, own_system, sizing_slope
 from mcnk.equations.system import Equation, System
 
@@ -25,6 +26,13 @@ class Host(NamedTuple):
     known_units: bool = True
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
     notes: tuple[str, ...] = ()
+    doubts: Mapping[str, str] = {}  # by the parameter that sizes a shock, until the user sets it
+
+    def warn_of_sizes(self, *shocks: str) -> None:
+        """Announce any doubt about the default size of some shocks, or of all."""
+        for shock in shocks or self.shocks:
+            if doubt := self.doubts.get(str(self.system.shocks[self.shocks[shock]])):
+                warn(doubt)
 
 
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
@@ -60,6 +68,11 @@ def four_equation_host(block: Block) -> Host:
     }
     # Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
     parameters |= {"std_monetary": 0.01, "std_cost": 0.01 / sizing_slope(block), "std_demand": 0.01}
+    doubt = (
+        f"the cost shock's size, {parameters['std_cost']:.3g}, is 0.01 over the PED's slope, and "
+        f"{block._sizing_doubt}. "
+        "Give the size yourself, with --set std_cost=X."
+    )
     stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
     economy = System(
         ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS)), _EQUATIONS, parameters, stds, {}, _MEANINGS
@@ -78,4 +91,5 @@ def four_equation_host(block: Block) -> Host:
         settable=tuple(parameters),
         positive=("sigma", "alpha"),
         loss={"inflation": 1.0, "output": 1.0},
+        doubts={"std_cost": doubt} if block._sizing_doubt else {},
     )

@@ -121,4 +121,5 @@ def _changed(host: Host, changes: dict[str, float]) -> Host:
             raise InputError(f"{name} is {checked:g}; it must be positive.")
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
-    return host._replace(system=replace(host.system, parameters=values))
+    doubts = {name: doubt for name, doubt in host.doubts.items() if name not in changes}
+    return host._replace(system=replace(host.system, parameters=values), doubts=doubts)

@@ -98,6 +98,7 @@ def optimal_rule(
     host = host_of(model)
     weights = _weights(host, weight, loss)
     box = _box(host, [free] if isinstance(free, str) else list(free), bounds or {})
+    host.warn_of_sizes()
     found = minimise(loss_function(host, list(box), weights), list(box.values()))
     if found is None:
         span = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in box.items())

@@ -63,6 +63,7 @@ class Solution(Printable):
 
     def covariance(self) -> pd.DataFrame:
         """Return the unconditional covariance matrix."""
+        self._host.warn_of_sizes()
         matrix = self._dynamics.covariance()[np.ix_(self._rows, self._rows)]
         self._announce(
             pd.Series(matrix.diagonal(), self._host.outputs), "has a unit root and an infinite variance"
@@ -94,6 +95,7 @@ class Solution(Printable):
 
     def simulate(self, periods: int, *, seed: int = 0, burn_in: int = 1000) -> pd.DataFrame:
         """Draw a path with normal innovations, after ``burn_in`` periods that start from the steady state."""
+        self._host.warn_of_sizes()
         burn_in = whole("burn_in", burn_in, 0, _MAX_SIMULATED)
         total = burn_in + whole("periods", periods, 1, _MAX_SIMULATED)
         draws = np.random.default_rng(checked_seed(seed)).standard_normal((total, len(self.shocks)))
@@ -119,6 +121,7 @@ class Solution(Printable):
             return position, within("size", size, -1e9, 1e9)
         if self._dynamics.stds[position] == 0:
             raise InputError(f"the shock {shock} has a standard deviation of 0, so give it a size.")
+        self._host.warn_of_sizes(labels[position])
         return position, float(self._dynamics.stds[position])
 
     def _labelled(self, table: pd.DataFrame, **attrs: object) -> pd.DataFrame:

@@ -19,14 +19,14 @@ from mcnk.blocks.choose import options_by_kind, pricing_block
 from mcnk.calibration.adjust import ADJUSTABLE, adjusted
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, inflation_rate
-from mcnk.calibration.result import AnyCalibration
+from mcnk.calibration.result import AnyCalibration, pricing_loss
 from mcnk.economy.dynamics import dynamics, no_equilibrium
 from mcnk.economy.model import Model, host_of
 from mcnk.economy.policy import optimal_rule
 from mcnk.economy.user import Economy
 from mcnk.equations.pencil import pencil
 
-REPORTS = ("coefficients", "cumulative", "rule", "determinacy")
+REPORTS = ("coefficients", "cumulative", "pricing_loss", "rule", "determinacy")
 MAX_POINTS = 1_000_000
 _POINTS_PER_TASK = 200
 
@@ -34,7 +34,7 @@ _POINTS_PER_TASK = 200
 def sweep(
     calibration: AnyCalibration,
     over: Mapping[str, ArrayLike],
-    report: str | Sequence[str] = ("coefficients", "cumulative"),
+    report: str | Sequence[str] = ("coefficients", "cumulative", "pricing_loss"),
     *,
     kind: str | Sequence[str] = "ped",
     period: str | None = None,
@@ -56,7 +56,8 @@ def sweep(
         ``menu_cost``, which holds the others fixed; or another key of the moments, in their units, which
         calibrates again.
     report
-        Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "rule" (the
+        Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "pricing_loss"
+        (dispersion and menu costs, as shares of output), "rule" (the
         optimal one) and "determinacy".
     kind
         One or more kinds of block.
@@ -153,6 +154,11 @@ class _Question:
             row |= {
                 f"block_{key}" if key in row else key: value
                 for key, value in model.block.coefficients.items()
+            }
+        if "pricing_loss" in self.reports:
+            loss = pricing_loss(model.block._recipe[0], as_calvo=model.block.kind == "calvo")
+            row |= {
+                f"loss_{key}" if key in row else key: math.nan if v is None else v for key, v in loss.items()
             }
         if "rule" in self.reports:
             rule = optimal_rule(model, **self.rule_options)

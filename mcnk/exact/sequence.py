@@ -30,6 +30,20 @@ def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) ->
     return _responses(gap, cost, [(price, None), (frequency, None)], horizon, len(kernels) + 1)
 
 
+def determines_inflation(kernels: Kernels) -> bool:
+    """Say whether a path of real marginal cost fixes inflation, wherever the horizon is cut.
+
+    It does if the system's winding number is 0. Otherwise two horizons are compared.
+    """
+    past, on_inflation, _ = _stationary_form(kernels, 32 * len(kernels), 0.0)
+    symbol = (np.fft.rfft(on_inflation, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
+    angles = np.unwrap(np.angle(symbol))
+    if abs(symbol).min() > 1e-9 and abs(angles[-1] - angles[0]) < np.pi / 2:
+        return True
+    near, far = (real_jacobians(kernels, horizon, 0.0)[0][:4, :4] for horizon in (4, 11 + len(kernels) // 2))
+    return bool(abs(near - far).max() <= 1e-6 * abs(far).max())
+
+
 def real_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
     """Return the Jacobians of inflation and the frequency to real marginal cost."""
     length = horizon + 2 * len(kernels)

@@ -145,7 +145,14 @@ class ExactSolution(Printable):
         """Return the generalised Phillips curve: the Jacobians of ``inflation`` and ``fpa`` to real
         ``marginal_cost``, keyed as in ``jacobians``."""
         horizon = whole("horizon", horizon, 1, _MAX_JACOBIAN)
-        inflation, frequency = sequence.real_jacobians(self._kernels(period), horizon, self._complementarity)
+        grid = self._kernels(period)
+        if not sequence.determines_inflation(grid):
+            warn(
+                "a path of real marginal cost does not determine inflation here: under so strong a drift, waves of "
+                "price changes sustain themselves. The entries depend on the horizon and mean nothing alone, though "
+                "a model with a policy rule can still be solved with them."
+            )
+        inflation, frequency = sequence.real_jacobians(grid, horizon, self._complementarity)
         return {"inflation": {"marginal_cost": inflation}, "fpa": {"marginal_cost": frequency}}
 
     def _kernels(self, period: str) -> kernels.Kernels:

@@ -40,6 +40,7 @@ def export_model(model: Model, path: PathLike, *, osr: OptimalRule | None = None
             host.system, values, [host.name, f"{model.block.title}.", *model.block.notes]
         )
     model.solve()
+    host.warn_of_sizes()
     write_atomically(path, text)
 
 

@@ -18,16 +18,20 @@ from mcnk.files.writing import STORED_ENDINGS, ending, json_text, write_atomical
 if TYPE_CHECKING:
     from mcnk.shocks.hazard_model import HazardModel
 
-FORMAT = 1
-PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS)
+FORMAT = 2
+_SINCE_FORMAT_2 = ("noise", "mean_absolute", "second_regime", "free_share")
+PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS, "noise")
 _MOMENT_KEYS = (
     "name",
     "frequency",
     "frequency_per",
     "std",
+    "mean_absolute",
     "kurtosis",
     "excess_kurtosis",
     *SHARED_SETTINGS,
+    "second_regime",
+    "free_share",
     "products",
     "product_correlation",
     "standard_errors",
@@ -40,6 +44,8 @@ _REPORTED_KEYS = (
     "steady_state",
     "moments",
     "ped",
+    "pricing_loss",
+    "slope_range",
     "alternatives",
     "uncertainty",
     "notes",
@@ -73,13 +79,17 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
             content = {
                 key: value
                 for key, value in content.items()
-                if key not in (*COUNTED_KEYS, "notes", "warnings")
+                if key not in (*COUNTED_KEYS, "by_period", "notes", "warnings")
             }
         if "sectors" not in content:
             return _moments(content)
-        shared = checked_table(content, "the file", ("name", "sectors", "frequency_per", *SHARED_SETTINGS))
+        shared = checked_table(
+            content,
+            "the file",
+            ("name", "sectors", "frequency_per", "second_regime", "free_share", *SHARED_SETTINGS),
+        )
         listed, name = shared.pop("sectors"), shared.pop("name", None)
-        return _sectors(listed, name, lambda table: _moments(shared | table))
+        return _sectors(listed, name, lambda table: _moments(_with_shared(shared, table)))
 
 
 def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | HazardModel":
@@ -97,7 +107,15 @@ def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | Hazar
 
 def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLike) -> None:
     """Store parameters at full precision, in YAML or JSON by the file's ending."""
-    _store(parameters, path, Parameters, lambda member: {"parameters": parameter_table(member)})
+
+    def table(member: Parameters) -> dict[str, Any]:
+        return {
+            "parameters": {
+                key: value for key, value in parameter_table(member).items() if value or key != "noise"
+            }
+        }
+
+    _store(parameters, path, Parameters, table)
 
 
 def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
@@ -108,6 +126,7 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
 def moment_table(moments: Moments) -> dict[str, Any]:
     """Return the moments by their keys in a file."""
     values = {key: getattr(moments, key, None) for key in _MOMENT_KEYS[1:]}
+    values["second_regime"] = moments.second_regime and moments.second_regime._asdict()
     return {
         key: value
         for key, value in values.items()
@@ -126,11 +145,21 @@ def _read(path: PathLike) -> dict[str, Any]:
         names = ", ".join(sorted(file.name for file in shipped_folder().glob("*.yaml")))
         raise InputError(f"there is no such file. The files that come with mcnk are {names}.")
     content = read_keyed(shipped or path)
-    if number("format", version := content.pop("format", FORMAT)) != FORMAT:
+    if number("format", version := content.pop("format", FORMAT)) not in range(1, FORMAT + 1):
         raise InputError(
-            f"its format is {shown(version)}, and this mcnk reads format {FORMAT}. Upgrade mcnk."
+            f"its format is {shown(version)}, and this mcnk reads up to format {FORMAT}. Upgrade mcnk."
         )
     return content
+
+
+def _with_shared(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, Any]:
+    """Fill in what all sectors share, which may be the second regime's inflation."""
+    table, regimes = shared | sector, [each.get("second_regime") for each in (shared, sector)]
+    if all(isinstance(regime, dict) for regime in regimes):
+        table["second_regime"] = shared["second_regime"] | sector["second_regime"]
+    if "second_regime" not in table and "free_share" not in sector:
+        table.pop("free_share", None)
+    return table
 
 
 def _moments(content: dict[str, Any]) -> Moments:
@@ -158,6 +187,8 @@ def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
     if "band" in table or "hazard" in table:
         from mcnk.files.hazards import hazard_model  # loads far more than a calibration needs
 
+        if number("noise", table.pop("noise", 0)):
+            raise InputError("noise goes with zeta and menu_cost, not with a band or a hazard. Delete it.")
         return hazard_model(table, content.get("name") or "")
     checked_table(table, "parameters", PARAMETER_KEYS, PARAMETER_KEYS[:4])
     if spells_infinity(table["menu_cost"]):
@@ -206,7 +237,9 @@ def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[
             return "inf"
         return value.as_text() if isinstance(value, Percentage) else value
 
-    content = storable({"format": FORMAT, "name": source.name} | content)
+    # A file stays in format 1 while it can, so that earlier versions read it.
+    version = FORMAT if any(getattr(m, key, None) for m in members.values() for key in _SINCE_FORMAT_2) else 1
+    content = storable({"format": version, "name": source.name} | content)
     as_json = ending(path, STORED_ENDINGS) == ".json"
     write_atomically(
         path, json_text(content) if as_json else yaml.safe_dump(content, sort_keys=False, allow_unicode=True)

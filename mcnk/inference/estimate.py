@@ -166,6 +166,8 @@ def estimate(
         noises[f"noise_{name}"] = within(f"the noise of {name}", std, 0, 1e6)
     start, box = _free_parameters(first, calibration, noises, observed.table, free, bounds or {})
 
+    if "std_cost" not in start:
+        host.warn_of_sizes()
     # The four-equation model's cost shock would otherwise change its size with the slope.
     held = first.with_parameters(std_cost=first.parameters["std_cost"]) if economy is None else first
     build = _Builder(held, calibration, options, noises)

@@ -11,13 +11,13 @@ from scipy.linalg import block_diag
 from tqdm import tqdm
 
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
-from mcnk.base.numbers import Array, Percentage, checked_seed, whole, within
+from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.choose import pricing_block
 from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
 from mcnk.calibration.fit import refit
-from mcnk.calibration.inputs import Moments
+from mcnk.calibration.inputs import measured, with_values
 from mcnk.calibration.result import AnyCalibration, Calibration, SectorCalibration, weighted_sectors
 from mcnk.calibration.sampling_error import correlation_matrix
 from mcnk.economy.model import Model
@@ -179,14 +179,12 @@ def _shifted(calibration: Calibration, errors: Array) -> Calibration:
     targets = calibration.targets
     if targets is None or not errors.any():
         return calibration
-    values: dict[str, Any] = {
-        name: getattr(targets, name) + z * error
+    given = measured(targets)
+    values = {
+        name: given[name] + z * error
         for (name, error), z in zip(targets.standard_errors.items(), errors, strict=True)
     }
-    if "trend_inflation" in values:
-        values["trend_inflation"] = Percentage(values["trend_inflation"])
-    drawn: Moments = replace(targets, **values, standard_errors={}, correlations={})
-    return at_same_inflation(refit(calibration, drawn), calibration)
+    return at_same_inflation(refit(calibration, with_values(targets, values)), calibration)
 
 
 def _figures(calibration: AnyCalibration, block: Block) -> dict[str, float]:
@@ -195,6 +193,7 @@ def _figures(calibration: AnyCalibration, block: Block) -> dict[str, float]:
         f"{name}: " * bool(name) + key: getattr(sector.parameters, key)
         for name, sector in sectors.items()
         for key in STRUCTURAL
+        if key != "noise" or (sector.targets and sector.targets.second_regime)
     }
     return {
         key: value

@@ -1,7 +1,7 @@
 """Pictures fit for a memo. Each function draws on the axes given as ``ax``, or on new ones, and returns them."""
 
 from mcnk.plot.calibration import gaps, price_changes
-from mcnk.plot.data import innovations, quotes
+from mcnk.plot.data import frequency, innovations, quotes
 from mcnk.plot.economy import loss, responses, swap
 from mcnk.plot.exact import accuracy, contributions, density
 from mcnk.plot.shocks import models, shock, sizes
@@ -13,6 +13,7 @@ __all__ = [
     "contributions",
     "density",
     "determinacy",
+    "frequency",
     "gaps",
     "innovations",
     "loss",

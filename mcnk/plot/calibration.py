@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcnk.base.numbers import Array
+from mcnk.calibration.noise import densities
 from mcnk.calibration.result import Calibration, one_sector
 from mcnk.calibration.steady_state import solved_band
 from mcnk.plot import style
@@ -35,10 +36,12 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
 
 def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     """Plot the model's distribution of price changes, in bins, so that the barriers' atoms show too."""
-    process, _ = solved_band(one_sector(calibration).steady_state)
+    state = one_sector(calibration).steady_state
+    process, _ = solved_band(state)
     (panel,) = style.panels(ax, 1)
-    width = (process.below + process.above) / 30
-    edges = -process.above + width * (np.arange(-2, 34) - 0.5)
+    edges = -process.above + (process.below + process.above) / 30 * (np.arange(-2, 34) - 0.5)
+    if state.parameters.noise:
+        edges = state.mean + (state.std or 0) * np.linspace(-4, 4, 49)
     free, paid = binned_changes(calibration, edges)
     panel.stairs(free, 100 * edges, fill=True, color=style.GREEN, alpha=0.45, label="free changes")
     panel.stairs(
@@ -53,6 +56,13 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
 def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array]:
     """Return the densities, bin by bin, of the free price changes and of those that pay the menu cost."""
     state = calibration.steady_state
+    if state.parameters.noise:
+        grid, *parts = densities(solved_band(state)[0], state.frequency, state.parameters.noise)
+        free, paid = (
+            np.histogram(grid, edges, weights=part * (grid[1] - grid[0]))[0] / np.diff(edges)
+            for part in parts
+        )
+        return free, paid
     atoms = state.price_change_atoms()
     fine = np.linspace(min(atoms), max(atoms), 20_001)
     middles = (fine[1:] + fine[:-1]) / 2

@@ -1,28 +1,34 @@
 """Pictures that hold data."""
 
+import contextlib
+import itertools
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mcnk.base.errors import NoAnswerError, collect_warnings
+from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
+from mcnk.base.numbers import Percentage
 from mcnk.calibration.fit import calibrate
+from mcnk.calibration.result import AnyCalibration, weighted_sectors
 from mcnk.calibration.sectors import Sectors
 from mcnk.plot import style
 from mcnk.plot.calibration import binned_changes
+from mcnk.tables.spacing import PER_YEAR
 
 if TYPE_CHECKING:
     from mcnk.inference.estimate import Estimate
     from mcnk.quotes.result import QuoteMoments
 
-_MOST_PANELS = 12
+MOST_PANELS = 12
 
 
 def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
     """Plot the data's price changes under those of the Calvo-plus model that fits them, one panel a sector."""
     found = measured.moments
-    members = dict(list(found.sectors.items())[:_MOST_PANELS]) if isinstance(found, Sectors) else {"": found}
+    members = dict(list(found.sectors.items())[:MOST_PANELS]) if isinstance(found, Sectors) else {"": found}
     panels = style.panels(ax, len(members), 2 if len(members) <= 4 else 3)
     for panel, (name, moments) in zip(panels, members.items(), strict=True):
         sample = measured._samples[name]
@@ -49,9 +55,50 @@ def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
     return panels
 
 
+def frequency(
+    data: "QuoteMoments | Mapping[float, float]",
+    calibrations: Mapping[str, AnyCalibration] | None = None,
+    ax: Any = None,
+) -> Axes:
+    """Plot the frequency of price changes against inflation, with the steady states of some calibrations by label.
+
+    ``data`` is measured with ``by_period``, and is then drawn with its own fit by default; or it maps yearly inflation
+    rates to monthly frequencies.
+    """
+    (panel,) = style.panels(ax, 1)
+    period, label = "month", "data"
+    if isinstance(data, Mapping):
+        x, y = np.array(list(data)), np.array(list(data.values()))
+    else:
+        if data.by_period is None:
+            raise InputError("this plot needs quotes that were measured with by_period=True.")
+        period, label = data.period, "data, means over the past year"
+        table = data.by_period[min(round(PER_YEAR[period]), len(data.by_period) // 2) - 1 :]
+        x, y = (table[f"past_year_{name}"].to_numpy() for name in ("inflation", "frequency"))
+        if calibrations is None:
+            with contextlib.suppress(NoAnswerError), collect_warnings():
+                calibrations = {"the fitted model": calibrate(data.moments)}
+    panel.plot(
+        100 * x, 100 * y, "o", color=style.GREY, markersize=6 if len(x) < 10 else 3, label=label, zorder=3
+    )
+    rates = np.linspace(min(x.min(), 0), max(x.max(), 0) + 0.1 * np.ptp(x) + 0.005, 60).clip(-5, 5)
+    for (name, calibration), look in zip((calibrations or {}).items(), itertools.cycle(style.OTHERS)):
+        moved = (weighted_sectors(calibration.at_inflation(Percentage(rate))) for rate in rates)
+        yearly = np.array(
+            [sum(weight * each.steady_state.frequency for weight, each in sectors) for sectors in moved]
+        )
+        panel.plot(100 * rates, 100 * yearly / PER_YEAR[period], label=style.plain(name), **look)
+    panel.set_ylim(bottom=0)
+    style.label(
+        panel, "Frequency of price changes", "inflation, per cent a year", f"per cent of prices a {period}"
+    )
+    style.legend(panel)
+    return panel
+
+
 def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
     """Plot the smoothed innovations of one or more estimates, one panel a shock."""
-    names = list(estimates[0].shocks)[:_MOST_PANELS]
+    names = list(estimates[0].shocks)[:MOST_PANELS]
     panels = style.panels(ax, len(names), 1 if len(names) <= 3 else 2, width=9 if len(names) <= 3 else 4.6)
     for panel, name in zip(panels, names, strict=True):
         for estimate in estimates:

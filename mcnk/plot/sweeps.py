@@ -22,6 +22,8 @@ _TITLES = {
     "theta": ("Stickiness θ", "per period"),
     "slope": ("Slope Λ", "per period"),
     "epsilon": ("Frequency correction ε", "model units"),
+    "dispersion": ("Loss from dispersion", "share of output"),
+    "menu_costs": ("Menu costs paid", "share of output"),
     "psi_pi": ("Frequency's response ψπ", "model units"),
 }
 _MOST_PANELS = 12

@@ -45,13 +45,15 @@ def _without_v_shapes(panel: Panel, longest: int) -> Panel:
     )
 
 
-def paired(panel: Panel, filters: Filters) -> Panel:
-    """Return one row for each pair of adjacent quotes, with its log ``change`` and the mean of its weights."""
+def paired(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
+    """Return one row for each pair of adjacent quotes, with its log ``change`` the mean of its weights and, if
+    ``dated``, its later ``time``."""
     if filters.longest_sale:
         panel = _without_v_shapes(panel, filters.longest_sale)
     follows = panel.follows()
     rows = {
-        name: panel[name][1:][follows] for name in panel.rows.keys() & {"item", "time", "category", "sector"}
+        name: panel[name][1:][follows]
+        for name in panel.rows.keys() & {"item", "category", "sector", *["time"] * dated}
     }
     if "weight" in panel.rows:
         rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[follows]

@@ -19,6 +19,7 @@ from mcnk.quotes import remedies
 from mcnk.quotes.changes import Filters, paired, without_flagged_sales
 from mcnk.quotes.cleaning import cleaned
 from mcnk.quotes.panel import Panel
+from mcnk.quotes.periods import period_table, second_regime
 from mcnk.quotes.reading import Reading, as_quotes, read_tables
 from mcnk.quotes.result import QuoteMoments, as_moments
 from mcnk.quotes.statistics import Statistics, statistics
@@ -59,6 +60,9 @@ def moments_from_quotes(
     log_prices: bool | None = None,
     carry_forward: bool = False,
     average_repeats: bool = False,
+    by_period: bool = False,
+    split_date: str | None = None,
+    split_inflation: float | str | None = None,
 ) -> QuoteMoments:
     """Measure the frequency, std and kurtosis of price changes.
 
@@ -105,11 +109,22 @@ def moments_from_quotes(
         For a log of price changes: each price holds until the item's next row, or else to the sample's end.
     average_repeats
         Take the mean of an item's prices in a period.
+    by_period
+        Also tabulate the frequency and inflation period by period.
+    split_date, split_inflation
+        Measure a second regime: the periods from this date on, or those whose inflation over the past year exceeds
+        this yearly rate. The other moments are then the first regime's.
     """
     if period not in (None, *PER_YEAR):
         raise unknown("period", period, PER_YEAR)
     if sale_value is not None and sale is None:
         raise InputError("--sale-value needs the column that holds it, as --sale COLUMN.")
+    splits = [given for given in (split_date, split_inflation) if given is not None]
+    if splits and (len(splits) > 1 or trend_inflation is not None):
+        raise InputError(
+            "give one of --split-date, --split-inflation and --trend-inflation: a split measures inflation."
+        )
+    threshold = None if split_inflation is None else inflation_rate(split_inflation, "split_inflation")
     filters = _filters(v_filter, min_change, max_change)
     bootstrap = whole("draws", draws, 0, 100_000), checked_seed(seed)
     inflation = None if trend_inflation is None else inflation_rate(trend_inflation)
@@ -133,11 +148,16 @@ def moments_from_quotes(
         del raw
         panel = without_flagged_sales(panel) if sale else panel
         steps.update()
-        pairs = paired(panel, filters)
+        pairs = paired(panel, filters, dated=by_period or bool(splits))
         if not len(pairs):
             raise NoAnswerError(
                 f"no item has quotes in two adjacent {pairs.period}s. Check --id and --period."
             )
+        table = period_table(pairs, dates) if "time" in pairs.rows else None
+        reading += [spacing, f"The quotes run from {first} to {last}"]
+        if splits:
+            later, sentence = second_regime(table, dates, pairs.period, split_date, threshold)
+            pairs, reading = pairs.having(second=np.isin(pairs["time"], later)), [*reading, sentence]
 
         def measure(part: Panel) -> tuple[Statistics, Moments]:
             sample = statistics(part, correct_kurtosis, *bootstrap)
@@ -149,8 +169,7 @@ def moments_from_quotes(
         try_remedies = partial(
             remedies.remedies, filters=filters, correct_kurtosis=correct_kurtosis, group=group
         )
-        advice = _advice(panel, samples, sector_names, try_remedies)
-    sentences = (*reading, spacing, f"The quotes run from {first} to {last}")
+        advice = {} if splits else _advice(panel, samples, sector_names, try_remedies)
     return QuoteMoments(
         moments,
         pairs.period,
@@ -162,8 +181,9 @@ def moments_from_quotes(
         samples,
         first,
         last,
-        tuple(f"{sentence}." for sentence in sentences),
+        tuple(f"{sentence}." for sentence in reading),
         advice,
+        None if table is None else table.set_index("date"),
     )
 
 

@@ -5,17 +5,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.numbers import Array, Percentage
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration.inputs import Moments
-from mcnk.calibration.sampling_error import MEASURED
+from mcnk.calibration.inputs import Moments, Regime, measured
 from mcnk.calibration.sectors import Sectors
 from mcnk.quotes.remedies import Remedies
 from mcnk.quotes.statistics import Statistics
 from mcnk.tables.spacing import PER_YEAR
+
+_MEASURED = ("frequency", "std", "kurtosis", "trend_inflation", "second_frequency", "second_trend_inflation")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +36,9 @@ class QuoteMoments(Printable):
         How much was left out or replaced, by reason.
     first, last, reading
         The first and last date, as written; and what was taken for the layout, the dates and the period.
+    by_period
+        If asked for: by date, the ``pairs``, the ``frequency`` per period and annualised ``inflation``, and the means
+        of the last two over the past year.
     """
 
     moments: Moments | Sectors[Moments]
@@ -48,6 +53,7 @@ class QuoteMoments(Printable):
     last: str = ""
     reading: tuple[str, ...] = ()
     _remedies: Mapping[str, Remedies] = field(default_factory=dict)
+    by_period: pd.DataFrame | None = None
 
     @property
     def remedies(self) -> dict[str, dict[str, float]]:
@@ -67,10 +73,14 @@ class QuoteMoments(Printable):
                 "of log price changes",
                 "raw: 3 for a normal",
                 "per year",
+                "in the second regime",
+                "in the second regime",
             )
+            values, errors = measured(self.moments), self.moments.standard_errors
             rows = [
-                (key, getattr(self.moments, key), self.moments.standard_errors.get(key), text)
-                for key, text in zip(MEASURED, meanings, strict=True)
+                (key, values[key], errors.get(key), text)
+                for key, text in zip(_MEASURED, meanings, strict=True)
+                if key in values
             ]
             table = Table(("moment", "value", "standard error", ""), rows)
         dropped = (
@@ -89,19 +99,20 @@ def as_moments(
 ) -> Moments:
     """Bring a sample's statistics, which are per period, to the units of a moments file."""
     table: Array = np.vstack([sample.values, sample.draws])
+    shares, means = table[:, ::4], table[:, 3::2]  # views, with a column for each regime
     if probability:
-        if table[0, 0] >= 1:
+        if shares[0].max() >= 1:
             raise NoAnswerError(
                 "every price changes in every period, so no finite rate gives that probability."
             )
         with np.errstate(divide="ignore", invalid="ignore"):
-            table[:, 0] = -np.log1p(-table[:, 0])
-    table[:, 3] *= PER_YEAR[period]
+            shares[:] = -np.log1p(-shares)
+    means *= PER_YEAR[period]
     # Keep the data's period, unless a moments file would take the figure for a slip in units.
-    per = period if period in PERIODS_PER_YEAR and table[0, 0] <= 1 else "year"
-    per = "month" if per == "year" and table[0, 0] * PER_YEAR[period] < 0.25 else per
-    table[:, 0] *= PER_YEAR[period] / PER_YEAR[per]
-    frequency, std, kurtosis, measured = table[0].tolist()
+    per = period if period in PERIODS_PER_YEAR and shares[0].max() <= 1 else "year"
+    per = "month" if per == "year" and shares[0].min() * PER_YEAR[period] < 0.25 else per
+    shares *= PER_YEAR[period] / PER_YEAR[per]
+    frequency, std, kurtosis, found, *second_regime = table[0].tolist()
     if std >= 0.999:
         raise NoAnswerError(
             f"the std of log price changes is {std:.3g}, which no model fits. Check the id and the "
@@ -111,19 +122,19 @@ def as_moments(
     draws = table[1:][np.isfinite(table[1:]).all(axis=1)]
     if len(draws) < len(table) - 1:
         warn(f"{len(table) - 1 - len(draws)} bootstrap draws had too few price changes, and were left out.")
-    spread = draws.std(axis=0, ddof=1) if len(draws) > 1 else np.zeros(4)
-    varying = [k for k in range(4 if inflation is None else 3) if spread[k] > 1e-12]
+    spread = draws.std(axis=0, ddof=1) if len(draws) > 1 else np.zeros(table.shape[1])
+    varying = [k for k in range(len(spread) if inflation is None else 3) if spread[k] > 1e-12]
     correlations: dict[str, dict[str, float]] = {}
     for first, second in itertools.combinations(varying, 2):
         value = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
-        correlations.setdefault(MEASURED[first], {})[MEASURED[second]] = float(value)
-    errors = {MEASURED[k]: float(spread[k]) for k in varying}
-    if inflation is None and abs(measured) > 5:
+        correlations.setdefault(_MEASURED[first], {})[_MEASURED[second]] = float(value)
+    errors = {_MEASURED[k]: float(spread[k]) for k in varying}
+    if inflation is None and abs(found) > 5:
         raise NoAnswerError(
-            f"the quotes imply inflation of {measured:.0%} a year, past the limit of 500%. Check "
+            f"the quotes imply inflation of {found:.0%} a year, past the limit of 500%. Check "
             "them, or give --trend-inflation."
         )
-    trend = Percentage(measured) if inflation is None else inflation
+    trend = Percentage(found) if inflation is None else inflation
     return Moments(
         frequency,
         std,
@@ -133,4 +144,5 @@ def as_moments(
         name=name,
         standard_errors=errors,
         correlations=correlations,
+        second_regime=Regime(Percentage(second_regime[1]), second_regime[0]) if second_regime else None,
     )

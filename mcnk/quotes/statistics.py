@@ -18,7 +18,8 @@ _FEWEST_IN_CATEGORY = 5
 
 
 class Statistics(NamedTuple):
-    """``values`` are the share of prices that change, std, kurtosis, and the mean change over all pairs.
+    """``values`` are the share of prices that change, std, kurtosis, and the mean change over all pairs; and with
+    a second regime, its share and its mean change.
     ``draws`` has one row of them for each bootstrap draw. ``sizes`` and ``weights`` describe the changes."""
 
     values: Array
@@ -29,8 +30,15 @@ class Statistics(NamedTuple):
 
 def statistics(pairs: Panel, correct_kurtosis: bool, draws: int, seed: int) -> Statistics:
     """Take population moments, weighted and standardised if the pairs have weights and categories."""
-    changed = np.flatnonzero(pairs["change"] != 0)
-    size, all_weights = pairs["change"][changed], pairs.rows.get("weight")
+    moves, all_weights, second = pairs["change"] != 0, pairs.rows.get("weight"), []
+    if "second" in pairs.rows:
+        weights = np.ones(len(pairs)) if all_weights is None else all_weights
+        second = [weights * pairs["second"] * factor for factor in (1, moves, pairs["change"])]
+        moves, all_weights = moves & ~pairs["second"], weights * ~pairs["second"]
+        if not second[1].any():
+            raise NoAnswerError("no price changes in the second regime. Move the split.")
+    changed = np.flatnonzero(moves)
+    size = pairs["change"][changed]
     if len(size) < 2 or np.ptp(size) < 1e-9:
         raise NoAnswerError(
             f"{len(pairs):,} pairs hold {len(size):,} price changes, and moments need changes of different sizes."
@@ -58,7 +66,8 @@ def statistics(pairs: Panel, correct_kurtosis: bool, draws: int, seed: int) -> S
         per_change += [shape_weight * (others > 0) * square * factor for factor in (square, other_squares)]
     else:
         per_change += [shape_weight * power for power in (shape, square, square * shape, square * square)]
-    sums = np.array([totals, *(np.bincount(owner, x, items) for x in per_change)]).T
+    own = [np.bincount(owner, x, items) for x in per_change]
+    sums = np.array([totals, *own, *(np.add.reduceat(x, starts) for x in second)]).T
 
     values = _moments(sums.sum(axis=0), correct_kurtosis)
     if not np.isfinite(values).all():
@@ -86,15 +95,17 @@ def _standardised(size: Array, weight: Array, category: Array) -> tuple[Array, A
 
 
 def _moments(sums: Array, correct_kurtosis: bool) -> Array:
-    pairs, changes, total, count, first, second, *shape = sums.T
+    pairs, changes, total, count, first, second, *rest = sums.T
+    shape, regime = (rest[:2], rest[2:]) if correct_kurtosis else (rest[:4], rest[4:])
     with np.errstate(all="ignore"):
         if correct_kurtosis:
             kurtosis = shape[0] / shape[1]
         else:
             m1, m2, m3, m4 = (value / count for value in shape)
             kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2
+        std = np.sqrt(second / count - (first / count) ** 2)
         return np.array(
-            [changes / pairs, np.sqrt(second / count - (first / count) ** 2), kurtosis, total / pairs]
+            [changes / pairs, std, kurtosis, total / pairs, *(x / regime[0] for x in regime[1:])]
         ).T
 
 
@@ -102,7 +113,7 @@ def _bootstrap(sums: Array, correct_kurtosis: bool, draws: int, seed: int) -> Ar
     if draws and len(sums) < _FEWEST_ITEMS:
         warn(f"there are {len(sums)} items, and standard errors need {_FEWEST_ITEMS}.")
     if not draws or len(sums) < _FEWEST_ITEMS:
-        return np.zeros((0, 4))
+        return _moments(sums[:0], correct_kurtosis)
     rng = np.random.default_rng(seed)
     if len(sums) > _MOST_CLUSTERS:
         cluster = rng.permutation(len(sums)) % _MOST_CLUSTERS

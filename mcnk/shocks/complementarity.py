@@ -10,7 +10,7 @@ from mcnk.calibration.distribution import Process
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.calibration.result import Calibration, one_sector
-from mcnk.calibration.steady_state import SteadyState
+from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms
 from mcnk.shocks.hazard_model import HazardModel
 from mcnk.shocks.response import ShockResponse, over_time
@@ -139,7 +139,7 @@ def strategic_response(
         "cumulative_squared_output": found.square / sigma**2,
     }
     if weight < 1:
-        summary["kurtosis_approximation"] = (state.kurtosis or 6) / (
+        summary["kurtosis_approximation"] = (solved_band(state)[1].kurtosis if state.kurtosis else 6) / (
             6 * sigma * state.frequency * math.sqrt(1 - weight)
         )
     notes = [

@@ -1,0 +1,89 @@
+"""Calibrate to two regimes: the frequencies give nu and the menu cost, and noise takes up the rest of the size."""
+
+from dataclasses import replace
+from math import floor
+
+from scipy.optimize import brentq
+
+from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
+from mcnk.base.periods import PERIODS_PER_YEAR
+from mcnk.base.report import per_cent
+from mcnk.calibration.distribution import Process, stationary
+from mcnk.calibration.firm import optimal_band
+from mcnk.calibration.inputs import Moments, loss_curvature
+from mcnk.calibration.noise import mean_absolute
+from mcnk.calibration.regimes import Regimes
+from mcnk.calibration.steady_state import SteadyState, state_on_band, steady_state
+
+
+def regimes_of(moments: Moments) -> Regimes:
+    """Return the two regimes of some moments, by the year."""
+    assert moments.second_regime
+    inflation, frequency = moments.second_regime
+    yearly = frequency * PERIODS_PER_YEAR[moments.frequency_per]
+    return Regimes(
+        moments.yearly_frequency, moments.trend_inflation or 0.0, yearly, inflation, moments.discount_rate
+    )
+
+
+def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
+    """Return the first regime's steady state, after checking the second's frequency."""
+    regimes = regimes_of(moments)
+    if (process := regimes.fit(free_share)) is None:
+        raise _unreachable(moments, regimes, free_share)
+    state = state_on_band(process, moments)
+    cost = (state.parameters.menu_cost or 0) / loss_curvature(moments.elasticity)
+    second = stationary(
+        optimal_band(process.zeta, process.nu, regimes.second_inflation, moments.discount_rate, cost)
+    )
+    if not abs(second.frequency / regimes.second_frequency - 1) < 1e-7:
+        raise NoAnswerError(f"the fit did not converge: the second frequency is {second.frequency} a year.")
+    noise = _noise(moments, process, state, free_share)
+    return steady_state(replace(state.parameters, noise=noise), process) if noise else state
+
+
+def _noise(moments: Moments, process: Process, state: SteadyState, free_share: float) -> float:
+    key = "std" if moments.std else "mean_absolute"
+    if not (target := getattr(moments, key)):
+        return 0.0
+    if abs((least := getattr(state, key)) / target - 1) < 1e-8:
+        return 0.0
+    if target < least:
+        raise UnreachableMomentsError(
+            f"the two frequencies already give price changes a {key} of {least:.4g} at a free_share of {free_share:g}, "
+            f"above the {target:g} given, and noise can only add to it. Try another free_share, or delete {key}.",
+            (least, 1.0),
+        )
+    if key == "std":
+        return (target**2 - least**2) * state.frequency / 2
+    most = 4 * target**2 * state.frequency
+    return float(
+        brentq(lambda x: mean_absolute(process, state.frequency, x) - target, 0, most, xtol=1e-14 * most)
+    )
+
+
+def _unreachable(moments: Moments, regimes: Regimes, free_share: float) -> UnreachableMomentsError:
+    yearly, largest = PERIODS_PER_YEAR[moments.frequency_per], regimes.largest_share()
+    low, high = (value / yearly for value in regimes.reachable(free_share))
+    if largest is None:
+        wrong_way = (regimes.second_frequency - regimes.frequency) * (
+            abs(regimes.second_inflation) - abs(regimes.inflation)
+        ) <= 0
+        advice = "No free_share works: " + (
+            "in the model, prices change more often the further inflation is from zero."
+            if wrong_way
+            else "even with no free changes, the frequency responds less. Check both regimes' figures and units."
+        )
+    elif largest > free_share:
+        advice = "The two frequencies are too alike to tell the model from Calvo."
+    else:
+        advice = f"The largest free_share that works is {floor(1000 * largest) / 1000:g}."
+    error = UnreachableMomentsError(
+        f"with a free_share of {free_share:g}, no model has a frequency of {regimes.second_frequency / yearly:g} at "
+        f"{per_cent(regimes.second_inflation)} inflation, given {moments.frequency:g} at "
+        f"{per_cent(regimes.inflation)}. "
+        f"The reachable range is {low:.4g} to {high:.4g}. {advice}",
+        (low, high),
+    )
+    error.largest_free_share = largest
+    return error

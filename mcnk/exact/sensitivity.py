@@ -1,0 +1,89 @@
+"""How much the Phillips curve of a two-regime fit hangs on its free share."""
+
+import contextlib
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, warn
+from mcnk.calibration.adjust import at_same_inflation
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.regime_fit import regimes_of
+from mcnk.calibration.result import Calibration, check_below_one, one_sector
+from mcnk.exact.kernels import per_period
+from mcnk.exact.sequence import determines_inflation, real_jacobians
+from mcnk.exact.transforms import transforms_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EXPLANATION = (
+    "The data leave the free share open, and the slope hangs on it. impact is quarterly inflation per unit "
+    "of a real-cost shock with a persistence of 0.8, in the exact solution; slope is that of the Calvo curve "
+    "with the same impact."
+)
+_PERSISTENCE, _QUARTERS, _TRIES = 0.8, 80, 8
+
+
+def slope_range(calibration: Calibration) -> "pd.DataFrame":
+    """Tabulate a two-regime calibration's quarterly slope over the free shares that fit.
+
+    ``impact`` is inflation per unit of a real-cost shock of persistence 0.8, and ``slope`` the Calvo slope that gives
+    it. If the moments have a kurtosis, the last row is the fit to that in place of the second regime.
+    """
+    import pandas as pd
+
+    return pd.DataFrame(slope_rows(calibration))
+
+
+def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
+    """Return the rows of ``slope_range``."""
+    targets = one_sector(calibration).targets
+    check_below_one(calibration)
+    if not (targets and targets.second_regime and calibration.parameters.menu_cost):
+        raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
+    chosen = round(calibration.parameters.zeta / calibration.sample_frequency, 12)
+    top = math.floor(100 * (regimes_of(targets).largest_share() or 0) - 0.5) / 100
+    shares = {chosen, *(share for share in (0.0, 0.25, 0.5, 0.75) if share < top)}
+    rows = [_row("chosen" if s == chosen else "two regimes", calibration, s) for s in sorted(shares)]
+    # Near the top, costs have so little noise that real marginal cost no longer determines inflation.
+    highest = (round(top - 0.01 * step, 2) for step in range(_TRIES))
+    rows.append(
+        next(filter(None, (_row("two regimes", calibration, s) for s in highest if s > max(shares))), None)
+    )
+    rows.append(_row("kurtosis", calibration, None) if targets.kurtosis else None)
+    found = [row for row in rows if row]
+    if not any(row["fit"] == "chosen" for row in found):
+        warn(
+            "at this free share and trend inflation the Phillips curve has no slope: real marginal cost does not "
+            "determine inflation, or moves it the other way. A model with a policy rule can still be solved."
+        )
+    return found
+
+
+def _row(name: str, calibration: Calibration, share: float | None) -> dict[str, Any] | None:
+    """Fit the moments at a free share or, given none, to their kurtosis. Return None if that has no answer."""
+    assert calibration.targets
+    moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
+    with contextlib.suppress(NoAnswerError), collect_warnings():
+        fitted = calibrate(replace(moments, second_regime=None) if share is None else moments)
+        if not (impact := _impact(at_same_inflation(fitted, calibration))) > 0:
+            return None
+        return {
+            "fit": name,
+            "free_share": round(fitted.parameters.zeta / fitted.sample_frequency, 12),
+            "slope": impact * (1 - _PERSISTENCE * math.exp(-moments.discount_rate / 4)),
+            "impact": impact,
+            "kurtosis": fitted.steady_state.kurtosis,
+        }
+    return None
+
+
+def _impact(calibration: Calibration) -> float:
+    kernels = per_period(transforms_of(calibration.steady_state), 1 / 4)
+    if not determines_inflation(kernels):
+        return math.nan
+    inflation = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)[0]
+    return float(inflation[0] @ _PERSISTENCE ** np.arange(_QUARTERS))

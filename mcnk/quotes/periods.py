@@ -1,0 +1,88 @@
+"""The frequency and inflation period by period, and the two regimes into which they split a sample."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mcnk.base.errors import InputError, located
+from mcnk.base.numbers import Array
+from mcnk.base.report import per_cent
+from mcnk.quotes.panel import Panel
+from mcnk.tables.column import Column
+from mcnk.tables.dates import Dates, read_dates
+from mcnk.tables.spacing import PER_YEAR
+
+
+def period_table(pairs: Panel, dates: Dates) -> pd.DataFrame:
+    """Return one row for each period that ends a pair, indexed by its number.
+
+    A single period's inflation is noisy, and moves with the frequency by arithmetic alone. So the table also has both
+    figures' means over the year to that period.
+    """
+    first, yearly = int(pairs["time"].min()), PER_YEAR[pairs.period]
+    time, weight = pairs["time"] - first, pairs.rows.get("weight")
+    total, changed, change = (
+        np.bincount(time, values if weight is None else weight * (1 if values is None else values))
+        for values in (None, pairs["change"] != 0, pairs["change"])
+    )
+    total = np.where(total > 0, total, np.nan)
+    table = pd.DataFrame(
+        {"pairs": np.bincount(time), "frequency": changed / total, "inflation": yearly * change / total}
+    )
+    means = table[["frequency", "inflation"]].rolling(round(yearly), min_periods=1).mean()
+    table = table.join(means.add_prefix("past_year_")).set_axis(table.index + first)[total > 0]
+    numbers = dates.numbered(pairs.period)
+    known = (
+        np.searchsorted(numbers, table.index, side="right") - 1
+    )  # carried prices fill periods with no date
+    late = (table.index - numbers[known]).tolist()
+    labels = [
+        label + (f" +{gap}" if gap else "")
+        for label, gap in zip(dates.labels.take(known).to_pylist(), late, strict=True)
+    ]
+    return table.assign(date=labels)[["date", *table]]
+
+
+def second_regime(
+    table: pd.DataFrame, dates: Dates, period: str, date: str | None, inflation: float | None
+) -> tuple[Array, str]:
+    """Return the numbers of the periods from a date on, or above an inflation rate, and a sentence that says so."""
+    if date is not None:
+        chosen, rule = table.index >= _number_of(str(date), dates, period), f"from {date} on"
+        span = f"The pairs end from {table['date'].iloc[0]} to {table['date'].iloc[-1]}."
+    else:
+        rates = table["past_year_inflation"]
+        chosen, rule = (
+            rates.to_numpy() > inflation,
+            f"with inflation over the past year above {per_cent(inflation or 0)}",
+        )
+        span = f"That inflation runs from {per_cent(rates.min())} to {per_cent(rates.max())}."
+    if chosen.all() or not chosen.any():
+        raise InputError(
+            f"{'every' if chosen.all() else 'no'} {period} is one {rule}, so there are no two regimes. {span}"
+        )
+    return table.index[chosen].to_numpy(), (
+        f"The second regime is the {chosen.sum():,} of {len(table):,} {period}s {rule}; the sizes are the "
+        "first regime's"
+    )
+
+
+def _number_of(date: str, dates: Dates, period: str) -> int:
+    if date in (labels := dates.labels.to_pylist()):
+        return int(dates.numbered(period)[labels.index(date)])
+    with located("--split-date"):
+        is_year = dates.days is not None and len(date) == 4
+        read = read_dates(
+            [Column("--split-date", pa.chunked_array([[date]]))],
+            np.ones(1, bool),
+            None,
+            "year" if is_year else period,
+        )
+    if (read.days is None) != (dates.days is None):
+        raise InputError(
+            f"--split-date is {date}; write it as the file writes its dates, such as {labels[-1]}."
+        )
+    if read.days is None or dates.days is None:
+        return int(read.numbered(period)[0])
+    later = np.searchsorted(dates.days, read.days[0])
+    return int(dates.numbered(period)[min(later, len(labels) - 1)]) + (later == len(labels))
