@@ -63,7 +63,10 @@ def core() -> Iterator[Row]:
     from dsgelab.klein import klein
     from dsgepy import gensys as dsgepy_gensys
 
-    yield Row("French calibration", *fastest(lambda: mcnk.calibrate(FRANCE)), 3e-3)
+    us = mcnk.read_moments("us.yaml")
+    french, regimes = fastest(lambda: mcnk.calibrate(FRANCE), lambda: mcnk.calibrate(us))
+    yield Row("French calibration", french, 3e-3)
+    yield Row("Two-regime calibration", regimes, french, "the French one", 10)
 
     model = french_model()
     g0, g1, c, psi, pi = map(np.array, matrices_of(model)[:5])
