@@ -29,6 +29,17 @@ class Table:
         """Lay out rows that share their keys."""
         return cls(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
 
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Any]) -> "Table":
+        """Lay out arrays of one length."""
+        return cls(list(columns), list(zip(*(column.tolist() for column in columns.values()), strict=True)))
+
+    @classmethod
+    def over(cls, period: str, columns: Mapping[str, Any]) -> "Table":
+        """Lay out paths, after a column that counts the periods."""
+        paths = cls.of_columns(columns)
+        return cls([period, *paths.header], [(t, *row) for t, row in enumerate(paths.rows)])
+
     def as_text(self) -> str:
         """Align the cells in columns."""
         lines = [list(self.header), *([cell(value) for value in row] for row in self.rows)]
@@ -78,6 +89,24 @@ class Printable:
 
     def _repr_html_(self) -> str:
         return self._report().as_html()
+
+
+def data_frame(
+    columns: Mapping[str, Any], index_name: str, attrs: Mapping[str, Any], index: Any = None
+) -> "pd.DataFrame":
+    """Build a table for Python users, with rows that count from 0 by default. Only this loads pandas."""
+    import pandas as pd
+
+    table = pd.DataFrame(dict(columns), index).rename_axis(index_name)
+    table.attrs = dict(attrs)
+    return table
+
+
+def spans(noun: str, numbers: Sequence[int]) -> str:
+    """Write rising whole numbers as in "periods 0 to 3 and 7"."""
+    firsts, lasts = ([n for n in numbers if n + step not in numbers] for step in (-1, 1))
+    runs = [str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True)]
+    return f"{noun}{'s' * (len(numbers) > 1)} {' and '.join(runs)}" if numbers else f"no {noun}"
 
 
 def _wrapped(text: str) -> str:

@@ -6,29 +6,24 @@ from typing import Any, NamedTuple
 
 from mcnk.base.errors import InputError, located
 from mcnk.base.report import Printable, Report, Table
+from mcnk.equations.parts import in_full
 from mcnk.equations.syntax import parse, symbols
 from mcnk.equations.system import Equation, System
 
 PREFIX = "mcnk_"
 BLOCK_MARK = "mcnk pricing block"  # opens an exported block, so that a reader of its host can tell
-MEANINGS = {
-    "pinf": "inflation per period, deviation from trend",
-    "mc": "log real marginal cost, deviation from steady state",
-    "fpa": "price changes per product per year, deviation from steady state",
-    "complementarity": "weight of the aggregate price in the target price",
-}
 
 
 @dataclass(frozen=True, repr=False)
 class Block(Printable):
-    """Linear equations from real marginal cost ``mc`` to inflation ``pinf`` and the frequency ``fpa``.
+    """Equations from real marginal cost ``mc`` to inflation ``pinf`` and the frequency ``fpa``.
 
     Every kind of block can stand wherever another does.
 
     Attributes
     ----------
     kind
-        "ped", "exact" or "calvo".
+        "ped", "exact", "nonlinear" or "calvo".
     period
         "week", "month", "quarter" or "year".
     title
@@ -52,7 +47,7 @@ class Block(Printable):
     @property
     def equations(self) -> tuple[str, ...]:
         """The equations, in Dynare's notation."""
-        return tuple(equation.text for equation in self._system.equations)
+        return tuple(equation.text for equation in in_full(self._system).equations)
 
     def _report(self) -> Report:
         return Report(self.title, [coefficient_table(self), *self.notes])
@@ -78,7 +73,8 @@ class Tie(NamedTuple):
     """How a block joins a host: two expressions in the host's names, which may use ``shorthands``.
 
     A swap also knows the host's inflation ``variable`` and the value of its ``beta``, whose formula is the
-    shorthand ``host_beta``. ``static`` stands in for the second expression in the steady state.
+    shorthand ``host_beta``. ``static`` stands in for the second expression in the steady state. ``unit`` is one
+    unit of both as a fraction, if that is known.
     """
 
     inflation: str
@@ -88,6 +84,8 @@ class Tie(NamedTuple):
     variable: str = ""
     beta: float | None = None
     static: str = ""
+    unit: float | None = None
+    to_first_order: bool = False  # whether marginal cost is right only so far
 
 
 def attached_system(block: Block, tie: Tie) -> System:
@@ -111,6 +109,10 @@ def attached_system(block: Block, tie: Tie) -> System:
         )
     own = replace(block._system, variables=("pinf", "mc", *block._system.variables)).prefixed(
         tie.prefix, label
+    )
+    own = replace(
+        own,
+        parts=tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in own.parts),
     )
     if tie.beta is not None:  # a block with a single slope can follow the host's discount factor
         following: dict[str, str] = {}

@@ -5,8 +5,9 @@ import math
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.periods import years
 from mcnk.base.report import cell
-from mcnk.blocks.block import MEANINGS, Block
+from mcnk.blocks.block import Block
 from mcnk.calibration.result import Calibration
+from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 
 CALVO_MEANINGS = MEANINGS | {

@@ -12,6 +12,7 @@ from mcnk.base.periods import period_name, years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
+from mcnk.blocks.nonlinear import nonlinear_block
 from mcnk.blocks.ped import out_of_range, ped_block
 from mcnk.blocks.sectors import sector_block
 from mcnk.calibration.adjust import adjusted
@@ -19,9 +20,9 @@ from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
 from mcnk.calibration.result import AnyCalibration, SectorCalibration, check_below_one, weighted_sectors
 from mcnk.calibration.sectors import by_sector
 
-KINDS = ("ped", "exact", "calvo")
+KINDS = ("ped", "exact", "nonlinear", "calvo")
 _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
-_OWNERS = {"index": "ped", "order": "exact", "tolerance": "exact"}
+_OWNERS = {"index": "ped", "order": "exact", "tolerance": "exact", "nodes": "nonlinear"}
 
 
 def pricing_block(
@@ -32,6 +33,7 @@ def pricing_block(
     index: int | None = None,
     order: int | None = None,
     tolerance: float | None = None,
+    nodes: int | None = None,
 ) -> Block:
     """Derive the Phillips curve of a calibration.
 
@@ -41,7 +43,7 @@ def pricing_block(
         The result of ``calibrate``. With several sectors, each gets a block of this kind, and they are joined.
     kind
         "ped", the approximation of Adams (2026); "exact", the full first-order solution with a few states;
-        or "calvo", the textbook curve at the sample's frequency.
+        "nonlinear", for shocks of any size; or "calvo", the textbook curve at the sample's frequency.
     period
         "week", "month", "quarter" or "year".
     index
@@ -49,9 +51,12 @@ def pricing_block(
     order, tolerance
         For the exact block, either the number of states on each side, or the largest error allowed in a
         response, as a share of its peak. By default, the fewest states up to 10 that reach 0.0005.
+    nodes
+        For the nonlinear block, how many stand on the band of inaction. By default it picks them.
     """
-    check_options(calibration, kind, index=index, order=order, tolerance=tolerance)
-    block = _built(calibration, kind, period_name(period), index, order, tolerance)
+    options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
+    check_options(calibration, kind, **options)
+    block = _built(calibration, kind, period_name(period), options)
     sectors = [sector for _, sector in weighted_sectors(calibration)] * (kind != "calvo")
     shares = {
         f"{s.parameters.zeta / s.sample_frequency:.3g}"
@@ -63,7 +68,7 @@ def pricing_block(
     return replace(
         block,
         notes=(*block.notes, *[hangs] * bool(shares)),
-        _recipe=(calibration, {"index": index, "order": order, "tolerance": tolerance}),
+        _recipe=(calibration, options),
         _sizing_doubt=next(filter(None, (out_of_range(s.steady_state, block.period) for s in sectors)), ""),
     )
 
@@ -90,22 +95,19 @@ def _discount_rate(beta: float, period: str) -> float:
     return min(max(-math.log(max(beta, 1e-9)) / years(period), 0.0), MAX_DISCOUNT_RATE)
 
 
-def _built(
-    calibration: AnyCalibration,
-    kind: str,
-    period: str,
-    index: int | None,
-    order: int | None,
-    tolerance: float | None,
-) -> Block:
+def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
     if kind == "exact" and not 1 < len(weighted_sectors(calibration)) <= _MOST_SEPARATE:
-        return exact_block(calibration, period, order, tolerance)
+        return exact_block(calibration, period, options["order"], options["tolerance"])
     if isinstance(calibration, SectorCalibration):
-        build = partial(_built, kind=kind, period=period, index=index, order=order, tolerance=tolerance)
+        build = partial(_built, kind=kind, period=period, options=options)
         return sector_block(calibration, by_sector(calibration.sectors, build))
     if kind == "calvo":
         return calvo_block(calibration, period)
-    return ped_block(calibration, period, whole("index", 2 if index is None else index, 1, 1000))
+    if kind == "nonlinear":
+        return nonlinear_block(calibration, period, options["nodes"])
+    return ped_block(
+        calibration, period, whole("index", 2 if options["index"] is None else options["index"], 1, 1000)
+    )
 
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:

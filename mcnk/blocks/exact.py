@@ -16,10 +16,11 @@ import numpy as np
 from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Array, whole, within
 from mcnk.base.periods import years
-from mcnk.blocks.block import MEANINGS, Block
+from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_coefficients
 from mcnk.blocks.ped import eigenvalue
 from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sectors
+from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.exact.kernels import Kernels, per_period, pooled
 from mcnk.exact.reduction import DEFAULT_MAX_ORDER, DEFAULT_TOLERANCE, MAX_ORDER, Reduction, reduce

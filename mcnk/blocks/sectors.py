@@ -9,8 +9,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mcnk.blocks.block import MEANINGS, Block, own_system, sizing_slope
+from mcnk.blocks.block import Block, own_system, sizing_slope
+from mcnk.blocks.nonlinear import check_size
 from mcnk.calibration.result import SectorCalibration
+from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 
 _MEANINGS = {
@@ -18,6 +20,7 @@ _MEANINGS = {
     "price": "log price relative to the aggregate",
     "reference_slope": "weighted geometric mean of the sectors' slopes, which only sizes the cost shock",
     "order": "most states on a side in any sector",
+    "nodes": "most nodes in any sector",
     "error": "largest error of any sector's block on its own",
 }
 
@@ -25,14 +28,17 @@ _MEANINGS = {
 def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) -> Block:
     """Tie blocks of one kind together through their relative prices."""
     prefixes = [f"s{position}_" for position in range(1, len(blocks) + 1)]
-    system = System(
-        ("fpa",),
-        (
-            Equation("0 = " + " + ".join(f"{s}weight*{s}price" for s in prefixes), "Aggregate price level"),
-            Equation("fpa = " + " + ".join(f"{s}weight*{s}fpa" for s in prefixes), "Aggregate frequency"),
-        ),
-        meanings=MEANINGS | _MEANINGS,
+    first = next(iter(blocks.values()))
+    sums = {"fpa": "Aggregate frequency"} | (
+        {"pricing_loss": "Aggregate loss"} if own_system(first).parts else {}
     )
+
+    def total(name: str) -> str:
+        return " + ".join(f"{s}weight*{s}{name}" for s in prefixes)
+
+    equations = [Equation(f"0 = {total('price')}", "Aggregate price level")]
+    equations += [Equation(f"{name} = {total(name)}", tag) for name, tag in sums.items()]
+    system = System(tuple(sums), tuple(equations), meanings=MEANINGS | _MEANINGS)
     for s, (name, block) in zip(prefixes, blocks.items(), strict=True):
         own = System(("pinf", "mc", "price"), (), {"weight": calibration.weights[name]}) + own_system(block)
         meanings = {key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **own.meanings}.items()}
@@ -42,14 +48,14 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
         )
         system += System((), ties) + replace(own, meanings=meanings).prefixed(s, name)
 
-    first = next(iter(blocks.values()))
+    check_size(system)
     log_slope = sum(
         calibration.weights[name] * math.log(sizing_slope(block)) for name, block in blocks.items()
     )
     coefficients = {"reference_slope": math.exp(log_slope)} | {
-        key: max(block.coefficients[key] for block in blocks.values())
-        for key in ("order", "error")
-        if key in first.coefficients
+        key: max(values)
+        for key in ("order", "error", "nodes")
+        if (values := [block.coefficients[key] for block in blocks.values() if key in block.coefficients])
     }
     notes: dict[str, None] = {}
     for name, block in blocks.items():

@@ -18,7 +18,7 @@ from mcnk.files.writing import PICTURE_ENDINGS, csv_text, ending, json_text, wri
 if TYPE_CHECKING:
     from mcnk import Block
 
-_INPUT_OPTIONS = ("moments", "parameters", "economy", "file")
+_INPUT_OPTIONS = ("moments", "parameters", "economy", "file", "scenario")
 
 
 @dataclass(frozen=True)

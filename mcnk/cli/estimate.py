@@ -119,7 +119,7 @@ def estimate(request: Request) -> Answer:
         )
         for kind in kinds
     ]
-    request.note_ped(kinds)
+    request.note_blocks(kinds)
     comparison, reports = mcnk.compare_estimates(*results), [result._report() for result in results]
     parts = [reports[0].parts[4], *(part for report in reports for part in report.parts[:4])]
     blocks = {

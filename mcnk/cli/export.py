@@ -1,6 +1,7 @@
 """mcnk export."""
 
 import os
+from typing import Any
 
 import click
 
@@ -8,7 +9,7 @@ import mcnk
 from mcnk.base.errors import InputError
 from mcnk.base.report import Report
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.options import model_options
+from mcnk.cli.options import model_options, path_options
 from mcnk.cli.policy import rule_options, rule_problem
 from mcnk.cli.request import Request
 
@@ -26,17 +27,23 @@ _RULE_OPTIONS = ("free", "weight", "loss", "bounds")
     "--osr", is_flag=True, help="Have Dynare search for the optimal rule, as the next options describe."
 )
 @rule_options
+@click.option("--dynare-order", metavar="1|2|3", help="Of stoch_simul.  [default: 1]")
+@path_options
+@click.option("--horizon", metavar="N", help="The fewest periods of Dynare's simulation.  [default: 200]")
 @answers(
     "The file to write: NAME.mod for Dynare, or NAME.tex.  [required]", stored=(".mod", ".tex"), tabular=False
 )
 def export(request: Request) -> Answer:
     """Write the model or its block for Dynare or LaTeX.
 
+    With --shock, --size or --scenario, the file solves for that path under perfect foresight.
+
     \b
     Examples:
       mcnk export --moments french.yaml -o france.mod
       mcnk export --moments french.yaml --osr --weight 0.5 -o france_osr.mod
       mcnk export --moments french.yaml --period quarter -o france.tex
+      mcnk export --moments french.yaml --period quarter --block nonlinear --size -0.03 -o easing.mod
       mcnk export --moments french.yaml --block-only --period quarter --inflation pi --marginal-cost mc -o block.mod
     """
     if request["output"] is None:
@@ -47,17 +54,44 @@ def export(request: Request) -> Answer:
         return _block_only(request)
     model = request.model()
     rule = mcnk.optimal_rule(model, **rule_problem(request)) if request["osr"] else None
+    commands = _commands(request, model)
     return Answer(
         Report(model.block.title, []),
         {"file": request["output"]} | block_facts(model.block),
-        store=lambda path: mcnk.export_model(model, path, osr=rule),
+        store=lambda path: mcnk.export_model(model, path, osr=rule, **commands),
     )
+
+
+def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
+    """Return the arguments of ``export_model`` that say what Dynare is to do."""
+    from mcnk.economy.model import solved
+
+    request.refuse_together("scenario", ("shock", "size"))
+    commands = {"order": request["dynare_order"] or 1}
+    if not request.given("shock", "size", "scenario"):
+        if request["horizon"] is not None:
+            raise InputError("--horizon belongs to a simulation, so it needs --shock, --size or --scenario.")
+        return commands
+    solution = solved(model)
+    if request["scenario"] is not None:
+        innovations = request.scenario(solution)
+    else:
+        innovations = dict(
+            zip(
+                solution.shocks, solution.innovations(request.shock(solution), request["size"]).T, strict=True
+            )
+        )
+    return commands | {"innovations": innovations} | request.given("horizon")
 
 
 def _block_only(request: Request) -> Answer:
     if request.given("economy", "settings", "theta", "equation") or request["osr"]:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
+        )
+    if idle := request.given("floor", "shock", "size", "scenario", "horizon", "dynare_order"):
+        raise InputError(
+            f"--block-only writes no economy, so it takes no --{next(iter(idle)).replace('_', '-')}."
         )
     if request["period"] is None:
         raise InputError(
@@ -72,5 +106,5 @@ def _block_only(request: Request) -> Answer:
     return Answer(
         Report(block.title, [use] * path.lower().endswith(".mod")),
         {"file": path} | block_facts(block),
-        store=lambda path: mcnk.export_block(block, path, **ties),
+        store=lambda path: mcnk.export_block(block, path, **ties, units=request["units"]),
     )

@@ -1,68 +1,110 @@
 """mcnk irf."""
 
+from typing import TYPE_CHECKING, Any
+
 import click
 
 import mcnk
-from mcnk.base.report import Report, Table, cell, per_cent
+from mcnk.base.errors import InputError
+from mcnk.base.report import Report, Table, cell, data_frame, per_cent, spans
+from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.options import horizon_option, interval_options, model_options
+from mcnk.cli.lists import values
 from mcnk.cli.request import Request
+
+if TYPE_CHECKING:
+    from mcnk.economy.responses import Solved
 
 
 @click.command()
-@model_options
-@click.option(
-    "--shock", metavar="NAME", help="monetary, cost, demand, or one of your economy's.  [default: the first]"
-)
-@click.option("--size", metavar="X", help="The innovation.  [default: one standard deviation]")
-@horizon_option
-@interval_options
+@options.model_options
+@options.path_options
+@click.option("--surprise", is_flag=True, help="Each of its innovations is unforeseen until it arrives.")
+@click.option("--sizes", metavar="FROM:TO:POINTS", help="Tabulate the impact against the size; or A,B,C.")
+@options.horizon_option
+@options.interval_options
 @answers("Write the responses (.csv or .json).", plot="the responses")
 def irf(request: Request) -> Answer:
-    """Trace the economy's responses to a shock.
+    """Trace the economy's responses to a shock, or to a scenario of them.
+
+    With the nonlinear block or a bound, the path is under perfect foresight, and the first-order one stands beside it.
 
     \b
     Examples:
       mcnk irf --moments french.yaml --shock monetary --size 0.0025
       mcnk irf --moments french.yaml --shock cost --at-inflation 10% --plot cost.png
-      mcnk irf --moments french.yaml --period quarter --set phi_pi=2 -o responses.csv
+      mcnk irf --moments french.yaml --period quarter --block nonlinear --size -0.03 -o responses.csv
+      mcnk irf --moments french.yaml --period quarter --block exact --shock demand --size -0.01 --floor -0.015
+      mcnk irf --moments french.yaml --period quarter --block nonlinear --sizes -0.08:0.08:17 --plot curve.png
     """
-    solution = request.model().solve()
-    shock = request["shock"] or max(solution.shocks, key=lambda name: solution.shocks[name] > 0)
-    responses = solution.irf(shock, **request.given("size", "horizon"))
-    shock, size, block = responses.attrs["shock"], responses.attrs["size"], solution.block
-    total = solution.cumulative_response(shock, size)
-    table = Table.of(responses)
-    parts: list[Table | str] = [
-        block.title,
-        Table(table.header, [*table.rows, ("sum for ever", *total)]),
-    ]
-    if intervals := request.uncertainty():
-        responses = intervals.irf(
-            shock, size, len(responses), economy=request.economy, parameters=request.settings
-        )
-        table = Table.of(responses)
-        bands = responses[[f"{name}_{end}" for name in total.index[:2] for end in ("lower", "upper")]]
+    from mcnk.economy.model import solved
+
+    request.refuse_together("scenario", ("shock", "size", "sizes", "draws", "level"))
+    request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
+    if request["surprise"] and request["scenario"] is None:
+        raise InputError("--surprise describes a scenario, so it needs --scenario FILE.")
+    model = solved(request.model())
+    if request["sizes"] is not None:
+        return _impacts(request, model)
+    if request["scenario"] is not None:
+        paths = model.scenario(request.scenario(model), request["horizon"], request["surprise"])
+        timing = "each a surprise" if request["surprise"] else "known in advance"
+        title = f"Responses to the innovations of {request['scenario']}, {timing}"
+    else:
+        paths = model.irf(request.shock(model), **request.given("size", "horizon"))
+        title = f"Responses to the {paths.attrs['shock']} shock, an innovation of {cell(paths.attrs['size'])}"
+    columns, attrs, total = paths.columns, paths.attrs, paths.total()
+    parts: list[Table | str] = [model.block.title, *_tables(model, columns, total)]
+    if "periods_at_bound" in attrs:
+        parts.append(f"The bound holds in {spans('period', attrs['periods_at_bound'])}.")
+    if request["scenario"] is None and (intervals := request.uncertainty()):
+        asked = (attrs["shock"], attrs["size"], len(next(iter(columns.values()))))
+        banded = intervals.irf(*asked, economy=request.economy, parameters=request.settings)
+        columns, attrs = {name: banded[name].to_numpy() for name in banded}, banded.attrs
         parts += [
             f"{per_cent(intervals.level)} bands, from the moments' standard errors. -o and --json give all.",
-            Table.of(bands),
+            Table.of(banded[[f"{name}_{end}" for name in list(total)[:2] for end in ("lower", "upper")]]),
         ]
-    title = f"Responses to the {shock} shock, an innovation of {cell(size)}"
-    units = Table(("variable", "units"), list(responses.attrs["units"].items()))
-    data = {
-        "shock": shock,
-        "size": size,
-        "cumulative": total.to_dict(),
-        "units": responses.attrs["units"],
-    } | block_facts(block)
+    facts = {
+        key: attrs[key] for key in ("shock", "size", "surprise", "periods_at_bound", "nodes") if key in attrs
+    }
     return Answer(
-        Report(title, [*parts, units]),
-        data
-        | {
-            f"{name}_path" if name in (*data, "notes", "warnings") else name: path
-            for name, path in responses.to_dict("list").items()
-        },
-        table,
-        lambda: mcnk.plot.responses(responses),
-        f"{title}. {block.title}",
+        Report(title, [*parts, _units(attrs)]),
+        _data(facts | {"cumulative": total, "units": attrs["units"]} | block_facts(model.block), columns),
+        Table.over(model.block.period, columns),
+        lambda: mcnk.plot.responses(data_frame(columns, model.block.period, attrs)),
+        f"{title}. {model.block.title}",
     )
+
+
+def _tables(model: "Solved", columns: dict[str, Any], total: dict[str, float]) -> list[Table | str]:
+    own = Table.over(model.block.period, {label: columns[label] for label in total})
+    parts: list[Table | str] = [Table(own.header, [*own.rows, ("sum for ever", *total.values())])]
+    if not model.is_linear:
+        parts += ["The same to first order:", Table.over(model.block.period, model.first_order_of(columns))]
+    return parts
+
+
+def _impacts(request: Request, model: "Solved") -> Answer:
+    sizes, columns, attrs = model.impacts(request.shock(model), values("--sizes", "size", request["sizes"]))
+    title, by_size = f"Impact of the {attrs['shock']} shock, by its size", {"size": sizes}
+    own = Table.of_columns(by_size | {label: columns[label] for label in attrs["units"]})
+    linear = Table.of_columns(by_size | model.first_order_of(columns))
+    facts = {"shock": attrs["shock"], "sizes": sizes.tolist(), "units": attrs["units"]}
+    return Answer(
+        Report(title, [model.block.title, own, "The same to first order:", linear, _units(attrs)]),
+        _data(facts | block_facts(model.block), columns),
+        Table.of_columns(by_size | columns),
+        lambda: mcnk.plot.impacts(data_frame(columns, "size", attrs, sizes)),
+        f"{title}. {model.block.title}",
+    )
+
+
+def _units(attrs: dict[str, Any]) -> Table:
+    return Table(("variable", "units"), list(attrs["units"].items()))
+
+
+def _data(facts: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
+    """Add the paths to the JSON object. A variable that is named like another key ends in _path."""
+    taken = (*facts, "notes", "warnings")
+    return facts | {name + "_path" * (name in taken): path.tolist() for name, path in columns.items()}

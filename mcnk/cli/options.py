@@ -62,7 +62,9 @@ def source_options(*more_models: str, several: bool = False) -> Decorator:
 def block_option(default: str) -> Decorator:
     """The kind of block."""
     return click.option(
-        "--block", type=choice("ped", "exact", "calvo"), help=f"The pricing block.  [default: {default}]"
+        "--block",
+        type=choice("ped", "exact", "nonlinear", "calvo"),
+        help=f"The pricing block.  [default: {default}]",
     )
 
 
@@ -79,6 +81,26 @@ horizon_option = click.option(
 persistence_option = click.option(
     "--persistence", metavar="X", help="Share of the nominal cost shock left after a year.  [default: 0.9]"
 )
+nodes_option = click.option("--nodes", metavar="N", help="Of the nonlinear block.  [default: enough]")
+units_option = click.option(
+    "--units",
+    metavar="fraction|percent|X",
+    help="Of your model, for the nonlinear block; or a factor, as 400 for annualised per cent.",
+)
+path_options = together(
+    click.option(
+        "--shock",
+        metavar="NAME",
+        help="monetary, cost, demand, or one of your economy's.  [default: the first]",
+    ),
+    click.option("--size", metavar="X", help="The innovation.  [default: one standard deviation]"),
+    click.option(
+        "--floor", metavar="X", help="The interest rate's lowest deviation, per period, such as -0.01."
+    ),
+    click.option(
+        "--scenario", metavar="FILE", help="A table of innovations: a row a period, a column a shock."
+    ),
+)
 reduction_options = together(
     click.option(
         "--order", metavar="N", help="States on each side of the exact block.  [default: the fewest needed]"
@@ -88,6 +110,7 @@ reduction_options = together(
         metavar="X",
         help="Its largest error, as a share of a response's peak.  [default: 0.05%]",
     ),
+    nodes_option,
 )
 block_options = together(
     calibration_options,
@@ -96,7 +119,10 @@ block_options = together(
     index_option,
 )
 blocks_option = click.option(
-    "--block", metavar="KINDS", multiple=True, help="One or more of ped,exact,calvo.  [default: ped]"
+    "--block",
+    metavar="KINDS",
+    multiple=True,
+    help="One or more of ped,exact,nonlinear,calvo.  [default: ped]",
 )
 seed_option = click.option("--seed", metavar="N", help="Of the random draws.  [default: 0]")
 interval_options = together(
@@ -144,6 +170,7 @@ economy_options = together(
     click.option(
         "--marginal-cost", metavar="EXPR", help="Log real marginal cost, as a deviation.  [default: found]"
     ),
+    units_option,
     set_option,
 )
 model_options = together(block_options, reduction_options, economy_options)

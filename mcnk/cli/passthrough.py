@@ -5,12 +5,13 @@ import click
 import mcnk
 from mcnk.base.report import Report, Table, cell
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.options import block_options, horizon_option, persistence_option
+from mcnk.cli.options import block_options, horizon_option, nodes_option, persistence_option
 from mcnk.cli.request import Request
 
 
 @click.command()
 @block_options
+@nodes_option
 @persistence_option
 @horizon_option
 @answers("Write the paths (.csv or .json).", plot="the paths after a 1% shock")
@@ -26,9 +27,9 @@ def passthrough(request: Request) -> Answer:
     """
     calibration, kind = request.calibration, request["block"] or "ped"
     paths = mcnk.passthrough(
-        calibration, kind, request.period, **request.given("persistence", "horizon", "index")
+        calibration, kind, request.period, **request.given("persistence", "horizon", "index", "nodes")
     )
-    request.note_ped([kind])
+    request.note_blocks([kind])
     shock = f"shock to nominal cost, with a yearly persistence of {cell(paths.attrs['persistence'])}"
     source = f"The {kind} block, {request.period}ly, for {calibration.title}"
     units = Table(("variable", "units, as fractions"), list(paths.attrs["units"].items()))

@@ -12,6 +12,7 @@ from mcnk.files.text import shipped_instead
 
 if TYPE_CHECKING:
     from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
+    from mcnk.economy.responses import Solved
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Request:
     @cached_property
     def economy(self) -> "Economy | None":
         """The user's own economy, if one is given."""
-        ties = self.given("inflation", "marginal_cost", "theta", "equation")
+        ties = self.given("inflation", "marginal_cost", "theta", "equation", "units")
         if self["economy"] is not None:
             economy = mcnk.read_economy(self["economy"], **ties, **self.given("period"))
             self.notes += economy._layout.notes
@@ -50,13 +51,34 @@ class Request:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The values given with --set."""
-        return assignments("--set", self["settings"])
+        """The values given with --set, and any floor."""
+        if self["floor"] is not None and self["economy"] is not None:
+            raise InputError(
+                "--floor is for the four-equation model. In your own, put max() around the rule."
+            )
+        return assignments("--set", self["settings"]) | self.given("floor")
 
     @property
     def block_options(self) -> dict[str, Any]:
         """The options that belong to one kind of block."""
-        return self.given("index", "order", "tolerance")
+        return self.given("index", "order", "tolerance", "nodes")
+
+    def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
+        """Refuse options that have no meaning beside another."""
+        if self[option] is not None and (idle := self.given(*others)):
+            raise InputError(f"--{option} and --{next(iter(idle))} do not go together. Keep one.")
+
+    def shock(self, model: "Solved") -> str:
+        """Return the shock that was named, or else the first that has a size."""
+        return self["shock"] or max(model.shocks, key=lambda name: model.shocks[name] > 0)
+
+    def scenario(self, model: "Solved") -> dict[str, Any]:
+        """Read the table of innovations."""
+        from mcnk.economy.responses import MAX_SCENARIO
+        from mcnk.tables.scenario import read_scenario
+
+        names = dict.fromkeys([*model.host.shocks, *model.host.shocks.values()])
+        return read_scenario(self["scenario"], names, self.period, MAX_SCENARIO)
 
     def input_path(self) -> str:
         """Return the moments or parameters file, noting if it is a shipped one."""
@@ -128,11 +150,14 @@ class Request:
             **given,
         )
 
-    def note_ped(self, kinds: list[str]) -> None:
-        """Point to the exact block, for a command that uses the PED without calling ``block``."""
+    def note_blocks(self, kinds: list[str]) -> None:
+        """Say what is approximate, for a command that does not call ``block``."""
+        from mcnk.blocks.nonlinear import FIRST_ORDER
         from mcnk.blocks.ped import POINTER
 
-        self.notes += [POINTER] * ("ped" in kinds and "exact" not in kinds)
+        self.notes += [POINTER] * ("ped" in kinds and "exact" not in kinds) + [FIRST_ORDER] * (
+            "nonlinear" in kinds
+        )
 
     def model(self) -> "Model":
         """Close the economy with the block."""

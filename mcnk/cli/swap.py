@@ -40,6 +40,7 @@ from mcnk.cli.request import Request
 @options.block_option("exact")
 @options.index_option
 @options.reduction_options
+@options.units_option
 @click.option(
     "--shock", metavar="NAME", help="The shock to plot.  [default: the one that moves inflation most]"
 )
@@ -73,6 +74,7 @@ def swap(request: Request) -> Answer:
         equation=request["equation"],
         marginal_cost=request["marginal_cost"],
         block_options=request.block_options,
+        units=request["units"],
     )
     request.notes += result.notes
     files = {"file": result.file, "other_files": result.other_files}

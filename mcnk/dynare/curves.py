@@ -88,7 +88,9 @@ def wishes(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> lis
     return found
 
 
-def find_curves(file: ModFile, model: Linearised, wanted: Sequence[Wish]) -> list[Curve]:
+def find_curves(
+    file: ModFile, model: Linearised, wanted: Sequence[Wish], unit: float | None = None
+) -> list[Curve]:
     """Find each curve. One alone has the prefix mcnk_, and several add their inflation's name."""
     alone = len(wanted) == 1 and f"{PREFIX}pinf" not in file.system.variables
     curves = [_curve(file, model, wish, PREFIX if alone else f"{PREFIX}{wish.inflation}_") for wish in wanted]
@@ -96,7 +98,7 @@ def find_curves(file: ModFile, model: Linearised, wanted: Sequence[Wish]) -> lis
         raise InputError(
             "two of the variables in --inflation lead to one equation. Say which is whose, with --equation."
         )
-    return curves
+    return [c._replace(tie=c.tie._replace(unit=unit or c.tie.unit)) for c in curves]
 
 
 def with_wedges(system: System, curves: Sequence[Curve]) -> System:
@@ -152,7 +154,9 @@ def _curve(file: ModFile, model: Linearised, wish: Wish, prefix: str) -> Curve:
         del formulas[f"{prefix}iota"]
     else:
         inflation += f" - {prefix}iota*{_moved(model, Symbol(name, -1), in_logs)}"
-    tie = Tie(inflation, "", prefix, formulas, name, found.beta if found else None)
+    tie = Tie(
+        inflation, "", prefix, formulas, name, found.beta if found else None, unit=1.0 if in_logs else None
+    )
     unit, static = level if in_logs else 1.0, f"{prefix}wedge = 0"
     if found is None or wish.marginal_cost is not None:
         with located("--marginal-cost"):
@@ -175,6 +179,8 @@ def _curve(file: ModFile, model: Linearised, wish: Wish, prefix: str) -> Curve:
         cost = _combination(
             {str(symbol): value / steepness / unit for symbol, value in found.rest.items()}, cell
         )
+    if wish.marginal_cost is None and found and not all(map(model.is_linear, found.members)):
+        tie = tie._replace(to_first_order=True)
     return Curve(wish, position, found, finder.with_theta, finder.theta, indexation, cost, tie)
 
 

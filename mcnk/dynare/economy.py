@@ -13,6 +13,7 @@ from mcnk.dynare.outcome import described, summary
 from mcnk.dynare.reading import read_mod
 from mcnk.dynare.source import settings_of
 from mcnk.dynare.traps import curve_warnings
+from mcnk.economy.units import unit_of
 from mcnk.economy.user import Economy, Layout, economy_of
 from mcnk.equations.syntax import names_in
 from mcnk.files.text import PathLike
@@ -26,13 +27,14 @@ def read_economy(
     period: str | None = None,
     theta: float | str | Sequence[float | str] | None = None,
     equation: int | str | Sequence[int | str] | None = None,
+    units: float | str | None = None,
 ) -> Economy:
     """Read a model from a Dynare .mod file. A nonlinear one is linearised at its steady state.
 
     With ``theta`` or ``equation``, the file is a whole model, whose Phillips curve is replaced as by ``swap``.
     Otherwise that curve is left out of it, and ``inflation`` and ``marginal_cost`` are as in ``Economy``; a line
     that includes a block from mcnk is passed over. The file may give any of the arguments in a comment such as
-    ``// mcnk: period = quarter``.
+    ``// mcnk: period = quarter``. ``units`` is as in ``Economy``.
     """
     with located(os.fspath(path)):
         given = {
@@ -42,7 +44,8 @@ def read_economy(
             "theta": theta,
             "equation": equation,
         }
-        settings = settings_of(Path(path), given, required=["period", "inflation"])
+        settings = settings_of(Path(path), given | {"units": units}, required=["period", "inflation"])
+        unit = unit_of(settings.pop("units", None))
         period, name = period_name(settings.pop("period")), Path(path).name
         if not settings.keys() & {"theta", "equation", "marginal_cost"}:
             raise InputError(
@@ -58,7 +61,7 @@ def read_economy(
             )
         hidden = frozenset(file.contents.helpers)
         if not settings.keys() & {"theta", "equation"}:
-            tie = Tie(settings["inflation"], settings["marginal_cost"])
+            tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit)
             return economy_of(Layout(file.system, (tie,), file.fixed, hidden, file.notes), period, name)
 
         wanted = wishes(*(settings.get(key) for key in ("inflation", "theta", "equation", "marginal_cost")))
@@ -66,7 +69,7 @@ def read_economy(
             raise InputError(
                 "it has fewer equations than variables. If its curve is deleted, give --marginal-cost and no --theta."
             )
-        curves = find_curves(file, Linearised(file.system), wanted)
+        curves = find_curves(file, Linearised(file.system), wanted, unit)
         notes, fixed = list(file.notes), dict(file.fixed)
         for curve in curves:
             found = described(file, curve)

@@ -1,4 +1,4 @@
-"""Insert text into a .mod file, and leave every other byte as it was."""
+"""Insert text into a .mod file, or drop an option, and leave every other byte as it was."""
 
 import re
 from collections import defaultdict
@@ -14,11 +14,13 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 
 
 class Insertion(NamedTuple):
-    """Text to put before the word or the semicolon at a position of the expanded source, or after that line."""
+    """Text to put before the word or the semicolon at a position of the expanded source, or after that line.
+    One that ``drops`` instead takes that word out of its list of options."""
 
     position: int
     text: str
     after: bool = False
+    drops: bool = False
 
 
 def edited(source: Source, insertions: list[Insertion]) -> bytes:
@@ -70,7 +72,8 @@ def _line(source: Source, line: str, insertions: list[Insertion], newline: str, 
     origin = source.origins[source.index(insertions[0].position)]
     passes = [k for k, each in enumerate(source.origins) if each == origin]
     texts: dict[int, list[str]] = defaultdict(lambda: [""] * len(passes))
-    for position, text, after in insertions:
+    dropped = [each for each in insertions if each.drops]
+    for position, text, after, _ in (each for each in insertions if not each.drops):
         index = source.index(position)
         token = re.match(r"\w+|.", source.text[position : position + 100])
         pattern = re.compile(rf"\b{token[0]}\b" if token and token[0] != ";" else ";")
@@ -97,6 +100,13 @@ def _line(source: Source, line: str, insertions: list[Insertion], newline: str, 
             ]
             text = f"@{{{counter}_{column}[{counter}]}}"
         line = line[:column] + text.encode("ascii", "replace").decode() + line[column:]
+    for each in dropped:
+        word = re.split(r"\W", source.text[each.position : each.position + 100])[0]
+        line, count = re.subn(rf"\s*\(\s*{word}\s*\)|\b{word}\s*,\s*|,\s*{word}\b", "", line, count=1)
+        if not count:
+            raise InputError(
+                f"the option {word} at line {number} must go, and mcnk cannot edit that line. Remove it."
+            )
     if lead:
         lead += [
             f"@#ifndef {counter}",

@@ -44,6 +44,11 @@ class Linearised:
         """Return an expression's value at the steady state."""
         return self.at(self.coefficients.form(text).value)
 
+    def is_linear(self, position: int) -> bool:
+        """Say whether an equation's derivatives are the same wherever the variables are."""
+        slopes = self.coefficients.equations[position].slopes.values()
+        return self.coefficients.graph.needed(slopes).isdisjoint(self.coefficients.levels.values())
+
     def again(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
         """Form a curve from the same equations as one that was found at other parameter values."""
         if found.k is None:

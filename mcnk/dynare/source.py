@@ -22,6 +22,7 @@ from mcnk.files.text import PathLike, read_text
 INCLUDE = re.compile(r'[ \t]*@#\s*include\s*"([^"]+)"\s*(//.*)?', re.I)
 _SETTING = re.compile(r"^[ \t]*(?://|%)[ \t]*mcnk:[ \t]*([\w-]+)[ \t]*=(.*)$", re.M | re.I)
 _SETTINGS = {
+    "units": "percent",
     "period": "quarter",
     "inflation": "pinf",
     "marginal_cost": "mc",

@@ -20,6 +20,7 @@ from mcnk.dynare.names import check_file_name
 from mcnk.dynare.outcome import Change, Swap, compared
 from mcnk.dynare.reading import ModFile, read_mod
 from mcnk.dynare.source import settings_of
+from mcnk.economy.units import QUESTION, unit_of, with_units
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 from mcnk.files.writing import ending, write_atomically
 
@@ -57,6 +58,7 @@ def swap(
     equation: int | str | Sequence[int | str] | None = None,
     marginal_cost: str | Sequence[str] | None = None,
     block_options: Mapping[str, Any] | None = None,
+    units: float | str | None = None,
 ) -> Swap:
     """Put menu costs into a Dynare model, check the result, and compare its responses with the host's.
 
@@ -76,6 +78,8 @@ def swap(
         As in ``pricing_block``.
     equation, marginal_cost
         To overrule what is found: the curve's name or line, and real marginal cost in the host's names.
+    units
+        The host's, as in ``Economy``. Only the nonlinear block cares.
     """
     wanted = wishes(inflation, theta, equation, marginal_cost)
     calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
@@ -84,7 +88,8 @@ def swap(
             f"there are {len(calibrations)} calibrations for {len(wanted)} curves. Give one, or one for each."
         )
     with located(os.fspath(host)):
-        period = period_name(settings_of(Path(host), {"period": period}, required=["period"])["period"])
+        settings = settings_of(Path(host), {"period": period, "units": units}, required=["period"])
+        period, unit = period_name(settings["period"]), unit_of(settings.get("units"))
         file = read_mod(
             host, [text for wish in wanted for text in (wish.theta, wish.marginal_cost) if text], lenient=True
         )
@@ -94,7 +99,7 @@ def swap(
                 "and report logs as variables."
             )
         model = Linearised(file.system)
-        curves = find_curves(file, model, wanted)
+        curves = find_curves(file, model, wanted, unit)
     if output is not None:
         _check_target(file, Path(output))
     blocks = [
@@ -102,6 +107,8 @@ def swap(
         for curve, each in zip(curves, calibrations * len(curves), strict=False)
     ]
     solvable = not file.contents.optimal_policy
+    if output is not None and kind == "nonlinear":
+        curves = _in_known_units(file, curves, blocks)
     checks = [
         comparing.check(model, curve, period)
         if solvable
@@ -129,6 +136,17 @@ def _warnings(
             *traps.file_warnings(file, curve, block, check),
         )
     ]
+
+
+def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> list[Curve]:
+    """Settle the host's units, once it is clear that the nonlinear blocks can be written at all."""
+    whole = comparing.swapped(file.system, curves, blocks)
+    writing.written_out(whole)
+    try:
+        with_units(whole)
+    except (NoAnswerError, InputError):
+        raise InputError(QUESTION) from None
+    return [curve._replace(tie=curve.tie._replace(unit=curve.tie.unit or 1.0)) for curve in curves]
 
 
 def _change(file: ModFile, curves: list[Curve], blocks: list[Block], period: str) -> Change | None:
@@ -161,6 +179,12 @@ def _write(file: ModFile, curves: list[Curve], blocks: list[Block], output: Path
     insertions = [
         Insertion(model[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n")
     ]
+    if blocks[0].kind == "nonlinear":
+        marks = (
+            re.compile(r"(?i)model\s*\([^;]*?\b(linear)\b").match(contents.source.text, s.start)
+            for s in model
+        )
+        insertions += [Insertion(mark.start(1), "", drops=True) for mark in marks if mark]
     # Code that runs through all of Dynare's parameters must not meet new ones.
     as_locals = any(
         s.word == "matlab" and re.search(r"M_\.param_nbr|M_\.params *=|\(M_\.param(s|_names)\b *[,)]", s.text)
@@ -170,7 +194,7 @@ def _write(file: ModFile, curves: list[Curve], blocks: list[Block], output: Path
         statement = contents.written[curve.position]
         assert statement
         place = file.system.equations[curve.position].place
-        system = attached_system(block, curve.tie)
+        system = writing.written_out(attached_system(block, curve.tie))
         if as_locals:
             numbers = {name: str(value) for name, value in system.parameters.items()}
             system = replace(system, parameters={}, shorthands=numbers | dict(system.shorthands))

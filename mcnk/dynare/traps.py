@@ -102,11 +102,23 @@ def file_warnings(file: ModFile, curve: Curve, block: Block, check: Check) -> It
             "does follow. If beta ends far from that, calibrate the host to it and swap again."
         )
     if block.kind != "nonlinear" and (
-        contents.has_option(r"order ?= ?[2-9]") or _defaults_to_second_order(file)
+        contents.has_option(r"order ?= ?[2-9]") or (_has_no_order(file) and not file.system.steady.linear)
     ):
         yield (
             "the file solves the model beyond first order, and the block is linear: risk terms and "
-            "asymmetries lack its part. Use order=1."
+            "asymmetries lack its part. Use order=1, or --block nonlinear."
+        )
+    if block.kind == "nonlinear" and file.system.steady.linear and _has_no_order(file):
+        yield "the model is no longer marked linear, so Dynare's stoch_simul takes order 2. For the first, add order=1."
+    if (
+        block.kind == "nonlinear"
+        and curve.relation
+        and curve.relation.helpers
+        and not file.system.steady.linear
+    ):
+        yield (
+            "the host's own reset price and price dispersion still follow Calvo's formulas, which matters beyond first "
+            f"order. The block's dispersion and menu costs are in {curve.tie.prefix}pricing_loss."
         )
     if contents.first("occbin_constraints") or file.system.has_bounds:
         yield (
@@ -115,8 +127,6 @@ def file_warnings(file: ModFile, curve: Curve, block: Block, check: Check) -> It
         )
 
 
-def _defaults_to_second_order(file: ModFile) -> bool:
+def _has_no_order(file: ModFile) -> bool:
     command = file.contents.first("stoch_simul")
-    return bool(
-        command and not file.system.steady.linear and not re.search(r"\border ?=", command.text, re.I)
-    )
+    return bool(command and not re.search(r"\border ?=", command.text, re.I))

@@ -1,28 +1,74 @@
 """Write a model as a Dynare .mod file."""
 
 import os
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from mcnk.base.errors import InputError, warn
+from mcnk.base.numbers import Array
 from mcnk.base.report import one_line
 from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
+from mcnk.blocks.nonlinear import FIRST_ORDER
 from mcnk.dynare.names import usable_names
 from mcnk.economy.dynamics import dynamics
 from mcnk.economy.model import Model, host_of
 from mcnk.economy.policy import OptimalRule, pair
+from mcnk.economy.units import with_units
+from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import pencil
 from mcnk.equations.syntax import parse, redated, rename, symbols
-from mcnk.equations.system import System
+from mcnk.equations.system import Part, System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
+_MOST_NODES = 34
+# At order 3, Dynare's pruned moments of so many states take over ten minutes.
+_ORDERS = {
+    1: "order = 1, irf = 40",
+    2: "order = 2, pruning, irf = 0",
+    3: "order = 3, pruning, nomoments, irf = 0",
+}
+_FORESIGHT = """// Dynare's period 1 is mcnk's period 0. The paths are in oo_.endo_simul, from its second column on.
+perfect_foresight_setup(periods = {periods});
+perfect_foresight_solver(tolf = 1e-11, tolx = 1e-11);"""
 
-def model_text(model: Model, rule: OptimalRule | None = None) -> str:
-    """Return the whole model, ending in stoch_simul. Given a rule, Dynare's osr repeats its search first."""
-    host = host_of(model)
-    system, law = host.system, dynamics(pencil(host.system), host.system.parameters)
+
+class Simulation(NamedTuple):
+    """Innovations by period and shock, which Dynare solves for so many periods under perfect foresight."""
+
+    innovations: Array
+    periods: int
+    parts: Sequence[Part]
+
+
+def written_out(system: System) -> System:
+    """Put in the nonlinear block's own equations, unless Dynare could not use them."""
+    if any(part.to_first_order for part in system.parts):
+        raise InputError(
+            "in a nonlinear host, the marginal cost that mcnk finds is right only to first order, and the nonlinear "
+            "block needs more. Name real marginal cost, with --marginal-cost NAME."
+        )
+    if sum(part.source.nodes**2 for part in system.parts) > _MOST_NODES**2:
+        counts = " and ".join(str(part.source.nodes) for part in system.parts)
+        raise InputError(
+            f"with {counts} nodes the nonlinear block is too large to write out: its terms grow as their square, and "
+            f"Dynare takes minutes beyond {_MOST_NODES} in one sector. Use a longer period, fewer sectors or the exact "
+            "block; or solve it with `mcnk irf`."
+        )
+    return in_full(system)
+
+
+def model_text(model: Model, task: OptimalRule | Simulation | None = None, order: int = 1) -> str:
+    """Return the whole model, ending in stoch_simul at some order; or in Dynare's osr, which repeats a rule's
+    search; or in a simulation."""
+    host, rule = host_of(model), task if isinstance(task, OptimalRule) else None
+    law = dynamics(pencil(host.system), host.system.parameters)
+    is_linear = host.system.steady.linear and not (host.system.has_bounds or host.system.parts)
+    parts = task.parts if isinstance(task, Simulation) else with_units(host.system).parts
+    system = written_out(replace(host.system, parts=tuple(parts)))
     if rule:
         system = _following(system, {name: model.parameters[name] for name in rule.coefficients})
     used = system.reached(equation.text for equation in system.equations)
@@ -31,7 +77,7 @@ def model_text(model: Model, rule: OptimalRule | None = None) -> str:
         model.block.title,
         f"One period is a {model.block.period}.",
         *host.notes,
-        *model.block.notes,
+        *(note for note in model.block.notes if note != FIRST_ORDER),
     ]
     if unused := [name for name in system.shocks if name not in used]:  # which Dynare refuses
         header.append(f"Left out, since no equation holds them: {', '.join(unused)}.")
@@ -43,17 +89,40 @@ def model_text(model: Model, rule: OptimalRule | None = None) -> str:
     if names := usable_names(system.names):
         changes = ", ".join(f"{new} for {old}" for old, new in names.items())
         warn(f"Dynare keeps some names for itself, so the file has {changes}.")
-    system, drifts = _with_steady_state(system, host.system, law.has_unit_root)
+    system, drifts = _with_steady_state(system, host.system, law.has_unit_root or not is_linear)
     system = system.renamed(names)
     reported = " ".join(dict.fromkeys(names.get(name, name) for name in host.outputs.values()))
-    shocks = [f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items()]
-    shocks += [f"  corr {a}, {b} = {_value(value)};" for (a, b), value in system.correlations.items()]
+    options = f"{_ORDERS[order]}, nograph) {reported};"
+    if isinstance(task, Simulation):
+        paths = {
+            names.get(n, n): path for n, path in zip(host.system.shocks, task.innovations.T, strict=True)
+        }
+        levels = dict(system.steady.guess)
+        shocks = [
+            _innovations(n, path + levels.get(n, 0))
+            for n, path in paths.items()
+            if path.any() and n in system.shocks
+        ]
+        commands = _FORESIGHT.format(periods=task.periods)
+    else:
+        shocks = [f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items()]
+        shocks += [f"  corr {a}, {b} = {_value(value)};" for (a, b), value in system.correlations.items()]
+        commands = (
+            f"{_osr(model, rule, names)}\n\nosr({_osr_options(rule)}{options}"
+            if rule
+            else f"stoch_simul({options}"
+        )
+    opening = (
+        "model(linear);"
+        if is_linear
+        else "model(bytecode);"
+        if parts and isinstance(task, Simulation)
+        else "model;"
+    )
     sections = [
         _comment(header),
         *_declarations(system),
-        _model_block(
-            system, "model(linear);" if system.steady.linear and not system.has_bounds else "model;"
-        ),
+        _model_block(system, opening),
         _assignments(
             "initval", [(name, value) for name, value in system.steady.guess if name in system.names]
         ),
@@ -61,9 +130,8 @@ def model_text(model: Model, rule: OptimalRule | None = None) -> str:
         "\n".join(["shocks;", *shocks, "end;"]),
         "// A variable drifts, so there is no steady state to check.\nsteady(nocheck);"
         if drifts
-        else "steady;\ncheck;",
-        _osr(model, rule, names) if rule else "",
-        f"{'osr(' + _osr_options(rule) if rule else 'stoch_simul('}order = 1, irf = 40, nograph) {reported};",
+        else "steady;" + "\ncheck;" * (not isinstance(task, Simulation)),
+        commands,
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
 
@@ -73,7 +141,7 @@ def swapped_block_text(block: Block, system: System, replaced: str, marginal_cos
     header = [
         f"In place of {replaced}, which the wedge makes slack: {block.title}.",
         f"One period is a {block.period}. Marginal cost, in deviations, is {marginal_cost}.",
-        *block.notes,
+        *(note for note in block.notes if note != FIRST_ORDER),
     ]
     header = [line for text in header for line in textwrap.wrap(text, 110)]
     return "\n\n".join([_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
@@ -90,21 +158,27 @@ def spare_handwritten(path: PathLike) -> None:
 
 def block_text(block: Block, system: System, file_name: str) -> str:
     """Return a block, tied to its host as ``system``, as a file to include."""
+    unit, system = system.parts[0].unit if system.parts else None, written_out(system)
     header = [
         BLOCK_MARK,
         f"PERIOD: ONE {block.period.upper()}. The host model must be {block.period}ly too.",
         block.title,
-        *block.notes,
+        *(note for note in block.notes if note != FIRST_ORDER),
         f"Delete the host's Phillips curve, and include {file_name} after the host's declarations.",
-        "Both expressions must be zero in the steady state, and in the same units: fractions, or per cent.",
+        "Both expressions must be zero in the steady state, and in the same units: "
+        + (
+            f"1 in them is a fraction of {unit:g}. The model block must not be marked linear."
+            if unit
+            else "fractions, or per cent."
+        ),
     ]
     return "\n\n".join([_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
 
 
-def _with_steady_state(system: System, whole: System, has_unit_root: bool) -> tuple[System, bool]:
+def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[System, bool]:
     """State the steady state wherever Dynare could not find it from zero. Say also whether there is none."""
     steady, coefficients = system.steady, pencil(whole).coefficients
-    if steady.linear and not has_unit_root:
+    if steady.linear and not is_needed:
         return replace(
             system, steady=steady._replace(guess=tuple((n, v) for n, v in steady.guess if n in system.shocks))
         ), False
@@ -114,9 +188,14 @@ def _with_steady_state(system: System, whole: System, has_unit_root: bool) -> tu
     if steady.assignments:
         return system, drifts
     if drifts:
-        stated = tuple((name, repr(slots[coefficients.levels[name]])) for name in system.variables)
+        stated = tuple((name, repr(dict(levels).get(name, 0.0))) for name in system.variables)
         return replace(system, steady=steady._replace(assignments=stated)), True
     return replace(system, steady=steady._replace(guess=levels)), False
+
+
+def _innovations(shock: str, path: Array) -> str:
+    periods, values = " ".join(map(str, range(1, len(path) + 1))), " ".join(f"({v!r})" for v in path.tolist())
+    return f"  var {shock}; periods {periods}; values {values};"
 
 
 def _assignments(block: str, values: Sequence[tuple[str, float | str]]) -> str:
@@ -173,8 +252,19 @@ def _model_block(system: System, opening: str) -> str:
         tag = f"{tag} ({position})" if tag in used else tag
         used.add(tag)
         lines += [f"  [static] {equation.static};"] * bool(equation.static)
-        lines += [f"  [{'dynamic, ' * bool(equation.static)}name = '{tag}']", f"  {equation.text};"]
+        lines += [
+            f"  [{'dynamic, ' * bool(equation.static)}name = '{tag}']",
+            _folded(f"  {equation.text};"),
+        ]
     return "\n".join([*lines, "end;"])
+
+
+def _folded(line: str) -> str:
+    """Break a long equation before the signs of its sums."""
+    kept = re.sub(r"\([^()]{,60}\)|[-+] ", lambda match: match[0].replace(" ", "\0"), line)
+    return textwrap.fill(
+        kept, 120, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    ).replace("\0", " ")
 
 
 def _following(system: System, free: Mapping[str, float]) -> System:

@@ -20,7 +20,7 @@ from mcnk.blocks.choose import pricing_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
-from mcnk.economy.model import Model
+from mcnk.economy.model import Model, solved
 from mcnk.economy.passthrough import block_passthrough, passthrough
 from mcnk.exact import sequence
 
@@ -69,7 +69,8 @@ class Accuracy(Printable):
         parts: list[Table | str] = [
             Table(("block", "relative MSE", "correlation", *(f"{name}, %" for name in _VARIABLES)), rows),
             "The first two columns are the paper's criterion: the price level after a nominal cost shock. The "
-            "others are the largest errors in the four-equation model, in per cent of each response's peak.",
+            "others are the largest errors in the four-equation model, in per cent of each response's peak. The "
+            "nonlinear block is taken to first order, and differs because its firms review prices once a period.",
             f"The primary index is {cell(self.primary_index)}. The Calvo curve that fits best has a slope of "
             f"{self.calvo_slope:.4g} (theta = {self.calvo_theta:.4g}).",
             *(f"{name}: {problem}" for name, problem in self.table["problem"].items() if problem),
@@ -85,9 +86,11 @@ def accuracy(
     indices: int = 6,
     order: int | None = None,
     tolerance: float | None = None,
+    nodes: int | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> Accuracy:
-    """Compare the PED on each eigenfunction, Calvo and the reduced exact block with the unreduced solution.
+    """Compare the PED on each eigenfunction, Calvo, the nonlinear block to first order and the reduced exact block
+    with the unreduced solution.
 
     Parameters
     ----------
@@ -95,7 +98,7 @@ def accuracy(
         The yearly persistence of the nominal cost shock in the paper's criterion.
     indices
         How many eigenfunctions to try.
-    order, tolerance
+    order, tolerance, nodes
         As in ``pricing_block``.
     parameters
         Changes to the four-equation model, as in ``Model``.
@@ -110,6 +113,7 @@ def accuracy(
     }
     builders["calvo"] = partial(pricing_block, calibration, "calvo", period)
     builders |= {"best calvo": lambda: best_calvo, "exact": lambda: reduced}
+    builders["nonlinear"] = partial(pricing_block, calibration, "nonlinear", period, nodes=nodes)
 
     rows: dict[str, dict[str, Any]] = {}
     for name, build in builders.items():
@@ -200,9 +204,11 @@ class _Judge:
         )
 
     def _solved(self, block: Block) -> dict[str, Array]:
-        solution = Model(block).with_parameters(**self._parameters).solve()
-        tables = [solution.irf(shock, 1, len(self._exact["output"])) for shock in _SHOCKS]
-        return {name: np.column_stack([table[name] for table in tables]) for name in _VARIABLES}
+        model = solved(Model(block).with_parameters(**self._parameters))
+        paths = [
+            model.irf(shock, 1, len(self._exact["output"]), first_order=True).columns for shock in _SHOCKS
+        ]
+        return {name: np.column_stack([path[name] for path in paths]) for name in _VARIABLES}
 
     def _keep_responses(self, name: str, kind: str, paths: dict[str, Array]) -> None:
         table = pd.DataFrame({v: 0.01 * path[:24, 0] for v, path in paths.items()}).rename_axis(self._period)

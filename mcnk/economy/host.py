@@ -36,15 +36,17 @@ class Host(NamedTuple):
 
 
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
+_RULE = "phi_pi*pinf + phi_y*y + z_monetary"
 _EQUATIONS = (
     Equation("mc = alpha*y + z_cost", "Marginal cost"),
     Equation("sigma*y = sigma*y(+1) - r + pinf(+1) + z_demand", "Euler equation"),
-    Equation("r = phi_pi*pinf + phi_y*y + z_monetary", "Taylor rule"),
+    Equation(f"r = {_RULE}", "Taylor rule"),
     *(Equation(f"z_{s} = rho_{s}*z_{s}(-1) + e_{s}", f"{s.capitalize()} shock") for s in _SHOCKS),
 )
 _MEANINGS = {
     "y": "log output, deviation from steady state",
     "r": "nominal interest rate per period, deviation from steady state",
+    "floor": "lowest deviation of the interest rate, per period",
     "sigma": "inverse elasticity of intertemporal substitution",
     "alpha": "elasticity of marginal cost to output",
     "phi_pi": "response of the interest rate to inflation",
@@ -61,7 +63,7 @@ _MEANINGS = {
 }
 
 
-def four_equation_host(block: Block) -> Host:
+def four_equation_host(block: Block, floored: bool = False) -> Host:
     """Close the New Keynesian model of Proposition 7 with a block. The defaults are those of Table 2."""
     parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125} | {
         f"rho_{s}": 0.5 for s in _SHOCKS
@@ -74,9 +76,14 @@ def four_equation_host(block: Block) -> Host:
         "Give the size yourself, with --set std_cost=X."
     )
     stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
-    economy = System(
-        ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS)), _EQUATIONS, parameters, stds, {}, _MEANINGS
-    )
+    equations = list(_EQUATIONS)
+    if floored:
+        parameters["floor"], equations[2] = (
+            -1.0,
+            Equation(f"r = max(floor, {_RULE})", "Taylor rule, with a floor"),
+        )
+    variables = ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS))
+    economy = System(variables, tuple(equations), parameters, stds, {}, _MEANINGS)
     return Host(
         name="Four-equation New Keynesian model",
         system=economy + own_system(block),
@@ -86,7 +93,8 @@ def four_equation_host(block: Block) -> Host:
             "interest_rate": "r",
             "fpa": "fpa",
             "marginal_cost": "mc",
-        },
+        }
+        | ({"pricing_loss": "pricing_loss"} if own_system(block).parts else {}),
         shocks=_SHOCKS,
         settable=tuple(parameters),
         positive=("sigma", "alpha"),

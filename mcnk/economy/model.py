@@ -9,6 +9,7 @@ from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
 from mcnk.economy.dynamics import dynamics
 from mcnk.economy.host import Host, four_equation_host
+from mcnk.economy.responses import Solved
 from mcnk.economy.solution import Solution
 from mcnk.economy.user import Economy, discounting_names, user_host
 from mcnk.equations.pencil import Matrices, pencil
@@ -28,7 +29,7 @@ class Model(Printable):
         Changes to the economy's parameters. The four-equation model has, all per period:
         ``sigma`` 1, ``alpha`` 8, ``phi_pi`` 1.5, ``phi_y`` 0.125,
         ``rho_monetary``, ``rho_cost`` and ``rho_demand`` 0.5, ``std_monetary`` and ``std_demand`` 0.01, and
-        ``std_cost`` 0.01 over the block's slope.
+        ``std_cost`` 0.01 over the block's slope. A ``floor`` bounds the interest rate's deviation from below.
     """
 
     def __init__(self, block: Block, economy: Economy | None = None, **parameters: float) -> None:
@@ -47,7 +48,7 @@ class Model(Printable):
             changes = {name: value for name, value in self._changes.items() if name in self._discounting}
             host, self._block = user_host(self._economy, block, changes)
         else:
-            host, self._block = four_equation_host(block), block
+            host, self._block = four_equation_host(block, "floor" in self._changes), block
         self._host = _changed(host, self._changes)
 
     @property
@@ -69,9 +70,11 @@ class Model(Printable):
     def with_parameters(self, /, **parameters: float) -> "Model":
         """Return a copy with other parameter values. The equations are not parsed again."""
         changed = copy.copy(self)
-        changed._host, changed._changes = _changed(self._host, parameters), self._changes | parameters
-        if self._discounting & parameters.keys():
+        changed._changes = self._changes | parameters
+        if self._discounting & parameters.keys() or "floor" in parameters.keys() - self._host.settable:
             changed._build(self._block)
+        else:
+            changed._host = _changed(self._host, parameters)
         return changed
 
     def with_block(self, block: Block) -> "Model":
@@ -80,8 +83,7 @@ class Model(Printable):
 
     def solve(self) -> Solution:
         """Solve the model with gensys. Raises NoUniqueEquilibriumError unless it has one stable solution."""
-        system = self._host.system
-        return Solution(self._block, self._host, dynamics(pencil(system), system.parameters))
+        return Solution(solved(self))
 
     def _report(self) -> Report:
         meanings = self._host.system.meanings
@@ -94,6 +96,12 @@ def host_of(model: Model) -> Host:
     if not isinstance(model, Model):
         raise InputError(f"this takes a Model, and got {type(model).__name__}.")
     return model._host
+
+
+def solved(model: Model) -> Solved:
+    """Solve a model, for the layers that need no tables."""
+    host = host_of(model)
+    return Solved(model.block, host, dynamics(pencil(host.system), host.system.parameters))
 
 
 def matrices_of(model: Model) -> Matrices:
@@ -119,6 +127,12 @@ def _changed(host: Host, changes: dict[str, float]) -> Host:
         values[name] = checked = float(number(name, value))
         if name in host.positive and checked <= 0:
             raise InputError(f"{name} is {checked:g}; it must be positive.")
+        if name == "floor" and host.known_units and checked >= 0:
+            raise InputError(
+                f"floor is {checked:g}; it must be negative. It is the interest rate's lowest deviation "
+                "from its steady "
+                "state, per period: where that is 1% a period and the bound is zero, give -0.01."
+            )
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
     doubts = {name: doubt for name, doubt in host.doubts.items() if name not in changes}

@@ -5,11 +5,12 @@ import pandas as pd
 
 from mcnk.base.numbers import Array, whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
-from mcnk.blocks.block import MEANINGS, Block, own_system
+from mcnk.blocks.block import Block, own_system
 from mcnk.blocks.choose import check_options, pricing_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.dynamics import dynamics
+from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.pencil import pencil
 from mcnk.equations.system import Equation, System
 
@@ -24,20 +25,24 @@ def passthrough(
     persistence: float = 0.9,
     horizon: int = 24,
     index: int | None = None,
+    nodes: int | None = None,
 ) -> pd.DataFrame:
     """Return ``price_level`` and ``fpa`` after a unit shock to nominal cost that decays as persistence ** years.
 
-    ``kind``, ``period`` and ``index`` are as in ``pricing_block``. The exact kind uses the unreduced solution.
+    ``kind``, ``period``, ``index`` and ``nodes`` are as in ``pricing_block``. The exact kind uses the unreduced
+    solution, and the nonlinear one its first-order approximation.
     """
     period, horizon = period_name(period), whole("horizon", horizon, 1, MAX_HORIZON)
     persistence = within("persistence", persistence, 0, 1, "It is the share of the shock left after a year.")
-    check_options(calibration, kind, index=index)
+    check_options(calibration, kind, index=index, nodes=nodes)
     if kind == "exact":
         kernels, complementarity = exact_kernels(calibration, period)
         cost = persistence ** (years(period) * np.arange(horizon + kernels.lookahead(complementarity)))
         paths = kernels.aggregates(kernels.thresholds(kernels.target(cost, complementarity)))[:horizon]
     else:
-        paths = block_passthrough(pricing_block(calibration, kind, period, index=index), persistence, horizon)
+        paths = block_passthrough(
+            pricing_block(calibration, kind, period, index=index, nodes=nodes), persistence, horizon
+        )
     table = pd.DataFrame(paths + 0.0, pd.RangeIndex(horizon, name=period), ["price_level", "fpa"])
     units = {"price_level": "log deviation from trend", "fpa": MEANINGS["fpa"]}
     table.attrs = {"units": units, "period": period, "block": kind, "persistence": persistence}

@@ -10,10 +10,12 @@ from mcnk.base.errors import InputError, shown
 from mcnk.base.numbers import number
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.block import MEANINGS, PREFIX, Block, Tie, attached_system
+from mcnk.blocks.block import PREFIX, Block, Tie, attached_system
 from mcnk.blocks.choose import rediscounted
 from mcnk.economy.host import Host
+from mcnk.economy.units import unit_of
 from mcnk.equations.coefficients import Coefficients
+from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.pencil import pencil
 from mcnk.equations.syntax import FUNCTIONS, NAME
 from mcnk.equations.system import Equation, System
@@ -50,6 +52,8 @@ class Economy(Printable):
         "week", "month", "quarter" or "year". A block must have the same.
     shorthands
         Names for expressions, as Dynare's ``#`` lines give.
+    units
+        For the nonlinear block: "fraction", "percent", or what a fraction of 1 is in the model, such as 400.
     """
 
     def __init__(
@@ -64,6 +68,7 @@ class Economy(Printable):
         period: str,
         shorthands: Mapping[str, str] | None = None,
         name: str = "Your economy",
+        units: float | str | None = None,
     ) -> None:
         if not (isinstance(shocks, Mapping) and isinstance(parameters, Mapping)) or isinstance(
             equations, str
@@ -81,7 +86,7 @@ class Economy(Printable):
             raise InputError(
                 f"the name {taken[0]} is taken, by a function or by the pricing block. Choose another."
             )
-        self._layout = _checked(Layout(system, (Tie(inflation, marginal_cost),)))
+        self._layout = _checked(Layout(system, (Tie(inflation, marginal_cost, unit=unit_of(units)),)))
 
     def _report(self) -> Report:
         system, ties, *_, notes = self._layout
@@ -135,8 +140,20 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> t
     )
     reasons = {name: f"{name} cannot be changed: {why}" for name, why in fixed.items()}
     extras = {"inflation": ties[0].variable or f"{PREFIX}pinf"} if len(ties) == 1 else {}
-    extras |= {"fpa" if len(ties) == 1 else f"fpa_{tie.variable}": f"{tie.prefix}fpa" for tie in ties}
-    units = {f"{tie.prefix}fpa": MEANINGS["fpa"] + "; 100 times that in a model in per cent" for tie in ties}
+    ports = {
+        (port + f"_{tie.variable}" * (len(ties) > 1)): (tie.prefix + port, port)
+        for tie in ties
+        for port in ("fpa", "pricing_loss")
+        if tie.prefix + port in system.variables
+    }
+    extras |= {label: name for label, (name, _) in ports.items()}
+    units = {
+        name: MEANINGS[port] + "; 100 times that in a model in per cent" for name, port in ports.values()
+    }
+    if own.has_bounds:
+        notes += (
+            "Responses and scenarios keep max and min. All else takes the branch that holds in the steady state.",
+        )
     if own.correlations:
         notes += (
             "The shocks are correlated. As in Dynare, each innovation also moves those declared after it.",

@@ -108,10 +108,16 @@ class Pencil:
             c = c + (g0 - g1) @ levels
         stds = abs(numbers[first_std:first_entry])
         if self._system.correlations:
-            psi, stds = self._orthogonalised(psi, stds, slots)
+            mixing, stds = self._orthogonalised(stds, slots)
+            psi = psi @ mixing
         return Matrices(g0, g1, c, psi, self._pi, stds, numbers[:first_std])
 
-    def _orthogonalised(self, psi: Array, stds: Array, slots: list[float]) -> tuple[Array, Array]:
+    def mixing(self, values: Mapping[str, Any]) -> Array:
+        """Return, one column a shock, how much each innovation moves with a unit of it."""
+        slots = self.coefficients.evaluate(values)
+        return self._orthogonalised(abs(np.array([slots[node] for node in self.coefficients.stds])), slots)[0]
+
+    def _orthogonalised(self, stds: Array, slots: list[float]) -> tuple[Array, Array]:
         """Let each innovation move those declared after it, by the Cholesky factor, as Dynare's responses do."""
         matrix = np.eye(len(stds))
         for pair, node in self.coefficients.correlations.items():
@@ -121,7 +127,7 @@ class Pencil:
             raise InputError("the shocks' correlations contradict each other, or one lies outside -1 to 1.")
         factor = np.linalg.cholesky(matrix + 2e-13 * np.eye(len(stds)))
         sizes = np.where(stds > 0, stds, 1)
-        return psi @ (sizes[:, None] * factor / (sizes * factor.diagonal())), stds * factor.diagonal()
+        return sizes[:, None] * factor / (sizes * factor.diagonal()), stds * factor.diagonal()
 
     def _enter(self, row: int, symbol: Symbol, slope: Node, sign: int) -> None:
         """Record a term of the equation 'sum of terms = 0'."""

@@ -3,19 +3,69 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+from mcnk.base.numbers import Array
 from mcnk.equations.syntax import bounded_names, names_in, rename
 
 
 class Equation(NamedTuple):
     """An equation in Dynare's notation. ``place`` says where a user wrote it, for messages. ``static`` stands
-    in for it in the steady state."""
+    in for it in the steady state. One that ``stands_in`` is the first-order form of a part's."""
 
     text: str
     tag: str = ""
     place: str = ""
     static: str = ""
+    stands_in: bool = False
+
+
+class Nonlinear(Protocol):
+    """Nonlinear equations, on paths of deviations with a column for each of ``ports`` and then of ``own``."""
+
+    @property
+    def ports(self) -> tuple[str, ...]:
+        """The variables that other equations hold too."""
+
+    @property
+    def own(self) -> tuple[str, ...]:
+        """The variables that only these hold."""
+
+    @property
+    def nodes(self) -> int:
+        """How many nodes their integrals use."""
+
+    @property
+    def chosen(self) -> bool:
+        """Whether the user set that number."""
+
+    @property
+    def finer(self) -> "Nonlinear":
+        """The same equations on more nodes."""
+
+    def system(self, unit: float) -> "System":
+        """Return them as text, where one unit of a port is this fraction."""
+
+    def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
+        """Return the residuals of the inner periods, and derivatives by period, equation, date and column."""
+
+    def stride(self, step: Array) -> float:
+        """Return the size of a step of Newton's method, where 1 is the most that is safe."""
+
+    def fault(self, path: Array) -> str:
+        """Say why a path that solves them is no equilibrium, if it is none."""
+
+
+class Part(NamedTuple):
+    """Nonlinear equations in a system. ``slopes`` are the parameters of their first-order form, and ``unit``
+    is one unit of the host as a fraction, or None if that is unknown."""
+
+    source: Nonlinear
+    slopes: tuple[str, ...]
+    prefix: str = ""
+    label: str = ""
+    unit: float | None = 1.0
+    to_first_order: bool = False  # whether the host ties it in correctly only so far
 
 
 class Steady(NamedTuple):
@@ -44,6 +94,7 @@ class System:
     meanings: Mapping[str, str] = field(default_factory=dict)
     correlations: Mapping[tuple[str, str], float | str] = field(default_factory=dict)
     steady: Steady = field(default_factory=Steady)
+    parts: tuple[Part, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -71,6 +122,7 @@ class System:
             {**self.meanings, **other.meanings},
             {**self.correlations, **other.correlations},
             self.steady._replace(linear=self.steady.linear and other.steady.linear),
+            self.parts + other.parts,
         )
 
     def reached(self, texts: Iterable[str]) -> set[str]:
@@ -89,7 +141,12 @@ class System:
         """Put ``prefix`` before every declared name, and ``label`` before every equation's tag."""
         renamed = self.renamed({name: prefix + name for name in self.names})
         return replace(
-            renamed, equations=tuple(e._replace(tag=f"{label}: {e.tag}") for e in renamed.equations)
+            renamed,
+            equations=tuple(e._replace(tag=f"{label}: {e.tag}") for e in renamed.equations),
+            parts=tuple(
+                p._replace(prefix=prefix + p.prefix, label=f"{label}: {p.label}".removesuffix(": "))
+                for p in self.parts
+            ),
         )
 
     def renamed(self, names: Mapping[str, str]) -> "System":
@@ -116,4 +173,5 @@ class System:
                 guess=tuple((new(name), value) for name, value in self.steady.guess),
                 assignments=tuple((new(name), rename(text, names)) for name, text in self.steady.assignments),
             ),
+            self.parts,
         )

@@ -1,14 +1,21 @@
 """Export by a file's ending."""
 
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import cast
 
-from mcnk.base.errors import InputError
+import numpy as np
+
+from mcnk.base.errors import InputError, warn
+from mcnk.base.numbers import whole
+from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block, Tie, attached_system, own_system
 from mcnk.dynare import names, writing
-from mcnk.economy.model import Model, host_of, matrices_of
+from mcnk.economy.model import Model, host_of, matrices_of, solved
 from mcnk.economy.policy import OptimalRule
+from mcnk.economy.units import unit_of, with_units
+from mcnk.equations.parts import in_full
+from mcnk.equations.system import System
 from mcnk.export import latex
 from mcnk.files.text import PathLike
 from mcnk.files.writing import ending, write_atomically
@@ -16,7 +23,15 @@ from mcnk.files.writing import ending, write_atomically
 ENDINGS = (".mod", ".tex")
 
 
-def export_model(model: Model, path: PathLike, *, osr: OptimalRule | None = None) -> None:
+def export_model(
+    model: Model,
+    path: PathLike,
+    *,
+    osr: OptimalRule | None = None,
+    order: int = 1,
+    innovations: Mapping[str, Iterable[float]] | None = None,
+    horizon: int = 200,
+) -> None:
     """Write a model for Dynare (.mod) or LaTeX (.tex). A model with no unique equilibrium is refused.
 
     Parameters
@@ -24,27 +39,64 @@ def export_model(model: Model, path: PathLike, *, osr: OptimalRule | None = None
     osr
         A result of ``optimal_rule``. The .mod file then poses the same problem to Dynare's osr, starting
         from the model's own rule.
+    order
+        Of Dynare's approximation: 1, 2 or 3.
+    innovations, horizon
+        A scenario, as in ``Solution.scenario``. The file then solves it under perfect foresight, over at least
+        ``horizon`` periods.
     """
-    host = host_of(model)
+    host, order = host_of(model), whole("order", order, 1, 3)
     if not isinstance(osr, OptimalRule | None):
         raise InputError(f"osr is {osr!r}; it must be a result of optimal_rule.")
-    if ending(path, ENDINGS) == ".mod":
-        names.check_file_name(path, host.system.names)
-        writing.spare_handwritten(path)
-        text = writing.model_text(model, osr)
-    elif osr:
-        raise InputError("osr is a command of Dynare, so it needs a .mod file.")
-    else:
-        values = dict(zip(host.system.parameters, matrices_of(model).parameters.tolist(), strict=True))
-        text = latex.system_text(
-            host.system, values, [host.name, f"{model.block.title}.", *model.block.notes]
+    asked = [
+        text
+        for text, given in (
+            ("osr", osr),
+            ("a higher order", order > 1),
+            ("a scenario", innovations is not None),
         )
+        if given
+    ]
+    if len(asked) > 1:
+        raise InputError(f"one file cannot have both {asked[0]} and {asked[1]}. Write two.")
+    if ending(path, ENDINGS) == ".mod":
+        names.check_file_name(path, in_full(host.system).names)
+        writing.spare_handwritten(path)
+        text = writing.model_text(
+            model, osr if innovations is None else _simulation(model, innovations, horizon), order
+        )
+    elif asked:
+        raise InputError(f"{asked[0]} is a command of Dynare, so it needs a .mod file.")
+    else:
+        system = writing.written_out(with_units(host.system))
+        known = dict(zip(host.system.parameters, matrices_of(model).parameters.tolist(), strict=True))
+        values = {name: float(known.get(name, value)) for name, value in system.parameters.items()}
+        text = latex.system_text(system, values, [host.name, f"{model.block.title}.", *model.block.notes])
     model.solve()
-    host.warn_of_sizes()
+    if innovations is None:
+        host.warn_of_sizes()
     write_atomically(path, text)
 
 
-def export_block(block: Block, path: PathLike, *, inflation: str, marginal_cost: str) -> None:
+def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizon: int) -> writing.Simulation:
+    """Solve a scenario here first, to learn how many nodes and periods Dynare needs. It ends at the steady state,
+    and not in the first-order solution, so it takes twice as many periods."""
+    solution = solved(model)
+    table = solution.innovation_table(innovations)
+    found = solution.foresee(table, 1)
+    if not np.isfinite(found.total).all():
+        warn(
+            "a variable does not return to its steady state, where Dynare's simulation ends, so the last "
+            "periods will be off."
+        )
+    return writing.Simulation(
+        table, max(whole("horizon", horizon, 1, MAX_HORIZON), 2 * found.periods), found.parts
+    )
+
+
+def export_block(
+    block: Block, path: PathLike, *, inflation: str, marginal_cost: str, units: float | str | None = None
+) -> None:
     """Write a block for a Dynare model to take with one ``@#include`` line, or in LaTeX.
 
     Every name that the file declares starts with ``mcnk_``; the frequency is ``mcnk_fpa``.
@@ -54,15 +106,21 @@ def export_block(block: Block, path: PathLike, *, inflation: str, marginal_cost:
     inflation, marginal_cost
         Expressions in the host's names, for inflation per period and log real marginal cost. Both must be
         zero in the steady state. They may hold leads, lags, parameters and functions.
+    units
+        Of those expressions, as in ``Economy``. Only the nonlinear block cares.
     """
     if not isinstance(block, Block):
         raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
-    system = attached_system(block, Tie(inflation, marginal_cost))
+    system = attached_system(block, Tie(inflation, marginal_cost, unit=unit_of(units) or 1.0))
+    if system.parts and units is None:
+        warn(
+            "the nonlinear block is written for a host in fractions. For one in per cent, give --units percent."
+        )
     if ending(path, ENDINGS) == ".mod":
         writing.spare_handwritten(path)
         text = writing.block_text(block, system, Path(path).name)
     else:
-        own = replace(own_system(block), variables=("pinf", "mc", *own_system(block).variables))
+        own = writing.written_out(System(("pinf", "mc"), ()) + own_system(block))
         ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
         text = latex.system_text(
             own, cast(dict[str, float], own.parameters), [block.title, ties, *block.notes]

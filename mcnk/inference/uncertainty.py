@@ -25,7 +25,7 @@ from mcnk.economy.user import Economy
 
 _FEWEST_DRAWS = 20
 _STEP = 0.02  # standard errors, for the slope's derivatives
-_CERTAIN = ("beta", "order", "error")
+_CERTAIN = ("beta", "order", "error", "nodes")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,11 +67,10 @@ class Uncertainty(Printable):
         model = Model(self.block, economy).with_parameters(**parameters or {})
         central, paths = model.solve().irf(shock, size, horizon), []
         for block in self._blocks:
-            with contextlib.suppress(NoAnswerError):
-                paths.append(
-                    model.with_block(block).solve().irf(shock, central.attrs["size"], horizon).to_numpy()
-                )
-        _check_enough(len(paths), len(self._blocks), "have no unique equilibrium")
+            with contextlib.suppress(NoAnswerError), collect_warnings():
+                drawn = model.with_block(block).solve().irf(shock, central.attrs["size"], horizon)
+                paths.append(drawn[list(central.attrs["units"])].to_numpy())
+        _check_enough(len(paths), len(self._blocks), "have no unique equilibrium or no path")
         for end, band in zip(("lower", "upper"), _interval(np.array(paths), self.level), strict=True):
             central[[f"{name}_{end}" for name in central.attrs["units"]]] = band
         central.attrs["level"] = self.level

@@ -13,12 +13,19 @@ from mcnk.base.errors import InputError, unknown
 from mcnk.base.report import per_cent
 from mcnk.economy.model import host_of
 from mcnk.economy.policy import OptimalRule, loss_function
+from mcnk.economy.responses import FIRST_ORDER
 from mcnk.plot import style
 
 if TYPE_CHECKING:
     from mcnk.dynare.outcome import Swap
 
 _MAX_PANELS = 12
+_FIRST_ORDER: dict[str, Any] = {
+    "color": style.GREY,
+    "linestyle": "--",
+    "linewidth": 1,
+    "label": "To first order",
+}
 
 
 def responses(
@@ -36,7 +43,9 @@ def responses(
     variables = list(
         variables
         or [
-            name for name in tables[0] if name != "marginal_cost" and not name.endswith(("_lower", "_upper"))
+            name
+            for name in tables[0]
+            if name != "marginal_cost" and not name.endswith(("_lower", "_upper", FIRST_ORDER))
         ][:_MAX_PANELS]
     )
     kinds = [table.attrs["block"] for table in tables]
@@ -48,8 +57,12 @@ def responses(
     for panel, variable in zip(panels, variables, strict=True):
         title, factor, units = style.memo_units(variable, period, tables[0].attrs.get("known_units", True))
         for table, look in zip(tables, looks, strict=True):
+            if variable == "pricing_loss" and variable not in table:  # which only the nonlinear block has
+                continue
             if variable not in table:
                 raise unknown("variable", variable, table.columns)
+            if len(tables) == 1 and variable + FIRST_ORDER in table:
+                panel.plot(table.index, factor * table[variable + FIRST_ORDER], **_FIRST_ORDER)
             panel.plot(table.index, factor * table[variable], marker="o" if len(table) == 1 else "", **look)
             if f"{variable}_lower" in table:
                 lower, upper = (factor * table[f"{variable}_{end}"] for end in ("lower", "upper"))
@@ -60,6 +73,36 @@ def responses(
         style.zero_line(panel)
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         style.label(panel, title, f"{period}s after the shock", units)
+    style.legend(panels[0])
+    return panels
+
+
+def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
+    """Plot the table of ``Solution.impacts``: each variable against the shock's size, and then the Phillips curve,
+    inflation against output, if the model has these."""
+    if table.index.name != "size" or "shock" not in table.attrs:
+        raise InputError("give the table that Solution.impacts returns.")
+    labels, table = list(table.attrs["units"]), table.sort_index()
+    usual = ["inflation", "output", "fpa"] if table.attrs["known_units"] else labels[:_MAX_PANELS]
+    pairs: list[tuple[str | None, str]] = [(None, name) for name in variables or usual]
+    pairs += [("output", "inflation")] * (not variables and table.attrs["known_units"])
+    panels = style.panels(ax, len(pairs), 2 if len(pairs) <= 4 else 3)
+    for panel, (across, up) in zip(panels, pairs, strict=True):
+        if up not in labels:
+            raise unknown("variable", up, labels)
+        (x_title, x_factor, x_units), (title, factor, units) = (
+            style.memo_units(name or "", table.attrs["period"], table.attrs["known_units"])
+            for name in (across, up)
+        )
+        for end, look in ((FIRST_ORDER, _FIRST_ORDER), ("", style.BLOCKS[table.attrs["block"]])):
+            panel.plot(
+                x_factor * table[across + end] if across else table.index, factor * table[up + end], **look
+            )
+        style.zero_line(panel)
+        if across:
+            style.label(panel, "The Phillips curve", f"{x_title.lower()}, {x_units}", f"inflation, {units}")
+        else:
+            style.label(panel, f"{title} on impact", f"innovation to {table.attrs['shock']}", units)
     style.legend(panels[0])
     return panels
 

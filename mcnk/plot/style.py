@@ -28,6 +28,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
 GREY = "#777777"
 BLOCKS: dict[str, dict[str, Any]] = {
     "exact": {"color": BLACK, "linestyle": "-", "label": "Exact"},
+    "nonlinear": {"color": GREEN, "linestyle": "-.", "label": "Nonlinear"},
     "ped": {"color": BLUE, "linestyle": "--", "label": "PED"},
     "calvo": {"color": VERMILION, "linestyle": ":", "label": "Calvo"},
 }
@@ -88,6 +89,7 @@ def memo_units(variable: str, period: str, known_units: bool = True) -> tuple[st
         "interest_rate": ("Interest rate", 100.0 * yearly, "percentage points, annualised"),
         "output": ("Output", 100.0, "per cent"),
         "marginal_cost": ("Real marginal cost", 100.0, "per cent"),
+        "pricing_loss": ("Pricing loss", 100.0, "per cent of output"),
         "price_level": ("Price level", 100.0, "per cent"),
         "fpa": ("Frequency of price changes", 100 / 12, "percentage points a month"),
     }

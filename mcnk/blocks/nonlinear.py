@@ -1,0 +1,73 @@
+"""The nonlinear block: the same firm, reviewing its price once a period."""
+
+from dataclasses import replace
+
+from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.numbers import whole
+from mcnk.base.periods import years
+from mcnk.blocks.block import Block, own_system
+from mcnk.blocks.calvo import calvo_block
+from mcnk.blocks.exact import reference_slope
+from mcnk.calibration.result import Calibration
+from mcnk.equations.meanings import MEANINGS
+from mcnk.equations.parts import approximated
+from mcnk.equations.system import System
+from mcnk.nonlinear.dispersion import Dispersion
+from mcnk.nonlinear.firms import FEWEST_NODES, MAX_NODES, Firms, enough_nodes
+
+FIRST_ORDER = (
+    "Responses and scenarios use the nonlinear block in full. Variances, rules, sweeps, pass-through and estimates use "
+    "its first-order approximation. That is not the exact block, since firms here review prices only once a period: "
+    "`mcnk accuracy` gives the gap."
+)
+MOST_NODES_IN_ALL = 300
+_MEANINGS = MEANINGS | {
+    "reference_slope": "the PED's slope, which only sizes the cost shock",
+    "nodes": "on the band of inaction",
+    "lower": "log price gap at which a firm pays to raise its price",
+    "reset": "gap that it chooses at any price change",
+    "upper": "gap at which it pays to cut its price",
+    "share": "of prices that change in a period",
+}
+
+
+def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) -> Block:
+    """Build the block on some nodes or, by default, on enough."""
+    parameters, step = calibration.parameters, years(period)
+    title = f"Nonlinear block, {period}ly, for {calibration.title}"
+    nodes = None if nodes is None else whole("nodes", nodes, FEWEST_NODES, MAX_NODES)
+    if parameters.menu_cost is None:
+        calvo = calvo_block(calibration, period)
+        loss = Dispersion(
+            calvo.coefficients["theta"], parameters.trend_inflation * step, parameters.elasticity
+        )
+        system = approximated(loss, own_system(calvo) + System(("pricing_loss",), ()))
+        note = "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."
+        return replace(calvo, kind="nonlinear", title=title, notes=(note,), _system=system)
+
+    firms = enough_nodes(calibration.steady_state, step) if nodes is None else _on(calibration, step, nodes)
+    values = {"complementarity": parameters.complementarity}
+    system = approximated(firms, System(("fpa", "pricing_loss"), (), values, meanings=_MEANINGS))
+    coefficients = {"reference_slope": reference_slope(calibration, period), "nodes": firms.nodes}
+    return Block("nonlinear", period, title, coefficients | firms.rest.figures, (FIRST_ORDER,), system)
+
+
+def check_size(system: System) -> None:
+    """Refuse sectors that have too many nodes between them."""
+    if (total := sum(part.source.nodes for part in system.parts)) > MOST_NODES_IN_ALL:
+        raise NoAnswerError(
+            f"these sectors' nonlinear blocks have {total:,} nodes in all, and the limit is {MOST_NODES_IN_ALL}. "
+            "Use fewer sectors, a longer period or the exact block."
+        )
+
+
+def _on(calibration: Calibration, step: float, nodes: int) -> Firms:
+    advice = "Leave out --nodes, and mcnk picks enough."
+    try:
+        firms = Firms.on(calibration.steady_state, step, nodes, chosen=True)
+        error = firms.rest.distance(firms.finer.rest)
+    except NoAnswerError as failure:
+        raise NoAnswerError(f"on {nodes} nodes, {failure} {advice}") from None
+    if error > 1e-4:
+        warn(f"{nodes} nodes are too few: more move the steady state by {100 * error:.2g}%. {advice}")
+    return firms

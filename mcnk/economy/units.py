@@ -1,0 +1,46 @@
+"""Whether a host is in fractions or in per cent. A linear block does not care, and the nonlinear one does."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcnk.base.errors import InputError, shown, warn
+from mcnk.base.numbers import within
+from mcnk.economy.dynamics import dynamics
+from mcnk.equations.pencil import pencil
+from mcnk.equations.system import System
+
+_NAMED = {"fraction": 1.0, "fractions": 1.0, "percent": 0.01, "per cent": 0.01, "per-cent": 0.01}
+QUESTION = (
+    "the nonlinear block needs to know the model's units. Give --units fraction if 1% inflation in a period is 0.01 "
+    "there, or --units percent if it is 1. For any other scale give the factor, such as 400 for a quarterly model in "
+    "annualised per cent."
+)
+
+
+def unit_of(units: float | str | None) -> float | None:
+    """Read the user's word or factor, and return one unit of the host as a fraction."""
+    if units is None or (word := str(units).strip().lower()) in _NAMED:
+        return None if units is None else _NAMED[word]
+    try:
+        return 1 / within("units", units, 1e-3, 1e6)
+    except InputError:
+        raise InputError(
+            f"units is {shown(units)}; it must be fraction, percent or a factor such as 400."
+        ) from None
+
+
+def with_units(system: System) -> System:
+    """Take a system whose units nobody gave to be in fractions, if its shocks are plainly that small. Else ask."""
+    if not (unsure := [part for part in system.parts if part.unit is None]):
+        return system
+    law = dynamics(pencil(system), system.parameters)
+    rows = [system.variables.index(part.prefix + "pinf") for part in unsure]
+    peak = max(abs(law.propagate(each[None], 40, rows)).max() for each in np.diag(law.stds))
+    if not 0 < peak < (0.1 if law.stds.max() < 0.1 else 0.01):
+        raise InputError(QUESTION)
+    warn(
+        f"the model is taken to be in fractions, since no shock of one standard deviation moves inflation by more than "
+        f"{peak:.2g}. --units says so, or overrules it."
+    )
+    return replace(system, parts=tuple(part._replace(unit=part.unit or 1.0) for part in system.parts))

@@ -1,0 +1,37 @@
+"""Nonlinear parts of a system. The system itself holds their first-order approximation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcnk.equations.syntax import Symbol
+from mcnk.equations.system import Equation, Nonlinear, Part, System
+
+
+def approximated(source: Nonlinear, declared: System) -> System:
+    """Add a part to a system that declares the ports, as linear equations with a parameter for each derivative."""
+    names = (*source.ports, *source.own)
+    (jacobian,) = source.evaluate(np.zeros((3, len(names))), True)[1]
+    jacobian = jacobian / abs(jacobian).max(axis=(1, 2), keepdims=True)
+    values, terms = {}, [list[str]() for _ in jacobian]
+    for row, date, column in np.argwhere(abs(jacobian) > 1e-17).tolist():
+        values[name := f"slope_{row}_{date}_{column}"] = jacobian.item(row, date, column)
+        terms[row].append(f"{name}*{Symbol(names[column], date - 1)}")
+    equations = tuple(Equation(" + ".join(row), stands_in=True) for row in terms)
+    return declared + System(source.own, equations, values, parts=(Part(source, tuple(values)),))
+
+
+def in_full(system: System) -> System:
+    """Return the system with its parts' own equations in place of their approximation."""
+    slopes = {part.prefix + name for part in system.parts for name in part.slopes}
+    whole = replace(
+        system,
+        equations=tuple(equation for equation in system.equations if not equation.stands_in),
+        parameters={name: value for name, value in system.parameters.items() if name not in slopes},
+        parts=(),
+    )
+    for part in system.parts:
+        own = part.source.system(part.unit or 1.0)
+        own = replace(own, variables=tuple(dict.fromkeys((*part.source.ports, *own.variables))))
+        whole += own.prefixed(part.prefix, part.label) if part.prefix else own
+    return replace(whole, variables=tuple(dict.fromkeys(whole.variables)))

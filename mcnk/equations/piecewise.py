@@ -1,0 +1,84 @@
+"""A system's equations to first order, but with every max and min kept.
+
+Each max or min becomes a variable of its own, which equals one of two linear branches.
+"""
+
+import math
+from typing import NamedTuple
+
+from mcnk.base.errors import InputError
+from mcnk.equations.derivatives import STEADY, Differentiator, Form
+from mcnk.equations.graph import ONE, Graph, run
+from mcnk.equations.pencil import pencil
+from mcnk.equations.syntax import Sum, Symbol, parse, sides
+from mcnk.equations.system import System
+
+
+class Branch(NamedTuple):
+    """A constant, plus coefficients times deviations."""
+
+    constant: float
+    terms: dict[Symbol, float]
+
+
+class Kink(NamedTuple):
+    """A variable that is the larger of two branches if ``sign`` is 1, and the smaller if it is -1."""
+
+    name: str
+    sign: int
+    at_rest: Branch
+    at_bound: Branch
+
+
+def piecewise(system: System) -> tuple[list[Branch], list[Kink]]:
+    """Return the equations that belong to no part, each of which is zero, and the kinks that they hold."""
+    lifter = _Lifter(system)
+    forms = [
+        lifter.form(Sum(tuple(zip((1, -1), sides(equation.text), strict=True))))
+        for equation in system.equations
+        if not equation.stands_in
+    ]
+    graph = lifter.graph
+    slots = run(graph.program(range(len(graph.values))), graph.values)
+
+    def branch(form: Form, base: Form) -> Branch:
+        terms = {symbol: slots[node] for symbol, node in form.slopes.items() if symbol.shift != STEADY}
+        if not all(map(math.isfinite, (slots[form.value], *terms.values()))):
+            raise InputError("an argument of max or min is infinite or undefined in the steady state.")
+        return Branch(slots[form.value] - slots[base.value], terms)
+
+    kinks = []
+    for name, (sign, first, second) in lifter.kinks.items():
+        if (
+            sign * (slots[first.value] - slots[second.value]) <= 0
+        ):  # a tie goes as in the first-order solution
+            first, second = second, first
+        kinks.append(Kink(name, sign, branch(first, first), branch(second, first)))
+    return [branch(form, form) for form in forms], kinks
+
+
+class _Lifter(Differentiator):
+    """Differentiates at the steady state, with a new variable in place of each kink."""
+
+    def __init__(self, system: System) -> None:
+        self.graph, self.kinks = Graph(), dict[str, tuple[int, Form, Form]]()
+        super().__init__(self.graph, self._symbol)
+        coefficients = pencil(system).coefficients
+        slots = coefficients.evaluate(system.parameters, at_rest=True)
+        nodes = dict(zip(system.parameters, coefficients.parameters, strict=True)) | coefficients.levels
+        self._values = {name: slots[node] for name, node in nodes.items()}
+        self._dated, self._texts, self._shorthands = coefficients.levels, system.shorthands, dict[str, Form]()
+
+    def _symbol(self, symbol: Symbol) -> Form:
+        if (name := symbol.name) in self._values:
+            return Form(self.graph.constant(self._values[name]), {symbol: ONE} if name in self._dated else {})
+        if name not in self._shorthands:
+            self._shorthands[name] = self.form(parse(self._texts[name]))
+        return self._shorthands[name]
+
+    def _operation(self, step: str, forms: list[Form]) -> Form:
+        form = super()._operation(step, forms)
+        if step not in ("max", "min") or not any(each.moving for each in forms):
+            return form
+        self.kinks[name := f"bound {len(self.kinks) + 1}"] = (1 if step == "max" else -1, forms[0], forms[1])
+        return Form(form.value, {Symbol(name): ONE})

@@ -1,0 +1,52 @@
+"""The pricing loss under Calvo, whose Phillips curve is linear at any size of shock.
+
+With d a period's inflation, Var(gap) = theta Var(gap)(-1) + theta/(1 - theta) d^2 + a constant.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcnk.base.numbers import Array
+from mcnk.equations.meanings import MEANINGS
+from mcnk.equations.system import Equation, System
+
+_EQUATION = "pricing_loss = keep*pricing_loss(-1) + elasticity/2*keep/(1 - keep)*pinf*(2*drift + unit*pinf)"
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """That equation as a nonlinear part of a model. It has no nodes, and cannot go wrong."""
+
+    keep: float
+    drift: float
+    elasticity: float
+
+    ports, own, nodes, chosen = ("pinf", "pricing_loss"), (), 0, False
+
+    @property
+    def finer(self) -> "Dispersion":
+        """Itself."""
+        return self
+
+    def system(self, unit: float) -> System:
+        """Return the equation as text."""
+        equations = (Equation(_EQUATION, "Price dispersion"),)
+        return System(("pricing_loss",), equations, {**vars(self), "unit": unit}, meanings=MEANINGS)
+
+    def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
+        """Return the residuals, and the derivatives by period, equation, date and variable."""
+        (inflation, loss), weight = path[1:-1].T, self.elasticity / 2 * self.keep / (1 - self.keep)
+        jacobian = np.zeros((len(loss), 1, 3, 2))
+        jacobian[:, 0, :2, 1], jacobian[:, 0, 1, 0] = (self.keep, -1), 2 * weight * (self.drift + inflation)
+        return (self.keep * path[:-2, 1] + weight * inflation * (2 * self.drift + inflation) - loss)[
+            :, None
+        ], jacobian
+
+    def stride(self, step: Array) -> float:
+        """Any step is safe."""
+        return 0.0
+
+    def fault(self, path: Array) -> str:
+        """Any path is sound."""
+        return ""

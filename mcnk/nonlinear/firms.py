@@ -1,0 +1,104 @@
+"""One sector's firms as a nonlinear part of a model, on enough nodes."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
+from mcnk.calibration.steady_state import SteadyState
+from mcnk.equations.system import System
+from mcnk.nonlinear.conditions import ABOVE, BELOW, SHARE, TARGET, Conditions
+from mcnk.nonlinear.rest import MOST_SPLIT, Rest, rest
+from mcnk.nonlinear.text import nonlinear_system, own_names
+
+FEWEST_NODES, MAX_NODES = 4, 200
+_SETTLED = 2e-8  # of the steady state. A large shock widens the band, and needs the margin
+
+
+@dataclass(frozen=True, eq=False)
+class Firms:
+    """The equations with their steady state. ``chosen`` says that the user set the number of nodes."""
+
+    state: SteadyState
+    conditions: Conditions
+    rest: Rest
+    chosen: bool
+
+    ports = ("pinf", "mc", "fpa", "pricing_loss")
+
+    @classmethod
+    def on(cls, state: SteadyState, step: float, count: int, chosen: bool = False) -> "Firms":
+        """Solve the steady state of a period of ``step`` years on some nodes."""
+        assert state.lower is not None and state.upper is not None
+        conditions = Conditions(state.parameters, step, count)
+        return cls(state, conditions, rest(conditions, (state.lower, state.reset, state.upper)), chosen)
+
+    @property
+    def nodes(self) -> int:
+        """The number of nodes."""
+        return self.conditions.count
+
+    @property
+    def own(self) -> tuple[str, ...]:
+        """The variables that no other equation holds."""
+        return own_names(self.nodes)
+
+    @cached_property
+    def finer(self) -> "Firms":
+        """The same firms on more nodes."""
+        return Firms.on(self.state, self.conditions.step, self.nodes + max(4, self.nodes // 5), self.chosen)
+
+    def system(self, unit: float) -> System:
+        """Return the equations as text."""
+        return nonlinear_system(self.conditions, self.rest, unit)
+
+    def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
+        """Return the residuals and derivatives of ``Conditions``, for a path of deviations."""
+        residuals, jacobian = self.conditions.evaluate(self._levels(path), self.rest.mean_gap, derivatives)
+        jacobian[..., : SHARE + 1] *= self._scales[: SHARE + 1]
+        return residuals - self._rounding, jacobian
+
+    def stride(self, step: Array) -> float:
+        """Return the size of a step of Newton's method, where 1 is the most that is safe."""
+        return float(abs(step[:, [BELOW, ABOVE]]).max())
+
+    def fault(self, path: Array) -> str:
+        """Say why a path that solves the equations is no equilibrium, if it is none."""
+        levels = self._levels(path)
+        if min(levels[1:-1, self.conditions.masses].min(), levels[1:-1, SHARE].min()) < -1e-9:
+            return "a mass of firms turns negative"
+        if self.conditions.split_by(levels).max() > MOST_SPLIT:
+            return "the gaps at which firms keep their prices no longer form one band"
+        return ""
+
+    @cached_property
+    def _scales(self) -> Array:
+        scales = np.ones(len(self.rest.levels))
+        scales[[TARGET, SHARE]] = 1 - self.state.parameters.complementarity, self.conditions.step
+        return scales
+
+    @cached_property
+    def _rounding(self) -> Array:
+        return self.conditions.evaluate(np.tile(self.rest.levels, (3, 1)), self.rest.mean_gap, False)[0]
+
+    def _levels(self, path: Array) -> Array:
+        return self.rest.levels + self._scales * path
+
+
+def enough_nodes(state: SteadyState, step: float) -> Firms:
+    """Start from 1.4 nodes for each std of a period's step in the band, and add more while they matter."""
+    assert state.lower is not None and state.upper is not None and state.parameters.nu
+    steps = (state.upper - state.lower) / math.sqrt(2 * state.parameters.nu * step)
+    count = math.ceil(1.4 * steps + 2)
+    while count <= MAX_NODES:
+        firms = Firms.on(state, step, max(count, FEWEST_NODES))
+        if firms.rest.distance(firms.finer.rest) <= _SETTLED:
+            return firms
+        count = firms.nodes + max(1, count // 12)
+    raise NoAnswerError(
+        f"the band of inaction is {steps:.0f} times a period's change in a firm's cost, so the nonlinear block needs "
+        f"about {count} nodes, and the limit is {MAX_NODES}. Use a longer period, or the exact block."
+    )

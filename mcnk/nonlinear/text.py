@@ -1,0 +1,120 @@
+"""The equations of ``conditions`` in Dynare's notation, in deviations from their steady state."""
+
+import math
+
+from mcnk.equations.meanings import MEANINGS
+from mcnk.equations.system import Equation, System
+from mcnk.nonlinear.conditions import ABOVE, BELOW, LOSS, RESET, SHARE, Conditions
+from mcnk.nonlinear.rest import Rest
+
+_MEANINGS = MEANINGS | {
+    "reset": "the reset price gap, deviation from steady state",
+    "below": "log distance from it to the lower threshold, deviation",
+    "above": "log distance from it to the upper threshold, deviation",
+    "keep": "chance of no free price change in a period",
+    "beta": "discount factor per period",
+    "spread": "std of a period's change in a firm's log cost",
+    "drift": "trend inflation per period",
+    "cost": "menu cost, in units of half a squared gap for one period",
+    "elasticity": "of demand",
+    "years": "length of a period",
+    "unit": "one unit of the host's inflation and marginal cost, as a fraction",
+    "mean_gap": "the mean price gap, which the price level holds constant",
+    "reset_ss": "steady states, which hold only for the values above",
+    "node1": "Gauss-Legendre nodes and weights, on a band of length 1",
+    "u1_ss": "steady states at the nodes",
+}
+
+
+def own_names(count: int) -> tuple[str, ...]:
+    """Name the columns of ``Conditions`` after the four that a host sees."""
+    return ("reset", "below", "above", *(f"{letter}{k}" for letter in "uh" for k in range(1, count + 1)))
+
+
+def nonlinear_system(conditions: Conditions, rest: Rest, unit: float) -> System:
+    """Write the block, which declares all but ``pinf`` and ``mc``. They, ``fpa`` and the loss are in ``unit``."""
+    nodes, scaled = range(1, conditions.count + 1), "unit*" * (unit != 1)
+    variables = ("fpa", "pricing_loss", *own_names(conditions.count))
+    meanings = _MEANINGS | {
+        f"{letter}{k}": f"{what} at node {k}, deviation"
+        for letter, what in (("u", "slope of the firm's cost"), ("h", "mass that keeps its price"))
+        for k in nodes
+    }
+    values = _parameters(conditions, rest) | ({"unit": unit} if scaled else {})
+    return System(
+        variables, _equations(nodes, scaled), values, shorthands=_shorthands(nodes, scaled), meanings=meanings
+    )
+
+
+def _parameters(conditions: Conditions, rest: Rest) -> dict[str, float]:
+    levels, parameters = rest.levels, conditions.parameters
+    values = {
+        "keep": conditions.keep,
+        "beta": conditions.beta,
+        "spread": conditions.spread,
+        "drift": conditions.drift,
+        "cost": conditions.cost,
+        "complementarity": parameters.complementarity,
+        "elasticity": parameters.elasticity,
+        "years": conditions.step,
+        "reset_ss": levels[RESET],
+        "below_ss": math.exp(levels[BELOW]),
+        "above_ss": math.exp(levels[ABOVE]),
+        "share_ss": levels[SHARE],
+        "loss_ss": levels[LOSS],
+        "mean_gap": rest.mean_gap,
+    }
+    series = (*conditions.rule, levels[conditions.slopes], levels[conditions.masses])
+    for name, numbers in zip(("node{}", "weight{}", "u{}_ss", "h{}_ss"), series, strict=True):
+        values |= {name.format(k): value for k, value in enumerate(numbers, 1)}
+    return {name: float(value) for name, value in values.items()}
+
+
+def _shorthands(nodes: range, scaled: str) -> dict[str, str]:
+    texts = {"aim": f"(1 - complementarity)*{scaled}mc"}
+    for end, date in (("_last", "(-1)"), ("", ""), ("_next", "(+1)")):
+        texts[f"s{end}"] = f"reset_ss + reset{date}"
+        texts[f"a{end}"] = f"s{end} - below_ss*exp(below{date})"
+        texts[f"b{end}"] = f"s{end} + above_ss*exp(above{date})"
+        texts |= {f"x{k}{end}": f"a{end} + node{k}*(b{end} - a{end})" for k in nodes}
+        if end != "_last":
+            texts[f"d{end}"] = f"drift + {scaled}pinf{date}"
+        if end != "_next":
+            texts[f"share{end}"] = f"share_ss + years*{scaled}fpa{date}"
+            texts |= {f"mass{k}{end}": f"h{k}_ss + h{k}{date}" for k in nodes}
+    texts |= {f"ahead{k}": f"x{k}_next + d_next" for k in nodes}
+    return texts | {f"pull{k}": f"beta*keep*weight{k}*(b_next - a_next)*(u{k}_ss + u{k}(+1))" for k in nodes}
+
+
+def _equations(nodes: range, scaled: str) -> tuple[Equation, ...]:
+    def slope(x: str) -> str:
+        return f"{x} - aim + " + " + ".join(f"pull{j}*normpdf(ahead{j} - {x}, 0, spread)" for j in nodes)
+
+    def indifference(x: str) -> str:
+        terms = (
+            f"pull{j}*(normcdf((ahead{j} - {x})/spread) - normcdf((ahead{j} - s)/spread))" for j in nodes
+        )
+        return f"cost = (({x} - aim)^2 - (s - aim)^2)/2 - " + " - ".join(terms)
+
+    def held(term: str, end: str = "") -> str:
+        """Sum a function of the gap over the firms at the nodes and at the reset point."""
+        pairs = [*((f"mass{j}", f"x{j}") for j in nodes), ("share", "s")]
+        return " + ".join(mass + end + term.format(gap + end) for mass, gap in pairs)
+
+    def inflow(k: int) -> str:
+        return f"keep*weight{k}*(b - a)*({held(f'*normpdf(x{k} + d - {{}}, 0, spread)', '_last')})"
+
+    loss = f"elasticity*(cost*share + ({held('*({} - mean_gap)^2')})/2)"
+    return (
+        *(
+            Equation(f"u{k}_ss + u{k} = {slope(f'x{k}')}", f"Slope of the firm's cost at node {k}")
+            for k in nodes
+        ),
+        Equation(f"0 = {slope('s')}", "Reset price"),
+        Equation(indifference("a"), "Lower threshold"),
+        Equation(indifference("b"), "Upper threshold"),
+        *(Equation(f"mass{k} = {inflow(k)}", f"Mass that keeps its price at node {k}") for k in nodes),
+        Equation(f"1 = {held('')}", "Frequency of price adjustment"),
+        Equation(f"mean_gap = {held('*{}')}", "Price level"),
+        Equation(f"loss_ss + {scaled}pricing_loss = {loss}", "Dispersion and menu costs"),
+    )

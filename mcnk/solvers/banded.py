@@ -1,0 +1,36 @@
+"""Solve A(t) y(t-1) + B(t) y(t) + C(t) y(t+1) = -r(t) for all periods, from y(-1) = 0.
+
+Elimination runs back from the last period, after which y(t+1) = P y(t) for a given P. It keeps one matrix a period,
+so time and memory are linear in the horizon.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mcnk.base.numbers import Array
+
+
+def solve_in_time(
+    jacobians: Iterable[Array], residuals: Array, ending: Array, states: Array, leads: Array
+) -> Array:
+    """Return y, with one more row at each end. It is NaN if the system is singular.
+
+    ``jacobians`` come last period first, each by equation, date and variable. Only the columns ``states`` of A and
+    ``leads`` of C are not zero, and ``ending`` is the columns ``states`` of P.
+    """
+    periods, size = residuals.shape
+    rules = np.zeros((periods + 1, size, len(states) + 1))  # y(t) = rule @ (y(t-1)[states], 1)
+    rules[-1, :, :-1] = ending
+    for t, jacobian in zip(range(periods - 1, -1, -1), jacobians, strict=True):
+        expected, matrix = jacobian[:, 2, leads] @ rules[t + 1, leads], jacobian[:, 1].copy()
+        matrix[:, states] += expected[:, :-1]
+        expected[:, :-1] = jacobian[:, 0, states]
+        expected[:, -1] += residuals[t]
+        *_, solved, singular = lapack.dgesv(matrix, expected)
+        rules[t] = np.nan if singular else -solved
+    path = np.zeros((periods + 2, size))
+    for t, rule in enumerate(rules):
+        path[t + 1] = rule[:, :-1] @ path[t, states] + rule[:, -1]
+    return path
