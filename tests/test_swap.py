@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from reference import DATA, peak_error
+from scipy.io import savemat
 
 import mcnk
 from mcnk.base.errors import collect_warnings
@@ -291,3 +292,84 @@ def test_rivals_are_listed_with_the_option_that_settles_it(swap, cli):
     said = cli(line, status=2).stderr
     assert "--equation '6'" in said and "--equation '9'" in said
     assert cli(f"{line} --equation 6 --json")["beta"] == 0.99
+
+
+def in_memory(cli, host, *options, status=0):
+    inflation, theta = HOSTS[host]
+    line = f"irf {FRENCH} --block exact --economy {host}.mod --inflation {inflation} --theta {theta} --json"
+    return cli(line, *options, status=status)
+
+
+def test_the_swap_in_memory_is_checked_too(swap, cli):
+    edit(
+        "plain",
+        ("stick = 0.75", "stick = 0.25"),
+        ("(1-stick)*(1-disc*stick)/stick", "stick*(1-disc*(1-stick))/(1-stick)"),
+    )
+    assert "the check failed" in in_memory(cli, "plain")["warnings"][0]
+    assert "markup shock" in in_memory(cli, "markup_shock")["warnings"][0]
+
+
+def test_a_parameter_that_would_make_it_another_curve_is_fixed(swap, cli):
+    edit(
+        "recursive",
+        ("/trend^(1 - index)", ""),
+        ("trend = 1.005", "trend = 1"),
+        ("steady_state_model", "initval"),
+    )
+    assert "change it in the file" in in_memory(cli, "recursive", "--set", "trend=1.005", status=2).stderr
+    assert in_memory(cli, "recursive", "--set", "elast=5")["P"] != in_memory(cli, "recursive")["P"]
+
+
+def test_a_second_curve_beside_recursions_is_announced(swap):
+    edit(
+        "recursive",
+        ("S v;", "S v w;"),
+        ("v = 0.5*v(-1)", "w = disc*w(+1) + (1 - stick)*v; v = 0.5*v(-1)"),
+        ("v = 0;", "v = 0; w = 0;"),
+    )
+    assert "stick also enters" in swap("recursive")["warnings"][0]
+
+
+def test_code_that_counts_on_positions_still_works(swap, dynare, tmp_path):
+    edit(
+        "plain",
+        (
+            "stoch_simul",
+            "M_.params(end) = 3;\ninitval(all_values_required); p=0; gap=0; r=0; v=0; e=0; ec=0; end;\nstoch_simul",
+        ),
+    )
+    swap("plain")
+    assert dynare(tmp_path / "new.mod")["parameters"] == {"disc": 0.99, "stick": 0.75, "react": 3}
+    edit("plain", ("M_.params(end) = 3", "oo_.steady_state = zeros(4, 1)"))
+    assert "by position" in " ".join(swap("plain")["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("code", "files", "react"),
+    [
+        ("z = 1;\nif (z == 1) set_param_value('react', 3); end", {}, 3),
+        ("z = 0;\nif z set_param_value('react', 2); else set_param_value('react', 3); end", {}, 3),
+        ("setup;", {"setup.m": "set_param_value('react', 3);\nreturn\nset_param_value('react', 2);"}, 3),
+        ("setup;", {"setup.m": "if rand > 0.5, return; end\nset_param_value('react', 2);"}, None),
+        (
+            "outer;",
+            {
+                "outer.m": "function outer\ninner();",
+                "inner.m": "function inner\nset_param_value('react', 3);",
+            },
+            None,
+        ),
+        ("sizes;", {"sizes.m": "function sizes\nglobal M_\nM_.Sigma_e(1, 1) = 0.04;"}, None),
+        ("z = 3; save('old.mat', 'z');\nload old\nreact = z;", {}, None),
+        ("z = 2^-1^2*8;\nreact = z;", {}, None),
+    ],
+)
+def test_matlab_code_is_followed_or_doubted(swap, cli, code, files, react):
+    savemat("old.mat", {"z": 1.5})
+    for name, text in files.items():
+        Path(name).write_text(text)
+    expected = react and in_memory(cli, "plain", "--set", f"react={react}")["p"]
+    edit("plain", ("stoch_simul", f"{code}\nstoch_simul"))
+    found = in_memory(cli, "plain", status=0 if react else 2)
+    assert found["p"] == expected if react else "Run the file in Dynare" in found.stderr

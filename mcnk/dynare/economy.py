@@ -7,12 +7,13 @@ from pathlib import Path
 from mcnk.base.errors import InputError, located, warn
 from mcnk.base.periods import period_name
 from mcnk.blocks.block import Tie
-from mcnk.dynare.curves import find_curves, wishes, with_wedges
+from mcnk.dynare.comparing import check
+from mcnk.dynare.curves import Wish, find_curves, wishes, with_wedges
 from mcnk.dynare.finding import Linearised
 from mcnk.dynare.outcome import described, summary
-from mcnk.dynare.reading import read_mod
+from mcnk.dynare.reading import ModFile, read_mod
 from mcnk.dynare.source import settings_of
-from mcnk.dynare.traps import curve_warnings
+from mcnk.dynare.traps import check_warnings, curve_warnings
 from mcnk.economy.units import unit_of
 from mcnk.economy.user import Economy, Layout, economy_of
 from mcnk.equations.syntax import names_in
@@ -69,21 +70,32 @@ def read_economy(
             raise InputError(
                 "it has fewer equations than variables. If its curve is deleted, give --marginal-cost and no --theta."
             )
-        curves = find_curves(file, Linearised(file.system), wanted, unit)
-        notes, fixed = list(file.notes), dict(file.fixed)
-        for curve in curves:
-            found = described(file, curve)
-            notes.append(
-                f"The block replaces the curve at {found['place']} of {name}: {found['equation']}. {summary(found)}"
-            )
-            for message in curve_warnings(file, curve, curves, period):
-                warn(message)
-            if not set(curve.with_theta) - set(curve.members) or (curve.relation and curve.relation.helpers):
-                fixed |= dict.fromkeys(
-                    names_in(curve.wish.theta or ""), "the block now sets how sticky prices are"
-                )
-        hidden |= {curve.wedge for curve in curves}
-        layout = Layout(
-            with_wedges(file.system, curves), tuple(c.tie for c in curves), fixed, hidden, tuple(notes)
+        return economy_of(_swapped(file, wanted, period, unit), period, name)
+
+
+def _swapped(file: ModFile, wanted: list[Wish], period: str, unit: float | None) -> Layout:
+    """Find and check the curves, and make them slack."""
+    model, notes, fixed = Linearised(file.system), list(file.notes), dict(file.fixed)
+    curves = find_curves(file, model, wanted, unit)
+    for curve in curves:
+        found, relation = described(file, curve), curve.relation
+        notes.append(
+            f"The block replaces the curve at {found['place']} of {file.contents.source.path.name}: "
+            f"{found['equation']}. {summary(found)}"
         )
-        return economy_of(layout, period, name)
+        for message in (
+            *curve_warnings(file, curve, curves, period),
+            *check_warnings(curve, check(model, curve, period)),
+        ):
+            warn(message)
+        if relation and relation.helpers and relation.k is not None:
+            undoing = model.undoing(relation, curve.wish.inflation, list(model.coefficients.inputs))
+            fixed |= dict.fromkeys(
+                undoing, "at other values the host's pricing is another curve, so change it in the file"
+            )
+        if not set(curve.with_theta) - set(curve.members) or (relation and relation.helpers):
+            fixed |= dict.fromkeys(
+                names_in(curve.wish.theta or ""), "the block now sets how sticky prices are"
+            )
+    hidden = frozenset([*file.contents.helpers, *(curve.wedge for curve in curves)])
+    return Layout(with_wedges(file.system, curves), tuple(c.tie for c in curves), fixed, hidden, tuple(notes))

@@ -1,10 +1,12 @@
 """Choose a model's price Phillips curve, or say what would settle the choice."""
 
+import contextlib
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from mcnk.base.errors import InputError, shown, unknown
+from mcnk.base.errors import InputError, McnkError, shown, unknown
 from mcnk.dynare.reading import ModFile
 from mcnk.dynare.recursions import Recursions, flow_cost
 from mcnk.dynare.relations import Relation, Row, looking_ahead, null_weights, relation, with_aliases
@@ -20,8 +22,8 @@ _MOST_LISTED = 6
 class Linearised:
     """A system's equations as rows of numbers, at its steady state."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.coefficients = system, Coefficients(system)
+    def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
+        self.system, self.coefficients = system, coefficients or Coefficients(system)
         self._slots = self.coefficients.evaluate(system.parameters, at_rest=True)
         self.rows: list[Row] = []
         for position, form in enumerate(self.coefficients.equations):
@@ -57,6 +59,20 @@ class Linearised:
             null_weights(self.rows, list(found.weights), found.helpers) if found.helpers else found.weights
         )
         return relation(self.rows, weights, inflation, found.helpers) if weights else None
+
+    def undoing(self, found: Relation, inflation: str, names: list[str]) -> list[str]:
+        """Return those of some numeric parameters at whose other values the equations no longer form this curve."""
+        values = self.system.parameters
+        moved = {name: 0.999 * float(values[name]) or 0.001 for name in names}
+        with contextlib.suppress(McnkError):
+            if Linearised(replace(self.system, parameters={**values, **moved}), self.coefficients).again(
+                found, inflation
+            ):
+                return []
+            if len(names) == 1:
+                return names
+        halves = (names[: len(names) // 2], names[len(names) // 2 :]) if len(names) > 1 else ()
+        return [name for half in halves for name in self.undoing(found, inflation, half)]
 
     def processes(self, inflation: str) -> set[str]:
         """Return the shocks, and the variables that one equation ties to them and to their own past."""
@@ -186,6 +202,8 @@ class Finder:
         if candidates is None:
             candidates = [k for k, row in enumerate(rows) if inflation in looking_ahead(row)]
         if not candidates:
+            if self.theta and not self.with_theta:
+                hint += " For Calvo's recursions, give --theta the host's own parameter, by its name."
             hint = hint or " Prices that are set a period ahead, with only later dates of it, have no block."
             return InputError(
                 f"no equation holds both {inflation} and {inflation}(+1), so there is no Phillips curve to "

@@ -34,6 +34,7 @@ class Matlab:
         self.files: list[Path] = []
         self.unseen: dict[str, str] = {}  # parameters whose MATLAB variable was set apart from them
         self.changes_shocks = ""
+        self._saved: set[str] = set()  # files that the code writes, so that what is on disk may be stale
 
     @property
     def skipping(self) -> bool:
@@ -42,10 +43,18 @@ class Matlab:
 
     def take(self, code: str, place: str, depth: int = 0) -> None:
         """Follow some code."""
-        for command in commands(code):
+        opened = len(self._branches)
+        for command in (part for whole in commands(code) for part in _parted(whole)):
             word = (names_in(command) or [""])[0] if command[0].isalpha() else ""
-            if not self._steer(word, command[len(word) :].strip(), place) and not self.skipping:
+            if word == "return" and depth and not self.skipping:
+                if not self._values.unsure:
+                    del self._branches[opened:]
+                    return
+                self._branches.insert(opened, (None, None, place))  # the rest of the script may not run
+            elif not self._steer(word, command[len(word) :].strip(), place) and not self.skipping:
                 self._command(word, command, place, depth)
+        while depth and len(self._branches) > opened:
+            self._steer("end", "", place)
 
     def _steer(self, word: str, rest: str, place: str) -> bool:
         branches = self._branches
@@ -86,6 +95,9 @@ class Matlab:
         elif word == "load" and not right:
             self._load(re.findall(r"[^\s(),'\"]+", command[4:]), reason)
         elif word in ("clear", "clearvars") or word in _HARMLESS:
+            self._saved |= {
+                Path(name).stem for name in re.findall(r"[^\s(),'\"]+", command[4:]) if word == "save"
+            }
             return
         elif right and target.count("(") == target.count(")"):
             self._assign(target.strip(), right[0], place, reason)
@@ -102,12 +114,15 @@ class Matlab:
             word not in octave_functions() or word.startswith("set_")
         ):
             self._doubt_all(reason)
-        if any(
-            name in _RUNS_TEXT or self._sets_parameters(name)
-            for name in names_in(command)
-            if name not in values.workspace
-        ):
+        called = [name for name in names_in(command) if name not in values.workspace]
+        code = self._code_of(called.copy())
+        if set(called) & set(_RUNS_TEXT) or re.search(r"set_param_value|assignin|evalin", code):
             self._doubt_all(reason)
+        elif "global" in code:
+            if re.search(r"M_\.params[^=\n]*=(?!=)", code):
+                self._doubt_all(reason)
+            if re.search(r"M_\.(Sigma_e|Correlation)[^=\n]*=(?!=)", code):
+                self.changes_shocks = reason
 
     def _assign(self, target: str, text: str, place: str, reason: str) -> None:
         values = self._values
@@ -132,7 +147,7 @@ class Matlab:
 
         name, *only = [word for word in words if not word.startswith("-")] or [""]
         file, content = self._folder / (name if name.endswith(".mat") else f"{name}.mat"), None
-        if not self._values.unsure:
+        if not (self._values.unsure or file.stem in self._saved):
             with contextlib.suppress(
                 Exception
             ):  # of any kind, from a file that is missing or in another format
@@ -159,17 +174,37 @@ class Matlab:
         self.files.append(file)
         return file
 
-    def _sets_parameters(self, name: str) -> bool:
-        with contextlib.suppress(InputError):
-            code = read_code(file) if (file := self._file(name)) else ""
-            return "set_param_value" in code or (
-                "global" in code and bool(re.search(r"M_\.params[^=\n]*=(?!=)", code))
-            )
-        return True
+    def _code_of(self, names: list[str]) -> str:
+        """Return the text of those of some functions that stand beside the model, and of all that they call."""
+        texts: dict[str, str] = {}
+        while names:
+            if (name := names.pop()) not in texts:
+                try:
+                    texts[name] = "\n".join(commands(read_code(file))) if (file := self._file(name)) else ""
+                except InputError:
+                    return "set_param_value"  # what cannot be read could do anything
+                names = [*names, *set(names_in(texts[name]))]
+        return "\n".join(texts.values())
 
     def _doubt_all(self, reason: str) -> None:
         self._values.doubt(self._values.parameters, reason)
         self._values.doubt_workspace(reason)
+
+
+def _parted(command: str) -> Iterator[str]:
+    """Part a keyword and its condition from a command that follows them with no comma, as in ``if (a) b = 1``."""
+    if bare := re.fullmatch(r"(else|try|otherwise)\s+(.+)", command, re.S):
+        yield bare[1]
+        yield from _parted(bare[2])
+        return
+    if keyword := re.match(r"(if|elseif|for|parfor|while)\b\s*", command):
+        for gap in re.finditer(r"(?<=[\w'])\s+(?=[A-Za-z_])|(?<=[)\]])\s*(?=[A-Za-z_])", command):
+            head = command[: gap.start()]
+            if gap.start() > keyword.end() and sum(map(head.count, "([{")) == sum(map(head.count, ")]}")):
+                yield head
+                yield from _parted(command[gap.end() :])
+                return
+    yield command
 
 
 def commands(code: str) -> Iterator[str]:

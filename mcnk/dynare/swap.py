@@ -133,7 +133,8 @@ def _warnings(
         for curve, block, check in zip(curves, blocks, checks, strict=True)
         for message in (
             *traps.curve_warnings(file, curve, curves, period),
-            *traps.file_warnings(file, curve, block, check),
+            *traps.check_warnings(curve, check),
+            *traps.file_warnings(file, curve, block),
         )
     ]
 
@@ -179,15 +180,15 @@ def _write(file: ModFile, curves: list[Curve], blocks: list[Block], output: Path
     insertions = [
         Insertion(model[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n")
     ]
-    if blocks[0].kind == "nonlinear":
-        marks = (
-            re.compile(r"(?i)model\s*\([^;]*?\b(linear)\b").match(contents.source.text, s.start)
-            for s in model
-        )
-        insertions += [Insertion(mark.start(1), "", drops=True) for mark in marks if mark]
+    # The block's variables start at zero, and the nonlinear block's equations are not linear.
+    unfit = "all_values_required" + "|linear" * (blocks[0].kind == "nonlinear")
+    option = re.compile(rf"(?i)(?:model|initval|endval|histval)\s*\([^;]*?\b({unfit})\b")
+    marks = (option.match(contents.source.text, s.start) for s in contents.all if s.word == "open")
+    insertions += [Insertion(mark.start(1), "", drops=True) for mark in marks if mark]
     # Code that runs through all of Dynare's parameters must not meet new ones.
     as_locals = any(
-        s.word == "matlab" and re.search(r"M_\.param_nbr|M_\.params *=|\(M_\.param(s|_names)\b *[,)]", s.text)
+        s.word == "matlab"
+        and re.search(r"M_\.param_nbr|M_\.params *(\([^=]*\) *)?=(?!=)|\(M_\.param(s|_names)\b *[,)]", s.text)
         for s in contents.all
     )
     for curve, block in zip(curves, blocks, strict=True):

@@ -61,7 +61,11 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             "Firms in the block respond to these as to costs; --marginal-cost would overrule that."
         )
     swapped = {k for each in curves for k in each.members}
-    if others := [k for k in curve.with_theta if k not in swapped and not found.helpers]:
+    others = [k for k in curve.with_theta if k not in swapped]
+    # Beside recursions, theta also enters the price index and the dispersion, and neither looks ahead.
+    if others := [
+        k for k in others if not found.helpers or re.search(r"\w\( ?\+?[1-9]", system.equations[k].text)
+    ]:
         places = ", ".join(dict.fromkeys(system.equations[k].place for k in others[:4]))
         yield (
             f"{curve.wish.theta} also enters the equations at {places}, which keep it. If one is another "
@@ -69,14 +73,15 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
         )
 
 
-def file_warnings(file: ModFile, curve: Curve, block: Block, check: Check) -> Iterator[str]:
-    """Yield the warnings about running the swapped file in Dynare."""
-    contents, theta = file.contents, curve.wish.theta or ""
+def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
+    """Yield what the check found."""
+    theta = curve.wish.theta or ""
     if check.status == "failed":
         yield (
             f"the check failed: {check.explanation}. So the host's slope is not (1 - theta)(1 - beta "
             "theta)/theta times "
-            f"something free of {theta}, as in a hybrid curve or under trend inflation. The size of marginal cost, "
+            f"something free of {theta}, as in a hybrid curve, under trend inflation, or where it is the "
+            "chance of a price change. The size of marginal cost, "
             "and with it every result, may be off. Check --theta, or name --marginal-cost."
         )
     if check.direct and curve.relation and curve.theta:
@@ -86,6 +91,19 @@ def file_warnings(file: ModFile, curve: Curve, block: Block, check: Check) -> It
             "block makes it "
             "move inflation more, so its size may need estimating again."
         )
+
+
+def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
+    """Yield the warnings about running the swapped file in Dynare."""
+    contents, theta = file.contents, curve.wish.theta or ""
+    for statement in contents.all:
+        if statement.word == "matlab" and re.search(
+            r"oo_\.(steady_state|endo_simul) *=(?!=)", statement.text
+        ):
+            yield (
+                f"{contents.source.place(statement.start)} sets a value for every variable by position, and the block "
+                "adds variables. Use initval, or add a zero for each of them."
+            )
     if how := moved_later(file, set(names_in(theta))):
         yield (
             f"the file {how}, which no longer sets how sticky prices are: the block does. Remove that, and "

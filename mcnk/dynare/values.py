@@ -49,6 +49,8 @@ class Values:
             used = list(symbols(tree := parse(plain)))
         except InputError:
             used = None
+        if in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", plain):  # MATLAB takes 2^-1^2 from the left
+            used = None
         if used is None or any(symbol.shift for symbol in used) or self.unsure:
             self.opaque |= {other: place for other in names_in(text) if other != name}
             return Value("", self.unsure or f"{place}: {shown(text.strip())} needs MATLAB")
