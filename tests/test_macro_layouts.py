@@ -173,3 +173,51 @@ def test_any_spelling_gives_the_clean_result_or_asks(fit, base, tmp_path, seed):
             assert "--date" in str(error) or "--period" in str(error)
             return
     assert found.log_likelihood == BASE and all("oldest first" in warning for warning in warnings)
+
+
+QUARTERS = pd.period_range("2001Q1", periods=60, freq="Q")
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        (QUARTERS - 4 * 54).strftime("%b-%y"),
+        QUARTERS.strftime("%y%q"),
+        QUARTERS.strftime("%qQ%y"),
+        QUARTERS.strftime("%YQ%q [YR%YQ%q]"),
+    ],
+)
+def test_short_years_and_footnotes(fit, base, dates):
+    assert fit(base.assign(date=dates)).log_likelihood == BASE
+
+
+def test_series_side_by_side_keep_their_own_dates(fit, base):
+    later = base[["date", "gdp", "rate"]][::-1].reset_index(drop=True).rename(columns={"date": "their date"})
+    found = fit(base[["date", "cpi"]].join(later))
+    assert found.log_likelihood == BASE and "dates on its left" in found.reading[0]
+
+
+def test_vintages_and_codes_for_missing_values_are_refused(fit, base):
+    releases = pd.concat([base, base.assign(cpi=base["cpi"] + 1)]).sort_values("date")
+    with pytest.raises(mcnk.InputError, match="different rows for cpi"):
+        fit(releases.assign(realtime_start=pd.date_range("2001-04-01", periods=120, freq="MS").astype(str)))
+    with pytest.raises(mcnk.InputError, match=r"-99\.99 in 2002Q1"):
+        fit(base.assign(rate=base["rate"].mask(base.index == 4, -99.99)))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda table: table.assign(geo=["FR"] * 30 + ["DE"] * 30), "--keep geo=DE"),
+        (lambda table: table.assign(date=range(492, 552)), "bare numbers"),
+        (lambda table: table.assign(gdp=np.log(table["gdp"])), "logs already"),
+        (
+            lambda table: table.assign(date=[*QUARTERS[:30].astype(str), *(QUARTERS[30:] + 400).astype(str)]),
+            "have no data",
+        ),
+    ],
+)
+def test_what_may_mislead_is_announced(fit, base, change, words):
+    with collect_warnings() as warnings:
+        fit(change(base))
+    assert words in " ".join(warnings)

@@ -230,3 +230,41 @@ def test_any_spelling_gives_the_clean_result_or_asks(tmp_path, base, seed):
             found = mcnk.moments_from_quotes(path, period=period, **options)
     assert (found.period, found.pairs, found.changes, warnings) == (period, *BASE[:2], [])
     assert found.moments.kurtosis == pytest.approx(BASE[3], rel=SIX_DIGITS)
+
+
+@pytest.mark.parametrize("form", ["%y%m", "%Y-%m*", "%Y-%m (p)"])
+def test_short_years_and_footnotes(base, form):
+    dates = pd.to_datetime(base["date"]).dt.strftime(form)
+    assert mcnk.moments_from_quotes(base.assign(date=dates)).pairs == BASE[0]
+
+
+def test_a_column_of_years_beside_the_months_is_used(base):
+    dates = pd.to_datetime(base["date"])
+    table = base.drop(columns="date").assign(year=dates.dt.year, month=dates.dt.month)
+    assert mcnk.moments_from_quotes(table).moments.std == pytest.approx(BASE[2], abs=SIX_DIGITS)
+    counted = table.assign(month=12 * (dates.dt.year - 2021) + dates.dt.month)
+    assert mcnk.moments_from_quotes(counted).pairs == BASE[0]
+
+
+def test_a_year_that_may_come_first_is_refused(base):
+    with pytest.raises(mcnk.InputError, match="the year could come first"):
+        mcnk.moments_from_quotes(base.assign(date=pd.to_datetime(base["date"]).dt.strftime("%y/%m/%d")))
+
+
+def test_what_may_mislead_is_announced(base):
+    wide = base.pivot(index="date", columns="id", values="price")
+    local = pd.to_datetime(base["date"]) - pd.Timedelta(hours=1)
+    halves = [
+        base[:100].assign(id="0" + base["id"].factorize()[0].astype(str).astype(object)[:100]),
+        base[100:].assign(id=base["id"].factorize()[0][100:]),
+    ]
+    for table, words in (
+        (wide.assign(Average=wide.mean(axis=1)), "'Average', which seems to be no item"),
+        (wide.T.assign(**{"2021 mean": 1.0}), "whose header is no date"),
+        (base.assign(date=local.dt.strftime("%Y-%m-%d %H:%M:%S+00:00")), "local midnight"),
+        (halves, "leading zeros"),
+        (base.assign(price=base["price"] * np.resize([1, 1, 2], len(base))), "bundles"),
+    ):
+        with collect_warnings() as warnings:
+            mcnk.moments_from_quotes(table, draws=0)
+        assert words in " ".join(warnings)

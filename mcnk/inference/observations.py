@@ -91,6 +91,11 @@ def observations(
         e.name: int(table[e.name].isna().sum()) - (e.units == "index") - (e.trend == "difference")
         for e in wanted
     }
+    if 2 * table.notna().any(axis=1).sum() < len(table):
+        warn(
+            f"most of the {period}s from {table.index[0]} to {table.index[-1]} have no data. Check the "
+            "dates, and --period."
+        )
     reading += [
         f"{name} is missing in {count:,} of the {period}s" for name, count in holes.items() if count > 0
     ]
@@ -139,6 +144,7 @@ def _observable(name: str, text: str, aggregate: str | None) -> _Observable:
 def _per_period(series: Series, wanted: _Observable, period: str, reading: list[str]) -> pd.Series:
     """Return a series in model units, on the model's periods."""
     values, own = _in_order(series, wanted.column, period)
+    _check_plausible(values, wanted)
     values = _as_fractions(
         values, wanted, series.in_per_cent, spacing.PER_YEAR[own if wanted.units in GROWTH else period]
     )
@@ -192,6 +198,24 @@ def _in_order(series: Series, column: str, period: str) -> tuple[pd.Series, str]
     if own == "week":  # numbered weeks need not follow the ISO calendar
         index = pd.PeriodIndex([index[0] + int(step) for step in numbers - numbers[0]])
     return pd.Series(rows["value"].to_numpy(), index), own
+
+
+def _check_plausible(values: pd.Series, wanted: _Observable) -> None:
+    """Look for a code that stands for a missing value, and for logs that would be logged again."""
+    is_code = values.abs().isin([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999])
+    rest = values[~is_code]
+    if len(far := values[is_code & ((values - rest.median()).abs() > 4 * (rest.max() - rest.min()))]):
+        raise InputError(
+            f"the column {wanted.column} holds {far.iloc[0]:g} in {far.index[0]}, which looks like a code "
+            "for a missing "
+            "value. Leave such cells blank."
+        )
+    barely_moves = 3 < values.min() < values.max() < 35 and np.log(values).diff().std() < 0.002
+    if wanted.units in ("level", "index") and barely_moves:
+        warn(
+            f"the column {wanted.column} looks like logs already, and {wanted.units} takes its log. For "
+            "logs, give model."
+        )
 
 
 def _as_fractions(values: pd.Series, wanted: _Observable, has_sign: bool, yearly: float) -> pd.Series:

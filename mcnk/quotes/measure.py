@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from tqdm import tqdm
 
-from mcnk.base.errors import InputError, NoAnswerError, located, unknown
+from mcnk.base.errors import InputError, NoAnswerError, located, unknown, warn
 from mcnk.base.numbers import checked_seed, whole, within
 from mcnk.calibration.inputs import Moments, inflation_rate
 from mcnk.calibration.sectors import MAX_SECTORS, Sectors, by_sector
@@ -161,6 +161,12 @@ def moments_from_quotes(
 
         def measure(part: Panel) -> tuple[Statistics, Moments]:
             sample = statistics(part, correct_kurtosis, *bootstrap)
+            if sample.values[1] > 0.5:
+                warn(
+                    f"price changes have a std of {sample.values[1]:.2g}. Are some prices for bundles, or "
+                    "in other units? "
+                    "--max-change leaves large changes out."
+                )
             return sample, as_moments(sample, pairs.period, probability, inflation, Path(place).name)
 
         samples, moments = _by_sector(pairs, sector_names, measure) if sector else _pooled(pairs, measure)

@@ -4,11 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mcnk.base.errors import InputError, located, warn
 from mcnk.base.numbers import Array
@@ -22,6 +24,7 @@ from mcnk.tables.read import Source, read_columns, read_grids
 
 _USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": DATE_NAMES, "price": ("price", "prices")}
 _OPTIONS = {"weight": "--weights", "category": "--standardize"}
+_YEAR = "date year"
 _NUMERIC = ("price", "weight")
 _LOG_NAME = re.compile(r"(^|[\W_])(ln|log)([\W_]|$)|^l(n|og)?p(r|ri[cx]\w*|re\w+)?$", re.I)
 
@@ -82,7 +85,12 @@ def read_tables(sources: Sequence[tuple[str, Source]], how: Reading) -> tuple[di
             parts[0], values=pa.chunked_array([np.concatenate([p.values.to_numpy() for p in parts])])
         )
 
-    return {role: stacked(role) for role in tables[0]}, reading
+    whole = {role: stacked(role) for role in tables[0]}
+    for column in (whole[role] for role in whole if role.split()[0] == "id"):
+        labels = column.labels()[1]
+        if len(pc.unique(pc.utf8_ltrim(labels, "0"))) < len(labels):
+            warn(f"some ids in {column.name} differ only by leading zeros, and count as different items.")
+    return whole, reading
 
 
 def as_quotes(columns: Mapping[str, Column], reading: list[str], how: Reading) -> Quotes:
@@ -99,7 +107,9 @@ def as_quotes(columns: Mapping[str, Column], reading: list[str], how: Reading) -
             unwanted |= columns[f"{role} {name}"].among(values, f"--{role}") == (role == "drop")
     if unwanted.all():
         raise InputError("--keep and --drop leave no row.")
-    dates = read_dates(several("date"), ~np.isnan(price) & ~unwanted, how.date_order, how.period)
+    dates = read_dates(
+        _dating(several("date"), columns.get(_YEAR)), ~np.isnan(price) & ~unwanted, how.date_order, how.period
+    )
     rows, sectors = {"price": price, "item": item, "time": dates.ranks}, []
     if "weight" in columns:
         rows["weight"] = columns["weight"].numbers()
@@ -118,6 +128,21 @@ def as_quotes(columns: Mapping[str, Column], reading: list[str], how: Reading) -
     return Quotes(panel, dates._replace(ranks=np.zeros(0)), sectors, (ids[0].name, stride), reading)
 
 
+def _dating(named: list[Column], year: Column | None) -> list[Column]:
+    """Use a column of years that nobody named, if the months or weeks beside it start again each year."""
+    if year is None:
+        return named
+    (codes, labels), (years, year_labels) = named[0].labels(), year.labels()
+    texts, year_texts = labels.to_pylist(), year_labels.to_pylist()
+    if len(texts) > 53 or not all(re.fullmatch(r"\d{1,4}(\.0)?", text) for text in (*texts, *year_texts)):
+        return named[:1]
+    seen = np.unique(np.where((years < 0) | (codes < 0), -1, years.astype(np.int64) * len(texts) + codes))
+    pairs = sorted(
+        (float(year_texts[k // len(texts)]), float(texts[k % len(texts)])) for k in seen[seen >= 0]
+    )
+    return [year, named[0]] if any(b[1] <= a[1] for a, b in pairwise(pairs)) else named[:1]
+
+
 def _wanted(how: Reading) -> dict[str, Wanted]:
     wanted: dict[str, Wanted] = {}
     for role, given in how.columns.items():
@@ -132,6 +157,8 @@ def _wanted(how: Reading) -> dict[str, Wanted]:
             wanted[role] = Wanted(
                 names, option, numeric=role in _NUMERIC, by_label=role in ("sale", "sector")
             )
+    if "date 1" not in wanted:
+        wanted[_YEAR] = Wanted(["year"], "--date", required=False)
     for role, chosen in (("keep", how.keep), ("drop", how.drop)):
         wanted |= {f"{role} {name}": Wanted([name], f"--{role}", by_label=True) for name in chosen}
     return wanted

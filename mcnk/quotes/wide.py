@@ -5,13 +5,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from mcnk.base.errors import located
+from mcnk.base.errors import located, shown, warn
 from mcnk.tables.column import Column
 from mcnk.tables.dates import written_unit
 from mcnk.tables.grid import Grid, as_text
 from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header, tidy
 from mcnk.tables.read import only_sheet
 
+_TOTALS = ("total", "grand total", "sum", "average", "avg", "mean", "median", "all items")
 _Table = tuple[dict[str, Column], str]
 
 
@@ -36,6 +37,9 @@ def _dates_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
     named = {role: want for role, want in own.items() if not (unnamed and role == "id")}
     if not (found := find_header([header], named)):
         raise no_header([header], named)
+    grid.warn_of_near_dates(number, places)
+    kept = _items([as_text(row[others[0]]) if others else "" for row in rows])
+    rows = [rows[k] for k in kept]
     positions = found[1] | ({"id": others[0]} if unnamed else {})
     columns = {
         role: grid.column(header[k], [row[k] for row in rows for _ in places])
@@ -64,7 +68,7 @@ def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
     has_ids = set(map(tidy, header)) & set(map(tidy, wanted["id"].names))
     if len(rows) < 2 or has_ids or not looks_dated or len(set(keys)) < len(keys):
         return None
-    places = [k for k, name in enumerate(header) if name and k not in dates.values()]
+    places = [k for k in _items(header) if header[k] and k not in dates.values()]
     with located("read as a wide table, with a column for each item"):
         columns = {"price": _prices(grid, [row[k] for row in rows for k in places], decimal)}
     columns["id"] = grid.column("the header", [f"{header[k]} {k}" for k in places] * len(rows))
@@ -75,6 +79,13 @@ def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
         columns,
         f"The table was read as wide: a row for each date, and {len(places):,} columns of items' prices",
     )
+
+
+def _items(names: list[str]) -> list[int]:
+    """Return the positions of the names that are no summary of the others."""
+    if totals := [name for name in names if name.lower() in _TOTALS]:
+        warn(f"left out {shown(totals[0])}, which seems to be no item.")
+    return [k for k, name in enumerate(names) if name not in totals]
 
 
 def _prices(grid: Grid, cells: list[Any], decimal: str | None) -> Column:

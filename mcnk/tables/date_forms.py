@@ -26,7 +26,8 @@ _PATTERNS = [
         rf"{_Y}[-/:._ ]?[qtk]0?(?P<quarter>\d)",
         rf"{_Y}[-/:. ](?P<quarter>\d)[qt]",
         rf"[qtk](?P<quarter>\d){_S}?{_Y}",
-        rf"(?P<quarter>\d)[qt]{_S}?{_Y}",
+        rf"(?P<quarter>\d)[qt]{_S}?(?P<year>\d{{4}}|\d\d)",
+        r"q(?P<quarter>\d)[- ](?P<year>\d\d)",
         rf"{_Y}[-/:. ]?(?P<roman>i{{1,3}}|iv)",
         rf"(?P<roman>i{{1,3}}|iv){_S}{_Y}",
         rf"{_Y}[-/:._ ]?w(?P<week>\d\d?)",
@@ -39,6 +40,7 @@ _PATTERNS = [
         rf"{_Y}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
     )
 ]
+_FOOTNOTE = re.compile(r"(?<=\d)( ?(\*+|\(\w{1,4}\)|\[\w+\])| ?[pre])$")
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?", re.ASCII)
 _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
     "day": r"\b(days?|jour|tag|dia|giorno)\b",
@@ -51,7 +53,7 @@ _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
 
 def fields(text: str) -> Fields | None:
     """Read a date that is more than a bare number, or return None."""
-    plain = text.lower()
+    plain = _FOOTNOTE.sub("", text.lower())
     match = next(filter(None, (pattern.fullmatch(plain) for pattern in _PATTERNS)), None)
     if match is None:
         return None
@@ -65,8 +67,13 @@ def fields(text: str) -> Fields | None:
         found["quarter"] = str(_ROMAN.index(word) + 1)
     numbers = {key: int(value) for key, value in found.items()}
     if len(found["year"]) == 2:
-        numbers["year"] += 2000 if numbers["year"] < 50 else 1900
+        numbers["year"] = full_year(numbers["year"])
     return numbers
+
+
+def full_year(digits: int) -> int:
+    """Place a two-digit year from 1940 to 2039, since national accounts start in the 1940s."""
+    return digits + (2000 if digits < 40 else 1900)
 
 
 def is_number(text: str) -> bool:
@@ -84,7 +91,10 @@ def unit_named(header: str) -> str | None:
 def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> str | None:
     """Decide for a whole column whether the day or the month comes first, and return which, if it matters."""
     open_ = {text: found for text, found in dates.items() if "first" in found}
-    if order is None and (short := [text for text in open_ if re.match(r"\d\d-\d\d-\d\d\b", text)]):
+    marks = "-/." if _year_may_lead(open_) else "-"
+    if order is None and (
+        short := [text for text in open_ if re.match(rf"\d\d[{marks}]\d\d[{marks}]\d\d\b", text)]
+    ):
         raise InputError(
             f"in the column {column}, {shown(short[0])} is ambiguous: the year could come first. If it "
             "does, write it with four digits. If not, give --date-order day-first or month-first."
@@ -104,6 +114,16 @@ def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> st
         first, second = found.pop("first"), found.pop("second")
         found["day"], found["month"] = (second, first) if order == "month-first" else (first, second)
     return order if open_ else None
+
+
+def _year_may_lead(dates: dict[str, Fields]) -> bool:
+    """Say whether the first number runs through a few years, while the last keeps to one day or runs through all."""
+    firsts, seconds, lasts = ({found[key] for found in dates.values()} for key in ("first", "second", "year"))
+    are_years = bool(firsts) and min(firsts) > 12 and max(firsts) - min(firsts) < len(firsts)
+    are_days = all(1 <= year % 100 <= 31 for year in lasts) and (
+        len(lasts) >= 20 or (len(lasts) == 1 < len(firsts))
+    )
+    return are_years and are_days and len(seconds) > 2
 
 
 def unreadable(text: str, column: str) -> InputError:

@@ -4,7 +4,7 @@ The unit is the one that the header names, that the turn of the year shows, or t
 """
 
 from mcnk.base.errors import InputError, shown, warn
-from mcnk.tables.date_forms import Fields, unit_named, unreadable
+from mcnk.tables.date_forms import Fields, full_year, unit_named, unreadable
 
 _YEARS = range(1700, 2200)
 _MOST_PARTS = {"quarter": 4, "month": 12, "four-week": 13, "fortnight": 27, "week": 53}
@@ -34,11 +34,20 @@ def from_numbers(texts: list[str], column: str, period: str | None) -> dict[str,
     unit = named or period
     if unit == "year" and packed(1):
         return {text: {"year": n} for text, n in whole.items()}
+    for scale, part, most in ((100, "part", 53), (10, "quarter", 4)):  # such as 2112 and then 2201
+        pairs = {divmod(n, scale) for n in whole.values()}
+        turns = any(number > 3 and (year + 1, 1) in pairs for year, number in pairs)
+        if (
+            turns
+            and len(pairs) > 4
+            and all(0 <= year < 100 and 1 <= number <= most for year, number in pairs)
+        ):
+            return {text: {"year": full_year(n // scale), part: n % scale} for text, n in whole.items()}
     largest = max(texts, key=lambda text: abs(whole[text]))
     if abs(whole[largest]) >= (1_000_000 if unit == "day" else 10_000):
         raise InputError(
             f"the column {column} holds {shown(largest)}, which is no date that mcnk reads. If it is a "
-            "spreadsheet's day number, format the column as dates, or give --period day."
+            "spreadsheet's day number, format the column as dates. For daily quotes, --period day also works."
         )
     if unit is None:
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mcnk.base.errors import InputError, unknown
+from mcnk.base.errors import InputError, unknown, warn
 from mcnk.base.numbers import Array
 from mcnk.tables import date_forms, spacing
 from mcnk.tables.column import Column, is_blank
@@ -75,6 +75,7 @@ def read_dates(
     unit = _one_unit(found, name)
     days, numbers = _counted(found, unit, name)
 
+    _warn_if_shifted(labels.take(occurring), days[which], seconds, name)
     keys = (days if numbers is None else numbers)[which] * 86_400.0 + seconds
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
     ranks = np.full(len(labels) + 1, -1, np.int32)
@@ -149,6 +150,18 @@ def _without_clock(labels: Any) -> tuple[Any, Array]:
     am, pm = (np.array(pc.equal(pc.utf8_lower(half), word), bool) for word in ("am", "pm"))
     hours = np.where(am | pm, hours % 12 + 12 * pm, hours)
     return pc.dictionary_encode(day), np.minimum(3600 * hours + 60 * minutes + seconds, 86_399.999)
+
+
+def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> None:
+    """Midnight on the first of a month, east of Greenwich, is the month before in universal time."""
+    evening = (seconds >= 11 * 3600) & (seconds % 1800 == 0)
+    if evening.any() and (example := labels[int(evening.argmax())].as_py()).endswith(("+00:00", "Z", "UTC")):
+        midnights = (days + evening).astype("datetime64[D]")
+        if (midnights == midnights.astype("datetime64[M]")).all():
+            warn(
+                f"the column {column} holds {example}, which looks like local midnight on the first of the next month. "
+                "It was read as written, so a month early. Save the dates without a time zone."
+            )
 
 
 def _fields(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:

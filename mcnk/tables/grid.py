@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from mcnk.base.errors import shown, warn
 from mcnk.base.numbers import Array
 from mcnk.tables.column import Column, clean_text
 from mcnk.tables.dates import written_unit
@@ -45,6 +46,19 @@ class Grid:
             values[written] = self.column(name, texts).numbers(decimal)
         return values
 
+    def warn_of_near_dates(self, number: int, places: list[int]) -> None:
+        """Announce the cells of a header of dates that start with a year, and yet are no date."""
+        others = [
+            text
+            for k, text in enumerate(self.texts(number))
+            if k not in places and re.match(r"\d{4}\b|\d{4}[QM]", text)
+        ]
+        if others:
+            warn(
+                f"passed over {len(others)} columns whose header is no date that mcnk reads, such as "
+                f"{shown(others[0])}."
+            )
+
     def row_of_dates(self) -> tuple[int, list[int]] | None:
         """Find a header of dates, and their positions. Bare numbers count only if they move in even steps."""
         for number in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):
@@ -57,7 +71,9 @@ class Grid:
                 return number, places
             steps = np.diff([float(texts[k].replace(",", ".")) for k in places if units[k] == "number"])
             below = [written_unit(as_text(row[0])) for row in self.rows[number + 1 : number + 4]]
-            is_even = 0 < abs(np.median(steps)) <= 1 and np.mean(steps == np.median(steps)) > 0.6
+            is_even = (
+                len(steps) > 0 and 0 < abs(np.median(steps)) <= 1 and np.mean(steps == np.median(steps)) > 0.6
+            )
             return (number, places) if is_even and set(below) <= {None, "number"} else None
         return None
 

@@ -1,13 +1,18 @@
 """Find named series in a table: in columns, in rows under a header of dates, or one observation a row."""
 
+import re
+from bisect import bisect
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, shown, unknown
 from mcnk.tables.column import BLANKS
+from mcnk.tables.dates import written_unit
 from mcnk.tables.grid import Grid, as_text, looks_numeric
 from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, tidy
 
+VINTAGE = re.compile(r"(?i)realtime|vintage|release|publi|updat|revis")
 _VALUE_NAMES = ("obs_value", "value", "values", "observation", "observation_value", "obs")
 
 
@@ -34,8 +39,30 @@ def _in_columns(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]])
     if (dated and dated[0] < number) or 2 * len(words) > len(below):
         return None  # the name labels a row
     rows = _kept({k: grid.texts(k) for k in range(number + 1, len(grid.rows))}, texts, keep)
-    labels = _labels(texts, rows, set(positions.values()))
-    return {name: Found([(row, position) for row in rows], labels) for name, position in positions.items()}
+    labels, starts = _labels(texts, rows, set()), _own_dates(texts, rows)
+    layout, found = "Each series has the dates on its left" * (len(starts) > 1), {}
+    for name, position in positions.items():
+        beside = [k for k in range(len(texts)) if bisect(starts[1:], k) == bisect(starts[1:], position)]
+        own = [labels[k] for k in beside if k not in positions.values()]
+        found[name] = Found([(row, position) for row in rows], own, layout)
+    return found
+
+
+def _own_dates(header: list[str], rows: dict[int, list[str]]) -> list[int]:
+    """Return the columns of dates that have numbers on their right, as in downloads pasted side by side."""
+
+    def kind(k: int) -> str:
+        units = {
+            written_unit(cells[k])
+            for cells in islice(rows.values(), 0, None, 1 + len(rows) // 20)
+            if cells[k]
+        }
+        return (
+            "number" if "number" in units else "date" if any(units) and not VINTAGE.search(header[k]) else ""
+        )
+
+    kinds = list(map(kind, range(len(header))))
+    return [k for k in range(len(header)) if kinds[k : k + 2] == ["date", "number"]]
 
 
 def _in_rows(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) -> dict[str, Found] | None:
@@ -58,6 +85,7 @@ def _in_rows(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) ->
         _check_single(name, keys(number), [rows[k] for k in matches])
         labels = [("the header", [header[k] for k in places])]
         found[name] = Found([(matches[0], k) for k in places], labels, "Each series is a row")
+    grid.warn_of_near_dates(number, places)
     return found
 
 
@@ -69,7 +97,10 @@ def _stacked(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) ->
     for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
         header = grid.texts(number)
         if values := [
-            k for name in _VALUE_NAMES for k, text in enumerate(header) if tidy(text) == tidy(name)
+            k
+            for name in _VALUE_NAMES
+            for k, text in enumerate(header)
+            if tidy(text.partition(":")[0]) == tidy(name)
         ]:
             break
     else:

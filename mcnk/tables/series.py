@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.errors import InputError, collect_warnings, shown, unknown
+from mcnk.base.errors import InputError, collect_warnings, shown, unknown, warn
 from mcnk.base.numbers import Array
 from mcnk.tables import spacing
 from mcnk.tables.column import BLANKS
@@ -16,7 +16,7 @@ from mcnk.tables.date_forms import DATE_NAMES, is_number, unit_named, unreadable
 from mcnk.tables.dates import Dates, read_dates, written_unit
 from mcnk.tables.grid import Grid, as_text, looks_numeric
 from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, no_header, tidy
-from mcnk.tables.layouts import Found, find_series
+from mcnk.tables.layouts import VINTAGE, Found, find_series
 from mcnk.tables.read import Source, only_sheet, read_grids
 
 _DATE_NAMES = {
@@ -33,6 +33,9 @@ _DATE_NAMES = {
         "the header",
     )
 }
+_KEY = re.compile(
+    r"(?i)units?(_measure|_mult)?|geo|country|ref_area|location|s_adj|measure|currency|base(_per)?"
+)
 _Label = tuple[str, list[str]]
 
 
@@ -80,6 +83,17 @@ def _series(grid: Grid, name: str, found: Found, options: Options) -> Series:
         columns = [grid.column(title, [texts[k] for k in rows]) for title, texts in labels]
         dates = read_dates(columns, numeric[rows], options.date_order, options.period)
         reading += [dates.reading, *passed]
+        if dates.days is None and dates.numbered(dates.unit or "")[0] > 100 and not unit_named(labels[0][0]):
+            first = dates.labels[0].as_py()
+            warn(
+                f"its dates are bare numbers, from {first} on, and nothing shows that they count {options.period}s."
+            )
+    for title, texts in found.labels:
+        if _KEY.fullmatch(title) and len(kinds := sorted({texts[k] for k in rows[numeric[rows]]})) > 1:
+            warn(
+                f"{name} has rows with {title} {kinds[0]} and with {kinds[1]}. To use one, give --keep "
+                f"{title}={kinds[0]}."
+            )
     values = grid.numbers(name, [cells[k] for k in rows], options.decimal)
     has_sign = any(isinstance(cells[k], str) and "%" in cells[k] for k in rows[numeric[rows]])
     typed = [k for k in rows[numeric[rows]] if not isinstance(cells[k], str)]
@@ -104,6 +118,7 @@ def _date_labels(grid: Grid, labels: list[_Label], numeric: Array, options: Opti
     parts = {unit_named(label[0]): label for label, texts in varying if len(set(texts)) < len(texts)}
     dated = [label for label, texts in varying if _holds_dates(grid, label[0], texts, options.period)]
     if distinct := [label for label in dated if not ("year" in parts and label in parts.values())]:
+        distinct = [label for label in distinct if not VINTAGE.search(label[0])] or distinct
         return [_best(grid, distinct, numeric, options)]
     for finer in (("month", "day"), ("week",), ("month",), ("quarter",)):
         if {"year", *finer} <= parts.keys():
@@ -115,7 +130,8 @@ def _date_labels(grid: Grid, labels: list[_Label], numeric: Array, options: Opti
         if _is_named_as_dates(title) or 2 * len(words) > len(texts) or _counts_out_of_order(texts):
             raise InputError(
                 f"the column {shown(title)} may hold dates, such as {shown(texts[-1])}, and mcnk cannot read them "
-                "alone. Name them with --date, or give --date none to take the rows in order, oldest first."
+                "alone. Name them with --date, as in --date year,period; or give --date none to take the "
+                "rows in order, oldest first."
             )
     return []
 
@@ -143,7 +159,7 @@ def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
     with contextlib.suppress(InputError), collect_warnings():
         unit = "year" if all(len(text) == 4 for text in numbers) else period
         dates = read_dates([grid.column("", numbers)], np.ones(len(numbers), bool), None, unit)
-        if dates.days is not None and 2 * len(dates.days) > len(numbers):
+        if dates.days is not None and 2 * len(dates.days) > max(len(numbers), 2):
             own = dates.unit or spacing.period_of(np.diff(dates.days), dates.days, "")
             return bool(np.mean(np.diff(dates.numbered(own)) == 1) > 0.9)
     return False
