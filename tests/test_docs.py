@@ -42,7 +42,7 @@ def test_examples(cli, page):
     text, ran = page.read_text(encoding="utf-8"), 0
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
         lines = textwrap.dedent(block).splitlines()
-        if language == "yaml":
+        if language in ("yaml", "csv"):
             Path(lines[0].removeprefix("# ")).write_text("\n".join(lines))
         for line in lines:
             if language == "sh" and line.startswith("mcnk "):

@@ -151,7 +151,7 @@ class _Plan:
 
     def _continued(self, before: Array, periods: int) -> Array:
         """Try the whole of the news, and else ever larger shares of it, each from the last solution."""
-        stack, done, stride, reason = self._stack, 0.0, 1.0, ""
+        stack, done, stride = self._stack, 0.0, 1.0
         path, direction = (stack.resized(each, periods) for each in (before, self.direction))
         known, news = (self._forcing(each, periods) for each in (self._known, self._news))
         while done < 1:
@@ -160,7 +160,7 @@ class _Plan:
             if found is not None and not (fault := stack.fault(found)):
                 direction, path, done, stride = (found - path) / (share - done), found, share, 1.5 * stride
                 continue
-            stride, reason = (share - done) / 3, reason if found is None else fault
+            stride, reason = (share - done) / 3, "" if found is None else fault
             if stride < max(0.002 * done, 1e-12 if self._start == 0 else 1e-4):
                 raise NoPathError(reason, done, self._start)
         return path
