@@ -1,11 +1,13 @@
 import csv
 import json
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from reference import DATA
 
 import mcnk
 from mcnk.cli import commands
@@ -118,16 +120,24 @@ def test_help_has_examples(cli, command):
     assert f"  mcnk {command}" in cli(f"{command} --help").stdout
 
 
-def test_calibrate_loads_no_heavy_library(tmp_path):
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "mcnk", "calibrate", *FRENCH.split()],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
+@pytest.mark.parametrize(
+    "command",
+    [
+        "calibrate",
+        "irf --block exact -o a.csv",
+        "irf --block nonlinear --period quarter --floor -0.1 --json",
+        "policy",
+        "export --osr -o france.mod",
+        "swap host.mod --period quarter --inflation p --theta stick -o new.mod",
+        "irf --economy host.mod --period quarter --inflation p --theta stick",
+    ],
+)
+def test_a_command_that_only_prints_loads_no_heavy_library(tmp_path, command):
+    shutil.copy(DATA / "cases" / "hosts" / "plain.mod", tmp_path / "host.mod")
+    arguments = [sys.executable, "-X", "importtime", "-m", "mcnk", *command.split(), *FRENCH.split()]
+    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=True)
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "1.14686" in done.stdout and "numpy" in loaded
-    assert not loaded & {"pandas", "sympy", "matplotlib", "statsmodels"}
+    assert "numpy" in loaded and not loaded & {"pandas", "sympy", "matplotlib", "statsmodels", "pyarrow"}
 
 
 def test_version(cli):

@@ -3,7 +3,6 @@ import pytest
 from reference import calibration_of, cases_with, peak_error
 
 import mcnk
-from mcnk.base.errors import collect_warnings
 from mcnk.economy.passthrough import block_passthrough
 
 
@@ -34,24 +33,20 @@ def sequence_space(calibration, period, length, persistence):
 @pytest.mark.parametrize("seed", range(32))
 def test_the_default_block_is_accurate_neutral_stable_and_determinate(seed):
     rng = np.random.default_rng(seed)
-    zeta, menu_cost = [(0, 0.012), (0.6, 0.04), (1.15, 0.17), (1.5, 0.8)][seed % 4]
+    zeta, menu_cost = [(0, 0.012), (0.6, 0.04), (1.15, 0.17), (1.5, rng.choice([0.8, 5]))][seed % 4]
     period, length = [("week", 600), ("month", 250), ("quarter", 200), ("year", 200)][seed // 4 % 4]
     inflation = [rng.uniform(-0.2, 0.2), rng.uniform(0.2, 1)][seed // 16]
     calibration = mcnk.calibrate(
         mcnk.Parameters(zeta, 0.004 * rng.uniform(0.8, 2), menu_cost * rng.uniform(0.7, 1.4), inflation)
     )
-    with collect_warnings() as warnings:
-        block = mcnk.pricing_block(calibration, "exact", period)
-    reported = block.coefficients["error"]
-    assert block.coefficients["order"] <= 10
-    assert bool(warnings) == (reported > 5e-4)
-    assert reported < 1e-3 or (period == "week" and inflation > 0.2)
+    block = mcnk.pricing_block(calibration, "exact", period)
+    assert block.coefficients["error"] <= 5e-4
 
     for persistence in (0.5, 0.9):
         solution = mcnk.Model(block, rho_monetary=persistence).solve()
         for name, path in sequence_space(calibration, period, length, persistence).items():
             # Where prices are flexible within the period, output moves by less than the inversion's rounding.
-            allowed = max(1e-3, 1.05 * reported) * abs(path).max() + 1e-9
+            allowed = 5e-4 * abs(path).max() + 1e-9
             assert list(solution.irf("monetary", 1, 60)[name]) == pytest.approx(path[:60], abs=allowed)
     assert not (abs(abs(solution.eigenvalues) - 1) < 1e-4).any()
     assert block_passthrough(block, 1, 3000)[-1] == pytest.approx([1, 0], abs=1e-7)

@@ -50,7 +50,7 @@ def pricing_block(
         For the PED, the eigenfunction to keep; 2 by default.
     order, tolerance
         For the exact block, either the number of states on each side, or the largest error allowed in a
-        response, as a share of its peak. By default, the fewest states up to 10 that reach 0.0005.
+        response, as a share of its peak. By default, the fewest states that reach 0.0005.
     nodes
         For the nonlinear block, how many stand on the band of inaction. By default it picks them.
     """

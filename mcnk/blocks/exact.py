@@ -23,7 +23,7 @@ from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sector
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.exact.kernels import Kernels, per_period, pooled
-from mcnk.exact.reduction import DEFAULT_MAX_ORDER, DEFAULT_TOLERANCE, MAX_ORDER, Reduction, reduce
+from mcnk.exact.reduction import DEFAULT_TOLERANCE, MAX_ORDER, Reduction, reduce
 from mcnk.exact.transforms import THRESHOLDS, transforms_of
 
 _MEANINGS = MEANINGS | {
@@ -52,7 +52,7 @@ def exact_block(
     if order is not None and tolerance is not None:
         raise InputError("give either order or tolerance, not both: each decides the other.")
     if order is None:
-        orders = range(1, 1 + (DEFAULT_MAX_ORDER if tolerance is None else MAX_ORDER))
+        orders = range(1, 1 + MAX_ORDER)
     else:
         orders = range(order := whole("order", order, 1, MAX_ORDER), order + 1)
     goal = DEFAULT_TOLERANCE if tolerance is None else within("tolerance", tolerance, 1e-9, 1)
@@ -62,14 +62,9 @@ def exact_block(
     reached = f"its responses are off the unreduced solution's by at most {100 * reduction.error:.2g}% of their peak"
     if order is None and reduction.error > goal:
         worst = max(reduction.errors, key=reduction.errors.__getitem__)
-        advice = (
-            f"--tolerance allows up to {MAX_ORDER} states."
-            if tolerance is None
-            else "More would only fit rounding noise."
-        )
         warn(
             f"the exact block misses its tolerance of {100 * goal:g}%: "
-            f"with {reduction.order} states {reached}, worst for {worst}. {advice}"
+            f"with {reduction.order} states {reached}, worst for {worst}. More would only fit rounding noise."
         )
     elif order is not None and reduction.order < order:
         warn(

@@ -1,4 +1,8 @@
-"""The stationary distribution of price gaps and of price changes on a given band."""
+"""The stationary distribution of price gaps and of price changes on a given band.
+
+The density solves nu h'' + inflation h' = zeta h on each side of the reset point, and is 0 at both barriers. Prices
+change at the rate zeta everywhere, and at the rate nu |h'| at each barrier.
+"""
 
 from math import exp, inf, log, sqrt
 from typing import NamedTuple

@@ -1,6 +1,8 @@
 """The command line. Commands load the numerical libraries only when they run."""
 
+import atexit
 import contextlib
+import gc
 import os
 import sys
 
@@ -61,4 +63,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with contextlib.suppress(AttributeError):  # a name may hold letters that the console lacks
         sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Imports make many objects and no garbage, and the last collection would visit them all for nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     commands(prog_name="mcnk", windows_expand_args=False)  # or 2*y would be a pattern for files

@@ -39,13 +39,16 @@ def policy(request: Request) -> Answer:
       mcnk policy --moments french.yaml --free phi_pi,phi_y --bounds phi_pi=1.01:5 --bounds phi_y=0:1
       mcnk policy --moments french.yaml --economy solvers/textbook.mod --loss pi=1,y_gap=0.1
     """
+    from mcnk.economy.model import solved
+
     rule = mcnk.optimal_rule(request.model(), **rule_problem(request))
     current, block = rule.model.parameters, rule.model.block
     figures = {name: current[name] for name in ("phi_pi", "phi_y") if name in current} | dict(
         rule.coefficients
     )
     figures |= {"loss": rule.loss, "at_bound": rule.at_bound}
-    std = rule.model.solve().moments()["std"]
+    optimal = solved(rule.model)
+    std = dict(zip(optimal.host.outputs, (optimal.variances() ** 0.5).tolist(), strict=True))
     report = rule._report()
     spread = Table(("variable", "std under this rule"), list(std.items()))
     return Answer(
@@ -54,7 +57,7 @@ def policy(request: Request) -> Answer:
         | {
             "limits": rule.limits,
             "bounds": rule.bounds,
-            "std": std.to_dict(),
+            "std": std,
         }
         | block_facts(block),
         Table(list(figures), [list(figures.values())]),

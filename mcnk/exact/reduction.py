@@ -1,4 +1,11 @@
-"""Realise the exact kernels with a few states, by a Hankel singular value decomposition."""
+"""Realise the exact kernels with a few states, by a Hankel singular value decomposition.
+
+A tail k(j) is to equal c a^j b. With H[i, j] = k(i + j) = U S V', and H1 the same one lag on, the leading n states are
+
+    a = S^(-1/2) U' H1 V S^(-1/2)        b = first columns of S^(1/2) V'        c = first rows of U S^(1/2)
+
+This is Ho and Kalman's method. The order n grows until the responses of a whole economy meet a tolerance.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -14,7 +21,6 @@ from mcnk.exact.kernels import Kernels
 from mcnk.solvers.toeplitz import fitted
 
 MAX_ORDER = 30
-DEFAULT_MAX_ORDER = 10
 DEFAULT_TOLERANCE = 5e-4
 
 # The error is measured in the paper's economy (Table 2), at two persistences.

@@ -1,4 +1,9 @@
-"""The exact solution in sequence space: Jacobians, and the four-equation model solved with them."""
+"""The exact solution in sequence space: Jacobians, and the four-equation model solved with them.
+
+With L and U the sums over the past and the future of ``kernels``, the price level is p = L U n, where the firms' target
+is n = (1 - c) cost + c p. Real marginal cost is cost - p, so in stationary form inflation solves
+L (U_inflation inflation + U_cost mc) = 0.
+"""
 
 import contextlib
 from collections.abc import Mapping, Sequence
@@ -147,11 +152,11 @@ def settling_length(kernels: Kernels, persistence: float) -> int:
 def peak_errors(found: Mapping[str, Array], exact: Mapping[str, Array], kernels: Kernels) -> dict[str, float]:
     """Return each variable's largest error, as a share of its exact response's peak, over the first half.
 
-    A response that is zero but for rounding, as the frequency's without trend inflation, is measured against
-    a small share of the size that it would otherwise have.
+    A response that is zero but for rounding, as the frequency's without trend inflation or near Calvo, is measured
+    against a small share of the size that it would otherwise have.
     """
     half = len(exact["inflation"]) // 2
-    floors = {"fpa": 1e-4 * abs(kernels.gains[1] - kernels.backward[:, 1]).max() + 1e-100}
+    floors = {"fpa": 1e-4 * abs(kernels.gains[1] - kernels.backward[:, 1]).max() + 1e-7}
     errors = {}
     for name, path in exact.items():
         peaks = np.maximum(

@@ -1,7 +1,15 @@
 """Theorem 1 of Adams (2026), with its series summed: the solution's Laplace transforms in closed form.
 
-The three thresholds always come in the order lower, reset, upper. A trailing axis of length 3 says which
-of them moved.
+With x measured from the reset point and r = zeta + z, the value of a cost shock and the change in the density are sums
+of the two solutions of nu f'' - inflation f' = r f. So:
+
+    move of threshold k = 2 f'(x_k) / ((rho + r) v''(x_k))     f = x - a rising - b falling at the rate rho + r,
+                                                               and f is equal at all three thresholds
+    mean gap = (flow into k - sum over barriers j of exits_j x_j) / r
+
+Here v is the steady state's cost, and exits_j the further flow from barrier j to the reset point that keeps the mass
+inside the band when threshold k moves. The three thresholds always come in the order lower, reset,
+upper. A trailing axis of length 3 says which of them moved.
 """
 
 import math
