@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mcnk
-from mcnk.shocks.complementarity import game_of, optimising_state
+from mcnk.shocks.complementarity.response import game_of, optimising_state
 
 MODELS = {
     "G": mcnk.HazardModel(0.005, 0, (-0.1, 0, 0.1), discount_rate=0.05),

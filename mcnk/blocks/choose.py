@@ -17,8 +17,8 @@ from mcnk.blocks.ped import out_of_range, ped_block
 from mcnk.blocks.sectors import sector_block
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
-from mcnk.calibration.result import AnyCalibration, SectorCalibration, check_below_one, weighted_sectors
-from mcnk.calibration.sectors import by_sector
+from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, check_below_one, weighted_sectors
+from mcnk.calibration.sectors import UNNAMED, by_sector
 
 KINDS = ("ped", "exact", "nonlinear", "calvo")
 _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
@@ -73,6 +73,16 @@ def pricing_block(
     )
 
 
+def pinned_options(block: Block) -> dict[str, Any]:
+    """Return the options that build blocks of this size for nearby calibrations, so that results do not jump."""
+    return {"order": block.coefficients["order"]} if "order" in block.coefficients else block._recipe[1]
+
+
+def calibration_of(block: Block) -> AnyCalibration:
+    """Return the calibration that a block was built from."""
+    return block._recipe[0]
+
+
 def discounting_block(
     calibration: AnyCalibration, kind: str, period: str, beta: float | None, options: Mapping[str, Any]
 ) -> Block:
@@ -98,9 +108,14 @@ def _discount_rate(beta: float, period: str) -> float:
 def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
     if kind == "exact" and not 1 < len(weighted_sectors(calibration)) <= _MOST_SEPARATE:
         return exact_block(calibration, period, options["order"], options["tolerance"])
-    if isinstance(calibration, SectorCalibration):
-        build = partial(_built, kind=kind, period=period, options=options)
-        return sector_block(calibration, by_sector(calibration.sectors, build))
+    economy = as_sectors(calibration)
+    blocks = by_sector(economy.sectors, partial(_for_one_sector, kind=kind, period=period, options=options))
+    return blocks.get(UNNAMED) or sector_block(economy, blocks)
+
+
+def _for_one_sector(calibration: Calibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
+    if kind == "exact":
+        return exact_block(calibration, period, options["order"], options["tolerance"])
     if kind == "calvo":
         return calvo_block(calibration, period)
     if kind == "nonlinear":

@@ -8,7 +8,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
 from mcnk.calibration.fit import calibrate, refit, targeted
 from mcnk.calibration.inputs import with_values
-from mcnk.calibration.result import AnyCalibration, Calibration, one_sector
+from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, one_sector, with_sectors
 from mcnk.calibration.sectors import by_sector
 
 MOMENTS = ("frequency", "std", "kurtosis", "mean_absolute", "second_frequency", "free_share")
@@ -21,12 +21,8 @@ def adjusted(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCal
     """Calibrate again as if the input had these moments and settings; then change parameters; then move inflation."""
     if set(values) & set(MOMENTS) - {"free_share"}:
         one_sector(calibration)
-    if isinstance(calibration, Calibration):
-        calibration = _adjusted(calibration, dict(values))
-    else:
-        calibration = replace(
-            calibration, sectors=by_sector(calibration.sectors, lambda s: _adjusted(s, dict(values)))
-        )
+    sectors = by_sector(as_sectors(calibration).sectors, lambda sector: _adjusted(sector, dict(values)))
+    calibration = with_sectors(calibration, sectors)
     if "trend_inflation" in values:
         calibration = calibration.at_inflation(Percentage(values["trend_inflation"]))
     return calibration

@@ -8,7 +8,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.inputs import Moments, Parameters, inflation_rate, measured
-from mcnk.calibration.sectors import Sectors, by_sector
+from mcnk.calibration.sectors import UNNAMED, Sectors, by_sector
 from mcnk.calibration.steady_state import SteadyState, band_table, steady_state
 
 MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
@@ -178,11 +178,22 @@ class SectorCalibration(Printable):
 AnyCalibration: TypeAlias = Calibration | SectorCalibration
 
 
-def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibration]]:
-    """List the sectors with their weights. A plain calibration is one sector."""
+def as_sectors(calibration: AnyCalibration) -> SectorCalibration:
+    """Return any calibration as sectors. A plain one is a single sector with no name."""
     if isinstance(calibration, SectorCalibration):
-        return [(calibration.weights[name], sector) for name, sector in calibration.sectors.items()]
-    return [(1.0, one_sector(calibration))]
+        return calibration
+    return SectorCalibration({UNNAMED: one_sector(calibration)}, {UNNAMED: 1.0}, "")
+
+
+def with_sectors(calibration: AnyCalibration, sectors: Mapping[str, Calibration]) -> AnyCalibration:
+    """Return a calibration of the same kind and weights, with other sectors."""
+    return sectors.get(UNNAMED) or replace(as_sectors(calibration), sectors=sectors)
+
+
+def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibration]]:
+    """List the sectors with their weights."""
+    whole = as_sectors(calibration)
+    return [(whole.weights[name], sector) for name, sector in whole.sectors.items()]
 
 
 def pricing_loss(calibration: AnyCalibration, as_calvo: bool = False) -> dict[str, float | None]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +12,7 @@ from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration.inputs import Moments, Parameters
 
 MAX_SECTORS = 200
+UNNAMED = ""  # the one sector of an economy that has no others
 Member = TypeVar("Member", Moments, Parameters)
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,6 +39,8 @@ class Sectors(Printable, Generic[Member]):
             raise InputError("sectors and weights must both be dictionaries, keyed by the sectors' names.")
         if not 0 < len(self.sectors) <= MAX_SECTORS:
             raise InputError(f"there are {len(self.sectors)} sectors; there must be 1 to {MAX_SECTORS}.")
+        if UNNAMED in self.sectors:
+            raise InputError("a sector has no name. Give it one.")
         if set(self.sectors) != set(self.weights):
             raise InputError(
                 f"{shown(set(self.sectors) ^ set(self.weights))} is in only one of sectors and weights."
@@ -81,6 +85,11 @@ def by_sector(members: Mapping[str, Item], work: Callable[[Item], Result]) -> di
     """Do the same for each sector, naming it in any error or warning."""
     results = {}
     for name, member in members.items():
-        with located(f"sector {name}"):
+        with nullcontext() if name == UNNAMED else located(f"sector {name}"):
             results[name] = work(member)
     return results
+
+
+def members_of(source: "Member | Sectors[Member]") -> Mapping[str, Member]:
+    """Return moments or parameters by sector, where plain ones are a single sector with no name."""
+    return source.sectors if isinstance(source, Sectors) else {UNNAMED: source}

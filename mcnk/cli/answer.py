@@ -101,9 +101,12 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
         import matplotlib
 
         matplotlib.use("agg")
+        from matplotlib import pyplot
+
         from mcnk.plot import save
 
         save(answer.draw(), request["plot"], answer.caption or answer.report.title)
+        pyplot.close()
     if path := request["output"]:
         if answer.store and path.lower().endswith(tuple(stored)):
             answer.store(path)

@@ -129,7 +129,7 @@ def _compared(request: Request, times: list[float] | None, question: dict[str, A
 
 
 def _by_size(model: Any, sizes: list[float], question: dict[str, Any]) -> Answer:
-    from mcnk.shocks.response import FIXED_POLICY
+    from mcnk.shocks.result import FIXED_POLICY
 
     table = mcnk.size_dependence(model, sizes, **question)
     reversals = table.attrs["reversals"]

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown, warn
 from mcnk.base.numbers import series
 from mcnk.base.periods import period_name
-from mcnk.blocks.choose import options_by_kind, pricing_block
+from mcnk.blocks.choose import calibration_of, options_by_kind, pricing_block
 from mcnk.calibration.adjust import ADJUSTABLE, adjusted
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, inflation_rate
@@ -156,7 +156,7 @@ class _Question:
                 for key, value in model.block.coefficients.items()
             }
         if "pricing_loss" in self.reports:
-            loss = pricing_loss(model.block._recipe[0], as_calvo=model.block.kind == "calvo")
+            loss = pricing_loss(calibration_of(model.block), as_calvo=model.block.kind == "calvo")
             row |= {
                 f"loss_{key}" if key in row else key: math.nan if v is None else v for key, v in loss.items()
             }

@@ -10,13 +10,13 @@ import yaml
 from mcnk.base.errors import InputError, located, shown, warn
 from mcnk.base.numbers import Percentage, number, spells_infinity, within
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
-from mcnk.calibration.sectors import Sectors
+from mcnk.calibration.sectors import Sectors, members_of
 from mcnk.files.keyed import checked_table, read_keyed
 from mcnk.files.text import PathLike, shipped_folder, shipped_instead
 from mcnk.files.writing import STORED_ENDINGS, ending, json_text, write_atomically
 
 if TYPE_CHECKING:
-    from mcnk.shocks.hazard_model import HazardModel
+    from mcnk.shocks.single_product.model import HazardModel
 
 FORMAT = 2
 _SINCE_FORMAT_2 = ("noise", "mean_absolute", "second_regime", "free_share")
@@ -216,7 +216,7 @@ def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> 
 
 
 def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[str, Any]]) -> None:
-    members = source.sectors if isinstance(source, Sectors) else {"": source}
+    members = members_of(source)
     if wrong := [type(member).__name__ for member in members.values() if not isinstance(member, kind)]:
         raise InputError(f"this writes {kind.__name__}, and got {wrong[0]}.")
     if isinstance(source, Sectors):

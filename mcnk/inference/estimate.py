@@ -13,9 +13,10 @@ from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import pricing_block
+from mcnk.blocks.choose import pinned_options, pricing_block
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.result import AnyCalibration, one_sector
+from mcnk.economy.host import Host
 from mcnk.economy.model import Model, check_settable, host_of
 from mcnk.economy.policy import checked_bounds
 from mcnk.economy.user import Economy
@@ -141,54 +142,61 @@ def estimate(
     starts, seed
         How many points to climb from, and the seed that places all but the first.
     """
-    period, options = period_name(period), dict(block_options or {})
-    first = Model(pricing_block(calibration, kind, period, **options), economy).with_parameters(
-        **parameters or {}
+    period = period_name(period)
+    block = pricing_block(calibration, kind, period, **block_options or {})
+    first = Model(block, economy).with_parameters(**parameters or {})
+    dates = None if date is None else [] if date in ("none", ["none"]) else as_texts(date)
+    reading = Options(period, dates, date_order, decimal, sheet, listed_values("keep", keep))
+    observed, noises = (
+        _observed(host_of(first), data, observe, reading, aggregate or {}),
+        _noises(observe, noise or {}),
     )
-    host = host_of(first)
-    if "order" in first.block.coefficients:  # a changing order would make the likelihood jump
-        options = {"order": first.block.coefficients["order"]}
+    start, box = _free_parameters(first, calibration, noises, observed.table, free, bounds or {})
+    if "std_cost" not in start:
+        host_of(first).warn_of_sizes()
+    # The four-equation model's cost shock would otherwise change its size with the slope.
+    held = first.with_parameters(std_cost=first.parameters["std_cost"]) if economy is None else first
+    build = _Builder(held, calibration, pinned_options(first.block), noises)
+    with collect_warnings():
+        space = StateSpace(observed, build, start)
+        sizes = np.array([name in (*host_of(first).system.shocks.values(), *noises) for name in start])
+        found = _climbed(space, box, sizes, whole("starts", starts, 1, 1000), checked_seed(seed), progress)
+    return _result(space, found, build(dict(zip(start, found.values, strict=True)))[0], observed)
+
+
+def _observed(
+    host: Host, data: Source, observe: Mapping[str, str], reading: Options, aggregate: Mapping[str, str]
+) -> Observations:
     if not observe or not isinstance(observe, Mapping):
         raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
     for name in observe:
         if name not in host.outputs:
             raise unknown("variable to observe", name, host.outputs)
-    dates = None if date is None else [] if date in ("none", ["none"]) else as_texts(date)
-    reading = Options(period, dates, date_order, decimal, sheet, listed_values("keep", keep))
-    observed = observations(data, observe, reading, aggregate or {})
-    if host.known_units:
-        _check_units(observed.table)
-
-    noises = {f"noise_{name}": 0.0 for name in observe}
-    for name, std in (noise or {}).items():
-        if name not in observe:
-            raise unknown("observable with noise", name, observe)
-        noises[f"noise_{name}"] = within(f"the noise of {name}", std, 0, 1e6)
-    start, box = _free_parameters(first, calibration, noises, observed.table, free, bounds or {})
-
-    if "std_cost" not in start:
-        host.warn_of_sizes()
-    # The four-equation model's cost shock would otherwise change its size with the slope.
-    held = first.with_parameters(std_cost=first.parameters["std_cost"]) if economy is None else first
-    build = _Builder(held, calibration, options, noises)
-    with collect_warnings():
-        space = StateSpace(observed, build, start)
-        space.update(space.start_params)
-        space.check_rank()
-        found = Maximum(np.zeros(0), np.zeros(0), np.zeros(0, bool), True)
-        if start:
-            sizes = np.array([name in (*host.system.shocks.values(), *noises) for name in start])
-            limits, tries = np.array(list(box.values())), whole("starts", starts, 1, 1000)
-            found = maximise(
-                space.log_likelihood,
-                space.start_params,
-                limits,
-                sizes,
-                tries,
-                checked_seed(seed),
-                progress,
+    observed = observations(data, observe, reading, aggregate)
+    for name, std in observed.table.drop(columns="fpa", errors="ignore").std().items():
+        if host.known_units and std > 0.3:
+            warn(
+                f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%. Check its units and its trend."
             )
-    return _result(space, found, build(dict(zip(start, found.values, strict=True)))[0], observed)
+    return observed
+
+
+def _noises(observe: Mapping[str, str], noise: Mapping[str, float]) -> dict[str, float]:
+    for name in noise.keys() - observe.keys():
+        raise unknown("observable with noise", name, observe)
+    return {f"noise_{name}": within(f"the noise of {name}", noise.get(name, 0), 0, 1e6) for name in observe}
+
+
+def _climbed(
+    space: StateSpace, box: Mapping[str, Any], sizes: Array, starts: int, seed: int, progress: bool
+) -> Maximum:
+    space.update(space.start_params)
+    space.check_rank()
+    if not box:
+        return Maximum(np.zeros(0), np.zeros(0), np.zeros(0, bool), True)
+    return maximise(
+        space.log_likelihood, space.start_params, np.array(list(box.values())), sizes, starts, seed, progress
+    )
 
 
 @dataclass(frozen=True)
@@ -245,14 +253,6 @@ def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
         "bic": count * math.log(len(estimates[0].data)) - 2 * likelihood,
     }
     return pd.DataFrame(columns, pd.Index([each.model.block.kind for each in estimates], name="block"))
-
-
-def _check_units(table: pd.DataFrame) -> None:
-    for name, std in table.drop(columns="fpa", errors="ignore").std().items():
-        if std > 0.3:
-            warn(
-                f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%. Check its units and its trend."
-            )
 
 
 def _free_parameters(

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,11 @@ from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warni
 from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
-from mcnk.blocks.choose import pricing_block
+from mcnk.blocks.choose import calibration_of, pinned_options, pricing_block
 from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
 from mcnk.calibration.fit import refit
 from mcnk.calibration.inputs import measured, with_values
-from mcnk.calibration.result import AnyCalibration, Calibration, SectorCalibration, weighted_sectors
+from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, with_sectors
 from mcnk.calibration.sampling_error import correlation_matrix
 from mcnk.economy.model import Model
 from mcnk.economy.user import Economy
@@ -103,74 +103,71 @@ def uncertainty(
     sets fit, every draw stays with the one that the calibration chose. Sectors' errors are independent.
     """
     draws, level = whole("draws", draws, _FEWEST_DRAWS, 100_000), within("level", level, 0.01, 0.999)
-    options = dict(block_options or {})
-    central = pricing_block(calibration, kind, period, **options)
-    if "order" in central.coefficients:  # one order for all draws, so that they differ only by their moments
-        options = {"order": central.coefficients["order"]}
-    sectors = [sector for _, sector in weighted_sectors(calibration)]
-    names = [list(sector.targets.standard_errors) if sector.targets else [] for sector in sectors]
-    if not any(names):
-        raise InputError("intervals need standard_errors in the moments. `mcnk moments` writes them.")
-    correlation = block_diag(
-        *(
-            correlation_matrix(n, s.targets.correlations)
-            for s, n in zip(sectors, names, strict=True)
-            if s.targets and n
-        )
-    )
-
-    def shifted(errors: Array) -> tuple[AnyCalibration, Block]:
-        parts = np.split(errors, np.cumsum([len(each) for each in names])[:-1])
-        with collect_warnings():  # the estimate's own warnings have been given
-            moved = [_shifted(sector, part) for sector, part in zip(sectors, parts, strict=True)]
-            drawn = (
-                replace(calibration, sectors=dict(zip(calibration.sectors, moved, strict=True)))
-                if isinstance(calibration, SectorCalibration)
-                else moved[0]
-            )
-            return drawn, pricing_block(drawn, kind, period, **options)
-
-    rng = np.random.default_rng(checked_seed(seed))
-    fitted = []
-    for errors in tqdm(
-        rng.multivariate_normal(np.zeros(len(correlation)), correlation, draws, method="eigh"),
-        unit="draw",
-        disable=not progress,
-        leave=False,
-    ):
+    central = pricing_block(calibration, kind, period, **block_options or {})
+    errors = _Errors(calibration, central)
+    rng, fitted = np.random.default_rng(checked_seed(seed)), []
+    sample = rng.multivariate_normal(np.zeros(len(errors.labels)), errors.correlation, draws, method="eigh")
+    for each in tqdm(sample, unit="draw", disable=not progress, leave=False):
         with contextlib.suppress(McnkError):
-            fitted.append(shifted(errors))
+            fitted.append(errors.block_at(each))
     _check_enough(len(fitted), draws, "have moments that no model fits")
-
-    estimate, values = (
-        pd.Series(_figures(calibration, central)),
-        pd.DataFrame([_figures(*pair) for pair in fitted]),
-    )
+    values = pd.DataFrame(map(_figures, fitted))
     lower, upper = _interval(values.to_numpy(), level)
-    table = pd.DataFrame(
-        {"estimate": estimate, "standard_error": values.std(), "lower": lower, "upper": upper}
-    ).rename_axis("name")
+    columns = {
+        "estimate": pd.Series(_figures(central)),
+        "standard_error": values.std(),
+        "lower": lower,
+        "upper": upper,
+    }
+    table = pd.DataFrame(columns).rename_axis("name")
+    return Uncertainty(table, errors.drivers(), level, draws, draws - len(fitted), central, tuple(fitted))
 
-    def effect(direction: Array) -> float:
-        slopes = {0.0: sizing_slope(central)}
+
+class _Errors:
+    """The sampling errors of all sectors' moments, in standard errors."""
+
+    def __init__(self, calibration: AnyCalibration, central: Block) -> None:
+        self._calibration, self._central = calibration, central
+        measured = {
+            name: s.targets
+            for name, s in as_sectors(calibration).sectors.items()
+            if s.targets and s.targets.standard_errors
+        }
+        if not measured:
+            raise InputError("intervals need standard_errors in the moments. `mcnk moments` writes them.")
+        self._owners = np.array([name for name, each in measured.items() for _ in each.standard_errors])
+        self.labels = [_label(name, key) for name, each in measured.items() for key in each.standard_errors]
+        self.correlation = block_diag(
+            *(correlation_matrix(list(m.standard_errors), m.correlations) for m in measured.values())
+        )
+
+    def block_at(self, errors: Array) -> Block:
+        central, sectors = self._central, as_sectors(self._calibration).sectors
+        with collect_warnings():  # the estimate's own warnings have been given
+            moved = {name: _shifted(sector, errors[self._owners == name]) for name, sector in sectors.items()}
+            return pricing_block(
+                with_sectors(self._calibration, moved),
+                central.kind,
+                central.period,
+                **pinned_options(central),
+            )
+
+    def drivers(self) -> pd.DataFrame:
+        effects = np.array([self._effect(direction) for direction in np.eye(len(self.labels))])
+        shares = effects * (self.correlation @ effects) / (effects @ self.correlation @ effects or np.inf)
+        columns = {"slope_per_standard_error": effects, "share_of_variance": shares}
+        return pd.DataFrame(columns, pd.Index(self.labels, name="moment"))
+
+    def _effect(self, direction: Array) -> float:
+        slopes = {0.0: sizing_slope(self._central)}
         for step in (-_STEP, _STEP):
             with contextlib.suppress(McnkError):
-                slopes[step] = sizing_slope(shifted(step * direction)[1])
+                slopes[step] = sizing_slope(self.block_at(step * direction))
         return (slopes[max(slopes)] - slopes[min(slopes)]) / (max(slopes) - min(slopes) or np.nan)
 
-    effects = np.array([effect(direction) for direction in np.eye(len(correlation))])
-    labels = [
-        f"{s.parameters.name}: " * (len(sectors) > 1) + name
-        for s, each in zip(sectors, names, strict=True)
-        for name in each
-    ]
-    shares = effects * (correlation @ effects) / (effects @ correlation @ effects or np.inf)
-    drivers = pd.DataFrame(
-        {"slope_per_standard_error": effects, "share_of_variance": shares}, pd.Index(labels, name="moment")
-    )
-    return Uncertainty(
-        table, drivers, level, draws, draws - len(fitted), central, tuple(block for _, block in fitted)
-    )
+
+def _label(sector: str, key: str) -> str:
+    return f"{sector}: " * bool(sector) + key
 
 
 def _shifted(calibration: Calibration, errors: Array) -> Calibration:
@@ -186,11 +183,10 @@ def _shifted(calibration: Calibration, errors: Array) -> Calibration:
     return at_same_inflation(refit(calibration, with_values(targets, values)), calibration)
 
 
-def _figures(calibration: AnyCalibration, block: Block) -> dict[str, float]:
-    sectors = calibration.sectors if isinstance(calibration, SectorCalibration) else {"": calibration}
+def _figures(block: Block) -> dict[str, float]:
     parameters = {
-        f"{name}: " * bool(name) + key: getattr(sector.parameters, key)
-        for name, sector in sectors.items()
+        _label(name, key): getattr(sector.parameters, key)
+        for name, sector in as_sectors(calibration_of(block)).sectors.items()
         for key in STRUCTURAL
         if key != "noise" or (sector.targets and sector.targets.second_regime)
     }

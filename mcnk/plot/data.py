@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
 from mcnk.base.numbers import Percentage
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
-from mcnk.calibration.sectors import Sectors
+from mcnk.calibration.sectors import members_of
 from mcnk.plot import style
 from mcnk.plot.calibration import binned_changes
 from mcnk.tables.spacing import PER_YEAR
@@ -28,7 +28,7 @@ MOST_PANELS = 12
 def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
     """Plot the data's price changes under those of the Calvo-plus model that fits them, one panel a sector."""
     found = measured.moments
-    members = dict(list(found.sectors.items())[:MOST_PANELS]) if isinstance(found, Sectors) else {"": found}
+    members = dict(list(members_of(found).items())[:MOST_PANELS])
     panels = style.panels(ax, len(members), 2 if len(members) <= 4 else 3)
     for panel, (name, moments) in zip(panels, members.items(), strict=True):
         sample = measured._samples[name]

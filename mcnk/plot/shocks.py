@@ -10,7 +10,7 @@ from mcnk.plot import style
 
 if TYPE_CHECKING:
     from mcnk.shocks.compare import ShockComparison
-    from mcnk.shocks.response import ShockResponse
+    from mcnk.shocks.result import ShockResponse
 
 _MODELS: dict[str, dict[str, Any]] = {
     "calvo": style.BLOCKS["calvo"],

@@ -1,11 +1,11 @@
 """Measure the moments of price changes in a panel of quotes."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +20,7 @@ from mcnk.quotes.changes import Filters, paired, without_flagged_sales
 from mcnk.quotes.cleaning import cleaned
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.periods import period_table, second_regime
-from mcnk.quotes.reading import Reading, as_quotes, read_tables
+from mcnk.quotes.reading import Quotes, Reading, as_quotes, read_tables
 from mcnk.quotes.result import QuoteMoments, as_moments
 from mcnk.quotes.statistics import Statistics, statistics
 from mcnk.tables.read import Source
@@ -119,63 +119,106 @@ def moments_from_quotes(
         raise unknown("period", period, PER_YEAR)
     if sale_value is not None and sale is None:
         raise InputError("--sale-value needs the column that holds it, as --sale COLUMN.")
-    splits = [given for given in (split_date, split_inflation) if given is not None]
-    if splits and (len(splits) > 1 or trend_inflation is not None):
+    if sum(given is not None for given in (split_date, split_inflation, trend_inflation)) > 1:
         raise InputError(
             "give one of --split-date, --split-inflation and --trend-inflation: a split measures inflation."
         )
-    threshold = None if split_inflation is None else inflation_rate(split_inflation, "split_inflation")
-    filters = _filters(v_filter, min_change, max_change)
-    bootstrap = whole("draws", draws, 0, 100_000), checked_seed(seed)
-    inflation = None if trend_inflation is None else inflation_rate(trend_inflation)
+    method = _Method(
+        _filters(v_filter, min_change, max_change),
+        correct_kurtosis,
+        probability,
+        None if trend_inflation is None else inflation_rate(trend_inflation),
+        (whole("draws", draws, 0, 100_000), checked_seed(seed)),
+        by_period,
+        split_date,
+        None if split_inflation is None else inflation_rate(split_inflation, "split_inflation"),
+    )
     columns = {"id": id, "date": date, "price": price, "weight": weights, "sale": sale}
     columns |= {"category": standardize, "sector": sector}
     marks = [] if sale_value is None else as_texts(sale_value)
     rows = listed_values("keep", keep), listed_values("drop", drop)
     how = Reading(columns, marks, *rows, log_prices, period, date_order, decimal, sheet, progress)
+    with tqdm(
+        total=3, desc="measuring", disable=not progress, leave=False, bar_format="{l_bar}{bar}|"
+    ) as steps:
+        place, found, count, span = _prepared(quotes, how, carry_forward, average_repeats, steps.update)
+        with located(place):
+            return _measured(found, count, span, method, Path(place).name)
 
+
+class _Method(NamedTuple):
+    """How clean quotes become moments."""
+
+    filters: Filters
+    correct_kurtosis: bool
+    probability: bool
+    inflation: float | None
+    bootstrap: tuple[int, int]
+    by_period: bool
+    split_date: str | None
+    split_inflation: float | None
+
+    def apply(self, pairs: Panel, name: str) -> tuple[Statistics, Moments]:
+        sample = statistics(pairs, self.correct_kurtosis, *self.bootstrap)
+        if sample.values[1] > 0.5:
+            warn(
+                f"price changes have a std of {sample.values[1]:.2g}. Are some prices for bundles, or in other units? "
+                "--max-change leaves large changes out."
+            )
+        return sample, as_moments(sample, pairs.period, self.probability, self.inflation, name)
+
+
+def _prepared(
+    quotes: Source | Sequence[Source],
+    how: Reading,
+    carry_forward: bool,
+    average: bool,
+    step: Callable[[], object],
+) -> tuple[str, Quotes, int, tuple[str, str]]:
+    """Read and clean. Return the files' name, the quotes, how many rows there were, and the first and last date."""
     with unpacked(listed_sources(quotes)) as sources:
         tables = read_tables(sources, how)
     place = sources[0][0] + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
-    steps = tqdm(total=3, desc="measuring", disable=not progress, leave=False, bar_format="{l_bar}{bar}|")
-    with located(place), steps:
-        raw, dates, sector_names, group, reading = as_quotes(*tables, how)
-        count = len(raw) + raw.dropped.total()
+    with located(place):
+        raw = as_quotes(*tables, how)
         del tables
         pa.default_memory_pool().release_unused()
-        steps.update()
-        panel, first, last, spacing = cleaned(raw, dates, period, carry_forward, average_repeats)
-        del raw
-        panel = without_flagged_sales(panel) if sale else panel
-        steps.update()
-        pairs = paired(panel, filters, dated=by_period or bool(splits))
-        if not len(pairs):
-            raise NoAnswerError(
-                f"no item has quotes in two adjacent {pairs.period}s. Check --id and --period."
-            )
-        table = period_table(pairs, dates) if "time" in pairs.rows else None
-        reading += [spacing, f"The quotes run from {first} to {last}"]
-        if splits:
-            later, sentence = second_regime(table, dates, pairs.period, split_date, threshold)
-            pairs, reading = pairs.having(second=np.isin(pairs["time"], later)), [*reading, sentence]
-
-        def measure(part: Panel) -> tuple[Statistics, Moments]:
-            sample = statistics(part, correct_kurtosis, *bootstrap)
-            if sample.values[1] > 0.5:
-                warn(
-                    f"price changes have a std of {sample.values[1]:.2g}. Are some prices for bundles, or "
-                    "in other units? "
-                    "--max-change leaves large changes out."
-                )
-            return sample, as_moments(sample, pairs.period, probability, inflation, Path(place).name)
-
-        samples, moments = _by_sector(pairs, sector_names, measure) if sector else _pooled(pairs, measure)
-        if correct_kurtosis and not sale:
-            remedies.warn_of_sales(panel, filters)
-        try_remedies = partial(
-            remedies.remedies, filters=filters, correct_kurtosis=correct_kurtosis, group=group
+        step()
+        panel, first, last, spacing = cleaned(raw.panel, raw.dates, how.period, carry_forward, average)
+        count, reading = (
+            len(raw.panel) + raw.panel.dropped.total(),
+            [*raw.reading, spacing, f"The quotes run from {first} to {last}"],
         )
-        advice = {} if splits else _advice(panel, samples, sector_names, try_remedies)
+        raw = raw._replace(panel=panel, reading=reading)
+        step()
+        return place, raw, count, (first, last)
+
+
+def _measured(quotes: Quotes, count: int, span: tuple[str, str], method: _Method, name: str) -> QuoteMoments:
+    has_sales, reading = "sale" in quotes.panel.rows, quotes.reading
+    is_split = method.split_date is not None or method.split_inflation is not None
+    panel = without_flagged_sales(quotes.panel) if has_sales else quotes.panel
+    pairs = paired(panel, method.filters, dated=method.by_period or is_split)
+    if not len(pairs):
+        raise NoAnswerError(f"no item has quotes in two adjacent {pairs.period}s. Check --id and --period.")
+    table = period_table(pairs, quotes.dates) if "time" in pairs.rows else None
+    if is_split:
+        later, sentence = second_regime(
+            table, quotes.dates, pairs.period, method.split_date, method.split_inflation
+        )
+        pairs, reading = pairs.having(second=np.isin(pairs["time"], later)), [*reading, sentence]
+    measure = partial(method.apply, name=name)
+    samples, moments = (
+        _by_sector(pairs, quotes.sectors, measure) if quotes.sectors else _pooled(pairs, measure)
+    )
+    if method.correct_kurtosis and not has_sales:
+        remedies.warn_of_sales(panel, method.filters)
+    try_remedies = partial(
+        remedies.remedies,
+        filters=method.filters,
+        correct_kurtosis=method.correct_kurtosis,
+        group=quotes.group,
+    )
     return QuoteMoments(
         moments,
         pairs.period,
@@ -185,10 +228,9 @@ def moments_from_quotes(
         int(np.count_nonzero(pairs["change"] != 0)),
         dict(pairs.dropped),
         samples,
-        first,
-        last,
+        *span,
         tuple(f"{sentence}." for sentence in reading),
-        advice,
+        {} if is_split else _advice(panel, samples, quotes.sectors, try_remedies),
         None if table is None else table.set_index("date"),
     )
 

@@ -1,1 +1,1 @@
-"""Beyond first order: one question, the response to a lasting cost shock, for every pricing model."""
+"""The response to a lasting cost shock of any size, with no central bank, for every pricing model."""

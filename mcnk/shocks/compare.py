@@ -21,11 +21,11 @@ from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import MAX_PRODUCTS, Moments
 from mcnk.calibration.result import MODELS, Calibration
-from mcnk.shocks.ask import shock
-from mcnk.shocks.hazard_fit import power_hazard
-from mcnk.shocks.hazard_model import HazardModel
-from mcnk.shocks.multi_product import MultiProductModel
-from mcnk.shocks.response import ShockResponse
+from mcnk.shocks.any_model import shock
+from mcnk.shocks.multi_product.model import MultiProductModel
+from mcnk.shocks.result import ShockResponse
+from mcnk.shocks.single_product.fit import power_hazard
+from mcnk.shocks.single_product.model import HazardModel
 
 SHOCK_MODELS = ("calvo", "golosov-lucas", "calvo-plus", "hazard", "multi-product")
 

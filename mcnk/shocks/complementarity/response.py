@@ -1,4 +1,4 @@
-"""Complementarity in price setting: its value, its limits, and the response to a shock under it."""
+"""The limits of complementarity in price setting, and the response to a shock under it."""
 
 import math
 from typing import NamedTuple
@@ -12,16 +12,9 @@ from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.calibration.result import Calibration, one_sector
 from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms
-from mcnk.shocks.hazard_model import HazardModel
-from mcnk.shocks.response import ShockResponse, over_time
-from mcnk.shocks.strategic import CalvoGame, MenuCostGame
-
-
-class Kimball(NamedTuple):
-    """The weight of the aggregate price in the firm's target, and the B in its loss B * gap ** 2."""
-
-    complementarity: float
-    curvature: float
+from mcnk.shocks.complementarity.games import CalvoGame, MenuCostGame
+from mcnk.shocks.result import ShockResponse, over_time
+from mcnk.shocks.single_product.model import HazardModel, policy_of
 
 
 class ComplementarityLimits(NamedTuple):
@@ -31,17 +24,6 @@ class ComplementarityLimits(NamedTuple):
     critical: float
     hump: float | None
     poles: tuple[float, ...]
-
-
-def kimball(elasticity: float, superelasticity: float, labour_share: float = 1.0) -> Kimball:
-    """Map Kimball demand and decreasing returns to complementarity (Alvarez, Lippi and Souganidis 2023).
-
-    The superelasticity is d log elasticity / d log price.
-    """
-    elasticity = within("elasticity", elasticity, 1.001, 1000)
-    markup_elasticity = within("superelasticity", superelasticity, 0, 1e6) / (elasticity - 1)
-    weight = within("labour_share", labour_share, 1e-6, 1) / (1 + markup_elasticity)
-    return Kimball(1 - weight, loss_curvature(elasticity) * (1 + markup_elasticity))
 
 
 def complementarity_limits(
@@ -77,7 +59,7 @@ def optimising_state(model: Calibration | HazardModel) -> SteadyState:
         return one_sector(model).steady_state
     if not isinstance(model.hazard, float) or model.price_plans:
         raise InputError("complementarity is worked out for a constant hazard, with no price plans.")
-    lower, reset, upper = model._band
+    lower, reset, upper = policy_of(model).band
     cost = None
     if math.isfinite(lower) or math.isfinite(upper):
         process = Process(

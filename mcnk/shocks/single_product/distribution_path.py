@@ -13,9 +13,9 @@ from typing import TypeAlias
 import numpy as np
 
 from mcnk.base.numbers import Array
-from mcnk.shocks.constant_hazard import ConstantHazard
-from mcnk.shocks.gaps import Function, Gaps, Measure, Power, measure, shifted
-from mcnk.shocks.general_hazard import GeneralHazard
+from mcnk.shocks.single_product.constant_hazard import ConstantHazard
+from mcnk.shocks.single_product.gaps import Function, Gaps, Measure, Power, measure, shifted
+from mcnk.shocks.single_product.general_hazard import GeneralHazard
 from mcnk.solvers.laplace import invert
 
 Survivors: TypeAlias = ConstantHazard | GeneralHazard
@@ -23,7 +23,7 @@ _FLOW_UNIT = 1e3  # flows are inverted in these units, because they carry more r
 
 
 @dataclass(frozen=True)
-class Motion:
+class DistributionPath:
     """How some functions' means, and last the frequency, move from one starting distribution.
 
     If ``marginal``, the paths are their changes per unit of a small fall in every gap.
@@ -98,17 +98,7 @@ class Motion:
         return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
 
     def _transform(self, earliest: float) -> Function:
-        band, steady = self.survivors.band, self.steady
-        # At short times only the firms very near a barrier leave, so the rule is refined towards both.
-        reach = [
-            d
-            for k in range(12)
-            if (d := 12 * 6**k * math.sqrt(2 * self.survivors.nu * earliest)) < (band.upper - band.lower) / 4
-        ]
-        cuts = getattr(
-            self.survivors, "edges", [*(band.lower + d for d in reach), *(band.upper - d for d in reach)]
-        )
-        rule = measure(self.start, self.marginal, cuts)
+        steady, rule = self.steady, measure(self.start, self.marginal, self.survivors.cuts(earliest))
         means = self.survivors.moments([rule, self._fresh], [Power(0), *self.functions])
 
         def transform(z: Array) -> Array:

@@ -10,9 +10,9 @@ from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.numbers import Array
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
-from mcnk.shocks.gaps import Band, Function, Measure
-from mcnk.shocks.general_hazard import GeneralHazard
-from mcnk.shocks.hazard_model import HazardModel, change_moments, elements, hazard_function, reach
+from mcnk.shocks.single_product.gaps import Band, Function, Measure
+from mcnk.shocks.single_product.general_hazard import GeneralHazard
+from mcnk.shocks.single_product.model import HazardModel, policy_of
 
 _POWERS = (0.02, 30.0)
 
@@ -21,8 +21,7 @@ def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
     """Fit coefficient * |gap| ** power with no barriers or inflation. Kurtosis depends on the power alone."""
 
     def unit_moments(power: float) -> tuple[float, float, float]:
-        model = HazardModel(1, (0, 1, power))
-        return change_moments(model, elements(model, degree=14))
+        return policy_of(HazardModel(1, (0, 1, power))).change_moments(14)
 
     highest, lowest = (unit_moments(power)[2] for power in _POWERS)
     if not lowest <= kurtosis <= highest:
@@ -38,7 +37,7 @@ def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
 
 def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     """Give a model the band that a firm with this menu cost chooses, taking the hazard's resets as free."""
-    hazard, rho = hazard_function(model), model.discount_rate
+    hazard, rho = policy_of(model).hazard_function(), model.discount_rate
     cost = menu_cost / loss_curvature(model.elasticity)
 
     def constant_band(zeta: float) -> Array:
@@ -74,7 +73,7 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     for _ in range(8):  # a constant hazard as high as the true one near the barriers gives a close band
         guess = (guess + constant_band(float(hazard(0.7 * guess[[0, 2]]).mean()))) / 2
         if not model.trend_inflation:
-            core = reach(replace(model, band=tuple(guess)), foldings=20)
+            core = policy_of(model)._replace(band=Band(*guess)).reach(foldings=20)
             if guess[0] < core.lower and core.upper < guess[2]:
                 return model  # no firm would ever reach a barrier
     width = guess[2] - guess[0]

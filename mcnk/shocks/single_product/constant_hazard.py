@@ -9,7 +9,7 @@ from mcnk.base.numbers import Array
 from mcnk.calibration.distribution import Process, density, stationary
 from mcnk.calibration.side import decay_rates
 from mcnk.exact.transforms import Exponentials, clear_radius
-from mcnk.shocks.gaps import Band, Exponential, Function, Gaps, Measure, Power
+from mcnk.shocks.single_product.gaps import Band, Exponential, Function, Gaps, Measure, Power
 from mcnk.solvers.laplace import value_at_zero
 
 
@@ -72,6 +72,14 @@ class ConstantHazard:
         """Return the transform of the density of survivors who start at the reset point."""
         spread = Exponentials(self._process, self._process.zeta + z).spreading(gaps - self.band.reset)[0]
         return spread + self._absorbed(z, Measure(np.array([self.band.reset]), np.ones(1)), gaps)
+
+    def cuts(self, earliest: float) -> list[float]:
+        """Say where to split integrals over the start. At short times only firms very near a barrier leave."""
+        lower, _, upper = self.band
+        reach = [
+            d for k in range(12) if (d := 12 * 6**k * math.sqrt(2 * self.nu * earliest)) < (upper - lower) / 4
+        ]
+        return [*(lower + d for d in reach), *(upper - d for d in reach)]
 
     def at_zero(self, transform: Function) -> Array:
         """Return the value at z = 0 of a transform that has no pole there."""

@@ -9,10 +9,19 @@ from scipy.integrate import simpson
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Array
-from mcnk.shocks.gaps import Exponential, Function, Gaps, Power, checked, measure, shifted, vectorised
-from mcnk.shocks.hazard_model import HazardModel, reach, survivors
-from mcnk.shocks.motion import Motion, Survivors
-from mcnk.shocks.response import FIXED_POLICY, ShockResponse, over_time
+from mcnk.shocks.result import FIXED_POLICY, ShockResponse, over_time
+from mcnk.shocks.single_product.distribution_path import DistributionPath, Survivors
+from mcnk.shocks.single_product.gaps import (
+    Exponential,
+    Function,
+    Gaps,
+    Power,
+    checked,
+    measure,
+    shifted,
+    vectorised,
+)
+from mcnk.shocks.single_product.model import HazardModel, policy_of
 
 _COLUMNS = ("output", "price_level", "fpa", "frequency", "mean_gap", "gap_variance")
 
@@ -40,7 +49,7 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
     extras = [vectorised(f"the moment {name}", function) for name, function in experiment.moments.items()]
     # The functions are the aggregator, the gap, its square and the user's own. The frequency comes last.
     functions: list[Function] = [_aggregator(model, method, ces), Power(1), Power(2), *extras]
-    unshocked = Motion(method, start, functions, reinjection=experiment.reinjection)
+    unshocked = DistributionPath(method, start, functions, reinjection=experiment.reinjection)
     hit, impact_share = (start, 0.0) if size is None else shifted(start, size, method.band)
     shocked = replace(unshocked, start=hit, marginal=marginal)
     steady = unshocked.steady
@@ -100,9 +109,11 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
 
 def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gaps]:
     """Choose the method, and find the distribution that the shock meets."""
-    initial, core = experiment.initial, reach(model)
+    initial, core = experiment.initial, policy_of(model).reach()
     start = (
-        survivors(initial).stationary() if isinstance(initial, HazardModel) else initial and checked(initial)
+        policy_of(initial).survivors().stationary()
+        if isinstance(initial, HazardModel)
+        else initial and checked(initial)
     )
     places = [*core, *([*start.breaks, *start.atoms] if start else ())]
     sizes = [experiment.size or 0, experiment.earlier or 0]
@@ -111,12 +122,14 @@ def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gap
         max(places) - core.upper + sum(max(-s, 0) for s in sizes),
     )
     growth = (model.elasticity - 1) * (experiment.aggregator == "ces")
-    method = survivors(model, span, growth, any_function=bool(experiment.moments or model.price_plans))
+    method = policy_of(model).survivors(
+        span, growth, any_function=bool(experiment.moments or model.price_plans)
+    )
     # Firms that start outside the band, as after it narrows, reset before anything else happens.
     start = shifted(
         shifted(start or method.stationary(), 0, method.band)[0], experiment.earlier or 0, method.band
     )[0]
-    return method, Motion(method, start, []).after(experiment.delay)
+    return method, DistributionPath(method, start, []).after(experiment.delay)
 
 
 def _aggregator(model: HazardModel, method: Survivors, ces: bool) -> Function:

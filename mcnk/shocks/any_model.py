@@ -16,13 +16,13 @@ from mcnk.base.numbers import Array, series, within
 from mcnk.calibration.inputs import SHARED_SETTINGS
 from mcnk.calibration.result import Calibration, SectorCalibration
 from mcnk.calibration.sectors import by_sector
-from mcnk.shocks.complementarity import checked_horizon, strategic_response
-from mcnk.shocks.gaps import Gaps
-from mcnk.shocks.hazard_model import HazardModel
-from mcnk.shocks.multi_product import MultiProductModel
-from mcnk.shocks.multi_product_response import multi_product_response
-from mcnk.shocks.response import ShockResponse, checked_times
-from mcnk.shocks.single_product import Experiment, single_product_response
+from mcnk.shocks.complementarity.response import checked_horizon, strategic_response
+from mcnk.shocks.multi_product.model import MultiProductModel
+from mcnk.shocks.multi_product.response import multi_product_response
+from mcnk.shocks.result import ShockResponse, checked_times
+from mcnk.shocks.single_product.gaps import Gaps
+from mcnk.shocks.single_product.model import HazardModel
+from mcnk.shocks.single_product.response import Experiment, single_product_response
 
 PricingModel: TypeAlias = Calibration | SectorCalibration | HazardModel | MultiProductModel
 
@@ -82,20 +82,7 @@ def shock(
     at = np.linspace(0, min(2, years), 25) if times is None else checked_times(times)
     experiment = _experiment(size, second, delay, aggregator, sigma, initial, moments, reinjection)
     if isinstance(model, SectorCalibration):
-        if (
-            math.isfinite(years)
-            or aggregator != "linear"
-            or initial
-            or moments
-            or any(s.parameters.complementarity for s in model.sectors.values())
-        ):
-            raise InputError(
-                "with sectors, shock takes the linear aggregator and no complementarity. `mcnk "
-                "passthrough` takes both sectors and complementarity."
-            )
-        return _weighted(
-            model, by_sector(model.sectors, lambda sector: _respond(sector, experiment, at, years))
-        )
+        return _weighted(model, experiment, at, years)
     return _respond(model, experiment, at, years)
 
 
@@ -212,8 +199,19 @@ def _respond(
     )
 
 
-def _weighted(calibration: SectorCalibration, responses: dict[str, ShockResponse]) -> ShockResponse:
+def _weighted(
+    calibration: SectorCalibration, experiment: Experiment, times: Array, horizon: float
+) -> ShockResponse:
     """With no complementarity sectors do not affect each other, so the linear aggregates are weighted sums."""
+    interact = math.isfinite(horizon) or any(
+        s.parameters.complementarity for s in calibration.sectors.values()
+    )
+    if interact or experiment.aggregator != "linear" or experiment.initial or experiment.moments:
+        raise InputError(
+            "with sectors, shock takes the linear aggregator and no complementarity. `mcnk passthrough` takes both "
+            "sectors and complementarity."
+        )
+    responses = by_sector(calibration.sectors, lambda sector: _respond(sector, experiment, times, horizon))
 
     def total(part: Callable[[Any], Any]) -> Any:
         return sum(calibration.weights[name] * part(response) for name, response in responses.items())

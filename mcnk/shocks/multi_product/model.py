@@ -14,8 +14,8 @@ from mcnk.base.numbers import Array, within
 from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration.firm import rising_root
 from mcnk.calibration.inputs import loss_curvature, product_count
-from mcnk.shocks.response import checked_times, spell_table
-from mcnk.shocks.sphere import Ball
+from mcnk.shocks.multi_product.sphere import Ball
+from mcnk.shocks.result import checked_times, spell_table
 
 
 @dataclass(frozen=True, repr=False)

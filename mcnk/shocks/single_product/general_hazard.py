@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array
-from mcnk.shocks.gaps import Band, Function, Gaps, Measure
+from mcnk.shocks.single_product.gaps import Band, Function, Gaps, Measure
 from mcnk.solvers.laplace import value_at_zero
 from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto
 
@@ -97,6 +97,10 @@ class GeneralHazard:
     def fresh_density(self, z: Array, gaps: Array) -> Array:
         """As for a constant hazard."""
         return self._resolvent(z, self._basis(gaps, -self._tilt), self._fresh[None])[:, 0]
+
+    def cuts(self, earliest: float) -> list[float]:
+        """Say where to split integrals over the start: at the elements' edges."""
+        return self.edges.tolist()
 
     def at_zero(self, transform: Function) -> Array:
         """Return the value at z = 0 of a transform that has no pole there."""

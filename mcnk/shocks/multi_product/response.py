@@ -11,9 +11,9 @@ import numpy as np
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Array
-from mcnk.shocks.multi_product import MultiProductModel
-from mcnk.shocks.response import ShockResponse, over_time
-from mcnk.shocks.sphere import Ball, radii, survivors_of_shock
+from mcnk.shocks.multi_product.model import MultiProductModel
+from mcnk.shocks.multi_product.sphere import Ball, radii, survivors_of_shock
+from mcnk.shocks.result import ShockResponse, over_time
 
 _NOTE = "The threshold is held fixed: firms do not change their policy in response to the shock."
 _LINEAR_BELOW = 1e-5  # in stds; the first nonlinear term is then lost in rounding

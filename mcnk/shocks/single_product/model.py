@@ -4,26 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.integrate import cumulative_trapezoid
 
 from mcnk.base.errors import InputError, NoAnswerError, shown, warn
 from mcnk.base.numbers import Array, number, spells_infinity, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.distribution import Process, stationary
 from mcnk.calibration.inputs import checked_settings, inflation_rate
-from mcnk.shocks.constant_hazard import ConstantHazard
-from mcnk.shocks.gaps import Band, Function, Gaps, Power, vectorised
-from mcnk.shocks.general_hazard import GeneralHazard, local_rates
-from mcnk.shocks.motion import Motion, Survivors
-from mcnk.shocks.response import checked_times, spell_table
-
-_NEGLIGIBLE_FOLDINGS = 30.0
-_LARGEST_HAZARD = 1e7  # a year; a larger one only costs accuracy
+from mcnk.shocks.result import checked_times, spell_table
+from mcnk.shocks.single_product.distribution_path import DistributionPath
+from mcnk.shocks.single_product.gaps import Band, Gaps, Power
+from mcnk.shocks.single_product.policy import NEGLIGIBLE_FOLDINGS, Policy
 
 
 class PowerHazard(NamedTuple):
@@ -76,7 +71,7 @@ class HazardModel(Printable):
             "band": _band(self.band),
         }
         vars(self).update(checked | checked_settings(self))
-        lower, reset, upper = self._band
+        lower, reset, upper = policy_of(self).band
         if self.price_plans and not (
             isinstance(self.hazard, float)
             and lower == -upper > -math.inf
@@ -140,10 +135,12 @@ class HazardModel(Printable):
         """
         index = np.arange(1, whole("count", count, 1, 30) + 1)
         if not isinstance(self.hazard, float):
-            return elements(self, foldings=_NEGLIGIBLE_FOLDINGS + 3 * len(index), degree=16).rates[
-                : len(index)
-            ]
-        if math.isinf(width := self._band.upper - self._band.lower):
+            return (
+                policy_of(self)
+                .elements(foldings=NEGLIGIBLE_FOLDINGS + 3 * len(index), degree=16)
+                .rates[: len(index)]
+            )
+        if math.isinf(width := policy_of(self).width):
             return np.full(len(index), self.hazard)
         return (
             self.hazard + self.trend_inflation**2 / (4 * self.nu) + self.nu * (index * math.pi / width) ** 2
@@ -151,39 +148,38 @@ class HazardModel(Printable):
 
     def density(self, gap: ArrayLike) -> Array:
         """Evaluate the stationary density of gaps."""
-        gaps, steady = np.asarray(gap, float), survivors(self).stationary()
+        gaps, steady = np.asarray(gap, float), policy_of(self).survivors().stationary()
         assert steady.density is not None
         inside = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
         return np.where(inside == gaps.ravel(), steady.density(inside), 0.0).reshape(gaps.shape)
 
     def spells(self, times: ArrayLike) -> pd.DataFrame:
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
-        ages, reset = checked_times(times), self._band.reset
+        ages, reset = checked_times(times), policy_of(self).band.reset
         survival, flow = (
-            Motion(survivors(self), Gaps(atoms={reset: 1.0}), [Power(0)], reinjection=False)
+            DistributionPath(
+                policy_of(self).survivors(), Gaps(atoms={reset: 1.0}), [Power(0)], reinjection=False
+            )
             .deviations(ages)
             .T
         )
-        return spell_table(ages, survival, np.where(ages > 0, flow, hazard_function(self)(np.array([reset]))))
-
-    @property
-    def _band(self) -> Band:
-        assert isinstance(self.band, Band)
-        return self.band
+        return spell_table(
+            ages, survival, np.where(ages > 0, flow, policy_of(self).hazard_function()(np.array([reset])))
+        )
 
     @property
     def _has_one_size(self) -> bool:
-        return self.hazard == 0 and math.isinf(self._band.upper - self._band.lower)
+        return self.hazard == 0 and math.isinf(policy_of(self).width)
 
     @cached_property
     def _moments(self) -> tuple[float, float, float]:
         if isinstance(self.hazard, float):
-            lower, reset, upper = reach(self)
+            lower, reset, upper = policy_of(self).reach()
             found = stationary(
                 Process(self.hazard, self.nu, self.trend_inflation, reset - lower, upper - reset)
             )
             return found.frequency, found.std, found.kurtosis
-        rough, fine = (change_moments(self, elements(self, degree=degree)) for degree in (10, 14))
+        rough, fine = (policy_of(self).change_moments(degree) for degree in (10, 14))
         if (error := abs(np.divide(rough, fine) - 1).max()) > 1e-4:
             warn(
                 f"the hazard is too rough for the method, and results hold only to about {error:.0e}. Smooth its jumps."
@@ -196,111 +192,9 @@ class HazardModel(Printable):
         return Report(self.title, [Table(("statistic", "value"), rows)])
 
 
-def hazard_function(model: HazardModel) -> Function:
-    """Return the hazard as a function of an array of gaps."""
-    given = model.hazard
-    function = vectorised("the hazard", given if callable(given) else lambda _: given)
-
-    def evaluate(gap: Array) -> Array:
-        if (values := function(gap)).min() < 0:
-            raise InputError(
-                f"the hazard is {values.min():g} at a gap of {gap[values.argmin()]:g}; it cannot be negative."
-            )
-        return np.minimum(values, _LARGEST_HAZARD)
-
-    return evaluate
-
-
-def reach(model: HazardModel, growth: float = 0.0, foldings: float = _NEGLIGIBLE_FOLDINGS) -> Band:
-    """Return the band, drawn in to where the density is negligible even times exp(-growth * gap)."""
-    lower, reset, upper = model._band
-    hazard, ends = hazard_function(model), []
-    for side, (sign, barrier) in enumerate(((-1, lower), (1, upper))):
-        farthest, end = abs(barrier - reset), None
-        span = math.sqrt(model.nu)
-        while end is None:
-            distance = np.linspace(0, min(span, farthest), 200)
-            rates = (
-                local_rates(hazard(reset + sign * distance), model.nu, model.trend_inflation)[side]
-                + sign * growth
-            )
-            total = cumulative_trapezoid(rates, distance, initial=0)
-            if total[-1] > foldings:
-                end = reset + sign * float(np.interp(foldings, np.maximum.accumulate(total), distance))
-            elif span >= farthest:
-                end = barrier
-            elif span > 1e3:
-                cause = (
-                    "the CES price index is infinite" if growth else "gaps have no stationary distribution"
-                )
-                raise NoAnswerError(
-                    f"with no barrier, the hazard is too weak to stop gaps from spreading: {cause}."
-                )
-            span *= 2
-        ends.append(end)
-    return Band(ends[0], reset, ends[1])
-
-
-def survivors(
-    model: HazardModel, span: tuple[float, float] = (0, 0), growth: float = 0.0, any_function: bool = False
-) -> Survivors:
-    """Choose the method. ``span`` is how far under and over the stationary gaps a shock may put firms."""
-    if isinstance(model.hazard, float) and not any_function:
-        return ConstantHazard(
-            model.hazard, model.nu, model.trend_inflation, _domain(model, reach(model, growth), span)
-        )
-    return elements(model, span, growth)
-
-
-def elements(
-    model: HazardModel,
-    span: tuple[float, float] = (0, 0),
-    growth: float = 0.0,
-    foldings: float = _NEGLIGIBLE_FOLDINGS,
-    degree: int = 10,
-) -> GeneralHazard:
-    """Set up the spectral elements, finer towards each barrier."""
-    core = reach(model, growth, foldings)
-    width, (lower, _, upper) = core.upper - core.lower, model._band
-    cuts = [edge for k in (1, 2) for edge in (lower + width / 12**k, upper - width / 12**k)]
-    return GeneralHazard(
-        hazard_function(model),
-        model.nu,
-        model.trend_inflation,
-        _domain(model, core, span),
-        core,
-        cuts,
-        degree,
-    )
-
-
-def change_moments(model: HazardModel, method: GeneralHazard) -> tuple[float, float, float]:
-    """Return the frequency, std and kurtosis. The barriers take the price changes that the hazard leaves."""
-    hazard, (lower, reset, upper) = hazard_function(model), method.band
-    powers: list[Function] = [lambda gap, k=k: hazard(gap) * (reset - gap) ** k for k in range(5)]  # type: ignore[misc]
-    duration, *raw = method.lifetime_sums([np.ones_like, *powers], 0)
-    mean, rise, cut = model.trend_inflation * duration, reset - lower, reset - upper
-    paid = 1 - raw[0]
-    rises = (mean - raw[1] - paid * cut) / (rise - cut)
-    shares = [
-        share * (edge == barrier)
-        for share, edge, barrier in (
-            (rises, lower, model._band.lower),
-            (paid - rises, upper, model._band.upper),
-        )
-    ]
-    m2, m3, m4 = (raw[k] + shares[0] * rise**k + shares[1] * cut**k for k in (2, 3, 4))
-    variance = m2 - mean**2
-    return (
-        float(1 / duration),
-        math.sqrt(variance),
-        float((m4 - 4 * mean * m3 + 6 * mean**2 * m2 - 3 * mean**4) / variance**2),
-    )
-
-
-def _domain(model: HazardModel, core: Band, span: tuple[float, float]) -> Band:
-    lower, reset, upper = model._band
-    return Band(max(lower, core.lower - span[0]), reset, min(upper, core.upper + span[1]))
+def policy_of(model: HazardModel) -> Policy:
+    """Return what the numerical methods need of a model."""
+    return Policy(model.nu, model.hazard, cast(Band, model.band), model.trend_inflation)
 
 
 def _hazard(value: object) -> object:

@@ -1,0 +1,1 @@
+"""Firms that care about each other's prices."""

@@ -1,0 +1,24 @@
+"""Complementarity from the shape of demand and of costs."""
+
+from typing import NamedTuple
+
+from mcnk.base.numbers import within
+from mcnk.calibration.inputs import loss_curvature
+
+
+class Kimball(NamedTuple):
+    """The weight of the aggregate price in the firm's target, and the B in its loss B * gap ** 2."""
+
+    complementarity: float
+    curvature: float
+
+
+def kimball(elasticity: float, superelasticity: float, labour_share: float = 1.0) -> Kimball:
+    """Map Kimball demand and decreasing returns to complementarity (Alvarez, Lippi and Souganidis 2023).
+
+    The superelasticity is d log elasticity / d log price.
+    """
+    elasticity = within("elasticity", elasticity, 1.001, 1000)
+    markup_elasticity = within("superelasticity", superelasticity, 0, 1e6) / (elasticity - 1)
+    weight = within("labour_share", labour_share, 1e-6, 1) / (1 + markup_elasticity)
+    return Kimball(1 - weight, loss_curvature(elasticity) * (1 + markup_elasticity))

@@ -1,0 +1,1 @@
+"""Firms that reset many products at once."""

@@ -1,0 +1,1 @@
+"""Firms with one product, any band and any hazard, whose policy is held fixed."""
