@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from reference import peak_error
+from reference import DATA, peak_error
 
 import mcnk
 
@@ -169,6 +169,7 @@ def test_the_command_line(cli):
         "A surge\n\ndate;cost;monetary\n2021Q4;0,1;\n2022Q2;0,2;-0,01\n",
         ",cost,monetary\n0,0.1,0\n1,,\n2,0.2,-0.01\n",
         "cost,monetary\n0.1,\n,\n0.2,-0.01\n",
+        "year,quarter,cost,monetary\n2021,4,0.1,0\n2022,2,0.2,-0.01\n",
     ],
 )
 def test_scenario_files(cli, french, text):
@@ -192,6 +193,9 @@ def test_scenario_files(cli, french, text):
         ("--scenario s.csv", "period,cost\n0,1\n0,2\n", "distinct"),
         ("--scenario s.csv", "period,cost\n0,NA\n1,2\n", "Write a number"),
         ("--scenario s.csv", "cost,e_cost\n1,1\n", "one shock twice"),
+        ("--scenario s.csv", "date,quarter,cost\n2021Q4,4,1\n2022Q1,1,2\n", "could each be the periods"),
+        ("--scenario s.csv", "cost,\n0.1,3\n0.2,2\n", "is neither"),
+        ("--scenario s.csv", "date,cost\n01/01/2022,1\n01/04/2022,2\n", "such as 2022Q1"),
         ("--scenario s.csv -o s.csv", "cost\n1\n", "would be lost"),
     ],
 )
@@ -199,3 +203,33 @@ def test_bad_input(cli, options, text, message):
     Path("s.csv").write_text(text)
     Path("host.mod").write_text((Path(__file__).parents[1] / "solvers" / "textbook.mod").read_text())
     assert message in cli(f"irf {FRENCH} {options}", status=2).stderr
+
+
+def test_years_in_a_scenario_are_years(cli):
+    Path("s.csv").write_text("date,cost\n2021,0.1\n2022,0.1\n")
+    found = cli(f"irf {FRENCH} --block calvo --scenario s.csv --surprise --json")
+    assert (
+        found["output"][4] == pytest.approx(found["output"][0] * (1 + 0.5**4))
+        and "adjacent" in found["warnings"][0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ("r = (1.5*p + v - 0.01 + abs(1.5*p + v + 0.01))/2", "abs, sign or a comparison"),
+        ("r = (1.5*p + v > -0.01)*(1.5*p + v + 0.01) - 0.01", "abs, sign or a comparison"),
+        ("[mcp = 'r > -0.01'] r = 1.5*p + v", "mcp tag"),
+        ("r = max(0, 1.5*p + v)", "exactly at a bound"),
+    ],
+)
+def test_a_bound_that_is_lost_or_misplaced_is_announced(cli, rule, words):
+    text = (DATA / "cases" / "hosts" / "plain.mod").read_text()
+    Path("host.mod").write_text(text.replace("r = react*p + v", rule).replace("(linear)", ""))
+    found = cli(f"irf {FRENCH} --block calvo --economy host.mod --inflation p --theta stick --size 0 --json")
+    assert words in " ".join(found["warnings"])
+
+
+def test_a_spiral_at_the_bound_is_announced(french):
+    with pytest.warns(mcnk.McnkWarning, match="times as large"):
+        solution(french, "calvo", floor=-0.01, rho_demand=0.9).irf("demand", -0.03)

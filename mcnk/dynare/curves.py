@@ -98,6 +98,8 @@ def find_curves(
         raise InputError(
             "two of the variables in --inflation lead to one equation. Say which is whose, with --equation."
         )
+    if unit and unit <= 0.01 and any(curve.tie.unit for curve in curves):
+        raise InputError("inflation is a gross rate here, so its log is a fraction. Leave out --units.")
     return [c._replace(tie=c.tie._replace(unit=unit or c.tie.unit)) for c in curves]
 
 

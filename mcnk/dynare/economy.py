@@ -1,6 +1,7 @@
 """A .mod file as an economy that mcnk solves."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -60,6 +61,7 @@ def read_economy(
                 "policy, and mcnk "
                 "needs a rule. Run `mcnk swap`, and solve its file in Dynare."
             )
+        _warn_of_lost_bounds(file)
         hidden = frozenset(file.contents.helpers)
         if not settings.keys() & {"theta", "equation"}:
             tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit)
@@ -71,6 +73,18 @@ def read_economy(
                 "it has fewer equations than variables. If its curve is deleted, give --marginal-cost and no --theta."
             )
         return economy_of(_swapped(file, wanted, period, unit), period, name)
+
+
+def _warn_of_lost_bounds(file: ModFile) -> None:
+    forms = {
+        "OccBin's constraints": file.contents.first("occbin_constraints"),
+        "an mcp tag": any(re.search(r"\bmcp ?=", statement.tags) for statement in file.contents.all),
+        "abs, sign or a comparison": file.system.applies("abs", "sign", "<", ">", "<=", ">="),
+    }
+    for form in (form for form, present in forms.items() if present):
+        warn(
+            f"it has {form}, and mcnk stays on the steady state's side. To keep a bound, write it with max() or min()."
+        )
 
 
 def _swapped(file: ModFile, wanted: list[Wish], period: str, unit: float | None) -> Layout:

@@ -44,6 +44,11 @@ class Foreseer:
     def __init__(self, system: System, variables: Sequence[str]) -> None:
         self._system, self._variables = system, variables
         self._equations = piecewise(system)
+        if any(abs(kink.at_bound.constant) < 1e-12 for kink in self._equations[1]):
+            warn(
+                "the steady state lies exactly at a bound. In a model in deviations, a floor of zero is "
+                "minus the rate's level."
+            )
         self._stacks = [Stack(system, *self._equations, system.parts)]
 
     def path(self, innovations: Array, horizon: int, surprise: bool = False) -> Foresight:

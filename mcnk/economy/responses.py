@@ -163,7 +163,8 @@ class Solved:
             raise NoAnswerError(
                 f"no path was found for {asked}. The largest size solved is {solved}. {reason}".strip()
             ) from None
-        self._warn_of_reversal(found)
+        if found.at_bound:
+            self._warn_of_bound(found)
         return found
 
     @cached_property
@@ -182,14 +183,22 @@ class Solved:
             facts["nodes"] = nodes
         return Paths(columns, self.described(**facts), lambda: self._summed(found.total))
 
-    def _warn_of_reversal(self, found: Foresight) -> None:
+    def _warn_of_bound(self, found: Foresight) -> None:
         """Compare inflation and output with their first-order paths, where those peak."""
         peaks = abs(found.first_order).argmax(axis=0), np.arange(len(self.rows))
         linear, bounded = found.first_order[peaks], found.path[peaks]
-        watched = [label == "inflation" or _OUTPUT.fullmatch(label) for label in self.host.outputs]
+        watched = [label == "inflation" or bool(_OUTPUT.fullmatch(label)) for label in self.host.outputs]
         flips = (linear * bounded < 0) & (abs(linear) > 1e-9 * abs(linear).max())
         labels = [label for label, a, b in zip(self.host.outputs, watched, flips, strict=True) if a and b]
-        if found.at_bound and labels:
+        if (
+            growth := abs(found.path[:, watched]).max(initial=0)
+            / (abs(linear[watched]).max(initial=0) or np.inf)
+        ) > 10:
+            warn(
+                f"the bound makes the response {growth:.3g} times as large. Such a spiral hangs on the model's "
+                "linearised equations, far from where they hold."
+            )
+        if labels:
             warn(
                 f"the bound, which holds in {spans('period', found.at_bound)}, reverses the sign of the response of "
                 f"{' and '.join(labels)}. Such a path hangs on how long the bound is expected to last: "

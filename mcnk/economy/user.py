@@ -148,7 +148,8 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> t
     }
     extras |= {label: name for label, (name, _) in ports.items()}
     units = {
-        name: MEANINGS[port] + "; 100 times that in a model in per cent" for name, port in ports.values()
+        name: MEANINGS[port] + "; scaled as inflation is, so by 100 in a model in per cent"
+        for name, port in ports.values()
     }
     if own.has_bounds:
         notes += (

@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -91,8 +91,8 @@ def symbols(tree: Tree) -> Iterator[Symbol]:
             yield from symbols(branch)
 
 
-def bounded_names(equation: str) -> Iterator[str]:
-    """Yield the names inside max and min, other than at the steady state."""
+def names_under(operators: Collection[str], equation: str) -> Iterator[str]:
+    """Yield the names inside some functions or comparisons, other than at the steady state."""
 
     def walk(tree: Tree, inside: bool) -> Iterator[str]:
         if isinstance(tree, Symbol) and inside:
@@ -102,7 +102,7 @@ def bounded_names(equation: str) -> Iterator[str]:
                 yield from walk(term, inside)
         elif isinstance(tree, Operation) and tree.operator != "steady_state":
             for argument in tree.arguments:
-                yield from walk(argument, inside or tree.operator in ("max", "min"))
+                yield from walk(argument, inside or tree.operator in operators)
 
     for side in sides(equation):
         yield from walk(side, False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 from mcnk.base.numbers import Array
-from mcnk.equations.syntax import bounded_names, names_in, rename
+from mcnk.equations.syntax import names_in, names_under, rename
 
 
 class Equation(NamedTuple):
@@ -104,12 +104,14 @@ class System:
     @property
     def has_bounds(self) -> bool:
         """Whether an equation holds max or min."""
+        return self.applies("max", "min")
+
+    def applies(self, *operators: str) -> bool:
+        """Say whether an equation applies one of some functions or comparisons to a variable or a shock."""
         texts = (*self.shorthands.values(), *(equation.text for equation in self.equations))
-        dated = {*self.variables, *self.shocks}
+        dated, written = {*self.variables, *self.shocks}, re.compile("|".join(operators), re.I)
         return any(
-            self.reached(bounded_names(text)) & dated
-            for text in texts
-            if re.search(r"(?i)\b(max|min) ?\(", text)
+            self.reached(names_under(operators, text)) & dated for text in texts if written.search(text)
         )
 
     def __add__(self, other: "System") -> "System":

@@ -75,6 +75,10 @@ def export_model(
     model.solve()
     if innovations is None:
         host.warn_of_sizes()
+        if "floor" in host.settable and host.known_units:
+            warn(
+                "Dynare's stoch_simul ignores the floor. With --shock, --size or --scenario the file heeds it."
+            )
     write_atomically(path, text)
 
 

@@ -32,26 +32,41 @@ def read_scenario(source: Source, shocks: Collection[str], period: str, longest:
                 "it must have one column for each shock, and a row of innovations under the names."
             )
         others = [(name, cells) for name, cells in columns if name not in shocks]
-        if unknown := [
-            name for name, _ in others if name.lower() not in ("", "period", "t", "time", "date", period)
-        ]:
+        allowed = ("period", "t", "time", "date", "year", period, *[""] * (columns[0][0] == ""))
+        if unknown := [name for name, _ in others if name.lower() not in allowed]:
             raise InputError(
                 f"the column {shown(unknown[0])} is neither period nor a shock: {', '.join(shocks)}."
             )
-        times = _times(grid, *others[-1], period) if others else np.array(filled)
+        others = [
+            column for column in others if column[0]
+        ] or others  # pandas numbers the rows in a column with no name
+        if len(others) > 1 and {name.lower() for name, _ in others} != {"year", period}:
+            raise InputError(
+                f"the columns {' and '.join(name for name, _ in others)} could each be the periods. Keep one."
+            )
+        times = _times(grid, others, period) if others else np.array(filled)
         if len(set(times.tolist())) < len(times) or not 0 <= times.min() <= times.max() < longest:
-            raise InputError(f"its periods must be distinct, and run from 0 to at most {longest - 1:,}.")
+            raise InputError(
+                f"its rows must be distinct {period}s, the model's period, from 0 to at most {longest - 1:,}."
+            )
         return {name: _placed(grid, name, cells, times) for name, cells in columns if name in shocks}
 
 
-def _times(grid: Grid, name: str, cells: list[object], period: str) -> Array:
-    if all(written_unit(as_text(cell)) == "number" for cell in cells):
+def _times(grid: Grid, columns: list[tuple[str, list[object]]], period: str) -> Array:
+    (name, cells), unit = columns[0], period
+    if len(columns) == 1 and all(written_unit(as_text(cell)) == "number" for cell in cells):
         numbers = grid.numbers(name, cells, None)
-        if numbers.max() < 1000 and (numbers == numbers.round()).all():
+        if numbers.max() < 1900 and (numbers == numbers.round()).all():
             if numbers.min() == 1:
                 warn("its periods start at 1, and mcnk's at 0, so nothing happens in the first period shown.")
             return numbers.astype(int)
-    dates = read_dates([grid.column(name, cells)], np.ones(len(cells), bool), None, period)
+        unit = "year" if numbers.max() < 2200 else period
+    try:
+        dates = read_dates(
+            [grid.column(*column) for column in columns], np.ones(len(cells), bool), None, unit
+        )
+    except InputError as error:  # whose advice names options that irf lacks
+        raise InputError(f"{str(error).partition('. ')[0]}. Write dates such as 2022Q1 or 2022-01.") from None
     if dates.ranks.min() < 0:
         raise InputError(f"a row has no {name or 'date'}.")
     numbers = dates.numbered(period)[dates.ranks]
