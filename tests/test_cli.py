@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import re
 import shutil
@@ -11,6 +12,7 @@ from reference import DATA
 
 import mcnk
 from mcnk.cli import commands
+from mcnk.cli.given import Options
 
 FRENCH = "--moments french.yaml"
 
@@ -160,3 +162,8 @@ def test_windows_does_not_expand_an_expression(monkeypatch):
     monkeypatch.setattr(mcnk.cli.commands, "main", lambda **options: seen.update(options))
     mcnk.cli.main()
     assert seen["windows_expand_args"] is False
+
+
+def test_every_option_has_a_typed_field():
+    declared = {option.name for command in commands.commands.values() for option in command.params}
+    assert declared == {field.name for field in dataclasses.fields(Options)}

@@ -51,7 +51,7 @@ def test_no_path_gives_the_largest_size_and_that_one_solves(french):
 def test_a_reversed_sign_is_announced(french):
     """At the floor a fall in costs raises the real rate, so that output falls with it."""
     with pytest.warns(mcnk.McnkWarning, match="reverses the sign of the response of output"):
-        found = solution(french, "calvo", floor=-0.002, rho_cost=0.7).irf("cost", -0.3)
+        found = solution(french, "calvo", floor=-0.002, rho_cost=0.7).irf("cost", -0.15)
     assert found["output"][0] < 0 < found["output_first_order"][0]
 
 

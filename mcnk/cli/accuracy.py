@@ -26,7 +26,7 @@ def accuracy(request: Request) -> Answer:
       mcnk accuracy --moments french.yaml --at-inflation 10% --period quarter --plot accuracy.png
     """
     settings = request.settings
-    given = request.given("indices", "order", "tolerance", "nodes", "persistence")
+    given = request.options.given("indices", "order", "tolerance", "nodes", "persistence")
     result = mcnk.accuracy(request.calibration, request.period, parameters=settings, **given)
     data = {name: getattr(result, name) for name in ("primary_index", "calvo_slope", "calvo_theta")}
     return Answer(

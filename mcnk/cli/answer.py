@@ -11,6 +11,7 @@ import click
 
 from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.base.report import Report, Table
+from mcnk.cli.given import Options
 from mcnk.cli.options import Decorator, together
 from mcnk.cli.request import Request
 from mcnk.files.writing import PICTURE_ENDINGS, csv_text, ending, json_text, write_atomically
@@ -18,7 +19,7 @@ from mcnk.files.writing import PICTURE_ENDINGS, csv_text, ending, json_text, wri
 if TYPE_CHECKING:
     from mcnk import Block
 
-_INPUT_OPTIONS = ("moments", "parameters", "economy", "file", "scenario")
+_INPUT_OPTIONS = ("moments", "parameters", "moments_each", "parameters_each", "economy", "file", "scenario")
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,9 @@ def answers(
     def decorate(command: Callable[[Request], Answer]) -> Callable[..., Any]:
         @wraps(command)
         def run(**options: Any) -> None:
-            request = Request(options)
             with collect_warnings() as warnings:
                 try:
+                    request = Request(Options.read(options))
                     _check_targets(request, endings)
                     text = _deliver(command(request), request, stored, warnings)
                 except McnkError as error:
@@ -70,8 +71,8 @@ def answers(
 
 def _check_targets(request: Request, endings: Collection[str]) -> None:
     """Refuse a bad output path before any work is done."""
-    for option, allowed in (("output", endings), ("plot", PICTURE_ENDINGS)):
-        if (path := request[option]) is not None:
+    for path, allowed in ((request.options.output, endings), (request.options.plot, PICTURE_ENDINGS)):
+        if path is not None:
             ending(path, allowed)
             for source in _inputs(request):
                 if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
@@ -83,21 +84,21 @@ def _check_targets(request: Request, endings: Collection[str]) -> None:
 def _inputs(request: Request) -> list[Any]:
     paths = [
         p
-        for given in request.given(*_INPUT_OPTIONS).values()
+        for given in request.options.given(*_INPUT_OPTIONS).values()
         for p in ([given] if isinstance(given, str) else given)
     ]
-    if not request["files"]:
+    if not request.options.files:
         return paths
     from mcnk.tables.sources import listed_sources
 
-    return paths + listed_sources(request["files"])
+    return paths + listed_sources(request.options.files)
 
 
 def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings: list[str]) -> str:
     """Write the files, and return what to print."""
     notes = list(dict.fromkeys(request.notes))
     data = answer.data | {"notes": notes, "warnings": warnings}
-    if request["plot"] and answer.draw:
+    if request.options.plot and answer.draw:
         import matplotlib
 
         matplotlib.use("agg")
@@ -105,16 +106,16 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
 
         from mcnk.plot import save
 
-        save(answer.draw(), request["plot"], answer.caption or answer.report.title)
+        save(answer.draw(), request.options.plot, answer.caption or answer.report.title)
         pyplot.close()
-    if path := request["output"]:
+    if path := request.options.output:
         if answer.store and path.lower().endswith(tuple(stored)):
             answer.store(path)
         else:
             as_csv = answer.table and path.lower().endswith(".csv")
             write_atomically(path, csv_text(answer.table) if answer.table and as_csv else json_text(data))
-    closing = [*notes, *(f"Wrote {path}." for path in request.given("output", "plot").values())]
-    if request["as_json"]:
+    closing = [*notes, *(f"Wrote {path}." for path in request.options.given("output", "plot").values())]
+    if request.options.as_json:
         _tell("note", closing)
         return json_text(data).rstrip()
     parts = [*answer.report.parts, "\n".join(line for line in closing if line not in answer.report.parts)]

@@ -100,7 +100,7 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
         if rows:
             report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(rows)])
     try:
-        block = mcnk.pricing_block(calibration, "ped", request.period, **request.given("index"))
+        block = mcnk.pricing_block(calibration, "ped", request.period, **request.options.given("index"))
     except NoAnswerError as error:
         warn(f"there is no PED to report: {error}")
         return report, data

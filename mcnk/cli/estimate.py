@@ -78,9 +78,9 @@ def estimate(request: Request) -> Answer:
     from mcnk.inference.observations import US_MACRO, US_OBSERVABLES, us_macro
 
     data, observe, period = (
-        request["file"],
-        assignments("--observe", request["observe"]),
-        request["period"],
+        request.options.file,
+        assignments("--observe", request.options.observe),
+        request.options.period,
     )
     if data == US_MACRO and not os.path.exists(data):
         data, observe, period = us_macro(), observe or US_OBSERVABLES, period or "quarter"
@@ -92,11 +92,11 @@ def estimate(request: Request) -> Answer:
         raise InputError(
             "estimate needs --period, the period of the data and the model, such as --period quarter."
         )
-    given: dict[str, Any] = request.given("date_order", "decimal", "sheet", "starts", "seed")
-    given |= {name: listed(text) for name, text in request.given("date", "free").items()}
+    given: dict[str, Any] = request.options.given("date_order", "decimal", "sheet", "starts", "seed")
+    given |= {name: listed(text) for name, text in request.options.given("date", "free").items()}
     given |= {
-        "keep": values_by_column("--keep", request["keep"]),
-        "aggregate": assignments("--aggregate", request["aggregate"]),
+        "keep": values_by_column("--keep", request.options.keep),
+        "aggregate": assignments("--aggregate", request.options.aggregate),
     }
     if given.get("free") == ["none"]:
         given["free"] = []
@@ -111,8 +111,8 @@ def estimate(request: Request) -> Answer:
             kind=kind,
             economy=request.economy,
             parameters=request.settings,
-            bounds=ranges("--bounds", request["bounds"]),
-            noise=assignments("--noise", request["noise"]),
+            bounds=ranges("--bounds", request.options.bounds),
+            noise=assignments("--noise", request.options.noise),
             block_options=own_options[kind],
             progress=sys.stderr.isatty(),
             **given,

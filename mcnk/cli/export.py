@@ -46,18 +46,18 @@ def export(request: Request) -> Answer:
       mcnk export --moments french.yaml --period quarter --block nonlinear --size -0.03 -o easing.mod
       mcnk export --moments french.yaml --block-only --period quarter --inflation pi --marginal-cost mc -o block.mod
     """
-    if request["output"] is None:
+    if request.options.output is None:
         raise InputError("name the file to write, with -o NAME.mod or -o NAME.tex.")
-    if (idle := request.given(*_RULE_OPTIONS)) and not request["osr"]:
+    if (idle := request.options.given(*_RULE_OPTIONS)) and not request.options.osr:
         raise InputError(f"--{next(iter(idle))} describes the search for a rule, so it needs --osr.")
-    if request["block_only"]:
-        return _block_only(request)
+    if request.options.block_only:
+        return _block_only(request, request.options.output)
     model = request.model()
-    rule = mcnk.optimal_rule(model, **rule_problem(request)) if request["osr"] else None
+    rule = mcnk.optimal_rule(model, **rule_problem(request)) if request.options.osr else None
     commands = _commands(request, model)
     return Answer(
         Report(model.block.title, []),
-        {"file": request["output"]} | block_facts(model.block),
+        {"file": request.options.output} | block_facts(model.block),
         store=lambda path: mcnk.export_model(model, path, osr=rule, **commands),
     )
 
@@ -67,44 +67,46 @@ def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
     from mcnk.economy.model import solved
 
     request.refuse_together("scenario", ("shock", "size"))
-    commands = {"order": request["dynare_order"] or 1}
-    if not request.given("shock", "size", "scenario"):
-        if request["horizon"] is not None:
+    commands = {"order": request.options.dynare_order or 1}
+    if not request.options.given("shock", "size", "scenario"):
+        if request.options.horizon is not None:
             raise InputError("--horizon belongs to a simulation, so it needs --shock, --size or --scenario.")
         return commands
     solution = solved(model)
-    if request["scenario"] is not None:
-        innovations = request.scenario(solution)
+    if request.options.scenario is not None:
+        innovations = request.scenario(request.options.scenario, solution)
     else:
         innovations = dict(
             zip(
-                solution.shocks, solution.innovations(request.shock(solution), request["size"]).T, strict=True
+                solution.shocks,
+                solution.innovations(request.shock(solution), request.options.size).T,
+                strict=True,
             )
         )
-    return commands | {"innovations": innovations} | request.given("horizon")
+    return commands | {"innovations": innovations} | request.options.given("horizon")
 
 
-def _block_only(request: Request) -> Answer:
-    if request.given("economy", "settings", "theta", "equation") or request["osr"]:
+def _block_only(request: Request, path: str) -> Answer:
+    if request.options.given("economy", "settings", "theta", "equation") or request.options.osr:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
         )
-    if idle := request.given("floor", "shock", "size", "scenario", "horizon", "dynare_order"):
+    if idle := request.options.given("floor", "shock", "size", "scenario", "horizon", "dynare_order"):
         raise InputError(
             f"--block-only writes no economy, so it takes no --{next(iter(idle)).replace('_', '-')}."
         )
-    if request["period"] is None:
+    if request.options.period is None:
         raise InputError(
             "--block-only needs --period: the block must have your model's period, such as --period quarter."
         )
-    if len(ties := request.given("inflation", "marginal_cost")) < 2:
+    if len(ties := request.options.given("inflation", "marginal_cost")) < 2:
         raise InputError(
             "--block-only needs --inflation EXPR and --marginal-cost EXPR, in your model's names."
         )
-    block, path = request.block(), request["output"]
+    block = request.block()
     use = f'Delete your Phillips curve, and add this line after your declarations: @#include "{os.path.basename(path)}"'
     return Answer(
         Report(block.title, [use] * path.lower().endswith(".mod")),
         {"file": path} | block_facts(block),
-        store=lambda path: mcnk.export_block(block, path, **ties, units=request["units"]),
+        store=lambda path: mcnk.export_block(block, path, **ties, units=request.options.units),
     )

@@ -41,23 +41,27 @@ def irf(request: Request) -> Answer:
 
     request.refuse_together("scenario", ("shock", "size", "sizes", "draws", "level"))
     request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
-    if request["surprise"] and request["scenario"] is None:
+    if request.options.surprise and request.options.scenario is None:
         raise InputError("--surprise describes a scenario, so it needs --scenario FILE.")
     model = solved(request.model())
-    if request["sizes"] is not None:
-        return _impacts(request, model)
-    if request["scenario"] is not None:
-        paths = model.scenario(request.scenario(model), request["horizon"], request["surprise"])
-        timing = "each a surprise" if request["surprise"] else "known in advance"
-        title = f"Responses to the innovations of {request['scenario']}, {timing}"
+    if request.options.sizes is not None:
+        return _impacts(request, request.options.sizes, model)
+    if request.options.scenario is not None:
+        paths = model.scenario(
+            request.scenario(request.options.scenario, model),
+            request.options.horizon,
+            request.options.surprise,
+        )
+        timing = "each a surprise" if request.options.surprise else "known in advance"
+        title = f"Responses to the innovations of {request.options.scenario}, {timing}"
     else:
-        paths = model.irf(request.shock(model), **request.given("size", "horizon"))
+        paths = model.irf(request.shock(model), **request.options.given("size", "horizon"))
         title = f"Responses to the {paths.attrs['shock']} shock, an innovation of {cell(paths.attrs['size'])}"
     columns, attrs, total = paths.columns, paths.attrs, paths.total()
     parts: list[Table | str] = [model.block.title, *_tables(model, columns, total)]
     if "periods_at_bound" in attrs:
         parts.append(f"The bound holds in {spans('period', attrs['periods_at_bound'])}.")
-    if request["scenario"] is None and (intervals := request.uncertainty()):
+    if request.options.scenario is None and (intervals := request.uncertainty()):
         asked = (attrs["shock"], attrs["size"], len(next(iter(columns.values()))))
         banded = intervals.irf(*asked, economy=request.economy, parameters=request.settings)
         columns, attrs = {name: banded[name].to_numpy() for name in banded}, banded.attrs
@@ -85,8 +89,8 @@ def _tables(model: "Solved", columns: dict[str, Any], total: dict[str, float]) -
     return parts
 
 
-def _impacts(request: Request, model: "Solved") -> Answer:
-    sizes, columns, attrs = model.impacts(request.shock(model), values("--sizes", "size", request["sizes"]))
+def _impacts(request: Request, listed_sizes: str, model: "Solved") -> Answer:
+    sizes, columns, attrs = model.impacts(request.shock(model), values("--sizes", "size", listed_sizes))
     title, by_size = f"Impact of the {attrs['shock']} shock, by its size", {"size": sizes}
     own = Table.of_columns(by_size | {label: columns[label] for label in attrs["units"]})
     linear = Table.of_columns(by_size | model.first_order_of(columns))

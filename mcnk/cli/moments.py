@@ -83,14 +83,17 @@ def moments(request: Request) -> Answer:
     from mcnk.files.inputs import COUNTED_KEYS, moment_table
 
     lists: dict[str, Any] = {
-        name: listed(text) for name, text in request.given("id", "date", "sale_value").items()
+        name: listed(text) for name, text in request.options.given("id", "date", "sale_value").items()
     }
-    lists |= {name: values_by_column(f"--{name}", request[name]) for name in ("keep", "drop")}
+    lists |= {
+        "keep": values_by_column("--keep", request.options.keep),
+        "drop": values_by_column("--drop", request.options.drop),
+    }
     result = mcnk.moments_from_quotes(
-        list(request["files"]),
+        list(request.options.files),
         **lists,
-        **request.given(*_PASSED_ON),
-        by_period=request["by_period"] or bool(request["plot"]),
+        **request.options.given(*_PASSED_ON),
+        by_period=request.options.by_period or bool(request.options.plot),
         progress=sys.stderr.isatty(),
     )
     found = result.moments
@@ -111,7 +114,7 @@ def moments(request: Request) -> Answer:
     ]
     counts = {key: getattr(result, key) for key in COUNTED_KEYS}
     report, table = result._report(), Table(keys, [[row[key] for key in keys] for row in rows])
-    if request["by_period"] and result.by_period is not None:
+    if request.options.by_period and result.by_period is not None:
         table = Table.of(result.by_period)
         report = Report(report.title, [*report.parts, table])
         counts["by_period"] = result.by_period.reset_index().to_dict("list")

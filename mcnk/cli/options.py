@@ -31,12 +31,14 @@ def source_options(*more_models: str, several: bool = False) -> Decorator:
     return together(
         click.option(
             "--moments",
+            "moments" + "_each" * several,
             metavar="FILE",
             multiple=several,
             help="Moments to fit: a file, or the name of a shipped one.",
         ),
         click.option(
             "--parameters",
+            "parameters" + "_each" * several,
             metavar="FILE",
             multiple=several,
             help="Menu-cost parameters, in place of moments.",
@@ -120,6 +122,7 @@ block_options = together(
 )
 blocks_option = click.option(
     "--block",
+    "block_each",
     metavar="KINDS",
     multiple=True,
     help="One or more of ped,exact,nonlinear,calvo.  [default: ped]",

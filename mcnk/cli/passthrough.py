@@ -25,9 +25,9 @@ def passthrough(request: Request) -> Answer:
       mcnk passthrough --moments french.yaml --block exact
       mcnk passthrough --moments french.yaml --block exact --at-inflation 10% --persistence 1 --plot prices.png
     """
-    calibration, kind = request.calibration, request["block"] or "ped"
+    calibration, kind = request.calibration, request.options.block or "ped"
     paths = mcnk.passthrough(
-        calibration, kind, request.period, **request.given("persistence", "horizon", "index", "nodes")
+        calibration, kind, request.period, **request.options.given("persistence", "horizon", "index", "nodes")
     )
     request.note_blocks([kind])
     shock = f"shock to nominal cost, with a yearly persistence of {cell(paths.attrs['persistence'])}"

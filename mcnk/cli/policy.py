@@ -68,13 +68,13 @@ def policy(request: Request) -> Answer:
 
 def rule_problem(request: Request) -> dict[str, Any]:
     """Return the arguments of ``optimal_rule`` that the rule options describe."""
-    weights = assignments("--loss", request["loss"])
+    weights = assignments("--loss", request.options.loss)
     return {
-        "free": "phi_pi" if request["free"] is None else listed(request["free"]),
-        "weight": request["weight"],
+        "free": "phi_pi" if request.options.free is None else listed(request.options.free),
+        "weight": request.options.weight,
         "loss": {
             tuple(map(str.strip, key.split("*", 1))) if "*" in key else key: w for key, w in weights.items()
         }
         or None,
-        "bounds": ranges("--bounds", request["bounds"]),
+        "bounds": ranges("--bounds", request.options.bounds),
     }

@@ -1,12 +1,13 @@
 """Build the chain of objects that a command's options describe."""
 
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import mcnk
 from mcnk.base.errors import InputError
+from mcnk.cli.given import Options
 from mcnk.cli.lists import assignments, listed
 from mcnk.files.text import shipped_instead
 
@@ -19,30 +20,25 @@ if TYPE_CHECKING:
 class Request:
     """One command's options, from which the chain of objects is built. ``notes`` gathers what to mention."""
 
-    options: dict[str, Any]
+    options: Options
     notes: list[str] = field(default_factory=list)
-
-    def __getitem__(self, name: str) -> Any:
-        return self.options.get(name)
-
-    def given(self, *names: str) -> dict[str, Any]:
-        """Return those of these options that the user gave, so that the library's defaults serve the rest."""
-        return {name: self[name] for name in names if self[name] not in (None, ())}
 
     @property
     def period(self) -> str:
         """The model's period."""
-        return self.economy.period if self.economy else self["period"] or "month"
+        return self.economy.period if self.economy else self.options.period or "month"
 
     @cached_property
     def economy(self) -> "Economy | None":
         """The user's own economy, if one is given."""
-        ties = self.given("inflation", "marginal_cost", "theta", "equation", "units")
-        if self["economy"] is not None:
-            economy = mcnk.read_economy(self["economy"], **ties, **self.given("period"))
-            self.notes += economy._layout.notes
+        ties = self.options.given("inflation", "marginal_cost", "theta", "equation", "units")
+        if self.options.economy is not None:
+            from mcnk.economy.user import notes_of
+
+            economy = mcnk.read_economy(self.options.economy, **ties, **self.options.given("period"))
+            self.notes += notes_of(economy)
             return economy
-        if ties and not self["block_only"]:
+        if ties and not self.options.block_only:
             raise InputError(
                 f"--{next(iter(ties)).replace('_', '-')} ties the block to your model, so it needs "
                 "--economy or --block-only."
@@ -52,37 +48,37 @@ class Request:
     @property
     def settings(self) -> dict[str, Any]:
         """The values given with --set, and any floor."""
-        if self["floor"] is not None and self["economy"] is not None:
+        if self.options.floor is not None and self.options.economy is not None:
             raise InputError(
                 "--floor is for the four-equation model. In your own, put max() around the rule."
             )
-        return assignments("--set", self["settings"]) | self.given("floor")
+        return assignments("--set", self.options.settings) | self.options.given("floor")
 
     @property
     def block_options(self) -> dict[str, Any]:
         """The options that belong to one kind of block."""
-        return self.given("index", "order", "tolerance", "nodes")
+        return self.options.given("index", "order", "tolerance", "nodes")
 
     def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
         """Refuse options that have no meaning beside another."""
-        if self[option] is not None and (idle := self.given(*others)):
+        if self.options.given(option) and (idle := self.options.given(*others)):
             raise InputError(f"--{option} and --{next(iter(idle))} do not go together. Keep one.")
 
     def shock(self, model: "Solved") -> str:
         """Return the shock that was named, or else the first that has a size."""
-        return self["shock"] or max(model.shocks, key=lambda name: model.shocks[name] > 0)
+        return self.options.shock or max(model.shocks, key=lambda name: model.shocks[name] > 0)
 
-    def scenario(self, model: "Solved") -> dict[str, Any]:
+    def scenario(self, path: str, model: "Solved") -> dict[str, Any]:
         """Read the table of innovations."""
         from mcnk.economy.responses import MAX_SCENARIO
         from mcnk.tables.scenario import read_scenario
 
         names = dict.fromkeys([*model.host.shocks, *model.host.shocks.values()])
-        return read_scenario(self["scenario"], names, self.period, MAX_SCENARIO)
+        return read_scenario(path, names, self.period, MAX_SCENARIO)
 
     def input_path(self) -> str:
         """Return the moments or parameters file, noting if it is a shipped one."""
-        paths = self.given("moments", "parameters")
+        paths = self.options.given("moments", "parameters")
         if len(paths) != 1:
             raise InputError("give one of --moments FILE and --parameters FILE. Try --moments french.yaml.")
         (path,) = paths.values()
@@ -95,7 +91,7 @@ class Request:
     def source(self) -> Any:
         """Read the moments or the parameters."""
         path = self.input_path()
-        return mcnk.read_moments(path) if self["moments"] is not None else mcnk.read_parameters(path)
+        return mcnk.read_moments(path) if self.options.moments is not None else mcnk.read_parameters(path)
 
     @cached_property
     def calibration(self) -> "Calibration | SectorCalibration":
@@ -104,46 +100,48 @@ class Request:
             raise InputError(
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
-        calibration = mcnk.calibrate(source, **self.given("model", "solution"))
-        return calibration if self["at_inflation"] is None else calibration.at_inflation(self["at_inflation"])
+        calibration = mcnk.calibrate(source, **self.options.given("model", "solution"))
+        return (
+            calibration
+            if self.options.at_inflation is None
+            else calibration.at_inflation(self.options.at_inflation)
+        )
 
     def calibrations(self) -> "list[Calibration | SectorCalibration]":
         """Calibrate to each of several inputs."""
-        files = self.given("moments", "parameters")
-        if len(files) != 1:
+        own = self.options
+        if bool(own.moments_each) == bool(own.parameters_each):
             self.input_path()
-        ((kind, paths),) = files.items()
-        return [
-            Request(self.options | {"moments": None, "parameters": None, kind: path}, self.notes).calibration
-            for path in paths
-        ]
+        each = [replace(own, moments=path) for path in own.moments_each]
+        each += [replace(own, parameters=path) for path in own.parameters_each]
+        return [Request(options, self.notes).calibration for options in each]
 
     def block(self) -> "Block":
         """Build the pricing block."""
         block = mcnk.pricing_block(
             self.calibration,
-            self["block"] or "ped",
+            self.options.block or "ped",
             self.period,
             **self.block_options,
         )
-        self.notes += block.notes * (self["economy"] is None)
+        self.notes += block.notes * (self.options.economy is None)
         return block
 
     def kinds(self) -> list[str]:
         """Return the kinds of block, for a command that takes several."""
-        return list(dict.fromkeys(listed(",".join(self["block"]).lower()))) or ["ped"]
+        return list(dict.fromkeys(listed(",".join(self.options.block_each).lower()))) or ["ped"]
 
     def uncertainty(self) -> "Uncertainty | None":
         """Draw from the moments' standard errors, if they have any and the user has not declined."""
         from mcnk.calibration.result import weighted_sectors
 
-        given = self.given("draws", "level", "seed")
+        given = self.options.given("draws", "level", "seed")
         measured = any(s.targets and s.targets.standard_errors for _, s in weighted_sectors(self.calibration))
-        if self["draws"] == "0" or not (measured or given):
+        if self.options.draws == 0 or not (measured or given):
             return None
         return mcnk.uncertainty(
             self.calibration,
-            self["block"] or "ped",
+            self.options.block or "ped",
             self.period,
             block_options=self.block_options,
             progress=sys.stderr.isatty(),
@@ -161,6 +159,8 @@ class Request:
 
     def model(self) -> "Model":
         """Close the economy with the block."""
+        from mcnk.economy.model import host_of
+
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.settings)
-        self.notes += [*model._host.notes, *model.block.notes]
+        self.notes += [*host_of(model).notes, *model.block.notes]
         return model

@@ -9,7 +9,7 @@ from mcnk.base.errors import InputError, unknown
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.lists import assignments, values
+from mcnk.cli.lists import values
 from mcnk.cli.request import Request
 
 
@@ -31,7 +31,10 @@ from mcnk.cli.request import Request
     help="Of prices: their mean, or the CES index.  [default: linear]",
 )
 @click.option(
-    "--horizon", metavar="YEARS", help="With complementarity, how long firms interact.  [default: for ever]"
+    "--horizon",
+    "years",
+    metavar="YEARS",
+    help="With complementarity, how long firms interact.  [default: for ever]",
 )
 @click.option(
     "--set", "settings", metavar="sigma=X", multiple=True, help="Output is divided by sigma.  [default: 1]"
@@ -51,24 +54,26 @@ def shock(request: Request) -> Answer:
       mcnk shock --moments french.yaml --marginal --compare
       mcnk shock --moments french.yaml --at-inflation 20% --sizes -0.4:0.4:17
     """
-    if len(request.given("size", "sizes")) + request["marginal"] != 1:
+    if len(request.options.given("size", "sizes")) + request.options.marginal != 1:
         raise InputError("give one of --size D, --marginal and --sizes FROM:TO:POINTS.")
-    question = request.given("second", "delay", "aggregator", "horizon") | assignments(
-        "--set", request["settings"]
+    question: dict[str, Any] = (
+        request.options.given("second", "delay", "aggregator")
+        | {"horizon": request.options.years}
+        | request.settings
     )
     for name in request.settings.keys() - {"sigma"}:
         raise unknown("parameter", name, ["sigma"])
-    times = None if request["times"] is None else values("--times", "a time", request["times"])
-    if request["sizes"] is not None and request.given("times", "second"):
+    times = None if request.options.times is None else values("--times", "a time", request.options.times)
+    if request.options.sizes is not None and request.options.given("times", "second"):
         raise InputError(
             "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
         )
-    if request["compare"]:
+    if request.options.compare:
         return _compared(request, times, question)
     model = _model(request)
-    if request["sizes"] is not None:
-        return _by_size(model, values("--sizes", "a size", request["sizes"]), question)
-    response = mcnk.shock(model, request["size"], times, **question)
+    if request.options.sizes is not None:
+        return _by_size(model, values("--sizes", "a size", request.options.sizes), question)
+    response = mcnk.shock(model, request.options.size, times, **question)
     request.notes += response.notes
     return Answer(
         response._report(),
@@ -81,19 +86,19 @@ def shock(request: Request) -> Answer:
 
 def _model(request: Request) -> Any:
     source = request.source()
-    if isinstance(source, mcnk.Moments) or request["model"] in ("hazard", "multi-product"):
-        model: Any = mcnk.shock_model(source, **request.given("model", "solution"))
+    if isinstance(source, mcnk.Moments) or request.options.model in ("hazard", "multi-product"):
+        model: Any = mcnk.shock_model(source, **request.options.given("model", "solution"))
     elif isinstance(source, mcnk.HazardModel):
-        if request.given("model", "solution"):
+        if request.options.given("model", "solution"):
             raise InputError("these parameters are already a model. To fit another, start from moments.")
         model = source
     else:
-        model = mcnk.calibrate(source, **request.given("model", "solution"))
-    if request["at_inflation"] is None:
+        model = mcnk.calibrate(source, **request.options.given("model", "solution"))
+    if request.options.at_inflation is None:
         return model
     if isinstance(model, mcnk.MultiProductModel):
         raise InputError("the multi-product theory has no trend inflation, so it takes no --at-inflation.")
-    return model.at_inflation(request["at_inflation"])
+    return model.at_inflation(request.options.at_inflation)
 
 
 def _data(response: "mcnk.ShockResponse") -> dict[str, Any]:
@@ -109,11 +114,11 @@ def _data(response: "mcnk.ShockResponse") -> dict[str, Any]:
 def _compared(request: Request, times: list[float] | None, question: dict[str, Any]) -> Answer:
     import pandas as pd
 
-    if idle := request.given("parameters", "model", "solution", "at_inflation", "sizes"):
+    if idle := request.options.given("parameters", "model", "solution", "at_inflation", "sizes"):
         raise InputError(
             f"--compare fits every model to --moments, so it takes no --{next(iter(idle)).replace('_', '-')}."
         )
-    comparison = mcnk.compare_shocks(request.source(), request["size"], times, **question)
+    comparison = mcnk.compare_shocks(request.source(), request.options.size, times, **question)
     request.notes += comparison.notes
     paths = pd.concat({name: each.table["output"] for name, each in comparison.responses.items()}, axis=1)
     models = {

@@ -18,21 +18,28 @@ from mcnk.cli.request import Request
 )
 @click.option(
     "--inflation",
+    "inflation_each",
     metavar="NAME",
     multiple=True,
     help="The variable in the Phillips curve. Repeat it for each curve.",
 )
 @click.option(
     "--theta",
+    "theta_each",
     metavar="NAME|NUMBER",
     multiple=True,
     help="The host's Calvo parameter, or a number if it has none.",
 )
 @click.option(
-    "--equation", metavar="LINE|NAME", multiple=True, help="The curve's equation.  [default: found]"
+    "--equation",
+    "equation_each",
+    metavar="LINE|NAME",
+    multiple=True,
+    help="The curve's equation.  [default: found]",
 )
 @click.option(
     "--marginal-cost",
+    "marginal_cost_each",
     metavar="EXPR",
     multiple=True,
     help="Real marginal cost, in the host's names.  [default: found]",
@@ -61,20 +68,20 @@ def swap(request: Request) -> Answer:
       mcnk swap model.mod --moments french.yaml --period quarter --inflation pinf --theta cprobp -o new.mod
       mcnk swap union.mod --period quarter --inflation pi_h,pi_f --theta th_h,th_f --moments a.yaml --moments b.yaml
     """
-    if not request["inflation"]:
+    if not request.options.inflation_each:
         raise InputError("name the variable in the Phillips curve, such as --inflation pinf.")
     result = mcnk.swap(
-        request["file"],
+        request.options.file,
         request.calibrations(),
-        request["output"],
-        inflation=listed(",".join(request["inflation"])),
-        theta=listed(",".join(request["theta"])),
-        period=request["period"],
-        kind=request["block"] or "exact",
-        equation=request["equation"],
-        marginal_cost=request["marginal_cost"],
+        request.options.output,
+        inflation=listed(",".join(request.options.inflation_each)),
+        theta=listed(",".join(request.options.theta_each)),
+        period=request.options.period,
+        kind=request.options.block or "exact",
+        equation=request.options.equation_each,
+        marginal_cost=request.options.marginal_cost_each,
         block_options=request.block_options,
-        units=request["units"],
+        units=request.options.units,
     )
     request.notes += result.notes
     files = {"file": result.file, "other_files": result.other_files}
@@ -82,6 +89,6 @@ def swap(request: Request) -> Answer:
     return Answer(
         result._report(),
         files | dict(result.curves[0]) | changes | block_facts(result.blocks[0]),
-        draw=lambda: mcnk.plot.swap(result, request["shock"]),
+        draw=lambda: mcnk.plot.swap(result, request.options.shock),
         store=lambda path: None,
     )

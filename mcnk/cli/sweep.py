@@ -49,14 +49,14 @@ def sweep(request: Request) -> Answer:
     """
     from mcnk.economy.dynamics import DETERMINACY_NOTE
 
-    axes = assignments("--over", request["over"] or ("trend_inflation=0:0.1:11",))
-    if "trend_inflation" in axes and request["at_inflation"] is not None:
+    axes = assignments("--over", request.options.over or ("trend_inflation=0:0.1:11",))
+    if "trend_inflation" in axes and request.options.at_inflation is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
     usual = "coefficients,cumulative,pricing_loss" if len(axes) == 1 else "determinacy"
-    asks_rule = bool(request.given("free", "weight", "loss", "bounds"))
-    reports = listed((request["report"] or usual).lower()) + ["rule"] * asks_rule
+    asks_rule = bool(request.options.given("free", "weight", "loss", "bounds"))
+    reports = listed((request.options.report or usual).lower()) + ["rule"] * asks_rule
     kinds = request.kinds()
-    if request["plot"] and len(axes) > 1 and (len(axes) > 2 or "determinacy" not in reports):
+    if request.options.plot and len(axes) > 1 and (len(axes) > 2 or "determinacy" not in reports):
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
     calibration = request.calibration
     table = mcnk.sweep(

@@ -108,6 +108,11 @@ def economy_of(layout: Layout, period: str, name: str) -> Economy:
     return economy
 
 
+def notes_of(economy: Economy) -> tuple[str, ...]:
+    """Return what a reader said of an economy."""
+    return economy._layout.notes
+
+
 def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> tuple[Host, Block]:
     """Close a user's economy with a block, and check its equations.
 
