@@ -1,10 +1,9 @@
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from reference import CASES
+from reference import CASES, ROOT
 
 import mcnk
 
@@ -51,7 +50,7 @@ def test_a_menu_cost_parameter_holds_the_others(french):
 def test_executors_give_the_same_table(french):
     from distributed import Client, LocalCluster
 
-    economy = mcnk.read_economy(Path(__file__).parents[1] / "solvers" / "textbook.mod")
+    economy = mcnk.read_economy(ROOT / "solvers" / "textbook.mod")
 
     def run(executor):
         over = {"trend_inflation": [0, 0.04, 0.08], "sigma": [1, 2]}

@@ -9,7 +9,8 @@ import pytest
 import mcnk
 from mcnk.base.errors import collect_warnings
 
-DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "tests" / "data"
 CASES = json.loads((DATA / "core.json").read_text())["cases"]
 
 

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from reference import DATA, peak_error
+from reference import DATA, ROOT, peak_error
 
 FRENCH = "--moments french.yaml --period quarter"
 NAMES = {
@@ -116,7 +116,7 @@ def test_sectors_and_a_block_to_include(cli, dynare, tmp_path):
         "trend_inflation: 2%\nsectors:\n- {name: a, weight: 1, frequency: 2, std: 0.08}\n- {name: b, "
         "weight: 1, frequency: 1}\n"
     )
-    shutil.copy(Path(__file__).parents[1] / "solvers" / "textbook.mod", "host.mod")
+    shutil.copy(ROOT / "solvers" / "textbook.mod", "host.mod")
     Path("host.mod").write_text(Path("host.mod").read_text().replace("(linear)", ""))
     given = "--moments s.yaml --period quarter --block nonlinear"
     assert (

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import DATA, peak_error
+from reference import DATA, ROOT, peak_error
 from scipy.io import savemat
 
 import mcnk
 from mcnk.base.errors import collect_warnings
 from mcnk.dynare.source import preprocessor
 
-SOLVERS = Path(__file__).parents[1] / "solvers"
+SOLVERS = ROOT / "solvers"
 HOSTS = {
     "plain": ("p", "stick"),
     "markup_shock": ("p", "stick"),

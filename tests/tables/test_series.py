@@ -8,7 +8,7 @@ import pytest
 import xlwt
 from reference import DATA
 from scipy import io, linalg, stats
-from test_quote_layouts import spelt
+from spellings import spelt
 
 import mcnk
 from mcnk.base.errors import collect_warnings

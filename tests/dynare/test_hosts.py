@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import peak_error
+from reference import ROOT, peak_error
 
 import mcnk
 
-HOSTS = Path(__file__).parents[1] / "solvers"
+HOSTS = ROOT / "solvers"
 
 
 def swap(cli, tmp_path, host, *options):

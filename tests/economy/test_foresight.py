@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from reference import DATA, peak_error
+from reference import DATA, ROOT, peak_error
 
 import mcnk
 
@@ -201,7 +201,7 @@ def test_scenario_files(cli, french, text):
 )
 def test_bad_input(cli, options, text, message):
     Path("s.csv").write_text(text)
-    Path("host.mod").write_text((Path(__file__).parents[1] / "solvers" / "textbook.mod").read_text())
+    Path("host.mod").write_text((ROOT / "solvers" / "textbook.mod").read_text())
     assert message in cli(f"irf {FRENCH} {options}", status=2).stderr
 
 
