@@ -106,27 +106,6 @@ class Swap(Printable):
     _host: str
     _change: Change | None
 
-    @classmethod
-    def of(
-        cls,
-        file: ModFile,
-        curves: Sequence[Curve],
-        blocks: Sequence[Block],
-        checks: Sequence[comparing.Check],
-        change: Change | None,
-        output: str | None,
-        others: Sequence[str],
-    ) -> "Swap":
-        """Gather what was found."""
-        found = [
-            described(file, curve) | {"check": check.status, "check_details": check.explanation}
-            for curve, check in zip(curves, checks, strict=True)
-        ]
-        notes = (*file.notes, *dict.fromkeys(note for block in blocks for note in block.notes))
-        return cls(
-            output, tuple(others), tuple(found), tuple(blocks), notes, file.contents.source.path.name, change
-        )
-
     @property
     def closest_theta(self) -> float | None:
         """The Calvo stickiness whose responses come closest to the block's."""
@@ -191,6 +170,26 @@ class Swap(Printable):
             f"Menu costs in {self._host}",
             [*parts, *self.notes, *(f"Wrote {name}." for name in self.other_files)],
         )
+
+
+def outcome(
+    file: ModFile,
+    curves: Sequence[Curve],
+    blocks: Sequence[Block],
+    checks: Sequence[comparing.Check],
+    change: Change | None,
+    output: str | None,
+    others: Sequence[str],
+) -> Swap:
+    """Gather what was found."""
+    found = [
+        described(file, curve) | {"check": check.status, "check_details": check.explanation}
+        for curve, check in zip(curves, checks, strict=True)
+    ]
+    notes = (*file.notes, *dict.fromkeys(note for block in blocks for note in block.notes))
+    return Swap(
+        output, tuple(others), tuple(found), tuple(blocks), notes, file.contents.source.path.name, change
+    )
 
 
 def described(file: ModFile, curve: Curve) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from mcnk.dynare.curves import Curve, find_curves, wedge_term, wishes
 from mcnk.dynare.editing import Insertion, edited
 from mcnk.dynare.finding import Linearised
 from mcnk.dynare.names import check_file_name
-from mcnk.dynare.outcome import Change, Swap, compared
+from mcnk.dynare.outcome import Change, Swap, compared, outcome
 from mcnk.dynare.reading import ModFile, read_mod
 from mcnk.dynare.source import settings_of
 from mcnk.economy.units import QUESTION, unit_of, with_units
@@ -120,7 +120,7 @@ def swap(
             warn(message)
     change = _change(file, curves, blocks, period) if solvable else None
     written = _write(file, curves, blocks, Path(output)) if output is not None else []
-    return Swap.of(
+    return outcome(
         file, curves, blocks, checks, change, None if output is None else os.fspath(output), written
     )
 
