@@ -4,6 +4,7 @@ Needs Dynare, Octave and ``pip install ".[benchmark]"``. Run ``python solvers/be
 """
 
 import compileall
+import shutil
 import sys
 import tempfile
 import warnings
@@ -17,14 +18,13 @@ import numpy as np
 import pyarrow as pa
 from pyarrow.csv import WriteOptions, write_csv
 from scipy.linalg import ordqz
-from timing import dynare_osr, fastest, processes
+from timing import fastest, in_dynare, peak_megabytes, processes
 
 import mcnk
 from mcnk.economy.model import matrices_of
-from mcnk.equations.pencil import _cached
-from mcnk.equations.syntax import parse
 
 FRANCE = mcnk.read_moments("french.yaml")
+PYTHON, MCNK = [sys.executable, "-c"], [sys.executable, "-m", "mcnk"]
 
 
 class Row(NamedTuple):
@@ -33,7 +33,7 @@ class Row(NamedTuple):
     what: str
     measured: float
     against: float
-    against_what: str = "budget"
+    against_what: str
     limit: float = 1.0
     unit: str = "s"
 
@@ -41,7 +41,7 @@ class Row(NamedTuple):
         ratio = self.measured / self.against
         figures = f"{self._shown(self.measured)} | {self.against_what}, {self._shown(self.against)}"
         verdict = "met" if ratio <= self.limit else "MISSED"
-        return f"| {self.what} | {figures} | {ratio:.3g} | {self.limit:g} | {verdict} |"
+        return f"| {self.what} | {figures} | {ratio:.3g} | {self.limit:.3g} | {verdict} |"
 
     def _shown(self, value: float) -> str:
         return f"{1e3 * value:.3g} ms" if self.unit == "s" and value < 1 else f"{value:.4g} {self.unit}"
@@ -55,17 +55,52 @@ def french_model() -> mcnk.Model:
 @cache
 def osr_seconds() -> float:
     """One run of Dynare's osr on the baseline."""
-    return dynare_osr(french_model())
+    search = "osr({}, M_.osr.param_names, M_.osr.variable_indices, M_.osr.variable_weights);"
+    model = french_model()
+    return in_dynare(
+        model, search, "options_.irf = 0; set_param_value('phi_pi', 1.5);", osr=mcnk.optimal_rule(model)
+    )
+
+
+@cache
+def stoch_simul() -> tuple[float, str]:
+    """The baseline where no peer runs: Dynare's first-order solution of the baseline, with moments and responses."""
+    return in_dynare(french_model(), "stoch_simul(M_, options_, oo_, {});", rounds=20), "Dynare's stoch_simul"
+
+
+def commands() -> Iterator[Row]:
+    """Whole processes, imports included."""
+    host = Path(__file__).with_name("whole_model.mod")
+    lines = {
+        "calibrate": "",
+        "irf": "",
+        "policy": "",
+        "export": "-o france.mod",
+        "swap": f"{host.name} --period quarter --inflation pi --theta theta -o swapped.mod",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(host, folder)
+        *ours, floor, small, large = processes(
+            *([*MCNK, name, "--moments", "french.yaml", *rest.split()] for name, rest in lines.items()),
+            [*PYTHON, "import scipy.optimize"],
+            *(["octave-cli", "--eval", f"dynare {name} nograph"] for name in ("france", host.stem)),
+            folder=folder,
+        )
+    for name, (seconds, _) in zip(lines, ours, strict=True):
+        yield Row(f"`mcnk {name}`", seconds, floor[0], "importing scipy.optimize", 1.4)
+    yield Row("`mcnk calibrate`, memory", ours[0][1], floor[1], "importing scipy.optimize", 1.5, "MB")
+    yield Row("`mcnk irf`", ours[1][0], small[0], "Dynare's whole run")
+    yield Row("`mcnk swap`, 39 variables", ours[4][0], large[0], "Dynare's whole run of the host")
 
 
 def core() -> Iterator[Row]:
-    """Calibration, gensys, the rule search and the command line."""
+    """Calibration, gensys and the rule search."""
     from dsgelab.klein import klein
     from dsgepy import gensys as dsgepy_gensys
 
     us = mcnk.read_moments("us.yaml")
     french, regimes = fastest(lambda: mcnk.calibrate(FRANCE), lambda: mcnk.calibrate(us))
-    yield Row("French calibration", french, 3e-3)
+    yield Row("French calibration", french, *stoch_simul(), 0.1)
     yield Row("Two-regime calibration", regimes, french, "the French one", 10)
 
     model = french_model()
@@ -94,14 +129,8 @@ def core() -> Iterator[Row]:
         *fastest(lambda: mcnk.optimal_rule(model), rounds=50),
         osr_seconds(),
         "Dynare's osr",
-        1 / 20,
+        1 / 100,
     )
-
-    (seconds, memory), (floor, _) = processes(
-        ["-m", "mcnk", "calibrate", "--moments", "french.yaml"], ["-c", "import scipy.optimize"]
-    )
-    yield Row("`mcnk calibrate` process", seconds, floor, "importing scipy.optimize", 1.4)
-    yield Row("`mcnk calibrate` memory", memory, 120, unit="MB")
 
 
 def exact() -> Iterator[Row]:
@@ -110,16 +139,16 @@ def exact() -> Iterator[Row]:
     short, long = fastest(
         *(lambda n=n: mcnk.ExactSolution(calibration).jacobians(n) for n in (800, 8000)), rounds=5
     )
-    yield Row(
-        "Jacobians, 800 x 800",
-        *fastest(lambda: mcnk.ExactSolution(calibration).jacobians(800), rounds=50),
-        25e-3,
+    matrix = np.random.default_rng(0).random((800, 800))
+    ours, inverse = fastest(
+        lambda: mcnk.ExactSolution(calibration).jacobians(800), lambda: np.linalg.inv(matrix), rounds=30
     )
+    yield Row("Jacobians, 800 x 800", ours, inverse, "inverting such a matrix")
     yield Row("Jacobians, 8000 x 8000", long, short, "800 x 800", 100)
     yield Row(
         "Moments to exact block",
         *fastest(lambda: mcnk.pricing_block(mcnk.calibrate(FRANCE), "exact"), rounds=50),
-        30e-3,
+        *stoch_simul(),
     )
     short, long = fastest(
         *(lambda n=n: mcnk.passthrough(calibration, "exact", horizon=n) for n in (800, 8000)), rounds=20
@@ -138,11 +167,9 @@ def economies() -> Iterator[Row]:
         lambda: mcnk.sweep(calibration, rates, ["coefficients", "cumulative", "rule"]), rounds=5
     )
     yield Row("200-point sweep with optimal rules", seconds, osr_seconds(), "Dynare's osr", 15)
-    yield Row(
-        "100 x 100 determinacy map",
-        *fastest(lambda: mcnk.sweep(calibration, rules, "determinacy"), rounds=5),
-        3,
-    )
+    (seconds,) = fastest(lambda: mcnk.sweep(calibration, rules, "determinacy"), rounds=3)
+    one = in_dynare(french_model(), "resol(0, M_, options_, oo_);", rounds=50)
+    yield Row("100 x 100 determinacy map", seconds, 10_000 * one, "10,000 times Dynare's resol", 0.1)
 
     # A ring of 196 regions, each of whose demand looks ahead, back and at its neighbour.
     regions = [f"y{k}" for k in range(196)]
@@ -168,17 +195,21 @@ def economies() -> Iterator[Row]:
     yield Row("200-variable model", ours, bare, "bare ordqz", 2)
 
 
-def swapping() -> Iterator[Row]:
-    """A host of the size of Smets and Wouters (2007): reading, finding, checking, comparing and writing."""
-    host, calibration = Path(__file__).with_name("whole_model.mod"), mcnk.calibrate(FRANCE)
-
-    def swap(folder: str) -> None:
-        for cached in (parse, _cached):  # as in a first call
-            cached.cache_clear()
-        mcnk.swap(host, calibration, f"{folder}/swapped.mod", inflation="pi", theta="theta", period="quarter")
-
-    with tempfile.TemporaryDirectory() as folder:
-        yield Row("Swap in a host of 39 variables", *fastest(partial(swap, folder), rounds=10), 0.5)
+def nonlinear() -> Iterator[Row]:
+    """Perfect-foresight paths, with their checks of the nodes and the horizon."""
+    calibration = mcnk.calibrate(FRANCE)
+    model = mcnk.Model(mcnk.pricing_block(calibration, "nonlinear", "quarter"))
+    easing = [partial(lambda n: model.solve().irf("monetary", -0.03, n), n) for n in (200, 2000)]
+    dynare = in_dynare(
+        model, "perfect_foresight_solver;", "perfect_foresight_setup;", 2, innovations={"monetary": [-0.03]}
+    )
+    short, long = fastest(*easing, rounds=10)
+    yield Row("Nonlinear path, 200 quarters", short, dynare, "Dynare's bytecode solver", 1 / 30)
+    yield Row("Nonlinear path, 2000 quarters", long, short, "200", 10)
+    # With a shock in every period, no part of the horizon is left to the first-order solution.
+    waves = [partial(model.solve().scenario, {"monetary": 0.01 * np.sin(np.arange(n))}) for n in (2000, 200)]
+    yield Row("Shocks in each of 2000 quarters", *fastest(*waves, rounds=2), "200", 10)
+    yield Row("The same, memory", *map(peak_megabytes, waves), "200", 10, "MB")
 
 
 def quotes() -> Iterator[Row]:
@@ -195,11 +226,13 @@ def quotes() -> Iterator[Row]:
                 "price": np.exp(rng.normal(3, 1, items) + steps.cumsum(axis=0)).round(2).ravel(),
             }
             write_csv(pa.table(table), path, WriteOptions(quoting_style="none"))
-            ours = ["-m", "mcnk", "moments", path, "--id", "product,outlet"]
-            figures[millions] = processes(ours, ["-c", f"import pandas; pandas.read_csv({path!r})"], rounds=5)
-    (seconds, memory), (reading, _) = figures[10]
+            ours = [*MCNK, "moments", path, "--id", "product,outlet"]
+            figures[millions] = processes(
+                ours, [*PYTHON, f"import pandas; pandas.read_csv({path!r})"], rounds=5
+            )
+    (seconds, memory), (reading, held) = figures[10]
     yield Row("10 million quotes", seconds, reading, "pandas.read_csv", 3)
-    yield Row("10 million quotes, memory", memory, 3000, unit="MB")
+    yield Row("10 million quotes, memory", memory, held, "pandas.read_csv", 3, "MB")
     yield Row("10 million quotes", seconds, figures[1][0][0], "1 million", 10)
     yield Row("10 million quotes, memory", memory, figures[1][0][1], "1 million", 10, "MB")
 
@@ -215,10 +248,15 @@ def shocks() -> Iterator[Row]:
         "complementarity of 0.8": (mcnk.calibrate(replace(french.parameters, complementarity=0.8)), None),
     }
     for name, (model, size) in questions.items():
-        yield Row(f"Response: {name}", *fastest(partial(mcnk.shock, model, size, times), rounds=20), 0.1)
+        yield Row(
+            f"Response: {name}",
+            *fastest(partial(mcnk.shock, model, size, times), rounds=20),
+            *stoch_simul(),
+            3,
+        )
 
 
-PARTS = {part.__name__: part for part in (core, exact, economies, swapping, quotes, shocks)}
+PARTS = {part.__name__: part for part in (commands, core, exact, economies, nonlinear, quotes, shocks)}
 
 if __name__ == "__main__":
     compileall.compile_dir(mcnk.__path__[0], quiet=1)  # as an install does

@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import mcnk
 
@@ -34,26 +36,35 @@ def fastest(*calls: Callable[[], object], rounds: int = 200) -> list[float]:
     return best
 
 
-def processes(*commands: Sequence[str], rounds: int = 15) -> list[tuple[float, float]]:
-    """Return the best seconds and the peak megabytes of Python run with each list of arguments."""
+def processes(
+    *commands: Sequence[str], rounds: int = 15, folder: str | None = None
+) -> list[tuple[float, float]]:
+    """Return the best seconds and the peak megabytes of each command. They take turns."""
     runs: list[list[tuple[float, ...]]] = [[] for _ in commands]
     for _ in range(rounds):
         for record, command in zip(runs, commands, strict=True):
-            printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, sys.executable, *command])
+            printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], cwd=folder)
             record.append(tuple(map(float, printed.split())))
     return [(min(seconds for seconds, _ in record), max(memory for _, memory in record)) for record in runs]
 
 
-def dynare_osr(model: mcnk.Model) -> float:
-    """Return the best time of Dynare's osr on the exported model, without Octave's start-up or any output."""
+def peak_megabytes(call: Callable[[], object]) -> float:
+    """Return the most memory that a call holds at once."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def in_dynare(model: mcnk.Model, timed: str, before: str = "", rounds: int = 7, **export: Any) -> float:
+    """Return the best time of a call in Octave, after Dynare has run the exported model once."""
     script = (
-        "dynare search; options_.noprint = true; options_.irf = 0; best = Inf;"
-        "for k = 1:7, set_param_value('phi_pi', 1.5); tic;"
-        "osr({}, M_.osr.param_names, M_.osr.variable_indices, M_.osr.variable_weights);"
-        "best = min(best, toc); end; printf('BEST %g\\n', best)"
+        "dynare timed; options_.noprint = true; best = Inf;"
+        f"for k = 1:{rounds}, {before} tic; {timed} best = min(best, toc); end; printf('BEST %g\\n', best)"
     )
     with tempfile.TemporaryDirectory() as folder:
-        mcnk.export_model(model, Path(folder) / "search.mod", osr=mcnk.optimal_rule(model))
+        mcnk.export_model(model, Path(folder) / "timed.mod", **export)
         printed = subprocess.run(["octave-cli", "--eval", script], cwd=folder, capture_output=True, text=True)
     found = re.search(r"BEST (\S+)", printed.stdout)
     if not found:
