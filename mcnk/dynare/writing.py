@@ -13,14 +13,14 @@ from mcnk.base.report import one_line
 from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
 from mcnk.blocks.nonlinear import FIRST_ORDER
+from mcnk.dynare import osr
 from mcnk.dynare.names import usable_names
 from mcnk.economy.dynamics import dynamics
 from mcnk.economy.model import Model, host_of
-from mcnk.economy.policy import OptimalRule, pair
+from mcnk.economy.policy import OptimalRule
 from mcnk.economy.units import with_units
 from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import pencil
-from mcnk.equations.syntax import parse, redated, rename, symbols
 from mcnk.equations.system import Part, System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
@@ -70,7 +70,7 @@ def model_text(model: Model, task: OptimalRule | Simulation | None = None, order
     parts = task.parts if isinstance(task, Simulation) else with_units(host.system).parts
     system = written_out(replace(host.system, parts=tuple(parts)))
     if rule:
-        system = _following(system, {name: model.parameters[name] for name in rule.coefficients})
+        system = osr.following(system, {name: model.parameters[name] for name in rule.coefficients})
     used = system.reached(equation.text for equation in system.equations)
     header = [
         host.name,
@@ -108,7 +108,7 @@ def model_text(model: Model, task: OptimalRule | Simulation | None = None, order
         shocks = [f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items()]
         shocks += [f"  corr {a}, {b} = {_value(value)};" for (a, b), value in system.correlations.items()]
         commands = (
-            f"{_osr(model, rule, names)}\n\nosr({_osr_options(rule)}{options}"
+            f"{osr.search_commands(model, rule, names)}\n\nosr({osr.search_options(rule)}{options}"
             if rule
             else f"stoch_simul({options}"
         )
@@ -265,66 +265,3 @@ def _folded(line: str) -> str:
     return textwrap.fill(
         kept, 120, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     ).replace("\0", " ")
-
-
-def _following(system: System, free: Mapping[str, float]) -> System:
-    """Move into the model block whatever depends on the free parameters. Dynare works out a parameter's value
-    and a shock's size once, so in its search they would stay behind."""
-    parameters, moving = {**system.parameters, **free}, {}
-
-    def moves(value: float | str) -> bool:
-        return isinstance(value, str) and any(
-            s.name in free or s.name in moving for s in symbols(parse(value))
-        )
-
-    for name, value in list(parameters.items()):
-        if moves(value):
-            moving[name] = str(parameters.pop(name))
-    sized = {name: std for name, std in system.shocks.items() if moves(std)}
-
-    def scaled(text: str) -> str:
-        return redated(
-            text, lambda symbol: f"(({sized[symbol.name]})*{symbol})" if symbol.name in sized else None
-        )
-
-    return replace(
-        system,
-        equations=tuple(equation._replace(text=scaled(equation.text)) for equation in system.equations),
-        parameters=parameters,
-        shocks={**system.shocks, **dict.fromkeys(sized, 1.0)},
-        steady=system.steady._replace(assignments=(*moving.items(), *system.steady.assignments))
-        if system.steady.assignments
-        else system.steady,
-        shorthands=moving | {name: scaled(text) for name, text in system.shorthands.items()},
-    )
-
-
-def _osr(model: Model, rule: OptimalRule, renamed: Mapping[str, str]) -> str:
-    outputs = {label: renamed.get(name, name) for label, name in host_of(model).outputs.items()}
-    scale = 1e6 / rule.loss if rule.loss else 1.0
-    found = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())
-    lines = [
-        f"// mcnk finds {found}, with a loss of {rule.loss:.7g}.",
-        f"// Dynare's stopping rule is absolute, so the weights are scaled by {scale:.0e}.",
-        f"osr_params {rename(' '.join(rule.coefficients), renamed)};",
-        "optim_weights;",
-    ]
-    for key, weight in rule.weights.items():
-        names = dict.fromkeys(outputs[label] for label in pair(key))
-        lines.append(f"  {', '.join(names)} {scale:.0e}*{weight!r};")
-    lines.append("end;")
-    if rule.at_bound:
-        lines += [
-            "osr_params_bounds;",
-            *(
-                f"  {renamed.get(name, name)}, {low!r}, {high!r};"
-                for name, (low, high) in rule.bounds.items()
-            ),
-            "end;",
-        ]
-    return "\n".join(lines)
-
-
-def _osr_options(rule: OptimalRule) -> str:
-    """Dynare's default optimiser takes no bounds, and CMA-ES does."""
-    return "opt_algo = 9, " if rule.at_bound else ""
