@@ -96,10 +96,9 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
     ):
         warn(
             f"a kurtosis of {source.kurtosis:g} is near the top of the model's range. Only "
-            f"{100 * (1 - chosen.parameters.zeta / chosen.frequency):.2g}% of price changes pay the menu "
-            "cost, so this is "
-            "Calvo in effect, and its frequency hardly responds to inflation. Give a second_regime to fit "
-            "that response."
+            f"{100 * (1 - chosen.parameters.zeta / chosen.frequency):.2g}% of price changes pay the menu cost, so "
+            "this is Calvo in effect, and its frequency hardly responds to inflation. Give a second_regime to "
+            "fit that response."
         )
     return Calibration(chosen, source, tuple(state.parameters for state in states), chosen.frequency)
 

@@ -79,10 +79,9 @@ def _unreachable(moments: Moments, regimes: Regimes, free_share: float) -> Unrea
     else:
         advice = f"The largest free_share that works is {floor(1000 * largest) / 1000:g}."
     error = UnreachableMomentsError(
-        f"with a free_share of {free_share:g}, no model has a frequency of {regimes.second_frequency / yearly:g} at "
-        f"{per_cent(regimes.second_inflation)} inflation, given {moments.frequency:g} at "
-        f"{per_cent(regimes.inflation)}. "
-        f"The reachable range is {low:.4g} to {high:.4g}. {advice}",
+        f"with a free_share of {free_share:g}, no model has a frequency of {regimes.second_frequency / yearly:g} "
+        f"at {per_cent(regimes.second_inflation)} inflation, given {moments.frequency:g} at "
+        f"{per_cent(regimes.inflation)}. The reachable range is {low:.4g} to {high:.4g}. {advice}",
         (low, high),
     )
     error.largest_free_share = largest

@@ -57,9 +57,8 @@ def read_economy(
         file = read_mod(path, [str(value) for value in settings.values()])
         if command := file.contents.optimal_policy:
             raise InputError(
-                f"{file.contents.source.place(command.start)}: with {command.word}, Dynare derives the "
-                "policy, and mcnk "
-                "needs a rule. Run `mcnk swap`, and solve its file in Dynare."
+                f"{file.contents.source.place(command.start)}: with {command.word}, Dynare derives the policy, "
+                "and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
             )
         _warn_of_lost_bounds(file)
         hidden = frozenset(file.contents.helpers)

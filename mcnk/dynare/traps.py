@@ -20,8 +20,8 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     if found is None or found.k is None:
         yield (
             f"the host's pricing for {name} is not the textbook curve, as under trend inflation that is not "
-            "indexed. So "
-            "even the Calvo block will not give its responses back. Set --at-inflation to the host's trend. "
+            "indexed. So even the Calvo block will not give its responses back. Set --at-inflation to the host's "
+            "trend. "
             + (
                 ""
                 if curve.wish.marginal_cost
@@ -33,10 +33,9 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
         return
     if not (set(curve.members) & set(curve.with_theta) or curve.wish.marginal_cost):
         yield (
-            f"the curve for {name} has a slope that does not depend on theta = {cell(curve.theta)}, so "
-            "nothing can check "
-            "that value, and the result hangs on it: it sets the size of marginal cost. Give the stickiness that the "
-            "slope was derived from, and try others to see the range."
+            f"the curve for {name} has a slope that does not depend on theta = {cell(curve.theta)}, so nothing "
+            "can check that value, and the result hangs on it: it sets the size of marginal cost. Give the "
+            "stickiness that the slope was derived from, and try others to see the range."
         )
     rate = -math.log(found.beta) * PERIODS_PER_YEAR[period] if found.beta > 0 else math.inf
     if (
@@ -46,14 +45,13 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     ):
         yield (
             f"the curve for {name} is a hybrid. It was read as indexation of {found.iota:.3g} with beta = "
-            f"{found.beta:.4g}, "
-            "which need not be the host's discount factor. Its backward-looking part stays as it is."
+            f"{found.beta:.4g}, which need not be the host's discount factor. Its backward-looking part stays as "
+            "it is."
         )
     elif not -0.03 < rate < 0.15:
         yield (
-            f"the curve's beta of {found.beta:.4g} is a discount rate of {per_cent(rate)} a year if a "
-            f"period is a {period}. "
-            "Check --period."
+            f"the curve's beta of {found.beta:.4g} is a discount rate of {per_cent(rate)} a year if a period is a "
+            f"{period}. Check --period."
         )
     if dated := [str(s) for s in found.rest if s.shift > 0 or s.name == name]:
         yield (
@@ -78,18 +76,16 @@ def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
     theta = curve.wish.theta or ""
     if check.status == "failed":
         yield (
-            f"the check failed: {check.explanation}. So the host's slope is not (1 - theta)(1 - beta "
-            "theta)/theta times "
-            f"something free of {theta}, as in a hybrid curve, under trend inflation, or where it is the "
-            "chance of a price change. The size of marginal cost, "
-            "and with it every result, may be off. Check --theta, or name --marginal-cost."
+            f"the check failed: {check.explanation}. So the host's slope is not (1 - theta)(1 - beta theta)/theta "
+            f"times something free of {theta}, as in a hybrid curve, under trend inflation, or where it is the "
+            "chance of a price change. The size of marginal cost, and with it every result, may be off. Check "
+            "--theta, or name --marginal-cost."
         )
     if check.direct and curve.relation and curve.theta:
         yield (
-            f"{', '.join(check.direct)} enters the curve outside its slope, as a markup shock does. It was divided by "
-            f"the host's slope, {slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A steeper "
-            "block makes it "
-            "move inflation more, so its size may need estimating again."
+            f"{', '.join(check.direct)} enters the curve outside its slope, as a markup shock does. It was "
+            f"divided by the host's slope, {slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A "
+            "steeper block makes it move inflation more, so its size may need estimating again."
         )
 
 
@@ -115,9 +111,8 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
         how := moved_later(file, with_tie.reached([beta]) - set(names_in(theta)))
     ):
         yield (
-            f"the file {how}, and the {block.kind} block keeps discounting at beta = "
-            f"{cell(curve.tie.beta)}. Marginal cost "
-            "does follow. If beta ends far from that, calibrate the host to it and swap again."
+            f"the file {how}, and the {block.kind} block keeps discounting at beta = {cell(curve.tie.beta)}. "
+            "Marginal cost does follow. If beta ends far from that, calibrate the host to it and swap again."
         )
     if block.kind != "nonlinear" and (
         contents.has_option(r"order ?= ?[2-9]") or (_has_no_order(file) and not file.system.steady.linear)

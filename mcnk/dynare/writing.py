@@ -3,9 +3,9 @@
 import os
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Array
@@ -44,6 +44,9 @@ class Simulation(NamedTuple):
     parts: Sequence[Part]
 
 
+Task: TypeAlias = OptimalRule | Simulation | None
+
+
 def written_out(system: System) -> System:
     """Put in the nonlinear block's own equations, unless Dynare could not use them."""
     if any(part.to_first_order for part in system.parts):
@@ -55,13 +58,13 @@ def written_out(system: System) -> System:
         counts = " and ".join(str(part.source.nodes) for part in system.parts)
         raise InputError(
             f"with {counts} nodes the nonlinear block is too large to write out: its terms grow as their square, and "
-            f"Dynare takes minutes beyond {_MOST_NODES} in one sector. Use a longer period, fewer sectors or the exact "
+            f"the limit is {_MOST_NODES} in one sector. Use a longer period, fewer sectors or the exact "
             "block; or solve it with `mcnk irf`."
         )
     return in_full(system)
 
 
-def model_text(model: Model, task: OptimalRule | Simulation | None = None, order: int = 1) -> str:
+def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     """Return the whole model, ending in stoch_simul at some order; or in Dynare's osr, which repeats a rule's
     search; or in a simulation."""
     host, rule = host_of(model), task if isinstance(task, OptimalRule) else None
@@ -91,34 +94,8 @@ def model_text(model: Model, task: OptimalRule | Simulation | None = None, order
         warn(f"Dynare keeps some names for itself, so the file has {changes}.")
     system, drifts = _with_steady_state(system, host.system, law.has_unit_root or not is_linear)
     system = system.renamed(names)
-    reported = " ".join(dict.fromkeys(names.get(name, name) for name in host.outputs.values()))
-    options = f"{_ORDERS[order]}, nograph) {reported};"
-    if isinstance(task, Simulation):
-        paths = {
-            names.get(n, n): path for n, path in zip(host.system.shocks, task.innovations.T, strict=True)
-        }
-        levels = dict(system.steady.guess)
-        shocks = [
-            _innovations(n, path + levels.get(n, 0))
-            for n, path in paths.items()
-            if path.any() and n in system.shocks
-        ]
-        commands = _FORESIGHT.format(periods=task.periods)
-    else:
-        shocks = [f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items()]
-        shocks += [f"  corr {a}, {b} = {_value(value)};" for (a, b), value in system.correlations.items()]
-        commands = (
-            f"{osr.search_commands(model, rule, names)}\n\nosr({osr.search_options(rule)}{options}"
-            if rule
-            else f"stoch_simul({options}"
-        )
-    opening = (
-        "model(linear);"
-        if is_linear
-        else "model(bytecode);"
-        if parts and isinstance(task, Simulation)
-        else "model;"
-    )
+    is_path = isinstance(task, Simulation)
+    opening = "model(linear);" if is_linear else "model(bytecode);" if parts and is_path else "model;"
     sections = [
         _comment(header),
         *_declarations(system),
@@ -127,11 +104,11 @@ def model_text(model: Model, task: OptimalRule | Simulation | None = None, order
             "initval", [(name, value) for name, value in system.steady.guess if name in system.names]
         ),
         _assignments("steady_state_model", system.steady.assignments),
-        "\n".join(["shocks;", *shocks, "end;"]),
+        "\n".join(["shocks;", *_shocks(system, host.system, names, task), "end;"]),
         "// A variable drifts, so there is no steady state to check.\nsteady(nocheck);"
         if drifts
-        else "steady;" + "\ncheck;" * (not isinstance(task, Simulation)),
-        commands,
+        else "steady;" + "\ncheck;" * (not is_path),
+        _commands(model, names, task, order),
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
 
@@ -193,9 +170,28 @@ def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[
     return replace(system, steady=steady._replace(guess=levels)), False
 
 
-def _innovations(shock: str, path: Array) -> str:
-    periods, values = " ".join(map(str, range(1, len(path) + 1))), " ".join(f"({v!r})" for v in path.tolist())
-    return f"  var {shock}; periods {periods}; values {values};"
+def _shocks(system: System, whole: System, names: Mapping[str, str], task: Task) -> Iterator[str]:
+    if not isinstance(task, Simulation):
+        yield from (f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items())
+        yield from (f"  corr {a}, {b} = {_value(value)};" for (a, b), value in system.correlations.items())
+        return
+    periods, levels = " ".join(str(t + 1) for t in range(len(task.innovations))), dict(system.steady.guess)
+    for shock, path in zip((names.get(name, name) for name in whole.shocks), task.innovations.T, strict=True):
+        if path.any() and shock in system.shocks:
+            values = " ".join(f"({value!r})" for value in (path + levels.get(shock, 0)).tolist())
+            yield f"  var {shock}; periods {periods}; values {values};"
+
+
+def _commands(model: Model, names: Mapping[str, str], task: Task, order: int) -> str:
+    if isinstance(task, Simulation):
+        return _FORESIGHT.format(periods=task.periods)
+    reported = " ".join(dict.fromkeys(names.get(name, name) for name in host_of(model).outputs.values()))
+    opening = (
+        f"{osr.search_commands(model, task, names)}\n\nosr({osr.search_options(task)}"
+        if task
+        else "stoch_simul("
+    )
+    return f"{opening}{_ORDERS[order]}, nograph) {reported};"
 
 
 def _assignments(block: str, values: Sequence[tuple[str, float | str]]) -> str:

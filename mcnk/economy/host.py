@@ -72,8 +72,7 @@ def four_equation_host(block: Block, floored: bool = False) -> Host:
     parameters |= {"std_monetary": 0.01, "std_cost": 0.01 / sizing_slope(block), "std_demand": 0.01}
     doubt = (
         f"the cost shock's size, {parameters['std_cost']:.3g}, is 0.01 over the PED's slope, and "
-        f"{block._sizing_doubt}. "
-        "Give the size yourself, with --set std_cost=X."
+        f"{block._sizing_doubt}. Give the size yourself, with --set std_cost=X."
     )
     stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
     equations = list(_EQUATIONS)

@@ -129,9 +129,8 @@ def _changed(host: Host, changes: dict[str, float]) -> Host:
             raise InputError(f"{name} is {checked:g}; it must be positive.")
         if name == "floor" and host.known_units and checked >= 0:
             raise InputError(
-                f"floor is {checked:g}; it must be negative. It is the interest rate's lowest deviation "
-                "from its steady "
-                "state, per period: where that is 1% a period and the bound is zero, give -0.01."
+                f"floor is {checked:g}; it must be negative. It is the interest rate's lowest deviation from its "
+                "steady state, per period: where that is 1% a period and the bound is zero, give -0.01."
             )
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")

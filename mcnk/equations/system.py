@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from mcnk.base.numbers import Array
 from mcnk.equations.syntax import names_in, names_under, rename
@@ -21,24 +21,17 @@ class Equation(NamedTuple):
 
 
 class Nonlinear(Protocol):
-    """Nonlinear equations, on paths of deviations with a column for each of ``ports`` and then of ``own``."""
+    """Nonlinear equations, on paths of deviations with a column for each of ``ports``, which other equations hold
+    too, and then of ``own``. Their integrals use ``nodes`` nodes, and ``chosen`` says that the user set that number."""
+
+    ports: ClassVar[tuple[str, ...]]
 
     @property
-    def ports(self) -> tuple[str, ...]:
-        """The variables that other equations hold too."""
-
+    def own(self) -> tuple[str, ...]: ...
     @property
-    def own(self) -> tuple[str, ...]:
-        """The variables that only these hold."""
-
+    def nodes(self) -> int: ...
     @property
-    def nodes(self) -> int:
-        """How many nodes their integrals use."""
-
-    @property
-    def chosen(self) -> bool:
-        """Whether the user set that number."""
-
+    def chosen(self) -> bool: ...
     @property
     def finer(self) -> "Nonlinear":
         """The same equations on more nodes."""

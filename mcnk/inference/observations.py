@@ -206,9 +206,8 @@ def _check_plausible(values: pd.Series, wanted: _Observable) -> None:
     rest = values[~is_code]
     if len(far := values[is_code & ((values - rest.median()).abs() > 4 * (rest.max() - rest.min()))]):
         raise InputError(
-            f"the column {wanted.column} holds {far.iloc[0]:g} in {far.index[0]}, which looks like a code "
-            "for a missing "
-            "value. Leave such cells blank."
+            f"the column {wanted.column} holds {far.iloc[0]:g} in {far.index[0]}, which looks like a code for a "
+            "missing value. Leave such cells blank."
         )
     barely_moves = 3 < values.min() < values.max() < 35 and np.log(values).diff().std() < 0.002
     if wanted.units in ("level", "index") and barely_moves:

@@ -4,6 +4,7 @@ With d a period's inflation, Var(gap) = theta Var(gap)(-1) + theta/(1 - theta) d
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,7 +23,8 @@ class Dispersion:
     drift: float
     elasticity: float
 
-    ports, own, nodes, chosen = ("pinf", "pricing_loss"), (), 0, False
+    ports: ClassVar[tuple[str, ...]] = ("pinf", "pricing_loss")
+    own, nodes, chosen = (), 0, False
 
     @property
     def finer(self) -> "Dispersion":

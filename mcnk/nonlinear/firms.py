@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Firms:
     rest: Rest
     chosen: bool
 
-    ports = ("pinf", "mc", "fpa", "pricing_loss")
+    ports: ClassVar[tuple[str, ...]] = ("pinf", "mc", "fpa", "pricing_loss")
 
     @classmethod
     def on(cls, state: SteadyState, step: float, count: int, chosen: bool = False) -> "Firms":
