@@ -7,44 +7,21 @@ import numpy as np
 from mcnk.base.errors import InputError, located, shown, warn
 from mcnk.base.numbers import Array
 from mcnk.tables.dates import read_dates, written_unit
-from mcnk.tables.grid import Grid, as_text
+from mcnk.tables.grid import Grid, as_text, looks_numeric
+from mcnk.tables.header import MAX_TITLE_ROWS
 from mcnk.tables.read import Source, only_sheet, read_grids, source_name
+
+_Column = tuple[str, list[object]]
 
 
 def read_scenario(source: Source, shocks: Collection[str], period: str, longest: int) -> dict[str, Array]:
     """Return each shock's innovations from period 0 on. A blank cell, and a period with no row, is 0."""
     with located(source_name(source)):
-        headed = {
-            sheet: (grid, number)
-            for sheet, grid in read_grids(source, None).items()
-            for number in [next((k for k in range(len(grid.rows)) if set(grid.texts(k)) & set(shocks)), None)]
-            if number is not None
-        }
-        if not headed:
-            raise InputError(f"no column is named after a shock. The shocks are {', '.join(shocks)}.")
-        grid, number = only_sheet(headed)
-        filled = [k for k, row in enumerate(grid.rows[number + 1 :]) if any(map(as_text, row))]
-        rows = [grid.rows[number + 1 + k] for k in filled]
-        columns = [(name, [row[k] for row in rows]) for k, name in enumerate(grid.texts(number))]
-        columns = [(name, cells) for name, cells in columns if name or any(map(as_text, cells))]
-        if not rows or len(dict(columns)) < len(columns):
-            raise InputError(
-                "it must have one column for each shock, and a row of innovations under the names."
-            )
-        others = [(name, cells) for name, cells in columns if name not in shocks]
-        allowed = ("period", "t", "time", "date", "year", period, *[""] * (columns[0][0] == ""))
-        if unknown := [name for name, _ in others if name.lower() not in allowed]:
-            raise InputError(
-                f"the column {shown(unknown[0])} is neither period nor a shock: {', '.join(shocks)}."
-            )
-        others = [
-            column for column in others if column[0]
-        ] or others  # pandas numbers the rows in a column with no name
-        if len(others) > 1 and {name.lower() for name, _ in others} != {"year", period}:
-            raise InputError(
-                f"the columns {' and '.join(name for name, _ in others)} could each be the periods. Keep one."
-            )
-        times = _times(grid, others, period) if others else np.array(filled)
+        grid, columns, places = _columns(source, shocks)
+        dating = _dating(
+            [column for column in columns if column[0] not in shocks], shocks, period, columns[0][0] == ""
+        )
+        times = _times(grid, dating, period) if dating else places
         if len(set(times.tolist())) < len(times) or not 0 <= times.min() <= times.max() < longest:
             raise InputError(
                 f"its rows must be distinct {period}s, the model's period, from 0 to at most {longest - 1:,}."
@@ -52,7 +29,48 @@ def read_scenario(source: Source, shocks: Collection[str], period: str, longest:
         return {name: _placed(grid, name, cells, times) for name, cells in columns if name in shocks}
 
 
-def _times(grid: Grid, columns: list[tuple[str, list[object]]], period: str) -> Array:
+def _columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_Column], Array]:
+    """Return the columns under the first row that names a shock, and the place of each row that is not blank."""
+    spelt = {name.lower(): name for name in shocks} | {name: name for name in shocks}
+
+    def header(grid: Grid, row: int) -> list[str]:
+        return [spelt.get(text) or spelt.get(text.lower(), text) for text in grid.texts(row)]
+
+    headed = {
+        sheet: (grid, rows[0])
+        for sheet, grid in read_grids(source, None).items()
+        if (
+            rows := [
+                k for k in range(min(len(grid.rows), MAX_TITLE_ROWS)) if set(header(grid, k)) & set(shocks)
+            ]
+        )
+    }
+    if not headed:
+        raise InputError(f"no column is named after a shock. The shocks are {', '.join(shocks)}.")
+    grid, number = only_sheet(headed)
+    rows = {k: row for k, row in enumerate(grid.rows[number + 1 :]) if any(map(as_text, row))}
+    columns = [(name, [row[k] for row in rows.values()]) for k, name in enumerate(header(grid, number))]
+    columns = [(name, cells) for name, cells in columns if name or any(map(as_text, cells))]
+    if not rows or len(dict(columns)) < len(columns):
+        raise InputError("it must have one column for each shock, and a row of innovations under the names.")
+    return grid, columns, np.array(list(rows))
+
+
+def _dating(others: list[_Column], shocks: Collection[str], period: str, is_indexed: bool) -> list[_Column]:
+    """Return the columns that give the periods. Remarks are passed over, and other numbers may be a misspelt shock."""
+    dating = [
+        column for column in others if column[0].lower() in ("period", "t", "time", "date", "year", period)
+    ]
+    index = others[:1] * is_indexed  # pandas numbers the rows in a first column with no name
+    for name, cells in (column for column in others if column not in dating + index):
+        if any(written_unit(text := as_text(cell)) or looks_numeric(text) for cell in cells):
+            raise InputError(f"the column {shown(name)} is neither period nor a shock: {', '.join(shocks)}.")
+    if len(dating) > 1 and {name.lower() for name, _ in dating} != {"year", period}:
+        raise InputError(f"the columns {' and '.join(dict(dating))} could each be the periods. Keep one.")
+    return dating or index
+
+
+def _times(grid: Grid, columns: list[_Column], period: str) -> Array:
     (name, cells), unit = columns[0], period
     if len(columns) == 1 and all(written_unit(as_text(cell)) == "number" for cell in cells):
         numbers = grid.numbers(name, cells, None)

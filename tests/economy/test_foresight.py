@@ -169,6 +169,7 @@ def test_the_command_line(cli):
         "A surge\n\ndate;cost;monetary\n2021Q4;0,1;\n2022Q2;0,2;-0,01\n",
         ",cost,monetary\n0,0.1,0\n1,,\n2,0.2,-0.01\n",
         "cost,monetary\n0.1,\n,\n0.2,-0.01\n",
+        "Period,Cost,MONETARY,Remarks\n0,0.1,,gas\n2,0.2,-0.01,and a cut\n",
         "year,quarter,cost,monetary\n2021,4,0.1,0\n2022,2,0.2,-0.01\n",
     ],
 )
