@@ -37,10 +37,10 @@ def _columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_Colum
         return [spelt.get(text) or spelt.get(text.lower(), text) for text in grid.texts(row)]
 
     headed = {
-        sheet: (grid, rows[0])
+        sheet: (grid, named[0])
         for sheet, grid in read_grids(source, None).items()
         if (
-            rows := [
+            named := [
                 k for k in range(min(len(grid.rows), MAX_TITLE_ROWS)) if set(header(grid, k)) & set(shocks)
             ]
         )
