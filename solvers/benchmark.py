@@ -22,6 +22,8 @@ from timing import fastest, in_dynare, peak_megabytes, processes
 
 import mcnk
 from mcnk.economy.model import matrices_of
+from mcnk.equations.pencil import _cached
+from mcnk.equations.syntax import parse
 
 FRANCE = mcnk.read_moments("french.yaml")
 PYTHON, MCNK = [sys.executable, "-c"], [sys.executable, "-m", "mcnk"]
@@ -91,6 +93,17 @@ def commands() -> Iterator[Row]:
     yield Row("`mcnk calibrate`, memory", ours[0][1], floor[1], "importing scipy.optimize", 1.5, "MB")
     yield Row("`mcnk irf`", ours[1][0], small[0], "Dynare's whole run")
     yield Row("`mcnk swap`, 39 variables", ours[4][0], large[0], "Dynare's whole run of the host")
+    yield Row("The same swap, after imports", *fastest(partial(swap, host), rounds=10), large[0], "that run")
+
+
+def swap(host: Path) -> None:
+    """Read, find, check, compare and write, as in a first call."""
+    for cached in (parse, _cached):
+        cached.cache_clear()
+    with tempfile.TemporaryDirectory() as folder:
+        mcnk.swap(
+            host, mcnk.calibrate(FRANCE), f"{folder}/new.mod", inflation="pi", theta="theta", period="quarter"
+        )
 
 
 def core() -> Iterator[Row]:
