@@ -18,7 +18,7 @@ from mcnk.blocks.sectors import sector_block
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
 from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, check_below_one, weighted_sectors
-from mcnk.calibration.sectors import UNNAMED, by_sector
+from mcnk.calibration.sectors import by_sector, lone
 
 KINDS = ("ped", "exact", "nonlinear", "calvo")
 _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
@@ -110,7 +110,7 @@ def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping
         return exact_block(calibration, period, options["order"], options["tolerance"])
     economy = as_sectors(calibration)
     blocks = by_sector(economy.sectors, partial(_for_one_sector, kind=kind, period=period, options=options))
-    return blocks.get(UNNAMED) or sector_block(economy, blocks)
+    return lone(blocks) or sector_block(economy, blocks)
 
 
 def _for_one_sector(calibration: Calibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:

@@ -8,7 +8,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.inputs import Moments, Parameters, inflation_rate, measured
-from mcnk.calibration.sectors import UNNAMED, Sectors, by_sector
+from mcnk.calibration.sectors import UNNAMED, Sectors, by_sector, lone
 from mcnk.calibration.steady_state import SteadyState, band_table, steady_state
 
 MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
@@ -187,7 +187,7 @@ def as_sectors(calibration: AnyCalibration) -> SectorCalibration:
 
 def with_sectors(calibration: AnyCalibration, sectors: Mapping[str, Calibration]) -> AnyCalibration:
     """Return a calibration of the same kind and weights, with other sectors."""
-    return sectors.get(UNNAMED) or replace(as_sectors(calibration), sectors=sectors)
+    return lone(sectors) or replace(as_sectors(calibration), sectors=sectors)
 
 
 def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibration]]:

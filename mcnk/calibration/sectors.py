@@ -12,10 +12,16 @@ from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration.inputs import Moments, Parameters
 
 MAX_SECTORS = 200
-UNNAMED = ""  # the one sector of an economy that has no others
 Member = TypeVar("Member", Moments, Parameters)
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+class _Unnamed(str):
+    """The name of the one sector of a plain economy. It is known by identity, since a user's may be empty too."""
+
+
+UNNAMED = _Unnamed()
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,8 +45,6 @@ class Sectors(Printable, Generic[Member]):
             raise InputError("sectors and weights must both be dictionaries, keyed by the sectors' names.")
         if not 0 < len(self.sectors) <= MAX_SECTORS:
             raise InputError(f"there are {len(self.sectors)} sectors; there must be 1 to {MAX_SECTORS}.")
-        if UNNAMED in self.sectors:
-            raise InputError("a sector has no name. Give it one.")
         if set(self.sectors) != set(self.weights):
             raise InputError(
                 f"{shown(set(self.sectors) ^ set(self.weights))} is in only one of sectors and weights."
@@ -85,7 +89,7 @@ def by_sector(members: Mapping[str, Item], work: Callable[[Item], Result]) -> di
     """Do the same for each sector, naming it in any error or warning."""
     results = {}
     for name, member in members.items():
-        with nullcontext() if name == UNNAMED else located(f"sector {name}"):
+        with nullcontext() if name is UNNAMED else located(f"sector {name}"):
             results[name] = work(member)
     return results
 
@@ -93,3 +97,8 @@ def by_sector(members: Mapping[str, Item], work: Callable[[Item], Result]) -> di
 def members_of(source: "Member | Sectors[Member]") -> Mapping[str, Member]:
     """Return moments or parameters by sector, where plain ones are a single sector with no name."""
     return source.sectors if isinstance(source, Sectors) else {UNNAMED: source}
+
+
+def lone(members: Mapping[str, Item]) -> Item | None:
+    """Return what belongs to the one sector of a plain economy, or None if it has sectors."""
+    return next((member for name, member in members.items() if name is UNNAMED), None)

@@ -95,3 +95,14 @@ def test_sectors_in_files(cli):
 def test_faults_in_sectors(cli, old, new, status, message):
     Path("two.yaml").write_text(FILE.replace(old, new))
     assert message in cli("calibrate --moments two.yaml", status=status).stderr
+
+
+def test_a_sector_may_have_an_empty_name(french):
+    def output(name):
+        members = {name: french.parameters, "b": mcnk.Parameters(3, None, None, 0.02)}
+        calibration = mcnk.calibrate(mcnk.Sectors(members, dict.fromkeys(members, 0.5)))
+        return mcnk.sweep(calibration, {"discount_rate": [0.02]}, "cumulative")["cumulative_output_monetary"][
+            0
+        ]
+
+    assert output("") == output("a")
