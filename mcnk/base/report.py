@@ -104,7 +104,8 @@ def data_frame(
 
 def spans(noun: str, numbers: Sequence[int]) -> str:
     """Write rising whole numbers as in "periods 0 to 3 and 7"."""
-    firsts, lasts = ([n for n in numbers if n + step not in numbers] for step in (-1, 1))
+    present = set(numbers)
+    firsts, lasts = ([n for n in numbers if n + step not in present] for step in (-1, 1))
     runs = [str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True)]
     return f"{noun}{'s' * (len(numbers) > 1)} {' and '.join(runs)}" if numbers else f"no {noun}"
 

@@ -106,7 +106,7 @@ def _discount_rate(beta: float, period: str) -> float:
 
 
 def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
-    if kind == "exact" and not 1 < len(weighted_sectors(calibration)) <= _MOST_SEPARATE:
+    if kind == "exact" and len(weighted_sectors(calibration)) > _MOST_SEPARATE:
         return exact_block(calibration, period, options["order"], options["tolerance"])
     economy = as_sectors(calibration)
     blocks = by_sector(economy.sectors, partial(_for_one_sector, kind=kind, period=period, options=options))

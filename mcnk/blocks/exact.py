@@ -26,8 +26,9 @@ from mcnk.exact.kernels import Kernels, per_period, pooled
 from mcnk.exact.reduction import DEFAULT_TOLERANCE, MAX_ORDER, Reduction, reduce
 from mcnk.exact.transforms import THRESHOLDS, transforms_of
 
+SLOPE_MEANING = {"reference_slope": "the PED's slope, which only sizes the cost shock"}
 _MEANINGS = MEANINGS | {
-    "reference_slope": "the PED's slope, which only sizes the cost shock",
+    **SLOPE_MEANING,
     "order": "states on each side",
     "error": "largest error of a response, as a share of its peak",
     **{f"x_{name}": f"the {name} threshold, relative to the price level" for name in THRESHOLDS},

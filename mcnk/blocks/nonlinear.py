@@ -7,8 +7,9 @@ from mcnk.base.numbers import whole
 from mcnk.base.periods import years
 from mcnk.blocks.block import Block, own_system
 from mcnk.blocks.calvo import calvo_block
-from mcnk.blocks.exact import reference_slope
+from mcnk.blocks.exact import SLOPE_MEANING, reference_slope
 from mcnk.calibration.result import Calibration
+from mcnk.calibration.steady_state import THRESHOLD_MEANINGS
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.parts import approximated
 from mcnk.equations.system import System
@@ -22,11 +23,9 @@ FIRST_ORDER = (
 )
 MOST_NODES_IN_ALL = 300
 _MEANINGS = MEANINGS | {
-    "reference_slope": "the PED's slope, which only sizes the cost shock",
+    **SLOPE_MEANING,
+    **THRESHOLD_MEANINGS,
     "nodes": "on the band of inaction",
-    "lower": "log price gap at which a firm pays to raise its price",
-    "reset": "gap that it chooses at any price change",
-    "upper": "gap at which it pays to cut its price",
     "share": "of prices that change in a period",
 }
 

@@ -97,13 +97,16 @@ class SteadyState(Printable):
         return Report("Steady state", [band_table(self)])
 
 
+THRESHOLD_MEANINGS = {
+    "lower": "log price gap at which a firm pays to raise its price",
+    "reset": "gap that it chooses at any price change",
+    "upper": "gap at which it pays to cut its price",
+}
+
+
 def band_table(state: SteadyState) -> Table:
     """Lay out the three thresholds."""
-    rows = [
-        ("lower", state.lower, "log price gap at which a firm pays to raise its price"),
-        ("reset", state.reset, "gap that it chooses at any price change"),
-        ("upper", state.upper, "gap at which it pays to cut its price"),
-    ]
+    rows = [(name, getattr(state, name), meaning) for name, meaning in THRESHOLD_MEANINGS.items()]
     return Table(("threshold", "value", ""), rows)
 
 

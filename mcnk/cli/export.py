@@ -9,6 +9,7 @@ import mcnk
 from mcnk.base.errors import InputError
 from mcnk.base.report import Report
 from mcnk.cli.answer import Answer, answers, block_facts
+from mcnk.cli.given import first_flag
 from mcnk.cli.options import model_options, path_options
 from mcnk.cli.policy import rule_options, rule_problem
 from mcnk.cli.request import Request
@@ -49,7 +50,7 @@ def export(request: Request) -> Answer:
     if request.options.output is None:
         raise InputError("name the file to write, with -o NAME.mod or -o NAME.tex.")
     if (idle := request.options.given(*_RULE_OPTIONS)) and not request.options.osr:
-        raise InputError(f"--{next(iter(idle))} describes the search for a rule, so it needs --osr.")
+        raise InputError(f"{first_flag(idle)} describes the search for a rule, so it needs --osr.")
     if request.options.block_only:
         return _block_only(request, request.options.output)
     model = request.model()
@@ -92,9 +93,7 @@ def _block_only(request: Request, path: str) -> Answer:
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
         )
     if idle := request.options.given("floor", "shock", "size", "scenario", "horizon", "dynare_order"):
-        raise InputError(
-            f"--block-only writes no economy, so it takes no --{next(iter(idle)).replace('_', '-')}."
-        )
+        raise InputError(f"--block-only writes no economy, so it takes no {first_flag(idle)}.")
     if request.options.period is None:
         raise InputError(
             "--block-only needs --period: the block must have your model's period, such as --period quarter."

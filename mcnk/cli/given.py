@@ -1,6 +1,7 @@
 """The values of every command's options, with their types. None stands for one that was not given."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -118,3 +119,8 @@ class Options:
     def given(self, *names: str) -> dict[str, Any]:
         """Return those of these options that the user gave, so that the library's defaults serve the rest."""
         return {name: value for name in names if (value := getattr(self, name)) not in (None, ())}
+
+
+def first_flag(given: Mapping[str, Any]) -> str:
+    """Write the first of some options as the user typed it."""
+    return "--" + next(iter(given)).replace("_", "-")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import mcnk
 from mcnk.base.errors import InputError
-from mcnk.cli.given import Options
+from mcnk.cli.given import Options, first_flag
 from mcnk.cli.lists import assignments, listed
 from mcnk.files.text import shipped_instead
 
@@ -40,8 +40,7 @@ class Request:
             return economy
         if ties and not self.options.block_only:
             raise InputError(
-                f"--{next(iter(ties)).replace('_', '-')} ties the block to your model, so it needs "
-                "--economy or --block-only."
+                f"{first_flag(ties)} ties the block to your model, so it needs --economy or --block-only."
             )
         return None
 
@@ -62,7 +61,7 @@ class Request:
     def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
         """Refuse options that have no meaning beside another."""
         if self.options.given(option) and (idle := self.options.given(*others)):
-            raise InputError(f"--{option} and --{next(iter(idle))} do not go together. Keep one.")
+            raise InputError(f"--{option} and {first_flag(idle)} do not go together. Keep one.")
 
     def shock(self, model: "Solved") -> str:
         """Return the shock that was named, or else the first that has a size."""

@@ -9,6 +9,7 @@ from mcnk.base.errors import InputError, unknown
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
+from mcnk.cli.given import first_flag
 from mcnk.cli.lists import values
 from mcnk.cli.request import Request
 
@@ -115,9 +116,7 @@ def _compared(request: Request, times: list[float] | None, question: dict[str, A
     import pandas as pd
 
     if idle := request.options.given("parameters", "model", "solution", "at_inflation", "sizes"):
-        raise InputError(
-            f"--compare fits every model to --moments, so it takes no --{next(iter(idle)).replace('_', '-')}."
-        )
+        raise InputError(f"--compare fits every model to --moments, so it takes no {first_flag(idle)}.")
     comparison = mcnk.compare_shocks(request.source(), request.options.size, times, **question)
     request.notes += comparison.notes
     paths = pd.concat({name: each.table["output"] for name, each in comparison.responses.items()}, axis=1)

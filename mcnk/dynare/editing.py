@@ -51,7 +51,7 @@ def edited(source: Source, insertions: list[Insertion]) -> bytes:
                 )
         return "".join(lines)
 
-    files = sorted({file for file, _ in source.origins} - {source.path})
+    files = sorted(source.included)
     text = rewritten(source.path, 0)
     if waiting:
         raise InputError(

@@ -68,10 +68,7 @@ class _Reading:
         contents, values = self._contents, self._values
         self._drop_what_is_unused()
         doubts = self._doubts()
-        sources = {file for file, _ in contents.source.origins} | {
-            *contents.matlab.files,
-            contents.source.path,
-        }
+        sources = {contents.source.path, *contents.source.included, *contents.matlab.files}
         sources |= {contents.steady_file} if contents.steady_file else set()
         wanted = doubts or not (contents.linear or contents.assignments)
         results = read_results(contents.source.path, sources, contents.declared["var"]) if wanted else ""

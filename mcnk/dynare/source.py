@@ -50,6 +50,11 @@ class Source:
         """The text that Dynare parses."""
         return "\n".join(self.lines) + "\n"
 
+    @property
+    def included(self) -> set[Path]:
+        """The other files that its lines come from."""
+        return {file for file, _ in self.origins} - {self.path}
+
     @cached_property
     def starts(self) -> list[int]:
         """Where each line starts in the text."""

@@ -142,7 +142,7 @@ def _warnings(
 def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> list[Curve]:
     """Settle the host's units, once it is clear that the nonlinear blocks can be written at all."""
     whole = comparing.swapped(file.system, curves, blocks)
-    writing.written_out(whole)
+    writing.check_writable(whole)
     try:
         with_units(whole)
     except (NoAnswerError, InputError):
@@ -161,7 +161,7 @@ def _change(file: ModFile, curves: list[Curve], blocks: list[Block], period: str
 def _check_target(file: ModFile, output: Path) -> None:
     ending(output, [".mod"])
     check_file_name(output, file.system.names)
-    sources = {path for path, _ in file.contents.source.origins} | {file.contents.source.path}
+    sources = {file.contents.source.path, *file.contents.source.included}
     if output.exists() and any(path.exists() and output.samefile(path) for path in sources):
         raise InputError(f"{output} is the host, which is never changed. Choose another name.")
     writing.spare_handwritten(output)
@@ -224,9 +224,7 @@ def _write(file: ModFile, curves: list[Curve], blocks: list[Block], output: Path
         write_atomically(path, content)
     if not contents.steady_file:
         steady.unlink(missing_ok=True)  # ours, from the swap of another host
-    needs = {path for path, _ in contents.source.origins} - {contents.source.path} | set(
-        contents.matlab.files
-    )
-    if (needs or contents.estimated) and not output.absolute().parent.samefile(contents.source.path.parent):
+    needs_others = contents.source.included or contents.matlab.files or contents.estimated
+    if needs_others and not output.absolute().parent.samefile(contents.source.path.parent):
         warn(f"{output} is not in the host's folder, so Dynare may not find the files that the host reads.")
     return [os.fspath(path) for path in files if path != output]

@@ -48,7 +48,13 @@ Task: TypeAlias = OptimalRule | Simulation | None
 
 
 def written_out(system: System) -> System:
-    """Put in the nonlinear block's own equations, unless Dynare could not use them."""
+    """Put in the nonlinear block's own equations."""
+    check_writable(system)
+    return in_full(system)
+
+
+def check_writable(system: System) -> None:
+    """Refuse a nonlinear block that Dynare could not use."""
     if any(part.to_first_order for part in system.parts):
         raise InputError(
             "in a nonlinear host, the marginal cost that mcnk finds is right only to first order, and the nonlinear "
@@ -61,7 +67,6 @@ def written_out(system: System) -> System:
             f"the limit is {_MOST_NODES} in one sector. Use a longer period, fewer sectors or the exact "
             "block; or solve it with `mcnk irf`."
         )
-    return in_full(system)
 
 
 def model_text(model: Model, task: Task = None, order: int = 1) -> str:
@@ -80,7 +85,7 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
         model.block.title,
         f"One period is a {model.block.period}.",
         *host.notes,
-        *(note for note in model.block.notes if note != FIRST_ORDER),
+        *_notes(model.block),
     ]
     if unused := [name for name in system.shocks if name not in used]:  # which Dynare refuses
         header.append(f"Left out, since no equation holds them: {', '.join(unused)}.")
@@ -118,10 +123,9 @@ def swapped_block_text(block: Block, system: System, replaced: str, marginal_cos
     header = [
         f"In place of {replaced}, which the wedge makes slack: {block.title}.",
         f"One period is a {block.period}. Marginal cost, in deviations, is {marginal_cost}.",
-        *(note for note in block.notes if note != FIRST_ORDER),
+        *_notes(block),
     ]
-    header = [line for text in header for line in textwrap.wrap(text, 110)]
-    return "\n\n".join([_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
+    return _block_alone([line for text in header for line in textwrap.wrap(text, 110)], system)
 
 
 def spare_handwritten(path: PathLike) -> None:
@@ -140,7 +144,7 @@ def block_text(block: Block, system: System, file_name: str) -> str:
         BLOCK_MARK,
         f"PERIOD: ONE {block.period.upper()}. The host model must be {block.period}ly too.",
         block.title,
-        *(note for note in block.notes if note != FIRST_ORDER),
+        *_notes(block),
         f"Delete the host's Phillips curve, and include {file_name} after the host's declarations.",
         "Both expressions must be zero in the steady state, and in the same units: "
         + (
@@ -149,7 +153,16 @@ def block_text(block: Block, system: System, file_name: str) -> str:
             else "fractions, or per cent."
         ),
     ]
+    return _block_alone(header, system)
+
+
+def _block_alone(header: list[str], system: System) -> str:
     return "\n\n".join([_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
+
+
+def _notes(block: Block) -> list[str]:
+    """Return a block's notes, but for the one on how mcnk's own commands use it."""
+    return [note for note in block.notes if note != FIRST_ORDER]
 
 
 def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[System, bool]:
@@ -161,13 +174,13 @@ def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[
         ), False
     slots = coefficients.evaluate(whole.parameters, at_rest=True)
     drifts = coefficients.largest_residual(slots) > 1e-5
-    levels = tuple((name, slots[node]) for name, node in coefficients.levels.items() if slots[node])
+    levels = {name: slots[node] for name, node in coefficients.levels.items() if slots[node]}
     if steady.assignments:
         return system, drifts
     if drifts:
-        stated = tuple((name, repr(dict(levels).get(name, 0.0))) for name in system.variables)
+        stated = tuple((name, repr(levels.get(name, 0.0))) for name in system.variables)
         return replace(system, steady=steady._replace(assignments=stated)), True
-    return replace(system, steady=steady._replace(guess=levels)), False
+    return replace(system, steady=steady._replace(guess=tuple(levels.items()))), False
 
 
 def _shocks(system: System, whole: System, names: Mapping[str, str], task: Task) -> Iterator[str]:

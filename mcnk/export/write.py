@@ -72,7 +72,7 @@ def export_model(
         known = dict(zip(host.system.parameters, matrices_of(model).parameters.tolist(), strict=True))
         values = {name: float(known.get(name, value)) for name, value in system.parameters.items()}
         text = latex.system_text(system, values, [host.name, f"{model.block.title}.", *model.block.notes])
-    model.solve()
+        model.solve()  # which refuses a model with no unique equilibrium, as model_text does
     if innovations is None:
         host.warn_of_sizes()
         if "floor" in host.settable and host.known_units:
