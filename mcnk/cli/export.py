@@ -68,7 +68,7 @@ def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
     from mcnk.economy.model import solved
 
     request.refuse_together("scenario", ("shock", "size"))
-    commands = {"order": request.options.dynare_order or 1}
+    commands = {"order": 1 if request.options.dynare_order is None else request.options.dynare_order}
     if not request.options.given("shock", "size", "scenario"):
         if request.options.horizon is not None:
             raise InputError("--horizon belongs to a simulation, so it needs --shock, --size or --scenario.")

@@ -55,7 +55,7 @@ class Foreseer:
         """Return the paths after innovations by period and shock, on nodes that more would not change."""
         found = self._attempt(0, innovations, horizon, surprise)
         parts = self._system.parts
-        is_fixed, error = any(part.source.chosen for part in parts), 0.0
+        is_fixed, is_unchecked, error = any(part.source.chosen for part in parts), False, 0.0
         for level in range(1, 1 + _REFINEMENTS * any(part.source.nodes for part in parts)):
             if is_fixed and isinstance(found, NoPathError):
                 break
@@ -70,10 +70,14 @@ class Foreseer:
                 return found
             elif is_fixed:
                 break
-            found = finer
+            found, is_unchecked = finer, isinstance(found, NoPathError)
         if isinstance(found, NoPathError):
             raise found
-        if error > 5 * _NODE_ERROR:
+        if is_unchecked:
+            warn(
+                "this path was found only on the most nodes tried, so nothing confirms it. Try a larger --nodes."
+            )
+        elif error > 5 * _NODE_ERROR:
             advice = "Leave out --nodes, and mcnk picks enough." if is_fixed else "Try a larger --nodes."
             warn(f"more nodes move this path by {100 * error:.2g}% of its peak. {advice}")
         return found

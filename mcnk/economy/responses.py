@@ -156,7 +156,9 @@ class Solved:
             news = f"the innovations of period {error.period}" if surprise else "these innovations"
             asked = news if size is None else f"an innovation of {size:g}"
             solved = (
-                f"{error.share:.3g} times them" if size is None else f"{_toward_zero(error.share * size):g}"
+                f"{_toward_zero(error.share):g} times them"
+                if size is None
+                else f"{_toward_zero(error.share * size):g}"
             )
             at_bound = "Beyond some size, a model with a bound often has none." * self.host.system.has_bounds
             reason = f"Beyond it, {error.reason}." if error.reason else at_bound

@@ -133,3 +133,7 @@ def test_a_file_too_large_for_dynare_is_refused(cli):
         in cli("export --moments french.yaml --period week --block nonlinear -o large.mod", status=2).stderr
     )
     assert "both" in cli(f"export {FRENCH} --dynare-order 2 --size 0.01 -o large.mod", status=2).stderr
+
+
+def test_an_order_of_zero_is_refused(cli):
+    assert "from 1 to 3" in cli(f"export {FRENCH} --dynare-order 0 -o zero.mod", status=2).stderr

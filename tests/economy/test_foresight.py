@@ -8,6 +8,7 @@ import pytest
 from reference import DATA, ROOT, peak_error
 
 import mcnk
+from mcnk.economy.foresight import Foreseer, NoPathError
 
 FRENCH = "--moments french.yaml --period quarter"
 
@@ -234,3 +235,15 @@ def test_a_bound_that_is_lost_or_misplaced_is_announced(cli, rule, words):
 def test_a_spiral_at_the_bound_is_announced(french):
     with pytest.warns(mcnk.McnkWarning, match="times as large"):
         solution(french, "calvo", floor=-0.01, rho_demand=0.9).irf("demand", -0.03)
+
+
+def test_a_path_that_fewer_nodes_do_not_confirm_is_announced(french, monkeypatch):
+    attempt = Foreseer._attempt
+
+    def only_on_the_most(self, level, *arguments):
+        found = attempt(self, level, *arguments)
+        return found if level == 4 else NoPathError("", 0.1 * (level + 1), 0)
+
+    monkeypatch.setattr(Foreseer, "_attempt", only_on_the_most)
+    with pytest.warns(mcnk.McnkWarning, match="nothing confirms it"):
+        solution(french, "nonlinear").irf("monetary", -0.01)
