@@ -1,22 +1,28 @@
 """mcnk estimate."""
 
 import os
+import re
+import shlex
 import sys
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import mcnk
-from mcnk.base.errors import InputError
+from mcnk.base.errors import InputError, McnkError, collect_warnings, shown
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
 from mcnk.cli.lists import assignments, listed, ranges, values_by_column
 from mcnk.cli.request import Request
 
+if TYPE_CHECKING:
+    from mcnk import Estimate
+
 
 @click.command()
-@click.argument("file", metavar="DATA")
+@click.argument("files", metavar="DATA...", nargs=-1, required=True)
 @options.calibration_options
 @click.option(
     "--observe",
@@ -55,6 +61,11 @@ from mcnk.cli.request import Request
     multiple=True,
     help="mean, last or sum, for monthly series.  [default: mean]",
 )
+@click.option(
+    "--carry-forward",
+    is_flag=True,
+    help="For a row per change, as of a policy rate: it holds until the next.",
+)
 @options.table_options
 @click.option("--starts", metavar="N", help="How many points to climb from.  [default: 3]")
 @options.seed_option
@@ -62,10 +73,10 @@ from mcnk.cli.request import Request
 def estimate(request: Request) -> Answer:
     """Estimate the model on macro series by maximum likelihood.
 
-    DATA is a CSV, Parquet, Excel, Stata or MATLAB file; or us-macro, the US series that statsmodels ships. UNITS
-    is model, percent, annual, annual-percent, level (take its log), index (the change in its log), growth,
-    growth-percent, annual-growth-percent or, for fpa, monthly-percent. TREND is what to remove: mean (the
-    default), linear, difference or none.
+    DATA is a CSV, Parquet, Excel, Stata or MATLAB file; several, which are matched by date; or us-macro, the US
+    series that statsmodels ships. UNITS is model, percent, annual, annual-percent, level (take its log), index (the
+    change in its log), growth, growth-percent, annual-growth-percent or, for fpa, monthly-percent. TREND is what to
+    remove: mean (the default), linear, difference or none.
 
     \b
     Examples:
@@ -77,29 +88,24 @@ def estimate(request: Request) -> Answer:
     from mcnk.blocks.choose import options_by_kind
     from mcnk.inference.observations import US_MACRO, US_OBSERVABLES, us_macro
 
-    data, observe, period = (
-        request.options.file,
-        assignments("--observe", request.options.observe),
-        request.options.period,
-    )
-    if data == US_MACRO and not os.path.exists(data):
+    data: Any = list(request.options.files)
+    observe, period = _observables(request.options.observe), request.options.period
+    if data == [US_MACRO] and not os.path.exists(US_MACRO):
         data, observe, period = us_macro(), observe or US_OBSERVABLES, period or "quarter"
         observed = ", ".join(f"{name}={text}" for name, text in observe.items())
         request.notes.append(
             f"The data are the US series that statsmodels ships, 1959-2009, observed as {observed}."
-        )
-    if period is None and request.economy is None:
-        raise InputError(
-            "estimate needs --period, the period of the data and the model, such as --period quarter."
         )
     given: dict[str, Any] = request.options.given("date_order", "decimal", "sheet", "starts", "seed")
     given |= {name: listed(text) for name, text in request.options.given("date", "free").items()}
     given |= {
         "keep": values_by_column("--keep", request.options.keep),
         "aggregate": assignments("--aggregate", request.options.aggregate),
+        "carry_forward": request.options.carry_forward,
     }
     if given.get("free") == ["none"]:
         given["free"] = []
+    _check_required(request, data, observe, period, given)
     calibration, kinds = request.calibration, request.kinds()
     own_options = options_by_kind(calibration, kinds, request.block_options)
     results = [
@@ -120,6 +126,7 @@ def estimate(request: Request) -> Answer:
         for kind in kinds
     ]
     request.note_blocks(kinds)
+    request.notes += [note for result in results for note in _next_step(request, result)]
     comparison, reports = mcnk.compare_estimates(*results), [result._report() for result in results]
     parts = [reports[0].parts[4], *(part for report in reports for part in report.parts[:4])]
     blocks = {
@@ -149,3 +156,83 @@ def estimate(request: Request) -> Answer:
         ),
         lambda: mcnk.plot.innovations(*results),
     )
+
+
+def _observables(items: tuple[str, ...]) -> dict[str, str]:
+    """Read NAME=COLUMN:UNITS, alone or joined by commas. A title such as "CPI, 2015=100" stays whole."""
+    from mcnk.inference.observables import TRENDS, UNITS
+
+    after_units = "|".join(f"(?<=:{word})" for word in (*UNITS, *TRENDS))
+    observe: dict[str, str] = {}
+    for item in items:
+        for part in re.split(rf"(?i)(?:{after_units})\s*,(?=[^,]*=)", item):
+            name, _, text = (piece.strip() for piece in part.partition("="))
+            if not name or not text:
+                raise InputError(
+                    f"--observe takes KEY=VALUE, as in inflation=cpi:index, and got {shown(item)}."
+                )
+            if name in observe:
+                raise InputError(f"--observe gives {name} twice, as {observe[name]} and {text}. Keep one.")
+            observe[name] = text
+    return observe
+
+
+def _check_required(
+    request: Request, data: Any, observe: dict[str, str], period: str | None, given: dict[str, Any]
+) -> None:
+    """If the calibration or the period is missing, say so together with whatever is wrong with the data."""
+    from mcnk.inference.estimate import date_columns
+    from mcnk.inference.observations import observations
+    from mcnk.tables.problems import Problems
+    from mcnk.tables.series import Options
+
+    problems, calibration = Problems(), None
+    with problems.noted():
+        calibration = request.calibration
+    if request.economy is not None:
+        period = period or request.period
+    if period is None:
+        problems.add(
+            InputError(
+                "estimate needs --period, the period of the data and the model, such as --period quarter."
+            )
+        )
+    if not problems.errors:
+        return
+
+    def faults(trial_period: str) -> dict[str, InputError]:
+        found = Problems()
+        with suppress(McnkError), collect_warnings(), found.noted():
+            if calibration is None:
+                table_options = {name: given[name] for name in Options._fields if name in given}
+                table_options["date"] = date_columns(given.get("date"))
+                observations(data, observe, Options(trial_period, **table_options), given["aggregate"])
+            else:
+                unfitted: dict[str, Any] = given | {"free": []}
+                mcnk.estimate(calibration, data, observe, trial_period, **unfitted)
+        return found.errors
+
+    # With no period given, a fault counts only if it stands under both of the usual ones.
+    trials = [faults(each) for each in ([period] if period else ["month", "quarter"])]
+    for message, error in trials[0].items():
+        if message in trials[-1]:
+            problems.add(error)
+    problems.check()
+
+
+def _next_step(request: Request, result: "Estimate") -> list[str]:
+    """Write the irf command for the estimated model, where --set can carry all its estimates."""
+    model = result.model
+    names = [name for name in result.table.index if not name.startswith("noise_")]
+    if not names or request.economy is not None or not set(names) <= set(model.parameters):
+        return []
+    options_used = request.options.given("moments", "parameters", "model", "solution", "at_inflation")
+    if request.block_options and len(request.kinds()) > 1:
+        return []
+    options_used |= {"period": model.block.period, "block": model.block.kind} | request.block_options
+    # The cost shock's default size follows the other parameters, and the estimate held it fixed.
+    values = {name: model.parameters[name] for name in (*names, "std_cost")}
+    settings = request.settings | {name: f"{value:.6g}" for name, value in values.items()}
+    options_used["set"] = ",".join(f"{name}={value}" for name, value in settings.items())
+    words = [f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in options_used.items()]
+    return [f"For the responses at these estimates: mcnk irf {' '.join(words)}"]

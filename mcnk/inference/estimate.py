@@ -23,6 +23,7 @@ from mcnk.economy.user import Economy
 from mcnk.inference.maximise import Maximum, maximise
 from mcnk.inference.observations import Observations, observations
 from mcnk.inference.state_space import StateSpace
+from mcnk.tables.problems import Problems
 from mcnk.tables.read import Source
 from mcnk.tables.selection import Values, as_texts, listed_values
 from mcnk.tables.series import Options
@@ -92,7 +93,7 @@ class Estimate(Printable):
 
 def estimate(
     calibration: AnyCalibration,
-    data: Source,
+    data: Source | Sequence[Source],
     observe: Mapping[str, str],
     period: str,
     *,
@@ -112,6 +113,7 @@ def estimate(
     progress: bool = False,
     keep: Values | None = None,
     aggregate: Mapping[str, str] | None = None,
+    carry_forward: bool = False,
 ) -> Estimate:
     """Fit shock, rule and pricing parameters to macro series. Missing values are allowed.
 
@@ -119,6 +121,8 @@ def estimate(
     ----------
     data
         A DataFrame or a file, with a series in each column or each row, or an observation in each row.
+        Or several: a list, a folder, a pattern or a zip archive. They are matched by date, and cut to the span
+        that all cover. Where two have a column of one name, write it "FILE:COLUMN".
     observe
         For each observed variable, "COLUMN:UNITS" or "COLUMN:UNITS:TREND". The units are "model", "percent"
         (per period), "annual" or "annual-percent" (an annualised rate), "level" (of which the log is taken),
@@ -129,6 +133,8 @@ def estimate(
         As in ``moments_from_quotes``. Dates are found by their content; ``date="none"`` takes the rows in order.
     aggregate
         For a series with a shorter period than the model's: "mean" (by default), "last" or "sum", by variable.
+    carry_forward
+        For a series with a row only where it changes, such as a policy rate: each value holds until the next.
     kind, economy, parameters, block_options
         As in ``pricing_block`` and ``Model``. ``parameters`` also sets starting values.
     free
@@ -145,13 +151,24 @@ def estimate(
     period = period_name(period)
     block = pricing_block(calibration, kind, period, **block_options or {})
     first = Model(block, economy).with_parameters(**parameters or {})
-    dates = None if date is None else [] if date in ("none", ["none"]) else as_texts(date)
-    reading = Options(period, dates, date_order, decimal, sheet, listed_values("keep", keep))
-    observed, noises = (
-        _observed(host_of(first), data, observe, reading, aggregate or {}),
-        _noises(observe, noise or {}),
+    reading = Options(
+        period, date_columns(date), date_order, decimal, sheet, listed_values("keep", keep), carry_forward
     )
-    start, box = _free_parameters(first, calibration, noises, observed.table, free, bounds or {})
+    if not isinstance(observe, Mapping):
+        raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
+    problems = Problems()
+    for name in observe:
+        if name not in host_of(first).outputs:
+            problems.add(unknown("variable to observe", name, host_of(first).outputs))
+    stds: dict[str, float] = {}
+    with problems.noted():
+        observed = observations(data, observe, reading, aggregate or {})
+        stds = observed.table.std().to_dict()
+    with problems.noted():
+        noises = _noises(observe, noise or {})
+        start, box = _free_parameters(first, calibration, noises, stds, free, bounds or {})
+    problems.check()
+    _warn_of_units(host_of(first), stds)
     if "std_cost" not in start:
         host_of(first).warn_of_sizes()
     # The four-equation model's cost shock would otherwise change its size with the slope.
@@ -164,21 +181,19 @@ def estimate(
     return _result(space, found, build(dict(zip(start, found.values, strict=True)))[0], observed)
 
 
-def _observed(
-    host: Host, data: Source, observe: Mapping[str, str], reading: Options, aggregate: Mapping[str, str]
-) -> Observations:
-    if not observe or not isinstance(observe, Mapping):
-        raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
-    for name in observe:
-        if name not in host.outputs:
-            raise unknown("variable to observe", name, host.outputs)
-    observed = observations(data, observe, reading, aggregate)
-    for name, std in observed.table.drop(columns="fpa", errors="ignore").std().items():
-        if host.known_units and std > 0.3:
+def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
+    """Return the columns that hold the date: None to find them, and an empty list for "none"."""
+    if date is None:
+        return None
+    return [] if date in ("none", ["none"]) else as_texts(date)
+
+
+def _warn_of_units(host: Host, stds: Mapping[str, float]) -> None:
+    for name, std in stds.items():
+        if host.known_units and name != "fpa" and std > 0.3:
             warn(
                 f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%. Check its units and its trend."
             )
-    return observed
 
 
 def _noises(observe: Mapping[str, str], noise: Mapping[str, float]) -> dict[str, float]:
@@ -259,7 +274,7 @@ def _free_parameters(
     model: Model,
     calibration: AnyCalibration,
     noises: dict[str, float],
-    data: pd.DataFrame,
+    data_stds: Mapping[str, float],
     free: Sequence[str] | None,
     bounds: Mapping[str, Any],
 ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
@@ -278,7 +293,7 @@ def _free_parameters(
         raise InputError(f"free is {shown(free)}; it must name up to {MAX_FREE} parameters, each once.")
     pricing = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
     values |= {name: 0.01 for name in sizes if name in free and not values[name]}
-    values |= {key: std or 0.3 * data[key.removeprefix("noise_")].std() for key, std in noises.items()}
+    values |= {key: std or 0.3 * data_stds.get(key.removeprefix("noise_"), 0) for key, std in noises.items()}
     for name in free:
         if name in pricing:
             values[name] = getattr(one_sector(calibration).parameters, name)

@@ -1,31 +1,39 @@
-"""Macro series, brought to the model's units and period."""
+"""Macro series from one table or several, brought to the model's units and period."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mcnk.base.errors import InputError, located, shown, unknown, warn
+from mcnk.base.errors import InputError, collect_warnings, located, unknown, warn
 from mcnk.base.numbers import Array
+from mcnk.inference import timing
+from mcnk.inference.observables import (
+    GROWTH,
+    UNITS,
+    Observable,
+    as_fractions,
+    check_plausible,
+    column_in,
+    observable,
+)
+from mcnk.inference.timing import MAX_PERIODS, Timed
 from mcnk.tables import spacing
-from mcnk.tables.read import Source, source_name
-from mcnk.tables.series import Options, Series, read_series
-from mcnk.tables.sources import unpacked
+from mcnk.tables.problems import Problems
+from mcnk.tables.read import Source
+from mcnk.tables.series import Options, Series
+from mcnk.tables.series_files import SeriesFiles
 
-GROWTH = ("growth", "growth-percent", "annual-growth-percent")
-UNITS = ("model", "percent", "annual", "annual-percent", "monthly-percent", "level", "index", *GROWTH)
-TRENDS = ("mean", "linear", "difference", "none")
-AGGREGATES = ("mean", "last", "sum")
 US_MACRO = "us-macro"
 US_OBSERVABLES = {
     "inflation": "cpi:index",
     "output": "realgdp:level:linear",
     "interest_rate": "tbilrate:annual-percent",
 }
-MAX_PERIODS = 100_000
 _FEWEST_PERIODS = 10
-_FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_GAPS_IN_A_LOG = 0.2  # holidays and missed releases leave fewer
+_SEASONAL_SHARE = 0.3
 
 
 class Observations(NamedTuple):
@@ -36,18 +44,6 @@ class Observations(NamedTuple):
     has_mean: Array
     is_change: Array
     reading: tuple[str, ...]
-
-
-class _Observable(NamedTuple):
-    name: str
-    column: str
-    units: str
-    trend: str
-    aggregate: str | None
-
-    @property
-    def is_change(self) -> bool:
-        return self.units in GROWTH or self.trend == "difference"
 
 
 def us_macro() -> pd.DataFrame:
@@ -63,46 +59,37 @@ def us_macro() -> pd.DataFrame:
 
 
 def observations(
-    data: Source, observe: Mapping[str, str], options: Options, aggregate: Mapping[str, str]
+    data: Source | Sequence[Source],
+    observe: Mapping[str, str],
+    options: Options,
+    aggregate: Mapping[str, str],
 ) -> Observations:
-    """Read each variable's "COLUMN:UNITS" or "COLUMN:UNITS:TREND". With dates, rows are sorted and gaps kept."""
-    for name in aggregate.keys() - observe.keys():
-        raise unknown("observable to aggregate", name, observe)
-    wanted = [_observable(name, text, aggregate.get(name)) for name, text in observe.items()]
+    """Read each variable's "COLUMN:UNITS" or "COLUMN:UNITS:TREND". With dates, rows are sorted and gaps kept.
+
+    One error names all the faults that can be seen at once.
+    """
     period = options.period
-    with unpacked([data]) as sources, located(source_name(data)):
-        if len(sources) > 1:
-            raise InputError(f"it holds {len(sources)} tables. Unpack it, and give the one with the series.")
-        found = read_series(sources[0][1], list(dict.fromkeys(each.column for each in wanted)), options)
-        reading = [sentence for series in found.values() for sentence in series.reading]
+    with collect_warnings() as doubts:  # beside an error they would only distract
+        wanted, found, columns, reading = _read(data, observe, options, aggregate)
+    for message in doubts:
+        warn(message)
+    places = _places(found)
+    columns = _shared_span(columns, {each.name: places[each.column] for each in wanted}, reading)
+    with located(", ".join(dict.fromkeys(places.values()))):
+        table = _spanning(pd.DataFrame(columns), period)
         table = pd.DataFrame(
-            {each.name: _per_period(found[each.column], each, period, reading) for each in wanted}
+            {each.name: _detrended(_transformed(table[each.name], each), each) for each in wanted}
         )
-        table = _spanning(table, period)
-        if undated := any(series.dates is None for series in found.values()):
+        if any(parts[0].dates is None for parts in found.values()):
             reading.append(f"With no dates, the rows were taken as successive {period}s, oldest first")
-        if undated and options.date is None and not isinstance(data, pd.DataFrame):
-            warn(
-                f"it has no dates, so its rows are taken as successive {period}s, oldest first. --date names "
-                "a column of dates, and --date none confirms this order."
-            )
-        table = pd.DataFrame({each.name: _detrended(table[each.name], each) for each in wanted})
-    holes = {
-        e.name: int(table[e.name].isna().sum()) - (e.units == "index") - (e.trend == "difference")
-        for e in wanted
-    }
-    if 2 * table.notna().any(axis=1).sum() < len(table):
-        warn(
-            f"most of the {period}s from {table.index[0]} to {table.index[-1]} have no data. Check the "
-            "dates, and --period."
-        )
-    reading += [
-        f"{name} is missing in {count:,} of the {period}s" for name, count in holes.items() if count > 0
-    ]
-    reading += [
-        f"{each.column} is observed as the change in {each.name}" for each in wanted if each.is_change
-    ]
-    reading.append(f"The period is one {period}, and the data run from {table.index[0]} to {table.index[-1]}")
+            if options.date is None and not isinstance(data, pd.DataFrame):
+                warn(
+                    f"it has no dates, so its rows are taken as successive {period}s, oldest first. --date names "
+                    "a column of dates, and --date none confirms this order."
+                )
+    for each in wanted:
+        _warn_if_seasonal(table[each.name], each, period)
+    reading += _coverage(table, wanted, period)
     return Observations(
         table,
         np.array([each.trend == "none" and not each.is_change for each in wanted]),
@@ -111,164 +98,216 @@ def observations(
     )
 
 
-def _observable(name: str, text: str, aggregate: str | None) -> _Observable:
-    parts = [part.strip() for part in str(text).split(":")]
-    trend = parts.pop().lower() if len(parts) > 2 and parts[-2].lower() in UNITS else "mean"
-    if len(parts) < 2:
-        raise InputError(
-            f"{name} is observed as {shown(text)}, with no units. Write COLUMN:UNITS, where the "
-            f"units are one of {', '.join(UNITS)}."
-        )
-    units = parts[-1].lower()
-    for kind, value, known in (
-        ("units", units, UNITS),
-        ("trend", trend, TRENDS),
-        ("aggregate", aggregate, AGGREGATES),
-    ):
-        if value is not None and value not in known:
-            raise unknown(kind, value, known)
-    # The frequency is a yearly rate in levels, whatever the period. Inflation and interest are per period.
-    if units != "model" and (name == "fpa") != (units == "monthly-percent"):
-        raise InputError(
-            f"{name} cannot be in {units}: fpa takes model (changes a year) or monthly-percent, "
-            "and only fpa takes that."
-        )
-    if units in GROWTH and (name in ("inflation", "interest_rate") or trend == "difference"):
-        raise InputError(
-            f"{units} observes the change in {name}, which is a change already. "
-            "For a rate, use percent or annual-percent."
-        )
-    return _Observable(name, ":".join(parts[:-1]), units, trend, aggregate)
-
-
-def _per_period(series: Series, wanted: _Observable, period: str, reading: list[str]) -> pd.Series:
-    """Return a series in model units, on the model's periods."""
-    values, own = _in_order(series, wanted.column, period)
-    _check_plausible(values, wanted)
-    values = _as_fractions(
-        values, wanted, series.in_per_cent, spacing.PER_YEAR[own if wanted.units in GROWTH else period]
-    )
-    if own != period:
-        values = _aggregated(values, wanted, own, period, reading)
-    values = _spanning(values.to_frame(), period, 0).iloc[:, 0]
-    if wanted.units in ("level", "index"):
-        if (values <= 0).any():
-            raise InputError(
-                f"the column {wanted.column} holds {values.min():g}, and a {wanted.units} must be positive."
+def _read(
+    data: Source | Sequence[Source],
+    observe: Mapping[str, str],
+    options: Options,
+    aggregate: Mapping[str, str],
+) -> tuple[list[Observable], dict[str, list[Series]], dict[str, pd.Series], list[str]]:
+    """Return the observables, their columns as read, each on the model's periods, and what was taken."""
+    problems, period = Problems(), options.period
+    wanted = _wanted(observe, aggregate, problems)
+    files = SeriesFiles(options, problems)
+    found = files.read(data, list(dict.fromkeys(map(column_in, observe.values()))))
+    if not observe:
+        advice = f"The units are one of {', '.join(UNITS)}. {files.contents()}".strip()
+        problems.add(
+            InputError(
+                f"map each observed variable to a column, such as --observe inflation=cpi:index. {advice}"
             )
+        )
+    places = _places(found)
+    reading = _how_read(found, files.unused)
+    timed = _on_the_calendar(found, places, options, problems, reading)
+    columns = {}
+    for each in wanted:
+        if each.column in timed:
+            with problems.noted(), located(places[each.column]):
+                columns[each.name] = _per_period(
+                    timed[each.column], found[each.column], each, period, reading
+                )
+    problems.check()
+    return wanted, found, columns, reading
+
+
+def _places(found: dict[str, list[Series]]) -> dict[str, str]:
+    return {column: ", ".join(part.place for part in parts) for column, parts in found.items()}
+
+
+def _wanted(observe: Mapping[str, str], aggregate: Mapping[str, str], problems: Problems) -> list[Observable]:
+    for name in aggregate:
+        if name not in observe:
+            problems.add(unknown("observable to aggregate", name, observe))
+    wanted = []
+    for name, text in observe.items():
+        with problems.noted():
+            wanted.append(observable(name, text, aggregate.get(name)))
+    return wanted
+
+
+def _how_read(found: dict[str, list[Series]], unused: list[str]) -> list[str]:
+    has_several_files = len({part.place for parts in found.values() for part in parts}) + len(unused) > 1
+    reading = []
+    for column, parts in found.items():
+        for part in parts:
+            if has_several_files:
+                reading.append(". ".join([f"{column} is from {part.place}", *part.reading]))
+            else:
+                reading += part.reading
+    if unused:
+        reading.append(f"Nothing is observed from {', '.join(unused)}")
+    return reading
+
+
+def _on_the_calendar(
+    found: dict[str, list[Series]],
+    places: dict[str, str],
+    options: Options,
+    problems: Problems,
+    reading: list[str],
+) -> dict[str, Timed]:
+    """Order each column, join its files and, if it is a log of changes, fill it in."""
+    every = [part for parts in found.values() for part in parts]
+    if not _can_be_aligned(every, options, problems):
+        return {}
+    logs = _logs_of_changes(found) if options.carry_forward else []
+    timed = {}
+    for column, parts in found.items():
+        read, spans = timing.as_log if column in logs else timing.in_order, {}
+        for part in parts:
+            with problems.noted(), located(part.place):
+                spans[part.place] = read(part, column, options.period)
+        if spans:
+            with problems.noted(), located(places[column]):
+                timed[column] = timing.joined(spans, column)
+    ends = [each.values.index[-1] for each in timed.values()]
+    for column in logs:
+        if column in timed:
+            last_row = timed[column].values.index[-1]
+            timed[column] = timing.carried_forward(timed[column], ends, options.period)
+            reading.append(
+                f"Each value of {column} holds until its next row, and the last, of {last_row}, until the sample ends"
+            )
+    return timed
+
+
+def _can_be_aligned(every: list[Series], options: Options, problems: Problems) -> bool:
+    """Several files need dates of one kind; or, with none, the user's word and equal lengths."""
+    kinds = {}
+    for part in every:
+        if part.dates is None:
+            kinds[part.place] = f"{len(part.values):,} rows with no dates"
+        else:
+            kinds[part.place] = "numbered periods" if part.dates.days is None else "dates"
+    is_unconfirmed = options.date is None and any(part.dates is None for part in every)
+    if len(kinds) > 1 and (len(set(kinds.values())) > 1 or is_unconfirmed):
+        listed = ", ".join(f"{place} has {kind}" for place, kind in kinds.items())
+        problems.add(
+            InputError(
+                f"the files cannot be lined up: {listed}. Give each a column of dates or, if all cover the same "
+                "periods, give --date none."
+            )
+        )
+        return False
+    return True
+
+
+def _logs_of_changes(found: dict[str, list[Series]]) -> list[str]:
+    """Choose what to carry forward. Beside a log of changes, a regular series keeps its missing values."""
+    gaps = {column: max(map(timing.share_of_gaps, parts)) for column, parts in found.items()}
+    logs = [column for column in gaps if gaps[column] > _GAPS_IN_A_LOG]
+    logs = logs or [column for column in gaps if gaps[column] > 0]
+    if found and not logs:
+        warn("--carry-forward changes nothing, since no series has a gap between its rows.")
+    return logs
+
+
+def _per_period(
+    timed: Timed, parts: list[Series], wanted: Observable, period: str, reading: list[str]
+) -> pd.Series:
+    """Return a series as fractions or levels, on the model's periods."""
+    values, own = timed
+    check_plausible(values, wanted)
+    if len({part.in_per_cent for part in parts}) > 1:
+        raise InputError(f"only some of them write {wanted.column} with a per cent sign. Write it one way.")
+    yearly = spacing.PER_YEAR[own if wanted.units in GROWTH else period]
+    values = as_fractions(values, wanted, parts[0].in_per_cent, yearly)
+    if own != period:
+        values = timing.aggregated(Timed(values, own), wanted, period, reading)
+    if wanted.units in ("level", "index") and (values <= 0).any():
+        raise InputError(
+            f"the column {wanted.column} holds {values.min():g}, and a {wanted.units} must be positive."
+        )
+    return values
+
+
+def _shared_span(
+    columns: dict[str, pd.Series], places: dict[str, str], reading: list[str]
+) -> dict[str, pd.Series]:
+    """Cut several files to the span that all cover, so that means and trends are those of one sample."""
+    spans = {}
+    for place in places.values():
+        indexes = [values.index for name, values in columns.items() if places[name] == place]
+        spans[place] = (min(index[0] for index in indexes), max(index[-1] for index in indexes))
+    if len(set(spans.values())) == 1:
+        return columns
+    first, last = max(start for start, _ in spans.values()), min(end for _, end in spans.values())
+    covered = ", ".join(f"{place} covers {start} to {end}" for place, (start, end) in spans.items())
+    shared = {name: values.loc[first:last] for name, values in columns.items()}
+    if max(map(len, shared.values())) < _FEWEST_PERIODS:
+        raise InputError(f"the files must share {_FEWEST_PERIODS} periods or more, but {covered}.")
+    reading.append(f"Only the span that all files share is used: {covered}")
+    return shared
+
+
+def _transformed(values: pd.Series, wanted: Observable) -> pd.Series:
+    if wanted.units in ("level", "index"):
         values = np.log(values).diff() if wanted.units == "index" else np.log(values)
     return values.diff() if wanted.trend == "difference" else values
 
 
-def _in_order(series: Series, column: str, period: str) -> tuple[pd.Series, str]:
-    """Return the known values by date, and the period between them."""
-    values, dates = pd.Series(series.values).dropna(), series.dates
-    if np.isinf(values).any() or not 3 <= len(values) <= 10 * MAX_PERIODS:
-        raise InputError(
-            f"the column {column} has {len(values):,} numbers; it must have 3 or more, all finite."
-        )
-    if dates is None:
-        return values, period
-    if ((ranks := dates.ranks[values.index]) < 0).any():
-        raise InputError("a row has data and no date. Check --date.")
-    rows = pd.DataFrame({"rank": ranks, "value": values}).drop_duplicates().sort_values("rank")
-    ranks, own = rows["rank"].to_numpy(), dates.unit
-    if (
-        dates.days is None
-        and period != "year"
-        and all(1800 < n < 2100 for n in dates.numbered(own or period))
-    ):
-        own = "year"
-    elif dates.days is not None and own is None:
-        own = spacing.period_of(np.diff(dates.days[ranks]), dates.days[ranks], "Check --date.")
-    if own is None or spacing.PER_YEAR[own] < spacing.PER_YEAR[period]:
-        raise InputError(
-            f"its dates for {column} are a {own} apart, and the model's period, --period, is a {period}."
-        )
-    numbers = dates.numbered(period if dates.days is None else own)[ranks]
-    if len(repeated := ranks[1:][np.diff(numbers) == 0]):
-        raise InputError(
-            f"it has different rows for {column} in {dates.labels[int(repeated[0])].as_py()}. If it holds several "
-            "countries or measures, choose one with --keep COLUMN=VALUE."
-        )
-    if dates.days is None:
-        return pd.Series(rows["value"].to_numpy(), numbers), own
-    days = pd.DatetimeIndex(dates.days[ranks].astype("datetime64[D]").astype("datetime64[s]"))
-    index = days.to_period(_FREQUENCIES.get(own, "D"))
-    if own == "week":  # numbered weeks need not follow the ISO calendar
-        index = pd.PeriodIndex([index[0] + int(step) for step in numbers - numbers[0]])
-    return pd.Series(rows["value"].to_numpy(), index), own
+def _warn_if_seasonal(values: pd.Series, wanted: Observable, period: str) -> None:
+    """Offices publish many series unadjusted, and the model would take their seasons for shocks."""
+    from scipy.special import fdtrc
 
-
-def _check_plausible(values: pd.Series, wanted: _Observable) -> None:
-    """Look for a code that stands for a missing value, and for logs that would be logged again."""
-    is_code = values.abs().isin([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999])
-    rest = values[~is_code]
-    if len(far := values[is_code & ((values - rest.median()).abs() > 4 * (rest.max() - rest.min()))]):
-        raise InputError(
-            f"the column {wanted.column} holds {far.iloc[0]:g} in {far.index[0]}, which looks like a code for a "
-            "missing value. Leave such cells blank."
-        )
-    barely_moves = 3 < values.min() < values.max() < 35 and np.log(values).diff().std() < 0.002
-    if wanted.units in ("level", "index") and barely_moves:
+    if period not in ("month", "quarter") or not isinstance(values.index, pd.PeriodIndex):
+        return
+    is_level = wanted.units == "level" and not wanted.is_change
+    changes = (values.diff() if is_level else values).dropna()
+    by_season = changes.groupby(changes.index.month)
+    seasons, spare = by_season.ngroups - 1, len(changes) - by_season.ngroups
+    if not 0 < seasons < spare or changes.var() == 0:
+        return
+    share = min(by_season.transform("mean").var() / changes.var(), 1 - 1e-12)
+    chance = fdtrc(seasons, spare, share / seasons / ((1 - share) / spare))  # the F test of equal means
+    if share > _SEASONAL_SHARE and chance < 1e-5:
         warn(
-            f"the column {wanted.column} looks like logs already, and {wanted.units} takes its log. For "
-            "logs, give model."
+            f"the {period} of the year explains {share:.0%} of the variance of {'the change in ' if is_level else ''}"
+            f"{wanted.name}, and the model takes that for shocks. Use a seasonally adjusted series for {wanted.column}."
         )
 
 
-def _as_fractions(values: pd.Series, wanted: _Observable, has_sign: bool, yearly: float) -> pd.Series:
-    """Take out per cent and annualising. A per cent sign in the file settles the first, whatever the units say."""
-    column, units = wanted.column, wanted.units
-    if has_sign and units in ("level", "index"):
-        raise InputError(
-            f"the column {column} is in per cent, so it is no {units}. Check the units in --observe."
-        )
-    if has_sign and units == "model":
-        warn(f"the column {column} has per cent signs, so 1% was read as 0.01.")
-    if units.startswith("annual") and "percent" in units and not has_sign and values.abs().max() < 0.25:
+def _coverage(table: pd.DataFrame, wanted: list[Observable], period: str) -> list[str]:
+    """Say what is observed, and when."""
+    first, last = table.index[[0, -1]]
+    if 2 * table.notna().any(axis=1).sum() < len(table):
         warn(
-            f"the column {column} never reaches 0.25 per cent a year. If it holds fractions, its units are annual."
+            f"most of the {period}s from {first} to {last} have no data. Check the dates, and --period. "
+            f"{timing.LOG_ADVICE}"
         )
-    factor = 0.01 if has_sign or "percent" in units else 1.0
-    return (
-        values
-        * factor
-        * (12 if units == "monthly-percent" else 1 / yearly if units.startswith("annual") else 1)
-    )
+    sentences = []
+    for each in wanted:
+        lost_to_differences = (each.units == "index") + (each.trend == "difference")
+        holes = int(table[each.name].isna().sum()) - lost_to_differences
+        if holes > 0:
+            sentences.append(f"{each.name} is missing in {holes:,} of the {period}s")
+    sentences += [
+        f"{each.column} is observed as the change in {each.name}" for each in wanted if each.is_change
+    ]
+    return [*sentences, f"The period is one {period}, and the data run from {first} to {last}"]
 
 
-def _aggregated(
-    values: pd.Series, wanted: _Observable, own: str, period: str, reading: list[str]
-) -> pd.Series:
-    """Bring a series to a longer period. One that lacks some of its observations is missing."""
-    is_growth, how = wanted.units in GROWTH, wanted.aggregate or "mean"
-    if wanted.units in ("model", "percent") and not wanted.aggregate:
-        raise InputError(
-            f"{wanted.column} is by the {own}, and the model by the {period}. Say how to combine them: "
-            f"--aggregate {wanted.name}=sum for a rate per {own}, or {wanted.name}=mean for a level."
-        )
-    if how == "sum" and wanted.units not in ("model", "percent", "level", *GROWTH):
-        raise InputError(
-            f"a series in {wanted.units} cannot be summed. Give --aggregate {wanted.name}=mean or last."
-        )
-    if is_growth and len(values) < values.index[-1].ordinal - values.index[0].ordinal + 1:
-        raise InputError(f"{wanted.column} has gaps, so its growth by the {own} gives none by the {period}.")
-    groups = (values.cumsum() if is_growth else values).groupby(
-        values.index.asfreq(_FREQUENCIES[period], "start")
-    )
-    counts = groups.count()
-    full = (
-        spacing.PER_YEAR[own] / spacing.PER_YEAR[period]
-        if own in ("month", "quarter")
-        else 0.8 * counts.median()
-    )
-    combined = groups.agg("last" if is_growth and how == "sum" else how).where(counts >= full)
-    reading.append(f"{wanted.column} is by the {own}, and each full {period} takes its {how}")
-    return combined.diff() if is_growth else combined
-
-
-def _spanning(table: pd.DataFrame, period: str, fewest: int = _FEWEST_PERIODS) -> pd.DataFrame:
+def _spanning(table: pd.DataFrame, period: str) -> pd.DataFrame:
     """Give a row to every period from the first to the last."""
     first, last = table.index.min(), table.index.max()
     dated = isinstance(table.index, pd.PeriodIndex)
@@ -276,7 +315,7 @@ def _spanning(table: pd.DataFrame, period: str, fewest: int = _FEWEST_PERIODS) -
         1 + (last.ordinal - first.ordinal if dated else last - first),
         table.notna().any(axis=1).sum(),
     )
-    if filled < fewest - 1 or length < fewest or length > MAX_PERIODS:
+    if filled < _FEWEST_PERIODS - 1 or length < _FEWEST_PERIODS or length > MAX_PERIODS:
         raise InputError(
             f"it has {filled:,} rows of data over {length:,} {period}s; "
             f"there must be {_FEWEST_PERIODS} to {MAX_PERIODS:,}."
@@ -286,7 +325,7 @@ def _spanning(table: pd.DataFrame, period: str, fewest: int = _FEWEST_PERIODS) -
     )
 
 
-def _detrended(values: pd.Series, wanted: _Observable) -> pd.Series:
+def _detrended(values: pd.Series, wanted: Observable) -> pd.Series:
     known = values.notna().to_numpy()
     if known.sum() < 3 or values.std() == 0:
         raise InputError(f"the column {wanted.column} is blank or constant.")

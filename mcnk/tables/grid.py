@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ import pyarrow as pa
 
 from mcnk.base.errors import shown, warn
 from mcnk.base.numbers import Array
-from mcnk.tables.column import Column, clean_text
+from mcnk.tables.column import BLANKS, Column, clean_text
 from mcnk.tables.dates import written_unit
-from mcnk.tables.header import MAX_TITLE_ROWS
+from mcnk.tables.header import MAX_TITLE_ROWS, tidy
 
 MAX_CELLS = 20_000_000
 _NUMERIC = re.compile(r"(?:[A-Z]{3})?\W*\d[\d\W]*(?:[eE][-+]?\d+)?\D{0,5}")
 _STATUS_FLAG = re.compile(r"(?<=[\d:])(?: ?[a-z]{1,3}| ?\([a-z]{1,3}\)|\*+)$")  # Eurostat's "1.5 p"
+# Not available, not existing or withheld, as Banxico, INEGI, Destatis, INSEE, Statistics Canada and the ONS write it.
+_NOT_PUBLISHED = re.compile(r"(?i)#?n[/.]? ?[adecs]\.?|[x/]|\((?:na|nd|[a-z])\)|\[[a-z]\]")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,13 @@ class Grid:
     rows: list[list[Any]]
     delimiter: str = ""
     per_cent: Callable[[int, int], bool] | None = None
+
+    @cached_property
+    def header_words(self) -> set[str]:
+        """Every name that a column could have, tidied. Eurostat joins several in one cell."""
+        cells = [str(cell) for row in self.rows[:MAX_TITLE_ROWS] for cell in row]
+        keys = [key for cell in cells if "\\" in cell for key in re.split(r"[,\\]", cell)]
+        return set(map(tidy, cells + keys))
 
     def texts(self, row: int) -> list[str]:
         """Return a row as trimmed text."""
@@ -42,7 +52,8 @@ class Grid:
         """Return some cells as numbers, without the letters that mark an observation as provisional."""
         values = np.array([math.nan if isinstance(cell, str) else cell for cell in cells], float)
         if written := [k for k, cell in enumerate(cells) if isinstance(cell, str) and cell]:
-            texts = [_STATUS_FLAG.sub("", clean_text(cells[k])) for k in written]
+            texts = [clean_text(cells[k]) for k in written]
+            texts = ["" if is_missing(text) else _STATUS_FLAG.sub("", text) for text in texts]
             values[written] = self.column(name, texts).numbers(decimal)
         return values
 
@@ -83,6 +94,11 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return clean_text(cell)
     return "" if math.isnan(cell) else repr(cell).removesuffix(".0")
+
+
+def is_missing(text: str) -> bool:
+    """Say whether a text is blank, or an office's mark for a figure that it does not give."""
+    return text.lower() in BLANKS or bool(_NOT_PUBLISHED.fullmatch(text))
 
 
 def looks_numeric(text: str) -> bool:

@@ -1,19 +1,27 @@
-"""Find named series in a table: in columns, in rows under a header of dates, or one observation a row."""
+"""Find named series in a table: in columns, in rows under a header of dates, one observation a row, or a year a row."""
 
 import re
 from bisect import bisect
 from collections.abc import Mapping, Sequence
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, shown, unknown
-from mcnk.tables.column import BLANKS
+from mcnk.tables import years
 from mcnk.tables.dates import written_unit
-from mcnk.tables.grid import Grid, as_text, looks_numeric
+from mcnk.tables.grid import Grid, as_text, is_missing, looks_numeric
 from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, tidy
 
 VINTAGE = re.compile(r"(?i)realtime|vintage|release|publi|updat|revis")
 _VALUE_NAMES = ("obs_value", "value", "values", "observation", "observation_value", "obs")
+
+
+_MOST_LISTED = 40
+HEADING = "heading"  # what --keep calls the row above a header of dates
+
+
+class NoValuesError(InputError):
+    """A name labels rows, and no column is known to hold their numbers."""
 
 
 class Found(NamedTuple):
@@ -26,7 +34,71 @@ class Found(NamedTuple):
 
 def find_series(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) -> dict[str, Found] | None:
     """Return each series, or None if the table does not name them all. ``keep`` chooses among rows."""
-    return _in_columns(grid, names, keep) or _in_rows(grid, names, keep) or _stacked(grid, names, keep)
+    for layout in (_year_in_each_row, _in_columns, _in_rows, _stacked):
+        found = layout(grid, names, keep) if grid.rows else None
+        if found:
+            return found
+    return None
+
+
+def names_in(grid: Grid) -> str:
+    """List the names by which a table's series could be asked for, whole, so that they can be copied."""
+    tops = [grid.texts(k) for k in range(min(len(grid.rows), MAX_TITLE_ROWS))]
+    if _header_of_parts(grid) is not None:
+        return "'value', with a row for each year"
+    dated = grid.row_of_dates()
+    if dated:
+        rows = [grid.texts(k) for k in range(dated[0] + 1, len(grid.rows))]
+        labels = [row[: dated[1][0]] for row in rows if any(map(looks_numeric, row[dated[1][0] :]))]
+        return _listed([text for row in labels for text in row]) + ", each a row"
+    is_data = [_is_observation(row) for row in tops]
+    if not any(is_data):
+        return _listed(max(tops, key=lambda row: sum(map(bool, row)), default=[]))
+    start = is_data.index(True)
+    above = tops[:start] or tops[:1]
+    width = max(sum(map(bool, row)) for row in above)
+    headers = [row for row in above if sum(map(bool, row)) == width]
+    # Offices put titles in the first full row, and codes in the last.
+    return "; or ".join(dict.fromkeys([_listed(headers[0]), _listed(headers[-1])]))
+
+
+def _is_observation(row: list[str]) -> bool:
+    starts_with_date = any(map(written_unit, row[:1]))
+    return starts_with_date or sum(written_unit(text) == "number" for text in row) > 1
+
+
+def _listed(names: list[str]) -> str:
+    distinct = list(dict.fromkeys(filter(None, names)))
+    listed = ", ".join(repr(name[:1000]) for name in distinct[:_MOST_LISTED])
+    return listed + ", ..." if len(distinct) > _MOST_LISTED else listed
+
+
+def _header_of_parts(grid: Grid) -> int | None:
+    """Find a header of months or quarters, above a first column of years."""
+    for number in range(min(len(grid.rows) - 1, MAX_TITLE_ROWS)):
+        if years.year_in(as_text(grid.rows[number + 1][0])):
+            parts = [part for part in map(years.part_of_year, grid.texts(number)[1:]) if part]
+            is_one_year = len(parts) == len(set(parts)) and len(parts) in (4, 12, 14)  # 14 with the halves
+            return number if is_one_year else None
+    return None
+
+
+def _year_in_each_row(
+    grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]
+) -> dict[str, Found] | None:
+    """Read the BLS's table of one series, which is called "value" or by any title above it."""
+    number = _header_of_parts(grid)
+    if number is None or len(names) > 1:
+        return None
+    titles = {tidy(text) for row in range(number) for text in grid.texts(row)}
+    if tidy(names[0]) not in {"value", *titles}:
+        return None
+    header = grid.texts(number)
+    rows = _kept({k: grid.texts(k) for k in range(number + 1, len(grid.rows))}, header, keep)
+    columns = [k for k in range(1, len(header)) if years.part_of_year(header[k])]
+    places = list(product([row for row in rows if years.year_in(rows[row][0])], columns))
+    dates = years.with_years([rows[row][0] for row, _ in places], [header[k] for _, k in places])
+    return {names[0]: Found(places, [("the header", dates)], "Each row is a year")}
 
 
 def _in_columns(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) -> dict[str, Found] | None:
@@ -35,7 +107,7 @@ def _in_columns(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]])
     number, positions = header
     texts, dated = grid.texts(number), grid.row_of_dates()
     below = [as_text(row[min(positions.values())]) for row in grid.rows[number + 1 :]]
-    words = [text for text in below if text.lower() not in BLANKS and not looks_numeric(text)]
+    words = [text for text in below if not is_missing(text) and not looks_numeric(text)]
     if (dated and dated[0] < number) or 2 * len(words) > len(below):
         return None  # the name labels a row
     rows = _kept({k: grid.texts(k) for k in range(number + 1, len(grid.rows))}, texts, keep)
@@ -69,7 +141,9 @@ def _in_rows(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) ->
     if not (dated := grid.row_of_dates()):
         return None
     number, places = dated
-    header, others = grid.texts(number), sorted(set(range(len(grid.rows[0]))) - set(places))
+    dates = _dates_in_header(grid, number, places)
+    headings = _headings(grid, number, dates)
+    header, others = grid.texts(number), sorted(set(range(len(grid.rows[0]))) - set(dates))
 
     def keys(row: int) -> list[str]:
         """Eurostat joins a row's keys with commas, and ends their header with a backslash and the time's."""
@@ -78,15 +152,43 @@ def _in_rows(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) ->
         split = (c.partition("\\")[0].split(",") if j else [c] for c, j in zip(cells, joined, strict=True))
         return [key for each in split for key in each] + cells
 
+    grid.warn_of_near_dates(number, list(dates))
+    labels = {"the header": dates}
+    if headings:
+        labels[HEADING] = headings
+        chosen = {name: values for name, values in keep.items() if name == HEADING}
+        keep = {name: values for name, values in keep.items() if name != HEADING}
+        columns = list(_kept({k: [text] for k, text in headings.items()}, [HEADING], chosen))
+    else:
+        columns = list(dates)
     rows, found = _kept({k: keys(k) for k in range(number + 1, len(grid.rows))}, keys(number), keep), {}
     for name in names:
         if not (matches := [k for k, cells in rows.items() if tidy(name) in map(tidy, cells)]):
             return None
         _check_single(name, keys(number), [rows[k] for k in matches])
-        labels = [("the header", [header[k] for k in places])]
-        found[name] = Found([(matches[0], k) for k in places], labels, "Each series is a row")
-    grid.warn_of_near_dates(number, places)
+        beside = [(title, [texts[k] for k in columns]) for title, texts in labels.items()]
+        found[name] = Found([(matches[0], k) for k in columns], beside, "Each series is a row")
     return found
+
+
+def _headings(grid: Grid, number: int, dates: dict[int, str]) -> dict[int, str]:
+    """Where the dates come again for each measure, return the measure that stands above each column."""
+    if number == 0 or len(set(dates.values())) == len(dates):
+        return {}
+    above: list[str] = []
+    for text in grid.texts(number - 1):
+        above.append(text or (above[-1] if above else ""))
+    return {k: above[k] for k in dates}
+
+
+def _dates_in_header(grid: Grid, number: int, places: list[int]) -> dict[int, str]:
+    """Return each column's date. Under a row of years there may be a row of their months or quarters."""
+    header, below = grid.texts(number), grid.texts(number + 1)
+    columns = range(places[0], len(header))
+    if not years.are_parts([below[k] for k in columns if below[k]]):
+        return {k: header[k] for k in places}
+    dates = years.with_years(header[places[0] :], below[places[0] :])
+    return {k: date for k, date in zip(columns, dates, strict=True) if date}
 
 
 def _stacked(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) -> dict[str, Found] | None:
@@ -104,7 +206,7 @@ def _stacked(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) ->
         ]:
             break
     else:
-        raise InputError(
+        raise NoValuesError(
             f"{shown(names[0])} labels rows, and no column is called {' or '.join(_VALUE_NAMES[:2])}. "
             "Give that name to the column of numbers that --observe should read."
         )

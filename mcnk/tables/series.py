@@ -1,4 +1,4 @@
-"""Read time series by name, with their dates found by content."""
+"""Read one time series from its cells, with its dates found by content."""
 
 import contextlib
 import re
@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.errors import InputError, collect_warnings, shown, unknown, warn
+from mcnk.base.errors import InputError, collect_warnings, located, shown, unknown, warn
 from mcnk.base.numbers import Array
-from mcnk.tables import spacing
+from mcnk.tables import spacing, years
 from mcnk.tables.column import BLANKS
 from mcnk.tables.date_forms import DATE_NAMES, is_number, unit_named, unreadable
 from mcnk.tables.dates import Dates, read_dates, written_unit
 from mcnk.tables.grid import Grid, as_text, looks_numeric
-from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, no_header, tidy
-from mcnk.tables.layouts import VINTAGE, Found, find_series
-from mcnk.tables.read import Source, only_sheet, read_grids
+from mcnk.tables.header import tidy
+from mcnk.tables.layouts import VINTAGE, Found
+from mcnk.tables.problems import Problems
 
 _DATE_NAMES = {
     tidy(name)
@@ -48,69 +48,136 @@ class Options(NamedTuple):
     decimal: str | None = None
     sheet: str | None = None
     keep: Mapping[str, list[str]] = {}
+    carry_forward: bool = False
 
 
 class Series(NamedTuple):
     """Values in the table's order, their dates if any, and what was taken. Values shown with a per cent sign
-    are ``in_per_cent``, and come as the number before the sign."""
+    are ``in_per_cent``, and come as the number before the sign. ``place`` names the file, and
+    ``choice`` is what --keep could be given where rows share a date."""
 
     values: Array
     dates: Dates | None
     in_per_cent: bool
     reading: list[str]
+    place: str
+    choice: str
 
 
-def read_series(source: Source, names: Sequence[str], options: Options) -> dict[str, Series]:
-    """Return the named series of a table."""
-    grids = read_grids(source, options.sheet, names)
-    found = {s: (grid, each) for s, grid in grids.items() if (each := find_series(grid, names, options.keep))}
-    if not found:
-        tops = [row for grid in grids.values() for row in grid.rows[:MAX_TITLE_ROWS]]
-        raise no_header(tops, {name: Wanted([name], "--observe") for name in names})
-    grid, located = only_sheet(found)
-    return {name: _series(grid, name, each, options) for name, each in located.items()}
-
-
-def _series(grid: Grid, name: str, found: Found, options: Options) -> Series:
+def read_found(
+    place: str, grid: Grid, name: str, found: Found, options: Options, problems: Problems
+) -> Series | None:
+    """Read a series, or else note what is wrong with its dates and with its numbers."""
     cells = [grid.rows[row][column] for row, column in found.places]
     numeric = np.array([looks_numeric(as_text(cell)) for cell in cells], bool)
-    if not numeric.any():
-        raise InputError(f"the column {name} holds no number.")
-    labels = _date_labels(grid, found.labels, numeric, options)
-    rows, reading, dates = np.arange(len(cells)), [found.layout] * bool(found.layout), None
-    if labels:
-        rows, passed = _dated_rows(labels, numeric, options.period)
-        columns = [grid.column(title, [texts[k] for k in rows]) for title, texts in labels]
-        dates = read_dates(columns, numeric[rows], options.date_order, options.period)
-        reading += [dates.reading, *passed]
-        if dates.days is None and dates.numbered(dates.unit or "")[0] > 100 and not unit_named(labels[0][0]):
-            first = dates.labels[0].as_py()
-            warn(
-                f"its dates are bare numbers, from {first} on, and nothing shows that they count {options.period}s."
-            )
-    for title, texts in found.labels:
-        if _KEY.fullmatch(title) and len(kinds := sorted({texts[k] for k in rows[numeric[rows]]})) > 1:
+    reading = [found.layout] if found.layout else []
+    rows = None
+    with problems.noted(), located(place):
+        if not numeric.any():
+            raise InputError(f"the column {name} holds no number.")
+        labels = _date_labels(grid, found.labels, numeric, options)
+        rows, passed = _dated_rows(labels, numeric, options.period) if labels else (np.arange(len(cells)), [])
+    if rows is None:
+        return None
+    dates, numbers = None, None
+    with problems.noted(), located(place):
+        if labels:
+            dates = _dates(grid, labels, rows, numeric, options)
+            reading += [dates.reading, *passed]
+        _warn_of_mixed_rows(name, found.labels, rows[numeric[rows]])
+    with problems.noted(), located(place):
+        numbers = _numbers(grid, name, [found.places[k] for k in rows], options.decimal)
+    if numbers is None or (labels and dates is None):
+        return None
+    return Series(numbers[0], dates, numbers[1], reading, place, _choice(found.labels, rows, dates))
+
+
+def _choice(labels: list[_Label], rows: Array, dates: Dates | None) -> str:
+    """Find a column of words that tells apart the first two rows of one date."""
+    row_of_rank: dict[int, int] = {}
+    for row, rank in zip(rows, dates.ranks if dates else [], strict=False):
+        first = row_of_rank.setdefault(rank, row)
+        if rank >= 0 and first != row:
+            keys = [(title, texts) for title, texts in labels if title and texts[first] != texts[row]]
+            choices = [f"{title}={texts[first]}" for title, texts in keys if not looks_numeric(texts[first])]
+            if choices:
+                return f'"{choices[0]}"' if " " in choices[0] else choices[0]
+    return "COLUMN=VALUE"
+
+
+def _dates(grid: Grid, labels: list[_Label], rows: Array, numeric: Array, options: Options) -> Dates:
+    columns = [grid.column(title, [texts[k] for k in rows]) for title, texts in labels]
+    dates = read_dates(columns, numeric[rows], options.date_order, options.period)
+    if dates.days is None and dates.numbered(dates.unit or "")[0] > 100 and not unit_named(labels[0][0]):
+        first = dates.labels[0].as_py()
+        warn(
+            f"its dates are bare numbers, from {first} on, and nothing shows that they count {options.period}s."
+        )
+    return dates
+
+
+def _warn_of_mixed_rows(name: str, labels: list[_Label], rows: Array) -> None:
+    for title, texts in labels:
+        kinds = sorted({texts[k] for k in rows}) if _KEY.fullmatch(title) else []
+        if len(kinds) > 1:
             warn(
                 f"{name} has rows with {title} {kinds[0]} and with {kinds[1]}. To use one, give --keep "
                 f"{title}={kinds[0]}."
             )
-    values = grid.numbers(name, [cells[k] for k in rows], options.decimal)
-    has_sign = any(isinstance(cells[k], str) and "%" in cells[k] for k in rows[numeric[rows]])
-    typed = [k for k in rows[numeric[rows]] if not isinstance(cells[k], str)]
-    if typed and grid.per_cent and grid.per_cent(*found.places[typed[0]]):
-        values[np.isin(rows, typed)] *= 100
+
+
+def _numbers(grid: Grid, name: str, places: list[tuple[int, int]], decimal: str | None) -> tuple[Array, bool]:
+    """Return the values as they are shown, and whether that is with a per cent sign."""
+    cells = [grid.rows[row][column] for row, column in places]
+    values = grid.numbers(name, cells, decimal)
+    known = np.flatnonzero(~np.isnan(values))
+    has_sign = any(isinstance(cells[k], str) and "%" in cells[k] for k in known)
+    typed = [k for k in known if not isinstance(cells[k], str)]
+    if typed and grid.per_cent and grid.per_cent(*places[typed[0]]):
+        values[typed] *= 100
         has_sign = True
-    return Series(values, dates, has_sign, reading)
+    return values, has_sign
+
+
+def _year_and_part(labels: list[_Label], numeric: Array) -> list[_Label]:
+    """Return the dates that a column of years makes with one of named parts, or with numbers if it has blanks."""
+    observed = np.flatnonzero(numeric)
+    for place, (year_title, year_texts) in enumerate(labels):
+        written = [year_texts[k] for k in observed if year_texts[k]] or list(filter(None, year_texts))
+        if 2 * sum(years.year_in(text) is not None for text in written) <= len(written):
+            continue
+        for title, texts in labels[place + 1 :] + labels[:place]:
+            if years.are_parts([texts[k] for k in observed]):
+                name = f"{year_title},{title}" if year_title and title else "the year and the part beside it"
+                return [(name, years.with_years(year_texts, texts))]
+        if place + 1 < len(labels) and 2 * len(written) <= len(observed):
+            title, texts = labels[place + 1]
+            counted = [k for k in observed if texts[k].isdecimal() and len(texts[k]) <= 2]
+            if 2 * len(counted) > len(observed):
+                return [(year_title or "year", years.filled_years(year_texts, texts)), (title, texts)]
+    return []
+
+
+def _shows_whole_dates(texts: list[str], numeric: Array) -> bool:
+    counts = Counter(texts[k] for k in np.flatnonzero(numeric))
+    dated = sum(count for text, count in counts.items() if written_unit(text) not in (None, "number"))
+    return len(counts) > 1 and 2 * dated > counts.total()
 
 
 def _date_labels(grid: Grid, labels: list[_Label], numeric: Array, options: Options) -> list[_Label]:
     """Return the column of dates, or the year's and finer ones; or none, if nothing could be a date."""
+    labels = [(title, years.completed(texts)) for title, texts in labels]
     by_name = {tidy(label[0]): label for label in reversed(labels)}
     if options.date is not None:
         for name in options.date:
             if tidy(name) not in by_name:
                 raise unknown("column in --date", name, [title for title, _ in labels if title])
-        return [by_name[tidy(name)] for name in options.date]
+        named = [by_name[tidy(name)] for name in options.date]
+        return (_year_and_part(named, numeric) if len(named) == 2 else []) or named
+    joined = _year_and_part(labels, numeric)
+    rivals = [texts for title, texts in labels if joined and not VINTAGE.search(title)]
+    if joined and not any(_shows_whole_dates(texts, numeric) for texts in rivals):
+        return joined
 
     filled = [(label, [label[1][k] for k in np.flatnonzero(numeric)]) for label in labels]
     varying = [(label, texts) for label, texts in filled if len(set(texts)) > 1]
@@ -195,7 +262,8 @@ def _dated_rows(labels: list[_Label], numeric: Array, period: str) -> tuple[Arra
     units = np.array([written_unit(text) or "" for text in texts])
     if not len(dated := np.flatnonzero(units != "")):
         raise unreadable(texts[numeric.argmax()], title)
-    undated = np.flatnonzero(numeric & (units == "")).tolist()
+    halves = np.array([years.is_half_year(text) for text in texts])
+    undated = np.flatnonzero(numeric & (units == "") & ~halves).tolist()
     for k in undated:
         if dated[0] < k < dated[-1] and texts[k].lower() in BLANKS:
             raise InputError(
@@ -203,12 +271,17 @@ def _dated_rows(labels: list[_Label], numeric: Array, period: str) -> tuple[Arra
             )
         if dated[0] < k < dated[-1] or re.search(r"\d\d", texts[k]):
             raise unreadable(texts[k], title)
-    passed = [f"Passed over the undated rows {', '.join(shown(texts[k]) for k in undated[:5])}"] * bool(
-        undated
-    )
+    passed = []
+    if undated:
+        names = [shown(texts[k]) if texts[k] else "one with no label" for k in undated[:5]]
+        passed.append(f"Passed over the undated rows: {', '.join(dict.fromkeys(names))}")
+    if (halves & numeric).any():
+        passed.append(f"Passed over {np.sum(halves & numeric):,} rows of half years")
 
     # Offices stack years above quarters above months.
     kinds: set[str] = set(units[dated][numeric[dated]].tolist())
+    if kinds == {"number"} and halves.any() and period != "year":
+        raise InputError(f"its dates are half years, and the model's period, --period, is a {period}.")
     if len(labels) == 1 and len(kinds) > 1 and kinds != {"day", "month"}:
         named = {"number": "year", "part": "month"}
         fine_enough = [k for k in kinds if spacing.PER_YEAR[named.get(k) or k] >= spacing.PER_YEAR[period]]

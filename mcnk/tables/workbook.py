@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 import zipfile
 from typing import Any
 
@@ -16,17 +17,22 @@ _MAX_CELLS = 50_000_000
 def is_workbook(path: PathLike) -> bool:
     """Tell a workbook by its content, since offices also call text files .xls."""
     start = read_bytes(path, 4)
-    if start == b"PK\x03\x04" and zipfile.is_zipfile(path):
+    if _is_zipped(path):
         with zipfile.ZipFile(path) as archive:
             return "[Content_Types].xml" in archive.namelist()
     return start == b"\xd0\xcf\x11\xe0" or os.fspath(path).lower().endswith((".xlsx", ".xlsm"))
+
+
+def _is_zipped(path: PathLike) -> bool:
+    """Go by the first bytes: an .xls file may hold its theme as a zip archive, which ``is_zipfile`` would find."""
+    return read_bytes(path, 4) == b"PK\x03\x04" and zipfile.is_zipfile(path)
 
 
 def sheets(path: PathLike, only: str | None) -> dict[str, list[list[Any]]]:
     """Return the rows of each sheet, or of the one named. A blank cell is empty text."""
     from python_calamine import CalamineWorkbook
 
-    if zipfile.is_zipfile(path):
+    if _is_zipped(path):
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
                 raise InputError(f"it unpacks to more than {_MAX_UNPACKED_BYTES // 2**20:,} MB, the limit.")
@@ -45,10 +51,13 @@ def sheets(path: PathLike, only: str | None) -> dict[str, list[list[Any]]]:
 
 def shown_in_per_cent(path: PathLike, sheet: str, row: int, column: int) -> bool:
     """Say whether a cell's format shows its number times 100, with a per cent sign."""
-    if zipfile.is_zipfile(path):
+    if _is_zipped(path):
         import openpyxl
 
-        with open(path, "rb") as file:
+        with open(path, "rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", module="openpyxl"
+            )  # about the styles that offices' exports lack
             form = openpyxl.load_workbook(file, read_only=True)[sheet].cell(row + 1, column + 1).number_format
     else:
         import xlrd

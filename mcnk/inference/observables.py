@@ -1,0 +1,112 @@
+"""What a column says about a variable: its units and its trend."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcnk.base.errors import InputError, shown, unknown, warn
+
+GROWTH = ("growth", "growth-percent", "annual-growth-percent")
+UNITS = ("model", "percent", "annual", "annual-percent", "monthly-percent", "level", "index", *GROWTH)
+TRENDS = ("mean", "linear", "difference", "none")
+AGGREGATES = ("mean", "last", "sum")
+
+
+class Observable(NamedTuple):
+    """A variable, the column that measures it, and how."""
+
+    name: str
+    column: str
+    units: str
+    trend: str
+    aggregate: str | None
+
+    @property
+    def is_change(self) -> bool:
+        """Whether the variable's change is observed."""
+        return self.units in GROWTH or self.trend == "difference"
+
+
+def observable(name: str, text: str, aggregate: str | None) -> Observable:
+    """Read "COLUMN:UNITS" or "COLUMN:UNITS:TREND"."""
+    parts = [part.strip() for part in str(text).split(":")]
+    trend = parts.pop().lower() if _has_trend(parts) else "mean"
+    if len(parts) < 2:
+        raise InputError(
+            f"{name} is observed as {shown(text)}, with no units. Write COLUMN:UNITS, where the "
+            f"units are one of {', '.join(UNITS)}."
+        )
+    units = parts[-1].lower()
+    for kind, value, known in (
+        ("units", units, UNITS),
+        ("trend", trend, TRENDS),
+        ("aggregate", aggregate, AGGREGATES),
+    ):
+        if value is not None and value not in known:
+            raise unknown(kind, value, known)
+    # The frequency is a yearly rate in levels, whatever the period. Inflation and interest are per period.
+    if units != "model" and (name == "fpa") != (units == "monthly-percent"):
+        raise InputError(
+            f"{name} cannot be in {units}: fpa takes model (changes a year) or monthly-percent, "
+            "and only fpa takes that."
+        )
+    if units in GROWTH and (name in ("inflation", "interest_rate") or trend == "difference"):
+        raise InputError(
+            f"{units} observes the change in {name}, which is a change already. "
+            "For a rate, use percent or annual-percent."
+        )
+    return Observable(name, ":".join(parts[:-1]), units, trend, aggregate)
+
+
+def column_in(text: str) -> str:
+    """Return the column that an observable most likely names, even where its units are wrong."""
+    parts = [part.strip() for part in str(text).split(":")]
+    return ":".join(parts[: -2 if _has_trend(parts) else -1]) or parts[0]
+
+
+def _has_trend(parts: list[str]) -> bool:
+    return len(parts) > 2 and (parts[-2].lower() in UNITS or parts[-1].lower() in TRENDS)
+
+
+def check_plausible(values: pd.Series, wanted: Observable) -> None:
+    """Look for a code that stands for a missing value, and for logs that would be logged again."""
+    is_code = values.abs().isin([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999])
+    rest = values[~is_code]
+    if len(far := values[is_code & ((values - rest.median()).abs() > 4 * (rest.max() - rest.min()))]):
+        raise InputError(
+            f"the column {wanted.column} holds {far.iloc[0]:g} in {far.index[0]}, which looks like a code for a "
+            "missing value. Leave such cells blank."
+        )
+    barely_moves = 3 < values.min() < values.max() < 35 and np.log(values).diff().std() < 0.002
+    if wanted.units in ("level", "index") and barely_moves:
+        warn(
+            f"the column {wanted.column} looks like logs already, and {wanted.units} takes its log. For "
+            "logs, give model."
+        )
+    if wanted.units == "index" and np.sum(values.to_numpy()[1:] < 0.9 * values.to_numpy()[:-1]) > 2:
+        warn(
+            f"the column {wanted.column} often falls by over 10% from one row to the next, as a rate of inflation "
+            "does and a price index does not. Check its units."
+        )
+
+
+def as_fractions(values: pd.Series, wanted: Observable, has_sign: bool, yearly: float) -> pd.Series:
+    """Take out per cent and annualising. A per cent sign in the file settles the first, whatever the units say."""
+    column, units = wanted.column, wanted.units
+    if has_sign and units in ("level", "index"):
+        raise InputError(
+            f"the column {column} is in per cent, so it is no {units}. Check the units in --observe."
+        )
+    if has_sign and units == "model":
+        warn(f"the column {column} has per cent signs, so 1% was read as 0.01.")
+    if units.startswith("annual") and "percent" in units and not has_sign and values.abs().max() < 0.25:
+        warn(
+            f"the column {column} never reaches 0.25 per cent a year. If it holds fractions, its units are annual."
+        )
+    factor = 0.01 if has_sign or "percent" in units else 1.0
+    return (
+        values
+        * factor
+        * (12 if units == "monthly-percent" else 1 / yearly if units.startswith("annual") else 1)
+    )

@@ -1,0 +1,263 @@
+"""Put a series on the calendar, and bring it to the model's period."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcnk.base.errors import InputError, warn
+from mcnk.base.numbers import Array
+from mcnk.inference.observables import GROWTH, Observable
+from mcnk.tables import spacing
+from mcnk.tables.dates import Dates
+from mcnk.tables.series import Series
+
+MAX_PERIODS = 100_000
+LOG_ADVICE = "If a row appears only when the value changes, as with rate decisions, give --carry-forward."
+_FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_DAYS_IN = {"week": 7, "fortnight": 14, "four-week": 28}
+_ENOUGH = 0.8  # the share of a period's days or weeks that its mean needs
+_HOLIDAYS = 3  # the weekdays that the turn of a year may lack
+
+
+class Timed(NamedTuple):
+    """Known values by date, oldest first, and the period between them."""
+
+    values: pd.Series
+    period: str
+
+
+def in_order(series: Series, column: str, period: str) -> Timed:
+    """Read a series whose rows keep to a calendar."""
+    values, dates = _by_rank(series, column), series.dates
+    if dates is None:
+        return Timed(values, period)
+    ranks, own = values.index.to_numpy(), dates.unit
+    if dates.days is None:
+        if period != "year" and all(1800 < n < 2100 for n in dates.numbered(own or period)):
+            own = "year"
+    elif own is None:
+        own = _period_between(dates.days[ranks], column)
+    if own is None or spacing.PER_YEAR[own] < spacing.PER_YEAR[period]:
+        raise InputError(
+            f"its dates for {column} are a {own} apart, and the model's period, --period, is a {period}."
+        )
+    numbers = dates.numbered(period if dates.days is None else own)[ranks]
+    repeats = np.flatnonzero(np.diff(numbers) == 0)
+    if len(repeats):
+        first, second = (_label(dates, rank) for rank in ranks[repeats[0] : repeats[0] + 2])
+        raise InputError(
+            f"it has different rows for {column} in one {own}, dated {first} and {second}. {LOG_ADVICE} "
+            "If it holds several countries or measures, choose one with --keep COLUMN=VALUE."
+        )
+    if dates.days is None:
+        return Timed(values.set_axis(numbers), own)
+    index = _as_periods(dates.days[ranks], own)
+    if own == "week":  # numbered weeks need not follow the ISO calendar
+        index = pd.PeriodIndex([index[0] + int(step) for step in numbers - numbers[0]])
+    return Timed(values.set_axis(index), own)
+
+
+def as_log(series: Series, column: str, period: str) -> Timed:
+    """Read a series that has a row only where it changes: by the day, unless its dates stand for whole months."""
+    values, dates = _by_rank(series, column), series.dates
+    if dates is None or dates.days is None or dates.unit == "week":
+        return in_order(series, column, period)
+    days, own = dates.days[values.index], "day"
+    if _stand_for_months(days) and period != "week":
+        months = np.gcd.reduce(
+            [*np.diff(spacing.period_numbers(days, "month")), 12 // int(spacing.PER_YEAR[period])]
+        )
+        own = "year" if months == 12 else "quarter" if months % 3 == 0 else "month"
+    values = values.set_axis(_as_periods(days, own))
+    return Timed(values[~values.index.duplicated(keep="last")], own)
+
+
+def share_of_gaps(series: Series) -> float:
+    """Return the share of the steps between rows that are not one period long; 1 if they keep to no calendar."""
+    dates = series.dates
+    if dates is None:
+        return float(np.isnan(series.values).mean())
+    ranks = np.unique(dates.ranks[~np.isnan(series.values)])
+    own = dates.unit or ""
+    if dates.days is not None and not own:
+        try:
+            own = _period_between(dates.days[ranks], "")
+        except InputError:
+            return 1.0
+        if spacing.PER_YEAR[own] <= 12 and not _keep_their_place(dates.days[ranks]):
+            return 1.0
+    return float(np.mean(np.diff(dates.numbered(own)[ranks]) != 1)) if len(ranks) > 1 else 0.0
+
+
+def carried_forward(log: Timed, ends: Sequence[pd.Period], period: str) -> Timed:
+    """Let each value hold until the next, and the last to the end of the period in which the sample ends."""
+    index = log.values.index
+    if isinstance(index, pd.PeriodIndex):
+        last_day = max(end.asfreq("D", "end") for end in [index[-1], *ends])
+        end = last_day.asfreq(_FREQUENCIES[period]).asfreq(index.freq, "end")
+        every = pd.period_range(index[0], end)
+    else:
+        every = pd.RangeIndex(index[0], max([index[-1], *ends]) + 1)
+    return Timed(log.values.reindex(every).ffill(), log.period)
+
+
+def joined(parts: dict[str, Timed], column: str) -> Timed:
+    """Set end to end the spans of one series that several files hold. Where they overlap, they must agree."""
+    if len(parts) == 1:
+        return next(iter(parts.values()))
+    periods = {part.period for part in parts.values()}
+    if len(periods) == 1:
+        values = pd.concat([part.values for part in parts.values()]).sort_index()
+        if values.groupby(level=0).nunique().max() == 1:
+            return Timed(values[~values.index.duplicated()], periods.pop())
+    raise InputError(
+        f"they hold different series called {column}. Say which file is meant, by writing the column in "
+        f"--observe as {next(iter(parts))}:{column}."
+    )
+
+
+def aggregated(series: Timed, wanted: Observable, period: str, reading: list[str]) -> pd.Series:
+    """Bring a series to a longer period. One that is unfinished, or lacks observations, is left out."""
+    values, own = series
+    is_growth, how = wanted.units in GROWTH, wanted.aggregate or "mean"
+    if wanted.units in ("model", "percent") and not wanted.aggregate:
+        raise InputError(
+            f"{wanted.column} is by the {own}, and the model by the {period}. Say how to combine them: "
+            f"--aggregate {wanted.name}=sum for a rate per {own}, or {wanted.name}=mean for a level."
+        )
+    if how == "sum" and wanted.units not in ("model", "percent", "level", *GROWTH):
+        raise InputError(
+            f"a series in {wanted.units} cannot be summed. Give --aggregate {wanted.name}=mean or last."
+        )
+    if is_growth and len(values) < values.index[-1].ordinal - values.index[0].ordinal + 1:
+        raise InputError(f"{wanted.column} has gaps, so its growth by the {own} gives none by the {period}.")
+    groups = (values.cumsum() if is_growth else values).groupby(_containing(values.index, period))
+    counts = groups.count()
+    is_full = _full_periods(series, counts, period, how)
+    if not is_full.any():
+        raise InputError(
+            f"{wanted.column} is by the {own}, and fills no {period}. Check the dates, and --period."
+        )
+    reading.append(f"{wanted.column} is by the {own}, and each full {period} takes its {how}")
+    for end in counts.index[[0, -1]]:
+        if not is_full[end]:
+            reading.append(f"{wanted.column} covers only part of {end}, which is left out")
+
+    lacking = int((~is_full.iloc[1:-1]).sum())
+    if lacking > (1 - _ENOUGH) * len(counts):
+        warn(
+            f"{wanted.column} lacks some {own}s in {lacking:,} {period}s, which count as missing. {LOG_ADVICE}"
+        )
+
+    combined = groups.agg("last" if is_growth and how == "sum" else how)[is_full]
+    if is_growth:
+        return combined.reindex(counts.index).diff().loc[combined.index[0] : combined.index[-1]]
+    if how == "sum":
+        return _even_sums(combined, counts[is_full], wanted, own, period, reading)
+    return combined
+
+
+def _even_sums(
+    sums: pd.Series, counts: pd.Series, wanted: Observable, own: str, period: str, reading: list[str]
+) -> pd.Series:
+    """Scale sums of weeks to one length. A sum of days is the period's true total, and stays."""
+    if counts.min() == counts.max():
+        return sums
+    lengths = (
+        f"{period}s of {counts.min()} to {counts.max()} {own}s would make the sums of {wanted.column} jump"
+    )
+    if own in _DAYS_IN:
+        usual = spacing.PER_YEAR[own] / spacing.PER_YEAR[period]
+        reading.append(f"Since {lengths}, each is scaled to {usual:.3g} {own}s")
+        return sums * usual / counts
+    warn(f"{lengths.replace('would make', 'make')}. --aggregate {wanted.name}=mean is free of that.")
+    return sums
+
+
+def _full_periods(series: Timed, counts: pd.Series, period: str, how: str) -> pd.Series:
+    """Say which periods have the observations that their mean, last value or sum needs."""
+    index, own = series.values.index, series.period
+    if own in ("month", "quarter"):
+        return counts >= spacing.PER_YEAR[own] / spacing.PER_YEAR[period]
+    # The dates that the series would have with no gap, from a year before it to a year after it.
+    step = _DAYS_IN.get(own, 1)
+    first, last = (date.asfreq("D", "start").ordinal for date in index[[0, -1]])
+    days = np.arange(first - step * (371 // step), last + 371, step)
+    if own == "weekday":
+        days = days[np.is_busday(days.astype("datetime64[D]"))]
+    periods = _containing(_as_periods(days, "day"), period)
+    if how == "sum" and own != "weekday":
+        return counts >= periods.value_counts()[counts.index]
+
+    is_full = counts >= _ENOUGH * counts.median()
+    leeway = _HOLIDAYS if own == "weekday" and how != "sum" else 0
+    if how != "last" and np.sum((periods == counts.index[0]) & (days < first)) > leeway:
+        is_full.iloc[0] = False
+    if np.sum((periods == counts.index[-1]) & (days > last + step // 2)) > leeway:
+        is_full.iloc[-1] = False
+    return is_full
+
+
+def _containing(index: pd.PeriodIndex, period: str) -> pd.PeriodIndex:
+    """A week belongs to the period of its Monday."""
+    return index.asfreq(_FREQUENCIES[period], "start")
+
+
+def _as_periods(days: Array, period: str) -> pd.PeriodIndex:
+    stamps = pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]"))
+    return stamps.to_period(_FREQUENCIES.get(period, "D"))
+
+
+def _label(dates: Dates, rank: int) -> str:
+    return str(dates.labels[int(rank)].as_py())
+
+
+def _by_rank(series: Series, column: str) -> pd.Series:
+    """Return the known values, oldest first, by the rank of their date or else by their row."""
+    values, dates = pd.Series(series.values).dropna(), series.dates
+    if np.isinf(values).any() or not 3 <= len(values) <= 10 * MAX_PERIODS:
+        raise InputError(
+            f"the column {column} has {len(values):,} numbers; it must have 3 or more, all finite."
+        )
+    if dates is None:
+        return values
+    ranks = dates.ranks[values.index]
+    if (ranks < 0).any():
+        raise InputError("a row has data and no date. Check --date.")
+    rows = pd.DataFrame({"rank": ranks, "value": values}).drop_duplicates().sort_values("rank")
+    repeated = rows["rank"][rows["rank"].duplicated()]
+    if len(repeated):
+        raise InputError(
+            f"it has different rows for {column} in {_label(dates, repeated.iloc[0])}. If it holds several "
+            f"countries or measures, choose one with --keep {series.choice}."
+        )
+    return pd.Series(rows["value"].to_numpy(), rows["rank"].to_numpy())
+
+
+def _period_between(days: Array, column: str) -> str:
+    """Name the period between some dates. Events that only happen to be about a month apart have none."""
+    own = spacing.period_of(np.diff(days), days, f"{LOG_ADVICE} If not, check --date.")
+    steps = np.diff(spacing.period_numbers(np.unique(days), own))
+    if spacing.PER_YEAR[own] <= 12 and np.mean(steps == 1) < _ENOUGH and not _keep_their_place(days):
+        gaps = np.diff(np.unique(days))
+        raise InputError(
+            f"its dates for {column} are {gaps.min():,} to {gaps.max():,} days apart, and keep to no calendar. "
+            f"{LOG_ADVICE}"
+        )
+    return own
+
+
+def _days_of_month(days: Array) -> Array:
+    dates = days.astype("datetime64[D]")
+    return (dates - dates.astype("datetime64[M]")).astype(int) + 1
+
+
+def _stand_for_months(days: Array) -> bool:
+    return bool((_days_of_month(days) == 1).all() or (_days_of_month(days + 1) == 1).all())
+
+
+def _keep_their_place(days: Array) -> bool:
+    """Say whether dates fall at one place in the month, but for weekends and holidays."""
+    return bool(np.ptp(_days_of_month(days)) <= 6)

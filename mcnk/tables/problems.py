@@ -1,0 +1,45 @@
+"""Gather the faults of one request, so that a user can mend them all before the next try."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from mcnk.base.errors import InputError
+
+
+class SeveralProblemsError(InputError):
+    """More than one thing is wrong with the input. ``messages`` has one for each."""
+
+    messages: Sequence[str] = ()
+
+
+class Problems:
+    """The input errors met so far, each once."""
+
+    def __init__(self) -> None:
+        self.errors: dict[str, InputError] = {}
+
+    def add(self, error: InputError) -> None:
+        """Keep an error, or each of those that it joins."""
+        if isinstance(error, SeveralProblemsError):
+            for message in error.messages:
+                self.add(InputError(message))
+        else:
+            self.errors.setdefault(str(error), error)
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        """Keep an input error from inside, and go on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def check(self) -> None:
+        """Raise the one error, or one that lists them all."""
+        if len(self.errors) == 1:
+            raise next(iter(self.errors.values()))
+        if self.errors:
+            lines = [f"  {number}. {message}" for number, message in enumerate(self.errors, 1)]
+            error = SeveralProblemsError("\n".join([f"{len(lines)} things need mending:", *lines]))
+            error.messages = list(self.errors)
+            raise error

@@ -1,0 +1,159 @@
+"""Look for named series in several files, and in each of their sheets."""
+
+from collections.abc import Sequence
+from itertools import starmap
+from pathlib import Path
+
+import pandas as pd
+
+from mcnk.base.errors import InputError, located, shown
+from mcnk.tables.grid import Grid, as_text, looks_numeric
+from mcnk.tables.header import tidy
+from mcnk.tables.layouts import HEADING, Found, NoValuesError, find_series, names_in
+from mcnk.tables.problems import Problems
+from mcnk.tables.read import Source, only_sheet, read_grids
+from mcnk.tables.series import Options, Series, read_found
+from mcnk.tables.sources import listed_sources, unpacked
+from mcnk.tables.workbook import is_workbook
+
+_MOST_LISTED_FILES = 10
+
+
+class SeriesFiles:
+    """The tables of some files. Faults go to ``problems``, so that one does not hide the next."""
+
+    def __init__(self, options: Options, problems: Problems) -> None:
+        self.options, self.problems = options, problems
+        self.sheets: dict[str, dict[str, Grid]] = {}
+        self.unused: list[str] = []
+
+    def read(self, data: Source | Sequence[Source], names: Sequence[str]) -> dict[str, list[Series]]:
+        """Return each series that could be read, once for each file that has it.
+
+        "FILE:NAME" looks in one file only.
+        """
+        found: dict[str, list[Series]] = {}
+        absent = dict.fromkeys(names, "")
+        with unpacked(listed_sources(data)) as sources:
+            places = _places(sources)
+            for place, (_, source) in zip(places, sources, strict=True):
+                own_names = _names_for(place, places, names)
+                for name, series in self._read_file(place, source, own_names, absent, len(places) > 1):
+                    found.setdefault(name, []).append(series)
+        if len(self.sheets) == len(places):  # or else a file that could not be read may hold them
+            self._report(absent)
+        return found
+
+    def contents(self) -> str:
+        """Say which names the tables offer."""
+        sentences = []
+        for place, grids in list(self.sheets.items())[:_MOST_LISTED_FILES]:
+            offered = "; or ".join(filter(None, map(names_in, grids.values()))) or "none"
+            where = f" of {place}" if len(self.sheets) > 1 else ""
+            sentences.append(f"The columns{where} seem to be: {offered}.")
+        return " ".join(sentences)
+
+    def _read_file(
+        self, place: str, source: Source, names: dict[str, str], absent: dict[str, str], is_one_of_many: bool
+    ) -> list[tuple[str, Series]]:
+        located_series = None
+        with self.problems.noted(), located(place):
+            has_sheets = not isinstance(source, pd.DataFrame) and is_workbook(source)
+            sheet = None if is_one_of_many and not has_sheets else self.options.sheet
+            grids = read_grids(source, sheet, list(names.values()))
+            if not any(grid.rows for grid in grids.values()):
+                raise InputError("it is empty.")
+            options = _options_for(grids, self.options) if is_one_of_many else self.options
+            located_series = _located(grids, names, options, absent)
+            self.sheets[place] = grids
+        if located_series == {}:
+            self.unused.append(place)
+        read = []
+        for name, (grid, found) in (located_series or {}).items():
+            absent.pop(name, None)
+            series = read_found(place, grid, names[name], found, options, self.problems)
+            if series is not None:
+                read.append((name, series))
+        return read
+
+    def _report(self, absent: dict[str, str]) -> None:
+        is_one = len(self.sheets) == 1
+        start = f"{next(iter(self.sheets))}: " if is_one else ""
+        for reason in filter(None, absent.values()):
+            self.problems.add(InputError(start + reason))
+        unknown = " or ".join(shown(name) for name, reason in absent.items() if not reason)
+        if unknown:
+            lack = f"{start}it has no column" if is_one else "no file has a column"
+            self.problems.add(
+                InputError(f"{lack} {unknown}. Name the column with --observe. {self.contents()}")
+            )
+        every = [grid for grids in self.sheets.values() for grid in grids.values()]
+        for option, columns in (("--keep", self.options.keep), ("--date", self.options.date or ())):
+            for column in columns:
+                if not is_one and not _has_column(every, column):
+                    self.problems.add(
+                        InputError(f"no file has the column {shown(column)} that {option} names.")
+                    )
+
+
+def _places(sources: list[tuple[str, Source]]) -> list[str]:
+    """Name each source for messages. DataFrames have only their place in the list."""
+    names = [name for name, _ in sources]
+    return [name if names.count(name) == 1 else f"{name} ({k})" for k, name in enumerate(names, 1)]
+
+
+def _names_for(place: str, places: list[str], names: Sequence[str]) -> dict[str, str]:
+    """Return what to look for in one file, by the name that the user gave."""
+    own = {}
+    for name in names:
+        file, _, column = name.rpartition(":")
+        meant = [each for each in places if file and file in (each, Path(each).name, Path(each).stem)]
+        if not meant:
+            own[name] = name
+        elif place in meant:
+            own[name] = column
+    return own
+
+
+def _has_column(grids: list[Grid], name: str) -> bool:
+    return any(tidy(name) in grid.header_words or (name == HEADING and grid.row_of_dates()) for grid in grids)
+
+
+def _options_for(sheets: dict[str, Grid], options: Options) -> Options:
+    """Among several files, --keep and --date apply to those that have their columns."""
+    grids = list(sheets.values())
+    keep = {column: values for column, values in options.keep.items() if _has_column(grids, column)}
+    has_date = all(_has_column(grids, column) for column in options.date or ())
+    return options._replace(keep=keep, date=options.date if has_date else None)
+
+
+def _has_numbers(grid: Grid, found: Found) -> bool:
+    """Tell a series from its mention on a sheet of notes, as in FRED's workbooks."""
+    return sum(looks_numeric(as_text(grid.rows[row][column])) for row, column in found.places) >= 3
+
+
+def _located(
+    grids: dict[str, Grid], names: dict[str, str], options: Options, absent: dict[str, str]
+) -> dict[str, tuple[Grid, Found]]:
+    """Find the series in one sheet if one has them all, and otherwise each in its own."""
+
+    def search(wanted: dict[str, str]) -> dict[str, tuple[Grid, Found]]:
+        by_sheet = {}
+        for sheet, grid in grids.items():
+            try:
+                found = find_series(grid, list(dict.fromkeys(wanted.values())), options.keep)
+            except NoValuesError as error:  # perhaps only a page of notes, which names the series too
+                absent.update(dict.fromkeys(wanted.keys() & absent.keys(), str(error)))
+                continue
+            if found:
+                by_sheet[sheet] = {name: (grid, found[column]) for name, column in wanted.items()}
+        with_numbers = {
+            sheet: each for sheet, each in by_sheet.items() if all(starmap(_has_numbers, each.values()))
+        }
+        return only_sheet(with_numbers or by_sheet) if by_sheet else {}
+
+    located_series = search(names) if names else {}
+    if not located_series and len(names) > 1:
+        for name, column in names.items():
+            located_series |= search({name: column})
+    return located_series

@@ -1,0 +1,125 @@
+"""Dates that offices write as a year and, apart from it, a part of the year.
+
+The year may be written only where it changes. Among the parts there may be the year's own figure.
+"""
+
+import re
+from functools import lru_cache
+from itertools import pairwise
+
+from mcnk.base.errors import InputError, shown
+from mcnk.tables.date_forms import fields
+
+_YEAR = r"(?:1[6-9]|2[01])\d\d"
+_YEAR_WITH_FOOTNOTE = re.compile(rf"({_YEAR}) ?(?:\*+|\(\w{{1,4}}\)|[A-Za-z]/?|/\w{{1,2}})?")
+_YEAR_AND_PART = re.compile(rf"({_YEAR})[-/:. ]*(\D.*|\d\D.*)")
+# The BLS numbers the year's mean after its last month, quarter or half.
+_WHOLE_YEAR = re.compile(
+    r"(?i)m13|q0?5|s0?3|a01|an\d?|annual( average| avg\.?)?|average|avg\.?|year|total|jahr(esdurchschnitt)?"
+    r"|ann[eé]e|anual|año|promedio"
+)
+_HALF_YEAR = re.compile(r"(?i)(?:s0?|h|half ?)[12]")
+_QUARTER_WORD = r"(?:q|t|qtr|quart\w*|trim\w*|k[vw]art\w*|vierteljahr|vj)\.?"
+_QUARTER_NUMBER = r"(0?[1-4]|i{1,3}|iv)"
+_QUARTERS = (
+    re.compile(rf"{_QUARTER_NUMBER}(?:\.|st|nd|rd|th|er|e|ème|eme|o|°)? ?{_QUARTER_WORD}"),
+    re.compile(rf"{_QUARTER_WORD} ?{_QUARTER_NUMBER}"),
+)
+_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
+
+
+def year_in(text: str) -> str | None:
+    """Return the year that a cell holds, without any footnote."""
+    match = _YEAR_WITH_FOOTNOTE.fullmatch(text)
+    return match[1] if match else None
+
+
+@lru_cache(maxsize=4096)
+def part_of_year(text: str) -> str | None:
+    """Spell a named part as it may follow a year: "Q1" for "1. Quartal", and nothing for the whole year.
+
+    Return None if the text names no part. A bare number names none.
+    """
+    if _WHOLE_YEAR.fullmatch(text):
+        return ""
+    for pattern in _QUARTERS:
+        match = pattern.fullmatch(text.lower())
+        if match:
+            return "Q" + _ROMAN.get(match[1], match[1].lstrip("0"))
+    is_named = text[:1].isalpha() and fields(f"2000 {text}") is not None
+    return text if is_named or _HALF_YEAR.fullmatch(text) else None
+
+
+def is_half_year(date: str) -> bool:
+    """Say whether a date that ``with_years`` wrote is half a year, which is no model's period."""
+    return bool(_HALF_YEAR.fullmatch(date.partition(" ")[2]))
+
+
+def are_parts(texts: list[str]) -> bool:
+    """Say whether most texts name parts of a year, and not all the same one."""
+    parts = [part_of_year(text) for text in texts]
+    return 2 * parts.count(None) < len(parts) and len(set(parts) - {None}) > 1
+
+
+def filled_years(years: list[str], parts: list[str]) -> list[str]:
+    """Give each part with no year the last year written before it."""
+    filled, current = [], ""
+    runs: list[list[str]] = []  # the parts that share one written year
+    for text, part in zip(years, parts, strict=True):
+        if text:
+            current = year_in(text) or ""
+            runs.append([])
+        is_part = part.isdecimal() or part_of_year(part) is not None
+        if current and is_part:
+            runs[-1].append(part)
+        filled.append(current if current and (text or is_part) else text)
+    for run in runs:
+        _check_one_year(run)
+    return filled
+
+
+def with_years(years: list[str], parts: list[str]) -> list[str]:
+    """Join each named part to its year. The year's own figure gets the bare year."""
+    dates = []
+    for year, text in zip(filled_years(years, parts), parts, strict=True):
+        part = part_of_year(text) if year else None
+        dates.append(f"{year} {text if part is None else part}".strip())
+    return dates
+
+
+def completed(texts: list[str]) -> list[str]:
+    """Spell out one column that holds both, as in "2001 Jan", "Feb", ..., "2001 M13". Leave any other as it is."""
+    years, parts = [], []
+    for text in texts:
+        both = _YEAR_AND_PART.fullmatch(text)
+        if both and part_of_year(both[2]) is not None:
+            year, part = both[1], both[2]
+        else:
+            year, part = (text, "") if part_of_year(text) is None else ("", text)
+        years.append(year)
+        parts.append(part)
+    if not (are_parts(list(filter(None, parts))) and any(map(year_in, years))):
+        return texts
+    dates = with_years(years, parts)
+    is_whole = [part_of_year(part) == "" for part in parts]
+    return [
+        text if fields(text) and not whole else date
+        for text, date, whole in zip(texts, dates, is_whole, strict=True)
+    ]
+
+
+def _check_one_year(parts: list[str]) -> None:
+    """Refuse parts that turn back, for then the year above them is not the year of them all."""
+    if len(parts) < 3:
+        return
+    found = [
+        {"count": int(part)} if part.isdecimal() else fields(f"2000 {part_of_year(part)}") for part in parts
+    ]
+    for unit in ("count", "month", "quarter", "week"):
+        numbers = [each[unit] for each in found if each and unit in each]
+        steps = [later - earlier for earlier, later in pairwise(numbers)]
+        if steps and min(steps) < 0 < max(steps):
+            raise InputError(
+                f"one year is written for {shown(', '.join(parts[:14]))}, which are not in order. "
+                "Write the year in every row, or in the first row of each year."
+            )
