@@ -234,5 +234,11 @@ def _next_step(request: Request, result: "Estimate") -> list[str]:
     values = {name: model.parameters[name] for name in (*names, "std_cost")}
     settings = request.settings | {name: f"{value:.6g}" for name, value in values.items()}
     options_used["set"] = ",".join(f"{name}={value}" for name, value in settings.items())
-    words = [f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in options_used.items()]
-    return [f"For the responses at these estimates: mcnk irf {' '.join(words)}"]
+    lines = ["mcnk irf"]  # broken by hand, since a report's own line breaks could not be pasted
+    for name, value in options_used.items():
+        word = f"--{name.replace('_', '-')}={shlex.quote(str(value))}"
+        if len(lines[-1]) + len(word) < 100:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return ["For the responses at these estimates:\n" + " \\\n".join(lines)]

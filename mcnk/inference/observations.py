@@ -170,6 +170,11 @@ def _on_the_calendar(
     every = [part for parts in found.values() for part in parts]
     if not _can_be_aligned(every, options, problems):
         return {}
+    for part in every:
+        if options.carry_forward and options.date is None and part.dates is None:
+            problems.add(
+                InputError(f"{part.place}: it has no dates, and --carry-forward needs them. Check --date.")
+            )
     logs = _logs_of_changes(found) if options.carry_forward else []
     timed = {}
     for column, parts in found.items():

@@ -141,10 +141,12 @@ def aggregated(series: Timed, wanted: Observable, period: str, reading: list[str
             f"{wanted.column} is by the {own}, and fills no {period}. Check the dates, and --period."
         )
     reading.append(f"{wanted.column} is by the {own}, and each full {period} takes its {how}")
-    for end in counts.index[[0, -1]]:
-        if not is_full[end]:
-            reading.append(f"{wanted.column} covers only part of {end}, which is left out")
-
+    full = counts.index[is_full]
+    ends = counts.index[(counts.index < full[0]) | (counts.index > full[-1])]
+    if len(ends):
+        reading.append(
+            f"{wanted.column} covers only part of {' and '.join(map(str, ends[:6]))}, left out for that reason"
+        )
     lacking = int((~is_full.iloc[1:-1]).sum())
     if lacking > (1 - _ENOUGH) * len(counts):
         warn(

@@ -11,8 +11,9 @@ from mcnk.base.errors import InputError, shown
 from mcnk.tables.date_forms import fields
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
-_YEAR_WITH_FOOTNOTE = re.compile(rf"({_YEAR}) ?(?:\*+|\(\w{{1,4}}\)|[A-Za-z]/?|/\w{{1,2}})?")
+_YEAR_WITH_FOOTNOTE = re.compile(rf"({_YEAR})(?:[.,]0+)? ?(?:\*+|\(\w{{1,4}}\)|[A-Za-z]/?|/\w{{1,2}})?")
 _YEAR_AND_PART = re.compile(rf"({_YEAR})[-/:. ]*(\D.*|\d\D.*)")
+_INEGI_FOOTNOTES = re.compile(r"(?<=\d)( +/[a-z]\d?)+$")  # as in "2025/01 /r1"
 # The BLS numbers the year's mean after its last month, quarter or half.
 _WHOLE_YEAR = re.compile(
     r"(?i)m13|q0?5|s0?3|a01|an\d?|annual( average| avg\.?)?|average|avg\.?|year|total|jahr(esdurchschnitt)?"
@@ -89,6 +90,7 @@ def with_years(years: list[str], parts: list[str]) -> list[str]:
 
 def completed(texts: list[str]) -> list[str]:
     """Spell out one column that holds both, as in "2001 Jan", "Feb", ..., "2001 M13". Leave any other as it is."""
+    texts = [_INEGI_FOOTNOTES.sub("", text) for text in texts]
     years, parts = [], []
     for text in texts:
         both = _YEAR_AND_PART.fullmatch(text)

@@ -154,6 +154,21 @@ def test_a_row_for_each_decision(fit, base, cli):
     assert cli(f"{line} --carry-forward --json", path)["last"] == "2015Q3"
 
 
+def test_a_log_of_changes_needs_dates(fit, base):
+    with pytest.raises(mcnk.InputError, match="--carry-forward needs them"):
+        fit(base[["rate"]], RATE, carry_forward=True)
+
+
+def test_years_with_a_point_and_dates_with_footnotes(fit, base, saved):
+    rows = [[f"{2001 + k // 4}.0", f"Q0{k % 4 + 1}", value] for k, value in enumerate(base["cpi"])]
+    assert (
+        fit(saved([["year", "period", "cpi"], *rows]), INFLATION, decimal="point").log_likelihood
+        == INFLATION_ALONE
+    )
+    dates = [f"{2001 + k // 4}/0{k % 4 + 1}" for k in range(59)] + ["2015/04 /p1 /r2"]
+    assert fit(base.assign(date=dates)).log_likelihood == BASE
+
+
 def test_meetings_every_six_weeks_are_not_months(fit):
     log = pd.DataFrame(
         {"date": pd.date_range("2001-01-04", periods=80, freq="42D"), "Rate": np.arange(80) % 7}
@@ -253,7 +268,7 @@ def test_seasons_and_rates_taken_for_an_index_are_announced(fit, base):
 def test_the_report_leads_on_to_irf(cli):
     found = cli(f"{COMMAND} --free std_monetary --starts 1 --json", CASES / "base.csv")
     (note,) = [note for note in found["notes"] if "mcnk irf" in note]
-    words = shlex.split(note.partition("mcnk ")[2])
+    words = shlex.split(note.partition("mcnk ")[2].replace("\\\n", ""))
     size = found["blocks"]["ped"]["parameters"]["std_monetary"]["estimate"]
     given = cli(f"irf --moments french.yaml --period quarter --shock monetary --size {size:.6g}")
     assert cli("", *words, "--shock", "monetary").stdout.split()[-200:] == given.stdout.split()[-200:]
