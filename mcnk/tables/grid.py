@@ -1,5 +1,6 @@
 """A whole table as rows of cells, for layouts that its column names do not reveal."""
 
+import datetime
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -108,4 +109,6 @@ def looks_numeric(text: str) -> bool:
 
 def as_cell(value: Any) -> Any:
     """Keep a number, and turn anything else into text."""
+    if isinstance(value, datetime.datetime):  # a date with no clock is much quicker to recognise
+        return str(value).removesuffix(" 00:00:00")
     return value if type(value) in (float, int, str) else "" if value is None else str(value)

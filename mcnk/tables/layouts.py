@@ -17,6 +17,7 @@ _VALUE_NAMES = ("obs_value", "value", "values", "observation", "observation_valu
 
 
 _MOST_LISTED = 40
+SECTION = "section"  # what --keep calls the title above a group of rows
 HEADING = "heading"  # what --keep calls the row above a header of dates
 
 
@@ -161,14 +162,26 @@ def _in_rows(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) ->
         columns = list(_kept({k: [text] for k, text in headings.items()}, [HEADING], chosen))
     else:
         columns = list(dates)
-    rows, found = _kept({k: keys(k) for k in range(number + 1, len(grid.rows))}, keys(number), keep), {}
+    sections = _sections(grid, number, list(dates))
+    titles = [*keys(number), SECTION]
+    rows, found = _kept({k: [*keys(k), section] for k, section in sections.items()}, titles, keep), {}
     for name in names:
-        if not (matches := [k for k, cells in rows.items() if tidy(name) in map(tidy, cells)]):
+        if not (matches := [k for k, cells in rows.items() if tidy(name) in map(tidy, cells[:-1])]):
             return None
-        _check_single(name, keys(number), [rows[k] for k in matches])
+        _check_single(name, titles, [rows[k] for k in matches])
         beside = [(title, [texts[k] for k in columns]) for title, texts in labels.items()]
         found[name] = Found([(matches[0], k) for k in columns], beside, "Each series is a row")
     return found
+
+
+def _sections(grid: Grid, number: int, columns: list[int]) -> dict[int, str]:
+    """Return for each row below the header the last label that had nothing beside it."""
+    sections, title = {}, ""
+    for k in range(number + 1, len(grid.rows)):
+        if not any(as_text(grid.rows[k][column]) for column in columns):
+            title = next(filter(None, grid.texts(k)), title)
+        sections[k] = title
+    return sections
 
 
 def _headings(grid: Grid, number: int, dates: dict[int, str]) -> dict[int, str]:
@@ -230,6 +243,7 @@ def _kept(
         if tidy(name) not in names:
             raise unknown("column in --keep", name, filter(None, header))
         place, wanted = names.index(tidy(name)), {value.casefold() for value in values}
+        wanted.add(", ".join(values).casefold())  # the command line splits a title at its commas
         present = {cells[place] for cells in rows.values() if place < len(cells)}
         if not wanted & {value.casefold() for value in present}:
             raise unknown(f"value of {name} in --keep", values[0], sorted(present))
@@ -241,7 +255,7 @@ def _kept(
 
 def _check_single(name: str, header: list[str], rows: list[list[str]]) -> None:
     if len(rows) > 1:
-        differing = [f"{key}={a}" for key, a, b in zip(header, *rows[:2], strict=False) if a != b]
-        raise InputError(
-            f"{len(rows)} rows are called {name}. Choose one with --keep {(differing or ['COLUMN=VALUE'])[0]}."
-        )
+        differing = [f"{key}={a}" for key, a, b in zip(header, *rows[:2], strict=False) if key and a != b]
+        choice = (differing or ["COLUMN=VALUE"])[0]
+        quoted = f'"{choice}"' if " " in choice else choice
+        raise InputError(f"{len(rows)} rows are called {name}. Choose one with --keep {quoted}.")

@@ -276,7 +276,7 @@ def _dated_rows(labels: list[_Label], numeric: Array, period: str) -> tuple[Arra
         names = [shown(texts[k]) if texts[k] else "one with no label" for k in undated[:5]]
         passed.append(f"Passed over the undated rows: {', '.join(dict.fromkeys(names))}")
     if (halves & numeric).any():
-        passed.append(f"Passed over {np.sum(halves & numeric):,} rows of half years")
+        passed.append(f"Passed over {np.sum(halves & numeric):,} rows of six or nine months")
 
     # Offices stack years above quarters above months.
     kinds: set[str] = set(units[dated][numeric[dated]].tolist())

@@ -9,7 +9,7 @@ import pandas as pd
 from mcnk.base.errors import InputError, located, shown
 from mcnk.tables.grid import Grid, as_text, looks_numeric
 from mcnk.tables.header import tidy
-from mcnk.tables.layouts import HEADING, Found, NoValuesError, find_series, names_in
+from mcnk.tables.layouts import HEADING, SECTION, Found, NoValuesError, find_series, names_in
 from mcnk.tables.problems import Problems
 from mcnk.tables.read import Source, only_sheet, read_grids
 from mcnk.tables.series import Options, Series, read_found
@@ -116,7 +116,10 @@ def _names_for(place: str, places: list[str], names: Sequence[str]) -> dict[str,
 
 
 def _has_column(grids: list[Grid], name: str) -> bool:
-    return any(tidy(name) in grid.header_words or (name == HEADING and grid.row_of_dates()) for grid in grids)
+    return any(
+        tidy(name) in grid.header_words or (name in (HEADING, SECTION) and grid.row_of_dates())
+        for grid in grids
+    )
 
 
 def _options_for(sheets: dict[str, Grid], options: Options) -> Options:

@@ -19,7 +19,8 @@ _WHOLE_YEAR = re.compile(
     r"(?i)m13|q0?5|s0?3|a01|an\d?|annual( average| avg\.?)?|average|avg\.?|year|total|jahr(esdurchschnitt)?"
     r"|ann[eé]e|anual|año|promedio"
 )
-_HALF_YEAR = re.compile(r"(?i)(?:s0?|h|half ?)[12]")
+_HALF_YEAR = re.compile(r"(?i)(?:s0?|h|half ?)[12]|[69] (?:meses|months|mois)")  # or the first nine months
+_PROVISIONAL = re.compile(r"(?<=[a-z\d]) ?[PRE]/?$")  # as in "EneroR"
 _QUARTER_WORD = r"(?:q|t|qtr|quart\w*|trim\w*|k[vw]art\w*|vierteljahr|vj)\.?"
 _QUARTER_NUMBER = r"(0?[1-4]|i{1,3}|iv)"
 _QUARTERS = (
@@ -41,6 +42,7 @@ def part_of_year(text: str) -> str | None:
 
     Return None if the text names no part. A bare number names none.
     """
+    text = _PROVISIONAL.sub("", text)
     if _WHOLE_YEAR.fullmatch(text):
         return ""
     for pattern in _QUARTERS:

@@ -239,6 +239,17 @@ def test_years_and_their_parts_across_the_page(fit, base, saved):
     assert fit(path, INFLATION, decimal="point", keep={"heading": "Index"}).log_likelihood == INFLATION_ALONE
 
 
+def test_groups_of_rows_under_titles(fit, base, saved):
+    values = np.insert(base["cpi"].to_numpy().reshape(15, 4), [4, 4], 5, axis=1).ravel()
+    years = ["" if k % 6 else 2001 + k // 6 for k in range(90)]
+    header = [["Concepto", *years], ["", *["T1", "T2", "T3R", "T4P", "6 Meses", "Anual"] * 15]]
+    path = saved([*header, ["Change"], ["cpi", *values[::-1]], ["Index, 2018"], ["cpi", *values]])
+    with pytest.raises(mcnk.InputError, match="--keep section=Change"):
+        fit(path, INFLATION, decimal="point")
+    found = fit(path, INFLATION, decimal="point", keep={"section": ["Index", "2018"]})
+    assert found.log_likelihood == INFLATION_ALONE
+
+
 @pytest.mark.parametrize("mark", ["N/E", "n.d.", "x", "[x]", "(NA)"])
 def test_marks_for_what_is_not_published(fit, base, mark):
     early = pd.DataFrame({"date": pd.period_range("1980Q1", "2000Q4", freq="Q").astype(str), "cpi": mark})
