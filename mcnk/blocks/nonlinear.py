@@ -13,6 +13,7 @@ from mcnk.calibration.steady_state import THRESHOLD_MEANINGS
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.parts import approximated
 from mcnk.equations.system import System
+from mcnk.nonlinear.between import Between
 from mcnk.nonlinear.dispersion import Dispersion
 from mcnk.nonlinear.firms import FEWEST_NODES, MAX_NODES, Firms, enough_nodes
 
@@ -49,6 +50,19 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
     system = approximated(firms, System(("fpa", "pricing_loss"), (), values, meanings=_MEANINGS))
     coefficients = {"reference_slope": reference_slope(calibration, period), "nodes": firms.nodes}
     return Block("nonlinear", period, title, coefficients | firms.rest.figures, (FIRST_ORDER,), system)
+
+
+def between_loss(calibration: Calibration, block: Block, elasticity: float) -> System:
+    """Return a sector's part in the dispersion between sectors, as a function of its relative ``price``.
+    The ``elasticity`` is that of substitution between sectors."""
+    source = own_system(block).parts[0].source
+    if isinstance(source, Firms):
+        mean_gap = source.rest.mean_gap
+    else:  # Calvo firms reset above their target by the discounted drift, and then fall behind
+        keep, beta = block.coefficients["theta"], block.coefficients["beta"]
+        drift = calibration.parameters.trend_inflation * years(block.period)
+        mean_gap = drift * (beta * keep / (1 - beta * keep) - keep / (1 - keep))
+    return Between(elasticity, float(mean_gap)).to_first_order()
 
 
 def check_size(system: System) -> None:

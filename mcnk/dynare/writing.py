@@ -61,7 +61,7 @@ def check_writable(system: System) -> None:
             "block needs more. Name real marginal cost, with --marginal-cost NAME."
         )
     if sum(part.source.nodes**2 for part in system.parts) > _MOST_NODES**2:
-        counts = " and ".join(str(part.source.nodes) for part in system.parts)
+        counts = " and ".join(str(part.source.nodes) for part in system.parts if part.source.nodes)
         raise InputError(
             f"with {counts} nodes the nonlinear block is too large to write out: its terms grow as their square, and "
             f"the limit is {_MOST_NODES} in one sector. Use a longer period, fewer sectors or the exact "

@@ -18,6 +18,7 @@ from mcnk.equations.derivatives import evaluated
 from mcnk.equations.parts import in_full
 from mcnk.equations.syntax import Sum, parse, sides
 from mcnk.equations.system import System
+from mcnk.nonlinear.between import Between
 
 CASES = json.loads((DATA / "nonlinear.json").read_text())["cases"]
 PATHS = [(case, response) for case in CASES for response in case["responses"]]
@@ -75,13 +76,15 @@ def test_firms_on_a_plain_fine_grid_give_the_same_inflation(french, shock, size)
     assert peak_error(path["output_first_order"], path["output"]) > 0.5
 
 
-@pytest.mark.parametrize("menu_cost", [0.05, None])
+@pytest.mark.parametrize(("menu_cost", "between"), [(0.05, False), (None, False), (None, True)])
 @pytest.mark.parametrize("unit", [1, 0.01])
-def test_the_text_and_the_arrays_are_the_same_equations(menu_cost, unit):
+def test_the_text_and_the_arrays_are_the_same_equations(menu_cost, between, unit):
     calibration = mcnk.calibrate(mcnk.Parameters(1, 0.004, menu_cost, 0.06, complementarity=0.3))
     source = (
         host_of(mcnk.Model(mcnk.pricing_block(calibration, "nonlinear", "quarter"))).system.parts[0].source
     )
+    if between:
+        source = Between(elasticity=7, mean_gap=-0.003)
     names, system = (*source.ports, *source.own), source.system(unit)
     path = np.random.default_rng(0).normal(0, 0.01, (3, len(names)))
     units = np.array([unit] * len(source.ports) + [1] * len(source.own))

@@ -1,0 +1,63 @@
+"""A sector's part in the price dispersion between sectors.
+
+A sector's own loss counts its gaps' variance around their mean g, which never moves. Against the aggregate price
+that mean is g + q, where q is the sector's relative price. Since the q average to zero, the variance of g + q across
+sectors exceeds its steady state by the average of q (2 g + q). Without trend inflation g is zero.
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from mcnk.base.numbers import Array
+from mcnk.equations.parts import approximated
+from mcnk.equations.system import Equation, System
+
+_EQUATION = "between_loss = elasticity/2*price*(2*mean_gap + unit*price)"
+_MEANINGS = {"between_loss": "its part in the dispersion between sectors, as a share of output, deviation"}
+
+
+@dataclass(frozen=True)
+class Between:
+    """That term as a nonlinear part of a model. It has no nodes, and cannot go wrong."""
+
+    elasticity: float
+    mean_gap: float
+
+    ports: ClassVar[tuple[str, ...]] = ("price", "between_loss")
+    own, nodes, chosen = (), 0, False
+
+    @property
+    def finer(self) -> "Between":
+        """Itself."""
+        return self
+
+    def to_first_order(self) -> System:
+        """Return the part for a sector's system, with slopes named apart from those of the sector's firms."""
+        system = approximated(self, System(("between_loss",), (), meanings=_MEANINGS))
+        (part,) = system.parts
+        names = {slope: f"between_{slope}" for slope in part.slopes}
+        return replace(system.renamed(names), parts=(part._replace(slopes=tuple(names.values())),))
+
+    def system(self, unit: float) -> System:
+        """Return the equation as text."""
+        equations = (Equation(_EQUATION, "Dispersion between sectors"),)
+        return System(("between_loss",), equations, {**vars(self), "unit": unit}, meanings=_MEANINGS)
+
+    def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
+        """Return the residuals, and the derivatives by period, equation, date and variable."""
+        price, loss = path[1:-1].T
+        residuals = self.elasticity / 2 * price * (2 * self.mean_gap + price) - loss
+        jacobian = np.zeros((len(loss), 1, 3, 2))
+        jacobian[:, 0, 1, 0] = self.elasticity * (self.mean_gap + price)
+        jacobian[:, 0, 1, 1] = -1
+        return residuals[:, None], jacobian
+
+    def stride(self, step: Array) -> float:
+        """Any step is safe."""
+        return 0.0
+
+    def fault(self, path: Array) -> str:
+        """Any path is sound."""
+        return ""
