@@ -7,7 +7,6 @@ from .base.errors import NoUniqueEquilibriumError as NoUniqueEquilibriumError
 from .base.errors import UnreachableMomentsError as UnreachableMomentsError
 from .base.version import __version__ as __version__
 from .blocks.block import Block as Block
-from .blocks.choose import pricing_block as pricing_block
 from .calibration.fit import calibrate as calibrate
 from .calibration.inputs import Moments as Moments
 from .calibration.inputs import Parameters as Parameters
@@ -24,6 +23,7 @@ from .economy.model import Model as Model
 from .economy.passthrough import passthrough as passthrough
 from .economy.policy import OptimalRule as OptimalRule
 from .economy.policy import optimal_rule as optimal_rule
+from .economy.pricing import pricing_block as pricing_block
 from .economy.solution import Solution as Solution
 from .economy.sweep import sweep as sweep
 from .economy.user import Economy as Economy

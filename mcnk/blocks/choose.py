@@ -1,12 +1,13 @@
 """Build a block by the name of its kind."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mcnk.base.errors import InputError, unknown
+from mcnk.base.errors import InputError, collect_warnings, unknown
 from mcnk.base.numbers import whole
 from mcnk.base.periods import period_name, years
 from mcnk.blocks.block import Block
@@ -25,7 +26,7 @@ _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
 _OWNERS = {"index": "ped", "order": "exact", "tolerance": "exact", "nodes": "nonlinear"}
 
 
-def pricing_block(
+def build_block(
     calibration: AnyCalibration,
     kind: str = "ped",
     period: str = "month",
@@ -35,25 +36,7 @@ def pricing_block(
     tolerance: float | None = None,
     nodes: int | None = None,
 ) -> Block:
-    """Derive the Phillips curve of a calibration.
-
-    Parameters
-    ----------
-    calibration
-        The result of ``calibrate``. With several sectors, each gets a block of this kind, and they are joined.
-    kind
-        "ped", the approximation of Adams (2026); "exact", the full first-order solution with a few states;
-        "nonlinear", for shocks of any size; or "calvo", the textbook curve at the sample's frequency.
-    period
-        "week", "month", "quarter" or "year".
-    index
-        For the PED, the eigenfunction to keep; 2 by default.
-    order, tolerance
-        For the exact block, either the number of states on each side, or the largest error allowed in a
-        response, as a share of its peak. By default, the fewest states that reach 0.0005.
-    nodes
-        For the nonlinear block, how many stand on the band of inaction. By default it picks them.
-    """
+    """Build the block that ``pricing_block`` describes, without measuring a PED's error."""
     options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
     check_options(calibration, kind, **options)
     block = _built(calibration, kind, period_name(period), options)
@@ -83,13 +66,11 @@ def calibration_of(block: Block) -> AnyCalibration:
     return block._recipe[0]
 
 
-def discounting_block(
-    calibration: AnyCalibration, kind: str, period: str, beta: float | None, options: Mapping[str, Any]
-) -> Block:
-    """Build a block whose firms discount as a host's do, or as nearly as they can."""
-    if beta is not None:
-        calibration = adjusted(calibration, {"discount_rate": _discount_rate(beta, period)})
-    return pricing_block(calibration, kind, period, **options)
+def discounted_like(calibration: AnyCalibration, beta: float | None, period: str) -> AnyCalibration:
+    """Return a calibration whose firms discount as a host's do, or as nearly as they can."""
+    if beta is None:
+        return calibration
+    return adjusted(calibration, {"discount_rate": _discount_rate(beta, period)})
 
 
 def rediscounted(block: Block, beta: float | None) -> Block:
@@ -98,7 +79,12 @@ def rediscounted(block: Block, beta: float | None) -> Block:
     rate = weighted_sectors(calibration)[0][1].parameters.discount_rate
     if beta is None or abs(rate - _discount_rate(beta, block.period)) < 1e-12:
         return block
-    return discounting_block(calibration, block.kind, block.period, beta, options)
+    with collect_warnings() if block.kind == "ped" else contextlib.nullcontext():
+        rebuilt = build_block(
+            discounted_like(calibration, beta, block.period), block.kind, block.period, **options
+        )
+    # Discounting hardly moves a PED's range and error, which are announced already.
+    return replace(rebuilt, notes=block.notes) if block.kind == "ped" else rebuilt
 
 
 def _discount_rate(beta: float, period: str) -> float:

@@ -11,8 +11,6 @@ from mcnk.calibration.result import Calibration
 from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.equations.system import Equation, System
 
-POINTER = "The PED is an approximation: --block exact gives the exact solution, and `mcnk accuracy` the gap."
-
 _EQUATIONS = (
     Equation(
         "pinf = slope*(1 - complementarity)*mc + beta*pinf(+1) + epsilon/theta*(fpa - theta*beta*fpa(+1))",
@@ -47,7 +45,7 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
         period,
         title,
         coefficients,
-        (POINTER,),
+        (),
         System(("fpa",), _EQUATIONS, values, meanings=_MEANINGS),
     )
 

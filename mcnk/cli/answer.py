@@ -50,7 +50,7 @@ def answers(
         def run(**options: Any) -> None:
             with collect_warnings() as warnings:
                 try:
-                    request = Request(Options.read(options))
+                    request = Request(Options.read(options), command.__name__)
                     _check_targets(request, endings)
                     text = _deliver(command(request), request, stored, warnings)
                 except McnkError as error:

@@ -1,11 +1,12 @@
 """mcnk calibrate, and the template of its input."""
 
+import contextlib
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import mcnk
-from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Report, Table
 from mcnk.cli.answer import Answer, answers
 from mcnk.cli.options import calibration_options, index_option, interval_options, period_option
@@ -78,6 +79,8 @@ def template() -> None:
 
 def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dict[str, Any]]:
     from mcnk.blocks.block import coefficient_table
+    from mcnk.blocks.choose import build_block
+    from mcnk.economy.pricing import ped_error
     from mcnk.files.inputs import parameter_table
 
     state, parameters, report = calibration.steady_state, calibration.parameters, calibration._report()
@@ -100,11 +103,12 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
         if rows:
             report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(rows)])
     try:
-        block = mcnk.pricing_block(calibration, "ped", request.period, **request.options.given("index"))
+        block = build_block(calibration, "ped", request.period, **request.options.given("index"))
     except NoAnswerError as error:
         warn(f"there is no PED to report: {error}")
         return report, data
-    request.notes += [note for note in block.notes if "mcnk calibrate" not in note]
+    if calibration is request.calibration:  # the error is that of a whole economy, not of one sector
+        request.notes.append(ped_error(block).note)
     curve = Table(
         ("PED Phillips curve, " + request.period + "ly",), [(equation,) for equation in block.equations]
     )
@@ -114,13 +118,18 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
 
 
 def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tuple[Report, dict[str, Any]]:
+    from mcnk.blocks.choose import build_block
     from mcnk.calibration.result import pricing_loss
     from mcnk.calibration.sectors import by_sector
+    from mcnk.economy.pricing import ped_error
 
     described = by_sector(calibration.sectors, lambda sector: _describe(sector, request)[1])
     sectors: list[dict[str, Any]] = [
         data | {"name": name, "weight": calibration.weights[name]} for name, data in described.items()
     ]
+    with contextlib.suppress(NoAnswerError), collect_warnings():  # each sector has announced its own
+        block = build_block(calibration, "ped", request.period, **request.options.given("index"))
+        request.notes.append(ped_error(block).note)
     keys = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
     rows = [(each["name"], *((each["ped"] or {}).get(key) for key in keys)) for each in sectors]
     parts = [*calibration._report().parts, Table((f"PED, {request.period}ly", *keys), rows)]

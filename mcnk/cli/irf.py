@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 import mcnk
 from mcnk.base.errors import InputError
+from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import Report, Table, cell, data_frame, per_cent, spans
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers, block_facts
@@ -46,21 +48,24 @@ def irf(request: Request) -> Answer:
     model = solved(request.model())
     if request.options.sizes is not None:
         return _impacts(request, request.options.sizes, model)
+    dates: list[str] = []
     if request.options.scenario is not None:
-        paths = model.scenario(
-            request.scenario(request.options.scenario, model),
-            request.options.horizon,
-            request.options.surprise,
-        )
+        scenario = request.dated_scenario(request.options.scenario, model)
+        paths = model.scenario(scenario.innovations, request.options.horizon, request.options.surprise)
+        dates = scenario.dates(model.block.period, len(next(iter(paths.columns.values()))))
         timing = "each a surprise" if request.options.surprise else "known in advance"
         title = f"Responses to the innovations of {request.options.scenario}, {timing}"
     else:
         paths = model.irf(request.shock(model), **request.options.given("size", "horizon"))
         title = f"Responses to the {paths.attrs['shock']} shock, an innovation of {cell(paths.attrs['size'])}"
+        if model.host.known_units:
+            request.notes.insert(0, _innovation_in_words(paths.attrs))
     columns, attrs, total = paths.columns, paths.attrs, paths.total()
-    parts: list[Table | str] = [model.block.title, *_tables(model, columns, total)]
+    if dates:
+        attrs = attrs | {"dates": dates}
+    parts: list[Table | str] = [model.block.title, *_tables(model, columns, total, attrs)]
     if "periods_at_bound" in attrs:
-        parts.append(f"The bound holds in {spans('period', attrs['periods_at_bound'])}.")
+        parts.append(_bound_in_words(attrs["periods_at_bound"], dates))
     if request.options.scenario is None and (intervals := request.uncertainty()):
         asked = (attrs["shock"], attrs["size"], len(next(iter(columns.values()))))
         banded = intervals.irf(*asked, economy=request.economy, parameters=request.settings)
@@ -69,34 +74,70 @@ def irf(request: Request) -> Answer:
             f"{per_cent(intervals.level)} bands, from the moments' standard errors. -o and --json give all.",
             Table.of(banded[[f"{name}_{end}" for name in list(total)[:2] for end in ("lower", "upper")]]),
         ]
-    facts = {
-        key: attrs[key] for key in ("shock", "size", "surprise", "periods_at_bound", "nodes") if key in attrs
-    }
+    reported = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes")
+    facts = {key: attrs[key] for key in reported if key in attrs}
     return Answer(
         Report(title, [*parts, _units(attrs)]),
         _data(facts | {"cumulative": total, "units": attrs["units"]} | block_facts(model.block), columns),
-        Table.over(model.block.period, columns),
+        _over_time(columns, attrs),
         lambda: mcnk.plot.responses(data_frame(columns, model.block.period, attrs)),
         f"{title}. {model.block.title}",
     )
 
 
-def _tables(model: "Solved", columns: dict[str, Any], total: dict[str, float]) -> list[Table | str]:
-    own = Table.over(model.block.period, {label: columns[label] for label in total})
-    parts: list[Table | str] = [Table(own.header, [*own.rows, ("sum for ever", *total.values())])]
-    if not model.is_linear:
-        parts += ["The same to first order:", Table.over(model.block.period, model.first_order_of(columns))]
+def _innovation_in_words(attrs: dict[str, Any]) -> str:
+    size, period = attrs["size"], attrs["period"]
+    if attrs["shock"] == "cost":
+        return f"An innovation of {size:.3g} moves real marginal cost by {100 * size:.3g}%, at given output."
+    rate = "the interest rate that the rule sets" if attrs["shock"] == "monetary" else "the natural rate"
+    points = 100 * size * PERIODS_PER_YEAR[period]
+    return (
+        f"Rates are per {period}, so an innovation of {size:.3g} moves {rate} by {points:.3g} points a year."
+    )
+
+
+def _bound_in_words(periods: list[int], dates: list[str]) -> str:
+    dated = [dates[period] for period in periods if period < len(dates)]
+    since = f", from {dated[0]}" if dated else ""
+    return f"The bound holds in {spans('period', periods)}{since}."
+
+
+def _over_time(columns: dict[str, Any], attrs: dict[str, Any]) -> Table:
+    dated = {"date": np.array(attrs["dates"])} if "dates" in attrs else {}
+    return Table.over(attrs["period"], dated | columns)
+
+
+def _tables(
+    model: "Solved", columns: dict[str, Any], total: dict[str, float], attrs: dict[str, Any]
+) -> list[Table | str]:
+    from mcnk.economy.responses import differs_from_first_order
+
+    own = _over_time({label: columns[label] for label in total}, attrs)
+    blanks = [""] if "dates" in attrs else []
+    parts: list[Table | str] = [Table(own.header, [*own.rows, ("sum for ever", *blanks, *total.values())])]
+    if differs_from_first_order(columns):
+        heading = "The same to first order"
+        if not attrs.get("first_order_holds", True):
+            heading += ", which does not hold at this size, and may even make the frequency negative"
+        parts += [f"{heading}:", _over_time(model.first_order_of(columns), attrs)]
     return parts
 
 
 def _impacts(request: Request, listed_sizes: str, model: "Solved") -> Answer:
+    from mcnk.economy.responses import differs_from_first_order
+
     sizes, columns, attrs = model.impacts(request.shock(model), values("--sizes", "size", listed_sizes))
     title, by_size = f"Impact of the {attrs['shock']} shock, by its size", {"size": sizes}
     own = Table.of_columns(by_size | {label: columns[label] for label in attrs["units"]})
-    linear = Table.of_columns(by_size | model.first_order_of(columns))
+    parts: list[Table | str] = [model.block.title, own]
+    if differs_from_first_order(columns):
+        parts += ["The same to first order:", Table.of_columns(by_size | model.first_order_of(columns))]
+    else:
+        request.notes.append("This model is linear at these sizes. With --block nonlinear the impact bends.")
+    request.notes += attrs["notes"]
     facts = {"shock": attrs["shock"], "sizes": sizes.tolist(), "units": attrs["units"]}
     return Answer(
-        Report(title, [model.block.title, own, "The same to first order:", linear, _units(attrs)]),
+        Report(title, [*parts, _units(attrs)]),
         _data(facts | block_facts(model.block), columns),
         Table.of_columns(by_size | columns),
         lambda: mcnk.plot.impacts(data_frame(columns, "size", attrs, sizes)),

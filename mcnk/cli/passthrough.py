@@ -30,6 +30,10 @@ def passthrough(request: Request) -> Answer:
         calibration, kind, request.period, **request.options.given("persistence", "horizon", "index", "nodes")
     )
     request.note_blocks([kind])
+    request.notes.append(
+        "These are first-order responses per unit of the shock, not the effects of doubling cost: multiply them by a "
+        "small size, such as 0.01. `mcnk shock` takes any size."
+    )
     shock = f"shock to nominal cost, with a yearly persistence of {cell(paths.attrs['persistence'])}"
     source = f"The {kind} block, {request.period}ly, for {calibration.title}"
     units = Table(("variable", "units, as fractions"), list(paths.attrs["units"].items()))

@@ -1,12 +1,13 @@
 """Build the chain of objects that a command's options describe."""
 
+import contextlib
 import sys
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import mcnk
-from mcnk.base.errors import InputError
+from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
 from mcnk.cli.given import Options, first_flag
 from mcnk.cli.lists import assignments, listed
 from mcnk.files.text import shipped_instead
@@ -14,6 +15,7 @@ from mcnk.files.text import shipped_instead
 if TYPE_CHECKING:
     from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
     from mcnk.economy.responses import Solved
+    from mcnk.tables.scenario import Scenario
 
 
 @dataclass
@@ -21,6 +23,7 @@ class Request:
     """One command's options, from which the chain of objects is built. ``notes`` gathers what to mention."""
 
     options: Options
+    command: str = ""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -69,6 +72,10 @@ class Request:
 
     def scenario(self, path: str, model: "Solved") -> dict[str, Any]:
         """Read the table of innovations."""
+        return self.dated_scenario(path, model).innovations
+
+    def dated_scenario(self, path: str, model: "Solved") -> "Scenario":
+        """Read the table of innovations, with its dates."""
         from mcnk.economy.responses import MAX_SCENARIO
         from mcnk.tables.scenario import read_scenario
 
@@ -113,7 +120,7 @@ class Request:
             self.input_path()
         each = [replace(own, moments=path) for path in own.moments_each]
         each += [replace(own, parameters=path) for path in own.parameters_each]
-        return [Request(options, self.notes).calibration for options in each]
+        return [Request(options, self.command, self.notes).calibration for options in each]
 
     def block(self) -> "Block":
         """Build the pricing block."""
@@ -149,12 +156,20 @@ class Request:
 
     def note_blocks(self, kinds: list[str]) -> None:
         """Say what is approximate, for a command that does not call ``block``."""
-        from mcnk.blocks.nonlinear import FIRST_ORDER
-        from mcnk.blocks.ped import POINTER
+        if "ped" in kinds and "exact" not in kinds:
+            with collect_warnings():  # the command has given them
+                block = mcnk.pricing_block(
+                    self.calibration, "ped", self.period, **self.options.given("index")
+                )
+            self.notes += block.notes
+        self.note_nonlinear(kinds)
 
-        self.notes += [POINTER] * ("ped" in kinds and "exact" not in kinds) + [FIRST_ORDER] * (
-            "nonlinear" in kinds
-        )
+    def note_nonlinear(self, kinds: list[str]) -> None:
+        """Say that the nonlinear block is taken to first order."""
+        from mcnk.blocks.nonlinear import FIRST_ORDER
+
+        if "nonlinear" in kinds:
+            self.notes.append(FIRST_ORDER)
 
     def model(self) -> "Model":
         """Close the economy with the block."""
@@ -162,4 +177,23 @@ class Request:
 
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.settings)
         self.notes += [*host_of(model).notes, *model.block.notes]
+        if model.block.kind == "calvo" and host_of(model).default_cost_shock and self._meets_cost_shock():
+            self._note_cost_shock(model)
         return model
+
+    def _meets_cost_shock(self) -> bool:
+        """Say whether the answer depends on the cost shock's standard deviation."""
+        if self.options.given("size", "sizes", "scenario"):
+            return False
+        return self.options.shock in ("cost", "e_cost") or self.command != "irf"
+
+    def _note_cost_shock(self, calvo: "Model") -> None:
+        from mcnk.blocks.choose import build_block
+        from mcnk.economy.model import unequal_cost_shocks
+
+        with contextlib.suppress(NoAnswerError), collect_warnings():
+            unequal = unequal_cost_shocks(
+                [calvo, mcnk.Model(build_block(self.calibration, "ped", self.period))]
+            )
+            if unequal:
+                self.notes.append(f"If you compare this with another block: {unequal}")

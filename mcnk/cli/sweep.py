@@ -72,7 +72,8 @@ def sweep(request: Request) -> Answer:
         progress=sys.stderr.isatty(),
     )
     request.notes += [DETERMINACY_NOTE] * ("determinacy" in reports)
-    request.note_blocks(kinds)
+    request.notes += table.attrs["notes"]
+    request.note_nonlinear(kinds)
     return Answer(
         Report(
             f"Sweep over {' and '.join(axes)}, {request.period}ly, from {calibration.title}", _summary(table)

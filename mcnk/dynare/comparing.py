@@ -1,6 +1,7 @@
 """Solve a host before and after a swap: to check the swap, and to show what it changes."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,11 +29,13 @@ _AGREES = 1e-6
 
 
 class Check(NamedTuple):
-    """``status`` is "passed", "failed" or "not possible". ``direct`` are terms outside the curve's slope."""
+    """``status`` is "passed", "failed" or "not possible". ``direct`` are terms outside the curve's slope, and
+    ``direct_shocks`` the shocks that move them."""
 
     status: str
     explanation: str
     direct: tuple[str, ...] = ()
+    direct_shocks: tuple[str, ...] = ()
 
 
 def responses(
@@ -41,11 +44,7 @@ def responses(
     """Return the responses to a unit innovation, by shock, period and variable."""
     layout = pencil(system)
     law = law_of_motion(matrices or layout.matrices(system.parameters), layout.states)
-    rows, state, paths = [system.variables.index(name) for name in variables], law.impact, []
-    for _ in range(horizon):
-        paths.append(state[rows])
-        state = law.transition @ state[law.states]
-    return np.transpose(paths, (2, 0, 1))
+    return law.responses([system.variables.index(name) for name in variables], horizon)
 
 
 def swapped(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
@@ -138,7 +137,8 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
         for k, each in enumerate(watched)
         if each in direct and (abs(before - theirs)[:, :, k] <= 1e-9 * peaks).all()
     ]
-    tested = moves[:, 0] & ~moves[:, exogenous].any(axis=1) & [shock not in direct for shock in system.shocks]
+    enters = moves[:, exogenous].any(axis=1) | [shock in direct for shock in system.shocks]
+    tested, entering = moves[:, 0] & ~enters, tuple(itertools.compress(system.shocks, enters))
     terms = tuple(
         dict.fromkeys([*(watched[k] for k in exogenous), *(n for n in direct if n in system.shocks)])
     )
@@ -146,7 +146,10 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
         status = "passed" if set(direct) <= set(terms) else "failed"
         details = f"at theta = {theta:.4g} the slope {'is' if status == 'passed' else 'is not'} Calvo's"
         return Check(
-            status, f"{details}. No shock from outside the curve moves inflation, to compare responses", terms
+            status,
+            f"{details}. No shock from outside the curve moves inflation, to compare responses",
+            terms,
+            entering,
         )
 
     def gap(host: Array) -> float:
@@ -162,7 +165,7 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
         f"Calvo at theta = {theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
         f"for {tested.sum()} of {len(tested)} shocks"
     )
-    return Check("passed" if error <= allowed else "failed", what, terms)
+    return Check("passed" if error <= allowed else "failed", what, terms, entering)
 
 
 def _mixed(system: System, moved: System, rows: list[int]) -> Matrices:

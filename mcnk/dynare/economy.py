@@ -14,7 +14,7 @@ from mcnk.dynare.finding import Linearised
 from mcnk.dynare.outcome import described, summary
 from mcnk.dynare.reading import ModFile, read_mod
 from mcnk.dynare.source import settings_of
-from mcnk.dynare.traps import check_warnings, curve_warnings
+from mcnk.dynare.traps import check_warnings, curve_warnings, markup_warning
 from mcnk.economy.units import unit_of
 from mcnk.economy.user import Economy, Layout, economy_of
 from mcnk.equations.syntax import names_in
@@ -90,17 +90,17 @@ def _swapped(file: ModFile, wanted: list[Wish], period: str, unit: float | None)
     """Find and check the curves, and make them slack."""
     model, notes, fixed = Linearised(file.system), list(file.notes), dict(file.fixed)
     curves = find_curves(file, model, wanted, unit)
+    cautions: dict[str, str] = {}
     for curve in curves:
         found, relation = described(file, curve), curve.relation
         notes.append(
             f"The block replaces the curve at {found['place']} of {file.contents.source.path.name}: "
             f"{found['equation']}. {summary(found)}"
         )
-        for message in (
-            *curve_warnings(file, curve, curves, period),
-            *check_warnings(curve, check(model, curve, period)),
-        ):
+        checked = check(model, curve, period)
+        for message in (*curve_warnings(file, curve, curves, period), *check_warnings(curve, checked)):
             warn(message)
+        cautions |= dict.fromkeys(checked.direct_shocks, markup_warning(curve, checked))
         if relation and relation.helpers and relation.k is not None:
             undoing = model.undoing(relation, curve.wish.inflation, list(model.coefficients.inputs))
             fixed |= dict.fromkeys(
@@ -111,4 +111,5 @@ def _swapped(file: ModFile, wanted: list[Wish], period: str, unit: float | None)
                 names_in(curve.wish.theta or ""), "the block now sets how sticky prices are"
             )
     hidden = frozenset([*file.contents.helpers, *(curve.wedge for curve in curves)])
-    return Layout(with_wedges(file.system, curves), tuple(c.tie for c in curves), fixed, hidden, tuple(notes))
+    ties = tuple(curve.tie for curve in curves)
+    return Layout(with_wedges(file.system, curves), ties, fixed, hidden, tuple(notes), cautions)

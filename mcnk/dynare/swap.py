@@ -10,7 +10,7 @@ from typing import Any
 from mcnk.base.errors import InputError, NoAnswerError, located, warn
 from mcnk.base.periods import period_name
 from mcnk.blocks.block import Block, attached_system
-from mcnk.blocks.choose import discounting_block
+from mcnk.blocks.choose import discounted_like
 from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare import comparing, traps, writing
 from mcnk.dynare.curves import Curve, find_curves, wedge_term, wishes
@@ -20,6 +20,7 @@ from mcnk.dynare.names import check_file_name
 from mcnk.dynare.outcome import Change, Swap, compared, outcome
 from mcnk.dynare.reading import ModFile, read_mod
 from mcnk.dynare.source import settings_of
+from mcnk.economy.pricing import pricing_block
 from mcnk.economy.units import QUESTION, unit_of, with_units
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 from mcnk.files.writing import ending, write_atomically
@@ -103,7 +104,7 @@ def swap(
     if output is not None:
         _check_target(file, Path(output))
     blocks = [
-        discounting_block(each, kind, period, curve.tie.beta, block_options or {})
+        pricing_block(discounted_like(each, curve.tie.beta, period), kind, period, **block_options or {})
         for curve, each in zip(curves, calibrations * len(curves), strict=False)
     ]
     solvable = not file.contents.optimal_policy
@@ -134,6 +135,7 @@ def _warnings(
         for message in (
             *traps.curve_warnings(file, curve, curves, period),
             *traps.check_warnings(curve, check),
+            traps.markup_warning(curve, check),
             *traps.file_warnings(file, curve, block),
         )
     ]

@@ -81,12 +81,17 @@ def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
             "chance of a price change. The size of marginal cost, and with it every result, may be off. Check "
             "--theta, or name --marginal-cost."
         )
-    if check.direct and curve.relation and curve.theta:
-        yield (
-            f"{', '.join(check.direct)} enters the curve outside its slope, as a markup shock does. It was "
-            f"divided by the host's slope, {slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A "
-            "steeper block makes it move inflation more, so its size may need estimating again."
-        )
+
+
+def markup_warning(curve: Curve, check: Check) -> str:
+    """Return what to say of a markup shock that became a cost, if there is one. It bears on ``check.direct_shocks``."""
+    if not (check.direct and curve.relation and curve.theta):
+        return ""
+    return (
+        f"{', '.join(check.direct)} enters the curve outside its slope, as a markup shock does. It was "
+        f"divided by the host's slope, {slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A "
+        "steeper block makes it move inflation more, so its size may need estimating again."
+    )
 
 
 def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:

@@ -16,7 +16,7 @@ from mcnk.base.periods import PERIODS_PER_YEAR, period_name, years
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
-from mcnk.blocks.choose import pricing_block
+from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
@@ -104,16 +104,16 @@ def accuracy(
         Changes to the four-equation model, as in ``Model``.
     """
     period = period_name(period)
-    reduced = pricing_block(calibration, "exact", period, order=order, tolerance=tolerance)
+    reduced = build_block(calibration, "exact", period, order=order, tolerance=tolerance)
     judge = _Judge(calibration, reduced, persistence, dict(parameters or {}))
     best_calvo = judge.best_calvo()
     builders: dict[str, Callable[[], Block]] = {
-        f"ped {n}": partial(pricing_block, calibration, "ped", period, index=n)
+        f"ped {n}": partial(build_block, calibration, "ped", period, index=n)
         for n in range(1, whole("indices", indices, 2, 100) + 1)
     }
-    builders["calvo"] = partial(pricing_block, calibration, "calvo", period)
+    builders["calvo"] = partial(build_block, calibration, "calvo", period)
     builders |= {"best calvo": lambda: best_calvo, "exact": lambda: reduced}
-    builders["nonlinear"] = partial(pricing_block, calibration, "nonlinear", period, nodes=nodes)
+    builders["nonlinear"] = partial(build_block, calibration, "nonlinear", period, nodes=nodes)
 
     rows: dict[str, dict[str, Any]] = {}
     for name, build in builders.items():
@@ -205,9 +205,7 @@ class _Judge:
 
     def _solved(self, block: Block) -> dict[str, Array]:
         model = solved(Model(block).with_parameters(**self._parameters))
-        paths = [
-            model.irf(shock, 1, len(self._exact["output"]), first_order=True).columns for shock in _SHOCKS
-        ]
+        paths = [model.unit_responses(shock, len(self._exact["output"])) for shock in _SHOCKS]
         return {name: np.column_stack([path[name] for path in paths]) for name in _VARIABLES}
 
     def _keep_responses(self, name: str, kind: str, paths: dict[str, Array]) -> None:

@@ -66,6 +66,15 @@ class Dynamics(NamedTuple):
             self.transition, self.impact[:, shock], self.states, self.has_unit_root
         )
 
+    def responses(self, rows: list[int], horizon: int) -> Array:
+        """Return the responses of some rows of y to unit innovations, by shock, period and row."""
+        own, shown = self.transition[self.states], self.transition[rows]
+        paths, state = [self.impact[rows]], self.impact[self.states]
+        for _ in range(horizon - 1):
+            paths.append(shown @ state)
+            state = own @ state
+        return np.transpose(paths, (2, 0, 1))
+
     def propagate(self, innovations: Array, periods: int, rows: list[int]) -> Array:
         """Return some rows of y from rest, given the innovations of the first periods, one row each."""
         own, forcing = self.transition[self.states], innovations @ self.impact[self.states].T

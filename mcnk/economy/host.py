@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from mcnk.base.errors import warn
-from mcnk.blocks.block import Block, own_system, sizing_slope
+from mcnk.blocks.block import Block, Tie, own_system, sizing_slope
 from mcnk.equations.system import Equation, System
 
 
@@ -24,15 +24,25 @@ class Host(NamedTuple):
     positive: tuple[str, ...]
     loss: Mapping[str, float]
     known_units: bool = True
+    default_cost_shock: bool = False  # whether std_cost is still 0.01 over the block's slope
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
     notes: tuple[str, ...] = ()
     doubts: Mapping[str, str] = {}  # by the parameter that sizes a shock, until the user sets it
+    cautions: Mapping[str, str] = {}  # by the shock on whose effects they bear
+    ties: tuple[Tie, ...] = (Tie("pinf", "mc", prefix="", unit=1.0),)  # where blocks join the economy
 
     def warn_of_sizes(self, *shocks: str) -> None:
-        """Announce any doubt about the default size of some shocks, or of all."""
+        """Announce any doubt about the effects of some shocks at their default sizes, or of all."""
         for shock in shocks or self.shocks:
-            if doubt := self.doubts.get(str(self.system.shocks[self.shocks[shock]])):
+            self.warn_of_shock(shock)
+            doubt = self.doubts.get(str(self.system.shocks[self.shocks[shock]]))
+            if doubt:
                 warn(doubt)
+
+    def warn_of_shock(self, shock: str) -> None:
+        """Announce any doubt about a shock's effects that holds at every size."""
+        if self.cautions.get(shock):
+            warn(self.cautions[shock])
 
 
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
@@ -98,5 +108,6 @@ def four_equation_host(block: Block, floored: bool = False) -> Host:
         settable=tuple(parameters),
         positive=("sigma", "alpha"),
         loss={"inflation": 1.0, "output": 1.0},
+        default_cost_shock=True,
         doubts={"std_cost": doubt} if block._sizing_doubt else {},
     )

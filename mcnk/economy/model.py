@@ -1,6 +1,7 @@
 """An economy closed by a pricing block."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mcnk.base.errors import InputError, unknown
@@ -110,6 +111,23 @@ def matrices_of(model: Model) -> Matrices:
     return pencil(system).matrices(system.parameters)
 
 
+def unequal_cost_shocks(models: Sequence[Model]) -> str:
+    """Say so if models that are compared meet cost shocks of different sizes, because each took its default."""
+    sizes = {
+        model.block.kind: model.parameters["std_cost"]
+        for model in models
+        if host_of(model).default_cost_shock
+    }
+    if len(sizes) < 2 or max(sizes.values()) < 1.01 * min(sizes.values()):
+        return ""
+    largest, smallest = max(sizes, key=sizes.__getitem__), min(sizes, key=sizes.__getitem__)
+    return (
+        f"the blocks meet cost shocks of different sizes: the {largest} block's, {sizes[largest]:.3g}, is "
+        f"{sizes[largest] / sizes[smallest]:.2g} times the {smallest} block's, since the default is 0.01 over each "
+        "block's slope. For the same shock in all, give --set std_cost=X."
+    )
+
+
 def check_settable(host: Host, name: str) -> None:
     """Refuse a name that is not a parameter that users may change."""
     if name not in host.settable:
@@ -135,4 +153,8 @@ def _changed(host: Host, changes: dict[str, float]) -> Host:
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
     doubts = {name: doubt for name, doubt in host.doubts.items() if name not in changes}
-    return host._replace(system=replace(host.system, parameters=values), doubts=doubts)
+    return host._replace(
+        system=replace(host.system, parameters=values),
+        doubts=doubts,
+        default_cost_shock=host.default_cost_shock and "std_cost" not in changes,
+    )

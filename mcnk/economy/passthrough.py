@@ -6,10 +6,11 @@ import pandas as pd
 from mcnk.base.numbers import Array, whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
 from mcnk.blocks.block import Block, own_system
-from mcnk.blocks.choose import check_options, pricing_block
+from mcnk.blocks.choose import check_options
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.dynamics import dynamics
+from mcnk.economy.pricing import pricing_block
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.pencil import pencil
 from mcnk.equations.system import Equation, System

@@ -116,7 +116,12 @@ def optimal_rule(
         if value == bound
     ] + ["the rule at the edge of the determinacy region"] * found.at_edge
     if limits:
-        warn(f"the search stopped with {' and '.join(limits)}. The bound sets this answer, not a trade-off.")
+        stopped = (
+            f"the search stopped with {' and '.join(limits)}. The bound sets this answer, not a trade-off."
+        )
+        if host.known_units and "phi_pi at its upper bound" in limits:
+            stopped += " " + _why_no_trade_off(host, coefficients, box["phi_pi"], weights)
+        warn(stopped)
     return OptimalRule(
         coefficients, found.value, tuple(limits), box, weights, model.with_parameters(**coefficients)
     )
@@ -138,6 +143,37 @@ def loss_function(host: Host, free: Sequence[str], weights: Weights) -> Callable
         return total if math.isfinite(total) else math.inf
 
     return loss
+
+
+def _why_no_trade_off(
+    host: Host, rule: Mapping[str, float], bounds: tuple[float, float], weights: Weights
+) -> str:
+    """Say why the four-equation model wants an ever stronger response to inflation, and what would end that."""
+    loss = loss_function(host, [*rule, "std_cost"], weights)
+    milder = {**rule, "phi_pi": sum(bounds) / 2}
+
+    def gain_from_milder(std_cost: float) -> float:
+        return loss([*rule.values(), std_cost]) - loss([*milder.values(), std_cost])
+
+    # The loss is linear in the cost shock's variance.
+    from_others = gain_from_milder(0.0)
+    per_variance = gain_from_milder(1.0) - from_others
+    std_cost = float(host.system.parameters["std_cost"])
+    reason = "Only cost shocks set inflation against output, and a stronger response offsets the other two for free."
+    if host.default_cost_shock:
+        reason += (
+            f" The default std_cost is 0.01 over the curve's slope, here {std_cost:.3g}: it shrinks as the slope "
+            "grows, as with a longer period, so little trade-off is left."
+        )
+    if not (per_variance > 0 and math.isfinite(from_others)):
+        return (
+            f"{reason} On a curve this steep even cost shocks call for more: raise --weight or the bound, or lower "
+            "--set alpha, and give your own shock with --set std_cost=X."
+        )
+    enough = 2 * max(math.sqrt(max(-from_others, 0) / per_variance), std_cost)
+    return (
+        f"{reason} Give your own cost shock: with --set std_cost={enough:.2g} the optimum is below the bound."
+    )
 
 
 def pair(key: str | tuple[str, str]) -> tuple[str, str]:

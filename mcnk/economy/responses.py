@@ -17,11 +17,17 @@ from mcnk.blocks.block import Block
 from mcnk.economy.dynamics import Dynamics
 from mcnk.economy.foresight import Foreseer, Foresight, NoPathError
 from mcnk.economy.host import Host
-from mcnk.economy.units import with_units
+from mcnk.economy.units import likely_unit, with_units
+from mcnk.economy.validity import Excess, first_order_excess
 from mcnk.equations.pencil import pencil
 
 FIRST_ORDER = "_first_order"
 MAX_SCENARIO, MAX_SIZES = 2000, 1000
+_JUDGED = 24  # periods of a response that are checked for their size, however few are shown
+_BENDS_BACK = (
+    "Output bends back because a large shock pushes many firms out of their band at once. They all reprice, so "
+    "prices absorb more of the shock, and past some size a larger one moves output by less."
+)
 _OUTPUT = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
 
 
@@ -56,12 +62,18 @@ class Solved:
         """Whether the first-order solution is the whole answer."""
         return not (self.host.system.parts or self.host.system.has_bounds)
 
+    @cached_property
+    def unit(self) -> float:
+        """One unit of the host as a fraction. Where nobody gave it, this is a guess."""
+        prefixes = [tie.prefix for tie in self.host.ties]
+        return self.host.ties[0].unit or likely_unit(self.host.system, self.law, prefixes)[0]
+
     def described(self, **facts: object) -> dict[str, Any]:
         """Return the units and the rest that go with any table of results."""
         meanings = self.host.system.meanings
         units = {label: meanings.get(name, "model units") for label, name in self.host.outputs.items()}
         own = {"units": units, "period": self.block.period, "block": self.block.kind}
-        return own | facts | {"known_units": self.host.known_units}
+        return own | facts | {"known_units": self.host.known_units, "unit": self.host.ties[0].unit}
 
     def variances(self) -> Array:
         """Return the unconditional variances to first order, with rounding noise as 0."""
@@ -76,20 +88,23 @@ class Solved:
         self._announce(matrix.diagonal(), "has a unit root and an infinite variance")
         return matrix
 
-    def irf(
-        self, shock: str, size: float | None = None, horizon: int = 24, first_order: bool = False
-    ) -> Paths:
+    def unit_responses(self, shock: str, horizon: int) -> dict[str, Array]:
+        """Return the first-order responses per unit of an innovation. They are derivatives, so no size is too large."""
+        return self._labelled(self._first_order(self._position(shock), 1.0, horizon, self.rows))
+
+    def irf(self, shock: str, size: float | None = None, horizon: int = 24) -> Paths:
         """Return the responses to one innovation."""
         position, size = self._innovation(shock, size)
-        horizon, facts = (
-            whole("horizon", horizon, 1, MAX_HORIZON),
-            {"shock": self._label(position), "size": size},
+        horizon = whole("horizon", horizon, 1, MAX_HORIZON)
+        facts = {"shock": self._label(position), "size": size}
+        if not self.is_linear:
+            found = self.foresee(self.innovations(shock, size), horizon, size=size)
+            return self._paths(found, facts, size)
+        self._warn_of_range(
+            self._first_order(position, size, max(horizon, _JUDGED), self._pricing_rows), size
         )
-        if not (self.is_linear or first_order):
-            return self._paths(self.foresee(self.innovations(shock, size), horizon, size=size), facts)
-        path = self.law.propagate(size * np.eye(len(self.shocks))[[position]], horizon, self.rows)
         return Paths(
-            self._labelled(path),
+            self._labelled(self._first_order(position, size, horizon, self.rows)),
             self.described(**facts),
             lambda: self._summed(size * self.law.total_response(position)[self.rows]),
         )
@@ -100,25 +115,38 @@ class Solved:
         """Return the paths after innovations by shock and period."""
         table = self.innovation_table(innovations)
         horizon = len(table) + 23 if horizon is None else whole("horizon", horizon, 1, MAX_HORIZON)
+        for position in np.flatnonzero(table.any(axis=0)).tolist():
+            self.host.warn_of_shock(self._label(position))
         return self._paths(self.foresee(table, horizon, surprise), {"surprise": bool(surprise)})
 
     def impacts(self, shock: str, sizes: Iterable[float]) -> tuple[Array, dict[str, Array], dict[str, Any]]:
         """Return some sizes of an innovation, the first period's responses to each, and what describes them."""
-        sizes, rows, failures = series("sizes", sizes, MAX_SIZES), [], []
-        unit = self.irf(shock, 1, 1, first_order=True)
-        for size in sizes.tolist():
+        sizes, failures = series("sizes", sizes, MAX_SIZES), []
+        impacts = np.full((len(sizes), len(self._traced)), np.nan)
+        for row, size in enumerate(sizes.tolist()):
             try:
-                rows.append(self.foresee(self.innovations(shock, size), 1, size=size).path[0])
+                impacts[row] = self.foresee(self.innovations(shock, size), 1, size=size).path[0]
             except NoAnswerError as error:
-                rows.append(np.full(len(self.rows), np.nan))
                 failures.append(str(error))
         if failures:
             warn(
                 f"{len(failures)} of {len(sizes)} sizes have no path, and are left empty. The first: {failures[0]}"
             )
-        columns = dict(zip(self.host.outputs, np.transpose(rows), strict=True))
-        columns |= {label + FIRST_ORDER: sizes * path[0] for label, path in unit.columns.items()}
-        return sizes, columns, self.described(shock=unit.attrs["shock"])
+        if not self.host.system.parts:
+            self._warn_of_largest(sizes, impacts[:, len(self.rows) :])
+        columns = dict(zip(self.host.outputs, impacts.T, strict=False))
+        per_unit = self.unit_responses(shock, 1)
+        columns |= {label + FIRST_ORDER: sizes * path[0] for label, path in per_unit.items()}
+        notes = [_BENDS_BACK] if self._bends_back(sizes, columns) else []
+        return sizes, columns, self.described(shock=self._label(self._position(shock)), notes=notes)
+
+    def simulated(self, innovations: Array, burn_in: int) -> dict[str, Array]:
+        """Return the first-order paths after innovations by period and shock, without the first periods."""
+        path = (
+            self.law.propagate(innovations, len(innovations), self.rows + self._pricing_rows)[burn_in:] + 0.0
+        )
+        self._warn_of_range(path[:, len(self.rows) :], None)
+        return dict(zip(self.host.outputs, path.T, strict=False))
 
     def first_order_of(self, columns: Mapping[str, Array]) -> dict[str, Array]:
         """Pick the first-order columns, by their variables' labels."""
@@ -170,11 +198,70 @@ class Solved:
         return found
 
     @cached_property
-    def _foreseer(self) -> Foreseer:
-        return Foreseer(with_units(self.host.system), list(self.host.outputs.values()))
+    def _pricing_rows(self) -> list[int]:
+        """Where each block's inflation and frequency stand in the system."""
+        names = [tie.prefix + port for tie in self.host.ties for port in ("pinf", "fpa")]
+        return [self.host.system.variables.index(name) for name in names]
 
-    def _paths(self, found: Foresight, facts: dict[str, Any]) -> Paths:
+    @cached_property
+    def _traced(self) -> list[str]:
+        """The reported variables, and after them those by which a path's size is judged."""
+        return [self.host.system.variables[row] for row in self.rows + self._pricing_rows]
+
+    @cached_property
+    def _foreseer(self) -> Foreseer:
+        return Foreseer(with_units(self.host.system), self._traced)
+
+    def _first_order(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
+        return self.law.propagate(size * np.eye(1, len(self.shocks), position), horizon, rows)
+
+    def _excess(self, pricing_paths: Array) -> Excess | None:
+        """Judge the columns ``_pricing_rows`` of a first-order path."""
+        return first_order_excess(self.block, *(self.unit * pricing_paths.reshape(-1, 2).T))
+
+    def _warn_of_range(self, pricing_paths: Array, size: float | None) -> None:
+        """Warn if a first-order path is too large. ``size`` is that of its innovation, if it has only one."""
+        excess = self._excess(pricing_paths)
+        if excess is None:
+            return
+        if size is None:
+            asked, limit = "these shocks are", f"{_toward_zero(excess.share):g} times them"
+        else:
+            asked, limit = f"an innovation of {size:g} is", f"{_toward_zero(excess.share * size):g}"
+        message = (
+            f"{asked} too large for first order: {excess.reason}. First order holds up to about {limit}; beyond "
+            "that, use --block nonlinear."
+        )
+        if self.host.ties[0].unit is None:
+            guess = "fractions" if self.unit == 1 else "per cent"
+            message += f" This takes the model to be in {guess}, which --units overrules."
+        warn(message)
+
+    def _warn_of_largest(self, sizes: Array, pricing_impacts: Array) -> None:
+        """Warn once for a table of impacts, of the size that is furthest out of range."""
+        solved = np.flatnonzero(~np.isnan(pricing_impacts).any(axis=1)).tolist()
+        excesses = {row: self._excess(pricing_impacts[row]) for row in solved}
+        shares = {row: excess.share for row, excess in excesses.items() if excess}
+        if shares:
+            worst = min(shares, key=shares.__getitem__)
+            self._warn_of_range(pricing_impacts[worst], sizes[worst])
+
+    def _bends_back(self, sizes: Array, impacts: Mapping[str, Array]) -> bool:
+        """Say whether, under the nonlinear block, a larger shock moves output by less."""
+        if not any(part.source.nodes for part in self.host.system.parts):
+            return False
+        for label in filter(_OUTPUT.fullmatch, self.host.outputs):
+            steps = np.diff(impacts[label][np.argsort(sizes)])
+            if (steps > 0).any() and (steps < 0).any():
+                return True
+        return False
+
+    def _paths(self, found: Foresight, facts: dict[str, Any], size: float | None = None) -> Paths:
         columns = self._labelled(found.path)
+        if self.host.system.parts:
+            facts["first_order_holds"] = self._excess(found.first_order[:, len(self.rows) :]) is None
+        else:
+            self._warn_of_range(found.path[:, len(self.rows) :], size)
         if not self.is_linear:
             columns |= {
                 label + FIRST_ORDER: path for label, path in self._labelled(found.first_order).items()
@@ -183,18 +270,18 @@ class Solved:
             facts["periods_at_bound"] = found.at_bound
         if nodes := max((part.source.nodes for part in found.parts), default=0):
             facts["nodes"] = nodes
-        return Paths(columns, self.described(**facts), lambda: self._summed(found.total))
+        return Paths(columns, self.described(**facts), lambda: self._summed(found.total[: len(self.rows)]))
 
     def _warn_of_bound(self, found: Foresight) -> None:
         """Compare inflation and output with their first-order paths, where those peak."""
-        peaks = abs(found.first_order).argmax(axis=0), np.arange(len(self.rows))
-        linear, bounded = found.first_order[peaks], found.path[peaks]
+        path, first_order = found.path[:, : len(self.rows)], found.first_order[:, : len(self.rows)]
+        peaks = abs(first_order).argmax(axis=0), np.arange(len(self.rows))
+        linear, bounded = first_order[peaks], path[peaks]
         watched = [label == "inflation" or bool(_OUTPUT.fullmatch(label)) for label in self.host.outputs]
         flips = (linear * bounded < 0) & (abs(linear) > 1e-9 * abs(linear).max())
         labels = [label for label, a, b in zip(self.host.outputs, watched, flips, strict=True) if a and b]
         if (
-            growth := abs(found.path[:, watched]).max(initial=0)
-            / (abs(linear[watched]).max(initial=0) or np.inf)
+            growth := abs(path[:, watched]).max(initial=0) / (abs(linear[watched]).max(initial=0) or np.inf)
         ) > 10:
             warn(
                 f"the bound makes the response {growth:.3g} times as large. Such a spiral hangs on the model's "
@@ -209,6 +296,7 @@ class Solved:
 
     def _labelled(self, path: Array) -> dict[str, Array]:
         """Split a path into columns. What the shocks do not reach is 0, not rounding."""
+        path = path[:, : len(self.rows)]
         reached = abs(path).max(axis=0) > 1e-14 * abs(path).max()
         return dict(zip(self.host.outputs, (path * reached + 0.0).T, strict=True))
 
@@ -234,11 +322,21 @@ class Solved:
     def _innovation(self, shock: str, size: float | None) -> tuple[int, float]:
         position = self._position(shock)
         if size is not None:
+            self.host.warn_of_shock(self._label(position))
             return position, within("size", size, -1e9, 1e9)
         if self.law.stds[position] == 0:
             raise InputError(f"the shock {shock} has a standard deviation of 0, so give it a size.")
         self.host.warn_of_sizes(self._label(position))
         return position, float(self.law.stds[position])
+
+
+def differs_from_first_order(columns: Any) -> bool:
+    """Say whether any column of a table is off its first-order twin by more than rounding."""
+    twins = [
+        (columns[label], columns[label + FIRST_ORDER]) for label in columns if label + FIRST_ORDER in columns
+    ]
+    largest = max((float(abs(linear).max()) for _, linear in twins), default=0.0)
+    return any(not np.allclose(path, linear, rtol=0, atol=1e-9 * largest) for path, linear in twins)
 
 
 def _toward_zero(value: float) -> float:

@@ -27,7 +27,8 @@ class Solution(Printable):
 
     With the nonlinear block or a bound, responses and scenarios are perfect-foresight paths. Each variable's
     first-order path then stands beside it, in a column that ends in ``_first_order``, and ``attrs`` gives any
-    ``periods_at_bound``. Moments and simulations are always first order.
+    ``periods_at_bound``. Moments and simulations are always first order. A first-order path that is too large for
+    the firm's band warns, and says up to which size it holds.
     """
 
     _solved: Solved
@@ -117,10 +118,8 @@ class Solution(Printable):
         burn_in = whole("burn_in", burn_in, 0, _MAX_SIMULATED)
         total = burn_in + whole("periods", periods, 1, _MAX_SIMULATED)
         draws = np.random.default_rng(checked_seed(seed)).standard_normal((total, len(self.shocks)))
-        path = solved.law.propagate(draws * solved.law.stds, total, solved.rows)[burn_in:] + 0.0
-        return data_frame(
-            dict(zip(solved.host.outputs, path.T, strict=True)), self.block.period, solved.described()
-        )
+        paths = solved.simulated(draws * solved.law.stds, burn_in)
+        return data_frame(paths, self.block.period, solved.described())
 
     def _over_time(self, paths: Paths) -> "pd.DataFrame":
         return data_frame(paths.columns, self.block.period, paths.attrs)

@@ -1,5 +1,6 @@
 """Repeat a question over a grid of parameter values."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -15,14 +16,15 @@ from tqdm import tqdm
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown, warn
 from mcnk.base.numbers import series
 from mcnk.base.periods import period_name
-from mcnk.blocks.choose import calibration_of, options_by_kind, pricing_block
+from mcnk.blocks.choose import build_block, calibration_of, options_by_kind
 from mcnk.calibration.adjust import ADJUSTABLE, adjusted
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, inflation_rate
 from mcnk.calibration.result import AnyCalibration, pricing_loss
 from mcnk.economy.dynamics import dynamics, no_equilibrium
-from mcnk.economy.model import Model, host_of
+from mcnk.economy.model import Model, host_of, unequal_cost_shocks
 from mcnk.economy.policy import optimal_rule
+from mcnk.economy.pricing import ped_error
 from mcnk.economy.user import Economy
 from mcnk.equations.pencil import pencil
 
@@ -112,7 +114,15 @@ def sweep(
         for future in futures:
             if not future.done():
                 future.cancel()
-    return _table(rows, list(axes), period, reports)
+    table = _table(rows, list(axes), period, reports)
+    table.attrs["notes"] = question.ped_notes(outer) if "ped" in kinds else []
+    if "rule" in reports and "std_cost" not in axes and len(kinds) > 1:
+        unequal = ""
+        with contextlib.suppress(McnkError), collect_warnings():
+            unequal = unequal_cost_shocks([question.model(each, outer[0]) for each in kinds])
+        if unequal:
+            warn(unequal)
+    return table
 
 
 @dataclass(frozen=True)
@@ -131,7 +141,7 @@ class _Question:
         """Refuse what would fail at every point, and return the names that belong to the economy."""
         for report in set(self.reports) - set(REPORTS):
             raise unknown("report", report, REPORTS)
-        any_block = pricing_block(calibrate(Parameters(1, None, None, 0)), "calvo", self.period)
+        any_block = build_block(calibrate(Parameters(1, None, None, 0)), "calvo", self.period)
         settable = host_of(Model(any_block, self.economy).with_parameters(**self.parameters)).settable
         for name in names:
             if name not in (*settable, *ADJUSTABLE):
@@ -143,10 +153,23 @@ class _Question:
         return settable
 
     def model(self, kind: str, pricing: dict[str, float]) -> Model:
-        block = pricing_block(
+        block = build_block(
             adjusted(self.calibration, pricing), kind, self.period, **self.block_options[kind]
         )
         return Model(block, self.economy).with_parameters(**self.parameters)
+
+    def ped_notes(self, points: list[dict[str, float]]) -> list[str]:
+        """Measure the PED once, where trend inflation is highest, and warn if the sweep has no better block."""
+        point = max(points, key=lambda point: abs(point.get("trend_inflation", 0)))
+        moved = {name: value for name, value in point.items() if name == "trend_inflation"}
+        try:
+            with collect_warnings():
+                error = ped_error(self.model("ped", moved).block)
+        except McnkError:  # the rows say why there is no block
+            return []
+        if error.is_large and "exact" not in self.block_options:
+            warn(error.warning)
+        return [error.note]
 
     def fill(self, row: dict[str, Any], model: Model) -> None:
         """Add the answers to a row, so that those found before a failure stay."""

@@ -1,12 +1,11 @@
 """Whether a host is in fractions or in per cent. A linear block does not care, and the nonlinear one does."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from mcnk.base.errors import InputError, shown, warn
 from mcnk.base.numbers import within
-from mcnk.economy.dynamics import dynamics
+from mcnk.economy.dynamics import Dynamics, dynamics
 from mcnk.equations.pencil import pencil
 from mcnk.equations.system import System
 
@@ -30,14 +29,24 @@ def unit_of(units: float | str | None) -> float | None:
         ) from None
 
 
+def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple[float, float]:
+    """Guess one unit of a host as a fraction: 1 if its shocks are plainly that small, and else 0.01.
+
+    The second item is the most that a shock of one standard deviation moves these blocks' inflation.
+    """
+    rows = [system.variables.index(prefix + "pinf") for prefix in prefixes]
+    peak = float(abs(law.responses(rows, 40) * law.stds[:, None, None]).max())
+    is_small = 0 < peak < (0.1 if law.stds.max() < 0.1 else 0.01)
+    return (1.0 if is_small else 0.01), peak
+
+
 def with_units(system: System) -> System:
     """Take a system whose units nobody gave to be in fractions, if its shocks are plainly that small. Else ask."""
-    if not (unsure := [part for part in system.parts if part.unit is None]):
+    unsure = [part.prefix for part in system.parts if part.unit is None]
+    if not unsure:
         return system
-    law = dynamics(pencil(system), system.parameters)
-    rows = [system.variables.index(part.prefix + "pinf") for part in unsure]
-    peak = max(abs(law.propagate(each[None], 40, rows)).max() for each in np.diag(law.stds))
-    if not 0 < peak < (0.1 if law.stds.max() < 0.1 else 0.01):
+    unit, peak = likely_unit(system, dynamics(pencil(system), system.parameters), unsure)
+    if unit != 1:
         raise InputError(QUESTION)
     warn(
         f"the model is taken to be in fractions, since no shock of one standard deviation moves inflation by more than "

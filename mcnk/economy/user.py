@@ -22,14 +22,15 @@ from mcnk.equations.system import Equation, System
 
 
 class Layout(NamedTuple):
-    """A user's equations, and where blocks join them. ``fixed`` says why some parameters cannot be changed, and
-    ``hidden`` are helper variables that results leave out."""
+    """A user's equations, and where blocks join them. ``fixed`` says why some parameters cannot be changed,
+    ``hidden`` are helper variables that results leave out, and ``cautions`` are warnings by the shock they bear on."""
 
     system: System
     ties: tuple[Tie, ...]
     fixed: Mapping[str, str] = {}
     hidden: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
+    cautions: Mapping[str, str] = {}
 
 
 class Economy(Printable):
@@ -89,7 +90,7 @@ class Economy(Printable):
         self._layout = _checked(Layout(system, (Tie(inflation, marginal_cost, unit=unit_of(units)),)))
 
     def _report(self) -> Report:
-        system, ties, *_, notes = self._layout
+        system, ties, notes = self._layout.system, self._layout.ties, self._layout.notes
         said = (
             notes
             if ties[0].variable
@@ -122,7 +123,7 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> t
         raise InputError(
             f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
         )
-    own, ties, fixed, hidden, notes = economy._layout
+    own, ties, fixed, hidden, notes, cautions = economy._layout
     own = _with_settable_stds(own)
     blocks = [rediscounted(block, _beta(own, tie, changes)) for tie in ties]
     system = sum((attached_system(each, tie) for each, tie in zip(blocks, ties, strict=True)), own)
@@ -176,6 +177,8 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> t
         known_units=False,
         fixed={name: idle.format(name) for name in settable if name not in used} | reasons,
         notes=notes,
+        cautions=cautions,
+        ties=ties,
     )
     return host, blocks[0]
 

@@ -13,12 +13,13 @@ from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import pinned_options, pricing_block
+from mcnk.blocks.choose import build_block, pinned_options
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.result import AnyCalibration, one_sector
 from mcnk.economy.host import Host
 from mcnk.economy.model import Model, check_settable, host_of
 from mcnk.economy.policy import checked_bounds
+from mcnk.economy.pricing import pricing_block
 from mcnk.economy.user import Economy
 from mcnk.inference.maximise import Maximum, maximise
 from mcnk.inference.observations import Observations, observations
@@ -237,7 +238,7 @@ class _Builder:
             if len(self.blocks) > 16:
                 self.blocks.clear()
             kind, period = self.model.block.kind, self.model.block.period
-            self.blocks[pricing] = pricing_block(
+            self.blocks[pricing] = build_block(
                 adjusted(self.calibration, dict(pricing)), kind, period, **self.block_options
             )
         return self.blocks[pricing]

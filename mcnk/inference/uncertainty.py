@@ -14,13 +14,14 @@ from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warni
 from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
-from mcnk.blocks.choose import calibration_of, pinned_options, pricing_block
+from mcnk.blocks.choose import build_block, calibration_of, pinned_options
 from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
 from mcnk.calibration.fit import refit
 from mcnk.calibration.inputs import measured, with_values
 from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, with_sectors
 from mcnk.calibration.sampling_error import correlation_matrix
 from mcnk.economy.model import Model
+from mcnk.economy.pricing import pricing_block
 from mcnk.economy.user import Economy
 
 _FEWEST_DRAWS = 20
@@ -145,7 +146,7 @@ class _Errors:
         central, sectors = self._central, as_sectors(self._calibration).sectors
         with collect_warnings():  # the estimate's own warnings have been given
             moved = {name: _shifted(sector, errors[self._owners == name]) for name, sector in sectors.items()}
-            return pricing_block(
+            return build_block(
                 with_sectors(self._calibration, moved),
                 central.kind,
                 central.period,

@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError, unknown
 from mcnk.base.report import per_cent
 from mcnk.economy.model import host_of
 from mcnk.economy.policy import OptimalRule, loss_function
-from mcnk.economy.responses import FIRST_ORDER
+from mcnk.economy.responses import FIRST_ORDER, differs_from_first_order
 from mcnk.plot import style
 
 if TYPE_CHECKING:
@@ -40,28 +40,25 @@ def responses(
     if len({table.attrs["period"] for table in tables}) > 1:
         raise InputError("these responses have different periods, so they cannot share an axis.")
     period = tables[0].attrs["period"]
-    variables = list(
-        variables
-        or [
-            name
-            for name in tables[0]
-            if name != "marginal_cost" and not name.endswith(("_lower", "_upper", FIRST_ORDER))
-        ][:_MAX_PANELS]
-    )
+    variables = list(variables or _usual_variables(list(tables[0])))
+    dates = tables[0].attrs.get("dates")
     kinds = [table.attrs["block"] for table in tables]
     spare = itertools.cycle(style.OTHERS)
     looks = [style.BLOCKS[kind] | (next(spare) if kind in kinds[:k] else {}) for k, kind in enumerate(kinds)]
     if labels:
         looks = [look | {"label": style.plain(text)} for look, text in zip(looks, labels, strict=True)]
+    else:
+        _label_unequal_sizes(tables, looks)
+    shows_first_order = len(tables) == 1 and differs_from_first_order(tables[0])
     panels = style.panels(ax, len(variables), 2 if len(variables) <= 4 else 3)
     for panel, variable in zip(panels, variables, strict=True):
-        title, factor, units = style.memo_units(variable, period, tables[0].attrs.get("known_units", True))
+        title, factor, units = _memo_units(variable, tables[0])
         for table, look in zip(tables, looks, strict=True):
             if variable == "pricing_loss" and variable not in table:  # which only the nonlinear block has
                 continue
             if variable not in table:
                 raise unknown("variable", variable, table.columns)
-            if len(tables) == 1 and variable + FIRST_ORDER in table:
+            if shows_first_order and variable + FIRST_ORDER in table:
                 panel.plot(table.index, factor * table[variable + FIRST_ORDER], **_FIRST_ORDER)
             panel.plot(table.index, factor * table[variable], marker="o" if len(table) == 1 else "", **look)
             if f"{variable}_lower" in table:
@@ -71,10 +68,33 @@ def responses(
                     table.index, lower, upper, color=look["color"], alpha=0.2, linewidth=0, label=band
                 )
         style.zero_line(panel)
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-        style.label(panel, title, f"{period}s after the shock", units)
+        panel.xaxis.set_major_locator(MaxNLocator(5 if dates else 10, integer=True))
+        if dates:
+            panel.xaxis.set_major_formatter(lambda t, _: dates[int(t)] if 0 <= t < len(dates) else "")
+        style.label(panel, title, period if dates else f"{period}s after the shock", units)
     style.legend(panels[0])
     return panels
+
+
+def _usual_variables(columns: list[str]) -> list[str]:
+    """Choose what to draw. The frequency and the pricing loss come last in a user's model, and always have a place."""
+    names = [n for n in columns if n != "marginal_cost" and not n.endswith(("_lower", "_upper", FIRST_ORDER))]
+    of_the_block = [name for name in names if name.startswith(("fpa", "pricing_loss"))][:4]
+    others = [name for name in names if name not in of_the_block]
+    return others[: _MAX_PANELS - len(of_the_block)] + of_the_block
+
+
+def _memo_units(variable: str, table: pd.DataFrame) -> tuple[str, float, str]:
+    attrs = table.attrs
+    return style.memo_units(variable, attrs["period"], attrs.get("known_units", True), attrs.get("unit"))
+
+
+def _label_unequal_sizes(tables: Sequence[pd.DataFrame], looks: list[dict[str, Any]]) -> None:
+    """Put each shock's size in the legend, if the sizes differ."""
+    sizes = [table.attrs.get("size") for table in tables]
+    if None not in sizes and len({f"{size:.3g}" for size in sizes}) > 1:
+        for look, size in zip(looks, sizes, strict=True):
+            look["label"] += f", shock of {size:.3g}"
 
 
 def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
@@ -83,18 +103,18 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
     if table.index.name != "size" or "shock" not in table.attrs:
         raise InputError("give the table that Solution.impacts returns.")
     labels, table = list(table.attrs["units"]), table.sort_index()
-    usual = ["inflation", "output", "fpa"] if table.attrs["known_units"] else labels[:_MAX_PANELS]
+    usual = ["inflation", "output", "fpa"] if table.attrs["known_units"] else _usual_variables(labels)
     pairs: list[tuple[str | None, str]] = [(None, name) for name in variables or usual]
     pairs += [("output", "inflation")] * (not variables and table.attrs["known_units"])
+    lines = {FIRST_ORDER: _FIRST_ORDER} if differs_from_first_order(table) else {}
+    lines[""] = style.BLOCKS[table.attrs["block"]]
     panels = style.panels(ax, len(pairs), 2 if len(pairs) <= 4 else 3)
     for panel, (across, up) in zip(panels, pairs, strict=True):
         if up not in labels:
             raise unknown("variable", up, labels)
-        (x_title, x_factor, x_units), (title, factor, units) = (
-            style.memo_units(name or "", table.attrs["period"], table.attrs["known_units"])
-            for name in (across, up)
-        )
-        for end, look in ((FIRST_ORDER, _FIRST_ORDER), ("", style.BLOCKS[table.attrs["block"]])):
+        x_title, x_factor, x_units = _memo_units(across or "", table)
+        title, factor, units = _memo_units(up, table)
+        for end, look in lines.items():
             panel.plot(
                 x_factor * table[across + end] if across else table.index, factor * table[up + end], **look
             )
@@ -104,6 +124,8 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
         else:
             style.label(panel, f"{title} on impact", f"innovation to {table.attrs['shock']}", units)
     style.legend(panels[0])
+    if table.attrs.get("notes"):
+        style.footnote(panels[0], " ".join(table.attrs["notes"]))
     return panels
 
 

@@ -32,6 +32,10 @@ BLOCKS: dict[str, dict[str, Any]] = {
     "ped": {"color": BLUE, "linestyle": "--", "label": "PED"},
     "calvo": {"color": VERMILION, "linestyle": ":", "label": "Calvo"},
 }
+_OF_THE_BLOCK = {
+    "fpa": "a year (x 100 if the model is in per cent)",
+    "pricing_loss": "of output (x 100 if the model is in per cent)",
+}
 OTHERS: list[dict[str, Any]] = [
     {"color": color, "linestyle": dashes}
     for color, dashes in ((GREEN, "-"), (ORANGE, "--"), (PURPLE, "-."), (SKY, "-"), (GREY, "--"))
@@ -71,6 +75,12 @@ def legend(panel: Axes) -> None:
     panel.legend(frameon=False, fontsize=9)
 
 
+def footnote(panel: Axes, text: str) -> None:
+    """Put a remark under the figure that holds a panel."""
+    figure: Any = panel.figure
+    figure.supxlabel(textwrap.fill(plain(text), int(14 * figure.get_figwidth())), fontsize=9)
+
+
 def zero_line(panel: Axes) -> None:
     """Mark zero."""
     panel.axhline(0, color=GREY, linewidth=0.7, zorder=1)
@@ -81,8 +91,13 @@ def plain(text: str) -> str:
     return one_line(text).replace("$", r"\$")
 
 
-def memo_units(variable: str, period: str, known_units: bool = True) -> tuple[str, float, str]:
-    """Return a variable's title, and the factor and name of the units in which economists expect it."""
+def memo_units(
+    variable: str, period: str, known_units: bool = True, unit: float | None = None
+) -> tuple[str, float, str]:
+    """Return a variable's title, and the factor and name of the units in which economists expect it.
+
+    A user's own variables stay as they are. The block's are converted if one ``unit`` of the model is known.
+    """
     yearly = PERIODS_PER_YEAR[period]
     known = {
         "inflation": ("Inflation", 100.0 * yearly, "percentage points, annualised"),
@@ -93,7 +108,13 @@ def memo_units(variable: str, period: str, known_units: bool = True) -> tuple[st
         "price_level": ("Price level", 100.0, "per cent"),
         "fpa": ("Frequency of price changes", 100 / 12, "percentage points a month"),
     }
-    return known[variable] if known_units and variable in known else (variable, 1.0, "model units")
+    if known_units and variable in known:
+        return known[variable]
+    if variable in _OF_THE_BLOCK:
+        title, factor, units = known[variable]
+        return (title, factor * unit, units) if unit else (title, 1.0, _OF_THE_BLOCK[variable])
+    scale = {1.0: " (fractions)", 0.01: " (per cent)"}.get(unit or 0, "")
+    return variable, 1.0, f"deviation, model units{scale}"
 
 
 def save(axes: Any, path: PathLike, caption: str = "") -> None:

@@ -1,6 +1,7 @@
 """Read a scenario: a column of innovations for each of some shocks, and perhaps one of periods."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +15,38 @@ from mcnk.tables.read import Source, only_sheet, read_grids, source_name
 _Column = tuple[str, list[object]]
 
 
-def read_scenario(source: Source, shocks: Collection[str], period: str, longest: int) -> dict[str, Array]:
-    """Return each shock's innovations from period 0 on. A blank cell, and a period with no row, is 0."""
+class Scenario(NamedTuple):
+    """Each shock's innovations from period 0 on and, with dates, a day in that period, counted from 1970."""
+
+    innovations: dict[str, Array]
+    first_day: int | None
+
+    def dates(self, period: str, count: int) -> list[str]:
+        """Name the first periods, as 2022Q1 or 2022-01, and weeks by a day. The list is empty without dates."""
+        if self.first_day is None:
+            return []
+        day, steps = np.datetime64(self.first_day, "D"), np.arange(count)
+        if period == "quarter":
+            quarters = (day.astype("datetime64[M]").astype(int) // 3 + steps).tolist()
+            return [f"{1970 + quarter // 4}Q{1 + quarter % 4}" for quarter in quarters]
+        unit, stride = {"week": ("D", 7), "month": ("M", 1), "year": ("Y", 1)}[period]
+        return [str(date) for date in day.astype(f"datetime64[{unit}]") + stride * steps]
+
+
+def read_scenario(source: Source, shocks: Collection[str], period: str, longest: int) -> Scenario:
+    """Read the table. A blank cell, and a period with no row, is 0."""
     with located(source_name(source)):
         grid, columns, places = _columns(source, shocks)
         dating = _dating(
             [column for column in columns if column[0] not in shocks], shocks, period, columns[0][0] == ""
         )
-        times = _times(grid, dating, period) if dating else places
+        times, first_day = _times(grid, dating, period) if dating else (places, None)
         if len(set(times.tolist())) < len(times) or not 0 <= times.min() <= times.max() < longest:
             raise InputError(
                 f"its rows must be distinct {period}s, the model's period, from 0 to at most {longest - 1:,}."
             )
-        return {name: _placed(grid, name, cells, times) for name, cells in columns if name in shocks}
+        innovations = {name: _placed(grid, name, cells, times) for name, cells in columns if name in shocks}
+        return Scenario(innovations, first_day)
 
 
 def _columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_Column], Array]:
@@ -70,14 +90,15 @@ def _dating(others: list[_Column], shocks: Collection[str], period: str, is_inde
     return dating or index
 
 
-def _times(grid: Grid, columns: list[_Column], period: str) -> Array:
+def _times(grid: Grid, columns: list[_Column], period: str) -> tuple[Array, int | None]:
+    """Return each row's period, from 0 on, and the day of the earliest date."""
     (name, cells), unit = columns[0], period
     if len(columns) == 1 and all(written_unit(as_text(cell)) == "number" for cell in cells):
         numbers = grid.numbers(name, cells, None)
         if numbers.max() < 1900 and (numbers == numbers.round()).all():
             if numbers.min() == 1:
                 warn("its periods start at 1, and mcnk's at 0, so nothing happens in the first period shown.")
-            return numbers.astype(int)
+            return numbers.astype(int), None
         unit = "year" if numbers.max() < 2200 else period
     try:
         dates = read_dates(
@@ -90,7 +111,7 @@ def _times(grid: Grid, columns: list[_Column], period: str) -> Array:
     numbers = dates.numbered(period)[dates.ranks]
     if len(numbers) > 1 and np.diff(np.sort(numbers)).min() > 1:
         warn(f"no two of its dates are in adjacent {period}s, the model's period. Check --period.")
-    return numbers - numbers.min()
+    return numbers - numbers.min(), None if dates.days is None else int(dates.days.min())
 
 
 def _placed(grid: Grid, name: str, cells: list[object], times: Array) -> Array:

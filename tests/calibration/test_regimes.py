@@ -211,7 +211,7 @@ def test_warnings_of_calvo_in_effect_and_of_the_cost_shocks_size(cli):
     for command in ("irf --shock cost", "policy"):
         assert "0.01 over the PED's slope" in str(cli(f"{command} {line}")["warnings"])
     for command in (
-        "irf --shock monetary",
+        "irf --shock monetary --size 0.001",
         "irf --shock cost --size 0.01",
         "irf --shock cost --set std_cost=0.02",
     ):

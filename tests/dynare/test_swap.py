@@ -307,7 +307,7 @@ def test_the_swap_in_memory_is_checked_too(swap, cli):
         ("(1-stick)*(1-disc*stick)/stick", "stick*(1-disc*(1-stick))/(1-stick)"),
     )
     assert "the check failed" in in_memory(cli, "plain")["warnings"][0]
-    assert "markup shock" in in_memory(cli, "markup_shock")["warnings"][0]
+    assert "markup shock" in str(in_memory(cli, "markup_shock", "--shock", "ec", "--size", 0.01)["warnings"])
 
 
 def test_a_parameter_that_would_make_it_another_curve_is_fixed(swap, cli):

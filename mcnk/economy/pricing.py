@@ -1,0 +1,109 @@
+"""The pricing block as users get it. A PED comes with its distance from the exact solution, measured in an economy."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError, collect_warnings, warn
+from mcnk.base.report import per_cent
+from mcnk.blocks.block import Block
+from mcnk.blocks.choose import build_block, calibration_of
+from mcnk.blocks.exact import exact_kernels
+from mcnk.calibration.result import AnyCalibration, as_sectors
+from mcnk.economy.model import Model, solved
+from mcnk.exact import sequence
+
+_SHOCKS = ("monetary", "cost")
+_LONGEST_TEST = 1500
+_TOO_FAR = 1 / 3
+
+
+def pricing_block(
+    calibration: AnyCalibration,
+    kind: str = "ped",
+    period: str = "month",
+    *,
+    index: int | None = None,
+    order: int | None = None,
+    tolerance: float | None = None,
+    nodes: int | None = None,
+) -> Block:
+    """Derive the Phillips curve of a calibration.
+
+    A PED's ``notes`` give its error for this calibration, and it warns if that is over a third of a response's peak.
+
+    Parameters
+    ----------
+    calibration
+        The result of ``calibrate``. With several sectors, each gets a block of this kind, and they are joined.
+    kind
+        "ped", the approximation of Adams (2026); "exact", the full first-order solution with a few states;
+        "nonlinear", for shocks of any size; or "calvo", the textbook curve at the sample's frequency.
+    period
+        "week", "month", "quarter" or "year".
+    index
+        For the PED, the eigenfunction to keep; 2 by default.
+    order, tolerance
+        For the exact block, either the number of states on each side, or the largest error allowed in a
+        response, as a share of its peak. By default, the fewest states that reach 0.0005.
+    nodes
+        For the nonlinear block, how many stand on the band of inaction. By default it picks them.
+    """
+    with collect_warnings() as doubts:
+        block = build_block(
+            calibration, kind, period, index=index, order=order, tolerance=tolerance, nodes=nodes
+        )
+    if kind == "ped":
+        error = ped_error(block)
+        block = replace(block, notes=(error.note, *block.notes))
+        if error.is_large:
+            doubts = [*doubts[:-1], " ".join([*doubts[-1:], error.warning])]
+    for doubt in doubts:
+        warn(doubt)
+    return block
+
+
+class PedError(NamedTuple):
+    """A PED's distance from the exact solution in words, and whether that is too far to rely on."""
+
+    description: str
+    is_large: bool
+
+    @property
+    def note(self) -> str:
+        """What every answer from this PED should say."""
+        return f"The PED is an approximation: {self.description}. --block exact removes that error."
+
+    @property
+    def warning(self) -> str:
+        """What to say if the error is large."""
+        return f"The PED is far off: {self.description}. Give --block exact."
+
+
+def ped_error(block: Block) -> PedError:
+    """Measure a PED as ``accuracy`` does: in the four-equation model, after a monetary and after a cost shock."""
+    calibration = calibration_of(block)
+    try:
+        errors = _peak_errors(block)
+    except NoAnswerError as failure:
+        return PedError(f"its error could not be measured, since {str(failure).partition('. ')[0]}", True)
+    description = (
+        f"for this calibration, at {per_cent(as_sectors(calibration).trend_inflation)} trend inflation, it misses the "
+        f"exact response of output by {100 * errors['output']:,.0f}% of its peak, and that of inflation by "
+        f"{100 * errors['inflation']:,.0f}%, in the four-equation model at its default parameters"
+    )
+    return PedError(description, max(errors.values()) > _TOO_FAR)
+
+
+def _peak_errors(block: Block) -> dict[str, float]:
+    model = Model(block)
+    economy, solution = model.parameters, solved(model)
+    experiments = [sequence.Experiment(shock, economy[f"rho_{shock}"]) for shock in _SHOCKS]
+    kernels, complementarity = exact_kernels(calibration_of(block), block.period)
+    length = min(sequence.settling_length(kernels, 0.9), _LONGEST_TEST)
+    exact = sequence.new_keynesian(kernels, length, complementarity, economy, experiments)
+    paths = [solution.unit_responses(shock, length) for shock in _SHOCKS]
+    approximate = {name: np.column_stack([path[name] for path in paths]) for name in exact}
+    errors = sequence.peak_errors(approximate, exact, kernels)
+    return {name: errors[name] for name in ("inflation", "output")}

@@ -1,0 +1,64 @@
+"""How large a shock a first-order answer bears.
+
+First order fails once many firms are pushed toward an edge of their band of inaction. Two measures show that: the
+jump of the reset price, inflation / (1 - theta), beside half the band; and the move of the frequency beside its
+level. While both stay under 12%, output and inflation are within about 30% of their peaks in the nonlinear block.
+"""
+
+import math
+from typing import NamedTuple
+
+from mcnk.base.numbers import Array
+from mcnk.base.periods import years
+from mcnk.blocks.block import Block
+from mcnk.blocks.choose import calibration_of
+from mcnk.blocks.ped import eigenvalue
+from mcnk.calibration.result import weighted_sectors
+
+_LARGEST_SHARE = 0.12
+
+
+class Excess(NamedTuple):
+    """Why a path is too large for first order, and the ``share`` of it that would be small enough."""
+
+    reason: str
+    share: float
+
+
+def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Excess | None:
+    """Judge the paths of a block's inflation and frequency, in fractions. Return None if first order holds.
+
+    Calvo's firms have no band, so their curve holds at any size.
+    """
+    if block.kind == "calvo":
+        return None
+    level = free_changes = repricing = inverse_half_band = 0.0
+    for weight, sector in weighted_sectors(calibration_of(block)):
+        state = sector.steady_state
+        level += weight * state.frequency
+        free_changes += weight * sector.parameters.zeta
+        repricing += weight * -math.expm1(-eigenvalue(state, 2) * years(block.period))
+        if state.lower is not None and state.upper is not None:
+            inverse_half_band += weight * 2 / (state.upper - state.lower)
+    if not inverse_half_band:
+        return None
+
+    jump = float(abs(inflation).max()) / repricing * inverse_half_band
+    move = float(abs(frequency).max()) / level
+    fall = -float(frequency.min())
+    # Near Calvo hardly any change is paid for, and a fall too small to see is no fault.
+    room = max(level - free_changes, 1e-3 * level)
+    times_too_large = max(jump / _LARGEST_SHARE, move / _LARGEST_SHARE, fall / room)
+    if times_too_large <= 1:
+        return None
+
+    cut = f"it cuts the frequency by {fall:.3g} a year from a level of {level:.3g}, which is impossible"
+    if fall > level:
+        reason = cut
+    elif fall > room:
+        reason = f"{cut}, since {free_changes:.3g} of those price changes are free"
+    elif move > jump:
+        reason = f"it moves the frequency by {100 * move:,.0f}% of its level"
+    else:
+        reason = f"it moves the reset price by {100 * jump:,.0f}% of the way to the edge of the firm's band"
+    return Excess(reason, 1 / times_too_large)
