@@ -5,23 +5,23 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import Array
 from mcnk.base.report import one_line
 from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
 from mcnk.blocks.nonlinear import FIRST_ORDER
-from mcnk.dynare import osr
+from mcnk.dynare import osr, simulation
 from mcnk.dynare.names import usable_names
+from mcnk.dynare.simulation import Simulation
 from mcnk.economy.dynamics import dynamics
 from mcnk.economy.model import Model, host_of
 from mcnk.economy.policy import OptimalRule
 from mcnk.economy.units import with_units
 from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import pencil
-from mcnk.equations.system import Part, System
+from mcnk.equations.system import System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
 _MOST_NODES = 34
@@ -31,19 +31,6 @@ _ORDERS = {
     2: "order = 2, pruning, irf = 0",
     3: "order = 3, pruning, nomoments, irf = 0",
 }
-_FORESIGHT = """// Dynare's period 1 is mcnk's period 0. The paths are in oo_.endo_simul, from its second column on.
-perfect_foresight_setup(periods = {periods});
-perfect_foresight_solver(tolf = 1e-11, tolx = 1e-11);"""
-
-
-class Simulation(NamedTuple):
-    """Innovations by period and shock, which Dynare solves for so many periods under perfect foresight."""
-
-    innovations: Array
-    periods: int
-    parts: Sequence[Part]
-
-
 Task: TypeAlias = OptimalRule | Simulation | None
 
 
@@ -113,7 +100,7 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
         "// A variable drifts, so there is no steady state to check.\nsteady(nocheck);"
         if drifts
         else "steady;" + "\ncheck;" * (not is_path),
-        _commands(model, names, task, order),
+        _commands(model, system, names, task, order),
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
 
@@ -195,9 +182,9 @@ def _shocks(system: System, whole: System, names: Mapping[str, str], task: Task)
             yield f"  var {shock}; periods {periods}; values {values};"
 
 
-def _commands(model: Model, names: Mapping[str, str], task: Task, order: int) -> str:
+def _commands(model: Model, system: System, names: Mapping[str, str], task: Task, order: int) -> str:
     if isinstance(task, Simulation):
-        return _FORESIGHT.format(periods=task.periods)
+        return simulation.commands(task, list(host_of(model).system.shocks), system, names)
     reported = " ".join(dict.fromkeys(names.get(name, name) for name in host_of(model).outputs.values()))
     opening = (
         f"{osr.search_commands(model, task, names)}\n\nosr({osr.search_options(task)}"

@@ -19,7 +19,8 @@ _NODE_ERROR, _REFINEMENTS = 2e-5, 4
 class Foresight(NamedTuple):
     """Paths by period and variable, their sums over all time, and how they were found.
 
-    ``periods`` is the horizon after which the first-order solution is exact enough.
+    ``periods`` is the horizon after which the first-order solution is exact enough. ``solved`` is the path of all of
+    the ``stack``'s columns up to there.
     """
 
     path: Array
@@ -28,6 +29,12 @@ class Foresight(NamedTuple):
     at_bound: list[int]
     periods: int
     parts: Sequence[Part]
+    stack: Stack
+    solved: Array
+
+    def every_variable(self, periods: int) -> dict[str, Array]:
+        """Return the deviations of all of the model's variables, those at the nodes too, over some periods."""
+        return dict(zip(self.stack.names, self.stack.resized(self.solved, periods)[1:-1].T, strict=True))
 
 
 class NoPathError(NoAnswerError):
@@ -118,7 +125,7 @@ def _scenario(
     last = stack.law._replace(impact=path[-1][:, None], transition=stack.law.transition[:size])
     total = path[1:-1].sum(axis=0) + last.total_response(0) if is_settled else np.full(size, np.nan)
     shown = (stack.resized(each, horizon)[1:-1, rows] for each in (path, linear))
-    return Foresight(next(shown), next(shown), total[rows], history, len(path) - 2, stack.parts)
+    return Foresight(next(shown), next(shown), total[rows], history, len(path) - 2, stack.parts, stack, path)
 
 
 class _Plan:

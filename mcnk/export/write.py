@@ -11,6 +11,7 @@ from mcnk.base.numbers import whole
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block, Tie, attached_system, own_system
 from mcnk.dynare import names, writing
+from mcnk.dynare.simulation import Simulation
 from mcnk.economy.model import Model, host_of, matrices_of, solved
 from mcnk.economy.policy import OptimalRule
 from mcnk.economy.units import unit_of, with_units
@@ -43,7 +44,7 @@ def export_model(
         Of Dynare's approximation: 1, 2 or 3.
     innovations, horizon
         A scenario, as in ``Solution.scenario``. The file then solves it under perfect foresight, over at least
-        ``horizon`` periods.
+        ``horizon`` periods. With the nonlinear block or a bound, Dynare starts from the path found here.
     """
     host, order = host_of(model), whole("order", order, 1, 3)
     if not isinstance(osr, OptimalRule | None):
@@ -82,9 +83,9 @@ def export_model(
     write_atomically(path, text)
 
 
-def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizon: int) -> writing.Simulation:
-    """Solve a scenario here first, to learn how many nodes and periods Dynare needs. It ends at the steady state,
-    and not in the first-order solution, so it takes twice as many periods."""
+def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizon: int) -> Simulation:
+    """Solve a scenario here first, to learn how many nodes and periods Dynare needs, and where to start. It ends at
+    the steady state, and not in the first-order solution, so it takes twice as many periods."""
     solution = solved(model)
     table = solution.innovation_table(innovations)
     found = solution.foresee(table, 1)
@@ -93,9 +94,9 @@ def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizo
             "a variable does not return to its steady state, where Dynare's simulation ends, so the last "
             "periods will be off."
         )
-    return writing.Simulation(
-        table, max(whole("horizon", horizon, 1, MAX_HORIZON), 2 * found.periods), found.parts
-    )
+    periods = max(whole("horizon", horizon, 1, MAX_HORIZON), 2 * found.periods)
+    start = {} if solution.is_linear else found.every_variable(periods)
+    return Simulation(table, periods, found.parts, start)
 
 
 def export_block(

@@ -59,6 +59,19 @@ def test_perfect_foresight(cli, dynare, tmp_path, options):
     )
 
 
+@pytest.mark.parametrize("edited", [-0.06, -0.059])
+def test_a_large_shock_starts_from_our_path_and_may_be_changed(cli, dynare, tmp_path, edited):
+    """From the steady state Dynare diverges at this size."""
+    given = "--moments us.yaml --period quarter --block nonlinear"
+    cli(f"export {given} --size -0.06 --horizon 40 -o large.mod")
+    text = Path("large.mod").read_text()
+    Path("large.mod").write_text(text.replace("values (-0.06)", f"values ({edited})"))
+    theirs = dynare(tmp_path / "large.mod")
+    ours = cli(f"irf {given} --size {edited} --horizon 24 --json")
+    # The start has six digits, and the node check allows 2e-5, so Dynare must have solved for itself.
+    assert max(peak_error(path_of(theirs, name), ours[label]) for label, name in NAMES.items()) < 1e-7
+
+
 def test_order_two_runs_and_its_first_order_part_is_ours(cli, dynare, tmp_path):
     cli(f"export {FRENCH} --block nonlinear --dynare-order 2 -o second.mod")
     theirs = dynare(tmp_path / "second.mod")

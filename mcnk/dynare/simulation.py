@@ -1,0 +1,148 @@
+"""The commands of a perfect-foresight file, which start Dynare from the path that mcnk found.
+
+From the steady state, Dynare's undamped Newton steps can diverge on a large shock, and its homotopy begins only
+after fifty of them. The start is only a first guess: the file's last command solves and judges the equations.
+"""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.numbers import Array
+from mcnk.equations.system import Part, System
+
+_DIGITS = 6  # of the starting path, from which one or two of Newton's steps reach rounding
+_MOST_NUMBERS = 20_000  # about 250 kB
+
+_SETUP = """\
+// Dynare's period 1 is mcnk's period 0. The paths are in oo_.endo_simul, from its second column on.
+perfect_foresight_setup(periods = {periods});"""
+_SOLVE = "perfect_foresight_solver(tolf = 1e-11, tolx = 1e-11);"
+_TABLES = """\
+// From here to the last command, the file only makes a first guess: the path that mcnk found, in deviations, and the
+// innovations that it belongs to. Each row starts with its period. To change the shock, edit the shocks block above
+// and leave these tables as they are.
+verbatim;
+mcnk_start = struct();
+mcnk_start.shocks = {{{shocks}}};
+mcnk_start.innovations = [
+{innovations}
+];
+mcnk_start.variables = {{{variables}}};
+mcnk_start.path = [
+{path}
+];
+end;"""
+# A model's parameters are variables of the same workspace, so all else stays in one structure.
+_GUESS = """\
+verbatim;
+mcnk_start.wanted = oo_.exo_simul;
+mcnk_start.calm = repmat(oo_.exo_steady_state', M_.maximum_lag + options_.periods + M_.maximum_lead, 1);
+mcnk_start.from = mcnk_start.calm;
+[mcnk_start.known, mcnk_start.at] = ismember(mcnk_start.shocks, M_.exo_names);
+mcnk_start.table = mcnk_start.innovations(mcnk_start.innovations(:, 1) <= options_.periods, :);
+mcnk_start.cells = {M_.maximum_lag + mcnk_start.table(:, 1), mcnk_start.at(mcnk_start.known)};
+mcnk_start.from(mcnk_start.cells{:}) = mcnk_start.from(mcnk_start.cells{:}) ...
+    + mcnk_start.table(:, [false, mcnk_start.known]);
+mcnk_start.change = max(abs(mcnk_start.wanted(:) - mcnk_start.from(:)));
+mcnk_start.largest = max(abs(mcnk_start.wanted(:) - mcnk_start.calm(:)));
+if mcnk_start.change <= mcnk_start.largest
+    [mcnk_start.known, mcnk_start.at] = ismember(mcnk_start.variables, M_.endo_names);
+    mcnk_start.table = interp1(mcnk_start.path(:, 1), mcnk_start.path, (1:options_.periods)', 'linear', 0);
+    mcnk_start.cells = {mcnk_start.at(mcnk_start.known), M_.maximum_lag + (1:options_.periods)};
+    oo_.endo_simul(mcnk_start.cells{:}) = oo_.endo_simul(mcnk_start.cells{:}) ...
+        + mcnk_start.table(:, [false, mcnk_start.known])';
+else  % the steady state is nearer
+    mcnk_start.from = mcnk_start.calm;
+end
+
+% If the shocks were changed, move the guess towards them in steps, and shorten a step that fails.
+mcnk_start.options = options_;
+mcnk_start.done = double(mcnk_start.change <= 1e-9*mcnk_start.largest);
+mcnk_start.stride = 1;
+while mcnk_start.done < 1 && mcnk_start.stride > 0.01
+    mcnk_start.share = min(1, mcnk_start.done + mcnk_start.stride);
+    mcnk_start.last = oo_.endo_simul;
+    oo_.exo_simul = mcnk_start.from + mcnk_start.share*(mcnk_start.wanted - mcnk_start.from);
+    oo_.deterministic_simulation.status = false;
+    try
+end;
+perfect_foresight_solver(no_homotopy, noprint, maxit = 7, tolf = 1e-5, tolx = 1e-11);
+verbatim;
+    catch
+        disp(lasterr);
+    end
+    if oo_.deterministic_simulation.status
+        mcnk_start.done = mcnk_start.share;
+    else
+        oo_.endo_simul = mcnk_start.last;
+        mcnk_start.stride = (mcnk_start.share - mcnk_start.done)/2;
+    end
+end
+options_ = mcnk_start.options;
+oo_.exo_simul = mcnk_start.wanted;
+clear mcnk_start
+end;"""
+
+
+class Simulation(NamedTuple):
+    """Innovations by period and shock, which Dynare solves for so many periods under perfect foresight.
+
+    ``start`` holds each variable's deviations over those periods. A linear model needs none.
+    """
+
+    innovations: Array
+    periods: int
+    parts: Sequence[Part]
+    start: Mapping[str, Array]
+
+
+def commands(simulation: Simulation, shocks: Sequence[str], written: System, names: Mapping[str, str]) -> str:
+    """Return the commands that solve a simulation. ``shocks`` names the columns of its innovations, and the file
+    holds the system ``written``, with some ``names`` replaced."""
+    setup = _SETUP.format(periods=simulation.periods)
+    start = {names.get(name, name): path for name, path in simulation.start.items()}
+    variables = [name for name in written.variables if name in start and start[name].any()]
+    if not variables:
+        return f"{setup}\n{_SOLVE}"
+    path = np.column_stack([start[name] for name in variables])
+    moved = np.flatnonzero(simulation.innovations.any(axis=0)).tolist()
+    innovations = simulation.innovations[:, moved]
+    tables = _TABLES.format(
+        shocks=_listed([names.get(shocks[column], shocks[column]) for column in moved]),
+        innovations=_rows(innovations, np.flatnonzero(innovations.any(axis=1)), 15),
+        variables=_listed(variables),
+        path=_rows(path, _periods_to_write(path), _DIGITS),
+    )
+    return "\n\n".join([setup, tables, _GUESS, _SOLVE])
+
+
+def _periods_to_write(path: Array) -> Array:
+    """Leave out the periods after the path has died away and, if it is still long, those that a straight line
+    between their neighbours replaces best."""
+    peaks = abs(path).max(axis=0)
+    scaled = path / np.maximum(peaks, 1e-6 * peaks.max())
+    last = max(1, np.flatnonzero(abs(scaled).max(axis=1) > 10.0**-_DIGITS).max())
+    most = max(2, _MOST_NUMBERS // path.shape[1])
+    if last < most:
+        return np.arange(last + 1)
+    # A line's error grows as the bend times its length squared, so equal errors need equal sums of the bend's root.
+    bends = np.sqrt(abs(np.diff(scaled[: last + 1], 2, axis=0)).max(axis=1)).cumsum()
+    inner = 1 + np.searchsorted(bends, np.linspace(0, bends[-1], most - 2))
+    return np.unique([0, *inner, last])
+
+
+def _rows(table: Array, periods: Array, digits: int) -> str:
+    lines = []
+    for period in periods:
+        numbers = " ".join(f"{value:.{digits}g}" for value in table[period])
+        lines.append(f"{period + 1} {numbers}")
+    return "\n".join(lines)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " ...\n    ".join(
+        textwrap.wrap(", ".join(f"'{name}'" for name in names), 90, break_long_words=False)
+    )
