@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from mcnk.base.errors import InputError, warn
+from mcnk.files.code_pages import code_page
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -17,7 +18,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030"]
 
 
 def shipped_folder() -> Path:
@@ -73,11 +73,5 @@ def encoding_of(start: bytes) -> str:
         lenient = start.decode("utf-8", errors="replace")
         if sum(letter > "\x7f" for letter in lenient) > 4 * lenient.count("\ufffd"):  # a stray byte or two
             return "utf-8"
-        # A few accents among plain letters say too little to tell code pages apart.
-        if sum(byte > 127 for byte in start[:100_000]) < 20:
-            return "cp1252"
-        from charset_normalizer import from_bytes
-
-        guess = from_bytes(start, cp_isolation=_LEGACY).best()
-        return guess.encoding if guess else "cp1252"
+        return code_page(start)
     return "utf-8"

@@ -1,0 +1,68 @@
+"""Guess the code page of a text that is not in Unicode."""
+
+import re
+
+# The letters beyond ASCII of each language, under the code pages in which it is saved. The commonest come first.
+_WESTERN = "áéíóúüñ àâçéèêëîïôùûüœ äöüßé áàâãçéêíóôõú àèéìòù àçèéíïòóúü æøåé åäöé éèëïöü áðéíóúýþæöø äöõüšž"
+_CENTRAL = "ąćęłńóśźż áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž áéíóöőúüű čćđšž ăâîşţ"
+_ALPHABETS = {
+    "cp1252": _WESTERN,
+    "cp1250": _CENTRAL,
+    "cp1254": "çğ\u0131İöşüâ",
+    "cp1257": "ąčęėįšųūž āčēģīķļņšūž",
+    "iso8859-2": _CENTRAL,
+    "cp850": _WESTERN,
+    "mac-roman": _WESTERN,
+}
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030"]
+_SIGNS = "€£¥¢§©®™°ºª²³¼½¾µ±·«»¿¡…“”„\u00d7"
+_JOINERS = (
+    "\u00a0\u00b4\u2018\u2019\u2013\u2014"  # spaces, apostrophes and dashes, which may stand inside a word
+)
+_MOST_WORDS = 2000
+_GOOD_FIT = 0.9
+
+
+def code_page(data: bytes) -> str:
+    """Name the code page in which the words keep to one language's alphabet, or else Windows-1252.
+
+    Each distinct word counts once, so that a header weighs as much as a name that is repeated in every row.
+    """
+    every_word = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data))
+    words = [word for word in every_word if not word.isascii()][:_MOST_WORDS]
+    fits = {page: _fit(words, page) for page in _ALPHABETS}
+    best = max(fits, key=fits.__getitem__)
+    # Latin accents stand among plain letters, and the letters of other scripts stand together.
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", b" ".join(words))]
+    together = sum(length for length in runs if length > 1) / sum(runs)
+    if together > 0.8 or (together > 0.5 and fits[best] < _GOOD_FIT):
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()
+        if guess and (sum(runs) > 3 or fits[best] < _GOOD_FIT):
+            return guess.encoding
+    return best if fits[best] >= _GOOD_FIT else "cp1252"
+
+
+def _fit(words: list[bytes], page: str) -> float:
+    """Return the largest share of the words that one language could have written in a code page."""
+    texts = [word.decode(page, errors="replace") for word in words]
+    accents = [_accents(text) for text in texts if not _has_stray_capital(text)]
+    alphabets = [set(letters + letters.upper()) for letters in _ALPHABETS[page].split()]
+    return max(sum(used <= alphabet for used in accents) for alphabet in alphabets) / len(words)
+
+
+def _accents(word: str) -> set[str]:
+    """Return the characters beyond ASCII, but for signs where signs belong: alone, or by a short unit as in m²."""
+    found: set[str] = set()
+    for part in re.split(f"[{_JOINERS}]", word):
+        bare = part.strip(_SIGNS)
+        letters = bare if len(bare) <= 2 else part.strip("€£©®™«»¿¡…“”„")
+        found |= {letter for letter in letters if not letter.isascii()}
+    return found
+
+
+def _has_stray_capital(word: str) -> bool:
+    return any(
+        word[k - 1].islower() and word[k].isupper() and not word[k].isascii() for k in range(1, len(word))
+    )
