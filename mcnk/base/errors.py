@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import takewhile
 
+_LONGEST_NAME = 400  # publishers' series keys, with their titles, run to some 300 characters
+
 
 class McnkError(Exception):
     """Base class of every error that mcnk raises on purpose."""
@@ -86,15 +88,15 @@ def located(place: str) -> Iterator[None]:
 
 
 def shown(value: object) -> str:
-    """Quote a value for a message, cut to a readable length."""
-    text = repr(value)
-    return text if len(text) <= 80 else text[:77] + "..."
+    """Quote a value for a message, cut to a readable length. A text may be a key to copy, so it gets more room."""
+    text, longest = repr(value), _LONGEST_NAME if isinstance(value, str) else 80
+    return text if len(text) <= longest else text[: longest - 3] + "..."
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Build the error for a name that is not among the known ones, with the closest as a suggestion."""
     choices = list(known)
-    close = difflib.get_close_matches(str(name)[:100], choices, n=1)
+    close = difflib.get_close_matches(str(name)[:_LONGEST_NAME], choices, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
     return InputError(f"unknown {kind} {shown(name)}.{hint} The choices are: {listed or 'none'}.")
