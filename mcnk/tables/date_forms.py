@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import TypeAlias
 
 from mcnk.base.errors import InputError, shown
+from mcnk.tables.month_names import meanings
 
 ORDERS = ("day-first", "month-first")
 DATE_NAMES = ("date", "time", "period", "month", "week", "quarter", "time_period")
@@ -13,10 +15,9 @@ DATE_NAMES = ("date", "time", "period", "month", "week", "quarter", "time_period
 # ``first`` and ``second`` are the day and the month in an order that it leaves open.
 Fields: TypeAlias = dict[str, int]
 
-_MONTH_NAMES = "january february march april may june july august september october november december".split()
 _ROMAN = ("i", "ii", "iii", "iv")
 _Y, _S = r"(?P<year>\d{4})", r"[-/. ]"
-_NAME = r"(?P<name>[a-z]{3,9})\.?"
+_NAME = r"(?P<name>[^\W\d_][^\d,/_:()=%]{1,28}?[^\W\d_])\.?"
 _PATTERNS = [
     re.compile(pattern)
     for pattern in (
@@ -35,8 +36,10 @@ _PATTERNS = [
         rf"(?P<first>\d\d?){_S} ?(?P<second>\d\d?){_S} ?(?P<year>\d{{4}}|\d\d)",
         rf"(?P<day>\d\d?)\.?{_S}?{_NAME},?{_S}?(?P<year>\d{{4}}|\d\d)",
         rf"{_NAME} (?P<day>\d\d?),? {_Y}",
-        rf"{_NAME}{_S}?(?P<year>\d{{4}}|\d\d)",
-        rf"{_Y}{_S}?{_NAME}",
+        rf"{_NAME},?{_S}?(?P<year>\d{{4}}|\d\d)",
+        rf"{_Y}\.?{_S}?{_NAME}(?:{_S}(?P<day>\d\d?)\.?)?",
+        rf"(?:tháng|thg) (?P<month>\d\d?)(?:,? |/| năm ){_Y}",  # Vietnamese months are numbered
+        rf"{_Y} (?:tháng|thg) (?P<month>\d\d?)",
         rf"{_Y}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
     )
 ]
@@ -51,18 +54,31 @@ _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
 }
 
 
-def fields(text: str) -> Fields | None:
-    """Read a date that is more than a bare number, or return None."""
-    plain = _FOOTNOTE.sub("", text.lower())
+def month_name(text: str) -> str | None:
+    """Return the name of a month in a date, if it has one."""
+    name = _matched(text).get("name")
+    return name if name and meanings(name) else None
+
+
+def _matched(text: str) -> dict[str, str]:
+    plain = _FOOTNOTE.sub("", text.replace("İ", "i").lower())
     match = next(filter(None, (pattern.fullmatch(plain) for pattern in _PATTERNS)), None)
-    if match is None:
+    return {key: value for key, value in match.groupdict().items() if value} if match else {}
+
+
+def fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
+    """Read a date that is more than a bare number, or return None.
+
+    ``months`` numbers the names in the date's column. Without it, only the form is sure, and not the month.
+    """
+    found = _matched(text)
+    if not found:
         return None
-    found = {key: value for key, value in match.groupdict().items() if value}
-    if word := found.pop("name", None):
-        months = [k for k, month in enumerate(_MONTH_NAMES, 1) if month.startswith(word)]
-        if not months:
+    if "name" in found:
+        name = found.pop("name")
+        if not meanings(name):
             return None
-        found["month"] = str(months[0])
+        found["month"] = str(months[name] if months else min(meanings(name)))
     if word := found.pop("roman", None):
         found["quarter"] = str(_ROMAN.index(word) + 1)
     numbers = {key: int(value) for key, value in found.items()}

@@ -3,12 +3,15 @@
 The unit is the one that the header names, that the turn of the year shows, or that the user gives.
 """
 
+import re
+
 from mcnk.base.errors import InputError, shown, warn
 from mcnk.tables.date_forms import Fields, full_year, unit_named, unreadable
 
 _YEARS = range(1700, 2200)
 _MOST_PARTS = {"quarter": 4, "month": 12, "four-week": 13, "fortnight": 27, "week": 53}
 _LAST_PART = {4: "quarter", 12: "month", 13: "four-week", 26: "fortnight", 52: "week", 53: "week"}
+_WEEK_OR_QUARTER = re.compile(r"(?<![a-z])kw(?![a-z])", re.I)  # Kalenderwoche in German, kwartaal in Dutch
 
 
 def from_numbers(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
@@ -49,12 +52,31 @@ def from_numbers(texts: list[str], column: str, period: str | None) -> dict[str,
             f"the column {column} holds {shown(largest)}, which is no date that mcnk reads. If it is a "
             "spreadsheet's day number, format the column as dates. For daily quotes, --period day also works."
         )
+    doubt = _doubt_of_counts(set(whole.values()), column)
+    if doubt:
+        if period is None:
+            raise InputError(
+                f"the column {column} runs from {min(whole.values())} to {max(whole.values())}, so it may count "
+                f"{doubt}s and not {named}s. Say which, with --period {doubt} or --period {named}."
+            )
+        if period == doubt == "year":
+            return {text: {"year": n} for text, n in whole.items()}
+        unit = doubt if period == doubt else named
     if unit is None:
         raise InputError(
             f"the column {column} holds whole numbers, such as {texts[0]}, and nothing shows what they count. "
             f"Say which, with --period {'year or ' * packed(1)}week, month or quarter."
         )
     return {text: {"count": n, unit: 0} for text, n in whole.items()}
+
+
+def _doubt_of_counts(numbers: set[int], column: str) -> str | None:
+    """Return the unit that bare numbers suggest, where it is not the one that their header names."""
+    if _WEEK_OR_QUARTER.search(column) and numbers <= {1, 2, 3, 4}:
+        return "quarter"
+    if unit_named(column) in ("month", "quarter") and all(1900 <= n <= 2100 for n in numbers):
+        return "year"
+    return None
 
 
 def settle_parts(dates: dict[str, Fields], column: str, period: str | None) -> None:
@@ -76,7 +98,20 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
     standard = top <= 12 and example[4:5] == "-"
     if not possible:
         raise unreadable(example, column)
-    for unit in (unit_named(column), _LAST_PART.get(top) if turns else None, None if standard else period):
+    named = unit_named(column)
+    if _WEEK_OR_QUARTER.search(column) and top <= 4 and period != "week":
+        if several_years or period == "quarter":
+            return "quarter"
+        raise _contradicted(column, top, "week", ["quarter", "week"])
+    if named in _MOST_PARTS:
+        stops_early = several_years and top <= _MOST_PARTS[named] // 2
+        has_yearly_row = top == _MOST_PARTS[named] + 1  # as where month 13 is the year's mean
+        if stops_early or has_yearly_row:
+            choices = [unit for unit in possible if unit in (named, _LAST_PART.get(top))]
+            if period in choices:
+                return period
+            raise _contradicted(column, top, named, choices)
+    for unit in (named, _LAST_PART.get(top) if turns else None, None if standard else period):
         if unit in possible:
             return unit
     if len(possible) == 1:
@@ -92,6 +127,14 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
             f"number counts {'quarters or ' * (top <= 4)}weeks, say so with --period."
         )
     return "month"
+
+
+def _contradicted(column: str, top: int, named: str, choices: list[str]) -> InputError:
+    advice = f"Say what it counts, with --period {' or '.join(choices)}; or correct" if choices else "Correct"
+    return InputError(
+        f"the header {column} speaks of {named}s, but the number beside the year runs up to {top}. "
+        f"{advice} the header or the rows."
+    )
 
 
 def _from_decimals(values: dict[str, float], column: str) -> dict[str, Fields]:

@@ -14,6 +14,7 @@ from mcnk.tables import date_forms, spacing
 from mcnk.tables.column import Column, is_blank
 from mcnk.tables.date_forms import ORDERS, Fields, unreadable
 from mcnk.tables.date_numbers import from_numbers, settle_parts
+from mcnk.tables.month_names import month_numbers
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _CLOCK = (
@@ -70,7 +71,7 @@ def read_dates(
     texts, which = written.dictionary.to_pylist(), written.indices.to_numpy()
 
     found = _fields(texts, name, period)
-    settle_parts(found, columns[-1].name if len(columns) == 2 else name, period)
+    settle_parts(found, name, period)
     order = date_forms.settle_order(found, name, order)
     unit = _one_unit(found, name)
     days, numbers = _counted(found, unit, name)
@@ -167,10 +168,11 @@ def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> N
 def _fields(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
     if all(map(date_forms.is_number, texts)):
         return from_numbers(texts, column, period)
+    months = month_numbers(set(filter(None, map(date_forms.month_name, texts))), column)
     found = {}
     for text in texts:
         bare_year = {"year": int(text)} if len(text) == 4 and text.isdecimal() else None
-        if (each := date_forms.fields(text) or bare_year) is None:
+        if (each := date_forms.fields(text, months) or bare_year) is None:
             raise unreadable(text, column)
         found[text] = each
     return found

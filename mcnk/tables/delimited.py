@@ -154,8 +154,11 @@ def _as_utf8(path: PathLike, encoding: str, offset: int, limit: int, progress: b
         _opened(path) as file,
         tqdm(total=size, desc="reading", unit="B", unit_scale=True, disable=not progress, leave=False) as bar,
     ):
-        file.read(offset)
+        is_open = file.read(offset).isascii() and encoding == "utf-8"
         while block := file.read(1 << 22):
+            if is_open and not block.isascii():  # the first accent may come long after the sample
+                encoding, is_open = encoding_of(block), False
+                decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
             plain = encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]
             content += block if plain else decoder.decode(block).encode()
             bar.update(len(block))

@@ -1,6 +1,7 @@
 """Read a table from a file of any supported kind, or from a DataFrame: some columns by name, or all its cells."""
 
 import os
+import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 import pyarrow as pa
 
-from mcnk.base.errors import InputError, McnkError, shown
+from mcnk.base.errors import InputError, McnkError, shown, warn
 from mcnk.files.text import PathLike, read_bytes
 from mcnk.tables import statistical, workbook
 from mcnk.tables.column import Column
@@ -53,6 +54,23 @@ def read_columns(
                 statistical.read_vectors(source, [w.names[0] for w in wanted.values()]), wanted
             )
         return _from_parquet(source, wanted) if kind == ".parquet" else _from_package(source, kind, wanted)
+
+
+def read_sheets(
+    source: Source, wanted: Mapping[str, Wanted], sheet: str | None
+) -> dict[str, dict[str, Column]]:
+    """Return the wanted columns of each sheet that has them. Any other kind of file is one sheet with no name."""
+    if isinstance(source, pd.DataFrame) or _kind(source, sheet) != "workbook":
+        return {"": read_columns(source, wanted)}
+    with _reading(Exception):
+        sheets = workbook.sheets(source, sheet)
+        fitting = [name for name, rows in sheets.items() if find_header(rows, wanted)]
+        if not fitting:
+            raise no_header([row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]], wanted)
+        others = [name for name in sheets if name not in fitting and re.search(r"\d\d", name)]
+        if others:
+            warn(f"passed over the sheets {', '.join(map(shown, others))}, which lack the columns.")
+        return {name: _from_workbook({name: sheets[name]}, wanted) for name in fitting}
 
 
 def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> dict[str, Grid]:
