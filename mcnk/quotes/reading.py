@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -14,17 +14,21 @@ import pyarrow.compute as pc
 
 from mcnk.base.errors import InputError, located, warn
 from mcnk.base.numbers import Array
+from mcnk.quotes.named_dates import dates_in_names
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.wide import lengthened
 from mcnk.tables.column import Column, joined
 from mcnk.tables.date_forms import DATE_NAMES
 from mcnk.tables.dates import Dates, read_dates
 from mcnk.tables.header import NoHeaderError, Wanted
-from mcnk.tables.read import Source, read_columns, read_grids
+from mcnk.tables.read import Source, read_columns, read_grids, read_sheets
 
 _USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": DATE_NAMES, "price": ("price", "prices")}
 _OPTIONS = {"weight": "--weights", "category": "--standardize"}
 _YEAR = "date year"
+_Table = tuple[
+    str, dict[str, Column], str
+]  # where it is from, its columns by role, and what was taken for its layout
 _NUMERIC = ("price", "weight")
 _LOG_NAME = re.compile(r"(^|[\W_])(ln|log)([\W_]|$)|^l(n|og)?p(r|ri[cx]\w*|re\w+)?$", re.I)
 
@@ -60,9 +64,8 @@ def read_tables(sources: Sequence[tuple[str, Source]], how: Reading) -> tuple[di
     """Return the columns by role, with the files one below the other, and what was taken for their layout."""
     wanted, reading = _wanted(how), [f"{len(sources):,} files were joined"] * (len(sources) > 1)
     tables: list[dict[str, Column]] = []
-    for name, source in sources:
+    for name, columns, layout in _tables(sources, wanted, how):
         with located(name):
-            columns, layout = _one_table(source, wanted, how)
             for role in columns.keys() & _NUMERIC:  # each file has its own way to write numbers
                 kind, numbers = columns[role].values.type, columns[role].numbers(how.decimal)
                 values = pa.chunked_array([numbers.astype(np.float32) if kind == pa.float32() else numbers])
@@ -162,6 +165,56 @@ def _wanted(how: Reading) -> dict[str, Wanted]:
     for role, chosen in (("keep", how.keep), ("drop", how.drop)):
         wanted |= {f"{role} {name}": Wanted([name], f"--{role}", by_label=True) for name in chosen}
     return wanted
+
+
+def _tables(
+    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], how: Reading
+) -> Iterator[_Table]:
+    """Read the files one by one. If the first has no column of dates, look for the dates in their names."""
+    for number, (name, source) in enumerate(sources):
+        try:
+            with located(name):
+                columns, layout = _one_table(source, wanted, how)
+        except NoHeaderError as error:
+            lacks_only_dates = number == 0 and list(error.missing) == list(DATE_NAMES)
+            dated = _dated_by_name(sources, wanted, how) if lacks_only_dates else []
+            if not dated:
+                raise
+            yield from dated
+            return
+        yield name, columns, layout
+
+
+def _dated_by_name(
+    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], how: Reading
+) -> list[_Table]:
+    """Read a table for each date, from files or sheets that have it in their name. Return none if they do not."""
+    undated = {role: want for role, want in wanted.items() if role.split()[0] != "date"}
+    found = []
+    for name, source in sources:
+        with located(name):
+            found += [
+                (name, sheet, columns) for sheet, columns in read_sheets(source, undated, how.sheet).items()
+            ]
+    with located(sources[0][0]):
+        named = dates_in_names([(name, sheet) for name, sheet, _ in found])
+    if named is None:
+        return []
+    dates, origin = named
+    tables = []
+    for (name, sheet, columns), date in zip(found, dates, strict=True):
+        place = f"{name}, sheet {sheet}" if sheet else name
+        with located(place):
+            items = _item_codes([column for role, column in columns.items() if role.split()[0] == "id"])[0]
+            items = items[items >= 0]
+            if len(items) > 1.5 * len(np.unique(items)) and not (how.keep or how.drop):
+                raise InputError(
+                    f"its name dates it {date}, but it has several rows for an item. Name the column of dates with "
+                    "--date, or every column that identifies an item with --id."
+                )
+        column = Column(origin, pa.chunked_array([pa.repeat(date, len(columns["price"].values))]))
+        tables.append((place, columns | {"date": column}, ""))
+    return tables
 
 
 def _one_table(source: Source, wanted: Mapping[str, Wanted], how: Reading) -> tuple[dict[str, Column], str]:

@@ -58,6 +58,12 @@ def base():
         ("zipped.zip", "month", 12),
         ("sas.xpt", "month", 12),
         ("wide.csv", "month", 12),
+        ("quarters_named_kw.csv --date jaar,kw", "quarter", 4),
+        ("quarters_named_kw.csv --date kw,jaar", "quarter", 4),
+        ("spanish.csv --id Artículo --date Año,Mes --price Precio", "month", 12),
+        ("german_months.csv --date Monat", "month", 12),
+        ("dated_files", "month", 12),
+        ("dated_sheets.xlsx", "month", 12),
     ],
 )
 def test_the_same_panel(cli, line, period, per_year):
