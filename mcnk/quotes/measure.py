@@ -85,7 +85,7 @@ def moments_from_quotes(
         A smaller log change counts as none. A pair with a larger one is left out.
     standardize
         A column of categories. Kurtosis is then that of changes standardised within them, and std is the
-        pooled one within them.
+        pooled one within them. Both are corrected for the bias that comes from few changes in a category.
     correct_kurtosis
         Remove the kurtosis that comes from items' different scales, as Alvarez, Lippi and Oskolkov (2022) do.
     probability
@@ -211,6 +211,8 @@ def _measured(quotes: Quotes, count: int, span: tuple[str, str], method: _Method
     samples, moments = (
         _by_sector(pairs, quotes.sectors, measure) if quotes.sectors else _pooled(pairs, measure)
     )
+    if "category" in pairs.rows and not method.correct_kurtosis:
+        reading = [*reading, "Std and kurtosis are within categories, corrected for the bias of small ones"]
     if method.correct_kurtosis and not has_sales:
         remedies.warn_of_sales(panel, method.filters)
     try_remedies = partial(

@@ -80,4 +80,7 @@ def _sampled(panel: Panel) -> Panel:
 
 def _kurtosis(pairs: Panel, corrected: bool) -> float:
     with collect_warnings():
-        return float(statistics(pairs, corrected, 0, 0).values[2])
+        sample = statistics(pairs, corrected, 0, 0)
+    if sample.is_biased:
+        raise NoAnswerError("the categories are too small for a kurtosis.")
+    return float(sample.values[2])
