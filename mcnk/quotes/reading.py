@@ -26,9 +26,8 @@ from mcnk.tables.read import Source, read_columns, read_grids, read_sheets
 _USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": DATE_NAMES, "price": ("price", "prices")}
 _OPTIONS = {"weight": "--weights", "category": "--standardize"}
 _YEAR = "date year"
-_Table = tuple[
-    str, dict[str, Column], str
-]  # where it is from, its columns by role, and what was taken for its layout
+# Where a table is from, its columns by role, and what was taken for its layout.
+_Table = tuple[str, dict[str, Column], str]
 _NUMERIC = ("price", "weight")
 _LOG_NAME = re.compile(r"(^|[\W_])(ln|log)([\W_]|$)|^l(n|og)?p(r|ri[cx]\w*|re\w+)?$", re.I)
 

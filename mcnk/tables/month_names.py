@@ -13,6 +13,7 @@ mg mi ms mt nl nn no pl pt rm rn ro rw se sk sl so sq sr_Latn sv sw tk to tr uz 
 _OTHER_SPELLINGS = {"de": {"mrz": 3, "maerz": 3}, "de_AT": {"feber": 2, "jaenner": 1, "mrz": 3, "maerz": 3}}
 _LINKING_WORDS = ("de", "del", "d", "di", "of", "ta", "m", "g", "gada")  # as in "enero de 2021"
 _SHORTEST = 3
+_SUMMARIES = ("avg", "med", "pro")  # months in Slovene, Welsh and Czech; elsewhere an average or a projection
 
 
 @lru_cache(maxsize=1000)
@@ -45,6 +46,12 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
         raise InputError(f"the column {column} names months in no one language: {listed}. {advice}")
     for name in words:
         numbers = sorted({reading[name] for reading in readings})
+        has_twin = list(readings[0].values()).count(numbers[0]) > 1
+        if words[name] in _SUMMARIES and (has_twin or len(words) == 1):
+            raise InputError(
+                f"in the column {column}, {shown(name)} could be month {numbers[0]} or a figure for the whole "
+                f"year. Remove it if it is no month. {advice}"
+            )
         if len(numbers) > 1:
             raise InputError(
                 f"in the column {column}, {shown(name)} is month {' or '.join(map(str, numbers))}, depending on the "
@@ -54,10 +61,14 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
 
 
 def _plain(name: str) -> str:
+    return "".join(_words(name))
+
+
+def _words(name: str) -> list[str]:
     """Drop capitals, accents, punctuation and linking words."""
     letters = unicodedata.normalize("NFKD", name.casefold().replace("\u0131", "i").replace("\u0142", "l"))
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return "".join(word for word in re.findall(r"\w+", bare) if word not in _LINKING_WORDS)
+    return [word for word in re.findall(r"\w+", bare) if word not in _LINKING_WORDS]
 
 
 def _with_abbreviations(names: list[tuple[str, int]]) -> dict[str, int]:
@@ -67,6 +78,8 @@ def _with_abbreviations(names: list[tuple[str, int]]) -> dict[str, int]:
     for name, month in names:
         word = _plain(name)
         whole.setdefault(word, set()).add(month)
+        if len(_words(name)) > 1:  # the Irish September starts with "mean"
+            continue
         for length in range(_SHORTEST, len(word)):
             starts.setdefault(word[:length], set()).add(month)
     return {word: min(months) for word, months in (starts | whole).items() if len(months) == 1}

@@ -8,7 +8,8 @@ from functools import lru_cache
 from itertools import pairwise
 
 from mcnk.base.errors import InputError, shown
-from mcnk.tables.date_forms import fields
+from mcnk.tables.date_forms import fields, month_name
+from mcnk.tables.month_names import month_numbers
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _YEAR_WITH_FOOTNOTE = re.compile(rf"({_YEAR})(?:[.,]0+)? ?(?:\*+|\(\w{{1,4}}\)|[A-Za-z]/?|/\w{{1,2}})?")
@@ -116,8 +117,14 @@ def _check_one_year(parts: list[str]) -> None:
     """Refuse parts that turn back, for then the year above them is not the year of them all."""
     if len(parts) < 3:
         return
+    dates = [f"2000 {part_of_year(part)}" for part in parts]
+    try:
+        months = month_numbers(set(filter(None, map(month_name, dates))), "of dates")
+    except InputError:  # one year's names may not show their language; the whole column is judged later
+        months = None
     found = [
-        {"count": int(part)} if part.isdecimal() else fields(f"2000 {part_of_year(part)}") for part in parts
+        {"count": int(part)} if part.isdecimal() else fields(date, months)
+        for part, date in zip(parts, dates, strict=True)
     ]
     for unit in ("count", "month", "quarter", "week"):
         numbers = [each[unit] for each in found if each and unit in each]

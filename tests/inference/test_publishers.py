@@ -283,3 +283,30 @@ def test_the_report_leads_on_to_irf(cli):
     size = found["blocks"]["ped"]["parameters"]["std_monetary"]["estimate"]
     given = cli(f"irf --moments french.yaml --period quarter --shock monetary --size {size:.6g}")
     assert cli("", *words, "--shock", "monetary").stdout.split()[-200:] == given.stdout.split()[-200:]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "ENE FEB MAR ABR MAY JUN JUL AGO SEP OCT NOV DIC",
+        "Enero Febrero Marzo Abril Mayo Junio Julio Agosto Septiembre Octubre Noviembre Diciembre",
+        "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
+        "sij velj ožu tra svi lip srp kol ruj lis stu pro",
+    ],
+)
+def test_months_named_in_other_languages(fit, saved, names):
+    names, cpi = names.split(), 100 * np.exp(np.random.default_rng(0).normal(0.002, 0.002, 180).cumsum())
+    expected = fit(pd.DataFrame({"date": MONTHS.astype(str), "cpi": cpi}), INFLATION).log_likelihood
+    cells = [(month.year, names[month.month - 1], value) for month, value in zip(MONTHS, cpi, strict=True)]
+    tables = [
+        [("Fecha", "cpi"), *((f"{name} {year}", value) for year, name, value in cells)],
+        [("Periodo", "cpi"), *((f"{year}/{name}", value) for year, name, value in cells)],
+        [("Año", "Mes", "cpi"), *cells],
+        [("", "", "cpi"), *((year if name == names[0] else "", name, value) for year, name, value in cells)],
+        [("serie", *(f"{year}/{name}" for year, name, _ in cells)), ("cpi", *cpi)],
+    ]
+    for rows in tables:
+        assert fit(saved(rows), INFLATION).log_likelihood == pytest.approx(expected, rel=ROUNDING)
+    by_year = [("Año", *names), *((2001 + k, *row) for k, row in enumerate(cpi.reshape(-1, 12)))]
+    found = fit(saved(by_year), {"inflation": "value:index"})
+    assert found.log_likelihood == pytest.approx(expected, rel=ROUNDING)

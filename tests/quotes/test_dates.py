@@ -100,6 +100,13 @@ def test_the_column_settles_a_name():
         months(["enero 2021", "luty 2021"])
 
 
+def test_a_year_s_average_is_not_the_slovene_august():
+    assert months(["jul 2021", "avg 2021", "okt 2021"]) == [7, 8, 10]
+    for others in (["Jul 2021", "Aug 2021"], ["2021-07", "2021-08"]):
+        with pytest.raises(mcnk.InputError, match="whole year"):
+            months([*others, "Avg 2021"])
+
+
 def test_english_months_load_no_other_language():
     program = "import sys; from mcnk.tables.date_forms import fields; print(fields('Sept 2021'), 'babel' in sys.modules)"
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout

@@ -108,7 +108,9 @@ def test_sales_go_before_the_correction_of_kurtosis(cli):
 
 def test_each_remedy_gives_what_the_advice_says(cli):
     found = run(cli, "identical_items_with_sales.csv")
-    assert len(found["remedies"][""]) == 5
+    offered = [option.split()[0] for option in found["remedies"][""]]
+    # Each item has too few changes for --standardize id.
+    assert offered == ["--v-filter", "--max-change", "--min-change", "--correct-kurtosis"]
     for option, kurtosis in found["remedies"][""].items():
         assert f"{option} gives {kurtosis:.3g}" in found["warnings"][0]
         assert run(cli, f"identical_items_with_sales.csv {option}")["kurtosis"] == pytest.approx(
