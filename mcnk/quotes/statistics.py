@@ -128,9 +128,9 @@ def _warn_of_bias(terms: Array, category: Array, plain: float, correct_kurtosis:
     noise = categories.noise(terms)
     if noise > _NOTABLE_NOISE:
         warn(
-            f"{small}. Standardised plainly, their kurtosis is {plain:.3g}; corrected for the bias of small samples, it is "
-            f"{kurtosis:.3g}. That rests on few large changes, so it may be off by {noise:.0%} or more, and is more "
-            "often too low than too high. Use broader categories, or more quotes."
+            f"{small}. Standardised plainly, their kurtosis is {plain:.3g}; corrected for the bias of small "
+            f"samples, it is {kurtosis:.3g}. That rests on few large changes, so it may be off by {noise:.0%} or "
+            "more, and is more often too low than too high. Use broader categories, or more quotes."
         )
     return noise > _NOTABLE_NOISE
 

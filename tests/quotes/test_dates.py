@@ -108,7 +108,7 @@ def test_a_year_s_average_is_not_the_slovene_august():
 
 
 def test_english_months_load_no_other_language():
-    program = "import sys; from mcnk.tables.date_forms import fields; print(fields('Sept 2021'), 'babel' in sys.modules)"
+    program = "import sys, mcnk.tables.date_forms as forms; print(forms.fields('Sept 2021'), 'babel' in sys.modules)"
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
     assert "'month': 9" in printed and "False" in printed
 
