@@ -14,6 +14,7 @@ from mcnk.base.report import Report, Table
 from mcnk.cli.given import Options
 from mcnk.cli.options import Decorator, together
 from mcnk.cli.request import Request
+from mcnk.cli.status import status_line
 from mcnk.files.writing import PICTURE_ENDINGS, csv_text, ending, json_text, write_atomically
 
 if TYPE_CHECKING:
@@ -52,7 +53,9 @@ def answers(
                 try:
                     request = Request(Options.read(options), command.__name__)
                     _check_targets(request, endings)
-                    text = _deliver(command(request), request, stored, warnings)
+                    with status_line():
+                        answer = command(request)
+                    text = _deliver(answer, request, stored, warnings)
                 except McnkError as error:
                     _tell("warning", warnings)
                     _tell("error", [str(error)])

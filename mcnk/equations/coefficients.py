@@ -1,18 +1,20 @@
 """A system's parameters, steady state and first-order coefficients, as functions of its numeric parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mcnk.base import progress
 from mcnk.base.errors import InputError, NoAnswerError, located, shown, unknown
 from mcnk.base.numbers import Array
 from mcnk.equations.derivatives import STEADY, Differentiator, Form
 from mcnk.equations.graph import ONE, Graph, Node, run
 from mcnk.equations.syntax import Sum, Symbol, parse, sides
 from mcnk.equations.system import System
+from mcnk.solvers.sparse import DENSE_UP_TO, Matrix, assembled, dense, least_squares
 
 _SOLVED = 1e-9
 _NEAR_ENOUGH = 1e-4  # for a steady state that the user states; Dynare accepts 1e-5
@@ -145,15 +147,15 @@ class Coefficients:
         """Move the variables to the steady state, unless they are there already."""
         steady, (rows, columns, nodes) = self.system.steady, self._static_entries
 
-        def residuals(point: Array | None = None) -> tuple[Array, Array]:
+        def residuals(point: Array | None = None) -> tuple[Array, Matrix]:
             if point is not None:
                 for node, value in zip(self._guesses, point.tolist(), strict=True):
                     slots[node] = value
                 run(self._program, slots)
-            jacobian = np.zeros((len(self._static), len(self.system.variables)))
-            np.add.at(jacobian, (rows, columns), [slots[node] for node in nodes])
+            slopes = np.nan_to_num([slots[node] for node in nodes])
+            jacobian = assembled(rows, columns, slopes, (len(self._static), len(self.system.variables)))
             errors = np.array([slots[form.value] for form in self._static])
-            return np.nan_to_num(errors, nan=1e10, posinf=1e10, neginf=-1e10), np.nan_to_num(jacobian)
+            return np.nan_to_num(errors, nan=1e10, posinf=1e10, neginf=-1e10), jacobian
 
         errors, jacobian = residuals()
         if abs(errors).max() <= (steady.tolerance if self._guesses else max(steady.tolerance, _NEAR_ENOUGH)):
@@ -161,7 +163,7 @@ class Coefficients:
         if self._guesses and steady.tolerance < math.inf:
             start = np.array([slots[node] for node in self._guesses])
             if steady.linear:  # with a unit root and drift there is none, and none is needed
-                residuals(start - np.linalg.lstsq(jacobian, errors, rcond=1e-12)[0])
+                residuals(start - least_squares(jacobian, errors, 1e-12))
                 return
             errors = _solve(residuals, start)
         if not (steady.linear or abs(errors).max() <= _SOLVED):
@@ -179,28 +181,35 @@ class NoSteadyStateError(NoAnswerError):
     """At these parameter values the model's steady state is not the one stated, or was not found."""
 
 
-def _solve(residuals: Any, start: Array) -> Array:
+def _solve(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> Array:
     """Leave the slots at the best point found, and return its residuals."""
-    from scipy.optimize import least_squares, root
+    from scipy import optimize
 
     def errors(point: Array) -> Array:
         return residuals(point)[0]
 
-    def polished(point: Array) -> Array:
+    def jacobian(point: Array) -> Array:
+        return dense(residuals(point)[1])
+
+    def newton(point: Array) -> Array:
         for _ in range(30):
-            now, jacobian = residuals(point)
-            step = point - np.linalg.lstsq(jacobian, now, rcond=1e-13)[0]
+            now, slopes = residuals(point)
+            step = point - least_squares(slopes, now, 1e-13)
             if not abs(errors(step)).max() < abs(now).max():
                 break
             point = step
         return point
 
+    def is_solved(point: Array) -> bool:
+        return bool(abs(errors(point)).max() <= _SOLVED)
+
     with np.errstate(all="ignore"):
-        best = start
-        if len(errors(start)) == len(start):
-            best = polished(root(residuals, start, jac=True, options={"factor": 1}).x)
-        if abs(errors(best)).max() > _SOLVED:
-            best = polished(
-                least_squares(errors, start, lambda x: residuals(x)[1], x_scale="jac", max_nfev=300).x
-            )
+        # SciPy's safeguarded methods are dense, so a large model first tries Newton's, which is sparse.
+        best = newton(start) if len(start) > DENSE_UP_TO else start
+        if not is_solved(best) or best is start:
+            progress.step("searching for the steady state")
+            if len(errors(start)) == len(start):
+                best = newton(optimize.root(errors, start, jac=jacobian, options={"factor": 1}).x)
+        if not is_solved(best):
+            best = newton(optimize.least_squares(errors, start, jacobian, x_scale="jac", max_nfev=300).x)
         return errors(best)

@@ -102,20 +102,22 @@ class Differentiator:
             return standard if step == "normcdf" else self._operation("/", [standard, forms[2]])
         if self._linear:
             _check_linear(step, forms)
-        value, parts = apply(step, *(form.value for form in forms)), []
-        slots = dict(zip("vab", (value, *(form.value for form in forms)), strict=False))
+        arguments = [form.value for form in forms]
+        value, parts = apply(step, *arguments), []
         for position, form in enumerate(forms):
             if form.slopes:
-                rule = _RULES[step][position] if step in _RULES else "0"
-                outer = (
-                    Differentiator(self._graph, lambda name: Form(slots[name.name], {}))
-                    .form(parse(rule))
-                    .value
-                )
-                parts.append(
-                    (1, Form(ZERO, {key: apply("*", outer, slope) for key, slope in form.slopes.items()}))
-                )
-        return self._sum(parts)._replace(value=value)
+                outer = self._partial(step, position, value, arguments)
+                chained = {key: apply("*", outer, slope) for key, slope in form.slopes.items()}
+                parts.append((1, Form(ZERO, chained)))
+        return Form(value, self._sum(parts).slopes)
+
+    def _partial(self, step: str, position: int, value: Node, arguments: list[Node]) -> Node:
+        """Return a step's derivative in one of its arguments."""
+        slots = dict(zip("vab", (value, *arguments), strict=False))
+        rule = _RULES[step][position] if step in _RULES else "0"
+        if rule in slots:
+            return slots[rule]
+        return Differentiator(self._graph, lambda name: Form(slots[name.name], {})).form(parse(rule)).value
 
 
 def evaluated(tree: Tree, value_of: Callable[[Symbol], float]) -> float:

@@ -14,28 +14,40 @@ from mcnk.equations.derivatives import STEADY
 from mcnk.equations.graph import ONE, ZERO, Node
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import Equation, Steady, System
+from mcnk.solvers.sparse import Matrix, assembled, dense
 
-MAX_SIZE = 2000
+MAX_VARIABLES, MAX_SIZE = 6000, 9000  # as declared, and with the helpers for leads and lags
 
 
 class Matrices(NamedTuple):
-    """The five matrices, the shocks' standard deviations, and the value of every parameter."""
+    """Sims's matrices, which are sparse in a large model, and the shocks' standard deviations.
 
-    g0: Array
-    g1: Array
+    In place of pi stand the rows ``forecasts``, each with a forecast error of its own. Such a row says that the
+    variable in the column ``forecast_of`` turns out as the one in the row's own column expected. ``states`` are the
+    positions whose past values matter.
+    """
+
+    g0: Matrix
+    g1: Matrix
     c: Array
-    psi: Array
-    pi: Array
+    psi: Matrix
+    forecasts: Array
+    forecast_of: Array
+    states: Array
     stds: Array
-    parameters: Array
+
+    def for_gensys(self) -> tuple[Array, Array, Array, Array, Array]:
+        """Return g0, g1, c, psi and pi as plain arrays."""
+        pi = np.zeros((len(self.c), len(self.forecasts)))
+        pi[self.forecasts, np.arange(len(self.forecasts))] = 1
+        return dense(self.g0), dense(self.g1), self.c, dense(self.psi), pi
 
 
 class Pencil:
     """The map from a system's parameter values to its matrices.
 
     The vector y starts with the system's variables. After them come the helpers that longer lags and all
-    expectations need, each known by the dated name that it stands for. ``states`` are the positions whose
-    past values matter.
+    expectations need, each known by the dated name that it stands for.
     """
 
     def __init__(self, system: System) -> None:
@@ -48,7 +60,7 @@ class Pencil:
         self._columns = {Symbol(name): position for position, name in enumerate(system.variables)}
         self._shocks = {name: position for position, name in enumerate(system.shocks)}
         self._entries: list[tuple[str, int, int, Node, int]] = []
-        self._forecast_rows: list[int] = []
+        self._forecast_of: dict[int, int] = {}
         for row, form in enumerate(coefficients.equations):
             self._entries.append(("c", row, 0, form.value, -1))
             for symbol, slope in form.slopes.items():
@@ -56,18 +68,20 @@ class Pencil:
                     self._enter(row, symbol, slope, 1)
 
         self.size = size = len(self._columns)
-        forecasts = set(self._forecast_rows)
         lagged = {
-            column for matrix, row, column, *_ in self._entries if matrix == "g1" and row not in forecasts
+            column
+            for matrix, row, column, *_ in self._entries
+            if matrix == "g1" and row not in self._forecast_of
         }
         self.states = np.array(sorted(lagged), int)
-        offsets, width = (
-            {"g0": 0, "g1": size, "c": 2 * size, "psi": 2 * size + 1},
-            2 * size + 1 + len(self._shocks),
-        )
-        self._places = np.array([row * width + offsets[m] + column for m, row, column, *_ in self._entries])
+        self._forecasts = [
+            np.array(list(side), int) for side in (self._forecast_of, self._forecast_of.values())
+        ]
+        # The four matrices stand side by side in one table.
+        offsets = {"g0": 0, "g1": size, "c": 2 * size, "psi": 2 * size + 1}
+        self._rows = np.array([row for _, row, *_ in self._entries])
+        self._places = np.array([offsets[matrix] + column for matrix, _, column, *_ in self._entries])
         self._signs = np.array([entry[4] for entry in self._entries])
-        self._pi = np.eye(size)[:, self._forecast_rows]
         self._outputs = itemgetter(
             *coefficients.parameters, *coefficients.stds, *(e[3] for e in self._entries)
         )
@@ -75,47 +89,57 @@ class Pencil:
             ZERO if key.name in self._shocks else coefficients.levels[key.name] for key in self._columns
         ]
 
+    def parameter_values(self, values: Mapping[str, Any]) -> dict[str, float]:
+        """Return every parameter's number, given one for each that is no expression."""
+        numbers = self._numbers(self.coefficients.evaluate(values))
+        return dict(zip(self._system.parameters, numbers.tolist(), strict=False))
+
     def matrices(self, values: Mapping[str, Any]) -> Matrices:
         """Fill in the matrices, given a number for each parameter that is no expression."""
         slots = self.coefficients.evaluate(values)
-        numbers = np.array(self._outputs(slots))
+        numbers = self._numbers(slots)
         first_std, size = len(self._system.parameters), self.size
         first_entry = first_std + len(self._shocks)
-        if not np.isfinite(numbers).all():
-            places = [f"parameter {name}" for name in self._system.parameters]
-            places += [f"the std of {name}" for name in self._shocks]
-            position = int(np.argmin(np.isfinite(numbers)))
-            place = (
-                places[position]
-                if position < first_entry
-                else self.coefficients.place(self._entries[position - first_entry][1])
-            )
-            raise InputError(f"{place}: at these parameter values a coefficient is infinite or undefined.")
-        table = np.zeros((size, 2 * size + 1 + len(self._shocks)))
-        table.flat[self._places] = self._signs * numbers[first_entry:]
-        g0, g1, c, psi = (
-            table[:, :size],
-            table[:, size : 2 * size],
-            table[:, 2 * size],
-            table[:, 2 * size + 1 :],
-        )
-        if (
-            not self._system.steady.linear
-        ):  # a derivative that is zero at the steady state comes with rounding noise
-            sizes = abs(table[:, : 2 * size])
-            table[:, : 2 * size][sizes < 1e-14 * sizes.max(axis=1, keepdims=True)] = 0
-        if any(levels := [slots[node] for node in self._levels]):
-            c = c + (g0 - g1) @ levels
+        entries = self._signs * numbers[first_entry:]
+        if not self._system.steady.linear:
+            self._drop_noise(entries)
+        table = assembled(self._rows, self._places, entries, (size, 2 * size + 1 + len(self._shocks)))
+        g0, g1, psi = table[:, :size], table[:, size : 2 * size], table[:, 2 * size + 1 :]
+        c = dense(table[:, 2 * size : 2 * size + 1])[:, 0]
+        levels = [slots[node] for node in self._levels]
+        if any(levels):
+            c = c + (g0 - g1) @ np.array(levels)
         stds = abs(numbers[first_std:first_entry])
         if self._system.correlations:
             mixing, stds = self._orthogonalised(stds, slots)
             psi = psi @ mixing
-        return Matrices(g0, g1, c, psi, self._pi, stds, numbers[:first_std])
+        return Matrices(g0, g1, c, psi, self._forecasts[0], self._forecasts[1], self.states, stds)
 
     def mixing(self, values: Mapping[str, Any]) -> Array:
         """Return, one column a shock, how much each innovation moves with a unit of it."""
         slots = self.coefficients.evaluate(values)
         return self._orthogonalised(abs(np.array([slots[node] for node in self.coefficients.stds])), slots)[0]
+
+    def _numbers(self, slots: list[float]) -> Array:
+        """Return the parameters, the stds and the entries, or say which is undefined."""
+        numbers = np.array(self._outputs(slots))
+        if np.isfinite(numbers).all():
+            return numbers
+        places = [f"parameter {name}" for name in self._system.parameters]
+        places += [f"the std of {name}" for name in self._shocks]
+        position = int(np.argmin(np.isfinite(numbers)))
+        if position < len(places):
+            place = places[position]
+        else:
+            place = self.coefficients.place(self._entries[position - len(places)][1])
+        raise InputError(f"{place}: at these parameter values a coefficient is infinite or undefined.")
+
+    def _drop_noise(self, entries: Array) -> None:
+        """A derivative that is zero at the steady state comes with rounding noise."""
+        is_slope = self._places < 2 * self.size
+        largest_in_row = np.zeros(self.size)
+        np.maximum.at(largest_in_row, self._rows[is_slope], abs(entries[is_slope]))
+        entries[is_slope & (abs(entries) < 1e-14 * largest_in_row[self._rows])] = 0
 
     def _orthogonalised(self, stds: Array, slots: list[float]) -> tuple[Array, Array]:
         """Let each innovation move those declared after it, by the Cholesky factor, as Dynare's responses do."""
@@ -149,13 +173,18 @@ class Pencil:
                     f"with its leads and lags the model has over {MAX_SIZE:,} variables, the limit."
                 )
             if symbol.shift > 0:
-                self._forecast_rows.append(row)
-                nearer = self._column(Symbol(symbol.name, symbol.shift - 1))
+                nearer = self._forecast_of[row] = self._column(Symbol(symbol.name, symbol.shift - 1))
                 self._entries += [("g0", row, nearer, ONE, 1), ("g1", row, row, ONE, 1)]
             else:
                 self._entries.append(("g0", row, row, ONE, 1))
                 self._enter(row, symbol, ONE, -1)
         return self._columns[symbol]
+
+
+def check_size(variables: int, limit: int = MAX_VARIABLES) -> None:
+    """Refuse a model with too many variables."""
+    if variables > limit:
+        raise InputError(f"the model has {variables:,} variables; the limit is {limit:,}.")
 
 
 def pencil(system: System) -> Pencil:
@@ -171,7 +200,6 @@ def pencil(system: System) -> Pencil:
 def _cached(
     variables: tuple[str, ...], equations: tuple[Equation, ...], steady: Steady, *tables: Any
 ) -> Pencil:
-    if len(variables) > MAX_SIZE:
-        raise InputError(f"the model has {len(variables):,} variables; the limit is {MAX_SIZE:,}.")
+    check_size(len(variables), MAX_SIZE)
     parameters, shocks, shorthands, correlations = map(dict, tables)
     return Pencil(System(variables, equations, parameters, shocks, shorthands, {}, correlations, steady))

@@ -57,7 +57,7 @@ class Operation(NamedTuple):
 Tree: TypeAlias = float | Symbol | Sum | Operation
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=20_000)
 def parse(text: str) -> Tree:
     """Read one expression. Python's parser finds the structure, on tokens that we have checked."""
     if len(text) > MAX_CHARACTERS:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from mcnk.base.numbers import Array
@@ -122,15 +123,22 @@ class System:
 
     def reached(self, texts: Iterable[str]) -> set[str]:
         """Return the names in some expressions, and in the definitions of those names."""
-        definitions: dict[str, list[float | str]] = {}
-        for name, value in (*self.parameters.items(), *self.shorthands.items(), *self.steady.assignments):
-            definitions.setdefault(name, []).extend([] if name in self.variables else [value])
         names, waiting = set[str](), list(texts)
         while waiting:
             new = set(names_in(waiting.pop())) - names
             names |= new
-            waiting += [text for name in new for text in definitions.get(name, ()) if isinstance(text, str)]
+            for name in new:
+                waiting += self._definitions.get(name, [])
         return names
+
+    @cached_property
+    def _definitions(self) -> dict[str, list[str]]:
+        """The expressions that give a name its value. A variable's steady state does not count."""
+        variables, definitions = set(self.variables), dict[str, list[str]]()
+        for name, value in (*self.parameters.items(), *self.shorthands.items(), *self.steady.assignments):
+            if isinstance(value, str) and name not in variables:
+                definitions.setdefault(name, []).append(value)
+        return definitions
 
     def prefixed(self, prefix: str, label: str) -> "System":
         """Put ``prefix`` before every declared name, and ``label`` before every equation's tag."""

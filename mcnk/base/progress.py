@@ -1,0 +1,24 @@
+"""Long work names its steps here. Nothing is shown unless the command line listens."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+def step(description: str) -> None:
+    """Say what is being worked on now."""
+    listener = _listener.get()
+    if listener:
+        listener(description)
+
+
+@contextmanager
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    """Hand each step's description to a function."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

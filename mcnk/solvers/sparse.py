@@ -1,0 +1,88 @@
+"""Matrices that are dense while they are small and sparse beyond, behind the few operations that need to know."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from mcnk.base.numbers import Array
+
+Matrix: TypeAlias = Any  # a NumPy array, or one of SciPy's sparse arrays
+
+DENSE_UP_TO = 200  # rows. Below this, sparse bookkeeping costs more than it saves
+_SMALLEST_PIVOT = 1e-10  # against the largest, in a matrix whose rows and columns are evenly scaled
+
+
+def assembled(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> Matrix:
+    """Return the matrix with these entries. Repeated ones add up."""
+    places = (np.asarray(rows, int), np.asarray(columns, int))
+    if shape[0] > DENSE_UP_TO:
+        return sparse.csr_array((np.asarray(values, float), places), shape=shape)
+    flat = np.bincount(places[0] * shape[1] + places[1], values, shape[0] * shape[1])
+    return flat.astype(float, copy=False).reshape(shape)
+
+
+def dense(matrix: Matrix) -> Array:
+    """Return a matrix as a NumPy array."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """Return the rows, columns and values of the entries that are not zero."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.nonzero(matrix)
+        return rows, columns, matrix[rows, columns]
+    return sparse.find(matrix)
+
+
+def scaled(matrix: Matrix, rows: Array, columns: Array | None = None) -> Matrix:
+    """Multiply each row and each column by its own factor."""
+    if columns is None:
+        columns = np.ones(matrix.shape[1])
+    if isinstance(matrix, np.ndarray):
+        return matrix * rows[:, None] * columns
+    return sparse.csr_array(matrix.multiply(rows[:, None]).multiply(columns[None, :]))
+
+
+def largest(matrix: Matrix, axis: int) -> Array:
+    """Return the largest absolute entry of each column (axis 0) or of each row (axis 1)."""
+    return dense(abs(matrix).max(axis=axis)).ravel()
+
+
+def even_scales(matrix: Matrix) -> tuple[Array, Array]:
+    """Return powers of two for the rows and for the columns that bring the largest entry of each near 1."""
+    rows = np.ldexp(1.0, -np.frexp(largest(matrix, 1))[1])
+    columns = np.ldexp(1.0, -np.frexp(largest(scaled(matrix, rows), 0))[1])
+    return rows, columns
+
+
+def factorised(matrix: Matrix) -> Callable[[Array], Array] | None:
+    """Return a function that solves an evenly scaled square system, or None if that is singular or nearly so."""
+    if isinstance(matrix, np.ndarray):
+        factors, order, _ = lapack.dgetrf(matrix)
+        pivots = abs(factors.diagonal())
+
+        def solve(right: Array) -> Array:
+            return lapack.dgetrs(factors, order, right)[0]
+
+    else:
+        try:
+            found = splu(sparse.csc_matrix(matrix))
+        except RuntimeError:
+            return None
+        pivots, solve = abs(found.U.diagonal()), found.solve
+    return solve if pivots.min() > _SMALLEST_PIVOT * pivots.max() else None
+
+
+def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
+    """Solve a linear system. Where it is singular or not square, return the shortest best fit."""
+    if not isinstance(matrix, np.ndarray) and matrix.shape[0] == matrix.shape[1]:
+        rows, columns = even_scales(matrix)
+        solve = factorised(scaled(matrix, rows, columns))
+        if solve:
+            return columns * solve(rows * right)
+    return np.linalg.lstsq(dense(matrix), right, rcond=rank_tolerance)[0]
