@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcnk.base.errors import NoUniqueEquilibriumError
+from mcnk.base import progress
+from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
 from mcnk.base.numbers import Array
 from mcnk.equations.pencil import Matrices, Pencil
-from mcnk.solvers import gensys, lyapunov
+from mcnk.solvers import gensys, lyapunov, shifted_schur
+from mcnk.solvers.sparse import DENSE_UP_TO
 
+_ALWAYS_QZ, MAX_QZ = 30, 2500  # equations; QZ takes minutes at the second size
 DETERMINACY_NOTE = (
     "Profits are quadratic here, so determinacy lacks the price-dispersion channel of Ascari (2004). Under trend "
     "inflation the PED's frequency term can move the boundary where the exact block does not."
@@ -72,7 +75,10 @@ class Dynamics(NamedTuple):
         paths, state = [self.impact[rows]], self.impact[self.states]
         for _ in range(horizon - 1):
             paths.append(shown @ state)
-            state = own @ state
+            if len(rows) < state.shape[1]:  # carry the smaller of the two forward
+                shown = shown @ own
+            else:
+                state = own @ state
         return np.transpose(paths, (2, 0, 1))
 
     def propagate(self, innovations: Array, periods: int, rows: list[int]) -> Array:
@@ -94,14 +100,41 @@ def no_equilibrium(verdict: str) -> NoUniqueEquilibriumError:
 
 def dynamics(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
     """Solve for the law of motion, or say why there is no unique one."""
-    return law_of_motion(pencil.matrices(values), pencil.states)
+    return law_of_motion(pencil.matrices(values))
 
 
-def law_of_motion(matrices: Matrices, states: Array) -> Dynamics:
+def law_of_motion(matrices: Matrices) -> Dynamics:
     """Do the same from the matrices."""
-    result = gensys.solve(*matrices[:5])
-    if result.transition is None or result.constant is None or result.impact is None:
-        raise no_equilibrium(result.verdict)
+    found = _solved(matrices, verdict_only=False)
+    if found.transition is None or found.constant is None or found.impact is None:
+        raise no_equilibrium(found.verdict)
+    return Dynamics(
+        found.transition, found.constant, found.impact, matrices.stds, matrices.states, found.roots
+    )
+
+
+def verdict_on(matrices: Matrices) -> str:
+    """Say whether the equilibrium is "unique", "indeterminate", "no stable solution" or "singular"."""
+    return _solved(matrices, verdict_only=True).verdict
+
+
+def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Found:
+    """Try the quick method, and leave to gensys all that is small or in doubt."""
+    size = len(matrices.c)
+    if size > _ALWAYS_QZ:
+        if size > DENSE_UP_TO:
+            progress.step(f"solving {size:,} equations")
+        found = shifted_schur.solve(*matrices[:4], matrices.forecasts, matrices.states)
+        if found:
+            return found
+        if size > MAX_QZ:
+            raise NoAnswerError(
+                "the model is at the edge of determinacy, singular or badly scaled. Only the QZ decomposition can "
+                f"settle that, and it takes up to {MAX_QZ:,} equations, where this model has {size:,} with its leads "
+                "and lags. Look for a root within 1e-5 of 1, or for an equation that follows from the others."
+            )
+        progress.step(f"solving {size:,} equations by QZ, since the case is not clear")
+    result = gensys.solve(*matrices.for_gensys(), verdict_only=verdict_only)
     # Last period's forecasts have zero columns: the forecast errors absorb them.
-    transition = result.transition[:, states]
-    return Dynamics(transition, result.constant, result.impact, matrices.stds, states, result.eigenvalues)
+    transition = None if result.transition is None else result.transition[:, matrices.states]
+    return shifted_schur.Found(result.verdict, result.eigenvalues, transition, result.constant, result.impact)

@@ -117,7 +117,9 @@ def _scenario(
         path, known = np.vstack([path[:start], ahead]), known + news
         linear = stack.resized(linear, max(len(linear), start + len(plan.direction)) - 2)
         linear[start:] += stack.resized(plan.direction, len(linear) - start - 2)
-        binding = stack.at_bound(ahead, stack.forcing(known, len(path) - 2)[start:]).any(axis=1)
+        binding = stack.linear.residuals(ahead, stack.linear.forcing(known, len(path) - 2)[start:])[1].any(
+            axis=1
+        )
         history += [
             t for t in (start + np.flatnonzero(binding)).tolist() if following is None or t < following
         ]
@@ -133,7 +135,9 @@ class _Plan:
 
     def __init__(self, stack: Stack, known: Array, news: Array, start: int) -> None:
         self._stack, self._known, self._news, self._start = stack, known, news, start
-        self._reach = int(np.flatnonzero(news.any(axis=1)).max(initial=start)) - start + 1 + stack.longest_lag
+        self._reach = (
+            int(np.flatnonzero(news.any(axis=1)).max(initial=start)) - start + 1 + stack.linear.longest_lag
+        )
         self.direction = stack.first_order(self._forcing(news, self._reach))
 
     def settled(self, before: Array, horizon: int) -> tuple[Array, bool]:
@@ -148,7 +152,7 @@ class _Plan:
             stack.resized(path, far := max(2 * periods, horizon)), self._forcing(every, far)
         ):
             shorter, periods = path, 2 * periods
-            if periods > _MOST_PERIODS or periods * len(stack.names) * len(stack.states) > _MOST_ENTRIES:
+            if periods > _MOST_PERIODS or periods * stack.numbers_a_period > _MOST_ENTRIES:
                 raise NoAnswerError(
                     f"the path has not settled after {periods // 2:,} periods, the most that this model's size allows. "
                     "Use a less persistent shock, a shorter horizon or a longer period."
@@ -163,7 +167,7 @@ class _Plan:
         return path, True
 
     def _forcing(self, innovations: Array, periods: int) -> Array:
-        return self._stack.forcing(innovations, self._start + periods)[self._start :]
+        return self._stack.linear.forcing(innovations, self._start + periods)[self._start :]
 
     def _continued(self, before: Array, periods: int) -> Array:
         """Try the whole of the news, and else ever larger shares of it, each from the last solution."""

@@ -8,13 +8,12 @@ from mcnk.base.errors import InputError, unknown
 from mcnk.base.numbers import number
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
-from mcnk.economy.dynamics import dynamics
+from mcnk.economy.dynamics import dynamics, verdict_on
 from mcnk.economy.host import Host, four_equation_host
 from mcnk.economy.responses import Solved
 from mcnk.economy.solution import Solution
 from mcnk.economy.user import Economy, discounting_names, user_host
 from mcnk.equations.pencil import Matrices, pencil
-from mcnk.solvers import gensys
 
 
 class Model(Printable):
@@ -60,13 +59,13 @@ class Model(Printable):
     @property
     def parameters(self) -> dict[str, float]:
         """The values of the parameters that can be changed."""
-        values = dict(zip(self._host.system.parameters, matrices_of(self).parameters.tolist(), strict=True))
+        values = pencil(self._host.system).parameter_values(self._host.system.parameters)
         return {name: values[name] for name in self._host.settable}
 
     @property
     def verdict(self) -> str:
         """Whether the equilibrium is "unique", "indeterminate", "no stable solution" or "singular"."""
-        return gensys.solve(*matrices_of(self)[:5], verdict_only=True).verdict
+        return verdict_on(matrices_of(self))
 
     def with_parameters(self, /, **parameters: float) -> "Model":
         """Return a copy with other parameter values. The equations are not parsed again."""
@@ -83,7 +82,7 @@ class Model(Printable):
         return Model(block, self._economy).with_parameters(**self._changes)
 
     def solve(self) -> Solution:
-        """Solve the model with gensys. Raises NoUniqueEquilibriumError unless it has one stable solution."""
+        """Solve the model. Raises NoUniqueEquilibriumError unless it has one stable solution."""
         return Solution(solved(self))
 
     def _report(self) -> Report:

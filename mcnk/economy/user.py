@@ -16,7 +16,7 @@ from mcnk.economy.host import Host
 from mcnk.economy.units import unit_of
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.meanings import MEANINGS
-from mcnk.equations.pencil import pencil
+from mcnk.equations.pencil import check_size, pencil
 from mcnk.equations.syntax import FUNCTIONS, NAME
 from mcnk.equations.system import Equation, System
 
@@ -217,6 +217,7 @@ def _with_settable_stds(own: System) -> System:
 
 
 def _checked(layout: Layout) -> Layout:
+    check_size(len(layout.system.variables) - len(layout.ties))
     _check_names(layout.system)
     _check_count(layout.system, len(layout.ties))
     return layout

@@ -1,0 +1,105 @@
+"""The equations of a path that are linear, or one of two linear branches, as matrices with one lead and one lag."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcnk.base.numbers import Array
+from mcnk.equations.piecewise import Branch, Kink
+from mcnk.equations.syntax import Symbol
+from mcnk.solvers.sparse import Matrix, assembled, dense, entries_of
+
+
+class LinearRows:
+    """Rows for the plain equations, then for each kink at the steady state, and then for each kink at its bound.
+
+    ``names`` gains a helper for each period of a longer lead or lag. ``slopes`` holds the coefficients on last
+    period's, today's and next period's values. There are ``count`` equations, and ``plain_count`` have no kink.
+    """
+
+    def __init__(
+        self, names: Sequence[str], shocks: Sequence[str], rows: Sequence[Branch], kinks: Sequence[Kink]
+    ) -> None:
+        self._columns = {name: column for column, name in enumerate(names)}
+        self._shocks = {name: column for column, name in enumerate(shocks)}
+        self._helpers: list[Branch] = []
+        branches = [*rows]
+        branches += [_equal_to(kink.name, kink.at_rest) for kink in kinks]
+        branches += [_equal_to(kink.name, kink.at_bound) for kink in kinks]
+        branches = [self._shortened(branch) for branch in branches]
+        branches = self._helpers + branches
+
+        self.names, self.has_kinks = list(self._columns), bool(kinks)
+        self.count = len(branches) - len(kinks)
+        self.plain_count = self.count - len(kinks)
+        self._signs = np.array([kink.sign for kink in kinks])
+        self._constants = np.array([branch.constant for branch in branches])
+        self.slopes = [_coefficients(branches, self._columns, shift) for shift in (-1, 0, 1)]
+        shifts = {
+            symbol.shift for branch in branches for symbol in branch.terms if symbol.name in self._shocks
+        }
+        self._loads = {shift: _coefficients(branches, self._shocks, shift) for shift in shifts}
+
+        of_kinks = [matrix[self.plain_count :] for matrix in self.slopes]
+        self._kink_columns = np.unique(np.concatenate([entries_of(matrix)[1] for matrix in of_kinks]))
+        self._kink_slopes = np.stack([dense(matrix[:, self._kink_columns]) for matrix in of_kinks], axis=1)
+
+    @property
+    def longest_lag(self) -> int:
+        """For how many periods an innovation goes on entering the equations."""
+        return -min([0, *self._loads])
+
+    def forcing(self, innovations: Array, periods: int) -> Array:
+        """Return what some innovations, one row a period, add to each row in each period."""
+        total = np.zeros((periods, len(self._constants)))
+        for shift, loads in self._loads.items():
+            lead, lag = max(shift, 0), max(-shift, 0)
+            reached = innovations[lead:][: max(periods - lag, 0)]
+            total[lag : lag + len(reached)] += (loads @ reached.T).T
+        return total
+
+    def residuals(self, path: Array, forcing: Array) -> tuple[Array, Array]:
+        """Return the residuals by period and equation. Say also, by period and kink, whether the bound holds."""
+        rows = forcing + self._constants
+        for date, matrix in enumerate(self.slopes):
+            rows += (matrix @ path[date : date + len(forcing)].T).T
+        at_rest, at_bound = rows[:, self.plain_count : self.count], rows[:, self.count :]
+        binding = self._signs * (at_bound - at_rest) > 0
+        return np.hstack([rows[:, : self.plain_count], np.where(binding, at_bound, at_rest)]), binding
+
+    def kink_slopes(self, binding: Array) -> tuple[Array, Array]:
+        """Return the columns that the kinks hold, and their coefficients by period, kink, date and such column."""
+        at_rest, at_bound = np.split(self._kink_slopes, 2)
+        return self._kink_columns, np.where(binding[:, :, None, None], at_bound, at_rest)
+
+    def _shortened(self, branch: Branch) -> Branch:
+        return Branch(branch.constant, {self._near(symbol): value for symbol, value in branch.terms.items()})
+
+    def _near(self, symbol: Symbol) -> Symbol:
+        """Write a longer lead or lag as one period of a helper."""
+        if abs(symbol.shift) < 2 or symbol.name in self._shocks:
+            return symbol
+        step = 1 if symbol.shift > 0 else -1
+        nearer = Symbol(symbol.name, symbol.shift - step)
+        helper = str(nearer)
+        if helper not in self._columns:
+            self._columns[helper] = len(self._columns)
+            self._helpers.append(Branch(0.0, {self._near(nearer): 1.0, Symbol(helper): -1.0}))
+        return Symbol(helper, step)
+
+
+def _equal_to(name: str, branch: Branch) -> Branch:
+    """Return the equation that sets a kink's variable to one of its branches."""
+    return Branch(branch.constant, branch.terms | {Symbol(name): -1.0})
+
+
+def _coefficients(branches: Sequence[Branch], columns: dict[str, int], shift: int) -> Matrix:
+    """Return each branch's coefficients on some names at one date."""
+    rows, places, values = [], [], []
+    for row, branch in enumerate(branches):
+        for symbol, value in branch.terms.items():
+            if symbol.shift == shift and symbol.name in columns:
+                rows.append(row)
+                places.append(columns[symbol.name])
+                values.append(value)
+    return assembled(rows, places, values, (len(branches), len(columns)))

@@ -1,0 +1,111 @@
+"""Two ways to a step of Newton's method on the stacked equations.
+
+A model's equations are linear but for the last few: its bounds and its nonlinear block. A small model is eliminated
+period by period. A large one is solved only once, at the steady state, and the last equations' departure from that
+is a set of wedges, which GMRES finds.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from mcnk.base.numbers import Array
+from mcnk.economy.dynamics import Dynamics
+from mcnk.economy.news import News
+from mcnk.equations.pencil import Matrices
+from mcnk.solvers.banded import solve_in_time
+from mcnk.solvers.sparse import Matrix, dense
+
+_GMRES_TOLERANCE, _GMRES_STEPS = 1e-5, 200
+
+
+class Slopes(NamedTuple):
+    """Derivatives of some equations in some columns, by period, equation, date and column."""
+
+    rows: slice
+    columns: Array
+    values: Array
+
+
+# Gives those of the bounds and of the nonlinear parts, over a span of periods.
+SlopesOver = Callable[[slice], list[Slopes]]
+
+
+class Elimination:
+    """Steps by block elimination. ``at_rest`` holds the derivatives in last period's, today's and next period's y."""
+
+    def __init__(self, at_rest: list[Matrix], matrices: Matrices, law: Dynamics) -> None:
+        self._at_rest = np.stack([dense(matrix) for matrix in at_rest], axis=1)
+        self._ending = (law.transition[: len(self._at_rest)], law.states, matrices.forecast_of)
+
+    def first_order(self, residuals: Array) -> Array:
+        """Return the step that the derivatives at the steady state give."""
+        return solve_in_time([self._at_rest] * len(residuals), residuals, *self._ending)
+
+    def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
+        """Return Newton's step, which is NaN if there is none."""
+        return solve_in_time(self._jacobians(slopes, spans), residuals, *self._ending)
+
+    def _jacobians(self, slopes: SlopesOver, spans: Iterable[slice]) -> Iterator[Array]:
+        """Yield each period's derivatives, the last first."""
+        for span in reversed(list(spans)):
+            jacobians = np.repeat(self._at_rest[None], span.stop - span.start, axis=0)
+            for rows, columns, values in slopes(span):
+                jacobians[:, rows][..., columns] = values
+            yield from jacobians[::-1]
+
+
+class Wedges:
+    """Steps that leave the linear equations to the solution at the steady state.
+
+    ``resting`` are the derivatives there of the other equations.
+    """
+
+    def __init__(self, resting: list[Slopes], matrices: Matrices, law: Dynamics) -> None:
+        self._resting, self._news = resting, News(matrices, law)
+        self._size = len(matrices.c) - len(matrices.forecasts)
+        self._rows = np.arange(resting[0].rows.start, self._size)
+        self._columns = np.unique(np.concatenate([each.columns for each in resting]))
+        self._channel = self._news.channel(self._rows, self._columns)
+        self._whole = self._news.channel(np.arange(self._size), slice(self._size))
+
+    def first_order(self, residuals: Array) -> Array:
+        """Return the step that the derivatives at the steady state give."""
+        return _from_rest(self._whole(-residuals))
+
+    def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
+        """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance."""
+        periods, scales = len(residuals), allowed[self._rows]
+        by_span = [slopes(span) for span in spans]
+        departures = [
+            np.concatenate([found[k].values for found in by_span]) - resting.values
+            for k, resting in enumerate(self._resting)
+        ]
+
+        def missed(step: Array) -> Array:
+            """Return what the steady state's derivatives leave out of a step's effect, in tolerances."""
+            effects = []
+            for resting, departure in zip(self._resting, departures, strict=True):
+                own = step[:, np.searchsorted(self._columns, resting.columns)]
+                dated = np.hstack([own[:-2], own[1:-1], own[2:]])
+                effects.append(departure.reshape(*departure.shape[:2], dated.shape[1]) @ dated[:, :, None])
+            return (np.concatenate(effects, axis=1)[:, :, 0] / scales).ravel()
+
+        def left_side(wedges: Array) -> Array:
+            return wedges + missed(_from_rest(self._channel(wedges.reshape(periods, -1) * scales)))
+
+        right = -missed(self.first_order(residuals)[:, self._columns])
+        if not np.isfinite(right).all():
+            return np.full((periods + 2, self._size), np.nan)
+        operator = LinearOperator((len(right), len(right)), left_side, dtype=float)
+        wedges, _ = gmres(operator, right, rtol=_GMRES_TOLERANCE, atol=0.1, restart=_GMRES_STEPS, maxiter=1)
+        remaining = residuals.copy()
+        remaining[:, self._rows] -= wedges.reshape(periods, -1) * scales
+        return self.first_order(remaining)
+
+
+def _from_rest(path: Array) -> Array:
+    """Put the given past, which does not move, before a step."""
+    return np.vstack([np.zeros((1, path.shape[1])), path])
