@@ -9,7 +9,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mcnk
 
@@ -22,6 +22,26 @@ _, status, usage = os.wait4(child.pid, 0)
 print(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 sys.exit(status != 0)
 """
+
+
+class Row(NamedTuple):
+    """A measurement and what it is held against. The target is measured / against <= limit."""
+
+    what: str
+    measured: float
+    against: float
+    against_what: str
+    limit: float = 1.0
+    unit: str = "s"
+
+    def __str__(self) -> str:
+        ratio = self.measured / self.against
+        figures = f"{self._shown(self.measured)} | {self.against_what}, {self._shown(self.against)}"
+        verdict = "met" if ratio <= self.limit else "MISSED"
+        return f"| {self.what} | {figures} | {ratio:.3g} | {self.limit:.3g} | {verdict} |"
+
+    def _shown(self, value: float) -> str:
+        return f"{1e3 * value:.3g} ms" if self.unit == "s" and value < 1 else f"{value:.4g} {self.unit}"
 
 
 def fastest(*calls: Callable[[], object], rounds: int = 200) -> list[float]:

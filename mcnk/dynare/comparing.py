@@ -1,16 +1,16 @@
 """Solve a host before and after a swap: to check the swap, and to show what it changes."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from mcnk.base.errors import McnkError, NoAnswerError, collect_warnings
+from mcnk.base import progress
+from mcnk.base.errors import McnkError, collect_warnings
 from mcnk.base.numbers import Array
 from mcnk.base.periods import years
 from mcnk.blocks.block import Block, attached_system
@@ -19,10 +19,11 @@ from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters
 from mcnk.dynare.curves import Curve, slope, with_wedges
 from mcnk.dynare.finding import Linearised
-from mcnk.economy.dynamics import law_of_motion
-from mcnk.equations.pencil import Matrices, pencil
+from mcnk.economy.dynamics import Dynamics, dynamics, law_of_motion
+from mcnk.equations.pencil import Matrices, Pencil, pencil
 from mcnk.equations.syntax import Symbol, names_in
 from mcnk.equations.system import System
+from mcnk.solvers.sparse import Matrix, scaled
 
 HORIZON = 40
 _AGREES = 1e-6
@@ -38,13 +39,26 @@ class Check(NamedTuple):
     direct_shocks: tuple[str, ...] = ()
 
 
-def responses(
-    system: System, variables: Sequence[str], horizon: int = HORIZON, matrices: Matrices | None = None
-) -> Array:
+def responses(system: System, variables: Sequence[str], horizon: int = HORIZON) -> Array:
     """Return the responses to a unit innovation, by shock, period and variable."""
+    return solution_of(system).responses(positions(system, variables), horizon)
+
+
+def solution_of(system: System) -> Dynamics:
+    """Solve a system. The last is kept, since the check and the comparison both need the host as it stands."""
     layout = pencil(system)
-    law = law_of_motion(matrices or layout.matrices(system.parameters), layout.states)
-    return law.responses([system.variables.index(name) for name in variables], horizon)
+    return _solved(layout, tuple((name, system.parameters[name]) for name in layout.coefficients.inputs))
+
+
+@lru_cache(maxsize=1)
+def _solved(layout: Pencil, values: tuple[tuple[str, float | str], ...]) -> Dynamics:
+    return dynamics(layout, dict(values))
+
+
+def positions(system: System, variables: Sequence[str]) -> list[int]:
+    """Return where some variables stand in a system."""
+    position = {name: k for k, name in enumerate(system.variables)}
+    return [position[name] for name in variables]
 
 
 def swapped(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
@@ -69,31 +83,12 @@ def check(model: Linearised, curve: Curve, period: str) -> Check:
         return Check("not possible", "the curve does not depend on a parameter named in --theta")
     if curve.tie.beta is None:
         return Check("not possible", "the host's pricing is not the textbook curve")
+    progress.step("checking the swap")
     try:
         with collect_warnings():
             return _compared(model, curve, names[0], period)
     except McnkError as error:
         return Check("not possible", f"at another theta, {error}".rstrip("."))
-
-
-def closest_theta(
-    system: System, curves: Sequence[Curve], period: str, variables: Sequence[str], after: Array, sizes: Array
-) -> float | None:
-    """Return the Calvo stickiness whose responses are nearest to some, each variable against its own size."""
-    total = ((after * sizes[:, None, None]) ** 2).sum(axis=(0, 1))
-    weights = np.divide(1, total, out=np.zeros_like(total), where=total > 1e-18 * total.max())
-
-    def distance(theta: float) -> float:
-        with contextlib.suppress(NoAnswerError):
-            blocks = [calvo_at(theta, period)] * len(curves)
-            gaps = responses(swapped(system, curves, blocks), variables, after.shape[1]) - after
-            return float(((gaps * sizes[:, None, None]) ** 2).sum(axis=(0, 1)) @ weights)
-        return 1e9
-
-    grid = [0.01, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.998]
-    best = min(range(1, len(grid) - 1), key=lambda k: distance(grid[k]))
-    found = minimize_scalar(distance, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-4})
-    return float(found.x) if found.fun < 1e9 and total.any() else None
 
 
 def _direct(system: System, text: str) -> set[str]:
@@ -105,7 +100,7 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
     assert found and curve.theta
     for factor in (0.93, 1.02):
         moved = replace(system, parameters={**system.parameters, name: factor * model.value(name)})
-        other = Linearised(moved)
+        other = Linearised(moved, model.coefficients if name in model.coefficients.inputs else None)
         if 0 < (theta := other.value(str(curve.wish.theta))) < 1:
             break
     again = other.again(found, inflation, theta)
@@ -127,8 +122,9 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
     direct *= not curve.wish.marginal_cost
     watched = list(dict.fromkeys([inflation, *(s.name for s in found.rest if s.name in system.variables)]))
     ours = responses(swapped(system, [curve], [calvo_at(theta, period)]), watched)
-    theirs, everything = responses(moved, watched), responses(system, [*watched, *system.variables])
-    before, peaks = everything[:, :, : len(watched)], abs(everything).max(axis=(1, 2))[:, None]
+    theirs, before = responses(moved, watched), responses(system, watched)
+    on_impact = abs(solution_of(system).impact).max(axis=0)
+    peaks = np.maximum(on_impact, abs(before).max(axis=(1, 2)))[:, None]
 
     # A term enters the curve itself if the slope does not scale it, and theta does not move its path.
     moves = abs(before).max(axis=1) > 1e-7 * peaks
@@ -160,7 +156,8 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
         _AGREES + 100 * min(system.steady.tolerance, 1e-5) * (not system.steady.assignments),
     )
     if error > allowed and set(curve.with_theta) - set(curve.members):  # then move theta in the curve alone
-        error = min(error, gap(responses(system, watched, matrices=_mixed(system, moved, curve.members))))
+        law = law_of_motion(_mixed(system, moved, curve.members))
+        error = min(error, gap(law.responses(positions(system, watched), HORIZON)))
     what = (
         f"Calvo at theta = {theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
         f"for {tested.sum()} of {len(tested)} shocks"
@@ -169,7 +166,11 @@ def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
 
 
 def _mixed(system: System, moved: System, rows: list[int]) -> Matrices:
+    """Return a system's matrices, with some rows taken from the same system at other parameter values."""
     own, other = (pencil(each).matrices(each.parameters) for each in (system, moved))
-    for name in ("g0", "g1", "psi"):
-        getattr(own, name)[rows] = getattr(other, name)[rows]
-    return own
+    taken = np.isin(np.arange(len(own.c)), rows).astype(float)
+
+    def mixed(ours: Matrix, theirs: Matrix) -> Matrix:
+        return scaled(ours, 1 - taken) + scaled(theirs, taken)
+
+    return own._replace(g0=mixed(own.g0, other.g0), g1=mixed(own.g1, other.g1), psi=mixed(own.psi, other.psi))

@@ -12,6 +12,7 @@ from mcnk.dynare.matlab import SETS_PARAMETERS, Matlab, commands
 from mcnk.dynare.source import Source, read_code
 from mcnk.dynare.statements import DECLARATIONS, QUOTED, SOLVING, Statement, declared_names, statements
 from mcnk.dynare.values import Value, Values
+from mcnk.equations.pencil import check_size
 from mcnk.equations.syntax import NAME, Symbol, names_in, parse, redated, sides, symbols
 from mcnk.equations.system import Equation
 
@@ -77,6 +78,7 @@ def read_contents(source: Source) -> Contents:
         for kind in DECLARATIONS
     }
     declared = {kind: list(dict.fromkeys(names)) for kind, names in declared.items()}
+    check_size(len(declared["var"]))
     values = Values(dict.fromkeys(declared["parameters"]))
     contents = Contents(source, found, declared, values, Matlab(values, source.path.parent))
     for statement in found:

@@ -1,6 +1,7 @@
 """What a swap found, and what it changes."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,15 +12,15 @@ from mcnk.base.numbers import Array
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.block import Block
 from mcnk.dynare import comparing
+from mcnk.dynare.closest import closest_calvo
 from mcnk.dynare.curves import Curve
 from mcnk.dynare.reading import ModFile
 from mcnk.dynare.statements import declared_names
-from mcnk.equations.pencil import pencil
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_VARIABLES, _MOST_SHOCKS = 4, 8
+_MOST_VARIABLES, _MOST_SHOCKS, _LOOKED_AT_ONCE = 4, 8, 8
 STAGES = ("before", "after", "closest Calvo")
 
 
@@ -42,37 +43,30 @@ def compared(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], pe
         *costs,
         *system.variables,
     ]
-    names = [name for name in dict.fromkeys(names) if name in file.contents.declared["var"]]
-    paths = {}
+    declared = set(file.contents.declared["var"])
+    helpers = {name for curve in curves if curve.relation for name in curve.relation.helpers}
+    names = [name for name in dict.fromkeys(names) if name in declared and name not in helpers]
+    laws = {}
     for stage, each in (("before", system), ("after", comparing.swapped(system, curves, blocks))):
         try:
-            paths[stage] = comparing.responses(each, names)
+            laws[stage] = comparing.solution_of(each)
         except NoAnswerError as error:
             raise NoAnswerError(
                 f"{stage} the swap, {error} Dynare will not solve it either, at these values."
             ) from None
-    # Leave out what the swap does not touch, such as the shocks' own paths.
-    gaps = (
-        abs(paths["after"] - paths["before"]).max(axis=(0, 1))
-        > 1e-9 * abs(paths["before"]).max(axis=(0, 1)) + 1e-12
-    )
-    helpers = {name for curve in curves if curve.relation for name in curve.relation.helpers}
-    shown = [
-        k
-        for k, name in enumerate(names)
-        if (gaps[k] or not gaps.any() or k < len(curves)) and name not in helpers
-    ][:_MOST_VARIABLES]
-    variables, paths = [names[k] for k in shown], {stage: path[:, :, shown] for stage, path in paths.items()}
-    sizes = pencil(system).matrices(system.parameters).stds
+
+    def paths_of(variables: list[str]) -> dict[str, Array]:
+        rows = comparing.positions(system, variables)
+        return {stage: law.responses(rows, comparing.HORIZON) for stage, law in laws.items()}
+
+    variables = _worth_showing(names, len(curves), paths_of)
+    paths, sizes = paths_of(variables), laws["before"].stds
     sizes = sizes if sizes.any() else np.ones(len(sizes))
-    theta = (
-        comparing.closest_theta(system, curves, period, variables, paths["after"], sizes)
-        if all(c.tie.beta for c in curves)
-        else None
-    )
-    if theta:
-        calvo = [comparing.calvo_at(theta, period)] * len(curves)
-        paths[STAGES[2]] = comparing.responses(comparing.swapped(system, curves, calvo), variables)
+    theta = None
+    if all(curve.tie.beta for curve in curves):
+        closest = closest_calvo(system, curves, period, variables, paths["after"], sizes)
+        if closest:
+            theta, paths[STAGES[2]] = closest
     active = np.flatnonzero(sizes)
     shocks = {list(system.shocks)[k]: float(sizes[k]) for k in active}
     return Change(
@@ -81,6 +75,22 @@ def compared(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], pe
         {stage: (path * sizes[:, None, None])[active] for stage, path in paths.items()},
         theta,
     )
+
+
+def _worth_showing(
+    names: list[str], always: int, paths_of: Callable[[list[str]], dict[str, Array]]
+) -> list[str]:
+    """Return the first few names, without those that the swap does not touch, such as the shocks' own paths.
+    The first ``always`` are kept in any case."""
+    touched: list[str] = []
+    for start in range(0, len(names), _LOOKED_AT_ONCE):
+        batch = names[start : start + _LOOKED_AT_ONCE]
+        before, after = paths_of(batch).values()
+        differs = abs(after - before).max(axis=(0, 1)) > 1e-9 * abs(before).max(axis=(0, 1)) + 1e-12
+        touched += itertools.compress(batch, differs)
+        if len(touched) >= _MOST_VARIABLES:
+            break
+    return list(dict.fromkeys(names[:always] + (touched or names)))[:_MOST_VARIABLES]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,10 +12,11 @@ from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block, Tie, attached_system, own_system
 from mcnk.dynare import names, writing
 from mcnk.dynare.simulation import Simulation
-from mcnk.economy.model import Model, host_of, matrices_of, solved
+from mcnk.economy.model import Model, host_of, solved
 from mcnk.economy.policy import OptimalRule
 from mcnk.economy.units import unit_of, with_units
 from mcnk.equations.parts import in_full
+from mcnk.equations.pencil import pencil
 from mcnk.equations.system import System
 from mcnk.export import latex
 from mcnk.files.text import PathLike
@@ -70,7 +71,7 @@ def export_model(
         raise InputError(f"{asked[0]} is a command of Dynare, so it needs a .mod file.")
     else:
         system = writing.written_out(with_units(host.system))
-        known = dict(zip(host.system.parameters, matrices_of(model).parameters.tolist(), strict=True))
+        known = pencil(host.system).parameter_values(host.system.parameters)
         values = {name: float(known.get(name, value)) for name, value in system.parameters.items()}
         text = latex.system_text(system, values, [host.name, f"{model.block.title}.", *model.block.notes])
         model.solve()  # which refuses a model with no unique equilibrium, as model_text does
