@@ -210,9 +210,7 @@ def _climbed(
     space.check_rank()
     if not box:
         return Maximum(np.zeros(0), np.zeros(0), np.zeros(0, bool), True)
-    return maximise(
-        space.log_likelihood, space.start_params, np.array(list(box.values())), sizes, starts, seed, progress
-    )
+    return maximise(space, space.start_params, np.array(list(box.values())), sizes, starts, seed, progress)
 
 
 @dataclass(frozen=True)

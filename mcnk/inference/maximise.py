@@ -1,8 +1,10 @@
 """Maximise a log likelihood inside bounds, and take standard errors from its curvature."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,6 +16,18 @@ from mcnk.base.numbers import Array
 
 _GAIN_LEFT = 0.01  # in log likelihood, by one more Newton step
 _FLAT = 1e-3  # curvature, in coordinates where a unit is a large move
+_SMALL_STEP = 1e-7
+_NEAR_PEAK = 0.5  # the log likelihood lost at one standard error
+
+
+class Likelihood(Protocol):
+    """A log likelihood, which is minus infinity where the model has none."""
+
+    def log_likelihood(self, params: Array) -> float:
+        """Return its value."""
+
+    def slopes(self, params: Array, below: Array, above: Array) -> Array:
+        """Return its derivatives, or NaN for those it lacks. It may difference between the two nearby points."""
 
 
 class Maximum(NamedTuple):
@@ -25,89 +39,176 @@ class Maximum(NamedTuple):
     converged: bool
 
 
+class _Visit(NamedTuple):
+    point: Array
+    cost: float
+
+
+class _KnownPeakError(Exception):
+    """Ends a climb that has come to a peak found before."""
+
+
+class _Surface:
+    """Minus the log likelihood, with logs taken of the positive parameters that have a wide range."""
+
+    def __init__(self, likelihood: Likelihood, bounds: Array) -> None:
+        self._likelihood = likelihood
+        self.logged = (bounds[:, 0] > 0) & (bounds[:, 1] > 50 * bounds[:, 0])
+        self.low, self.high = self.inward(bounds[:, 0]), self.inward(bounds[:, 1])
+        self.large_move = np.where(self.logged, 0.7, np.minimum((self.high - self.low) / 4, 0.5))
+
+    def inward(self, values: Array) -> Array:
+        return np.where(self.logged, np.log(np.where(self.logged, values, 1)), values)
+
+    def outward(self, point: Array) -> Array:
+        return np.where(self.logged, np.exp(np.where(self.logged, point, 0)), point)
+
+    def clipped(self, point: Array) -> Array:
+        return np.clip(point, self.low, self.high)
+
+    def cost(self, point: Array) -> float:
+        return -self._likelihood.log_likelihood(self.outward(point))
+
+    def visit(self, point: Array) -> _Visit:
+        return _Visit(point, self.cost(point))
+
+    def slopes(self, point: Array, back: Array, forth: Array) -> Array:
+        """Return the gradient, with NaN where the likelihood gives no derivative."""
+        values, below, above = (self.outward(each) for each in (point, point - back, point + forth))
+        return -self._likelihood.slopes(values, below, above) * np.where(self.logged, values, 1)
+
+    def gradient(self, point: Array) -> Array:
+        """Return the whole gradient. Where it takes finite differences, they are on a side with a likelihood."""
+        steps = np.where(point + _SMALL_STEP <= self.high, _SMALL_STEP, -_SMALL_STEP)
+        height, slopes = self.cost(point), self.slopes(point, np.zeros(len(point)), steps)
+        for k in np.flatnonzero(~np.isfinite(slopes)):
+            slopes[k] = 0
+            for step in (steps[k], -steps[k]):
+                moved = point.copy()
+                moved[k] += step
+                cost = self.cost(moved) if self.low[k] <= moved[k] <= self.high[k] else math.inf
+                if math.isfinite(cost - height):
+                    slopes[k] = (cost - height) / step
+                    break
+        return slopes
+
+
 def maximise(
-    likelihood: Callable[[Array], float],
-    start: Array,
-    bounds: Array,
-    scales: Array,
-    starts: int,
-    seed: int,
-    progress: bool,
+    likelihood: Likelihood, start: Array, bounds: Array, scales: Array, starts: int, seed: int, progress: bool
 ) -> Maximum:
-    """Climb from ``start`` and from seeded points around it. ``scales`` marks the shocks' sizes.
-
-    The likelihood is minus infinity where the model has none.
-    """
-    logged = (bounds[:, 0] > 0) & (bounds[:, 1] > 50 * bounds[:, 0])
-
-    def inward(values: Array) -> Array:
-        return np.where(logged, np.log(np.where(logged, values, 1)), values)
-
-    def outward(point: Array) -> Array:
-        return np.where(logged, np.exp(np.where(logged, point, 0)), point)
-
-    def cost(point: Array) -> float:
-        return -likelihood(outward(point))
-
-    low, high = inward(bounds[:, 0]), inward(bounds[:, 1])
-    # The shocks' sizes may start far off the data's, so first scale them together.
-    origin = min(
-        (np.clip(inward(start * np.where(scales, 3.0**k, 1)), low, high) for k in range(-7, 8)), key=cost
-    )
-    if not math.isfinite(cost(origin)):
-        raise NoAnswerError("the model has no likelihood at the starting values. Change them with --set.")
-    rng = np.random.default_rng(seed)
-    reach = np.where(logged, 0.7, np.minimum((high - low) / 4, 0.5))
-    origins = [
-        origin,
-        *(np.clip(origin + reach * rng.uniform(-1, 1, len(origin)), low, high) for _ in range(starts - 1)),
-    ]
-
-    def climb(point: Array) -> Array:
-        # A finite wall where there is no likelihood lets the line search back off.
-        height = cost(point)
-        wall = height + 100 + abs(height)
-        options = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxcor": 25, "eps": 1e-7}
-        return minimize(
-            lambda x: min(cost(x), wall),
-            point,
-            method="L-BFGS-B",
-            bounds=list(zip(low, high, strict=True)),
-            options=options,
-        ).x
-
-    usable = [point for point in origins if math.isfinite(cost(point))]
-    best = min(
-        (climb(point) for point in tqdm(usable, unit="start", disable=not progress, leave=False)), key=cost
-    )
+    """Climb from ``start`` and from seeded points around it. ``scales`` marks the shocks' sizes."""
+    surface = _Surface(likelihood, bounds)
+    peaks: list[_Visit] = []
+    origins = _origins(surface, start, scales, starts, seed)
+    for origin in tqdm(origins, unit="start", disable=not progress, leave=False):
+        with suppress(_KnownPeakError):
+            peaks.append(_climb(surface, origin, peaks))
+    best = min(peaks, key=_cost)
     for _ in range(5):
-        before, best = cost(best), climb(best)
-        if before - cost(best) < 1e-4:
+        before, best = best, _climb(surface, best)
+        if before.cost - best.cost < 1e-4:
             break
     # A size that tends to zero stalls on the way to its bound, where the likelihood is flat in logs.
-    for k in np.flatnonzero(logged):
-        if cost(lowered := np.where(np.arange(len(best)) == k, low, best)) <= cost(best) + 1e-4 and scales[k]:
+    for k in np.flatnonzero(surface.logged & scales):
+        lowered = surface.visit(np.where(np.arange(len(start)) == k, surface.low, best.point))
+        if lowered.cost <= best.cost + 1e-4:
             best = lowered
 
-    at_bound = (best - low < 1e-6) | (high - best < 1e-6)
-    errors, converged = np.full(len(best), np.nan), True
-    if (free := np.flatnonzero(~at_bound)).size:
+    at_low, at_high = best.point - surface.low < 1e-6, surface.high - best.point < 1e-6
+    errors, converged = np.full(len(start), np.nan), True
+    free = np.flatnonzero(~(at_low | at_high))
+    if free.size:
+        errors[free], converged = _from_curvature(*_curvature(surface, best.point, free))
+    values = np.where(at_low, bounds[:, 0], np.where(at_high, bounds[:, 1], surface.outward(best.point)))
+    return Maximum(values, errors * np.where(surface.logged, values, 1), at_low | at_high, converged)
 
-        def inside(part: Array) -> float:
-            point = best.copy()
-            point[free] = part
-            return cost(point)
 
-        with np.errstate(invalid="ignore"):
-            hessian = approx_hess3(
-                best[free], inside, epsilon=np.minimum(5e-4, np.minimum(best - low, high - best)[free] / 2)
-            )
-            gradient = np.ravel(approx_fprime(best[free], inside, epsilon=1e-5, centered=True))
-        errors[free], converged = _from_curvature(hessian, gradient)
-    values = np.where(
-        best - low < 1e-6, bounds[:, 0], np.where(high - best < 1e-6, bounds[:, 1], outward(best))
-    )
-    return Maximum(values, errors * np.where(logged, values, 1), at_bound, converged)
+def _cost(visit: _Visit) -> float:
+    return visit.cost
+
+
+def _origins(surface: _Surface, start: Array, scales: Array, starts: int, seed: int) -> list[_Visit]:
+    """Return the points to climb from, without those that have no likelihood."""
+    # The shocks' sizes may start far off the data's, so first scale them together.
+    scaled = [surface.clipped(surface.inward(start * np.where(scales, 3.0**k, 1))) for k in range(-7, 8)]
+    first = min(map(surface.visit, np.unique(scaled, axis=0)), key=_cost)
+    if not math.isfinite(first.cost):
+        raise NoAnswerError("the model has no likelihood at the starting values. Change them with --set.")
+    moves = surface.large_move * np.random.default_rng(seed).uniform(-1, 1, (starts - 1, len(start)))
+    others = [surface.visit(surface.clipped(first.point + move)) for move in moves]
+    return [origin for origin in (first, *others) if math.isfinite(origin.cost)]
+
+
+def _climb(surface: _Surface, origin: _Visit, known: Sequence[_Visit] = ()) -> _Visit:
+    """Return the best point of a quasi-Newton search, unless it comes to one of the ``known`` peaks."""
+    # The first step takes the curvature to be 1, so the unit is near a usual standard error.
+    unit = surface.large_move / 15
+    # A finite wall where there is no likelihood lets the line search back off.
+    wall = origin.cost + 100 + abs(origin.cost)
+    best = origin
+
+    def cost(position: Array) -> float:
+        nonlocal best
+        visit = surface.visit(surface.clipped(position * unit))
+        if visit.cost < best.cost:
+            best = visit
+            if any(_is_on_peak(surface, best, peak) for peak in known):
+                raise _KnownPeakError
+        return min(visit.cost, wall)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by a rounding error
+        minimize(
+            cost,
+            origin.point / unit,
+            jac=lambda position: surface.gradient(surface.clipped(position * unit)) * unit,
+            method="SLSQP",
+            bounds=list(zip(surface.low / unit, surface.high / unit, strict=True)),
+            options={"ftol": 1e-9, "maxiter": 500},
+        )
+    return best
+
+
+def _is_on_peak(surface: _Surface, visit: _Visit, peak: _Visit) -> bool:
+    """Whether a point lies just below a peak, and the way there is a parabola, with no valley between."""
+    gap = visit.cost - peak.cost
+    if not 0 < gap < _NEAR_PEAK:
+        return False
+    halfway = surface.cost((visit.point + peak.point) / 2) - peak.cost
+    return 0.2 * gap < halfway < 0.3 * gap
+
+
+def _curvature(surface: _Surface, point: Array, free: Array) -> tuple[Array, Array]:
+    """Return the cost's Hessian and gradient in the free parameters."""
+
+    def whole(part: Array) -> Array:
+        moved = point.copy()
+        moved[free] = part
+        return moved
+
+    def cost(part: Array) -> float:
+        return surface.cost(whole(part))
+
+    def slopes(part: Array) -> Array:
+        moved, step = whole(part), 2e-5 * surface.large_move
+        back, forth = np.minimum(step, moved - surface.low), np.minimum(step, surface.high - moved)
+        return surface.slopes(moved, back, forth)[free]
+
+    centre = point[free]
+    # Steps shrink near a bound, where the curvature may change fast, as it does for a persistence near 1.
+    room = np.minimum(point - surface.low, surface.high - point)[free]
+    with np.errstate(invalid="ignore"):
+        # The test for a maximum differences the likelihood itself, so that it also checks the score.
+        gradient = np.ravel(approx_fprime(centre, cost, epsilon=1e-5, centered=True))
+        if np.isfinite(slopes(centre)).all():
+            steps = np.minimum(room / 20, 1e-4)
+            changes = [slopes(centre + move) - slopes(centre - move) for move in np.diag(steps)]
+            hessian = np.array(changes) / (2 * steps[:, None])
+            if np.isfinite(hessian).all():
+                return (hessian + hessian.T) / 2, gradient
+        # Second differences need longer steps, to stand clear of rounding.
+        steps = np.clip(room / 20, np.minimum(room / 2, 2e-5), 5e-4)
+        return approx_hess3(centre, cost, epsilon=steps), gradient
 
 
 def _from_curvature(hessian: Array, gradient: Array) -> tuple[Array, bool]:

@@ -2,23 +2,41 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
-from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, MEMORY_NO_LIKELIHOOD
+from statsmodels.tsa.statespace.kalman_filter import (
+    MEMORY_CONSERVE,
+    MEMORY_NO_LIKELIHOOD,
+    MEMORY_NO_PREDICTED,
+)
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from mcnk.base.errors import McnkError, NoAnswerError
+from mcnk.base.errors import InputError, McnkError, NoAnswerError
 from mcnk.base.numbers import Array
-from mcnk.economy.dynamics import dynamics
+from mcnk.economy.dynamics import Dynamics, dynamics
 from mcnk.economy.model import Model, host_of
-from mcnk.equations.pencil import pencil
+from mcnk.equations.pencil import Matrices, pencil
 from mcnk.inference.observations import Observations
+from mcnk.inference.score import FilterScore, equation_score, filter_score
 from mcnk.solvers import lyapunov
 
 # From the free parameters' values to the model and each observable's measurement error.
 Builder = Callable[[Mapping[str, float]], tuple[Model, Array]]
+MAX_COVARIANCES = 200_000_000  # periods times states squared; the smoother takes about 100 bytes for each
+_KEEP_PREDICTIONS = MEMORY_CONSERVE & ~MEMORY_NO_LIKELIHOOD & ~MEMORY_NO_PREDICTED
+_NO_ANSWER = (McnkError, np.linalg.LinAlgError)
+
+
+class _Run(NamedTuple):
+    """One solution of the model, and one pass of statsmodels' filter."""
+
+    params: Array
+    model: Model
+    law: Dynamics
+    filtered: Any
+    log_likelihood: float
 
 
 class StateSpace(MLEModel):
@@ -30,10 +48,16 @@ class StateSpace(MLEModel):
 
     def __init__(self, data: Observations, build: Builder, start: Mapping[str, float]) -> None:
         self._build, self._start, self._observed = build, dict(start), data
+        self._last: _Run | None = None
         model = build(start)[0]
         host = host_of(model)
         self.shock_count = len(host.shocks)
         size = len(pencil(host.system).states) + int(data.is_change.sum()) + self.shock_count
+        if len(data.table) * size**2 > MAX_COVARIANCES:
+            raise InputError(
+                f"the model has {size:,} states and shocks. With {len(data.table):,} periods of data, the filter "
+                f"can hold {math.isqrt(MAX_COVARIANCES // len(data.table)):,}. Use a smaller model or sample."
+            )
         # With no tolerance the filter never switches to its steady state, whose test ignores units.
         super().__init__(data.table.to_numpy(), k_states=size, k_posdef=self.shock_count, tolerance=0)
         self["state_cov"] = np.eye(self.shock_count)
@@ -52,10 +76,16 @@ class StateSpace(MLEModel):
     def update(self, params: Array, **options: Any) -> Array:
         """Solve the model at these values. Raises NoAnswerError where it has no likelihood."""
         params = super().update(params, **options)
+        self._fill(params)
+        return params
+
+    def _fill(self, params: Array) -> tuple[Model, Dynamics]:
+        """Set the matrices and the filter's start. Return the model that they come from, and its solution."""
+        self._last = None
         model, noise = self._build(dict(zip(self._start, params.tolist(), strict=True)))
         host = host_of(model)
         law = dynamics(pencil(host.system), host.system.parameters)
-        rows = [host.system.variables.index(host.outputs[name]) for name in self._observed.table]
+        rows = self._rows(model)
         impact = law.impact * law.stds
         a, b, loading, drifting = lyapunov.stationary_part(
             law.transition, impact, law.states, law.has_unit_root
@@ -66,36 +96,98 @@ class StateSpace(MLEModel):
         spare = self.k_states - self.shock_count - len(a)
         if spare < len(changes):
             raise NoAnswerError("the block needs more states at these values than at the first.")
-        a, b, loading = (
-            np.pad(a, (0, spare)),
-            np.pad(b, ((0, spare), (0, 0))),
-            np.pad(loading[rows], ((0, 0), (0, spare))),
-        )
-        lags = len(a) - 1 - np.arange(len(changes))
-        a[lags], b[lags] = loading[changes], impact[rows][changes]
-        loading[changes, lags] = -1
-        self["transition"] = np.pad(np.hstack([a, b]), ((0, self.shock_count), (0, 0)))
-        self["design"] = np.hstack([loading, impact[rows]])
+        lagged = self.k_states - self.shock_count
+        transition, design = np.zeros((self.k_states, self.k_states)), np.zeros((len(rows), self.k_states))
+        transition[: len(a), : len(a)], transition[: len(a), lagged:] = a, b
+        design[:, : len(a)], design[:, lagged:] = loading[rows], impact[rows]
+        lags = lagged - 1 - np.arange(len(changes))
+        transition[lags] = design[changes]
+        design[changes, lags] = -1
+        self["transition"], self["design"] = transition, design
         self["obs_cov"] = np.diag(noise**2)
         self["obs_intercept"] = (
             law.mean()[rows] * self._observed.has_mean if law.constant.any() else np.zeros(len(rows))
         )[:, None]
-        self.ssm.initialize_known(
-            np.zeros(self.k_states),
-            block_diag(lyapunov.state_covariance(a, b @ b.T), np.eye(self.shock_count)),
-        )
-        return params
+        own, pushed = transition[:lagged, :lagged], transition[:lagged, lagged:]
+        covariance = np.eye(self.k_states)
+        covariance[:lagged, :lagged] = lyapunov.state_covariance(own, pushed @ pushed.T)
+        self.ssm.initialize_known(np.zeros(self.k_states), covariance)
+        return model, law
+
+    def _rows(self, model: Model) -> list[int]:
+        host = host_of(model)
+        return [host.system.variables.index(host.outputs[name]) for name in self._observed.table]
 
     def log_likelihood(self, params: Array) -> float:
         """Return the log likelihood, or minus infinity where the model has none."""
+        run = self._run(params)
+        return run.log_likelihood if run else -math.inf
+
+    def slopes(self, params: Array, below: Array, above: Array) -> Array:
+        """Return the log likelihood's derivative in each parameter.
+
+        The equations' coefficients are differenced between the nearby values ``below`` and ``above``. A
+        derivative is NaN where the likelihood itself must be differenced: under a unit root, and for a
+        parameter that rebuilds the block. In both, the states may change their meaning with the parameter.
+        """
+        slopes, run = np.full(len(params), np.nan), self._run(params)
+        if run is None or run.law.has_unit_root:
+            return slopes
+        host, noises = host_of(run.model), [f"noise_{name}" for name in self._observed.table]
+        layout = pencil(host.system)
+        here = layout.matrices(host.system.parameters)
+
+        def matrices_at(name: str, value: float) -> Matrices:
+            if value == host.system.parameters[name]:
+                return here
+            return layout.matrices({**host.system.parameters, name: float(value)})
+
+        with suppress(*_NO_ANSWER):
+            in_filter = self._filter_score(run.filtered)
+            in_equations = equation_score(here, run.law, *self._law_score(run, in_filter))
+            for k, name in enumerate(self._start):
+                if name not in host.settable and name in noises:
+                    slopes[k] = 2 * params[k] * in_filter.noise_variance[noises.index(name)]
+                elif name in host.settable and _moves_alone(run.model, name, above[k]):
+                    change = in_equations.change(matrices_at(name, below[k]), matrices_at(name, above[k]))
+                    slopes[k] = change / (above[k] - below[k])
+        return slopes
+
+    def _run(self, params: Array) -> _Run | None:
+        """Solve and filter, unless that was just done at these values. Return None if there is no likelihood."""
+        if self._last is not None and np.array_equal(self._last.params, params):
+            return self._last
         try:
-            self.update(params)
-            filtered = self.ssm.filter(conserve_memory=MEMORY_CONSERVE & ~MEMORY_NO_LIKELIHOOD)
-        except (McnkError, np.linalg.LinAlgError):
-            return -math.inf
-        # At a singular forecast variance statsmodels skips the observation, which would look like a good fit.
+            model, law = self._fill(params)
+            filtered = self.ssm.filter(conserve_memory=_KEEP_PREDICTIONS)
+        except _NO_ANSWER:
+            return None
         total = float(filtered.llf_obs.sum())
-        return total if math.isfinite(total) and not filtered.univariate_filter.any() else -math.inf
+        # At a singular forecast variance statsmodels skips the observation, which would look like a good fit.
+        if math.isfinite(total) and not filtered.univariate_filter.any():
+            self._last = _Run(params.copy(), model, law, filtered, total)
+        return self._last
+
+    def _filter_score(self, filtered: Any) -> FilterScore:
+        return filter_score(
+            self.ssm.transition[: -self.shock_count, :, 0],
+            self.ssm.design[:, :, 0],
+            self.ssm.obs_cov[:, :, 0].diagonal(),
+            self.endog - self.ssm.obs_intercept[:, 0],
+            filtered.predicted_state.T[:-1],
+            filtered.predicted_state_cov.T[:-1],
+        )
+
+    def _law_score(self, run: _Run, in_filter: FilterScore) -> tuple[Array, Array, Array]:
+        """Retrace ``_fill``, to return the derivatives in the law of motion's transition, impact and mean."""
+        law = run.law
+        rows, changes = np.array(self._rows(run.model)), np.flatnonzero(self._observed.is_change)
+        in_law, in_mean = np.zeros((len(law.impact), self.k_states)), np.zeros(len(law.impact))
+        in_law[law.states] = in_filter.transition[: len(law.states)]
+        np.add.at(in_law, rows, in_filter.design)
+        np.add.at(in_law, rows[changes], in_filter.transition[::-1][: len(changes)])
+        np.add.at(in_mean, rows, in_filter.intercept * self._observed.has_mean)
+        return in_law[:, : len(law.states)], in_law[:, -self.shock_count :], in_mean
 
     def check_rank(self) -> None:
         """Refuse observables of which the model holds one to be an exact function of the others."""
@@ -111,3 +203,9 @@ class StateSpace(MLEModel):
                 "frequency, for one, follows from inflation and costs. Observe fewer series, or give one a "
                 "measurement error with --noise NAME=STD."
             )
+
+
+def _moves_alone(model: Model, name: str, value: float) -> bool:
+    """Whether a parameter leaves the others as they are. The discount factor moves the block's."""
+    moved = host_of(model.with_parameters(**{name: value})).system.parameters
+    return moved == {**host_of(model).system.parameters, name: value}

@@ -171,8 +171,9 @@ def test_bad_requests(cli, options, message):
 
 
 def test_implausible_units_get_a_warning(french):
+    data = 400 * simulate(french, 50)
     with collect_warnings() as warnings:
-        evaluate(french, 400 * simulate(french, 50))
+        evaluate(french, data)
     assert "Check its units" in warnings[0]
 
 

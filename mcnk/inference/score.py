@@ -1,0 +1,137 @@
+"""The score, by the chain rule taken backwards: from the likelihood to the filter, and on to the equations.
+
+One pass serves all the parameters, where finite differences solve and filter the model once for each.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.base.numbers import Array
+from mcnk.economy.dynamics import Dynamics
+from mcnk.equations.pencil import Matrices
+from mcnk.solvers.sparse import dense
+
+
+class FilterScore(NamedTuple):
+    """The log likelihood's derivative in each entry of a state-space model's matrices."""
+
+    transition: Array
+    design: Array
+    intercept: Array
+    noise_variance: Array
+
+
+class EquationScore(NamedTuple):
+    """Its derivative in each equation's response to the past states, to one std of each shock, and in its
+    constant. ``mean`` is the steady state of the law of motion."""
+
+    past: Array
+    shocks: Array
+    constant: Array
+    law: Dynamics
+    mean: Array
+
+    def change(self, before: Matrices, after: Matrices) -> float:
+        """Return the change in the log likelihood, to first order, between two sets of matrices.
+
+        It is the weighted sum of what the new equations leave unexplained by the old law. No parameter enters
+        the rows that define the forecasts, so these never count.
+        """
+        law, g0, g1 = self.law, after.g0 - before.g0, after.g1 - before.g1
+        shocks = dense(after.psi) * after.stds - dense(before.psi) * before.stds
+        return float(
+            np.vdot(self.past, dense(g1[:, law.states]) - g0 @ law.transition)
+            + np.vdot(self.shocks, shocks - g0 @ (law.impact * law.stds))
+            + self.constant @ (after.c - before.c - g0 @ self.mean + g1 @ self.mean)
+        )
+
+
+def filter_score(
+    transition: Array, design: Array, noise_variance: Array, data: Array, means: Array, covariances: Array
+) -> FilterScore:
+    """Run the Kalman smoother's backward recursions, and sum the derivatives that they give.
+
+    ``transition`` has no rows for the innovations, which end the state. ``data`` are less the intercept, and
+    ``means`` and ``covariances`` are the filter's predictions of the state; each has the period first.
+    The filter is taken to start from the unconditional distribution.
+    """
+    periods, lagged = len(data), len(transition)
+    seen = ~np.isnan(data)
+    both_seen = seen[:, :, None] & seen[:, None, :]
+    errors = np.where(seen, data - means @ design.T, 0)[:, :, None]
+    with_state = design @ covariances
+    variances = with_state @ design.T + np.diag(noise_variance)
+    precisions = np.where(both_seen, np.linalg.inv(np.where(both_seen, variances, np.eye(len(design)))), 0)
+    updates = precisions @ with_state
+    gains = transition @ updates.swapaxes(1, 2)
+
+    # Durbin and Koopman's r and N: the slope and the curvature of the likelihood in the predicted state.
+    weights = design[:, :lagged].T @ precisions
+    slopes, curvature = (
+        np.concatenate([weights @ errors, np.zeros((1, lagged, 1))]),
+        np.zeros((lagged, lagged)),
+    )
+    curved_gains, spread = np.empty(gains.shape), np.empty((periods, *transition.shape))
+    for t in reversed(range(periods)):
+        carried = transition - gains[t].dot(design)
+        curved_gains[t], curved = curvature.dot(gains[t]), curvature.dot(carried)
+        spread[t], back = curved.dot(covariances[t]), carried[:, :lagged].T
+        slopes[t] += back @ slopes[t + 1]
+        curvature = weights[t] @ design[:, :lagged] + back @ curved[:, :lagged]
+
+    gains_back = gains.swapaxes(1, 2)
+    surprises = precisions @ errors - gains_back @ slopes[1:]
+    smoothed = means + (covariances @ (design.T @ surprises + transition.T @ slopes[1:]))[:, :, 0]
+    in_transition = slopes[1:, :, 0].T @ smoothed - spread.sum(axis=0)
+    in_design = surprises[:, :, 0].T @ smoothed - (updates - gains_back @ spread).sum(axis=0)
+    in_noise = surprises @ surprises.swapaxes(1, 2) - precisions - gains_back @ curved_gains
+
+    # The transition also sets the covariance that the filter starts from.
+    own = transition[:, :lagged]
+    in_start = _series(own.T, slopes[0] @ slopes[0].T - curvature, own)
+    in_transition += in_start @ transition @ covariances[0]
+    return FilterScore(
+        in_transition, in_design, surprises.sum(axis=0)[:, 0], in_noise.sum(axis=0).diagonal() / 2
+    )
+
+
+def equation_score(
+    matrices: Matrices, law: Dynamics, in_transition: Array, in_impact: Array, in_mean: Array
+) -> EquationScore:
+    """Carry derivatives in a stationary law of motion back to the equations that it solves.
+
+    ``in_impact`` is for innovations of one std. Raises NoAnswerError where the method does not apply.
+    """
+    g0, g1, states = dense(matrices.g0), dense(matrices.g1), law.states
+    own, impact = law.transition[states], law.impact * law.stds
+    # The equations are ahead @ E y(+1) + today @ y = past @ y(-1)[states] + shocks.
+    is_forecast = np.isin(np.arange(len(g0)), matrices.forecasts)
+    ahead, past = g0[is_forecast], np.where(is_forecast[:, None], 0, g1[:, states])
+    today = np.where(is_forecast[:, None], -g1, g0)
+    today[np.ix_(is_forecast, states)] += ahead @ law.transition  # with the forecasts solved out
+    if not abs(today @ law.transition - past).max(initial=0) <= 1e-8 * abs(past).max(initial=0):
+        raise NoAnswerError("the law of motion holds only on the model's own paths.")
+
+    solved = np.linalg.solve(today.T, np.hstack([in_impact, in_transition, ahead.T]))
+    in_shocks, direct, feedback = np.split(solved, np.cumsum([impact.shape[1], len(states)]), axis=1)
+    direct = direct - feedback @ in_shocks[is_forecast] @ impact[states].T
+    # A change in the law moves the forecasts, which move the law again.
+    in_forecasts = _series(-feedback[is_forecast], direct[is_forecast], own.T)
+    in_past = direct - feedback @ in_forecasts @ own.T
+
+    if not in_mean.any():
+        return EquationScore(in_past, in_shocks, in_mean, law, np.zeros(len(g0)))
+    return EquationScore(in_past, in_shocks, np.linalg.solve((g0 - g1).T, in_mean), law, law.mean())
+
+
+def _series(left: Array, first: Array, right: Array) -> Array:
+    """Solve X = first + left @ X @ right, doubling the number of terms at each pass."""
+    total = first
+    for _ in range(40):
+        more = left @ total @ right
+        total, left, right = total + more, left @ left, right @ right
+        if abs(more).max(initial=0) <= 1e-17 * abs(total).max(initial=0):
+            return total
+    raise NoAnswerError("the likelihood's derivatives do not converge.")
