@@ -1,6 +1,10 @@
 """mcnk moments."""
 
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -89,13 +93,14 @@ def moments(request: Request) -> Answer:
         "keep": values_by_column("--keep", request.options.keep),
         "drop": values_by_column("--drop", request.options.drop),
     }
-    result = mcnk.moments_from_quotes(
-        list(request.options.files),
-        **lists,
-        **request.options.given(*_PASSED_ON),
-        by_period=request.options.by_period or bool(request.options.plot),
-        progress=sys.stderr.isatty(),
-    )
+    with _tidy_if_terminated():
+        result = mcnk.moments_from_quotes(
+            list(request.options.files),
+            **lists,
+            **request.options.given(*_PASSED_ON),
+            by_period=request.options.by_period or bool(request.options.plot),
+            progress=sys.stderr.isatty(),
+        )
     found = result.moments
     if isinstance(found, mcnk.Sectors):
         by_sector(found.sectors, lambda each: _advise(each, result._remedies.get(each.name)))
@@ -125,6 +130,19 @@ def moments(request: Request) -> Answer:
         lambda: _draw(result),
         store=lambda path: mcnk.write_moments(found, path),
     )
+
+
+@contextmanager
+def _tidy_if_terminated() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM, on which Python would stop dead and leave the temporary files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _draw(result: "QuoteMoments") -> Any:

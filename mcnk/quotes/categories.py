@@ -10,8 +10,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mcnk.base.numbers import Array
+from mcnk.quotes.storage import scrambled
 
 MANY = 1000  # changes, from which a category's own std will do: the bias is then under 2% for a Laplace law
 _FEWEST_TO_HALVE = 12
@@ -20,47 +22,91 @@ _MOST_HALVINGS = 20
 
 
 class Terms(NamedTuple):
-    """Each change's part in the weighted sums of fourth moments and of squared variances."""
+    """Each change's part in the weighted sums of fourth moments and of squared variances.
+
+    The second sum is shared out twice: by the squares of the changes, and evenly. The kurtosis is then
+    fourth * even / by_square**2, whose divisor stays positive in every bootstrap draw.
+    """
 
     fourth: Array
-    squared_variance: Array
+    by_square: Array
+    even: Array
 
 
-def variance_correction(weight: Array, category: Array) -> Array:
-    """Return for each change the factor that makes up for its category's estimated mean: n / (n - 1), unweighted."""
-    share = weight / np.bincount(category, weight)[category]
-    factor = 1 / (1 - np.bincount(category, share**2)).clip(1e-9)
-    return np.where(np.bincount(category) < MANY, factor, 1)[category]
+class Categories(NamedTuple):
+    """For each category's ``code``, in order: its number of changes; the sums of their weights and squared weights;
+    their mean; and the weighted sum of their squared distances from it."""
+
+    code: Array
+    changes: Array
+    weight: Array
+    squared_weight: Array
+    mean: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, size: Array, weight: Array, category: Array) -> "Categories":
+        """Describe some changes."""
+        return cls(category, np.ones(len(size)), weight, weight**2, size, np.zeros(len(size)))._pooled()
+
+    def joined(self, other: "Categories") -> "Categories":
+        """Describe the changes of two pieces together."""
+        return Categories(*map(np.concatenate, zip(self, other, strict=True)))._pooled()
+
+    def _pooled(self) -> "Categories":
+        place, code = pd.factorize(self.code, sort=True)
+        changes, weight, squared_weight = (np.bincount(place, x) for x in self[1:4])
+        mean = np.bincount(place, self.weight * self.mean) / weight
+        squares = np.bincount(place, self.squares + self.weight * (self.mean - mean[place]) ** 2)
+        return Categories(code, changes, weight, squared_weight, mean, squares)
+
+    @property
+    def variance(self) -> Array:
+        """Each category's, with no correction."""
+        return self.squares / self.weight
+
+    @property
+    def variance_correction(self) -> Array:
+        """The factor that makes up for a small category's estimated mean: n / (n - 1), unweighted."""
+        factor = 1 / (1 - self.squared_weight / self.weight**2).clip(1e-9)
+        return np.where(self.changes < MANY, factor, 1)
 
 
-def kurtosis_terms(deviation: Array, weight: Array, category: Array) -> Terms:
-    """Take changes less their category's mean. The halves are random but seeded, and a small sample gets several."""
-    counts = np.bincount(category)
-    variance = _means(deviation**2, weight, category)[category]
-    square = deviation**2 / variance
-    fourth, squared_variance = weight * square**2, weight * (2 * square - 1)
-
-    few = counts[category] < MANY
-    scaled = deviation[few] / np.sqrt(np.average(variance[few], weights=weight[few]))
-    rng, halvings = np.random.default_rng(0), int(np.clip(100_000 // len(scaled), 1, _MOST_HALVINGS))
-    trials = [_by_halves(scaled, weight[few], category[few], rng) for _ in range(halvings)]
-    fourth[few], squared_variance[few] = np.mean(trials, axis=0)
-    return Terms(fourth, squared_variance)
+def large_terms(square: Array, weight: Array) -> Terms:
+    """Take the squares of changes that are standardised in large categories."""
+    return Terms(weight * square**2, weight * square, weight)
 
 
-def noise(terms: Array) -> float:
-    """Return the kurtosis's standard error as a share of it, were the changes independent.
+def small_terms(scaled: Array, weight: Array, category: Array, group: Array, small_changes: int) -> Terms:
+    """Take all the changes of some small categories, less their means, over the pooled std of all small categories.
+
+    They come in order of category and then of the item's group. The halves are drawn from a change's group and its
+    place in its category, and so are the same in any piece. A panel with few ``small_changes`` gets several draws.
+    """
+    starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
+    category = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(category)))
+    place = np.arange(len(category)) - starts[category]
+    ticket = (group.astype(np.int64) * MANY + place) * _MOST_HALVINGS
+    halvings, total = int(np.clip(500_000 // small_changes, 1, _MOST_HALVINGS)), np.zeros((3, len(scaled)))
+    for draw in range(halvings):
+        side = np.empty(len(scaled), np.int64)
+        side[np.lexsort((scrambled(ticket + draw), category))] = place % 2
+        total += _by_halves(scaled, weight, category, side)
+    return Terms(*total / halvings)
+
+
+def noise(totals: Array, products: Array) -> float:
+    """Return the kurtosis's standard error as a share of it, were the changes independent. Take the sums over
+    changes of the terms, and of their products.
 
     The estimate is right on average, but skewed. In simulations its median falls short by up to about this share.
     """
-    fourth, squared_variance = (each / each.sum() for each in terms)
-    return float(np.linalg.norm(fourth - squared_variance))
+    gradient = np.array([1, -2, 1]) / totals
+    return float(np.sqrt(max(gradient @ products @ gradient, 0)))
 
 
-def _by_halves(size: Array, weight: Array, category: Array, rng: np.random.Generator) -> Terms:
+def _by_halves(size: Array, weight: Array, category: Array, side: Array) -> Terms:
     """Take changes whose pooled variance is 1. Those of a category too small to halve keep that scale."""
-    side = np.empty(len(size), np.int64)
-    side[np.argsort(category + rng.random(len(size)))] = np.arange(len(size)) % 2
     half = 2 * category.astype(np.int64) + side * (np.bincount(category)[category] >= _FEWEST_TO_HALVE)
     deviation = size - _means(size, weight, half)[half]
     second, fourth = (_means(deviation**power, weight, half) for power in (2, 4))
@@ -75,7 +121,8 @@ def _by_halves(size: Array, weight: Array, category: Array, rng: np.random.Gener
     true_fourth, true_squared_variance = _unbiased(deviation, weight, half)
     return Terms(
         factor * true_fourth[half] * deviation**4 / fourth.clip(1e-300)[half],
-        factor * true_squared_variance[half] * (2 * deviation**2 / second.clip(1e-300)[half] - 1),
+        factor * true_squared_variance[half] * deviation**2 / second.clip(1e-300)[half],
+        factor * true_squared_variance[half],
     )
 
 

@@ -51,10 +51,8 @@ def paired(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     if filters.longest_sale:
         panel = _without_v_shapes(panel, filters.longest_sale)
     follows = panel.follows()
-    rows = {
-        name: panel[name][1:][follows]
-        for name in panel.rows.keys() & {"item", "category", "sector", *["time"] * dated}
-    }
+    kept = ["item", "group", "category", "sector", *(["time"] if dated else [])]
+    rows = {name: panel[name][1:][follows] for name in kept if name in panel.rows}
     if "weight" in panel.rows:
         rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[follows]
     change = np.diff(panel["price"])[follows]

@@ -1,103 +1,165 @@
-"""Clean quotes into one log price for each item and period, in order."""
+"""Clean quotes into one log price for each item and period, in order.
 
+The rules are settled once, from a sample. Each piece is then cleaned alone, and the counts of all are judged together.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Array
+from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
 from mcnk.tables import spacing
 from mcnk.tables.dates import Dates
 
-MAX_CARRIED = 100_000_000
-_SAMPLED_STEPS = 100_000
+UNWANTED = "rows that --keep or --drop leaves out"
+NO_ID_OR_DATE = "quotes with no id or no date"
+_NOT_POSITIVE = "quotes with a price of zero or less"
+_ANNOUNCED = (
+    _NOT_POSITIVE,
+    NO_ID_OR_DATE,
+    *(f"quotes with no {x}" for x in ("category", "sector", "weight")),
+)
+_CONFLICTS = "quotes that give one item different prices in one {}"
+_REPEATS = "exact repeats"
+_CARRIED = "prices carried forward to an item's next row"
+_CARRIED_TO_END = "prices carried from an item's last row to the end"
 _LOG_ADVICE = "If a row appears only when the price changes, give --carry-forward."
 
 
-class Cleaned(NamedTuple):
-    """The panel, its first and last date as written, and where its period came from."""
+class Rules(NamedTuple):
+    """How every piece is cleaned. ``numbers`` and ``days`` give each date's period and day, by its rank.
+    ``latest_in`` is the span in which only an item's last quote counts, if any.
+    ``carry_to`` is the period after the last, if prices are carried forward."""
 
-    panel: Panel
-    first: str
-    last: str
-    reading: str
-
-
-def cleaned(raw: Panel, dates: Dates, period: str | None, carry_forward: bool, average: bool) -> Cleaned:
-    """Drop what is unusable, sort, find the period, and settle repeats.
-
-    Where the period is given, an item quoted on several days of it keeps the last of them.
-    """
-    panel = _sorted(_usable(raw))
-    np.log(panel["price"], out=panel["price"])
-    ranks, steps = panel["time"], _sampled_steps(panel)
-    panel = replace(panel, single_precision=panel.single_precision or _has_noise(panel, steps))
-    found, source = _period(dates, ranks, steps, period, carry_forward)
-    panel = replace(panel.having(time=dates.numbered(found)[ranks]), period=found)
-    if not average and (period or carry_forward):
-        panel = _latest(panel, ranks, panel.same("item", "time"), found)
-    elif not average and dates.days is not None and not dates.unit and not np.diff(dates.days).all():
-        panel = _latest(panel, ranks, panel.same("item") & (np.diff(dates.days[ranks]) == 0), "day")
-    panel = _without_repeats(panel, average)
-    if carry_forward:
-        panel = _carried(panel)
-    else:
-        _warn_if_a_log(panel)
-    first, last = (dates.labels[int(rank)].as_py() for rank in (ranks.min(), ranks.max()))
-    return Cleaned(panel, first, last, f"The period is one {found}, {source}")
+    period: str
+    numbers: Array
+    days: Array | None
+    latest_in: str | None
+    average: bool
+    single_precision: bool
+    carry_to: int | None
 
 
-def _usable(raw: Panel) -> Panel:
+def usable(raw: Panel) -> Panel:
+    """Leave out the rows that lack a value. Here ``item`` says only whether a row has an id."""
     if np.isinf(raw["price"]).any():
         raise InputError("a price is infinite. Correct it, or leave it blank.")
     panel = raw.without(np.isnan(raw["price"]), "quotes with no price")
-    if np.count_nonzero(panel["price"] < 0) > 5 + len(panel) / 50:
-        warn("many prices are negative. If they are logs, give --log-prices.")
-    panel = panel.without(panel["price"] <= 0, "quotes with a price of zero or less", announce=True)
-    panel = panel.without(
-        (panel["item"] < 0) | (panel["time"] < 0), "quotes with no id or no date", announce=True
-    )
-    for name in panel.rows.keys() & {"category", "sector"}:
-        panel = panel.without(panel[name] < 0, f"quotes with no {name}", announce=True)
+    panel = panel.without(panel["price"] <= 0, _NOT_POSITIVE)
+    panel = panel.without(~panel["item"], NO_ID_OR_DATE)
+    for name in ("category", "sector"):
+        if name in panel.rows:
+            panel = panel.without(panel[name] < 0, f"quotes with no {name}")
     if "weight" in panel.rows:
-        panel = panel.without(np.isnan(panel["weight"]), "quotes with no weight", announce=True)
-        if len(wrong := panel["weight"][(panel["weight"] < 0) | np.isinf(panel["weight"])]):
+        panel = panel.without(np.isnan(panel["weight"]), "quotes with no weight")
+        wrong = panel["weight"][(panel["weight"] < 0) | np.isinf(panel["weight"])]
+        if len(wrong):
             raise InputError(f"a weight is {wrong[0]:g}; weights must be finite, and not negative.")
-    if not len(panel):
-        raise InputError("it has no quote with an id, a date and a positive price.")
     return panel
 
 
-def _sorted(panel: Panel) -> Panel:
+def settled_rules(
+    sample: Panel, dates: Dates, last: int, period: str | None, carry_forward: bool, average: bool
+) -> tuple[Rules, str]:
+    """Find the period and the prices' precision in a sample of items. Say also where the period came from.
+
+    Where the period is given, an item quoted on several days of it keeps the last of them.
+    """
+    steps = np.flatnonzero(sample.same("item"))
+    found, source = _period(dates, sample["time"], steps, period, carry_forward)
+    has_clock = dates.days is not None and not dates.unit and not np.diff(dates.days).all()
+    latest_in = None
+    if not average and (period or carry_forward):
+        latest_in = found
+    elif not average and has_clock:
+        latest_in = "day"
+    numbers = dates.numbered(found)
+    is_single = sample.single_precision or _has_noise(sample, steps)
+    carry_to = int(numbers[last]) + 1 if carry_forward else None
+    rules = Rules(found, numbers, dates.days, latest_in, average, is_single, carry_to)
+    return rules, f"The period is one {found}, {source}"
+
+
+def cleaned(panel: Panel, rules: Rules) -> Panel:
+    """Take quotes in order, number their periods, and settle repeats."""
+    ranks = panel["time"]
+    panel = replace(panel, period=rules.period, single_precision=rules.single_precision)
+    panel = panel.having(time=rules.numbers.take(ranks))
+    if not len(panel):
+        return panel
+    if rules.latest_in == rules.period:
+        panel = _latest(panel, ranks, panel.same("item", "time"), rules.period)
+    elif rules.latest_in and rules.days is not None:
+        panel = _latest(panel, ranks, panel.same("item") & (np.diff(rules.days[ranks]) == 0), "day")
+    return _without_repeats(panel, rules.average)
+
+
+def count_steps(panel: Panel) -> Counter[str]:
+    """Count clean quotes; the steps from one to the item's next; and those that change the price, or skip a period."""
+    steps = panel.same("item")
+    kinds = {
+        "steps": steps,
+        "changes": steps & (abs(np.diff(panel["price"])) > panel.tolerance),
+        "skips": steps & (np.diff(panel["time"]) > 1),
+    }
+    return Counter(
+        {"quotes": len(panel)} | {name: int(np.count_nonzero(each)) for name, each in kinds.items()}
+    )
+
+
+def judge(dropped: Counter[str], steps: Counter[str], rules: Rules) -> None:
+    """Announce what was left out of the whole panel, and what suggests that it was misread."""
+    for reason in _ANNOUNCED:
+        if dropped[reason]:
+            warn(f"left out {dropped[reason]:,} {reason}.")
+    reason = _CONFLICTS.format(rules.period)
+    share = dropped[reason] / (steps["quotes"] + dropped[reason] + dropped[_REPEATS])
+    if share > 0.5:
+        raise InputError(
+            f"{share:.0%} of the quotes share their item and {rules.period} with a quote at another price. Does "
+            "the id lack a column, such as the outlet, or --date the year? If not, give --average-repeats."
+        )
+    if share:
+        warn(f"left out {dropped[reason]:,} {reason}. --average-repeats would keep their mean.")
+    past_end = dropped[_CARRIED_TO_END] / (steps["quotes"] + dropped[_CARRIED] + dropped[_CARRIED_TO_END])
+    if past_end > 1 / 3:
+        warn(
+            f"{past_end:.0%} of the quotes are carried past an item's last row. If items leave the sample "
+            "before it ends, the frequency is too low."
+        )
+    if rules.carry_to is None and steps["steps"] >= 20:
+        changed, skipping = steps["changes"] / steps["steps"], steps["skips"] / steps["steps"]
+        if changed > 0.9 and skipping > 0.1:
+            warn(
+                f"{changed:.0%} of the rows change the price, at uneven intervals, so the frequency may be far "
+                f"too high. {_LOG_ADVICE}"
+            )
+
+
+def in_order(panel: Panel) -> Panel:
     """Sort by item and date. Packing both with the row's number into one key is many times quicker than argsort."""
-    time_bits, row_bits = int(panel["time"].max()).bit_length(), len(panel).bit_length()
+    time_bits, row_bits = int(panel["time"].max(initial=0)).bit_length(), len(panel).bit_length()
     key = np.left_shift(panel["item"], time_bits, dtype=np.int64)
     key |= panel["time"]
-    if int(panel["item"].max()).bit_length() + time_bits + row_bits > 63:
+    if int(panel["item"].max(initial=0)).bit_length() + time_bits + row_bits > 63:
         return panel.taking(np.argsort(key))
     key <<= row_bits
     key |= np.arange(len(key), dtype=np.int32)
-    key.sort(kind="stable")  # which profits from the sorted runs that most files have
+    key.sort()
     item, time = (np.empty(len(key), np.int32) for _ in range(2))
     np.right_shift(key, row_bits + time_bits, out=item, casting="unsafe")
     np.right_shift(key, row_bits, out=time, casting="unsafe")
     time &= (1 << time_bits) - 1
     key &= (1 << row_bits) - 1
-    others = {name: values[key] for name, values in panel.rows.items() if name not in ("item", "time")}
+    others = {name: values.take(key) for name, values in panel.rows.items() if name not in ("item", "time")}
     return panel.having(item=item, time=time, **others)
-
-
-def _sampled_steps(panel: Panel) -> Array:
-    """Return the rows that the same item's next quote follows: all or, in a large panel, a seeded sample."""
-    count = len(panel) - 1
-    rows = (
-        np.arange(count)
-        if count <= _SAMPLED_STEPS
-        else np.random.default_rng(0).integers(count, size=_SAMPLED_STEPS)
-    )
-    return rows[panel["item"][rows + 1] == panel["item"][rows]]
 
 
 def _has_noise(panel: Panel, steps: Array) -> bool:
@@ -136,45 +198,34 @@ def _without_repeats(panel: Panel, average: bool) -> Panel:
         merged["price"] = np.log(np.add.reduceat(np.exp(panel["price"]), starts) / np.bincount(group))
         return panel.having(**merged).noting(repeat, f"quotes averaged with another in the {panel.period}")
     conflict = merged["price"] - np.minimum.reduceat(panel["price"], starts) > panel.tolerance
-    if (share := conflict[group].mean()) > 0.5:
-        raise InputError(
-            f"{share:.0%} of the quotes share their item and {panel.period} with a quote at another price. Does "
-            "the id lack a column, such as the outlet, or --date the year? If not, give --average-repeats."
-        )
     panel = panel.having(**{name: values[group] for name, values in merged.items()})
-    reason = f"quotes that give one item different prices in one {panel.period}"
-    if conflict.any():
-        warn(f"left out {conflict[group].sum():,} {reason}. --average-repeats would keep their mean.")
-    return panel.without(conflict[group], reason).without(repeat[~conflict[group]], "exact repeats")
+    panel = panel.without(conflict[group], _CONFLICTS.format(panel.period))
+    return panel.without(repeat[~conflict[group]], _REPEATS)
 
 
-def _carried(panel: Panel) -> Panel:
-    """Repeat each quote until the item's next, and its last until the sample ends."""
-    is_last, end = np.append(~panel.same("item"), True), int(panel["time"].max()) + 1
-    lengths = np.where(is_last, end, np.roll(panel["time"], -1)) - panel["time"]
-    if (total := int(lengths.sum(dtype=np.int64))) > MAX_CARRIED:
-        raise InputError(
-            f"carrying prices forward gives {total:,} quotes, and the limit is {MAX_CARRIED:,}. Give a longer --period."
-        )
-    inside, after = int((lengths[~is_last] - 1).sum()), int((lengths[is_last] - 1).sum())
-    if after > total / 3:
-        warn(
-            f"{after / total:.0%} of the quotes are carried past an item's last row. If items leave the sample "
-            "before it ends, the frequency is too low."
-        )
-    time = np.repeat(panel["time"] - (lengths.cumsum() - lengths), lengths) + np.arange(total)
-    filled = panel.taking(np.repeat(np.arange(len(panel)), lengths)).having(time=time.astype(np.int32))
-    return filled.noting(inside, "prices carried forward to an item's next row").noting(
-        after, "prices carried from an item's last row to the end"
-    )
+def periods_held(panel: Panel, end: int) -> Array:
+    """Return how long each price holds: until the item's next quote, and its last until the sample ends."""
+    return np.where(np.append(~panel.same("item"), True), end, np.roll(panel["time"], -1)) - panel["time"]
 
 
-def _warn_if_a_log(panel: Panel) -> None:
-    steps = _sampled_steps(panel)
-    changed = abs(panel["price"][steps + 1] - panel["price"][steps]) > panel.tolerance
-    skips = panel["time"][steps + 1] - panel["time"][steps] > 1
-    if len(steps) >= 20 and changed.mean() > 0.9 and skips.mean() > 0.1:
-        warn(
-            f"{changed.mean():.0%} of the rows change the price, at uneven intervals, so the frequency may be far "
-            f"too high. {_LOG_ADVICE}"
-        )
+def filled(panel: Panel, rules: Rules) -> Iterator[Panel]:
+    """Yield clean quotes with their prices carried forward, if asked: whole items, and about a piece at a time."""
+    if not len(panel):
+        return
+    panel = replace(panel, dropped=Counter())
+    if rules.carry_to is None:
+        yield panel
+        return
+    lengths = periods_held(panel, rules.carry_to)
+    starts = np.flatnonzero(np.append(True, ~panel.same("item")))
+    part = (lengths.cumsum(dtype=np.int64) - lengths)[starts] // storage.PIECE_ROWS
+    for start, stop in pairwise([*starts[np.unique(part, return_index=True)[1]], len(panel)]):
+        yield _carried(panel.taking(np.arange(start, stop)), lengths[start:stop])
+
+
+def _carried(panel: Panel, lengths: Array) -> Panel:
+    is_last = np.append(~panel.same("item"), True)
+    time = np.repeat(panel["time"] - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
+    panel = panel.taking(np.repeat(np.arange(len(panel)), lengths)).having(time=time.astype(np.int32))
+    panel = panel.noting(int((lengths[~is_last] - 1).sum()), _CARRIED)
+    return panel.noting(int((lengths[is_last] - 1).sum()), _CARRIED_TO_END)

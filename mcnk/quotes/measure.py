@@ -1,29 +1,28 @@
 """Measure the moments of price changes in a panel of quotes."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import pyarrow as pa
-from tqdm import tqdm
+from typing import NamedTuple
 
 from mcnk.base.errors import InputError, NoAnswerError, located, unknown, warn
-from mcnk.base.numbers import checked_seed, whole, within
+from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.calibration.inputs import Moments, inflation_rate
-from mcnk.calibration.sectors import MAX_SECTORS, Sectors, by_sector
+from mcnk.calibration.sectors import Sectors, by_sector
 from mcnk.quotes import remedies
-from mcnk.quotes.changes import Filters, paired, without_flagged_sales
-from mcnk.quotes.cleaning import cleaned
-from mcnk.quotes.panel import Panel
+from mcnk.quotes.changes import Filters
+from mcnk.quotes.cleaning import Rules
+from mcnk.quotes.pairing import Pairs, all_pairs, sampled_quotes, survey
 from mcnk.quotes.periods import period_table, second_regime
-from mcnk.quotes.reading import Quotes, Reading, as_quotes, read_tables
+from mcnk.quotes.reading import Reading, read_tables
 from mcnk.quotes.result import QuoteMoments, as_moments
+from mcnk.quotes.scanning import Quotes, Scan
 from mcnk.quotes.statistics import Statistics, statistics
+from mcnk.quotes.workers import Workers
 from mcnk.tables.read import Source
+from mcnk.tables.scratch import Scratch
 from mcnk.tables.selection import Values, as_texts, listed_values
 from mcnk.tables.sources import listed_sources, unpacked
 from mcnk.tables.spacing import PER_YEAR
@@ -63,11 +62,13 @@ def moments_from_quotes(
     by_period: bool = False,
     split_date: str | None = None,
     split_inflation: float | str | None = None,
+    executor: Executor | None = None,
 ) -> QuoteMoments:
     """Measure the frequency, std and kurtosis of price changes.
 
     With no options, only adjacent periods are compared, exact repeats are dropped, and nothing is weighted
     or filtered. Conflicting repeats and prices of zero or less are left out, with a warning.
+    A large panel is split by item into temporary files, and measured a piece at a time.
 
     Parameters
     ----------
@@ -114,7 +115,14 @@ def moments_from_quotes(
     split_date, split_inflation
         Measure a second regime: the periods from this date on, or those whose inflation over the past year exceeds
         this yearly rate. The other moments are then the first regime's.
+    executor
+        Anything with the ``submit`` method of ``concurrent.futures``, such as a process pool or a Dask client, to
+        work on the pieces. Its workers must see this process's temporary folder.
     """
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor must be a pool of workers or a Dask client, not {type(executor).__name__}."
+        )
     if period not in (None, *PER_YEAR):
         raise unknown("period", period, PER_YEAR)
     if sale_value is not None and sale is None:
@@ -138,12 +146,20 @@ def moments_from_quotes(
     marks = [] if sale_value is None else as_texts(sale_value)
     rows = listed_values("keep", keep), listed_values("drop", drop)
     how = Reading(columns, marks, *rows, log_prices, period, date_order, decimal, sheet, progress)
-    with tqdm(
-        total=3, desc="measuring", disable=not progress, leave=False, bar_format="{l_bar}{bar}|"
-    ) as steps:
-        place, found, count, span = _prepared(quotes, how, carry_forward, average_repeats, steps.update)
+    with Scratch() as scratch:
+        scan = Scan(how, scratch, on_disk=executor is not None)
+        with unpacked(listed_sources(quotes)) as sources:
+            reading = read_tables(sources, how, scan.add)
+        place = sources[0][0] + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
         with located(place):
-            return _measured(found, count, span, method, Path(place).name)
+            found = scan.quotes(several_files=len(sources) > 1)
+            del scan
+            rules, spacing, is_large = survey(found, period, carry_forward, average_repeats)
+            workers = Workers(executor, scratch.folder() if is_large else found.folder, progress)
+            if log_prices:
+                reading.append("Prices were read as natural logs")
+            reading += [found.dates.reading, spacing]
+            return _measured(found, rules, method, workers, reading, Path(place).name)
 
 
 class _Method(NamedTuple):
@@ -158,81 +174,64 @@ class _Method(NamedTuple):
     split_date: str | None
     split_inflation: float | None
 
-    def apply(self, pairs: Panel, name: str) -> tuple[Statistics, Moments]:
-        sample = statistics(pairs, self.correct_kurtosis, *self.bootstrap)
+    @property
+    def is_split(self) -> bool:
+        return self.split_date is not None or self.split_inflation is not None
+
+
+def _measured(
+    quotes: Quotes, rules: Rules, method: _Method, workers: Workers, reading: list[str], name: str
+) -> QuoteMoments:
+    first, last = (quotes.dates.labels[rank].as_py() for rank in quotes.span)
+    reading = [*reading, f"The quotes run from {first} to {last}"]
+    pairs = all_pairs(quotes, rules, method.filters, method.by_period or method.is_split, workers)
+    if not pairs.counts["pairs"]:
+        raise NoAnswerError(f"no item has quotes in two adjacent {rules.period}s. Check --id and --period.")
+    table = None if pairs.by_period is None else period_table(pairs.by_period, quotes.dates, rules.period)
+    later: Array | None = None
+    if method.is_split:
+        later, sentence = second_regime(
+            table, quotes.dates, rules.period, method.split_date, method.split_inflation
+        )
+        reading.append(sentence)
+
+    def measure(code: int) -> tuple[Statistics, Moments]:
+        sample = statistics(pairs.stored[code], method.correct_kurtosis, *method.bootstrap, later, workers)
         if sample.values[1] > 0.5:
             warn(
                 f"price changes have a std of {sample.values[1]:.2g}. Are some prices for bundles, or in other units? "
                 "--max-change leaves large changes out."
             )
-        return sample, as_moments(sample, pairs.period, self.probability, self.inflation, name)
+        return sample, as_moments(sample, rules.period, method.probability, method.inflation, name)
 
-
-def _prepared(
-    quotes: Source | Sequence[Source],
-    how: Reading,
-    carry_forward: bool,
-    average: bool,
-    step: Callable[[], object],
-) -> tuple[str, Quotes, int, tuple[str, str]]:
-    """Read and clean. Return the files' name, the quotes, how many rows there were, and the first and last date."""
-    with unpacked(listed_sources(quotes)) as sources:
-        tables = read_tables(sources, how)
-    place = sources[0][0] + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
-    with located(place):
-        raw = as_quotes(*tables, how)
-        del tables
-        pa.default_memory_pool().release_unused()
-        step()
-        panel, first, last, spacing = cleaned(raw.panel, raw.dates, how.period, carry_forward, average)
-        count, reading = (
-            len(raw.panel) + raw.panel.dropped.total(),
-            [*raw.reading, spacing, f"The quotes run from {first} to {last}"],
-        )
-        raw = raw._replace(panel=panel, reading=reading)
-        step()
-        return place, raw, count, (first, last)
-
-
-def _measured(quotes: Quotes, count: int, span: tuple[str, str], method: _Method, name: str) -> QuoteMoments:
-    has_sales, reading = "sale" in quotes.panel.rows, quotes.reading
-    is_split = method.split_date is not None or method.split_inflation is not None
-    panel = without_flagged_sales(quotes.panel) if has_sales else quotes.panel
-    pairs = paired(panel, method.filters, dated=method.by_period or is_split)
-    if not len(pairs):
-        raise NoAnswerError(f"no item has quotes in two adjacent {pairs.period}s. Check --id and --period.")
-    table = period_table(pairs, quotes.dates) if "time" in pairs.rows else None
-    if is_split:
-        later, sentence = second_regime(
-            table, quotes.dates, pairs.period, method.split_date, method.split_inflation
-        )
-        pairs, reading = pairs.having(second=np.isin(pairs["time"], later)), [*reading, sentence]
-    measure = partial(method.apply, name=name)
-    samples, moments = (
-        _by_sector(pairs, quotes.sectors, measure) if quotes.sectors else _pooled(pairs, measure)
-    )
-    if "category" in pairs.rows and not method.correct_kurtosis:
-        reading = [*reading, "Std and kurtosis are within categories, corrected for the bias of small ones"]
-    if method.correct_kurtosis and not has_sales:
-        remedies.warn_of_sales(panel, method.filters)
-    try_remedies = partial(
-        remedies.remedies,
-        filters=method.filters,
-        correct_kurtosis=method.correct_kurtosis,
-        group=quotes.group,
-    )
+    moments: Moments | Sectors[Moments]
+    if quotes.sectors:
+        codes = {quotes.sectors[code]: code for code in sorted(pairs.stored)}
+        measured = by_sector(codes, measure)
+        members = {sector: replace(each, name=sector) for sector, (_, each) in measured.items()}
+        shares = {sector: pairs.weights[code] / sum(pairs.weights.values()) for sector, code in codes.items()}
+        moments = Sectors(members, shares, name)
+    else:
+        measured = {"": measure(0)}
+        moments = measured[""][1]
+    samples = {sector: sample for sector, (sample, _) in measured.items()}
+    if "category" in quotes.codes.meanings and not method.correct_kurtosis:
+        reading.append("Std and kurtosis are within categories, corrected for the bias of small ones")
+    if method.correct_kurtosis and "sale" not in quotes.codes.meanings:
+        remedies.warn_of_sales(sampled_quotes(quotes, rules, pairs)[0], method.filters)
     return QuoteMoments(
         moments,
-        pairs.period,
-        count,
-        1 + int(np.count_nonzero(~pairs.same("item"))),
-        len(pairs),
-        int(np.count_nonzero(pairs["change"] != 0)),
+        rules.period,
+        quotes.rows_read,
+        pairs.counts["items"],
+        pairs.counts["pairs"],
+        pairs.counts["changes"],
         dict(pairs.dropped),
         samples,
-        *span,
+        first,
+        last,
         tuple(f"{sentence}." for sentence in reading),
-        {} if is_split else _advice(panel, samples, quotes.sectors, try_remedies),
+        {} if method.is_split else _advice(quotes, rules, pairs, method, samples),
         None if table is None else table.set_index("date"),
     )
 
@@ -244,36 +243,15 @@ def _filters(v_filter: int, min_change: float, max_change: float | None) -> Filt
     return Filters(whole("v_filter", v_filter, 0, 60), smallest, largest)
 
 
-def _pooled(pairs: Panel, measure: Any) -> tuple[dict[str, Statistics], Moments | Sectors[Moments]]:
-    sample, moments = measure(pairs)
-    return {"": sample}, moments
-
-
-def _by_sector(
-    pairs: Panel, names: list[str], measure: Any
-) -> tuple[dict[str, Statistics], Moments | Sectors[Moments]]:
-    codes = np.flatnonzero(np.bincount(pairs["sector"])).tolist()
-    if len(codes) > MAX_SECTORS:
-        raise InputError(
-            f"the column has {len(codes):,} sectors, and the limit is {MAX_SECTORS}. Use broader ones."
-        )
-    parts = {
-        names[code]: pairs.taking(pairs["sector"] == code) for code in sorted(codes, key=names.__getitem__)
-    }
-    measured = by_sector(parts, measure)
-    totals = {name: float(p["weight"].sum()) if "weight" in p.rows else len(p) for name, p in parts.items()}
-    shares = {name: total / sum(totals.values()) for name, total in totals.items()}
-    members = {name: replace(each, name=name) for name, (_, each) in measured.items()}
-    title = next(iter(measured.values()))[1].name
-    return {name: sample for name, (sample, _) in measured.items()}, Sectors(members, shares, title)
-
-
 def _advice(
-    panel: Panel, samples: Mapping[str, Statistics], names: list[str], try_remedies: Any
-) -> dict[str, Any]:
+    quotes: Quotes, rules: Rules, pairs: Pairs, method: _Method, samples: Mapping[str, Statistics]
+) -> dict[str, remedies.Remedies]:
     """Try the remedies wherever the kurtosis is higher than a model is sure to reach."""
     high = [name for name, sample in samples.items() if sample.values[2] >= remedies.HIGH_KURTOSIS]
-    return {
-        name: try_remedies(panel.taking(panel["sector"] == names.index(name)) if name else panel)
-        for name in high[:_MOST_ADVISED]
-    }
+    advice = {}
+    for name in high[:_MOST_ADVISED]:
+        sample, is_part = sampled_quotes(quotes, rules, pairs, quotes.sectors.index(name) if name else None)
+        advice[name] = remedies.remedies(
+            sample, is_part, method.filters, method.correct_kurtosis, quotes.first_id
+        )
+    return advice

@@ -6,7 +6,6 @@ from functools import reduce
 
 import numpy as np
 
-from mcnk.base.errors import warn
 from mcnk.base.numbers import Array
 
 # In logs. Spreadsheets leave noise in the last digits, and single precision in the seventh.
@@ -15,8 +14,9 @@ SAME_PRICE, SAME_SINGLE_PRICE = 1e-9, 4e-6
 
 @dataclass(frozen=True)
 class Panel:
-    """Arrays by name, one entry a quote: ``item``, ``time`` and ``price`` (in logs, once cleaned), and any of
-    ``weight``, ``sale``, ``category`` and ``sector``. ``dropped`` counts what was left out, by reason."""
+    """Arrays by name, one entry a quote: ``item``, its ``group``, ``time`` and ``price`` (in logs, once cleaned),
+    and any of ``weight``, ``sale``, ``category`` and ``sector``.
+    ``dropped`` counts what was left out, by reason."""
 
     rows: dict[str, Array]
     period: str = ""
@@ -34,13 +34,10 @@ class Panel:
         """The largest difference between two log prices that is no change."""
         return SAME_SINGLE_PRICE if self.single_precision else SAME_PRICE
 
-    def without(self, unwanted: Array, reason: str, announce: bool = False) -> "Panel":
+    def without(self, unwanted: Array, reason: str) -> "Panel":
         """Leave out some quotes, and count them."""
-        if not (count := int(np.count_nonzero(unwanted))):
-            return self
-        if announce:
-            warn(f"left out {count:,} {reason}.")
-        return self.taking(~unwanted).noting(count, reason)
+        count = int(np.count_nonzero(unwanted))
+        return self.taking(~unwanted).noting(count, reason) if count else self
 
     def taking(self, rows: Array) -> "Panel":
         """Select or reorder the quotes."""

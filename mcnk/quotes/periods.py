@@ -13,25 +13,37 @@ from mcnk.tables.dates import Dates, read_dates
 from mcnk.tables.spacing import PER_YEAR
 
 
-def period_table(pairs: Panel, dates: Dates) -> pd.DataFrame:
+def period_sums(pairs: Panel) -> pd.DataFrame:
+    """Sum over the pairs that end in each period, indexed by its number. Pieces' sums add up to the panel's."""
+    first, weight = int(pairs["time"].min()), pairs.rows.get("weight", np.ones(len(pairs)))
+    terms = {
+        "pairs": None,
+        "weight": weight,
+        "changed": weight * (pairs["change"] != 0),
+        "change": weight * pairs["change"],
+    }
+    sums = pd.DataFrame({name: np.bincount(pairs["time"] - first, values) for name, values in terms.items()})
+    return sums.set_axis(sums.index + first)
+
+
+def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
     """Return one row for each period that ends a pair, indexed by its number.
 
     A single period's inflation is noisy, and moves with the frequency by arithmetic alone. So the table also has both
     figures' means over the year to that period.
     """
-    first, yearly = int(pairs["time"].min()), PER_YEAR[pairs.period]
-    time, weight = pairs["time"] - first, pairs.rows.get("weight")
-    total, changed, change = (
-        np.bincount(time, values if weight is None else weight * (1 if values is None else values))
-        for values in (None, pairs["change"] != 0, pairs["change"])
-    )
-    total = np.where(total > 0, total, np.nan)
+    sums, yearly = sums.reindex(range(sums.index.min(), sums.index.max() + 1), fill_value=0), PER_YEAR[period]
+    total = sums["weight"].where(sums["weight"] > 0)
     table = pd.DataFrame(
-        {"pairs": np.bincount(time), "frequency": changed / total, "inflation": yearly * change / total}
+        {
+            "pairs": sums["pairs"].astype(np.int64),
+            "frequency": sums["changed"] / total,
+            "inflation": yearly * sums["change"] / total,
+        }
     )
     means = table[["frequency", "inflation"]].rolling(round(yearly), min_periods=1).mean()
-    table = table.join(means.add_prefix("past_year_")).set_axis(table.index + first)[total > 0]
-    numbers = dates.numbered(pairs.period)
+    table = table.join(means.add_prefix("past_year_"))[total > 0]
+    numbers = dates.numbered(period)
     known = (
         np.searchsorted(numbers, table.index, side="right") - 1
     )  # carried prices fill periods with no date

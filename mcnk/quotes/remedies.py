@@ -10,9 +10,9 @@ from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.quotes.changes import Filters, paired
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.statistics import statistics
+from mcnk.quotes.storage import Stored
 
 HIGH_KURTOSIS = 6.0  # Calvo's, and the most that Calvo-plus reaches at low inflation
-_MOST_QUOTES = 300_000
 
 
 class Remedies(NamedTuple):
@@ -26,9 +26,8 @@ class Remedies(NamedTuple):
         return f"In {'a sample of ' * self.sampled}these quotes, adding {listed}." if listed else ""
 
 
-def remedies(panel: Panel, filters: Filters, correct_kurtosis: bool, group: tuple[str, int]) -> Remedies:
-    """Try each option that is not in use. ``group`` names the first id column, and takes items to its codes."""
-    sample, (column, stride) = _sampled(panel), group
+def remedies(sample: Panel, is_part: bool, filters: Filters, correct_kurtosis: bool, column: str) -> Remedies:
+    """Try each option that is not in use, on all the items or a part. ``column`` names the first id column."""
     pairs = paired(sample, filters)
     trials: dict[str, Callable[[], float]] = {}
     if not filters.longest_sale:
@@ -44,21 +43,21 @@ def remedies(panel: Panel, filters: Filters, correct_kurtosis: bool, group: tupl
         trials["--min-change 0.01"] = lambda: _kurtosis(
             paired(sample, filters._replace(smallest=0.01)), correct_kurtosis
         )
-    if stride and "category" not in pairs.rows and column != "the header":
-        codes = np.unique(pairs["item"] // stride, return_inverse=True)[1]
-        trials[f"--standardize {column}"] = lambda: _kurtosis(pairs.having(category=codes), correct_kurtosis)
+    if "category" not in pairs.rows and column != "the header":
+        trials[f"--standardize {column}"] = lambda: _kurtosis(
+            paired(sample.having(category=sample["first id"]), filters), correct_kurtosis
+        )
     if not correct_kurtosis:
         trials["--correct-kurtosis"] = lambda: _kurtosis(pairs, True)
     found = {}
     for option, trial in trials.items():
         with contextlib.suppress(NoAnswerError):
             found[option] = trial()
-    return Remedies(found, len(sample) < len(panel))
+    return Remedies(found, is_part)
 
 
-def warn_of_sales(panel: Panel, filters: Filters) -> None:
+def warn_of_sales(sample: Panel, filters: Filters) -> None:
     """A sale is two large changes of one item, which the correction of kurtosis takes for the item's scale."""
-    sample = _sampled(panel)
     pairs, regular = paired(sample, filters), paired(sample, filters._replace(longest_sale=2))
     share = 1 - np.count_nonzero(regular["change"]) / (np.count_nonzero(pairs["change"]) or 1)
     if not filters.longest_sale and share > 0.05:
@@ -70,17 +69,9 @@ def warn_of_sales(panel: Panel, filters: Filters) -> None:
             )
 
 
-def _sampled(panel: Panel) -> Panel:
-    if len(panel) <= _MOST_QUOTES:
-        return panel
-    starts = np.flatnonzero(np.append(True, ~panel.same("item")))
-    chosen = np.random.default_rng(0).random(len(starts)) < max(_MOST_QUOTES / len(panel), 50 / len(starts))
-    return panel.taking(np.flatnonzero(np.repeat(chosen, np.diff(starts, append=len(panel)))))
-
-
 def _kurtosis(pairs: Panel, corrected: bool) -> float:
     with collect_warnings():
-        sample = statistics(pairs, corrected, 0, 0)
+        sample = statistics([Stored(pairs.rows)], corrected, 0, 0)
     if sample.is_biased:
         raise NoAnswerError("the categories are too small for a kurtosis.")
     return float(sample.values[2])

@@ -129,6 +129,11 @@ def as_moments(
         value = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
         correlations.setdefault(_MEASURED[first], {})[_MEASURED[second]] = float(value)
     errors = {_MEASURED[k]: float(spread[k]) for k in varying}
+    if errors.get("kurtosis", 0) > 2 * max(kurtosis, 1.0):
+        raise NoAnswerError(
+            f"the kurtosis is {kurtosis:.3g} with a standard error of {errors['kurtosis']:.3g}, so it rests on a few "
+            "items. Remove sales and outliers, with --v-filter or --max-change; or use broader categories."
+        )
     if inflation is None and abs(found) > 5:
         raise NoAnswerError(
             f"the quotes imply inflation of {found:.0%} a year, past the limit of 500%. Check "

@@ -1,19 +1,24 @@
 """The moments of a set of pairs, and their bootstrap over items.
 
-Every moment is a function of a few sums over items. So a bootstrap draw reweighs those sums, and never goes
-back to the quotes.
+Every moment is a function of a few sums over items. So the sums of a panel's pieces add up to the panel's, and a
+bootstrap draw reweighs those sums, and never goes back to the quotes.
+A first pass finds the means, and a second the sums.
 """
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.numbers import Array
-from mcnk.quotes import categories
-from mcnk.quotes.panel import Panel
+from mcnk.quotes import categories, storage
+from mcnk.quotes.categories import Categories
+from mcnk.quotes.storage import Stored
+from mcnk.quotes.sums import Centres, Description, Sums, TermSums, described, small_category_terms, summed
+from mcnk.quotes.workers import Workers
 
-_MOST_CLUSTERS = 4000  # more items are pooled at random, which keeps the bootstrap valid and its cost flat
 _FEWEST_ITEMS = 20
 _FEWEST_IN_CATEGORY = 5
 _NOTABLE_BIAS, _NOTABLE_NOISE = 0.05, 0.1  # as shares of the kurtosis
@@ -22,7 +27,7 @@ _NOTABLE_BIAS, _NOTABLE_NOISE = 0.05, 0.1  # as shares of the kurtosis
 class Statistics(NamedTuple):
     """``values`` are the share of prices that change, std, kurtosis, and the mean change over all pairs; and with
     a second regime, its share and its mean change.
-    ``draws`` has one row of them for each bootstrap draw. ``sizes`` and ``weights`` describe the changes.
+    ``draws`` has one row of them for each bootstrap draw. ``sizes`` and ``weights`` bin the changes finely.
     ``is_biased`` says that categories are too small for the kurtosis to be trusted."""
 
     values: Array
@@ -32,91 +37,92 @@ class Statistics(NamedTuple):
     is_biased: bool = False
 
 
-def statistics(pairs: Panel, correct_kurtosis: bool, draws: int, seed: int) -> Statistics:
-    """Take population moments, weighted and standardised if the pairs have weights and categories."""
-    moves, all_weights, second = pairs["change"] != 0, pairs.rows.get("weight"), []
-    if "second" in pairs.rows:
-        weights = np.ones(len(pairs)) if all_weights is None else all_weights
-        second = [weights * pairs["second"] * factor for factor in (1, moves, pairs["change"])]
-        moves, all_weights = moves & ~pairs["second"], weights * ~pairs["second"]
-        if not second[1].any():
-            raise NoAnswerError("no price changes in the second regime. Move the split.")
-    changed = np.flatnonzero(moves)
-    size = pairs["change"][changed]
-    if len(size) < 2 or np.ptp(size) < 1e-9:
+def statistics(
+    pieces: Sequence[Stored],
+    correct_kurtosis: bool,
+    draws: int,
+    seed: int,
+    later: Array | None = None,
+    workers: Workers | None = None,
+) -> Statistics:
+    """Take population moments, weighted and standardised if the pairs have weights and categories.
+
+    Each piece has all the pairs of its items. ``later`` lists the periods of a second regime.
+    """
+    workers = workers or Workers()
+    whole = reduce(Description.joined, workers.map("averaging", described, pieces, later))
+    table, changes = whole.categories, int(whole.categories.changes.sum())
+    if later is not None and not whole.later_changes:
+        raise NoAnswerError("no price changes in the second regime. Move the split.")
+    if changes < 2 or whole.largest - whole.smallest < 1e-9:
         raise NoAnswerError(
-            f"{len(pairs):,} pairs hold {len(size):,} price changes, and moments need changes of different sizes."
+            f"{whole.pairs:,} pairs hold {changes:,} price changes, and moments need changes of different sizes."
         )
-    weight = np.ones(len(size)) if all_weights is None else all_weights[changed]
-    starts = np.append(0, 1 + np.flatnonzero(pairs["item"][1:] != pairs["item"][:-1]))
-    items = len(starts)
-    owner = np.repeat(np.arange(items), np.diff(np.searchsorted(changed, starts), append=len(changed)))
-    totals = (
-        np.diff(starts, append=len(pairs)) if all_weights is None else np.add.reduceat(all_weights, starts)
+    centres = _centres(table, whole.has_categories, workers.folder)
+    found = reduce(
+        Sums.joined, workers.map("summing", summed, pieces, later, centres, correct_kurtosis, workers.folder)
     )
+    sums, is_biased = found.by_group, False
+    if centres.small_changes:
+        small = storage.split(found.small)
+        terms = reduce(
+            TermSums.joined, workers.map("halving", small_category_terms, small, centres), found.terms
+        )
+        is_biased = _warn_of_bias(terms, table, found.fourth / sums[:, 3].sum(), correct_kurtosis)
+        if not correct_kurtosis:
+            sums = np.hstack([sums[:, :6], terms.by_group, sums[:, 10:]])
 
-    mean = np.average(size, weights=weight)
-    deviation, shape, shape_weight = size - mean, size - mean, weight
-    terms, is_biased = None, False
-    if "category" in pairs.rows:
-        category = pairs["category"][changed]
-        deviation, shape, usable = _standardised(size, weight, category)
-        shape_weight = weight * usable
-        if np.bincount(category)[category[usable]].min() < categories.MANY:
-            terms = np.zeros((2, len(size)))
-            terms[:, usable] = categories.kurtosis_terms(deviation[usable], weight[usable], category[usable])
-            deviation = deviation * np.sqrt(categories.variance_correction(weight, category))
-            plain = float(np.average(shape**4, weights=shape_weight))
-            is_biased = _warn_of_bias(terms, category, plain, correct_kurtosis)
-    per_change = [weight, weight * size, shape_weight, shape_weight * deviation, shape_weight * deviation**2]
-    square, is_ratio = shape * shape, correct_kurtosis or terms is not None
-    if correct_kurtosis:
-        # Alvarez, Lippi and Oskolkov (2022): an item's scale cancels between dp^4 and dp_s^2 dp_t^2.
-        counted = shape_weight > 0
-        others = np.bincount(owner, counted, items)[owner] - 1
-        other_squares = (np.bincount(owner, square * counted, items)[owner] - square) / others.clip(1)
-        per_change += [shape_weight * (others > 0) * square * factor for factor in (square, other_squares)]
-    elif terms is not None:
-        per_change += list(terms)
-    else:
-        per_change += [shape_weight * power for power in (shape, square, square * shape, square * square)]
-    own = [np.bincount(owner, x, items) for x in per_change]
-    sums = np.array([totals, *own, *(np.add.reduceat(x, starts) for x in second)]).T
-
+    is_ratio = correct_kurtosis or centres.small_changes > 0
     values = _moments(sums.sum(axis=0), is_ratio)
     if not np.isfinite(values).all():
         raise NoAnswerError("the correction of kurtosis needs items that change their price at least twice.")
-    sizes = mean + shape * values[1] if "category" in pairs.rows else size
-    return Statistics(values, _bootstrap(sums, is_ratio, draws, seed), sizes, shape_weight, is_biased)
+    weights, shapes = found.histogram[:, found.histogram[0] > 0]
+    scale = values[1] if whole.has_categories else 1
+    sizes = np.average(table.mean, weights=table.weight) + scale * shapes / weights
+    resampled = _bootstrap(sums[found.items > 0], int(found.items.sum()), is_ratio, draws, seed)
+    return Statistics(values, resampled, sizes, weights, is_biased)
 
 
-def _standardised(size: Array, weight: Array, category: Array) -> tuple[Array, Array, Array]:
-    """Return the changes less their category's mean, the same over its std, and which ones can be used."""
-    total = np.bincount(category, weight).clip(1e-300)
-    deviation = size - (np.bincount(category, weight * size) / total)[category]
-    std = np.sqrt(np.bincount(category, weight * deviation**2) / total)
-    usable = ((np.bincount(category) >= _FEWEST_IN_CATEGORY) & (std > 1e-9))[category]
+def _centres(table: Categories, has_categories: bool, folder: str | None) -> Centres:
+    """Say what each category's changes are measured from, and which categories can be used."""
+    std = np.sqrt(table.variance)
+    if not has_categories:
+        return Centres(None, float(table.mean[0]), float(std[0]))
+    usable = (table.changes >= _FEWEST_IN_CATEGORY) & (std > 1e-9)
     if not usable.any():
         raise NoAnswerError(
             f"no category has {_FEWEST_IN_CATEGORY} price changes of different sizes. Use broader ones."
         )
     if not usable.all():
         warn(
-            f"std and kurtosis leave out {np.count_nonzero(~usable):,} changes, in categories that "
+            f"std and kurtosis leave out {table.changes[~usable].sum():,.0f} changes, in categories that "
             f"have under {_FEWEST_IN_CATEGORY}, or all alike."
         )
-    return deviation, deviation / std.clip(1e-9)[category], usable
+    is_small = usable & (table.changes < categories.MANY)
+    rows = {
+        "code": table.code,
+        "mean": table.mean,
+        "std": std.clip(1e-9),
+        "usable": usable,
+        "small": is_small,
+    }
+    stored = storage.store(rows | {"correction": table.variance_correction}, folder)
+    if not is_small.any():
+        return Centres(stored)
+    pooled = np.sqrt(table.squares[is_small].sum() / table.weight[is_small].sum())
+    return Centres(stored, std=float(pooled), small_changes=int(table.changes[is_small].sum()))
 
 
-def _warn_of_bias(terms: Array, category: Array, plain: float, correct_kurtosis: bool) -> bool:
+def _warn_of_bias(terms: TermSums, table: Categories, plain: float, correct_kurtosis: bool) -> bool:
     """Say how far small categories move the kurtosis, and return whether it may still be far off."""
-    fourth, squared_variance = terms.sum(axis=1)
-    if not (fourth > 0 and squared_variance > 0):
+    totals = terms.by_group.sum(axis=0)
+    if not (totals > 0).all():
         raise NoAnswerError(
             "the categories have too few different price changes for a kurtosis. Use broader ones."
         )
-    kurtosis, counts = fourth / squared_variance, np.bincount(category)
-    small = f"the typical price change is one of {np.median(counts[category]):,.0f} in its category"
+    kurtosis, counts = totals[0] / totals[1], np.sort(table.changes)
+    typical = counts[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
+    small = f"the typical price change is one of {typical:,.0f} in its category"
     if correct_kurtosis:
         is_biased = bool(plain < (1 - _NOTABLE_BIAS) * kurtosis)
         if is_biased:
@@ -125,7 +131,7 @@ def _warn_of_bias(terms: Array, category: Array, plain: float, correct_kurtosis:
                 "--correct-kurtosis that bias stays. Use one of the two options, or broader categories."
             )
         return is_biased
-    noise = categories.noise(terms)
+    noise = categories.noise(totals, terms.products)
     if noise > _NOTABLE_NOISE:
         warn(
             f"{small}. Standardised plainly, their kurtosis is {plain:.3g}; corrected for the bias of small "
@@ -137,10 +143,11 @@ def _warn_of_bias(terms: Array, category: Array, plain: float, correct_kurtosis:
 
 def _moments(sums: Array, is_ratio: bool) -> Array:
     pairs, changes, total, count, first, second, *rest = sums.T
-    shape, regime = (rest[:2], rest[2:]) if is_ratio else (rest[:4], rest[4:])
+    shape, regime = (rest[:3], rest[3:]) if is_ratio else (rest[:4], rest[4:])
     with np.errstate(all="ignore"):
         if is_ratio:
-            kurtosis = shape[0] / shape[1]
+            # The last factor is 1 in the sample. The cap bears only on a draw that lacks an item with huge changes.
+            kurtosis = shape[0] / shape[1] * np.minimum(shape[2] / shape[1], 2)
         else:
             m1, m2, m3, m4 = (value / count for value in shape)
             kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2
@@ -150,15 +157,13 @@ def _moments(sums: Array, is_ratio: bool) -> Array:
         ).T
 
 
-def _bootstrap(sums: Array, is_ratio: bool, draws: int, seed: int) -> Array:
-    if draws and len(sums) < _FEWEST_ITEMS:
-        warn(f"there are {len(sums)} items, and standard errors need {_FEWEST_ITEMS}.")
-    if not draws or len(sums) < _FEWEST_ITEMS:
+def _bootstrap(sums: Array, items: int, is_ratio: bool, draws: int, seed: int) -> Array:
+    """Resample the groups. Pooling items at random keeps the bootstrap valid, and its cost flat."""
+    if draws and items < _FEWEST_ITEMS:
+        warn(f"there are {items} items, and standard errors need {_FEWEST_ITEMS}.")
+    if not draws or items < _FEWEST_ITEMS:
         return _moments(sums[:0], is_ratio)
     rng = np.random.default_rng(seed)
-    if len(sums) > _MOST_CLUSTERS:
-        cluster = rng.permutation(len(sums)) % _MOST_CLUSTERS
-        sums = np.column_stack([np.bincount(cluster, column) for column in sums.T])
     totals = [
         np.bincount(rng.integers(len(sums), size=len(sums)), minlength=len(sums)) @ sums for _ in range(draws)
     ]

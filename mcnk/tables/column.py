@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -119,18 +119,28 @@ class Column:
 
     def among(self, values: Sequence[str], option: str) -> Array:
         """Say for each row whether it holds one of some values, as a label or as its code, in any letter case."""
-        wanted = {value.casefold().removesuffix(".0"): value for value in values}
-        found, seen = np.zeros(len(self.values), bool), set()
+        wanted, seen = {_folded(value): value for value in values}, {""}
+        for column in filter(None, (self, self.codes)):
+            seen |= set(map(_folded, column.labels()[1].to_pylist()))
+        absent = [value for word, value in wanted.items() if word not in seen]
+        if absent and len(absent) == len(wanted):
+            raise unknown(f"value of {self.name} in {option}", absent[0], self.labels()[1].to_pylist())
+        if absent:
+            warn(f"no row has {shown(absent[0])} in the column {self.name}.")
+        return self.holds(values)
+
+    def holds(self, values: Sequence[str]) -> Array:
+        """Answer as ``among`` does, for a batch of rows, in which some values may well be absent."""
+        wanted, found = set(map(_folded, values)), np.zeros(len(self.values), bool)
         for column in filter(None, (self, self.codes)):
             codes, written = column.labels()
-            words = [*(word.casefold().removesuffix(".0") for word in written.to_pylist()), ""]
-            found |= np.array([word in wanted for word in words])[codes]
-            seen |= set(words)
-        if absent := [value for word, value in wanted.items() if word not in seen]:
-            if len(absent) == len(wanted):
-                raise unknown(f"value of {self.name} in {option}", absent[0], self.labels()[1].to_pylist())
-            warn(f"no row has {shown(absent[0])} in the column {self.name}.")
+            found |= np.array([_folded(word) in wanted for word in [*written.to_pylist(), ""]])[codes]
         return found
+
+    def part(self, start: int, length: int) -> "Column":
+        """Return some of the rows."""
+        codes = self.codes.part(start, length) if self.codes else None
+        return replace(self, values=self.values.slice(start, length), codes=codes)
 
     def _without_unit(self, text: Any) -> Any:
         """Strip a currency or a per cent sign, provided that the whole column has only one."""
@@ -157,10 +167,7 @@ class Column:
             self.delimiter in ",\t|" and "." in marked[0].as_py() and len(marked) == len(text.drop_null())
         ):
             return "point"
-        raise InputError(
-            f"in the column {self.name}, {shown(marked[0].as_py())} could have decimals or thousands. "
-            "Say which mark is the decimal one, with --decimal point or --decimal comma."
-        )
+        raise _either_mark(self.name, marked[0].as_py())
 
     def _require(self, text: Any, written: Any, decimal: str) -> None:
         wrong = written.filter(pc.invert(pc.match_substring_regex(text, _FORMS[decimal])))
@@ -171,15 +178,53 @@ class Column:
             )
 
 
-def joined(parts: Sequence[Column]) -> Column:
-    """Set the same column of several files one below the other, as text."""
+class NumberReader:
+    """Reads one column a batch at a time, and holds every batch to the same decimal mark and the same unit.
 
-    def encoded(part: Column) -> Any:
-        codes, labels = part.labels()
-        return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), labels)
+    It keeps an example of each shape of number, such as 9.999,99, and reads these again with the next batch.
+    """
 
-    codes = joined([part.codes or part for part in parts]) if any(part.codes for part in parts) else None
-    return Column(parts[0].name, pa.chunked_array(map(encoded, parts)), parts[0].delimiter, codes)
+    def __init__(self, decimal: str | None) -> None:
+        self._decimal = decimal
+        self._examples: dict[str, float] = {}
+
+    def read(self, column: Column) -> Column:
+        """Return the batch as numbers, in single precision if it was."""
+        kind = column.values.type
+        if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+            numbers = column.numbers(self._decimal)
+            if column.delimiter:  # Arrow has read it, with a decimal point
+                self._with_examples(column, pa.array(["0.5"]))
+        else:
+            codes, labels = column.labels()
+            numbers = np.append(self._with_examples(column, labels), np.nan)[codes]
+        return Column(
+            column.name, pa.chunked_array([numbers.astype(np.float32) if kind == pa.float32() else numbers])
+        )
+
+    def _with_examples(self, column: Column, labels: Any) -> Array:
+        if not len(labels):
+            return np.zeros(0)
+        texts = pa.concat_arrays([labels, pa.array(list(self._examples), pa.string())])
+        together = Column(column.name, pa.chunked_array([texts]), column.delimiter).numbers(self._decimal)
+        for (text, before), now in zip(self._examples.items(), together[len(labels) :], strict=True):
+            if now != before:
+                raise _either_mark(column.name, text)
+        shapes = pc.replace_substring_regex(pc.replace_substring_regex(texts, r"^0", "o"), r"\d", "9")
+        firsts = np.unique(pc.dictionary_encode(shapes).indices.to_numpy(), return_index=True)[1]
+        self._examples = {texts[k].as_py(): together[k] for k in firsts.tolist() if not np.isnan(together[k])}
+        return together[: len(labels)]
+
+
+def _either_mark(column: str, text: str) -> InputError:
+    return InputError(
+        f"in the column {column}, {shown(text)} could have decimals or thousands. "
+        "Say which mark is the decimal one, with --decimal point or --decimal comma."
+    )
+
+
+def _folded(text: str) -> str:
+    return text.casefold().removesuffix(".0")
 
 
 def clean_text(text: str) -> str:

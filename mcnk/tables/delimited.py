@@ -9,23 +9,26 @@ import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
-from tqdm import tqdm
 
 from mcnk.base.errors import InputError, shown, warn
 from mcnk.files.text import PathLike, encoding_of
 from mcnk.tables.column import conventions
 from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
 
-MAX_BYTES = 4 * 2**30
+MAX_BYTES = 2**40
+BATCH_BYTES = 16 * 2**20
+_LONGEST_LINE = 64 * 2**20
 _MAX_WHOLE_BYTES = 200 * 2**20
 _DELIMITERS = ",;\t|"
 _SAMPLE_BYTES = 1 << 18
 _MOST_IRREGULAR_ROWS = 200_000
+_MOST_LINES_IN_VALUE = 1000
+_LINE = re.compile(rb"[^\r\n]+")
 
 
 class Layout(NamedTuple):
@@ -40,12 +43,66 @@ class Layout(NamedTuple):
     sample: list[list[str]]
 
 
-def read_delimited(
-    path: PathLike, wanted: Mapping[str, Wanted], progress: bool
-) -> tuple[dict[str, Any], Layout]:
-    """Return the wanted columns as text, so that ids keep their zeros, except for numbers beyond doubt."""
-    layout = _layout(path, wanted)
-    content, quoted = _content(path, layout, progress)
+def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted]) -> Iterator[Any]:
+    """Yield Arrow tables of the wanted columns, named by position.
+
+    Values stay text, so that ids keep their zeros, except for numbers beyond doubt.
+    """
+    short_rows, example, inner_breaks = 0, "", 0
+    for content, end in _whole_rows(_as_utf8(path, layout.encoding, layout.offset, MAX_BYTES)):
+        quoted = b'"' in content
+        table, short = _parsed(pa.py_buffer(content)[:end], quoted, layout, wanted)
+        if short:
+            short_rows, example = short_rows + len(short), example or layout.delimiter.join(short[0])
+        if quoted and content.count(b"\n", 0, end) > len(table):
+            inner_breaks += max(sum(1 for _ in _LINE.finditer(content, 0, end)) - len(table), 0)
+        if len(table):
+            yield table
+    if short_rows:
+        warn(
+            f"{short_rows:,} rows have fewer fields than the header, such as {shown(example)}. Their last fields "
+            "count as blank."
+        )
+    if inner_breaks:
+        warn(
+            f"{inner_breaks:,} line breaks lie inside quoted values. If a quotation mark is not closed, rows are lost."
+        )
+
+
+def _whole_rows(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
+    """Yield stretches of text, each with the end of its last whole row. What is left over starts the next."""
+    rest = b""
+    for block in blocks:
+        content = rest + block
+        end = _last_row_end(content)
+        rest = content[end:]
+        if len(rest) > _LONGEST_LINE:
+            raise InputError(f"it has a line of over {_LONGEST_LINE // 2**20} MB.")
+        if end:
+            yield content, end
+    rest = rest.rstrip(b"\x1a\0")
+    if rest:
+        yield rest, len(rest)
+
+
+def _last_row_end(content: bytes) -> int:
+    """Find the last line break outside quotation marks. A lone mark, as in 12" pizza, may hide them all."""
+    mark = b"\n" if b"\n" in content else b"\r"
+    last = end = content.rfind(mark) + 1
+    quotes = content.count(b'"', 0, end) if b'"' in content else 0
+    for _ in range(_MOST_LINES_IN_VALUE):
+        if quotes % 2 == 0:
+            return end
+        earlier = content.rfind(mark, 0, end - 1) + 1
+        quotes -= content.count(b'"', earlier, end)
+        end = earlier
+    return last
+
+
+def _parsed(
+    content: Any, quoted: bool, layout: Layout, wanted: Mapping[str, Wanted]
+) -> tuple[Any, list[list[str]]]:
+    """Return the table in a buffer, and the rows that stop short, as footnotes and trimmed rows do."""
     # Ids and dates repeat, so they take far less time and memory as dictionaries.
     kept = {
         str(position): pa.string() if wanted[role].numeric else pa.dictionary(pa.int32(), pa.string())
@@ -63,7 +120,7 @@ def read_delimited(
             arrow_csv.ReadOptions(
                 column_names=list(map(str, range(layout.width))),
                 use_threads=handler is None,
-                block_size=1 << 22,
+                block_size=1 << 21,
             ),
             arrow_csv.ParseOptions(
                 delimiter=layout.delimiter, newlines_in_values=quoted, invalid_row_handler=handler
@@ -81,31 +138,14 @@ def read_delimited(
             table = parse(kept, set_aside)
         except pa.ArrowInvalid as error:
             raise InputError(f"its rows do not line up with its header: {shown(str(error))}.") from None
-    if irregular:
-        rows = _regularised(irregular, layout)
-        extra = pa.table({name: pa.array([row[int(name)] for row in rows], kept[name]) for name in kept})
+    rows = [next(csv.reader([line[:100_000]], delimiter=layout.delimiter), []) for line in irregular]
+    for row in rows:
+        _check_width(row, len(layout.header), layout.delimiter)
+    if rows:
+        padded = [row + [""] * layout.width for row in rows]
+        extra = pa.table({name: pa.array([row[int(name)] for row in padded], kept[name]) for name in kept})
         table = pa.concat_tables([table, extra])
-    if quoted and (text := content.to_pybytes()).count(b"\n") > len(table):
-        joined = sum(1 for _ in re.finditer(rb"[^\r\n]+", text)) - len(table)
-        if joined > 0:
-            warn(
-                f"{joined:,} line breaks lie inside quoted values. If a quotation mark is not closed, rows are lost."
-            )
-    return {role: table[str(position)] for role, position in layout.positions.items()}, layout
-
-
-def _content(path: PathLike, layout: Layout, progress: bool) -> tuple[Any, bool]:
-    """Return the data as an Arrow buffer, and whether they hold a quotation mark. Plain ASCII is not copied."""
-    if layout.encoding == "utf-8" and not _is_packed(path):
-        quoted = False
-        with open(path, "rb") as file:
-            file.seek(layout.offset)
-            while (block := file.read(1 << 18)) and block.isascii() and block[-1] not in b"\x1a\0":
-                quoted = quoted or b'"' in block
-        if not block:
-            return pa.memory_map(os.fspath(path)).read_buffer().slice(layout.offset), quoted
-    content = _as_utf8(path, layout.encoding, layout.offset, MAX_BYTES, progress)
-    return pa.py_buffer(content), b'"' in content
+    return table, [row for row in rows if 1 < len(row) < len(layout.header) and "".join(row).strip()]
 
 
 def _is_plain(sample: list[list[str]], position: int) -> bool:
@@ -124,7 +164,8 @@ def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], st
         return max(widths.values(), default=0), delimiter != ","  # decimal commas also split rows evenly
 
     delimiter = max(_DELIMITERS, key=evenness)
-    text = _as_utf8(path, encoding, 0, _MAX_WHOLE_BYTES, False).decode().replace("\ufeff", "")
+    content = b"".join(_as_utf8(path, encoding, 0, _MAX_WHOLE_BYTES))
+    text = content.rstrip(b"\x1a\0").decode().replace("\ufeff", "")
     if not any(delimiter in line for line in lines if re.search("[A-Za-z]", line)):
         delimiter = "\t"  # a single column
     rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
@@ -144,38 +185,22 @@ def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], st
     return [(row + [""] * width)[:width] for row in rows if width], delimiter
 
 
-def _as_utf8(path: PathLike, encoding: str, offset: int, limit: int, progress: bool) -> bytearray:
-    """Read the data as UTF-8. A byte that the encoding lacks becomes an escape, so ids stay distinct."""
-    content, decoder = bytearray(), codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
-    size = _unpacked_size(path, limit)
-    if size > limit:
-        raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
-    with (
-        _opened(path) as file,
-        tqdm(total=size, desc="reading", unit="B", unit_scale=True, disable=not progress, leave=False) as bar,
-    ):
-        is_open = file.read(offset).isascii() and encoding == "utf-8"
-        while block := file.read(1 << 22):
-            if is_open and not block.isascii():  # the first accent may come long after the sample
-                encoding, is_open = encoding_of(block), False
-                decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
-            plain = encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]
-            content += block if plain else decoder.decode(block).encode()
-            bar.update(len(block))
-    while content.endswith((b"\x1a", b"\0")):
-        content.pop()
-    return content
-
-
-def _unpacked_size(path: PathLike, limit: int) -> int:
-    """Count a file's bytes up to a limit, without holding them. Gzip records its size only modulo 4 GB."""
-    if not _is_packed(path):
-        return os.path.getsize(path)
-    size = 0
+def _as_utf8(path: PathLike, encoding: str, offset: int, limit: int) -> Iterator[bytes]:
+    """Yield the data as blocks of UTF-8. A byte that the encoding lacks becomes an escape, so ids stay distinct."""
+    decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
     with _opened(path) as file:
-        while size <= limit and (block := file.read(1 << 20)):
-            size += len(block)
-    return size
+        is_open = file.read(offset).isascii() and encoding == "utf-8"
+        for block in iter(lambda: file.read(BATCH_BYTES), b""):
+            if file.tell() > limit:
+                raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
+            is_ascii = block.isascii()
+            if is_open and not is_ascii:  # the first accent may come long after the sample
+                block += file.read(_SAMPLE_BYTES)
+                start = max(len(block) - len(block.lstrip(bytes(range(128)))) - 400, 0)
+                encoding, is_open = encoding_of(block[start : start + _SAMPLE_BYTES]), False
+                decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
+            is_plain = encoding == "utf-8" and is_ascii and not decoder.getstate()[0]
+            yield block if is_plain else decoder.decode(block).encode()
 
 
 def _is_packed(path: PathLike) -> bool:
@@ -213,7 +238,8 @@ def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]
     return rows, ends
 
 
-def _layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
+def find_layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
+    """Find the encoding, the delimiter and the header from the start of a file."""
     sample, encoding, lines = _start(path)
     seen = []
     for delimiter in _DELIMITERS:
@@ -252,18 +278,3 @@ def _check_width(row: list[str], named: int, delimiter: str) -> None:
             f"the row {shown(delimiter.join(row))} has more fields than the header's {named}. "
             f"Is there a {delimiter!r} inside a value that has no quotes?"
         )
-
-
-def _regularised(lines: list[str], layout: Layout) -> list[list[str]]:
-    """Pad the rows that stop short, as footnotes and trimmed rows do."""
-    rows = [next(csv.reader([line[:100_000]], delimiter=layout.delimiter), []) for line in lines]
-    for row in rows:
-        _check_width(row, len(layout.header), layout.delimiter)
-    if short := [
-        row for row in rows if 1 < len(row) < len(layout.header) and any(cell.strip() for cell in row)
-    ]:
-        warn(
-            f"{len(short):,} rows have fewer fields than the header, such as "
-            f"{shown(layout.delimiter.join(short[0]))}. Their last fields count as blank."
-        )
-    return [row + [""] * layout.width for row in rows]

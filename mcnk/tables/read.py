@@ -17,14 +17,18 @@ from mcnk.base.errors import InputError, McnkError, shown, warn
 from mcnk.files.text import PathLike, read_bytes
 from mcnk.tables import statistical, workbook
 from mcnk.tables.column import Column
-from mcnk.tables.delimited import MAX_BYTES, delimited_rows, read_delimited
+from mcnk.tables.delimited import MAX_BYTES, Layout, delimited_rows, find_layout, read_delimited
 from mcnk.tables.grid import MAX_CELLS, Grid, as_cell
 from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
-MAX_ROWS = 100_000_000
+Batch: TypeAlias = dict[str, Column]
+
+BATCH_ROWS = 1_000_000
+_MAX_WHOLE_BYTES = 4 * 2**30  # of a kind of file that cannot be read in batches
 INDEX = "the index"
+_TEXT_FAILURES = (OSError, EOFError, zlib.error)
 
 
 def source_name(source: Source) -> str:
@@ -34,34 +38,40 @@ def source_name(source: Source) -> str:
     return "the DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
 
 
-def read_columns(
-    source: Source, wanted: Mapping[str, Wanted], *, sheet: str | None = None, progress: bool = False
-) -> dict[str, Column]:
-    """Return the wanted columns by their roles. A DataFrame's named index levels count as columns."""
+def read_batches(source: Source, wanted: Mapping[str, Wanted], sheet: str | None = None) -> Iterator[Batch]:
+    """Find the wanted columns now, and give their rows a batch at a time, by role.
+
+    Text and Parquet files are never held whole. A DataFrame's named index levels count as columns.
+    """
     if isinstance(source, pd.DataFrame):
-        return _from_frame(_with_index(source), wanted)
+        return _in_batches(_from_frame(_with_index(source), wanted))
     kind = _kind(source, sheet)
     if kind == "text":
-        with _reading(OSError, EOFError, zlib.error):
-            columns, layout = read_delimited(source, wanted, progress)
-        names = {role: layout.header[position].strip() for role, position in layout.positions.items()}
-        return {role: Column(names[role], values, layout.delimiter) for role, values in columns.items()}
+        with _reading(*_TEXT_FAILURES):
+            return _from_text(source, find_layout(source, wanted), wanted)
     with _reading(Exception):
+        if kind == ".parquet":
+            from pyarrow import parquet
+
+            names = parquet.read_schema(source).names
+            return _from_parquet(source, {role: names[k] for role, k in _named(names, wanted).items()})
         if kind == "workbook":
-            return _from_workbook(workbook.sheets(source, sheet), wanted)
-        if kind == ".mat":
-            return _from_frame(
+            columns = _from_workbook(workbook.sheets(source, sheet), wanted)
+        elif kind == ".mat":
+            columns = _from_frame(
                 statistical.read_vectors(source, [w.names[0] for w in wanted.values()]), wanted
             )
-        return _from_parquet(source, wanted) if kind == ".parquet" else _from_package(source, kind, wanted)
+        else:
+            columns = _from_package(source, kind, wanted)
+    return _in_batches(columns)
 
 
 def read_sheets(
     source: Source, wanted: Mapping[str, Wanted], sheet: str | None
-) -> dict[str, dict[str, Column]]:
-    """Return the wanted columns of each sheet that has them. Any other kind of file is one sheet with no name."""
+) -> dict[str, Iterator[Batch]]:
+    """Return the batches of each sheet that has the columns. Any other kind of file is one sheet with no name."""
     if isinstance(source, pd.DataFrame) or _kind(source, sheet) != "workbook":
-        return {"": read_columns(source, wanted)}
+        return {"": _on_demand(source, wanted)}
     with _reading(Exception):
         sheets = workbook.sheets(source, sheet)
         fitting = [name for name, rows in sheets.items() if find_header(rows, wanted)]
@@ -70,7 +80,7 @@ def read_sheets(
         others = [name for name in sheets if name not in fitting and re.search(r"\d\d", name)]
         if others:
             warn(f"passed over the sheets {', '.join(map(shown, others))}, which lack the columns.")
-        return {name: _from_workbook({name: sheets[name]}, wanted) for name in fitting}
+        return {name: _in_batches(_from_workbook({name: sheets[name]}, wanted)) for name in fitting}
 
 
 def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> dict[str, Grid]:
@@ -91,6 +101,10 @@ def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> 
                 for name, rows in workbook.sheets(source, sheet).items()
             }
         if kind == ".parquet":
+            from pyarrow import parquet
+
+            shape = parquet.read_metadata(source)
+            _check_cells(shape.num_rows * shape.num_columns)
             return {"": _as_grid(pd.read_parquet(source))}
         if kind == ".mat":
             return {"": _as_grid(statistical.read_vectors(source, names))}
@@ -112,19 +126,19 @@ def _kind(path: PathLike, sheet: str | None) -> str:
     start, ending = read_bytes(path, 4), Path(path).suffix.lower()
     with _reading(Exception):
         is_workbook = workbook.is_workbook(path)
-    if os.path.getsize(path) > (limit := workbook.MAX_WORKBOOK_BYTES if is_workbook else MAX_BYTES):
-        raise InputError(f"it is larger than {limit // 2**20:,} MB, the limit for this kind of file.")
-    if is_workbook:
-        return "workbook"
-    if sheet is not None:
+    if sheet is not None and not is_workbook:
         raise InputError("a sheet is named, and the file is no workbook.")
-    return (
-        ".parquet"
-        if start == b"PAR1"
-        else ending
-        if ending in (".parquet", ".mat", *statistical.READERS)
-        else "text"
-    )
+    if is_workbook:
+        kind, limit = "workbook", workbook.MAX_WORKBOOK_BYTES
+    elif start == b"PAR1" or ending == ".parquet":
+        kind, limit = ".parquet", MAX_BYTES
+    elif ending in (".mat", *statistical.READERS):
+        kind, limit = ending, _MAX_WHOLE_BYTES
+    else:
+        kind, limit = "text", MAX_BYTES
+    if os.path.getsize(path) > limit:
+        raise InputError(f"it is larger than {limit // 2**20:,} MB, the limit for this kind of file.")
+    return kind
 
 
 @contextmanager
@@ -159,9 +173,13 @@ def _from_frame(frame: pd.DataFrame, wanted: Mapping[str, Wanted]) -> dict[str, 
     return {role: Column(str(frame.columns[k]), _as_arrow(frame.iloc[:, k])) for role, k in positions.items()}
 
 
+def _check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"it has {count:,} cells, and the limit for this layout is {MAX_CELLS:,}.")
+
+
 def _as_grid(frame: pd.DataFrame) -> Grid:
-    if frame.size > MAX_CELLS:
-        raise InputError(f"it has {frame.size:,} cells, and the limit for this layout is {MAX_CELLS:,}.")
+    _check_cells(frame.size)
     if frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind not in "iu":
         frame = frame.rename_axis(INDEX)
     frame = _with_index(frame)
@@ -201,21 +219,35 @@ def _from_package(path: PathLike, kind: str, wanted: Mapping[str, Wanted]) -> di
     return columns
 
 
-def _from_parquet(path: PathLike, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
-    from pyarrow import parquet
+def _on_demand(source: Source, wanted: Mapping[str, Wanted]) -> Iterator[Batch]:
+    yield from read_batches(source, wanted)
 
-    if (rows := parquet.read_metadata(path).num_rows) > MAX_ROWS:
-        raise InputError(f"it has {rows:,} rows, and the limit is {MAX_ROWS:,}.")
-    schema = parquet.read_schema(path)
-    names = {role: schema.names[k] for role, k in _named(schema.names, wanted).items()}
-    table = parquet.read_table(path, columns=sorted(set(names.values())))
+
+def _in_batches(columns: Batch) -> Iterator[Batch]:
+    for start in range(0, len(next(iter(columns.values())).values), BATCH_ROWS):
+        yield {role: column.part(start, BATCH_ROWS) for role, column in columns.items()}
+
+
+def _from_text(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted]) -> Iterator[Batch]:
+    with _reading(*_TEXT_FAILURES):
+        for table in read_delimited(path, layout, wanted):
+            yield {
+                role: Column(layout.header[k].strip(), table[str(k)], layout.delimiter)
+                for role, k in layout.positions.items()
+            }
+
+
+def _from_parquet(path: PathLike, names: Mapping[str, str]) -> Iterator[Batch]:
+    from pyarrow import parquet
 
     def plain(values: Any) -> Any:
         """Let pandas read its own periods, and time zones."""
         needs_pandas = isinstance(values.type, pa.BaseExtensionType) or getattr(values.type, "tz", None)
         return _as_arrow(values.to_pandas()) if needs_pandas else values
 
-    return {role: Column(name, plain(table[name])) for role, name in names.items()}
+    with _reading(Exception), parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+        for batch in file.iter_batches(BATCH_ROWS, columns=sorted(set(names.values()))):
+            yield {role: Column(name, plain(pa.chunked_array([batch[name]]))) for role, name in names.items()}
 
 
 def _from_workbook(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, Wanted]) -> dict[str, Column]:

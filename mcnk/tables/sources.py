@@ -3,7 +3,6 @@
 import glob
 import os
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,8 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from mcnk.base.errors import InputError, located, shown
-from mcnk.tables.delimited import MAX_BYTES
 from mcnk.tables.read import Source, source_name
+from mcnk.tables.scratch import Scratch, require_room
 from mcnk.tables.statistical import READERS
 from mcnk.tables.workbook import is_workbook
 
@@ -48,7 +47,7 @@ def unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str, Source]]]:
             name = source_name(source)
             if name.lower().endswith(".zip") and zipfile.is_zipfile(name):
                 with located(name):
-                    named += _members(name, stack.enter_context(tempfile.TemporaryDirectory()))
+                    named += _members(name, stack.enter_context(Scratch()).folder())
             else:
                 named.append((name, source))
         yield named
@@ -68,8 +67,7 @@ def _members(path: str, folder: str) -> list[tuple[str, Source]]:
                 raise InputError(
                     f"it must hold 1 to {MAX_FILES:,} tables, and holds {shown(archive.namelist())}."
                 )
-            if sum(member.file_size for member in members) > MAX_BYTES:
-                raise InputError(f"it unpacks to more than {MAX_BYTES // 2**20:,} MB, the limit.")
+            require_room(folder, sum(member.file_size for member in members))
             copies = [Path(folder, f"{k}{Path(member.filename).suffix}") for k, member in enumerate(members)]
             for member, copy in zip(members, copies, strict=True):
                 with archive.open(member) as packed, open(copy, "wb") as file:

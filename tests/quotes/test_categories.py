@@ -9,9 +9,9 @@ from reference import DATA
 
 import mcnk
 from mcnk.base.errors import collect_warnings
-from mcnk.quotes.categories import kurtosis_terms
-from mcnk.quotes.panel import Panel
+from mcnk.quotes.categories import small_terms
 from mcnk.quotes.statistics import statistics
+from mcnk.quotes.storage import GROUPS, Stored
 
 SMALL = DATA / "cases" / "quotes" / "small_categories.csv"
 LAWS = {"uniform": 1.8, "normal": 3, "laplace": 6, "exponential": 9}
@@ -28,13 +28,17 @@ def changes(law, size, count, seed=0):
     category = np.repeat(np.arange(count), size)
     mean, scale, weight = rng.uniform([0, 1, 1], [1, 2, 3], (count, 3))[category].T
     change = mean + scale * getattr(rng, law)(size=len(category))
-    return Panel({"item": category, "category": category, "change": change, "weight": weight})
+    rows = {"item": category, "category": category, "change": change, "weight": weight}
+    return [Stored(rows | {"group": (category % GROUPS).astype(np.int16)})]
 
 
 @pytest.mark.parametrize("size", [5, 12, 40, 200])
 @pytest.mark.parametrize("law", LAWS)
 def test_no_bias_at_any_size(law, size):
-    found = statistics(changes(law, size, 100_000 // size), False, 50, 0)
+    # The fattest tails need the most changes.
+    found = statistics(
+        changes(law, size, (400_000 if law == "exponential" else 100_000) // size), False, 50, 0
+    )
     error = found.draws[:, 2].std()
     # Four standard errors, themselves far below the plain estimate's bias of up to 75%.
     assert found.values[2] == pytest.approx(LAWS[law], abs=4 * error) and error < 0.06 * LAWS[law]
@@ -53,16 +57,17 @@ def test_weighted_estimates_equal_the_sums_over_four_distinct_changes():
     (a, b, c, d), weights = size[fours].T, weight[fours].prod(axis=1)
     fourth = weights @ (a**4 - 4 * a**3 * b + 6 * a**2 * b * c - 3 * a * b * c * d)
     squared_variance = weights @ ((a - b) ** 2 * (c - d) ** 2 / 4)
-    terms = kurtosis_terms(size - np.average(size, weights=weight), weight, np.zeros(6, int))
-    assert terms.fourth.sum() / terms.squared_variance.sum() == pytest.approx(fourth / squared_variance)
+    terms = small_terms(size - np.average(size, weights=weight), weight, *np.zeros((2, 6), int), 6)
+    assert terms.fourth.sum() / terms.even.sum() == pytest.approx(fourth / squared_variance)
 
 
 def test_large_categories_are_standardised_plainly():
-    pairs = changes("laplace", 1000, 3)
+    pieces = changes("laplace", 1000, 3)
+    pairs = pieces[0].rows()
     sizes = pairs["change"].reshape(3, -1)
     standardised = (sizes - sizes.mean(axis=1, keepdims=True)) / sizes.std(axis=1, keepdims=True)
     expected = np.average(standardised.ravel() ** 4, weights=pairs["weight"])
-    assert statistics(pairs, False, 0, 0).values[2] == pytest.approx(expected)
+    assert statistics(pieces, False, 0, 0).values[2] == pytest.approx(expected)
 
 
 def test_six_changes_to_a_category():
@@ -79,3 +84,12 @@ def test_small_categories_are_no_remedy():
     quotes.loc[30:49, "price"] *= 1.5
     offered = measure(quotes, id=["category", "id"])[0].remedies[""]
     assert offered and not any("standardize" in option for option in offered)
+
+
+def test_every_draw_is_positive_where_a_few_changes_dwarf_the_rest():
+    rng, item = np.random.default_rng(0), np.repeat(np.arange(200), 5)
+    change = rng.laplace(0, 0.03, 1000) + 0.3 * (rng.random(1000) < 0.01)
+    pairs = {"item": item, "group": item, "category": item // 10, "change": change}
+    with collect_warnings():
+        found = statistics([Stored(pairs)], False, 2000, 0)
+    assert found.draws[:, 2].min() > 0 and found.draws[:, 2].std() < found.values[2]

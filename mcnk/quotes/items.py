@@ -1,0 +1,80 @@
+"""Tell items apart by their id columns, and share them among groups."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from pandas.util import hash_array
+
+from mcnk.base.errors import warn
+from mcnk.base.numbers import Array
+from mcnk.quotes.storage import GROUPS, Rows
+from mcnk.tables.column import Column
+from mcnk.tables.vocabulary import Vocabulary
+
+
+class Items:
+    """The ids seen so far. An item's group is a hash of their texts, whatever the order of rows and files."""
+
+    def __init__(self) -> None:
+        self._labels: dict[str, Vocabulary] = {}
+        self._hashes: dict[str, Array] = {}
+        self._few: pd.DataFrame | None = pd.DataFrame()
+
+    def rows(self, columns: Mapping[str, Column]) -> tuple[Rows, Array]:
+        """Return a batch's codes in each id column, and its groups; and which rows have a whole id."""
+        count = len(next(iter(columns.values())).values)
+        rows, group, has_id = {}, np.zeros(count, np.int16), np.ones(count, bool)
+        for role, column in columns.items():
+            codes, labels = column.labels()
+            known = self._labels.setdefault(role, Vocabulary()).codes(labels)
+            has_id &= codes >= 0
+            rows[role] = known.take(codes)
+            group += np.append(self._hashed(role)[known[:-1]], np.int16(0)).take(codes)
+            group -= np.int16(GROUPS) * (group >= GROUPS)
+        return rows | {"group": group}, has_id
+
+    def count(self, rows: Rows) -> None:
+        """List the items of the usable rows, for as long as each can have a group of its own."""
+        for part in (slice(10 * GROUPS), slice(10 * GROUPS, None)):  # the first rows are often enough
+            if self._few is not None:
+                more = pd.DataFrame({role: rows[role][part] for role in self._labels}).drop_duplicates()
+                listed = pd.concat([self._few, more]).drop_duplicates() if len(self._few) else more
+                self._few = listed if len(listed) <= GROUPS else None
+
+    def ranked(self) -> tuple[dict[str, Array], Array | None]:
+        """Return the rank of each code, by id column; and the items as sorted rows of ranks, if they are few."""
+        ranks = {role: labels.ranks() for role, labels in self._labels.items()}
+        if self._few is None:
+            return ranks, None
+        return ranks, np.unique(np.column_stack([ranks[role][self._few[role]] for role in ranks]), axis=0)
+
+    def warn_of_leading_zeros(self, names: Mapping[str, str]) -> None:
+        """One file may have kept the zeros that another lost."""
+        for role, labels in self._labels.items():
+            if len(pc.unique(pc.utf8_ltrim(labels.texts, "0"))) < len(labels):
+                warn(f"some ids in {names[role]} differ only by leading zeros, and count as different items.")
+
+    def _hashed(self, role: str) -> Array:
+        """Return a number below GROUPS for each label. Each column has its own key, so that (1, 2) is not (2, 1)."""
+        hashes = self._hashes.get(role, np.zeros(0, np.int16))
+        new = self._labels[role].texts[len(hashes) :].to_numpy(zero_copy_only=False)
+        if len(new):
+            key = f"{list(self._labels).index(role):016}"
+            more = hash_array(new, hash_key=key, categorize=False) % GROUPS
+            hashes = self._hashes[role] = np.append(hashes, more.astype(np.int16))
+        return hashes
+
+
+def item_codes(ids: Sequence[Array], sizes: Sequence[int]) -> Array:
+    """Number the combinations of some columns' codes, in their order. ``sizes`` counts each column's labels."""
+    item, combinations = ids[0], sizes[0]
+    for codes, size in zip(ids[1:], sizes[1:], strict=True):
+        combinations *= size
+        if combinations < 2**31:
+            item = item * np.int32(size) + codes
+        else:
+            item, distinct = pd.factorize(item.astype(np.int64) * size + codes, sort=True)
+            item, combinations = item.astype(np.int32), len(distinct)
+    return item

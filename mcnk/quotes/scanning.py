@@ -1,0 +1,281 @@
+"""Go through the rows once: turn texts into codes, leave out what is unusable, and store the rest by item.
+
+Only the distinct ids, dates and categories stay in memory. What they mean is settled after the last row.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mcnk.base.errors import InputError, warn
+from mcnk.base.numbers import Array
+from mcnk.calibration.sectors import MAX_SECTORS
+from mcnk.quotes import storage
+from mcnk.quotes.cleaning import NO_ID_OR_DATE, UNWANTED, in_order, usable
+from mcnk.quotes.items import Items, item_codes
+from mcnk.quotes.panel import Panel
+from mcnk.quotes.reading import YEAR, Reading, with_role
+from mcnk.quotes.storage import Grouped, Piece, Rows, Stored
+from mcnk.tables.column import Column
+from mcnk.tables.dates import Dates, read_dates
+from mcnk.tables.scratch import Scratch
+from mcnk.tables.vocabulary import DistinctRows, Vocabulary
+
+_LOG_NAME = re.compile(r"(^|[\W_])(ln|log)([\W_]|$)|^l(n|og)?p(r|ri[cx]\w*|re\w+)?$", re.I)
+_SAMPLED_PRICES = 2000
+
+
+class Codes(NamedTuple):
+    """What the stored codes stand for. ``meanings`` has a table for each coded array, and ``ids`` the number of
+    labels in each id column. ``few_items`` lists the items in order, if each can have a group of its own."""
+
+    meanings: Mapping[str, Stored]
+    ids: Mapping[str, int]
+    few_items: Array | None
+
+    def panel(self, piece: Piece, with_first_id: bool = False) -> Panel:
+        """Load a piece, in order of item and date. Its prices are in logs, and its times are ranks of dates."""
+        rows = piece.rows()
+        for name, table in self.meanings.items():
+            rows[name] = table.rows()["meaning"].take(rows[name])
+        ids = [rows.pop(name) for name in self.ids]
+        rows["item"] = item_codes(ids, list(self.ids.values()))
+        if self.few_items is not None:
+            _, firsts, item = np.unique(rows["item"], return_index=True, return_inverse=True)
+            listed = pd.MultiIndex.from_arrays(list(self.few_items.T))
+            places = listed.get_indexer(pd.MultiIndex.from_arrays([codes[firsts] for codes in ids]))
+            rows["group"] = places.astype(np.int16)[item]
+        if with_first_id:
+            rows["first id"] = ids[0]
+        np.log(rows["price"], out=rows["price"])
+        return in_order(Panel(rows).without(rows["time"] < 0, NO_ID_OR_DATE))
+
+
+class Quotes(NamedTuple):
+    """The usable rows as stored, and what is known of them all. ``span`` has the ranks of their first and last
+    date, and ``first_id`` names the first id column."""
+
+    batches: list[Grouped]
+    codes: Codes
+    dates: Dates
+    span: tuple[int, int]
+    rows_read: int
+    dropped: Counter[str]
+    single_precision: bool
+    sectors: list[str]
+    first_id: str
+    folder: str | None
+
+
+class Scan:
+    """Takes batches of rows through ``add``, and then gives their ``quotes``."""
+
+    def __init__(self, how: Reading, scratch: Scratch, on_disk: bool) -> None:
+        self._how, self._scratch, self._on_disk = how, scratch, on_disk
+        self._items = Items()
+        self._labels: dict[str, Vocabulary] = defaultdict(Vocabulary)
+        self._distinct: dict[str, DistinctRows] = defaultdict(DistinctRows)
+        self._names: dict[str, str] = {}
+        self._seen: dict[str, Array] = {}
+        self._prices: list[Array] = []
+        self._single_precision, self._has_wanted_row = True, False
+        self._count = self._negative = 0
+        self._dropped: Counter[str] = Counter()
+        self._waiting: list[Rows] = []
+        self._batches: list[Grouped] = []
+
+    def add(self, columns: Mapping[str, Column]) -> None:
+        """Take the next rows, as columns by role."""
+        self._names = self._names or {role: column.name for role, column in columns.items()}
+        rows, has_id = self._items.rows(with_role(columns, "id"))
+        rows |= self._coded(columns)
+        unwanted, has_price = self._unwanted(columns), ~np.isnan(rows["price"])
+        is_blank = ~has_price & ~has_id
+        self._count += len(is_blank) - int(np.count_nonzero(is_blank))
+        self._note("priced dates", rows["time"], has_price & ~unwanted)
+
+        panel = Panel(rows | {"item": has_id}).without(unwanted & ~is_blank, UNWANTED)
+        panel = replace(panel.without(is_blank[~unwanted | is_blank], ""), dropped=panel.dropped)
+        self._negative += int(np.count_nonzero(panel["price"] < 0))
+        panel = usable(panel)
+        self._dropped += panel.dropped
+        for name in panel.rows.keys() & {"time", "sector"}:
+            self._note(name, panel[name])
+        rows = {name: values for name, values in panel.rows.items() if name != "item"}
+        self._items.count(rows)
+        self._waiting.append(rows)
+        if sum(len(rows["price"]) for rows in self._waiting) >= storage.PIECE_ROWS:
+            self._on_disk = True
+            self._store_waiting()
+
+    def quotes(self, several_files: bool) -> Quotes:
+        """Settle what the codes mean, and refuse what only all the rows together can show."""
+        self._store_waiting()
+        if several_files:
+            self._items.warn_of_leading_zeros(self._names)
+        self._refuse_unannounced_logs()
+        self._check_choices()
+        dates = self._dates()
+        meanings = {"time": dates.ranks} | {name: each.ranks() for name, each in self._labels.items()}
+        if "sale" in self._distinct:
+            meanings["sale"] = self._sales()
+        if self._negative > 5 + (self._count - self._dropped[UNWANTED]) / 50:
+            warn("many prices are negative. If they are logs, give --log-prices.")
+        ranks = dates.ranks[np.flatnonzero(self._seen["time"])]
+        if not (ranks >= 0).any():
+            raise InputError("it has no quote with an id, a date and a positive price.")
+        id_ranks, few_items = self._items.ranked()
+        tables = {
+            name: storage.store({"meaning": values}, self._folder())
+            for name, values in (meanings | id_ranks).items()
+        }
+        return Quotes(
+            self._batches,
+            Codes(tables, {name: len(values) for name, values in id_ranks.items()}, few_items),
+            dates._replace(ranks=np.zeros(0)),
+            (int(ranks[ranks >= 0].min()), int(ranks.max())),
+            self._count,
+            self._dropped,
+            self._single_precision,
+            self._sectors(),
+            self._names[next(iter(id_ranks))],
+            self._folder(),
+        )
+
+    def _coded(self, columns: Mapping[str, Column]) -> Rows:
+        dating = list(with_role(columns, "date").values())
+        rows = {"price": self._levels(columns["price"]), "time": self._distinct["date"].codes(dating)}
+        if "weight" in columns:
+            rows["weight"] = columns["weight"].numbers()
+        if "sale" in columns:
+            rows["sale"] = self._labelled("sale", columns["sale"])
+            self._note("sale", rows["sale"])
+        for name in ("category", "sector"):
+            if name in columns:
+                codes, labels = columns[name].labels()
+                rows[name] = self._labels[name].codes(labels)[codes]
+        return rows
+
+    def _labelled(self, role: str, column: Column) -> Array:
+        """Code a column whose values may be labels with numbers behind them, as in a Stata file."""
+        return self._distinct[role].codes([column, column.codes or column])
+
+    def _values(self, role: str) -> Column:
+        labels, codes = self._distinct[role].columns()
+        return labels if labels.values.equals(codes.values) else replace(labels, codes=codes)
+
+    def _note(self, what: str, codes: Array, chosen: Array | None = None) -> None:
+        """Count how often each code occurs."""
+        earlier = self._seen.get(what, np.zeros(0, int))
+        counts = np.bincount(
+            codes if chosen is None or chosen.all() else codes[chosen], minlength=len(earlier)
+        )
+        counts[: len(earlier)] += earlier
+        self._seen[what] = counts
+
+    def _choices(self) -> list[tuple[str, str, list[str]]]:
+        keep = [("keep", f"keep {name}", values) for name, values in self._how.keep.items()]
+        return keep + [("drop", f"drop {name}", values) for name, values in self._how.drop.items()]
+
+    def _unwanted(self, columns: Mapping[str, Column]) -> Array:
+        unwanted = np.zeros(len(columns["price"].values), bool)
+        for option, role, values in self._choices():
+            self._labelled(role, columns[role])
+            unwanted |= columns[role].holds(values) == (option == "drop")
+        self._has_wanted_row |= not unwanted.all()
+        return unwanted
+
+    def _check_choices(self) -> None:
+        for option, role, values in self._choices():
+            self._values(role).among(values, f"--{option}")
+        if not self._has_wanted_row:
+            raise InputError("--keep and --drop leave no row.")
+
+    def _levels(self, column: Column) -> Array:
+        prices = column.numbers()
+        self._single_precision &= column.values.type == pa.float32()
+        if not self._how.log_prices:
+            self._prices.append(prices[:: 1 + len(prices) // _SAMPLED_PRICES].copy())
+            return prices
+        largest = np.nanmax(abs(prices), initial=0)
+        if largest > 50:
+            raise InputError(f"the column {column.name} reaches {largest:g}, which is no log price.")
+        return np.exp(prices)
+
+    def _refuse_unannounced_logs(self) -> None:
+        """What looks like logs must be declared one way or the other."""
+        if self._how.log_prices is not None:
+            return
+        prices, name = np.concatenate(self._prices), self._names["price"]
+        sample = np.unique(prices[:: 1 + len(prices) // (_SAMPLED_PRICES + 1)])
+        sample = sample[np.isfinite(sample)]
+        could_be_logs = len(sample) > 10 and -4 < sample[0] < sample[-1] < 20
+        hidden = could_be_logs and _in_cents(np.exp(sample)) and not _in_cents(sample)
+        if hidden or _LOG_NAME.search(name):
+            raise InputError(
+                f"the column {name} looks like logs of prices, by its {'values' if hidden else 'name'}. Say "
+                "whether it is, with --log-prices or --no-log-prices."
+            )
+
+    def _dates(self) -> Dates:
+        columns = dict(zip(with_role(self._names, "date"), self._distinct["date"].columns(), strict=True))
+        named = list(columns.values())
+        used = np.zeros(len(named[0].values), bool)
+        used[np.flatnonzero(self._seen["priced dates"])] = True
+        return read_dates(_dating(named, columns.get(YEAR)), used, self._how.date_order, self._how.period)
+
+    def _sales(self) -> Array:
+        column, values = self._values("sale"), self._how.sale_values
+        flags = column.among(values, "--sale-value") if values else column.flags()
+        counts = self._seen["sale"]
+        share = counts @ flags[: len(counts)] / counts.sum()
+        if share > 0.5:
+            warn(f"{share:.0%} of the quotes are flagged as sales. Is the flag the wrong way round?")
+        return flags
+
+    def _sectors(self) -> list[str]:
+        if "sector" not in self._labels:
+            return []
+        count = np.count_nonzero(self._seen["sector"])
+        if count > MAX_SECTORS:
+            raise InputError(
+                f"the column has {count:,} sectors, and the limit is {MAX_SECTORS}. Use broader ones."
+            )
+        texts = self._labels["sector"].texts
+        return texts.take(pc.sort_indices(texts)).to_pylist()
+
+    def _folder(self) -> str | None:
+        return self._scratch.folder() if self._on_disk else None
+
+    def _store_waiting(self) -> None:
+        if self._waiting:
+            rows = self._waiting[0] if len(self._waiting) == 1 else storage.stacked(self._waiting)
+            self._waiting = []
+            self._batches.append(storage.grouped(rows, rows["group"], self._folder()))
+
+
+def _in_cents(values: Array) -> bool:
+    return bool(np.mean(abs(100 * values - np.round(100 * values)) < 0.05) > 0.9)
+
+
+def _dating(named: list[Column], year: Column | None) -> list[Column]:
+    """Use a column of years that nobody named, if the months or weeks beside it start again each year."""
+    if year is None:
+        return named
+    (codes, labels), (years, year_labels) = named[0].labels(), year.labels()
+    texts, year_texts = labels.to_pylist(), year_labels.to_pylist()
+    if len(texts) > 53 or not all(re.fullmatch(r"\d{1,4}(\.0)?", text) for text in (*texts, *year_texts)):
+        return named[:1]
+    seen = np.unique(np.where((years < 0) | (codes < 0), -1, years.astype(np.int64) * len(texts) + codes))
+    pairs = sorted(
+        (float(year_texts[k // len(texts)]), float(texts[k % len(texts)])) for k in seen[seen >= 0]
+    )
+    return [year, named[0]] if any(b[1] <= a[1] for a, b in pairwise(pairs)) else named[:1]

@@ -1,0 +1,104 @@
+"""Rows kept in memory or in Arrow files, and split so that a piece holds all the rows of its items."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+from uuid import uuid4
+
+import numpy as np
+import pyarrow as pa
+from pandas.util import hash_array
+
+from mcnk.base.errors import InputError
+from mcnk.base.numbers import Array
+from mcnk.tables.scratch import writing_in
+
+Rows: TypeAlias = dict[str, Array]
+
+GROUPS = 4000  # of items. A piece is a run of groups, and the bootstrap resamples them
+PIECE_ROWS = 1_000_000
+
+
+class Stored(NamedTuple):
+    """Arrays of one length, or the path of the file that holds them."""
+
+    place: Rows | str
+
+    def rows(self, start: int = 0, stop: int | None = None) -> Rows:
+        """Return some rows, to be read and not changed. Only their part of a file is loaded."""
+        if not isinstance(self.place, str):
+            return {name: values[start:stop] for name, values in self.place.items()}
+        try:
+            with pa.memory_map(self.place) as file:
+                batch = pa.ipc.open_file(file).get_batch(0)[start:stop]
+        except FileNotFoundError:
+            raise InputError(
+                f"the temporary file {self.place} cannot be found. If workers run on other machines, set the "
+                "environment variable TMPDIR to a folder that they share with this one."
+            ) from None
+        return {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.schema.names}
+
+
+def store(rows: Rows, folder: str | None) -> Stored:
+    """Write rows to a new file in a folder. With no folder, they stay in memory."""
+    if folder is None:
+        return Stored(rows)
+    path, batch = os.path.join(folder, f"{uuid4().hex}.arrow"), pa.record_batch(rows)
+    with writing_in(os.path.dirname(folder)), open(path, "wb") as file:
+        with pa.ipc.new_file(file, batch.schema) as writer:
+            writer.write_batch(batch)
+        return Stored(path)
+
+
+def stacked(parts: Sequence[Rows]) -> Rows:
+    """Set rows one below the other, in new arrays."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+class Grouped(NamedTuple):
+    """Rows in order of their group, and the row at which each group starts."""
+
+    stored: Stored
+    starts: Array
+
+
+def grouped(rows: Rows, group: Array, folder: str | None) -> Grouped:
+    """Store rows by group. Those of one group keep their order."""
+    order = np.argsort(group, kind="stable")
+    starts = np.searchsorted(group.take(order), np.arange(GROUPS + 1, dtype=group.dtype))
+    return Grouped(store({name: values.take(order) for name, values in rows.items()}, folder), starts)
+
+
+class Piece(NamedTuple):
+    """A stretch of each of some stored tables."""
+
+    tables: Sequence[Stored]
+    starts: Array
+    stops: Array
+
+    def rows(self) -> Rows:
+        """Load the piece."""
+        spans = zip(self.tables, self.starts.tolist(), self.stops.tolist(), strict=True)
+        return stacked([table.rows(start, stop) for table, start, stop in spans if stop > start])
+
+
+def group_sizes(batches: Iterable[Grouped]) -> Array:
+    """Count the rows in each group."""
+    return np.diff(sum(batch.starts for batch in batches))
+
+
+def split(batches: Sequence[Grouped], groups: int = GROUPS) -> list[Piece]:
+    """Share the first so many groups among pieces of about PIECE_ROWS rows. No piece is empty."""
+    sizes = group_sizes(batches)[:groups]
+    filled = np.flatnonzero(sizes)
+    piece = (sizes.cumsum() - sizes)[filled] // PIECE_ROWS
+    cuts = [*filled[np.unique(piece, return_index=True)[1]], groups]
+    bounds = np.array([batch.starts[cuts] for batch in batches]).T
+    tables = [batch.stored for batch in batches]
+    return [Piece(tables, bounds[k], bounds[k + 1]) for k in range(len(cuts) - 1)]
+
+
+def scrambled(numbers: Array) -> Array:
+    """Return a 64-bit number that looks random for each whole number, and is the same on every run."""
+
+    return hash_array(numbers.astype(np.uint64) + np.uint64(1))

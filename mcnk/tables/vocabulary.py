@@ -1,0 +1,79 @@
+"""Codes for the values of columns that are read a batch of rows at a time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mcnk.base.numbers import Array
+from mcnk.tables.column import Column
+
+_SEPARATOR = "\x1f"
+
+
+class Vocabulary:
+    """The distinct texts seen so far. A text's code is its place among them, and never changes."""
+
+    def __init__(self) -> None:
+        self.texts = pa.array([], pa.large_string())
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def codes(self, labels: Any) -> Array:
+        """Return the codes of some distinct texts, and then -1, which a blank's -1 finds."""
+        labels = labels.cast(pa.large_string())
+        places = pc.index_in(self.texts, labels).fill_null(-1).to_numpy()
+        codes = np.full(len(labels) + 1, -1, np.int32)
+        codes[places[places >= 0]] = np.flatnonzero(places >= 0)
+        new = np.flatnonzero(codes[:-1] < 0)
+        if len(new):
+            codes[new] = len(self) + np.arange(len(new))
+            self.texts = pa.concat_arrays([self.texts, labels.take(new)])
+        return codes
+
+    def ranks(self) -> Array:
+        """Return each code's place in the sorted texts, which does not depend on the order of the rows."""
+        ranks = np.empty(len(self), np.int32)
+        ranks[pc.sort_indices(self.texts).to_numpy()] = np.arange(len(self))
+        return ranks
+
+
+class DistinctRows:
+    """The distinct rows of a few columns. What is worked out for these holds for every row, through its code."""
+
+    def __init__(self) -> None:
+        self._vocabulary = Vocabulary()
+        self._names: list[str] = []
+
+    def codes(self, columns: Sequence[Column]) -> Array:
+        """Add a batch, and return a code for each of its rows."""
+        self._names = self._names or [column.name for column in columns]
+        codes, texts = _with_blank(columns[0])
+        for column in columns[1:]:
+            more, labels = _with_blank(column)
+            codes, pairs = pd.factorize(codes.astype(np.int64) * (len(labels) + 1) + more % len(labels))
+            first, second = np.divmod(pairs, len(labels) + 1)
+            texts = pc.binary_join_element_wise(
+                texts.take(first % len(texts)), labels.take(second), _SEPARATOR
+            )
+        if len(columns) == 1 and codes.min() >= 0:
+            texts = texts[:-1]
+        return self._vocabulary.codes(texts)[:-1].take(codes, mode="wrap")
+
+    def columns(self) -> list[Column]:
+        """Return the distinct rows, in the order of their codes."""
+        texts = self._vocabulary.texts.cast(pa.string())
+        cells = pc.split_pattern(texts, _SEPARATOR, max_splits=len(self._names) - 1)
+        return [
+            Column(name, pa.chunked_array([pc.list_element(cells, k)])) for k, name in enumerate(self._names)
+        ]
+
+
+def _with_blank(column: Column) -> tuple[Array, Any]:
+    """Return a column's codes and labels, with an empty label last, for the code -1."""
+    codes, labels = column.labels()
+    return codes, pa.concat_arrays([labels.cast(pa.string()), pa.array([""])])
