@@ -152,7 +152,7 @@ def in_order(panel: Panel) -> Panel:
         return panel.taking(np.argsort(key))
     key <<= row_bits
     key |= np.arange(len(key), dtype=np.int32)
-    key.sort()
+    key.sort(kind="stable")  # which profits from the sorted runs that most files have
     item, time = (np.empty(len(key), np.int32) for _ in range(2))
     np.right_shift(key, row_bits + time_bits, out=item, casting="unsafe")
     np.right_shift(key, row_bits, out=time, casting="unsafe")

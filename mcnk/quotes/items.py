@@ -27,7 +27,7 @@ class Items:
         count = len(next(iter(columns.values())).values)
         rows, group, has_id = {}, np.zeros(count, np.int16), np.ones(count, bool)
         for role, column in columns.items():
-            codes, labels = column.labels()
+            codes, labels = column.labels(ordered=False)
             known = self._labels.setdefault(role, Vocabulary()).codes(labels)
             has_id &= codes >= 0
             rows[role] = known.take(codes)

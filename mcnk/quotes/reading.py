@@ -168,7 +168,9 @@ def _dated_by_name(
 
 def _with_date(batches: Iterable[Batch], date: str, origin: str, how: Reading) -> Iterator[Batch]:
     for columns in batches:
-        codes, labels = zip(*(column.labels() for column in with_role(columns, "id").values()), strict=True)
+        codes, labels = zip(
+            *(column.labels(ordered=False) for column in with_role(columns, "id").values()), strict=True
+        )
         has_id = np.min(codes, axis=0) >= 0
         items = item_codes([each[has_id] for each in codes], list(map(len, labels)))
         if len(items) > 1.5 * len(np.unique(items)) and not (how.keep or how.drop):

@@ -7,6 +7,7 @@ from uuid import uuid4
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.util import hash_array
 
 from mcnk.base.errors import InputError
@@ -64,7 +65,7 @@ class Grouped(NamedTuple):
 
 def grouped(rows: Rows, group: Array, folder: str | None) -> Grouped:
     """Store rows by group. Those of one group keep their order."""
-    order = np.argsort(group, kind="stable")
+    order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)  # a stable counting sort
     starts = np.searchsorted(group.take(order), np.arange(GROUPS + 1, dtype=group.dtype))
     return Grouped(store({name: values.take(order) for name, values in rows.items()}, folder), starts)
 
@@ -78,8 +79,11 @@ class Piece(NamedTuple):
 
     def rows(self) -> Rows:
         """Load the piece."""
-        spans = zip(self.tables, self.starts.tolist(), self.stops.tolist(), strict=True)
-        return stacked([table.rows(start, stop) for table, start, stop in spans if stop > start])
+        parts = []
+        for table, start, stop in zip(self.tables, self.starts.tolist(), self.stops.tolist(), strict=True):
+            if stop > start:  # a copy lets go of the file, far more of which may be mapped than was asked for
+                parts.append({name: values.copy() for name, values in table.rows(start, stop).items()})
+        return stacked(parts)
 
 
 def group_sizes(batches: Iterable[Grouped]) -> Array:

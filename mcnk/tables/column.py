@@ -37,10 +37,10 @@ class Column:
     delimiter: str = ""
     codes: "Column | None" = None  # the numbers behind value labels
 
-    def labels(self) -> tuple[Array, Any]:
+    def labels(self, ordered: bool = True) -> tuple[Array, Any]:
         """Return a code for each row, -1 where it is blank, and the trimmed texts that the codes stand for.
 
-        The texts are sorted, so that nothing depends on the order of the rows.
+        If ``ordered``, the texts are sorted, so that nothing depends on the order of the rows.
         """
         if not len(self.values):
             raise InputError("it has no rows.")
@@ -49,6 +49,11 @@ class Column:
             values = values.cast(values.type.value_type)
         if pa.types.is_nested(values.type):
             raise InputError(f"the column {self.name} holds lists or records. It must hold text or numbers.")
+        if (
+            pa.types.is_integer(values.type) and not ordered
+        ):  # nothing to trim, which matters with millions of ids
+            coded = pc.dictionary_encode(values.combine_chunks())
+            return coded.indices.fill_null(-1).to_numpy(), coded.dictionary.cast(pa.string())
         chunks = pc.dictionary_encode(values).chunks
         if not pa.types.is_dictionary(values.type):  # then all chunks share the last one's dictionary
             chunks = [pa.chunked_array(chunks).combine_chunks()]
@@ -72,7 +77,9 @@ class Column:
         ):
             blank = pc.or_(blank, pc.equal(text, text[0]))
         merged = pc.dictionary_encode(pc.if_else(blank, None, text))
-        order = pc.sort_indices(merged.dictionary).to_numpy()
+        order = (
+            pc.sort_indices(merged.dictionary).to_numpy() if ordered else np.arange(len(merged.dictionary))
+        )
         recode = np.append(np.argsort(order), -1)[merged.indices.fill_null(-1).to_numpy()]
         recode = np.append(recode, -1)[every.indices.fill_null(-1).to_numpy()].astype(np.int32)
         codes, row, entry = np.empty(len(values), np.int32), 0, 0

@@ -33,7 +33,7 @@ class Vocabulary:
         if len(new):
             codes[new] = len(self) + np.arange(len(new))
             self.texts = pa.concat_arrays([self.texts, labels.take(new)])
-        return codes
+        return codes.astype(np.min_scalar_type(-1 - len(self)))  # narrow codes are quicker to move and store
 
     def ranks(self) -> Array:
         """Return each code's place in the sorted texts, which does not depend on the order of the rows."""
