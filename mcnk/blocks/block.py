@@ -43,6 +43,7 @@ class Block(Printable):
     _system: System  # declares fpa and the block's own names, but neither pinf nor mc
     _recipe: Any = field(default=None, compare=False)  # the calibration and the options, to build it again
     _sizing_doubt: str = ""  # why its slope is no measure for the cost shock
+    _mean_gap: float = 0.0  # of the nonlinear block's firms, in the steady state
 
     @property
     def equations(self) -> tuple[str, ...]:

@@ -43,26 +43,27 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
         )
         system = approximated(loss, own_system(calvo) + System(("pricing_loss",), ()))
         note = "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."
-        return replace(calvo, kind="nonlinear", title=title, notes=(note,), _system=system)
+        # Calvo firms reset above their target by the discounted drift, and then fall behind.
+        keep, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
+        mean_gap = loss.drift * (beta * keep / (1 - beta * keep) - keep / (1 - keep))
+        return replace(
+            calvo, kind="nonlinear", title=title, notes=(note,), _system=system, _mean_gap=mean_gap
+        )
 
     firms = enough_nodes(calibration.steady_state, step) if nodes is None else _on(calibration, step, nodes)
     values = {"complementarity": parameters.complementarity}
     system = approximated(firms, System(("fpa", "pricing_loss"), (), values, meanings=_MEANINGS))
     coefficients = {"reference_slope": reference_slope(calibration, period), "nodes": firms.nodes}
-    return Block("nonlinear", period, title, coefficients | firms.rest.figures, (FIRST_ORDER,), system)
+    coefficients |= firms.rest.figures
+    return Block(
+        "nonlinear", period, title, coefficients, (FIRST_ORDER,), system, _mean_gap=float(firms.rest.mean_gap)
+    )
 
 
-def between_loss(calibration: Calibration, block: Block, elasticity: float) -> System:
+def between_loss(block: Block, elasticity: float) -> System:
     """Return a sector's part in the dispersion between sectors, as a function of its relative ``price``.
     The ``elasticity`` is that of substitution between sectors."""
-    source = own_system(block).parts[0].source
-    if isinstance(source, Firms):
-        mean_gap = source.rest.mean_gap
-    else:  # Calvo firms reset above their target by the discounted drift, and then fall behind
-        keep, beta = block.coefficients["theta"], block.coefficients["beta"]
-        drift = calibration.parameters.trend_inflation * years(block.period)
-        mean_gap = drift * (beta * keep / (1 - beta * keep) - keep / (1 - keep))
-    return Between(elasticity, float(mean_gap)).to_first_order()
+    return Between(elasticity, block._mean_gap).to_first_order()
 
 
 def check_size(system: System) -> None:

@@ -52,7 +52,7 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     for s, (name, block) in zip(prefixes, blocks.items(), strict=True):
         own = System(("pinf", "mc", "price"), (), {"weight": calibration.weights[name]}) + own_system(block)
         if has_loss:
-            own += between_loss(calibration.sectors[name], block, elasticity)
+            own += between_loss(block, elasticity)
         meanings = {key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **own.meanings}.items()}
         ties = (
             Equation(f"{s}price = {s}price(-1) + {s}pinf - pinf", f"{name}: Relative price"),
@@ -76,4 +76,5 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     if has_loss and len(set(elasticities.values())) > 1:
         notes[_MEAN_ELASTICITY.format(elasticity)] = None
     title = f"{first.title.partition(', for ')[0]}, for {calibration.title}"
-    return Block(first.kind, first.period, title, coefficients, tuple(notes), system)
+    mean_gap = sum(calibration.weights[name] * block._mean_gap for name, block in blocks.items())
+    return Block(first.kind, first.period, title, coefficients, tuple(notes), system, _mean_gap=mean_gap)

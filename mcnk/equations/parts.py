@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcnk.equations.syntax import Symbol
+from mcnk.equations.syntax import Symbol, names_in
 from mcnk.equations.system import Equation, Nonlinear, Part, System
 
 
@@ -19,6 +19,21 @@ def approximated(source: Nonlinear, declared: System) -> System:
         terms[row].append(f"{name}*{Symbol(names[column], date - 1)}")
     equations = tuple(Equation(" + ".join(row), stands_in=True) for row in terms)
     return declared + System(source.own, equations, values, parts=(Part(source, tuple(values)),))
+
+
+def positions_of(system: System, part: Part) -> set[int]:
+    """Return where a part's first-order equations stand."""
+    slopes = {part.prefix + name for name in part.slopes}
+    return {
+        position
+        for position, equation in enumerate(system.equations)
+        if equation.stands_in and names_in(equation.text)[0] in slopes
+    }
+
+
+def linear_only(system: System) -> System:
+    """Return the system with its parts' approximation taken for the whole truth."""
+    return replace(system, equations=tuple(e._replace(stands_in=False) for e in system.equations), parts=())
 
 
 def in_full(system: System) -> System:

@@ -75,11 +75,17 @@ def parse(text: str) -> Tree:
 
 
 def sides(equation: str) -> tuple[Tree, Tree]:
-    """Read both sides of an equation. With no equals sign the right side is zero, as in Dynare."""
+    """Read both sides of an equation."""
+    left, right = equation_sides(equation)
+    return parse(left), parse(right)
+
+
+def equation_sides(equation: str) -> tuple[str, str]:
+    """Return the text of both sides. With no equals sign the right side is zero, as in Dynare."""
     left, *right = re.split(r"(?<![<>=!])=(?!=)", equation)
     if len(right) > 1:
         raise InputError(f"{shown(equation)} has two equals signs. Is a semicolon missing?")
-    return parse(left.strip()), parse(right[0].strip()) if right else 0.0
+    return left.strip(), right[0].strip() if right else "0"
 
 
 def symbols(tree: Tree) -> Iterator[Symbol]:

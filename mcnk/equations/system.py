@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from mcnk.base.numbers import Array
 from mcnk.equations.syntax import names_in, names_under, rename
@@ -25,8 +25,8 @@ class Nonlinear(Protocol):
     """Nonlinear equations, on paths of deviations with a column for each of ``ports``, which other equations hold
     too, and then of ``own``. Their integrals use ``nodes`` nodes, and ``chosen`` says that the user set that number."""
 
-    ports: ClassVar[tuple[str, ...]]
-
+    @property
+    def ports(self) -> tuple[str, ...]: ...
     @property
     def own(self) -> tuple[str, ...]: ...
     @property

@@ -20,10 +20,12 @@ _SMALLEST_PIVOT = 1e-10  # against the largest, in a matrix whose rows and colum
 def assembled(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> Matrix:
     """Return the matrix with these entries. Repeated ones add up."""
     places = (np.asarray(rows, int), np.asarray(columns, int))
+    values = np.asarray(values)
     if shape[0] > DENSE_UP_TO:
-        return sparse.csr_array((np.asarray(values, float), places), shape=shape)
-    flat = np.bincount(places[0] * shape[1] + places[1], values, shape[0] * shape[1])
-    return flat.astype(float, copy=False).reshape(shape)
+        return sparse.csr_array((values + 0.0, places), shape=shape)
+    matrix = np.zeros(shape, np.result_type(values, float))
+    np.add.at(matrix, places, values)
+    return matrix
 
 
 def dense(matrix: Matrix) -> Array:
@@ -86,3 +88,14 @@ def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
         if solve:
             return columns * solve(rows * right)
     return np.linalg.lstsq(dense(matrix), right, rcond=rank_tolerance)[0]
+
+
+def null_vector(matrix: Matrix) -> Array:
+    """Return the solution, up to scale, of equations that are one fewer than their unknowns."""
+    size = matrix.shape[1]
+    arbitrary, last = np.cos(np.arange(size) ** 2.0)[None], np.eye(1, size, size - 1)[0]
+    if isinstance(matrix, np.ndarray):
+        return np.linalg.solve(np.vstack([matrix, arbitrary]), last)
+    return splu(sparse.csc_matrix(sparse.vstack([matrix, sparse.csr_array(arbitrary)]))).solve(
+        last.astype(matrix.dtype)
+    )

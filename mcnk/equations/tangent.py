@@ -1,0 +1,126 @@
+"""A nonlinear part together with its own linearisation along the path: F(x) = 0 and F'(x) dx = 0."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mcnk.base.numbers import Array
+from mcnk.equations.parts import approximated, positions_of
+from mcnk.equations.syntax import Symbol, equation_sides, redated
+from mcnk.equations.system import Equation, Nonlinear, Part, System
+
+CHANGE = "d_"  # before each variable's name, for its dx
+_PROBE = 1e-7  # for second derivatives, which only steer Newton's method
+_WRITTEN_STEP, _WRITTEN_SCALE = (
+    1e-6,
+    1e3,
+)  # the text has a finite difference, whose rounding must stay below 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """Twice the columns and twice the equations of ``source``."""
+
+    source: Nonlinear
+
+    @property
+    def ports(self) -> tuple[str, ...]:
+        """The source's ports, and their changes."""
+        return _doubled(self.source.ports)
+
+    @property
+    def own(self) -> tuple[str, ...]:
+        """The source's own variables, and their changes."""
+        return _doubled(self.source.own)
+
+    @property
+    def nodes(self) -> int:
+        """The source's number of nodes."""
+        return self.source.nodes
+
+    @property
+    def chosen(self) -> bool:
+        """Whether the user set that number."""
+        return self.source.chosen
+
+    @cached_property
+    def finer(self) -> "Tangent":
+        """The same on more nodes."""
+        return Tangent(self.source.finer)
+
+    def system(self, unit: float) -> System:
+        """Return the equations as text. The second half are the first, at x plus a small step along dx."""
+        plain = self.source.system(unit)
+        dated = {*self.source.ports, *self.source.own}
+
+        def moved(symbol: Symbol) -> str | None:
+            if symbol.name in dated:
+                return f"({symbol} + probe*{CHANGE}{symbol})"
+            return f"{symbol.name}_moved" if symbol.name in plain.shorthands else None
+
+        equations = []
+        for equation in plain.equations:
+            residual = "{} - ({})".format(*equation_sides(equation.text))
+            text = f"0 = {_WRITTEN_SCALE:g}*({redated(residual, moved)} - ({residual}))"
+            equations.append(Equation(text, f"{equation.tag}: change"))
+        shorthands = {f"{name}_moved": redated(text, moved) for name, text in plain.shorthands.items()}
+        changes = tuple(CHANGE + name for name in (*self.source.ports, *self.source.own))
+        return plain + System(changes, tuple(equations), {"probe": _WRITTEN_STEP}, shorthands=shorthands)
+
+    def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
+        """Return the residuals of the inner periods, and derivatives by period, equation, date and column."""
+        of_levels, of_changes = self._columns
+        levels, changes = path[:, of_levels], path[:, of_changes]
+        residuals, slopes = self.source.evaluate(levels, True)
+        periods, count = residuals.shape
+        dated = np.hstack([changes[:-2], changes[1:-1], changes[2:]])
+        effects = (slopes.reshape(periods, count, -1) @ dated[:, :, None])[:, :, 0]
+        jacobian = np.zeros((periods if derivatives else 0, 2 * count, 3, path.shape[1]))
+        if derivatives:
+            # Second derivatives commute, so the derivative of F'(x) dx in x is that of F' along dx.
+            step = _PROBE / max(abs(changes).max(), 1e-30)
+            bends = (self.source.evaluate(levels + step * changes, True)[1] - slopes) / step
+            ports, own = len(self.source.ports), len(self.source.own)
+            for rows, start, values in ((0, 0, slopes), (count, 0, bends), (count, 1, slopes)):
+                block = jacobian[:, rows : rows + count]
+                block[..., start * ports : (start + 1) * ports] = values[..., :ports]
+                block[..., 2 * ports + start * own : 2 * ports + (start + 1) * own] = values[..., ports:]
+        return np.hstack([residuals, effects]), jacobian
+
+    def stride(self, step: Array) -> float:
+        """Return the size of a step of Newton's method, where 1 is the most that is safe."""
+        return self.source.stride(step[:, self._columns[0]])
+
+    def fault(self, path: Array) -> str:
+        """Say why a path that solves the equations is no equilibrium, if it is none."""
+        return self.source.fault(path[:, self._columns[0]])
+
+    @cached_property
+    def _columns(self) -> tuple[list[int], list[int]]:
+        """Where x and dx stand, in the source's order."""
+        names, position = (*self.source.ports, *self.source.own), (*self.ports, *self.own).index
+        return [position(name) for name in names], [position(CHANGE + name) for name in names]
+
+
+def with_tangent(system: System, part: Part) -> System:
+    """Return a system in which a part also has its changes. The caller adds an equation for one of them."""
+    replaced, slopes = positions_of(system, part), {part.prefix + name for name in part.slopes}
+    rest = replace(
+        system,
+        equations=tuple(equation for k, equation in enumerate(system.equations) if k not in replaced),
+        parameters={name: value for name, value in system.parameters.items() if name not in slopes},
+        parts=tuple(other for other in system.parts if other != part),
+    )
+    tangent = Tangent(part.source)
+    doubled = approximated(tangent, System(tangent.ports, ()))
+    (new,) = doubled.parts
+    doubled = doubled.renamed({name: part.prefix + name for name in doubled.names})
+    changes = tuple(name for name in doubled.variables if name not in system.variables)
+    return rest + replace(
+        doubled, variables=changes, parts=(part._replace(source=tangent, slopes=new.slopes),)
+    )
+
+
+def _doubled(names: tuple[str, ...]) -> tuple[str, ...]:
+    return (*names, *(CHANGE + name for name in names))
