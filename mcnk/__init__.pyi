@@ -19,11 +19,13 @@ from .dynare.outcome import Swap as Swap
 from .dynare.swap import swap as swap
 from .economy.accuracy import Accuracy as Accuracy
 from .economy.accuracy import accuracy as accuracy
+from .economy.comparison import PolicyComparison as PolicyComparison
+from .economy.comparison import compare_policies as compare_policies
 from .economy.model import Model as Model
 from .economy.passthrough import passthrough as passthrough
-from .economy.policy import OptimalRule as OptimalRule
-from .economy.policy import optimal_rule as optimal_rule
 from .economy.pricing import pricing_block as pricing_block
+from .economy.rules import OptimalRule as OptimalRule
+from .economy.rules import optimal_rule as optimal_rule
 from .economy.solution import Solution as Solution
 from .economy.sweep import sweep as sweep
 from .economy.user import Economy as Economy

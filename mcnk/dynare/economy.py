@@ -16,7 +16,7 @@ from mcnk.dynare.reading import ModFile, read_mod
 from mcnk.dynare.source import settings_of
 from mcnk.dynare.traps import check_warnings, curve_warnings, markup_warning
 from mcnk.economy.units import unit_of
-from mcnk.economy.user import Economy, Layout, economy_of
+from mcnk.economy.user import Economy, Layout, economy_of, with_instrument
 from mcnk.equations.syntax import names_in
 from mcnk.files.text import PathLike
 
@@ -30,13 +30,16 @@ def read_economy(
     theta: float | str | Sequence[float | str] | None = None,
     equation: int | str | Sequence[int | str] | None = None,
     units: float | str | None = None,
+    instrument: str | None = None,
+    rule: int | str | None = None,
 ) -> Economy:
     """Read a model from a Dynare .mod file. A nonlinear one is linearised at its steady state.
 
     With ``theta`` or ``equation``, the file is a whole model, whose Phillips curve is replaced as by ``swap``.
     Otherwise that curve is left out of it, and ``inflation`` and ``marginal_cost`` are as in ``Economy``; a line
     that includes a block from mcnk is passed over. The file may give any of the arguments in a comment such as
-    ``// mcnk: period = quarter``. ``units`` is as in ``Economy``.
+    ``// mcnk: period = quarter``. ``units``, ``instrument`` and ``rule`` are as in ``Economy``, but
+    ``rule`` is a line or an equation's name.
     """
     with located(os.fspath(path)):
         given = {
@@ -46,8 +49,13 @@ def read_economy(
             "theta": theta,
             "equation": equation,
         }
-        settings = settings_of(Path(path), given | {"units": units}, required=["period", "inflation"])
+        settings = settings_of(
+            Path(path),
+            given | {"units": units, "instrument": instrument, "rule": rule},
+            required=["period", "inflation"],
+        )
         unit = unit_of(settings.pop("units", None))
+        policy_rate = settings.pop("instrument", None), settings.pop("rule", None)
         period, name = period_name(settings.pop("period")), Path(path).name
         if not settings.keys() & {"theta", "equation", "marginal_cost"}:
             raise InputError(
@@ -64,14 +72,18 @@ def read_economy(
         hidden = frozenset(file.contents.helpers)
         if not settings.keys() & {"theta", "equation"}:
             tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit)
-            return economy_of(Layout(file.system, (tie,), file.fixed, hidden, file.notes), period, name)
+            return economy_of(
+                with_instrument(Layout(file.system, (tie,), file.fixed, hidden, file.notes), *policy_rate),
+                period,
+                name,
+            )
 
         wanted = wishes(*(settings.get(key) for key in ("inflation", "theta", "equation", "marginal_cost")))
         if len(file.system.equations) < len(file.system.variables):
             raise InputError(
                 "it has fewer equations than variables. If its curve is deleted, give --marginal-cost and no --theta."
             )
-        return economy_of(_swapped(file, wanted, period, unit), period, name)
+        return economy_of(with_instrument(_swapped(file, wanted, period, unit), *policy_rate), period, name)
 
 
 def _warn_of_lost_bounds(file: ModFile) -> None:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mcnk.economy.model import Model, host_of
-from mcnk.economy.policy import OptimalRule, pair
+from mcnk.economy.planner.loss import pair
+from mcnk.economy.rules import OptimalRule
 from mcnk.equations.syntax import parse, redated, rename, symbols
 from mcnk.equations.system import System
 

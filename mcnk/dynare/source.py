@@ -28,6 +28,8 @@ _SETTINGS = {
     "marginal_cost": "mc",
     "theta": "0.75",
     "equation": "12",
+    "instrument": "r",
+    "rule": "20",
 }
 _INSTALLED = (
     "C:/dynare/*/preprocessor/dynare-preprocessor.exe",

@@ -69,6 +69,11 @@ class Dynamics(NamedTuple):
             self.transition, self.impact[:, shock], self.states, self.has_unit_root
         )
 
+    def discounted_loading(self, row: int, beta: float) -> Array:
+        """Return how the discounted sum of a row of y, from today on, depends on last period's states."""
+        own = self.transition[self.states]
+        return np.linalg.solve(np.eye(len(own)) - beta * own.T, self.transition[row])
+
     def responses(self, rows: list[int], horizon: int) -> Array:
         """Return the responses of some rows of y to unit innovations, by shock, period and row."""
         own, shown = self.transition[self.states], self.transition[rows]

@@ -1,11 +1,52 @@
 """What a model needs to know about the economy around its block."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.base.errors import warn
+from mcnk.base.periods import years
 from mcnk.blocks.block import Block, Tie, own_system, sizing_slope
+from mcnk.blocks.choose import calibration_of
+from mcnk.calibration.result import weighted_sectors
 from mcnk.equations.system import Equation, System
+
+
+class Firms(NamedTuple):
+    """What the pricing loss needs to know of a block. ``are_alike`` says whether all sectors share these numbers."""
+
+    beta: float
+    elasticity: float
+    complementarity: float
+    mean_gap: float
+    are_alike: bool
+
+
+def firms_of(block: Block) -> Firms:
+    """Return a block's discount factor per period, and the rest of ``Firms``."""
+    sectors = [sector.parameters for _, sector in weighted_sectors(calibration_of(block))]
+    first = sectors[0]
+    are_alike = len({(each.discount_rate, each.elasticity, each.complementarity) for each in sectors}) == 1
+    beta = math.exp(-first.discount_rate * years(block.period))
+    return Firms(beta, first.elasticity, first.complementarity, block._mean_gap, are_alike)
+
+
+class Instrument(NamedTuple):
+    """The policy rate, and the position of its rule among the equations."""
+
+    name: str
+    rule: int
+
+
+class Planner(NamedTuple):
+    """What results say of a model under commitment or discretion. The ``silent`` shocks entered only the rule."""
+
+    policy: str
+    silent: tuple[str, ...]
+    is_first_order: bool  # although the block is nonlinear
+    lost_bound: bool  # a max or min went with the rule
+    takes_news: bool  # whether its equations hold for shocks that are known in advance
 
 
 class Host(NamedTuple):
@@ -23,6 +64,7 @@ class Host(NamedTuple):
     settable: tuple[str, ...]
     positive: tuple[str, ...]
     loss: Mapping[str, float]
+    firms: Firms
     known_units: bool = True
     default_cost_shock: bool = False  # whether std_cost is still 0.01 over the block's slope
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
@@ -30,11 +72,30 @@ class Host(NamedTuple):
     doubts: Mapping[str, str] = {}  # by the parameter that sizes a shock, until the user sets it
     cautions: Mapping[str, str] = {}  # by the shock on whose effects they bear
     ties: tuple[Tie, ...] = (Tie("pinf", "mc", prefix="", unit=1.0),)  # where blocks join the economy
+    instrument: Instrument | None = None
+    free_rule: Equation | None = None  # the rule as it was before it got a floor
+    planner: Planner | None = None
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether the parameter ``floor`` bounds the instrument."""
+        return self.free_rule is not None
+
+    @property
+    def unbounded(self) -> System:
+        """The system under its rule, without that floor."""
+        if self.instrument is None or self.free_rule is None:
+            return self.system
+        equations = list(self.system.equations)
+        equations[self.instrument.rule] = self.free_rule
+        parameters = {name: value for name, value in self.system.parameters.items() if name != "floor"}
+        return replace(self.system, equations=tuple(equations), parameters=parameters)
 
     def warn_of_sizes(self, *shocks: str) -> None:
         """Announce any doubt about the effects of some shocks at their default sizes, or of all."""
         for shock in shocks or self.shocks:
-            self.warn_of_shock(shock)
+            if shocks or not self.is_silent(shock):
+                self.warn_of_shock(shock)
             doubt = self.doubts.get(str(self.system.shocks[self.shocks[shock]]))
             if doubt:
                 warn(doubt)
@@ -43,6 +104,12 @@ class Host(NamedTuple):
         """Announce any doubt about a shock's effects that holds at every size."""
         if self.cautions.get(shock):
             warn(self.cautions[shock])
+        if self.planner and self.is_silent(shock):
+            warn(f"the shock {shock} acts only through the rule, which {self.planner.policy} replaces.")
+
+    def is_silent(self, shock: str) -> bool:
+        """Say whether a shock has lost its effect with the rule."""
+        return self.planner is not None and shock in self.planner.silent
 
 
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
@@ -56,7 +123,6 @@ _EQUATIONS = (
 _MEANINGS = {
     "y": "log output, deviation from steady state",
     "r": "nominal interest rate per period, deviation from steady state",
-    "floor": "lowest deviation of the interest rate, per period",
     "sigma": "inverse elasticity of intertemporal substitution",
     "alpha": "elasticity of marginal cost to output",
     "phi_pi": "response of the interest rate to inflation",
@@ -73,7 +139,7 @@ _MEANINGS = {
 }
 
 
-def four_equation_host(block: Block, floored: bool = False) -> Host:
+def four_equation_host(block: Block) -> Host:
     """Close the New Keynesian model of Proposition 7 with a block. The defaults are those of Table 2."""
     parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125} | {
         f"rho_{s}": 0.5 for s in _SHOCKS
@@ -85,14 +151,8 @@ def four_equation_host(block: Block, floored: bool = False) -> Host:
         f"{block._sizing_doubt}. Give the size yourself, with --set std_cost=X."
     )
     stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
-    equations = list(_EQUATIONS)
-    if floored:
-        parameters["floor"], equations[2] = (
-            -1.0,
-            Equation(f"r = max(floor, {_RULE})", "Taylor rule, with a floor"),
-        )
     variables = ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS))
-    economy = System(variables, tuple(equations), parameters, stds, {}, _MEANINGS)
+    economy = System(variables, _EQUATIONS, parameters, stds, {}, _MEANINGS)
     return Host(
         name="Four-equation New Keynesian model",
         system=economy + own_system(block),
@@ -108,6 +168,8 @@ def four_equation_host(block: Block, floored: bool = False) -> Host:
         settable=tuple(parameters),
         positive=("sigma", "alpha"),
         loss={"inflation": 1.0, "output": 1.0},
+        firms=firms_of(block),
+        instrument=Instrument("r", 2),
         default_cost_shock=True,
         doubts={"std_cost": doubt} if block._sizing_doubt else {},
     )

@@ -3,13 +3,17 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
-from mcnk.base.errors import InputError, unknown
+from mcnk.base.errors import InputError, NoUniqueEquilibriumError, unknown, warn
 from mcnk.base.numbers import number
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
 from mcnk.economy.dynamics import dynamics, verdict_on
 from mcnk.economy.host import Host, four_equation_host
+from mcnk.economy.planner.conditions import POLICIES, Policy, under_policy
+from mcnk.economy.planner.instrument import instrument_of, with_floor
+from mcnk.economy.planner.loss import Weights, discounted_loss_of
 from mcnk.economy.responses import Solved
 from mcnk.economy.solution import Solution
 from mcnk.economy.user import Economy, discounting_names, user_host
@@ -29,7 +33,8 @@ class Model(Printable):
         Changes to the economy's parameters. The four-equation model has, all per period:
         ``sigma`` 1, ``alpha`` 8, ``phi_pi`` 1.5, ``phi_y`` 0.125,
         ``rho_monetary``, ``rho_cost`` and ``rho_demand`` 0.5, ``std_monetary`` and ``std_demand`` 0.01, and
-        ``std_cost`` 0.01 over the block's slope. A ``floor`` bounds the interest rate's deviation from below.
+        ``std_cost`` 0.01 over the block's slope. A ``floor`` bounds the interest rate's deviation from below;
+        in your own economy, that of its ``instrument``.
     """
 
     def __init__(self, block: Block, economy: Economy | None = None, **parameters: float) -> None:
@@ -40,6 +45,7 @@ class Model(Printable):
                 f"economy must be an Economy, as read_economy returns, not {type(economy).__name__}."
             )
         self._economy, self._changes = economy, parameters
+        self._policy: Policy | None = None
         self._discounting = discounting_names(economy) if economy else set()
         self._build(block)
 
@@ -48,8 +54,24 @@ class Model(Printable):
             changes = {name: value for name, value in self._changes.items() if name in self._discounting}
             host, self._block = user_host(self._economy, block, changes)
         else:
-            host, self._block = four_equation_host(block, "floor" in self._changes), block
+            host, self._block = four_equation_host(block), block
+        if "floor" in self._changes and "floor" not in host.settable:
+            host = with_floor(host)
         self._host = _changed(host, self._changes)
+
+    @cached_property
+    def _host_under_policy(self) -> Host:
+        return under_policy(self._host, self._policy) if self._policy else self._host
+
+    def _copy(self) -> "Model":
+        changed = copy.copy(self)
+        vars(changed).pop("_host_under_policy", None)
+        return changed
+
+    @property
+    def policy(self) -> str:
+        """How the interest rate is set: "rule", "commitment" or "discretion"."""
+        return self._policy.name if self._policy else "rule"
 
     @property
     def block(self) -> Block:
@@ -69,7 +91,7 @@ class Model(Printable):
 
     def with_parameters(self, /, **parameters: float) -> "Model":
         """Return a copy with other parameter values. The equations are not parsed again."""
-        changed = copy.copy(self)
+        changed = self._copy()
         changed._changes = self._changes | parameters
         if self._discounting & parameters.keys() or "floor" in parameters.keys() - self._host.settable:
             changed._build(self._block)
@@ -79,7 +101,40 @@ class Model(Printable):
 
     def with_block(self, block: Block) -> "Model":
         """Return the same economy, with the parameters that were changed, around another block."""
-        return Model(block, self._economy).with_parameters(**self._changes)
+        return under(Model(block, self._economy).with_parameters(**self._changes), self._policy)
+
+    def with_policy(
+        self, policy: str, *, weight: float | None = None, loss: Weights | str | None = None
+    ) -> "Model":
+        """Return the same model under "commitment", under "discretion", or under its own "rule".
+
+        The result is a model like any other. Its policy minimises a discounted loss, which is welfare by default.
+        Commitment starts from no past promises, and takes a floor and the nonlinear block in full. Discretion is
+        Markov-perfect and first order. Your own economy needs its ``instrument``, and a ``loss``.
+
+        Parameters
+        ----------
+        weight
+            The loss is inflation^2 + weight * output^2, with inflation per period.
+        loss
+            "welfare"; or weights by variable, by pair of variables for a product, and on "pricing_loss".
+
+        Examples
+        --------
+        >>> path = model.with_policy("commitment").solve().irf("cost", 0.01)
+        >>> print(round(path["output"][0] / path["inflation"][0], 1))  # minus the elasticity of demand
+        -6.0
+        """
+        if policy not in POLICIES:
+            raise unknown("policy", policy, POLICIES)
+        if policy != "rule":
+            instrument_of(self._host)
+            return under(self, Policy(policy, discounted_loss_of(self._host, weight, loss)))
+        if weight is not None or loss is not None:
+            raise InputError(
+                "--weight and --loss say what policy minimises, so they need --policy commitment or discretion."
+            )
+        return under(self, None)
 
     def solve(self) -> Solution:
         """Solve the model. Raises NoUniqueEquilibriumError unless it has one stable solution."""
@@ -88,20 +143,55 @@ class Model(Printable):
     def _report(self) -> Report:
         meanings = self._host.system.meanings
         rows = [(name, value, meanings.get(name, "")) for name, value in self.parameters.items()]
-        return Report(self._host.name, [self._block.title, Table(("parameter", "value", ""), rows)])
+        policy = f"Under {self._policy.name}, with the loss {self._policy.loss}." if self._policy else ""
+        return Report(self._host.name, [self._block.title, policy, Table(("parameter", "value", ""), rows)])
 
 
 def host_of(model: Model) -> Host:
     """Return a model's equations and labels, for the layers that build on it."""
     if not isinstance(model, Model):
         raise InputError(f"this takes a Model, and got {type(model).__name__}.")
-    return model._host
+    return model._host_under_policy
+
+
+def under(model: Model, policy: Policy | None) -> Model:
+    """Return a model under a policy whose loss is checked already, or under its rule."""
+    if not isinstance(model, Model):
+        raise InputError(f"this takes a Model, and got {type(model).__name__}.")
+    changed = model._copy()
+    changed._policy = policy
+    return changed
+
+
+def policy_of(model: Model) -> Policy | None:
+    """Return a model's optimal policy with its loss, if it has one."""
+    return model._policy
+
+
+def without_floor(model: Model) -> Model:
+    """Return a model without the floor that it was given."""
+    if not model._host.has_floor:
+        return model
+    changes = {name: value for name, value in model._changes.items() if name != "floor"}
+    return under(Model(model.block, model._economy).with_parameters(**changes), model._policy)
 
 
 def solved(model: Model) -> Solved:
     """Solve a model, for the layers that need no tables."""
     host = host_of(model)
-    return Solved(model.block, host, dynamics(pencil(host.system), host.system.parameters))
+    try:
+        law = dynamics(pencil(host.system), host.system.parameters)
+    except NoUniqueEquilibriumError:
+        if host.planner is None:
+            raise
+        raise NoUniqueEquilibriumError(
+            f"under {host.planner.policy} there is no unique stable optimum: the verdict on the planner's equations "
+            f"is '{model.verdict}'. Check that the loss holds inflation and that each persistence is below 1, or add a "
+            "small weight on the instrument."
+        ) from None
+    if host.planner and host.planner.lost_bound:
+        warn(f"the bound in the rule goes with it under {host.planner.policy}. To keep it, give --floor.")
+    return Solved(model.block, host, law)
 
 
 def matrices_of(model: Model) -> Matrices:
@@ -144,10 +234,11 @@ def _changed(host: Host, changes: dict[str, float]) -> Host:
         values[name] = checked = float(number(name, value))
         if name in host.positive and checked <= 0:
             raise InputError(f"{name} is {checked:g}; it must be positive.")
-        if name == "floor" and host.known_units and checked >= 0:
+        if name == "floor" and host.has_floor and checked >= 0:
             raise InputError(
                 f"floor is {checked:g}; it must be negative. It is the interest rate's lowest deviation from its "
-                "steady state, per period: where that is 1% a period and the bound is zero, give -0.01."
+                "steady state, per period and in the model's units: where that rate is 0.01 and the bound is zero, "
+                "give -0.01."
             )
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")

@@ -1,5 +1,6 @@
 """A solved model's paths after shocks, as plain arrays."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +18,7 @@ from mcnk.blocks.block import Block
 from mcnk.economy.dynamics import Dynamics
 from mcnk.economy.foresight import Foreseer, Foresight, NoPathError
 from mcnk.economy.host import Host
+from mcnk.economy.planner import welfare
 from mcnk.economy.units import likely_unit, with_units
 from mcnk.economy.validity import Excess, first_order_excess
 from mcnk.equations.pencil import pencil
@@ -32,11 +34,12 @@ _OUTPUT = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
 
 
 class Paths(NamedTuple):
-    """Columns by label, what describes them, and a way to get each variable's sum over all time."""
+    """Columns by label, what describes them, and ways to get each variable's sum over all time and the welfare loss."""
 
     columns: dict[str, Array]
     attrs: dict[str, Any]
     total: Callable[[], dict[str, float]]
+    welfare_loss: Callable[[], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,7 @@ class Solved:
         meanings = self.host.system.meanings
         units = {label: meanings.get(name, "model units") for label, name in self.host.outputs.items()}
         own = {"units": units, "period": self.block.period, "block": self.block.kind}
+        own["policy"] = self.host.planner.policy if self.host.planner else "rule"
         return own | facts | {"known_units": self.host.known_units, "unit": self.host.ties[0].unit}
 
     def variances(self) -> Array:
@@ -107,6 +111,7 @@ class Solved:
             self._labelled(self._first_order(position, size, horizon, self.rows)),
             self.described(**facts),
             lambda: self._summed(size * self.law.total_response(position)[self.rows]),
+            lambda: welfare.of_first_order_path(self.host, self.law, size * self.law.impact[:, position]),
         )
 
     def scenario(
@@ -178,6 +183,11 @@ class Solved:
         self, innovations: Array, horizon: int, surprise: bool = False, size: float | None = None
     ) -> Foresight:
         """Solve under perfect foresight, or say how much of the innovations has a path."""
+        planner = self.host.planner
+        if planner and not planner.takes_news and not surprise and innovations[1:].any():
+            raise InputError(
+                "under discretion in this model, shocks that are known in advance are not solved. Give --surprise."
+            )
         try:
             found = self._foreseer.path(innovations, horizon, surprise)
         except NoPathError as error:
@@ -193,7 +203,7 @@ class Solved:
             raise NoAnswerError(
                 f"no path was found for {asked}. The largest size solved is {solved}. {reason}".strip()
             ) from None
-        if found.at_bound:
+        if found.at_bound and not self.host.planner:  # a planner foresees the bound, and steers against it
             self._warn_of_bound(found)
         return found
 
@@ -228,9 +238,12 @@ class Solved:
             asked, limit = "these shocks are", f"{_toward_zero(excess.share):g} times them"
         else:
             asked, limit = f"an innovation of {size:g} is", f"{_toward_zero(excess.share * size):g}"
+        remedy = "--block nonlinear"
+        if self.host.planner and self.host.planner.policy == "discretion":
+            remedy += " under a rule or commitment"
         message = (
             f"{asked} too large for first order: {excess.reason}. First order holds up to about {limit}; beyond "
-            "that, use --block nonlinear."
+            f"that, use {remedy}."
         )
         if self.host.ties[0].unit is None:
             guess = "fractions" if self.unit == 1 else "per cent"
@@ -270,7 +283,20 @@ class Solved:
             facts["periods_at_bound"] = found.at_bound
         if nodes := max((part.source.nodes for part in found.parts), default=0):
             facts["nodes"] = nodes
-        return Paths(columns, self.described(**facts), lambda: self._summed(found.total[: len(self.rows)]))
+
+        def welfare_loss() -> float:
+            if facts.get("surprise") and not self.host.system.parts:
+                raise NoAnswerError(
+                    "after surprises, only the nonlinear block gives the welfare loss of a path."
+                )
+            return welfare.of_foreseen_path(self.host, found)
+
+        return Paths(
+            columns,
+            self.described(**facts),
+            lambda: self._summed(found.total[: len(self.rows)]),
+            welfare_loss,
+        )
 
     def _warn_of_bound(self, found: Foresight) -> None:
         """Compare inflation and output with their first-order paths, where those peak."""
@@ -278,11 +304,12 @@ class Solved:
         peaks = abs(first_order).argmax(axis=0), np.arange(len(self.rows))
         linear, bounded = first_order[peaks], path[peaks]
         watched = [label == "inflation" or bool(_OUTPUT.fullmatch(label)) for label in self.host.outputs]
-        flips = (linear * bounded < 0) & (abs(linear) > 1e-9 * abs(linear).max())
-        labels = [label for label, a, b in zip(self.host.outputs, watched, flips, strict=True) if a and b]
-        if (
-            growth := abs(path[:, watched]).max(initial=0) / (abs(linear[watched]).max(initial=0) or np.inf)
-        ) > 10:
+        compared = np.array(watched) & (abs(linear) > 1e-9 * abs(linear).max())
+        if not compared.any():
+            return
+        labels = list(itertools.compress(self.host.outputs, compared & (linear * bounded < 0)))
+        growth = abs(path[:, compared]).max() / abs(linear[compared]).max()
+        if growth > 10:
             warn(
                 f"the bound makes the response {growth:.3g} times as large. Such a spiral hangs on the model's "
                 "linearised equations, far from where they hold."

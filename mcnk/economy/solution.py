@@ -9,6 +9,7 @@ import numpy as np
 from mcnk.base.numbers import Array, checked_seed, whole
 from mcnk.base.report import Printable, Report, Table, data_frame
 from mcnk.blocks.block import Block
+from mcnk.economy.planner.loss import policy_loss, welfare
 from mcnk.economy.responses import Paths, Solved
 
 if TYPE_CHECKING:
@@ -81,6 +82,29 @@ class Solution(Printable):
         """Sum the responses over all periods. For inflation this is the lasting change in the price level."""
         totals = self._solved.irf(shock, size, 1).total()
         return self._by_variable({"cumulative": np.array(list(totals.values()))})["cumulative"]
+
+    def welfare_loss(
+        self, shock: str | Mapping[str, Iterable[float]] | None = None, size: float | None = None
+    ) -> float:
+        """Return the discounted welfare loss in the four-equation model, as a share of one period's consumption.
+
+        It is that of the response to a shock, or of a scenario's innovations if they are known in advance. With no
+        argument it is the policy's: the first-order sum over one standard deviation of each shock, which is a
+        lasting share of consumption.
+
+        Examples
+        --------
+        >>> solution = model.solve()
+        >>> round(solution.welfare_loss("cost", 0.02) / solution.welfare_loss("cost", 0.01), 6)
+        4.0
+        """
+        solved = self._solved
+        criterion = welfare(solved.host)
+        if shock is None:
+            solved.host.warn_of_sizes()
+            return policy_loss(criterion, solved.host, solved.host.system.parameters, solved.law)
+        paths = solved.irf(shock, size) if isinstance(shock, str) else solved.scenario(shock)
+        return paths.welfare_loss()
 
     def covariance(self) -> "pd.DataFrame":
         """Return the unconditional covariance matrix."""

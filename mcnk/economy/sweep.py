@@ -21,14 +21,14 @@ from mcnk.calibration.adjust import ADJUSTABLE, adjusted
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, inflation_rate
 from mcnk.calibration.result import AnyCalibration, pricing_loss
-from mcnk.economy.dynamics import dynamics, no_equilibrium
-from mcnk.economy.model import Model, host_of, unequal_cost_shocks
-from mcnk.economy.policy import optimal_rule
+from mcnk.economy.dynamics import no_equilibrium
+from mcnk.economy.model import Model, host_of, solved, unequal_cost_shocks
 from mcnk.economy.pricing import ped_error
+from mcnk.economy.rules import optimal_rule
+from mcnk.economy.solution import Solution
 from mcnk.economy.user import Economy
-from mcnk.equations.pencil import pencil
 
-REPORTS = ("coefficients", "cumulative", "pricing_loss", "rule", "determinacy")
+REPORTS = ("coefficients", "cumulative", "pricing_loss", "rule", "determinacy", "std", "welfare")
 MAX_POINTS = 1_000_000
 _POINTS_PER_TASK = 200
 
@@ -46,6 +46,8 @@ def sweep(
     rule_options: Mapping[str, Any] | None = None,
     executor: Executor | None = None,
     progress: bool = False,
+    policy: str = "rule",
+    policy_options: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Answer at every combination of some values, with one row a point and kind of block.
 
@@ -59,8 +61,8 @@ def sweep(
         calibrates again.
     report
         Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "pricing_loss"
-        (dispersion and menu costs, as shares of output), "rule" (the
-        optimal one) and "determinacy".
+        (dispersion and menu costs, as shares of output), "rule" (the optimal one), "determinacy", "std" (each
+        variable's) and "welfare" (the policy's loss, as a share of consumption).
     kind
         One or more kinds of block.
     period, economy, parameters
@@ -71,6 +73,8 @@ def sweep(
         Anything with the ``submit`` method of ``concurrent.futures``, such as a process pool or a Dask client.
     progress
         Whether to show a progress bar.
+    policy, policy_options
+        As in ``Model.with_policy``. The policy is found anew at each point.
     """
     kinds, reports = ([value] if isinstance(value, str) else list(value) for value in (kind, report))
     period = period_name(period or getattr(economy, "period", "month"))
@@ -82,6 +86,8 @@ def sweep(
         reports,
         options_by_kind(calibration, kinds, block_options or {}),
         dict(rule_options or {}),
+        policy,
+        dict(policy_options or {}),
     )
     axes = {name: _axis(name, values) for name, values in over.items()}
     count = len(kinds) * math.prod(map(len, axes.values()))
@@ -136,6 +142,8 @@ class _Question:
     reports: list[str]
     block_options: dict[str, Any]
     rule_options: dict[str, Any]
+    policy: str
+    policy_options: dict[str, Any]
 
     def check(self, names: list[str]) -> tuple[str, ...]:
         """Refuse what would fail at every point, and return the names that belong to the economy."""
@@ -143,6 +151,8 @@ class _Question:
             raise unknown("report", report, REPORTS)
         any_block = build_block(calibrate(Parameters(1, None, None, 0)), "calvo", self.period)
         settable = host_of(Model(any_block, self.economy).with_parameters(**self.parameters)).settable
+        if self.policy != "rule" and "rule" in self.reports:
+            raise InputError(f"under {self.policy} there is no rule to report. Leave out one of the two.")
         for name in names:
             if name not in (*settable, *ADJUSTABLE):
                 raise unknown("name to sweep", name, (*ADJUSTABLE, *settable))
@@ -191,9 +201,16 @@ class _Question:
             row["verdict"] = model.verdict
             if row["verdict"] != "unique" and "cumulative" in self.reports:
                 raise no_equilibrium(row["verdict"])
+        if not {"cumulative", "std", "welfare"} & set(self.reports):
+            return
+        solution = solved(model)
+        host, law = solution.host, solution.law
+        if "welfare" in self.reports:
+            row["welfare_loss"] = Solution(solution).welfare_loss()
+        if "std" in self.reports:
+            stds = (solution.variances() ** 0.5).tolist()
+            row |= {f"std_of_{label}": std for label, std in zip(host.outputs, stds, strict=True)}
         if "cumulative" in self.reports:
-            host = host_of(model)
-            law = dynamics(pencil(host.system), host.system.parameters)
             for position, shock in enumerate(host.shocks):
                 totals = dict(zip(host.system.variables, law.total_response(position), strict=False))
                 row |= {f"cumulative_{label}_{shock}": totals[name] for label, name in host.outputs.items()}
@@ -220,7 +237,10 @@ def _answer(
     for row, point in zip(rows, points, strict=True):
         with collect_warnings() as own:
             try:
-                question.fill(row, model.with_parameters(**point))
+                question.fill(
+                    row,
+                    model.with_parameters(**point).with_policy(question.policy, **question.policy_options),
+                )
             except McnkError as error:
                 row |= {"status": _status(error, "no answer"), "problem": str(error)}
         row["warnings"] = " ".join(shared + own)

@@ -12,7 +12,8 @@ from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import PREFIX, Block, Tie, attached_system
 from mcnk.blocks.choose import rediscounted
-from mcnk.economy.host import Host
+from mcnk.economy.host import Host, Instrument, firms_of
+from mcnk.economy.planner import instrument as instruments
 from mcnk.economy.units import unit_of
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.meanings import MEANINGS
@@ -31,6 +32,7 @@ class Layout(NamedTuple):
     hidden: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
     cautions: Mapping[str, str] = {}
+    instrument: Instrument | None = None
 
 
 class Economy(Printable):
@@ -55,6 +57,9 @@ class Economy(Printable):
         Names for expressions, as Dynare's ``#`` lines give.
     units
         For the nonlinear block: "fraction", "percent", or what a fraction of 1 is in the model, such as 400.
+    instrument, rule
+        The policy rate, for optimal policy or a floor. mcnk finds its rule, unless ``rule`` gives that equation's
+        number, from 1.
     """
 
     def __init__(
@@ -70,6 +75,8 @@ class Economy(Printable):
         shorthands: Mapping[str, str] | None = None,
         name: str = "Your economy",
         units: float | str | None = None,
+        instrument: str | None = None,
+        rule: int | str | None = None,
     ) -> None:
         if not (isinstance(shocks, Mapping) and isinstance(parameters, Mapping)) or isinstance(
             equations, str
@@ -87,7 +94,8 @@ class Economy(Printable):
             raise InputError(
                 f"the name {taken[0]} is taken, by a function or by the pricing block. Choose another."
             )
-        self._layout = _checked(Layout(system, (Tie(inflation, marginal_cost, unit=unit_of(units)),)))
+        layout = _checked(Layout(system, (Tie(inflation, marginal_cost, unit=unit_of(units)),)))
+        self._layout = with_instrument(layout, instrument, rule)
 
     def _report(self) -> Report:
         system, ties, notes = self._layout.system, self._layout.ties, self._layout.notes
@@ -109,6 +117,24 @@ def economy_of(layout: Layout, period: str, name: str) -> Economy:
     return economy
 
 
+def with_instrument(layout: Layout, name: str | None, rule: int | str | None) -> Layout:
+    """Find the rule of a policy rate, if one is named, and say which equation that is."""
+    if name is None:
+        if rule is not None:
+            raise InputError("--rule names the instrument's equation, so it needs --instrument NAME.")
+        return layout
+    instrument = instruments.find_instrument(layout.system, str(name).strip(), rule)
+    return layout._replace(
+        instrument=instrument, notes=(*layout.notes, instruments.described(layout.system, instrument))
+    )
+
+
+def check_takes_floor(economy: Economy) -> None:
+    """Refuse --floor where it would set a parameter of the user's own."""
+    if "floor" in economy._layout.system.names:
+        raise InputError("the model has a floor of its own, by that name. Change it with --set floor=X.")
+
+
 def notes_of(economy: Economy) -> tuple[str, ...]:
     """Return what a reader said of an economy."""
     return economy._layout.notes
@@ -123,7 +149,7 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> t
         raise InputError(
             f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
         )
-    own, ties, fixed, hidden, notes, cautions = economy._layout
+    own, ties, fixed, hidden, notes, cautions, instrument = economy._layout
     own = _with_settable_stds(own)
     blocks = [rediscounted(block, _beta(own, tie, changes)) for tie in ties]
     system = sum((attached_system(each, tie) for each, tie in zip(blocks, ties, strict=True)), own)
@@ -174,7 +200,9 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> t
         settable,
         (),
         {},
+        firms_of(blocks[0]),
         known_units=False,
+        instrument=instrument,
         fixed={name: idle.format(name) for name in settable if name not in used} | reasons,
         notes=notes,
         cautions=cautions,

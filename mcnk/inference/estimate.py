@@ -18,8 +18,8 @@ from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.result import AnyCalibration, one_sector
 from mcnk.economy.host import Host
 from mcnk.economy.model import Model, check_settable, host_of
-from mcnk.economy.policy import checked_bounds
 from mcnk.economy.pricing import pricing_block
+from mcnk.economy.rules import checked_bounds
 from mcnk.economy.user import Economy
 from mcnk.inference.maximise import Maximum, maximise
 from mcnk.inference.observations import Observations, observations

@@ -60,12 +60,16 @@ class Uncertainty(Printable):
         *,
         economy: Economy | None = None,
         parameters: Mapping[str, float] | None = None,
+        policy: str = "rule",
+        policy_options: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Return ``Solution.irf`` with two more columns for each variable, ending in _lower and _upper.
 
-        Every draw meets the same innovation. ``economy`` and ``parameters`` are as in ``Model``.
+        Every draw meets the same innovation. ``economy`` and ``parameters`` are as in ``Model``, and the policy with
+        its options as in ``Model.with_policy``.
         """
         model = Model(self.block, economy).with_parameters(**parameters or {})
+        model = model.with_policy(policy, **policy_options or {})
         central, paths = model.solve().irf(shock, size, horizon), []
         for block in self._blocks:
             with contextlib.suppress(NoAnswerError), collect_warnings():

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from mcnk.base.errors import InputError, unknown
 from mcnk.base.report import per_cent
 from mcnk.economy.model import host_of
-from mcnk.economy.policy import OptimalRule, loss_function
 from mcnk.economy.responses import FIRST_ORDER, differs_from_first_order
+from mcnk.economy.rules import OptimalRule, criterion_of, loss_function
 from mcnk.plot import style
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def responses(
     labels: Sequence[str] | None = None,
     ax: Any = None,
 ) -> list[Axes]:
-    """Plot one or more tables of responses, one panel a variable. Each kind of block has its own colour."""
+    """Plot one or more tables of responses, one panel a variable. Each block or policy has its own colour."""
     if not tables or any("period" not in table.attrs for table in tables):
         raise InputError("give one or more tables of responses, such as Solution.irf returns.")
     if len({table.attrs["period"] for table in tables}) > 1:
@@ -45,6 +45,14 @@ def responses(
     kinds = [table.attrs["block"] for table in tables]
     spare = itertools.cycle(style.OTHERS)
     looks = [style.BLOCKS[kind] | (next(spare) if kind in kinds[:k] else {}) for k, kind in enumerate(kinds)]
+    policies = [table.attrs.get("policy", "rule") for table in tables]
+    if len(set(policies)) == len(tables) > 1 and len(set(kinds)) == 1:
+        looks = [dict(style.POLICIES[policy]) for policy in policies]
+    elif set(policies) != {"rule"}:
+        looks = [
+            look | {"label": f"{look['label']}, {policy}"}
+            for look, policy in zip(looks, policies, strict=True)
+        ]
     if labels:
         looks = [look | {"label": style.plain(text)} for look, text in zip(looks, labels, strict=True)]
     else:
@@ -142,7 +150,7 @@ def swap(result: "Swap", shock: str | None = None, ax: Any = None) -> list[Axes]
 
 def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
     """Plot the loss around an optimal rule, one panel a coefficient, with the others held at their optimum."""
-    function = loss_function(host_of(rule.model), list(rule.coefficients), rule.weights)
+    function = loss_function(host_of(rule.model), list(rule.coefficients), criterion_of(rule))
     panels = style.panels(ax, len(rule.coefficients))
     look = style.BLOCKS[rule.model.block.kind]
     for panel, (name, best) in zip(panels, rule.coefficients.items(), strict=True):

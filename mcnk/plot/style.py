@@ -32,6 +32,11 @@ BLOCKS: dict[str, dict[str, Any]] = {
     "ped": {"color": BLUE, "linestyle": "--", "label": "PED"},
     "calvo": {"color": VERMILION, "linestyle": ":", "label": "Calvo"},
 }
+POLICIES: dict[str, dict[str, Any]] = {
+    "rule": {"color": VERMILION, "linestyle": "--", "label": "Rule"},
+    "discretion": {"color": ORANGE, "linestyle": "-.", "label": "Discretion"},
+    "commitment": {"color": BLUE, "linestyle": "-", "label": "Commitment"},
+}
 _OF_THE_BLOCK = {
     "fpa": "a year (x 100 if the model is in per cent)",
     "pricing_loss": "of output (x 100 if the model is in per cent)",

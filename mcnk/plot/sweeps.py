@@ -24,6 +24,9 @@ _TITLES = {
     "epsilon": ("Frequency correction ε", "model units"),
     "dispersion": ("Loss from dispersion", "share of output"),
     "menu_costs": ("Menu costs paid", "share of output"),
+    "welfare_loss": ("Welfare loss", "share of consumption"),
+    "std_of_inflation": ("Std of inflation", "per period"),
+    "std_of_output": ("Std of output", "log deviation"),
     "psi_pi": ("Frequency's response ψπ", "model units"),
 }
 _MOST_PANELS = 12
@@ -33,7 +36,14 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
     """Plot columns of a sweep over one name, one line a kind of block. Crosses mark rules at a bound."""
     (name,) = _axes_of(table, 1)
     if columns is None:
-        wanted = ("optimal_", "cumulative_inflation", "cumulative_output")
+        wanted = (
+            "optimal_",
+            "welfare_loss",
+            "std_of_inflation",
+            "std_of_output",
+            "cumulative_inflation",
+            "cumulative_output",
+        )
         columns = [c for c in table if c != name and (c in _TITLES or c.startswith(wanted))][:_MOST_PANELS]
     if not columns:
         raise InputError("this sweep has no numbers to plot. Report coefficients, cumulative or rule.")

@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, shown, unknown, warn
-from mcnk.base.numbers import number, within
+from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, shown, warn
+from mcnk.base.numbers import within
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.economy.dynamics import DETERMINACY_NOTE, dynamics
 from mcnk.economy.host import Host
 from mcnk.economy.model import Model, check_settable, host_of, matrices_of
+from mcnk.economy.planner.conditions import check_has_minimum
+from mcnk.economy.planner.loss import PRICING_LOSS, Loss, Weights, policy_loss, read_loss
 from mcnk.equations.pencil import pencil
 from mcnk.solvers.minimise import minimise
-
-# The weight on each variable's variance, or on the covariance of a pair.
-Weights: TypeAlias = Mapping[str | tuple[str, str], float]
 
 MAX_FREE = 8
 _DEFAULT_BOUNDS = {"phi_pi": (1.01, 100.0), "phi_y": (0.0, 100.0)}
@@ -45,6 +44,7 @@ class OptimalRule(Printable):
     bounds: Mapping[str, tuple[float, float]]
     weights: Weights
     model: Model
+    _loss: Loss = field(default=Loss({}), compare=False)
 
     @property
     def at_bound(self) -> bool:
@@ -53,10 +53,6 @@ class OptimalRule(Printable):
 
     def _report(self) -> Report:
         rows = [(name, value, *self.bounds[name]) for name, value in self.coefficients.items()]
-        terms = (
-            f"{cell(weight)} " + (f"Var({key})" if isinstance(key, str) else f"Cov({', '.join(key)})")
-            for key, weight in self.weights.items()
-        )
         where = (
             f"Not an interior optimum: {'; '.join(self.limits)}."
             if self.limits
@@ -65,7 +61,7 @@ class OptimalRule(Printable):
         parts: list[Table | str] = [
             self.model.block.title,
             Table(("coefficient", "optimum", "lower bound", "upper bound"), rows),
-            f"Loss = {' + '.join(terms)} = {cell(self.loss)}. {where}",
+            f"Loss = {criterion_of(self)}{', discounted' if self._loss.discounted else ''} = {cell(self.loss)}. {where}",
             f"Only rules with a unique equilibrium were searched. {DETERMINACY_NOTE}",
             *self.model.block.notes,
         ]
@@ -77,10 +73,10 @@ def optimal_rule(
     free: str | Sequence[str] = "phi_pi",
     *,
     weight: float | None = None,
-    loss: Weights | None = None,
+    loss: Weights | str | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
 ) -> OptimalRule:
-    """Find the rule coefficients that minimise a loss in unconditional variances.
+    """Find the rule coefficients that minimise a loss in unconditional variances, or welfare.
 
     The search covers the bounds from fixed points, so the model's present rule plays no part in it.
 
@@ -91,15 +87,33 @@ def optimal_rule(
     weight
         The loss is Var(inflation) + weight * Var(output), with inflation per period; 1 by default.
     loss
-        Any other quadratic loss: weights by variable, or by pair of variables for a covariance.
+        Any other quadratic loss: weights by variable, or by pair of variables for a covariance. "welfare", and a
+        loss that weighs "pricing_loss", are discounted sums, as in ``compare_policies``.
     bounds
         (lower, upper) by name. The defaults are 1.01 to 100 for phi_pi, and 0 to 100 for phi_y.
     """
     host = host_of(model)
-    weights = _weights(host, weight, loss)
+    return best_rule(model, free, read_loss(host, weight, loss), bounds)
+
+
+def criterion_of(rule: OptimalRule) -> Loss:
+    """Return what a rule minimises."""
+    return rule._loss if rule._loss != Loss({}) else Loss(rule.weights)
+
+
+def best_rule(
+    model: Model, free: str | Sequence[str], criterion: Loss, bounds: Mapping[str, tuple[float, float]] | None
+) -> OptimalRule:
+    """Do the work of ``optimal_rule``, for a loss that is checked already."""
+    if model.policy != "rule":
+        raise InputError(
+            f"this model is under {model.policy}, so it has no rule to search. Leave out --policy."
+        )
+    host = host_of(model)
+    check_has_minimum(host, criterion)
     box = _box(host, [free] if isinstance(free, str) else list(free), bounds or {})
     host.warn_of_sizes()
-    found = minimise(loss_function(host, list(box), weights), list(box.values()))
+    found = minimise(loss_function(host, list(box), criterion), list(box.values()))
     if found is None:
         span = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in box.items())
         raise NoUniqueEquilibriumError(
@@ -120,36 +134,36 @@ def optimal_rule(
             f"the search stopped with {' and '.join(limits)}. The bound sets this answer, not a trade-off."
         )
         if host.known_units and "phi_pi at its upper bound" in limits:
-            stopped += " " + _why_no_trade_off(host, coefficients, box["phi_pi"], weights)
+            stopped += " " + _why_no_trade_off(host, coefficients, box["phi_pi"], criterion)
         warn(stopped)
-    return OptimalRule(
-        coefficients, found.value, tuple(limits), box, weights, model.with_parameters(**coefficients)
-    )
+    optimal = model.with_parameters(**coefficients)
+    weights = criterion.weights
+    if criterion.welfare:
+        weights = {PRICING_LOSS: 1.0, "output": optimal.parameters["alpha"] / 2}
+    return OptimalRule(coefficients, found.value, tuple(limits), box, weights, optimal, criterion)
 
 
-def loss_function(host: Host, free: Sequence[str], weights: Weights) -> Callable[[Sequence[float]], float]:
+def loss_function(host: Host, free: Sequence[str], criterion: Loss) -> Callable[[Sequence[float]], float]:
     """Return the loss as a function of the free parameters. It is infinite without a unique equilibrium."""
-    values = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
-    layout = pencil(replace(host.system, parameters=values))
-    position = {label: host.system.variables.index(name) for label, name in host.outputs.items()}
-    terms = [(position[pair(key)[0]], position[pair(key)[1]], w) for key, w in weights.items() if w]
+    start = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
+    layout = pencil(replace(host.system, parameters=start))
 
     def loss(point: Sequence[float]) -> float:
+        values = start | dict(zip(free, point, strict=True))
         try:
-            covariance = dynamics(layout, values | dict(zip(free, point, strict=True))).covariance()
+            total = policy_loss(criterion, host, values, dynamics(layout, values))
         except (NoAnswerError, InputError):
             return math.inf
-        total = sum(weight * covariance.item(row, column) for row, column, weight in terms)
         return total if math.isfinite(total) else math.inf
 
     return loss
 
 
 def _why_no_trade_off(
-    host: Host, rule: Mapping[str, float], bounds: tuple[float, float], weights: Weights
+    host: Host, rule: Mapping[str, float], bounds: tuple[float, float], criterion: Loss
 ) -> str:
     """Say why the four-equation model wants an ever stronger response to inflation, and what would end that."""
-    loss = loss_function(host, [*rule, "std_cost"], weights)
+    loss = loss_function(host, [*rule, "std_cost"], criterion)
     milder = {**rule, "phi_pi": sum(bounds) / 2}
 
     def gain_from_milder(std_cost: float) -> float:
@@ -174,39 +188,6 @@ def _why_no_trade_off(
     return (
         f"{reason} Give your own cost shock: with --set std_cost={enough:.2g} the optimum is below the bound."
     )
-
-
-def pair(key: str | tuple[str, str]) -> tuple[str, str]:
-    """Return the two variables whose covariance a weight is on."""
-    return (key, key) if isinstance(key, str) else key
-
-
-def _weights(host: Host, weight: float | None, loss: Weights | None) -> Weights:
-    if loss is None:
-        if not host.loss:
-            raise InputError("your own economy needs its loss spelt out, such as --loss pinf=1,y=0.5.")
-        output = {} if weight is None else {"output": within("weight", weight, 0, 1e9)}
-        return dict({**host.loss, **output}.items())
-    if weight is not None:
-        raise InputError("give either weight or loss, not both.")
-    if not isinstance(loss, Mapping):
-        raise InputError(f"loss is {shown(loss)}; it must be a dictionary of weights by variable.")
-    labels = {name: label for label, name in host.outputs.items()} | {label: label for label in host.outputs}
-    index = {label: position for position, label in enumerate(host.outputs)}
-    weights: dict[str | tuple[str, str], float] = {}
-    form = np.zeros((len(index), len(index)))
-    for key, value in loss.items():
-        for name in pair(key):
-            if name not in labels:
-                raise unknown("variable", name, host.outputs)
-        first, second = sorted((labels[name] for name in pair(key)), key=index.__getitem__)
-        form[index[first], index[second]] += number(f"the weight on {key}", value)
-        weights[first if first == second else (first, second)] = float(form[index[first], index[second]])
-    if not form.any() or np.linalg.eigvalsh(form + form.T)[0] < -1e-12 * abs(form).max():
-        raise InputError(
-            f"the loss {shown(dict(loss))} is zero or can be negative. It must be a sum of squares."
-        )
-    return weights
 
 
 def _box(

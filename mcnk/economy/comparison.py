@@ -1,0 +1,189 @@
+"""Four policies by one discounted criterion, and the cost of designing the rule for the wrong model."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from mcnk.base import progress
+from mcnk.base.errors import NoAnswerError, collect_warnings, warn
+from mcnk.base.report import Printable, Report, Table, cell
+from mcnk.blocks.choose import build_block, calibration_of
+from mcnk.economy.model import Model, host_of, solved, under, without_floor
+from mcnk.economy.planner.conditions import Policy
+from mcnk.economy.planner.instrument import instrument_of
+from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, policy_loss
+from mcnk.economy.rules import OptimalRule, best_rule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LABELS = {
+    "rule": "The present rule",
+    "optimal_rule": "The best simple rule",
+    "discretion": "Discretion",
+    "commitment": "Commitment",
+    "calvo_rule": "The rule that is best for Calvo",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PolicyComparison(Printable):
+    """The result of ``compare_policies``.
+
+    Attributes
+    ----------
+    losses
+        By policy: "rule", "optimal_rule", "discretion", "commitment" and "calvo_rule", which is the simple rule that
+        would be best under Calvo. Welfare losses are lasting shares of consumption. None means no unique equilibrium.
+    models
+        The model under each of those policies.
+    optimal_rule, calvo_rule
+        The best simple rule in this model, and in its Calvo twin, which meets the same shocks.
+
+    Examples
+    --------
+    >>> comparison = mcnk.compare_policies(model)
+    >>> comparison.losses["commitment"] < comparison.losses["discretion"]
+    True
+    """
+
+    losses: Mapping[str, float | None]
+    models: Mapping[str, Model]
+    optimal_rule: OptimalRule | None
+    calvo_rule: OptimalRule | None
+    _loss: Loss
+
+    @property
+    def cost_of_calvo(self) -> float | None:
+        """What is lost, beside the best simple rule, by a rule that was designed for Calvo. In the loss's units."""
+        wrong, best = self.losses.get("calvo_rule"), self.losses["optimal_rule"]
+        return None if wrong is None or best is None else wrong - best
+
+    def responses(
+        self, shock: str, size: float | None = None, horizon: int = 24
+    ) -> dict[str, "pd.DataFrame"]:
+        """Return ``Solution.irf`` under each policy that has an equilibrium, by the keys of ``losses``."""
+        solvable = [name for name, loss in self.losses.items() if loss is not None]
+        return {name: self.models[name].solve().irf(shock, size, horizon) for name in solvable}
+
+    def _report(self) -> Report:
+        model = self.models["commitment"]
+        return Report(
+            f"{host_of(model).name}: policies compared", [model.block.title, *comparison_parts(self)]
+        )
+
+
+def compare_policies(
+    model: Model,
+    free: str | Sequence[str] | None = None,
+    *,
+    weight: float | None = None,
+    loss: Weights | str | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+) -> PolicyComparison:
+    """Compare the present rule, the best simple rule, discretion and commitment, and the rule that Calvo would advise.
+
+    Each loss is the discounted sum along the response to one standard deviation of each shock, added over the
+    shocks. It is first order, so a floor plays no part. Your own economy needs its ``instrument``.
+
+    Parameters
+    ----------
+    free, bounds
+        The simple rule's coefficients, as in ``optimal_rule``; phi_pi by default, if the model has it.
+    weight, loss
+        As in ``Model.with_policy``. The default is welfare.
+
+    Returns
+    -------
+    A ``PolicyComparison``. Its ``cost_of_calvo`` is the cost of the wrong model.
+
+    Examples
+    --------
+    >>> comparison = mcnk.compare_policies(model.with_parameters(alpha=2, std_cost=0.05))
+    >>> sorted(comparison.losses, key=comparison.losses.get)[0]
+    'commitment'
+    """
+    model = without_floor(under(model, None))
+    host = host_of(model)
+    instrument_of(host)
+    criterion = discounted_loss_of(host, weight, loss)
+    host.warn_of_sizes()
+    models = {"rule": model} | {
+        name: under(model, Policy(name, criterion)) for name in ("discretion", "commitment")
+    }
+    losses = {
+        "commitment": _loss_under(models["commitment"], criterion)
+    }  # without it there is no optimum at all
+
+    best = wrong = None
+    if free is not None or bounds or "phi_pi" in host.settable:
+        progress.step("searching for the best simple rule")
+        best = best_rule(model, "phi_pi" if free is None else free, criterion, bounds)
+        models["optimal_rule"] = best.model
+        wrong = _best_for_calvo(model, best, criterion)
+        if wrong:
+            models["calvo_rule"] = model.with_parameters(**wrong.coefficients)
+    for name in (name for name in LABELS if name in models and name not in losses):
+        try:
+            losses[name] = _loss_under(models[name], criterion)
+        except NoAnswerError as error:
+            warn(f"{LABELS[name]} has no loss here: {error}")
+    listed = {name: losses.get(name) for name in LABELS if name in models or name == "optimal_rule"}
+    return PolicyComparison(
+        listed, {name: models[name] for name in LABELS if name in models}, best, wrong, criterion
+    )
+
+
+def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
+    """Return the table of losses, and what a reader needs to know of it."""
+    criterion, host = comparison._loss, host_of(comparison.models["rule"])
+    rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
+    least = comparison.losses["commitment"]
+    rows = []
+    for name, value in comparison.losses.items():
+        figures = [value, None if value is None or not least else value / least]
+        if criterion.welfare:
+            figures.insert(1, None if value is None else 100 * value)
+        rows.append((LABELS[name], *figures, _coefficients(rules.get(name))))
+    in_per_cent = ["% of consumption"] if criterion.welfare else []
+    parts: list[Table | str] = [
+        Table(("policy", "loss", *in_per_cent, "times commitment's", ""), rows),
+        f"The loss is {criterion}, discounted at {host.firms.beta:.6g} a period, along the response to one standard "
+        "deviation of each shock, and added over the shocks. Commitment starts from no past promises.",
+    ]
+    if comparison.optimal_rule is None:
+        parts.append("For the best simple rule, name its coefficients with --free, and give their --bounds.")
+    if comparison.cost_of_calvo is not None:
+        cost = comparison.cost_of_calvo
+        size = f"{100 * cost:.3g}% of consumption" if criterion.welfare else f"{cost:.3g}"
+        parts.append(
+            f"The wrong model costs {size}: that is the rule designed for Calvo, against the best simple rule. Calvo "
+            "has the sample's frequency of price changes, and meets the same shocks."
+        )
+    return parts
+
+
+def _coefficients(rule: OptimalRule | None) -> str:
+    if rule is None:
+        return ""
+    values = ", ".join(f"{name} = {cell(value)}" for name, value in rule.coefficients.items())
+    return f"{values} (at a limit)" if rule.at_bound else values
+
+
+def _loss_under(model: Model, criterion: Loss) -> float:
+    solution = solved(model)
+    return policy_loss(criterion, solution.host, solution.host.system.parameters, solution.law)
+
+
+def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> OptimalRule | None:
+    """Search the same rules in the same economy with Calvo's curve. None if the block is Calvo's already."""
+    if model.block.kind == "calvo":
+        return None
+    progress.step("searching for the rule that is best for Calvo")
+    with contextlib.suppress(NoAnswerError), collect_warnings():
+        twin = model.with_block(build_block(calibration_of(model.block), "calvo", model.block.period))
+        if host_of(model).default_cost_shock:
+            twin = twin.with_parameters(std_cost=model.parameters["std_cost"])
+        return best_rule(twin, list(best.coefficients), criterion, best.bounds)
+    return None

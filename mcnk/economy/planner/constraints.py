@@ -1,0 +1,93 @@
+"""The planner's constraints: a model's equations without its rule, to first order."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.equations.derivatives import STEADY
+from mcnk.equations.pencil import pencil
+from mcnk.equations.syntax import Symbol
+from mcnk.equations.system import System
+
+# Each equation's coefficients on the dated variables, by the equation's position.
+Rows: TypeAlias = dict[int, dict[Symbol, float]]
+
+
+def linearised(system: System, with_shocks: bool = False) -> tuple[Rows, dict[str, float]]:
+    """Return every equation's coefficients on the variables, and the steady state of variables and shocks."""
+    coefficients = pencil(system).coefficients
+    slots = coefficients.evaluate(system.parameters, at_rest=True)
+    rows = {}
+    for position, form in enumerate(coefficients.equations):
+        row = {
+            symbol: slots[node]
+            for symbol, node in form.slopes.items()
+            if symbol.shift != STEADY and (with_shocks or symbol.name not in system.shocks)
+        }
+        noise = 0 if system.steady.linear else 1e-13 * max(map(abs, row.values()), default=0)
+        rows[position] = {symbol: value for symbol, value in row.items() if abs(value) > noise}
+    levels = {name: slots[node] for name, node in coefficients.levels.items()}
+    return rows, {name: level if abs(level) > 1e-13 else 0.0 for name, level in levels.items()}
+
+
+def within_reach(rows: Rows, variables: tuple[str, ...]) -> Rows:
+    """Keep the equations and the variables that policy can move. Shocks' processes and a flexible-price economy go.
+
+    Pair each equation with a variable. One variable is left over, and whatever is paired with an equation that
+    holds a movable variable can move too (Dulmage and Mendelsohn).
+    """
+    positions, column = list(rows), {name: k for k, name in enumerate(variables)}
+    holders: dict[str, list[int]] = {name: [] for name in variables}
+    places = []
+    for k, position in enumerate(positions):
+        for name in names_of(rows[position]):
+            holders[name].append(k)
+            places.append((k, column[name]))
+    pattern = csr_array((np.ones(len(places)), np.array(places, np.int32).T), (len(rows), len(variables)))
+    paired = maximum_bipartite_matching(pattern, perm_type="column").tolist()
+    if -1 in paired:
+        raise NoAnswerError(
+            "without its rule the model has an equation too many in one place. Is that the rule?"
+        )
+
+    movable = set(variables) - {variables[k] for k in paired}
+    waiting = list(movable)
+    while waiting:
+        reached = {variables[paired[k]] for k in holders[waiting.pop()]} - movable
+        movable |= reached
+        waiting += reached
+    kept = {}
+    for k, position in enumerate(positions):
+        if variables[paired[k]] in movable:
+            kept[position] = {
+                symbol: value for symbol, value in rows[position].items() if symbol.name in movable
+            }
+    return kept
+
+
+def binding(rows: Rows, valued: Collection[str], always: Collection[int] = ()) -> Rows:
+    """Drop each equation that only defines a variable which is not ``valued``: its multiplier is zero."""
+    rows = dict(rows)
+    while True:
+        uses = Counter(symbol.name for row in rows.values() for symbol in row)
+        idle = {name for name, count in uses.items() if count == 1 and name not in valued}
+        definitions = [k for k, row in rows.items() if k not in always and idle & names_of(row)]
+        if not definitions:
+            return rows
+        for position in definitions:
+            del rows[position]
+
+
+def names_of(*rows: Mapping[Symbol, float]) -> set[str]:
+    """Return the variables that some rows hold."""
+    return {symbol.name for row in rows for symbol in row}
+
+
+def deviation(variable: Symbol | str, level: float) -> str:
+    """Write a variable's distance from its steady state, as a factor."""
+    return f"({variable} {'-' if level > 0 else '+'} {abs(level)!r})" if level else str(variable)

@@ -1,0 +1,56 @@
+"""Whether a loss that holds the pricing loss has a minimum.
+
+Under strong drift, prices pass on more than all of a cost that cycles at their own rhythm, and the pricing loss is
+not convex. Every feasible path is a sum of cycles, so the loss is convex if no cycle makes it negative.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError
+from mcnk.economy.host import Host
+from mcnk.economy.planner.constraints import Rows, binding, names_of
+from mcnk.economy.planner.loss import Loss
+from mcnk.solvers.sparse import assembled, null_vector
+
+_CYCLES = 150
+_SLOWEST = 20  # times 1 - beta. Slower cycles cost so little that a block's own error could change the sign
+
+
+def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]) -> None:
+    """Refuse a loss that some feasible cycle makes negative. ``rows`` are the constraints within policy's reach."""
+    if not loss.pricing:
+        return
+    beta, products = host.firms.beta, loss.products(host, values)
+    valued = {name for first, second, _ in products for name in (first, second)}
+    valued |= {prefix + port for prefix in loss.pricing for port in ("pinf", "mc")}
+    rows = binding(rows, valued)
+    column = {name: k for k, name in enumerate(sorted(names_of(*rows.values())))}
+    terms = [(k, symbol, value) for k, row in enumerate(rows.values()) for symbol, value in row.items()]
+    if not terms or len(column) != len(rows) + 1:
+        return  # the planner's own equations are then singular, and say so
+    places = [k for k, _, _ in terms], [column[symbol.name] for _, symbol, _ in terms]
+    shifts, slopes = (
+        np.array([symbol.shift for _, symbol, _ in terms]),
+        np.array([value for *_, value in terms]),
+    )
+
+    slowest = min(_SLOWEST * (1 - beta), 1.0)
+    for frequency in np.linspace(math.sqrt(slowest), math.sqrt(math.pi), _CYCLES) ** 2:
+        growth = np.exp(1j * frequency) / math.sqrt(beta)  # so that every period counts alike
+        amplitudes = null_vector(assembled(*places, slopes * growth**shifts, (len(rows), len(column))))
+        cycle = dict.fromkeys(valued, 0j) | dict(zip(column, amplitudes.tolist(), strict=True))
+        parts = [weight * cycle[first].conjugate() * cycle[second] for first, second, weight in products]
+        for prefix, weight in loss.pricing.items():
+            future_cost = cycle[prefix + "mc"] / (1 - beta * growth)
+            parts.append(
+                weight * host.firms.elasticity / 2 * cycle[prefix + "pinf"].conjugate() * future_cost
+            )
+        if sum(parts).real < -1e-6 * sum(map(abs, parts)):
+            raise NoAnswerError(
+                f"the loss has no minimum: it is not convex, and a cycle of {2 * math.pi / frequency:.2g} periods "
+                "lowers it without end. Under strong drift prices overshoot a cost that moves at their own rhythm. "
+                "Use a lower trend inflation, or weigh inflation yourself, with --weight or --loss."
+            )
