@@ -10,7 +10,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.report import Report
 from mcnk.cli.answer import Answer, answers, block_facts
 from mcnk.cli.given import first_flag
-from mcnk.cli.options import model_options, path_options
+from mcnk.cli.options import instrument_options, model_options, path_options, policy_option
 from mcnk.cli.policy import rule_options, rule_problem
 from mcnk.cli.request import Request
 
@@ -19,6 +19,8 @@ _RULE_OPTIONS = ("free", "weight", "loss", "bounds")
 
 @click.command()
 @model_options
+@policy_option
+@instrument_options
 @click.option(
     "--block-only",
     is_flag=True,
@@ -43,14 +45,21 @@ def export(request: Request) -> Answer:
     Examples:
       mcnk export --moments french.yaml -o france.mod
       mcnk export --moments french.yaml --osr --weight 0.5 -o france_osr.mod
+      mcnk export --moments french.yaml --block exact --policy commitment --weight 0.25 -o ramsey.mod
       mcnk export --moments french.yaml --period quarter -o france.tex
       mcnk export --moments french.yaml --period quarter --block nonlinear --size -0.03 -o easing.mod
       mcnk export --moments french.yaml --block-only --period quarter --inflation pi --marginal-cost mc -o block.mod
     """
     if request.options.output is None:
         raise InputError("name the file to write, with -o NAME.mod or -o NAME.tex.")
-    if (idle := request.options.given(*_RULE_OPTIONS)) and not request.options.osr:
-        raise InputError(f"{first_flag(idle)} describes the search for a rule, so it needs --osr.")
+    idle = (
+        request.options.given("free", "bounds")
+        if request.is_optimal
+        else request.options.given(*_RULE_OPTIONS)
+    )
+    if idle and not request.options.osr:
+        other = "" if idle.keys() & {"free", "bounds"} else ", or else --policy commitment or discretion"
+        raise InputError(f"{first_flag(idle)} describes the search for a rule, so it needs --osr{other}.")
     if request.options.block_only:
         return _block_only(request, request.options.output)
     model = request.model()
@@ -92,7 +101,9 @@ def _block_only(request: Request, path: str) -> Answer:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
         )
-    if idle := request.options.given("floor", "shock", "size", "scenario", "horizon", "dynare_order"):
+    if idle := request.options.given(
+        "policy", "instrument", "rule", "floor", "shock", "size", "scenario", "horizon", "dynare_order"
+    ):
         raise InputError(f"--block-only writes no economy, so it takes no {first_flag(idle)}.")
     if request.options.period is None:
         raise InputError(

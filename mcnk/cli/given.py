@@ -48,6 +48,8 @@ class Options:
     equation_each: tuple[str, ...] = ()
     marginal_cost_each: tuple[str, ...] = ()
     units: str | None = None
+    instrument: str | None = None
+    rule: str | None = None
     settings: tuple[str, ...] = ()
     floor: float | None = None
     # Shocks
@@ -66,6 +68,7 @@ class Options:
     aggregator: str | None = None
     compare: bool = False
     # Rules, sweeps, export and estimation
+    policy: str | None = None
     free: str | None = None
     weight: float | None = None
     loss: tuple[str, ...] = ()

@@ -1,25 +1,31 @@
 """mcnk irf."""
 
+from collections.abc import Callable
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
 
 import mcnk
-from mcnk.base.errors import InputError
+from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import Report, Table, cell, data_frame, per_cent, spans
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers, block_facts
+from mcnk.cli.given import first_flag
 from mcnk.cli.lists import values
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
-    from mcnk.economy.responses import Solved
+    from mcnk.economy.responses import Paths, Solved
 
 
 @click.command()
 @options.model_options
+@options.policy_option
+@options.instrument_options
+@options.loss_options
 @options.path_options
 @click.option("--surprise", is_flag=True, help="Each of its innovations is unforeseen until it arrives.")
 @click.option("--sizes", metavar="FROM:TO:POINTS", help="Tabulate the impact against the size; or A,B,C.")
@@ -35,6 +41,7 @@ def irf(request: Request) -> Answer:
     Examples:
       mcnk irf --moments french.yaml --shock monetary --size 0.0025
       mcnk irf --moments french.yaml --shock cost --at-inflation 10% --plot cost.png
+      mcnk irf --moments french.yaml --block exact --shock cost --policy commitment --plot optimal.png
       mcnk irf --moments french.yaml --period quarter --block nonlinear --size -0.03 -o responses.csv
       mcnk irf --moments french.yaml --period quarter --block exact --shock demand --size -0.01 --floor -0.015
       mcnk irf --moments french.yaml --period quarter --block nonlinear --sizes -0.08:0.08:17 --plot curve.png
@@ -45,21 +52,34 @@ def irf(request: Request) -> Answer:
     request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
     if request.options.surprise and request.options.scenario is None:
         raise InputError("--surprise describes a scenario, so it needs --scenario FILE.")
-    model = solved(request.model())
+    idle = {} if request.is_optimal else request.options.given("weight", "loss")
+    if idle:
+        raise InputError(
+            f"{first_flag(idle)} says what policy minimises, so it needs --policy commitment or discretion."
+        )
+    unsolved = request.model()
+    model = solved(unsolved)
     if request.options.sizes is not None:
         return _impacts(request, request.options.sizes, model)
     dates: list[str] = []
+    trace: Callable[[Solved], Paths]
     if request.options.scenario is not None:
         scenario = request.dated_scenario(request.options.scenario, model)
-        paths = model.scenario(scenario.innovations, request.options.horizon, request.options.surprise)
+        trace = methodcaller(
+            "scenario", scenario.innovations, request.options.horizon, request.options.surprise
+        )
+        paths = trace(model)
         dates = scenario.dates(model.block.period, len(next(iter(paths.columns.values()))))
         timing = "each a surprise" if request.options.surprise else "known in advance"
         title = f"Responses to the innovations of {request.options.scenario}, {timing}"
     else:
-        paths = model.irf(request.shock(model), **request.options.given("size", "horizon"))
+        trace = methodcaller("irf", request.shock(model), **request.options.given("size", "horizon"))
+        paths = trace(model)
         title = f"Responses to the {paths.attrs['shock']} shock, an innovation of {cell(paths.attrs['size'])}"
         if model.host.known_units:
             request.notes.insert(0, _innovation_in_words(paths.attrs))
+    if request.is_optimal:
+        title += f", under {request.options.policy}"
     columns, attrs, total = paths.columns, paths.attrs, paths.total()
     if dates:
         attrs = attrs | {"dates": dates}
@@ -68,21 +88,58 @@ def irf(request: Request) -> Answer:
         parts.append(_bound_in_words(attrs["periods_at_bound"], dates))
     if request.options.scenario is None and (intervals := request.uncertainty()):
         asked = (attrs["shock"], attrs["size"], len(next(iter(columns.values()))))
-        banded = intervals.irf(*asked, economy=request.economy, parameters=request.settings)
+        banded = intervals.irf(*asked, economy=request.economy, parameters=request.settings, **request.policy)
         columns, attrs = {name: banded[name].to_numpy() for name in banded}, banded.attrs
         parts += [
             f"{per_cent(intervals.level)} bands, from the moments' standard errors. -o and --json give all.",
             Table.of(banded[[f"{name}_{end}" for name in list(total)[:2] for end in ("lower", "upper")]]),
         ]
-    reported = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes")
+    reported = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
     facts = {key: attrs[key] for key in reported if key in attrs}
+    if model.host.known_units:
+        facts["welfare_loss"], sentence = _welfare(paths)
+        parts.append(sentence)
+
+    def draw() -> Any:
+        tables = [data_frame(columns, model.block.period, attrs)]
+        if request.is_optimal:
+            tables += _under_the_rule(request, unsolved, trace)
+        return mcnk.plot.responses(*tables)
+
     return Answer(
         Report(title, [*parts, _units(attrs)]),
         _data(facts | {"cumulative": total, "units": attrs["units"]} | block_facts(model.block), columns),
         _over_time(columns, attrs),
-        lambda: mcnk.plot.responses(data_frame(columns, model.block.period, attrs)),
+        draw,
         f"{title}. {model.block.title}",
     )
+
+
+def _welfare(paths: "Paths") -> tuple[float | None, str]:
+    """Return a path's welfare loss, if the criterion holds, and a sentence on it."""
+    try:
+        loss = paths.welfare_loss()
+    except McnkError as error:
+        return None, f"There is no welfare loss: {error}"
+    return (
+        loss,
+        f"The discounted welfare loss is {100 * loss:.4g}% of one {paths.attrs['period']}'s consumption.",
+    )
+
+
+def _under_the_rule(request: Request, model: "mcnk.Model", trace: Callable[["Solved"], "Paths"]) -> list[Any]:
+    """Return the same responses under the model's own rule, for the picture, if there are any."""
+    from mcnk.economy.model import solved
+
+    try:
+        with collect_warnings() as doubts:
+            paths = trace(solved(model.with_policy("rule")))
+    except NoAnswerError as error:
+        warn(f"the picture leaves out the rule, under which {error}")
+        return []
+    for doubt in doubts:
+        warn(f"in the picture, under the rule: {doubt}")
+    return [data_frame(paths.columns, model.block.period, paths.attrs)]
 
 
 def _innovation_in_words(attrs: dict[str, Any]) -> str:

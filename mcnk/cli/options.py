@@ -177,3 +177,25 @@ economy_options = together(
     set_option,
 )
 model_options = together(block_options, reduction_options, economy_options)
+instrument_options = together(
+    click.option(
+        "--instrument", metavar="NAME", help="Your model's policy rate, for optimal policy or a floor."
+    ),
+    click.option("--rule", metavar="LINE|NAME", help="The equation that sets it.  [default: found]"),
+)
+policy_option = click.option(
+    "--policy",
+    type=choice("rule", "commitment", "discretion"),
+    help="How the rate is set. The last two minimise the welfare loss, or --weight or --loss.  [default: rule]",
+)
+loss_options = together(
+    click.option(
+        "--weight", metavar="X", help="The loss is inflation^2 + X output^2.  [default for a rule: 1]"
+    ),
+    click.option(
+        "--loss",
+        metavar="welfare|NAME=WEIGHT,...",
+        multiple=True,
+        help="Any other loss. a*b weighs a product, and pricing_loss the cost of sticky prices.",
+    ),
+)

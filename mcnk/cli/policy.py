@@ -1,24 +1,25 @@
 """mcnk policy."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import mcnk
-from mcnk.base.report import Report, Table
+from mcnk.base.errors import InputError
+from mcnk.base.report import Report, Table, cell
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.lists import assignments, listed, ranges
-from mcnk.cli.options import model_options, together
+from mcnk.cli.lists import listed, ranges
+from mcnk.cli.options import instrument_options, loss_options, model_options, together
 from mcnk.cli.request import Request
+
+if TYPE_CHECKING:
+    from mcnk import Model, OptimalRule, PolicyComparison
 
 rule_options = together(
     click.option(
         "--free", metavar="NAMES", help="The coefficients to choose, such as phi_pi,phi_y.  [default: phi_pi]"
     ),
-    click.option("--weight", metavar="X", help="The loss is Var(inflation) + X Var(output).  [default: 1]"),
-    click.option(
-        "--loss", metavar="NAME=WEIGHT,...", multiple=True, help="Any other loss. a*b weighs a covariance."
-    ),
+    loss_options,
     click.option(
         "--bounds", metavar="NAME=LOW:HIGH", multiple=True, help="[default: phi_pi=1.01:100, phi_y=0:100]"
     ),
@@ -27,54 +28,101 @@ rule_options = together(
 
 @click.command()
 @model_options
+@instrument_options
 @rule_options
-@answers("Write the rule (.csv or .json).", plot="the loss around the optimum")
+@answers("Write the rule, or the comparison (.csv or .json).", plot="the loss around the best rule")
 def policy(request: Request) -> Answer:
-    """Find the Taylor rule with the lowest loss.
+    """Find the Taylor rule with the lowest loss, and compare it with commitment and discretion.
+
+    With --loss welfare or --instrument, one table gives the discounted loss under each policy. Otherwise the
+    loss is in unconditional variances.
 
     \b
     Examples:
       mcnk policy --moments french.yaml
+      mcnk policy --moments euro_area.yaml --period quarter --block exact --loss welfare
       mcnk policy --moments french.yaml --at-inflation 10% --weight 0.5
       mcnk policy --moments french.yaml --free phi_pi,phi_y --bounds phi_pi=1.01:5 --bounds phi_y=0:1
       mcnk policy --moments french.yaml --economy solvers/textbook.mod --loss pi=1,y_gap=0.1
     """
-    from mcnk.economy.model import solved
+    from mcnk.economy.model import host_of
+    from mcnk.economy.planner.loss import read_loss
 
-    rule = mcnk.optimal_rule(request.model(), **rule_problem(request))
+    model, problem = request.model(), rule_problem(request)
+    host, has_loss = host_of(model), bool(request.options.given("weight", "loss"))
+    is_discounted = has_loss and read_loss(host, **request.loss_options).discounted
+    if not (request.options.instrument or (is_discounted and host.instrument)):
+        return _rule_answer(mcnk.optimal_rule(model, **problem))
+
+    free = None if request.options.free is None else problem["free"]
+    comparison = mcnk.compare_policies(model, **problem | {"free": free})
+    rule = comparison.optimal_rule
+    if rule and has_loss and not is_discounted:  # the rule's own keys stay those of unconditional variances
+        rule = mcnk.optimal_rule(model, **problem)
+    return _comparison_answer(request, comparison, rule)
+
+
+def rule_problem(request: Request) -> dict[str, Any]:
+    """Return the arguments of ``optimal_rule`` that the rule options describe."""
+    free = "phi_pi" if request.options.free is None else listed(request.options.free)
+    return {"free": free, "bounds": ranges("--bounds", request.options.bounds)} | request.loss_options
+
+
+def _rule_answer(rule: "OptimalRule") -> Answer:
     current, block = rule.model.parameters, rule.model.block
-    figures = {name: current[name] for name in ("phi_pi", "phi_y") if name in current} | dict(
-        rule.coefficients
-    )
-    figures |= {"loss": rule.loss, "at_bound": rule.at_bound}
-    optimal = solved(rule.model)
-    std = dict(zip(optimal.host.outputs, (optimal.variances() ** 0.5).tolist(), strict=True))
-    report = rule._report()
+    figures: dict[str, Any] = {name: current[name] for name in ("phi_pi", "phi_y") if name in current}
+    figures |= {**rule.coefficients, "loss": rule.loss, "at_bound": rule.at_bound}
+    std, report = _stds(rule.model), rule._report()
     spread = Table(("variable", "std under this rule"), list(std.items()))
     return Answer(
         Report(report.title, [*report.parts[:3], spread, *report.parts[3:]]),
-        figures
-        | {
-            "limits": rule.limits,
-            "bounds": rule.bounds,
-            "std": std,
-        }
-        | block_facts(block),
+        figures | {"limits": rule.limits, "bounds": rule.bounds, "std": std} | block_facts(block),
         Table(list(figures), [list(figures.values())]),
         lambda: mcnk.plot.loss(rule),
         block.title,
     )
 
 
-def rule_problem(request: Request) -> dict[str, Any]:
-    """Return the arguments of ``optimal_rule`` that the rule options describe."""
-    weights = assignments("--loss", request.options.loss)
-    return {
-        "free": "phi_pi" if request.options.free is None else listed(request.options.free),
-        "weight": request.options.weight,
-        "loss": {
-            tuple(map(str.strip, key.split("*", 1))) if "*" in key else key: w for key, w in weights.items()
-        }
-        or None,
-        "bounds": ranges("--bounds", request.options.bounds),
+def _comparison_answer(
+    request: Request, comparison: "PolicyComparison", rule: "OptimalRule | None"
+) -> Answer:
+    from mcnk.economy.comparison import LABELS
+
+    if rule is None and request.options.plot:
+        raise InputError(
+            "--plot draws the loss around the best simple rule, so it needs --free and --bounds."
+        )
+    report, block = comparison._report(), comparison.models["rule"].block
+    stds = {
+        name: _stds(comparison.models[name]) for name, loss in comparison.losses.items() if loss is not None
     }
+    rows = [(label, *(std[label] for std in stds.values())) for label in stds["commitment"]]
+    parts = [*report.parts, Table(("std of", *stds), rows)]
+    if rule is not None and rule is not comparison.optimal_rule:
+        found = ", ".join(f"{name} = {cell(value)}" for name, value in rule.coefficients.items())
+        parts.append(
+            f"In unconditional variances instead, the best simple rule has {found}, and loses {cell(rule.loss)}."
+        )
+
+    best = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
+    data = {
+        "comparison": {name: comparison.losses[name] for name in LABELS if name != "calvo_rule"},
+        "comparison_rules": {name: dict(each.coefficients) for name, each in best.items() if each},
+        "comparison_std": stds,
+        "calvo_rule_loss": comparison.losses.get("calvo_rule"),
+        "cost_of_calvo": comparison.cost_of_calvo,
+    }
+    return Answer(
+        Report(report.title, parts),
+        (_rule_answer(rule).data if rule else block_facts(block)) | data,
+        Table(("policy", "loss"), list(comparison.losses.items())),
+        (lambda: mcnk.plot.loss(rule)) if rule else None,
+        block.title,
+    )
+
+
+def _stds(model: "Model") -> dict[str, float]:
+    from mcnk.economy.model import solved
+
+    solution = solved(model)
+    return dict(zip(solution.host.outputs, (solution.variances() ** 0.5).tolist(), strict=True))

@@ -34,13 +34,17 @@ class Request:
     @cached_property
     def economy(self) -> "Economy | None":
         """The user's own economy, if one is given."""
-        ties = self.options.given("inflation", "marginal_cost", "theta", "equation", "units")
+        ties = self.options.given(
+            "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
+        )
         if self.options.economy is not None:
             from mcnk.economy.user import notes_of
 
             economy = mcnk.read_economy(self.options.economy, **ties, **self.options.given("period"))
             self.notes += notes_of(economy)
             return economy
+        if ties.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
+            del ties["instrument"]
         if ties and not self.options.block_only:
             raise InputError(
                 f"{first_flag(ties)} ties the block to your model, so it needs --economy or --block-only."
@@ -50,11 +54,37 @@ class Request:
     @property
     def settings(self) -> dict[str, Any]:
         """The values given with --set, and any floor."""
-        if self.options.floor is not None and self.options.economy is not None:
-            raise InputError(
-                "--floor is for the four-equation model. In your own, put max() around the rule."
-            )
+        if self.options.floor is not None and self.economy:
+            from mcnk.economy.user import check_takes_floor
+
+            check_takes_floor(self.economy)
         return assignments("--set", self.options.settings) | self.options.given("floor")
+
+    @property
+    def loss_options(self) -> dict[str, Any]:
+        """The arguments ``weight`` and ``loss`` that --weight and --loss describe."""
+        given = self.options.loss
+        if [text.strip().lower() for text in given] == ["welfare"]:
+            return {"weight": self.options.weight, "loss": "welfare"}
+        if any("=" not in text for text in given):
+            raise InputError(
+                f"--loss is {' '.join(given)!r}. Give either welfare alone, or NAME=WEIGHT pairs."
+            )
+        weights: dict[Any, str] = {}
+        for key, weight in assignments("--loss", given).items():
+            first, is_product, second = key.partition("*")
+            weights[(first.strip(), second.strip()) if is_product else key] = weight
+        return {"weight": self.options.weight, "loss": weights or None}
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether --policy asks for commitment or discretion."""
+        return self.options.policy not in (None, "rule")
+
+    @property
+    def policy(self) -> dict[str, Any]:
+        """The arguments ``policy`` and ``policy_options``, for a function that builds its own models."""
+        return {"policy": self.options.policy, "policy_options": self.loss_options} if self.is_optimal else {}
 
     @property
     def block_options(self) -> dict[str, Any]:
@@ -67,8 +97,9 @@ class Request:
             raise InputError(f"--{option} and {first_flag(idle)} do not go together. Keep one.")
 
     def shock(self, model: "Solved") -> str:
-        """Return the shock that was named, or else the first that has a size."""
-        return self.options.shock or max(model.shocks, key=lambda name: model.shocks[name] > 0)
+        """Return the shock that was named, or else the first that has a size and an effect."""
+        active = [name for name, std in model.shocks.items() if std > 0 and not model.host.is_silent(name)]
+        return self.options.shock or [*active, *model.shocks][0]
 
     def scenario(self, path: str, model: "Solved") -> dict[str, Any]:
         """Read the table of innovations."""
@@ -172,11 +203,17 @@ class Request:
             self.notes.append(FIRST_ORDER)
 
     def model(self) -> "Model":
-        """Close the economy with the block."""
+        """Close the economy with the block, under the policy that was asked for."""
+        from mcnk.blocks.nonlinear import FIRST_ORDER
         from mcnk.economy.model import host_of
 
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.settings)
-        self.notes += [*host_of(model).notes, *model.block.notes]
+        if self.is_optimal:
+            model = model.with_policy(str(self.options.policy), **self.loss_options)
+        host = host_of(model)
+        self.notes += [*host.notes, *model.block.notes]
+        if host.planner and host.planner.is_first_order:
+            self.notes = [note for note in self.notes if note != FIRST_ORDER]
         if model.block.kind == "calvo" and host_of(model).default_cost_shock and self._meets_cost_shock():
             self._note_cost_shock(model)
         return model
@@ -185,7 +222,8 @@ class Request:
         """Say whether the answer depends on the cost shock's standard deviation."""
         if self.options.given("size", "sizes", "scenario"):
             return False
-        return self.options.shock in ("cost", "e_cost") or self.command != "irf"
+        default = "cost" if self.is_optimal else "monetary"
+        return (self.options.shock or default) in ("cost", "e_cost") or self.command != "irf"
 
     def _note_cost_shock(self, calvo: "Model") -> None:
         from mcnk.blocks.choose import build_block

@@ -28,14 +28,16 @@ _ROWS_SHOWN = 60
 @click.option(
     "--report",
     metavar="WHAT",
-    help="Any of coefficients,cumulative,pricing_loss,rule,determinacy.  [default: the first three; on a "
-    "grid, determinacy]",
+    help="Any of coefficients,cumulative,pricing_loss,rule,determinacy,std,welfare.  [default: the "
+    "first three; on a grid, determinacy]",
 )
 @options.blocks_option
 @options.period_option
 @options.index_option
 @options.reduction_options
 @options.economy_options
+@options.policy_option
+@options.instrument_options
 @rule_options
 @answers("Write the whole table (.csv or .json).", plot="lines over one name, or a determinacy map over two")
 def sweep(request: Request) -> Answer:
@@ -53,8 +55,11 @@ def sweep(request: Request) -> Answer:
     if "trend_inflation" in axes and request.options.at_inflation is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
     usual = "coefficients,cumulative,pricing_loss" if len(axes) == 1 else "determinacy"
-    asks_rule = bool(request.options.given("free", "weight", "loss", "bounds"))
-    reports = listed((request.options.report or usual).lower()) + ["rule"] * asks_rule
+    reports = listed((request.options.report or usual).lower())
+    if request.options.given("free", "bounds") or (
+        request.options.given("weight", "loss") and not request.is_optimal
+    ):
+        reports.append("rule")
     kinds = request.kinds()
     if request.options.plot and len(axes) > 1 and (len(axes) > 2 or "determinacy" not in reports):
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
@@ -70,10 +75,13 @@ def sweep(request: Request) -> Answer:
         block_options=request.block_options,
         rule_options=rule_problem(request),
         progress=sys.stderr.isatty(),
+        **request.policy,
     )
     request.notes += [DETERMINACY_NOTE] * ("determinacy" in reports)
     request.notes += table.attrs["notes"]
     request.note_nonlinear(kinds)
+    if request.is_optimal:
+        request.notes.append(f"At each point, policy is optimal under {request.options.policy}.")
     return Answer(
         Report(
             f"Sweep over {' and '.join(axes)}, {request.period}ly, from {calibration.title}", _summary(table)

@@ -12,12 +12,11 @@ from mcnk.base.report import one_line
 from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
 from mcnk.blocks.nonlinear import FIRST_ORDER
-from mcnk.dynare import osr, simulation
+from mcnk.dynare import optimal_policy, osr, simulation
 from mcnk.dynare.names import usable_names
 from mcnk.dynare.simulation import Simulation
-from mcnk.economy.dynamics import dynamics
-from mcnk.economy.model import Model, host_of
-from mcnk.economy.policy import OptimalRule
+from mcnk.economy.model import Model, host_of, solved
+from mcnk.economy.rules import OptimalRule
 from mcnk.economy.units import with_units
 from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import pencil
@@ -60,10 +59,11 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     """Return the whole model, ending in stoch_simul at some order; or in Dynare's osr, which repeats a rule's
     search; or in a simulation."""
     host, rule = host_of(model), task if isinstance(task, OptimalRule) else None
-    law = dynamics(pencil(host.system), host.system.parameters)
+    law = solved(model).law
+    problem = None if task or order > 1 else optimal_policy.problem_for_dynare(model)
     is_linear = host.system.steady.linear and not (host.system.has_bounds or host.system.parts)
     parts = task.parts if isinstance(task, Simulation) else with_units(host.system).parts
-    system = written_out(replace(host.system, parts=tuple(parts)))
+    system = problem.system if problem else written_out(replace(host.system, parts=tuple(parts)))
     if rule:
         system = osr.following(system, {name: model.parameters[name] for name in rule.coefficients})
     used = system.reached(equation.text for equation in system.equations)
@@ -74,6 +74,8 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
         *host.notes,
         *_notes(model.block),
     ]
+    if host.planner and not problem:
+        header += textwrap.wrap(optimal_policy.WRITTEN_OUT, 110)
     if unused := [name for name in system.shocks if name not in used]:  # which Dynare refuses
         header.append(f"Left out, since no equation holds them: {', '.join(unused)}.")
         system = replace(
@@ -84,7 +86,9 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     if names := usable_names(system.names):
         changes = ", ".join(f"{new} for {old}" for old, new in names.items())
         warn(f"Dynare keeps some names for itself, so the file has {changes}.")
-    system, drifts = _with_steady_state(system, host.system, law.has_unit_root or not is_linear)
+    drifts = False
+    if not problem:
+        system, drifts = _with_steady_state(system, host.system, law.has_unit_root or not is_linear)
     system = system.renamed(names)
     is_path = isinstance(task, Simulation)
     opening = "model(linear);" if is_linear else "model(bytecode);" if parts and is_path else "model;"
@@ -97,11 +101,11 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
         ),
         _assignments("steady_state_model", system.steady.assignments),
         "\n".join(["shocks;", *_shocks(system, host.system, names, task), "end;"]),
-        "// A variable drifts, so there is no steady state to check.\nsteady(nocheck);"
-        if drifts
-        else "steady;" + "\ncheck;" * (not is_path),
-        _commands(model, system, names, task, order),
     ]
+    if problem:
+        sections.append(problem.commands(names, f"{_ORDERS[1]}, nograph", _reported(model, names)))
+    else:
+        sections += [_checks(drifts, is_path), _commands(model, system, names, task, order)]
     return "\n\n".join(filter(None, sections)) + "\n"
 
 
@@ -182,10 +186,20 @@ def _shocks(system: System, whole: System, names: Mapping[str, str], task: Task)
             yield f"  var {shock}; periods {periods}; values {values};"
 
 
+def _checks(drifts: bool, is_path: bool) -> str:
+    if drifts:
+        return "// A variable drifts, so there is no steady state to check.\nsteady(nocheck);"
+    return "steady;" if is_path else "steady;\ncheck;"
+
+
+def _reported(model: Model, names: Mapping[str, str]) -> str:
+    return " ".join(dict.fromkeys(names.get(name, name) for name in host_of(model).outputs.values()))
+
+
 def _commands(model: Model, system: System, names: Mapping[str, str], task: Task, order: int) -> str:
     if isinstance(task, Simulation):
         return simulation.commands(task, list(host_of(model).system.shocks), system, names)
-    reported = " ".join(dict.fromkeys(names.get(name, name) for name in host_of(model).outputs.values()))
+    reported = _reported(model, names)
     opening = (
         f"{osr.search_commands(model, task, names)}\n\nosr({osr.search_options(task)}"
         if task

@@ -13,7 +13,7 @@ from mcnk.blocks.block import Block, Tie, attached_system, own_system
 from mcnk.dynare import names, writing
 from mcnk.dynare.simulation import Simulation
 from mcnk.economy.model import Model, host_of, solved
-from mcnk.economy.policy import OptimalRule
+from mcnk.economy.rules import OptimalRule, criterion_of
 from mcnk.economy.units import unit_of, with_units
 from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import pencil
@@ -36,6 +36,9 @@ def export_model(
 ) -> None:
     """Write a model for Dynare (.mod) or LaTeX (.tex). A model with no unique equilibrium is refused.
 
+    Under commitment or discretion Dynare derives the policy itself, if the model is linear and the loss a sum of
+    squares. Otherwise the file holds the planner's first-order conditions.
+
     Parameters
     ----------
     osr
@@ -50,6 +53,11 @@ def export_model(
     host, order = host_of(model), whole("order", order, 1, 3)
     if not isinstance(osr, OptimalRule | None):
         raise InputError(f"osr is {osr!r}; it must be a result of optimal_rule.")
+    if osr and (host.planner or criterion_of(osr).discounted):
+        raise InputError(
+            "Dynare's osr searches a rule for the lowest variances, so it takes neither --policy nor a loss with "
+            "welfare or pricing_loss. Export the rule that `mcnk policy` finds, with --set."
+        )
     asked = [
         text
         for text, given in (
@@ -77,7 +85,7 @@ def export_model(
         model.solve()  # which refuses a model with no unique equilibrium, as model_text does
     if innovations is None:
         host.warn_of_sizes()
-        if "floor" in host.settable and host.known_units:
+        if host.has_floor:
             warn(
                 "Dynare's stoch_simul ignores the floor. With --shock, --size or --scenario the file heeds it."
             )

@@ -32,6 +32,7 @@ COMMANDS = [
     f"irf {FRENCH} --block nonlinear --period quarter --floor -0.1",
     f"irf {FRENCH} --sizes 0.01,0.02",
     f"policy {FRENCH}",
+    f"policy {FRENCH} --loss welfare",
     f"swap plain.mod {FRENCH} --period quarter --inflation p --theta stick",
     f"export {FRENCH} -o france.mod",
     f"passthrough {FRENCH}",

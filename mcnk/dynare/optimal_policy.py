@@ -1,0 +1,65 @@
+"""Pose commitment and discretion to Dynare's own commands, where those solve the same problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from mcnk.economy.model import Model, host_of, policy_of, under
+from mcnk.economy.planner.constraints import linearised
+from mcnk.economy.planner.instrument import instrument_of
+from mcnk.equations.syntax import rename
+from mcnk.equations.system import System
+
+WRITTEN_OUT = (
+    "The planner's first-order conditions stand among the equations, and their coefficients hold only for these "
+    "parameter values. Dynare's own commands for optimal policy do not pose this problem: they know neither the "
+    "pricing loss's gradient, nor a floor."
+)
+
+
+class Problem(NamedTuple):
+    """A model without its rule, and what the planner minimises."""
+
+    policy: str
+    system: System
+    instrument: str
+    objective: str
+    discount: float
+
+    def commands(self, names: Mapping[str, str], options: str, reported: str) -> str:
+        """Return the commands that solve it. ``options`` are those of stoch_simul."""
+        planner = f"instruments = ({names.get(self.instrument, self.instrument)}), planner_discount = {self.discount!r}"
+        lines = [f"planner_objective {rename(self.objective, names)};"]
+        if self.policy == "commitment":
+            lines += [f"ramsey_model({planner});", f"stoch_simul({options}) {reported};"]
+        else:
+            lines += [
+                f"discretionary_policy({planner},",
+                f"  discretionary_tol = 1e-10, maxit = 100000, {options}) {reported};",
+            ]
+        return "\n".join(lines)
+
+
+def problem_for_dynare(model: Model) -> Problem | None:
+    """Return the problem, if it is a sum of squares in a linear model. Dynare then derives the policy itself."""
+    policy, host = policy_of(model), host_of(under(model, None))
+    system = host.system
+    if policy is None or policy.loss.pricing or host.has_floor:
+        return None
+    if system.parts or not system.steady.linear or any(equation.static for equation in system.equations):
+        return None
+    instrument, levels = instrument_of(host), linearised(system)[1]
+    constraints = tuple(e for position, e in enumerate(system.equations) if position != instrument.rule)
+
+    def deviation(name: str) -> str:
+        return f"({name} - ({levels[name]!r}))" if levels[name] else name
+
+    terms = [
+        f"({weight!r})*{deviation(first)}*{deviation(second)}"
+        for first, second, weight in policy.loss.products(host, system.parameters)
+    ]
+    # Without the rule, Dynare may not find the steady state by itself.
+    stated = tuple((name, repr(levels[name])) for name in system.variables) if any(levels.values()) else ()
+    steady = system.steady._replace(assignments=system.steady.assignments or stated)
+    without_rule = replace(system, equations=constraints, steady=steady)
+    return Problem(policy.name, without_rule, instrument.name, " + ".join(terms), host.firms.beta)
