@@ -27,7 +27,8 @@ def test_the_four_equation_model(cli, dynare, tmp_path, policy, loss):
 @pytest.mark.parametrize("policy", COMMANDS)
 def test_a_swapped_host(cli, dynare, tmp_path, policy):
     given = f"--moments us.yaml --period quarter --block exact --policy {policy} --loss pi=1,gap=0.2,r=0.3"
-    given += " --set rho_a=0.9 --set rho_g=0.9"  # at 0.95 Dynare needs 20,000 rounds for discretion
+    # With the host's own slow states, Dynare's iteration on discretion takes minutes.
+    given += " --set rho_a=0.5 --set rho_g=0.5 --set delta=0.1"
     cli(f"export {given} -o optimal.mod --economy", *HOST)
     assert COMMANDS[policy] in Path("optimal.mod").read_text()
     theirs = dynare(tmp_path / "optimal.mod")["irfs"]
