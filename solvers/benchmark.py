@@ -12,11 +12,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from benchmark_estimation import estimation
+from benchmark_quotes import monthly_parquet_files, one_csv_file
 from linked_economies import linked_economies
-from timing import Row, fastest, in_dynare, peak_megabytes, processes
+from timing import Row, fastest, in_dynare, in_octave, peak_megabytes, processes
 
 import mcnk
 from mcnk.economy.model import matrices_of
+from mcnk.equations.pencil import _cached
+from mcnk.equations.syntax import parse
 
 FRANCE = mcnk.read_moments("french.yaml")
 PYTHON, MCNK = [sys.executable, "-c"], [sys.executable, "-m", "mcnk"]
@@ -121,7 +125,60 @@ def nonlinear() -> Iterator[Row]:
     yield Row("The same, memory", *map(peak_megabytes, waves), "200", 10, "MB")
 
 
-PARTS = {part.__name__: part for part in (start_up, small_models, large_hosts, exact, nonlinear)}
+def policy() -> Iterator[Row]:
+    """Commitment and discretion for inflation^2 + 0.25 output^2 with the exact block, and a nonlinear optimum."""
+    import dsgelab
+
+    calibration = mcnk.calibrate(FRANCE)
+    model = mcnk.Model(mcnk.pricing_block(calibration, "exact", "quarter"))
+
+    def afresh(name: str) -> None:
+        """Derive the conditions and solve them, with nothing kept from an earlier call."""
+        for cached in (parse, _cached):
+            cached.cache_clear()
+        model.with_policy(name, weight=0.25).solve()
+
+    def ramsey_in_dsgelab(path: Path) -> None:
+        file = dsgelab.from_mod(path)
+        planner = dsgelab.ramsey_model(file)
+        dsgelab.solve(planner, file.params, guess=dict.fromkeys(planner.variables, 0.0))
+
+    def discretion_in_dsgelab(path: Path) -> None:
+        file = dsgelab.from_mod(path)
+        dsgelab.discretionary_policy(file, params=file.params)
+
+    for name, in_dsgelab in (("commitment", ramsey_in_dsgelab), ("discretion", discretion_in_dsgelab)):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "optimal.mod")
+            mcnk.export_model(model.with_policy(name, weight=0.25), path)
+            ours, theirs = fastest(partial(afresh, name), partial(in_dsgelab, path), rounds=3)
+            run = "best = Inf; for k = 1:4, tic; dynare optimal noclearall; best = min(best, toc); end;"
+            dynare = in_octave(run, folder)
+        yield Row(name.capitalize(), ours, dynare, "Dynare, once started")
+        yield Row(name.capitalize(), ours, theirs, "dsgelab")
+
+    ruled = mcnk.Model(mcnk.pricing_block(calibration, "nonlinear", "quarter"), alpha=1)
+    paths = [
+        partial(lambda each: each.solve().irf("cost", 0.2), each)
+        for each in (ruled.with_policy("commitment"), ruled)
+    ]
+    yield Row(
+        "Nonlinear commitment, a 20% cost shock", *fastest(*paths, rounds=3), "the path under the rule", 10
+    )
+
+
+IN_ORDER = (
+    start_up,
+    small_models,
+    large_hosts,
+    estimation,
+    policy,
+    exact,
+    nonlinear,
+    one_csv_file,
+    monthly_parquet_files,
+)
+PARTS = {part.__name__: part for part in IN_ORDER}
 
 if __name__ == "__main__":
     compileall.compile_dir(mcnk.__path__[0], quiet=1)  # as an install does

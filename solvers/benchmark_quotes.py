@@ -1,9 +1,8 @@
 """Time ``mcnk moments`` on large panels, and measure its memory. Every figure is that of a whole process.
 
-Run ``python solvers/benchmark_quotes.py``. It takes a few minutes, and 5 GB in the temporary folder.
+The largest panel takes 5 GB in the temporary folder.
 """
 
-import compileall
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,8 +12,6 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 from timing import Row, processes
-
-import mcnk
 
 MONTHS, OUTLETS = 40, 50
 MOMENTS = [sys.executable, "-m", "mcnk", "moments", "--id", "product,outlet"]
@@ -56,11 +53,3 @@ def monthly_parquet_files() -> Iterator[Row]:
     yield Row("100 million quotes in monthly Parquet files", seconds, figures[10][0], "10 million", 10)
     yield Row("The same, memory", memory, 1500, "the limit", 1, "MB")
     yield Row("The same, memory", memory, figures[10][1], "10 million", 2, "MB")
-
-
-if __name__ == "__main__":
-    compileall.compile_dir(mcnk.__path__[0], quiet=1)  # as an install does
-    print("| What | Measured | Against | Ratio | At most | Target |\n|---|---|---|---|---|---|")
-    for part in (one_csv_file, monthly_parquet_files):
-        for row in part():
-            print(row, flush=True)

@@ -79,13 +79,17 @@ def peak_megabytes(call: Callable[[], object]) -> float:
 
 def in_dynare(model: mcnk.Model, timed: str, before: str = "", rounds: int = 7, **export: Any) -> float:
     """Return the best time of a call in Octave, after Dynare has run the exported model once."""
-    script = (
-        "dynare timed; options_.noprint = true; best = Inf;"
-        f"for k = 1:{rounds}, {before} tic; {timed} best = min(best, toc); end; printf('BEST %g\\n', best)"
-    )
+    script = "dynare timed; options_.noprint = true; best = Inf;"
+    script += f"for k = 1:{rounds}, {before} tic; {timed} best = min(best, toc); end;"
     with tempfile.TemporaryDirectory() as folder:
         mcnk.export_model(model, Path(folder) / "timed.mod", **export)
-        printed = subprocess.run(["octave-cli", "--eval", script], cwd=folder, capture_output=True, text=True)
+        return in_octave(script, folder)
+
+
+def in_octave(script: str, folder: str) -> float:
+    """Return the seconds that a script leaves in the variable ``best``."""
+    command = ["octave-cli", "--eval", f"{script} printf('BEST %g\\n', best)"]
+    printed = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     found = re.search(r"BEST (\S+)", printed.stdout)
     if not found:
         raise RuntimeError(f"Dynare failed:\n{printed.stdout}{printed.stderr}")

@@ -53,6 +53,8 @@ class OptimalRule(Printable):
 
     def _report(self) -> Report:
         rows = [(name, value, *self.bounds[name]) for name, value in self.coefficients.items()]
+        criterion = criterion_of(self)
+        name = "Discounted loss" if criterion.discounted else "Loss"
         where = (
             f"Not an interior optimum: {'; '.join(self.limits)}."
             if self.limits
@@ -61,7 +63,7 @@ class OptimalRule(Printable):
         parts: list[Table | str] = [
             self.model.block.title,
             Table(("coefficient", "optimum", "lower bound", "upper bound"), rows),
-            f"Loss = {criterion_of(self)}{', discounted' if self._loss.discounted else ''} = {cell(self.loss)}. {where}",
+            f"{name} = {criterion} = {cell(self.loss)}. {where}",
             f"Only rules with a unique equilibrium were searched. {DETERMINACY_NOTE}",
             *self.model.block.notes,
         ]

@@ -30,8 +30,9 @@ class Items:
             codes, labels = column.labels(ordered=False)
             known = self._labels.setdefault(role, Vocabulary()).codes(labels)
             has_id &= codes >= 0
-            rows[role] = known.take(codes)
-            group += np.append(self._hashed(role)[known[:-1]], np.int16(0)).take(codes)
+            codes = codes.astype(np.intp)  # once, for both look-ups
+            rows[role] = known.take(codes, mode="wrap")
+            group += np.append(self._hashed(role)[known[:-1]], np.int16(0)).take(codes, mode="wrap")
             group -= np.int16(GROUPS) * (group >= GROUPS)
         return rows | {"group": group}, has_id
 

@@ -63,11 +63,17 @@ class Grouped(NamedTuple):
     starts: Array
 
 
-def grouped(rows: Rows, group: Array, folder: str | None) -> Grouped:
-    """Store rows by group. Those of one group keep their order."""
-    order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)  # a stable counting sort
-    starts = np.searchsorted(group.take(order), np.arange(GROUPS + 1, dtype=group.dtype))
-    return Grouped(store({name: values.take(order) for name, values in rows.items()}, folder), starts)
+def grouped(parts: Sequence[Rows], folder: str | None) -> Grouped:
+    """Store some rows by their "group". Those of one group keep their order."""
+    rows = parts[0] if len(parts) == 1 else stacked(parts)
+    order = pc.sort_indices(pa.array(rows["group"]))  # a stable counting sort
+    sizes = np.bincount(rows["group"], minlength=GROUPS)
+    in_order = {"group": np.repeat(np.arange(GROUPS, dtype=rows["group"].dtype), sizes)}
+    for name in rows.keys() - {"group"}:  # Arrow's take is twice as quick as NumPy's
+        in_order[name] = pc.take(pa.array(rows[name]), order, boundscheck=False).to_numpy(
+            zero_copy_only=False
+        )
+    return Grouped(store({name: in_order[name] for name in rows}, folder), np.append(0, sizes.cumsum()))
 
 
 class Piece(NamedTuple):
