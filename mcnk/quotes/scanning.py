@@ -257,8 +257,9 @@ class Scan:
 
     def _store_waiting(self) -> None:
         if self._waiting:
-            self._batches.append(storage.grouped(self._waiting, self._folder()))
+            rows = self._waiting[0] if len(self._waiting) == 1 else storage.stacked(self._waiting)
             self._waiting = []
+            self._batches.append(storage.grouped(rows, rows["group"], self._folder()))
 
 
 def _in_cents(values: Array) -> bool:

@@ -63,17 +63,14 @@ class Grouped(NamedTuple):
     starts: Array
 
 
-def grouped(parts: Sequence[Rows], folder: str | None) -> Grouped:
-    """Store some rows by their "group". Those of one group keep their order."""
-    rows = parts[0] if len(parts) == 1 else stacked(parts)
-    order = pc.sort_indices(pa.array(rows["group"]))  # a stable counting sort
-    sizes = np.bincount(rows["group"], minlength=GROUPS)
-    in_order = {"group": np.repeat(np.arange(GROUPS, dtype=rows["group"].dtype), sizes)}
-    for name in rows.keys() - {"group"}:  # Arrow's take is twice as quick as NumPy's
-        in_order[name] = pc.take(pa.array(rows[name]), order, boundscheck=False).to_numpy(
-            zero_copy_only=False
-        )
-    return Grouped(store({name: in_order[name] for name in rows}, folder), np.append(0, sizes.cumsum()))
+def grouped(rows: Rows, group: Array, folder: str | None) -> Grouped:
+    """Store rows by group. Those of one group keep their order."""
+    order = pc.sort_indices(pa.array(group))  # a stable counting sort
+    in_order = {  # Arrow's take is twice as quick as NumPy's
+        name: pc.take(pa.array(values), order, boundscheck=False).to_numpy(zero_copy_only=False)
+        for name, values in rows.items()
+    }
+    return Grouped(store(in_order, folder), np.append(0, np.bincount(group, minlength=GROUPS).cumsum()))
 
 
 class Piece(NamedTuple):
