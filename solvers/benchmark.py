@@ -140,8 +140,8 @@ def policy() -> Iterator[Row]:
 
     def ramsey_in_dsgelab(path: Path) -> None:
         file = dsgelab.from_mod(path)
-        planner = dsgelab.ramsey_model(file)
-        dsgelab.solve(planner, file.params, guess=dict.fromkeys(planner.variables, 0.0))
+        planner = dsgelab.ramsey_model(file, derivatives="jacobian")
+        dsgelab.solve(planner, file.params, guess=dict.fromkeys((*planner.states, *planner.jumps), 0.0))
 
     def discretion_in_dsgelab(path: Path) -> None:
         file = dsgelab.from_mod(path)
@@ -158,10 +158,11 @@ def policy() -> Iterator[Row]:
         yield Row(name.capitalize(), ours, theirs, "dsgelab")
 
     ruled = mcnk.Model(mcnk.pricing_block(calibration, "nonlinear", "quarter"), alpha=1)
-    paths = [
-        partial(lambda each: each.solve().irf("cost", 0.2), each)
-        for each in (ruled.with_policy("commitment"), ruled)
-    ]
+
+    def path(model: mcnk.Model) -> None:
+        model.solve().irf("cost", 0.2)
+
+    paths = partial(path, ruled.with_policy("commitment")), partial(path, ruled)
     yield Row(
         "Nonlinear commitment, a 20% cost shock", *fastest(*paths, rounds=3), "the path under the rule", 10
     )
