@@ -14,9 +14,9 @@ from .calibration.result import Calibration as Calibration
 from .calibration.result import SectorCalibration as SectorCalibration
 from .calibration.sectors import Sectors as Sectors
 from .calibration.steady_state import SteadyState as SteadyState
-from .dynare.economy import read_economy as read_economy
-from .dynare.outcome import Swap as Swap
-from .dynare.swap import swap as swap
+from .dynare.swapping.economy import read_economy as read_economy
+from .dynare.swapping.outcome import Swap as Swap
+from .dynare.swapping.swap import swap as swap
 from .economy.accuracy import Accuracy as Accuracy
 from .economy.accuracy import accuracy as accuracy
 from .economy.comparison import PolicyComparison as PolicyComparison

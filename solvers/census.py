@@ -24,8 +24,8 @@ from scipy.io import loadmat
 
 import mcnk
 from mcnk.base.errors import collect_warnings
-from mcnk.dynare.comparing import responses
-from mcnk.dynare.reading import read_mod
+from mcnk.dynare.reading.mod_file import read_mod
+from mcnk.dynare.swapping.comparing import responses
 from mcnk.equations.pencil import pencil
 
 PERIODS, AGREES, SECONDS = 20, 1e-7, 120

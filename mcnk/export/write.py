@@ -10,8 +10,9 @@ from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import whole
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block, Tie, attached_system, own_system
-from mcnk.dynare import names, writing
-from mcnk.dynare.simulation import Simulation
+from mcnk.dynare import names
+from mcnk.dynare.writing import mod_text
+from mcnk.dynare.writing.simulation import Simulation
 from mcnk.economy.model import Model, host_of, solved
 from mcnk.economy.rules import OptimalRule, criterion_of
 from mcnk.economy.units import unit_of, with_units
@@ -71,14 +72,14 @@ def export_model(
         raise InputError(f"one file cannot have both {asked[0]} and {asked[1]}. Write two.")
     if ending(path, ENDINGS) == ".mod":
         names.check_file_name(path, in_full(host.system).names)
-        writing.spare_handwritten(path)
-        text = writing.model_text(
+        mod_text.spare_handwritten(path)
+        text = mod_text.model_text(
             model, osr if innovations is None else _simulation(model, innovations, horizon), order
         )
     elif asked:
         raise InputError(f"{asked[0]} is a command of Dynare, so it needs a .mod file.")
     else:
-        system = writing.written_out(with_units(host.system))
+        system = mod_text.written_out(with_units(host.system))
         known = pencil(host.system).parameter_values(host.system.parameters)
         values = {name: float(known.get(name, value)) for name, value in system.parameters.items()}
         text = latex.system_text(system, values, [host.name, f"{model.block.title}.", *model.block.notes])
@@ -131,10 +132,10 @@ def export_block(
             "the nonlinear block is written for a host in fractions. For one in per cent, give --units percent."
         )
     if ending(path, ENDINGS) == ".mod":
-        writing.spare_handwritten(path)
-        text = writing.block_text(block, system, Path(path).name)
+        mod_text.spare_handwritten(path)
+        text = mod_text.block_text(block, system, Path(path).name)
     else:
-        own = writing.written_out(System(("pinf", "mc"), ()) + own_system(block))
+        own = mod_text.written_out(System(("pinf", "mc"), ()) + own_system(block))
         ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
         text = latex.system_text(
             own, cast(dict[str, float], own.parameters), [block.title, ties, *block.notes]

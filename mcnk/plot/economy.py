@@ -17,7 +17,7 @@ from mcnk.economy.rules import OptimalRule, criterion_of, loss_function
 from mcnk.plot import style
 
 if TYPE_CHECKING:
-    from mcnk.dynare.outcome import Swap
+    from mcnk.dynare.swapping.outcome import Swap
 
 _MAX_PANELS = 12
 _FIRST_ORDER: dict[str, Any] = {

@@ -12,7 +12,7 @@ from reference import peak_error
 import mcnk
 from mcnk.base import progress
 from mcnk.cli import status
-from mcnk.dynare import closest
+from mcnk.dynare.swapping import closest
 from mcnk.economy import dynamics, stack
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(theta also enters|markup enters):mcnk.McnkWarning")

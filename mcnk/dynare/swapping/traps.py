@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import cell, per_cent
 from mcnk.blocks.block import Block
-from mcnk.dynare.comparing import Check
-from mcnk.dynare.curves import Curve, moved_later, slope
-from mcnk.dynare.reading import ModFile
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.swapping.comparing import Check
+from mcnk.dynare.swapping.curves import Curve, moved_later, slope
 from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
 

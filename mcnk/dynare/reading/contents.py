@@ -8,10 +8,17 @@ from pathlib import Path
 
 from mcnk.base.errors import InputError, located, shown
 from mcnk.blocks.block import PREFIX
-from mcnk.dynare.matlab import SETS_PARAMETERS, Matlab, commands
-from mcnk.dynare.source import Source, read_code
-from mcnk.dynare.statements import DECLARATIONS, QUOTED, SOLVING, Statement, declared_names, statements
-from mcnk.dynare.values import Value, Values
+from mcnk.dynare.reading.matlab import SETS_PARAMETERS, Matlab, commands
+from mcnk.dynare.reading.source import Source, read_code
+from mcnk.dynare.reading.statements import (
+    DECLARATIONS,
+    QUOTED,
+    SOLVING,
+    Statement,
+    declared_names,
+    statements,
+)
+from mcnk.dynare.reading.values import Value, Values
 from mcnk.equations.pencil import check_size
 from mcnk.equations.syntax import NAME, Symbol, names_in, parse, redated, sides, symbols
 from mcnk.equations.system import Equation

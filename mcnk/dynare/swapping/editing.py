@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mcnk.base.errors import InputError
 from mcnk.blocks.block import PREFIX
-from mcnk.dynare.source import INCLUDE, Source
+from mcnk.dynare.reading.source import INCLUDE, Source
 from mcnk.files.text import MAX_TEXT_BYTES, encoding_of, read_bytes
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")

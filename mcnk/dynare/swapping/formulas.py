@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import combinations
 
 from mcnk.base.errors import McnkError
-from mcnk.dynare.finding import Linearised
-from mcnk.dynare.relations import NEGLIGIBLE, Relation
+from mcnk.dynare.swapping.finding import Linearised
+from mcnk.dynare.swapping.relations import NEGLIGIBLE, Relation
 from mcnk.equations.derivatives import STEADY
 from mcnk.equations.formulas import written
 from mcnk.equations.graph import ONE, ZERO, Node

@@ -8,13 +8,13 @@ from pathlib import Path
 from mcnk.base.errors import InputError, located, warn
 from mcnk.base.periods import period_name
 from mcnk.blocks.block import Tie
-from mcnk.dynare.comparing import check
-from mcnk.dynare.curves import Wish, find_curves, wishes, with_wedges
-from mcnk.dynare.finding import Linearised
-from mcnk.dynare.outcome import described, summary
-from mcnk.dynare.reading import ModFile, read_mod
-from mcnk.dynare.source import settings_of
-from mcnk.dynare.traps import check_warnings, curve_warnings, markup_warning
+from mcnk.dynare.reading.mod_file import ModFile, read_mod
+from mcnk.dynare.reading.source import settings_of
+from mcnk.dynare.swapping.comparing import check
+from mcnk.dynare.swapping.curves import Wish, find_curves, wishes, with_wedges
+from mcnk.dynare.swapping.finding import Linearised
+from mcnk.dynare.swapping.outcome import described, summary
+from mcnk.dynare.swapping.traps import check_warnings, curve_warnings, markup_warning
 from mcnk.economy.units import unit_of
 from mcnk.economy.user import Economy, Layout, economy_of, with_instrument
 from mcnk.equations.syntax import names_in

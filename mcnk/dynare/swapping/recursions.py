@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from mcnk.dynare.relations import Relation, Row, looking_ahead, null_weights, relation
+from mcnk.dynare.swapping.relations import Relation, Row, looking_ahead, null_weights, relation
 from mcnk.equations.syntax import Symbol
 
 _RARE, _LARGEST_POOL, _LARGEST_SET = 5, 13, 7

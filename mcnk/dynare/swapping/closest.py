@@ -8,8 +8,8 @@ from scipy.optimize import minimize_scalar
 from mcnk.base import progress
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array
-from mcnk.dynare.comparing import calvo_at, responses, swapped
-from mcnk.dynare.curves import Curve
+from mcnk.dynare.swapping.comparing import calvo_at, responses, swapped
+from mcnk.dynare.swapping.curves import Curve
 from mcnk.economy.dynamics import law_of_motion
 from mcnk.economy.news import News
 from mcnk.equations.pencil import Matrices, pencil

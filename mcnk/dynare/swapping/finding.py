@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from mcnk.base.errors import InputError, McnkError, shown, unknown
-from mcnk.dynare.reading import ModFile
-from mcnk.dynare.recursions import Recursions, flow_cost
-from mcnk.dynare.relations import Relation, Row, looking_ahead, null_weights, relation, with_aliases
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.swapping.recursions import Recursions, flow_cost
+from mcnk.dynare.swapping.relations import Relation, Row, looking_ahead, null_weights, relation, with_aliases
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.derivatives import STEADY
 from mcnk.equations.graph import Node, run

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 from mcnk.base.errors import InputError, located, shown
 from mcnk.base.report import cell
 from mcnk.blocks.block import PREFIX, Tie
-from mcnk.dynare.finding import Finder, Linearised
-from mcnk.dynare.formulas import curve_formulas
-from mcnk.dynare.reading import ModFile
-from mcnk.dynare.relations import Relation
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.swapping.finding import Finder, Linearised
+from mcnk.dynare.swapping.formulas import curve_formulas
+from mcnk.dynare.swapping.relations import Relation
 from mcnk.equations.syntax import NAME, Symbol, names_in, parse
 from mcnk.equations.system import System
 

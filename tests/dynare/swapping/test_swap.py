@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import mcnk
 from mcnk.base.errors import collect_warnings
-from mcnk.dynare.source import preprocessor
+from mcnk.dynare.reading.source import preprocessor
 
 SOLVERS = ROOT / "solvers"
 HOSTS = {

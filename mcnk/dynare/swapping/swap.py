@@ -12,14 +12,15 @@ from mcnk.base.periods import period_name
 from mcnk.blocks.block import Block, attached_system
 from mcnk.blocks.choose import discounted_like
 from mcnk.calibration.result import AnyCalibration
-from mcnk.dynare import comparing, traps, writing
-from mcnk.dynare.curves import Curve, find_curves, wedge_term, wishes
-from mcnk.dynare.editing import Insertion, edited
-from mcnk.dynare.finding import Linearised
 from mcnk.dynare.names import check_file_name
-from mcnk.dynare.outcome import Change, Swap, compared, outcome
-from mcnk.dynare.reading import ModFile, read_mod
-from mcnk.dynare.source import settings_of
+from mcnk.dynare.reading.mod_file import ModFile, read_mod
+from mcnk.dynare.reading.source import settings_of
+from mcnk.dynare.swapping import comparing, traps
+from mcnk.dynare.swapping.curves import Curve, find_curves, wedge_term, wishes
+from mcnk.dynare.swapping.editing import Insertion, edited
+from mcnk.dynare.swapping.finding import Linearised
+from mcnk.dynare.swapping.outcome import Change, Swap, compared, outcome
+from mcnk.dynare.writing import mod_text
 from mcnk.economy.pricing import pricing_block
 from mcnk.economy.units import QUESTION, unit_of, with_units
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
@@ -144,7 +145,7 @@ def _warnings(
 def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> list[Curve]:
     """Settle the host's units, once it is clear that the nonlinear blocks can be written at all."""
     whole = comparing.swapped(file.system, curves, blocks)
-    writing.check_writable(whole)
+    mod_text.check_writable(whole)
     try:
         with_units(whole)
     except (NoAnswerError, InputError):
@@ -166,7 +167,7 @@ def _check_target(file: ModFile, output: Path) -> None:
     sources = {file.contents.source.path, *file.contents.source.included}
     if output.exists() and any(path.exists() and output.samefile(path) for path in sources):
         raise InputError(f"{output} is the host, which is never changed. Choose another name.")
-    writing.spare_handwritten(output)
+    mod_text.spare_handwritten(output)
     steady = output.with_name(f"{output.stem}_steadystate.m")
     if steady.exists() and b"Written by mcnk" not in read_bytes(steady, MAX_TEXT_BYTES):
         raise InputError(
@@ -197,11 +198,11 @@ def _write(file: ModFile, curves: list[Curve], blocks: list[Block], output: Path
         statement = contents.written[curve.position]
         assert statement
         place = file.system.equations[curve.position].place
-        system = writing.written_out(attached_system(block, curve.tie))
+        system = mod_text.written_out(attached_system(block, curve.tie))
         if as_locals:
             numbers = {name: str(value) for name, value in system.parameters.items()}
             system = replace(system, parameters={}, shorthands=numbers | dict(system.shorthands))
-        text = writing.swapped_block_text(
+        text = mod_text.swapped_block_text(
             block, system, f"the curve at {place} of {contents.source.path.name}", curve.marginal_cost
         )
         insertions += [

@@ -11,11 +11,11 @@ from mcnk.base.errors import NoAnswerError, unknown
 from mcnk.base.numbers import Array
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.block import Block
-from mcnk.dynare import comparing
-from mcnk.dynare.closest import closest_calvo
-from mcnk.dynare.curves import Curve
-from mcnk.dynare.reading import ModFile
-from mcnk.dynare.statements import declared_names
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.reading.statements import declared_names
+from mcnk.dynare.swapping import comparing
+from mcnk.dynare.swapping.closest import closest_calvo
+from mcnk.dynare.swapping.curves import Curve
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError
-from mcnk.dynare.source import Source
+from mcnk.dynare.reading.source import Source
 from mcnk.equations.syntax import NAME
 
 DECLARATIONS = ("var", "varexo", "varexo_det", "parameters")

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from mcnk.base.errors import InputError, shown, warn
-from mcnk.dynare.contents import Contents, read_contents
-from mcnk.dynare.results import Results, read_results
-from mcnk.dynare.source import read_source
-from mcnk.dynare.values import Value
+from mcnk.dynare.reading.contents import Contents, read_contents
+from mcnk.dynare.reading.results import Results, read_results
+from mcnk.dynare.reading.source import read_source
+from mcnk.dynare.reading.values import Value
 from mcnk.equations.coefficients import Coefficients, NoSteadyStateError
 from mcnk.equations.syntax import names_in, rename
 from mcnk.equations.system import Steady, System

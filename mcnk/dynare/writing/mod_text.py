@@ -12,9 +12,9 @@ from mcnk.base.report import one_line
 from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
 from mcnk.blocks.nonlinear import FIRST_ORDER
-from mcnk.dynare import optimal_policy, osr, simulation
 from mcnk.dynare.names import usable_names
-from mcnk.dynare.simulation import Simulation
+from mcnk.dynare.writing import optimal_policy, osr, simulation
+from mcnk.dynare.writing.simulation import Simulation
 from mcnk.economy.model import Model, host_of, solved
 from mcnk.economy.rules import OptimalRule
 from mcnk.economy.units import with_units

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mcnk.base.errors import InputError, shown
 from mcnk.dynare.names import octave_functions
-from mcnk.dynare.source import read_code
-from mcnk.dynare.values import Value, Values
+from mcnk.dynare.reading.source import read_code
+from mcnk.dynare.reading.values import Value, Values
 from mcnk.equations.syntax import NAME, names_in
 
 SETS_PARAMETERS = re.compile(r"set_param_value|params\s*(\([^=\n]*\))?\s*=(?!=|\s*M_\.params\s*[;,\n])")

@@ -1,0 +1,1 @@
+"""Read a .mod file into a system of equations, without running any of it."""

@@ -1,0 +1,1 @@
+"""Write models and blocks as .mod files."""
