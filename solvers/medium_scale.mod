@@ -79,3 +79,5 @@ shocks;
 end;
 
 stoch_simul(order = 1, irf = 20, nograph);
+
+// mcnk: units = fraction

@@ -58,3 +58,8 @@ end;
 
 steady;
 stoch_simul(order = 1, irf = 20, nograph);
+
+// mcnk: period = quarter
+// mcnk: inflation = log(Pi/steady_state(Pi))
+// mcnk: marginal_cost = log(mc/steady_state(mc))
+// mcnk: units = fraction

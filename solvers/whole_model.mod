@@ -1,7 +1,7 @@
 // A quarterly model of the size and kind of Smets and Wouters (2007), with its Phillips curve in place. Names that end
 // in f belong to the same economy with flexible prices and wages. The values are round numbers, not estimates.
 //
-//   mcnk swap whole_model.mod --moments french.yaml --period quarter --inflation pi --theta theta -o menu_costs.mod
+//   mcnk swap whole_model.mod --moments french.yaml -o menu_costs.mod
 
 var pi y r c invest k q rent use n w lambda mc piw
     yf rf cf investf kf qf rentf usef nf wf lambdaf
@@ -104,3 +104,8 @@ shocks;
 end;
 
 stoch_simul(order = 1, irf = 20, nograph) pi y r w;
+
+// mcnk: period = quarter
+// mcnk: inflation = pi
+// mcnk: theta = theta
+// mcnk: units = percent

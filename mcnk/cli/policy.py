@@ -43,7 +43,7 @@ def policy(request: Request) -> Answer:
       mcnk policy --moments euro_area.yaml --period quarter --block exact --loss welfare
       mcnk policy --moments french.yaml --at-inflation 10% --weight 0.5
       mcnk policy --moments french.yaml --free phi_pi,phi_y --bounds phi_pi=1.01:5 --bounds phi_y=0:1
-      mcnk policy --moments french.yaml --economy solvers/textbook.mod --loss pi=1,y_gap=0.1
+      mcnk policy --moments french.yaml --economy textbook.mod --loss pi=1,y_gap=0.1
     """
     from mcnk.economy.model import host_of
     from mcnk.economy.planner.loss import read_loss

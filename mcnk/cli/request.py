@@ -4,13 +4,14 @@ import contextlib
 import sys
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mcnk
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
 from mcnk.cli.given import Options, first_flag
 from mcnk.cli.lists import assignments, listed
-from mcnk.files.text import shipped_instead
+from mcnk.files.text import host_file, shipped_instead
 
 if TYPE_CHECKING:
     from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
@@ -41,6 +42,7 @@ class Request:
             from mcnk.economy.user import notes_of
 
             economy = mcnk.read_economy(self.options.economy, **ties, **self.options.given("period"))
+            self.note_host(self.options.economy)
             self.notes += notes_of(economy)
             return economy
         if ties.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
@@ -124,6 +126,11 @@ class Request:
                 f"There is no {path} here, so this uses calibration/{shipped.name}, shipped with mcnk."
             )
         return str(path)
+
+    def note_host(self, path: str) -> None:
+        """Say so if a model's name stands for an example host."""
+        if host_file(path) != Path(path):
+            self.notes.append(f"There is no {path} here, so this uses the example host shipped with mcnk.")
 
     def source(self) -> Any:
         """Read the moments or the parameters."""

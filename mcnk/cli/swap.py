@@ -83,6 +83,7 @@ def swap(request: Request) -> Answer:
         block_options=request.block_options,
         units=request.options.units,
     )
+    request.note_host(request.options.file)
     request.notes += result.notes
     files = {"file": result.file, "other_files": result.other_files}
     changes = {"curves": result.curves, "closest_theta": result.closest_theta, "peaks": result.peaks}

@@ -9,7 +9,7 @@ from mcnk.base import progress
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.choose import build_block, calibration_of
-from mcnk.economy.model import Model, host_of, solved, under, without_floor
+from mcnk.economy.model import Model, host_of, matrices_of, solved, under, without_floor
 from mcnk.economy.planner.conditions import Policy
 from mcnk.economy.planner.instrument import instrument_of
 from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, policy_loss
@@ -108,6 +108,8 @@ def compare_policies(
     host = host_of(model)
     instrument_of(host)
     criterion = discounted_loss_of(host, weight, loss)
+    if not matrices_of(model).stds.any():
+        raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")
     host.warn_of_sizes()
     models = {"rule": model} | {
         name: under(model, Policy(name, criterion)) for name in ("discretion", "commitment")
@@ -129,6 +131,8 @@ def compare_policies(
             losses[name] = _loss_under(models[name], criterion)
         except NoAnswerError as error:
             warn(f"{LABELS[name]} has no loss here: {error}")
+    rounding = 1e-20 * max(losses.values())  # where policy can offset every shock
+    losses = {name: value if value > rounding else 0.0 for name, value in losses.items()}
     listed = {name: losses.get(name) for name in LABELS if name in models or name == "optimal_rule"}
     return PolicyComparison(
         listed, {name: models[name] for name in LABELS if name in models}, best, wrong, criterion

@@ -23,8 +23,7 @@ class Firms(NamedTuple):
     are_alike: bool
 
 
-def firms_of(block: Block) -> Firms:
-    """Return a block's discount factor per period, and the rest of ``Firms``."""
+def _firms_of(block: Block) -> Firms:
     sectors = [sector.parameters for _, sector in weighted_sectors(calibration_of(block))]
     first = sectors[0]
     are_alike = len({(each.discount_rate, each.elasticity, each.complementarity) for each in sectors}) == 1
@@ -64,7 +63,7 @@ class Host(NamedTuple):
     settable: tuple[str, ...]
     positive: tuple[str, ...]
     loss: Mapping[str, float]
-    firms: Firms
+    block: Block
     known_units: bool = True
     default_cost_shock: bool = False  # whether std_cost is still 0.01 over the block's slope
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
@@ -75,6 +74,11 @@ class Host(NamedTuple):
     instrument: Instrument | None = None
     free_rule: Equation | None = None  # the rule as it was before it got a floor
     planner: Planner | None = None
+
+    @property
+    def firms(self) -> Firms:
+        """What the pricing loss needs to know of the block."""
+        return _firms_of(self.block)
 
     @property
     def has_floor(self) -> bool:
@@ -168,7 +172,7 @@ def four_equation_host(block: Block) -> Host:
         settable=tuple(parameters),
         positive=("sigma", "alpha"),
         loss={"inflation": 1.0, "output": 1.0},
-        firms=firms_of(block),
+        block=block,
         instrument=Instrument("r", 2),
         default_cost_shock=True,
         doubts={"std_cost": doubt} if block._sizing_doubt else {},

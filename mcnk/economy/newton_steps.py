@@ -53,7 +53,12 @@ class Elimination:
         for span in reversed(list(spans)):
             jacobians = np.repeat(self._at_rest[None], span.stop - span.start, axis=0)
             for rows, columns, values in slopes(span):
-                jacobians[:, rows][..., columns] = values
+                for run in np.split(np.arange(len(columns)), 1 + np.flatnonzero(np.diff(columns) != 1)):
+                    if len(run):  # neighbouring columns copy many times faster as a slice
+                        first, last = run[0], run[-1]
+                        jacobians[:, rows, :, columns[first] : columns[last] + 1] = values[
+                            ..., first : last + 1
+                        ]
             yield from jacobians[::-1]
 
 

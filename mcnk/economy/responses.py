@@ -30,6 +30,10 @@ _BENDS_BACK = (
     "Output bends back because a large shock pushes many firms out of their band at once. They all reprice, so "
     "prices absorb more of the shock, and past some size a larger one moves output by less."
 )
+_HOST_FOR_THE_BOUND = (
+    "The four-equation model has no sensible long spell there, and the example host has: try --economy "
+    "whole_model.mod --instrument r --floor=-0.4 --shock e_risk --size 20."
+)
 _OUTPUT = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
 
 
@@ -198,14 +202,21 @@ class Solved:
                 if size is None
                 else f"{_toward_zero(error.share * size):g}"
             )
-            at_bound = "Beyond some size, a model with a bound often has none." * self.host.system.has_bounds
-            reason = f"Beyond it, {error.reason}." if error.reason else at_bound
+            at_bound = ""
+            if self.host.system.has_bounds:
+                at_bound = f"Beyond some size, a model with a bound often has none. {self._better_host}"
+            reason = f"Beyond it, {error.reason}. {at_bound}" if error.reason else at_bound
             raise NoAnswerError(
                 f"no path was found for {asked}. The largest size solved is {solved}. {reason}".strip()
             ) from None
         if found.at_bound and not self.host.planner:  # a planner foresees the bound, and steers against it
             self._warn_of_bound(found)
         return found
+
+    @property
+    def _better_host(self) -> str:
+        """Where to turn when the four-equation model breaks down at its bound."""
+        return _HOST_FOR_THE_BOUND if self.host.known_units else ""
 
     @cached_property
     def _pricing_rows(self) -> list[int]:
@@ -312,13 +323,13 @@ class Solved:
         if growth > 10:
             warn(
                 f"the bound makes the response {growth:.3g} times as large. Such a spiral hangs on the model's "
-                "linearised equations, far from where they hold."
+                f"linearised equations, far from where they hold. {self._better_host}".strip()
             )
         if labels:
             warn(
                 f"the bound, which holds in {spans('period', found.at_bound)}, reverses the sign of the response of "
                 f"{' and '.join(labels)}. Such a path hangs on how long the bound is expected to last: "
-                "treat it with care."
+                f"treat it with care. {self._better_host}".strip()
             )
 
     def _labelled(self, path: Array) -> dict[str, Array]:

@@ -12,7 +12,7 @@ from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import PREFIX, Block, Tie, attached_system
 from mcnk.blocks.choose import rediscounted
-from mcnk.economy.host import Host, Instrument, firms_of
+from mcnk.economy.host import Host, Instrument
 from mcnk.economy.planner import instrument as instruments
 from mcnk.economy.units import unit_of
 from mcnk.equations.coefficients import Coefficients
@@ -200,7 +200,7 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> t
         settable,
         (),
         {},
-        firms_of(blocks[0]),
+        blocks[0],
         known_units=False,
         instrument=instrument,
         fixed={name: idle.format(name) for name in settable if name not in used} | reasons,

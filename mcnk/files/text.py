@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
@@ -20,20 +21,27 @@ _MARKS = (
 )
 
 
-def shipped_folder() -> Path:
-    """Return the folder of the moments files that come with mcnk: in the wheel, or else in the checkout."""
+def shipped_folder(in_checkout: str = "calibration") -> Path:
+    """Return a folder of files that come with mcnk: in the wheel, or else under this name in the checkout."""
     installed = Path(__file__).with_name("shipped")
-    return installed if installed.is_dir() else Path(__file__).parents[2] / "calibration"
+    return installed if installed.is_dir() else Path(__file__).parents[2] / in_checkout
 
 
 def shipped_instead(path: PathLike) -> Path | None:
-    """Return the shipped file that a bare name stands for, if it names no file in the current folder."""
+    """Return the shipped moments file that a bare name stands for, if it names no file in the current folder."""
+    return _by_name(path, shipped_folder().glob("*.yaml"))
+
+
+def host_file(path: PathLike) -> Path:
+    """Return a model's path. A bare name that is no file here finds the example host of that name."""
+    return _by_name(path, shipped_folder("solvers").glob("*.mod")) or Path(path)
+
+
+def _by_name(path: PathLike, shipped: Iterable[Path]) -> Path | None:
     name = os.fspath(path)
     if os.path.lexists(name):
         return None
-    return next(
-        (file for file in shipped_folder().glob("*.yaml") if name.lower() in (file.name, file.stem)), None
-    )
+    return next((file for file in shipped if name.lower() in (file.name, file.stem)), None)
 
 
 def read_bytes(path: PathLike, count: int) -> bytes:

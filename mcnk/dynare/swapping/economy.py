@@ -18,7 +18,7 @@ from mcnk.dynare.swapping.traps import check_warnings, curve_warnings, markup_wa
 from mcnk.economy.units import unit_of
 from mcnk.economy.user import Economy, Layout, economy_of, with_instrument
 from mcnk.equations.syntax import names_in
-from mcnk.files.text import PathLike
+from mcnk.files.text import PathLike, host_file
 
 
 def read_economy(
@@ -42,6 +42,7 @@ def read_economy(
     ``rule`` is a line or an equation's name.
     """
     with located(os.fspath(path)):
+        path = host_file(path)
         given = {
             "period": period,
             "inflation": inflation,

@@ -23,7 +23,7 @@ from mcnk.dynare.swapping.outcome import Change, Swap, compared, outcome
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.pricing import pricing_block
 from mcnk.economy.units import QUESTION, unit_of, with_units
-from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
+from mcnk.files.text import MAX_TEXT_BYTES, PathLike, host_file, read_bytes
 from mcnk.files.writing import ending, write_atomically
 
 _WRAPPER = """function [ys, params, check] = {new}_steadystate(ys, exo, model, options)
@@ -90,6 +90,7 @@ def swap(
             f"there are {len(calibrations)} calibrations for {len(wanted)} curves. Give one, or one for each."
         )
     with located(os.fspath(host)):
+        host = host_file(host)
         settings = settings_of(Path(host), {"period": period, "units": units}, required=["period"])
         period, unit = period_name(settings["period"]), unit_of(settings.get("units"))
         file = read_mod(

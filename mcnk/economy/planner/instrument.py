@@ -119,7 +119,8 @@ def _variables_on_left(system: System, position: int) -> set[str]:
 
 def _reacts(system: System, position: int, rate: str) -> bool:
     dated = [symbol for side in sides(system.equations[position].text) for symbol in symbols(side)]
-    return Symbol(rate, -1) in dated or all(symbol.shift <= 0 for symbol in dated)
+    smooths = Symbol(rate, -1) in dated and Symbol(rate, 1) not in dated
+    return smooths or all(symbol.shift <= 0 for symbol in dated)
 
 
 def _option(system: System, position: int) -> str:
