@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcnk.base.errors import InputError, located
 from mcnk.base.report import Printable, Report, Table
 from mcnk.equations.parts import in_full
 from mcnk.equations.syntax import parse, symbols
 from mcnk.equations.system import Equation, System
+
+if TYPE_CHECKING:
+    from mcnk.equations.symbolic import Equations
 
 PREFIX = "mcnk_"
 BLOCK_MARK = "mcnk pricing block"  # opens an exported block, so that a reader of its host can tell
@@ -49,6 +52,25 @@ class Block(Printable):
     def equations(self) -> tuple[str, ...]:
         """The equations, in Dynare's notation."""
         return tuple(equation.text for equation in in_full(self._system).equations)
+
+    def symbolic(self, numeric: bool = False) -> "Equations":
+        """Return the equations as a list of ``sympy.Eq``, with named coefficients or, if ``numeric``, their values.
+
+        Each variable is a function of the period t, in the units of ``Solution``. The list shows as mathematics in
+        Jupyter, and has ``t``, ``variables``, ``parameters`` and ``subs``.
+
+        Examples
+        --------
+        >>> mcnk.pricing_block(france, "calvo").symbolic()[0]
+        Eq(pinf(t), beta*pinf(t + 1) + slope*(1 - complementarity)*mc(t))
+        """
+        from mcnk.equations.symbolic import symbolic
+
+        system = System(("pinf", "mc"), ()) + in_full(self._system)
+        system = replace(system, variables=tuple(dict.fromkeys(system.variables)))
+        return symbolic(
+            system, {name: float(value) for name, value in system.parameters.items()}, {}, numeric
+        )
 
     def _report(self) -> Report:
         return Report(self.title, [coefficient_table(self), *self.notes])

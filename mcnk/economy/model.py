@@ -4,6 +4,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from mcnk.base.errors import InputError, NoUniqueEquilibriumError, unknown, warn
 from mcnk.base.numbers import number
@@ -12,12 +13,18 @@ from mcnk.blocks.block import Block
 from mcnk.economy.dynamics import dynamics, verdict_on
 from mcnk.economy.host import Host, four_equation_host
 from mcnk.economy.planner.conditions import POLICIES, Policy, under_policy
+from mcnk.economy.planner.constraints import linearised
 from mcnk.economy.planner.instrument import instrument_of, with_floor
 from mcnk.economy.planner.loss import Weights, discounted_loss_of
 from mcnk.economy.responses import Solved
 from mcnk.economy.solution import Solution
+from mcnk.economy.units import with_units
 from mcnk.economy.user import Economy, discounting_names, user_host
+from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import Matrices, pencil
+
+if TYPE_CHECKING:
+    from mcnk.equations.symbolic import Equations
 
 
 class Model(Printable):
@@ -139,6 +146,27 @@ class Model(Printable):
     def solve(self) -> Solution:
         """Solve the model. Raises NoUniqueEquilibriumError unless it has one stable solution."""
         return Solution(solved(self))
+
+    def symbolic(self, numeric: bool = False) -> "Equations":
+        """Return all of the model's equations as a list of ``sympy.Eq``, as ``Block.symbolic`` does for the block.
+
+        Under commitment or discretion the planner's first-order conditions stand in place of the rule. The list's
+        ``shocks`` are the innovations.
+
+        Examples
+        --------
+        >>> model.symbolic()[0]
+        Eq(mc(t), alpha*y(t) + z_cost(t))
+        >>> model.symbolic(numeric=True)[0]
+        Eq(mc(t), 8*y(t) + z_cost(t))
+        """
+        from mcnk.equations.symbolic import symbolic
+
+        system = host_of(self).system
+        whole = in_full(with_units(system))
+        known = pencil(system).parameter_values(system.parameters)
+        values = {name: float(known.get(name, value)) for name, value in whole.parameters.items()}
+        return symbolic(whole, values, linearised(system)[1], numeric)
 
     def _report(self) -> Report:
         meanings = self._host.system.meanings

@@ -187,7 +187,7 @@ def test_scenario_files(cli, french, text):
     ("options", "text", "message"),
     [
         ("--floor 0", "", "must be negative"),
-        ("--floor -0.01 --economy host.mod", "", "max()"),
+        ("--floor -0.01 --economy host.mod", "", "--instrument NAME"),
         ("--surprise", "", "needs --scenario"),
         ("--sizes 1,2 --size 1", "", "do not go together"),
         ("--scenario s.csv", "costs\n1\n", "no column is named after a shock"),
