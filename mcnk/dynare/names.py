@@ -20,19 +20,20 @@ def octave_functions() -> frozenset[str]:
 
 def usable_names(names: Iterable[str]) -> dict[str, str]:
     """Return another name for each that Dynare or MATLAB would refuse."""
-    taken, changes = set(names := list(names)), {}
-    for name in names:
-        if (
-            name.lower() in _listed("reserved_names.txt")
-            or name in (*_KEYWORDS, "M_", "oo_", "options_")
-            or name[0] == "_"
-        ):
-            new = f"x{name}" if name[0] == "_" else f"{name}_1"
-            while new in taken:
-                new += "1"
-            taken.add(new)
-            changes[name] = new
+    names = list(names)
+    taken, changes = set(names), {}
+    for name in filter(_is_reserved, names):
+        new = f"x{name}" if name[0] == "_" else f"{name}_1"
+        while new in taken:
+            new += "1"
+        taken.add(new)
+        changes[name] = new
     return changes
+
+
+def _is_reserved(name: str) -> bool:
+    in_matlab = name in (*_KEYWORDS, "M_", "oo_", "options_") or name[0] == "_"
+    return in_matlab or name.lower() in _listed("reserved_names.txt")
 
 
 @cache

@@ -8,23 +8,18 @@ from pathlib import Path
 
 from mcnk.base.errors import InputError, located, shown
 from mcnk.blocks.block import PREFIX
+from mcnk.dynare.reading.language import DECLARATIONS, SOLVING
 from mcnk.dynare.reading.matlab import SETS_PARAMETERS, Matlab, commands
+from mcnk.dynare.reading.removals import after_removals, tags_of
 from mcnk.dynare.reading.source import Source, read_code
-from mcnk.dynare.reading.statements import (
-    DECLARATIONS,
-    QUOTED,
-    SOLVING,
-    Statement,
-    declared_names,
-    statements,
-)
+from mcnk.dynare.reading.statements import Statement, declared_names, statements
 from mcnk.dynare.reading.values import Value, Values
 from mcnk.equations.pencil import check_size
 from mcnk.equations.syntax import NAME, Symbol, names_in, parse, redated, sides, symbols
 from mcnk.equations.system import Equation
 
-_UNREAD = """trend_var log_trend_var change_type model_remove model_replace var_remove var_expectation_model
-pac_model sigma_e""".split()
+_EXPECTATION = re.compile(r"\bexpectation ?\( ?([-+]?) ?(\d+) ?\) ?\(", re.I)
+_ESTIMATED_BLOCKS = ("estimated_params", "estimated_params_init", "estimated_params_remove")
 _ESTIMATING = ("estimation", "method_of_moments")
 _OPTIMAL = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 
@@ -58,9 +53,30 @@ class Contents:
         file = self.source.path.with_name(f"{self.source.path.stem}_steadystate.m")
         return file if file.is_file() else None
 
+    @property
+    def dated(self) -> list[str]:
+        """The variables and the shocks."""
+        return [*self.declared["var"], *self.declared["varexo"], *self.declared["varexo_det"]]
+
+    @property
+    def has_complementarity(self) -> bool:
+        """Whether an equation has a complementarity condition, or the mcp tag that stands for one."""
+        return any("mcp" in tags_of(statement.tags) for statement in self.all)
+
+    def listed_by(self, word: str, option: str = "") -> list[str]:
+        """Return the names that the statements of one kind list, or only those with an option."""
+        names = []
+        for statement in self.all:
+            if statement.word == word and (not option or option in statement.options):
+                names += declared_names(statement.text)
+        return names
+
     def first(self, *words: str) -> Statement | None:
         """Return the first command or block of these kinds."""
-        return next((s for s in self.all if s.word in words or (s.word == "open" and s.block in words)), None)
+        for statement in self.all:
+            if (statement.block if statement.word == "open" else statement.word) in words:
+                return statement
+        return None
 
     def has_option(self, pattern: str) -> bool:
         """Say whether a command has an option."""
@@ -79,80 +95,71 @@ class Contents:
 
 def read_contents(source: Source) -> Contents:
     """Read every statement."""
-    found = list(statements(source))
-    declared = {
-        kind: [name for s in found if s.word == kind for name in declared_names(s.text)]
-        for kind in DECLARATIONS
-    }
-    declared = {kind: list(dict.fromkeys(names)) for kind, names in declared.items()}
+    found, declared = after_removals(source, list(statements(source)))
     check_size(len(declared["var"]))
     values = Values(dict.fromkeys(declared["parameters"]))
     contents = Contents(source, found, declared, values, Matlab(values, source.path.parent))
-    for statement in found:
-        options = statement.word == "var" and re.match(r"var ?\(", statement.text, re.I)
-        if options or statement.word in _UNREAD or statement.block in _UNREAD:
-            raise InputError(f"{source.place(statement.start)}: mcnk does not read {shown(statement.text)}.")
+    contents.linear = any("linear" in each.options for each in found if _sets_model_options(each))
     _read_model(contents)
     _read_steady_state(contents)
     _Run(contents).run()
     return contents
 
 
+def _sets_model_options(statement: Statement) -> bool:
+    return statement.word == "model_options" or (statement.word, statement.block) == ("open", "model")
+
+
 def _read_model(contents: Contents) -> None:
-    source, static = contents.source, list[str]()
-    early = {
-        name for s in contents.all if s.word == "predetermined_variables" for name in declared_names(s.text)
-    }
-    dated = {name for kind in DECLARATIONS[:3] for name in contents.declared[kind]}
+    static: list[str] = []
+    predetermined, dated = set(contents.listed_by("predetermined_variables")), set(contents.dated)
 
     def timing(symbol: Symbol) -> str | None:
-        if symbol.name in early:
+        if symbol.name in predetermined:
             return str(symbol._replace(shift=symbol.shift - 1))
         return symbol.name if symbol.name in contents.values.parameters else None
 
-    for statement in (s for s in contents.all if s.block == "model"):
-        contents.linear |= statement.word == "open" and bool(re.search(r"\blinear\b", statement.text, re.I))
-        tags, place = re.sub(QUOTED, "", statement.tags).lower(), source.place(statement.start)
-        if statement.word or re.search(
-            r"\bbind\b", tags
-        ):  # OccBin's reference regime has no constraint binding
+    for statement in contents.all:
+        if statement.block != "model" or statement.word:
+            continue
+        tags, place = tags_of(statement.tags), contents.source.place(statement.start)
+        if "bind" in tags:  # OccBin's reference regime has no constraint binding
             continue
         with located(place):
             text = _without_expectations(redated(statement.text, timing), contents, dated)
-            if shorthand := re.fullmatch(rf"# ?({NAME}) ?=(.*)", text):
+            shorthand = re.fullmatch(rf"# ?({NAME}) ?=(.*)", text)
+            if shorthand:
                 if shorthand[1] in contents.shorthands:
                     raise InputError(f"{shorthand[1]} is defined twice.")
                 parse(shorthand[2])
                 contents.shorthands[shorthand[1]] = shorthand[2].strip()
                 continue
             sides(text)
-        name = re.search(r"""\bname\s*=\s*['"]([^'"]*)""", statement.tags)
-        if re.search(r"\bstatic\b", tags):
+        if "static" in tags:
             static.append(text)
         else:
-            stand_in = "?" if re.search(r"\bdynamic\b", tags) else ""
-            contents.equations.append(Equation(text, name[1] if name else "", place, stand_in))
+            stand_in = "?" if "dynamic" in tags else ""
+            contents.equations.append(Equation(text, tags.get("name", ""), place, stand_in))
             contents.written.append(statement)
     if not contents.equations:
         raise InputError("it has no model block with equations.")
-    contents.equations = [
-        e._replace(static=static.pop(0) if e.static and static else "") for e in contents.equations
-    ]
+    # The [static] equations stand in for the [dynamic] ones, in order.
+    for position, equation in enumerate(contents.equations):
+        if equation.static:
+            contents.equations[position] = equation._replace(static=static.pop(0) if static else "")
 
 
 def _without_expectations(text: str, contents: Contents, dated: set[str]) -> str:
     """Write EXPECTATION(-k)(x) as the k-th lag of a new variable, which equals x(+k)."""
-    while found := list(re.finditer(r"\bexpectation ?\( ?([-+]?) ?(\d+) ?\) ?\(", text, re.I)):
-        match, depth = found[-1], 1
-        for end in range(match.end(), len(text)):
-            if not (depth := depth + (text[end] == "(") - (text[end] == ")")):
-                break
+    while _EXPECTATION.search(text):
+        match = list(_EXPECTATION.finditer(text))[-1]  # it holds no other
+        end = _closing_bracket(text, match.end())
         inside, shift = text[match.end() : end], int(match[1] + match[2])
-        if depth or any(
-            not set(names_in(contents.shorthands.get(n, ""))).isdisjoint(dated) for n in names_in(inside)
-        ):
+        in_shorthands = " ".join(contents.shorthands.get(name, "") for name in names_in(inside))
+        if end is None or dated.intersection(names_in(in_shorthands)):
             raise InputError(f"mcnk does not read the expectation in {shown(text)}.")
-        dated.add(name := f"{PREFIX}expected_{len(contents.helpers) + 1}")
+        name = f"{PREFIX}expected_{len(contents.helpers) + 1}"
+        dated.add(name)
         ahead = _shifted(inside, dated, -shift)
         contents.helpers.append(name)
         contents.equations.append(Equation(f"{name} = {ahead}", "Expectation"))
@@ -161,43 +168,56 @@ def _without_expectations(text: str, contents: Contents, dated: set[str]) -> str
     return text
 
 
+def _closing_bracket(text: str, start: int) -> int | None:
+    """Return where the bracket that is open at ``start`` closes."""
+    depth = 1
+    for position in range(start, len(text)):
+        depth += {"(": 1, ")": -1}.get(text[position], 0)
+        if not depth:
+            return position
+    return None
+
+
 def _shifted(text: str, dated: set[str], shift: int) -> str:
     return redated(text, lambda s: str(Symbol(s.name, s.shift + shift)) if s.name in dated else None)
 
 
 def _read_steady_state(contents: Contents) -> None:
     """Keep the steady_state_model block, unless it or a file of its own needs MATLAB."""
-    block = [s for s in contents.all if s.block == "steady_state_model" and not s.word]
-    known = {name for names in contents.declared.values() for name in names}
-    for statement in block if not contents.steady_file else ():
+    if contents.steady_file:
+        contents.steady_doubt = f"{contents.steady_file.name} needs MATLAB"
+        return
+    known = {*contents.dated, *contents.declared["parameters"]}
+    for statement in contents.all:
+        if statement.block != "steady_state_model" or statement.word:
+            continue
         name, _, text = (part.strip() for part in statement.text.partition("="))
-        try:
-            readable = re.fullmatch(NAME, name) and all(s.name in known for s in symbols(parse(text)))
-        except InputError:
-            readable = False
-        if not readable:
-            contents.steady_doubt = (
-                f"{contents.source.place(statement.start)}: {shown(statement.text)} needs MATLAB"
-            )
+        if not (re.fullmatch(NAME, name) and _is_expression_in(text, known)):
+            place = contents.source.place(statement.start)
+            contents.steady_doubt = f"{place}: {shown(statement.text)} needs MATLAB"
             contents.assignments = []
             return
         known.add(name)
         contents.assignments.append((name, text))
-    if contents.steady_file:
-        contents.steady_doubt = f"{contents.steady_file.name} needs MATLAB"
-    elif contents.assignments:
-        for name, equation in zip(
-            contents.helpers,
-            (e for e, s in zip(contents.equations, contents.written, strict=True) if not s),
-            strict=True,
-        ):
-            contents.assignments.append(
-                (
-                    name,
-                    redated(equation.text.partition("=")[2], lambda s: s.name if s.name in known else None),
-                )
-            )
+    if not contents.assignments:
+        return
+    for equation, written in zip(contents.equations, contents.written, strict=True):
+        if not written:  # an expectation rests where its argument does
+            name, _, text = equation.text.partition(" = ")
+            contents.assignments.append((name, redated(text, lambda s: s.name if s.name in known else None)))
             known.add(name)
+
+
+def _is_expression_in(text: str, names: set[str]) -> bool:
+    try:
+        return all(symbol.name in names for symbol in symbols(parse(text)))
+    except InputError:
+        return False
+
+
+def _is_later_news(opening: Statement) -> bool:
+    """Say whether a block holds what agents learn only after the first period."""
+    return "learnt_in" in opening.options and not re.search(r"learnt_in ?= ?1\b", opening.text, re.I)
 
 
 class _Run:
@@ -207,8 +227,8 @@ class _Run:
         self._contents, self._values = contents, contents.values
         self._shock = ""
         self._solved: dict[str, Value] = {}  # the variables, once Dynare has moved them to the steady state
-        dated = (name for kind in DECLARATIONS[:3] for name in contents.declared[kind])
-        self._zeros = dict.fromkeys(dated, self._values.number("zero", 0))
+        self._in_later_news = False
+        self._zeros = dict.fromkeys(contents.dated, self._values.number("zero", 0))
         self._covariances: dict[tuple[str, ...], Value] = {}
 
     def run(self) -> None:
@@ -220,7 +240,7 @@ class _Run:
             elif contents.matlab.skipping:
                 continue
             elif statement.word in SOLVING:
-                contents.solving, contents.later = statement, self._changes(contents.all[position + 1 :])
+                contents.solving, contents.later = statement, _first_change(contents.all[position + 1 :])
                 break
             else:
                 with located(place):
@@ -240,6 +260,10 @@ class _Run:
     def _take(self, statement: Statement, place: str) -> None:
         contents, values, word = self._contents, self._values, statement.word
         name, _, text = (part.strip() for part in statement.text.partition("="))
+        if word == "open":
+            self._in_later_news = _is_later_news(statement)
+        if statement.block and self._in_later_news:
+            return
         if word == "assignment":
             if name not in values.parameters:
                 raise InputError(f"{shown(statement.text)} sets no parameter.")
@@ -249,8 +273,8 @@ class _Run:
             contents.guess[name] = values.value(name, text, place, own=self._levels())
         elif statement.block == "shocks":
             self._shocks(statement, place)
-        elif statement.block in ("estimated_params", "estimated_params_init") and not word:
-            self._estimate(statement.text, place, statement.block.endswith("init"))
+        elif statement.block in _ESTIMATED_BLOCKS:
+            self._estimate(statement)
         elif statement.block == "homotopy_setup" and not word:
             values.doubt(
                 {name.partition(",")[0].strip()} & set(values.parameters), f"{place}: a homotopy moves it"
@@ -272,11 +296,11 @@ class _Run:
         contents, values = self._contents, self._values
         block = [s.text for s in contents.all if s.block == "steady_state_model"]
         code = "\n".join(commands(read_code(contents.steady_file))) + "\n" if contents.steady_file else ""
-        targets = {name for text in block for name in names_in(text.partition("=")[0])} & set(
-            values.parameters
-        )
         if code:
             targets = set(values.parameters) if SETS_PARAMETERS.search(code) else set()
+        else:
+            left_sides = " ".join(text.partition("=")[0] for text in block)
+            targets = set(names_in(left_sides)) & set(values.parameters)
         if not contents.steady_doubt:
             values.overridden = dict.fromkeys(targets, "steady_state_model sets it")
         elif targets:
@@ -286,16 +310,19 @@ class _Run:
 
     def _shocks(self, statement: Statement, place: str) -> None:
         sizes, text = self._contents.sizes, statement.text
-        if statement.word == "open" and "overwrite" in text.lower() and "surprise" not in text.lower():
-            sizes.clear()
-            self._covariances.clear()
-        if found := re.fullmatch(rf"(var|corr) ({NAME})(?: ?, ?({NAME}))?(?: ?=(.*))?", text, re.I):
+        if statement.word:
+            if "overwrite" in statement.options and "surprise" not in statement.options:
+                sizes.clear()
+                self._covariances.clear()
+            return
+        found = re.fullmatch(rf"(var|corr) ({NAME})(?: ?, ?({NAME}))?(?: ?=(.*))?", text, re.I)
+        if found:
             kind, self._shock, other, value = found.groups()
             names = (self._shock, other) if other else (self._shock,)
             for name in names:
-                if not any(name in self._contents.declared[each] for each in DECLARATIONS[:3]):
+                if name not in self._zeros:
                     raise InputError(f"{name} is not declared with varexo.")
-            if len(set(names)) < len(names):
+            if other == self._shock:
                 raise InputError(f"{shown(text)} pairs a shock with itself.")
             if value:
                 table = self._covariances if other and kind.lower() == "var" else sizes
@@ -304,41 +331,55 @@ class _Run:
                 )
         elif text.lower().startswith("stderr") and self._shock:
             sizes[self._shock,] = self._values.value("size", text[6:], place)
-        elif not (statement.word or re.match(r"(periods|values)\b", text, re.I)):
+        elif not re.match(r"(periods|values|add|multiply|skew)\b", text, re.I):
             raise InputError(f"mcnk does not read {shown(text)} among the shocks.")
 
-    def _estimate(self, text: str, place: str, is_start: bool) -> None:
+    def _estimate(self, statement: Statement) -> None:
         """Note what is estimated, and where its search starts."""
-        fields = [part.strip() for part in text.split(",")]
-        is_pair = fields[0].lower().startswith("corr ")
-        names = tuple(sorted([fields[0].split()[-1], *fields[1:2] * is_pair]))
-        start = next(
-            (part for part in fields[1 + is_pair :] if part and not part.lower().endswith("_pdf")), ""
-        )
-        if is_start or names not in self._contents.estimated:
-            self._contents.estimated[names] = start
+        estimated = self._contents.estimated
+        if statement.word:
+            if "overwrite" in statement.options:
+                estimated.clear()
+            return
+        first, *fields = (part.strip() for part in statement.text.split(","))
+        if first.lower().startswith("skew "):
+            return
+        names = first.split()[-1:]
+        if first.lower().startswith("corr ") and fields:
+            names.append(fields.pop(0))
+        key = tuple(sorted(names))
+        start = next((part for part in fields if part and not part.lower().endswith("_pdf")), "")
+        if statement.block == "estimated_params_remove":
+            estimated.pop(key, None)
+        elif statement.block == "estimated_params_init" or key not in estimated:
+            estimated[key] = start
 
     def _estimation(self, reason: str) -> None:
         """Estimation leaves its estimates behind. Until they are known, the calibration or the start stands in."""
         contents, values = self._contents, self._values
         for names, start in contents.estimated.items():
-            table = values.model if names[0] in values.parameters else contents.sizes
-            key = names[0] if table is values.model else names
-            before = table.get(key, Value(""))  # type: ignore[arg-type]
-            table[key] = Value(before.key or values.value(names[0], start, "").key, reason)  # type: ignore[index]
+            if names[0] in values.parameters:
+                values.model[names[0]] = self._stand_in(names[0], values.model.get(names[0]), start, reason)
+            else:
+                contents.sizes[names] = self._stand_in(names[0], contents.sizes.get(names), start, reason)
         self._steady_state_runs()
 
-    def _changes(self, rest: list[Statement]) -> str:
-        """Quote the first later statement that changes a value."""
-        for statement in rest:
-            if statement.word == "assignment":
-                return f"{statement.text.partition('=')[0].strip()} ="
-            if statement.word in (*_ESTIMATING, "osr") or (
-                statement.word == "open" and statement.block == "shocks"
-            ):
-                return statement.block or statement.word
-            if statement.word == "matlab" and (
-                found := SETS_PARAMETERS.search(" ".join(commands(statement.text)))
-            ):
-                return found[0]
-        return ""
+    def _stand_in(self, name: str, calibrated: Value | None, start: str, reason: str) -> Value:
+        value = calibrated if calibrated and calibrated.key else self._values.value(name, start, "")
+        return Value(value.key, reason)
+
+
+def _first_change(later: list[Statement]) -> str:
+    """Quote the first of some statements that changes a value."""
+    for statement in later:
+        if statement.word == "assignment":
+            return f"{statement.text.partition('=')[0].strip()} ="
+        if statement.word in (*_ESTIMATING, "osr"):
+            return statement.word
+        if (statement.word, statement.block) == ("open", "shocks") and not _is_later_news(statement):
+            return "shocks"
+        if statement.word == "matlab":
+            setting = SETS_PARAMETERS.search(" ".join(commands(statement.text)))
+            if setting:
+                return setting[0]
+    return ""

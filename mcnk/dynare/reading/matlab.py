@@ -2,12 +2,16 @@
 change a value puts that value in doubt."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from mcnk.base.errors import InputError, shown
 from mcnk.dynare.names import octave_functions
+from mcnk.dynare.reading.language import HARMLESS_FUNCTIONS
+from mcnk.dynare.reading.results import is_hdf5
 from mcnk.dynare.reading.source import read_code
 from mcnk.dynare.reading.values import Value, Values
 from mcnk.equations.syntax import NAME, names_in
@@ -16,9 +20,12 @@ SETS_PARAMETERS = re.compile(r"set_param_value|params\s*(\([^=\n]*\))?\s*=(?!=|\
 _PIECE = re.compile(
     r"""(?P<skip>\.\.\.[^\n]*\n|(?:%|//)[^\n]*|/\*.*?\*/)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|.""", re.S
 )
-_HARMLESS = """clc close warning disp fprintf sprintf format figure plot subplot title tic toc addpath rmpath save
-diary pause error assert global resid set_dynare_seed rng randn rand hold cd mkdir delete more pkg echo return
-write_latex_parameter_table write_latex_definitions write_latex_prior_table collect_latex_files""".split()
+_HARMLESS = (
+    *"""clc clear clearvars close warning disp fprintf sprintf format figure plot subplot title tic toc addpath
+    rmpath save diary pause error assert global rng randn rand hold cd mkdir delete more pkg echo return""".split(),
+    *HARMLESS_FUNCTIONS,
+)
+_ARGUMENT = re.compile(r"[^\s(),'\"]+")
 _RUNS_TEXT = ("eval", "evalin", "evalc", "feval", "run", "assignin", "source", "dynare")
 _OPENING = ("if", "for", "parfor", "while", "switch", "try")
 _DEEPEST_SCRIPT = 5
@@ -44,7 +51,7 @@ class Matlab:
     def take(self, code: str, place: str, depth: int = 0) -> None:
         """Follow some code."""
         opened = len(self._branches)
-        for command in (part for whole in commands(code) for part in _parted(whole)):
+        for command in chain.from_iterable(map(_parted, commands(code))):
             word = (names_in(command) or [""])[0] if command[0].isalpha() else ""
             if word == "return" and depth and not self.skipping:
                 if not self._values.unsure:
@@ -66,8 +73,12 @@ class Matlab:
         elif word in ("elseif", "else") and branches:
             _, done, opened = branches.pop()
             holds = True if word == "else" else self._holds(rest, place)
-            runs = False if done or holds is False else None if done is None else holds
-            branches.append((runs, done or (None if None in (done, holds) else holds), opened))
+            if done:
+                branches.append((False, True, opened))
+            elif done is None:  # an earlier branch may have run
+                branches.append((False if holds is False else None, None, opened))
+            else:
+                branches.append((holds, holds, opened))
         elif re.fullmatch(r"end(if|for|while|switch|_try_catch)?", word):
             del branches[-1:]
         elif word not in ("case", "otherwise", "catch", "break", "continue"):
@@ -93,26 +104,21 @@ class Matlab:
                 setting[1], values.value(setting[1], setting[2], place, in_matlab=True), False
             )
         elif word == "load" and not right:
-            self._load(re.findall(r"[^\s(),'\"]+", command[4:]), reason)
-        elif word in ("clear", "clearvars") or word in _HARMLESS:
-            self._saved |= {
-                Path(name).stem for name in re.findall(r"[^\s(),'\"]+", command[4:]) if word == "save"
-            }
+            self._load(_ARGUMENT.findall(command[4:]), reason)
+        elif word == "set_shock_stderr_value":
+            self.changes_shocks = reason
+        elif word in _HARMLESS:
+            if word == "save":
+                self._saved |= {Path(name).stem for name in _ARGUMENT.findall(command[4:])}
             return
         elif right and target.count("(") == target.count(")"):
             self._assign(target.strip(), right[0], place, reason)
-        elif (
-            (script := self._file(word))
-            and not re.search(r"^\s*function\b", text := read_code(script), re.M)
-            and depth < _DEEPEST_SCRIPT
-        ):
-            self.take(
-                re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text), f"{place}, in {script.name}", depth + 1
-            )
+        elif depth < _DEEPEST_SCRIPT and self._is_script(word):
+            script = self._folder / f"{word}.m"
+            without_comments = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", read_code(script))
+            self.take(without_comments, f"{place}, in {script.name}", depth + 1)
             return
-        elif not (word in (*values.workspace, "M_", "oo_", "options_") or self._file(word)) and (
-            word not in octave_functions() or word.startswith("set_")
-        ):
+        elif not self._is_known(word):
             self._doubt_all(reason)
         called = [name for name in names_in(command) if name not in values.workspace]
         code = self._code_of(called.copy())
@@ -123,6 +129,16 @@ class Matlab:
                 self._doubt_all(reason)
             if re.search(r"M_\.(Sigma_e|Correlation)[^=\n]*=(?!=)", code):
                 self.changes_shocks = reason
+
+    def _is_script(self, name: str) -> bool:
+        file = self._file(name)
+        return file is not None and not re.search(r"^\s*function\b", read_code(file), re.M)
+
+    def _is_known(self, name: str) -> bool:
+        """Say whether a name is a variable, a function that we can look into, or one that sets nothing."""
+        if name in (*self._values.workspace, "M_", "oo_", "options_") or self._file(name):
+            return True
+        return name in octave_functions() and not name.startswith("set_")
 
     def _assign(self, target: str, text: str, place: str, reason: str) -> None:
         values = self._values
@@ -135,9 +151,8 @@ class Matlab:
         elif re.match(r"M_\s*\.\s*(Sigma_e|Correlation)", target):
             self.changes_shocks = reason
         else:
-            values.opaque |= (
-                dict.fromkeys(names_in(text), place) if not target.startswith(("options_", "oo_")) else {}
-            )
+            if not target.startswith(("options_", "oo_")):
+                values.opaque |= dict.fromkeys(names_in(text), place)
             for name in names_in(target) if target.startswith("[") else names_in(target)[:1]:
                 values.workspace[name] = Value("", reason)
 
@@ -148,9 +163,9 @@ class Matlab:
         name, *only = [word for word in words if not word.startswith("-")] or [""]
         file, content = self._folder / (name if name.endswith(".mat") else f"{name}.mat"), None
         if not (self._values.unsure or file.stem in self._saved):
-            with contextlib.suppress(
-                Exception
-            ):  # of any kind, from a file that is missing or in another format
+            if is_hdf5(file):
+                reason += f", or {file.name} saved again with '-v7' in place of format 7.3"
+            with contextlib.suppress(Exception):  # of any kind, if it is missing or in another format
                 content = loadmat(file, variable_names=only or None)
         if content is None or "M_" in content:
             self._values.doubt_workspace(reason)
@@ -158,14 +173,11 @@ class Matlab:
             return
         self.files.append(file)
         for key, array in content.items():
-            plain = (
-                getattr(array, "size", 0) == 1
-                and array.dtype.kind in "fiu"
-                and abs(array.item()) < float("inf")
-            )
-            self._values.workspace[key] = (
-                self._values.number(key, array.item()) if plain else Value("", reason)
-            )
+            is_number = getattr(array, "size", 0) == 1 and array.dtype.kind in "fiu"
+            if is_number and math.isfinite(array.item()):
+                self._values.workspace[key] = self._values.number(key, array.item())
+            else:
+                self._values.workspace[key] = Value("", reason)
 
     def _file(self, name: str) -> Path | None:
         file = self._folder / f"{name}.m"
@@ -178,12 +190,15 @@ class Matlab:
         """Return the text of those of some functions that stand beside the model, and of all that they call."""
         texts: dict[str, str] = {}
         while names:
-            if (name := names.pop()) not in texts:
-                try:
-                    texts[name] = "\n".join(commands(read_code(file))) if (file := self._file(name)) else ""
-                except InputError:
-                    return "set_param_value"  # what cannot be read could do anything
-                names = [*names, *set(names_in(texts[name]))]
+            name = names.pop()
+            if name in texts:
+                continue
+            file = self._file(name)
+            try:
+                texts[name] = "\n".join(commands(read_code(file))) if file else ""
+            except InputError:
+                return "set_param_value"  # what cannot be read could do anything
+            names = [*names, *set(names_in(texts[name]))]
         return "\n".join(texts.values())
 
     def _doubt_all(self, reason: str) -> None:
@@ -193,11 +208,13 @@ class Matlab:
 
 def _parted(command: str) -> Iterator[str]:
     """Part a keyword and its condition from a command that follows them with no comma, as in ``if (a) b = 1``."""
-    if bare := re.fullmatch(r"(else|try|otherwise)\s+(.+)", command, re.S):
+    bare = re.fullmatch(r"(else|try|otherwise)\s+(.+)", command, re.S)
+    if bare:
         yield bare[1]
         yield from _parted(bare[2])
         return
-    if keyword := re.match(r"(if|elseif|for|parfor|while)\b\s*", command):
+    keyword = re.match(r"(if|elseif|for|parfor|while)\b\s*", command)
+    if keyword:
         for gap in re.finditer(r"(?<=[\w'])\s+(?=[A-Za-z_])|(?<=[)\]])\s*(?=[A-Za-z_])", command):
             head = command[: gap.start()]
             if gap.start() > keyword.end() and sum(map(head.count, "([{")) == sum(map(head.count, ")]}")):
@@ -207,17 +224,19 @@ def _parted(command: str) -> Iterator[str]:
     yield command
 
 
-def commands(code: str) -> Iterator[str]:
-    """Yield the commands of some MATLAB code, without comments."""
-    pieces, depth = list[str](), 0
+def commands(code: str) -> list[str]:
+    """Return the commands of some MATLAB code, without comments."""
+    found, pieces, depth = list[str](), list[str](), 0
     for match in _PIECE.finditer(code + "\n"):
         piece = " " if match["skip"] else match[0]
-        depth = max(0, depth + (piece in ("(", "[", "{")) - (piece in (")", "]", "}")))
+        if piece in ("(", "[", "{"):
+            depth += 1
+        elif piece in (")", "]", "}"):
+            depth = max(0, depth - 1)
         if piece in (";", ",", "\n") and not depth:
-            if command := "".join(pieces).strip():
-                yield command
+            found.append("".join(pieces).strip())
             pieces = []
         else:
             pieces.append(piece)
-    if command := "".join(pieces).strip():
-        yield command
+    found.append("".join(pieces).strip())
+    return [command for command in found if command]

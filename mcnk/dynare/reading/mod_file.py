@@ -1,7 +1,6 @@
 """Read the model that Dynare solves from a .mod file. A value that cannot be known is never made up."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -36,11 +35,7 @@ def read_mod(path: PathLike, also: Iterable[str] = (), lenient: bool = False) ->
 
     If ``lenient``, the last value known stands in for one that only a run of Dynare can give.
     """
-    contents = read_contents(read_source(path))
-    for name, count in Counter(name for names in contents.declared.values() for name in names).items():
-        if count > 1:
-            raise InputError(f"{name} is declared twice.")
-    return _Reading(contents, list(also), lenient).result()
+    return _Reading(read_contents(read_source(path)), list(also), lenient).result()
 
 
 class _Reading:
@@ -52,21 +47,19 @@ class _Reading:
         self._shocks = [*contents.declared["varexo"], *contents.declared["varexo_det"]]
         self._notes: list[str] = []
         self._provisional = ""
-        self._used = dict.fromkeys(
-            n for text in (*also, *contents.shorthands.values()) for n in names_in(text)
-        )
-        self._used |= dict.fromkeys(n for e in contents.equations for n in names_in(f"{e.text} {e.static}"))
+        texts = [*also, *contents.shorthands.values()]
+        texts += [f"{equation.text} {equation.static}" for equation in contents.equations]
         assigned: set[str] = set()
         self._needed: dict[str, None] = {}
         for name, text in contents.assignments:
             self._needed |= dict.fromkeys(n for n in names_in(text) if n not in assigned)
             assigned.add(name)
-        self._needed |= {name: None for name in self._used if name not in assigned}
+        self._needed |= {name: None for name in names_in(" , ".join(texts)) if name not in assigned}
         self._assigned = assigned & set(self._values.parameters)
 
     def result(self) -> ModFile:
         contents, values = self._contents, self._values
-        self._drop_what_is_unused()
+        self._note_what_is_left_out()
         doubts = self._doubts()
         sources = {contents.source.path, *contents.source.included, *contents.matlab.files}
         sources |= {contents.steady_file} if contents.steady_file else set()
@@ -77,21 +70,9 @@ class _Reading:
         if isinstance(results, str):
             self._go_without(doubts, results)
         system = self._settled(self._system(), results)
-        for name, place in contents.matlab.unseen.items():
-            own, theirs = (
-                values.numbers.get(t.get(name, Value("")).key) for t in (values.model, values.workspace)
-            )
-            if (
-                name in self._needed
-                and "," not in place
-                and None not in (own, theirs)
-                and own != theirs
-                and own is not None
-            ):
-                warn(
-                    f"{place} sets {name} after MATLAB code, which Dynare's model does not see. It stays {own:g}."
-                )
-        if contents.later and not self._lenient and not (doubts and isinstance(results, Results)):
+        self._warn_of_unseen_values()
+        has_last_values = bool(doubts) and isinstance(results, Results)
+        if contents.later and not (self._lenient or has_last_values):
             first = contents.solving.word if contents.solving else "command"
             warn(f"what follows the first {first} is not read, though it holds {shown(contents.later)}.")
         fixed = {
@@ -102,9 +83,31 @@ class _Reading:
         fixed |= dict.fromkeys(self._assigned - self._needed.keys(), "the steady_state_model block sets it")
         return ModFile(contents, system, fixed, tuple(self._notes), self._provisional)
 
-    def _drop_what_is_unused(self) -> None:
+    def _warn_of_unseen_values(self) -> None:
+        """Warn where the file's own MATLAB code sets a variable that only shares a parameter's name."""
+        values = self._values
+        for name, place in self._contents.matlab.unseen.items():
+            in_script = "," in place
+            if in_script or name not in self._needed:
+                continue
+            in_model = values.numbers.get(values.model.get(name, Value("")).key)
+            in_matlab = values.numbers.get(values.workspace.get(name, Value("")).key)
+            if in_model is not None and in_matlab not in (None, in_model):
+                warn(
+                    f"{place} sets {name} after MATLAB code, which Dynare's model does not see. It stays "
+                    f"{in_model:g}."
+                )
+
+    def _note_what_is_left_out(self) -> None:
         contents = self._contents
-        if errors := [names[0] for names in contents.sizes if names[0] not in self._shocks]:
+        logged = contents.listed_by("var", "log")
+        if logged:
+            self._notes.append(
+                f"mcnk does not report the variables that var(log) adds, such as LOG_{logged[0]}. To first order, "
+                f"its response is that of {logged[0]} over its steady state."
+            )
+        errors = [names[0] for names in contents.sizes if names[0] not in self._shocks]
+        if errors:
             self._notes.append(f"The file's measurement errors, such as that of {errors[0]}, are not read.")
         contents.sizes = {names: v for names, v in contents.sizes.items() if set(names) <= set(self._shocks)}
 
@@ -114,21 +117,7 @@ class _Reading:
         doubts = {}
         for name in self._needed:
             if name in values.parameters and name not in values.model:
-                place = next((e.place for e in contents.equations if name in names_in(e.text)), "the model")
-                hint = (
-                    f" {contents.matlab.unseen[name]} sets only MATLAB's variable of that name"
-                    if name in contents.matlab.unseen
-                    else ""
-                )
-                if name in {names[0] for names in contents.estimated} and self._lenient:
-                    values.model[name] = values.value(name, contents.estimated[name,], place)._replace(
-                        doubt="it is to be estimated"
-                    )
-                else:
-                    values.model[name] = Value(
-                        "",
-                        f"{place} uses the parameter {name}, which is given no value{':' * bool(hint)}{hint}",
-                    )
+                values.model[name] = self._without_value(name)
             if name in values.parameters and values.model[name].doubt:
                 doubts[name] = values.model[name].doubt
         doubts |= {
@@ -145,17 +134,30 @@ class _Reading:
             doubts["the steady state"] = contents.steady_doubt
         return doubts
 
+    def _without_value(self, name: str) -> Value:
+        """Return what stands for a parameter that the file never sets."""
+        contents = self._contents
+        place = next((e.place for e in contents.equations if name in names_in(e.text)), "the model")
+        if self._lenient and (name,) in contents.estimated:
+            start = self._values.value(name, contents.estimated[name,], place)
+            return start._replace(doubt="it is to be estimated")
+        doubt = f"{place} uses the parameter {name}, which is given no value"
+        if name in contents.matlab.unseen:
+            doubt += f": {contents.matlab.unseen[name]} sets only MATLAB's variable of that name"
+        return Value("", doubt)
+
     def _adopt(self, results: Results, doubts: dict[str, str]) -> Results | str:
         """Take from the results whatever differs from what we know, or say why they do not belong to this file."""
         contents, values = self._contents, self._values
         changed = {}
-        for name in (n for n in self._needed if n in values.parameters and n not in self._assigned):
-            theirs, ours = (
-                results.parameters.get(name, math.nan),
-                values.numbers.get(values.model[name].key, math.nan),
-            )
+        for name in self._needed:
+            if name not in values.parameters or name in self._assigned:
+                continue
+            theirs = results.parameters.get(name, math.nan)
+            ours = values.numbers.get(values.model[name].key, math.nan)
             if not math.isclose(ours, theirs, rel_tol=1e-12, abs_tol=1e-15):
-                if not math.isfinite(theirs) or not (name in doubts or (doubts and contents.later)):
+                may_differ = name in doubts or bool(doubts and contents.later)
+                if not (may_differ and math.isfinite(theirs)):
                     return f"{results.file.name} has {name} = {theirs:g}, so it is not from this file as it stands"
                 changed[name] = theirs
         contents.guess |= {
@@ -208,9 +210,10 @@ class _Reading:
         taken |= {name for name, _ in contents.assignments}
 
         def is_sound(name: str, value: Value) -> bool:
-            return bool(value.key) and (
-                name in self._needed or (not value.doubt and math.isfinite(values.numbers[value.key]))
-            )
+            if not value.key:
+                return False
+            is_known = not value.doubt and math.isfinite(values.numbers[value.key])
+            return is_known or name in self._needed
 
         named = {
             name: value
@@ -220,11 +223,9 @@ class _Reading:
         named |= {name: values.number(name, 0) for name in sorted(self._assigned - named.keys())}
         sizes = {names: value for names, value in contents.sizes.items() if value.key}
         reached = values.definitions(named, sizes.values())[0]
-        named |= {
-            name: value
-            for name, value in values.workspace.items()
-            if name not in taken and value.key and (value.key in reached or is_sound(name, value))
-        }
+        for name, value in values.workspace.items():
+            if name not in taken and (value.key in reached or is_sound(name, value)):
+                named[name] = value
         parameters, names = values.definitions(named, sizes.values())
         # A size that is no parameter by name stands as its expression, also in the correlations that rest on it.
         inline = {value.key: parameters.pop(value.key) for value in sizes.values() if value.key not in names}

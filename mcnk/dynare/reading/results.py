@@ -31,15 +31,17 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
     for source in sources:
         if source.exists() and source.stat().st_mtime > file.stat().st_mtime:
             return f"{name} is older than {source.name}"
+    if is_hdf5(file):
+        return (
+            f"{name} is in MATLAB's format 7.3, which mcnk does not read. After that run, save it again in "
+            f"MATLAB: save('{file.relative_to(model.parent).as_posix()}', 'M_', 'oo_', 'options_', '-v7')"
+        )
     from scipy.io import loadmat
 
     try:
         saved = loadmat(file, variable_names=["M_", "oo_"], squeeze_me=True, struct_as_record=False)
         setup, output = saved["M_"], saved["oo_"]
-        parameters, endogenous, shocks = (
-            [str(each).strip() for each in np.atleast_1d(getattr(setup, f"{kind}_names", []))]
-            for kind in ("param", "endo", "exo")
-        )
+        parameters, endogenous, shocks = (_names(setup, kind) for kind in ("param", "endo", "exo"))
         rest = getattr(getattr(output, "dr", None), "ys", output.steady_state)
         results = Results(
             file,
@@ -51,6 +53,20 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
         )
     except Exception as error:  # the reader raises errors of every kind
         return f"{name} cannot be read ({type(error).__name__})"
-    if missing := [variable for variable in variables if variable not in results.levels]:
-        return f"{name} is from another model, which has no {missing[0]}"
+    for variable in variables:
+        if variable not in results.levels:
+            return f"{name} is from another model, which has no {variable}"
     return results
+
+
+def is_hdf5(file: Path) -> bool:
+    """Say whether a .mat file is in MATLAB's format 7.3, which SciPy does not read."""
+    try:
+        with file.open("rb") as stream:
+            return stream.read(10) == b"MATLAB 7.3"
+    except OSError:
+        return False
+
+
+def _names(setup: object, kind: str) -> list[str]:
+    return [str(name).strip() for name in np.atleast_1d(getattr(setup, f"{kind}_names", []))]

@@ -34,8 +34,13 @@ _SETTINGS = {
 _INSTALLED = (
     "C:/dynare/*/preprocessor/dynare-preprocessor.exe",
     "/Applications/Dynare/*/preprocessor/dynare-preprocessor",
-    "/usr/lib/dynare/preprocessor/dynare-preprocessor",
+    "/opt/homebrew/lib/dynare/preprocessor/dynare-preprocessor",  # Homebrew on Apple's processors
+    "/usr/local/lib/dynare/preprocessor/dynare-preprocessor",  # Homebrew on Intel's, or built from source
+    "/home/linuxbrew/.linuxbrew/lib/dynare/preprocessor/dynare-preprocessor",
+    "/usr/lib/dynare/preprocessor/dynare-preprocessor",  # Debian, Ubuntu and Arch
+    "/usr/lib64/dynare/preprocessor/dynare-preprocessor",  # Fedora and openSUSE
 )
+_COPY = "mcnk_host.mod"
 _SECONDS, _MAX_EXPANDED = 20, 10_000_000
 
 
@@ -76,8 +81,15 @@ def read_source(path: PathLike) -> Source:
     """Read a file. Macros go to Dynare's preprocessor; a line that includes a block from mcnk is passed over."""
     path = Path(path).absolute()
     lines = _without_block(read_code(path).split("\n"), path.parent)
+    for option in _own_options(lines):
+        if option.startswith(("exclude_eqs", "include_eqs")):
+            raise InputError(
+                f"mcnk does not read the option {option.partition('=')[0]} on its first line. Take those "
+                "equations out of the model, or list them in model_remove."
+            )
     macros = [k for k, line in enumerate(lines) if "@{" in line or re.match(r"\s*@#", line)]
-    if macros and (program := preprocessor()):
+    program = preprocessor() if macros else None
+    if program:
         return _expanded(program, path, lines)
     if macros:
         before, after = "\n".join(lines[: macros[0]]), "\n".join(lines[macros[0] :])
@@ -125,10 +137,17 @@ def read_code(path: Path) -> str:
 
 def preprocessor() -> str | None:
     """Find Dynare's preprocessor."""
-    if (named := os.environ.get("MCNK_DYNARE_PREPROCESSOR")) is not None:
+    named = os.environ.get("MCNK_DYNARE_PREPROCESSOR")
+    if named is not None:
         return shutil.which(named) if named else None
-    installed = (path for pattern in _INSTALLED for path in sorted(glob.glob(pattern), reverse=True))
-    return shutil.which("dynare-preprocessor") or next(installed, None)
+    on_path = shutil.which("dynare-preprocessor")
+    if on_path:
+        return on_path
+    for pattern in _INSTALLED:
+        versions = glob.glob(pattern)
+        if versions:
+            return max(versions)
+    return None
 
 
 def _plain(text: str) -> str:
@@ -139,38 +158,73 @@ def _without_block(lines: list[str], folder: Path) -> list[str]:
     """Blank the line that includes our block, whether or not that file has been written yet."""
     searches = any("includepath" in line for line in lines)
     for position, line in enumerate(lines):
-        if include := "include" in line and INCLUDE.fullmatch(line):
-            exists, named = (folder / include[1]).exists(), re.search("block|mcnk", include[1], re.I)
-            if BLOCK_MARK in read_code(folder / include[1])[:100] if exists else named or not searches:
-                if not (exists or named):
-                    warn(
-                        f"line {position + 1} includes {include[1]}, which does not exist. It was taken "
-                        "for the pricing block."
-                    )
-                return [*lines[:position], "", *lines[position + 1 :]]
+        include = INCLUDE.fullmatch(line) if "include" in line else None
+        if not include:
+            continue
+        file = folder / include[1]
+        if file.exists():
+            is_block = BLOCK_MARK in read_code(file)[:100]
+        elif re.search("block|mcnk", include[1], re.I):
+            is_block = True
+        else:
+            is_block = not searches
+            if is_block:
+                warn(
+                    f"line {position + 1} includes {include[1]}, which does not exist. It was taken "
+                    "for the pricing block."
+                )
+        if is_block:
+            return [*lines[:position], "", *lines[position + 1 :]]
     return lines
 
 
+def _first_written(lines: list[str]) -> int:
+    return next((k for k, line in enumerate(lines) if line.strip()), 0)
+
+
+def _own_options(lines: list[str]) -> list[str]:
+    """Return the options for Dynare that the file gives on its first line."""
+    options = re.search(r"--\+ *options:(.*?)\+--", lines[_first_written(lines)])
+    return re.split(r"[ ,]+", options[1]) if options else []
+
+
 def _expanded(program: str, path: Path, lines: list[str]) -> Source:
+    """Expand the macros, and follow the processor's marks back to where each line was written."""
+    texts, file, number = {path: lines}, path, 1
+    expanded, origins = [], []
+    for line in _macro_output(program, path, lines).split("\n")[:-1]:
+        mark = re.fullmatch(r'@#line "(.*)" (\d+)', line)
+        if mark:
+            file = path if Path(mark[1]).name == _COPY else path.parent / mark[1]
+            number = int(mark[2])
+            if file not in texts:
+                texts[file] = read_code(file).split("\n") if file.exists() else []
+            continue
+        while _is_directive(texts[file], number):  # a definition leaves no line behind, and no mark
+            number += 1
+        expanded.append(line)
+        origins.append((file, number))
+        number += 1
+    return Source(path, expanded, origins)
+
+
+def _is_directive(lines: list[str], number: int) -> bool:
+    if number > len(lines):
+        return False
+    continues_one = number > 1 and lines[number - 2].rstrip().endswith("\\\\")
+    return continues_one or bool(re.match(r"\s*@#", lines[number - 1]))
+
+
+def _macro_output(program: str, path: Path, lines: list[str]) -> str:
     """Run only the macro processor, on a copy. Of the file's own options, it gets only the macros' definitions."""
-    options = re.search(
-        r"--\+ *options:(.*?)\+--", first := next((line for line in lines if line.strip()), "")
-    )
-    own = [word for word in re.split(r"[ ,]+", options[1]) if word[:2] in ("-D", "-I")] if options else []
+    options, lines = _own_options(lines), lines.copy()
+    if options:
+        lines[_first_written(lines)] = "//"
     with tempfile.TemporaryDirectory() as folder:
-        copy, result = Path(folder, "mcnk_host.mod"), Path(folder, "expanded.txt")
-        copy.write_text(
-            "\n".join("//" if options and line is first else line for line in lines) + "\n", "utf-8"
-        )
-        command = [
-            program,
-            str(copy),
-            f"savemacro={result}",
-            "onlymacro",
-            "linemacro",
-            f"-I{path.parent}",
-            *own,
-        ]
+        copy, result = Path(folder, _COPY), Path(folder, "expanded.txt")
+        copy.write_text("\n".join(lines) + "\n", "utf-8")
+        command = [program, str(copy), f"savemacro={result}", "onlymacro", "linemacro", f"-I{path.parent}"]
+        command += [option for option in options if option.startswith(("-D", "-I"))]
         try:
             done = subprocess.run(command, cwd=path.parent, capture_output=True, timeout=_SECONDS)
         except (OSError, subprocess.TimeoutExpired):
@@ -184,25 +238,5 @@ def _expanded(program: str, path: Path, lines: list[str]) -> Source:
             )
         if result.stat().st_size > _MAX_EXPANDED:
             raise InputError(f"its macros expand to over {_MAX_EXPANDED:,} bytes, the limit.")
-        output = (
-            _plain(result.read_bytes().decode(errors="replace")).replace("\r\n", "\n").replace("\r", "\n")
-        )
-    texts, file, number = {path: lines}, path, 1
-    expanded, origins = [], []
-    for line in output.split("\n")[:-1]:
-        if mark := re.fullmatch(r'@#line "(.*)" (\d+)', line):
-            file, number = path if Path(mark[1]).name == copy.name else path.parent / mark[1], int(mark[2])
-            if file not in texts:
-                texts[file] = read_code(file).split("\n") if file.exists() else []
-            continue
-        # A definition leaves no line behind, and no mark.
-        own_lines = texts[file]
-        while number <= len(own_lines) and (
-            re.match(r"\s*@#", own_lines[number - 1])
-            or (number > 1 and own_lines[number - 2].rstrip().endswith("\\\\"))
-        ):
-            number += 1
-        expanded.append(line)
-        origins.append((file, number))
-        number += 1
-    return Source(path, expanded, origins)
+        output = result.read_bytes().decode(errors="replace")
+    return _plain(output).replace("\r\n", "\n").replace("\r", "\n")

@@ -9,36 +9,18 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError
+from mcnk.dynare.reading.language import (
+    ALSO_MATLAB,
+    BLOCKS,
+    DECLARATIONS,
+    KEYWORDS,
+    REFUSED,
+    REFUSED_OPTIONS,
+)
 from mcnk.dynare.reading.source import Source
 from mcnk.equations.syntax import NAME
 
-DECLARATIONS = ("var", "varexo", "varexo_det", "parameters")
-# Commands that solve the model as it then stands.
-SOLVING = """stoch_simul simul perfect_foresight_setup perfect_foresight_with_expectation_errors_setup osr
-extended_path occbin_setup ramsey_policy discretionary_policy""".split()
 QUOTED = r"""'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$"""
-_BLOCKS = """model steady_state_model initval endval histval shocks mshocks heteroskedastic_shocks shock_groups
-init2shocks estimated_params estimated_params_init estimated_params_bounds estimated_params_remove
-osr_params_bounds observation_trends deterministic_trends optim_weights homotopy_setup conditional_forecast_paths
-svar_identification moment_calibration irf_calibration ramsey_constraints generate_irfs matched_moments
-occbin_constraints filter_initial_state epilogue model_replace pac_target_info matched_irfs""".split()
-_COMMANDS = {
-    *DECLARATIONS,
-    *SOLVING,
-    *_BLOCKS,
-    *"""trend_var log_trend_var predetermined_variables model_local_variable periods model_info estimation var_model
-    trend_component_model var_expectation_model pac_model set_time data varobs varexobs unit_root_vars rplot
-    osr_params dsample sigma_e planner_objective ramsey_model evaluate_planner_objective identification steady check
-    forecast dynatype dynasave model_comparison change_type load_params_and_steady_state
-    save_params_and_steady_state write_latex_dynamic_model write_latex_static_model write_latex_original_model
-    write_latex_steady_state_model dynare_sensitivity sensitivity shock_decomposition realtime_shock_decomposition
-    plot_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition conditional_forecast
-    plot_conditional_forecast calib_smoother model_diagnostics smoother2histval perfect_foresight_solver
-    perfect_foresight_with_expectation_errors_solver occbin_solver occbin_write_regimes occbin_graph
-    method_of_moments bvar_density bvar_forecast sbvar markov_switching svar external_function initval_file
-    histval_file prior_function posterior_function compilation_setup model_options model_remove var_remove
-    verbatim""".split(),
-}
 _COMMENT = r"//[^\n]*+|%[^\n]*+|/\*.*?(?:\*/|\Z)"
 _GAP = re.compile(rf"(?:[\s;]++|{_COMMENT})*+", re.S)
 _STATEMENT = re.compile(rf"(?:[^;'\"$%/]++|{QUOTED}|{_COMMENT}|[^;])*+;", re.S)
@@ -47,12 +29,19 @@ _NATIVE = re.compile(
 )
 _WITHOUT_COMMENTS = re.compile(rf"({QUOTED})|{_COMMENT}", re.S)
 _TAGS = re.compile(rf"\[(?:{QUOTED}|[^\]])*+\]")
-_WORD = re.compile(rf"({NAME})\s?(\.|=(?!=))?")
+_WORD = re.compile(rf"(?P<name>{NAME})\s?(?P<sign>\.|=(?!=))?")
+_ONLY_WORDS = re.compile(r"\w+ ?(\([A-Za-z_]+\))?[\w ,]*;")
+_VERBATIM_END = re.compile(r"^[ \t]*end[ \t]*;", re.M)
+_COMPLEMENTARITY = re.compile(r"⟂|_\|_")
 
 
 class Statement(NamedTuple):
-    """One statement, without comments, tags or semicolon. ``word`` is its first in lower case, or "matlab".
-    ``start`` and ``end`` are positions in the source; the second is its semicolon's."""
+    """One statement, without comments, tags or semicolon. ``start`` and ``end`` are positions in the source; the
+    second is its semicolon's.
+
+    ``word`` is a command's keyword in lower case, or else "assignment", "matlab", or the "open" or "close" of a
+    block. It is empty inside a block. Whatever adds or removes equations counts as part of the block "model".
+    """
 
     word: str
     text: str
@@ -61,57 +50,118 @@ class Statement(NamedTuple):
     end: int
     tags: str = ""
 
+    @property
+    def options(self) -> list[str]:
+        """The names in the brackets after its keyword, in lower case."""
+        brackets = re.match(r"\w+ ?\(([^)]*)", re.sub(QUOTED, "", self.text))
+        return re.findall(NAME, brackets[1].lower()) if brackets else []
+
 
 def statements(source: Source) -> Iterator[Statement]:
-    """Yield every statement. Those that open and close a block have that block's name too."""
-    text, position, block, declared = source.text, 0, "", set[str]()
-
-    def skip(pattern: re.Pattern[str], start: int) -> int:
-        return match.end() if (match := pattern.match(text, start)) else start
-
-    while (start := skip(_GAP, position)) < len(text):
-        tags = ""
-        while block == "model" and text[start] == "[" and (after := skip(_TAGS, start)) > start:
-            tags, start = tags + text[start:after], min(skip(_GAP, after), len(text) - 1)
-        found = _WORD.match(text, start)
-        word = found[1].lower() if found else ""
-        is_command = word in _COMMANDS and found and (not found[2] or found[1] == "Sigma_e")
-        if not (block or is_command or (found and found[1] in declared and found[2] != ".")):
-            position = max(skip(_NATIVE, start), start + 1)
+    """Yield every statement, and refuse those that mcnk does not read."""
+    text, position, declared = source.text, 0, set[str]()
+    while True:
+        start = _after(_GAP, text, position)
+        if start >= len(text):
+            return
+        word = _kind_at(text, start, declared)
+        if word == "matlab":
+            position = max(_after(_NATIVE, text, start), start + 1)
             yield Statement("matlab", text[start:position], "", start, position)
             continue
-        if (position := skip(_STATEMENT, start)) == start:
-            raise InputError(f"it ends early, after {source.place(start)}: a semicolon is missing.")
-        plain = " ".join(_WITHOUT_COMMENTS.sub(lambda m: m[1] or " ", text[start : position - 1]).split())
-        if word == "verbatim" and not block:
-            closing = re.compile(r"^[ \t]*end[ \t]*;", re.M).search(text, position)
-            end = closing.start() if closing else len(text)
+        statement = _statement_at(source, start)._replace(word=word)
+        _refuse_if_unread(source, statement)
+        position = statement.end + 1
+        if word == "verbatim":
+            closing = _VERBATIM_END.search(text, position)
+            end, after = closing.span() if closing else (len(text), len(text))
             yield Statement("matlab", text[position:end], "", position, end)
-            position = closing.end() if closing else end
-            continue
-        if not block and is_command and word in DECLARATIONS:
-            declared.update(declared_names(plain))
-        if not block and not is_command:
-            word = "assignment"
-        opens = not block and word in _BLOCKS
-        block = word if opens else block
-        closes = bool(block) and plain.lower() == "end"
-        yield Statement(
-            "open" if opens else "close" if closes else "" if block else word,
-            plain,
-            block,
-            start,
-            position - 1,
-            tags,
-        )
-        block = "" if closes else block
-    if block:
-        raise InputError(f"it ends early, inside the {block} block: an 'end;' or a semicolon is missing.")
+            position = after
+        elif word in BLOCKS:
+            block = _block(source, statement)
+            yield from block
+            position = block[-1].end + 1
+        elif word == "model_remove":
+            yield statement._replace(block="model")
+        else:
+            if word in DECLARATIONS:
+                declared.update(declared_names(statement.text))
+            yield statement
 
 
 def declared_names(statement: str) -> list[str]:
     """Return the names that a declaration or a command lists, without its options and long names."""
-    plain = re.sub(QUOTED, " ", statement)
-    while (shorter := re.sub(r"\([^()]*\)", " ", plain)) != plain:
-        plain = shorter
+    plain, brackets = re.sub(QUOTED, " ", statement), 1
+    while brackets:
+        plain, brackets = re.subn(r"\([^()]*\)", " ", plain)
     return plain.replace(",", " ").split()[1:]
+
+
+def _after(pattern: re.Pattern[str], text: str, start: int) -> int:
+    match = pattern.match(text, start)
+    return match.end() if match else start
+
+
+def _kind_at(text: str, start: int, declared: set[str]) -> str:
+    """Return the keyword that starts here, or else "assignment" or "matlab"."""
+    found = _WORD.match(text, start)
+    if not found or found["sign"] == ".":
+        return "matlab"
+    name, word = found["name"], found["name"].lower()
+    if name == "Sigma_e":  # the one command that is written as an assignment
+        return word
+    if word in KEYWORDS and not found["sign"]:
+        is_matlab = word in ALSO_MATLAB and not _ONLY_WORDS.match(text, start)
+        return "matlab" if is_matlab else word
+    return "assignment" if name in declared else "matlab"
+
+
+def _statement_at(source: Source, start: int) -> Statement:
+    match = _STATEMENT.match(source.text, start)
+    if not match:
+        raise InputError(f"it ends early, after {source.place(start)}: a semicolon is missing.")
+    plain = _WITHOUT_COMMENTS.sub(lambda piece: piece[1] or " ", match[0][:-1])
+    return Statement("", " ".join(plain.split()), "", start, match.end() - 1)
+
+
+def _refuse_if_unread(source: Source, statement: Statement) -> None:
+    place = source.place(statement.start)
+    if statement.word in REFUSED:
+        raise InputError(f"{place}: mcnk does not read {statement.word}: {REFUSED[statement.word]}.")
+    if statement.word in (*DECLARATIONS, "model", "shocks"):
+        for option in statement.options:
+            if option in REFUSED_OPTIONS:
+                raise InputError(
+                    f"{place}: mcnk does not read {statement.word}({option}=...): {REFUSED_OPTIONS[option]}."
+                )
+
+
+def _block(source: Source, opening: Statement) -> list[Statement]:
+    """Return a block's statements, from the one that opens it to its ``end``."""
+    name = "model" if opening.word == "model_replace" else opening.word
+    found = [opening._replace(word="open", block=name)]
+    while found[-1].word != "close":
+        start = _after(_GAP, source.text, found[-1].end)
+        if start >= len(source.text):
+            raise InputError(
+                f"it ends early, inside the {opening.word} block: an 'end;' or a semicolon is missing."
+            )
+        statement = _equation_at(source, start) if name == "model" else _statement_at(source, start)
+        word = "close" if statement.text.lower() == "end" else ""
+        found.append(statement._replace(word=word, block=name))
+    return found
+
+
+def _equation_at(source: Source, start: int) -> Statement:
+    """Return an equation with its tags. A complementarity condition becomes the tag that once stood for it."""
+    text, tags = source.text, ""
+    tag = _TAGS.match(text, start)
+    while tag:
+        tags += tag[0]
+        start = min(_after(_GAP, text, tag.end()), len(text) - 1)
+        tag = _TAGS.match(text, start)
+    statement = _statement_at(source, start)
+    equation, *condition = _COMPLEMENTARITY.split(statement.text, maxsplit=1)
+    if condition:
+        tags += f"[mcp='{condition[0].strip()}']"
+    return statement._replace(text=equation.strip(), tags=tags)

@@ -46,7 +46,8 @@ class Values:
         """Record an expression, in terms of the names as they now stand."""
         plain = re.sub(r"\.(?=[*/^])", "", " ".join(text.split()))
         try:
-            used = list(symbols(tree := parse(plain)))
+            tree = parse(plain)
+            used = list(symbols(tree))
         except InputError:
             used = None
         if in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", plain):  # MATLAB takes 2^-1^2 from the left
@@ -105,13 +106,13 @@ class Values:
         parameters: dict[str, float | str] = {}
         for key, text in self.texts.items():
             if key in needed:
-                constant = not any(name in self.texts for name in names_in(text)) and math.isfinite(
-                    self.numbers[key]
-                )
-                parameters[names.get(key, key)] = self.numbers[key] if constant else rename(text, names)
-        return parameters | {
-            name: names[value.key] for name, value in named.items() if name not in parameters
-        }, names
+                is_constant = self.texts.keys().isdisjoint(names_in(text))
+                is_number = is_constant and math.isfinite(self.numbers[key])
+                parameters[names.get(key, key)] = self.numbers[key] if is_number else rename(text, names)
+        for name, value in named.items():  # a second name for the same value
+            if name not in parameters:
+                parameters[name] = names[value.key]
+        return parameters, names
 
     def _key(self, name: str, text: str, number: float) -> str:
         key = f"{PREFIX}{name}_{len(self.texts)}"
@@ -122,13 +123,11 @@ class Values:
         is_parameter = name in self.parameters and not in_matlab
         if is_parameter and name in self.overridden:
             return Value("", f"{place}: it uses {name}, and {self.overridden[name]}")
-        if value := (self.model if is_parameter else self.workspace).get(name):
-            return value
+        table = self.model if is_parameter else self.workspace
+        if name in table:
+            return table[name]
         if name in _CONSTANTS and not is_parameter:
             return self.number(name, _CONSTANTS[name])
-        return Value(
-            "",
-            self.hidden
-            if self.hidden and not is_parameter
-            else f"{place}: {name} has no value at this point",
-        )
+        if self.hidden and not is_parameter:
+            return Value("", self.hidden)
+        return Value("", f"{place}: {name} has no value at this point")

@@ -1,7 +1,6 @@
 """A .mod file as an economy that mcnk solves."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -90,7 +89,7 @@ def read_economy(
 def _warn_of_lost_bounds(file: ModFile) -> None:
     forms = {
         "OccBin's constraints": file.contents.first("occbin_constraints"),
-        "an mcp tag": any(re.search(r"\bmcp ?=", statement.tags) for statement in file.contents.all),
+        "an mcp tag or a complementarity condition": file.contents.has_complementarity,
         "abs, sign or a comparison": file.system.applies("abs", "sign", "<", ">", "<=", ">="),
     }
     for form in (form for form, present in forms.items() if present):

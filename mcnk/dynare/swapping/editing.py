@@ -102,7 +102,10 @@ def _line(source: Source, line: str, insertions: list[Insertion], newline: str, 
         line = line[:column] + text.encode("ascii", "replace").decode() + line[column:]
     for each in dropped:
         word = re.split(r"\W", source.text[each.position : each.position + 100])[0]
-        line, count = re.subn(rf"\s*\(\s*{word}\s*\)|\b{word}\s*,\s*|,\s*{word}\b", "", line, count=1)
+        brackets = rf"\s*\(\s*{word}\s*\)"
+        if re.search(r"(?i)model_options\s*\(\s*$", source.text[: each.position]):
+            brackets = rf"(?i:model_options){brackets}\s*;"  # it goes with its last option
+        line, count = re.subn(rf"{brackets}|\b{word}\s*,\s*|,\s*{word}\b", "", line, count=1)
         if not count:
             raise InputError(
                 f"the option {word} at line {number} must go, and mcnk cannot edit that line. Remove it."

@@ -14,6 +14,7 @@ from mcnk.blocks.choose import discounted_like
 from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.names import check_file_name
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
+from mcnk.dynare.reading.removals import tags_of
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import comparing, traps
 from mcnk.dynare.swapping.curves import Curve, find_curves, wedge_term, wishes
@@ -186,8 +187,12 @@ def _write(file: ModFile, curves: list[Curve], blocks: list[Block], output: Path
     ]
     # The block's variables start at zero, and the nonlinear block's equations are not linear.
     unfit = "all_values_required" + "|linear" * (blocks[0].kind == "nonlinear")
-    option = re.compile(rf"(?i)(?:model|initval|endval|histval)\s*\([^;]*?\b({unfit})\b")
-    marks = (option.match(contents.source.text, s.start) for s in contents.all if s.word == "open")
+    option = re.compile(rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b")
+    marks = (
+        option.match(contents.source.text, s.start)
+        for s in contents.all
+        if s.word in ("open", "model_options")
+    )
     insertions += [Insertion(mark.start(1), "", drops=True) for mark in marks if mark]
     # Code that runs through all of Dynare's parameters must not meet new ones.
     as_locals = any(
@@ -198,6 +203,11 @@ def _write(file: ModFile, curves: list[Curve], blocks: list[Block], output: Path
     for curve, block in zip(curves, blocks, strict=True):
         statement = contents.written[curve.position]
         assert statement
+        if "mcp" in tags_of(statement.tags):
+            raise InputError(
+                f"the curve at {contents.source.place(statement.start)} has a complementarity condition, which "
+                "would bound nothing once the curve is slack. Remove it."
+            )
         place = file.system.equations[curve.position].place
         system = mod_text.written_out(attached_system(block, curve.tie))
         if as_locals:

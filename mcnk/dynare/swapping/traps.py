@@ -138,7 +138,7 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
             "the host's own reset price and price dispersion still follow Calvo's formulas, which matters beyond first "
             f"order. The block's dispersion and menu costs are in {curve.tie.prefix}pricing_loss."
         )
-    if contents.first("occbin_constraints") or file.system.has_bounds:
+    if contents.first("occbin_constraints") or contents.has_complementarity or file.system.has_bounds:
         yield (
             "the model has a bound. With a steeper curve a slump at the bound can turn into a boom, or "
             "have no path: look at the signs."
