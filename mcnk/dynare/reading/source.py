@@ -233,9 +233,8 @@ def _macro_output(program: str, path: Path, lines: list[str]) -> str:
             ) from None
         if done.returncode or not result.exists():
             said = (done.stderr + done.stdout).decode(errors="replace").replace(str(copy), path.name)
-            raise InputError(
-                f"Dynare's macro processor refuses it: {' '.join(said.split('Starting')[0].split())[:400]}"
-            )
+            reason = " ".join(re.sub(r"(?m)^Starting .*", "", said).split())
+            raise InputError(f"Dynare's macro processor refuses it: {reason[:400]}")
         if result.stat().st_size > _MAX_EXPANDED:
             raise InputError(f"its macros expand to over {_MAX_EXPANDED:,} bytes, the limit.")
         output = result.read_bytes().decode(errors="replace")

@@ -124,6 +124,11 @@ def test_macros_need_dynare_and_plain_files_do_not(host, monkeypatch):
             host(name)[1]()
 
 
+def test_the_macro_processors_reason_is_passed_on(host, dynare):
+    with pytest.raises(mcnk.InputError, match=r"refuses it: .*Unknown variable hawk"):
+        host("capitals", ("react = 1.5;", "react = @{hawk};"))[1]()
+
+
 def test_long_chains_of_parameters_and_blank_lines(tmp_path, french):
     """At a cost that doubled with each level, this would never end."""
     chain = "".join(f"p{k + 1} = p{k}*(1 - p{k}) + 0.1;\n" for k in range(16, 3000))
