@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from mcnk.base.errors import InputError, collect_warnings, unknown
 from mcnk.base.numbers import whole
@@ -20,6 +20,8 @@ from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
 from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, check_below_one, weighted_sectors
 from mcnk.calibration.sectors import by_sector, lone
+
+Kind = TypeVar("Kind", bound=str | Sequence[str])
 
 KINDS = ("ped", "exact", "nonlinear", "calvo")
 _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
@@ -54,6 +56,19 @@ def build_block(
         _recipe=(calibration, options),
         _sizing_doubt=next(filter(None, (out_of_range(s.steady_state, block.period) for s in sectors)), ""),
     )
+
+
+def chosen_kind(block: Kind | None, kind: Kind, default: str) -> Kind:
+    """Return the kind of block that a caller asked for, as ``block`` or by the older word ``kind``."""
+    if block is None:
+        return kind
+    if isinstance(block, Block):
+        raise InputError(
+            f"block names a kind of block, such as {block.kind!r}. The block itself is built here."
+        )
+    if kind not in (default, block):
+        raise InputError(f"block is {block!r} and kind is {kind!r}. They mean the same, so give one.")
+    return block
 
 
 def pinned_options(block: Block) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import pandas as pd
 from mcnk.base.numbers import Array, whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
 from mcnk.blocks.block import Block, own_system
-from mcnk.blocks.choose import check_options
+from mcnk.blocks.choose import check_options, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.dynamics import dynamics
@@ -23,6 +23,7 @@ def passthrough(
     kind: str = "ped",
     period: str = "month",
     *,
+    block: str | None = None,
     persistence: float = 0.9,
     horizon: int = 24,
     index: int | None = None,
@@ -30,9 +31,20 @@ def passthrough(
 ) -> pd.DataFrame:
     """Return ``price_level`` and ``fpa`` after a unit shock to nominal cost that decays as persistence ** years.
 
-    ``kind``, ``period``, ``index`` and ``nodes`` are as in ``pricing_block``. The exact kind uses the unreduced
-    solution, and the nonlinear one its first-order approximation.
+    ``block`` (or ``kind``), ``period``, ``index`` and ``nodes`` are as in ``pricing_block``. The exact kind uses the
+    unreduced solution, and the nonlinear one its first-order approximation.
+
+    Returns
+    -------
+    A table by period: the log price level, and price changes per product per year, as deviations per unit of shock.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> mcnk.passthrough(france, block="exact")["price_level"][:3].round(2).tolist()
+    [0.19, 0.3, 0.4]
     """
+    kind = chosen_kind(block, kind, "ped")
     period, horizon = period_name(period), whole("horizon", horizon, 1, MAX_HORIZON)
     persistence = within("persistence", persistence, 0, 1, "It is the share of the shock left after a year.")
     check_options(calibration, kind, index=index, nodes=nodes)

@@ -8,7 +8,7 @@ import numpy as np
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import build_block, calibration_of
+from mcnk.blocks.choose import build_block, calibration_of, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration, as_sectors
 from mcnk.economy.model import Model, solved
@@ -24,6 +24,7 @@ def pricing_block(
     kind: str = "ped",
     period: str = "month",
     *,
+    block: str | None = None,
     index: int | None = None,
     order: int | None = None,
     tolerance: float | None = None,
@@ -37,7 +38,7 @@ def pricing_block(
     ----------
     calibration
         The result of ``calibrate``. With several sectors, each gets a block of this kind, and they are joined.
-    kind
+    block, or kind
         "ped", the approximation of Adams (2026); "exact", the full first-order solution with a few states;
         "nonlinear", for shocks of any size; or "calvo", the textbook curve at the sample's frequency.
     period
@@ -49,19 +50,30 @@ def pricing_block(
         response, as a share of its peak. By default, the fewest states that reach 0.0005.
     nodes
         For the nonlinear block, how many stand on the band of inaction. By default it picks them.
+
+    Returns
+    -------
+    A ``Block``: equations from log real marginal cost to inflation per period and to the frequency per year.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> round(mcnk.pricing_block(france, block="ped", period="month").coefficients["slope"], 3)
+    0.038
     """
+    kind = chosen_kind(block, kind, "ped")
     with collect_warnings() as doubts:
-        block = build_block(
+        built = build_block(
             calibration, kind, period, index=index, order=order, tolerance=tolerance, nodes=nodes
         )
     if kind == "ped":
-        error = ped_error(block)
-        block = replace(block, notes=(error.note, *block.notes))
+        error = ped_error(built)
+        built = replace(built, notes=(error.note, *built.notes))
         if error.is_large:
             doubts = [*doubts[:-1], " ".join([*doubts[-1:], error.warning])]
     for doubt in doubts:
         warn(doubt)
-    return block
+    return built
 
 
 class PedError(NamedTuple):

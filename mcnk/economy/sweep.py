@@ -16,7 +16,7 @@ from tqdm import tqdm
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown, warn
 from mcnk.base.numbers import series
 from mcnk.base.periods import period_name
-from mcnk.blocks.choose import build_block, calibration_of, options_by_kind
+from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, options_by_kind
 from mcnk.calibration.adjust import ADJUSTABLE, adjusted
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, inflation_rate
@@ -38,6 +38,7 @@ def sweep(
     over: Mapping[str, ArrayLike],
     report: str | Sequence[str] = ("coefficients", "cumulative", "pricing_loss"),
     *,
+    block: str | Sequence[str] | None = None,
     kind: str | Sequence[str] = "ped",
     period: str | None = None,
     economy: Economy | None = None,
@@ -63,7 +64,7 @@ def sweep(
         Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "pricing_loss"
         (dispersion and menu costs, as shares of output), "rule" (the optimal one), "determinacy", "std" (each
         variable's) and "welfare" (the policy's loss, as a share of consumption).
-    kind
+    block, or kind
         One or more kinds of block.
     period, economy, parameters
         As in ``pricing_block`` and ``Model``. The period is the economy's, or else a month.
@@ -76,6 +77,7 @@ def sweep(
     policy, policy_options
         As in ``Model.with_policy``. The policy is found anew at each point.
     """
+    kind = chosen_kind(block, kind, "ped")
     kinds, reports = ([value] if isinstance(value, str) else list(value) for value in (kind, report))
     period = period_name(period or getattr(economy, "period", "month"))
     question = _Question(

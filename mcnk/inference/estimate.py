@@ -13,7 +13,7 @@ from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import build_block, pinned_options
+from mcnk.blocks.choose import build_block, chosen_kind, pinned_options
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.result import AnyCalibration, one_sector
 from mcnk.economy.host import Host
@@ -98,6 +98,7 @@ def estimate(
     observe: Mapping[str, str],
     period: str,
     *,
+    block: str | None = None,
     kind: str = "ped",
     economy: Economy | None = None,
     parameters: Mapping[str, float] | None = None,
@@ -136,7 +137,7 @@ def estimate(
         For a series with a shorter period than the model's: "mean" (by default), "last" or "sum", by variable.
     carry_forward
         For a series with a row only where it changes, such as a policy rate: each value holds until the next.
-    kind, economy, parameters, block_options
+    block (or kind), economy, parameters, block_options
         As in ``pricing_block`` and ``Model``. ``parameters`` also sets starting values.
     free
         What to estimate: the economy's parameters; ``zeta``, ``nu``, ``menu_cost`` or ``complementarity``;
@@ -150,8 +151,8 @@ def estimate(
         How many points to climb from, and the seed that places all but the first.
     """
     period = period_name(period)
-    block = pricing_block(calibration, kind, period, **block_options or {})
-    first = Model(block, economy).with_parameters(**parameters or {})
+    pricing = pricing_block(calibration, chosen_kind(block, kind, "ped"), period, **block_options or {})
+    first = Model(pricing, economy).with_parameters(**parameters or {})
     reading = Options(
         period, date_columns(date), date_order, decimal, sheet, listed_values("keep", keep), carry_forward
     )

@@ -14,7 +14,7 @@ from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warni
 from mcnk.base.numbers import Array, checked_seed, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
-from mcnk.blocks.choose import build_block, calibration_of, pinned_options
+from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, pinned_options
 from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
 from mcnk.calibration.fit import refit
 from mcnk.calibration.inputs import measured, with_values
@@ -96,6 +96,7 @@ def uncertainty(
     kind: str = "ped",
     period: str = "month",
     *,
+    block: str | None = None,
     draws: int = 200,
     level: float = 0.9,
     seed: int = 0,
@@ -104,11 +105,11 @@ def uncertainty(
 ) -> Uncertainty:
     """Draw moments from a normal law with their standard errors and correlations, and calibrate to each draw.
 
-    ``kind``, ``period`` and ``block_options`` are the arguments of ``pricing_block``. Where two parameter
+    ``block`` (or ``kind``), ``period`` and ``block_options`` are as in ``pricing_block``. Where two parameter
     sets fit, every draw stays with the one that the calibration chose. Sectors' errors are independent.
     """
     draws, level = whole("draws", draws, _FEWEST_DRAWS, 100_000), within("level", level, 0.01, 0.999)
-    central = pricing_block(calibration, kind, period, **block_options or {})
+    central = pricing_block(calibration, chosen_kind(block, kind, "ped"), period, **block_options or {})
     errors = _Errors(calibration, central)
     rng, fitted = np.random.default_rng(checked_seed(seed)), []
     sample = rng.multivariate_normal(np.zeros(len(errors.labels)), errors.correlation, draws, method="eigh")
