@@ -285,6 +285,8 @@ class _Run:
         elif word == "load_params_and_steady_state":
             contents.steady_doubt = contents.steady_doubt or f"{place}: it loads the steady state"
             values.doubt(values.parameters, f"{place}: it loads the parameters")
+            loaded = statement.text.partition("(")[2].strip(" )'\"")
+            contents.matlab.files.append(contents.source.path.parent / loaded)
         elif word in _ESTIMATING:
             self._estimation(f"{place}: it is estimated")
 

@@ -129,6 +129,18 @@ def test_the_macro_processors_reason_is_passed_on(host, dynare):
         host("capitals", ("react = 1.5;", "react = @{hawk};"))[1]()
 
 
+def test_results_older_than_a_file_of_loaded_values_are_refused(host, dynare, tmp_path):
+    path, solve = host(
+        "capitals", ("react = 1.5;", "react = 1.5;\nload_params_and_steady_state('values.txt');")
+    )
+    (tmp_path / "values.txt").write_text("react 2\n")
+    theirs = dynare(path)
+    agrees(solve(), theirs)
+    os.utime(tmp_path / "values.txt", (0, path.stat().st_mtime + 600))
+    with pytest.raises(mcnk.InputError, match=r"is older than values\.txt"):
+        solve()
+
+
 def test_long_chains_of_parameters_and_blank_lines(tmp_path, french):
     """At a cost that doubled with each level, this would never end."""
     chain = "".join(f"p{k + 1} = p{k}*(1 - p{k}) + 0.1;\n" for k in range(16, 3000))
