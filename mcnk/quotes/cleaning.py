@@ -17,6 +17,7 @@ from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
 from mcnk.tables import spacing
 from mcnk.tables.dates import Dates
+from mcnk.tables.positions import taken
 
 UNWANTED = "rows that --keep or --drop leaves out"
 NO_ID_OR_DATE = "quotes with no id or no date"
@@ -91,7 +92,7 @@ def cleaned(panel: Panel, rules: Rules) -> Panel:
     """Take quotes in order, number their periods, and settle repeats."""
     ranks = panel["time"]
     panel = replace(panel, period=rules.period, single_precision=rules.single_precision)
-    panel = panel.having(time=rules.numbers.take(ranks))
+    panel = panel.having(time=taken(rules.numbers, ranks))
     if not len(panel):
         return panel
     if rules.latest_in == rules.period:
@@ -144,22 +145,14 @@ def judge(dropped: Counter[str], steps: Counter[str], rules: Rules) -> None:
 
 
 def in_order(panel: Panel) -> Panel:
-    """Sort by item and date. Packing both with the row's number into one key is many times quicker than argsort."""
-    time_bits, row_bits = int(panel["time"].max(initial=0)).bit_length(), len(panel).bit_length()
-    key = np.left_shift(panel["item"], time_bits, dtype=np.int64)
-    key |= panel["time"]
-    if int(panel["item"].max(initial=0)).bit_length() + time_bits + row_bits > 63:
-        return panel.taking(np.argsort(key))
-    key <<= row_bits
-    key |= np.arange(len(key), dtype=np.int32)
-    key.sort(kind="stable")  # which profits from the sorted runs that most files have
-    item, time = (np.empty(len(key), np.int32) for _ in range(2))
-    np.right_shift(key, row_bits + time_bits, out=item, casting="unsafe")
-    np.right_shift(key, row_bits, out=time, casting="unsafe")
-    time &= (1 << time_bits) - 1
-    key &= (1 << row_bits) - 1
-    others = {name: values.take(key) for name, values in panel.rows.items() if name not in ("item", "time")}
-    return panel.having(item=item, time=time, **others)
+    """Sort by group, item and date. Stored rows come in long runs of that order, from which a stable sort profits."""
+    group, item, time = panel["group"], panel["item"], panel["time"]
+    items, dates = int(item.max(initial=0)) + 1, int(time.max(initial=0)) + 1
+    if storage.GROUPS * items * dates < 2**63:  # one key is many times quicker to sort than three
+        order = np.argsort((group.astype(np.int64) * items + item) * dates + time, kind="stable")
+    else:
+        order = np.lexsort((time, item, group))
+    return replace(panel, rows=storage.reordered(panel.rows, order))
 
 
 def _has_noise(panel: Panel, steps: Array) -> bool:

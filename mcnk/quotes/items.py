@@ -11,6 +11,7 @@ from mcnk.base.errors import warn
 from mcnk.base.numbers import Array
 from mcnk.quotes.storage import GROUPS, Rows
 from mcnk.tables.column import Column
+from mcnk.tables.positions import taken
 from mcnk.tables.vocabulary import Vocabulary
 
 
@@ -30,9 +31,8 @@ class Items:
             codes, labels = column.labels(ordered=False)
             known = self._labels.setdefault(role, Vocabulary()).codes(labels)
             has_id &= codes >= 0
-            codes = codes.astype(np.intp)  # once, for both look-ups
-            rows[role] = known.take(codes, mode="wrap")
-            group += np.append(self._hashed(role)[known[:-1]], np.int16(0)).take(codes, mode="wrap")
+            rows[role] = taken(known, codes)
+            group += taken(np.append(self._hashed(role)[known[:-1]], np.int16(0)), codes)
             group -= np.int16(GROUPS) * (group >= GROUPS)
         return rows | {"group": group}, has_id
 

@@ -26,6 +26,7 @@ from mcnk.quotes.reading import YEAR, Reading, with_role
 from mcnk.quotes.storage import Grouped, Piece, Rows, Stored
 from mcnk.tables.column import Column
 from mcnk.tables.dates import Dates, read_dates
+from mcnk.tables.positions import taken
 from mcnk.tables.scratch import Scratch
 from mcnk.tables.vocabulary import DistinctRows, Vocabulary
 
@@ -42,10 +43,10 @@ class Codes(NamedTuple):
     few_items: Array | None
 
     def panel(self, piece: Piece, with_first_id: bool = False) -> Panel:
-        """Load a piece, in order of item and date. Its prices are in logs, and its times are ranks of dates."""
+        """Load a piece, in order of group, item and date. Its prices are in logs, and its times are ranks of dates."""
         rows = piece.rows()
         for name, table in self.meanings.items():
-            rows[name] = table.rows()["meaning"].take(rows[name])
+            rows[name] = taken(table.rows()["meaning"], rows[name])
         ids = [rows.pop(name) for name in self.ids]
         rows["item"] = item_codes(ids, list(self.ids.values()))
         if self.few_items is not None:

@@ -37,7 +37,11 @@ class Stored(NamedTuple):
                 f"the temporary file {self.place} cannot be found. If workers run on other machines, set the "
                 "environment variable TMPDIR to a folder that they share with this one."
             ) from None
-        return {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.schema.names}
+        return _as_rows(batch)
+
+
+def _as_rows(batch: pa.RecordBatch) -> Rows:
+    return {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.schema.names}
 
 
 def store(rows: Rows, folder: str | None) -> Stored:
@@ -56,6 +60,11 @@ def stacked(parts: Sequence[Rows]) -> Rows:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+def reordered(rows: Rows, order: Array) -> Rows:
+    """Return rows in the order that a sort has found, to be read and not changed."""
+    return _as_rows(pc.take(pa.record_batch(rows), pa.array(order), boundscheck=False))
+
+
 class Grouped(NamedTuple):
     """Rows in order of their group, and the row at which each group starts."""
 
@@ -65,12 +74,9 @@ class Grouped(NamedTuple):
 
 def grouped(rows: Rows, group: Array, folder: str | None) -> Grouped:
     """Store rows by group. Those of one group keep their order."""
-    order = pc.sort_indices(pa.array(group))  # a stable counting sort
-    in_order = {  # Arrow's take is twice as quick as NumPy's
-        name: pc.take(pa.array(values), order, boundscheck=False).to_numpy(zero_copy_only=False)
-        for name, values in rows.items()
-    }
-    return Grouped(store(in_order, folder), np.append(0, np.bincount(group, minlength=GROUPS).cumsum()))
+    order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)  # a stable counting sort
+    starts = np.searchsorted(group, np.arange(GROUPS + 1, dtype=group.dtype), sorter=order)
+    return Grouped(store(reordered(rows, order), folder), starts)
 
 
 class Piece(NamedTuple):
@@ -107,5 +113,4 @@ def split(batches: Sequence[Grouped], groups: int = GROUPS) -> list[Piece]:
 
 def scrambled(numbers: Array) -> Array:
     """Return a 64-bit number that looks random for each whole number, and is the same on every run."""
-
     return hash_array(numbers.astype(np.uint64) + np.uint64(1))

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from mcnk.base.errors import InputError, shown, unknown, warn
 from mcnk.base.numbers import Array
+from mcnk.tables.positions import taken
 
 DECIMALS = ("point", "comma")
 BLANKS = ("", *"na n/a n.a. nan null none #n/a <na> nat \\n . .. ... : - -- \u2013 \u2014".split())
@@ -54,11 +55,8 @@ class Column:
         ):  # nothing to trim, which matters with millions of ids
             coded = pc.dictionary_encode(values.combine_chunks())
             return coded.indices.fill_null(-1).to_numpy(), coded.dictionary.cast(pa.string())
-        chunks = pc.dictionary_encode(values).chunks
-        if not pa.types.is_dictionary(values.type):  # then all chunks share the last one's dictionary
-            chunks = [pa.chunked_array(chunks).combine_chunks()]
-        every = pc.dictionary_encode(pa.concat_arrays([chunk.dictionary for chunk in chunks]))
-        distinct = every.dictionary
+        coded = pc.dictionary_encode(values).combine_chunks()
+        distinct = coded.dictionary
         if "binary" in str(distinct.type):
             distinct = pa.array([_decoded(value) for value in distinct.to_pylist()], pa.string())
         if pa.types.is_floating(distinct.type):
@@ -81,12 +79,8 @@ class Column:
             pc.sort_indices(merged.dictionary).to_numpy() if ordered else np.arange(len(merged.dictionary))
         )
         recode = np.append(np.argsort(order), -1)[merged.indices.fill_null(-1).to_numpy()]
-        recode = np.append(recode, -1)[every.indices.fill_null(-1).to_numpy()].astype(np.int32)
-        codes, row, entry = np.empty(len(values), np.int32), 0, 0
-        for chunk in chunks:  # one at a time, so that no large array is made twice
-            own = np.append(recode[entry : (entry := entry + len(chunk.dictionary))], np.int32(-1))
-            indices = chunk.indices.fill_null(-1) if chunk.null_count else chunk.indices
-            own.take(indices.to_numpy(), out=codes[row : (row := row + len(chunk))], mode="wrap")
+        entries = coded.indices.fill_null(len(distinct)) if coded.null_count else coded.indices
+        codes = taken(np.append(recode, -1).astype(np.int32), entries.to_numpy())
         return codes, merged.dictionary.take(order)
 
     def numbers(self, decimal: str | None = None) -> Array:

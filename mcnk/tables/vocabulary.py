@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from mcnk.base.numbers import Array
 from mcnk.tables.column import Column
+from mcnk.tables.positions import taken
 
 _SEPARATOR = "\x1f"
 
@@ -62,7 +63,7 @@ class DistinctRows:
             )
         if len(columns) == 1 and codes.min() >= 0:
             texts = texts[:-1]
-        return self._vocabulary.codes(texts)[:-1].take(codes, mode="wrap")
+        return taken(self._vocabulary.codes(texts)[:-1], codes)
 
     def columns(self) -> list[Column]:
         """Return the distinct rows, in the order of their codes."""

@@ -1,0 +1,16 @@
+"""Pick values by position, which is most of the work on a large table."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mcnk.base.numbers import Array
+
+
+def taken(values: Array, positions: Array) -> Array:
+    """Return ``values[positions]``, to be read and not changed.
+
+    Arrow is over twice as quick as NumPy, which first widens narrow positions. But only NumPy counts from the end.
+    """
+    if not len(positions) or positions.min() < 0 or positions.max() >= len(values):
+        return values[positions]
+    return pc.take(pa.array(values), pa.array(positions), boundscheck=False).to_numpy(zero_copy_only=False)
