@@ -18,7 +18,7 @@ from mcnk.blocks.calvo import calvo_block
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters
 from mcnk.dynare.swapping.curves import Curve, slope, with_wedges
-from mcnk.dynare.swapping.finding import Linearised
+from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.economy.dynamics import Dynamics, dynamics, law_of_motion
 from mcnk.equations.pencil import Matrices, Pencil, pencil
 from mcnk.equations.syntax import Symbol, names_in

@@ -15,8 +15,9 @@ from mcnk.base.errors import InputError, located, shown
 from mcnk.base.report import cell
 from mcnk.blocks.block import PREFIX, Tie
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.finding import Finder, Linearised
+from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import curve_formulas
+from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation
 from mcnk.equations.syntax import NAME, Symbol, names_in, parse
 from mcnk.equations.system import System

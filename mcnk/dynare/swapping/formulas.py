@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from mcnk.base.errors import McnkError
-from mcnk.dynare.swapping.finding import Linearised
+from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import NEGLIGIBLE, Relation
 from mcnk.equations.derivatives import STEADY
 from mcnk.equations.formulas import written

@@ -14,8 +14,10 @@ import numpy as np
 from mcnk.equations.syntax import Symbol
 
 Row: TypeAlias = dict[Symbol, float]
+Weights: TypeAlias = dict[tuple[int, int], float]  # by an equation's position and its shift in time
 
 NEGLIGIBLE = 1e-9
+_CANCELS = 2e-6  # of the terms that are summed: a steady state that was searched for is no more accurate
 
 
 class Relation(NamedTuple):
@@ -24,7 +26,7 @@ class Relation(NamedTuple):
     ``rest`` is X. Under unindexed trend inflation there is no ``k``, and ``rest`` is marginal cost itself.
     """
 
-    weights: dict[tuple[int, int], float]
+    weights: Weights
     helpers: frozenset[str]
     k: float | None
     iota: float
@@ -63,64 +65,71 @@ def looking_ahead(row: Row) -> dict[str, float]:
     }
 
 
-def relation(
-    rows: Sequence[Row],
-    weights: dict[tuple[int, int], float],
-    inflation: str,
-    helpers: frozenset[str] = frozenset(),
-) -> Relation | None:
-    """Read a sum of equations as a Phillips curve, if it has that form."""
+def names_of(row: Row) -> set[str]:
+    """Return the variables and shocks in a row, at any date."""
+    return {symbol.name for symbol in row}
+
+
+def has_lead(row: Row) -> bool:
+    """Say whether a row holds an expectation."""
+    return any(symbol.shift > 0 for symbol in row)
+
+
+def summed(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> Row:
+    """Return a weighted sum of dated equations, without the helpers and the terms that cancel."""
     total: Row = {}
+    largest: Row = {}
     for (position, shift), weight in weights.items():
         for symbol, coefficient in rows[position].items():
             if symbol.name not in helpers:
                 key = Symbol(symbol.name, symbol.shift + shift)
                 total[key] = total.get(key, 0) + weight * coefficient
+                largest[key] = max(largest.get(key, 0), abs(weight * coefficient))
+    return {symbol: value for symbol, value in total.items() if abs(value) > _CANCELS * largest[symbol]}
+
+
+def relation(
+    rows: Sequence[Row], weights: Weights, inflation: str, helpers: frozenset[str] = frozenset()
+) -> Relation | None:
+    """Read a sum of equations as a Phillips curve, if it has that form."""
+    total = summed(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
     if not (z and abs(f) > NEGLIGIBLE * abs(z)) or (square := z * z - 4 * m * f) < -NEGLIGIBLE * z * z:
         return None
     k = (z + math.copysign(math.sqrt(max(square, 0)), z)) / 2
-    noise = (1e-7 if helpers else 0) * max(map(abs, total.values()), default=0)
+    noise = 1e-7 * max(map(abs, total.values()), default=0) if helpers else 0
     rest = {symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))}
     return Relation(weights, helpers, k, -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0, -f / k, rest)
 
 
-def null_weights(
+def eliminating(
     rows: Sequence[Row], stack: Sequence[tuple[int, int]], helpers: Collection[str]
-) -> dict[tuple[int, int], float] | None:
-    """Return the one sum of some dated equations in which the helpers drop out, with a weight of 1 on the first."""
-    terms = [
-        {Symbol(s.name, s.shift + shift): c for s, c in rows[k].items() if s.name in helpers}
-        for k, shift in stack
+) -> tuple[Weights, bool]:
+    """Return the sum of some dated equations, with a weight of 1 on the first, that comes closest to being free of
+    the helpers; and whether it is free of them, and the only such sum."""
+    if not helpers:
+        return {stack[0]: 1.0}, True
+    columns: dict[tuple[str, int], int] = {}
+    entries = [
+        (line, columns.setdefault((symbol.name, symbol.shift + shift), len(columns)), coefficient)
+        for line, (position, shift) in enumerate(stack)
+        for symbol, coefficient in rows[position].items()
+        if symbol.name in helpers
     ]
-    if not all(terms):
-        return None
-    columns = sorted({symbol for row in terms for symbol in row})
-    matrix = np.array([[row.get(symbol, 0.0) for symbol in columns] for row in terms])
+    matrix = np.zeros((len(stack), len(columns)))
+    for line, column, coefficient in entries:
+        matrix[line, column] = coefficient
+    if not matrix.any(axis=1).all():
+        return {stack[0]: 1.0}, False
     matrix /= abs(matrix).max(axis=0)
     scales = abs(matrix).max(axis=1)
-    left, singular, _ = np.linalg.svd(matrix / scales[:, None])
-    if len(stack) - np.count_nonzero(singular > 1e-6) != 1 or abs(left[0, -1]) < 1e-6:
-        return None
-    weights = left[:, -1] / scales
-    return {
-        key: float(w / weights[0])
-        for key, w, size in zip(stack, weights, abs(left[:, -1]), strict=True)
-        if size > 1e-7
+    matrix /= scales[:, None]
+    others, _, rank, _ = np.linalg.lstsq(matrix[1:].T, -matrix[0], rcond=1e-9)
+    shares = np.array([1.0, *others])
+    is_exact = rank == len(others) and abs(shares @ matrix).max() < _CANCELS
+    weights = {
+        key: float(share * scales[0] / scale)
+        for key, share, scale in zip(stack, shares, scales, strict=True)
+        if abs(share) > _CANCELS
     }
-
-
-def with_aliases(rows: Sequence[Row], inflation: str) -> list[Relation]:
-    """Return the equations that are curves once other measures of inflation, such as its change, are written out."""
-    aliases = {}
-    for k, row in enumerate(rows):
-        others = [symbol for symbol in row if symbol.name != inflation]
-        if len(others) == 1 < len(row) and others[0].shift == 0:
-            aliases[others[0].name] = k
-    found = []
-    for k, row in enumerate(rows):
-        if used := [symbol for symbol in row if aliases.get(symbol.name, k) != k]:
-            helpers = frozenset(symbol.name for symbol in used)
-            if weights := null_weights(rows, [(k, 0), *((aliases[s.name], s.shift) for s in used)], helpers):
-                found.append(relation(rows, weights, inflation, helpers))
-    return [each for each in found if each]
+    return weights, bool(is_exact)

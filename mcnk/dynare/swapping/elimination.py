@@ -1,0 +1,261 @@
+"""The curve is what the equations that depend on theta say about inflation, once their helpers are eliminated.
+
+The search starts from one equation that looks ahead. While that is no curve, it takes in one more equation, and uses
+it to eliminate one more variable. A curve that is written out needs no step. Calvo's recursions need about three,
+for their two sums and the reset price; a price level, an expectation with a name of its own and another measure of
+inflation need one each.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.relations import (
+    Relation,
+    Row,
+    Weights,
+    eliminating,
+    has_lead,
+    looking_ahead,
+    names_of,
+    relation,
+    summed,
+)
+from mcnk.dynare.swapping.trend import flow_cost
+from mcnk.equations.syntax import Symbol
+
+_RARE = 5  # the most equations that hold a helper, unless it is a price index or a rate of inflation
+_SHORT = 4  # the most variables in an equation that defines one of those
+_MOST_EQUATIONS = 10
+_MOST_FOLLOWED = 12  # sums of one size that are taken a step further
+_SHIFTS = (-1, 0, 1, 2)  # the dates at which an equation that is taken in may be used
+
+
+class _Sum(NamedTuple):
+    """Some equations, of which the first is the start, and what is ``left`` once the helpers are eliminated.
+    Unless it ``is_exact``, some of them remain, as under a trend."""
+
+    members: tuple[int, ...]
+    helpers: frozenset[str]
+    weights: Weights
+    is_exact: bool
+    left: Row
+
+
+class Elimination:
+    """The search in one inflation variable. ``pricing`` are the equations that depend on theta, if that is known."""
+
+    def __init__(
+        self, model: Linearised, inflation: str, pricing: Sequence[int], theta: float | None
+    ) -> None:
+        self._model, self._rows, self._holders = model, model.rows, model.holders
+        self._inflation, self._pricing, self._theta = inflation, set(pricing), theta
+        self._processes = model.processes(inflation)
+
+    def curves(self) -> list[Relation]:
+        """Return the best curves that depend on theta: one, unless there are rivals."""
+
+        def fits(curve: Relation) -> bool:
+            return curve.is_plausible and (not self._pricing or not self._pricing.isdisjoint(curve.members))
+
+        return self._best(self._starts(), fits)
+
+    def curves_with(self, position: int) -> list[Relation]:
+        """Return the curve that an equation is, whatever its beta, or else those that it is a part of."""
+        alone = self._as_curve(self._sum((position,), frozenset()))
+        if alone:
+            return [alone]
+        self._pricing.add(position)
+        return self._best(self._starts(), lambda curve: position in curve.members)
+
+    def recursions(self) -> list[int]:
+        """Return the equations near inflation that discount another variable at about beta times theta."""
+        found = [k for k in self._starts() if self._is_recursion(k)]
+        return [k for k in found if Symbol(self._inflation, 1) in self._rows[k]] or [
+            k for k in found if k in self._pricing
+        ]
+
+    def other_inflations(self) -> list[str]:
+        """Return the other variables in which the equations that depend on theta form a curve."""
+        ahead = [name for k in sorted(self._pricing) for name in looking_ahead(self._rows[k])]
+        names = dict.fromkeys([*sorted(self._measures()), *ahead] if self._pricing else [])
+        names.pop(self._inflation, None)
+        searches = {
+            name: Elimination(self._model, name, sorted(self._pricing), self._theta)
+            for name in list(names)[:_MOST_FOLLOWED]
+        }
+        return [name for name, search in searches.items() if any(map(search._is_textbook, search.curves()))]
+
+    # The search
+
+    def _best(self, starts: list[int], fits: Callable[[Relation], bool]) -> list[Relation]:
+        """Take in equations until some sum is a convincing curve. Failing that, return the next best."""
+        found: list[Relation] = []
+        sums = [self._sum((k,), frozenset()) for k in starts]
+        for _ in range(_MOST_EQUATIONS):
+            curves = [self._as_curve(each) for each in sums]
+            found += [curve for curve in curves if curve and fits(curve)]
+            if any(map(self._is_convincing, found)):
+                break
+            unfinished = [
+                each for each, curve in zip(sums, curves, strict=True) if not self._is_written_out(curve)
+            ]
+            sums = self._one_step_further(unfinished)
+        return self._first_in_rank(found)
+
+    def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
+        steps = {
+            (each.members[0], frozenset([*each.members, k]), each.helpers | {name}): (*each.members, k)
+            for each in sums
+            for name, k in self._steps(each)
+        }
+        further = [self._sum(members, helpers) for (_, _, helpers), members in steps.items()]
+        return sorted(further, key=self._distance)[:_MOST_FOLLOWED]
+
+    def _sum(self, members: tuple[int, ...], helpers: frozenset[str]) -> _Sum:
+        stack = [(members[0], 0)]
+        for k in members[1:]:  # what was expected a period ago is not what came about
+            stack += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
+        weights, is_exact = eliminating(self._rows, stack, helpers)
+        return _Sum(members, helpers, weights, is_exact, summed(self._rows, weights, helpers))
+
+    def _distance(self, each: _Sum) -> tuple[int, int]:
+        """Put first the sums with the most pricing equations, and then those with the least left to eliminate."""
+        outside = [k for k in each.members if k not in self._pricing]
+        return len(outside), len(self._dated(each.left))
+
+    # Where it starts, and which steps it may take
+
+    def _starts(self) -> list[int]:
+        """Return the equations that look ahead, and are at most a helper away from inflation and from theta."""
+        near = self._with_neighbours({k for name in self._measures() for k in self._holders[name]})
+        if self._pricing:
+            near &= self._with_neighbours(self._pricing)
+        return sorted(k for k in near if self._looks_ahead(k))
+
+    def _measures(self) -> set[str]:
+        """Return inflation, and what a short equation ties to it, such as the price level or consumer prices."""
+        ties = [k for k in self._holders[self._inflation] if self._ties_to_inflation(k)]
+        return {self._inflation}.union(*(names_of(self._rows[k]) for k in ties)) - self._processes
+
+    def _with_neighbours(self, positions: set[int]) -> set[int]:
+        names = set[str]().union(*(names_of(self._rows[k]) for k in positions)) - self._processes
+        return positions.union(*(self._holders[name] for name in names if self._is_rare(name)))
+
+    def _steps(self, each: _Sum) -> Iterator[tuple[str, int]]:
+        """Yield each variable that could be eliminated next, with an equation that would do it."""
+        dated = self._dated(each.left)
+        for name in sorted(names_of(each.left) - self._processes - {self._inflation}):
+            for k in self._holders[name]:
+                if k in each.members or self._only_reports(k):
+                    continue
+                if self._names_an_expectation(k, name) or (name in dated and self._may_eliminate(k, name)):
+                    yield name, k
+
+    def _may_eliminate(self, position: int, name: str) -> bool:
+        """Say whether an equation belongs to price setting, and not to the economy around it."""
+        if position in self._pricing or self._ties_to_inflation(position):
+            return True
+        return self._is_rare(name) and (self._is_recursion(position) or not has_lead(self._rows[position]))
+
+    def _dated(self, row: Row) -> set[str]:
+        """Return the variables with a lead or a lag, other than inflation and the exogenous processes."""
+        return {symbol.name for symbol in row if symbol.shift} - self._processes - {self._inflation}
+
+    def _is_rare(self, name: str) -> bool:
+        return len(self._holders[name]) <= _RARE
+
+    def _ties_to_inflation(self, position: int) -> bool:
+        row = self._rows[position]
+        names = names_of(row) - self._processes
+        return self._inflation in names and len(names) <= _SHORT and not has_lead(row)
+
+    def _only_reports(self, position: int) -> bool:
+        """Say whether an equation defines a variable that no other one uses."""
+        names = names_of(self._rows[position]) - self._processes - {self._inflation}
+        return any(len(self._holders[name]) == 1 for name in names)
+
+    def _names_an_expectation(self, position: int, name: str) -> bool:
+        """Say whether an equation defines a helper by what is expected, as in x = p(+1)."""
+        row = self._rows[position]
+        if not (self._is_rare(name) and has_lead(row)) or Symbol(name, 1) in row:
+            return False
+        present = {symbol.name for symbol in row if symbol.shift <= 0} - looking_ahead(row).keys()
+        return present - self._processes - {self._inflation} == {name}
+
+    def _looks_ahead(self, position: int) -> bool:
+        row = self._rows[position]
+        return has_lead(row) or any(
+            self._names_an_expectation(k, name) for name in names_of(row) for k in self._holders[name]
+        )
+
+    def _is_recursion(self, position: int) -> bool:
+        """Say whether another variable in an equation is discounted at about beta times theta."""
+        low, high = (0.85 * self._theta, 1.15 * self._theta) if self._theta else (0.3, 0.97)
+        ahead = looking_ahead(self._rows[position])
+        return any(low < ratio < min(high, 0.985) for name, ratio in ahead.items() if name != self._inflation)
+
+    # What counts as a curve
+
+    def _as_curve(self, each: _Sum) -> Relation | None:
+        return self._without_trend(each) or self._under_trend(each)
+
+    def _without_trend(self, each: _Sum) -> Relation | None:
+        """Read a sum as a curve. The more it took to form one, the more like the textbook's it must be."""
+        curve = relation(self._rows, each.weights, self._inflation, each.helpers) if each.is_exact else None
+        if curve is None or len(curve.members) < len(each.members):
+            return None
+        if not each.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
+            return None if curve.beta > 1 - 1e-9 and self._is_recursion(curve.position) else curve
+        costs = {symbol: size for symbol, size in curve.rest.items() if symbol.name not in self._processes}
+        if not costs or has_lead(costs) or self._inflation in names_of(costs):
+            return None
+        if not names_of(curve.rest) <= self._held_by_price_setting(each):
+            return None
+        only_substitutes = not any(has_lead(self._rows[k]) for k in each.members[1:])
+        return curve if curve.is_standard or only_substitutes else None
+
+    def _held_by_price_setting(self, each: _Sum) -> set[str]:
+        """Return the names that may be left. What only a tie to inflation brings in, such as the shock in a
+        policy rule, shows that it tied something other than two measures of inflation."""
+        own = [k for k in each.members if k in self._pricing or not self._ties_to_inflation(k)]
+        return set[str]().union(*(names_of(self._rows[k]) for k in own))
+
+    def _under_trend(self, each: _Sum) -> Relation | None:
+        backward = [self._rows[k] for k in each.members if not has_lead(self._rows[k])]
+        remaining = set[str]().union(*map(names_of, backward)) - each.helpers - self._processes
+        if not self._theta or remaining != {self._inflation}:
+            return None
+        curve = flow_cost(self._rows, each.members, each.helpers, self._inflation, self._theta)
+        return curve if curve and curve.is_standard else None
+
+    def _is_written_out(self, curve: Relation | None) -> bool:
+        """Say whether one equation is a curve as it stands, so that all else in it is marginal cost."""
+        return bool(curve and curve.is_standard and not curve.helpers)
+
+    def _is_textbook(self, curve: Relation) -> bool:
+        return curve.is_standard and curve.is_clean(self._processes)
+
+    def _is_convincing(self, curve: Relation) -> bool:
+        """Say whether a curve is the textbook's, or a hybrid that theta points to."""
+        is_theta_hybrid = bool(self._pricing) and not curve.helpers and curve.is_clean(self._processes)
+        return self._is_textbook(curve) or is_theta_hybrid
+
+    def _first_in_rank(self, found: list[Relation]) -> list[Relation]:
+        """Return the most convincing curves. Several that are formed from the same equations count as one."""
+
+        def rank(curve: Relation) -> tuple[bool, bool, bool, int, int]:
+            terms = len(curve.rest) if curve.helpers else 0
+            is_doubtful = bool(curve.helpers) and not curve.is_standard
+            is_clean = curve.is_clean(self._processes)
+            return is_doubtful, not is_clean, not curve.is_standard, len(curve.members), terms
+
+        found = [c for c in found if self._pricing or c.is_standard or c.is_clean(self._processes)]
+        best = min(map(rank, found), default=None)
+        # The wedge goes into the longest equation, which is the recursion for costs.
+        found.sort(key=lambda curve: (-len(names_of(self._rows[curve.position])), curve.position))
+        chosen: list[Relation] = []
+        for curve in found:
+            if rank(curve) == best and not any(curve.position in other.members for other in chosen):
+                chosen.append(curve)
+        return sorted(chosen, key=lambda curve: curve.position)

@@ -1,0 +1,86 @@
+"""A host's equations to first order, at its steady state."""
+
+import contextlib
+from dataclasses import replace
+from functools import cached_property
+
+from mcnk.base.errors import InputError, McnkError
+from mcnk.dynare.swapping.relations import Relation, Row, eliminating, has_lead, names_of, relation
+from mcnk.dynare.swapping.trend import flow_cost
+from mcnk.equations.coefficients import Coefficients
+from mcnk.equations.derivatives import STEADY
+from mcnk.equations.graph import Node, run
+from mcnk.equations.system import System
+
+
+class Linearised:
+    """A system's equations as rows of numbers, at its steady state."""
+
+    def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
+        self.system, self.coefficients = system, coefficients or Coefficients(system)
+        self._slots = self.coefficients.evaluate(system.parameters, at_rest=True)
+        self.rows: list[Row] = []
+        for position, form in enumerate(self.coefficients.equations):
+            row = {key: self._slots[node] for key, node in form.slopes.items() if key.shift != STEADY}
+            if not all(abs(value) < 1e300 for value in row.values()):
+                raise InputError(
+                    f"{self.coefficients.place(position)}: a coefficient is infinite or undefined."
+                )
+            # What is zero at the steady state is so only up to its accuracy.
+            noise = 0 if system.steady.linear else 1e-10 * max(map(abs, row.values()), default=0)
+            self.rows.append({key: value for key, value in row.items() if abs(value) > noise})
+
+    @cached_property
+    def holders(self) -> dict[str, list[int]]:
+        """The equations that hold each variable or shock."""
+        holders: dict[str, list[int]] = {name: [] for name in (*self.system.variables, *self.system.shocks)}
+        for position, row in enumerate(self.rows):
+            for name in names_of(row):
+                holders[name].append(position)
+        return holders
+
+    def at(self, node: Node) -> float:
+        """Return a slot's value, even if it is new."""
+        graph = self.coefficients.graph
+        self._slots += graph.values[len(self._slots) :]
+        return run(graph.program([node]), self._slots)[node]
+
+    def value(self, text: str) -> float:
+        """Return an expression's value at the steady state."""
+        return self.at(self.coefficients.form(text).value)
+
+    def is_linear(self, position: int) -> bool:
+        """Say whether an equation's derivatives are the same wherever the variables are."""
+        slopes = self.coefficients.equations[position].slopes.values()
+        return self.coefficients.graph.needed(slopes).isdisjoint(self.coefficients.levels.values())
+
+    def again(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
+        """Form a curve from the same equations as one that was found at other parameter values."""
+        if found.k is None:
+            return flow_cost(self.rows, [k for k, _ in found.weights], found.helpers, inflation, theta)
+        weights, is_exact = eliminating(self.rows, list(found.weights), found.helpers)
+        return relation(self.rows, weights, inflation, found.helpers) if is_exact else None
+
+    def undoing(self, found: Relation, inflation: str, names: list[str]) -> list[str]:
+        """Return those of some numeric parameters at whose other values the equations no longer form this curve."""
+        values = self.system.parameters
+        moved = {name: 0.999 * float(values[name]) or 0.001 for name in names}
+        with contextlib.suppress(McnkError):
+            if Linearised(replace(self.system, parameters={**values, **moved}), self.coefficients).again(
+                found, inflation
+            ):
+                return []
+            if len(names) == 1:
+                return names
+        halves = (names[: len(names) // 2], names[len(names) // 2 :]) if len(names) > 1 else ()
+        return [name for half in halves for name in self.undoing(found, inflation, half)]
+
+    def processes(self, inflation: str) -> set[str]:
+        """Return the shocks, and the variables that one equation ties to them and to their own past."""
+        known = set(self.system.shocks)
+        backward = [names_of(row) for row in self.rows if not has_lead(row)]
+        for _ in range(3):
+            for names in backward:
+                if names & known and len(names - known) == 1:
+                    known |= names - {inflation}
+        return known

@@ -1,0 +1,70 @@
+"""Marginal cost in Calvo's recursions under trend inflation that is not indexed.
+
+The recursions are N_i = (flow)_i + r_i g^(a_i) N_i(+1), for costs and for revenue, where g is inflation that is not
+indexed. Without a trend in g both r_i are beta theta, and eliminating the helpers leaves the textbook curve. With
+one, no such curve exists, but marginal cost is still the log ratio of the two flows.
+"""
+
+import math
+from collections.abc import Sequence
+
+from mcnk.dynare.swapping.relations import Relation, Row, eliminating, looking_ahead
+from mcnk.equations.syntax import Symbol
+
+
+def flow_cost(
+    rows: Sequence[Row], members: Sequence[int], helpers: frozenset[str], inflation: str, theta: float
+) -> Relation | None:
+    """Return marginal cost: the lasting change in the reset price, if firms expected no change in inflation."""
+    ahead, now, before = (Symbol(inflation, shift) for shift in (1, 0, -1))
+    recursions = [k for k in members if ahead in rows[k]]
+    lags = any(symbol.shift < 0 and symbol.name in helpers for k in members for symbol in rows[k])
+    if lags or len(recursions) != 2:
+        return None
+    lasting = [_without_dates(row) if k in members else {} for k, row in enumerate(rows)]
+    weights, is_exact = eliminating(lasting, [(k, 0) for k in members], helpers)
+    if not is_exact or len(weights) < len(members):
+        return None
+    roots = [
+        max((r for name, r in looking_ahead(rows[k]).items() if name in helpers), default=0)
+        for k in recursions
+    ]
+    z, m = (
+        sum(weights[k, 0] * rows[k].get(s, 0) for k in members if k not in recursions) for s in (now, before)
+    )
+    if not (z and all(0 < root < 1 for root in roots)):
+        return None
+
+    def on_future(name: Symbol, of: Sequence[Row]) -> list[float]:
+        """Return a variable's elasticities on the two continuations, up to a common factor and their signs."""
+        return [
+            weights[k, 0] * of[k].get(name, 0) * (1 - r) / r for k, r in zip(recursions, roots, strict=True)
+        ]
+
+    (revenue, low), (costs, high) = sorted(zip(map(abs, on_future(ahead, rows)), roots, strict=True))
+    if costs < revenue * (1 + 1e-6):
+        return None
+    beta = math.exp((costs * math.log(low) - revenue * math.log(high)) / (costs - revenue)) / theta
+    if not 0 < (kept := low / beta) < 1:  # the weight of unchanged prices in the index
+        return None
+    cost: Row = {}
+    for symbol in dict.fromkeys(
+        s for k in members for s in lasting[k] if s.name not in (*helpers, inflation)
+    ):
+        parts, future = (
+            [weights[k, 0] * lasting[k].get(symbol, 0) for k in members],
+            on_future(symbol, lasting),
+        )
+        only_discounts = all(future) and abs(sum(future)) < 1e-4 * abs(future[0])
+        if abs(sum(parts)) > 1e-4 * max(map(abs, parts)) and not only_discounts:
+            cost[symbol] = -sum(parts) / z * kept / (1 - kept)
+    return Relation(weights, helpers, None, -m / z + 0.0, beta, cost)
+
+
+def _without_dates(row: Row) -> Row:
+    total: Row = {}
+    for symbol, value in row.items():
+        total[Symbol(symbol.name)] = total.get(Symbol(symbol.name), 0) + value
+    return {
+        symbol: value for symbol, value in total.items() if abs(value) > 1e-12 * max(map(abs, row.values()))
+    }
