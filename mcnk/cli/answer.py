@@ -63,11 +63,13 @@ def answers(
             click.echo(text)
             _tell("warning", warnings)
 
-        return together(
+        outputs = [
             click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."),
             click.option("-o", "--output", metavar="FILE", help=output_help),
-            *[click.option("--plot", metavar="FILE", help=f"Draw {plot} (.png, .svg or .pdf).")] * bool(plot),
-        )(run)
+        ]
+        if plot:
+            outputs.append(click.option("--plot", metavar="FILE", help=f"Draw {plot} (.png, .svg or .pdf)."))
+        return together(*outputs)(run)
 
     return decorate
 
@@ -85,11 +87,9 @@ def _check_targets(request: Request, endings: Collection[str]) -> None:
 
 
 def _inputs(request: Request) -> list[Any]:
-    paths = [
-        p
-        for given in request.options.given(*_INPUT_OPTIONS).values()
-        for p in ([given] if isinstance(given, str) else given)
-    ]
+    paths: list[Any] = []
+    for given in request.options.given(*_INPUT_OPTIONS).values():
+        paths += [given] if isinstance(given, str) else given
     if not request.options.files:
         return paths
     from mcnk.tables.sources import listed_sources
@@ -111,7 +111,8 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
 
         save(answer.draw(), request.options.plot, answer.caption or answer.report.title)
         pyplot.close()
-    if path := request.options.output:
+    path = request.options.output
+    if path:
         if answer.store and path.lower().endswith(tuple(stored)):
             answer.store(path)
         else:

@@ -86,13 +86,8 @@ def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
     if request.options.scenario is not None:
         innovations = request.scenario(request.options.scenario, solution)
     else:
-        innovations = dict(
-            zip(
-                solution.shocks,
-                solution.innovations(request.shock(solution), request.options.size).T,
-                strict=True,
-            )
-        )
+        first_period = solution.innovations(request.shock(solution), request.options.size)
+        innovations = dict(zip(solution.shocks, first_period.T, strict=True))
     return commands | {"innovations": innovations} | request.options.given("horizon")
 
 
@@ -101,22 +96,24 @@ def _block_only(request: Request, path: str) -> Answer:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
         )
-    if idle := request.options.given(
+    idle = request.options.given(
         "policy", "instrument", "rule", "floor", "shock", "size", "scenario", "horizon", "dynare_order"
-    ):
+    )
+    if idle:
         raise InputError(f"--block-only writes no economy, so it takes no {first_flag(idle)}.")
     if request.options.period is None:
         raise InputError(
             "--block-only needs --period: the block must have your model's period, such as --period quarter."
         )
-    if len(ties := request.options.given("inflation", "marginal_cost")) < 2:
+    ties = request.options.given("inflation", "marginal_cost")
+    if len(ties) < 2:
         raise InputError(
             "--block-only needs --inflation EXPR and --marginal-cost EXPR, in your model's names."
         )
     block = request.block()
     use = f'Delete your Phillips curve, and add this line after your declarations: @#include "{os.path.basename(path)}"'
     return Answer(
-        Report(block.title, [use] * path.lower().endswith(".mod")),
+        Report(block.title, [use] if path.lower().endswith(".mod") else []),
         {"file": path} | block_facts(block),
         store=lambda path: mcnk.export_block(block, path, **ties, units=request.options.units),
     )

@@ -113,15 +113,22 @@ class Options:
     def read(cls, typed: dict[str, Any]) -> "Options":
         """Turn the numbers from text. The library checks their ranges, and that whole ones are whole."""
         for field in fields(cls):
-            if field.type in (float | None, int | None) and (text := typed.get(field.name)) is not None:
-                is_for_ever = field.name == "years" and spells_infinity(text)
-                value = math.inf if is_for_ever else number(field.name.replace("years", "horizon"), text)
-                typed[field.name] = int(value) if field.type == int | None and value.is_integer() else value
+            text = typed.get(field.name)
+            if text is not None and field.type in (float | None, int | None):
+                typed[field.name] = _as_number(field.name, text, may_be_whole=field.type == int | None)
         return cls(**typed)
 
     def given(self, *names: str) -> dict[str, Any]:
         """Return those of these options that the user gave, so that the library's defaults serve the rest."""
-        return {name: value for name in names if (value := getattr(self, name)) not in (None, ())}
+        values = {name: getattr(self, name) for name in names}
+        return {name: value for name, value in values.items() if value not in (None, ())}
+
+
+def _as_number(option: str, text: str, may_be_whole: bool) -> float:
+    if option == "years":  # which users know as --horizon, and which may be for ever
+        return math.inf if spells_infinity(text) else number("horizon", text)
+    value = number(option, text)
+    return int(value) if may_be_whole and value.is_integer() else value
 
 
 def first_flag(given: Mapping[str, Any]) -> str:

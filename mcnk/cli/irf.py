@@ -1,8 +1,7 @@
 """mcnk irf."""
 
 from collections.abc import Callable
-from operator import methodcaller
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 import numpy as np
@@ -19,6 +18,8 @@ from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
     from mcnk.economy.responses import Paths, Solved
+
+_REPORTED = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
 
 
 @click.command()
@@ -43,67 +44,45 @@ def irf(request: Request) -> Answer:
       mcnk irf --moments french.yaml --shock cost --at-inflation 10% --plot cost.png
       mcnk irf --moments french.yaml --block exact --shock cost --policy commitment --plot optimal.png
       mcnk irf --moments french.yaml --period quarter --block nonlinear --size -0.03 -o responses.csv
-      mcnk irf --moments french.yaml --period quarter --block exact --shock demand --size -0.01 --floor -0.015
+      mcnk irf --moments french.yaml --period quarter --block exact --shock demand --size -0.02 --floor -0.015
       mcnk irf --moments french.yaml --period quarter --block nonlinear --sizes -0.08:0.08:17 --plot curve.png
     """
     from mcnk.economy.model import solved
 
-    request.refuse_together("scenario", ("shock", "size", "sizes", "draws", "level"))
-    request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
-    if request.options.surprise and request.options.scenario is None:
-        raise InputError("--surprise describes a scenario, so it needs --scenario FILE.")
-    idle = {} if request.is_optimal else request.options.given("weight", "loss")
-    if idle:
-        raise InputError(
-            f"{first_flag(idle)} says what policy minimises, so it needs --policy commitment or discretion."
-        )
-    unsolved = request.model()
-    model = solved(unsolved)
+    _refuse_idle_options(request)
+    model = request.model()
+    solution = solved(model)
     if request.options.sizes is not None:
-        return _impacts(request, request.options.sizes, model)
-    dates: list[str] = []
-    trace: Callable[[Solved], Paths]
-    if request.options.scenario is not None:
-        scenario = request.dated_scenario(request.options.scenario, model)
-        trace = methodcaller(
-            "scenario", scenario.innovations, request.options.horizon, request.options.surprise
-        )
-        paths = trace(model)
-        dates = scenario.dates(model.block.period, len(next(iter(paths.columns.values()))))
-        timing = "each a surprise" if request.options.surprise else "known in advance"
-        title = f"Responses to the innovations of {request.options.scenario}, {timing}"
-    else:
-        trace = methodcaller("irf", request.shock(model), **request.options.given("size", "horizon"))
-        paths = trace(model)
-        title = f"Responses to the {paths.attrs['shock']} shock, an innovation of {cell(paths.attrs['size'])}"
-        if model.host.known_units:
-            request.notes.insert(0, _innovation_in_words(paths.attrs))
-    if request.is_optimal:
-        title += f", under {request.options.policy}"
+        return _impacts(request, request.options.sizes, solution)
+    experiment = (
+        _scenario(request, solution) if request.options.scenario is not None else _shock(request, solution)
+    )
+    title = f"{experiment.title}, under {model.policy}" if request.is_optimal else experiment.title
+    paths, dates = experiment.paths, experiment.dates
     columns, attrs, total = paths.columns, paths.attrs, paths.total()
     if dates:
         attrs = attrs | {"dates": dates}
-    parts: list[Table | str] = [model.block.title, *_tables(model, columns, total, attrs)]
+    parts: list[Table | str] = [model.block.title, *_tables(solution, columns, total, attrs)]
     if "periods_at_bound" in attrs:
         parts.append(_bound_in_words(attrs["periods_at_bound"], dates))
-    if request.options.scenario is None and (intervals := request.uncertainty()):
-        asked = (attrs["shock"], attrs["size"], len(next(iter(columns.values()))))
-        banded = intervals.irf(*asked, economy=request.economy, parameters=request.settings, **request.policy)
+
+    banded = _with_bands(request, paths) if request.options.scenario is None else None
+    if banded is not None:
         columns, attrs = {name: banded[name].to_numpy() for name in banded}, banded.attrs
-        parts += [
-            f"{per_cent(intervals.level)} bands, from the moments' standard errors. -o and --json give all.",
-            Table.of(banded[[f"{name}_{end}" for name in list(total)[:2] for end in ("lower", "upper")]]),
-        ]
-    reported = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
-    facts = {key: attrs[key] for key in reported if key in attrs}
-    if model.host.known_units:
+        shown = [f"{name}_{end}" for name in list(total)[:2] for end in ("lower", "upper")]
+        parts.append(
+            f"{per_cent(attrs['level'])} bands, from the moments' standard errors. -o and --json give all."
+        )
+        parts.append(Table.of(banded[shown]))
+    facts = {key: attrs[key] for key in _REPORTED if key in attrs}
+    if solution.host.known_units:
         facts["welfare_loss"], sentence = _welfare(paths)
         parts.append(sentence)
 
     def draw() -> Any:
         tables = [data_frame(columns, model.block.period, attrs)]
         if request.is_optimal:
-            tables += _under_the_rule(request, unsolved, trace)
+            tables += _under_the_rule(model, experiment.trace)
         return mcnk.plot.responses(*tables)
 
     return Answer(
@@ -113,6 +92,62 @@ def irf(request: Request) -> Answer:
         draw,
         f"{title}. {model.block.title}",
     )
+
+
+class _Experiment(NamedTuple):
+    """The paths after a shock or a scenario. ``trace`` gives the same in another solved model."""
+
+    title: str
+    paths: "Paths"
+    dates: list[str]
+    trace: Callable[["Solved"], "Paths"]
+
+
+def _refuse_idle_options(request: Request) -> None:
+    request.refuse_together("scenario", ("shock", "size", "sizes", "draws", "level"))
+    request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
+    if request.options.surprise and request.options.scenario is None:
+        raise InputError("--surprise describes a scenario, so it needs --scenario FILE.")
+    loss = request.options.given("weight", "loss")
+    if loss and not request.is_optimal:
+        raise InputError(
+            f"{first_flag(loss)} says what policy minimises, so it needs --policy commitment or discretion."
+        )
+
+
+def _shock(request: Request, solution: "Solved") -> _Experiment:
+    shock = request.shock(solution)
+
+    def trace(solved: "Solved") -> "Paths":
+        return solved.irf(shock, **request.options.given("size", "horizon"))
+
+    paths = trace(solution)
+    if solution.host.known_units:
+        request.notes.insert(0, _innovation_in_words(paths.attrs))
+    title = f"Responses to the {paths.attrs['shock']} shock, an innovation of {cell(paths.attrs['size'])}"
+    return _Experiment(title, paths, [], trace)
+
+
+def _scenario(request: Request, solution: "Solved") -> _Experiment:
+    file = str(request.options.scenario)
+    scenario = request.dated_scenario(file, solution)
+
+    def trace(solved: "Solved") -> "Paths":
+        return solved.scenario(scenario.innovations, request.options.horizon, request.options.surprise)
+
+    paths = trace(solution)
+    timing = "each a surprise" if request.options.surprise else "known in advance"
+    dates = scenario.dates(solution.block.period, paths.horizon)
+    return _Experiment(f"Responses to the innovations of {file}, {timing}", paths, dates, trace)
+
+
+def _with_bands(request: Request, paths: "Paths") -> Any:
+    """Return the responses with their bands, as a table, if the moments have standard errors."""
+    intervals = request.uncertainty()
+    if intervals is None:
+        return None
+    asked = paths.attrs["shock"], paths.attrs["size"], paths.horizon
+    return intervals.irf(*asked, economy=request.economy, parameters=request.settings, **request.policy)
 
 
 def _welfare(paths: "Paths") -> tuple[float | None, str]:
@@ -127,7 +162,7 @@ def _welfare(paths: "Paths") -> tuple[float | None, str]:
     )
 
 
-def _under_the_rule(request: Request, model: "mcnk.Model", trace: Callable[["Solved"], "Paths"]) -> list[Any]:
+def _under_the_rule(model: "mcnk.Model", trace: Callable[["Solved"], "Paths"]) -> list[Any]:
     """Return the same responses under the model's own rule, for the picture, if there are any."""
     from mcnk.economy.model import solved
 
@@ -209,4 +244,6 @@ def _units(attrs: dict[str, Any]) -> Table:
 def _data(facts: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
     """Add the paths to the JSON object. A variable that is named like another key ends in _path."""
     taken = (*facts, "notes", "warnings")
-    return facts | {name + "_path" * (name in taken): path.tolist() for name, path in columns.items()}
+    return facts | {
+        f"{name}_path" if name in taken else name: path.tolist() for name, path in columns.items()
+    }

@@ -111,14 +111,15 @@ def moments(request: Request) -> Answer:
         data: dict[str, Any] = {"name": found.name, "sectors": rows}
     else:
         _advise(found, result._remedies.get(""))
-        rows = [data := {"name": found.name} | moment_table(found)]
+        data = {"name": found.name} | moment_table(found)
+        rows = [data]
     keys = [
         key
         for key in ("name", "weight", "frequency", "frequency_per", "std", "kurtosis", "trend_inflation")
         if key in rows[0]
     ]
     counts = {key: getattr(result, key) for key in COUNTED_KEYS}
-    report, table = result._report(), Table(keys, [[row[key] for key in keys] for row in rows])
+    report, table = result._report(), Table(keys, [list(map(row.get, keys)) for row in rows])
     if request.options.by_period and result.by_period is not None:
         table = Table.of(result.by_period)
         report = Report(report.title, [*report.parts, table])
@@ -156,11 +157,9 @@ def _draw(result: "QuoteMoments") -> Any:
 
 def _advise(found: "Moments", remedies: object) -> None:
     """Say now, while the options are at hand, if these moments will not calibrate."""
-    if (
-        not found.second_regime
-        and 2 <= (found.kurtosis or 0) < 6
-        and abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (found.std or 0)
-    ):
+    is_usual_kurtosis = 2 <= (found.kurtosis or 0) < 6
+    has_little_drift = abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (found.std or 0)
+    if is_usual_kurtosis and has_little_drift and not found.second_regime:
         return  # always within reach, so there is no need to load the optimiser
     try:
         with collect_warnings():

@@ -31,14 +31,14 @@ def source_options(*more_models: str, several: bool = False) -> Decorator:
     return together(
         click.option(
             "--moments",
-            "moments" + "_each" * several,
+            "moments_each" if several else "moments",
             metavar="FILE",
             multiple=several,
             help="Moments to fit: a file, or the name of a shipped one.",
         ),
         click.option(
             "--parameters",
-            "parameters" + "_each" * several,
+            "parameters_each" if several else "parameters",
             metavar="FILE",
             multiple=several,
             help="Menu-cost parameters, in place of moments.",

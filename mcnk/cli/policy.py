@@ -96,7 +96,9 @@ def _comparison_answer(
     stds = {
         name: _stds(comparison.models[name]) for name, loss in comparison.losses.items() if loss is not None
     }
-    rows = [(label, *(std[label] for std in stds.values())) for label in stds["commitment"]]
+    rows = []
+    for label in stds["commitment"]:
+        rows.append([label, *(by_variable[label] for by_variable in stds.values())])
     parts = [*report.parts, Table(("std of", *stds), rows)]
     if rule is not None and rule is not comparison.optimal_rule:
         found = ", ".join(f"{name} = {cell(value)}" for name, value in rule.coefficients.items())

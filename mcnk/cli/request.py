@@ -39,11 +39,11 @@ class Request:
             "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
         )
         if self.options.economy is not None:
-            from mcnk.economy.user import notes_of
+            from mcnk.economy.user import layout_of
 
             economy = mcnk.read_economy(self.options.economy, **ties, **self.options.given("period"))
             self.note_host(self.options.economy)
-            self.notes += notes_of(economy)
+            self.notes += layout_of(economy).notes
             return economy
         if ties.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
             del ties["instrument"]
@@ -57,9 +57,12 @@ class Request:
     def settings(self) -> dict[str, Any]:
         """The values given with --set, and any floor."""
         if self.options.floor is not None and self.economy:
-            from mcnk.economy.user import check_takes_floor
+            from mcnk.economy.user import layout_of
 
-            check_takes_floor(self.economy)
+            if "floor" in layout_of(self.economy).system.names:
+                raise InputError(
+                    "the model has a floor of its own, by that name. Change it with --set floor=X."
+                )
         return assignments("--set", self.options.settings) | self.options.given("floor")
 
     @property
@@ -95,7 +98,8 @@ class Request:
 
     def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
         """Refuse options that have no meaning beside another."""
-        if self.options.given(option) and (idle := self.options.given(*others)):
+        idle = self.options.given(*others)
+        if idle and self.options.given(option):
             raise InputError(f"--{option} and {first_flag(idle)} do not go together. Keep one.")
 
     def shock(self, model: "Solved") -> str:
@@ -121,7 +125,8 @@ class Request:
         if len(paths) != 1:
             raise InputError("give one of --moments FILE and --parameters FILE. Try --moments french.yaml.")
         (path,) = paths.values()
-        if shipped := shipped_instead(path):
+        shipped = shipped_instead(path)
+        if shipped:
             self.notes.append(
                 f"There is no {path} here, so this uses calibration/{shipped.name}, shipped with mcnk."
             )
@@ -140,7 +145,8 @@ class Request:
     @cached_property
     def calibration(self) -> "Calibration | SectorCalibration":
         """Read the input and calibrate."""
-        if not isinstance(source := self.source(), mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
+        source = self.source()
+        if not isinstance(source, mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
             raise InputError(
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
@@ -168,7 +174,8 @@ class Request:
             self.period,
             **self.block_options,
         )
-        self.notes += block.notes * (self.options.economy is None)
+        if self.options.economy is None:  # a user's economy builds it again, and gives its notes then
+            self.notes += block.notes
         return block
 
     def kinds(self) -> list[str]:

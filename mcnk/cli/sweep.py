@@ -61,7 +61,8 @@ def sweep(request: Request) -> Answer:
     ):
         reports.append("rule")
     kinds = request.kinds()
-    if request.options.plot and len(axes) > 1 and (len(axes) > 2 or "determinacy" not in reports):
+    can_be_drawn = len(axes) == 1 or (len(axes) == 2 and "determinacy" in reports)
+    if request.options.plot and not can_be_drawn:
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
     calibration = request.calibration
     table = mcnk.sweep(
@@ -77,7 +78,8 @@ def sweep(request: Request) -> Answer:
         progress=sys.stderr.isatty(),
         **request.policy,
     )
-    request.notes += [DETERMINACY_NOTE] * ("determinacy" in reports)
+    if "determinacy" in reports:
+        request.notes.append(DETERMINACY_NOTE)
     request.notes += table.attrs["notes"]
     request.note_nonlinear(kinds)
     if request.is_optimal:

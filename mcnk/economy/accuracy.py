@@ -46,6 +46,13 @@ class Accuracy(Printable):
         The Calvo curve whose inflation and output responses are closest to the exact ones.
     passthrough, responses
         The paths behind the table by block: after the nominal cost shock, and after a monetary one of 0.01.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> errors = mcnk.accuracy(france, "year", indices=2).table["output"]
+    >>> bool(errors["exact"] < 0.001 < errors["calvo"])
+    True
     """
 
     title: str
@@ -57,15 +64,10 @@ class Accuracy(Printable):
     responses: Mapping[str, pd.DataFrame]
 
     def _report(self) -> Report:
-        rows = [
-            (
-                name,
-                float(f"{row.relative_mse:.3g}"),
-                row.correlation,
-                *(float(f"{100 * row[v]:.3g}") for v in _VARIABLES),
-            )
-            for name, row in self.table.iterrows()
-        ]
+        rows = []
+        for name, row in self.table.iterrows():
+            in_per_cent = [float(f"{100 * row[variable]:.3g}") for variable in _VARIABLES]
+            rows.append((name, float(f"{row.relative_mse:.3g}"), row.correlation, *in_per_cent))
         parts: list[Table | str] = [
             Table(("block", "relative MSE", "correlation", *(f"{name}, %" for name in _VARIABLES)), rows),
             "The first two columns are the paper's criterion: the price level after a nominal cost shock. The "
@@ -102,11 +104,21 @@ def accuracy(
         As in ``pricing_block``.
     parameters
         Changes to the four-equation model, as in ``Model``.
+
+    Returns
+    -------
+    An ``Accuracy``, whose errors are shares of each response's peak.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> mcnk.accuracy(france, "quarter", indices=3).primary_index
+    2
     """
     period = period_name(period)
     reduced = build_block(calibration, "exact", period, order=order, tolerance=tolerance)
-    judge = _Judge(calibration, reduced, persistence, dict(parameters or {}))
-    best_calvo = judge.best_calvo()
+    benchmark = _Benchmark(calibration, reduced, persistence, dict(parameters or {}))
+    best_calvo = benchmark.best_calvo()
     builders: dict[str, Callable[[], Block]] = {
         f"ped {n}": partial(build_block, calibration, "ped", period, index=n)
         for n in range(1, whole("indices", indices, 2, 100) + 1)
@@ -124,8 +136,8 @@ def accuracy(
         try:
             with collect_warnings():  # this table is the answer to the PED's warnings about its range
                 block = build()
-            row |= judge.criterion(name, block)
-            row |= judge.equilibrium(name, block)
+            row |= benchmark.criterion(name, block)
+            row |= benchmark.equilibrium(name, block)
         except NoAnswerError as error:
             row["problem"] = str(error)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")
@@ -133,10 +145,10 @@ def accuracy(
     primary = int(errors.round(14).idxmin().split()[1]) if len(errors) else None
     title = f"Distance from the exact solution, {period}ly, for {calibration.title}"
     slope, theta = (best_calvo.coefficients[name] for name in ("slope", "theta"))
-    return Accuracy(title, table, primary, slope, theta, judge.passthroughs, judge.responses)
+    return Accuracy(title, table, primary, slope, theta, benchmark.passthroughs, benchmark.responses)
 
 
-class _Judge:
+class _Benchmark:
     """Holds the unreduced solution's paths, and measures blocks against them."""
 
     def __init__(
@@ -205,8 +217,7 @@ class _Judge:
 
     def _solved(self, block: Block) -> dict[str, Array]:
         model = solved(Model(block).with_parameters(**self._parameters))
-        paths = [model.unit_responses(shock, len(self._exact["output"])) for shock in _SHOCKS]
-        return {name: np.column_stack([path[name] for path in paths]) for name in _VARIABLES}
+        return model.unit_responses_side_by_side(_SHOCKS, len(self._exact["output"]), _VARIABLES)
 
     def _keep_responses(self, name: str, kind: str, paths: dict[str, Array]) -> None:
         table = pd.DataFrame({v: 0.01 * path[:24, 0] for v, path in paths.items()}).rename_axis(self._period)

@@ -43,7 +43,9 @@ class PolicyComparison(Printable):
 
     Examples
     --------
-    >>> comparison = mcnk.compare_policies(model)
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"))
+    >>> comparison = mcnk.compare_policies(model.with_parameters(alpha=2, std_cost=0.1))
     >>> comparison.losses["commitment"] < comparison.losses["discretion"]
     True
     """
@@ -100,7 +102,9 @@ def compare_policies(
 
     Examples
     --------
-    >>> comparison = mcnk.compare_policies(model.with_parameters(alpha=2, std_cost=0.05))
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"))
+    >>> comparison = mcnk.compare_policies(model.with_parameters(alpha=2, std_cost=0.1))
     >>> sorted(comparison.losses, key=comparison.losses.get)[0]
     'commitment'
     """

@@ -10,6 +10,7 @@ from mcnk.base.errors import InputError, NoUniqueEquilibriumError, unknown, warn
 from mcnk.base.numbers import number
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
+from mcnk.economy.closing import discounting_names, user_host
 from mcnk.economy.dynamics import dynamics, verdict_on
 from mcnk.economy.host import Host, four_equation_host
 from mcnk.economy.planner.conditions import POLICIES, Policy, under_policy
@@ -19,7 +20,7 @@ from mcnk.economy.planner.loss import Weights, discounted_loss_of
 from mcnk.economy.responses import Solved
 from mcnk.economy.solution import Solution
 from mcnk.economy.units import with_units
-from mcnk.economy.user import Economy, discounting_names, user_host
+from mcnk.economy.user import Economy, layout_of
 from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import Matrices, pencil
 
@@ -42,6 +43,13 @@ class Model(Printable):
         ``rho_monetary``, ``rho_cost`` and ``rho_demand`` 0.5, ``std_monetary`` and ``std_demand`` 0.01, and
         ``std_cost`` 0.01 over the block's slope. A ``floor`` bounds the interest rate's deviation from below;
         in your own economy, that of its ``instrument``.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"))
+    >>> model.verdict, model.with_parameters(phi_pi=0.5).verdict
+    ('unique', 'indeterminate')
     """
 
     def __init__(self, block: Block, economy: Economy | None = None, **parameters: float) -> None:
@@ -53,15 +61,15 @@ class Model(Printable):
             )
         self._economy, self._changes = economy, parameters
         self._policy: Policy | None = None
-        self._discounting = discounting_names(economy) if economy else set()
+        self._discounting = discounting_names(layout_of(economy)) if economy else set()
         self._build(block)
 
     def _build(self, block: Block) -> None:
         if self._economy:
             changes = {name: value for name, value in self._changes.items() if name in self._discounting}
-            host, self._block = user_host(self._economy, block, changes)
+            host = user_host(self._economy, block, changes)
         else:
-            host, self._block = four_equation_host(block), block
+            host = four_equation_host(block)
         if "floor" in self._changes and "floor" not in host.settable:
             host = with_floor(host)
         self._host = _changed(host, self._changes)
@@ -83,7 +91,7 @@ class Model(Printable):
     @property
     def block(self) -> Block:
         """The pricing block."""
-        return self._block
+        return self._host.block
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -101,7 +109,7 @@ class Model(Printable):
         changed = self._copy()
         changed._changes = self._changes | parameters
         if self._discounting & parameters.keys() or "floor" in parameters.keys() - self._host.settable:
-            changed._build(self._block)
+            changed._build(self._host.block)
         else:
             changed._host = _changed(self._host, parameters)
         return changed
@@ -128,6 +136,8 @@ class Model(Printable):
 
         Examples
         --------
+        >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+        >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"))
         >>> path = model.with_policy("commitment").solve().irf("cost", 0.01)
         >>> print(round(path["output"][0] / path["inflation"][0], 1))  # minus the elasticity of demand
         -6.0
@@ -144,7 +154,7 @@ class Model(Printable):
         return under(self, None)
 
     def solve(self) -> Solution:
-        """Solve the model. Raises NoUniqueEquilibriumError unless it has one stable solution."""
+        """Return the first-order ``Solution``. Raises NoUniqueEquilibriumError unless one stable one exists."""
         return Solution(solved(self))
 
     def symbolic(self, numeric: bool = False) -> "Equations":
@@ -155,6 +165,8 @@ class Model(Printable):
 
         Examples
         --------
+        >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+        >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"))
         >>> model.symbolic()[0]
         Eq(mc(t), alpha*y(t) + z_cost(t))
         >>> model.symbolic(numeric=True)[0]
@@ -172,7 +184,9 @@ class Model(Printable):
         meanings = self._host.system.meanings
         rows = [(name, value, meanings.get(name, "")) for name, value in self.parameters.items()]
         policy = f"Under {self._policy.name}, with the loss {self._policy.loss}." if self._policy else ""
-        return Report(self._host.name, [self._block.title, policy, Table(("parameter", "value", ""), rows)])
+        return Report(
+            self._host.name, [self._host.block.title, policy, Table(("parameter", "value", ""), rows)]
+        )
 
 
 def host_of(model: Model) -> Host:

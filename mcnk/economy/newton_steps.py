@@ -84,10 +84,10 @@ class Wedges:
         """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance."""
         periods, scales = len(residuals), allowed[self._rows]
         by_span = [slopes(span) for span in spans]
-        departures = [
-            np.concatenate([found[k].values for found in by_span]) - resting.values
-            for k, resting in enumerate(self._resting)
-        ]
+        departures = []
+        for k, resting in enumerate(self._resting):
+            along_the_path = np.concatenate([of_span[k].values for of_span in by_span])
+            departures.append(along_the_path - resting.values)
 
         def missed(step: Array) -> Array:
             """Return what the steady state's derivatives leave out of a step's effect, in tolerances."""

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
@@ -115,7 +113,6 @@ def _peak_errors(block: Block) -> dict[str, float]:
     kernels, complementarity = exact_kernels(calibration_of(block), block.period)
     length = min(sequence.settling_length(kernels, 0.9), _LONGEST_TEST)
     exact = sequence.new_keynesian(kernels, length, complementarity, economy, experiments)
-    paths = [solution.unit_responses(shock, length) for shock in _SHOCKS]
-    approximate = {name: np.column_stack([path[name] for path in paths]) for name in exact}
+    approximate = solution.unit_responses_side_by_side(_SHOCKS, length, exact)
     errors = sequence.peak_errors(approximate, exact, kernels)
     return {name: errors[name] for name in ("inflation", "output")}

@@ -1,8 +1,6 @@
 """A solved model's paths after shocks, as plain arrays."""
 
-import itertools
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +11,10 @@ import numpy as np
 from mcnk.base.errors import InputError, NoAnswerError, shown, unknown, warn
 from mcnk.base.numbers import Array, series, whole, within
 from mcnk.base.periods import MAX_HORIZON
-from mcnk.base.report import spans
 from mcnk.blocks.block import Block
+from mcnk.economy import cautions
 from mcnk.economy.dynamics import Dynamics
-from mcnk.economy.foresight import Foreseer, Foresight, NoPathError
+from mcnk.economy.foresight import ForeseenPath, NoPathError, PathSolver
 from mcnk.economy.host import Host
 from mcnk.economy.planner import welfare
 from mcnk.economy.units import likely_unit, with_units
@@ -26,15 +24,6 @@ from mcnk.equations.pencil import pencil
 FIRST_ORDER = "_first_order"
 MAX_SCENARIO, MAX_SIZES = 2000, 1000
 _JUDGED = 24  # periods of a response that are checked for their size, however few are shown
-_BENDS_BACK = (
-    "Output bends back because a large shock pushes many firms out of their band at once. They all reprice, so "
-    "prices absorb more of the shock, and past some size a larger one moves output by less."
-)
-_HOST_FOR_THE_BOUND = (
-    "The four-equation model has no sensible long spell there, and the example host has: try --economy "
-    "whole_model.mod --instrument r --floor=-0.4 --shock e_risk --size 20."
-)
-_OUTPUT = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
 
 
 class Paths(NamedTuple):
@@ -44,6 +33,11 @@ class Paths(NamedTuple):
     attrs: dict[str, Any]
     total: Callable[[], dict[str, float]]
     welfare_loss: Callable[[], float]
+
+    @property
+    def horizon(self) -> int:
+        """The number of periods."""
+        return len(next(iter(self.columns.values())))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,14 +94,24 @@ class Solved:
         """Return the first-order responses per unit of an innovation. They are derivatives, so no size is too large."""
         return self._labelled(self._first_order(self._position(shock), 1.0, horizon, self.rows))
 
+    def unit_responses_side_by_side(
+        self, shocks: Iterable[str], horizon: int, labels: Iterable[str]
+    ) -> dict[str, Array]:
+        """Return the same for some variables, each by period and shock."""
+        by_shock = [self.unit_responses(shock, horizon) for shock in shocks]
+        columns = {}
+        for label in labels:
+            columns[label] = np.column_stack([paths[label] for paths in by_shock])
+        return columns
+
     def irf(self, shock: str, size: float | None = None, horizon: int = 24) -> Paths:
         """Return the responses to one innovation."""
         position, size = self._innovation(shock, size)
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
         facts = {"shock": self._label(position), "size": size}
         if not self.is_linear:
-            found = self.foresee(self.innovations(shock, size), horizon, size=size)
-            return self._paths(found, facts, size)
+            foreseen = self.foresee(self.innovations(shock, size), horizon, size=size)
+            return self._paths(foreseen, facts, size)
         self._warn_of_range(
             self._first_order(position, size, max(horizon, _JUDGED), self._pricing_rows), size
         )
@@ -146,7 +150,7 @@ class Solved:
         columns = dict(zip(self.host.outputs, impacts.T, strict=False))
         per_unit = self.unit_responses(shock, 1)
         columns |= {label + FIRST_ORDER: sizes * path[0] for label, path in per_unit.items()}
-        notes = [_BENDS_BACK] if self._bends_back(sizes, columns) else []
+        notes = cautions.notes_on_impacts(self.host, sizes, columns)
         return sizes, columns, self.described(shock=self._label(self._position(shock)), notes=notes)
 
     def simulated(self, innovations: Array, burn_in: int) -> dict[str, Array]:
@@ -169,7 +173,8 @@ class Solved:
 
     def innovation_table(self, innovations: Mapping[str, Any]) -> Array:
         """Check a scenario, and lay it out by period and shock."""
-        if not (hasattr(innovations, "items") and (given := dict(innovations.items()))):
+        given = dict(innovations.items()) if hasattr(innovations, "items") else {}
+        if not given:
             raise InputError(
                 f"innovations is {shown(innovations)}; it must give a list by period for some shocks."
             )
@@ -185,38 +190,21 @@ class Solved:
 
     def foresee(
         self, innovations: Array, horizon: int, surprise: bool = False, size: float | None = None
-    ) -> Foresight:
+    ) -> ForeseenPath:
         """Solve under perfect foresight, or say how much of the innovations has a path."""
         planner = self.host.planner
-        if planner and not planner.takes_news and not surprise and innovations[1:].any():
+        has_news = not surprise and innovations[1:].any()
+        if has_news and planner and not planner.takes_news:
             raise InputError(
                 "under discretion in this model, shocks that are known in advance are not solved. Give --surprise."
             )
         try:
-            found = self._foreseer.path(innovations, horizon, surprise)
-        except NoPathError as error:
-            news = f"the innovations of period {error.period}" if surprise else "these innovations"
-            asked = news if size is None else f"an innovation of {size:g}"
-            solved = (
-                f"{_toward_zero(error.share):g} times them"
-                if size is None
-                else f"{_toward_zero(error.share * size):g}"
-            )
-            at_bound = ""
-            if self.host.system.has_bounds:
-                at_bound = f"Beyond some size, a model with a bound often has none. {self._better_host}"
-            reason = f"Beyond it, {error.reason}. {at_bound}" if error.reason else at_bound
-            raise NoAnswerError(
-                f"no path was found for {asked}. The largest size solved is {solved}. {reason}".strip()
-            ) from None
-        if found.at_bound and not self.host.planner:  # a planner foresees the bound, and steers against it
-            self._warn_of_bound(found)
-        return found
-
-    @property
-    def _better_host(self) -> str:
-        """Where to turn when the four-equation model breaks down at its bound."""
-        return _HOST_FOR_THE_BOUND if self.host.known_units else ""
+            foreseen = self._path_solver.path(innovations, horizon, surprise)
+        except NoPathError as failure:
+            raise cautions.no_path(failure, self.host, size, surprise) from None
+        if foreseen.at_bound and not planner:  # a planner foresees the bound, and steers against it
+            cautions.warn_of_bound(foreseen, self.host)
+        return foreseen
 
     @cached_property
     def _pricing_rows(self) -> list[int]:
@@ -230,8 +218,8 @@ class Solved:
         return [self.host.system.variables[row] for row in self.rows + self._pricing_rows]
 
     @cached_property
-    def _foreseer(self) -> Foreseer:
-        return Foreseer(with_units(self.host.system), self._traced)
+    def _path_solver(self) -> PathSolver:
+        return PathSolver(with_units(self.host.system), self._traced)
 
     def _first_order(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
         return self.law.propagate(size * np.eye(1, len(self.shocks), position), horizon, rows)
@@ -243,23 +231,8 @@ class Solved:
     def _warn_of_range(self, pricing_paths: Array, size: float | None) -> None:
         """Warn if a first-order path is too large. ``size`` is that of its innovation, if it has only one."""
         excess = self._excess(pricing_paths)
-        if excess is None:
-            return
-        if size is None:
-            asked, limit = "these shocks are", f"{_toward_zero(excess.share):g} times them"
-        else:
-            asked, limit = f"an innovation of {size:g} is", f"{_toward_zero(excess.share * size):g}"
-        remedy = "--block nonlinear"
-        if self.host.planner and self.host.planner.policy == "discretion":
-            remedy += " under a rule or commitment"
-        message = (
-            f"{asked} too large for first order: {excess.reason}. First order holds up to about {limit}; beyond "
-            f"that, use {remedy}."
-        )
-        if self.host.ties[0].unit is None:
-            guess = "fractions" if self.unit == 1 else "per cent"
-            message += f" This takes the model to be in {guess}, which --units overrules."
-        warn(message)
+        if excess:
+            cautions.warn_of_excess(excess, self.host, self.unit, size)
 
     def _warn_of_largest(self, sizes: Array, pricing_impacts: Array) -> None:
         """Warn once for a table of impacts, of the size that is furthest out of range."""
@@ -270,29 +243,20 @@ class Solved:
             worst = min(shares, key=shares.__getitem__)
             self._warn_of_range(pricing_impacts[worst], sizes[worst])
 
-    def _bends_back(self, sizes: Array, impacts: Mapping[str, Array]) -> bool:
-        """Say whether, under the nonlinear block, a larger shock moves output by less."""
-        if not any(part.source.nodes for part in self.host.system.parts):
-            return False
-        for label in filter(_OUTPUT.fullmatch, self.host.outputs):
-            steps = np.diff(impacts[label][np.argsort(sizes)])
-            if (steps > 0).any() and (steps < 0).any():
-                return True
-        return False
-
-    def _paths(self, found: Foresight, facts: dict[str, Any], size: float | None = None) -> Paths:
-        columns = self._labelled(found.path)
+    def _paths(self, foreseen: ForeseenPath, facts: dict[str, Any], size: float | None = None) -> Paths:
+        columns = self._labelled(foreseen.path)
         if self.host.system.parts:
-            facts["first_order_holds"] = self._excess(found.first_order[:, len(self.rows) :]) is None
+            facts["first_order_holds"] = self._excess(foreseen.first_order[:, len(self.rows) :]) is None
         else:
-            self._warn_of_range(found.path[:, len(self.rows) :], size)
+            self._warn_of_range(foreseen.path[:, len(self.rows) :], size)
         if not self.is_linear:
             columns |= {
-                label + FIRST_ORDER: path for label, path in self._labelled(found.first_order).items()
+                label + FIRST_ORDER: path for label, path in self._labelled(foreseen.first_order).items()
             }
         if self.host.system.has_bounds:
-            facts["periods_at_bound"] = found.at_bound
-        if nodes := max((part.source.nodes for part in found.parts), default=0):
+            facts["periods_at_bound"] = foreseen.at_bound
+        nodes = max((part.source.nodes for part in foreseen.parts), default=0)
+        if nodes:
             facts["nodes"] = nodes
 
         def welfare_loss() -> float:
@@ -300,52 +264,31 @@ class Solved:
                 raise NoAnswerError(
                     "after surprises, only the nonlinear block gives the welfare loss of a path."
                 )
-            return welfare.of_foreseen_path(self.host, found)
+            return welfare.of_foreseen_path(self.host, foreseen)
 
         return Paths(
             columns,
             self.described(**facts),
-            lambda: self._summed(found.total[: len(self.rows)]),
+            lambda: self._summed(foreseen.total[: len(self.rows)]),
             welfare_loss,
         )
-
-    def _warn_of_bound(self, found: Foresight) -> None:
-        """Compare inflation and output with their first-order paths, where those peak."""
-        path, first_order = found.path[:, : len(self.rows)], found.first_order[:, : len(self.rows)]
-        peaks = abs(first_order).argmax(axis=0), np.arange(len(self.rows))
-        linear, bounded = first_order[peaks], path[peaks]
-        watched = [label == "inflation" or bool(_OUTPUT.fullmatch(label)) for label in self.host.outputs]
-        compared = np.array(watched) & (abs(linear) > 1e-9 * abs(linear).max())
-        if not compared.any():
-            return
-        labels = list(itertools.compress(self.host.outputs, compared & (linear * bounded < 0)))
-        growth = abs(path[:, compared]).max() / abs(linear[compared]).max()
-        if growth > 10:
-            warn(
-                f"the bound makes the response {growth:.3g} times as large. Such a spiral hangs on the model's "
-                f"linearised equations, far from where they hold. {self._better_host}".strip()
-            )
-        if labels:
-            warn(
-                f"the bound, which holds in {spans('period', found.at_bound)}, reverses the sign of the response of "
-                f"{' and '.join(labels)}. Such a path hangs on how long the bound is expected to last: "
-                f"treat it with care. {self._better_host}".strip()
-            )
 
     def _labelled(self, path: Array) -> dict[str, Array]:
         """Split a path into columns. What the shocks do not reach is 0, not rounding."""
         path = path[:, : len(self.rows)]
         reached = abs(path).max(axis=0) > 1e-14 * abs(path).max()
-        return dict(zip(self.host.outputs, (path * reached + 0.0).T, strict=True))
+        cleaned = np.where(reached, path, 0.0) + 0.0  # which also turns -0 into 0
+        return dict(zip(self.host.outputs, cleaned.T, strict=True))
 
     def _summed(self, totals: Array) -> dict[str, float]:
         self._announce(totals, "never returns to its steady state, so its cumulative response is NaN")
         return dict(zip(self.host.outputs, totals.tolist(), strict=True))
 
     def _announce(self, values: Array, problem: str) -> None:
-        if labels := [
-            label for label, v in zip(self.host.outputs, values, strict=True) if not math.isfinite(v)
-        ]:
+        labels = [
+            label for label, value in zip(self.host.outputs, values, strict=True) if not math.isfinite(value)
+        ]
+        if labels:
             warn(f"{', '.join(labels)}: {problem}.")
 
     def _label(self, position: int) -> str:
@@ -353,9 +296,11 @@ class Solved:
 
     def _position(self, shock: str) -> int:
         labels, names = list(self.host.shocks), list(self.host.shocks.values())
-        if shock not in labels + names:
-            raise unknown("shock", shock, labels)
-        return (labels + names).index(shock) % len(labels)
+        if shock in labels:
+            return labels.index(shock)
+        if shock in names:
+            return names.index(shock)
+        raise unknown("shock", shock, labels)
 
     def _innovation(self, shock: str, size: float | None) -> tuple[int, float]:
         position = self._position(shock)
@@ -375,9 +320,3 @@ def differs_from_first_order(columns: Any) -> bool:
     ]
     largest = max((float(abs(linear).max()) for _, linear in twins), default=0.0)
     return any(not np.allclose(path, linear, rtol=0, atol=1e-9 * largest) for path, linear in twins)
-
-
-def _toward_zero(value: float) -> float:
-    """Cut to three digits, so that the size that is shown does solve."""
-    digit = 10 ** (math.floor(math.log10(abs(value))) - 2) if value else 1
-    return math.trunc(value / digit) * digit

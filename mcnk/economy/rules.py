@@ -36,6 +36,13 @@ class OptimalRule(Printable):
         The problem that was solved.
     model
         The model under the optimal rule.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> rule = mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(france)), bounds={"phi_pi": (2, 5)})
+    >>> rule.limits
+    ('phi_pi at its lower bound',)
     """
 
     coefficients: Mapping[str, float]
@@ -93,6 +100,17 @@ def optimal_rule(
         loss that weighs "pricing_loss", are discounted sums, as in ``compare_policies``.
     bounds
         (lower, upper) by name. The defaults are 1.01 to 100 for phi_pi, and 0 to 100 for phi_y.
+
+    Returns
+    -------
+    An ``OptimalRule``. Its loss is in the variables' squared units or, for welfare, a share of consumption.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> rule = mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(france)))
+    >>> round(rule.coefficients["phi_pi"], 2)
+    1.54
     """
     host = host_of(model)
     return best_rule(model, free, read_loss(host, weight, loss), bounds)
@@ -125,12 +143,13 @@ def best_rule(
     if found.value == 0 and not matrices_of(model).stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all rules are equally good.")
     coefficients = dict(zip(box, found.point.tolist(), strict=True))
-    limits = [
-        f"{name} at its {side} bound"
-        for name, value in coefficients.items()
-        for side, bound in zip(("lower", "upper"), box[name], strict=True)
-        if value == bound
-    ] + ["the rule at the edge of the determinacy region"] * found.at_edge
+    limits = []
+    for name, value in coefficients.items():
+        lower, upper = box[name]
+        if value in (lower, upper):
+            limits.append(f"{name} at its {'lower' if value == lower else 'upper'} bound")
+    if found.at_edge:
+        limits.append("the rule at the edge of the determinacy region")
     if limits:
         stopped = (
             f"the search stopped with {' and '.join(limits)}. The bound sets this answer, not a trade-off."
@@ -206,7 +225,8 @@ def checked_bounds(
     free: Sequence[str], bounds: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> dict[str, tuple[float, float]]:
     """Return each free parameter's (lower, upper), from those given or else the defaults."""
-    if idle := [name for name in bounds if name not in free]:
+    idle = [name for name in bounds if name not in free]
+    if idle:
         raise InputError(f"{idle[0]} has bounds, but is not free. The free parameters are {', '.join(free)}.")
     box = {}
     for name in free:

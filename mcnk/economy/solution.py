@@ -30,6 +30,14 @@ class Solution(Printable):
     first-order path then stands beside it, in a column that ends in ``_first_order``, and ``attrs`` gives any
     ``periods_at_bound``. Moments and simulations are always first order. A first-order path that is too large for
     the firm's band warns, and says up to which size it holds.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"))
+    >>> impact = model.solve().irf("monetary", size=0.0025).iloc[0]
+    >>> print(round(100 * impact["output"], 3))  # in per cent, after a rise of one point a year
+    -0.044
     """
 
     _solved: Solved
@@ -79,7 +87,7 @@ class Solution(Printable):
         return data_frame(columns, "size", attrs, checked)
 
     def cumulative_response(self, shock: str, size: float | None = None) -> "pd.Series":
-        """Sum the responses over all periods. For inflation this is the lasting change in the price level."""
+        """Return the responses summed over all periods. For inflation that is the lasting change in the price level."""
         totals = self._solved.irf(shock, size, 1).total()
         return self._by_variable({"cumulative": np.array(list(totals.values()))})["cumulative"]
 
@@ -94,6 +102,8 @@ class Solution(Printable):
 
         Examples
         --------
+        >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+        >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"))
         >>> solution = model.solve()
         >>> round(solution.welfare_loss("cost", 0.02) / solution.welfare_loss("cost", 0.01), 6)
         4.0
@@ -136,7 +146,7 @@ class Solution(Printable):
         return table
 
     def simulate(self, periods: int, *, seed: int = 0, burn_in: int = 1000) -> "pd.DataFrame":
-        """Draw a path with normal innovations, after ``burn_in`` periods that start from the steady state."""
+        """Return a path drawn with normal innovations, after ``burn_in`` periods from the steady state."""
         solved = self._solved
         solved.host.warn_of_sizes()
         burn_in = whole("burn_in", burn_in, 0, _MAX_SIMULATED)

@@ -76,6 +76,17 @@ def sweep(
         Whether to show a progress bar.
     policy, policy_options
         As in ``Model.with_policy``. The policy is found anew at each point.
+
+    Returns
+    -------
+    A table with the swept values, and the columns of each report. Rates are per period, and losses are shares.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> table = mcnk.sweep(france, {"phi_pi": [0.5, 1.5]}, "determinacy", block="exact")
+    >>> table["verdict"].tolist()
+    ['indeterminate', 'unique']
     """
     kind = chosen_kind(block, kind, "ped")
     kinds, reports = ([value] if isinstance(value, str) else list(value) for value in (kind, report))
@@ -100,16 +111,11 @@ def sweep(
     settable = question.check(list(axes))
 
     # Points that share a block are worked together, so that it is built once.
-    outer, inner = (
-        _grid({name: axes[name] for name in axes if (name in settable) == side}) for side in (False, True)
-    )
+    pricing_points = _grid({name: values for name, values in axes.items() if name not in settable})
+    economy_points = _grid({name: values for name, values in axes.items() if name in settable})
     size = 1 if executor and "rule" in reports else _POINTS_PER_TASK
-    tasks = [
-        (each, pricing, inner[k : k + size])
-        for each in kinds
-        for pricing in outer
-        for k in range(0, len(inner), size)
-    ]
+    batches = [economy_points[start : start + size] for start in range(0, len(economy_points), size)]
+    tasks = list(itertools.product(kinds, pricing_points, batches))
     # Dask names a task by its arguments, and would hand a later sweep the tasks that this one has released.
     futures = [executor.submit(_task, uuid4().hex, question, *task) for task in tasks] if executor else []
     rows = []
@@ -123,11 +129,11 @@ def sweep(
             if not future.done():
                 future.cancel()
     table = _table(rows, list(axes), period, reports)
-    table.attrs["notes"] = question.ped_notes(outer) if "ped" in kinds else []
+    table.attrs["notes"] = question.ped_notes(pricing_points) if "ped" in kinds else []
     if "rule" in reports and "std_cost" not in axes and len(kinds) > 1:
         unequal = ""
         with contextlib.suppress(McnkError), collect_warnings():
-            unequal = unequal_cost_shocks([question.model(each, outer[0]) for each in kinds])
+            unequal = unequal_cost_shocks([question.model(each, pricing_points[0]) for each in kinds])
         if unequal:
             warn(unequal)
     return table
@@ -272,9 +278,11 @@ def _table(rows: list[dict[str, Any]], axes: list[str], period: str, reports: li
     first, last = ["block", *axes, "status"], ["problem", "warnings"]
     table = table[[*first, *(column for column in table if column not in first + last), *last]]
     table.attrs = {"over": axes, "period": period, "report": reports}
-    if failed := int((table["status"] != "ok").sum()):
+    failed = int((table["status"] != "ok").sum())
+    if failed:
         warn(f"{failed} of {len(table)} points have no answer. Their rows say why, under 'problem'.")
-    if len(flagged := table["warnings"][table["warnings"] != ""]):
+    flagged = table["warnings"][table["warnings"] != ""]
+    if len(flagged):
         warn(
             f"{len(flagged)} of {len(table)} points have a warning, under 'warnings'. The first: {flagged.iloc[0]}"
         )

@@ -19,8 +19,11 @@ QUESTION = (
 
 def unit_of(units: float | str | None) -> float | None:
     """Read the user's word or factor, and return one unit of the host as a fraction."""
-    if units is None or (word := str(units).strip().lower()) in _NAMED:
-        return None if units is None else _NAMED[word]
+    if units is None:
+        return None
+    word = str(units).strip().lower()
+    if word in _NAMED:
+        return _NAMED[word]
     try:
         return 1 / within("units", units, 1e-3, 1e6)
     except InputError:

@@ -3,21 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, shown
 from mcnk.base.numbers import number
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.block import PREFIX, Block, Tie, attached_system
-from mcnk.blocks.choose import rediscounted
-from mcnk.economy.host import Host, Instrument
+from mcnk.blocks.block import PREFIX, Tie
+from mcnk.economy.host import Instrument
 from mcnk.economy.planner import instrument as instruments
 from mcnk.economy.units import unit_of
-from mcnk.equations.coefficients import Coefficients
-from mcnk.equations.meanings import MEANINGS
-from mcnk.equations.pencil import check_size, pencil
+from mcnk.equations.pencil import check_size
 from mcnk.equations.syntax import FUNCTIONS, NAME
 from mcnk.equations.system import Equation, System
 
@@ -60,6 +56,17 @@ class Economy(Printable):
     instrument, rule
         The policy rate, for optimal policy or a floor. mcnk finds its rule, unless ``rule`` gives that equation's
         number, from 1.
+
+    Examples
+    --------
+    >>> economy = mcnk.Economy(
+    ...     "pinf y r", {"e": 0.0025}, {"phi": 1.5}, ["y = y(+1) - (r - pinf(+1))", "r = phi*pinf + e"],
+    ...     inflation="pinf", marginal_cost="2*y", period="quarter",
+    ... )
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"), economy)
+    >>> list(model.solve().irf("e"))
+    ['pinf', 'y', 'r', 'inflation', 'fpa']
     """
 
     def __init__(
@@ -90,7 +97,8 @@ class Economy(Printable):
             {key: _value(f"the std of {key}", std) for key, std in shocks.items()},
             {key: _tidy(text) for key, text in (shorthands or {}).items()},
         )
-        if taken := [name for name in system.names if str(name).startswith(PREFIX)]:
+        taken = [name for name in system.names if str(name).startswith(PREFIX)]
+        if taken:
             raise InputError(
                 f"the name {taken[0]} is taken, by a function or by the pricing block. Choose another."
             )
@@ -129,119 +137,9 @@ def with_instrument(layout: Layout, name: str | None, rule: int | str | None) ->
     )
 
 
-def check_takes_floor(economy: Economy) -> None:
-    """Refuse --floor where it would set a parameter of the user's own."""
-    if "floor" in economy._layout.system.names:
-        raise InputError("the model has a floor of its own, by that name. Change it with --set floor=X.")
-
-
-def notes_of(economy: Economy) -> tuple[str, ...]:
-    """Return what a reader said of an economy."""
-    return economy._layout.notes
-
-
-def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> tuple[Host, Block]:
-    """Close a user's economy with a block, and check its equations.
-
-    After a swap the block is built again, for the host's discount factor under the changes to its parameters.
-    """
-    if block.period != economy.period:
-        raise InputError(
-            f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
-        )
-    own, ties, fixed, hidden, notes, cautions, instrument = economy._layout
-    own = _with_settable_stds(own)
-    blocks = [rediscounted(block, _beta(own, tie, changes)) for tie in ties]
-    system = sum((attached_system(each, tie) for each, tie in zip(blocks, ties, strict=True)), own)
-    if repeated := [name for name, count in Counter(system.names).items() if count > 1]:
-        raise InputError(
-            f"the name {repeated[0]} is taken by the pricing block. Start from the model without one."
-        )
-    pencil(system)
-    for what, text in (("inflation", ties[0].inflation), ("marginal cost", ties[0].marginal_cost)):
-        if not own.reached([text]) & {*own.variables, *own.shocks}:
-            raise InputError(f"{what} is {shown(text)}, which holds no variable of the economy.")
-
-    texts = [*(e.text for e in system.equations), *system.shocks.values(), *system.correlations.values()]
-    used = system.reached(map(str, texts + [text for _, text in system.steady.assignments]))
-    idle = (
-        "no equation depends on {}, so changing it would do nothing. The pricing block has its own parameters"
-    )
-    settable = tuple(
-        name for name in own.parameters if not name.startswith(PREFIX) or name in own.shocks.values()
-    )
-    reasons = {name: f"{name} cannot be changed: {why}" for name, why in fixed.items()}
-    extras = {"inflation": ties[0].variable or f"{PREFIX}pinf"} if len(ties) == 1 else {}
-    ports = {
-        (port + f"_{tie.variable}" * (len(ties) > 1)): (tie.prefix + port, port)
-        for tie in ties
-        for port in ("fpa", "pricing_loss")
-        if tie.prefix + port in system.variables
-    }
-    extras |= {label: name for label, (name, _) in ports.items()}
-    units = {
-        name: MEANINGS[port] + "; scaled as inflation is, so by 100 in a model in per cent"
-        for name, port in ports.values()
-    }
-    if own.has_bounds:
-        notes += (
-            "Responses and scenarios keep max and min. All else takes the branch that holds in the steady state.",
-        )
-    if own.correlations:
-        notes += (
-            "The shocks are correlated. As in Dynare, each innovation also moves those declared after it.",
-        )
-    host = Host(
-        economy.name,
-        replace(system, meanings={**system.meanings, **units}),
-        {name: name for name in own.variables if name not in hidden}
-        | {k: v for k, v in extras.items() if k not in own.variables},
-        {name: name for name in own.shocks},
-        settable,
-        (),
-        {},
-        blocks[0],
-        known_units=False,
-        instrument=instrument,
-        fixed={name: idle.format(name) for name in settable if name not in used} | reasons,
-        notes=notes,
-        cautions=cautions,
-        ties=ties,
-    )
-    return host, blocks[0]
-
-
-def discounting_names(economy: Economy) -> set[str]:
-    """Return the parameters on which a swapped curve's discount factor depends."""
-    system, ties, *_ = economy._layout
-    formulas = {name: text for tie in ties for name, text in tie.shorthands.items()}
-    whole = replace(system, shorthands={**system.shorthands, **formulas})
-    return whole.reached(f"{tie.prefix}host_beta" for tie in ties if tie.beta) & system.parameters.keys()
-
-
-def _beta(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:
-    if tie.beta is None or not changes.keys() & system.parameters.keys():
-        return tie.beta
-    values = {
-        **system.parameters,
-        **{name: float(number(name, changes[name])) for name in changes.keys() & system.parameters.keys()},
-    }
-    pinned = (Equation(f"{tie.prefix}wedge"),)  # which gives back the host's own steady state
-    whole = replace(system, parameters=values) + System((), pinned, shorthands=tie.shorthands)
-    coefficients = Coefficients(whole)
-    return coefficients.evaluate(values)[coefficients.form(f"{tie.prefix}host_beta").value]
-
-
-def _with_settable_stds(own: System) -> System:
-    """Make every std a parameter, so that it can be set and estimated."""
-    parameters, stds, names = dict(own.parameters), {}, set(own.names)
-    for shock, std in own.shocks.items():
-        if isinstance(std, str) and std in own.parameters and not std.startswith(PREFIX):
-            stds[shock] = std
-        else:
-            stds[shock] = f"{PREFIX}std_{shock}" if f"std_{shock}" in names else f"std_{shock}"
-            parameters[stds[shock]] = std
-    return replace(own, parameters=parameters, shocks=stds)
+def layout_of(economy: Economy) -> Layout:
+    """Return an economy's equations and what a reader said of them, for the layers that build on it."""
+    return economy._layout
 
 
 def _checked(layout: Layout) -> Layout:

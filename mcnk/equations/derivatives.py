@@ -129,9 +129,11 @@ def evaluated(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
 
 def _check_linear(step: str, forms: list[Form]) -> None:
     varying = [form for form in forms if form.moving]
-    if not varying or step in ("max", "min") or (step == "*" and len(varying) < 2):
+    has_constant_factor = step == "*" and len(varying) < 2
+    has_constant_divisor = step == "/" and not forms[1].moving
+    if not varying or step in ("max", "min"):
         return
-    if step == "/" and not forms[1].moving:
+    if has_constant_factor or has_constant_divisor:
         return
     names = " and ".join(dict.fromkeys(form.moving[0] for form in varying))
     how = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(step, f"{step}() of")

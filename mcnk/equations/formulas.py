@@ -2,58 +2,67 @@
 
 import re
 from collections import Counter
+from typing import NamedTuple
 
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.graph import BINARY, ZERO, Graph, Node
 from mcnk.equations.syntax import names_in
 
 _RANK = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
+_RANK_ON_THE_LEFT = {"+": 0, "-": 0, "*": 2, "/": 2, "^": 4}
+_NEGATED, _ATOM = 0, 9
 _SHORT = 24  # letters; a longer part that is used twice gets a name
 _LONGEST_FACTOR = 60
 
 
+class _Text(NamedTuple):
+    """An expression, and how tightly it binds: a term needs brackets inside any operator of a higher rank."""
+
+    text: str
+    rank: int
+
+    def inside(self, rank: int) -> str:
+        return self.text if self.rank >= rank else f"({self.text})"
+
+
 def written(graph: Graph, outputs: dict[str, Node], prefix: str) -> dict[str, str]:
-    """Write some slots in Dynare's notation, after the parts that they share."""
+    """Return some slots in Dynare's notation, by name, after definitions of the long parts that they share."""
     nodes = sorted(graph.needed(outputs.values(), stop_at_names=True))
-    uses = Counter(
-        part
-        for node in nodes
-        if node in graph.steps and node not in graph.names
-        for part in graph.steps[node][1:]
-    )
-    texts: dict[Node, tuple[str, int]] = {}
+    computed = [node for node in nodes if node in graph.steps and node not in graph.names]
+    uses = Counter(argument for node in computed for argument in graph.steps[node][1:])
+    texts: dict[Node, _Text] = {}
     lines: dict[str, str] = {}
-
-    def bracketed(node: Node, rank: int) -> str:
-        return texts[node][0] if texts[node][1] >= rank else f"({texts[node][0]})"
-
     for node in nodes:
-        if node in graph.names or node not in graph.steps:
-            text = graph.names.get(node) or repr(graph.values[node]).removesuffix(".0")
-            texts[node] = text, 0 if text.startswith("-") else 9
-        elif (step := graph.steps[node])[:2] == ("-", ZERO):
-            texts[node] = f"-{bracketed(step[2], 2)}", 0
-        elif step[0] in _RANK:
-            rank, gap = _RANK[step[0]], " " * (step[0] in "+-")
-            left = bracketed(step[1], 0 if rank == 1 else rank + (rank == 3))
-            texts[node] = (
-                f"{left}{gap}{step[0]}{gap}{bracketed(step[2], rank + 1)}",
-                0 if left.startswith("-") else rank,
-            )
-        elif step[0].isalnum():
-            texts[node] = (
-                f"{step[0]}({', '.join(texts[n][0] for n in step[1:][: 1 + (step[0] in BINARY)])})",
-                9,
-            )
-        else:
-            texts[node] = f"({bracketed(step[1], 1)} {step[0]} {bracketed(step[2], 1)})", 9
-        own = [name for name, output in outputs.items() if output == node]
-        if own or (uses[node] > 1 and len(texts[node][0]) > _SHORT and node not in graph.names):
-            lines |= dict.fromkeys(own or [f"{prefix}part_{len(lines) + 1}"], texts[node][0])
-            texts[node] = (
-                texts[node] if texts[node][1] == 9 and len(texts[node][0]) <= _SHORT else (list(lines)[-1], 9)
-            )
+        text = texts[node] = _text_of(graph, node, texts)
+        is_long = len(text.text) > _SHORT
+        names = [name for name, output in outputs.items() if output == node]
+        is_shared_part = is_long and uses[node] > 1 and node not in graph.names
+        if is_shared_part and not names:
+            names = [f"{prefix}part_{len(lines) + 1}"]
+        lines |= dict.fromkeys(names, text.text)
+        if names and (is_long or text.rank != _ATOM):
+            texts[node] = _Text(names[-1], _ATOM)
     return lines
+
+
+def _text_of(graph: Graph, node: Node, texts: dict[Node, _Text]) -> _Text:
+    """Write one slot, given the texts of those before it."""
+    if node in graph.names or node not in graph.steps:
+        text = graph.names.get(node) or repr(graph.values[node]).removesuffix(".0")
+        return _Text(text, _NEGATED if text.startswith("-") else _ATOM)
+    step, first, second = graph.steps[node]
+    left, right = texts[first], texts[second]
+    if (step, first) == ("-", ZERO):
+        return _Text(f"-{right.inside(_RANK['*'])}", _NEGATED)
+    if step in _RANK:
+        rank = _RANK[step]
+        sign = f" {step} " if step in "+-" else step
+        text = f"{left.inside(_RANK_ON_THE_LEFT[step])}{sign}{right.inside(rank + 1)}"
+        return _Text(text, _NEGATED if text.startswith("-") else rank)
+    if step.isalnum():
+        arguments = f"{left.text}, {right.text}" if step in BINARY else left.text
+        return _Text(f"{step}({arguments})", _ATOM)
+    return _Text(f"({left.inside(1)} {step} {right.inside(1)})", _ATOM)  # a comparison
 
 
 def short_formula(coefficients: Coefficients, node: Node) -> str | None:

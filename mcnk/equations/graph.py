@@ -13,6 +13,21 @@ Node: TypeAlias = int
 Program: TypeAlias = list[tuple[Node, Callable[[float, float], Any], Node, Node]]
 
 ZERO, ONE = 0, 1
+_LEAVES_ALONE = {"+": ZERO, "-": ZERO, "*": ONE, "/": ONE, "^": ONE}  # as a step's second argument
+
+
+def _larger(a: float, b: float) -> float:
+    return a if a > b or math.isnan(a) else b
+
+
+def _smaller(a: float, b: float) -> float:
+    return a if a < b or math.isnan(a) else b
+
+
+def _as_number(comparison: Callable[[float, float], bool]) -> Callable[[float, float], float]:
+    """Make a comparison give 1 or 0, or NaN if either side is undefined."""
+    return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(comparison(a, b))
+
 
 BINARY: dict[str, Callable[[float, float], Any]] = {
     "+": operator.add,
@@ -20,22 +35,21 @@ BINARY: dict[str, Callable[[float, float], Any]] = {
     "*": operator.mul,
     "/": operator.truediv,
     "^": math.pow,
-    "max": lambda a, b: a if a > b or a != a else b,
-    "min": lambda a, b: a if a < b or a != a else b,
-} | {
-    sign: lambda a, b, test=test: float(test(a, b)) if a == a and b == b else math.nan
-    for sign, test in zip(
-        ("<", ">", "<=", ">=", "==", "!="),
-        (operator.lt, operator.gt, operator.le, operator.ge, operator.eq, operator.ne),
-        strict=True,
-    )
+    "max": _larger,
+    "min": _smaller,
+    "<": _as_number(operator.lt),
+    ">": _as_number(operator.gt),
+    "<=": _as_number(operator.le),
+    ">=": _as_number(operator.ge),
+    "==": _as_number(operator.eq),
+    "!=": _as_number(operator.ne),
 }
 UNARY: dict[str, Callable[[float], float]] = {
     name: getattr(math, name)
     for name in "exp log log10 sqrt cbrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc".split()
 } | {
     "abs": abs,
-    "sign": lambda a: math.copysign(1, a) if a and a == a else a,
+    "sign": lambda a: math.copysign(1, a) if a and not math.isnan(a) else a,
     "normcdf": lambda a: math.erfc(-a / math.sqrt(2)) / 2,
     "norminv": lambda a: NormalDist().inv_cdf(a),
     "normpdf": lambda a: math.exp(-a * a / 2) / math.sqrt(2 * math.pi),
@@ -70,32 +84,41 @@ class Graph:
 
     def apply(self, step: str, a: Node, b: Node = ZERO) -> Node:
         """Return the slot of a step's result."""
-        if (step == "*" and ZERO in (a, b)) or (step == "-" and a == b):
-            return ZERO
-        if (b == ZERO and step in ("+", "-")) or (b == ONE and step in ("*", "/", "^")):
-            return a
-        if (step, a) in (("+", ZERO), ("*", ONE)):
-            return b
-        if step in ("*", "/") and (self._negates(a) or self._negates(b)):  # signs go to the front, and cancel
-            first, second = (self.steps[node][2] if self._negates(node) else node for node in (a, b))
-            product = self.apply(step, first, second)
-            return product if self._negates(a) == self._negates(b) else self.apply("-", ZERO, product)
-        if step in ("+", "-") and self._negates(b):
-            return self.apply("-" if step == "+" else "+", a, self.steps[b][2])
-        if a in self._constants and b in self._constants:
-            values = [self.values[a], self.values[b], 0.0]
-            if math.isfinite(result := run([(2, _STEPS[step], 0, 1)], values)[2]):
-                return self.constant(result)
+        simpler = self._simplified(step, a, b)
+        if simpler is not None:
+            return simpler
         if (step, a, b) not in self._known:
             node = self._known[step, a, b] = self._slot(0.0)
             self.steps[node] = (step, a, b)
         return self._known[step, a, b]
 
+    def _simplified(self, step: str, a: Node, b: Node) -> Node | None:
+        """Return a slot that makes a step needless, as in x*1, x - x or 2 + 3, if there is one."""
+        if step == "*" and ZERO in (a, b):
+            return ZERO
+        if step == "-" and a == b:
+            return ZERO
+        if _LEAVES_ALONE.get(step) == b:
+            return a
+        if step in ("+", "*") and _LEAVES_ALONE[step] == a:
+            return b
+        if step in ("*", "/") and (self._negates(a) or self._negates(b)):  # signs go to the front, and cancel
+            product = self.apply(step, self._without_sign(a), self._without_sign(b))
+            return product if self._negates(a) == self._negates(b) else self.apply("-", ZERO, product)
+        if step in ("+", "-") and self._negates(b):
+            return self.apply("-" if step == "+" else "+", a, self._without_sign(b))
+        if a in self._constants and b in self._constants:
+            *_, result = run([(2, _STEPS[step], 0, 1)], [self.values[a], self.values[b], 0.0])
+            if math.isfinite(result):
+                return self.constant(result)
+        return None
+
     def needed(self, outputs: Iterable[Node], stop_at_names: bool = False) -> set[Node]:
         """Return the slots on which some outputs depend, and the outputs themselves."""
         found, waiting = set(), list(outputs)
         while waiting:
-            if (node := waiting.pop()) not in found:
+            node = waiting.pop()
+            if node not in found:
                 found.add(node)
                 if node in self.steps and not (stop_at_names and node in self.names):
                     waiting += self.steps[node][1:]
@@ -108,6 +131,9 @@ class Graph:
 
     def _negates(self, node: Node) -> bool:
         return self.steps.get(node, ())[:2] == ("-", ZERO)
+
+    def _without_sign(self, node: Node) -> Node:
+        return self.steps[node][2] if self._negates(node) else node
 
     def _slot(self, value: float) -> Node:
         self.values.append(value)

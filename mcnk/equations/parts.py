@@ -15,7 +15,8 @@ def approximated(source: Nonlinear, declared: System) -> System:
     jacobian = jacobian / abs(jacobian).max(axis=(1, 2), keepdims=True)
     values, terms = {}, [list[str]() for _ in jacobian]
     for row, date, column in np.argwhere(abs(jacobian) > 1e-17).tolist():
-        values[name := f"slope_{row}_{date}_{column}"] = jacobian.item(row, date, column)
+        name = f"slope_{row}_{date}_{column}"
+        values[name] = jacobian.item(row, date, column)
         terms[row].append(f"{name}*{Symbol(names[column], date - 1)}")
     equations = tuple(Equation(" + ".join(row), stands_in=True) for row in terms)
     return declared + System(source.own, equations, values, parts=(Part(source, tuple(values)),))

@@ -54,7 +54,8 @@ class Pencil:
         self._system = system
         self.coefficients = coefficients = Coefficients(system)
         used = {key.name for form in coefficients.equations for key in form.slopes}
-        if idle := [name for name in system.variables if name not in used]:
+        idle = [name for name in system.variables if name not in used]
+        if idle:
             raise InputError(f"no equation holds the variable {', '.join(idle)}.")
 
         self._columns = {Symbol(name): position for position, name in enumerate(system.variables)}

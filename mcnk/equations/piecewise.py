@@ -32,13 +32,13 @@ class Kink(NamedTuple):
 
 def piecewise(system: System) -> tuple[list[Branch], list[Kink]]:
     """Return the equations that belong to no part, each of which is zero, and the kinks that they hold."""
-    lifter = _Lifter(system)
-    forms = [
-        lifter.form(Sum(tuple(zip((1, -1), sides(equation.text), strict=True))))
-        for equation in system.equations
-        if not equation.stands_in
-    ]
-    graph = lifter.graph
+    finder = _KinkFinder(system)
+    forms = []
+    for equation in system.equations:
+        if not equation.stands_in:
+            left, right = sides(equation.text)
+            forms.append(finder.form(Sum(((1, left), (-1, right)))))
+    graph = finder.graph
     slots = run(graph.program(range(len(graph.values))), graph.values)
 
     def branch(form: Form, base: Form) -> Branch:
@@ -48,7 +48,7 @@ def piecewise(system: System) -> tuple[list[Branch], list[Kink]]:
         return Branch(slots[form.value] - slots[base.value], terms)
 
     kinks = []
-    for name, (sign, first, second) in lifter.kinks.items():
+    for name, (sign, first, second) in finder.kinks.items():
         if (
             sign * (slots[first.value] - slots[second.value]) <= 0
         ):  # a tie goes as in the first-order solution
@@ -57,7 +57,7 @@ def piecewise(system: System) -> tuple[list[Branch], list[Kink]]:
     return [branch(form, form) for form in forms], kinks
 
 
-class _Lifter(Differentiator):
+class _KinkFinder(Differentiator):
     """Differentiates at the steady state, with a new variable in place of each kink."""
 
     def __init__(self, system: System) -> None:
@@ -70,7 +70,8 @@ class _Lifter(Differentiator):
         self._dated, self._texts, self._shorthands = coefficients.levels, system.shorthands, dict[str, Form]()
 
     def _symbol(self, symbol: Symbol) -> Form:
-        if (name := symbol.name) in self._values:
+        name = symbol.name
+        if name in self._values:
             return Form(self.graph.constant(self._values[name]), {symbol: ONE} if name in self._dated else {})
         if name not in self._shorthands:
             self._shorthands[name] = self.form(parse(self._texts[name]))
@@ -80,5 +81,6 @@ class _Lifter(Differentiator):
         form = super()._operation(step, forms)
         if step not in ("max", "min") or not any(each.moving for each in forms):
             return form
-        self.kinks[name := f"bound {len(self.kinks) + 1}"] = (1 if step == "max" else -1, forms[0], forms[1])
+        name = f"bound {len(self.kinks) + 1}"
+        self.kinks[name] = (1 if step == "max" else -1, forms[0], forms[1])
         return Form(form.value, {Symbol(name): ONE})

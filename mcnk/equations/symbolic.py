@@ -57,9 +57,10 @@ class Equations(list[Any]):
 
     def subs(self, *substitutions: Any) -> "Equations":
         """Substitute in every equation, as SymPy's ``subs`` does in one."""
-        changed = (
-            sympy.Eq(*(side.subs(*substitutions) for side in each.args), evaluate=False) for each in self
-        )
+        changed = [
+            sympy.Eq(each.lhs.subs(*substitutions), each.rhs.subs(*substitutions), evaluate=False)
+            for each in self
+        ]
         return Equations(changed, self.t, self.variables, self.shocks, self.parameters)
 
     def _repr_latex_(self) -> str:
@@ -97,9 +98,8 @@ def symbolic(
     for equation in system.equations:
         left, right = map(builder.expression, sides(equation.text))
         equations.append(sympy.Eq(left, right, evaluate=False))
-    variables, shocks = (
-        {name: sympy.Function(name) for name in names} for names in (system.variables, system.shocks)
-    )
+    variables = {name: sympy.Function(name) for name in system.variables}
+    shocks = {name: sympy.Function(name) for name in system.shocks}
     return Equations(equations, builder.t, variables, shocks, builder.parameters)
 
 

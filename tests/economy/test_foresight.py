@@ -8,7 +8,7 @@ import pytest
 from reference import DATA, ROOT, peak_error
 
 import mcnk
-from mcnk.economy.foresight import Foreseer, NoPathError
+from mcnk.economy.foresight import PathSolver, NoPathError
 
 FRENCH = "--moments french.yaml --period quarter"
 
@@ -238,12 +238,12 @@ def test_a_spiral_at_the_bound_is_announced(french):
 
 
 def test_a_path_that_fewer_nodes_do_not_confirm_is_announced(french, monkeypatch):
-    attempt = Foreseer._attempt
+    attempt = PathSolver._attempt
 
     def only_on_the_most(self, level, *arguments):
         found = attempt(self, level, *arguments)
         return found if level == 4 else NoPathError("", 0.1 * (level + 1), 0)
 
-    monkeypatch.setattr(Foreseer, "_attempt", only_on_the_most)
+    monkeypatch.setattr(PathSolver, "_attempt", only_on_the_most)
     with pytest.warns(mcnk.McnkWarning, match="nothing confirms it"):
         solution(french, "nonlinear").irf("monetary", -0.01)

@@ -11,7 +11,7 @@ from reference import DATA, calibration_of, peak_error
 
 import mcnk
 from mcnk.base.periods import years
-from mcnk.economy.foresight import Foreseer
+from mcnk.economy.foresight import PathSolver
 from mcnk.economy.model import host_of
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.derivatives import evaluated
@@ -139,7 +139,7 @@ def test_any_calibration_and_shock_gives_a_sound_path_or_says_how_far_it_got(see
         size = 0.9 * solved
     system = host_of(model).system
     foreseer, innovations = (
-        Foreseer(system, ["below", "above", "fpa", "pinf"]),
+        PathSolver(system, ["below", "above", "fpa", "pinf"]),
         np.eye(3)[[list(solution.shocks).index(shock)]],
     )
     below, above, fpa, inflation = foreseer.path(size * innovations, 30).path.T

@@ -24,6 +24,7 @@ from mcnk.equations.system import System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
 _MOST_NODES = 34
+_LINEAR = "model(linear);"
 # At order 3, Dynare's pruned moments of so many states take over ten minutes.
 _ORDERS = {
     1: "order = 1, irf = 40",
@@ -58,15 +59,8 @@ def check_writable(system: System) -> None:
 def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     """Return the whole model, ending in stoch_simul at some order; or in Dynare's osr, which repeats a rule's
     search; or in a simulation."""
-    host, rule = host_of(model), task if isinstance(task, OptimalRule) else None
-    law = solved(model).law
+    host, law = host_of(model), solved(model).law
     problem = None if task or order > 1 else optimal_policy.problem_for_dynare(model)
-    is_linear = host.system.steady.linear and not (host.system.has_bounds or host.system.parts)
-    parts = task.parts if isinstance(task, Simulation) else with_units(host.system).parts
-    system = problem.system if problem else written_out(replace(host.system, parts=tuple(parts)))
-    if rule:
-        system = osr.following(system, {name: model.parameters[name] for name in rule.coefficients})
-    used = system.reached(equation.text for equation in system.equations)
     header = [
         host.name,
         model.block.title,
@@ -76,29 +70,28 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     ]
     if host.planner and not problem:
         header += textwrap.wrap(optimal_policy.WRITTEN_OUT, 110)
-    if unused := [name for name in system.shocks if name not in used]:  # which Dynare refuses
+
+    system = problem.system if problem else _system_for(model, task)
+    system, unused = _without_unused_shocks(system)
+    if unused:
         header.append(f"Left out, since no equation holds them: {', '.join(unused)}.")
-        system = replace(
-            system,
-            shocks={name: std for name, std in system.shocks.items() if name in used},
-            correlations={pair: value for pair, value in system.correlations.items() if set(pair) <= used},
-        )
-    if names := usable_names(system.names):
+    names = usable_names(system.names)
+    if names:
         changes = ", ".join(f"{new} for {old}" for old, new in names.items())
         warn(f"Dynare keeps some names for itself, so the file has {changes}.")
+
+    is_path = isinstance(task, Simulation)
+    opening = _opening(host.system, is_path)
     drifts = False
     if not problem:
-        system, drifts = _with_steady_state(system, host.system, law.has_unit_root or not is_linear)
+        system, drifts = _with_steady_state(system, host.system, law.has_unit_root or opening != _LINEAR)
     system = system.renamed(names)
-    is_path = isinstance(task, Simulation)
-    opening = "model(linear);" if is_linear else "model(bytecode);" if parts and is_path else "model;"
+    guesses = [(name, value) for name, value in system.steady.guess if name in system.names]
     sections = [
         _comment(header),
         *_declarations(system),
         _model_block(system, opening),
-        _assignments(
-            "initval", [(name, value) for name, value in system.steady.guess if name in system.names]
-        ),
+        _assignments("initval", guesses),
         _assignments("steady_state_model", system.steady.assignments),
         "\n".join(["shocks;", *_shocks(system, host.system, names, task), "end;"]),
     ]
@@ -107,6 +100,31 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     else:
         sections += [_checks(drifts, is_path), _commands(model, system, names, task, order)]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _system_for(model: Model, task: Task) -> System:
+    """Return the equations to write: a simulation has its own nodes, and a rule's search its moving parameters."""
+    system = host_of(model).system
+    parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
+    system = written_out(replace(system, parts=tuple(parts)))
+    if isinstance(task, OptimalRule):
+        return osr.following(system, {name: model.parameters[name] for name in task.coefficients})
+    return system
+
+
+def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
+    """Dynare refuses a shock that no equation holds. Return also the names of those."""
+    used = system.reached(equation.text for equation in system.equations)
+    shocks = {name: std for name, std in system.shocks.items() if name in used}
+    correlations = {pair: value for pair, value in system.correlations.items() if set(pair) <= used}
+    unused = [name for name in system.shocks if name not in used]
+    return replace(system, shocks=shocks, correlations=correlations), unused
+
+
+def _opening(system: System, is_path: bool) -> str:
+    if system.parts:
+        return "model(bytecode);" if is_path else "model;"
+    return _LINEAR if system.steady.linear and not system.has_bounds else "model;"
 
 
 def swapped_block_text(block: Block, system: System, replaced: str, marginal_cost: str) -> str:
@@ -240,11 +258,11 @@ def _annotated(statements: Mapping[str, str], system: System) -> list[str]:
 
 
 def _declarations(system: System) -> list[str]:
-    sections = [
-        "\n".join([keyword, *_annotated({name: f"  {name}" for name in names}, system), ";"])
-        for keyword, names in (("var", system.variables), ("varexo", system.shocks))
-        if names
-    ]
+    sections = []
+    for keyword, names in (("var", system.variables), ("varexo", system.shocks)):
+        if names:
+            lines = _annotated({name: f"  {name}" for name in names}, system)
+            sections.append("\n".join([keyword, *lines, ";"]))
     if system.parameters:
         listed = textwrap.fill(
             f"parameters {' '.join(system.parameters)};", 100, subsequent_indent="  ", break_long_words=False
@@ -261,11 +279,11 @@ def _model_block(system: System, opening: str) -> str:
         tag = _inert(equation.tag).replace("'", "`") or f"Equation {position}"
         tag = f"{tag} ({position})" if tag in used else tag
         used.add(tag)
-        lines += [f"  [static] {equation.static};"] * bool(equation.static)
-        lines += [
-            f"  [{'dynamic, ' * bool(equation.static)}name = '{tag}']",
-            _folded(f"  {equation.text};"),
-        ]
+        if equation.static:
+            lines += [f"  [static] {equation.static};", f"  [dynamic, name = '{tag}']"]
+        else:
+            lines.append(f"  [name = '{tag}']")
+        lines.append(_folded(f"  {equation.text};"))
     return "\n".join([*lines, "end;"])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcnk.base.numbers import Array
 from mcnk.economy.dynamics import Dynamics
-from mcnk.economy.foresight import Foresight
+from mcnk.economy.foresight import ForeseenPath
 from mcnk.economy.host import Host
 from mcnk.economy.planner.loss import discounted_sum, welfare
 
@@ -17,27 +17,27 @@ def of_first_order_path(host: Host, law: Dynamics, start: Array) -> float:
     return discounted_sum(welfare(host), host, host.system.parameters, law, start[:, None])
 
 
-def of_foreseen_path(host: Host, found: Foresight) -> float:
+def of_foreseen_path(host: Host, foreseen: ForeseenPath) -> float:
     """Return the loss along a perfect-foresight path. The nonlinear block counts its own distribution of prices."""
     welfare(host)  # which refuses where the criterion does not hold
-    firms, path = host.firms, _until_it_has_died_away(found, host.firms.beta)
+    firms, path = host.firms, _until_it_has_died_away(foreseen, host.firms.beta)
     discounts = firms.beta ** np.arange(len(path))
-    inflation, output = path[:, found.stack.names.index("pinf")], path[:, found.stack.names.index("y")]
+    inflation, output = path[:, foreseen.stack.names.index("pinf")], path[:, foreseen.stack.names.index("y")]
     price_level = inflation.cumsum()
     if host.system.parts:
         # Under trend inflation the loss has a first-order term in the price level, which belongs to the target.
-        own = path[:, found.stack.names.index("pricing_loss")]
+        own = path[:, foreseen.stack.names.index("pricing_loss")]
         first_order = firms.elasticity * firms.mean_gap * inflation / (1 - firms.beta)
         pricing = (own + first_order) / (1 - firms.complementarity)
     else:  # the sum of pinf times S, by parts
-        pricing = firms.elasticity / 2 * price_level * path[:, found.stack.names.index("mc")]
+        pricing = firms.elasticity / 2 * price_level * path[:, foreseen.stack.names.index("mc")]
     return float(discounts @ (pricing + float(host.system.parameters["alpha"]) / 2 * output**2))
 
 
-def _until_it_has_died_away(found: Foresight, beta: float) -> Array:
-    periods = 2 * len(found.solved)
+def _until_it_has_died_away(foreseen: ForeseenPath, beta: float) -> Array:
+    periods = 2 * len(foreseen.solved)
     while True:
-        path = found.stack.resized(found.solved, periods)[1:-1]
+        path = foreseen.stack.resized(foreseen.solved, periods)[1:-1]
         if beta**periods * abs(path[-1]).max() <= _TAIL * abs(path).max() or periods > _MOST_PERIODS:
             return path
         periods *= 2

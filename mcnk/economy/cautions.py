@@ -1,0 +1,108 @@
+"""What to tell the reader of a path: that it is too large for first order, hangs on a bound, or does not exist."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.numbers import Array
+from mcnk.base.report import spans
+from mcnk.economy.foresight import ForeseenPath, NoPathError
+from mcnk.economy.host import Host
+from mcnk.economy.validity import Excess
+
+_OUTPUT = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
+_SPIRAL = 10  # times the first-order response
+_BENDS_BACK = (
+    "Output bends back because a large shock pushes many firms out of their band at once. They all reprice, so "
+    "prices absorb more of the shock, and past some size a larger one moves output by less."
+)
+_HOST_FOR_THE_BOUND = (
+    "The four-equation model has no sensible long spell there, and the example host has: try --economy "
+    "whole_model.mod --instrument r --floor=-0.4 --shock e_risk --size 20."
+)
+
+
+def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) -> None:
+    """Say that a first-order path is too large. ``size`` is that of its innovation, if it has only one."""
+    asked = "these shocks are" if size is None else f"an innovation of {size:g} is"
+    remedy = "--block nonlinear"
+    if host.planner and host.planner.policy == "discretion":
+        remedy += " under a rule or commitment"
+    message = (
+        f"{asked} too large for first order: {excess.reason}. First order holds up to about "
+        f"{_share_in_words(excess.share, size)}; beyond that, use {remedy}."
+    )
+    if host.ties[0].unit is None:
+        guess = "fractions" if unit == 1 else "per cent"
+        message += f" This takes the model to be in {guess}, which --units overrules."
+    warn(message)
+
+
+def warn_of_bound(foreseen: ForeseenPath, host: Host) -> None:
+    """Compare inflation and output with their first-order paths, where those peak."""
+    count = len(host.outputs)
+    path, first_order = foreseen.path[:, :count], foreseen.first_order[:, :count]
+    peaks = abs(first_order).argmax(axis=0), np.arange(count)
+    linear, bounded = first_order[peaks], path[peaks]
+    watched = np.array([label == "inflation" or bool(_OUTPUT.fullmatch(label)) for label in host.outputs])
+    compared = watched & (abs(linear) > 1e-9 * abs(linear).max())
+    if not compared.any():
+        return
+    growth = abs(path[:, compared]).max() / abs(linear[compared]).max()
+    if growth > _SPIRAL:
+        warn(
+            f"the bound makes the response {growth:.3g} times as large. Such a spiral hangs on the model's "
+            f"linearised equations, far from where they hold.{_better_host(host)}"
+        )
+    reversed_labels = list(itertools.compress(host.outputs, compared & (linear * bounded < 0)))
+    if reversed_labels:
+        warn(
+            f"the bound, which holds in {spans('period', foreseen.at_bound)}, reverses the sign of the response of "
+            f"{' and '.join(reversed_labels)}. Such a path hangs on how long the bound is expected to last: "
+            f"treat it with care.{_better_host(host)}"
+        )
+
+
+def no_path(failure: NoPathError, host: Host, size: float | None, surprise: bool) -> NoAnswerError:
+    """Build the error that says how much of the innovations has a path."""
+    if size is not None:
+        asked = f"an innovation of {size:g}"
+    else:
+        asked = f"the innovations of period {failure.period}" if surprise else "these innovations"
+    message = (
+        f"no path was found for {asked}. The largest size solved is {_share_in_words(failure.share, size)}."
+    )
+    if failure.reason:
+        message += f" Beyond it, {failure.reason}."
+    if host.system.has_bounds:
+        message += f" Beyond some size, a model with a bound often has none.{_better_host(host)}"
+    return NoAnswerError(message)
+
+
+def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> list[str]:
+    """Explain it if, under the nonlinear block, a larger shock moves output by less."""
+    if not any(part.source.nodes for part in host.system.parts):
+        return []
+    for label in filter(_OUTPUT.fullmatch, host.outputs):
+        steps = np.diff(impacts[label][np.argsort(sizes)])
+        if (steps > 0).any() and (steps < 0).any():
+            return [_BENDS_BACK]
+    return []
+
+
+def _better_host(host: Host) -> str:
+    return f" {_HOST_FOR_THE_BOUND}" if host.known_units else ""
+
+
+def _share_in_words(share: float, size: float | None) -> str:
+    return f"{_toward_zero(share):g} times them" if size is None else f"{_toward_zero(share * size):g}"
+
+
+def _toward_zero(value: float) -> float:
+    """Cut to three digits, so that the size that is shown does solve."""
+    digit = 10 ** (math.floor(math.log10(abs(value))) - 2) if value else 1
+    return math.trunc(value / digit) * digit

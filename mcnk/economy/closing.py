@@ -1,0 +1,144 @@
+"""Close a user's economy with a block."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from mcnk.base.errors import InputError, shown
+from mcnk.base.numbers import number
+from mcnk.blocks.block import PREFIX, Block, Tie, attached_system
+from mcnk.blocks.choose import rediscounted
+from mcnk.economy.host import Host
+from mcnk.economy.user import Economy, Layout, layout_of
+from mcnk.equations.coefficients import Coefficients
+from mcnk.equations.meanings import MEANINGS
+from mcnk.equations.pencil import pencil
+from mcnk.equations.system import Equation, System
+
+_HAS_BOUNDS = (
+    "Responses and scenarios keep max and min. All else takes the branch that holds in the steady state."
+)
+_HAS_CORRELATIONS = (
+    "The shocks are correlated. As in Dynare, each innovation also moves those declared after it."
+)
+
+
+def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> Host:
+    """Return a user's economy closed by a block, once its equations are checked.
+
+    After a swap the block is built again, for the host's discount factor under the changes to its parameters.
+    """
+    if block.period != economy.period:
+        raise InputError(
+            f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
+        )
+    layout = layout_of(economy)
+    users = _with_settable_stds(layout.system)
+    blocks = [rediscounted(block, _beta(users, tie, changes)) for tie in layout.ties]
+    system = users
+    for tied_block, tie in zip(blocks, layout.ties, strict=True):
+        system += attached_system(tied_block, tie)
+    _check_closed(system, users, layout.ties[0])
+
+    outputs = {name: name for name in users.variables if name not in layout.hidden}
+    of_blocks, meanings = _outputs_of_blocks(system, layout.ties)
+    outputs |= {label: name for label, name in of_blocks.items() if label not in users.variables}
+    settable = tuple(
+        name for name in users.parameters if not name.startswith(PREFIX) or name in users.shocks.values()
+    )
+    notes = list(layout.notes)
+    if users.has_bounds:
+        notes.append(_HAS_BOUNDS)
+    if users.correlations:
+        notes.append(_HAS_CORRELATIONS)
+    return Host(
+        name=economy.name,
+        system=replace(system, meanings={**system.meanings, **meanings}),
+        outputs=outputs,
+        shocks={name: name for name in users.shocks},
+        settable=settable,
+        positive=(),
+        loss={},
+        block=blocks[0],
+        known_units=False,
+        instrument=layout.instrument,
+        fixed=_why_fixed(system, settable, layout.fixed),
+        notes=tuple(notes),
+        cautions=layout.cautions,
+        ties=layout.ties,
+    )
+
+
+def _check_closed(system: System, users: System, tie: Tie) -> None:
+    repeated = [name for name, count in Counter(system.names).items() if count > 1]
+    if repeated:
+        raise InputError(
+            f"the name {repeated[0]} is taken by the pricing block. Start from the model without one."
+        )
+    pencil(system)  # which reads every equation
+    for what, text in (("inflation", tie.inflation), ("marginal cost", tie.marginal_cost)):
+        if not users.reached([text]) & {*users.variables, *users.shocks}:
+            raise InputError(f"{what} is {shown(text)}, which holds no variable of the economy.")
+
+
+def _outputs_of_blocks(system: System, ties: Sequence[Tie]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the blocks' variables that results show, by label, and their meanings, by name."""
+    outputs, meanings = {}, {}
+    if len(ties) == 1:
+        outputs["inflation"] = ties[0].variable or f"{PREFIX}pinf"
+    for tie in ties:
+        for variable in ("fpa", "pricing_loss"):
+            name = tie.prefix + variable
+            if name in system.variables:
+                label = variable if len(ties) == 1 else f"{variable}_{tie.variable}"
+                outputs[label] = name
+                meanings[name] = (
+                    f"{MEANINGS[variable]}; scaled as inflation is, so by 100 in a model in per cent"
+                )
+    return outputs, meanings
+
+
+def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, str]) -> dict[str, str]:
+    """Say why some parameters cannot be changed: for the reader's reasons, or because nothing depends on them."""
+    texts = [equation.text for equation in system.equations]
+    texts += [str(value) for value in (*system.shocks.values(), *system.correlations.values())]
+    texts += [text for _, text in system.steady.assignments]
+    used = system.reached(texts)
+    idle = (
+        "no equation depends on {}, so changing it would do nothing. The pricing block has its own parameters"
+    )
+    fixed = {name: idle.format(name) for name in settable if name not in used}
+    return fixed | {name: f"{name} cannot be changed: {why}" for name, why in reasons.items()}
+
+
+def discounting_names(layout: Layout) -> set[str]:
+    """Return the parameters on which a swapped curve's discount factor depends."""
+    system, ties = layout.system, layout.ties
+    formulas = {name: text for tie in ties for name, text in tie.shorthands.items()}
+    whole = replace(system, shorthands={**system.shorthands, **formulas})
+    return whole.reached(f"{tie.prefix}host_beta" for tie in ties if tie.beta) & system.parameters.keys()
+
+
+def _beta(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:
+    if tie.beta is None or not changes.keys() & system.parameters.keys():
+        return tie.beta
+    values = {
+        **system.parameters,
+        **{name: float(number(name, changes[name])) for name in changes.keys() & system.parameters.keys()},
+    }
+    pinned = (Equation(f"{tie.prefix}wedge"),)  # which gives back the host's own steady state
+    whole = replace(system, parameters=values) + System((), pinned, shorthands=tie.shorthands)
+    coefficients = Coefficients(whole)
+    return coefficients.evaluate(values)[coefficients.form(f"{tie.prefix}host_beta").value]
+
+
+def _with_settable_stds(own: System) -> System:
+    """Make every std a parameter, so that it can be set and estimated."""
+    parameters, stds, names = dict(own.parameters), {}, set(own.names)
+    for shock, std in own.shocks.items():
+        if isinstance(std, str) and std in own.parameters and not std.startswith(PREFIX):
+            stds[shock] = std
+        else:
+            stds[shock] = f"{PREFIX}std_{shock}" if f"std_{shock}" in names else f"std_{shock}"
+            parameters[stds[shock]] = std
+    return replace(own, parameters=parameters, shocks=stds)
