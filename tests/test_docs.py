@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and it names the whole public interface."""
+"""The manual's examples print what they claim, its links lead somewhere, and it names the whole public interface."""
 
 import doctest
 import re
@@ -39,7 +39,7 @@ def write_sample_data():
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(cli, page):
     write_sample_data()
-    text, ran = page.read_text(encoding="utf-8"), 0
+    text, ran, output = page.read_text(encoding="utf-8"), 0, ""
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
         lines = textwrap.dedent(block).splitlines()
         if language in ("yaml", "csv"):
@@ -49,8 +49,11 @@ def test_examples(cli, page):
                 command, _, target = line.partition(" > ")
                 printed = cli("", *shlex.split(command, comments=True)[1:])
                 ran += 1
+                output = " ".join(printed.stdout.split())
                 if target:
                     Path(target.split()[0]).write_text(printed.stdout)
+            elif line.startswith("# prints: "):
+                assert line.removeprefix("# prints: ") in output
     failed, tried = doctest.DocTestRunner().run(
         doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
     )
@@ -66,7 +69,7 @@ def test_links(page):
         assert path.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [heading.lower().replace(" ", "-").replace("?", "") for heading in headings]
 
 
 def test_the_python_page_lists_exactly_the_public_names():
