@@ -92,7 +92,7 @@ def _inputs(request: Request) -> list[Any]:
         paths += [given] if isinstance(given, str) else given
     if not request.options.files:
         return paths
-    from mcnk.tables.sources import listed_sources
+    from mcnk.tables.formats.sources import listed_sources
 
     return paths + listed_sources(request.options.files)
 

@@ -183,8 +183,8 @@ def _check_required(
     """If the calibration or the period is missing, say so together with whatever is wrong with the data."""
     from mcnk.inference.estimate import date_columns
     from mcnk.inference.observations import observations
-    from mcnk.tables.problems import Problems
-    from mcnk.tables.series import Options
+    from mcnk.tables.series.problems import Problems
+    from mcnk.tables.series.read import Options
 
     problems, calibration = Problems(), None
     with problems.noted():

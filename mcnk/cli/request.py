@@ -16,7 +16,7 @@ from mcnk.files.text import host_file, shipped_instead
 if TYPE_CHECKING:
     from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
     from mcnk.economy.responses import Solved
-    from mcnk.tables.scenario import Scenario
+    from mcnk.tables.series.scenario import Scenario
 
 
 @dataclass
@@ -114,7 +114,7 @@ class Request:
     def dated_scenario(self, path: str, model: "Solved") -> "Scenario":
         """Read the table of innovations, with its dates."""
         from mcnk.economy.responses import MAX_SCENARIO
-        from mcnk.tables.scenario import read_scenario
+        from mcnk.tables.series.scenario import read_scenario
 
         names = dict.fromkeys([*model.host.shocks, *model.host.shocks.values()])
         return read_scenario(path, names, self.period, MAX_SCENARIO)

@@ -24,10 +24,10 @@ from mcnk.economy.user import Economy
 from mcnk.inference.maximise import Maximum, maximise
 from mcnk.inference.observations import Observations, observations
 from mcnk.inference.state_space import StateSpace
-from mcnk.tables.problems import Problems
-from mcnk.tables.read import Source
-from mcnk.tables.selection import Values, as_texts, listed_values
-from mcnk.tables.series import Options
+from mcnk.tables.columns.selection import Values, as_texts, listed_values
+from mcnk.tables.formats.read import Source
+from mcnk.tables.series.problems import Problems
+from mcnk.tables.series.read import Options
 
 MAX_FREE = 40
 _SIZE_BOUNDS, _PERSISTENCE_BOUNDS = (1e-10, 1e6), (-0.999, 0.999)

@@ -19,11 +19,11 @@ from mcnk.inference.observables import (
     observable,
 )
 from mcnk.inference.timing import MAX_PERIODS, Timed
-from mcnk.tables import spacing
-from mcnk.tables.problems import Problems
-from mcnk.tables.read import Source
-from mcnk.tables.series import Options, Series
-from mcnk.tables.series_files import SeriesFiles
+from mcnk.tables.dates import spacing
+from mcnk.tables.formats.read import Source
+from mcnk.tables.series.files import SeriesFiles
+from mcnk.tables.series.problems import Problems
+from mcnk.tables.series.read import Options, Series
 
 US_MACRO = "us-macro"
 US_OBSERVABLES = {

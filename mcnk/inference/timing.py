@@ -9,9 +9,9 @@ import pandas as pd
 from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Array
 from mcnk.inference.observables import GROWTH, Observable
-from mcnk.tables import spacing
-from mcnk.tables.dates import Dates
-from mcnk.tables.series import Series
+from mcnk.tables.dates import spacing
+from mcnk.tables.dates.read import Dates
+from mcnk.tables.series.read import Series
 
 MAX_PERIODS = 100_000
 LOG_ADVICE = "If a row appears only when the value changes, as with rate decisions, give --carry-forward."

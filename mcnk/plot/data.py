@@ -16,7 +16,7 @@ from mcnk.calibration.result import AnyCalibration, weighted_sectors
 from mcnk.calibration.sectors import members_of
 from mcnk.plot import style
 from mcnk.plot.calibration import binned_changes
-from mcnk.tables.spacing import PER_YEAR
+from mcnk.tables.dates.spacing import PER_YEAR
 
 if TYPE_CHECKING:
     from mcnk.inference.estimate import Estimate

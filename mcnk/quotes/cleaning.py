@@ -15,9 +15,9 @@ from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import Array
 from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
-from mcnk.tables import spacing
-from mcnk.tables.dates import Dates
-from mcnk.tables.positions import taken
+from mcnk.tables.columns.positions import taken
+from mcnk.tables.dates import spacing
+from mcnk.tables.dates.read import Dates
 
 UNWANTED = "rows that --keep or --drop leaves out"
 NO_ID_OR_DATE = "quotes with no id or no date"

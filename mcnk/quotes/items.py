@@ -10,9 +10,9 @@ from pandas.util import hash_array
 from mcnk.base.errors import warn
 from mcnk.base.numbers import Array
 from mcnk.quotes.storage import GROUPS, Rows
-from mcnk.tables.column import Column
-from mcnk.tables.positions import taken
-from mcnk.tables.vocabulary import Vocabulary
+from mcnk.tables.columns.column import Column
+from mcnk.tables.columns.positions import taken
+from mcnk.tables.columns.vocabulary import Vocabulary
 
 
 class Items:

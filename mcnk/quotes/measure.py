@@ -21,11 +21,11 @@ from mcnk.quotes.result import QuoteMoments, as_moments
 from mcnk.quotes.scanning import Quotes, Scan
 from mcnk.quotes.statistics import Statistics, statistics
 from mcnk.quotes.workers import Workers
-from mcnk.tables.read import Source
-from mcnk.tables.scratch import Scratch
-from mcnk.tables.selection import Values, as_texts, listed_values
-from mcnk.tables.sources import listed_sources, unpacked
-from mcnk.tables.spacing import PER_YEAR
+from mcnk.tables.columns.selection import Values, as_texts, listed_values
+from mcnk.tables.dates.spacing import PER_YEAR
+from mcnk.tables.formats.read import Source
+from mcnk.tables.formats.scratch import Scratch
+from mcnk.tables.formats.sources import listed_sources, unpacked
 
 _MOST_ADVISED = 5  # sectors
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mcnk.base.errors import InputError, shown
-from mcnk.tables.dates import written_unit
+from mcnk.tables.dates.read import written_unit
 
 _BARE_DATE = re.compile(r"(19|20)\d\d(\d{1,2}|\d{4})?")
 _MOST_PIECES = 6  # of one date, as in "15 de enero de 2021"

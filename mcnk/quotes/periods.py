@@ -8,9 +8,9 @@ from mcnk.base.errors import InputError, located
 from mcnk.base.numbers import Array
 from mcnk.base.report import per_cent
 from mcnk.quotes.panel import Panel
-from mcnk.tables.column import Column
-from mcnk.tables.dates import Dates, read_dates
-from mcnk.tables.spacing import PER_YEAR
+from mcnk.tables.columns.column import Column
+from mcnk.tables.dates.read import Dates, read_dates
+from mcnk.tables.dates.spacing import PER_YEAR
 
 
 def period_sums(pairs: Panel) -> pd.DataFrame:

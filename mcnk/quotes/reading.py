@@ -14,10 +14,10 @@ from mcnk.base.errors import InputError, located
 from mcnk.quotes.items import item_codes
 from mcnk.quotes.named_dates import dates_in_names
 from mcnk.quotes.wide import lengthened
-from mcnk.tables.column import Column, NumberReader
-from mcnk.tables.date_forms import DATE_NAMES
-from mcnk.tables.header import NoHeaderError, Wanted
-from mcnk.tables.read import Batch, Source, read_batches, read_grids, read_sheets
+from mcnk.tables.columns.column import Column, NumberReader
+from mcnk.tables.columns.header import NoHeaderError, Wanted
+from mcnk.tables.dates.forms import DATE_NAMES
+from mcnk.tables.formats.read import Batch, Source, read_batches, read_grids, read_sheets
 
 Value = TypeVar("Value")
 

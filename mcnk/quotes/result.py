@@ -15,7 +15,7 @@ from mcnk.calibration.inputs import Moments, Regime, measured
 from mcnk.calibration.sectors import Sectors
 from mcnk.quotes.remedies import Remedies
 from mcnk.quotes.statistics import Statistics
-from mcnk.tables.spacing import PER_YEAR
+from mcnk.tables.dates.spacing import PER_YEAR
 
 _MEASURED = ("frequency", "std", "kurtosis", "trend_inflation", "second_frequency", "second_trend_inflation")
 

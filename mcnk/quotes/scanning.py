@@ -24,11 +24,11 @@ from mcnk.quotes.items import Items, item_codes
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.reading import YEAR, Reading, with_role
 from mcnk.quotes.storage import Grouped, Piece, Rows, Stored
-from mcnk.tables.column import Column
-from mcnk.tables.dates import Dates, read_dates
-from mcnk.tables.positions import taken
-from mcnk.tables.scratch import Scratch
-from mcnk.tables.vocabulary import DistinctRows, Vocabulary
+from mcnk.tables.columns.column import Column
+from mcnk.tables.columns.positions import taken
+from mcnk.tables.columns.vocabulary import DistinctRows, Vocabulary
+from mcnk.tables.dates.read import Dates, read_dates
+from mcnk.tables.formats.scratch import Scratch
 
 _LOG_NAME = re.compile(r"(^|[\W_])(ln|log)([\W_]|$)|^l(n|og)?p(r|ri[cx]\w*|re\w+)?$", re.I)
 _SAMPLED_PRICES = 2000

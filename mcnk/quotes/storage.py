@@ -12,7 +12,7 @@ from pandas.util import hash_array
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Array
-from mcnk.tables.scratch import writing_in
+from mcnk.tables.formats.scratch import writing_in
 
 Rows: TypeAlias = dict[str, Array]
 

@@ -6,11 +6,11 @@ from typing import Any
 import pyarrow as pa
 
 from mcnk.base.errors import located, shown, warn
-from mcnk.tables.column import Column
-from mcnk.tables.dates import written_unit
-from mcnk.tables.grid import Grid, as_text
-from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header, tidy
-from mcnk.tables.read import only_sheet
+from mcnk.tables.columns.column import Column
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, no_header, tidy
+from mcnk.tables.dates.read import written_unit
+from mcnk.tables.formats.grid import Grid, as_text
+from mcnk.tables.formats.read import only_sheet
 
 _TOTALS = ("total", "grand total", "sum", "average", "avg", "mean", "median", "all items")
 _Table = tuple[dict[str, Column], str]

@@ -85,8 +85,8 @@ def temporary(tmp_path, monkeypatch):
 def shrink(monkeypatch, temporary):
     def to(rows):
         monkeypatch.setattr(storage, "PIECE_ROWS", rows)
-        monkeypatch.setattr("mcnk.tables.read.BATCH_ROWS", rows)
-        monkeypatch.setattr("mcnk.tables.delimited.BATCH_BYTES", 20 * rows)
+        monkeypatch.setattr("mcnk.tables.formats.read.BATCH_ROWS", rows)
+        monkeypatch.setattr("mcnk.tables.formats.delimited.BATCH_BYTES", 20 * rows)
 
     return to
 

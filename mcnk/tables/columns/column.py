@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from mcnk.base.errors import InputError, shown, unknown, warn
 from mcnk.base.numbers import Array
-from mcnk.tables.positions import taken
+from mcnk.tables.columns.positions import taken
 
 DECIMALS = ("point", "comma")
 BLANKS = ("", *"na n/a n.a. nan null none #n/a <na> nat \\n . .. ... : - -- \u2013 \u2014".split())

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from mcnk.base.errors import InputError, shown
-from mcnk.tables.month_names import meanings
+from mcnk.tables.dates.month_names import meanings
 
 ORDERS = ("day-first", "month-first")
 DATE_NAMES = ("date", "time", "period", "month", "week", "quarter", "time_period")

@@ -7,14 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from mcnk.base.errors import InputError, located, shown
-from mcnk.tables.grid import Grid, as_text, looks_numeric
-from mcnk.tables.header import tidy
-from mcnk.tables.layouts import HEADING, SECTION, Found, NoValuesError, find_series, names_in
-from mcnk.tables.problems import Problems
-from mcnk.tables.read import Source, only_sheet, read_grids
-from mcnk.tables.series import Options, Series, read_found
-from mcnk.tables.sources import listed_sources, unpacked
-from mcnk.tables.workbook import is_workbook
+from mcnk.tables.columns.header import tidy
+from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
+from mcnk.tables.formats.read import Source, only_sheet, read_grids
+from mcnk.tables.formats.sources import listed_sources, unpacked
+from mcnk.tables.formats.workbook import is_workbook
+from mcnk.tables.series.layouts import HEADING, SECTION, Found, NoValuesError, find_series, names_in
+from mcnk.tables.series.problems import Problems
+from mcnk.tables.series.read import Options, Series, read_found
 
 _MOST_LISTED_FILES = 10
 

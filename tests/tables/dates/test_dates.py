@@ -12,8 +12,8 @@ from reference import DATA
 import mcnk
 from mcnk.base.errors import unknown
 from mcnk.files.text import encoding_of
-from mcnk.tables.column import Column
-from mcnk.tables.dates import read_dates
+from mcnk.tables.columns.column import Column
+from mcnk.tables.dates.read import read_dates
 
 CASES = DATA / "cases" / "quotes"
 BASE = pytest.approx((312, 74, 2.879558), rel=1e-6)
@@ -108,7 +108,7 @@ def test_a_year_s_average_is_not_the_slovene_august():
 
 
 def test_english_months_load_no_other_language():
-    program = "import sys, mcnk.tables.date_forms as forms; print(forms.fields('Sept 2021'), 'babel' in sys.modules)"
+    program = "import sys, mcnk.tables.dates.forms as forms; print(forms.fields('Sept 2021'), 'babel' in sys.modules)"
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
     assert "'month': 9" in printed and "False" in printed
 

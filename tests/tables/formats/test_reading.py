@@ -184,7 +184,7 @@ def test_parquet_types(cli, base, kind):
 def test_a_packed_file_is_measured_before_it_is_held(cli, monkeypatch):
     with open(CASES / "base.csv", "rb") as source, gzip.open("q.csv.gz", "wb") as packed:
         shutil.copyfileobj(source, packed)
-    monkeypatch.setattr("mcnk.tables.delimited.MAX_BYTES", 5000)
+    monkeypatch.setattr("mcnk.tables.formats.delimited.MAX_BYTES", 5000)
     assert "unpacks to more" in cli("moments q.csv.gz", status=2).stderr
 
 

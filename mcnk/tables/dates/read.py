@@ -10,11 +10,12 @@ import pyarrow.compute as pc
 
 from mcnk.base.errors import InputError, unknown, warn
 from mcnk.base.numbers import Array
-from mcnk.tables import date_forms, spacing
-from mcnk.tables.column import Column, is_blank
-from mcnk.tables.date_forms import ORDERS, Fields, unreadable
-from mcnk.tables.date_numbers import from_numbers, settle_parts
-from mcnk.tables.month_names import month_numbers
+from mcnk.tables.columns.column import Column, is_blank
+from mcnk.tables.dates import forms as date_forms
+from mcnk.tables.dates import spacing
+from mcnk.tables.dates.forms import ORDERS, Fields, unreadable
+from mcnk.tables.dates.month_names import month_numbers
+from mcnk.tables.dates.numbers import from_numbers, settle_parts
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _CLOCK = (

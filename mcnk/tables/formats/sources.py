@@ -11,10 +11,10 @@ from pathlib import Path
 import pandas as pd
 
 from mcnk.base.errors import InputError, located, shown
-from mcnk.tables.read import Source, source_name
-from mcnk.tables.scratch import Scratch, require_room
-from mcnk.tables.statistical import READERS
-from mcnk.tables.workbook import is_workbook
+from mcnk.tables.formats.read import Source, source_name
+from mcnk.tables.formats.scratch import Scratch, require_room
+from mcnk.tables.formats.statistical import READERS
+from mcnk.tables.formats.workbook import is_workbook
 
 MAX_FILES = 5000
 _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", *READERS)

@@ -7,10 +7,10 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, shown, unknown
-from mcnk.tables import years
-from mcnk.tables.dates import written_unit
-from mcnk.tables.grid import Grid, as_text, is_missing, looks_numeric
-from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, tidy
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, tidy
+from mcnk.tables.dates import years
+from mcnk.tables.dates.read import written_unit
+from mcnk.tables.formats.grid import Grid, as_text, is_missing, looks_numeric
 
 VINTAGE = re.compile(r"(?i)realtime|vintage|release|publi|updat|revis")
 _VALUE_NAMES = ("obs_value", "value", "values", "observation", "observation_value", "obs")

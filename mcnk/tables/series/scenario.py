@@ -7,10 +7,10 @@ import numpy as np
 
 from mcnk.base.errors import InputError, located, shown, warn
 from mcnk.base.numbers import Array
-from mcnk.tables.dates import read_dates, written_unit
-from mcnk.tables.grid import Grid, as_text, looks_numeric
-from mcnk.tables.header import MAX_TITLE_ROWS
-from mcnk.tables.read import Source, only_sheet, read_grids, source_name
+from mcnk.tables.columns.header import MAX_TITLE_ROWS
+from mcnk.tables.dates.read import read_dates, written_unit
+from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
+from mcnk.tables.formats.read import Source, only_sheet, read_grids, source_name
 
 _Column = tuple[str, list[object]]
 

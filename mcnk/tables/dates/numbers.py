@@ -6,7 +6,7 @@ The unit is the one that the header names, that the turn of the year shows, or t
 import re
 
 from mcnk.base.errors import InputError, shown, warn
-from mcnk.tables.date_forms import Fields, full_year, unit_named, unreadable
+from mcnk.tables.dates.forms import Fields, full_year, unit_named, unreadable
 
 _YEARS = range(1700, 2200)
 _MOST_PARTS = {"quarter": 4, "month": 12, "four-week": 13, "fortnight": 27, "week": 53}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcnk.base.errors import InputError, shown
 from mcnk.files.text import PathLike, read_bytes
-from mcnk.tables.header import tidy
+from mcnk.tables.columns.header import tidy
 
 READERS = {".dta": "read_dta", ".xpt": "read_xport", ".sas7bdat": "read_sas7bdat", ".sav": "read_sav"}
 _STATA_PERIODS = {"w": 52, "m": 12, "q": 4, "h": 2}  # Stata's year always has 52 weeks

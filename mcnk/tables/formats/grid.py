@@ -13,9 +13,9 @@ import pyarrow as pa
 
 from mcnk.base.errors import shown, warn
 from mcnk.base.numbers import Array
-from mcnk.tables.column import BLANKS, Column, clean_text
-from mcnk.tables.dates import written_unit
-from mcnk.tables.header import MAX_TITLE_ROWS, tidy
+from mcnk.tables.columns.column import BLANKS, Column, clean_text
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, tidy
+from mcnk.tables.dates.read import written_unit
 
 MAX_CELLS = 20_000_000
 _NUMERIC = re.compile(r"(?:[A-Z]{3})?\W*\d[\d\W]*(?:[eE][-+]?\d+)?\D{0,5}")

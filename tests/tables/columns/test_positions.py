@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mcnk.tables.positions import taken
+from mcnk.tables.columns.positions import taken
 
 
 @pytest.mark.parametrize("values", [[1.5, np.nan, -np.inf], [True, False, True], np.int8([7, -1, 3])])

@@ -17,8 +17,8 @@ from pyarrow import csv as arrow_csv
 
 from mcnk.base.errors import InputError, shown, warn
 from mcnk.files.text import PathLike, encoding_of
-from mcnk.tables.column import conventions
-from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
+from mcnk.tables.columns.column import conventions
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
 
 MAX_BYTES = 2**40
 BATCH_BYTES = 16 * 2**20

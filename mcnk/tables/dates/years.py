@@ -8,8 +8,8 @@ from functools import lru_cache
 from itertools import pairwise
 
 from mcnk.base.errors import InputError, shown
-from mcnk.tables.date_forms import fields, month_name
-from mcnk.tables.month_names import month_numbers
+from mcnk.tables.dates.forms import fields, month_name
+from mcnk.tables.dates.month_names import month_numbers
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _YEAR_WITH_FOOTNOTE = re.compile(rf"({_YEAR})(?:[.,]0+)? ?(?:\*+|\(\w{{1,4}}\)|[A-Za-z]/?|/\w{{1,2}})?")

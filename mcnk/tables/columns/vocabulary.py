@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcnk.base.numbers import Array
-from mcnk.tables.column import Column
-from mcnk.tables.positions import taken
+from mcnk.tables.columns.column import Column
+from mcnk.tables.columns.positions import taken
 
 _SEPARATOR = "\x1f"
 

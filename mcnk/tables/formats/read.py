@@ -15,11 +15,11 @@ import pyarrow as pa
 
 from mcnk.base.errors import InputError, McnkError, shown, warn
 from mcnk.files.text import PathLike, read_bytes
-from mcnk.tables import statistical, workbook
-from mcnk.tables.column import Column
-from mcnk.tables.delimited import MAX_BYTES, Layout, delimited_rows, find_layout, read_delimited
-from mcnk.tables.grid import MAX_CELLS, Grid, as_cell
-from mcnk.tables.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
+from mcnk.tables.columns.column import Column
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
+from mcnk.tables.formats import statistical, workbook
+from mcnk.tables.formats.delimited import MAX_BYTES, Layout, delimited_rows, find_layout, read_delimited
+from mcnk.tables.formats.grid import MAX_CELLS, Grid, as_cell
 
 Source: TypeAlias = PathLike | pd.DataFrame
 

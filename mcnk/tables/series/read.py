@@ -10,14 +10,14 @@ import numpy as np
 
 from mcnk.base.errors import InputError, collect_warnings, located, shown, unknown, warn
 from mcnk.base.numbers import Array
-from mcnk.tables import spacing, years
-from mcnk.tables.column import BLANKS
-from mcnk.tables.date_forms import DATE_NAMES, is_number, unit_named, unreadable
-from mcnk.tables.dates import Dates, read_dates, written_unit
-from mcnk.tables.grid import Grid, as_text, looks_numeric
-from mcnk.tables.header import tidy
-from mcnk.tables.layouts import VINTAGE, Found
-from mcnk.tables.problems import Problems
+from mcnk.tables.columns.column import BLANKS
+from mcnk.tables.columns.header import tidy
+from mcnk.tables.dates import spacing, years
+from mcnk.tables.dates.forms import DATE_NAMES, is_number, unit_named, unreadable
+from mcnk.tables.dates.read import Dates, read_dates, written_unit
+from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
+from mcnk.tables.series.layouts import VINTAGE, Found
+from mcnk.tables.series.problems import Problems
 
 _DATE_NAMES = {
     tidy(name)

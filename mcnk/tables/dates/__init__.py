@@ -1,0 +1,1 @@
+"""Dates in the forms that people write, and the period that they show."""
