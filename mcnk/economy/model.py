@@ -226,10 +226,15 @@ def solved(model: Model) -> Solved:
     except NoUniqueEquilibriumError:
         if host.planner is None:
             raise
+        of_the_ped = (
+            " The PED's own error can cause this too, so try --block exact."
+            if host.block.kind == "ped"
+            else ""
+        )
         raise NoUniqueEquilibriumError(
             f"under {host.planner.policy} there is no unique stable optimum: the verdict on the planner's equations "
             f"is '{model.verdict}'. Check that the loss holds inflation and that each persistence is below 1, or add a "
-            "small weight on the instrument."
+            f"small weight on the instrument.{of_the_ped}"
         ) from None
     if host.planner and host.planner.lost_bound:
         warn(f"the bound in the rule goes with it under {host.planner.policy}. To keep it, give --floor.")

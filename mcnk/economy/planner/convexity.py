@@ -1,7 +1,7 @@
 """Whether a loss that holds the pricing loss has a minimum.
 
-Under strong drift, prices pass on more than all of a cost that cycles at their own rhythm, and the pricing loss is
-not convex. Every feasible path is a sum of cycles, so the loss is convex if no cycle makes it negative.
+Under strong drift, prices pass on more than all of a slow swing in nominal cost, and the pricing loss is not
+convex. Every feasible path is a sum of cycles, so the loss is convex if no cycle makes it negative.
 """
 
 import math
@@ -16,7 +16,7 @@ from mcnk.economy.planner.loss import Loss
 from mcnk.solvers.sparse import assembled, null_vector
 
 _CYCLES = 150
-_SLOWEST = 20  # times 1 - beta. Slower cycles cost so little that a block's own error could change the sign
+_SLOWEST = 1  # times 1 - beta. Slower cycles cost so little that a block's own error could change the sign
 
 
 def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]) -> None:
@@ -50,7 +50,15 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
             )
         if sum(parts).real < -1e-6 * sum(map(abs, parts)):
             raise NoAnswerError(
-                f"the loss has no minimum: it is not convex, and a cycle of {2 * math.pi / frequency:.2g} periods "
-                "lowers it without end. Under strong drift prices overshoot a cost that moves at their own rhythm. "
-                "Use a lower trend inflation, or weigh inflation yourself, with --weight or --loss."
+                f"the loss has no minimum: it is not convex, and a cycle of {2 * math.pi / frequency:,.0f} periods "
+                f"lowers it without end. {_remedy(host)}"
             )
+
+
+def _remedy(host: Host) -> str:
+    if host.block.kind == "ped":
+        return "The PED's own error is enough to cause that, so use --block exact."
+    return (
+        "Under strong drift prices overshoot a lasting change in cost. Use a lower trend inflation, or weigh inflation "
+        "yourself, with --weight or --loss."
+    )
