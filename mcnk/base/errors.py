@@ -7,26 +7,69 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from itertools import takewhile
 
 _LONGEST_NAME = 400  # publishers' series keys, with their titles, run to some 300 characters
 
 
 class McnkError(Exception):
-    """Base class of every error that mcnk raises on purpose."""
+    """Base class of every error that mcnk raises on purpose.
+
+    Examples
+    --------
+    >>> try:
+    ...     mcnk.Moments(frequency=-1)
+    ... except mcnk.McnkError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class InputError(McnkError, ValueError):
-    """The input is malformed or out of range. The command line exits with status 2."""
+    """The input is malformed or out of range. The command line exits with status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     mcnk.Moments(frequency=1.26, std=7.59, trend_inflation=0.02)
+    ... except mcnk.InputError as error:
+    ...     print(error)
+    std is 7.59; it must lie between 1e-08 and 0.999. Check its units: ...
+    """
 
 
 class NoAnswerError(McnkError):
-    """The input is well formed, but the question has no answer. The command line exits with status 1."""
+    """The input is well formed, but the question has no answer. The command line exits with status 1.
+
+    Examples
+    --------
+    >>> patient = mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 3.413, 0.02, discount_rate=0))
+    >>> try:
+    ...     patient.steady_state.value(0.0)
+    ... except mcnk.NoAnswerError as error:
+    ...     print(error)
+    with a discount_rate of 0 the discounted cost is infinite.
+    """
 
 
 class UnreachableMomentsError(NoAnswerError):
-    """No parameters give these moments. ``reachable`` is the (lowest, highest) value that some do, of the kurtosis
-    or of the moment that the message names. For a second regime, ``largest_free_share`` is the most that would work."""
+    """No parameters give these moments.
+
+    Attributes
+    ----------
+    reachable
+        The (lowest, highest) value that some parameters give, of the kurtosis or of the moment that the message names,
+        in that moment's units.
+    largest_free_share
+        For a second regime, the largest share of free price changes that would work. Otherwise None.
+
+    Examples
+    --------
+    >>> try:
+    ...     mcnk.calibrate(mcnk.Moments(frequency=1.26, std=0.0759, kurtosis=9, trend_inflation=0))
+    ... except mcnk.UnreachableMomentsError as error:
+    ...     print([round(kurtosis, 3) for kurtosis in error.reachable])
+    [1.0, 6.0]
+    """
 
     largest_free_share: float | None = None
 
@@ -39,11 +82,31 @@ class UnreachableMomentsError(NoAnswerError):
 
 
 class NoUniqueEquilibriumError(NoAnswerError):
-    """The model has no stable equilibrium, or many."""
+    """The model has no stable equilibrium, or many.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> try:
+    ...     mcnk.Model(mcnk.pricing_block(france, "calvo"), phi_pi=0.5).solve()
+    ... except mcnk.NoUniqueEquilibriumError:
+    ...     print("this rule breaks the Taylor principle")
+    this rule breaks the Taylor principle
+    """
 
 
 class McnkWarning(UserWarning):
-    """The answer stands, with a reservation that its reader should know."""
+    """The answer stands, with a reservation that its reader should know.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", mcnk.McnkWarning)
+    ...     moments = mcnk.Moments(frequency=1.26, frequency_per="month")
+    >>> print(caught[0].message)
+    frequency is 1.26 price changes per product each month. Check its units: ...
+    """
 
 
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
@@ -54,11 +117,13 @@ def warn(message: str) -> None:
     collected = _collector.get()
     if collected is None:
         # Blame the user's own line: the first frame outside this package and the helpers that it runs in.
-        modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
-        inside = takewhile(
-            lambda name: name.partition(".")[0] in ("mcnk", "contextlib", "functools", "dataclasses"), modules
-        )
-        warnings.warn(message, McnkWarning, stacklevel=1 + len(list(inside)))
+        level = 1
+        for frame, _ in traceback.walk_stack(sys._getframe()):
+            package = frame.f_globals.get("__name__", "").partition(".")[0]
+            if package not in ("mcnk", "contextlib", "functools", "dataclasses"):
+                break
+            level += 1
+        warnings.warn(message, McnkWarning, stacklevel=level)
     elif message not in collected:
         collected.append(message)
 
@@ -89,7 +154,8 @@ def located(place: str) -> Iterator[None]:
 
 def shown(value: object) -> str:
     """Quote a value for a message, cut to a readable length. A text may be a key to copy, so it gets more room."""
-    text, longest = repr(value), _LONGEST_NAME if isinstance(value, str) else 80
+    text = repr(value)
+    longest = _LONGEST_NAME if isinstance(value, str) else 80
     return text if len(text) <= longest else text[: longest - 3] + "..."
 
 

@@ -32,12 +32,21 @@ def number(name: str, value: object) -> float:
         result = cast(float, value)
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
         result = float(value) if -1e308 < value < 1e308 else math.nan  # type: ignore[operator]
-    elif isinstance(value, str) and (match := _NUMBER.fullmatch(value.translate(_TYPOGRAPHY).strip())):
-        digits = Decimal(match[1].replace(",", "."))
-        result = Percentage(digits.scaleb(-2)) if match[2] else float(digits)
+    elif isinstance(value, str):
+        result = _from_text(value)
     if not math.isfinite(result):
         raise InputError(f"{name} is {shown(value)}; it must be a finite number, such as 0.02, 2e-2 or 2%.")
     return result
+
+
+def _from_text(text: str) -> float:
+    """Return the number that a text spells, or NaN."""
+    match = _NUMBER.fullmatch(text.translate(_TYPOGRAPHY).strip())
+    if match is None:
+        return math.nan
+    digits, per_cent_sign = match.groups()
+    value = Decimal(digits.replace(",", "."))
+    return Percentage(value.scaleb(-2)) if per_cent_sign else float(value)
 
 
 def within(name: str, value: object, low: float, high: float, advice: str = "") -> float:
@@ -70,13 +79,12 @@ def series(name: str, values: Any, longest: int) -> Array:
     """Read one or more finite numbers into a flat array."""
     try:
         array = np.atleast_1d(values)
-        array = np.array(
-            [number(name, v) for v in array.tolist()] if array.dtype.kind not in "fiu" else array, float
-        )
+        is_numeric = array.dtype.kind in "fiu"  # floats, integers or unsigned integers
+        array = np.array(array if is_numeric else [number(name, item) for item in array.tolist()], float)
     except InputError:
         raise
     except (TypeError, ValueError):
-        array = np.zeros(0)
+        array = np.zeros(0)  # refused below
     if array.ndim != 1 or not 0 < len(array) <= longest or not np.isfinite(array).all():
         raise InputError(f"{name} is {shown(values)}; it must be a list of 1 to {longest:,} finite numbers.")
     return array

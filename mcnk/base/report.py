@@ -32,7 +32,8 @@ class Table:
     @classmethod
     def of_columns(cls, columns: Mapping[str, Any]) -> "Table":
         """Lay out arrays of one length."""
-        return cls(list(columns), list(zip(*(column.tolist() for column in columns.values()), strict=True)))
+        values = [column.tolist() for column in columns.values()]
+        return cls(list(columns), list(zip(*values, strict=True)))
 
     @classmethod
     def over(cls, period: str, columns: Mapping[str, Any]) -> "Table":
@@ -42,7 +43,9 @@ class Table:
 
     def as_text(self) -> str:
         """Align the cells in columns."""
-        lines = [list(self.header), *([cell(value) for value in row] for row in self.rows)]
+        lines = [list(self.header)]
+        for row in self.rows:
+            lines.append([cell(value) for value in row])
         for column in range(len(self.header)):
             width = max(len(line[column]) for line in lines)
             numeric = any(isinstance(row[column], int | float) for row in self.rows)
@@ -54,10 +57,11 @@ class Table:
         """Mark the cells up as an HTML table."""
 
         def line(tag: str, values: Sequence[object]) -> str:
-            cells = (f'<{tag} style="text-align:left">{html.escape(cell(v))}</{tag}>' for v in values)
+            cells = (f'<{tag} style="text-align:left">{html.escape(cell(value))}</{tag}>' for value in values)
             return f"<tr>{''.join(cells)}</tr>"
 
-        return f"<table>{line('th', self.header)}{''.join(line('td', row) for row in self.rows)}</table>"
+        body = "".join(line("td", row) for row in self.rows)
+        return f"<table>{line('th', self.header)}{body}</table>"
 
 
 @dataclass(frozen=True)
@@ -69,12 +73,16 @@ class Report:
 
     def as_text(self) -> str:
         """Lay the report out for a terminal."""
-        body = (_wrapped(p) if isinstance(p, str) else p.as_text() for p in self.parts if p)
+        body = (_wrapped(part) if isinstance(part, str) else part.as_text() for part in self.parts if part)
         return "\n\n".join([one_line(self.title), *body])
 
     def as_html(self) -> str:
         """Lay the report out for Jupyter."""
-        body = (f"<p>{html.escape(p)}</p>" if isinstance(p, str) else p.as_html() for p in self.parts if p)
+        body = (
+            f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.as_html()
+            for part in self.parts
+            if part
+        )
         return f"<p><strong>{html.escape(self.title)}</strong></p>{''.join(body)}"
 
 
@@ -104,10 +112,17 @@ def data_frame(
 
 def spans(noun: str, numbers: Sequence[int]) -> str:
     """Write rising whole numbers as in "periods 0 to 3 and 7"."""
+    if not numbers:
+        return f"no {noun}"
     present = set(numbers)
-    firsts, lasts = ([n for n in numbers if n + step not in present] for step in (-1, 1))
-    runs = [str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True)]
-    return f"{noun}{'s' * (len(numbers) > 1)} {' and '.join(runs)}" if numbers else f"no {noun}"
+    firsts = [number for number in numbers if number - 1 not in present]
+    lasts = [number for number in numbers if number + 1 not in present]
+    runs = [
+        str(first) if first == last else f"{first} to {last}"
+        for first, last in zip(firsts, lasts, strict=True)
+    ]
+    label = f"{noun}s" if len(numbers) > 1 else noun
+    return f"{label} {' and '.join(runs)}"
 
 
 def _wrapped(text: str) -> str:
@@ -122,13 +137,13 @@ def cell(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
     if isinstance(value, float):
-        return f"{value + 0.0:.6g}"
+        return f"{value + 0.0:.6g}"  # adding zero turns -0 into 0
     return one_line(str(value))
 
 
 def one_line(text: str) -> str:
     """Turn line breaks and control characters into single spaces."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
 def per_cent(fraction: float) -> str:

@@ -43,20 +43,23 @@ def calibrate(request: Request) -> Answer:
     calibration = request.calibration
     if isinstance(calibration, mcnk.SectorCalibration):
         report, data = _describe_sectors(calibration, request)
-        table = Table(
-            ("sector", "group", "name", "value"),
-            [(each["name"], *row) for each in data["sectors"] for row in _rows(each)],
-        )
+        rows = []
+        for sector in data["sectors"]:
+            rows += [(sector["name"], *row) for row in _rows(sector)]
+        table = Table(("sector", "group", "name", "value"), rows)
     else:
         report, data = _describe(calibration, request)
         table = Table(("group", "name", "value"), _rows(data))
-    if intervals := _intervals(request):
+    intervals = _intervals(request)
+    if intervals:
         report = Report(report.title, [*report.parts, *intervals._report().parts])
-        tables = {
+        data["uncertainty"] = {
+            "level": intervals.level,
+            "draws": intervals.draws,
+            "failed": intervals.failed,
             "intervals": intervals.table.to_dict("index"),
             "drivers": intervals.drivers.to_dict("index"),
         }
-        data["uncertainty"] = {key: getattr(intervals, key) for key in ("level", "draws", "failed")} | tables
     return Answer(
         report,
         data | {"period": request.period},
@@ -78,12 +81,14 @@ def template() -> None:
 
 
 def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dict[str, Any]]:
+    """Return one sector's printed report and its JSON object."""
     from mcnk.blocks.block import coefficient_table
     from mcnk.blocks.choose import build_block
     from mcnk.economy.pricing import ped_error
     from mcnk.files.inputs import parameter_table
 
-    state, parameters, report = calibration.steady_state, calibration.parameters, calibration._report()
+    state, parameters = calibration.steady_state, calibration.parameters
+    report = calibration._report()
     data: dict[str, Any] = {
         "name": parameters.name,
         "model": parameters.model,
@@ -99,7 +104,8 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
     if calibration.targets and calibration.targets.second_regime and parameters.menu_cost:
         from mcnk.exact.sensitivity import EXPLANATION, slope_rows
 
-        rows = data["slope_range"] = slope_rows(calibration)
+        rows = slope_rows(calibration)
+        data["slope_range"] = rows
         if rows:
             report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(rows)])
     try:
@@ -109,15 +115,13 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
         return report, data
     if calibration is request.calibration:  # the error is that of a whole economy, not of one sector
         request.notes.append(ped_error(block).note)
-    curve = Table(
-        ("PED Phillips curve, " + request.period + "ly",), [(equation,) for equation in block.equations]
-    )
-    return Report(report.title, [*report.parts, curve, coefficient_table(block)]), data | {
-        "ped": dict(block.coefficients)
-    }
+    data["ped"] = dict(block.coefficients)
+    curve = Table((f"PED Phillips curve, {request.period}ly",), [(equation,) for equation in block.equations])
+    return Report(report.title, [*report.parts, curve, coefficient_table(block)]), data
 
 
 def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tuple[Report, dict[str, Any]]:
+    """Return the printed report and the JSON object of several sectors."""
     from mcnk.blocks.choose import build_block
     from mcnk.calibration.result import pricing_loss
     from mcnk.calibration.sectors import by_sector
@@ -131,9 +135,12 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
         block = build_block(calibration, "ped", request.period, **request.options.given("index"))
         request.notes.append(ped_error(block).note)
     keys = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
-    rows = [(each["name"], *((each["ped"] or {}).get(key) for key in keys)) for each in sectors]
-    parts = [*calibration._report().parts, Table((f"PED, {request.period}ly", *keys), rows)]
-    ranges = [{"sector": each["name"]} | row for each in sectors for row in each.get("slope_range", ())]
+    ped_rows, ranges = [], []
+    for sector in sectors:
+        coefficients = sector["ped"] or {}
+        ped_rows.append([sector["name"], *(coefficients.get(key) for key in keys)])
+        ranges += [{"sector": sector["name"]} | row for row in sector.get("slope_range", ())]
+    parts = [*calibration._report().parts, Table((f"PED, {request.period}ly", *keys), ped_rows)]
     if ranges:
         from mcnk.exact.sensitivity import EXPLANATION
 
@@ -151,17 +158,20 @@ def _intervals(request: Request) -> "Uncertainty | None":
 
 
 def _rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
-    groups = ("parameters", "steady_state", "moments", "ped", "pricing_loss")
-    return [(group, name, value) for group in groups for name, value in (data[group] or {}).items()]
+    """Flatten one sector's JSON object into rows of (group, name, value)."""
+    rows = []
+    for group in ("parameters", "steady_state", "moments", "ped", "pricing_loss"):
+        figures = data[group] or {}
+        rows += [(group, name, value) for name, value in figures.items()]
+    return rows
 
 
 def _draw(calibration: "Calibration | SectorCalibration") -> Any:
     from mcnk.calibration.result import weighted_sectors
     from mcnk.plot.style import panels, plain
 
-    sectors = [
-        sector for _, sector in sorted(weighted_sectors(calibration), key=lambda pair: -pair[0])[:_MOST_DRAWN]
-    ]
+    largest_first = sorted(weighted_sectors(calibration), key=lambda pair: -pair[0])
+    sectors = [sector for _, sector in largest_first[:_MOST_DRAWN]]
     axes = panels(None, 2 * len(sectors))
     for sector, left, right in zip(sectors, axes[::2], axes[1::2], strict=True):
         mcnk.plot.gaps(sector, left)

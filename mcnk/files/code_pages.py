@@ -1,6 +1,7 @@
 """Guess the code page of a text that is not in Unicode."""
 
 import re
+from itertools import pairwise
 
 # The letters beyond ASCII of each language, under the code pages in which it is saved. The commonest come first.
 _WESTERN = "áéíóúüñ àâçéèêëîïôùûüœ äöüßé áàâãçéêíóôõú àèéìòù àçèéíïòóúü æøåé åäöé éèëïöü áðéíóúýþæöø äöõüšž"
@@ -16,9 +17,8 @@ _ALPHABETS = {
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030"]
 _SIGNS = "€£¥¢§©®™°ºª²³¼½¾µ±·«»¿¡…“”„\u00d7"
-_JOINERS = (
-    "\u00a0\u00b4\u2018\u2019\u2013\u2014"  # spaces, apostrophes and dashes, which may stand inside a word
-)
+# Spaces, apostrophes and dashes, which may stand inside a word.
+_JOINERS = "\u00a0\u00b4\u2018\u2019\u2013\u2014"
 _MOST_WORDS = 2000
 _GOOD_FIT = 0.9
 
@@ -30,39 +30,43 @@ def code_page(data: bytes) -> str:
     """
     every_word = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data))
     words = [word for word in every_word if not word.isascii()][:_MOST_WORDS]
-    fits = {page: _fit(words, page) for page in _ALPHABETS}
-    best = max(fits, key=fits.__getitem__)
+    best = max(_ALPHABETS, key=lambda page: _fit(words, page))
+    fits_well = _fit(words, best) >= _GOOD_FIT
     # Latin accents stand among plain letters, and the letters of other scripts stand together.
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", b" ".join(words))]
-    together = sum(length for length in runs if length > 1) / sum(runs)
-    if together > 0.8 or (together > 0.5 and fits[best] < _GOOD_FIT):
+    share_together = sum(length for length in runs if length > 1) / sum(runs)
+    if share_together > (0.8 if fits_well else 0.5):
         from charset_normalizer import from_bytes
 
         guess = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()
-        if guess and (sum(runs) > 3 or fits[best] < _GOOD_FIT):
+        if guess and (sum(runs) > 3 or not fits_well):
             return guess.encoding
-    return best if fits[best] >= _GOOD_FIT else "cp1252"
+    return best if fits_well else "cp1252"
 
 
 def _fit(words: list[bytes], page: str) -> float:
     """Return the largest share of the words that one language could have written in a code page."""
     texts = [word.decode(page, errors="replace") for word in words]
     accents = [_accents(text) for text in texts if not _has_stray_capital(text)]
-    alphabets = [set(letters + letters.upper()) for letters in _ALPHABETS[page].split()]
-    return max(sum(used <= alphabet for used in accents) for alphabet in alphabets) / len(words)
+    most_words = 0
+    for letters in _ALPHABETS[page].split():
+        alphabet = set(letters + letters.upper())
+        most_words = max(most_words, sum(used.issubset(alphabet) for used in accents))
+    return most_words / len(words)
 
 
 def _accents(word: str) -> set[str]:
     """Return the characters beyond ASCII, but for signs where signs belong: alone, or by a short unit as in m²."""
-    found: set[str] = set()
+    accents: set[str] = set()
     for part in re.split(f"[{_JOINERS}]", word):
         bare = part.strip(_SIGNS)
         letters = bare if len(bare) <= 2 else part.strip("€£©®™«»¿¡…“”„")
-        found |= {letter for letter in letters if not letter.isascii()}
-    return found
+        accents |= {letter for letter in letters if not letter.isascii()}
+    return accents
 
 
 def _has_stray_capital(word: str) -> bool:
+    """Say whether an accented capital follows a small letter, as it does when the code page is wrong."""
     return any(
-        word[k - 1].islower() and word[k].isupper() and not word[k].isascii() for k in range(1, len(word))
+        before.islower() and letter.isupper() and not letter.isascii() for before, letter in pairwise(word)
     )

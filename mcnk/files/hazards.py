@@ -16,10 +16,12 @@ def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
     for usual, other in (("zeta", "hazard"), ("menu_cost", "band")):
         if usual in table and other in table:
             raise InputError(f"both {usual} and {other} are given. Keep one.")
-    checked_table(
-        table, "parameters", list(table), ["nu", "trend_inflation", *["zeta"] * ("hazard" not in table)]
-    )
-    hazard, menu_cost = table.pop("zeta", None), table.pop("menu_cost", None)
+    required = ["nu", "trend_inflation"]
+    if "hazard" not in table:
+        required.append("zeta")
+    checked_table(table, "parameters", list(table), required)
+    hazard = table.pop("zeta", None)
+    menu_cost = table.pop("menu_cost", None)
     if "hazard" in table:
         form = checked_table(table.pop("hazard"), "hazard", PowerHazard._fields)
         if ("coefficient" in form) != ("power" in form):
@@ -29,8 +31,7 @@ def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
     model = HazardModel(hazard=hazard, band=[band.get(key) for key in Band._fields], name=name, **table)
     if str(menu_cost).lower() == "none" or spells_infinity(menu_cost):
         return model
-    constant = isinstance(model.hazard, float)
-    parameters = Parameters(
-        model.hazard if isinstance(model.hazard, float) else 0, menu_cost=menu_cost, name=name, **table
-    )
-    return parameters if constant else with_optimal_band(model, parameters.menu_cost or 0)
+    if isinstance(model.hazard, float):  # a constant hazard with a menu cost is Calvo-plus
+        return Parameters(model.hazard, menu_cost=menu_cost, name=name, **table)
+    checked = Parameters(0, menu_cost=menu_cost, name=name, **table)
+    return with_optimal_band(model, checked.menu_cost or 0)

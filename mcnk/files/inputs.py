@@ -70,17 +70,25 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
     """Read a moments file in YAML, JSON or TOML. One that lists sectors gives ``Sectors``.
 
     A bare name that is no file in the current folder, such as "french.yaml", finds the shipped file.
+
+    Returns
+    -------
+    ``Moments``, with the frequency per ``frequency_per``, inflation per year, and percentages as fractions.
+
+    Examples
+    --------
+    >>> moments = mcnk.read_moments("french.yaml")
+    >>> round(moments.yearly_frequency, 2), moments.std
+    (1.26, 0.0759)
     """
     with located(os.fspath(path)):
         content = _read(path)
         if "parameters" in content:
             raise InputError("it is a parameters file. Give it as --parameters, or to read_parameters.")
         if "pairs" in content and "changes" in content:
-            content = {
-                key: value
-                for key, value in content.items()
-                if key not in (*COUNTED_KEYS, "by_period", "notes", "warnings")
-            }
+            # It is the output of `mcnk moments --json`, which reports more than the moments.
+            for key in (*COUNTED_KEYS, "by_period", "notes", "warnings"):
+                content.pop(key, None)
         if "sectors" not in content:
             return _moments(content)
         shared = checked_table(
@@ -88,7 +96,8 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
             "the file",
             ("name", "sectors", "frequency_per", "second_regime", "free_share", *SHARED_SETTINGS),
         )
-        listed, name = shared.pop("sectors"), shared.pop("name", None)
+        listed = shared.pop("sectors")
+        name = shared.pop("name", None)
         return _sectors(listed, name, lambda table: _moments(_with_shared(shared, table)))
 
 
@@ -96,6 +105,16 @@ def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | Hazar
     """Read a parameters file, such as ``write_parameters`` and ``mcnk calibrate -o`` write.
 
     One with a ``band`` or a ``hazard`` gives a ``HazardModel``, for ``shock``.
+
+    Returns
+    -------
+    ``Parameters``, with time in years and rates as fractions, or ``Sectors`` of them if the file lists sectors.
+
+    Examples
+    --------
+    >>> mcnk.write_parameters(mcnk.Parameters(1.1, 0.0034, 0.13, trend_inflation="2%"), "stored.yaml")
+    >>> mcnk.read_parameters("stored.yaml").trend_inflation
+    0.02
     """
     with located(os.fspath(path)):
         content = _read(path)
@@ -106,32 +125,45 @@ def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | Hazar
 
 
 def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLike) -> None:
-    """Store parameters at full precision, in YAML or JSON by the file's ending."""
+    """Store parameters at full precision, in YAML or JSON by the file's ending. Returns nothing.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> mcnk.write_parameters(france.parameters, "france_parameters.yaml")
+    >>> mcnk.read_parameters("france_parameters.yaml") == france.parameters
+    True
+    """
 
     def table(member: Parameters) -> dict[str, Any]:
-        return {
-            "parameters": {
-                key: value for key, value in parameter_table(member).items() if value or key != "noise"
-            }
-        }
+        values = parameter_table(member)
+        if not member.noise:
+            del values["noise"]  # format 1 has no such key
+        return {"parameters": values}
 
     _store(parameters, path, Parameters, table)
 
 
 def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
-    """Store moments at full precision, in YAML or JSON by the file's ending."""
+    """Store moments at full precision, in YAML or JSON by the file's ending. Returns nothing.
+
+    Examples
+    --------
+    >>> mcnk.write_moments(mcnk.Moments(0.105, frequency_per="month"), "moments.yaml")
+    >>> round(mcnk.read_moments("moments.yaml").yearly_frequency, 2)
+    1.26
+    """
     _store(moments, path, Moments, moment_table)
 
 
 def moment_table(moments: Moments) -> dict[str, Any]:
     """Return the moments by their keys in a file."""
-    values = {key: getattr(moments, key, None) for key in _MOMENT_KEYS[1:]}
-    values["second_regime"] = moments.second_regime and moments.second_regime._asdict()
-    return {
-        key: value
-        for key, value in values.items()
-        if value not in (None, {}) and (value or key != "product_correlation")
-    }
+    values = {key: getattr(moments, key, None) for key in _MOMENT_KEYS if key != "name"}
+    if moments.second_regime:
+        values["second_regime"] = moments.second_regime._asdict()
+    if not moments.product_correlation:
+        del values["product_correlation"]
+    return {key: value for key, value in values.items() if value not in (None, {})}
 
 
 def parameter_table(parameters: Parameters) -> dict[str, Any]:
@@ -145,7 +177,8 @@ def _read(path: PathLike) -> dict[str, Any]:
         names = ", ".join(sorted(file.name for file in shipped_folder().glob("*.yaml")))
         raise InputError(f"there is no such file. The files that come with mcnk are {names}.")
     content = read_keyed(shipped or path)
-    if number("format", version := content.pop("format", FORMAT)) not in range(1, FORMAT + 1):
+    version = content.pop("format", FORMAT)
+    if number("format", version) not in range(1, FORMAT + 1):
         raise InputError(
             f"its format is {shown(version)}, and this mcnk reads up to format {FORMAT}. Upgrade mcnk."
         )
@@ -154,8 +187,8 @@ def _read(path: PathLike) -> dict[str, Any]:
 
 def _with_shared(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, Any]:
     """Fill in what all sectors share, which may be the second regime's inflation."""
-    table, regimes = shared | sector, [each.get("second_regime") for each in (shared, sector)]
-    if all(isinstance(regime, dict) for regime in regimes):
+    table = shared | sector
+    if isinstance(shared.get("second_regime"), dict) and isinstance(sector.get("second_regime"), dict):
         table["second_regime"] = shared["second_regime"] | sector["second_regime"]
     if "second_regime" not in table and "free_share" not in sector:
         table.pop("free_share", None)
@@ -190,7 +223,7 @@ def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
         if number("noise", table.pop("noise", 0)):
             raise InputError("noise goes with zeta and menu_cost, not with a band or a hazard. Delete it.")
         return hazard_model(table, content.get("name") or "")
-    checked_table(table, "parameters", PARAMETER_KEYS, PARAMETER_KEYS[:4])
+    checked_table(table, "parameters", PARAMETER_KEYS, ["zeta", "nu", "menu_cost", "trend_inflation"])
     if spells_infinity(table["menu_cost"]):
         table["menu_cost"] = None
     return Parameters(**table, name=content.get("name") or "")
@@ -216,31 +249,37 @@ def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> 
 
 
 def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[str, Any]]) -> None:
+    """Write moments or parameters, of one sector or several. ``table`` gives one sector's keys and values."""
     members = members_of(source)
-    if wrong := [type(member).__name__ for member in members.values() if not isinstance(member, kind)]:
-        raise InputError(f"this writes {kind.__name__}, and got {wrong[0]}.")
+    for member in members.values():
+        if not isinstance(member, kind):
+            raise InputError(f"this writes {kind.__name__}, and got {type(member).__name__}.")
+    content = {"format": max(_oldest_format(member) for member in members.values()), "name": source.name}
     if isinstance(source, Sectors):
-        content = {
-            "sectors": [
-                {"name": name, "weight": source.weights[name]} | table(m) for name, m in members.items()
-            ]
-        }
+        content["sectors"] = [
+            {"name": name, "weight": source.weights[name]} | table(member) for name, member in members.items()
+        ]
     else:
-        content = table(source)
+        content |= table(source)
 
-    def storable(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: storable(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [storable(item) for item in value]
-        if value == math.inf:
-            return "inf"
-        return value.as_text() if isinstance(value, Percentage) else value
+    content = _storable(content)
+    if ending(path, STORED_ENDINGS) == ".json":
+        write_atomically(path, json_text(content))
+    else:
+        write_atomically(path, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
 
-    # A file stays in format 1 while it can, so that earlier versions read it.
-    version = FORMAT if any(getattr(m, key, None) for m in members.values() for key in _SINCE_FORMAT_2) else 1
-    content = storable({"format": version, "name": source.name} | content)
-    as_json = ending(path, STORED_ENDINGS) == ".json"
-    write_atomically(
-        path, json_text(content) if as_json else yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
-    )
+
+def _oldest_format(member: Moments | Parameters) -> int:
+    """A file stays in format 1 while it can, so that earlier versions read it."""
+    return FORMAT if any(getattr(member, key, None) for key in _SINCE_FORMAT_2) else 1
+
+
+def _storable(value: Any) -> Any:
+    """Write infinity and percentages as text, wherever they stand."""
+    if isinstance(value, dict):
+        return {key: _storable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_storable(item) for item in value]
+    if value == math.inf:
+        return "inf"
+    return value.as_text() if isinstance(value, Percentage) else value

@@ -23,15 +23,7 @@ _SPACES = str.maketrans(dict.fromkeys("\t\u00a0\u202f\u2009\u3000", " ") | {"\u2
 def read_keyed(path: PathLike) -> dict[str, Any]:
     """Read a file of keys and values. Its ending sets the format or, failing that, its first line."""
     text = read_text(path).translate(_SPACES)
-    kind = Path(path).suffix.lower().lstrip(".").replace("yml", "yaml")
-    if kind not in ("yaml", "json", "toml"):
-        kind = (
-            "json"
-            if text.lstrip().startswith("{")
-            else "toml"
-            if re.search(r"^\w+ *=", text, re.M)
-            else "yaml"
-        )
+    kind = _format_of(path, text)
     if not text.strip():
         raise InputError("it is empty.")
     if text.count("[") + text.count("{") > _MAX_BRACKETS:
@@ -51,6 +43,17 @@ def read_keyed(path: PathLike) -> dict[str, Any]:
     return content
 
 
+def _format_of(path: PathLike, text: str) -> str:
+    ending = Path(path).suffix.lower().lstrip(".").replace("yml", "yaml")
+    if ending in ("yaml", "json", "toml"):
+        return ending
+    if text.lstrip().startswith("{"):
+        return "json"
+    if re.search(r"^\w+ *=", text, re.M):
+        return "toml"
+    return "yaml"
+
+
 def checked_table(
     table: Any, what: str, allowed: Collection[str], required: Iterable[str] = ()
 ) -> dict[str, Any]:
@@ -62,12 +65,14 @@ def checked_table(
             raise unknown("key", key, allowed)
         if value == "" and key != "name":
             raise InputError(f"{key} has no value. Give one, or delete its line.")
-    if missing := [key for key in required if key not in table]:
+    missing = [key for key in required if key not in table]
+    if missing:
         raise InputError(f"{what} has no {' and no '.join(missing)}.")
     return dict(table)
 
 
 def _table(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+    """Build a table whose keys are in lower case, with underscores for spaces and hyphens."""
     table: dict[str, Any] = {}
     for written, value in pairs:
         key = re.sub(r"[\s-]+", "_", str(written).strip().lower())
@@ -93,16 +98,21 @@ def _toml(text: str) -> Any:
 
 
 def _yaml(text: str) -> Any:
-    budget = iter(range(_MAX_VALUES))  # aliases can make a small file expand without end
+    values_read = 0  # aliases can make a small file expand without end
 
     def convert(node: yaml.Node | None) -> Any:
-        if next(budget, None) is None:
+        nonlocal values_read
+        values_read += 1
+        if values_read > _MAX_VALUES:
             raise InputError(f"it holds over {_MAX_VALUES:,} values, the limit.")
         if isinstance(node, yaml.MappingNode):
             return _table((convert(key), convert(value)) for key, value in node.value)
         if isinstance(node, yaml.SequenceNode):
             return [convert(item) for item in node.value]
-        if not isinstance(node, yaml.ScalarNode) or (not node.style and node.value.lower() in ("null", "~")):
+        if not isinstance(node, yaml.ScalarNode):
+            return None
+        is_quoted = bool(node.style)
+        if not is_quoted and node.value.lower() in ("null", "~"):
             return None
         return node.value.strip()
 
@@ -111,16 +121,21 @@ def _yaml(text: str) -> Any:
 
 def _explained(error: Exception, text: str) -> str:
     """Name the problem and quote its line."""
+    line_in_message = re.search(r"line (\d+)", str(error))
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
-        simple_key = "simple key" in (error.context or "") and error.context_mark
-        problem, line = error.problem, (simple_key or error.problem_mark).line + 1
+        mark = error.problem_mark
+        if "simple key" in (error.context or "") and error.context_mark:
+            mark = error.context_mark  # YAML notices a missing colon only on a later line
+        problem, line = error.problem, mark.line + 1
         advice = "Write 'key: value' with a space after the colon, and quote text that holds a colon."
-    elif found := re.search(r"line (\d+)", str(error)):
-        problem, line = re.split(r": line| \(at line", str(error))[0], int(found[1])
+    elif line_in_message:  # from JSON or TOML
+        problem = re.split(r": line| \(at line", str(error))[0]
+        line = int(line_in_message[1])
         if "overwrite" in problem:
             problem = "a key is repeated"
         advice = "A number with a per cent sign or a decimal comma needs quotes here."
     else:
         return "a key is repeated on the last line." if "overwrite" in str(error) else f"{error}."
     lines = text.split("\n")
-    return f"{problem} at line {line}, {shown(lines[min(line, len(lines)) - 1].strip())}. {advice}"
+    quoted = shown(lines[min(line, len(lines)) - 1].strip())
+    return f"{problem} at line {line}, {quoted}. {advice}"

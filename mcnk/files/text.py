@@ -12,7 +12,7 @@ from mcnk.files.code_pages import code_page
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 1_000_000
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -69,17 +69,20 @@ def read_text(path: PathLike, announce: bool = True) -> str:
 
 def encoding_of(start: bytes) -> str:
     """Name the encoding of a file from its first bytes. Only a legacy code page is a guess."""
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return name
     head = start[:400]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    if head.count(0) > len(head) / 4:  # in UTF-16, every other byte of plain text is zero
+        zeros_come_first = head[::2].count(0) > head[1::2].count(0)
+        return "utf-16-be" if zeros_come_first else "utf-16-le"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
         lenient = start.decode("utf-8", errors="replace")
-        if sum(letter > "\x7f" for letter in lenient) > 4 * lenient.count("\ufffd"):  # a stray byte or two
+        beyond_ascii = sum(not letter.isascii() for letter in lenient)
+        undecodable = lenient.count("\ufffd")
+        if beyond_ascii > 4 * undecodable:  # a stray byte or two
             return "utf-8"
         return code_page(start)
     return "utf-8"

@@ -66,12 +66,15 @@ def csv_text(table: Table) -> str:
         return _FORMULA.sub(r"\1'", one_line(value)) if isinstance(value, str) else value
 
     buffer = io.StringIO()
-    rows = ([safe(_plain(value)) for value in row] for row in (table.header, *table.rows))
-    csv.writer(buffer, lineterminator="\n").writerows(rows)
-    return ("" if buffer.getvalue().isascii() else "\ufeff") + buffer.getvalue()
+    writer = csv.writer(buffer, lineterminator="\n")
+    for row in (table.header, *table.rows):
+        writer.writerow([safe(_plain(value)) for value in row])
+    text = buffer.getvalue()
+    return text if text.isascii() else "\ufeff" + text
 
 
 def _plain(value: Any) -> Any:
+    """Turn arrays into lists and NumPy's numbers into Python's, with None for NaN and infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
