@@ -19,8 +19,8 @@ ADJUSTABLE = (*MOMENTS, *STRUCTURAL, *_SETTINGS, "trend_inflation")
 
 def adjusted(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCalibration:
     """Calibrate again as if the input had these moments and settings; then change parameters; then move inflation."""
-    if set(values) & set(MOMENTS) - {"free_share"}:
-        one_sector(calibration)
+    if any(key in MOMENTS and key != "free_share" for key in values):
+        one_sector(calibration)  # refuses several sectors, since each has its own moments
     sectors = by_sector(as_sectors(calibration).sectors, lambda sector: _adjusted(sector, dict(values)))
     calibration = with_sectors(calibration, sectors)
     if "trend_inflation" in values:
@@ -34,13 +34,7 @@ def at_same_inflation(fitted: Calibration, original: Calibration) -> Calibration
 
 
 def _adjusted(calibration: Calibration, values: dict[str, Any]) -> Calibration:
-    if calibration.targets:
-        fitted = targeted(calibration.targets, calibration.parameters.model)
-        if "second_regime" in fitted:
-            has_share = calibration.parameters.zeta or calibration.targets.free_share == 0
-            fitted += ("second_frequency", *["free_share"] * bool(has_share))
-        if idle := [key for key in MOMENTS[1:] if key in values and key not in fitted]:
-            raise InputError(f"this {calibration.parameters.model} fit does not depend on {idle[0]}.")
+    _refuse_unfitted_moments(calibration, values)
     inputs = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
     parameters = {key: values[key] for key in STRUCTURAL if key in values}
     if calibration.targets and inputs:
@@ -50,13 +44,26 @@ def _adjusted(calibration: Calibration, values: dict[str, Any]) -> Calibration:
         raise InputError("changing a moment calibrates again, so it needs moments, not parameters.")
     else:
         parameters |= inputs
-    return _changed(calibration, parameters) if parameters else calibration
+    return _with_parameters(calibration, parameters) if parameters else calibration
 
 
-def _changed(calibration: Calibration, parameters: dict[str, Any]) -> Calibration:
+def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -> None:
+    """Refuse to change a moment that the fit ignores, since nothing would move."""
+    if calibration.targets is None:
+        return
+    model = calibration.parameters.model
+    fitted = ["frequency", *targeted(calibration.targets, model)]
+    if "second_regime" in fitted:
+        fitted.append("second_frequency")
+        if calibration.parameters.zeta or calibration.targets.free_share == 0:
+            fitted.append("free_share")
+    for key in MOMENTS:
+        if key in values and key not in fitted:
+            raise InputError(f"this {model} fit does not depend on {key}.")
+
+
+def _with_parameters(calibration: Calibration, parameters: dict[str, Any]) -> Calibration:
     solved = calibrate(replace(calibration.parameters, **parameters))
-    return (
-        solved
-        if set(parameters) & set(STRUCTURAL)
-        else replace(solved, sample_frequency=calibration.sample_frequency)
-    )
+    if any(key in STRUCTURAL for key in parameters):
+        return solved
+    return replace(solved, sample_frequency=calibration.sample_frequency)

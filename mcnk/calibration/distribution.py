@@ -25,8 +25,10 @@ class Process(NamedTuple):
 
 
 class Distribution(NamedTuple):
-    """Yearly flows and moments of price changes. The flows out of the barriers are kept as logarithms,
-    because they underflow near Calvo."""
+    """Yearly flows and moments of price changes. ``peak`` is the density of gaps at the reset point.
+
+    The flows out of the barriers are kept as logarithms, because they underflow near Calvo.
+    """
 
     frequency: float
     mean: float
@@ -52,36 +54,47 @@ def stationary(process: Process) -> Distribution:
     """Solve nu h'' + inflation h' - zeta h = 0 on each side of the reset point, and take its moments."""
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(zeta, nu, inflation)
+    # The integrals of t**k times the density's shape, where t runs from the reset point to each barrier.
     left = profile_moments(down * below, up * below)
     right = profile_moments(up * above, down * above)
     peak = 1 / (below * left[0] + above * right[0])
-    log_lower = log(nu * peak / (below * mean_exp((down + up) * below))) - down * below
-    log_upper = log(nu * peak / (above * mean_exp((down + up) * above))) - up * above
-    lower, upper = exp(log_lower), exp(log_upper)
-    frequency = zeta + lower + upper
+    log_lower_flow = log(nu * peak / (below * mean_exp((down + up) * below))) - down * below
+    log_upper_flow = log(nu * peak / (above * mean_exp((down + up) * above))) - up * above
+    lower_flow, upper_flow = exp(log_lower_flow), exp(log_upper_flow)
+    frequency = zeta + lower_flow + upper_flow
+    mean = inflation / frequency
 
-    # Centre each part on its own: under strong drift nearly all changes are alike, and raw moments cancel.
-    mean, width = inflation / frequency, below + above
+    # There are four kinds of price change: rises and cuts, at a barrier or free.
+    # Centre each on its own: under strong drift nearly all changes are alike, and raw moments cancel.
+    width = below + above
     rises, cuts = zeta * peak * below, zeta * peak * above
-    free, free_total = rises * left[0] + cuts * right[0], rises * below * left[1] - cuts * above * right[1]
-    rise_excess = (upper * width + free * below - free_total) / frequency
-    cut_excess = (lower * width + free * above + free_total) / frequency
-    rise2, rise4 = _about(mean, below, left)
-    cut2, cut4 = _about(mean, -above, right)
-    variance = (lower * rise_excess**2 + upper * cut_excess**2 + rises * rise2 + cuts * cut2) / frequency
-    fourth = (lower * rise_excess**4 + upper * cut_excess**4 + rises * rise4 + cuts * cut4) / frequency
+    free_flow = rises * left[0] + cuts * right[0]
+    free_sum = rises * below * left[1] - cuts * above * right[1]
+    # How far a change at each barrier lies from the mean change.
+    rise_distance = (upper_flow * width + free_flow * below - free_sum) / frequency
+    cut_distance = (lower_flow * width + free_flow * above + free_sum) / frequency
+    rise_second, rise_fourth = _centred_moments(mean, below, left)
+    cut_second, cut_fourth = _centred_moments(mean, -above, right)
+    barrier_second = lower_flow * rise_distance**2 + upper_flow * cut_distance**2
+    barrier_fourth = lower_flow * rise_distance**4 + upper_flow * cut_distance**4
+    variance = (barrier_second + rises * rise_second + cuts * cut_second) / frequency
+    fourth = (barrier_fourth + rises * rise_fourth + cuts * cut_fourth) / frequency
     kurtosis = fourth / variance / variance if variance else inf
-    offset = peak * (above * above * right[1] - below * below * left[1])
-    gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - offset * offset
-    return Distribution(frequency, mean, sqrt(variance), kurtosis, peak, log_lower, log_upper, gap_variance)
+
+    mean_gap = peak * (above * above * right[1] - below * below * left[1])  # from the reset point
+    gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - mean_gap * mean_gap
+    return Distribution(
+        frequency, mean, sqrt(variance), kurtosis, peak, log_lower_flow, log_upper_flow, gap_variance
+    )
 
 
-def _about(centre: float, length: float, moments: list[float]) -> tuple[float, float]:
+def _centred_moments(centre: float, length: float, moments: list[float]) -> tuple[float, float]:
     """Return the second and fourth moments of (length * t - centre) from the moments of t."""
     m0, m1, m2, m3, m4 = moments
     m1, m2, m3, m4 = m1 * length, m2 * length**2, m3 * length**3, m4 * length**4
     second = m2 - centre * (2 * m1 - centre * m0)
-    return second, m4 - centre * (4 * m3 - centre * (6 * m2 - centre * (4 * m1 - centre * m0)))
+    fourth = m4 - centre * (4 * m3 - centre * (6 * m2 - centre * (4 * m1 - centre * m0)))
+    return second, fourth
 
 
 def density(process: Process, peak: float, offset: Array) -> Array:
@@ -90,4 +103,4 @@ def density(process: Process, peak: float, offset: Array) -> Array:
     down, up = decay_rates(zeta, nu, inflation)
     left = profile(np.clip(-offset / below, 0, 1), down * below, up * below)
     right = profile(np.clip(offset / above, 0, 1), up * above, down * above)
-    return peak * np.where(offset < 0, left, right) + 0.0
+    return peak * np.where(offset < 0, left, right) + 0.0  # adding zero turns -0 into 0

@@ -31,6 +31,7 @@ def band_value(process: Process, discount_rate: float) -> BandValue:
     """Value a band. It is optimal when both costs equal the menu cost."""
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
+    # A name that ends in 0 is an integral over the side, and one in 1 is the same times t.
     left0, left1, left_arch0, left_arch1 = profile_and_arch(down * below, up * below)
     right0, right1, right_arch0, right_arch1 = profile_and_arch(up * above, down * above)
     # The discounted gap that a firm expects until its next change is zero at the reset point.
@@ -54,23 +55,27 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
     def excess(log_below: float) -> float:
         return log(band_value(balanced(log_below), discount_rate).lower_cost / cost)
 
-    # The widths that noise, drift and discounting would each call for alone.
-    guess = max(
-        (12 * nu * cost) ** 0.25, (6 * inflation * cost) ** (1 / 3), ((discount_rate + zeta) * cost) ** 0.5
-    )
+    # Start from the widest of the bands that noise, drift and discounting would each call for alone.
+    for_noise = (12 * nu * cost) ** 0.25
+    for_drift = (6 * inflation * cost) ** (1 / 3)
+    for_discounting = ((discount_rate + zeta) * cost) ** 0.5
+    guess = max(for_noise, for_drift, for_discounting)
 
-    def mismatch(logs: Array) -> tuple[float, float]:
-        value = band_value(
-            Process(zeta, nu, inflation, *(guess * exp(x - 1) for x in logs.tolist())), discount_rate
-        )
+    def band_at(unknowns: Array) -> Process:
+        """The unknowns are 1 + log(distance / guess), for each barrier."""
+        lower, upper = unknowns.tolist()
+        return Process(zeta, nu, inflation, guess * exp(lower - 1), guess * exp(upper - 1))
+
+    def value_matching(unknowns: Array) -> tuple[float, float]:
+        value = band_value(band_at(unknowns), discount_rate)
         return log(value.lower_cost / cost), log(value.upper_cost / cost)
 
     # Newton's method is quicker. Brackets always work, and keep every digit of a tiny asymmetry.
     if inflation * guess > 1e-2 * nu:
         with contextlib.suppress(ArithmeticError, ValueError):
-            found = root(mismatch, (1, 1), options={"xtol": 1e-13})
-            if abs(found.fun).max() < 1e-13:
-                return Process(zeta, nu, inflation, *(guess * exp(x - 1) for x in found.x.tolist()))
+            solution = root(value_matching, (1, 1), options={"xtol": 1e-13})
+            if abs(solution.fun).max() < 1e-13:
+                return band_at(solution.x)
     return balanced(rising_root(excess, log(guess), step=0.3))
 
 
@@ -113,13 +118,16 @@ def curvatures(process: Process, discount_rate: float, reset: float) -> tuple[fl
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
 
-    def pull(start: float, length: float, p: float, q: float) -> float:
-        m0, m1, _, _ = profile_and_arch(p * abs(length), q * abs(length))
-        return 2 / nu * length * (start * m0 + length * m1)
+    def curvature(gap: float, length: float, p: float, q: float) -> float:
+        """Return v'' at one end of a side, whose other end is at gap + length."""
+        area, first_moment, _, _ = profile_and_arch(p * abs(length), q * abs(length))
+        return 2 / nu * length * (gap * area + length * first_moment)
 
+    at_lower = curvature(reset - below, below, up, down)
+    at_upper = curvature(reset + above, -above, down, up)
     # Take the middle one from the side that the gap drifts away from, where nothing cancels.
-    middle = pull(reset, above, up, down) if inflation >= 0 else pull(reset, -below, down, up)
-    return pull(reset - below, below, up, down), middle, pull(reset + above, -above, down, up)
+    at_reset = curvature(reset, above, up, down) if inflation >= 0 else curvature(reset, -below, down, up)
+    return at_lower, at_reset, at_upper
 
 
 def relative_cost(process: Process, discount_rate: float, reset: float, gap: float) -> float:
@@ -128,7 +136,8 @@ def relative_cost(process: Process, discount_rate: float, reset: float, gap: flo
     if gap < reset:
         return relative_cost(Process(zeta, nu, -inflation, above, below), discount_rate, -reset, -gap)
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
-    inner, outer = gap - reset, reset + above - gap
+    inner = gap - reset  # the stretch from the reset point to the gap
+    outer = reset + above - gap  # and from there to the barrier
     if inner == 0:
         return 0.0
     in0, in1, arch0, arch1 = profile_and_arch(down * inner, up * inner)
@@ -140,4 +149,5 @@ def relative_cost(process: Process, discount_rate: float, reset: float, gap: flo
     source = inner * (gap * in0 - inner * in1) + outer * (gap * out0 + outer * out1)
     both = down + up
     stiffness = 1 / (inner * mean_exp(both * inner)) + 1 / (outer * mean_exp(both * outer)) - both
-    return cost + 2 / nu * source / stiffness * inner * profile_and_arch(up * inner, down * inner)[0]
+    slope_at_gap = 2 / nu * source / stiffness
+    return cost + slope_at_gap * inner * profile_and_arch(up * inner, down * inner)[0]

@@ -46,10 +46,21 @@ def calibrate(
     solution
         Under high inflation two parameter sets can fit. 1 is the one with the larger zeta, 2 the other.
 
+    Returns
+    -------
+    A ``Calibration``, with ``parameters`` and a ``steady_state``, or for ``Sectors`` a ``SectorCalibration``.
+    Time is in years, and rates and sizes are fractions.
+
     Raises
     ------
     UnreachableMomentsError
         If no parameters give the kurtosis or the second regime. It carries the range that they can give.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.Moments(frequency=1.26, std=0.0759, kurtosis=3.413, trend_inflation=0.02))
+    >>> round(france.parameters.zeta, 2)  # free price changes a year
+    1.15
     """
     solution = whole("solution", solution, 1, 2)
     if model is not None and model not in MODELS:
@@ -90,13 +101,11 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
             f"zeta = {states[0].parameters.zeta:.6g}. Their Phillips curves differ: compare with "
             f"--solution {3 - solution} (in Python, solution={3 - solution})."
         )
-    if (
-        "kurtosis" in targeted(source, chosen.parameters.model)
-        and chosen.parameters.zeta > _CALVO_IN_EFFECT * chosen.frequency
-    ):
+    free_share = chosen.parameters.zeta / chosen.frequency
+    if "kurtosis" in targeted(source, chosen.parameters.model) and free_share > _CALVO_IN_EFFECT:
         warn(
             f"a kurtosis of {source.kurtosis:g} is near the top of the model's range. Only "
-            f"{100 * (1 - chosen.parameters.zeta / chosen.frequency):.2g}% of price changes pay the menu cost, so "
+            f"{100 * (1 - free_share):.2g}% of price changes pay the menu cost, so "
             "this is Calvo in effect, and its frequency hardly responds to inflation. Give a second_regime to "
             "fit that response."
         )
@@ -105,29 +114,42 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
 
 def refit(calibration: Calibration, moments: Moments) -> Calibration:
     """Fit the same model to nearby moments, staying on the same one of two solutions."""
-    state, model = calibration.steady_state, calibration.parameters.model
-    states = []
-    if model == "calvo-plus" and moments.std and moments.kurtosis and state.std and not moments.second_regime:
-        zeta, nu, _, *sides = solved_band(state)[0]
-        drift, discount = _unit_free(moments, moments.std)
-        guess = Process(
-            zeta / state.frequency,
-            nu / (state.frequency * state.std**2),
-            drift,
-            max(sides) / state.std,
-            min(sides) / state.std,
+    state = _fit_nearby(calibration, moments)
+    if state is None:
+        model = calibration.parameters.model
+        if calibration.targets and calibration.targets.free_share == 0 and model == "golosov-lucas":
+            model = "calvo-plus"  # whose free share was 0, and may now be another
+        states = _fit(moments, model)
+        is_second_solution = any(
+            other.zeta > calibration.parameters.zeta for other in calibration.alternatives
         )
-        found = search.newton(guess, drift, discount, moments.kurtosis)
-        others = [other.zeta / state.frequency for other in calibration.alternatives]
-        if found and all(abs(found.zeta - guess.zeta) < abs(found.zeta - other) for other in others):
-            states = [_checked(_in_years(found, moments, moments.std), moments, model)]
-    if calibration.targets and calibration.targets.free_share == 0 and model == "golosov-lucas":
-        model = "calvo-plus"  # whose free share was 0, and may now be another
-    states = states or _fit(moments, model)
-    chosen = states[
-        -1 if any(other.zeta > state.parameters.zeta for other in calibration.alternatives) else 0
-    ]
-    return Calibration(chosen, moments, (), chosen.frequency)
+        state = states[-1] if is_second_solution else states[0]
+    return Calibration(state, moments, (), state.frequency)
+
+
+def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | None:
+    """Fit a kurtosis by Newton's method from the old band. Return None if that fails, or for any other kind of fit."""
+    state = calibration.steady_state
+    if calibration.parameters.model != "calvo-plus" or moments.second_regime:
+        return None
+    if not (moments.std and moments.kurtosis and state.std):
+        return None
+    old, _ = solved_band(state)
+    drift, discount = _unit_free(moments, moments.std)
+    guess = Process(
+        zeta=old.zeta / state.frequency,
+        nu=old.nu / (state.frequency * state.std**2),
+        inflation=drift,
+        below=max(old.below, old.above) / state.std,
+        above=min(old.below, old.above) / state.std,
+    )
+    process = search.newton(guess, drift, discount, moments.kurtosis)
+    if process is None:
+        return None
+    for other in calibration.alternatives:
+        if abs(process.zeta - other.zeta / state.frequency) <= abs(process.zeta - guess.zeta):
+            return None  # it has crossed to the other solution
+    return _checked(_in_years(process, moments, moments.std), moments, "calvo-plus")
 
 
 def _unit_free(moments: Moments, std: float) -> tuple[float, float]:
@@ -142,29 +164,30 @@ def targeted(moments: Moments, model: str) -> tuple[str, ...]:
     if model == "calvo":
         return ()
     if moments.second_regime:
-        return ("second_regime", *[size] * bool(getattr(moments, size)))
+        return ("second_regime", size) if getattr(moments, size) else ("second_regime",)
     return (size, "kurtosis") if model == "calvo-plus" else (size,)
 
 
 def _model_for(moments: Moments, model: str | None) -> str:
-    missing = {
-        name: [key for key in targeted(moments, name) if getattr(moments, key) is None] for name in MODELS
-    }
-    richest = next(name for name in MODELS if not missing[name])
-    if model and missing[model]:
-        raise InputError(f"{model} needs {' and '.join(missing[model])}. These moments allow {richest}.")
+    """Return the model asked for or, by default, the richest that the moments allow."""
+
+    def missing(name: str) -> list[str]:
+        return [key for key in targeted(moments, name) if getattr(moments, key) is None]
+
+    richest = next(name for name in MODELS if not missing(name))
+    if model and missing(model):
+        raise InputError(f"{model} needs {' and '.join(missing(model))}. These moments allow {richest}.")
     return model or richest
 
 
 def _fit(moments: Moments, model: str) -> list[SteadyState]:
+    """Return every steady state that has the moments, the one with the largest zeta first."""
     if model != "calvo" and moments.second_regime:
         share = measured(moments)["free_share"] if model == "calvo-plus" else 0.0
         return [_checked(fit_regimes(moments, share), moments, model)]
     if model != "calvo" and moments.mean_absolute:
-        return [
-            _checked(state, moments, model)
-            for state in _fit_mean_absolute(moments, moments.mean_absolute, model)
-        ]
+        states = _fit_mean_absolute(moments, moments.mean_absolute, model)
+        return [_checked(state, moments, model) for state in states]
     frequency, std, kurtosis = moments.yearly_frequency, moments.std, moments.kurtosis
     if model == "calvo" or std is None:
         return [steady_state(Parameters(frequency, None, None, **settings_of(moments)))]
@@ -175,10 +198,12 @@ def _fit(moments: Moments, model: str) -> list[SteadyState]:
             f"fits up to {search.MAX_DRIFT:g} times. Check the units of all three."
         )
     if model == "golosov-lucas" or kurtosis is None:
-        found = [search.golosov_lucas(drift, discount)]
-    elif not (found := search.calvo_plus(drift, discount, kurtosis)):
-        raise _unreachable(moments, kurtosis, *search.reachable_kurtosis(drift, discount))
-    return [_checked(_in_years(process, moments, std), moments, model) for process in found]
+        processes = [search.golosov_lucas(drift, discount)]
+    else:
+        processes = search.calvo_plus(drift, discount, kurtosis)
+        if not processes:
+            raise _unreachable(moments, kurtosis, *search.reachable_kurtosis(drift, discount))
+    return [_checked(_in_years(process, moments, std), moments, model) for process in processes]
 
 
 def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[SteadyState]:
@@ -195,42 +220,49 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
     def fits(std: float) -> list[SteadyState]:
         return _fit(with_values(moments, {"std": min(std, 0.999), "mean_absolute": None}), model)
 
+    @cache
     def excess(std: float, branch: int) -> float:
         try:
             return (fits(std)[branch].mean_absolute or 0) / target - 1
         except UnreachableMomentsError:
             return math.nan
 
+    def in_reach(std: float) -> bool:
+        return not math.isnan(excess(std, 0))
+
     def edge(inside: float, outside: float) -> float:
-        """Return the last std at which the kurtosis is in reach."""
+        """Return the last std at which the kurtosis is in reach, by bisection."""
         for _ in range(20):
             middle = (inside + outside) / 2
-            inside, outside = (inside, middle) if math.isnan(excess(middle, 0)) else (middle, outside)
+            if in_reach(middle):
+                inside = middle
+            else:
+                outside = middle
         return inside
 
     # The root mean square is 1 to 2 times the mean absolute change.
-    low, high = (math.sqrt((factor * target) ** 2 - mean**2) for factor in (1, 2))
-    single = mean < search.MONOTONE_BELOW * low
-    grid = np.geomspace(low, high, 3 if single else 7).tolist()
-    found: dict[float, SteadyState] = {}
-    for a, b in pairwise(grid):
-        lost = [math.isnan(excess(end, 0)) for end in (a, b)]
-        a, b = (
-            (edge(b, a), b) if lost == [True, False] else (a, edge(a, b)) if lost == [False, True] else (a, b)
-        )
-        for branch in (0,) if single else (0, -1):
-            if excess(a, branch) * excess(b, branch) <= 0:
-                state = fits(brentq(excess, a, b, (branch,), xtol=1e-13 * target))[branch]
-                if (
-                    abs((state.mean_absolute or 0) / target - 1) < _FIT_TOLERANCE
-                ):  # and not a jump between solutions
-                    found[round(state.parameters.zeta / state.frequency, 6)] = state
-    if not found:
-        fits(
-            grid[0] if (moments.kurtosis or 0) < 3 else math.sqrt(2 * target**2 - mean**2)
-        )  # which raises, with the range
+    lowest_std = math.sqrt(target**2 - mean**2)
+    highest_std = math.sqrt((2 * target) ** 2 - mean**2)
+    is_unique = mean < search.MONOTONE_BELOW * lowest_std
+    branches = [0] if is_unique else [0, -1]  # the first and the last of the fits at one std
+    grid = np.geomspace(lowest_std, highest_std, 3 if is_unique else 7).tolist()
+    by_free_share: dict[float, SteadyState] = {}
+    for left, right in pairwise(grid):
+        if in_reach(left) and not in_reach(right):
+            right = edge(left, right)
+        elif in_reach(right) and not in_reach(left):
+            left = edge(right, left)
+        for branch in branches:
+            if excess(left, branch) * excess(right, branch) <= 0:
+                std = brentq(excess, left, right, (branch,), xtol=1e-13 * target)
+                state = fits(std)[branch]
+                if abs(excess(std, branch)) < _FIT_TOLERANCE:  # a root, and not a jump between solutions
+                    by_free_share[round(state.parameters.zeta / state.frequency, 6)] = state
+    if not by_free_share:
+        typical_std = grid[0] if (moments.kurtosis or 0) < 3 else math.sqrt(2 * target**2 - mean**2)
+        fits(typical_std)  # raises, with the reachable range, if the kurtosis is at fault
         raise NoAnswerError(f"no {model} model has a mean_absolute of {target:g} with these other moments.")
-    return [found[share] for share in sorted(found, reverse=True)]
+    return [by_free_share[share] for share in sorted(by_free_share, reverse=True)]
 
 
 def _in_years(unit: Process, moments: Moments, std: float) -> SteadyState:
@@ -244,6 +276,7 @@ def _in_years(unit: Process, moments: Moments, std: float) -> SteadyState:
 
 
 def _checked(state: SteadyState, moments: Moments, model: str) -> SteadyState:
+    """Return the steady state, after checking that it has the moments that it was fitted to."""
     targets = {"frequency": moments.yearly_frequency} | {
         key: getattr(moments, key) for key in targeted(moments, model) if key != "second_regime"
     }

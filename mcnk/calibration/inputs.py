@@ -55,6 +55,12 @@ class Moments:
         It is then fitted in place of the kurtosis, and any size of price changes sets ``noise``.
     free_share
         With a second regime, the share of the first's price changes that pay no menu cost; 0.75 by default.
+
+    Examples
+    --------
+    >>> moments = mcnk.Moments(0.105, std="7.59%", kurtosis=3.413, trend_inflation="2%", frequency_per="month")
+    >>> round(moments.yearly_frequency, 2), moments.std
+    (1.26, 0.0759)
     """
 
     frequency: float
@@ -102,6 +108,7 @@ class Moments:
             checked["kurtosis"] = within("kurtosis", self.kurtosis, 1, 1e30, advice)
             if not sizes:
                 raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
+        # The class is frozen, so the checked values go in through vars.
         vars(self).update(checked | checked_settings(self))
         vars(self).update(_checked_regime(self))
         vars(self).update(checked_errors(measured(self), self.standard_errors, self.correlations))
@@ -129,6 +136,14 @@ class Parameters:
     noise
         Half the yearly variance of a product's own shocks, which enter its price when the firm reprices and never make
         it reprice. They change the size of price changes, and nothing else.
+
+    Examples
+    --------
+    >>> parameters = mcnk.Parameters(zeta=1.0, nu=0.003, menu_cost=0.1, trend_inflation=0.02)
+    >>> parameters.model
+    'calvo-plus'
+    >>> round(mcnk.calibrate(parameters).steady_state.frequency, 2)  # price changes a year
+    1.18
     """
 
     zeta: float
@@ -177,12 +192,18 @@ def measured(moments: Moments) -> dict[str, float]:
 
 def with_values(moments: Moments, values: Mapping[str, Any]) -> Moments:
     """Change some figures, named as by ``measured``, and drop the standard errors."""
-    own: dict[str, Any] = {
-        key: Percentage(value) if key.endswith("trend_inflation") else value for key, value in values.items()
-    }
-    if second := {key.removeprefix("second_"): own.pop(key) for key in values if key.startswith("second_")}:
-        own["second_regime"] = moments.second_regime._replace(**second)
-    return replace(moments, **own, standard_errors={}, correlations={})
+    changes: dict[str, Any] = {}
+    regime_changes = {}
+    for key, value in values.items():
+        if key.endswith("trend_inflation"):
+            value = Percentage(value)  # its unit is beyond doubt, even past 100%
+        if key.startswith("second_"):
+            regime_changes[key.removeprefix("second_")] = value
+        else:
+            changes[key] = value
+    if regime_changes:
+        changes["second_regime"] = moments.second_regime._replace(**regime_changes)
+    return replace(moments, **changes, standard_errors={}, correlations={})
 
 
 def loss_curvature(elasticity: float) -> float:
@@ -246,12 +267,10 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
         raise InputError(
             "the two regimes' inflation is equally far from zero, so the model gives them one frequency."
         )
-    advice = "It is the share of price changes that pay no menu cost."
-    share = (
-        None
-        if moments.free_share is None
-        else within("free_share", moments.free_share, 0, MAX_FREE_SHARE, advice)
-    )
+    share = moments.free_share
+    if share is not None:
+        advice = "It is the share of price changes that pay no menu cost."
+        share = within("free_share", share, 0, MAX_FREE_SHARE, advice)
     return {"second_regime": regime, "free_share": share}
 
 

@@ -21,63 +21,82 @@ _NODES = 14
 _TERMS = 1 << 13
 
 
-def std_and_kurtosis(process: Process, own: Distribution, noise: float) -> tuple[float, float]:
+def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) -> tuple[float, float]:
     """Return the moments of price changes, given those without noise."""
     if not noise:
-        return own.std, own.kurtosis
+        return noiseless.std, noiseless.kurtosis
 
-    def weighed(rate: float) -> tuple[float, float]:
-        """Return E[exp(-rate tau)], and the same times (d - m)^2."""
-        ended = stationary(process._replace(zeta=process.zeta + rate))
-        lower, upper = ended.lower_flow / ended.frequency, ended.upper_flow / ended.frequency
-        paid = lower * (process.below - own.mean) ** 2 + upper * (process.above + own.mean) ** 2
-        free, square = process.zeta / (process.zeta + rate), ended.std**2 + (ended.mean - own.mean) ** 2
-        return lower + upper + free * (1 - lower - upper), paid + free * (square - paid)
+    highest_rate = 0.5 * noiseless.frequency  # well inside the radius of convergence
+    rates = highest_rate * (1 + np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)) / 2
+    values = np.array([_discounted_moments(process, noiseless.mean, rate) for rate in rates.tolist()])
+    discount = Chebyshev.fit(rates, values[:, 0], _NODES - 1, (0, highest_rate))
+    discounted_square = Chebyshev.fit(rates, values[:, 1], _NODES - 1, (0, highest_rate))
+    spell_squared = discount.deriv(2)(0)  # E[tau^2]
+    spell_times_square = -discounted_square.deriv()(0)  # E[tau (d - m)^2]
 
-    reach = 0.5 * own.frequency  # well inside the radius of convergence
-    rates = reach * (1 + np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)) / 2
-    plain, squared = (
-        Chebyshev.fit(rates, v, _NODES - 1, (0, reach))
-        for v in zip(*map(weighed, rates.tolist()), strict=True)
-    )
     k = 2 * noise
-    variance = own.std**2 + k / own.frequency
-    own_fourth = own.kurtosis * own.std**4 if own.std**4 else 0.0
-    fourth = own_fourth - 6 * k * squared.deriv()(0) + 3 * k**2 * plain.deriv(2)(0)
+    variance = noiseless.std**2 + k / noiseless.frequency
+    noiseless_fourth = noiseless.kurtosis * noiseless.std**4 if noiseless.std**4 else 0.0
+    fourth = noiseless_fourth + 6 * k * spell_times_square + 3 * k**2 * spell_squared
     return sqrt(variance), float(fourth / variance**2)
+
+
+def _discounted_moments(process: Process, mean: float, rate: float) -> tuple[float, float]:
+    """Return E[exp(-rate tau)] and E[exp(-rate tau) (d - mean)^2], from spells that also end at this rate."""
+    shortened = stationary(process._replace(zeta=process.zeta + rate))
+    at_lower = shortened.lower_flow / shortened.frequency
+    at_upper = shortened.upper_flow / shortened.frequency
+    square_at_barriers = at_lower * (process.below - mean) ** 2 + at_upper * (process.above + mean) ** 2
+    square = shortened.std**2 + (shortened.mean - mean) ** 2
+    free = process.zeta / (
+        process.zeta + rate
+    )  # of the spells that end inside the band, those with a price change
+    discount = at_lower + at_upper + free * (1 - at_lower - at_upper)
+    return discount, square_at_barriers + free * (square - square_at_barriers)
 
 
 def mean_absolute(process: Process, frequency: float, noise: float) -> float:
     """Return the mean absolute price change, from the Fourier series of |x| on a range that holds them all."""
-    half, odd = _half_range(process, frequency, noise), np.arange(1, _TERMS, 2)
-    terms = sum(_characteristic(process, noise, np.pi * odd / half)).real * _taper(odd) / odd**2
-    return float(half / 2 - 4 * half / np.pi**2 * terms.sum())
+    half_range = _half_range(process, frequency, noise)
+    odd_orders = np.arange(1, _TERMS, 2)
+    free, paid = _characteristic(process, noise, np.pi * odd_orders / half_range)
+    terms = (free + paid).real * _taper(odd_orders) / odd_orders**2
+    return float(half_range / 2 - 4 * half_range / np.pi**2 * terms.sum())
 
 
 def densities(process: Process, frequency: float, noise: float) -> tuple[Array, Array, Array]:
     """Return a fine grid of price changes, with the densities of the free ones and of those that pay the menu cost."""
-    half, orders = _half_range(process, frequency, noise), np.arange(8 * _TERMS + 1)
-    parts = _characteristic(process, noise, np.pi * np.maximum(orders, 1e-4) / half)
-    count = 2 * orders[-1]
-    free, paid = (
-        np.fft.fftshift(np.fft.irfft((part * _taper(orders)).conj())) * count / (2 * half) for part in parts
-    )
-    return (np.arange(count) / count * 2 - 1) * half, free.clip(0), paid.clip(0)
+    half_range = _half_range(process, frequency, noise)
+    orders = np.arange(8 * _TERMS + 1)
+    points = 2 * orders[-1]
+
+    def inverted(characteristic: Array) -> Array:
+        masses = np.fft.fftshift(np.fft.irfft((characteristic * _taper(orders)).conj()))
+        return (masses * points / (2 * half_range)).clip(0)
+
+    free, paid = _characteristic(process, noise, np.pi * np.maximum(orders, 1e-4) / half_range)
+    grid = (np.arange(points) / points * 2 - 1) * half_range
+    return grid, inverted(free), inverted(paid)
 
 
 def _characteristic(process: Process, noise: float, w: Array) -> tuple[Array, Array]:
-    """Return E[exp(i w change)] over the free changes, and over the others."""
+    """Return E[exp(i w change)] over the free changes, and over those that pay the menu cost."""
     zeta, nu, inflation, below, above = process
-    rate = zeta + noise * w**2 + 1e-300
+    rate = zeta + noise * w**2 + 1e-300  # never quite 0, which would give 0/0
+    # As in side.decay_rates, for an array of rates.
     fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate)) / (2 * nu)
-    down, up = (rate / (nu * fast), fast)[:: 1 if inflation >= 0 else -1]
-    both = np.expm1(-(down + up) * (below + above))
-    paid = np.exp((1j * w - down) * below) * np.expm1(-(down + up) * above) / both
-    paid += np.exp((-1j * w - up) * above) * np.expm1(-(down + up) * below) / both
-    return zeta * (1 - paid) / (rate + nu * w**2 - 1j * w * inflation), paid
+    slow = rate / (nu * fast)
+    down, up = (slow, fast) if inflation >= 0 else (fast, slow)
+    across_band = np.expm1(-(down + up) * (below + above))
+    at_lower = np.exp((1j * w - down) * below) * np.expm1(-(down + up) * above) / across_band
+    at_upper = np.exp((-1j * w - up) * above) * np.expm1(-(down + up) * below) / across_band
+    paid = at_lower + at_upper
+    free = zeta * (1 - paid) / (rate + nu * w**2 - 1j * w * inflation)
+    return free, paid
 
 
 def _half_range(process: Process, frequency: float, noise: float) -> float:
+    """Return a size that no price change exceeds, but for a negligible share."""
     return 1.2 * (process.below + process.above) + 25 * sqrt(2 * noise / frequency)
 
 

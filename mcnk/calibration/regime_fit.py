@@ -29,7 +29,8 @@ def regimes_of(moments: Moments) -> Regimes:
 def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
     """Return the first regime's steady state, after checking the second's frequency."""
     regimes = regimes_of(moments)
-    if (process := regimes.fit(free_share)) is None:
+    process = regimes.fit(free_share)
+    if process is None:
         raise _unreachable(moments, regimes, free_share)
     state = state_on_band(process, moments)
     cost = (state.parameters.menu_cost or 0) / loss_curvature(moments.elasticity)
@@ -43,10 +44,13 @@ def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
 
 
 def _noise(moments: Moments, process: Process, state: SteadyState, free_share: float) -> float:
+    """Return the noise that brings price changes up to their measured size."""
     key = "std" if moments.std else "mean_absolute"
-    if not (target := getattr(moments, key)):
+    target = getattr(moments, key)
+    if not target:
         return 0.0
-    if abs((least := getattr(state, key)) / target - 1) < 1e-8:
+    least = getattr(state, key)  # the size with no noise
+    if abs(least / target - 1) < 1e-8:
         return 0.0
     if target < least:
         raise UnreachableMomentsError(
@@ -63,23 +67,25 @@ def _noise(moments: Moments, process: Process, state: SteadyState, free_share: f
 
 
 def _unreachable(moments: Moments, regimes: Regimes, free_share: float) -> UnreachableMomentsError:
-    yearly, largest = PERIODS_PER_YEAR[moments.frequency_per], regimes.largest_share()
-    low, high = (value / yearly for value in regimes.reachable(free_share))
-    if largest is None:
-        wrong_way = (regimes.second_frequency - regimes.frequency) * (
-            abs(regimes.second_inflation) - abs(regimes.inflation)
-        ) <= 0
-        advice = "No free_share works: " + (
-            "in the model, prices change more often the further inflation is from zero."
-            if wrong_way
-            else "even with no free changes, the frequency responds less. Check both regimes' figures and units."
+    periods = PERIODS_PER_YEAR[moments.frequency_per]
+    largest = regimes.largest_share()
+    lowest_yearly, highest_yearly = regimes.reachable(free_share)
+    low, high = lowest_yearly / periods, highest_yearly / periods
+    if not regimes.rises_with_inflation:
+        advice = (
+            "No free_share works: in the model, prices change more often the further inflation is from zero."
+        )
+    elif largest is None:
+        advice = (
+            "No free_share works: even with no free changes, the frequency responds less. "
+            "Check both regimes' figures and units."
         )
     elif largest > free_share:
         advice = "The two frequencies are too alike to tell the model from Calvo."
     else:
         advice = f"The largest free_share that works is {floor(1000 * largest) / 1000:g}."
     error = UnreachableMomentsError(
-        f"with a free_share of {free_share:g}, no model has a frequency of {regimes.second_frequency / yearly:g} "
+        f"with a free_share of {free_share:g}, no model has a frequency of {regimes.second_frequency / periods:g} "
         f"at {per_cent(regimes.second_inflation)} inflation, given {moments.frequency:g} at "
         f"{per_cent(regimes.inflation)}. The reachable range is {low:.4g} to {high:.4g}. {advice}",
         (low, high),

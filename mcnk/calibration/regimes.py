@@ -30,109 +30,127 @@ class Regimes(NamedTuple):
     second_inflation: float
     discount_rate: float
 
+    @property
+    def rises_with_inflation(self) -> bool:
+        """Whether the frequency is higher where inflation is further from zero, as it is in the model."""
+        frequency_change = self.second_frequency - self.frequency
+        inflation_change = abs(self.second_inflation) - abs(self.inflation)
+        return frequency_change * inflation_change > 0
+
     def fit(self, free_share: float) -> Process | None:
         """Return the first regime's process, or None if the second frequency is out of reach."""
-        if found := self._newton(free_share):
-            return found
-        low, high = (log(bound * self._scale) for bound in (_LEAST_NU, _MOST_NU))
-
-        def excess(log_nu: float) -> float:
-            return log(self._second(self._first(free_share, exp(log_nu))) / self.second_frequency)
-
-        if excess(low) * excess(high) > 0:
-            return None
-        return self._first(free_share, exp(brentq(excess, low, high, xtol=1e-13)))
+        return self._by_newton(free_share) or self._by_brackets(free_share)
 
     def reachable(self, free_share: float) -> tuple[float, float]:
         """Return the lowest and the highest second frequency."""
-        utmost = self._second(self._first(free_share, _LEAST_NU * self._scale))
+        utmost = self._second_frequency_of(self._first_process(free_share, _LEAST_NU * self._nu_unit))
         return min(utmost, self.frequency), max(utmost, self.frequency)
 
     def largest_share(self) -> float | None:
         """Return the largest free share that reaches the second frequency, or None if none does."""
-        rising = abs(self.second_inflation) > abs(self.inflation)
 
-        def room(share: float) -> float:
-            return (self.reachable(share)[rising] - self.second_frequency) * (1 if rising else -1)
+        def slack(share: float) -> float:
+            """How far past the second frequency the model can go."""
+            lowest, highest = self.reachable(share)
+            if self.second_frequency > self.frequency:
+                return highest - self.second_frequency
+            return self.second_frequency - lowest
 
-        if (
-            (self.second_frequency > self.frequency) != rising
-            or self.second_frequency == self.frequency
-            or room(0) <= 0
-        ):
+        if not self.rises_with_inflation or slack(0) <= 0:
             return None
-        return (
-            MAX_FREE_SHARE if room(MAX_FREE_SHARE) > 0 else float(brentq(room, 0, MAX_FREE_SHARE, xtol=1e-6))
-        )
+        if slack(MAX_FREE_SHARE) > 0:
+            return MAX_FREE_SHARE
+        return float(brentq(slack, 0, MAX_FREE_SHARE, xtol=1e-6))
 
     @property
-    def _scale(self) -> float:
+    def _nu_unit(self) -> float:
         return max(self.inflation**2, self.second_inflation**2) / self.frequency
 
-    def _width(self, zeta: float, nu: float, inflation: float, frequency: float) -> float:
-        """Guess the distance to the lower barrier, from the cases with no drift and with no noise."""
-        share = min(max(zeta / frequency, 1e-6), 0.9999)
-        spread = np.arccosh(1 / (1 - share)) * sqrt(nu / (share * frequency))
-        return float(np.hypot(spread, -log(1 - share) / (share * frequency) * inflation))
+    def _by_brackets(self, free_share: float) -> Process | None:
+        def excess(log_nu: float) -> float:
+            first = self._first_process(free_share, exp(log_nu))
+            return log(self._second_frequency_of(first) / self.second_frequency)
 
-    def _first(self, free_share: float, nu: float) -> Process:
+        low, high = log(_LEAST_NU * self._nu_unit), log(_MOST_NU * self._nu_unit)
+        if excess(low) * excess(high) > 0:
+            return None
+        return self._first_process(free_share, exp(brentq(excess, low, high, xtol=1e-13)))
+
+    def _first_process(self, free_share: float, nu: float) -> Process:
+        """Return the process with this nu whose band is optimal for some menu cost, and gives the first frequency."""
         zeta, inflation = free_share * self.frequency, abs(self.inflation)
 
         def process(log_below: float) -> Process:
-            return balance(
-                Process(zeta, nu, inflation, exp(log_below), exp(log_below)), lambda _: self.discount_rate
-            )
+            symmetric = Process(zeta, nu, inflation, exp(log_below), exp(log_below))
+            return balance(symmetric, lambda _: self.discount_rate)
 
         def excess(log_below: float) -> float:
-            found = stationary(process(log_below))
-            return log(self.frequency - zeta) - float(
-                np.logaddexp(found.log_lower_flow, found.log_upper_flow)
-            )
+            flows = stationary(process(log_below))
+            log_paid = float(np.logaddexp(flows.log_lower_flow, flows.log_upper_flow))
+            return log(self.frequency - zeta) - log_paid
 
-        return self._signed(
-            process(rising_root(excess, log(self._width(zeta, nu, inflation, self.frequency)), 0.2))
-        )
+        guess = _guessed_width(zeta, nu, inflation, self.frequency)
+        return self._signed(process(rising_root(excess, log(guess), 0.2)))
 
-    def _second(self, first: Process) -> float:
+    def _second_frequency_of(self, first: Process) -> float:
+        """Return how often the same firms change prices at the second inflation rate."""
         cost = band_value(first, self.discount_rate).lower_cost
-        return stationary(
-            optimal_band(first.zeta, first.nu, self.second_inflation, self.discount_rate, cost)
-        ).frequency
+        second = optimal_band(first.zeta, first.nu, self.second_inflation, self.discount_rate, cost)
+        return stationary(second).frequency
 
     def _signed(self, process: Process) -> Process:
+        """Give back its sign to inflation, which the search takes as positive. Deflation mirrors the band."""
         zeta, nu, _, below, above = process
-        return Process(zeta, nu, self.inflation, *((below, above) if self.inflation >= 0 else (above, below)))
+        if self.inflation < 0:
+            below, above = above, below
+        return Process(zeta, nu, self.inflation, below, above)
 
-    def _newton(self, free_share: float) -> Process | None:
+    def _by_newton(self, free_share: float) -> Process | None:
+        """Solve for nu and both regimes' barriers: two frequencies, and one menu cost at all four barriers."""
         zeta = free_share * self.frequency
-        targets = (abs(self.inflation), self.frequency), (abs(self.second_inflation), self.second_frequency)
         if self.second_frequency <= zeta:
             return None
-        widths = [self._width(zeta, nu := 0.2 * self._scale, *target) for target in targets]
+        first_inflation, second_inflation = abs(self.inflation), abs(self.second_inflation)
+        nu_guess = 0.2 * self._nu_unit
+        first_width = _guessed_width(zeta, nu_guess, first_inflation, self.frequency)
+        second_width = _guessed_width(zeta, nu_guess, second_inflation, self.second_frequency)
+        guesses = [nu_guess, first_width, first_width, second_width, second_width]
 
-        def processes(logs: Array) -> list[Process]:
-            noise, *sides = (
-                exp(x - 10) for x in logs.tolist()
-            )  # the offset keeps MINPACK's steps meaningful
-            return [
-                Process(zeta, nu * noise, inflation, widths[k] * sides[2 * k], widths[k] * sides[2 * k + 1])
-                for k, (inflation, _) in enumerate(targets)
-            ]
+        def processes(unknowns: Array) -> tuple[Process, Process]:
+            """Each unknown is 10 + log(value / guess). The offset keeps MINPACK's relative steps meaningful."""
+            values = [guess * exp(x - 10) for guess, x in zip(guesses, unknowns.tolist(), strict=True)]
+            nu, below, above, second_below, second_above = values
+            return (
+                Process(zeta, nu, first_inflation, below, above),
+                Process(zeta, nu, second_inflation, second_below, second_above),
+            )
 
-        def residuals(logs: Array) -> list[float]:
+        def residuals(unknowns: Array) -> list[float]:
             errors, costs = [], []
-            for process, (_, frequency) in zip(processes(logs), targets, strict=True):
-                found, value = stationary(process), band_value(process, self.discount_rate)
-                errors += [log((found.lower_flow + found.upper_flow) / (frequency - zeta))]
-                errors += [(value.upper_cost - value.lower_cost) / abs(value.lower_cost)]
+            frequencies = (self.frequency, self.second_frequency)
+            for process, frequency in zip(processes(unknowns), frequencies, strict=True):
+                flows, value = stationary(process), band_value(process, self.discount_rate)
+                errors.append(log((flows.lower_flow + flows.upper_flow) / (frequency - zeta)))
+                errors.append((value.upper_cost - value.lower_cost) / abs(value.lower_cost))
                 costs.append(value.lower_cost)
             return [*errors, log(costs[0] / costs[1])]
 
         with contextlib.suppress(ArithmeticError, ValueError):
-            found = root(residuals, np.full(5, 10.0), options={"xtol": 1e-14, "factor": 0.1, "maxfev": 150})
-            first = processes(found.x)[0]
-            if abs(found.fun).max() < 1e-12 and _LEAST_NU < first.nu / self._scale < _MOST_NU:
+            solution = root(
+                residuals, np.full(5, 10.0), options={"xtol": 1e-14, "factor": 0.1, "maxfev": 150}
+            )
+            first, _ = processes(solution.x)
+            if abs(solution.fun).max() < 1e-12 and _LEAST_NU < first.nu / self._nu_unit < _MOST_NU:
                 # At a tiny drift the band's asymmetry is tiny too, and needs every digit.
-                tiny = first.inflation * first.below < 1e-2 * first.nu
-                return self._signed(balance(first, lambda _: self.discount_rate) if tiny else first)
+                if first.inflation * first.below < 1e-2 * first.nu:
+                    first = balance(first, lambda _: self.discount_rate)
+                return self._signed(first)
         return None
+
+
+def _guessed_width(zeta: float, nu: float, inflation: float, frequency: float) -> float:
+    """Guess the distance to the lower barrier, from the cases with no drift and with no noise."""
+    share = min(max(zeta / frequency, 1e-6), 0.9999)
+    without_drift = np.arccosh(1 / (1 - share)) * sqrt(nu / (share * frequency))
+    without_noise = -log(1 - share) / (share * frequency) * inflation
+    return float(np.hypot(without_drift, without_noise))

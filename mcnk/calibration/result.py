@@ -28,17 +28,25 @@ class Calibration(Printable):
         Other parameters that fit the same moments.
     sample_frequency
         The yearly frequency before any ``at_inflation``. The Calvo block keeps it.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> round(france.steady_state.frequency, 2)  # price changes a year
+    1.26
+    >>> round(france.at_inflation("10%").steady_state.frequency, 2)
+    1.37
     """
 
     steady_state: SteadyState
     targets: Moments | None
     alternatives: tuple[Parameters, ...]
     sample_frequency: float
-    _moved: bool = False
+    _moved: bool = False  # whether at_inflation has been applied
 
     @property
     def parameters(self) -> Parameters:
-        """The calibrated parameters."""
+        """The calibrated parameters, with time in years."""
         return self.steady_state.parameters
 
     @property
@@ -49,7 +57,10 @@ class Calibration(Printable):
         return f"{parameters.name}: {model}" if parameters.name else model
 
     def at_inflation(self, trend_inflation: float | str) -> "Calibration":
-        """Move yearly trend inflation and solve the steady state again, holding zeta, nu and the menu cost."""
+        """Return the calibration at another yearly trend inflation, such as 0.1 or "10%".
+
+        The steady state is solved again, holding zeta, nu and the menu cost.
+        """
         rate = inflation_rate(trend_inflation, "the new trend inflation")
         return replace(
             self,
@@ -59,7 +70,16 @@ class Calibration(Printable):
         )
 
     def _report(self) -> Report:
-        state, fitted, targets = self.steady_state, (self.parameters, *self.alternatives), self.targets
+        state = self.steady_state
+        tables = [
+            self._parameter_table(),
+            self._moment_table(),
+            band_table(state),
+            loss_table(state.pricing_loss),
+        ]
+        return Report(self.title, tables)
+
+    def _parameter_table(self) -> Table:
         meanings = {
             "zeta": "free price changes a year",
             "nu": "half the yearly variance of log cost",
@@ -70,57 +90,56 @@ class Calibration(Printable):
             "elasticity": "of demand",
             "complementarity": "weight of the aggregate price in the firm's target",
         }
-        parameters = Table(
-            ("parameter", "value", *["also fits"] * len(self.alternatives), ""),
-            [(key, *(getattr(each, key) for each in fitted), meaning) for key, meaning in meanings.items()],
-        )
-        moved = targets and self._moved
-        header = (
-            "moment",
-            "model",
-            f"data at {per_cent(targets.trend_inflation or 0)}" if targets and moved else "data",
-            "",
-        )
-        return Report(
-            self.title,
-            [
-                parameters,
-                Table(header, self._moment_rows()),
-                band_table(state),
-                loss_table(state.pricing_loss),
-            ],
-        )
+        fits = (self.parameters, *self.alternatives)
+        rows = []
+        for key, meaning in meanings.items():
+            values = [getattr(parameters, key) for parameters in fits]
+            rows.append((key, *values, meaning))
+        other_columns = ["also fits"] * len(self.alternatives)
+        return Table(("parameter", "value", *other_columns, ""), rows)
 
-    def _moment_rows(self) -> list[tuple[str, float | None, float | None, str]]:
+    def _moment_table(self) -> Table:
+        """Set the model's moments beside the data's."""
         state, targets = self.steady_state, self.targets
         data = measured(targets) | {"frequency": targets.yearly_frequency} if targets else {}
         second = targets.second_regime if targets else None
         meanings = {
             "frequency": "price changes per product a year",
             "std": "of log price changes",
-            "kurtosis": "raw: 3 for a normal" + "; not fitted" * bool(second),
+            "kurtosis": "raw: 3 for a normal; not fitted" if second else "raw: 3 for a normal",
             "mean": "log price change",
             "mean_absolute": "log price change",
         }
         rows = [(key, getattr(state, key), data.get(key), meaning) for key, meaning in meanings.items()]
         if targets and second:
-            there = self.at_inflation(second.trend_inflation).steady_state.frequency
-            yearly = second.frequency * targets.yearly_frequency / targets.frequency
-            rows.insert(
-                1,
-                (
-                    "second frequency",
-                    there,
-                    yearly,
-                    f"the same at {per_cent(second.trend_inflation)} inflation",
-                ),
-            )
-        return rows
+            in_model = self.at_inflation(second.trend_inflation).steady_state.frequency
+            in_data = second.frequency * targets.yearly_frequency / targets.frequency
+            meaning = f"the same at {per_cent(second.trend_inflation)} inflation"
+            rows.insert(1, ("second frequency", in_model, in_data, meaning))
+        data_label = "data"
+        if targets and self._moved:
+            data_label = f"data at {per_cent(targets.trend_inflation or 0)}"
+        return Table(("moment", "model", data_label, ""), rows)
 
 
 @dataclass(frozen=True, repr=False)
 class SectorCalibration(Printable):
-    """One ``Calibration`` for each sector, and the sectors' weights."""
+    """The calibration of an economy with several sectors.
+
+    Attributes
+    ----------
+    sectors
+        Each sector's ``Calibration``, by name.
+    weights
+        Each sector's share of spending, by name. They sum to 1.
+
+    Examples
+    --------
+    >>> moments = {"goods": mcnk.Moments(2.0, 0.09, 3.5, 0.01), "services": mcnk.Moments(0.8, 0.06, 3.0, 0.03)}
+    >>> economy = mcnk.calibrate(mcnk.Sectors(moments, weights={"goods": 0.4, "services": 0.6}))
+    >>> round(economy.trend_inflation, 3), round(economy.sectors["goods"].steady_state.frequency, 2)
+    (0.022, 2.0)
+    """
 
     sectors: Mapping[str, Calibration]
     weights: Mapping[str, float]
@@ -130,14 +149,14 @@ class SectorCalibration(Printable):
     def parameters(self) -> Sectors[Parameters]:
         """Every sector's parameters."""
         return Sectors(
-            {name: each.parameters for name, each in self.sectors.items()}, self.weights, self.name
+            {name: sector.parameters for name, sector in self.sectors.items()}, self.weights, self.name
         )
 
     @property
     def trend_inflation(self) -> float:
-        """The weighted mean of the sectors' trend inflation."""
+        """The weighted mean of the sectors' trend inflation, as a fraction per year."""
         return sum(
-            self.weights[name] * each.parameters.trend_inflation for name, each in self.sectors.items()
+            self.weights[name] * sector.parameters.trend_inflation for name, sector in self.sectors.items()
         )
 
     @property
@@ -147,32 +166,31 @@ class SectorCalibration(Printable):
         return f"{self.name}: {model}" if self.name else model
 
     def at_inflation(self, trend_inflation: float | str) -> "SectorCalibration":
-        """Move mean trend inflation. Each sector keeps its parameters and its distance from the mean."""
-        rate, mean = inflation_rate(trend_inflation, "the new trend inflation"), self.trend_inflation
+        """Return the calibration at another mean of yearly trend inflation, such as 0.1 or "10%".
+
+        Each sector keeps its parameters and its distance from the mean.
+        """
+        new_mean = inflation_rate(trend_inflation, "the new trend inflation")
+        old_mean = self.trend_inflation
 
         def moved(sector: Calibration) -> Calibration:
-            return sector.at_inflation(Percentage(rate + round(sector.parameters.trend_inflation - mean, 15)))
+            distance = round(sector.parameters.trend_inflation - old_mean, 15)
+            return sector.at_inflation(Percentage(new_mean + distance))
 
         return replace(self, sectors=by_sector(self.sectors, moved))
 
     def _report(self) -> Report:
-        noisy = any(each.parameters.noise for each in self.sectors.values())
-        keys, moments = (
-            ("zeta", "nu", "menu_cost", *["noise"] * noisy, "trend_inflation"),
-            ("frequency", "std", "kurtosis"),
-        )
-        rows = [
-            (
-                name,
-                self.weights[name],
-                *(getattr(each.parameters, key) for key in keys),
-                *(getattr(each.steady_state, key) for key in moments),
-            )
-            for name, each in self.sectors.items()
-        ]
-        return Report(
-            self.title, [Table(("sector", "weight", *keys, *moments), rows), loss_table(pricing_loss(self))]
-        )
+        parameter_keys = ["zeta", "nu", "menu_cost", "noise", "trend_inflation"]
+        if not any(sector.parameters.noise for sector in self.sectors.values()):
+            parameter_keys.remove("noise")
+        moment_keys = ["frequency", "std", "kurtosis"]
+        rows = []
+        for name, sector in self.sectors.items():
+            parameters = [getattr(sector.parameters, key) for key in parameter_keys]
+            moments = [getattr(sector.steady_state, key) for key in moment_keys]
+            rows.append((name, self.weights[name], *parameters, *moments))
+        table = Table(("sector", "weight", *parameter_keys, *moment_keys), rows)
+        return Report(self.title, [table, loss_table(pricing_loss(self))])
 
 
 AnyCalibration: TypeAlias = Calibration | SectorCalibration
@@ -192,29 +210,22 @@ def with_sectors(calibration: AnyCalibration, sectors: Mapping[str, Calibration]
 
 def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibration]]:
     """List the sectors with their weights."""
-    whole = as_sectors(calibration)
-    return [(whole.weights[name], sector) for name, sector in whole.sectors.items()]
+    economy = as_sectors(calibration)
+    return [(economy.weights[name], sector) for name, sector in economy.sectors.items()]
 
 
 def pricing_loss(calibration: AnyCalibration, as_calvo: bool = False) -> dict[str, float | None]:
     """Weigh the sectors' costs of sticky prices; if ``as_calvo``, those of Calvo at the sample's frequency."""
-    parts = [
-        (
-            weight,
-            (
-                steady_state(replace(s.parameters, zeta=s.sample_frequency, menu_cost=None))
-                if as_calvo
-                else s.steady_state
-            ).pricing_loss,
-        )
-        for weight, s in weighted_sectors(calibration)
-    ]
-    return {
-        key: None
-        if any(loss[key] is None for _, loss in parts)
-        else sum(w * (loss[key] or 0) for w, loss in parts)
-        for key in parts[0][1]
-    }
+    totals: dict[str, float | None] = {}
+    for weight, sector in weighted_sectors(calibration):
+        state = sector.steady_state
+        if as_calvo:
+            state = steady_state(replace(sector.parameters, zeta=sector.sample_frequency, menu_cost=None))
+        for key, loss in state.pricing_loss.items():
+            total = totals.get(key, 0.0)
+            # A loss that is unknown in one sector is unknown in all.
+            totals[key] = None if total is None or loss is None else total + weight * loss
+    return totals
 
 
 def loss_table(loss: Mapping[str, float | None]) -> Table:
@@ -230,9 +241,11 @@ def loss_table(loss: Mapping[str, float | None]) -> Table:
 
 def check_below_one(calibration: AnyCalibration) -> None:
     """Refuse a complementarity under which cost would not raise prices."""
-    if (weight := weighted_sectors(calibration)[0][1].parameters.complementarity) > 0.9999:
+    _, sector = weighted_sectors(calibration)[0]  # all sectors share one
+    complementarity = sector.parameters.complementarity
+    if complementarity > 0.9999:
         raise InputError(
-            f"complementarity is {weight:g}; a Phillips curve needs it below 1, and at most 0.9999."
+            f"complementarity is {complementarity:g}; a Phillips curve needs it below 1, and at most 0.9999."
         )
 
 

@@ -12,39 +12,49 @@ from mcnk.base.numbers import Array, within
 def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:
     """Read the two tables of a ``Moments`` whose other values are given."""
     standard_errors = {}
-    if isinstance(errors, Mapping) and "second_regime" in errors:  # nested, as the regime itself is
-        nested = (
-            errors["second_regime"]
-            if isinstance(errors["second_regime"], Mapping)
-            else {"frequency": errors["second_regime"]}
-        )
-        errors = {k: v for k, v in errors.items() if k != "second_regime"} | {
-            f"second_{k}": v for k, v in nested.items()
-        }
-    for name, error in _table("standard_errors", errors, list(values)).items():
+    for name, error in _table("standard_errors", _flattened(errors), list(values)).items():
         largest = 1.0 if name.endswith(("trend_inflation", "share")) else 2 * values[name]
         standard_errors[name] = within(
             f"the standard error of {name}", error, 0, largest, "Give it in the moment's own units."
         )
-    names = list(standard_errors)
-    pairs = {
-        first: {
-            second: within(f"the correlation of {first} and {second}", value, -1, 1)
-            for second, value in _table(f"correlations of {first}", row, names).items()
-        }
-        for first, row in _table("correlations", correlations, names).items()
+    return {
+        "standard_errors": standard_errors,
+        "correlations": _checked_correlations(correlations, list(standard_errors)),
     }
-    if any(first in pairs.get(second, {}) for first, row in pairs.items() for second in row):
-        raise InputError("a correlation is given twice, or of a moment with itself. Give each pair once.")
-    if pairs and np.linalg.eigvalsh(correlation_matrix(names, pairs))[0] < -1e-9:
-        raise InputError(f"the correlations {shown(pairs)} contradict each other.")
-    return {"standard_errors": standard_errors, "correlations": pairs}
 
 
 def correlation_matrix(names: list[str], pairs: Mapping[str, Mapping[str, float]]) -> Array:
-    """Fill in the matrix."""
-    half = np.array([[pairs.get(first, {}).get(second, 0.0) for second in names] for first in names])
+    """Return the correlations of these moments as a matrix. ``pairs`` has each pair once, in either order."""
+    half = np.zeros((len(names), len(names)))
+    for row, first in enumerate(names):
+        half[row] = [pairs.get(first, {}).get(second, 0.0) for second in names]
     return np.eye(len(names)) + half + half.T
+
+
+def _flattened(errors: Any) -> Any:
+    """Rename {second_regime: {frequency: x}}, or just {second_regime: x}, to {second_frequency: x}."""
+    if not isinstance(errors, Mapping) or "second_regime" not in errors:
+        return errors
+    flat = dict(errors)
+    nested = flat.pop("second_regime")
+    if not isinstance(nested, Mapping):
+        nested = {"frequency": nested}
+    return flat | {f"second_{key}": error for key, error in nested.items()}
+
+
+def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict[str, float]]:
+    pairs = {}
+    for first, row in _table("correlations", correlations, names).items():
+        pairs[first] = {
+            second: within(f"the correlation of {first} and {second}", value, -1, 1)
+            for second, value in _table(f"correlations of {first}", row, names).items()
+        }
+    for first, row in pairs.items():
+        if any(first in pairs.get(second, {}) for second in row):
+            raise InputError("a correlation is given twice, or of a moment with itself. Give each pair once.")
+    if pairs and np.linalg.eigvalsh(correlation_matrix(names, pairs))[0] < -1e-9:
+        raise InputError(f"the correlations {shown(pairs)} contradict each other.")
+    return pairs
 
 
 def _table(what: str, table: Any, allowed: list[str]) -> Mapping[str, Any]:

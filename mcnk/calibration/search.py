@@ -36,8 +36,9 @@ def golosov_lucas(drift: float, discount: float) -> Process:
 def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
     """Return the processes with this kurtosis, the one with most free resets first. There may be none."""
     if drift < MONOTONE_BELOW:
-        if found := newton(_first_guess(drift, kurtosis), drift, discount, kurtosis):
-            return [found]
+        process = newton(_first_guess(drift, kurtosis), drift, discount, kurtosis)
+        if process:
+            return [process]
         lowest, highest = reachable_kurtosis(drift, discount)
         if not lowest * (1 - _SAME_KURTOSIS) <= kurtosis < highest:
             return []
@@ -50,11 +51,16 @@ def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
 
     points = curve.walk()
     dip = min(points, key=curve.kurtosis)
-    touching = {points[0], dip} if curve.kurtosis(dip) < curve.kurtosis(points[-1]) else {points[0]}
+    touching = {points[0]}  # where the kurtosis can equal the target without crossing it
+    if curve.kurtosis(dip) < curve.kurtosis(points[-1]):
+        touching.add(dip)
     roots = [point for point in touching if excess(point) == 0]
-    roots += [brentq(excess, a, b, xtol=1e-14) for a, b in pairwise(points) if excess(a) * excess(b) < 0]
-    distinct = {round(p.zeta, 7): p for p in map(curve.process, sorted(roots)[::-1])}
-    return sorted(distinct.values(), reverse=True)
+    for left, right in pairwise(points):
+        if excess(left) * excess(right) < 0:
+            roots.append(brentq(excess, left, right, xtol=1e-14))
+    processes = [curve.process(point) for point in sorted(roots, reverse=True)]
+    distinct = {round(process.zeta, 7): process for process in processes}
+    return sorted(distinct.values(), key=lambda process: process.zeta, reverse=True)
 
 
 @lru_cache(maxsize=8)
@@ -68,7 +74,11 @@ def reachable_kurtosis(drift: float, discount: float) -> tuple[float, float]:
 
 
 def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Process | None:
-    """Solve for the process near ``guess``, or return None."""
+    """Solve for the process near ``guess``, or return None.
+
+    The unknowns are the logs of four things: the odds that a price change is free, nu, and the distances to the
+    barriers. The equations give the frequency, the std and the kurtosis, and make both barriers cost the same.
+    """
 
     def unpack(logs: Sequence[float]) -> Process:
         odds, nu, below, above = map(exp, logs)
@@ -76,20 +86,25 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
 
     def residuals(logs: Sequence[float]) -> list[float]:
         process = unpack(logs)
-        result, value = stationary(process), band_value(process, discount)
-        paid = result.lower_flow + result.upper_flow
-        tie = log(value.upper_cost / value.lower_cost) if drift else logs[3] - logs[2]
-        return [log(paid / process.zeta) + logs[0], log(result.std), log(result.kurtosis / kurtosis), tie]
+        log_odds, _, log_below, log_above = logs
+        changes, value = stationary(process), band_value(process, discount)
+        paid = changes.lower_flow + changes.upper_flow
+        frequency_error = log(paid / process.zeta) + log_odds
+        imbalance = log(value.upper_cost / value.lower_cost) if drift else log_above - log_below
+        return [frequency_error, log(changes.std), log(changes.kurtosis / kurtosis), imbalance]
 
     try:
         start = [log(guess.zeta / (1 - guess.zeta)), log(guess.nu), log(guess.below), log(guess.above)]
         # The offset keeps MINPACK's relative steps and tolerance meaningful where a logarithm is near 0.
-        found = root(lambda x: residuals((x - 10).tolist()), np.add(start, 10), options={"xtol": 1e-14})
+        solution = root(lambda x: residuals((x - 10).tolist()), np.add(start, 10), options={"xtol": 1e-14})
     except (ArithmeticError, ValueError):
         return None
-    if not (abs(found.fun).max() < 1e-12 and -12 < found.x[0] - 10 < _CALVO_DECAY):
+    logs = (solution.x - 10).tolist()
+    has_converged = abs(solution.fun).max() < 1e-12
+    is_interior = -12 < logs[0] < _CALVO_DECAY  # neither Golosov-Lucas nor Calvo, but for rounding
+    if not (has_converged and is_interior):
         return None
-    process = unpack((found.x - 10).tolist())
+    process = unpack(logs)
     # At a tiny drift the band's asymmetry is tiny too, and needs every digit.
     return balance(process, lambda _: discount) if drift < 1e-3 else process
 
@@ -97,13 +112,15 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
 def _first_guess(drift: float, kurtosis: float) -> Process:
     """Start from Proposition 6, with the kurtosis mapped to the range that it has without drift."""
     lowest, highest = 1 + 3.2 * drift**2, 6 + 5.5 * drift**2
-    width = np.geomspace(0.1, 20, 60)
-    cosh = np.cosh(width)
-    reached = 6 * cosh * (cosh - 1 - width**2 / 2) / (cosh - 1) ** 2
-    s = float(np.interp(1 + 5 * (kurtosis - lowest) / (highest - lowest), reached, width))
-    zeta = 1 - 2 / (exp(s) + exp(-s))
-    half = s / sqrt(2 * zeta)
-    return Process(zeta, 0.5, drift, half * (1 + drift / 4), half)
+    driftless_kurtosis = 1 + 5 * (kurtosis - lowest) / (highest - lowest)
+    # Without drift, the kurtosis depends only on the band's half-width times the density's decay rate.
+    widths = np.geomspace(0.1, 20, 60)
+    cosh = np.cosh(widths)
+    kurtoses = 6 * cosh * (cosh - 1 - widths**2 / 2) / (cosh - 1) ** 2
+    width = float(np.interp(driftless_kurtosis, kurtoses, widths))
+    zeta = 1 - 2 / (exp(width) + exp(-width))
+    half_band = width / sqrt(2 * zeta)
+    return Process(zeta, 0.5, drift, half_band * (1 + drift / 4), half_band)
 
 
 class _Curve:
@@ -143,10 +160,12 @@ class _Curve:
         return balance(trial, lambda process: self.discount * stationary(process).frequency)
 
     def _excess_drift(self, tilt: float, steepness: float) -> float:
-        result = stationary(self._shape(tilt, steepness))
-        return (result.mean - self.drift * result.std) / (result.mean + self.drift * result.std)
+        """Return how far the mean change over its std exceeds the drift, on a scale from -1 to 1."""
+        changes = stationary(self._shape(tilt, steepness))
+        return (changes.mean - self.drift * changes.std) / (changes.mean + self.drift * changes.std)
 
     def _process(self, steepness: float) -> Process:
+        """Find the tilt that gives the drift, and rescale so that the frequency and the std are 1."""
         if self.drift == 0:
             tilt = 0.0
         elif steepness <= self.start or self._excess_drift(_NO_FREE_RESETS, steepness) <= 0:
@@ -155,6 +174,8 @@ class _Curve:
             guess = log(min(2 * self.drift / steepness, 1))
             tilt = exp(rising_root(lambda x: self._excess_drift(exp(x), steepness), guess, 0.5))
         shape = self._shape(tilt, steepness)
-        result = stationary(shape)
-        rate, size = result.frequency, result.std
-        return Process(shape.zeta / rate, 1 / (rate * size**2), self.drift, 1 / size, shape.above / size)
+        changes = stationary(shape)
+        frequency, std = changes.frequency, changes.std
+        return Process(
+            shape.zeta / frequency, 1 / (frequency * std**2), self.drift, 1 / std, shape.above / std
+        )

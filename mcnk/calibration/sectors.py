@@ -34,6 +34,12 @@ class Sectors(Printable, Generic[Member]):
         Each sector's ``Moments`` or ``Parameters``, by name. All share one complementarity.
     weights
         Each sector's share of spending, by name. They are scaled to sum to 1.
+
+    Examples
+    --------
+    >>> moments = {"goods": mcnk.Moments(frequency=2.0), "services": mcnk.Moments(frequency=0.8)}
+    >>> mcnk.Sectors(moments, weights={"goods": 40, "services": 60}).weights
+    {'goods': 0.4, 'services': 0.6}
     """
 
     sectors: Mapping[str, Member]
@@ -62,7 +68,7 @@ class Sectors(Printable, Generic[Member]):
         scale = 1 if abs(total - 1) < 1e-14 else total  # so that stored weights come back unchanged
         vars(self).update(
             sectors=dict(self.sectors),
-            weights={name: w / scale for name, w in weights.items()},
+            weights={name: weight / scale for name, weight in weights.items()},
             name=str(self.name),
         )
 
@@ -71,17 +77,20 @@ class Sectors(Printable, Generic[Member]):
 
 
 def _table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
-    of_moments = isinstance(next(iter(members.values())), Moments)
-    own = ["frequency", "frequency_per", "std", "kurtosis"] if of_moments else ["zeta", "nu", "menu_cost"]
-    extra = ("mean_absolute", "free_share") if of_moments else ("noise",)
-    keys = [
-        *own,
-        *(key for key in extra if any(getattr(m, key) for m in members.values())),
-        "trend_inflation",
-    ]
-    rows = [
-        (name, weights[name], *(getattr(member, key) for key in keys)) for name, member in members.items()
-    ]
+    if isinstance(next(iter(members.values())), Moments):
+        keys = ["frequency", "frequency_per", "std", "kurtosis"]
+        optional_keys = ["mean_absolute", "free_share"]
+    else:
+        keys = ["zeta", "nu", "menu_cost"]
+        optional_keys = ["noise"]
+    for key in optional_keys:
+        if any(getattr(member, key) for member in members.values()):
+            keys.append(key)
+    keys.append("trend_inflation")
+    rows = []
+    for name, member in members.items():
+        values = [getattr(member, key) for key in keys]
+        rows.append((name, weights[name], *values))
     return Table(("sector", "weight", *keys), rows)
 
 

@@ -19,11 +19,18 @@ from mcnk.base.numbers import Array
 _SERIES_BELOW = 3.0
 _TERMS = 30  # 3**30 / 30! < 1e-18
 
-# Rows: the integrals of t**k * (1 - t)**n / n! for k = 0..6, then the value of that power at t = 0.
-_SERIES_WEIGHTS = np.array(
-    [[factorial(k) / factorial(n + k + 1) for n in range(1, _TERMS + 1)] for k in range(7)]
-    + [[1 / factorial(n) for n in range(1, _TERMS + 1)]]
-)
+
+def _series_weights() -> Array:
+    """Rows: the integrals of t**k * (1 - t)**n / n! for k = 0..6, then the value of that power at t = 0."""
+    orders = range(1, _TERMS + 1)
+    rows = []
+    for k in range(7):
+        rows.append([factorial(k) / factorial(n + k + 1) for n in orders])
+    rows.append([1 / factorial(n) for n in orders])
+    return np.array(rows)
+
+
+_SERIES_WEIGHTS = _series_weights()
 
 
 def decay_rates(rate: float, nu: float, drift: float) -> tuple[float, float]:
@@ -78,17 +85,19 @@ def _arch(slow: list[float], fast: float, back0: float, back1: float) -> tuple[f
 
 def _series(p: float, q: float) -> list[float]:
     """Apply the series weights to the solution that leaves the barrier at zero with unit slope."""
-    total, product = p - q, p * q
+    difference, product = p - q, p * q
     before, current = 0.0, 1.0
     derivatives = []
     for _ in range(_TERMS):
         derivatives.append(current)
-        before, current = current, total * current + product * before
+        before, current = current, difference * current + product * before
     return _SERIES_WEIGHTS.dot(derivatives).tolist()
 
 
 def _anchored_moments(p: float, near: list[float], q: float, far: list[float]) -> list[float]:
+    """Return the profile's moments, given the ``_power_integrals`` of p (``near``) and of q (``far``)."""
     i0, i1, i2, i3, i4 = far
+    # The integrals of (1 - t)**k exp(-q t), by the binomial theorem.
     mirrored = (i0, i0 - i1, i0 - 2 * i1 + i2, i0 - 3 * (i1 - i2) - i3, i0 - 4 * (i1 + i3) + 6 * i2 + i4)
     decay, scale = exp(-p), -expm1(-(p + q))
     return [(first - decay * second) / scale for first, second in zip(near, mirrored, strict=True)]
@@ -102,6 +111,7 @@ def _power_integrals(z: float) -> list[float]:
         for k in range(1, 5):
             integrals.append((k * integrals[-1] - decay) / z)
         return integrals
+    # Sum the series for k = 4, which starts at 1/5, and recur downwards.
     term = total = 0.2
     k = 5
     while term > 1e-18:

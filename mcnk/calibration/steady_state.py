@@ -26,6 +26,12 @@ class SteadyState(Printable):
     the raw ``kurtosis`` are those of log price changes, noise included. Pure Calvo has no barriers, and leaves the size
     of price changes open: those fields are None. So is a kurtosis too large for a float, which
     Golosov-Lucas has when drift swamps noise and all price changes are the same.
+
+    Examples
+    --------
+    >>> state = mcnk.calibrate(mcnk.read_moments("french.yaml")).steady_state
+    >>> round(state.lower, 3), round(state.reset, 3), round(state.upper, 3)
+    (-0.171, 0.01, 0.181)
     """
 
     parameters: Parameters
@@ -39,49 +45,60 @@ class SteadyState(Printable):
     _solved: tuple[Process, Distribution] | None = field(default=None, compare=False)
 
     def density(self, gap: ArrayLike) -> Array:
-        """Evaluate the stationary density of gaps. It is zero outside the band."""
+        """Return the stationary density at these log price gaps, per unit of gap. It is zero outside the band."""
         process, distribution = solved_band(self)
         return density(process, distribution.peak, np.asarray(gap, float) - self.reset)
 
     def value(self, gap: ArrayLike) -> Array:
-        """Evaluate the firm's expected discounted cost, in years of frictionless profit."""
+        """Return the firm's expected discounted cost at these log price gaps, in years of frictionless profit."""
         process, _ = solved_band(self)
         rho = self.parameters.discount_rate
         if rho == 0:
             raise NoAnswerError("with a discount_rate of 0 the discounted cost is infinite.")
-        at_reset = (self.reset**2 + process.nu * firm.curvatures(process, rho, self.reset)[1]) / rho
-        inside = np.clip(np.asarray(gap, float), self.lower, self.upper)
-        extra = np.vectorize(lambda x: firm.relative_cost(process, rho, self.reset, x), otypes=[float])(
-            inside
+        _, curvature, _ = firm.curvatures(process, rho, self.reset)
+        at_reset = (self.reset**2 + process.nu * curvature) / rho
+        inside = np.clip(np.asarray(gap, float), self.lower, self.upper)  # outside, the firm pays and resets
+        relative_cost = np.vectorize(
+            lambda x: firm.relative_cost(process, rho, self.reset, x), otypes=[float]
         )
-        return loss_curvature(self.parameters.elasticity) * (at_reset + extra)
+        return loss_curvature(self.parameters.elasticity) * (at_reset + relative_cost(inside))
 
     @property
     def mean_absolute(self) -> float | None:
-        """The mean absolute log price change."""
-        return self._solved and noise.mean_absolute(self._solved[0], self.frequency, self.parameters.noise)
+        """The mean absolute log price change, as a fraction. Pure Calvo leaves it open, as None."""
+        if self._solved is None:
+            return None
+        process, _ = self._solved
+        return noise.mean_absolute(process, self.frequency, self.parameters.noise)
 
     @property
     def pricing_loss(self) -> dict[str, float | None]:
         """What sticky prices cost, as shares of output: ``dispersion``, which is elasticity/2 times the variance of
         the gaps, and ``menu_costs``. Calvo's dispersion is None without nu."""
-        p = self.parameters
+        parameters = self.parameters
+        zeta, nu, elasticity = parameters.zeta, parameters.nu, parameters.elasticity
+        if nu is None:
+            return {"dispersion": None, "menu_costs": 0.0}
         if self._solved is None:
-            variance = p.nu and (2 * p.nu + p.trend_inflation**2 / p.zeta) / p.zeta
-            return {"dispersion": variance and p.elasticity / 2 * variance, "menu_costs": 0.0}
-        gaps = self._solved[1]
-        paid = (p.menu_cost or 0) * (gaps.lower_flow + gaps.upper_flow)
-        return {"dispersion": p.elasticity / 2 * gaps.gap_variance, "menu_costs": paid / (p.elasticity - 1)}
+            gap_variance = (2 * nu + parameters.trend_inflation**2 / zeta) / zeta
+            share_of_profit = 0.0
+        else:
+            _, distribution = self._solved
+            gap_variance = distribution.gap_variance
+            share_of_profit = (parameters.menu_cost or 0) * (
+                distribution.lower_flow + distribution.upper_flow
+            )
+        return {"dispersion": elasticity / 2 * gap_variance, "menu_costs": share_of_profit / (elasticity - 1)}
 
     def price_change_density(self, change: ArrayLike) -> Array:
-        """Evaluate the density of price changes. With the atoms it integrates to 1."""
+        """Return the density at these log price changes. With the atoms it integrates to 1."""
         if self.parameters.noise:
             grid, free, paid = noise.densities(solved_band(self)[0], self.frequency, self.parameters.noise)
             return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, 0, 0))
         return self.parameters.zeta / self.frequency * self.density(self.reset - np.asarray(change, float))
 
     def price_change_atoms(self) -> dict[float, float]:
-        """Map the sizes of the price cut and the price rise made at the barriers to their probabilities.
+        """Return {log price change: probability} for the cut and the rise that are made at the barriers.
 
         Noise spreads them out, and leaves none.
         """
@@ -119,35 +136,38 @@ def solved_band(state: SteadyState) -> tuple[Process, Distribution]:
 
 def steady_state(parameters: Parameters, process: Process | None = None) -> SteadyState:
     """Solve the steady state. A caller that has found the optimal band already passes it as ``process``."""
-    zeta, nu, inflation, rho = (
-        parameters.zeta,
-        parameters.nu,
-        parameters.trend_inflation,
-        parameters.discount_rate,
-    )
-    if parameters.menu_cost is None or nu is None:
+    zeta, nu = parameters.zeta, parameters.nu
+    inflation, rho = parameters.trend_inflation, parameters.discount_rate
+    if parameters.menu_cost is None or nu is None:  # Calvo
         return SteadyState(
-            parameters, None, inflation / (rho + zeta), None, zeta, inflation / zeta, None, None
+            parameters,
+            lower=None,
+            reset=inflation / (rho + zeta),
+            upper=None,
+            frequency=zeta,
+            mean=inflation / zeta,
+            std=None,
+            kurtosis=None,
         )
 
     cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
     process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
     value = firm.band_value(process, rho)
     residual = max(abs(value.lower_cost / cost - 1), abs(value.upper_cost / cost - 1))
-    result = stationary(process)
+    distribution = stationary(process)
     if not residual < _VALUE_MATCHING_TOLERANCE:
         raise NoAnswerError(f"the steady state did not converge: value matching is off by {residual:.1e}.")
-    std, kurtosis = noise.std_and_kurtosis(process, result, parameters.noise)
+    std, kurtosis = noise.std_and_kurtosis(process, distribution, parameters.noise)
     return SteadyState(
         parameters,
-        value.reset - process.below,
-        value.reset,
-        value.reset + process.above,
-        result.frequency,
-        result.mean,
-        std,
-        kurtosis if math.isfinite(kurtosis) else None,
-        (process, result),
+        lower=value.reset - process.below,
+        reset=value.reset,
+        upper=value.reset + process.above,
+        frequency=distribution.frequency,
+        mean=distribution.mean,
+        std=std,
+        kurtosis=kurtosis if math.isfinite(kurtosis) else None,
+        _solved=(process, distribution),
     )
 
 
