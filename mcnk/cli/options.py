@@ -164,10 +164,12 @@ economy_options = together(
     click.option(
         "--inflation",
         metavar="NAME",
-        help="The variable in its Phillips curve; an expression, if that is deleted.",
+        help="The variable in its Phillips curve; an expression, if that is deleted.  [default: found]",
     ),
     click.option(
-        "--theta", metavar="NAME|NUMBER", help="Its Calvo parameter. mcnk then finds and replaces the curve."
+        "--theta",
+        metavar="NAME|NUMBER",
+        help="Its Calvo parameter, or a number if it has none.  [default: found]",
     ),
     click.option("--equation", metavar="LINE|NAME", help="The curve's equation.  [default: found]"),
     click.option(

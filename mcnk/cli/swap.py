@@ -3,7 +3,6 @@
 import click
 
 import mcnk
-from mcnk.base.errors import InputError
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers, block_facts
 from mcnk.cli.lists import listed
@@ -14,21 +13,23 @@ from mcnk.cli.request import Request
 @click.argument("file", metavar="HOST.mod")
 @options.source_options(several=True)
 @click.option(
-    "--period", type=options.choice(*options.PERIODS_PER_YEAR), help="The host's period.  [required]"
+    "--period",
+    type=options.choice(*options.PERIODS_PER_YEAR),
+    help="The host's period.  [required, unless the file states it]",
 )
 @click.option(
     "--inflation",
     "inflation_each",
     metavar="NAME",
     multiple=True,
-    help="The variable in the Phillips curve. Repeat it for each curve.",
+    help="The variable in the Phillips curve. Repeat it for each curve.  [default: found]",
 )
 @click.option(
     "--theta",
     "theta_each",
     metavar="NAME|NUMBER",
     multiple=True,
-    help="The host's Calvo parameter, or a number if it has none.",
+    help="The host's Calvo parameter, or a number if it has none.  [default: found]",
 )
 @click.option(
     "--equation",
@@ -65,11 +66,10 @@ def swap(request: Request) -> Answer:
 
     \b
     Examples:
+      mcnk swap model.mod --moments french.yaml --period quarter -o new.mod
       mcnk swap model.mod --moments french.yaml --period quarter --inflation pinf --theta cprobp -o new.mod
       mcnk swap union.mod --period quarter --inflation pi_h,pi_f --theta th_h,th_f --moments a.yaml --moments b.yaml
     """
-    if not request.options.inflation_each:
-        raise InputError("name the variable in the Phillips curve, such as --inflation pinf.")
     result = mcnk.swap(
         request.options.file,
         request.calibrations(),

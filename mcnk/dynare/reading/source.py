@@ -7,7 +7,7 @@ import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -17,20 +17,12 @@ from typing import Any
 from mcnk.base.errors import InputError, shown, warn
 from mcnk.base.periods import period_name
 from mcnk.blocks.block import BLOCK_MARK
+from mcnk.equations.syntax import names_in
 from mcnk.files.text import PathLike, read_text
 
 INCLUDE = re.compile(r'[ \t]*@#\s*include\s*"([^"]+)"\s*(//.*)?', re.I)
 _SETTING = re.compile(r"^[ \t]*(?://|%)[ \t]*mcnk:[ \t]*([\w-]+)[ \t]*=(.*)$", re.M | re.I)
-_SETTINGS = {
-    "units": "percent",
-    "period": "quarter",
-    "inflation": "pinf",
-    "marginal_cost": "mc",
-    "theta": "0.75",
-    "equation": "12",
-    "instrument": "r",
-    "rule": "20",
-}
+_SETTINGS = ("units", "period", "inflation", "marginal_cost", "theta", "equation", "instrument", "rule")
 _INSTALLED = (
     "C:/dynare/*/preprocessor/dynare-preprocessor.exe",
     "/Applications/Dynare/*/preprocessor/dynare-preprocessor",
@@ -104,30 +96,23 @@ def read_source(path: PathLike) -> Source:
     return Source(path, lines, [(path, k) for k in range(1, len(lines) + 1)])
 
 
-def settings_of(path: Path, given: Mapping[str, Any], required: Iterable[str]) -> dict[str, Any]:
+def settings_of(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the given values, and for the rest those of comments such as ``// mcnk: period = quarter``."""
+    given = {key: value for key, value in given.items() if value not in (None, (), [])}
     written = {}
     for key, value in _SETTING.findall(read_code(path)):
         key = key.lower().replace("-", "_")
         if key not in _SETTINGS or key in written:
             raise InputError(f"the comment 'mcnk: {key}' is repeated, or is none of {', '.join(_SETTINGS)}.")
         written[key] = value.strip().removesuffix(";")
-    if (
-        given["period"]
-        and "period" in written
-        and period_name(given["period"]) != period_name(written["period"])
-    ):
+    if len({period_name(each["period"]) for each in (given, written) if "period" in each}) > 1:
         raise InputError(
             f"it says that its period is a {written['period']}, and a {given['period']} was asked for."
         )
-    settings = written | {key: value for key, value in given.items() if value is not None}
-    for key in required:
-        if key not in settings:
-            raise InputError(
-                f"mcnk needs this model's {key}. Give it as --{key} {_SETTINGS[key]}, or in the file as a comment "
-                f"'// mcnk: {key} = {_SETTINGS[key]}'."
-            )
-    return settings
+    curves = {tuple(names_in(str(each["inflation"]))) for each in (given, written) if "inflation" in each}
+    if len(curves) > 1 and written.keys() & {"theta", "equation"}:  # the comments are about another curve
+        written = {key: written[key] for key in written.keys() - {"theta", "equation", "marginal_cost"}}
+    return written | given
 
 
 def read_code(path: Path) -> str:

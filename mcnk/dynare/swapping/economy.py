@@ -1,18 +1,20 @@
 """A .mod file as an economy that mcnk solves."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from mcnk.base.errors import InputError, located, warn
-from mcnk.base.periods import period_name
 from mcnk.blocks.block import Tie
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
+from mcnk.dynare.swapping import asking
 from mcnk.dynare.swapping.comparing import check
-from mcnk.dynare.swapping.curves import Wish, find_curves, wishes, with_wedges
-from mcnk.dynare.swapping.finding import Linearised
+from mcnk.dynare.swapping.curves import Curve, find_curves, with_wedges
+from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import described, summary
+from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.swapping.traps import check_warnings, curve_warnings, markup_warning
 from mcnk.economy.units import unit_of
 from mcnk.economy.user import Economy, Layout, economy_of, with_instrument
@@ -34,56 +36,37 @@ def read_economy(
 ) -> Economy:
     """Read a model from a Dynare .mod file. A nonlinear one is linearised at its steady state.
 
-    With ``theta`` or ``equation``, the file is a whole model, whose Phillips curve is replaced as by ``swap``.
-    Otherwise that curve is left out of it, and ``inflation`` and ``marginal_cost`` are as in ``Economy``; a line
+    A whole model has its Phillips curve replaced as by ``swap``, which finds ``inflation`` and ``theta`` if they are
+    left out. In a file whose curve is deleted, ``inflation`` and ``marginal_cost`` are as in ``Economy``; a line
     that includes a block from mcnk is passed over. The file may give any of the arguments in a comment such as
     ``// mcnk: period = quarter``. ``units``, ``instrument`` and ``rule`` are as in ``Economy``, but
     ``rule`` is a line or an equation's name.
     """
+    given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
+    given |= {"period": period, "units": units, "instrument": instrument, "rule": rule}
     with located(os.fspath(path)):
-        path = host_file(path)
-        given = {
-            "period": period,
-            "inflation": inflation,
-            "marginal_cost": marginal_cost,
-            "theta": theta,
-            "equation": equation,
-        }
-        settings = settings_of(
-            Path(path),
-            given | {"units": units, "instrument": instrument, "rule": rule},
-            required=["period", "inflation"],
-        )
-        unit = unit_of(settings.pop("units", None))
-        policy_rate = settings.pop("instrument", None), settings.pop("rule", None)
-        period, name = period_name(settings.pop("period")), Path(path).name
-        if not settings.keys() & {"theta", "equation", "marginal_cost"}:
-            raise InputError(
-                "mcnk needs --theta, this model's Calvo parameter, to replace its Phillips curve. If the curve is "
-                "deleted, give --marginal-cost mc, or a comment '// mcnk: marginal_cost = mc'."
-            )
-        file = read_mod(path, [str(value) for value in settings.values()])
-        if command := file.contents.optimal_policy:
-            raise InputError(
-                f"{file.contents.source.place(command.start)}: with {command.word}, Dynare derives the policy, "
-                "and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
-            )
-        _warn_of_lost_bounds(file)
-        hidden = frozenset(file.contents.helpers)
-        if not settings.keys() & {"theta", "equation"}:
-            tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit)
-            return economy_of(
-                with_instrument(Layout(file.system, (tie,), file.fixed, hidden, file.notes), *policy_rate),
-                period,
-                name,
-            )
+        path = Path(host_file(path))
+        settings = settings_of(path, given)
+        with asking.period_of(settings) as period:
+            file = _read(path, settings)
+            if _is_without_curve(file, settings):
+                layout = _with_curve_deleted(file, settings)
+            else:
+                layout = _with_curve_replaced(file, settings, period)
+        layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
+        return economy_of(layout, period, path.name)
 
-        wanted = wishes(*(settings.get(key) for key in ("inflation", "theta", "equation", "marginal_cost")))
-        if len(file.system.equations) < len(file.system.variables):
-            raise InputError(
-                "it has fewer equations than variables. If its curve is deleted, give --marginal-cost and no --theta."
-            )
-        return economy_of(with_instrument(_swapped(file, wanted, period, unit), *policy_rate), period, name)
+
+def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
+    file = read_mod(path, asking.expressions_in(settings))
+    command = file.contents.optimal_policy
+    if command:
+        raise InputError(
+            f"{file.contents.source.place(command.start)}: with {command.word}, Dynare derives the policy, "
+            "and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
+        )
+    _warn_of_lost_bounds(file)
+    return file
 
 
 def _warn_of_lost_bounds(file: ModFile) -> None:
@@ -98,30 +81,64 @@ def _warn_of_lost_bounds(file: ModFile) -> None:
         )
 
 
-def _swapped(file: ModFile, wanted: list[Wish], period: str, unit: float | None) -> Layout:
+def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:
+    """Say whether the file is an equation short, or the options are those for such a file."""
+    if settings.keys() & {"theta", "equation"}:
+        return False
+    is_short = len(file.system.equations) < len(file.system.variables)
+    return is_short or settings.keys() >= {"inflation", "marginal_cost"}
+
+
+def _with_curve_deleted(file: ModFile, settings: Mapping[str, Any]) -> Layout:
+    missing = [key for key in ("inflation", "marginal_cost") if key not in settings]
+    if missing:
+        questions = [asking.question_for(key) for key in missing]
+        questions[0] = f"it is an equation short, as if its Phillips curve were deleted. So {questions[0]}"
+        raise asking.together(questions)
+    tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit_of(settings.get("units")))
+    return Layout(file.system, (tie,), file.fixed, frozenset(file.contents.helpers), file.notes)
+
+
+def _with_curve_replaced(file: ModFile, settings: Mapping[str, Any], period: str) -> Layout:
     """Find and check the curves, and make them slack."""
-    model, notes, fixed = Linearised(file.system), list(file.notes), dict(file.fixed)
-    curves = find_curves(file, model, wanted, unit)
+    model = Linearised(file.system)
+    wanted, found_how = asking.named_curves(file, model, settings, period)
+    curves = find_curves(file, model, wanted, unit_of(settings.get("units")))
+    notes, fixed = [*file.notes, *found_how], dict(file.fixed)
     cautions: dict[str, str] = {}
     for curve in curves:
-        found, relation = described(file, curve), curve.relation
-        notes.append(
-            f"The block replaces the curve at {found['place']} of {file.contents.source.path.name}: "
-            f"{found['equation']}. {summary(found)}"
-        )
         checked = check(model, curve, period)
         for message in (*curve_warnings(file, curve, curves, period), *check_warnings(curve, checked)):
             warn(message)
         cautions |= dict.fromkeys(checked.direct_shocks, markup_warning(curve, checked))
-        if relation and relation.helpers and relation.k is not None:
-            undoing = model.undoing(relation, curve.wish.inflation, list(model.coefficients.inputs))
-            fixed |= dict.fromkeys(
-                undoing, "at other values the host's pricing is another curve, so change it in the file"
-            )
-        if not set(curve.with_theta) - set(curve.members) or (relation and relation.helpers):
-            fixed |= dict.fromkeys(
-                names_in(curve.wish.theta or ""), "the block now sets how sticky prices are"
-            )
+        fixed |= _fixed_by(model, curve)
+        notes.append(_replacement_note(file, curve))
+    for stale in stale_variables(file, model, curves):
+        if stale.feeds_at_first_order:
+            warn(stale.message)
+        else:
+            notes.append(stale.message)
     hidden = frozenset([*file.contents.helpers, *(curve.wedge for curve in curves)])
     ties = tuple(curve.tie for curve in curves)
     return Layout(with_wedges(file.system, curves), ties, fixed, hidden, tuple(notes), cautions)
+
+
+def _replacement_note(file: ModFile, curve: Curve) -> str:
+    found = described(file, curve)
+    return (
+        f"The block replaces the curve at {found['place']} of {file.contents.source.path.name}: "
+        f"{found['equation']}. {summary(found)}"
+    )
+
+
+def _fixed_by(model: Linearised, curve: Curve) -> dict[str, str]:
+    """Return the parameters that can no longer be set, each with the reason."""
+    relation, fixed = curve.relation, {}
+    has_helpers = bool(relation and relation.helpers)
+    if relation and has_helpers and relation.k is not None:
+        undoing = model.undoing(relation, curve.wish.inflation, list(model.coefficients.inputs))
+        reason = "at other values the host's pricing is another curve, so change it in the file"
+        fixed |= dict.fromkeys(undoing, reason)
+    if has_helpers or set(curve.with_theta) <= set(curve.members):
+        fixed |= dict.fromkeys(names_in(curve.wish.theta or ""), "the block now sets how sticky prices are")
+    return fixed

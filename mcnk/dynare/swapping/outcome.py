@@ -1,6 +1,7 @@
 """What a swap found, and what it changes."""
 
 import itertools
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,6 +17,9 @@ from mcnk.dynare.reading.statements import declared_names
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.closest import closest_calvo
 from mcnk.dynare.swapping.curves import Curve
+from mcnk.economy.dynamics import Dynamics
+from mcnk.equations.system import System
+from mcnk.files.text import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,31 +39,17 @@ class Change(NamedTuple):
 
 def compared(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> Change:
     """Solve the host before and after, for inflation, the variables that it reports, and those in marginal cost."""
-    system, command = file.system, file.contents.solving
-    costs = [s.name for curve in curves if curve.relation for s in curve.relation.rest]
-    names = [
-        *(curve.wish.inflation for curve in curves),
-        *(declared_names(command.text) if command else ()),
-        *costs,
-        *system.variables,
-    ]
-    declared = set(file.contents.declared["var"])
-    helpers = {name for curve in curves if curve.relation for name in curve.relation.helpers}
-    names = [name for name in dict.fromkeys(names) if name in declared and name not in helpers]
-    laws = {}
-    for stage, each in (("before", system), ("after", comparing.swapped(system, curves, blocks))):
-        try:
-            laws[stage] = comparing.solution_of(each)
-        except NoAnswerError as error:
-            raise NoAnswerError(
-                f"{stage} the swap, {error} Dynare will not solve it either, at these values."
-            ) from None
+    system = file.system
+    laws = {
+        "before": _solved(system, "before"),
+        "after": _solved(comparing.swapped(system, curves, blocks), "after"),
+    }
 
     def paths_of(variables: list[str]) -> dict[str, Array]:
         rows = comparing.positions(system, variables)
         return {stage: law.responses(rows, comparing.HORIZON) for stage, law in laws.items()}
 
-    variables = _worth_showing(names, len(curves), paths_of)
+    variables = _worth_showing(_by_interest(file, curves), len(curves), paths_of)
     paths, sizes = paths_of(variables), laws["before"].stds
     sizes = sizes if sizes.any() else np.ones(len(sizes))
     theta = None
@@ -75,6 +65,28 @@ def compared(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], pe
         {stage: (path * sizes[:, None, None])[active] for stage, path in paths.items()},
         theta,
     )
+
+
+def _solved(system: System, stage: str) -> Dynamics:
+    try:
+        return comparing.solution_of(system)
+    except NoAnswerError as error:
+        raise NoAnswerError(
+            f"{stage} the swap, {error} Dynare will not solve it either, at these values."
+        ) from None
+
+
+def _by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
+    """Return inflation, what the file reports, what is in marginal cost, and then the rest, but no curve's helper."""
+    command, relations = file.contents.solving, [curve.relation for curve in curves if curve.relation]
+    names = [
+        *(curve.wish.inflation for curve in curves),
+        *(declared_names(command.text) if command else ()),
+        *(symbol.name for relation in relations for symbol in relation.rest),
+        *file.system.variables,
+    ]
+    shown = set(file.contents.declared["var"]).difference(*(relation.helpers for relation in relations))
+    return [name for name in dict.fromkeys(names) if name in shown]
 
 
 def _worth_showing(
@@ -188,7 +200,8 @@ def outcome(
     blocks: Sequence[Block],
     checks: Sequence[comparing.Check],
     change: Change | None,
-    output: str | None,
+    found_how: Sequence[str],
+    output: PathLike | None,
     others: Sequence[str],
 ) -> Swap:
     """Gather what was found."""
@@ -196,10 +209,10 @@ def outcome(
         described(file, curve) | {"check": check.status, "check_details": check.explanation}
         for curve, check in zip(curves, checks, strict=True)
     ]
-    notes = (*file.notes, *dict.fromkeys(note for block in blocks for note in block.notes))
-    return Swap(
-        output, tuple(others), tuple(found), tuple(blocks), notes, file.contents.source.path.name, change
-    )
+    block_notes = dict.fromkeys(note for block in blocks for note in block.notes)
+    notes = (*found_how, *file.notes, *block_notes)
+    written, host = None if output is None else os.fspath(output), file.contents.source.path.name
+    return Swap(written, tuple(others), tuple(found), tuple(blocks), notes, host, change)
 
 
 def described(file: ModFile, curve: Curve) -> dict[str, Any]:

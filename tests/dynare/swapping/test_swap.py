@@ -271,7 +271,6 @@ def test_every_command_takes_the_unedited_host(swap, cli, dynare, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--inflation p", "give --theta"),
         ("--inflation pie --theta stick", "unknown variable in --inflation"),
         ("--inflation r --theta stick", "is that --inflation"),
         ("--inflation p --theta react", "between 0 and 1"),

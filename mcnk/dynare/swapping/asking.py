@@ -1,0 +1,74 @@
+"""Settle the options that a swap needs, and ask for all that are missing in one message."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from mcnk.base.errors import InputError, McnkError
+from mcnk.base.periods import period_name
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.swapping.curves import Wish, wishes
+from mcnk.dynare.swapping.guessing import USUAL_THETA, Guesser
+from mcnk.dynare.swapping.linearised import Linearised
+
+_EXAMPLES = {"period": "quarter", "inflation": "pinf", "marginal_cost": "mc"}
+
+
+def question_for(setting: str) -> str:
+    """Ask for a setting, as an option or as a comment."""
+    flag, example = setting.replace("_", "-"), _EXAMPLES[setting]
+    return (
+        f"mcnk needs this model's {setting.replace('_', ' ')}. Give it as --{flag} {example}, or in the file as a "
+        f"comment '// mcnk: {setting} = {example}'."
+    )
+
+
+def together(questions: list[str]) -> InputError:
+    """Build one error of several questions."""
+    return InputError("\nAlso, ".join(questions))
+
+
+@contextmanager
+def period_of(settings: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the host's period. With none, go on with a quarter to see what else is missing, and then ask for all."""
+    if "period" in settings:
+        yield period_name(settings["period"])
+        return
+    questions = [question_for("period")]
+    try:
+        yield "quarter"
+    except McnkError as error:
+        questions += [str(error)] if isinstance(error, InputError) else []
+    raise together(questions)
+
+
+def expressions_in(settings: Mapping[str, Any]) -> list[str]:
+    """Return the settings' texts, whose parameters must be read with the model."""
+    return [str(settings[key]) for key in ("inflation", "theta", "marginal_cost") if key in settings]
+
+
+def named_curves(
+    file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str
+) -> tuple[list[Wish], list[str]]:
+    """Return each curve's names, and a note on those that the user left to be found."""
+    if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
+        raise InputError(
+            "it has fewer equations than variables. If its curve is deleted, there is none to replace: use it as "
+            "--economy, with --marginal-cost and no --theta."
+        )
+    inflation, theta, equation, cost = map(settings.get, ("inflation", "theta", "equation", "marginal_cost"))
+    if inflation is not None and (theta is not None or cost is not None):
+        return wishes(inflation, theta, equation, cost), []
+
+    # Stand-ins let the options be paired up and checked as usual.
+    if inflation is not None:
+        given = [wish._replace(theta=None) for wish in wishes(inflation, USUAL_THETA, equation, cost)]
+    else:
+        thetas = theta.split(",") if isinstance(theta, str) else theta
+        count = len(thetas) if isinstance(thetas, list | tuple) else 1
+        paired = wishes(
+            [f"p{k}" for k in range(count)], USUAL_THETA if theta is None else theta, equation, cost
+        )
+        given = [wish._replace(inflation="", theta=None if theta is None else wish.theta) for wish in paired]
+    guesser = Guesser(file, model, period)
+    return [guesser.completed(wish) for wish in given], guesser.notes

@@ -1,0 +1,60 @@
+"""What a host's equations and names suggest about which variables are inflation, and whose."""
+
+import math
+import re
+
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.reading.statements import DECLARATIONS
+from mcnk.equations.syntax import NAME, Symbol
+
+_INFLATION = re.compile(r"(?i)(^|_)(log|ln|[ldh])?(pi|pai|inf)|inflation|^d_?(l|ln|log)?_?p")
+_NOT_PRICES = {
+    "wages": re.compile(r"(?i)wage|(?<!ro|ne|lo|ra)w(_|\d|hat|star|[hf]?\b)|\bw(inf|pi)"),
+    "imports or exports": re.compile(r"(?i)import|export|\b(pie?|infl?|dp)_?(m[ci]?|x|imp?|exp?)(_|\b)"),
+}
+_LONG_NAME = re.compile(rf"""({NAME}) ?(?:\$[^$]*\$)? ?\( ?long_name ?= ?['"]([^'"]*)""")
+
+
+def deflated_in(rows: list[dict[Symbol, float]]) -> dict[str, set[int]]:
+    """Return the equations in which each variable turns a nominal rate into a real one, as in r - p(+1)."""
+    equations: dict[str, set[int]] = {}
+    for position, row in enumerate(rows):
+        if len(row) < 3:  # a mere definition
+            continue
+        today = [slope for symbol, slope in row.items() if symbol.shift == 0]
+        for symbol, slope in row.items():
+            only_ahead = symbol.shift == 1 and Symbol(symbol.name) not in row
+            if only_ahead and any(math.isclose(slope, -other, rel_tol=0.1) for other in today):
+                equations.setdefault(symbol.name, set()).add(position)
+    return equations
+
+
+def rates_of_change(rows: list[dict[Symbol, float]]) -> set[str]:
+    """Return the variables that stand beside another's change in a short equation, as in x = p - p(-1)."""
+    rates = set()
+    for row in rows:
+        if len(row) > 5 or any(symbol.shift > 0 for symbol in row):
+            continue
+        lagged = {symbol.name for symbol in row if symbol.shift == -1}
+        if any(
+            math.isclose(row[Symbol(name, -1)], -row.get(Symbol(name), 0), rel_tol=0.05) for name in lagged
+        ):
+            rates |= {symbol.name for symbol in row} - lagged
+    return rates
+
+
+class Names:
+    """Reads a file's names, and the long names that it declares with them."""
+
+    def __init__(self, file: ModFile) -> None:
+        declarations = " ".join(s.text for s in file.contents.all if s.word in DECLARATIONS)
+        self._long_names = dict(_LONG_NAME.findall(declarations))
+
+    def say_inflation(self, variable: str) -> bool:
+        """Say whether a variable is named as inflation usually is."""
+        return bool(_INFLATION.search(variable)) or "inflation" in self._long_names.get(variable, "").lower()
+
+    def say_other_than_prices(self, *names: str) -> str:
+        """Return "wages" or "imports or exports" if one of some names points to them, and else nothing."""
+        words = " ".join([*names, *(self._long_names.get(name, "") for name in names)])
+        return next((subject for subject, pattern in _NOT_PRICES.items() if pattern.search(words)), "")

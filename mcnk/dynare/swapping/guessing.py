@@ -1,0 +1,246 @@
+"""Find --inflation and --theta where the user left them out, or list the choices.
+
+A wage curve has the same form as a price curve. So one is chosen only if something marks it as the price curve and
+nothing else could be that, and the report says where names had a part in this.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown
+from mcnk.base.report import cell
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.swapping import comparing
+from mcnk.dynare.swapping.curves import Curve, Wish, find_curves
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.screening import Screen
+
+USUAL_THETA, _THETAS_SHOWN = "0.75", ("0.5", "0.66", "0.75", "0.85")
+_MOST_LISTED, _MOST_EXPLAINED = 30, 2
+_MOST_CHECKED = 3000  # candidates times variables, since each check solves the model
+
+
+class Candidate(NamedTuple):
+    """A way to read the host. With no ``theta`` it has only a slope. ``doubt`` says why it is not plainly a Calvo
+    curve, and ``subject`` what its names point to, if not to prices."""
+
+    inflation: str
+    theta: str | None
+    curve: Curve | None
+    subject: str
+    doubt: str = ""
+
+    @property
+    def is_calvo(self) -> bool:
+        """Whether it has a Calvo parameter, and nothing speaks against that."""
+        return bool(self.theta and not self.doubt)
+
+    @property
+    def options(self) -> str:
+        """The options that choose it."""
+        return f"--inflation {self.inflation} --theta {self.theta or USUAL_THETA}"
+
+
+class Guesser:
+    """Completes what the user says of a curve. ``notes`` gathers what was found, and how."""
+
+    def __init__(self, file: ModFile, model: Linearised, period: str) -> None:
+        self._file, self._model, self._period = file, model, period
+        self._screen = Screen(file, model)
+        self.notes: list[str] = []
+
+    def completed(self, given: Wish) -> Wish:
+        """Return the wish with both names, or raise the question that would settle them."""
+        variables = self._file.contents.declared["var"]
+        if given.inflation and given.inflation not in variables:
+            raise unknown("variable in --inflation", given.inflation, variables)
+        candidates = self._candidates(given)
+        wants_no_price_curve = self._screen.names.say_other_than_prices(given.inflation)
+        for_prices = [each for each in candidates if wants_no_price_curve or not each.subject]
+        if given.inflation and not (candidates[0].curve or candidates[0].theta):
+            self._curve(given._replace(theta=USUAL_THETA))  # raises the whole reason
+        if len(for_prices) != 1 or not self._is_enough(for_prices[0], given):
+            raise InputError(self._question(candidates, given))
+        chosen = for_prices[0]
+        self.notes.append(self._account(chosen, [each for each in candidates if each is not chosen], given))
+        theta = given.theta or (chosen.theta if chosen.is_calvo else None)
+        return given._replace(inflation=chosen.inflation, theta=theta)
+
+    def _candidates(self, given: Wish) -> list[Candidate]:
+        """Return every curve that fits what was given: those with a Calvo parameter, and then the rest."""
+        pairs = [pair for pair in self._screen.pairs() if given.inflation in ("", pair.inflation)]
+        names_a_parameter = any(pair.theta == given.theta and pair.is_calvo for pair in pairs)
+        if names_a_parameter:
+            pairs = [pair for pair in pairs if pair.theta == given.theta]
+        tried = [self._tried(pair.inflation, pair.theta, given) for pair in pairs if pair.is_calvo]
+        tried = self._checked(tried)
+        calvo = _distinct([each for each in tried if each.is_calvo])
+        if names_a_parameter and calvo:
+            return calvo
+        flattening = [self._tried(pair.inflation, pair.theta, given) for pair in pairs if not pair.is_calvo]
+        doubtful = [each for each in tried if each.doubt]
+        doubtful += [each._replace(doubt="its slope is not Calvo's") for each in flattening if each.curve]
+        doubtful = [
+            each for each in _unexplained(doubtful, calvo) if self._is_marked(each.inflation, each.theta)
+        ]
+        known = calvo + [each for each in doubtful if each.subject]
+        names = [given.inflation] if given.inflation else self._with_only_a_slope(known)
+        marked = [name for name in names if given.inflation or self._is_marked(name, None)]
+        slopes = _unexplained([self._tried(name, None, given) for name in marked], calvo)
+        rivals = [each for each in doubtful + slopes if each.curve]
+        if given.theta or given.marginal_cost:  # then only the variable is in question
+            rivals = list({each.inflation: each for each in rivals}.values())
+        if calvo or rivals:
+            return calvo + rivals
+        return doubtful or slopes or [self._tried(name, None, given) for name in names[:_MOST_EXPLAINED]]
+
+    def _tried(self, inflation: str, theta: str | None, given: Wish) -> Candidate:
+        """Look for the curve that two names lead to."""
+        names = [inflation, theta or ""]
+        try:
+            curve = self._curve(given._replace(inflation=inflation, theta=theta or USUAL_THETA))
+        except McnkError as error:
+            subject = self._screen.names.say_other_than_prices(*names)
+            return Candidate(inflation, theta, None, subject, str(error).partition("\n")[0].rstrip(".:"))
+        tag = self._file.system.equations[curve.position].tag
+        return Candidate(inflation, theta, curve, self._screen.names.say_other_than_prices(*names, tag))
+
+    def _curve(self, wish: Wish) -> Curve:
+        with collect_warnings():
+            return find_curves(self._file, self._model, [wish])[0]
+
+    def _checked(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Put in doubt those that fail the swap's check. In a large model, many are left as they are."""
+        count = sum(each.is_calvo for each in candidates)
+        is_too_slow = count > 1 and count * len(self._file.system.variables) > _MOST_CHECKED
+        if is_too_slow or self._file.contents.optimal_policy:
+            return candidates
+        return [
+            each._replace(doubt="it fails the check")
+            if each.curve and comparing.check(self._model, each.curve, self._period).status == "failed"
+            else each
+            for each in candidates
+        ]
+
+    def _with_only_a_slope(self, known: list[Candidate]) -> list[str]:
+        """Return the variables that have the form of a curve in an equation that no known curve accounts for."""
+        equations, accounted = self._screen.with_a_slope(), _equations_of(known)
+        return [name for name in equations if equations[name] - accounted]
+
+    def _is_marked(self, variable: str, theta: str | None) -> bool:
+        """Say whether a variable is inflation, by the equations or else by its name."""
+        return self._screen.deflates(variable, theta) or self._screen.names.say_inflation(variable)
+
+    def _is_enough(self, candidate: Candidate, given: Wish) -> bool:
+        """Say whether the only candidate for the price curve can be taken without asking."""
+        has_inflation = given.inflation or self._is_marked(candidate.inflation, candidate.theta)
+        has_theta = given.theta or given.marginal_cost or candidate.is_calvo
+        return bool(candidate.curve and has_inflation and has_theta)
+
+    def _account(self, chosen: Candidate, others: list[Candidate], given: Wish) -> str:
+        """Say what was found, and what part names had in it."""
+        found = [] if given.inflation else [f"--inflation {chosen.inflation}"]
+        if chosen.is_calvo and not given.theta:
+            found.append(f"--theta {chosen.theta}")
+        note = f"Found from the equations: {' '.join(found)}."
+        if others:
+            passed_over = "; ".join(f"{each.options} ({each.subject})" for each in others[:_MOST_LISTED])
+            note += f" Names broke the tie: those of {passed_over} do not point to the price curve."
+        if not (given.inflation or self._screen.deflates(chosen.inflation, chosen.theta)):
+            note += f" Only its name says that {chosen.inflation} is price inflation."
+        return note
+
+    def _question(self, candidates: list[Candidate], given: Wish) -> str:
+        """List the choices, with those for prices first."""
+        if not candidates:
+            return (
+                "no Phillips curve was found. Name its variable and its Calvo parameter, such as --inflation pinf "
+                "--theta cprobp, to learn why. With no Calvo parameter, give --theta a number such as 0.75."
+            )
+        candidates = sorted(candidates, key=lambda each: (bool(each.subject), not each.is_calvo))
+        for_prices = [each for each in candidates if not each.subject]
+        lines, is_short = (
+            [_opening(for_prices)],
+            len({each.inflation for each in for_prices}) <= _MOST_EXPLAINED,
+        )
+        for each in candidates[:_MOST_LISTED]:
+            lacks_theta = each.curve and not (each.theta or given.theta or given.marginal_cost)
+            if lacks_theta and not each.subject and is_short:
+                lines += self._implied_costs(each, given)
+            else:
+                lines.append(self._choice(each, given))
+        if len(candidates) > _MOST_LISTED:
+            lines.append(f"  and {len(candidates) - _MOST_LISTED} more")
+        return "\n".join(lines + _all_at_once(for_prices))
+
+    def _choice(self, candidate: Candidate, given: Wish) -> str:
+        remarks = [self._place(candidate)] if candidate.curve else []
+        if candidate.theta:
+            remarks.append(f"{candidate.theta} = {cell(self._model.value(candidate.theta))}")
+        else:
+            remarks.append("no Calvo parameter")
+            candidate = candidate._replace(theta=given.theta)
+        if candidate.subject:
+            remarks.append(f"named for {candidate.subject}")
+        if candidate.doubt:
+            remarks.append(candidate.doubt)
+        return f"  {candidate.options}  ({'; '.join(remarks)})"
+
+    def _implied_costs(self, candidate: Candidate, given: Wish) -> list[str]:
+        """Show what each of a few values of theta would make of a slope."""
+        lines = []
+        for theta in _THETAS_SHOWN:
+            cost = self._curve(given._replace(inflation=candidate.inflation, theta=theta)).marginal_cost
+            options = candidate._replace(theta=theta).options
+            lines.append(f"  {options}  ({self._place(candidate)}; marginal cost would be {cost})")
+        return lines
+
+    def _place(self, candidate: Candidate) -> str:
+        assert candidate.curve
+        return self._file.system.equations[candidate.curve.position].place
+
+
+def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
+    return {position for each in candidates if each.curve for position in each.curve.members}
+
+
+def _distinct(candidates: list[Candidate]) -> list[Candidate]:
+    """Keep one reading of each curve, and drop those that only add definitions to it."""
+    kept: list[Candidate] = []
+    for each in sorted(candidates, key=lambda each: len(_equations_of([each]))):
+        own = _equations_of([each])
+        if not any(_equations_of([other]) < own or _is_renamed(each, other) for other in kept):
+            kept.append(each)
+    return [each for each in candidates if each in kept]
+
+
+def _is_renamed(one: Candidate, other: Candidate) -> bool:
+    """Say whether two differ only in the name of their parameter."""
+    return one.inflation == other.inflation and _equations_of([one]) == _equations_of([other])
+
+
+def _unexplained(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
+    """Drop those whose variable or parameter already has its Calvo curve."""
+    taken = {each.inflation for each in calvo} | {each.theta for each in calvo}
+    return [each for each in candidates if not {each.inflation, each.theta} & taken]
+
+
+def _opening(for_prices: list[Candidate]) -> str:
+    if len({each.inflation for each in for_prices}) > 1:
+        return (
+            "more than one curve could be the price Phillips curve. Give the options of the one to replace:"
+        )
+    if for_prices and not any(each.is_calvo for each in for_prices):
+        return (
+            "no parameter acts as Calvo's does, so give --theta, the share of prices that stay fixed in a period. A "
+            "slope or Rotemberg's cost shows only slope times marginal cost, and theta parts the two:"
+        )
+    return "nothing shows that a curve found here is the price Phillips curve. If one is, give its options:"
+
+
+def _all_at_once(for_prices: list[Candidate]) -> list[str]:
+    calvo = [each for each in for_prices if each.is_calvo]
+    if not 1 < len({each.inflation for each in calvo}) == len(calvo) <= _MOST_LISTED:
+        return []
+    inflation, theta = ",".join(each.inflation for each in calvo), ",".join(str(each.theta) for each in calvo)
+    return ["Or replace them together:", f"  --inflation {inflation} --theta {theta}"]

@@ -1,0 +1,167 @@
+"""List the pairs of a variable and a parameter that could be a Phillips curve's, without solving the model.
+
+Lower a Calvo parameter a little, and the linearised equations give it away: a curve's slope rises as
+(1 - theta)(1 - beta theta)/theta does, and a recursion's weight on the future falls in proportion.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mcnk.blocks.block import PREFIX
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.swapping.clues import Names, deflated_in, rates_of_change
+from mcnk.dynare.swapping.curves import slope
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.equations.graph import run
+from mcnk.equations.syntax import Symbol
+
+_LEAST_THETA, _MOST_THETA = 0.05, 0.985
+_MOST_IN_RECURSIONS = 0.96  # past this they are those of capital or long bonds
+_LOWERED = 0.9
+_MUCH_STEEPER = 1.2  # more than dividing by a parameter makes it
+_STEEPEST = 1e5  # a flexible-price twin has a slope past this
+_LEAST_BETA, _MOST_BETA = 0.9, 1.01
+
+
+class Pair(NamedTuple):
+    """``is_calvo`` says that the parameter acts as Calvo's does. Otherwise it only flattens the curve."""
+
+    inflation: str
+    theta: str
+    is_calvo: bool
+
+
+class Screen:
+    """Looks over a host's linearised equations."""
+
+    def __init__(self, file: ModFile, model: Linearised) -> None:
+        self.names = Names(file)
+        self._model, self._rows, self._variables = model, model.rows, file.contents.declared["var"]
+        self._declared = set(self._variables)
+        self._slots = model.coefficients.evaluate(model.system.parameters, at_rest=True)
+        self._deflated_in = deflated_in(self._rows)
+        named = filter(self.names.say_inflation, self._variables)
+        self._likely_inflation = {*self._deflated_in, *named} & self._declared
+        self._rates = self._likely_inflation | (rates_of_change(self._rows) & self._declared)
+        self._equations_with: dict[str, list[int]] = {}
+        for position, equation in enumerate(model.system.equations):
+            for name in model.system.reached([equation.text]):
+                self._equations_with.setdefault(name, []).append(position)
+
+    def pairs(self) -> list[Pair]:
+        """Return the pairs in the order of the variables. Of two names for one parameter, the later comes first."""
+        found: list[Pair] = []
+        for theta in reversed(self._possible_thetas()):
+            changes = self._changes_when_lowered(theta)
+            found += self._in_curves(theta, changes)
+            found += self._in_recursions(theta, changes)
+        order = {name: position for position, name in enumerate(self._variables)}
+        return sorted(dict.fromkeys(found), key=lambda pair: order[pair.inflation])
+
+    def with_a_slope(self) -> dict[str, set[int]]:
+        """Return the variables that discount their own next value as inflation does, with those equations."""
+        equations: dict[str, set[int]] = {}
+        for position, row in enumerate(self._rows):
+            leads = sum(symbol.shift > 0 for symbol in row)
+            for name, weight in self._discounted(position).items():
+                is_flexible = max(map(abs, row.values())) > _STEEPEST * abs(row[Symbol(name)])
+                is_like_euler = leads > 1 or math.isclose(weight, 1)
+                if not is_flexible and (self.names.say_inflation(name) or not is_like_euler):
+                    equations.setdefault(name, set()).add(position)
+        return equations
+
+    def deflates(self, inflation: str, theta: str | None) -> bool:
+        """Say whether a variable makes a real interest rate, outside of the equations that hold its theta."""
+        return bool(self._deflated_in.get(inflation, set()) - set(self._equations_with.get(theta or "", [])))
+
+    def _possible_thetas(self) -> list[str]:
+        """Return the parameters that could be a share, and stand in an equation that looks ahead."""
+        return [
+            name
+            for name in self._model.system.parameters
+            if not name.startswith(PREFIX)
+            and any(map(self._looks_ahead, self._equations_with.get(name, [])))
+            and _LEAST_THETA <= self._model.value(name) <= _MOST_THETA
+        ]
+
+    def _changes_when_lowered(self, theta: str) -> dict[int, dict[Symbol, float]]:
+        """Return the factor by which each coefficient changes, by equation. No new steady state is sought."""
+        coefficients, positions = self._model.coefficients, self._equations_with[theta]
+        own_slot, slots = coefficients.form(theta).value, self._slots.copy()
+        slots[own_slot] *= _LOWERED
+        needed = [node for k in positions for node in coefficients.equations[k].slopes.values()]
+        held = {own_slot, *coefficients.levels.values()}
+        run([step for step in coefficients.graph.program(needed) if step[0] not in held], slots)
+
+        def changes_in(position: int) -> dict[Symbol, float]:
+            nodes = coefficients.equations[position].slopes
+            return {symbol: slots[nodes[symbol]] / before for symbol, before in self._rows[position].items()}
+
+        return {position: changes_in(position) for position in positions}
+
+    def _in_curves(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
+        """Yield the variables whose own equation gets steeper."""
+        value = self._model.value(theta)
+        most, least = (
+            slope(_LOWERED * value, beta) / slope(value, beta) for beta in (_MOST_BETA, _LEAST_BETA)
+        )
+        for position, change in changes.items():
+            for name in self._discounted(position):
+                ahead = change[Symbol(name, 1)] or math.nan
+                steeper = [factor / ahead for symbol, factor in change.items() if symbol.name != name]
+                keeps_its_beta = math.isclose(change[Symbol(name)], ahead, rel_tol=1e-6)
+                if keeps_its_beta and any(least < factor < most for factor in steeper):
+                    yield Pair(name, theta, True)
+                elif name in self._likely_inflation and max(steeper, default=0) > _MUCH_STEEPER:
+                    yield Pair(name, theta, False)
+
+    def _in_recursions(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
+        """Yield the rates of inflation in theta's price index, or defined from it, if theta also discounts a sum."""
+        value = self._model.value(theta)
+        if value > _MOST_IN_RECURSIONS or not any(map(_weighs_the_future, changes.values())):
+            return
+        in_index, reset_prices = set(), set()
+        for position, change in changes.items():
+            if not self._looks_ahead(position) and (new_prices := _new_prices(change, value)):
+                in_index |= self._names_in(position)
+                reset_prices |= new_prices
+        near = set().union(*map(self._names_in, changes))
+        found = set(in_index)
+        for position in range(len(self._rows)):
+            names = self._names_in(position)
+            is_definition = len(names - near) <= 1 and not self._looks_ahead(position)
+            if is_definition and names & (in_index - reset_prices):
+                found |= names
+        yield from (Pair(name, theta, True) for name in (found - reset_prices) & self._rates)
+
+    def _discounted(self, position: int) -> dict[str, float]:
+        """Return the weight that an equation gives each variable's next value, where a curve could give it."""
+        row, weights = self._rows[position], {}
+        for symbol, ahead in row.items():
+            if symbol.shift == 1 and symbol.name in self._declared and Symbol(symbol.name) in row:
+                weights[symbol.name] = -ahead / row[Symbol(symbol.name)]
+        return {name: weight for name, weight in weights.items() if 0.2 < weight <= _MOST_BETA}
+
+    def _looks_ahead(self, position: int) -> bool:
+        return any(symbol.shift > 0 for symbol in self._rows[position])
+
+    def _names_in(self, position: int) -> set[str]:
+        return {symbol.name for symbol in self._rows[position]}
+
+
+def _weighs_the_future(change: dict[Symbol, float]) -> bool:
+    """Say whether a term in next period moved in proportion to theta, against one in this period."""
+    today = [factor for symbol, factor in change.items() if symbol.shift == 0]
+    ahead = [factor for symbol, factor in change.items() if symbol.shift == 1]
+    return any(math.isclose(future, _LOWERED * now, rel_tol=1e-6) for future in ahead for now in today)
+
+
+def _new_prices(change: dict[Symbol, float], theta: float) -> set[str]:
+    """Return the names that a price index weighs by 1 - theta, and none if this is no such index."""
+    growth = (1 - _LOWERED * theta) / (1 - theta)
+    least, most = min(change.values(), default=0), max(change.values(), default=0)
+    if most < 0.95 * growth * least:  # trend inflation shifts the weights a little
+        return set()
+    stays = {symbol.name for symbol, factor in change.items() if factor < 0.99 * most}
+    return {symbol.name for symbol in change} - stays

@@ -1,0 +1,107 @@
+"""Give the swapped copy its host's steady state, so that Dynare finds it wherever it found the host's."""
+
+import math
+import re
+import textwrap
+from pathlib import Path
+
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.reading.statements import Statement
+from mcnk.dynare.swapping.curves import Curve
+from mcnk.dynare.swapping.editing import Insertion
+from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
+
+_SEARCHING = ("steady", "check", "stoch_simul", "osr", "estimation", "method_of_moments", "identification")
+_TAKING_VALUES_AS_THEY_ARE = ("simul", "perfect_foresight", "extended_path", "occbin_setup")
+_WRAPPER = """function [ys, params, check] = {new}_steadystate(ys, exo, model, options)
+% Written by mcnk. The host's own file sees only the host's names; the block's steady state is zero.
+own = find(~strncmp(model.endo_names(1:model.orig_endo_nbr), 'mcnk_', 5));
+kept = ~strncmp(model.param_names, 'mcnk_', 5);
+host = model;
+host.endo_names = model.endo_names(own);
+host.orig_endo_nbr = numel(own);
+host.endo_nbr = numel(own);
+host.param_names = model.param_names(kept);
+host.params = model.params(kept);
+host.param_nbr = sum(kept);
+[found, values, check] = {new}_host_steadystate(ys(own), exo, host, options);
+ys = zeros(model.orig_endo_nbr, 1);
+params = model.params;
+if ~check(1)
+    ys(own) = found(1:numel(own));
+    params(kept) = values(1:sum(kept));
+end
+end
+"""
+
+
+def steady_file_of(output: Path) -> Path:
+    """Return the file that Dynare would take a model's steady state from."""
+    return output.with_name(f"{output.stem}_steadystate.m")
+
+
+def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
+    """Return the host's steady-state file under a new name, and a wrapper that hides the block from it."""
+    if not file.contents.steady_file:
+        return {}
+    name, code = f"{output.stem}_host_steadystate", read_bytes(file.contents.steady_file, MAX_TEXT_BYTES)
+    renamed = re.sub(rb"(?m)^(\s*function\b[^\n(=]*=\s*)\w+", rb"\g<1>" + name.encode(), code, count=1)
+    return {output.with_name(f"{name}.m"): renamed, steady_file_of(output): _WRAPPER.format(new=output.stem)}
+
+
+def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
+    """Fix the wedge at zero in the static model. A search at any parameter values is then the host's own, with the
+    block to one side. Dynare allows no static equation under optimal policy."""
+    if not _is_left_to_the_solver(file):
+        return curve
+    return curve._replace(tie=curve.tie._replace(static=curve.tie.static or f"{curve.wedge} = 0"))
+
+
+def starting_values(file: ModFile) -> list[Insertion]:
+    """Add the steady state that mcnk found to initval, where that block is only the start of Dynare's search."""
+    statements, solved = file.contents.all, dict(file.system.steady.guess)
+    if not _is_left_to_the_solver(file) or file.provisional or not _starts_the_search(file):
+        return []
+    guess = {
+        name: file.contents.values.numbers.get(value.key, 0) for name, value in file.contents.guess.items()
+    }
+    variables = file.contents.declared["var"]
+    if all(math.isclose(guess.get(name, 0), solved.get(name, 0), abs_tol=1e-9) for name in variables):
+        return []
+    values = " ".join(f"{name}={solved.get(name, 0.0)!r};" for name in variables)
+    lines = textwrap.fill(values, 110, initial_indent="  ", subsequent_indent="  ", break_long_words=False)
+    text = (
+        f"\n  // added by mcnk: the steady state that it found, where Dynare's search now starts\n{lines}\n"
+    )
+    initval = [s for s in statements if s.block == "initval"]
+    last = initval[-1] if initval else [s for s in statements if s.block == "model"][-1]
+    if file.contents.source.origins[file.contents.source.index(last.start)][0] != file.contents.source.path:
+        return []  # an included file may be one that cannot be edited
+    return [
+        Insertion(last.start, text) if initval else Insertion(last.end, f"\ninitval;{text}end;\n", after=True)
+    ]
+
+
+def _is_left_to_the_solver(file: ModFile) -> bool:
+    contents = file.contents
+    is_stated = contents.steady_file or contents.first("steady_state_model")
+    return not (file.system.steady.linear or is_stated or contents.optimal_policy)
+
+
+def _starts_the_search(file: ModFile) -> bool:
+    """Say whether Dynare goes from one initval block straight to the steady state that mcnk solved for."""
+    contents = file.contents
+    openings = [s for s in contents.all if s.word == "open" and s.block == "initval"]
+    if len(openings) > 1 or contents.first("endval", "homotopy_setup") or contents.steady_doubt:
+        return False
+    uses = [s for s in contents.all if s.word in _SEARCHING or s.word.startswith(_TAKING_VALUES_AS_THEY_ARE)]
+    if not uses or uses[0].word not in _SEARCHING or (openings and openings[0].start > uses[0].start):
+        return False
+    # Until then initval's values may be read, and after it parameters may move before mcnk's model is solved.
+    start = openings[0].start if openings else uses[0].start
+    end = contents.solving.start if contents.solving else uses[0].start
+    return not any(_sets_a_parameter(s) for s in contents.all if start < s.start < end)
+
+
+def _sets_a_parameter(statement: Statement) -> bool:
+    return statement.word == "assignment" or "set_param_value" in statement.text

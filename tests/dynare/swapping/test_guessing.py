@@ -1,0 +1,124 @@
+"""A swap with no names: what is found, what is listed, and what is never chosen."""
+
+import re
+from pathlib import Path
+
+import pytest
+from reference import DATA, ROOT
+
+import mcnk
+from mcnk.base.errors import collect_warnings
+
+FRENCH = "--moments french.yaml --period quarter"
+CALVO = "(1 - {0})*(1 - disc*{0})/{0}"
+
+
+def host(price="x1", other="x2", thetas=("a1", "a2"), price_slope=CALVO):
+    """Write a model with sticky prices and sticky wages, under any names."""
+    Path("host.mod").write_text(
+        f"""var {price} {other} real gap rate; varexo e;
+        parameters disc {thetas[0]} {thetas[1]};
+        disc = 0.99; {thetas[0]} = 0.7; {thetas[1]} = 0.8;
+        model(linear);
+        {price} = disc*{price}(+1) + {price_slope.format(thetas[0])}*(real + 0.5*gap);
+        {other} = disc*{other}(+1) + {CALVO.format(thetas[1])}*(2*gap - real);
+        real = real(-1) + {other} - {price};
+        gap = gap(+1) - (rate - {price}(+1));
+        rate = 1.5*{price} + e;
+        end;
+        shocks; var e; stderr 0.01; end;"""
+    )
+    return f"swap host.mod {FRENCH}"
+
+
+def copied(path):
+    Path(path.name).write_text(re.sub(r"// mcnk:.*", "", path.read_text()))
+    return path.name
+
+
+def choices(message):
+    return re.findall(r"(?m)^ +(--inflation \S+ --theta \S+)", message)
+
+
+@pytest.mark.parametrize(
+    ("path", "inflation", "theta"),
+    [
+        (DATA / "cases" / "hosts" / "plain.mod", "p", "stick"),
+        (DATA / "cases" / "hosts" / "recursive_trend.mod", "P", "stick"),
+        (DATA / "hosts" / "recursive.mod", "P", "stick"),
+        (DATA / "hosts" / "price_level.mod", "infl", "stick"),
+        (ROOT / "solvers" / "whole_model.mod", "pi", "theta"),
+    ],
+    ids=lambda value: getattr(value, "stem", ""),
+)
+def test_either_name_or_both_are_found(tmp_path, monkeypatch, french, path, inflation, theta):
+    monkeypatch.chdir(tmp_path)
+
+    def swap(**names):
+        with collect_warnings():
+            return mcnk.swap(copied(path), french, period="quarter", **names)
+
+    named, found = swap(inflation=inflation, theta=theta), swap()
+    assert f"--inflation {inflation} --theta {theta}." in found.notes[0]
+    assert found.peaks == named.peaks
+    assert swap(inflation=inflation).curves == swap(theta=theta).curves == named.curves
+
+
+def test_the_economy_needs_no_names_either(cli):
+    host("dp", "dw")
+    line = f"irf {FRENCH} --economy host.mod"
+    assert cli(f"{line} --json")["dp"] == cli(f"{line} --inflation dp --theta a1 --json")["dp"]
+    assert "Names broke the tie" in cli(line).output
+
+
+def test_curves_that_names_cannot_part_are_listed_as_options_that_work(cli):
+    line = host()
+    listed = choices(cli(line, status=2).stderr)
+    assert listed[:2] == ["--inflation x1 --theta a1", "--inflation x2 --theta a2"]
+    assert [len(cli(f"{line} {options} --json")["curves"]) for options in listed] == [1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("other", "theta"), [("piw", "a2"), ("x2", "xi_w"), ("dw", "a2"), ("winf", "a2"), ("pi_m", "a2")]
+)
+def test_names_break_a_tie_and_the_report_says_so(cli, other, theta):
+    said = " ".join(cli(host(other=other, thetas=("a1", theta))).output.split())
+    assert "--inflation x1 --theta a1. Names broke the tie" in said and f"--inflation {other}" in said
+
+
+@pytest.mark.parametrize("other", ["x2", "piw", "pi2"])
+def test_calvo_wages_are_not_taken_for_prices_that_have_only_a_slope(cli, other):
+    line = host(other=other, price_slope="0.1")
+    assert "--inflation x1 --theta 0.75" in choices(cli(line, status=2).stderr)
+    assert cli(f"{line} --inflation x1", status=2).stderr.count("marginal cost would be") == 4
+
+
+def test_a_slope_shows_what_each_theta_would_imply(cli):
+    line = host("dp", "dw", price_slope="0.1")
+    shown = re.findall(r"--theta ([\d.]+) .*would be ([\d.]+)\*real", cli(line, status=2).stderr)
+    assert len(shown) == 4
+    for theta, weight in (map(float, pair) for pair in shown):
+        # Six digits are printed.
+        assert weight == pytest.approx(0.1 * theta / (1 - theta) / (1 - 0.99 * theta), rel=1e-5)
+    assert cli(f"{line} --theta 0.6 --json")["inflation"] == "dp"
+
+
+def test_comments_give_the_names_unless_another_curve_is_asked_for(cli):
+    line = host()
+    Path("host.mod").write_text(
+        "// mcnk: inflation = x1\n// mcnk: theta = a1\n" + Path("host.mod").read_text()
+    )
+    assert cli(f"{line} --json")["theta"] == 0.7
+    assert cli(f"{line} --inflation x2 --json")["theta"] == 0.8
+
+
+def test_all_that_is_missing_is_asked_for_at_once(cli):
+    host()
+    said = cli("swap host.mod --moments french.yaml --block nonlinear -o new.mod", status=2).stderr
+    assert "--period quarter" in said and "--units percent" in said and len(choices(said)) == 3
+    said = cli("irf --moments french.yaml --economy host.mod", status=2).stderr
+    assert "--period quarter" in said and len(choices(said)) == 3
+    said = cli(
+        f"irf --moments french.yaml --economy {copied(ROOT / 'solvers' / 'textbook.mod')}", status=2
+    ).stderr
+    assert all(flag in said for flag in ("--period", "--inflation", "--marginal-cost"))
