@@ -37,19 +37,16 @@ class Kernels:
 
     def thresholds(self, target: Array) -> Array:
         """Return the thresholds' paths, given a target that stays at its last value."""
-        return target[:, None] + toeplitz.over_future(
-            self.forward, np.diff(target, append=target[-1])[:, None]
-        )
+        changes_ahead = np.diff(target, append=target[-1])
+        return target[:, None] + toeplitz.over_future(self.forward, changes_ahead[:, None])
 
     def aggregates(self, thresholds: Array, rows: slice = slice(None)) -> Array:
         """Return the paths of the price level and the frequency, one column each."""
         changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
         lagging = toeplitz.over_past(self.backward[:, rows], changes[:, None]).sum(axis=2)
-        return (
-            thresholds @ self.gains[rows].T
-            - lagging
-            - toeplitz.fitted(self.initial[:, rows] @ thresholds[0], len(thresholds))
-        )
+        long_run = thresholds @ self.gains[rows].T
+        lagging_from_start = toeplitz.fitted(self.initial[:, rows] @ thresholds[0], len(thresholds))
+        return long_run - lagging - lagging_from_start
 
     def price_level(self, target: Array) -> Array:
         """Return the path of the price level, given the target's."""
@@ -71,13 +68,17 @@ class Kernels:
     def levels(self, length: int) -> tuple[Array, Array]:
         """Return the weights of future targets in the thresholds, and of past thresholds in the aggregates."""
         forward, backward = toeplitz.fitted(self.forward, length), toeplitz.fitted(self.backward, length)
-        return -np.diff(forward, axis=0, prepend=1), -np.diff(backward, axis=0, prepend=self.gains[None])
+        future = -np.diff(forward, axis=0, prepend=1)
+        past = -np.diff(backward, axis=0, prepend=self.gains[None])
+        return future, past
 
     def check_determinate(self, complementarity: float) -> None:
         """Refuse a complementarity at which cycles in prices sustain themselves, by the winding number."""
         future, past = self.levels(8 * self.lookahead(complementarity))
-        loop = (np.fft.rfft(future, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
-        if abs(np.unwrap(np.angle(1 - complementarity * loop))[-1]) > math.pi / 2:
+        # The response of the price level to the target, at each frequency.
+        feedback = (np.fft.rfft(future, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
+        angles = np.unwrap(np.angle(1 - complementarity * feedback))
+        if abs(angles[-1]) > math.pi / 2:
             raise NoUniqueEquilibriumError(
                 f"no unique equilibrium: at a complementarity of {complementarity:g} and this trend inflation, "
                 "waves of price changes sustain themselves under a given path of nominal cost. A model with a "
@@ -104,27 +105,23 @@ def continuous(transforms: Transforms, step: float) -> Kernels:
     )
 
 
-def cell_averaged(transforms: Transforms, step: float, most: int) -> Kernels:
-    """Paths are constant within each step, and read as their averages over it. Keep ``most`` steps at most."""
-    averages = _tails(transforms, step, most)[1]
+def cell_averaged(transforms: Transforms, step: float, max_steps: int) -> Kernels:
+    """Paths are constant within each step, and read as their averages over it. Keep up to ``max_steps``."""
+    averages = _tails(transforms, step, max_steps)[1]
     return Kernels(averages[:, 0], averages[:, 1:], averages[:, 1:], transforms.gains)
 
 
 def pooled(parts: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
     """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
-    length = max(map(len, parts))
-
-    def joined(name: str, factors: Sequence[float]) -> Array:
-        pieces = (
-            factor * toeplitz.fitted(getattr(part, name), length)
-            for part, factor in zip(parts, factors, strict=True)
-        )
-        return np.concatenate(list(pieces), axis=-1)
-
-    gains = np.hstack([weight * part.gains for part, weight in zip(parts, weights, strict=True)])
-    return Kernels(
-        joined("forward", [1] * len(parts)), joined("backward", weights), joined("initial", weights), gains
-    )
+    length = max(len(part) for part in parts)
+    forward, backward, initial, gains = [], [], [], []
+    for part, weight in zip(parts, weights, strict=True):
+        forward.append(toeplitz.fitted(part.forward, length))
+        backward.append(weight * toeplitz.fitted(part.backward, length))
+        initial.append(weight * toeplitz.fitted(part.initial, length))
+        gains.append(weight * part.gains)
+    # The last axis counts the thresholds.
+    return Kernels(np.hstack(forward), np.dstack(backward), np.dstack(initial), np.hstack(gains))
 
 
 def tail_transform(transforms: Transforms, z: Array) -> Array:
@@ -133,7 +130,7 @@ def tail_transform(transforms: Transforms, z: Array) -> Array:
     return np.concatenate(shortfalls, axis=1) / z[:, None, None]
 
 
-def _tails(transforms: Transforms, step: float, most: float = math.inf) -> tuple[Array, Array]:
+def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> tuple[Array, Array]:
     """Return the tails at the end of each step, and their averages over it, until they have died out."""
 
     def with_integrals(z: Array) -> Array:
@@ -141,16 +138,19 @@ def _tails(transforms: Transforms, step: float, most: float = math.inf) -> tuple
         return np.stack([tails, tails / z[:, None, None]], axis=1)
 
     steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
-    while (steps := int(min(steps, most))) <= MAX_STEPS:
+    steps = int(min(steps, max_steps))
+    while steps <= MAX_STEPS:
         values = invert(with_integrals, step * np.arange(1, steps + 1), transforms.ringing, floor=1e-11)
-        at_ends, averages = values[:, 0], np.diff(values[:, 1], axis=0, prepend=0) / step
-        sizes = np.array([1, 1, abs(averages[:, 2]).max() + abs(transforms.gains[1]).max()])
-        if (
-            steps == most
-            or (abs(at_ends[-1 - steps // 20 :]).max(axis=(0, 2)) <= _NEGLIGIBLE * sizes + 1e-11).all()
-        ):
+        at_ends = values[:, 0]
+        averages = np.diff(values[:, 1], axis=0, prepend=0) / step
+        # The thresholds and the price level move about one for one with cost; the frequency has its own scale.
+        frequency_scale = abs(averages[:, 2]).max() + abs(transforms.gains[1]).max()
+        negligible = _NEGLIGIBLE * np.array([1, 1, frequency_scale]) + 1e-11
+        last_twentieth = at_ends[-1 - steps // 20 :]
+        has_died_out = (abs(last_twentieth).max(axis=(0, 2)) <= negligible).all()
+        if has_died_out or steps == max_steps:
             return at_ends, averages
-        steps *= 2
+        steps = int(min(2 * steps, max_steps))
     raise NoAnswerError(
         f"shocks take over {MAX_STEPS:,} steps to die out at these parameters, which is the limit."
     )

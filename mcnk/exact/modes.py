@@ -16,20 +16,26 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
 
     The cost path is exp(-decay t). The frequency's terms are the interior ones of equation (41).
     """
-    zeta, nu, inflation, below, above = process = transforms.process
-    width, tilt, n = below + above, inflation / (2 * nu), np.arange(1, count + 1)
+    process = transforms.process
+    zeta, nu, inflation, below, above = process
+    width = below + above
+    tilt = inflation / (2 * nu)
     if abs(tilt) * width > _LARGEST_TILT:
         raise NoAnswerError(
             "the drift is so strong that the series' terms are huge and cancel. Use their sum."
         )
-    wave, sign = n * np.pi / width, (-1.0) ** n
-    rate = zeta + nu * (tilt**2 + wave**2)
+    n = np.arange(1, count + 1)
+    wave = n * np.pi / width
+    rate = zeta + nu * (tilt**2 + wave**2)  # the eigenvalues
 
     # The Green's function (29) is the sum over n of source(y) * exp(-tilt x) * sin(wave (x + below)).
-    angle, growth = np.outer(transforms.points + below, wave), np.exp(tilt * transforms.points)[:, None]
+    angle = np.outer(transforms.points + below, wave)
+    growth = np.exp(tilt * transforms.points)[:, None]
     source = 2 / width * np.sin(angle[1])
     source_slopes = 2 / width * growth * (tilt * np.sin(angle) + wave * np.cos(angle))
-    at_lower, at_upper = np.exp(tilt * below), sign * np.exp(-tilt * above)
+    # Each eigenfunction's integral, its integral times x, and its flow out through the barriers.
+    at_lower = np.exp(tilt * below)
+    at_upper = (-1.0) ** n * np.exp(-tilt * above)
     mass = wave * (at_lower - at_upper) / (tilt**2 + wave**2)
     first_moment = (2 * tilt * mass - wave * (below * at_lower + above * at_upper)) / (tilt**2 + wave**2)
     flux = nu * wave * (at_lower - at_upper)
@@ -40,10 +46,9 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     def terms(z: Array) -> Array:
         frequency = (transforms.aggregates(z)[:, 1] @ moves)[:, None]
         amplitude = (frequency * source + push) / (z[:, None] + rate)
-        return (
-            np.stack([first_moment * amplitude, flux * (amplitude - push / rate)], axis=1)
-            / (z + decay)[:, None, None]
-        )
+        on_price_level = first_moment * amplitude
+        on_frequency = flux * (amplitude - push / rate)
+        return np.stack([on_price_level, on_frequency], axis=1) / (z + decay)[:, None, None]
 
     price_level, frequency = invert(terms, times, transforms.ringing, floor=1e-11).transpose(1, 0, 2)
     # The firm's value, less its value at the reset point, is zero at both barriers and expands the same way.

@@ -25,7 +25,12 @@ DEFAULT_TOLERANCE = 5e-4
 
 # The error is measured in the paper's economy (Table 2), at two persistences.
 _ECONOMY = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
-_EXPERIMENTS = [sequence.Experiment(shock, rho) for shock in ("monetary", "cost") for rho in (0.5, 0.9)]
+_EXPERIMENTS = [
+    sequence.Experiment("monetary", persistence=0.5),
+    sequence.Experiment("monetary", persistence=0.9),
+    sequence.Experiment("cost", persistence=0.5),
+    sequence.Experiment("cost", persistence=0.9),
+]
 _LONGEST_TEST = 1500
 # A mode fitted to inversion noise is a spurious root near 1, and can make a sound model indeterminate.
 _NOISE_SHARE, _NOISE_FLOOR = 1e-8, 1e-10
@@ -44,8 +49,9 @@ class Realisation:
     def tail(self, length: int) -> Array:
         """Return the first terms, of shape (length, outputs, inputs)."""
         terms, power = self.b[None], self.a
-        while len(terms) < length:
-            terms, power = np.concatenate([terms, power @ terms]), power @ power
+        while len(terms) < length:  # each pass doubles the number of terms
+            terms = np.concatenate([terms, power @ terms])
+            power = power @ power
         return self.c @ terms[:length]
 
 
@@ -76,7 +82,7 @@ class _Hankel:
         weighted = tail * output_weights[:, None]
         reach = max(2, np.flatnonzero(abs(weighted).max(axis=(1, 2)) > 1e-9).max(initial=0))
         lags = np.unique(np.round(np.geomspace(8, 8 + reach, samples) - 8).astype(int))
-        spacing = np.sqrt(np.gradient(lags))
+        spacing = np.sqrt(np.gradient(lags))  # so that a sampled lag counts for those that it skips
         padded = fitted(weighted, 2 * reach + 2)
         outputs, inputs = tail.shape[1:]
 
@@ -85,10 +91,12 @@ class _Hankel:
             return blocks.transpose(0, 2, 1, 3).reshape(len(lags) * outputs, -1)
 
         u, s, vt = np.linalg.svd(hankel(0), full_matrices=False)
-        self.rank = min(MAX_ORDER, max(1, int(np.count_nonzero(s > max(_NOISE_SHARE * s[0], _NOISE_FLOOR)))))
-        u, root, vt = u[:, : self.rank], np.sqrt(s[: self.rank].clip(_NOISE_FLOOR)), vt[: self.rank]
+        above_noise = int(np.count_nonzero(s > max(_NOISE_SHARE * s[0], _NOISE_FLOOR)))
+        self.rank = min(MAX_ORDER, max(1, above_noise))
+        u, s, vt = u[:, : self.rank], s[: self.rank], vt[: self.rank]
+        root = np.sqrt(s.clip(_NOISE_FLOOR))
         self._a = (u / root).T @ hankel(1) @ (vt.T / root)
-        self._b = (s[: self.rank] / root)[:, None] * vt[:, :inputs] / spacing[0]
+        self._b = (s / root)[:, None] * vt[:, :inputs] / spacing[0]
         self._c = u[:outputs] * root / (spacing[0] * output_weights[:, None])
 
     def realise(self, order: int) -> Realisation | None:
@@ -111,10 +119,9 @@ def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: f
         tail = backward.tail(length)
         reduced = Kernels(forward.tail(length)[:, :, 0], tail, tail, kernels.gains)
         with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
-            found = sequence.new_keynesian(reduced, length, complementarity, _ECONOMY, _EXPERIMENTS)
-            trials.append(
-                Reduction(forward, backward, kernels.gains, sequence.peak_errors(found, exact, kernels))
-            )
+            responses = sequence.new_keynesian(reduced, length, complementarity, _ECONOMY, _EXPERIMENTS)
+            errors = sequence.peak_errors(responses, exact, kernels)
+            trials.append(Reduction(forward, backward, kernels.gains, errors))
             if trials[-1].error <= tolerance:
                 break
     if not trials:
@@ -131,19 +138,21 @@ def _candidates(
 
     The economy magnifies an error in the price level's step response, so that error is a cheap first test.
     """
-    prices, hopeless = kernels.backward[:, 0].sum(axis=1), []
+    price_tail = kernels.backward[:, 0].sum(axis=1)
+    largest_error = tolerance * abs(price_tail).max() + _NOISE_FLOOR
+    hopeless = []
     for samples in _SAMPLED_LAGS:
-        forward = _Hankel(kernels.forward[:, :, None], np.ones(kernels.forward.shape[1]), samples)
-        backward = _Hankel(kernels.backward, weights, samples)
+        forward_hankel = _Hankel(kernels.forward[:, :, None], np.ones(kernels.forward.shape[1]), samples)
+        backward_hankel = _Hankel(kernels.backward, weights, samples)
         for order in orders:
-            if (behind := backward.realise(order)) and (ahead := forward.realise(order)):
-                if (
-                    abs(behind.tail(len(prices))[:, 0].sum(axis=1) - prices).max()
-                    > tolerance * abs(prices).max() + _NOISE_FLOOR
-                ):
-                    hopeless.append((ahead, behind))
+            backward = backward_hankel.realise(order)
+            forward = forward_hankel.realise(order) if backward else None
+            if forward and backward:
+                reduced_tail = backward.tail(len(price_tail))[:, 0].sum(axis=1)
+                if abs(reduced_tail - price_tail).max() > largest_error:
+                    hopeless.append((forward, backward))
                 else:
-                    yield ahead, behind
-            if order >= max(forward.rank, backward.rank):
+                    yield forward, backward
+            if order >= max(forward_hankel.rank, backward_hankel.rank):
                 break
     yield from hopeless

@@ -24,14 +24,25 @@ EXPLANATION = (
     "of a real-cost shock with a persistence of 0.8, in the exact solution; slope is that of the Calvo curve "
     "with the same impact."
 )
-_PERSISTENCE, _QUARTERS, _TRIES = 0.8, 80, 8
+_PERSISTENCE = 0.8
+_QUARTERS = 80
+_TRIES_NEAR_TOP = 8
 
 
 def slope_range(calibration: Calibration) -> "pd.DataFrame":
     """Tabulate a two-regime calibration's quarterly slope over the free shares that fit.
 
-    ``impact`` is inflation per unit of a real-cost shock of persistence 0.8, and ``slope`` the Calvo slope that gives
-    it. If the moments have a kurtosis, the last row is the fit to that in place of the second regime.
+    Returns
+    -------
+    A DataFrame with a row for each ``free_share``. ``impact`` is quarterly inflation per unit of a real-cost shock of
+    persistence 0.8, ``slope`` the Calvo slope that gives it, and ``kurtosis`` the model's. ``fit`` is "chosen" in the
+    calibration's own row. If the moments have a kurtosis, the last row fits that in place of the second regime.
+
+    Examples
+    --------
+    >>> table = mcnk.slope_range(mcnk.calibrate(mcnk.read_moments("us.yaml")))
+    >>> round(float(table.set_index("free_share").loc[0.5, "impact"]), 1)
+    6.6
     """
     import pandas as pd
 
@@ -45,22 +56,37 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     if not (targets and targets.second_regime and calibration.parameters.menu_cost):
         raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
     chosen = round(calibration.parameters.zeta / calibration.sample_frequency, 12)
-    top = math.floor(100 * (regimes_of(targets).largest_share() or 0) - 0.5) / 100
-    shares = {chosen, *(share for share in (0.0, 0.25, 0.5, 0.75) if share < top)}
-    rows = [_row("chosen" if s == chosen else "two regimes", calibration, s) for s in sorted(shares)]
-    # Near the top, costs have so little noise that real marginal cost no longer determines inflation.
-    highest = (round(top - 0.01 * step, 2) for step in range(_TRIES))
-    rows.append(
-        next(filter(None, (_row("two regimes", calibration, s) for s in highest if s > max(shares))), None)
-    )
-    rows.append(_row("kurtosis", calibration, None) if targets.kurtosis else None)
-    found = [row for row in rows if row]
-    if not any(row["fit"] == "chosen" for row in found):
+    largest = regimes_of(targets).largest_share() or 0
+    top = math.floor(100 * largest - 0.5) / 100  # in whole per cent, and safely in reach
+    shares = {chosen} | {share for share in (0.0, 0.25, 0.5, 0.75) if share < top}
+    attempts = [
+        _row("chosen" if share == chosen else "two regimes", calibration, share) for share in sorted(shares)
+    ]
+    attempts.append(_top_row(calibration, top, above=max(shares)))
+    if targets.kurtosis:
+        attempts.append(_row("kurtosis", calibration, None))
+    rows = [row for row in attempts if row]
+    if not any(row["fit"] == "chosen" for row in rows):
         warn(
             "at this free share and trend inflation the Phillips curve has no slope: real marginal cost does not "
             "determine inflation, or moves it the other way. A model with a policy rule can still be solved."
         )
-    return found
+    return rows
+
+
+def _top_row(calibration: Calibration, top: float, above: float) -> dict[str, Any] | None:
+    """Return the row of the highest free share that has a slope, stepping down from ``top``.
+
+    Near the top, costs have so little noise that real marginal cost no longer determines inflation.
+    """
+    for step in range(_TRIES_NEAR_TOP):
+        share = round(top - 0.01 * step, 2)
+        if share <= above:
+            break
+        row = _row("two regimes", calibration, share)
+        if row:
+            return row
+    return None
 
 
 def _row(name: str, calibration: Calibration, share: float | None) -> dict[str, Any] | None:
@@ -69,7 +95,8 @@ def _row(name: str, calibration: Calibration, share: float | None) -> dict[str, 
     moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
     with contextlib.suppress(NoAnswerError), collect_warnings():
         fitted = calibrate(replace(moments, second_regime=None) if share is None else moments)
-        if not (impact := _impact(at_same_inflation(fitted, calibration))) > 0:
+        impact = _impact(at_same_inflation(fitted, calibration))
+        if math.isnan(impact) or impact <= 0:
             return None
         return {
             "fit": name,
@@ -82,6 +109,7 @@ def _row(name: str, calibration: Calibration, share: float | None) -> dict[str, 
 
 
 def _impact(calibration: Calibration) -> float:
+    """Return the first quarter's inflation per unit of the cost shock, or NaN if cost does not determine it."""
     kernels = per_period(transforms_of(calibration.steady_state), 1 / 4)
     if not determines_inflation(kernels):
         return math.nan

@@ -6,7 +6,7 @@ L (U_inflation inflation + U_cost mc) = 0.
 """
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,18 @@ from mcnk.exact.kernels import Kernels
 from mcnk.solvers.toeplitz import Product, fitted, lower_times_upper, over_future, over_past
 
 MAX_DENSE = 12_000
-_ALWAYS_DENSE, _ROWS_AT_ONCE, _FORGOTTEN = 2000, 100, 1e-11
+_ALWAYS_DENSE = 2000  # periods
+_ROWS_AT_ONCE = 100
+_FORGOTTEN = (
+    1e-11  # of the largest entry: a row this close to the one before, shifted, has forgotten the start
+)
+
+
+class _Output(NamedTuple):
+    """An output of a linear system: C times the solution, plus D times the input if there is a D."""
+
+    on_solution: Product
+    on_input: Product | None = None
 
 
 def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
@@ -28,11 +39,14 @@ def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) ->
     kernels.check_determinate(complementarity)
     length = horizon + kernels.lookahead(complementarity)
     future, past = kernels.levels(length)
-    price, frequency = (Product(past[:, row], future) for row in (0, 1))
-    unit = Product(np.eye(length, 1), np.eye(length, 1))
-    gap = Product(np.hstack([unit.lower, price.lower]), np.hstack([unit.upper, -complementarity * future]))
-    cost = unit._replace(upper=(1 - complementarity) * unit.upper)
-    return _responses(gap, cost, [(price, None), (frequency, None)], horizon, len(kernels) + 1)
+    price, frequency = Product(past[:, 0], future), Product(past[:, 1], future)
+    identity = Product(np.eye(length, 1), np.eye(length, 1))
+    # The target n solves (I - c L U) n = (1 - c) cost.
+    system = Product(
+        np.hstack([identity.lower, price.lower]), np.hstack([identity.upper, -complementarity * future])
+    )
+    cost = identity._replace(upper=(1 - complementarity) * identity.upper)
+    return _responses(system, cost, (_Output(price), _Output(frequency)), horizon, len(kernels) + 1)
 
 
 def determines_inflation(kernels: Kernels) -> bool:
@@ -45,7 +59,8 @@ def determines_inflation(kernels: Kernels) -> bool:
     angles = np.unwrap(np.angle(symbol))
     if abs(symbol).min() > 1e-9 and abs(angles[-1] - angles[0]) < np.pi / 2:
         return True
-    near, far = (real_jacobians(kernels, horizon, 0.0)[0][:4, :4] for horizon in (4, 11 + len(kernels) // 2))
+    near = real_jacobians(kernels, 4, 0.0)[0]
+    far = real_jacobians(kernels, 11 + len(kernels) // 2, 0.0)[0][:4, :4]
     return bool(abs(near - far).max() <= 1e-6 * abs(far).max())
 
 
@@ -53,51 +68,66 @@ def real_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tu
     """Return the Jacobians of inflation and the frequency to real marginal cost."""
     length = horizon + 2 * len(kernels)
     past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
-    unit = Product(np.eye(length, 1), np.eye(length, 1))
-    outputs = [(unit, None), (Product(past[:, 1], on_inflation), Product(past[:, 1], on_cost))]
-    return _responses(
-        Product(past[:, 0], on_inflation), Product(past[:, 0], -on_cost), outputs, horizon, len(kernels) + 1
-    )
+    system, cost = Product(past[:, 0], on_inflation), Product(past[:, 0], -on_cost)
+    inflation = _Output(Product(np.eye(length, 1), np.eye(length, 1)))  # the solution itself
+    frequency = _Output(Product(past[:, 1], on_inflation), Product(past[:, 1], on_cost))
+    return _responses(system, cost, (inflation, frequency), horizon, len(kernels) + 1)
 
 
 def _responses(
-    system: Product,
-    push: Product,
-    outputs: Sequence[tuple[Product, Product | None]],
-    horizon: int,
-    reach: int,
+    system: Product, source: Product, outputs: tuple[_Output, _Output], horizon: int, reach: int
 ) -> tuple[Array, Array]:
-    """Return C inverse(system) push + D for two outputs (C, D), up to the horizon.
+    """Return C inverse(system) source + D for two outputs (C, D), up to the horizon.
 
-    No kernel is longer than ``reach``, so the system is banded. Once the start is forgotten, a response depends
-    only on the time since the shock. So a long horizon needs just the first column and the first rows.
+    No kernel is longer than ``reach``, so a long system is banded.
     """
     length = len(system.lower)
+    matrices = []
     if length <= max(_ALWAYS_DENSE, 4 * reach):
-        _dense_length(length)
-        solved = _solve(system.dense(), push.dense()[:, :horizon])
-        first, second = (
-            c.dense()[:horizon] @ solved + (d.dense()[:horizon, :horizon] if d else 0) for c, d in outputs
-        )
-        return first, second
+        _check_dense_size(length)
+        solution = _solve(system.dense(), source.dense()[:, :horizon])
+        for on_solution, on_input in outputs:
+            matrix = on_solution.dense()[:horizon] @ solution
+            if on_input:
+                matrix += on_input.dense()[:horizon, :horizon]
+            matrices.append(matrix)
+    else:
+        solve = system.banded_solver(reach)
+        matrices = [_long_response(solve, source, output, horizon) for output in outputs]
+    return matrices[0], matrices[1]
 
-    def matrix(c: Product, d: Product | None) -> Array:
-        result, unit, done = np.empty((horizon, horizon)), np.eye(length, 1), 0
-        result[:, :1] = (c.times(solve(push.times(unit))) + (d.times(unit) if d else 0))[:horizon]
-        while done < horizon:
-            rows = np.eye(length, min(_ROWS_AT_ONCE, horizon - done), -done)
-            found = push.transposed().times(solve(c.transposed().times(rows), transposed=True))
-            found += d.transposed().times(rows) if d else 0
-            result[done : (done := done + rows.shape[1])] = found[:horizon].T
-            last, before = result[done - 1, 1:], result[done - 2, :-1]
-            if abs(last - before).max() <= _FORGOTTEN * abs(result[:done]).max():
-                break
-        for row in range(done, horizon):
-            result[row, 1:] = result[row - 1, :-1]
-        return result
 
-    solve = system.banded_solver(reach)
-    return matrix(*outputs[0]), matrix(*outputs[1])
+def _long_response(solve: Callable[..., Array], source: Product, output: _Output, horizon: int) -> Array:
+    """Return one output's matrix from its first column and its first rows.
+
+    Once the start is forgotten, a response depends only on the time since the shock, so each later row is the one
+    before it, shifted.
+    """
+    on_solution, on_input = output
+    length = len(source.lower)
+    matrix = np.empty((horizon, horizon))
+
+    impulse = np.eye(length, 1)
+    first_column = on_solution.times(solve(source.times(impulse)))
+    if on_input:
+        first_column += on_input.times(impulse)
+    matrix[:, :1] = first_column[:horizon]
+
+    done = 0
+    while done < horizon:
+        count = min(_ROWS_AT_ONCE, horizon - done)
+        selector = np.eye(length, count, -done)
+        rows = source.transposed().times(solve(on_solution.transposed().times(selector), transposed=True))
+        if on_input:
+            rows += on_input.transposed().times(selector)
+        matrix[done : done + count] = rows[:horizon].T
+        done += count
+        change = matrix[done - 1, 1:] - matrix[done - 2, :-1]
+        if abs(change).max() <= _FORGOTTEN * abs(matrix[:done]).max():
+            break
+    for row in range(done, horizon):
+        matrix[row, 1:] = matrix[row - 1, :-1]
+    return matrix
 
 
 class Experiment(NamedTuple):
@@ -114,25 +144,31 @@ def new_keynesian(
     economy: Mapping[str, float],
     experiments: Sequence[Experiment],
 ) -> dict[str, Array]:
-    """Solve the four-equation model with no state-space form. Each response has one column an experiment."""
-    sigma, alpha, phi_pi, phi_y = (economy[name] for name in ("sigma", "alpha", "phi_pi", "phi_y"))
-    time = np.arange(_dense_length(length))
+    """Solve the four-equation model with no state-space form. Each response has one column an experiment.
+
+    y = y(+1) - (i - inflation(+1))/sigma      i = phi_pi inflation + phi_y y + monetary      mc = alpha y + cost
+    """
+    sigma, alpha = economy["sigma"], economy["alpha"]
+    phi_pi, phi_y = economy["phi_pi"], economy["phi_y"]
+    _check_dense_size(length)
+    time = np.arange(length)
     shocks = np.array([experiment.persistence**time for experiment in experiments]).T
-    monetary = shocks * [experiment.shock == "monetary" for experiment in experiments]
+    is_monetary = [experiment.shock == "monetary" for experiment in experiments]
+    monetary = np.where(is_monetary, shocks, 0.0)
 
     # Output is a discounted sum of future policy, by the Euler equation and the rule.
     on_policy = -((sigma / (sigma + phi_y)) ** time[:, None]) / (sigma + phi_y)
     output_on_inflation = phi_pi * on_policy - np.vstack([[0], on_policy[:-1]])
+    # The direct effects are those at zero inflation.
     direct_output = over_future(on_policy, monetary)
     direct_cost = alpha * direct_output + shocks - monetary
 
     past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
     on_inflation = on_inflation + alpha * over_past(output_on_inflation, on_cost)
-    pushed = over_future(on_cost[:, :, None], direct_cost[:, None])
-    inflation = _solve(
-        lower_times_upper(past[:, 0], on_inflation), -over_past(past[:, 0, :, None], pushed).sum(axis=1)
-    )
-    thresholds = pushed + over_future(on_inflation[:, :, None], inflation[:, None])
+    direct_thresholds = over_future(on_cost[:, :, None], direct_cost[:, None])
+    direct_price_level = over_past(past[:, 0, :, None], direct_thresholds).sum(axis=1)
+    inflation = _solve(lower_times_upper(past[:, 0], on_inflation), -direct_price_level)
+    thresholds = direct_thresholds + over_future(on_inflation[:, :, None], inflation[:, None])
     output = direct_output + over_future(output_on_inflation, inflation)
     return {
         "inflation": inflation,
@@ -149,20 +185,22 @@ def settling_length(kernels: Kernels, persistence: float) -> int:
     return int(max(2 * memory, 16 / (1 - abs(persistence))))
 
 
-def peak_errors(found: Mapping[str, Array], exact: Mapping[str, Array], kernels: Kernels) -> dict[str, float]:
+def peak_errors(
+    approximate: Mapping[str, Array], exact: Mapping[str, Array], kernels: Kernels
+) -> dict[str, float]:
     """Return each variable's largest error, as a share of its exact response's peak, over the first half.
 
     A response that is zero but for rounding, as the frequency's without trend inflation or near Calvo, is measured
     against a small share of the size that it would otherwise have.
     """
     half = len(exact["inflation"]) // 2
-    floors = {"fpa": 1e-4 * abs(kernels.gains[1] - kernels.backward[:, 1]).max() + 1e-7}
+    inflation_peaks = abs(exact["inflation"]).max(axis=0)
+    frequency_floor = 1e-4 * abs(kernels.gains[1] - kernels.backward[:, 1]).max() + 1e-7
     errors = {}
     for name, path in exact.items():
-        peaks = np.maximum(
-            abs(path).max(axis=0), floors.get(name, 1e-6) * abs(exact["inflation"]).max(axis=0)
-        )
-        errors[name] = float((abs(found[name] - path)[:half] / peaks).max())
+        floor = frequency_floor if name == "fpa" else 1e-6
+        peaks = np.maximum(abs(path).max(axis=0), floor * inflation_peaks)
+        errors[name] = float((abs(approximate[name] - path)[:half] / peaks).max())
     return errors
 
 
@@ -173,24 +211,20 @@ def _stationary_form(kernels: Kernels, length: int, complementarity: float) -> t
     Everything in this form returns to zero, so cutting it off at a horizon does no harm.
     """
     future, past = kernels.levels(length)
-    drag = -fitted(kernels.backward, length).sum(axis=2, keepdims=True)
-    on_inflation = np.hstack(
-        [fitted(np.vstack([0 * future[:1], kernels.forward]), length), np.eye(length, 1)]
-    )
-    return (
-        np.concatenate([past, drag], axis=2),
-        on_inflation,
-        (1 - complementarity) * np.pad(future, ((0, 0), (0, 1))),
-    )
+    # Inflation moves all the thresholds together, and the aggregates lag behind them.
+    lag_behind_inflation = -fitted(kernels.backward, length).sum(axis=2, keepdims=True)
+    from_next_period = np.vstack([np.zeros_like(future[:1]), kernels.forward])
+    on_inflation = np.hstack([fitted(from_next_period, length), np.eye(length, 1)])
+    on_cost = (1 - complementarity) * np.pad(future, ((0, 0), (0, 1)))
+    return np.concatenate([past, lag_behind_inflation], axis=2), on_inflation, on_cost
 
 
-def _dense_length(length: int) -> int:
+def _check_dense_size(length: int) -> None:
     if length > MAX_DENSE:
         raise NoAnswerError(
             f"this needs matrices of {length:,} periods, and the limit is {MAX_DENSE:,}. Use a longer period, "
             "a shorter horizon or less persistence."
         )
-    return length
 
 
 def _solve(matrix: Array, right: Array) -> Array:

@@ -31,6 +31,16 @@ class ExactSolution(Printable):
 
     This is Proposition 1, Theorem 1 and Proposition 2 of Adams (2026), with the series summed. The cost
     path is a surprise at time 0, and known from then on.
+
+    Cost, the thresholds (``lower``, ``reset``, ``upper``) and ``price_level`` are log deviations from trend.
+    ``inflation`` is per period, and ``fpa`` is the change in the number of price changes per product per year.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> paths = mcnk.ExactSolution(france).paths([0.01] * 12, period="month")  # cost rises by 1% for good
+    >>> round(float(paths["price_level"].iloc[-1]), 4)  # after a year
+    0.0089
     """
 
     def __init__(self, calibration: Calibration) -> None:
@@ -45,7 +55,8 @@ class ExactSolution(Printable):
         ``cost`` is log nominal marginal cost in each period. It stays at its last value for ever after,
         so a path that should die out must be long enough to do so.
         """
-        cost, period = series("cost", cost, kernels.MAX_STEPS), period_name(period)
+        cost = series("cost", cost, kernels.MAX_STEPS)
+        period = period_name(period)
         grid = self._kernels(period)
         extended = np.pad(cost, (0, grid.lookahead(self._complementarity)), mode="edge")
         thresholds = grid.thresholds(grid.target(extended, self._complementarity))
@@ -62,29 +73,26 @@ class ExactSolution(Printable):
         times = positive_times(times)
         if not callable(cost):
             raise InputError("cost must be a function of time in years. For a list of values, use paths.")
-        reach = times.max() + 24 / self._transforms.decay_rate / math.sqrt(min(1, 1 - self._complementarity))
-        speed = max(self._transforms.decay_rate, self._calibration.steady_state.frequency * 2)
-        step = max(1 / (_STEPS_PER_DECAY * speed), reach / _MAX_GRID)
-        costs = series(
-            "cost",
-            [cost(t) for t in (step * np.arange(2 * math.ceil(reach / step / 2) + 1)).tolist()],
-            2 * _MAX_GRID,
-        )
+        transforms = self._transforms
+        # The grid runs on past the last time, for as long as later costs still matter.
+        reach = times.max() + 24 / transforms.decay_rate / math.sqrt(min(1, 1 - self._complementarity))
+        speed = max(transforms.decay_rate, self._calibration.steady_state.frequency * 2)
+        step = float(max(1 / (_STEPS_PER_DECAY * speed), reach / _MAX_GRID))
+        steps = 2 * math.ceil(reach / step / 2)  # even, so that the coarse grid ends at the same time
+        costs = series("cost", [cost(k * step) for k in range(steps + 1)], 2 * _MAX_GRID)
         tails = invert(
-            lambda z: kernels.tail_transform(self._transforms, z)[:, 1:],
-            times,
-            self._transforms.ringing,
-            floor=1e-11,
+            lambda z: kernels.tail_transform(transforms, z)[:, 1:], times, transforms.ringing, floor=1e-11
         )
-        fine, coarse = (self._on_grid(costs[::k], k * step, times, tails) for k in (1, 2))
-        error = float(
-            (abs(fine - coarse).max(axis=0) / np.maximum(abs(fine).max(axis=0), abs(costs).max() or 1)).max()
-        )
+        fine = self._on_grid(costs, step, times, tails)
+        coarse = self._on_grid(costs[::2], 2 * step, times, tails)
+        peaks = np.maximum(abs(fine).max(axis=0), abs(costs).max() or 1)
+        error = float((abs(fine - coarse).max(axis=0) / peaks).max())
         if error > 1e-3:
             warn(
                 f"the cost path changes so abruptly that the paths hold only to {100 * error:.2g}% of their peak."
             )
-        table = self._table(fine + (fine - coarse) / 3, pd.Index(times, name="years"), "year")
+        extrapolated = fine + (fine - coarse) / 3  # Richardson's, for an error of order step^2
+        table = self._table(extrapolated, pd.Index(times, name="years"), "year")
         table.attrs["error"] = error
         return table
 
@@ -168,6 +176,7 @@ class ExactSolution(Printable):
         return values
 
     def _exponential(self, what: str, persistence: float) -> tuple[MenuCostTransforms, float]:
+        """Return the transforms and the yearly decay rate of an exponential cost path, if ``what`` can be given."""
         if not isinstance(self._transforms, MenuCostTransforms) or self._complementarity:
             raise InputError(f"{what} is given for a menu-cost model with no complementarity.")
         return self._transforms, -math.log(within("persistence", persistence, 1e-6, 1))

@@ -36,14 +36,14 @@ class Exponentials:
         self.up, self.down = (fast, -slow) if inflation >= 0 else (slow, -fast)
         self.stiffness = nu * (self.up - self.down)
         # How much more each is at the lower and the upper barrier than at the reset point.
-        self._rising_gaps = (
-            np.exp(-self.up * self._above) * np.expm1(-self.up * self._below),
-            -np.expm1(-self.up * self._above),
-        )
-        self._falling_gaps = (
-            -np.expm1(self.down * self._below),
-            np.exp(self.down * self._below) * np.expm1(self.down * self._above),
-        )
+        up, down = self.up[:, None], self.down[:, None]
+        rising_low = np.exp(-up * self._above) * np.expm1(-up * self._below)
+        rising_high = -np.expm1(-up * self._above)
+        falling_low = -np.expm1(down * self._below)
+        falling_high = np.exp(down * self._below) * np.expm1(down * self._above)
+        self._rising_gaps = rising_low, rising_high
+        self._falling_gaps = falling_low, falling_high
+        self._determinant = rising_low * falling_high - rising_high * falling_low
 
     def rising(self, x: Array) -> Array:
         """Evaluate the rising solution: one row a rate, one column a point."""
@@ -62,26 +62,29 @@ class Exponentials:
 
     def weights(self, lower_gap: float, upper_gap: float) -> tuple[Array, Array]:
         """Return the mix of the two that exceeds its value at the reset point by so much at each barrier."""
-        (r_low, r_high), (f_low, f_high) = self._rising_gaps, self._falling_gaps
-        determinant = r_low * f_high - r_high * f_low
-        return ((lower_gap * f_high - upper_gap * f_low) / determinant)[:, None], (
-            (upper_gap * r_low - lower_gap * r_high) / determinant
-        )[:, None]
+        rising_low, rising_high = self._rising_gaps
+        falling_low, falling_high = self._falling_gaps
+        rising = (lower_gap * falling_high - upper_gap * falling_low) / self._determinant
+        falling = (upper_gap * rising_low - lower_gap * rising_high) / self._determinant
+        return rising, falling
 
     def exit_flows(self, rising_source: Array, falling_source: Array) -> tuple[Array, Array]:
         """Return the flows from the lower and the upper barrier to the reset point that keep a source's mass
         inside the band, given the source's integrals against the two solutions."""
-        (r_low, r_high), (f_low, f_high) = (
-            [gap[:, None] for gap in gaps] for gaps in (self._rising_gaps, self._falling_gaps)
-        )
-        determinant = r_low * f_high - r_high * f_low
-        return (rising_source * f_high - falling_source * r_high) / determinant, (
-            falling_source * r_low - rising_source * f_low
-        ) / determinant
+        rising_low, rising_high = self._rising_gaps
+        falling_low, falling_high = self._falling_gaps
+        lower = (rising_source * falling_high - falling_source * rising_high) / self._determinant
+        upper = (falling_source * rising_low - rising_source * falling_low) / self._determinant
+        return lower, upper
 
 
 class MenuCostTransforms:
-    """The transforms of a model with barriers."""
+    """The transforms of a model with barriers.
+
+    ``points`` are the thresholds, measured from the reset point. ``decay_rate`` is roughly the yearly rate at which
+    responses die out, ``ringing`` tells the inversion how fast they can oscillate under drift, and ``gains`` are the
+    long-run effects of each threshold on the price level and the frequency.
+    """
 
     def __init__(self, state: SteadyState) -> None:
         self.process, flows = solved_band(state)
@@ -113,9 +116,8 @@ class MenuCostTransforms:
     def aggregates(self, z: Array) -> Array:
         """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
         _, lower, upper = self._exits(z)
-        mean = (self.flows - lower * self.points[0] - upper * self.points[2]) / (self.process.zeta + z)[
-            :, None
-        ]
+        rate = self.process.zeta + z
+        mean = (self.flows - lower * self.points[0] - upper * self.points[2]) / rate[:, None]
         return np.stack([mean, lower + upper], axis=1)
 
     def density(self, z: Array, offsets: Array, moves: Array) -> Array:
@@ -125,9 +127,9 @@ class MenuCostTransforms:
         # Nudged inside, so that at a barrier we get the limit from within the band.
         inside = np.clip(offsets, self.points[0] * (1 - 1e-15), self.points[2])
         total = np.zeros((len(z), len(offsets)), complex)
-        for point, source, dipole in zip(
-            self.points, (-lower, lower + upper, -upper), self.flows * moves, strict=True
-        ):
+        sources = (-lower, lower + upper, -upper)  # what leaves at the barriers comes back at the reset point
+        dipoles = self.flows * moves  # a flow whose place moves
+        for point, source, dipole in zip(self.points, sources, dipoles, strict=True):
             value, slope = modes.spreading(inside - point)
             total += source * value + dipole * slope
         return total
@@ -136,7 +138,8 @@ class MenuCostTransforms:
         modes = Exponentials(self.process, self.process.zeta + z)
         rising = self.flows * modes.up[:, None] * modes.rising(self.points)
         falling = self.flows * modes.down[:, None] * modes.falling(self.points)
-        return modes, *modes.exit_flows(rising, falling)
+        lower, upper = modes.exit_flows(rising, falling)
+        return modes, lower, upper
 
 
 class CalvoTransforms:
