@@ -21,7 +21,8 @@ BLOCK_MARK = "mcnk pricing block"  # opens an exported block, so that a reader o
 class Block(Printable):
     """Equations from real marginal cost ``mc`` to inflation ``pinf`` and the frequency ``fpa``.
 
-    Every kind of block can stand wherever another does.
+    ``mc`` is a log deviation, ``pinf`` is per period, and ``fpa`` is in price changes per product per year, all
+    from the steady state. Every kind of block can stand wherever another does.
 
     Attributes
     ----------
@@ -36,6 +37,15 @@ class Block(Printable):
         1 - complementarity. A block with no single slope has a ``reference_slope``, only to size the cost shock.
     notes
         What a reader of its results should know.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> block = mcnk.pricing_block(france, "calvo", period="quarter")
+    >>> block.equations[0]
+    'pinf = slope*(1 - complementarity)*mc + beta*pinf(+1)'
+    >>> round(block.coefficients["theta"], 2)  # the share of prices that last the quarter
+    0.73
     """
 
     kind: str
@@ -61,6 +71,7 @@ class Block(Printable):
 
         Examples
         --------
+        >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
         >>> mcnk.pricing_block(france, "calvo").symbolic()[0]
         Eq(pinf(t), beta*pinf(t + 1) + slope*(1 - complementarity)*mc(t))
         """
@@ -113,38 +124,36 @@ class Tie(NamedTuple):
 
 def attached_system(block: Block, tie: Tie) -> System:
     """Return the block with every name prefixed, tied to a host."""
-    label, ties = tie.prefix.removesuffix("_"), []
-    for port, what, expression in (
-        ("pinf", "inflation", tie.inflation),
-        ("mc", "marginal cost", tie.marginal_cost),
-    ):
+    label = tie.prefix.removesuffix("_")
+
+    def tied(port: str, what: str, expression: str, static: str = "") -> Equation:
         with located(what):
             text = " ".join(str(expression).split())
             if not list(symbols(parse(text))):
                 raise InputError(f"{text!r} holds no variable of the host model.")
-        ties.append(
-            Equation(
-                f"{tie.prefix}{port} = {text}",
-                f"{label}: {what} of the host",
-                what,
-                tie.static * (port == "mc"),
-            )
-        )
-    own = replace(block._system, variables=("pinf", "mc", *block._system.variables)).prefixed(
-        tie.prefix, label
+        return Equation(f"{tie.prefix}{port} = {text}", f"{label}: {what} of the host", what, static)
+
+    ties = (
+        tied("pinf", "inflation", tie.inflation),
+        tied("mc", "marginal cost", tie.marginal_cost, tie.static),
     )
-    own = replace(
-        own,
-        parts=tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in own.parts),
-    )
-    if tie.beta is not None:  # a block with a single slope can follow the host's discount factor
-        following: dict[str, str] = {}
-        for sector in (name.removesuffix("beta") for name in own.parameters if name.endswith("_beta")):
-            theta, beta = f"{sector}theta", f"{sector}beta"
-            following |= {
-                beta: f"{tie.prefix}host_beta",
-                f"{sector}slope": f"(1 - {theta})*(1 - {beta}*{theta})/{theta}",
-            }
-        parameters = {name: value for name, value in own.parameters.items() if name not in following}
-        own = replace(own, parameters=parameters, shorthands={**following, **own.shorthands})
-    return System((), tuple(ties), shorthands=tie.shorthands) + own
+    system = replace(block._system, variables=("pinf", "mc", *block._system.variables))
+    system = system.prefixed(tie.prefix, label)
+    parts = tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in system.parts)
+    system = replace(system, parts=parts)
+    if tie.beta is not None:
+        system = _following_beta(system, f"{tie.prefix}host_beta")
+    return System((), ties, shorthands=tie.shorthands) + system
+
+
+def _following_beta(system: System, host_beta: str) -> System:
+    """Replace each sector's beta and slope by formulas in the host's discount factor."""
+    formulas = {}
+    for name in system.parameters:
+        if name.endswith("_beta"):
+            prefix = name.removesuffix("beta")
+            theta = f"{prefix}theta"
+            formulas[name] = host_beta
+            formulas[f"{prefix}slope"] = f"(1 - {theta})*(1 - {name}*{theta})/{theta}"
+    parameters = {name: value for name, value in system.parameters.items() if name not in formulas}
+    return replace(system, parameters=parameters, shorthands={**formulas, **system.shorthands})

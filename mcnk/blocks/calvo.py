@@ -39,7 +39,10 @@ def calvo_block(calibration: Calibration, period: str) -> Block:
 
 
 def calvo_coefficients(decay_rate: float, discount_rate: float, period: str) -> dict[str, float]:
-    """Return beta, theta and the slope, for price gaps that decay at a yearly rate."""
+    """Return beta, theta and the slope, for price gaps that decay at a yearly rate.
+
+    theta = exp(-decay_rate period)        slope = (1 - theta)(1 - beta theta)/theta
+    """
     decay, discount = decay_rate * years(period), discount_rate * years(period)
     if decay > 200:
         raise NoAnswerError(

@@ -1,6 +1,5 @@
 """Build a block by the name of its kind."""
 
-import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.nonlinear import nonlinear_block
-from mcnk.blocks.ped import out_of_range, ped_block
+from mcnk.blocks.ped import ped_block
 from mcnk.blocks.sectors import sector_block
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
@@ -42,20 +41,20 @@ def build_block(
     options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
     check_options(calibration, kind, **options)
     block = _built(calibration, kind, period_name(period), options)
-    sectors = [sector for _, sector in weighted_sectors(calibration)] * (kind != "calvo")
-    shares = {
-        f"{s.parameters.zeta / s.sample_frequency:.3g}"
-        for s in sectors
-        if s.targets and s.targets.second_regime
-    }
+    notes = block.notes if kind == "calvo" else (*block.notes, *_free_share_notes(calibration))
+    return replace(block, notes=notes, _recipe=(calibration, options))
+
+
+def _free_share_notes(calibration: AnyCalibration) -> list[str]:
+    """Say what the slope of a fit to two regimes hangs on. Other fits need no note."""
+    shares = set()
+    for _, sector in weighted_sectors(calibration):
+        if sector.targets and sector.targets.second_regime:
+            shares.add(f"{sector.parameters.zeta / sector.sample_frequency:.3g}")
+    if not shares:
+        return []
     listed = " and ".join(sorted(shares)[:3])
-    hangs = f"The slope hangs on the free share, here {listed}: `mcnk calibrate` shows how much."
-    return replace(
-        block,
-        notes=(*block.notes, *[hangs] * bool(shares)),
-        _recipe=(calibration, options),
-        _sizing_doubt=next(filter(None, (out_of_range(s.steady_state, block.period) for s in sectors)), ""),
-    )
+    return [f"The slope hangs on the free share, here {listed}: `mcnk calibrate` shows how much."]
 
 
 def chosen_kind(block: Kind | None, kind: Kind, default: str) -> Kind:
@@ -73,7 +72,10 @@ def chosen_kind(block: Kind | None, kind: Kind, default: str) -> Kind:
 
 def pinned_options(block: Block) -> dict[str, Any]:
     """Return the options that build blocks of this size for nearby calibrations, so that results do not jump."""
-    return {"order": block.coefficients["order"]} if "order" in block.coefficients else block._recipe[1]
+    if "order" in block.coefficients:
+        return {"order": block.coefficients["order"]}
+    _, options = block._recipe
+    return options
 
 
 def calibration_of(block: Block) -> AnyCalibration:
@@ -91,19 +93,29 @@ def discounted_like(calibration: AnyCalibration, beta: float | None, period: str
 def rediscounted(block: Block, beta: float | None) -> Block:
     """Build a block again for a host's discount factor, unless it has that already."""
     calibration, options = block._recipe
-    rate = weighted_sectors(calibration)[0][1].parameters.discount_rate
-    if beta is None or abs(rate - _discount_rate(beta, block.period)) < 1e-12:
+    _, first_sector = weighted_sectors(calibration)[0]
+    if (
+        beta is None
+        or abs(first_sector.parameters.discount_rate - _discount_rate(beta, block.period)) < 1e-12
+    ):
         return block
-    with collect_warnings() if block.kind == "ped" else contextlib.nullcontext():
-        rebuilt = build_block(
+
+    def rebuilt() -> Block:
+        return build_block(
             discounted_like(calibration, beta, block.period), block.kind, block.period, **options
         )
+
+    if block.kind != "ped":
+        return rebuilt()
     # Discounting hardly moves a PED's range and error, which are announced already.
-    return replace(rebuilt, notes=block.notes) if block.kind == "ped" else rebuilt
+    with collect_warnings():
+        return replace(rebuilt(), notes=block.notes)
 
 
 def _discount_rate(beta: float, period: str) -> float:
-    return min(max(-math.log(max(beta, 1e-9)) / years(period), 0.0), MAX_DISCOUNT_RATE)
+    """Return the yearly rate of a discount factor, held within the range that a calibration takes."""
+    rate = -math.log(max(beta, 1e-9)) / years(period)
+    return min(max(rate, 0.0), MAX_DISCOUNT_RATE)
 
 
 def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
@@ -121,9 +133,8 @@ def _for_one_sector(calibration: Calibration, kind: str, period: str, options: M
         return calvo_block(calibration, period)
     if kind == "nonlinear":
         return nonlinear_block(calibration, period, options["nodes"])
-    return ped_block(
-        calibration, period, whole("index", 2 if options["index"] is None else options["index"], 1, 1000)
-    )
+    index = 2 if options["index"] is None else whole("index", options["index"], 1, 1000)
+    return ped_block(calibration, period, index)
 
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:
@@ -140,12 +151,12 @@ def options_by_kind(
     calibration: AnyCalibration, kinds: Sequence[str], options: Mapping[str, Any]
 ) -> dict[str, dict[str, Any]]:
     """Give each of several kinds its own options. One that belongs to none of them is refused."""
-    for option in set(options) - set(_OWNERS):
-        raise unknown("option of a block", option, _OWNERS)
-    shares = {
-        kind: {o: v for o, v in options.items() if _OWNERS[o] == kind or _OWNERS[o] not in kinds}
-        for kind in kinds
-    }
-    for kind, own in shares.items():
-        check_options(calibration, kind, **own)
-    return shares
+    for option in options:
+        if option not in _OWNERS:
+            raise unknown("option of a block", option, _OWNERS)
+    by_kind = {}
+    for kind in kinds:
+        other_kinds = set(kinds) - {kind}
+        by_kind[kind] = {name: value for name, value in options.items() if _OWNERS[name] not in other_kinds}
+        check_options(calibration, kind, **by_kind[kind])
+    return by_kind

@@ -10,6 +10,7 @@ The gains g sum to 1 and to 0 along their rows, so money is neutral in the long 
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from mcnk.base.numbers import Array, whole, within
 from mcnk.base.periods import years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_coefficients
-from mcnk.blocks.ped import eigenvalue
+from mcnk.blocks.ped import eigenvalue, sizing_doubt
 from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sectors
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
@@ -38,9 +39,11 @@ _STEEPEST_DECAY = 20.0  # per period; past it the PED's slope is just a huge num
 
 def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, float]:
     """Return the unreduced solution for a period, and the complementarity to use it with."""
-    weights, sectors = zip(*weighted_sectors(calibration), strict=True)
-    parts = [per_period(transforms_of(sector.steady_state), years(period)) for sector in sectors]
-    return pooled(parts, weights), sectors[0].parameters.complementarity
+    sectors = weighted_sectors(calibration)
+    weights = [weight for weight, _ in sectors]
+    parts = [per_period(transforms_of(sector.steady_state), years(period)) for _, sector in sectors]
+    _, first = sectors[0]
+    return pooled(parts, weights), first.parameters.complementarity
 
 
 def exact_block(
@@ -55,14 +58,15 @@ def exact_block(
     if order is None:
         orders = range(1, 1 + MAX_ORDER)
     else:
-        orders = range(order := whole("order", order, 1, MAX_ORDER), order + 1)
+        order = whole("order", order, 1, MAX_ORDER)
+        orders = range(order, order + 1)
     goal = DEFAULT_TOLERANCE if tolerance is None else within("tolerance", tolerance, 1e-9, 1)
 
     kernels, complementarity = exact_kernels(calibration, period)
     reduction = reduce(kernels, complementarity, orders, goal)
     reached = f"its responses are off the unreduced solution's by at most {100 * reduction.error:.2g}% of their peak"
     if order is None and reduction.error > goal:
-        worst = max(reduction.errors, key=reduction.errors.__getitem__)
+        worst = max(reduction.errors, key=lambda name: reduction.errors[name])
         warn(
             f"the exact block misses its tolerance of {100 * goal:g}%: "
             f"with {reduction.order} states {reached}, worst for {worst}. More would only fit rounding noise."
@@ -82,6 +86,7 @@ def exact_block(
         {"reference_slope": slope, "order": reduction.order, "error": reduction.error},
         (f"The exact block has {reduction.order} states a side, and {reached}.",),
         _system(reduction, complementarity, moves_frequency),
+        _sizing_doubt=sizing_doubt(calibration, period),
     )
 
 
@@ -92,68 +97,69 @@ def reference_slope(calibration: Calibration, period: str) -> float:
 
 
 def _system(reduction: Reduction, complementarity: float, moves_frequency: bool) -> System:
+    """Write the equations at the top of this file, in its letters."""
+    forward, backward = reduction.forward, reduction.backward
     values: dict[str, float] = {"complementarity": complementarity}
+    weighted = partial(_weighted_sum, values)
+    q = [f"q{k + 1}" for k in range(len(forward.a))]
+    w = [f"w{k + 1}" for k in range(len(backward.a))]
+    target = "(1 - complementarity)*mc"
+    target_growth = "(pinf(+1) + (1 - complementarity)*(mc(+1) - mc))"
 
-    def weighted(prefix: str, row: Array, terms: Sequence[str], sign: str = "+") -> str:
-        """Write a row of a matrix times some terms, with a named parameter for each entry that is not zero."""
-        text = ""
-        for column, (value, term) in enumerate(zip(row, terms, strict=True), 1):
-            if value:
-                values[f"{prefix}_{column}"] = float(value)
-                text += f" {sign} {prefix}_{column}*{term}"
-        return text
-
-    def equation(left: str, right: str, tag: str) -> Equation:
-        return Equation(f"{left} = {right.removeprefix(' + ').strip() or 0}", tag)
-
-    ahead, behind = reduction.forward, reduction.backward
-    x = [f"x_{name}" for name in THRESHOLDS]
-    q, w = (
-        [f"{letter}{k + 1}" for k in range(len(side.a))] for letter, side in (("q", ahead), ("w", behind))
-    )
-    target_growth = ["(pinf(+1) + (1 - complementarity)*(mc(+1) - mc))"]
-    threshold_growth = [f"({name} - {name}(-1) + pinf)" for name in x]
-
-    thresholds = [
-        equation(
-            name,
-            "(1 - complementarity)*mc" + weighted(f"cf{k + 1}", ahead.c[k], q),
-            f"{THRESHOLDS[k].capitalize()} threshold",
-        )
-        for k, name in enumerate(x)
-        if len(ahead.c) == len(x)
-    ]
-    inputs, gains = behind.b, reduction.gains
-    if not thresholds:  # each sector has three, so substitute them out
-        mix = np.column_stack([np.ones(len(ahead.c)), ahead.c])
-        inputs, gains, x = inputs @ mix, gains @ mix, ["(1 - complementarity)*mc", *q]
-        threshold_growth = [
-            "((1 - complementarity)*(mc - mc(-1)) + pinf)",
-            *(f"({name} - {name}(-1))" for name in q),
-        ]
+    threshold_equations = []
+    if len(forward.c) == len(THRESHOLDS):
+        thresholds = [f"x_{name}" for name in THRESHOLDS]
+        for k, name in enumerate(thresholds):
+            right = target + weighted(f"cf{k + 1}", forward.c[k], q)
+            threshold_equations.append(_equation(name, right, f"{THRESHOLDS[k].capitalize()} threshold"))
+        x, bb, gains = thresholds, backward.b, reduction.gains
+        x_growth = [f"({name} - {name}(-1) + pinf)" for name in x]
+    else:  # each of several sectors has three thresholds, so substitute them out by x = m + cf q
+        thresholds = []
+        substitution = np.column_stack([np.ones(len(forward.c)), forward.c])
+        x, bb, gains = [target, *q], backward.b @ substitution, reduction.gains @ substitution
+        x_growth = ["((1 - complementarity)*(mc - mc(-1)) + pinf)"]
+        x_growth += [f"({name} - {name}(-1))" for name in q]
 
     equations = []
+    leads = [f"{name}(+1)" for name in q]
     for k, name in enumerate(q):
-        right = weighted(f"af{k + 1}", ahead.a[k], [f"{v}(+1)" for v in q]) + weighted(
-            f"bf{k + 1}", ahead.b[k], target_growth
+        right = weighted(f"af{k + 1}", forward.a[k], leads) + weighted(
+            f"bf{k + 1}", forward.b[k], [target_growth]
         )
-        equations.append(equation(name, right, f"Expected costs {k + 1}"))
-    equations += thresholds
-    for k, name in enumerate(w):
-        right = weighted(f"ab{k + 1}", behind.a[k], [f"{v}(-1)" for v in w]) + weighted(
-            f"bb{k + 1}", inputs[k], threshold_growth
-        )
-        equations.append(equation(name, right, f"Distribution of prices {k + 1}"))
-    equations.append(
-        equation("0", weighted("g1", gains[0], x) + weighted("cb1", behind.c[0], w, "-"), "Price level")
-    )
-    # Without trend inflation the flows out of the two barriers cancel exactly.
-    frequency = weighted("g2", gains[1], x) + weighted("cb2", behind.c[1], w, "-") if moves_frequency else ""
-    equations.append(equation("fpa", frequency, "Frequency of price adjustment"))
+        equations.append(_equation(name, right, f"Expected costs {k + 1}"))
+    equations += threshold_equations
 
-    meanings = dict.fromkeys(q, "summary of expected costs") | dict.fromkeys(
-        w, "summary of the distribution of prices"
+    lags = [f"{name}(-1)" for name in w]
+    for k, name in enumerate(w):
+        right = weighted(f"ab{k + 1}", backward.a[k], lags) + weighted(f"bb{k + 1}", bb[k], x_growth)
+        equations.append(_equation(name, right, f"Distribution of prices {k + 1}"))
+
+    price_level = weighted("g1", gains[0], x) + weighted("cb1", backward.c[0], w, "-")
+    equations.append(_equation("0", price_level, "Price level"))
+    # Without trend inflation the flows out of the two barriers cancel exactly.
+    frequency = (
+        weighted("g2", gains[1], x) + weighted("cb2", backward.c[1], w, "-") if moves_frequency else ""
     )
-    return System(
-        ("fpa", *x[: len(thresholds)], *q, *w), tuple(equations), values, meanings=_MEANINGS | meanings
-    )
+    equations.append(_equation("fpa", frequency, "Frequency of price adjustment"))
+
+    meanings = _MEANINGS | dict.fromkeys(q, "summary of expected costs")
+    meanings |= dict.fromkeys(w, "summary of the distribution of prices")
+    return System(("fpa", *thresholds, *q, *w), tuple(equations), values, meanings=meanings)
+
+
+def _weighted_sum(
+    values: dict[str, float], prefix: str, row: Array, terms: Sequence[str], sign: str = "+"
+) -> str:
+    """Write a row of a matrix times some terms. Each entry that is not zero joins ``values`` as a named parameter."""
+    text = ""
+    for column, (value, term) in enumerate(zip(row, terms, strict=True), 1):
+        if value:
+            values[f"{prefix}_{column}"] = float(value)
+            text += f" {sign} {prefix}_{column}*{term}"
+    return text
+
+
+def _equation(left: str, right: str, tag: str) -> Equation:
+    right = right.removeprefix(" + ").strip() or "0"
+    return Equation(f"{left} = {right}", tag)

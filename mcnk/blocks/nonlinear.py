@@ -8,6 +8,7 @@ from mcnk.base.periods import years
 from mcnk.blocks.block import Block, own_system
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import SLOPE_MEANING, reference_slope
+from mcnk.blocks.ped import sizing_doubt
 from mcnk.calibration.result import Calibration
 from mcnk.calibration.steady_state import THRESHOLD_MEANINGS
 from mcnk.equations.meanings import MEANINGS
@@ -35,29 +36,44 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
     """Build the block on some nodes or, by default, on enough."""
     parameters, step = calibration.parameters, years(period)
     title = f"Nonlinear block, {period}ly, for {calibration.title}"
-    nodes = None if nodes is None else whole("nodes", nodes, FEWEST_NODES, MAX_NODES)
+    if nodes is not None:
+        nodes = whole("nodes", nodes, FEWEST_NODES, MAX_NODES)
     if parameters.menu_cost is None:
-        calvo = calvo_block(calibration, period)
-        loss = Dispersion(
-            calvo.coefficients["theta"], parameters.trend_inflation * step, parameters.elasticity
-        )
-        system = approximated(loss, own_system(calvo) + System(("pricing_loss",), ()))
-        note = "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."
-        # Calvo firms reset above their target by the discounted drift, and then fall behind.
-        keep, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
-        mean_gap = loss.drift * (beta * keep / (1 - beta * keep) - keep / (1 - keep))
-        return replace(
-            calvo, kind="nonlinear", title=title, notes=(note,), _system=system, _mean_gap=mean_gap
-        )
+        return _calvo_with_loss(calibration, period, title)
 
-    firms = enough_nodes(calibration.steady_state, step) if nodes is None else _on(calibration, step, nodes)
+    firms = (
+        enough_nodes(calibration.steady_state, step)
+        if nodes is None
+        else _on_given_nodes(calibration, step, nodes)
+    )
     values = {"complementarity": parameters.complementarity}
     system = approximated(firms, System(("fpa", "pricing_loss"), (), values, meanings=_MEANINGS))
     coefficients = {"reference_slope": reference_slope(calibration, period), "nodes": firms.nodes}
-    coefficients |= firms.rest.figures
+    coefficients |= firms.steady_state.figures
     return Block(
-        "nonlinear", period, title, coefficients, (FIRST_ORDER,), system, _mean_gap=float(firms.rest.mean_gap)
+        "nonlinear",
+        period,
+        title,
+        coefficients,
+        (FIRST_ORDER,),
+        system,
+        _sizing_doubt=sizing_doubt(calibration, period),
+        _mean_gap=firms.steady_state.mean_gap,
     )
+
+
+def _calvo_with_loss(calibration: Calibration, period: str, title: str) -> Block:
+    calvo = calvo_block(calibration, period)
+    theta, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
+    drift = calibration.parameters.trend_inflation * years(period)
+    loss = Dispersion(theta, drift, calibration.parameters.elasticity)
+    system = approximated(loss, own_system(calvo) + System(("pricing_loss",), ()))
+    note = (
+        "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."
+    )
+    # Calvo firms reset above their target by the discounted drift, and then fall behind.
+    mean_gap = drift * (beta * theta / (1 - beta * theta) - theta / (1 - theta))
+    return replace(calvo, kind="nonlinear", title=title, notes=(note,), _system=system, _mean_gap=mean_gap)
 
 
 def between_loss(block: Block, elasticity: float) -> System:
@@ -68,18 +84,19 @@ def between_loss(block: Block, elasticity: float) -> System:
 
 def check_size(system: System) -> None:
     """Refuse sectors that have too many nodes between them."""
-    if (total := sum(part.source.nodes for part in system.parts)) > MOST_NODES_IN_ALL:
+    total = sum(part.source.nodes for part in system.parts)
+    if total > MOST_NODES_IN_ALL:
         raise NoAnswerError(
             f"these sectors' nonlinear blocks have {total:,} nodes in all, and the limit is {MOST_NODES_IN_ALL}. "
             "Use fewer sectors, a longer period or the exact block."
         )
 
 
-def _on(calibration: Calibration, step: float, nodes: int) -> Firms:
+def _on_given_nodes(calibration: Calibration, step: float, nodes: int) -> Firms:
     advice = "Leave out --nodes, and mcnk picks enough."
     try:
         firms = Firms.on(calibration.steady_state, step, nodes, chosen=True)
-        error = firms.rest.distance(firms.finer.rest)
+        error = firms.steady_state.distance(firms.finer.steady_state)
     except NoAnswerError as failure:
         raise NoAnswerError(f"on {nodes} nodes, {failure} {advice}") from None
     if error > 1e-4:

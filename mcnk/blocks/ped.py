@@ -7,7 +7,7 @@ from mcnk.base.periods import years
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
-from mcnk.calibration.result import Calibration
+from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sectors
 from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.equations.system import Equation, System
 
@@ -34,7 +34,8 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
     """Build the PED on the eigenfunction with this index."""
     state, parameters = calibration.steady_state, calibration.parameters
     coefficients = ped_coefficients(state, period, index)
-    if doubt := out_of_range(state, period, index):
+    doubt = _out_of_range(state, index, coefficients["psi_pi"])
+    if doubt:
         warn(f"{doubt}. Use the exact block.")
     values = {key: value for key, value in coefficients.items() if key != "psi_p"}
     values["complementarity"] = parameters.complementarity
@@ -47,6 +48,7 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
         coefficients,
         (),
         System(("fpa",), _EQUATIONS, values, meanings=_MEANINGS),
+        _sizing_doubt=doubt if index == 2 else sizing_doubt(calibration, period),
     )
 
 
@@ -62,11 +64,15 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     """Return beta, theta, slope, epsilon, psi_p and psi_pi."""
     rate = eigenvalue(state, index)
     coefficients = calvo_coefficients(rate, state.parameters.discount_rate, period)
-    if state.parameters.menu_cost is None or (state.parameters.trend_inflation == 0 and index % 2 == 0):
+    is_symmetric = state.parameters.trend_inflation == 0 and index % 2 == 0
+    if state.parameters.menu_cost is None or is_symmetric:  # the frequency does not move
         return coefficients | {"epsilon": 0.0, "psi_p": 0.0, "psi_pi": 0.0}
 
-    (_, nu, inflation, below, above), flows = solved_band(state)
-    tilt, wave = inflation / (2 * nu), index * math.pi / (below + above)
+    process, flows = solved_band(state)
+    _, nu, inflation, below, above = process
+    # The eigenfunction is exp(-tilt x) sin(wave (x + below)), with x measured from the reset point.
+    tilt = inflation / (2 * nu)
+    wave = index * math.pi / (below + above)
     # Equations (162)-(165), without the factor that they share.
     xi_frequency = math.sin(wave * below)
     xi_reset = flows.frequency * (tilt * xi_frequency + wave * math.cos(wave * below))
@@ -79,9 +85,9 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
             "so it gives no PED. Without inflation only even indices do."
         )
 
-    adjusting = -math.expm1(-rate * years(period))
+    adjusting = -math.expm1(-rate * years(period))  # 1 - theta
     epsilon = adjusting * xi_frequency / xi_price
-    lower_slope, upper_slope = flows.lower_flow / nu, -flows.upper_flow / nu
+    lower_slope, upper_slope = flows.lower_flow / nu, -flows.upper_flow / nu  # of the density
     psi_p = 2 * math.sqrt(nu / (math.pi * years(period))) * (lower_slope + upper_slope)
     psi_p += inflation / 2 * (upper_slope - lower_slope)
     return coefficients | {
@@ -91,15 +97,25 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     }
 
 
-def out_of_range(state: SteadyState, period: str, index: int = 2) -> str:
+def sizing_doubt(calibration: AnyCalibration, period: str) -> str:
+    """Say why the usual PED's slope is no measure for the cost shock, in the first sector where it is none."""
+    for _, sector in weighted_sectors(calibration):
+        try:
+            psi_pi = ped_coefficients(sector.steady_state, period, 2)["psi_pi"]
+        except (NoAnswerError, OverflowError):
+            psi_pi = 0.0
+        doubt = _out_of_range(sector.steady_state, 2, psi_pi)
+        if doubt:
+            return doubt
+    return ""
+
+
+def _out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
     """Say why the PED cannot be trusted for a steady state, if it cannot."""
     if state.parameters.menu_cost is None:
         return ""
-    _, nu, inflation, _, _ = solved_band(state)[0]
-    try:
-        psi_pi = ped_coefficients(state, period, index)["psi_pi"]
-    except (NoAnswerError, OverflowError):
-        psi_pi = 0.0
+    process, _ = solved_band(state)
+    nu, inflation = process.nu, process.inflation
     if abs(inflation) > 1e-9 and psi_pi * inflation < 0:
         reason = f"its psi_pi of {psi_pi:.4g} moves the frequency the wrong way"
     elif abs(inflation) > _RANGE:

@@ -32,14 +32,44 @@ _MEAN_ELASTICITY = (
 
 def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) -> Block:
     """Tie blocks of one kind together through their relative prices."""
-    prefixes = [f"s{position}_" for position in range(1, len(blocks) + 1)]
+    weights = calibration.weights
     first = next(iter(blocks.values()))
     has_loss = bool(own_system(first).parts)
     elasticities = {name: sector.parameters.elasticity for name, sector in calibration.sectors.items()}
-    elasticity = sum(calibration.weights[name] * value for name, value in elasticities.items())
+    elasticity = sum(weights[name] * value for name, value in elasticities.items())
+
+    prefixes = [f"s{position}_" for position in range(1, len(blocks) + 1)]
+    system = _aggregates(prefixes, has_loss)
+    for prefix, (name, block) in zip(prefixes, blocks.items(), strict=True):
+        sector = System(("pinf", "mc", "price"), (), {"weight": weights[name]}) + own_system(block)
+        if has_loss:
+            sector += between_loss(block, elasticity)
+        meanings = {key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **sector.meanings}.items()}
+        system += _ties(prefix, name) + replace(sector, meanings=meanings).prefixed(prefix, name)
+    check_size(system)
+
+    notes = _notes(blocks)
+    if has_loss and len(set(elasticities.values())) > 1:
+        notes.append(_MEAN_ELASTICITY.format(elasticity))
+    kind_and_period = first.title.partition(", for ")[0]
+    doubts = [block._sizing_doubt for block in blocks.values() if block._sizing_doubt]
+    return Block(
+        first.kind,
+        first.period,
+        f"{kind_and_period}, for {calibration.title}",
+        _coefficients(blocks, weights),
+        tuple(notes),
+        system,
+        _sizing_doubt=doubts[0] if doubts else "",
+        _mean_gap=sum(weights[name] * block._mean_gap for name, block in blocks.items()),
+    )
+
+
+def _aggregates(prefixes: list[str], has_loss: bool) -> System:
+    """Write the weighted sums over the sectors."""
 
     def total(name: str) -> str:
-        return " + ".join(f"{s}weight*{s}{name}" for s in prefixes)
+        return " + ".join(f"{prefix}weight*{prefix}{name}" for prefix in prefixes)
 
     equations = (
         Equation(f"0 = {total('price')}", "Aggregate price level"),
@@ -49,32 +79,35 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     if has_loss:
         loss = f"pricing_loss = {total('pricing_loss')} + {total('between_loss')}"
         system += System(("pricing_loss",), (Equation(loss, "Aggregate loss"),))
-    for s, (name, block) in zip(prefixes, blocks.items(), strict=True):
-        own = System(("pinf", "mc", "price"), (), {"weight": calibration.weights[name]}) + own_system(block)
-        if has_loss:
-            own += between_loss(block, elasticity)
-        meanings = {key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **own.meanings}.items()}
-        ties = (
-            Equation(f"{s}price = {s}price(-1) + {s}pinf - pinf", f"{name}: Relative price"),
-            Equation(f"{s}mc = mc - {s}price/(1 - {s}complementarity)", f"{name}: Real marginal cost"),
-        )
-        system += System((), ties) + replace(own, meanings=meanings).prefixed(s, name)
+    return system
 
-    check_size(system)
-    log_slope = sum(
-        calibration.weights[name] * math.log(sizing_slope(block)) for name, block in blocks.items()
+
+def _ties(prefix: str, name: str) -> System:
+    """Write one sector's relative price and its real marginal cost."""
+    price = f"{prefix}price"
+    equations = (
+        Equation(f"{price} = {price}(-1) + {prefix}pinf - pinf", f"{name}: Relative price"),
+        Equation(f"{prefix}mc = mc - {price}/(1 - {prefix}complementarity)", f"{name}: Real marginal cost"),
     )
-    coefficients = {"reference_slope": math.exp(log_slope)} | {
-        key: max(values)
-        for key in ("order", "error", "nodes")
-        if (values := [block.coefficients[key] for block in blocks.values() if key in block.coefficients])
-    }
-    notes: dict[str, None] = {}
+    return System((), equations)
+
+
+def _coefficients(blocks: Mapping[str, Block], weights: Mapping[str, float]) -> dict[str, float]:
+    log_slope = sum(weights[name] * math.log(sizing_slope(block)) for name, block in blocks.items())
+    coefficients = {"reference_slope": math.exp(log_slope)}
+    for key in ("order", "error", "nodes"):
+        values = [block.coefficients[key] for block in blocks.values() if key in block.coefficients]
+        if values:
+            coefficients[key] = max(values)
+    return coefficients
+
+
+def _notes(blocks: Mapping[str, Block]) -> list[str]:
+    """Return the sectors' notes: once if all have the same, and otherwise each under its sector's name."""
+    distinct = {block.notes for block in blocks.values()}
+    if len(distinct) == 1:
+        return list(distinct.pop())
+    notes = []
     for name, block in blocks.items():
-        shared = all(other.notes == block.notes for other in blocks.values())
-        notes |= dict.fromkeys(note if shared else f"{name}: {note}" for note in block.notes)
-    if has_loss and len(set(elasticities.values())) > 1:
-        notes[_MEAN_ELASTICITY.format(elasticity)] = None
-    title = f"{first.title.partition(', for ')[0]}, for {calibration.title}"
-    mean_gap = sum(calibration.weights[name] * block._mean_gap for name, block in blocks.items())
-    return Block(first.kind, first.period, title, coefficients, tuple(notes), system, _mean_gap=mean_gap)
+        notes += [f"{name}: {note}" for note in block.notes]
+    return notes

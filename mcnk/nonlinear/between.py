@@ -13,6 +13,7 @@ import numpy as np
 from mcnk.base.numbers import Array
 from mcnk.equations.parts import approximated
 from mcnk.equations.system import Equation, System
+from mcnk.nonlinear.conditions import NOW
 
 _EQUATION = "between_loss = elasticity/2*price*(2*mean_gap + unit*price)"
 _MEANINGS = {"between_loss": "its part in the dispersion between sectors, as a share of output, deviation"}
@@ -26,7 +27,9 @@ class Between:
     mean_gap: float
 
     ports: ClassVar[tuple[str, ...]] = ("price", "between_loss")
-    own, nodes, chosen = (), 0, False
+    own = ()
+    nodes = 0
+    chosen = False
 
     @property
     def finer(self) -> "Between":
@@ -50,8 +53,9 @@ class Between:
         price, loss = path[1:-1].T
         residuals = self.elasticity / 2 * price * (2 * self.mean_gap + price) - loss
         jacobian = np.zeros((len(loss), 1, 3, 2))
-        jacobian[:, 0, 1, 0] = self.elasticity * (self.mean_gap + price)
-        jacobian[:, 0, 1, 1] = -1
+        jacobian[:, 0, NOW] = np.column_stack(
+            [self.elasticity * (self.mean_gap + price), -np.ones_like(loss)]
+        )
         return residuals[:, None], jacobian
 
     def stride(self, step: Array) -> float:

@@ -33,13 +33,12 @@ _CHECKED_GAPS = 120
 
 
 class _Band(NamedTuple):
-    """By period: the nodes and then s, a and b; the weights; and the derivatives of the points and of the
-    weights' log in the band's three columns."""
+    """The band in each period. The derivatives are in the three columns of ``BAND``."""
 
-    points: Array
+    points: Array  # the nodes, and then s, a and b
     weights: Array
-    moves: Array
-    widens: Array
+    point_derivatives: Array
+    log_weight_derivatives: Array
 
     def at(self, periods: slice) -> "_Band":
         return _Band(*(part[periods] for part in self))
@@ -54,10 +53,13 @@ class Conditions:
     def __init__(self, parameters: Parameters, step: float, count: int) -> None:
         assert parameters.nu and parameters.menu_cost
         self.parameters, self.step, self.count = parameters, step, count
-        self.keep, self.beta = math.exp(-parameters.zeta * step), math.exp(-parameters.discount_rate * step)
-        self.spread, self.drift = math.sqrt(2 * parameters.nu * step), parameters.trend_inflation * step
+        self.keep = math.exp(-parameters.zeta * step)  # the chance of no free price change in a period
+        self.beta = math.exp(-parameters.discount_rate * step)
+        self.spread = math.sqrt(2 * parameters.nu * step)  # the std of a period's step
+        self.drift = parameters.trend_inflation * step
         self.cost = parameters.menu_cost / (parameters.elasticity * (parameters.elasticity - 1) * step)
-        self.slopes, self.masses = slice(7, 7 + count), slice(7 + count, 7 + 2 * count)
+        self.slopes = slice(7, 7 + count)  # the columns of u
+        self.masses = slice(7 + count, 7 + 2 * count)  # and of h
 
     @cached_property
     def rule(self) -> tuple[Array, Array]:
@@ -68,40 +70,47 @@ class Conditions:
     def evaluate(self, levels: Array, mean_gap: float, derivatives: bool) -> tuple[Array, Array]:
         """Return the residuals of all periods but the first and the last. If asked, return also their
         derivatives, by period, equation, date (last, now, next) and column."""
-        n, periods, band = self.count, len(levels) - 2, self._band(levels)
+        n, periods = self.count, len(levels) - 2
         residuals = np.empty((periods, 2 * n + 6))
-        jacobian = np.zeros((periods * derivatives, 2 * n + 6, 3, 2 * n + 7))
-        last, now, following = (band.at(slice(date, date + periods)) for date in (LAST, NOW, NEXT))
+        # Each group of equations fills in its own rows of the Jacobian, unless that is empty.
+        jacobian = np.zeros((periods if derivatives else 0, 2 * n + 6, 3, 2 * n + 7))
+        band = self._band(levels)
+        last, now, following = band.at(slice(-2)), band.at(slice(1, -1)), band.at(slice(2, None))
         residuals[:, : n + 3] = self._firm(levels, now, following, jacobian[:, : n + 3])
         residuals[:, n + 3 : -3] = self._masses(levels, last, now, jacobian[:, n + 3 : -3])
         residuals[:, -3:] = self._aggregates(levels[1:-1], now, mean_gap, jacobian[:, -3:, NOW])
         return residuals, jacobian
 
-    def split_by(self, levels: Array) -> Array:
+    def policy_error(self, levels: Array) -> Array:
         """Return, by period and as a share of the menu cost, how far the band is from being the firm's best
         policy: W must lie below W(s) + cost inside it, above that outside, and nowhere below W(s)."""
-        band, target = self._band(levels), levels[1:-1, TARGET, None]
-        own = band.points[1:-1, -3:]
-        ahead, pull = self._ahead(levels, band.at(slice(2, None)))
+        band = self._band(levels)
+        target = levels[1:-1, TARGET, None]
+        reset, lower, upper = np.hsplit(band.points[1:-1, -3:], 3)
+        ahead, discounted_weights = self._ahead(levels, band.at(slice(2, None)))
         # Away from the next band W is a parabola, which is back within the cost only near the target.
-        ends = np.hstack([own, target, ahead[:, :1] - 3 * self.spread, ahead[:, -1:] + 3 * self.spread])
+        margin = 3 * self.spread
+        ends = np.hstack([reset, lower, upper, target, ahead[:, :1] - margin, ahead[:, -1:] + margin])
         grid = np.linspace(ends.min(axis=1), ends.max(axis=1), max(_CHECKED_GAPS, 2 * self.count), axis=1)
-        gaps = np.hstack([own[:, :1], grid])
-        shares = ndtr((ahead[:, None] - gaps[:, :, None]) / self.spread)
-        value = (gaps - target) ** 2 / 2 - _times(shares, pull * levels[2:, self.slopes])
-        excess = (value - value[:, :1]) / self.cost
-        inside = (own[:, 1:2] <= gaps) & (gaps <= own[:, 2:])
+        gaps = np.hstack([reset, grid])
+        chances = ndtr((ahead[:, None] - gaps[:, :, None]) / self.spread)
+        value = (gaps - target) ** 2 / 2 - _times(chances, discounted_weights * levels[2:, self.slopes])
+        excess = (value - value[:, :1]) / self.cost  # over W(s)
+        inside = (lower <= gaps) & (gaps <= upper)
         return np.where(inside, np.maximum(excess - 1, -excess), 1 - excess).max(axis=1)
 
     def _band(self, levels: Array) -> _Band:
         nodes, weights = self.rule
         below, above = np.exp(levels[:, BELOW, None]), np.exp(levels[:, ABOVE, None])
-        down, up = -below * np.append(1 - nodes, [0, 1, 0]), above * np.append(nodes, [0, 0, 1])
+        width = below + above
+        # A point at the fraction f of the band is s - (1 - f) below + f above. Then come s, a and b.
+        down = -below * np.append(1 - nodes, [0, 1, 0])
+        up = above * np.append(nodes, [0, 0, 1])
         return _Band(
-            levels[:, RESET, None] + down + up,
-            (below + above) * weights,
-            np.stack([np.ones_like(up), down, up], axis=2),
-            np.stack([0 * below, below, above], axis=2) / (below + above)[:, :, None],
+            points=levels[:, RESET, None] + down + up,
+            weights=width * weights,
+            point_derivatives=np.stack([np.ones_like(up), down, up], axis=2),
+            log_weight_derivatives=np.stack([np.zeros_like(below), below, above], axis=2) / width[:, :, None],
         )
 
     def _ahead(self, levels: Array, following: _Band) -> tuple[Array, Array]:
@@ -115,58 +124,75 @@ class Conditions:
         return density, -distances / self.spread**2 * density
 
     def _firm(self, levels: Array, now: _Band, following: _Band, jacobian: Array) -> Array:
-        n, (ahead, pull) = self.count, self._ahead(levels, following)
-        distances, off = ahead[:, None] - now.points[:, :, None], now.points - levels[1:-1, TARGET, None]
-        (density, bend), future = self._normal(distances), pull * levels[2:, self.slopes]
+        """Return the residuals of the equations for u and W, and fill in their derivatives."""
+        n = self.count
+        ahead, discounted_weights = self._ahead(levels, following)
+        next_slopes = discounted_weights * levels[2:, self.slopes]
+        distances = ahead[:, None] - now.points[:, :, None]
+        density, density_slope = self._normal(distances)
+        off_target = now.points - levels[1:-1, TARGET, None]
 
         def rows(on_slope: Array, on_value: Array) -> Array:
             """Take u at the nodes and at s, and W at a and b less W at s."""
             return np.concatenate([on_slope[:, : n + 1], on_value[:, -2:] - on_value[:, -3:-2]], axis=1)
 
         kernel = rows(density, -ndtr(distances[:, n:] / self.spread))
-        expected = _times(kernel, future)
-        residuals = rows(off, off**2 / 2) + expected
+        expected = _times(kernel, next_slopes)
+        residuals = rows(off_target, off_target**2 / 2) + expected
         residuals[:, :n] -= levels[1:-1, self.slopes]
         residuals[:, -2:] -= self.cost
         if len(jacobian):
-            on_ahead = rows(bend, -density) * future[:, None]
-            curvature, slope = 1 - _times(bend, future), off + _times(density, future)
-            jacobian[:, :, NOW, BAND] = rows(curvature[:, :, None] * now.moves, slope[:, :, None] * now.moves)
-            jacobian[:, :, NOW, TARGET] = -rows(np.ones_like(off), off)
+            on_ahead = rows(density_slope, -density) * next_slopes[:, None]
+            curvature = 1 - _times(density_slope, next_slopes)  # u'(x)
+            slope = off_target + _times(density, next_slopes)  # u(x), which is W'(x)
+            moves = now.point_derivatives
+            jacobian[:, :, NOW, BAND] = rows(curvature[:, :, None] * moves, slope[:, :, None] * moves)
+            jacobian[:, :, NOW, TARGET] = -rows(np.ones_like(off_target), off_target)
             jacobian[:, :n, NOW, self.slopes] = -np.eye(n)
-            jacobian[:, :, NEXT, self.slopes] = kernel * pull[:, None]
+            jacobian[:, :, NEXT, self.slopes] = kernel * discounted_weights[:, None]
             jacobian[:, :, NEXT, INFLATION] = on_ahead.sum(axis=2)
-            jacobian[:, :, NEXT, BAND] = (
-                on_ahead @ following.moves[:, :n] + expected[:, :, None] * following.widens
-            )
+            through_nodes = on_ahead @ following.point_derivatives[:, :n]
+            through_weights = expected[:, :, None] * following.log_weight_derivatives
+            jacobian[:, :, NEXT, BAND] = through_nodes + through_weights
         return residuals
 
     def _masses(self, levels: Array, last: _Band, now: _Band, jacobian: Array) -> Array:
-        n, before = self.count, self._holdings(levels[:-2])
+        """Return the residuals of the equations for h, and fill in their derivatives."""
+        n = self.count
+        last_masses = self._holdings(levels[:-2])
         arrivals = now.points[:, :n] + levels[1:-1, INFLATION, None]
-        density, bend = self._normal(arrivals[:, :, None] - last.points[:, None, : n + 1])
+        density, density_slope = self._normal(arrivals[:, :, None] - last.points[:, None, : n + 1])
         staying = self.keep * now.weights[:, :, None]
-        inflow = _times(kernel := staying * density, before)
+        transition = staying * density
+        inflow = _times(transition, last_masses)
         if len(jacobian):
-            shifts = staying * bend * before[:, None]
-            jacobian[:, :, NOW, INFLATION] = total = shifts.sum(axis=2)
-            jacobian[:, :, NOW, BAND] = total[:, :, None] * now.moves[:, :n] + inflow[:, :, None] * now.widens
+            on_distances = staying * density_slope * last_masses[:, None]
+            on_arrivals = on_distances.sum(axis=2)
+            through_nodes = on_arrivals[:, :, None] * now.point_derivatives[:, :n]
+            through_weights = inflow[:, :, None] * now.log_weight_derivatives
+            jacobian[:, :, NOW, INFLATION] = on_arrivals
+            jacobian[:, :, NOW, BAND] = through_nodes + through_weights
             jacobian[:, :, NOW, self.masses] = -np.eye(n)
-            jacobian[:, :, LAST, self.masses], jacobian[:, :, LAST, SHARE] = kernel[:, :, :n], kernel[:, :, n]
-            jacobian[:, :, LAST, BAND] = -shifts @ last.moves[:, : n + 1]
+            jacobian[:, :, LAST, self.masses] = transition[:, :, :n]
+            jacobian[:, :, LAST, SHARE] = transition[:, :, n]
+            jacobian[:, :, LAST, BAND] = -on_distances @ last.point_derivatives[:, : n + 1]
         return inflow - levels[1:-1, self.masses]
 
     def _aggregates(self, levels: Array, now: _Band, mean_gap: float, jacobian: Array) -> Array:
-        n, held, elasticity = self.count, self._holdings(levels), self.parameters.elasticity
-        gaps = now.points[:, : n + 1]
-        summed = np.stack([np.ones_like(gaps), gaps, elasticity / 2 * (gaps - mean_gap) ** 2], axis=1)
-        summed[:, 2, n] += elasticity * self.cost
-        residuals = _times(summed, held) - [1, mean_gap, 0]
+        """Return the residuals of the total mass, the mean gap and the loss, and fill in their derivatives."""
+        n, elasticity = self.count, self.parameters.elasticity
+        masses, gaps = self._holdings(levels), now.points[:, : n + 1]
+        losses = elasticity / 2 * (gaps - mean_gap) ** 2
+        losses[:, n] += elasticity * self.cost  # for the firms that have just reset
+        per_firm = np.stack([np.ones_like(gaps), gaps, losses], axis=1)
+        residuals = _times(per_firm, masses) - [1, mean_gap, 0]
         residuals[:, 2] -= levels[:, LOSS]
         if len(jacobian):
-            jacobian[:, :, self.masses], jacobian[:, :, SHARE] = summed[:, :, :n], summed[:, :, n]
-            on_gaps = np.stack([held, elasticity * (gaps - mean_gap) * held], axis=1)
-            jacobian[:, 1:, BAND], jacobian[:, 2, LOSS] = on_gaps @ now.moves[:, : n + 1], -1
+            on_gaps = np.stack([masses, elasticity * (gaps - mean_gap) * masses], axis=1)
+            jacobian[:, :, self.masses] = per_firm[:, :, :n]
+            jacobian[:, :, SHARE] = per_firm[:, :, n]
+            jacobian[:, 1:, BAND] = on_gaps @ now.point_derivatives[:, : n + 1]
+            jacobian[:, 2, LOSS] = -1
         return residuals
 
     def _holdings(self, levels: Array) -> Array:
@@ -175,4 +201,5 @@ class Conditions:
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
+    """Multiply each period's matrix by that period's vector."""
     return (matrices @ vectors[:, :, None])[:, :, 0]

@@ -11,20 +11,24 @@ import numpy as np
 from mcnk.base.numbers import Array
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
+from mcnk.nonlinear.conditions import LAST, NOW
 
 _EQUATION = "pricing_loss = keep*pricing_loss(-1) + elasticity/2*keep/(1 - keep)*pinf*(2*drift + unit*pinf)"
+_INFLATION, _LOSS = range(2)  # the columns of a path
 
 
 @dataclass(frozen=True)
 class Dispersion:
     """That equation as a nonlinear part of a model. It has no nodes, and cannot go wrong."""
 
-    keep: float
-    drift: float
+    keep: float  # theta, the share of firms that keep their price in a period
+    drift: float  # trend inflation per period
     elasticity: float
 
     ports: ClassVar[tuple[str, ...]] = ("pinf", "pricing_loss")
-    own, nodes, chosen = (), 0, False
+    own = ()
+    nodes = 0
+    chosen = False
 
     @property
     def finer(self) -> "Dispersion":
@@ -38,12 +42,15 @@ class Dispersion:
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
         """Return the residuals, and the derivatives by period, equation, date and variable."""
-        (inflation, loss), weight = path[1:-1].T, self.elasticity / 2 * self.keep / (1 - self.keep)
+        inflation, loss = path[1:-1].T
+        last_loss = path[:-2, _LOSS]
+        weight = self.elasticity / 2 * self.keep / (1 - self.keep)
+        residuals = self.keep * last_loss + weight * inflation * (2 * self.drift + inflation) - loss
         jacobian = np.zeros((len(loss), 1, 3, 2))
-        jacobian[:, 0, :2, 1], jacobian[:, 0, 1, 0] = (self.keep, -1), 2 * weight * (self.drift + inflation)
-        return (self.keep * path[:-2, 1] + weight * inflation * (2 * self.drift + inflation) - loss)[
-            :, None
-        ], jacobian
+        jacobian[:, 0, LAST, _LOSS] = self.keep
+        jacobian[:, 0, NOW, _LOSS] = -1
+        jacobian[:, 0, NOW, _INFLATION] = 2 * weight * (self.drift + inflation)
+        return residuals[:, None], jacobian
 
     def stride(self, step: Array) -> float:
         """Any step is safe."""

@@ -12,7 +12,7 @@ from mcnk.base.numbers import Array
 from mcnk.calibration.steady_state import SteadyState
 from mcnk.equations.system import System
 from mcnk.nonlinear.conditions import ABOVE, BELOW, SHARE, TARGET, Conditions
-from mcnk.nonlinear.rest import MOST_SPLIT, Rest, rest
+from mcnk.nonlinear.steady_state import MAX_POLICY_ERROR, DiscreteSteadyState, discrete_steady_state
 from mcnk.nonlinear.text import nonlinear_system, own_names
 
 FEWEST_NODES, MAX_NODES = 4, 200
@@ -23,9 +23,9 @@ _SETTLED = 2e-8  # of the steady state. A large shock widens the band, and needs
 class Firms:
     """The equations with their steady state. ``chosen`` says that the user set the number of nodes."""
 
-    state: SteadyState
+    continuous: SteadyState  # of the same firms in continuous time
     conditions: Conditions
-    rest: Rest
+    steady_state: DiscreteSteadyState
     chosen: bool
 
     ports: ClassVar[tuple[str, ...]] = ("pinf", "mc", "fpa", "pricing_loss")
@@ -35,7 +35,8 @@ class Firms:
         """Solve the steady state of a period of ``step`` years on some nodes."""
         assert state.lower is not None and state.upper is not None
         conditions = Conditions(state.parameters, step, count)
-        return cls(state, conditions, rest(conditions, (state.lower, state.reset, state.upper)), chosen)
+        steady_state = discrete_steady_state(conditions, (state.lower, state.reset, state.upper))
+        return cls(state, conditions, steady_state, chosen)
 
     @property
     def nodes(self) -> int:
@@ -50,15 +51,19 @@ class Firms:
     @cached_property
     def finer(self) -> "Firms":
         """The same firms on more nodes."""
-        return Firms.on(self.state, self.conditions.step, self.nodes + max(4, self.nodes // 5), self.chosen)
+        return Firms.on(
+            self.continuous, self.conditions.step, self.nodes + max(4, self.nodes // 5), self.chosen
+        )
 
     def system(self, unit: float) -> System:
         """Return the equations as text."""
-        return nonlinear_system(self.conditions, self.rest, unit)
+        return nonlinear_system(self.conditions, self.steady_state, unit)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
         """Return the residuals and derivatives of ``Conditions``, for a path of deviations."""
-        residuals, jacobian = self.conditions.evaluate(self._levels(path), self.rest.mean_gap, derivatives)
+        residuals, jacobian = self.conditions.evaluate(
+            self._levels(path), self.steady_state.mean_gap, derivatives
+        )
         jacobian[..., : SHARE + 1] *= self._scales[: SHARE + 1]
         return residuals - self._rounding, jacobian
 
@@ -71,22 +76,27 @@ class Firms:
         levels = self._levels(path)
         if min(levels[1:-1, self.conditions.masses].min(), levels[1:-1, SHARE].min()) < -1e-9:
             return "a mass of firms turns negative"
-        if self.conditions.split_by(levels).max() > MOST_SPLIT:
+        if self.conditions.policy_error(levels).max() > MAX_POLICY_ERROR:
             return "the gaps at which firms keep their prices no longer form one band"
         return ""
 
     @cached_property
     def _scales(self) -> Array:
-        scales = np.ones(len(self.rest.levels))
-        scales[[TARGET, SHARE]] = 1 - self.state.parameters.complementarity, self.conditions.step
+        """What turns a path's columns into those of ``Conditions``: mc into the target, and fpa into the share."""
+        scales = np.ones(len(self.steady_state.levels))
+        scales[TARGET] = 1 - self.continuous.parameters.complementarity
+        scales[SHARE] = self.conditions.step
         return scales
 
     @cached_property
     def _rounding(self) -> Array:
-        return self.conditions.evaluate(np.tile(self.rest.levels, (3, 1)), self.rest.mean_gap, False)[0]
+        """The residuals in the steady state. With them taken out, a path of zeros is an exact solution."""
+        levels, mean_gap = self.steady_state
+        residuals, _ = self.conditions.evaluate(np.tile(levels, (3, 1)), mean_gap, derivatives=False)
+        return residuals
 
     def _levels(self, path: Array) -> Array:
-        return self.rest.levels + self._scales * path
+        return self.steady_state.levels + self._scales * path
 
 
 def enough_nodes(state: SteadyState, step: float) -> Firms:
@@ -96,7 +106,7 @@ def enough_nodes(state: SteadyState, step: float) -> Firms:
     count = math.ceil(1.4 * steps + 2)
     while count <= MAX_NODES:
         firms = Firms.on(state, step, max(count, FEWEST_NODES))
-        if firms.rest.distance(firms.finer.rest) <= _SETTLED:
+        if firms.steady_state.distance(firms.finer.steady_state) <= _SETTLED:
             return firms
         count = firms.nodes + max(1, count // 12)
     raise NoAnswerError(

@@ -1,11 +1,12 @@
 """The equations of ``conditions`` in Dynare's notation, in deviations from their steady state."""
 
 import math
+from collections.abc import Callable
 
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.nonlinear.conditions import ABOVE, BELOW, LOSS, RESET, SHARE, Conditions
-from mcnk.nonlinear.rest import Rest
+from mcnk.nonlinear.steady_state import DiscreteSteadyState
 
 _MEANINGS = MEANINGS | {
     "reset": "the reset price gap, deviation from steady state",
@@ -28,26 +29,29 @@ _MEANINGS = MEANINGS | {
 
 def own_names(count: int) -> tuple[str, ...]:
     """Name the columns of ``Conditions`` after the four that a host sees."""
-    return ("reset", "below", "above", *(f"{letter}{k}" for letter in "uh" for k in range(1, count + 1)))
+    slopes = [f"u{k}" for k in range(1, count + 1)]
+    masses = [f"h{k}" for k in range(1, count + 1)]
+    return ("reset", "below", "above", *slopes, *masses)
 
 
-def nonlinear_system(conditions: Conditions, rest: Rest, unit: float) -> System:
+def nonlinear_system(conditions: Conditions, steady_state: DiscreteSteadyState, unit: float) -> System:
     """Write the block, which declares all but ``pinf`` and ``mc``. They, ``fpa`` and the loss are in ``unit``."""
-    nodes, scaled = range(1, conditions.count + 1), "unit*" * (unit != 1)
+    nodes = range(1, conditions.count + 1)
     variables = ("fpa", "pricing_loss", *own_names(conditions.count))
-    meanings = _MEANINGS | {
-        f"{letter}{k}": f"{what} at node {k}, deviation"
-        for letter, what in (("u", "slope of the firm's cost"), ("h", "mass that keeps its price"))
-        for k in nodes
-    }
-    values = _parameters(conditions, rest) | ({"unit": unit} if scaled else {})
+    meanings = _MEANINGS | {f"u{k}": f"slope of the firm's cost at node {k}, deviation" for k in nodes}
+    meanings |= {f"h{k}": f"mass that keeps its price at node {k}, deviation" for k in nodes}
+    values = _parameters(conditions, steady_state)
+    scaled = ""  # stands before each variable that the host sees
+    if unit != 1:
+        scaled = "unit*"
+        values["unit"] = unit
     return System(
         variables, _equations(nodes, scaled), values, shorthands=_shorthands(nodes, scaled), meanings=meanings
     )
 
 
-def _parameters(conditions: Conditions, rest: Rest) -> dict[str, float]:
-    levels, parameters = rest.levels, conditions.parameters
+def _parameters(conditions: Conditions, steady_state: DiscreteSteadyState) -> dict[str, float]:
+    levels, parameters = steady_state.levels, conditions.parameters
     values = {
         "keep": conditions.keep,
         "beta": conditions.beta,
@@ -62,15 +66,22 @@ def _parameters(conditions: Conditions, rest: Rest) -> dict[str, float]:
         "above_ss": math.exp(levels[ABOVE]),
         "share_ss": levels[SHARE],
         "loss_ss": levels[LOSS],
-        "mean_gap": rest.mean_gap,
+        "mean_gap": steady_state.mean_gap,
     }
-    series = (*conditions.rule, levels[conditions.slopes], levels[conditions.masses])
-    for name, numbers in zip(("node{}", "weight{}", "u{}_ss", "h{}_ss"), series, strict=True):
+    nodes, weights = conditions.rule
+    by_node = {
+        "node{}": nodes,
+        "weight{}": weights,
+        "u{}_ss": levels[conditions.slopes],
+        "h{}_ss": levels[conditions.masses],
+    }
+    for name, numbers in by_node.items():
         values |= {name.format(k): value for k, value in enumerate(numbers, 1)}
     return {name: float(value) for name, value in values.items()}
 
 
 def _shorthands(nodes: range, scaled: str) -> dict[str, str]:
+    """Name the levels that the equations use, in the last, the present and the next period."""
     texts = {"aim": f"(1 - complementarity)*{scaled}mc"}
     for end, date in (("_last", "(-1)"), ("", ""), ("_next", "(+1)")):
         texts[f"s{end}"] = f"reset_ss + reset{date}"
@@ -96,25 +107,33 @@ def _equations(nodes: range, scaled: str) -> tuple[Equation, ...]:
         )
         return f"cost = (({x} - aim)^2 - (s - aim)^2)/2 - " + " - ".join(terms)
 
-    def held(term: str, end: str = "") -> str:
-        """Sum a function of the gap over the firms at the nodes and at the reset point."""
-        pairs = [*((f"mass{j}", f"x{j}") for j in nodes), ("share", "s")]
-        return " + ".join(mass + end + term.format(gap + end) for mass, gap in pairs)
-
     def inflow(k: int) -> str:
-        return f"keep*weight{k}*(b - a)*({held(f'*normpdf(x{k} + d - {{}}, 0, spread)', '_last')})"
+        arrivals = _over_firms(nodes, lambda gap: f"*normpdf(x{k} + d - {gap}, 0, spread)", end="_last")
+        return f"keep*weight{k}*(b - a)*({arrivals})"
 
-    loss = f"elasticity*(cost*share + ({held('*({} - mean_gap)^2')})/2)"
+    total_mass = _over_firms(nodes, lambda gap: "")
+    mean = _over_firms(nodes, lambda gap: f"*{gap}")
+    variance = _over_firms(nodes, lambda gap: f"*({gap} - mean_gap)^2")
+    loss = f"elasticity*(cost*share + ({variance})/2)"
+    slopes = [
+        Equation(f"u{k}_ss + u{k} = " + slope(f"x{k}"), f"Slope of the firm's cost at node {k}")
+        for k in nodes
+    ]
+    masses = [Equation(f"mass{k} = {inflow(k)}", f"Mass that keeps its price at node {k}") for k in nodes]
     return (
-        *(
-            Equation(f"u{k}_ss + u{k} = {slope(f'x{k}')}", f"Slope of the firm's cost at node {k}")
-            for k in nodes
-        ),
+        *slopes,
         Equation(f"0 = {slope('s')}", "Reset price"),
         Equation(indifference("a"), "Lower threshold"),
         Equation(indifference("b"), "Upper threshold"),
-        *(Equation(f"mass{k} = {inflow(k)}", f"Mass that keeps its price at node {k}") for k in nodes),
-        Equation(f"1 = {held('')}", "Frequency of price adjustment"),
-        Equation(f"mean_gap = {held('*{}')}", "Price level"),
+        *masses,
+        Equation(f"1 = {total_mass}", "Frequency of price adjustment"),
+        Equation(f"mean_gap = {mean}", "Price level"),
         Equation(f"loss_ss + {scaled}pricing_loss = {loss}", "Dispersion and menu costs"),
     )
+
+
+def _over_firms(nodes: range, factor: Callable[[str], str], end: str = "") -> str:
+    """Write the sum of each mass of firms times a function of its gap, at the nodes and at the reset point."""
+    terms = [f"mass{k}{end}" + factor(f"x{k}{end}") for k in nodes]
+    terms.append(f"share{end}" + factor(f"s{end}"))
+    return " + ".join(terms)
