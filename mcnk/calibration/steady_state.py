@@ -85,9 +85,8 @@ class SteadyState(Printable):
         else:
             _, distribution = self._solved
             gap_variance = distribution.gap_variance
-            share_of_profit = (parameters.menu_cost or 0) * (
-                distribution.lower_flow + distribution.upper_flow
-            )
+            menu_cost = parameters.menu_cost or 0
+            share_of_profit = menu_cost * (distribution.lower_flow + distribution.upper_flow)
         return {"dispersion": elasticity / 2 * gap_variance, "menu_costs": share_of_profit / (elasticity - 1)}
 
     def price_change_density(self, change: ArrayLike) -> Array:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 from reference import DATA
 from scipy.integrate import trapezoid
+from scipy.optimize import brentq
 from simulated import simulated_quotes
 
 import mcnk
@@ -177,19 +179,39 @@ def test_real_cost_that_does_not_determine_inflation_is_announced(us, french):
         assert mcnk.slope_range(us.at_inflation(0.5))["impact"].min() > 0
 
 
-def test_the_mean_absolute_change_in_place_of_the_std(french):
+def with_mean_absolute(moments):
+    """Calibrate, and then again with that fit's mean absolute change in place of the std. Return both."""
+    with collect_warnings():
+        truth = mcnk.calibrate(moments)
+        return truth, mcnk.calibrate(
+            replace(moments, std=None, mean_absolute=truth.steady_state.mean_absolute)
+        )
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        (1.26, 0.0759, 3.413, 0.02),
+        (1.26, 0.0759, 6.2, 0.02),  # a slightly larger std would put this kurtosis out of reach
+        (1.26, 0.0759, None, 0),
+        (1, 0.05, None, 0.1),
+    ],
+)
+def test_the_mean_absolute_change_in_place_of_the_std(values):
+    truth, found = with_mean_absolute(mcnk.Moments(*values))
+    assert found.parameters.menu_cost == pytest.approx(truth.parameters.menu_cost, rel=1e-6)
+
+
+def test_the_mean_absolute_change_with_two_solutions_and_a_jump_between_them(monkeypatch):
+    """Eight steps find each root. The jump, which must not pass for one, would take forty more to pin down."""
+    monkeypatch.setattr("mcnk.calibration.fit.brentq", partial(brentq, maxiter=8, disp=False))
+    truth, found = with_mean_absolute(mcnk.Moments(2, 0.08, 3.1, 0.14))
+    assert found.parameters.menu_cost == pytest.approx(truth.parameters.menu_cost, rel=1e-6)
+    assert len(found.alternatives) == 1
+
+
+def test_the_french_mean_absolute_change_and_a_kurtosis_out_of_reach(french):
     assert french.steady_state.mean_absolute == pytest.approx(0.057096890792, rel=1e-9)
-    for moments in (
-        french.targets,
-        mcnk.Moments(2, 0.08, 2.8, 0.16),
-        mcnk.Moments(1.26, 0.0759, None, 0),
-        mcnk.Moments(1, 0.05, None, 0.1),
-    ):
-        with collect_warnings():
-            truth = mcnk.calibrate(moments)
-            found = mcnk.calibrate(replace(moments, std=None, mean_absolute=truth.steady_state.mean_absolute))
-        costs = [each.menu_cost for each in (found.parameters, *found.alternatives)]
-        assert any(cost == pytest.approx(truth.parameters.menu_cost, rel=1e-6) for cost in costs)
     with pytest.raises(mcnk.UnreachableMomentsError, match="reachable range"):
         mcnk.calibrate(mcnk.Moments(1.26, None, 9, 0.02, mean_absolute=0.05))
 
