@@ -78,7 +78,7 @@ def shock(request: Request) -> Answer:
     request.notes += response.notes
     return Answer(
         response._report(),
-        _data(response),
+        _json_fields(response),
         Table.of(response.table),
         lambda: mcnk.plot.shock(response),
         response.title,
@@ -102,7 +102,7 @@ def _model(request: Request) -> Any:
     return model.at_inflation(request.options.at_inflation)
 
 
-def _data(response: "mcnk.ShockResponse") -> dict[str, Any]:
+def _json_fields(response: "mcnk.ShockResponse") -> dict[str, Any]:
     figures = {"cumulative_output": response.cumulative_output, "impact_share": response.impact_share}
     return (
         {"model": response.title, "size": response.size, "times": response.times}
@@ -115,14 +115,17 @@ def _data(response: "mcnk.ShockResponse") -> dict[str, Any]:
 def _compared(request: Request, times: list[float] | None, question: dict[str, Any]) -> Answer:
     import pandas as pd
 
-    if idle := request.options.given("parameters", "model", "solution", "at_inflation", "sizes"):
-        raise InputError(f"--compare fits every model to --moments, so it takes no {first_flag(idle)}.")
+    unused = request.options.given("parameters", "model", "solution", "at_inflation", "sizes")
+    if unused:
+        raise InputError(f"--compare fits every model to --moments, so it takes no {first_flag(unused)}.")
     comparison = mcnk.compare_shocks(request.source(), request.options.size, times, **question)
     request.notes += comparison.notes
-    paths = pd.concat({name: each.table["output"] for name, each in comparison.responses.items()}, axis=1)
+    paths = pd.concat(
+        {name: response.table["output"] for name, response in comparison.responses.items()}, axis=1
+    )
     models = {
-        name: _data(each) | comparison.table.loc[name].to_dict()
-        for name, each in comparison.responses.items()
+        name: _json_fields(response) | comparison.table.loc[name].to_dict()
+        for name, response in comparison.responses.items()
     }
     return Answer(
         comparison._report(),
@@ -139,8 +142,8 @@ def _by_size(model: Any, sizes: list[float], question: dict[str, Any]) -> Answer
     reversals = table.attrs["reversals"]
     turns = [
         f"{name} changes sign at a shock of {size:.6g}."
-        for name, found in reversals.items()
-        for size in found
+        for name, turning_sizes in reversals.items()
+        for size in turning_sizes
     ]
     report = Report(
         f"Responses by size of the shock. {model.title}", [Table.of(table), "\n".join(turns), FIXED_POLICY]

@@ -73,44 +73,73 @@ def shock(
         Functions of the gap by name, smooth except at zero, whose means join the result.
     reinjection
         If false, each firm is dropped at its first price change, as in Theorem 1 of Alvarez and Lippi (2022).
+
+    Returns
+    -------
+    ShockResponse
+        The paths of output and the price level in logs, by time in years, and cumulative output.
+
+    Examples
+    --------
+    Seven in ten French firms reset at once after a 20% shock:
+
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> response = mcnk.shock(france, 0.2, times=[0, 0.5])
+    >>> round(response.impact_share, 2), response.output.round(3).tolist()
+    (0.71, [0.031, 0.002])
     """
     if not isinstance(model, PricingModel):
         raise InputError(
             f"shock takes the result of calibrate or shock_model, and got {type(model).__name__}."
         )
-    years = checked_horizon(horizon)
-    at = np.linspace(0, min(2, years), 25) if times is None else checked_times(times)
+    horizon_years = checked_horizon(horizon)
+    report_times = np.linspace(0, min(2, horizon_years), 25) if times is None else checked_times(times)
     experiment = _experiment(size, second, delay, aggregator, sigma, initial, moments, reinjection)
     if isinstance(model, SectorCalibration):
-        return _weighted(model, experiment, at, years)
-    return _respond(model, experiment, at, years)
+        return _sum_over_sectors(model, experiment, report_times, horizon_years)
+    return _respond(model, experiment, report_times, horizon_years)
 
 
 def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd.DataFrame:
-    """Tabulate the share of firms that reset at once, and impact and cumulative output, against the shock.
+    """Tabulate how the response depends on the size of the shock.
 
-    ``options`` are those of ``shock``. ``attrs["reversals"]`` lists, for each of the two responses, the sizes
-    in this range at which it turns against the shock or back.
+    ``sizes`` are in logs, and ``options`` are those of ``shock``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a size: ``impact_share``, the share of firms that reset at once; ``impact_output``, in logs; and
+        ``cumulative_output``, in logs times years. ``attrs["reversals"]`` lists, for each of the last two, the
+        sizes in this range at which it turns against the shock or back.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> mcnk.size_dependence(france, [0.05, 0.2])["impact_share"].round(3).tolist()
+    [0.026, 0.713]
     """
 
     def figures(size: float) -> dict[str, float]:
-        found = shock(model, size, [0], **options)
+        response = shock(model, size, [0], **options)
         return {
-            "impact_share": found.impact_share or 0.0,
-            "impact_output": found.output[0],
-            "cumulative_output": found.cumulative_output,
+            "impact_share": response.impact_share or 0.0,
+            "impact_output": response.output[0],
+            "cumulative_output": response.cumulative_output,
         }
 
     grid = np.unique(series("sizes", sizes, 1000))
     table = pd.DataFrame([figures(size) for size in grid.tolist()], pd.Index(grid, name="size"))
-    table.attrs["reversals"] = {
-        name: [
-            brentq(lambda size, name=name: figures(size)[name], a, b, xtol=1e-9)
-            for (a, first), (b, then) in pairwise(table[name][abs(table[name]) > 1e-10].items())
-            if a * b > 0 > first * then
-        ]
-        for name in ("impact_output", "cumulative_output")
-    }
+
+    def reversals(name: str) -> list[float]:
+        """Find the sizes at which a response changes sign, other than with the sign of the shock."""
+        responses = table[name][abs(table[name]) > 1e-10]
+        roots = []
+        for (low, at_low), (high, at_high) in pairwise(responses.items()):
+            if low * high > 0 and at_low * at_high < 0:
+                roots.append(brentq(lambda size: figures(size)[name], low, high, xtol=1e-9))
+        return roots
+
+    table.attrs["reversals"] = {name: reversals(name) for name in ("impact_output", "cumulative_output")}
     return table
 
 
@@ -120,9 +149,8 @@ def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
         return model
     state, parameters = model.steady_state, model.parameters
     settings = {key: getattr(parameters, key) for key in (*SHARED_SETTINGS, "name")}
-    band = [
-        edge if edge is None or abs(edge) < 100 else None for edge in (state.lower, state.reset, state.upper)
-    ]
+    thresholds = (state.lower, state.reset, state.upper)
+    band = [edge if edge is None or abs(edge) < 100 else None for edge in thresholds]
     return HazardModel(parameters.nu or _STAND_IN_NU, parameters.zeta, band, **settings)
 
 
@@ -136,12 +164,13 @@ def _experiment(
     moments: Any,
     reinjection: bool,
 ) -> Experiment:
+    """Check the arguments of ``shock``, each alone and in combination."""
     if aggregator not in AGGREGATORS:
         raise unknown("aggregator", aggregator, AGGREGATORS)
-    size, second = (
-        value if value is None else within(name, value, -3, 3, _SIZE_ADVICE)
-        for name, value in (("size", size), ("second", second))
-    )
+    if size is not None:
+        size = within("size", size, -3, 3, _SIZE_ADVICE)
+    if second is not None:
+        second = within("second", second, -3, 3, _SIZE_ADVICE)
     if any(value and abs(value) < 1e-7 for value in (size, second)):
         raise InputError("a shock below 1e-07 is lost in rounding. Ask for the marginal response instead.")
     if second is not None and (size is None or delay is None):
@@ -154,25 +183,25 @@ def _experiment(
         raise InputError("the CES index needs every firm, so it needs reinjection.")
     start = as_hazard_model(initial) if isinstance(initial, Calibration) else initial
     last, earlier = (size, None) if second is None else (second, size)
-    wait = within("delay", 0 if delay is None else delay, 0, 1000)
     return Experiment(
-        last,
-        earlier,
-        wait,
-        start,
-        aggregator,
-        within("sigma", sigma, 1e-3, 1e3),
-        dict(moments or {}),
-        bool(reinjection),
+        size=last,
+        earlier=earlier,
+        delay=within("delay", 0 if delay is None else delay, 0, 1000),
+        initial=start,
+        aggregator=aggregator,
+        sigma=within("sigma", sigma, 1e-3, 1e3),
+        moments=dict(moments or {}),
+        reinjection=bool(reinjection),
     )
 
 
 def _respond(
     model: Calibration | HazardModel | MultiProductModel, experiment: Experiment, times: Array, horizon: float
 ) -> ShockResponse:
-    plain = experiment == Experiment(experiment.size, sigma=experiment.sigma)
+    """Hand the experiment to the theory that covers it, for one sector."""
+    is_one_plain_shock = experiment == Experiment(experiment.size, sigma=experiment.sigma)
     if isinstance(model, MultiProductModel):
-        if not plain or math.isfinite(horizon):
+        if not is_one_plain_shock or math.isfinite(horizon):
             raise InputError(
                 "the multi-product theory covers one shock from the steady state, with the linear "
                 "aggregator and no complementarity."
@@ -180,7 +209,7 @@ def _respond(
         return multi_product_response(model, experiment.size, times, experiment.sigma)
     settings = model.parameters if isinstance(model, Calibration) else model
     if settings.complementarity or math.isfinite(horizon):
-        if not plain or experiment.size is not None:
+        if not is_one_plain_shock or experiment.size is not None:
             raise InputError(
                 "with complementarity or a horizon the theory covers one marginal shock from the steady state, "
                 "with the linear aggregator. Use --marginal, or set complementarity to 0."
@@ -191,29 +220,27 @@ def _respond(
             "this depends on the size of price changes, which a Calvo calibration leaves open. "
             "Give nu, in a parameters file."
         )
-    found = replace(single_product_response(as_hazard_model(model), experiment, times), title=model.title)
-    return (
-        replace(found, table=found.table.drop(columns="gap_variance"), _density=None)
-        if settings.nu is None
-        else found
-    )
+    response = replace(single_product_response(as_hazard_model(model), experiment, times), title=model.title)
+    if settings.nu is None:  # the spread of gaps would come from the stand-in
+        return replace(response, table=response.table.drop(columns="gap_variance"), _density=None)
+    return response
 
 
-def _weighted(
+def _sum_over_sectors(
     calibration: SectorCalibration, experiment: Experiment, times: Array, horizon: float
 ) -> ShockResponse:
     """With no complementarity sectors do not affect each other, so the linear aggregates are weighted sums."""
-    interact = math.isfinite(horizon) or any(
-        s.parameters.complementarity for s in calibration.sectors.values()
-    )
-    if interact or experiment.aggregator != "linear" or experiment.initial or experiment.moments:
+    has_complementarity = any(sector.parameters.complementarity for sector in calibration.sectors.values())
+    firms_interact = has_complementarity or math.isfinite(horizon)
+    needs_one_sector = experiment.aggregator != "linear" or experiment.initial or experiment.moments
+    if firms_interact or needs_one_sector:
         raise InputError(
             "with sectors, shock takes the linear aggregator and no complementarity. `mcnk passthrough` takes both "
             "sectors and complementarity."
         )
     responses = by_sector(calibration.sectors, lambda sector: _respond(sector, experiment, times, horizon))
 
-    def total(part: Callable[[Any], Any]) -> Any:
+    def weighted_sum(part: Callable[[Any], Any]) -> Any:
         return sum(calibration.weights[name] * part(response) for name, response in responses.items())
 
     first = next(iter(responses.values()))
@@ -221,10 +248,10 @@ def _weighted(
     return ShockResponse(
         calibration.title,
         first.size,
-        total(lambda each: each.table[columns]),
-        total(lambda each: each.cumulative_output),
-        total(lambda each: each.impact_share),
-        {"steady_frequency": total(lambda each: each.summary["steady_frequency"])},
+        weighted_sum(lambda response: response.table[columns]),
+        weighted_sum(lambda response: response.cumulative_output),
+        weighted_sum(lambda response: response.impact_share),
+        {"steady_frequency": weighted_sum(lambda response: response.summary["steady_frequency"])},
         first.notes,
-        _output=lambda at: total(lambda each: each._output(at)),
+        _output=lambda at: weighted_sum(lambda response: response._output(at)),
     )

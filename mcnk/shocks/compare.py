@@ -39,6 +39,17 @@ def shock_model(
     "multi-product", whose number of products is ``moments.products`` or else follows from the kurtosis.
     Both are fitted as if there were no trend inflation, with a warning if there is. By default the model is
     multi-product if the moments give ``products``, and otherwise the richest of ``calibrate``.
+
+    Returns
+    -------
+    Calibration, HazardModel or MultiProductModel
+        The fitted model, with time in years.
+
+    Examples
+    --------
+    >>> moments = mcnk.Moments(frequency=1.5, std=0.1, kurtosis=2, trend_inflation=0)
+    >>> mcnk.shock_model(moments, "multi-product").products
+    4.0
     """
     if not isinstance(moments, Moments):
         raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
@@ -51,9 +62,8 @@ def shock_model(
         raise InputError(f"the {model} model has one solution.")
     products = moments.products if model == "multi-product" else None
     if moments.std is None or not (moments.kurtosis or products):
-        raise InputError(
-            f"the {model} model needs std and kurtosis" + ", or std and products." * (model != "hazard")
-        )
+        alternative = "" if model == "hazard" else ", or std and products."
+        raise InputError(f"the {model} model needs std and kurtosis{alternative}")
     if moments.complementarity:
         raise InputError(f"the {model} model has no theory of complementarity. Set it to 0.")
     fitted: HazardModel | MultiProductModel
@@ -85,6 +95,7 @@ def shock_model(
 
 
 def _products_for(kurtosis: float) -> float:
+    """Invert kurtosis = 3 n / (n + 2) for the number of products n."""
     if kurtosis > 3:
         raise UnreachableMomentsError(
             f"multi-product firms reach a kurtosis of 1 to 3, not {kurtosis:g}. To use them anyway, give products.",
@@ -107,6 +118,13 @@ class ShockComparison(Printable):
         Their full results, by model.
     excluded
         Why each of the others cannot fit the moments or answer the question.
+
+    Examples
+    --------
+    >>> moments = mcnk.Moments(frequency=1.5, std=0.1, kurtosis=None, trend_inflation=0)
+    >>> comparison = mcnk.compare_shocks(moments, times=[0])
+    >>> list(comparison.responses), list(comparison.excluded)
+    (['calvo', 'golosov-lucas'], ['calvo-plus', 'hazard', 'multi-product'])
     """
 
     title: str
@@ -123,40 +141,60 @@ class ShockComparison(Printable):
 def compare_shocks(
     moments: Moments, size: float | None = None, times: ArrayLike | None = None, **options: Any
 ) -> ShockComparison:
-    """Put one question to every model that can fit some moments. The arguments are those of ``shock``."""
+    """Put one question to every model that can fit some moments. The other arguments are those of ``shock``.
+
+    Returns
+    -------
+    ShockComparison
+        Each model's response, in logs or per unit of a marginal shock, and why the other models give none.
+
+    Examples
+    --------
+    At the same frequency, a small shock moves output six times as much under Calvo as under Golosov-Lucas:
+
+    >>> moments = mcnk.Moments(frequency=1, std=0.1, kurtosis=None, trend_inflation=0)
+    >>> mcnk.compare_shocks(moments, times=[0]).table["cumulative_output"].round(3).to_dict()
+    {'calvo': 1.0, 'golosov-lucas': 0.167}
+    """
     rows, responses, failures, notes = {}, {}, {}, []
-    single = (
-        replace(moments, products=None, product_correlation=0.0) if isinstance(moments, Moments) else moments
-    )
+    single_product = moments
+    if isinstance(moments, Moments):
+        single_product = replace(moments, products=None, product_correlation=0.0)
     for name in SHOCK_MODELS:
         try:
             with collect_warnings() as warnings:
-                model = shock_model(moments if name == "multi-product" else single, name)
-                responses[name] = found = shock(model, size, times, **options)
+                model = shock_model(moments if name == "multi-product" else single_product, name)
+                responses[name] = shock(model, size, times, **options)
         except McnkError as error:
             failures[name] = error
             continue
         notes += warnings
-        try:
-            half_life = found.half_life()
-        except NoAnswerError:
-            half_life = math.nan
+        response, impact_output = responses[name], math.nan
+        if len(response.table):
+            impact_output = shock(model, size, [0], **options).output[0]
         rows[name] = {
             "kurtosis": (model.steady_state if isinstance(model, Calibration) else model).kurtosis,
-            "impact_share": found.impact_share,
-            "impact_output": shock(model, size, [0], **options).output[:1].sum()
-            if len(found.table)
-            else math.nan,
-            "cumulative_output": found.cumulative_output,
-            "half_life": half_life,
+            "impact_share": response.impact_share,
+            "impact_output": impact_output,
+            "cumulative_output": response.cumulative_output,
+            "half_life": _half_life(response),
         }
     if not responses:
         raise failures["calvo-plus" if getattr(moments, "kurtosis", None) else "calvo"]
     for note in notes:
         warn(note)
     first = next(iter(responses.values()))
-    title = f"{first._report().title}, model by model" + f", for {moments.name}" * bool(moments.name)
+    title = f"{first._report().title}, model by model"
+    if moments.name:
+        title += f", for {moments.name}"
     table = pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("model")
     return ShockComparison(
         title, table, responses, {name: str(error) for name, error in failures.items()}, first.notes
     )
+
+
+def _half_life(response: ShockResponse) -> float:
+    try:
+        return response.half_life()
+    except NoAnswerError:
+        return math.nan

@@ -39,6 +39,14 @@ class ShockResponse(Printable):
         The model's further figures, by name.
     notes
         What a reader should know.
+
+    Examples
+    --------
+    Under Calvo, output decays at the frequency of price changes, so it halves in log(2) / 2 years here:
+
+    >>> response = mcnk.shock(mcnk.HazardModel(nu=0.005, hazard=2), 0.01, times=[0, 1])
+    >>> round(response.half_life(), 3), round(response.cumulative_output, 4)
+    (0.347, 0.005)
     """
 
     title: str
@@ -59,27 +67,31 @@ class ShockResponse(Printable):
 
     @property
     def output(self) -> Array:
-        """Output at those times."""
+        """Output at those times, in log deviations or per unit of a marginal shock."""
         return self.table["output"].to_numpy()
 
     def half_life(self, of: str = "output") -> float:
         """Return the years until "output" first halves from its impact, or "prices" take up half the shock."""
         if of not in ("output", "prices"):
             raise unknown("half-life", of, ("output", "prices"))
-        if self._output is None or not (impact := self._output(np.zeros(1))[0]):
+        impact = 0.0 if self._output is None else self._output(np.zeros(1))[0]
+        if self._output is None or not impact:
             raise NoAnswerError("output does not move, or has no path in this model, so it has no half-life.")
-        half = (impact if of == "output" else self.size or 1) / 2
+        full = impact if of == "output" else (self.size or 1)
+        half = full / 2
         if impact / half <= 1:
             return 0.0
         grid = np.append(0, np.geomspace(1e-3, min(self._latest, 200), 60))
-        for _ in range(4):
-            if not (below := self._output(grid) / half <= 1).any():
+        for _ in range(4):  # each pass zooms in on the first step over which output falls below half
+            has_halved = self._output(grid) / half <= 1
+            if not has_halved.any():
                 raise NoAnswerError(f"output does not halve within {grid[-1]:g} years.")
-            grid = np.linspace(grid[below.argmax() - 1], grid[below.argmax()], 60)
+            first = has_halved.argmax()
+            grid = np.linspace(grid[first - 1], grid[first], 60)
         return float(grid[30])
 
     def density(self, time: float, gaps: ArrayLike) -> Array:
-        """Evaluate the density of price gaps, a positive time in years after the shock."""
+        """Return the density of firms per unit of the log price gap, a positive time in years after the shock."""
         if self._density is None:
             raise InputError("the density is given for a shock of finite size to a single-product model.")
         return self._density(within("time", time, 1e-9, 1000), series("gaps", gaps, 5000))
@@ -93,33 +105,32 @@ class ShockResponse(Printable):
         heading = (
             "a marginal cost shock, per unit" if self.size is None else f"a cost shock of {cell(self.size)}"
         )
-        parts: list[Table | str] = [self.title, Table.of(self.table) if len(self.table) else ""]
+        paths = Table.of(self.table) if len(self.table) else ""
+        known = [(name, value) for name, value in figures.items() if value is not None]
         return Report(
             f"Response to {heading}",
-            [
-                *parts,
-                Table(("figure", "value"), [row for row in figures.items() if row[1] is not None]),
-                *self.notes,
-            ],
+            [self.title, paths, Table(("figure", "value"), known), *self.notes],
         )
 
 
 def checked_times(times: ArrayLike) -> Array:
     """Read times in years, from the shock on."""
     checked = series("times", times, MAX_TIMES)
-    if wrong := [time for time in checked.tolist() if time and not 1e-6 <= time <= 1000]:
+    wrong = [time for time in checked.tolist() if time and not 1e-6 <= time <= 1000]
+    if wrong:
         raise InputError(f"a time is {wrong[0]:g}; times are in years, and are 0 or from 1e-06 to 1000.")
     return checked
 
 
 def over_time(times: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
-    """Lay paths out by time."""
+    """Lay paths out by time. Adding zero turns -0.0 into 0.0."""
     return pd.DataFrame({name: path + 0.0 for name, path in columns.items()}, pd.Index(times, name="years"))
 
 
 def spell_table(ages: Array, survival: Array, flow: Array) -> pd.DataFrame:
     """Lay out the survival of a new price and its hazard, given the flow of first changes."""
-    if (rare := survival < 1e-6).any():
+    rare = survival < 1e-6
+    if rare.any():
         warn(
             f"under a millionth of prices last {ages[rare].min():g} years, so the hazard is left out from there on."
         )

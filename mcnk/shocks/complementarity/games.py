@@ -29,7 +29,9 @@ _FEWEST_CELLS, _MOST_CELLS = 1000, 6_000
 
 
 class Equilibrium(NamedTuple):
-    """``paths`` gives output, the three thresholds' moves and the frequency; the integrals are of Y and Y^2."""
+    """``paths`` maps times to five columns: output Y, the moves of the lower barrier, the reset point and the upper
+    barrier, and the frequency. ``area`` and ``square`` are the integrals over time of Y and Y^2.
+    """
 
     paths: Callable[[Array], Array]
     area: float
@@ -50,13 +52,15 @@ class MenuCostGame:
         for _ in range(5):
             grids = self._grids(end)
             outputs = [self._output(grid, cells, complementarity) for grid, cells in grids]
-            if math.isfinite(self._horizon) or abs(outputs[0][int(0.9 * len(outputs[0])) :]).max() < 2e-5:
+            last_tenth = outputs[0][int(0.9 * len(outputs[0])) :]
+            if math.isfinite(self._horizon) or abs(last_tenth).max() < 2e-5:
                 break
             end *= 2
         else:
             raise NoAnswerError("output dies out too slowly to follow: the complementarity is too near 1.")
-        integrals = np.array([[end * y.mean(), end * (y**2).mean()] for y in outputs])
-        if (error := abs(integrals[0] / integrals[1] - 1).max()) > 0.01:
+        fine, coarse = (np.array([end * output.mean(), end * (output**2).mean()]) for output in outputs)
+        error = abs(fine / coarse - 1).max()
+        if error > 0.01:
             warn(
                 "the complementarity is so near its critical value that the response holds only to "
                 f"about {error / 3:.1%}."
@@ -66,7 +70,11 @@ class MenuCostGame:
         ]
 
         def paths(times: Array) -> Array:
-            tails, later = np.zeros((len(times), 2, 3)) + self._transforms.gains * [[1], [np.nan]], times > 0
+            # The effect of each threshold's first jump on the price level and the frequency is the whole gain less the
+            # tail still to come. At time 0 the frequency has no value.
+            gains, later = self._transforms.gains, times > 0
+            tails = np.full((len(times), 2, 3), np.nan)
+            tails[:, 0] = gains[0]
             if later.any():
                 tails[later] = invert(
                     lambda z: kernels.tail_transform(self._transforms, z)[:, 1:],
@@ -74,15 +82,14 @@ class MenuCostGame:
                     self._transforms.ringing,
                     floor=1e-11,
                 )
-            values = _extrapolated(*(spline(np.minimum(times, end)) for spline in splines))
-            first = 1 + _extrapolated(*(spline(0.0) for spline in splines))[:3]
-            aggregates = values[:, 3:] * later[:, None] + (self._transforms.gains - tails) @ first
-            return (
-                np.column_stack([1 - aggregates[:, 0], values[:, :3], aggregates[:, 1]])
-                * (times <= end)[:, None]
-            )
+            smooth = _extrapolated(*(spline(np.minimum(times, end)) for spline in splines))
+            threshold_moves, smooth_aggregates = smooth[:, :3], smooth[:, 3:]
+            first_jumps = 1 + _extrapolated(*(spline(0.0) for spline in splines))[:3]
+            price_level, fpa = (smooth_aggregates * later[:, None] + (gains - tails) @ first_jumps).T
+            has_not_ended = times <= end
+            return np.column_stack([1 - price_level, threshold_moves, fpa]) * has_not_ended[:, None]
 
-        return Equilibrium(paths, *_extrapolated(*integrals).tolist())
+        return Equilibrium(paths, *_extrapolated(fine, coarse).tolist())
 
     def poles(self, count: int) -> Array:
         """Return the smallest complementarities at which the equilibrium blows up."""
@@ -90,14 +97,16 @@ class MenuCostGame:
         if math.isinf(self._horizon):
             # K's transform is real along Re z = rho / 2. It peaks at 0 or, under strong drift, at the cycle
             # in which a cohort of prices drifts to the barrier.
-            waves = np.linspace(0, 40 * transforms.flows[1], 2001)
+            frequencies = np.linspace(0, 40 * transforms.flows[1], 2001)
             for _ in range(2):
-                z = transforms.discount_rate / 2 + 1e-5 + 1j * waves
-                loop = (transforms.aggregates(z)[:, 0] * transforms.thresholds(-z)).sum(axis=1).real
-                waves = waves[loop.argmax()] + (waves[1] - waves[0]) * np.linspace(-1, 1, 201)
-            return np.array([1 / loop.max()])
+                z = transforms.discount_rate / 2 + 1e-5 + 1j * frequencies
+                loop_gain = (transforms.aggregates(z)[:, 0] * transforms.thresholds(-z)).sum(axis=1).real
+                frequencies = frequencies[loop_gain.argmax()] + (
+                    frequencies[1] - frequencies[0]
+                ) * np.linspace(-1, 1, 201)
+            return np.array([1 / loop_gain.max()])
 
-        def largest(grid: kernels.Kernels, cells: int) -> Array:
+        def largest_eigenvalues(grid: kernels.Kernels, cells: int) -> Array:
             operator = LinearOperator((cells, cells), _feedback(grid, cells), dtype=float)
             try:
                 values = eigs(
@@ -116,7 +125,7 @@ class MenuCostGame:
                 ) from None
             return np.sort(values.real)[::-1]
 
-        return 1 / _extrapolated(*(largest(*grid) for grid in self._grids(self._horizon)))
+        return 1 / _extrapolated(*(largest_eigenvalues(*grid) for grid in self._grids(self._horizon)))
 
     def hump_threshold(self, critical: float) -> float | None:
         """Return the complementarity above which output first rises, because the barriers first move back."""
@@ -125,10 +134,13 @@ class MenuCostGame:
         def first_move(complementarity: float) -> float:
             return float(weights @ (1 + self.equilibrium(complementarity).paths(np.zeros(1))[0, 1:4]))
 
-        top = next((c for c in critical * (1 - np.geomspace(0.1, 1e-4, 7)) if first_move(c) < 0), None)
-        return top and float(brentq(first_move, 0, top, xtol=1e-6))
+        for complementarity in critical * (1 - np.geomspace(0.1, 1e-4, 7)):
+            if first_move(complementarity) < 0:
+                return float(brentq(first_move, 0, complementarity, xtol=1e-6))
+        return None
 
     def _grids(self, end: float) -> list[tuple[kernels.Kernels, int]]:
+        """Return the kernels and the number of cells for a fine grid of time, and for one with cells twice as long."""
         speed = max(self._transforms.decay_rate, 2 * self._transforms.flows[1])
         cells = 2 * int(np.clip(_CELLS_PER_DECAY * speed * end, _FEWEST_CELLS, _MOST_CELLS) / 2)
         fine = kernels.cell_averaged(self._transforms, end / cells, cells)
@@ -140,6 +152,7 @@ class MenuCostGame:
 
     @staticmethod
     def _output(grid: kernels.Kernels, cells: int, complementarity: float) -> Array:
+        """Solve Y = Y0 + c K Y for output's mean in each cell."""
         feedback = _feedback(grid, cells)
         return toeplitz.fixed_point(
             lambda y: complementarity * feedback(y), toeplitz.fitted(grid.backward[:, 0].sum(axis=1), cells)
@@ -163,58 +176,60 @@ class CalvoGame:
     """The same for Calvo firms, in closed form: equations (8) to (12)."""
 
     def __init__(self, zeta: float, discount_rate: float, horizon: float) -> None:
-        self._zeta, self._half, self._horizon = zeta, discount_rate / 2, horizon
-        self._mean, self._product = zeta + discount_rate / 2, zeta * (zeta + discount_rate)
+        self._zeta, self._half_discount, self._horizon = zeta, discount_rate / 2, horizon
+        # The mean and the product of the rates at which past prices (zeta) and future ones (zeta + rho) fade.
+        self._mean_rate, self._rate_product = zeta + discount_rate / 2, zeta * (zeta + discount_rate)
 
     def equilibrium(self, complementarity: float) -> Equilibrium:
-        """As for menu costs."""
-        mean, end = self._mean, self._horizon
-        d = np.sqrt(mean**2 - complementarity * self._product + 0j) + 1e-30
+        """As for menu costs. With no horizon, output is exp((rho / 2 - root) t)."""
+        mean_rate, end = self._mean_rate, self._horizon
+        root = np.sqrt(mean_rate**2 - complementarity * self._rate_product + 0j) + 1e-30  # never exactly 0
+        growth = self._half_discount - root
 
-        def shape(left: Array) -> tuple[Array, Array]:
-            """Return the paper's R, and its derivative, with ``left`` years to go."""
-            fading = np.exp(-2 * d * left)
-            return 1 + fading - mean * np.expm1(-2 * d * left) / d, 2 * (mean - d) * fading
+        def horizon_effect(years_left: Array) -> tuple[Array, Array]:
+            """Return the paper's R, and its derivative."""
+            fading = np.exp(-2 * root * years_left)
+            level = 1 + fading - mean_rate * np.expm1(-2 * root * years_left) / root
+            return level, 2 * (mean_rate - root) * fading
 
         def paths(times: Array) -> Array:
-            output, change = np.exp((self._half - d) * times), np.zeros(len(times))
+            output, horizon_slope = np.exp(growth * times), np.zeros(len(times))
             if math.isfinite(end):
-                level, change = np.array(shape(end - times)) * output / shape(np.array(end))[0]
-                output = level
-            reset = (-((self._half - d) * output - change) / self._zeta - output).real
+                at_start, _ = horizon_effect(np.array(end))
+                output, horizon_slope = np.array(horizon_effect(end - times)) * output / at_start
+            output_slope = growth * output - horizon_slope
+            reset = (-output_slope / self._zeta - output).real
             return np.column_stack([output.real, reset, reset, reset, 0 * reset])
 
         if math.isinf(end):
-            return Equilibrium(paths, 1 / (d.real - self._half), 1 / (2 * (d.real - self._half)))
-        nodes, weights = gauss_panels(np.linspace(0, end, 2 + min(int(end * (abs(d) + mean) / 4), 5000)))
+            decay_rate = -growth.real
+            return Equilibrium(paths, 1 / decay_rate, 1 / (2 * decay_rate))
+        edge_count = 2 + min(int(end * (abs(root) + mean_rate) / 4), 5000)
+        nodes, weights = gauss_panels(np.linspace(0, end, edge_count))
         output = paths(nodes)[:, 0]
         return Equilibrium(paths, float(weights @ output), float(weights @ output**2))
 
     def poles(self, count: int) -> Array:
-        """As for menu costs."""
-        if math.isinf(end := self._horizon):
-            return np.array([self._mean**2 / self._product])
-        waves = [
-            brentq(
-                lambda w, j=j: w * end + math.atan(w / self._mean) - j * math.pi,
-                0,
-                j * math.pi / end,
-                xtol=1e-14,
-            )
+        """As for menu costs. At the jth pole, output oscillates with j half-turns of phase over the horizon."""
+        if math.isinf(self._horizon):
+            return np.array([self._mean_rate**2 / self._rate_product])
+
+        def excess_phase(frequency: float, half_turns: int) -> float:
+            return frequency * self._horizon + math.atan(frequency / self._mean_rate) - half_turns * math.pi
+
+        frequencies = [
+            brentq(excess_phase, 0, j * math.pi / self._horizon, args=(j,), xtol=1e-14)
             for j in range(1, count + 1)
         ]
-        return (self._mean**2 + np.square(waves)) / self._product
+        return (self._mean_rate**2 + np.square(frequencies)) / self._rate_product
 
     def hump_threshold(self, critical: float) -> float:
         """As for menu costs, where it is the reset point that moves back."""
-        return float(
-            brentq(
-                lambda c: 1 + self.equilibrium(c).paths(np.zeros(1))[0, 2],
-                0,
-                critical * (1 - 1e-10),
-                xtol=1e-12,
-            )
-        )
+
+        def first_move(complementarity: float) -> float:
+            return 1 + self.equilibrium(complementarity).paths(np.zeros(1))[0, 2]
+
+        return float(brentq(first_move, 0, critical * (1 - 1e-10), xtol=1e-12))
 
 
 def _feedback(grid: kernels.Kernels, cells: int) -> Callable[[Array], Array]:
@@ -231,4 +246,5 @@ def _feedback(grid: kernels.Kernels, cells: int) -> Callable[[Array], Array]:
 
 
 def _extrapolated(fine: Array, coarse: Array) -> Array:
+    """Cancel the error that grows with the square of the cells' length (Richardson)."""
     return fine + (fine - coarse) / 3

@@ -17,6 +17,17 @@ def kimball(elasticity: float, superelasticity: float, labour_share: float = 1.0
     """Map Kimball demand and decreasing returns to complementarity (Alvarez, Lippi and Souganidis 2023).
 
     The superelasticity is d log elasticity / d log price.
+
+    Returns
+    -------
+    Kimball
+        A named tuple of pure numbers: ``complementarity``, the weight of the aggregate price in the firm's target,
+        and ``curvature``, the B in its loss of B * gap ** 2 as a share of profit.
+
+    Examples
+    --------
+    >>> mcnk.kimball(elasticity=6, superelasticity=5)
+    Kimball(complementarity=0.5, curvature=30.0)
     """
     elasticity = within("elasticity", elasticity, 1.001, 1000)
     markup_elasticity = within("superelasticity", superelasticity, 0, 1e6) / (elasticity - 1)

@@ -29,21 +29,34 @@ class ComplementarityLimits(NamedTuple):
 def complementarity_limits(
     model: Calibration | HazardModel, horizon: float | None = None, poles: int = 1
 ) -> ComplementarityLimits:
-    """Find where equilibrium fails, and where a hump begins, if firms interact for ``horizon`` years or for ever."""
+    """Find where equilibrium fails, and where a hump begins, if firms interact for ``horizon`` years or for ever.
+
+    Returns
+    -------
+    ComplementarityLimits
+        A named tuple of values of the complementarity. No response is given from ``critical`` on. Above ``hump``,
+        output rises before it falls; it is None if there is no hump. ``poles`` holds the first values at which the
+        equilibrium blows up, as many as were asked for with a finite horizon, and one without.
+
+    Examples
+    --------
+    >>> calvo = mcnk.HazardModel(nu=0.005, hazard=1)
+    >>> limits = mcnk.complementarity_limits(calvo, horizon=5)
+    >>> round(limits.critical, 3), round(limits.hump, 3)
+    (1.273, 1.061)
+    """
     game = game_of(optimising_state(model), checked_horizon(horizon))
-    found = game.poles(whole("poles", poles, 1, 10)).tolist()
+    pole_values = game.poles(whole("poles", poles, 1, 10)).tolist()
     with collect_warnings():  # the search goes near the pole, where the answer does not lie
-        hump = None if horizon is None or math.isinf(horizon) else game.hump_threshold(found[0])
-    return ComplementarityLimits(found[0], hump, tuple(found))
+        hump = None if horizon is None or math.isinf(horizon) else game.hump_threshold(pole_values[0])
+    return ComplementarityLimits(pole_values[0], hump, tuple(pole_values))
 
 
 def checked_horizon(horizon: float | None) -> float:
     """Read how many years firms interact for."""
-    return (
-        math.inf
-        if horizon is None or str(horizon).lower() == "inf"
-        else within("horizon", horizon, 0.01, 1000)
-    )
+    if horizon is None or str(horizon).lower() == "inf":
+        return math.inf
+    return within("horizon", horizon, 0.01, 1000)
 
 
 def game_of(state: SteadyState, horizon: float) -> CalvoGame | MenuCostGame:
@@ -66,10 +79,9 @@ def optimising_state(model: Calibration | HazardModel) -> SteadyState:
             model.hazard, model.nu, model.trend_inflation, min(reset - lower, 100), min(upper - reset, 100)
         )
         value = firm.band_value(process, model.discount_rate)
-        if (
-            abs(value.upper_cost - value.lower_cost) > 1e-3 * abs(value.lower_cost)
-            or abs(value.reset - reset) > 1e-3 * process.below
-        ):
+        costs_differ = abs(value.upper_cost - value.lower_cost) > 1e-3 * abs(value.lower_cost)
+        reset_differs = abs(value.reset - reset) > 1e-3 * process.below
+        if costs_differ or reset_differs:
             raise InputError(
                 "complementarity needs a band that firms would choose, and no menu cost gives this "
                 "one. Give a menu_cost."
@@ -86,43 +98,27 @@ def strategic_response(
 ) -> ShockResponse:
     """Return the equilibrium response to a marginal shock."""
     state = optimising_state(model)
-    weight, game = state.parameters.complementarity, game_of(state, horizon)
+    complementarity, game = state.parameters.complementarity, game_of(state, horizon)
     if times.max() > horizon:
         raise InputError(f"a time is {times.max():g} years, past the horizon of {horizon:g}.")
-    # Short of 1, only the cycles that strong drift brings can make the equilibrium fail.
-    if weight >= 1 or (weight > 0 and state.parameters.trend_inflation):
-        critical = game_of(state, math.inf).poles(1)[0]
-        if weight >= critical and math.isfinite(horizon):
-            critical = game.poles(1)[0]
-        if weight >= critical:
-            raise NoUniqueEquilibriumError(
-                f"no unique equilibrium: the complementarity of {weight:g} is past the critical "
-                f"value of {critical:.7g}." + " A finite --horizon raises that value." * math.isinf(horizon)
-            )
-        if weight >= 1 and math.isinf(horizon):
-            raise NoAnswerError(
-                f"at a complementarity of {weight:g} output never returns, so its cumulative response is infinite."
-            )
-    found = game.equilibrium(weight)
-    paths = found.paths(times)
-    columns = {
-        "output": paths[:, 0] / sigma,
-        "price_level": 1 - paths[:, 0],
-        "fpa": paths[:, 4] * bool(state.parameters.trend_inflation),
-    }
-    columns |= {
-        name: paths[:, k]
-        for k, name in enumerate(THRESHOLDS, 1)
-        if state.lower is not None or name == "reset"
-    }
+    _check_equilibrium(state, game, horizon)
+    equilibrium = game.equilibrium(complementarity)
+    output, *threshold_moves, fpa = equilibrium.paths(times).T
+    if not state.parameters.trend_inflation:  # by symmetry, the frequency does not move to first order
+        fpa = 0 * fpa
+    columns = {"output": output / sigma, "price_level": 1 - output, "fpa": fpa}
+    for name, move in zip(THRESHOLDS, threshold_moves, strict=True):
+        if state.lower is not None or name == "reset":
+            columns[name] = move
     summary = {
         "steady_frequency": state.frequency,
-        "complementarity": weight,
-        "cumulative_squared_output": found.square / sigma**2,
+        "complementarity": complementarity,
+        "cumulative_squared_output": equilibrium.square / sigma**2,
     }
-    if weight < 1:
-        summary["kurtosis_approximation"] = (solved_band(state)[1].kurtosis if state.kurtosis else 6) / (
-            6 * sigma * state.frequency * math.sqrt(1 - weight)
+    if complementarity < 1:
+        kurtosis = solved_band(state)[1].kurtosis if state.kurtosis else 6
+        summary["kurtosis_approximation"] = kurtosis / (
+            6 * sigma * state.frequency * math.sqrt(1 - complementarity)
         )
     notes = [
         "To first order, with firms revising their thresholds. The threshold columns are their moves against cost."
@@ -133,10 +129,32 @@ def strategic_response(
         model.title,
         None,
         over_time(times, columns),
-        found.area / sigma,
+        equilibrium.area / sigma,
         0.0,
         summary,
         tuple(notes),
-        _output=lambda at: found.paths(at)[:, 0] / sigma,
+        _output=lambda at: equilibrium.paths(at)[:, 0] / sigma,
         _latest=horizon,
     )
+
+
+def _check_equilibrium(state: SteadyState, game: CalvoGame | MenuCostGame, horizon: float) -> None:
+    """Refuse a complementarity at which there is no unique equilibrium, or no return to the steady state."""
+    complementarity = state.parameters.complementarity
+    # Short of 1, only the cycles that strong drift brings can make the equilibrium fail.
+    may_cycle = complementarity > 0 and state.parameters.trend_inflation
+    if complementarity < 1 and not may_cycle:
+        return
+    critical = game_of(state, math.inf).poles(1)[0]
+    if complementarity >= critical and math.isfinite(horizon):
+        critical = game.poles(1)[0]
+    if complementarity >= critical:
+        advice = " A finite --horizon raises that value." if math.isinf(horizon) else ""
+        raise NoUniqueEquilibriumError(
+            f"no unique equilibrium: the complementarity of {complementarity:g} is past the critical "
+            f"value of {critical:.7g}.{advice}"
+        )
+    if complementarity >= 1 and math.isinf(horizon):
+        raise NoAnswerError(
+            f"at a complementarity of {complementarity:g} output never returns, so its cumulative response is infinite."
+        )

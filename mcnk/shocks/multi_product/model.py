@@ -35,6 +35,14 @@ class MultiProductModel(Printable):
     cross_loss
         D / B, where the firm loses B times the sum of squared gaps plus D times the square of their sum.
         With this or a correlation, the theory gives moments and the cumulative response to a small shock.
+
+    Examples
+    --------
+    With n independent products the kurtosis is 3 n / (n + 2):
+
+    >>> model = mcnk.MultiProductModel(products=4, frequency=1, std=0.1)
+    >>> round(model.kurtosis, 3), round(model.cumulative_output, 3)
+    (2.0, 0.333)
     """
 
     products: float
@@ -69,27 +77,29 @@ class MultiProductModel(Printable):
         correlation: float = 0.0,
         cross_loss: float = 0.0,
     ) -> "MultiProductModel":
-        """Solve the firm's problem. The menu cost is a share of one product's yearly profit."""
+        """Return the model whose threshold is optimal for a menu cost, as a share of one product's yearly profit.
+
+        ``nu`` is half the yearly variance of a product's log cost.
+        """
         nu, menu_cost = within("nu", nu, 1e-12, 100), within("menu_cost", menu_cost, 1e-14, 1e9)
-        shape = cls(products, 1, 1, correlation=correlation, cross_loss=cross_loss)
+        template = cls(products, 1, 1, correlation=correlation, cross_loss=cross_loss)
 
-        def at(log_frequency: float) -> "MultiProductModel":
-            return replace(
-                shape, frequency=math.exp(log_frequency), std=math.sqrt(2 * nu / math.exp(log_frequency))
-            )
+        def model_at(log_frequency: float) -> "MultiProductModel":
+            frequency = math.exp(log_frequency)
+            return replace(template, frequency=frequency, std=math.sqrt(2 * nu / frequency))
 
-        undiscounted = math.log(at(0).menu_cost(elasticity, 0) / menu_cost) / 2
-        return at(
-            rising_root(
-                lambda x: math.log(menu_cost / at(x).menu_cost(elasticity, discount_rate)), undiscounted, 0.1
-            )
-        )
+        def excess_cost(log_frequency: float) -> float:
+            return math.log(menu_cost / model_at(log_frequency).menu_cost(elasticity, discount_rate))
+
+        # With no discounting, the menu cost falls with the square of the frequency.
+        undiscounted = math.log(model_at(0).menu_cost(elasticity, 0) / menu_cost) / 2
+        return model_at(rising_root(excess_cost, undiscounted, 0.1))
 
     @property
     def title(self) -> str:
         """Which model this is, in one line."""
         kind = "Taylor pricing" if math.isinf(self.products) else f"Firms with {self.products:.4g} products"
-        return f"{self.name}: " * bool(self.name) + kind
+        return f"{self.name}: {kind}" if self.name else kind
 
     @property
     def independent(self) -> bool:
@@ -104,15 +114,15 @@ class MultiProductModel(Printable):
     @property
     def threshold(self) -> float:
         """The sum of squared gaps at which the firm resets."""
-        return self._count("the threshold") * self.std**2
+        return self._finite_products("the threshold") * self.std**2
 
     @property
     def kurtosis(self) -> float:
         """The raw kurtosis of price changes."""
         if self.independent:
             return 3 / (1 + 2 / self.products)
-        _, common, own = self._ellipsoid()
-        return 6 * (common + (self.products - 1) * own) / self.products
+        _, common, idiosyncratic = self._ellipsoid()
+        return 6 * (common + (self.products - 1) * idiosyncratic) / self.products
 
     @property
     def cumulative_output(self) -> float:
@@ -124,18 +134,16 @@ class MultiProductModel(Printable):
     @property
     def limit_hazard(self) -> float:
         """The yearly hazard that a very old price changes, from the first zero of a Bessel function."""
-        n = self._count("the limit hazard")
-        grid = max(n / 2 - 1, 0.1) + np.arange(0, 40, 0.5)
-        first = int(np.argmax(special.jv(n / 2 - 1, grid) < 0))
-        return (
-            self.frequency
-            * brentq(lambda x: special.jv(n / 2 - 1, x), grid[first - 1], grid[first], xtol=1e-14) ** 2
-            / (2 * n)
-        )
+        n = self._finite_products("the limit hazard")
+        order = n / 2 - 1
+        grid = max(order, 0.1) + np.arange(0, 40, 0.5)
+        past_zero = int(np.argmax(special.jv(order, grid) < 0))
+        first_zero = brentq(lambda x: special.jv(order, x), grid[past_zero - 1], grid[past_zero], xtol=1e-14)
+        return self.frequency * first_zero**2 / (2 * n)
 
     @property
     def mean_absolute_change(self) -> float:
-        """The mean size of a price change."""
+        """The mean size of a log price change."""
         return math.sqrt(self.threshold / math.pi) / float(special.poch(self.products / 2, 0.5))
 
     def menu_cost(self, elasticity: float = 6.0, discount_rate: float = 0.04) -> float:
@@ -156,17 +164,12 @@ class MultiProductModel(Printable):
         return curvature * self.threshold**2 / (4 * self.nu * (n + 2)) * float(ratio)
 
     def cost_at_reset(self, elasticity: float = 6.0, discount_rate: float = 0.04) -> float:
-        """Return the firm's expected discounted cost just after it has reset its prices."""
-        rate, n = within("discount_rate", discount_rate, 1e-6, 0.5), self._count("the cost")
+        """Return the firm's expected discounted cost just after a reset, in units of one product's yearly profit."""
+        rate, n = within("discount_rate", discount_rate, 1e-6, 0.5), self._finite_products("the cost")
+        curvature = loss_curvature(within("elasticity", elasticity, 1.001, 1000))
+        cost_of_never_resetting = 2 * self.nu * n * curvature / rate**2
         growth = float(special.hyp0f1(n / 2 + 1, rate * self.threshold / (4 * self.nu)))
-        return (
-            2
-            * self.nu
-            * n
-            * loss_curvature(within("elasticity", elasticity, 1.001, 1000))
-            / rate**2
-            * (1 - 1 / growth)
-        )
+        return cost_of_never_resetting * (1 - 1 / growth)
 
     def share_smaller_than(self, size: ArrayLike) -> Array:
         """Return the share of price changes that are smaller in absolute value than each size."""
@@ -174,23 +177,23 @@ class MultiProductModel(Printable):
         return special.betainc(0.5, (self.products - 1) / 2, share) if self.products > 1 else np.floor(share)
 
     def price_change_density(self, change: ArrayLike) -> Array:
-        """Evaluate the density of price changes. With one product there is none: all have the size ``std``."""
+        """Return the density of log price changes. With one product there is none: all have the size ``std``."""
         if self.products == 1:
             raise NoAnswerError(
                 "with one product every price change has the same size, so there is no density."
             )
-        room, half = 1 - np.asarray(change, float) ** 2 / self.threshold, (self.products - 1) / 2
-        return np.where(room > 0, room.clip(1e-300) ** (half - 1), 0) / (
-            special.beta(0.5, half) * math.sqrt(self.threshold)
-        )
+        room = 1 - np.asarray(change, float) ** 2 / self.threshold
+        beta_shape = (self.products - 1) / 2
+        heights = np.where(room > 0, room.clip(1e-300) ** (beta_shape - 1), 0)
+        return heights / (special.beta(0.5, beta_shape) * math.sqrt(self.threshold))
 
     def spells(self, times: ArrayLike) -> pd.DataFrame:
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
-        ages, n = checked_times(times), self._count("the hazard of spells")
+        ages, n = checked_times(times), self._finite_products("the hazard of spells")
         survival, flow = Ball(n, n).survival(np.zeros(1), np.ones(1), self.frequency * ages).T
         return spell_table(ages, survival, self.frequency * flow)
 
-    def _count(self, what: str) -> float:
+    def _finite_products(self, what: str) -> float:
         if math.isinf(self.products) or not self.independent:
             raise InputError(f"{what} is given for a finite number of independent products.")
         return self.products
@@ -206,11 +209,17 @@ class MultiProductModel(Printable):
             return losses / (frequency + np.sqrt(frequency**2 + 4 * variances * losses))
 
         frequency = math.exp(
-            rising_root(lambda x: math.exp(x) - counts @ (variances * axes(math.exp(x))), 0, 0.5)
+            rising_root(
+                lambda log_frequency: (
+                    math.exp(log_frequency) - counts @ (variances * axes(math.exp(log_frequency)))
+                ),
+                0,
+                0.5,
+            )
         )
         spreads = variances / (frequency + 4 * variances * axes(frequency))
-        common, own = frequency * spreads / (1 + counts @ (axes(frequency) * spreads))
-        return frequency, float(common), float(own)
+        common, idiosyncratic = frequency * spreads / (1 + counts @ (axes(frequency) * spreads))
+        return frequency, float(common), float(idiosyncratic)
 
     def _report(self) -> Report:
         rows = [

@@ -33,19 +33,19 @@ def multi_product_response(
             model.title, None, empty, model.cumulative_output / sigma, 0.0, summary, (_NOTE, note)
         )
 
-    unit = 1.0 if size is None else size
+    scale = 1.0 if size is None else size
     remaining, area, impact_share = _per_unit(model.products, abs(size or 0) / model.std)
 
     def output(at: Array) -> Array:
-        return unit / sigma * remaining(model.frequency * at)
+        return scale / sigma * remaining(model.frequency * at)
 
     path = output(times)
-    table = over_time(times, {"output": path, "price_level": unit - sigma * path})
+    table = over_time(times, {"output": path, "price_level": scale - sigma * path})
     return ShockResponse(
         model.title,
         size,
         table,
-        unit / sigma * area / model.frequency,
+        scale / sigma * area / model.frequency,
         impact_share,
         summary,
         (_NOTE,),
@@ -53,25 +53,25 @@ def multi_product_response(
     )
 
 
-def _per_unit(n: float, size: float) -> tuple[Callable[[Array], Array], float, float]:
+def _per_unit(products: float, size: float) -> tuple[Callable[[Array], Array], float, float]:
     """For a shock in stds and time in mean spells, return output's path and area per unit, and who resets."""
-    if math.isinf(n):
+    if math.isinf(products):
         waiting = max(1 - size**2, 0)
-        return lambda at: (waiting - at).clip(0), waiting**2 / 2, 1 - waiting
+        return lambda times: (waiting - times).clip(0), waiting**2 / 2, 1 - waiting
     if size >= 2:
         return np.zeros_like, 0.0, 1.0
-    ball = Ball(n + 2, n)
+    ball = Ball(products + 2, products)
     if size < _LINEAR_BELOW:
-        s, mass = radii(n)
+        radius, mass = radii(products)
         return (
-            lambda at: ball.survival(s**2, mass, at, 2 * s**2 * mass / n)[:, 0],
-            n / (2 * (n + 2)),
+            lambda times: ball.survival(radius**2, mass, times, 2 * radius**2 * mass / products)[:, 0],
+            products / (2 * (products + 2)),
             size**2 / 2,
         )
-    x, mass, gap = survivors_of_shock(n, size)
+    squared_radius, mass, gap = survivors_of_shock(products, size)
     weights = mass * gap / size
     return (
-        lambda at: ball.survival(x, weights, at)[:, 0],
-        float(n / (n + 2) * weights @ (1 - x)),
+        lambda times: ball.survival(squared_radius, weights, times)[:, 0],
+        float(products / (products + 2) * weights @ (1 - squared_radius)),
         max(1 - float(mass.sum()), 0.0),
     )

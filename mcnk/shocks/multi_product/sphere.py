@@ -46,45 +46,46 @@ class Ball:
 def radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
     """Return a quadrature rule for the stationary distance from the centre, equation (20)."""
     layer = [1 - 12 / products] if products > 24 else []
-    s, weights = _clustered(np.unique(np.clip([0, *cuts, *layer, 1], 0, 1)))
-    log_x, excess = 2 * np.log(s), products / 2 - 1
-    return s, weights * s * products * -log_x * special.exprel(excess * log_x)
+    radius, weights = _clustered(np.unique(np.clip([0, *cuts, *layer, 1], 0, 1)))
+    log_squared_radius, excess = 2 * np.log(radius), products / 2 - 1
+    return radius, weights * radius * products * -log_squared_radius * special.exprel(
+        excess * log_squared_radius
+    )
 
 
 def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Array]:
     """After all gaps fall by ``size``, return each remaining firm's x, its mass, and minus its mean gap."""
-    s, radial = radii(products, (abs(1 - size), math.sqrt(max(1 - size**2, 0))))
-    # A firm stays if the cosine c, between its gaps and the shock, exceeds this.
-    least = np.clip((s**2 + size**2 - 1) / (2 * s * size), -1, 1)
-    half = max((products - 1) / 2, 1e-13)
-    mass = special.betainc(half, half, (1 - least) / 2)
-    moment = (1 - least**2) ** half * special.poch(half + 1, -0.5) / (2 * math.sqrt(math.pi))
+    radius, radial_weights = radii(products, (abs(1 - size), math.sqrt(max(1 - size**2, 0))))
+    # A firm stays if the cosine of the angle between its gaps and the shock exceeds this.
+    least_cosine = np.clip((radius**2 + size**2 - 1) / (2 * radius * size), -1, 1)
+    beta_shape = max((products - 1) / 2, 1e-13)
+    mass = special.betainc(beta_shape, beta_shape, (1 - least_cosine) / 2)
+    moment = (
+        (1 - least_cosine**2) ** beta_shape * special.poch(beta_shape + 1, -0.5) / (2 * math.sqrt(math.pi))
+    )
 
-    spread = min(math.pi / 2, 9 / math.sqrt(products))  # many products put the angle close to a right one
-    first, last = (
-        math.pi / 2 - spread,
-        np.clip(np.arccos(least), math.pi / 2 - spread, math.pi / 2 + spread)[:, None],
-    )
-    unit, sizes = _clustered(np.array([0.0, 1.0]), 48)
-    angle = first + (last - first) * np.concatenate([[0], unit, [1]])
+    # For each radius, integrate over the angles at which the firm stays. Many products put them near a right angle.
+    spread = min(math.pi / 2, 9 / math.sqrt(products))
+    first = math.pi / 2 - spread
+    last = np.clip(np.arccos(least_cosine), first, math.pi / 2 + spread)[:, None]
+    nodes, node_weights = _clustered(np.array([0.0, 1.0]), 48)
+    angle = first + (last - first) * np.concatenate([[0], nodes, [1]])
     cosine, weights = np.cos(angle), np.zeros(angle.shape)
-    weights[:, 1:-1] = (
-        (last - first)
-        * sizes
-        * np.sin(angle[:, 1:-1]).clip(1e-100) ** (products - 2)
-        / special.beta(0.5, half)
-    )
+    heights = np.sin(angle[:, 1:-1]).clip(1e-100) ** (products - 2)
+    weights[:, 1:-1] = (last - first) * node_weights * heights / special.beta(0.5, beta_shape)
+
     # Under two products the angle's density is infinite at its ends. End weights restore its mass and mean.
-    missing, room = mass - weights.sum(axis=1), cosine[:, 0] - cosine[:, -1]
-    weights[:, 0] = np.divide(
-        moment - (weights * cosine).sum(axis=1) - missing * cosine[:, -1],
-        room,
-        out=0 * room,
-        where=room > 1e-9,
+    missing_mass = mass - weights.sum(axis=1)
+    missing_moment = moment - (weights * cosine).sum(axis=1) - missing_mass * cosine[:, -1]
+    cosine_range = cosine[:, 0] - cosine[:, -1]
+    weights[:, 0] = np.divide(missing_moment, cosine_range, out=0 * cosine_range, where=cosine_range > 1e-9)
+    weights[:, -1] = missing_mass - weights[:, 0]
+    x = radius[:, None] ** 2 - 2 * radius[:, None] * size * cosine + size**2
+    return (
+        x.clip(0, 1).ravel(),
+        (radial_weights[:, None] * weights).ravel(),
+        (size - radius[:, None] * cosine).ravel(),
     )
-    weights[:, -1] = missing - weights[:, 0]
-    x = s[:, None] ** 2 - 2 * s[:, None] * size * cosine + size**2
-    return x.clip(0, 1).ravel(), (radial[:, None] * weights).ravel(), (size - s[:, None] * cosine).ravel()
 
 
 def _clustered(edges: Array, count: int = 48) -> tuple[Array, Array]:

@@ -9,22 +9,27 @@ from mcnk.base.numbers import Array
 from mcnk.calibration.distribution import Process, density, stationary
 from mcnk.calibration.side import decay_rates
 from mcnk.exact.transforms import Exponentials, clear_radius
-from mcnk.shocks.single_product.gaps import Band, Exponential, Function, Gaps, Measure, Power
+from mcnk.shocks.single_product.gaps import Band, Exponential, Function, Gaps, Measure, Power, unit_mass
 from mcnk.solvers.laplace import value_at_zero
 
 
 class ConstantHazard:
-    """The Laplace transforms of the survivors' moments and density."""
+    """The Laplace transforms of the survivors' moments and density.
+
+    A mean among survivors is what it would be with no barriers, less the flow out of each barrier times what the
+    mean would be for a firm that starts there. The transforms' argument is z.
+    """
 
     def __init__(self, zeta: float, nu: float, inflation: float, band: Band) -> None:
         self.band, self.nu, self.inflation = band, nu, inflation
         self._process = Process(zeta, nu, inflation, band.reset - band.lower, band.upper - band.reset)
-        self._ends = np.array([band.lower, band.upper])
+        self._barriers = np.array([band.lower, band.upper])
         self.decay_rate = zeta + 4 * nu * (math.pi / (band.upper - band.lower)) ** 2
 
     def stationary(self) -> Gaps:
         """Return the steady state's distribution."""
-        peak, steepness = stationary(self._process).peak, sum(decay_rates(*self._process[:3]))
+        peak = stationary(self._process).peak
+        steepness = sum(decay_rates(self._process.zeta, self.nu, self.inflation))
         return Gaps(
             lambda gap: density(self._process, peak, gap - self.band.reset),
             self.band,
@@ -41,20 +46,18 @@ class ConstantHazard:
         def transform(z: Array) -> Array:
             rate = self._process.zeta + z
             modes = Exponentials(self._process, rate)
-            at_ends = np.stack(
-                [
-                    self._free(rate, f, Measure(self._ends[[k]], np.ones(1)))
-                    for f in functions
-                    for k in (0, 1)
-                ],
-                axis=1,
-            )
-            results = []
+
+            def without_barriers(start: Measure) -> Array:
+                return np.stack(
+                    [self._mean_without_barriers(rate, function, start) for function in functions], axis=1
+                )
+
+            from_barriers = np.stack([without_barriers(unit_mass(end)) for end in self._barriers], axis=2)
+            means = []
             for measure in measures:
-                exits = self._exits(modes, measure)
-                free = np.stack([self._free(rate, f, measure) for f in functions], axis=1)
-                results.append(free - (at_ends.reshape(len(z), -1, 2) * exits[:, None]).sum(axis=2))
-            return np.stack(results, axis=1)
+                lost = (from_barriers * self._exits(modes, measure)[:, None]).sum(axis=2)
+                means.append(without_barriers(measure) - lost)
+            return np.stack(means, axis=1)
 
         return transform
 
@@ -71,25 +74,25 @@ class ConstantHazard:
     def fresh_density(self, z: Array, gaps: Array) -> Array:
         """Return the transform of the density of survivors who start at the reset point."""
         spread = Exponentials(self._process, self._process.zeta + z).spreading(gaps - self.band.reset)[0]
-        return spread + self._absorbed(z, Measure(np.array([self.band.reset]), np.ones(1)), gaps)
+        return spread + self._absorbed(z, unit_mass(self.band.reset), gaps)
 
     def cuts(self, earliest: float) -> list[float]:
         """Say where to split integrals over the start. At short times only firms very near a barrier leave."""
         lower, _, upper = self.band
-        reach = [
-            d for k in range(12) if (d := 12 * 6**k * math.sqrt(2 * self.nu * earliest)) < (upper - lower) / 4
-        ]
-        return [*(lower + d for d in reach), *(upper - d for d in reach)]
+        distances = [12 * 6**k * math.sqrt(2 * self.nu * earliest) for k in range(12)]
+        reach = [distance for distance in distances if distance < (upper - lower) / 4]
+        return [*(lower + distance for distance in reach), *(upper - distance for distance in reach)]
 
     def at_zero(self, transform: Function) -> Array:
         """Return the value at z = 0 of a transform that has no pole there."""
         return value_at_zero(transform, clear_radius(self._process))
 
     def _absorbed(self, z: Array, measure: Measure, gaps: Array) -> Array:
+        """Return the transform of what the barriers take from the density, which is negative."""
         modes = Exponentials(self._process, self._process.zeta + z)
         exits = self._exits(modes, measure)
         return -np.sum(
-            [exits[:, [k]] * modes.spreading(gaps - end)[0] for k, end in enumerate(self._ends)], axis=0
+            [exits[:, [k]] * modes.spreading(gaps - end)[0] for k, end in enumerate(self._barriers)], axis=0
         )
 
     def _exits(self, modes: Exponentials, measure: Measure) -> Array:
@@ -98,23 +101,25 @@ class ConstantHazard:
         rising, falling = modes.rising(offsets) @ measure.weights, modes.falling(offsets) @ measure.weights
         if measure.marginal:
             rising, falling = -modes.up * rising, -modes.down * falling
-        width = self._ends[1] - self._ends[0]
+        width = self._barriers[1] - self._barriers[0]
         exits = [falling - np.exp(modes.down * width) * rising, rising - np.exp(-modes.up * width) * falling]
         return np.stack(exits, axis=1) / -np.expm1((modes.down - modes.up) * width)[:, None]
 
-    def _free(self, rate: Array, function: Function, measure: Measure) -> Array:
-        """Return the transformed mean of a function, were there no barriers."""
+    def _mean_without_barriers(self, rate: Array, function: Function, measure: Measure) -> Array:
+        """Return the transformed mean of a function of a Brownian gap. ``rate`` is z plus the hazard."""
         points, weights, drift = measure.points, measure.weights, self.inflation
         if isinstance(function, Exponential):
-            psi = function.rate
-            return (
-                (-psi if measure.marginal else 1)
-                * (weights @ function(points))
-                / (rate - self.nu * psi**2 + drift * psi)
-            )
+            exponent = function.rate
+            start = weights @ function(points)
+            if measure.marginal:
+                start = -exponent * start
+            return start / (rate - self.nu * exponent**2 + drift * exponent)
         assert isinstance(function, Power)
-        m0, m1, m2 = (weights @ points**k for k in range(3))
+        mass, mean, square = (weights @ points**k for k in range(3))
         if measure.marginal:
-            m0, m1, m2 = 0.0, -m0, -2 * m1
-        second = m2 + 2 * (self.nu * m0 - drift * m1) / rate + 2 * drift**2 * m0 / rate**2
-        return [m0, m1 - drift * m0 / rate, second][function.power] / rate
+            mass, mean, square = 0.0, -mass, -2 * mean
+        if function.power == 0:
+            return mass / rate
+        if function.power == 1:
+            return (mean - drift * mass / rate) / rate
+        return (square + 2 * (self.nu * mass - drift * mean) / rate + 2 * drift**2 * mass / rate**2) / rate

@@ -14,7 +14,7 @@ import numpy as np
 
 from mcnk.base.numbers import Array
 from mcnk.shocks.single_product.constant_hazard import ConstantHazard
-from mcnk.shocks.single_product.gaps import Function, Gaps, Measure, Power, measure, shifted
+from mcnk.shocks.single_product.gaps import Function, Gaps, Measure, Power, measure, shifted, unit_mass
 from mcnk.shocks.single_product.general_hazard import GeneralHazard
 from mcnk.solvers.laplace import invert
 
@@ -40,8 +40,10 @@ class DistributionPath:
         """Where the paths end."""
         if self.marginal or not self.reinjection:
             return np.zeros(len(self.functions) + 1)
-        fresh = self.survivors.at_zero(self.survivors.moments([self._fresh], [Power(0), *self.functions]))[0]
-        return np.append(fresh[1:], 1) / fresh[0]
+        # A stationary mean is the sum over one price's life, divided by the length of that life.
+        transform = self.survivors.moments([self._new_price], [Power(0), *self.functions])
+        lifetime_sums = self.survivors.at_zero(transform)[0]
+        return np.append(lifetime_sums[1:], 1) / lifetime_sums[0]
 
     def deviations(self, times: Array) -> Array:
         """Return the paths less their ends, one row a time. At time 0 the frequency is NaN: it may be infinite."""
@@ -49,10 +51,8 @@ class DistributionPath:
         if not later.all():
             values[~later, :-1] = self._on_impact() - self.steady[:-1]
         if later.any():
-            transform, units = (
-                self._transform(times[later].min()),
-                np.append(np.ones(len(self.functions)), _FLOW_UNIT),
-            )
+            transform = self._transform(times[later].min())
+            units = np.append(np.ones(len(self.functions)), _FLOW_UNIT)
             values[later] = units * invert(
                 lambda z: transform(z) / units, times[later], self._ringing, floor=1e-10
             )
@@ -67,18 +67,18 @@ class DistributionPath:
         survivors, band = self.survivors, self.survivors.band
         rule = measure(self.start, scale=math.sqrt(2 * survivors.nu * time))
         inside = np.clip(gaps, band.lower, band.upper)
-        known, transform = survivors.density(rule, inside, time)
-        masses = survivors.moments([rule, self._fresh], [Power(0)])
+        closed_form, survivors_density = survivors.density(rule, inside, time)
+        masses = survivors.moments([rule, self._new_price], [Power(0)])
 
-        def whole(z: Array) -> Array:
-            old, fresh = masses(z).transpose(1, 0, 2)
-            return transform(z) + self.reinjection * (
-                rule.mass / z[:, None] - old
-            ) / fresh * survivors.fresh_density(z, inside)
+        def transform(z: Array) -> Array:
+            if not self.reinjection:
+                return survivors_density(z)
+            from_start, from_reset = masses(z).transpose(1, 0, 2)
+            flow = (rule.mass / z[:, None] - from_start) / from_reset
+            return survivors_density(z) + flow * survivors.fresh_density(z, inside)
 
-        values = (
-            known + invert(whole, np.array([time]), self._ringing, floor=1e-9 / (band.upper - band.lower))[0]
-        )
+        floor = 1e-9 / (band.upper - band.lower)
+        values = closed_form + invert(transform, np.array([time]), self._ringing, floor=floor)[0]
         return np.where((band.lower < gaps) & (gaps < band.upper), values, 0.0)
 
     def after(self, time: float) -> Gaps:
@@ -90,23 +90,28 @@ class DistributionPath:
         return Gaps(lambda gaps: self.density(time, gaps), steady.breaks, {}, scale)
 
     @property
-    def _fresh(self) -> Measure:
-        return Measure(np.array([self.survivors.band.reset]), np.ones(1))
+    def _new_price(self) -> Measure:
+        return unit_mass(self.survivors.band.reset)
 
     @property
     def _ringing(self) -> float:
+        """How long the oscillations that drift causes last, as ``invert`` wants it."""
         return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
 
     def _transform(self, earliest: float) -> Function:
+        """Return the Laplace transform of the deviations, accurate for times from ``earliest`` on."""
         steady, rule = self.steady, measure(self.start, self.marginal, self.survivors.cuts(earliest))
-        means = self.survivors.moments([rule, self._fresh], [Power(0), *self.functions])
+        means = self.survivors.moments([rule, self._new_price], [Power(0), *self.functions])
 
         def transform(z: Array) -> Array:
-            old, fresh = means(z).transpose(1, 0, 2)
+            from_start, from_reset = means(z).transpose(1, 0, 2)
             if not self.reinjection:
-                return np.hstack([old[:, 1:], rule.mass - z[:, None] * old[:, :1]])
-            flow = (rule.mass / z[:, None] - old[:, :1]) / fresh[:, :1]
-            return np.hstack([old[:, 1:] + flow * fresh[:, 1:], flow]) - rule.mass * steady / z[:, None]
+                return np.hstack([from_start[:, 1:], rule.mass - z[:, None] * from_start[:, :1]])
+            flow = (rule.mass / z[:, None] - from_start[:, :1]) / from_reset[:, :1]
+            return (
+                np.hstack([from_start[:, 1:] + flow * from_reset[:, 1:], flow])
+                - rule.mass * steady / z[:, None]
+            )
 
         return transform
 

@@ -56,9 +56,14 @@ class Measure(NamedTuple):
         return 0.0 if self.marginal else float(self.weights.sum())
 
 
+def unit_mass(gap: float, marginal: bool = False) -> Measure:
+    """Return the measure that puts every firm at one gap."""
+    return Measure(np.array([gap]), np.ones(1), marginal)
+
+
 @dataclass(frozen=True)
 class Gaps:
-    """A distribution of price gaps, of total mass 1.
+    """A distribution of log price gaps, of total mass 1, for the ``initial`` of ``shock``.
 
     Parameters
     ----------
@@ -70,6 +75,14 @@ class Gaps:
         Masses by gap.
     scale
         The shortest distance over which the density changes much, if that is far below the breaks' spacing.
+
+    Examples
+    --------
+    Every price starts 10% too low. Under Calvo, output then decays from 0.1 at the hazard:
+
+    >>> start = mcnk.Gaps(atoms={-0.1: 1})
+    >>> mcnk.shock(mcnk.HazardModel(nu=0.005, hazard=1), 0, [0, 1], initial=start).output.round(4).tolist()
+    [0.1, 0.0368]
     """
 
     density: Function | None = None
@@ -136,9 +149,13 @@ def shifted(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
     atoms = {gap - size: mass for gap, mass in gaps.atoms.items() if band.lower < gap - size < band.upper}
     outside = sum(gaps.atoms.values()) - sum(atoms.values())
     moved = Gaps(atoms=atoms)
-    if (density := gaps.density) is not None:
-        rule = measure(replace(gaps, atoms={}), cuts=(band.lower + size, band.upper + size))
-        outside += rule.weights[(rule.points <= band.lower + size) | (rule.points >= band.upper + size)].sum()
-        if len(breaks := np.unique(np.clip(np.subtract(gaps.breaks, size), band.lower, band.upper))) > 1:
+    density = gaps.density
+    if density is not None:
+        lowest, highest = band.lower + size, band.upper + size  # the gaps that the shock moves to a barrier
+        rule = measure(replace(gaps, atoms={}), cuts=(lowest, highest))
+        outside += rule.weights[(rule.points <= lowest) | (rule.points >= highest)].sum()
+        breaks = np.unique(np.clip(np.subtract(gaps.breaks, size), band.lower, band.upper))
+        if len(breaks) > 1:
             moved = Gaps(lambda gap: density(gap + size), breaks.tolist(), atoms, gaps.scale)
-    return replace(moved, atoms=atoms | {band.reset: atoms.get(band.reset, 0.0) + outside}), float(outside)
+    at_reset = atoms.get(band.reset, 0.0) + outside
+    return replace(moved, atoms=atoms | {band.reset: at_reset}), float(outside)

@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array
-from mcnk.shocks.single_product.gaps import Band, Function, Gaps, Measure
+from mcnk.shocks.single_product.gaps import Band, Function, Gaps, Measure, unit_mass
 from mcnk.solvers.laplace import value_at_zero
 from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto
 
@@ -31,6 +31,10 @@ class GeneralHazard:
     """Does what ``ConstantHazard`` does, for any hazard and any functions.
 
     ``core`` is the part of the band where the stationary density is not negligible. ``cuts`` are more edges.
+
+    The survivors' density h follows dh/dt = nu h'' + inflation h' - hazard(gap) h, and is 0 at the barriers. On the
+    elements this is dh/dt = -matrix @ h. Multiplying h by exp(tilt * gap), with tilt = inflation / (2 nu), removes the
+    drift and makes the matrix symmetric.
     """
 
     def __init__(
@@ -43,26 +47,35 @@ class GeneralHazard:
         cuts: Sequence[float] = (),
         degree: int = 10,
     ) -> None:
-        self.band, self.nu, self.inflation, self._shape = band, nu, inflation, lobatto(degree)
+        self.band, self.nu, self.inflation, self._polynomials = band, nu, inflation, lobatto(degree)
         self.edges = _mesh(hazard, nu, inflation, band, core, cuts)
-        half, shape = np.diff(self.edges) / 2, self._shape
-        size = len(half) * degree + 1
-        inside, sizes = gauss_panels(self.edges, degree + 6)
-        rates = (sizes * hazard(inside)).reshape(len(half), -1)
-        sampled = shape.basis(gauss_panels(np.array([-1.0, 1.0]), degree + 6)[0])
-        mass, diffusion, advection = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
-        weighted = shape.derivative.T * shape.weights
-        for k, (length, rate) in enumerate(zip(half, rates, strict=True)):
-            span = slice(k * degree, (k + 1) * degree + 1)
-            mass[span] += length * shape.weights
-            diffusion[span, span] += nu / length * weighted @ shape.derivative + sampled.T * rate @ sampled
-            advection[span, span] += inflation * weighted
+        mass, diffusion, advection = self._assemble(hazard)
+        size = len(mass)
         self._scale = 1 / np.sqrt(mass[1:-1])
         tilt, units = inflation / (2 * nu), np.outer(self._scale, self._scale)
         self._symmetric = diffusion[1:-1, 1:-1] * units + nu * tilt**2 * np.eye(size - 2)
         self._is_tilted = abs(tilt) * (band.upper - band.lower) < _LARGEST_TILT
         self._tilt = tilt if self._is_tilted else 0.0
         self._matrix = self._symmetric if self._is_tilted else (diffusion + advection)[1:-1, 1:-1] * units
+
+    def _assemble(self, hazard: Function) -> tuple[Array, Array, Array]:
+        """Sum over elements the diagonal mass matrix, the matrix of diffusion and hazard, and that of drift."""
+        polynomials, degree = self._polynomials, self._polynomials.degree
+        half_lengths = np.diff(self.edges) / 2
+        nodes, weights = gauss_panels(self.edges, degree + 6)
+        weighted_hazards = (weights * hazard(nodes)).reshape(len(half_lengths), -1)
+        at_nodes = polynomials.basis(gauss_panels(np.array([-1.0, 1.0]), degree + 6)[0])
+        weighted_slopes = polynomials.derivative.T * polynomials.weights
+
+        size = len(half_lengths) * degree + 1
+        mass, diffusion, advection = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
+        for k, (half_length, hazards) in enumerate(zip(half_lengths, weighted_hazards, strict=True)):
+            span = slice(k * degree, (k + 1) * degree + 1)
+            mass[span] += half_length * polynomials.weights
+            spreading = self.nu / half_length * weighted_slopes @ polynomials.derivative
+            diffusion[span, span] += spreading + at_nodes.T * hazards @ at_nodes
+            advection[span, span] += self.inflation * weighted_slopes
+        return mass, diffusion, advection
 
     @cached_property
     def rates(self) -> Array:
@@ -80,7 +93,7 @@ class GeneralHazard:
 
     def stationary(self) -> Gaps:
         """Return the steady state's distribution: the time that a new price spends at each gap."""
-        values = np.linalg.solve(self._matrix, self._fresh)
+        values = np.linalg.solve(self._matrix, self._new_price)
         values /= self._readers([np.ones_like])[0] @ values
         return Gaps(lambda gap: self._basis(gap, -self._tilt) @ values, self.edges.tolist())
 
@@ -96,7 +109,7 @@ class GeneralHazard:
 
     def fresh_density(self, z: Array, gaps: Array) -> Array:
         """As for a constant hazard."""
-        return self._resolvent(z, self._basis(gaps, -self._tilt), self._fresh[None])[:, 0]
+        return self._resolvent(z, self._basis(gaps, -self._tilt), self._new_price[None])[:, 0]
 
     def cuts(self, earliest: float) -> list[float]:
         """Say where to split integrals over the start: at the elements' edges."""
@@ -112,7 +125,7 @@ class GeneralHazard:
         self, functions: Sequence[Function], rate: float, start: Measure | None = None
     ) -> Array:
         """Return each function's discounted sum until the next price change, for a new price by default."""
-        load = self._fresh if start is None else self.load(start)
+        load = self._new_price if start is None else self.load(start)
         return self._readers(functions) @ np.linalg.solve(self._matrix + rate * np.eye(len(load)), load)
 
     def load(self, measure: Measure) -> Array:
@@ -120,23 +133,24 @@ class GeneralHazard:
         return measure.weights @ self._basis(measure.points, self._tilt, measure.marginal)
 
     @property
-    def _fresh(self) -> Array:
-        return self.load(Measure(np.array([self.band.reset]), np.ones(1)))
+    def _new_price(self) -> Array:
+        return self.load(unit_mass(self.band.reset))
 
     def _readers(self, functions: Sequence[Function]) -> Array:
-        nodes, weights = gauss_panels(self.edges, self._shape.degree + 4)
+        """Return a row for each function, whose product with a density on the elements is the function's integral."""
+        nodes, weights = gauss_panels(self.edges, self._polynomials.degree + 4)
         return np.array([weights * function(nodes) for function in functions]) @ self._basis(
             nodes, -self._tilt
         )
 
     def _basis(self, points: Array, tilt: float, marginal: bool = False) -> Array:
         """Evaluate every basis function times exp(tilt x), or minus the slope of that."""
-        degree, count = self._shape.degree, len(self.edges) - 1
+        degree, count = self._polynomials.degree, len(self.edges) - 1
         element = np.clip(np.searchsorted(self.edges, points) - 1, 0, count - 1)
         half = np.diff(self.edges)[element] / 2
-        local = self._shape.basis(np.clip((points - self.edges[element]) / half - 1, -1, 1))
+        local = self._polynomials.basis(np.clip((points - self.edges[element]) / half - 1, -1, 1))
         if marginal:
-            local = -(local @ self._shape.derivative / half[:, None] + tilt * local)
+            local = -(local @ self._polynomials.derivative / half[:, None] + tilt * local)
         full = np.zeros((len(points), count * degree + 1))
         np.put_along_axis(
             full,
@@ -153,31 +167,29 @@ def _mesh(
     """Give each element a few e-foldings of the density, and make them finer towards a gap of zero."""
     width = core.upper - core.lower
     fixed = np.unique(np.clip([*band, *core, 0.0], band.lower, band.upper))
-    edges = [fixed]
+    candidates: list[float] = []
     for low, high in pairwise(fixed):
-        grid = np.linspace(low, high, 200)
-        steepness = (
-            np.maximum(*local_rates(hazard(grid), nu, inflation))
-            if core.lower <= low < core.upper
-            else 0 * grid
+        grid, steepness = np.linspace(low, high, 200), np.zeros(200)
+        if core.lower <= low < core.upper:
+            steepness = np.maximum(*local_rates(hazard(grid), nu, inflation))
+        elements_per_gap = np.minimum(steepness / _FOLDINGS_PER_ELEMENT, 100 / width) + 4 / max(
+            width, high - low
         )
-        count = cumulative_trapezoid(
-            np.minimum(steepness / _FOLDINGS_PER_ELEMENT, 100 / width) + 4 / max(width, high - low),
-            grid,
-            initial=0,
-        )
+        count = cumulative_trapezoid(elements_per_gap, grid, initial=0)
         if count[-1] > _MOST_ELEMENTS:
             raise NoAnswerError(
                 "the hazard or the drift is too strong beside the noise for the density to be resolved."
             )
-        edges.append(np.interp(np.linspace(0, count[-1], int(np.ceil(count[-1])) + 1), count, grid)[1:-1])
+        even_counts = np.linspace(0, count[-1], int(np.ceil(count[-1])) + 1)
+        candidates.extend(np.interp(even_counts, count, grid)[1:-1])
+    candidates.extend(cuts)
+    for k in (2, 3, 4):
+        candidates.extend([-width / 8**k, width / 8**k])
+
     kept = fixed.tolist()
-    for edge in (
-        *np.concatenate(edges[1:]),
-        *cuts,
-        *(sign * width / 8**k for k in (2, 3, 4) for sign in (-1, 1)),
-    ):
-        if band.lower < edge < band.upper and abs(np.subtract(kept, edge)).min() > 2e-4 * width:
+    for edge in candidates:
+        is_apart = abs(np.subtract(kept, edge)).min() > 2e-4 * width
+        if band.lower < edge < band.upper and is_apart:
             kept.append(edge)
     ordered = np.sort(kept)
     return ordered[np.append(True, np.diff(ordered) > 1e-5 * width)]

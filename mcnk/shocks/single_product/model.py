@@ -41,7 +41,7 @@ class HazardModel(Printable):
     Parameters
     ----------
     nu
-        Half the variance of the firm's log cost.
+        Half the yearly variance of the firm's log cost.
     hazard
         A number; (constant, coefficient, power) for constant + coefficient * |gap| ** power; or a function
         of the gap, which should be smooth except at zero.
@@ -51,6 +51,14 @@ class HazardModel(Printable):
         As in ``Parameters``.
     price_plans
         Whether firms switch freely between a high and a low price, as in Alvarez and Lippi (2022, Section 4.4).
+
+    Examples
+    --------
+    Golosov-Lucas firms that reset at a gap of 10% do so 2 nu / 0.1 ** 2 times a year, always by the same amount:
+
+    >>> model = mcnk.HazardModel(nu=0.01, band=(-0.1, 0, 0.1))
+    >>> round(model.frequency, 3), round(model.std, 3), round(model.kurtosis, 3)
+    (2.0, 0.1, 1.0)
     """
 
     nu: float
@@ -67,31 +75,27 @@ class HazardModel(Printable):
     def __post_init__(self) -> None:
         checked = {
             "nu": within("nu", self.nu, 1e-12, 100),
-            "hazard": _hazard(self.hazard),
-            "band": _band(self.band),
+            "hazard": _checked_hazard(self.hazard),
+            "band": _checked_band(self.band),
         }
         vars(self).update(checked | checked_settings(self))
         lower, reset, upper = policy_of(self).band
-        if self.price_plans and not (
-            isinstance(self.hazard, float)
-            and lower == -upper > -math.inf
-            and reset == self.trend_inflation == 0
-        ):
+        is_symmetric = math.isfinite(upper) and lower == -upper and reset == 0
+        allows_plans = isinstance(self.hazard, float) and is_symmetric and self.trend_inflation == 0
+        if self.price_plans and not allows_plans:
             raise InputError("price plans need a constant hazard, a symmetric band and no trend inflation.")
 
     @property
     def title(self) -> str:
         """Which model this is, in one line."""
-        kind = (
-            "Price plans"
-            if self.price_plans
-            else "Constant hazard"
-            if isinstance(self.hazard, float)
-            else "General hazard"
-        )
-        return (
-            f"{self.name}: " * bool(self.name) + f"{kind} at {per_cent(self.trend_inflation)} trend inflation"
-        )
+        if self.price_plans:
+            kind = "Price plans"
+        elif isinstance(self.hazard, float):
+            kind = "Constant hazard"
+        else:
+            kind = "General hazard"
+        title = f"{kind} at {per_cent(self.trend_inflation)} trend inflation"
+        return f"{self.name}: {title}" if self.name else title
 
     @property
     def frequency(self) -> float:
@@ -105,7 +109,7 @@ class HazardModel(Printable):
 
     @property
     def kurtosis(self) -> float:
-        """Their raw kurtosis."""
+        """The raw kurtosis of price changes, which is 3 for a normal distribution."""
         if self._has_one_size:
             raise NoAnswerError(
                 "with one barrier and no hazard all price changes are alike, so they have no kurtosis."
@@ -124,7 +128,7 @@ class HazardModel(Printable):
         return float(second / first)
 
     def at_inflation(self, trend_inflation: float | str) -> "HazardModel":
-        """Move yearly trend inflation, holding the band and the hazard where they are."""
+        """Return the model at another yearly trend inflation (0.02 or "2%"), with the band and hazard held fixed."""
         warn("trend inflation is moved with the band and the hazard held where they are, not chosen again.")
         return replace(self, trend_inflation=inflation_rate(trend_inflation, "the new trend inflation"))
 
@@ -133,21 +137,17 @@ class HazardModel(Printable):
 
         They are minus the eigenvalues of Alvarez and Lippi (2022). Pure Calvo has one rate, repeated here.
         """
-        index = np.arange(1, whole("count", count, 1, 30) + 1)
+        count = whole("count", count, 1, 30)
+        policy = policy_of(self)
         if not isinstance(self.hazard, float):
-            return (
-                policy_of(self)
-                .elements(foldings=NEGLIGIBLE_FOLDINGS + 3 * len(index), degree=16)
-                .rates[: len(index)]
-            )
-        if math.isinf(width := policy_of(self).width):
-            return np.full(len(index), self.hazard)
-        return (
-            self.hazard + self.trend_inflation**2 / (4 * self.nu) + self.nu * (index * math.pi / width) ** 2
-        )
+            return policy.elements(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16).rates[:count]
+        if math.isinf(policy.width):
+            return np.full(count, self.hazard)
+        wave_numbers = np.arange(1, count + 1) * math.pi / policy.width
+        return self.hazard + self.trend_inflation**2 / (4 * self.nu) + self.nu * wave_numbers**2
 
     def density(self, gap: ArrayLike) -> Array:
-        """Evaluate the stationary density of gaps."""
+        """Return the stationary density of firms, per unit of the log price gap, at each gap."""
         gaps, steady = np.asarray(gap, float), policy_of(self).survivors().stationary()
         assert steady.density is not None
         inside = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
@@ -155,17 +155,12 @@ class HazardModel(Printable):
 
     def spells(self, times: ArrayLike) -> pd.DataFrame:
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
-        ages, reset = checked_times(times), policy_of(self).band.reset
-        survival, flow = (
-            DistributionPath(
-                policy_of(self).survivors(), Gaps(atoms={reset: 1.0}), [Power(0)], reinjection=False
-            )
-            .deviations(ages)
-            .T
-        )
-        return spell_table(
-            ages, survival, np.where(ages > 0, flow, policy_of(self).hazard_function()(np.array([reset])))
-        )
+        ages, policy = checked_times(times), policy_of(self)
+        new_prices = Gaps(atoms={policy.band.reset: 1.0})
+        path = DistributionPath(policy.survivors(), new_prices, [Power(0)], reinjection=False)
+        survival, flow = path.deviations(ages).T
+        first_hazard = policy.hazard_function()(np.array([policy.band.reset]))
+        return spell_table(ages, survival, np.where(ages > 0, flow, first_hazard))
 
     @property
     def _has_one_size(self) -> bool:
@@ -173,22 +168,26 @@ class HazardModel(Printable):
 
     @cached_property
     def _moments(self) -> tuple[float, float, float]:
+        """The frequency, std and kurtosis: in closed form, or by spectral elements of two degrees as a check."""
         if isinstance(self.hazard, float):
             lower, reset, upper = policy_of(self).reach()
-            found = stationary(
+            distribution = stationary(
                 Process(self.hazard, self.nu, self.trend_inflation, reset - lower, upper - reset)
             )
-            return found.frequency, found.std, found.kurtosis
+            return distribution.frequency, distribution.std, distribution.kurtosis
         rough, fine = (policy_of(self).change_moments(degree) for degree in (10, 14))
-        if (error := abs(np.divide(rough, fine) - 1).max()) > 1e-4:
+        error = abs(np.divide(rough, fine) - 1).max()
+        if error > 1e-4:
             warn(
                 f"the hazard is too rough for the method, and results hold only to about {error:.0e}. Smooth its jumps."
             )
         return fine
 
     def _report(self) -> Report:
-        keys = ("frequency", "std", "kurtosis", "sufficient_statistic", "selection")
-        rows = [(key, getattr(self, key)) for key in keys[: 2 if self._has_one_size else None]]
+        keys = ["frequency", "std"]
+        if not self._has_one_size:
+            keys += ["kurtosis", "sufficient_statistic", "selection"]
+        rows = [(key, getattr(self, key)) for key in keys]
         return Report(self.title, [Table(("statistic", "value"), rows)])
 
 
@@ -197,7 +196,7 @@ def policy_of(model: HazardModel) -> Policy:
     return Policy(model.nu, model.hazard, cast(Band, model.band), model.trend_inflation)
 
 
-def _hazard(value: object) -> object:
+def _checked_hazard(value: object) -> object:
     if isinstance(value, tuple | list):
         if len(value) != 3:
             raise InputError(f"hazard is {shown(value)}; a power hazard is (constant, coefficient, power).")
@@ -207,16 +206,18 @@ def _hazard(value: object) -> object:
     return value if callable(value) else within("the hazard", value, 0, 1e3)
 
 
-def _band(value: object) -> Band:
+def _checked_band(value: object) -> Band:
     if not isinstance(value, tuple | list) or len(value) != 3:
         raise InputError(f"band is {shown(value)}; it must be (lower, reset, upper).")
-    lower, upper = (
-        sign * math.inf
-        if str(edge).lower() == "none" or spells_infinity(str(edge).lstrip("+-"))
-        else within(f"the band's {name}", edge, -100, 100)
-        for sign, name, edge in ((-1, "lower", value[0]), (1, "upper", value[2]))
-    )
+    lower = _checked_barrier("lower", value[0], absent=-math.inf)
+    upper = _checked_barrier("upper", value[2], absent=math.inf)
     reset = float(number("the band's reset", value[1]))
     if not lower + 1e-6 < reset < upper - 1e-6:
         raise InputError(f"the band is {lower:g}, {reset:g}, {upper:g}; it needs lower < reset < upper.")
     return Band(lower, reset, upper)
+
+
+def _checked_barrier(name: str, edge: object, absent: float) -> float:
+    if str(edge).lower() == "none" or spells_infinity(str(edge).lstrip("+-")):
+        return absent
+    return within(f"the band's {name}", edge, -100, 100)

@@ -13,7 +13,7 @@ from mcnk.shocks.single_product.distribution_path import Survivors
 from mcnk.shocks.single_product.gaps import Band, Function, vectorised
 from mcnk.shocks.single_product.general_hazard import GeneralHazard, local_rates
 
-NEGLIGIBLE_FOLDINGS = 30.0
+NEGLIGIBLE_FOLDINGS = 30.0  # a density that has fallen by exp(-30) counts as zero
 _LARGEST_HAZARD = 1e7  # a year; a larger one only costs accuracy
 
 
@@ -36,7 +36,8 @@ class Policy(NamedTuple):
         function = vectorised("the hazard", given if callable(given) else lambda _: given)
 
         def evaluate(gap: Array) -> Array:
-            if (values := function(gap)).min() < 0:
+            values = function(gap)
+            if values.min() < 0:
                 raise InputError(
                     f"the hazard is {values.min():g} at a gap of {gap[values.argmin()]:g}; it cannot be negative."
                 )
@@ -46,34 +47,31 @@ class Policy(NamedTuple):
 
     def reach(self, growth: float = 0.0, foldings: float = NEGLIGIBLE_FOLDINGS) -> Band:
         """Return the band, drawn in to where the density is negligible even times exp(-growth * gap)."""
-        lower, reset, upper = self.band
-        hazard, ends = self.hazard_function(), []
-        for side, (sign, barrier) in enumerate(((-1, lower), (1, upper))):
-            farthest, end = abs(barrier - reset), None
-            span = math.sqrt(self.nu)
-            while end is None:
-                distance = np.linspace(0, min(span, farthest), 200)
-                rates = (
-                    local_rates(hazard(reset + sign * distance), self.nu, self.inflation)[side]
-                    + sign * growth
+        lower, upper = self._end(-1, growth, foldings), self._end(1, growth, foldings)
+        return Band(lower, self.band.reset, upper)
+
+    def _end(self, sign: int, growth: float, foldings: float) -> float:
+        """Go down (-1) or up (1) from the reset point, until the barrier or a density of exp(-foldings)."""
+        hazard, reset = self.hazard_function(), self.band.reset
+        barrier = self.band.lower if sign < 0 else self.band.upper
+        farthest, span = abs(barrier - reset), math.sqrt(self.nu)
+        while True:
+            distance = np.linspace(0, min(span, farthest), 200)
+            downwards, upwards = local_rates(hazard(reset + sign * distance), self.nu, self.inflation)
+            rates = downwards - growth if sign < 0 else upwards + growth
+            decay = cumulative_trapezoid(rates, distance, initial=0)
+            if decay[-1] > foldings:
+                return reset + sign * float(np.interp(foldings, np.maximum.accumulate(decay), distance))
+            if span >= farthest:
+                return barrier
+            if span > 1e3:
+                cause = (
+                    "the CES price index is infinite" if growth else "gaps have no stationary distribution"
                 )
-                total = cumulative_trapezoid(rates, distance, initial=0)
-                if total[-1] > foldings:
-                    end = reset + sign * float(np.interp(foldings, np.maximum.accumulate(total), distance))
-                elif span >= farthest:
-                    end = barrier
-                elif span > 1e3:
-                    cause = (
-                        "the CES price index is infinite"
-                        if growth
-                        else "gaps have no stationary distribution"
-                    )
-                    raise NoAnswerError(
-                        f"with no barrier, the hazard is too weak to stop gaps from spreading: {cause}."
-                    )
-                span *= 2
-            ends.append(end)
-        return Band(ends[0], reset, ends[1])
+                raise NoAnswerError(
+                    f"with no barrier, the hazard is too weak to stop gaps from spreading: {cause}."
+                )
+            span *= 2
 
     def survivors(
         self, span: tuple[float, float] = (0, 0), growth: float = 0.0, any_function: bool = False
@@ -94,8 +92,9 @@ class Policy(NamedTuple):
     ) -> GeneralHazard:
         """Set up the spectral elements, finer towards each barrier."""
         core = self.reach(growth, foldings)
-        width, (lower, _, upper) = core.upper - core.lower, self.band
-        cuts = [edge for k in (1, 2) for edge in (lower + width / 12**k, upper - width / 12**k)]
+        width, cuts = core.upper - core.lower, []
+        for k in (1, 2):
+            cuts += [self.band.lower + width / 12**k, self.band.upper - width / 12**k]
         return GeneralHazard(
             self.hazard_function(),
             self.nu,
@@ -110,25 +109,25 @@ class Policy(NamedTuple):
         """Return the frequency, std and kurtosis. The barriers take the price changes that the hazard leaves."""
         method = self.elements(degree=degree)
         hazard, (lower, reset, upper) = self.hazard_function(), method.band
-        powers: list[Function] = [lambda gap, k=k: hazard(gap) * (reset - gap) ** k for k in range(5)]  # type: ignore[misc]
-        duration, *raw = method.lifetime_sums([np.ones_like, *powers], 0)
+
+        def free_changes(power: int) -> Function:
+            return lambda gap: hazard(gap) * (reset - gap) ** power
+
+        # free[k] is the part of the kth raw moment of price changes that comes from the hazard.
+        duration, *free = method.lifetime_sums([np.ones_like, *map(free_changes, range(5))], 0)
         mean, rise, cut = self.inflation * duration, reset - lower, reset - upper
-        paid = 1 - raw[0]
-        rises = (mean - raw[1] - paid * cut) / (rise - cut)
-        shares = [
-            share * (edge == barrier)
-            for share, edge, barrier in (
-                (rises, lower, self.band.lower),
-                (paid - rises, upper, self.band.upper),
-            )
-        ]
-        m2, m3, m4 = (raw[k] + shares[0] * rise**k + shares[1] * cut**k for k in (2, 3, 4))
-        variance = m2 - mean**2
-        return (
-            float(1 / duration),
-            math.sqrt(variance),
-            float((m4 - 4 * mean * m3 + 6 * mean**2 * m2 - 3 * mean**4) / variance**2),
-        )
+        # Rises and cuts at the barriers share the remaining changes, so that the mean keeps up with inflation.
+        paid_share = 1 - free[0]
+        rise_share = (mean - free[1] - paid_share * cut) / (rise - cut)
+        cut_share = paid_share - rise_share
+        if lower != self.band.lower:  # the elements end short of a barrier that no firm reaches
+            rise_share = 0.0
+        if upper != self.band.upper:
+            cut_share = 0.0
+        second, third, fourth = (free[k] + rise_share * rise**k + cut_share * cut**k for k in (2, 3, 4))
+        variance = second - mean**2
+        central_fourth = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
+        return float(1 / duration), math.sqrt(variance), float(central_fourth / variance**2)
 
     def _domain(self, core: Band, span: tuple[float, float]) -> Band:
         lower, reset, upper = self.band

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.integrate import simpson
@@ -40,106 +41,151 @@ class Experiment:
     reinjection: bool = True
 
 
+class _Paths:
+    """The distribution's paths with the shock and without it.
+
+    Their columns are the means of the aggregator, the gap, its square and the user's moments, and last the frequency.
+    """
+
+    def __init__(self, model: HazardModel, experiment: Experiment) -> None:
+        self._sigma, self._elasticity = experiment.sigma, model.elasticity
+        self._is_ces, self._is_marginal = experiment.aggregator == "ces", experiment.size is None
+        self._method, start = _prepare(model, experiment)
+        extras = [vectorised(f"the moment {name}", function) for name, function in experiment.moments.items()]
+        functions: list[Function] = [
+            _aggregator(model, self._method, self._is_ces),
+            Power(1),
+            Power(2),
+            *extras,
+        ]
+        unshocked = DistributionPath(self._method, start, functions, reinjection=experiment.reinjection)
+        on_impact, self.impact_share = start, 0.0
+        if experiment.size is not None:
+            on_impact, self.impact_share = shifted(start, experiment.size, self._method.band)
+        self.shocked = replace(unshocked, start=on_impact, marginal=self._is_marginal)
+        self._steady = unshocked.steady
+        stays_steady = experiment.initial is None and experiment.earlier is None and experiment.reinjection
+        # With no shock, the response is to the initial distribution itself.
+        has_no_shock = experiment.size == 0 and experiment.earlier is None
+        self._baseline = None if stays_steady or has_no_shock else unshocked
+
+    def at(self, times: Array) -> tuple[Array, Array]:
+        """Return the levels without the shock, and what the shock adds, one row a time."""
+        drift = self._baseline.deviations(times) if self._baseline else np.zeros((len(times), 1))
+        before, change = self._steady + drift, self.shocked.deviations(times)
+        if not self._is_marginal:
+            change = change - (before - self._steady)
+        return before, change
+
+    def output(self, before: Array, change: Array) -> Array:
+        """Return log output, from the two results of ``at``."""
+        if not self._is_ces:
+            return -change[:, 0] / self._sigma
+        ratio = change[:, 0] / before[:, 0]
+        log_change = ratio if self._is_marginal else np.log1p(ratio)
+        return log_change / (self._sigma * (self._elasticity - 1))
+
+    @cached_property
+    def totals(self) -> Array:
+        """What the shock adds to each column, integrated over all time."""
+        if self._baseline and not self._is_marginal:
+            return self.shocked.cumulative() - self._baseline.cumulative()
+        return self.shocked.cumulative()
+
+    def cumulative_output(self) -> float:
+        """Return the integral of log output over all time."""
+        total = self.totals[0]
+        if not self._is_ces:
+            return float(-total / self._sigma)
+        # Log output is not linear in the distribution. What is left of it starts like sqrt(t) and dies quickly,
+        # so it is integrated over the square root of time.
+        slope = 1 / (self._steady[0] * self._sigma * (self._elasticity - 1))
+        last_time, frequency = 14 / self._method.decay_rate, self._steady[-1]
+        panels = min(48 + int(6 * last_time * frequency), 2000)
+        roots = np.linspace(0, math.sqrt(last_time), 2 * panels + 1)
+        before, change = self.at(roots**2)
+        remainder = self.output(before, change) - slope * change[:, 0]
+        return float(slope * total + simpson(2 * roots * remainder, x=roots))
+
+
 def single_product_response(model: HazardModel, experiment: Experiment, times: Array) -> ShockResponse:
     """Follow the distribution with the shock and without it, and compare the two."""
-    if clash := set(experiment.moments) & set(_COLUMNS):
-        raise InputError(f"the name {clash.pop()} is taken by the result. Give the moment another.")
-    size, ces, marginal = experiment.size, experiment.aggregator == "ces", experiment.size is None
-    method, start = _prepare(model, experiment)
-    extras = [vectorised(f"the moment {name}", function) for name, function in experiment.moments.items()]
-    # The functions are the aggregator, the gap, its square and the user's own. The frequency comes last.
-    functions: list[Function] = [_aggregator(model, method, ces), Power(1), Power(2), *extras]
-    unshocked = DistributionPath(method, start, functions, reinjection=experiment.reinjection)
-    hit, impact_share = (start, 0.0) if size is None else shifted(start, size, method.band)
-    shocked = replace(unshocked, start=hit, marginal=marginal)
-    steady = unshocked.steady
-    at_rest = experiment.initial is None and experiment.earlier is None and experiment.reinjection
-    # With no shock, the response is to the initial distribution itself.
-    baseline = None if at_rest or (size == 0 and experiment.earlier is None) else unshocked
+    taken = set(experiment.moments) & set(_COLUMNS)
+    if taken:
+        raise InputError(f"the name {taken.pop()} is taken by the result. Give the moment another.")
+    paths, size = _Paths(model, experiment), experiment.size
+    cumulative_output = paths.cumulative_output()
 
-    def paths(at: Array) -> tuple[Array, Array]:
-        """Return the levels without the shock, and what the shock adds."""
-        before = steady + (baseline.deviations(at) if baseline else np.zeros((len(at), 1)))
-        return before, shocked.deviations(at) - (0 if marginal else before - steady)
-
-    def output(before: Array, change: Array) -> Array:
-        if not ces:
-            return -change[:, 0] / experiment.sigma
-        ratio = change[:, 0] / before[:, 0]
-        return (ratio if marginal else np.log1p(ratio)) / (experiment.sigma * (model.elasticity - 1))
-
-    totals = shocked.cumulative() - (baseline.cumulative() if baseline and not marginal else 0)
-    cumulative = -totals[0] / experiment.sigma
-    if ces:
-        # Log output is not linear in the distribution. What is left of it starts like sqrt(t) and dies quickly.
-        linear = 1 / (steady[0] * experiment.sigma * (model.elasticity - 1))
-        last = 14 / method.decay_rate
-        roots = np.linspace(0, math.sqrt(last), 2 * min(48 + int(6 * last * steady[-1]), 2000) + 1)
-        before, change = paths(roots**2)
-        cumulative = linear * totals[0] + simpson(
-            2 * roots * (output(before, change) - linear * change[:, 0]), x=roots
-        )
-
-    before, change = paths(times)
-    level, path = change if marginal else before + change, output(before, change)
-    variance = level[:, 2] - (2 * before[:, 1] if marginal else level[:, 1]) * level[:, 1]
-    prices = (1 if size is None else size) - experiment.sigma * path
-    columns = dict(
-        zip(_COLUMNS, (path, prices, change[:, -1], level[:, -1], level[:, 1], variance), strict=True)
-    )
-    columns |= dict(zip(experiment.moments, level[:, 3:-1].T, strict=True))
-    if marginal:
-        del columns["frequency"]
-    summary = {"steady_frequency": model.frequency} | {
-        f"cumulative_{name}": float(total)
-        for name, total in zip(experiment.moments, totals[3:-1], strict=True)
+    before, change = paths.at(times)
+    output = paths.output(before, change)
+    if size is None:  # a marginal shock's columns are all changes
+        level = change
+        variance = change[:, 2] - 2 * before[:, 1] * change[:, 1]
+    else:
+        level = before + change
+        variance = level[:, 2] - level[:, 1] ** 2
+    columns = {
+        "output": output,
+        "price_level": (1 if size is None else size) - experiment.sigma * output,
+        "fpa": change[:, -1],
+        "frequency": level[:, -1],
+        "mean_gap": level[:, 1],
+        "gap_variance": variance,
     }
+    if size is None:
+        del columns["frequency"]
+    summary = {"steady_frequency": model.frequency}
+    for position, name in enumerate(experiment.moments, start=3):
+        columns[name] = level[:, position]
+        summary[f"cumulative_{name}"] = float(paths.totals[position])
     return ShockResponse(
         model.title,
         size,
         over_time(times, columns),
-        float(cumulative) + 0.0,
-        round(impact_share, 12) + 0.0,  # with no barrier, what lies past the method's range is rounding
+        cumulative_output + 0.0,
+        round(paths.impact_share, 12) + 0.0,  # with no barrier, what lies past the method's range is rounding
         summary,
         (FIXED_POLICY, *_notes(experiment)),
-        _output=lambda at: output(*paths(at)),
-        _density=None if marginal else shocked.density,
+        _output=lambda at: paths.output(*paths.at(at)),
+        _density=None if size is None else paths.shocked.density,
     )
 
 
 def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gaps]:
     """Choose the method, and find the distribution that the shock meets."""
-    initial, core = experiment.initial, policy_of(model).reach()
-    start = (
-        policy_of(initial).survivors().stationary()
-        if isinstance(initial, HazardModel)
-        else initial and checked(initial)
-    )
-    places = [*core, *([*start.breaks, *start.atoms] if start else ())]
+    policy, initial = policy_of(model), experiment.initial
+    core = policy.reach()
+    start = None
+    if isinstance(initial, HazardModel):
+        start = policy_of(initial).survivors().stationary()
+    elif initial is not None:
+        start = checked(initial)
+
+    # The method must cover every gap at which firms start, and to which the shocks move them.
+    gaps = [*core, *start.breaks, *start.atoms] if start else list(core)
     sizes = [experiment.size or 0, experiment.earlier or 0]
-    span = (
-        core.lower - min(places) + sum(max(s, 0) for s in sizes),
-        max(places) - core.upper + sum(max(-s, 0) for s in sizes),
+    below = core.lower - min(gaps) + sum(max(size, 0) for size in sizes)
+    above = max(gaps) - core.upper + sum(max(-size, 0) for size in sizes)
+    growth = model.elasticity - 1 if experiment.aggregator == "ces" else 0.0
+    method = policy.survivors(
+        (below, above), growth, any_function=bool(experiment.moments or model.price_plans)
     )
-    growth = (model.elasticity - 1) * (experiment.aggregator == "ces")
-    method = policy_of(model).survivors(
-        span, growth, any_function=bool(experiment.moments or model.price_plans)
-    )
+
     # Firms that start outside the band, as after it narrows, reset before anything else happens.
-    start = shifted(
-        shifted(start or method.stationary(), 0, method.band)[0], experiment.earlier or 0, method.band
-    )[0]
+    start, _ = shifted(start or method.stationary(), 0, method.band)
+    start, _ = shifted(start, experiment.earlier or 0, method.band)
     return method, DistributionPath(method, start, []).after(experiment.delay)
 
 
 def _aggregator(model: HazardModel, method: Survivors, ces: bool) -> Function:
+    """Return the function of the gap whose mean gives the price index over cost."""
     if not model.price_plans:
         return Exponential(1 - model.elasticity) if ces else Power(1)
     if ces:
         raise InputError("price plans are defined for the linear aggregator.")
     steady = measure(method.stationary())
-    spread = steady.weights @ abs(steady.points)
-    return lambda gap: gap - spread * np.sign(gap)
+    mean_absolute_gap = steady.weights @ abs(steady.points)
+    return lambda gap: gap - mean_absolute_gap * np.sign(gap)
 
 
 def _notes(experiment: Experiment) -> list[str]:
