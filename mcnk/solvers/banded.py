@@ -24,11 +24,14 @@ def solve_in_time(
     rules = np.zeros((periods + 1, size, len(states) + 1))  # y(t) = rule @ (y(t-1)[states], 1)
     rules[-1, :, :-1] = ending
     for t, jacobian in zip(range(periods - 1, -1, -1), jacobians, strict=True):
-        expected, matrix = jacobian[:, 2, leads] @ rules[t + 1, leads], jacobian[:, 1].copy()
-        matrix[:, states] += expected[:, :-1]
-        expected[:, :-1] = jacobian[:, 0, states]
-        expected[:, -1] += residuals[t]
-        *_, solved, singular = lapack.dgesv(matrix, expected)
+        lagged, current, ahead = jacobian[:, 0], jacobian[:, 1].copy(), jacobian[:, 2]
+        # Put next period's rule in the place of y(t+1), and solve for y(t).
+        expected = ahead[:, leads] @ rules[t + 1, leads]
+        current[:, states] += expected[:, :-1]
+        drivers = expected  # the same array, to save making one
+        drivers[:, :-1] = lagged[:, states]
+        drivers[:, -1] += residuals[t]
+        *_, solved, singular = lapack.dgesv(current, drivers)
         rules[t] = np.nan if singular else -solved
     path = np.zeros((periods + 2, size))
     for t, rule in enumerate(rules):

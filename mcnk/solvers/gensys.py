@@ -36,6 +36,14 @@ class GensysResult(Printable):
         The roots of det(g1 - root * g0), by rising modulus. A singular g0 gives infinite ones.
     verdict
         "unique", "indeterminate", "no stable solution", or "singular" if the equations are dependent.
+
+    Examples
+    --------
+    y(t) = 0.5 y(t-1) + 1 + 2 z(t) has no forecast error, and is its own solution:
+
+    >>> result = mcnk.gensys(g0=[[1]], g1=[[0.5]], c=[1], psi=[[2]], pi=[])
+    >>> result.transition.tolist(), result.constant.tolist(), result.impact.tolist()
+    ([[0.5]], [1.0], [[2.0]])
     """
 
     transition: Array | None
@@ -79,11 +87,26 @@ def gensys(
     pi : (n, forecast errors)
     div
         Roots larger than this in modulus are unstable. By default unit roots count as stable.
+
+    Returns
+    -------
+    GensysResult
+        The verdict and, if it is "unique", y(t) = transition @ y(t-1) + constant + impact @ z(t), in the
+        model's own units.
+
+    Examples
+    --------
+    Take p(t) = 0.5 E p(t+1) + z(t), with y = (p, E p(t+1)). A shock moves p one for one, and not its forecast:
+
+    >>> result = mcnk.gensys(g0=[[1, -0.5], [1, 0]], g1=[[0, 0], [0, 1]], c=None, psi=[1, 0], pi=[0, 1])
+    >>> result.verdict, abs(result.impact).round(6).tolist()
+    ('unique', [[1.0], [0.0]])
     """
     current = _matrix("g0", g0, None)
     n = len(current)
     lagged, constant = _matrix("g1", g1, n), _matrix("c", np.zeros(n) if c is None else c, n)
-    if n == 0 or current.shape != (n, n) or lagged.shape != (n, n) or constant.size != n:
+    are_square = current.shape == lagged.shape == (n, n)
+    if n == 0 or not are_square or constant.size != n:
         raise InputError(
             f"g0 and g1 must be square and c one column; their shapes are {current.shape}, "
             f"{lagged.shape} and {constant.shape}."
@@ -109,18 +132,26 @@ def solve(
     rows, columns, row_ratio, column_ratio, _, has_empty_line = lapack.dgeequb(sizes)
     if has_empty_line:
         return GensysResult(None, None, None, False, False, np.zeros(0, complex), "singular")
-    scaled = partial(_solve_scaled, g0, g1, c, psi, pi, div, verdict_only)
-    if (evenness := row_ratio * column_ratio) > _EVEN_SCALES:
-        return scaled(rows, columns)
+    solve_with = partial(_solve_scaled, g0, g1, c, psi, pi, div, verdict_only)
+    evenness = row_ratio * column_ratio
+    if evenness > _EVEN_SCALES:
+        return solve_with(rows, columns)
+
     # That scaling depends on the units, and Ward's does not, but rounding noise among the entries misleads it.
-    first, second = [(rows, columns), _ward_scales(sizes)][:: 1 if evenness > _WILD_SCALES else -1]
+    # So try both. A unique solution from either stands; short of one, Ward's verdict does.
+    first, second = _ward_scales(sizes), (rows, columns)
+    ward_is_second = evenness > _WILD_SCALES
+    if ward_is_second:
+        first, second = second, first
     try:
-        if (result := scaled(*first)).verdict == "unique":
-            return result
+        result = solve_with(*first)
     except NoAnswerError:
-        return scaled(*second)
+        return solve_with(*second)
+    if result.verdict == "unique":
+        return result
     with contextlib.suppress(NoAnswerError):
-        if (other := scaled(*second)).verdict == "unique" or evenness > _WILD_SCALES:
+        other = solve_with(*second)
+        if other.verdict == "unique" or ward_is_second:
             return other
     return result
 
@@ -136,6 +167,11 @@ def _solve_scaled(
     rows: Array,
     columns: Array,
 ) -> GensysResult:
+    """Solve with each equation and variable multiplied by its scale, and return the result in the original units.
+
+    The QZ decomposition is g0 = q s z' and g1 = q t z', with the stable roots first. The names q1, q2 and z1 are
+    Sims's, and u d vt is the singular value decomposition of q2 pi.
+    """
     rows = rows[:, None]
     scale = rows * columns
     g0, g1, psi, pi = g0 * scale, g1 * scale, psi * rows, pi * rows
@@ -148,31 +184,44 @@ def _solve_scaled(
     q1_pi = q1.dot(pi)
     u, d, vt = _reduced_svd(q2.dot(pi))
     # An equation in lagged variables alone only restricts the starting point, and needs no forecast error.
-    exists = len(d) == len(q2) or _spans(
-        u, q2.dot(np.hstack([g0, psi / abs(psi).max(axis=0, initial=1e-300)]))
-    )
+    exists = len(d) == len(q2)
+    if not exists:
+        unit_shocks = psi / abs(psi).max(axis=0, initial=1e-300)
+        exists = _spans(u, q2.dot(np.hstack([g0, unit_shocks])))
     unique = len(d) == pi.shape[1] or _spans(vt.T, q1_pi.T)
     if verdict_only or not (exists and unique):
-        verdict = "no stable solution" if not exists else "unique" if unique else "indeterminate"
-        return GensysResult(None, None, None, exists, unique, roots, verdict)
+        return GensysResult(None, None, None, exists, unique, roots, _verdict(exists, unique))
 
-    # The forecast errors cancel whatever would reach the unstable roots; w maps the rest to y.
+    # The forecast errors cancel whatever would reach the unstable roots; the multiplier maps the rest to y.
     cancel = (vt.T / d).dot(u.T.dot(q2))
-    w = z1.dot(lapack.dgesv(s[:stable, :stable], q1 - q1_pi.dot(cancel))[2]) if stable else np.zeros_like(g0)
-    transition, impact = w.dot(g1), w.dot(psi)
+    uncancelled = q1 - q1_pi.dot(cancel)
+    multiplier = z1.dot(lapack.dgesv(s[:stable, :stable], uncancelled)[2]) if stable else np.zeros_like(g0)
+    transition, impact = multiplier.dot(g1), multiplier.dot(psi)
     path_error = _norm((g0.dot(transition) - g1).dot(z1))
     impact_error = _norm(g0.dot(impact) - psi + pi.dot(cancel.dot(psi)))
-    bound = _RESIDUAL_TOLERANCE * max(1.0, _norm(w))
+    bound = _RESIDUAL_TOLERANCE * max(1.0, _norm(multiplier))
     if not (path_error <= bound and impact_error <= bound * _norm(psi)):
         raise NoAnswerError("the model is too ill-conditioned: its solution does not satisfy its equations.")
 
     constant = np.zeros(c.shape)
     if np.count_nonzero(c):
         level = c.ravel() * rows[:, 0]
-        rest = z[:, stable:].dot(_resting_point(s[stable:, stable:] - t[stable:, stable:], q2.dot(level)))
-        constant = ((w.dot(level - g0.dot(rest)) + rest) * columns).reshape(c.shape)
-    back = columns[:, None]
-    return GensysResult(transition * back / columns, constant, impact * back, True, True, roots, "unique")
+        unstable_part = z[:, stable:].dot(
+            _steady_state(s[stable:, stable:] - t[stable:, stable:], q2.dot(level))
+        )
+        constant = ((multiplier.dot(level - g0.dot(unstable_part)) + unstable_part) * columns).reshape(
+            c.shape
+        )
+    column_scales = columns[:, None]
+    return GensysResult(
+        transition * column_scales / columns, constant, impact * column_scales, True, True, roots, "unique"
+    )
+
+
+def _verdict(exists: bool, unique: bool) -> str:
+    if not exists:
+        return "no stable solution"
+    return "unique" if unique else "indeterminate"
 
 
 def _ward_scales(sizes: Array) -> tuple[Array, Array]:
@@ -195,8 +244,9 @@ def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, 
     if failed:
         raise NoAnswerError("the QZ decomposition did not converge.")
     # Plain Python is quicker than NumPy on a list of roots this short.
-    pairs = list(zip(map(complex, real.tolist(), imaginary.tolist()), beta.tolist(), strict=True))
-    roots = [b / a if abs(a) > 1e-14 * b else complex(inf) for a, b in pairs]
+    alphas = map(complex, real.tolist(), imaginary.tolist())
+    pairs = list(zip(alphas, beta.tolist(), strict=True))
+    roots = [b / a if abs(a) > 1e-14 * b else complex(inf) for a, b in pairs]  # each is beta / alpha
     if any(b < _SINGULAR_TOLERANCE and abs(a) < _SINGULAR_TOLERANCE for a, b in pairs):
         return s, t, q, z, np.array(roots), None
     stable = [abs(root) <= div for root in roots]
@@ -208,7 +258,7 @@ def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, 
     return s, t, q, z, np.array(sorted(roots, key=abs)), count
 
 
-def _resting_point(matrix: Array, level: Array) -> Array:
+def _steady_state(matrix: Array, level: Array) -> Array:
     """Solve for the constant at which the unstable part of y stays."""
     try:
         return np.linalg.solve(matrix, level)
@@ -217,6 +267,7 @@ def _resting_point(matrix: Array, level: Array) -> Array:
 
 
 def _reduced_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return the singular value decomposition, without the directions whose singular value counts as zero."""
     if matrix.size == 0:
         return matrix[:, :0], np.zeros(0), matrix[:0]
     u, d, vt, failed = lapack.dgesvd(matrix, full_matrices=0)
@@ -227,6 +278,7 @@ def _reduced_svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 def _spans(basis: Array, columns: Array) -> bool:
+    """Whether the columns lie in the span of an orthonormal basis."""
     return _norm(columns - basis.dot(basis.T.dot(columns))) <= _SPAN_TOLERANCE
 
 
@@ -236,6 +288,7 @@ def _norm(matrix: Array) -> float:
 
 
 def _matrix(name: str, value: ArrayLike, rows: int | None) -> Array:
+    """Read an argument as a finite float matrix with so many rows. A vector becomes a column."""
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
@@ -247,6 +300,6 @@ def _matrix(name: str, value: ArrayLike, rows: int | None) -> Array:
         array = array.reshape(-1, 1) if array.size else np.zeros((rows or 0, 0))
     if array.ndim != 2 or (rows is not None and len(array) != rows):
         raise InputError(f"{name} has shape {array.shape}; it must be a matrix with a row for each equation.")
-    if not (_norm(array) < inf or np.isfinite(array).all()):
+    if not (_norm(array) < inf or np.isfinite(array).all()):  # the norm is the quicker test, but can overflow
         raise InputError(f"{name} holds NaN or an infinite value.")
     return array

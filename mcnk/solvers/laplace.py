@@ -34,15 +34,16 @@ def invert(transform: Transform, times: Array, ringing: float = 0.0, floor: floa
     to ``floor``.
     """
     order = np.argsort(times)
-    ordered, parts, end = np.asarray(times, float)[order], [], len(times)
+    ordered = np.asarray(times, float)[order]
+    groups, end = [], len(times)
     while end:
         start = int(np.searchsorted(ordered, ordered[end - 1] / _SPREAD))
-        parts.append((start, end))
+        groups.append(ordered[start:end])
         end = start
     values, size = [], np.zeros(1)
-    for start, end in reversed(parts):
-        part, size = _invert_together(transform, ordered[start:end], ringing, floor, size)
-        values.append(part)
+    for group in reversed(groups):
+        group_values, size = _invert_together(transform, group, ringing, floor, size)
+        values.append(group_values)
     return np.concatenate(values)[np.argsort(order)]
 
 
@@ -58,20 +59,27 @@ def value_at_zero(transform: Transform, radius: float) -> Array:
 def _invert_together(
     transform: Transform, times: Array, ringing: float, floor: float, size: Array
 ) -> tuple[Array, Array]:
+    """Return the values at times that share their nodes, and each component's largest ``size`` so far.
+
+    With period P and damping A, f(t) is (2 / P) exp(A t / P) times the real part of the sum over k of
+    F((A + 2 pi i k) / P) exp(2 pi i k t / P), in which the first term counts half.
+    """
     period = _PERIOD * times[-1]
-    fastest = ringing * math.sqrt(25 / times[0])
-    terms = max(_FIRST_TERMS, math.ceil(1.5 * fastest * period / math.pi))
+    highest_frequency = ringing * math.sqrt(25 / times[0])
+    terms = max(_FIRST_TERMS, math.ceil(1.5 * highest_frequency * period / math.pi))
     growth = (2 / period * np.exp(_DAMPING * times / period))[:, None]
     while terms <= _MOST_TERMS:
         k = np.arange(terms)
-        nodes = transform((_DAMPING + 2j * np.pi * k) / period)
-        flat = nodes.reshape(terms, -1) * np.where(k, 1, 0.5)[:, None]
-        filtered = [flat * (erfc(11 * (k / length - 0.5)) / 2)[:, None] for length in (terms, 0.85 * terms)]
-        values, rougher = np.hsplit(growth * _fourier_sums(np.hstack(filtered), times / period), 2)
+        at_nodes = transform((_DAMPING + 2j * np.pi * k) / period)
+        coefficients = at_nodes.reshape(terms, -1) * np.where(k, 1, 0.5)[:, None]
+        filtered = [
+            coefficients * (erfc(11 * (k / length - 0.5)) / 2)[:, None] for length in (terms, 0.85 * terms)
+        ]
+        values, from_fewer_terms = np.hsplit(growth * _fourier_sums(np.hstack(filtered), times / period), 2)
         size = np.maximum(size, abs(values).max(axis=0))
-        rounding = 1e-13 * growth[-1] * abs(flat).sum(axis=0)
-        if (abs(values - rougher).max(axis=0) <= _TOLERANCE * size + rounding + floor).all():
-            return values.reshape(len(times), *nodes.shape[1:]), size
+        rounding = 1e-13 * growth[-1] * abs(coefficients).sum(axis=0)
+        if (abs(values - from_fewer_terms).max(axis=0) <= _TOLERANCE * size + rounding + floor).all():
+            return values.reshape(len(times), *at_nodes.shape[1:]), size
         if not np.isfinite(values).all():
             break
         terms *= 2

@@ -43,25 +43,30 @@ def total_response(transition: Array, impact: Array, states: Array, has_unit_roo
 def stationary_part(
     transition: Array, impact: Array, states: Array, has_unit_root: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """Return the stable states' transition and impact, y's loading on them, and the rows of y that drift."""
+    """Return the stable states' transition and impact, y's loading on them, and the rows of y that drift.
+
+    An ordered Schur form puts the unit roots first, and a Sylvester equation uncouples them from the stable ones.
+    """
     a, b = transition[states], impact[states]
     if not has_unit_root:
         return a, b, transition, states[:0]
-    t, u, count = linalg.schur(a, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_ROOT_ABOVE)
+    form, basis, count = linalg.schur(
+        a, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_ROOT_ABOVE
+    )
     unit, stable = slice(count), slice(count, None)
     coupling = np.zeros((count, len(a) - count))
     if coupling.size:
-        coupling = linalg.solve_sylvester(t[unit, unit], -t[stable, stable], -t[unit, stable])
-    driven = (u[:, unit].T - coupling @ u[:, stable].T) @ b
-    lasting = np.zeros(len(transition))
+        coupling = linalg.solve_sylvester(form[unit, unit], -form[stable, stable], -form[unit, stable])
+    unit_root_response = (basis[:, unit].T - coupling @ basis[:, stable].T) @ b
+    lasting_effect = np.zeros(len(transition))
     for _ in range(count):
-        lasting += abs(transition @ u[:, unit] @ driven).sum(axis=1)
-        driven = t[unit, unit] @ driven
-    drifting = np.flatnonzero(lasting > 1e-9 * abs(impact).max(initial=0))
+        lasting_effect += abs(transition @ basis[:, unit] @ unit_root_response).sum(axis=1)
+        unit_root_response = form[unit, unit] @ unit_root_response
+    drifting = np.flatnonzero(lasting_effect > 1e-9 * abs(impact).max(initial=0))
     return (
-        t[stable, stable],
-        u[:, stable].T @ b,
-        transition @ (u[:, stable] + u[:, unit] @ coupling),
+        form[stable, stable],
+        basis[:, stable].T @ b,
+        transition @ (basis[:, stable] + basis[:, unit] @ coupling),
         drifting,
     )
 
@@ -80,9 +85,9 @@ def state_covariance(a: Array, noise: Array) -> Array:
         # matrices, it is blind to the states' units, which in the exact block span many orders.
         solution, power = noise, a
         for _ in range(40):
-            more = power @ solution @ power.T
-            solution, power = solution + more, power @ power
-            if (abs(more.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():
+            new_terms = power @ solution @ power.T
+            solution, power = solution + new_terms, power @ power
+            if (abs(new_terms.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():
                 break
     if not abs(a.dot(solution).dot(a.T) + noise - solution).max() <= 1e-8 * abs(solution).max():
         raise NoAnswerError("the model is too ill-conditioned to give unconditional variances.")

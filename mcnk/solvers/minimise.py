@@ -34,10 +34,14 @@ def minimise(
     stretched = [(math.asinh(low), math.asinh(high)) for low, high in bounds]
 
     def point(shares: Sequence[float]) -> list[float]:
-        return [
-            low if share <= 0 else high if share >= 1 else math.sinh(start + share * (end - start))
-            for share, (low, high), (start, end) in zip(shares, bounds, stretched, strict=True)
-        ]
+        """Turn each coordinate's share of the way from its lower to its upper bound into its value."""
+        coordinates = []
+        for share, (low, high), (start, end) in zip(shares, bounds, stretched, strict=True):
+            if 0 < share < 1:
+                coordinates.append(math.sinh(start + share * (end - start)))
+            else:
+                coordinates.append(low if share <= 0 else high)
+        return coordinates
 
     known: dict[tuple[float, ...], float] = {}
 
@@ -53,12 +57,14 @@ def minimise(
 
     def neighbour(position: int, step: float) -> float:
         """Return a value right beside the best point. On a line, the search has usually seen one already."""
-        seen = (
-            v for shares, v in known.items() if len(shares) == 1 and 0 < (shares[0] - best[0]) / step <= 1
-        )
+        seen = []
+        if len(best) == 1:
+            seen = [height for (share,), height in known.items() if 0 < (share - best[0]) / step <= 1]
         return max(seen, default=None) or value(*_moved(best, position, best[position] + step))
 
-    beside = [neighbour(k, step) for k in range(len(best)) for step in (-_EDGE_PROBE, _EDGE_PROBE)]
+    beside = []
+    for position in range(len(best)):
+        beside += [neighbour(position, -_EDGE_PROBE), neighbour(position, _EDGE_PROBE)]
     at_edge = math.inf in beside
     if not at_edge and min(beside) < value(*best) - 1e-8 * abs(value(*best)):
         raise NoAnswerError("the search for the minimum did not converge. Try narrower bounds.")
@@ -96,6 +102,7 @@ def _dip(value: Callable[[float], float], low: float, middle: float, high: float
 
 
 def _last_finite(value: Callable[[float], float], inside: float, outside: float) -> float:
+    """Bisect for the point nearest to ``outside`` at which the function is still defined."""
     if value(outside) < math.inf:
         return outside
     while abs(outside - inside) > 1e-7:
@@ -118,27 +125,26 @@ def _in_a_box(value: Callable[..., float], dimension: int) -> list[float] | None
             "fatol": math.inf,
             "maxfev": 1000 * dimension,
         }
-        return minimize(at, angles, method="Nelder-Mead", options=options | {"adaptive": True}).x
+        return minimize(height, angles, method="Nelder-Mead", options=options | {"adaptive": True}).x
 
-    def at(angles: Array) -> float:
+    def height(angles: Array) -> float:
         return value(*shares(angles))
 
     sample = np.arcsin(
         np.random.default_rng(0).uniform(-1, 1, (_SAMPLES_PER_DIMENSION * dimension, dimension))
     )
-    starts = [angles for angles in sorted(sample, key=at)[:4] if at(angles) < math.inf]
+    starts = [angles for angles in sorted(sample, key=height)[:4] if height(angles) < math.inf]
     if not starts:
         return None
-    angles = min((descend(start, 0.3, 1e-3) for start in starts), key=at)
+    angles = min((descend(start, 0.3, 1e-3) for start in starts), key=height)
     for _ in range(10):
-        before, angles = at(angles), descend(angles, 0.05, 1e-8)
-        if at(angles) >= before - 1e-12 * abs(before):
+        before, angles = height(angles), descend(angles, 0.05, 1e-8)
+        if height(angles) >= before - 1e-12 * abs(before):
             break
     best = shares(angles)
-    for position in range(dimension):
+    for position in range(dimension):  # a coordinate that has all but reached its bound is put on it
         snapped = _moved(best, position, round(best[position]))
-        if abs(snapped[position] - best[position]) < 1e-4 and value(*snapped) <= value(*best) + 1e-11 * abs(
-            value(*best)
-        ):
+        is_near = abs(snapped[position] - best[position]) < 1e-4
+        if is_near and value(*snapped) <= value(*best) + 1e-11 * abs(value(*best)):
             best = snapped
     return best

@@ -3,8 +3,8 @@
 Each forecast error eta must have a row of its own. For a shift s that is no root's inverse, let
 M = (g0 - s g1)^-1 g1. Only variables that have a past give M a column, so the static ones drop out, and each
 eigenvalue m of the rest is a root m/(1 + s m) of the model. A real Schur form of that small matrix gives the
-combinations of y that would explode. Holding those at rest replaces the rows with forecast errors, and one linear
-system is left.
+combinations of y that would explode. Holding those at their steady state replaces the rows with forecast errors,
+and one linear system is left.
 
 Every step checks itself, and returns None in doubt. The caller then asks gensys.
 """
@@ -65,6 +65,7 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
         errors[forecasts, np.arange(len(forecasts))] = 1
         return _verdict(roots, split.block, split.explosive @ solve_shifted(errors)[past])
 
+    # The rows with forecast errors give way to the condition that nothing explodes.
     closed = np.array(dense(g0))
     closed[forecasts] = 0
     closed[np.ix_(forecasts, past)] = split.explosive
@@ -74,8 +75,8 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
     drivers = np.column_stack([dense(g1[:, states]), dense(psi), c])
     drivers[forecasts] = 0
     if c.any() and len(forecasts):
-        at_rest = np.eye(len(forecasts)) + (_SHIFT - 1) * split.block
-        drivers[forecasts, -1] = np.linalg.solve(at_rest, split.explosive @ solve_shifted(c)[past])
+        steady_equations = np.eye(len(forecasts)) + (_SHIFT - 1) * split.block
+        drivers[forecasts, -1] = np.linalg.solve(steady_equations, split.explosive @ solve_shifted(c)[past])
     solution = solve_closed(drivers)
     if not _forecasts_are_right(g0[forecasts], g1[forecasts], solution, states):
         return None

@@ -73,10 +73,10 @@ def factorised(matrix: Matrix) -> Callable[[Array], Array] | None:
 
     else:
         try:
-            found = splu(sparse.csc_matrix(matrix))
+            decomposition = splu(sparse.csc_matrix(matrix))
         except RuntimeError:
             return None
-        pivots, solve = abs(found.U.diagonal()), found.solve
+        pivots, solve = abs(decomposition.U.diagonal()), decomposition.solve
     return solve if pivots.min() > _SMALLEST_PIVOT * pivots.max() else None
 
 
@@ -91,11 +91,12 @@ def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
 
 
 def null_vector(matrix: Matrix) -> Array:
-    """Return the solution, up to scale, of equations that are one fewer than their unknowns."""
+    """Return the x, up to scale, with matrix @ x = 0, for equations that are one fewer than their unknowns."""
     size = matrix.shape[1]
-    arbitrary, last = np.cos(np.arange(size) ** 2.0)[None], np.eye(1, size, size - 1)[0]
+    # One more equation, with arbitrary coefficients and a right side of 1, fixes the scale.
+    arbitrary = np.cos(np.arange(size) ** 2.0)[None]
+    right = np.eye(1, size, size - 1)[0]
     if isinstance(matrix, np.ndarray):
-        return np.linalg.solve(np.vstack([matrix, arbitrary]), last)
-    return splu(sparse.csc_matrix(sparse.vstack([matrix, sparse.csr_array(arbitrary)]))).solve(
-        last.astype(matrix.dtype)
-    )
+        return np.linalg.solve(np.vstack([matrix, arbitrary]), right)
+    square = sparse.csc_matrix(sparse.vstack([matrix, sparse.csr_array(arbitrary)]))
+    return splu(square).solve(right.astype(matrix.dtype))

@@ -25,7 +25,9 @@ def gauss_panels(edges: Array, count: int = 32) -> tuple[Array, Array]:
 
 def subdivided(edges: Array, longest: float) -> Array:
     """Add edges until no panel is longer than ``longest``."""
-    parts = [np.linspace(a, b, int(np.ceil((b - a) / longest)) + 1)[1:] for a, b in pairwise(edges)]
+    parts = [
+        np.linspace(low, high, int(np.ceil((high - low) / longest)) + 1)[1:] for low, high in pairwise(edges)
+    ]
     return np.concatenate([edges[:1], *parts])
 
 
@@ -56,6 +58,8 @@ class Resolvent:
     """Evaluates readers @ inverse(z + matrix) @ loads at many z.
 
     A matrix that is not symmetric is made triangular, because under drift its eigenvectors are nearly parallel.
+
+    A load is a starting distribution, and a reader is a row that takes some mean of a distribution.
     """
 
     def __init__(self, matrix: Array, symmetric: bool) -> None:
@@ -72,6 +76,7 @@ class Resolvent:
         inverse = 1 / (z[:, None] + self.rates)
         if self._triangle is None:
             return np.stack([(inverse * load) @ left.T for load in right], axis=1)
+        # Back-substitution, for every z and load at once.
         solved = np.zeros((len(self.rates), len(z) * len(loads)), complex)
         for row in reversed(range(len(self.rates))):
             known = (self._triangle[row, row + 1 :] @ solved[row + 1 :]).reshape(len(z), -1)

@@ -55,16 +55,13 @@ class Product(NamedTuple):
 
     def times(self, columns: Array) -> Array:
         """Return its product with some columns."""
-        return over_past(self.lower[:, :, None], over_future(self.upper[:, :, None], columns[:, None])).sum(
-            axis=1
-        )
+        after_upper = over_future(self.upper[:, :, None], columns[:, None])
+        return over_past(self.lower[:, :, None], after_upper).sum(axis=1)
 
     def banded_solver(self, reach: int) -> Callable[..., Array]:
         """Factor the matrix, given that its kernels end within ``reach``, and return a solver for it."""
-        size, corner = (
-            len(self.lower),
-            lower_times_upper(self.lower[: 2 * reach + 1], self.upper[: 2 * reach + 1]),
-        )
+        size = len(self.lower)
+        corner = lower_times_upper(self.lower[: 2 * reach + 1], self.upper[: 2 * reach + 1])
         bands = np.zeros((3 * reach + 1, size), order="F")
         for offset in range(-reach, reach + 1):
             start = corner.diagonal(offset)  # and constant from there on
