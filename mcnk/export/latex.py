@@ -16,20 +16,21 @@ _ESCAPES = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 )
-_LATIN = {
-    letter
-    for code in range(0xC0, 0x180)
-    if (letter := chr(code)).lower() not in "ðþđħĸŋŧąęįųŉŀſĳ\u00d7\u00f7"
-} | set("\u2013\u2014\u2018\u2019\u201c\u201d")
+_NEED_A_PACKAGE = "ðþđħĸŋŧąęįųŉŀſĳ\u00d7\u00f7"
+_DASHES_AND_QUOTES = "\u2013\u2014\u2018\u2019\u201c\u201d"
+_LATIN = {letter for letter in map(chr, range(0xC0, 0x180)) if letter.lower() not in _NEED_A_PACKAGE}
 _LINE_WIDTH = 44  # roughly, in letters
 
 
 def system_text(system: System, values: Mapping[str, float], heading: Sequence[str]) -> str:
     """Return a document whose body can also be pasted into a paper. It needs amsmath and longtable."""
     printer = _Printer(system)
-    equations = [(Symbol(name), parse(text), "") for name, text in system.shorthands.items()]
+    equations: list[tuple[Tree, Tree, str]] = [
+        (Symbol(name), parse(text), "") for name, text in system.shorthands.items()
+    ]
+    equations += [(*sides(equation.text), equation.tag) for equation in system.equations]
     rows = []
-    for left, right, tag in [*equations, *((*sides(e.text), e.tag) for e in system.equations)]:
+    for left, right, tag in equations:
         label = rf"\intertext{{{_escape(tag)}}}" + "\n" if tag else ""
         rows.append(rf"{label}{printer.text(left)} &= {printer.broken(right)}")
     table = [
@@ -63,7 +64,7 @@ def _escape(text: str) -> str:
 
 def _typeset(letter: str) -> str:
     """Keep a letter that pdflatex has with no further package. Write any other as its code point."""
-    if letter.isascii() or letter in _LATIN:
+    if letter.isascii() or letter in _LATIN or letter in _DASHES_AND_QUOTES:
         return letter
     bare = unicodedata.normalize("NFKD", letter)[0]
     return bare if bare.isascii() else f"(U+{ord(letter):04X})"
@@ -79,7 +80,9 @@ class _Printer:
     def __init__(self, system: System) -> None:
         self._dated = {*system.variables, *system.shocks}
         # A conventional symbol is used only where it cannot be mistaken for another of the system's names.
-        self._symbols = {name: s for name, s in _SYMBOLS.items() if s.lstrip("\\") not in system.names}
+        self._symbols = {
+            name: symbol for name, symbol in _SYMBOLS.items() if symbol.lstrip("\\") not in system.names
+        }
 
     def broken(self, tree: Tree) -> str:
         """Print a long sum on several lines."""
@@ -87,7 +90,8 @@ class _Printer:
             return self.text(tree)
         lines, room = [], 0
         for text, (_, term) in zip(self._terms(tree), tree.terms, strict=True):
-            if (width := sum(3 + len(symbol.name) // 2 for symbol in symbols(term))) > room:
+            width = sum(3 + len(symbol.name) // 2 for symbol in symbols(term))
+            if width > room:
                 lines.append("")
                 room = _LINE_WIDTH
             lines[-1] += f" {text}"
@@ -117,26 +121,34 @@ class _Printer:
         return _number(tree, 15)
 
     def _terms(self, tree: Sum) -> list[str]:
-        signs = ["- " if sign < 0 else "+ " if k else "" for k, (sign, _) in enumerate(tree.terms)]
-        return [sign + self._bracketed(term) for sign, (_, term) in zip(signs, tree.terms, strict=True)]
+        texts: list[str] = []
+        for sign, term in tree.terms:
+            text = self._bracketed(term)
+            if sign < 0:
+                text = f"- {text}"
+            elif texts:
+                text = f"+ {text}"
+            texts.append(text)
+        return texts
 
     def _bracketed(self, tree: Tree) -> str:
         return rf"\left({self.text(tree)}\right)" if isinstance(tree, Sum) else self.text(tree)
 
     def _symbol(self, symbol: Symbol) -> str:
-        head, *rest = [self._word(word) for word in symbol.name.split("_") if word] or [r"\_"]
-        index = ",".join(rest)
+        """Print what follows an underscore as a subscript, or as a superscript if the date needs that place."""
+        words = [self._word(word) for word in symbol.name.split("_") if word]
+        head = words[0] if words else r"\_"
+        index = ",".join(words[1:])
         if symbol.name not in self._dated:
             return f"{head}_{{{index}}}" if index else head
+        expectation = r"\mathrm{E}_t " if symbol.shift > 0 else ""
+        superscript = f"^{{{index}}}" if index else ""
         date = f"t{symbol.shift:+d}" if symbol.shift else "t"
-        return (
-            (r"\mathrm{E}_t " if symbol.shift > 0 else "")
-            + head
-            + (f"^{{{index}}}" if index else "")
-            + f"_{{{date}}}"
-        )
+        return f"{expectation}{head}{superscript}_{{{date}}}"
 
     def _word(self, word: str) -> str:
         if word in self._symbols:
             return self._symbols[word]
-        return "\\" + word if word in _GREEK else word if len(word) == 1 else rf"\mathrm{{{word}}}"
+        if word in _GREEK:
+            return "\\" + word
+        return word if len(word) == 1 else rf"\mathrm{{{word}}}"

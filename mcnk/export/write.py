@@ -50,6 +50,19 @@ def export_model(
     innovations, horizon
         A scenario, as in ``Solution.scenario``. The file then solves it under perfect foresight, over at least
         ``horizon`` periods. With the nonlinear block or a bound, Dynare starts from the path found here.
+
+    Returns
+    -------
+    None
+        The file at ``path`` is the result. Its rates are per period of the model's block.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> mcnk.export_model(mcnk.Model(mcnk.pricing_block(france), phi_pi=2), "france.mod")
+    >>> "phi_pi = 2" in Path("france.mod").read_text()
+    True
     """
     host, order = host_of(model), whole("order", order, 1, 3)
     if not isinstance(osr, OptimalRule | None):
@@ -59,23 +72,15 @@ def export_model(
             "Dynare's osr searches a rule for the lowest variances, so it takes neither --policy nor a loss with "
             "welfare or pricing_loss. Export the rule that `mcnk policy` finds, with --set."
         )
-    asked = [
-        text
-        for text, given in (
-            ("osr", osr),
-            ("a higher order", order > 1),
-            ("a scenario", innovations is not None),
-        )
-        if given
-    ]
+    requests = {"osr": osr is not None, "a higher order": order > 1, "a scenario": innovations is not None}
+    asked = [name for name, is_asked in requests.items() if is_asked]
     if len(asked) > 1:
         raise InputError(f"one file cannot have both {asked[0]} and {asked[1]}. Write two.")
     if ending(path, ENDINGS) == ".mod":
         names.check_file_name(path, in_full(host.system).names)
         mod_text.spare_handwritten(path)
-        text = mod_text.model_text(
-            model, osr if innovations is None else _simulation(model, innovations, horizon), order
-        )
+        command = osr if innovations is None else _simulation(model, innovations, horizon)
+        text = mod_text.model_text(model, command, order)
     elif asked:
         raise InputError(f"{asked[0]} is a command of Dynare, so it needs a .mod file.")
     else:
@@ -98,15 +103,15 @@ def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizo
     the steady state, and not in the first-order solution, so it takes twice as many periods."""
     solution = solved(model)
     table = solution.innovation_table(innovations)
-    found = solution.foresee(table, 1)
-    if not np.isfinite(found.total).all():
+    foreseen = solution.foresee(table, 1)
+    if not np.isfinite(foreseen.total).all():
         warn(
             "a variable does not return to its steady state, where Dynare's simulation ends, so the last "
             "periods will be off."
         )
-    periods = max(whole("horizon", horizon, 1, MAX_HORIZON), 2 * found.periods)
-    start = {} if solution.is_linear else found.every_variable(periods)
-    return Simulation(table, periods, found.parts, start)
+    periods = max(whole("horizon", horizon, 1, MAX_HORIZON), 2 * foreseen.periods)
+    start = {} if solution.is_linear else foreseen.every_variable(periods)
+    return Simulation(table, periods, foreseen.parts, start)
 
 
 def export_block(
@@ -123,6 +128,19 @@ def export_block(
         zero in the steady state. They may hold leads, lags, parameters and functions.
     units
         Of those expressions, as in ``Economy``. Only the nonlinear block cares.
+
+    Returns
+    -------
+    None
+        The file at ``path`` is the result. Its coefficients are per period of the block.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> block = mcnk.pricing_block(mcnk.calibrate(mcnk.read_moments("french.yaml")), period="quarter")
+    >>> mcnk.export_block(block, "pricing.mod", inflation="pi", marginal_cost="w - a")
+    >>> "mcnk_fpa" in Path("pricing.mod").read_text()
+    True
     """
     if not isinstance(block, Block):
         raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
@@ -135,9 +153,9 @@ def export_block(
         mod_text.spare_handwritten(path)
         text = mod_text.block_text(block, system, Path(path).name)
     else:
-        own = mod_text.written_out(System(("pinf", "mc"), ()) + own_system(block))
+        standalone = mod_text.written_out(System(("pinf", "mc"), ()) + own_system(block))
         ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
         text = latex.system_text(
-            own, cast(dict[str, float], own.parameters), [block.title, ties, *block.notes]
+            standalone, cast(dict[str, float], standalone.parameters), [block.title, ties, *block.notes]
         )
     write_atomically(path, text)
