@@ -83,8 +83,6 @@ def estimate(request: Request) -> Answer:
       mcnk estimate us-macro --moments french.yaml --block ped,calvo
       mcnk estimate macro.csv --moments french.yaml --period quarter --observe inflation=cpi:index
     """
-    import pandas as pd
-
     from mcnk.blocks.choose import options_by_kind
     from mcnk.inference.observations import US_MACRO, US_OBSERVABLES, us_macro
 
@@ -96,18 +94,10 @@ def estimate(request: Request) -> Answer:
         request.notes.append(
             f"The data are the US series that statsmodels ships, 1959-2009, observed as {observed}."
         )
-    given: dict[str, Any] = request.options.given("date_order", "decimal", "sheet", "starts", "seed")
-    given |= {name: listed(text) for name, text in request.options.given("date", "free").items()}
-    given |= {
-        "keep": values_by_column("--keep", request.options.keep),
-        "aggregate": assignments("--aggregate", request.options.aggregate),
-        "carry_forward": request.options.carry_forward,
-    }
-    if given.get("free") == ["none"]:
-        given["free"] = []
+    given = _arguments(request)
     _check_required(request, data, observe, period, given)
     calibration, kinds = request.calibration, request.kinds()
-    own_options = options_by_kind(calibration, kinds, request.block_options)
+    block_options = options_by_kind(calibration, kinds, request.block_options)
     results = [
         mcnk.estimate(
             calibration,
@@ -119,42 +109,66 @@ def estimate(request: Request) -> Answer:
             parameters=request.settings,
             bounds=ranges("--bounds", request.options.bounds),
             noise=assignments("--noise", request.options.noise),
-            block_options=own_options[kind],
+            block_options=block_options[kind],
             progress=sys.stderr.isatty(),
             **given,
         )
         for kind in kinds
     ]
     request.note_blocks(kinds)
-    request.notes += [note for result in results for note in _next_step(request, result)]
-    comparison, reports = mcnk.compare_estimates(*results), [result._report() for result in results]
-    parts = [reports[0].parts[4], *(part for report in reports for part in report.parts[:4])]
-    blocks = {
-        kind: {
+    for result in results:
+        request.notes += _next_step(request, result)
+    return _answer(dict(zip(kinds, results, strict=True)), period or request.period)
+
+
+def _arguments(request: Request) -> dict[str, Any]:
+    """Turn the options for reading the data and for the search into arguments of ``mcnk.estimate``."""
+    given: dict[str, Any] = request.options.given("date_order", "decimal", "sheet", "starts", "seed")
+    given |= {name: listed(text) for name, text in request.options.given("date", "free").items()}
+    given |= {
+        "keep": values_by_column("--keep", request.options.keep),
+        "aggregate": assignments("--aggregate", request.options.aggregate),
+        "carry_forward": request.options.carry_forward,
+    }
+    if given.get("free") == ["none"]:
+        given["free"] = []
+    return given
+
+
+def _answer(results: dict[str, "Estimate"], period: str) -> Answer:
+    """Say once how the data were read, then give each block's estimates, and compare them if there are several."""
+    import pandas as pd
+
+    estimates = list(results.values())
+    first, comparison = estimates[0], mcnk.compare_estimates(*estimates)
+    parts: list[Table | str] = [" ".join(first.reading)]
+    blocks = {}
+    for kind, result in results.items():
+        parts += result._fit_parts()
+        blocks[kind] = {
             "log_likelihood": result.log_likelihood,
             "converged": result.converged,
             "parameters": result.table.to_dict("index"),
             "shocks": result.shocks.to_dict("list"),
         }
-        for kind, result in zip(kinds, results, strict=True)
+    if len(results) > 1:
+        parts.append(Table.of(comparison))
+    dates = list(map(str, first.data.index))
+    fields = {
+        "period": period,
+        "dates": dates,
+        "first": dates[0],
+        "last": dates[-1],
+        "reading": first.reading,
+        "blocks": blocks,
+        "comparison": comparison.to_dict("index"),
     }
+    table = pd.concat({kind: result.table for kind, result in results.items()}, names=["block"])
     return Answer(
-        Report(reports[0].title, parts + [Table.of(comparison)] * (len(kinds) > 1)),
-        {
-            "period": period or request.period,
-            "dates": list(map(str, results[0].data.index)),
-            "first": str(results[0].data.index[0]),
-            "last": str(results[0].data.index[-1]),
-            "reading": results[0].reading,
-            "blocks": blocks,
-            "comparison": comparison.to_dict("index"),
-        },
-        Table.of(
-            pd.concat(
-                {kind: result.table for kind, result in zip(kinds, results, strict=True)}, names=["block"]
-            )
-        ),
-        lambda: mcnk.plot.innovations(*results),
+        Report(first._report().title, parts),
+        fields,
+        Table.of(table),
+        lambda: mcnk.plot.innovations(*estimates),
     )
 
 
@@ -162,6 +176,7 @@ def _observables(items: tuple[str, ...]) -> dict[str, str]:
     """Read NAME=COLUMN:UNITS, alone or joined by commas. A title such as "CPI, 2015=100" stays whole."""
     from mcnk.inference.observables import TRENDS, UNITS
 
+    # Split at a comma that follows a word for units or a trend, and comes before the next NAME=.
     after_units = "|".join(f"(?<=:{word})" for word in (*UNITS, *TRENDS))
     observe: dict[str, str] = {}
     for item in items:
@@ -201,8 +216,8 @@ def _check_required(
         return
 
     def faults(trial_period: str) -> dict[str, InputError]:
-        found = Problems()
-        with suppress(McnkError), collect_warnings(), found.noted():
+        trial_problems = Problems()
+        with suppress(McnkError), collect_warnings(), trial_problems.noted():
             if calibration is None:
                 table_options = {name: given[name] for name in Options._fields if name in given}
                 table_options["date"] = date_columns(given.get("date"))
@@ -210,10 +225,10 @@ def _check_required(
             else:
                 unfitted: dict[str, Any] = given | {"free": []}
                 mcnk.estimate(calibration, data, observe, trial_period, **unfitted)
-        return found.errors
+        return trial_problems.errors
 
     # With no period given, a fault counts only if it stands under both of the usual ones.
-    trials = [faults(each) for each in ([period] if period else ["month", "quarter"])]
+    trials = [faults(candidate) for candidate in ([period] if period else ["month", "quarter"])]
     for message, error in trials[0].items():
         if message in trials[-1]:
             problems.add(error)

@@ -54,7 +54,7 @@ class Estimate(Printable):
     converged
         Whether the estimates passed the test for a maximum.
     shocks
-        The smoothed innovations.
+        The smoothed innovations, in model units, one row a period and one column a shock.
     data
         The observations, in model units.
     model
@@ -63,6 +63,15 @@ class Estimate(Printable):
         The state-space results, for forecasts and diagnostics.
     reading
         What was taken for the layout, the dates and the period, with the first and the last observation.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> data = pd.DataFrame({"pi": [0.5, 0.7, 0.9, 0.6, 0.4, 0.3, 0.5, 0.8, 0.6, 0.2, 0.4, 0.5]})
+    >>> fit = mcnk.estimate(france, data, {"inflation": "pi:percent"}, "quarter", free=[])
+    >>> round(fit.log_likelihood, 1), len(fit.shocks)
+    (40.9, 12)
     """
 
     table: pd.DataFrame
@@ -75,21 +84,20 @@ class Estimate(Printable):
     reading: tuple[str, ...] = ()
 
     def _report(self) -> Report:
+        return Report(
+            f"{host_of(self.model).name}: maximum likelihood",
+            [*self._fit_parts(), " ".join(self.reading), *self.model.block.notes],
+        )
+
+    def _fit_parts(self) -> list[Table | str]:
+        """The parts of the report that differ from block to block."""
         fit = (
             f"Log likelihood {self.log_likelihood:.4f}, on {len(self.data)} {self.model.block.period}s "
             f"of {', '.join(self.data)}."
         )
+        table = Table.of(self.table) if len(self.table) else ""
         status = "" if self.converged else "The search did not converge."
-        parts: list[Table | str] = [
-            self.model.block.title,
-            fit,
-            Table.of(self.table) if len(self.table) else "",
-            status,
-        ]
-        return Report(
-            f"{host_of(self.model).name}: maximum likelihood",
-            [*parts, " ".join(self.reading), *self.model.block.notes],
-        )
+        return [self.model.block.title, fit, table, status]
 
 
 def estimate(
@@ -149,10 +157,29 @@ def estimate(
         The std of an observable's measurement error, in model units.
     starts, seed
         How many points to climb from, and the seed that places all but the first.
+
+    Returns
+    -------
+    Estimate
+        The estimates and their standard errors, the log likelihood and the smoothed shocks. All are in model units:
+        fractions per period in the four-equation model, and yearly rates for ``zeta`` and ``nu``.
+
+    Examples
+    --------
+    Find the size of cost shocks that explains three years of quarterly inflation, given in per cent:
+
+    >>> import pandas as pd
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> data = pd.DataFrame({"pi": [0.5, 0.7, 0.9, 0.6, 0.4, 0.3, 0.5, 0.8, 0.6, 0.2, 0.4, 0.5]})
+    >>> no_other_shocks = {"std_monetary": 0, "std_demand": 0}
+    >>> observe = {"inflation": "pi:percent"}
+    >>> fit = mcnk.estimate(france, data, observe, "quarter", free=["std_cost"], parameters=no_other_shocks)
+    >>> fit.converged, fit.table["estimate"].round(4).to_dict()
+    (True, {'std_cost': 0.0264})
     """
     period = period_name(period)
     pricing = pricing_block(calibration, chosen_kind(block, kind, "ped"), period, **block_options or {})
-    first = Model(pricing, economy).with_parameters(**parameters or {})
+    initial_model = Model(pricing, economy).with_parameters(**parameters or {})
     reading = Options(
         period, date_columns(date), date_order, decimal, sheet, listed_values("keep", keep), carry_forward
     )
@@ -160,27 +187,36 @@ def estimate(
         raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
     problems = Problems()
     for name in observe:
-        if name not in host_of(first).outputs:
-            problems.add(unknown("variable to observe", name, host_of(first).outputs))
+        if name not in host_of(initial_model).outputs:
+            problems.add(unknown("variable to observe", name, host_of(initial_model).outputs))
     stds: dict[str, float] = {}
     with problems.noted():
         observed = observations(data, observe, reading, aggregate or {})
         stds = observed.table.std().to_dict()
     with problems.noted():
         noises = _noises(observe, noise or {})
-        start, box = _free_parameters(first, calibration, noises, stds, free, bounds or {})
+        start, limits = _free_parameters(initial_model, calibration, noises, stds, free, bounds or {})
     problems.check()
-    _warn_of_units(host_of(first), stds)
+    _warn_of_units(host_of(initial_model), stds)
     if "std_cost" not in start:
-        host_of(first).warn_of_sizes()
+        host_of(initial_model).warn_of_sizes()
     # The four-equation model's cost shock would otherwise change its size with the slope.
-    held = first.with_parameters(std_cost=first.parameters["std_cost"]) if economy is None else first
-    build = _Builder(held, calibration, pinned_options(first.block), noises)
+    held = (
+        initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
+        if economy is None
+        else initial_model
+    )
+    build = _Builder(held, calibration, pinned_options(initial_model.block), noises)
     with collect_warnings():
         space = StateSpace(observed, build, start)
-        sizes = np.array([name in (*host_of(first).system.shocks.values(), *noises) for name in start])
-        found = _climbed(space, box, sizes, whole("starts", starts, 1, 1000), checked_seed(seed), progress)
-    return _result(space, found, build(dict(zip(start, found.values, strict=True)))[0], observed)
+        is_size = np.array(
+            [name in (*host_of(initial_model).system.shocks.values(), *noises) for name in start]
+        )
+        maximum = _search(
+            space, limits, is_size, whole("starts", starts, 1, 1000), checked_seed(seed), progress
+        )
+    fitted_model, _ = build(dict(zip(start, maximum.values, strict=True)))
+    return _result(space, maximum, fitted_model, observed)
 
 
 def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
@@ -204,14 +240,17 @@ def _noises(observe: Mapping[str, str], noise: Mapping[str, float]) -> dict[str,
     return {f"noise_{name}": within(f"the noise of {name}", noise.get(name, 0), 0, 1e6) for name in observe}
 
 
-def _climbed(
-    space: StateSpace, box: Mapping[str, Any], sizes: Array, starts: int, seed: int, progress: bool
+def _search(
+    space: StateSpace, limits: Mapping[str, Any], is_size: Array, starts: int, seed: int, progress: bool
 ) -> Maximum:
+    """Refuse a singular likelihood, and then maximise it if any parameter is free."""
     space.update(space.start_params)
     space.check_rank()
-    if not box:
+    if not limits:
         return Maximum(np.zeros(0), np.zeros(0), np.zeros(0, bool), True)
-    return maximise(space, space.start_params, np.array(list(box.values())), sizes, starts, seed, progress)
+    return maximise(
+        space, space.start_params, np.array(list(limits.values())), is_size, starts, seed, progress
+    )
 
 
 @dataclass(frozen=True)
@@ -225,12 +264,15 @@ class _Builder:
     blocks: dict[tuple[tuple[str, float], ...], Block] = field(default_factory=dict)
 
     def __call__(self, values: Mapping[str, float]) -> tuple[Model, Array]:
-        own = {name: value for name, value in values.items() if name in host_of(self.model).settable}
-        pricing = tuple(
-            (name, v) for name, v in values.items() if name not in own and name not in self.noises
-        )
-        model = self.model.with_block(self._block(pricing)) if pricing else self.model
-        return model.with_parameters(**own), np.array([values.get(n, std) for n, std in self.noises.items()])
+        settings, pricing = {}, []
+        for name, value in values.items():
+            if name in host_of(self.model).settable:
+                settings[name] = value
+            elif name not in self.noises:
+                pricing.append((name, value))
+        model = self.model.with_block(self._block(tuple(pricing))) if pricing else self.model
+        noise_stds = np.array([values.get(name, std) for name, std in self.noises.items()])
+        return model.with_parameters(**settings), noise_stds
 
     def _block(self, pricing: tuple[tuple[str, float], ...]) -> Block:
         if pricing not in self.blocks:
@@ -244,30 +286,51 @@ class _Builder:
 
 
 def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
-    """Tabulate the log likelihood, AIC and BIC of estimates on the same data, one row a block."""
+    """Tabulate the fit of estimates on the same data.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a block: ``log_likelihood``, how far it is ``below_best``, the number of free ``parameters``, and the
+        criteria ``aic`` and ``bic``, for which lower is better.
+
+    Examples
+    --------
+    With one shock, inflation is an AR(1) under either block, so inflation alone cannot tell them apart:
+
+    >>> import pandas as pd
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> data = pd.DataFrame({"pi": [0.5, 0.7, 0.9, 0.6, 0.4, 0.3, 0.5, 0.8, 0.6, 0.2, 0.4, 0.5]})
+    >>> options = {"free": ["std_cost"], "parameters": {"std_monetary": 0, "std_demand": 0}}
+    >>> ped = mcnk.estimate(france, data, {"inflation": "pi:percent"}, "quarter", block="ped", **options)
+    >>> calvo = mcnk.estimate(france, data, {"inflation": "pi:percent"}, "quarter", block="calvo", **options)
+    >>> mcnk.compare_estimates(ped, calvo)["log_likelihood"].round(1).to_dict()
+    {'ped': 58.3, 'calvo': 58.3}
+    """
     if not estimates or not all(
-        isinstance(e, Estimate) and e.data.equals(estimates[0].data) for e in estimates
+        isinstance(fit, Estimate) and fit.data.equals(estimates[0].data) for fit in estimates
     ):
         raise InputError("likelihoods can be compared only between estimates on the same data.")
-    held = pd.DataFrame(
-        [{k: v for k, v in e.model.parameters.items() if k not in e.table.index} for e in estimates]
-    )
+    held = pd.DataFrame(map(_held_parameters, estimates))
     for name in held.columns[held.nunique() > 1]:
         values = ", ".join(f"{value:.4g}" for value in held[name])
         warn(
             f"{name} is held at different values ({values}), so this compares more than the blocks. Free it, or set it."
         )
-    likelihood, count = np.array([(each.log_likelihood, len(each.table)) for each in estimates]).T
+    likelihood = np.array([fit.log_likelihood for fit in estimates])
+    count = np.array([len(fit.table) for fit in estimates])
     columns = {
         "log_likelihood": likelihood,
         "below_best": likelihood.max() - likelihood,
-        "parameters": count.astype(int),
-    }
-    columns |= {
+        "parameters": count,
         "aic": 2 * count - 2 * likelihood,
         "bic": count * math.log(len(estimates[0].data)) - 2 * likelihood,
     }
-    return pd.DataFrame(columns, pd.Index([each.model.block.kind for each in estimates], name="block"))
+    return pd.DataFrame(columns, pd.Index([fit.model.block.kind for fit in estimates], name="block"))
+
+
+def _held_parameters(fit: Estimate) -> dict[str, float]:
+    return {name: value for name, value in fit.model.parameters.items() if name not in fit.table.index}
 
 
 def _free_parameters(
@@ -279,7 +342,8 @@ def _free_parameters(
     bounds: Mapping[str, Any],
 ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     """Return the starting value and the bounds of each."""
-    values, sizes = model.parameters, list(dict.fromkeys(map(str, host_of(model).system.shocks.values())))
+    values = model.parameters
+    sizes = list(dict.fromkeys(map(str, host_of(model).system.shocks.values())))
     persistences = [name for name in values if name.startswith("rho")]
     if free is None:
         free = [
@@ -292,8 +356,10 @@ def _free_parameters(
     if len(set(free)) != len(free) or len(free) > MAX_FREE:
         raise InputError(f"free is {shown(free)}; it must name up to {MAX_FREE} parameters, each once.")
     pricing = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
+    # A size of zero is no place to start a search that runs in logs.
     values |= {name: 0.01 for name in sizes if name in free and not values[name]}
-    values |= {key: std or 0.3 * data_stds.get(key.removeprefix("noise_"), 0) for key, std in noises.items()}
+    for name, std in noises.items():
+        values[name] = std or 0.3 * data_stds.get(name.removeprefix("noise_"), 0)
     for name in free:
         if name in pricing:
             values[name] = getattr(one_sector(calibration).parameters, name)
@@ -313,30 +379,31 @@ def _free_parameters(
     return {name: float(np.clip(values[name], *box[name])) for name in free}, box
 
 
-def _result(space: StateSpace, found: Maximum, model: Model, observed: Observations) -> Estimate:
-    notes = np.where(found.at_bound, "at a bound", np.where(np.isnan(found.errors), "not pinned down", ""))
+def _result(space: StateSpace, maximum: Maximum, model: Model, observed: Observations) -> Estimate:
+    notes = np.where(np.isnan(maximum.errors), "not pinned down", "")
+    notes = np.where(maximum.at_bound, "at a bound", notes)
     table = pd.DataFrame(
-        {"estimate": found.values, "standard_error": found.errors, "note": notes},
+        {"estimate": maximum.values, "standard_error": maximum.errors, "note": notes},
         pd.Index(space.param_names, name="parameter"),
     )
     kind = model.block.kind
-    if not found.converged:
+    if not maximum.converged:
         warn(
             f"with the {kind} block the search did not converge, or stopped at the edge of "
             "determinacy. Try more starts or other bounds."
         )
     for note, group in table[table["note"] != ""].groupby("note"):
         warn(f"with the {kind} block, {', '.join(group.index)}: {note}, so with no standard error.")
-    if not math.isfinite(space.log_likelihood(found.values)):
+    if not math.isfinite(space.log_likelihood(maximum.values)):
         raise NoAnswerError(
             "at these parameter values the model predicts an observable exactly, so it has no likelihood."
         )
-    results = space.smooth(found.values, cov_type="none")
+    results = space.smooth(maximum.values, cov_type="none")
     stds = model.solve().shocks
     shocks = pd.DataFrame(
         results.smoothed_state[-len(stds) :].T * list(stds.values()), observed.table.index, list(stds)
     )
     shocks.attrs = {"stds": stds, "block": kind}
     return Estimate(
-        table, float(results.llf), found.converged, shocks, observed.table, model, results, observed.reading
+        table, float(results.llf), maximum.converged, shocks, observed.table, model, results, observed.reading
     )

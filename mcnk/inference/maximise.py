@@ -49,32 +49,36 @@ class _KnownPeakError(Exception):
 
 
 class _Surface:
-    """Minus the log likelihood, with logs taken of the positive parameters that have a wide range."""
+    """Minus the log likelihood, with logs taken of the positive parameters that have a wide range.
+
+    A point is in these coordinates, and values are the parameters themselves.
+    """
 
     def __init__(self, likelihood: Likelihood, bounds: Array) -> None:
         self._likelihood = likelihood
         self.logged = (bounds[:, 0] > 0) & (bounds[:, 1] > 50 * bounds[:, 0])
-        self.low, self.high = self.inward(bounds[:, 0]), self.inward(bounds[:, 1])
+        self.low, self.high = self.to_point(bounds[:, 0]), self.to_point(bounds[:, 1])
         self.large_move = np.where(self.logged, 0.7, np.minimum((self.high - self.low) / 4, 0.5))
 
-    def inward(self, values: Array) -> Array:
+    def to_point(self, values: Array) -> Array:
         return np.where(self.logged, np.log(np.where(self.logged, values, 1)), values)
 
-    def outward(self, point: Array) -> Array:
+    def to_values(self, point: Array) -> Array:
         return np.where(self.logged, np.exp(np.where(self.logged, point, 0)), point)
 
     def clipped(self, point: Array) -> Array:
         return np.clip(point, self.low, self.high)
 
     def cost(self, point: Array) -> float:
-        return -self._likelihood.log_likelihood(self.outward(point))
+        return -self._likelihood.log_likelihood(self.to_values(point))
 
     def visit(self, point: Array) -> _Visit:
         return _Visit(point, self.cost(point))
 
     def slopes(self, point: Array, back: Array, forth: Array) -> Array:
         """Return the gradient, with NaN where the likelihood gives no derivative."""
-        values, below, above = (self.outward(each) for each in (point, point - back, point + forth))
+        values = self.to_values(point)
+        below, above = self.to_values(point - back), self.to_values(point + forth)
         return -self._likelihood.slopes(values, below, above) * np.where(self.logged, values, 1)
 
     def gradient(self, point: Array) -> Array:
@@ -94,12 +98,18 @@ class _Surface:
 
 
 def maximise(
-    likelihood: Likelihood, start: Array, bounds: Array, scales: Array, starts: int, seed: int, progress: bool
+    likelihood: Likelihood,
+    start: Array,
+    bounds: Array,
+    is_size: Array,
+    starts: int,
+    seed: int,
+    progress: bool,
 ) -> Maximum:
-    """Climb from ``start`` and from seeded points around it. ``scales`` marks the shocks' sizes."""
+    """Climb from ``start`` and from seeded points around it. ``is_size`` marks the shocks' sizes."""
     surface = _Surface(likelihood, bounds)
     peaks: list[_Visit] = []
-    origins = _origins(surface, start, scales, starts, seed)
+    origins = _origins(surface, start, is_size, starts, seed)
     for origin in tqdm(origins, unit="start", disable=not progress, leave=False):
         with suppress(_KnownPeakError):
             peaks.append(_climb(surface, origin, peaks))
@@ -109,7 +119,7 @@ def maximise(
         if before.cost - best.cost < 1e-4:
             break
     # A size that tends to zero stalls on the way to its bound, where the likelihood is flat in logs.
-    for k in np.flatnonzero(surface.logged & scales):
+    for k in np.flatnonzero(surface.logged & is_size):
         lowered = surface.visit(np.where(np.arange(len(start)) == k, surface.low, best.point))
         if lowered.cost <= best.cost + 1e-4:
             best = lowered
@@ -119,7 +129,7 @@ def maximise(
     free = np.flatnonzero(~(at_low | at_high))
     if free.size:
         errors[free], converged = _from_curvature(*_curvature(surface, best.point, free))
-    values = np.where(at_low, bounds[:, 0], np.where(at_high, bounds[:, 1], surface.outward(best.point)))
+    values = np.where(at_low, bounds[:, 0], np.where(at_high, bounds[:, 1], surface.to_values(best.point)))
     return Maximum(values, errors * np.where(surface.logged, values, 1), at_low | at_high, converged)
 
 
@@ -127,10 +137,10 @@ def _cost(visit: _Visit) -> float:
     return visit.cost
 
 
-def _origins(surface: _Surface, start: Array, scales: Array, starts: int, seed: int) -> list[_Visit]:
+def _origins(surface: _Surface, start: Array, is_size: Array, starts: int, seed: int) -> list[_Visit]:
     """Return the points to climb from, without those that have no likelihood."""
     # The shocks' sizes may start far off the data's, so first scale them together.
-    scaled = [surface.clipped(surface.inward(start * np.where(scales, 3.0**k, 1))) for k in range(-7, 8)]
+    scaled = [surface.clipped(surface.to_point(start * np.where(is_size, 3.0**k, 1))) for k in range(-7, 8)]
     first = min(map(surface.visit, np.unique(scaled, axis=0)), key=_cost)
     if not math.isfinite(first.cost):
         raise NoAnswerError("the model has no likelihood at the starting values. Change them with --set.")
@@ -181,16 +191,16 @@ def _is_on_peak(surface: _Surface, visit: _Visit, peak: _Visit) -> bool:
 def _curvature(surface: _Surface, point: Array, free: Array) -> tuple[Array, Array]:
     """Return the cost's Hessian and gradient in the free parameters."""
 
-    def whole(part: Array) -> Array:
+    def full_point(free_values: Array) -> Array:
         moved = point.copy()
-        moved[free] = part
+        moved[free] = free_values
         return moved
 
-    def cost(part: Array) -> float:
-        return surface.cost(whole(part))
+    def cost(free_values: Array) -> float:
+        return surface.cost(full_point(free_values))
 
-    def slopes(part: Array) -> Array:
-        moved, step = whole(part), 2e-5 * surface.large_move
+    def slopes(free_values: Array) -> Array:
+        moved, step = full_point(free_values), 2e-5 * surface.large_move
         back, forth = np.minimum(step, moved - surface.low), np.minimum(step, surface.high - moved)
         return surface.slopes(moved, back, forth)[free]
 
@@ -212,14 +222,14 @@ def _curvature(surface: _Surface, point: Array, free: Array) -> tuple[Array, Arr
 
 
 def _from_curvature(hessian: Array, gradient: Array) -> tuple[Array, bool]:
+    """Return the standard errors, NaN along flat directions, and whether a Newton step would gain next to nothing."""
     if not (np.isfinite(hessian).all() and np.isfinite(gradient).all()):
         return np.full(len(gradient), np.nan), False
     curvatures, directions = np.linalg.eigh(hessian)
-    firm = curvatures > _FLAT + 1e-9 * curvatures.max()
-    covariance = (directions[:, firm] / curvatures[firm]) @ directions[:, firm].T
-    identified = (directions[:, ~firm] ** 2).sum(axis=1) < 1e-4
-    converged = (
-        gradient @ covariance @ gradient / 2 < _GAIN_LEFT
-        and abs(gradient @ directions[:, ~firm]).max(initial=0) < 0.1
-    )
+    is_curved = curvatures > _FLAT + 1e-9 * curvatures.max()
+    covariance = (directions[:, is_curved] / curvatures[is_curved]) @ directions[:, is_curved].T
+    identified = (directions[:, ~is_curved] ** 2).sum(axis=1) < 1e-4
+    newton_gain = gradient @ covariance @ gradient / 2
+    slope_where_flat = abs(gradient @ directions[:, ~is_curved]).max(initial=0)
+    converged = newton_gain < _GAIN_LEFT and slope_where_flat < 0.1
     return np.where(identified, np.sqrt(covariance.diagonal()), np.nan), bool(converged)

@@ -28,7 +28,7 @@ class Observable(NamedTuple):
         return self.units in GROWTH or self.trend == "difference"
 
 
-def observable(name: str, text: str, aggregate: str | None) -> Observable:
+def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
     """Read "COLUMN:UNITS" or "COLUMN:UNITS:TREND"."""
     parts = [part.strip() for part in str(text).split(":")]
     trend = parts.pop().lower() if _has_trend(parts) else "mean"
@@ -69,44 +69,49 @@ def _has_trend(parts: list[str]) -> bool:
     return len(parts) > 2 and (parts[-2].lower() in UNITS or parts[-1].lower() in TRENDS)
 
 
-def check_plausible(values: pd.Series, wanted: Observable) -> None:
+def check_plausible(values: pd.Series, observable: Observable) -> None:
     """Look for a code that stands for a missing value, and for logs that would be logged again."""
     is_code = values.abs().isin([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999])
-    rest = values[~is_code]
-    if len(far := values[is_code & ((values - rest.median()).abs() > 4 * (rest.max() - rest.min()))]):
+    ordinary = values[~is_code]
+    is_outlier = (values - ordinary.median()).abs() > 4 * (ordinary.max() - ordinary.min())
+    far = values[is_code & is_outlier]
+    if len(far):
         raise InputError(
-            f"the column {wanted.column} holds {far.iloc[0]:g} in {far.index[0]}, which looks like a code for a "
+            f"the column {observable.column} holds {far.iloc[0]:g} in {far.index[0]}, which looks like a code for a "
             "missing value. Leave such cells blank."
         )
     barely_moves = 3 < values.min() < values.max() < 35 and np.log(values).diff().std() < 0.002
-    if wanted.units in ("level", "index") and barely_moves:
+    if observable.units in ("level", "index") and barely_moves:
         warn(
-            f"the column {wanted.column} looks like logs already, and {wanted.units} takes its log. For "
+            f"the column {observable.column} looks like logs already, and {observable.units} takes its log. For "
             "logs, give model."
         )
-    if wanted.units == "index" and np.sum(values.to_numpy()[1:] < 0.9 * values.to_numpy()[:-1]) > 2:
+    if observable.units == "index" and np.sum(values.to_numpy()[1:] < 0.9 * values.to_numpy()[:-1]) > 2:
         warn(
-            f"the column {wanted.column} often falls by over 10% from one row to the next, as a rate of inflation "
+            f"the column {observable.column} often falls by over 10% from one row to the next, as a rate of inflation "
             "does and a price index does not. Check its units."
         )
 
 
-def as_fractions(values: pd.Series, wanted: Observable, has_sign: bool, yearly: float) -> pd.Series:
+def as_fractions(
+    values: pd.Series, observable: Observable, has_sign: bool, periods_per_year: float
+) -> pd.Series:
     """Take out per cent and annualising. A per cent sign in the file settles the first, whatever the units say."""
-    column, units = wanted.column, wanted.units
+    column, units = observable.column, observable.units
     if has_sign and units in ("level", "index"):
         raise InputError(
             f"the column {column} is in per cent, so it is no {units}. Check the units in --observe."
         )
     if has_sign and units == "model":
         warn(f"the column {column} has per cent signs, so 1% was read as 0.01.")
-    if units.startswith("annual") and "percent" in units and not has_sign and values.abs().max() < 0.25:
+    is_annual_percent = units.startswith("annual") and "percent" in units
+    if is_annual_percent and not has_sign and values.abs().max() < 0.25:
         warn(
             f"the column {column} never reaches 0.25 per cent a year. If it holds fractions, its units are annual."
         )
-    factor = 0.01 if has_sign or "percent" in units else 1.0
-    return (
-        values
-        * factor
-        * (12 if units == "monthly-percent" else 1 / yearly if units.startswith("annual") else 1)
-    )
+    fractions = values * (0.01 if has_sign or "percent" in units else 1.0)
+    if units == "monthly-percent":
+        return fractions * 12
+    if units.startswith("annual"):
+        return fractions * (1 / periods_per_year)
+    return fractions

@@ -16,7 +16,7 @@ from mcnk.inference.observables import (
     as_fractions,
     check_plausible,
     column_in,
-    observable,
+    read_observable,
 )
 from mcnk.inference.timing import MAX_PERIODS, Timed
 from mcnk.tables.dates import spacing
@@ -51,11 +51,8 @@ def us_macro() -> pd.DataFrame:
     from statsmodels.datasets import macrodata
 
     frame = macrodata.load_pandas().data
-    return frame.assign(
-        date=[
-            f"{year:.0f}Q{quarter:.0f}" for year, quarter in zip(frame["year"], frame["quarter"], strict=True)
-        ]
-    )
+    quarters = zip(frame["year"], frame["quarter"], strict=True)
+    return frame.assign(date=[f"{year:.0f}Q{quarter:.0f}" for year, quarter in quarters])
 
 
 def observations(
@@ -70,30 +67,35 @@ def observations(
     """
     period = options.period
     with collect_warnings() as doubts:  # beside an error they would only distract
-        wanted, found, columns, reading = _read(data, observe, options, aggregate)
+        observables, series, columns, reading = _read(data, observe, options, aggregate)
     for message in doubts:
         warn(message)
-    places = _places(found)
-    columns = _shared_span(columns, {each.name: places[each.column] for each in wanted}, reading)
+    places = _places(series)
+    columns = _shared_span(
+        columns, {observable.name: places[observable.column] for observable in observables}, reading
+    )
     with located(", ".join(dict.fromkeys(places.values()))):
         table = _spanning(pd.DataFrame(columns), period)
         table = pd.DataFrame(
-            {each.name: _detrended(_transformed(table[each.name], each), each) for each in wanted}
+            {
+                observable.name: _detrended(_transformed(table[observable.name], observable), observable)
+                for observable in observables
+            }
         )
-        if any(parts[0].dates is None for parts in found.values()):
+        if any(parts[0].dates is None for parts in series.values()):
             reading.append(f"With no dates, the rows were taken as successive {period}s, oldest first")
             if options.date is None and not isinstance(data, pd.DataFrame):
                 warn(
                     f"it has no dates, so its rows are taken as successive {period}s, oldest first. --date names "
                     "a column of dates, and --date none confirms this order."
                 )
-    for each in wanted:
-        _warn_if_seasonal(table[each.name], each, period)
-    reading += _coverage(table, wanted, period)
+    for observable in observables:
+        _warn_if_seasonal(table[observable.name], observable, period)
+    reading += _coverage(table, observables, period)
     return Observations(
         table,
-        np.array([each.trend == "none" and not each.is_change for each in wanted]),
-        np.array([each.is_change for each in wanted]),
+        np.array([observable.trend == "none" and not observable.is_change for observable in observables]),
+        np.array([observable.is_change for observable in observables]),
         tuple(f"{sentence}." for sentence in dict.fromkeys(reading)),
     )
 
@@ -106,9 +108,9 @@ def _read(
 ) -> tuple[list[Observable], dict[str, list[Series]], dict[str, pd.Series], list[str]]:
     """Return the observables, their columns as read, each on the model's periods, and what was taken."""
     problems, period = Problems(), options.period
-    wanted = _wanted(observe, aggregate, problems)
+    observables = _observables(observe, aggregate, problems)
     files = SeriesFiles(options, problems)
-    found = files.read(data, list(dict.fromkeys(map(column_in, observe.values()))))
+    series = files.read(data, list(dict.fromkeys(map(column_in, observe.values()))))
     if not observe:
         advice = f"The units are one of {', '.join(UNITS)}. {files.contents()}".strip()
         problems.add(
@@ -116,39 +118,45 @@ def _read(
                 f"map each observed variable to a column, such as --observe inflation=cpi:index. {advice}"
             )
         )
-    places = _places(found)
-    reading = _how_read(found, files.unused)
-    timed = _on_the_calendar(found, places, options, problems, reading)
+    places = _places(series)
+    reading = _how_read(series, files.unused)
+    timed = _on_the_calendar(series, places, options, problems, reading)
     columns = {}
-    for each in wanted:
-        if each.column in timed:
-            with problems.noted(), located(places[each.column]):
-                columns[each.name] = _per_period(
-                    timed[each.column], found[each.column], each, period, reading
+    for observable in observables:
+        if observable.column in timed:
+            with problems.noted(), located(places[observable.column]):
+                columns[observable.name] = _per_period(
+                    timed[observable.column], series[observable.column], observable, period, reading
                 )
     problems.check()
-    return wanted, found, columns, reading
+    return observables, series, columns, reading
 
 
-def _places(found: dict[str, list[Series]]) -> dict[str, str]:
-    return {column: ", ".join(part.place for part in parts) for column, parts in found.items()}
+def _places(series: dict[str, list[Series]]) -> dict[str, str]:
+    """Name the files that each column comes from."""
+    places = {}
+    for column, parts in series.items():
+        places[column] = ", ".join(part.place for part in parts)
+    return places
 
 
-def _wanted(observe: Mapping[str, str], aggregate: Mapping[str, str], problems: Problems) -> list[Observable]:
+def _observables(
+    observe: Mapping[str, str], aggregate: Mapping[str, str], problems: Problems
+) -> list[Observable]:
     for name in aggregate:
         if name not in observe:
             problems.add(unknown("observable to aggregate", name, observe))
-    wanted = []
+    observables = []
     for name, text in observe.items():
         with problems.noted():
-            wanted.append(observable(name, text, aggregate.get(name)))
-    return wanted
+            observables.append(read_observable(name, text, aggregate.get(name)))
+    return observables
 
 
-def _how_read(found: dict[str, list[Series]], unused: list[str]) -> list[str]:
-    has_several_files = len({part.place for parts in found.values() for part in parts}) + len(unused) > 1
+def _how_read(series: dict[str, list[Series]], unused: list[str]) -> list[str]:
+    has_several_files = len({part.place for parts in series.values() for part in parts}) + len(unused) > 1
     reading = []
-    for column, parts in found.items():
+    for column, parts in series.items():
         for part in parts:
             if has_several_files:
                 reading.append(". ".join([f"{column} is from {part.place}", *part.reading]))
@@ -160,32 +168,33 @@ def _how_read(found: dict[str, list[Series]], unused: list[str]) -> list[str]:
 
 
 def _on_the_calendar(
-    found: dict[str, list[Series]],
+    series: dict[str, list[Series]],
     places: dict[str, str],
     options: Options,
     problems: Problems,
     reading: list[str],
 ) -> dict[str, Timed]:
     """Order each column, join its files and, if it is a log of changes, fill it in."""
-    every = [part for parts in found.values() for part in parts]
-    if not _can_be_aligned(every, options, problems):
+    all_parts = [part for parts in series.values() for part in parts]
+    if not _can_be_aligned(all_parts, options, problems):
         return {}
-    for part in every:
+    for part in all_parts:
         if options.carry_forward and options.date is None and part.dates is None:
             problems.add(
                 InputError(f"{part.place}: it has no dates, and --carry-forward needs them. Check --date.")
             )
-    logs = _logs_of_changes(found) if options.carry_forward else []
+    logs = _logs_of_changes(series) if options.carry_forward else []
     timed = {}
-    for column, parts in found.items():
-        read, spans = timing.as_log if column in logs else timing.in_order, {}
+    for column, parts in series.items():
+        read = timing.as_log if column in logs else timing.in_order
+        spans = {}
         for part in parts:
             with problems.noted(), located(part.place):
                 spans[part.place] = read(part, column, options.period)
         if spans:
             with problems.noted(), located(places[column]):
                 timed[column] = timing.joined(spans, column)
-    ends = [each.values.index[-1] for each in timed.values()]
+    ends = [timed_series.values.index[-1] for timed_series in timed.values()]
     for column in logs:
         if column in timed:
             last_row = timed[column].values.index[-1]
@@ -196,15 +205,15 @@ def _on_the_calendar(
     return timed
 
 
-def _can_be_aligned(every: list[Series], options: Options, problems: Problems) -> bool:
+def _can_be_aligned(parts: list[Series], options: Options, problems: Problems) -> bool:
     """Several files need dates of one kind; or, with none, the user's word and equal lengths."""
     kinds = {}
-    for part in every:
+    for part in parts:
         if part.dates is None:
             kinds[part.place] = f"{len(part.values):,} rows with no dates"
         else:
             kinds[part.place] = "numbered periods" if part.dates.days is None else "dates"
-    is_unconfirmed = options.date is None and any(part.dates is None for part in every)
+    is_unconfirmed = options.date is None and any(part.dates is None for part in parts)
     if len(kinds) > 1 and (len(set(kinds.values())) > 1 or is_unconfirmed):
         listed = ", ".join(f"{place} has {kind}" for place, kind in kinds.items())
         problems.add(
@@ -217,31 +226,33 @@ def _can_be_aligned(every: list[Series], options: Options, problems: Problems) -
     return True
 
 
-def _logs_of_changes(found: dict[str, list[Series]]) -> list[str]:
+def _logs_of_changes(series: dict[str, list[Series]]) -> list[str]:
     """Choose what to carry forward. Beside a log of changes, a regular series keeps its missing values."""
-    gaps = {column: max(map(timing.share_of_gaps, parts)) for column, parts in found.items()}
+    gaps = {column: max(map(timing.share_of_gaps, parts)) for column, parts in series.items()}
     logs = [column for column in gaps if gaps[column] > _GAPS_IN_A_LOG]
     logs = logs or [column for column in gaps if gaps[column] > 0]
-    if found and not logs:
+    if series and not logs:
         warn("--carry-forward changes nothing, since no series has a gap between its rows.")
     return logs
 
 
 def _per_period(
-    timed: Timed, parts: list[Series], wanted: Observable, period: str, reading: list[str]
+    timed: Timed, parts: list[Series], observable: Observable, period: str, reading: list[str]
 ) -> pd.Series:
     """Return a series as fractions or levels, on the model's periods."""
-    values, own = timed
-    check_plausible(values, wanted)
+    values, series_period = timed
+    check_plausible(values, observable)
     if len({part.in_per_cent for part in parts}) > 1:
-        raise InputError(f"only some of them write {wanted.column} with a per cent sign. Write it one way.")
-    yearly = spacing.PER_YEAR[own if wanted.units in GROWTH else period]
-    values = as_fractions(values, wanted, parts[0].in_per_cent, yearly)
-    if own != period:
-        values = timing.aggregated(Timed(values, own), wanted, period, reading)
-    if wanted.units in ("level", "index") and (values <= 0).any():
         raise InputError(
-            f"the column {wanted.column} holds {values.min():g}, and a {wanted.units} must be positive."
+            f"only some of them write {observable.column} with a per cent sign. Write it one way."
+        )
+    periods_per_year = spacing.PER_YEAR[series_period if observable.units in GROWTH else period]
+    values = as_fractions(values, observable, parts[0].in_per_cent, periods_per_year)
+    if series_period != period:
+        values = timing.aggregated(Timed(values, series_period), observable, period, reading)
+    if observable.units in ("level", "index") and (values <= 0).any():
+        raise InputError(
+            f"the column {observable.column} holds {values.min():g}, and a {observable.units} must be positive."
         )
     return values
 
@@ -265,34 +276,36 @@ def _shared_span(
     return shared
 
 
-def _transformed(values: pd.Series, wanted: Observable) -> pd.Series:
-    if wanted.units in ("level", "index"):
-        values = np.log(values).diff() if wanted.units == "index" else np.log(values)
-    return values.diff() if wanted.trend == "difference" else values
+def _transformed(values: pd.Series, observable: Observable) -> pd.Series:
+    if observable.units in ("level", "index"):
+        values = np.log(values).diff() if observable.units == "index" else np.log(values)
+    return values.diff() if observable.trend == "difference" else values
 
 
-def _warn_if_seasonal(values: pd.Series, wanted: Observable, period: str) -> None:
+def _warn_if_seasonal(values: pd.Series, observable: Observable, period: str) -> None:
     """Offices publish many series unadjusted, and the model would take their seasons for shocks."""
     from scipy.special import fdtrc
 
     if period not in ("month", "quarter") or not isinstance(values.index, pd.PeriodIndex):
         return
-    is_level = wanted.units == "level" and not wanted.is_change
+    is_level = observable.units == "level" and not observable.is_change
     changes = (values.diff() if is_level else values).dropna()
     by_season = changes.groupby(changes.index.month)
-    seasons, spare = by_season.ngroups - 1, len(changes) - by_season.ngroups
-    if not 0 < seasons < spare or changes.var() == 0:
+    seasons, degrees_of_freedom = by_season.ngroups - 1, len(changes) - by_season.ngroups
+    if not 0 < seasons < degrees_of_freedom or changes.var() == 0:
         return
     share = min(by_season.transform("mean").var() / changes.var(), 1 - 1e-12)
-    chance = fdtrc(seasons, spare, share / seasons / ((1 - share) / spare))  # the F test of equal means
-    if share > _SEASONAL_SHARE and chance < 1e-5:
+    f_statistic = share / seasons / ((1 - share) / degrees_of_freedom)  # for equal means in all seasons
+    p_value = fdtrc(seasons, degrees_of_freedom, f_statistic)
+    if share > _SEASONAL_SHARE and p_value < 1e-5:
+        subject = f"the change in {observable.name}" if is_level else observable.name
         warn(
-            f"the {period} of the year explains {share:.0%} of the variance of {'the change in ' if is_level else ''}"
-            f"{wanted.name}, and the model takes that for shocks. Use a seasonally adjusted series for {wanted.column}."
+            f"the {period} of the year explains {share:.0%} of the variance of {subject}, and the model takes "
+            f"that for shocks. Use a seasonally adjusted series for {observable.column}."
         )
 
 
-def _coverage(table: pd.DataFrame, wanted: list[Observable], period: str) -> list[str]:
+def _coverage(table: pd.DataFrame, observables: list[Observable], period: str) -> list[str]:
     """Say what is observed, and when."""
     first, last = table.index[[0, -1]]
     if 2 * table.notna().any(axis=1).sum() < len(table):
@@ -301,13 +314,15 @@ def _coverage(table: pd.DataFrame, wanted: list[Observable], period: str) -> lis
             f"{timing.LOG_ADVICE}"
         )
     sentences = []
-    for each in wanted:
-        lost_to_differences = (each.units == "index") + (each.trend == "difference")
-        holes = int(table[each.name].isna().sum()) - lost_to_differences
+    for observable in observables:
+        lost_to_differences = (observable.units == "index") + (observable.trend == "difference")
+        holes = int(table[observable.name].isna().sum()) - lost_to_differences
         if holes > 0:
-            sentences.append(f"{each.name} is missing in {holes:,} of the {period}s")
+            sentences.append(f"{observable.name} is missing in {holes:,} of the {period}s")
     sentences += [
-        f"{each.column} is observed as the change in {each.name}" for each in wanted if each.is_change
+        f"{observable.column} is observed as the change in {observable.name}"
+        for observable in observables
+        if observable.is_change
     ]
     return [*sentences, f"The period is one {period}, and the data run from {first} to {last}"]
 
@@ -316,10 +331,8 @@ def _spanning(table: pd.DataFrame, period: str) -> pd.DataFrame:
     """Give a row to every period from the first to the last."""
     first, last = table.index.min(), table.index.max()
     dated = isinstance(table.index, pd.PeriodIndex)
-    length, filled = (
-        1 + (last.ordinal - first.ordinal if dated else last - first),
-        table.notna().any(axis=1).sum(),
-    )
+    length = 1 + (last.ordinal - first.ordinal if dated else last - first)
+    filled = table.notna().any(axis=1).sum()
     if filled < _FEWEST_PERIODS - 1 or length < _FEWEST_PERIODS or length > MAX_PERIODS:
         raise InputError(
             f"it has {filled:,} rows of data over {length:,} {period}s; "
@@ -330,11 +343,12 @@ def _spanning(table: pd.DataFrame, period: str) -> pd.DataFrame:
     )
 
 
-def _detrended(values: pd.Series, wanted: Observable) -> pd.Series:
+def _detrended(values: pd.Series, observable: Observable) -> pd.Series:
     known = values.notna().to_numpy()
     if known.sum() < 3 or values.std() == 0:
-        raise InputError(f"the column {wanted.column} is blank or constant.")
-    if wanted.trend == "none":
+        raise InputError(f"the column {observable.column} is blank or constant.")
+    if observable.trend == "none":
         return values
     time = np.arange(len(values))
-    return values - np.polyval(np.polyfit(time[known], values[known], int(wanted.trend == "linear")), time)
+    degree = 1 if observable.trend == "linear" else 0
+    return values - np.polyval(np.polyfit(time[known], values[known], degree), time)

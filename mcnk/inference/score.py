@@ -56,23 +56,24 @@ def filter_score(
     ``transition`` has no rows for the innovations, which end the state. ``data`` are less the intercept, and
     ``means`` and ``covariances`` are the filter's predictions of the state; each has the period first.
     The filter is taken to start from the unconditional distribution.
+
+    The model is state(t+1) = transition @ state(t) and data(t) = design @ state(t) + noise. A name that starts
+    with ``d_`` is the log likelihood's derivative in what follows.
     """
     periods, lagged = len(data), len(transition)
     seen = ~np.isnan(data)
     both_seen = seen[:, :, None] & seen[:, None, :]
-    errors = np.where(seen, data - means @ design.T, 0)[:, :, None]
-    with_state = design @ covariances
-    variances = with_state @ design.T + np.diag(noise_variance)
+    forecast_errors = np.where(seen, data - means @ design.T, 0)[:, :, None]
+    covariance_with_state = design @ covariances
+    variances = covariance_with_state @ design.T + np.diag(noise_variance)
     precisions = np.where(both_seen, np.linalg.inv(np.where(both_seen, variances, np.eye(len(design)))), 0)
-    updates = precisions @ with_state
+    updates = precisions @ covariance_with_state
     gains = transition @ updates.swapaxes(1, 2)
 
     # Durbin and Koopman's r and N: the slope and the curvature of the likelihood in the predicted state.
     weights = design[:, :lagged].T @ precisions
-    slopes, curvature = (
-        np.concatenate([weights @ errors, np.zeros((1, lagged, 1))]),
-        np.zeros((lagged, lagged)),
-    )
+    slopes = np.concatenate([weights @ forecast_errors, np.zeros((1, lagged, 1))])
+    curvature = np.zeros((lagged, lagged))
     curved_gains, spread = np.empty(gains.shape), np.empty((periods, *transition.shape))
     for t in reversed(range(periods)):
         carried = transition - gains[t].dot(design)
@@ -82,30 +83,30 @@ def filter_score(
         curvature = weights[t] @ design[:, :lagged] + back @ curved[:, :lagged]
 
     gains_back = gains.swapaxes(1, 2)
-    surprises = precisions @ errors - gains_back @ slopes[1:]
+    surprises = precisions @ forecast_errors - gains_back @ slopes[1:]
     smoothed = means + (covariances @ (design.T @ surprises + transition.T @ slopes[1:]))[:, :, 0]
-    in_transition = slopes[1:, :, 0].T @ smoothed - spread.sum(axis=0)
-    in_design = surprises[:, :, 0].T @ smoothed - (updates - gains_back @ spread).sum(axis=0)
-    in_noise = surprises @ surprises.swapaxes(1, 2) - precisions - gains_back @ curved_gains
+    d_transition = slopes[1:, :, 0].T @ smoothed - spread.sum(axis=0)
+    d_design = surprises[:, :, 0].T @ smoothed - (updates - gains_back @ spread).sum(axis=0)
+    d_noise = surprises @ surprises.swapaxes(1, 2) - precisions - gains_back @ curved_gains
 
     # The transition also sets the covariance that the filter starts from.
-    own = transition[:, :lagged]
-    in_start = _series(own.T, slopes[0] @ slopes[0].T - curvature, own)
-    in_transition += in_start @ transition @ covariances[0]
+    lagged_transition = transition[:, :lagged]
+    d_start = _solve_sylvester(lagged_transition.T, slopes[0] @ slopes[0].T - curvature, lagged_transition)
+    d_transition += d_start @ transition @ covariances[0]
     return FilterScore(
-        in_transition, in_design, surprises.sum(axis=0)[:, 0], in_noise.sum(axis=0).diagonal() / 2
+        d_transition, d_design, surprises.sum(axis=0)[:, 0], d_noise.sum(axis=0).diagonal() / 2
     )
 
 
 def equation_score(
-    matrices: Matrices, law: Dynamics, in_transition: Array, in_impact: Array, in_mean: Array
+    matrices: Matrices, law: Dynamics, d_transition: Array, d_impact: Array, d_mean: Array
 ) -> EquationScore:
     """Carry derivatives in a stationary law of motion back to the equations that it solves.
 
-    ``in_impact`` is for innovations of one std. Raises NoAnswerError where the method does not apply.
+    ``d_impact`` is for innovations of one std. Raises NoAnswerError where the method does not apply.
     """
     g0, g1, states = dense(matrices.g0), dense(matrices.g1), law.states
-    own, impact = law.transition[states], law.impact * law.stds
+    state_transition, impact = law.transition[states], law.impact * law.stds
     # The equations are ahead @ E y(+1) + today @ y = past @ y(-1)[states] + shocks.
     is_forecast = np.isin(np.arange(len(g0)), matrices.forecasts)
     ahead, past = g0[is_forecast], np.where(is_forecast[:, None], 0, g1[:, states])
@@ -114,24 +115,24 @@ def equation_score(
     if not abs(today @ law.transition - past).max(initial=0) <= 1e-8 * abs(past).max(initial=0):
         raise NoAnswerError("the law of motion holds only on the model's own paths.")
 
-    solved = np.linalg.solve(today.T, np.hstack([in_impact, in_transition, ahead.T]))
-    in_shocks, direct, feedback = np.split(solved, np.cumsum([impact.shape[1], len(states)]), axis=1)
-    direct = direct - feedback @ in_shocks[is_forecast] @ impact[states].T
+    solved = np.linalg.solve(today.T, np.hstack([d_impact, d_transition, ahead.T]))
+    d_shocks, direct, feedback = np.split(solved, np.cumsum([impact.shape[1], len(states)]), axis=1)
+    direct = direct - feedback @ d_shocks[is_forecast] @ impact[states].T
     # A change in the law moves the forecasts, which move the law again.
-    in_forecasts = _series(-feedback[is_forecast], direct[is_forecast], own.T)
-    in_past = direct - feedback @ in_forecasts @ own.T
+    d_forecasts = _solve_sylvester(-feedback[is_forecast], direct[is_forecast], state_transition.T)
+    d_past = direct - feedback @ d_forecasts @ state_transition.T
 
-    if not in_mean.any():
-        return EquationScore(in_past, in_shocks, in_mean, law, np.zeros(len(g0)))
-    return EquationScore(in_past, in_shocks, np.linalg.solve((g0 - g1).T, in_mean), law, law.mean())
+    if not d_mean.any():
+        return EquationScore(d_past, d_shocks, d_mean, law, np.zeros(len(g0)))
+    return EquationScore(d_past, d_shocks, np.linalg.solve((g0 - g1).T, d_mean), law, law.mean())
 
 
-def _series(left: Array, first: Array, right: Array) -> Array:
+def _solve_sylvester(left: Array, first: Array, right: Array) -> Array:
     """Solve X = first + left @ X @ right, doubling the number of terms at each pass."""
     total = first
     for _ in range(40):
-        more = left @ total @ right
-        total, left, right = total + more, left @ left, right @ right
-        if abs(more).max(initial=0) <= 1e-17 * abs(total).max(initial=0):
+        new_terms = left @ total @ right
+        total, left, right = total + new_terms, left @ left, right @ right
+        if abs(new_terms).max(initial=0) <= 1e-17 * abs(total).max(initial=0):
             return total
     raise NoAnswerError("the likelihood's derivatives do not converge.")

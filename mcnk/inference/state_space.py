@@ -87,34 +87,36 @@ class StateSpace(MLEModel):
         law = dynamics(pencil(host.system), host.system.parameters)
         rows = self._rows(model)
         impact = law.impact * law.stds
-        a, b, loading, drifting = lyapunov.stationary_part(
+        state_transition, state_impact, loading, drifting = lyapunov.stationary_part(
             law.transition, impact, law.states, law.has_unit_root
         )
         if set(rows) & set(drifting.tolist()):
             raise NoAnswerError("an observed variable has a unit root. Observe its change instead.")
         changes = np.flatnonzero(self._observed.is_change)
-        spare = self.k_states - self.shock_count - len(a)
-        if spare < len(changes):
+        stationary, lagged = len(state_transition), self.k_states - self.shock_count
+        if stationary + len(changes) > lagged:
             raise NoAnswerError("the block needs more states at these values than at the first.")
-        lagged = self.k_states - self.shock_count
+
         transition, design = np.zeros((self.k_states, self.k_states)), np.zeros((len(rows), self.k_states))
-        transition[: len(a), : len(a)], transition[: len(a), lagged:] = a, b
-        design[:, : len(a)], design[:, lagged:] = loading[rows], impact[rows]
+        transition[:stationary, :stationary] = state_transition
+        transition[:stationary, lagged:] = state_impact
+        design[:, :stationary], design[:, lagged:] = loading[rows], impact[rows]
+        # A change is the variable less its last value, which has a place among the last of the lagged states.
         lags = lagged - 1 - np.arange(len(changes))
         transition[lags] = design[changes]
         design[changes, lags] = -1
+        intercept = law.mean()[rows] * self._observed.has_mean if law.constant.any() else np.zeros(len(rows))
         self["transition"], self["design"] = transition, design
-        self["obs_cov"] = np.diag(noise**2)
-        self["obs_intercept"] = (
-            law.mean()[rows] * self._observed.has_mean if law.constant.any() else np.zeros(len(rows))
-        )[:, None]
-        own, pushed = transition[:lagged, :lagged], transition[:lagged, lagged:]
+        self["obs_cov"], self["obs_intercept"] = np.diag(noise**2), intercept[:, None]
+
+        from_states, from_shocks = transition[:lagged, :lagged], transition[:lagged, lagged:]
         covariance = np.eye(self.k_states)
-        covariance[:lagged, :lagged] = lyapunov.state_covariance(own, pushed @ pushed.T)
+        covariance[:lagged, :lagged] = lyapunov.state_covariance(from_states, from_shocks @ from_shocks.T)
         self.ssm.initialize_known(np.zeros(self.k_states), covariance)
         return model, law
 
     def _rows(self, model: Model) -> list[int]:
+        """Return the observed variables' positions among the model's."""
         host = host_of(model)
         return [host.system.variables.index(host.outputs[name]) for name in self._observed.table]
 
@@ -135,21 +137,21 @@ class StateSpace(MLEModel):
             return slopes
         host, noises = host_of(run.model), [f"noise_{name}" for name in self._observed.table]
         layout = pencil(host.system)
-        here = layout.matrices(host.system.parameters)
+        matrices = layout.matrices(host.system.parameters)
 
         def matrices_at(name: str, value: float) -> Matrices:
             if value == host.system.parameters[name]:
-                return here
+                return matrices
             return layout.matrices({**host.system.parameters, name: float(value)})
 
         with suppress(*_NO_ANSWER):
-            in_filter = self._filter_score(run.filtered)
-            in_equations = equation_score(here, run.law, *self._law_score(run, in_filter))
+            d_filter = self._filter_score(run.filtered)
+            d_equations = equation_score(matrices, run.law, *self._law_score(run, d_filter))
             for k, name in enumerate(self._start):
                 if name not in host.settable and name in noises:
-                    slopes[k] = 2 * params[k] * in_filter.noise_variance[noises.index(name)]
+                    slopes[k] = 2 * params[k] * d_filter.noise_variance[noises.index(name)]
                 elif name in host.settable and _moves_alone(run.model, name, above[k]):
-                    change = in_equations.change(matrices_at(name, below[k]), matrices_at(name, above[k]))
+                    change = d_equations.change(matrices_at(name, below[k]), matrices_at(name, above[k]))
                     slopes[k] = change / (above[k] - below[k])
         return slopes
 
@@ -178,20 +180,21 @@ class StateSpace(MLEModel):
             filtered.predicted_state_cov.T[:-1],
         )
 
-    def _law_score(self, run: _Run, in_filter: FilterScore) -> tuple[Array, Array, Array]:
+    def _law_score(self, run: _Run, d_filter: FilterScore) -> tuple[Array, Array, Array]:
         """Retrace ``_fill``, to return the derivatives in the law of motion's transition, impact and mean."""
         law = run.law
         rows, changes = np.array(self._rows(run.model)), np.flatnonzero(self._observed.is_change)
-        in_law, in_mean = np.zeros((len(law.impact), self.k_states)), np.zeros(len(law.impact))
-        in_law[law.states] = in_filter.transition[: len(law.states)]
-        np.add.at(in_law, rows, in_filter.design)
-        np.add.at(in_law, rows[changes], in_filter.transition[::-1][: len(changes)])
-        np.add.at(in_mean, rows, in_filter.intercept * self._observed.has_mean)
-        return in_law[:, : len(law.states)], in_law[:, -self.shock_count :], in_mean
+        d_law, d_mean = np.zeros((len(law.impact), self.k_states)), np.zeros(len(law.impact))
+        d_law[law.states] = d_filter.transition[: len(law.states)]
+        np.add.at(d_law, rows, d_filter.design)
+        np.add.at(d_law, rows[changes], d_filter.transition[::-1][: len(changes)])
+        np.add.at(d_mean, rows, d_filter.intercept * self._observed.has_mean)
+        return d_law[:, : len(law.states)], d_law[:, -self.shock_count :], d_mean
 
     def check_rank(self) -> None:
         """Refuse observables of which the model holds one to be an exact function of the others."""
         transition, design = self["transition"], np.atleast_2d(self["design"])
+        # The observables' response to the shocks at one frequency has full rank if it does at almost all.
         response = design @ np.linalg.solve(
             np.eye(self.k_states) - np.exp(-1j) * transition, self["selection"]
         )

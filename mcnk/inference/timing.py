@@ -33,30 +33,30 @@ def in_order(series: Series, column: str, period: str) -> Timed:
     values, dates = _by_rank(series, column), series.dates
     if dates is None:
         return Timed(values, period)
-    ranks, own = values.index.to_numpy(), dates.unit
+    ranks, series_period = values.index.to_numpy(), dates.unit
     if dates.days is None:
-        if period != "year" and all(1800 < n < 2100 for n in dates.numbered(own or period)):
-            own = "year"
-    elif own is None:
-        own = _period_between(dates.days[ranks], column)
-    if own is None or spacing.PER_YEAR[own] < spacing.PER_YEAR[period]:
+        if period != "year" and all(1800 < year < 2100 for year in dates.numbered(series_period or period)):
+            series_period = "year"
+    elif series_period is None:
+        series_period = _period_between(dates.days[ranks], column)
+    if series_period is None or spacing.PER_YEAR[series_period] < spacing.PER_YEAR[period]:
         raise InputError(
-            f"its dates for {column} are a {own} apart, and the model's period, --period, is a {period}."
+            f"its dates for {column} are a {series_period} apart, and the model's period, --period, is a {period}."
         )
-    numbers = dates.numbered(period if dates.days is None else own)[ranks]
+    numbers = dates.numbered(period if dates.days is None else series_period)[ranks]
     repeats = np.flatnonzero(np.diff(numbers) == 0)
     if len(repeats):
         first, second = (_label(dates, rank) for rank in ranks[repeats[0] : repeats[0] + 2])
         raise InputError(
-            f"it has different rows for {column} in one {own}, dated {first} and {second}. {LOG_ADVICE} "
+            f"it has different rows for {column} in one {series_period}, dated {first} and {second}. {LOG_ADVICE} "
             "If it holds several countries or measures, choose one with --keep COLUMN=VALUE."
         )
     if dates.days is None:
-        return Timed(values.set_axis(numbers), own)
-    index = _as_periods(dates.days[ranks], own)
-    if own == "week":  # numbered weeks need not follow the ISO calendar
+        return Timed(values.set_axis(numbers), series_period)
+    index = _as_periods(dates.days[ranks], series_period)
+    if series_period == "week":  # numbered weeks need not follow the ISO calendar
         index = pd.PeriodIndex([index[0] + int(step) for step in numbers - numbers[0]])
-    return Timed(values.set_axis(index), own)
+    return Timed(values.set_axis(index), series_period)
 
 
 def as_log(series: Series, column: str, period: str) -> Timed:
@@ -64,14 +64,18 @@ def as_log(series: Series, column: str, period: str) -> Timed:
     values, dates = _by_rank(series, column), series.dates
     if dates is None or dates.days is None or dates.unit == "week":
         return in_order(series, column, period)
-    days, own = dates.days[values.index], "day"
+    days, series_period = dates.days[values.index], "day"
     if _stand_for_months(days) and period != "week":
-        months = np.gcd.reduce(
-            [*np.diff(spacing.period_numbers(days, "month")), 12 // int(spacing.PER_YEAR[period])]
-        )
-        own = "year" if months == 12 else "quarter" if months % 3 == 0 else "month"
-    values = values.set_axis(_as_periods(days, own))
-    return Timed(values[~values.index.duplicated(keep="last")], own)
+        steps = np.diff(spacing.period_numbers(days, "month"))
+        months = np.gcd.reduce([*steps, 12 // int(spacing.PER_YEAR[period])])
+        if months == 12:
+            series_period = "year"
+        elif months % 3 == 0:
+            series_period = "quarter"
+        else:
+            series_period = "month"
+    values = values.set_axis(_as_periods(days, series_period))
+    return Timed(values[~values.index.duplicated(keep="last")], series_period)
 
 
 def share_of_gaps(series: Series) -> float:
@@ -80,15 +84,15 @@ def share_of_gaps(series: Series) -> float:
     if dates is None:
         return float(np.isnan(series.values).mean())
     ranks = np.unique(dates.ranks[~np.isnan(series.values)])
-    own = dates.unit or ""
-    if dates.days is not None and not own:
+    series_period = dates.unit or ""
+    if dates.days is not None and not series_period:
         try:
-            own = _period_between(dates.days[ranks], "")
+            series_period = _period_between(dates.days[ranks], "")
         except InputError:
             return 1.0
-        if spacing.PER_YEAR[own] <= 12 and not _keep_their_place(dates.days[ranks]):
+        if spacing.PER_YEAR[series_period] <= 12 and not _keep_their_place(dates.days[ranks]):
             return 1.0
-    return float(np.mean(np.diff(dates.numbered(own)[ranks]) != 1)) if len(ranks) > 1 else 0.0
+    return float(np.mean(np.diff(dates.numbered(series_period)[ranks]) != 1)) if len(ranks) > 1 else 0.0
 
 
 def carried_forward(log: Timed, ends: Sequence[pd.Period], period: str) -> Timed:
@@ -97,10 +101,10 @@ def carried_forward(log: Timed, ends: Sequence[pd.Period], period: str) -> Timed
     if isinstance(index, pd.PeriodIndex):
         last_day = max(end.asfreq("D", "end") for end in [index[-1], *ends])
         end = last_day.asfreq(_FREQUENCIES[period]).asfreq(index.freq, "end")
-        every = pd.period_range(index[0], end)
+        calendar = pd.period_range(index[0], end)
     else:
-        every = pd.RangeIndex(index[0], max([index[-1], *ends]) + 1)
-    return Timed(log.values.reindex(every).ffill(), log.period)
+        calendar = pd.RangeIndex(index[0], max([index[-1], *ends]) + 1)
+    return Timed(log.values.reindex(calendar).ffill(), log.period)
 
 
 def joined(parts: dict[str, Timed], column: str) -> Timed:
@@ -118,83 +122,92 @@ def joined(parts: dict[str, Timed], column: str) -> Timed:
     )
 
 
-def aggregated(series: Timed, wanted: Observable, period: str, reading: list[str]) -> pd.Series:
+def aggregated(series: Timed, observable: Observable, period: str, reading: list[str]) -> pd.Series:
     """Bring a series to a longer period. One that is unfinished, or lacks observations, is left out."""
-    values, own = series
-    is_growth, how = wanted.units in GROWTH, wanted.aggregate or "mean"
-    if wanted.units in ("model", "percent") and not wanted.aggregate:
+    values, series_period = series
+    is_growth, how = observable.units in GROWTH, observable.aggregate or "mean"
+    if observable.units in ("model", "percent") and not observable.aggregate:
         raise InputError(
-            f"{wanted.column} is by the {own}, and the model by the {period}. Say how to combine them: "
-            f"--aggregate {wanted.name}=sum for a rate per {own}, or {wanted.name}=mean for a level."
+            f"{observable.column} is by the {series_period}, and the model by the {period}. Say how to combine them: "
+            f"--aggregate {observable.name}=sum for a rate per {series_period}, or {observable.name}=mean for a level."
         )
-    if how == "sum" and wanted.units not in ("model", "percent", "level", *GROWTH):
+    if how == "sum" and observable.units not in ("model", "percent", "level", *GROWTH):
         raise InputError(
-            f"a series in {wanted.units} cannot be summed. Give --aggregate {wanted.name}=mean or last."
+            f"a series in {observable.units} cannot be summed. Give --aggregate {observable.name}=mean or last."
         )
     if is_growth and len(values) < values.index[-1].ordinal - values.index[0].ordinal + 1:
-        raise InputError(f"{wanted.column} has gaps, so its growth by the {own} gives none by the {period}.")
+        raise InputError(
+            f"{observable.column} has gaps, so its growth by the {series_period} gives none by the {period}."
+        )
     groups = (values.cumsum() if is_growth else values).groupby(_containing(values.index, period))
     counts = groups.count()
     is_full = _full_periods(series, counts, period, how)
     if not is_full.any():
         raise InputError(
-            f"{wanted.column} is by the {own}, and fills no {period}. Check the dates, and --period."
+            f"{observable.column} is by the {series_period}, and fills no {period}. Check the dates, and --period."
         )
-    reading.append(f"{wanted.column} is by the {own}, and each full {period} takes its {how}")
+    reading.append(f"{observable.column} is by the {series_period}, and each full {period} takes its {how}")
     full = counts.index[is_full]
     ends = counts.index[(counts.index < full[0]) | (counts.index > full[-1])]
     if len(ends):
         reading.append(
-            f"{wanted.column} covers only part of {' and '.join(map(str, ends[:6]))}, left out for that reason"
+            f"{observable.column} covers only part of {' and '.join(map(str, ends[:6]))}, left out for that reason"
         )
     lacking = int((~is_full.iloc[1:-1]).sum())
     if lacking > (1 - _ENOUGH) * len(counts):
         warn(
-            f"{wanted.column} lacks some {own}s in {lacking:,} {period}s, which count as missing. {LOG_ADVICE}"
+            f"{observable.column} lacks some {series_period}s in {lacking:,} {period}s, which count as missing. "
+            f"{LOG_ADVICE}"
         )
 
     combined = groups.agg("last" if is_growth and how == "sum" else how)[is_full]
     if is_growth:
         return combined.reindex(counts.index).diff().loc[combined.index[0] : combined.index[-1]]
     if how == "sum":
-        return _even_sums(combined, counts[is_full], wanted, own, period, reading)
+        return _even_sums(combined, counts[is_full], observable, series_period, period, reading)
     return combined
 
 
 def _even_sums(
-    sums: pd.Series, counts: pd.Series, wanted: Observable, own: str, period: str, reading: list[str]
+    sums: pd.Series,
+    counts: pd.Series,
+    observable: Observable,
+    series_period: str,
+    period: str,
+    reading: list[str],
 ) -> pd.Series:
     """Scale sums of weeks to one length. A sum of days is the period's true total, and stays."""
     if counts.min() == counts.max():
         return sums
     lengths = (
-        f"{period}s of {counts.min()} to {counts.max()} {own}s would make the sums of {wanted.column} jump"
+        f"{period}s of {counts.min()} to {counts.max()} {series_period}s would make the sums of "
+        f"{observable.column} jump"
     )
-    if own in _DAYS_IN:
-        usual = spacing.PER_YEAR[own] / spacing.PER_YEAR[period]
-        reading.append(f"Since {lengths}, each is scaled to {usual:.3g} {own}s")
+    if series_period in _DAYS_IN:
+        usual = spacing.PER_YEAR[series_period] / spacing.PER_YEAR[period]
+        reading.append(f"Since {lengths}, each is scaled to {usual:.3g} {series_period}s")
         return sums * usual / counts
-    warn(f"{lengths.replace('would make', 'make')}. --aggregate {wanted.name}=mean is free of that.")
+    warn(f"{lengths.replace('would make', 'make')}. --aggregate {observable.name}=mean is free of that.")
     return sums
 
 
 def _full_periods(series: Timed, counts: pd.Series, period: str, how: str) -> pd.Series:
     """Say which periods have the observations that their mean, last value or sum needs."""
-    index, own = series.values.index, series.period
-    if own in ("month", "quarter"):
-        return counts >= spacing.PER_YEAR[own] / spacing.PER_YEAR[period]
+    index, series_period = series.values.index, series.period
+    if series_period in ("month", "quarter"):
+        return counts >= spacing.PER_YEAR[series_period] / spacing.PER_YEAR[period]
     # The dates that the series would have with no gap, from a year before it to a year after it.
-    step = _DAYS_IN.get(own, 1)
+    step = _DAYS_IN.get(series_period, 1)
     first, last = (date.asfreq("D", "start").ordinal for date in index[[0, -1]])
     days = np.arange(first - step * (371 // step), last + 371, step)
-    if own == "weekday":
+    if series_period == "weekday":
         days = days[np.is_busday(days.astype("datetime64[D]"))]
     periods = _containing(_as_periods(days, "day"), period)
-    if how == "sum" and own != "weekday":
+    if how == "sum" and series_period != "weekday":
         return counts >= periods.value_counts()[counts.index]
 
     is_full = counts >= _ENOUGH * counts.median()
-    leeway = _HOLIDAYS if own == "weekday" and how != "sum" else 0
+    leeway = _HOLIDAYS if series_period == "weekday" and how != "sum" else 0
     if how != "last" and np.sum((periods == counts.index[0]) & (days < first)) > leeway:
         is_full.iloc[0] = False
     if np.sum((periods == counts.index[-1]) & (days > last + step // 2)) > leeway:
@@ -240,15 +253,15 @@ def _by_rank(series: Series, column: str) -> pd.Series:
 
 def _period_between(days: Array, column: str) -> str:
     """Name the period between some dates. Events that only happen to be about a month apart have none."""
-    own = spacing.period_of(np.diff(days), days, f"{LOG_ADVICE} If not, check --date.")
-    steps = np.diff(spacing.period_numbers(np.unique(days), own))
-    if spacing.PER_YEAR[own] <= 12 and np.mean(steps == 1) < _ENOUGH and not _keep_their_place(days):
+    period = spacing.period_of(np.diff(days), days, f"{LOG_ADVICE} If not, check --date.")
+    steps = np.diff(spacing.period_numbers(np.unique(days), period))
+    if spacing.PER_YEAR[period] <= 12 and np.mean(steps == 1) < _ENOUGH and not _keep_their_place(days):
         gaps = np.diff(np.unique(days))
         raise InputError(
             f"its dates for {column} are {gaps.min():,} to {gaps.max():,} days apart, and keep to no calendar. "
             f"{LOG_ADVICE}"
         )
-    return own
+    return period
 
 
 def _days_of_month(days: Array) -> Array:

@@ -42,6 +42,13 @@ class Uncertainty(Printable):
         to first order. A share is negative where correlation makes a moment offset the others.
     draws, failed
         How many sets of moments were drawn, and how many of them no model fits. The intervals leave those out.
+
+    Examples
+    --------
+    >>> moments = mcnk.Moments(1.26, 0.0759, 3.413, 0.02, standard_errors={"frequency": 0.02, "kurtosis": 0.1})
+    >>> result = mcnk.uncertainty(mcnk.calibrate(moments), draws=20)
+    >>> result.drivers["share_of_variance"].round(2).to_dict()
+    {'frequency': 0.35, 'kurtosis': 0.65}
     """
 
     table: pd.DataFrame
@@ -107,15 +114,30 @@ def uncertainty(
 
     ``block`` (or ``kind``), ``period`` and ``block_options`` are as in ``pricing_block``. Where two parameter
     sets fit, every draw stays with the one that the calibration chose. Sectors' errors are independent.
+
+    Returns
+    -------
+    Uncertainty
+        Intervals that cover a share ``level`` of the draws: for the parameters, whose rates are yearly, and for the
+        block's coefficients, which are per ``period``.
+
+    Examples
+    --------
+    Under Calvo the hazard zeta is the frequency, so it has about the same standard error:
+
+    >>> moments = mcnk.Moments(1.26, None, None, 0, standard_errors={"frequency": 0.1})
+    >>> result = mcnk.uncertainty(mcnk.calibrate(moments), block="calvo")
+    >>> result.table.loc["zeta", ["estimate", "standard_error"]].round(2).tolist()
+    [1.26, 0.1]
     """
     draws, level = whole("draws", draws, _FEWEST_DRAWS, 100_000), within("level", level, 0.01, 0.999)
     central = pricing_block(calibration, chosen_kind(block, kind, "ped"), period, **block_options or {})
     errors = _Errors(calibration, central)
     rng, fitted = np.random.default_rng(checked_seed(seed)), []
     sample = rng.multivariate_normal(np.zeros(len(errors.labels)), errors.correlation, draws, method="eigh")
-    for each in tqdm(sample, unit="draw", disable=not progress, leave=False):
+    for draw in tqdm(sample, unit="draw", disable=not progress, leave=False):
         with contextlib.suppress(McnkError):
-            fitted.append(errors.block_at(each))
+            fitted.append(errors.block_at(draw))
     _check_enough(len(fitted), draws, "have moments that no model fits")
     values = pd.DataFrame(map(_figures, fitted))
     lower, upper = _interval(values.to_numpy(), level)
@@ -134,20 +156,21 @@ class _Errors:
 
     def __init__(self, calibration: AnyCalibration, central: Block) -> None:
         self._calibration, self._central = calibration, central
-        measured = {
-            name: s.targets
-            for name, s in as_sectors(calibration).sectors.items()
-            if s.targets and s.targets.standard_errors
-        }
-        if not measured:
+        owners, correlations = [], []
+        self.labels: list[str] = []
+        for name, sector in as_sectors(calibration).sectors.items():
+            if sector.targets and sector.targets.standard_errors:
+                keys = list(sector.targets.standard_errors)
+                owners += [name] * len(keys)
+                self.labels += [_label(name, key) for key in keys]
+                correlations.append(correlation_matrix(keys, sector.targets.correlations))
+        if not owners:
             raise InputError("intervals need standard_errors in the moments. `mcnk moments` writes them.")
-        self._owners = np.array([name for name, each in measured.items() for _ in each.standard_errors])
-        self.labels = [_label(name, key) for name, each in measured.items() for key in each.standard_errors]
-        self.correlation = block_diag(
-            *(correlation_matrix(list(m.standard_errors), m.correlations) for m in measured.values())
-        )
+        self._owners = np.array(owners)  # the sector of each error
+        self.correlation = block_diag(*correlations)
 
     def block_at(self, errors: Array) -> Block:
+        """Return the block for moments that are so many standard errors off."""
         central, sectors = self._central, as_sectors(self._calibration).sectors
         with collect_warnings():  # the estimate's own warnings have been given
             moved = {name: _shifted(sector, errors[self._owners == name]) for name, sector in sectors.items()}
@@ -159,21 +182,24 @@ class _Errors:
             )
 
     def drivers(self) -> pd.DataFrame:
+        """Split the slope's variance, effects' @ correlation @ effects, among the moments."""
         effects = np.array([self._effect(direction) for direction in np.eye(len(self.labels))])
         shares = effects * (self.correlation @ effects) / (effects @ self.correlation @ effects or np.inf)
         columns = {"slope_per_standard_error": effects, "share_of_variance": shares}
         return pd.DataFrame(columns, pd.Index(self.labels, name="moment"))
 
     def _effect(self, direction: Array) -> float:
+        """Return the slope's change per standard error: a central difference, or one-sided where no model fits."""
         slopes = {0.0: sizing_slope(self._central)}
         for step in (-_STEP, _STEP):
             with contextlib.suppress(McnkError):
                 slopes[step] = sizing_slope(self.block_at(step * direction))
-        return (slopes[max(slopes)] - slopes[min(slopes)]) / (max(slopes) - min(slopes) or np.nan)
+        low, high = min(slopes), max(slopes)
+        return (slopes[high] - slopes[low]) / (high - low or np.nan)
 
 
 def _label(sector: str, key: str) -> str:
-    return f"{sector}: " * bool(sector) + key
+    return f"{sector}: {key}" if sector else key
 
 
 def _shifted(calibration: Calibration, errors: Array) -> Calibration:
@@ -190,12 +216,12 @@ def _shifted(calibration: Calibration, errors: Array) -> Calibration:
 
 
 def _figures(block: Block) -> dict[str, float]:
-    parameters = {
-        _label(name, key): getattr(sector.parameters, key)
-        for name, sector in as_sectors(calibration_of(block)).sectors.items()
-        for key in STRUCTURAL
-        if key != "noise" or (sector.targets and sector.targets.second_regime)
-    }
+    parameters = {}
+    for name, sector in as_sectors(calibration_of(block)).sectors.items():
+        fits_noise = sector.targets and sector.targets.second_regime
+        for key in STRUCTURAL:
+            if key != "noise" or fits_noise:
+                parameters[_label(name, key)] = getattr(sector.parameters, key)
     return {
         key: value
         for key, value in {**parameters, **block.coefficients}.items()
