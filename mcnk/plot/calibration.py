@@ -13,13 +13,21 @@ from mcnk.plot import style
 
 
 def gaps(calibration: Calibration, ax: Any = None) -> Axes:
-    """Plot the stationary density of price gaps between the barriers."""
+    """Plot the stationary density of price gaps between the barriers.
+
+    Returns the axes, with the gap in per cent, and the density in per cent of firms per point of the gap.
+
+    Examples
+    --------
+    >>> ax = mcnk.plot.gaps(mcnk.calibrate(mcnk.read_moments("french.yaml")))
+    >>> ax.lines[0].get_xdata()[[0, -1]].round().tolist()  # the barriers
+    [-17.0, 18.0]
+    """
     state = one_sector(calibration).steady_state
     process, _ = solved_band(state)
     (panel,) = style.panels(ax, 1)
-    gap = state.reset + np.concatenate(
-        [np.linspace(-process.below, 0, 200), np.linspace(0, process.above, 200)]
-    )
+    below, above = np.linspace(-process.below, 0, 200), np.linspace(0, process.above, 200)
+    gap = state.reset + np.concatenate([below, above])
     panel.fill_between(100 * gap, state.density(gap), color=style.GREEN, alpha=0.15, linewidth=0)
     panel.plot(100 * gap, state.density(gap), color=style.GREEN)
     for barrier in gap[[0, -1]]:
@@ -35,13 +43,25 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
 
 
 def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
-    """Plot the model's distribution of price changes, in bins, so that the barriers' atoms show too."""
+    """Plot the model's distribution of price changes, in bins, so that the barriers' atoms show too.
+
+    Returns the axes, with the log price change in per cent, and the density in per cent of changes per point.
+
+    Examples
+    --------
+    >>> ax = mcnk.plot.price_changes(mcnk.calibrate(mcnk.read_moments("french.yaml")))
+    >>> heights, edges, _ = ax.patches[0].get_data()
+    >>> round(float(heights.sum() * (edges[1] - edges[0])))  # the per cent of changes that are free
+    91
+    """
     state = one_sector(calibration).steady_state
     process, _ = solved_band(state)
     (panel,) = style.panels(ax, 1)
-    edges = -process.above + (process.below + process.above) / 30 * (np.arange(-2, 34) - 0.5)
+    bin_width = (process.below + process.above) / 30
+    edges = -process.above + bin_width * (np.arange(-2, 34) - 0.5)  # each barrier is in the middle of a bin
     if state.parameters.noise:
-        edges = state.mean + (state.std or 0) * np.linspace(-4, 4, 49)
+        std = state.std or 0
+        edges = state.mean + std * np.linspace(-4, 4, 49)
     free, paid = binned_changes(calibration, edges)
     panel.stairs(free, 100 * edges, fill=True, color=style.GREEN, alpha=0.45, label="free changes")
     panel.stairs(
@@ -57,16 +77,17 @@ def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array
     """Return the densities, bin by bin, of the free price changes and of those that pay the menu cost."""
     state = calibration.steady_state
     if state.parameters.noise:
-        grid, *parts = densities(solved_band(state)[0], state.frequency, state.parameters.noise)
-        free, paid = (
-            np.histogram(grid, edges, weights=part * (grid[1] - grid[0]))[0] / np.diff(edges)
-            for part in parts
-        )
-        return free, paid
+        grid, free, paid = densities(solved_band(state)[0], state.frequency, state.parameters.noise)
+        step = grid[1] - grid[0]
+        return binned(grid, free * step, edges), binned(grid, paid * step, edges)
     atoms = state.price_change_atoms()
     fine = np.linspace(min(atoms), max(atoms), 20_001)
     middles = (fine[1:] + fine[:-1]) / 2
-    free = np.histogram(middles, edges, weights=state.price_change_density(middles) * np.diff(fine))[0]
-    return free / np.diff(edges), np.histogram(list(atoms), edges, weights=list(atoms.values()))[0] / np.diff(
-        edges
-    )
+    free = binned(middles, state.price_change_density(middles) * np.diff(fine), edges)
+    paid = binned(np.array(list(atoms)), np.array(list(atoms.values())), edges)
+    return free, paid
+
+
+def binned(points: Array, masses: Array, edges: Array) -> Array:
+    """Return the mass in each bin, over the bin's width."""
+    return np.histogram(points, edges, weights=masses)[0] / np.diff(edges)

@@ -15,7 +15,7 @@ from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
 from mcnk.calibration.sectors import members_of
 from mcnk.plot import style
-from mcnk.plot.calibration import binned_changes
+from mcnk.plot.calibration import binned, binned_changes
 from mcnk.tables.dates.spacing import PER_YEAR
 
 if TYPE_CHECKING:
@@ -26,20 +26,28 @@ MOST_PANELS = 12
 
 
 def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
-    """Plot the data's price changes under those of the Calvo-plus model that fits them, one panel a sector."""
-    found = measured.moments
-    members = dict(list(members_of(found).items())[:MOST_PANELS])
+    """Plot the data's price changes under those of the Calvo-plus model that fits them, one panel a sector.
+
+    Returns the list of axes, with the log price change in per cent, and densities in per cent of changes per point.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> random = np.random.default_rng(0)
+    >>> changes = random.normal(0, 0.1, (200, 12)) * (random.random((200, 12)) < 0.2)
+    >>> prices = pd.DataFrame(np.exp(changes.cumsum(axis=1)), columns=pd.date_range("2020", periods=12, freq="MS"))
+    >>> table = prices.stack().rename_axis(["item", "date"]).reset_index(name="price")
+    >>> (ax,) = mcnk.plot.quotes(mcnk.moments_from_quotes(table, id="item", date="date", price="price"))
+    >>> ax.get_legend_handles_labels()[1]
+    ['data', 'Calvo-plus']
+    """
+    members = dict(list(members_of(measured.moments).items())[:MOST_PANELS])
     panels = style.panels(ax, len(members), 2 if len(members) <= 4 else 3)
     for panel, (name, moments) in zip(panels, members.items(), strict=True):
         sample = measured._samples[name]
-        edges = np.average(sample.sizes, weights=sample.weights) + (moments.std or 0) * np.linspace(
-            -4.5, 4.5, 46
-        )
-        heights = (
-            np.histogram(sample.sizes, edges, weights=sample.weights)[0]
-            / sample.weights.sum()
-            / np.diff(edges)
-        )
+        mean, std = np.average(sample.sizes, weights=sample.weights), moments.std or 0
+        edges = mean + std * np.linspace(-4.5, 4.5, 46)
+        heights = binned(sample.sizes, sample.weights, edges) / sample.weights.sum()
         panel.stairs(heights, 100 * edges, fill=True, color=style.GREY, alpha=0.4, label="data")
         try:
             with collect_warnings():
@@ -64,29 +72,47 @@ def frequency(
 
     ``data`` is measured with ``by_period``, and is then drawn with its own fit by default; or it maps yearly inflation
     rates to monthly frequencies.
+
+    Returns the axes, with inflation in per cent a year, and the frequency in per cent of prices a period.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> ax = mcnk.plot.frequency({0.02: 0.10, 0.06: 0.13}, {"France": france})
+    >>> round(float(ax.lines[1].get_ydata()[0]), 1)  # the model's per cent a month, at no inflation
+    10.5
     """
     (panel,) = style.panels(ax, 1)
     period, label = "month", "data"
     if isinstance(data, Mapping):
-        x, y = np.array(list(data)), np.array(list(data.values()))
+        inflation, frequencies = np.array(list(data)), np.array(list(data.values()))
     else:
         if data.by_period is None:
             raise InputError("this plot needs quotes that were measured with by_period=True.")
         period, label = data.period, "data, means over the past year"
-        table = data.by_period[min(round(PER_YEAR[period]), len(data.by_period) // 2) - 1 :]
-        x, y = (table[f"past_year_{name}"].to_numpy() for name in ("inflation", "frequency"))
+        first_full_year = min(round(PER_YEAR[period]), len(data.by_period) // 2) - 1
+        table = data.by_period[first_full_year:]
+        inflation, frequencies = (
+            table["past_year_inflation"].to_numpy(),
+            table["past_year_frequency"].to_numpy(),
+        )
         if calibrations is None:
             with contextlib.suppress(NoAnswerError), collect_warnings():
                 calibrations = {"the fitted model": calibrate(data.moments)}
     panel.plot(
-        100 * x, 100 * y, "o", color=style.GREY, markersize=6 if len(x) < 10 else 3, label=label, zorder=3
+        100 * inflation,
+        100 * frequencies,
+        "o",
+        color=style.GREY,
+        markersize=6 if len(inflation) < 10 else 3,
+        label=label,
+        zorder=3,
     )
-    rates = np.linspace(min(x.min(), 0), max(x.max(), 0) + 0.1 * np.ptp(x) + 0.005, 60).clip(-5, 5)
+    rates = np.linspace(
+        min(inflation.min(), 0), max(inflation.max(), 0) + 0.1 * np.ptp(inflation) + 0.005, 60
+    ).clip(-5, 5)
     for (name, calibration), look in zip((calibrations or {}).items(), itertools.cycle(style.OTHERS)):
-        moved = (weighted_sectors(calibration.at_inflation(Percentage(rate))) for rate in rates)
-        yearly = np.array(
-            [sum(weight * each.steady_state.frequency for weight, each in sectors) for sectors in moved]
-        )
+        yearly = np.array([_yearly_frequency(calibration, rate) for rate in rates])
         panel.plot(100 * rates, 100 * yearly / PER_YEAR[period], label=style.plain(name), **look)
     panel.set_ylim(bottom=0)
     style.label(
@@ -96,8 +122,25 @@ def frequency(
     return panel
 
 
+def _yearly_frequency(calibration: AnyCalibration, trend_inflation: float) -> float:
+    sectors = weighted_sectors(calibration.at_inflation(Percentage(trend_inflation)))
+    return sum(weight * sector.steady_state.frequency for weight, sector in sectors)
+
+
 def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
-    """Plot the smoothed innovations of one or more estimates, one panel a shock."""
+    """Plot the smoothed innovations of one or more estimates, one panel a shock.
+
+    Returns the list of axes, with each innovation in its own standard deviations.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> data = pd.DataFrame({"pi": [0.5, 0.7, 0.9, 0.6, 0.4, 0.3, 0.5, 0.8, 0.6, 0.2, 0.4, 0.5]})
+    >>> fit = mcnk.estimate(france, data, {"inflation": "pi:percent"}, "quarter", free=[])
+    >>> [ax.get_title("left") for ax in mcnk.plot.innovations(fit)]
+    ['Smoothed innovations: monetary', 'Smoothed innovations: cost', 'Smoothed innovations: demand']
+    """
     names = list(estimates[0].shocks)[:MOST_PANELS]
     panels = style.panels(ax, len(names), 1 if len(names) <= 3 else 2, width=9 if len(names) <= 3 else 4.6)
     for panel, name in zip(panels, names, strict=True):

@@ -34,7 +34,20 @@ def responses(
     labels: Sequence[str] | None = None,
     ax: Any = None,
 ) -> list[Axes]:
-    """Plot one or more tables of responses, one panel a variable. Each block or policy has its own colour."""
+    """Plot one or more tables of responses, one panel a variable. Each block or policy has its own colour.
+
+    Returns the list of axes, by period of the model. Output is in per cent, inflation and interest in annualised
+    percentage points, and the frequency in points a month. A user's own variables keep the model's units.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> ped = mcnk.Model(mcnk.pricing_block(france, "ped")).solve().irf("monetary", 0.001)
+    >>> calvo = mcnk.Model(mcnk.pricing_block(france, "calvo")).solve().irf("monetary", 0.001)
+    >>> (ax,) = mcnk.plot.responses(ped, calvo, variables=["inflation"])
+    >>> ax.get_legend_handles_labels()[1], ax.get_ylabel()
+    (['PED', 'Calvo'], 'percentage points, annualised')
+    """
     if not tables or any("period" not in table.attrs for table in tables):
         raise InputError("give one or more tables of responses, such as Solution.irf returns.")
     if len({table.attrs["period"] for table in tables}) > 1:
@@ -42,17 +55,7 @@ def responses(
     period = tables[0].attrs["period"]
     variables = list(variables or _usual_variables(list(tables[0])))
     dates = tables[0].attrs.get("dates")
-    kinds = [table.attrs["block"] for table in tables]
-    spare = itertools.cycle(style.OTHERS)
-    looks = [style.BLOCKS[kind] | (next(spare) if kind in kinds[:k] else {}) for k, kind in enumerate(kinds)]
-    policies = [table.attrs.get("policy", "rule") for table in tables]
-    if len(set(policies)) == len(tables) > 1 and len(set(kinds)) == 1:
-        looks = [dict(style.POLICIES[policy]) for policy in policies]
-    elif set(policies) != {"rule"}:
-        looks = [
-            look | {"label": f"{look['label']}, {policy}"}
-            for look, policy in zip(looks, policies, strict=True)
-        ]
+    looks = _looks(tables)
     if labels:
         looks = [look | {"label": style.plain(text)} for look, text in zip(looks, labels, strict=True)]
     else:
@@ -84,9 +87,30 @@ def responses(
     return panels
 
 
+def _looks(tables: Sequence[pd.DataFrame]) -> list[dict[str, Any]]:
+    """Choose each table's colour, dashes and label: by policy if only that differs, and otherwise by block."""
+    kinds = [table.attrs["block"] for table in tables]
+    policies = [table.attrs.get("policy", "rule") for table in tables]
+    if len(set(policies)) == len(tables) > 1 and len(set(kinds)) == 1:
+        return [dict(style.POLICIES[policy]) for policy in policies]
+    looks, spare = [], itertools.cycle(style.OTHERS)
+    for position, (kind, policy) in enumerate(zip(kinds, policies, strict=True)):
+        look = dict(style.BLOCKS[kind])
+        if kind in kinds[:position]:
+            look |= next(spare)
+        if set(policies) != {"rule"}:
+            look["label"] += f", {policy}"
+        looks.append(look)
+    return looks
+
+
 def _usual_variables(columns: list[str]) -> list[str]:
     """Choose what to draw. The frequency and the pricing loss come last in a user's model, and always have a place."""
-    names = [n for n in columns if n != "marginal_cost" and not n.endswith(("_lower", "_upper", FIRST_ORDER))]
+    names = [
+        column
+        for column in columns
+        if column != "marginal_cost" and not column.endswith(("_lower", "_upper", FIRST_ORDER))
+    ]
     of_the_block = [name for name in names if name.startswith(("fpa", "pricing_loss"))][:4]
     others = [name for name in names if name not in of_the_block]
     return others[: _MAX_PANELS - len(of_the_block)] + of_the_block
@@ -106,14 +130,25 @@ def _label_unequal_sizes(tables: Sequence[pd.DataFrame], looks: list[dict[str, A
 
 
 def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
-    """Plot the table of ``Solution.impacts``: each variable against the shock's size, and then the Phillips curve,
-    inflation against output, if the model has these."""
+    """Plot the table of ``Solution.impacts``: each variable against the shock's size.
+
+    The last panel is the Phillips curve, inflation against output, if the model has these. Returns the list of axes,
+    in the units of ``responses``.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> table = mcnk.Model(mcnk.pricing_block(france)).solve().impacts("monetary", [-0.001, 0.001])
+    >>> [ax.get_title("left") for ax in mcnk.plot.impacts(table)]
+    ['Inflation on impact', 'Output on impact', 'Frequency of price changes on impact', 'The Phillips curve']
+    """
     if table.index.name != "size" or "shock" not in table.attrs:
         raise InputError("give the table that Solution.impacts returns.")
     labels, table = list(table.attrs["units"]), table.sort_index()
     usual = ["inflation", "output", "fpa"] if table.attrs["known_units"] else _usual_variables(labels)
     pairs: list[tuple[str | None, str]] = [(None, name) for name in variables or usual]
-    pairs += [("output", "inflation")] * (not variables and table.attrs["known_units"])
+    if not variables and table.attrs["known_units"]:
+        pairs.append(("output", "inflation"))
     lines = {FIRST_ORDER: _FIRST_ORDER} if differs_from_first_order(table) else {}
     lines[""] = style.BLOCKS[table.attrs["block"]]
     panels = style.panels(ax, len(pairs), 2 if len(pairs) <= 4 else 3)
@@ -122,10 +157,9 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
             raise unknown("variable", up, labels)
         x_title, x_factor, x_units = _memo_units(across or "", table)
         title, factor, units = _memo_units(up, table)
-        for end, look in lines.items():
-            panel.plot(
-                x_factor * table[across + end] if across else table.index, factor * table[up + end], **look
-            )
+        for suffix, look in lines.items():
+            x = x_factor * table[across + suffix] if across else table.index
+            panel.plot(x, factor * table[up + suffix], **look)
         style.zero_line(panel)
         if across:
             style.label(panel, "The Phillips curve", f"{x_title.lower()}, {x_units}", f"inflation, {units}")
@@ -138,18 +172,46 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
 
 
 def swap(result: "Swap", shock: str | None = None, ax: Any = None) -> list[Axes]:
-    """Plot a host's responses to a shock before and after a swap, and with the Calvo curve that comes closest."""
+    """Plot a host's responses to a shock before and after a swap, and with the Calvo curve that comes closest.
+
+    Returns the list of axes, one a variable, by period and in the host's units.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("host.mod").write_text('''
+    ... var pi y; varexo e; parameters theta; theta = 0.75;
+    ... model(linear);
+    ... pi = 0.99*pi(+1) + (1 - theta)*(1 - 0.99*theta)/theta*y;
+    ... y = y(+1) - (1.5*pi - pi(+1)) + e;
+    ... end;
+    ... shocks; var e; stderr 0.01; end;
+    ... ''')
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> result = mcnk.swap("host.mod", france, inflation="pi", theta="theta", period="quarter", kind="ped")
+    >>> mcnk.plot.swap(result)[0].get_legend_handles_labels()[1][:2]
+    ['Before', 'After: PED block']
+    """
     tables = {stage: table[:20] for stage, table in result.responses(shock).items()}
     after = f"After: {style.BLOCKS[result.blocks[0].kind]['label']} block"
     labels = ["Before", after, f"Calvo, θ = {result.closest_theta or 0:.3f}"][: len(tables)]
     panels = responses(*tables.values(), labels=labels, ax=ax)
-    for panel in panels:
-        panel.set_xlabel(panel.get_xlabel().replace("the shock", tables["after"].attrs["shock"]), fontsize=9)
+    style.name_the_shock(panels, tables["after"].attrs["shock"])
     return panels
 
 
 def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
-    """Plot the loss around an optimal rule, one panel a coefficient, with the others held at their optimum."""
+    """Plot the loss around an optimal rule, one panel a coefficient, with the others held at their optimum.
+
+    Returns the list of axes, with the loss in per cent above its lowest.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> (ax,) = mcnk.plot.loss(mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(france))))
+    >>> round(float(ax.lines[1].get_xdata()[0]), 2)  # the dot marks the best phi_pi
+    1.54
+    """
     function = loss_function(host_of(rule.model), list(rule.coefficients), criterion_of(rule))
     panels = style.panels(ax, len(rule.coefficients))
     look = style.BLOCKS[rule.model.block.kind]
@@ -158,16 +220,10 @@ def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
         reach = max(1.0, abs(best))
         grid = np.linspace(max(low, best - reach), min(high, best + reach), 150)
         losses = np.array([function(list({**rule.coefficients, name: value}.values())) for value in grid])
-        panel.plot(
-            grid, 100 * (np.where(np.isinf(losses), np.nan, losses) / (rule.loss or np.nan) - 1), **look
-        )
-        panel.plot(
-            best,
-            0,
-            "o",
-            color=look["color"],
-            label=f"best: {best:.4g}" + " (at a bound)" * (best in (low, high)),
-        )
+        relative_losses = np.where(np.isinf(losses), np.nan, losses) / (rule.loss or np.nan)
+        panel.plot(grid, 100 * (relative_losses - 1), **look)
+        note = " (at a bound)" if best in (low, high) else ""
+        panel.plot(best, 0, "o", color=look["color"], label=f"best: {best:.4g}{note}")
         style.label(panel, "Loss", name, "per cent above the lowest")
         style.legend(panel)
     return panels

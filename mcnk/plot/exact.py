@@ -1,5 +1,6 @@
 """Pictures of the exact solution, and of the other blocks' distance from it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,17 @@ from mcnk.plot.economy import responses
 
 
 def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
-    """Plot the blocks side by side, on four axes: after a 1% nominal cost shock, and a monetary shock of 0.01."""
+    """Plot the blocks side by side, on four axes: after a 1% nominal cost shock, and a monetary shock of 0.01.
+
+    Returns the list of axes, in the units of ``responses``.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> axes = mcnk.plot.accuracy(mcnk.accuracy(france, "year", indices=2))
+    >>> [ax.get_title("left") for ax in axes]
+    ['Price level', 'Frequency of price changes', 'Inflation', 'Output']
+    """
     panels = style.panels(ax, 4)
     names = {
         "unreduced": "Exact",
@@ -22,25 +33,34 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
         "calvo": "Calvo",
         "best calvo": "Calvo, best slope",
     }
-    for paths, scale, variables, axes, cause in (
-        (result.passthrough, 0.01, ("price_level", "fpa"), panels[:2], "a 1% cost shock"),
-        (result.responses, 1, ("inflation", "output"), panels[2:], "a monetary shock"),
-    ):
+
+    def draw(paths: Mapping[str, pd.DataFrame], variables: list[str], axes: list[Axes], cause: str) -> None:
         shown = [name for name in names if name in paths]
-        length = len(paths["unreduced"]) // 2 if scale == 1 else max(4, len(paths["unreduced"]) // 4)
-        responses(
-            *(scale * paths[name][:length] for name in shown),
-            variables=variables,
-            labels=[names[n] for n in shown],
-            ax=axes,
-        )
-        for panel in axes:
-            panel.set_xlabel(panel.get_xlabel().replace("the shock", cause), fontsize=9)
+        labels = [names[name] for name in shown]
+        responses(*(paths[name] for name in shown), variables=variables, labels=labels, ax=axes)
+        style.name_the_shock(axes, cause)
+
+    length = max(4, len(result.passthrough["unreduced"]) // 4)
+    passthrough = {name: 0.01 * table[:length] for name, table in result.passthrough.items()}
+    draw(passthrough, ["price_level", "fpa"], panels[:2], "a 1% cost shock")
+    length = len(result.responses["unreduced"]) // 2
+    monetary = {name: table[:length] for name, table in result.responses.items()}
+    draw(monetary, ["inflation", "output"], panels[2:], "a monetary shock")
     return panels
 
 
 def density(table: pd.DataFrame, ax: Any = None) -> Axes:
-    """Plot the result of ``ExactSolution.density``, one line a time."""
+    """Plot the result of ``ExactSolution.density``, one line a time.
+
+    Returns the axes, with the gap in per cent, and the change after a 1% shock in per cent of firms per point.
+
+    Examples
+    --------
+    >>> exact = mcnk.ExactSolution(mcnk.calibrate(mcnk.read_moments("french.yaml")))
+    >>> ax = mcnk.plot.density(exact.density([0.25, 1]))
+    >>> ax.get_legend_handles_labels()[1]
+    ['0.25 years', '1 years']
+    """
     (panel,) = style.panels(ax, 1)
     for time, colour in zip(table, colormaps["viridis"](np.linspace(0, 0.85, table.shape[1])), strict=True):
         panel.plot(
@@ -61,11 +81,20 @@ def density(table: pd.DataFrame, ax: Any = None) -> Axes:
 
 
 def contributions(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
-    """Plot the sizes in ``ExactSolution.contributions`` as heat maps, on three axes."""
+    """Plot the sizes in ``ExactSolution.contributions`` as heat maps, on three axes.
+
+    Returns the list of axes. Colour is each eigenfunction's absolute part per unit of cost, by years after the shock.
+
+    Examples
+    --------
+    >>> exact = mcnk.ExactSolution(mcnk.calibrate(mcnk.read_moments("french.yaml")))
+    >>> axes = mcnk.plot.contributions(exact.contributions([0.25, 0.5, 1], count=4))
+    >>> [ax.get_title("left") for ax in axes]
+    ['Reset point', 'Frequency', 'Price level']
+    """
     panels = style.panels(ax, 3, 3)
-    for panel, name, title in zip(
-        panels, ("reset", "fpa", "price_level"), ("Reset point", "Frequency", "Price level"), strict=True
-    ):
+    titles = {"reset": "Reset point", "fpa": "Frequency", "price_level": "Price level"}
+    for panel, (name, title) in zip(panels, titles.items(), strict=True):
         sizes = table[name].abs()
         top = sizes.max(axis=None) or 1.0
         mesh = panel.pcolormesh(

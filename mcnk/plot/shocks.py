@@ -22,7 +22,17 @@ _MODELS: dict[str, dict[str, Any]] = {
 
 
 def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
-    """Plot output, the price level and, where the model gives it, the frequency. A marginal shock is drawn as 1%."""
+    """Plot output, the price level and, where the model gives it, the frequency. A marginal shock is drawn as 1%.
+
+    Returns the list of axes, by years after the shock: in per cent, and the frequency in points a month.
+
+    Examples
+    --------
+    >>> response = mcnk.shock(mcnk.HazardModel(nu=0.005, hazard=1), 0.1, times=[0, 1])
+    >>> output, prices, frequency = mcnk.plot.shock(response)
+    >>> output.lines[0].get_ydata().round(2).tolist()
+    [10.0, 3.68]
+    """
     if not len(response.table):
         raise InputError("this model gives no path to plot.")
     names = [name for name in ("output", "price_level", "fpa") if name in response.table]
@@ -36,7 +46,17 @@ def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
 
 
 def models(comparison: "ShockComparison", ax: Any = None) -> Axes:
-    """Plot every model's output. A marginal shock is drawn as 1%."""
+    """Plot every model's output. A marginal shock is drawn as 1%.
+
+    Returns the axes, with output in per cent, by years after the shock.
+
+    Examples
+    --------
+    >>> moments = mcnk.Moments(frequency=1, std=0.1, kurtosis=None, trend_inflation=0)
+    >>> ax = mcnk.plot.models(mcnk.compare_shocks(moments, 0.05, times=[0, 0.5, 1]))
+    >>> ax.get_legend_handles_labels()[1]
+    ['Calvo', 'Golosov-Lucas']
+    """
     (panel,) = style.panels(ax, 1)
     for name, response in comparison.responses.items():
         panel.plot(100 * _scale(response) * response.table["output"].sort_index(), **_MODELS[name])
@@ -47,7 +67,18 @@ def models(comparison: "ShockComparison", ax: Any = None) -> Axes:
 
 
 def sizes(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
-    """Plot the result of ``size_dependence``, on three axes."""
+    """Plot the result of ``size_dependence``, on three axes.
+
+    Returns the list of axes, against the shock in per cent: the per cent of firms that reset at once, output on
+    impact in per cent, and cumulative output in per cent of a year's output.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> share, impact, cumulative = mcnk.plot.sizes(mcnk.size_dependence(france, [0.05, 0.2]))
+    >>> share.lines[0].get_ydata().round(1).tolist()
+    [2.6, 71.3]
+    """
     panels = style.panels(ax, 3, 3)
     titles = {
         "impact_share": "Firms that reset at once",
@@ -61,7 +92,7 @@ def sizes(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
             panel,
             title,
             "cost shock, per cent",
-            "per cent of a year's output" if "cumul" in name else "per cent",
+            "per cent of a year's output" if name == "cumulative_output" else "per cent",
         )
     return panels
 
@@ -71,4 +102,5 @@ def _scale(response: "ShockResponse") -> float:
 
 
 def _time_label(response: "ShockResponse") -> str:
-    return f"years after a {1 if response.size is None else 100 * response.size:.4g}% cost shock"
+    per_cent = 1 if response.size is None else 100 * response.size
+    return f"years after a {per_cent:.4g}% cost shock"

@@ -16,15 +16,13 @@ from mcnk.files.text import PathLike
 from mcnk.files.writing import PICTURE_ENDINGS, ending, write_atomically
 
 # Okabe and Ito's colour-blind-safe palette. Dashes repeat the distinction for print in grey.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-    "#000000",
-)
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+BLACK = "#000000"
 GREY = "#777777"
 BLOCKS: dict[str, dict[str, Any]] = {
     "exact": {"color": BLACK, "linestyle": "-", "label": "Exact"},
@@ -37,7 +35,7 @@ POLICIES: dict[str, dict[str, Any]] = {
     "discretion": {"color": ORANGE, "linestyle": "-.", "label": "Discretion"},
     "commitment": {"color": BLUE, "linestyle": "-", "label": "Commitment"},
 }
-_OF_THE_BLOCK = {
+_UNITS_IF_SCALE_UNKNOWN = {
     "fpa": "a year (x 100 if the model is in per cent)",
     "pricing_loss": "of output (x 100 if the model is in per cent)",
 }
@@ -73,6 +71,12 @@ def label(panel: Axes, title: str, x: str, y: str) -> None:
     panel.set_title(plain(title), loc="left", fontsize=11, fontweight="bold")
     panel.set_xlabel(plain(x), fontsize=9)
     panel.set_ylabel(plain(y), fontsize=9)
+
+
+def name_the_shock(axes: list[Axes], name: str) -> None:
+    """Say under each panel which shock the periods count from."""
+    for panel in axes:
+        panel.set_xlabel(panel.get_xlabel().replace("the shock", name), fontsize=9)
 
 
 def legend(panel: Axes) -> None:
@@ -115,15 +119,26 @@ def memo_units(
     }
     if known_units and variable in known:
         return known[variable]
-    if variable in _OF_THE_BLOCK:
+    if variable in _UNITS_IF_SCALE_UNKNOWN:
         title, factor, units = known[variable]
-        return (title, factor * unit, units) if unit else (title, 1.0, _OF_THE_BLOCK[variable])
+        return (title, factor * unit, units) if unit else (title, 1.0, _UNITS_IF_SCALE_UNKNOWN[variable])
     scale = {1.0: " (fractions)", 0.01: " (per cent)"}.get(unit or 0, "")
     return variable, 1.0, f"deviation, model units{scale}"
 
 
 def save(axes: Any, path: PathLike, caption: str = "") -> None:
-    """Write the figure that holds these axes as PNG, SVG or PDF, under an optional caption."""
+    """Write the figure that holds these axes as PNG, SVG or PDF, under an optional caption.
+
+    The path's ending chooses the format. Returns None.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> ax = mcnk.plot.gaps(mcnk.calibrate(mcnk.read_moments("french.yaml")))
+    >>> mcnk.plot.save(ax, "gaps.svg", caption="France, 1994-2019")
+    >>> "France, 1994-2019" in Path("gaps.svg").read_text(encoding="utf-8")
+    True
+    """
     kind = ending(path, PICTURE_ENDINGS)[1:]
     figure: Figure = np.ravel(axes)[0].figure
     if caption:

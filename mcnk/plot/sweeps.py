@@ -29,22 +29,34 @@ _TITLES = {
     "std_of_output": ("Std of output", "log deviation"),
     "psi_pi": ("Frequency's response ψπ", "model units"),
 }
+_USUAL_PREFIXES = (
+    "optimal_",
+    "welfare_loss",
+    "std_of_inflation",
+    "std_of_output",
+    "cumulative_inflation",
+    "cumulative_output",
+)
 _MOST_PANELS = 12
 
 
 def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
-    """Plot columns of a sweep over one name, one line a kind of block. Crosses mark rules at a bound."""
+    """Plot columns of a sweep over one name, one line a kind of block. Crosses mark rules at a bound.
+
+    Returns the list of axes, one a column, in the table's units. Trend inflation is in per cent a year.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> table = mcnk.sweep(france, {"trend_inflation": [0, 0.01, 0.02]}, "coefficients")
+    >>> (ax,) = mcnk.plot.sweep(table, ["slope"])
+    >>> ax.lines[0].get_ydata().round(4).tolist()
+    [0.0371, 0.0373, 0.0378]
+    """
     (name,) = _axes_of(table, 1)
     if columns is None:
-        wanted = (
-            "optimal_",
-            "welfare_loss",
-            "std_of_inflation",
-            "std_of_output",
-            "cumulative_inflation",
-            "cumulative_output",
-        )
-        columns = [c for c in table if c != name and (c in _TITLES or c.startswith(wanted))][:_MOST_PANELS]
+        usual = [column for column in table if column in _TITLES or column.startswith(_USUAL_PREFIXES)]
+        columns = [column for column in usual if column != name][:_MOST_PANELS]
     if not columns:
         raise InputError("this sweep has no numbers to plot. Report coefficients, cumulative or rule.")
     factor, axis_label = _scale(name)
@@ -56,7 +68,8 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
             if rows[column].isna().all():
                 continue
             panel.plot(factor * rows[name], rows[column], **style.BLOCKS[kind])
-            if column.startswith("optimal_") and len(bound := rows[rows["at_bound"].eq(True)]):
+            if column.startswith("optimal_") and rows["at_bound"].eq(True).any():
+                bound = rows[rows["at_bound"].eq(True)]
                 panel.plot(
                     factor * bound[name],
                     bound[column],
@@ -73,26 +86,41 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
 
 
 def determinacy(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
-    """Map the verdicts of a sweep over two names, one panel a kind of block."""
+    """Map the verdicts of a sweep over two names, one panel a kind of block.
+
+    Returns the list of axes, with the first name across and the second up, and a colour for each verdict.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> table = mcnk.sweep(france, {"phi_pi": [0.5, 1.5], "phi_y": [0, 0.1]}, "determinacy")
+    >>> (ax,) = mcnk.plot.determinacy(table)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['unique', 'indeterminate']
+    """
     across, up = _axes_of(table, 2)
     if "verdict" not in table:
         raise InputError("a map over two names shows determinacy, so the sweep must report it.")
+    (x_factor, x_label), (y_factor, y_label) = _scale(across), _scale(up)
     groups = list(table.groupby("block", sort=False))
     panels = style.panels(ax, len(groups), 3)
     for panel, (kind, rows) in zip(panels, groups, strict=True):
         verdicts = rows["verdict"].where(rows["verdict"].isin(_VERDICTS), "no answer")
         grid = rows.assign(code=verdicts.map(list(_VERDICTS).index)).pivot_table("code", up, across, "first")
         colours = ListedColormap(list(_VERDICTS.values()))
-        x, y = _scale(across)[0] * np.array(grid.columns), _scale(up)[0] * np.array(grid.index)
+        x, y = x_factor * np.array(grid.columns), y_factor * np.array(grid.index)
         panel.pcolormesh(
             x, y, grid, cmap=colours, vmin=-0.5, vmax=len(_VERDICTS) - 0.5, shading="nearest", rasterized=True
         )
         panel.legend(
-            handles=[Patch(color=c, label=v) for v, c in _VERDICTS.items() if v in set(verdicts)], fontsize=9
+            handles=[
+                Patch(color=colour, label=verdict)
+                for verdict, colour in _VERDICTS.items()
+                if verdict in set(verdicts)
+            ],
+            fontsize=9,
         )
-        style.label(
-            panel, f"Equilibrium, {style.BLOCKS[kind]['label']} block", _scale(across)[1], _scale(up)[1]
-        )
+        style.label(panel, f"Equilibrium, {style.BLOCKS[kind]['label']} block", x_label, y_label)
     return panels
 
 
@@ -104,16 +132,16 @@ def _axes_of(table: pd.DataFrame, count: int) -> list[str]:
 
 
 def _scale(name: str) -> tuple[float, str]:
+    """Return the factor and the label for an axis that shows a swept name."""
     return (100, "trend inflation, per cent a year") if name == "trend_inflation" else (1, name)
 
 
 def _describe(column: str) -> tuple[str, str]:
-    kind, _, rest = column.partition("_")
-    if kind == "cumulative":
-        variable, _, shock = rest.replace("interest_rate", "interest rate").partition("_")
+    """Return a column's title and units."""
+    prefix, _, name = column.partition("_")
+    if prefix == "cumulative":
+        variable, _, shock = name.replace("interest_rate", "interest rate").partition("_")
         return f"Summed {variable}, {shock} shock", "per unit of the innovation"
-    return (
-        (f"Optimal {rest}", "coefficient")
-        if kind == "optimal"
-        else _TITLES.get(column, (column, "model units"))
-    )
+    if prefix == "optimal":
+        return f"Optimal {name}", "coefficient"
+    return _TITLES.get(column, (column, "model units"))
