@@ -17,11 +17,13 @@ from mcnk.blocks.block import Block, attached_system
 from mcnk.blocks.calvo import calvo_block
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters
-from mcnk.dynare.swapping.curves import Curve, slope, with_wedges
+from mcnk.dynare.swapping import causes
+from mcnk.dynare.swapping.causes import OtherTheta
+from mcnk.dynare.swapping.curves import Curve, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.relations import names_of
 from mcnk.economy.dynamics import Dynamics, dynamics, law_of_motion
 from mcnk.equations.pencil import Matrices, Pencil, pencil
-from mcnk.equations.syntax import Symbol, names_in
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import Matrix, scaled
 
@@ -37,6 +39,7 @@ class Check(NamedTuple):
     explanation: str
     direct: tuple[str, ...] = ()
     direct_shocks: tuple[str, ...] = ()
+    inflation_moves: bool = True
 
 
 def responses(system: System, variables: Sequence[str], horizon: int = HORIZON) -> Array:
@@ -74,95 +77,115 @@ def calvo_at(theta: float, period: str) -> Block:
 
 
 def check(model: Linearised, curve: Curve, period: str) -> Check:
-    """Compare Calvo at another theta with the host at that theta. At the same theta they agree by construction."""
-    system, text = model.system, curve.wish.theta or ""
-    names = [
-        name for name in system.parameters if name in system.reached([text]) and name in _direct(system, text)
-    ]
-    if not (names and set(curve.members) & set(curve.with_theta)):
-        return Check("not possible", "the curve does not depend on a parameter named in --theta")
-    if curve.tie.beta is None:
+    """Compare Calvo at another theta with the host at that theta. At the same theta they agree by construction.
+
+    It passes only if it compared responses that moved, and a failure names its likeliest cause.
+    """
+    misplaced = causes.other_prices(model, curve)
+    if misplaced:
+        return Check("failed", misplaced)
+    parameter = _parameter_in_theta(model.system, curve)
+    if parameter is None:
+        added = causes.added_shocks(model, curve)
+        why = "the curve does not depend on a parameter named in --theta"
+        return Check("not possible", why, tuple(added), _shocks_behind(model, added))
+    if curve.relation is None:
         return Check("not possible", "the host's pricing is not the textbook curve")
     progress.step("checking the swap")
     try:
         with collect_warnings():
-            return _compared(model, curve, names[0], period)
+            other = causes.at_another_theta(model, curve, parameter)
+            if curve.relation.k is None:
+                return _under_trend(model, curve, other)
+            if not (other.has_calvo_slope or curve.wish.marginal_cost):
+                cause = causes.likeliest_cause(model, curve, other)
+                return Check(
+                    "failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}"
+                )
+            return _by_responses(model, curve, other, period)
     except McnkError as error:
         return Check("not possible", f"at another theta, {error}".rstrip("."))
 
 
-def _direct(system: System, text: str) -> set[str]:
-    return replace(system, parameters={}).reached([text]) | set(names_in(text))
+def _parameter_in_theta(system: System, curve: Curve) -> str | None:
+    """Return the parameter that --theta names, if the curve depends on it."""
+    text = curve.wish.theta or ""
+    named = replace(system, parameters={}).reached([text])
+    if set(curve.members).isdisjoint(curve.with_theta):
+        return None
+    return next((name for name in system.parameters if name in named), None)
 
 
-def _compared(model: Linearised, curve: Curve, name: str, period: str) -> Check:
-    system, found, inflation = model.system, curve.relation, curve.wish.inflation
-    assert found and curve.theta
-    for factor in (0.93, 1.02):
-        moved = replace(system, parameters={**system.parameters, name: factor * model.value(name)})
-        other = Linearised(moved, model.coefficients if name in model.coefficients.inputs else None)
-        if 0 < (theta := other.value(str(curve.wish.theta))) < 1:
-            break
-    again = other.again(found, inflation, theta)
-    ratio = 1.0 if found.k is None else slope(theta, found.beta) / slope(curve.theta, found.beta)
+def _shocks_behind(model: Linearised, names: Sequence[str]) -> tuple[str, ...]:
+    """Return the shocks that drive some exogenous processes."""
+    processes, reached = model.processes(""), set(names)
+    for _ in range(3):
+        laws = [names_of(model.rows[k]) for name in reached for k in model.holders[name]]
+        reached = reached.union(*(law for law in laws if law <= processes))
+    return tuple(shock for shock in model.system.shocks if shock in reached)
 
-    def follows(symbol: Symbol) -> bool:
-        """Say whether a term keeps its size in marginal cost, per unit or per cent of its variable."""
-        change = (again.rest.get(symbol, 0) if again else 0) / (ratio * found.rest[symbol])
-        level = other.value(symbol.name) / model.value(symbol.name) if model.value(symbol.name) else 1
-        return min(abs(change - 1), abs(change * level - 1)) < (_AGREES if system.steady.linear else 1e-4)
 
-    direct = [symbol.name for symbol in found.rest if not follows(symbol)]
-    if found.k is None:
-        same = again is not None and set(direct) <= model.processes(inflation)
-        details = f"at theta = {theta:.4g} the host's equations give {'the same' if same else 'another'} marginal cost"
+def _under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
+    """The Calvo block is not the host then, so only a fault can be found."""
+    is_same = other.relation is not None and set(other.outside) <= model.processes(curve.wish.inflation)
+    found = f"at theta = {other.theta:.4g} the host's equations give"
+    if is_same:
         return Check(
-            "passed" if same else "failed", f"{details}. Under its trend, responses cannot be compared"
+            "not possible",
+            f"{found} the same marginal cost, but under its trend responses cannot be compared",
         )
-    direct *= not curve.wish.marginal_cost
-    watched = list(dict.fromkeys([inflation, *(s.name for s in found.rest if s.name in system.variables)]))
-    ours = responses(swapped(system, [curve], [calvo_at(theta, period)]), watched)
+    return Check(
+        "failed",
+        f"{found} another marginal cost. Its trend probably moves the steady state with theta. Name --marginal-cost",
+    )
+
+
+def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: str) -> Check:
+    system, moved, found = model.system, other.model.system, curve.relation
+    assert found
+    costs = [symbol.name for symbol in found.rest if symbol.name in system.variables]
+    watched = list(dict.fromkeys([curve.wish.inflation, *costs]))
+    ours = responses(swapped(system, [curve], [calvo_at(other.theta, period)]), watched)
     theirs, before = responses(moved, watched), responses(system, watched)
+
+    # By shock and variable: what moves at all, and what theta changes.
     on_impact = abs(solution_of(system).impact).max(axis=0)
     peaks = np.maximum(on_impact, abs(before).max(axis=(1, 2)))[:, None]
-
-    # A term enters the curve itself if the slope does not scale it, and theta does not move its path.
     moves = abs(before).max(axis=1) > 1e-7 * peaks
-    exogenous = [
-        k
-        for k, each in enumerate(watched)
-        if each in direct and (abs(before - theirs)[:, :, k] <= 1e-9 * peaks).all()
-    ]
-    enters = moves[:, exogenous].any(axis=1) | [shock in direct for shock in system.shocks]
-    tested, entering = moves[:, 0] & ~enters, tuple(itertools.compress(system.shocks, enters))
-    terms = tuple(
-        dict.fromkeys([*(watched[k] for k in exogenous), *(n for n in direct if n in system.shocks)])
-    )
+    changes = abs(before - theirs).max(axis=1) > 1e-9 * peaks
+
+    # A shock enters the curve itself through a term that the slope does not scale, and whose path theta leaves alone.
+    outside = [] if curve.wish.marginal_cost else other.outside
+    exogenous = [k for k, name in enumerate(watched) if k and name in outside and not changes[:, k].any()]
+    enters = moves[:, exogenous].any(axis=1) | np.isin(list(system.shocks), outside)
+    terms = (*(watched[k] for k in exogenous), *(name for name in outside if name in system.shocks))
+    entering = tuple(itertools.compress(system.shocks, enters))
+    cause = causes.likeliest_cause(model, curve, other)
+
+    tested = moves[:, 0] & changes.any(axis=1) & ~enters
     if not tested.any():
-        status = "passed" if set(direct) <= set(terms) else "failed"
-        details = f"at theta = {theta:.4g} the slope {'is' if status == 'passed' else 'is not'} Calvo's"
-        return Check(
-            status,
-            f"{details}. No shock from outside the curve moves inflation, to compare responses",
-            terms,
-            entering,
-        )
+        if not other.has_calvo_slope or set(outside) - set(terms):
+            return Check("failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}")
+        which = "no shock from outside the curve" if moves[:, 0].any() else "no shock"
+        why = f"at theta = {other.theta:.4g} the slope is Calvo's, but {which} moves inflation, to compare responses"
+        return Check("not possible", why, terms, entering, inflation_moves=bool(moves[:, 0].any()))
 
     def gap(host: Array) -> float:
         return float((abs(ours - host).max(axis=(1, 2))[tested] / abs(host).max(axis=(1, 2))[tested]).max())
 
-    error, allowed = (
-        gap(theirs),
-        _AGREES + 100 * min(system.steady.tolerance, 1e-5) * (not system.steady.assignments),
-    )
+    error, allowed = gap(theirs), _AGREES
+    if not system.steady.assignments:  # a steady state that was searched for is only so accurate
+        allowed += 100 * min(system.steady.tolerance, 1e-5)
     if error > allowed and set(curve.with_theta) - set(curve.members):  # then move theta in the curve alone
         law = law_of_motion(_mixed(system, moved, curve.members))
         error = min(error, gap(law.responses(positions(system, watched), HORIZON)))
     what = (
-        f"Calvo at theta = {theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
+        f"Calvo at theta = {other.theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
         f"for {tested.sum()} of {len(tested)} shocks"
     )
-    return Check("passed" if error <= allowed else "failed", what, terms, entering)
+    if error <= allowed:
+        return Check("passed", what, terms, entering)
+    return Check("failed", f"{what}. {cause}", terms, entering)
 
 
 def _mixed(system: System, moved: System, rows: list[int]) -> Matrices:

@@ -3,6 +3,7 @@
 A new variable, the wedge, is added to the curve's equation. With q = p - iota p(-1), that equation then reads
 q = beta q(+1) + X + wedge/k, so marginal cost is X/lambda = (q - beta q(+1) - wedge/k)/lambda, where
 lambda = (1 - theta)(1 - beta theta)/theta. The wedge is zero in the steady state, which therefore stays the host's.
+That is exact only where the curve is linear. Elsewhere X is written in the host's own terms, where identified.
 """
 
 import math
@@ -15,8 +16,9 @@ from mcnk.base.errors import InputError, located, shown
 from mcnk.base.report import cell
 from mcnk.blocks.block import PREFIX, Tie
 from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.swapping.costs import Cost, deviation, own_cost
 from mcnk.dynare.swapping.finding import Finder
-from mcnk.dynare.swapping.formulas import curve_formulas
+from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation
 from mcnk.equations.syntax import NAME, Symbol, names_in, parse
@@ -129,62 +131,98 @@ def slope(theta: float, beta: float) -> float:
 def _curve(file: ModFile, model: Linearised, wish: Wish, prefix: str) -> Curve:
     finder = Finder(file, model, wish.inflation, wish.theta)
     found = finder.curve(wish.equation)
-    if found is None and wish.marginal_cost is None:
-        raise finder.refusal()
-    if found:
-        position, indexation = found.position, found.iota
-        formulas = curve_formulas(model, found, wish.inflation, prefix)
-    else:
-        position = (
-            finder.slack_equation(str(wish.marginal_cost))
-            if wish.equation is None
-            else finder.position(wish.equation)
-        )
-        indexation = (finder.indexation() or (0, 0.0))[1]
-        formulas = {f"{prefix}iota": repr(indexation).removesuffix(".0")}
-    if any(
-        name.startswith(PREFIX) and name.endswith("wedge")
-        for name in names_in(file.system.equations[position].text)
-    ):
-        raise InputError(
-            f"the curve at {file.system.equations[position].place} is swapped already. Start from the original file."
-        )
+    position = found.position if found else _slack_equation(finder, wish)
+    _refuse_second_swap(file, position)
+    indexation = found.iota if found else (finder.indexation() or (0, 0.0))[1]
+    is_gross = not file.system.steady.linear and 0.9 < model.value(wish.inflation) < 1.5
+    beta = found.beta if found else None
+    bare = Tie("", "", prefix, {}, wish.inflation, beta, unit=1.0 if is_gross else None)
+    curve = Curve(wish, position, found, finder.with_theta, finder.theta, indexation, "", bare)
+    curve = _with_named_cost(model, curve) if wish.marginal_cost else _with_found_cost(file, model, curve)
+    if curve.tie.static and file.contents.optimal_policy:
+        # Dynare then takes no [static] equation. This term is zero, and keeps the wedge at zero in the steady state.
+        cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
+        curve = curve._replace(tie=curve.tie._replace(marginal_cost=cost, static=""))
+    return curve._replace(tie=_with_inflation(model, curve.tie))
 
-    name, level = wish.inflation, model.value(wish.inflation)
-    in_logs = not file.system.steady.linear and 0.9 < level < 1.5
-    inflation = _moved(model, Symbol(name), in_logs)
-    if formulas[f"{prefix}iota"] == "0":
-        del formulas[f"{prefix}iota"]
+
+def _slack_equation(finder: Finder, wish: Wish) -> int:
+    """With no curve, a named marginal cost still allows a swap."""
+    if wish.marginal_cost is None:
+        raise finder.refusal()
+    if wish.equation is None:
+        return finder.slack_equation(wish.marginal_cost)
+    return finder.position(wish.equation)
+
+
+def _refuse_second_swap(file: ModFile, position: int) -> None:
+    equation = file.system.equations[position]
+    if any(name.startswith(PREFIX) and name.endswith("wedge") for name in names_in(equation.text)):
+        raise InputError(f"the curve at {equation.place} is swapped already. Start from the original file.")
+
+
+def _with_inflation(model: Linearised, tie: Tie) -> Tie:
+    """Tie the block to inflation less its indexation. A gross rate is logged."""
+    now, before = (deviation(model, str(Symbol(tie.variable, shift)), bool(tie.unit)) for shift in (0, -1))
+    iota = f"{tie.prefix}iota"
+    if tie.shorthands[iota] != "0":
+        return tie._replace(inflation=f"{now} - {iota}*{before}")
+    return tie._replace(inflation=now, shorthands={k: v for k, v in tie.shorthands.items() if k != iota})
+
+
+def _with_named_cost(model: Linearised, curve: Curve) -> Curve:
+    tie = curve.tie
+    with located("--marginal-cost"):
+        cost = _named_deviation(model, str(curve.wish.marginal_cost))
+    if curve.relation:
+        definitions = Formulas(model, curve.relation, tie.variable).definitions(tie.prefix, {})
     else:
-        inflation += f" - {prefix}iota*{_moved(model, Symbol(name, -1), in_logs)}"
-    tie = Tie(
-        inflation, "", prefix, formulas, name, found.beta if found else None, unit=1.0 if in_logs else None
-    )
-    unit, static = level if in_logs else 1.0, f"{prefix}wedge = 0"
-    if found is None or wish.marginal_cost is not None:
-        with located("--marginal-cost"):
-            cost = _deviation(model, str(wish.marginal_cost))
-        tie = tie._replace(marginal_cost=cost, static=static)
-    elif found.k is None:
-        terms = {_moved(model, symbol, False): value / unit for symbol, value in found.rest.items()}
-        tie = tie._replace(marginal_cost=_combination(terms, repr), static=static)
-        cost = _combination({str(symbol): value / unit for symbol, value in found.rest.items()}, cell)
+        definitions = {f"{tie.prefix}iota": repr(curve.indexation).removesuffix(".0")}
+    tie = tie._replace(marginal_cost=cost, shorthands=definitions, static=f"{curve.wedge} = 0")
+    return curve._replace(marginal_cost=cost, tie=tie)
+
+
+def _with_found_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
+    """Take the host's own marginal cost where it is identified, and else the one that holds to first order."""
+    found, tie = curve.relation, curve.tie
+    assert found and curve.theta
+    steepness = 1.0 if found.k is None else slope(curve.theta, found.beta)
+    if not steepness > 0:
+        raise InputError(f"theta is {curve.theta:g} and the curve's beta {found.beta:g}, so it has no slope.")
+    per_cost = steepness * (model.value(tie.variable) if tie.unit else 1.0)
+    formulas = Formulas(model, found, tie.variable)
+    is_linear = all(map(model.is_linear, found.members)) and not tie.unit
+    own = None if is_linear else own_cost(model, found, formulas.sizes())
+    if own:
+        terms = {term: model.at(weight) / (found.k or 1.0) / per_cost for term, weight in own.items()}
+        words = _combination(terms, cell)
     else:
-        theta, beta = _theta_text(file, wish, found, finder.theta or 0), f"{prefix}host_beta"
-        scale = f"({prefix}scale*steady_state({name}))" if in_logs else f"{prefix}scale"
-        formulas[f"{prefix}lambda"] = f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"
-        gap = f"{prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale}"
-        tie = tie._replace(marginal_cost=f"({gap})/{prefix}lambda")
-        if not (steepness := slope(finder.theta or 0, found.beta)) > 0:
-            raise InputError(
-                f"theta is {finder.theta:g} and the curve's beta {found.beta:g}, so it has no slope."
-            )
-        cost = _combination(
-            {str(symbol): value / steepness / unit for symbol, value in found.rest.items()}, cell
-        )
-    if wish.marginal_cost is None and found and not all(map(model.is_linear, found.members)):
-        tie = tie._replace(to_first_order=True)
-    return Curve(wish, position, found, finder.with_theta, finder.theta, indexation, cost, tie)
+        first_order = {symbol: size / per_cost for symbol, size in found.rest.items()}
+        terms = {deviation(model, str(symbol), False): size for symbol, size in first_order.items()}
+        words = _combination({str(symbol): size for symbol, size in first_order.items()}, cell)
+    if found.k is None:
+        definitions = formulas.definitions(tie.prefix, {})
+        tie = tie._replace(marginal_cost=_combination(terms, repr), shorthands=definitions)
+    else:
+        tie = _following_parameters(tie, formulas, own, _theta_text(file, curve.wish, found, curve.theta))
+    static = f"{curve.wedge} = 0" if own or found.k is None else ""
+    tie = tie._replace(static=static, to_first_order=not (is_linear or own))
+    return curve._replace(marginal_cost=words, tie=tie)
+
+
+def _following_parameters(tie: Tie, formulas: Formulas, own: Cost | None, theta: str) -> Tie:
+    """Write X/lambda in the host's parameters: from its own terms, or else from the wedge."""
+    prefix, beta = tie.prefix, f"{tie.prefix}host_beta"
+    scale = f"({prefix}scale*steady_state({tie.variable}))" if tie.unit else f"{prefix}scale"
+    weights = {f"weight_{k}": weight for k, weight in enumerate((own or {}).values(), 1)}
+    definitions = formulas.definitions(prefix, weights)
+    definitions[f"{prefix}lambda"] = f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"
+    if own:
+        terms = " + ".join(f"{prefix}{weight}*{term}" for weight, term in zip(weights, own, strict=True))
+        cost = f"({terms})/{scale}/{prefix}lambda"
+    else:
+        cost = f"({prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale})/{prefix}lambda"
+    return tie._replace(marginal_cost=cost, shorthands=definitions)
 
 
 def moved_later(file: ModFile, names: set[str]) -> str:
@@ -218,17 +256,7 @@ def _theta_text(file: ModFile, wish: Wish, found: Relation, value: float) -> str
     return text if re.fullmatch(r"[\w.]+", text) else f"({text})"
 
 
-def _moved(model: Linearised, symbol: Symbol, in_logs: bool) -> str:
-    """Write a variable's deviation from its steady state."""
-    if symbol.name in model.system.shocks:
-        return f"({symbol} - {level!r})" if (level := model.value(symbol.name)) else str(symbol)
-    if in_logs:
-        return f"log({symbol}/steady_state({symbol.name}))"
-    plain = model.system.steady.linear and abs(model.value(symbol.name)) < 1e-12
-    return str(symbol) if plain else f"({symbol} - steady_state({symbol.name}))"
-
-
-def _deviation(model: Linearised, text: str) -> str:
+def _named_deviation(model: Linearised, text: str) -> str:
     """Return marginal cost as a log deviation. One in levels is a share of the price, and one in logs is negative."""
     text = " ".join(text.split())
     parse(text)
@@ -245,6 +273,8 @@ def _deviation(model: Linearised, text: str) -> str:
 
 
 def _combination(terms: Mapping[str, float], shown_as: Callable[[float], str]) -> str:
+    largest = max(map(abs, terms.values()), default=0)
+    terms = {term: value for term, value in terms.items() if abs(value) > 1e-12 * largest}
     sizes = {term: shown_as(abs(value)) for term, value in terms.items()}
     text = " ".join(
         f"{'-' if value < 0 else '+'} {'' if sizes[term] == '1' else sizes[term] + '*'}{term}"

@@ -78,7 +78,8 @@ class Elimination:
     def other_inflations(self) -> list[str]:
         """Return the other variables in which the equations that depend on theta form a curve."""
         ahead = [name for k in sorted(self._pricing) for name in looking_ahead(self._rows[k])]
-        names = dict.fromkeys([*sorted(self._measures()), *ahead] if self._pricing else [])
+        in_pricing = set[str]().union(*(names_of(self._rows[k]) for k in self._pricing))
+        names = dict.fromkeys([*sorted(self._measures() - in_pricing), *ahead] if self._pricing else [])
         names.pop(self._inflation, None)
         searches = {
             name: Elimination(self._model, name, sorted(self._pricing), self._theta)

@@ -15,18 +15,47 @@ from mcnk.equations.graph import ONE, ZERO, Node
 from mcnk.equations.syntax import Symbol, names_in
 
 
-def curve_formulas(model: Linearised, found: Relation, inflation: str, prefix: str) -> dict[str, str]:
-    """Return definitions, in order, that end with the prefixed ``iota``, ``host_beta`` and ``scale``, which is k."""
-    if found.k is None:
-        return {
-            f"{prefix}{key}": _matching(model, found, value)
-            for key, value in (("iota", found.iota), ("host_beta", found.beta))
-        }
+class Formulas:
+    """A curve's coefficients, as slots of the host's graph."""
+
+    def __init__(self, model: Linearised, found: Relation, inflation: str) -> None:
+        self._model, self._found, self._inflation = model, found, inflation
+        has_curve = found.k is not None
+        self._row = _summed(model, found) if has_curve else {}
+        self._others = _elsewhere(model, found, inflation) if has_curve else None
+
+    def sizes(self) -> dict[Symbol, Node]:
+        """Return the coefficients of k X, with those that are zero only at the file's parameter values. Under a
+        trend they are marginal cost's own, and numbers."""
+        graph, rest = self._model.coefficients.graph, self._found.rest
+        if self._found.k is None:
+            return {symbol: graph.constant(size) for symbol, size in rest.items()}
+        terms = [*rest, *(self._others[1].rest if self._others else ())]
+        return {symbol: graph.apply("-", ZERO, self._row.get(symbol, ZERO)) for symbol in terms}
+
+    def definitions(self, prefix: str, more: dict[str, Node]) -> dict[str, str]:
+        """Return definitions, in order, of the prefixed ``iota``, ``host_beta`` and ``scale``, which is k, and of
+        some ``more`` slots."""
+        model, found = self._model, self._found
+        if found.k is None:
+            values = {"iota": found.iota, "host_beta": found.beta}
+            return {prefix + key: _matching(model, found, value) for key, value in values.items()}
+        slots = _factored(model, found, self._inflation, self._row, self._others) | more
+        return written(model.coefficients.graph, {prefix + key: node for key, node in slots.items()}, prefix)
+
+
+def _factored(
+    model: Linearised,
+    found: Relation,
+    inflation: str,
+    row: dict[Symbol, Node],
+    others: tuple[Linearised, Relation] | None,
+) -> dict[str, Node]:
+    """Return k, iota and beta, each as simply as it can be written."""
+    assert found.k is not None
     graph = model.coefficients.graph
     apply, two = graph.apply, graph.constant(2)
-    row = _summed(model, found)
     m, z, f = (row.get(Symbol(inflation, shift), ZERO) for shift in (-1, 0, 1))
-    others = _elsewhere(model, found, inflation)
     # A lag with a coefficient of zero matters only if some parameter can move it.
     if found.helpers and not found.iota and not (others and others[1].iota):
         m = ZERO
@@ -44,7 +73,7 @@ def curve_formulas(model: Linearised, found: Relation, inflation: str, prefix: s
     if m != ZERO:
         iota = simple["iota"] if simple["iota"] is not None else apply("/", apply("-", ZERO, m), k)
     beta = simple["beta"] if simple["beta"] is not None else apply("/", apply("-", ZERO, f), k)
-    return written(graph, {f"{prefix}scale": k, f"{prefix}iota": iota, f"{prefix}host_beta": beta}, prefix)
+    return {"scale": k, "iota": iota, "host_beta": beta}
 
 
 def _matching(model: Linearised, found: Relation, value: float) -> str:

@@ -53,7 +53,8 @@ def compared(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], pe
     paths, sizes = paths_of(variables), laws["before"].stds
     sizes = sizes if sizes.any() else np.ones(len(sizes))
     theta = None
-    if all(curve.tie.beta for curve in curves):
+    changes = abs(paths["after"] - paths["before"]).max(initial=0) > 1e-12
+    if changes and all(curve.tie.beta for curve in curves):
         closest = closest_calvo(system, curves, period, variables, paths["after"], sizes)
         if closest:
             theta, paths[STAGES[2]] = closest

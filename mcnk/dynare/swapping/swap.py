@@ -71,6 +71,8 @@ def swap(
             model = Linearised(file.system)
             wanted, notes = _named(file, model, settings, period, needs_units=writes_nonlinear)
             curves = find_curves(file, model, wanted, unit_of(settings.get("units")))
+            for curve in curves:
+                traps.refuse_inexact_cost(file, curve)
             blocks = _blocks(calibration, curves, kind, period, block_options or {})
             if writes_nonlinear:
                 curves = _in_known_units(file, curves, blocks)

@@ -4,14 +4,27 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
+from mcnk.base.errors import InputError, shown
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import cell, per_cent
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.comparing import Check
 from mcnk.dynare.swapping.curves import Curve, moved_later, slope
+from mcnk.dynare.swapping.orders import past_first_order
 from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
+
+
+def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
+    """Refuse a marginal cost that holds only to first order, in a file that Dynare takes further."""
+    further = past_first_order(file) if curve.tie.to_first_order else ""
+    if further:
+        raise InputError(
+            f"{further}, but the marginal cost of {curve.wish.inflation} could be found only to first order, as "
+            f"{shown(curve.marginal_cost)}. Name real marginal cost, with --marginal-cost EXPR, or solve the file "
+            "with order=1."
+        )
 
 
 def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period: str) -> Iterator[str]:
@@ -38,11 +51,8 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             "stickiness that the slope was derived from, and try others to see the range."
         )
     rate = -math.log(found.beta) * PERIODS_PER_YEAR[period] if found.beta > 0 else math.inf
-    if (
-        found.iota
-        and not re.fullmatch(r"[\w*]+", curve.tie.shorthands[f"{curve.tie.prefix}host_beta"])
-        and not -0.01 < rate < 0.08
-    ):
+    beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", curve.tie.shorthands[f"{curve.tie.prefix}host_beta"])
+    if found.iota and not (beta_is_named or 1e-6 < rate < 0.08):
         yield (
             f"the curve for {name} is a hybrid. It was read as indexation of {found.iota:.3g} with beta = "
             f"{found.beta:.4g}, which need not be the host's discount factor. Its backward-looking part stays as "
@@ -53,7 +63,8 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             f"the curve's beta of {found.beta:.4g} is a discount rate of {per_cent(rate)} a year if a period is a "
             f"{period}. Check --period."
         )
-    if dated := [str(s) for s in found.rest if s.shift > 0 or s.name == name]:
+    dated = [str(s) for s in found.rest if s.shift > 0 or s.name == name]
+    if dated and not curve.wish.marginal_cost:
         yield (
             f"what was taken for marginal cost holds {', '.join(dated[:4])}, as with an inflation target or a trend. "
             "Firms in the block respond to these as to costs; --marginal-cost would overrule that."
@@ -73,13 +84,16 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
 
 def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
     """Yield what the check found."""
-    theta = curve.wish.theta or ""
     if check.status == "failed":
         yield (
-            f"the check failed: {check.explanation}. So the host's slope is not (1 - theta)(1 - beta theta)/theta "
-            f"times something free of {theta}, as in a hybrid curve, under trend inflation, or where it is the "
-            "chance of a price change. The size of marginal cost, and with it every result, may be off. Check "
-            "--theta, or name --marginal-cost."
+            f"the check failed: {check.explanation}. The size of marginal cost, and with it every result, may "
+            "be off."
+        )
+    if not check.inflation_moves:
+        yield (
+            f"no shock moves {curve.wish.inflation} at the file's parameter values, so the swap changes no "
+            "response and could not be checked. Unless policy is meant to hold inflation still, look for an "
+            "equation that fixes marginal cost."
         )
 
 

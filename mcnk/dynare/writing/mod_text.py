@@ -44,7 +44,7 @@ def check_writable(system: System) -> None:
     """Refuse a nonlinear block that Dynare could not use."""
     if any(part.to_first_order for part in system.parts):
         raise InputError(
-            "in a nonlinear host, the marginal cost that mcnk finds is right only to first order, and the nonlinear "
+            "in this nonlinear host, the marginal cost that mcnk finds is right only to first order, and the nonlinear "
             "block needs more. Name real marginal cost, with --marginal-cost NAME."
         )
     if sum(part.source.nodes**2 for part in system.parts) > _MOST_NODES**2:

@@ -105,8 +105,8 @@ def test_calvo_at_another_theta_is_the_host_at_that_theta_in_dynare(swap, dynare
     [
         ("plain", 6, 0, 0.99, "2*gap"),
         ("markup_shock", 6, 0, 0.99, f"2*gap + {0.75 / 0.25 / (1 - 0.99 * 0.75):.6g}*cost"),
-        ("rotemberg_initval", 11, 0, 0.99, "1.2*M"),  # one over its steady state, 5/6
-        ("recursive", 12, 0.4, 0.99, f"{1.2 / (1 + 6 * (1 / 0.7 - 1)):.6g}*M"),
+        ("rotemberg_initval", 11, 0, 0.99, "log(M/steady_state(M))"),
+        ("recursive", 12, 0.4, 0.99, f"{1 / (1 + 6 * (1 / 0.7 - 1)):.6g}*log(M/steady_state(M))"),
         ("price_level", 7, 0, 0.99, "2*gap"),
         (
             "whole_model",

@@ -114,11 +114,10 @@ def test_a_swapped_nonlinear_host_runs_at_order_two(cli, dynare, tmp_path, host)
     given = f"{FRENCH} --block nonlinear --inflation P --theta 0.75".replace(
         "0.75", "stick" if host == "recursive" else "0.75"
     )
-    assert "--marginal-cost NAME" in cli(f"swap host.mod {given} -o new.mod", status=2).stderr
-    cli(f"swap host.mod {given} --marginal-cost M -o new.mod")
+    cli(f"swap host.mod {given} -o new.mod")
     theirs, ours = (
         dynare(tmp_path / "new.mod"),
-        cli(f"irf --economy host.mod {given} --marginal-cost M --json"),
+        cli(f"irf --economy host.mod {given} --json"),
     )
     row = list(theirs["dr"]["order_var"]).index(theirs["names"].index("P") + 1)
     assert 0.01 * theirs["dr"]["ghu"][row] == pytest.approx(ours["P_first_order"][0], rel=1e-8)

@@ -1,0 +1,125 @@
+"""What a curve's coefficients say of it: which terms follow Calvo's slope, and why the check would fail."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from mcnk.dynare.swapping.curves import Curve, slope
+from mcnk.dynare.swapping.elimination import Elimination
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.relations import Relation
+from mcnk.equations.syntax import Symbol
+
+
+class OtherTheta(NamedTuple):
+    """A host at another ``theta``, with the curve that the same equations form there. ``growth`` is the factor
+    by which each term of the curve has changed, and ``outside`` are the names that do not follow Calvo's slope."""
+
+    model: Linearised
+    theta: float
+    relation: Relation | None
+    growth: dict[Symbol, float]
+    outside: list[str]
+    has_calvo_slope: bool
+
+
+def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTheta:
+    """Move the parameter that theta hangs on, and see what becomes of the curve."""
+    system, found = model.system, curve.relation
+    assert found and curve.theta
+    for factor in (0.93, 1.02):
+        moved = replace(system, parameters={**system.parameters, parameter: factor * model.value(parameter)})
+        other = Linearised(moved, model.coefficients if parameter in model.coefficients.inputs else None)
+        theta = other.value(str(curve.wish.theta))
+        if 0 < theta < 1:
+            break
+    again = other.again(found, curve.wish.inflation, theta)
+    growth = {s: (again.rest.get(s, 0) if again else 0) / size for s, size in found.rest.items()}
+    calvo = 1.0 if found.k is None else slope(theta, found.beta) / slope(curve.theta, found.beta)
+
+    def follows(symbol: Symbol) -> bool:
+        """Say whether a term keeps its size in marginal cost, per unit or per cent of its variable."""
+        change = growth[symbol] / calvo
+        level = other.value(symbol.name) / model.value(symbol.name) if model.value(symbol.name) else 1
+        return min(abs(change - 1), abs(change * level - 1)) < (1e-6 if system.steady.linear else 1e-4)
+
+    outside = [symbol.name for symbol in found.rest if not follows(symbol)]
+    has_calvo_slope = len(outside) < len(found.rest)
+    return OtherTheta(other, theta, again, growth, list(dict.fromkeys(outside)), has_calvo_slope)
+
+
+def other_prices(model: Linearised, curve: Curve) -> str:
+    """Say so if the block would sit on prices that are not the sticky ones.
+
+    Their inflation differs from the sticky prices' by the change in a relative price. So the curve holds that
+    change just as it holds inflation: today's, less beta times the next.
+    """
+    found, inflation = curve.relation, curve.wish.inflation
+    if found is None:
+        return ""
+
+    def is_relative_price(name: str) -> bool:
+        ahead, before = (found.rest.get(Symbol(name, shift), 0) for shift in (1, -1))
+        lags = [1 + iota * (1 + found.beta) for iota in (0, found.iota)]
+        return any(math.isclose(before * found.beta, ahead * lag, rel_tol=1e-5) for lag in lags)
+
+    relative = [s.name for s in found.rest if s.shift == 1 and is_relative_price(s.name)]
+    if not relative:
+        return ""
+    sticky = Elimination(model, inflation, curve.with_theta, curve.theta).other_inflations()
+    advice = f"Try --inflation {' or '.join(sticky)}" if sticky else "Give --inflation the sticky prices' own"
+    return (
+        f"the prices in {inflation} are not the sticky ones: the curve also holds the change in a relative price, "
+        f"through {relative[0]}. {advice}"
+    )
+
+
+def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
+    """Say why the host at another theta is not Calvo at that theta, and what to do."""
+    found, again, theta = curve.relation, other.relation, curve.wish.theta
+    assert found
+    if again is None:
+        return f"At another {theta} these equations form no curve. Check --theta"
+    if abs(again.beta - found.beta) + abs(again.iota - found.iota) > 1e-4:
+        return (
+            f"The weights on past and expected inflation change with {theta}, as in a hybrid curve with "
+            "rule-of-thumb firms, so its slope is not Calvo's. Name --marginal-cost"
+        )
+    if not other.has_calvo_slope:
+        return _wrong_slope(model, curve, other)
+    if curve.wish.marginal_cost:
+        return "The host's curve holds another marginal cost than --marginal-cost, or a multiple of it"
+    endogenous = [name for name in other.outside if name not in model.processes(curve.wish.inflation)]
+    if endogenous:
+        return (
+            f"The curve holds {', '.join(endogenous[:4])} outside its slope, which is then no part of marginal "
+            "cost. Name --marginal-cost"
+        )
+    return f"The slope is Calvo's, so {theta} probably moves other equations too, or the steady state"
+
+
+def _wrong_slope(model: Linearised, curve: Curve, other: OtherTheta) -> str:
+    assert curve.relation and curve.theta
+    theta, beta = curve.wish.theta, curve.relation.beta
+    growth = max(other.growth.values(), key=lambda factor: abs(factor - 1), default=1.0)
+    if curve.wish.inflation in model.processes(""):
+        return f"{curve.wish.inflation} follows its own past and a shock, so it is hardly inflation. Check --inflation"
+    if math.isclose(growth, slope(1 - other.theta, beta) / slope(1 - curve.theta, beta), rel_tol=1e-4):
+        return f"The slope is Calvo's if {theta} is the chance of a price change. Give --theta '1 - {theta}'"
+    return (
+        f"The slope is not Calvo's for {theta}: it changes by a factor of {growth:.4g}, and (1 - theta)(1 - beta "
+        f"theta)/theta by {slope(other.theta, beta) / slope(curve.theta, beta):.4g}. Look for a slip in it, and "
+        "check --inflation and --theta"
+    )
+
+
+def added_shocks(model: Linearised, curve: Curve) -> list[str]:
+    """Return the exogenous terms that are simply added to a curve. They need no theta to be seen as outside its
+    slope."""
+    found = curve.relation
+    if found is None or found.helpers or curve.wish.marginal_cost:
+        return []
+    processes, row = model.processes(curve.wish.inflation), model.rows[found.position]
+    slopes = {abs(row[symbol]) for symbol in found.rest if symbol.name not in processes}
+    units = {1.0, abs(row[Symbol(curve.wish.inflation)])} - slopes
+    return [symbol.name for symbol in found.rest if symbol.name in processes and abs(row[symbol]) in units]

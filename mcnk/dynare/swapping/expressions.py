@@ -1,0 +1,63 @@
+"""Take a host's equations apart into their terms, value these away from the steady state, and write them back."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.equations.derivatives import evaluated
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, sides
+
+_RANKS = {"*": 2, "/": 2, "^": 3}
+
+
+def residual(equation: str) -> Sum:
+    """Return an equation's left side less its right, as one flat sum."""
+    left, right = sides(equation)
+    return Sum((*_terms(left, 1), *_terms(right, -1)))
+
+
+def _terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
+    if isinstance(tree, Sum):
+        for inner, term in tree.terms:
+            yield from _terms(term, sign * inner)
+    elif tree != 0:
+        yield sign, tree
+
+
+def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> float:
+    """Return an expression's value where some dated variables are moved, and all others in the steady state."""
+    if isinstance(tree, Sum):
+        return sum(sign * value_at(model, term, moved) for sign, term in tree.terms)
+    if isinstance(tree, Operation):
+        inside = {} if tree.operator == "steady_state" else moved
+        numbers = tuple(value_at(model, argument, inside) for argument in tree.arguments)
+        return evaluated(Operation(tree.operator, numbers), lambda symbol: model.value(symbol.name))
+    if not isinstance(tree, Symbol):
+        return tree
+    if tree.name in model.system.shorthands and model.coefficients.form(tree.name).moving:
+        return value_at(model, residual(model.system.shorthands[tree.name]), moved)
+    return moved[tree] if tree in moved else model.value(tree.name)
+
+
+def held_steady(tree: Tree, names: Collection[str]) -> Tree:
+    """Return an expression with some variables at their steady state."""
+    if isinstance(tree, Sum):
+        return Sum(tuple((sign, held_steady(term, names)) for sign, term in tree.terms))
+    if isinstance(tree, Operation) and tree.operator != "steady_state":
+        return Operation(tree.operator, tuple(held_steady(each, names) for each in tree.arguments))
+    if isinstance(tree, Symbol) and tree.name in names:
+        return Operation("steady_state", (Symbol(tree.name),))
+    return tree
+
+
+def text_of(tree: Tree, rank: int = 0) -> str:
+    """Write an expression in Dynare's notation, in brackets if it binds less tightly than ``rank``."""
+    if isinstance(tree, Sum):
+        text = " ".join(f"{'+' if sign > 0 else '-'} {text_of(term, 2)}" for sign, term in tree.terms)
+        return f"({text.removeprefix('+ ')})" if rank else text.removeprefix("+ ")
+    if not isinstance(tree, Operation):
+        return str(tree) if isinstance(tree, Symbol) else repr(tree).removesuffix(".0")
+    if tree.operator[0].isalpha():
+        return f"{tree.operator}({', '.join(map(text_of, tree.arguments))})"
+    own, (left, right) = _RANKS.get(tree.operator, 0), tree.arguments
+    text = f"{text_of(left, 4 if own == 3 else own)}{tree.operator}{text_of(right, own + 1)}"
+    return text if own and own >= rank else f"({text})"
