@@ -87,6 +87,14 @@ class Elimination:
         }
         return [name for name, search in searches.items() if any(map(search._is_textbook, search.curves()))]
 
+    def looks_ahead(self, position: int) -> bool:
+        """Say whether an equation holds an expectation, as a lead or under a name of its own."""
+        row = self._rows[position]
+        helpers = filter(self._is_rare, names_of(row))
+        return has_lead(row) or any(
+            self._names_an_expectation(k, n) for n in helpers for k in self._holders[n]
+        )
+
     # The search
 
     def _best(self, starts: list[int], fits: Callable[[Relation], bool]) -> list[Relation]:
@@ -132,7 +140,7 @@ class Elimination:
         near = self._with_neighbours({k for name in self._measures() for k in self._holders[name]})
         if self._pricing:
             near &= self._with_neighbours(self._pricing)
-        return sorted(k for k in near if self._looks_ahead(k))
+        return sorted(k for k in near if self.looks_ahead(k))
 
     def _measures(self) -> set[str]:
         """Return inflation, and what a short equation ties to it, such as the price level or consumer prices."""
@@ -184,12 +192,6 @@ class Elimination:
         present = {symbol.name for symbol in row if symbol.shift <= 0} - looking_ahead(row).keys()
         return present - self._processes - {self._inflation} == {name}
 
-    def _looks_ahead(self, position: int) -> bool:
-        row = self._rows[position]
-        return has_lead(row) or any(
-            self._names_an_expectation(k, name) for name in names_of(row) for k in self._holders[name]
-        )
-
     def _is_recursion(self, position: int) -> bool:
         """Say whether another variable in an equation is discounted at about beta times theta."""
         low, high = (0.85 * self._theta, 1.15 * self._theta) if self._theta else (0.3, 0.97)
@@ -219,7 +221,8 @@ class Elimination:
     def _held_by_price_setting(self, each: _Sum) -> set[str]:
         """Return the names that may be left. What only a tie to inflation brings in, such as the shock in a
         policy rule, shows that it tied something other than two measures of inflation."""
-        own = [k for k in each.members if k in self._pricing or not self._ties_to_inflation(k)]
+        start, *others = each.members
+        own = [start, *(k for k in others if k in self._pricing or not self._ties_to_inflation(k))]
         return set[str]().union(*(names_of(self._rows[k]) for k in own))
 
     def _under_trend(self, each: _Sum) -> Relation | None:

@@ -8,7 +8,7 @@ from mcnk.base.errors import InputError, shown, unknown
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.elimination import Elimination
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation, has_lead, looking_ahead, names_of
+from mcnk.dynare.swapping.relations import Relation, looking_ahead, names_of
 from mcnk.equations.syntax import Symbol, names_in
 
 __all__ = ["Finder", "Linearised"]
@@ -28,8 +28,9 @@ class Finder:
         self.with_theta = [
             k for k, e in enumerate(file.system.equations) if own and own & file.system.reached([e.text])
         ]
-        pricing = [] if self._slope_is_typed() else self.with_theta
-        self._search = Elimination(model, inflation, pricing, self.theta)
+        self._search = Elimination(model, inflation, self.with_theta, self.theta)
+        if self._slope_is_typed():
+            self._search = Elimination(model, inflation, [], self.theta)
 
     def curve(self, equation: Any = None) -> Relation | None:
         """Return the one curve, or None if there is none. Several are refused."""
@@ -114,9 +115,9 @@ class Finder:
 
     def _slope_is_typed(self) -> bool:
         """Say whether theta is left only where prices add up, as in their dispersion, and so is in no curve."""
-        rows = [self._rows[k] for k in self.with_theta]
         texts = (self._file.system.equations[k].text for k in self.with_theta)
-        return not any(map(has_lead, rows)) and self._inflation in self._file.system.reached(texts)
+        looks_ahead = any(map(self._search.looks_ahead, self.with_theta))
+        return not looks_ahead and self._inflation in self._file.system.reached(texts)
 
     def _hint(self) -> str:
         """Name the variables in which theta's equations do form a curve."""

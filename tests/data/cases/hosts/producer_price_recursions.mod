@@ -1,0 +1,23 @@
+// Producers set Calvo prices, but the recursions are in consumer prices, so dprod(+1) appears nowhere.
+var dcpi dprod rel reset num den cost out rate imp;
+varexo e_rate e_imp;
+parameters disc stick elast open;
+disc = 0.99; stick = 0.75; elast = 7; open = 0.3;
+model;
+  1/out = disc*rate/(dcpi(+1)*out(+1));
+  rate = dcpi^1.6*exp(e_rate)/disc;
+  cost = (elast - 1)/elast*out^2;
+  log(imp) = 0.7*log(imp(-1)) + e_imp;
+  1 = rel^(1 - open)*imp^open;
+  dprod = dcpi*rel/rel(-1);
+  num = cost*rel^elast + disc*stick*dcpi(+1)^elast*num(+1);
+  den = rel^elast + disc*stick*dcpi(+1)^(elast - 1)*den(+1);
+  reset = elast/(elast - 1)*num/den;
+  rel^(1 - elast) = stick*(rel(-1)/dcpi)^(1 - elast) + (1 - stick)*reset^(1 - elast);
+end;
+steady_state_model;
+  dcpi = 1; dprod = 1; rel = 1; reset = 1; out = 1; imp = 1; rate = 1/disc;
+  cost = (elast - 1)/elast; den = 1/(1 - disc*stick); num = cost*den;
+end;
+shocks; var e_rate; stderr 0.002; var e_imp; stderr 0.01; end;
+stoch_simul(order=1, irf=12) dprod dcpi out;

@@ -1,0 +1,24 @@
+// Calvo's recursions, solved nonlinearly.
+var dp reset num den cost out rate tech;
+varexo e_tech;
+parameters disc stick elast;
+disc = 0.99; stick = 0.9; elast = 10;
+model;
+  1/out = disc*rate/(dp(+1)*out(+1));
+  rate = dp^1.5*(out/tech)^0.5/disc;
+  cost = (elast - 1)/elast*(out/tech)^6;
+  num = cost + disc*stick*dp(+1)^elast*num(+1);
+  den = 1 + disc*stick*dp(+1)^(elast - 1)*den(+1);
+  reset = elast/(elast - 1)*num/den;
+  1 = stick*dp^(elast - 1) + (1 - stick)*reset^(1 - elast);
+  log(tech) = 0.9*log(tech(-1)) + e_tech;
+end;
+steady_state_model;
+  dp = 1; reset = 1; out = 1; tech = 1; rate = 1/disc;
+  cost = (elast - 1)/elast; den = 1/(1 - disc*stick); num = cost*den;
+end;
+steady;
+shocks; var e_tech; periods 1; values 0.01; end;
+perfect_foresight_setup(periods=150);
+perfect_foresight_solver(no_homotopy);
+fprintf('Inflation on impact: %g\n', oo_.endo_simul(1, 2) - 1);

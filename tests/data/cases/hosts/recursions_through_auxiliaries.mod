@@ -1,0 +1,22 @@
+// Calvo's recursions, with next period's terms as variables of their own, so dp(+1) never appears.
+var dp reset num den num_next den_next inverse out rate;
+varexo e_rate;
+parameters disc stick elast;
+disc = 0.99; stick = 0.75; elast = 7;
+model;
+  inverse = 1/dp;
+  1/out = disc*rate*inverse(+1)/out(+1);
+  rate = dp^1.6*exp(e_rate)/disc;
+  num = out^2 + disc*stick*num_next(+1);
+  den = 1 + disc*stick*den_next(+1);
+  num_next = dp^elast*num;
+  den_next = dp^(elast - 1)*den;
+  reset = num/den;
+  1 = stick*dp^(elast - 1) + (1 - stick)*reset^(1 - elast);
+end;
+steady_state_model;
+  dp = 1; inverse = 1; reset = 1; out = 1; rate = 1/disc;
+  den = 1/(1 - disc*stick); num = den; num_next = den; den_next = den;
+end;
+shocks; var e_rate; stderr 0.002; end;
+stoch_simul(order=1, irf=12) dp out;

@@ -1,0 +1,37 @@
+// Two countries consume each other's goods. Each one's producers set Calvo prices, in its consumer prices.
+var cpi_a prod_a rel_a reset_a num_a den_a cost_a out_a cons_a rate_a
+    cpi_b prod_b rel_b reset_b num_b den_b cost_b out_b cons_b rate_b real_rate;
+varexo e_a e_b;
+parameters disc stick_a stick_b elast open;
+disc = 0.99; stick_a = 0.75; stick_b = 0.65; elast = 7; open = 0.3;
+model;
+  1/cons_a = disc*rate_a/(cpi_a(+1)*cons_a(+1));
+  1/cons_b = disc*rate_b/(cpi_b(+1)*cons_b(+1));
+  cons_a = real_rate*cons_b;
+  rate_a = prod_a^1.6*exp(e_a)/disc;
+  rate_b = prod_b^1.6*exp(e_b)/disc;
+  1 = rel_a^(1 - open)*(real_rate*rel_b)^open;
+  1 = rel_b^(1 - open)*(rel_a/real_rate)^open;
+  out_a = ((1 - open)*cons_a + open*real_rate*cons_b)/rel_a^2;
+  out_b = ((1 - open)*cons_b + open*cons_a/real_rate)/rel_b^2;
+  cost_a = (elast - 1)/elast*cons_a*out_a;
+  cost_b = (elast - 1)/elast*cons_b*out_b;
+  prod_a = cpi_a*rel_a/rel_a(-1);
+  prod_b = cpi_b*rel_b/rel_b(-1);
+  num_a = cost_a*out_a*rel_a^elast + disc*stick_a*cons_a/cons_a(+1)*cpi_a(+1)^elast*num_a(+1);
+  num_b = cost_b*out_b*rel_b^elast + disc*stick_b*cons_b/cons_b(+1)*cpi_b(+1)^elast*num_b(+1);
+  den_a = out_a*rel_a^elast + disc*stick_a*cons_a/cons_a(+1)*cpi_a(+1)^(elast - 1)*den_a(+1);
+  den_b = out_b*rel_b^elast + disc*stick_b*cons_b/cons_b(+1)*cpi_b(+1)^(elast - 1)*den_b(+1);
+  reset_a = elast/(elast - 1)*num_a/den_a;
+  reset_b = elast/(elast - 1)*num_b/den_b;
+  rel_a^(1 - elast) = stick_a*(rel_a(-1)/cpi_a)^(1 - elast) + (1 - stick_a)*reset_a^(1 - elast);
+  rel_b^(1 - elast) = stick_b*(rel_b(-1)/cpi_b)^(1 - elast) + (1 - stick_b)*reset_b^(1 - elast);
+end;
+steady_state_model;
+  cpi_a = 1; prod_a = 1; rel_a = 1; reset_a = 1; out_a = 1; cons_a = 1; rate_a = 1/disc;
+  cpi_b = 1; prod_b = 1; rel_b = 1; reset_b = 1; out_b = 1; cons_b = 1; rate_b = 1/disc; real_rate = 1;
+  cost_a = (elast - 1)/elast; den_a = 1/(1 - disc*stick_a); num_a = cost_a*den_a;
+  cost_b = (elast - 1)/elast; den_b = 1/(1 - disc*stick_b); num_b = cost_b*den_b;
+end;
+shocks; var e_a; stderr 0.002; var e_b; stderr 0.002; end;
+stoch_simul(order=1, irf=12) prod_a prod_b;

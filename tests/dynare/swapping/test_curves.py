@@ -1,0 +1,284 @@
+"""Which curve is found, what is taken for marginal cost, and what the check says of it."""
+
+import math
+import re
+from pathlib import Path
+
+import pytest
+from reference import DATA, peak_error
+
+import mcnk
+from mcnk.base.errors import collect_warnings
+
+FORESIGHT, AUXILIARIES = "recursions_perfect_foresight", "recursions_through_auxiliaries"
+PRODUCERS, SLIP = "producer_price_recursions", "natural_output_called_markup"
+LOG_COST, LOG_OUT = "log(cost/steady_state(cost))", "2*log(out/steady_state(out))"
+SUM_IN_ROTEMBERG = ("elast*M", "elast*(0.5*M + 0.5*(C^2 + 0.5*C))")
+
+
+@pytest.fixture
+def host(tmp_path):
+    """Copy a case, with some changes to its text."""
+
+    def copy(name, *changes):
+        text = (DATA / "cases" / "hosts" / f"{name}.mod").read_text().replace("irf=12", "irf=12, nograph")
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        (tmp_path / "host.mod").write_text(text)
+        return tmp_path / "host.mod"
+
+    return copy
+
+
+@pytest.fixture
+def swap(french):
+    """Return the first curve that was found, with the warnings and the whole result."""
+
+    def run(path, inflation="dp", theta="stick", calibration=french, output=None, **options):
+        with collect_warnings() as warnings:
+            result = mcnk.swap(
+                path, calibration, output, inflation=inflation, theta=theta, period="quarter", **options
+            )
+        return {**result.curves[0], "warnings": " ".join(warnings), "result": result}
+
+    return run
+
+
+def calvo(theta):
+    return mcnk.calibrate(mcnk.Parameters(-4 * math.log(theta), None, None, 0))
+
+
+# Finding
+
+
+@pytest.mark.parametrize("theta", ["stick", 0.75])
+@pytest.mark.parametrize(
+    ("name", "changes", "inflation", "cost"),
+    [
+        (PRODUCERS, [], "dprod", f"{LOG_COST} - log(rel/steady_state(rel))"),
+        (AUXILIARIES, [], "dp", LOG_OUT),
+        (AUXILIARIES, [("dp^elast*num", "num/inverse^elast")], "dp", LOG_OUT),
+        (
+            AUXILIARIES,
+            [
+                ("_next(+1)", "_next"),
+                ("dp^elast*num", "dp(+1)^elast*num(+1)"),
+                ("dp^(elast - 1)*den", "dp(+1)^(elast - 1)*den(+1)"),
+            ],
+            "dp",
+            LOG_OUT,
+        ),
+        ("plain", [("var p", "var next p"), ("p = disc*p(+1)", "next = p(+1); p = disc*next")], "p", "2*gap"),
+        ("slope_typed_as_number", [], "dp", "2*(gap - steady_state(gap))"),
+    ],
+)
+def test_helpers_are_eliminated(host, swap, name, changes, inflation, cost, theta):
+    found = swap(host(name, *changes), inflation, theta)
+    assert found["marginal_cost"] == cost
+    assert (found["beta"], found["indexation"]) == pytest.approx((0.99, 0), abs=1e-10)
+    can_be_checked = theta == "stick" and name != "slope_typed_as_number"
+    assert found["check"] == ("passed" if can_be_checked else "not possible")
+
+
+@pytest.mark.parametrize(
+    ("name", "inflation", "thetas", "shock"),
+    [
+        (AUXILIARIES, ["dp"], {"stick": 0.75}, "e_rate"),
+        (PRODUCERS, ["dprod"], {"stick": 0.75}, "e_imp"),
+        ("two_producers", ["prod_a", "prod_b"], {"stick_a": 0.75, "stick_b": 0.65}, "e_a"),
+    ],
+)
+def test_calvo_at_another_theta_is_the_host_at_that_theta_in_dynare(
+    host, swap, dynare, tmp_path, name, inflation, thetas, shock
+):
+    found = swap(host(name), inflation, list(thetas), calvo(0.5), tmp_path / "new.mod", kind="calvo")
+    assert {curve["check"] for curve in found["result"].curves} == {"passed"}
+    ours = dynare(tmp_path / "new.mod")["irfs"]
+    theirs = dynare(host(name, *((f"{k} = {v};", f"{k} = 0.5;") for k, v in thetas.items())))["irfs"]
+    for variable in inflation:  # both are Dynare's, so only rounding parts them
+        assert peak_error(ours[f"{variable}_{shock}"], theirs[f"{variable}_{shock}"]) < 1e-8
+
+
+def test_one_theta_for_two_countries_leaves_each_its_own_curve(host, swap):
+    path = host("two_producers", ("stick_b = 0.65;", ""), ("stick_a stick_b", "stick_a"), ("k_b", "k_a"))
+    found = swap(path, "prod_b", "stick_a")
+    assert found["equation"].startswith("num_b") and found["check"] == "passed"
+    assert "stick_a also enters" in found["warnings"]
+
+
+def test_a_typed_slope_is_the_curve_that_the_number_gives(host, swap):
+    named, number = (swap(host("slope_typed_as_number"), theta=theta) for theta in ("stick", 0.75))
+    assert named["result"].peaks == number["result"].peaks and "nothing can check" in named["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "inflation", "theta", "message"),
+    [
+        ("lead_vanishes_when_linearised", [], "dp", 0.75, r"dp\(\+1\) drops out of the equation at line 7"),
+        ("slope_typed_as_number", [], "gap", "stick", "no equation that depends on stick"),
+        ("two_producers", [], "cpi_a", "stick_a", "such an equation in prod_a"),
+        ("two_producers", [], "prod_a", "stick_b", "prod_a"),
+        (  # prices that are set a period ahead
+            "plain",
+            [
+                ("var p", "var set p"),
+                ("p = disc*p(+1)", "p = set(-1); set = disc*p(+2)"),
+                ("2*gap", "gap(+1)"),
+            ],
+            "p",
+            "stick",
+            "set a period ahead",
+        ),
+    ],
+)
+def test_what_is_no_curve_is_refused(host, swap, name, changes, inflation, theta, message):
+    with pytest.raises(mcnk.InputError, match=message):
+        swap(host(name, *changes), inflation, theta)
+
+
+# Marginal cost beyond first order
+
+
+def test_under_perfect_foresight_the_path_is_that_with_marginal_cost_named(host, swap, dynare, tmp_path):
+    """The first-order marginal cost found no path for this shock. The second file writes cost out in the flow."""
+    large = ("values 0.01", "values 0.03")
+    in_flow = ("num = cost +", "num = (elast - 1)/elast*(0.5*out^6/tech^6 + 0.5*(out/tech)^6) +")
+    paths = []
+    for changes, options in (([large], {"marginal_cost": "cost"}), ([large], {}), ([large, in_flow], {})):
+        swap(host(FORESIGHT, *changes), output=tmp_path / "new.mod", **options)
+        result = dynare(tmp_path / "new.mod")
+        assert result["deterministic_simulation"]["status"]
+        paths.append(result["endo_simul"][0] - 1)
+    assert max(peak_error(path, paths[0]) for path in paths[1:]) < 1e-8  # the same equations, rearranged
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cost"),
+    [
+        (FORESIGHT, ("num = cost +", "num = cost/out +"), f"{LOG_COST} - log(out/steady_state(out))"),
+        (
+            FORESIGHT,
+            ("num = cost +", "num = cost + 0.1*(out - 1) +"),
+            "log((cost + 0.1*(out - 1))/steady_state(cost + 0.1*(out - 1)))",
+        ),
+        (FORESIGHT, ("*num/den", "*num/den*tech^2"), None),
+        ("second_order", ("elast*M", "elast*M*exp(v)"), "log(M/steady_state(M)) + (v - steady_state(v))"),
+        ("second_order", ("elast*M", "elast*M^2/steady_state(M)"), "2*log(M/steady_state(M))"),
+    ],
+)
+def test_the_shape_of_marginal_cost_is_the_hosts(host, swap, name, change, cost):
+    names = ("dp", "stick") if name == FORESIGHT else ("P", 0.75)
+    if cost is None:  # a markup in the reset price acts as a cost that is paid in advance, so it has a lead
+        with pytest.raises(mcnk.InputError, match="only to first order"):
+            swap(host(name, change), *names)
+    else:
+        assert swap(host(name, change), *names)["marginal_cost"] == cost
+
+
+def test_the_hosts_own_marginal_cost_follows_its_parameters(host, french):
+    """The weight on out is zero at the file's values."""
+
+    def response(path, **values):
+        economy = mcnk.read_economy(path, inflation="dp", theta="stick", period="quarter")
+        model = mcnk.Model(mcnk.pricing_block(french, "exact", "quarter"), economy)
+        return model.with_parameters(**values).solve().irf("e_tech", size=0.001)["dp"]
+
+    changes = [("stick elast;", "stick elast power;"), ("num = cost +", "num = cost*out^power +")]
+    moved = response(host(FORESIGHT, *changes, ("elast = 10;", "elast = 10; power = 0;")), power=0.5)
+    typed = response(host(FORESIGHT, *changes, ("elast = 10;", "elast = 10; power = 0.5;")))
+    assert peak_error(moved, typed) < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("stoch_simul(order=3);", "to order 3"),
+        ("stoch_simul(irf=0);", "default order"),
+        ("stoch_simul(order=1); stoch_simul(ORDER = 2);", "to order 2"),
+        ("perfect_foresight_setup(periods=9); perfect_foresight_solver;", "perfect_foresight_solver at line"),
+        ("simul(periods=9);", "simul at line"),
+        ("extended_path(periods=9);", "extended_path at line"),
+        ("stoch_simul(order=1); stoch_simul(irf=0);", None),
+        ("options_.order = 1;\nstoch_simul;", None),
+        ("perfect_foresight_setup(periods=9); perfect_foresight_solver(linear_approximation);", None),
+    ],
+)
+def test_a_first_order_cost_is_refused_past_first_order(host, swap, command, words):
+    path = host("second_order", SUM_IN_ROTEMBERG, ("stoch_simul(order=2, irf=0, noprint);", command))
+    if words is None:
+        assert "steady_state" not in swap(path, "P", 0.75, kind="ped")["marginal_cost"]
+        return
+    with pytest.raises(mcnk.InputError, match=f"{words}.*--marginal-cost"):
+        swap(path, "P", 0.75, kind="ped")
+    assert swap(path, "P", 0.75, kind="ped", marginal_cost="M")["marginal_cost"] == "log(M/steady_state(M))"
+
+
+def test_the_nonlinear_block_needs_more_than_a_first_order_cost(host, swap, tmp_path):
+    path = host("second_order", SUM_IN_ROTEMBERG, ("order=2", "order=1"))
+    with pytest.raises(mcnk.InputError, match="--marginal-cost NAME"):
+        swap(path, "P", 0.75, output=tmp_path / "new.mod", kind="nonlinear")
+
+
+def test_ramsey_policy_gets_no_static_equation(host, swap, tmp_path):
+    """Dynare refuses the two together."""
+    ramsey = "planner_objective (P - 1)^2 + (M - 5/6)^2; ramsey_model(planner_discount=0.99); stoch_simul"
+    path = host("second_order", ("R = P^1.5/disc*exp(v);", ""), ("stoch_simul", ramsey))
+    swap(path, "P", 0.75, output=tmp_path / "new.mod")
+    text = Path(tmp_path / "new.mod").read_text()
+    assert "log(M/steady_state(M))" in text and "[static" not in text
+
+
+# The check and its warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "inflation", "theta", "cause"),
+    [
+        ("check_passes_on_no_curve", [], "tech", "share", "tech follows its own past and a shock"),
+        (SLIP, [], "dp", "stick", "The slope is not Calvo's for stick"),
+        (PRODUCERS, [], "dcpi", "stick", "not the sticky ones.*Try --inflation dprod$"),
+        (PRODUCERS, [], "dcpi", 0.75, "not the sticky ones"),
+        (
+            "plain",
+            [("(1-stick)*(1-disc*stick)/stick", "stick*(1-disc*(1-stick))/(1-stick)")],
+            "p",
+            "stick",
+            "chance of a price change",
+        ),
+        (
+            "plain",
+            [("p = disc*p(+1)", "(stick + 0.3)*p = disc*stick*p(+1) + 0.3*p(-1)")],
+            "p",
+            "stick",
+            "hybrid",
+        ),
+        ("plain", [("2*gap", "2*gap + 0.1*r")], "p", "stick", "holds r outside its slope"),
+    ],
+)
+def test_a_failure_names_its_cause(host, swap, name, changes, inflation, theta, cause):
+    found = swap(host(name, *changes), inflation, theta)
+    assert found["check"] == "failed" and re.search(cause, found["check_details"])
+    assert found["check_details"] in found["warnings"] and "markup shock" not in found["warnings"]
+
+
+def test_the_right_names_pass_where_the_wrong_ones_fail(host, swap):
+    found = swap(host("check_passes_on_no_curve"))
+    assert (found["check"], found["warnings"]) == ("passed", "")
+
+
+def test_the_check_does_not_pass_without_responses(host, swap):
+    idle = swap(host("inflation_never_moves"))
+    assert idle["check"] == "not possible" and "no shock moves dp" in idle["warnings"]
+    assert idle["result"].closest_theta is None
+    only_markup = swap(
+        host("markup_shock", ("varexo e ec", "varexo ec"), (" + e;", ";"), ("var e;", "var ec;")), "p"
+    )
+    assert only_markup["check"] == "not possible" and "no shock moves" not in only_markup["warnings"]
+    assert swap(host("recursive_trend"), "P")["check"] == "not possible"
+
+
+@pytest.mark.parametrize("back", ["0.45", "0.6"])
+def test_a_hybrid_curve_and_its_cost_push_shock_are_named(host, swap, back):
+    warnings = swap(host("hybrid_weights_sum_to_one", ("0.45", back)), theta=0.75)["warnings"]
+    assert "is a hybrid" in warnings and "e_push enters the curve outside its slope" in warnings
