@@ -61,8 +61,7 @@ def test_draws_stay_with_the_chosen_solution_and_inflation(solution):
 
 @pytest.mark.parametrize("kind", ["ped", "exact"])
 def test_bands_from_a_file(cli, french, kind):
-    mcnk.write_moments(moments := replace(french.targets, standard_errors=ERRORS), "m.yaml")
-    assert mcnk.read_moments("m.yaml") == moments
+    mcnk.write_moments(replace(french.targets, standard_errors=ERRORS), "m.yaml")
     found = cli(f"irf --moments m.yaml --block {kind} --shock cost --draws 20 --plot b.png --json")
     assert (
         found["inflation_lower"][0]
@@ -70,6 +69,12 @@ def test_bands_from_a_file(cli, french, kind):
         < found["inflation_upper"][0]
         < 1.2 * found["inflation"][0]
     )
+
+
+def test_calibrate_draws_from_a_files_errors_unless_told_not_to(cli, french):
+    moments = replace(french.targets, standard_errors=ERRORS)
+    mcnk.write_moments(moments, "m.yaml")
+    assert mcnk.read_moments("m.yaml") == moments
     assert cli("calibrate --moments m.yaml --json")["uncertainty"]["failed"] == 0
     assert "uncertainty" not in cli("calibrate --moments m.yaml --draws 0 --json")
 

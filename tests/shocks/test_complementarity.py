@@ -92,7 +92,7 @@ def test_the_solver_agrees_with_the_exact_jacobians(french, inflation):
     calibration = mcnk.calibrate(replace(french.parameters, complementarity=0.6, trend_inflation=inflation))
     exact, times = mcnk.ExactSolution(calibration), [0.25, 1, 2]
     found = mcnk.shock(calibration, None, times).table
-    weekly = exact.jacobians(700, "week")["price_level"]["nominal_cost"].sum(axis=1)[[12, 51, 103]]
+    weekly = exact.jacobians(400, "week")["price_level"]["nominal_cost"].sum(axis=1)[[12, 51, 103]]
     assert list(found["price_level"]) == pytest.approx(weekly, abs=0.01)  # the timing differs by half a week
     limit = exact.continuous_paths(lambda t: 1, times)
     assert found[["price_level", "fpa"]].to_numpy() == pytest.approx(
