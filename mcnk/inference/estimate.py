@@ -201,11 +201,9 @@ def estimate(
     if "std_cost" not in start:
         host_of(initial_model).warn_of_sizes()
     # The four-equation model's cost shock would otherwise change its size with the slope.
-    held = (
-        initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
-        if economy is None
-        else initial_model
-    )
+    held = initial_model
+    if economy is None:
+        held = initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
     build = _Builder(held, calibration, pinned_options(initial_model.block), noises)
     with collect_warnings():
         space = StateSpace(observed, build, start)

@@ -92,10 +92,8 @@ def frequency(
         period, label = data.period, "data, means over the past year"
         first_full_year = min(round(PER_YEAR[period]), len(data.by_period) // 2) - 1
         table = data.by_period[first_full_year:]
-        inflation, frequencies = (
-            table["past_year_inflation"].to_numpy(),
-            table["past_year_frequency"].to_numpy(),
-        )
+        inflation = table["past_year_inflation"].to_numpy()
+        frequencies = table["past_year_frequency"].to_numpy()
         if calibrations is None:
             with contextlib.suppress(NoAnswerError), collect_warnings():
                 calibrations = {"the fitted model": calibrate(data.moments)}

@@ -144,10 +144,11 @@ class MenuCostGame:
         speed = max(self._transforms.decay_rate, 2 * self._transforms.flows[1])
         cells = 2 * int(np.clip(_CELLS_PER_DECAY * speed * end, _FEWEST_CELLS, _MOST_CELLS) / 2)
         fine = kernels.cell_averaged(self._transforms, end / cells, cells)
-        forward, backward = (
-            toeplitz.fitted(tail, cells).reshape(-1, 2, *tail.shape[1:]).mean(axis=1)
-            for tail in (fine.forward, fine.backward)
-        )
+
+        def in_pairs(kernel: Array) -> Array:
+            return toeplitz.fitted(kernel, cells).reshape(-1, 2, *kernel.shape[1:]).mean(axis=1)
+
+        forward, backward = in_pairs(fine.forward), in_pairs(fine.backward)
         return [(fine, cells), (kernels.Kernels(forward, backward, backward, fine.gains), cells // 2)]
 
     @staticmethod

@@ -63,15 +63,11 @@ def _per_unit(products: float, size: float) -> tuple[Callable[[Array], Array], f
     ball = Ball(products + 2, products)
     if size < _LINEAR_BELOW:
         radius, mass = radii(products)
-        return (
-            lambda times: ball.survival(radius**2, mass, times, 2 * radius**2 * mass / products)[:, 0],
-            products / (2 * (products + 2)),
-            size**2 / 2,
-        )
+        slope_weights = 2 * radius**2 * mass / products
+        area = products / (2 * (products + 2))
+        return lambda times: ball.survival(radius**2, mass, times, slope_weights)[:, 0], area, size**2 / 2
     squared_radius, mass, gap = survivors_of_shock(products, size)
     weights = mass * gap / size
-    return (
-        lambda times: ball.survival(squared_radius, weights, times)[:, 0],
-        float(products / (products + 2) * weights @ (1 - squared_radius)),
-        max(1 - float(mass.sum()), 0.0),
-    )
+    area = float(products / (products + 2) * weights @ (1 - squared_radius))
+    impact_share = max(1 - float(mass.sum()), 0.0)
+    return (lambda times: ball.survival(squared_radius, weights, times)[:, 0], area, impact_share)

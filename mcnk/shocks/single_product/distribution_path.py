@@ -108,10 +108,8 @@ class DistributionPath:
             if not self.reinjection:
                 return np.hstack([from_start[:, 1:], rule.mass - z[:, None] * from_start[:, :1]])
             flow = (rule.mass / z[:, None] - from_start[:, :1]) / from_reset[:, :1]
-            return (
-                np.hstack([from_start[:, 1:] + flow * from_reset[:, 1:], flow])
-                - rule.mass * steady / z[:, None]
-            )
+            levels = np.hstack([from_start[:, 1:] + flow * from_reset[:, 1:], flow])
+            return levels - rule.mass * steady / z[:, None]
 
         return transform
 
