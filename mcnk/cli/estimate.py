@@ -14,7 +14,6 @@ from mcnk.base.errors import InputError, McnkError, collect_warnings, shown
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.lists import assignments, listed, ranges, values_by_column
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
@@ -107,8 +106,8 @@ def estimate(request: Request) -> Answer:
             kind=kind,
             economy=request.economy,
             parameters=request.settings,
-            bounds=ranges("--bounds", request.options.bounds),
-            noise=assignments("--noise", request.options.noise),
+            bounds=request.options.bounds,
+            noise=request.options.noise,
             block_options=block_options[kind],
             progress=sys.stderr.isatty(),
             **given,
@@ -124,10 +123,10 @@ def estimate(request: Request) -> Answer:
 def _arguments(request: Request) -> dict[str, Any]:
     """Turn the options for reading the data and for the search into arguments of ``mcnk.estimate``."""
     given: dict[str, Any] = request.options.given("date_order", "decimal", "sheet", "starts", "seed")
-    given |= {name: listed(text) for name, text in request.options.given("date", "free").items()}
+    given |= request.options.given("date", "free")
     given |= {
-        "keep": values_by_column("--keep", request.options.keep),
-        "aggregate": assignments("--aggregate", request.options.aggregate),
+        "keep": request.options.keep,
+        "aggregate": request.options.aggregate,
         "carry_forward": request.options.carry_forward,
     }
     if given.get("free") == ["none"]:

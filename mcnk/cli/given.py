@@ -1,11 +1,29 @@
 """The values of every command's options, with their types. None stands for one that was not given."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 from mcnk.base.numbers import number, spells_infinity
+from mcnk.cli import lists
+
+# How to read each option that is neither a word nor a number.
+_READERS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(("free", "id", "date", "sale_value"), lists.listed),
+    "report": lambda text: lists.listed(text.lower()),
+    "sizes": partial(lists.values, "--sizes", "a size"),
+    "times": partial(lists.values, "--times", "a time"),
+    "settings": partial(lists.numbers, "--set"),
+    "noise": partial(lists.numbers, "--noise"),
+    "aggregate": partial(lists.assignments, "--aggregate"),
+    "bounds": partial(lists.ranges, "--bounds"),
+    "keep": partial(lists.values_by_column, "--keep"),
+    "drop": partial(lists.values_by_column, "--drop"),
+    "over": lists.grid,
+    "loss": lists.loss,
+}
 
 
 @dataclass(frozen=True)
@@ -50,12 +68,12 @@ class Options:
     units: str | None = None
     instrument: str | None = None
     rule: str | None = None
-    settings: tuple[str, ...] = ()
+    settings: dict[str, float] = field(default_factory=dict)
     floor: float | None = None
     # Shocks
     shock: str | None = None
     size: float | None = None
-    sizes: str | None = None
+    sizes: list[float] | None = None
     scenario: str | None = None
     surprise: bool = False
     horizon: int | None = None
@@ -63,31 +81,31 @@ class Options:
     marginal: bool = False
     second: float | None = None
     delay: float | None = None
-    times: str | None = None
+    times: list[float] | None = None
     years: float | None = None
     aggregator: str | None = None
     compare: bool = False
     # Rules, sweeps, export and estimation
     policy: str | None = None
-    free: str | None = None
+    free: list[str] | None = None
     weight: float | None = None
-    loss: tuple[str, ...] = ()
-    bounds: tuple[str, ...] = ()
-    over: tuple[str, ...] = ()
-    report: str | None = None
+    loss: str | dict[Any, str] | None = None
+    bounds: dict[str, Any] = field(default_factory=dict)
+    over: dict[str, list[float]] = field(default_factory=dict)
+    report: list[str] | None = None
     block_only: bool = False
     osr: bool = False
     dynare_order: int | None = None
     observe: tuple[str, ...] = ()
-    noise: tuple[str, ...] = ()
-    aggregate: tuple[str, ...] = ()
+    noise: dict[str, float] = field(default_factory=dict)
+    aggregate: dict[str, str] = field(default_factory=dict)
     starts: int | None = None
     # Tables and quotes
-    id: str | None = None
-    date: str | None = None
+    id: list[str] | None = None
+    date: list[str] | None = None
     price: str | None = None
-    keep: tuple[str, ...] = ()
-    drop: tuple[str, ...] = ()
+    keep: dict[str, list[str]] = field(default_factory=dict)
+    drop: dict[str, list[str]] = field(default_factory=dict)
     date_order: str | None = None
     decimal: str | None = None
     sheet: str | None = None
@@ -96,7 +114,7 @@ class Options:
     average_repeats: bool = False
     weights: str | None = None
     sale: str | None = None
-    sale_value: str | None = None
+    sale_value: list[str] | None = None
     v_filter: int | None = None
     min_change: float | None = None
     max_change: float | None = None
@@ -111,17 +129,21 @@ class Options:
 
     @classmethod
     def read(cls, typed: dict[str, Any]) -> "Options":
-        """Turn the numbers from text. The library checks their ranges, and that whole ones are whole."""
-        for field in fields(cls):
-            text = typed.get(field.name)
-            if text is not None and field.type in (float | None, int | None):
-                typed[field.name] = _as_number(field.name, text, may_be_whole=field.type == int | None)
+        """Turn texts into numbers, lists and dictionaries. The library checks their ranges."""
+        for option in fields(cls):
+            text = typed.get(option.name)
+            if text is None:
+                continue
+            if option.name in _READERS:
+                typed[option.name] = _READERS[option.name](text)
+            elif option.type in (float | None, int | None):
+                typed[option.name] = _as_number(option.name, text, may_be_whole=option.type == int | None)
         return cls(**typed)
 
     def given(self, *names: str) -> dict[str, Any]:
         """Return those of these options that the user gave, so that the library's defaults serve the rest."""
         values = {name: getattr(self, name) for name in names}
-        return {name: value for name, value in values.items() if value not in (None, ())}
+        return {name: value for name, value in values.items() if value not in (None, (), {})}
 
 
 def _as_number(option: str, text: str, may_be_whole: bool) -> float:

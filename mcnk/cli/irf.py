@@ -13,7 +13,6 @@ from mcnk.base.report import Report, Table, cell, data_frame, per_cent, spans
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers, block_facts
 from mcnk.cli.given import first_flag
-from mcnk.cli.lists import values
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
@@ -215,10 +214,10 @@ def _tables(
     return parts
 
 
-def _impacts(request: Request, listed_sizes: str, model: "Solved") -> Answer:
+def _impacts(request: Request, listed_sizes: list[float], model: "Solved") -> Answer:
     from mcnk.economy.responses import differs_from_first_order
 
-    sizes, columns, attrs = model.impacts(request.shock(model), values("--sizes", "size", listed_sizes))
+    sizes, columns, attrs = model.impacts(request.shock(model), listed_sizes)
     title, by_size = f"Impact of the {attrs['shock']} shock, by its size", {"size": sizes}
     own = Table.of_columns(by_size | {label: columns[label] for label in attrs["units"]})
     parts: list[Table | str] = [model.block.title, own]

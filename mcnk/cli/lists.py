@@ -26,6 +26,11 @@ def assignments(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
     return pairs
 
 
+def numbers(option: str, items: tuple[str, ...] | None) -> dict[str, float]:
+    """Read NAME=NUMBER pairs."""
+    return {name: number(name, text) for name, text in assignments(option, items).items()}
+
+
 def values_by_column(option: str, items: tuple[str, ...] | None) -> dict[str, list[str]]:
     """Read COLUMN=A,B. An empty value stands for a blank cell."""
     chosen: dict[str, list[str]] = {}
@@ -56,3 +61,23 @@ def values(option: str, name: str, text: str) -> list[float]:
     count = whole(f"the number of points in {option}", text.split(":")[2], 2, 100_000)
     unit = Percentage if isinstance(max(start, end, key=abs), Percentage) else float
     return [unit(f"{(start * (count - 1 - k) + end * k) / (count - 1):.14g}") for k in range(count)]
+
+
+def grid(items: tuple[str, ...]) -> dict[str, list[float]]:
+    """Read the NAME=VALUES of --over."""
+    return {name: values("--over", name, text) for name, text in assignments("--over", items).items()}
+
+
+def loss(items: tuple[str, ...]) -> str | dict[Any, str] | None:
+    """Read --loss: the word welfare, or weights by name and by pair of names, which is written a*b."""
+    if [text.strip().lower() for text in items] == ["welfare"]:
+        return "welfare"
+    if any("=" not in text for text in items):
+        raise InputError(
+            f"--loss is {shown(' '.join(items))}. Give either welfare alone, or KEY=VALUE pairs."
+        )
+    weights: dict[Any, str] = {}
+    for key, weight in assignments("--loss", items).items():
+        first, is_product, second = key.partition("*")
+        weights[(first.strip(), second.strip()) if is_product else key] = weight
+    return weights or None

@@ -14,7 +14,6 @@ from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.lists import listed, values_by_column
 from mcnk.cli.request import Request
 from mcnk.files.writing import STORED_ENDINGS
 
@@ -86,13 +85,7 @@ def moments(request: Request) -> Answer:
     from mcnk.calibration.sectors import by_sector
     from mcnk.files.inputs import COUNTED_KEYS, moment_table
 
-    lists: dict[str, Any] = {
-        name: listed(text) for name, text in request.options.given("id", "date", "sale_value").items()
-    }
-    lists |= {
-        "keep": values_by_column("--keep", request.options.keep),
-        "drop": values_by_column("--drop", request.options.drop),
-    }
+    lists = request.options.given("id", "date", "sale_value", "keep", "drop")
     with _tidy_if_terminated():
         result = mcnk.moments_from_quotes(
             list(request.options.files),

@@ -8,7 +8,6 @@ import mcnk
 from mcnk.base.errors import InputError
 from mcnk.base.report import Report, Table, cell
 from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.lists import listed, ranges
 from mcnk.cli.options import instrument_options, loss_options, model_options, together
 from mcnk.cli.request import Request
 
@@ -54,8 +53,9 @@ def policy(request: Request) -> Answer:
     if not (request.options.instrument or (is_discounted and host.instrument)):
         return _rule_answer(mcnk.optimal_rule(model, **problem))
 
-    free = None if request.options.free is None else problem["free"]
-    comparison = mcnk.compare_policies(model, **problem | {"free": free})
+    comparison = mcnk.compare_policies(
+        model, request.options.free, bounds=request.options.bounds, **request.loss_options
+    )
     rule = comparison.optimal_rule
     if rule and has_loss and not is_discounted:  # the rule's own keys stay those of unconditional variances
         rule = mcnk.optimal_rule(model, **problem)
@@ -64,8 +64,8 @@ def policy(request: Request) -> Answer:
 
 def rule_problem(request: Request) -> dict[str, Any]:
     """Return the arguments of ``optimal_rule`` that the rule options describe."""
-    free = "phi_pi" if request.options.free is None else listed(request.options.free)
-    return {"free": free, "bounds": ranges("--bounds", request.options.bounds)} | request.loss_options
+    free = "phi_pi" if request.options.free is None else request.options.free
+    return {"free": free, "bounds": request.options.bounds} | request.loss_options
 
 
 def _rule_answer(rule: "OptimalRule") -> Answer:

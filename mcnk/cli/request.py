@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import mcnk
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
 from mcnk.cli.given import Options, first_flag
-from mcnk.cli.lists import assignments, listed
+from mcnk.cli.lists import listed
 from mcnk.files.text import host_file, shipped_instead
 
 if TYPE_CHECKING:
@@ -63,23 +63,12 @@ class Request:
                 raise InputError(
                     "the model has a floor of its own, by that name. Change it with --set floor=X."
                 )
-        return assignments("--set", self.options.settings) | self.options.given("floor")
+        return self.options.settings | self.options.given("floor")
 
     @property
     def loss_options(self) -> dict[str, Any]:
         """The arguments ``weight`` and ``loss`` that --weight and --loss describe."""
-        given = self.options.loss
-        if [text.strip().lower() for text in given] == ["welfare"]:
-            return {"weight": self.options.weight, "loss": "welfare"}
-        if any("=" not in text for text in given):
-            raise InputError(
-                f"--loss is {' '.join(given)!r}. Give either welfare alone, or NAME=WEIGHT pairs."
-            )
-        weights: dict[Any, str] = {}
-        for key, weight in assignments("--loss", given).items():
-            first, is_product, second = key.partition("*")
-            weights[(first.strip(), second.strip()) if is_product else key] = weight
-        return {"weight": self.options.weight, "loss": weights or None}
+        return {"weight": self.options.weight, "loss": self.options.loss}
 
     @property
     def is_optimal(self) -> bool:

@@ -10,7 +10,6 @@ from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
 from mcnk.cli.given import first_flag
-from mcnk.cli.lists import values
 from mcnk.cli.request import Request
 
 
@@ -64,7 +63,7 @@ def shock(request: Request) -> Answer:
     )
     for name in request.settings.keys() - {"sigma"}:
         raise unknown("parameter", name, ["sigma"])
-    times = None if request.options.times is None else values("--times", "a time", request.options.times)
+    times = request.options.times
     if request.options.sizes is not None and request.options.given("times", "second"):
         raise InputError(
             "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
@@ -73,7 +72,7 @@ def shock(request: Request) -> Answer:
         return _compared(request, times, question)
     model = _model(request)
     if request.options.sizes is not None:
-        return _by_size(model, values("--sizes", "a size", request.options.sizes), question)
+        return _by_size(model, request.options.sizes, question)
     response = mcnk.shock(model, request.options.size, times, **question)
     request.notes += response.notes
     return Answer(

@@ -10,7 +10,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, answers
-from mcnk.cli.lists import assignments, listed, values
+from mcnk.cli.lists import grid
 from mcnk.cli.policy import rule_options, rule_problem
 from mcnk.cli.request import Request
 
@@ -51,11 +51,11 @@ def sweep(request: Request) -> Answer:
     """
     from mcnk.economy.dynamics import DETERMINACY_NOTE
 
-    axes = assignments("--over", request.options.over or ("trend_inflation=0:0.1:11",))
+    axes = request.options.over or grid(("trend_inflation=0:0.1:11",))
     if "trend_inflation" in axes and request.options.at_inflation is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
-    usual = "coefficients,cumulative,pricing_loss" if len(axes) == 1 else "determinacy"
-    reports = listed((request.options.report or usual).lower())
+    usual = ["coefficients", "cumulative", "pricing_loss"] if len(axes) == 1 else ["determinacy"]
+    reports = list(request.options.report or usual)
     if request.options.given("free", "bounds") or (
         request.options.given("weight", "loss") and not request.is_optimal
     ):
@@ -67,7 +67,7 @@ def sweep(request: Request) -> Answer:
     calibration = request.calibration
     table = mcnk.sweep(
         calibration,
-        {name: values("--over", name, text) for name, text in axes.items()},
+        axes,
         reports,
         kind=kinds,
         period=request.period,
