@@ -27,7 +27,8 @@ from mcnk.equations.syntax import Symbol
 _RARE = 5  # the most equations that hold a helper, unless it is a price index or a rate of inflation
 _SHORT = 4  # the most variables in an equation that defines one of those
 _MOST_EQUATIONS = 10
-_MOST_FOLLOWED = 12  # sums of one size that are taken a step further
+_MOST_FOLLOWED = 30  # sums of one size that are taken a step further
+_MOST_SUGGESTED = 6
 _SHIFTS = (-1, 0, 1, 2)  # the dates at which an equation that is taken in may be used
 
 
@@ -76,16 +77,20 @@ class Elimination:
         ]
 
     def other_inflations(self) -> list[str]:
-        """Return the other variables in which the equations that depend on theta form a curve."""
-        ahead = [name for k in sorted(self._pricing) for name in looking_ahead(self._rows[k])]
-        in_pricing = set[str]().union(*(names_of(self._rows[k]) for k in self._pricing))
-        names = dict.fromkeys([*sorted(self._measures() - in_pricing), *ahead] if self._pricing else [])
-        names.pop(self._inflation, None)
-        searches = {
-            name: Elimination(self._model, name, sorted(self._pricing), self._theta)
-            for name in list(names)[:_MOST_FOLLOWED]
-        }
-        return [name for name, search in searches.items() if any(map(search._is_textbook, search.curves()))]
+        """Return the other variables in which the equations that depend on theta form a curve: as they stand, or
+        through another measure of this inflation."""
+        pricing, found = sorted(self._pricing), []
+        for k in pricing:
+            for name in looking_ahead(self._rows[k]):
+                curve = relation(self._rows, {(k, 0): 1.0}, name)
+                if curve and curve.is_standard and curve.is_clean(()):
+                    found.append(name)
+        if self.recursions() and pricing:
+            in_pricing = set[str]().union(*(names_of(self._rows[k]) for k in pricing))
+            for name in sorted(self._measures() - in_pricing)[:_MOST_SUGGESTED]:
+                if Elimination(self._model, name, pricing, self._theta).curves():
+                    found.append(name)
+        return [name for name in dict.fromkeys(found) if name != self._inflation][:_MOST_SUGGESTED]
 
     def looks_ahead(self, position: int) -> bool:
         """Say whether an equation holds an expectation, as a lead or under a name of its own."""
@@ -128,10 +133,9 @@ class Elimination:
         weights, is_exact = eliminating(self._rows, stack, helpers)
         return _Sum(members, helpers, weights, is_exact, summed(self._rows, weights, helpers))
 
-    def _distance(self, each: _Sum) -> tuple[int, int]:
-        """Put first the sums with the most pricing equations, and then those with the least left to eliminate."""
-        outside = [k for k in each.members if k not in self._pricing]
-        return len(outside), len(self._dated(each.left))
+    def _distance(self, each: _Sum) -> int:
+        """Count what is left to eliminate, and the equations that may have nothing to do with prices."""
+        return len(self._dated(each.left)) + sum(not self._sets_prices(k) for k in each.members)
 
     # Where it starts, and which steps it may take
 
@@ -158,14 +162,24 @@ class Elimination:
             for k in self._holders[name]:
                 if k in each.members or self._only_reports(k):
                     continue
-                if self._names_an_expectation(k, name) or (name in dated and self._may_eliminate(k, name)):
+                if self._names_an_expectation(k, name) or (
+                    name in dated and self._may_eliminate(each, k, name)
+                ):
                     yield name, k
 
-    def _may_eliminate(self, position: int, name: str) -> bool:
-        """Say whether an equation belongs to price setting, and not to the economy around it."""
-        if position in self._pricing or self._ties_to_inflation(position):
-            return True
-        return self._is_rare(name) and (self._is_recursion(position) or not has_lead(self._rows[position]))
+    def _may_eliminate(self, each: _Sum, position: int, name: str) -> bool:
+        """Say whether an equation and a variable belong to price setting, and not to the economy around it."""
+        if not has_lead(self._rows[position]):
+            return self._sets_prices(position) or self._is_rare(name)
+        # A recursion gives its own sum, and not the discount factor that it shares with the Euler equation.
+        is_in_reset_price = any(
+            k in self._holders[name] and not has_lead(self._rows[k]) for k in each.members
+        )
+        is_own = all(self._sets_prices(k) or self._only_reports(k) for k in self._holders[name])
+        return self._sets_prices(position) and (is_in_reset_price or is_own)
+
+    def _sets_prices(self, position: int) -> bool:
+        return position in self._pricing or self._is_recursion(position) or self._ties_to_inflation(position)
 
     def _dated(self, row: Row) -> set[str]:
         """Return the variables with a lead or a lag, other than inflation and the exogenous processes."""

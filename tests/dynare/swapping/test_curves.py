@@ -107,6 +107,20 @@ def test_one_theta_for_two_countries_leaves_each_its_own_curve(host, swap):
     assert "stick_a also enters" in found["warnings"]
 
 
+@pytest.mark.parametrize("theta", ["stick", 0.75])
+def test_under_a_trend_the_discount_factor_is_no_helper(host, swap, theta):
+    """Eliminating it through the revenue recursion would leave a curve too, with that recursion's sum for a cost."""
+    changes = [
+        ("var C", "var L C"),
+        ("C/C(+1);", "L(+1)/L; L = 1/C;"),
+        ("disc*stick*P(+1)", "disc*stick*L(+1)/L*P(+1)"),
+        ("C = sqrt(M);", "C = sqrt(M); L = 1/C;"),
+    ]
+    found = swap(host("recursive_trend", *changes), "P", theta)
+    assert found["marginal_cost"] == "log(M/steady_state(M))"
+    assert found["beta"] == pytest.approx(0.99, abs=1e-9)
+
+
 def test_a_typed_slope_is_the_curve_that_the_number_gives(host, swap):
     named, number = (swap(host("slope_typed_as_number"), theta=theta) for theta in ("stick", 0.75))
     assert named["result"].peaks == number["result"].peaks and "nothing can check" in named["warnings"]
