@@ -74,7 +74,7 @@ class Guesser:
             pairs = [pair for pair in pairs if pair.theta == given.theta]
         tried = [self._tried(pair.inflation, pair.theta, given) for pair in pairs if pair.is_calvo]
         tried = self._checked(tried)
-        calvo = _distinct([each for each in tried if each.is_calvo])
+        calvo = self._distinct([each for each in tried if each.is_calvo])
         if names_a_parameter and calvo:
             return calvo
         flattening = [self._tried(pair.inflation, pair.theta, given) for pair in pairs if not pair.is_calvo]
@@ -92,7 +92,10 @@ class Guesser:
             rivals = list({each.inflation: each for each in rivals}.values())
         if calvo or rivals:
             return calvo + rivals
-        return doubtful or slopes or [self._tried(name, None, given) for name in names[:_MOST_EXPLAINED]]
+        if doubtful or slopes:
+            return doubtful or slopes
+        # With nothing to mark it as inflation, a variable is offered only if it has no rival.
+        return [self._tried(names[0], None, given)] if len(names) == 1 else []
 
     def _tried(self, inflation: str, theta: str | None, given: Wish) -> Candidate:
         """Look for the curve that two names lead to."""
@@ -121,6 +124,20 @@ class Guesser:
             else each
             for each in candidates
         ]
+
+    def _distinct(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Keep one reading of each curve: the one in the fewest equations."""
+        kept: list[Candidate] = []
+        for each in sorted(candidates, key=lambda each: len(_equations_of([each]))):
+            if not any(self._restates(each, other) for other in kept):
+                kept.append(each)
+        return [each for each in candidates if each in kept]
+
+    def _restates(self, one: Candidate, other: Candidate) -> bool:
+        """Say whether one only gives the other's parameter another name, or its inflation another scale."""
+        own, others = _equations_of([one]), _equations_of([other])
+        added = {symbol.name for position in own - others for symbol in self._model.rows[position]}
+        return others <= own and added <= {one.inflation, other.inflation}
 
     def _with_only_a_slope(self, known: list[Candidate]) -> list[str]:
         """Return the variables that have the form of a curve in an equation that no known curve accounts for."""
@@ -202,21 +219,6 @@ class Guesser:
 
 def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
     return {position for each in candidates if each.curve for position in each.curve.members}
-
-
-def _distinct(candidates: list[Candidate]) -> list[Candidate]:
-    """Keep one reading of each curve, and drop those that only add definitions to it."""
-    kept: list[Candidate] = []
-    for each in sorted(candidates, key=lambda each: len(_equations_of([each]))):
-        own = _equations_of([each])
-        if not any(_equations_of([other]) < own or _is_renamed(each, other) for other in kept):
-            kept.append(each)
-    return [each for each in candidates if each in kept]
-
-
-def _is_renamed(one: Candidate, other: Candidate) -> bool:
-    """Say whether two differ only in the name of their parameter."""
-    return one.inflation == other.inflation and _equations_of([one]) == _equations_of([other])
 
 
 def _unexplained(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
