@@ -70,9 +70,12 @@ def swap(request: Request) -> Answer:
       mcnk swap model.mod --moments french.yaml --period quarter --inflation pinf --theta cprobp -o new.mod
       mcnk swap union.mod --period quarter --inflation pi_h,pi_f --theta th_h,th_f --moments a.yaml --moments b.yaml
     """
+    has_input = (
+        request.options.moments_each or request.options.parameters_each
+    )  # if not, swap asks with the rest
     result = mcnk.swap(
         request.options.file,
-        request.calibrations(),
+        request.calibrations() if has_input else [],
         request.options.output,
         inflation=listed(",".join(request.options.inflation_each)),
         theta=listed(",".join(request.options.theta_each)),

@@ -1,6 +1,6 @@
 """Settle the options that a swap needs, and ask for all that are missing in one message."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -29,14 +29,15 @@ def together(questions: list[str]) -> InputError:
 
 
 @contextmanager
-def period_of(settings: Mapping[str, Any]) -> Iterator[str]:
-    """Yield the host's period. With none, go on with a quarter to see what else is missing, and then ask for all."""
-    if "period" in settings:
-        yield period_name(settings["period"])
+def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -> Iterator[str]:
+    """Yield the host's period. If that or anything else is missing, go on to see what more is, and then ask for all."""
+    questions = [*open_questions] if "period" in settings else [*open_questions, question_for("period")]
+    period = period_name(settings.get("period", "quarter"))
+    if not questions:
+        yield period
         return
-    questions = [question_for("period")]
     try:
-        yield "quarter"
+        yield period
     except McnkError as error:
         questions += [str(error)] if isinstance(error, InputError) else []
     raise together(questions)

@@ -8,9 +8,10 @@ from mcnk.dynare.reading.statements import DECLARATIONS
 from mcnk.equations.syntax import NAME, Symbol
 
 _INFLATION = re.compile(r"(?i)(^|_)(log|ln|[ldh])?(pi|pai|inf)|inflation|^d_?(l|ln|log)?_?p")
+# For each subject, its words in any text, and its abbreviations in a name.
 _NOT_PRICES = {
-    "wages": re.compile(r"(?i)wage|(?<!ro|ne|lo|ra)w(_|\d|hat|star|[hf]?\b)|\bw(inf|pi)"),
-    "imports or exports": re.compile(r"(?i)import|export|\b(pie?|infl?|dp)_?(m[ci]?|x|imp?|exp?)(_|\b)"),
+    "wages": ("wage", r"(?<!ro|ne|lo|ra)w(_|\d|hat|star|[hf]?$)|^w(inf|pi)"),
+    "imports or exports": ("import|export", r"^(pie?|infl?|dp)_?(m[ci]?|x|imp?|exp?)(_|$)"),
 }
 _LONG_NAME = re.compile(rf"""({NAME}) ?(?:\$[^$]*\$)? ?\( ?long_name ?= ?['"]([^'"]*)""")
 
@@ -54,7 +55,10 @@ class Names:
         """Say whether a variable is named as inflation usually is."""
         return bool(_INFLATION.search(variable)) or "inflation" in self._long_names.get(variable, "").lower()
 
-    def say_other_than_prices(self, *names: str) -> str:
-        """Return "wages" or "imports or exports" if one of some names points to them, and else nothing."""
-        words = " ".join([*names, *(self._long_names.get(name, "") for name in names)])
-        return next((subject for subject, pattern in _NOT_PRICES.items() if pattern.search(words)), "")
+    def say_other_than_prices(self, *names: str, tag: str = "") -> str:
+        """Return "wages" or "imports or exports" if some names or an equation's tag point to them, or else nothing."""
+        text = " ".join([*names, *(self._long_names.get(name, "") for name in names), tag]).lower()
+        for subject, (words, abbreviations) in _NOT_PRICES.items():
+            if re.search(words, text) or any(re.search(abbreviations, name.lower()) for name in names):
+                return subject
+        return ""

@@ -133,7 +133,8 @@ def _replacement_note(file: ModFile, curve: Curve) -> str:
 
 def _fixed_by(model: Linearised, curve: Curve) -> dict[str, str]:
     """Return the parameters that can no longer be set, each with the reason."""
-    relation, fixed = curve.relation, {}
+    relation = curve.relation
+    fixed: dict[str, str] = {}
     has_helpers = bool(relation and relation.helpers)
     if relation and has_helpers and relation.k is not None:
         undoing = model.undoing(relation, curve.wish.inflation, list(model.coefficients.inputs))

@@ -106,7 +106,7 @@ class Guesser:
             subject = self._screen.names.say_other_than_prices(*names)
             return Candidate(inflation, theta, None, subject, str(error).partition("\n")[0].rstrip(".:"))
         tag = self._file.system.equations[curve.position].tag
-        return Candidate(inflation, theta, curve, self._screen.names.say_other_than_prices(*names, tag))
+        return Candidate(inflation, theta, curve, self._screen.names.say_other_than_prices(*names, tag=tag))
 
     def _curve(self, wish: Wish) -> Curve:
         with collect_warnings():

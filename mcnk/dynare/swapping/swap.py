@@ -22,6 +22,10 @@ from mcnk.economy.pricing import pricing_block
 from mcnk.economy.units import QUESTION, unit_of, with_units
 from mcnk.files.text import PathLike, host_file
 
+_NO_CALIBRATION = (
+    "the block needs a calibration. Give --moments FILE, such as french.yaml, or --parameters FILE."
+)
+
 
 def swap(
     host: PathLike,
@@ -62,19 +66,20 @@ def swap(
         The host's, as in ``Economy``. Only the nonlinear block cares.
     """
     given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
+    calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
     writes_nonlinear = output is not None and kind == "nonlinear"
     with located(os.fspath(host)):
         path = Path(host_file(host))
         settings = settings_of(path, given | {"period": period, "units": units})
-        with asking.period_of(settings) as period:
+        with asking.period_of(settings, [] if calibrations else [_NO_CALIBRATION]) as period:
             file = _read(path, settings)
             model = Linearised(file.system)
             wanted, notes = _named(file, model, settings, period, needs_units=writes_nonlinear)
             curves = find_curves(file, model, wanted, unit_of(settings.get("units")))
             for curve in curves:
                 traps.refuse_inexact_cost(file, curve)
-            blocks = _blocks(calibration, curves, kind, period, block_options or {})
-            if writes_nonlinear:
+            blocks = _blocks(calibrations, curves, kind, period, block_options or {})
+            if writes_nonlinear and blocks:
                 curves = _in_known_units(file, curves, blocks)
     if output is not None:
         copying.check_target(file, Path(output))
@@ -114,15 +119,14 @@ def _named(
 
 
 def _blocks(
-    calibration: AnyCalibration | Sequence[AnyCalibration],
+    calibrations: list[AnyCalibration],
     curves: list[Curve],
     kind: str,
     period: str,
     options: Mapping[str, Any],
 ) -> list[Block]:
     """Build a block for each curve, which discounts as that curve does."""
-    calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
-    if len(calibrations) not in (1, len(curves)):
+    if len(calibrations) > 1 and len(calibrations) != len(curves):
         raise InputError(
             f"there are {len(calibrations)} calibrations for {len(curves)} curves. Give one, or one for each."
         )

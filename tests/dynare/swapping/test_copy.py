@@ -85,7 +85,14 @@ def test_stale_variables_are_named_with_what_they_feed(cli):
     assert "None of this feeds" in on_calvo_meaning(swapped(cli, ("out*spread", "out")))
 
 
-def test_the_price_level_is_not_stale(cli):
-    Path("level.mod").write_text((DATA / "hosts" / "price_level.mod").read_text())
-    found = cli("swap level.mod --moments french.yaml --period quarter --json")
-    assert on_calvo_meaning(found).startswith("reset keeps its Calvo meaning")
+@pytest.mark.parametrize(
+    ("path", "stale"),
+    [
+        ("hosts/price_level.mod", "reset keeps its"),
+        ("cases/hosts/stale_reset_price.mod", "reset, num, den keep their"),
+    ],
+)
+def test_only_calvos_own_variables_are_stale(cli, path, stale):
+    Path("host.mod").write_text((DATA / path).read_text())
+    message = on_calvo_meaning(cli("swap host.mod --moments french.yaml --period quarter --json"))
+    assert message.startswith(f"{stale} Calvo meaning") and "None of this feeds" in message

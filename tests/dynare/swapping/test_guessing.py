@@ -47,6 +47,9 @@ def choices(message):
         (DATA / "cases" / "hosts" / "recursive_trend.mod", "P", "stick"),
         (DATA / "hosts" / "recursive.mod", "P", "stick"),
         (DATA / "hosts" / "price_level.mod", "infl", "stick"),
+        (DATA / "cases" / "hosts" / "producer_price_recursions.mod", "dprod", "stick"),
+        (DATA / "cases" / "hosts" / "recursions_through_auxiliaries.mod", "dp", "stick"),
+        (DATA / "cases" / "hosts" / "check_passes_on_no_curve.mod", "dp", "stick"),
         (ROOT / "solvers" / "whole_model.mod", "pi", "theta"),
     ],
     ids=lambda value: getattr(value, "stem", ""),
@@ -116,9 +119,17 @@ def test_all_that_is_missing_is_asked_for_at_once(cli):
     host()
     said = cli("swap host.mod --moments french.yaml --block nonlinear -o new.mod", status=2).stderr
     assert "--period quarter" in said and "--units percent" in said and len(choices(said)) == 3
+    said = cli("swap host.mod --inflation x1", status=2).stderr
+    assert "--moments" in said and "--period quarter" in said and not choices(said)
     said = cli("irf --moments french.yaml --economy host.mod", status=2).stderr
     assert "--period quarter" in said and len(choices(said)) == 3
     said = cli(
         f"irf --moments french.yaml --economy {copied(ROOT / 'solvers' / 'textbook.mod')}", status=2
     ).stderr
     assert all(flag in said for flag in ("--period", "--inflation", "--marginal-cost"))
+
+
+def test_a_reset_price_that_is_named_like_inflation_is_not_taken_for_it(cli):
+    text = (DATA / "cases" / "hosts" / "stale_reset_price.mod").read_text()
+    Path("host.mod").write_text(re.sub(r"\breset\b", "pi_star", text))
+    assert cli(f"swap host.mod {FRENCH} --json")["inflation"] == "dp"
