@@ -6,10 +6,13 @@ Dynare runs each file, in a copy of its folder, up to the first command that sol
 responses. Estimation stops at its starting values. This runs the files' MATLAB code, so use only models that you trust.
 
 The labels give, by file name, the inflation variable and the Calvo parameter of each model with a price curve.
+Each is swapped with those names, and then with none. Labels that also give a repository, as census_labels_unseen.csv
+does, stand for FOLDER/OWNER/NAME/FILE, and then only those files are run.
 """
 
 import argparse
 import csv
+import re
 import shutil
 import subprocess
 import tempfile
@@ -95,7 +98,8 @@ def distance(model: Path, theirs: dict[str, Any]) -> float:
     if file.contents.optimal_policy:
         raise mcnk.InputError("Dynare derives this model's policy.")
     system = file.system
-    variables, shocks = ([str(cell[0][0]) for cell in theirs[key]] for key in ("variables", "shocks"))
+    variables = [str(cell[0][0]) for cell in theirs["variables"]]
+    shocks = [str(cell[0][0]) for cell in theirs["shocks"]]
     own = [name for name in system.variables if name in variables]
     columns = [list(system.shocks).index(name) for name in shocks]
     stds = pencil(system).matrices(system.parameters).stds[columns]
@@ -114,26 +118,72 @@ def swapped(model: Path, label: dict[str, str]) -> str:
     new, period = model.with_name(f"mcnk_{model.stem}"[:39] + ".mod"), label["period"] or "quarter"
     for ending in ("mat", "log"):
         new.with_name(f"{new.stem}_census.{ending}").unlink(missing_ok=True)
-    france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
     with collect_warnings() as warnings:
         result = mcnk.swap(
             model,
-            france,
+            _france(),
             new,
             inflation=label["inflation"].split(),
             theta=label["theta"].split(),
             period=period,
         )
-    if isinstance(theirs := dynare(new), str):
+    theirs = dynare(new)
+    if isinstance(theirs, str):
         return f"swap does not run: {theirs} {[w for w in warnings if 'after the swap' in w]}"
-    derived = "Dynare derives" in result.curves[0]["check_details"]
-    if not derived and (gap := distance(new, theirs)) > 10 * AGREES:
-        return f"swap is off Dynare: by {gap:.1g}"
+    if "Dynare derives" not in result.curves[0]["check_details"]:
+        gap = distance(new, theirs)
+        if gap > 10 * AGREES:
+            return f"swap is off Dynare: by {gap:.1g}"
     for curve in result.curves:
         if curve["check"] == "failed":
             return f"swap fails its check: {curve['check_details']}"
+    costs = "; ".join(f"marginal cost {curve['marginal_cost']}" for curve in result.curves)
     unchecked = [curve["check_details"] for curve in result.curves if curve["check"] != "passed"]
-    return f"swapped, no check: {unchecked[0]}" if unchecked else "swapped and checked: "
+    return f"swapped, no check: {unchecked[0]}; {costs}" if unchecked else f"swapped and checked: {costs}"
+
+
+def without_names(model: Path, label: dict[str, str]) -> str:
+    """Swap with no names, and set the curve that is found, or the choices that are listed, beside the label."""
+    variables, thetas = label["inflation"].split(), label["theta"].split()
+    if len(variables) > 1:
+        group = "no names, several curves"
+    else:
+        group = (
+            "no names, one Calvo parameter" if thetas[0].isidentifier() else "no names, no Calvo parameter"
+        )
+    try:
+        with collect_warnings():
+            result = mcnk.swap(model, _france(), period=label["period"] or "quarter")
+    except mcnk.McnkError as error:
+        choices = re.findall(r"--inflation (\w+) --theta ([\w.]+)", str(error))
+        is_listed = all(
+            _is_among(choices, name, theta) for name, theta in zip(variables, thetas, strict=True)
+        )
+        return f"{group}, {'listed' if is_listed else 'NOT LISTED'}: {error}"
+    found = [curve["inflation"] for curve in result.curves]
+    details = "; ".join(f"{c['inflation']}, theta {c['theta']}, check {c['check']}" for c in result.curves)
+    if found != variables:
+        return f"{group}, ANOTHER CURVE: {details}"
+    with collect_warnings():
+        named = mcnk.swap(
+            model, _france(), inflation=variables, theta=thetas, period=label["period"] or "quarter"
+        )
+    is_same = all(
+        (ours["line"], ours["theta"]) == (theirs["line"], theirs["theta"])
+        for ours, theirs in zip(result.curves, named.curves, strict=True)
+    )
+    return f"{group}, {'found' if is_same else 'ANOTHER EQUATION OR THETA'}: {details}"
+
+
+def _is_among(choices: list[tuple[str, str]], inflation: str, theta: str) -> bool:
+    """A label whose theta is no parameter's name asks only for its variable."""
+    if theta.isidentifier():
+        return (inflation, theta) in choices
+    return inflation in dict(choices)
+
+
+def _france() -> Any:
+    return mcnk.calibrate(mcnk.read_moments("french.yaml"))
 
 
 def survey(model: Path, root: Path, cache: Path, labels: dict[str, dict[str, str]]) -> list[str]:
@@ -143,19 +193,35 @@ def survey(model: Path, root: Path, cache: Path, labels: dict[str, dict[str, str
     if not folder.exists():
         shutil.copytree(model.parent, folder)
     copy = folder / model.name
-    if isinstance(theirs := dynare(copy), str):
+    theirs = dynare(copy)
+    if isinstance(theirs, str):
         return [f"not solved by Dynare: {theirs}"]
     try:
         gap = distance(copy, theirs)
         outcomes = [f"{'read' if gap <= AGREES else 'READ WRONGLY'}: off by {gap:.1g}"]
     except mcnk.McnkError as error:
         outcomes = [f"refused: {error}"]
-    if label := labels.get(model.name):
+    label = labels.get(name.as_posix()) or labels.get(model.name)
+    if not label:
+        return outcomes
+    for attempt, refusal in (
+        (swapped, "swap refused"),
+        (without_names, "no names, found but refused by name"),
+    ):
         try:
-            outcomes.append(swapped(copy, label))
+            outcomes.append(attempt(copy, label))
         except mcnk.McnkError as error:
-            outcomes.append(f"swap refused: {error}")
+            outcomes.append(f"{refusal}: {error}")
     return outcomes
+
+
+def labelled_models(folder: Path, file: Path) -> tuple[list[Path], dict[str, dict[str, str]]]:
+    """Return the files to run, and the labels by file."""
+    rows = list(csv.DictReader(line for line in file.read_text().splitlines() if not line.startswith("#")))
+    if rows and "repository" in rows[0]:
+        labels = {f"{row['repository']}/{row['file']}": row for row in rows}
+        return [folder / path for path in labels if (folder / path).exists()], labels
+    return sorted(folder.rglob("*.mod")), {row["file"]: row for row in rows}
 
 
 if __name__ == "__main__":
@@ -165,21 +231,16 @@ if __name__ == "__main__":
     parser.add_argument("--cache", type=Path, help="keep Dynare's runs here, and use them again")
     parser.add_argument("--only", default="", help="a part of the files' paths")
     given = parser.parse_args()
-    rows = csv.DictReader(line for line in given.labels.read_text().splitlines() if not line.startswith("#"))
-    models = [path for path in sorted(given.folder.rglob("*.mod")) if given.only in str(path)]
+    models, labels = labelled_models(given.folder, given.labels)
+    models = [path for path in models if given.only in str(path)]
     counts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
-        work = partial(
-            survey,
-            root=given.folder,
-            cache=given.cache or Path(scratch),
-            labels={row["file"]: row for row in rows},
-        )
+        work = partial(survey, root=given.folder, cache=given.cache or Path(scratch), labels=labels)
         for model, outcomes in zip(models, pool.map(work, models), strict=True):
             counts.update(outcome.partition(":")[0] for outcome in outcomes)
             print(
                 model.relative_to(given.folder),
-                *(" ".join(o.split())[:300] for o in outcomes),
+                *(" ".join(o.split())[:600] for o in outcomes),
                 sep=" | ",
                 flush=True,
             )
