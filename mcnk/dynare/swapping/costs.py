@@ -54,19 +54,27 @@ def own_cost(model: Linearised, found: Relation, sizes: Sizes) -> Cost | None:
 def deviation(model: Linearised, text: str, in_logs: bool) -> str:
     """Write the distance of an expression, or of its log, from the steady state."""
     plain = text if re.fullmatch(rf"{NAME}(\([-+]\d+\))?", text) else f"({text})"
-    shocks, variables = model.system.shocks, set(model.system.variables)
-
-    def at_rest(symbol: Symbol) -> str | None:
-        if symbol.name in shocks:  # Dynare's steady_state() takes none
-            return f"({model.value(symbol.name)!r})"
-        return symbol.name if symbol.name in variables else None
-
-    resting = redated(text, at_rest)
-    steady = f"steady_state({resting})" if model.coefficients.form(resting).slopes else f"({resting})"
+    steady = at_rest(model, text)
     if in_logs:
         return f"log({plain}/{steady})"
-    is_zero = model.system.steady.linear or text in shocks
+    is_zero = model.system.steady.linear or text in model.system.shocks
     return plain if is_zero and abs(model.value(text)) < 1e-12 else f"({plain} - {steady})"
+
+
+def at_rest(model: Linearised, text: str) -> str:
+    """Write an expression's steady state. Each variable gets its own steady_state(): of a longer expression,
+    Dynare 5.3 drops the brackets around any part that other equations share."""
+    system = model.system
+
+    def resting(symbol: Symbol) -> str | None:
+        if symbol.name in system.shocks:  # Dynare's steady_state() takes none
+            return f"({model.value(symbol.name)!r})"
+        if symbol.name in system.shorthands and model.coefficients.form(symbol.name).slopes:
+            return at_rest(model, system.shorthands[symbol.name])
+        return f"steady_state({symbol.name})" if symbol.name in system.variables else None
+
+    steady = re.sub(rf"(?i)steady_state\( ?(steady_state\({NAME}\)) ?\)", r"\1", redated(text, resting))
+    return steady if re.fullmatch(rf"steady_state\({NAME}\)", steady) else f"({steady})"
 
 
 # Calvo's recursions: marginal cost is the flow of costs over the flow of revenue

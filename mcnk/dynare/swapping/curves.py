@@ -16,7 +16,7 @@ from mcnk.base.errors import InputError, located, shown
 from mcnk.base.report import cell
 from mcnk.blocks.block import PREFIX, Tie
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.costs import Cost, deviation, own_cost
+from mcnk.dynare.swapping.costs import Cost, at_rest, deviation, own_cost
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
@@ -269,7 +269,8 @@ def _named_deviation(model: Linearised, text: str) -> str:
         return text
     plain = text if re.fullmatch(NAME, text) else f"({text})"
     in_levels = level > 0 and not model.system.steady.linear
-    return f"log({plain}/steady_state({text}))" if in_levels else f"{plain} - steady_state({text})"
+    steady = at_rest(model, text)
+    return f"log({plain}/{steady})" if in_levels else f"{plain} - {steady}"
 
 
 def _combination(terms: Mapping[str, float], shown_as: Callable[[float], str]) -> str:

@@ -174,7 +174,7 @@ def test_under_perfect_foresight_the_path_is_that_with_marginal_cost_named(host,
         (
             FORESIGHT,
             ("num = cost +", "num = cost + 0.1*(out - 1) +"),
-            "log((cost + 0.1*(out - 1))/steady_state(cost + 0.1*(out - 1)))",
+            "log((cost + 0.1*(out - 1))/(steady_state(cost) + 0.1*(steady_state(out) - 1)))",
         ),
         (FORESIGHT, ("*num/den", "*num/den*tech^2"), None),
         ("second_order", ("elast*M", "elast*M*exp(v)"), "log(M/steady_state(M)) + (v - steady_state(v))"),
@@ -232,6 +232,16 @@ def test_the_nonlinear_block_needs_more_than_a_first_order_cost(host, swap, tmp_
     path = host("second_order", SUM_IN_ROTEMBERG, ("order=2", "order=1"))
     with pytest.raises(mcnk.InputError, match="--marginal-cost NAME"):
         swap(path, "P", 0.75, output=tmp_path / "new.mod", kind="nonlinear")
+
+
+@pytest.mark.parametrize("cost", ["M*(0.5 + 0.5*P^2)^(1/(elast - 1))", "local"])
+def test_dynare_keeps_the_steady_state_of_a_longer_marginal_cost(host, swap, dynare, tmp_path, cost):
+    """It would misplace the brackets if all of the expression stood in one steady_state()."""
+    local = ("\nmodel;\n", "\nmodel;\n# local = M*(0.5 + 0.5*P^2)^(1/(elast - 1));\n")
+    path = host("second_order", local, ("stoch_simul(order=2, irf=0, noprint);", "steady;"))
+    swap(path, "P", 0.75, output=tmp_path / "copy_of_host.mod", kind="ped", marginal_cost=cost)
+    theirs = dynare(tmp_path / "copy_of_host.mod")
+    assert theirs["steady_state"][theirs["names"].index("M")] == pytest.approx(5 / 6, rel=1e-12)
 
 
 def test_ramsey_policy_gets_no_static_equation(host, swap, tmp_path):
