@@ -156,6 +156,8 @@ def without_names(model: Path, label: dict[str, str]) -> str:
             result = mcnk.swap(model, _france(), period=label["period"] or "quarter")
     except mcnk.McnkError as error:
         choices = re.findall(r"--inflation (\w+) --theta ([\w.]+)", str(error))
+        if not choices:
+            return f"{group}, refused: {error}"
         is_listed = all(
             _is_among(choices, name, theta) for name, theta in zip(variables, thetas, strict=True)
         )
