@@ -47,7 +47,7 @@ def own_cost(model: Linearised, found: Relation, sizes: Sizes) -> Cost | None:
     if flows is None:
         return _entering_alone(model, holding, sizes)
     others = [k for k in found.members if not has_lead(model.rows[k])]
-    terms = [term for k in others for _, term in _residual(model, k).terms]
+    terms = [term for k in others for _, term in residual(model, k).terms]
     return _as_factors(model, [flows, *terms], sizes) or _with_flows(model, found, flows, terms, sizes)
 
 
@@ -92,7 +92,7 @@ def _ratio_of_flows(model: Linearised, found: Relation) -> Tree | None:
 
 def _flow(model: Linearised, position: int, helpers: frozenset[str]) -> Tree | None:
     """Return this period's part of a recursion: all but the sum itself, which is the largest term, and its future."""
-    terms = _residual(model, position).terms
+    terms = residual(model, position).terms
     own_sign, own = max(terms, key=lambda term: abs(value_at(model, term[1], {})))
     own_sign *= 1 if value_at(model, own, {}) > 0 else -1
     present = [
@@ -151,7 +151,7 @@ def _entering_alone(model: Linearised, holding: Sequence[int], sizes: Sizes) -> 
     """Return the variables one by one, if the equation holds them only through one product of their powers."""
     if len(holding) != 1:
         return None
-    equation = _residual(model, holding[0])
+    equation = residual(model, holding[0])
 
     def change(each: _Deviation, distance: float) -> float:
         return value_at(model, equation, each.moved_by(distance)) - value_at(model, equation, {})
@@ -194,10 +194,6 @@ def _weighted(model: Linearised, deviations: Sequence[_Deviation], sizes: Sizes)
     return {
         deviation(model, str(each.symbol), each.in_logs): _weight(model, each, sizes) for each in deviations
     }
-
-
-def _residual(model: Linearised, position: int) -> Sum:
-    return residual(model.system.equations[position].text)
 
 
 def _held(model: Linearised, position: int) -> dict[Symbol, Node]:

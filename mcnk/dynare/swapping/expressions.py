@@ -1,17 +1,24 @@
 """Take a host's equations apart into their terms, value these away from the steady state, and write them back."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.equations.derivatives import evaluated
-from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, sides
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, sides
 
 _RANKS = {"*": 2, "/": 2, "^": 3}
 
 
-def residual(equation: str) -> Sum:
-    """Return an equation's left side less its right, as one flat sum."""
-    left, right = sides(equation)
+def residual(model: Linearised, position: int) -> Sum:
+    """Return an equation's left side less its right, as one flat sum, with no variable hidden in a shorthand."""
+
+    def written_out(symbol: Symbol) -> Tree:
+        definition = model.system.shorthands.get(symbol.name)
+        if definition and model.coefficients.form(symbol.name).moving:
+            return _replaced(parse(definition), written_out)
+        return symbol
+
+    left, right = (_replaced(side, written_out) for side in sides(model.system.equations[position].text))
     return Sum((*_terms(left, 1), *_terms(right, -1)))
 
 
@@ -33,20 +40,20 @@ def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> fl
         return evaluated(Operation(tree.operator, numbers), lambda symbol: model.value(symbol.name))
     if not isinstance(tree, Symbol):
         return tree
-    if tree.name in model.system.shorthands and model.coefficients.form(tree.name).moving:
-        return value_at(model, residual(model.system.shorthands[tree.name]), moved)
     return moved[tree] if tree in moved else model.value(tree.name)
 
 
 def held_steady(tree: Tree, names: Collection[str]) -> Tree:
     """Return an expression with some variables at their steady state."""
+    return _replaced(tree, lambda s: Operation("steady_state", (Symbol(s.name),)) if s.name in names else s)
+
+
+def _replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree:
     if isinstance(tree, Sum):
-        return Sum(tuple((sign, held_steady(term, names)) for sign, term in tree.terms))
+        return Sum(tuple((sign, _replaced(term, change)) for sign, term in tree.terms))
     if isinstance(tree, Operation) and tree.operator != "steady_state":
-        return Operation(tree.operator, tuple(held_steady(each, names) for each in tree.arguments))
-    if isinstance(tree, Symbol) and tree.name in names:
-        return Operation("steady_state", (Symbol(tree.name),))
-    return tree
+        return Operation(tree.operator, tuple(_replaced(each, change) for each in tree.arguments))
+    return change(tree) if isinstance(tree, Symbol) else tree
 
 
 def text_of(tree: Tree, rank: int = 0) -> str:

@@ -3,6 +3,7 @@ parameters in Dynare."""
 
 import contextlib
 import math
+import re
 from dataclasses import replace
 from itertools import combinations
 
@@ -41,7 +42,17 @@ class Formulas:
             values = {"iota": found.iota, "host_beta": found.beta}
             return {prefix + key: _matching(model, found, value) for key, value in values.items()}
         slots = _factored(model, found, self._inflation, self._row, self._others) | more
-        return written(model.coefficients.graph, {prefix + key: node for key, node in slots.items()}, prefix)
+        lines = written(model.coefficients.graph, {prefix + key: node for key, node in slots.items()}, prefix)
+        return {name: _with_shocks_at_rest(model, text) for name, text in lines.items()}
+
+
+def _with_shocks_at_rest(model: Linearised, text: str) -> str:
+    """Write a shock's steady state as a number, since Dynare's steady_state() takes only variables."""
+
+    def level(match: re.Match[str]) -> str:
+        return f"({model.value(match[1])!r})" if match[1] in model.system.shocks else match[0]
+
+    return re.sub(r"steady_state\((\w+)\)", level, text)
 
 
 def _factored(

@@ -155,9 +155,11 @@ def test_what_is_no_curve_is_refused(host, swap, name, changes, inflation, theta
 
 
 def test_under_perfect_foresight_the_path_is_that_with_marginal_cost_named(host, swap, dynare, tmp_path):
-    """The first-order marginal cost found no path for this shock. The second file writes cost out in the flow."""
+    """A first-order marginal cost finds no path for this shock. The last file writes the same cost into the flow,
+    as a sum, behind a shorthand and with the shock in it."""
     large = ("values 0.01", "values 0.03")
-    in_flow = ("num = cost +", "num = (elast - 1)/elast*(0.5*out^6/tech^6 + 0.5*(out/tech)^6) +")
+    cost = "(elast - 1)/elast*(0.5*(out/tech(-1)^0.9/exp(e_tech))^6 + 0.5*(out/tech)^6)"
+    in_flow = ("num = cost +", f"# flow = {cost};\nnum = flow +")
     paths = []
     for changes, options in (([large], {"marginal_cost": "cost"}), ([large], {}), ([large, in_flow], {})):
         swap(host(FORESIGHT, *changes), output=tmp_path / "new.mod", **options)
