@@ -16,11 +16,10 @@ from mcnk.tables.columns.positions import taken
 
 DECIMALS = ("point", "comma")
 BLANKS = ("", *"na n/a n.a. nan null none #n/a <na> nat \\n . .. ... : - -- \u2013 \u2014".split())
-_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "s", "sale"), True) | dict.fromkeys(
-    ("0", "false", "f", "no", "n", "r", "regular"), False
-)
+_YES = ("1", "true", "t", "yes", "y", "s", "sale")
+_NO = ("0", "false", "f", "no", "n", "r", "regular")
 _SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
-_TAG = r"#[a-z][a-z_]+( ?\+\w+)*"
+_HXL_TAG = r"#[a-z][a-z_]+( ?\+\w+)*"  # humanitarian data have a row such as "#item +name" under the header
 _CURRENCY = r"\p{Sc}|zł|Kč|kr\.?|Ft|[A-Z]{3}"
 # A number in each convention, with or without separators between thousands.
 _FORMS = {
@@ -50,38 +49,30 @@ class Column:
             values = values.cast(values.type.value_type)
         if pa.types.is_nested(values.type):
             raise InputError(f"the column {self.name} holds lists or records. It must hold text or numbers.")
-        if (
-            pa.types.is_integer(values.type) and not ordered
-        ):  # nothing to trim, which matters with millions of ids
+        if pa.types.is_integer(values.type) and not ordered:
+            # There is nothing to trim, which matters with millions of ids.
             coded = pc.dictionary_encode(values.combine_chunks())
             return coded.indices.fill_null(-1).to_numpy(), coded.dictionary.cast(pa.string())
-        coded = pc.dictionary_encode(values).combine_chunks()
-        distinct = coded.dictionary
-        if "binary" in str(distinct.type):
-            distinct = pa.array([_decoded(value) for value in distinct.to_pylist()], pa.string())
-        if pa.types.is_floating(distinct.type):
-            distinct = pc.if_else(pc.is_nan(distinct), None, distinct)
-        text = pc.utf8_trim(pc.utf8_trim(distinct.cast(pa.string()), _SPACES), '"')
-        if not pc.all(pc.string_is_ascii(text)).as_py():
-            text = pa.array(
-                [value and unicodedata.normalize("NFKC", value) for value in text.to_pylist()], pa.string()
-            )
-        # A header that comes again, where files were joined, counts as a blank row. So does a row of HXL tags.
-        blank = pc.is_in(text, pa.array(["", self.name]))
-        if (
-            len(text)
-            and re.fullmatch(_TAG, text[0].as_py() or "")
-            and pc.sum(pc.starts_with(text, "#")).as_py() == 1
-        ):
-            blank = pc.or_(blank, pc.equal(text, text[0]))
-        merged = pc.dictionary_encode(pc.if_else(blank, None, text))
-        order = (
-            pc.sort_indices(merged.dictionary).to_numpy() if ordered else np.arange(len(merged.dictionary))
-        )
-        recode = np.append(np.argsort(order), -1)[merged.indices.fill_null(-1).to_numpy()]
-        entries = coded.indices.fill_null(len(distinct)) if coded.null_count else coded.indices
-        codes = taken(np.append(recode, -1).astype(np.int32), entries.to_numpy())
-        return codes, merged.dictionary.take(order)
+
+        # Code the values as written, and then clean the few distinct ones. Some may become equal, or blank.
+        written = pc.dictionary_encode(values).combine_chunks()
+        texts = _clean_texts(written.dictionary)
+        cleaned = pc.dictionary_encode(pc.if_else(self._is_no_label(texts), None, texts))
+        labels = cleaned.dictionary
+        order = pc.sort_indices(labels).to_numpy() if ordered else np.arange(len(labels))
+        # Each table of codes ends in -1, which blanks look up.
+        code_of_label = np.append(np.argsort(order), -1)
+        code_of_written = np.append(code_of_label[cleaned.indices.fill_null(-1).to_numpy()], -1)
+        rows = written.indices.fill_null(len(texts)) if written.null_count else written.indices
+        return taken(code_of_written.astype(np.int32), rows.to_numpy()), labels.take(order)
+
+    def _is_no_label(self, texts: Any) -> Any:
+        """Mark empty text; a header that comes again, where files were joined; and a first row of HXL tags."""
+        no_labels = ["", self.name]
+        first = texts[0].as_py() if len(texts) else None
+        if first and re.fullmatch(_HXL_TAG, first) and pc.sum(pc.starts_with(texts, "#")).as_py() == 1:
+            no_labels.append(first)
+        return pc.is_in(texts, pa.array(no_labels))
 
     def numbers(self, decimal: str | None = None) -> Array:
         """Return the values, with NaN where one is missing. A separator that could be either is refused."""
@@ -96,33 +87,40 @@ class Column:
             return self.values.cast(pa.float64(), safe=False).to_numpy()
         codes, written = self.labels()
         text = pc.replace_substring(self._without_unit(written), "\u2212", "-")
-        text = pc.replace_substring_regex(text, r"(\d)[ '\x{2019}](\d{3})", r"\1\2")
-        text = pc.replace_substring_regex(text, r"(\d)[ '\x{2019}](\d{3})", r"\1\2")
+        for _ in range(2):  # spaces or apostrophes between thousands; one pass finds only every other one
+            text = pc.replace_substring_regex(text, r"(\d)[ '\x{2019}](\d{3})", r"\1\2")
         text = pc.if_else(is_blank(written), None, text)
-        decimal = decimal or self._decimal(text)
-        self._require(text, written, decimal)
-        thousands, mark = ",." if decimal == "point" else ".,"
-        values = pc.replace_substring(pc.replace_substring(text, thousands, ""), mark, ".").cast(pa.float64())
+        decimal = decimal or self._guess_decimal(text)
+        self._require_numbers(text, written, decimal)
+        if decimal == "point":
+            text = pc.replace_substring(text, ",", "")
+        else:
+            text = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
+        values = text.cast(pa.float64())
         return np.append(values.to_numpy(zero_copy_only=False), np.nan)[codes]
 
     def flags(self) -> Array:
         """Return yes or no for each row. A blank is no."""
         codes, written = self.labels()
         words = [word.lower().removesuffix(".0") for word in written.to_pylist()]
-        if strange := [word for word in words if word not in _FLAGS and word not in BLANKS]:
+        strange = [word for word in words if word not in (*_YES, *_NO, *BLANKS)]
+        if strange:
             if self.codes:
                 return self.codes.flags()
             raise InputError(
                 f"the column {self.name} holds {', '.join(map(shown, sorted(written.to_pylist())[:12]))}, and "
                 f"{shown(strange[0])} is neither yes nor no. Say which values mark a sale, with --sale-value."
             )
-        return np.array([*(_FLAGS.get(word, False) for word in words), False])[codes]
+        is_yes = [word in _YES for word in words]
+        return np.array([*is_yes, False])[codes]
 
     def among(self, values: Sequence[str], option: str) -> Array:
         """Say for each row whether it holds one of some values, as a label or as its code, in any letter case."""
-        wanted, seen = {_folded(value): value for value in values}, {""}
-        for column in filter(None, (self, self.codes)):
-            seen |= set(map(_folded, column.labels()[1].to_pylist()))
+        wanted = {_folded(value): value for value in values}
+        seen = {""}
+        for column in self._with_codes():
+            _, labels = column.labels()
+            seen |= set(map(_folded, labels.to_pylist()))
         absent = [value for word, value in wanted.items() if word not in seen]
         if absent and len(absent) == len(wanted):
             raise unknown(f"value of {self.name} in {option}", absent[0], self.labels()[1].to_pylist())
@@ -132,11 +130,16 @@ class Column:
 
     def holds(self, values: Sequence[str]) -> Array:
         """Answer as ``among`` does, for a batch of rows, in which some values may well be absent."""
-        wanted, found = set(map(_folded, values)), np.zeros(len(self.values), bool)
-        for column in filter(None, (self, self.codes)):
-            codes, written = column.labels()
-            found |= np.array([_folded(word) in wanted for word in [*written.to_pylist(), ""]])[codes]
-        return found
+        wanted = set(map(_folded, values))
+        row_matches = np.zeros(len(self.values), bool)
+        for column in self._with_codes():
+            codes, labels = column.labels()
+            label_matches = np.array([_folded(label) in wanted for label in [*labels.to_pylist(), ""]])
+            row_matches |= label_matches[codes]
+        return row_matches
+
+    def _with_codes(self) -> list["Column"]:
+        return [self, self.codes] if self.codes else [self]
 
     def part(self, start: int, length: int) -> "Column":
         """Return some of the rows."""
@@ -155,22 +158,27 @@ class Column:
             )
         return bare
 
-    def _decimal(self, text: Any) -> str:
+    def _guess_decimal(self, text: Any) -> str:
+        """Return "point" or "comma", and refuse numbers such as 1.200 that could have either."""
         possible = conventions(text)
         if len(possible) == 1:
             return possible.pop()
-        marked = text.filter(pc.match_substring_regex(text, "[.,]")).drop_null()
         if not possible:  # the error will quote a value that breaks the commoner convention
-            return max(
-                DECIMALS, key=lambda name: pc.sum(pc.match_substring_regex(text, _FORMS[name])).as_py() or 0
-            )
-        if not len(marked) or (
-            self.delimiter in ",\t|" and "." in marked[0].as_py() and len(marked) == len(text.drop_null())
-        ):
+            fitting = {
+                name: pc.sum(pc.match_substring_regex(text, _FORMS[name])).as_py() for name in DECIMALS
+            }
+            return max(DECIMALS, key=lambda name: fitting[name] or 0)
+        marked = text.filter(pc.match_substring_regex(text, "[.,]")).drop_null()
+        if not len(marked):
             return "point"
-        raise _either_mark(self.name, marked[0].as_py())
+        # Three decimals in every row are likelier than thousands in every row, except in a file with semicolons.
+        example = marked[0].as_py()
+        all_have_points = "." in example and len(marked) == len(text.drop_null())
+        if all_have_points and self.delimiter != ";":
+            return "point"
+        raise _either_mark(self.name, example)
 
-    def _require(self, text: Any, written: Any, decimal: str) -> None:
+    def _require_numbers(self, text: Any, written: Any, decimal: str) -> None:
         wrong = written.filter(pc.invert(pc.match_substring_regex(text, _FORMS[decimal])))
         if len(wrong):
             raise InputError(
@@ -199,11 +207,12 @@ class NumberReader:
         else:
             codes, labels = column.labels()
             numbers = np.append(self._with_examples(column, labels), np.nan)[codes]
-        return Column(
-            column.name, pa.chunked_array([numbers.astype(np.float32) if kind == pa.float32() else numbers])
-        )
+        if kind == pa.float32():
+            numbers = numbers.astype(np.float32)
+        return Column(column.name, pa.chunked_array([numbers]))
 
     def _with_examples(self, column: Column, labels: Any) -> Array:
+        """Read texts together with the examples from earlier batches, whose values must not change."""
         if not len(labels):
             return np.zeros(0)
         texts = pa.concat_arrays([labels, pa.array(list(self._examples), pa.string())])
@@ -211,6 +220,7 @@ class NumberReader:
         for (text, before), now in zip(self._examples.items(), together[len(labels) :], strict=True):
             if now != before:
                 raise _either_mark(column.name, text)
+        # A leading zero is a shape of its own, since 0.123 cannot be thousands.
         shapes = pc.replace_substring_regex(pc.replace_substring_regex(texts, r"^0", "o"), r"\d", "9")
         firsts = np.unique(pc.dictionary_encode(shapes).indices.to_numpy(), return_index=True)[1]
         self._examples = {texts[k].as_py(): together[k] for k in firsts.tolist() if not np.isnan(together[k])}
@@ -234,10 +244,26 @@ def clean_text(text: str) -> str:
     return trimmed if trimmed.isascii() else unicodedata.normalize("NFKC", trimmed)
 
 
+def _clean_texts(values: Any) -> Any:
+    """Write Arrow values of any type as trimmed text, with NaN as missing."""
+    if "binary" in str(values.type):
+        values = pa.array([_decoded(value) for value in values.to_pylist()], pa.string())
+    if pa.types.is_floating(values.type):
+        values = pc.if_else(pc.is_nan(values), None, values)
+    texts = pc.utf8_trim(pc.utf8_trim(values.cast(pa.string()), _SPACES), '"')
+    if pc.all(pc.string_is_ascii(texts)).as_py():
+        return texts
+    normalised = [unicodedata.normalize("NFKC", text) if text else text for text in texts.to_pylist()]
+    return pa.array(normalised, pa.string())
+
+
 def _decoded(value: bytes | None) -> str | None:
     """Read bytes as the text that they spell or else, as with a UUID, in hexadecimal."""
-    text = None if value is None else value.decode(errors="replace")
-    return value.hex() if value and text and not (text.isprintable() and "\ufffd" not in text) else text
+    if value is None:
+        return None
+    text = value.decode(errors="replace")
+    is_text = text.isprintable() and "\ufffd" not in text
+    return text if is_text else value.hex()
 
 
 def is_blank(text: Any) -> Any:

@@ -16,7 +16,10 @@ class NoHeaderError(InputError):
 
 
 class Wanted(NamedTuple):
-    """The names that a column may have, and the option that names it."""
+    """The names that a column may have, and the option that names it.
+
+    Wanted columns are listed by their role, which is what they are for: "price", "date" and so on.
+    """
 
     names: Sequence[str]
     option: str
@@ -25,55 +28,68 @@ class Wanted(NamedTuple):
     by_label: bool = False  # whether a Stata file's value labels stand for its codes
 
 
+class Header(NamedTuple):
+    """The number of the row that names the columns, and each column's position in it, by role."""
+
+    row: int
+    positions: dict[str, int]
+
+
 def tidy(name: object) -> str:
     """Reduce a column's name to what a reader would see in it."""
     text = unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").replace("-", " ")
     return "".join(letter for letter in text if letter.isprintable() and letter not in " \"'")
 
 
-def find_header(
-    rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]
-) -> tuple[int, dict[str, int]] | None:
-    """Return the first row that names every required column, and each column's position in it."""
+def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) -> Header | None:
+    """Return the first row that names every required column, or None."""
     for number, row in enumerate(rows[:MAX_TITLE_ROWS]):
         cells = [tidy(cell) for cell in row]
-        matches = {
-            role: [k for k, cell in enumerate(cells) if cell in map(tidy, want.names)]
-            for role, want in wanted.items()
-        }
-        if all(matches[role] for role, want in wanted.items() if want.required):
-            for role, positions in matches.items():
-                exact = [k for k in positions if [str(row[k])] == list(wanted[role].names)]
-                positions[:] = exact or positions
-                if len(positions) > 1:
-                    names = " and ".join(shown(str(row[k])) for k in positions)
-                    raise InputError(
-                        f"the columns {names} could both be meant. Name one with "
-                        f"{wanted[role].option}, or rename the other."
-                    )
-            return number, {role: positions[0] for role, positions in matches.items() if positions}
+        matches = {role: _matching(cells, column) for role, column in wanted.items()}
+        if all(matches[role] for role, column in wanted.items() if column.required):
+            positions = {
+                role: _only_match(row, matches[role], wanted[role]) for role in wanted if matches[role]
+            }
+            return Header(number, positions)
     return None
+
+
+def _matching(tidy_cells: list[str], column: Wanted) -> list[int]:
+    names = {tidy(name) for name in column.names}
+    return [position for position, cell in enumerate(tidy_cells) if cell in names]
+
+
+def _only_match(row: Sequence[object], positions: list[int], column: Wanted) -> int:
+    """Choose among the cells that match. Where one name was asked for, its exact spelling wins."""
+    exact = [position for position in positions if [str(row[position])] == list(column.names)]
+    positions = exact or positions
+    if len(positions) > 1:
+        names = " and ".join(shown(str(row[position])) for position in positions)
+        raise InputError(
+            f"the columns {names} could both be meant. Name one with {column.option}, or rename the other."
+        )
+    return positions[0]
 
 
 def no_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) -> InputError:
     """Build the error for a table that lacks a column, quoting its likeliest header."""
 
-    def missing(row: Sequence[object]) -> list[Wanted]:
-        return [
-            w for w in wanted.values() if w.required and not set(map(tidy, w.names)) & set(map(tidy, row))
-        ]
+    def filled_cells(row: Sequence[object]) -> list[str]:
+        return [str(cell) for cell in row if str(cell).strip() not in ("", "nan", "None")]
 
-    filled = [[str(cell) for cell in row if str(cell).strip() not in ("", "nan", "None")] for row in rows]
-    if not any(filled):
+    def missing_from(row: list[str]) -> list[Wanted]:
+        cells = [tidy(cell) for cell in row]
+        return [column for column in wanted.values() if column.required and not _matching(cells, column)]
+
+    filled_rows = [filled_cells(row) for row in rows]
+    if not any(filled_rows):
         return InputError("it is empty.")
-    header = min(filled, key=lambda row: (len(missing(row)), -len(row)))
-    want, found = (
-        (missing(header) or list(wanted.values()))[0],
-        ", ".join(shown(cell) for cell in header[:40]),
-    )
+    header = min(filled_rows, key=lambda row: (len(missing_from(row)), -len(row)))
+    missing = missing_from(header)
+    first_missing = missing[0] if missing else next(iter(wanted.values()))
     error = NoHeaderError(
-        f"it has no column {' or '.join(map(shown, want.names))}. Name the column with "
-        f"{want.option}. The columns seem to be: {found}."
+        f"it has no column {' or '.join(map(shown, first_missing.names))}. Name the column with "
+        f"{first_missing.option}. The columns seem to be: {', '.join(map(shown, header[:40]))}."
     )
-    error.missing = [name for each in missing(header) for name in each.names]
+    error.missing = [name for column in missing for name in column.names]
     return error

@@ -55,13 +55,15 @@ class DistinctRows:
         self._names = self._names or [column.name for column in columns]
         codes, texts = _with_blank(columns[0])
         for column in columns[1:]:
-            more, labels = _with_blank(column)
-            codes, pairs = pd.factorize(codes.astype(np.int64) * (len(labels) + 1) + more % len(labels))
-            first, second = np.divmod(pairs, len(labels) + 1)
+            next_codes, labels = _with_blank(column)
+            # One number stands for each pair of codes. The remainders send a blank's -1 to the last label.
+            base = len(labels) + 1
+            codes, pairs = pd.factorize(codes.astype(np.int64) * base + next_codes % len(labels))
+            first, second = np.divmod(pairs, base)
             texts = pc.binary_join_element_wise(
                 texts.take(first % len(texts)), labels.take(second), _SEPARATOR
             )
-        if len(columns) == 1 and codes.min() >= 0:
+        if len(columns) == 1 and codes.min() >= 0:  # no row is blank
             texts = texts[:-1]
         return taken(self._vocabulary.codes(texts)[:-1], codes)
 

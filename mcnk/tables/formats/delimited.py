@@ -28,6 +28,7 @@ _DELIMITERS = ",;\t|"
 _SAMPLE_BYTES = 1 << 18
 _MOST_IRREGULAR_ROWS = 200_000
 _MOST_LINES_IN_VALUE = 1000
+_END_OF_FILE = b"\x1a\0"  # what old programs leave after the last row
 _LINE = re.compile(rb"[^\r\n]+")
 
 
@@ -53,9 +54,11 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted])
         quoted = b'"' in content
         table, short = _parsed(pa.py_buffer(content)[:end], quoted, layout, wanted)
         if short:
-            short_rows, example = short_rows + len(short), example or layout.delimiter.join(short[0])
+            short_rows += len(short)
+            example = example or layout.delimiter.join(short[0])
         if quoted and content.count(b"\n", 0, end) > len(table):
-            inner_breaks += max(sum(1 for _ in _LINE.finditer(content, 0, end)) - len(table), 0)
+            lines = sum(1 for _ in _LINE.finditer(content, 0, end))
+            inner_breaks += max(lines - len(table), 0)
         if len(table):
             yield table
     if short_rows:
@@ -71,18 +74,18 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted])
 
 def _whole_rows(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
     """Yield stretches of text, each with the end of its last whole row. What is left over starts the next."""
-    rest = b""
+    left_over = b""
     for block in blocks:
-        content = rest + block
+        content = left_over + block
         end = _last_row_end(content)
-        rest = content[end:]
-        if len(rest) > _LONGEST_LINE:
+        left_over = content[end:]
+        if len(left_over) > _LONGEST_LINE:
             raise InputError(f"it has a line of over {_LONGEST_LINE // 2**20} MB.")
         if end:
             yield content, end
-    rest = rest.rstrip(b"\x1a\0")
-    if rest:
-        yield rest, len(rest)
+    left_over = left_over.rstrip(_END_OF_FILE)
+    if left_over:
+        yield left_over, len(left_over)
 
 
 def _last_row_end(content: bytes) -> int:
@@ -104,7 +107,7 @@ def _parsed(
 ) -> tuple[Any, list[list[str]]]:
     """Return the table in a buffer, and the rows that stop short, as footnotes and trimmed rows do."""
     # Ids and dates repeat, so they take far less time and memory as dictionaries.
-    kept = {
+    text_types = {
         str(position): pa.string() if wanted[role].numeric else pa.dictionary(pa.int32(), pa.string())
         for role, position in layout.positions.items()
     }
@@ -125,90 +128,116 @@ def _parsed(
             arrow_csv.ParseOptions(
                 delimiter=layout.delimiter, newlines_in_values=quoted, invalid_row_handler=handler
             ),
-            arrow_csv.ConvertOptions(include_columns=list(kept), column_types=types, null_values=[""]),
+            arrow_csv.ConvertOptions(include_columns=list(text_types), column_types=types, null_values=[""]),
         )
 
-    try:
-        plain = [
-            k for role, k in layout.positions.items() if wanted[role].numeric and _is_plain(layout.sample, k)
-        ]
-        table = parse(kept | dict.fromkeys(map(str, plain), pa.float64()), None)
+    try:  # the quick way: in several threads, with plain numbers read by Arrow itself
+        types = dict(text_types)
+        for role, position in layout.positions.items():
+            if wanted[role].numeric and _has_plain_numbers(layout.sample, position):
+                types[str(position)] = pa.float64()
+        table = parse(types, None)
     except pa.ArrowInvalid:
         try:
-            table = parse(kept, set_aside)
+            table = parse(text_types, set_aside)
         except pa.ArrowInvalid as error:
             raise InputError(f"its rows do not line up with its header: {shown(str(error))}.") from None
     rows = [next(csv.reader([line[:100_000]], delimiter=layout.delimiter), []) for line in irregular]
     for row in rows:
         _check_width(row, len(layout.header), layout.delimiter)
     if rows:
-        padded = [row + [""] * layout.width for row in rows]
-        extra = pa.table({name: pa.array([row[int(name)] for row in padded], kept[name]) for name in kept})
-        table = pa.concat_tables([table, extra])
-    return table, [row for row in rows if 1 < len(row) < len(layout.header) and "".join(row).strip()]
+        padded = [_padded(row, layout.width) for row in rows]
+        columns = {}
+        for name, text_type in text_types.items():
+            columns[name] = pa.array([row[int(name)] for row in padded], text_type)
+        table = pa.concat_tables([table, pa.table(columns)])
+    short_rows = [row for row in rows if 1 < len(row) < len(layout.header) and _filled_width(row)]
+    return table, short_rows
 
 
-def _is_plain(sample: list[list[str]], position: int) -> bool:
+def _has_plain_numbers(sample: list[list[str]], position: int) -> bool:
     """Say whether a column starts with numbers whose point can only be a decimal one, which Arrow reads fastest."""
-    return conventions(pa.array([row[position] for row in sample if len(row) > position], pa.string())) == {
-        "point"
-    }
+    cells = [row[position] for row in sample if len(row) > position]
+    return conventions(pa.array(cells, pa.string())) == {"point"}
 
 
-def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], str]:
-    """Return every row, padded to one length, and the delimiter that splits most rows alike."""
-    encoding, lines = _start(path)[1:]
+def _guess_delimiter(lines: list[str], wanted: Mapping[str, Wanted] | None = None) -> str:
+    """Return the delimiter that reveals the wanted columns' names, or else the one that splits most rows alike."""
+    if wanted:
+        for delimiter in _DELIMITERS:
+            if find_header(_split(lines, delimiter)[0], wanted):
+                return delimiter
 
     def evenness(delimiter: str) -> tuple[int, bool]:
-        widths = Counter(len(row) for row in _split(lines, delimiter)[0] if len(row) > 1)
+        rows, _ = _split(lines, delimiter)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
         return max(widths.values(), default=0), delimiter != ","  # decimal commas also split rows evenly
 
     delimiter = max(_DELIMITERS, key=evenness)
+    splits_words = any(delimiter in line for line in lines if re.search("[A-Za-z]", line))
+    return delimiter if splits_words else "\t"  # a single column, whose commas are decimal ones
+
+
+def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], str]:
+    """Return every row, padded to one length, and the delimiter."""
+    _, encoding, lines = _start(path)
+    delimiter = _guess_delimiter(lines)
     content = b"".join(_as_utf8(path, encoding, 0, _MAX_WHOLE_BYTES))
-    text = content.rstrip(b"\x1a\0").decode().replace("\ufeff", "")
-    if not any(delimiter in line for line in lines if re.search("[A-Za-z]", line)):
-        delimiter = "\t"  # a single column
+    text = content.rstrip(_END_OF_FILE).decode().replace("\ufeff", "")
     rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
-    used = [
-        len(row) - next((k for k, cell in enumerate(reversed(row)) if cell.strip()), len(row)) for row in rows
-    ]
-    width = max(used, default=0)
+    width = max(map(_filled_width, rows), default=0)
     if len(rows) * width > most_cells:
         raise InputError(f"it has over {most_cells:,} cells, the limit for this layout.")
     # A row that is longer than every row of words has an unquoted delimiter in it.
-    headers = [
-        len(row) for row in rows[:MAX_TITLE_ROWS] if all(re.search(r"[^\d\W]|^$", cell) for cell in row[1:])
-    ]
-    if max(headers, default=0) > 1 and max(headers) > width / 3:
+    header_width = max((len(row) for row in rows[:MAX_TITLE_ROWS] if _holds_words(row)), default=0)
+    if header_width > max(1, width / 3):
         for row in rows:
-            _check_width(row, max(headers), delimiter)
-    return [(row + [""] * width)[:width] for row in rows if width], delimiter
+            _check_width(row, header_width, delimiter)
+    return [_padded(row, width) for row in rows if width], delimiter
+
+
+def _filled_width(row: list[str]) -> int:
+    """Count the cells up to the last one that is not blank."""
+    width = len(row)
+    while width and not row[width - 1].strip():
+        width -= 1
+    return width
+
+
+def _padded(row: list[str], width: int) -> list[str]:
+    return row[:width] + [""] * (width - len(row))
+
+
+def _holds_words(row: list[str]) -> bool:
+    """Say whether each cell after the first has a letter, or is empty."""
+    return all(re.search(r"[^\d\W]|^$", cell) for cell in row[1:])
 
 
 def _as_utf8(path: PathLike, encoding: str, offset: int, limit: int) -> Iterator[bytes]:
     """Yield the data as blocks of UTF-8. A byte that the encoding lacks becomes an escape, so ids stay distinct."""
     decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
     with _opened(path) as file:
-        is_open = file.read(offset).isascii() and encoding == "utf-8"
+        header = file.read(offset)
+        encoding_is_unsure = header.isascii() and encoding == "utf-8"
         for block in iter(lambda: file.read(BATCH_BYTES), b""):
             if file.tell() > limit:
                 raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
             is_ascii = block.isascii()
-            if is_open and not is_ascii:  # the first accent may come long after the sample
+            if encoding_is_unsure and not is_ascii:  # the first accent may come long after the sample
                 block += file.read(_SAMPLE_BYTES)
-                start = max(len(block) - len(block.lstrip(bytes(range(128)))) - 400, 0)
-                encoding, is_open = encoding_of(block[start : start + _SAMPLE_BYTES]), False
+                first_accent = len(block) - len(block.lstrip(bytes(range(128))))
+                start = max(first_accent - 400, 0)
+                encoding = encoding_of(block[start : start + _SAMPLE_BYTES])
+                encoding_is_unsure = False
                 decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
-            is_plain = encoding == "utf-8" and is_ascii and not decoder.getstate()[0]
+            unfinished_letter, _ = decoder.getstate()
+            is_plain = encoding == "utf-8" and is_ascii and not unfinished_letter
             yield block if is_plain else decoder.decode(block).encode()
 
 
-def _is_packed(path: PathLike) -> bool:
-    return os.fspath(path).lower().endswith(".gz")
-
-
 def _opened(path: PathLike) -> Any:
-    return gzip.open(path) if _is_packed(path) else open(path, "rb")
+    is_compressed = os.fspath(path).lower().endswith(".gz")
+    return gzip.open(path) if is_compressed else open(path, "rb")
 
 
 def _start(path: PathLike) -> tuple[bytes, str, list[str]]:
@@ -241,28 +270,31 @@ def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]
 def find_layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
     """Find the encoding, the delimiter and the header from the start of a file."""
     sample, encoding, lines = _start(path)
-    seen = []
-    for delimiter in _DELIMITERS:
-        rows, ends = _split(lines, delimiter)
-        seen += rows[:MAX_TITLE_ROWS]
-        if found := find_header(rows, wanted):
-            number, positions = found
-            header, widths = rows[number], Counter(len(row) for row in rows[number + 1 :] if any(row))
-            if not widths:
-                raise InputError("it has a header, and no data under it.")
-            named = len(header) - next(k for k, cell in enumerate(reversed(header)) if cell.strip())
-            for row in rows[number + 1 :]:
-                _check_width(row, named, delimiter)
-            return Layout(
-                encoding,
-                delimiter,
-                _offset(sample, encoding, ends[number]),
-                max(widths.most_common(1)[0][0], named),
-                header[:named],
-                positions,
-                rows[number + 1 :],
-            )
-    raise no_header(seen, wanted)
+    delimiter = _guess_delimiter(lines, wanted)
+    rows, line_ends = _split(lines, delimiter)
+    header = find_header(rows, wanted)
+    if header is None:
+        possible_headers = []
+        for candidate in _DELIMITERS:
+            possible_headers += _split(lines, candidate)[0][:MAX_TITLE_ROWS]
+        raise no_header(possible_headers, wanted)
+    names, data = rows[header.row], rows[header.row + 1 :]
+    widths = Counter(len(row) for row in data if any(row))
+    if not widths:
+        raise InputError("it has a header, and no data under it.")
+    header_width = _filled_width(names)
+    for row in data:
+        _check_width(row, header_width, delimiter)
+    usual_width = widths.most_common(1)[0][0]
+    return Layout(
+        encoding=encoding,
+        delimiter=delimiter,
+        offset=_offset(sample, encoding, line_ends[header.row]),
+        width=max(usual_width, header_width),
+        header=names[:header_width],
+        positions=header.positions,
+        sample=data,
+    )
 
 
 def _offset(sample: bytes, encoding: str, lines: int) -> int:
@@ -272,9 +304,9 @@ def _offset(sample: bytes, encoding: str, lines: int) -> int:
     return len("".join(itertools.islice(text, lines)).encode(codec))
 
 
-def _check_width(row: list[str], named: int, delimiter: str) -> None:
-    if any(cell.strip() for cell in row[named:]):
+def _check_width(row: list[str], header_width: int, delimiter: str) -> None:
+    if any(cell.strip() for cell in row[header_width:]):
         raise InputError(
-            f"the row {shown(delimiter.join(row))} has more fields than the header's {named}. "
+            f"the row {shown(delimiter.join(row))} has more fields than the header's {header_width}. "
             f"Is there a {delimiter!r} inside a value that has no quotes?"
         )
