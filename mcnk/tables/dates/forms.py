@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from mcnk.base.errors import InputError, shown
@@ -16,31 +16,32 @@ DATE_NAMES = ("date", "time", "period", "month", "week", "quarter", "time_period
 Fields: TypeAlias = dict[str, int]
 
 _ROMAN = ("i", "ii", "iii", "iv")
-_Y, _S = r"(?P<year>\d{4})", r"[-/. ]"
+_YEAR = r"(?P<year>\d{4})"
+_GAP = r"[-/. ]"
 _NAME = r"(?P<name>[^\W\d_][^\d,/_:()=%]{1,28}?[^\W\d_])\.?"
 _PATTERNS = [
     re.compile(pattern)
     for pattern in (
-        rf"{_Y}{_S}(?P<month>\d\d?){_S}(?P<day>\d\d?)",
-        rf"{_Y}[-/:._ ]?m(?P<month>\d\d?)",
-        rf"{_Y}[-/:_ ](?P<part>\d\d?)",
-        rf"{_Y}[-/:._ ]?[qtk]0?(?P<quarter>\d)",
-        rf"{_Y}[-/:. ](?P<quarter>\d)[qt]",
-        rf"[qtk](?P<quarter>\d){_S}?{_Y}",
-        rf"(?P<quarter>\d)[qt]{_S}?(?P<year>\d{{4}}|\d\d)",
-        r"q(?P<quarter>\d)[- ](?P<year>\d\d)",
-        rf"{_Y}[-/:. ]?(?P<roman>i{{1,3}}|iv)",
-        rf"(?P<roman>i{{1,3}}|iv){_S}{_Y}",
-        rf"{_Y}[-/:._ ]?w(?P<week>\d\d?)",
-        rf"(?P<part>\d\d?){_S}{_Y}",
-        rf"(?P<first>\d\d?){_S} ?(?P<second>\d\d?){_S} ?(?P<year>\d{{4}}|\d\d)",
-        rf"(?P<day>\d\d?)\.?{_S}?{_NAME},?{_S}?(?P<year>\d{{4}}|\d\d)",
-        rf"{_NAME} (?P<day>\d\d?),? {_Y}",
-        rf"{_NAME},?{_S}?(?P<year>\d{{4}}|\d\d)",
-        rf"{_Y}\.?{_S}?{_NAME}(?:{_S}(?P<day>\d\d?)\.?)?",
-        rf"(?:tháng|thg) (?P<month>\d\d?)(?:,? |/| năm ){_Y}",  # Vietnamese months are numbered
-        rf"{_Y} (?:tháng|thg) (?P<month>\d\d?)",
-        rf"{_Y}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
+        rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?)",  # 2024-03-31
+        rf"{_YEAR}[-/:._ ]?m(?P<month>\d\d?)",  # 2024M03
+        rf"{_YEAR}[-/:_ ](?P<part>\d\d?)",  # 2024-03, 2024:1
+        rf"{_YEAR}[-/:._ ]?[qtk]0?(?P<quarter>\d)",  # 2024Q1
+        rf"{_YEAR}[-/:. ](?P<quarter>\d)[qt]",  # 2024-1Q
+        rf"[qtk](?P<quarter>\d){_GAP}?{_YEAR}",  # Q1 2024
+        rf"(?P<quarter>\d)[qt]{_GAP}?(?P<year>\d{{4}}|\d\d)",  # 1Q24
+        r"q(?P<quarter>\d)[- ](?P<year>\d\d)",  # Q1-24
+        rf"{_YEAR}[-/:. ]?(?P<roman>i{{1,3}}|iv)",  # 2024-IV
+        rf"(?P<roman>i{{1,3}}|iv){_GAP}{_YEAR}",  # IV 2024
+        rf"{_YEAR}[-/:._ ]?w(?P<week>\d\d?)",  # 2024-W13
+        rf"(?P<part>\d\d?){_GAP}{_YEAR}",  # 03/2024
+        rf"(?P<first>\d\d?){_GAP} ?(?P<second>\d\d?){_GAP} ?(?P<year>\d{{4}}|\d\d)",  # 31/03/2024, 03/31/24
+        rf"(?P<day>\d\d?)\.?{_GAP}?{_NAME},?{_GAP}?(?P<year>\d{{4}}|\d\d)",  # 31 Mar 2024
+        rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",  # March 31, 2024
+        rf"{_NAME},?{_GAP}?(?P<year>\d{{4}}|\d\d)",  # Mar-24
+        rf"{_YEAR}\.?{_GAP}?{_NAME}(?:{_GAP}(?P<day>\d\d?)\.?)?",  # 2024 Mar 31
+        rf"(?:tháng|thg) (?P<month>\d\d?)(?:,? |/| năm ){_YEAR}",  # Vietnamese months are numbered
+        rf"{_YEAR} (?:tháng|thg) (?P<month>\d\d?)",
+        rf"{_YEAR}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",  # Chinese and Japanese
     )
 ]
 _FOOTNOTE = re.compile(r"(?<=\d)( ?(\*+|\(\w{1,4}\)|\[\w+\])| ?[pre])$")
@@ -54,16 +55,20 @@ _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
 }
 
 
-def month_name(text: str) -> str | None:
-    """Return the name of a month in a date, if it has one."""
-    name = _matched(text).get("name")
-    return name if name and meanings(name) else None
+def month_names_in(texts: Iterable[str]) -> set[str]:
+    """Return the names of months that some dates hold."""
+    names = {_matched(text).get("name") for text in texts}
+    return {name for name in names if name and meanings(name)}
 
 
 def _matched(text: str) -> dict[str, str]:
+    """Return the pieces of a date by name, from the first pattern that fits it."""
     plain = _FOOTNOTE.sub("", text.replace("İ", "i").lower())
-    match = next(filter(None, (pattern.fullmatch(plain) for pattern in _PATTERNS)), None)
-    return {key: value for key, value in match.groupdict().items() if value} if match else {}
+    for pattern in _PATTERNS:
+        match = pattern.fullmatch(plain)
+        if match:
+            return {key: value for key, value in match.groupdict().items() if value}
+    return {}
 
 
 def fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
@@ -71,18 +76,18 @@ def fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
 
     ``months`` numbers the names in the date's column. Without it, only the form is sure, and not the month.
     """
-    found = _matched(text)
-    if not found:
+    pieces = _matched(text)
+    if not pieces:
         return None
-    if "name" in found:
-        name = found.pop("name")
+    if "name" in pieces:
+        name = pieces.pop("name")
         if not meanings(name):
             return None
-        found["month"] = str(months[name] if months else min(meanings(name)))
-    if word := found.pop("roman", None):
-        found["quarter"] = str(_ROMAN.index(word) + 1)
-    numbers = {key: int(value) for key, value in found.items()}
-    if len(found["year"]) == 2:
+        pieces["month"] = str(months[name] if months else min(meanings(name)))
+    if "roman" in pieces:
+        pieces["quarter"] = str(_ROMAN.index(pieces.pop("roman")) + 1)
+    numbers = {key: int(value) for key, value in pieces.items()}
+    if len(pieces["year"]) == 2:
         numbers["year"] = full_year(numbers["year"])
     return numbers
 
@@ -100,46 +105,71 @@ def is_number(text: str) -> bool:
 def unit_named(header: str) -> str | None:
     """Return the period that a column's name speaks of, in English or a European language."""
     bare = unicodedata.normalize("NFKD", header).encode("ascii", "ignore").decode()
-    words = re.sub(r"[^a-z]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).lower())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare)  # YearMonth is two words
+    words = re.sub(r"[^a-z]+", " ", spaced.lower())
     return next((unit for unit, pattern in _UNIT_WORDS.items() if re.search(pattern, words)), None)
 
 
 def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> str | None:
-    """Decide for a whole column whether the day or the month comes first, and return which, if it matters."""
-    open_ = {text: found for text, found in dates.items() if "first" in found}
-    marks = "-/." if _year_may_lead(open_) else "-"
-    if order is None and (
-        short := [text for text in open_ if re.match(rf"\d\d[{marks}]\d\d[{marks}]\d\d\b", text)]
-    ):
-        raise InputError(
-            f"in the column {column}, {shown(short[0])} is ambiguous: the year could come first. If it "
-            "does, write it with four digits. If not, give --date-order day-first or month-first."
-        )
-    if order is None and (doubtful := [text for text, f in open_.items() if f["first"] != f["second"]]):
-        values = [{found[place] for found in open_.values()} for place in ("first", "second")]
-        is_day = [max(each) > 12 for each in values]
-        if not any(is_day) and len({found["year"] for found in open_.values()}) > 1:
-            is_day = [each == {1} for each in values]  # the first of each month, and not January each year
-        if is_day[0] == is_day[1]:
+    """Decide for a whole column whether the day or the month comes first, and return which, if it matters.
+
+    The dates' ``first`` and ``second`` become their ``day`` and ``month``.
+    """
+    unsettled = {text: date for text, date in dates.items() if "first" in date}
+    if not unsettled:
+        return None
+    if order is None:
+        _refuse_leading_year(unsettled, column)
+        order = _guess_order(unsettled, column)
+    for date in unsettled.values():
+        if order == "month-first":
+            date["month"], date["day"] = date.pop("first"), date.pop("second")
+        else:
+            date["day"], date["month"] = date.pop("first"), date.pop("second")
+    return order
+
+
+def _refuse_leading_year(dates: dict[str, Fields], column: str) -> None:
+    """19-01-02 may always start with its year; 19/01/02 and 19.01.02 only if the column suggests so."""
+    marks = "-/." if _year_may_lead(dates) else "-"
+    for text in dates:
+        if re.match(rf"\d\d[{marks}]\d\d[{marks}]\d\d\b", text):
             raise InputError(
-                f"in the column {column}, {shown(doubtful[0])} is ambiguous: the day or the month could "
-                "come first. Say which, with --date-order day-first or --date-order month-first."
+                f"in the column {column}, {shown(text)} is ambiguous: the year could come first. If it "
+                "does, write it with four digits. If not, give --date-order day-first or month-first."
             )
-        order = ORDERS[is_day[1]]
-    for found in open_.values():
-        first, second = found.pop("first"), found.pop("second")
-        found["day"], found["month"] = (second, first) if order == "month-first" else (first, second)
-    return order if open_ else None
+
+
+def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
+    """Return the order that the numbers show, or None if both orders give the same dates."""
+    doubtful = [text for text, date in dates.items() if date["first"] != date["second"]]
+    if not doubtful:
+        return None
+    firsts, seconds = _values(dates, "first"), _values(dates, "second")
+    first_is_day, second_is_day = max(firsts) > 12, max(seconds) > 12
+    if not first_is_day and not second_is_day and len(_values(dates, "year")) > 1:
+        # The first of each month is likelier than twelve days of each January.
+        first_is_day, second_is_day = firsts == {1}, seconds == {1}
+    if first_is_day == second_is_day:
+        raise InputError(
+            f"in the column {column}, {shown(doubtful[0])} is ambiguous: the day or the month could "
+            "come first. Say which, with --date-order day-first or --date-order month-first."
+        )
+    return "day-first" if first_is_day else "month-first"
+
+
+def _values(dates: dict[str, Fields], field: str) -> set[int]:
+    return {date[field] for date in dates.values()}
 
 
 def _year_may_lead(dates: dict[str, Fields]) -> bool:
     """Say whether the first number runs through a few years, while the last keeps to one day or runs through all."""
-    firsts, seconds, lasts = ({found[key] for found in dates.values()} for key in ("first", "second", "year"))
-    are_years = bool(firsts) and min(firsts) > 12 and max(firsts) - min(firsts) < len(firsts)
-    are_days = all(1 <= year % 100 <= 31 for year in lasts) and (
-        len(lasts) >= 20 or (len(lasts) == 1 < len(firsts))
-    )
-    return are_years and are_days and len(seconds) > 2
+    firsts, lasts = _values(dates, "first"), _values(dates, "year")
+    firsts_are_years = min(firsts) > 12 and max(firsts) - min(firsts) < len(firsts)
+    lasts_could_be_days = all(1 <= year % 100 <= 31 for year in lasts)
+    lasts_move_like_days = len(lasts) >= 20 or (len(lasts) == 1 and len(firsts) > 1)
+    lasts_are_days = lasts_could_be_days and lasts_move_like_days
+    return firsts_are_years and lasts_are_days and len(_values(dates, "second")) > 2
 
 
 def unreadable(text: str, column: str) -> InputError:

@@ -36,8 +36,8 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
     if all(word in _english() for word in words.values()):
         return {name: _english()[word] for name, word in words.items()}
     readings = []
-    for own in _languages():
-        months = _english() | own
+    for language in _languages():
+        months = _english() | language
         if all(word in months for word in words.values()):
             readings.append({name: months[word] for name, word in words.items()})
     advice = "Write the months as numbers, as in 2024-03."

@@ -19,58 +19,78 @@ def from_numbers(texts: list[str], column: str, period: str | None) -> dict[str,
     values = {text: float(text.replace(",", ".")) for text in texts}
     if not all(value.is_integer() for value in values.values()):
         return _from_decimals(values, column)
-    whole, named = {text: int(value) for text, value in values.items()}, unit_named(column)
+    numbers = {text: int(value) for text, value in values.items()}
+    unit = unit_named(column) or period
+    return _with_full_years(numbers, unit) or _with_short_years(numbers) or _counts(numbers, column, period)
 
-    def packed(scale: int) -> bool:
-        return all(n // scale in _YEARS for n in whole.values())
 
-    if packed(10_000):
-        return {t: {"year": n // 10_000, "month": n // 100 % 100, "day": n % 100} for t, n in whole.items()}
-    if packed(100):
-        return {text: {"year": n // 100, "part": n % 100} for text, n in whole.items()}
-    if (
-        packed(10)
-        and all(1 <= n % 10 <= 4 for n in whole.values())
-        and len({n // 10 for n in whole.values()}) > 1
-    ):
-        return {text: {"year": n // 10, "quarter": n % 10} for text, n in whole.items()}
+def _start_with_years(numbers: dict[str, int], digits_after: int) -> bool:
+    return all(number // 10**digits_after in _YEARS for number in numbers.values())
+
+
+def _with_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fields] | None:
+    """Read 20210331, 202103, 20211 or 2021."""
+    if _start_with_years(numbers, digits_after=4):
+        return {
+            text: {"year": number // 10_000, "month": number // 100 % 100, "day": number % 100}
+            for text, number in numbers.items()
+        }
+    if _start_with_years(numbers, digits_after=2):
+        return {text: {"year": number // 100, "part": number % 100} for text, number in numbers.items()}
+    if _start_with_years(numbers, digits_after=1):
+        years = {number // 10 for number in numbers.values()}
+        last_digits = {number % 10 for number in numbers.values()}
+        if len(years) > 1 and last_digits <= {1, 2, 3, 4}:
+            return {text: {"year": number // 10, "quarter": number % 10} for text, number in numbers.items()}
+    if unit == "year" and _start_with_years(numbers, digits_after=0):
+        return {text: {"year": number} for text, number in numbers.items()}
+    return None
+
+
+def _with_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
+    """Read two-digit years, which show only at the turn of a year: 2112 and then 2201, or 214 and then 221."""
+    for scale, field, most_parts in ((100, "part", 53), (10, "quarter", 4)):
+        pairs = {divmod(number, scale) for number in numbers.values()}
+        year_turns = any(part > 3 and (year + 1, 1) in pairs for year, part in pairs)
+        in_range = all(0 <= year < 100 and 1 <= part <= most_parts for year, part in pairs)
+        if year_turns and in_range and len(pairs) > 4:
+            return {
+                text: {"year": full_year(number // scale), field: number % scale}
+                for text, number in numbers.items()
+            }
+    return None
+
+
+def _counts(numbers: dict[str, int], column: str, period: str | None) -> dict[str, Fields]:
+    """Read numbers that count periods, in the unit that the header names or else the user's."""
+    named = unit_named(column)
     unit = named or period
-    if unit == "year" and packed(1):
-        return {text: {"year": n} for text, n in whole.items()}
-    for scale, part, most in ((100, "part", 53), (10, "quarter", 4)):  # such as 2112 and then 2201
-        pairs = {divmod(n, scale) for n in whole.values()}
-        turns = any(number > 3 and (year + 1, 1) in pairs for year, number in pairs)
-        if (
-            turns
-            and len(pairs) > 4
-            and all(0 <= year < 100 and 1 <= number <= most for year, number in pairs)
-        ):
-            return {text: {"year": full_year(n // scale), part: n % scale} for text, n in whole.items()}
-    largest = max(texts, key=lambda text: abs(whole[text]))
-    if abs(whole[largest]) >= (1_000_000 if unit == "day" else 10_000):
+    largest = max(numbers, key=lambda text: abs(numbers[text]))
+    if abs(numbers[largest]) >= (1_000_000 if unit == "day" else 10_000):
         raise InputError(
             f"the column {column} holds {shown(largest)}, which is no date that mcnk reads. If it is a "
             "spreadsheet's day number, format the column as dates. For daily quotes, --period day also works."
         )
-    doubt = _doubt_of_counts(set(whole.values()), column)
-    if doubt:
-        if period is None:
-            raise InputError(
-                f"the column {column} runs from {min(whole.values())} to {max(whole.values())}, so it may count "
-                f"{doubt}s and not {named}s. Say which, with --period {doubt} or --period {named}."
-            )
-        if period == doubt == "year":
-            return {text: {"year": n} for text, n in whole.items()}
-        unit = doubt if period == doubt else named
-    if unit is None:
+    suggested = _other_unit_suggested(set(numbers.values()), column)
+    if suggested and period is None:
         raise InputError(
-            f"the column {column} holds whole numbers, such as {texts[0]}, and nothing shows what they count. "
-            f"Say which, with --period {'year or ' * packed(1)}week, month or quarter."
+            f"the column {column} runs from {min(numbers.values())} to {max(numbers.values())}, so it may count "
+            f"{suggested}s and not {named}s. Say which, with --period {suggested} or --period {named}."
         )
-    return {text: {"count": n, unit: 0} for text, n in whole.items()}
+    if suggested and period == suggested:
+        if suggested == "year":
+            return {text: {"year": number} for text, number in numbers.items()}
+        unit = suggested
+    if unit is None:
+        or_year = "year or " if _start_with_years(numbers, digits_after=0) else ""
+        raise InputError(
+            f"the column {column} holds whole numbers, such as {next(iter(numbers))}, and nothing shows what they "
+            f"count. Say which, with --period {or_year}week, month or quarter."
+        )
+    return {text: {"count": number, unit: 0} for text, number in numbers.items()}
 
 
-def _doubt_of_counts(numbers: set[int], column: str) -> str | None:
+def _other_unit_suggested(numbers: set[int], column: str) -> str | None:
     """Return the unit that bare numbers suggest, where it is not the one that their header names."""
     if _WEEK_OR_QUARTER.search(column) and numbers <= {1, 2, 3, 4}:
         return "quarter"
@@ -81,79 +101,104 @@ def _doubt_of_counts(numbers: set[int], column: str) -> str | None:
 
 def settle_parts(dates: dict[str, Fields], column: str, period: str | None) -> None:
     """Decide for a whole column what the number beside the year counts."""
-    open_ = {text: found for text, found in dates.items() if "part" in found}
-    if open_:
-        unit = _unit_of_parts(open_, column, period)
-        for found in open_.values():
-            found[unit] = found.pop("part")
+    unsettled = {text: date for text, date in dates.items() if "part" in date}
+    if unsettled:
+        unit = _unit_of_parts(unsettled, column, period)
+        for date in unsettled.values():
+            date[unit] = date.pop("part")
 
 
 def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) -> str:
-    pairs = {(found["year"], found["part"]) for found in dates.values()}
+    """Go by the header; then by the turn of the year; then by the user's period; and else take months."""
+    pairs = {(date["year"], date["part"]) for date in dates.values()}
     example = max(dates, key=lambda text: dates[text]["part"])
-    top, several_years = dates[example]["part"], len({year for year, _ in pairs}) > 1
-    possible = [unit for unit, most in _MOST_PARTS.items() if top <= most]
-    turns = any((year + 1, 1) in pairs for year, part in pairs if part == top)
-    # 2024-03 is the standard way to write a month, so only other evidence overrules it.
-    standard = top <= 12 and example[4:5] == "-"
+    highest = dates[example]["part"]
+    several_years = len({year for year, _ in pairs}) > 1
+    possible = [unit for unit, most in _MOST_PARTS.items() if highest <= most]
     if not possible:
         raise unreadable(example, column)
-    named = unit_named(column)
-    if _WEEK_OR_QUARTER.search(column) and top <= 4 and period != "week":
-        if several_years or period == "quarter":
-            return "quarter"
-        raise _contradicted(column, top, "week", ["quarter", "week"])
-    if named in _MOST_PARTS:
-        stops_early = several_years and top <= _MOST_PARTS[named] // 2
-        has_yearly_row = top == _MOST_PARTS[named] + 1  # as where month 13 is the year's mean
-        if stops_early or has_yearly_row:
-            choices = [unit for unit in possible if unit in (named, _LAST_PART.get(top))]
-            if period in choices:
-                return period
-            raise _contradicted(column, top, named, choices)
-    for unit in (named, _LAST_PART.get(top) if turns else None, None if standard else period):
-        if unit in possible:
-            return unit
+    by_header = _unit_by_header(column, highest, several_years, possible, period)
+    if by_header:
+        return by_header
+    year_turns = any((year + 1, 1) in pairs for year, part in pairs if part == highest)
+    if year_turns and highest in _LAST_PART:
+        return _LAST_PART[highest]
+    # 2024-03 is the standard way to write a month, so only other evidence overrules it.
+    is_standard_month = highest <= 12 and example[4:5] == "-"
+    if period in possible and not is_standard_month:
+        return period
     if len(possible) == 1:
         return possible[0]
-    if top > 12 or (several_years and top <= 4 and not (standard and period)) or (turns and top == 6):
+
+    is_settled_month = is_standard_month and period is not None
+    may_be_quarters = several_years and highest <= 4 and not is_settled_month
+    may_be_two_months = year_turns and highest == 6
+    if highest > 12 or may_be_quarters or may_be_two_months:
         raise InputError(
             f"in the column {column}, nothing shows what the number beside the year counts, as in "
             f"{shown(example)}. Say which, with --period {' or '.join(possible)}."
         )
-    if not (standard or several_years or period):
+    if not (is_standard_month or several_years or period):
+        other_units = "quarters or weeks" if highest <= 4 else "weeks"
         warn(
             f"{shown(example)} was read as a month, though nothing in the column {column} shows it. If the "
-            f"number counts {'quarters or ' * (top <= 4)}weeks, say so with --period."
+            f"number counts {other_units}, say so with --period."
         )
     return "month"
 
 
-def _contradicted(column: str, top: int, named: str, choices: list[str]) -> InputError:
+def _unit_by_header(
+    column: str, highest: int, several_years: bool, possible: list[str], period: str | None
+) -> str | None:
+    """Return the unit that the header names. Where the numbers tell against it, the user's period must decide."""
+    if _WEEK_OR_QUARTER.search(column) and highest <= 4 and period != "week":
+        if several_years or period == "quarter":
+            return "quarter"
+        raise _contradicted(column, highest, "week", ["quarter", "week"])
+    named = unit_named(column)
+    if named not in _MOST_PARTS:
+        return None
+    stops_early = several_years and highest <= _MOST_PARTS[named] // 2
+    has_yearly_row = highest == _MOST_PARTS[named] + 1  # as where month 13 is the year's mean
+    if stops_early or has_yearly_row:
+        choices = [unit for unit in possible if unit in (named, _LAST_PART.get(highest))]
+        if period in choices:
+            return period
+        raise _contradicted(column, highest, named, choices)
+    return named if named in possible else None
+
+
+def _contradicted(column: str, highest: int, named: str, choices: list[str]) -> InputError:
     advice = f"Say what it counts, with --period {' or '.join(choices)}; or correct" if choices else "Correct"
     return InputError(
-        f"the header {column} speaks of {named}s, but the number beside the year runs up to {top}. "
+        f"the header {column} speaks of {named}s, but the number beside the year runs up to {highest}. "
         f"{advice} the header or the rows."
     )
 
 
 def _from_decimals(values: dict[str, float], column: str) -> dict[str, Fields]:
     """Read 2021.25 as a share of the year, and 2021.1 or 2021.01 as a year and a number."""
-    if wrong := [text for text, value in values.items() if int(value) not in _YEARS]:
-        raise unreadable(wrong[0], column)
-    shares = {text: value % 1 for text, value in values.items()}
+    for text, value in values.items():
+        if int(value) not in _YEARS:
+            raise unreadable(text, column)
+    fractions = {text: value % 1 for text, value in values.items()}
 
-    def on_grid(count: int, offset: float, slack: float) -> dict[str, int]:
-        steps = {text: share * count - offset for text, share in shares.items()}
-        fits = all(abs(step - round(step)) <= slack for step in steps.values())
-        return {text: round(step) for text, step in steps.items()} if fits else {}
+    def steps_into_year(per_year: int, offset: float, tolerance: float) -> dict[str, int]:
+        """Count each fraction in steps of 1 / per_year. Return nothing unless all the counts are whole."""
+        steps = {text: fraction * per_year - offset for text, fraction in fractions.items()}
+        are_whole = all(abs(step - round(step)) <= tolerance for step in steps.values())
+        return {text: round(step) for text, step in steps.items()} if are_whole else {}
 
-    for count, most in ((10, 4), (100, 12)):
-        if (steps := on_grid(count, 0, 1e-6)) and 1 <= min(steps.values()) <= max(steps.values()) <= most:
-            unit = "month" if count == 100 else "part"
-            return {text: {"year": int(values[text]), unit: step} for text, step in steps.items()}
-    for unit, count in (("quarter", 4), ("month", 12)):
-        # Two decimals are within 0.005 of the period's start, or of its middle.
-        if steps := on_grid(count, 0, 0.0051 * count) or on_grid(count, 0.5, 0.0051 * count):
-            return {t: {"year": int(values[t]) + k // count, unit: k % count + 1} for t, k in steps.items()}
-    raise unreadable(max(shares, key=shares.__getitem__), column)
+    for field, scale, most in (("part", 10, 4), ("month", 100, 12)):
+        steps = steps_into_year(scale, 0, 1e-6)
+        if steps and all(1 <= step <= most for step in steps.values()):
+            return {text: {"year": int(values[text]), field: step} for text, step in steps.items()}
+    for unit, per_year in (("quarter", 4), ("month", 12)):
+        tolerance = 0.0051 * per_year  # two decimals are within 0.005 of the period's start, or of its middle
+        steps = steps_into_year(per_year, 0, tolerance) or steps_into_year(per_year, 0.5, tolerance)
+        if steps:
+            return {
+                text: {"year": int(values[text]) + step // per_year, unit: step % per_year + 1}
+                for text, step in steps.items()
+            }
+    raise unreadable(max(fractions, key=lambda text: fractions[text]), column)

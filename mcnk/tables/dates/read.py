@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 from mcnk.base.errors import InputError, unknown, warn
 from mcnk.base.numbers import Array
 from mcnk.tables.columns.column import Column, is_blank
-from mcnk.tables.dates import forms as date_forms
-from mcnk.tables.dates import spacing
+from mcnk.tables.dates import forms, spacing
 from mcnk.tables.dates.forms import ORDERS, Fields, unreadable
 from mcnk.tables.dates.month_names import month_numbers
 from mcnk.tables.dates.numbers import from_numbers, settle_parts
@@ -62,48 +61,73 @@ def read_dates(
         raise unknown("date order", order, ORDERS)
     name = ",".join(column.name for column in columns)
     codes, labels = _joined(columns)
-    seen = np.zeros(len(labels) + 1, bool)
-    seen[codes if used.all() else codes[used]] = True
-    occurring = np.flatnonzero(seen[:-1])
-    occurring = occurring[~np.array(is_blank(labels.take(occurring)), bool)]
-    if not len(occurring):
+    codes_in_use = _codes_in_use(codes, labels, used)
+    if not len(codes_in_use):
         raise InputError(f"the column {name} holds no date beside a number. Name the dates with --date.")
-    written, seconds = _without_clock(labels.take(occurring))
-    texts, which = written.dictionary.to_pylist(), written.indices.to_numpy()
+    labels_in_use = labels.take(codes_in_use)
+    calendar_dates, seconds = _without_clock(labels_in_use)
 
-    found = _fields(texts, name, period)
-    settle_parts(found, name, period)
-    order = date_forms.settle_order(found, name, order)
-    unit = _one_unit(found, name)
-    days, numbers = _counted(found, unit, name)
+    # Each distinct calendar date is read once.
+    dates = _fields(calendar_dates.dictionary.to_pylist(), name, period)
+    settle_parts(dates, name, period)
+    order = forms.settle_order(dates, name, order)
+    unit = _one_unit(dates, name)
+    days, numbers = _days_and_numbers(dates, unit, name)
+    date_of_label = calendar_dates.indices.to_numpy()
+    _warn_if_shifted(labels_in_use, days[date_of_label], seconds, name)
 
-    _warn_if_shifted(labels.take(occurring), days[which], seconds, name)
-    keys = (days if numbers is None else numbers)[which] * 86_400.0 + seconds
-    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-    ranks = np.full(len(labels) + 1, -1, np.int32)
-    ranks[occurring] = places
-    counted = "count" in found[texts[0]]
-    form = f"numbered {unit}s" if counted else f"{unit}s" + (f", {order.replace('-', ' ')}" if order else "")
+    # Labels that spell the same instant share a rank, and the first of them stands for all.
+    instants = (days if numbers is None else numbers)[date_of_label] * 86_400.0 + seconds
+    _, first_labels, rank_of_label = np.unique(instants, return_index=True, return_inverse=True)
+    rank_of_code = np.full(len(labels) + 1, -1, np.int32)
+    rank_of_code[codes_in_use] = rank_of_label
+    date_of_rank = date_of_label[first_labels]
+
+    is_numbered = _are_numbered(dates)
+    form = f"numbered {unit}s" if is_numbered else f"{unit}s"
+    if order:
+        form += f", {order.replace('-', ' ')}"
     return Dates(
-        ranks[codes],
-        labels.take(occurring[firsts]),
-        None if counted else days[which[firsts]],
-        None if numbers is None else numbers[which[firsts]],
-        unit if counted or unit not in ("day", "month") else None,
-        f"Dates are from {name.strip() or 'the column with no name'}, read as {form}",
+        ranks=rank_of_code[codes],
+        labels=labels_in_use.take(first_labels),
+        days=None if is_numbered else days[date_of_rank],
+        numbers=None if numbers is None else numbers[date_of_rank],
+        unit=unit if is_numbered or unit not in ("day", "month") else None,
+        reading=f"Dates are from {name.strip() or 'the column with no name'}, read as {form}",
     )
+
+
+def _codes_in_use(codes: Array, labels: Any, used: Array) -> Array:
+    """Return the codes that occur in the used rows, and whose labels are not blank."""
+    occurs = np.zeros(len(labels) + 1, bool)  # the last entry takes a blank's -1
+    occurs[codes if used.all() else codes[used]] = True
+    occurring = np.flatnonzero(occurs[:-1])
+    return occurring[~np.array(is_blank(labels.take(occurring)), bool)]
+
+
+def _are_numbered(dates: dict[str, Fields]) -> bool:
+    """Say whether the dates only count periods, with no calendar."""
+    return "count" in next(iter(dates.values()))
 
 
 def written_unit(text: str) -> str | None:
     """Return the unit that one text shows by itself, "number" for a bare one, or None if it is no date."""
-    if date_forms.is_number(text):
+    if forms.is_number(text):
         return "number"
-    if text.count(":") and len(text) > 10:
-        text = _without_clock(pa.array([text]))[0].dictionary[0].as_py()
-    found = date_forms.fields(text)
-    if found is None:
+    if ":" in text and len(text) > 10:
+        calendar_dates, _ = _without_clock(pa.array([text]))
+        text = calendar_dates.dictionary[0].as_py()
+    date = forms.fields(text)
+    if date is None:
         return None
-    return "day" if "first" in found else "part" if "part" in found else _unit(found)
+    if "first" in date:
+        return "day"
+    return "part" if "part" in date else _unit(date)
+
+
+def shows_date(text: str) -> bool:
+    """Say whether a text is a date by itself, which a bare number is not."""
+    return written_unit(text) not in (None, "number")
 
 
 def _joined(columns: Sequence[Column]) -> tuple[Array, Any]:
@@ -114,33 +138,34 @@ def _joined(columns: Sequence[Column]) -> tuple[Array, Any]:
         )
     if len(columns) == 1:
         return columns[0].labels()
-    parts = [column.labels() for column in columns]
-    if not (
-        years := [
-            k
-            for k, (_, text) in enumerate(parts)
-            if pc.any(pc.match_substring_regex(text, r"^\d{4}")).as_py()
-        ]
-    ):
-        raise InputError(f"none of {', '.join(c.name for c in columns)} holds a year. Check --date.")
-    units = [date_forms.unit_named(column.name) for column in columns]
-    year = years[0]
-    if len(columns) == 3 and year and not {"day", "month"} & set(units):
+    coded = _year_first(columns)
+    is_blank_row = np.any([codes < 0 for codes, _ in coded], axis=0)
+    sizes = [max(len(labels), 1) for _, labels in coded]
+    combination = np.ravel_multi_index([codes.clip(0) for codes, _ in coded], sizes)
+    distinct, joint_codes = np.unique(combination, return_inverse=True)
+    pieces = []
+    for (_, labels), codes in zip(coded, np.unravel_index(distinct, sizes), strict=True):
+        texts = labels.take(codes) if len(labels) else pa.repeat("", len(codes))
+        pieces.append(pc.replace_substring_regex(texts, r"\.0$", ""))
+    return np.where(is_blank_row, -1, joint_codes), pc.binary_join_element_wise(*pieces, " ")
+
+
+def _year_first(columns: Sequence[Column]) -> list[tuple[Array, Any]]:
+    """Return the codes and labels of each column, in the order of year, month and day."""
+    coded = [column.labels() for column in columns]
+    holds_year = [pc.any(pc.match_substring_regex(labels, r"^\d{4}")).as_py() for _, labels in coded]
+    if not any(holds_year):
+        raise InputError(
+            f"none of {', '.join(column.name for column in columns)} holds a year. Check --date."
+        )
+    year = holds_year.index(True)
+    units = [forms.unit_named(column.name) for column in columns]
+    names_show_order = "day" in units or "month" in units
+    if len(columns) == 3 and year != 0 and not names_show_order:
         raise InputError("give the three columns of --date in the order YEAR,MONTH,DAY.")
-    places = sorted(range(len(parts)), key=lambda k: (k != year, units[k] == "day", units[k] != "month"))
-    parts = [parts[k] for k in places]
-    blank = np.any([codes < 0 for codes, _ in parts], axis=0)
-    sizes = [max(len(text), 1) for _, text in parts]
-    distinct, joint = np.unique(
-        np.ravel_multi_index([codes.clip(0) for codes, _ in parts], sizes), return_inverse=True
-    )
-    pieces = [
-        pc.replace_substring_regex(text.take(chosen), r"\.0$", "")
-        if len(text)
-        else pa.array([""] * len(chosen))
-        for (_, text), chosen in zip(parts, np.unravel_index(distinct, sizes), strict=True)
-    ]
-    return np.where(blank, -1, joint), pc.binary_join_element_wise(*pieces, " ")
+    finer = [k for k in range(len(columns)) if k != year]
+    finer.sort(key=lambda k: {"month": 0, "day": 2}.get(units[k] or "", 1))
+    return [coded[k] for k in (year, *finer)]
 
 
 def _without_clock(labels: Any) -> tuple[Any, Array]:
@@ -157,34 +182,39 @@ def _without_clock(labels: Any) -> tuple[Any, Array]:
 def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> None:
     """Midnight on the first of a month, east of Greenwich, is the month before in universal time."""
     evening = (seconds >= 11 * 3600) & (seconds % 1800 == 0)
-    if evening.any() and (example := labels[int(evening.argmax())].as_py()).endswith(("+00:00", "Z", "UTC")):
-        midnights = (days + evening).astype("datetime64[D]")
-        if (midnights == midnights.astype("datetime64[M]")).all():
-            warn(
-                f"the column {column} holds {example}, which looks like local midnight on the first of the next month. "
-                "It was read as written, so a month early. Save the dates without a time zone."
-            )
+    if not evening.any():
+        return
+    example = labels[int(evening.argmax())].as_py()
+    midnights = (days + evening).astype("datetime64[D]")
+    all_start_a_month = (midnights == midnights.astype("datetime64[M]")).all()
+    if example.endswith(("+00:00", "Z", "UTC")) and all_start_a_month:
+        warn(
+            f"the column {column} holds {example}, which looks like local midnight on the first of the next month. "
+            "It was read as written, so a month early. Save the dates without a time zone."
+        )
 
 
 def _fields(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
-    if all(map(date_forms.is_number, texts)):
+    if all(map(forms.is_number, texts)):
         return from_numbers(texts, column, period)
-    months = month_numbers(set(filter(None, map(date_forms.month_name, texts))), column)
-    found = {}
+    months = month_numbers(forms.month_names_in(texts), column)
+    dates = {}
     for text in texts:
-        bare_year = {"year": int(text)} if len(text) == 4 and text.isdecimal() else None
-        if (each := date_forms.fields(text, months) or bare_year) is None:
+        date = forms.fields(text, months)
+        if date is None and len(text) == 4 and text.isdecimal():
+            date = {"year": int(text)}
+        if date is None:
             raise unreadable(text, column)
-        found[text] = each
-    return found
+        dates[text] = date
+    return dates
 
 
-def _unit(found: Fields) -> str:
-    return next(unit for unit in _UNITS if unit in found)
+def _unit(date: Fields) -> str:
+    return next(unit for unit in _UNITS if unit in date)
 
 
-def _one_unit(found: dict[str, Fields], column: str) -> str:
-    units = {_unit(each) for each in found.values()}
+def _one_unit(dates: dict[str, Fields], column: str) -> str:
+    units = {_unit(date) for date in dates.values()}
     if len(units) > 1 and units != {"day", "month"}:
         raise InputError(
             f"the column {column} mixes dates by the {' and by the '.join(sorted(units))}. Keep one kind."
@@ -192,36 +222,46 @@ def _one_unit(found: dict[str, Fields], column: str) -> str:
     return min(units, key=_UNITS.index)
 
 
-def _counted(found: dict[str, Fields], unit: str, column: str) -> tuple[Array, Array | None]:
+def _days_and_numbers(dates: dict[str, Fields], unit: str, column: str) -> tuple[Array, Array | None]:
     """Return each date's day and, where days alone do not say which periods are adjacent, its number."""
-    if "count" in next(iter(found.values())):
-        counts = np.array([each["count"] for each in found.values()], np.int32)
+    if _are_numbered(dates):
+        counts = np.array([date["count"] for date in dates.values()], np.int32)
         return counts, counts
     days = []
-    for text, each in found.items():
+    for text, date in dates.items():
         try:
-            days.append(_day(each, unit))
+            days.append(_day(date, unit))
         except ValueError:
             raise unreadable(text, column) from None
-    if unit not in _WEEKS_IN:
-        return np.array(days, np.int32), None
-    # A year has a 53rd week if the data have one. Only the form 2020-W52 promises the ISO calendar.
-    years, parts = np.array([(each["year"], each[unit]) for each in found.values()]).T
-    span, iso = range(years.min(), years.max() + 1), all("-w" in text.lower() for text in found)
-    usual = [datetime.date(y, 12, 28).isocalendar().week if iso else 52 // _WEEKS_IN[unit] for y in span]
-    lengths = np.array(usual)
-    np.maximum.at(lengths, years - span.start, parts)
-    return np.array(days, np.int32), ((lengths.cumsum() - lengths)[years - span.start] + parts).astype(
-        np.int32
-    )
+    numbers = _numbered_across_years(dates, unit) if unit in _WEEKS_IN else None
+    return np.array(days, np.int32), numbers
 
 
-def _day(found: Fields, unit: str) -> int:
-    if not 1500 <= found["year"] <= 9000:
+def _numbered_across_years(dates: dict[str, Fields], unit: str) -> Array:
+    """Number weeks, fortnights or four-week periods from the start of the first year.
+
+    A year has a 53rd week if the data have one. Only the form 2020-W52 promises the ISO calendar.
+    """
+    years = np.array([date["year"] for date in dates.values()])
+    parts = np.array([date[unit] for date in dates.values()])
+    span = range(years.min(), years.max() + 1)
+    if all("-w" in text.lower() for text in dates):
+        parts_per_year = np.array([datetime.date(year, 12, 28).isocalendar().week for year in span])
+    else:
+        parts_per_year = np.full(len(span), 52 // _WEEKS_IN[unit])
+    np.maximum.at(parts_per_year, years - span.start, parts)
+    parts_before = parts_per_year.cumsum() - parts_per_year
+    return (parts_before[years - span.start] + parts).astype(np.int32)
+
+
+def _day(date: Fields, unit: str) -> int:
+    """Return a date's first day, counted from 1970. Raise ValueError if there is no such date."""
+    if not 1500 <= date["year"] <= 9000:
         raise ValueError
     if unit in _WEEKS_IN:
-        if not 0 <= (weeks := (found[unit] - 1) * _WEEKS_IN[unit]) <= 52:
+        weeks = (date[unit] - 1) * _WEEKS_IN[unit]
+        if not 0 <= weeks <= 52:
             raise ValueError
-        return datetime.date.fromisocalendar(found["year"], 1, 1).toordinal() + 7 * weeks - _EPOCH
-    month = found.get("month", 3 * found.get("quarter", 1) - 2)
-    return datetime.date(found["year"], month, found.get("day", 1)).toordinal() - _EPOCH
+        return datetime.date.fromisocalendar(date["year"], 1, 1).toordinal() + 7 * weeks - _EPOCH
+    month = date.get("month", 3 * date.get("quarter", 1) - 2)
+    return datetime.date(date["year"], month, date.get("day", 1)).toordinal() - _EPOCH

@@ -21,13 +21,14 @@ _FIXED = {"four-week": 28, "fortnight": 14}
 
 def period_of(gaps: Array, days: Array, advice: str) -> str:
     """Name the period, from the days between a series' successive dates and from the dates themselves."""
-    if period := _period(gaps[gaps > 0], days, 0.25):
+    gaps = gaps[gaps > 0]
+    period = _period(gaps, days, least_share=0.25)
+    if period:
         return period
-    typical = (
-        f"typically {int(np.median(gaps[gaps > 0]))} days apart"
-        if (gaps > 0).any()
-        else "never more than one for an item (are ids blank, as under merged cells?)"
-    )
+    if len(gaps):
+        typical = f"typically {int(np.median(gaps))} days apart"
+    else:
+        typical = "never more than one for an item (are ids blank, as under merged cells?)"
     raise InputError(
         f"the dates are {typical}, which is no day, week, fortnight, four weeks, month, quarter or year. {advice}"
     )
@@ -35,36 +36,51 @@ def period_of(gaps: Array, days: Array, advice: str) -> str:
 
 def resolution(days: Array) -> str:
     """Name the period in which a log of irregular events is kept: a day, unless its dates keep to a longer one."""
-    return _period(np.diff(np.unique(days)), days, 0.9) or "day"
+    return _period(np.diff(np.unique(days)), days, least_share=0.9) or "day"
 
 
 def period_numbers(days: Array, period: str) -> Array:
     """Number the periods that some days fall in, so that adjacent periods differ by 1."""
-    if period == "weekday":
-        return (days + 3) // 7 * 5 + np.minimum((days + 3) % 7, 4)
+    if period == "day":
+        return days
+    if period == "week":
+        return _weeks(days)
+    if period == "weekday":  # a weekend counts as its Friday
+        return 5 * _weeks(days) + np.minimum(_days_since_monday(days), 4)
     if period in _FIXED:  # a few days' leeway, for holidays
         return (days - days.min() + 3) // _FIXED[period]
-    if period in ("day", "week"):
-        return days if period == "day" else (days + 3) // 7  # weeks start on Monday
-    return _months(days) // (12 // int(PER_YEAR[period]))
+    months_in_period = 12 // int(PER_YEAR[period])
+    return _months(days) // months_in_period
+
+
+def _weeks(days: Array) -> Array:
+    return (days + 3) // 7  # weeks start on Monday, and day 0 was a Thursday
+
+
+def _days_since_monday(days: Array) -> Array:
+    return (days + 3) % 7
 
 
 def _months(days: Array) -> Array:
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int32)
 
 
-def _period(gaps: Array, days: Array, least: float) -> str | None:
+def _period(gaps: Array, days: Array, least_share: float) -> str | None:
+    """Return the period whose length at least this share of the gaps have, if there is one."""
     if not len(gaps):
         return None
     # February's 28 days are a month, so long as the dates keep their place in it.
     into_month = days - _months(days).astype("datetime64[M]").astype("datetime64[D]").astype(int)
-    monthly = np.ptp(into_month) == 0 or (_months(days + 1) > _months(days)).all()
+    all_end_a_month = (_months(days + 1) > _months(days)).all()
+    is_monthly = np.ptp(into_month) == 0 or all_end_a_month
     for name, length in _FIXED.items():
-        if not monthly and np.mean(gaps % length == 0) >= 0.9 and np.mean(gaps == length) >= least:
+        if not is_monthly and np.mean(gaps % length == 0) >= 0.9 and np.mean(gaps == length) >= least_share:
             return name
     shares = {name: np.mean((low <= gaps) & (gaps <= high)) for name, (low, high) in _GAPS.items()}
-    if (best := max(shares.values())) < least:
+    largest_share = max(shares.values())
+    if largest_share < least_share:
         return None
-    period = next(name for name, share in shares.items() if share >= best / 2)
-    skips_weekends = np.ptp(days) > 4 and ((days + 3) % 7).max() < 5
+    # Missing quotes lengthen gaps, so take the shortest period that is common.
+    period = next(name for name, share in shares.items() if share >= largest_share / 2)
+    skips_weekends = np.ptp(days) > 4 and _days_since_monday(days).max() < 5
     return "weekday" if period == "day" and skips_weekends else period

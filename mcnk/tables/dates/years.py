@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from mcnk.base.errors import InputError, shown
-from mcnk.tables.dates.forms import fields, month_name
+from mcnk.tables.dates.forms import fields, month_names_in
 from mcnk.tables.dates.month_names import month_numbers
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
@@ -96,21 +96,23 @@ def completed(texts: list[str]) -> list[str]:
     texts = [_INEGI_FOOTNOTES.sub("", text) for text in texts]
     years, parts = [], []
     for text in texts:
-        both = _YEAR_AND_PART.fullmatch(text)
-        if both and part_of_year(both[2]) is not None:
-            year, part = both[1], both[2]
+        match = _YEAR_AND_PART.fullmatch(text)
+        if match and part_of_year(match[2]) is not None:
+            year, part = match[1], match[2]
+        elif part_of_year(text) is None:
+            year, part = text, ""
         else:
-            year, part = (text, "") if part_of_year(text) is None else ("", text)
+            year, part = "", text
         years.append(year)
         parts.append(part)
-    if not (are_parts(list(filter(None, parts))) and any(map(year_in, years))):
+    has_parts = are_parts([part for part in parts if part])
+    if not has_parts or not any(map(year_in, years)):
         return texts
-    dates = with_years(years, parts)
-    is_whole = [part_of_year(part) == "" for part in parts]
-    return [
-        text if fields(text) and not whole else date
-        for text, date, whole in zip(texts, dates, is_whole, strict=True)
-    ]
+    dates = []
+    for text, part, joined in zip(texts, parts, with_years(years, parts), strict=True):
+        is_whole_year = part_of_year(part) == ""
+        dates.append(text if fields(text) and not is_whole_year else joined)
+    return dates
 
 
 def _check_one_year(parts: list[str]) -> None:
@@ -119,15 +121,15 @@ def _check_one_year(parts: list[str]) -> None:
         return
     dates = [f"2000 {part_of_year(part)}" for part in parts]
     try:
-        months = month_numbers(set(filter(None, map(month_name, dates))), "of dates")
+        months = month_numbers(month_names_in(dates), "of dates")
     except InputError:  # one year's names may not show their language; the whole column is judged later
         months = None
-    found = [
+    readings = [
         {"count": int(part)} if part.isdecimal() else fields(date, months)
         for part, date in zip(parts, dates, strict=True)
     ]
     for unit in ("count", "month", "quarter", "week"):
-        numbers = [each[unit] for each in found if each and unit in each]
+        numbers = [reading[unit] for reading in readings if reading and unit in reading]
         steps = [later - earlier for earlier, later in pairwise(numbers)]
         if steps and min(steps) < 0 < max(steps):
             raise InputError(

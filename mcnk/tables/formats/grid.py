@@ -15,7 +15,7 @@ from mcnk.base.errors import shown, warn
 from mcnk.base.numbers import Array
 from mcnk.tables.columns.column import BLANKS, Column, clean_text
 from mcnk.tables.columns.header import MAX_TITLE_ROWS, tidy
-from mcnk.tables.dates.read import written_unit
+from mcnk.tables.dates.read import shows_date, written_unit
 
 MAX_CELLS = 20_000_000
 _NUMERIC = re.compile(r"(?:[A-Z]{3})?\W*\d[\d\W]*(?:[eE][-+]?\d+)?\D{0,5}")
@@ -26,7 +26,10 @@ _NOT_PUBLISHED = re.compile(r"(?i)#?n[/.]? ?[adecs]\.?|[x/]|\((?:na|nd|[a-z])\)|
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows of equal length. A cell is a number, or text as written. ``per_cent`` asks after a cell's format."""
+    """Rows of equal length. A cell is a number, or text as written.
+
+    ``per_cent(row, column)`` says whether a workbook shows that cell in per cent.
+    """
 
     rows: list[list[Any]]
     delimiter: str = ""
@@ -52,7 +55,8 @@ class Grid:
     def numbers(self, name: str, cells: Sequence[Any], decimal: str | None) -> Array:
         """Return some cells as numbers, without the letters that mark an observation as provisional."""
         values = np.array([math.nan if isinstance(cell, str) else cell for cell in cells], float)
-        if written := [k for k, cell in enumerate(cells) if isinstance(cell, str) and cell]:
+        written = [k for k, cell in enumerate(cells) if isinstance(cell, str) and cell]
+        if written:
             texts = [clean_text(cells[k]) for k in written]
             texts = ["" if is_missing(text) else _STATUS_FLAG.sub("", text) for text in texts]
             values[written] = self.column(name, texts).numbers(decimal)
@@ -77,17 +81,23 @@ class Grid:
             texts = self.texts(number)
             units = [written_unit(text) for text in texts]
             places = [k for k, unit in enumerate(units) if unit]
-            if len(places) < 3 or 2 * len(places) < sum(map(bool, texts)):
+            if len(places) < 3 or len(places) < count_filled(texts) / 2:
                 continue
             if sum(units[k] != "number" for k in places) >= 3:
                 return number, places
-            steps = np.diff([float(texts[k].replace(",", ".")) for k in places if units[k] == "number"])
-            below = [written_unit(as_text(row[0])) for row in self.rows[number + 1 : number + 4]]
-            is_even = (
-                len(steps) > 0 and 0 < abs(np.median(steps)) <= 1 and np.mean(steps == np.median(steps)) > 0.6
-            )
-            return (number, places) if is_even and set(below) <= {None, "number"} else None
+            numbers = [float(texts[k].replace(",", ".")) for k in places if units[k] == "number"]
+            dates_run_down = any(shows_date(as_text(row[0])) for row in self.rows[number + 1 : number + 4])
+            return (number, places) if _move_in_even_steps(numbers) and not dates_run_down else None
         return None
+
+
+def _move_in_even_steps(numbers: list[float]) -> bool:
+    """Say whether most steps are the same, and at most 1, as those of years or of numbered periods are."""
+    steps = np.diff(numbers)
+    if not len(steps):
+        return False
+    usual_step = np.median(steps)
+    return bool(0 < abs(usual_step) <= 1 and np.mean(steps == usual_step) > 0.6)
 
 
 def as_text(cell: Any) -> str:
@@ -95,6 +105,11 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return clean_text(cell)
     return "" if math.isnan(cell) else repr(cell).removesuffix(".0")
+
+
+def count_filled(texts: Sequence[str]) -> int:
+    """Count the texts that are not empty."""
+    return sum(1 for text in texts if text)
 
 
 def is_missing(text: str) -> bool:
@@ -111,4 +126,6 @@ def as_cell(value: Any) -> Any:
     """Keep a number, and turn anything else into text."""
     if isinstance(value, datetime.datetime):  # a date with no clock is much quicker to recognise
         return str(value).removesuffix(" 00:00:00")
-    return value if type(value) in (float, int, str) else "" if value is None else str(value)
+    if value is None:
+        return ""
+    return value if type(value) in (float, int, str) else str(value)

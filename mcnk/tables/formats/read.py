@@ -1,4 +1,8 @@
-"""Read a table from a file of any supported kind, or from a DataFrame: some columns by name, or all its cells."""
+"""Read a table from a file of any supported kind, or from a DataFrame: some columns by name, or all its cells.
+
+To add a format, write its reader in this folder, recognise it in ``_kind``, call it from ``read_batches`` and
+``read_grids``, and list its ending in ``sources._ENDINGS``.
+"""
 
 import os
 import re
@@ -27,7 +31,7 @@ Batch: TypeAlias = dict[str, Column]
 
 BATCH_ROWS = 1_000_000
 _MAX_WHOLE_BYTES = 4 * 2**30  # of a kind of file that cannot be read in batches
-INDEX = "the index"
+_INDEX = "the index"
 _TEXT_FAILURES = (OSError, EOFError, zlib.error)
 
 
@@ -54,15 +58,14 @@ def read_batches(source: Source, wanted: Mapping[str, Wanted], sheet: str | None
             from pyarrow import parquet
 
             names = parquet.read_schema(source).names
-            return _from_parquet(source, {role: names[k] for role, k in _named(names, wanted).items()})
+            return _from_parquet(source, {role: names[k] for role, k in _positions(names, wanted).items()})
         if kind == "workbook":
             columns = _from_workbook(workbook.sheets(source, sheet), wanted)
         elif kind == ".mat":
-            columns = _from_frame(
-                statistical.read_vectors(source, [w.names[0] for w in wanted.values()]), wanted
-            )
+            vectors = statistical.read_vectors(source, [column.names[0] for column in wanted.values()])
+            columns = _from_frame(vectors, wanted)
         else:
-            columns = _from_package(source, kind, wanted)
+            columns = _from_statistical_file(source, kind, wanted)
     return _in_batches(columns)
 
 
@@ -76,7 +79,7 @@ def read_sheets(
         sheets = workbook.sheets(source, sheet)
         fitting = [name for name, rows in sheets.items() if find_header(rows, wanted)]
         if not fitting:
-            raise no_header([row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]], wanted)
+            raise _no_header_in(sheets, wanted)
         others = [name for name in sheets if name not in fitting and re.search(r"\d\d", name)]
         if others:
             warn(f"passed over the sheets {', '.join(map(shown, others))}, which lack the columns.")
@@ -92,14 +95,8 @@ def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> 
         if kind == "text":
             return {"": Grid(*delimited_rows(source, MAX_CELLS))}
         if kind == "workbook":
-            return {
-                name: Grid(
-                    [list(map(as_cell, row)) for row in rows],
-                    "",
-                    partial(workbook.shown_in_per_cent, source, name),
-                )
-                for name, rows in workbook.sheets(source, sheet).items()
-            }
+            sheets = workbook.sheets(source, sheet)
+            return {name: _sheet_as_grid(source, name, rows) for name, rows in sheets.items()}
         if kind == ".parquet":
             from pyarrow import parquet
 
@@ -108,21 +105,21 @@ def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> 
             return {"": _as_grid(pd.read_parquet(source))}
         if kind == ".mat":
             return {"": _as_grid(statistical.read_vectors(source, names))}
-        return {
-            "": _as_grid(statistical.read_variables(source, kind, statistical.column_names(source, kind))[0])
-        }
+        frame, _ = statistical.read_variables(source, kind, statistical.column_names(source, kind))
+        return {"": _as_grid(frame)}
 
 
-def only_sheet(found: Mapping[str, Any]) -> Any:
+def only_sheet(by_sheet: Mapping[str, Any]) -> Any:
     """Return what was found in the one sheet that has it."""
-    if len(found) > 1:
+    if len(by_sheet) > 1:
         raise InputError(
-            f"the sheets {', '.join(map(shown, found))} all have these columns. Name one with --sheet."
+            f"the sheets {', '.join(map(shown, by_sheet))} all have these columns. Name one with --sheet."
         )
-    return next(iter(found.values()))
+    return next(iter(by_sheet.values()))
 
 
 def _kind(path: PathLike, sheet: str | None) -> str:
+    """Return "text", "workbook" or the format's usual ending. Refuse a file that is too large for its kind."""
     start, ending = read_bytes(path, 4), Path(path).suffix.lower()
     with _reading(Exception):
         is_workbook = workbook.is_workbook(path)
@@ -156,11 +153,11 @@ def _reading(*failures: type[Exception]) -> Iterator[None]:
         ) from error
 
 
-def _named(names: list[Any], wanted: Mapping[str, Wanted]) -> dict[str, int]:
-    found = find_header([names], wanted)
-    if found is None:
+def _positions(names: list[Any], wanted: Mapping[str, Wanted]) -> dict[str, int]:
+    header = find_header([names], wanted)
+    if header is None:
         raise no_header([names], wanted)
-    return found[1]
+    return header.positions
 
 
 def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -169,7 +166,7 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _from_frame(frame: pd.DataFrame, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
-    positions = _named(list(frame.columns), wanted)
+    positions = _positions(list(frame.columns), wanted)
     return {role: Column(str(frame.columns[k]), _as_arrow(frame.iloc[:, k])) for role, k in positions.items()}
 
 
@@ -178,15 +175,20 @@ def _check_cells(count: int) -> None:
         raise InputError(f"it has {count:,} cells, and the limit for this layout is {MAX_CELLS:,}.")
 
 
+def _sheet_as_grid(path: PathLike, sheet: str, rows: list[list[Any]]) -> Grid:
+    cells = [list(map(as_cell, row)) for row in rows]
+    return Grid(cells, per_cent=partial(workbook.shown_in_per_cent, path, sheet))
+
+
 def _as_grid(frame: pd.DataFrame) -> Grid:
     _check_cells(frame.size)
     if frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind not in "iu":
-        frame = frame.rename_axis(INDEX)
+        frame = frame.rename_axis(_INDEX)
     frame = _with_index(frame)
     columns = [_as_arrow(frame.iloc[:, k]).to_pylist() for k in range(frame.shape[1])]
-    return Grid(
-        [list(map(str, frame.columns)), *(list(map(as_cell, row)) for row in zip(*columns, strict=True))]
-    )
+    header = [str(name) for name in frame.columns]
+    rows = [list(map(as_cell, row)) for row in zip(*columns, strict=True)]
+    return Grid([header, *rows])
 
 
 def _as_arrow(values: pd.Series) -> Any:
@@ -203,9 +205,9 @@ def _as_arrow(values: pd.Series) -> Any:
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
 
 
-def _from_package(path: PathLike, kind: str, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
+def _from_statistical_file(path: PathLike, kind: str, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
     names = statistical.column_names(path, kind)
-    chosen = sorted({names[k] for k in _named(names, wanted).values()})
+    chosen = sorted({names[k] for k in _positions(names, wanted).values()})
     frame, labels = statistical.read_variables(path, kind, chosen)
     columns = _from_frame(frame, wanted)
     for role, column in columns.items():
@@ -251,17 +253,24 @@ def _from_parquet(path: PathLike, names: Mapping[str, str]) -> Iterator[Batch]:
 
 
 def _from_workbook(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, Wanted]) -> dict[str, Column]:
-    found = {name: (rows, header) for name, rows in sheets.items() if (header := find_header(rows, wanted))}
-    if not found:
-        raise no_header([row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]], wanted)
-    rows, (number, positions) = only_sheet(found)
+    with_columns = {}
+    for name, rows in sheets.items():
+        header = find_header(rows, wanted)
+        if header:
+            with_columns[name] = rows, header
+    if not with_columns:
+        raise _no_header_in(sheets, wanted)
+    rows, (header_row, positions) = only_sheet(with_columns)
 
-    def values(position: int) -> Any:
-        cells = [None if row[position] == "" else row[position] for row in rows[number + 1 :]]
-        if (
-            len({type(cell) for cell in cells if cell is not None}) > 1
-        ):  # such as dates with and without a time
+    def column_at(position: int) -> Column:
+        cells = [None if row[position] == "" else row[position] for row in rows[header_row + 1 :]]
+        types = {type(cell) for cell in cells if cell is not None}
+        if len(types) > 1:  # such as dates with and without a time
             cells = [cell if cell is None else str(cell).removesuffix(".0") for cell in cells]
-        return _as_arrow(pd.Series(cells, dtype=object))
+        return Column(str(rows[header_row][position]), _as_arrow(pd.Series(cells, dtype=object)))
 
-    return {role: Column(str(rows[number][k]), values(k)) for role, k in positions.items()}
+    return {role: column_at(position) for role, position in positions.items()}
+
+
+def _no_header_in(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, Wanted]) -> InputError:
+    return no_header([row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]], wanted)

@@ -22,20 +22,23 @@ _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm",
 
 def listed_sources(sources: Source | Sequence[Source]) -> list[Source]:
     """Replace each folder and each pattern by its files. Windows leaves patterns to the program."""
-    found: list[Source] = []
+    listed: list[Source] = []
     for source in sources if isinstance(sources, list | tuple) else [sources]:
         name = source_name(source)
-        if not isinstance(source, pd.DataFrame) and os.path.isdir(name):
-            if not (files := sorted(str(path) for path in Path(name).iterdir() if _is_table(path.name))):
+        if isinstance(source, pd.DataFrame):
+            listed.append(source)
+        elif os.path.isdir(name):
+            files = sorted(str(path) for path in Path(name).iterdir() if _is_table(path.name))
+            if not files:
                 raise InputError(f"the folder {name} has no file that ends in {', '.join(_ENDINGS)}.")
-            found += files
-        elif isinstance(source, pd.DataFrame) or os.path.exists(name):
-            found.append(source)
+            listed += files
+        elif os.path.exists(name):
+            listed.append(source)
         else:
-            found += sorted(glob.glob(os.path.expanduser(name))) or [source]
-    if not 0 < len(found) <= MAX_FILES:
-        raise InputError(f"there are {len(found):,} files; there must be 1 to {MAX_FILES:,}.")
-    return found
+            listed += sorted(glob.glob(os.path.expanduser(name))) or [source]
+    if not 0 < len(listed) <= MAX_FILES:
+        raise InputError(f"there are {len(listed):,} files; there must be 1 to {MAX_FILES:,}.")
+    return listed
 
 
 @contextmanager

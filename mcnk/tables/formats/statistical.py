@@ -1,6 +1,7 @@
 """Files of Stata, SAS, SPSS and MATLAB."""
 
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,13 +23,13 @@ def column_names(path: PathLike, kind: str) -> list[str]:
 
 def read_variables(path: PathLike, kind: str, names: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return some variables, with dates as their formats show them, and the value labels of each."""
-    frame, facts = _read(path, kind, usecols=names, disable_datetime_conversion=kind == ".dta")
+    frame, metadata = _read(path, kind, usecols=names, disable_datetime_conversion=kind == ".dta")
     for name in names:
-        if facts.readstat_variable_types.get(name) == "float":
+        if metadata.readstat_variable_types.get(name) == "float":
             frame[name] = frame[name].astype(np.float32)
         if kind == ".dta":
-            frame[name] = _stata_dates(frame[name], facts.original_variable_types.get(name) or "")
-    return frame, facts.variable_value_labels
+            frame[name] = _stata_dates(frame[name], metadata.original_variable_types.get(name) or "")
+    return frame, metadata.variable_value_labels
 
 
 def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
@@ -42,14 +43,14 @@ def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
         for name, value in loadmat(os.fspath(path), squeeze_me=True).items()
         if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "fiu"
     }
-    lengths = {name: len(v) for name, v in vectors.items() if tidy(name) in map(tidy, wanted)}
+    lengths = {name: len(vector) for name, vector in vectors.items() if tidy(name) in map(tidy, wanted)}
     if len(set(lengths.values())) > 1:
         raise InputError(f"its series differ in length, {shown(lengths)}. Pad the shorter ones with NaN.")
     if not lengths:
         raise InputError(
             f"it has no vector {shown(list(wanted))}. Its vectors are: {', '.join(vectors) or 'none'}."
         )
-    return pd.DataFrame({name: v for name, v in vectors.items() if len(v) in lengths.values()})
+    return pd.DataFrame({name: vector for name, vector in vectors.items() if len(vector) in lengths.values()})
 
 
 def _read(path: PathLike, kind: str, **options: Any) -> tuple[Any, Any]:
@@ -58,14 +59,20 @@ def _read(path: PathLike, kind: str, **options: Any) -> tuple[Any, Any]:
     return getattr(pyreadstat, READERS[kind])(os.fspath(path), **options)
 
 
-def _stata_dates(values: pd.Series, form: str) -> pd.Series:
-    form = form.replace("-", "", 1) if form.startswith("%-") else form
-    letter = form[2:3].lower() if form.startswith("%t") else "d" if form.startswith("%d") else ""
-    if letter in ("d", "c"):
+def _stata_dates(values: pd.Series, display_format: str) -> pd.Series:
+    """Turn Stata's counts of periods since 1960 into dates. Its format, such as %tm or %-td, names the period."""
+    match = re.match(r"%-?(?:t(.)|d)", display_format)
+    if match is None:
+        return values
+    letter = (match[1] or "d").lower()
+    if letter in ("d", "c"):  # days, or the milliseconds of a clock
         return pd.to_datetime(values.astype(float), unit="D" if letter == "d" else "ms", origin="1960-01-01")
     if letter == "y":
         return values.map({year: f"{year:.0f}-01-01" for year in values.dropna().unique()})
-    if count := _STATA_PERIODS.get(letter):
-        texts = {n: f"{1960 + int(n) // count}{letter}{int(n) % count + 1}" for n in values.dropna().unique()}
-        return values.map(texts)
-    return values
+    if letter not in _STATA_PERIODS:
+        return values
+    texts = {}
+    for count in values.dropna().unique():
+        years, periods = divmod(int(count), _STATA_PERIODS[letter])
+        texts[count] = f"{1960 + years}{letter}{periods + 1}"
+    return values.map(texts)

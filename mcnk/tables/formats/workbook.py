@@ -40,13 +40,13 @@ def sheets(path: PathLike, only: str | None) -> dict[str, list[list[Any]]]:
         book = CalamineWorkbook.from_filelike(file)
     if only is not None and only not in book.sheet_names:
         raise unknown("sheet", only, book.sheet_names)
-    found = {}
+    rows_by_sheet = {}
     for name in [only] if only else book.sheet_names:
         sheet = book.get_sheet_by_name(name)
         if sheet.total_height * sheet.total_width > _MAX_CELLS:
             raise InputError(f"the sheet {name} spans over {_MAX_CELLS:,} cells, the limit.")
-        found[name] = sheet.to_python(skip_empty_area=False)
-    return found
+        rows_by_sheet[name] = sheet.to_python(skip_empty_area=False)
+    return rows_by_sheet
 
 
 def shown_in_per_cent(path: PathLike, sheet: str, row: int, column: int) -> bool:
@@ -55,9 +55,8 @@ def shown_in_per_cent(path: PathLike, sheet: str, row: int, column: int) -> bool
         import openpyxl
 
         with open(path, "rb") as file, warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", module="openpyxl"
-            )  # about the styles that offices' exports lack
+            # It warns about the styles that offices' exports lack.
+            warnings.filterwarnings("ignore", module="openpyxl")
             form = openpyxl.load_workbook(file, read_only=True)[sheet].cell(row + 1, column + 1).number_format
     else:
         import xlrd

@@ -1,7 +1,6 @@
 """Look for named series in several files, and in each of their sheets."""
 
 from collections.abc import Sequence
-from itertools import starmap
 from pathlib import Path
 
 import pandas as pd
@@ -12,9 +11,9 @@ from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
 from mcnk.tables.formats.read import Source, only_sheet, read_grids
 from mcnk.tables.formats.sources import listed_sources, unpacked
 from mcnk.tables.formats.workbook import is_workbook
-from mcnk.tables.series.layouts import HEADING, SECTION, Found, NoValuesError, find_series, names_in
+from mcnk.tables.series.layouts import HEADING, SECTION, NoValuesError, SeriesCells, find_series, names_in
 from mcnk.tables.series.problems import Problems
-from mcnk.tables.series.read import Options, Series, read_found
+from mcnk.tables.series.read import Options, Series, read_series
 
 _MOST_LISTED_FILES = 10
 
@@ -32,17 +31,17 @@ class SeriesFiles:
 
         "FILE:NAME" looks in one file only.
         """
-        found: dict[str, list[Series]] = {}
-        absent = dict.fromkeys(names, "")
+        series_by_name: dict[str, list[Series]] = {}
+        absent = dict.fromkeys(names, "")  # the names not yet found, each with the reason if one is known
         with unpacked(listed_sources(data)) as sources:
             places = _places(sources)
             for place, (_, source) in zip(places, sources, strict=True):
-                own_names = _names_for(place, places, names)
-                for name, series in self._read_file(place, source, own_names, absent, len(places) > 1):
-                    found.setdefault(name, []).append(series)
+                names_in_file = _names_for(place, places, names)
+                for name, series in self._read_file(place, source, names_in_file, absent, len(places) > 1):
+                    series_by_name.setdefault(name, []).append(series)
         if len(self.sheets) == len(places):  # or else a file that could not be read may hold them
             self._report(absent)
-        return found
+        return series_by_name
 
     def contents(self) -> str:
         """Say which names the tables offer."""
@@ -56,6 +55,7 @@ class SeriesFiles:
     def _read_file(
         self, place: str, source: Source, names: dict[str, str], absent: dict[str, str], is_one_of_many: bool
     ) -> list[tuple[str, Series]]:
+        """Read the series that one file has, and strike them from ``absent``."""
         located_series = None
         with self.problems.noted(), located(place):
             has_sheets = not isinstance(source, pd.DataFrame) and is_workbook(source)
@@ -68,29 +68,29 @@ class SeriesFiles:
             self.sheets[place] = grids
         if located_series == {}:
             self.unused.append(place)
-        read = []
-        for name, (grid, found) in (located_series or {}).items():
+        series_read = []
+        for name, (grid, cells) in (located_series or {}).items():
             absent.pop(name, None)
-            series = read_found(place, grid, names[name], found, options, self.problems)
+            series = read_series(place, grid, names[name], cells, options, self.problems)
             if series is not None:
-                read.append((name, series))
-        return read
+                series_read.append((name, series))
+        return series_read
 
     def _report(self, absent: dict[str, str]) -> None:
-        is_one = len(self.sheets) == 1
-        start = f"{next(iter(self.sheets))}: " if is_one else ""
+        is_one_file = len(self.sheets) == 1
+        start = f"{next(iter(self.sheets))}: " if is_one_file else ""
         for reason in filter(None, absent.values()):
             self.problems.add(InputError(start + reason))
         unknown = " or ".join(shown(name) for name, reason in absent.items() if not reason)
         if unknown:
-            lack = f"{start}it has no column" if is_one else "no file has a column"
+            lack = f"{start}it has no column" if is_one_file else "no file has a column"
             self.problems.add(
                 InputError(f"{lack} {unknown}. Name the column with --observe. {self.contents()}")
             )
-        every = [grid for grids in self.sheets.values() for grid in grids.values()]
+        all_grids = [grid for grids in self.sheets.values() for grid in grids.values()]
         for option, columns in (("--keep", self.options.keep), ("--date", self.options.date or ())):
             for column in columns:
-                if not is_one and not _has_column(every, column):
+                if not is_one_file and not _has_column(all_grids, column):
                     self.problems.add(
                         InputError(f"no file has the column {shown(column)} that {option} names.")
                     )
@@ -104,15 +104,17 @@ def _places(sources: list[tuple[str, Source]]) -> list[str]:
 
 def _names_for(place: str, places: list[str], names: Sequence[str]) -> dict[str, str]:
     """Return what to look for in one file, by the name that the user gave."""
-    own = {}
+    columns = {}
     for name in names:
         file, _, column = name.rpartition(":")
-        meant = [each for each in places if file and file in (each, Path(each).name, Path(each).stem)]
-        if not meant:
-            own[name] = name
-        elif place in meant:
-            own[name] = column
-    return own
+        files_meant = [
+            other for other in places if file and file in (other, Path(other).name, Path(other).stem)
+        ]
+        if not files_meant:
+            columns[name] = name
+        elif place in files_meant:
+            columns[name] = column
+    return columns
 
 
 def _has_column(grids: list[Grid], name: str) -> bool:
@@ -130,29 +132,29 @@ def _options_for(sheets: dict[str, Grid], options: Options) -> Options:
     return options._replace(keep=keep, date=options.date if has_date else None)
 
 
-def _has_numbers(grid: Grid, found: Found) -> bool:
+def _has_numbers(grid: Grid, cells: SeriesCells) -> bool:
     """Tell a series from its mention on a sheet of notes, as in FRED's workbooks."""
-    return sum(looks_numeric(as_text(grid.rows[row][column])) for row, column in found.places) >= 3
+    return sum(looks_numeric(as_text(grid.rows[row][column])) for row, column in cells.places) >= 3
 
 
 def _located(
     grids: dict[str, Grid], names: dict[str, str], options: Options, absent: dict[str, str]
-) -> dict[str, tuple[Grid, Found]]:
+) -> dict[str, tuple[Grid, SeriesCells]]:
     """Find the series in one sheet if one has them all, and otherwise each in its own."""
 
-    def search(wanted: dict[str, str]) -> dict[str, tuple[Grid, Found]]:
-        by_sheet = {}
+    def search(wanted: dict[str, str]) -> dict[str, tuple[Grid, SeriesCells]]:
+        by_sheet, with_numbers = {}, {}
         for sheet, grid in grids.items():
             try:
-                found = find_series(grid, list(dict.fromkeys(wanted.values())), options.keep)
+                by_column = find_series(grid, list(dict.fromkeys(wanted.values())), options.keep)
             except NoValuesError as error:  # perhaps only a page of notes, which names the series too
-                absent.update(dict.fromkeys(wanted.keys() & absent.keys(), str(error)))
+                for name in wanted.keys() & absent.keys():
+                    absent[name] = str(error)
                 continue
-            if found:
-                by_sheet[sheet] = {name: (grid, found[column]) for name, column in wanted.items()}
-        with_numbers = {
-            sheet: each for sheet, each in by_sheet.items() if all(starmap(_has_numbers, each.values()))
-        }
+            if by_column:
+                by_sheet[sheet] = {name: (grid, by_column[column]) for name, column in wanted.items()}
+                if all(_has_numbers(grid, cells) for cells in by_column.values()):
+                    with_numbers[sheet] = by_sheet[sheet]
         return only_sheet(with_numbers or by_sheet) if by_sheet else {}
 
     located_series = search(names) if names else {}

@@ -3,64 +3,76 @@
 import re
 from bisect import bisect
 from collections.abc import Mapping, Sequence
-from itertools import islice, product
-from typing import NamedTuple
+from itertools import pairwise, product
+from typing import NamedTuple, TypeAlias
 
 from mcnk.base.errors import InputError, shown, unknown
-from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, tidy
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, Header, Wanted, find_header, tidy
 from mcnk.tables.dates import years
 from mcnk.tables.dates.read import written_unit
-from mcnk.tables.formats.grid import Grid, as_text, is_missing, looks_numeric
+from mcnk.tables.formats.grid import Grid, as_text, count_filled, is_missing, looks_numeric
 
 VINTAGE = re.compile(r"(?i)realtime|vintage|release|publi|updat|revis")
 _VALUE_NAMES = ("obs_value", "value", "values", "observation", "observation_value", "obs")
-
-
 _MOST_LISTED = 40
 SECTION = "section"  # what --keep calls the title above a group of rows
 HEADING = "heading"  # what --keep calls the row above a header of dates
+
+LabelColumn: TypeAlias = tuple[str, list[str]]  # a title, and a text for each of a series' cells
+Keep: TypeAlias = Mapping[str, list[str]]  # the values that a row must have, by column
+_Rows: TypeAlias = dict[int, list[str]]  # rows of text, by their number in the grid
 
 
 class NoValuesError(InputError):
     """A name labels rows, and no column is known to hold their numbers."""
 
 
-class Found(NamedTuple):
-    """One series: the (row, column) of each of its cells, and the (name, cells) that could hold its dates."""
+class SeriesCells(NamedTuple):
+    """One series: the (row, column) of each of its cells, the labels beside them, among which are its dates, and a
+    sentence on the layout."""
 
     places: list[tuple[int, int]]
-    labels: list[tuple[str, list[str]]]
+    labels: list[LabelColumn]
     layout: str = ""
 
 
-def find_series(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) -> dict[str, Found] | None:
+def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Return each series, or None if the table does not name them all. ``keep`` chooses among rows."""
+    if not grid.rows:
+        return None
     for layout in (_year_in_each_row, _in_columns, _in_rows, _stacked):
-        found = layout(grid, names, keep) if grid.rows else None
-        if found:
-            return found
+        series = layout(grid, names, keep)
+        if series:
+            return series
     return None
 
 
 def names_in(grid: Grid) -> str:
     """List the names by which a table's series could be asked for, whole, so that they can be copied."""
-    tops = [grid.texts(k) for k in range(min(len(grid.rows), MAX_TITLE_ROWS))]
     if _header_of_parts(grid) is not None:
         return "'value', with a row for each year"
-    dated = grid.row_of_dates()
-    if dated:
-        rows = [grid.texts(k) for k in range(dated[0] + 1, len(grid.rows))]
-        labels = [row[: dated[1][0]] for row in rows if any(map(looks_numeric, row[dated[1][0] :]))]
-        return _listed([text for row in labels for text in row]) + ", each a row"
-    is_data = [_is_observation(row) for row in tops]
+    header_of_dates = grid.row_of_dates()
+    if header_of_dates:
+        header_row, date_columns = header_of_dates
+        names = []
+        for row in _rows_below(grid, header_row).values():
+            if any(map(looks_numeric, row[date_columns[0] :])):
+                names += row[: date_columns[0]]
+        return _listed(names) + ", each a row"
+    top_rows = [grid.texts(k) for k in range(min(len(grid.rows), MAX_TITLE_ROWS))]
+    is_data = [_is_observation(row) for row in top_rows]
     if not any(is_data):
-        return _listed(max(tops, key=lambda row: sum(map(bool, row)), default=[]))
-    start = is_data.index(True)
-    above = tops[:start] or tops[:1]
-    width = max(sum(map(bool, row)) for row in above)
-    headers = [row for row in above if sum(map(bool, row)) == width]
+        return _listed(max(top_rows, key=count_filled, default=[]))
+    above_data = top_rows[: is_data.index(True)] or top_rows[:1]
+    width = max(map(count_filled, above_data))
+    headers = [row for row in above_data if count_filled(row) == width]
     # Offices put titles in the first full row, and codes in the last.
-    return "; or ".join(dict.fromkeys([_listed(headers[0]), _listed(headers[-1])]))
+    titles, codes = _listed(headers[0]), _listed(headers[-1])
+    return titles if titles == codes else f"{titles}; or {codes}"
+
+
+def _rows_below(grid: Grid, header_row: int) -> _Rows:
+    return {number: grid.texts(number) for number in range(header_row + 1, len(grid.rows))}
 
 
 def _is_observation(row: list[str]) -> bool:
@@ -84,119 +96,142 @@ def _header_of_parts(grid: Grid) -> int | None:
     return None
 
 
-def _year_in_each_row(
-    grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]
-) -> dict[str, Found] | None:
+def _year_in_each_row(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Read the BLS's table of one series, which is called "value" or by any title above it."""
-    number = _header_of_parts(grid)
-    if number is None or len(names) > 1:
+    header_row = _header_of_parts(grid)
+    if header_row is None or len(names) > 1:
         return None
-    titles = {tidy(text) for row in range(number) for text in grid.texts(row)}
+    titles = {tidy(text) for row in range(header_row) for text in grid.texts(row)}
     if tidy(names[0]) not in {"value", *titles}:
         return None
-    header = grid.texts(number)
-    rows = _kept({k: grid.texts(k) for k in range(number + 1, len(grid.rows))}, header, keep)
+    header = grid.texts(header_row)
+    rows = _kept(_rows_below(grid, header_row), header, keep)
     columns = [k for k in range(1, len(header)) if years.part_of_year(header[k])]
     places = list(product([row for row in rows if years.year_in(rows[row][0])], columns))
     dates = years.with_years([rows[row][0] for row, _ in places], [header[k] for _, k in places])
-    return {names[0]: Found(places, [("the header", dates)], "Each row is a year")}
+    return {names[0]: SeriesCells(places, [("the header", dates)], "Each row is a year")}
 
 
-def _in_columns(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) -> dict[str, Found] | None:
-    if not (header := find_header(grid.rows, {name: Wanted([name], "--observe") for name in names})):
+def _in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
+    """Read a table with a column for each series."""
+    header = find_header(grid.rows, {name: Wanted([name], "--observe") for name in names})
+    if header is None or _names_label_rows(grid, header):
         return None
-    number, positions = header
-    texts, dated = grid.texts(number), grid.row_of_dates()
-    below = [as_text(row[min(positions.values())]) for row in grid.rows[number + 1 :]]
+    titles = grid.texts(header.row)
+    rows = _kept(_rows_below(grid, header.row), titles, keep)
+    # Downloads pasted side by side each have their own dates. Every column of dates after the first starts a block.
+    block_starts = _date_columns(titles, rows)[1:]
+    layout = "Each series has the dates on its left" if block_starts else ""
+    label_columns = {
+        k: _label_column(titles, rows, k) for k in range(len(titles)) if k not in header.positions.values()
+    }
+    series = {}
+    for name, position in header.positions.items():
+        block = bisect(block_starts, position)
+        labels = [column for k, column in label_columns.items() if bisect(block_starts, k) == block]
+        series[name] = SeriesCells([(row, position) for row in rows], labels, layout)
+    return series
+
+
+def _names_label_rows(grid: Grid, header: Header) -> bool:
+    """Say whether what seemed a header is a row of data: it has dates above it, or mostly words below."""
+    header_of_dates = grid.row_of_dates()
+    if header_of_dates and header_of_dates[0] < header.row:
+        return True
+    first_column = min(header.positions.values())
+    below = [as_text(row[first_column]) for row in grid.rows[header.row + 1 :]]
     words = [text for text in below if not is_missing(text) and not looks_numeric(text)]
-    if (dated and dated[0] < number) or 2 * len(words) > len(below):
-        return None  # the name labels a row
-    rows = _kept({k: grid.texts(k) for k in range(number + 1, len(grid.rows))}, texts, keep)
-    labels, starts = _labels(texts, rows, set()), _own_dates(texts, rows)
-    layout, found = "Each series has the dates on its left" * (len(starts) > 1), {}
-    for name, position in positions.items():
-        beside = [k for k in range(len(texts)) if bisect(starts[1:], k) == bisect(starts[1:], position)]
-        own = [labels[k] for k in beside if k not in positions.values()]
-        found[name] = Found([(row, position) for row in rows], own, layout)
-    return found
+    return len(words) > len(below) / 2
 
 
-def _own_dates(header: list[str], rows: dict[int, list[str]]) -> list[int]:
-    """Return the columns of dates that have numbers on their right, as in downloads pasted side by side."""
+def _date_columns(header: list[str], rows: _Rows) -> list[int]:
+    """Return the columns of dates that have numbers on their right. Some twenty rows are enough to tell."""
+    sample = list(rows.values())[:: 1 + len(rows) // 20]
 
-    def kind(k: int) -> str:
-        units = {
-            written_unit(cells[k])
-            for cells in islice(rows.values(), 0, None, 1 + len(rows) // 20)
-            if cells[k]
-        }
-        return (
-            "number" if "number" in units else "date" if any(units) and not VINTAGE.search(header[k]) else ""
-        )
+    def content(column: int) -> str:
+        units = {written_unit(cells[column]) for cells in sample if cells[column]}
+        if "number" in units:
+            return "numbers"
+        return "dates" if any(units) and not VINTAGE.search(header[column]) else "other"
 
-    kinds = list(map(kind, range(len(header))))
-    return [k for k in range(len(header)) if kinds[k : k + 2] == ["date", "number"]]
+    contents = [content(column) for column in range(len(header))]
+    return [column for column, pair in enumerate(pairwise(contents)) if pair == ("dates", "numbers")]
 
 
-def _in_rows(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) -> dict[str, Found] | None:
-    if not (dated := grid.row_of_dates()):
+def _in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
+    """Read a table with a row for each series, under a header of dates."""
+    header_of_dates = grid.row_of_dates()
+    if header_of_dates is None:
         return None
-    number, places = dated
-    dates = _dates_in_header(grid, number, places)
-    headings = _headings(grid, number, dates)
-    header, others = grid.texts(number), sorted(set(range(len(grid.rows[0]))) - set(dates))
+    header_row, date_columns = header_of_dates
+    dates = _dates_in_header(grid, header_row, date_columns)
+    grid.warn_of_near_dates(header_row, list(dates))
 
-    def keys(row: int) -> list[str]:
-        """Eurostat joins a row's keys with commas, and ends their header with a backslash and the time's."""
-        cells = [as_text(grid.rows[row][k]) for k in others]
-        joined = ["\\" in header[k] for k in others]
-        split = (c.partition("\\")[0].split(",") if j else [c] for c, j in zip(cells, joined, strict=True))
-        return [key for each in split for key in each] + cells
-
-    grid.warn_of_near_dates(number, list(dates))
-    labels = {"the header": dates}
-    if headings:
-        labels[HEADING] = headings
-        chosen = {name: values for name, values in keep.items() if name == HEADING}
+    # Choose the columns, by the heading above them if there is one.
+    columns = list(dates)
+    headings = _headings(grid, header_row, dates)
+    if headings and HEADING in keep:
+        heading_rows = {column: [heading] for column, heading in headings.items()}
+        columns = list(_kept(heading_rows, [HEADING], {HEADING: keep[HEADING]}))
         keep = {name: values for name, values in keep.items() if name != HEADING}
-        columns = list(_kept({k: [text] for k, text in headings.items()}, [HEADING], chosen))
-    else:
-        columns = list(dates)
-    sections = _sections(grid, number, list(dates))
-    titles = [*keys(number), SECTION]
-    rows, found = _kept({k: [*keys(k), section] for k, section in sections.items()}, titles, keep), {}
+    labels = [("the header", [dates[column] for column in columns])]
+    if headings:
+        labels.append((HEADING, [headings[column] for column in columns]))
+
+    # Choose the rows, by the cells that are no observations and by their section.
+    key_titles = {column: title for column, title in enumerate(grid.texts(header_row)) if column not in dates}
+    titles = [*_keys(grid.rows[header_row], key_titles), SECTION]
+    sections = _sections(grid, header_row, list(dates))
+    keyed_rows = {row: [*_keys(grid.rows[row], key_titles), section] for row, section in sections.items()}
+    keyed_rows = _kept(keyed_rows, titles, keep)
+
+    series = {}
     for name in names:
-        if not (matches := [k for k, cells in rows.items() if tidy(name) in map(tidy, cells[:-1])]):
+        matches = [row for row, keys in keyed_rows.items() if tidy(name) in map(tidy, keys[:-1])]
+        if not matches:
             return None
-        _check_single(name, titles, [rows[k] for k in matches])
-        beside = [(title, [texts[k] for k in columns]) for title, texts in labels.items()]
-        found[name] = Found([(matches[0], k) for k in columns], beside, "Each series is a row")
-    return found
+        _check_single(name, titles, [keyed_rows[row] for row in matches])
+        series[name] = SeriesCells(
+            [(matches[0], column) for column in columns], labels, "Each series is a row"
+        )
+    return series
 
 
-def _sections(grid: Grid, number: int, columns: list[int]) -> dict[int, str]:
+def _keys(row: list[object], key_titles: dict[int, str]) -> list[str]:
+    r"""Return the texts that identify a row: first taken apart, and then whole.
+
+    Eurostat joins them in one cell, such as "Q,PC,FR", under a title such as "freq,unit,geo\TIME_PERIOD".
+    """
+    whole = [as_text(row[column]) for column in key_titles]
+    apart = []
+    for text, title in zip(whole, key_titles.values(), strict=True):
+        apart += text.partition("\\")[0].split(",") if "\\" in title else [text]
+    return apart + whole
+
+
+def _sections(grid: Grid, header_row: int, columns: list[int]) -> dict[int, str]:
     """Return for each row below the header the last label that had nothing beside it."""
     sections, title = {}, ""
-    for k in range(number + 1, len(grid.rows)):
+    for k in range(header_row + 1, len(grid.rows)):
         if not any(as_text(grid.rows[k][column]) for column in columns):
             title = next(filter(None, grid.texts(k)), title)
         sections[k] = title
     return sections
 
 
-def _headings(grid: Grid, number: int, dates: dict[int, str]) -> dict[int, str]:
+def _headings(grid: Grid, header_row: int, dates: dict[int, str]) -> dict[int, str]:
     """Where the dates come again for each measure, return the measure that stands above each column."""
-    if number == 0 or len(set(dates.values())) == len(dates):
+    if header_row == 0 or len(set(dates.values())) == len(dates):
         return {}
     above: list[str] = []
-    for text in grid.texts(number - 1):
+    for text in grid.texts(header_row - 1):
         above.append(text or (above[-1] if above else ""))
     return {k: above[k] for k in dates}
 
 
-def _dates_in_header(grid: Grid, number: int, places: list[int]) -> dict[int, str]:
+def _dates_in_header(grid: Grid, header_row: int, places: list[int]) -> dict[int, str]:
     """Return each column's date. Under a row of years there may be a row of their months or quarters."""
-    header, below = grid.texts(number), grid.texts(number + 1)
+    header, below = grid.texts(header_row), grid.texts(header_row + 1)
     columns = range(places[0], len(header))
     if not years.are_parts([below[k] for k in columns if below[k]]):
         return {k: header[k] for k in places}
@@ -204,45 +239,60 @@ def _dates_in_header(grid: Grid, number: int, places: list[int]) -> dict[int, st
     return {k: date for k, date in zip(columns, dates, strict=True) if date}
 
 
-def _stacked(grid: Grid, names: Sequence[str], keep: Mapping[str, list[str]]) -> dict[str, Found] | None:
-    wanted = set(map(tidy, names))
-    distinct = [{tidy(cell) for cell in set(column)} for column in zip(*grid.rows, strict=True)]
-    if not (keys := [k for k, values in enumerate(distinct) if wanted <= values]):
+def _stacked(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
+    """Read a table with one observation a row: one column names its series, and another holds its value."""
+    name_column = _column_holding(grid, names)
+    if name_column is None:
         return None
-    for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
-        header = grid.texts(number)
-        if values := [
-            k
-            for name in _VALUE_NAMES
-            for k, text in enumerate(header)
-            if tidy(text.partition(":")[0]) == tidy(name)
-        ]:
-            break
-    else:
+    value_header = _header_of_values(grid)
+    if value_header is None:
         raise NoValuesError(
             f"{shown(names[0])} labels rows, and no column is called {' or '.join(_VALUE_NAMES[:2])}. "
             "Give that name to the column of numbers that --observe should read."
         )
-    rows, found = _kept({k: grid.texts(k) for k in range(number + 1, len(grid.rows))}, header, keep), {}
-    layout = f"Series are named in {header[keys[0]]}, with their numbers in {header[values[0]]}"
+    header_row, value_column = value_header
+    header = grid.texts(header_row)
+    all_rows = _kept(_rows_below(grid, header_row), header, keep)
+    layout = f"Series are named in {header[name_column]}, with their numbers in {header[value_column]}"
+    series = {}
     for name in names:
-        own = {k: cells for k, cells in rows.items() if tidy(cells[keys[0]]) == tidy(name)}
-        found[name] = Found([(k, values[0]) for k in own], _labels(header, own, {values[0]}), layout)
-    return found
+        rows = {row: cells for row, cells in all_rows.items() if tidy(cells[name_column]) == tidy(name)}
+        labels = [_label_column(header, rows, k) for k in range(len(header)) if k != value_column]
+        series[name] = SeriesCells([(row, value_column) for row in rows], labels, layout)
+    return series
 
 
-def _labels(header: list[str], rows: dict[int, list[str]], taken: set[int]) -> list[tuple[str, list[str]]]:
-    return [(name, [cells[k] for cells in rows.values()]) for k, name in enumerate(header) if k not in taken]
+def _column_holding(grid: Grid, names: Sequence[str]) -> int | None:
+    """Return the first column that has all the names among its cells."""
+    wanted = {tidy(name) for name in names}
+    for column, cells in enumerate(zip(*grid.rows, strict=True)):
+        if wanted <= {tidy(cell) for cell in set(cells)}:
+            return column
+    return None
 
 
-def _kept(
-    rows: dict[int, list[str]], header: list[str], keep: Mapping[str, list[str]]
-) -> dict[int, list[str]]:
+def _header_of_values(grid: Grid) -> tuple[int, int] | None:
+    """Return the row and the column of a title such as "value" or "OBS_VALUE: Observation value"."""
+    for row in range(min(len(grid.rows), MAX_TITLE_ROWS)):
+        titles = [tidy(text.partition(":")[0]) for text in grid.texts(row)]
+        for name in map(tidy, _VALUE_NAMES):
+            if name in titles:
+                return row, titles.index(name)
+    return None
+
+
+def _label_column(header: list[str], rows: _Rows, column: int) -> LabelColumn:
+    return header[column], [cells[column] for cells in rows.values()]
+
+
+def _kept(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
+    """Return the rows that have one of the values to keep, in each column that ``keep`` names."""
     names = list(map(tidy, header))
     for name, values in keep.items():
         if tidy(name) not in names:
             raise unknown("column in --keep", name, filter(None, header))
-        place, wanted = names.index(tidy(name)), {value.casefold() for value in values}
+        place = names.index(tidy(name))
+        wanted = {value.casefold() for value in values}
         wanted.add(", ".join(values).casefold())  # the command line splits a title at its commas
         present = {cells[place] for cells in rows.values() if place < len(cells)}
         if not wanted & {value.casefold() for value in present}:
@@ -255,7 +305,15 @@ def _kept(
 
 def _check_single(name: str, header: list[str], rows: list[list[str]]) -> None:
     if len(rows) > 1:
-        differing = [f"{key}={a}" for key, a, b in zip(header, *rows[:2], strict=False) if key and a != b]
-        choice = (differing or ["COLUMN=VALUE"])[0]
-        quoted = f'"{choice}"' if " " in choice else choice
-        raise InputError(f"{len(rows)} rows are called {name}. Choose one with --keep {quoted}.")
+        columns = zip(header, rows[0], rows[1], strict=False)
+        choices = [f"{title}={first}" for title, first, second in columns if title and first != second]
+        raise InputError(
+            f"{len(rows)} rows are called {name}. Choose one with --keep {keep_example(choices)}."
+        )
+
+
+def keep_example(choices: list[str]) -> str:
+    """Write the first of some choices, such as geo=FR, as it would be typed after --keep."""
+    if not choices:
+        return "COLUMN=VALUE"
+    return f'"{choices[0]}"' if " " in choices[0] else choices[0]

@@ -12,7 +12,12 @@ from mcnk.tables.dates.read import read_dates, written_unit
 from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
 from mcnk.tables.formats.read import Source, only_sheet, read_grids, source_name
 
-_Column = tuple[str, list[object]]
+_PERIOD_NAMES = ("period", "t", "time", "date", "year")
+
+
+class _Column(NamedTuple):
+    name: str
+    cells: list[object]
 
 
 class Scenario(NamedTuple):
@@ -36,63 +41,76 @@ class Scenario(NamedTuple):
 def read_scenario(source: Source, shocks: Collection[str], period: str, longest: int) -> Scenario:
     """Read the table. A blank cell, and a period with no row, is 0."""
     with located(source_name(source)):
-        grid, columns, places = _columns(source, shocks)
-        dating = _dating(
-            [column for column in columns if column[0] not in shocks], shocks, period, columns[0][0] == ""
-        )
-        times, first_day = _times(grid, dating, period) if dating else (places, None)
-        if len(set(times.tolist())) < len(times) or not 0 <= times.min() <= times.max() < longest:
+        grid, columns, row_numbers = _columns(source, shocks)
+        period_columns = _period_columns(columns, shocks, period)
+        if period_columns:
+            times, first_day = _times(grid, period_columns, period)
+        else:
+            times, first_day = row_numbers, None
+        has_repeats = len(np.unique(times)) < len(times)
+        if has_repeats or times.min() < 0 or times.max() >= longest:
             raise InputError(
                 f"its rows must be distinct {period}s, the model's period, from 0 to at most {longest - 1:,}."
             )
-        innovations = {name: _placed(grid, name, cells, times) for name, cells in columns if name in shocks}
+        innovations = {column.name: _path(grid, column, times) for column in columns if column.name in shocks}
         return Scenario(innovations, first_day)
 
 
 def _columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_Column], Array]:
-    """Return the columns under the first row that names a shock, and the place of each row that is not blank."""
-    spelt = {name.lower(): name for name in shocks} | {name: name for name in shocks}
-
-    def header(grid: Grid, row: int) -> list[str]:
-        return [spelt.get(text) or spelt.get(text.lower(), text) for text in grid.texts(row)]
-
-    headed = {
-        sheet: (grid, named[0])
-        for sheet, grid in read_grids(source, None).items()
-        if (
-            named := [
-                k for k in range(min(len(grid.rows), MAX_TITLE_ROWS)) if set(header(grid, k)) & set(shocks)
-            ]
-        )
-    }
-    if not headed:
+    """Return the columns under the first row that names a shock, and the number of each row that is not blank."""
+    by_sheet = {}
+    for sheet, grid in read_grids(source, None).items():
+        for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
+            header = [_spelt_as_shock(text, shocks) for text in grid.texts(number)]
+            if any(name in shocks for name in header):
+                by_sheet[sheet] = grid, header, grid.rows[number + 1 :]
+                break
+    if not by_sheet:
         raise InputError(f"no column is named after a shock. The shocks are {', '.join(shocks)}.")
-    grid, number = only_sheet(headed)
-    rows = {k: row for k, row in enumerate(grid.rows[number + 1 :]) if any(map(as_text, row))}
-    columns = [(name, [row[k] for row in rows.values()]) for k, name in enumerate(header(grid, number))]
-    columns = [(name, cells) for name, cells in columns if name or any(map(as_text, cells))]
-    if not rows or len(dict(columns)) < len(columns):
+    grid, header, rows_below = only_sheet(by_sheet)
+    rows = {number: row for number, row in enumerate(rows_below) if any(map(as_text, row))}
+    columns = []
+    for position, name in enumerate(header):
+        cells = [row[position] for row in rows.values()]
+        if name or any(map(as_text, cells)):
+            columns.append(_Column(name, cells))
+    names_repeat = len({column.name for column in columns}) < len(columns)
+    if not rows or names_repeat:
         raise InputError("it must have one column for each shock, and a row of innovations under the names.")
     return grid, columns, np.array(list(rows))
 
 
-def _dating(others: list[_Column], shocks: Collection[str], period: str, is_indexed: bool) -> list[_Column]:
+def _spelt_as_shock(text: str, shocks: Collection[str]) -> str:
+    """Return the shock that a text names in any letter case, or else the text."""
+    if text in shocks:
+        return text
+    return {name.lower(): name for name in shocks}.get(text.lower(), text)
+
+
+def _period_columns(columns: list[_Column], shocks: Collection[str], period: str) -> list[_Column]:
     """Return the columns that give the periods. Remarks are passed over, and other numbers may be a misspelt shock."""
-    dating = [
-        column for column in others if column[0].lower() in ("period", "t", "time", "date", "year", period)
-    ]
-    index = others[:1] * is_indexed  # pandas numbers the rows in a first column with no name
-    for name, cells in (column for column in others if column not in dating + index):
-        if any(written_unit(text := as_text(cell)) or looks_numeric(text) for cell in cells):
-            raise InputError(f"the column {shown(name)} is neither period nor a shock: {', '.join(shocks)}.")
-    if len(dating) > 1 and {name.lower() for name, _ in dating} != {"year", period}:
-        raise InputError(f"the columns {' and '.join(dict(dating))} could each be the periods. Keep one.")
-    return dating or index
+    named, index = [], []
+    for position, column in enumerate(columns):
+        if column.name in shocks:
+            continue
+        if column.name.lower() in (*_PERIOD_NAMES, period):
+            named.append(column)
+        elif position == 0 and not column.name:  # pandas numbers the rows in a first column with no name
+            index.append(column)
+        elif any(written_unit(text) or looks_numeric(text) for text in map(as_text, column.cells)):
+            raise InputError(
+                f"the column {shown(column.name)} is neither period nor a shock: {', '.join(shocks)}."
+            )
+    names = [column.name for column in named]
+    if len(names) > 1 and {name.lower() for name in names} != {"year", period}:
+        raise InputError(f"the columns {' and '.join(names)} could each be the periods. Keep one.")
+    return named or index
 
 
 def _times(grid: Grid, columns: list[_Column], period: str) -> tuple[Array, int | None]:
     """Return each row's period, from 0 on, and the day of the earliest date."""
-    (name, cells), unit = columns[0], period
+    name, cells = columns[0]
+    unit = period
     if len(columns) == 1 and all(written_unit(as_text(cell)) == "number" for cell in cells):
         numbers = grid.numbers(name, cells, None)
         if numbers.max() < 1900 and (numbers == numbers.round()).all():
@@ -114,14 +132,15 @@ def _times(grid: Grid, columns: list[_Column], period: str) -> tuple[Array, int 
     return numbers - numbers.min(), None if dates.days is None else int(dates.days.min())
 
 
-def _placed(grid: Grid, name: str, cells: list[object], times: Array) -> Array:
-    values, path = (
-        grid.numbers(name, [cell if as_text(cell) else 0.0 for cell in cells], None),
-        np.zeros(times.max() + 1),
-    )
-    if not np.isfinite(values).all():
+def _path(grid: Grid, column: _Column, times: Array) -> Array:
+    """Return a shock's innovation in every period up to the last. A cell such as 1% is 0.01."""
+    name, cells = column
+    values = grid.numbers(name, [cell if as_text(cell) else 0.0 for cell in cells], None)
+    is_finite = np.isfinite(values)
+    if not is_finite.all():
         raise InputError(
-            f"{name} holds {shown(cells[np.argmin(np.isfinite(values))])}. Write a number, or nothing for 0."
+            f"{name} holds {shown(cells[is_finite.argmin()])}. Write a number, or nothing for 0."
         )
+    path = np.zeros(times.max() + 1)
     path[times] = values / [100 if as_text(cell).endswith("%") else 1 for cell in cells]
     return path
