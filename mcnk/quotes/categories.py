@@ -54,8 +54,11 @@ class Categories(NamedTuple):
         return Categories(*map(np.concatenate, zip(self, other, strict=True)))._pooled()
 
     def _pooled(self) -> "Categories":
+        """Merge the entries that share a code."""
         place, code = pd.factorize(self.code, sort=True)
-        changes, weight, squared_weight = (np.bincount(place, x) for x in self[1:4])
+        changes = np.bincount(place, self.changes)
+        weight = np.bincount(place, self.weight)
+        squared_weight = np.bincount(place, self.squared_weight)
         mean = np.bincount(place, self.weight * self.mean) / weight
         squares = np.bincount(place, self.squares + self.weight * (self.mean - mean[place]) ** 2)
         return Categories(code, changes, weight, squared_weight, mean, squares)
@@ -86,11 +89,13 @@ def small_terms(scaled: Array, weight: Array, category: Array, group: Array, sma
     starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
     category = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(category)))
     place = np.arange(len(category)) - starts[category]
-    ticket = (group.astype(np.int64) * MANY + place) * _MOST_HALVINGS
-    halvings, total = int(np.clip(500_000 // small_changes, 1, _MOST_HALVINGS)), np.zeros((3, len(scaled)))
+    seeds = (group.astype(np.int64) * MANY + place) * _MOST_HALVINGS
+    halvings = int(np.clip(500_000 // small_changes, 1, _MOST_HALVINGS))
+    total = np.zeros((3, len(scaled)))
     for draw in range(halvings):
         side = np.empty(len(scaled), np.int64)
-        side[np.lexsort((scrambled(ticket + draw), category))] = place % 2
+        shuffled_within_category = np.lexsort((scrambled(seeds + draw), category))
+        side[shuffled_within_category] = place % 2
         total += _by_halves(scaled, weight, category, side)
     return Terms(*total / halvings)
 
@@ -107,11 +112,14 @@ def noise(totals: Array, products: Array) -> float:
 
 def _by_halves(size: Array, weight: Array, category: Array, side: Array) -> Terms:
     """Take changes whose pooled variance is 1. Those of a category too small to halve keep that scale."""
-    half = 2 * category.astype(np.int64) + side * (np.bincount(category)[category] >= _FEWEST_TO_HALVE)
+    is_halved = np.bincount(category)[category] >= _FEWEST_TO_HALVE
+    half = 2 * category.astype(np.int64) + side * is_halved
     deviation = size - _means(size, weight, half)[half]
-    second, fourth = (_means(deviation**power, weight, half) for power in (2, 4))
+    second = _means(deviation**2, weight, half)
+    fourth = _means(deviation**4, weight, half)
 
-    other = half ^ 1
+    # Each half is scaled by the other's variance, drawn towards 1 where it rests on few changes.
+    other = half ^ 1  # halves 0 and 1 are one category, 2 and 3 the next
     counts = np.bincount(half, minlength=len(second))
     trust = counts / (counts + _PRIOR_CHANGES)
     scale = np.where(second > 1e-6, second, 1) ** trust
@@ -132,21 +140,32 @@ def _means(values: Array, weight: Array, group: Array) -> Array:
 
 
 def _unbiased(size: Array, weight: Array, group: Array) -> tuple[Array, Array]:
-    """Estimate each group's fourth central moment and squared variance, from products of four distinct changes."""
+    """Estimate each group's fourth central moment and squared variance, from products of four distinct changes.
+
+    For independent changes a, b, c and d,
+
+        fourth central moment = E[a^4] - 4 E[a^3 b] + 6 E[a^2 b c] - 3 E[a b c d]
+        squared variance      = E[a^2 b^2] - 2 E[a^2 b c] + E[a b c d]
+
+    and the weighted mean of a product over all distinct changes estimates its expectation without bias.
+    """
     share = weight / np.bincount(group, weight)[group]
 
     @cache
     def distinct(*factors: tuple[int, int]) -> Array:
         """Sum a product over distinct changes. Each factor is a power of the share and a power of the size."""
-        (a, b), *rest = factors
-        if not rest:
-            return np.bincount(group, share**a * size**b)
-        total = distinct((a, b)) * distinct(*rest)
-        for k, (c, d) in enumerate(rest):  # take out the terms in which the first change is also another
-            total = total - distinct(*rest[:k], (a + c, b + d), *rest[k + 1 :])
+        (share_power, size_power), *others = factors
+        if not others:
+            return np.bincount(group, share**share_power * size**size_power)
+        total = distinct(factors[0]) * distinct(*others)
+        # Take out the terms in which the first change is also one of the others.
+        for k, (other_share_power, other_size_power) in enumerate(others):
+            merged = (share_power + other_share_power, size_power + other_size_power)
+            total = total - distinct(*others[:k], merged, *others[k + 1 :])
         return total
 
     def mean(*powers: int) -> Array:
+        """Estimate the expected product of a, b, c and d, each to its power."""
         # Where three changes have nearly all the weight, rounding swamps the sums, and the group counts for nothing.
         count = distinct(*[(1, 0)] * 4)
         return distinct(*[(1, power) for power in powers]) / np.where(count > 1e-10, count, np.inf)

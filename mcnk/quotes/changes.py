@@ -18,8 +18,9 @@ class Filters(NamedTuple):
 
 def without_flagged_sales(panel: Panel) -> Panel:
     """Carry the last regular price through each sale. A sale with none right before it is left out."""
-    position = np.arange(len(panel))
-    source = np.maximum.accumulate(np.where(panel["sale"] & np.append(False, panel.follows()), 0, position))
+    continues_item = np.append(False, panel.follows())
+    # Each quote's price comes from the latest quote that is no sale, or that starts a run of adjacent quotes.
+    source = np.maximum.accumulate(np.where(panel["sale"] & continues_item, 0, np.arange(len(panel))))
     orphan = panel["sale"][source]
     replaced = panel["sale"] & ~orphan
     panel = panel.having(price=panel["price"][source]).noting(
@@ -30,8 +31,10 @@ def without_flagged_sales(panel: Panel) -> Panel:
 
 def _without_v_shapes(panel: Panel, longest: int) -> Panel:
     """Fill in every dip of up to ``longest`` periods after which the price returns to where it was."""
-    price, follows = panel["price"].copy(), np.append(panel.follows(), False)
     observed = panel["price"]
+    price = observed.copy()
+    follows = np.append(panel.follows(), False)
+    # The quotes right before a fall. Each round keeps those whose price is still down.
     starts = np.flatnonzero(follows[:-1] & (np.diff(observed) < -panel.tolerance))
     for length in range(1, longest + 1):
         starts = starts[follows[starts + length]]
@@ -46,12 +49,14 @@ def _without_v_shapes(panel: Panel, longest: int) -> Panel:
 
 
 def paired(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
-    """Return one row for each pair of adjacent quotes, with its log ``change`` the mean of its weights and, if
+    """Return one row for each pair of adjacent quotes, with its log ``change``, the mean of its weights and, if
     ``dated``, its later ``time``."""
     if filters.longest_sale:
         panel = _without_v_shapes(panel, filters.longest_sale)
     follows = panel.follows()
-    kept = ["item", "group", "category", "sector", *(["time"] if dated else [])]
+    kept = ["item", "group", "category", "sector"]
+    if dated:
+        kept.append("time")
     rows = {name: panel[name][1:][follows] for name in kept if name in panel.rows}
     if "weight" in panel.rows:
         rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[follows]

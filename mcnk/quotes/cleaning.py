@@ -25,7 +25,9 @@ _NOT_POSITIVE = "quotes with a price of zero or less"
 _ANNOUNCED = (
     _NOT_POSITIVE,
     NO_ID_OR_DATE,
-    *(f"quotes with no {x}" for x in ("category", "sector", "weight")),
+    "quotes with no category",
+    "quotes with no sector",
+    "quotes with no weight",
 )
 _CONFLICTS = "quotes that give one item different prices in one {}"
 _REPEATS = "exact repeats"
@@ -67,25 +69,25 @@ def usable(raw: Panel) -> Panel:
 
 
 def settled_rules(
-    sample: Panel, dates: Dates, last: int, period: str | None, carry_forward: bool, average: bool
+    sample: Panel, dates: Dates, last: int, given_period: str | None, carry_forward: bool, average: bool
 ) -> tuple[Rules, str]:
     """Find the period and the prices' precision in a sample of items. Say also where the period came from.
 
     Where the period is given, an item quoted on several days of it keeps the last of them.
     """
     steps = np.flatnonzero(sample.same("item"))
-    found, source = _period(dates, sample["time"], steps, period, carry_forward)
-    has_clock = dates.days is not None and not dates.unit and not np.diff(dates.days).all()
+    period, source = _period(dates, sample["time"], steps, given_period, carry_forward)
+    has_clock = dates.days is not None and not dates.unit and (np.diff(dates.days) == 0).any()
     latest_in = None
-    if not average and (period or carry_forward):
-        latest_in = found
+    if not average and (given_period or carry_forward):
+        latest_in = period
     elif not average and has_clock:
         latest_in = "day"
-    numbers = dates.numbered(found)
+    numbers = dates.numbered(period)
     is_single = sample.single_precision or _has_noise(sample, steps)
     carry_to = int(numbers[last]) + 1 if carry_forward else None
-    rules = Rules(found, numbers, dates.days, latest_in, average, is_single, carry_to)
-    return rules, f"The period is one {found}, {source}"
+    rules = Rules(period, numbers, dates.days, latest_in, average, is_single, carry_to)
+    return rules, f"The period is one {period}, {source}"
 
 
 def cleaned(panel: Panel, rules: Rules) -> Panel:
@@ -111,7 +113,7 @@ def count_steps(panel: Panel) -> Counter[str]:
         "skips": steps & (np.diff(panel["time"]) > 1),
     }
     return Counter(
-        {"quotes": len(panel)} | {name: int(np.count_nonzero(each)) for name, each in kinds.items()}
+        {"quotes": len(panel)} | {name: int(np.count_nonzero(mask)) for name, mask in kinds.items()}
     )
 
 
@@ -163,6 +165,7 @@ def _has_noise(panel: Panel, steps: Array) -> bool:
 
 
 def _period(dates: Dates, ranks: Array, steps: Array, given: str | None, is_log: bool) -> tuple[str, str]:
+    """Return the period, and where it came from. ``is_log`` says that rows appear only when a price changes."""
     if given:
         return given, "as given"
     if dates.unit or dates.days is None:
@@ -175,30 +178,35 @@ def _period(dates: Dates, ranks: Array, steps: Array, given: str | None, is_log:
 
 
 def _latest(panel: Panel, ranks: Array, same_span: Array, span: str) -> Panel:
+    """Keep an item's quotes of the latest date in each span. ``same_span`` compares each quote with the one before."""
     starts = np.append(True, ~same_span)
     latest = np.maximum.reduceat(ranks, np.flatnonzero(starts))[np.cumsum(starts) - 1]
     return panel.without(ranks < latest, f"quotes before the item's last in the {span}")
 
 
 def _without_repeats(panel: Panel, average: bool) -> Panel:
+    """Leave one quote for an item and period: the mean if asked, and otherwise none where the prices differ."""
     repeat = np.append(False, panel.same("item", "time"))
     if not repeat.any():
         return panel
-    starts, group = np.flatnonzero(~repeat), np.cumsum(~repeat, dtype=np.int32) - 1
+    starts = np.flatnonzero(~repeat)
+    run = np.cumsum(~repeat, dtype=np.int32) - 1
     # Repeats may differ in the other columns. Taking the largest makes their order irrelevant.
     merged = {name: np.maximum.reduceat(values, starts) for name, values in panel.rows.items()}
     if average:
-        merged["price"] = np.log(np.add.reduceat(np.exp(panel["price"]), starts) / np.bincount(group))
+        merged["price"] = np.log(np.add.reduceat(np.exp(panel["price"]), starts) / np.bincount(run))
         return panel.having(**merged).noting(repeat, f"quotes averaged with another in the {panel.period}")
     conflict = merged["price"] - np.minimum.reduceat(panel["price"], starts) > panel.tolerance
-    panel = panel.having(**{name: values[group] for name, values in merged.items()})
-    panel = panel.without(conflict[group], _CONFLICTS.format(panel.period))
-    return panel.without(repeat[~conflict[group]], _REPEATS)
+    panel = panel.having(**{name: values[run] for name, values in merged.items()})
+    panel = panel.without(conflict[run], _CONFLICTS.format(panel.period))
+    return panel.without(repeat[~conflict[run]], _REPEATS)
 
 
 def periods_held(panel: Panel, end: int) -> Array:
     """Return how long each price holds: until the item's next quote, and its last until the sample ends."""
-    return np.where(np.append(~panel.same("item"), True), end, np.roll(panel["time"], -1)) - panel["time"]
+    is_last = np.append(~panel.same("item"), True)
+    next_time = np.where(is_last, end, np.roll(panel["time"], -1))
+    return next_time - panel["time"]
 
 
 def filled(panel: Panel, rules: Rules) -> Iterator[Panel]:
@@ -211,14 +219,17 @@ def filled(panel: Panel, rules: Rules) -> Iterator[Panel]:
         return
     lengths = periods_held(panel, rules.carry_to)
     starts = np.flatnonzero(np.append(True, ~panel.same("item")))
-    part = (lengths.cumsum(dtype=np.int64) - lengths)[starts] // storage.PIECE_ROWS
-    for start, stop in pairwise([*starts[np.unique(part, return_index=True)[1]], len(panel)]):
+    rows_before = lengths.cumsum(dtype=np.int64) - lengths
+    cuts = starts[storage.piece_starts(rows_before[starts])]
+    for start, stop in pairwise([*cuts, len(panel)]):
         yield _carried(panel.taking(np.arange(start, stop)), lengths[start:stop])
 
 
 def _carried(panel: Panel, lengths: Array) -> Panel:
+    """Repeat each quote for as many periods as its price holds."""
     is_last = np.append(~panel.same("item"), True)
-    time = np.repeat(panel["time"] - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
+    first_row = lengths.cumsum() - lengths
+    time = np.repeat(panel["time"] - first_row, lengths) + np.arange(lengths.sum())
     panel = panel.taking(np.repeat(np.arange(len(panel)), lengths)).having(time=time.astype(np.int32))
     panel = panel.noting(int((lengths[~is_last] - 1).sum()), _CARRIED)
     return panel.noting(int((lengths[is_last] - 1).sum()), _CARRIED_TO_END)

@@ -21,35 +21,43 @@ class Items:
     def __init__(self) -> None:
         self._labels: dict[str, Vocabulary] = {}
         self._hashes: dict[str, Array] = {}
-        self._few: pd.DataFrame | None = pd.DataFrame()
+        self._few_items: pd.DataFrame | None = pd.DataFrame()  # None once there are more items than groups
 
     def rows(self, columns: Mapping[str, Column]) -> tuple[Rows, Array]:
         """Return a batch's codes in each id column, and its groups; and which rows have a whole id."""
         count = len(next(iter(columns.values())).values)
-        rows, group, has_id = {}, np.zeros(count, np.int16), np.ones(count, bool)
+        rows = {}
+        group, has_id = np.zeros(count, np.int16), np.ones(count, bool)
         for role, column in columns.items():
             codes, labels = column.labels(ordered=False)
             known = self._labels.setdefault(role, Vocabulary()).codes(labels)
             has_id &= codes >= 0
             rows[role] = taken(known, codes)
-            group += taken(np.append(self._hashed(role)[known[:-1]], np.int16(0)), codes)
-            group -= np.int16(GROUPS) * (group >= GROUPS)
+            # The group is the sum of the ids' hashes, modulo GROUPS. A blank id adds 0.
+            hashes = np.append(self._hashed(role)[known[:-1]], np.int16(0))
+            group += taken(hashes, codes)
+            overflows = group >= GROUPS
+            group -= np.int16(GROUPS) * overflows  # quicker than a remainder
         return rows | {"group": group}, has_id
 
     def count(self, rows: Rows) -> None:
         """List the items of the usable rows, for as long as each can have a group of its own."""
         for part in (slice(10 * GROUPS), slice(10 * GROUPS, None)):  # the first rows are often enough
-            if self._few is not None:
+            if self._few_items is not None:
                 more = pd.DataFrame({role: rows[role][part] for role in self._labels}).drop_duplicates()
-                listed = pd.concat([self._few, more]).drop_duplicates() if len(self._few) else more
-                self._few = listed if len(listed) <= GROUPS else None
+                listed = (
+                    pd.concat([self._few_items, more]).drop_duplicates() if len(self._few_items) else more
+                )
+                self._few_items = listed if len(listed) <= GROUPS else None
 
     def ranked(self) -> tuple[dict[str, Array], Array | None]:
         """Return the rank of each code, by id column; and the items as sorted rows of ranks, if they are few."""
         ranks = {role: labels.ranks() for role, labels in self._labels.items()}
-        if self._few is None:
+        if self._few_items is None:
             return ranks, None
-        return ranks, np.unique(np.column_stack([ranks[role][self._few[role]] for role in ranks]), axis=0)
+        return ranks, np.unique(
+            np.column_stack([ranks[role][self._few_items[role]] for role in ranks]), axis=0
+        )
 
     def warn_of_leading_zeros(self, names: Mapping[str, str]) -> None:
         """One file may have kept the zeros that another lost."""

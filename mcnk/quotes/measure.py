@@ -16,10 +16,11 @@ from mcnk.quotes.changes import Filters
 from mcnk.quotes.cleaning import Rules
 from mcnk.quotes.pairing import Pairs, all_pairs, sampled_quotes, survey
 from mcnk.quotes.periods import period_table, second_regime
-from mcnk.quotes.reading import Reading, read_tables
+from mcnk.quotes.reading import ReadOptions, read_tables
 from mcnk.quotes.result import QuoteMoments, as_moments
 from mcnk.quotes.scanning import Quotes, Scan
 from mcnk.quotes.statistics import Statistics, statistics
+from mcnk.quotes.storage import Stored
 from mcnk.quotes.workers import Workers
 from mcnk.tables.columns.selection import Values, as_texts, listed_values
 from mcnk.tables.dates.spacing import PER_YEAR
@@ -118,11 +119,29 @@ def moments_from_quotes(
     executor
         Anything with the ``submit`` method of ``concurrent.futures``, such as a process pool or a Dask client, to
         work on the pieces. Its workers must see this process's temporary folder.
+
+    Returns
+    -------
+    QuoteMoments
+        Its ``moments`` go to ``calibrate``: the frequency, in price changes per product per ``frequency_per``; the
+        std of log price changes (0.08 is 8%); their raw kurtosis (3 for a normal); and trend inflation per year.
+        It also counts what was used and left out, and says how the data were read.
+
+    Examples
+    --------
+    Two items over four months give six pairs of adjacent quotes, of which three differ.
+
+    >>> import pandas as pd
+    >>> quotes = pd.DataFrame({
+    ...     "id": ["tea"] * 4 + ["rice"] * 4,
+    ...     "date": ["2024-01", "2024-02", "2024-03", "2024-04"] * 2,
+    ...     "price": [2.0, 2.0, 2.2, 2.2, 1.0, 0.9, 0.9, 0.95],
+    ... })
+    >>> moments = mcnk.moments_from_quotes(quotes, draws=0).moments
+    >>> moments.frequency, moments.frequency_per, round(moments.std, 3)
+    (0.5, 'month', 0.087)
     """
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(
-            f"executor must be a pool of workers or a Dask client, not {type(executor).__name__}."
-        )
+    _check_executor(executor)
     if period not in (None, *PER_YEAR):
         raise unknown("period", period, PER_YEAR)
     if sale_value is not None and sale is None:
@@ -132,34 +151,52 @@ def moments_from_quotes(
             "give one of --split-date, --split-inflation and --trend-inflation: a split measures inflation."
         )
     method = _Method(
-        _filters(v_filter, min_change, max_change),
-        correct_kurtosis,
-        probability,
-        None if trend_inflation is None else inflation_rate(trend_inflation),
-        (whole("draws", draws, 0, 100_000), checked_seed(seed)),
-        by_period,
-        split_date,
-        None if split_inflation is None else inflation_rate(split_inflation, "split_inflation"),
+        filters=_filters(v_filter, min_change, max_change),
+        correct_kurtosis=correct_kurtosis,
+        probability=probability,
+        inflation=None if trend_inflation is None else inflation_rate(trend_inflation),
+        draws=whole("draws", draws, 0, 100_000),
+        seed=checked_seed(seed),
+        by_period=by_period,
+        split_date=split_date,
+        split_inflation=None
+        if split_inflation is None
+        else inflation_rate(split_inflation, "split_inflation"),
     )
     columns = {"id": id, "date": date, "price": price, "weight": weights, "sale": sale}
-    columns |= {"category": standardize, "sector": sector}
-    marks = [] if sale_value is None else as_texts(sale_value)
-    rows = listed_values("keep", keep), listed_values("drop", drop)
-    how = Reading(columns, marks, *rows, log_prices, period, date_order, decimal, sheet, progress)
+    options = ReadOptions(
+        columns=columns | {"category": standardize, "sector": sector},
+        sale_values=[] if sale_value is None else as_texts(sale_value),
+        keep=listed_values("keep", keep),
+        drop=listed_values("drop", drop),
+        log_prices=log_prices,
+        period=period,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        progress=progress,
+    )
     with Scratch() as scratch:
-        scan = Scan(how, scratch, on_disk=executor is not None)
+        scan = Scan(options, scratch, on_disk=executor is not None)
         with unpacked(listed_sources(quotes)) as sources:
-            reading = read_tables(sources, how, scan.add)
+            reading = read_tables(sources, options, scan.add)
         place = sources[0][0] + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
         with located(place):
-            found = scan.quotes(several_files=len(sources) > 1)
-            del scan
-            rules, spacing, is_large = survey(found, period, carry_forward, average_repeats)
-            workers = Workers(executor, scratch.folder() if is_large else found.folder, progress)
+            scanned = scan.quotes(several_files=len(sources) > 1)
+            del scan  # its vocabularies of ids may be large
+            rules, spacing, is_large = survey(scanned, period, carry_forward, average_repeats)
+            workers = Workers(executor, scratch.folder() if is_large else scanned.folder, progress)
             if log_prices:
                 reading.append("Prices were read as natural logs")
-            reading += [found.dates.reading, spacing]
-            return _measured(found, rules, method, workers, reading, Path(place).name)
+            reading += [scanned.dates.reading, spacing]
+            return _measured(scanned, rules, method, workers, reading, Path(place).name)
+
+
+def _check_executor(executor: object) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor must be a pool of workers or a Dask client, not {type(executor).__name__}."
+        )
 
 
 class _Method(NamedTuple):
@@ -169,7 +206,8 @@ class _Method(NamedTuple):
     correct_kurtosis: bool
     probability: bool
     inflation: float | None
-    bootstrap: tuple[int, int]
+    draws: int
+    seed: int
     by_period: bool
     split_date: str | None
     split_inflation: float | None
@@ -182,33 +220,28 @@ class _Method(NamedTuple):
 def _measured(
     quotes: Quotes, rules: Rules, method: _Method, workers: Workers, reading: list[str], name: str
 ) -> QuoteMoments:
-    first, last = (quotes.dates.labels[rank].as_py() for rank in quotes.span)
+    first, last = quotes.dates.labels.take(list(quotes.span)).to_pylist()
     reading = [*reading, f"The quotes run from {first} to {last}"]
     pairs = all_pairs(quotes, rules, method.filters, method.by_period or method.is_split, workers)
     if not pairs.counts["pairs"]:
         raise NoAnswerError(f"no item has quotes in two adjacent {rules.period}s. Check --id and --period.")
     table = None if pairs.by_period is None else period_table(pairs.by_period, quotes.dates, rules.period)
-    later: Array | None = None
+    second_periods: Array | None = None
     if method.is_split:
-        later, sentence = second_regime(
+        second_periods, sentence = second_regime(
             table, quotes.dates, rules.period, method.split_date, method.split_inflation
         )
         reading.append(sentence)
 
     def measure(code: int) -> tuple[Statistics, Moments]:
-        sample = statistics(pairs.stored[code], method.correct_kurtosis, *method.bootstrap, later, workers)
-        if sample.values[1] > 0.5:
-            warn(
-                f"price changes have a std of {sample.values[1]:.2g}. Are some prices for bundles, or in other units? "
-                "--max-change leaves large changes out."
-            )
+        sample = _checked_statistics(pairs.stored[code], method, second_periods, workers)
         return sample, as_moments(sample, rules.period, method.probability, method.inflation, name)
 
     moments: Moments | Sectors[Moments]
     if quotes.sectors:
         codes = {quotes.sectors[code]: code for code in sorted(pairs.stored)}
         measured = by_sector(codes, measure)
-        members = {sector: replace(each, name=sector) for sector, (_, each) in measured.items()}
+        members = {sector: replace(member, name=sector) for sector, (_, member) in measured.items()}
         shares = {sector: pairs.weights[code] / sum(pairs.weights.values()) for sector, code in codes.items()}
         moments = Sectors(members, shares, name)
     else:
@@ -220,20 +253,32 @@ def _measured(
     if method.correct_kurtosis and "sale" not in quotes.codes.meanings:
         remedies.warn_of_sales(sampled_quotes(quotes, rules, pairs)[0], method.filters)
     return QuoteMoments(
-        moments,
-        rules.period,
-        quotes.rows_read,
-        pairs.counts["items"],
-        pairs.counts["pairs"],
-        pairs.counts["changes"],
-        dict(pairs.dropped),
-        samples,
-        first,
-        last,
-        tuple(f"{sentence}." for sentence in reading),
-        {} if method.is_split else _advice(quotes, rules, pairs, method, samples),
-        None if table is None else table.set_index("date"),
+        moments=moments,
+        period=rules.period,
+        quotes=quotes.rows_read,
+        items=pairs.counts["items"],
+        pairs=pairs.counts["pairs"],
+        changes=pairs.counts["changes"],
+        dropped=dict(pairs.dropped),
+        _samples=samples,
+        first=first,
+        last=last,
+        reading=tuple(f"{sentence}." for sentence in reading),
+        _remedies={} if method.is_split else _advice(quotes, rules, pairs, method, samples),
+        by_period=None if table is None else table.set_index("date"),
     )
+
+
+def _checked_statistics(
+    pairs: list[Stored], method: _Method, second_periods: Array | None, workers: Workers
+) -> Statistics:
+    sample = statistics(pairs, method.correct_kurtosis, method.draws, method.seed, second_periods, workers)
+    if sample.std > 0.5:
+        warn(
+            f"price changes have a std of {sample.std:.2g}. Are some prices for bundles, or in other units? "
+            "--max-change leaves large changes out."
+        )
+    return sample
 
 
 def _filters(v_filter: int, min_change: float, max_change: float | None) -> Filters:
@@ -247,7 +292,7 @@ def _advice(
     quotes: Quotes, rules: Rules, pairs: Pairs, method: _Method, samples: Mapping[str, Statistics]
 ) -> dict[str, remedies.Remedies]:
     """Try the remedies wherever the kurtosis is higher than a model is sure to reach."""
-    high = [name for name, sample in samples.items() if sample.values[2] >= remedies.HIGH_KURTOSIS]
+    high = [name for name, sample in samples.items() if sample.kurtosis >= remedies.HIGH_KURTOSIS]
     advice = {}
     for name in high[:_MOST_ADVISED]:
         sample, is_part = sampled_quotes(quotes, rules, pairs, quotes.sectors.index(name) if name else None)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mcnk.base.errors import InputError, shown
-from mcnk.tables.dates.read import written_unit
+from mcnk.tables.dates.read import shows_date
 
 _BARE_DATE = re.compile(r"(19|20)\d\d(\d{1,2}|\d{4})?")
 _MOST_PIECES = 6  # of one date, as in "15 de enero de 2021"
@@ -16,23 +16,20 @@ def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] |
     sheets = [sheet for _, sheet in tables]
     files = [Path(path.removesuffix(".gz")).stem for path, _ in tables]
     folders = [Path(path).parent.name for path, _ in tables]
-    places = {
-        "the sheets' names": sheets,
-        "the files' and sheets' names": list(map(" ".join, zip(files, sheets, strict=True)))
-        if any(sheets)
-        else sheets,
-        "the files' names": files,
-        "the folders' and files' names": list(map(" ".join, zip(folders, files, strict=True))),
-    }
+    places = {"the sheets' names": sheets}
+    if any(sheets):
+        places["the files' and sheets' names"] = _side_by_side(files, sheets)
+    places["the files' names"] = files
+    places["the folders' and files' names"] = _side_by_side(folders, files)
     partly_dated = []
     for place, names in places.items():
-        found = [_dates_in(name) for name in names]
-        if all(found):
-            dates = _varying(found, names, place)
+        dates_by_name = [_dates_in(name) for name in names]
+        if all(dates_by_name):
+            dates = _varying(dates_by_name, names, place)
             if dates:
                 return dates, place
-        elif any(found):
-            partly_dated.append((place, names[found.index([])]))
+        elif any(dates_by_name):
+            partly_dated.append((place, names[dates_by_name.index([])]))
     if partly_dated:
         place, name = partly_dated[0]
         raise InputError(
@@ -40,6 +37,10 @@ def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] |
             "remove it; or name the column of dates with --date."
         )
     return None
+
+
+def _side_by_side(outer: list[str], inner: list[str]) -> list[str]:
+    return [f"{first} {second}" for first, second in zip(outer, inner, strict=True)]
 
 
 def _dates_in(name: str) -> list[str]:
@@ -50,23 +51,25 @@ def _dates_in(name: str) -> list[str]:
     for k, first in enumerate(pieces):
         for last in reversed(pieces[k : k + _MOST_PIECES]):
             stretch = text[first.start() : last.end()]
-            is_date = _BARE_DATE.fullmatch(stretch) or written_unit(stretch) not in (None, "number")
+            is_date = _BARE_DATE.fullmatch(stretch) or shows_date(stretch)
             if is_date and last.end() > reached:
                 dates.append(stretch)
                 reached = last.end()
     return dates
 
 
-def _varying(found: list[list[str]], names: list[str], place: str) -> list[str]:
+def _varying(dates_by_name: list[list[str]], names: list[str], place: str) -> list[str]:
     """Pass over a date that all names share, such as that of the download. One date must be left in each."""
-    shared = set(found[0]).intersection(*found)
-    own = [sorted(set(dates) - shared) for dates in found]
-    if not any(own):
+    shared = set(dates_by_name[0]).intersection(*dates_by_name)
+    if all(set(dates) == shared for dates in dates_by_name):
         return []
-    for name, dates, every in zip(names, own, found, strict=True):
-        if len(dates or set(every)) > 1:
+    chosen = []
+    for name, dates in zip(names, dates_by_name, strict=True):
+        candidates = (set(dates) - shared) or shared
+        if len(candidates) > 1:
             raise InputError(
                 f"there is no column of dates, and among {place}, {shown(name)} could be dated "
-                f"{' or '.join(every)}. Leave one date in each name."
+                f"{' or '.join(dates)}. Leave one date in each name."
             )
-    return [(dates or every)[0] for dates, every in zip(own, found, strict=True)]
+        chosen.append(min(candidates))
+    return chosen

@@ -76,8 +76,8 @@ def survey(quotes: Quotes, period: str | None, carry_forward: bool, average: boo
 def all_pairs(quotes: Quotes, rules: Rules, filters: Filters, dated: bool, workers: Workers) -> Pairs:
     """Clean and pair every piece, and announce what was left out."""
     shared = quotes.codes, rules, filters, dated, workers.folder
-    found = workers.map("pairing", _piece_pairs, storage.split(quotes.batches), *shared)
-    pairs = reduce(Pairs.adding, found, Pairs(dropped=quotes.dropped.copy()))
+    by_piece = workers.map("pairing", _piece_pairs, storage.split(quotes.batches), *shared)
+    pairs = reduce(Pairs.adding, by_piece, Pairs(dropped=quotes.dropped.copy()))
     cleaning.judge(pairs.dropped, pairs.steps, rules)
     return pairs
 
@@ -87,11 +87,10 @@ def sampled_quotes(
 ) -> tuple[Panel, bool]:
     """Return the clean quotes of a sample of items, in one sector or all; and whether any items are left out."""
     count = pairs.quotes.total() if sector is None else pairs.quotes[sector]
-    groups, parts = _sampled_groups(quotes, count), []
-    for piece in storage.split(quotes.batches, groups):
-        for panel in cleaning.filled(
-            cleaning.cleaned(quotes.codes.panel(piece, with_first_id=True), rules), rules
-        ):
+    parts = []
+    for piece in storage.split(quotes.batches, _sampled_groups(quotes, count)):
+        clean = cleaning.cleaned(quotes.codes.panel(piece, with_first_id=True), rules)
+        for panel in cleaning.filled(clean, rules):
             regular = _regular(panel)
             parts.append(regular if sector is None else regular.taking(regular["sector"] == sector))
     sample = _together(parts)
@@ -123,27 +122,29 @@ def _piece_pairs(
     piece: Piece, codes: Codes, rules: Rules, filters: Filters, dated: bool, folder: str | None
 ) -> Pairs:
     clean = cleaning.cleaned(codes.panel(piece), rules)
-    found = Pairs(steps=cleaning.count_steps(clean), dropped=clean.dropped.copy())
+    total = Pairs(steps=cleaning.count_steps(clean), dropped=clean.dropped.copy())
     for panel in map(_regular, cleaning.filled(clean, rules)):
         by_sector = np.bincount(panel["sector"]).tolist() if "sector" in panel.rows else [len(panel)]
-        found.quotes.update(dict(enumerate(by_sector)))
+        total.quotes.update(dict(enumerate(by_sector)))
         pairs = paired(panel, filters, dated) if len(panel) else panel
-        found.dropped += pairs.dropped
+        total.dropped += pairs.dropped
         if len(pairs):
-            found.adding(_stored(pairs, folder))
-    return found
+            total.adding(_stored(pairs, folder))
+    return total
 
 
 def _stored(pairs: Panel, folder: str | None) -> Pairs:
-    items, changes = 1 + np.count_nonzero(~pairs.same("item")), np.count_nonzero(pairs["change"] != 0)
-    found = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))
+    """Count some pairs, and store them by sector."""
+    items = 1 + np.count_nonzero(~pairs.same("item"))
+    changes = np.count_nonzero(pairs["change"] != 0)
+    result = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))
     if "time" in pairs.rows:
-        found.by_period = period_sums(pairs)
+        result.by_period = period_sums(pairs)
     sectors = {0: pairs}
     if "sector" in pairs.rows:
         positions = pd.Series(pairs["sector"]).groupby(pairs["sector"]).indices
         sectors = {int(code): pairs.taking(rows) for code, rows in positions.items()}
     for code, part in sectors.items():
-        found.stored[code].append(storage.store(part.rows, folder))
-        found.weights[code] = float(part["weight"].sum()) if "weight" in part.rows else len(part)
-    return found
+        result.stored[code].append(storage.store(part.rows, folder))
+        result.weights[code] = float(part["weight"].sum()) if "weight" in part.rows else len(part)
+    return result

@@ -44,12 +44,9 @@ class Panel:
         return replace(self, rows={name: values[rows] for name, values in self.rows.items()})
 
     def noting(self, affected: Array | int, what: str) -> "Panel":
-        """Count some quotes that were replaced."""
-        return replace(
-            self,
-            dropped=self.dropped
-            + Counter({what: affected if isinstance(affected, int) else int(np.count_nonzero(affected))}),
-        )
+        """Count some quotes that were replaced or left out, given a mask or their number."""
+        count = affected if isinstance(affected, int) else int(np.count_nonzero(affected))
+        return replace(self, dropped=self.dropped + Counter({what: count}))
 
     def having(self, **rows: Array) -> "Panel":
         """Replace some of the arrays."""

@@ -15,13 +15,10 @@ from mcnk.tables.dates.spacing import PER_YEAR
 
 def period_sums(pairs: Panel) -> pd.DataFrame:
     """Sum over the pairs that end in each period, indexed by its number. Pieces' sums add up to the panel's."""
-    first, weight = int(pairs["time"].min()), pairs.rows.get("weight", np.ones(len(pairs)))
-    terms = {
-        "pairs": None,
-        "weight": weight,
-        "changed": weight * (pairs["change"] != 0),
-        "change": weight * pairs["change"],
-    }
+    first = int(pairs["time"].min())
+    weight = pairs.rows.get("weight", np.ones(len(pairs)))
+    changed = pairs["change"] != 0
+    terms = {"pairs": None, "weight": weight, "changed": weight * changed, "change": weight * pairs["change"]}
     sums = pd.DataFrame({name: np.bincount(pairs["time"] - first, values) for name, values in terms.items()})
     return sums.set_axis(sums.index + first)
 
@@ -32,25 +29,25 @@ def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
     A single period's inflation is noisy, and moves with the frequency by arithmetic alone. So the table also has both
     figures' means over the year to that period.
     """
-    sums, yearly = sums.reindex(range(sums.index.min(), sums.index.max() + 1), fill_value=0), PER_YEAR[period]
+    per_year = PER_YEAR[period]
+    sums = sums.reindex(range(sums.index.min(), sums.index.max() + 1), fill_value=0)
     total = sums["weight"].where(sums["weight"] > 0)
     table = pd.DataFrame(
         {
             "pairs": sums["pairs"].astype(np.int64),
             "frequency": sums["changed"] / total,
-            "inflation": yearly * sums["change"] / total,
+            "inflation": per_year * sums["change"] / total,
         }
     )
-    means = table[["frequency", "inflation"]].rolling(round(yearly), min_periods=1).mean()
+    means = table[["frequency", "inflation"]].rolling(round(per_year), min_periods=1).mean()
     table = table.join(means.add_prefix("past_year_"))[total > 0]
     numbers = dates.numbered(period)
-    known = (
-        np.searchsorted(numbers, table.index, side="right") - 1
-    )  # carried prices fill periods with no date
-    late = (table.index - numbers[known]).tolist()
+    # Carried prices fill periods with no date. Such a period is labelled by the date before it, as "2021-03 +2".
+    latest_date = np.searchsorted(numbers, table.index, side="right") - 1
+    periods_since = (table.index - numbers[latest_date]).tolist()
     labels = [
-        label + (f" +{gap}" if gap else "")
-        for label, gap in zip(dates.labels.take(known).to_pylist(), late, strict=True)
+        f"{label} +{gap}" if gap else label
+        for label, gap in zip(dates.labels.take(latest_date).to_pylist(), periods_since, strict=True)
     ]
     return table.assign(date=labels)[["date", *table]]
 
@@ -60,14 +57,13 @@ def second_regime(
 ) -> tuple[Array, str]:
     """Return the numbers of the periods from a date on, or above an inflation rate, and a sentence that says so."""
     if date is not None:
-        chosen, rule = table.index >= _number_of(str(date), dates, period), f"from {date} on"
+        chosen = table.index >= _number_of(str(date), dates, period)
+        rule = f"from {date} on"
         span = f"The pairs end from {table['date'].iloc[0]} to {table['date'].iloc[-1]}."
     else:
         rates = table["past_year_inflation"]
-        chosen, rule = (
-            rates.to_numpy() > inflation,
-            f"with inflation over the past year above {per_cent(inflation or 0)}",
-        )
+        chosen = rates.to_numpy() > inflation
+        rule = f"with inflation over the past year above {per_cent(inflation or 0)}"
         span = f"That inflation runs from {per_cent(rates.min())} to {per_cent(rates.max())}."
     if chosen.all() or not chosen.any():
         raise InputError(
@@ -80,21 +76,24 @@ def second_regime(
 
 
 def _number_of(date: str, dates: Dates, period: str) -> int:
-    if date in (labels := dates.labels.to_pylist()):
+    """Return the number of the period in which the quotes reach a date that the user gives."""
+    labels = dates.labels.to_pylist()
+    if date in labels:
         return int(dates.numbered(period)[labels.index(date)])
     with located("--split-date"):
         is_year = dates.days is not None and len(date) == 4
-        read = read_dates(
+        split = read_dates(
             [Column("--split-date", pa.chunked_array([[date]]))],
             np.ones(1, bool),
             None,
             "year" if is_year else period,
         )
-    if (read.days is None) != (dates.days is None):
+    if (split.days is None) != (dates.days is None):
         raise InputError(
             f"--split-date is {date}; write it as the file writes its dates, such as {labels[-1]}."
         )
-    if read.days is None or dates.days is None:
-        return int(read.numbered(period)[0])
-    later = np.searchsorted(dates.days, read.days[0])
-    return int(dates.numbered(period)[min(later, len(labels) - 1)]) + (later == len(labels))
+    if split.days is None or dates.days is None:
+        return int(split.numbered(period)[0])
+    next_date = np.searchsorted(dates.days, split.days[0])
+    numbers = dates.numbered(period)
+    return int(numbers[next_date] if next_date < len(numbers) else numbers[-1] + 1)

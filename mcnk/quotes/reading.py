@@ -13,7 +13,7 @@ from tqdm import tqdm
 from mcnk.base.errors import InputError, located
 from mcnk.quotes.items import item_codes
 from mcnk.quotes.named_dates import dates_in_names
-from mcnk.quotes.wide import lengthened
+from mcnk.quotes.wide import wide_to_long
 from mcnk.tables.columns.column import Column, NumberReader
 from mcnk.tables.columns.header import NoHeaderError, Wanted
 from mcnk.tables.dates.forms import DATE_NAMES
@@ -28,7 +28,7 @@ _NUMERIC = ("price", "weight")
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """Which columns to read, by role, and what the files may leave open."""
 
     columns: Mapping[str, Any]
@@ -57,17 +57,19 @@ def with_role(columns: Mapping[str, Value], role: str) -> dict[str, Value]:
 
 
 def read_tables(
-    sources: Sequence[tuple[str, Source]], how: Reading, take: Callable[[Batch], None]
+    sources: Sequence[tuple[str, Source]], options: ReadOptions, take: Callable[[Batch], None]
 ) -> list[str]:
     """Hand every batch of rows to ``take``, as columns by role. Return what was taken for the files' layout."""
     reading = [f"{len(sources):,} files were joined"] if len(sources) > 1 else []
     roles: set[str] = set()
-    with tqdm(desc="reading", unit=" rows", unit_scale=True, disable=not how.progress, leave=False) as bar:
-        for number, (place, batches, layout) in enumerate(_tables(sources, _wanted(how), how), 1):
+    with tqdm(
+        desc="reading", unit=" rows", unit_scale=True, disable=not options.progress, leave=False
+    ) as bar:
+        for number, (place, batches, layout) in enumerate(_tables(sources, _wanted(options), options), 1):
             if len(sources) > 1:
                 bar.set_postfix_str(f"table {number:,} of {max(number, len(sources)):,}", refresh=False)
             with located(place):
-                for columns in _read_ahead(_with_numbers(batches, how.decimal)):
+                for columns in _read_ahead(_with_numbers(batches, options.decimal)):
                     roles = roles or set(columns)
                     if columns.keys() != roles:
                         raise InputError(
@@ -98,7 +100,8 @@ def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
 
 def _with_numbers(batches: Iterable[Batch], decimal: str | None) -> Iterator[Batch]:
     """Read the prices and weights of one table. Each table has its own way to write numbers."""
-    readers, is_empty = {role: NumberReader(decimal) for role in _NUMERIC}, True
+    readers = {role: NumberReader(decimal) for role in _NUMERIC}
+    is_empty = True
     for columns in batches:
         if len(columns["price"].values):
             is_empty = False
@@ -107,9 +110,10 @@ def _with_numbers(batches: Iterable[Batch], decimal: str | None) -> Iterator[Bat
         raise InputError("it has no rows.")
 
 
-def _wanted(how: Reading) -> dict[str, Wanted]:
+def _wanted(options: ReadOptions) -> dict[str, Wanted]:
+    """List the columns to read, by role. Several that share a role are "id 0", "id 1" and so on."""
     wanted: dict[str, Wanted] = {}
-    for role, given in how.columns.items():
+    for role, given in options.columns.items():
         option = _OPTIONS.get(role, f"--{role}")
         if given is not None and role in ("id", "date"):
             names = list(given) if isinstance(given, list | tuple) else [given]
@@ -123,22 +127,22 @@ def _wanted(how: Reading) -> dict[str, Wanted]:
             )
     if "date 1" not in wanted:
         wanted[YEAR] = Wanted(["year"], "--date", required=False)
-    for role, chosen in (("keep", how.keep), ("drop", how.drop)):
+    for role, chosen in (("keep", options.keep), ("drop", options.drop)):
         wanted |= {f"{role} {name}": Wanted([name], f"--{role}", by_label=True) for name in chosen}
     return wanted
 
 
 def _tables(
-    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], how: Reading
+    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], options: ReadOptions
 ) -> Iterator[_Table]:
     """Read the files one by one. If the first has no column of dates, look for the dates in their names."""
     for number, (name, source) in enumerate(sources):
         try:
             with located(name):
-                table = _one_table(name, source, wanted, how)
+                table = _one_table(name, source, wanted, options)
         except NoHeaderError as error:
             lacks_only_dates = number == 0 and list(error.missing) == list(DATE_NAMES)
-            dated = _dated_by_name(sources, wanted, how) if lacks_only_dates else []
+            dated = _dated_by_name(sources, wanted, options) if lacks_only_dates else []
             if not dated:
                 raise
             yield from dated
@@ -147,33 +151,33 @@ def _tables(
 
 
 def _dated_by_name(
-    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], how: Reading
+    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], options: ReadOptions
 ) -> list[_Table]:
     """Read a table for each date, from files or sheets that have it in their name. Return none if they do not."""
     undated = {role: want for role, want in wanted.items() if role.split()[0] != "date"}
-    found: list[tuple[str, str, Iterable[Batch]]] = []
+    tables: list[tuple[str, str, Iterable[Batch]]] = []
     for name, source in sources:
         with located(name):
-            found += [(name, *sheet) for sheet in read_sheets(source, undated, how.sheet).items()]
+            for sheet, batches in read_sheets(source, undated, options.sheet).items():
+                tables.append((name, sheet, batches))
     with located(sources[0][0]):
-        named = dates_in_names([(name, sheet) for name, sheet, _ in found])
+        named = dates_in_names([(name, sheet) for name, sheet, _ in tables])
     if named is None:
         return []
     dates, origin = named
     return [
-        _Table(f"{name}, sheet {sheet}" if sheet else name, _with_date(batches, date, origin, how))
-        for (name, sheet, batches), date in zip(found, dates, strict=True)
+        _Table(f"{name}, sheet {sheet}" if sheet else name, _with_date(batches, date, origin, options))
+        for (name, sheet, batches), date in zip(tables, dates, strict=True)
     ]
 
 
-def _with_date(batches: Iterable[Batch], date: str, origin: str, how: Reading) -> Iterator[Batch]:
+def _with_date(batches: Iterable[Batch], date: str, origin: str, options: ReadOptions) -> Iterator[Batch]:
+    """Add a column that holds one date, unless items repeat so often that the table must cover several."""
     for columns in batches:
-        codes, labels = zip(
-            *(column.labels(ordered=False) for column in with_role(columns, "id").values()), strict=True
-        )
-        has_id = np.min(codes, axis=0) >= 0
-        items = item_codes([each[has_id] for each in codes], list(map(len, labels)))
-        if len(items) > 1.5 * len(np.unique(items)) and not (how.keep or how.drop):
+        ids = [column.labels(ordered=False) for column in with_role(columns, "id").values()]
+        has_id = np.all([codes >= 0 for codes, _ in ids], axis=0)
+        items = item_codes([codes[has_id] for codes, _ in ids], [len(labels) for _, labels in ids])
+        if len(items) > 1.5 * len(np.unique(items)) and not (options.keep or options.drop):
             raise InputError(
                 f"its name dates it {date}, but it has several rows for an item. Name the column of dates with "
                 "--date, or every column that identifies an item with --id."
@@ -181,17 +185,18 @@ def _with_date(batches: Iterable[Batch], date: str, origin: str, how: Reading) -
         yield columns | {"date": Column(origin, pa.chunked_array([pa.repeat(date, len(has_id))]))}
 
 
-def _one_table(name: str, source: Source, wanted: Mapping[str, Wanted], how: Reading) -> _Table:
+def _one_table(name: str, source: Source, wanted: Mapping[str, Wanted], options: ReadOptions) -> _Table:
+    """Read a table as long or, if it has no column of prices and none was named, as wide."""
     try:
-        return _Table(name, read_batches(source, wanted, how.sheet))
+        return _Table(name, read_batches(source, wanted, options.sheet))
     except NoHeaderError as error:
-        if how.columns["price"] is not None or "price" not in error.missing:
+        if options.columns["price"] is not None or "price" not in error.missing:
             raise
         try:
-            grids = read_grids(source, how.sheet)
+            grids = read_grids(source, options.sheet)
         except InputError:
             raise error from None
-        wide = lengthened(grids, wanted, how.decimal)
+        wide = wide_to_long(grids, wanted, options.decimal)
         if wide is None:
             raise
-        return _Table(name, [wide[0]], wide[1])
+        return _Table(name, [wide.columns], wide.layout)

@@ -1,7 +1,6 @@
 """What each way to filter quotes would do to their kurtosis. None of them lowers it in every panel."""
 
 import contextlib
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,37 +22,32 @@ class Remedies(NamedTuple):
 
     def __str__(self) -> str:
         listed = "; ".join(f"{option} gives {value:.3g}" for option, value in self.kurtosis.items())
-        return f"In {'a sample of ' * self.sampled}these quotes, adding {listed}." if listed else ""
+        quotes = "a sample of these quotes" if self.sampled else "these quotes"
+        return f"In {quotes}, adding {listed}." if listed else ""
 
 
 def remedies(sample: Panel, is_part: bool, filters: Filters, correct_kurtosis: bool, column: str) -> Remedies:
     """Try each option that is not in use, on all the items or a part. ``column`` names the first id column."""
     pairs = paired(sample, filters)
-    trials: dict[str, Callable[[], float]] = {}
-    if not filters.longest_sale:
-        trials["--v-filter 2"] = lambda: _kurtosis(
-            paired(sample, filters._replace(longest_sale=2)), correct_kurtosis
-        )
-    if len(sizes := abs(pairs["change"][pairs["change"] != 0])):
-        cut = float(f"{np.quantile(sizes, 0.99):.2g}")
-        trials[f"--max-change {cut:g}"] = lambda: _kurtosis(
-            paired(sample, filters._replace(largest=cut)), correct_kurtosis
-        )
-    if filters.smallest < 0.01:
-        trials["--min-change 0.01"] = lambda: _kurtosis(
-            paired(sample, filters._replace(smallest=0.01)), correct_kurtosis
-        )
-    if "category" not in pairs.rows and column != "the header":
-        trials[f"--standardize {column}"] = lambda: _kurtosis(
-            paired(sample.having(category=sample["first id"]), filters), correct_kurtosis
-        )
-    if not correct_kurtosis:
-        trials["--correct-kurtosis"] = lambda: _kurtosis(pairs, True)
-    found = {}
-    for option, trial in trials.items():
+    sizes = abs(pairs["change"][pairs["change"] != 0])
+    kurtosis = {}
+
+    def attempt(option: str, filtered_pairs: Panel, corrected: bool = correct_kurtosis) -> None:
         with contextlib.suppress(NoAnswerError):
-            found[option] = trial()
-    return Remedies(found, is_part)
+            kurtosis[option] = _kurtosis(filtered_pairs, corrected)
+
+    if not filters.longest_sale:
+        attempt("--v-filter 2", paired(sample, filters._replace(longest_sale=2)))
+    if len(sizes):
+        cut = float(f"{np.quantile(sizes, 0.99):.2g}")
+        attempt(f"--max-change {cut:g}", paired(sample, filters._replace(largest=cut)))
+    if filters.smallest < 0.01:
+        attempt("--min-change 0.01", paired(sample, filters._replace(smallest=0.01)))
+    if "category" not in pairs.rows and column != "the header":
+        attempt(f"--standardize {column}", paired(sample.having(category=sample["first id"]), filters))
+    if not correct_kurtosis:
+        attempt("--correct-kurtosis", pairs, corrected=True)
+    return Remedies(kurtosis, is_part)
 
 
 def warn_of_sales(sample: Panel, filters: Filters) -> None:
@@ -71,7 +65,7 @@ def warn_of_sales(sample: Panel, filters: Filters) -> None:
 
 def _kurtosis(pairs: Panel, corrected: bool) -> float:
     with collect_warnings():
-        sample = statistics([Stored(pairs.rows)], corrected, 0, 0)
+        sample = statistics([Stored(pairs.rows)], corrected, draws=0, seed=0)
     if sample.is_biased:
         raise NoAnswerError("the categories are too small for a kurtosis.")
-    return float(sample.values[2])
+    return sample.kurtosis

@@ -27,7 +27,8 @@ class QuoteMoments(Printable):
     Attributes
     ----------
     moments
-        What ``calibrate`` and ``write_moments`` take, with bootstrap standard errors.
+        What ``calibrate`` and ``write_moments`` take, with bootstrap standard errors. The frequency is in price
+        changes per product per ``frequency_per``, the std in logs, the kurtosis raw, and trend inflation per year.
     period
         The period between quotes.
     quotes, items, pairs, changes
@@ -39,6 +40,20 @@ class QuoteMoments(Printable):
     by_period
         If asked for: by date, the ``pairs``, the ``frequency`` per period and annualised ``inflation``, and the means
         of the last two over the past year.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> quotes = pd.DataFrame({
+    ...     "id": "tea",
+    ...     "date": ["2024-01", "2024-02", "2024-03", "2024-04", "2024-05", "2024-05"],
+    ...     "price": [2.0, 2.0, 2.2, 2.2, 2.1, 2.1],
+    ... })
+    >>> result = mcnk.moments_from_quotes(quotes, draws=0)
+    >>> result.period, result.pairs, result.changes, result.dropped
+    ('month', 4, 2, {'exact repeats': 1})
+    >>> round(result.moments.yearly_frequency, 2)
+    6.0
     """
 
     moments: Moments | Sectors[Moments]
@@ -58,7 +73,7 @@ class QuoteMoments(Printable):
     @property
     def remedies(self) -> dict[str, dict[str, float]]:
         """Where the kurtosis is 6 or more, what it would be with each further option. The key is the sector, or ""."""
-        return {name: dict(each.kurtosis) for name, each in self._remedies.items()}
+        return {name: dict(remedies.kurtosis) for name, remedies in self._remedies.items()}
 
     def _report(self) -> Report:
         counts = (
@@ -88,7 +103,9 @@ class QuoteMoments(Printable):
             if self.dropped
             else "Nothing was left out."
         )
-        advice = [f"{name or 'The kurtosis is high'}: {each}" for name, each in self._remedies.items()]
+        advice = [
+            f"{name or 'The kurtosis is high'}: {remedies}" for name, remedies in self._remedies.items()
+        ]
         return Report(
             f"Moments of {self.moments.name}", [" ".join(self.reading), counts, table, dropped, *advice]
         )
@@ -99,7 +116,8 @@ def as_moments(
 ) -> Moments:
     """Bring a sample's statistics, which are per period, to the units of a moments file."""
     table: Array = np.vstack([sample.values, sample.draws])
-    shares, means = table[:, ::4], table[:, 3::2]  # views, with a column for each regime
+    # The columns are those of _MEASURED. These two are views, with a column for each regime.
+    shares, means = table[:, 0::4], table[:, 3::2]
     if probability:
         if shares[0].max() >= 1:
             raise NoAnswerError(
@@ -108,38 +126,28 @@ def as_moments(
         with np.errstate(divide="ignore", invalid="ignore"):
             shares[:] = -np.log1p(-shares)
     means *= PER_YEAR[period]
-    # Keep the data's period, unless a moments file would take the figure for a slip in units.
-    per = period if period in PERIODS_PER_YEAR and shares[0].max() <= 1 else "year"
-    per = "month" if per == "year" and shares[0].min() * PER_YEAR[period] < 0.25 else per
+    per = _frequency_unit(shares[0], period)
     shares *= PER_YEAR[period] / PER_YEAR[per]
-    frequency, std, kurtosis, found, *second_regime = table[0].tolist()
+    frequency, std, kurtosis, measured_inflation, *second_regime = table[0].tolist()
     if std >= 0.999:
         raise NoAnswerError(
             f"the std of log price changes is {std:.3g}, which no model fits. Check the id and the "
             "prices' units, or use --max-change."
         )
 
-    draws = table[1:][np.isfinite(table[1:]).all(axis=1)]
-    if len(draws) < len(table) - 1:
-        warn(f"{len(table) - 1 - len(draws)} bootstrap draws had too few price changes, and were left out.")
-    spread = draws.std(axis=0, ddof=1) if len(draws) > 1 else np.zeros(table.shape[1])
-    varying = [k for k in range(len(spread) if inflation is None else 3) if spread[k] > 1e-12]
-    correlations: dict[str, dict[str, float]] = {}
-    for first, second in itertools.combinations(varying, 2):
-        value = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
-        correlations.setdefault(_MEASURED[first], {})[_MEASURED[second]] = float(value)
-    errors = {_MEASURED[k]: float(spread[k]) for k in varying}
+    # Trend inflation that the user gives has no sampling error.
+    errors, correlations = _sampling_errors(table[1:], table.shape[1] if inflation is None else 3)
     if errors.get("kurtosis", 0) > 2 * max(kurtosis, 1.0):
         raise NoAnswerError(
             f"the kurtosis is {kurtosis:.3g} with a standard error of {errors['kurtosis']:.3g}, so it rests on a few "
             "items. Remove sales and outliers, with --v-filter or --max-change; or use broader categories."
         )
-    if inflation is None and abs(found) > 5:
+    if inflation is None and abs(measured_inflation) > 5:
         raise NoAnswerError(
-            f"the quotes imply inflation of {found:.0%} a year, past the limit of 500%. Check "
+            f"the quotes imply inflation of {measured_inflation:.0%} a year, past the limit of 500%. Check "
             "them, or give --trend-inflation."
         )
-    trend = Percentage(found) if inflation is None else inflation
+    trend = Percentage(measured_inflation) if inflation is None else inflation
     return Moments(
         frequency,
         std,
@@ -151,3 +159,27 @@ def as_moments(
         correlations=correlations,
         second_regime=Regime(Percentage(second_regime[1]), second_regime[0]) if second_regime else None,
     )
+
+
+def _frequency_unit(shares: Array, period: str) -> str:
+    """Keep the data's period, unless a moments file would take the figure for a slip in units."""
+    unit = period if period in PERIODS_PER_YEAR and shares.max() <= 1 else "year"
+    if unit == "year" and shares.min() * PER_YEAR[period] < 0.25:
+        return "month"
+    return unit
+
+
+def _sampling_errors(all_draws: Array, count: int) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
+    """Return the standard errors and the correlations of the first ``count`` moments, from bootstrap draws."""
+    draws = all_draws[np.isfinite(all_draws).all(axis=1)]
+    if len(draws) < len(all_draws):
+        warn(f"{len(all_draws) - len(draws)} bootstrap draws had too few price changes, and were left out.")
+    if len(draws) < 2:
+        return {}, {}
+    spread = draws.std(axis=0, ddof=1)
+    varying = [k for k in range(count) if spread[k] > 1e-12]
+    correlations: dict[str, dict[str, float]] = {}
+    for first, second in itertools.combinations(varying, 2):
+        value = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
+        correlations.setdefault(_MEASURED[first], {})[_MEASURED[second]] = float(value)
+    return {_MEASURED[k]: float(spread[k]) for k in varying}, correlations

@@ -22,7 +22,7 @@ from mcnk.quotes import storage
 from mcnk.quotes.cleaning import NO_ID_OR_DATE, UNWANTED, in_order, usable
 from mcnk.quotes.items import Items, item_codes
 from mcnk.quotes.panel import Panel
-from mcnk.quotes.reading import YEAR, Reading, with_role
+from mcnk.quotes.reading import YEAR, ReadOptions, with_role
 from mcnk.quotes.storage import Grouped, Piece, Rows, Stored
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.positions import taken
@@ -49,7 +49,7 @@ class Codes(NamedTuple):
             rows[name] = taken(table.rows()["meaning"], rows[name])
         ids = [rows.pop(name) for name in self.ids]
         rows["item"] = item_codes(ids, list(self.ids.values()))
-        if self.few_items is not None:
+        if self.few_items is not None:  # each item is then its own group, so the bootstrap resamples items
             _, firsts, item = np.unique(rows["item"], return_index=True, return_inverse=True)
             listed = pd.MultiIndex.from_arrays(list(self.few_items.T))
             places = listed.get_indexer(pd.MultiIndex.from_arrays([codes[firsts] for codes in ids]))
@@ -79,8 +79,8 @@ class Quotes(NamedTuple):
 class Scan:
     """Takes batches of rows through ``add``, and then gives their ``quotes``."""
 
-    def __init__(self, how: Reading, scratch: Scratch, on_disk: bool) -> None:
-        self._how, self._scratch, self._on_disk = how, scratch, on_disk
+    def __init__(self, options: ReadOptions, scratch: Scratch, on_disk: bool) -> None:
+        self._options, self._scratch, self._on_disk = options, scratch, on_disk
         self._items = Items()
         self._labels: dict[str, Vocabulary] = defaultdict(Vocabulary)
         self._distinct: dict[str, DistinctRows] = defaultdict(DistinctRows)
@@ -98,13 +98,17 @@ class Scan:
         self._names = self._names or {role: column.name for role, column in columns.items()}
         rows, has_id = self._items.rows(with_role(columns, "id"))
         rows |= self._coded(columns)
-        unwanted, has_price = self._unwanted(columns), ~np.isnan(rows["price"])
+        unwanted = self._unwanted(columns)
+        has_price = ~np.isnan(rows["price"])
         is_blank = ~has_price & ~has_id
         self._count += len(is_blank) - int(np.count_nonzero(is_blank))
         self._note("priced dates", rows["time"], has_price & ~unwanted)
 
-        panel = Panel(rows | {"item": has_id}).without(unwanted & ~is_blank, UNWANTED)
-        panel = replace(panel.without(is_blank[~unwanted | is_blank], ""), dropped=panel.dropped)
+        # Blank rows are no quotes, so they are left out uncounted.
+        panel = Panel(rows | {"item": has_id})
+        left_out = unwanted | is_blank
+        if left_out.any():
+            panel = panel.taking(~left_out).noting(unwanted & ~is_blank, UNWANTED)
         self._negative += int(np.count_nonzero(panel["price"] < 0))
         panel = usable(panel)
         self._dropped += panel.dropped
@@ -125,7 +129,7 @@ class Scan:
         self._refuse_unannounced_logs()
         self._check_choices()
         dates = self._dates()
-        meanings = {"time": dates.ranks} | {name: each.ranks() for name, each in self._labels.items()}
+        meanings = {"time": dates.ranks} | {name: labels.ranks() for name, labels in self._labels.items()}
         if "sale" in self._distinct:
             meanings["sale"] = self._sales()
         if self._negative > 5 + (self._count - self._dropped[UNWANTED]) / 50:
@@ -139,21 +143,21 @@ class Scan:
             for name, values in (meanings | id_ranks).items()
         }
         return Quotes(
-            self._batches,
-            Codes(tables, {name: len(values) for name, values in id_ranks.items()}, few_items),
-            dates._replace(ranks=np.zeros(0)),
-            (int(ranks[ranks >= 0].min()), int(ranks.max())),
-            self._count,
-            self._dropped,
-            self._single_precision,
-            self._sectors(),
-            self._names[next(iter(id_ranks))],
-            self._folder(),
+            batches=self._batches,
+            codes=Codes(tables, {name: len(values) for name, values in id_ranks.items()}, few_items),
+            dates=dates._replace(ranks=np.zeros(0)),  # the ranks are stored with the codes
+            span=(int(ranks[ranks >= 0].min()), int(ranks.max())),
+            rows_read=self._count,
+            dropped=self._dropped,
+            single_precision=self._single_precision,
+            sectors=self._sectors(),
+            first_id=self._names[next(iter(id_ranks))],
+            folder=self._folder(),
         )
 
     def _coded(self, columns: Mapping[str, Column]) -> Rows:
-        dating = list(with_role(columns, "date").values())
-        rows = {"price": self._levels(columns["price"]), "time": self._distinct["date"].codes(dating)}
+        date_columns = list(with_role(columns, "date").values())
+        rows = {"price": self._levels(columns["price"]), "time": self._distinct["date"].codes(date_columns)}
         if "weight" in columns:
             rows["weight"] = columns["weight"].numbers()
         if "sale" in columns:
@@ -170,6 +174,7 @@ class Scan:
         return self._distinct[role].codes([column, column.codes or column])
 
     def _values(self, role: str) -> Column:
+        """Return the distinct values that ``_labelled`` has seen."""
         labels, codes = self._distinct[role].columns()
         return labels if labels.values.equals(codes.values) else replace(labels, codes=codes)
 
@@ -183,27 +188,31 @@ class Scan:
         self._seen[what] = counts
 
     def _choices(self) -> list[tuple[str, str, list[str]]]:
-        keep = [("keep", f"keep {name}", values) for name, values in self._how.keep.items()]
-        return keep + [("drop", f"drop {name}", values) for name, values in self._how.drop.items()]
+        """List the option, the column's role and the values of each --keep and --drop."""
+        keep = [("keep", f"keep {name}", values) for name, values in self._options.keep.items()]
+        return keep + [("drop", f"drop {name}", values) for name, values in self._options.drop.items()]
 
     def _unwanted(self, columns: Mapping[str, Column]) -> Array:
         unwanted = np.zeros(len(columns["price"].values), bool)
         for option, role, values in self._choices():
-            self._labelled(role, columns[role])
-            unwanted |= columns[role].holds(values) == (option == "drop")
+            self._labelled(role, columns[role])  # for _check_choices
+            matches = columns[role].holds(values)
+            unwanted |= matches if option == "drop" else ~matches
         self._has_wanted_row |= not unwanted.all()
         return unwanted
 
     def _check_choices(self) -> None:
+        """Refuse or announce values of --keep and --drop that no row has."""
         for option, role, values in self._choices():
             self._values(role).among(values, f"--{option}")
         if not self._has_wanted_row:
             raise InputError("--keep and --drop leave no row.")
 
     def _levels(self, column: Column) -> Array:
+        """Return prices in levels. Keep a sample of those that are not declared to be logs."""
         prices = column.numbers()
         self._single_precision &= column.values.type == pa.float32()
-        if not self._how.log_prices:
+        if not self._options.log_prices:
             self._prices.append(prices[:: 1 + len(prices) // _SAMPLED_PRICES].copy())
             return prices
         largest = np.nanmax(abs(prices), initial=0)
@@ -213,7 +222,7 @@ class Scan:
 
     def _refuse_unannounced_logs(self) -> None:
         """What looks like logs must be declared one way or the other."""
-        if self._how.log_prices is not None:
+        if self._options.log_prices is not None:
             return
         prices, name = np.concatenate(self._prices), self._names["price"]
         sample = np.unique(prices[:: 1 + len(prices) // (_SAMPLED_PRICES + 1)])
@@ -231,10 +240,12 @@ class Scan:
         named = list(columns.values())
         used = np.zeros(len(named[0].values), bool)
         used[np.flatnonzero(self._seen["priced dates"])] = True
-        return read_dates(_dating(named, columns.get(YEAR)), used, self._how.date_order, self._how.period)
+        return read_dates(
+            _date_columns(named, columns.get(YEAR)), used, self._options.date_order, self._options.period
+        )
 
     def _sales(self) -> Array:
-        column, values = self._values("sale"), self._how.sale_values
+        column, values = self._values("sale"), self._options.sale_values
         flags = column.among(values, "--sale-value") if values else column.flags()
         counts = self._seen["sale"]
         share = counts @ flags[: len(counts)] / counts.sum()
@@ -267,16 +278,22 @@ def _in_cents(values: Array) -> bool:
     return bool(np.mean(abs(100 * values - np.round(100 * values)) < 0.05) > 0.9)
 
 
-def _dating(named: list[Column], year: Column | None) -> list[Column]:
+def _date_columns(named: list[Column], year: Column | None) -> list[Column]:
     """Use a column of years that nobody named, if the months or weeks beside it start again each year."""
     if year is None:
         return named
-    (codes, labels), (years, year_labels) = named[0].labels(), year.labels()
-    texts, year_texts = labels.to_pylist(), year_labels.to_pylist()
-    if len(texts) > 53 or not all(re.fullmatch(r"\d{1,4}(\.0)?", text) for text in (*texts, *year_texts)):
-        return named[:1]
-    seen = np.unique(np.where((years < 0) | (codes < 0), -1, years.astype(np.int64) * len(texts) + codes))
-    pairs = sorted(
-        (float(year_texts[k // len(texts)]), float(texts[k % len(texts)])) for k in seen[seen >= 0]
+    part = named[0]
+    part_codes, part_labels = part.labels()
+    year_codes, year_labels = year.labels()
+    part_texts, year_texts = part_labels.to_pylist(), year_labels.to_pylist()
+    are_numbers = all(re.fullmatch(r"\d{1,4}(\.0)?", text) for text in (*part_texts, *year_texts))
+    if len(part_texts) > 53 or not are_numbers:
+        return [part]
+    has_both = (year_codes >= 0) & (part_codes >= 0)
+    pairs = set(zip(year_codes[has_both].tolist(), part_codes[has_both].tolist(), strict=True))
+    dates = sorted(
+        (float(year_texts[year_code]), float(part_texts[part_code])) for year_code, part_code in pairs
     )
-    return [year, named[0]] if any(b[1] <= a[1] for a, b in pairwise(pairs)) else named[:1]
+    parts_in_order = [number for _, number in dates]
+    starts_again = any(later <= earlier for earlier, later in pairwise(parts_in_order))
+    return [year, part] if starts_again else [part]

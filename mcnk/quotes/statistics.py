@@ -16,7 +16,16 @@ from mcnk.base.numbers import Array
 from mcnk.quotes import categories, storage
 from mcnk.quotes.categories import Categories
 from mcnk.quotes.storage import Stored
-from mcnk.quotes.sums import Centres, Description, Sums, TermSums, described, small_category_terms, summed
+from mcnk.quotes.sums import (
+    Centres,
+    Description,
+    Sums,
+    TermSums,
+    Totals,
+    described,
+    small_category_terms,
+    summed,
+)
 from mcnk.quotes.workers import Workers
 
 _FEWEST_ITEMS = 20
@@ -36,50 +45,61 @@ class Statistics(NamedTuple):
     weights: Array
     is_biased: bool = False
 
+    @property
+    def std(self) -> float:
+        """The std of log price changes."""
+        return float(self.values[1])
+
+    @property
+    def kurtosis(self) -> float:
+        """Their raw kurtosis."""
+        return float(self.values[2])
+
 
 def statistics(
     pieces: Sequence[Stored],
     correct_kurtosis: bool,
     draws: int,
     seed: int,
-    later: Array | None = None,
+    second_regime: Array | None = None,
     workers: Workers | None = None,
 ) -> Statistics:
     """Take population moments, weighted and standardised if the pairs have weights and categories.
 
-    Each piece has all the pairs of its items. ``later`` lists the periods of a second regime.
+    Each piece has all the pairs of its items. ``second_regime`` lists the periods of a second regime.
     """
     workers = workers or Workers()
-    whole = reduce(Description.joined, workers.map("averaging", described, pieces, later))
-    table, changes = whole.categories, int(whole.categories.changes.sum())
-    if later is not None and not whole.later_changes:
+    whole = reduce(Description.joined, workers.map("averaging", described, pieces, second_regime))
+    table = whole.categories
+    changes = int(table.changes.sum())
+    if second_regime is not None and not whole.second_regime_changes:
         raise NoAnswerError("no price changes in the second regime. Move the split.")
     if changes < 2 or whole.largest - whole.smallest < 1e-9:
         raise NoAnswerError(
             f"{whole.pairs:,} pairs hold {changes:,} price changes, and moments need changes of different sizes."
         )
     centres = _centres(table, whole.has_categories, workers.folder)
-    found = reduce(
-        Sums.joined, workers.map("summing", summed, pieces, later, centres, correct_kurtosis, workers.folder)
+    by_piece = workers.map(
+        "summing", summed, pieces, second_regime, centres, correct_kurtosis, workers.folder
     )
-    sums, is_biased = found.by_group, False
+    sums = reduce(Sums.joined, by_piece)
+    by_group, is_biased = sums.by_group, False
     if centres.small_changes:
-        small = storage.split(found.small)
-        terms = reduce(
-            TermSums.joined, workers.map("halving", small_category_terms, small, centres), found.terms
-        )
-        is_biased = _warn_of_bias(terms, table, found.fourth / sums[:, 3].sum(), correct_kurtosis)
+        small_terms = workers.map("halving", small_category_terms, storage.split(sums.small), centres)
+        terms = reduce(TermSums.joined, small_terms, sums.terms)
+        totals = Totals.from_table(by_group, correct_kurtosis)
+        is_biased = _warn_of_bias(terms, table, sums.fourth / totals.usable.sum(), correct_kurtosis)
         if not correct_kurtosis:
-            sums = np.hstack([sums[:, :6], terms.by_group, sums[:, 10:]])
+            by_group = totals._replace(kurtosis=terms.by_group.T).table()
 
-    is_ratio = correct_kurtosis or centres.small_changes > 0
-    values = _moments(sums.sum(axis=0), is_ratio)
+    is_corrected = correct_kurtosis or centres.small_changes > 0
+    values = _moments(by_group.sum(axis=0), is_corrected)
     if not np.isfinite(values).all():
         raise NoAnswerError("the correction of kurtosis needs items that change their price at least twice.")
-    weights, shapes = found.histogram[:, found.histogram[0] > 0]
-    scale = values[1] if whole.has_categories else 1
-    sizes = np.average(table.mean, weights=table.weight) + scale * shapes / weights
-    resampled = _bootstrap(sums[found.items > 0], int(found.items.sum()), is_ratio, draws, seed)
+    weights, standardised_sums = sums.histogram[:, sums.histogram[0] > 0]
+    scale = values[1] if whole.has_categories else 1  # the std brings standardised changes back to logs
+    sizes = np.average(table.mean, weights=table.weight) + scale * standardised_sums / weights
+    resampled = _bootstrap(by_group[sums.items > 0], int(sums.items.sum()), is_corrected, draws, seed)
     return Statistics(values, resampled, sizes, weights, is_biased)
 
 
@@ -120,7 +140,9 @@ def _warn_of_bias(terms: TermSums, table: Categories, plain: float, correct_kurt
         raise NoAnswerError(
             "the categories have too few different price changes for a kurtosis. Use broader ones."
         )
-    kurtosis, counts = totals[0] / totals[1], np.sort(table.changes)
+    fourth, squared_variance, _ = totals
+    kurtosis = fourth / squared_variance
+    counts = np.sort(table.changes)
     typical = counts[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
     small = f"the typical price change is one of {typical:,.0f} in its category"
     if correct_kurtosis:
@@ -141,30 +163,35 @@ def _warn_of_bias(terms: TermSums, table: Categories, plain: float, correct_kurt
     return noise > _NOTABLE_NOISE
 
 
-def _moments(sums: Array, is_ratio: bool) -> Array:
-    pairs, changes, total, count, first, second, *rest = sums.T
-    shape, regime = (rest[:3], rest[3:]) if is_ratio else (rest[:4], rest[4:])
+def _moments(sums: Array, is_corrected: bool) -> Array:
+    """Turn a row of sums, or each of several, into the ``values`` of ``Statistics``."""
+    totals = Totals.from_table(sums, is_corrected)
     with np.errstate(all="ignore"):
-        if is_ratio:
+        if is_corrected:
+            fourth, by_square, even = totals.kurtosis
             # The last factor is 1 in the sample. The cap bears only on a draw that lacks an item with huge changes.
-            kurtosis = shape[0] / shape[1] * np.minimum(shape[2] / shape[1], 2)
+            kurtosis = fourth / by_square * np.minimum(even / by_square, 2)
         else:
-            m1, m2, m3, m4 = (value / count for value in shape)
+            m1, m2, m3, m4 = totals.kurtosis / totals.usable  # raw moments, since each draw has its own mean
             kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2
-        std = np.sqrt(second / count - (first / count) ** 2)
-        return np.array(
-            [changes / pairs, std, kurtosis, total / pairs, *(x / regime[0] for x in regime[1:])]
-        ).T
+        std = np.sqrt(totals.squares / totals.usable - (totals.deviations / totals.usable) ** 2)
+        values = [totals.changes / totals.pairs, std, kurtosis, totals.sizes / totals.pairs]
+        if len(totals.second_regime):
+            pairs, changes, sizes = totals.second_regime
+            values += [changes / pairs, sizes / pairs]
+    return np.array(values).T
 
 
-def _bootstrap(sums: Array, items: int, is_ratio: bool, draws: int, seed: int) -> Array:
+def _bootstrap(sums: Array, items: int, is_corrected: bool, draws: int, seed: int) -> Array:
     """Resample the groups. Pooling items at random keeps the bootstrap valid, and its cost flat."""
     if draws and items < _FEWEST_ITEMS:
         warn(f"there are {items} items, and standard errors need {_FEWEST_ITEMS}.")
     if not draws or items < _FEWEST_ITEMS:
-        return _moments(sums[:0], is_ratio)
+        return _moments(sums[:0], is_corrected)
     rng = np.random.default_rng(seed)
-    totals = [
-        np.bincount(rng.integers(len(sums), size=len(sums)), minlength=len(sums)) @ sums for _ in range(draws)
-    ]
-    return _moments(np.array(totals), is_ratio)
+    groups = len(sums)
+    totals = []
+    for _ in range(draws):
+        times_drawn = np.bincount(rng.integers(groups, size=groups), minlength=groups)
+        totals.append(times_drawn @ sums)
+    return _moments(np.array(totals), is_corrected)

@@ -57,7 +57,10 @@ def store(rows: Rows, folder: str | None) -> Stored:
 
 def stacked(parts: Sequence[Rows]) -> Rows:
     """Set rows one below the other, in new arrays."""
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    rows = {}
+    for name in parts[0]:
+        rows[name] = np.concatenate([part[name] for part in parts])
+    return rows
 
 
 def reordered(rows: Rows, order: Array) -> Rows:
@@ -100,12 +103,18 @@ def group_sizes(batches: Iterable[Grouped]) -> Array:
     return np.diff(sum(batch.starts for batch in batches))
 
 
+def piece_starts(rows_before: Array) -> Array:
+    """Say which of some successive runs of rows start a new piece, given the number of rows before each run."""
+    _, first_runs = np.unique(rows_before // PIECE_ROWS, return_index=True)
+    return first_runs
+
+
 def split(batches: Sequence[Grouped], groups: int = GROUPS) -> list[Piece]:
     """Share the first so many groups among pieces of about PIECE_ROWS rows. No piece is empty."""
     sizes = group_sizes(batches)[:groups]
     filled = np.flatnonzero(sizes)
-    piece = (sizes.cumsum() - sizes)[filled] // PIECE_ROWS
-    cuts = [*filled[np.unique(piece, return_index=True)[1]], groups]
+    rows_before = sizes.cumsum() - sizes
+    cuts = [*filled[piece_starts(rows_before[filled])], groups]
     bounds = np.array([batch.starts[cuts] for batch in batches]).T
     tables = [batch.stored for batch in batches]
     return [Piece(tables, bounds[k], bounds[k + 1]) for k in range(len(cuts) - 1)]

@@ -18,7 +18,7 @@ class Description(NamedTuple):
     categories: Categories
     has_categories: bool
     pairs: int
-    later_changes: int
+    second_regime_changes: int
     smallest: float
     largest: float
 
@@ -28,7 +28,7 @@ class Description(NamedTuple):
             self.categories.joined(other.categories),
             self.has_categories,
             self.pairs + other.pairs,
-            self.later_changes + other.later_changes,
+            self.second_regime_changes + other.second_regime_changes,
             min(self.smallest, other.smallest),
             max(self.largest, other.largest),
         )
@@ -53,20 +53,45 @@ class TermSums(NamedTuple):
     @classmethod
     def of(cls, terms: Terms, group: Array) -> "TermSums":
         """Sum the terms of some changes."""
-        return cls(np.column_stack([np.bincount(group, x, GROUPS) for x in terms]), np.inner(terms, terms))
+        return cls(np.column_stack([_by_group(group, term) for term in terms]), np.inner(terms, terms))
 
     def joined(self, other: "TermSums") -> "TermSums":
         """Add two pieces' sums."""
         return TermSums(self.by_group + other.by_group, self.products + other.products)
 
 
-class Sums(NamedTuple):
-    """``by_group`` has a row for each group of items, and ``items`` counts those in it. Its columns are weighted sums:
+class Totals(NamedTuple):
+    """Weighted sums, each with an entry for every group of items, or for every bootstrap draw.
 
-    - of pairs, of changes, and of their sizes;
-    - of the usable changes, their distances from the mean, and the squares of those;
-    - of the first four powers of the standardised changes, or else of the three terms of the corrected kurtosis;
-    - with a second regime, of its pairs, its changes and their sizes.
+    Of the first regime: the ``pairs``, the ``changes`` and their ``sizes``; the ``usable`` changes, their
+    ``deviations`` from the mean, and the ``squares`` of those. ``kurtosis`` has a row for each of the first four
+    powers of the standardised changes, or else for each of the three terms of a corrected kurtosis.
+    ``second_regime`` has rows for its pairs, changes and sizes, or none.
+    """
+
+    pairs: Array
+    changes: Array
+    sizes: Array
+    usable: Array
+    deviations: Array
+    squares: Array
+    kurtosis: Array
+    second_regime: Array
+
+    def table(self) -> Array:
+        """Set the sums side by side, with a row for each group, so that they can be added and resampled."""
+        return np.column_stack([*self[:-2], *self.kurtosis, *self.second_regime])
+
+    @classmethod
+    def from_table(cls, table: Array, is_corrected: bool) -> "Totals":
+        """Name the columns of such a table again, or the entries of one row."""
+        pairs, changes, sizes, usable, deviations, squares = table.T[:6]
+        kurtosis, second_regime = np.split(table.T[6:], [3 if is_corrected else 4])
+        return cls(pairs, changes, sizes, usable, deviations, squares, kurtosis, second_regime)
+
+
+class Sums(NamedTuple):
+    """``by_group`` is the table of ``Totals``, and ``items`` counts the items in each of its groups.
 
     ``histogram`` has each bin's weight, and its weighted sum of standardised changes; ``fourth`` is the sum of their
     fourth powers. ``terms`` are those of large categories. The changes in ``small`` ones wait, stored by category.
@@ -91,74 +116,96 @@ class Sums(NamedTuple):
         )
 
 
-def described(piece: Stored, later: Array | None) -> Description:
+def described(piece: Stored, second_regime: Array | None) -> Description:
     """Describe the changes in a piece."""
     pairs = piece.rows()
-    changes = _changes(pairs, later)[1]
+    _, changes = _changes(pairs, second_regime)
     size = changes["change"]
     table = Categories.of(size, changes["weight"], changes.get("category", np.zeros(len(size), np.int32)))
-    later_changes = int(np.count_nonzero(pairs["change"] != 0)) - len(size)
+    second_regime_changes = int(np.count_nonzero(pairs["change"] != 0)) - len(size)
     extremes = size.min(initial=np.inf), size.max(initial=-np.inf)
-    return Description(table, "category" in pairs, len(pairs["item"]), later_changes, *extremes)
+    return Description(table, "category" in pairs, len(pairs["item"]), second_regime_changes, *extremes)
 
 
 def summed(
-    piece: Stored, later: Array | None, centres: Centres, correct_kurtosis: bool, folder: str | None
+    piece: Stored, second_regime: Array | None, centres: Centres, correct_kurtosis: bool, folder: str | None
 ) -> Sums:
     """Take the sums of a piece."""
     pairs = piece.rows()
-    starts = np.append(0, 1 + np.flatnonzero(pairs["item"][1:] != pairs["item"][:-1]))
-    positions, changes = _changes(pairs, later)
+    item_starts = np.append(0, 1 + np.flatnonzero(pairs["item"][1:] != pairs["item"][:-1]))
+    positions, changes = _changes(pairs, second_regime)
     size, weight, group = changes["change"], changes["weight"], changes["group"].astype(np.intp)
 
     terms, small = TermSums(np.zeros((GROUPS, 3)), np.zeros((3, 3))), []
-    if centres.table is None:
-        deviation = shape = size - centres.mean
-        shape_weight, in_stds = weight, shape / centres.std
+    if centres.table is None:  # with one scale for all, the kurtosis needs no division by it
+        deviation = standardised = size - centres.mean
+        usable_weight, in_stds = weight, standardised / centres.std
     else:
         table = centres.table.rows()
         place = np.searchsorted(table["code"], changes["category"])
         deviation = size - table["mean"][place]
-        shape = in_stds = deviation / table["std"][place]
-        shape_weight = weight * table["usable"][place]
+        standardised = in_stds = deviation / table["std"][place]
+        usable_weight = weight * table["usable"][place]
         if centres.small_changes:
             is_small = table["small"][place]
-            terms = TermSums.of(categories.large_terms(shape**2, shape_weight * ~is_small), group)
+            terms = TermSums.of(categories.large_terms(standardised**2, usable_weight * ~is_small), group)
             small = [_by_category(changes | {"change": deviation}, is_small, folder)]
             deviation = deviation * np.sqrt(table["correction"][place])
 
-    square = shape * shape
-    per_change = [weight, weight * size, shape_weight, shape_weight * deviation, shape_weight * deviation**2]
+    square = standardised * standardised
     if correct_kurtosis:
-        per_change += _corrected_terms(square, shape_weight, np.searchsorted(starts, positions, side="right"))
+        item_of_change = np.searchsorted(item_starts, positions, side="right")
+        kurtosis_terms = _corrected_terms(square, usable_weight, item_of_change)
     else:
-        per_change += [shape_weight * power for power in (shape, square, square * shape, square * square)]
-    first, *second = (np.bincount(pairs["group"][starts], x, GROUPS) for x in _per_item(pairs, starts, later))
-    by_group = np.column_stack([first, *(np.bincount(group, x, GROUPS) for x in per_change), *second])
+        kurtosis_terms = [
+            usable_weight * power for power in (standardised, square, square * standardised, square * square)
+        ]
 
+    group_of_item = pairs["group"][item_starts]
+    pair_weights, *second_regime_sums = _per_item(pairs, item_starts, second_regime)
+    totals = Totals(
+        pairs=_by_group(group_of_item, pair_weights),
+        changes=_by_group(group, weight),
+        sizes=_by_group(group, weight * size),
+        usable=_by_group(group, usable_weight),
+        deviations=_by_group(group, usable_weight * deviation),
+        squares=_by_group(group, usable_weight * deviation**2),
+        kurtosis=np.array([_by_group(group, term) for term in kurtosis_terms]),
+        second_regime=np.array([_by_group(group_of_item, values) for values in second_regime_sums]),
+    )
+    items = np.bincount(group_of_item, minlength=GROUPS)
+    histogram = _histogram(in_stds, standardised, usable_weight)
+    return Sums(totals.table(), items, histogram, float(usable_weight @ square**2), terms, small)
+
+
+def _by_group(group: Array, values: Array) -> Array:
+    return np.bincount(group, values, GROUPS)
+
+
+def _histogram(in_stds: Array, standardised: Array, weight: Array) -> Array:
+    """Return each bin's weight, and its weighted sum of standardised changes. The outer bins take the tails."""
     bins = ((in_stds.clip(-_STDS, _STDS) + _STDS) * _BINS_PER_STD).astype(np.intp)
-    histogram = [
-        np.bincount(bins, x, 2 * _STDS * _BINS_PER_STD + 1) for x in (shape_weight, shape_weight * shape)
-    ]
-    items = np.bincount(pairs["group"][starts], minlength=GROUPS)
-    return Sums(by_group, items, np.array(histogram), float(shape_weight @ square**2), terms, small)
+    count = 2 * _STDS * _BINS_PER_STD + 1
+    return np.array([np.bincount(bins, weight, count), np.bincount(bins, weight * standardised, count)])
 
 
 def small_category_terms(piece: Piece, centres: Centres) -> TermSums:
     """Take the terms of a piece that has all the changes of some small categories."""
     rows = piece.rows()
-    order = np.lexsort((rows["group"], rows["category"]))
-    deviation, weight, category, group = (
-        rows[name][order] for name in ("change", "weight", "category", "group")
+    rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))
+    scaled = rows["change"] / centres.std
+    terms = categories.small_terms(
+        scaled, rows["weight"], rows["category"], rows["group"], centres.small_changes
     )
-    terms = categories.small_terms(deviation / centres.std, weight, category, group, centres.small_changes)
-    return TermSums.of(terms, group)
+    return TermSums.of(terms, rows["group"])
 
 
-def _changes(pairs: Rows, later: Array | None) -> tuple[Array, Rows]:
+def _changes(pairs: Rows, second_regime: Array | None) -> tuple[Array, Rows]:
     """Return the positions and the rows of the pairs in the first regime whose price changes."""
     moves = pairs["change"] != 0
-    positions = np.flatnonzero(moves if later is None else moves & ~np.isin(pairs["time"], later))
+    positions = np.flatnonzero(
+        moves if second_regime is None else moves & ~np.isin(pairs["time"], second_regime)
+    )
     rows = {
         name: pairs[name].take(positions)
         for name in ("change", "weight", "category", "group")
@@ -167,24 +214,37 @@ def _changes(pairs: Rows, later: Array | None) -> tuple[Array, Rows]:
     return positions, {"weight": np.ones(len(positions))} | rows
 
 
-def _per_item(pairs: Rows, starts: Array, later: Array | None) -> list[Array]:
+def _per_item(pairs: Rows, starts: Array, second_regime: Array | None) -> list[Array]:
     """Sum each item's weights in the first regime; and its weights, changes and sizes in the second, if any."""
-    if later is None and "weight" not in pairs:
+    if second_regime is None and "weight" not in pairs:
         return [np.diff(starts, append=len(pairs["item"]))]
     weight = pairs.get("weight", np.ones(len(pairs["item"])))
     per_pair = [weight]
-    if later is not None:
-        second = weight * np.isin(pairs["time"], later)
-        per_pair = [weight - second, second, second * (pairs["change"] != 0), second * pairs["change"]]
-    return [np.add.reduceat(x, starts) for x in per_pair]
+    if second_regime is not None:
+        second_weight = weight * np.isin(pairs["time"], second_regime)
+        changed = pairs["change"] != 0
+        per_pair = [
+            weight - second_weight,
+            second_weight,
+            second_weight * changed,
+            second_weight * pairs["change"],
+        ]
+    return [np.add.reduceat(values, starts) for values in per_pair]
 
 
-def _corrected_terms(square: Array, weight: Array, owner: Array) -> list[Array]:
-    """Alvarez, Lippi and Oskolkov (2022): an item's scale cancels between dp^4 and dp_s^2 dp_t^2."""
+def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
+    """Return each change's part in kurtosis = E[dp_t^4] / E[dp_s^2 dp_t^2], for two changes s and t of one item.
+
+    The item's scale cancels in that ratio (Alvarez, Lippi and Oskolkov, 2022). The divisor comes twice, to have the
+    form of ``categories.Terms``.
+    """
     counted = weight > 0
-    others = np.bincount(owner, counted)[owner] - 1
-    other_squares = (np.bincount(owner, square * counted)[owner] - square) / others.clip(1)
-    return [weight * (others > 0) * square * factor for factor in (square, other_squares, other_squares)]
+    other_changes = np.bincount(item, counted)[item] - 1
+    mean_other_square = (np.bincount(item, square * counted)[item] - square) / other_changes.clip(1)
+    has_others = other_changes > 0
+    weighted_square = weight * has_others * square
+    cross_product = weighted_square * mean_other_square
+    return [weighted_square * square, cross_product, cross_product]
 
 
 def _by_category(changes: Rows, chosen: Array, folder: str | None) -> Grouped:

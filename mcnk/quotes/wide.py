@@ -1,92 +1,143 @@
 """Wide tables of quotes, with a column for each date or for each item."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from mcnk.base.errors import located, shown, warn
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, no_header, tidy
-from mcnk.tables.dates.read import written_unit
-from mcnk.tables.formats.grid import Grid, as_text
+from mcnk.tables.dates.read import shows_date
+from mcnk.tables.formats.grid import Grid, as_text, count_filled
 from mcnk.tables.formats.read import only_sheet
 
 _TOTALS = ("total", "grand total", "sum", "average", "avg", "mean", "median", "all items")
-_Table = tuple[dict[str, Column], str]
 
 
-def lengthened(grids: Mapping[str, Grid], wanted: Mapping[str, Wanted], decimal: str | None) -> _Table | None:
-    """Return the columns of the same table with one row a quote, and what was taken. None if it is not wide."""
-    found = {
-        name: table
-        for name, grid in grids.items()
-        if (table := _dates_across(grid, wanted, decimal) or _items_across(grid, wanted, decimal))
-    }
-    return only_sheet(found) if found else None
+class LongTable(NamedTuple):
+    """Columns by role, with one row a quote, and a sentence on how the wide table was read."""
+
+    columns: dict[str, Column]
+    layout: str
 
 
-def _dates_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None) -> _Table | None:
-    if not (dated := grid.row_of_dates()):
+def wide_to_long(
+    grids: Mapping[str, Grid], wanted: Mapping[str, Wanted], decimal: str | None
+) -> LongTable | None:
+    """Return the same table with one row a quote, or None if it is not wide."""
+    by_sheet = {}
+    for sheet, grid in grids.items():
+        table = _dates_across(grid, wanted, decimal) or _items_across(grid, wanted, decimal)
+        if table:
+            by_sheet[sheet] = table
+    return only_sheet(by_sheet) if by_sheet else None
+
+
+def _dates_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None) -> LongTable | None:
+    header_of_dates = grid.row_of_dates()
+    if header_of_dates is None:
         return None
-    number, places = dated
-    header, rows = grid.texts(number), grid.rows[number + 1 :]
-    own = {role: want for role, want in wanted.items() if role.split()[0] not in ("date", "price")}
-    others = [k for k in range(len(header)) if k not in places]
-    unnamed = "id" in own and len(others) == 1
-    named = {role: want for role, want in own.items() if not (unnamed and role == "id")}
-    if not (found := find_header([header], named)):
-        raise no_header([header], named)
-    grid.warn_of_near_dates(number, places)
-    kept = _items([as_text(row[others[0]]) if others else "" for row in rows])
-    rows = [rows[k] for k in kept]
-    positions = found[1] | ({"id": others[0]} if unnamed else {})
-    columns = {
-        role: grid.column(header[k], [row[k] for row in rows for _ in places])
-        for role, k in positions.items()
-    }
-    corner = header[places[0] - 1] if "\\" in header[places[0] - 1] else ""
-    columns["date"] = grid.column(corner or "the header", [header[k] for k in places] * len(rows))
-    columns["price"] = _prices(grid, [row[k] for row in rows for k in places], decimal)
-    return columns, "The table was read as wide: a row for each item, and a column of prices for each date"
+    header_row, price_columns = header_of_dates
+    header = grid.texts(header_row)
+    other_columns = [k for k in range(len(header)) if k not in price_columns]
+    positions = _item_positions(header, other_columns, wanted)
+    grid.warn_of_near_dates(header_row, price_columns)
+    rows = grid.rows[header_row + 1 :]
+    if other_columns:
+        names = [as_text(row[other_columns[0]]) for row in rows]
+        rows = [rows[k] for k in _without_totals(names)]
 
-
-def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None) -> _Table | None:
-    if any(role.split()[0] not in ("date", "price") and role != "id" for role in wanted):
-        return None
-    tops = grid.rows[:MAX_TITLE_ROWS]
-    widths = [sum(bool(as_text(cell)) for cell in row) for row in tops]
-    if (
-        number := next((k for k, width in enumerate(widths) if width >= max(3, max(widths) - 1)), None)
-    ) is None:
-        return None
-    header, rows = grid.texts(number), [row for row in grid.rows[number + 1 :] if any(map(as_text, row[1:]))]
-    found = find_header([header], {role: want for role, want in wanted.items() if role.startswith("date")})
-    dates = found[1] if found else {"date": 0}
-    keys = [tuple(as_text(row[k]) for k in dates.values()) for row in rows]
-    looks_dated = found or all(written_unit(key[0]) not in (None, "number") for key in keys)
-    has_ids = set(map(tidy, header)) & set(map(tidy, wanted["id"].names))
-    if len(rows) < 2 or has_ids or not looks_dated or len(set(keys)) < len(keys):
-        return None
-    places = [k for k in _items(header) if header[k] and k not in dates.values()]
-    with located("read as a wide table, with a column for each item"):
-        columns = {"price": _prices(grid, [row[k] for row in rows for k in places], decimal)}
-    columns["id"] = grid.column("the header", [f"{header[k]} {k}" for k in places] * len(rows))
-    columns |= {
-        role: grid.column(header[k], [row[k] for row in rows for _ in places]) for role, k in dates.items()
-    }
-    return (
-        columns,
-        f"The table was read as wide: a row for each date, and {len(places):,} columns of items' prices",
+    columns = _repeated(grid, header, rows, positions, len(price_columns))
+    corner = header[price_columns[0] - 1]  # Eurostat's "geo\TIME_PERIOD" names the dates
+    dates = [header[k] for k in price_columns]
+    columns["date"] = grid.column(corner if "\\" in corner else "the header", dates * len(rows))
+    columns["price"] = _prices(grid, rows, price_columns, decimal)
+    return LongTable(
+        columns, "The table was read as wide: a row for each item, and a column of prices for each date"
     )
 
 
-def _items(names: list[str]) -> list[int]:
+def _item_positions(
+    header: list[str], other_columns: list[int], wanted: Mapping[str, Wanted]
+) -> dict[str, int]:
+    """Find the columns that describe an item. If only one is no date, it is the id, whatever its name."""
+    by_name = _without_dates_and_price(wanted)
+    by_position = {}
+    if "id" in by_name and len(other_columns) == 1:
+        del by_name["id"]
+        by_position["id"] = other_columns[0]
+    named = find_header([header], by_name)
+    if named is None:
+        raise no_header([header], by_name)
+    return named.positions | by_position
+
+
+def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None) -> LongTable | None:
+    if _without_dates_and_price(wanted).keys() - {"id"}:
+        return None  # this layout has no room for weights, sales or named ids
+    header_row = _first_full_row(grid)
+    if header_row is None:
+        return None
+    header = grid.texts(header_row)
+    rows = [row for row in grid.rows[header_row + 1 :] if any(map(as_text, row[1:]))]
+    has_id_column = set(map(tidy, header)) & set(map(tidy, wanted["id"].names))
+
+    named = find_header(
+        [header], {role: column for role, column in wanted.items() if role.startswith("date")}
+    )
+    date_positions = named.positions if named else {"date": 0}
+    if len(rows) < 2 or has_id_column:
+        return None
+    if not named and not all(shows_date(as_text(row[0])) for row in rows):
+        return None
+    dates = set()
+    for row in rows:
+        dates.add(tuple(as_text(row[k]) for k in date_positions.values()))
+    if len(dates) < len(rows):
+        return None
+
+    price_columns = [k for k in _without_totals(header) if header[k] and k not in date_positions.values()]
+    with located("read as a wide table, with a column for each item"):
+        columns = {"price": _prices(grid, rows, price_columns, decimal)}
+    ids = [f"{header[k]} {k}" for k in price_columns]  # two columns of one name are two items
+    columns["id"] = grid.column("the header", ids * len(rows))
+    columns |= _repeated(grid, header, rows, date_positions, len(price_columns))
+    layout = f"The table was read as wide: a row for each date, and {len(price_columns):,} columns of items' prices"
+    return LongTable(columns, layout)
+
+
+def _without_dates_and_price(wanted: Mapping[str, Wanted]) -> dict[str, Wanted]:
+    return {role: column for role, column in wanted.items() if role.split()[0] not in ("date", "price")}
+
+
+def _first_full_row(grid: Grid) -> int | None:
+    """Pass over titles. The header has three cells or more, and may lack one: the corner."""
+    widths = [count_filled(grid.texts(row)) for row in range(min(len(grid.rows), MAX_TITLE_ROWS))]
+    for row, width in enumerate(widths):
+        if width >= max(3, max(widths) - 1):
+            return row
+    return None
+
+
+def _repeated(
+    grid: Grid, header: list[str], rows: list[list[Any]], positions: Mapping[str, int], times: int
+) -> dict[str, Column]:
+    """Return columns by role, with each cell repeated for every price in its row."""
+    columns = {}
+    for role, position in positions.items():
+        columns[role] = grid.column(header[position], [row[position] for row in rows for _ in range(times)])
+    return columns
+
+
+def _without_totals(names: list[str]) -> list[int]:
     """Return the positions of the names that are no summary of the others."""
-    if totals := [name for name in names if name.lower() in _TOTALS]:
+    totals = [name for name in names if name.lower() in _TOTALS]
+    if totals:
         warn(f"left out {shown(totals[0])}, which seems to be no item.")
     return [k for k, name in enumerate(names) if name not in totals]
 
 
-def _prices(grid: Grid, cells: list[Any], decimal: str | None) -> Column:
+def _prices(grid: Grid, rows: list[list[Any]], positions: list[int], decimal: str | None) -> Column:
+    cells = [row[position] for row in rows for position in positions]
     return Column("of prices", pa.chunked_array([grid.numbers("of prices", cells, decimal)]))
