@@ -80,6 +80,10 @@ class Guesser:
         flattening = [self._tried(pair.inflation, pair.theta, given) for pair in pairs if not pair.is_calvo]
         doubtful = [each for each in tried if each.doubt]
         doubtful += [each._replace(doubt="its slope is not Calvo's") for each in flattening if each.curve]
+        return calvo + self._rivals(calvo, doubtful, given)
+
+    def _rivals(self, calvo: list[Candidate], doubtful: list[Candidate], given: Wish) -> list[Candidate]:
+        """Return the other curves in something like inflation: those in doubt, and those with only a slope."""
         doubtful = [
             each for each in _unexplained(doubtful, calvo) if self._is_marked(each.inflation, each.theta)
         ]
@@ -91,10 +95,10 @@ class Guesser:
         if given.theta or given.marginal_cost:  # then only the variable is in question
             rivals = list({each.inflation: each for each in rivals}.values())
         if calvo or rivals:
-            return calvo + rivals
+            return rivals
+        # With no curve at all, show why each failed; or else offer a lone variable that nothing marks as inflation.
         if doubtful or slopes:
             return doubtful or slopes
-        # With nothing to mark it as inflation, a variable is offered only if it has no rival.
         return [self._tried(names[0], None, given)] if len(names) == 1 else []
 
     def _tried(self, inflation: str, theta: str | None, given: Wish) -> Candidate:

@@ -15,6 +15,7 @@ from mcnk.dynare.swapping.linearised import Linearised
 
 _MOST_NAMED = 8
 _STILL = 1e-7  # of the largest response among inflation and the stale variables
+_ROUNDING = 1e-12
 
 
 class Stale(NamedTuple):
@@ -89,12 +90,18 @@ def _calvo_variables(model: Linearised, curve: Curve, pricing: set[int], holds: 
     with_theta = pricing & set(curve.with_theta)
     if not with_theta:
         return set()
-    stale = set(curve.relation.helpers if curve.relation else ()) & set().union(*holds)
-    costs = {symbol.name for symbol in curve.relation.rest} if curve.relation else set()
+    helpers = curve.relation.helpers if curve.relation else frozenset()
     used_elsewhere = set().union(*(names for k, names in enumerate(holds) if k not in pricing))
-    for position in with_theta - set(curve.members if curve.relation else ()):
-        carried_over = {symbol.name for symbol in model.rows[position] if symbol.shift < 0}
-        stale |= (holds[position] & carried_over) | (holds[position] - used_elsewhere - costs)
+    stale: set[str] = set()
+    for position in pricing:
+        row, is_member = model.rows[position], position in curve.members
+        ahead = {symbol.name for symbol in row if symbol.shift > 0}
+        # What a recursion holds only for this period is a flow, such as output, and the economy sets that.
+        stale |= holds[position] & helpers & (ahead or holds[position])
+        if helpers or not (is_member and curve.relation):
+            stale |= holds[position] - used_elsewhere
+        if not is_member:  # dispersion is carried over
+            stale |= holds[position] & {symbol.name for symbol in row if symbol.shift < 0}
     stale.discard(curve.wish.inflation)
 
     # An equation without theta that leaves one of them to determine, as inflation does the price level, keeps it right.
@@ -127,7 +134,7 @@ def _any_moves(file: ModFile, curve: Curve, names: list[str]) -> bool:
         peaks = abs(comparing.responses(file.system, [curve.wish.inflation, *names])).max(axis=(0, 1))
     except NoAnswerError:
         return True
-    return bool(peaks[1:].max() > _STILL * peaks.max())
+    return bool(peaks[1:].max() > max(_STILL * peaks.max(), _ROUNDING))
 
 
 def _listed(names: list[str]) -> str:
