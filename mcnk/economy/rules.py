@@ -40,9 +40,9 @@ class OptimalRule(Printable):
     Examples
     --------
     >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
-    >>> rule = mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(france)), bounds={"phi_pi": (2, 5)})
-    >>> rule.limits
-    ('phi_pi at its lower bound',)
+    >>> rule = mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(france)))
+    >>> rule.at_bound, rule.model.parameters["phi_pi"] == rule.coefficients["phi_pi"]
+    (False, True)
     """
 
     coefficients: Mapping[str, float]

@@ -188,7 +188,7 @@ def swap(result: "Swap", shock: str | None = None, ax: Any = None) -> list[Axes]
     ... shocks; var e; stderr 0.01; end;
     ... ''')
     >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
-    >>> result = mcnk.swap("host.mod", france, inflation="pi", theta="theta", period="quarter", kind="ped")
+    >>> result = mcnk.swap("host.mod", france, inflation="pi", theta="theta", period="quarter", block="ped")
     >>> mcnk.plot.swap(result)[0].get_legend_handles_labels()[1][:2]
     ['Before', 'After: PED block']
     """

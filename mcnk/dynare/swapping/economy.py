@@ -41,6 +41,17 @@ def read_economy(
     that includes a block from mcnk is passed over. The file may give any of the arguments in a comment such as
     ``// mcnk: period = quarter``. ``units``, ``instrument`` and ``rule`` are as in ``Economy``, but
     ``rule`` is a line or an equation's name.
+
+    Returns
+    -------
+    An ``Economy``, for ``Model``. Its results keep the file's names and units.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> model = mcnk.Model(mcnk.pricing_block(france, "exact", "quarter"), mcnk.read_economy("whole_model.mod"))
+    >>> print(round(model.solve().irf("e_r")["pi"][0], 3))  # per cent a quarter, as in the file
+    -0.047
     """
     given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
     given |= {"period": period, "units": units, "instrument": instrument, "rule": rule}

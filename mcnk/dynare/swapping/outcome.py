@@ -119,6 +119,12 @@ class Swap(Printable):
         ``marginal_cost``, and its ``check``, which is "passed", "failed" or "not possible".
     blocks
         The block that took each one's place.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> round(mcnk.swap("whole_model.mod", france).closest_theta, 2)  # the host's own theta is 0.8
+    0.58
     """
 
     file: str | None

@@ -8,7 +8,7 @@ from typing import Any
 
 from mcnk.base.errors import InputError, NoAnswerError, located, warn
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import discounted_like
+from mcnk.blocks.choose import chosen_kind, discounted_like
 from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
@@ -35,6 +35,7 @@ def swap(
     inflation: str | Sequence[str] | None = None,
     theta: float | str | Sequence[float | str] | None = None,
     period: str | None = None,
+    block: str | None = None,
     kind: str = "exact",
     equation: int | str | Sequence[int | str] | None = None,
     marginal_cost: str | Sequence[str] | None = None,
@@ -58,13 +59,25 @@ def swap(
         The host's Calvo parameter; or a number, where it has only a slope or Rotemberg's cost.
     period
         The host's: "week", "month", "quarter" or "year".
-    kind, block_options
+    block (or kind), block_options
         As in ``pricing_block``.
     equation, marginal_cost
         To overrule what is found: the curve's name or line, and real marginal cost in the host's names.
     units
         The host's, as in ``Economy``. Only the nonlinear block cares.
+
+    Returns
+    -------
+    A ``Swap``: what was found of each curve, its check, and responses in the host's own units.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> (curve,) = mcnk.swap("whole_model.mod", france, "menu_costs.mod").curves
+    >>> curve["inflation"], curve["theta"], curve["check"]
+    ('pi', 0.8, 'passed')
     """
+    kind = chosen_kind(block, kind, "exact")
     given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
     calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
     writes_nonlinear = output is not None and kind == "nonlinear"
