@@ -115,8 +115,9 @@ def _by_halves(size: Array, weight: Array, category: Array, side: Array) -> Term
     is_halved = np.bincount(category)[category] >= _FEWEST_TO_HALVE
     half = 2 * category.astype(np.int64) + side * is_halved
     deviation = size - _means(size, weight, half)[half]
-    second = _means(deviation**2, weight, half)
-    fourth = _means(deviation**4, weight, half)
+    squares, fourth_powers = deviation**2, deviation**4
+    second = _means(squares, weight, half)
+    fourth = _means(fourth_powers, weight, half)
 
     # Each half is scaled by the other's variance, drawn towards 1 where it rests on few changes.
     other = half ^ 1  # halves 0 and 1 are one category, 2 and 3 the next
@@ -128,8 +129,8 @@ def _by_halves(size: Array, weight: Array, category: Array, side: Array) -> Term
     # A half's estimates are shared among its changes by their influence, for the bootstrap over items.
     true_fourth, true_squared_variance = _unbiased(deviation, weight, half)
     return Terms(
-        factor * true_fourth[half] * deviation**4 / fourth.clip(1e-300)[half],
-        factor * true_squared_variance[half] * deviation**2 / second.clip(1e-300)[half],
+        factor * true_fourth[half] * fourth_powers / fourth.clip(1e-300)[half],
+        factor * true_squared_variance[half] * squares / second.clip(1e-300)[half],
         factor * true_squared_variance[half],
     )
 
@@ -137,6 +138,17 @@ def _by_halves(size: Array, weight: Array, category: Array, side: Array) -> Term
 def _means(values: Array, weight: Array, group: Array) -> Array:
     length = int(group.max()) + 2  # room for the last category's other half
     return np.bincount(group, weight * values, length) / np.bincount(group, weight, length).clip(1e-300)
+
+
+def _power_sums(share: Array, size: Array, group: Array) -> dict[tuple[int, int], Array]:
+    """Sum share^a size^b in each group, by (a, b), up to fourth powers. Powers are slow, so each is taken once."""
+    share_powers = {power: share**power for power in range(1, 5)}
+    sums = {}
+    for size_power in range(5):
+        sizes = size**size_power
+        for share_power, shares in share_powers.items():
+            sums[share_power, size_power] = np.bincount(group, shares * sizes)
+    return sums
 
 
 def _unbiased(size: Array, weight: Array, group: Array) -> tuple[Array, Array]:
@@ -150,13 +162,14 @@ def _unbiased(size: Array, weight: Array, group: Array) -> tuple[Array, Array]:
     and the weighted mean of a product over all distinct changes estimates its expectation without bias.
     """
     share = weight / np.bincount(group, weight)[group]
+    power_sums = _power_sums(share, size, group)
 
     @cache
     def distinct(*factors: tuple[int, int]) -> Array:
         """Sum a product over distinct changes. Each factor is a power of the share and a power of the size."""
         (share_power, size_power), *others = factors
         if not others:
-            return np.bincount(group, share**share_power * size**size_power)
+            return power_sums[share_power, size_power]
         total = distinct(factors[0]) * distinct(*others)
         # Take out the terms in which the first change is also one of the others.
         for k, (other_share_power, other_size_power) in enumerate(others):

@@ -32,6 +32,7 @@ def changes(law, size, count, seed=0):
     return [Stored(rows | {"group": (category % GROUPS).astype(np.int16)})]
 
 
+@pytest.mark.usefixtures("few_halvings")
 @pytest.mark.parametrize("size", [5, 12, 40, 200])
 @pytest.mark.parametrize("law", LAWS)
 def test_no_bias_at_any_size(law, size):

@@ -123,6 +123,7 @@ def assert_same(found, expected):
     assert found[1] == expected[1]
 
 
+@pytest.mark.usefixtures("few_halvings")
 @pytest.mark.parametrize("options", OPTIONS, ids=lambda options: ",".join(options))
 def test_every_option_gives_the_same_in_pieces(quotes, options, shrink, temporary, monkeypatch):
     monkeypatch.setattr(pairing, "SAMPLED_QUOTES", 5000)
