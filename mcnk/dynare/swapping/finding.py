@@ -11,8 +11,6 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation, looking_ahead, names_of
 from mcnk.equations.syntax import Symbol, names_in
 
-__all__ = ["Finder", "Linearised"]
-
 _MOST_LISTED = 6
 
 
