@@ -13,7 +13,7 @@ from mcnk.equations.system import System
 WRITTEN_OUT = (
     "The planner's first-order conditions stand among the equations, and their coefficients hold only for these "
     "parameter values. Dynare's own commands for optimal policy do not pose this problem: they know neither the "
-    "pricing loss's gradient, nor a floor."
+    "pricing loss's gradient nor a floor, and take only some forms of model."
 )
 
 
@@ -51,13 +51,14 @@ def problem_for_dynare(model: Model) -> Problem | None:
     instrument, levels = instrument_of(host), linearised(system)[1]
     constraints = tuple(e for position, e in enumerate(system.equations) if position != instrument.rule)
 
+    products = policy.loss.products(host, system.parameters)
+    if policy.name == "discretion" and any(levels[first] or levels[second] for first, second, _ in products):
+        return None  # Dynare wants that loss to be lowest at zero
+
     def deviation(name: str) -> str:
         return f"({name} - ({levels[name]!r}))" if levels[name] else name
 
-    terms = [
-        f"({weight!r})*{deviation(first)}*{deviation(second)}"
-        for first, second, weight in policy.loss.products(host, system.parameters)
-    ]
+    terms = [f"({weight!r})*{deviation(first)}*{deviation(second)}" for first, second, weight in products]
     # Without the rule, Dynare may not find the steady state by itself.
     stated = tuple((name, repr(levels[name])) for name in system.variables) if any(levels.values()) else ()
     steady = system.steady._replace(assignments=system.steady.assignments or stated)

@@ -32,7 +32,8 @@ def linearised(system: System, with_shocks: bool = False) -> tuple[Rows, dict[st
         noise = 0 if system.steady.linear else 1e-13 * max(map(abs, row.values()), default=0)
         rows[position] = {symbol: value for symbol, value in row.items() if abs(value) > noise}
     levels = {name: slots[node] for name, node in coefficients.levels.items()}
-    return rows, {name: level if abs(level) > 1e-13 else 0.0 for name, level in levels.items()}
+    rounding = 1e-12 * max(1.0, *map(abs, levels.values()))
+    return rows, {name: level if abs(level) > rounding else 0.0 for name, level in levels.items()}
 
 
 def within_reach(rows: Rows, variables: tuple[str, ...]) -> Rows:
