@@ -12,7 +12,6 @@ does, stand for FOLDER/OWNER/NAME/FILE, and then only those files are run.
 
 import argparse
 import csv
-import re
 import shutil
 import subprocess
 import tempfile
@@ -22,6 +21,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import census_names
 import numpy as np
 from scipy.io import loadmat
 
@@ -142,48 +142,6 @@ def swapped(model: Path, label: dict[str, str]) -> str:
     return f"swapped, no check: {unchecked[0]}; {costs}" if unchecked else f"swapped and checked: {costs}"
 
 
-def without_names(model: Path, label: dict[str, str]) -> str:
-    """Swap with no names, and set the curve that is found, or the choices that are listed, beside the label."""
-    variables, thetas = label["inflation"].split(), label["theta"].split()
-    if len(variables) > 1:
-        group = "no names, several curves"
-    else:
-        group = (
-            "no names, one Calvo parameter" if thetas[0].isidentifier() else "no names, no Calvo parameter"
-        )
-    try:
-        with collect_warnings():
-            result = mcnk.swap(model, _france(), period=label["period"] or "quarter")
-    except mcnk.McnkError as error:
-        choices = re.findall(r"--inflation (\w+) --theta ([\w.]+)", str(error))
-        if not choices:
-            return f"{group}, refused: {error}"
-        is_listed = all(
-            _is_among(choices, name, theta) for name, theta in zip(variables, thetas, strict=True)
-        )
-        return f"{group}, {'listed' if is_listed else 'NOT LISTED'}: {error}"
-    found = [curve["inflation"] for curve in result.curves]
-    details = "; ".join(f"{c['inflation']}, theta {c['theta']}, check {c['check']}" for c in result.curves)
-    if found != variables:
-        return f"{group}, ANOTHER CURVE: {details}"
-    with collect_warnings():
-        named = mcnk.swap(
-            model, _france(), inflation=variables, theta=thetas, period=label["period"] or "quarter"
-        )
-    is_same = all(
-        (ours["line"], ours["theta"]) == (theirs["line"], theirs["theta"])
-        for ours, theirs in zip(result.curves, named.curves, strict=True)
-    )
-    return f"{group}, {'found' if is_same else 'ANOTHER EQUATION OR THETA'}: {details}"
-
-
-def _is_among(choices: list[tuple[str, str]], inflation: str, theta: str) -> bool:
-    """A label whose theta is no parameter's name asks only for its variable."""
-    if theta.isidentifier():
-        return (inflation, theta) in choices
-    return inflation in dict(choices)
-
-
 def _france() -> Any:
     return mcnk.calibrate(mcnk.read_moments("french.yaml"))
 
@@ -206,15 +164,13 @@ def survey(model: Path, root: Path, cache: Path, labels: dict[str, dict[str, str
     label = labels.get(name.as_posix()) or labels.get(model.name)
     if not label:
         return outcomes
-    for attempt, refusal in (
-        (swapped, "swap refused"),
-        (without_names, "no names, found but refused by name"),
-    ):
-        try:
-            outcomes.append(attempt(copy, label))
-        except mcnk.McnkError as error:
-            outcomes.append(f"{refusal}: {error}")
-    return outcomes
+    try:
+        outcomes.append(swapped(copy, label))
+    except mcnk.McnkError as error:
+        outcomes.append(f"swap refused: {error}")
+    with collect_warnings():
+        without_names = census_names.outcome(copy, label, _france())
+    return [*outcomes, f"no names, {census_names.kind_of(label)}, {without_names}"]
 
 
 def labelled_models(folder: Path, file: Path) -> tuple[list[Path], dict[str, dict[str, str]]]:
