@@ -18,7 +18,7 @@ from linked_economies import linked_economies
 from timing import Row, fastest, in_dynare, in_octave, peak_megabytes, processes
 
 import mcnk
-from mcnk.economy.model import matrices_of
+from mcnk.economy.models.model import matrices_of
 from mcnk.equations.pencil import _cached
 from mcnk.equations.syntax import parse
 

@@ -84,7 +84,7 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
     """Return one sector's printed report and its JSON object."""
     from mcnk.blocks.block import coefficient_table
     from mcnk.blocks.choose import build_block
-    from mcnk.economy.pricing import ped_error
+    from mcnk.economy.studies.pricing import ped_error
     from mcnk.files.inputs import parameter_table
 
     state, parameters = calibration.steady_state, calibration.parameters
@@ -125,7 +125,7 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     from mcnk.blocks.choose import build_block
     from mcnk.calibration.result import pricing_loss
     from mcnk.calibration.sectors import by_sector
-    from mcnk.economy.pricing import ped_error
+    from mcnk.economy.studies.pricing import ped_error
 
     described = by_sector(calibration.sectors, lambda sector: _describe(sector, request)[1])
     sectors: list[dict[str, Any]] = [

@@ -74,7 +74,7 @@ def export(request: Request) -> Answer:
 
 def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
     """Return the arguments of ``export_model`` that say what Dynare is to do."""
-    from mcnk.economy.model import solved
+    from mcnk.economy.models.model import solved
 
     request.refuse_together("scenario", ("shock", "size"))
     commands = {"order": 1 if request.options.dynare_order is None else request.options.dynare_order}

@@ -16,7 +16,7 @@ from mcnk.cli.given import first_flag
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
-    from mcnk.economy.responses import Paths, Solved
+    from mcnk.economy.models.responses import Paths, Solved
 
 _REPORTED = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
 
@@ -46,7 +46,7 @@ def irf(request: Request) -> Answer:
       mcnk irf --moments french.yaml --period quarter --block exact --shock demand --size -0.02 --floor -0.015
       mcnk irf --moments french.yaml --period quarter --block nonlinear --sizes -0.08:0.08:17 --plot curve.png
     """
-    from mcnk.economy.model import solved
+    from mcnk.economy.models.model import solved
 
     _refuse_idle_options(request)
     model = request.model()
@@ -163,7 +163,7 @@ def _welfare(paths: "Paths") -> tuple[float | None, str]:
 
 def _under_the_rule(model: "mcnk.Model", trace: Callable[["Solved"], "Paths"]) -> list[Any]:
     """Return the same responses under the model's own rule, for the picture, if there are any."""
-    from mcnk.economy.model import solved
+    from mcnk.economy.models.model import solved
 
     try:
         with collect_warnings() as doubts:
@@ -201,7 +201,7 @@ def _over_time(columns: dict[str, Any], attrs: dict[str, Any]) -> Table:
 def _tables(
     model: "Solved", columns: dict[str, Any], total: dict[str, float], attrs: dict[str, Any]
 ) -> list[Table | str]:
-    from mcnk.economy.responses import differs_from_first_order
+    from mcnk.economy.models.responses import differs_from_first_order
 
     own = _over_time({label: columns[label] for label in total}, attrs)
     blanks = [""] if "dates" in attrs else []
@@ -215,7 +215,7 @@ def _tables(
 
 
 def _impacts(request: Request, listed_sizes: list[float], model: "Solved") -> Answer:
-    from mcnk.economy.responses import differs_from_first_order
+    from mcnk.economy.models.responses import differs_from_first_order
 
     sizes, columns, attrs = model.impacts(request.shock(model), listed_sizes)
     title, by_size = f"Impact of the {attrs['shock']} shock, by its size", {"size": sizes}

@@ -44,7 +44,7 @@ def policy(request: Request) -> Answer:
       mcnk policy --moments french.yaml --free phi_pi,phi_y --bounds phi_pi=1.01:5 --bounds phi_y=0:1
       mcnk policy --moments french.yaml --economy textbook.mod --loss pi=1,y_gap=0.1
     """
-    from mcnk.economy.model import host_of
+    from mcnk.economy.models.model import host_of
     from mcnk.economy.planner.loss import read_loss
 
     model, problem = request.model(), rule_problem(request)
@@ -86,7 +86,7 @@ def _rule_answer(rule: "OptimalRule") -> Answer:
 def _comparison_answer(
     request: Request, comparison: "PolicyComparison", rule: "OptimalRule | None"
 ) -> Answer:
-    from mcnk.economy.comparison import LABELS
+    from mcnk.economy.studies.comparison import LABELS
 
     if rule is None and request.options.plot:
         raise InputError(
@@ -124,7 +124,7 @@ def _comparison_answer(
 
 
 def _stds(model: "Model") -> dict[str, float]:
-    from mcnk.economy.model import solved
+    from mcnk.economy.models.model import solved
 
     solution = solved(model)
     return dict(zip(solution.host.outputs, (solution.variances() ** 0.5).tolist(), strict=True))

@@ -15,7 +15,7 @@ from mcnk.files.text import host_file, shipped_instead
 
 if TYPE_CHECKING:
     from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
-    from mcnk.economy.responses import Solved
+    from mcnk.economy.models.responses import Solved
     from mcnk.tables.series.scenario import Scenario
 
 
@@ -39,7 +39,7 @@ class Request:
             "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
         )
         if self.options.economy is not None:
-            from mcnk.economy.user import layout_of
+            from mcnk.economy.hosts.user import layout_of
 
             economy = mcnk.read_economy(self.options.economy, **ties, **self.options.given("period"))
             self.note_host(self.options.economy)
@@ -57,7 +57,7 @@ class Request:
     def settings(self) -> dict[str, Any]:
         """The values given with --set, and any floor."""
         if self.options.floor is not None and self.economy:
-            from mcnk.economy.user import layout_of
+            from mcnk.economy.hosts.user import layout_of
 
             if "floor" in layout_of(self.economy).system.names:
                 raise InputError(
@@ -102,7 +102,7 @@ class Request:
 
     def dated_scenario(self, path: str, model: "Solved") -> "Scenario":
         """Read the table of innovations, with its dates."""
-        from mcnk.economy.responses import MAX_SCENARIO
+        from mcnk.economy.models.responses import MAX_SCENARIO
         from mcnk.tables.series.scenario import read_scenario
 
         names = dict.fromkeys([*model.host.shocks, *model.host.shocks.values()])
@@ -208,7 +208,7 @@ class Request:
     def model(self) -> "Model":
         """Close the economy with the block, under the policy that was asked for."""
         from mcnk.blocks.nonlinear import FIRST_ORDER
-        from mcnk.economy.model import host_of
+        from mcnk.economy.models.model import host_of
 
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.settings)
         if self.is_optimal:
@@ -230,7 +230,7 @@ class Request:
 
     def _note_cost_shock(self, calvo: "Model") -> None:
         from mcnk.blocks.choose import build_block
-        from mcnk.economy.model import unequal_cost_shocks
+        from mcnk.economy.models.model import unequal_cost_shocks
 
         with contextlib.suppress(NoAnswerError), collect_warnings():
             unequal = unequal_cost_shocks(

@@ -49,7 +49,7 @@ def sweep(request: Request) -> Answer:
       mcnk sweep --moments french.yaml --over trend_inflation=2%,5%,10% --block ped,exact --report rule
       mcnk sweep --moments french.yaml --over phi_pi=0:3:40 --over phi_y=-1:1:40 --plot determinacy.png
     """
-    from mcnk.economy.dynamics import DETERMINACY_NOTE
+    from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE
 
     axes = request.options.over or grid(("trend_inflation=0:0.1:11",))
     if "trend_inflation" in axes and request.options.at_inflation is not None:

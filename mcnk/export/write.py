@@ -13,9 +13,9 @@ from mcnk.blocks.block import Block, Tie, attached_system, own_system
 from mcnk.dynare import names
 from mcnk.dynare.writing import mod_text
 from mcnk.dynare.writing.simulation import Simulation
-from mcnk.economy.model import Model, host_of, solved
-from mcnk.economy.rules import OptimalRule, criterion_of
-from mcnk.economy.units import unit_of, with_units
+from mcnk.economy.hosts.units import unit_of, with_units
+from mcnk.economy.models.model import Model, host_of, solved
+from mcnk.economy.studies.rules import OptimalRule, criterion_of
 from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import pencil
 from mcnk.equations.system import System

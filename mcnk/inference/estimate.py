@@ -16,11 +16,11 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block, chosen_kind, pinned_options
 from mcnk.calibration.adjust import adjusted
 from mcnk.calibration.result import AnyCalibration, one_sector
-from mcnk.economy.host import Host
-from mcnk.economy.model import Model, check_settable, host_of
-from mcnk.economy.pricing import pricing_block
-from mcnk.economy.rules import checked_bounds
-from mcnk.economy.user import Economy
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.hosts.user import Economy
+from mcnk.economy.models.model import Model, check_settable, host_of
+from mcnk.economy.studies.pricing import pricing_block
+from mcnk.economy.studies.rules import checked_bounds
 from mcnk.inference.maximise import Maximum, maximise
 from mcnk.inference.observations import Observations, observations
 from mcnk.inference.state_space import StateSpace

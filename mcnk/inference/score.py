@@ -9,7 +9,7 @@ import numpy as np
 
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array
-from mcnk.economy.dynamics import Dynamics
+from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.pencil import Matrices
 from mcnk.solvers.sparse import dense
 

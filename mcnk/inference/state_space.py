@@ -15,8 +15,8 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from mcnk.base.errors import InputError, McnkError, NoAnswerError
 from mcnk.base.numbers import Array
-from mcnk.economy.dynamics import Dynamics, dynamics
-from mcnk.economy.model import Model, host_of
+from mcnk.economy.first_order.dynamics import Dynamics, dynamics
+from mcnk.economy.models.model import Model, host_of
 from mcnk.equations.pencil import Matrices, pencil
 from mcnk.inference.observations import Observations
 from mcnk.inference.score import FilterScore, equation_score, filter_score

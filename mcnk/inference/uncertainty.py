@@ -20,9 +20,9 @@ from mcnk.calibration.fit import refit
 from mcnk.calibration.inputs import measured, with_values
 from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, with_sectors
 from mcnk.calibration.sampling_error import correlation_matrix
-from mcnk.economy.model import Model
-from mcnk.economy.pricing import pricing_block
-from mcnk.economy.user import Economy
+from mcnk.economy.hosts.user import Economy
+from mcnk.economy.models.model import Model
+from mcnk.economy.studies.pricing import pricing_block
 
 _FEWEST_DRAWS = 20
 _STEP = 0.02  # standard errors, for the slope's derivatives

@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from mcnk.base.errors import InputError, unknown
 from mcnk.base.report import per_cent
-from mcnk.economy.model import host_of
-from mcnk.economy.responses import FIRST_ORDER, differs_from_first_order
-from mcnk.economy.rules import OptimalRule, criterion_of, loss_function
+from mcnk.economy.models.model import host_of
+from mcnk.economy.models.responses import FIRST_ORDER, differs_from_first_order
+from mcnk.economy.studies.rules import OptimalRule, criterion_of, loss_function
 from mcnk.plot import style
 
 if TYPE_CHECKING:

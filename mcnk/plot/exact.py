@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from mcnk.economy.accuracy import Accuracy
+from mcnk.economy.studies.accuracy import Accuracy
 from mcnk.plot import style
 from mcnk.plot.economy import responses
 

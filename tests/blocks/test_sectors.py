@@ -5,7 +5,7 @@ import pytest
 from reference import peak_error
 
 import mcnk
-from mcnk.economy.passthrough import block_passthrough
+from mcnk.economy.studies.passthrough import block_passthrough
 
 FILE = """\
 name: Two sectors, for testing

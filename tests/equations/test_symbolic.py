@@ -52,7 +52,7 @@ def test_the_conditions_of_discretion_give_the_textbook_trade_off(french):
 
 @pytest.mark.parametrize("numeric", [False, True])
 def test_the_nonlinear_block_holds_along_its_path(french, numeric):
-    from mcnk.economy.model import solved
+    from mcnk.economy.models.model import solved
 
     model = mcnk.Model(mcnk.pricing_block(french, "nonlinear", "year", nodes=8))
     solution = solved(model)

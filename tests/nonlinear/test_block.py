@@ -11,8 +11,8 @@ from reference import DATA, calibration_of, peak_error
 
 import mcnk
 from mcnk.base.periods import years
-from mcnk.economy.foresight import PathSolver
-from mcnk.economy.model import host_of
+from mcnk.economy.models.model import host_of
+from mcnk.economy.paths.foresight import PathSolver
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.derivatives import evaluated
 from mcnk.equations.parts import in_full

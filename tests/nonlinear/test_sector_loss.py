@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 import mcnk
 from mcnk.blocks.block import own_system
-from mcnk.economy.foresight import PathSolver
-from mcnk.economy.model import host_of
+from mcnk.economy.models.model import host_of
+from mcnk.economy.paths.foresight import PathSolver
 
 BETA = math.exp(-0.04 / 4)
 STICKY = mcnk.Parameters(0.5, 0.004, 0.08, 0, discount_rate=0.04)

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import eigvals
 
 import mcnk
-from mcnk.economy.model import matrices_of
+from mcnk.economy.models.model import matrices_of
 
 
 def test_an_schorfheide(outside_data):

@@ -10,8 +10,8 @@ from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array
 from mcnk.dynare.swapping.comparing import calvo_at, responses, swapped
 from mcnk.dynare.swapping.curves import Curve
-from mcnk.economy.dynamics import law_of_motion
-from mcnk.economy.news import News
+from mcnk.economy.first_order.dynamics import law_of_motion
+from mcnk.economy.first_order.news import News
 from mcnk.equations.pencil import Matrices, pencil
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import DENSE_UP_TO, dense, entries_of

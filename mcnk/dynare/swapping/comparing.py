@@ -22,7 +22,7 @@ from mcnk.dynare.swapping.causes import OtherTheta
 from mcnk.dynare.swapping.curves import Curve, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import names_of
-from mcnk.economy.dynamics import Dynamics, dynamics, law_of_motion
+from mcnk.economy.first_order.dynamics import Dynamics, dynamics, law_of_motion
 from mcnk.equations.pencil import Matrices, Pencil, pencil
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import Matrix, scaled

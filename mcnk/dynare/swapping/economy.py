@@ -16,8 +16,8 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import described, summary
 from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.swapping.traps import check_warnings, curve_warnings, markup_warning
-from mcnk.economy.units import unit_of
-from mcnk.economy.user import Economy, Layout, economy_of, with_instrument
+from mcnk.economy.hosts.units import unit_of
+from mcnk.economy.hosts.user import Economy, Layout, economy_of, with_instrument
 from mcnk.equations.syntax import names_in
 from mcnk.files.text import PathLike, host_file
 

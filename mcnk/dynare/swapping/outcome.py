@@ -17,7 +17,7 @@ from mcnk.dynare.reading.statements import declared_names
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.closest import closest_calvo
 from mcnk.dynare.swapping.curves import Curve
-from mcnk.economy.dynamics import Dynamics
+from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.system import System
 from mcnk.files.text import PathLike
 

@@ -18,8 +18,8 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Change, Swap, compared, outcome
 from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.writing import mod_text
-from mcnk.economy.pricing import pricing_block
-from mcnk.economy.units import QUESTION, unit_of, with_units
+from mcnk.economy.hosts.units import QUESTION, unit_of, with_units
+from mcnk.economy.studies.pricing import pricing_block
 from mcnk.files.text import PathLike, host_file
 
 _NO_CALIBRATION = (

@@ -15,9 +15,9 @@ from mcnk.blocks.nonlinear import FIRST_ORDER
 from mcnk.dynare.names import usable_names
 from mcnk.dynare.writing import optimal_policy, osr, simulation
 from mcnk.dynare.writing.simulation import Simulation
-from mcnk.economy.model import Model, host_of, solved
-from mcnk.economy.rules import OptimalRule
-from mcnk.economy.units import with_units
+from mcnk.economy.hosts.units import with_units
+from mcnk.economy.models.model import Model, host_of, solved
+from mcnk.economy.studies.rules import OptimalRule
 from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import pencil
 from mcnk.equations.system import System

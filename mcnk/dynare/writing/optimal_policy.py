@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from mcnk.economy.model import Model, host_of, policy_of, under
-from mcnk.economy.planner.constraints import linearised
-from mcnk.economy.planner.instrument import instrument_of
+from mcnk.economy.hosts.instrument import instrument_of
+from mcnk.economy.models.model import Model, host_of, policy_of, under
+from mcnk.equations.rows import linearised
 from mcnk.equations.syntax import rename
 from mcnk.equations.system import System
 

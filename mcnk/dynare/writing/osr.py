@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mcnk.economy.model import Model, host_of
+from mcnk.economy.models.model import Model, host_of
 from mcnk.economy.planner.loss import pair
-from mcnk.economy.rules import OptimalRule
+from mcnk.economy.studies.rules import OptimalRule
 from mcnk.equations.syntax import parse, redated, rename, symbols
 from mcnk.equations.system import System
 

@@ -1,1 +1,1 @@
-"""The central bank's problem: its loss, its instrument, and the equations of commitment and of discretion."""
+"""The central bank's problem: its loss, and the equations of commitment and of discretion."""

@@ -14,16 +14,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, NoUniqueEquilibriumError
-from mcnk.economy.dynamics import verdict_on
-from mcnk.economy.host import Host, Planner
+from mcnk.economy.first_order.dynamics import verdict_on
+from mcnk.economy.hosts.host import Host, Planner
+from mcnk.economy.hosts.instrument import floor_equation, instrument_of
 from mcnk.economy.planner import constraints, discretion
-from mcnk.economy.planner.constraints import Rows, deviation, names_of
+from mcnk.economy.planner.constraints import deviation, names_of
 from mcnk.economy.planner.convexity import check_convex
-from mcnk.economy.planner.instrument import floor_equation, instrument_of
 from mcnk.economy.planner.loss import Loss
 from mcnk.equations import parts
 from mcnk.equations.formulas import short_formula
 from mcnk.equations.pencil import pencil
+from mcnk.equations.rows import Rows, linearised
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import Equation, Part, System
 from mcnk.equations.tangent import CHANGE, with_tangent
@@ -80,7 +81,7 @@ def under_policy(host: Host, policy: Policy) -> Host:
 def check_has_minimum(host: Host, loss: Loss) -> None:
     """Refuse a loss that is not convex, where the host's instrument is known."""
     if loss.pricing and host.instrument:
-        rows, _ = constraints.linearised(host.unbounded)
+        rows, _ = linearised(host.unbounded)
         del rows[host.instrument.rule]
         movable = constraints.within_reach(rows, host.unbounded.variables)
         check_convex(loss, host, movable, pencil(host.system).parameter_values(host.system.parameters))
@@ -94,7 +95,7 @@ class _Problem:
         self._system, self._prefix = host.unbounded, "" if host.known_units else "mcnk_"
         self._beta = f"{self._prefix}discount"
         self._values = pencil(self._system).parameter_values(self._system.parameters)
-        rows, self._levels = constraints.linearised(self._system)
+        rows, self._levels = linearised(self._system)
         del rows[self._instrument.rule]
         self.rows = constraints.within_reach(rows, self._system.variables)
         self._movable = names_of(*self.rows.values())
@@ -206,7 +207,7 @@ class _Problem:
 
     def markov_only(self, optimal: System) -> System:
         """Discretion's conditions may admit sunspots too. Keep the equilibrium that depends on the states alone."""
-        rows, _ = constraints.linearised(self._system, with_shocks=True)
+        rows, _ = linearised(self._system, with_shocks=True)
         del rows[self._instrument.rule]
         innovations = {len(rows) + 1 + k: {Symbol(name): 1.0} for k, name in enumerate(self._system.shocks)}
         rows |= self._future_costs | innovations

@@ -10,9 +10,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from mcnk.base.errors import NoAnswerError
-from mcnk.economy.host import Host
-from mcnk.economy.planner.constraints import Rows, binding, names_of
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.planner.constraints import binding, names_of
 from mcnk.economy.planner.loss import Loss
+from mcnk.equations.rows import Rows
 from mcnk.solvers.sparse import assembled, null_vector
 
 _CYCLES = 150

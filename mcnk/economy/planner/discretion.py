@@ -16,9 +16,10 @@ from mcnk.base import progress
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import Array
 from mcnk.blocks.block import PREFIX
-from mcnk.economy.linear_rows import LinearRows
-from mcnk.economy.planner.constraints import Rows, deviation, names_of
+from mcnk.economy.paths.linear_rows import LinearRows
+from mcnk.economy.planner.constraints import deviation, names_of
 from mcnk.equations.piecewise import Branch
+from mcnk.equations.rows import Rows
 from mcnk.equations.syntax import Symbol, parse, redated, symbols
 from mcnk.equations.system import Equation, System
 from mcnk.solvers.sparse import dense

@@ -16,8 +16,8 @@ import numpy as np
 from mcnk.base.errors import InputError, shown, unknown
 from mcnk.base.numbers import Array, number, within
 from mcnk.base.report import cell
-from mcnk.economy.dynamics import Dynamics
-from mcnk.economy.host import Host
+from mcnk.economy.first_order.dynamics import Dynamics
+from mcnk.economy.hosts.host import Host
 from mcnk.solvers.lyapunov import state_covariance
 
 # The weight on each variable's square, or on the product of a pair.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mcnk.base.numbers import Array
-from mcnk.economy.dynamics import Dynamics
-from mcnk.economy.foresight import ForeseenPath
-from mcnk.economy.host import Host
+from mcnk.economy.first_order.dynamics import Dynamics
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.paths.foresight import ForeseenPath
 from mcnk.economy.planner.loss import discounted_sum, welfare
 
 _TAIL = 1e-9  # of a path's peak, discounted; the loss is about the square of that peak

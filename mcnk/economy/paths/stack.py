@@ -12,9 +12,9 @@ import numpy as np
 
 from mcnk.base import progress
 from mcnk.base.numbers import Array
-from mcnk.economy.dynamics import law_of_motion
-from mcnk.economy.linear_rows import LinearRows
-from mcnk.economy.newton_steps import Elimination, Slopes, Wedges
+from mcnk.economy.first_order.dynamics import law_of_motion
+from mcnk.economy.paths.linear_rows import LinearRows
+from mcnk.economy.paths.newton_steps import Elimination, Slopes, Wedges
 from mcnk.equations.pencil import Matrices
 from mcnk.equations.piecewise import Branch, Kink
 from mcnk.equations.system import Part, System

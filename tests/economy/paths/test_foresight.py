@@ -8,7 +8,7 @@ import pytest
 from reference import DATA, ROOT, peak_error
 
 import mcnk
-from mcnk.economy.foresight import NoPathError, PathSolver
+from mcnk.economy.paths.foresight import NoPathError, PathSolver
 
 FRENCH = "--moments french.yaml --period quarter"
 

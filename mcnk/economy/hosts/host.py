@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mcnk.base.errors import warn
 from mcnk.base.periods import years
-from mcnk.blocks.block import Block, Tie, own_system, sizing_slope
+from mcnk.blocks.block import Block, Tie
 from mcnk.blocks.choose import calibration_of
 from mcnk.calibration.result import weighted_sectors
 from mcnk.equations.system import Equation, System
@@ -114,66 +114,3 @@ class Host(NamedTuple):
     def is_silent(self, shock: str) -> bool:
         """Say whether a shock has lost its effect with the rule."""
         return self.planner is not None and shock in self.planner.silent
-
-
-_SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
-_RULE = "phi_pi*pinf + phi_y*y + z_monetary"
-_EQUATIONS = (
-    Equation("mc = alpha*y + z_cost", "Marginal cost"),
-    Equation("sigma*y = sigma*y(+1) - r + pinf(+1) + z_demand", "Euler equation"),
-    Equation(f"r = {_RULE}", "Taylor rule"),
-    *(Equation(f"z_{s} = rho_{s}*z_{s}(-1) + e_{s}", f"{s.capitalize()} shock") for s in _SHOCKS),
-)
-_MEANINGS = {
-    "y": "log output, deviation from steady state",
-    "r": "nominal interest rate per period, deviation from steady state",
-    "sigma": "inverse elasticity of intertemporal substitution",
-    "alpha": "elasticity of marginal cost to output",
-    "phi_pi": "response of the interest rate to inflation",
-    "phi_y": "response of the interest rate to output",
-} | {
-    f"{prefix}_{shock}": f"{what} {shock} shock"
-    for shock in _SHOCKS
-    for prefix, what in (
-        ("z", "the"),
-        ("e", "innovation to the"),
-        ("rho", "persistence of the"),
-        ("std", "innovation std of the"),
-    )
-}
-
-
-def four_equation_host(block: Block) -> Host:
-    """Close the New Keynesian model of Proposition 7 with a block. The defaults are those of Table 2."""
-    parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125} | {
-        f"rho_{s}": 0.5 for s in _SHOCKS
-    }
-    # Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
-    parameters |= {"std_monetary": 0.01, "std_cost": 0.01 / sizing_slope(block), "std_demand": 0.01}
-    doubt = (
-        f"the cost shock's size, {parameters['std_cost']:.3g}, is 0.01 over the PED's slope, and "
-        f"{block._sizing_doubt}. Give the size yourself, with --set std_cost=X."
-    )
-    stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
-    variables = ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS))
-    economy = System(variables, _EQUATIONS, parameters, stds, {}, _MEANINGS)
-    return Host(
-        name="Four-equation New Keynesian model",
-        system=economy + own_system(block),
-        outputs={
-            "inflation": "pinf",
-            "output": "y",
-            "interest_rate": "r",
-            "fpa": "fpa",
-            "marginal_cost": "mc",
-        }
-        | ({"pricing_loss": "pricing_loss"} if own_system(block).parts else {}),
-        shocks=_SHOCKS,
-        settable=tuple(parameters),
-        positive=("sigma", "alpha"),
-        loss={"inflation": 1.0, "output": 1.0},
-        block=block,
-        instrument=Instrument("r", 2),
-        default_cost_shock=True,
-        doubts={"std_cost": doubt} if block._sizing_doubt else {},
-    )

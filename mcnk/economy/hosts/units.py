@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mcnk.base.errors import InputError, shown, warn
 from mcnk.base.numbers import within
-from mcnk.economy.dynamics import Dynamics, dynamics
+from mcnk.economy.first_order.dynamics import Dynamics, dynamics
 from mcnk.equations.pencil import pencil
 from mcnk.equations.system import System
 

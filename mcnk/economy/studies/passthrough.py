@@ -9,8 +9,8 @@ from mcnk.blocks.block import Block, own_system
 from mcnk.blocks.choose import check_options, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
-from mcnk.economy.dynamics import dynamics
-from mcnk.economy.pricing import pricing_block
+from mcnk.economy.first_order.dynamics import dynamics
+from mcnk.economy.studies.pricing import pricing_block
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.pencil import pencil
 from mcnk.equations.system import Equation, System

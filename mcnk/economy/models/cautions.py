@@ -10,9 +10,9 @@ import numpy as np
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.numbers import Array
 from mcnk.base.report import spans
-from mcnk.economy.foresight import ForeseenPath, NoPathError
-from mcnk.economy.host import Host
-from mcnk.economy.validity import Excess
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.models.validity import Excess
+from mcnk.economy.paths.foresight import ForeseenPath, NoPathError
 
 _OUTPUT = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
 _SPIRAL = 10  # times the first-order response

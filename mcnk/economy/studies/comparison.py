@@ -9,11 +9,11 @@ from mcnk.base import progress
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.choose import build_block, calibration_of
-from mcnk.economy.model import Model, host_of, matrices_of, solved, under, without_floor
+from mcnk.economy.hosts.instrument import instrument_of
+from mcnk.economy.models.model import Model, host_of, matrices_of, solved, under, without_floor
 from mcnk.economy.planner.conditions import Policy
-from mcnk.economy.planner.instrument import instrument_of
 from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, policy_loss
-from mcnk.economy.rules import OptimalRule, best_rule
+from mcnk.economy.studies.rules import OptimalRule, best_rule
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,19 +10,20 @@ from mcnk.base.errors import InputError, NoUniqueEquilibriumError, unknown, warn
 from mcnk.base.numbers import number
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
-from mcnk.economy.closing import discounting_names, user_host
-from mcnk.economy.dynamics import dynamics, verdict_on
-from mcnk.economy.host import Host, four_equation_host
+from mcnk.economy.first_order.dynamics import dynamics, verdict_on
+from mcnk.economy.hosts.closing import discounting_names, user_host
+from mcnk.economy.hosts.four_equation import four_equation_host
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.hosts.instrument import instrument_of, with_floor
+from mcnk.economy.hosts.units import with_units
+from mcnk.economy.hosts.user import Economy, layout_of
+from mcnk.economy.models.responses import Solved
+from mcnk.economy.models.solution import Solution
 from mcnk.economy.planner.conditions import POLICIES, Policy, under_policy
-from mcnk.economy.planner.constraints import linearised
-from mcnk.economy.planner.instrument import instrument_of, with_floor
 from mcnk.economy.planner.loss import Weights, discounted_loss_of
-from mcnk.economy.responses import Solved
-from mcnk.economy.solution import Solution
-from mcnk.economy.units import with_units
-from mcnk.economy.user import Economy, layout_of
 from mcnk.equations.parts import in_full
 from mcnk.equations.pencil import Matrices, pencil
+from mcnk.equations.rows import linearised
 
 if TYPE_CHECKING:
     from mcnk.equations.symbolic import Equations

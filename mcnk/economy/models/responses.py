@@ -12,13 +12,13 @@ from mcnk.base.errors import InputError, NoAnswerError, shown, unknown, warn
 from mcnk.base.numbers import Array, series, whole, within
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block
-from mcnk.economy import cautions
-from mcnk.economy.dynamics import Dynamics
-from mcnk.economy.foresight import ForeseenPath, NoPathError, PathSolver
-from mcnk.economy.host import Host
+from mcnk.economy.first_order.dynamics import Dynamics
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.hosts.units import likely_unit, with_units
+from mcnk.economy.models import cautions
+from mcnk.economy.models.validity import Excess, first_order_excess
+from mcnk.economy.paths.foresight import ForeseenPath, NoPathError, PathSolver
 from mcnk.economy.planner import welfare
-from mcnk.economy.units import likely_unit, with_units
-from mcnk.economy.validity import Excess, first_order_excess
 from mcnk.equations.pencil import pencil
 
 FIRST_ORDER = "_first_order"

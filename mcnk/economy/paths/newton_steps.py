@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from mcnk.base.numbers import Array
-from mcnk.economy.dynamics import Dynamics
-from mcnk.economy.news import News
+from mcnk.economy.first_order.dynamics import Dynamics
+from mcnk.economy.first_order.news import News
 from mcnk.equations.pencil import Matrices
 from mcnk.solvers.banded import solve_in_time
 from mcnk.solvers.sparse import Matrix, dense

@@ -9,7 +9,7 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration, as_sectors
-from mcnk.economy.model import Model, solved
+from mcnk.economy.models.model import Model, solved
 from mcnk.exact import sequence
 
 _SHOCKS = ("monetary", "cost")

@@ -10,9 +10,9 @@ import numpy as np
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, shown, warn
 from mcnk.base.numbers import within
 from mcnk.base.report import Printable, Report, Table, cell
-from mcnk.economy.dynamics import DETERMINACY_NOTE, dynamics
-from mcnk.economy.host import Host
-from mcnk.economy.model import Model, check_settable, host_of, matrices_of
+from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE, dynamics
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.models.model import Model, check_settable, host_of, matrices_of
 from mcnk.economy.planner.conditions import check_has_minimum
 from mcnk.economy.planner.loss import PRICING_LOSS, Loss, Weights, policy_loss, read_loss
 from mcnk.equations.pencil import pencil

@@ -8,7 +8,7 @@ from large import RULE
 from reference import ROOT, peak_error
 
 import mcnk
-from mcnk.economy.model import host_of
+from mcnk.economy.models.model import host_of
 
 AT_THE_BOUND = "irf --moments us.yaml --block nonlinear --shock e_risk --size 20 --json --economy"
 

@@ -21,12 +21,12 @@ from mcnk.calibration.adjust import ADJUSTABLE, adjusted
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, inflation_rate
 from mcnk.calibration.result import AnyCalibration, pricing_loss
-from mcnk.economy.dynamics import no_equilibrium
-from mcnk.economy.model import Model, host_of, solved, unequal_cost_shocks
-from mcnk.economy.pricing import ped_error
-from mcnk.economy.rules import optimal_rule
-from mcnk.economy.solution import Solution
-from mcnk.economy.user import Economy
+from mcnk.economy.first_order.dynamics import no_equilibrium
+from mcnk.economy.hosts.user import Economy
+from mcnk.economy.models.model import Model, host_of, solved, unequal_cost_shocks
+from mcnk.economy.models.solution import Solution
+from mcnk.economy.studies.pricing import ped_error
+from mcnk.economy.studies.rules import optimal_rule
 
 REPORTS = ("coefficients", "cumulative", "pricing_loss", "rule", "determinacy", "std", "welfare")
 MAX_POINTS = 1_000_000

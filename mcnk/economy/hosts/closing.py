@@ -8,8 +8,8 @@ from mcnk.base.errors import InputError, shown
 from mcnk.base.numbers import number
 from mcnk.blocks.block import PREFIX, Block, Tie, attached_system
 from mcnk.blocks.choose import rediscounted
-from mcnk.economy.host import Host
-from mcnk.economy.user import Economy, Layout, layout_of
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.hosts.user import Economy, Layout, layout_of
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.pencil import pencil

@@ -13,7 +13,8 @@ import mcnk
 from mcnk.base import progress
 from mcnk.cli import status
 from mcnk.dynare.swapping import closest
-from mcnk.economy import dynamics, stack
+from mcnk.economy.first_order import dynamics
+from mcnk.economy.paths import stack
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(theta also enters|markup enters):mcnk.McnkWarning")
 COPIES = 6  # 240 variables

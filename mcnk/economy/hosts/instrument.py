@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from mcnk.base.errors import InputError, shown, unknown
-from mcnk.economy.host import Host, Instrument
-from mcnk.economy.planner.constraints import linearised
+from mcnk.economy.hosts.host import Host, Instrument
+from mcnk.equations.rows import linearised
 from mcnk.equations.syntax import Symbol, equation_sides, redated, sides, symbols
 from mcnk.equations.system import Equation, System
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.numbers import Array
-from mcnk.economy.stack import Stack
+from mcnk.economy.paths.stack import Stack
 from mcnk.equations.piecewise import piecewise
 from mcnk.equations.system import Part, System
 

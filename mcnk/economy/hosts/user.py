@@ -10,9 +10,9 @@ from mcnk.base.numbers import number
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import PREFIX, Tie
-from mcnk.economy.host import Instrument
-from mcnk.economy.planner import instrument as instruments
-from mcnk.economy.units import unit_of
+from mcnk.economy.hosts import instrument as instruments
+from mcnk.economy.hosts.host import Instrument
+from mcnk.economy.hosts.units import unit_of
 from mcnk.equations.pencil import check_size
 from mcnk.equations.syntax import FUNCTIONS, NAME
 from mcnk.equations.system import Equation, System

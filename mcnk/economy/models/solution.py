@@ -9,8 +9,8 @@ import numpy as np
 from mcnk.base.numbers import Array, checked_seed, whole
 from mcnk.base.report import Printable, Report, Table, data_frame
 from mcnk.blocks.block import Block
+from mcnk.economy.models.responses import Paths, Solved
 from mcnk.economy.planner.loss import policy_loss, welfare
-from mcnk.economy.responses import Paths, Solved
 
 if TYPE_CHECKING:
     import pandas as pd

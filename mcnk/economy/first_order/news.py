@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from mcnk.base.numbers import Array
-from mcnk.economy.dynamics import Dynamics
+from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.pencil import Matrices
 from mcnk.solvers.sparse import dense, even_scales, scaled
 

@@ -20,8 +20,8 @@ from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
-from mcnk.economy.model import Model, solved
-from mcnk.economy.passthrough import block_passthrough, passthrough
+from mcnk.economy.models.model import Model, solved
+from mcnk.economy.studies.passthrough import block_passthrough, passthrough
 from mcnk.exact import sequence
 
 _YEARS = 10

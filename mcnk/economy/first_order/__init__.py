@@ -1,0 +1,1 @@
+"""A linear model's law of motion, and its answer to news."""

@@ -1,0 +1,1 @@
+"""Perfect-foresight paths, with the nonlinear block and with bounds."""

@@ -1,0 +1,29 @@
+"""A system's equations as rows of numbers, to first order at its steady state."""
+
+from typing import TypeAlias
+
+from mcnk.equations.derivatives import STEADY
+from mcnk.equations.pencil import pencil
+from mcnk.equations.syntax import Symbol
+from mcnk.equations.system import System
+
+# Each equation's coefficients on the dated variables, by the equation's position.
+Rows: TypeAlias = dict[int, dict[Symbol, float]]
+
+
+def linearised(system: System, with_shocks: bool = False) -> tuple[Rows, dict[str, float]]:
+    """Return every equation's coefficients on the variables, and the steady state of variables and shocks."""
+    coefficients = pencil(system).coefficients
+    slots = coefficients.evaluate(system.parameters, at_rest=True)
+    rows = {}
+    for position, form in enumerate(coefficients.equations):
+        row = {
+            symbol: slots[node]
+            for symbol, node in form.slopes.items()
+            if symbol.shift != STEADY and (with_shocks or symbol.name not in system.shocks)
+        }
+        noise = 0 if system.steady.linear else 1e-13 * max(map(abs, row.values()), default=0)
+        rows[position] = {symbol: value for symbol, value in row.items() if abs(value) > noise}
+    levels = {name: slots[node] for name, node in coefficients.levels.items()}
+    rounding = 1e-12 * max(1.0, *map(abs, levels.values()))
+    return rows, {name: level if abs(level) > rounding else 0.0 for name, level in levels.items()}
