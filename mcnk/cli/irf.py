@@ -16,7 +16,7 @@ from mcnk.cli.given import first_flag
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
-    from mcnk.economy.models.responses import Paths, Solved
+    from mcnk.economy.models.responses import Paths, Simulator
 
 _REPORTED = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
 
@@ -99,7 +99,7 @@ class _Experiment(NamedTuple):
     title: str
     paths: "Paths"
     dates: list[str]
-    trace: Callable[["Solved"], "Paths"]
+    trace: Callable[["Simulator"], "Paths"]
 
 
 def _refuse_idle_options(request: Request) -> None:
@@ -114,10 +114,10 @@ def _refuse_idle_options(request: Request) -> None:
         )
 
 
-def _shock(request: Request, solution: "Solved") -> _Experiment:
+def _shock(request: Request, solution: "Simulator") -> _Experiment:
     shock = request.shock(solution)
 
-    def trace(solved: "Solved") -> "Paths":
+    def trace(solved: "Simulator") -> "Paths":
         return solved.irf(shock, **request.options.given("size", "horizon"))
 
     paths = trace(solution)
@@ -127,11 +127,11 @@ def _shock(request: Request, solution: "Solved") -> _Experiment:
     return _Experiment(title, paths, [], trace)
 
 
-def _scenario(request: Request, solution: "Solved") -> _Experiment:
+def _scenario(request: Request, solution: "Simulator") -> _Experiment:
     file = str(request.options.scenario)
     scenario = request.dated_scenario(file, solution)
 
-    def trace(solved: "Solved") -> "Paths":
+    def trace(solved: "Simulator") -> "Paths":
         return solved.scenario(scenario.innovations, request.options.horizon, request.options.surprise)
 
     paths = trace(solution)
@@ -161,7 +161,7 @@ def _welfare(paths: "Paths") -> tuple[float | None, str]:
     )
 
 
-def _under_the_rule(model: "mcnk.Model", trace: Callable[["Solved"], "Paths"]) -> list[Any]:
+def _under_the_rule(model: "mcnk.Model", trace: Callable[["Simulator"], "Paths"]) -> list[Any]:
     """Return the same responses under the model's own rule, for the picture, if there are any."""
     from mcnk.economy.models.model import solved
 
@@ -199,7 +199,7 @@ def _over_time(columns: dict[str, Any], attrs: dict[str, Any]) -> Table:
 
 
 def _tables(
-    model: "Solved", columns: dict[str, Any], total: dict[str, float], attrs: dict[str, Any]
+    model: "Simulator", columns: dict[str, Any], total: dict[str, float], attrs: dict[str, Any]
 ) -> list[Table | str]:
     from mcnk.economy.models.responses import differs_from_first_order
 
@@ -214,7 +214,7 @@ def _tables(
     return parts
 
 
-def _impacts(request: Request, listed_sizes: list[float], model: "Solved") -> Answer:
+def _impacts(request: Request, listed_sizes: list[float], model: "Simulator") -> Answer:
     from mcnk.economy.models.responses import differs_from_first_order
 
     sizes, columns, attrs = model.impacts(request.shock(model), listed_sizes)

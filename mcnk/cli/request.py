@@ -15,7 +15,7 @@ from mcnk.files.text import host_file, shipped_instead
 
 if TYPE_CHECKING:
     from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
-    from mcnk.economy.models.responses import Solved
+    from mcnk.economy.models.responses import Simulator
     from mcnk.tables.series.scenario import Scenario
 
 
@@ -91,16 +91,16 @@ class Request:
         if idle and self.options.given(option):
             raise InputError(f"--{option} and {first_flag(idle)} do not go together. Keep one.")
 
-    def shock(self, model: "Solved") -> str:
+    def shock(self, model: "Simulator") -> str:
         """Return the shock that was named, or else the first that has a size and an effect."""
         active = [name for name, std in model.shocks.items() if std > 0 and not model.host.is_silent(name)]
         return self.options.shock or [*active, *model.shocks][0]
 
-    def scenario(self, path: str, model: "Solved") -> dict[str, Any]:
+    def scenario(self, path: str, model: "Simulator") -> dict[str, Any]:
         """Read the table of innovations."""
         return self.dated_scenario(path, model).innovations
 
-    def dated_scenario(self, path: str, model: "Solved") -> "Scenario":
+    def dated_scenario(self, path: str, model: "Simulator") -> "Scenario":
         """Read the table of innovations, with its dates."""
         from mcnk.economy.models.responses import MAX_SCENARIO
         from mcnk.tables.series.scenario import read_scenario

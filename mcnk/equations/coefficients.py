@@ -72,13 +72,13 @@ class Coefficients:
         """Add an expression in the system's names to the graph."""
         return self._plain.form(parse(text))
 
-    def evaluate(self, values: Mapping[str, Any], at_rest: bool = False) -> list[float]:
-        """Return every slot at the steady state. A linear model needs none, and gets one only if ``at_rest``."""
+    def evaluate(self, values: Mapping[str, Any], find_steady_state: bool = False) -> list[float]:
+        """Return every slot at the steady state. A linear model needs none, and gets one only if asked."""
         slots = self.graph.values.copy()
         for name, node in self.inputs.items():
             slots[node] = values[name]
         run(self._program, slots)
-        if self._uses_levels or at_rest:
+        if self._uses_levels or find_steady_state:
             self._settle(slots)
         return slots
 

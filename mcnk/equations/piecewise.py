@@ -22,11 +22,12 @@ class Branch(NamedTuple):
 
 
 class Kink(NamedTuple):
-    """A variable that is the larger of two branches if ``sign`` is 1, and the smaller if it is -1."""
+    """A variable that is the larger of two branches if ``sign`` is 1, and the smaller if it is -1.
+    The branch ``slack`` holds in the steady state."""
 
     name: str
     sign: int
-    at_rest: Branch
+    slack: Branch
     at_bound: Branch
 
 
@@ -64,7 +65,7 @@ class _KinkFinder(Differentiator):
         self.graph, self.kinks = Graph(), dict[str, tuple[int, Form, Form]]()
         super().__init__(self.graph, self._symbol)
         coefficients = pencil(system).coefficients
-        slots = coefficients.evaluate(system.parameters, at_rest=True)
+        slots = coefficients.evaluate(system.parameters, find_steady_state=True)
         nodes = dict(zip(system.parameters, coefficients.parameters, strict=True)) | coefficients.levels
         self._values = {name: slots[node] for name, node in nodes.items()}
         self._dated, self._texts, self._shorthands = coefficients.levels, system.shorthands, dict[str, Form]()

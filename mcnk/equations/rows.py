@@ -14,7 +14,7 @@ Rows: TypeAlias = dict[int, dict[Symbol, float]]
 def linearised(system: System, with_shocks: bool = False) -> tuple[Rows, dict[str, float]]:
     """Return every equation's coefficients on the variables, and the steady state of variables and shocks."""
     coefficients = pencil(system).coefficients
-    slots = coefficients.evaluate(system.parameters, at_rest=True)
+    slots = coefficients.evaluate(system.parameters, find_steady_state=True)
     rows = {}
     for position, form in enumerate(coefficients.equations):
         row = {

@@ -24,7 +24,7 @@ _CLEAR_OF_THE_CIRCLE = 1e-5  # any other must keep this distance
 _RESIDUAL_TOLERANCE = 1e-10
 
 
-class Found(NamedTuple):
+class Outcome(NamedTuple):
     """A verdict as gensys gives it, and the roots by rising modulus. If the verdict is "unique",
     y(t) = transition @ y(t-1)[states] + constant + impact @ e(t)."""
 
@@ -43,7 +43,7 @@ class _Split(NamedTuple):
     block: Array
 
 
-def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, states: Array) -> Found | None:
+def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, states: Array) -> Outcome | None:
     """Return the solution or the verdict, or None in doubt.
 
     ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use.
@@ -83,7 +83,7 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
 
     solution *= columns[:, None]
     transition = solution[:, : len(states)] / columns[states]
-    return Found("unique", roots, transition, solution[:, -1], solution[:, len(states) : -1])
+    return Outcome("unique", roots, transition, solution[:, -1], solution[:, len(states) : -1])
 
 
 def _split(matrix: Array) -> _Split | None:
@@ -106,17 +106,17 @@ def _split(matrix: Array) -> _Split | None:
     return None if failed else _Split(roots, vectors[:, :count].T, form[:count, :count].T)
 
 
-def _verdict(roots: Array, block: Array, reach: Array) -> Found | None:
+def _verdict(roots: Array, block: Array, reach: Array) -> Outcome | None:
     """Judge a model whose explosive roots and forecast errors differ in number, by Sims's conditions. ``reach`` is
     the effect of each forecast error on each explosive combination."""
     explosive, errors = reach.shape
     directions, sizes, _ = np.linalg.svd(reach)
     if explosive < errors:
         all_can_be_offset = explosive == 0 or sizes[-1] > 1e-6 * max(1, sizes[0])
-        return Found("indeterminate", roots) if all_can_be_offset else None
+        return Outcome("indeterminate", roots) if all_can_be_offset else None
     # An infinite root only restricts the starting point, and needs no forecast error.
     unreached = directions[:, errors:].T @ (np.eye(explosive) + _SHIFT * block)
-    return Found("no stable solution", roots) if abs(unreached).max() > 1e-4 else None
+    return Outcome("no stable solution", roots) if abs(unreached).max() > 1e-4 else None
 
 
 def _forecasts_are_right(g0: Matrix, g1: Matrix, solution: Array, states: Array) -> bool:

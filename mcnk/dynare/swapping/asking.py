@@ -7,7 +7,7 @@ from typing import Any
 from mcnk.base.errors import InputError, McnkError
 from mcnk.base.periods import period_name
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.curves import Wish, wishes
+from mcnk.dynare.swapping.curves import CurveOptions, curve_options
 from mcnk.dynare.swapping.guessing import USUAL_THETA, Guesser
 from mcnk.dynare.swapping.linearised import Linearised
 
@@ -50,7 +50,7 @@ def expressions_in(settings: Mapping[str, Any]) -> list[str]:
 
 def named_curves(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str
-) -> tuple[list[Wish], list[str]]:
+) -> tuple[list[CurveOptions], list[str]]:
     """Return each curve's names, and a note on those that the user left to be found."""
     if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
         raise InputError(
@@ -59,17 +59,22 @@ def named_curves(
         )
     inflation, theta, equation, cost = map(settings.get, ("inflation", "theta", "equation", "marginal_cost"))
     if inflation is not None and (theta is not None or cost is not None):
-        return wishes(inflation, theta, equation, cost), []
+        return curve_options(inflation, theta, equation, cost), []
 
     # Stand-ins let the options be paired up and checked as usual.
     if inflation is not None:
-        given = [wish._replace(theta=None) for wish in wishes(inflation, USUAL_THETA, equation, cost)]
+        given = [
+            options._replace(theta=None) for options in curve_options(inflation, USUAL_THETA, equation, cost)
+        ]
     else:
         thetas = theta.split(",") if isinstance(theta, str) else theta
         count = len(thetas) if isinstance(thetas, list | tuple) else 1
-        paired = wishes(
+        paired = curve_options(
             [f"p{k}" for k in range(count)], USUAL_THETA if theta is None else theta, equation, cost
         )
-        given = [wish._replace(inflation="", theta=None if theta is None else wish.theta) for wish in paired]
+        given = [
+            options._replace(inflation="", theta=None if theta is None else options.theta)
+            for options in paired
+        ]
     guesser = Guesser(file, model, period)
-    return [guesser.completed(wish) for wish in given], guesser.notes
+    return [guesser.completed(options) for options in given], guesser.notes

@@ -30,10 +30,10 @@ def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTh
     for factor in (0.93, 1.02):
         moved = replace(system, parameters={**system.parameters, parameter: factor * model.value(parameter)})
         other = Linearised(moved, model.coefficients if parameter in model.coefficients.inputs else None)
-        theta = other.value(str(curve.wish.theta))
+        theta = other.value(str(curve.options.theta))
         if 0 < theta < 1:
             break
-    again = other.again(found, curve.wish.inflation, theta)
+    again = other.again(found, curve.options.inflation, theta)
     growth = {s: (again.rest.get(s, 0) if again else 0) / size for s, size in found.rest.items()}
     calvo = 1.0 if found.k is None else slope(theta, found.beta) / slope(curve.theta, found.beta)
 
@@ -54,7 +54,7 @@ def other_prices(model: Linearised, curve: Curve) -> str:
     Their inflation differs from the sticky prices' by the change in a relative price. So the curve holds that
     change just as it holds inflation: today's, less beta times the next.
     """
-    found, inflation = curve.relation, curve.wish.inflation
+    found, inflation = curve.relation, curve.options.inflation
     if found is None:
         return ""
 
@@ -76,7 +76,7 @@ def other_prices(model: Linearised, curve: Curve) -> str:
 
 def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
     """Say why the host at another theta is not Calvo at that theta, and what to do."""
-    found, again, theta = curve.relation, other.relation, curve.wish.theta
+    found, again, theta = curve.relation, other.relation, curve.options.theta
     assert found
     if again is None:
         return f"At another {theta} these equations form no curve. Check --theta"
@@ -87,9 +87,9 @@ def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
         )
     if not other.has_calvo_slope:
         return _wrong_slope(model, curve, other)
-    if curve.wish.marginal_cost:
+    if curve.options.marginal_cost:
         return "The host's curve holds another marginal cost than --marginal-cost, or a multiple of it"
-    endogenous = [name for name in other.outside if name not in model.processes(curve.wish.inflation)]
+    endogenous = [name for name in other.outside if name not in model.processes(curve.options.inflation)]
     if endogenous:
         return (
             f"The curve holds {', '.join(endogenous[:4])} outside its slope, which is then no part of marginal "
@@ -100,10 +100,10 @@ def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
 
 def _wrong_slope(model: Linearised, curve: Curve, other: OtherTheta) -> str:
     assert curve.relation and curve.theta
-    theta, beta = curve.wish.theta, curve.relation.beta
+    theta, beta = curve.options.theta, curve.relation.beta
     growth = max(other.growth.values(), key=lambda factor: abs(factor - 1), default=1.0)
-    if curve.wish.inflation in model.processes(""):
-        return f"{curve.wish.inflation} follows its own past and a shock, so it is hardly inflation. Check --inflation"
+    if curve.options.inflation in model.processes(""):
+        return f"{curve.options.inflation} follows its own past and a shock, so it is hardly inflation. Check --inflation"
     if math.isclose(growth, slope(1 - other.theta, beta) / slope(1 - curve.theta, beta), rel_tol=1e-4):
         return f"The slope is Calvo's if {theta} is the chance of a price change. Give --theta '1 - {theta}'"
     return (
@@ -117,9 +117,9 @@ def added_shocks(model: Linearised, curve: Curve) -> list[str]:
     """Return the exogenous terms that are simply added to a curve. They need no theta to be seen as outside its
     slope."""
     found = curve.relation
-    if found is None or found.helpers or curve.wish.marginal_cost:
+    if found is None or found.helpers or curve.options.marginal_cost:
         return []
-    processes, row = model.processes(curve.wish.inflation), model.rows[found.position]
+    processes, row = model.processes(curve.options.inflation), model.rows[found.position]
     slopes = {abs(row[symbol]) for symbol in found.rest if symbol.name not in processes}
-    units = {1.0, abs(row[Symbol(curve.wish.inflation)])} - slopes
+    units = {1.0, abs(row[Symbol(curve.options.inflation)])} - slopes
     return [symbol.name for symbol in found.rest if symbol.name in processes and abs(row[symbol]) in units]

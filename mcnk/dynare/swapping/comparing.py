@@ -97,7 +97,7 @@ def check(model: Linearised, curve: Curve, period: str) -> Check:
             other = causes.at_another_theta(model, curve, parameter)
             if curve.relation.k is None:
                 return _under_trend(model, curve, other)
-            if not (other.has_calvo_slope or curve.wish.marginal_cost):
+            if not (other.has_calvo_slope or curve.options.marginal_cost):
                 cause = causes.likeliest_cause(model, curve, other)
                 return Check(
                     "failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}"
@@ -109,7 +109,7 @@ def check(model: Linearised, curve: Curve, period: str) -> Check:
 
 def _parameter_in_theta(system: System, curve: Curve) -> str | None:
     """Return the parameter that --theta names, if the curve depends on it."""
-    text = curve.wish.theta or ""
+    text = curve.options.theta or ""
     named = replace(system, parameters={}).reached([text])
     if set(curve.members).isdisjoint(curve.with_theta):
         return None
@@ -127,7 +127,7 @@ def _shocks_behind(model: Linearised, names: Sequence[str]) -> tuple[str, ...]:
 
 def _under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
     """The Calvo block is not the host then, so only a fault can be found."""
-    is_same = other.relation is not None and set(other.outside) <= model.processes(curve.wish.inflation)
+    is_same = other.relation is not None and set(other.outside) <= model.processes(curve.options.inflation)
     found = f"at theta = {other.theta:.4g} the host's equations give"
     if is_same:
         return Check(
@@ -144,7 +144,7 @@ def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: st
     system, moved, found = model.system, other.model.system, curve.relation
     assert found
     costs = [symbol.name for symbol in found.rest if symbol.name in system.variables]
-    watched = list(dict.fromkeys([curve.wish.inflation, *costs]))
+    watched = list(dict.fromkeys([curve.options.inflation, *costs]))
     ours = responses(swapped(system, [curve], [calvo_at(other.theta, period)]), watched)
     theirs, before = responses(moved, watched), responses(system, watched)
 
@@ -155,7 +155,7 @@ def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: st
     changes = abs(before - theirs).max(axis=1) > 1e-9 * peaks
 
     # A shock enters the curve itself through a term that the slope does not scale, and whose path theta leaves alone.
-    outside = [] if curve.wish.marginal_cost else other.outside
+    outside = [] if curve.options.marginal_cost else other.outside
     exogenous = [k for k, name in enumerate(watched) if k and name in outside and not changes[:, k].any()]
     enters = moves[:, exogenous].any(axis=1) | np.isin(list(system.shocks), outside)
     terms = (*(watched[k] for k in exogenous), *(name for name in outside if name in system.shocks))

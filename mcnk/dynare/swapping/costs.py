@@ -54,14 +54,14 @@ def own_cost(model: Linearised, found: Relation, sizes: Sizes) -> Cost | None:
 def deviation(model: Linearised, text: str, in_logs: bool) -> str:
     """Write the distance of an expression, or of its log, from the steady state."""
     plain = text if re.fullmatch(rf"{NAME}(\([-+]\d+\))?", text) else f"({text})"
-    steady = at_rest(model, text)
+    steady = in_steady_state(model, text)
     if in_logs:
         return f"log({plain}/{steady})"
     is_zero = model.system.steady.linear or text in model.system.shocks
     return plain if is_zero and abs(model.value(text)) < 1e-12 else f"({plain} - {steady})"
 
 
-def at_rest(model: Linearised, text: str) -> str:
+def in_steady_state(model: Linearised, text: str) -> str:
     """Write an expression's steady state. Each variable gets its own steady_state(): of a longer expression,
     Dynare 5.3 drops the brackets around any part that other equations share."""
     system = model.system
@@ -70,7 +70,7 @@ def at_rest(model: Linearised, text: str) -> str:
         if symbol.name in system.shocks:  # Dynare's steady_state() takes none
             return f"({model.value(symbol.name)!r})"
         if symbol.name in system.shorthands and model.coefficients.form(symbol.name).slopes:
-            return at_rest(model, system.shorthands[symbol.name])
+            return in_steady_state(model, system.shorthands[symbol.name])
         return f"steady_state({symbol.name})" if symbol.name in system.variables else None
 
     steady = re.sub(rf"(?i)steady_state\( ?(steady_state\({NAME}\)) ?\)", r"\1", redated(text, resting))

@@ -16,7 +16,7 @@ from mcnk.base.errors import InputError, located, shown
 from mcnk.base.report import cell
 from mcnk.blocks.block import PREFIX, Tie
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.costs import Cost, at_rest, deviation, own_cost
+from mcnk.dynare.swapping.costs import Cost, deviation, in_steady_state, own_cost
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
@@ -25,7 +25,7 @@ from mcnk.equations.syntax import NAME, Symbol, names_in, parse
 from mcnk.equations.system import System
 
 
-class Wish(NamedTuple):
+class CurveOptions(NamedTuple):
     """What the user says of one curve."""
 
     inflation: str
@@ -37,7 +37,7 @@ class Wish(NamedTuple):
 class Curve(NamedTuple):
     """A curve that was found. ``relation`` is None where only a named marginal cost made the swap possible."""
 
-    wish: Wish
+    options: CurveOptions
     position: int
     relation: Relation | None
     with_theta: list[int]
@@ -57,7 +57,7 @@ class Curve(NamedTuple):
         return f"{self.tie.prefix}wedge"
 
 
-def wishes(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> list[Wish]:
+def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> list[CurveOptions]:
     """Pair up the options. Each is one value, or one for each curve; a single theta serves all."""
 
     def each(option: str, given: Any, shared: bool = False) -> list[Any]:
@@ -81,9 +81,9 @@ def wishes(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> lis
         )
     thetas = each("--theta", theta.split(",") if isinstance(theta, str) else theta, shared=True)
     found = list(
-        map(Wish, names, thetas, each("--equation", equation), each("--marginal-cost", marginal_cost))
+        map(CurveOptions, names, thetas, each("--equation", equation), each("--marginal-cost", marginal_cost))
     )
-    if any(wish.theta is None and wish.marginal_cost is None for wish in found):
+    if any(options.theta is None and options.marginal_cost is None for options in found):
         raise InputError(
             "give --theta: the host's Calvo parameter, or a number such as 0.75 if it has none. The curve shows "
             "only its slope times marginal cost, and theta parts the two."
@@ -92,11 +92,14 @@ def wishes(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> lis
 
 
 def find_curves(
-    file: ModFile, model: Linearised, wanted: Sequence[Wish], unit: float | None = None
+    file: ModFile, model: Linearised, wanted: Sequence[CurveOptions], unit: float | None = None
 ) -> list[Curve]:
     """Find each curve. One alone has the prefix mcnk_, and several add their inflation's name."""
     alone = len(wanted) == 1 and f"{PREFIX}pinf" not in file.system.variables
-    curves = [_curve(file, model, wish, PREFIX if alone else f"{PREFIX}{wish.inflation}_") for wish in wanted]
+    curves = [
+        _curve(file, model, options, PREFIX if alone else f"{PREFIX}{options.inflation}_")
+        for options in wanted
+    ]
     if len({curve.position for curve in curves}) < len(curves):
         raise InputError(
             "two of the variables in --inflation lead to one equation. Say which is whose, with --equation."
@@ -128,17 +131,17 @@ def slope(theta: float, beta: float) -> float:
     return (1 - theta) * (1 - beta * theta) / theta
 
 
-def _curve(file: ModFile, model: Linearised, wish: Wish, prefix: str) -> Curve:
-    finder = Finder(file, model, wish.inflation, wish.theta)
-    found = finder.curve(wish.equation)
-    position = found.position if found else _slack_equation(finder, wish)
+def _curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
+    finder = Finder(file, model, options.inflation, options.theta)
+    found = finder.curve(options.equation)
+    position = found.position if found else _slack_equation(finder, options)
     _refuse_second_swap(file, position)
     indexation = found.iota if found else (finder.indexation() or (0, 0.0))[1]
-    is_gross = not file.system.steady.linear and 0.9 < model.value(wish.inflation) < 1.5
+    is_gross = not file.system.steady.linear and 0.9 < model.value(options.inflation) < 1.5
     beta = found.beta if found else None
-    bare = Tie("", "", prefix, {}, wish.inflation, beta, unit=1.0 if is_gross else None)
-    curve = Curve(wish, position, found, finder.with_theta, finder.theta, indexation, "", bare)
-    curve = _with_named_cost(model, curve) if wish.marginal_cost else _with_found_cost(file, model, curve)
+    bare = Tie("", "", prefix, {}, options.inflation, beta, unit=1.0 if is_gross else None)
+    curve = Curve(options, position, found, finder.with_theta, finder.theta, indexation, "", bare)
+    curve = _with_named_cost(model, curve) if options.marginal_cost else _with_found_cost(file, model, curve)
     if curve.tie.static and file.contents.optimal_policy:
         # Dynare then takes no [static] equation. This term is zero, and keeps the wedge at zero in the steady state.
         cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
@@ -146,13 +149,13 @@ def _curve(file: ModFile, model: Linearised, wish: Wish, prefix: str) -> Curve:
     return curve._replace(tie=_with_inflation(model, curve.tie))
 
 
-def _slack_equation(finder: Finder, wish: Wish) -> int:
+def _slack_equation(finder: Finder, options: CurveOptions) -> int:
     """With no curve, a named marginal cost still allows a swap."""
-    if wish.marginal_cost is None:
+    if options.marginal_cost is None:
         raise finder.refusal()
-    if wish.equation is None:
-        return finder.slack_equation(wish.marginal_cost)
-    return finder.position(wish.equation)
+    if options.equation is None:
+        return finder.slack_equation(options.marginal_cost)
+    return finder.position(options.equation)
 
 
 def _refuse_second_swap(file: ModFile, position: int) -> None:
@@ -173,7 +176,7 @@ def _with_inflation(model: Linearised, tie: Tie) -> Tie:
 def _with_named_cost(model: Linearised, curve: Curve) -> Curve:
     tie = curve.tie
     with located("--marginal-cost"):
-        cost = _named_deviation(model, str(curve.wish.marginal_cost))
+        cost = _named_deviation(model, str(curve.options.marginal_cost))
     if curve.relation:
         definitions = Formulas(model, curve.relation, tie.variable).definitions(tie.prefix, {})
     else:
@@ -204,7 +207,7 @@ def _with_found_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
         definitions = formulas.definitions(tie.prefix, {})
         tie = tie._replace(marginal_cost=_combination(terms, repr), shorthands=definitions)
     else:
-        tie = _following_parameters(tie, formulas, own, _theta_text(file, curve.wish, found, curve.theta))
+        tie = _following_parameters(tie, formulas, own, _theta_text(file, curve.options, found, curve.theta))
     static = f"{curve.wedge} = 0" if own or found.k is None else ""
     tie = tie._replace(static=static, to_first_order=not (is_linear or own))
     return curve._replace(marginal_cost=words, tie=tie)
@@ -244,10 +247,10 @@ def moved_later(file: ModFile, names: set[str]) -> str:
     return ""
 
 
-def _theta_text(file: ModFile, wish: Wish, found: Relation, value: float) -> str:
+def _theta_text(file: ModFile, options: CurveOptions, found: Relation, value: float) -> str:
     """Write theta by its name, unless the model block cannot see that, or the file moves it while the host's
     slope, which Dynare works out once, stays behind."""
-    text, system = str(wish.theta), file.system
+    text, system = str(options.theta), file.system
     names = set(names_in(text))
     live = replace(system, parameters={}).reached(system.equations[k].text for k in found.members)
     unseen = names & system.parameters.keys() - set(file.contents.declared["parameters"])
@@ -269,7 +272,7 @@ def _named_deviation(model: Linearised, text: str) -> str:
         return text
     plain = text if re.fullmatch(NAME, text) else f"({text})"
     in_levels = level > 0 and not model.system.steady.linear
-    steady = at_rest(model, text)
+    steady = in_steady_state(model, text)
     return f"log({plain}/{steady})" if in_levels else f"{plain} - {steady}"
 
 

@@ -43,10 +43,10 @@ class Formulas:
             return {prefix + key: _matching(model, found, value) for key, value in values.items()}
         slots = _factored(model, found, self._inflation, self._row, self._others) | more
         lines = written(model.coefficients.graph, {prefix + key: node for key, node in slots.items()}, prefix)
-        return {name: _with_shocks_at_rest(model, text) for name, text in lines.items()}
+        return {name: _with_steady_shocks(model, text) for name, text in lines.items()}
 
 
-def _with_shocks_at_rest(model: Linearised, text: str) -> str:
+def _with_steady_shocks(model: Linearised, text: str) -> str:
     """Write a shock's steady state as a number, since Dynare's steady_state() takes only variables."""
 
     def level(match: re.Match[str]) -> str:

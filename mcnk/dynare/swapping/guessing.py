@@ -11,7 +11,7 @@ from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown
 from mcnk.base.report import cell
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping import comparing
-from mcnk.dynare.swapping.curves import Curve, Wish, find_curves
+from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.screening import Screen
 
@@ -49,8 +49,8 @@ class Guesser:
         self._screen = Screen(file, model)
         self.notes: list[str] = []
 
-    def completed(self, given: Wish) -> Wish:
-        """Return the wish with both names, or raise the question that would settle them."""
+    def completed(self, given: CurveOptions) -> CurveOptions:
+        """Return the options with both names, or raise the question that would settle them."""
         variables = self._file.contents.declared["var"]
         if given.inflation and given.inflation not in variables:
             raise unknown("variable in --inflation", given.inflation, variables)
@@ -66,7 +66,7 @@ class Guesser:
         theta = given.theta or (chosen.theta if chosen.is_calvo else None)
         return given._replace(inflation=chosen.inflation, theta=theta)
 
-    def _candidates(self, given: Wish) -> list[Candidate]:
+    def _candidates(self, given: CurveOptions) -> list[Candidate]:
         """Return every curve that fits what was given: those with a Calvo parameter, and then the rest."""
         pairs = [pair for pair in self._screen.pairs() if given.inflation in ("", pair.inflation)]
         names_a_parameter = any(pair.theta == given.theta and pair.is_calvo for pair in pairs)
@@ -82,7 +82,9 @@ class Guesser:
         doubtful += [each._replace(doubt="its slope is not Calvo's") for each in flattening if each.curve]
         return calvo + self._rivals(calvo, doubtful, given)
 
-    def _rivals(self, calvo: list[Candidate], doubtful: list[Candidate], given: Wish) -> list[Candidate]:
+    def _rivals(
+        self, calvo: list[Candidate], doubtful: list[Candidate], given: CurveOptions
+    ) -> list[Candidate]:
         """Return the other curves in something like inflation: those in doubt, and those with only a slope."""
         doubtful = [
             each for each in _unexplained(doubtful, calvo) if self._is_marked(each.inflation, each.theta)
@@ -101,7 +103,7 @@ class Guesser:
             return doubtful or slopes
         return [self._tried(names[0], None, given)] if len(names) == 1 else []
 
-    def _tried(self, inflation: str, theta: str | None, given: Wish) -> Candidate:
+    def _tried(self, inflation: str, theta: str | None, given: CurveOptions) -> Candidate:
         """Look for the curve that two names lead to."""
         names = [inflation, theta or ""]
         try:
@@ -112,9 +114,9 @@ class Guesser:
         tag = self._file.system.equations[curve.position].tag
         return Candidate(inflation, theta, curve, self._screen.names.say_other_than_prices(*names, tag=tag))
 
-    def _curve(self, wish: Wish) -> Curve:
+    def _curve(self, options: CurveOptions) -> Curve:
         with collect_warnings():
-            return find_curves(self._file, self._model, [wish])[0]
+            return find_curves(self._file, self._model, [options])[0]
 
     def _checked(self, candidates: list[Candidate]) -> list[Candidate]:
         """Put in doubt those that fail the swap's check. In a large model, many are left as they are."""
@@ -152,13 +154,13 @@ class Guesser:
         """Say whether a variable is inflation, by the equations or else by its name."""
         return self._screen.deflates(variable, theta) or self._screen.names.say_inflation(variable)
 
-    def _is_enough(self, candidate: Candidate, given: Wish) -> bool:
+    def _is_enough(self, candidate: Candidate, given: CurveOptions) -> bool:
         """Say whether the only candidate for the price curve can be taken without asking."""
         has_inflation = given.inflation or self._is_marked(candidate.inflation, candidate.theta)
         has_theta = given.theta or given.marginal_cost or candidate.is_calvo
         return bool(candidate.curve and has_inflation and has_theta)
 
-    def _account(self, chosen: Candidate, others: list[Candidate], given: Wish) -> str:
+    def _account(self, chosen: Candidate, others: list[Candidate], given: CurveOptions) -> str:
         """Say what was found, and what part names had in it."""
         found = [] if given.inflation else [f"--inflation {chosen.inflation}"]
         if chosen.is_calvo and not given.theta:
@@ -171,7 +173,7 @@ class Guesser:
             note += f" Only its name says that {chosen.inflation} is price inflation."
         return note
 
-    def _question(self, candidates: list[Candidate], given: Wish) -> str:
+    def _question(self, candidates: list[Candidate], given: CurveOptions) -> str:
         """List the choices, with those for prices first."""
         if not candidates:
             return (
@@ -194,7 +196,7 @@ class Guesser:
             lines.append(f"  and {len(candidates) - _MOST_LISTED} more")
         return "\n".join(lines + _all_at_once(for_prices))
 
-    def _choice(self, candidate: Candidate, given: Wish) -> str:
+    def _choice(self, candidate: Candidate, given: CurveOptions) -> str:
         remarks = [self._place(candidate)] if candidate.curve else []
         if candidate.theta:
             remarks.append(f"{candidate.theta} = {cell(self._model.value(candidate.theta))}")
@@ -207,7 +209,7 @@ class Guesser:
             remarks.append(candidate.doubt)
         return f"  {candidate.options}  ({'; '.join(remarks)})"
 
-    def _implied_costs(self, candidate: Candidate, given: Wish) -> list[str]:
+    def _implied_costs(self, candidate: Candidate, given: CurveOptions) -> list[str]:
         """Show what each of a few values of theta would make of a slope."""
         lines = []
         for theta in _THETAS_SHOWN:

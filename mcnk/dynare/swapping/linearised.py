@@ -18,7 +18,7 @@ class Linearised:
 
     def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
         self.system, self.coefficients = system, coefficients or Coefficients(system)
-        self._slots = self.coefficients.evaluate(system.parameters, at_rest=True)
+        self._slots = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
         for position, form in enumerate(self.coefficients.equations):
             row = {key: self._slots[node] for key, node in form.slopes.items() if key.shift != STEADY}

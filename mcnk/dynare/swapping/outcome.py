@@ -81,7 +81,7 @@ def _by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
     """Return inflation, what the file reports, what is in marginal cost, and then the rest, but no curve's helper."""
     command, relations = file.contents.solving, [curve.relation for curve in curves if curve.relation]
     names = [
-        *(curve.wish.inflation for curve in curves),
+        *(curve.options.inflation for curve in curves),
         *(declared_names(command.text) if command else ()),
         *(symbol.name for relation in relations for symbol in relation.rest),
         *file.system.variables,
@@ -228,7 +228,7 @@ def described(file: ModFile, curve: Curve) -> dict[str, Any]:
     equations = file.system.equations
     others = ", ".join(equations[k].place for k in curve.members if k != curve.position)
     return {
-        "inflation": curve.wish.inflation,
+        "inflation": curve.options.inflation,
         "equation": statement.text if statement else "",
         "line": source.origins[source.index(statement.start)][1] if statement else None,
         "place": equations[curve.position].place + (f" (with {others})" if others else ""),

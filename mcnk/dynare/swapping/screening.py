@@ -39,7 +39,7 @@ class Screen:
         self.names = Names(file)
         self._model, self._rows, self._variables = model, model.rows, file.contents.declared["var"]
         self._declared = set(self._variables)
-        self._slots = model.coefficients.evaluate(model.system.parameters, at_rest=True)
+        self._slots = model.coefficients.evaluate(model.system.parameters, find_steady_state=True)
         self._deflated_in = deflated_in(self._rows)
         named = filter(self.names.say_inflation, self._variables)
         self._likely_inflation = {*self._deflated_in, *named} & self._declared

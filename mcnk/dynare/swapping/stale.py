@@ -66,7 +66,7 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
                 followers.add(name)
         found.append(
             Stale(
-                str(curve.wish.theta),
+                str(curve.options.theta),
                 [name for name in file.system.variables if name in stale],
                 feeding,
                 [name for name in file.system.variables if name in followers - stale],
@@ -78,7 +78,7 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
 
 def _pricing_equations(model: Linearised, curve: Curve, holds: list[set[str]]) -> set[int]:
     """Return the curve's equations, and the others with theta that belong to the same prices."""
-    own = {curve.wish.inflation, *(curve.relation.helpers if curve.relation else ())}
+    own = {curve.options.inflation, *(curve.relation.helpers if curve.relation else ())}
     others = [k for k in curve.with_theta if holds[k] & own]
     if curve.relation:  # then one that looks ahead is another curve
         others = [k for k in others if all(symbol.shift <= 0 for symbol in model.rows[k])]
@@ -102,7 +102,7 @@ def _calvo_variables(model: Linearised, curve: Curve, pricing: set[int], holds: 
             stale |= holds[position] - used_elsewhere
         if not is_member:  # dispersion is carried over
             stale |= holds[position] & {symbol.name for symbol in row if symbol.shift < 0}
-    stale.discard(curve.wish.inflation)
+    stale.discard(curve.options.inflation)
 
     # An equation without theta that leaves one of them to determine, as inflation does the price level, keeps it right.
     definitions = [holds[k] for k in set(curve.members) - with_theta]
@@ -131,7 +131,7 @@ def _any_moves(file: ModFile, curve: Curve, names: list[str]) -> bool:
     if file.contents.optimal_policy:
         return True
     try:
-        peaks = abs(comparing.responses(file.system, [curve.wish.inflation, *names])).max(axis=(0, 1))
+        peaks = abs(comparing.responses(file.system, [curve.options.inflation, *names])).max(axis=(0, 1))
     except NoAnswerError:
         return True
     return bool(peaks[1:].max() > max(_STILL * peaks.max(), _ROUNDING))

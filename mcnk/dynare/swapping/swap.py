@@ -13,7 +13,7 @@ from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking, comparing, copying, traps
-from mcnk.dynare.swapping.curves import Curve, Wish, find_curves
+from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Change, Swap, compared, outcome
 from mcnk.dynare.swapping.stale import stale_variables
@@ -121,7 +121,7 @@ def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
 
 def _named(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str, needs_units: bool
-) -> tuple[list[Wish], list[str]]:
+) -> tuple[list[CurveOptions], list[str]]:
     """Name the curves. If the user must choose, ask at the same time for units that nothing else could show."""
     try:
         return asking.named_curves(file, model, settings, period)

@@ -21,7 +21,7 @@ def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
     further = past_first_order(file) if curve.tie.to_first_order else ""
     if further:
         raise InputError(
-            f"{further}, but the marginal cost of {curve.wish.inflation} could be found only to first order, as "
+            f"{further}, but the marginal cost of {curve.options.inflation} could be found only to first order, as "
             f"{shown(curve.marginal_cost)}. Name real marginal cost, with --marginal-cost EXPR, or solve the file "
             "with order=1."
         )
@@ -29,7 +29,7 @@ def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
 
 def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period: str) -> Iterator[str]:
     """Yield the warnings that hold wherever the swapped model is solved."""
-    found, name, system = curve.relation, curve.wish.inflation, file.system
+    found, name, system = curve.relation, curve.options.inflation, file.system
     if found is None or found.k is None:
         yield (
             f"the host's pricing for {name} is not the textbook curve, as under trend inflation that is not "
@@ -37,14 +37,14 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             "trend. "
             + (
                 ""
-                if curve.wish.marginal_cost
+                if curve.options.marginal_cost
                 else "Marginal cost was taken from the two recursions' flows, at the file's parameter "
                 "values; --marginal-cost NAME overrules that. "
             )
             + ("" if found else "The block discounts at the calibration's own rate.")
         ).strip()
         return
-    if not (set(curve.members) & set(curve.with_theta) or curve.wish.marginal_cost):
+    if not (set(curve.members) & set(curve.with_theta) or curve.options.marginal_cost):
         yield (
             f"the curve for {name} has a slope that does not depend on theta = {cell(curve.theta)}, so nothing "
             "can check that value, and the result hangs on it: it sets the size of marginal cost. Give the "
@@ -64,7 +64,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             f"{period}. Check --period."
         )
     dated = [str(s) for s in found.rest if s.shift > 0 or s.name == name]
-    if dated and not curve.wish.marginal_cost:
+    if dated and not curve.options.marginal_cost:
         yield (
             f"what was taken for marginal cost holds {', '.join(dated[:4])}, as with an inflation target or a trend. "
             "Firms in the block respond to these as to costs; --marginal-cost would overrule that."
@@ -77,7 +77,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     ]:
         places = ", ".join(dict.fromkeys(system.equations[k].place for k in others[:4]))
         yield (
-            f"{curve.wish.theta} also enters the equations at {places}, which keep it. If one is another "
+            f"{curve.options.theta} also enters the equations at {places}, which keep it. If one is another "
             "price curve, add its variable to --inflation."
         )
 
@@ -91,7 +91,7 @@ def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
         )
     if not check.inflation_moves:
         yield (
-            f"no shock moves {curve.wish.inflation} at the file's parameter values, so the swap changes no "
+            f"no shock moves {curve.options.inflation} at the file's parameter values, so the swap changes no "
             "response and could not be checked. Unless policy is meant to hold inflation still, look for an "
             "equation that fixes marginal cost."
         )
@@ -110,7 +110,7 @@ def markup_warning(curve: Curve, check: Check) -> str:
 
 def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
     """Yield the warnings about running the swapped file in Dynare."""
-    contents, theta = file.contents, curve.wish.theta or ""
+    contents, theta = file.contents, curve.options.theta or ""
     for statement in contents.all:
         if statement.word == "matlab" and re.search(
             r"oo_\.(steady_state|endo_simul) *=(?!=)", statement.text

@@ -181,7 +181,7 @@ def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[
         return replace(
             system, steady=steady._replace(guess=tuple((n, v) for n, v in steady.guess if n in system.shocks))
         ), False
-    slots = coefficients.evaluate(whole.parameters, at_rest=True)
+    slots = coefficients.evaluate(whole.parameters, find_steady_state=True)
     drifts = coefficients.largest_residual(slots) > 1e-5
     levels = {name: slots[node] for name, node in coefficients.levels.items() if slots[node]}
     if steady.assignments:

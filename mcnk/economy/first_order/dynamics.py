@@ -87,7 +87,7 @@ class Dynamics(NamedTuple):
         return np.transpose(paths, (2, 0, 1))
 
     def propagate(self, innovations: Array, periods: int, rows: list[int]) -> Array:
-        """Return some rows of y from rest, given the innovations of the first periods, one row each."""
+        """Return some rows of y from the steady state, given the innovations of the first periods, one row each."""
         own, forcing = self.transition[self.states], innovations @ self.impact[self.states].T
         lagged = np.zeros((periods + 1, len(self.states)))
         lagged[1 : len(forcing) + 1] = forcing
@@ -123,7 +123,7 @@ def verdict_on(matrices: Matrices) -> str:
     return _solved(matrices, verdict_only=True).verdict
 
 
-def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Found:
+def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
     """Try the quick method, and leave to gensys all that is small or in doubt."""
     size = len(matrices.c)
     if size > _ALWAYS_QZ:
@@ -142,4 +142,6 @@ def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Found:
     result = gensys.solve(*matrices.for_gensys(), verdict_only=verdict_only)
     # Last period's forecasts have zero columns: the forecast errors absorb them.
     transition = None if result.transition is None else result.transition[:, matrices.states]
-    return shifted_schur.Found(result.verdict, result.eigenvalues, transition, result.constant, result.impact)
+    return shifted_schur.Outcome(
+        result.verdict, result.eigenvalues, transition, result.constant, result.impact
+    )

@@ -17,7 +17,7 @@ from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.instrument import instrument_of, with_floor
 from mcnk.economy.hosts.units import with_units
 from mcnk.economy.hosts.user import Economy, layout_of
-from mcnk.economy.models.responses import Solved
+from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.planner.conditions import POLICIES, Policy, under_policy
 from mcnk.economy.planner.loss import Weights, discounted_loss_of
@@ -219,7 +219,7 @@ def without_floor(model: Model) -> Model:
     return under(Model(model.block, model._economy).with_parameters(**changes), model._policy)
 
 
-def solved(model: Model) -> Solved:
+def solved(model: Model) -> Simulator:
     """Solve a model, for the layers that need no tables."""
     host = host_of(model)
     try:
@@ -239,7 +239,7 @@ def solved(model: Model) -> Solved:
         ) from None
     if host.planner and host.planner.lost_bound:
         warn(f"the bound in the rule goes with it under {host.planner.policy}. To keep it, give --floor.")
-    return Solved(model.block, host, law)
+    return Simulator(model.block, host, law)
 
 
 def matrices_of(model: Model) -> Matrices:

@@ -41,8 +41,8 @@ class Paths(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
-    """A model with its first-order solution."""
+class Simulator:
+    """Traces a solved model's paths as plain arrays. ``Solution`` turns them into tables for users."""
 
     block: Block
     host: Host

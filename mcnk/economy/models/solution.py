@@ -9,7 +9,7 @@ import numpy as np
 from mcnk.base.numbers import Array, checked_seed, whole
 from mcnk.base.report import Printable, Report, Table, data_frame
 from mcnk.blocks.block import Block
-from mcnk.economy.models.responses import Paths, Solved
+from mcnk.economy.models.responses import Paths, Simulator
 from mcnk.economy.planner.loss import policy_loss, welfare
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Solution(Printable):
     -0.044
     """
 
-    _solved: Solved
+    _solved: Simulator
 
     @property
     def block(self) -> Block:

@@ -24,7 +24,7 @@ class LinearRows:
         self._shocks = {name: column for column, name in enumerate(shocks)}
         self._helpers: list[Branch] = []
         branches = [*rows]
-        branches += [_equal_to(kink.name, kink.at_rest) for kink in kinks]
+        branches += [_equal_to(kink.name, kink.slack) for kink in kinks]
         branches += [_equal_to(kink.name, kink.at_bound) for kink in kinks]
         branches = [self._shortened(branch) for branch in branches]
         branches = self._helpers + branches
@@ -63,14 +63,14 @@ class LinearRows:
         rows = forcing + self._constants
         for date, matrix in enumerate(self.slopes):
             rows += (matrix @ path[date : date + len(forcing)].T).T
-        at_rest, at_bound = rows[:, self.plain_count : self.count], rows[:, self.count :]
-        binding = self._signs * (at_bound - at_rest) > 0
-        return np.hstack([rows[:, : self.plain_count], np.where(binding, at_bound, at_rest)]), binding
+        slack, at_bound = rows[:, self.plain_count : self.count], rows[:, self.count :]
+        binding = self._signs * (at_bound - slack) > 0
+        return np.hstack([rows[:, : self.plain_count], np.where(binding, at_bound, slack)]), binding
 
     def kink_slopes(self, binding: Array) -> tuple[Array, Array]:
         """Return the columns that the kinks hold, and their coefficients by period, kink, date and such column."""
-        at_rest, at_bound = np.split(self._kink_slopes, 2)
-        return self._kink_columns, np.where(binding[:, :, None, None], at_bound, at_rest)
+        slack, at_bound = np.split(self._kink_slopes, 2)
+        return self._kink_columns, np.where(binding[:, :, None, None], at_bound, slack)
 
     def _shortened(self, branch: Branch) -> Branch:
         return Branch(branch.constant, {self._near(symbol): value for symbol, value in branch.terms.items()})

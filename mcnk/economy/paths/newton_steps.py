@@ -34,15 +34,15 @@ SlopesOver = Callable[[slice], list[Slopes]]
 
 
 class Elimination:
-    """Steps by block elimination. ``at_rest`` holds the derivatives in last period's, today's and next period's y."""
+    """Steps by block elimination. ``steady_jacobian`` is in last period's, today's and next period's y."""
 
-    def __init__(self, at_rest: list[Matrix], matrices: Matrices, law: Dynamics) -> None:
-        self._at_rest = np.stack([dense(matrix) for matrix in at_rest], axis=1)
-        self._ending = (law.transition[: len(self._at_rest)], law.states, matrices.forecast_of)
+    def __init__(self, steady_jacobian: list[Matrix], matrices: Matrices, law: Dynamics) -> None:
+        self._steady_jacobian = np.stack([dense(matrix) for matrix in steady_jacobian], axis=1)
+        self._ending = (law.transition[: len(self._steady_jacobian)], law.states, matrices.forecast_of)
 
     def first_order(self, residuals: Array) -> Array:
         """Return the step that the derivatives at the steady state give."""
-        return solve_in_time([self._at_rest] * len(residuals), residuals, *self._ending)
+        return solve_in_time([self._steady_jacobian] * len(residuals), residuals, *self._ending)
 
     def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
         """Return Newton's step, which is NaN if there is none."""
@@ -51,7 +51,7 @@ class Elimination:
     def _jacobians(self, slopes: SlopesOver, spans: Iterable[slice]) -> Iterator[Array]:
         """Yield each period's derivatives, the last first."""
         for span in reversed(list(spans)):
-            jacobians = np.repeat(self._at_rest[None], span.stop - span.start, axis=0)
+            jacobians = np.repeat(self._steady_jacobian[None], span.stop - span.start, axis=0)
             for rows, columns, values in slopes(span):
                 for run in np.split(np.arange(len(columns)), 1 + np.flatnonzero(np.diff(columns) != 1)):
                     if len(run):  # neighbouring columns copy many times faster as a slice
@@ -65,41 +65,41 @@ class Elimination:
 class Wedges:
     """Steps that leave the linear equations to the solution at the steady state.
 
-    ``resting`` are the derivatives there of the other equations.
+    ``steady_slopes`` are the derivatives there of the other equations.
     """
 
-    def __init__(self, resting: list[Slopes], matrices: Matrices, law: Dynamics) -> None:
-        self._resting, self._news = resting, News(matrices, law)
+    def __init__(self, steady_slopes: list[Slopes], matrices: Matrices, law: Dynamics) -> None:
+        self._steady_slopes, self._news = steady_slopes, News(matrices, law)
         self._size = len(matrices.c) - len(matrices.forecasts)
-        self._rows = np.arange(resting[0].rows.start, self._size)
-        self._columns = np.unique(np.concatenate([each.columns for each in resting]))
+        self._rows = np.arange(steady_slopes[0].rows.start, self._size)
+        self._columns = np.unique(np.concatenate([each.columns for each in steady_slopes]))
         self._channel = self._news.channel(self._rows, self._columns)
         self._whole = self._news.channel(np.arange(self._size), slice(self._size))
 
     def first_order(self, residuals: Array) -> Array:
         """Return the step that the derivatives at the steady state give."""
-        return _from_rest(self._whole(-residuals))
+        return _after_the_past(self._whole(-residuals))
 
     def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
         """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance."""
         periods, scales = len(residuals), allowed[self._rows]
         by_span = [slopes(span) for span in spans]
         departures = []
-        for k, resting in enumerate(self._resting):
+        for k, steady_slopes in enumerate(self._steady_slopes):
             along_the_path = np.concatenate([of_span[k].values for of_span in by_span])
-            departures.append(along_the_path - resting.values)
+            departures.append(along_the_path - steady_slopes.values)
 
         def missed(step: Array) -> Array:
             """Return what the steady state's derivatives leave out of a step's effect, in tolerances."""
             effects = []
-            for resting, departure in zip(self._resting, departures, strict=True):
-                own = step[:, np.searchsorted(self._columns, resting.columns)]
+            for steady_slopes, departure in zip(self._steady_slopes, departures, strict=True):
+                own = step[:, np.searchsorted(self._columns, steady_slopes.columns)]
                 dated = np.hstack([own[:-2], own[1:-1], own[2:]])
                 effects.append(departure.reshape(*departure.shape[:2], dated.shape[1]) @ dated[:, :, None])
             return (np.concatenate(effects, axis=1)[:, :, 0] / scales).ravel()
 
         def left_side(wedges: Array) -> Array:
-            return wedges + missed(_from_rest(self._channel(wedges.reshape(periods, -1) * scales)))
+            return wedges + missed(_after_the_past(self._channel(wedges.reshape(periods, -1) * scales)))
 
         right = -missed(self.first_order(residuals)[:, self._columns])
         if not np.isfinite(right).all():
@@ -111,6 +111,6 @@ class Wedges:
         return self.first_order(remaining)
 
 
-def _from_rest(path: Array) -> Array:
+def _after_the_past(path: Array) -> Array:
     """Put the given past, which does not move, before a step."""
     return np.vstack([np.zeros((1, path.shape[1])), path])

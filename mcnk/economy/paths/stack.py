@@ -47,18 +47,18 @@ class Stack:
             self._units.append(np.array([part.unit] * len(ports) + [1] * len(own), float))
 
         slack = np.zeros((1, len(kinks)), bool)
-        resting = self._slopes(np.zeros((3, len(self.names))), slack, slice(0, 1))
-        at_rest = self._at_rest(resting)
-        self._term_sizes = sum(abs(matrix) for matrix in at_rest)
-        matrices = self._sims_form(at_rest)
+        steady_slopes = self._slopes(np.zeros((3, len(self.names))), slack, slice(0, 1))
+        steady_jacobian = self._steady_jacobian(steady_slopes)
+        self._term_sizes = sum(abs(matrix) for matrix in steady_jacobian)
+        matrices = self._sims_form(steady_jacobian)
         self.states, self.law = matrices.states, law_of_motion(matrices)
         self._steps: Elimination | Wedges
         if self.linear.plain_count <= _ELIMINATED_UP_TO:
-            self._steps = Elimination(at_rest, matrices, self.law)
+            self._steps = Elimination(steady_jacobian, matrices, self.law)
             self.numbers_a_period = len(self.names) * len(self.states)
         else:
-            self._steps = Wedges(resting, matrices, self.law)
-            self.numbers_a_period = 10 * len(self.names) + sum(each.values.size for each in resting)
+            self._steps = Wedges(steady_slopes, matrices, self.law)
+            self.numbers_a_period = 10 * len(self.names) + sum(each.values.size for each in steady_slopes)
 
     def first_order(self, forcing: Array) -> Array:
         """Return the path from the steady state of the model's first-order approximation."""
@@ -105,12 +105,12 @@ class Stack:
                     return reason
         return ""
 
-    def _at_rest(self, resting: list[Slopes]) -> list[Matrix]:
+    def _steady_jacobian(self, steady_slopes: list[Slopes]) -> list[Matrix]:
         """Return all equations' derivatives at the steady state, in last period's, today's and next period's y."""
         matrices, size = [], len(self.names)
         for date in (LAST, NOW, NEXT):
             entries = [entries_of(self.linear.slopes[date][: self.linear.plain_count])]
-            for rows, columns, values in resting:
+            for rows, columns, values in steady_slopes:
                 row, column, value = entries_of(values[0, :, date])
                 entries.append((rows.start + row, columns[column], value))
             row, column, value = map(np.concatenate, zip(*entries, strict=True))
@@ -125,15 +125,15 @@ class Stack:
             used.append(columns[part.source.evaluate(nearby, True)[1][0, :, date].any(axis=0)])
         return np.unique(np.concatenate(used))
 
-    def _sims_form(self, at_rest: list[Matrix]) -> Matrices:
+    def _sims_form(self, steady_jacobian: list[Matrix]) -> Matrices:
         """Give each variable with a lead a forecast, in a row and a column after all others."""
         states, leads = self._used_at(LAST), self._used_at(NEXT)
         size = len(self.names) + len(leads)
         forecasts, ones = np.arange(len(self.names), size), np.ones(len(leads))
-        row, column, value = entries_of(at_rest[NEXT])
+        row, column, value = entries_of(steady_jacobian[NEXT])
         expected = (row, forecasts[np.searchsorted(leads, column)], value)
-        g0_entries = [entries_of(at_rest[NOW]), expected, (forecasts, leads, ones)]
-        g1_entries = [entries_of(-at_rest[LAST]), (forecasts, forecasts, ones)]
+        g0_entries = [entries_of(steady_jacobian[NOW]), expected, (forecasts, leads, ones)]
+        g1_entries = [entries_of(-steady_jacobian[LAST]), (forecasts, forecasts, ones)]
         sides = []
         for entries in (g0_entries, g1_entries):
             row, column, value = map(np.concatenate, zip(*entries, strict=True))
