@@ -76,7 +76,8 @@ def dynare(model: Path) -> dict[str, Any] | str:
     saved, log = model.with_name(f"{model.stem}_census.mat"), model.with_name(f"{model.stem}_census.log")
     if not log.exists():
         for name, code in _FUNCTIONS.items():
-            (file := model.parent / f"{name}.m").parent.mkdir(exist_ok=True)
+            file = model.parent / f"{name}.m"
+            file.parent.mkdir(exist_ok=True)
             file.write_text(code)
         model.with_suffix(".m").unlink(missing_ok=True)  # left by Dynare 4, and in Dynare 5's way
         command = ["octave-cli", "--eval", f"dynare {model.stem} nograph nointeractive; census_stop"]
