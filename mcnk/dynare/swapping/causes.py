@@ -103,7 +103,8 @@ def _wrong_slope(model: Linearised, curve: Curve, other: OtherTheta) -> str:
     theta, beta = curve.options.theta, curve.relation.beta
     growth = max(other.growth.values(), key=lambda factor: abs(factor - 1), default=1.0)
     if curve.options.inflation in model.processes(""):
-        return f"{curve.options.inflation} follows its own past and a shock, so it is hardly inflation. Check --inflation"
+        inflation = curve.options.inflation
+        return f"{inflation} follows its own past and a shock, so it is hardly inflation. Check --inflation"
     if math.isclose(growth, slope(1 - other.theta, beta) / slope(1 - curve.theta, beta), rel_tol=1e-4):
         return f"The slope is Calvo's if {theta} is the chance of a price change. Give --theta '1 - {theta}'"
     return (

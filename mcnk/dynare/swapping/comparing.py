@@ -177,7 +177,7 @@ def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: st
     if not system.steady.assignments:  # a steady state that was searched for is only so accurate
         allowed += 100 * min(system.steady.tolerance, 1e-5)
     if error > allowed and set(curve.with_theta) - set(curve.members):  # then move theta in the curve alone
-        law = law_of_motion(_mixed(system, moved, curve.members))
+        law = law_of_motion(_mixed(system, moved, _with_dispersion(model, curve)))
         error = min(error, gap(law.responses(positions(system, watched), HORIZON)))
     what = (
         f"Calvo at theta = {other.theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
@@ -186,6 +186,14 @@ def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: st
     if error <= allowed:
         return Check("passed", what, terms, entering)
     return Check("failed", f"{what}. {cause}", terms, entering)
+
+
+def _with_dispersion(model: Linearised, curve: Curve) -> list[int]:
+    """Return a curve's equations, and the others with theta that hold its helpers. Price dispersion is one: it
+    stays still at first order only if it has the same theta as the reset price."""
+    assert curve.relation
+    helpers = curve.relation.helpers
+    return [*curve.members, *(k for k in curve.with_theta if helpers & names_of(model.rows[k]))]
 
 
 def _mixed(system: System, moved: System, rows: list[int]) -> Matrices:

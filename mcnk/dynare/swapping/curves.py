@@ -137,7 +137,7 @@ def _curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str)
     position = found.position if found else _slack_equation(finder, options)
     _refuse_second_swap(file, position)
     indexation = found.iota if found else (finder.indexation() or (0, 0.0))[1]
-    is_gross = not file.system.steady.linear and 0.9 < model.value(options.inflation) < 1.5
+    is_gross = model.is_gross_rate(options.inflation)
     beta = found.beta if found else None
     bare = Tie("", "", prefix, {}, options.inflation, beta, unit=1.0 if is_gross else None)
     curve = Curve(options, position, found, finder.with_theta, finder.theta, indexation, "", bare)

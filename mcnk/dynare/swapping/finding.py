@@ -12,6 +12,7 @@ from mcnk.dynare.swapping.relations import Relation, looking_ahead, names_of
 from mcnk.equations.syntax import Symbol, names_in
 
 _MOST_LISTED = 6
+_LEAST_MULTIPLE = 1.9  # a net rate and the log of a gross one differ by far less
 
 
 class Finder:
@@ -39,7 +40,10 @@ class Finder:
                 f"{len(found)} equations could be the Phillips curve of {self._inflation}. Say which:"
                 + self._listed([r.position for r in found])
             )
-        return found[0] if found else None
+        if not found:
+            return None
+        self._refuse_a_multiple(found[0])
+        return found[0]
 
     def position(self, equation: Any) -> int:
         """Find an equation by its name, by its line or else by its number."""
@@ -110,6 +114,50 @@ class Finder:
         return InputError(
             f"no equation holds both {inflation} and {inflation}(+1), so there is no Phillips curve to replace.{hint}"
         )
+
+    def _refuse_a_multiple(self, curve: Relation) -> None:
+        """Refuse an annualised or observed rate. It obeys the same curve as inflation and passes the check, but
+        with a marginal cost that is too large by the same factor."""
+        name, multiple, others = self._inflation, 1.0, curve.members
+        while True:  # follow the definitions, as from a rate in per cent to an annual one to the period's own
+            holding = [k for k in others if name in names_of(self._rows[k])]
+            if len(holding) != 1 or not self._only_restates(holding[0], name):
+                break
+            row = self._rows[holding[0]]
+            (source,) = names_of(row) - {name}
+            multiple *= abs(row[Symbol(source)] / row[Symbol(name)])
+            name, others = source, [k for k in others if k != holding[0]]
+            is_price_level = Symbol(source, -1) in row
+        if name == self._inflation:
+            return
+        if self._model.is_gross_rate(self._inflation):
+            multiple /= self._model.value(self._inflation)
+        if self._model.is_gross_rate(name):
+            multiple *= self._model.value(name)
+        elif is_price_level and self._model.value(name) > 0:  # it may be a log or a level
+            multiple *= min(self._model.value(name), 1)
+        if multiple < _LEAST_MULTIPLE:
+            return
+        what = f"the change in {name}" if is_price_level else name
+        advice = (
+            "Give --inflation a variable that is that change"
+            if is_price_level
+            else f"Give --inflation {name}"
+        )
+        raise InputError(
+            f"{self._inflation} moves {multiple:.3g} times as much as {what}, as an annualised or observed rate does, "
+            f"so marginal cost would be too large by that factor. {advice}."
+        )
+
+    def _only_restates(self, position: int, name: str) -> bool:
+        """Say whether an equation gives a variable from one other alone: from its value today, or from its change."""
+        row = self._rows[position]
+        sources = names_of(row) - {name}
+        if position in self.with_theta or len(sources) != 1:
+            return False
+        (source,) = sources
+        today = {Symbol(name), Symbol(source)}
+        return set(row) in (today, today | {Symbol(source, -1)})
 
     def _slope_is_typed(self) -> bool:
         """Say whether theta is left only where prices add up, as in their dispersion, and so is in no curve."""

@@ -17,6 +17,7 @@ from mcnk.dynare.swapping.screening import Screen
 
 USUAL_THETA, _THETAS_SHOWN = "0.75", ("0.5", "0.66", "0.75", "0.85")
 _MOST_LISTED, _MOST_EXPLAINED = 30, 2
+_FAILS = "it fails the check"
 _MOST_CHECKED = 3000  # candidates times variables, since each check solves the model
 
 
@@ -57,8 +58,8 @@ class Guesser:
         candidates = self._candidates(given)
         wants_no_price_curve = self._screen.names.say_other_than_prices(given.inflation)
         for_prices = [each for each in candidates if wants_no_price_curve or not each.subject]
-        if given.inflation and not (candidates[0].curve or candidates[0].theta):
-            self._curve(given._replace(theta=USUAL_THETA))  # raises the whole reason
+        if given.inflation and not any(each.curve for each in candidates):
+            self._curve(given._replace(theta=candidates[0].theta or USUAL_THETA))  # raises the whole reason
         if len(for_prices) != 1 or not self._is_enough(for_prices[0], given):
             raise InputError(self._question(candidates, given))
         chosen = for_prices[0]
@@ -96,12 +97,28 @@ class Guesser:
         rivals = [each for each in doubtful + slopes if each.curve]
         if given.theta or given.marginal_cost:  # then only the variable is in question
             rivals = list({each.inflation: each for each in rivals}.values())
+        if any(map(self._is_plainly_for_prices, calvo)):
+            rivals = self._judged_by_name(rivals)
         if calvo or rivals:
             return rivals
         # With no curve at all, show why each failed; or else offer a lone variable that nothing marks as inflation.
         if doubtful or slopes:
             return doubtful or slopes
         return [self._tried(names[0], None, given)] if len(names) == 1 else []
+
+    def _is_plainly_for_prices(self, candidate: Candidate) -> bool:
+        """Say whether both the equations and the names mark a variable as price inflation."""
+        is_named_so = self._screen.names.say_inflation(candidate.inflation) and not candidate.subject
+        return is_named_so and self._screen.deflates(candidate.inflation, candidate.theta)
+
+    def _judged_by_name(self, rivals: list[Candidate]) -> list[Candidate]:
+        """Set aside a variable that fails the check and is not named as inflation, such as growth under habits."""
+        failing = {each.inflation for each in rivals if each.doubt == _FAILS and not each.subject}
+        unlikely = {name for name in failing if not self._screen.names.say_inflation(name)}
+        return [
+            each._replace(subject="something other than inflation") if each.inflation in unlikely else each
+            for each in rivals
+        ]
 
     def _tried(self, inflation: str, theta: str | None, given: CurveOptions) -> Candidate:
         """Look for the curve that two names lead to."""
@@ -125,7 +142,7 @@ class Guesser:
         if is_too_slow or self._file.contents.optimal_policy:
             return candidates
         return [
-            each._replace(doubt="it fails the check")
+            each._replace(doubt=_FAILS)
             if each.curve and comparing.check(self._model, each.curve, self._period).status == "failed"
             else each
             for each in candidates
@@ -228,9 +245,15 @@ def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
 
 
 def _unexplained(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
-    """Drop those whose variable or parameter already has its Calvo curve."""
+    """Drop those whose variable, parameter or equation already has its Calvo curve."""
     taken = {each.inflation for each in calvo} | {each.theta for each in calvo}
-    return [each for each in candidates if not {each.inflation, each.theta} & taken]
+    equations = _equations_of(calvo)
+
+    def is_explained(candidate: Candidate) -> bool:
+        shares_an_equation = candidate.curve is not None and candidate.curve.position in equations
+        return shares_an_equation or candidate.inflation in taken or candidate.theta in taken
+
+    return [each for each in candidates if not is_explained(each)]
 
 
 def _opening(for_prices: list[Candidate]) -> str:

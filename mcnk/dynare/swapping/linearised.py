@@ -54,6 +54,10 @@ class Linearised:
         slopes = self.coefficients.equations[position].slopes.values()
         return self.coefficients.graph.needed(slopes).isdisjoint(self.coefficients.levels.values())
 
+    def is_gross_rate(self, variable: str) -> bool:
+        """Say whether a rate of inflation is written as 1.005, and not as 0.005."""
+        return not self.system.steady.linear and 0.9 < self.value(variable) < 1.5
+
     def again(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
         """Form a curve from the same equations as one that was found at other parameter values."""
         if found.k is None:

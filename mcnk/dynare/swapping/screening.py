@@ -13,6 +13,7 @@ from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.clues import Names, deflated_in, rates_of_change
 from mcnk.dynare.swapping.curves import slope
 from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.relations import relation
 from mcnk.equations.graph import run
 from mcnk.equations.syntax import Symbol
 
@@ -73,7 +74,8 @@ class Screen:
 
     def deflates(self, inflation: str, theta: str | None) -> bool:
         """Say whether a variable makes a real interest rate, outside of the equations that hold its theta."""
-        return bool(self._deflated_in.get(inflation, set()) - set(self._equations_with.get(theta or "", [])))
+        with_theta = self._equations_with.get((theta or "").removeprefix("1-"), [])
+        return bool(self._deflated_in.get(inflation, set()) - set(with_theta))
 
     def _possible_thetas(self) -> list[str]:
         """Return the parameters that could be a share, and stand in an equation that looks ahead."""
@@ -111,10 +113,26 @@ class Screen:
                 ahead = change[Symbol(name, 1)] or math.nan
                 steeper = [factor / ahead for symbol, factor in change.items() if symbol.name != name]
                 keeps_its_beta = math.isclose(change[Symbol(name)], ahead, rel_tol=1e-6)
-                if keeps_its_beta and any(least < factor < most for factor in steeper):
-                    yield Pair(name, theta, True)
+                is_usual = any(least < factor < most for factor in steeper)
+                share = theta if is_usual else self._share_that_fits(theta, position, name, steeper)
+                if keeps_its_beta and share:
+                    yield Pair(name, share, True)
                 elif name in self._likely_inflation and max(steeper, default=0) > _MUCH_STEEPER:
                     yield Pair(name, theta, False)
+
+    def _share_that_fits(self, parameter: str, position: int, inflation: str, steeper: list[float]) -> str:
+        """Return the share of fixed prices that gives Calvo's slope exactly at the curve's own beta, however low:
+        the parameter, or 1 less it if it is the chance of a change. Return nothing if neither does."""
+        curve = relation(self._rows, {(position, 0): 1.0}, inflation)
+        if curve is None or not 0 < curve.beta <= _MOST_BETA:
+            return ""
+        value = self._model.value(parameter)
+        shares = {parameter: (value, _LOWERED * value), f"1-{parameter}": (1 - value, 1 - _LOWERED * value)}
+        for share, (before, after) in shares.items():
+            growth = slope(after, curve.beta) / slope(before, curve.beta)
+            if any(math.isclose(factor, growth, rel_tol=1e-6) for factor in steeper):
+                return share
+        return ""
 
     def _in_recursions(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
         """Yield the rates of inflation in theta's price index, or defined from it, if theta also discounts a sum."""

@@ -100,6 +100,21 @@ def test_calvo_at_another_theta_is_the_host_at_that_theta_in_dynare(
         assert peak_error(ours[f"{variable}_{shock}"], theirs[f"{variable}_{shock}"]) < 1e-8
 
 
+def test_a_shared_theta_passes_the_check_where_dispersion_feeds_the_economy(host, swap):
+    """Dispersion must take the other theta along with the reset price, or it would move at first order."""
+    dispersion = "spread = (1 - stick_a)*(reset_a/rel_a)^(-elast) + stick_a*prod_a^elast*spread(-1);"
+    path = host(
+        "two_producers",
+        ("stick_b = 0.65;", ""),
+        ("stick_a stick_b", "stick_a"),
+        ("k_b", "k_a"),
+        ("var cpi_a", "var spread cpi_a"),
+        ("cons_a*out_a;", f"cons_a*out_a*spread; {dispersion}"),
+        ("cpi_a = 1;", "spread = 1; cpi_a = 1;"),
+    )
+    assert swap(path, "prod_a", "stick_a")["check"] == "passed"
+
+
 def test_one_theta_for_two_countries_leaves_each_its_own_curve(host, swap):
     path = host("two_producers", ("stick_b = 0.65;", ""), ("stick_a stick_b", "stick_a"), ("k_b", "k_a"))
     found = swap(path, "prod_b", "stick_a")
@@ -149,6 +164,45 @@ def test_a_typed_slope_is_the_curve_that_the_number_gives(host, swap):
 def test_what_is_no_curve_is_refused(host, swap, name, changes, inflation, theta, message):
     with pytest.raises(mcnk.InputError, match=message):
         swap(host(name, *changes), inflation, theta)
+
+
+@pytest.mark.parametrize(
+    ("name", "theta", "declared", "definition", "message"),
+    [
+        ("plain", None, "seen", "seen = 4*p;", "4 times as much as p,"),
+        ("plain", "stick", "seen", "seen = 4*p;", "4 times as much as p,.*Give --inflation p"),
+        ("plain", 0.75, "seen year", "seen = 100*year + 2; year = 4*p;", "400 times as much as p,"),
+        (FORESIGHT, "stick", "seen", "seen = 400*log(dp);", "400 times as much as dp,"),
+        (FORESIGHT, "stick", "seen", "seen = dp^4;", "4 times as much as dp,"),
+    ],
+)
+def test_a_multiple_of_inflation_is_refused(host, swap, name, declared, definition, message, theta):
+    path = with_definition(host(name), declared, definition)
+    with pytest.raises(mcnk.InputError, match=message):
+        swap(path, "seen", theta)
+
+
+def test_an_annualised_change_in_the_price_level_is_refused(tmp_path, swap):
+    path = tmp_path / "host.mod"
+    path.write_text((DATA / "hosts" / "price_level.mod").read_text().replace("infl = p", "infl/4 = p"))
+    with pytest.raises(mcnk.InputError, match="4 times as much as the change in p,"):
+        swap(path, "infl")
+
+
+@pytest.mark.parametrize(
+    ("changes", "definition"),
+    [([], "seen = p + 0.5;"), ([("*2*gap", "*8*gap"), ("r - p(+1)", "r - p(+1)/4")], "seen = p/4;")],
+)
+def test_the_periods_own_rate_may_be_defined_from_another(host, swap, changes, definition):
+    found = swap(with_definition(host("plain", *changes), "seen", definition), "seen")
+    assert (found["marginal_cost"].split("*")[0], found["check"]) == ("2", "passed")
+
+
+def with_definition(path, declared, definition):
+    """Add some variables to a host, and leave its steady state to be searched for."""
+    text = re.sub(r"(?m)^model(\(linear\))?;", rf"var {declared};\n\g<0>\n{definition}", path.read_text())
+    path.write_text(text.replace("steady_state_model;", "initval;"))
+    return path
 
 
 # Marginal cost beyond first order

@@ -133,3 +133,50 @@ def test_a_reset_price_that_is_named_like_inflation_is_not_taken_for_it(cli):
     text = (DATA / "cases" / "hosts" / "stale_reset_price.mod").read_text()
     Path("host.mod").write_text(re.sub(r"\breset\b", "pi_star", text))
     assert cli(f"swap host.mod {FRENCH} --json")["inflation"] == "dp"
+
+
+def changed(*changes):
+    """Make some changes to the host that was written last."""
+    text = Path("host.mod").read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    Path("host.mod").write_text(text)
+
+
+def test_a_calvo_parameter_is_found_at_a_low_discount_factor(cli):
+    line = host("dp", "dw")
+    changed(("disc = 0.99", "disc = 0.85"))
+    found = cli(f"{line} --json")
+    assert (found["inflation"], found["theta"], found["check"]) == ("dp", 0.7, "passed")
+
+
+def test_the_chance_of_a_price_change_is_found(cli):
+    line = host("dp", "dw", price_slope="{0}*(1 - disc*(1 - {0}))/(1 - {0})")
+    changed(("a1 = 0.7", "a1 = 0.25"))
+    found = cli(f"{line} --json")
+    assert (found["theta"], found["marginal_cost"], found["check"]) == (0.75, "real + 0.5*gap", "passed")
+    assert "--theta 1-a1." in cli(line).output
+
+
+def test_an_inflation_target_in_the_curve_is_no_rival(cli):
+    line = host("dp", "dw")
+    changed(
+        ("var dp", "var pi_aim dp"),
+        ("dp = disc*dp(+1)", "pi_aim = 0.9*pi_aim(-1) + 0.1*e; dp - pi_aim = disc*(dp(+1) - pi_aim(+1))"),
+    )
+    assert cli(f"{line} --json")["inflation"] == "dp"
+
+
+@pytest.mark.parametrize(("rival", "is_chosen"), [("growth", True), ("pi2", False)])
+def test_a_rival_that_fails_the_check_counts_only_if_named_as_inflation(cli, rival, is_chosen):
+    line = host("dp", rival)
+    changed(
+        ("(2*gap - real);", "(2*gap - real) + 0.1*gap;"),
+        ("var dp", "var other_rate dp"),
+        ("rate = 1.5", f"other_rate = rate - {rival}(+1); rate = 1.5"),
+    )
+    if is_chosen:
+        assert "--inflation dp --theta a1. Names broke the tie" in " ".join(cli(line).output.split())
+    else:
+        assert "--inflation pi2 --theta a2" in choices(cli(line, status=2).stderr)
