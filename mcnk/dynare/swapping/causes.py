@@ -33,8 +33,10 @@ def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTh
         theta = other.value(str(curve.options.theta))
         if 0 < theta < 1:
             break
-    again = other.again(found, curve.options.inflation, theta)
-    growth = {s: (again.rest.get(s, 0) if again else 0) / size for s, size in found.rest.items()}
+    other_curve = other.curve_like(found, curve.options.inflation, theta)
+    growth = {
+        s: (other_curve.forcing.get(s, 0) if other_curve else 0) / size for s, size in found.forcing.items()
+    }
     calvo = 1.0 if found.k is None else slope(theta, found.beta) / slope(curve.theta, found.beta)
 
     def follows(symbol: Symbol) -> bool:
@@ -43,9 +45,9 @@ def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTh
         level = other.value(symbol.name) / model.value(symbol.name) if model.value(symbol.name) else 1
         return min(abs(change - 1), abs(change * level - 1)) < (1e-6 if system.steady.linear else 1e-4)
 
-    outside = [symbol.name for symbol in found.rest if not follows(symbol)]
-    has_calvo_slope = len(outside) < len(found.rest)
-    return OtherTheta(other, theta, again, growth, list(dict.fromkeys(outside)), has_calvo_slope)
+    outside = [symbol.name for symbol in found.forcing if not follows(symbol)]
+    has_calvo_slope = len(outside) < len(found.forcing)
+    return OtherTheta(other, theta, other_curve, growth, list(dict.fromkeys(outside)), has_calvo_slope)
 
 
 def other_prices(model: Linearised, curve: Curve) -> str:
@@ -59,11 +61,11 @@ def other_prices(model: Linearised, curve: Curve) -> str:
         return ""
 
     def is_relative_price(name: str) -> bool:
-        ahead, before = (found.rest.get(Symbol(name, shift), 0) for shift in (1, -1))
+        ahead, before = (found.forcing.get(Symbol(name, shift), 0) for shift in (1, -1))
         lags = [1 + iota * (1 + found.beta) for iota in (0, found.iota)]
         return any(math.isclose(before * found.beta, ahead * lag, rel_tol=1e-5) for lag in lags)
 
-    relative = [s.name for s in found.rest if s.shift == 1 and is_relative_price(s.name)]
+    relative = [s.name for s in found.forcing if s.shift == 1 and is_relative_price(s.name)]
     if not relative:
         return ""
     sticky = Elimination(model, inflation, curve.with_theta, curve.theta).other_inflations()
@@ -76,11 +78,11 @@ def other_prices(model: Linearised, curve: Curve) -> str:
 
 def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
     """Say why the host at another theta is not Calvo at that theta, and what to do."""
-    found, again, theta = curve.relation, other.relation, curve.options.theta
+    found, other_curve, theta = curve.relation, other.relation, curve.options.theta
     assert found
-    if again is None:
+    if other_curve is None:
         return f"At another {theta} these equations form no curve. Check --theta"
-    if abs(again.beta - found.beta) + abs(again.iota - found.iota) > 1e-4:
+    if abs(other_curve.beta - found.beta) + abs(other_curve.iota - found.iota) > 1e-4:
         return (
             f"The weights on past and expected inflation change with {theta}, as in a hybrid curve with "
             "rule-of-thumb firms, so its slope is not Calvo's. Name --marginal-cost"
@@ -121,6 +123,6 @@ def added_shocks(model: Linearised, curve: Curve) -> list[str]:
     if found is None or found.helpers or curve.options.marginal_cost:
         return []
     processes, row = model.processes(curve.options.inflation), model.rows[found.position]
-    slopes = {abs(row[symbol]) for symbol in found.rest if symbol.name not in processes}
+    slopes = {abs(row[symbol]) for symbol in found.forcing if symbol.name not in processes}
     units = {1.0, abs(row[Symbol(curve.options.inflation)])} - slopes
-    return [symbol.name for symbol in found.rest if symbol.name in processes and abs(row[symbol]) in units]
+    return [symbol.name for symbol in found.forcing if symbol.name in processes and abs(row[symbol]) in units]

@@ -143,7 +143,7 @@ def _under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
 def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: str) -> Check:
     system, moved, found = model.system, other.model.system, curve.relation
     assert found
-    costs = [symbol.name for symbol in found.rest if symbol.name in system.variables]
+    costs = [symbol.name for symbol in found.forcing if symbol.name in system.variables]
     watched = list(dict.fromkeys([curve.options.inflation, *costs]))
     ours = responses(swapped(system, [curve], [calvo_at(other.theta, period)]), watched)
     theirs, before = responses(moved, watched), responses(system, watched)

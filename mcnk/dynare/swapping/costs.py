@@ -6,6 +6,7 @@ is logged, or a log already, or one part of a sum such as wages and rent. That i
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
@@ -98,11 +99,15 @@ def _flow(model: Linearised, position: int, helpers: frozenset[str]) -> Tree | N
     present = [
         (-own_sign * sign, held_steady(term, helpers))
         for sign, term in terms
-        if term is not own and all(symbol.shift != 1 for symbol in _slopes(model, term))
+        if term is not own and not _holds_next_period(model, term)
     ]
     if not present or len(present) + 1 == len(terms):
         return None
     return present[0][1] if len(present) == 1 and present[0][0] > 0 else Sum(tuple(present))
+
+
+def _holds_next_period(model: Linearised, term: Tree) -> bool:
+    return any(symbol.shift == 1 for symbol in _slopes(model, term))
 
 
 def _with_flows(
@@ -111,12 +116,9 @@ def _with_flows(
     """Return the log of the flows' ratio, with any factors that stand outside them, such as a relative price."""
     apply = model.coefficients.graph.apply
     slopes = _slopes(model, Operation("log", (flows,)))
-    in_one_flow = [
-        symbol
-        for symbol in found.rest
-        if symbol in slopes and sum(symbol in model.rows[k] for k in found.members) == 1
-    ]
-    anchors = in_one_flow or [symbol for symbol in found.rest if symbol in slopes]
+    in_flows = [symbol for symbol in found.forcing if symbol in slopes]
+    holders = Counter(symbol for k in found.members for symbol in model.rows[k])
+    anchors = [symbol for symbol in in_flows if holders[symbol] == 1] or in_flows
     anchor = max(anchors, key=lambda symbol: abs(model.at(slopes[symbol])), default=None)
     if anchor is None or abs(model.at(slopes[anchor])) < _ZERO:
         return None
@@ -126,7 +128,8 @@ def _with_flows(
         size = apply("-", sizes.get(symbol, ZERO), apply("*", weight, slopes.get(symbol, ZERO)))
         if abs(model.at(size)) > 1e-4 * abs(model.at(sizes[anchor])):
             outside[symbol] = size
-    if not all(any(symbol in _slopes(model, term) for term in terms) for symbol in outside):
+    in_terms = {symbol for term in terms for symbol in _slopes(model, term)} if outside else set()
+    if not outside.keys() <= in_terms:
         return None
     factors = _as_factors(model, terms, outside)
     return None if factors is None else {deviation(model, text_of(flows), in_logs=True): weight} | factors
@@ -135,9 +138,11 @@ def _with_flows(
 def _as_factors(model: Linearised, products: Sequence[Tree], sizes: Sizes) -> Cost | None:
     """Return the variables one by one, if each only multiplies some products, by a power or an exponential."""
 
+    def path_of(product: Tree, each: _Deviation) -> list[float]:
+        return [value_at(model, product, each.moved_by(k * _STEP)) for k in range(3)]
+
     def is_factor(each: _Deviation) -> bool:
-        paths = ([value_at(model, tree, each.moved_by(k * _STEP)) for k in range(3)] for tree in products)
-        return all(map(_is_geometric, paths))
+        return all(_is_geometric(path_of(product, each)) for product in products)
 
     shapes = [next(filter(is_factor, _shapes(model, symbol)), None) for symbol in sizes]
     known = [each for each in shapes if each]

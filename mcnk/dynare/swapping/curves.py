@@ -16,6 +16,7 @@ from mcnk.base.errors import InputError, located, shown
 from mcnk.base.report import cell
 from mcnk.blocks.block import PREFIX, Tie
 from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.reading.statements import Statement
 from mcnk.dynare.swapping.costs import Cost, deviation, in_steady_state, own_cost
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
@@ -60,35 +61,39 @@ class Curve(NamedTuple):
 def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> list[CurveOptions]:
     """Pair up the options. Each is one value, or one for each curve; a single theta serves all."""
 
-    def each(option: str, given: Any, shared: bool = False) -> list[Any]:
-        values = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
-        values = [str(value).strip() or None for value in values] or [None] * len(names)
-        values *= len(names) if shared and len(values) == 1 else 1
+    def for_each_curve(option: str, given: Any, shared: bool = False) -> list[Any]:
+        values = [str(value).strip() or None for value in _as_list(given)] or [None] * len(names)
+        if shared and len(values) == 1:
+            return values * len(names)
         if len(values) != len(names):
             raise InputError(
                 f"--inflation names {len(names)} curves, and {option} has {len(values)} values. Give one for each."
             )
         return values
 
-    names = [
-        str(n).strip()
-        for n in (inflation if isinstance(inflation, list | tuple) else str(inflation or "").split(","))
-    ]
+    listed = inflation if isinstance(inflation, list | tuple) else str(inflation or "").split(",")
+    names = [str(name).strip() for name in listed]
     if not all(re.fullmatch(NAME, name) for name in names) or not 0 < len(set(names)) == len(names):
         raise InputError(
             f"--inflation is {shown(inflation)}. For a swap it is the name of the variable in the Phillips curve, such "
             "as --inflation pinf; mcnk finds any indexation itself."
         )
-    thetas = each("--theta", theta.split(",") if isinstance(theta, str) else theta, shared=True)
-    found = list(
-        map(CurveOptions, names, thetas, each("--equation", equation), each("--marginal-cost", marginal_cost))
-    )
+    thetas = for_each_curve("--theta", theta.split(",") if isinstance(theta, str) else theta, shared=True)
+    equations = for_each_curve("--equation", equation)
+    costs = for_each_curve("--marginal-cost", marginal_cost)
+    found = list(map(CurveOptions, names, thetas, equations, costs))
     if any(options.theta is None and options.marginal_cost is None for options in found):
         raise InputError(
             "give --theta: the host's Calvo parameter, or a number such as 0.75 if it has none. The curve shows "
             "only its slope times marginal cost, and theta parts the two."
         )
     return found
+
+
+def _as_list(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def find_curves(
@@ -200,7 +205,7 @@ def _with_found_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
         terms = {term: model.at(weight) / (found.k or 1.0) / per_cost for term, weight in own.items()}
         words = _combination(terms, cell)
     else:
-        first_order = {symbol: size / per_cost for symbol, size in found.rest.items()}
+        first_order = {symbol: size / per_cost for symbol, size in found.forcing.items()}
         terms = {deviation(model, str(symbol), False): size for symbol, size in first_order.items()}
         words = _combination({str(symbol): size for symbol, size in first_order.items()}, cell)
     if found.k is None:
@@ -231,20 +236,23 @@ def _following_parameters(tie: Tie, formulas: Formulas, own: Cost | None, theta:
 def moved_later(file: ModFile, names: set[str]) -> str:
     """Say how the file moves one of some parameters after it has calibrated them, if it does."""
     contents = file.contents
-    if estimated := [key[0] for key in contents.estimated if key[0] in names]:
+    estimated = [key[0] for key in contents.estimated if key[0] in names]
+    if estimated:
         return f"estimates {estimated[0]}"
     model_end = max(s.end for s in contents.all if s.block == "model")
     for name in sorted(names):
-        setting = re.compile(rf"""set_param_value\s*\(\s*['"]{name}['"]""")
-        sets = [
-            s
-            for s in contents.all
-            if (s.word == "assignment" and names_in(s.text)[0] == name)
-            or (s.word == "matlab" and setting.search(s.text))
-        ]
-        if later := [s for s in sets[1:] if s.start > model_end]:
+        settings = [statement for statement in contents.all if _sets(statement, name)]
+        later = [statement for statement in settings[1:] if statement.start > model_end]
+        if later:
             return f"sets {name} again at {contents.source.place(later[0].start)}"
     return ""
+
+
+def _sets(statement: Statement, parameter: str) -> bool:
+    """Say whether a statement gives a parameter a value, in Dynare's language or in MATLAB."""
+    if statement.word == "matlab":
+        return bool(re.search(rf"""set_param_value\s*\(\s*['"]{parameter}['"]""", statement.text))
+    return statement.word == "assignment" and names_in(statement.text)[0] == parameter
 
 
 def _theta_text(file: ModFile, options: CurveOptions, found: Relation, value: float) -> str:

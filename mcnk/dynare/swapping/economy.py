@@ -148,9 +148,11 @@ def _fixed_by(model: Linearised, curve: Curve) -> dict[str, str]:
     fixed: dict[str, str] = {}
     has_helpers = bool(relation and relation.helpers)
     if relation and has_helpers and relation.k is not None:
-        undoing = model.undoing(relation, curve.options.inflation, list(model.coefficients.inputs))
+        breaking = model.parameters_that_break(
+            relation, curve.options.inflation, list(model.coefficients.inputs)
+        )
         reason = "at other values the host's pricing is another curve, so change it in the file"
-        fixed |= dict.fromkeys(undoing, reason)
+        fixed |= dict.fromkeys(breaking, reason)
     if has_helpers or set(curve.with_theta) <= set(curve.members):
         fixed |= dict.fromkeys(
             names_in(curve.options.theta or ""), "the block now sets how sticky prices are"

@@ -224,10 +224,10 @@ class Elimination:
             return None
         if not each.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
             return None if curve.beta > 1 - 1e-9 and self._is_recursion(curve.position) else curve
-        costs = {symbol: size for symbol, size in curve.rest.items() if symbol.name not in self._processes}
+        costs = {symbol: size for symbol, size in curve.forcing.items() if symbol.name not in self._processes}
         if not costs or has_lead(costs) or self._inflation in names_of(costs):
             return None
-        if not names_of(curve.rest) <= self._held_by_price_setting(each):
+        if not names_of(curve.forcing) <= self._held_by_price_setting(each):
             return None
         only_substitutes = not any(has_lead(self._rows[k]) for k in each.members[1:])
         return curve if curve.is_standard or only_substitutes else None
@@ -263,7 +263,7 @@ class Elimination:
         """Return the most convincing curves. Several that are formed from the same equations count as one."""
 
         def rank(curve: Relation) -> tuple[bool, bool, bool, int, int]:
-            terms = len(curve.rest) if curve.helpers else 0
+            terms = len(curve.forcing) if curve.helpers else 0
             is_doubtful = bool(curve.helpers) and not curve.is_standard
             is_clean = curve.is_clean(self._processes)
             return is_doubtful, not is_clean, not curve.is_standard, len(curve.members), terms

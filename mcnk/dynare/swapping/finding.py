@@ -48,21 +48,16 @@ class Finder:
     def position(self, equation: Any) -> int:
         """Find an equation by its name, by its line or else by its number."""
         equations, text = self._file.system.equations, str(equation).strip()
-        if found := [k for k, each in enumerate(equations) if text in (each.tag, each.place) and text]:
+        found = [k for k, each in enumerate(equations) if text in (each.tag, each.place)]
+        if text and found:
             return self._among(found)
         number = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
         if not number:
             raise unknown("equation", text, [each.tag or each.place for each in equations])
-        source, kind, value = self._file.contents.source, number[1], int(number[2])
-        lines = [
-            k
-            for k, s in enumerate(self._file.contents.written)
-            if s
-            and source.origins[source.index(s.start)][1] <= value <= source.origins[source.index(s.end)][1]
-        ]
-        found = (lines if kind in (None, "line") else []) + [value - 1] * (
-            kind != "line" and 0 < value <= len(equations)
-        )
+        kind, value = number[1], int(number[2])
+        found = self._on_line(value) if kind in (None, "line") else []
+        if kind != "line" and 0 < value <= len(equations):
+            found.append(value - 1)
         if not found:
             raise InputError(f"--equation is {text}, and no equation has that line or number.")
         return self._among(found)
@@ -101,7 +96,8 @@ class Finder:
                 f"no equation{which} reads {inflation} = beta*{inflation}(+1) + ... with a plausible beta and no other "
                 f"variable at both t and t+1.{hint} If it is one of these, say which:{self._listed(candidates)}"
             )
-        if vanishing := self._with_vanishing_lead():
+        vanishing = self._with_vanishing_lead()
+        if vanishing:
             equation = self._file.system.equations[vanishing[0]]
             return InputError(
                 f"{inflation}(+1) drops out of the equation at {equation.place} when it is linearised: its "
@@ -114,6 +110,19 @@ class Finder:
         return InputError(
             f"no equation holds both {inflation} and {inflation}(+1), so there is no Phillips curve to replace.{hint}"
         )
+
+    def _on_line(self, line: int) -> list[int]:
+        """Return the equations that are written over a line of the file."""
+        source = self._file.contents.source
+
+        def line_of(offset: int) -> int:
+            return source.origins[source.index(offset)][1]
+
+        return [
+            position
+            for position, statement in enumerate(self._file.contents.written)
+            if statement and line_of(statement.start) <= line <= line_of(statement.end)
+        ]
 
     def _refuse_a_multiple(self, curve: Relation) -> None:
         """Refuse an annualised or observed rate. It obeys the same curve as inflation and passes the check, but
@@ -221,9 +230,10 @@ def _stickiness(model: Linearised, theta: str) -> float:
     for name in names_in(theta):
         if name not in (*system.parameters, *system.shorthands) and name not in ("exp", "log", "sqrt"):
             raise unknown("parameter in --theta", name, system.parameters)
-    if model.coefficients.form(theta).moving or not 0 < (value := model.value(theta)) < 1:
+    value = model.value(theta)
+    if model.coefficients.form(theta).moving or not 0 < value < 1:
         raise InputError(
-            f"--theta is {theta} = {model.value(theta):g}. It must be the share of prices that stay fixed in a period, "
+            f"--theta is {theta} = {value:g}. It must be the share of prices that stay fixed in a period, "
             "between 0 and 1. For Rotemberg pricing give the Calvo share with the same slope, such as --theta 0.75."
         )
     return value

@@ -12,7 +12,7 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import NEGLIGIBLE, Relation
 from mcnk.equations.derivatives import STEADY
 from mcnk.equations.formulas import written
-from mcnk.equations.graph import ONE, ZERO, Node
+from mcnk.equations.graph import ONE, ZERO, Graph, Node
 from mcnk.equations.syntax import Symbol, names_in
 
 
@@ -23,15 +23,15 @@ class Formulas:
         self._model, self._found, self._inflation = model, found, inflation
         has_curve = found.k is not None
         self._row = _summed(model, found) if has_curve else {}
-        self._others = _elsewhere(model, found, inflation) if has_curve else None
+        self._others = _at_other_parameters(model, found, inflation) if has_curve else None
 
     def sizes(self) -> dict[Symbol, Node]:
         """Return the coefficients of k X, with those that are zero only at the file's parameter values. Under a
         trend they are marginal cost's own, and numbers."""
-        graph, rest = self._model.coefficients.graph, self._found.rest
+        graph, forcing = self._model.coefficients.graph, self._found.forcing
         if self._found.k is None:
-            return {symbol: graph.constant(size) for symbol, size in rest.items()}
-        terms = [*rest, *(self._others[1].rest if self._others else ())]
+            return {symbol: graph.constant(size) for symbol, size in forcing.items()}
+        terms = [*forcing, *(self._others[1].forcing if self._others else ())]
         return {symbol: graph.apply("-", ZERO, self._row.get(symbol, ZERO)) for symbol in terms}
 
     def definitions(self, prefix: str, more: dict[str, Node]) -> dict[str, str]:
@@ -62,29 +62,46 @@ def _factored(
     row: dict[Symbol, Node],
     others: tuple[Linearised, Relation] | None,
 ) -> dict[str, Node]:
-    """Return k, iota and beta, each as simply as it can be written."""
+    """Return k, iota and beta, each as simply as it can be written.
+
+    With m, z and f the coefficients on p(-1), p and p(+1): iota = -m/k, beta = -f/k and k^2 - z k + m f = 0.
+    """
     assert found.k is not None
     graph = model.coefficients.graph
-    apply, two = graph.apply, graph.constant(2)
     m, z, f = (row.get(Symbol(inflation, shift), ZERO) for shift in (-1, 0, 1))
     # A lag with a coefficient of zero matters only if some parameter can move it.
-    if found.helpers and not found.iota and not (others and others[1].iota):
+    can_be_indexed = found.iota or (others and others[1].iota)
+    if found.helpers and not can_be_indexed:
         m = ZERO
-    simple = {name: _simple(model, found, others, name) for name in ("iota", "beta")}
+    iota, beta = _simple(model, found, others, "iota"), _simple(model, found, others, "beta")
     if m == ZERO:
         iota, k = ZERO, z
-    elif (beta := simple["beta"]) is not None:
-        step, *parts = graph.steps.get(product := apply("-", ZERO, f), ("", ZERO, ZERO))
-        k = parts[parts[0] == beta] if step == "*" and beta in parts else apply("/", product, beta)
+    elif beta is not None:
+        k = _divided(graph, graph.apply("-", ZERO, f), beta)
     else:
-        square = apply(
-            "max", apply("-", apply("^", z, two), apply("*", graph.constant(4), apply("*", m, f))), ZERO
-        )
-        k = apply("/", apply("+" if found.k > 0 else "-", z, apply("sqrt", square)), two)
-    if m != ZERO:
-        iota = simple["iota"] if simple["iota"] is not None else apply("/", apply("-", ZERO, m), k)
-    beta = simple["beta"] if simple["beta"] is not None else apply("/", apply("-", ZERO, f), k)
+        k = _root(graph, m, z, f, is_positive=found.k > 0)
+    if iota is None:
+        iota = graph.apply("/", graph.apply("-", ZERO, m), k)
+    if beta is None:
+        beta = graph.apply("/", graph.apply("-", ZERO, f), k)
     return {"scale": k, "iota": iota, "host_beta": beta}
+
+
+def _divided(graph: Graph, product: Node, factor: Node) -> Node:
+    """Divide, by cancelling the factor if the product is written with it."""
+    operator, *factors = graph.steps.get(product, ("", ZERO, ZERO))
+    if operator != "*" or factor not in factors:
+        return graph.apply("/", product, factor)
+    factors.remove(factor)
+    return factors[0]
+
+
+def _root(graph: Graph, m: Node, z: Node, f: Node, is_positive: bool) -> Node:
+    """Return the root of k^2 - z k + m f that is further from zero."""
+    apply, two = graph.apply, graph.constant(2)
+    discriminant = apply("-", apply("^", z, two), apply("*", graph.constant(4), apply("*", m, f)))
+    square_root = apply("sqrt", apply("max", discriminant, ZERO))
+    return apply("/", apply("+" if is_positive else "-", z, square_root), two)
 
 
 def _matching(model: Linearised, found: Relation, value: float) -> str:
@@ -101,53 +118,59 @@ def _matching(model: Linearised, found: Relation, value: float) -> str:
 def _summed(model: Linearised, found: Relation) -> dict[Symbol, Node]:
     """Repeat on the graph the elimination that the null vector did on numbers."""
     apply = model.coefficients.graph.apply
-    target, *others = (
-        {
+
+    def dated_row(position: int, shift: int) -> dict[Symbol, Node]:
+        return {
             Symbol(key.name, key.shift + shift): node
             for key, node in model.coefficients.equations[position].slopes.items()
             if key.shift != STEADY and (key.name not in found.helpers or key in model.rows[position])
         }
-        for position, shift in found.weights
-    )
 
-    def sizes(row: dict[Symbol, Node]) -> dict[Symbol, float]:
+    def helper_sizes(row: dict[Symbol, Node]) -> dict[Symbol, float]:
         return {key: abs(model.at(node)) for key, node in row.items() if key.name in found.helpers}
 
+    # Gaussian elimination: each other row in turn removes one helper from the target and from the rows that remain.
+    target, *others = (dated_row(position, shift) for position, shift in found.weights)
     while others:
-        others.sort(key=lambda row: len(sizes(row)))
-        pivot, own = others[0], sizes(others.pop(0))
-        key = min(
-            (k for k in own if own[k] > 1e-6 * max(own.values())),
-            key=lambda k: (k not in target, sum(k in row for row in others)),
-        )
+        others.sort(key=lambda row: len(helper_sizes(row)))
+        pivot = others.pop(0)
+        sizes = helper_sizes(pivot)
+        usable = [symbol for symbol, size in sizes.items() if size > 1e-6 * max(sizes.values())]
+        helper = min(usable, key=lambda symbol: (symbol not in target, sum(symbol in row for row in others)))
         for row in (target, *others):
-            if key in row:
-                factor, before = apply("/", row.pop(key), pivot[key]), sizes(row)
-                row |= {
-                    k: apply("-", row.get(k, ZERO), apply("*", factor, n))
-                    for k, n in pivot.items()
-                    if k != key
-                }
-                for cancelled in [k for k, size in sizes(row).items() if size <= 1e-6 * before.get(k, 0)]:
-                    del row[cancelled]
+            if helper not in row:
+                continue
+            factor = apply("/", row.pop(helper), pivot[helper])
+            before = helper_sizes(row)
+            for symbol, node in pivot.items():
+                if symbol != helper:
+                    row[symbol] = apply("-", row.get(symbol, ZERO), apply("*", factor, node))
+            for symbol, size in helper_sizes(row).items():
+                if size <= 1e-6 * before.get(symbol, 0):  # it has cancelled
+                    del row[symbol]
     return target
 
 
-def _elsewhere(model: Linearised, found: Relation, inflation: str) -> tuple[Linearised, Relation] | None:
+def _at_other_parameters(
+    model: Linearised, found: Relation, inflation: str
+) -> tuple[Linearised, Relation] | None:
     """Form the curve again with its parameters moved a little, to tell an identity from a coincidence."""
     system = model.system
     names = system.reached(system.equations[k].text for k in found.members) & system.parameters.keys()
     values = {name: model.value(name) for name in sorted(names)}
-    for spare in ((), (0, 1)):  # moving a trend from 1 would break a recursion's form
-        moved = {
-            n: (v or 0.1) * (1 - 1e-3 * math.sqrt(k + 2) / len(values))
-            for k, (n, v) in enumerate(values.items())
-            if v not in spare
-        }
+    # Moving a parameter that the host derives from others cuts that link, so the graph must then be built anew.
+    coefficients = model.coefficients if names <= model.coefficients.inputs.keys() else None
+    for spared_values in ((), (0, 1)):  # moving a trend from 1 would break a recursion's form
+        moved = {}
+        for k, (name, value) in enumerate(values.items()):
+            step = 1e-3 * math.sqrt(k + 2) / len(values)  # each by its own share, so that no ratio stays
+            if value not in spared_values:
+                moved[name] = value * (1 - step) if value else 0.1 * (1 - step)
         with contextlib.suppress(McnkError):
-            other = Linearised(replace(system, parameters={**system.parameters, **moved}))
-            if again := other.again(found, inflation):
-                return other, again
+            other = Linearised(replace(system, parameters={**system.parameters, **moved}), coefficients)
+            curve = other.curve_like(found, inflation)
+            if curve:
+                return other, curve
     return None
 
 
@@ -157,27 +180,27 @@ def _simple(
     """Return a parameter, a product of two, or 1, if that is what ``iota`` or ``beta`` is."""
     if others is None:
         return None
-    system, nodes = model.system, model.coefficients
-    own = nodes.graph.needed(
-        (n for k in found.members for n in nodes.equations[k].slopes.values()), stop_at_names=True
-    )
-    direct = {nodes.graph.names[node] for node in own if node in nodes.graph.names} & {
-        *system.parameters,
-        *system.shorthands,
-    }
-    local = (
-        system.reached(system.shorthands[name] for name in direct & system.shorthands.keys())
-        & system.shorthands.keys()
-    )
-    inner = {
-        n for name in (direct | local) & system.shorthands.keys() for n in names_in(system.shorthands[name])
-    }
-    names = sorted(
-        n for n in direct | (inner & {*system.parameters, *system.shorthands}) if not nodes.form(n).slopes
-    )
-    values = {name: (model.value(name), others[0].value(name)) for name in names}
-    wanted = getattr(found, what), getattr(others[1], what)
+    other_model, other_curve = others
+    names = _constants_in(model, found)
+    values = {name: model.value(name) for name in names}
+    other_values = {name: other_model.value(name) for name in names}
+
+    def is_product(curve: Relation, factors: tuple[str, ...], at: dict[str, float]) -> bool:
+        return bool(abs(math.prod(at[name] for name in factors) - getattr(curve, what)) < NEGLIGIBLE)
+
     for factors in ((), *combinations(names, 1), *combinations(names, 2)):
-        if all(abs(math.prod(values[n][k] for n in factors) - wanted[k]) < NEGLIGIBLE for k in (0, 1)):
-            return nodes.form("*".join(factors)).value if factors else ONE
+        if is_product(found, factors, values) and is_product(other_curve, factors, other_values):
+            return model.coefficients.form("*".join(factors)).value if factors else ONE
     return None
+
+
+def _constants_in(model: Linearised, found: Relation) -> list[str]:
+    """Return the parameters and constant shorthands in a curve's coefficients, and those behind its shorthands."""
+    system, coefficients, graph = model.system, model.coefficients, model.coefficients.graph
+    shorthands, known = system.shorthands, {*system.parameters, *system.shorthands}
+    slopes = [node for k in found.members for node in coefficients.equations[k].slopes.values()]
+    nodes = graph.needed(slopes, stop_at_names=True)
+    direct = {graph.names[node] for node in nodes if node in graph.names} & known
+    reached = direct | system.reached(shorthands[name] for name in direct & shorthands.keys())
+    behind = {name for shorthand in reached & shorthands.keys() for name in names_in(shorthands[shorthand])}
+    return sorted(name for name in direct | (behind & known) if not coefficients.form(name).slopes)

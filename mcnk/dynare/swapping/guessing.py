@@ -199,13 +199,12 @@ class Guesser:
             )
         candidates = sorted(candidates, key=lambda each: (bool(each.subject), not each.is_calvo))
         for_prices = [each for each in candidates if not each.subject]
-        lines, is_short = (
-            [_opening(for_prices)],
-            len({each.inflation for each in for_prices}) <= _MOST_EXPLAINED,
-        )
+        is_short = len({each.inflation for each in for_prices}) <= _MOST_EXPLAINED
+        lines = [_opening(for_prices)]
         for each in candidates[:_MOST_LISTED]:
-            lacks_theta = each.curve and not (each.theta or given.theta or given.marginal_cost)
-            if lacks_theta and not each.subject and is_short:
+            lacks_theta = not (each.theta or given.theta or given.marginal_cost)
+            is_price_curve = each.curve and not each.subject
+            if is_price_curve and lacks_theta and is_short:
                 lines += self._implied_costs(each, given)
             else:
                 lines.append(self._choice(each, given))

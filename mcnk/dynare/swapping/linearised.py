@@ -58,26 +58,29 @@ class Linearised:
         """Say whether a rate of inflation is written as 1.005, and not as 0.005."""
         return not self.system.steady.linear and 0.9 < self.value(variable) < 1.5
 
-    def again(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
+    def curve_like(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
         """Form a curve from the same equations as one that was found at other parameter values."""
         if found.k is None:
             return flow_cost(self.rows, [k for k, _ in found.weights], found.helpers, inflation, theta)
         weights, is_exact = eliminating(self.rows, list(found.weights), found.helpers)
         return relation(self.rows, weights, inflation, found.helpers) if is_exact else None
 
-    def undoing(self, found: Relation, inflation: str, names: list[str]) -> list[str]:
-        """Return those of some numeric parameters at whose other values the equations no longer form this curve."""
+    def parameters_that_break(self, found: Relation, inflation: str, names: list[str]) -> list[str]:
+        """Return those of some numeric parameters at whose other values the equations no longer form this curve.
+        All are moved at once, and then each half, until the single ones are left."""
         values = self.system.parameters
         moved = {name: 0.999 * float(values[name]) or 0.001 for name in names}
         with contextlib.suppress(McnkError):
-            if Linearised(replace(self.system, parameters={**values, **moved}), self.coefficients).again(
-                found, inflation
-            ):
+            other = Linearised(replace(self.system, parameters={**values, **moved}), self.coefficients)
+            if other.curve_like(found, inflation):
                 return []
             if len(names) == 1:
                 return names
-        halves = (names[: len(names) // 2], names[len(names) // 2 :]) if len(names) > 1 else ()
-        return [name for half in halves for name in self.undoing(found, inflation, half)]
+        if len(names) <= 1:
+            return []
+        middle = len(names) // 2
+        in_first_half = self.parameters_that_break(found, inflation, names[:middle])
+        return in_first_half + self.parameters_that_break(found, inflation, names[middle:])
 
     def processes(self, inflation: str) -> set[str]:
         """Return the shocks, and the variables that one equation ties to them and to their own past."""

@@ -83,7 +83,7 @@ def _by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
     names = [
         *(curve.options.inflation for curve in curves),
         *(declared_names(command.text) if command else ()),
-        *(symbol.name for relation in relations for symbol in relation.rest),
+        *(symbol.name for relation in relations for symbol in relation.forcing),
         *file.system.variables,
     ]
     shown = set(file.contents.declared["var"]).difference(*(relation.helpers for relation in relations))
@@ -143,17 +143,18 @@ class Swap(Printable):
     @property
     def peaks(self) -> list[dict[str, Any]]:
         """The largest response of each variable shown to each shock: ``before``, ``after`` and ``closest_calvo``."""
-        if not (change := self._change):
+        change = self._change
+        if not change:
             return []
-        return [
-            {"shock": shock, "variable": variable}
-            | {
-                stage.lower().replace(" ", "_"): round(max(path[j, :, k].tolist(), key=abs), 14)
-                for stage, path in change.paths.items()
-            }
-            for j, shock in enumerate(change.shocks)
-            for k, variable in enumerate(change.variables)
-        ]
+        rows = []
+        for (j, shock), (k, variable) in itertools.product(
+            enumerate(change.shocks), enumerate(change.variables)
+        ):
+            row: dict[str, Any] = {"shock": shock, "variable": variable}
+            for stage, path in change.paths.items():
+                row[stage.lower().replace(" ", "_")] = round(max(path[j, :, k].tolist(), key=abs), 14)
+            rows.append(row)
+        return rows
 
     def responses(self, shock: str | None = None) -> dict[str, "pd.DataFrame"]:
         """Return the responses to one standard deviation of a shock: "before", "after" and "closest Calvo".
@@ -162,7 +163,8 @@ class Swap(Printable):
         """
         import pandas as pd
 
-        if not (change := self._change):
+        change = self._change
+        if not change:
             raise NoAnswerError("this model could not be solved here, so there are no responses.")
         shocks, period = list(change.shocks), self.blocks[0].period
         shock = shock or shocks[int(abs(change.paths["before"][:, :, 0]).max(axis=1).argmax())]

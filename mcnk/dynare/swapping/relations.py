@@ -23,7 +23,7 @@ _CANCELS = 2e-6  # of the terms that are summed: a steady state that was searche
 class Relation(NamedTuple):
     """A weighted sum of equations, each at a shift in time, of which the first has a weight of 1 and no shift.
 
-    ``rest`` is X. Under unindexed trend inflation there is no ``k``, and ``rest`` is marginal cost itself.
+    ``forcing`` is the forcing term X. Under unindexed trend inflation there is no ``k``, and it is marginal cost.
     """
 
     weights: Weights
@@ -31,7 +31,7 @@ class Relation(NamedTuple):
     k: float | None
     iota: float
     beta: float
-    rest: Row
+    forcing: Row
 
     @property
     def position(self) -> int:
@@ -51,11 +51,11 @@ class Relation(NamedTuple):
     @property
     def is_plausible(self) -> bool:
         """Whether it could at least be a hybrid curve."""
-        return -1e-9 <= self.iota <= 1.1 and 0.2 < self.beta <= 1.1 and bool(self.rest)
+        return -1e-9 <= self.iota <= 1.1 and 0.2 < self.beta <= 1.1 and bool(self.forcing)
 
     def is_clean(self, processes: Collection[str]) -> bool:
         """Say whether only exogenous processes stand at both t and t+1. In a wage curve, the wage does."""
-        return all(name in processes for name in looking_ahead(self.rest))
+        return all(name in processes for name in looking_ahead(self.forcing))
 
 
 def looking_ahead(row: Row) -> dict[str, float]:
@@ -65,7 +65,7 @@ def looking_ahead(row: Row) -> dict[str, float]:
     }
 
 
-def names_of(row: Row) -> set[str]:
+def names_of(row: Collection[Symbol]) -> set[str]:
     """Return the variables and shocks in a row, at any date."""
     return {symbol.name for symbol in row}
 
@@ -94,12 +94,15 @@ def relation(
     """Read a sum of equations as a Phillips curve, if it has that form."""
     total = summed(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
-    if not (z and abs(f) > NEGLIGIBLE * abs(z)) or (square := z * z - 4 * m * f) < -NEGLIGIBLE * z * z:
+    discriminant = z * z - 4 * m * f
+    if z == 0 or abs(f) <= NEGLIGIBLE * abs(z) or discriminant < -NEGLIGIBLE * z * z:
         return None
-    k = (z + math.copysign(math.sqrt(max(square, 0)), z)) / 2
+    k = (z + math.copysign(math.sqrt(max(discriminant, 0)), z)) / 2
     noise = 1e-7 * max(map(abs, total.values()), default=0) if helpers else 0
-    rest = {symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))}
-    return Relation(weights, helpers, k, -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0, -f / k, rest)
+    forcing = {
+        symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))
+    }
+    return Relation(weights, helpers, k, -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0, -f / k, forcing)
 
 
 def eliminating(

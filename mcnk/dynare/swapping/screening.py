@@ -141,7 +141,8 @@ class Screen:
             return
         in_index, reset_prices = set(), set()
         for position, change in changes.items():
-            if not self._looks_ahead(position) and (new_prices := _new_prices(change, value)):
+            new_prices = _new_prices(change, value)
+            if new_prices and not self._looks_ahead(position):
                 in_index |= self._names_in(position)
                 reset_prices |= new_prices
         near = set().union(*map(self._names_in, changes))

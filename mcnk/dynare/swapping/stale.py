@@ -12,6 +12,7 @@ from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.relations import has_lead, names_of
 
 _MOST_NAMED = 8
 _STILL = 1e-7  # of the largest response among inflation and the stale variables
@@ -48,7 +49,7 @@ class Stale(NamedTuple):
 def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Stale]:
     """Return what is stale beside each curve that leaves anything so."""
     variables, coefficients = set(file.contents.declared["var"]), model.coefficients
-    holds = [{symbol.name for symbol in form.slopes} & variables for form in coefficients.equations]
+    holds = [names_of(form.slopes) & variables for form in coefficients.equations]
     found = []
     for curve in curves:
         pricing = _pricing_equations(model, curve, holds)
@@ -59,7 +60,7 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
         economy = [k for k in range(len(holds)) if k not in pricing and k not in reporting]
         feeding = {name: file.system.equations[k].place for k in economy for name in sorted(holds[k] & stale)}
         if curve.relation:
-            feeding |= {s.name: "marginal cost" for s in curve.relation.rest if s.name in stale}
+            feeding |= {s.name: "marginal cost" for s in curve.relation.forcing if s.name in stale}
         followers = set(stale)
         for position, name in reversed(reporting.items()):
             if holds[position] & followers:
@@ -81,7 +82,7 @@ def _pricing_equations(model: Linearised, curve: Curve, holds: list[set[str]]) -
     own = {curve.options.inflation, *(curve.relation.helpers if curve.relation else ())}
     others = [k for k in curve.with_theta if holds[k] & own]
     if curve.relation:  # then one that looks ahead is another curve
-        others = [k for k in others if all(symbol.shift <= 0 for symbol in model.rows[k])]
+        others = [k for k in others if not has_lead(model.rows[k])]
     return {*curve.members, *others}
 
 

@@ -95,7 +95,9 @@ def _starts_the_search(file: ModFile) -> bool:
     if len(openings) > 1 or contents.first("endval", "homotopy_setup") or contents.steady_doubt:
         return False
     uses = [s for s in contents.all if s.word in _SEARCHING or s.word.startswith(_TAKING_VALUES_AS_THEY_ARE)]
-    if not uses or uses[0].word not in _SEARCHING or (openings and openings[0].start > uses[0].start):
+    if not uses or uses[0].word not in _SEARCHING:
+        return False
+    if openings and openings[0].start > uses[0].start:
         return False
     # Until then initval's values may be read, and after it parameters may move before mcnk's model is solved.
     start = openings[0].start if openings else uses[0].start

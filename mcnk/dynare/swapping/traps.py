@@ -63,7 +63,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             f"the curve's beta of {found.beta:.4g} is a discount rate of {per_cent(rate)} a year if a period is a "
             f"{period}. Check --period."
         )
-    dated = [str(s) for s in found.rest if s.shift > 0 or s.name == name]
+    dated = [str(s) for s in found.forcing if s.shift > 0 or s.name == name]
     if dated and not curve.options.marginal_cost:
         yield (
             f"what was taken for marginal cost holds {', '.join(dated[:4])}, as with an inflation target or a trend. "
@@ -72,9 +72,9 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     swapped = {k for each in curves for k in each.members}
     others = [k for k in curve.with_theta if k not in swapped]
     # Beside recursions, theta also enters the price index and the dispersion, and neither looks ahead.
-    if others := [
-        k for k in others if not found.helpers or re.search(r"\w\( ?\+?[1-9]", system.equations[k].text)
-    ]:
+    if found.helpers:
+        others = [k for k in others if re.search(r"\w\( ?\+?[1-9]", system.equations[k].text)]
+    if others:
         places = ", ".join(dict.fromkeys(system.equations[k].place for k in others[:4]))
         yield (
             f"{curve.options.theta} also enters the equations at {places}, which keep it. If one is another "
@@ -119,35 +119,30 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
                 f"{contents.source.place(statement.start)} sets a value for every variable by position, and the block "
                 "adds variables. Use initval, or add a zero for each of them."
             )
-    if how := moved_later(file, set(names_in(theta))):
+    how = moved_later(file, set(names_in(theta)))
+    if how:
         yield (
             f"the file {how}, which no longer sets how sticky prices are: the block does. Remove that, and "
             "change the moments instead."
         )
     beta = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
     with_tie = System((), (), shorthands={**file.system.shorthands, **curve.tie.shorthands})
-    if block.kind in ("exact", "nonlinear") and (
-        how := moved_later(file, with_tie.reached([beta]) - set(names_in(theta)))
-    ):
+    how = moved_later(file, with_tie.reached([beta]) - set(names_in(theta)))
+    if how and block.kind in ("exact", "nonlinear"):
         yield (
             f"the file {how}, and the {block.kind} block keeps discounting at beta = {cell(curve.tie.beta)}. "
             "Marginal cost does follow. If beta ends far from that, calibrate the host to it and swap again."
         )
-    if block.kind != "nonlinear" and (
-        contents.has_option(r"order ?= ?[2-9]") or (_has_no_order(file) and not file.system.steady.linear)
-    ):
+    takes_default_order = _has_no_order(file) and not file.system.steady.linear
+    if block.kind != "nonlinear" and (contents.has_option(r"order ?= ?[2-9]") or takes_default_order):
         yield (
             "the file solves the model beyond first order, and the block is linear: risk terms and "
             "asymmetries lack its part. Use order=1, or --block nonlinear."
         )
     if block.kind == "nonlinear" and file.system.steady.linear and _has_no_order(file):
         yield "the model is no longer marked linear, so Dynare's stoch_simul takes order 2. For the first, add order=1."
-    if (
-        block.kind == "nonlinear"
-        and curve.relation
-        and curve.relation.helpers
-        and not file.system.steady.linear
-    ):
+    has_recursions = curve.relation and curve.relation.helpers
+    if block.kind == "nonlinear" and has_recursions and not file.system.steady.linear:
         yield (
             "the host's own reset price and price dispersion still follow Calvo's formulas, which matters beyond first "
             f"order. The block's dispersion and menu costs are in {curve.tie.prefix}pricing_loss."

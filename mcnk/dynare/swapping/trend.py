@@ -25,13 +25,10 @@ def flow_cost(
     weights, is_exact = eliminating(lasting, [(k, 0) for k in members], helpers)
     if not is_exact or len(weights) < len(members):
         return None
-    roots = [
-        max((r for name, r in looking_ahead(rows[k]).items() if name in helpers), default=0)
-        for k in recursions
-    ]
-    z, m = (
-        sum(weights[k, 0] * rows[k].get(s, 0) for k in members if k not in recursions) for s in (now, before)
-    )
+    roots = [_weight_on_future(rows[k], helpers) for k in recursions]
+    static = [k for k in members if k not in recursions]  # the reset price and the price index
+    z = sum(weights[k, 0] * rows[k].get(now, 0) for k in static)
+    m = sum(weights[k, 0] * rows[k].get(before, 0) for k in static)
     if not (z and all(0 < root < 1 for root in roots)):
         return None
 
@@ -45,20 +42,24 @@ def flow_cost(
     if costs < revenue * (1 + 1e-6):
         return None
     beta = math.exp((costs * math.log(low) - revenue * math.log(high)) / (costs - revenue)) / theta
-    if not 0 < (kept := low / beta) < 1:  # the weight of unchanged prices in the index
+    kept = low / beta  # the weight of unchanged prices in the index
+    if not 0 < kept < 1:
         return None
     cost: Row = {}
     for symbol in dict.fromkeys(
         s for k in members for s in lasting[k] if s.name not in (*helpers, inflation)
     ):
-        parts, future = (
-            [weights[k, 0] * lasting[k].get(symbol, 0) for k in members],
-            on_future(symbol, lasting),
-        )
+        parts = [weights[k, 0] * lasting[k].get(symbol, 0) for k in members]
+        future = on_future(symbol, lasting)
         only_discounts = all(future) and abs(sum(future)) < 1e-4 * abs(future[0])
         if abs(sum(parts)) > 1e-4 * max(map(abs, parts)) and not only_discounts:
             cost[symbol] = -sum(parts) / z * kept / (1 - kept)
     return Relation(weights, helpers, None, -m / z + 0.0, beta, cost)
+
+
+def _weight_on_future(recursion: Row, helpers: frozenset[str]) -> float:
+    """Return r, the weight that a recursion gives its own sum in the next period."""
+    return max((weight for name, weight in looking_ahead(recursion).items() if name in helpers), default=0)
 
 
 def _without_dates(row: Row) -> Row:
