@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -18,6 +19,11 @@ def pytest_configure(config):
     for start in (".* too large for first order", "The PED is far off"):
         config.addinivalue_line("filterwarnings", f"ignore:{start}:mcnk.McnkWarning")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers share the cores already
+    gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection of garbage would visit all that the libraries' imports made
 
 
 @pytest.fixture(scope="session")

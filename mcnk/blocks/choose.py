@@ -133,8 +133,10 @@ def _for_one_sector(calibration: Calibration, kind: str, period: str, options: M
         return calvo_block(calibration, period)
     if kind == "nonlinear":
         return nonlinear_block(calibration, period, options["nodes"])
-    index = 2 if options["index"] is None else whole("index", options["index"], 1, 1000)
-    return ped_block(calibration, period, index)
+    if kind == "ped":
+        index = 2 if options["index"] is None else whole("index", options["index"], 1, 1000)
+        return ped_block(calibration, period, index)
+    raise NotImplementedError(f"the {kind} block needs a builder here.")
 
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:

@@ -26,7 +26,7 @@ _MEANINGS = CALVO_MEANINGS | {
     "psi_p": "effect of the reset price on the frequency",
     "psi_pi": "effect of inflation on the frequency",
 }
-_RANGE = 0.10  # Section 5.3 advises the full solution above this trend inflation
+_RANGE = 0.10  # Adams's Section 5.3 advises the full solution above this trend inflation
 _DRIFT_SHARE = 0.25  # of the eigenvalue; the paper's calibration reaches it at that inflation
 
 

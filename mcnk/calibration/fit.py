@@ -265,13 +265,17 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
     return [by_free_share[share] for share in sorted(by_free_share, reverse=True)]
 
 
-def _in_years(unit: Process, moments: Moments, std: float) -> SteadyState:
-    """Undo the search's units, and take the menu cost that makes its band optimal."""
+def _in_years(normalised: Process, moments: Moments, std: float) -> SteadyState:
+    """Return the steady state in years, with the menu cost that makes its band optimal.
+
+    The search works with a frequency of 1, a std of 1 and inflation of at least 0. Deflation mirrors the band.
+    """
     frequency, inflation = moments.yearly_frequency, moments.trend_inflation or 0.0
-    below, above = (unit.below, unit.above) if inflation >= 0 else (unit.above, unit.below)
-    process = Process(
-        unit.zeta * frequency, unit.nu * frequency * std**2, inflation, below * std, above * std
+    below, above = (
+        (normalised.below, normalised.above) if inflation >= 0 else (normalised.above, normalised.below)
     )
+    zeta, nu = normalised.zeta * frequency, normalised.nu * frequency * std**2
+    process = Process(zeta, nu, inflation, below * std, above * std)
     return state_on_band(process, moments)
 
 

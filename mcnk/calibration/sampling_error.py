@@ -10,7 +10,7 @@ from mcnk.base.numbers import Array, within
 
 
 def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:
-    """Read the two tables of a ``Moments`` whose other values are given."""
+    """Check the standard errors and the correlations of the moments in ``values``."""
     standard_errors = {}
     for name, error in _table("standard_errors", _flattened(errors), list(values)).items():
         largest = 1.0 if name.endswith(("trend_inflation", "share")) else 2 * values[name]

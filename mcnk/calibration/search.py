@@ -110,7 +110,7 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
 
 
 def _first_guess(drift: float, kurtosis: float) -> Process:
-    """Start from Proposition 6, with the kurtosis mapped to the range that it has without drift."""
+    """Start from Adams's Proposition 6, with the kurtosis mapped to the range that it has without drift."""
     lowest, highest = 1 + 3.2 * drift**2, 6 + 5.5 * drift**2
     driftless_kurtosis = 1 + 5 * (kurtosis - lowest) / (highest - lowest)
     # Without drift, the kurtosis depends only on the band's half-width times the density's decay rate.

@@ -1,4 +1,4 @@
-"""Theorem 1's series, term by term: what each eigenfunction contributes after an exponential cost path."""
+"""The series of Adams (2026, Theorem 1): what each eigenfunction contributes after an exponential cost path."""
 
 import numpy as np
 

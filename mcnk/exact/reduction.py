@@ -23,7 +23,7 @@ from mcnk.solvers.toeplitz import fitted
 MAX_ORDER = 30
 DEFAULT_TOLERANCE = 5e-4
 
-# The error is measured in the paper's economy (Table 2), at two persistences.
+# The error is measured in the economy of Adams (2026, Table 2), at two persistences.
 _ECONOMY = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
 _EXPERIMENTS = [
     sequence.Experiment("monetary", persistence=0.5),

@@ -398,6 +398,7 @@ def _result(space: StateSpace, maximum: Maximum, model: Model, observed: Observa
         )
     results = space.smooth(maximum.values, cov_type="none")
     stds = model.solve().shocks
+    # The last states are the innovations, in standard deviations.
     shocks = pd.DataFrame(
         results.smoothed_state[-len(stds) :].T * list(stds.values()), observed.table.index, list(stds)
     )

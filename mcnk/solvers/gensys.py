@@ -230,9 +230,9 @@ def _ward_scales(sizes: Array) -> tuple[Array, Array]:
     logs = np.log2(sizes, out=np.zeros_like(sizes), where=sizes > 0)
     normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
     powers = np.linalg.solve(normal + 1e-9 * np.eye(2 * n), -np.concatenate([logs.sum(1), logs.sum(0)]))
-    first_rows, first_columns = np.split(2.0 ** np.round(powers), 2)
-    rows, columns, *_ = lapack.dgeequb(sizes * first_rows[:, None] * first_columns)
-    return rows * first_rows, columns * first_columns
+    ward_row_scales, ward_column_scales = np.split(2.0 ** np.round(powers), 2)
+    rows, columns, *_ = lapack.dgeequb(sizes * ward_row_scales[:, None] * ward_column_scales)
+    return rows * ward_row_scales, columns * ward_column_scales
 
 
 def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, Array, Array, int | None]:

@@ -10,6 +10,7 @@ from mcnk.equations.rows import linearised
 from mcnk.equations.syntax import rename
 from mcnk.equations.system import System
 
+_KNOWN_TO_DYNARE = ("commitment", "discretion")
 WRITTEN_OUT = (
     "The planner's first-order conditions stand among the equations, and their coefficients hold only for these "
     "parameter values. Dynare's own commands for optimal policy do not pose this problem: they know neither the "
@@ -44,7 +45,9 @@ def problem_for_dynare(model: Model) -> Problem | None:
     """Return the problem, if it is a sum of squares in a linear model. Dynare then derives the policy itself."""
     policy, host = policy_of(model), host_of(under(model, None))
     system = host.system
-    if policy is None or policy.loss.pricing or host.has_floor:
+    if policy is None or policy.name not in _KNOWN_TO_DYNARE:
+        return None
+    if policy.loss.pricing or host.has_floor:
         return None
     if system.parts or not system.steady.linear or any(equation.static for equation in system.equations):
         return None

@@ -5,11 +5,11 @@ from mcnk.economy.hosts.host import Host, Instrument
 from mcnk.equations.system import Equation, System
 
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
-_RULE = "phi_pi*pinf + phi_y*y + z_monetary"
+_TAYLOR_RULE = Equation("r = phi_pi*pinf + phi_y*y + z_monetary", "Taylor rule")
 _EQUATIONS = (
     Equation("mc = alpha*y + z_cost", "Marginal cost"),
     Equation("sigma*y = sigma*y(+1) - r + pinf(+1) + z_demand", "Euler equation"),
-    Equation(f"r = {_RULE}", "Taylor rule"),
+    _TAYLOR_RULE,
     *(Equation(f"z_{s} = rho_{s}*z_{s}(-1) + e_{s}", f"{s.capitalize()} shock") for s in _SHOCKS),
 )
 _MEANINGS = {
@@ -32,11 +32,11 @@ _MEANINGS = {
 
 
 def four_equation_host(block: Block) -> Host:
-    """Close the New Keynesian model of Proposition 7 with a block. The defaults are those of Table 2."""
+    """Close the New Keynesian model of Adams (2026, Proposition 7) with a block. The defaults are his Table 2's."""
     parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125} | {
         f"rho_{s}": 0.5 for s in _SHOCKS
     }
-    # Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
+    # His Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
     parameters |= {"std_monetary": 0.01, "std_cost": 0.01 / sizing_slope(block), "std_demand": 0.01}
     doubt = (
         f"the cost shock's size, {parameters['std_cost']:.3g}, is 0.01 over the PED's slope, and "
@@ -45,23 +45,19 @@ def four_equation_host(block: Block) -> Host:
     stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
     variables = ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS))
     economy = System(variables, _EQUATIONS, parameters, stds, {}, _MEANINGS)
+    outputs = {"inflation": "pinf", "output": "y", "interest_rate": "r", "fpa": "fpa", "marginal_cost": "mc"}
+    if "pricing_loss" in own_system(block).variables:  # as in the nonlinear block
+        outputs["pricing_loss"] = "pricing_loss"
     return Host(
         name="Four-equation New Keynesian model",
         system=economy + own_system(block),
-        outputs={
-            "inflation": "pinf",
-            "output": "y",
-            "interest_rate": "r",
-            "fpa": "fpa",
-            "marginal_cost": "mc",
-        }
-        | ({"pricing_loss": "pricing_loss"} if own_system(block).parts else {}),
+        outputs=outputs,
         shocks=_SHOCKS,
         settable=tuple(parameters),
         positive=("sigma", "alpha"),
         loss={"inflation": 1.0, "output": 1.0},
         block=block,
-        instrument=Instrument("r", 2),
+        instrument=Instrument("r", rule=_EQUATIONS.index(_TAYLOR_RULE)),
         default_cost_shock=True,
         doubts={"std_cost": doubt} if block._sizing_doubt else {},
     )

@@ -37,7 +37,7 @@ class Model(Printable):
     block
         The result of ``pricing_block``.
     economy
-        Your own model. By default, the four-equation New Keynesian model of Proposition 7.
+        Your own model. By default, the four-equation New Keynesian model of Adams (2026).
     **parameters
         Changes to the economy's parameters. The four-equation model has, all per period:
         ``sigma`` 1, ``alpha`` 8, ``phi_pi`` 1.5, ``phi_y`` 0.125,

@@ -131,9 +131,8 @@ class _Problem:
 
     def system(self) -> System:
         """Return the model with the conditions in place of the rule."""
-        rows = self._binding
-        if self._policy.name == "discretion":
-            rows = self._under_discretion()
+        constraints_under = {"commitment": lambda: self._binding, "discretion": self._under_discretion}
+        rows = constraints_under[self._policy.name]()
         for part, positions in self._firms.items():
             rows = {position: row for position, row in rows.items() if position not in positions}
             self._add_firms(part)

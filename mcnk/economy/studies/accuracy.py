@@ -41,7 +41,7 @@ class Accuracy(Printable):
         error in the four-equation model after a monetary or a cost shock, as a share of the exact peak.
         Where a block has no answer, its ``problem`` says why.
     primary_index
-        The PED's index with the lowest ``relative_mse`` (Definition 5), or None if no PED has an answer.
+        The PED's index with the lowest ``relative_mse`` (Adams 2026, Definition 5), or None if no PED has an answer.
     calvo_slope, calvo_theta
         The Calvo curve whose inflation and output responses are closest to the exact ones.
     passthrough, responses

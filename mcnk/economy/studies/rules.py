@@ -131,7 +131,7 @@ def best_rule(
         )
     host = host_of(model)
     check_has_minimum(host, criterion)
-    box = _box(host, [free] if isinstance(free, str) else list(free), bounds or {})
+    box = _search_bounds(host, [free] if isinstance(free, str) else list(free), bounds or {})
     host.warn_of_sizes()
     found = minimise(loss_function(host, list(box), criterion), list(box.values()))
     if found is None:
@@ -211,7 +211,7 @@ def _why_no_trade_off(
     )
 
 
-def _box(
+def _search_bounds(
     host: Host, free: list[str], bounds: Mapping[str, tuple[float, float]]
 ) -> dict[str, tuple[float, float]]:
     if not 0 < len(set(free)) == len(free) <= MAX_FREE:

@@ -12,7 +12,7 @@ from mcnk.base.numbers import Array, number, series
 from mcnk.solvers.spectral import gauss_panels, subdivided
 
 Function: TypeAlias = Callable[[Array], Array]
-_MOST_PANELS = 400
+_MOST_PANELS, _SCALES_IN_A_PANEL = 400, 12
 
 
 class Band(NamedTuple):
@@ -130,11 +130,14 @@ def vectorised(name: str, function: Callable[..., object]) -> Function:
 def measure(
     gaps: Gaps, marginal: bool = False, cuts: Sequence[float] = (), scale: float = math.inf
 ) -> Measure:
-    """Replace a distribution by a quadrature rule, with panels that also end at ``cuts`` and resolve ``scale``."""
+    """Return points and weights for integrating over a distribution of gaps.
+
+    The integrand may have kinks at ``cuts``, and varies over distances of ``scale``. ``marginal`` is as in ``Measure``.
+    """
     points, weights = np.array(list(gaps.atoms), float), np.array(list(gaps.atoms.values()), float)
     if gaps.density is not None:
         low, high = gaps.breaks[0], gaps.breaks[-1]
-        longest = min(12 * min(scale, gaps.scale), (high - low) / 2)
+        longest = min(_SCALES_IN_A_PANEL * min(scale, gaps.scale), (high - low) / 2)
         if high - low > _MOST_PANELS * longest:
             raise NoAnswerError(
                 "the distribution has features too fine to follow: the time is too short, or the drift too strong."

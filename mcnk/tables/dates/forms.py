@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from mcnk.base.errors import InputError, shown
-from mcnk.tables.dates.month_names import meanings
+from mcnk.tables.dates.month_names import possible_months
 
 ORDERS = ("day-first", "month-first")
 DATE_NAMES = ("date", "time", "period", "month", "week", "quarter", "time_period")
@@ -58,7 +58,7 @@ _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
 def month_names_in(texts: Iterable[str]) -> set[str]:
     """Return the names of months that some dates hold."""
     names = {_matched(text).get("name") for text in texts}
-    return {name for name in names if name and meanings(name)}
+    return {name for name in names if name and possible_months(name)}
 
 
 def _matched(text: str) -> dict[str, str]:
@@ -81,9 +81,9 @@ def fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
         return None
     if "name" in pieces:
         name = pieces.pop("name")
-        if not meanings(name):
+        if not possible_months(name):
             return None
-        pieces["month"] = str(months[name] if months else min(meanings(name)))
+        pieces["month"] = str(months[name] if months else min(possible_months(name)))
     if "roman" in pieces:
         pieces["quarter"] = str(_ROMAN.index(pieces.pop("roman")) + 1)
     numbers = {key: int(value) for key, value in pieces.items()}

@@ -17,7 +17,7 @@ _SUMMARIES = ("avg", "med", "pro")  # months in Slovene, Welsh and Czech; elsewh
 
 
 @lru_cache(maxsize=1000)
-def meanings(name: str) -> set[int]:
+def possible_months(name: str) -> set[int]:
     """Return the months, from 1 to 12, for which a name stands: in English, or else in any language."""
     word = _plain(name)
     if word in _english():

@@ -190,7 +190,8 @@ def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], st
         raise InputError(f"it has over {most_cells:,} cells, the limit for this layout.")
     # A row that is longer than every row of words has an unquoted delimiter in it.
     header_width = max((len(row) for row in rows[:MAX_TITLE_ROWS] if _holds_words(row)), default=0)
-    if header_width > max(1, width / 3):
+    is_header_not_title = header_width > max(1, width / 3)  # a title spans few of the table's columns
+    if is_header_not_title:
         for row in rows:
             _check_width(row, header_width, delimiter)
     return [_padded(row, width) for row in rows if width], delimiter

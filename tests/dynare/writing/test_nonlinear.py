@@ -43,7 +43,7 @@ def path_of(result, name, periods=24):
     "options",
     [
         "--block nonlinear --size -0.03",
-        "--block nonlinear --shock demand --size -0.012 --set rho_demand=0.7 --floor -0.015",
+        "--block nonlinear --nodes 10 --shock demand --size -0.012 --set rho_demand=0.7 --floor -0.015",
         "--block exact --scenario s.csv --floor -0.01",
     ],
 )
@@ -73,13 +73,13 @@ def test_a_large_shock_starts_from_our_path_and_may_be_changed(cli, dynare, tmp_
 
 
 def test_order_two_runs_and_its_first_order_part_is_ours(cli, dynare, tmp_path):
-    cli(f"export {FRENCH} --block nonlinear --dynare-order 2 -o second.mod")
+    cli(f"export {FRENCH} --block nonlinear --nodes 9 --dynare-order 2 -o second.mod")
     theirs = dynare(tmp_path / "second.mod")
     rule, small = theirs["dr"], 1e-4
     row = {
         label: list(rule["order_var"]).index(theirs["names"].index(name) + 1) for label, name in NAMES.items()
     }
-    ours = cli(f"irf {FRENCH} --block nonlinear --sizes {-small},{small} --json")
+    ours = cli(f"irf {FRENCH} --block nonlinear --nodes 9 --sizes {-small},{small} --json")
     for label, k in row.items():
         assert rule["ghu"][k, 0] * small == pytest.approx(ours[f"{label}_first_order"][1], rel=1e-8)
         assert rule["ghuu"][k, 0] * small**2 == pytest.approx(
@@ -111,7 +111,7 @@ def test_a_swapped_host_in_per_cent(cli, dynare, tmp_path, bound):
 def test_a_swapped_nonlinear_host_runs_at_order_two(cli, dynare, tmp_path, host):
     shutil.copy(next(DATA.rglob(f"{host}.mod")), "host.mod")
     Path("host.mod").write_text(Path("host.mod").read_text().replace("order=1, irf=12", "order=2, irf=0"))
-    given = f"{FRENCH} --block nonlinear --inflation P --theta 0.75".replace(
+    given = f"{FRENCH} --block nonlinear --nodes 9 --inflation P --theta 0.75".replace(
         "0.75", "stick" if host == "recursive" else "0.75"
     )
     cli(f"swap host.mod {given} -o new.mod")
