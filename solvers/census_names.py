@@ -19,7 +19,7 @@ def kind_of(label: dict[str, str]) -> str:
     """Say what sort of host a label describes."""
     if " " in label["inflation"]:
         return "several curves"
-    return "only a slope" if label["theta"][0].isdigit() else "one Calvo curve"
+    return "only a slope" if label["theta"].replace(".", "").isdigit() else "one Calvo curve"
 
 
 def outcome(model: Path, label: dict[str, str], calibration: mcnk.Calibration) -> str:

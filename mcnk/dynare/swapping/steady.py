@@ -51,7 +51,11 @@ def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
 
 def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
     """Fix the wedge at zero in the static model. A search at any parameter values is then the host's own, with the
-    block to one side. Dynare allows no static equation under optimal policy."""
+    block to one side. Dynare allows no static equation under optimal policy.
+
+    Nor may a host with steady(nocheck) have one: Dynare would then check its steady state after all."""
+    if file.contents.has_option("nocheck") and not _is_left_to_the_solver(file):
+        return curve._replace(tie=curve.tie._replace(static=""))
     if not _is_left_to_the_solver(file):
         return curve
     return curve._replace(tie=curve.tie._replace(static=curve.tie.static or f"{curve.wedge} = 0"))

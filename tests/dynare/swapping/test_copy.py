@@ -96,3 +96,21 @@ def test_only_calvos_own_variables_are_stale(cli, path, stale):
     Path("host.mod").write_text((DATA / path).read_text())
     message = on_calvo_meaning(cli("swap host.mod --moments french.yaml --period quarter --json"))
     assert message.startswith(f"{stale} Calvo meaning") and "None of this feeds" in message
+
+
+def test_a_steady_state_that_the_host_does_not_check_stays_unchecked(cli, dynare, tmp_path):
+    Path("host.mod").write_text(
+        """var P M R; varexo e; parameters b; b = 0.99;
+        model;
+        (P - 1)*P = b*(P(+1) - 1)*P(+1) + 0.1*(M - 1);
+        M(+1)/M = b*R/P(+1);
+        R = P^1.5*exp(e)/b + 0.001;
+        end;
+        steady_state_model; P = 1; M = 1; R = 1/b; end;
+        shocks; var e; stderr 0.01; end;
+        steady(nocheck);
+        stoch_simul(order = 1, irf = 4, nograph);
+        """
+    )
+    cli("swap host.mod --moments french.yaml --period quarter --inflation P --theta 0.75 -o new.mod")
+    assert dynare(tmp_path / "new.mod")["irfs"]["P_e"][0] < 0
