@@ -226,7 +226,9 @@ class _Run:
     def __init__(self, contents: Contents) -> None:
         self._contents, self._values = contents, contents.values
         self._shock = ""
-        self._solved: dict[str, Value] = {}  # the variables, once Dynare has moved them to the steady state
+        self._levels_after_steady: dict[
+            str, Value
+        ] = {}  # the variables, once Dynare has moved them to the steady state
         self._in_later_news = False
         self._zeros = dict.fromkeys(contents.dated, self._values.number("zero", 0))
         self._covariances: dict[tuple[str, ...], Value] = {}
@@ -267,7 +269,9 @@ class _Run:
         if word == "assignment":
             if name not in values.parameters:
                 raise InputError(f"{shown(statement.text)} sets no parameter.")
-            values.set_parameter(name, values.value(name, text, place, own=self._solved or self._levels()))
+            values.set_parameter(
+                name, values.value(name, text, place, own=self._levels_after_steady or self._levels())
+            )
             contents.matlab.unseen.pop(name, None)
         elif statement.block in ("initval", "endval") and not word:
             contents.guess[name] = values.value(name, text, place, own=self._levels())
@@ -280,7 +284,9 @@ class _Run:
                 {name.partition(",")[0].strip()} & set(values.parameters), f"{place}: a homotopy moves it"
             )
         elif word in ("steady", "check"):
-            self._solved = dict.fromkeys(self._zeros, Value("", f"{place}: it needs the steady state"))
+            self._levels_after_steady = dict.fromkeys(
+                self._zeros, Value("", f"{place}: it needs the steady state")
+            )
             self._steady_state_runs()
         elif word == "load_params_and_steady_state":
             contents.steady_doubt = contents.steady_doubt or f"{place}: it loads the steady state"
