@@ -1,4 +1,8 @@
-"""What a .mod file says: its names and equations wherever they stand, and its values when it first solves them."""
+"""What a .mod file says: its names and equations wherever they stand, and its values when it first solves them.
+
+A shorthand is a model-local variable, as in ``# k = a/b``. A value is in doubt if only a run of Dynare or MATLAB
+could tell it; ``values.py`` has the terms for that.
+"""
 
 import re
 from collections import ChainMap
@@ -26,8 +30,14 @@ _OPTIMAL = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 
 @dataclass
 class Contents:
-    """``written`` gives each equation's statement. ``sizes`` holds the shocks' stds and, by pair, their
-    correlations. ``later`` names what changes after the first solving command, which is ``solving``."""
+    """A file's statements (``all``), its names by kind of declaration (``declared``), and what they amount to.
+
+    ``written`` gives each equation's statement, or None for those that define the ``helpers``: variables that mcnk
+    adds for EXPECTATION(). ``assignments`` is the steady_state_model block, and ``steady_doubt`` says why the file's
+    steady state cannot be followed, if so. ``guess`` holds initval and endval. ``sizes`` holds the shocks' stds and,
+    by pair, their correlations. ``estimated`` gives where each estimate starts. ``later`` names what changes after
+    the first solving command, which is ``solving``.
+    """
 
     source: Source
     all: list[Statement]
@@ -111,6 +121,8 @@ def _sets_model_options(statement: Statement) -> bool:
 
 
 def _read_model(contents: Contents) -> None:
+    """Fill in the equations and shorthands from the model blocks. A predetermined variable is dated one period
+    earlier, and a parameter loses any lead or lag."""
     static: list[str] = []
     predetermined, dated = set(contents.listed_by("predetermined_variables")), set(contents.dated)
 
@@ -234,6 +246,7 @@ class _Run:
         self._covariances: dict[tuple[str, ...], Value] = {}
 
     def run(self) -> None:
+        """Follow the statements in order, and then turn the shocks' covariances into correlations."""
         contents = self._contents
         for position, statement in enumerate(contents.all):
             place = contents.source.place(statement.start)
@@ -260,6 +273,8 @@ class _Run:
                 contents.sizes[a, b] = self._values.value("correlation", "c/abs(a*b)", "", own=own)
 
     def _take(self, statement: Statement, place: str) -> None:
+        """Record what one Dynare statement sets: a parameter, a starting value, a shock's size or what is estimated.
+        A command whose outcome mcnk cannot know, such as an estimation, puts values in doubt."""
         contents, values, word = self._contents, self._values, statement.word
         name, _, text = (part.strip() for part in statement.text.partition("="))
         if word == "open":
@@ -300,7 +315,8 @@ class _Run:
         return ChainMap(self._contents.guess, self._zeros)
 
     def _steady_state_runs(self) -> None:
-        """The code for the steady state may set parameters. Later expressions then see values that we cannot."""
+        """Note that Dynare computes the steady state here. Mark the parameters that the code for it may set, since
+        later expressions then see values that mcnk cannot."""
         contents, values = self._contents, self._values
         block = [s.text for s in contents.all if s.block == "steady_state_model"]
         code = "\n".join(commands(read_code(contents.steady_file))) + "\n" if contents.steady_file else ""
@@ -317,6 +333,8 @@ class _Run:
             values.opaque |= dict.fromkeys(names_in(code or " ".join(block)), place)
 
     def _shocks(self, statement: Statement, place: str) -> None:
+        """Record one statement of a shocks block, as a standard deviation, a covariance or a correlation. In ``var
+        e; stderr 0.01;`` the first statement only names the shock for the second."""
         sizes, text = self._contents.sizes, statement.text
         if statement.word:
             if "overwrite" in statement.options and "surprise" not in statement.options:

@@ -32,8 +32,12 @@ _DEEPEST_SCRIPT = 5
 
 
 class Matlab:
-    """Takes the code line by line. ``branches`` holds, for each open block, whether this branch runs (None if
-    unknown), whether an earlier one did, and its place."""
+    """Follows MATLAB code command by command, and records in ``values`` what it sets.
+
+    ``files`` are the .m and .mat files that it uses. ``changes_shocks`` says where it may change the shocks' sizes.
+    ``_branches`` holds, for each open if or loop, whether this branch runs (None if unknown), whether an earlier one
+    did, and its place.
+    """
 
     def __init__(self, values: Values, folder: Path) -> None:
         self._values, self._folder = values, folder
@@ -49,7 +53,7 @@ class Matlab:
         return any(runs is False for runs, _, _ in self._branches)
 
     def take(self, code: str, place: str, depth: int = 0) -> None:
-        """Follow some code."""
+        """Follow some code, which stands at ``place``. ``depth`` counts the scripts through which it was called."""
         opened = len(self._branches)
         for command in chain.from_iterable(map(_parted, commands(code))):
             word = (names_in(command) or [""])[0] if command[0].isalpha() else ""
@@ -64,6 +68,8 @@ class Matlab:
             self._steer("end", "", place)
 
     def _steer(self, word: str, rest: str, place: str) -> bool:
+        """Update the open branches for a word such as if, else, for or end, which ``rest`` follows. Return False for
+        a word that is no control flow."""
         branches = self._branches
         if word in _OPENING:
             runs = self._holds(rest, place) if word == "if" else None
@@ -94,6 +100,8 @@ class Matlab:
         return None if value.doubt else self._values.numbers[value.key] != 0
 
     def _command(self, word: str, command: str, place: str, depth: int) -> None:
+        """Follow one command, whose first name is ``word``: record what it sets, or put in doubt what it and the
+        functions that it calls might change."""
         values, reason = self._values, f"{place}: {shown(command)} needs MATLAB"
         target, *right = re.split(
             r"(?<![<>=~!])=(?!=)", re.sub(r"'[^']*'", lambda m: m[0].replace("=", " "), command), maxsplit=1
@@ -141,6 +149,8 @@ class Matlab:
         return name in octave_functions() and not name.startswith("set_")
 
     def _assign(self, target: str, text: str, place: str, reason: str) -> None:
+        """Record ``target = text``. Only a plain name gets a value. An assignment to ``M_`` puts the parameters or
+        the shocks in doubt for ``reason``, and any other leaves its target unknown."""
         values = self._values
         if re.fullmatch(NAME, target) and target != "M_":
             values.workspace[target] = values.value(target, text, place, in_matlab=True)
@@ -187,7 +197,8 @@ class Matlab:
         return file
 
     def _code_of(self, names: list[str]) -> str:
-        """Return the text of those of some functions that stand beside the model, and of all that they call."""
+        """Return the code of those of ``names`` that are .m files in the model's folder, and of those that they
+        call."""
         texts: dict[str, str] = {}
         while names:
             name = names.pop()

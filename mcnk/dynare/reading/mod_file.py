@@ -39,7 +39,12 @@ def read_mod(path: PathLike, also: Iterable[str] = (), lenient: bool = False) ->
 
 
 class _Reading:
-    """Settles what is in doubt, and builds the system."""
+    """Builds a file's system, with Dynare's saved results for the values that mcnk cannot work out.
+
+    ``_needed`` are the names whose values the model takes from outside steady_state_model, and ``_assigned`` the
+    parameters which that block sets. Below, ``doubts`` gives the reason for each unknown value, and a ``results``
+    that is text says why there are none to use.
+    """
 
     def __init__(self, contents: Contents, also: list[str], lenient: bool) -> None:
         self._contents, self._values, self._lenient = contents, contents.values, lenient
@@ -58,6 +63,8 @@ class _Reading:
         self._assigned = assigned & set(self._values.parameters)
 
     def result(self) -> ModFile:
+        """Return the model. Saved results are looked for only if a value is in doubt, or the steady state must be
+        searched for."""
         contents, values = self._contents, self._values
         self._note_what_is_left_out()
         doubts = self._doubts()
@@ -99,6 +106,7 @@ class _Reading:
                 )
 
     def _note_what_is_left_out(self) -> None:
+        """Add notes on var(log) and on measurement errors, and drop the latter from the shocks' sizes."""
         contents = self._contents
         logged = contents.listed_by("var", "log")
         if logged:
@@ -185,7 +193,8 @@ class _Reading:
         return results
 
     def _go_without(self, doubts: dict[str, str], why: str) -> None:
-        """Refuse, unless a stand-in will do. A file that only estimates is read as it is calibrated."""
+        """Handle values in doubt when there are no saved results, for the reason ``why``. Refuse, unless each has an
+        earlier value and the reading is lenient or the file only estimates; then mark the model as provisional."""
         contents, values = self._contents, self._values
         if not doubts:
             return
@@ -205,6 +214,8 @@ class _Reading:
             warn(self._provisional)
 
     def _system(self) -> System:
+        """Return the equations with their parameters, shocks and steady state. Parameters keep their formulas, so
+        that changing one moves those that are derived from it."""
         contents, values = self._contents, self._values
         taken = {*self._variables, *self._shocks, *contents.shorthands, *values.parameters}
         taken |= {name for name, _ in contents.assignments}
@@ -289,7 +300,7 @@ class _Reading:
 
 
 def _is_linear(system: System) -> bool:
-    """Many linear models are not marked so."""
+    """Say whether the equations are linear, as many are without being marked so."""
     if system.has_bounds:
         return False
     try:

@@ -70,7 +70,8 @@ def _selected(command: Statement, equations: list[Statement]) -> list[Statement]
 
 
 def _release_variables(removed: list[Statement], left: list[Statement], kinds: dict[str, str]) -> None:
-    """A removed equation's variable becomes exogenous if another equation holds it, and otherwise goes too."""
+    """Update ``kinds``, each name's declaration, for the ``removed`` equations. The variable that one defined
+    becomes exogenous if an equation that is ``left`` uses it, and is otherwise dropped."""
     variables = {name for name, kind in kinds.items() if kind == "var"}
     shorthands: dict[str, set[str]] = {}
     used: set[str] = set()

@@ -38,7 +38,7 @@ _SECONDS, _MAX_EXPANDED = 20, 10_000_000
 
 @dataclass(frozen=True)
 class Source:
-    """``origins`` gives the file and the line for each of ``lines``."""
+    """A file's ``lines`` after macro expansion. ``origins`` gives the file and line number where each was written."""
 
     path: Path
     lines: list[str]

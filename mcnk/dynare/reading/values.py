@@ -2,6 +2,9 @@
 
 Dynare keeps the model's parameters apart from MATLAB's variables of the same names. Its own assignments set both;
 MATLAB code sets only the second. Each assignment gets a key of its own, so a later one changes nothing before it.
+
+A key is a unique name for one assignment: ``a = 1; b = 2*a; a = 3;`` makes three, and b's refers to the first. A
+doubt is the reason, in words, why a number may not be the one that Dynare would have; it is empty if there is none.
 """
 
 import math
@@ -27,8 +30,12 @@ class Value(NamedTuple):
 
 @dataclass
 class Values:
-    """``texts`` defines each key by earlier keys. ``opaque`` lists the names that pass through code that we cannot
-    run again, with its place."""
+    """Every assignment so far, and which of them each name now stands for.
+
+    ``model`` holds Dynare's parameters, and ``workspace`` MATLAB's variables. For each key, ``texts`` has its
+    formula in earlier keys and ``numbers`` its value. ``opaque`` lists the names that pass through code that mcnk
+    cannot run again, with its place.
+    """
 
     parameters: Collection[str]
     model: dict[str, Value] = field(default_factory=dict)
@@ -43,7 +50,12 @@ class Values:
     def value(
         self, name: str, text: str, place: str, in_matlab: bool = False, own: Mapping[str, Value] = {}
     ) -> Value:
-        """Record an expression, in terms of the names as they now stand."""
+        """Record the expression ``text`` under a new key for ``name``, and return it; with no key, if it cannot be
+        worked out.
+
+        Its names are looked up first in ``own``. With ``in_matlab`` the rest are MATLAB's variables, even those that
+        share a parameter's name.
+        """
         plain = re.sub(r"\.(?=[*/^])", "", " ".join(text.split()))
         try:
             tree = parse(plain)
@@ -97,7 +109,11 @@ class Values:
     def definitions(
         self, named: Mapping[str, Value], others: Iterable[Value]
     ) -> tuple[dict[str, float | str], dict[str, str]]:
-        """Return the parameters that some values need, in order, and the name that each key has among them."""
+        """Return the parameters that define the ``named`` values and the ``others``, and the names by key.
+
+        Each parameter is a number or a formula in earlier ones. A value that is needed and not named goes by its
+        key.
+        """
         needed = {value.key for value in (*named.values(), *others)}
         for key in reversed(self.texts):
             if key in needed:
@@ -120,6 +136,7 @@ class Values:
         return key
 
     def _look_up(self, name: str, place: str, in_matlab: bool) -> Value:
+        """Return what a name now stands for: a parameter, a MATLAB variable, a constant such as pi, or else a doubt."""
         is_parameter = name in self.parameters and not in_matlab
         if is_parameter and name in self.overridden:
             return Value("", f"{place}: it uses {name}, and {self.overridden[name]}")

@@ -113,7 +113,7 @@ def _system_for(model: Model, task: Task) -> System:
 
 
 def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
-    """Dynare refuses a shock that no equation holds. Return also the names of those."""
+    """Return the system without the shocks that no equation holds, which Dynare refuses, and their names."""
     used = system.reached(equation.text for equation in system.equations)
     shocks = {name: std for name, std in system.shocks.items() if name in used}
     correlations = {pair: value for pair, value in system.correlations.items() if set(pair) <= used}
@@ -175,7 +175,11 @@ def _notes(block: Block) -> list[str]:
 
 
 def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[System, bool]:
-    """State the steady state wherever Dynare could not find it from zero. Say also whether there is none."""
+    """Return ``system`` with the steady state to write, and whether a variable drifts, so that there is none.
+
+    The levels are solved in ``whole``, the model as mcnk holds it. A linear model gets them only if ``is_needed``,
+    as with a unit root.
+    """
     steady, coefficients = system.steady, pencil(whole).coefficients
     if steady.linear and not is_needed:
         return replace(
@@ -193,6 +197,8 @@ def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[
 
 
 def _shocks(system: System, whole: System, names: Mapping[str, str], task: Task) -> Iterator[str]:
+    """Yield the lines of the shocks block: sizes and correlations, or a simulation's values by period. A
+    simulation's columns are the shocks of ``whole``, which ``names`` maps to those of the written ``system``."""
     if not isinstance(task, Simulation):
         yield from (f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items())
         yield from (f"  corr {a}, {b} = {_value(value)};" for (a, b), value in system.correlations.items())
@@ -215,6 +221,7 @@ def _reported(model: Model, names: Mapping[str, str]) -> str:
 
 
 def _commands(model: Model, system: System, names: Mapping[str, str], task: Task, order: int) -> str:
+    """Return the file's last commands: a perfect-foresight simulation, osr for a rule, or else stoch_simul."""
     if isinstance(task, Simulation):
         return simulation.commands(task, list(host_of(model).system.shocks), system, names)
     reported = _reported(model, names)
@@ -258,6 +265,7 @@ def _annotated(statements: Mapping[str, str], system: System) -> list[str]:
 
 
 def _declarations(system: System) -> list[str]:
+    """Return the sections var, varexo and parameters, the last with its values."""
     sections = []
     for keyword, names in (("var", system.variables), ("varexo", system.shocks)):
         if names:
@@ -273,6 +281,7 @@ def _declarations(system: System) -> list[str]:
 
 
 def _model_block(system: System, opening: str) -> str:
+    """Return the model block from its ``opening`` line to its end, with a distinct name tag on each equation."""
     lines = [opening, *(f"  # {name} = {text};" for name, text in system.shorthands.items())]
     used: set[str] = set()
     for position, equation in enumerate(system.equations, 1):

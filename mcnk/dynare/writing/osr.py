@@ -43,6 +43,8 @@ def following(system: System, free: Mapping[str, float]) -> System:
 
 
 def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str]) -> str:
+    """Return osr_params, optim_weights and, if the rule found is at a bound, osr_params_bounds. ``renamed`` gives
+    the file's names for those that Dynare reserves."""
     outputs = {label: renamed.get(name, name) for label, name in host_of(model).outputs.items()}
     scale = 1e6 / rule.loss if rule.loss else 1.0
     found = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())
