@@ -1,4 +1,8 @@
-"""A system's parameters, steady state and first-order coefficients, as functions of its numeric parameters."""
+"""A system's parameters, steady state and first-order coefficients, as functions of its numeric parameters.
+
+Every number has a slot: its index in the list that ``Coefficients.evaluate`` returns. A ``Form`` holds the slots of
+an expression's value and of its derivatives. A level is a variable's value in the steady state.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -118,6 +122,7 @@ class Coefficients:
             return self._plain.form(parse(value) if isinstance(value, str) else float(value)).value
 
     def _symbol(self, symbol: Symbol) -> Form:
+        """Return a name's value and derivatives. Refuse one that is unknown, not yet defined, or wrongly dated."""
         name, system = symbol.name, self.system
         if name in self.levels:
             return Form(self.levels[name], {symbol: ONE})
@@ -133,6 +138,7 @@ class Coefficients:
 
     @cached_property
     def _static_entries(self) -> tuple[Array, Array, list[Node]]:
+        """The steady-state equations' Jacobian in the variables: each entry's row, column and slot."""
         column = {name: k for k, name in enumerate(self.system.variables)}
         entries = [
             (row, column[key.name], node)
@@ -182,7 +188,11 @@ class NoSteadyStateError(NoAnswerError):
 
 
 def _solve(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> Array:
-    """Leave the slots at the best point found, and return its residuals."""
+    """Search for a steady state from ``start``, and return the residuals at the best point found.
+
+    ``residuals`` gives the errors and the Jacobian at a point, and writes that point into the caller's slots, which
+    therefore end at the best point.
+    """
     from scipy import optimize
 
     def errors(point: Array) -> Array:

@@ -1,4 +1,8 @@
-"""An expression's value at the steady state, and its first derivatives there, as slots of a graph."""
+"""An expression's value at the steady state, and its first derivatives there, as slots of a graph.
+
+A slot is a numbered place for one number (see ``graph``), and a step is an operator or a function. A ``Form`` holds
+an expression's slots: that of a*x(+1) has the value a*x, and the slope a in x(+1).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -80,6 +84,11 @@ class Differentiator:
         return Form(value, slopes)
 
     def _operation(self, step: str, forms: list[Form]) -> Form:
+        """Return the value and derivatives of an operator or function, given those of its arguments.
+
+        steady_state, diff and the normal distributions with a mean and a std are first rewritten in simpler steps.
+        All others follow the chain rule.
+        """
         apply = self._graph.apply
         if step == "steady_state":
             return self._sum(
@@ -128,6 +137,7 @@ def evaluated(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
 
 
 def _check_linear(step: str, forms: list[Form]) -> None:
+    """Refuse an operation that is nonlinear in the variables, such as x*y or log(x). max and min may stay."""
     varying = [form for form in forms if form.moving]
     has_constant_factor = step == "*" and len(varying) < 2
     has_constant_divisor = step == "/" and not forms[1].moving

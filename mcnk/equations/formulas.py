@@ -1,4 +1,8 @@
-"""Write the slots of a graph back in Dynare's notation."""
+"""Write the slots of a graph back in Dynare's notation.
+
+A slot is a numbered place for one number: a constant, a parameter, or the result of an operation on earlier slots. A
+text's rank is its operator's precedence, which decides where brackets go.
+"""
 
 import re
 from collections import Counter
@@ -26,7 +30,10 @@ class _Text(NamedTuple):
 
 
 def written(graph: Graph, outputs: dict[str, Node], prefix: str) -> dict[str, str]:
-    """Return some slots in Dynare's notation, by name, after definitions of the long parts that they share."""
+    """Return the formula of each slot in ``outputs`` by its name, in an order in which they can be defined.
+
+    A long subexpression that is used twice gets an entry of its own, named ``prefix`` + "part_" + a number.
+    """
     nodes = sorted(graph.needed(outputs.values(), stop_at_names=True))
     computed = [node for node in nodes if node in graph.steps and node not in graph.names]
     uses = Counter(argument for node in computed for argument in graph.steps[node][1:])
@@ -66,7 +73,10 @@ def _text_of(graph: Graph, node: Node, texts: dict[Node, _Text]) -> _Text:
 
 
 def short_formula(coefficients: Coefficients, node: Node) -> str | None:
-    """Return a slot as a factor in a product, if that is short and holds parameters alone."""
+    """Return the formula of the coefficient in slot ``node``, ready to be multiplied: "beta", or "(1 - theta)".
+
+    Return None if it is long, or depends on a variable's steady state.
+    """
     lines, system = written(coefficients.graph, {"formula": node}, ""), coefficients.system
     text = lines["formula"]
     if len(lines) > 1 or len(text) > _LONGEST_FACTOR:

@@ -1,6 +1,9 @@
 """Arithmetic as a list of steps over numbered slots, where each distinct step stands once.
 
 Nothing that a user wrote is ever run: a step is one of the functions below, applied to two slots.
+
+A slot is a place in one list of numbers, and a ``Node`` is its index. It holds a constant, an input or a step's
+result: 2*x + 1 takes a slot for each of 2, x, 2*x, 1 and the sum. A program is the steps in the order to run them.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Nonlinear parts of a system. The system itself holds their first-order approximation."""
+"""Nonlinear parts of a system. The system itself holds their first-order approximation.
+
+A part is a group of equations that is evaluated by code, such as the nonlinear pricing block. Its ports are the
+variables that it shares with the rest of the system.
+"""
 
 from dataclasses import replace
 
@@ -9,7 +13,11 @@ from mcnk.equations.system import Equation, Nonlinear, Part, System
 
 
 def approximated(source: Nonlinear, declared: System) -> System:
-    """Add a part to a system that declares the ports, as linear equations with a parameter for each derivative."""
+    """Return ``declared``, which must declare the ports, plus the equations of ``source`` linearised at zero.
+
+    Each derivative becomes a parameter slope_ROW_DATE_COLUMN, with dates 0, 1 and 2 for lag, today and lead. The
+    system keeps ``source`` among its parts, for nonlinear paths.
+    """
     names = (*source.ports, *source.own)
     (jacobian,) = source.evaluate(np.zeros((3, len(names))), True)[1]
     jacobian = jacobian / abs(jacobian).max(axis=(1, 2), keepdims=True)

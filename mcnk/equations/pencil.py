@@ -48,6 +48,9 @@ class Pencil:
 
     The vector y starts with the system's variables. After them come the helpers that longer lags and all
     expectations need, each known by the dated name that it stands for.
+
+    So y(t) may hold "x(-1)", for a model with x(-2), and "x(+1)", today's forecast of x. Each matrix entry is
+    recorded once, as (matrix, row, column, slot, sign), where the slot is its index among the evaluated coefficients.
     """
 
     def __init__(self, system: System) -> None:
@@ -136,14 +139,17 @@ class Pencil:
         raise InputError(f"{place}: at these parameter values a coefficient is infinite or undefined.")
 
     def _drop_noise(self, entries: Array) -> None:
-        """A derivative that is zero at the steady state comes with rounding noise."""
+        """Set to zero, in place, the entries of g0 and g1 that are rounding noise beside the largest in their row."""
         is_slope = self._places < 2 * self.size
         largest_in_row = np.zeros(self.size)
         np.maximum.at(largest_in_row, self._rows[is_slope], abs(entries[is_slope]))
         entries[is_slope & (abs(entries) < 1e-14 * largest_in_row[self._rows])] = 0
 
     def _orthogonalised(self, stds: Array, slots: list[float]) -> tuple[Array, Array]:
-        """Let each innovation move those declared after it, by the Cholesky factor, as Dynare's responses do."""
+        """Let each innovation move those declared after it, by the Cholesky factor, as Dynare's responses do.
+
+        Return the matrix from uncorrelated shocks to the innovations, and those shocks' standard deviations.
+        """
         matrix = np.eye(len(stds))
         for pair, node in self.coefficients.correlations.items():
             a, b = (self._shocks[name] for name in pair)

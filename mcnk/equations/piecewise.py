@@ -1,6 +1,9 @@
 """A system's equations to first order, but with every max and min kept.
 
 Each max or min becomes a variable of its own, which equals one of two linear branches.
+
+That variable is a kink. In max(floor, rule) the slack branch is the one that holds in the steady state, usually the
+rule, and the other is the bound.
 """
 
 import math
@@ -32,7 +35,10 @@ class Kink(NamedTuple):
 
 
 def piecewise(system: System) -> tuple[list[Branch], list[Kink]]:
-    """Return the equations that belong to no part, each of which is zero, and the kinks that they hold."""
+    """Return the linearised equations, each as an expression that equals zero, and a kink for each max or min.
+
+    Equations that only approximate a nonlinear part, such as the nonlinear block, are left out.
+    """
     finder = _KinkFinder(system)
     forms = []
     for equation in system.equations:

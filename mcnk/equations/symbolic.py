@@ -126,6 +126,7 @@ class _Builder:
         return _number(tree)
 
     def _name(self, symbol: Symbol) -> Any:
+        """Return a variable or shock as a function of t, a parameter as a coefficient, and a shorthand written out."""
         name = symbol.name
         if name in self._dated:
             return sympy.Function(name)(self.t + symbol.shift)
@@ -136,6 +137,7 @@ class _Builder:
         return self._shorthands[name]
 
     def _operation(self, name: str, arguments: list[Any]) -> Any:
+        """Apply an operator or function to SymPy arguments. A comparison gives 1 where it holds, and else 0."""
         if name in _OPERATIONS:
             return _OPERATIONS[name](*arguments)
         if name == "diff":

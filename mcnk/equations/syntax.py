@@ -130,6 +130,7 @@ def redated(text: str, change: Callable[[Symbol], str | None]) -> str:
 
 
 def _as_python(token: re.Match[str], text: str) -> str:
+    """Return one token as Python spells it, such as ** for ^. ``text`` is the whole expression, for messages."""
     if token["other"]:
         raise InputError(f"{shown(token[0])} cannot appear in an expression, as it does in {shown(text)}.")
     if token["number"]:
@@ -142,6 +143,8 @@ def _as_python(token: re.Match[str], text: str) -> str:
 
 
 def _convert(node: ast.expr, text: str, depth: int) -> Tree:
+    """Turn a node of Python's syntax tree into a ``Tree``. Raise SyntaxError for what Dynare's notation lacks."""
+
     def branch(child: ast.expr) -> Tree:
         return _convert(child, text, depth + 1)
 
@@ -176,6 +179,7 @@ def _convert(node: ast.expr, text: str, depth: int) -> Tree:
 
 
 def _call(name: str, arguments: tuple[Tree, ...], text: str) -> Tree:
+    """Read name(arguments) as a function, such as log(x), or as a lead or lag, such as x(-1)."""
     match arguments:
         case (float(shift),):
             pass

@@ -1,4 +1,9 @@
-"""A set of equations with the names that it declares."""
+"""A set of equations with the names that it declares.
+
+A part is a group of nonlinear equations that is evaluated by code, such as the nonlinear pricing block. Its ports are
+the variables that it shares with the other equations, such as inflation and marginal cost; the rest are its own. Its
+nodes are the points of its numerical integrals. The host is the economy around it.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -11,8 +16,11 @@ from mcnk.equations.syntax import names_in, names_under, rename
 
 
 class Equation(NamedTuple):
-    """An equation in Dynare's notation. ``place`` says where a user wrote it, for messages. ``static`` stands
-    in for it in the steady state. One that ``stands_in`` is the first-order form of a part's."""
+    """An equation in Dynare's notation, with its name ``tag``.
+
+    ``place`` says where a user wrote it, for messages. ``static``, if given, replaces it in the steady state.
+    ``stands_in`` marks the linear approximation of one of a nonlinear part's equations.
+    """
 
     text: str
     tag: str = ""

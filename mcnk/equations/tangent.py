@@ -1,4 +1,8 @@
-"""A nonlinear part together with its own linearisation along the path: F(x) = 0 and F'(x) dx = 0."""
+"""A nonlinear part together with its own linearisation along the path: F(x) = 0 and F'(x) dx = 0.
+
+F is a group of nonlinear equations, such as the nonlinear pricing block, x the path of its variables, and dx a small
+change in that path. Optimal policy needs both. Ports are the variables that F shares with the rest of the model.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +24,7 @@ _WRITTEN_STEP, _WRITTEN_SCALE = (
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
-    """Twice the columns and twice the equations of ``source``."""
+    """The equations of ``source`` followed by their linearisation, in its variables x and their changes dx."""
 
     source: Nonlinear
 
