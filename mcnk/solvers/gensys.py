@@ -225,7 +225,10 @@ def _verdict(exists: bool, unique: bool) -> str:
 
 
 def _ward_scales(sizes: Array) -> tuple[Array, Array]:
-    """Bring the logs of all entries nearest to 0 by least squares (Ward 1981), and then the largest to 1."""
+    """Return factors for the rows and for the columns that even out a matrix of absolute ``sizes``.
+
+    They bring the logs of all entries nearest to 0 by least squares (Ward 1981), and then the largest entries to 1.
+    """
     present, n = (sizes > 0).astype(float), len(sizes)
     logs = np.log2(sizes, out=np.zeros_like(sizes), where=sizes > 0)
     normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
@@ -236,9 +239,10 @@ def _ward_scales(sizes: Array) -> tuple[Array, Array]:
 
 
 def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, Array, Array, int | None]:
-    """Do what ``scipy.linalg.ordqz`` does, through the same LAPACK routines without its checks.
+    """Return s, t, q and z of g0 = q s z' and g1 = q t z', the roots, and how many of those are stable.
 
-    The last item is the number of stable roots, or None if the pencil is singular.
+    Stable roots, of modulus up to ``div``, come first in s and t. The count is None if the equations are dependent.
+    This is ``scipy.linalg.ordqz``, through the same LAPACK routines but without its checks.
     """
     s, t, _, real, imaginary, beta, q, z, _, failed = lapack.dgges(lambda *_: 0, g0, g1)
     if failed:

@@ -1,4 +1,8 @@
-"""Second moments and long-run sums of y(t) = A y(t-1)[states] + B e(t), unit roots included."""
+"""Second moments and long-run sums of y(t) = A y(t-1)[states] + B e(t), unit roots included.
+
+A is ``transition``, B is ``impact``, and ``states`` are the positions in y whose past values matter. A variable
+drifts if a shock moves it for ever, through a unit root.
+"""
 
 import numpy as np
 from scipy import linalg

@@ -1,4 +1,8 @@
-"""Global minimisation inside a box, of a function that is infinite where it is not defined."""
+"""Global minimisation inside a box, of a function that is infinite where it is not defined.
+
+The searches work in shares: a coordinate is 0 at its lower bound and 1 at its upper one. ``value`` is the function in
+those coordinates.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -76,7 +80,9 @@ def _moved(shares: Sequence[float], position: int, share: float) -> list[float]:
 
 
 def _on_a_line(value: Callable[[float], float]) -> list[float] | None:
-    """Refine every dip of a grid."""
+    """Minimise in one dimension, by refining each local minimum of a grid. Return [share], or None if none is
+    finite.
+    """
     for size in _GRIDS:
         grid = np.linspace(0, 1, size).tolist()
         if any(value(share) < math.inf for share in grid):
@@ -112,7 +118,10 @@ def _last_finite(value: Callable[[float], float], inside: float, outside: float)
 
 
 def _in_a_box(value: Callable[..., float], dimension: int) -> list[float] | None:
-    """Run Nelder-Mead from the best of a seeded sample. A sine folds the box, so the simplex never sticks."""
+    """Return the best shares that Nelder-Mead finds from a seeded sample, or None if no sampled value is finite.
+
+    It moves angles, with share = (1 + sin(angle))/2, so the simplex neither leaves the box nor sticks to a wall.
+    """
 
     def shares(angles: Array) -> list[float]:
         return ((1 + np.sin(angles)) / 2).tolist()

@@ -87,7 +87,10 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
 
 
 def _split(matrix: Array) -> _Split | None:
-    """Separate the explosive roots of M's rows and columns with a past. None if a root is too near the circle."""
+    """Return the model's roots and explosive combinations, given M cut down to the variables that appear lagged.
+
+    Return None if LAPACK fails, or a root is too near the unit circle to classify.
+    """
     # Left eigenvectors of M are right ones of its transpose, where the chosen roots come first.
     form, _, real, imaginary, vectors, _, failed = lapack.dgees(
         lambda *_: 0, matrix.T, lwork=66 * len(matrix)

@@ -1,4 +1,8 @@
-"""Sums over the past and over the future: lower and upper Toeplitz matrices, given by their kernels."""
+"""Sums over the past and over the future: lower and upper Toeplitz matrices, given by their kernels.
+
+A kernel is the weights by distance in time. Lower(kernel) has kernel[j] on the j-th diagonal below the main one, and
+so sums over the past. Upper(kernel) is its transpose, and sums over the future.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
