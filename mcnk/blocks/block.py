@@ -1,4 +1,8 @@
-"""What every pricing block is."""
+"""What every pricing block is.
+
+The host is the economy that takes a block, and a tie is the two equations that set the block's inflation and marginal
+cost to the host's. A swap puts a block in the place of the host's own Phillips curve.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

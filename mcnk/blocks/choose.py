@@ -46,7 +46,7 @@ def build_block(
 
 
 def _free_share_notes(calibration: AnyCalibration) -> list[str]:
-    """Say what the slope of a fit to two regimes hangs on. Other fits need no note."""
+    """Return a note on the share of price changes that are free, if it was fitted to two inflation regimes."""
     shares = set()
     for _, sector in weighted_sectors(calibration):
         if sector.targets and sector.targets.second_regime:
@@ -71,7 +71,10 @@ def chosen_kind(block: Kind | None, kind: Kind, default: str) -> Kind:
 
 
 def pinned_options(block: Block) -> dict[str, Any]:
-    """Return the options that build blocks of this size for nearby calibrations, so that results do not jump."""
+    """Return the ``build_block`` options that rebuild a block, with an exact block's number of states held fixed.
+
+    Results then do not jump between nearby calibrations.
+    """
     if "order" in block.coefficients:
         return {"order": block.coefficients["order"]}
     _, options = block._recipe
@@ -119,6 +122,7 @@ def _discount_rate(beta: float, period: str) -> float:
 
 
 def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
+    """Build a block for each sector and join them. Many sectors share one exact block instead."""
     if kind == "exact" and len(weighted_sectors(calibration)) > _MOST_SEPARATE:
         return exact_block(calibration, period, options["order"], options["tolerance"])
     economy = as_sectors(calibration)

@@ -6,6 +6,10 @@ With x the three thresholds relative to the price level, m = (1 - complementarit
     w = ab w(-1) + bb (dx + pinf)                  (0, fpa) = g x - cb w
 
 The gains g sum to 1 and to 0 along their rows, so money is neutral in the long run at every order.
+
+The thresholds are the two edges of the band of inaction and the reset price. The states q, on the forward side, sum
+up expected costs; the states w, on the backward side, sum up the distribution of prices. The order is the number of
+states a side. af, bf, cf and ab, bb, cb are the two sides' state-space matrices.
 """
 
 import math

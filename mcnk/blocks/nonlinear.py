@@ -63,6 +63,7 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
 
 
 def _calvo_with_loss(calibration: Calibration, period: str, title: str) -> Block:
+    """Build the nonlinear block of firms with no menu cost: Calvo's curve, plus a nonlinear loss from dispersion."""
     calvo = calvo_block(calibration, period)
     theta, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
     drift = calibration.parameters.trend_inflation * years(period)
@@ -93,6 +94,7 @@ def check_size(system: System) -> None:
 
 
 def _on_given_nodes(calibration: Calibration, step: float, nodes: int) -> Firms:
+    """Solve the firms' problem on the user's number of nodes, with periods of ``step`` years. Warn if too few."""
     advice = "Leave out --nodes, and mcnk picks enough."
     try:
         firms = Firms.on(calibration.steady_state, step, nodes, chosen=True)

@@ -98,7 +98,10 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
 
 
 def sizing_doubt(calibration: AnyCalibration, period: str) -> str:
-    """Say why the usual PED's slope is no measure for the cost shock, in the first sector where it is none."""
+    """Say why the PED on eigenfunction 2 is out of its range, in the first sector where it is; else return "".
+
+    Blocks of other kinds ask too, because the default cost shock is 0.01 over that PED's slope.
+    """
     for _, sector in weighted_sectors(calibration):
         try:
             psi_pi = ped_coefficients(sector.steady_state, period, 2)["psi_pi"]

@@ -93,6 +93,7 @@ def _ties(prefix: str, name: str) -> System:
 
 
 def _coefficients(blocks: Mapping[str, Block], weights: Mapping[str, float]) -> dict[str, float]:
+    """Return the geometric mean of the sectors' slopes, and their largest order, error and number of nodes."""
     log_slope = sum(weights[name] * math.log(sizing_slope(block)) for name, block in blocks.items())
     coefficients = {"reference_slope": math.exp(log_slope)}
     for key in ("order", "error", "nodes"):
