@@ -63,7 +63,7 @@ def _escape(text: str) -> str:
 
 
 def _typeset(letter: str) -> str:
-    """Keep a letter that pdflatex has with no further package. Write any other as its code point."""
+    """Keep a letter that pdflatex has with no further package. Strip another's accent, or else write its code point."""
     if letter.isascii() or letter in _LATIN or letter in _DASHES_AND_QUOTES:
         return letter
     bare = unicodedata.normalize("NFKD", letter)[0]
@@ -121,6 +121,7 @@ class _Printer:
         return _number(tree, 15)
 
     def _terms(self, tree: Sum) -> list[str]:
+        """Print each term of a sum with its sign, as in ["a", "- b", "+ c"]."""
         texts: list[str] = []
         for sign, term in tree.terms:
             text = self._bracketed(term)

@@ -99,8 +99,11 @@ def export_model(
 
 
 def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizon: int) -> Simulation:
-    """Solve a scenario here first, to learn how many nodes and periods Dynare needs, and where to start. It ends at
-    the steady state, and not in the first-order solution, so it takes twice as many periods."""
+    """Solve a scenario here, and return what Dynare needs to repeat it: shocks, periods, nodes and a first guess.
+
+    Dynare's path ends at the steady state, and ours in the first-order solution, so it gets at least twice our
+    periods.
+    """
     solution = solved(model)
     table = solution.innovation_table(innovations)
     foreseen = solution.foresee(table, 1)
