@@ -51,7 +51,8 @@ def expressions_in(settings: Mapping[str, Any]) -> list[str]:
 def named_curves(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str
 ) -> tuple[list[CurveOptions], list[str]]:
-    """Return each curve's names, and a note on those that the user left to be found."""
+    """Return the options for each curve, with inflation and theta found from the equations where the user left them
+    out, and notes on what was found so."""
     if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
         raise InputError(
             "it has fewer equations than variables. If its curve is deleted, there is none to replace: use it as "

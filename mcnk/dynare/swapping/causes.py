@@ -1,4 +1,8 @@
-"""What a curve's coefficients say of it: which terms follow Calvo's slope, and why the check would fail."""
+"""What a curve's coefficients say of it: which terms follow Calvo's slope, and why the check would fail.
+
+Calvo's slope is (1 - theta)(1 - beta theta)/theta. A term follows it, or is inside it, if its coefficient changes in
+proportion when theta moves, as marginal cost's does. A markup shock that is simply added is outside it.
+"""
 
 import math
 from dataclasses import replace
@@ -101,6 +105,8 @@ def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
 
 
 def _wrong_slope(model: Linearised, curve: Curve, other: OtherTheta) -> str:
+    """Say why no term of the curve follows Calvo's slope: inflation is exogenous, theta is the chance of a price
+    change, or the slope has another formula."""
     assert curve.relation and curve.theta
     theta, beta = curve.options.theta, curve.relation.beta
     growth = max(other.growth.values(), key=lambda factor: abs(factor - 1), default=1.0)
@@ -117,8 +123,8 @@ def _wrong_slope(model: Linearised, curve: Curve, other: OtherTheta) -> str:
 
 
 def added_shocks(model: Linearised, curve: Curve) -> list[str]:
-    """Return the exogenous terms that are simply added to a curve. They need no theta to be seen as outside its
-    slope."""
+    """Return the exogenous terms of a one-equation curve whose coefficient is, in size, 1 or inflation's own, as u
+    in p = beta*p(+1) + kappa*x + u. They are seen to be outside the slope without moving theta."""
     found = curve.relation
     if found is None or found.helpers or curve.options.marginal_cost:
         return []

@@ -50,6 +50,12 @@ def closest_calvo(
 
 
 def _nearest(responses_at: Callable[[float], Array], after: Array, sizes: Array) -> float | None:
+    """Return the theta at which ``responses_at`` is nearest to ``after``, or None if none solves or nothing moves.
+
+    Both are by shock, period and variable, and ``sizes`` are the shocks' stds. Each variable's squared gaps count
+    relative to its own sum of squares. A coarse grid brackets the search.
+    """
+
     def squares(paths: Array) -> Array:
         return ((paths * sizes[:, None, None]) ** 2).sum(axis=(0, 1))
 
@@ -69,7 +75,12 @@ def _nearest(responses_at: Callable[[float], Array], after: Array, sizes: Array)
 
 class _ByWedges:
     """Responses at any theta from the solution at one. Theta moves only the slope on today's marginal cost, so
-    another theta is a wedge in the curve, in proportion to that cost."""
+    another theta is a wedge in the curve, in proportion to that cost.
+
+    ``_rows`` are the equations that theta changes, and ``_costs`` the columns of marginal cost. ``_paths`` are the
+    responses at theta = 0.75, and ``_effects`` those to a foreseen unit wedge in each such equation and period. The
+    wedges then solve: wedges = change in slope * (cost's path + effects on cost * wedges).
+    """
 
     def __init__(self, with_calvo: Callable[[float], System], variables: Sequence[str], horizon: int) -> None:
         self._with_calvo, self._horizon = with_calvo, horizon

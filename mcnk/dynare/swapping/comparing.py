@@ -126,7 +126,8 @@ def _shocks_behind(model: Linearised, names: Sequence[str]) -> tuple[str, ...]:
 
 
 def _under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
-    """The Calvo block is not the host then, so only a fault can be found."""
+    """Check a curve under trend inflation that is not indexed. The Calvo block differs from such a host, so the
+    result is "failed" if marginal cost changes with theta, and otherwise "not possible"."""
     is_same = other.relation is not None and set(other.outside) <= model.processes(curve.options.inflation)
     found = f"at theta = {other.theta:.4g} the host's equations give"
     if is_same:
@@ -141,6 +142,12 @@ def _under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
 
 
 def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: str) -> Check:
+    """Check that the Calvo block at the ``other`` theta gives the responses of the host at that theta.
+
+    Inflation and the variables in marginal cost are compared: ``ours`` with the block, ``theirs`` in the host at
+    that theta, and ``before`` in the host as it stands. A shock counts only if it moves inflation, theta changes its
+    responses, and it does not enter the curve directly.
+    """
     system, moved, found = model.system, other.model.system, curve.relation
     assert found
     costs = [symbol.name for symbol in found.forcing if symbol.name in system.variables]

@@ -66,7 +66,8 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
 
 
 def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
-    """The block's variables start at zero, and the nonlinear block's equations are not linear."""
+    """Return the edits that remove options which the block would break: all_values_required, since its variables are
+    given none, and linear, if it is the nonlinear block."""
     unfit = "all_values_required|linear" if block.kind == "nonlinear" else "all_values_required"
     option = re.compile(rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b")
     openings = [statement for statement in contents.all if statement.word in ("open", "model_options")]
@@ -75,6 +76,7 @@ def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
 
 
 def _wedge(contents: Contents, curve: Curve) -> Insertion:
+    """Return the edit that adds the wedge to the curve's equation. A complementarity condition is refused."""
     statement = contents.written[curve.position]
     assert statement
     if "mcp" in tags_of(statement.tags):
@@ -86,6 +88,7 @@ def _wedge(contents: Contents, curve: Curve) -> Insertion:
 
 
 def _block_text(file: ModFile, curve: Curve, block: Block) -> str:
+    """Return the block's declarations and equations, tied to one curve, as text for the host's file."""
     system = mod_text.written_out(attached_system(block, steady.with_static_wedge(file, curve).tie))
     # Code that runs through all of Dynare's parameters must not meet new ones.
     if any(s.word == "matlab" and _OVER_ALL_PARAMETERS.search(s.text) for s in file.contents.all):

@@ -2,6 +2,10 @@
 
 The linearised curve gives the weights. What it cannot show is each term's shape: whether a variable is a level, which
 is logged, or a log already, or one part of a sum such as wages and rent. That is read from the equations themselves.
+
+A cost is returned as {a deviation's text: its weight}, such as {"log(w/steady_state(w))": weight}. Weights, and the
+``sizes`` of the linearised terms, are nodes of the host's expression graph: formulas in its parameters. In a
+recursion such as N = mc*y + beta*theta*N(+1), the flow is this period's term, mc*y.
 """
 
 import math
@@ -82,6 +86,8 @@ def in_steady_state(model: Linearised, text: str) -> str:
 
 
 def _ratio_of_flows(model: Linearised, found: Relation) -> Tree | None:
+    """Return the flow of costs over the flow of revenue; or None, unless the curve has two recursions whose flows
+    have a positive ratio."""
     recursions = [k for k in found.members if has_lead(model.rows[k])]
     recursions.sort(key=lambda k: k != found.position)
     flows = [_flow(model, k, found.helpers) for k in recursions]
@@ -92,7 +98,8 @@ def _ratio_of_flows(model: Linearised, found: Relation) -> Tree | None:
 
 
 def _flow(model: Linearised, position: int, helpers: frozenset[str]) -> Tree | None:
-    """Return this period's part of a recursion: all but the sum itself, which is the largest term, and its future."""
+    """Return a recursion's flow, with the ``helpers`` (the variables eliminated from the curve) at their steady
+    state; or None, if it has no flow or no future. The discounted sum itself is taken to be the largest term."""
     terms = residual(model, position).terms
     own_sign, own = max(terms, key=lambda term: abs(value_at(model, term[1], {})))
     own_sign *= 1 if value_at(model, own, {}) > 0 else -1
@@ -113,7 +120,11 @@ def _holds_next_period(model: Linearised, term: Tree) -> bool:
 def _with_flows(
     model: Linearised, found: Relation, flows: Tree, terms: Sequence[Tree], sizes: Sizes
 ) -> Cost | None:
-    """Return the log of the flows' ratio, with any factors that stand outside them, such as a relative price."""
+    """Return marginal cost as the log of the ratio ``flows``, plus any factors outside it, such as a relative price.
+
+    One variable, the anchor, sets the weight of that log. What is then left of ``sizes`` must be factors of
+    ``terms``, the terms of the equations with no lead; otherwise return None.
+    """
     apply = model.coefficients.graph.apply
     slopes = _slopes(model, Operation("log", (flows,)))
     in_flows = [symbol for symbol in found.forcing if symbol in slopes]
@@ -136,7 +147,8 @@ def _with_flows(
 
 
 def _as_factors(model: Linearised, products: Sequence[Tree], sizes: Sizes) -> Cost | None:
-    """Return the variables one by one, if each only multiplies some products, by a power or an exponential."""
+    """Return marginal cost with one weighted deviation for each variable in ``sizes``. Each must enter all of
+    ``products`` only as a factor: x^a gives a log deviation, and exp(a*x) a plain one. Otherwise return None."""
 
     def path_of(product: Tree, each: _Deviation) -> list[float]:
         return [value_at(model, product, each.moved_by(k * _STEP)) for k in range(3)]
@@ -153,7 +165,8 @@ def _as_factors(model: Linearised, products: Sequence[Tree], sizes: Sizes) -> Co
 
 
 def _entering_alone(model: Linearised, holding: Sequence[int], sizes: Sizes) -> Cost | None:
-    """Return the variables one by one, if the equation holds them only through one product of their powers."""
+    """Return marginal cost with one weighted deviation for each variable in ``sizes``; or None, unless ``holding``
+    is a single equation, which holds them only through one product of their powers."""
     if len(holding) != 1:
         return None
     equation = residual(model, holding[0])
@@ -182,6 +195,7 @@ def _entering_alone(model: Linearised, holding: Sequence[int], sizes: Sizes) -> 
 
 
 def _shapes(model: Linearised, symbol: Symbol) -> list[_Deviation]:
+    """Return the deviations to try for a variable: in logs if its steady state is positive, and then in levels."""
     level = model.value(symbol.name)
     return [_Deviation(symbol, level, in_logs) for in_logs in ((True, False) if level > _ZERO else (False,))]
 

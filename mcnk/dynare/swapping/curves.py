@@ -4,6 +4,9 @@ A new variable, the wedge, is added to the curve's equation. With q = p - iota p
 q = beta q(+1) + X + wedge/k, so marginal cost is X/lambda = (q - beta q(+1) - wedge/k)/lambda, where
 lambda = (1 - theta)(1 - beta theta)/theta. The wedge is zero in the steady state, which therefore stays the host's.
 That is exact only where the curve is linear. Elsewhere X is written in the host's own terms, where identified.
+
+Here p is inflation, iota its indexation, X the curve's other terms, and k the factor by which the equation as
+written differs from this form (see ``relations.py``). A ``Tie`` gives the block inflation and marginal cost.
 """
 
 import math
@@ -36,7 +39,11 @@ class CurveOptions(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """A curve that was found. ``relation`` is None where only a named marginal cost made the swap possible."""
+    """A curve that was found. ``relation`` is None where only a named marginal cost made the swap possible.
+
+    ``position`` is the equation that takes the wedge, and ``with_theta`` are all that depend on theta.
+    ``marginal_cost`` is the text for reports; the one that the block uses is in ``tie``.
+    """
 
     options: CurveOptions
     position: int
@@ -137,6 +144,7 @@ def slope(theta: float, beta: float) -> float:
 
 
 def _curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
+    """Find one curve, and tie a block to its inflation and marginal cost. The block's names get ``prefix``."""
     finder = Finder(file, model, options.inflation, options.theta)
     found = finder.curve(options.equation)
     position = found.position if found else _slack_equation(finder, options)
@@ -155,7 +163,7 @@ def _curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str)
 
 
 def _slack_equation(finder: Finder, options: CurveOptions) -> int:
-    """With no curve, a named marginal cost still allows a swap."""
+    """Return the equation that takes the wedge where no curve was found, which needs --marginal-cost."""
     if options.marginal_cost is None:
         raise finder.refusal()
     if options.equation is None:
@@ -179,6 +187,7 @@ def _with_inflation(model: Linearised, tie: Tie) -> Tie:
 
 
 def _with_named_cost(model: Linearised, curve: Curve) -> Curve:
+    """Return the curve tied to the user's --marginal-cost, as a deviation from its steady state."""
     tie = curve.tie
     with located("--marginal-cost"):
         cost = _named_deviation(model, str(curve.options.marginal_cost))
@@ -219,7 +228,8 @@ def _with_found_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
 
 
 def _following_parameters(tie: Tie, formulas: Formulas, own: Cost | None, theta: str) -> Tie:
-    """Write X/lambda in the host's parameters: from its own terms, or else from the wedge."""
+    """Return the tie with marginal cost, X/lambda, as a formula in the host's parameters. X is ``own``, the exact
+    cost in the host's variables; or, without that, it is backed out of inflation and the wedge."""
     prefix, beta = tie.prefix, f"{tie.prefix}host_beta"
     scale = f"({prefix}scale*steady_state({tie.variable}))" if tie.unit else f"{prefix}scale"
     weights = {f"weight_{k}": weight for k, weight in enumerate((own or {}).values(), 1)}
@@ -268,7 +278,8 @@ def _theta_text(file: ModFile, options: CurveOptions, found: Relation, value: fl
 
 
 def _named_deviation(model: Linearised, text: str) -> str:
-    """Return marginal cost as a log deviation. One in levels is a share of the price, and one in logs is negative."""
+    """Write the user's marginal cost as a deviation. A positive steady state in a nonlinear model marks a level,
+    which is logged. Anything else is taken for a log already, and has its steady state subtracted."""
     text = " ".join(text.split())
     parse(text)
     if not model.coefficients.form(text).moving:
@@ -285,6 +296,7 @@ def _named_deviation(model: Linearised, text: str) -> str:
 
 
 def _combination(terms: Mapping[str, float], shown_as: Callable[[float], str]) -> str:
+    """Write {term: weight} as a sum, such as "0.5*w - a", without negligible terms. ``shown_as`` writes a number."""
     largest = max(map(abs, terms.values()), default=0)
     terms = {term: value for term, value in terms.items() if abs(value) > 1e-12 * largest}
     sizes = {term: shown_as(abs(value)) for term, value in terms.items()}

@@ -101,6 +101,7 @@ def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:
 
 
 def _with_curve_deleted(file: ModFile, settings: Mapping[str, Any]) -> Layout:
+    """Return the layout of a file that has no Phillips curve, tied to the inflation and cost that the user names."""
     missing = [key for key in ("inflation", "marginal_cost") if key not in settings]
     if missing:
         questions = [asking.question_for(key) for key in missing]

@@ -105,7 +105,8 @@ def _edited_line(source: Source, line: str, insertions: list[Insertion], newline
 
 
 def _column(source: Source, line: str, insertion: Insertion, number: int) -> int:
-    """Find in the written line the word or the semicolon that stands at a position of the expanded one."""
+    """Return the column of ``line``, as the user wrote it, where an insertion goes. Macros shift positions, so its
+    word or semicolon is found by counting the same ones before it in the expanded line."""
     word = _word_at(source, insertion.position)
     pattern = re.compile(rf"\b{word}\b" if word else ";")
     line_start = source.starts[source.index(insertion.position)]
@@ -123,6 +124,7 @@ def _column(source: Source, line: str, insertion: Insertion, number: int) -> int
 
 
 def _without_option(source: Source, line: str, position: int, number: int) -> str:
+    """Return a line without the option at ``position`` of the source, and without its comma or emptied brackets."""
     word = _word_at(source, position)
     brackets = rf"\s*\(\s*{word}\s*\)"
     if re.search(r"(?i)model_options\s*\(\s*$", source.text[:position]):

@@ -4,6 +4,11 @@ The search starts from one equation that looks ahead. While that is no curve, it
 it to eliminate one more variable. A curve that is written out needs no step. Calvo's recursions need about three,
 for their two sums and the reset price; a price level, an expectation with a name of its own and another measure of
 inflation need one each.
+
+A helper is a variable that is eliminated so. A sum is a weighted sum of linearised equations, its members, which are
+given by position. A variable is rare if few equations hold it. A process is a shock or an exogenous variable. A tie
+to inflation is a short equation with inflation and no lead, such as p = P - P(-1). A curve is standard if its beta
+and indexation have usual values, and clean if no other variable but a process stands at both t and t+1.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -103,7 +108,8 @@ class Elimination:
     # The search
 
     def _best(self, starts: list[int], fits: Callable[[Relation], bool]) -> list[Relation]:
-        """Take in equations until some sum is a convincing curve. Failing that, return the next best."""
+        """Search from each equation in ``starts``, taking in more until some sum is a convincing curve. Return the
+        best of the curves that ``fits`` accepts, even if none convinces."""
         found: list[Relation] = []
         sums = [self._sum((k,), frozenset()) for k in starts]
         for _ in range(_MOST_EQUATIONS):
@@ -118,6 +124,7 @@ class Elimination:
         return self._first_in_rank(found)
 
     def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
+        """Extend each sum by one equation and one helper in every allowed way, and return those nearest to a curve."""
         steps = {
             (each.members[0], frozenset([*each.members, k]), each.helpers | {name}): (*each.members, k)
             for each in sums
@@ -127,6 +134,8 @@ class Elimination:
         return sorted(further, key=self._distance)[:_MOST_FOLLOWED]
 
     def _sum(self, members: tuple[int, ...], helpers: frozenset[str]) -> _Sum:
+        """Return the sum of some equations that best cancels the helpers. All but the first may enter at several
+        dates."""
         stack = [(members[0], 0)]
         for k in members[1:]:  # what was expected a period ago is not what came about
             stack += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
@@ -233,13 +242,15 @@ class Elimination:
         return curve if curve.is_standard or only_substitutes else None
 
     def _held_by_price_setting(self, each: _Sum) -> set[str]:
-        """Return the names that may be left. What only a tie to inflation brings in, such as the shock in a
-        policy rule, shows that it tied something other than two measures of inflation."""
+        """Return the names that may remain in a sum's marginal cost: those in its equations, other than mere ties to
+        inflation. A name that only a tie brings in, such as a policy shock, shows that it was no price equation."""
         start, *others = each.members
         own = [start, *(k for k in others if k in self._pricing or not self._ties_to_inflation(k))]
         return set[str]().union(*(names_of(self._rows[k]) for k in own))
 
     def _under_trend(self, each: _Sum) -> Relation | None:
+        """Read a sum as Calvo's recursions under trend inflation, or return None. Theta must be known, and the
+        equations with no lead may hold only inflation, helpers and processes."""
         backward = [self._rows[k] for k in each.members if not has_lead(self._rows[k])]
         remaining = set[str]().union(*map(names_of, backward)) - each.helpers - self._processes
         if not self._theta or remaining != {self._inflation}:
@@ -260,7 +271,11 @@ class Elimination:
         return self._is_textbook(curve) or is_theta_hybrid
 
     def _first_in_rank(self, found: list[Relation]) -> list[Relation]:
-        """Return the most convincing curves. Several that are formed from the same equations count as one."""
+        """Return the curves that tie for best. Several that are formed from the same equations count as one.
+
+        Last come those that needed helpers and are still not standard. Otherwise clean ones come first, then
+        standard ones, then those of fewer equations, then those with fewer terms left by the elimination.
+        """
 
         def rank(curve: Relation) -> tuple[bool, bool, bool, int, int]:
             terms = len(curve.forcing) if curve.helpers else 0

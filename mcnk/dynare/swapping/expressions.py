@@ -57,7 +57,8 @@ def _replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree:
 
 
 def text_of(tree: Tree, rank: int = 0) -> str:
-    """Write an expression in Dynare's notation, in brackets if it binds less tightly than ``rank``."""
+    """Write an expression in Dynare's notation, in brackets if it binds less tightly than ``rank``, the precedence
+    that its surroundings need: 0 for none, 2 for a product, 3 for a power."""
     if isinstance(tree, Sum):
         text = " ".join(f"{'+' if sign > 0 else '-'} {text_of(term, 2)}" for sign, term in tree.terms)
         return f"({text.removeprefix('+ ')})" if rank else text.removeprefix("+ ")

@@ -169,7 +169,8 @@ class Finder:
         return set(row) in (today, today | {Symbol(source, -1)})
 
     def _slope_is_typed(self) -> bool:
-        """Say whether theta is left only where prices add up, as in their dispersion, and so is in no curve."""
+        """Say whether the curve's slope is given apart from theta: theta's equations hold inflation but none looks
+        ahead, as when it is left only in price dispersion."""
         texts = (self._file.system.equations[k].text for k in self.with_theta)
         looks_ahead = any(map(self._search.looks_ahead, self.with_theta))
         return not looks_ahead and self._inflation in self._file.system.reached(texts)
@@ -180,6 +181,8 @@ class Finder:
         return f" There is such an equation in {', '.join(others)}: is that --inflation?" if others else ""
 
     def _irreducible(self, hint: str) -> str:
+        """Write the message for recursions that form no curve. It ends in ``hint``, or else asks for
+        --marginal-cost."""
         recursions = self._search.recursions()
         held = dict.fromkeys(
             symbol.name
@@ -204,11 +207,13 @@ class Finder:
         return [k for k, row in enumerate(self._rows) if now in row and ahead in forms[k].slopes]
 
     def _among(self, positions: list[int]) -> int:
-        """A line in a loop stands for several equations."""
+        """Choose one of several equations that an option could mean, as a line in a loop does: one with expected
+        inflation and theta, or else with expected inflation, or else the first."""
         ahead = [k for k in positions if Symbol(self._inflation, 1) in self._rows[k]]
         return next((k for k in ahead if k in self.with_theta), (ahead or positions)[0])
 
     def _listed(self, positions: Sequence[int]) -> str:
+        """Write a line for each of the first few equations, with the --equation option that selects it."""
         equations = self._file.system.equations
         places = [each.place for each in equations]
 
@@ -226,6 +231,7 @@ class Finder:
 
 
 def _stickiness(model: Linearised, theta: str) -> float:
+    """Return the value of --theta, which must be a constant strictly between 0 and 1."""
     system = model.system
     for name in names_in(theta):
         if name not in (*system.parameters, *system.shorthands) and name not in ("exp", "log", "sqrt"):

@@ -1,5 +1,10 @@
 """A curve's indexation, discount factor and scale as expressions in the host's names, so that they follow its
-parameters in Dynare."""
+parameters in Dynare.
+
+The curve is k (q - beta q(+1) - X) = 0, with q = p - iota p(-1), as in ``relations.py``; k is its scale. A ``Node``,
+or slot, is one formula in the host's expression graph. ``found`` is the curve in numbers, and ``others`` the model
+and the curve at slightly different parameter values. Helpers are the variables eliminated to form it.
+"""
 
 import contextlib
 import math
@@ -17,7 +22,7 @@ from mcnk.equations.syntax import Symbol, names_in
 
 
 class Formulas:
-    """A curve's coefficients, as slots of the host's graph."""
+    """A curve's coefficients, as formulas in the host's parameters."""
 
     def __init__(self, model: Linearised, found: Relation, inflation: str) -> None:
         self._model, self._found, self._inflation = model, found, inflation
@@ -35,8 +40,8 @@ class Formulas:
         return {symbol: graph.apply("-", ZERO, self._row.get(symbol, ZERO)) for symbol in terms}
 
     def definitions(self, prefix: str, more: dict[str, Node]) -> dict[str, str]:
-        """Return definitions, in order, of the prefixed ``iota``, ``host_beta`` and ``scale``, which is k, and of
-        some ``more`` slots."""
+        """Return {prefixed name: formula}, in the order of definition, for ``iota``, ``host_beta``, ``scale`` (k)
+        and the nodes in ``more``. Under a trend there are only the first two."""
         model, found = self._model, self._found
         if found.k is None:
             values = {"iota": found.iota, "host_beta": found.beta}
@@ -116,7 +121,8 @@ def _matching(model: Linearised, found: Relation, value: float) -> str:
 
 
 def _summed(model: Linearised, found: Relation) -> dict[Symbol, Node]:
-    """Repeat on the graph the elimination that the null vector did on numbers."""
+    """Return the curve's coefficients as formulas, by dated variable. The helpers are eliminated again, as they were
+    in numbers for ``found``."""
     apply = model.coefficients.graph.apply
 
     def dated_row(position: int, shift: int) -> dict[Symbol, Node]:
@@ -177,7 +183,8 @@ def _at_other_parameters(
 def _simple(
     model: Linearised, found: Relation, others: tuple[Linearised, Relation] | None, what: str
 ) -> Node | None:
-    """Return a parameter, a product of two, or 1, if that is what ``iota`` or ``beta`` is."""
+    """Return the formula for ``what``, "iota" or "beta", if it equals 1, a parameter or a product of two, both at
+    the file's values and at the ``others``. Otherwise return None."""
     if others is None:
         return None
     other_model, other_curve = others

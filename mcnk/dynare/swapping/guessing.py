@@ -86,7 +86,8 @@ class Guesser:
     def _rivals(
         self, calvo: list[Candidate], doubtful: list[Candidate], given: CurveOptions
     ) -> list[Candidate]:
-        """Return the other curves in something like inflation: those in doubt, and those with only a slope."""
+        """Return the candidates that compete with the sound ``calvo`` ones: the ``doubtful``, and curves with a
+        slope but no Calvo parameter. As a rule a rival must look like inflation, and be no part of a Calvo curve."""
         doubtful = [
             each for each in _unexplained(doubtful, calvo) if self._is_marked(each.inflation, each.theta)
         ]
@@ -121,7 +122,7 @@ class Guesser:
         ]
 
     def _tried(self, inflation: str, theta: str | None, given: CurveOptions) -> Candidate:
-        """Look for the curve that two names lead to."""
+        """Return the candidate for an inflation variable and a theta. If they lead to no curve, its doubt says why."""
         names = [inflation, theta or ""]
         try:
             curve = self._curve(given._replace(inflation=inflation, theta=theta or USUAL_THETA))
@@ -213,6 +214,7 @@ class Guesser:
         return "\n".join(lines + _all_at_once(for_prices))
 
     def _choice(self, candidate: Candidate, given: CurveOptions) -> str:
+        """Write one line of the question: a candidate's options, its place, its theta and what speaks against it."""
         remarks = [self._place(candidate)] if candidate.curve else []
         if candidate.theta:
             remarks.append(f"{candidate.theta} = {cell(self._model.value(candidate.theta))}")
@@ -256,6 +258,7 @@ def _unexplained(candidates: list[Candidate], calvo: list[Candidate]) -> list[Ca
 
 
 def _opening(for_prices: list[Candidate]) -> str:
+    """Return the question's first line, which says why none of the candidates for prices could simply be taken."""
     if len({each.inflation for each in for_prices}) > 1:
         return (
             "more than one curve could be the price Phillips curve. Give the options of the one to replace:"
@@ -269,6 +272,7 @@ def _opening(for_prices: list[Candidate]) -> str:
 
 
 def _all_at_once(for_prices: list[Candidate]) -> list[str]:
+    """Return the lines that offer to replace several Calvo curves together, if each has its own inflation."""
     calvo = [each for each in for_prices if each.is_calvo]
     if not 1 < len({each.inflation for each in calvo}) == len(calvo) <= _MOST_LISTED:
         return []

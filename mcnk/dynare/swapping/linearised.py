@@ -14,7 +14,8 @@ from mcnk.equations.system import System
 
 
 class Linearised:
-    """A system's equations as rows of numbers, at its steady state."""
+    """A system's equations to first order. Each of ``rows`` is one equation's {dated variable: derivative} at the
+    steady state. ``coefficients`` holds the same derivatives as formulas, which are nodes of a graph."""
 
     def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
         self.system, self.coefficients = system, coefficients or Coefficients(system)
@@ -40,7 +41,8 @@ class Linearised:
         return holders
 
     def at(self, node: Node) -> float:
-        """Return a slot's value, even if it is new."""
+        """Return the steady-state value of a node of the graph, even one that was added after the rows were
+        computed."""
         graph = self.coefficients.graph
         self._slots += graph.values[len(self._slots) :]
         return run(graph.program([node]), self._slots)[node]

@@ -29,7 +29,8 @@ STAGES = ("before", "after", "closest Calvo")
 
 
 class Change(NamedTuple):
-    """Responses by stage, each by shock, period and variable."""
+    """What a swap changes. ``paths`` has, for each of ``STAGES`` that was solved, the responses to one standard
+    deviation by shock, period and variable. ``shocks`` gives those standard deviations."""
 
     shocks: dict[str, float]
     variables: list[str]
@@ -213,7 +214,8 @@ def outcome(
     output: PathLike | None,
     others: Sequence[str],
 ) -> Swap:
-    """Gather what was found."""
+    """Build the result of ``swap``. ``found_how`` are notes on the options that were guessed, and ``others`` the
+    steady-state files written beside ``output``."""
     found = [
         described(file, curve) | {"check": check.status, "check_details": check.explanation}
         for curve, check in zip(curves, checks, strict=True)

@@ -3,6 +3,9 @@
 With m, z and f an equation's coefficients on p(-1), p and p(+1), and k = (z + sign(z) sqrt(z^2 - 4 m f))/2, it reads
 
     q = beta q(+1) + X,    where q = p - iota p(-1), iota = -m/k, beta = -f/k, and X is all the rest over -k.
+
+Here p is inflation and iota its indexation. A row is one linearised equation, {dated variable: coefficient}. Helpers
+are the variables that cancel when several equations are summed, such as the reset price.
 """
 
 import math
@@ -109,7 +112,11 @@ def eliminating(
     rows: Sequence[Row], stack: Sequence[tuple[int, int]], helpers: Collection[str]
 ) -> tuple[Weights, bool]:
     """Return the sum of some dated equations, with a weight of 1 on the first, that comes closest to being free of
-    the helpers; and whether it is free of them, and the only such sum."""
+    the helpers; and whether it is free of them, and the only such sum.
+
+    ``stack`` lists those equations as (position in ``rows``, shift in time). The sum is returned as their weights,
+    found by least squares on a matrix with a line for each equation and a column for each dated helper.
+    """
     if not helpers:
         return {stack[0]: 1.0}, True
     columns: dict[tuple[str, int], int] = {}

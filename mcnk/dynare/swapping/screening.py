@@ -103,7 +103,8 @@ class Screen:
         return {position: changes_in(position) for position in positions}
 
     def _in_curves(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
-        """Yield the variables whose own equation gets steeper."""
+        """Yield a pair for each variable whose curve gets steeper when ``theta`` is lowered, marked as Calvo if it
+        does so by Calvo's formula. ``changes`` is from ``_changes_when_lowered``."""
         value = self._model.value(theta)
         most, least = (
             slope(_LOWERED * value, beta) / slope(value, beta) for beta in (_MOST_BETA, _LEAST_BETA)
@@ -135,7 +136,8 @@ class Screen:
         return ""
 
     def _in_recursions(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
-        """Yield the rates of inflation in theta's price index, or defined from it, if theta also discounts a sum."""
+        """Yield ``theta`` paired with each rate of inflation that is in its price index, or defined from that; but
+        only if theta also weighs the future in some equation, as in Calvo's recursions."""
         value = self._model.value(theta)
         if value > _MOST_IN_RECURSIONS or not any(map(_weighs_the_future, changes.values())):
             return
@@ -155,7 +157,8 @@ class Screen:
         yield from (Pair(name, theta, True) for name in (found - reset_prices) & self._rates)
 
     def _discounted(self, position: int) -> dict[str, float]:
-        """Return the weight that an equation gives each variable's next value, where a curve could give it."""
+        """Return {x: b} for the variables that an equation holds as x = b*x(+1) + ..., with a b that could be a
+        beta."""
         row, weights = self._rows[position], {}
         for symbol, ahead in row.items():
             if symbol.shift == 1 and symbol.name in self._declared and Symbol(symbol.name) in row:
@@ -177,7 +180,8 @@ def _weighs_the_future(change: dict[Symbol, float]) -> bool:
 
 
 def _new_prices(change: dict[Symbol, float], theta: float) -> set[str]:
-    """Return the names that a price index weighs by 1 - theta, and none if this is no such index."""
+    """Return the names that a price index weighs by 1 - theta, and none if this is no such index. ``change`` is the
+    factor by which each of the equation's coefficients moves when theta is lowered."""
     growth = (1 - _LOWERED * theta) / (1 - theta)
     least, most = min(change.values(), default=0), max(change.values(), default=0)
     if most < 0.95 * growth * least:  # trend inflation shifts the weights a little

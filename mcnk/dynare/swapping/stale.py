@@ -1,6 +1,9 @@
 """The host's variables that keep their Calvo meaning after a swap, and what still depends on them.
 
 Only one equation goes slack. The reset price, the recursions' sums and price dispersion still follow the old theta.
+
+Such variables are called stale. Below, ``holds`` lists the variables in each equation, and ``pricing`` are the
+positions of the equations that set the curve's prices.
 """
 
 from collections import Counter
@@ -20,8 +23,8 @@ _ROUNDING = 1e-12
 
 
 class Stale(NamedTuple):
-    """``feeding`` gives, for those of the ``variables`` that the economy depends on, where it does. ``followers``
-    are computed from them, and feed nothing."""
+    """The stale ``variables`` of one curve. ``feeding`` gives the place where the rest of the economy uses one, if
+    it does. ``followers`` are computed from them, and feed nothing."""
 
     theta: str
     variables: list[str]
@@ -87,7 +90,7 @@ def _pricing_equations(model: Linearised, curve: Curve, holds: list[set[str]]) -
 
 
 def _calvo_variables(model: Linearised, curve: Curve, pricing: set[int], holds: list[set[str]]) -> set[str]:
-    """Return the curve's helpers, and whatever theta's other equations define."""
+    """Return the stale variables: those eliminated to form the curve, and those that theta's equations define."""
     with_theta = pricing & set(curve.with_theta)
     if not with_theta:
         return set()
@@ -113,7 +116,8 @@ def _calvo_variables(model: Linearised, curve: Curve, pricing: set[int], holds: 
 
 
 def _reporting_equations(holds: list[set[str]], pricing: set[int]) -> dict[int, str]:
-    """Return the equations that only define a variable which nothing else needs, each before those that it rests on."""
+    """Return {position: variable} for the equations that only define a variable which the economy does not need.
+    Each comes before those whose variables it uses."""
     uses = Counter(name for names in holds for name in names)
     reporting: dict[int, str] = {}
     while True:

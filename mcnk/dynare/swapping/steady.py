@@ -87,6 +87,7 @@ def starting_values(file: ModFile) -> list[Insertion]:
 
 
 def _is_left_to_the_solver(file: ModFile) -> bool:
+    """Say whether Dynare searches for the steady state: the model is nonlinear, states none, and has no planner."""
     contents = file.contents
     is_stated = contents.steady_file or contents.first("steady_state_model")
     return not (file.system.steady.linear or is_stated or contents.optimal_policy)

@@ -182,6 +182,8 @@ def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> 
 
 
 def _change(file: ModFile, curves: list[Curve], blocks: list[Block], period: str) -> Change | None:
+    """Return the responses before and after; or None, under optimal policy or, with a warning, if they have no
+    solution."""
     if file.contents.optimal_policy:
         return None
     try:

@@ -15,7 +15,12 @@ from mcnk.equations.syntax import Symbol
 def flow_cost(
     rows: Sequence[Row], members: Sequence[int], helpers: frozenset[str], inflation: str, theta: float
 ) -> Relation | None:
-    """Return marginal cost: the lasting change in the reset price, if firms expected no change in inflation."""
+    """Return the recursions as a ``Relation`` whose forcing term is marginal cost, or None if they lack that form.
+
+    Marginal cost is the lasting change in the reset price, if firms expected no change in inflation. ``members`` are
+    the positions in ``rows`` of the two recursions, the reset price and the price index, and ``helpers`` the
+    variables to eliminate. Beta follows from the two r_i = beta theta g^(a_i), by solving out the trend g.
+    """
     ahead, now, before = (Symbol(inflation, shift) for shift in (1, 0, -1))
     recursions = [k for k in members if ahead in rows[k]]
     lags = any(symbol.shift < 0 and symbol.name in helpers for k in members for symbol in rows[k])
