@@ -109,7 +109,7 @@ def dynamics(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
 
 
 def law_of_motion(matrices: Matrices) -> Dynamics:
-    """Do the same from the matrices."""
+    """Solve Sims's matrices for the law of motion. Raise NoUniqueEquilibriumError if there is no unique one."""
     found = _solved(matrices, verdict_only=False)
     if found.transition is None or found.constant is None or found.impact is None:
         raise no_equilibrium(found.verdict)
@@ -124,7 +124,10 @@ def verdict_on(matrices: Matrices) -> str:
 
 
 def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
-    """Try the quick method, and leave to gensys all that is small or in doubt."""
+    """Return the verdict, the roots and any unique solution, which ``verdict_only`` lets gensys skip.
+
+    A large model first tries the quicker shifted Schur method. Small models and doubtful cases go to gensys.
+    """
     size = len(matrices.c)
     if size > _ALWAYS_QZ:
         if size > DENSE_UP_TO:

@@ -3,6 +3,8 @@
 With wedges w(t) added to the right of Sims's equations, y(t) = transition @ y(t-1)[states] + u(t). The news term u(t)
 depends on w(t) and on u(t+1), so one pass back in time and one pass forward give the path. Whatever differs from
 the solved model in a few equations can be written as such wedges, and the model need not be solved again.
+
+A wedge is a number added to one equation in one period. Rows are equations, and columns are variables of y.
 """
 
 from collections.abc import Callable
@@ -31,14 +33,20 @@ class News:
         self._of_next_news = self._direct_effects(forecasts)
 
     def channel(self, rows: Array, columns: Array | slice) -> Callable[[Array], Array]:
-        """Return a function from wedges, by period and some rows, to some columns of y, for one period more."""
+        """Return a function that gives the path of the variables ``columns`` after wedges in the equations ``rows``.
+
+        It takes an array by period and row, and returns one by period and column, which is one period longer.
+        """
+        # u(t) = direct @ w(t) + ahead @ news(t+1), where news is u in the variables that have a forecast.
         direct, ahead, transition = self._direct_effects(rows), self._of_next_news, self._transition
         effects = np.hstack([direct, ahead])
+        # The effect of w(t) on news(t); and of w(t) and news(t+1) together on the states and on the columns.
         on_forecasts, on_states, on_columns = (
             direct[self._forecast_of],
             effects[self._states],
             effects[columns],
         )
+        # From news(t+1) to news(t); and from last period's states to today's states and to the columns.
         backward, forward, loading = ahead[self._forecast_of], transition[self._states], transition[columns]
 
         def path(wedges: Array) -> Array:

@@ -1,4 +1,8 @@
-"""Close a user's economy with a block."""
+"""Close a user's economy with a block.
+
+A tie names the economy's inflation and marginal cost for one block. After a swap, in which a block replaces the
+model's own Phillips curve, it also holds the formula of that curve's discount factor.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -70,6 +74,11 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
 
 
 def _check_closed(system: System, users: System, tie: Tie) -> None:
+    """Refuse the joined ``system`` if a name is declared twice or an equation cannot be read.
+
+    Refuse it too if the tie's inflation or marginal cost holds no variable or shock of ``users``, the user's own
+    part.
+    """
     repeated = [name for name, count in Counter(system.names).items() if count > 1]
     if repeated:
         raise InputError(
@@ -99,7 +108,7 @@ def _outputs_of_blocks(system: System, ties: Sequence[Tie]) -> tuple[dict[str, s
 
 
 def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, str]) -> dict[str, str]:
-    """Say why some parameters cannot be changed: for the reader's reasons, or because nothing depends on them."""
+    """Return, by parameter, why it cannot be changed: one of the given ``reasons``, or that nothing depends on it."""
     texts = [equation.text for equation in system.equations]
     texts += [str(value) for value in (*system.shocks.values(), *system.correlations.values())]
     texts += [text for _, text in system.steady.assignments]
@@ -120,6 +129,7 @@ def discounting_names(layout: Layout) -> set[str]:
 
 
 def _beta(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:
+    """Return the replaced curve's discount factor under some changes to the parameters, or None without a swap."""
     if tie.beta is None or not changes.keys() & system.parameters.keys():
         return tie.beta
     values = {

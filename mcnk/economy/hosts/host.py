@@ -1,4 +1,7 @@
-"""What a model needs to know about the economy around its block."""
+"""What a model needs to know about the economy around its block.
+
+That economy is the host. Its ties say which of its expressions are each block's inflation and marginal cost.
+"""
 
 import math
 from collections.abc import Mapping
@@ -96,7 +99,7 @@ class Host(NamedTuple):
         return replace(self.system, equations=tuple(equations), parameters=parameters)
 
     def warn_of_sizes(self, *shocks: str) -> None:
-        """Announce any doubt about the effects of some shocks at their default sizes, or of all."""
+        """Give the warnings that bear on some shocks at their default sizes. With no shock named, do so for all."""
         for shock in shocks or self.shocks:
             if shocks or not self.is_silent(shock):
                 self.warn_of_shock(shock)

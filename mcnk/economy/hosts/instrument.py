@@ -74,8 +74,11 @@ def with_floor(host: Host) -> Host:
 
 
 def floor_equation(rule: Equation, rate: str, slope: float, level: float) -> Equation:
-    """Return a rule that gives way at the floor. ``slope`` is that of its left side less its right in the rate, and
-    ``level`` is the rate's steady state."""
+    """Return a policy rule with a floor: r = rule becomes r = max(floor, rule), and any other shape a min.
+
+    ``slope`` is the derivative of the rule's left side less its right in ``rate``, and only its sign counts.
+    ``level`` is the rate's steady state, from which the floor is measured.
+    """
     left, right = equation_sides(rule.text)
     floor = f"steady_state({rate}) + floor" if level else "floor"
     if left == rate and slope > 0:
@@ -90,7 +93,10 @@ def floor_equation(rule: Equation, rate: str, slope: float, level: float) -> Equ
 
 
 def _named_rule(system: System, rate: str, text: str, holders: list[int]) -> int:
-    """Find an equation by its name, by its line, or by its number as in #3."""
+    """Return the position of the equation that ``text`` names: by its tag, by its line, or by its number as in #3.
+
+    It must be one of ``holders``, the positions of the equations in which ``rate`` appears.
+    """
     equations = system.equations
     found = [k for k, equation in enumerate(equations) if text and text in (equation.tag, equation.place)]
     number = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
@@ -118,12 +124,14 @@ def _variables_on_left(system: System, position: int) -> set[str]:
 
 
 def _reacts(system: System, position: int, rate: str) -> bool:
+    """Say whether an equation looks like a policy rule: it has the rate's lag but not its lead, or no lead at all."""
     dated = [symbol for side in sides(system.equations[position].text) for symbol in symbols(side)]
     smooths = Symbol(rate, -1) in dated and Symbol(rate, 1) not in dated
     return smooths or all(symbol.shift <= 0 for symbol in dated)
 
 
 def _option(system: System, position: int) -> str:
+    """Write one line of a message: the --rule value that picks an equation, and that equation."""
     equation = system.equations[position]
     is_own_line = (
         re.fullmatch(r"line \d+", equation.place)

@@ -160,6 +160,7 @@ def _value(name: str, value: object) -> float | str:
 
 
 def _check_names(system: System) -> None:
+    """Refuse a name that is malformed, is a function's or is declared twice, and an economy with no shock."""
     for name, count in Counter(system.names).items():
         if not (isinstance(name, str) and re.fullmatch(NAME, name)):
             raise InputError(f"{shown(name)} is no name: use plain letters, digits and underscores.")
@@ -174,6 +175,7 @@ def _check_names(system: System) -> None:
 
 
 def _check_count(system: System, curves: int) -> None:
+    """Refuse a system unless it is one equation short for each of the ``curves`` that pricing blocks will add."""
     variables, equations = len(system.variables), len(system.equations)
     if equations != variables - curves:
         places = [equation.place for equation in system.equations if equation.place]

@@ -43,7 +43,9 @@ def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) 
 
 
 def warn_of_bound(foreseen: ForeseenPath, host: Host) -> None:
-    """Compare inflation and output with their first-order paths, where those peak."""
+    """Warn if a bound makes the response of inflation or output over ten times the first-order one, or flips its
+    sign.
+    """
     count = len(host.outputs)
     path, first_order = foreseen.path[:, :count], foreseen.first_order[:, :count]
     peaks = abs(first_order).argmax(axis=0), np.arange(count)

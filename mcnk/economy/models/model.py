@@ -66,6 +66,11 @@ class Model(Printable):
         self._build(block)
 
     def _build(self, block: Block) -> None:
+        """Join the economy to a block, add any floor, and apply the user's changes to the parameters.
+
+        Changes that move the discount factor go in first, because the block must be built again for it. The others
+        only replace numbers in the finished equations.
+        """
         if self._economy:
             changes = {name: value for name, value in self._changes.items() if name in self._discounting}
             host = user_host(self._economy, block, changes)
@@ -276,6 +281,7 @@ def check_settable(host: Host, name: str) -> None:
 
 
 def _changed(host: Host, changes: dict[str, float]) -> Host:
+    """Return a host with new parameter values, once checked, and without the warnings about their defaults."""
     values = dict(host.system.parameters)
     for name, value in changes.items():
         check_settable(host, name)

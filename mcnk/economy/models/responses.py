@@ -225,7 +225,7 @@ class Simulator:
         return self.law.propagate(size * np.eye(1, len(self.shocks), position), horizon, rows)
 
     def _excess(self, pricing_paths: Array) -> Excess | None:
-        """Judge the columns ``_pricing_rows`` of a first-order path."""
+        """Say why a first-order path is too large, or return None. Its columns are those of ``_pricing_rows``."""
         return first_order_excess(self.block, *(self.unit * pricing_paths.reshape(-1, 2).T))
 
     def _warn_of_range(self, pricing_paths: Array, size: float | None) -> None:
@@ -244,6 +244,11 @@ class Simulator:
             self._warn_of_range(pricing_impacts[worst], sizes[worst])
 
     def _paths(self, foreseen: ForeseenPath, facts: dict[str, Any], size: float | None = None) -> Paths:
+        """Label a perfect-foresight path, with the first-order one beside it if the model is not linear.
+
+        ``facts`` gains what describes the solution, such as the periods at a bound, and goes into the attrs. ``size``
+        is that of the innovation, if there is only one, for the warning that a path is too large.
+        """
         columns = self._labelled(foreseen.path)
         if self.host.system.parts:
             facts["first_order_holds"] = self._excess(foreseen.first_order[:, len(self.rows) :]) is None
@@ -285,6 +290,7 @@ class Simulator:
         return dict(zip(self.host.outputs, totals.tolist(), strict=True))
 
     def _announce(self, values: Array, problem: str) -> None:
+        """Warn of ``problem`` for the reported variables whose value is NaN or infinite."""
         labels = [
             label for label, value in zip(self.host.outputs, values, strict=True) if not math.isfinite(value)
         ]
@@ -303,6 +309,7 @@ class Simulator:
         raise unknown("shock", shock, labels)
 
     def _innovation(self, shock: str, size: float | None) -> tuple[int, float]:
+        """Return a shock's position and its size, one standard deviation by default, and give any warning about it."""
         position = self._position(shock)
         if size is not None:
             self.host.warn_of_shock(self._label(position))

@@ -1,4 +1,8 @@
-"""Perfect-foresight paths: continuation in the shocks' size, then checks of the horizon and of the nodes."""
+"""Perfect-foresight paths: continuation in the shocks' size, then checks of the horizon and of the nodes.
+
+Continuation solves for a share of the shocks, and raises that share step by step. The nodes are the points of the
+nonlinear block's integrals. A ``Stack`` is the model's equations for all periods at once.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -96,6 +100,9 @@ class PathSolver:
     def _attempt(
         self, level: int, innovations: Array, horizon: int, surprise: bool
     ) -> ForeseenPath | NoPathError:
+        """Solve with the nodes refined ``level`` times. A failure is returned and not raised, as more nodes may
+        help.
+        """
         if level == len(self._stacks):
             finer = [part._replace(source=part.source.finer) for part in self._stacks[-1].parts]
             self._stacks.append(Stack(self._system, self._rows, self._kinks, finer))
@@ -108,7 +115,11 @@ class PathSolver:
 def _scenario(
     stack: Stack, variables: Sequence[str], innovations: Array, horizon: int, surprise: bool
 ) -> ForeseenPath:
-    """Solve again from the state reached, each time that innovations become known."""
+    """Return the paths of ``variables`` after innovations by period and shock.
+
+    All innovations are known from period 0 or, with ``surprise``, each only when it arrives. The rest of the path is
+    then solved again from the state reached.
+    """
     size = len(stack.names)
     path, first_order = np.zeros((2, size)), np.zeros((2, size))
     known, is_settled, at_bound = np.zeros_like(innovations), True, list[int]()
@@ -159,8 +170,11 @@ class _Revision:
         self.direction = stack.first_order(self._forcing(news, self._forced_periods))
 
     def settled(self, before: Array, horizon: int) -> tuple[Array, bool]:
-        """Double the horizon until the first-order solution holds beyond it. Where the economy never comes back,
-        stop once the periods asked for stand still, and say that it has not settled."""
+        """Return the revised path, given the one expected ``before`` the news, and whether it has settled.
+
+        The periods solved double until the first-order solution holds beyond them. If the economy never comes back,
+        the doubling stops once the first ``horizon`` periods no longer change, and the path has not settled.
+        """
         stack, innovations = self._stack, self._known + self._news
         periods = self._first_horizon(before)
         path = self._by_continuation(before, periods)
@@ -181,7 +195,7 @@ class _Revision:
                 return path, False
 
     def _first_horizon(self, before: Array) -> int:
-        """Take the periods in which the first-order effect is over 1% of its peak."""
+        """Return how many periods to solve at first: at least until the first-order effect is under 1% of its peak."""
         sizes = abs(self._stack.resized(self.direction, self._forced_periods + _LONGEST_START)).max(axis=1)
         last_large = int(np.flatnonzero(sizes > 0.01 * sizes.max()).max(initial=0))
         return max(self._forced_periods + _SHORTEST, last_large, len(before) - 2)
@@ -190,7 +204,10 @@ class _Revision:
         return self._stack.linear.forcing(innovations, self._start + periods)[self._start :]
 
     def _by_continuation(self, before: Array, periods: int) -> Array:
-        """Try the whole of the news, and else ever larger shares of it, each from the last solution."""
+        """Return the path after the news, starting from the one expected ``before`` it, or raise NoPathError.
+
+        Try the whole of the news. If that fails, solve for ever larger shares of it, each from the last solution.
+        """
         stack, solved_share, stride = self._stack, 0.0, 1.0
         path, direction = stack.resized(before, periods), stack.resized(self.direction, periods)
         known, news = self._forcing(self._known, periods), self._forcing(self._news, periods)

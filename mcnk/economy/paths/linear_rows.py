@@ -1,4 +1,8 @@
-"""The equations of a path that are linear, or one of two linear branches, as matrices with one lead and one lag."""
+"""The equations of a path that are linear, or one of two linear branches, as matrices with one lead and one lag.
+
+A kink is a variable that stands for a max or min, and equals its slack branch or its bound. A helper is an added
+variable that shortens a lead or lag: x(-2) becomes the lag of a variable named "x(-1)".
+"""
 
 from collections.abc import Sequence
 

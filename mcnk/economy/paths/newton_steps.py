@@ -3,6 +3,10 @@
 A model's equations are linear but for the last few: its bounds and its nonlinear block. A small model is eliminated
 period by period. A large one is solved only once, at the steady state, and the last equations' departure from that
 is a set of wedges, which GMRES finds.
+
+A wedge is a number added to one equation in one period. A span is a slice of periods, and a date is lag, today or
+lead. Both classes take residuals by period and equation, and return a step by period and variable, with one more row
+at each end.
 """
 
 from collections.abc import Callable, Iterable, Iterator

@@ -3,6 +3,9 @@
 A path has a row for each period and one more at each end: the given past, and the first period after the horizon.
 From there on the first-order solution takes over, so a path needs neither to reach the steady state nor to return
 to it.
+
+A kink is a max or min, and a part is a group of nonlinear equations, such as the nonlinear pricing block. ``forcing``
+is what the innovations add to each linear equation in each period. A span is a slice of periods.
 """
 
 from collections.abc import Iterator, Sequence
@@ -126,7 +129,11 @@ class Stack:
         return np.unique(np.concatenate(used))
 
     def _sims_form(self, steady_jacobian: list[Matrix]) -> Matrices:
-        """Give each variable with a lead a forecast, in a row and a column after all others."""
+        """Return Sims's matrices, without shocks, from the derivatives in last period's, today's and next period's
+        y.
+
+        Each variable with a lead gets a forecast, in a row and a column after all others.
+        """
         states, leads = self._used_at(LAST), self._used_at(NEXT)
         size = len(self.names) + len(leads)
         forecasts, ones = np.arange(len(self.names), size), np.ones(len(leads))

@@ -88,7 +88,12 @@ def check_has_minimum(host: Host, loss: Loss) -> None:
 
 
 class _Problem:
-    """Gathers the conditions term by term. ``rows`` are the constraints within policy's reach."""
+    """Builds the planner's first-order conditions term by term.
+
+    ``rows`` are the linearised constraints that policy can move, and ``_binding`` those that need a multiplier.
+    ``_firms`` gives the equations' positions for each nonlinear block that is kept in full. ``_added`` gathers the
+    new variables, parameters and equations.
+    """
 
     def __init__(self, host: Host, policy: Policy) -> None:
         self._host, self._policy, self._instrument = host, policy, instrument_of(host)
@@ -114,6 +119,8 @@ class _Problem:
         of_firms = {position for positions in self._firms.values() for position in positions}
         self._binding = constraints.binding(self.rows, valued, always=of_firms)
         outside = names_of(*(row for k, row in self._binding.items() if k not in of_firms)) | valued
+        # A nonlinear block is kept in full only under commitment, and only if neither the loss nor another
+        # constraint holds its frequency or its pricing_loss variable.
         by_products = {part.prefix + name for part in self._firms for name in ("fpa", "pricing_loss")}
         has_no_path = policy.name == "discretion" or bool(by_products & outside)
         self.is_first_order = bool(self._system.parts) and has_no_path
@@ -163,6 +170,11 @@ class _Problem:
         )
 
     def _add_loss(self) -> None:
+        """Add the loss's derivative in each variable: as text to its condition, and as numbers to ``_gradient``.
+
+        A pricing loss brings a new variable, the discounted sum of marginal cost. Its equation also goes into
+        ``_future_costs``, under a negative position that no equation of the model has.
+        """
         loss = self._policy.loss
         for first, second, weight in loss.products(self._host, self._values):
             for name, other in dict.fromkeys([(first, second), (second, first)]):
@@ -197,6 +209,10 @@ class _Problem:
             raise InputError(f"the loss {loss} holds no variable that {self._instrument.name} can move.")
 
     def _under_discretion(self) -> Rows:
+        """Return the constraints with each lead replaced by its Markov-perfect forecast.
+
+        Return none unless they leave the policymaker exactly one degree of freedom.
+        """
         needed = set(self._terms) | names_of(*self._future_costs.values())
         rows = constraints.binding(self.rows, needed) | self._future_costs
         if len(names_of(*rows.values())) != len(rows) + 1:
@@ -219,6 +235,10 @@ class _Problem:
         return discretion.with_markov_expectations(optimal, leads, expectations, self._levels)
 
     def _add_constraint(self, position: int, row: Mapping[Symbol, float]) -> None:
+        """Give the equation at ``position`` a multiplier, and add its term to each of its variables' conditions.
+
+        A coefficient is written as its formula in the parameters where that is short, and else as a new parameter.
+        """
         multiplier, coefficients = f"{self._prefix}mult_{position + 1}", pencil(self._system).coefficients
         tag = self._system.equations[position].tag or f"equation {position + 1}"
         numbers: dict[str, float] = {}
@@ -249,7 +269,7 @@ class _Problem:
         self._terms[part.prefix + "pinf"].append(f"- {effect}")
 
     def _add_floor(self) -> None:
-        """The floor's multiplier is positive only where the rate is at the floor."""
+        """Add the floor's multiplier to the rate's condition. It is positive only where the rate is at the floor."""
         rate, multiplier = self._instrument.name, f"{self._prefix}mult_floor"
         slack = Equation(f"{rate} = {rate} - {multiplier}", "Optimal policy: the floor")
         bounded = floor_equation(slack, rate, 1, self._levels[rate])
@@ -262,6 +282,7 @@ class _Problem:
         self._terms[rate].append(f"- {multiplier}")
 
     def _discounting(self, periods: int) -> str:
+        """Write a factor of beta^periods, such as "*discount^2" or "/discount"."""
         if periods == 0:
             return ""
         power = "" if abs(periods) == 1 else f"^{abs(periods)}"

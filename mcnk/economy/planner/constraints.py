@@ -1,4 +1,7 @@
-"""The planner's constraints: a model's equations without its rule, to first order."""
+"""The planner's constraints: a model's equations without its rule, to first order.
+
+A row is one linearised equation, as its coefficients by dated variable. ``Rows`` holds them by their position.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -48,7 +51,11 @@ def within_reach(rows: Rows, variables: tuple[str, ...]) -> Rows:
 
 
 def binding(rows: Rows, valued: Collection[str], always: Collection[int] = ()) -> Rows:
-    """Drop each equation that only defines a variable which is not ``valued``: its multiplier is zero."""
+    """Return the rows that constrain the planner.
+
+    An equation that only defines a variable, which appears nowhere else and is not ``valued`` by the loss, has a
+    multiplier of zero and is dropped. The positions ``always`` are kept in any case.
+    """
     rows = dict(rows)
     while True:
         uses = Counter(symbol.name for row in rows.values() for symbol in row)

@@ -49,7 +49,7 @@ class Expectations:
         self._transition = _markov_perfect(
             lagged[:, self._states], today, ahead, self._states, loss_slopes, beta
         )
-        # A helper's name is the lag that it stands for.
+        # For a lag of x(-2), LinearRows adds a state named "x(-1)". Parsing a name gives its variable and date.
         self._dated_states = [next(symbols(parse(layout.names[k]))) for k in self._states]
 
     def of(self, lead: Symbol) -> dict[Symbol, float]:
@@ -73,7 +73,11 @@ class Expectations:
 def with_markov_expectations(
     system: System, leads: Sequence[Symbol], expectations: Expectations, levels: Mapping[str, float]
 ) -> System:
-    """Return a system in which some leads depend on today's states alone, which rules out sunspots."""
+    """Return a system in which some leads depend on today's states alone, which rules out sunspots.
+
+    Each of ``leads`` is replaced by a new variable, with an equation that sets it to the Markov-perfect forecast.
+    ``levels`` is the steady state.
+    """
     names = {lead: f"{PREFIX}expected_{lead.name}_{lead.shift}" for lead in leads}
     equations, numbers = [], {}
     for lead, name in names.items():
@@ -104,7 +108,11 @@ def with_markov_expectations(
 def _markov_perfect(
     lagged: Array, today: Array, ahead: Array, states: Array, loss_slopes: Array, beta: float
 ) -> Array:
-    """Return T, from last period's states to all variables."""
+    """Return T, from last period's states to all variables.
+
+    In the letters at the top of this file, ``lagged`` is A's columns ``states``, ``today`` is B, ``ahead`` is C and
+    ``loss_slopes`` is G.
+    """
     size, count = len(loss_slopes), len(states)
     # The last row picks a solution: the one with no part along the last round's direction.
     matrix, right = np.zeros((size, size)), np.zeros((size, count + 1))
@@ -112,7 +120,7 @@ def _markov_perfect(
     right[:-1, :-1], right[-1, -1] = -lagged, 1
 
     def a_period_earlier(guess: Array) -> Array:
-        """The guess is T with P below it."""
+        """Given next period's policy T stacked on its P, return today's, stacked likewise."""
         transition, continuation = guess[:size], guess[size:]
         matrix[:-1] = today
         matrix[:-1, states] += ahead @ transition

@@ -125,7 +125,10 @@ def policy_loss(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics
 
 
 def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics, starts: Array) -> float:
-    """Sum the discounted loss along the paths that start from each column of ``starts``, and add those sums."""
+    """Sum the discounted loss along the paths that start from each column of ``starts``, and add those sums.
+
+    A column holds all variables in the first period, and ``law`` carries them on. ``values`` are the parameters.
+    """
     beta, row, states = host.firms.beta, host.system.variables.index, starts[law.states]
     spread = state_covariance(math.sqrt(beta) * law.transition[law.states], states @ states.T)
 
@@ -170,7 +173,12 @@ def _check_pricing_loss(host: Host) -> None:
 
 
 def _quadratic(host: Host, loss: Weights, others: Mapping[str, str]) -> tuple[Weights, float, float]:
-    """Return weights by label with each pair once, and the smallest and largest eigenvalues of their form."""
+    """Check a user's weights on squares and products. Return them by label, each pair once, and two numbers.
+
+    With the loss written x'Wx, those are the lowest eigenvalue of W + W', or 0 if none is negative, and the largest
+    in absolute value. They show whether the loss can be negative, and whether it is zero. ``others`` are further
+    names to suggest for an unknown variable.
+    """
     labels = {name: label for label, name in host.outputs.items()} | {label: label for label in host.outputs}
     order = list(host.outputs).index
     weights: dict[str | tuple[str, str], float] = {}

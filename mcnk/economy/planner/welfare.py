@@ -35,6 +35,7 @@ def of_foreseen_path(host: Host, foreseen: ForeseenPath) -> float:
 
 
 def _until_it_has_died_away(foreseen: ForeseenPath, beta: float) -> Array:
+    """Return the path by period and variable, extended to first order until its discounted end is negligible."""
     periods = 2 * len(foreseen.solved)
     while True:
         path = foreseen.stack.resized(foreseen.solved, periods)[1:-1]

@@ -173,6 +173,10 @@ class _Benchmark:
         self._keep_responses("unreduced", "exact", self._exact)
 
     def criterion(self, name: str, block: Block) -> dict[str, float]:
+        """Return the relative MSE and the correlation of a block's price level after the nominal cost shock.
+
+        Both are against the exact path. The block's paths are kept under ``name``.
+        """
         paths = self.passthroughs[name] = self._prices.copy()
         paths[:] = block_passthrough(block, paths.attrs["persistence"], len(paths))
         paths.attrs["block"] = block.kind
@@ -181,12 +185,17 @@ class _Benchmark:
         return {"relative_mse": ((found - exact) ** 2).sum() / (exact**2).sum(), "correlation": correlation}
 
     def equilibrium(self, name: str, block: Block) -> dict[str, float]:
+        """Return each variable's largest error in the four-equation model, as a share of its exact peak."""
         found = self._solved(block)
         self._keep_responses(name, block.kind, found)
         return sequence.peak_errors(found, self._exact, self._kernels)
 
     def best_calvo(self) -> Block:
-        """Minimise the squared errors of inflation and output, each relative to its own sum of squares."""
+        """Return the Calvo block whose responses are nearest to the exact ones.
+
+        It minimises the squared errors of inflation and output, each relative to its own sum of squares. The search
+        is over ``log_decay``, the log of -log(theta): first on a grid, then between the best point's neighbours.
+        """
 
         settings = weighted_sectors(self._calibration)[0][1].parameters
 

@@ -63,7 +63,10 @@ def passthrough(
 
 
 def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
-    """Return the two paths from a block's own equations."""
+    """Return the price level and the frequency, one row a period, after a unit shock to nominal cost.
+
+    They come from the block's own equations. ``persistence`` is the share of the shock left after a year.
+    """
     values = {"persistence": persistence ** years(block.period)}
     system = System(
         ("price", "cost", "pinf", "mc"), tuple(map(Equation, _EQUATIONS)), values, {"innovation": 1.0}

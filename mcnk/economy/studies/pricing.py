@@ -107,6 +107,7 @@ def ped_error(block: Block) -> PedError:
 
 
 def _peak_errors(block: Block) -> dict[str, float]:
+    """Return a block's largest errors in inflation and in output, as shares of the exact responses' peaks."""
     model = Model(block)
     economy, solution = model.parameters, solved(model)
     experiments = [sequence.Experiment(shock, economy[f"rho_{shock}"]) for shock in _SHOCKS]

@@ -183,7 +183,10 @@ def loss_function(host: Host, free: Sequence[str], criterion: Loss) -> Callable[
 def _why_no_trade_off(
     host: Host, rule: Mapping[str, float], bounds: tuple[float, float], criterion: Loss
 ) -> str:
-    """Say why the four-equation model wants an ever stronger response to inflation, and what would end that."""
+    """Say why the four-equation model wants an ever stronger response to inflation, and what would end that.
+
+    ``rule`` holds the coefficients found, and ``bounds`` are those of phi_pi.
+    """
     loss = loss_function(host, [*rule, "std_cost"], criterion)
     milder = {**rule, "phi_pi": sum(bounds) / 2}
 

@@ -233,6 +233,11 @@ def _task(_name: str, *arguments: Any) -> list[dict[str, Any]]:
 def _answer(
     question: _Question, kind: str, pricing: dict[str, float], points: list[dict[str, float]]
 ) -> list[dict[str, Any]]:
+    """Return a row of answers for each of ``points``, which set the economy's parameters.
+
+    All share one block, of this ``kind`` and with the changes ``pricing`` to the calibration. A failure or a warning
+    is written into its row.
+    """
     rows = [{"block": kind, **pricing, **point, "status": "ok", "problem": ""} for point in points]
     with collect_warnings() as shared:
         try:
@@ -272,6 +277,10 @@ def _grid(axes: dict[str, list[float]]) -> list[dict[str, float]]:
 
 
 def _table(rows: list[dict[str, Any]], axes: list[str], period: str, reports: list[str]) -> pd.DataFrame:
+    """Turn the rows into the sweep's table, and warn of points that failed or have warnings.
+
+    If every point has a bad value, raise the first one's error instead.
+    """
     if all(row["status"] == "bad value" for row in rows):
         raise InputError(rows[0]["problem"])
     table = pd.DataFrame(rows)
