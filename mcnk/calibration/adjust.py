@@ -18,7 +18,11 @@ ADJUSTABLE = (*MOMENTS, *STRUCTURAL, *_SETTINGS, "trend_inflation")
 
 
 def adjusted(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCalibration:
-    """Calibrate again as if the input had these moments and settings; then change parameters; then move inflation."""
+    """Return the calibration with these ``values``, whose keys are among ``ADJUSTABLE``.
+
+    The order matters. First it is fitted again to any new moments and settings. Then zeta, nu, the menu cost and the
+    noise are overwritten. Last, trend inflation is moved with the parameters held.
+    """
     if any(key in MOMENTS and key != "free_share" for key in values):
         one_sector(calibration)  # refuses several sectors, since each has its own moments
     sectors = by_sector(as_sectors(calibration).sectors, lambda sector: _adjusted(sector, dict(values)))
@@ -34,6 +38,7 @@ def at_same_inflation(fitted: Calibration, original: Calibration) -> Calibration
 
 
 def _adjusted(calibration: Calibration, values: dict[str, Any]) -> Calibration:
+    """Apply all values but trend inflation to one sector. With no moments to refit, settings are just replaced."""
     _refuse_unfitted_moments(calibration, values)
     inputs = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
     parameters = {key: values[key] for key in STRUCTURAL if key in values}
@@ -63,6 +68,7 @@ def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -
 
 
 def _with_parameters(calibration: Calibration, parameters: dict[str, Any]) -> Calibration:
+    """Solve again with some parameters replaced. The sample's frequency is kept if only settings change."""
     solved = calibrate(replace(calibration.parameters, **parameters))
     if any(key in STRUCTURAL for key in parameters):
         return solved

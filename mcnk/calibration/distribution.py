@@ -51,7 +51,10 @@ class Distribution(NamedTuple):
 
 
 def stationary(process: Process) -> Distribution:
-    """Solve nu h'' + inflation h' - zeta h = 0 on each side of the reset point, and take its moments."""
+    """Solve nu h'' + inflation h' - zeta h = 0 on each side of the reset point, and take its moments.
+
+    A flow is a number of price changes per product a year. The lower barrier's are rises, and the upper's cuts.
+    """
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(zeta, nu, inflation)
     # The integrals of t**k times the density's shape, where t runs from the reset point to each barrier.

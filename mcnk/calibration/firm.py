@@ -28,7 +28,10 @@ class BandValue(NamedTuple):
 
 
 def band_value(process: Process, discount_rate: float) -> BandValue:
-    """Value a band. It is optimal when both costs equal the menu cost."""
+    """Return the best reset gap for a band of this shape, and v(barrier) - v(reset) at each barrier.
+
+    The band is optimal when both of these costs equal the menu cost.
+    """
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
     # A name that ends in 0 is an integral over the side, and one in 1 is the same times t.
@@ -80,7 +83,11 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
 
 
 def balance(process: Process, discount_rate: Callable[[Process], float], tolerance: float = 1e-16) -> Process:
-    """Move the upper barrier, starting from where it is, until both barriers cost the same."""
+    """Move the upper barrier, starting from where it is, until both barriers cost the same.
+
+    Return the process with that barrier. ``discount_rate`` is a function of the trial process, since ``search`` fixes
+    the rate only as a multiple of the frequency.
+    """
     zeta, nu, inflation, below, above = process
     if inflation == 0:
         return Process(zeta, nu, inflation, below, below)
@@ -140,6 +147,7 @@ def relative_cost(process: Process, discount_rate: float, reset: float, gap: flo
     outer = reset + above - gap  # and from there to the barrier
     if inner == 0:
         return 0.0
+    # As in band_value, a name that ends in 0 is an integral over the stretch, and one in 1 is the same times t.
     in0, in1, arch0, arch1 = profile_and_arch(down * inner, up * inner)
     cost = 2 / nu * inner**3 * (gap * arch0 - inner * arch1)
     if outer <= 0:

@@ -76,6 +76,10 @@ def calibrate(
 
 
 def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -> Calibration:
+    """Calibrate one sector: solve given parameters, or fit moments and keep the fit numbered ``solution``.
+
+    It warns if a second parameter set fits too, or if the fit is Calvo in effect.
+    """
     if isinstance(source, Parameters):
         if model not in (None, source.model):
             raise InputError(
@@ -153,7 +157,7 @@ def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | Non
 
 
 def _unit_free(moments: Moments, std: float) -> tuple[float, float]:
-    """Return the search's drift and discount."""
+    """Return the two inputs of ``search``: |mean price change| / std, and the discount rate over the frequency."""
     frequency = moments.yearly_frequency
     return abs(moments.trend_inflation or 0) / (frequency * std), moments.discount_rate / frequency
 
@@ -207,7 +211,11 @@ def _fit(moments: Moments, model: str) -> list[SteadyState]:
 
 
 def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[SteadyState]:
-    """Search for the std whose fit has the mean absolute change, along each of the two solutions."""
+    """Return the steady states whose mean absolute price change is ``target``, the largest zeta first.
+
+    ``_fit`` takes a std, so this searches for the std that gives the target. One std can have two fits, and each is
+    followed as a ``branch``: 0 has the larger zeta, -1 the smaller.
+    """
     mean = abs(moments.trend_inflation or 0) / moments.yearly_frequency
     if target <= mean:
         raise UnreachableMomentsError(
@@ -222,6 +230,7 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
 
     @cache
     def excess(std: float, branch: int) -> float:
+        """Return the relative error in the mean absolute change, or NaN if no model fits at this std."""
         try:
             return (fits(std)[branch].mean_absolute or 0) / target - 1
         except UnreachableMomentsError:
@@ -291,6 +300,7 @@ def _checked(state: SteadyState, moments: Moments, model: str) -> SteadyState:
 
 
 def _unreachable(moments: Moments, kurtosis: float, lowest: float, highest: float) -> UnreachableMomentsError:
+    """Build the error for a kurtosis outside the model's range, with advice for one too high or too low."""
     if kurtosis > lowest:
         advice = (
             "Outliers and the pooling of unlike goods raise measured kurtosis, and removing sales can move it "

@@ -246,6 +246,7 @@ def checked_settings(source: Any) -> dict[str, object]:
 
 
 def _checked_regime(moments: Moments) -> dict[str, Any]:
+    """Return the checked ``second_regime``, as a ``Regime``, and ``free_share``; or {} with no second regime."""
     given = moments.second_regime
     if given is None:
         if moments.free_share is not None:
@@ -275,6 +276,7 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
 
 
 def _frequency(value: object, per: str) -> float:
+    """Read the price changes per product ``per`` period. Refuse, or warn of, a figure that suggests wrong units."""
     frequency = within("frequency", value, 1e-4, 1e3)
     if per == "year" and frequency < 0.25:
         raise InputError(

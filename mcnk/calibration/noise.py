@@ -22,7 +22,10 @@ _TERMS = 1 << 13
 
 
 def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) -> tuple[float, float]:
-    """Return the moments of price changes, given those without noise."""
+    """Return the std and the kurtosis of price changes with noise, given their distribution without it.
+
+    The moments that involve the spell's length are derivatives at r = 0, taken from a Chebyshev fit over r.
+    """
     if not noise:
         return noiseless.std, noiseless.kurtosis
 
@@ -80,7 +83,10 @@ def densities(process: Process, frequency: float, noise: float) -> tuple[Array, 
 
 
 def _characteristic(process: Process, noise: float, w: Array) -> tuple[Array, Array]:
-    """Return E[exp(i w change)] over the free changes, and over those that pay the menu cost."""
+    """Return E[exp(i w change)] over the free changes, and over those that pay the menu cost.
+
+    Each is an array over ``w``, weighted by its share of all changes. Their sum is the characteristic function.
+    """
     zeta, nu, inflation, below, above = process
     rate = zeta + noise * w**2 + 1e-300  # never quite 0, which would give 0/0
     # As in side.decay_rates, for an array of rates.

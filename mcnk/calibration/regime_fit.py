@@ -67,6 +67,7 @@ def _noise(moments: Moments, process: Process, state: SteadyState, free_share: f
 
 
 def _unreachable(moments: Moments, regimes: Regimes, free_share: float) -> UnreachableMomentsError:
+    """Build the error for a second frequency out of reach, with its range and any free share that would work."""
     periods = PERIODS_PER_YEAR[moments.frequency_per]
     largest = regimes.largest_share()
     lowest_yearly, highest_yearly = regimes.reachable(free_share)

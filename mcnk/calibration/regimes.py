@@ -3,6 +3,8 @@
 Holding the first frequency, a smaller nu narrows the band beside the drift, so the frequency responds more. The
 response runs from nothing, as nu grows, to that of firms with no shocks of their own. Newton's method usually
 finds the fit; brackets always do, and show when there is none. Costs are in units of B, as in ``firm``.
+
+A regime is an inflation rate with the frequency seen at it. The free share is zeta over the first frequency.
 """
 
 import contextlib
@@ -67,6 +69,8 @@ class Regimes(NamedTuple):
         return max(self.inflation**2, self.second_inflation**2) / self.frequency
 
     def _by_brackets(self, free_share: float) -> Process | None:
+        """Bracket the nu that gives the second frequency. Return the first regime's process, or None if none does."""
+
         def excess(log_nu: float) -> float:
             first = self._first_process(free_share, exp(log_nu))
             return log(self._second_frequency_of(first) / self.second_frequency)
@@ -106,7 +110,10 @@ class Regimes(NamedTuple):
         return Process(zeta, nu, self.inflation, below, above)
 
     def _by_newton(self, free_share: float) -> Process | None:
-        """Solve for nu and both regimes' barriers: two frequencies, and one menu cost at all four barriers."""
+        """Solve for nu and both regimes' barriers: two frequencies, and one menu cost at all four barriers.
+
+        Return the first regime's process, or None if Newton's method fails.
+        """
         zeta = free_share * self.frequency
         if self.second_frequency <= zeta:
             return None

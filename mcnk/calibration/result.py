@@ -80,6 +80,7 @@ class Calibration(Printable):
         return Report(self.title, tables)
 
     def _parameter_table(self) -> Table:
+        """List each parameter with its meaning, and a further column for any other fit of the same moments."""
         meanings = {
             "zeta": "free price changes a year",
             "nu": "half the yearly variance of log cost",
@@ -215,7 +216,10 @@ def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibrati
 
 
 def pricing_loss(calibration: AnyCalibration, as_calvo: bool = False) -> dict[str, float | None]:
-    """Weigh the sectors' costs of sticky prices; if ``as_calvo``, those of Calvo at the sample's frequency."""
+    """Return the ``dispersion`` and ``menu_costs`` losses as shares of output, averaged with the sectors' weights.
+
+    With ``as_calvo``, each sector is replaced by Calvo firms with its sample's frequency.
+    """
     totals: dict[str, float | None] = {}
     for weight, sector in weighted_sectors(calibration):
         state = sector.steady_state

@@ -10,7 +10,10 @@ from mcnk.base.numbers import Array, within
 
 
 def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:
-    """Check the standard errors and the correlations of the moments in ``values``."""
+    """Check the standard errors and the correlations of the moments in ``values``.
+
+    Return them under the keys ``standard_errors`` and ``correlations``, the fields of ``Moments``.
+    """
     standard_errors = {}
     for name, error in _table("standard_errors", _flattened(errors), list(values)).items():
         largest = 1.0 if name.endswith(("trend_inflation", "share")) else 2 * values[name]
@@ -43,6 +46,7 @@ def _flattened(errors: Any) -> Any:
 
 
 def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict[str, float]]:
+    """Read {moment: {moment: correlation}}. Refuse a repeated pair, or values that no correlation matrix has."""
     pairs = {}
     for first, row in _table("correlations", correlations, names).items():
         pairs[first] = {
@@ -58,6 +62,7 @@ def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict
 
 
 def _table(what: str, table: Any, allowed: list[str]) -> Mapping[str, Any]:
+    """Return ``table`` if it is a mapping whose keys are all ``allowed``. ``what`` names it in the error."""
     if not isinstance(table, Mapping):
         raise InputError(f"{what} is {shown(table)}; it must be a table by moment, such as {{std: 0.001}}.")
     for key in table:

@@ -139,7 +139,7 @@ class _Curve:
         return stationary(self.process(steepness)).kurtosis
 
     def walk(self) -> list[float]:
-        """Return points that span the curve, with the one of lowest kurtosis among them."""
+        """Return rising steepnesses that span the curve, with the one of lowest kurtosis among them."""
         points = [self.start]
         for step in np.geomspace(0.05, 1e5, 25).tolist():
             points.append(self.start + step)
@@ -154,7 +154,10 @@ class _Curve:
         return sorted(points)
 
     def _shape(self, tilt: float, steepness: float) -> Process:
-        """The process with nu = 1 and the lower barrier at distance 1. Tilt trades free resets for drift."""
+        """Return an unscaled process on an optimal band, with nu = 1 and the lower barrier at distance 1.
+
+        ``tilt`` splits the steepness between the two decay rates: 0 means no drift, and a large one no free resets.
+        """
         slow = steepness / (1 + exp(2 * tilt)) if tilt < _NO_FREE_RESETS else 0.0
         trial = Process(slow * (steepness - slow), 1.0, steepness * tanh(tilt), 1.0, 0.9)
         return balance(trial, lambda process: self.discount * stationary(process).frequency)

@@ -77,6 +77,7 @@ class Sectors(Printable, Generic[Member]):
 
 
 def _table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
+    """Lay out a row a sector: its weight, and its moments or parameters. Optional columns show only if used."""
     if isinstance(next(iter(members.values())), Moments):
         keys = ["frequency", "frequency_per", "std", "kurtosis"]
         optional_keys = ["mean_absolute", "free_share"]

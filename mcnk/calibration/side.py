@@ -78,13 +78,20 @@ def profile_and_arch(p: float, q: float) -> tuple[float, float, float, float]:
 
 
 def _arch(slow: list[float], fast: float, back0: float, back1: float) -> tuple[float, float]:
-    """Integrate the arch, built on a particular solution that divides by the faster rate alone."""
+    """Return the integrals of the arch and of t times the arch, for q >= p. Otherwise the caller mirrors the side.
+
+    ``slow`` is the ``_power_integrals`` of the smaller rate, and ``fast`` is the larger rate, the only one divided
+    by. ``back0`` and ``back1`` are the integrals of the profile with the rates exchanged, and of t times it.
+    """
     i0, i1, i2, _, _ = slow
     return (i0 - i1 - i0 * back0) / fast, ((i0 - i2) / 2 - i0 * (back0 - back1)) / fast
 
 
 def _series(p: float, q: float) -> list[float]:
-    """Apply the series weights to the solution that leaves the barrier at zero with unit slope."""
+    """Return the integrals of t**k f for k = 0..6, and then f(0), by f's Taylor series around the barrier.
+
+    f solves the homogeneous equation, and leaves the barrier at zero with unit slope. So the profile is f / f(0).
+    """
     difference, product = p - q, p * q
     before, current = 0.0, 1.0
     derivatives = []
