@@ -5,6 +5,10 @@ it is cut. With N the firms' target price, X the thresholds, and d a first diffe
 
     X(t) = N(t) + sum over j of forward[j] dN(t + 1 + j)
     (price level, frequency)(t) = gains X(t) - initial[t] X(0) - sum over j < t of backward[j] dX(t - j)
+
+The aggregates are the price level and the frequency. ``gains`` holds each threshold's long-run effect on them. The
+three kernels are tails: ``forward`` of the thresholds' response to a later change in the target, ``backward`` of the
+aggregates' to an earlier change in the thresholds, and ``initial`` of theirs to the jump at time 0.
 """
 
 import math
@@ -66,7 +70,11 @@ class Kernels:
         return math.ceil(len(self) / math.sqrt(min(1, 1 - complementarity)))
 
     def levels(self, length: int) -> tuple[Array, Array]:
-        """Return the weights of future targets in the thresholds, and of past thresholds in the aggregates."""
+        """Return the weights of future targets in the thresholds, and of past thresholds in the aggregates.
+
+        These are the kernels for levels rather than changes, with ``length`` lags: ``future`` is (length,
+        thresholds), and ``past`` is (length, 2, thresholds).
+        """
         forward, backward = toeplitz.fitted(self.forward, length), toeplitz.fitted(self.backward, length)
         future = -np.diff(forward, axis=0, prepend=1)
         past = -np.diff(backward, axis=0, prepend=self.gains[None])
@@ -87,15 +95,21 @@ class Kernels:
 
 
 def per_period(transforms: Transforms, step: float) -> Kernels:
-    """Thresholds are set at the start of a period and held. Prices are read at its end, and the frequency
-    is its average. This is the PED's timing, and gives textbook Calvo as the menu cost grows."""
+    """Return the kernels of a discrete-time model whose period is ``step`` years.
+
+    Thresholds are set at the start of a period and held. Prices are read at its end, and the frequency is its
+    average. This is the PED's timing, and gives textbook Calvo as the menu cost grows.
+    """
     at_ends, averages = _tails(transforms, step)
     backward = np.stack([at_ends[:, 1], averages[:, 2]], axis=1)
     return Kernels(at_ends[:, 0], backward, backward, transforms.gains)
 
 
 def continuous(transforms: Transforms, step: float) -> Kernels:
-    """Paths are straight between grid points, after a jump at time 0. The frequency at 0 is left out."""
+    """Return the kernels for continuous time, on a grid of ``step`` years.
+
+    Paths are straight between grid points, after a jump at time 0. The frequency at 0 is left out.
+    """
     at_ends, averages = _tails(transforms, step)
     return Kernels(
         averages[:, 0],
@@ -106,7 +120,7 @@ def continuous(transforms: Transforms, step: float) -> Kernels:
 
 
 def cell_averaged(transforms: Transforms, step: float, max_steps: int) -> Kernels:
-    """Paths are constant within each step, and read as their averages over it. Keep up to ``max_steps``."""
+    """Return kernels for paths that are constant within each step, and read as averages. Keep up to ``max_steps``."""
     averages = _tails(transforms, step, max_steps)[1]
     return Kernels(averages[:, 0], averages[:, 1:], averages[:, 1:], transforms.gains)
 
@@ -131,7 +145,10 @@ def tail_transform(transforms: Transforms, z: Array) -> Array:
 
 
 def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> tuple[Array, Array]:
-    """Return the tails at the end of each step, and their averages over it, until they have died out."""
+    """Return the tails at the end of each step, and their averages over it, until they have died out.
+
+    Each is (steps, 3, 3): by step, by tail (thresholds, price level, frequency) and by threshold.
+    """
 
     def with_integrals(z: Array) -> Array:
         tails = tail_transform(transforms, z)

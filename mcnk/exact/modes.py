@@ -41,6 +41,7 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     flux = nu * wave * (at_lower - at_upper)
 
     moves = transforms.exponential_moves(decay)
+    # What the thresholds' moves add to each eigenfunction, by shifting the flows that enter and leave there.
     push = (transforms.flows * moves) @ source_slopes
 
     def terms(z: Array) -> Array:

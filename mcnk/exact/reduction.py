@@ -5,6 +5,9 @@ A tail k(j) is to equal c a^j b. With H[i, j] = k(i + j) = U S V', and H1 the sa
     a = S^(-1/2) U' H1 V S^(-1/2)        b = first columns of S^(1/2) V'        c = first rows of U S^(1/2)
 
 This is Ho and Kalman's method. The order n grows until the responses of a whole economy meet a tolerance.
+
+A tail is a long-run gain less a step response, as in ``kernels``. There are two sides to realise: the forward one
+takes future targets to the thresholds, and the backward one takes past thresholds to the aggregates.
 """
 
 import contextlib
@@ -76,7 +79,11 @@ class Reduction:
 
 
 class _Hankel:
-    """The decomposition of one tail. Lags are sampled ever more thinly, so its cost is the same at any period."""
+    """The decomposition of one tail. Lags are sampled ever more thinly, so its cost is the same at any period.
+
+    ``tail`` is (lags, outputs, inputs), ``output_weights`` say how much each output's fit counts, and at most
+    ``samples`` lags are used. ``rank`` is the number of states that stand above numerical noise.
+    """
 
     def __init__(self, tail: Array, output_weights: Array, samples: int) -> None:
         weighted = tail * output_weights[:, None]
@@ -108,7 +115,11 @@ class _Hankel:
 
 
 def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: float) -> Reduction:
-    """Return the first of these orders that meets the tolerance or, if none does, the most accurate."""
+    """Return the first of these orders that meets the tolerance or, if none does, the most accurate.
+
+    An order is a number of states on each side. Its error is the largest in the four-equation model's responses, as a
+    share of their peaks.
+    """
     length = min(sequence.settling_length(kernels, 0.9), _LONGEST_TEST)
     exact = sequence.new_keynesian(kernels, length, complementarity, _ECONOMY, _EXPERIMENTS)
     price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
@@ -134,9 +145,10 @@ def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: f
 def _candidates(
     kernels: Kernels, weights: Array, orders: range, tolerance: float
 ) -> Iterator[tuple[Realisation, Realisation]]:
-    """Yield the stable pairs of realisations by rising order, but last those that look hopeless.
+    """Yield stable (forward, backward) realisations by rising order, keeping the unpromising ones for the end.
 
-    The economy magnifies an error in the price level's step response, so that error is a cheap first test.
+    A pair is unpromising if it misses the price level's step response by more than the tolerance. The economy
+    magnifies that error, so it is a cheap first test. ``weights`` are those of the price level and the frequency.
     """
     price_tail = kernels.backward[:, 0].sum(axis=1)
     largest_error = tolerance * abs(price_tail).max() + _NOISE_FLOOR

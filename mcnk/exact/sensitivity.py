@@ -1,4 +1,7 @@
-"""How much the Phillips curve of a two-regime fit hangs on its free share."""
+"""How much the Phillips curve of a two-regime fit hangs on its free share.
+
+The free share is the share of price changes that pay no menu cost: zeta over the frequency.
+"""
 
 import contextlib
 import math
@@ -90,7 +93,10 @@ def _top_row(calibration: Calibration, top: float, above: float) -> dict[str, An
 
 
 def _row(name: str, calibration: Calibration, share: float | None) -> dict[str, Any] | None:
-    """Fit the moments at a free share or, given none, to their kurtosis. Return None if that has no answer."""
+    """Return one row of ``slope_range``, labelled ``name``, or None if there is no fit or no positive slope.
+
+    The moments are fitted at the free ``share`` or, if that is None, to their kurtosis.
+    """
     assert calibration.targets
     moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
     with contextlib.suppress(NoAnswerError), collect_warnings():

@@ -3,6 +3,8 @@
 With L and U the sums over the past and the future of ``kernels``, the price level is p = L U n, where the firms' target
 is n = (1 - c) cost + c p. Real marginal cost is cost - p, so in stationary form inflation solves
 L (U_inflation inflation + U_cost mc) = 0.
+
+Here c is the complementarity. A ``Product`` holds a matrix such as L U by its two kernels, without forming it.
 """
 
 import contextlib
@@ -77,9 +79,10 @@ def real_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tu
 def _responses(
     system: Product, source: Product, outputs: tuple[_Output, _Output], horizon: int, reach: int
 ) -> tuple[Array, Array]:
-    """Return C inverse(system) source + D for two outputs (C, D), up to the horizon.
+    """Return two (horizon, horizon) Jacobians to an input u, where x solves ``system`` x = ``source`` u.
 
-    No kernel is longer than ``reach``, so a long system is banded.
+    Each output is C x + D u, so its Jacobian is C inverse(system) source + D. No kernel is longer than ``reach``, so
+    a long system is solved as a banded one.
     """
     length = len(system.lower)
     matrices = []
@@ -147,6 +150,9 @@ def new_keynesian(
     """Solve the four-equation model with no state-space form. Each response has one column an experiment.
 
     y = y(+1) - (i - inflation(+1))/sigma      i = phi_pi inflation + phi_y y + monetary      mc = alpha y + cost
+
+    ``economy`` holds sigma, alpha, phi_pi and phi_y. The result has ``inflation``, ``output``, ``interest_rate`` and
+    ``fpa``, each over ``length`` periods.
     """
     sigma, alpha = economy["sigma"], economy["alpha"]
     phi_pi, phi_y = economy["phi_pi"], economy["phi_y"]
@@ -205,9 +211,12 @@ def peak_errors(
 
 
 def _stationary_form(kernels: Kernels, length: int, complementarity: float) -> tuple[Array, Array, Array]:
-    """Write (0, frequency) as sums over the past of sums over future inflation and real marginal cost.
+    """Return the kernels ``past``, ``on_inflation`` and ``on_cost`` of the model in inflation and real marginal cost.
 
-    The middle terms are the thresholds relative to the price level and, in a last column, inflation itself.
+    Let z be the thresholds relative to the price level and, in a last column, inflation itself. Then z sums future
+    inflation with the weights ``on_inflation``, and future real marginal cost with ``on_cost``. Summing earlier z
+    with ``past[:, 0]`` must give zero, which is the Phillips curve; ``past[:, 1]`` gives the frequency.
+
     Everything in this form returns to zero, so cutting it off at a horizon does no harm.
     """
     future, past = kernels.levels(length)
@@ -228,6 +237,7 @@ def _check_dense_size(length: int) -> None:
 
 
 def _solve(matrix: Array, right: Array) -> Array:
+    """Solve matrix @ x = right, and refuse if the matrix is singular or the residual is not small."""
     with contextlib.suppress(np.linalg.LinAlgError):
         solution = np.linalg.solve(matrix, right)
         if abs(matrix @ solution - right).max() <= 1e-7 * abs(right).max():

@@ -167,7 +167,11 @@ class ExactSolution(Printable):
         return kernels.per_period(self._transforms, years(period_name(period)))
 
     def _on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
-        """Interpolate all but the effect of the first jump, which is too steep near 0 and is known exactly."""
+        """Solve for ``cost`` on a grid of ``step`` years, and return the five paths at ``times``, one column each.
+
+        The effect of the thresholds' jump at time 0 is too steep to interpolate. It is added exactly, from ``tails``:
+        those of the price level and the frequency at ``times``.
+        """
         grid = kernels.continuous(self._transforms, step)
         thresholds = grid.thresholds(grid.target(cost, self._complementarity))
         smooth = np.hstack([thresholds, grid.aggregates(thresholds - thresholds[0])])
@@ -182,6 +186,7 @@ class ExactSolution(Printable):
         return self._transforms, -math.log(within("persistence", persistence, 1e-6, 1))
 
     def _table(self, values: Array, index: Any, period: str) -> pd.DataFrame:
+        """Label the five columns (thresholds, price level, frequency), with units. Calvo has no barriers."""
         table = pd.DataFrame(values, index, list(_UNITS))
         if not isinstance(self._transforms, MenuCostTransforms):
             table = table.drop(columns=["lower", "upper"])

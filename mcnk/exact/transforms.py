@@ -61,7 +61,10 @@ class Exponentials:
         return value, exponent * value
 
     def weights(self, lower_gap: float, upper_gap: float) -> tuple[Array, Array]:
-        """Return the mix of the two that exceeds its value at the reset point by so much at each barrier."""
+        """Return the weights a and b of f = a rising + b falling, one row a rate.
+
+        They make f(barrier) - f(reset) equal ``lower_gap`` at the lower barrier, and ``upper_gap`` at the upper.
+        """
         rising_low, rising_high = self._rising_gaps
         falling_low, falling_high = self._falling_gaps
         rising = (lower_gap * falling_high - upper_gap * falling_low) / self._determinant
@@ -121,7 +124,10 @@ class MenuCostTransforms:
         return np.stack([mean, lower + upper], axis=1)
 
     def density(self, z: Array, offsets: Array, moves: Array) -> Array:
-        """Return the change in the density, at offsets from the reset point, as the thresholds move together."""
+        """Return the change in the density, at offsets from the reset point, as the thresholds move together.
+
+        It is a Laplace transform, one row a z and one column an offset. ``moves`` holds the three thresholds' moves.
+        """
         modes, lower, upper = self._exits(z)
         lower, upper = (lower @ moves)[:, None], (upper @ moves)[:, None]
         # Nudged inside, so that at a barrier we get the limit from within the band.
@@ -135,6 +141,10 @@ class MenuCostTransforms:
         return total
 
     def _exits(self, z: Array) -> tuple[Exponentials, Array, Array]:
+        """Return the two solutions at the rate zeta + z, and the extra flows out of the lower and the upper barrier.
+
+        Each flow is (len(z), 3), per unit of each threshold's move.
+        """
         modes = Exponentials(self.process, self.process.zeta + z)
         rising = self.flows * modes.up[:, None] * modes.rising(self.points)
         falling = self.flows * modes.down[:, None] * modes.falling(self.points)
