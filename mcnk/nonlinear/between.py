@@ -3,6 +3,8 @@
 A sector's own loss counts its gaps' variance around their mean g, which never moves. Against the aggregate price
 that mean is g + q, where q is the sector's relative price. Since the q average to zero, the variance of g + q across
 sectors exceeds its steady state by the average of q (2 g + q). Without trend inflation g is zero.
+
+``Between`` has the methods of ``firms.Firms``, whose module explains parts, ports and paths.
 """
 
 from dataclasses import dataclass, replace
@@ -37,7 +39,10 @@ class Between:
         return self
 
     def to_first_order(self) -> System:
-        """Return the part for a sector's system, with slopes named apart from those of the sector's firms."""
+        """Return the linearised equation, for a sector's system.
+
+        Its coefficients (``slopes``) get the prefix between_, so as not to clash with those of the sector's firms.
+        """
         system = approximated(self, System(("between_loss",), (), meanings=_MEANINGS))
         (part,) = system.parts
         names = {slope: f"between_{slope}" for slope in part.slopes}

@@ -12,6 +12,8 @@ and whose distribution function is Phi. With m the target, a prime for the next 
 
 The unknowns are log(s - a) and log(b - s), because Newton's method could otherwise close the band. ``text`` writes
 the same equations for Dynare, and a test holds the two equal.
+
+``levels`` has one row a period, with the columns named below. F, the share of firms that reset, is ``SHARE``.
 """
 
 import math
@@ -100,6 +102,7 @@ class Conditions:
         return np.where(inside, np.maximum(excess - 1, -excess), 1 - excess).max(axis=1)
 
     def _band(self, levels: Array) -> _Band:
+        """Return each period's nodes, thresholds and quadrature weights, with their derivatives in ``BAND``."""
         nodes, weights = self.rule
         below, above = np.exp(levels[:, BELOW, None]), np.exp(levels[:, ABOVE, None])
         width = below + above

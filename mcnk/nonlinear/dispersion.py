@@ -1,6 +1,8 @@
 """The pricing loss under Calvo, whose Phillips curve is linear at any size of shock.
 
 With d a period's inflation, Var(gap) = theta Var(gap)(-1) + theta/(1 - theta) d^2 + a constant.
+
+``Dispersion`` has the methods of ``firms.Firms``, whose module explains parts, ports and paths.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""One sector's firms as a nonlinear part of a model, on enough nodes."""
+"""One sector's firms as a nonlinear part of a model, on enough nodes.
+
+A part is a group of nonlinear equations inside an otherwise linear model. Its ports are the variables that it shares
+with that model. A path has one row a period, and a column for each port and then each of ``own``, all as deviations
+from the steady state. Nodes are the price gaps at which ``conditions`` tracks firms.
+"""
 
 import math
 from dataclasses import dataclass
@@ -32,7 +37,7 @@ class Firms:
 
     @classmethod
     def on(cls, state: SteadyState, step: float, count: int, chosen: bool = False) -> "Firms":
-        """Solve the steady state of a period of ``step`` years on some nodes."""
+        """Return the firms of ``state`` with a period of ``step`` years, solved on ``count`` nodes."""
         assert state.lower is not None and state.upper is not None
         conditions = Conditions(state.parameters, step, count)
         steady_state = discrete_steady_state(conditions, (state.lower, state.reset, state.upper))
@@ -68,7 +73,7 @@ class Firms:
         return residuals - self._rounding, jacobian
 
     def stride(self, step: Array) -> float:
-        """Return the size of a step of Newton's method, where 1 is the most that is safe."""
+        """Return the largest change that a Newton step makes in a log distance to a barrier. Up to 1 is safe."""
         return float(abs(step[:, [BELOW, ABOVE]]).max())
 
     def fault(self, path: Array) -> str:
@@ -100,7 +105,10 @@ class Firms:
 
 
 def enough_nodes(state: SteadyState, step: float) -> Firms:
-    """Start from 1.4 nodes for each std of a period's step in the band, and add more while they matter."""
+    """Return the firms, for a period of ``step`` years, on so many nodes that more leave the steady state alone.
+
+    It starts from 1.4 nodes for each std of a period's cost shock that fits in the band.
+    """
     assert state.lower is not None and state.upper is not None and state.parameters.nu
     steps = (state.upper - state.lower) / math.sqrt(2 * state.parameters.nu * step)
     count = math.ceil(1.4 * steps + 2)

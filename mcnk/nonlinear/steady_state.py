@@ -82,7 +82,10 @@ def _solve_firm(conditions: Conditions, levels: Array, band: tuple[float, float,
 
 
 def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
-    """Move the band by Newton's method, with the slopes solved for at each step. Say whether it is the best one."""
+    """Move the band in ``levels`` by Newton's method, solving for the slopes u at each step.
+
+    Return whether it converged to a band that is the firm's best policy.
+    """
     slope_rows, firm_rows = np.arange(conditions.count), np.arange(conditions.count + 3)
     slope_columns, firm_columns = np.r_[conditions.slopes], np.r_[BAND, conditions.slopes]
     for _ in range(40):

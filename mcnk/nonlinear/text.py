@@ -1,4 +1,7 @@
-"""The equations of ``conditions`` in Dynare's notation, in deviations from their steady state."""
+"""The equations of ``conditions`` in Dynare's notation, in deviations from their steady state.
+
+The host is the model that the block joins. ``unit`` is one of its units as a fraction: 0.01 if it is in per cent.
+"""
 
 import math
 from collections.abc import Callable
@@ -35,7 +38,10 @@ def own_names(count: int) -> tuple[str, ...]:
 
 
 def nonlinear_system(conditions: Conditions, steady_state: DiscreteSteadyState, unit: float) -> System:
-    """Write the block, which declares all but ``pinf`` and ``mc``. They, ``fpa`` and the loss are in ``unit``."""
+    """Return the block's equations. It declares all its variables but ``pinf`` and ``mc``, which are the host's.
+
+    Those two, ``fpa`` and ``pricing_loss`` are measured in ``unit``.
+    """
     nodes = range(1, conditions.count + 1)
     variables = ("fpa", "pricing_loss", *own_names(conditions.count))
     meanings = _MEANINGS | {f"u{k}": f"slope of the firm's cost at node {k}, deviation" for k in nodes}
@@ -51,6 +57,7 @@ def nonlinear_system(conditions: Conditions, steady_state: DiscreteSteadyState, 
 
 
 def _parameters(conditions: Conditions, steady_state: DiscreteSteadyState) -> dict[str, float]:
+    """Return the values that the equations name: the firm's parameters, the nodes, and steady states (``_ss``)."""
     levels, parameters = steady_state.levels, conditions.parameters
     values = {
         "keep": conditions.keep,
@@ -81,7 +88,11 @@ def _parameters(conditions: Conditions, steady_state: DiscreteSteadyState) -> di
 
 
 def _shorthands(nodes: range, scaled: str) -> dict[str, str]:
-    """Name the levels that the equations use, in the last, the present and the next period."""
+    """Return {name: expression} for the levels that the equations use, in the last, present and next period.
+
+    s, a, b, x and d are as in ``conditions``, and ``aim`` is the target m. ``ahead`` is a node of the next period as
+    a gap of this one, and ``pull`` is the slope u there times its discounted weight. ``scaled`` is "unit*" or "".
+    """
     texts = {"aim": f"(1 - complementarity)*{scaled}mc"}
     for end, date in (("_last", "(-1)"), ("", ""), ("_next", "(+1)")):
         texts[f"s{end}"] = f"reset_ss + reset{date}"
@@ -98,6 +109,8 @@ def _shorthands(nodes: range, scaled: str) -> dict[str, str]:
 
 
 def _equations(nodes: range, scaled: str) -> tuple[Equation, ...]:
+    """Write the equations in the order of the rows of ``Conditions``, with the names of ``_shorthands``."""
+
     def slope(x: str) -> str:
         return f"{x} - aim + " + " + ".join(f"pull{j}*normpdf(ahead{j} - {x}, 0, spread)" for j in nodes)
 
@@ -133,7 +146,10 @@ def _equations(nodes: range, scaled: str) -> tuple[Equation, ...]:
 
 
 def _over_firms(nodes: range, factor: Callable[[str], str], end: str = "") -> str:
-    """Write the sum of each mass of firms times a function of its gap, at the nodes and at the reset point."""
+    """Write the sum of each mass of firms times a function of its gap, at the nodes and at the reset point.
+
+    ``factor`` turns a gap's name into text such as "*x1". ``end`` is "" for this period, or "_last".
+    """
     terms = [f"mass{k}{end}" + factor(f"x{k}{end}") for k in nodes]
     terms.append(f"share{end}" + factor(f"s{end}"))
     return " + ".join(terms)
