@@ -164,7 +164,10 @@ def _experiment(
     moments: Any,
     reinjection: bool,
 ) -> Experiment:
-    """Check the arguments of ``shock``, each alone and in combination."""
+    """Check the arguments of ``shock``, each alone and in combination, and return them as an ``Experiment``.
+
+    Given a ``second`` shock, that becomes the experiment's ``size``, and the first its ``earlier``.
+    """
     if aggregator not in AGGREGATORS:
         raise unknown("aggregator", aggregator, AGGREGATORS)
     if size is not None:

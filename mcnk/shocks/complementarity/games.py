@@ -45,7 +45,10 @@ class MenuCostGame:
         self._transforms, self._horizon = transforms, horizon
 
     def equilibrium(self, complementarity: float) -> Equilibrium:
-        """Solve, without checking that the complementarity is below critical."""
+        """Return the response to a unit shock, without checking that the complementarity is below critical.
+
+        With no horizon, the span of time is doubled until output has died out within it.
+        """
         end = self._horizon
         if math.isinf(end):
             end = 13 / (self._transforms.decay_rate * math.sqrt(min(1, 1 - complementarity)))
@@ -92,7 +95,10 @@ class MenuCostGame:
         return Equilibrium(paths, *_extrapolated(fine, coarse).tolist())
 
     def poles(self, count: int) -> Array:
-        """Return the smallest complementarities at which the equilibrium blows up."""
+        """Return the smallest complementarities at which the equilibrium blows up.
+
+        They are the inverses of K's largest eigenvalues: ``count`` of them with a finite horizon, and one without.
+        """
         transforms = self._transforms
         if math.isinf(self._horizon):
             # K's transform is real along Re z = rho / 2. It peaks at 0 or, under strong drift, at the cycle
@@ -161,7 +167,12 @@ class MenuCostGame:
 
     @staticmethod
     def _splines(grid: kernels.Kernels, output: Array, complementarity: float, end: float) -> CubicSpline:
-        """Interpolate the thresholds' moves, and the aggregates less the steep effect of the first jump."""
+        """Interpolate the thresholds' moves, and the aggregates less the steep effect of the first jump.
+
+        ``output`` is its mean in each cell up to ``end`` years. The spline has five columns: the three thresholds,
+        the price level and the frequency. It is the slope of a spline through the running integral of the cells'
+        means.
+        """
         edges = np.linspace(0, end, len(output) + 1)
 
         def pointwise(averages: Array) -> CubicSpline:
@@ -182,7 +193,7 @@ class CalvoGame:
         self._mean_rate, self._rate_product = zeta + discount_rate / 2, zeta * (zeta + discount_rate)
 
     def equilibrium(self, complementarity: float) -> Equilibrium:
-        """As for menu costs. With no horizon, output is exp((rho / 2 - root) t)."""
+        """Return the response to a unit shock. With no horizon, output is exp((rho / 2 - root) t)."""
         mean_rate, end = self._mean_rate, self._horizon
         root = np.sqrt(mean_rate**2 - complementarity * self._rate_product + 0j) + 1e-30  # never exactly 0
         growth = self._half_discount - root
@@ -211,7 +222,10 @@ class CalvoGame:
         return Equilibrium(paths, float(weights @ output), float(weights @ output**2))
 
     def poles(self, count: int) -> Array:
-        """As for menu costs. At the jth pole, output oscillates with j half-turns of phase over the horizon."""
+        """Return the smallest complementarities at which the equilibrium blows up.
+
+        At the jth, output oscillates with j half-turns of phase over the horizon. With no horizon there is one.
+        """
         if math.isinf(self._horizon):
             return np.array([self._mean_rate**2 / self._rate_product])
 
@@ -225,7 +239,7 @@ class CalvoGame:
         return (self._mean_rate**2 + np.square(frequencies)) / self._rate_product
 
     def hump_threshold(self, critical: float) -> float:
-        """As for menu costs, where it is the reset point that moves back."""
+        """Return the complementarity above which output first rises, because the reset price first moves back."""
 
         def first_move(complementarity: float) -> float:
             return 1 + self.equilibrium(complementarity).paths(np.zeros(1))[0, 2]
@@ -234,7 +248,7 @@ class CalvoGame:
 
 
 def _feedback(grid: kernels.Kernels, cells: int) -> Callable[[Array], Array]:
-    """Return K, with the kernels' Fourier transforms taken once."""
+    """Return K, as a function from output by cell of time to the price level. The kernels' FFTs are taken once."""
     future, past = grid.levels(min(cells, len(grid) + 1))
     size = fft.next_fast_len(cells + len(future), real=True)
     ahead, behind = fft.rfft(future.T, size).conj(), fft.rfft(past[:, 0].T, size)

@@ -22,7 +22,10 @@ _LINEAR_BELOW = 1e-5  # in stds; the first nonlinear term is then lost in roundi
 def multi_product_response(
     model: MultiProductModel, size: float | None, times: Array, sigma: float
 ) -> ShockResponse:
-    """Return the response, which is odd in the shock."""
+    """Return the response to a cost shock of ``size``, or per unit of a marginal one if that is None.
+
+    A shock of the opposite sign gives the opposite paths. Output is divided by ``sigma``.
+    """
     summary = {"steady_frequency": model.frequency, "products": model.products, "kurtosis": model.kurtosis}
     if not model.independent:
         if size is not None:
@@ -54,7 +57,10 @@ def multi_product_response(
 
 
 def _per_unit(products: float, size: float) -> tuple[Callable[[Array], Array], float, float]:
-    """For a shock in stds and time in mean spells, return output's path and area per unit, and who resets."""
+    """Return output as a function of time, its integral, and the share of firms that reset at once.
+
+    The first two are per unit of the shock. ``size`` is in stds of price changes, and time in mean spells.
+    """
     if math.isinf(products):
         waiting = max(1 - size**2, 0)
         return lambda times: (waiting - times).clip(0), waiting**2 / 2, 1 - waiting

@@ -25,7 +25,10 @@ class Ball:
         self._resolvent = Resolvent(-self._generator, symmetric=False)
 
     def survival(self, x: Array, weights: Array, times: Array, slope_weights: Array | None = None) -> Array:
-        """Return the weighted sum of U (and of its slope) over points, and minus its rate of change."""
+        """Return one row a time: the sum of weights * U(x, t) over the points x, and minus its rate of change.
+
+        With ``slope_weights``, the sum also has those times dU/dx, as a marginal shock needs.
+        """
         reader = self._shape.pooled(2 * x - 1, weights)
         if slope_weights is not None:
             reader = reader + self._shape.pooled(2 * x - 1, slope_weights) @ self._slope
@@ -44,7 +47,10 @@ class Ball:
 
 
 def radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
-    """Return a quadrature rule for the stationary distance from the centre, equation (20)."""
+    """Return distances from the centre, and the stationary mass of firms at each, by equation (20).
+
+    They form a quadrature rule, split at ``cuts``, where the integrand may have kinks.
+    """
     layer = [1 - 12 / products] if products > 24 else []
     radius, weights = _clustered(np.unique(np.clip([0, *cuts, *layer, 1], 0, 1)))
     log_squared_radius, excess = 2 * np.log(radius), products / 2 - 1
@@ -54,7 +60,11 @@ def radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
 
 
 def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Array]:
-    """After all gaps fall by ``size``, return each remaining firm's x, its mass, and minus its mean gap."""
+    """After all gaps fall by ``size``, return each remaining firm's x, its mass, and minus its mean gap.
+
+    These are the firms still inside the ball, as three flat arrays over a grid of radii and angles. ``size`` and the
+    gap are in stds of price changes. The masses sum to the share that does not reset at once.
+    """
     radius, radial_weights = radii(products, (abs(1 - size), math.sqrt(max(1 - size**2, 0))))
     # A firm stays if the cosine of the angle between its gaps and the shock exceeds this.
     least_cosine = np.clip((radius**2 + size**2 - 1) / (2 * radius * size), -1, 1)

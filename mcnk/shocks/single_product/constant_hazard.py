@@ -1,4 +1,7 @@
-"""Firms that have not yet changed their price, under a constant hazard, in closed form (Adams 2025)."""
+"""Firms that have not yet changed their price, under a constant hazard, in closed form (Adams 2025).
+
+These firms are the survivors. A mean among them is a sum over their mass, so it fades as they reprice.
+"""
 
 import math
 from collections.abc import Sequence

@@ -2,6 +2,9 @@
 
 If W is the transform of a mean among survivors, m the starting mass, and a star marks a start at the reset
 point, then the flow of price changes has the transform (m / z - W[1]) / W*[1], and a mean W[f] + W*[f] times it.
+
+Survivors are firms that have not changed their price since a given time. Transforms are Laplace's, in z. With
+``reinjection`` a firm goes on from the reset point after a price change; without it, the firm is dropped.
 """
 
 import math
@@ -37,7 +40,7 @@ class DistributionPath:
 
     @cached_property
     def steady(self) -> Array:
-        """Where the paths end."""
+        """The long-run mean of each function, and then the long-run frequency."""
         if self.marginal or not self.reinjection:
             return np.zeros(len(self.functions) + 1)
         # A stationary mean is the sum over one price's life, divided by the length of that life.
@@ -46,7 +49,7 @@ class DistributionPath:
         return np.append(lifetime_sums[1:], 1) / lifetime_sums[0]
 
     def deviations(self, times: Array) -> Array:
-        """Return the paths less their ends, one row a time. At time 0 the frequency is NaN: it may be infinite."""
+        """Return the paths less ``steady``, one row a time. At time 0 the frequency is NaN: it may be infinite."""
         values, later = np.full((len(times), len(self.functions) + 1), np.nan), times > 0
         if not later.all():
             values[~later, :-1] = self._on_impact() - self.steady[:-1]
@@ -114,7 +117,7 @@ class DistributionPath:
         return transform
 
     def _on_impact(self) -> Array:
-        """Take the means straight from the distribution; marginal ones by extrapolating two small shocks."""
+        """Return each function's mean at time 0; if ``marginal``, its change, extrapolated from two small shocks."""
 
         def means(size: float) -> Array:
             rule = measure(shifted(self.start, size, self.survivors.band)[0], cuts=[0.0])

@@ -18,7 +18,11 @@ _POWERS = (0.02, 30.0)
 
 
 def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
-    """Fit coefficient * |gap| ** power with no barriers or inflation. Kurtosis depends on the power alone."""
+    """Fit coefficient * |gap| ** power with no barriers or inflation. Kurtosis depends on the power alone.
+
+    So the power is found first, with nu and the coefficient at 1. Time and gaps are then rescaled to give the yearly
+    ``frequency`` and the ``std``.
+    """
 
     def unit_moments(power: float) -> tuple[float, float, float]:
         return policy_of(HazardModel(1, (0, 1, power))).change_moments(14)

@@ -92,7 +92,7 @@ class Gaps:
 
 
 def checked(gaps: Gaps) -> Gaps:
-    """Refuse a user's distribution unless it is one."""
+    """Return a user's distribution with its numbers checked. Its mass must be 1, and nowhere negative."""
     if gaps.density is not None and (not callable(gaps.density) or len(gaps.breaks) < 2):
         raise InputError("a density must be a function, with at least the two ends of its support as breaks.")
     atoms = {number("an atom's gap", gap): number("an atom's mass", mass) for gap, mass in gaps.atoms.items()}

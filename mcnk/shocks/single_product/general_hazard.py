@@ -1,6 +1,10 @@
 """Firms that have not yet changed their price, under any hazard (Alvarez and Lippi 2022), by spectral elements.
 
 Elements end at the barriers, at the reset point and at a gap of zero, where densities and hazards have kinks.
+
+These firms are the survivors. An element is an interval of gaps on which the density is one polynomial. A load is a
+starting distribution as a vector on the elements, and a reader is a row that takes such a vector to a mean or to the
+density at a gap. An e-folding is a fall in the density by a factor of e.
 """
 
 from collections.abc import Sequence
@@ -98,17 +102,17 @@ class GeneralHazard:
         return Gaps(lambda gap: self._basis(gap, -self._tilt) @ values, self.edges.tolist())
 
     def moments(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
-        """As for a constant hazard."""
+        """Return the map from z to the Laplace transforms of the survivors' means, by (z, measure, function)."""
         readers, loads = self._readers(functions), np.array([self.load(measure) for measure in measures])
         return lambda z: self._resolvent(z, readers, loads)
 
     def density(self, measure: Measure, gaps: Array, time: float) -> tuple[Array, Function]:
-        """As for a constant hazard, with all of it in the transform."""
+        """Return zeros, where a constant hazard has a closed form, and the transform of the survivors' density."""
         readers, loads = self._basis(gaps, -self._tilt), self.load(measure)[None]
         return np.zeros(len(gaps)), lambda z: self._resolvent(z, readers, loads)[:, 0]
 
     def fresh_density(self, z: Array, gaps: Array) -> Array:
-        """As for a constant hazard."""
+        """Return the transform of the density of survivors who start at the reset point."""
         return self._resolvent(z, self._basis(gaps, -self._tilt), self._new_price[None])[:, 0]
 
     def cuts(self, earliest: float) -> list[float]:
@@ -144,7 +148,10 @@ class GeneralHazard:
         )
 
     def _basis(self, points: Array, tilt: float, marginal: bool = False) -> Array:
-        """Evaluate every basis function times exp(tilt x), or minus the slope of that."""
+        """Evaluate every basis function times exp(tilt (gap - reset)): one row a point, one column a function.
+
+        If ``marginal``, return minus the slope of that, which is its change as every gap falls.
+        """
         degree, count = self._polynomials.degree, len(self.edges) - 1
         element = np.clip(np.searchsorted(self.edges, points) - 1, 0, count - 1)
         half = np.diff(self.edges)[element] / 2
@@ -164,7 +171,10 @@ class GeneralHazard:
 def _mesh(
     hazard: Function, nu: float, inflation: float, band: Band, core: Band, cuts: Sequence[float]
 ) -> Array:
-    """Give each element a few e-foldings of the density, and make them finer towards a gap of zero."""
+    """Return the elements' edges, in order. Each spans a few e-foldings, and they are finer towards a gap of zero.
+
+    The edges include the thresholds, the ends of ``core`` and ``cuts``, except where two would nearly coincide.
+    """
     width = core.upper - core.lower
     fixed = np.unique(np.clip([*band, *core, 0.0], band.lower, band.upper))
     candidates: list[float] = []

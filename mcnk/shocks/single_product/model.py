@@ -197,6 +197,7 @@ def policy_of(model: HazardModel) -> Policy:
 
 
 def _checked_hazard(value: object) -> object:
+    """Return a hazard as a number, a ``PowerHazard`` or a function. A power hazard that is flat becomes a number."""
     if isinstance(value, tuple | list):
         if len(value) != 3:
             raise InputError(f"hazard is {shown(value)}; a power hazard is (constant, coefficient, power).")

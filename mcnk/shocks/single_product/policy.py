@@ -18,7 +18,7 @@ _LARGEST_HAZARD = 1e7  # a year; a larger one only costs accuracy
 
 
 class Policy(NamedTuple):
-    """The hazard is a number, or a function of the gap."""
+    """How gaps move (``nu``, ``inflation``) and when firms reset. The hazard is a number, or a function of the gap."""
 
     nu: float
     hazard: Any
@@ -46,7 +46,10 @@ class Policy(NamedTuple):
         return evaluate
 
     def reach(self, growth: float = 0.0, foldings: float = NEGLIGIBLE_FOLDINGS) -> Band:
-        """Return the band, drawn in to where the density is negligible even times exp(-growth * gap)."""
+        """Return the band, drawn in to where the density is negligible even times exp(-growth * gap).
+
+        Negligible is exp(-foldings) of the peak. ``growth`` is elasticity - 1 for the CES index, and otherwise 0.
+        """
         lower, upper = self._end(-1, growth, foldings), self._end(1, growth, foldings)
         return Band(lower, self.band.reset, upper)
 
@@ -76,7 +79,12 @@ class Policy(NamedTuple):
     def survivors(
         self, span: tuple[float, float] = (0, 0), growth: float = 0.0, any_function: bool = False
     ) -> Survivors:
-        """Choose the method. ``span`` is how far under and over the stationary gaps a shock may put firms."""
+        """Return the method that follows firms until they reprice: closed forms if possible, else spectral elements.
+
+        ``span`` is how far under and over the stationary gaps a shock may put firms, and ``growth`` is as in
+        ``reach``. ``any_function`` asks for means of more than powers and exponentials, which the closed forms cannot
+        give.
+        """
         if isinstance(self.hazard, float) and not any_function:
             return ConstantHazard(
                 self.hazard, self.nu, self.inflation, self._domain(self.reach(growth), span)
@@ -90,7 +98,10 @@ class Policy(NamedTuple):
         foldings: float = NEGLIGIBLE_FOLDINGS,
         degree: int = 10,
     ) -> GeneralHazard:
-        """Set up the spectral elements, finer towards each barrier."""
+        """Set up the spectral elements, finer towards each barrier.
+
+        ``degree`` is that of each element's polynomial. The other arguments are as in ``survivors`` and ``reach``.
+        """
         core = self.reach(growth, foldings)
         width, cuts = core.upper - core.lower, []
         for k in (1, 2):
@@ -130,5 +141,6 @@ class Policy(NamedTuple):
         return float(1 / duration), math.sqrt(variance), float(central_fourth / variance**2)
 
     def _domain(self, core: Band, span: tuple[float, float]) -> Band:
+        """Widen ``core`` by ``span`` below and above, but not past the barriers."""
         lower, reset, upper = self.band
         return Band(max(lower, core.lower - span[0]), reset, min(upper, core.upper + span[1]))

@@ -152,7 +152,10 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
 
 
 def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gaps]:
-    """Choose the method, and find the distribution that the shock meets."""
+    """Return the method that follows firms until they reprice, and the distribution of gaps that the shock meets.
+
+    That is the steady state or ``initial``, moved by any earlier shock and then left for ``delay`` years.
+    """
     policy, initial = policy_of(model), experiment.initial
     core = policy.reach()
     start = None
@@ -189,6 +192,7 @@ def _aggregator(model: HazardModel, method: Survivors, ces: bool) -> Function:
 
 
 def _notes(experiment: Experiment) -> list[str]:
+    """Return the sentences that explain a second shock, or that firms are dropped at their first price change."""
     notes = []
     if experiment.earlier is not None:
         notes.append(
