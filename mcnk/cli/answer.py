@@ -25,7 +25,11 @@ _INPUT_OPTIONS = ("moments", "parameters", "moments_each", "parameters_each", "e
 
 @dataclass(frozen=True)
 class Answer:
-    """One answer in each of its forms. ``store`` writes the command's own kinds of file."""
+    """One answer in each of its forms.
+
+    ``report`` is printed, ``data`` is the JSON object, and ``table`` goes to a CSV file. ``draw`` makes the picture,
+    under ``caption``. ``store`` writes the command's own kinds of file, such as .yaml or .mod, to a path.
+    """
 
     report: Report
     data: dict[str, Any]
@@ -43,7 +47,12 @@ def block_facts(block: "Block") -> dict[str, Any]:
 def answers(
     output_help: str, *, stored: Collection[str] = (), tabular: bool = True, plot: str = ""
 ) -> Decorator:
-    """Give a command its output options, and turn mcnk's errors into messages and exit statuses."""
+    """Give a command its output options, and turn mcnk's errors into messages and exit statuses.
+
+    The command takes a ``Request`` and returns an ``Answer``. ``output_help`` is the help of -o, ``stored`` the file
+    endings that ``Answer.store`` writes, and ``tabular`` allows .csv and .json. ``plot`` says what --plot draws; if
+    it is empty, there is no such option.
+    """
     endings = list(dict.fromkeys([*stored, *([".csv", ".json"] if tabular else [])]))
 
     def decorate(command: Callable[[Request], Answer]) -> Callable[..., Any]:
@@ -87,6 +96,7 @@ def _check_targets(request: Request, endings: Collection[str]) -> None:
 
 
 def _inputs(request: Request) -> list[Any]:
+    """List the paths that the command reads, so that no output overwrites one."""
     paths: list[Any] = []
     for given in request.options.given(*_INPUT_OPTIONS).values():
         paths += [given] if isinstance(given, str) else given

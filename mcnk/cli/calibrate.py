@@ -167,6 +167,7 @@ def _rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
 
 
 def _draw(calibration: "Calibration | SectorCalibration") -> Any:
+    """Plot the gaps and the price changes, one row for each of the largest sectors, and return the axes."""
     from mcnk.calibration.result import weighted_sectors
     from mcnk.plot.style import panels, plain
 

@@ -215,6 +215,7 @@ def _check_required(
         return
 
     def faults(trial_period: str) -> dict[str, InputError]:
+        """Try reading the data at this period, and return the errors by message."""
         trial_problems = Problems()
         with suppress(McnkError), collect_warnings(), trial_problems.noted():
             if calibration is None:
@@ -235,7 +236,7 @@ def _check_required(
 
 
 def _next_step(request: Request, result: "Estimate") -> list[str]:
-    """Write the irf command for the estimated model, where --set can carry all its estimates."""
+    """Return a note with the ``mcnk irf`` command for the estimated model, or [] if options cannot describe it."""
     model = result.model
     names = [name for name in result.table.index if not name.startswith("noise_")]
     if not names or request.economy is not None or not set(names) <= set(model.parameters):

@@ -92,6 +92,7 @@ def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
 
 
 def _block_only(request: Request, path: str) -> Answer:
+    """Answer --block-only: refuse options that need an economy, and export the block in the user's names."""
     if request.options.given("economy", "settings", "theta", "equation") or request.options.osr:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."

@@ -103,6 +103,7 @@ class _Experiment(NamedTuple):
 
 
 def _refuse_idle_options(request: Request) -> None:
+    """Refuse options that would have no effect beside the others given."""
     request.refuse_together("scenario", ("shock", "size", "sizes", "draws", "level"))
     request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
     if request.options.surprise and request.options.scenario is None:
@@ -115,6 +116,7 @@ def _refuse_idle_options(request: Request) -> None:
 
 
 def _shock(request: Request, solution: "Simulator") -> _Experiment:
+    """Trace the one shock that --shock and --size describe, or their defaults."""
     shock = request.shock(solution)
 
     def trace(solved: "Simulator") -> "Paths":
@@ -128,6 +130,7 @@ def _shock(request: Request, solution: "Simulator") -> _Experiment:
 
 
 def _scenario(request: Request, solution: "Simulator") -> _Experiment:
+    """Trace the innovations in the --scenario file, foreseen or, with --surprise, not."""
     file = str(request.options.scenario)
     scenario = request.dated_scenario(file, solution)
 
@@ -177,6 +180,7 @@ def _under_the_rule(model: "mcnk.Model", trace: Callable[["Simulator"], "Paths"]
 
 
 def _innovation_in_words(attrs: dict[str, Any]) -> str:
+    """Say what the shock's size means: per cent of marginal cost, or points a year of an interest rate."""
     size, period = attrs["size"], attrs["period"]
     if attrs["shock"] == "cost":
         return f"An innovation of {size:.3g} moves real marginal cost by {100 * size:.3g}%, at given output."
@@ -201,6 +205,7 @@ def _over_time(columns: dict[str, Any], attrs: dict[str, Any]) -> Table:
 def _tables(
     model: "Simulator", columns: dict[str, Any], total: dict[str, float], attrs: dict[str, Any]
 ) -> list[Table | str]:
+    """Lay out the responses with their sums (``total``), and then the first-order responses if they differ."""
     from mcnk.economy.models.responses import differs_from_first_order
 
     own = _over_time({label: columns[label] for label in total}, attrs)
@@ -215,6 +220,7 @@ def _tables(
 
 
 def _impacts(request: Request, listed_sizes: list[float], model: "Simulator") -> Answer:
+    """Answer --sizes: each variable's first-period response at each size, and the first-order one if it differs."""
     from mcnk.economy.models.responses import differs_from_first_order
 
     sizes, columns, attrs = model.impacts(request.shock(model), listed_sizes)

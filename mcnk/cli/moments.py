@@ -128,7 +128,7 @@ def moments(request: Request) -> Answer:
 
 @contextmanager
 def _tidy_if_terminated() -> Iterator[None]:
-    """A batch system ends a job with SIGTERM, on which Python would stop dead and leave the temporary files."""
+    """Turn SIGTERM into an ordinary exit, so that temporary files are removed when a batch system ends the job."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -149,7 +149,7 @@ def _draw(result: "QuoteMoments") -> Any:
 
 
 def _advise(found: "Moments", remedies: object) -> None:
-    """Say now, while the options are at hand, if these moments will not calibrate."""
+    """Warn if these moments will not calibrate, adding any ``remedies``: advice on how to measure them again."""
     is_usual_kurtosis = 2 <= (found.kurtosis or 0) < 6
     has_little_drift = abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (found.std or 0)
     if is_usual_kurtosis and has_little_drift and not found.second_regime:

@@ -69,6 +69,7 @@ def rule_problem(request: Request) -> dict[str, Any]:
 
 
 def _rule_answer(rule: "OptimalRule") -> Answer:
+    """Report an optimal rule: its coefficients, its loss, and each variable's std under it."""
     current, block = rule.model.parameters, rule.model.block
     figures: dict[str, Any] = {name: current[name] for name in ("phi_pi", "phi_y") if name in current}
     figures |= {**rule.coefficients, "loss": rule.loss, "at_bound": rule.at_bound}
@@ -86,6 +87,11 @@ def _rule_answer(rule: "OptimalRule") -> Answer:
 def _comparison_answer(
     request: Request, comparison: "PolicyComparison", rule: "OptimalRule | None"
 ) -> Answer:
+    """Report each policy's loss and the variables' stds under it.
+
+    ``rule`` is the best simple rule, if any, for the picture and the top-level JSON keys. It differs from the
+    comparison's own where it minimises unconditional variances rather than the discounted loss.
+    """
     from mcnk.economy.studies.comparison import LABELS
 
     if rule is None and request.options.plot:
@@ -124,6 +130,7 @@ def _comparison_answer(
 
 
 def _stds(model: "Model") -> dict[str, float]:
+    """Return each reported variable's unconditional standard deviation, by name."""
     from mcnk.economy.models.model import solved
 
     solution = solved(model)

@@ -1,4 +1,7 @@
-"""Build the chain of objects that a command's options describe."""
+"""Build the chain of objects that a command's options describe.
+
+The chain is: input file, calibration, pricing block, model. A host is the economy that the block is put into.
+"""
 
 import contextlib
 import sys
@@ -147,7 +150,7 @@ class Request:
         )
 
     def calibrations(self) -> "list[Calibration | SectorCalibration]":
-        """Calibrate to each of several inputs."""
+        """Calibrate to each file of a repeated --moments or --parameters. Giving both, or neither, is refused."""
         own = self.options
         if bool(own.moments_each) == bool(own.parameters_each):
             self.input_path()
@@ -189,7 +192,7 @@ class Request:
         )
 
     def note_blocks(self, kinds: list[str]) -> None:
-        """Say what is approximate, for a command that does not call ``block``."""
+        """Add notes on what these kinds of block approximate, for a command that does not call ``block``."""
         if "ped" in kinds and "exact" not in kinds:
             with collect_warnings():  # the command has given them
                 block = mcnk.pricing_block(
@@ -229,6 +232,7 @@ class Request:
         return (self.options.shock or default) in ("cost", "e_cost") or self.command != "irf"
 
     def _note_cost_shock(self, calvo: "Model") -> None:
+        """Add a note if the default cost shock has another size in this Calvo model than under the PED."""
         from mcnk.blocks.choose import build_block
         from mcnk.economy.models.model import unequal_cost_shocks
 

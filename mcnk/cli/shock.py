@@ -85,6 +85,7 @@ def shock(request: Request) -> Answer:
 
 
 def _model(request: Request) -> Any:
+    """Return the pricing model that the input describes, fitted if need be, and moved by any --at-inflation."""
     source = request.source()
     if isinstance(source, mcnk.Moments) or request.options.model in ("hazard", "multi-product"):
         model: Any = mcnk.shock_model(source, **request.options.given("model", "solution"))
@@ -112,6 +113,7 @@ def _json_fields(response: "mcnk.ShockResponse") -> dict[str, Any]:
 
 
 def _compared(request: Request, times: list[float] | None, question: dict[str, Any]) -> Answer:
+    """Answer --compare, with every model that fits the moments. ``question`` holds keywords of ``mcnk.shock``."""
     import pandas as pd
 
     unused = request.options.given("parameters", "model", "solution", "at_inflation", "sizes")
@@ -135,6 +137,7 @@ def _compared(request: Request, times: list[float] | None, question: dict[str, A
 
 
 def _by_size(model: Any, sizes: list[float], question: dict[str, Any]) -> Answer:
+    """Answer --sizes: impact and cumulative output at each size, and the sizes at which they change sign."""
     from mcnk.shocks.result import FIXED_POLICY
 
     table = mcnk.size_dependence(model, sizes, **question)

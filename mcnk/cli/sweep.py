@@ -95,7 +95,10 @@ def sweep(request: Request) -> Answer:
 
 
 def _summary(table: Any) -> list[Table | str]:
-    """Show what fits a terminal: one narrow table for each shock's sums."""
+    """Return what to print of a sweep: its rows, with the summed responses in a table apart.
+
+    A sweep too long for a terminal gives only the number of points by block, status and verdict.
+    """
     keys, notice = ["block", *table.attrs["over"]], "-o and --json give every row and column."
     if len(table) > _ROWS_SHOWN:
         groups = ["block", "status", *(["verdict"] if "verdict" in table else [])]
