@@ -105,7 +105,10 @@ def _looks(tables: Sequence[pd.DataFrame]) -> list[dict[str, Any]]:
 
 
 def _usual_variables(columns: list[str]) -> list[str]:
-    """Choose what to draw. The frequency and the pricing loss come last in a user's model, and always have a place."""
+    """Choose the columns to draw, leaving out marginal cost, bands and first-order copies.
+
+    The frequency and the pricing loss come last in a user's model, so panels are kept for them.
+    """
     names = [
         column
         for column in columns
