@@ -115,7 +115,10 @@ class Column:
         return np.array([*is_yes, False])[codes]
 
     def among(self, values: Sequence[str], option: str) -> Array:
-        """Say for each row whether it holds one of some values, as a label or as its code, in any letter case."""
+        """Say for each row whether it holds one of some values, as a label or as its code, in any letter case.
+
+        A value that no row has gives a warning or, if all are absent, an error that names the ``option``.
+        """
         wanted = {_folded(value): value for value in values}
         seen = {""}
         for column in self._with_codes():
@@ -212,7 +215,10 @@ class NumberReader:
         return Column(column.name, pa.chunked_array([numbers]))
 
     def _with_examples(self, column: Column, labels: Any) -> Array:
-        """Read texts together with the examples from earlier batches, whose values must not change."""
+        """Return the numbers that ``labels`` spell, read together with the examples kept from earlier batches.
+
+        If an example changes its value, the batches disagree on the decimal mark, and the column is refused.
+        """
         if not len(labels):
             return np.zeros(0)
         texts = pa.concat_arrays([labels, pa.array(list(self._examples), pa.string())])
@@ -272,7 +278,7 @@ def is_blank(text: Any) -> Any:
 
 
 def conventions(text: Any) -> set[str]:
-    """Return the conventions under which every value is a number."""
+    """Return the decimal marks, of "point" and "comma", with which every text that is not empty is a number."""
     filled = text.filter(pc.not_equal(text, ""))
     return {
         name

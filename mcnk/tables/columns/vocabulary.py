@@ -25,7 +25,10 @@ class Vocabulary:
         return len(self.texts)
 
     def codes(self, labels: Any) -> Array:
-        """Return the codes of some distinct texts, and then -1, which a blank's -1 finds."""
+        """Return the code of each of some distinct texts, and add those that are new to the vocabulary.
+
+        The result has one more entry, -1, so that indexing it with a blank row's code of -1 gives -1 again.
+        """
         labels = labels.cast(pa.large_string())
         places = pc.index_in(self.texts, labels).fill_null(-1).to_numpy()
         codes = np.full(len(labels) + 1, -1, np.int32)

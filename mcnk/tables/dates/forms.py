@@ -163,7 +163,11 @@ def _values(dates: dict[str, Fields], field: str) -> set[int]:
 
 
 def _year_may_lead(dates: dict[str, Fields]) -> bool:
-    """Say whether the first number runs through a few years, while the last keeps to one day or runs through all."""
+    """Say whether dates like 19/01/31 look year-first.
+
+    They do if the first numbers are consecutive and above 12, the middle ones take three values or more, and the
+    last look like days: from 1 to 31, with one fixed value or at least 20 different ones.
+    """
     firsts, lasts = _values(dates, "first"), _values(dates, "year")
     firsts_are_years = min(firsts) > 12 and max(firsts) - min(firsts) < len(firsts)
     lasts_could_be_days = all(1 <= year % 100 <= 31 for year in lasts)

@@ -72,7 +72,7 @@ def _words(name: str) -> list[str]:
 
 
 def _with_abbreviations(names: list[tuple[str, int]]) -> dict[str, int]:
-    """Add every start of a name that no other month shares."""
+    """Map names, and abbreviations such as "sept", to the month's number. Ambiguous ones are left out."""
     starts: dict[str, set[int]] = {}
     whole: dict[str, set[int]] = {}
     for name, month in names:

@@ -1,6 +1,10 @@
 """Dates whose numbers leave their unit open, such as 1600, 202103, 2021:3 and 2021.25.
 
 The unit is the one that the header names, that the turn of the year shows, or that the user gives.
+
+A part is the number beside the year, as the 3 in 2021:3, which may count quarters, months or weeks. The turn of the
+year shows which: if part 4 is followed by part 1 of the next year, they are quarters. Throughout, ``column`` is the
+header, ``period`` is the user's --period, and dates are keyed by their text.
 """
 
 import re
@@ -15,7 +19,10 @@ _WEEK_OR_QUARTER = re.compile(r"(?<![a-z])kw(?![a-z])", re.I)  # Kalenderwoche i
 
 
 def from_numbers(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
-    """Read a column of bare numbers. Numbered periods come back as ``count``, with a key for their unit."""
+    """Return the fields of each bare number in a column: 202103 gives {"year": 2021, "part": 3}.
+
+    Numbers that only count periods give their count and a key that names the unit: {"count": 17, "week": 0}.
+    """
     values = {text: float(text.replace(",", ".")) for text in texts}
     if not all(value.is_integer() for value in values.values()):
         return _from_decimals(values, column)
@@ -109,7 +116,11 @@ def settle_parts(dates: dict[str, Fields], column: str, period: str | None) -> N
 
 
 def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) -> str:
-    """Go by the header; then by the turn of the year; then by the user's period; and else take months."""
+    """Return what the number beside the year counts, such as "quarter".
+
+    Go by the header; then by the turn of the year; then by the user's period. Failing these, take the only unit that
+    fits, or months, and refuse where another unit is as likely.
+    """
     pairs = {(date["year"], date["part"]) for date in dates.values()}
     example = max(dates, key=lambda text: dates[text]["part"])
     highest = dates[example]["part"]
@@ -150,7 +161,10 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
 def _unit_by_header(
     column: str, highest: int, several_years: bool, possible: list[str], period: str | None
 ) -> str | None:
-    """Return the unit that the header names. Where the numbers tell against it, the user's period must decide."""
+    """Return the unit that the header names, or None. Where the numbers tell against it, ``period`` must decide.
+
+    ``highest`` is the largest number beside a year, and ``possible`` lists the units of which a year has so many.
+    """
     if _WEEK_OR_QUARTER.search(column) and highest <= 4 and period != "week":
         if several_years or period == "quarter":
             return "quarter"

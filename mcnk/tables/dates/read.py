@@ -27,8 +27,9 @@ _UNITS = ("day", *_WEEKS_IN, "month", "quarter", "year")
 class Dates(NamedTuple):
     """The distinct dates of a table, earliest first.
 
-    ``ranks`` gives each row's place among them, or -1. ``days`` count from 1970, and numbered periods have
-    none. ``unit`` is the period that the dates' form states, and ``numbers`` count such periods.
+    ``ranks`` gives each row's place among them, or -1. ``labels`` are the dates as written. ``days`` count from
+    1970, and are None for numbered periods with no calendar. ``unit`` is the period that the dates' form states, and
+    ``numbers`` count such periods; either may be None. ``reading`` is a sentence on how the dates were read.
     """
 
     ranks: Array
@@ -111,7 +112,10 @@ def _are_numbered(dates: dict[str, Fields]) -> bool:
 
 
 def written_unit(text: str) -> str | None:
-    """Return the unit that one text shows by itself, "number" for a bare one, or None if it is no date."""
+    """Return the unit that one text shows by itself, such as "quarter" for 2024Q1, or None if it is no date.
+
+    A bare number gives "number", and a year with a number of unstated unit, as in 2024-03, gives "part".
+    """
     if forms.is_number(text):
         return "number"
     if ":" in text and len(text) > 10:
@@ -169,7 +173,7 @@ def _year_first(columns: Sequence[Column]) -> list[tuple[Array, Any]]:
 
 
 def _without_clock(labels: Any) -> tuple[Any, Array]:
-    """Return the dates as a dictionary, and the seconds since local midnight."""
+    """Split labels such as "2024-03-31 14:30" into dates, as an Arrow dictionary array, and seconds since midnight."""
     day, hour, minute, second, half = pc.extract_regex(labels, _CLOCK).flatten()
     hours, minutes, seconds = (
         pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy() for part in (hour, minute, second)
@@ -180,7 +184,10 @@ def _without_clock(labels: Any) -> tuple[Any, Array]:
 
 
 def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> None:
-    """Midnight on the first of a month, east of Greenwich, is the month before in universal time."""
+    """Warn of dates that look like local midnight on the first of a month, saved in universal time.
+
+    East of Greenwich that moves them into the month before, as in 2024-02-29 23:00 UTC.
+    """
     evening = (seconds >= 11 * 3600) & (seconds % 1800 == 0)
     if not evening.any():
         return
@@ -195,6 +202,7 @@ def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> N
 
 
 def _fields(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
+    """Return the year, month and so on of each text in the column named ``column``. Refuse a text that is no date."""
     if all(map(forms.is_number, texts)):
         return from_numbers(texts, column, period)
     months = month_numbers(forms.month_names_in(texts), column)

@@ -66,7 +66,10 @@ def _months(days: Array) -> Array:
 
 
 def _period(gaps: Array, days: Array, least_share: float) -> str | None:
-    """Return the period whose length at least this share of the gaps have, if there is one."""
+    """Return the period, such as "month", that the ``gaps`` in days between dates suggest, or None.
+
+    Some period's length must fit at least ``least_share`` of the gaps. ``days`` are the dates, counted from 1970.
+    """
     if not len(gaps):
         return None
     # February's 28 days are a month, so long as the dates keep their place in it.

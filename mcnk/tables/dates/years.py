@@ -1,6 +1,9 @@
 """Dates that offices write as a year and, apart from it, a part of the year.
 
 The year may be written only where it changes. Among the parts there may be the year's own figure.
+
+A part is a month, quarter, week or half, such as "Jan" or "Q1". The year's own figure is its mean or total, labelled
+"Annual" or "M13", say.
 """
 
 import re
@@ -39,7 +42,7 @@ def year_in(text: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def part_of_year(text: str) -> str | None:
-    """Spell a named part as it may follow a year: "Q1" for "1. Quartal", and nothing for the whole year.
+    """Return a part's name as it may follow a year: "Q1" for "1. Quartal", and "" for the whole year.
 
     Return None if the text names no part. A bare number names none.
     """
@@ -66,7 +69,7 @@ def are_parts(texts: list[str]) -> bool:
 
 
 def filled_years(years: list[str], parts: list[str]) -> list[str]:
-    """Give each part with no year the last year written before it."""
+    """Return the years with their blanks filled in: "2001", "" beside "Jan", "Feb" gives "2001", "2001"."""
     filled, current = [], ""
     runs: list[list[str]] = []  # the parts that share one written year
     for text, part in zip(years, parts, strict=True):
@@ -92,7 +95,10 @@ def with_years(years: list[str], parts: list[str]) -> list[str]:
 
 
 def completed(texts: list[str]) -> list[str]:
-    """Spell out one column that holds both, as in "2001 Jan", "Feb", ..., "2001 M13". Leave any other as it is."""
+    """Add the year where one column writes it only now and then: "2001 Jan", "Feb" gives "2001 Jan", "2001 Feb".
+
+    The whole year's row, such as "2001 M13", becomes "2001". Any other column only loses INEGI's footnote marks.
+    """
     texts = [_INEGI_FOOTNOTES.sub("", text) for text in texts]
     years, parts = [], []
     for text in texts:
@@ -116,7 +122,7 @@ def completed(texts: list[str]) -> list[str]:
 
 
 def _check_one_year(parts: list[str]) -> None:
-    """Refuse parts that turn back, for then the year above them is not the year of them all."""
+    """Refuse parts under one written year that go both up and down, as Nov, Dec, Jan do: they span two years."""
     if len(parts) < 3:
         return
     dates = [f"2000 {part_of_year(part)}" for part in parts]

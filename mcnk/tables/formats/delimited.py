@@ -33,7 +33,11 @@ _LINE = re.compile(rb"[^\r\n]+")
 
 
 class Layout(NamedTuple):
-    """Where the data start, in bytes, and how their rows look."""
+    """How a text file is laid out.
+
+    The data start at byte ``offset``, and a row has ``width`` fields. ``positions`` gives each wanted column's place
+    by its role, such as "price", and ``sample`` holds the first rows of data.
+    """
 
     encoding: str
     delimiter: str
@@ -89,7 +93,11 @@ def _whole_rows(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
 
 
 def _last_row_end(content: bytes) -> int:
-    """Find the last line break outside quotation marks. A lone mark, as in 12" pizza, may hide them all."""
+    """Return the position just after the last line break that lies outside quotation marks, or 0 if none does.
+
+    A lone mark, as in 12" pizza, makes every later break look quoted. So after many lines the search gives up, and
+    takes the very last break.
+    """
     mark = b"\n" if b"\n" in content else b"\r"
     last = end = content.rfind(mark) + 1
     quotes = content.count(b'"', 0, end) if b'"' in content else 0
@@ -105,7 +113,11 @@ def _last_row_end(content: bytes) -> int:
 def _parsed(
     content: Any, quoted: bool, layout: Layout, wanted: Mapping[str, Wanted]
 ) -> tuple[Any, list[list[str]]]:
-    """Return the table in a buffer, and the rows that stop short, as footnotes and trimmed rows do."""
+    """Parse a buffer of whole rows into an Arrow table of the wanted columns, named by position.
+
+    Rows with too few fields, such as footnotes, are padded and put at the table's end. Those with several fields are
+    also returned, for a warning. ``quoted`` says whether the buffer has a quotation mark.
+    """
     # Ids and dates repeat, so they take far less time and memory as dictionaries.
     text_types = {
         str(position): pa.string() if wanted[role].numeric else pa.dictionary(pa.int32(), pa.string())
@@ -215,7 +227,10 @@ def _holds_words(row: list[str]) -> bool:
 
 
 def _as_utf8(path: PathLike, encoding: str, offset: int, limit: int) -> Iterator[bytes]:
-    """Yield the data as blocks of UTF-8. A byte that the encoding lacks becomes an escape, so ids stay distinct."""
+    """Yield the file from byte ``offset`` on as blocks of UTF-8, and refuse it past ``limit`` bytes.
+
+    A byte that the encoding lacks becomes an escape, so ids stay distinct.
+    """
     decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
     with _opened(path) as file:
         header = file.read(offset)
@@ -299,7 +314,7 @@ def find_layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
 
 
 def _offset(sample: bytes, encoding: str, lines: int) -> int:
-    """Return the byte at which a line ends."""
+    """Return how many bytes the first ``lines`` lines of the sample take."""
     codec = encoding if encoding.startswith(("utf-16", "utf-32")) else "latin-1"
     text = io.StringIO(sample.decode(codec, errors="replace"), newline="")
     return len("".join(itertools.islice(text, lines)).encode(codec))

@@ -76,7 +76,10 @@ class Grid:
             )
 
     def row_of_dates(self) -> tuple[int, list[int]] | None:
-        """Find a header of dates, and their positions. Bare numbers count only if they move in even steps."""
+        """Return the number of the row that is a header of dates, and the positions of its dates; or None.
+
+        Bare numbers count as dates only if they move in even steps, and the first column has no dates under them.
+        """
         for number in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):
             texts = self.texts(number)
             units = [written_unit(text) for text in texts]

@@ -2,6 +2,8 @@
 
 To add a format, write its reader in this folder, recognise it in ``_kind``, call it from ``read_batches`` and
 ``read_grids``, and list its ending in ``sources._ENDINGS``.
+
+A column's role is what it is wanted for, such as "price" or "date". A batch is some rows, as columns by role.
 """
 
 import os
@@ -181,6 +183,7 @@ def _sheet_as_grid(path: PathLike, sheet: str, rows: list[list[Any]]) -> Grid:
 
 
 def _as_grid(frame: pd.DataFrame) -> Grid:
+    """Return a DataFrame as a grid whose first row is the header. An index that may hold dates becomes a column."""
     _check_cells(frame.size)
     if frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind not in "iu":
         frame = frame.rename_axis(_INDEX)
@@ -192,6 +195,7 @@ def _as_grid(frame: pd.DataFrame) -> Grid:
 
 
 def _as_arrow(values: pd.Series) -> Any:
+    """Convert a pandas column to Arrow: periods to their start, zoned times to local ones, mixed types to text."""
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.start_time
     if isinstance(values.dtype, pd.DatetimeTZDtype):  # Arrow lacks the zones on Windows, and pandas has them
@@ -206,6 +210,7 @@ def _as_arrow(values: pd.Series) -> Any:
 
 
 def _from_statistical_file(path: PathLike, kind: str, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
+    """Read the wanted columns of a Stata, SAS or SPSS file, by role, with value labels for codes where asked."""
     names = statistical.column_names(path, kind)
     chosen = sorted({names[k] for k in _positions(names, wanted).values()})
     frame, labels = statistical.read_variables(path, kind, chosen)
@@ -253,6 +258,7 @@ def _from_parquet(path: PathLike, names: Mapping[str, str]) -> Iterator[Batch]:
 
 
 def _from_workbook(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, Wanted]) -> dict[str, Column]:
+    """Return the wanted columns by role, from the one sheet whose header names them."""
     with_columns = {}
     for name, rows in sheets.items():
         header = find_header(rows, wanted)

@@ -43,7 +43,7 @@ def listed_sources(sources: Source | Sequence[Source]) -> list[Source]:
 
 @contextmanager
 def unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str, Source]]]:
-    """Name each source, with the members of an archive in its place."""
+    """Yield each source with its name for messages. A zip archive is replaced by temporary copies of its tables."""
     with ExitStack() as stack:
         named: list[tuple[str, Source]] = []
         for source in sources:
@@ -61,6 +61,7 @@ def _is_table(name: str) -> bool:
 
 
 def _members(path: str, folder: str) -> list[tuple[str, Source]]:
+    """Unpack a zip archive's tables into ``folder``, and return the name for messages and the path of each."""
     try:
         if is_workbook(path):
             return [(path, path)]

@@ -1,6 +1,10 @@
 """Find which labels beside a series are its dates, by their content, and which rows are observations.
 
 Throughout, ``numeric`` says for each of the series' cells whether it holds a number. Only those rows need a date.
+
+``labels`` are the other columns, each a title and a text for every cell. A part is a month, quarter or week written
+apart from its year. A form is what ``written_unit`` makes of a text, such as "quarter" or "number". A vintage is a
+date of publication, not of observation. ``period`` is the model's.
 """
 
 import contextlib
@@ -46,7 +50,11 @@ def named_dates(labels: list[LabelColumn], numeric: Array, names: Sequence[str])
 def guessed_dates(
     grid: Grid, labels: list[LabelColumn], numeric: Array, date_order: str | None, period: str
 ) -> list[LabelColumn]:
-    """Return the column of dates, or the year's and finer ones; or none, if nothing could be a date."""
+    """Return the labels that date the series: one column, or several such as year and month, or none.
+
+    Tried in turn: years beside their parts, unless a column has whole dates; the best single column of dates; and
+    columns titled year, month and so on. If these fail, a column that may hold unreadable dates is refused.
+    """
     year_and_part = _year_and_part(labels, numeric)
     if year_and_part:
         rivals = [texts for title, texts in labels if not VINTAGE.search(title)]
@@ -85,7 +93,11 @@ def _observed(texts: list[str], numeric: Array) -> list[str]:
 
 
 def _year_and_part(labels: list[LabelColumn], numeric: Array) -> list[LabelColumn]:
-    """Return the dates that a column of years makes with one of named parts, or with numbers if it has blanks."""
+    """Find a column of years and one of their parts, and return the dates that they make, or an empty list.
+
+    Named parts are joined to the year in one column, as "2021 Q1". Parts that are bare numbers count only right
+    after years that are mostly blank: both columns are then returned, with the years filled in.
+    """
     observations = np.count_nonzero(numeric)
     for place, (year_title, year_texts) in enumerate(labels):
         # A year may stand in a row of its own, above its parts.
@@ -121,6 +133,7 @@ def _is_named_as_dates(title: str) -> bool:
 
 
 def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
+    """Say whether a column's texts are dates: by how they are written, by its title, or by their even steps."""
     units = Counter(map(written_unit, texts))
     if units[None] > len(texts) / 2:
         return False
@@ -174,7 +187,11 @@ class _Candidate(NamedTuple):
 def _best(
     grid: Grid, columns: list[LabelColumn], numeric: Array, date_order: str | None, period: str
 ) -> LabelColumn:
-    """Choose among columns of dates: the one that tells most rows apart, so long as its rivals agree with it."""
+    """Return the column of dates that has the most distinct values.
+
+    A tie goes to calendar dates over numbered periods, and then to a title such as "date". Columns that are still
+    tied must put each row in the same period, or the user is asked to choose.
+    """
     counts = [len(set(_observed(texts, numeric))) for _, texts in columns]
     rivals = [column for column, count in zip(columns, counts, strict=True) if count == max(counts)]
     if len(rivals) == 1:
@@ -245,7 +262,10 @@ def _check_undated(title: str, texts: list[str], dated: Array, undated: list[int
 
 
 def _nearest_form(forms: set[str], period: str) -> str:
-    """Choose the coarsest form of date that is as fine as the model's period or, if none is, the coarsest of all."""
+    """Choose which form of date to read where a column mixes several, such as years, quarters and months.
+
+    It is the coarsest that is at least as fine as the model's period or, if none is, the coarsest of all.
+    """
     per_year = {form: spacing.PER_YEAR[_UNIT_OF_FORM.get(form, form)] for form in sorted(forms)}
     fine_enough = [form for form in per_year if per_year[form] >= spacing.PER_YEAR[period]]
     return min(fine_enough or per_year, key=lambda form: per_year[form])

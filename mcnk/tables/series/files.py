@@ -1,4 +1,7 @@
-"""Look for named series in several files, and in each of their sheets."""
+"""Look for named series in several files, and in each of their sheets.
+
+A ``place`` is a file's name as messages show it.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -55,7 +58,10 @@ class SeriesFiles:
     def _read_file(
         self, place: str, source: Source, names: dict[str, str], absent: dict[str, str], is_one_of_many: bool
     ) -> list[tuple[str, Series]]:
-        """Read the series that one file has, and strike them from ``absent``."""
+        """Return the series that one file has, each with the user's name for it, and strike them from ``absent``.
+
+        ``names`` maps the user's name, perhaps "FILE:COLUMN", to the column to look for.
+        """
         located_series = None
         with self.problems.noted(), located(place):
             has_sheets = not isinstance(source, pd.DataFrame) and is_workbook(source)
@@ -77,6 +83,7 @@ class SeriesFiles:
         return series_read
 
     def _report(self, absent: dict[str, str]) -> None:
+        """Add a problem for the names that no file has, and for each column of --keep or --date that none has."""
         is_one_file = len(self.sheets) == 1
         start = f"{next(iter(self.sheets))}: " if is_one_file else ""
         for reason in filter(None, absent.values()):
@@ -103,7 +110,10 @@ def _places(sources: list[tuple[str, Source]]) -> list[str]:
 
 
 def _names_for(place: str, places: list[str], names: Sequence[str]) -> dict[str, str]:
-    """Return what to look for in one file, by the name that the user gave."""
+    """Map each of the user's names to the column to look for in the file ``place``.
+
+    "prices:cpi" gives "cpi" for prices.csv, and is left out for the other files.
+    """
     columns = {}
     for name in names:
         file, _, column = name.rpartition(":")
@@ -140,7 +150,11 @@ def _has_numbers(grid: Grid, cells: SeriesCells) -> bool:
 def _located(
     grids: dict[str, Grid], names: dict[str, str], options: Options, absent: dict[str, str]
 ) -> dict[str, tuple[Grid, SeriesCells]]:
-    """Find the series in one sheet if one has them all, and otherwise each in its own."""
+    """Return the sheet and the cells of each series that a file has, by the user's name for it.
+
+    One sheet that has all the series is preferred; failing that, each is sought alone. Where a name labels rows that
+    have no column of values, that reason is written into ``absent``.
+    """
 
     def search(wanted: dict[str, str]) -> dict[str, tuple[Grid, SeriesCells]]:
         by_sheet, with_numbers = {}, {}

@@ -1,4 +1,8 @@
-"""Find named series in a table: in columns, in rows under a header of dates, one observation a row, or a year a row."""
+"""Find named series in a table: in columns, in rows under a header of dates, one observation a row, or a year a row.
+
+A layout is one of these four arrangements. Each has a reader, which returns the series by name, or None if the table
+is arranged otherwise. A series' labels are the texts that go with its numbers, such as dates and countries.
+"""
 
 import re
 from bisect import bisect
@@ -87,7 +91,7 @@ def _listed(names: list[str]) -> str:
 
 
 def _header_of_parts(grid: Grid) -> int | None:
-    """Find a header of months or quarters, above a first column of years."""
+    """Return the number of the row that names the months or quarters, above a first column of years; or None."""
     for number in range(min(len(grid.rows) - 1, MAX_TITLE_ROWS)):
         if years.year_in(as_text(grid.rows[number + 1][0])):
             parts = [part for part in map(years.part_of_year, grid.texts(number)[1:]) if part]
@@ -198,9 +202,10 @@ def _in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
 
 
 def _keys(row: list[object], key_titles: dict[int, str]) -> list[str]:
-    r"""Return the texts that identify a row: first taken apart, and then whole.
+    r"""Return the texts that identify a row: first split into single codes, and then as written.
 
-    Eurostat joins them in one cell, such as "Q,PC,FR", under a title such as "freq,unit,geo\TIME_PERIOD".
+    ``key_titles`` has the title of each column that is no date, by position. Eurostat joins several codes in one
+    cell, such as "Q,PC,FR", under a title such as "freq,unit,geo\TIME_PERIOD".
     """
     whole = [as_text(row[column]) for column in key_titles]
     apart = []
@@ -210,7 +215,10 @@ def _keys(row: list[object], key_titles: dict[int, str]) -> list[str]:
 
 
 def _sections(grid: Grid, header_row: int, columns: list[int]) -> dict[int, str]:
-    """Return for each row below the header the last label that had nothing beside it."""
+    """Return the section title of each row below the header, by row number.
+
+    A row that is blank in all the ``columns`` of dates starts a section, and its first text is the title.
+    """
     sections, title = {}, ""
     for k in range(header_row + 1, len(grid.rows)):
         if not any(as_text(grid.rows[k][column]) for column in columns):
@@ -220,7 +228,10 @@ def _sections(grid: Grid, header_row: int, columns: list[int]) -> dict[int, str]
 
 
 def _headings(grid: Grid, header_row: int, dates: dict[int, str]) -> dict[int, str]:
-    """Where the dates come again for each measure, return the measure that stands above each column."""
+    """Where the header repeats its dates for each measure, return the measure written above each column of dates.
+
+    A blank heading, as in a merged cell, continues the one on its left. If no date repeats, the result is empty.
+    """
     if header_row == 0 or len(set(dates.values())) == len(dates):
         return {}
     above: list[str] = []
@@ -304,6 +315,7 @@ def _kept(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
 
 
 def _check_single(name: str, header: list[str], rows: list[list[str]]) -> None:
+    """Refuse a name that several rows have, and suggest a --keep on a column in which the first two differ."""
     if len(rows) > 1:
         columns = zip(header, rows[0], rows[1], strict=False)
         choices = [f"{title}={first}" for title, first, second in columns if title and first != second]

@@ -35,9 +35,12 @@ class Options(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Values in the table's order, their dates if any, and what was taken. Values shown with a per cent sign
-    are ``in_per_cent``, and come as the number before the sign. ``place`` names the file, and
-    ``choice`` is what --keep could be given where rows share a date."""
+    """One series as read: its values in the table's order, and their dates if any.
+
+    Values shown with a per cent sign are ``in_per_cent``, and come as the number before the sign. ``reading`` has
+    sentences on how the table was read, ``place`` names the file, and ``choice`` is what --keep could be given where
+    rows share a date.
+    """
 
     values: Array
     dates: Dates | None
@@ -105,6 +108,7 @@ def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[
 def _dates(
     grid: Grid, date_columns: list[LabelColumn], rows: Array, numeric: Array, options: Options
 ) -> Dates:
+    """Read the dates of the given ``rows``, and warn of large bare numbers whose unit nothing shows."""
     columns = []
     for title, texts in date_columns:
         columns.append(grid.column(title, [texts[row] for row in rows]))
@@ -119,6 +123,7 @@ def _dates(
 
 
 def _warn_of_mixed_rows(name: str, labels: list[LabelColumn], rows: Array) -> None:
+    """Warn if a series' rows differ in a column that should be constant, such as the country or the unit."""
     for title, texts in labels:
         kinds = sorted({texts[k] for k in rows}) if _KEY.fullmatch(title) else []
         if len(kinds) > 1:

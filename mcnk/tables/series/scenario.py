@@ -57,7 +57,10 @@ def read_scenario(source: Source, shocks: Collection[str], period: str, longest:
 
 
 def _columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_Column], Array]:
-    """Return the columns under the first row that names a shock, and the number of each row that is not blank."""
+    """Return the sheet, its columns under the first row that names a shock, and the numbers of their rows.
+
+    Rows are numbered from 0 under that header. Blank ones are left out, and leave a gap in the numbers.
+    """
     by_sheet = {}
     for sheet, grid in read_grids(source, None).items():
         for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
@@ -108,7 +111,10 @@ def _period_columns(columns: list[_Column], shocks: Collection[str], period: str
 
 
 def _times(grid: Grid, columns: list[_Column], period: str) -> tuple[Array, int | None]:
-    """Return each row's period, from 0 on, and the day of the earliest date."""
+    """Return each row's period, and the earliest date in days since 1970, or None if there is no calendar.
+
+    Whole numbers below 1900 are the periods themselves. Dates are counted from the earliest, which is period 0.
+    """
     name, cells = columns[0]
     unit = period
     if len(columns) == 1 and all(written_unit(as_text(cell)) == "number" for cell in cells):
