@@ -76,15 +76,17 @@ class Categories(NamedTuple):
 
 
 def large_terms(square: Array, weight: Array) -> Terms:
-    """Take the squares of changes that are standardised in large categories."""
+    """Return the terms of changes in large categories, given the squares of the standardised changes."""
     return Terms(weight * square**2, weight * square, weight)
 
 
 def small_terms(scaled: Array, weight: Array, category: Array, group: Array, small_changes: int) -> Terms:
-    """Take all the changes of some small categories, less their means, over the pooled std of all small categories.
+    """Return each change's terms in small categories, averaged over random splits of each category into halves.
 
-    They come in order of category and then of the item's group. The halves are drawn from a change's group and its
-    place in its category, and so are the same in any piece. A panel with few ``small_changes`` gets several draws.
+    ``scaled`` has all the changes of some small categories, less their means, over the pooled std of all small
+    categories. They come in order of category and then of the item's group. The halves are drawn from a change's
+    group and its place in its category, and so are the same in any piece. ``small_changes`` counts such changes in
+    the whole panel: the fewer they are, the more splits are drawn.
     """
     starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
     category = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(category)))
@@ -101,17 +103,20 @@ def small_terms(scaled: Array, weight: Array, category: Array, group: Array, sma
 
 
 def noise(totals: Array, products: Array) -> float:
-    """Return the kurtosis's standard error as a share of it, were the changes independent. Take the sums over
-    changes of the terms, and of their products.
+    """Return the kurtosis's standard error as a share of it, were the changes independent (the delta method).
 
-    The estimate is right on average, but skewed. In simulations its median falls short by up to about this share.
+    ``totals`` are the three ``Terms`` summed over changes, and ``products`` the 3 by 3 sums of their products. The
+    estimate is right on average, but skewed. In simulations its median falls short by up to about this share.
     """
     gradient = np.array([1, -2, 1]) / totals
     return float(np.sqrt(max(gradient @ products @ gradient, 0)))
 
 
 def _by_halves(size: Array, weight: Array, category: Array, side: Array) -> Terms:
-    """Take changes whose pooled variance is 1. Those of a category too small to halve keep that scale."""
+    """Return each change's terms for one split of the categories, where ``side``, 0 or 1, is the change's half.
+
+    ``size`` has the changes, scaled to a pooled variance of 1. A category too small to halve keeps that scale.
+    """
     is_halved = np.bincount(category)[category] >= _FEWEST_TO_HALVE
     half = 2 * category.astype(np.int64) + side * is_halved
     deviation = size - _means(size, weight, half)[half]

@@ -1,6 +1,9 @@
 """Clean quotes into one log price for each item and period, in order.
 
 The rules are settled once, from a sample. Each piece is then cleaned alone, and the counts of all are judged together.
+
+Pieces are as in ``storage``. A date's rank is its place among the distinct dates, earliest first. A step goes from
+one quote to the same item's next, and ``steps`` as an array has the positions of the quotes that start one.
 """
 
 from collections import Counter
@@ -71,9 +74,10 @@ def usable(raw: Panel) -> Panel:
 def settled_rules(
     sample: Panel, dates: Dates, last: int, given_period: str | None, carry_forward: bool, average: bool
 ) -> tuple[Rules, str]:
-    """Find the period and the prices' precision in a sample of items. Say also where the period came from.
+    """Return the rules of cleaning that a sample of items shows, and a sentence on where the period came from.
 
-    Where the period is given, an item quoted on several days of it keeps the last of them.
+    ``last`` is the rank of the panel's last date. Where the period is given, an item quoted on several days of it
+    keeps the last of them, unless ``average`` asks for their mean.
     """
     steps = np.flatnonzero(sample.same("item"))
     period, source = _period(dates, sample["time"], steps, given_period, carry_forward)
@@ -91,7 +95,7 @@ def settled_rules(
 
 
 def cleaned(panel: Panel, rules: Rules) -> Panel:
-    """Take quotes in order, number their periods, and settle repeats."""
+    """Return sorted quotes with one for each item and period, and with ``time`` turned from ranks to period numbers."""
     ranks = panel["time"]
     panel = replace(panel, period=rules.period, single_precision=rules.single_precision)
     panel = panel.having(time=taken(rules.numbers, ranks))

@@ -24,7 +24,7 @@ class Items:
         self._few_items: pd.DataFrame | None = pd.DataFrame()  # None once there are more items than groups
 
     def rows(self, columns: Mapping[str, Column]) -> tuple[Rows, Array]:
-        """Return a batch's codes in each id column, and its groups; and which rows have a whole id."""
+        """Return a batch's codes by id column, with each row's ``group``; and a mask of the rows with no blank id."""
         count = len(next(iter(columns.values())).values)
         rows = {}
         group, has_id = np.zeros(count, np.int16), np.ones(count, bool)
@@ -41,7 +41,7 @@ class Items:
         return rows | {"group": group}, has_id
 
     def count(self, rows: Rows) -> None:
-        """List the items of the usable rows, for as long as each can have a group of its own."""
+        """Add some usable rows to the list of distinct items, which is given up once they outnumber GROUPS."""
         for part in (slice(10 * GROUPS), slice(10 * GROUPS, None)):  # the first rows are often enough
             if self._few_items is not None:
                 more = pd.DataFrame({role: rows[role][part] for role in self._labels}).drop_duplicates()
@@ -77,7 +77,10 @@ class Items:
 
 
 def item_codes(ids: Sequence[Array], sizes: Sequence[int]) -> Array:
-    """Number the combinations of some columns' codes, in their order. ``sizes`` counts each column's labels."""
+    """Return one number for each row, the same where all its ``ids`` codes are, and in their sort order.
+
+    ``ids`` has an array of codes for each id column, and ``sizes`` counts each column's labels.
+    """
     item, combinations = ids[0], sizes[0]
     for codes, size in zip(ids[1:], sizes[1:], strict=True):
         combinations *= size

@@ -220,6 +220,10 @@ class _Method(NamedTuple):
 def _measured(
     quotes: Quotes, rules: Rules, method: _Method, workers: Workers, reading: list[str], name: str
 ) -> QuoteMoments:
+    """Pair the scanned quotes and measure their moments, by sector if there are any.
+
+    ``reading`` has the sentences so far on how the data were read, and ``name`` is what the moments are called.
+    """
     first, last = quotes.dates.labels.take(list(quotes.span)).to_pylist()
     reading = [*reading, f"The quotes run from {first} to {last}"]
     pairs = all_pairs(quotes, rules, method.filters, method.by_period or method.is_split, workers)

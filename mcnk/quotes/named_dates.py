@@ -59,7 +59,10 @@ def _dates_in(name: str) -> list[str]:
 
 
 def _varying(dates_by_name: list[list[str]], names: list[str], place: str) -> list[str]:
-    """Pass over a date that all names share, such as that of the download. One date must be left in each."""
+    """Return one date for each name, out of those found in it; or an empty list if all names have the same dates.
+
+    A date that all names share, such as that of the download, is passed over unless a name has no other.
+    """
     shared = set(dates_by_name[0]).intersection(*dates_by_name)
     if all(set(dates) == shared for dates in dates_by_name):
         return []

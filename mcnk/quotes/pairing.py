@@ -1,4 +1,7 @@
-"""From the stored quotes to stored pairs, a piece at a time; and samples of the quotes."""
+"""From the stored quotes to stored pairs, a piece at a time; and samples of the quotes.
+
+A pair is an item's quotes in two adjacent periods. Pieces and groups of items are as in ``storage``.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -52,8 +55,11 @@ class Pairs:
 
 
 def survey(quotes: Quotes, period: str | None, carry_forward: bool, average: bool) -> tuple[Rules, str, bool]:
-    """Settle the rules from a sample of items. Say also where the period came from, and whether the panel, with any
-    prices carried forward, is more than one piece."""
+    """Settle the rules of cleaning from a sample of items.
+
+    Return the rules; a sentence on where the period came from; and whether the panel, with any prices carried
+    forward, is larger than one piece.
+    """
     sizes = storage.group_sizes(quotes.batches)
     groups = _sampled_groups(quotes, int(sizes.sum()))
     sample = _together([quotes.codes.panel(piece) for piece in storage.split(quotes.batches, groups)])
@@ -98,7 +104,7 @@ def sampled_quotes(
 
 
 def _sampled_groups(quotes: Quotes, count: int) -> int:
-    """Say how many of the first groups make a sample of some ``count`` quotes. It is the same for any size of piece."""
+    """Return how many of the first groups to take, to sample about SAMPLED_QUOTES out of ``count`` quotes."""
     filled = np.flatnonzero(storage.group_sizes(quotes.batches))
     wanted = max(math.ceil(len(filled) * SAMPLED_QUOTES / count), _FEWEST_SAMPLED_GROUPS)
     return int(filled[wanted]) if wanted < len(filled) else GROUPS
@@ -121,6 +127,7 @@ def _regular(panel: Panel) -> Panel:
 def _piece_pairs(
     piece: Piece, codes: Codes, rules: Rules, filters: Filters, dated: bool, folder: str | None
 ) -> Pairs:
+    """Clean one piece, replace its flagged sales, and pair its quotes. With ``dated``, each pair keeps its period."""
     clean = cleaning.cleaned(codes.panel(piece), rules)
     total = Pairs(steps=cleaning.count_steps(clean), dropped=clean.dropped.copy())
     for panel in map(_regular, cleaning.filled(clean, rules)):

@@ -1,4 +1,8 @@
-"""From one or more tables of quotes, long or wide, to batches of columns."""
+"""From one or more tables of quotes, long or wide, to batches of columns.
+
+A long table has a row for each quote, and a wide one a column for each date or item. A column's role is what it is
+read for, such as "price" or "id". A batch is some rows, as columns by role.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -59,7 +63,7 @@ def with_role(columns: Mapping[str, Value], role: str) -> dict[str, Value]:
 def read_tables(
     sources: Sequence[tuple[str, Source]], options: ReadOptions, take: Callable[[Batch], None]
 ) -> list[str]:
-    """Hand every batch of rows to ``take``, as columns by role. Return what was taken for the files' layout."""
+    """Hand every batch of rows to ``take``, as columns by role. Return sentences on how the files were read."""
     reading = [f"{len(sources):,} files were joined"] if len(sources) > 1 else []
     roles: set[str] = set()
     with tqdm(

@@ -27,7 +27,11 @@ class Remedies(NamedTuple):
 
 
 def remedies(sample: Panel, is_part: bool, filters: Filters, correct_kurtosis: bool, column: str) -> Remedies:
-    """Try each option that is not in use, on all the items or a part. ``column`` names the first id column."""
+    """Return the kurtosis that ``sample`` would have with each option that is not yet in use.
+
+    ``is_part`` says that the sample leaves some items out. ``column`` names the first id column, which is tried as
+    the categories.
+    """
     pairs = paired(sample, filters)
     sizes = abs(pairs["change"][pairs["change"] != 0])
     kurtosis = {}
@@ -51,7 +55,10 @@ def remedies(sample: Panel, is_part: bool, filters: Filters, correct_kurtosis: b
 
 
 def warn_of_sales(sample: Panel, filters: Filters) -> None:
-    """A sale is two large changes of one item, which the correction of kurtosis takes for the item's scale."""
+    """Warn if --correct-kurtosis is used while over 5% of the price changes start or end a V-shaped sale.
+
+    A sale is two large changes of one item, which the correction takes for the item's scale.
+    """
     pairs, regular = paired(sample, filters), paired(sample, filters._replace(longest_sale=2))
     share = 1 - np.count_nonzero(regular["change"]) / (np.count_nonzero(pairs["change"]) or 1)
     if not filters.longest_sale and share > 0.05:

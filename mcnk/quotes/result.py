@@ -114,7 +114,11 @@ class QuoteMoments(Printable):
 def as_moments(
     sample: Statistics, period: str, probability: bool, inflation: float | None, name: str
 ) -> Moments:
-    """Bring a sample's statistics, which are per period, to the units of a moments file."""
+    """Bring a sample's statistics, which are per period, to the units of a moments file.
+
+    With ``probability``, a share s of prices that change becomes the rate -ln(1 - s). ``inflation`` is the user's
+    yearly trend inflation, or None to use the measured one.
+    """
     table: Array = np.vstack([sample.values, sample.draws])
     # The columns are those of _MEASURED. These two are views, with a column for each regime.
     shares, means = table[:, 0::4], table[:, 3::2]

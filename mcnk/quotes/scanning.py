@@ -1,6 +1,9 @@
 """Go through the rows once: turn texts into codes, leave out what is unusable, and store the rest by item.
 
 Only the distinct ids, dates and categories stay in memory. What they mean is settled after the last row.
+
+A code is a whole number that stands for a text, and a rank is its place once all are sorted. A column's role is what
+it is read for, such as "price". Pieces and groups of items are as in ``storage``.
 """
 
 import re
@@ -35,8 +38,12 @@ _SAMPLED_PRICES = 2000
 
 
 class Codes(NamedTuple):
-    """What the stored codes stand for. ``meanings`` has a table for each coded array, and ``ids`` the number of
-    labels in each id column. ``few_items`` lists the items in order, if each can have a group of its own."""
+    """What the stored codes stand for.
+
+    ``meanings`` has a look-up table for each coded array: from a code to its rank or, for sales, to yes or no.
+    ``ids`` has the number of labels in each id column. ``few_items`` lists the items in order, if each can have a
+    group of its own.
+    """
 
     meanings: Mapping[str, Stored]
     ids: Mapping[str, int]
@@ -156,6 +163,7 @@ class Scan:
         )
 
     def _coded(self, columns: Mapping[str, Column]) -> Rows:
+        """Return a batch as arrays: prices in levels, weights, and codes for dates, sales, categories and sectors."""
         date_columns = list(with_role(columns, "date").values())
         rows = {"price": self._levels(columns["price"]), "time": self._distinct["date"].codes(date_columns)}
         if "weight" in columns:
@@ -179,7 +187,7 @@ class Scan:
         return labels if labels.values.equals(codes.values) else replace(labels, codes=codes)
 
     def _note(self, what: str, codes: Array, chosen: Array | None = None) -> None:
-        """Count how often each code occurs."""
+        """Add to ``_seen[what]`` how often each code occurs, in all rows or in those that the mask ``chosen`` marks."""
         earlier = self._seen.get(what, np.zeros(0, int))
         counts = np.bincount(
             codes if chosen is None or chosen.all() else codes[chosen], minlength=len(earlier)
@@ -193,6 +201,7 @@ class Scan:
         return keep + [("drop", f"drop {name}", values) for name, values in self._options.drop.items()]
 
     def _unwanted(self, columns: Mapping[str, Column]) -> Array:
+        """Mark the rows of a batch that --keep or --drop leaves out."""
         unwanted = np.zeros(len(columns["price"].values), bool)
         for option, role, values in self._choices():
             self._labelled(role, columns[role])  # for _check_choices
@@ -221,7 +230,10 @@ class Scan:
         return np.exp(prices)
 
     def _refuse_unannounced_logs(self) -> None:
-        """What looks like logs must be declared one way or the other."""
+        """Refuse prices that look like logs, unless the user has said whether they are.
+
+        They look so if the column's name says it, or if their exponentials are whole cents and they are not.
+        """
         if self._options.log_prices is not None:
             return
         prices, name = np.concatenate(self._prices), self._names["price"]
@@ -245,6 +257,7 @@ class Scan:
         )
 
     def _sales(self) -> Array:
+        """Say for each code of the sale column whether it marks a sale, and warn if most quotes are sales."""
         column, values = self._values("sale"), self._options.sale_values
         flags = column.among(values, "--sale-value") if values else column.flags()
         counts = self._seen["sale"]
@@ -254,6 +267,7 @@ class Scan:
         return flags
 
     def _sectors(self) -> list[str]:
+        """Return the sectors' names, sorted, or an empty list if there is no such column. Refuse too many."""
         if "sector" not in self._labels:
             return []
         count = np.count_nonzero(self._seen["sector"])

@@ -134,7 +134,10 @@ def _centres(table: Categories, has_categories: bool, folder: str | None) -> Cen
 
 
 def _warn_of_bias(terms: TermSums, table: Categories, plain: float, correct_kurtosis: bool) -> bool:
-    """Say how far small categories move the kurtosis, and return whether it may still be far off."""
+    """Warn if small categories may leave the kurtosis far off, and return whether they do.
+
+    ``plain`` is the kurtosis of the standardised changes with no correction, and ``terms`` give the corrected one.
+    """
     totals = terms.by_group.sum(axis=0)
     if not (totals > 0).all():
         raise NoAnswerError(
@@ -183,7 +186,10 @@ def _moments(sums: Array, is_corrected: bool) -> Array:
 
 
 def _bootstrap(sums: Array, items: int, is_corrected: bool, draws: int, seed: int) -> Array:
-    """Resample the groups. Pooling items at random keeps the bootstrap valid, and its cost flat."""
+    """Return a row of moments for each draw, by resampling the rows of ``sums``, one for each group of items.
+
+    Pooling items at random keeps the bootstrap valid, and its cost flat. With too few ``items`` there are no rows.
+    """
     if draws and items < _FEWEST_ITEMS:
         warn(f"there are {items} items, and standard errors need {_FEWEST_ITEMS}.")
     if not draws or items < _FEWEST_ITEMS:

@@ -1,4 +1,8 @@
-"""Rows kept in memory or in Arrow files, and split so that a piece holds all the rows of its items."""
+"""Rows kept in memory or in Arrow files, and split so that a piece holds all the rows of its items.
+
+An item is what one id identifies, such as a product in a shop. Items are spread over GROUPS groups by a hash of
+their id. A piece is a run of whole groups, of about PIECE_ROWS rows, and is what a worker holds in memory.
+"""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -83,7 +87,7 @@ def grouped(rows: Rows, group: Array, folder: str | None) -> Grouped:
 
 
 class Piece(NamedTuple):
-    """A stretch of each of some stored tables."""
+    """The rows of a run of groups: from ``starts[k]`` up to ``stops[k]`` in each stored table ``tables[k]``."""
 
     tables: Sequence[Stored]
     starts: Array

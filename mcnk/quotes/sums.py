@@ -1,4 +1,9 @@
-"""What one piece of pairs adds to the sums from which the moments come."""
+"""What one piece of pairs adds to the sums from which the moments come.
+
+A pair is an item's quotes in two adjacent periods, and a change is a pair whose price differs. Pieces and groups of
+items are as in ``storage``. ``second_regime`` lists the periods of a second regime, or is None; all other periods
+are the first regime. A category is small if it has fewer than ``categories.MANY`` changes.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +18,10 @@ _BINS_PER_STD, _STDS = 50, 10  # of the histogram, on each side of the mean
 
 
 class Description(NamedTuple):
-    """The first regime's changes by category, where pairs with no categories have one; and their range."""
+    """What a first pass finds: the counts, and the first regime's changes by category, with the smallest and largest.
+
+    Without ``has_categories``, all changes count as one category.
+    """
 
     categories: Categories
     has_categories: bool
@@ -35,8 +43,10 @@ class Description(NamedTuple):
 
 
 class Centres(NamedTuple):
-    """What changes are measured from: a ``table`` by category, or else one ``mean`` and ``std``.
-    With a table, ``std`` is that within its small categories, which hold ``small_changes``."""
+    """The means and stds by which changes are standardised: a ``table`` by category, or else one ``mean`` and ``std``.
+
+    With a table, ``std`` is pooled within the small categories, and ``small_changes`` counts their changes.
+    """
 
     table: Stored | None
     mean: float = 0.0
@@ -130,7 +140,11 @@ def described(piece: Stored, second_regime: Array | None) -> Description:
 def summed(
     piece: Stored, second_regime: Array | None, centres: Centres, correct_kurtosis: bool, folder: str | None
 ) -> Sums:
-    """Take the sums of a piece."""
+    """Return the weighted sums of a piece's pairs and changes, by group of items.
+
+    Changes are standardised by ``centres``. Those of small categories are also stored, in ``folder`` if there is
+    one, since their kurtosis needs the whole category, which may span several pieces.
+    """
     pairs = piece.rows()
     item_starts = np.append(0, 1 + np.flatnonzero(pairs["item"][1:] != pairs["item"][:-1]))
     positions, changes = _changes(pairs, second_regime)
@@ -190,7 +204,7 @@ def _histogram(in_stds: Array, standardised: Array, weight: Array) -> Array:
 
 
 def small_category_terms(piece: Piece, centres: Centres) -> TermSums:
-    """Take the terms of a piece that has all the changes of some small categories."""
+    """Sum the kurtosis's ``categories.Terms`` over a piece that has all the changes of some small categories."""
     rows = piece.rows()
     rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))
     scaled = rows["change"] / centres.std
@@ -215,7 +229,11 @@ def _changes(pairs: Rows, second_regime: Array | None) -> tuple[Array, Rows]:
 
 
 def _per_item(pairs: Rows, starts: Array, second_regime: Array | None) -> list[Array]:
-    """Sum each item's weights in the first regime; and its weights, changes and sizes in the second, if any."""
+    """Return arrays with an entry for each item, whose pairs begin at ``starts``.
+
+    The first array is the weight of its pairs in the first regime. With a second regime, three follow for that
+    regime: the weight of its pairs, the weight of those that change, and the weighted sum of the log changes.
+    """
     if second_regime is None and "weight" not in pairs:
         return [np.diff(starts, append=len(pairs["item"]))]
     weight = pairs.get("weight", np.ones(len(pairs["item"])))

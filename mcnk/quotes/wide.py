@@ -35,6 +35,7 @@ def wide_to_long(
 
 
 def _dates_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None) -> LongTable | None:
+    """Read a table with a row for each item and a column for each date. Return None if it is not one."""
     header_of_dates = grid.row_of_dates()
     if header_of_dates is None:
         return None
@@ -74,6 +75,7 @@ def _item_positions(
 
 
 def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None) -> LongTable | None:
+    """Read a table with a row for each date and a column for each item. Return None if it is not one."""
     if _without_dates_and_price(wanted).keys() - {"id"}:
         return None  # this layout has no room for weights, sales or named ids
     header_row = _first_full_row(grid)
