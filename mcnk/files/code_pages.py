@@ -56,7 +56,11 @@ def _fit(words: list[bytes], page: str) -> float:
 
 
 def _accents(word: str) -> set[str]:
-    """Return the characters beyond ASCII, but for signs where signs belong: alone, or by a short unit as in m²."""
+    """Return a word's characters beyond ASCII, to be compared with a language's alphabet.
+
+    Signs in their usual places are left out: alone, beside a short unit as in m², or as currency or quotation marks
+    at either end.
+    """
     accents: set[str] = set()
     for part in re.split(f"[{_JOINERS}]", word):
         bare = part.strip(_SIGNS)

@@ -12,7 +12,12 @@ from mcnk.shocks.single_product.model import HazardModel, PowerHazard
 
 
 def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
-    """Build the model. With neither a band nor a menu cost there are no barriers."""
+    """Build the model that a file's ``parameters`` table describes.
+
+    The band is the range of price gaps outside which a firm adjusts at once. It is given, or is the optimal one for
+    the menu cost; with neither, only the hazard moves prices. A constant hazard with a menu cost gives
+    ``Parameters``.
+    """
     for usual, other in (("zeta", "hazard"), ("menu_cost", "band")):
         if usual in table and other in table:
             raise InputError(f"both {usual} and {other} are given. Keep one.")

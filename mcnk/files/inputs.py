@@ -172,6 +172,7 @@ def parameter_table(parameters: Parameters) -> dict[str, Any]:
 
 
 def _read(path: PathLike) -> dict[str, Any]:
+    """Return the keys and values of a file, or of the shipped one of that name. Refuse a format that is too new."""
     shipped = shipped_instead(path)
     if shipped is None and not os.path.lexists(path):
         names = ", ".join(sorted(file.name for file in shipped_folder().glob("*.yaml")))
@@ -186,7 +187,10 @@ def _read(path: PathLike) -> dict[str, Any]:
 
 
 def _with_shared(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, Any]:
-    """Fill in what all sectors share, which may be the second regime's inflation."""
+    """Return a sector's keys and values, with those at the top of the file, ``shared``, as defaults.
+
+    The two ``second_regime`` tables are merged. A shared ``free_share`` applies only where there is a second regime.
+    """
     table = shared | sector
     if isinstance(shared.get("second_regime"), dict) and isinstance(sector.get("second_regime"), dict):
         table["second_regime"] = shared["second_regime"] | sector["second_regime"]
@@ -196,6 +200,7 @@ def _with_shared(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, An
 
 
 def _moments(content: dict[str, Any]) -> Moments:
+    """Build one sector's ``Moments`` from its keys in a file. An excess kurtosis becomes a raw one."""
     table = checked_table(content, "it", _MOMENT_KEYS, ["frequency"])
     if "excess_kurtosis" in table:
         if "kurtosis" in table:
@@ -211,6 +216,7 @@ def _moments(content: dict[str, Any]) -> Moments:
 
 
 def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
+    """Build one sector's ``Parameters`` from its keys in a file, or pass a band or a hazard to ``hazard_model``."""
     if "frequency" in content:
         raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
     if "zeta" in content:
@@ -230,7 +236,7 @@ def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
 
 
 def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> Sectors[Any]:
-    """Read a list of sectors, or a table of them by name."""
+    """Read a list of sectors, or a table of them by name. ``read`` builds one sector from its keys, less the weight."""
     if isinstance(listed, dict) and all(isinstance(table, dict) for table in listed.values()):
         listed = [{"name": name} | table for name, table in listed.items()]
     if not isinstance(listed, list) or not all(isinstance(table, dict) for table in listed):

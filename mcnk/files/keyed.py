@@ -57,7 +57,7 @@ def _format_of(path: PathLike, text: str) -> str:
 def checked_table(
     table: Any, what: str, allowed: Collection[str], required: Iterable[str] = ()
 ) -> dict[str, Any]:
-    """Refuse a table with a key that is unknown, blank or missing."""
+    """Return a copy of a table, and refuse a key that is unknown, blank or missing. ``what`` names it in errors."""
     if not isinstance(table, dict):
         raise InputError(f"{what} is {shown(table)}; it must be a table of {', '.join(allowed)}.")
     for key, value in table.items():
@@ -98,6 +98,7 @@ def _toml(text: str) -> Any:
 
 
 def _yaml(text: str) -> Any:
+    """Parse YAML into dictionaries and lists whose values are text, or None for an unquoted null."""
     values_read = 0  # aliases can make a small file expand without end
 
     def convert(node: yaml.Node | None) -> Any:
