@@ -273,6 +273,7 @@ class _Builder:
         return model.with_parameters(**settings), noise_stds
 
     def _block(self, pricing: tuple[tuple[str, float], ...]) -> Block:
+        """Return the pricing block at these (name, value) pairs of pricing parameters. Recent blocks are cached."""
         if pricing not in self.blocks:
             if len(self.blocks) > 16:
                 self.blocks.clear()
@@ -339,7 +340,11 @@ def _free_parameters(
     free: Sequence[str] | None,
     bounds: Mapping[str, Any],
 ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
-    """Return the starting value and the bounds of each."""
+    """Return the starting values and the bounds of the parameters to estimate, each by name.
+
+    With ``free`` None, these are the shocks' sizes that are not zero, the persistences, phi_pi and phi_y. A
+    measurement error with no std in ``noises`` starts at 0.3 times its series' std in ``data_stds``.
+    """
     values = model.parameters
     sizes = list(dict.fromkeys(map(str, host_of(model).system.shocks.values())))
     persistences = [name for name in values if name.startswith("rho")]
@@ -378,6 +383,7 @@ def _free_parameters(
 
 
 def _result(space: StateSpace, maximum: Maximum, model: Model, observed: Observations) -> Estimate:
+    """Build the ``Estimate`` at the maximum, with its smoothed shocks, and warn of what the search left unsettled."""
     notes = np.where(np.isnan(maximum.errors), "not pinned down", "")
     notes = np.where(maximum.at_bound, "at a bound", notes)
     table = pd.DataFrame(

@@ -1,4 +1,7 @@
-"""Maximise a log likelihood inside bounds, and take standard errors from its curvature."""
+"""Maximise a log likelihood inside bounds, and take standard errors from its curvature.
+
+The cost is minus the log likelihood. A climb is one local search, from an origin to a peak of the likelihood.
+"""
 
 import math
 import warnings
@@ -76,7 +79,10 @@ class _Surface:
         return _Visit(point, self.cost(point))
 
     def slopes(self, point: Array, back: Array, forth: Array) -> Array:
-        """Return the gradient, with NaN where the likelihood gives no derivative."""
+        """Return the cost's gradient, with NaN where the likelihood gives no derivative.
+
+        ``back`` and ``forth`` are the small steps below and above the point that the likelihood may difference over.
+        """
         values = self.to_values(point)
         below, above = self.to_values(point - back), self.to_values(point + forth)
         return -self._likelihood.slopes(values, below, above) * np.where(self.logged, values, 1)
@@ -106,7 +112,11 @@ def maximise(
     seed: int,
     progress: bool,
 ) -> Maximum:
-    """Climb from ``start`` and from seeded points around it. ``is_size`` marks the shocks' sizes."""
+    """Return the best peak of ``starts`` climbs, from ``start`` and from seeded points around it.
+
+    ``bounds`` has a row (lower, upper) for each parameter. ``is_size`` marks the stds of shocks and measurement
+    errors.
+    """
     surface = _Surface(likelihood, bounds)
     peaks: list[_Visit] = []
     origins = _origins(surface, start, is_size, starts, seed)
@@ -189,7 +199,7 @@ def _is_on_peak(surface: _Surface, visit: _Visit, peak: _Visit) -> bool:
 
 
 def _curvature(surface: _Surface, point: Array, free: Array) -> tuple[Array, Array]:
-    """Return the cost's Hessian and gradient in the free parameters."""
+    """Return the cost's Hessian and gradient in the parameters at the positions ``free``, those not at a bound."""
 
     def full_point(free_values: Array) -> Array:
         moved = point.copy()

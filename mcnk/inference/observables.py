@@ -96,7 +96,11 @@ def check_plausible(values: pd.Series, observable: Observable) -> None:
 def as_fractions(
     values: pd.Series, observable: Observable, has_sign: bool, periods_per_year: float
 ) -> pd.Series:
-    """Take out per cent and annualising. A per cent sign in the file settles the first, whatever the units say."""
+    """Turn per cent into fractions, annual rates into rates per period, and a monthly frequency into a yearly one.
+
+    ``has_sign`` says that the file shows per cent signs. Values are then divided by 100, even if the units lack
+    "percent".
+    """
     column, units = observable.column, observable.units
     if has_sign and units in ("level", "index"):
         raise InputError(

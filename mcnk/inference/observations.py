@@ -1,4 +1,9 @@
-"""Macro series from one table or several, brought to the model's units and period."""
+"""Macro series from one table or several, brought to the model's units and period.
+
+An observable is a model's variable with the column that measures it. A column's ``parts`` are its series in each
+file that has it, and its ``place`` names those files. ``reading`` collects sentences for the report on how the data
+were read. A log of changes is a series with a row only where its value changes.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -37,8 +42,11 @@ _SEASONAL_SHARE = 0.3
 
 
 class Observations(NamedTuple):
-    """One column a variable, in model units; whether each still has its mean; whether it is the variable's
-    change over the period; and what was taken in reading them."""
+    """The data for an estimate: a ``table`` with a column for each observed variable, in model units.
+
+    ``has_mean`` says for each column whether its mean was left in, and ``is_change`` whether it is the variable's
+    change over the period. ``reading`` has sentences on how the data were read.
+    """
 
     table: pd.DataFrame
     has_mean: Array
@@ -106,7 +114,11 @@ def _read(
     options: Options,
     aggregate: Mapping[str, str],
 ) -> tuple[list[Observable], dict[str, list[Series]], dict[str, pd.Series], list[str]]:
-    """Return the observables, their columns as read, each on the model's periods, and what was taken."""
+    """Read the files, and raise all their faults together.
+
+    Return the observables; each column's series as read, one for each file; each variable's values on the model's
+    periods; and sentences on how they were read.
+    """
     problems, period = Problems(), options.period
     observables = _observables(observe, aggregate, problems)
     files = SeriesFiles(options, problems)
@@ -143,6 +155,7 @@ def _places(series: dict[str, list[Series]]) -> dict[str, str]:
 def _observables(
     observe: Mapping[str, str], aggregate: Mapping[str, str], problems: Problems
 ) -> list[Observable]:
+    """Parse each variable's "COLUMN:UNITS". One that is wrong goes to ``problems``, and is left out."""
     for name in aggregate:
         if name not in observe:
             problems.add(unknown("observable to aggregate", name, observe))
@@ -154,6 +167,7 @@ def _observables(
 
 
 def _how_read(series: dict[str, list[Series]], unused: list[str]) -> list[str]:
+    """Return sentences on how each column was read and from which file, and on the ``unused`` files."""
     has_several_files = len({part.place for parts in series.values() for part in parts}) + len(unused) > 1
     reading = []
     for column, parts in series.items():
@@ -206,7 +220,11 @@ def _on_the_calendar(
 
 
 def _can_be_aligned(parts: list[Series], options: Options, problems: Problems) -> bool:
-    """Several files need dates of one kind; or, with none, the user's word and equal lengths."""
+    """Say whether the files' rows can be matched in time, and add a problem if not.
+
+    All must have calendar dates, or all numbered periods; or none has dates, their lengths are equal, and the user
+    gave --date none.
+    """
     kinds = {}
     for part in parts:
         if part.dates is None:
@@ -227,7 +245,10 @@ def _can_be_aligned(parts: list[Series], options: Options, problems: Problems) -
 
 
 def _logs_of_changes(series: dict[str, list[Series]]) -> list[str]:
-    """Choose what to carry forward. Beside a log of changes, a regular series keeps its missing values."""
+    """Return the columns that --carry-forward fills: those with many gaps or, if none has many, those with any.
+
+    So a regular series beside a log of changes keeps its missing values.
+    """
     gaps = {column: max(map(timing.share_of_gaps, parts)) for column, parts in series.items()}
     logs = [column for column in gaps if gaps[column] > _GAPS_IN_A_LOG]
     logs = logs or [column for column in gaps if gaps[column] > 0]
@@ -328,7 +349,7 @@ def _coverage(table: pd.DataFrame, observables: list[Observable], period: str) -
 
 
 def _spanning(table: pd.DataFrame, period: str) -> pd.DataFrame:
-    """Give a row to every period from the first to the last."""
+    """Give a row to every period from the first to the last, and refuse a sample that is too short or too long."""
     first, last = table.index.min(), table.index.max()
     dated = isinstance(table.index, pd.PeriodIndex)
     length = 1 + (last.ordinal - first.ordinal if dated else last - first)
@@ -344,6 +365,7 @@ def _spanning(table: pd.DataFrame, period: str) -> pd.DataFrame:
 
 
 def _detrended(values: pd.Series, observable: Observable) -> pd.Series:
+    """Return a series less its mean or its linear trend, or as it is if the trend is "none". Refuse a constant one."""
     known = values.notna().to_numpy()
     if known.sum() < 3 or values.std() == 0:
         raise InputError(f"the column {observable.column} is blank or constant.")

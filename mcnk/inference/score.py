@@ -1,6 +1,8 @@
 """The score, by the chain rule taken backwards: from the likelihood to the filter, and on to the equations.
 
 One pass serves all the parameters, where finite differences solve and filter the model once for each.
+
+The score is the gradient of the log likelihood. The law is the model's solution, its law of motion.
 """
 
 from typing import NamedTuple
@@ -24,8 +26,11 @@ class FilterScore(NamedTuple):
 
 
 class EquationScore(NamedTuple):
-    """Its derivative in each equation's response to the past states, to one std of each shock, and in its
-    constant. ``mean`` is the steady state of the law of motion."""
+    """The log likelihood's derivatives in the model's equations, with a row for each equation.
+
+    ``past`` is for the coefficients on the past states, ``shocks`` for those on one std of each shock, and
+    ``constant`` for the constant. ``law`` is the solution at which they are taken, and ``mean`` its steady state.
+    """
 
     past: Array
     shocks: Array
@@ -75,6 +80,8 @@ def filter_score(
     slopes = np.concatenate([weights @ forecast_errors, np.zeros((1, lagged, 1))])
     curvature = np.zeros((lagged, lagged))
     curved_gains, spread = np.empty(gains.shape), np.empty((periods, *transition.shape))
+    # ``carried`` is their L, which takes one period's error in the predicted state to the next. With the next
+    # period's N, ``curved_gains`` is N times the Kalman gain, and ``spread`` is N L times the state's covariance.
     for t in reversed(range(periods)):
         carried = transition - gains[t].dot(design)
         curved_gains[t], curved = curvature.dot(gains[t]), curvature.dot(carried)
@@ -83,6 +90,7 @@ def filter_score(
         curvature = weights[t] @ design[:, :lagged] + back @ curved[:, :lagged]
 
     gains_back = gains.swapaxes(1, 2)
+    # ``surprises`` are the smoothing errors, u in Durbin and Koopman, and ``smoothed`` is the smoothed state.
     surprises = precisions @ forecast_errors - gains_back @ slopes[1:]
     smoothed = means + (covariances @ (design.T @ surprises + transition.T @ slopes[1:]))[:, :, 0]
     d_transition = slopes[1:, :, 0].T @ smoothed - spread.sum(axis=0)
@@ -103,7 +111,9 @@ def equation_score(
 ) -> EquationScore:
     """Carry derivatives in a stationary law of motion back to the equations that it solves.
 
-    ``d_impact`` is for innovations of one std. Raises NoAnswerError where the method does not apply.
+    The law is y = transition @ y(-1)[states] + impact @ innovations, around its mean. ``d_transition``, ``d_impact``
+    and ``d_mean`` are the log likelihood's derivatives in those three, ``d_impact`` for innovations of one std.
+    Raises NoAnswerError where the method does not apply.
     """
     g0, g1, states = dense(matrices.g0), dense(matrices.g1), law.states
     state_transition, impact = law.transition[states], law.impact * law.stds
@@ -115,6 +125,7 @@ def equation_score(
     if not abs(today @ law.transition - past).max(initial=0) <= 1e-8 * abs(past).max(initial=0):
         raise NoAnswerError("the law of motion holds only on the model's own paths.")
 
+    # ``direct`` is the derivative in ``past`` at given forecasts, and ``feedback`` adds the effect through them.
     solved = np.linalg.solve(today.T, np.hstack([d_impact, d_transition, ahead.T]))
     d_shocks, direct, feedback = np.split(solved, np.cumsum([impact.shape[1], len(states)]), axis=1)
     direct = direct - feedback @ d_shocks[is_forecast] @ impact[states].T

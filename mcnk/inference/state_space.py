@@ -209,6 +209,9 @@ class StateSpace(MLEModel):
 
 
 def _moves_alone(model: Model, name: str, value: float) -> bool:
-    """Whether a parameter leaves the others as they are. The discount factor moves the block's."""
+    """Say whether setting one parameter to ``value`` leaves all the model's others as they are.
+
+    The discount factor does not, since it also changes the pricing block's own.
+    """
     moved = host_of(model.with_parameters(**{name: value})).system.parameters
     return moved == {**host_of(model).system.parameters, name: value}

@@ -1,4 +1,8 @@
-"""Put a series on the calendar, and bring it to the model's period."""
+"""Put a series on the calendar, and bring it to the model's period.
+
+``period`` is the model's, and ``series_period`` is the time between a series' own observations. ``column`` names the
+series in messages, and ``reading`` collects sentences for the report. Days are counted from 1970.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -29,7 +33,10 @@ class Timed(NamedTuple):
 
 
 def in_order(series: Series, column: str, period: str) -> Timed:
-    """Read a series whose rows keep to a calendar."""
+    """Return a regular series, oldest first, indexed by its own periods, or by number if it has no calendar.
+
+    Refuse one whose period is longer than the model's, or that has two rows in one of its periods.
+    """
     values, dates = _by_rank(series, column), series.dates
     if dates is None:
         return Timed(values, period)
@@ -60,7 +67,11 @@ def in_order(series: Series, column: str, period: str) -> Timed:
 
 
 def as_log(series: Series, column: str, period: str) -> Timed:
-    """Read a series that has a row only where it changes: by the day, unless its dates stand for whole months."""
+    """Return a series that has a row only where it changes, such as a policy rate, with its gaps not yet filled.
+
+    It is indexed by day or, if all its dates start a month or all end one, by the longest of month, quarter and year
+    that fits both their spacing and the model's period.
+    """
     values, dates = _by_rank(series, column), series.dates
     if dates is None or dates.days is None or dates.unit == "week":
         return in_order(series, column, period)
@@ -96,7 +107,10 @@ def share_of_gaps(series: Series) -> float:
 
 
 def carried_forward(log: Timed, ends: Sequence[pd.Period], period: str) -> Timed:
-    """Let each value hold until the next, and the last to the end of the period in which the sample ends."""
+    """Fill a series' gaps: each value holds until the next, and the last until the sample's final period ends.
+
+    ``ends`` has the last date of every series in the sample.
+    """
     index = log.values.index
     if isinstance(index, pd.PeriodIndex):
         last_day = max(end.asfreq("D", "end") for end in [index[-1], *ends])
@@ -176,7 +190,10 @@ def _even_sums(
     period: str,
     reading: list[str],
 ) -> pd.Series:
-    """Scale sums of weeks to one length. A sum of days is the period's true total, and stays."""
+    """Scale sums of weeks to a period's average length, as a quarter may have 12 to 14 of them.
+
+    ``counts`` has the observations in each sum. A sum of days is the period's true total, and only gets a warning.
+    """
     if counts.min() == counts.max():
         return sums
     lengths = (
@@ -192,7 +209,12 @@ def _even_sums(
 
 
 def _full_periods(series: Timed, counts: pd.Series, period: str, how: str) -> pd.Series:
-    """Say which periods have the observations that their mean, last value or sum needs."""
+    """Say which of the model's periods have enough observations for ``how``: "mean", "last" or "sum".
+
+    ``counts`` has the observations in each period. Months and quarters must all be there, as must the days or weeks
+    of a sum, except weekdays. Otherwise most will do, unless the series starts or ends part-way through the period;
+    a late start does not matter for "last".
+    """
     index, series_period = series.values.index, series.period
     if series_period in ("month", "quarter"):
         return counts >= spacing.PER_YEAR[series_period] / spacing.PER_YEAR[period]

@@ -152,7 +152,10 @@ def uncertainty(
 
 
 class _Errors:
-    """The sampling errors of all sectors' moments, in standard errors."""
+    """The sampling errors of all sectors' moments, as one vector in units of standard errors.
+
+    ``labels`` names its entries, and ``correlation`` is their correlation matrix.
+    """
 
     def __init__(self, calibration: AnyCalibration, central: Block) -> None:
         self._calibration, self._central = calibration, central
@@ -216,6 +219,7 @@ def _shifted(calibration: Calibration, errors: Array) -> Calibration:
 
 
 def _figures(block: Block) -> dict[str, float]:
+    """Return the numbers that get an interval, by name: each sector's parameters, and the block's coefficients."""
     parameters = {}
     for name, sector in as_sectors(calibration_of(block)).sectors.items():
         fits_noise = sector.targets and sector.targets.second_regime
@@ -234,6 +238,7 @@ def _interval(values: Array, level: float) -> Array:
 
 
 def _check_enough(good: int, total: int, reason: str) -> None:
+    """Warn if only ``good`` of the ``total`` draws worked, and refuse if too few did. ``reason`` says why."""
     if good < _FEWEST_DRAWS / 2:
         raise NoAnswerError(
             f"{total - good} of {total} draws {reason}, which leaves too few for an interval."
