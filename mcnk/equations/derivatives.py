@@ -13,9 +13,8 @@ from mcnk.equations.syntax import MAX_SHIFT, Operation, Sum, Symbol, Tree, parse
 
 STEADY = 10 * MAX_SHIFT  # the shift that stands for a variable's steady state
 
-# The derivatives in a and b of each step, whose own value is v.
+# The derivatives in a and b of each step but a product, whose own value is v.
 _RULES = {
-    "*": ("b", "a"),
     "/": ("1/b", "-v/b"),
     "^": ("b*a^(b - 1)", "v*log(a)"),
     "max": ("a > b", "a <= b"),
@@ -80,7 +79,8 @@ class Differentiator:
             step = "+" if sign > 0 else "-"
             value = apply(step, value, term.value)
             for key, slope in term.slopes.items():
-                slopes[key] = apply(step, slopes.get(key, ZERO), slope)
+                is_first_term = sign > 0 and key not in slopes
+                slopes[key] = slope if is_first_term else apply(step, slopes.get(key, ZERO), slope)
         return Form(value, slopes)
 
     def _operation(self, step: str, forms: list[Form]) -> Form:
@@ -112,16 +112,19 @@ class Differentiator:
         if self._linear:
             _check_linear(step, forms)
         arguments = [form.value for form in forms]
-        value, parts = apply(step, *arguments), []
+        value, slopes = apply(step, *arguments), dict[Symbol, Node]()
         for position, form in enumerate(forms):
             if form.slopes:
                 outer = self._partial(step, position, value, arguments)
-                chained = {key: apply("*", outer, slope) for key, slope in form.slopes.items()}
-                parts.append((1, Form(ZERO, chained)))
-        return Form(value, self._sum(parts).slopes)
+                for key, inner in form.slopes.items():
+                    term = apply("*", outer, inner)  # the chain rule
+                    slopes[key] = apply("+", slopes[key], term) if key in slopes else term
+        return Form(value, slopes)
 
     def _partial(self, step: str, position: int, value: Node, arguments: list[Node]) -> Node:
         """Return a step's derivative in one of its arguments."""
+        if step == "*":
+            return arguments[1 - position]
         slots = dict(zip("vab", (value, *arguments), strict=False))
         rule = _RULES[step][position] if step in _RULES else "0"
         if rule in slots:

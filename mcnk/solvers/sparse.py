@@ -23,8 +23,8 @@ def assembled(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tup
     values = np.asarray(values)
     if shape[0] > DENSE_UP_TO:
         return sparse.csr_array((values + 0.0, places), shape=shape)
-    matrix = np.zeros(shape, np.result_type(values, float))
-    np.add.at(matrix, places, values)
+    matrix = np.zeros(shape, complex if values.dtype.kind == "c" else float)
+    np.add.at(matrix.reshape(-1), places[0] * shape[1] + places[1], values)
     return matrix
 
 

@@ -238,9 +238,7 @@ class _Run:
     def __init__(self, contents: Contents) -> None:
         self._contents, self._values = contents, contents.values
         self._shock = ""
-        self._levels_after_steady: dict[
-            str, Value
-        ] = {}  # the variables, once Dynare has moved them to the steady state
+        self._levels_after_steady: dict[str, Value] = {}  # placeholders, since only Dynare knows them
         self._in_later_news = False
         self._zeros = dict.fromkeys(contents.dated, self._values.number("zero", 0))
         self._covariances: dict[tuple[str, ...], Value] = {}

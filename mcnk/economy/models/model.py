@@ -157,7 +157,7 @@ class Model(Printable):
             raise InputError(
                 "--weight and --loss say what policy minimises, so they need --policy commitment or discretion."
             )
-        return under(self, None)
+        return under(self, None) if self._policy else self
 
     def solve(self) -> Solution:
         """Return the first-order ``Solution``. Raises NoUniqueEquilibriumError unless one stable one exists."""
