@@ -74,6 +74,8 @@ def irf(request: Request) -> Answer:
         )
         parts.append(Table.of(banded[shown]))
     facts = {key: attrs[key] for key in _REPORTED if key in attrs}
+    if "policy" in columns:  # a variable of the user's keeps its key
+        del facts["policy"]
     if solution.host.known_units:
         facts["welfare_loss"], sentence = _welfare(paths)
         parts.append(sentence)

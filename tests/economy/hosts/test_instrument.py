@@ -90,3 +90,11 @@ def test_a_nonlinear_host_keeps_its_steady_state(french, policy):
         each.solve().irf("e_a") for each in (model, model.with_policy(policy, loss={"inflation": 1}))
     )
     assert abs(optimal["inflation"]).max() < 1e-9 * abs(ruled["inflation"]).max() < abs(optimal["R"]).max()
+
+
+def test_a_variable_named_policy_keeps_its_json_key(cli):
+    Path("host.mod").write_text(
+        (ROOT / "solvers" / "whole_model.mod").read_text().replace("n_seen", "policy")
+    )
+    paths = cli("irf --moments french.yaml --economy host.mod --json")
+    assert paths["policy"] == paths["n"]
