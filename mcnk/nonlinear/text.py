@@ -38,11 +38,11 @@ def own_names(count: int) -> tuple[str, ...]:
 
 
 def nonlinear_system(conditions: Conditions, steady_state: DiscreteSteadyState, unit: float) -> System:
-    """Return the block's equations. It declares all its variables but ``pinf`` and ``mc``, which are the host's.
+    """Return the nonlinear menu-cost model's equations. The host declares inflation and marginal cost.
 
-    Those two, ``fpa`` and ``pricing_loss`` are measured in ``unit``.
+    Four variables are measured in ``unit``: ``pinf``, ``mc``, the frequency ``fpa`` and ``pricing_loss``.
     """
-    nodes = range(1, conditions.count + 1)
+    nodes = range(1, conditions.count + 1)  # quadrature points for the price gap, across the band of inaction
     variables = ("fpa", "pricing_loss", *own_names(conditions.count))
     meanings = _MEANINGS | {f"u{k}": f"slope of the firm's cost at node {k}, deviation" for k in nodes}
     meanings |= {f"h{k}": f"mass that keeps its price at node {k}, deviation" for k in nodes}

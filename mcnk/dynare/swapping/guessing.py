@@ -23,12 +23,12 @@ _MOST_CHECKED = 3000  # candidates times variables, since each check solves the 
 
 class Candidate(NamedTuple):
     """A way to read the host. With no ``theta`` it has only a slope. ``doubt`` says why it is not plainly a Calvo
-    curve, and ``subject`` what its names point to, if not to prices."""
+    curve, and ``non_price_subject`` what its names point to, if not to prices."""
 
     inflation: str
     theta: str | None
     curve: Curve | None
-    subject: str
+    non_price_subject: str
     doubt: str = ""
 
     @property
@@ -51,18 +51,24 @@ class Guesser:
         self.notes: list[str] = []
 
     def completed(self, given: CurveOptions) -> CurveOptions:
-        """Return the options with both names, or raise the question that would settle them."""
+        """Fill in the curve's inflation variable and Calvo parameter, where the user left them out.
+
+        ``theta`` stays None if none was given or found. If no one curve can be chosen, the error lists the choices.
+        """
         variables = self._file.contents.declared["var"]
         if given.inflation and given.inflation not in variables:
             raise unknown("variable in --inflation", given.inflation, variables)
         candidates = self._candidates(given)
-        wants_no_price_curve = self._screen.names.say_other_than_prices(given.inflation)
-        for_prices = [each for each in candidates if wants_no_price_curve or not each.subject]
+        named_wage_or_trade_inflation = self._screen.names.say_other_than_prices(given.inflation)
+        eligible = [
+            each for each in candidates if named_wage_or_trade_inflation or not each.non_price_subject
+        ]
         if given.inflation and not any(each.curve for each in candidates):
-            self._curve(given._replace(theta=candidates[0].theta or USUAL_THETA))  # raises the whole reason
-        if len(for_prices) != 1 or not self._is_enough(for_prices[0], given):
+            # No curve fits. Try again to raise the whole error, of which the candidates keep only the first line.
+            self._curve(given._replace(theta=candidates[0].theta or USUAL_THETA))
+        if len(eligible) != 1 or not self._is_enough(eligible[0], given):
             raise InputError(self._question(candidates, given))
-        chosen = for_prices[0]
+        chosen = eligible[0]
         self.notes.append(self._account(chosen, [each for each in candidates if each is not chosen], given))
         theta = given.theta or (chosen.theta if chosen.is_calvo else None)
         return given._replace(inflation=chosen.inflation, theta=theta)
@@ -91,7 +97,7 @@ class Guesser:
         doubtful = [
             each for each in _unexplained(doubtful, calvo) if self._is_marked(each.inflation, each.theta)
         ]
-        known = calvo + [each for each in doubtful if each.subject]
+        known = calvo + [each for each in doubtful if each.non_price_subject]
         names = [given.inflation] if given.inflation else self._with_only_a_slope(known)
         marked = [name for name in names if given.inflation or self._is_marked(name, None)]
         slopes = _unexplained([self._tried(name, None, given) for name in marked], calvo)
@@ -109,15 +115,19 @@ class Guesser:
 
     def _is_plainly_for_prices(self, candidate: Candidate) -> bool:
         """Say whether both the equations and the names mark a variable as price inflation."""
-        is_named_so = self._screen.names.say_inflation(candidate.inflation) and not candidate.subject
+        is_named_so = (
+            self._screen.names.say_inflation(candidate.inflation) and not candidate.non_price_subject
+        )
         return is_named_so and self._screen.deflates(candidate.inflation, candidate.theta)
 
     def _judged_by_name(self, rivals: list[Candidate]) -> list[Candidate]:
         """Set aside a variable that fails the check and is not named as inflation, such as growth under habits."""
-        failing = {each.inflation for each in rivals if each.doubt == _FAILS and not each.subject}
+        failing = {each.inflation for each in rivals if each.doubt == _FAILS and not each.non_price_subject}
         unlikely = {name for name in failing if not self._screen.names.say_inflation(name)}
         return [
-            each._replace(subject="something other than inflation") if each.inflation in unlikely else each
+            each._replace(non_price_subject="something other than inflation")
+            if each.inflation in unlikely
+            else each
             for each in rivals
         ]
 
@@ -185,7 +195,9 @@ class Guesser:
             found.append(f"--theta {chosen.theta}")
         note = f"Found from the equations: {' '.join(found)}."
         if others:
-            passed_over = "; ".join(f"{each.options} ({each.subject})" for each in others[:_MOST_LISTED])
+            passed_over = "; ".join(
+                f"{each.options} ({each.non_price_subject})" for each in others[:_MOST_LISTED]
+            )
             note += f" Names broke the tie: those of {passed_over} do not point to the price curve."
         if not (given.inflation or self._screen.deflates(chosen.inflation, chosen.theta)):
             note += f" Only its name says that {chosen.inflation} is price inflation."
@@ -198,13 +210,13 @@ class Guesser:
                 "no Phillips curve was found. Name its variable and its Calvo parameter, such as --inflation pinf "
                 "--theta cprobp, to learn why. With no Calvo parameter, give --theta a number such as 0.75."
             )
-        candidates = sorted(candidates, key=lambda each: (bool(each.subject), not each.is_calvo))
-        for_prices = [each for each in candidates if not each.subject]
+        candidates = sorted(candidates, key=lambda each: (bool(each.non_price_subject), not each.is_calvo))
+        for_prices = [each for each in candidates if not each.non_price_subject]
         is_short = len({each.inflation for each in for_prices}) <= _MOST_EXPLAINED
         lines = [_opening(for_prices)]
         for each in candidates[:_MOST_LISTED]:
             lacks_theta = not (each.theta or given.theta or given.marginal_cost)
-            is_price_curve = each.curve and not each.subject
+            is_price_curve = each.curve and not each.non_price_subject
             if is_price_curve and lacks_theta and is_short:
                 lines += self._implied_costs(each, given)
             else:
@@ -221,8 +233,8 @@ class Guesser:
         else:
             remarks.append("no Calvo parameter")
             candidate = candidate._replace(theta=given.theta)
-        if candidate.subject:
-            remarks.append(f"named for {candidate.subject}")
+        if candidate.non_price_subject:
+            remarks.append(f"named for {candidate.non_price_subject}")
         if candidate.doubt:
             remarks.append(candidate.doubt)
         return f"  {candidate.options}  ({'; '.join(remarks)})"
