@@ -52,7 +52,7 @@ def store(rows: Rows, folder: str | None) -> Stored:
     """Write rows to a new file in a folder. With no folder, they stay in memory."""
     if folder is None:
         return Stored(rows)
-    path, batch = os.path.join(folder, f"{uuid4().hex}.arrow"), pa.record_batch(rows)
+    path, batch = os.path.join(folder, f"{uuid4().hex}.arrow"), pa.RecordBatch.from_pydict(rows)
     with writing_in(os.path.dirname(folder)), open(path, "wb") as file:
         with pa.ipc.new_file(file, batch.schema) as writer:
             writer.write_batch(batch)
@@ -69,7 +69,7 @@ def stacked(parts: Sequence[Rows]) -> Rows:
 
 def reordered(rows: Rows, order: Array) -> Rows:
     """Return rows in the order that a sort has found, to be read and not changed."""
-    return _as_rows(pc.take(pa.record_batch(rows), pa.array(order), boundscheck=False))
+    return _as_rows(pc.take(pa.RecordBatch.from_pydict(rows), pa.array(order), boundscheck=False))
 
 
 class Grouped(NamedTuple):
