@@ -67,8 +67,8 @@ class Column:
         return taken(code_of_written.astype(np.int32), rows.to_numpy()), labels.take(order)
 
     def _is_no_label(self, texts: Any) -> Any:
-        """Mark empty text; a header that comes again, where files were joined; and a first row of HXL tags."""
-        no_labels = ["", self.name]
+        """Mark empty text; a header that comes again in joined files; a Markdown fence; and a first row of HXL tags."""
+        no_labels = ["", self.name, "```"]
         first = texts[0].as_py() if len(texts) else None
         if first and re.fullmatch(_HXL_TAG, first) and pc.sum(pc.starts_with(texts, "#")).as_py() == 1:
             no_labels.append(first)

@@ -234,6 +234,11 @@ def test_a_year_that_may_come_first_is_refused(base):
         mcnk.moments_from_quotes(base.assign(date=pd.to_datetime(base["date"]).dt.strftime("%y/%m/%d")))
 
 
+def test_a_markdown_fence_is_no_quote(base, tmp_path):
+    (tmp_path / "pasted.csv").write_text(f"```csv\n{base.to_csv(index=False)}```\n")
+    assert mcnk.moments_from_quotes(tmp_path / "pasted.csv", draws=0).quotes == len(base)
+
+
 def test_what_may_mislead_is_announced(base):
     wide = base.pivot(index="date", columns="id", values="price")
     local = pd.to_datetime(base["date"]) - pd.Timedelta(hours=1)
