@@ -1,4 +1,8 @@
-"""One question for every pricing model: what does a lasting rise in nominal cost do?"""
+"""One question for every pricing model: what does a lasting rise in nominal cost do?
+
+A price gap is a firm's log price less its ideal one, and nu is half the yearly variance of log cost. An ``Experiment``
+holds the checked arguments of ``shock``. ``horizon`` is the years for which firms interact.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -131,7 +135,7 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
     table = pd.DataFrame([figures(size) for size in grid.tolist()], pd.Index(grid, name="size"))
 
     def reversals(name: str) -> list[float]:
-        """Find the sizes at which a response changes sign, other than with the sign of the shock."""
+        """Return the shock sizes at which the table's column ``name`` crosses zero, other than at a size of 0."""
         responses = table[name][abs(table[name]) > 1e-10]
         roots = []
         for (low, at_low), (high, at_high) in pairwise(responses.items()):
@@ -144,7 +148,10 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
 
 
 def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
-    """Describe a calibration by its band and its constant hazard."""
+    """Return a calibration as a ``HazardModel`` with the same band and constant hazard of free price changes.
+
+    A barrier at a gap of 100 or more is dropped. A Calvo calibration with no nu gets a stand-in value.
+    """
     if isinstance(model, HazardModel):
         return model
     state, parameters = model.steady_state, model.parameters
@@ -201,7 +208,10 @@ def _experiment(
 def _respond(
     model: Calibration | HazardModel | MultiProductModel, experiment: Experiment, times: Array, horizon: float
 ) -> ShockResponse:
-    """Hand the experiment to the theory that covers it, for one sector."""
+    """Return one sector's response, by the theory that fits: multi-product, complementarity or a fixed policy.
+
+    Refuse an experiment that this theory does not cover.
+    """
     is_one_plain_shock = experiment == Experiment(experiment.size, sigma=experiment.sigma)
     if isinstance(model, MultiProductModel):
         if not is_one_plain_shock or math.isfinite(horizon):
@@ -232,7 +242,10 @@ def _respond(
 def _sum_over_sectors(
     calibration: SectorCalibration, experiment: Experiment, times: Array, horizon: float
 ) -> ShockResponse:
-    """With no complementarity sectors do not affect each other, so the linear aggregates are weighted sums."""
+    """Return the weighted sum of the sectors' responses.
+
+    That is the economy's response only if sectors do not interact and the aggregator is linear, so all else is refused.
+    """
     has_complementarity = any(sector.parameters.complementarity for sector in calibration.sectors.values())
     firms_interact = has_complementarity or math.isfinite(horizon)
     needs_one_sector = experiment.aggregator != "linear" or experiment.initial or experiment.moments

@@ -1,4 +1,4 @@
-"""Fit each pricing model to the same moments, and put their responses side by side."""
+"""Fit each pricing model to the same moments of price changes, and compare their responses to a cost shock."""
 
 import math
 from collections.abc import Mapping
@@ -95,7 +95,10 @@ def shock_model(
 
 
 def _products_for(kurtosis: float) -> float:
-    """Invert kurtosis = 3 n / (n + 2) for the number of products n."""
+    """Return the number of products n at which price changes have this kurtosis, 3 n / (n + 2).
+
+    It is infinite if above ``MAX_PRODUCTS``.
+    """
     if kurtosis > 3:
         raise UnreachableMomentsError(
             f"multi-product firms reach a kurtosis of 1 to 3, not {kurtosis:g}. To use them anyway, give products.",

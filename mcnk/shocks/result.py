@@ -56,6 +56,7 @@ class ShockResponse(Printable):
     impact_share: float | None
     summary: Mapping[str, float]
     notes: tuple[str, ...]
+    # Output at any times up to ``_latest`` years, and the density by (time, gaps), where the model has them.
     _output: Callable[[Array], Array] | None = field(default=None, kw_only=True)
     _latest: float = field(default=math.inf, kw_only=True)
     _density: Callable[[float, Array], Array] | None = field(default=None, kw_only=True)
@@ -97,6 +98,7 @@ class ShockResponse(Printable):
         return self._density(within("time", time, 1e-9, 1000), series("gaps", gaps, 5000))
 
     def _report(self) -> Report:
+        """Lay out the paths, then the summary figures that the model gives, then the notes."""
         figures = {
             "cumulative_output": self.cumulative_output,
             "impact_share": self.impact_share,
@@ -128,7 +130,10 @@ def over_time(times: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def spell_table(ages: Array, survival: Array, flow: Array) -> pd.DataFrame:
-    """Lay out the survival of a new price and its hazard, given the flow of first changes."""
+    """Tabulate by age, in years, the share of prices still unchanged and the yearly hazard of a change.
+
+    ``flow`` is the yearly rate of first price changes, so the hazard is flow / survival.
+    """
     rare = survival < 1e-6
     if rare.any():
         warn(

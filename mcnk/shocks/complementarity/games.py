@@ -1,9 +1,14 @@
-"""A small shock when firms care about each other's prices (Alvarez, Lippi and Souganidis 2023).
+"""A small cost shock when firms care about each other's prices (Alvarez, Lippi and Souganidis 2023).
 
-With complementarity c, output solves Y = Y0 + c K Y, where K takes the future of Y to the thresholds, and
-their past to the price level. We build K from the exact first-order solution, so it holds under trend
-inflation too. It is averaged over cells of time, because it is infinite on its diagonal, and the results
-of two cell lengths are extrapolated.
+The complementarity c is the weight of the aggregate price in a firm's target price. The thresholds are the price gaps
+(lower barrier, reset point, upper barrier) of its policy. rho is the discount rate, zeta the yearly hazard of a free
+price change, and z the argument of a Laplace transform. The critical c is the least at which equilibrium fails.
+
+The path of output solves Y = Y0 + c K Y, where Y0 is the path at c = 0, and the operator K takes the future of Y to the
+thresholds, and their past to the price level. We build K from the exact first-order solution, so it holds under trend
+inflation too. It is averaged over cells (equal steps) of time, because it is infinite on its diagonal, and the results
+of two cell lengths are extrapolated. A ``grid`` holds the kernels, or weights by lead and lag, that make up K for one
+cell length.
 """
 
 import math
@@ -39,7 +44,10 @@ class Equilibrium(NamedTuple):
 
 
 class MenuCostGame:
-    """The game of menu-cost firms, whose interaction lasts ``horizon`` years."""
+    """The game of menu-cost firms, whose interaction lasts ``horizon`` years.
+
+    ``transforms`` gives the Laplace transforms of the firms' first-order responses around their steady state.
+    """
 
     def __init__(self, transforms: MenuCostTransforms, horizon: float) -> None:
         self._transforms, self._horizon = transforms, horizon
@@ -73,6 +81,7 @@ class MenuCostGame:
         ]
 
         def paths(times: Array) -> Array:
+            """Return the five columns of ``Equilibrium.paths`` at ``times``, in years. They are 0 after ``end``."""
             # The effect of each threshold's first jump on the price level and the frequency is the whole gain less the
             # tail still to come. At time 0 the frequency has no value.
             gains, later = self._transforms.gains, times > 0
@@ -113,6 +122,7 @@ class MenuCostGame:
             return np.array([1 / loop_gain.max()])
 
         def largest_eigenvalues(grid: kernels.Kernels, cells: int) -> Array:
+            """Return the ``count`` largest real parts of K's eigenvalues on one grid, largest first."""
             operator = LinearOperator((cells, cells), _feedback(grid, cells), dtype=float)
             try:
                 values = eigs(
@@ -134,7 +144,12 @@ class MenuCostGame:
         return 1 / _extrapolated(*(largest_eigenvalues(*grid) for grid in self._grids(self._horizon)))
 
     def hump_threshold(self, critical: float) -> float | None:
-        """Return the complementarity above which output first rises, because the barriers first move back."""
+        """Return the complementarity above which output first rises, because the barriers first move back.
+
+        The search stays below the ``critical`` complementarity, and gives None if it finds no hump. ``first_move`` sums
+        the thresholds' moves at time 0, in prices, each weighted by its flow of firms times its distance from the reset
+        point.
+        """
         weights = abs(self._transforms.flows * self._transforms.points)
 
         def first_move(complementarity: float) -> float:
@@ -167,11 +182,11 @@ class MenuCostGame:
 
     @staticmethod
     def _splines(grid: kernels.Kernels, output: Array, complementarity: float, end: float) -> CubicSpline:
-        """Interpolate the thresholds' moves, and the aggregates less the steep effect of the first jump.
+        """Return one spline over time for the three thresholds' moves, the price level and the frequency.
 
-        ``output`` is its mean in each cell up to ``end`` years. The spline has five columns: the three thresholds,
-        the price level and the frequency. It is the slope of a spline through the running integral of the cells'
-        means.
+        The last two leave out the steep effect of the thresholds' jump at time 0, which ``paths`` adds exactly.
+        ``output`` is output's mean in each cell up to ``end`` years. The spline is the slope of one through the running
+        integral of the cells' means.
         """
         edges = np.linspace(0, end, len(output) + 1)
 
@@ -185,7 +200,7 @@ class MenuCostGame:
 
 
 class CalvoGame:
-    """The same for Calvo firms, in closed form: equations (8) to (12)."""
+    """The game of Calvo firms that interact for ``horizon`` years, in closed form: the paper's (8) to (12)."""
 
     def __init__(self, zeta: float, discount_rate: float, horizon: float) -> None:
         self._zeta, self._half_discount, self._horizon = zeta, discount_rate / 2, horizon
@@ -193,18 +208,26 @@ class CalvoGame:
         self._mean_rate, self._rate_product = zeta + discount_rate / 2, zeta * (zeta + discount_rate)
 
     def equilibrium(self, complementarity: float) -> Equilibrium:
-        """Return the response to a unit shock. With no horizon, output is exp((rho / 2 - root) t)."""
+        """Return the response to a unit shock.
+
+        With no horizon, output after t years is exp((rho / 2 - root) t), where root^2 = (zeta + rho / 2)^2 - c zeta
+        (zeta + rho).
+        """
         mean_rate, end = self._mean_rate, self._horizon
         root = np.sqrt(mean_rate**2 - complementarity * self._rate_product + 0j) + 1e-30  # never exactly 0
         growth = self._half_discount - root
 
         def horizon_effect(years_left: Array) -> tuple[Array, Array]:
-            """Return the paper's R, and its derivative."""
+            """Return the factor by which a finite horizon scales output (the paper's R), and its derivative."""
             fading = np.exp(-2 * root * years_left)
             level = 1 + fading - mean_rate * np.expm1(-2 * root * years_left) / root
             return level, 2 * (mean_rate - root) * fading
 
         def paths(times: Array) -> Array:
+            """Return the five columns of ``Equilibrium.paths`` at ``times``, in years.
+
+            Calvo firms have no barriers, so all three thresholds show the reset point. The frequency does not move.
+            """
             output, horizon_slope = np.exp(growth * times), np.zeros(len(times))
             if math.isfinite(end):
                 at_start, _ = horizon_effect(np.array(end))

@@ -1,4 +1,8 @@
-"""The limits of complementarity in price setting, and the response to a shock under it."""
+"""The limits of complementarity in price setting, and the response to a shock under it.
+
+Complementarity is the weight of the aggregate price in a firm's target price. A game solves for the equilibrium among
+firms that interact for ``horizon`` years. A policy is the band of price gaps within which a firm does not pay to reset.
+"""
 
 import math
 from typing import NamedTuple
@@ -67,7 +71,10 @@ def game_of(state: SteadyState, horizon: float) -> CalvoGame | MenuCostGame:
 
 
 def optimising_state(model: Calibration | HazardModel) -> SteadyState:
-    """Return the steady state of firms that choose this policy, since under complementarity they revise it."""
+    """Return the steady state of firms that choose the model's band, since under complementarity they revise it.
+
+    For a ``HazardModel``, find the menu cost that makes its band optimal, and refuse a band that no menu cost gives.
+    """
     if not isinstance(model, HazardModel):
         return one_sector(model).steady_state
     if not isinstance(model.hazard, float) or model.price_plans:
@@ -96,7 +103,11 @@ def optimising_state(model: Calibration | HazardModel) -> SteadyState:
 def strategic_response(
     model: Calibration | HazardModel, horizon: float, times: Array, sigma: float
 ) -> ShockResponse:
-    """Return the equilibrium response to a marginal shock."""
+    """Return the equilibrium response per unit of a small cost shock, at ``times`` in years.
+
+    Firms revise their band as the aggregate price moves. Output is divided by ``sigma``, the inverse elasticity of
+    intertemporal substitution.
+    """
     state = optimising_state(model)
     complementarity, game = state.parameters.complementarity, game_of(state, horizon)
     if times.max() > horizon:

@@ -1,4 +1,8 @@
-"""Firms that pay one menu cost to reset all their prices (Alvarez and Lippi 2012): the steady state."""
+"""Firms that pay one menu cost to reset all their prices (Alvarez and Lippi 2012): the steady state.
+
+A gap is a product's log price less its ideal one. n is the number of products, nu is half the yearly variance of a
+product's log cost, and B is the curvature of the loss B * gap ** 2.
+"""
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
@@ -54,6 +58,7 @@ class MultiProductModel(Printable):
     name: str = ""
 
     def __post_init__(self) -> None:
+        """Replace the fields with their checked values. The lowest correlation and cross loss depend on n."""
         n = product_count(self.products)
         vars(self).update(
             products=n,
@@ -199,8 +204,12 @@ class MultiProductModel(Printable):
         return self.products
 
     def _ellipsoid(self) -> tuple[float, float, float]:
-        """With no discounting the firm waits inside an ellipsoid. For 2 nu = B = menu cost = 1, return its
-        frequency, and the variances of the common and of each other direction times that frequency."""
+        """Solve the undiscounted problem with a correlation or a cross loss, in units where 2 nu = B = menu cost = 1.
+
+        The firm waits while its gaps lie inside an ellipsoid. One axis is the common direction, in which all gaps move
+        together, and the other n - 1 are alike. Return the frequency of resets and, each times that frequency, the
+        stationary variance of gaps along the common axis and along any other.
+        """
         n = self.products
         variances = np.array([1 + (n - 1) * self.correlation, 1 - self.correlation])
         losses, counts = np.array([1 + n * self.cross_loss, 1]), np.array([1, n - 1])

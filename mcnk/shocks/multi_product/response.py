@@ -2,6 +2,9 @@
 
 A firm counts only until its first reset. Its mean gap then decays with the survival function of a ball in
 two more dimensions, so no simulation is needed.
+
+A gap is a product's log price less its ideal one. The firm resets all its prices when its vector of gaps leaves a ball,
+and the survival function is the chance that it has not yet done so. A spell is the time between two resets.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 Gaps are in units of the ball's radius, and time in units of the mean spell. x is the squared distance from
 the centre. The Bessel series for these quantities cancel for many products, so we collocate in x.
+
+A gap is a product's log price less its ideal one. The firm resets all its n prices when the point reaches the ball's
+surface, and a spell is the time between two resets.
 """
 
 import math
@@ -18,6 +21,7 @@ class Ball:
     """The chance U(x, t) of staying inside a ball of some dimension, at the speed of a firm with n products."""
 
     def __init__(self, dimension: float, products: float) -> None:
+        """Discretise dU/dt = (2 x U'' + dimension U') / n, with primes for slopes in x, on nodes from 0 to 1."""
         self._shape, self._products = lobatto(64 if products <= 100 else 128), products
         x, self._slope = (self._shape.nodes + 1) / 2, 2 * self._shape.derivative
         generator = (2 * x[:, None] * self._slope @ self._slope + dimension * self._slope) / products
@@ -47,7 +51,7 @@ class Ball:
 
 
 def radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
-    """Return distances from the centre, and the stationary mass of firms at each, by equation (20).
+    """Return distances from the centre, and the stationary mass of firms at each (Alvarez and Lippi 2012, eq. 20).
 
     They form a quadrature rule, split at ``cuts``, where the integrand may have kinks.
     """
@@ -99,7 +103,7 @@ def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Arra
 
 
 def _clustered(edges: Array, count: int = 48) -> tuple[Array, Array]:
-    """Return a Gauss rule on each panel, drawn towards its ends by a cosine map."""
+    """Return nodes and weights for integration: ``count`` in each interval of ``edges``, crowded towards its ends."""
     angle, weights = gauss_panels(np.array([0, math.pi]), count)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 - np.cos(angle))).ravel(), (half * weights * np.sin(angle)).ravel()

@@ -1,6 +1,9 @@
 """Firms that have not yet changed their price, under a constant hazard, in closed form (Adams 2025).
 
 These firms are the survivors. A mean among them is a sum over their mass, so it fades as they reprice.
+
+A gap is a firm's log price less its ideal one, and nu is half its yearly variance. zeta is the yearly hazard of a free
+price change. A measure is where firms start, as weights at gaps. A transform is Laplace's, over time, in z.
 """
 
 import math
@@ -41,12 +44,13 @@ class ConstantHazard:
         )
 
     def moments(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
-        """Return the map from z to each function's transformed mean among survivors, (z, measure, function).
+        """Return a function of z that gives the transforms of the survivors' means, indexed (z, measure, function).
 
-        The functions must be ``Power`` or ``Exponential``.
+        Each of ``measures`` is a start. Each of ``functions`` of the gap must be a ``Power`` or an ``Exponential``.
         """
 
         def transform(z: Array) -> Array:
+            """Return each mean as it would be without barriers, less what the firms that hit one would add."""
             rate = self._process.zeta + z
             modes = Exponentials(self._process, rate)
 
@@ -65,9 +69,10 @@ class ConstantHazard:
         return transform
 
     def density(self, measure: Measure, gaps: Array, time: float) -> tuple[Array, Function]:
-        """Return the survivors' density in two parts: values at this time, and a transform to invert.
+        """Return the density at ``gaps`` of the survivors of ``measure``, after ``time`` years, as two terms.
 
-        The first is the normal density that they would have without barriers.
+        The first is the normal density that they would have without barriers. The second is the transform of what the
+        barriers take away, to be inverted and added.
         """
         variance = 2 * self.nu * time
         distance = gaps[:, None] - measure.points + self.inflation * time
@@ -99,7 +104,11 @@ class ConstantHazard:
         )
 
     def _exits(self, modes: Exponentials, measure: Measure) -> Array:
-        """Return the transforms of the flows out of the lower and the upper barrier."""
+        """Return the transforms of the flows of firms from ``measure`` out of the lower and the upper barrier.
+
+        ``modes`` holds the exponentials, rising and falling in the gap, that solve nu f'' - inflation f' = (zeta + z)
+        f.
+        """
         offsets = measure.points - self.band.reset
         rising, falling = modes.rising(offsets) @ measure.weights, modes.falling(offsets) @ measure.weights
         if measure.marginal:
@@ -109,7 +118,10 @@ class ConstantHazard:
         return np.stack(exits, axis=1) / -np.expm1((modes.down - modes.up) * width)[:, None]
 
     def _mean_without_barriers(self, rate: Array, function: Function, measure: Measure) -> Array:
-        """Return the transformed mean of a function of a Brownian gap. ``rate`` is z plus the hazard."""
+        """Return the transform of the survivors' mean of ``function``, from ``measure``, were there no barriers.
+
+        The gap is then a Brownian motion with drift -inflation. ``rate`` is z + zeta, for each z.
+        """
         points, weights, drift = measure.points, measure.weights, self.inflation
         if isinstance(function, Exponential):
             exponent = function.rate

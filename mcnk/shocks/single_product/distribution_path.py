@@ -1,10 +1,11 @@
-"""The distribution's path: the survivors of the start, plus those of every price set since.
+"""The distribution of price gaps over time: firms that keep their first price, plus those that have reset since.
 
-If W is the transform of a mean among survivors, m the starting mass, and a star marks a start at the reset
-point, then the flow of price changes has the transform (m / z - W[1]) / W*[1], and a mean W[f] + W*[f] times it.
+Survivors are firms that have not changed their price since a given time. With ``reinjection`` a firm goes on from the
+reset point after a price change; without it, the firm is dropped. Transforms are Laplace's, over time, in z.
 
-Survivors are firms that have not changed their price since a given time. Transforms are Laplace's, in z. With
-``reinjection`` a firm goes on from the reset point after a price change; without it, the firm is dropped.
+Let W[f] be the transform of the sum of f(gap) over the survivors of the start, W*[f] the same for firms that start at
+the reset point, and m the starting mass of firms. The flow of price changes then has the transform (m / z - W[1]) /
+W*[1], and the mean of f over all firms has W[f] + W*[f] times that flow.
 """
 
 import math
@@ -27,8 +28,9 @@ _FLOW_UNIT = 1e3  # flows are inverted in these units, because they carry more r
 
 @dataclass(frozen=True)
 class DistributionPath:
-    """How some functions' means, and last the frequency, move from one starting distribution.
+    """The paths of the mean of each of ``functions`` of the gap, and last of the frequency of price changes.
 
+    Gaps begin with the distribution ``start``, and ``survivors`` is the method that follows firms until they reprice.
     If ``marginal``, the paths are their changes per unit of a small fall in every gap.
     """
 
@@ -66,7 +68,7 @@ class DistributionPath:
         return self.survivors.at_zero(self._transform(math.inf))
 
     def density(self, time: float, gaps: Array) -> Array:
-        """Return the density at a positive time."""
+        """Return the density of firms at each of ``gaps``, a positive ``time`` in years after the start."""
         survivors, band = self.survivors, self.survivors.band
         rule = measure(self.start, scale=math.sqrt(2 * survivors.nu * time))
         inside = np.clip(gaps, band.lower, band.upper)
@@ -74,6 +76,7 @@ class DistributionPath:
         masses = survivors.moments([rule, self._new_price], [Power(0)])
 
         def transform(z: Array) -> Array:
+            """Return the transform of the density less its closed-form part: a row for each z, a column a gap."""
             if not self.reinjection:
                 return survivors_density(z)
             from_start, from_reset = masses(z).transpose(1, 0, 2)
@@ -102,11 +105,12 @@ class DistributionPath:
         return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
 
     def _transform(self, earliest: float) -> Function:
-        """Return the Laplace transform of the deviations, accurate for times from ``earliest`` on."""
+        """Return the transform of the paths less ``steady``, accurate for times from ``earliest`` years on."""
         steady, rule = self.steady, measure(self.start, self.marginal, self.survivors.cuts(earliest))
         means = self.survivors.moments([rule, self._new_price], [Power(0), *self.functions])
 
         def transform(z: Array) -> Array:
+            """Apply the module's formulas: a row for each z, and a column for each mean and for the frequency."""
             from_start, from_reset = means(z).transpose(1, 0, 2)
             if not self.reinjection:
                 return np.hstack([from_start[:, 1:], rule.mass - z[:, None] * from_start[:, :1]])

@@ -1,4 +1,8 @@
-"""Hazard models from moments, or from a menu cost."""
+"""Build a ``HazardModel`` from the moments of price changes, or give one the band that suits a menu cost.
+
+A gap is a firm's log price less its ideal one. The band's three thresholds are the gaps (lower, reset, upper): a firm
+at either barrier pays to move to the reset point. nu is half the yearly variance of log cost.
+"""
 
 import math
 from dataclasses import replace
@@ -18,10 +22,10 @@ _POWERS = (0.02, 30.0)
 
 
 def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
-    """Fit coefficient * |gap| ** power with no barriers or inflation. Kurtosis depends on the power alone.
+    """Return the model with the hazard coefficient * |gap| ** power that has these moments of price changes.
 
-    So the power is found first, with nu and the coefficient at 1. Time and gaps are then rescaled to give the yearly
-    ``frequency`` and the ``std``.
+    It has no barriers or inflation. Kurtosis depends on the power alone, so the power is found first, with nu and the
+    coefficient at 1. Time and gaps are then rescaled to give the yearly ``frequency`` and the ``std``.
     """
 
     def unit_moments(power: float) -> tuple[float, float, float]:
@@ -47,6 +51,7 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     cost = menu_cost / loss_curvature(model.elasticity)
 
     def band_at_constant_hazard(zeta: float) -> Array:
+        """Return the optimal (lower, reset, upper) if free resets came at the constant yearly rate ``zeta``."""
         state = calibrate(
             Parameters(
                 min(zeta, 1e3),
@@ -65,9 +70,10 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
         return Band(reset - math.exp(log_below), reset, reset + math.exp(log_above))
 
     def slopes(point: Array) -> Array:
-        """Return v' at the three thresholds, where v - v(reset) is the menu cost at both barriers.
+        """Return the scaled slope v' at the three thresholds of the trial band ``band_of(point)``.
 
-        The value v is the firm's expected discounted loss. At the optimal band all three slopes are zero.
+        v(gap) is the firm's expected discounted loss, where v - v(reset) is the menu cost at both barriers. At the
+        optimal band all three slopes are zero.
         """
         band = band_of(point)
         method = GeneralHazard(hazard, model.nu, model.trend_inflation, band, band)

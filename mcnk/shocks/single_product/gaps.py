@@ -1,4 +1,7 @@
-"""Distributions of price gaps, and the functions of the gap whose means we follow."""
+"""Distributions of price gaps, and the functions of the gap whose means we follow.
+
+A gap is a firm's log price less its ideal one. An atom is a mass of firms at exactly one gap.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +19,7 @@ _MOST_PANELS, _SCALES_IN_A_PANEL = 400, 12
 
 
 class Band(NamedTuple):
-    """The three thresholds."""
+    """The gaps at which a firm changes its price (the barriers ``lower`` and ``upper``), and the gap it resets to."""
 
     lower: float
     reset: float
@@ -113,9 +116,13 @@ def checked(gaps: Gaps) -> Gaps:
 
 
 def vectorised(name: str, function: Callable[..., object]) -> Function:
-    """Let a user's function take arrays, even if it was written for one number, and check what it returns."""
+    """Let a user's function take arrays, even if it was written for one number, and check what it returns.
+
+    ``name`` is what an error calls the function, such as "the hazard".
+    """
 
     def evaluate(gap: Array) -> Array:
+        """Call the function on the whole array or, failing that, gap by gap. Refuse values that are not finite."""
         try:
             values = np.broadcast_to(np.asarray(function(gap), float), gap.shape)
         except (TypeError, ValueError):
@@ -148,7 +155,10 @@ def measure(
 
 
 def shifted(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
-    """Lower every gap by ``size``, and reset the firms that this puts outside. Also return their share."""
+    """Return the distribution after every gap falls by ``size``, and the share of firms that reset at once.
+
+    Those are the firms pushed outside ``band``. They become an atom at its reset point.
+    """
     atoms = {gap - size: mass for gap, mass in gaps.atoms.items() if band.lower < gap - size < band.upper}
     outside = sum(gaps.atoms.values()) - sum(atoms.values())
     moved = Gaps(atoms=atoms)

@@ -5,6 +5,9 @@ Elements end at the barriers, at the reset point and at a gap of zero, where den
 These firms are the survivors. An element is an interval of gaps on which the density is one polynomial. A load is a
 starting distribution as a vector on the elements, and a reader is a row that takes such a vector to a mean or to the
 density at a gap. An e-folding is a fall in the density by a factor of e.
+
+A gap is a firm's log price less its ideal one, and nu is half its yearly variance. The hazard is the yearly rate of
+price changes at a gap. A transform is Laplace's, over time, and its argument is z.
 """
 
 from collections.abc import Sequence
@@ -26,13 +29,13 @@ _LARGEST_TILT = 10.0  # removing the drift by a change of variables costs exp(ti
 
 
 def local_rates(hazard: Array, nu: float, inflation: float) -> tuple[Array, Array]:
-    """Return how fast the density would decay downwards and upwards, were each hazard constant."""
+    """Return the density's e-foldings per unit of gap, going down and going up, were each hazard constant."""
     root = np.sqrt(inflation**2 + 4 * nu * hazard)
     return (root - inflation) / (2 * nu), (root + inflation) / (2 * nu)
 
 
 class GeneralHazard:
-    """Does what ``ConstantHazard`` does, for any hazard and any functions.
+    """The survivors' means and density under any hazard, with the same methods as ``ConstantHazard``.
 
     ``core`` is the part of the band where the stationary density is not negligible. ``cuts`` are more edges.
 
@@ -51,19 +54,25 @@ class GeneralHazard:
         cuts: Sequence[float] = (),
         degree: int = 10,
     ) -> None:
+        """Lay out the elements, with polynomials of ``degree``, and build the matrix of the density's equation."""
         self.band, self.nu, self.inflation, self._polynomials = band, nu, inflation, lobatto(degree)
         self.edges = _mesh(hazard, nu, inflation, band, core, cuts)
         mass, diffusion, advection = self._assemble(hazard)
         size = len(mass)
+        # The unknowns are values at the inner nodes times sqrt(mass), which makes the mass matrix the identity.
         self._scale = 1 / np.sqrt(mass[1:-1])
         tilt, units = inflation / (2 * nu), np.outer(self._scale, self._scale)
         self._symmetric = diffusion[1:-1, 1:-1] * units + nu * tilt**2 * np.eye(size - 2)
+        # Whether the drift is removed. If that would cost too much accuracy, the matrix keeps the drift.
         self._is_tilted = abs(tilt) * (band.upper - band.lower) < _LARGEST_TILT
         self._tilt = tilt if self._is_tilted else 0.0
         self._matrix = self._symmetric if self._is_tilted else (diffusion + advection)[1:-1, 1:-1] * units
 
     def _assemble(self, hazard: Function) -> tuple[Array, Array, Array]:
-        """Sum over elements the diagonal mass matrix, the matrix of diffusion and hazard, and that of drift."""
+        """Return the three finite-element matrices of the density's equation, over the nodes of all elements.
+
+        ``mass`` (a diagonal) is for dh/dt, ``diffusion`` for nu h'' and the hazard, and ``advection`` for inflation h'.
+        """
         polynomials, degree = self._polynomials, self._polynomials.degree
         half_lengths = np.diff(self.edges) / 2
         nodes, weights = gauss_panels(self.edges, degree + 6)
@@ -128,7 +137,10 @@ class GeneralHazard:
     def lifetime_sums(
         self, functions: Sequence[Function], rate: float, start: Measure | None = None
     ) -> Array:
-        """Return each function's discounted sum until the next price change, for a new price by default."""
+        """Return the expected integral of each function of the gap until the next price change.
+
+        It is discounted at the yearly ``rate``. Firms begin at the gaps of ``start``, by default at the reset point.
+        """
         load = self._new_price if start is None else self.load(start)
         return self._readers(functions) @ np.linalg.solve(self._matrix + rate * np.eye(len(load)), load)
 
@@ -148,9 +160,10 @@ class GeneralHazard:
         )
 
     def _basis(self, points: Array, tilt: float, marginal: bool = False) -> Array:
-        """Evaluate every basis function times exp(tilt (gap - reset)): one row a point, one column a function.
+        """Evaluate each basis polynomial times exp(tilt (gap - reset)): a row for each gap in ``points``.
 
-        If ``marginal``, return minus the slope of that, which is its change as every gap falls.
+        The columns are the nodes inside the band. If ``marginal``, return minus the slope in the gap instead, which is
+        the change as every gap falls.
         """
         degree, count = self._polynomials.degree, len(self.edges) - 1
         element = np.clip(np.searchsorted(self.edges, points) - 1, 0, count - 1)
@@ -174,6 +187,8 @@ def _mesh(
     """Return the elements' edges, in order. Each spans a few e-foldings, and they are finer towards a gap of zero.
 
     The edges include the thresholds, the ends of ``core`` and ``cuts``, except where two would nearly coincide.
+
+    ``core`` is the part of the band where the density is not negligible, and ``cuts`` are further edges to try.
     """
     width = core.upper - core.lower
     fixed = np.unique(np.clip([*band, *core, 0.0], band.lower, band.upper))

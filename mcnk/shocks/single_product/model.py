@@ -1,4 +1,8 @@
-"""Single-product price setting with any band and any hazard of adjustment."""
+"""Single-product price setting with any band and any hazard of adjustment.
+
+A gap is a firm's log price less its ideal one. The band is (lower barrier, reset point, upper barrier), in gaps, and
+the hazard is the yearly rate of price changes inside it. nu is half the yearly variance of the firm's log cost.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -73,6 +77,7 @@ class HazardModel(Printable):
     name: str = ""
 
     def __post_init__(self) -> None:
+        """Replace the fields with their checked values, and refuse price plans where their theory does not hold."""
         checked = {
             "nu": within("nu", self.nu, 1e-12, 100),
             "hazard": _checked_hazard(self.hazard),
@@ -164,11 +169,15 @@ class HazardModel(Printable):
 
     @property
     def _has_one_size(self) -> bool:
+        """Whether all price changes are alike, as with one barrier and no hazard."""
         return self.hazard == 0 and math.isinf(policy_of(self).width)
 
     @cached_property
     def _moments(self) -> tuple[float, float, float]:
-        """The frequency, std and kurtosis: in closed form, or by spectral elements of two degrees as a check."""
+        """The yearly frequency of price changes, and their std and kurtosis.
+
+        A constant hazard has a closed form. Any other is solved with polynomials of two degrees, to gauge the error.
+        """
         if isinstance(self.hazard, float):
             lower, reset, upper = policy_of(self).reach()
             distribution = stationary(
@@ -208,6 +217,7 @@ def _checked_hazard(value: object) -> object:
 
 
 def _checked_band(value: object) -> Band:
+    """Return the user's (lower, reset, upper) as an ordered ``Band``, in which an absent barrier is infinite."""
     if not isinstance(value, tuple | list) or len(value) != 3:
         raise InputError(f"band is {shown(value)}; it must be (lower, reset, upper).")
     lower = _checked_barrier("lower", value[0], absent=-math.inf)

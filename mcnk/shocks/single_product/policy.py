@@ -1,4 +1,9 @@
-"""A band and a hazard, and the numerical method that follows firms under them."""
+"""A band and a hazard, and the numerical method that follows firms under them.
+
+A gap is a firm's log price less its ideal one, and nu is half its yearly variance. The band is (lower barrier, reset
+point, upper barrier), and the hazard is the yearly rate of price changes inside it. The density is that of gaps in the
+steady state. Spectral elements are intervals of gaps, on each of which the density is one polynomial.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -36,6 +41,7 @@ class Policy(NamedTuple):
         function = vectorised("the hazard", given if callable(given) else lambda _: given)
 
         def evaluate(gap: Array) -> Array:
+            """Return the hazard at each gap, capped. Refuse a negative one."""
             values = function(gap)
             if values.min() < 0:
                 raise InputError(
@@ -54,7 +60,10 @@ class Policy(NamedTuple):
         return Band(lower, self.band.reset, upper)
 
     def _end(self, sign: int, growth: float, foldings: float) -> float:
-        """Go down (-1) or up (1) from the reset point, until the barrier or a density of exp(-foldings)."""
+        """Return the gap at which ``reach`` ends, below the reset point (``sign`` -1) or above it (1).
+
+        That is the barrier or, if nearer, where the density times exp(-growth * gap) has fallen by exp(-foldings).
+        """
         hazard, reset = self.hazard_function(), self.band.reset
         barrier = self.band.lower if sign < 0 else self.band.upper
         farthest, span = abs(barrier - reset), math.sqrt(self.nu)
@@ -98,7 +107,7 @@ class Policy(NamedTuple):
         foldings: float = NEGLIGIBLE_FOLDINGS,
         degree: int = 10,
     ) -> GeneralHazard:
-        """Set up the spectral elements, finer towards each barrier.
+        """Return the method that follows firms until they reprice by spectral elements, finer towards each barrier.
 
         ``degree`` is that of each element's polynomial. The other arguments are as in ``survivors`` and ``reach``.
         """
@@ -117,7 +126,10 @@ class Policy(NamedTuple):
         )
 
     def change_moments(self, degree: int) -> tuple[float, float, float]:
-        """Return the frequency, std and kurtosis. The barriers take the price changes that the hazard leaves."""
+        """Return the yearly frequency of price changes, and their std and kurtosis, by polynomials of ``degree``.
+
+        A free change comes from the hazard. All others are paid for, and happen at a barrier.
+        """
         method = self.elements(degree=degree)
         hazard, (lower, reset, upper) = self.hazard_function(), method.band
 

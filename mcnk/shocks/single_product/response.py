@@ -1,4 +1,9 @@
-"""A shock of any size to single-product firms, with their policy held fixed."""
+"""A shock of any size to single-product firms, with their policy held fixed.
+
+A gap is a firm's log price less its ideal one, and a rise in cost lowers every gap. The policy is the band of gaps and
+the hazard of a price change. The aggregator is the function of the gap whose mean gives the price index over cost. A
+marginal shock has ``size`` None, and its responses are per unit.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -29,7 +34,12 @@ _COLUMNS = ("output", "price_level", "fpa", "frequency", "mean_gap", "gap_varian
 
 @dataclass(frozen=True)
 class Experiment:
-    """What happens, as ``shock`` describes it. The response is to ``size``, ``delay`` years after ``earlier``."""
+    """The checked arguments of ``shock``. The response is to a shock of ``size``, ``delay`` years after ``earlier``.
+
+    ``earlier`` is the size of a first shock, if any. ``initial`` is the distribution of gaps to start from, ``sigma``
+    divides output, and ``moments`` are more functions of the gap to average. Without ``reinjection``, each firm is
+    dropped at its first price change.
+    """
 
     size: float | None
     earlier: float | None = None
@@ -42,12 +52,13 @@ class Experiment:
 
 
 class _Paths:
-    """The distribution's paths with the shock and without it.
+    """The paths over time of means across firms, with the shock and without it.
 
     Their columns are the means of the aggregator, the gap, its square and the user's moments, and last the frequency.
     """
 
     def __init__(self, model: HazardModel, experiment: Experiment) -> None:
+        """Set up both paths from the gaps that the shock meets, and find the share of firms that reset at once."""
         self._sigma, self._elasticity = experiment.sigma, model.elasticity
         self._is_ces, self._is_marginal = experiment.aggregator == "ces", experiment.size is None
         self._method, start = _prepare(model, experiment)
@@ -67,6 +78,7 @@ class _Paths:
         stays_steady = experiment.initial is None and experiment.earlier is None and experiment.reinjection
         # With no shock, the response is to the initial distribution itself.
         has_no_shock = experiment.size == 0 and experiment.earlier is None
+        # The path without the shock, or None if the response is measured against the steady state.
         self._baseline = None if stays_steady or has_no_shock else unshocked
 
     def at(self, times: Array) -> tuple[Array, Array]:
@@ -109,7 +121,10 @@ class _Paths:
 
 
 def single_product_response(model: HazardModel, experiment: Experiment, times: Array) -> ShockResponse:
-    """Follow the distribution with the shock and without it, and compare the two."""
+    """Return the paths of output, prices, the frequency and the gaps' moments at ``times``, in years.
+
+    They compare the distribution of gaps with the experiment's shock to that without it.
+    """
     taken = set(experiment.moments) & set(_COLUMNS)
     if taken:
         raise InputError(f"the name {taken.pop()} is taken by the result. Give the moment another.")
@@ -181,7 +196,10 @@ def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gap
 
 
 def _aggregator(model: HazardModel, method: Survivors, ces: bool) -> Function:
-    """Return the function of the gap whose mean gives the price index over cost."""
+    """Return the function of the gap whose mean gives the price index over cost.
+
+    With price plans, firms charge the plan's high or low price, which takes the mean absolute gap off each gap's size.
+    """
     if not model.price_plans:
         return Exponential(1 - model.elasticity) if ces else Power(1)
     if ces:
