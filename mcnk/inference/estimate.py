@@ -1,4 +1,9 @@
-"""Maximum likelihood on macro series."""
+"""Maximum likelihood on macro series.
+
+The host is the economy around the pricing block, which holds the Phillips curve's equations. The pricing parameters are
+zeta (the yearly hazard of a free price change), nu (half the yearly variance of log cost), the menu cost and
+complementarity. A size is the std of a shock, and a noise is the std of an observable's measurement error.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -225,6 +230,7 @@ def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
 
 
 def _warn_of_units(host: Host, stds: Mapping[str, float]) -> None:
+    """Warn of an observed series whose std, in ``stds``, is too large for a fraction, as when it is in per cent."""
     for name, std in stds.items():
         if host.known_units and name != "fpa" and std > 0.3:
             warn(
@@ -233,6 +239,7 @@ def _warn_of_units(host: Host, stds: Mapping[str, float]) -> None:
 
 
 def _noises(observe: Mapping[str, str], noise: Mapping[str, float]) -> dict[str, float]:
+    """Return each observed variable's measurement error std, 0 by default, under the name noise_VARIABLE."""
     for name in noise.keys() - observe.keys():
         raise unknown("observable with noise", name, observe)
     return {f"noise_{name}": within(f"the noise of {name}", noise.get(name, 0), 0, 1e6) for name in observe}
@@ -241,7 +248,11 @@ def _noises(observe: Mapping[str, str], noise: Mapping[str, float]) -> dict[str,
 def _search(
     space: StateSpace, limits: Mapping[str, Any], is_size: Array, starts: int, seed: int, progress: bool
 ) -> Maximum:
-    """Refuse a singular likelihood, and then maximise it if any parameter is free."""
+    """Refuse a singular likelihood, and then return its maximum over the free parameters, if there are any.
+
+    ``limits`` has their (lower, upper) bounds by name, and ``is_size`` marks the sizes and noises among them.
+    ``starts`` counts the points to search from.
+    """
     space.update(space.start_params)
     space.check_rank()
     if not limits:
@@ -262,6 +273,10 @@ class _Builder:
     blocks: dict[tuple[tuple[str, float], ...], Block] = field(default_factory=dict)
 
     def __call__(self, values: Mapping[str, float]) -> tuple[Model, Array]:
+        """Return the model at these parameter values, and the std of each observable's measurement error.
+
+        A name that is neither the host's nor a noise is a pricing parameter, which rebuilds the block.
+        """
         settings, pricing = {}, []
         for name, value in values.items():
             if name in host_of(self.model).settable:

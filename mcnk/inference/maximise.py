@@ -1,6 +1,9 @@
 """Maximise a log likelihood inside bounds, and take standard errors from its curvature.
 
 The cost is minus the log likelihood. A climb is one local search, from an origin to a peak of the likelihood.
+
+A point is the vector of parameters in the search's coordinates, where some are in logs, and a visit is a point with its
+cost. A size is the std of a shock or of a measurement error. The score is the log likelihood's gradient.
 """
 
 import math
@@ -34,7 +37,10 @@ class Likelihood(Protocol):
 
 
 class Maximum(NamedTuple):
-    """``errors`` is NaN for a value at its bound, and for one that the likelihood leaves open."""
+    """The parameters' ``values`` at the best peak, their standard ``errors``, and which are ``at_bound``.
+
+    An error is NaN for a value at its bound, and for one that the likelihood leaves open.
+    """
 
     values: Array
     errors: Array
@@ -61,6 +67,7 @@ class _Surface:
         self._likelihood = likelihood
         self.logged = (bounds[:, 0] > 0) & (bounds[:, 1] > 50 * bounds[:, 0])
         self.low, self.high = self.to_point(bounds[:, 0]), self.to_point(bounds[:, 1])
+        # For each coordinate, how far a random start may lie from the first. It also scales the search's steps.
         self.large_move = np.where(self.logged, 0.7, np.minimum((self.high - self.low) / 4, 0.5))
 
     def to_point(self, values: Array) -> Array:
@@ -88,7 +95,10 @@ class _Surface:
         return -self._likelihood.slopes(values, below, above) * np.where(self.logged, values, 1)
 
     def gradient(self, point: Array) -> Array:
-        """Return the whole gradient. Where it takes finite differences, they are on a side with a likelihood."""
+        """Return the cost's gradient, with one-sided differences for the derivatives that ``slopes`` lacks.
+
+        Each difference is taken on a side that has a likelihood. If neither side has, the derivative is 0.
+        """
         steps = np.where(point + _SMALL_STEP <= self.high, _SMALL_STEP, -_SMALL_STEP)
         height, slopes = self.cost(point), self.slopes(point, np.zeros(len(point)), steps)
         for k in np.flatnonzero(~np.isfinite(slopes)):
@@ -148,7 +158,10 @@ def _cost(visit: _Visit) -> float:
 
 
 def _origins(surface: _Surface, start: Array, is_size: Array, starts: int, seed: int) -> list[_Visit]:
-    """Return the points to climb from, without those that have no likelihood."""
+    """Return up to ``starts`` points to climb from: ``start`` with its sizes rescaled, and random points around it.
+
+    Points with no likelihood are left out.
+    """
     # The shocks' sizes may start far off the data's, so first scale them together.
     scaled = [surface.clipped(surface.to_point(start * np.where(is_size, 3.0**k, 1))) for k in range(-7, 8)]
     first = min(map(surface.visit, np.unique(scaled, axis=0)), key=_cost)
@@ -160,7 +173,10 @@ def _origins(surface: _Surface, start: Array, is_size: Array, starts: int, seed:
 
 
 def _climb(surface: _Surface, origin: _Visit, known: Sequence[_Visit] = ()) -> _Visit:
-    """Return the best point of a quasi-Newton search, unless it comes to one of the ``known`` peaks."""
+    """Return the best point of a quasi-Newton search from ``origin``.
+
+    Raise ``_KnownPeakError`` if it comes to one of the ``known`` peaks, which earlier climbs found.
+    """
     # The first step takes the curvature to be 1, so the unit is near a usual standard error.
     unit = surface.large_move / 15
     # A finite wall where there is no likelihood lets the line search back off.
@@ -168,6 +184,7 @@ def _climb(surface: _Surface, origin: _Visit, known: Sequence[_Visit] = ()) -> _
     best = origin
 
     def cost(position: Array) -> float:
+        """Return the cost, capped at ``wall``, at the point ``position * unit``, and remember the best visit."""
         nonlocal best
         visit = surface.visit(surface.clipped(position * unit))
         if visit.cost < best.cost:
@@ -232,7 +249,11 @@ def _curvature(surface: _Surface, point: Array, free: Array) -> tuple[Array, Arr
 
 
 def _from_curvature(hessian: Array, gradient: Array) -> tuple[Array, bool]:
-    """Return the standard errors, NaN along flat directions, and whether a Newton step would gain next to nothing."""
+    """Return the standard errors, NaN along flat directions, and whether a Newton step would gain next to nothing.
+
+    ``hessian`` and ``gradient`` are the cost's at the peak. A flat direction is an eigenvector with almost no
+    curvature: the data do not pin down a parameter that moves along one.
+    """
     if not (np.isfinite(hessian).all() and np.isfinite(gradient).all()):
         return np.full(len(gradient), np.nan), False
     curvatures, directions = np.linalg.eigh(hessian)

@@ -1,4 +1,7 @@
-"""What a column says about a variable: its units and its trend."""
+"""What a column of data says about a model's variable: its units, and the trend to remove.
+
+``fpa`` is the frequency of price adjustment. An aggregate says how values of a shorter period than the model's combine.
+"""
 
 from typing import NamedTuple
 
@@ -29,7 +32,10 @@ class Observable(NamedTuple):
 
 
 def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
-    """Read "COLUMN:UNITS" or "COLUMN:UNITS:TREND"."""
+    """Return how the variable ``name`` is observed, from the text "COLUMN:UNITS" or "COLUMN:UNITS:TREND".
+
+    For example "realgdp:level:linear". The trend is "mean" by default. Refuse units that do not suit the variable.
+    """
     parts = [part.strip() for part in str(text).split(":")]
     trend = parts.pop().lower() if _has_trend(parts) else "mean"
     if len(parts) < 2:
@@ -70,7 +76,10 @@ def _has_trend(parts: list[str]) -> bool:
 
 
 def check_plausible(values: pd.Series, observable: Observable) -> None:
-    """Look for a code that stands for a missing value, and for logs that would be logged again."""
+    """Refuse a value such as 999 that looks like a code for a missing one, and warn of doubtful units.
+
+    Those are a level or an index that looks like logs already, and an index that looks like a rate of inflation.
+    """
     is_code = values.abs().isin([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999])
     ordinary = values[~is_code]
     is_outlier = (values - ordinary.median()).abs() > 4 * (ordinary.max() - ordinary.min())

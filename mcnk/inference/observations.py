@@ -3,6 +3,8 @@
 An observable is a model's variable with the column that measures it. A column's ``parts`` are its series in each
 file that has it, and its ``place`` names those files. ``reading`` collects sentences for the report on how the data
 were read. A log of changes is a series with a row only where its value changes.
+
+``period`` is the model's, such as "quarter". ``problems`` collects input errors, so that they are raised together.
 """
 
 from collections.abc import Mapping, Sequence
@@ -69,9 +71,11 @@ def observations(
     options: Options,
     aggregate: Mapping[str, str],
 ) -> Observations:
-    """Read each variable's "COLUMN:UNITS" or "COLUMN:UNITS:TREND". With dates, rows are sorted and gaps kept.
+    """Read the observed variables from ``data``, and return them detrended, in model units, one row a period.
 
-    One error names all the faults that can be seen at once.
+    ``observe`` maps each variable to "COLUMN:UNITS" or "COLUMN:UNITS:TREND", and ``aggregate`` to how a shorter
+    period's values combine ("mean", "last" or "sum"). With dates, rows are sorted and gaps kept. One error names all
+    the faults that can be seen at once.
     """
     period = options.period
     with collect_warnings() as doubts:  # beside an error they would only distract
@@ -188,7 +192,11 @@ def _on_the_calendar(
     problems: Problems,
     reading: list[str],
 ) -> dict[str, Timed]:
-    """Order each column, join its files and, if it is a log of changes, fill it in."""
+    """Return each column as one series in date order, joined across its files.
+
+    With --carry-forward, a log of changes is filled in to the sample's end. A file's faulty series goes to
+    ``problems``.
+    """
     all_parts = [part for parts in series.values() for part in parts]
     if not _can_be_aligned(all_parts, options, problems):
         return {}
@@ -248,6 +256,8 @@ def _logs_of_changes(series: dict[str, list[Series]]) -> list[str]:
     """Return the columns that --carry-forward fills: those with many gaps or, if none has many, those with any.
 
     So a regular series beside a log of changes keeps its missing values.
+
+    A gap here is a stretch of time that a series' rows skip.
     """
     gaps = {column: max(map(timing.share_of_gaps, parts)) for column, parts in series.items()}
     logs = [column for column in gaps if gaps[column] > _GAPS_IN_A_LOG]
@@ -260,7 +270,11 @@ def _logs_of_changes(series: dict[str, list[Series]]) -> list[str]:
 def _per_period(
     timed: Timed, parts: list[Series], observable: Observable, period: str, reading: list[str]
 ) -> pd.Series:
-    """Return a series as fractions or levels, on the model's periods."""
+    """Return one observable's values on the model's periods, with per cent turned into fractions.
+
+    ``timed`` is its column on the column's own calendar, and ``parts`` tell whether the files wrote per cent signs.
+    Logs and trends are taken later.
+    """
     values, series_period = timed
     check_plausible(values, observable)
     if len({part.in_per_cent for part in parts}) > 1:
@@ -281,7 +295,10 @@ def _per_period(
 def _shared_span(
     columns: dict[str, pd.Series], places: dict[str, str], reading: list[str]
 ) -> dict[str, pd.Series]:
-    """Cut several files to the span that all cover, so that means and trends are those of one sample."""
+    """Cut several files to the span that all cover, so that means and trends are those of one sample.
+
+    ``columns`` has each variable's values, and ``places`` the names of its files, both by the variable's name.
+    """
     spans = {}
     for place in places.values():
         indexes = [values.index for name, values in columns.items() if places[name] == place]
@@ -298,13 +315,17 @@ def _shared_span(
 
 
 def _transformed(values: pd.Series, observable: Observable) -> pd.Series:
+    """Take the log of a level or the log change of an index, and then difference if the trend is "difference"."""
     if observable.units in ("level", "index"):
         values = np.log(values).diff() if observable.units == "index" else np.log(values)
     return values.diff() if observable.trend == "difference" else values
 
 
 def _warn_if_seasonal(values: pd.Series, observable: Observable, period: str) -> None:
-    """Offices publish many series unadjusted, and the model would take their seasons for shocks."""
+    """Warn if the month or quarter of the year explains much of a series' variance (of its changes, for a level).
+
+    Offices publish many series unadjusted, and the model would take their seasons for shocks.
+    """
     from scipy.special import fdtrc
 
     if period not in ("month", "quarter") or not isinstance(values.index, pd.PeriodIndex):
@@ -327,7 +348,10 @@ def _warn_if_seasonal(values: pd.Series, observable: Observable, period: str) ->
 
 
 def _coverage(table: pd.DataFrame, observables: list[Observable], period: str) -> list[str]:
-    """Say what is observed, and when."""
+    """Return sentences on missing values, variables observed as changes, and the sample's span.
+
+    Warn if most periods have no data.
+    """
     first, last = table.index[[0, -1]]
     if 2 * table.notna().any(axis=1).sum() < len(table):
         warn(

@@ -3,6 +3,9 @@
 One pass serves all the parameters, where finite differences solve and filter the model once for each.
 
 The score is the gradient of the log likelihood. The law is the model's solution, its law of motion.
+
+The filter is Kalman's. The model's equations are in Sims's form, g0 y = g1 y(-1) + c + psi shocks + forecast errors,
+where y holds the variables. The states are the variables whose past values matter.
 """
 
 from typing import NamedTuple
@@ -39,7 +42,7 @@ class EquationScore(NamedTuple):
     mean: Array
 
     def change(self, before: Matrices, after: Matrices) -> float:
-        """Return the change in the log likelihood, to first order, between two sets of matrices.
+        """Return the first-order change in the log likelihood as the equations go from ``before`` to ``after``.
 
         It is the weighted sum of what the new equations leave unexplained by the old law. No parameter enters
         the rows that define the forecasts, so these never count.
@@ -56,7 +59,7 @@ class EquationScore(NamedTuple):
 def filter_score(
     transition: Array, design: Array, noise_variance: Array, data: Array, means: Array, covariances: Array
 ) -> FilterScore:
-    """Run the Kalman smoother's backward recursions, and sum the derivatives that they give.
+    """Return the log likelihood's derivatives in the state-space matrices, by the smoother's backward recursions.
 
     ``transition`` has no rows for the innovations, which end the state. ``data`` are less the intercept, and
     ``means`` and ``covariances`` are the filter's predictions of the state; each has the period first.
@@ -109,7 +112,7 @@ def filter_score(
 def equation_score(
     matrices: Matrices, law: Dynamics, d_transition: Array, d_impact: Array, d_mean: Array
 ) -> EquationScore:
-    """Carry derivatives in a stationary law of motion back to the equations that it solves.
+    """Return the log likelihood's derivatives in the equations, given those in the stationary law that solves them.
 
     The law is y = transition @ y(-1)[states] + impact @ innovations, around its mean. ``d_transition``, ``d_impact``
     and ``d_mean`` are the log likelihood's derivatives in those three, ``d_impact`` for innovations of one std.

@@ -1,4 +1,9 @@
-"""A solved model as a statsmodels state-space model."""
+"""A solved model as a statsmodels state-space model.
+
+The form is state(t+1) = transition @ state(t) + selection @ innovations, and data(t) = intercept + design @ state(t) +
+measurement error. The law is the model's solved law of motion. The host is the economy's system of equations, which
+includes the pricing block. A name that starts with ``d_`` holds derivatives of the log likelihood.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -47,6 +52,10 @@ class StateSpace(MLEModel):
     """
 
     def __init__(self, data: Observations, build: Builder, start: Mapping[str, float]) -> None:
+        """Size the state for the model at ``start``, the free parameters' first values. Refuse one too large.
+
+        ``build`` takes the free parameters' values to the model and the stds of the measurement errors.
+        """
         self._build, self._start, self._observed = build, dict(start), data
         self._last: _Run | None = None
         model = build(start)[0]
@@ -80,7 +89,10 @@ class StateSpace(MLEModel):
         return params
 
     def _fill(self, params: Array) -> tuple[Model, Dynamics]:
-        """Set the matrices and the filter's start. Return the model that they come from, and its solution."""
+        """Solve the model at ``params``, and set the state-space matrices and the state's starting covariance.
+
+        Return the model and its law of motion.
+        """
         self._last = None
         model, noise = self._build(dict(zip(self._start, params.tolist(), strict=True)))
         host = host_of(model)
@@ -171,6 +183,7 @@ class StateSpace(MLEModel):
         return self._last
 
     def _filter_score(self, filtered: Any) -> FilterScore:
+        """Return the log likelihood's derivatives in the state-space matrices, from a Kalman filter's results."""
         return filter_score(
             self.ssm.transition[: -self.shock_count, :, 0],
             self.ssm.design[:, :, 0],
@@ -181,7 +194,10 @@ class StateSpace(MLEModel):
         )
 
     def _law_score(self, run: _Run, d_filter: FilterScore) -> tuple[Array, Array, Array]:
-        """Retrace ``_fill``, to return the derivatives in the law of motion's transition, impact and mean."""
+        """Return the log likelihood's derivatives in the law of motion's transition, impact and mean.
+
+        ``d_filter`` has those in the state-space matrices. Each entry goes back to where ``_fill`` copied it from.
+        """
         law = run.law
         rows, changes = np.array(self._rows(run.model)), np.flatnonzero(self._observed.is_change)
         d_law, d_mean = np.zeros((len(law.impact), self.k_states)), np.zeros(len(law.impact))

@@ -2,6 +2,9 @@
 
 ``period`` is the model's, and ``series_period`` is the time between a series' own observations. ``column`` names the
 series in messages, and ``reading`` collects sentences for the report. Days are counted from 1970.
+
+A date's rank is its place among a table's distinct dates, earliest first. A log is a series with a row only where its
+value changes. An observable is a model's variable with the column that measures it.
 """
 
 from collections.abc import Sequence
@@ -122,7 +125,10 @@ def carried_forward(log: Timed, ends: Sequence[pd.Period], period: str) -> Timed
 
 
 def joined(parts: dict[str, Timed], column: str) -> Timed:
-    """Set end to end the spans of one series that several files hold. Where they overlap, they must agree."""
+    """Set end to end the spans of one series that several files hold. Where they overlap, they must agree.
+
+    ``parts`` has the series of ``column`` in each file, by the file's name.
+    """
     if len(parts) == 1:
         return next(iter(parts.values()))
     periods = {part.period for part in parts.values()}
@@ -137,7 +143,11 @@ def joined(parts: dict[str, Timed], column: str) -> Timed:
 
 
 def aggregated(series: Timed, observable: Observable, period: str, reading: list[str]) -> pd.Series:
-    """Bring a series to a longer period. One that is unfinished, or lacks observations, is left out."""
+    """Return a series on the model's longer periods, by the observable's aggregate: "mean", "last" or "sum".
+
+    A period that is unfinished, or lacks observations, is left out. Growth rates are cumulated to a level, which is
+    aggregated and then differenced.
+    """
     values, series_period = series
     is_growth, how = observable.units in GROWTH, observable.aggregate or "mean"
     if observable.units in ("model", "percent") and not observable.aggregate:
@@ -274,7 +284,10 @@ def _by_rank(series: Series, column: str) -> pd.Series:
 
 
 def _period_between(days: Array, column: str) -> str:
-    """Name the period between some dates. Events that only happen to be about a month apart have none."""
+    """Name the period, such as "month", that separates the dates ``days``.
+
+    Refuse irregular events that only happen to be about a month or more apart.
+    """
     period = spacing.period_of(np.diff(days), days, f"{LOG_ADVICE} If not, check --date.")
     steps = np.diff(spacing.period_numbers(np.unique(days), period))
     if spacing.PER_YEAR[period] <= 12 and np.mean(steps == 1) < _ENOUGH and not _keep_their_place(days):
@@ -292,6 +305,7 @@ def _days_of_month(days: Array) -> Array:
 
 
 def _stand_for_months(days: Array) -> bool:
+    """Say whether all dates are the first day of a month, or all the last."""
     return bool((_days_of_month(days) == 1).all() or (_days_of_month(days + 1) == 1).all())
 
 

@@ -1,4 +1,8 @@
-"""Carry the moments' standard errors through to parameters, coefficients and responses."""
+"""Carry sampling error in the moments of price changes through to parameters, coefficients and responses.
+
+A draw is one random set of moments. A block holds the Phillips curve's equations for one calibration, and the slope is
+that curve's coefficient on marginal cost. The central block is the one at the measured moments.
+"""
 
 import contextlib
 from collections.abc import Mapping
@@ -26,6 +30,7 @@ from mcnk.economy.studies.pricing import pricing_block
 
 _FEWEST_DRAWS = 20
 _STEP = 0.02  # standard errors, for the slope's derivatives
+# A block's coefficients that get no interval: its discount factor, and details of its approximation.
 _CERTAIN = ("beta", "order", "error", "nodes")
 
 
@@ -89,6 +94,7 @@ class Uncertainty(Printable):
         return central
 
     def _report(self) -> Report:
+        """Lay out the count of draws, the intervals, and each moment's share of the slope's variance."""
         used = (
             f"{per_cent(self.level)} intervals from {self.draws} draws of the moments; no model fits "
             f"{self.failed} of them."
@@ -158,6 +164,7 @@ class _Errors:
     """
 
     def __init__(self, calibration: AnyCalibration, central: Block) -> None:
+        """List the moments that have a standard error, sector by sector. Sectors' errors are uncorrelated."""
         self._calibration, self._central = calibration, central
         owners, correlations = [], []
         self.labels: list[str] = []
@@ -173,7 +180,7 @@ class _Errors:
         self.correlation = block_diag(*correlations)
 
     def block_at(self, errors: Array) -> Block:
-        """Return the block for moments that are so many standard errors off."""
+        """Return the block recalibrated with each moment moved by its entry of ``errors``, in standard errors."""
         central, sectors = self._central, as_sectors(self._calibration).sectors
         with collect_warnings():  # the estimate's own warnings have been given
             moved = {name: _shifted(sector, errors[self._owners == name]) for name, sector in sectors.items()}
@@ -185,14 +192,20 @@ class _Errors:
             )
 
     def drivers(self) -> pd.DataFrame:
-        """Split the slope's variance, effects' @ correlation @ effects, among the moments."""
+        """Tabulate each moment's effect on the slope per standard error, and its share of the slope's variance.
+
+        To first order, that variance is effects' @ correlation @ effects.
+        """
         effects = np.array([self._effect(direction) for direction in np.eye(len(self.labels))])
         shares = effects * (self.correlation @ effects) / (effects @ self.correlation @ effects or np.inf)
         columns = {"slope_per_standard_error": effects, "share_of_variance": shares}
         return pd.DataFrame(columns, pd.Index(self.labels, name="moment"))
 
     def _effect(self, direction: Array) -> float:
-        """Return the slope's change per standard error: a central difference, or one-sided where no model fits."""
+        """Return the slope's change per standard error of the moment that the unit vector ``direction`` picks.
+
+        It is a central difference, or one-sided where no model fits on the other side.
+        """
         slopes = {0.0: sizing_slope(self._central)}
         for step in (-_STEP, _STEP):
             with contextlib.suppress(McnkError):
@@ -206,7 +219,7 @@ def _label(sector: str, key: str) -> str:
 
 
 def _shifted(calibration: Calibration, errors: Array) -> Calibration:
-    """Calibrate to moments that are so many standard errors off."""
+    """Recalibrate one sector with each of its moments moved by its entry of ``errors``, in standard errors."""
     targets = calibration.targets
     if targets is None or not errors.any():
         return calibration
