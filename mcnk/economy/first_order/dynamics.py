@@ -1,4 +1,9 @@
-"""The numeric core of a solved model: a law of motion in arrays."""
+"""The numeric core of a solved model: a law of motion in arrays.
+
+The vector y holds the model's variables, and a row is a position in it. The states are the rows whose past values
+matter, and e holds the innovations. Sims's matrices are those of g0 y(t) = g1 y(t-1) + c + psi e(t) + pi eta(t), where
+eta holds the forecast errors.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -87,7 +92,10 @@ class Dynamics(NamedTuple):
         return np.transpose(paths, (2, 0, 1))
 
     def propagate(self, innovations: Array, periods: int, rows: list[int]) -> Array:
-        """Return some rows of y from the steady state, given the innovations of the first periods, one row each."""
+        """Return the path of some rows of y, by period and row, starting from the steady state.
+
+        ``innovations`` is by period and shock, and is taken as zero after its end.
+        """
         own, forcing = self.transition[self.states], innovations @ self.impact[self.states].T
         lagged = np.zeros((periods + 1, len(self.states)))
         lagged[1 : len(forcing) + 1] = forcing

@@ -5,6 +5,9 @@ depends on w(t) and on u(t+1), so one pass back in time and one pass forward giv
 the solved model in a few equations can be written as such wedges, and the model need not be solved again.
 
 A wedge is a number added to one equation in one period. Rows are equations, and columns are variables of y.
+
+Sims's equations are g0 y(t) = g1 y(t-1) + shocks and forecast errors, where y holds the variables and the forecasts of
+those with a lead. The states are the variables whose past values matter.
 """
 
 from collections.abc import Callable
@@ -22,6 +25,7 @@ class News:
     """A model, ready for wedges. Every path starts from the steady state."""
 
     def __init__(self, matrices: Matrices, law: Dynamics) -> None:
+        """Factorise the equations that give u(t), from a model's ``matrices`` and its law of motion ``law``."""
         self._transition, self._states, self._forecast_of = law.transition, law.states, matrices.forecast_of
         # In a forecast's row: the forecast, less what the states predict, is the news about next period.
         forecasts, today = matrices.forecasts, np.array(dense(matrices.g0))
@@ -50,6 +54,7 @@ class News:
         backward, forward, loading = ahead[self._forecast_of], transition[self._states], transition[columns]
 
         def path(wedges: Array) -> Array:
+            """Run back in time for the news terms, and then forward for the states and the variables ``columns``."""
             news = _accumulated(backward, wedges[::-1] @ on_forecasts.T)[::-1]
             next_news = np.vstack([news[1:], np.zeros((1, news.shape[1]))])
             drivers = np.hstack([wedges, next_news])
@@ -80,7 +85,7 @@ class News:
         return effects
 
     def _direct_effects(self, rows: Array) -> Array:
-        """Return u for a unit in each of some rows."""
+        """Return the news term u(t), by variable and row, of a unit wedge today in each of the equations ``rows``."""
         units = np.zeros((len(self._row_scales), len(rows)))
         units[rows, np.arange(len(rows))] = self._row_scales[rows]
         return self._column_scales[:, None] * lu_solve(self._factors, units, check_finite=False)

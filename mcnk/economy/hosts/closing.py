@@ -1,4 +1,4 @@
-"""Close a user's economy with a block.
+"""Close a user's economy with a pricing block: add the equations of the Phillips curve that it lacks.
 
 A tie names the economy's inflation and marginal cost for one block. After a swap, in which a block replaces the
 model's own Phillips curve, it also holds the formula of that curve's discount factor.
@@ -91,7 +91,10 @@ def _check_closed(system: System, users: System, tie: Tie) -> None:
 
 
 def _outputs_of_blocks(system: System, ties: Sequence[Tie]) -> tuple[dict[str, str], dict[str, str]]:
-    """Return the blocks' variables that results show, by label, and their meanings, by name."""
+    """Return the pricing blocks' variables that results show, as {label: name}, and their meanings by name.
+
+    They are the frequency of price changes (fpa), any pricing loss and, if there is only one block, inflation.
+    """
     outputs, meanings = {}, {}
     if len(ties) == 1:
         outputs["inflation"] = ties[0].variable or f"{PREFIX}pinf"
@@ -143,7 +146,7 @@ def _beta(system: System, tie: Tie, changes: Mapping[str, float]) -> float | Non
 
 
 def _with_settable_stds(own: System) -> System:
-    """Make every std a parameter, so that it can be set and estimated."""
+    """Return the user's system with each shock's standard deviation as a parameter, to be set or estimated."""
     parameters, stds, names = dict(own.parameters), {}, set(own.names)
     for shock, std in own.shocks.items():
         if isinstance(std, str) and std in own.parameters and not std.startswith(PREFIX):

@@ -1,6 +1,9 @@
 """What a model needs to know about the economy around its block.
 
 That economy is the host. Its ties say which of its expressions are each block's inflation and marginal cost.
+
+A block is the equations of a Phillips curve, the instrument is the policy rate, and the rule is the equation that sets
+it. The pricing loss is the welfare cost of price dispersion and menu costs.
 """
 
 import math
@@ -64,6 +67,7 @@ class Host(NamedTuple):
     outputs: Mapping[str, str]
     shocks: Mapping[str, str]
     settable: tuple[str, ...]
+    # The parameters that must be above zero.
     positive: tuple[str, ...]
     loss: Mapping[str, float]
     block: Block
@@ -90,7 +94,7 @@ class Host(NamedTuple):
 
     @property
     def unbounded(self) -> System:
-        """The system under its rule, without that floor."""
+        """The model's equations with the policy rule as it was before the parameter ``floor`` bounded the rate."""
         if self.instrument is None or self.free_rule is None:
             return self.system
         equations = list(self.system.equations)

@@ -14,7 +14,11 @@ _MOST_LISTED = 6
 
 
 def find_instrument(system: System, name: str, rule: int | str | None) -> Instrument:
-    """Return a rate with its rule: the equation that is named, or else the one that sets the rate."""
+    """Return the policy rate ``name`` with the position of its rule among the equations.
+
+    ``rule`` names that equation by tag, line or number. Without it, the rule is guessed from the equations' tags and
+    left sides. If no one equation stands out, the error lists the candidates.
+    """
     if name not in system.variables:
         raise unknown("variable in --instrument", name, system.variables)
     holders = [k for k, equation in enumerate(system.equations) if name in system.reached([equation.text])]
@@ -50,7 +54,7 @@ def instrument_of(host: Host) -> Instrument:
 
 
 def with_floor(host: Host) -> Host:
-    """Give a host the parameter ``floor``, which bounds its instrument's deviation from the steady state."""
+    """Return the economy with a new parameter, ``floor``: its policy rate's lowest deviation from steady state."""
     instrument, system = instrument_of(host), host.system
     if "floor" in system.names:
         raise InputError("the model uses the name floor for something else. Rename that.")

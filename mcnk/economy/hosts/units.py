@@ -1,4 +1,7 @@
-"""Whether a host is in fractions or in per cent. A linear block does not care, and the nonlinear one does."""
+"""Whether a host is in fractions or in per cent. A linear block does not care, and the nonlinear one does.
+
+A host is the economy around a pricing block. A block's prefix starts the names of its variables.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -44,7 +47,10 @@ def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple
 
 
 def with_units(system: System) -> System:
-    """Take a system whose units nobody gave to be in fractions, if its shocks are plainly that small. Else ask."""
+    """Return the system with units for each nonlinear block that was given none.
+
+    Assume fractions, with a warning, if the shocks are plainly that small. Else raise an error that asks for --units.
+    """
     unsure = [part.prefix for part in system.parts if part.unit is None]
     if not unsure:
         return system

@@ -1,4 +1,7 @@
-"""Users' own models."""
+"""Users' own models, with the Phillips curve left out for a pricing block to supply.
+
+A tie names the expressions that are one block's inflation and marginal cost.
+"""
 
 import re
 from collections import Counter
@@ -85,6 +88,7 @@ class Economy(Printable):
         instrument: str | None = None,
         rule: int | str | None = None,
     ) -> None:
+        """Check the names and the number of equations, and find the policy rule if an instrument is named."""
         if not (isinstance(shocks, Mapping) and isinstance(parameters, Mapping)) or isinstance(
             equations, str
         ):
@@ -106,6 +110,7 @@ class Economy(Printable):
         self._layout = with_instrument(layout, instrument, rule)
 
     def _report(self) -> Report:
+        """List the equations, and say where the pricing block joins them."""
         system, ties, notes = self._layout.system, self._layout.ties, self._layout.notes
         said = (
             notes
@@ -126,7 +131,7 @@ def economy_of(layout: Layout, period: str, name: str) -> Economy:
 
 
 def with_instrument(layout: Layout, name: str | None, rule: int | str | None) -> Layout:
-    """Find the rule of a policy rate, if one is named, and say which equation that is."""
+    """Return the layout with the policy rate ``name``, if one is given, and a note on which equation is its rule."""
     if name is None:
         if rule is not None:
             raise InputError("--rule names the instrument's equation, so it needs --instrument NAME.")

@@ -1,4 +1,7 @@
-"""What to tell the reader of a path: that it is too large for first order, hangs on a bound, or does not exist."""
+"""What to tell the reader of a path: that it is too large for first order, hangs on a bound, or does not exist.
+
+A host is an economy joined to its pricing block. A bound is a max or min, such as a floor under the policy rate.
+"""
 
 import itertools
 import math
@@ -27,7 +30,10 @@ _HOST_FOR_THE_BOUND = (
 
 
 def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) -> None:
-    """Say that a first-order path is too large. ``size`` is that of its innovation, if it has only one."""
+    """Warn that a first-order path is too large, with the reason and the safe size that ``excess`` gives.
+
+    ``unit`` is one unit of the model as a fraction. ``size`` is that of the innovation, if the path has only one.
+    """
     asked = "these shocks are" if size is None else f"an innovation of {size:g} is"
     remedy = "--block nonlinear"
     if host.planner and host.planner.policy == "discretion":
@@ -70,7 +76,10 @@ def warn_of_bound(foreseen: ForeseenPath, host: Host) -> None:
 
 
 def no_path(failure: NoPathError, host: Host, size: float | None, surprise: bool) -> NoAnswerError:
-    """Build the error that says how much of the innovations has a path."""
+    """Build the error for a failed perfect-foresight path, which gives the largest shock that was solved.
+
+    ``size`` is that of the innovation, or None for a scenario of several.
+    """
     if size is not None:
         asked = f"an innovation of {size:g}"
     else:
@@ -86,7 +95,10 @@ def no_path(failure: NoPathError, host: Host, size: float | None, surprise: bool
 
 
 def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> list[str]:
-    """Explain it if, under the nonlinear block, a larger shock moves output by less."""
+    """Return a note if, under the nonlinear block, output's response on impact turns back as the shock grows.
+
+    ``impacts`` holds each variable's first-period response to each of the shock's ``sizes``.
+    """
     if not any(part.source.nodes for part in host.system.parts):
         return []
     for label in filter(_OUTPUT.fullmatch, host.outputs):

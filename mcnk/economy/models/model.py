@@ -1,4 +1,8 @@
-"""An economy closed by a pricing block."""
+"""An economy closed by a pricing block.
+
+A pricing block is the equations of a Phillips curve. A ``Host`` holds the joined equations, their parameters, and the
+labels that results show.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -54,6 +58,7 @@ class Model(Printable):
     """
 
     def __init__(self, block: Block, economy: Economy | None = None, **parameters: float) -> None:
+        """Check the arguments' types, and join the economy to the block under its own policy rule."""
         if not isinstance(block, Block):
             raise InputError(f"a model is built on the result of pricing_block, not {type(block).__name__}.")
         if not isinstance(economy, Economy | None):
@@ -62,6 +67,7 @@ class Model(Printable):
             )
         self._economy, self._changes = economy, parameters
         self._policy: Policy | None = None
+        # The names of the parameters on which the block's discount factor depends.
         self._discounting = discounting_names(layout_of(economy)) if economy else set()
         self._build(block)
 
@@ -225,7 +231,7 @@ def without_floor(model: Model) -> Model:
 
 
 def solved(model: Model) -> Simulator:
-    """Solve a model, for the layers that need no tables."""
+    """Solve a model to first order, and return the ``Simulator`` that gives its paths as arrays, not tables."""
     host = host_of(model)
     try:
         law = dynamics(pencil(host.system), host.system.parameters)
@@ -254,7 +260,7 @@ def matrices_of(model: Model) -> Matrices:
 
 
 def unequal_cost_shocks(models: Sequence[Model]) -> str:
-    """Say so if models that are compared meet cost shocks of different sizes, because each took its default."""
+    """Return a warning's text if the models' default cost shocks differ in size by 1% or more, and else ""."""
     sizes = {
         model.block.kind: model.parameters["std_cost"]
         for model in models

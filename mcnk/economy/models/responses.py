@@ -1,4 +1,9 @@
-"""A solved model's paths after shocks, as plain arrays."""
+"""A solved model's paths after shocks, as plain arrays.
+
+The host is the economy joined to its pricing block, and ``law`` its first-order law of motion. A label is the name
+under which results show a variable or shock. A row is a variable's position in the system, and ``attrs`` are the facts
+that go with a table, such as its units.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -97,7 +102,7 @@ class Simulator:
     def unit_responses_side_by_side(
         self, shocks: Iterable[str], horizon: int, labels: Iterable[str]
     ) -> dict[str, Array]:
-        """Return the same for some variables, each by period and shock."""
+        """Return the first-order responses to unit innovations: for each of ``labels``, by period and shock."""
         by_shock = [self.unit_responses(shock, horizon) for shock in shocks]
         columns = {}
         for label in labels:
@@ -105,7 +110,10 @@ class Simulator:
         return columns
 
     def irf(self, shock: str, size: float | None = None, horizon: int = 24) -> Paths:
-        """Return the responses to one innovation."""
+        """Return the responses to one innovation: first order in a linear model, and else by perfect foresight.
+
+        ``size`` is one standard deviation by default.
+        """
         position, size = self._innovation(shock, size)
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
         facts = {"shock": self._label(position), "size": size}
@@ -133,7 +141,10 @@ class Simulator:
         return self._paths(self.foresee(table, horizon, surprise), {"surprise": bool(surprise)})
 
     def impacts(self, shock: str, sizes: Iterable[float]) -> tuple[Array, dict[str, Array], dict[str, Any]]:
-        """Return some sizes of an innovation, the first period's responses to each, and what describes them."""
+        """Return the checked ``sizes`` of an innovation, the first period's responses by label, and their attrs.
+
+        Each response has one entry a size, NaN where no path is found, and its first-order value in a further column.
+        """
         sizes, failures = series("sizes", sizes, MAX_SIZES), []
         impacts = np.full((len(sizes), len(self._traced)), np.nan)
         for row, size in enumerate(sizes.tolist()):
@@ -172,7 +183,7 @@ class Simulator:
         return size * pencil(system).mixing(system.parameters)[None, :, position]
 
     def innovation_table(self, innovations: Mapping[str, Any]) -> Array:
-        """Check a scenario, and lay it out by period and shock."""
+        """Check a scenario, given as {shock: innovations by period}, and return an array by period and shock."""
         given = dict(innovations.items()) if hasattr(innovations, "items") else {}
         if not given:
             raise InputError(
@@ -191,7 +202,10 @@ class Simulator:
     def foresee(
         self, innovations: Array, horizon: int, surprise: bool = False, size: float | None = None
     ) -> ForeseenPath:
-        """Solve under perfect foresight, or say how much of the innovations has a path."""
+        """Return the perfect-foresight path after innovations by period and shock.
+
+        If there is none, the error gives the largest size that was solved. ``size`` serves only that message.
+        """
         planner = self.host.planner
         has_news = not surprise and innovations[1:].any()
         if has_news and planner and not planner.takes_news:
@@ -235,7 +249,10 @@ class Simulator:
             cautions.warn_of_excess(excess, self.host, self.unit, size)
 
     def _warn_of_largest(self, sizes: Array, pricing_impacts: Array) -> None:
-        """Warn once for a table of impacts, of the size that is furthest out of range."""
+        """Warn once if some of the shock's ``sizes`` are too large for first order, naming the worst.
+
+        ``pricing_impacts`` holds, for each size, the blocks' inflation and frequency of price changes on impact.
+        """
         solved = np.flatnonzero(~np.isnan(pricing_impacts).any(axis=1)).tolist()
         excesses = {row: self._excess(pricing_impacts[row]) for row in solved}
         shares = {row: excess.share for row, excess in excesses.items() if excess}

@@ -3,6 +3,8 @@
 First order fails once many firms are pushed toward an edge of their band of inaction. Two measures show that: the
 jump of the reset price, inflation / (1 - theta), beside half the band; and the move of the frequency beside its
 level. While both stay under 12%, output and inflation are within about 30% of their peaks in the nonlinear block.
+
+The frequency is that of price changes, per year. Here 1 - theta is the rate, per period, at which price gaps close.
 """
 
 import math
@@ -26,12 +28,13 @@ class Excess(NamedTuple):
 
 
 def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Excess | None:
-    """Judge the paths of a block's inflation and frequency, in fractions. Return None if first order holds.
+    """Return why paths of inflation and the frequency, in fractions, are too large for first order, or else None.
 
     Calvo's firms have no band, so their curve holds at any size.
     """
     if block.kind == "calvo":
         return None
+    # Means over sectors of: the frequency, its part that pays no menu cost, 1 - theta, and 1 / half the band.
     level = free_changes = repricing = inverse_half_band = 0.0
     for weight, sector in weighted_sectors(calibration_of(block)):
         state = sector.steady_state

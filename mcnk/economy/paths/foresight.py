@@ -2,6 +2,9 @@
 
 Continuation solves for a share of the shocks, and raises that share step by step. The nodes are the points of the
 nonlinear block's integrals. A ``Stack`` is the model's equations for all periods at once.
+
+A path is an array of deviations from the steady state, by period and variable. Inside the solver it has one more row at
+each end: the given past, and the first period after the horizon. News is innovations that have just become known.
 """
 
 from collections.abc import Sequence
@@ -53,6 +56,7 @@ class PathSolver:
     """Solves one system for the paths of some variables."""
 
     def __init__(self, system: System, variables: Sequence[str]) -> None:
+        """Split each max or min of ``system`` into its branches, and stack its equations on the starting nodes."""
         self._system, self._variables = system, variables
         self._rows, self._kinks = piecewise(system)
         if any(abs(kink.at_bound.constant) < 1e-12 for kink in self._kinks):
@@ -63,7 +67,11 @@ class PathSolver:
         self._stacks = [Stack(system, self._rows, self._kinks, system.parts)]  # by rising number of nodes
 
     def path(self, innovations: Array, horizon: int, surprise: bool = False) -> ForeseenPath:
-        """Return the paths after innovations by period and shock, on nodes that more would not change."""
+        """Return the paths after innovations by period and shock, adding nodes until more would change nothing.
+
+        With ``surprise`` each innovation is known only when it arrives. Raise NoPathError if no path is found, and warn
+        if its accuracy is not confirmed. Nodes that the user chose are checked, but kept.
+        """
         parts = self._system.parts
         user_set_nodes = any(part.source.chosen for part in parts)
         refinements = _REFINEMENTS if any(part.source.nodes for part in parts) else 0
@@ -100,9 +108,7 @@ class PathSolver:
     def _attempt(
         self, level: int, innovations: Array, horizon: int, surprise: bool
     ) -> ForeseenPath | NoPathError:
-        """Solve with the nodes refined ``level`` times. A failure is returned and not raised, as more nodes may
-        help.
-        """
+        """Solve with the nodes refined ``level`` times. A failure is returned, not raised: more nodes may help."""
         if level == len(self._stacks):
             finer = [part._replace(source=part.source.finer) for part in self._stacks[-1].parts]
             self._stacks.append(Stack(self._system, self._rows, self._kinks, finer))
@@ -160,8 +166,10 @@ def _scenario(
 
 
 class _Revision:
-    """The path from one period on, when news is added to the innovations known before. ``direction`` is the news's
-    first-order effect."""
+    """Solves for the path from period ``start`` on, when ``news`` is added to the innovations ``known`` before.
+
+    Both are by period and shock. ``direction`` is the path of the news's first-order effect.
+    """
 
     def __init__(self, stack: Stack, known: Array, news: Array, start: int) -> None:
         self._stack, self._known, self._news, self._start = stack, known, news, start
@@ -228,6 +236,9 @@ class _Revision:
 
 
 def _distance(path: Array, other: Array) -> float:
-    """Return the largest gap as a share of its variable's peak, where that is more than rounding."""
+    """Return the largest gap between two paths, as a share of that variable's peak in ``other``.
+
+    Peaks have a floor, so that rounding in a variable that hardly moves does not count.
+    """
     peaks = abs(other).max(axis=0)
     return float((abs(path - other) / np.maximum(peaks, 1e-5 * peaks.max() + 1e-8)).max())

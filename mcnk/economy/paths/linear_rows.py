@@ -2,6 +2,9 @@
 
 A kink is a variable that stands for a max or min, and equals its slack branch or its bound. A helper is an added
 variable that shortens a lead or lag: x(-2) becomes the lag of a variable named "x(-1)".
+
+A ``Branch`` is a linear expression: a constant, and coefficients by dated variable. In r = max(floor, rule), the slack
+branch is the rule and the bound is the floor.
 """
 
 from collections.abc import Sequence
@@ -24,6 +27,7 @@ class LinearRows:
     def __init__(
         self, names: Sequence[str], shocks: Sequence[str], rows: Sequence[Branch], kinks: Sequence[Kink]
     ) -> None:
+        """Build the matrices over the variables ``names``, from the plain equations ``rows`` and the ``kinks``."""
         self._columns = {name: column for column, name in enumerate(names)}
         self._shocks = {name: column for column, name in enumerate(shocks)}
         self._helpers: list[Branch] = []
@@ -63,7 +67,11 @@ class LinearRows:
         return total
 
     def residuals(self, path: Array, forcing: Array) -> tuple[Array, Array]:
-        """Return the residuals by period and equation. Say also, by period and kink, whether the bound holds."""
+        """Return a path's residuals by period and equation, and by period and kink whether the bound holds.
+
+        ``path`` is by period and variable, with one more row at each end. ``forcing`` is what the shocks add to each
+        row.
+        """
         rows = forcing + self._constants
         for date, matrix in enumerate(self.slopes):
             rows += (matrix @ path[date : date + len(forcing)].T).T
@@ -80,7 +88,7 @@ class LinearRows:
         return Branch(branch.constant, {self._near(symbol): value for symbol, value in branch.terms.items()})
 
     def _near(self, symbol: Symbol) -> Symbol:
-        """Write a longer lead or lag as one period of a helper."""
+        """Write a lead or lag beyond one period as one period of a helper variable, which is added if it is new."""
         if abs(symbol.shift) < 2 or symbol.name in self._shocks:
             return symbol
         step = 1 if symbol.shift > 0 else -1
@@ -98,7 +106,7 @@ def _equal_to(name: str, branch: Branch) -> Branch:
 
 
 def _coefficients(branches: Sequence[Branch], columns: dict[str, int], shift: int) -> Matrix:
-    """Return each branch's coefficients on some names at one date."""
+    """Return a matrix, by branch and column, of the coefficients on the names ``columns`` at the date t + shift."""
     rows, places, values = [], [], []
     for row, branch in enumerate(branches):
         for symbol, value in branch.terms.items():

@@ -53,7 +53,10 @@ class Elimination:
         return solve_in_time(self._jacobians(slopes, spans), residuals, *self._ending)
 
     def _jacobians(self, slopes: SlopesOver, spans: Iterable[slice]) -> Iterator[Array]:
-        """Yield each period's derivatives, the last first."""
+        """Yield each period's Jacobian, by equation, date and variable, from the last period back to the first.
+
+        It is the steady state's Jacobian, with the derivatives of the bounds and the nonlinear block written over it.
+        """
         for span in reversed(list(spans)):
             jacobians = np.repeat(self._steady_jacobian[None], span.stop - span.start, axis=0)
             for rows, columns, values in slopes(span):
@@ -67,16 +70,19 @@ class Elimination:
 
 
 class Wedges:
-    """Steps that leave the linear equations to the solution at the steady state.
+    """Newton steps for a large model, which reuse its first-order solution and search only for the wedges.
 
-    ``steady_slopes`` are the derivatives there of the other equations.
+    ``steady_slopes`` are the steady-state derivatives of the bounds and the nonlinear block. ``matrices`` are the
+    linearised model in Sims's form, and ``law`` is its law of motion.
     """
 
     def __init__(self, steady_slopes: list[Slopes], matrices: Matrices, law: Dynamics) -> None:
+        """Prepare the functions that turn wedges into first-order paths."""
         self._steady_slopes, self._news = steady_slopes, News(matrices, law)
         self._size = len(matrices.c) - len(matrices.forecasts)
         self._rows = np.arange(steady_slopes[0].rows.start, self._size)
         self._columns = np.unique(np.concatenate([each.columns for each in steady_slopes]))
+        # Paths after wedges: in the nonlinear equations and their variables alone, and then in the whole model.
         self._channel = self._news.channel(self._rows, self._columns)
         self._whole = self._news.channel(np.arange(self._size), slice(self._size))
 
@@ -85,7 +91,11 @@ class Wedges:
         return _after_the_past(self._whole(-residuals))
 
     def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
-        """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance."""
+        """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance.
+
+        ``slopes`` gives the derivatives of the bounds and the nonlinear block over each of ``spans``. GMRES finds the
+        wedges that make up for their departure from the steady state's derivatives.
+        """
         periods, scales = len(residuals), allowed[self._rows]
         by_span = [slopes(span) for span in spans]
         departures = []
@@ -94,7 +104,10 @@ class Wedges:
             departures.append(along_the_path - steady_slopes.values)
 
         def missed(step: Array) -> Array:
-            """Return what the steady state's derivatives leave out of a step's effect, in tolerances."""
+            """Return the effect of a step on the nonlinear equations that their steady-state derivatives leave out.
+
+            It is one flat vector, by period and equation, in multiples of each equation's tolerance.
+            """
             effects = []
             for steady_slopes, departure in zip(self._steady_slopes, departures, strict=True):
                 own = step[:, np.searchsorted(self._columns, steady_slopes.columns)]

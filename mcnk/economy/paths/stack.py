@@ -36,6 +36,10 @@ class Stack:
     def __init__(
         self, system: System, rows: Sequence[Branch], kinks: Sequence[Kink], parts: Sequence[Part]
     ) -> None:
+        """Give each variable a column, solve the model to first order, and pick a method for Newton's steps.
+
+        ``rows`` are the linear equations of ``system``. ``parts`` stand in for its own, and may have more nodes.
+        """
         self.parts = parts
         replaced = {part.prefix + name for part in system.parts for name in part.source.own}
         names = [name for name in system.variables if name not in replaced] + [kink.name for kink in kinks]
@@ -43,6 +47,7 @@ class Stack:
         self.linear = LinearRows(names, list(system.shocks), rows, kinks)
         self.names = self.linear.names
         position = {name: column for column, name in enumerate(self.names)}
+        # For each part: the columns of its variables, and the factors that turn those into fractions.
         self._columns, self._units = [], []
         for part in parts:
             ports, own = part.source.ports, part.source.own
@@ -70,7 +75,7 @@ class Stack:
         return self._steps.first_order(residuals)
 
     def resized(self, path: Array, periods: int) -> Array:
-        """Cut a path short, or carry it on to first order."""
+        """Return a path with so many ``periods``: cut short, or carried on by the first-order law of motion."""
         known = min(len(path) - 1, periods + 1)
         transition = self.law.transition[: path.shape[1]]
         own, states = transition[self.states], [path[known - 1, self.states]]
@@ -83,7 +88,7 @@ class Stack:
         return bool((abs(self._residuals(path, forcing)[0]) <= self._allowed(path)).all())
 
     def newton(self, path: Array, forcing: Array) -> Array | None:
-        """Return the solution near a path, or None."""
+        """Return the path that solves the equations, by Newton's method from the guess ``path``, or None on failure."""
         spans = self._spans(len(forcing))
         with np.errstate(all="ignore"):
             for count in range(_STEPS_WITH_KINKS if self.linear.has_kinks else _STEPS):
@@ -100,7 +105,7 @@ class Stack:
         return None
 
     def fault(self, path: Array) -> str:
-        """Say why a solution is no equilibrium, if it is none."""
+        """Return a nonlinear part's reason why a solved path is no equilibrium, or "" if no part objects."""
         for span in self._spans(len(path) - 2):
             for part, own in self._by_part(path[span.start : span.stop + 2]):
                 reason = part.source.fault(own)
@@ -121,7 +126,7 @@ class Stack:
         return matrices
 
     def _used_at(self, date: int) -> Array:
-        """Return the columns on whose value at a date some equation can depend."""
+        """Return the columns of the variables that some equation can hold at ``date``: LAST, NOW or NEXT period."""
         used = [entries_of(self.linear.slopes[date])[1]]
         for part, columns in zip(self.parts, self._columns, strict=True):
             nearby = np.full((3, len(columns)), 1e-3)  # some derivatives vanish at the steady state
@@ -129,8 +134,9 @@ class Stack:
         return np.unique(np.concatenate(used))
 
     def _sims_form(self, steady_jacobian: list[Matrix]) -> Matrices:
-        """Return Sims's matrices, without shocks, from the derivatives in last period's, today's and next period's
-        y.
+        """Return the linearised model, without shocks, as Sims's g0 y(t) = g1 y(t-1) + forecast errors.
+
+        ``steady_jacobian`` holds the derivatives in last period's, today's and next period's variables y.
 
         Each variable with a lead gets a forecast, in a row and a column after all others.
         """

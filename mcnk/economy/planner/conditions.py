@@ -6,6 +6,10 @@ With a multiplier m_i on each constraint, and a(i, j, k) that constraint's coeff
 
 Under commitment the lagged multipliers are past promises, and start from zero. Under discretion the leads in the
 constraints are first replaced by later policymakers' behaviour, so that no promise is left.
+
+The planner is the central bank, and beta its discount factor. A host is an economy joined to its pricing block, the
+equations that stand for the Phillips curve. The instrument is the policy rate, and the rule is the equation that sets
+it. A row is one linearised equation, as its coefficients by dated variable.
 """
 
 from collections import defaultdict
@@ -79,7 +83,7 @@ def under_policy(host: Host, policy: Policy) -> Host:
 
 
 def check_has_minimum(host: Host, loss: Loss) -> None:
-    """Refuse a loss that is not convex, where the host's instrument is known."""
+    """Refuse a loss that is not convex. Only one that weighs the pricing loss is checked, given a policy rate."""
     if loss.pricing and host.instrument:
         rows, _ = linearised(host.unbounded)
         del rows[host.instrument.rule]
@@ -96,6 +100,7 @@ class _Problem:
     """
 
     def __init__(self, host: Host, policy: Policy) -> None:
+        """Linearise the model without its policy rule, add the loss's derivatives, and pick the constraints."""
         self._host, self._policy, self._instrument = host, policy, instrument_of(host)
         self._system, self._prefix = host.unbounded, "" if host.known_units else "mcnk_"
         self._beta = f"{self._prefix}discount"
@@ -107,7 +112,8 @@ class _Problem:
         check_convex(policy.loss, host, self.rows, self._values)
 
         self._added = System((), (), {self._beta: host.firms.beta}, meanings={self._beta: "the planner's"})
-        self._terms: dict[str, list[str]] = defaultdict(list)  # of each variable's condition
+        # By variable, the terms of its first-order condition, as text.
+        self._terms: dict[str, list[str]] = defaultdict(list)
         self._gradient: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         self._future_costs: Rows = {}
         self._add_loss()
@@ -137,7 +143,7 @@ class _Problem:
         )
 
     def system(self) -> System:
-        """Return the model with the conditions in place of the rule."""
+        """Return the model with the planner's first-order conditions and multipliers in place of the policy rule."""
         constraints_under = {"commitment": lambda: self._binding, "discretion": self._under_discretion}
         rows = constraints_under[self._policy.name]()
         for part, positions in self._firms.items():
@@ -221,7 +227,10 @@ class _Problem:
         return {k: expectations.without_leads(row) for k, row in rows.items() if k not in self._future_costs}
 
     def markov_only(self, optimal: System) -> System:
-        """Discretion's conditions may admit sunspots too. Keep the equilibrium that depends on the states alone."""
+        """Return ``optimal``, the model under discretion's first-order conditions, with sunspots ruled out.
+
+        Each lead of a variable that policy can move is replaced by its forecast from today's states alone.
+        """
         rows, _ = linearised(self._system, with_shocks=True)
         del rows[self._instrument.rule]
         innovations = {len(rows) + 1 + k: {Symbol(name): 1.0} for k, name in enumerate(self._system.shocks)}
@@ -269,7 +278,10 @@ class _Problem:
         self._terms[part.prefix + "pinf"].append(f"- {effect}")
 
     def _add_floor(self) -> None:
-        """Add the floor's multiplier to the rate's condition. It is positive only where the rate is at the floor."""
+        """Add the multiplier on the policy rate's floor to that rate's first-order condition.
+
+        The multiplier is positive only in periods when the rate is at the floor.
+        """
         rate, multiplier = self._instrument.name, f"{self._prefix}mult_floor"
         slack = Equation(f"{rate} = {rate} - {multiplier}", "Optimal policy: the floor")
         bounded = floor_equation(slack, rate, 1, self._levels[rate])
@@ -305,7 +317,11 @@ def _without(equations: tuple[Equation, ...], position: int) -> tuple[Equation, 
 
 
 def _silent_shocks(host: Host, movable_rows: Rows) -> tuple[str, ...]:
-    """Return the labels of the shocks that reach no constraint of the planner's, but entered the rule."""
+    """Return the labels of the shocks that act only through the policy rule, and so do nothing once it is gone.
+
+    ``movable_rows`` are the equations that policy can move. Each shock is followed through the others, such as its
+    AR(1) process, to see whether it reaches one of them.
+    """
     system = host.unbounded
     dated = {*system.variables, *system.shocks}
     held = [system.reached([equation.text]) & dated for equation in system.equations]

@@ -1,6 +1,8 @@
 """The planner's constraints: a model's equations without its rule, to first order.
 
 A row is one linearised equation, as its coefficients by dated variable. ``Rows`` holds them by their position.
+
+The planner is the central bank, and the rule is the equation that sets its policy rate.
 """
 
 from collections import Counter

@@ -2,6 +2,9 @@
 
 Under strong drift, prices pass on more than all of a slow swing in nominal cost, and the pricing loss is not
 convex. Every feasible path is a sum of cycles, so the loss is convex if no cycle makes it negative.
+
+The pricing loss is the welfare cost of price dispersion and menu costs. Drift is trend inflation, and a cycle is a path
+on which all variables swing at one frequency.
 """
 
 import math
@@ -21,7 +24,10 @@ _SLOWEST = 1  # times 1 - beta. Slower cycles cost so little that a block's own 
 
 
 def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]) -> None:
-    """Refuse a loss that some feasible cycle makes negative. ``rows`` are the constraints within policy's reach."""
+    """Refuse a loss that some feasible cycle makes negative, trying a grid of frequencies.
+
+    ``rows`` are the linearised equations that policy can move, and ``values`` the parameters of the economy ``host``.
+    """
     if not loss.pricing:
         return
     beta, products = host.firms.beta, loss.products(host, values)

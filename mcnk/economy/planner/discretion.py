@@ -4,6 +4,9 @@ With the constraints A y(t-1) + B y(t) + C y(t+1) = 0 and a guess y(t+1) = T y(t
 one direction d. At the optimum d'(G + beta P) y(t) = 0, where G y is the gradient of today's loss and P y that of
 all later ones. Iterating back from a last period gives the Markov-perfect T. G need not be symmetric, and for the
 pricing loss it is not.
+
+Here y is the vector of variables, the states are those that appear lagged, and beta is the discount factor. A row is
+one linearised constraint, as its coefficients by dated variable.
 """
 
 from collections.abc import Mapping, Sequence
@@ -37,6 +40,7 @@ class Expectations:
     """
 
     def __init__(self, rows: Rows, gradient: Mapping[str, Mapping[str, float]], beta: float) -> None:
+        """Write the constraints ``rows`` as the matrices A, B and C, and solve for the Markov-perfect policy T."""
         branches = [Branch(0.0, row) for row in rows.values()]
         layout = LinearRows(sorted(names_of(*rows.values())), [], branches, [])
         lagged, today, ahead = map(dense, layout.slopes)
@@ -53,7 +57,7 @@ class Expectations:
         self._dated_states = [next(symbols(parse(layout.names[k]))) for k in self._states]
 
     def of(self, lead: Symbol) -> dict[Symbol, float]:
-        """Return a later value's coefficients on the states of today."""
+        """Return the forecast of a lead, such as pinf(+1), as its coefficients on today's states."""
         later = np.linalg.matrix_power(self._transition[self._states], lead.shift - 1)
         values = self._transition[self._column[lead.name]] @ later
         noise = 1e-14 * abs(self._transition).max(initial=0)
@@ -90,6 +94,7 @@ def with_markov_expectations(
         )
 
     def expected(symbol: Symbol) -> str | None:
+        """Return the text that replaces one of ``leads``, or None for any other symbol."""
         if symbol not in names:
             return None
         level = levels.get(symbol.name)
@@ -108,7 +113,7 @@ def with_markov_expectations(
 def _markov_perfect(
     lagged: Array, today: Array, ahead: Array, states: Array, loss_slopes: Array, beta: float
 ) -> Array:
-    """Return T, from last period's states to all variables.
+    """Return T, the Markov-perfect policy: the matrix from last period's states to all of today's variables.
 
     In the letters at the top of this file, ``lagged`` is A's columns ``states``, ``today`` is B, ``ahead`` is C and
     ``loss_slopes`` is G.
@@ -125,6 +130,7 @@ def _markov_perfect(
         matrix[:-1] = today
         matrix[:-1, states] += ahead @ transition
         *_, solved, singular = lapack.dgesv(matrix, right)
+        # Today's feasible y are passive @ last period's states, plus any multiple of the direction d.
         passive, direction = solved[:, :-1], solved[:, -1]
         gain = direction @ loss_slopes
         gain[states] += beta * direction[states] @ continuation
@@ -136,6 +142,7 @@ def _markov_perfect(
             )
         matrix[-1] = direction / np.linalg.norm(direction)
         transition = passive - np.outer(direction, gain @ passive / curvature)
+        # From last period's states to today's.
         own = transition[states]
         return np.vstack(
             [transition, transition.T @ loss_slopes @ transition + beta * own.T @ continuation @ own]

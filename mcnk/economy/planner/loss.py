@@ -5,6 +5,10 @@ To second order the pricing loss, of dispersion and menu costs, is the discounte
     (elasticity/2) pinf(t) S(t),    where S(t) = mc(t) + beta S(t+1),
 
 whatever the calibration. Its gradient in pinf(t) is elasticity S(t). Welfare adds (alpha/2) output^2.
+
+Here pinf is inflation, mc real marginal cost, beta the discount factor, elasticity that of demand, and alpha that of
+marginal cost to output. A host is an economy joined to its pricing blocks. A block's prefix starts the names of its
+variables, and a label is the name under which results show a variable.
 """
 
 import math
@@ -45,6 +49,7 @@ class Loss(NamedTuple):
         return [(host.outputs[first], host.outputs[second], weight) for first, second, weight in terms]
 
     def __str__(self) -> str:
+        """Write the loss as a formula, such as "1 Var(inflation) + 0.5 Var(output)"."""
         if self.welfare:
             return WELFARE
         terms = [f"{cell(weight)} {PRICING_LOSS}" for weight in self.pricing.values()]
@@ -64,7 +69,10 @@ def pair(key: str | tuple[str, str]) -> tuple[str, str]:
 
 
 def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> Loss:
-    """Check a loss as users give it. With neither argument it is Var(inflation) + Var(output)."""
+    """Turn a user's ``weight`` on output, or ``loss``, into a checked ``Loss``.
+
+    ``loss`` is "welfare" or weights by variable. With neither argument the loss is Var(inflation) + Var(output).
+    """
     if loss is None:
         if not host.loss:
             raise InputError("your own economy needs its loss spelt out, such as --loss pinf=1,y=0.5.")
@@ -106,7 +114,7 @@ def discounted_loss_of(host: Host, weight: float | None, loss: Weights | str | N
 
 
 def welfare(host: Host) -> Loss:
-    """Return the four-equation model's own criterion."""
+    """Return the households' welfare loss in the four-equation model, and refuse any other economy."""
     if not host.known_units:
         raise InputError(
             "welfare is known only for the four-equation model. In your own, weigh the pricing loss against the output "
@@ -117,7 +125,7 @@ def welfare(host: Host) -> Loss:
 
 
 def policy_loss(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics) -> float:
-    """Return the loss of a solved model, over all of its shocks."""
+    """Return the value of a loss, over all shocks, under the law of motion ``law`` and the parameters ``values``."""
     if loss.discounted:
         return discounted_sum(loss, host, values, law, law.impact * law.stds)
     covariance, row = law.covariance(), host.system.variables.index
@@ -130,10 +138,14 @@ def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynam
     A column holds all variables in the first period, and ``law`` carries them on. ``values`` are the parameters.
     """
     beta, row, states = host.firms.beta, host.system.variables.index, starts[law.states]
+    # The discounted sum, over all periods and paths, of the states' outer products.
     spread = state_covariance(math.sqrt(beta) * law.transition[law.states], states @ states.T)
 
     def summed(first: tuple[Array, Array], second: tuple[Array, Array]) -> float:
-        """Each factor is its starting values and its loading on last period's states."""
+        """Return the discounted sum of a product of two variables.
+
+        Each is given as its first-period values and its coefficients on last period's states.
+        """
         return float(first[0] @ second[0] + beta * first[1] @ spread @ second[1])
 
     def variable(name: str) -> tuple[Array, Array]:
@@ -149,7 +161,7 @@ def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynam
 
 
 def _pricing_terms(host: Host) -> dict[str, str]:
-    """Return the names that stand for a block's pricing loss, with that block's prefix."""
+    """Map each name by which users can weigh a block's pricing loss, such as "pricing_loss", to its prefix."""
     if len(host.ties) == 1:
         terms = {PRICING_LOSS: host.ties[0].prefix}
     else:
@@ -163,6 +175,7 @@ def _pricing_terms(host: Host) -> dict[str, str]:
 
 
 def _check_pricing_loss(host: Host) -> None:
+    """Refuse to use the pricing loss if sectors differ in its parameters, or the future is not discounted."""
     if not host.firms.are_alike:
         raise InputError(
             "the pricing loss needs one elasticity and one complementarity, and these sectors differ in them. Give "

@@ -1,4 +1,8 @@
-"""The welfare loss along one path of the four-equation model, as a share of one period's consumption."""
+"""The welfare loss along one path of the four-equation model, as a share of one period's consumption.
+
+The loss is the discounted sum of (alpha/2) output^2 and the cost of price dispersion and menu costs. Alpha is the
+elasticity of marginal cost to output, and S the discounted sum of present and future marginal cost.
+"""
 
 import numpy as np
 
@@ -18,7 +22,11 @@ def of_first_order_path(host: Host, law: Dynamics, start: Array) -> float:
 
 
 def of_foreseen_path(host: Host, foreseen: ForeseenPath) -> float:
-    """Return the loss along a perfect-foresight path. The nonlinear block counts its own distribution of prices."""
+    """Return the welfare loss along a perfect-foresight path.
+
+    The nonlinear block has its own variable for the cost of dispersion and menu costs. A linear block uses the
+    second-order formula in inflation and marginal cost.
+    """
     welfare(host)  # which refuses where the criterion does not hold
     firms, path = host.firms, _until_it_has_died_away(foreseen, host.firms.beta)
     discounts = firms.beta ** np.arange(len(path))

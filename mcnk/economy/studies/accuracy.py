@@ -1,4 +1,10 @@
-"""How far each block is from the exact solution, for one calibration."""
+"""How far each block is from the exact solution, for one calibration.
+
+A block is one version of the Phillips curve. The PED is the approximation of Adams (2026), which keeps one
+eigenfunction, numbered by its index. The unreduced solution is the menu-cost model's full first-order one, and the
+reduced exact block stands for it with a few states. ``fpa`` is the frequency of price changes, and theta Calvo's
+probability that a price stays for a period.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -64,6 +70,7 @@ class Accuracy(Printable):
     responses: Mapping[str, pd.DataFrame]
 
     def _report(self) -> Report:
+        """Lay out each block's errors as a table, with notes on how to read it."""
         rows = []
         for name, row in self.table.iterrows():
             in_per_cent = [float(f"{100 * row[variable]:.3g}") for variable in _VARIABLES]
@@ -154,6 +161,11 @@ class _Benchmark:
     def __init__(
         self, calibration: AnyCalibration, reduced: Block, persistence: float, parameters: dict[str, float]
     ) -> None:
+        """Compute the unreduced solution's paths: in the four-equation model, and after a nominal cost shock.
+
+        ``reduced`` is the reduced exact block, ``persistence`` the share of the nominal cost shock left after a year,
+        and ``parameters`` are changes to the four-equation model.
+        """
         self._calibration, self._period, self._parameters = calibration, reduced.period, parameters
         model = Model(reduced).with_parameters(**parameters)
         model.solve()
@@ -204,6 +216,7 @@ class _Benchmark:
             return calvo_block(calibrate(replace(settings, zeta=zeta, menu_cost=None)), self._period)
 
         def distance(log_decay: float) -> float:
+            """Return the relative squared errors of inflation and output under one Calvo curve; 1e300 if unsolved."""
             try:
                 found = self._solved(block(log_decay))
             except NoAnswerError:
@@ -225,6 +238,7 @@ class _Benchmark:
         )
 
     def _solved(self, block: Block) -> dict[str, Array]:
+        """Return the four-equation model's responses with a block: for each variable, by period and shock."""
         model = solved(Model(block).with_parameters(**self._parameters))
         return model.unit_responses_side_by_side(_SHOCKS, len(self._exact["output"]), _VARIABLES)
 

@@ -144,7 +144,7 @@ def compare_policies(
 
 
 def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
-    """Return the table of losses, and what a reader needs to know of it."""
+    """Return the parts of a printed comparison: the table of each policy's loss, and the notes under it."""
     criterion, host = comparison._loss, host_of(comparison.models["rule"])
     rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
     least = comparison.losses["commitment"]
@@ -185,7 +185,11 @@ def _loss_under(model: Model, criterion: Loss) -> float:
 
 
 def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> OptimalRule | None:
-    """Search the same rules in the same economy with Calvo's curve. None if the block is Calvo's already."""
+    """Return the simple rule that would be best if the same economy had Calvo's Phillips curve.
+
+    The search has the coefficients and bounds of ``best``, the model's own best rule. Return None if the model is
+    Calvo's already, or the search has no answer.
+    """
     if model.block.kind == "calvo":
         return None
     progress.step("searching for the rule that is best for Calvo")

@@ -1,4 +1,4 @@
-"""How the price level and the frequency follow a nominal cost shock, with the rest of the economy held still."""
+"""How the price level and the frequency of price changes follow a nominal cost shock, all else held still."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,8 @@
-"""The pricing block as users get it. A PED comes with its distance from the exact solution, measured in an economy."""
+"""The pricing block as users get it. A PED comes with its distance from the exact solution, measured in an economy.
+
+A pricing block is the equations of a Phillips curve. The PED is the approximate block of Adams (2026), which keeps one
+eigenfunction of the distribution of price gaps.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -92,7 +96,10 @@ class PedError(NamedTuple):
 
 
 def ped_error(block: Block) -> PedError:
-    """Measure a PED as ``accuracy`` does: in the four-equation model, after a monetary and after a cost shock."""
+    """Return how far a PED's responses of output and inflation are from the exact ones, in words.
+
+    As in ``accuracy``, that is in the four-equation model, after a monetary and after a cost shock.
+    """
     calibration = calibration_of(block)
     try:
         errors = _peak_errors(block)

@@ -1,4 +1,8 @@
-"""Optimal simple rules."""
+"""Optimal simple rules: the coefficients of an interest-rate rule that minimise a loss.
+
+The free parameters are those to be chosen, such as phi_pi and phi_y, the rate's responses to inflation and output. A
+host is an economy joined to its pricing block.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -59,6 +63,7 @@ class OptimalRule(Printable):
         return bool(self.limits)
 
     def _report(self) -> Report:
+        """Lay out the best coefficients beside their bounds, with the loss and what stopped the search."""
         rows = [(name, value, *self.bounds[name]) for name, value in self.coefficients.items()]
         criterion = criterion_of(self)
         name = "Discounted loss" if criterion.discounted else "Loss"
@@ -124,7 +129,10 @@ def criterion_of(rule: OptimalRule) -> Loss:
 def best_rule(
     model: Model, free: str | Sequence[str], criterion: Loss, bounds: Mapping[str, tuple[float, float]] | None
 ) -> OptimalRule:
-    """Do the work of ``optimal_rule``, for a loss that is checked already."""
+    """Return the ``OptimalRule`` whose ``free`` parameters minimise ``criterion``, a loss that is checked already.
+
+    Warn if a bound or the edge of the determinacy region stops the search.
+    """
     if model.policy != "rule":
         raise InputError(
             f"this model is under {model.policy}, so it has no rule to search. Leave out --policy."
@@ -217,6 +225,7 @@ def _why_no_trade_off(
 def _search_bounds(
     host: Host, free: list[str], bounds: Mapping[str, tuple[float, float]]
 ) -> dict[str, tuple[float, float]]:
+    """Check that the ``free`` parameters are distinct and can be set, and return each one's (lower, upper)."""
     if not 0 < len(set(free)) == len(free) <= MAX_FREE:
         raise InputError(f"free is {shown(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
     for name in free:

@@ -1,4 +1,9 @@
-"""Repeat a question over a grid of parameter values."""
+"""Repeat a question over a grid of parameter values.
+
+A point is one combination of the swept values, and gives one row of the table for each kind of pricing block.
+``pricing`` is the part of a point that changes the menu-cost calibration; the rest sets the economy's parameters. The
+PED is the approximate block of Adams (2026).
+"""
 
 import contextlib
 import itertools
@@ -141,7 +146,7 @@ def sweep(
 
 @dataclass(frozen=True)
 class _Question:
-    """All that is the same at every point."""
+    """The arguments of ``sweep`` that are the same at every point, and the methods that answer at one point."""
 
     calibration: AnyCalibration
     period: str
@@ -154,7 +159,7 @@ class _Question:
     policy_options: dict[str, Any]
 
     def check(self, names: list[str]) -> tuple[str, ...]:
-        """Refuse what would fail at every point, and return the names that belong to the economy."""
+        """Refuse reports or swept ``names`` that would fail at every point. Return the economy's parameter names."""
         for report in set(self.reports) - set(REPORTS):
             raise unknown("report", report, REPORTS)
         any_block = build_block(calibrate(Parameters(1, None, None, 0)), "calvo", self.period)
@@ -177,7 +182,10 @@ class _Question:
         return Model(block, self.economy).with_parameters(**self.parameters)
 
     def ped_notes(self, points: list[dict[str, float]]) -> list[str]:
-        """Measure the PED once, where trend inflation is highest, and warn if the sweep has no better block."""
+        """Return a note on the PED's error, measured at the trend inflation furthest from zero among ``points``.
+
+        Warn if that error is large and the sweep does not also use the exact block.
+        """
         point = max(points, key=lambda point: abs(point.get("trend_inflation", 0)))
         moved = {name: value for name, value in point.items() if name == "trend_inflation"}
         try:
@@ -190,7 +198,7 @@ class _Question:
         return [error.note]
 
     def fill(self, row: dict[str, Any], model: Model) -> None:
-        """Add the answers to a row, so that those found before a failure stay."""
+        """Add each report's columns for ``model`` to ``row``, in place, so that those found before a failure stay."""
         if "coefficients" in self.reports:
             row |= {
                 f"block_{key}" if key in row else key: value
@@ -265,6 +273,7 @@ def _status(error: McnkError, otherwise: str) -> str:
 
 
 def _axis(name: str, values: Any) -> list[float]:
+    """Return the values to sweep for one name, checked, as a list of floats."""
     checked = series(name, values, MAX_POINTS).tolist()
     if name == "trend_inflation":
         for value in values if isinstance(values, list | tuple) else checked:
