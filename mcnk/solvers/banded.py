@@ -15,7 +15,9 @@ from mcnk.base.numbers import Array
 def solve_in_time(
     jacobians: Iterable[Array], residuals: Array, ending: Array, states: Array, leads: Array
 ) -> Array:
-    """Return y, with one more row at each end. It is NaN if the system is singular.
+    """Return y by period and variable, with one more row at each end, given ``residuals`` r by period and equation.
+
+    It is NaN if the system is singular.
 
     ``jacobians`` come last period first, each by equation, date and variable. Only the columns ``states`` of A and
     ``leads`` of C are not zero, and ``ending`` is the columns ``states`` of P.

@@ -1,4 +1,8 @@
-"""Sims's (2002) solver for linear rational-expectations models."""
+"""Sims's (2002) solver for linear rational-expectations models.
+
+The model is g0 y(t) = g1 y(t-1) + c + psi z(t) + pi eta(t), with variables y, shocks z and forecast errors eta. A root
+is unstable if its modulus is above ``div``.
+"""
 
 import contextlib
 from dataclasses import dataclass
@@ -126,7 +130,10 @@ def solve(
     div: float = UNSTABLE_ABOVE,
     verdict_only: bool = False,
 ) -> GensysResult:
-    """Do the work of ``gensys``, on float arrays that are known to be sound."""
+    """Scale the equations and variables, and solve the model as ``gensys`` does, from checked float arrays.
+
+    With ``verdict_only``, stop once existence and uniqueness are known.
+    """
     # Rows and columns are scaled by powers of two, so that nothing is rounded, to a largest entry of 1.
     sizes = np.hypot(g0, g1)
     rows, columns, row_ratio, column_ratio, _, has_empty_line = lapack.dgeequb(sizes)

@@ -3,6 +3,9 @@
 The method is the Fourier series on the Bromwich line, summed through a smooth filter, as Euler summation
 does. Unlike a Talbot contour, the line passes all complex poles, so strong drift does it no harm. Times
 within a factor of four share their nodes, so the transform is evaluated a few thousand times in all.
+
+A transform F may have several components, each the transform of one function f of time. Its nodes are the complex
+points at which it is evaluated.
 """
 
 import math

@@ -50,6 +50,9 @@ def stationary_part(
     """Return the stable states' transition and impact, y's loading on them, and the rows of y that drift.
 
     An ordered Schur form puts the unit roots first, and a Sylvester equation uncouples them from the stable ones.
+
+    The first three results are a, b and loading in s(t) = a s(t-1) + b e(t) and y(t) = loading s(t-1) + B e(t), where s
+    is the stable states. That holds for the rows of y that do not drift.
     """
     a, b = transition[states], impact[states]
     if not has_unit_root:
@@ -76,7 +79,7 @@ def stationary_part(
 
 
 def state_covariance(a: Array, noise: Array) -> Array:
-    """Solve V = a V a' + noise."""
+    """Return the covariance V of states with the transition matrix ``a``, by solving V = a V a' + noise."""
     n = len(a)
     if n == 0:
         return noise

@@ -60,7 +60,10 @@ def minimise(
         return None
 
     def neighbour(position: int, step: float) -> float:
-        """Return a value right beside the best point. On a line, the search has usually seen one already."""
+        """Return the function's value within ``step`` of the best point, along the coordinate ``position``.
+
+        In one dimension, the search has usually seen such a value already.
+        """
         seen = []
         if len(best) == 1:
             seen = [height for (share,), height in known.items() if 0 < (share - best[0]) / step <= 1]
@@ -80,8 +83,9 @@ def _moved(shares: Sequence[float], position: int, share: float) -> list[float]:
 
 
 def _on_a_line(value: Callable[[float], float]) -> list[float] | None:
-    """Minimise in one dimension, by refining each local minimum of a grid. Return [share], or None if none is
-    finite.
+    """Minimise in one dimension, by refining each local minimum of a grid.
+
+    Return the best share in a list, or None if the function is infinite on the whole grid.
     """
     for size in _GRIDS:
         grid = np.linspace(0, 1, size).tolist()
@@ -98,7 +102,7 @@ def _on_a_line(value: Callable[[float], float]) -> list[float] | None:
 
 
 def _dip(value: Callable[[float], float], low: float, middle: float, high: float) -> float:
-    """Find the lowest point between two ends, given one between them that is no higher."""
+    """Return the share between ``low`` and ``high`` with the lowest value. ``middle`` is no higher than either end."""
     end = min(low, high, key=value)
     if value(middle) < value(end):
         return float(minimize_scalar(value, bracket=(low, middle, high), options={"xtol": 1e-6}).x)
@@ -127,6 +131,7 @@ def _in_a_box(value: Callable[..., float], dimension: int) -> list[float] | None
         return ((1 + np.sin(angles)) / 2).tolist()
 
     def descend(angles: Array, step: float, tolerance: float) -> Array:
+        """Return the angles at which Nelder-Mead stops, from a simplex at ``angles`` with edges of ``step``."""
         simplex = np.vstack([angles, angles + step * np.eye(dimension)])
         options = {
             "initial_simplex": simplex,

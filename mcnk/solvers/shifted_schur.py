@@ -7,6 +7,8 @@ combinations of y that would explode. Holding those at their steady state replac
 and one linear system is left.
 
 Every step checks itself, and returns None in doubt. The caller then asks gensys.
+
+Here y holds the variables, e the shocks and c the constants. ``past`` are the positions in y that appear lagged.
 """
 
 from typing import NamedTuple
@@ -44,7 +46,7 @@ class _Split(NamedTuple):
 
 
 def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, states: Array) -> Outcome | None:
-    """Return the solution or the verdict, or None in doubt.
+    """Return the verdict on the equilibrium, with the law of motion if that is unique, or None in doubt.
 
     ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use.
     """
@@ -110,8 +112,11 @@ def _split(matrix: Array) -> _Split | None:
 
 
 def _verdict(roots: Array, block: Array, reach: Array) -> Outcome | None:
-    """Judge a model whose explosive roots and forecast errors differ in number, by Sims's conditions. ``reach`` is
-    the effect of each forecast error on each explosive combination."""
+    """Return "indeterminate" or "no stable solution" as an ``Outcome``, by Sims's conditions, or None in doubt.
+
+    It is for a model whose explosive roots and forecast errors differ in number. ``block`` is M on the explosive
+    combinations, and ``reach`` the effect of each forecast error on each of them.
+    """
     explosive, errors = reach.shape
     directions, sizes, _ = np.linalg.svd(reach)
     if explosive < errors:
@@ -123,8 +128,11 @@ def _verdict(roots: Array, block: Array, reach: Array) -> Outcome | None:
 
 
 def _forecasts_are_right(g0: Matrix, g1: Matrix, solution: Array, states: Array) -> bool:
-    """Check that each forecast equals what the solution then gives, after any state, any shock and the constant.
-    ``g0`` and ``g1`` are the forecasts' rows; the others hold by construction."""
+    """Say whether each forecast equals what the solution then gives, after any state, any shock and the constant.
+
+    ``solution`` has a row for each variable, and columns for the states, the shocks and the constant. ``g0`` and ``g1``
+    are cut to the forecasts' rows; the other rows hold by construction.
+    """
     next_period = g0 @ solution[:, : len(states)]
     errors = next_period @ solution[states] - g1 @ solution
     errors[:, -1] += g0 @ solution[:, -1]

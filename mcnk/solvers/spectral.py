@@ -71,7 +71,10 @@ class Resolvent:
             self.rates = self._triangle.diagonal()
 
     def __call__(self, z: Array, readers: Array, loads: Array) -> Array:
-        """Return an array of shape (z, loads, readers), from one row a reader and one row a load."""
+        """Return reader @ inverse(z + matrix) @ load for each complex z, load and reader, with axes in that order.
+
+        ``readers`` and ``loads`` hold one vector a row.
+        """
         right, left = loads @ self._basis.conj(), readers @ self._basis
         inverse = 1 / (z[:, None] + self.rates)
         if self._triangle is None:

@@ -63,7 +63,7 @@ class Product(NamedTuple):
         return over_past(self.lower[:, :, None], after_upper).sum(axis=1)
 
     def banded_solver(self, reach: int) -> Callable[..., Array]:
-        """Factor the matrix, given that its kernels end within ``reach``, and return a solver for it."""
+        """Factor the matrix, whose kernels must end by lag ``reach``, and return a function that solves with it."""
         size = len(self.lower)
         corner = lower_times_upper(self.lower[: 2 * reach + 1], self.upper[: 2 * reach + 1])
         bands = np.zeros((3 * reach + 1, size), order="F")
@@ -74,6 +74,7 @@ class Product(NamedTuple):
         factors, pivots, _ = lapack.dgbtrf(bands, reach, reach, overwrite_ab=True)
 
         def solve(right: Array, transposed: bool = False) -> Array:
+            """Solve matrix @ x = right, or its transpose, and check the residual of the last column."""
             solution = lapack.dgbtrs(factors, reach, reach, right, pivots, trans=int(transposed))[0]
             residual = (self.transposed() if transposed else self).times(solution[:, -1:]) - right[:, -1:]
             if not abs(residual).max() <= 1e-7 * abs(right).max():
