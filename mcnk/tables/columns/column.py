@@ -1,4 +1,9 @@
-"""One column of a table, read as labels, numbers or flags. Text is worked on once for each distinct value."""
+"""One column of a table, read as labels, numbers or flags. Text is worked on once for each distinct value.
+
+A column's labels are its distinct texts, and a row's code is the position of its text among them: the rows "b", "a",
+"b" have the labels "a", "b" and the codes 1, 0, 1. Flags are yes or no. ``decimal`` is the decimal mark: "point",
+"comma", or None to guess it. Arguments typed ``Any`` are Arrow arrays.
+"""
 
 import re
 import unicodedata
@@ -75,7 +80,7 @@ class Column:
         return pc.is_in(texts, pa.array(no_labels))
 
     def numbers(self, decimal: str | None = None) -> Array:
-        """Return the values, with NaN where one is missing. A separator that could be either is refused."""
+        """Return each row as a float, or NaN if it is missing. A mark that could be decimal or thousands is refused."""
         if decimal not in (None, *DECIMALS):
             raise unknown("decimal", decimal, DECIMALS)
         kind = self.values.type
@@ -100,7 +105,7 @@ class Column:
         return np.append(values.to_numpy(zero_copy_only=False), np.nan)[codes]
 
     def flags(self) -> Array:
-        """Return yes or no for each row. A blank is no."""
+        """Return True for rows such as "1", "yes" or "sale", and False for "0", "no" or a blank. Refuse other words."""
         codes, written = self.labels()
         words = [word.lower().removesuffix(".0") for word in written.to_pylist()]
         strange = [word for word in words if word not in (*_YES, *_NO, *BLANKS)]
@@ -132,7 +137,7 @@ class Column:
         return self.holds(values)
 
     def holds(self, values: Sequence[str]) -> Array:
-        """Answer as ``among`` does, for a batch of rows, in which some values may well be absent."""
+        """Say for each row whether it holds one of the ``values``. Unlike ``among``, accept values that no row has."""
         wanted = set(map(_folded, values))
         row_matches = np.zeros(len(self.values), bool)
         for column in self._with_codes():
@@ -150,7 +155,7 @@ class Column:
         return replace(self, values=self.values.slice(start, length), codes=codes)
 
     def _without_unit(self, text: Any) -> Any:
-        """Strip a currency or a per cent sign, provided that the whole column has only one."""
+        """Return the texts without their currency or per cent sign. Refuse a column that mixes such units."""
         unit = rf"^(?P<before>{_CURRENCY})? ?(?P<number>.*?) ?(?P<after>{_CURRENCY}|%)?$"
         parts = pc.extract_regex(pc.if_else(is_blank(text), "", text), f"(?s){unit}")
         before, bare, after = parts.flatten()
@@ -162,7 +167,7 @@ class Column:
         return bare
 
     def _guess_decimal(self, text: Any) -> str:
-        """Return "point" or "comma", and refuse numbers such as 1.200 that could have either."""
+        """Return the decimal mark of some numbers, "point" or "comma". Refuse them if 1.200 could be 1.2 or 1200."""
         possible = conventions(text)
         if len(possible) == 1:
             return possible.pop()
@@ -201,7 +206,7 @@ class NumberReader:
         self._examples: dict[str, float] = {}
 
     def read(self, column: Column) -> Column:
-        """Return the batch as numbers, in single precision if it was."""
+        """Return one batch of the column's rows as a column of floats, in single precision if the input was."""
         kind = column.values.type
         if pa.types.is_integer(kind) or pa.types.is_floating(kind):
             numbers = column.numbers(self._decimal)
@@ -251,7 +256,7 @@ def clean_text(text: str) -> str:
 
 
 def _clean_texts(values: Any) -> Any:
-    """Write Arrow values of any type as trimmed text, with NaN as missing."""
+    """Return Arrow values of any type as text in Unicode's normal form, without outer spaces or quotes. NaN is null."""
     if "binary" in str(values.type):
         values = pa.array([_decoded(value) for value in values.to_pylist()], pa.string())
     if pa.types.is_floating(values.type):

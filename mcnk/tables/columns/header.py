@@ -1,4 +1,7 @@
-"""Find columns by name, whatever their letter case and spacing."""
+"""Find columns by name, whatever their letter case and spacing.
+
+``rows`` are a table's first rows. ``wanted`` describes each column sought, by its role, such as "price" or "date".
+"""
 
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -42,7 +45,7 @@ def tidy(name: object) -> str:
 
 
 def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) -> Header | None:
-    """Return the first row that names every required column, or None."""
+    """Return the first row that names every required column, with the wanted columns' positions in it; or None."""
     for number, row in enumerate(rows[:MAX_TITLE_ROWS]):
         cells = [tidy(cell) for cell in row]
         matches = {role: _matching(cells, column) for role, column in wanted.items()}
@@ -60,7 +63,10 @@ def _matching(tidy_cells: list[str], column: Wanted) -> list[int]:
 
 
 def _only_match(row: Sequence[object], positions: list[int], column: Wanted) -> int:
-    """Choose among the cells that match. Where one name was asked for, its exact spelling wins."""
+    """Return the one position, among the header cells that match ``column``, that is meant. Refuse a tie.
+
+    Where a single name was asked for, a cell with its exact spelling wins.
+    """
     exact = [position for position in positions if [str(row[position])] == list(column.names)]
     positions = exact or positions
     if len(positions) > 1:
@@ -72,7 +78,7 @@ def _only_match(row: Sequence[object], positions: list[int], column: Wanted) -> 
 
 
 def no_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) -> InputError:
-    """Build the error for a table that lacks a column, quoting its likeliest header."""
+    """Build the error for a table that lacks a required column. It quotes the row with the most required names."""
 
     def filled_cells(row: Sequence[object]) -> list[str]:
         return [str(cell) for cell in row if str(cell).strip() not in ("", "nan", "None")]

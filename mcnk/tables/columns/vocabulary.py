@@ -1,4 +1,4 @@
-"""Codes for the values of columns that are read a batch of rows at a time."""
+"""Integer codes for the values of columns that are read a batch of rows at a time, the same in every batch."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -47,7 +47,10 @@ class Vocabulary:
 
 
 class DistinctRows:
-    """The distinct rows of a few columns. What is worked out for these holds for every row, through its code."""
+    """Numbers the distinct combinations of values in a few columns, such as year and month, across batches.
+
+    A result is then worked out once for each combination, and each row looks it up by its code.
+    """
 
     def __init__(self) -> None:
         self._vocabulary = Vocabulary()

@@ -1,4 +1,9 @@
-"""The ways in which one date is written, and the words by which a header names a period."""
+"""The ways in which one date is written, and the words by which a header names a period.
+
+A date's fields are its numbers by name: "2024Q1" has {"year": 2024, "quarter": 1}. In 03/04/2024, 3 is ``first`` and 4
+is ``second`` until the order of day and month is settled. ``dates`` maps each text in a column to its fields, and
+``column`` is that column's name, for messages.
+"""
 
 import re
 import unicodedata
@@ -62,7 +67,7 @@ def month_names_in(texts: Iterable[str]) -> set[str]:
 
 
 def _matched(text: str) -> dict[str, str]:
-    """Return the pieces of a date by name, from the first pattern that fits it."""
+    """Split a date by the first pattern that fits: "Mar 2024" gives {"name": "mar", "year": "2024"}. If none, {}."""
     plain = _FOOTNOTE.sub("", text.replace("İ", "i").lower())
     for pattern in _PATTERNS:
         match = pattern.fullmatch(plain)
@@ -72,7 +77,7 @@ def _matched(text: str) -> dict[str, str]:
 
 
 def fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
-    """Read a date that is more than a bare number, or return None.
+    """Return the fields of one date, such as {"year": 2024, "month": 3}, or None for a bare number or other text.
 
     ``months`` numbers the names in the date's column. Without it, only the form is sure, and not the month.
     """
@@ -111,7 +116,9 @@ def unit_named(header: str) -> str | None:
 
 
 def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> str | None:
-    """Decide for a whole column whether the day or the month comes first, and return which, if it matters.
+    """Decide for a column of dates like 03/04/2024 between "day-first" and "month-first", unless ``order`` says.
+
+    Return that order, or None if it does not matter.
 
     The dates' ``first`` and ``second`` become their ``day`` and ``month``.
     """
@@ -130,7 +137,10 @@ def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> st
 
 
 def _refuse_leading_year(dates: dict[str, Fields], column: str) -> None:
-    """19-01-02 may always start with its year; 19/01/02 and 19.01.02 only if the column suggests so."""
+    """Refuse dates of three two-digit numbers if the first number could be the year.
+
+    With hyphens, as in 19-01-02, it always could. With slashes or points, only if the column looks year-first.
+    """
     marks = "-/." if _year_may_lead(dates) else "-"
     for text in dates:
         if re.match(rf"\d\d[{marks}]\d\d[{marks}]\d\d\b", text):
@@ -141,7 +151,10 @@ def _refuse_leading_year(dates: dict[str, Fields], column: str) -> None:
 
 
 def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
-    """Return the order that the numbers show, or None if both orders give the same dates."""
+    """Return "day-first" or "month-first", or None if both give the same dates. Refuse dates that do not show which.
+
+    A number above 12 is a day. Failing that, so is a number that is always 1, in dates of several years.
+    """
     doubtful = [text for text, date in dates.items() if date["first"] != date["second"]]
     if not doubtful:
         return None

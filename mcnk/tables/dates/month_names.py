@@ -28,7 +28,7 @@ def possible_months(name: str) -> set[int]:
 
 
 def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
-    """Number the names in a column, in a language that has them all. Spreadsheets mix English ones in.
+    """Map each month name in a column to 1 to 12, by a language that has them all. English names may be mixed in.
 
     One name may not be enough: listopad is October in Croatian, and November in Polish.
     """
@@ -92,6 +92,7 @@ def _english() -> dict[str, int]:
 
 @cache
 def _languages() -> list[dict[str, int]]:
+    """Return, for each language, a map from its month names and their abbreviations to the numbers 1 to 12."""
     from babel import Locale
 
     languages = []

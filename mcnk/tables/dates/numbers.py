@@ -5,6 +5,9 @@ The unit is the one that the header names, that the turn of the year shows, or t
 A part is the number beside the year, as the 3 in 2021:3, which may count quarters, months or weeks. The turn of the
 year shows which: if part 4 is followed by part 1 of the next year, they are quarters. Throughout, ``column`` is the
 header, ``period`` is the user's --period, and dates are keyed by their text.
+
+A unit is a length of period, such as "quarter". A date's fields are its numbers by name, as in {"year": 2021,
+"quarter": 3}.
 """
 
 import re
@@ -36,7 +39,10 @@ def _start_with_years(numbers: dict[str, int], digits_after: int) -> bool:
 
 
 def _with_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fields] | None:
-    """Read 20210331, 202103, 20211 or 2021."""
+    """Return the fields of numbers that all start with a four-digit year, or else None.
+
+    20210331 is a day, 202103 a year and a part, and 20211 a quarter. 2021 is a year only if ``unit`` is "year".
+    """
     if _start_with_years(numbers, digits_after=4):
         return {
             text: {"year": number // 10_000, "month": number // 100 % 100, "day": number % 100}
@@ -55,7 +61,10 @@ def _with_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fie
 
 
 def _with_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
-    """Read two-digit years, which show only at the turn of a year: 2112 and then 2201, or 214 and then 221."""
+    """Return the fields of numbers that start with a two-digit year, or else None.
+
+    Only the turn of a year tells them from plain counts: 2112 and then 2201, or in quarters 214 and then 221.
+    """
     for scale, field, most_parts in ((100, "part", 53), (10, "quarter", 4)):
         pairs = {divmod(number, scale) for number in numbers.values()}
         year_turns = any(part > 3 and (year + 1, 1) in pairs for year, part in pairs)
@@ -69,7 +78,11 @@ def _with_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
 
 
 def _counts(numbers: dict[str, int], column: str, period: str | None) -> dict[str, Fields]:
-    """Read numbers that count periods, in the unit that the header names or else the user's."""
+    """Return fields for numbers that only count periods: 17 gives {"count": 17, "week": 0} if the unit is weeks.
+
+    The unit is the header's, or else ``period``. If the numbers suggest another, as 2021 does under "month", ``period``
+    must decide.
+    """
     named = unit_named(column)
     unit = named or period
     largest = max(numbers, key=lambda text: abs(numbers[text]))
@@ -107,7 +120,7 @@ def _other_unit_suggested(numbers: set[int], column: str) -> str | None:
 
 
 def settle_parts(dates: dict[str, Fields], column: str, period: str | None) -> None:
-    """Decide for a whole column what the number beside the year counts."""
+    """Decide for a whole column what the number beside the year counts, and rename each date's "part" to that unit."""
     unsettled = {text: date for text, date in dates.items() if "part" in date}
     if unsettled:
         unit = _unit_of_parts(unsettled, column, period)
@@ -191,7 +204,11 @@ def _contradicted(column: str, highest: int, named: str, choices: list[str]) -> 
 
 
 def _from_decimals(values: dict[str, float], column: str) -> dict[str, Fields]:
-    """Read 2021.25 as a share of the year, and 2021.1 or 2021.01 as a year and a number."""
+    """Return the fields of dates written as decimals, or refuse them.
+
+    2021.1 is a year and a part from 1 to 4, and 2021.01 a year and a month. If the column fits neither, the decimals
+    are a share of the year: 2021.25 is the second quarter.
+    """
     for text, value in values.items():
         if int(value) not in _YEARS:
             raise unreadable(text, column)

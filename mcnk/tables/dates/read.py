@@ -1,4 +1,9 @@
-"""Put the rows of a table in order of time, and say how their dates were read."""
+"""Put the rows of a table in order of time, and say how their dates were read.
+
+A column's labels are its distinct texts, and a row's code is the position of its text among them, or -1 if blank.
+``dates`` maps each text to its fields, such as {"year": 2024, "quarter": 1}. A unit is a length of period, such as
+"quarter". ``column``, where it is a text, is the column's name for messages.
+"""
 
 import datetime
 from collections.abc import Sequence
@@ -40,7 +45,7 @@ class Dates(NamedTuple):
     reading: str
 
     def numbered(self, period: str) -> Array:
-        """Number the period in which each date falls, so that adjacent periods differ by 1."""
+        """Number the period, such as the quarter, in which each distinct date falls. Adjacent periods differ by 1."""
         if self.numbers is not None and period == self.unit:
             return self.numbers
         if self.days is None:
@@ -54,7 +59,10 @@ class Dates(NamedTuple):
 def read_dates(
     columns: Sequence[Column], used: Array, order: str | None = None, period: str | None = None
 ) -> Dates:
-    """Read one column of dates, or the year and one or two finer ones. Only rows in use must be dates.
+    """Return the distinct dates in one column, or in a year column and one or two finer ones, and each row's place.
+
+    Only the rows that the mask ``used`` marks must hold dates. ``order`` is "day-first", "month-first", or None to
+    guess.
 
     ``period`` says what bare numbers count, where the table does not show it.
     """
@@ -135,7 +143,7 @@ def shows_date(text: str) -> bool:
 
 
 def _joined(columns: Sequence[Column]) -> tuple[Array, Any]:
-    """Return a code for each row, and each code's text. Several columns are joined, the year first."""
+    """Return a code for each row, and each code's text. Columns such as year and month are joined, as "2024 3"."""
     if not 0 < len(columns) < 4:
         raise InputError(
             "the date is one column; or the year and its month, quarter or week; or YEAR,MONTH,DAY."
@@ -187,6 +195,8 @@ def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> N
     """Warn of dates that look like local midnight on the first of a month, saved in universal time.
 
     East of Greenwich that moves them into the month before, as in 2024-02-29 23:00 UTC.
+
+    For each label, ``days`` has its date in days since 1970, and ``seconds`` its time since midnight.
     """
     evening = (seconds >= 11 * 3600) & (seconds % 1800 == 0)
     if not evening.any():
@@ -222,6 +232,7 @@ def _unit(date: Fields) -> str:
 
 
 def _one_unit(dates: dict[str, Fields], column: str) -> str:
+    """Return the unit that all the dates share, and refuse a mix. Days mixed with months count as days."""
     units = {_unit(date) for date in dates.values()}
     if len(units) > 1 and units != {"day", "month"}:
         raise InputError(
@@ -231,7 +242,11 @@ def _one_unit(dates: dict[str, Fields], column: str) -> str:
 
 
 def _days_and_numbers(dates: dict[str, Fields], unit: str, column: str) -> tuple[Array, Array | None]:
-    """Return each date's day and, where days alone do not say which periods are adjacent, its number."""
+    """Return each date's first day, counted from 1970, and the running number of its period or None.
+
+    Weeks, fortnights and four-week periods get numbers, as their days do not show which are adjacent. Dates that only
+    count periods give those counts for both.
+    """
     if _are_numbered(dates):
         counts = np.array([date["count"] for date in dates.values()], np.int32)
         return counts, counts

@@ -1,4 +1,7 @@
-"""The period that the spacing of some dates shows."""
+"""The period, such as a week or a month, that the spacing of some dates shows.
+
+``days`` are dates, counted in days from 1970, and ``gaps`` are the days between a series' successive dates.
+"""
 
 import numpy as np
 
@@ -20,7 +23,7 @@ _FIXED = {"four-week": 28, "fortnight": 14}
 
 
 def period_of(gaps: Array, days: Array, advice: str) -> str:
-    """Name the period, from the days between a series' successive dates and from the dates themselves."""
+    """Return the period at which a series is observed, such as "month", or raise an error that ends in ``advice``."""
     gaps = gaps[gaps > 0]
     period = _period(gaps, days, least_share=0.25)
     if period:

@@ -69,7 +69,10 @@ def are_parts(texts: list[str]) -> bool:
 
 
 def filled_years(years: list[str], parts: list[str]) -> list[str]:
-    """Return the years with their blanks filled in: "2001", "" beside "Jan", "Feb" gives "2001", "2001"."""
+    """Return the years with their blanks filled in: "2001", "" beside "Jan", "Feb" gives "2001", "2001".
+
+    ``years`` and ``parts`` are two columns, a text per row. A blank is filled only beside a part or a whole number.
+    """
     filled, current = [], ""
     runs: list[list[str]] = []  # the parts that share one written year
     for text, part in zip(years, parts, strict=True):
@@ -86,7 +89,7 @@ def filled_years(years: list[str], parts: list[str]) -> list[str]:
 
 
 def with_years(years: list[str], parts: list[str]) -> list[str]:
-    """Join each named part to its year. The year's own figure gets the bare year."""
+    """Join two columns row by row: the year "2001" and the part "Jan" give "2001 Jan", and "Annual" gives "2001"."""
     dates = []
     for year, text in zip(filled_years(years, parts), parts, strict=True):
         part = part_of_year(text) if year else None

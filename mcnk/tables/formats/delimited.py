@@ -1,4 +1,7 @@
-"""Read delimited text with Arrow, after finding its encoding, its delimiter and its header."""
+"""Read delimited text with Arrow, after finding its encoding, its delimiter and its header.
+
+``wanted`` describes each column sought, by its role, such as "price". A row's width is its number of fields.
+"""
 
 import codecs
 import contextlib
@@ -49,7 +52,7 @@ class Layout(NamedTuple):
 
 
 def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted]) -> Iterator[Any]:
-    """Yield Arrow tables of the wanted columns, named by position.
+    """Yield a text file's wanted columns as Arrow tables, a batch of rows at a time. Columns are named by position.
 
     Values stay text, so that ids keep their zeros, except for numbers beyond doubt.
     """
@@ -77,7 +80,10 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted])
 
 
 def _whole_rows(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
-    """Yield stretches of text, each with the end of its last whole row. What is left over starts the next."""
+    """Join blocks of a file's bytes, and yield (content, end), where ``content[:end]`` holds only whole rows.
+
+    The unfinished row after ``end`` starts the next content.
+    """
     left_over = b""
     for block in blocks:
         content = left_over + block
@@ -130,6 +136,7 @@ def _parsed(
         return "skip" if len(irregular) <= _MOST_IRREGULAR_ROWS else "error"
 
     def parse(types: dict[str, Any], handler: Any) -> Any:
+        """Read the buffer with these column ``types``. ``handler``, if any, gets each row of the wrong width."""
         return arrow_csv.read_csv(
             pa.BufferReader(content),
             arrow_csv.ReadOptions(
@@ -174,7 +181,7 @@ def _has_plain_numbers(sample: list[list[str]], position: int) -> bool:
 
 
 def _guess_delimiter(lines: list[str], wanted: Mapping[str, Wanted] | None = None) -> str:
-    """Return the delimiter that reveals the wanted columns' names, or else the one that splits most rows alike."""
+    """Return the delimiter that reveals the wanted columns' names, or else that gives most ``lines`` one width."""
     if wanted:
         for delimiter in _DELIMITERS:
             if find_header(_split(lines, delimiter)[0], wanted):
@@ -191,7 +198,7 @@ def _guess_delimiter(lines: list[str], wanted: Mapping[str, Wanted] | None = Non
 
 
 def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], str]:
-    """Return every row, padded to one length, and the delimiter."""
+    """Return every row of a text file, padded to one length, and its delimiter. Refuse over ``most_cells`` cells."""
     _, encoding, lines = _start(path)
     delimiter = _guess_delimiter(lines)
     content = b"".join(_as_utf8(path, encoding, 0, _MAX_WHOLE_BYTES))
@@ -271,7 +278,7 @@ def _start(path: PathLike) -> tuple[bytes, str, list[str]]:
 
 
 def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """Return the rows of some lines, and the line at which each ends."""
+    """Split lines into rows of fields. Return the rows, and the number of the line, from 1, on which each ends."""
     reader = csv.reader(
         (line[:100_000].replace("\0", "") for line in lines), delimiter=delimiter, skipinitialspace=True
     )
@@ -284,7 +291,7 @@ def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]
 
 
 def find_layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
-    """Find the encoding, the delimiter and the header from the start of a file."""
+    """Find a text file's encoding, delimiter and header from its first lines. Refuse a missing required column."""
     sample, encoding, lines = _start(path)
     delimiter = _guess_delimiter(lines, wanted)
     rows, line_ends = _split(lines, delimiter)
@@ -321,6 +328,7 @@ def _offset(sample: bytes, encoding: str, lines: int) -> int:
 
 
 def _check_width(row: list[str], header_width: int, delimiter: str) -> None:
+    """Refuse a row that has text beyond the header's last column."""
     if any(cell.strip() for cell in row[header_width:]):
         raise InputError(
             f"the row {shown(delimiter.join(row))} has more fields than the header's {header_width}. "

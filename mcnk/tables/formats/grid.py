@@ -53,7 +53,10 @@ class Grid:
         )
 
     def numbers(self, name: str, cells: Sequence[Any], decimal: str | None) -> Array:
-        """Return some cells as numbers, without the letters that mark an observation as provisional."""
+        """Return cells of the column ``name`` as floats, NaN if missing, dropping flags such as the "p" of "1.5 p".
+
+        ``decimal`` is the decimal mark: "point", "comma", or None to guess it.
+        """
         values = np.array([math.nan if isinstance(cell, str) else cell for cell in cells], float)
         written = [k for k, cell in enumerate(cells) if isinstance(cell, str) and cell]
         if written:
@@ -63,7 +66,7 @@ class Grid:
         return values
 
     def warn_of_near_dates(self, number: int, places: list[int]) -> None:
-        """Announce the cells of a header of dates that start with a year, and yet are no date."""
+        """Warn of cells in header row ``number`` that start with a year, yet are not among its dates, at ``places``."""
         others = [
             text
             for k, text in enumerate(self.texts(number))

@@ -4,6 +4,8 @@ To add a format, write its reader in this folder, recognise it in ``_kind``, cal
 ``read_grids``, and list its ending in ``sources._ENDINGS``.
 
 A column's role is what it is wanted for, such as "price" or "date". A batch is some rows, as columns by role.
+
+``wanted`` gives the names that each column may have, by role. A grid is all the cells of one sheet.
 """
 
 import os
@@ -45,7 +47,7 @@ def source_name(source: Source) -> str:
 
 
 def read_batches(source: Source, wanted: Mapping[str, Wanted], sheet: str | None = None) -> Iterator[Batch]:
-    """Find the wanted columns now, and give their rows a batch at a time, by role.
+    """Check at once that a table has the wanted columns, and return an iterator over batches of their rows.
 
     Text and Parquet files are never held whole. A DataFrame's named index levels count as columns.
     """
@@ -74,7 +76,7 @@ def read_batches(source: Source, wanted: Mapping[str, Wanted], sheet: str | None
 def read_sheets(
     source: Source, wanted: Mapping[str, Wanted], sheet: str | None
 ) -> dict[str, Iterator[Batch]]:
-    """Return the batches of each sheet that has the columns. Any other kind of file is one sheet with no name."""
+    """Return batches of rows for each sheet that has the wanted columns. Any source but a workbook is one sheet, ""."""
     if isinstance(source, pd.DataFrame) or _kind(source, sheet) != "workbook":
         return {"": _on_demand(source, wanted)}
     with _reading(Exception):
@@ -89,7 +91,10 @@ def read_sheets(
 
 
 def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> dict[str, Grid]:
-    """Return every cell, by sheet. ``names`` says which vectors of a .mat file matter."""
+    """Return a grid for each sheet, by name; any source but a workbook is one sheet, "".
+
+    ``sheet`` picks one sheet of a workbook. Of a .mat file, only vectors as long as those in ``names`` are read.
+    """
     if isinstance(source, pd.DataFrame):
         return {"": _as_grid(source)}
     kind = _kind(source, sheet)
@@ -142,7 +147,10 @@ def _kind(path: PathLike, sheet: str | None) -> str:
 
 @contextmanager
 def _reading(*failures: type[Exception]) -> Iterator[None]:
-    """Report a reader's failure as bad input. The readers of binary files raise errors of every kind."""
+    """Turn the exceptions in ``failures``, and a lack of memory, into an InputError about the file being read.
+
+    The libraries that read binary files raise errors of every kind, so their callers pass ``Exception``.
+    """
     try:
         yield
     except McnkError:
@@ -245,6 +253,7 @@ def _from_text(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted]) -> 
 
 
 def _from_parquet(path: PathLike, names: Mapping[str, str]) -> Iterator[Batch]:
+    """Yield batches of a Parquet file's rows. ``names`` gives the name of the column to read for each role."""
     from pyarrow import parquet
 
     def plain(values: Any) -> Any:

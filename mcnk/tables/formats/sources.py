@@ -21,7 +21,10 @@ _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm",
 
 
 def listed_sources(sources: Source | Sequence[Source]) -> list[Source]:
-    """Replace each folder and each pattern by its files. Windows leaves patterns to the program."""
+    """Return a list of paths and DataFrames, with each folder or pattern, such as *.csv, replaced by its files.
+
+    Patterns are expanded here because Windows' shells do not expand them.
+    """
     listed: list[Source] = []
     for source in sources if isinstance(sources, list | tuple) else [sources]:
         name = source_name(source)
@@ -43,7 +46,7 @@ def listed_sources(sources: Source | Sequence[Source]) -> list[Source]:
 
 @contextmanager
 def unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str, Source]]]:
-    """Yield each source with its name for messages. A zip archive is replaced by temporary copies of its tables."""
+    """Yield a list of (name for messages, path or DataFrame). A zip archive gives temporary copies of its tables."""
     with ExitStack() as stack:
         named: list[tuple[str, Source]] = []
         for source in sources:

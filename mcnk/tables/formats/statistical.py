@@ -1,4 +1,7 @@
-"""Files of Stata, SAS, SPSS and MATLAB."""
+"""Files of Stata, SAS, SPSS and MATLAB.
+
+``kind`` is a file's ending, such as ".dta". Value labels are the words that such a file attaches to numeric codes.
+"""
 
 import os
 import re
@@ -22,7 +25,7 @@ def column_names(path: PathLike, kind: str) -> list[str]:
 
 
 def read_variables(path: PathLike, kind: str, names: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return some variables, with dates as their formats show them, and the value labels of each."""
+    """Return the named variables as a DataFrame, with dates decoded, and the value labels by variable and code."""
     frame, metadata = _read(path, kind, usecols=names, disable_datetime_conversion=kind == ".dta")
     for name in names:
         if metadata.readstat_variable_types.get(name) == "float":
@@ -33,7 +36,7 @@ def read_variables(path: PathLike, kind: str, names: list[str]) -> tuple[pd.Data
 
 
 def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
-    """Return the vectors of a .mat file that are as long as the wanted ones."""
+    """Return a DataFrame of a .mat file's numeric vectors: those named in ``wanted``, and any others as long."""
     from scipy.io import loadmat
 
     if read_bytes(path, 10).startswith((b"# Created", b"MATLAB 7.3")):

@@ -5,6 +5,8 @@ Throughout, ``numeric`` says for each of the series' cells whether it holds a nu
 ``labels`` are the other columns, each a title and a text for every cell. A part is a month, quarter or week written
 apart from its year. A form is what ``written_unit`` makes of a text, such as "quarter" or "number". A vintage is a
 date of publication, not of observation. ``period`` is the model's.
+
+``grid`` is the whole table, and ``date_order`` is the user's --date-order: "day-first", "month-first" or None.
 """
 
 import contextlib
@@ -34,7 +36,10 @@ _UNIT_OF_FORM = {
 
 
 def named_dates(labels: list[LabelColumn], numeric: Array, names: Sequence[str]) -> list[LabelColumn]:
-    """Return the columns of dates that the user has named."""
+    """Return the columns whose titles the user gave with --date, in ``names``. Refuse an unknown title.
+
+    Two columns that hold a year and a named part of it, such as "2021" and "Q1", are joined into one.
+    """
     by_title: dict[str, LabelColumn] = {}
     for title, texts in labels:
         by_title.setdefault(tidy(title), (title, texts))
@@ -133,7 +138,7 @@ def _is_named_as_dates(title: str) -> bool:
 
 
 def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
-    """Say whether a column's texts are dates: by how they are written, by its title, or by their even steps."""
+    """Say whether a column holds dates, judging by how its texts are written, its title, or its even steps in time."""
     units = Counter(map(written_unit, texts))
     if units[None] > len(texts) / 2:
         return False
@@ -152,7 +157,11 @@ def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
 
 
 def _refuse_possible_dates(title: str, texts: list[str]) -> None:
-    """Rows are taken in the table's order only if no column could give another."""
+    """Raise an error if a column that was not read as dates may yet hold them.
+
+    With no dates, rows are taken in the table's order. That is unsafe if a column has a title such as "date", mostly
+    holds distinct words, or counts the rows in another order.
+    """
     words = {text for text in texts if not looks_numeric(text) or shows_date(text)}
     if _is_named_as_dates(title) or len(words) > len(texts) / 2 or _counts_out_of_order(texts):
         raise InputError(
@@ -214,7 +223,11 @@ def _best(
 
 
 def dated_rows(date_columns: list[LabelColumn], numeric: Array, period: str) -> tuple[Array, list[str]]:
-    """Return the rows that are observations, and sentences on the others with numbers, which were passed over."""
+    """Return the positions of the rows to use as observations, and notes for the user on rows that were left out.
+
+    Rows with no date, and half years, are left out. Where one column mixes years, quarters and months, only the
+    frequency that best suits the model's ``period`` is kept.
+    """
     year_columns = [(title, texts) for title, texts in date_columns if unit_named(title) == "year"]
     title, texts = (year_columns or date_columns)[0]
     forms = np.array([written_unit(text) or "" for text in texts])
@@ -251,7 +264,10 @@ def dated_rows(date_columns: list[LabelColumn], numeric: Array, period: str) -> 
 
 
 def _check_undated(title: str, texts: list[str], dated: Array, undated: list[int]) -> None:
-    """A row of numbers with no date may stand above or below the data, if its label is nothing like a date."""
+    """Refuse a row of numbers with no date, unless it lies above or below the data and its label is unlike a date.
+
+    ``texts`` is the column of dates. ``dated`` and ``undated`` are the positions of rows with and without a date.
+    """
     for row in undated:
         is_among_data = dated[0] < row < dated[-1]
         if is_among_data and texts[row].lower() in BLANKS:

@@ -1,6 +1,9 @@
-"""Look for named series in several files, and in each of their sheets.
+"""Look for named time series in several data files, and in each of their sheets.
 
 A ``place`` is a file's name as messages show it.
+
+A ``Grid`` holds all the cells of one sheet, and ``SeriesCells`` says which of them belong to one series. ``absent``
+maps each series name not yet found to the reason, or to "" if none is known.
 """
 
 from collections.abc import Sequence
@@ -22,7 +25,11 @@ _MOST_LISTED_FILES = 10
 
 
 class SeriesFiles:
-    """The tables of some files. Faults go to ``problems``, so that one does not hide the next."""
+    """Reads time series from data files. Input errors go to ``problems``, so that one does not hide the next.
+
+    ``sheets`` holds the grids read so far, by file and then by sheet. ``unused`` lists the files that have none of the
+    series asked for.
+    """
 
     def __init__(self, options: Options, problems: Problems) -> None:
         self.options, self.problems = options, problems
@@ -30,7 +37,7 @@ class SeriesFiles:
         self.unused: list[str] = []
 
     def read(self, data: Source | Sequence[Source], names: Sequence[str]) -> dict[str, list[Series]]:
-        """Return each series that could be read, once for each file that has it.
+        """Return, for each of the ``names`` that could be read from the files in ``data``, one series per file.
 
         "FILE:NAME" looks in one file only.
         """
@@ -47,7 +54,7 @@ class SeriesFiles:
         return series_by_name
 
     def contents(self) -> str:
-        """Say which names the tables offer."""
+        """Return sentences that list the series names in each file read, for an error about a name not found."""
         sentences = []
         for place, grids in list(self.sheets.items())[:_MOST_LISTED_FILES]:
             offered = "; or ".join(filter(None, map(names_in, grids.values()))) or "none"
@@ -83,7 +90,7 @@ class SeriesFiles:
         return series_read
 
     def _report(self, absent: dict[str, str]) -> None:
-        """Add a problem for the names that no file has, and for each column of --keep or --date that none has."""
+        """Record an error for the series that no file has, and for each column of --keep or --date that no file has."""
         is_one_file = len(self.sheets) == 1
         start = f"{next(iter(self.sheets))}: " if is_one_file else ""
         for reason in filter(None, absent.values()):
@@ -157,6 +164,10 @@ def _located(
     """
 
     def search(wanted: dict[str, str]) -> dict[str, tuple[Grid, SeriesCells]]:
+        """Return the grid and cells of each ``wanted`` series from the one sheet that has them all, or else {}.
+
+        ``wanted`` maps the user's name to a column's title. Sheets that hold numbers win over sheets of notes.
+        """
         by_sheet, with_numbers = {}, {}
         for sheet, grid in grids.items():
             try:

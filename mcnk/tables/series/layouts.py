@@ -2,6 +2,9 @@
 
 A layout is one of these four arrangements. Each has a reader, which returns the series by name, or None if the table
 is arranged otherwise. A series' labels are the texts that go with its numbers, such as dates and countries.
+
+``grid`` is all the table's cells, and ``names`` are the series asked for. ``keep`` is the user's --keep: the values
+that a row must have in some columns, such as {"geo": ["FR"]}.
 """
 
 import re
@@ -41,7 +44,7 @@ class SeriesCells(NamedTuple):
 
 
 def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Return each series, or None if the table does not name them all. ``keep`` chooses among rows."""
+    """Return the cells of each named series, from the first layout that fits; or None if no layout has them all."""
     if not grid.rows:
         return None
     for layout in (_year_in_each_row, _in_columns, _in_rows, _stacked):
@@ -52,7 +55,7 @@ def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Serie
 
 
 def names_in(grid: Grid) -> str:
-    """List the names by which a table's series could be asked for, whole, so that they can be copied."""
+    """Return a text that lists the names of a table's series, for an error message from which users can copy one."""
     if _header_of_parts(grid) is not None:
         return "'value', with a row for each year"
     header_of_dates = grid.row_of_dates()
@@ -101,7 +104,10 @@ def _header_of_parts(grid: Grid) -> int | None:
 
 
 def _year_in_each_row(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Read the BLS's table of one series, which is called "value" or by any title above it."""
+    """Find the cells of one series in a table with a row for each year and a column for each month or quarter.
+
+    The US Bureau of Labor Statistics uses this layout. The series is called "value", or by any title above the table.
+    """
     header_row = _header_of_parts(grid)
     if header_row is None or len(names) > 1:
         return None
@@ -117,7 +123,7 @@ def _year_in_each_row(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str,
 
 
 def _in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Read a table with a column for each series."""
+    """Find each series' cells in a table with a column per series. The other columns are its labels."""
     header = find_header(grid.rows, {name: Wanted([name], "--observe") for name in names})
     if header is None or _names_label_rows(grid, header):
         return None
@@ -138,7 +144,10 @@ def _in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Serie
 
 
 def _names_label_rows(grid: Grid, header: Header) -> bool:
-    """Say whether what seemed a header is a row of data: it has dates above it, or mostly words below."""
+    """Say whether the series' names label rows, so that the row taken for the ``header`` is really data.
+
+    It is if a row of dates stands above it, or if the first named column has mostly words below it.
+    """
     header_of_dates = grid.row_of_dates()
     if header_of_dates and header_of_dates[0] < header.row:
         return True
@@ -149,7 +158,7 @@ def _names_label_rows(grid: Grid, header: Header) -> bool:
 
 
 def _date_columns(header: list[str], rows: _Rows) -> list[int]:
-    """Return the columns of dates that have numbers on their right. Some twenty rows are enough to tell."""
+    """Return the positions of the columns of dates that have numbers on their right, judged from some twenty rows."""
     sample = list(rows.values())[:: 1 + len(rows) // 20]
 
     def content(column: int) -> str:
@@ -163,7 +172,11 @@ def _date_columns(header: list[str], rows: _Rows) -> list[int]:
 
 
 def _in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Read a table with a row for each series, under a header of dates."""
+    """Find each series' cells in a table with a row per series, under a header of dates.
+
+    ``keep`` may choose columns by their heading, the text above the dates; and rows by their key cells, such as the
+    country, or by their section, the title above a group of rows.
+    """
     header_of_dates = grid.row_of_dates()
     if header_of_dates is None:
         return None
@@ -241,7 +254,10 @@ def _headings(grid: Grid, header_row: int, dates: dict[int, str]) -> dict[int, s
 
 
 def _dates_in_header(grid: Grid, header_row: int, places: list[int]) -> dict[int, str]:
-    """Return each column's date. Under a row of years there may be a row of their months or quarters."""
+    """Return the date of each column, by position. ``places`` are the positions of the dates in the header row.
+
+    If the next row names months or quarters, these are joined to the years above them, as in "2021 Q1".
+    """
     header, below = grid.texts(header_row), grid.texts(header_row + 1)
     columns = range(places[0], len(header))
     if not years.are_parts([below[k] for k in columns if below[k]]):
@@ -251,7 +267,7 @@ def _dates_in_header(grid: Grid, header_row: int, places: list[int]) -> dict[int
 
 
 def _stacked(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Read a table with one observation a row: one column names its series, and another holds its value."""
+    """Find each series' cells in a long table: one observation a row, with columns for its series and its value."""
     name_column = _column_holding(grid, names)
     if name_column is None:
         return None
@@ -297,7 +313,10 @@ def _label_column(header: list[str], rows: _Rows, column: int) -> LabelColumn:
 
 
 def _kept(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
-    """Return the rows that have one of the values to keep, in each column that ``keep`` names."""
+    """Return the rows that have one of the values in ``keep``, in each column that it names, in any letter case.
+
+    A column that ``header`` lacks is refused, and so is a column in which no row has a wanted value.
+    """
     names = list(map(tidy, header))
     for name, values in keep.items():
         if tidy(name) not in names:
@@ -315,7 +334,7 @@ def _kept(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
 
 
 def _check_single(name: str, header: list[str], rows: list[list[str]]) -> None:
-    """Refuse a name that several rows have, and suggest a --keep on a column in which the first two differ."""
+    """Refuse a series name that labels several ``rows``, and suggest a --keep that tells the first two apart."""
     if len(rows) > 1:
         columns = zip(header, rows[0], rows[1], strict=False)
         choices = [f"{title}={first}" for title, first, second in columns if title and first != second]

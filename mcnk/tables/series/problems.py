@@ -35,7 +35,7 @@ class Problems:
             self.add(error)
 
     def check(self) -> None:
-        """Raise the one error, or one that lists them all."""
+        """Raise the error that was kept or, if there are several, one that lists them all. With none, do nothing."""
         if len(self.errors) == 1:
             raise next(iter(self.errors.values()))
         if self.errors:

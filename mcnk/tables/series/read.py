@@ -1,4 +1,8 @@
-"""Read one time series from its cells, with its dates found by content."""
+"""Read one time series from its cells, with its dates found by content.
+
+``grid`` is the whole table. ``labels`` are the columns beside the series, each a title and a text per cell. ``numeric``
+says which of the series' cells hold a number, and ``rows`` are positions among those cells.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -23,7 +27,11 @@ _KEY = re.compile(
 
 
 class Options(NamedTuple):
-    """What a file may leave open. ``date`` is None to find the dates, and empty to take the rows in order."""
+    """The user's choices on how to read a file. ``period`` is the model's, such as "quarter".
+
+    ``date`` names the columns of dates: None to find them, and empty to take the rows in order. ``keep`` has the values
+    that a row must have, by column.
+    """
 
     period: str
     date: Sequence[str] | None = None
@@ -53,7 +61,10 @@ class Series(NamedTuple):
 def read_series(
     place: str, grid: Grid, name: str, cells: SeriesCells, options: Options, problems: Problems
 ) -> Series | None:
-    """Read a series, or else note what is wrong with its dates and with its numbers."""
+    """Read the values and dates of the series ``name`` from its ``cells``, in the file that messages call ``place``.
+
+    If either cannot be read, the errors are added to ``problems`` and None is returned.
+    """
     numeric = np.array([looks_numeric(as_text(grid.rows[row][column])) for row, column in cells.places], bool)
     rows = None
     with problems.noted(), located(place):
@@ -86,6 +97,7 @@ def read_series(
 def _date_columns(
     grid: Grid, labels: list[LabelColumn], numeric: Array, options: Options
 ) -> list[LabelColumn]:
+    """Return the columns of ``labels`` that date the series: those named with --date, or else a guess."""
     labels = [(title, years.completed(texts)) for title, texts in labels]
     if options.date is None:
         return dating.guessed_dates(grid, labels, numeric, options.date_order, options.period)
@@ -93,7 +105,10 @@ def _date_columns(
 
 
 def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[str]:
-    """Find the columns of words that tell apart two rows of one date, each as COLUMN=VALUE."""
+    """Return filters for --keep, such as "geo=FR", that tell apart two rows with the same date; or an empty list.
+
+    ``ranks`` numbers the date of each of the ``rows``, with -1 for no date.
+    """
     first_row_of_date: dict[int, int] = {}
     for row, rank in zip(rows, ranks, strict=True):
         first = first_row_of_date.setdefault(rank, row)
@@ -108,7 +123,7 @@ def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[
 def _dates(
     grid: Grid, date_columns: list[LabelColumn], rows: Array, numeric: Array, options: Options
 ) -> Dates:
-    """Read the dates of the given ``rows``, and warn of large bare numbers whose unit nothing shows."""
+    """Read the dates of the given ``rows``. Warn of bare counts that start above 100, if no title names their unit."""
     columns = []
     for title, texts in date_columns:
         columns.append(grid.column(title, [texts[row] for row in rows]))
@@ -134,7 +149,10 @@ def _warn_of_mixed_rows(name: str, labels: list[LabelColumn], rows: Array) -> No
 
 
 def _numbers(grid: Grid, name: str, places: list[tuple[int, int]], decimal: str | None) -> tuple[Array, bool]:
-    """Return the values as they are shown, and whether that is with a per cent sign."""
+    """Return the numbers in the cells at ``places``, each a (row, column), and whether they are in per cent.
+
+    A cell shown as 2% gives 2, even where a workbook stores it as 0.02.
+    """
     cells = [grid.rows[row][column] for row, column in places]
     values = grid.numbers(name, cells, decimal)
     known = np.flatnonzero(~np.isnan(values))

@@ -1,4 +1,7 @@
-"""Read a scenario: a column of innovations for each of some shocks, and perhaps one of periods."""
+"""Read a scenario: a column of innovations for each of some shocks, and perhaps one of periods.
+
+``shocks`` are the names of the model's shocks, and ``period`` is the model's period, such as "quarter".
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -21,13 +24,13 @@ class _Column(NamedTuple):
 
 
 class Scenario(NamedTuple):
-    """Each shock's innovations from period 0 on and, with dates, a day in that period, counted from 1970."""
+    """Each shock's innovations from period 0 on. ``first_day`` dates period 0 in days since 1970, or is None."""
 
     innovations: dict[str, Array]
     first_day: int | None
 
     def dates(self, period: str, count: int) -> list[str]:
-        """Name the first periods, as 2022Q1 or 2022-01, and weeks by a day. The list is empty without dates."""
+        """Name the first ``count`` periods, as 2022Q1 or 2022-01, and weeks by a day. Without dates, return []."""
         if self.first_day is None:
             return []
         day, steps = np.datetime64(self.first_day, "D"), np.arange(count)
@@ -39,7 +42,10 @@ class Scenario(NamedTuple):
 
 
 def read_scenario(source: Source, shocks: Collection[str], period: str, longest: int) -> Scenario:
-    """Read the table. A blank cell, and a period with no row, is 0."""
+    """Read each shock's path of innovations from a file or DataFrame, which may span at most ``longest`` periods.
+
+    A blank cell, and a period with no row, is 0. With no column of periods, the rows are periods 0, 1, 2 and so on.
+    """
     with located(source_name(source)):
         grid, columns, row_numbers = _columns(source, shocks)
         period_columns = _period_columns(columns, shocks, period)
@@ -91,7 +97,10 @@ def _spelt_as_shock(text: str, shocks: Collection[str]) -> str:
 
 
 def _period_columns(columns: list[_Column], shocks: Collection[str], period: str) -> list[_Column]:
-    """Return the columns that give the periods. Remarks are passed over, and other numbers may be a misspelt shock."""
+    """Return the columns that give each row's period: by a title such as "date", or else an unnamed first column.
+
+    Columns of remarks are ignored. Any other column of numbers or dates is refused, as it may be a misspelt shock.
+    """
     named, index = [], []
     for position, column in enumerate(columns):
         if column.name in shocks:
@@ -139,7 +148,10 @@ def _times(grid: Grid, columns: list[_Column], period: str) -> tuple[Array, int 
 
 
 def _path(grid: Grid, column: _Column, times: Array) -> Array:
-    """Return a shock's innovation in every period up to the last. A cell such as 1% is 0.01."""
+    """Return a shock's innovations from period 0 on: each cell of ``column`` at its period in ``times``, else 0.
+
+    A cell such as 1% is 0.01.
+    """
     name, cells = column
     values = grid.numbers(name, [cell if as_text(cell) else 0.0 for cell in cells], None)
     is_finite = np.isfinite(values)
