@@ -1,4 +1,7 @@
-"""Guess the code page of a text that is not in Unicode."""
+"""Guess the code page of a text that is not in Unicode.
+
+A code page, such as Windows-1252, is an old encoding whose bytes above 127 stand for the letters of one region.
+"""
 
 import re
 from itertools import pairwise
@@ -45,7 +48,7 @@ def code_page(data: bytes) -> str:
 
 
 def _fit(words: list[bytes], page: str) -> float:
-    """Return the largest share of the words that one language could have written in a code page."""
+    """Return the largest share of the ``words`` that, decoded with code page ``page``, fit one language's alphabet."""
     texts = [word.decode(page, errors="replace") for word in words]
     accents = [_accents(text) for text in texts if not _has_stray_capital(text)]
     most_words = 0

@@ -1,4 +1,8 @@
-"""Parameters files that give a band in place of the menu cost, or a hazard in place of zeta."""
+"""Parameters files that give a band in place of the menu cost, or a hazard in place of zeta.
+
+The price gap is the log distance of a price from its optimum. zeta is the constant yearly rate of free price changes,
+and a hazard is such a rate that may depend on the gap. ``name`` is the calibration's title.
+"""
 
 from typing import Any
 

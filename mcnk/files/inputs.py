@@ -1,4 +1,8 @@
-"""Moments files and parameters files."""
+"""Read and write moments files (statistics of price changes) and parameters files (the pricing model's).
+
+A table is a dictionary of a file's keys and values. A shipped file is one that comes with mcnk. ``format`` is the
+version of a file's layout. A second regime is the frequency of price changes at another trend inflation.
+"""
 
 import math
 import os
@@ -157,7 +161,7 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
 
 
 def moment_table(moments: Moments) -> dict[str, Any]:
-    """Return the moments by their keys in a file."""
+    """Return one sector's moments as the keys and values to store in a file, without those that are not set."""
     values = {key: getattr(moments, key, None) for key in _MOMENT_KEYS if key != "name"}
     if moments.second_regime:
         values["second_regime"] = moments.second_regime._asdict()
@@ -216,7 +220,11 @@ def _moments(content: dict[str, Any]) -> Moments:
 
 
 def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
-    """Build one sector's ``Parameters`` from its keys in a file, or pass a band or a hazard to ``hazard_model``."""
+    """Build one sector's ``Parameters`` from its keys in a file.
+
+    A file may give a ``band`` of inaction in place of the menu cost, or a ``hazard`` of price changes in place of their
+    constant free rate, zeta. ``hazard_model`` then builds the result.
+    """
     if "frequency" in content:
         raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
     if "zeta" in content:
@@ -236,7 +244,10 @@ def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
 
 
 def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> Sectors[Any]:
-    """Read a list of sectors, or a table of them by name. ``read`` builds one sector from its keys, less the weight."""
+    """Build ``Sectors`` called ``title`` from a file's entry ``listed``: a list of sectors, or a table of them by name.
+
+    ``read`` builds one sector's moments or parameters from its keys, less the weight.
+    """
     if isinstance(listed, dict) and all(isinstance(table, dict) for table in listed.values()):
         listed = [{"name": name} | table for name, table in listed.items()]
     if not isinstance(listed, list) or not all(isinstance(table, dict) for table in listed):
@@ -255,7 +266,10 @@ def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> 
 
 
 def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[str, Any]]) -> None:
-    """Write moments or parameters, of one sector or several. ``table`` gives one sector's keys and values."""
+    """Write ``source``, the moments or parameters of one sector or several, as YAML or JSON.
+
+    Each sector must be of the class ``kind``, and ``table`` returns its keys and values.
+    """
     members = members_of(source)
     for member in members.values():
         if not isinstance(member, kind):
@@ -281,7 +295,7 @@ def _oldest_format(member: Moments | Parameters) -> int:
 
 
 def _storable(value: Any) -> Any:
-    """Write infinity and percentages as text, wherever they stand."""
+    """Copy nested dictionaries and lists, with infinity as "inf" and each ``Percentage`` as text like "2%"."""
     if isinstance(value, dict):
         return {key: _storable(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""Read YAML, JSON or TOML into nested tables with tidy keys, none of them repeated.
+"""Read YAML, JSON or TOML into nested tables (dictionaries), with keys in lower case and none of them repeated.
 
 YAML's values stay text, because its own typing reads 1e-3 as a word, 010 as eight and "no" as false.
 """
@@ -21,7 +21,7 @@ _SPACES = str.maketrans(dict.fromkeys("\t\u00a0\u202f\u2009\u3000", " ") | {"\u2
 
 
 def read_keyed(path: PathLike) -> dict[str, Any]:
-    """Read a file of keys and values. Its ending sets the format or, failing that, its first line."""
+    """Return the keys and values of a YAML, JSON or TOML file. Its ending, or else its text, sets the format."""
     text = read_text(path).translate(_SPACES)
     kind = _format_of(path, text)
     if not text.strip():
@@ -44,6 +44,7 @@ def read_keyed(path: PathLike) -> dict[str, Any]:
 
 
 def _format_of(path: PathLike, text: str) -> str:
+    """Return "yaml", "json" or "toml": by the file's ending, or else by an opening brace or a line "key = value"."""
     ending = Path(path).suffix.lower().lstrip(".").replace("yml", "yaml")
     if ending in ("yaml", "json", "toml"):
         return ending
@@ -102,6 +103,7 @@ def _yaml(text: str) -> Any:
     values_read = 0  # aliases can make a small file expand without end
 
     def convert(node: yaml.Node | None) -> Any:
+        """Turn one node of the parsed YAML into a dictionary, a list, a text or None, and count it toward the limit."""
         nonlocal values_read
         values_read += 1
         if values_read > _MAX_VALUES:
@@ -121,7 +123,7 @@ def _yaml(text: str) -> Any:
 
 
 def _explained(error: Exception, text: str) -> str:
-    """Name the problem and quote its line."""
+    """Reword a parser's ``error`` for the user: the problem, its line in the file's ``text``, and advice."""
     line_in_message = re.search(r"line (\d+)", str(error))
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
         mark = error.problem_mark

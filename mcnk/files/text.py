@@ -54,7 +54,10 @@ def read_bytes(path: PathLike, count: int) -> bytes:
 
 
 def read_text(path: PathLike, announce: bool = True) -> str:
-    """Read a small text file, with plain line ends and no byte-order mark."""
+    """Read a small text file, with plain line ends and no byte-order mark.
+
+    With ``announce``, warn if the file is not in Unicode, so that its encoding was guessed.
+    """
     data = read_bytes(path, MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"it is larger than {MAX_TEXT_BYTES:,} bytes, the limit for this kind of file.")
@@ -68,7 +71,7 @@ def read_text(path: PathLike, announce: bool = True) -> str:
 
 
 def encoding_of(start: bytes) -> str:
-    """Name the encoding of a file from its first bytes. Only a legacy code page is a guess."""
+    """Name a file's encoding from its first bytes, ``start``: UTF-8, 16 or 32, or else a guess such as "cp1252"."""
     for mark, name in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return name

@@ -23,7 +23,7 @@ _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.I)
 
 
 def ending(path: PathLike, allowed: Collection[str]) -> str:
-    """Return the ending that sets an output file's format, after checking that the file can be made."""
+    """Return an output file's ending, such as ".csv". Refuse one not allowed, a reserved name or a missing folder."""
     target = Path(path)
     if target.suffix.lower() not in allowed:
         raise InputError(f"{path}: the ending sets the format, and must be one of {', '.join(allowed)}.")
@@ -36,7 +36,7 @@ def ending(path: PathLike, allowed: Collection[str]) -> str:
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
-    """Write beside the target and then swap, so that a failure leaves an earlier file as it was."""
+    """Write to a temporary file and rename that to ``path``, so that a failure leaves an earlier file intact."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".mcnk-{os.urandom(6).hex()}.tmp")
     try:
@@ -57,7 +57,7 @@ def json_text(content: Any) -> str:
 
 
 def csv_text(table: Table) -> str:
-    """Write CSV at full precision, where no text can run as a spreadsheet formula.
+    """Return a table as CSV at full precision, with an apostrophe before text that could run as a spreadsheet formula.
 
     Excel reads accents only after a byte-order mark.
     """
