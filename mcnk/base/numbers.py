@@ -1,4 +1,7 @@
-"""Numbers as people type them, checked once at the door."""
+"""Read and check numbers as people type them, such as "2%" or "0,02".
+
+``name`` is what an error message calls the value.
+"""
 
 import math
 import re
@@ -76,7 +79,7 @@ def spells_infinity(value: object) -> bool:
 
 
 def series(name: str, values: Any, longest: int) -> Array:
-    """Read one or more finite numbers into a flat array."""
+    """Return one number, or a list of up to ``longest``, as a flat array of floats. Refuse any that is not finite."""
     try:
         array = np.atleast_1d(values)
         is_numeric = array.dtype.kind in "fiu"  # floats, integers or unsigned integers

@@ -102,7 +102,10 @@ class Printable:
 def data_frame(
     columns: Mapping[str, Any], index_name: str, attrs: Mapping[str, Any], index: Any = None
 ) -> "pd.DataFrame":
-    """Build a table for Python users, with rows that count from 0 by default. Only this loads pandas."""
+    """Return ``columns`` as a DataFrame, with ``attrs`` as its metadata and an index called ``index_name``.
+
+    Without ``index``, the rows count from 0. pandas is loaded only when this is called.
+    """
     import pandas as pd
 
     table = pd.DataFrame(dict(columns), index).rename_axis(index_name)
@@ -111,7 +114,7 @@ def data_frame(
 
 
 def spans(noun: str, numbers: Sequence[int]) -> str:
-    """Write rising whole numbers as in "periods 0 to 3 and 7"."""
+    """Describe rising whole numbers by their runs: "period" and [0, 1, 2, 3, 7] give "periods 0 to 3 and 7"."""
     if not numbers:
         return f"no {noun}"
     present = set(numbers)
