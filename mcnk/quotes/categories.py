@@ -4,6 +4,9 @@ A large change inflates its own category's std, so changes divided by that std h
 kurtosis cannot pass 4.2. Instead, each category gives unbiased estimates of its fourth moment and of its squared
 variance, and the kurtosis is the ratio of their sums. Any weights leave that ratio right, so long as they do not
 depend on the changes that they weigh. So each half of a category is scaled by the other half's std.
+
+A change, or its ``size``, is a log price change. A category is a value of the --standardize column, and is small if it
+has fewer than MANY changes. A piece is the share of the panel's items that is in memory at once.
 """
 
 from functools import cache
@@ -54,7 +57,7 @@ class Categories(NamedTuple):
         return Categories(*map(np.concatenate, zip(self, other, strict=True)))._pooled()
 
     def _pooled(self) -> "Categories":
-        """Merge the entries that share a code."""
+        """Merge the entries that share a category's code into one, with their joint count, mean and squares."""
         place, code = pd.factorize(self.code, sort=True)
         changes = np.bincount(place, self.changes)
         weight = np.bincount(place, self.weight)
@@ -81,12 +84,12 @@ def large_terms(square: Array, weight: Array) -> Terms:
 
 
 def small_terms(scaled: Array, weight: Array, category: Array, group: Array, small_changes: int) -> Terms:
-    """Return each change's terms in small categories, averaged over random splits of each category into halves.
+    """Return each price change's ``Terms`` of the kurtosis, averaged over random halvings of its small category.
 
-    ``scaled`` has all the changes of some small categories, less their means, over the pooled std of all small
-    categories. They come in order of category and then of the item's group. The halves are drawn from a change's
-    group and its place in its category, and so are the same in any piece. ``small_changes`` counts such changes in
-    the whole panel: the fewer they are, the more splits are drawn.
+    ``scaled`` has all the changes of some small categories, less their category's mean, over the pooled std of all
+    small categories. They are sorted by ``category`` and then by ``group``, a hash of the item's id. A change's half is
+    drawn from its group and its place in its category, so it is the same however the panel is cut into pieces.
+    ``small_changes`` counts the whole panel's changes in small categories: the fewer, the more halvings.
     """
     starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
     category = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(category)))
@@ -165,13 +168,18 @@ def _unbiased(size: Array, weight: Array, group: Array) -> tuple[Array, Array]:
         squared variance      = E[a^2 b^2] - 2 E[a^2 b c] + E[a b c d]
 
     and the weighted mean of a product over all distinct changes estimates its expectation without bias.
+
+    ``size`` has the price changes, and ``group`` says which half of which category each is in.
     """
     share = weight / np.bincount(group, weight)[group]
     power_sums = _power_sums(share, size, group)
 
     @cache
     def distinct(*factors: tuple[int, int]) -> Array:
-        """Sum a product over distinct changes. Each factor is a power of the share and a power of the size."""
+        """Return, for each group, the sum of a product over all ways to give each factor a different change.
+
+        A factor (a, b) is share^a size^b, where ``share`` is the change's share of its group's weight.
+        """
         (share_power, size_power), *others = factors
         if not others:
             return power_sums[share_power, size_power]

@@ -1,4 +1,7 @@
-"""From a clean panel to pairs of adjacent quotes, with sales and outliers handled as asked."""
+"""From a clean panel to pairs of adjacent quotes, with sales and outliers handled as asked.
+
+A quote is one item's log price in one period, and a pair is an item's quotes in two adjacent periods.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +20,10 @@ class Filters(NamedTuple):
 
 
 def without_flagged_sales(panel: Panel) -> Panel:
-    """Carry the last regular price through each sale. A sale with none right before it is left out."""
+    """Replace each price flagged as a sale by the item's last regular price.
+
+    Sale quotes with no regular price in the period before the sale began are left out.
+    """
     continues_item = np.append(False, panel.follows())
     # Each quote's price comes from the latest quote that is no sale, or that starts a run of adjacent quotes.
     source = np.maximum.accumulate(np.where(panel["sale"] & continues_item, 0, np.arange(len(panel))))
@@ -49,8 +55,11 @@ def _without_v_shapes(panel: Panel, longest: int) -> Panel:
 
 
 def paired(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
-    """Return one row for each pair of adjacent quotes, with its log ``change``, the mean of its weights and, if
-    ``dated``, its later ``time``."""
+    """Return one row for each pair of adjacent quotes, with its log price ``change`` and its quotes' mean weight.
+
+    ``filters`` fill in V-shaped sales, set tiny changes to 0 and leave out huge ones. With ``dated``, a pair also has
+    the ``time`` of its later quote.
+    """
     if filters.longest_sale:
         panel = _without_v_shapes(panel, filters.longest_sale)
     follows = panel.follows()

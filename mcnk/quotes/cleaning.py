@@ -1,9 +1,11 @@
-"""Clean quotes into one log price for each item and period, in order.
+"""Clean price quotes into one log price for each item and period, in order.
 
-The rules are settled once, from a sample. Each piece is then cleaned alone, and the counts of all are judged together.
+A large panel comes in pieces, each with all the quotes of some items. The rules of cleaning are settled once, from a
+sample of items. Each piece is then cleaned alone, and the counts from all pieces are checked together.
 
-Pieces are as in ``storage``. A date's rank is its place among the distinct dates, earliest first. A step goes from
-one quote to the same item's next, and ``steps`` as an array has the positions of the quotes that start one.
+The period is the time between quotes, such as "month". A date's rank is its place among the distinct dates, earliest
+first. A step goes from one quote to the same item's next, and ``steps`` as an array has the positions of the quotes
+that start one. To carry prices forward is to repeat each in every period until the item's next row.
 """
 
 from collections import Counter
@@ -54,7 +56,10 @@ class Rules(NamedTuple):
 
 
 def usable(raw: Panel) -> Panel:
-    """Leave out the rows that lack a value. Here ``item`` says only whether a row has an id."""
+    """Leave out, and count, the rows with no positive price, or with a blank id, category, sector or weight.
+
+    Infinite prices and infinite or negative weights are refused. Here ``item`` says only whether a row has an id.
+    """
     if np.isinf(raw["price"]).any():
         raise InputError("a price is infinite. Correct it, or leave it blank.")
     panel = raw.without(np.isnan(raw["price"]), "quotes with no price")
@@ -122,7 +127,11 @@ def count_steps(panel: Panel) -> Counter[str]:
 
 
 def judge(dropped: Counter[str], steps: Counter[str], rules: Rules) -> None:
-    """Announce what was left out of the whole panel, and what suggests that it was misread."""
+    """Warn of quotes that were left out, and of signs that the panel was misread. Refuse it if most quotes conflict.
+
+    ``dropped`` counts the whole panel's quotes left out or filled in, by reason. ``steps`` is from ``count_steps``.
+    Quotes conflict if they give one item different prices in one period.
+    """
     for reason in _ANNOUNCED:
         if dropped[reason]:
             warn(f"left out {dropped[reason]:,} {reason}.")
@@ -169,7 +178,11 @@ def _has_noise(panel: Panel, steps: Array) -> bool:
 
 
 def _period(dates: Dates, ranks: Array, steps: Array, given: str | None, is_log: bool) -> tuple[str, str]:
-    """Return the period, and where it came from. ``is_log`` says that rows appear only when a price changes."""
+    """Return the period between quotes, such as "month", and a phrase on how that was decided.
+
+    ``ranks`` has each quote's date, and ``given`` is the user's --period. ``is_log`` says that the table is a record of
+    price changes, with a row only when a price changes.
+    """
     if given:
         return given, "as given"
     if dates.unit or dates.days is None:
@@ -182,14 +195,21 @@ def _period(dates: Dates, ranks: Array, steps: Array, given: str | None, is_log:
 
 
 def _latest(panel: Panel, ranks: Array, same_span: Array, span: str) -> Panel:
-    """Keep an item's quotes of the latest date in each span. ``same_span`` compares each quote with the one before."""
+    """Keep only the quotes of an item's latest date in each ``span`` of time, such as "day" or "month".
+
+    ``ranks`` has each quote's date. ``same_span`` says whether a quote shares item and span with the one before.
+    """
     starts = np.append(True, ~same_span)
     latest = np.maximum.reduceat(ranks, np.flatnonzero(starts))[np.cumsum(starts) - 1]
     return panel.without(ranks < latest, f"quotes before the item's last in the {span}")
 
 
 def _without_repeats(panel: Panel, average: bool) -> Panel:
-    """Leave one quote for an item and period: the mean if asked, and otherwise none where the prices differ."""
+    """Leave at most one quote for an item and period.
+
+    Where there are several, ``average`` takes their mean price. Otherwise one stays if their prices agree, and none if
+    they differ.
+    """
     repeat = np.append(False, panel.same("item", "time"))
     if not repeat.any():
         return panel
@@ -230,7 +250,7 @@ def filled(panel: Panel, rules: Rules) -> Iterator[Panel]:
 
 
 def _carried(panel: Panel, lengths: Array) -> Panel:
-    """Repeat each quote for as many periods as its price holds."""
+    """Repeat each quote for the ``lengths`` periods that its price holds, and count the quotes so added."""
     is_last = np.append(~panel.same("item"), True)
     first_row = lengths.cumsum() - lengths
     time = np.repeat(panel["time"] - first_row, lengths) + np.arange(lengths.sum())

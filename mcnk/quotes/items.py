@@ -1,4 +1,8 @@
-"""Tell items apart by their id columns, and share them among groups."""
+"""Tell items apart by their id columns, and spread them over GROUPS groups for storage and the bootstrap.
+
+An item is what is priced, such as a product in a shop. A label is a distinct text in an id column, its code is the
+whole number that stands for it, and its rank is its place once sorted. A role is an id column's key, such as "id 0".
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -24,7 +28,10 @@ class Items:
         self._few_items: pd.DataFrame | None = pd.DataFrame()  # None once there are more items than groups
 
     def rows(self, columns: Mapping[str, Column]) -> tuple[Rows, Array]:
-        """Return a batch's codes by id column, with each row's ``group``; and a mask of the rows with no blank id."""
+        """Code the id columns of a batch of quotes.
+
+        Return an array of codes for each column, with each row's ``group``; and a mask of the rows with no blank id.
+        """
         count = len(next(iter(columns.values())).values)
         rows = {}
         group, has_id = np.zeros(count, np.int16), np.ones(count, bool)
@@ -51,7 +58,10 @@ class Items:
                 self._few_items = listed if len(listed) <= GROUPS else None
 
     def ranked(self) -> tuple[dict[str, Array], Array | None]:
-        """Return the rank of each code, by id column; and the items as sorted rows of ranks, if they are few."""
+        """Return, for each id column, an array from code to rank; and the distinct items as sorted rows of ranks.
+
+        The second is None if there are more items than GROUPS.
+        """
         ranks = {role: labels.ranks() for role, labels in self._labels.items()}
         if self._few_items is None:
             return ranks, None
@@ -60,13 +70,16 @@ class Items:
         )
 
     def warn_of_leading_zeros(self, names: Mapping[str, str]) -> None:
-        """One file may have kept the zeros that another lost."""
+        """Warn of ids such as 007 and 7: one file may have lost its zeros. ``names`` has column names by role."""
         for role, labels in self._labels.items():
             if len(pc.unique(pc.utf8_ltrim(labels.texts, "0"))) < len(labels):
                 warn(f"some ids in {names[role]} differ only by leading zeros, and count as different items.")
 
     def _hashed(self, role: str) -> Array:
-        """Return a number below GROUPS for each label. Each column has its own key, so that (1, 2) is not (2, 1)."""
+        """Return a number below GROUPS for each label of one id column, by code.
+
+        Each column is hashed with a different key, so that the item (1, 2) is not grouped like (2, 1).
+        """
         hashes = self._hashes.get(role, np.zeros(0, np.int16))
         new = self._labels[role].texts[len(hashes) :].to_numpy(zero_copy_only=False)
         if len(new):

@@ -1,4 +1,8 @@
-"""Measure the moments of price changes in a panel of quotes."""
+"""Measure the moments of price changes in a panel of quotes.
+
+A quote is one item's price at one date, and a pair is an item's quotes in two adjacent periods. A second regime is the
+periods after a date, or of high inflation, whose frequency and inflation are measured apart.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -238,6 +242,7 @@ def _measured(
         reading.append(sentence)
 
     def measure(code: int) -> tuple[Statistics, Moments]:
+        """Return the per-period statistics and the ``Moments`` of the sector with this code (0 if there are none)."""
         sample = _checked_statistics(pairs.stored[code], method, second_periods, workers)
         return sample, as_moments(sample, rules.period, method.probability, method.inflation, name)
 
@@ -276,6 +281,10 @@ def _measured(
 def _checked_statistics(
     pairs: list[Stored], method: _Method, second_periods: Array | None, workers: Workers
 ) -> Statistics:
+    """Return the statistics of one sector's pairs, and warn if the std of price changes is implausibly large.
+
+    ``second_periods`` has the numbers of the periods in the second regime, or is None.
+    """
     sample = statistics(pairs, method.correct_kurtosis, method.draws, method.seed, second_periods, workers)
     if sample.std > 0.5:
         warn(
@@ -295,7 +304,10 @@ def _filters(v_filter: int, min_change: float, max_change: float | None) -> Filt
 def _advice(
     quotes: Quotes, rules: Rules, pairs: Pairs, method: _Method, samples: Mapping[str, Statistics]
 ) -> dict[str, remedies.Remedies]:
-    """Try the remedies wherever the kurtosis is higher than a model is sure to reach."""
+    """Return, by sector, the kurtosis that each further option (such as --v-filter) would give.
+
+    Only the first few sectors whose kurtosis may be too high for a model are tried. With no sectors, the key is "".
+    """
     high = [name for name, sample in samples.items() if sample.kurtosis >= remedies.HIGH_KURTOSIS]
     advice = {}
     for name in high[:_MOST_ADVISED]:

@@ -12,7 +12,11 @@ _MOST_PIECES = 6  # of one date, as in "15 de enero de 2021"
 
 
 def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] | None:
-    """Return the date of each table, given its file and its sheet, and which names hold them; or None if none do."""
+    """Find each table's date in the name of its sheet, file or folder. ``tables`` has (path, sheet) pairs.
+
+    Return the dates as texts, and a phrase on where they stood, such as "the files' names"; or None if the names hold
+    no dates that tell the tables apart. Refuse names of which only some are dated.
+    """
     sheets = [sheet for _, sheet in tables]
     files = [Path(path.removesuffix(".gz")).stem for path, _ in tables]
     folders = [Path(path).parent.name for path, _ in tables]
@@ -44,7 +48,7 @@ def _side_by_side(outer: list[str], inner: list[str]) -> list[str]:
 
 
 def _dates_in(name: str) -> list[str]:
-    """Return each stretch of a name that reads as a date, and lies within no longer one."""
+    """Return the longest stretches of a name that read as dates: "prices_2021-03" gives ["2021-03"]."""
     text = name.replace("_", " ")
     pieces = list(re.finditer(r"\d+|[^\W\d]+", text))
     dates, reached = [], 0

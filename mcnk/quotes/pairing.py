@@ -1,6 +1,7 @@
-"""From the stored quotes to stored pairs, a piece at a time; and samples of the quotes.
+"""From stored price quotes to stored pairs of them, a piece at a time; and samples of the quotes.
 
-A pair is an item's quotes in two adjacent periods. Pieces and groups of items are as in ``storage``.
+A pair is an item's quotes in two adjacent periods. Items are spread over GROUPS groups by a hash of their id, so the
+first few groups are a random sample. A piece is a run of whole groups that fits in memory.
 """
 
 import math
@@ -28,8 +29,12 @@ _FEWEST_SAMPLED_GROUPS = 50
 
 @dataclass
 class Pairs:
-    """The pairs of some pieces. ``stored``, ``weights`` and ``quotes`` go by the sector's code, or else by 0.
-    ``counts`` has the items, pairs and changes, and ``steps`` is what ``cleaning.count_steps`` gives."""
+    """The pairs of some pieces, with their tallies.
+
+    By the sector's code (0 if there are no sectors): the ``stored`` pairs, their total ``weights``, and the number of
+    ``quotes``. ``counts`` has the numbers of items, pairs and price changes; ``steps`` is from ``count_steps``;
+    ``dropped`` counts what was left out, by reason; and ``by_period`` is from ``period_sums``.
+    """
 
     stored: dict[int, list[Stored]] = field(default_factory=lambda: defaultdict(list))
     weights: dict[int, float] = field(default_factory=lambda: defaultdict(float))
@@ -40,7 +45,7 @@ class Pairs:
     by_period: pd.DataFrame | None = None
 
     def adding(self, other: "Pairs") -> "Pairs":
-        """Take in the pairs of other items."""
+        """Add the pairs and tallies of ``other``, which has different items, to these in place, and return self."""
         for sector, stored in other.stored.items():
             self.stored[sector] += stored
             self.weights[sector] += other.weights[sector]
@@ -111,7 +116,7 @@ def _sampled_groups(quotes: Quotes, count: int) -> int:
 
 
 def _together(panels: list[Panel]) -> Panel:
-    """Join pieces, each of which may number its items in its own way."""
+    """Stack panels of different items into one, renumbering the items so that no two share a number."""
     parts, items = [], 0
     for panel in panels:
         is_first = np.append(True, ~panel.same("item"))[: len(panel)]
@@ -141,7 +146,7 @@ def _piece_pairs(
 
 
 def _stored(pairs: Panel, folder: str | None) -> Pairs:
-    """Count some pairs, and store them by sector."""
+    """Store pairs by sector, in ``folder`` or else in memory, and return them with their counts and weights."""
     items = 1 + np.count_nonzero(~pairs.same("item"))
     changes = np.count_nonzero(pairs["change"] != 0)
     result = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))

@@ -1,4 +1,8 @@
-"""The frequency and inflation period by period, and the two regimes into which they split a sample."""
+"""The frequency of price changes and inflation period by period, and the split of the periods into two regimes.
+
+A pair is an item's quotes in two adjacent periods, and is dated by the later. Periods are numbered consecutively, and
+``period`` is their length, such as "month". The second regime is the later periods, or those of high inflation.
+"""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +18,9 @@ from mcnk.tables.dates.spacing import PER_YEAR
 
 
 def period_sums(pairs: Panel) -> pd.DataFrame:
-    """Sum over the pairs that end in each period, indexed by its number. Pieces' sums add up to the panel's."""
+    """Return a row for each period's number: its count of ``pairs``, their ``weight``, the weight of those whose price
+    ``changed``, and their weighted sum of log ``change``. Such tables add up over parts of a panel.
+    """
     first = int(pairs["time"].min())
     weight = pairs.rows.get("weight", np.ones(len(pairs)))
     changed = pairs["change"] != 0
@@ -24,10 +30,10 @@ def period_sums(pairs: Panel) -> pd.DataFrame:
 
 
 def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
-    """Return one row for each period that ends a pair, indexed by its number.
+    """Turn ``period_sums`` into a table by period: date, pairs, the share of prices that change, and yearly inflation.
 
-    A single period's inflation is noisy, and moves with the frequency by arithmetic alone. So the table also has both
-    figures' means over the year to that period.
+    A single period's inflation is noisy, and moves with the frequency by arithmetic alone. So the table also has the
+    means of frequency and inflation over the year to that period.
     """
     per_year = PER_YEAR[period]
     sums = sums.reindex(range(sums.index.min(), sums.index.max() + 1), fill_value=0)
@@ -55,7 +61,10 @@ def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
 def second_regime(
     table: pd.DataFrame, dates: Dates, period: str, date: str | None, inflation: float | None
 ) -> tuple[Array, str]:
-    """Return the numbers of the periods from a date on, or above an inflation rate, and a sentence that says so."""
+    """Return the numbers of the periods from a date on, or above an inflation rate, and a sentence that says so.
+
+    ``table`` is from ``period_table``. With no ``date``, the past year's inflation is compared with ``inflation``.
+    """
     if date is not None:
         chosen = table.index >= _number_of(str(date), dates, period)
         rule = f"from {date} on"
@@ -76,7 +85,10 @@ def second_regime(
 
 
 def _number_of(date: str, dates: Dates, period: str) -> int:
-    """Return the number of the period in which the quotes reach a date that the user gives."""
+    """Return the number of the period in which the second regime starts, given the text of --split-date.
+
+    ``dates`` are those of the quotes. A calendar date between two of them counts as the later.
+    """
     labels = dates.labels.to_pylist()
     if date in labels:
         return int(dates.numbered(period)[labels.index(date)])

@@ -63,7 +63,10 @@ def with_role(columns: Mapping[str, Value], role: str) -> dict[str, Value]:
 def read_tables(
     sources: Sequence[tuple[str, Source]], options: ReadOptions, take: Callable[[Batch], None]
 ) -> list[str]:
-    """Hand every batch of rows to ``take``, as columns by role. Return sentences on how the files were read."""
+    """Hand every batch of rows to ``take``, as columns by role. Return sentences on how the files were read.
+
+    ``sources`` has each file or DataFrame with its name for messages.
+    """
     reading = [f"{len(sources):,} files were joined"] if len(sources) > 1 else []
     roles: set[str] = set()
     with tqdm(
@@ -103,7 +106,10 @@ def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
 
 
 def _with_numbers(batches: Iterable[Batch], decimal: str | None) -> Iterator[Batch]:
-    """Read the prices and weights of one table. Each table has its own way to write numbers."""
+    """Yield one table's batches with prices and weights parsed as numbers, and refuse a table with no rows.
+
+    Each table may have its own decimal mark, unless ``decimal`` gives it.
+    """
     readers = {role: NumberReader(decimal) for role in _NUMERIC}
     is_empty = True
     for columns in batches:
@@ -157,7 +163,10 @@ def _tables(
 def _dated_by_name(
     sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], options: ReadOptions
 ) -> list[_Table]:
-    """Read a table for each date, from files or sheets that have it in their name. Return none if they do not."""
+    """Return the tables of files or sheets that have no date column, each dated by its name, as in 2021-03.csv.
+
+    The list is empty if the names hold no dates.
+    """
     undated = {role: want for role, want in wanted.items() if role.split()[0] != "date"}
     tables: list[tuple[str, str, Iterable[Batch]]] = []
     for name, source in sources:
@@ -176,7 +185,10 @@ def _dated_by_name(
 
 
 def _with_date(batches: Iterable[Batch], date: str, origin: str, options: ReadOptions) -> Iterator[Batch]:
-    """Add a column that holds one date, unless items repeat so often that the table must cover several."""
+    """Yield one table's batches with a date column that holds ``date``. ``origin`` says which name gave it.
+
+    Refuse a table in which items repeat so often that it must cover several dates.
+    """
     for columns in batches:
         ids = [column.labels(ordered=False) for column in with_role(columns, "id").values()]
         has_id = np.all([codes >= 0 for codes, _ in ids], axis=0)

@@ -1,4 +1,7 @@
-"""What each way to filter quotes would do to their kurtosis. None of them lowers it in every panel."""
+"""What each option for filtering price quotes would do to the kurtosis of price changes.
+
+No option lowers it in every panel. A ``sample`` has clean quotes, and ``filters`` are the user's present settings.
+"""
 
 import contextlib
 from typing import NamedTuple

@@ -76,6 +76,7 @@ class QuoteMoments(Printable):
         return {name: dict(remedies.kurtosis) for name, remedies in self._remedies.items()}
 
     def _report(self) -> Report:
+        """Lay out how the data were read, the counts, the moments with standard errors, and what was left out."""
         counts = (
             f"{self.quotes:,} rows give {self.pairs:,} pairs of adjacent {self.period}s for "
             f"{self.items:,} items, with {self.changes:,} price changes."
@@ -166,7 +167,11 @@ def as_moments(
 
 
 def _frequency_unit(shares: Array, period: str) -> str:
-    """Keep the data's period, unless a moments file would take the figure for a slip in units."""
+    """Return the unit of time in which to state the frequency, given each regime's price changes per ``period``.
+
+    It is the data's period if a moments file allows that and no frequency is above 1. Otherwise it is "year", but a
+    yearly frequency under 0.25, which would look like a slip in units, is stated per "month".
+    """
     unit = period if period in PERIODS_PER_YEAR and shares.max() <= 1 else "year"
     if unit == "year" and shares.min() * PER_YEAR[period] < 0.25:
         return "month"
@@ -174,7 +179,10 @@ def _frequency_unit(shares: Array, period: str) -> str:
 
 
 def _sampling_errors(all_draws: Array, count: int) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
-    """Return the standard errors and the correlations of the first ``count`` moments, from bootstrap draws."""
+    """Return the standard errors and the correlations of the first ``count`` moments, from bootstrap draws.
+
+    ``all_draws`` has a row for each draw and a column for each of _MEASURED. Moments that never vary are left out.
+    """
     draws = all_draws[np.isfinite(all_draws).all(axis=1)]
     if len(draws) < len(all_draws):
         warn(f"{len(all_draws) - len(draws)} bootstrap draws had too few price changes, and were left out.")

@@ -1,9 +1,11 @@
-"""Go through the rows once: turn texts into codes, leave out what is unusable, and store the rest by item.
+"""Go through the rows of price quotes once: turn texts into codes, drop unusable rows, and store the others by item.
 
-Only the distinct ids, dates and categories stay in memory. What they mean is settled after the last row.
+Only the distinct ids, dates and categories stay in memory. Their order, and how to read the dates, are settled after
+the last row.
 
-A code is a whole number that stands for a text, and a rank is its place once all are sorted. A column's role is what
-it is read for, such as "price". Pieces and groups of items are as in ``storage``.
+A code is a whole number that stands for a text (a label), and a rank is that text's place once all are sorted. A
+column's role is what it is read for, such as "price". Items are spread over groups by a hash of their id, and a piece
+is a run of whole groups that fits in memory.
 """
 
 import re
@@ -87,21 +89,25 @@ class Scan:
     """Takes batches of rows through ``add``, and then gives their ``quotes``."""
 
     def __init__(self, options: ReadOptions, scratch: Scratch, on_disk: bool) -> None:
+        """Start with no rows. They are stored in ``scratch`` if ``on_disk`` is set, or once they outgrow a piece."""
         self._options, self._scratch, self._on_disk = options, scratch, on_disk
         self._items = Items()
+        # The categories and sectors seen so far, and then the dates and the values of --sale, --keep and --drop.
         self._labels: dict[str, Vocabulary] = defaultdict(Vocabulary)
         self._distinct: dict[str, DistinctRows] = defaultdict(DistinctRows)
+        # Each column's name in the file, by role; how often each code occurs; and a sample of the prices.
         self._names: dict[str, str] = {}
         self._seen: dict[str, Array] = {}
         self._prices: list[Array] = []
         self._single_precision, self._has_wanted_row = True, False
+        # The numbers of rows that are not blank, and of negative prices.
         self._count = self._negative = 0
         self._dropped: Counter[str] = Counter()
         self._waiting: list[Rows] = []
         self._batches: list[Grouped] = []
 
     def add(self, columns: Mapping[str, Column]) -> None:
-        """Take the next rows, as columns by role."""
+        """Code a batch of rows, given as columns by role; count and drop the unusable ones; and queue the others."""
         self._names = self._names or {role: column.name for role, column in columns.items()}
         rows, has_id = self._items.rows(with_role(columns, "id"))
         rows |= self._coded(columns)
@@ -129,7 +135,10 @@ class Scan:
             self._store_waiting()
 
     def quotes(self, several_files: bool) -> Quotes:
-        """Settle what the codes mean, and refuse what only all the rows together can show."""
+        """Finish the scan, and return the stored quotes with the tables that decode them.
+
+        Faults that only all the rows together can show, such as prices that look like logs, are refused here.
+        """
         self._store_waiting()
         if several_files:
             self._items.warn_of_leading_zeros(self._names)
@@ -218,7 +227,7 @@ class Scan:
             raise InputError("--keep and --drop leave no row.")
 
     def _levels(self, column: Column) -> Array:
-        """Return prices in levels. Keep a sample of those that are not declared to be logs."""
+        """Return a batch's prices in levels. Unless they are declared to be logs, keep a sample to check for that."""
         prices = column.numbers()
         self._single_precision &= column.values.type == pa.float32()
         if not self._options.log_prices:
@@ -248,6 +257,7 @@ class Scan:
             )
 
     def _dates(self) -> Dates:
+        """Parse the distinct dates seen, marking as used those of wanted rows that have a price."""
         columns = dict(zip(with_role(self._names, "date"), self._distinct["date"].columns(), strict=True))
         named = list(columns.values())
         used = np.zeros(len(named[0].values), bool)
@@ -293,9 +303,13 @@ def _in_cents(values: Array) -> bool:
 
 
 def _date_columns(named: list[Column], year: Column | None) -> list[Column]:
-    """Use a column of years that nobody named, if the months or weeks beside it start again each year."""
+    """Return the columns that make up the date: those ``named``, led by a column called ``year`` if it is needed.
+
+    It is needed if the named column has numbers of months or weeks that start again each year.
+    """
     if year is None:
         return named
+    # The part of the year, such as the month's number.
     part = named[0]
     part_codes, part_labels = part.labels()
     year_codes, year_labels = year.labels()

@@ -1,8 +1,11 @@
-"""The moments of a set of pairs, and their bootstrap over items.
+"""The moments of price changes in a set of pairs, and their bootstrap over items.
+
+A pair is an item's quotes in two adjacent periods, and a change is its log price change, if not 0. A category is a
+value of the --standardize column, and is small if it has under ``categories.MANY`` changes.
 
 Every moment is a function of a few sums over items. So the sums of a panel's pieces add up to the panel's, and a
-bootstrap draw reweighs those sums, and never goes back to the quotes.
-A first pass finds the means, and a second the sums.
+bootstrap draw reweighs those sums, and never goes back to the quotes. A first pass finds the mean changes, and a second
+the sums.
 """
 
 from collections.abc import Sequence
@@ -64,9 +67,11 @@ def statistics(
     second_regime: Array | None = None,
     workers: Workers | None = None,
 ) -> Statistics:
-    """Take population moments, weighted and standardised if the pairs have weights and categories.
+    """Return the frequency, std, kurtosis and mean of price changes, per period, with bootstrap draws of them.
 
-    Each piece has all the pairs of its items. ``second_regime`` lists the periods of a second regime.
+    They are weighted, and standardised within categories, if the pairs have weights and categories. Each of ``pieces``
+    has all the pairs of its items. ``correct_kurtosis`` removes the effect of items' different scales.
+    ``second_regime`` lists periods that are set apart, of which only the frequency and the mean change are measured.
     """
     workers = workers or Workers()
     whole = reduce(Description.joined, workers.map("averaging", described, pieces, second_regime))
@@ -104,7 +109,10 @@ def statistics(
 
 
 def _centres(table: Categories, has_categories: bool, folder: str | None) -> Centres:
-    """Say what each category's changes are measured from, and which categories can be used."""
+    """Return the mean and std by which each category's changes are standardised, and mark the small categories.
+
+    Categories with too few changes, or all alike, are marked as unusable, with a warning.
+    """
     std = np.sqrt(table.variance)
     if not has_categories:
         return Centres(None, float(table.mean[0]), float(std[0]))
@@ -167,7 +175,11 @@ def _warn_of_bias(terms: TermSums, table: Categories, plain: float, correct_kurt
 
 
 def _moments(sums: Array, is_corrected: bool) -> Array:
-    """Turn a row of sums, or each of several, into the ``values`` of ``Statistics``."""
+    """Turn sums laid out as in ``Totals.table`` into the share of prices that change, std, kurtosis and mean change.
+
+    A second regime adds its share and mean change, and several rows of sums give as many rows of moments.
+    ``is_corrected`` says that the sums hold the three terms of a corrected kurtosis, and not four raw powers.
+    """
     totals = Totals.from_table(sums, is_corrected)
     with np.errstate(all="ignore"):
         if is_corrected:

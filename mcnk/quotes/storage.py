@@ -30,7 +30,10 @@ class Stored(NamedTuple):
     place: Rows | str
 
     def rows(self, start: int = 0, stop: int | None = None) -> Rows:
-        """Return some rows, to be read and not changed. Only their part of a file is loaded."""
+        """Return the arrays by name, from row ``start`` up to ``stop``, to be read and not changed.
+
+        Only that part of a file is loaded.
+        """
         if not isinstance(self.place, str):
             return {name: values[start:stop] for name, values in self.place.items()}
         try:
@@ -114,7 +117,7 @@ def piece_starts(rows_before: Array) -> Array:
 
 
 def split(batches: Sequence[Grouped], groups: int = GROUPS) -> list[Piece]:
-    """Share the first so many groups among pieces of about PIECE_ROWS rows. No piece is empty."""
+    """Cut the rows of the first ``groups`` groups, across all stored ``batches``, into pieces. None is empty."""
     sizes = group_sizes(batches)[:groups]
     filled = np.flatnonzero(sizes)
     rows_before = sizes.cumsum() - sizes

@@ -1,8 +1,9 @@
-"""What one piece of pairs adds to the sums from which the moments come.
+"""What one piece of a panel of price quotes adds to the sums from which the moments of price changes come.
 
-A pair is an item's quotes in two adjacent periods, and a change is a pair whose price differs. Pieces and groups of
-items are as in ``storage``. ``second_regime`` lists the periods of a second regime, or is None; all other periods
-are the first regime. A category is small if it has fewer than ``categories.MANY`` changes.
+A pair is an item's quotes in two adjacent periods. A change is a pair whose price differs, and its size is the log
+difference. Items are spread over GROUPS groups, which the bootstrap resamples, and a piece is a run of whole groups.
+``second_regime`` lists the periods that are measured apart, or is None; all other periods are the first regime. A
+category is a value of the --standardize column, and is small if it has fewer than ``categories.MANY`` changes.
 """
 
 from typing import NamedTuple
@@ -127,7 +128,7 @@ class Sums(NamedTuple):
 
 
 def described(piece: Stored, second_regime: Array | None) -> Description:
-    """Describe the changes in a piece."""
+    """Make the first pass over a piece: count its pairs, and find each category's mean change and spread."""
     pairs = piece.rows()
     _, changes = _changes(pairs, second_regime)
     size = changes["change"]
@@ -255,6 +256,8 @@ def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
 
     The item's scale cancels in that ratio (Alvarez, Lippi and Oskolkov, 2022). The divisor comes twice, to have the
     form of ``categories.Terms``.
+
+    dp is a standardised price change, ``square`` has each dp^2, and ``item`` says whose change it is.
     """
     counted = weight > 0
     other_changes = np.bincount(item, counted)[item] - 1
@@ -266,5 +269,6 @@ def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
 
 
 def _by_category(changes: Rows, chosen: Array, folder: str | None) -> Grouped:
+    """Store the ``chosen`` changes by a hash of their category, so that a piece of them has whole categories."""
     rows = {name: values[chosen] for name, values in changes.items()}
     return storage.grouped(rows, (storage.scrambled(rows["category"]) % GROUPS).astype(np.int16), folder)

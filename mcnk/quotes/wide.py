@@ -1,4 +1,8 @@
-"""Wide tables of quotes, with a column for each date or for each item."""
+"""Wide tables of quotes, with a column for each date or for each item.
+
+A grid is a sheet's raw cells. A column's role is what it is read for, such as "id" or "price", and ``wanted`` has the
+names to look for, by role. ``decimal`` is the user's decimal mark, if given.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -25,7 +29,7 @@ class LongTable(NamedTuple):
 def wide_to_long(
     grids: Mapping[str, Grid], wanted: Mapping[str, Wanted], decimal: str | None
 ) -> LongTable | None:
-    """Return the same table with one row a quote, or None if it is not wide."""
+    """Find the wide table among the ``grids`` by sheet, and return it with one row a quote; or else None."""
     by_sheet = {}
     for sheet, grid in grids.items():
         table = _dates_across(grid, wanted, decimal) or _items_across(grid, wanted, decimal)
@@ -62,7 +66,10 @@ def _dates_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
 def _item_positions(
     header: list[str], other_columns: list[int], wanted: Mapping[str, Wanted]
 ) -> dict[str, int]:
-    """Find the columns that describe an item. If only one is no date, it is the id, whatever its name."""
+    """Return the positions, by role, of the columns that describe an item, such as its id and weight.
+
+    ``other_columns`` are those not headed by a date. If there is only one, it is the id, whatever its name.
+    """
     by_name = _without_dates_and_price(wanted)
     by_position = {}
     if "id" in by_name and len(other_columns) == 1:
@@ -114,7 +121,10 @@ def _without_dates_and_price(wanted: Mapping[str, Wanted]) -> dict[str, Wanted]:
 
 
 def _first_full_row(grid: Grid) -> int | None:
-    """Pass over titles. The header has three cells or more, and may lack one: the corner."""
+    """Return the position of the header: the first row with three cells or more, and at most one short of the widest.
+
+    Titles above it are narrower, and its corner cell may be blank. Return None if there is no such row.
+    """
     widths = [count_filled(grid.texts(row)) for row in range(min(len(grid.rows), MAX_TITLE_ROWS))]
     for row, width in enumerate(widths):
         if width >= max(3, max(widths) - 1):

@@ -1,4 +1,7 @@
-"""Do the same work on every piece of a panel: here, in a few threads, or through the user's executor."""
+"""Do the same work on every piece of a panel: here, in a few threads, or through the user's executor.
+
+A piece is the rows of some of the panel's items, few enough to hold in memory.
+"""
 
 import os
 from collections import deque
@@ -25,7 +28,10 @@ class Workers(NamedTuple):
     def map(
         self, doing: str, work: Callable[..., Result], pieces: Sequence[Any], *shared: Any
     ) -> Iterator[Result]:
-        """Yield ``work(piece, *shared)`` for each piece, in order. The work must issue no warning."""
+        """Yield ``work(piece, *shared)`` for each piece, in order. The work must issue no warning.
+
+        ``doing`` labels the progress bar.
+        """
         if self.executor is None and len(pieces) == 1:
             yield work(pieces[0], *shared)
             return
