@@ -56,8 +56,14 @@ def answers(
     endings = list(dict.fromkeys([*stored, *([".csv", ".json"] if tabular else [])]))
 
     def decorate(command: Callable[[Request], Answer]) -> Callable[..., Any]:
+        """Wrap a command in ``run``, and add --json, -o and, if it draws, --plot."""
+
         @wraps(command)
         def run(**options: Any) -> None:
+            """Run the command on click's raw options, and print its answer and warnings.
+
+            On an error, exit with status 2 for bad input, or 1 for a question with no answer.
+            """
             with collect_warnings() as warnings:
                 try:
                     request = Request(Options.read(options), command.__name__)
@@ -84,7 +90,7 @@ def answers(
 
 
 def _check_targets(request: Request, endings: Collection[str]) -> None:
-    """Refuse a bad output path before any work is done."""
+    """Refuse, before any work, an -o or --plot path that has a wrong ending or would overwrite an input."""
     for path, allowed in ((request.options.output, endings), (request.options.plot, PICTURE_ENDINGS)):
         if path is not None:
             ending(path, allowed)
@@ -108,7 +114,10 @@ def _inputs(request: Request) -> list[Any]:
 
 
 def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings: list[str]) -> str:
-    """Write the files, and return what to print."""
+    """Write the files that -o and --plot name, and return the text to print: the report, or the JSON object.
+
+    ``stored`` has the file endings that ``answer.store`` writes. Any other -o gets the table as CSV, or the JSON.
+    """
     notes = list(dict.fromkeys(request.notes))
     data = answer.data | {"notes": notes, "warnings": warnings}
     if request.options.plot and answer.draw:

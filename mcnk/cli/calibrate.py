@@ -1,4 +1,7 @@
-"""mcnk calibrate, and the template of its input."""
+"""mcnk calibrate, and the template of its input.
+
+The PED is the approximate Phillips curve of the menu-cost model that keeps one eigenfunction of its exact solution.
+"""
 
 import contextlib
 from typing import TYPE_CHECKING, Any
@@ -81,7 +84,7 @@ def template() -> None:
 
 
 def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dict[str, Any]]:
-    """Return one sector's printed report and its JSON object."""
+    """Return one sector's printed report and its JSON object: parameters, steady state, moments and PED."""
     from mcnk.blocks.block import coefficient_table
     from mcnk.blocks.choose import build_block
     from mcnk.economy.studies.pricing import ped_error
@@ -121,7 +124,7 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
 
 
 def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tuple[Report, dict[str, Any]]:
-    """Return the printed report and the JSON object of several sectors."""
+    """Return the printed report and the JSON object of a calibration with several sectors, each with its PED."""
     from mcnk.blocks.choose import build_block
     from mcnk.calibration.result import pricing_loss
     from mcnk.calibration.sectors import by_sector

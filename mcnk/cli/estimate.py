@@ -1,4 +1,7 @@
-"""mcnk estimate."""
+"""mcnk estimate.
+
+A block is the model's price-setting equations, of a kind such as "ped" or "calvo". Each kind is estimated apart.
+"""
 
 import os
 import re
@@ -172,7 +175,10 @@ def _answer(results: dict[str, "Estimate"], period: str) -> Answer:
 
 
 def _observables(items: tuple[str, ...]) -> dict[str, str]:
-    """Read NAME=COLUMN:UNITS, alone or joined by commas. A title such as "CPI, 2015=100" stays whole."""
+    """Read the --observe texts: ("inflation=cpi:index",) gives {"inflation": "cpi:index"}.
+
+    One text may join several by commas. A column's title such as "CPI, 2015=100" stays whole.
+    """
     from mcnk.inference.observables import TRENDS, UNITS
 
     # Split at a comma that follows a word for units or a trend, and comes before the next NAME=.
@@ -194,7 +200,11 @@ def _observables(items: tuple[str, ...]) -> dict[str, str]:
 def _check_required(
     request: Request, data: Any, observe: dict[str, str], period: str | None, given: dict[str, Any]
 ) -> None:
-    """If the calibration or the period is missing, say so together with whatever is wrong with the data."""
+    """If the calibration or the period is missing, say so together with whatever is wrong with the data.
+
+    ``observe`` maps variables to the data's columns, and ``given`` has the keywords from ``_arguments``. If neither is
+    missing, the data are not read here.
+    """
     from mcnk.inference.estimate import date_columns
     from mcnk.inference.observations import observations
     from mcnk.tables.series.problems import Problems

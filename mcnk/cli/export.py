@@ -1,4 +1,7 @@
-"""mcnk export."""
+"""mcnk export.
+
+The block is the price-setting equations alone. The model is the block with the economy around it.
+"""
 
 import os
 from typing import Any
@@ -73,7 +76,11 @@ def export(request: Request) -> Answer:
 
 
 def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
-    """Return the arguments of ``export_model`` that say what Dynare is to do."""
+    """Return the keywords of ``export_model`` that say what Dynare is to do.
+
+    They are the ``order`` of approximation and, with --shock, --size or --scenario, the ``innovations`` by shock and
+    any ``horizon`` of the simulation.
+    """
     from mcnk.economy.models.model import solved
 
     request.refuse_together("scenario", ("shock", "size"))
@@ -106,6 +113,7 @@ def _block_only(request: Request, path: str) -> Answer:
         raise InputError(
             "--block-only needs --period: the block must have your model's period, such as --period quarter."
         )
+    # The expressions for inflation and marginal cost, in the names of the user's model.
     ties = request.options.given("inflation", "marginal_cost")
     if len(ties) < 2:
         raise InputError(

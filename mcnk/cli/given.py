@@ -129,7 +129,10 @@ class Options:
 
     @classmethod
     def read(cls, typed: dict[str, Any]) -> "Options":
-        """Turn texts into numbers, lists and dictionaries. The library checks their ranges."""
+        """Build the options from click's values by name, turning texts into numbers, lists and dictionaries.
+
+        The library checks their ranges.
+        """
         for option in fields(cls):
             text = typed.get(option.name)
             if text is None:

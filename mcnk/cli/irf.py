@@ -1,4 +1,8 @@
-"""mcnk irf."""
+"""mcnk irf.
+
+``columns`` has each variable's responses by name, and ``attrs`` the facts about them, such as the shock, its size, the
+period and the units. A ``Simulator`` is a solved model.
+"""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -81,6 +85,7 @@ def irf(request: Request) -> Answer:
         parts.append(sentence)
 
     def draw() -> Any:
+        """Plot the responses; under optimal policy, beside those under the model's interest-rate rule."""
         tables = [data_frame(columns, model.block.period, attrs)]
         if request.is_optimal:
             tables += _under_the_rule(model, experiment.trace)
@@ -146,7 +151,10 @@ def _scenario(request: Request, solution: "Simulator") -> _Experiment:
 
 
 def _with_bands(request: Request, paths: "Paths") -> Any:
-    """Return the responses with their bands, as a table, if the moments have standard errors."""
+    """Return a DataFrame of the responses to the shock in ``paths``, with NAME_lower and NAME_upper columns.
+
+    The bands come from the standard errors of the calibration's moments. Return None if no draws are made.
+    """
     intervals = request.uncertainty()
     if intervals is None:
         return None
@@ -155,7 +163,10 @@ def _with_bands(request: Request, paths: "Paths") -> Any:
 
 
 def _welfare(paths: "Paths") -> tuple[float | None, str]:
-    """Return a path's welfare loss, if the criterion holds, and a sentence on it."""
+    """Return the responses' discounted welfare loss, as a share of one period's consumption, and a sentence on it.
+
+    Where the model gives no such loss, return None and the reason.
+    """
     try:
         loss = paths.welfare_loss()
     except McnkError as error:
@@ -167,7 +178,10 @@ def _welfare(paths: "Paths") -> tuple[float | None, str]:
 
 
 def _under_the_rule(model: "mcnk.Model", trace: Callable[["Simulator"], "Paths"]) -> list[Any]:
-    """Return the same responses under the model's own rule, for the picture, if there are any."""
+    """Return, for the picture, a list of one table: the responses under the model's interest-rate rule.
+
+    ``trace`` runs the user's shock or scenario in a solved model. If the rule gives no answer, warn and return [].
+    """
     from mcnk.economy.models.model import solved
 
     try:

@@ -1,4 +1,7 @@
-"""Lists, assignments and ranges, as options spell them."""
+"""Parse the lists, assignments and ranges in command-line options.
+
+``option`` is the flag, such as "--set", for error messages. ``items`` has its text for each time it was given.
+"""
 
 import re
 from typing import Any
@@ -32,7 +35,7 @@ def numbers(option: str, items: tuple[str, ...] | None) -> dict[str, float]:
 
 
 def values_by_column(option: str, items: tuple[str, ...] | None) -> dict[str, list[str]]:
-    """Read COLUMN=A,B. An empty value stands for a blank cell."""
+    """Read COLUMN=A,B into {"COLUMN": ["A", "B"]}. An empty value stands for a blank cell."""
     chosen: dict[str, list[str]] = {}
     for item in items or ():
         column, equals, text = item.partition("=")
@@ -52,7 +55,7 @@ def ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
 
 
 def values(option: str, name: str, text: str) -> list[float]:
-    """Read A,B,C, or FROM:TO:POINTS for evenly spaced values."""
+    """Read the numbers A,B,C, or FROM:TO:POINTS for evenly spaced ones. ``name`` is what errors call a number."""
     if ":" not in text:
         return [number(name, item) for item in listed(text)]
     if text.count(":") != 2:
@@ -69,7 +72,10 @@ def grid(items: tuple[str, ...]) -> dict[str, list[float]]:
 
 
 def loss(items: tuple[str, ...]) -> str | dict[Any, str] | None:
-    """Read --loss: the word welfare, or weights by name and by pair of names, which is written a*b."""
+    """Read --loss: the word "welfare", or weights as texts, by variable or by pair of variables; None if not given.
+
+    "pi=1,pi*y=0.5" gives {"pi": "1", ("pi", "y"): "0.5"}.
+    """
     if [text.strip().lower() for text in items] == ["welfare"]:
         return "welfare"
     if any("=" not in text for text in items):

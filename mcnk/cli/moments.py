@@ -140,6 +140,7 @@ def _tidy_if_terminated() -> Iterator[None]:
 
 
 def _draw(result: "QuoteMoments") -> Any:
+    """Plot each sector's price changes, and then the frequency against inflation. Return the axes."""
     from mcnk.plot.data import MOST_PANELS
     from mcnk.plot.style import panels
 
@@ -149,7 +150,10 @@ def _draw(result: "QuoteMoments") -> Any:
 
 
 def _advise(found: "Moments", remedies: object) -> None:
-    """Warn if these moments will not calibrate, adding any ``remedies``: advice on how to measure them again."""
+    """Warn if no menu-cost model fits the measured moments ``found``.
+
+    The warning ends with any ``remedies``: the kurtosis that other options of this command would give.
+    """
     is_usual_kurtosis = 2 <= (found.kurtosis or 0) < 6
     has_little_drift = abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (found.std or 0)
     if is_usual_kurtosis and has_little_drift and not found.second_regime:

@@ -11,7 +11,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def together(*decorators: Decorator) -> Decorator:
-    """Combine options, in the order that --help lists them."""
+    """Combine click options into one decorator. --help lists them in the order given."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
@@ -27,7 +27,10 @@ def choice(*names: str) -> "click.Choice[str]":
 
 
 def source_options(*more_models: str, several: bool = False) -> Decorator:
-    """The input, and how to fit it."""
+    """Return the options that name the moments or parameters file, and say which model to fit to it.
+
+    ``more_models`` are further choices for --model. With ``several``, --moments and --parameters may be repeated.
+    """
     return together(
         click.option(
             "--moments",

@@ -1,4 +1,7 @@
-"""mcnk policy."""
+"""mcnk policy.
+
+A simple rule sets the interest rate from a few coefficients, such as phi_pi on inflation and phi_y on output.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -1,6 +1,7 @@
 """Build the chain of objects that a command's options describe.
 
-The chain is: input file, calibration, pricing block, model. A host is the economy that the block is put into.
+The chain is: input file, calibration, pricing block, model. The block is the price-setting equations, of a kind such as
+"ped" (the one-eigenfunction approximation) or "calvo". A host is the economy that the block is put into.
 """
 
 import contextlib
@@ -37,7 +38,8 @@ class Request:
 
     @cached_property
     def economy(self) -> "Economy | None":
-        """The user's own economy, if one is given."""
+        """The user's own economy, read from --economy; or None for the built-in four-equation model."""
+        # The options that say where the block joins the user's model.
         ties = self.options.given(
             "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
         )
@@ -58,7 +60,7 @@ class Request:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The values given with --set, and any floor."""
+        """The parameter values of --set by name, and --floor, the interest rate's lower bound, if it is given."""
         if self.options.floor is not None and self.economy:
             from mcnk.economy.hosts.user import layout_of
 
@@ -136,7 +138,7 @@ class Request:
 
     @cached_property
     def calibration(self) -> "Calibration | SectorCalibration":
-        """Read the input and calibrate."""
+        """The menu-cost model of --moments or --parameters, moved to any trend inflation in --at-inflation."""
         source = self.source()
         if not isinstance(source, mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
             raise InputError(
@@ -159,7 +161,7 @@ class Request:
         return [Request(options, self.command, self.notes).calibration for options in each]
 
     def block(self) -> "Block":
-        """Build the pricing block."""
+        """Build the calibration's pricing block, of the kind that --block names, and keep its notes."""
         block = mcnk.pricing_block(
             self.calibration,
             self.options.block or "ped",
@@ -175,7 +177,10 @@ class Request:
         return list(dict.fromkeys(listed(",".join(self.options.block_each).lower()))) or ["ped"]
 
     def uncertainty(self) -> "Uncertainty | None":
-        """Draw from the moments' standard errors, if they have any and the user has not declined."""
+        """Return intervals for the calibration and its block, from draws of the moments within their standard errors.
+
+        Return None with --draws 0, or if there are no standard errors and no option asks for intervals.
+        """
         from mcnk.calibration.result import weighted_sectors
 
         given = self.options.given("draws", "level", "seed")
@@ -209,7 +214,7 @@ class Request:
             self.notes.append(FIRST_ORDER)
 
     def model(self) -> "Model":
-        """Close the economy with the block, under the policy that was asked for."""
+        """Return the economy with the pricing block in it, with the values of --set and under --policy."""
         from mcnk.blocks.nonlinear import FIRST_ORDER
         from mcnk.economy.models.model import host_of
 

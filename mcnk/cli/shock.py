@@ -103,6 +103,7 @@ def _model(request: Request) -> Any:
 
 
 def _json_fields(response: "mcnk.ShockResponse") -> dict[str, Any]:
+    """Return one model's response as a JSON object: the shock's size, the paths over time, and summary figures."""
     figures = {"cumulative_output": response.cumulative_output, "impact_share": response.impact_share}
     return (
         {"model": response.title, "size": response.size, "times": response.times}
@@ -137,7 +138,10 @@ def _compared(request: Request, times: list[float] | None, question: dict[str, A
 
 
 def _by_size(model: Any, sizes: list[float], question: dict[str, Any]) -> Answer:
-    """Answer --sizes: impact and cumulative output at each size, and the sizes at which they change sign."""
+    """Answer --sizes: output on impact and in total at each size of the cost shock, and where they change sign.
+
+    ``question`` holds keywords of ``mcnk.size_dependence``.
+    """
     from mcnk.shocks.result import FIXED_POLICY
 
     table = mcnk.size_dependence(model, sizes, **question)

@@ -95,9 +95,10 @@ def sweep(request: Request) -> Answer:
 
 
 def _summary(table: Any) -> list[Table | str]:
-    """Return what to print of a sweep: its rows, with the summed responses in a table apart.
+    """Return what to print of a sweep's table, which has a row for each kind of block and grid point.
 
-    A sweep too long for a terminal gives only the number of points by block, status and verdict.
+    The summed impulse responses go in a table apart. A sweep too long for a terminal gives only the number of points by
+    block, status and verdict on determinacy.
     """
     keys, notice = ["block", *table.attrs["over"]], "-o and --json give every row and column."
     if len(table) > _ROWS_SHOWN:
