@@ -1,4 +1,8 @@
-"""Pictures of a steady state."""
+"""Pictures of a menu-cost model's steady state.
+
+A price gap is the log distance of a firm's price from its frictionless price. A firm pays the menu cost when its gap
+reaches one of two barriers, and also gets free chances to change its price, at random times.
+"""
 
 from typing import Any
 
@@ -74,7 +78,10 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
 
 
 def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array]:
-    """Return the densities, bin by bin, of the free price changes and of those that pay the menu cost."""
+    """Return the densities, bin by bin, of the free price changes and of those that pay the menu cost.
+
+    ``edges`` bound the bins, in log price changes. A density is the share of all changes in a bin, over its width.
+    """
     state = calibration.steady_state
     if state.parameters.noise:
         grid, free, paid = densities(solved_band(state)[0], state.frequency, state.parameters.noise)

@@ -1,4 +1,4 @@
-"""Pictures that hold data."""
+"""Pictures of data: measured price changes and their frequency, and the shocks estimated from macro series."""
 
 import contextlib
 import itertools

@@ -1,4 +1,8 @@
-"""Pictures of responses and of policy."""
+"""Pictures of responses and of policy.
+
+A block is a model's price-setting equations, such as the PED or Calvo's, and a host is the user's Dynare model. ``fpa``
+is the frequency of price changes. A look is the keywords of a matplotlib line: colour, dashes and label.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -105,9 +109,9 @@ def _looks(tables: Sequence[pd.DataFrame]) -> list[dict[str, Any]]:
 
 
 def _usual_variables(columns: list[str]) -> list[str]:
-    """Choose the columns to draw, leaving out marginal cost, bands and first-order copies.
+    """Choose which columns of a table of responses to draw: not marginal cost, bands or first-order responses.
 
-    The frequency and the pricing loss come last in a user's model, so panels are kept for them.
+    The frequency and the pricing loss come last in a user's model, so room is kept for them within _MAX_PANELS.
     """
     names = [
         column
@@ -149,9 +153,11 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
         raise InputError("give the table that Solution.impacts returns.")
     labels, table = list(table.attrs["units"]), table.sort_index()
     usual = ["inflation", "output", "fpa"] if table.attrs["known_units"] else _usual_variables(labels)
+    # Each panel's variables, across and up. None across stands for the shock's size.
     pairs: list[tuple[str | None, str]] = [(None, name) for name in variables or usual]
     if not variables and table.attrs["known_units"]:
         pairs.append(("output", "inflation"))
+    # Each line's look, by the suffix of its columns' names.
     lines = {FIRST_ORDER: _FIRST_ORDER} if differs_from_first_order(table) else {}
     lines[""] = style.BLOCKS[table.attrs["block"]]
     panels = style.panels(ax, len(pairs), 2 if len(pairs) <= 4 else 3)

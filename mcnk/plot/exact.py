@@ -1,4 +1,7 @@
-"""Pictures of the exact solution, and of the other blocks' distance from it."""
+"""Pictures of the menu-cost model's exact first-order solution, and of how far the PED and Calvo curves are from it.
+
+That solution is a sum over eigenfunctions of the distribution of price gaps. The PED keeps one of them.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -35,6 +38,7 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
     }
 
     def draw(paths: Mapping[str, pd.DataFrame], variables: list[str], axes: list[Axes], cause: str) -> None:
+        """Plot ``variables`` on ``axes``, a line for each block's table in ``paths``. ``cause`` names the shock."""
         shown = [name for name in names if name in paths]
         labels = [names[name] for name in shown]
         responses(*(paths[name] for name in shown), variables=variables, labels=labels, ax=axes)

@@ -46,7 +46,10 @@ OTHERS: list[dict[str, Any]] = [
 
 
 def panels(axes: Any, count: int, columns: int = 2, width: float = 4.6) -> list[Axes]:
-    """Return ``count`` styled axes: the caller's, or new ones on a new figure."""
+    """Return ``count`` styled axes: the caller's, or new ones on a new figure.
+
+    New axes stand in up to ``columns`` columns, each ``width`` inches wide if there are several axes.
+    """
     if axes is None:
         from matplotlib import pyplot
 
@@ -103,9 +106,10 @@ def plain(text: str) -> str:
 def memo_units(
     variable: str, period: str, known_units: bool = True, unit: float | None = None
 ) -> tuple[str, float, str]:
-    """Return a variable's title, and the factor and name of the units in which economists expect it.
+    """Return a variable's title, the factor that brings its responses to the units of a memo, and those units' name.
 
-    A user's own variables stay as they are. The block's are converted if one ``unit`` of the model is known.
+    ``known_units`` is false for a user's own model, whose variables stay as they are. Its frequency of price changes
+    (``fpa``) and pricing loss are still converted if ``unit`` is given: 1 for a model in fractions, 0.01 in per cent.
     """
     yearly = PERIODS_PER_YEAR[period]
     known = {

@@ -1,4 +1,7 @@
-"""Pictures of sweeps."""
+"""Pictures of sweeps: tables of results over a grid of one or two parameters, whose names are the swept names.
+
+A block is the price-setting equations, such as the PED or Calvo's. A verdict says whether the equilibrium is unique.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -137,7 +140,7 @@ def _scale(name: str) -> tuple[float, str]:
 
 
 def _describe(column: str) -> tuple[str, str]:
-    """Return a column's title and units."""
+    """Return the panel's title and the name of the units for a column of a sweep, such as "optimal_phi_pi"."""
     prefix, _, name = column.partition("_")
     if prefix == "cumulative":
         variable, _, shock = name.replace("interest_rate", "interest rate").partition("_")
