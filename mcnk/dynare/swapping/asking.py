@@ -1,4 +1,8 @@
-"""Settle the options that a swap needs, and ask for all that are missing in one message."""
+"""Settle the options that a swap needs, and ask for all that are missing in one message.
+
+The host is the user's model, and a curve is its Phillips curve. Theta is the share of prices that stay fixed in a
+period. ``settings`` are the user's options by name, whether given as arguments or in the file's comments.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -30,7 +34,9 @@ def together(questions: list[str]) -> InputError:
 
 @contextmanager
 def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -> Iterator[str]:
-    """Yield the host's period. If that or anything else is missing, go on to see what more is, and then ask for all."""
+    """Yield the length of the host's period, such as "quarter". If it is not given, or there are ``open_questions``,
+    still run the ``with`` block (assuming quarters if need be), and then raise one error that asks for every missing
+    option."""
     questions = [*open_questions] if "period" in settings else [*open_questions, question_for("period")]
     period = period_name(settings.get("period", "quarter"))
     if not questions:
@@ -51,8 +57,8 @@ def expressions_in(settings: Mapping[str, Any]) -> list[str]:
 def named_curves(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str
 ) -> tuple[list[CurveOptions], list[str]]:
-    """Return the options for each curve, with inflation and theta found from the equations where the user left them
-    out, and notes on what was found so."""
+    """Return the options of each Phillips curve to replace, and notes that say which options were guessed. Inflation
+    and theta are found from the equations where the user left them out."""
     if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
         raise InputError(
             "it has fewer equations than variables. If its curve is deleted, there is none to replace: use it as "

@@ -2,6 +2,10 @@
 
 Calvo's slope is (1 - theta)(1 - beta theta)/theta. A term follows it, or is inside it, if its coefficient changes in
 proportion when theta moves, as marginal cost's does. A markup shock that is simply added is outside it.
+
+The host is the user's model, the curve its Phillips curve, and the block mcnk's pricing equations. Theta is the
+share of prices that stay fixed in a period, beta the discount factor, and iota the indexation to past inflation. The
+check compares a Calvo block at another theta with the host at that theta.
 """
 
 import math
@@ -28,7 +32,8 @@ class OtherTheta(NamedTuple):
 
 
 def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTheta:
-    """Move the parameter that theta hangs on, and see what becomes of the curve."""
+    """Move ``parameter``, on which theta depends, by a few per cent. Return the host linearised there, with how each
+    term of its Phillips curve has changed."""
     system, found = model.system, curve.relation
     assert found and curve.theta
     for factor in (0.93, 1.02):
@@ -55,11 +60,9 @@ def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTh
 
 
 def other_prices(model: Linearised, curve: Curve) -> str:
-    """Say so if the block would sit on prices that are not the sticky ones.
-
-    Their inflation differs from the sticky prices' by the change in a relative price. So the curve holds that
-    change just as it holds inflation: today's, less beta times the next.
-    """
+    """Return a message if --inflation is not the inflation of the sticky prices, and otherwise "". The two rates
+    then differ by the change in a relative price, so the curve holds that change just as it holds inflation:
+    today's, less beta times the next."""
     found, inflation = curve.relation, curve.options.inflation
     if found is None:
         return ""

@@ -1,4 +1,8 @@
-"""The Calvo stickiness whose responses come closest to a block's."""
+"""The Calvo stickiness whose responses come closest to a block's.
+
+The host is the user's model, and the block is the pricing equations that replace its Phillips curves. The
+stickiness, theta, is the share of prices that stay fixed in a period. A wedge is a term added to a curve.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -25,8 +29,10 @@ _AGREES = 1e-5  # of the peak; theta is found to 1e-4
 def closest_calvo(
     system: System, curves: Sequence[Curve], period: str, variables: Sequence[str], after: Array, sizes: Array
 ) -> tuple[float, Array] | None:
-    """Return the stickiness whose responses are nearest to ``after``, each variable against its own size, and those
-    responses. A large host is solved once, and a full solution confirms the result."""
+    """Return the theta at which Calvo pricing comes nearest to ``after``, and the impulse responses at that theta;
+    or None if none is found. ``after`` holds the responses of ``variables`` with the block, by shock, period and
+    variable, and ``sizes`` the shocks' standard deviations. A large host is searched from one solution, and a full
+    solution confirms the result."""
     progress.step("looking for the closest Calvo curve")
 
     def with_calvo(theta: float) -> System:
@@ -83,6 +89,7 @@ class _ByWedges:
     """
 
     def __init__(self, with_calvo: Callable[[float], System], variables: Sequence[str], horizon: int) -> None:
+        """Solve the host once, at theta = 0.75. ``with_calvo`` builds the host with Calvo pricing at any theta."""
         self._with_calvo, self._horizon = with_calvo, horizon
         self._base = self._matrices(0.75)
         rows, costs, _ = entries_of(self._matrices(0.5).g0 - self._base.g0)

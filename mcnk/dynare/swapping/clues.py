@@ -1,4 +1,7 @@
-"""What a host's equations and names suggest about which variables are inflation, and whose."""
+"""What a host's equations and names suggest about which variables are inflation, and whose.
+
+The host is the user's model. Each of ``rows`` is one of its linearised equations, {dated variable: coefficient}.
+"""
 
 import math
 import re
@@ -17,7 +20,8 @@ _LONG_NAME = re.compile(rf"""({NAME}) ?(?:\$[^$]*\$)? ?\( ?long_name ?= ?['"]([^
 
 
 def deflated_in(rows: list[dict[Symbol, float]]) -> dict[str, set[int]]:
-    """Return the equations in which each variable turns a nominal rate into a real one, as in r - p(+1)."""
+    """Return {variable: indices of the equations where it turns a nominal rate into a real one}, as p does in r -
+    p(+1)."""
     equations: dict[str, set[int]] = {}
     for position, row in enumerate(rows):
         if len(row) < 3:  # a mere definition
@@ -56,7 +60,8 @@ class Names:
         return bool(_INFLATION.search(variable)) or "inflation" in self._long_names.get(variable, "").lower()
 
     def say_other_than_prices(self, *names: str, tag: str = "") -> str:
-        """Return "wages" or "imports or exports" if some names or an equation's tag point to them, or else nothing."""
+        """Return "wages" or "imports or exports" if the ``names`` of variables or parameters, their long names or an
+        equation's ``tag`` point to that subject. Otherwise return ""."""
         text = " ".join([*names, *(self._long_names.get(name, "") for name in names), tag]).lower()
         for subject, (words, abbreviations) in _NOT_PRICES.items():
             if re.search(words, text) or any(re.search(abbreviations, name.lower()) for name in names):

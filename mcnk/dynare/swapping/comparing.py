@@ -1,4 +1,9 @@
-"""Solve a host before and after a swap: to check the swap, and to show what it changes."""
+"""Solve a host before and after a swap: to check the swap, and to show what it changes.
+
+The host is the user's model, and a swap replaces its Phillips curve by a block, mcnk's pricing equations. Theta is
+the share of prices that stay fixed in a period. A curve's helpers are the variables eliminated to form it, such as
+the reset price.
+"""
 
 import itertools
 import math
@@ -32,8 +37,9 @@ _AGREES = 1e-6
 
 
 class Check(NamedTuple):
-    """``status`` is "passed", "failed" or "not possible". ``direct`` are terms outside the curve's slope, and
-    ``direct_shocks`` the shocks that move them."""
+    """The result of checking one swap. ``status`` is "passed", "failed" or "not possible". ``direct`` names the
+    terms that enter the Phillips curve without being multiplied by its slope, as a markup shock does, and
+    ``direct_shocks`` the shocks that move those terms."""
 
     status: str
     explanation: str
@@ -77,10 +83,9 @@ def calvo_at(theta: float, period: str) -> Block:
 
 
 def check(model: Linearised, curve: Curve, period: str) -> Check:
-    """Compare Calvo at another theta with the host at that theta. At the same theta they agree by construction.
-
-    It passes only if it compared responses that moved, and a failure names its likeliest cause.
-    """
+    """Check that the right marginal cost was taken from ``curve``: with a Calvo block at another theta, the host
+    must respond to shocks as the original does at that theta. (At the file's theta the two agree by construction.)
+    The check passes only if it compared responses that moved, and a failure names its likeliest cause."""
     misplaced = causes.other_prices(model, curve)
     if misplaced:
         return Check("failed", misplaced)
@@ -204,7 +209,8 @@ def _with_dispersion(model: Linearised, curve: Curve) -> list[int]:
 
 
 def _mixed(system: System, moved: System, rows: list[int]) -> Matrices:
-    """Return a system's matrices, with some rows taken from the same system at other parameter values."""
+    """Return the first-order matrices of ``system``, with the equations numbered in ``rows`` taken from ``moved``,
+    the same model at other parameter values."""
     own, other = (pencil(each).matrices(each.parameters) for each in (system, moved))
     taken = np.isin(np.arange(len(own.c)), rows).astype(float)
 

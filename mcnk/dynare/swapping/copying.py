@@ -1,4 +1,8 @@
-"""Write the host again, with its curves made slack and a block beside each."""
+"""Write the host again, with its curves made slack and a block beside each.
+
+The host is the user's .mod file, and a block is mcnk's pricing equations. A Phillips curve is made slack by adding a
+free variable, the wedge, to its equation, which then no longer restricts inflation.
+"""
 
 import os
 import re
@@ -25,7 +29,8 @@ _OVER_ALL_PARAMETERS = re.compile(
 
 
 def check_target(file: ModFile, output: Path) -> None:
-    """Refuse a name that Dynare cannot run, or that would cost the user a file."""
+    """Refuse an ``output`` name that Dynare cannot run, or that would overwrite the host or clash with a file that
+    mcnk did not write."""
     ending(output, [".mod"])
     check_file_name(output, file.system.names)
     sources = {file.contents.source.path, *file.contents.source.included}
@@ -41,7 +46,8 @@ def check_target(file: ModFile, output: Path) -> None:
 
 
 def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], output: Path) -> list[str]:
-    """Write the model, and return the names of any steady-state files that were written beside it."""
+    """Write the host to ``output``, with each curve made slack and its block added. Return the names of any
+    steady-state files that were written beside it."""
     contents = file.contents
     model = [statement for statement in contents.all if statement.block == "model"]
     wedges = " ".join(curve.wedge for curve in curves)

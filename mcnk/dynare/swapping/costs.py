@@ -6,6 +6,9 @@ is logged, or a log already, or one part of a sum such as wages and rent. That i
 A cost is returned as {a deviation's text: its weight}, such as {"log(w/steady_state(w))": weight}. Weights, and the
 ``sizes`` of the linearised terms, are nodes of the host's expression graph: formulas in its parameters. In a
 recursion such as N = mc*y + beta*theta*N(+1), the flow is this period's term, mc*y.
+
+The host is the user's model, and ``found`` its Phillips curve: a weighted sum of linearised equations, its members.
+A deviation is the distance of an expression, or of its log, from the steady state.
 """
 
 import math
@@ -42,7 +45,9 @@ class _Deviation(NamedTuple):
 
 
 def own_cost(model: Linearised, found: Relation, sizes: Sizes) -> Cost | None:
-    """Return marginal cost exactly, in the units of ``sizes``; or None, if the equations do not identify it."""
+    """Return the host's marginal cost as weighted deviations that are exact beyond first order; or None, if the
+    equations do not identify it. ``sizes`` are the coefficients of the cost terms in the linearised curve, which the
+    result matches to first order."""
     holding = [k for k in found.members if not sizes.keys().isdisjoint(_held(model, k))]
     if all(map(model.is_linear, holding)):
         return {deviation(model, str(symbol), in_logs=False): size for symbol, size in sizes.items()}
@@ -210,6 +215,8 @@ def _weight(model: Linearised, each: _Deviation, sizes: Sizes) -> Node:
 
 
 def _weighted(model: Linearised, deviations: Sequence[_Deviation], sizes: Sizes) -> Cost:
+    """Return {text of each deviation: its weight}, with the coefficients in ``sizes`` converted to logs where
+    needed."""
     return {
         deviation(model, str(each.symbol), each.in_logs): _weight(model, each, sizes) for each in deviations
     }

@@ -7,6 +7,9 @@ That is exact only where the curve is linear. Elsewhere X is written in the host
 
 Here p is inflation, iota its indexation, X the curve's other terms, and k the factor by which the equation as
 written differs from this form (see ``relations.py``). A ``Tie`` gives the block inflation and marginal cost.
+
+The host is the user's model, and the block is mcnk's pricing equations. Theta is the share of prices that stay fixed
+in a period, and beta the discount factor. A slack curve no longer restricts inflation.
 """
 
 import math
@@ -66,9 +69,12 @@ class Curve(NamedTuple):
 
 
 def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> list[CurveOptions]:
-    """Pair up the options. Each is one value, or one for each curve; a single theta serves all."""
+    """Return one ``CurveOptions`` for each variable named in ``inflation``. Each other argument has one value for
+    each Phillips curve, or is None; a single theta serves all curves."""
 
     def for_each_curve(option: str, given: Any, shared: bool = False) -> list[Any]:
+        """Return the value ``given`` to ``option`` as a list with one text, or None, for each curve. If ``shared``,
+        a single value serves all curves."""
         values = [str(value).strip() or None for value in _as_list(given)] or [None] * len(names)
         if shared and len(values) == 1:
             return values * len(names)
@@ -106,7 +112,9 @@ def _as_list(given: Any) -> list[Any]:
 def find_curves(
     file: ModFile, model: Linearised, wanted: Sequence[CurveOptions], unit: float | None = None
 ) -> list[Curve]:
-    """Find each curve. One alone has the prefix mcnk_, and several add their inflation's name."""
+    """Return the Phillips curve that each of the ``wanted`` options describes, with its tie. A block's names start
+    with mcnk_, or with mcnk_<inflation>_ if there are several curves. ``unit`` is from --units: 0.01 for a host in
+    per cent."""
     alone = len(wanted) == 1 and f"{PREFIX}pinf" not in file.system.variables
     curves = [
         _curve(file, model, options, PREFIX if alone else f"{PREFIX}{options.inflation}_")
@@ -122,7 +130,7 @@ def find_curves(
 
 
 def with_wedges(system: System, curves: Sequence[Curve]) -> System:
-    """Return the host with each curve made slack."""
+    """Return the host with a wedge declared for each curve, and added to that curve's equation."""
     equations = list(system.equations)
     for curve in curves:
         equations[curve.position] = equations[curve.position]._replace(
@@ -200,7 +208,8 @@ def _with_named_cost(model: Linearised, curve: Curve) -> Curve:
 
 
 def _with_found_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
-    """Take the host's own marginal cost where it is identified, and else the one that holds to first order."""
+    """Return the curve tied to the marginal cost that its equations imply: the exact expression in the host's
+    variables where that is identified, and otherwise one that holds to first order."""
     found, tie = curve.relation, curve.tie
     assert found and curve.theta
     steepness = 1.0 if found.k is None else slope(curve.theta, found.beta)
@@ -244,7 +253,8 @@ def _following_parameters(tie: Tie, formulas: Formulas, own: Cost | None, theta:
 
 
 def moved_later(file: ModFile, names: set[str]) -> str:
-    """Say how the file moves one of some parameters after it has calibrated them, if it does."""
+    """Say how the file changes one of the parameters in ``names`` after calibrating it, such as "estimates xi" or
+    "sets xi again at line 80". Return "" if it changes none."""
     contents = file.contents
     estimated = [key[0] for key in contents.estimated if key[0] in names]
     if estimated:
@@ -266,7 +276,8 @@ def _sets(statement: Statement, parameter: str) -> bool:
 
 
 def _theta_text(file: ModFile, options: CurveOptions, found: Relation, value: float) -> str:
-    """Write theta by its name, unless the model block cannot see that, or the file moves it while the host's
+    """Return theta as the block's formulas should write it: as the user gave it, or else as the number ``value``.
+    The number is used if theta names an undeclared parameter, or if the file later changes theta while the host's
     slope, which Dynare works out once, stays behind."""
     text, system = str(options.theta), file.system
     names = set(names_in(text))

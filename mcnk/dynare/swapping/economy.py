@@ -1,4 +1,8 @@
-"""A .mod file as an economy that mcnk solves."""
+"""A .mod file as an economy that mcnk solves.
+
+The file is the host. Its Phillips curve is either deleted or made slack, by adding a free variable (the wedge), so
+that a block of mcnk's pricing equations can take its place. Theta is the share of prices fixed in a period.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -69,6 +73,7 @@ def read_economy(
 
 
 def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
+    """Read the .mod file. Refuse one with optimal policy, and warn of bounds that mcnk will ignore."""
     file = read_mod(path, asking.expressions_in(settings))
     command = file.contents.optimal_policy
     if command:
@@ -81,6 +86,7 @@ def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
 
 
 def _warn_of_lost_bounds(file: ModFile) -> None:
+    """Warn of each kind of bound or kink in the file that is lost when the model is linearised."""
     forms = {
         "OccBin's constraints": file.contents.first("occbin_constraints"),
         "an mcp tag or a complementarity condition": file.contents.has_complementarity,
@@ -112,7 +118,8 @@ def _with_curve_deleted(file: ModFile, settings: Mapping[str, Any]) -> Layout:
 
 
 def _with_curve_replaced(file: ModFile, settings: Mapping[str, Any], period: str) -> Layout:
-    """Find and check the curves, and make them slack."""
+    """Find and check the file's Phillips curves, and warn of any doubts. Return the file's equations with those
+    curves made slack, together with the inflation and marginal cost to which each block is tied."""
     model = Linearised(file.system)
     wanted, found_how = asking.named_curves(file, model, settings, period)
     curves = find_curves(file, model, wanted, unit_of(settings.get("units")))
@@ -144,7 +151,8 @@ def _replacement_note(file: ModFile, curve: Curve) -> str:
 
 
 def _fixed_by(model: Linearised, curve: Curve) -> dict[str, str]:
-    """Return the parameters that can no longer be set, each with the reason."""
+    """Return {parameter: reason} for the host's parameters that the user may no longer set once ``curve`` is
+    replaced: those in theta, and those at whose other values the pricing equations form no such curve."""
     relation = curve.relation
     fixed: dict[str, str] = {}
     has_helpers = bool(relation and relation.helpers)

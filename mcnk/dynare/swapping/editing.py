@@ -1,4 +1,8 @@
-"""Insert text into a .mod file, or drop an option, and leave every other byte as it was."""
+"""Insert text into a .mod file, or drop an option, and leave every other byte as it was.
+
+The expanded source is the file's text after its macros and includes are carried out. Insertions are placed by
+offsets in that text, and are traced back to the lines that the user wrote.
+"""
 
 import re
 from collections import defaultdict
@@ -30,7 +34,8 @@ _ByLine: TypeAlias = dict[tuple[Path, int], list[Insertion]]
 
 
 def edited(source: Source, insertions: list[Insertion]) -> bytes:
-    """Return the main file with the insertions. An included file that gets one takes its line's place."""
+    """Return the bytes of the main .mod file with the insertions made. If an included file gets an insertion, its
+    edited text replaces the line that includes it."""
     waiting: _ByLine = defaultdict(list)
     for insertion in insertions:
         waiting[source.origins[source.index(insertion.position)]].append(insertion)
@@ -43,7 +48,8 @@ def edited(source: Source, insertions: list[Insertion]) -> bytes:
 
 
 def _rewritten(source: Source, file: Path, waiting: _ByLine, depth: int = 0) -> str:
-    """Return one file's text, and take the insertions that it got out of ``waiting``."""
+    """Return the text of ``file`` with its insertions made, and those of the files that it includes. ``waiting``
+    holds the insertions by (file, line number), and loses those that are made. ``depth`` counts nested includes."""
     text = _decoded(file)[0]
     lines, first_break = _LINE.findall(text), re.search(r"\r\n|\r|\n", text)
     newline = first_break[0] if first_break else "\n"
@@ -76,7 +82,8 @@ def _decoded(file: Path) -> tuple[str, str]:
 
 
 def _edited_line(source: Source, line: str, insertions: list[Insertion], newline: str, number: int) -> str:
-    """Edit one line as it was written. In a loop, a counter gives each pass its own text."""
+    """Return ``line``, which is line ``number`` as the user wrote it, with its insertions made. A line in a macro
+    loop may need other text on each pass, so macros that list the texts and count the passes are put before it."""
     origin = source.origins[source.index(insertions[0].position)]
     passes = [index for index, each in enumerate(source.origins) if each == origin]
     by_column: dict[int, list[str]] = defaultdict(lambda: [""] * len(passes))

@@ -1,4 +1,8 @@
-"""Take a host's equations apart into their terms, value these away from the steady state, and write them back."""
+"""Take a host's equations apart into their terms, value these away from the steady state, and write them back.
+
+The host is the user's model. A ``Tree`` is a parsed expression, a shorthand is a name that stands for an expression
+(as Dynare's # defines), and a position is an equation's index.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 
@@ -31,7 +35,8 @@ def _terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
 
 
 def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> float:
-    """Return an expression's value where some dated variables are moved, and all others in the steady state."""
+    """Return an expression's value with the dated variables in ``moved`` at the values given there, and all other
+    variables at their steady state."""
     if isinstance(tree, Sum):
         return sum(sign * value_at(model, term, moved) for sign, term in tree.terms)
     if isinstance(tree, Operation):

@@ -1,4 +1,8 @@
-"""Choose a model's price Phillips curve, or say what would settle the choice."""
+"""Choose a model's price Phillips curve, or say what would settle the choice.
+
+Theta is the share of prices that stay fixed in a period, and beta the discount factor. A position is an equation's
+index in the model. Recursions are Calvo's discounted sums of costs and revenue, such as N = mc*y + beta*theta*N(+1).
+"""
 
 import re
 from collections.abc import Sequence
@@ -19,6 +23,8 @@ class Finder:
     """Looks for the curve in one inflation variable. ``theta`` is a number, or an expression in the parameters."""
 
     def __init__(self, file: ModFile, model: Linearised, inflation: str, theta: str | None) -> None:
+        """Check ``inflation`` and ``theta``, and list in ``with_theta`` the equations that depend on theta's
+        parameters."""
         if inflation not in file.contents.declared["var"]:
             raise unknown("variable in --inflation", inflation, file.contents.declared["var"])
         self._file, self._model, self._rows, self._inflation = file, model, model.rows, inflation
@@ -32,7 +38,8 @@ class Finder:
             self._search = Elimination(model, inflation, [], self.theta)
 
     def curve(self, equation: Any = None) -> Relation | None:
-        """Return the one curve, or None if there is none. Several are refused."""
+        """Return the Phillips curve, or None if there is none; several possible curves raise an error. ``equation``
+        is the user's --equation, which the curve must then include."""
         search = self._search
         found = search.curves() if equation is None else search.curves_with(self.position(equation))
         if len(found) > 1:
@@ -46,7 +53,7 @@ class Finder:
         return found[0]
 
     def position(self, equation: Any) -> int:
-        """Find an equation by its name, by its line or else by its number."""
+        """Return the index of the equation that --equation names: by its tag, its line in the file or its number."""
         equations, text = self._file.system.equations, str(equation).strip()
         found = [k for k, each in enumerate(equations) if text in (each.tag, each.place)]
         if text and found:
@@ -71,7 +78,8 @@ class Finder:
         return found[0]
 
     def indexation(self) -> tuple[int, float] | None:
-        """Return the price index's equation, and the indexation that it shows, if it has any."""
+        """Return the position of the price index's equation and the degree of indexation to past inflation that it
+        shows; or None, if no equation shows any."""
         now, before = Symbol(self._inflation), Symbol(self._inflation, -1)
         for position in self.with_theta or range(len(self._rows)):
             row = self._rows[position]
@@ -84,7 +92,8 @@ class Finder:
         return None
 
     def refusal(self, candidates: Sequence[int] | None = None) -> InputError:
-        """Say why there is no curve, and which option would settle it."""
+        """Return the error that says why no Phillips curve was found, and which option would help. ``candidates``
+        are the positions of the equations to offer; by default, those with inflation at both t and t+1."""
         inflation, hint = self._inflation, self._hint()
         if candidates is None and self._search.recursions():
             return InputError(self._irreducible(hint))
@@ -125,8 +134,8 @@ class Finder:
         ]
 
     def _refuse_a_multiple(self, curve: Relation) -> None:
-        """Refuse an annualised or observed rate. It obeys the same curve as inflation and passes the check, but
-        with a marginal cost that is too large by the same factor."""
+        """Raise an error if --inflation is a multiple of the period's inflation, such as an annualised rate. Such a
+        rate obeys the same curve and passes the swap's check, but makes marginal cost too large by that multiple."""
         name, multiple, others = self._inflation, 1.0, curve.members
         while True:  # follow the definitions, as from a rate in per cent to an annual one to the period's own
             holding = [k for k in others if name in names_of(self._rows[k])]
@@ -159,7 +168,8 @@ class Finder:
         )
 
     def _only_restates(self, position: int, name: str) -> bool:
-        """Say whether an equation gives a variable from one other alone: from its value today, or from its change."""
+        """Say whether an equation defines the variable ``name`` from one other variable alone: from its value today,
+        as in pa = 4*p, or from its change, as in p = P - P(-1)."""
         row = self._rows[position]
         sources = names_of(row) - {name}
         if position in self.with_theta or len(sources) != 1:

@@ -1,4 +1,8 @@
-"""A host's equations to first order, at its steady state."""
+"""A host's equations to first order, at its steady state.
+
+The host is the user's model. A curve, or ``Relation``, is a Phillips curve in the variable ``inflation``, formed as
+a weighted sum of these equations. Theta is the share of prices that stay fixed in a period.
+"""
 
 import contextlib
 from dataclasses import replace
@@ -18,6 +22,8 @@ class Linearised:
     steady state. ``coefficients`` holds the same derivatives as formulas, which are nodes of a graph."""
 
     def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
+        """Find the steady state, and the derivatives there. Pass ``coefficients`` to reuse the formulas of the same
+        equations at other parameter values. ``_slots`` holds the numerical value of each node of the graph."""
         self.system, self.coefficients = system, coefficients or Coefficients(system)
         self._slots = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
@@ -61,15 +67,16 @@ class Linearised:
         return not self.system.steady.linear and 0.9 < self.value(variable) < 1.5
 
     def curve_like(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
-        """Form a curve from the same equations as one that was found at other parameter values."""
+        """Return the Phillips curve that the equations of ``found``, a curve at other parameter values, form in this
+        model; or None if they form none. ``theta`` is needed only under trend inflation that is not indexed."""
         if found.k is None:
             return flow_cost(self.rows, [k for k, _ in found.weights], found.helpers, inflation, theta)
         weights, is_exact = eliminating(self.rows, list(found.weights), found.helpers)
         return relation(self.rows, weights, inflation, found.helpers) if is_exact else None
 
     def parameters_that_break(self, found: Relation, inflation: str, names: list[str]) -> list[str]:
-        """Return those of some numeric parameters at whose other values the equations no longer form this curve.
-        All are moved at once, and then each half, until the single ones are left."""
+        """Return the parameters in ``names`` that cannot move slightly without the equations of ``found`` ceasing to
+        form a Phillips curve. All are moved at once, and then each half of the list, down to single parameters."""
         values = self.system.parameters
         moved = {name: 0.999 * float(values[name]) or 0.001 for name in names}
         with contextlib.suppress(McnkError):
@@ -85,7 +92,8 @@ class Linearised:
         return in_first_half + self.parameters_that_break(found, inflation, names[middle:])
 
     def processes(self, inflation: str) -> set[str]:
-        """Return the shocks, and the variables that one equation ties to them and to their own past."""
+        """Return the names of the shocks and exogenous variables, such as a in a = rho*a(-1) + e. These follow from
+        shocks through a short chain of equations with no lead. ``inflation`` is never counted as one."""
         known = set(self.system.shocks)
         backward = [names_of(row) for row in self.rows if not has_lead(row)]
         for _ in range(3):

@@ -11,7 +11,8 @@ _FIRST_UNLESS_TOLD = ("estimation", "method_of_moments", "osr", "discretionary_p
 
 
 def past_first_order(file: ModFile) -> str:
-    """Say which command goes past first order, if one does. An order holds until another is given, and starts at 2."""
+    """Describe the first command that takes the model past first order, or return "" if none does. The order of
+    approximation starts at Dynare's default of 2, and carries over from one command to the next."""
     order = None
     for statement in file.contents.all:
         word, place = statement.word, file.contents.source.place(statement.start)

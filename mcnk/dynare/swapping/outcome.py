@@ -1,4 +1,8 @@
-"""What a swap found, and what it changes."""
+"""What a swap found, and what it changes.
+
+A swap replaces a Phillips curve of the host, the user's model, by a block of mcnk's pricing equations. Theta is the
+share of prices that stay fixed in a period. A curve's helpers are the variables eliminated to form it.
+"""
 
 import itertools
 import os
@@ -39,7 +43,8 @@ class Change(NamedTuple):
 
 
 def compared(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> Change:
-    """Solve the host before and after, for inflation, the variables that it reports, and those in marginal cost."""
+    """Return the impulse responses of a few variables before the swap, after it, and under the Calvo pricing that
+    comes closest to the block. If no shock has a standard deviation, each is given one of 1."""
     system = file.system
     laws = {
         "before": _solved(system, "before"),
@@ -79,7 +84,8 @@ def _solved(system: System, stage: str) -> Dynamics:
 
 
 def _by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
-    """Return inflation, what the file reports, what is in marginal cost, and then the rest, but no curve's helper."""
+    """Return the host's variables in the order worth showing: inflation, those that its solving command lists, those
+    in marginal cost, and then the rest. Helpers are left out."""
     command, relations = file.contents.solving, [curve.relation for curve in curves if curve.relation]
     names = [
         *(curve.options.inflation for curve in curves),
@@ -94,8 +100,8 @@ def _by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
 def _worth_showing(
     names: list[str], always: int, paths_of: Callable[[list[str]], dict[str, Array]]
 ) -> list[str]:
-    """Return the first few names, without those that the swap does not touch, such as the shocks' own paths.
-    The first ``always`` are kept in any case."""
+    """Return the first few variables in ``names`` whose responses the swap changes; the first ``always`` are kept in
+    any case. ``paths_of`` gives the responses of a list of variables, before and after the swap."""
     touched: list[str] = []
     for start in range(0, len(names), _LOOKED_AT_ONCE):
         batch = names[start : start + _LOOKED_AT_ONCE]
@@ -181,6 +187,8 @@ class Swap(Printable):
         return tables
 
     def _report(self) -> Report:
+        """Lay out the printed result: each curve with its check, the peak responses, the closest theta and the
+        notes."""
         parts: list[Table | str] = []
         for curve, block in zip(self.curves, self.blocks, strict=True):
             parts += [
@@ -227,7 +235,8 @@ def outcome(
 
 
 def described(file: ModFile, curve: Curve) -> dict[str, Any]:
-    """Return what was found of a curve, by its JSON keys."""
+    """Return a curve's inflation variable, equation, place in the file, indexation, beta, theta and marginal cost,
+    under the keys of the JSON output."""
     source, statement = file.contents.source, file.contents.written[curve.position]
     equations = file.system.equations
     others = ", ".join(equations[k].place for k in curve.members if k != curve.position)

@@ -1,4 +1,8 @@
-"""Replace the price Phillips curve of a Dynare model with a block."""
+"""Replace the price Phillips curve of a Dynare model with a block.
+
+The model is called the host, and a block is mcnk's pricing equations. ``settings`` are the user's options by name,
+whether given as arguments or in the file's comments.
+"""
 
 import itertools
 import os
@@ -110,6 +114,7 @@ def swap(
 
 
 def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
+    """Read the host's .mod file, and refuse one that uses Dynare's loglinear option."""
     file = read_mod(path, asking.expressions_in(settings), lenient=True)
     if file.contents.has_option("loglinear"):
         raise InputError(
@@ -122,7 +127,8 @@ def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
 def _named(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str, needs_units: bool
 ) -> tuple[list[CurveOptions], list[str]]:
-    """Name the curves. If the user must choose, ask at the same time for units that nothing else could show."""
+    """Return the options of each curve to replace, and notes on those that were guessed. If that fails, and
+    ``needs_units`` for a linear host, the error also asks for --units, so that the user is asked only once."""
     try:
         return asking.named_curves(file, model, settings, period)
     except InputError as error:
@@ -138,7 +144,8 @@ def _blocks(
     period: str,
     options: Mapping[str, Any],
 ) -> list[Block]:
-    """Build a block for each curve, which discounts as that curve does."""
+    """Build a block of the given ``kind`` for each curve, with that curve's discount factor. A single calibration
+    serves all curves."""
     if len(calibrations) > 1 and len(calibrations) != len(curves):
         raise InputError(
             f"there are {len(calibrations)} calibrations for {len(curves)} curves. Give one, or one for each."
@@ -158,6 +165,7 @@ def _check(file: ModFile, model: Linearised, curve: Curve, period: str) -> compa
 def _warnings(
     file: ModFile, curves: list[Curve], blocks: list[Block], checks: list[comparing.Check], period: str
 ) -> list[str]:
+    """Return the warnings on each curve, its check, its markup shocks and running the new file. Some may be ""."""
     return [
         message
         for curve, block, check in zip(curves, blocks, checks, strict=True)
@@ -171,7 +179,8 @@ def _warnings(
 
 
 def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> list[Curve]:
-    """Settle the host's units, once it is clear that the nonlinear blocks can be written at all."""
+    """Return the curves with the host's units (fractions or per cent) set, as a nonlinear block needs. Raise an
+    error if the blocks cannot be written for Dynare, or if the units must be asked for."""
     whole = comparing.swapped(file.system, curves, blocks)
     mod_text.check_writable(whole)
     try:
