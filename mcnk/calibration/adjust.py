@@ -1,4 +1,8 @@
-"""Change a calibration by name, as sweeps and estimation do."""
+"""Change a calibration by name, as sweeps and estimation do.
+
+zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. The settings
+are the discount rate, the elasticity and the complementarity.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -2,6 +2,10 @@
 
 The density solves nu h'' + inflation h' = zeta h on each side of the reset point, and is 0 at both barriers. Prices
 change at the rate zeta everywhere, and at the rate nu |h'| at each barrier.
+
+A gap is a log price less its frictionless level. The firm lets it move in a band between two barriers, and a
+price change puts it at the reset point. h is the density of gaps. zeta is the yearly rate of free price changes,
+and nu half the yearly variance of a firm's log cost.
 """
 
 from math import exp, inf, log, sqrt
@@ -51,7 +55,7 @@ class Distribution(NamedTuple):
 
 
 def stationary(process: Process) -> Distribution:
-    """Solve nu h'' + inflation h' - zeta h = 0 on each side of the reset point, and take its moments.
+    """Return the frequency and the moments of price changes, from the stationary density of gaps.
 
     A flow is a number of price changes per product a year. The lower barrier's are rises, and the upper's cuts.
     """

@@ -1,9 +1,16 @@
-"""The firm's stationary problem: where it puts the band, and what that costs it.
+"""The firm's stationary problem: where it puts its band of inaction, and what that costs it.
 
-The cost v solves (rho + zeta) v = B x^2 - inflation v' + nu v'' + zeta v(reset). Its slope v' solves the
-same equation with the source 2 B x, and is zero at both barriers and at the reset point. So each side is a
-Dirichlet problem, and Green's identity turns all that we need into the integrals of ``side``.
-Costs here are in units of B.
+A gap is a log price less its frictionless level. The firm lets it move in a band between two barriers, and a
+price change puts it at the reset point. A gap x costs B x^2 a year, and costs here are in units of B. rho is the
+discount rate, zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log
+cost.
+
+The expected discounted cost v solves (rho + zeta) v = B x^2 - inflation v' + nu v'' + zeta v(reset). Its slope v'
+solves the same equation with the source 2 B x, and is zero at both barriers and at the reset point.
+
+So each side of the reset point is solved apart, with t running from 0 there to 1 at the barrier. By Green's
+identity, integrals over t of two functions suffice: the profile, which solves the equation with no source and
+falls from 1 to 0, and the arch, which solves it with a constant source and is 0 at both ends.
 """
 
 import contextlib
@@ -34,7 +41,7 @@ def band_value(process: Process, discount_rate: float) -> BandValue:
     """
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
-    # A name that ends in 0 is an integral over the side, and one in 1 is the same times t.
+    # Below the reset point (left) and above it (right): the integrals of profile, t profile, arch and t arch.
     left0, left1, left_arch0, left_arch1 = profile_and_arch(down * below, up * below)
     right0, right1, right_arch0, right_arch1 = profile_and_arch(up * above, down * above)
     # The discounted gap that a firm expects until its next change is zero at the reset point.
@@ -47,7 +54,7 @@ def band_value(process: Process, discount_rate: float) -> BandValue:
 
 
 def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float, cost: float) -> Process:
-    """Find the band at whose barriers a price change is worth exactly ``cost``."""
+    """Return the process whose barriers lie where a price change saves exactly ``cost``, the menu cost over B."""
     if inflation < 0:
         mirror = optimal_band(zeta, nu, -inflation, discount_rate, cost)
         return Process(zeta, nu, inflation, mirror.above, mirror.below)
@@ -126,7 +133,10 @@ def curvatures(process: Process, discount_rate: float, reset: float) -> tuple[fl
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
 
     def curvature(gap: float, length: float, p: float, q: float) -> float:
-        """Return v'' at one end of a side, whose other end is at gap + length."""
+        """Return v'' at one end of a side, whose other end is at gap + length.
+
+        p and q are the profile's decay rates per unit of gap, away from this end and back towards it.
+        """
         area, first_moment, _, _ = profile_and_arch(p * abs(length), q * abs(length))
         return 2 / nu * length * (gap * area + length * first_moment)
 
@@ -147,7 +157,7 @@ def relative_cost(process: Process, discount_rate: float, reset: float, gap: flo
     outer = reset + above - gap  # and from there to the barrier
     if inner == 0:
         return 0.0
-    # As in band_value, a name that ends in 0 is an integral over the stretch, and one in 1 is the same times t.
+    # The integrals of profile, t profile, arch and t arch, with t running from the gap to the reset point.
     in0, in1, arch0, arch1 = profile_and_arch(down * inner, up * inner)
     cost = 2 / nu * inner**3 * (gap * arch0 - inner * arch1)
     if outer <= 0:

@@ -1,4 +1,9 @@
-"""Calibrate Calvo, Golosov-Lucas or Calvo-plus to the moments of price changes."""
+"""Calibrate Calvo, Golosov-Lucas or Calvo-plus to the moments of price changes.
+
+zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. A ``Process``
+holds both, with inflation and the distances from the reset price to the two edges of the band of inaction. A
+second regime is the frequency of price changes at another trend inflation.
+"""
 
 import math
 from functools import cache
@@ -117,7 +122,7 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
 
 
 def refit(calibration: Calibration, moments: Moments) -> Calibration:
-    """Fit the same model to nearby moments, staying on the same one of two solutions."""
+    """Fit the same model to nearby moments. If two parameter sets fit, keep to the larger or smaller zeta as before."""
     state = _fit_nearby(calibration, moments)
     if state is None:
         model = calibration.parameters.model
@@ -240,7 +245,9 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
         return not math.isnan(excess(std, 0))
 
     def edge(inside: float, outside: float) -> float:
-        """Return the last std at which the kurtosis is in reach, by bisection."""
+        """Bisect between a std at which the kurtosis can be fitted and one at which it cannot; return the last that
+        can.
+        """
         for _ in range(20):
             middle = (inside + outside) / 2
             if in_reach(middle):

@@ -82,6 +82,7 @@ class Moments:
     free_share: float | None = None
 
     def __post_init__(self) -> None:
+        """Check each field and their combination, and store text such as "2%" as a number."""
         per = period_name(self.frequency_per, "frequency_per")
         checked: dict[str, Any] = {
             "frequency_per": per,
@@ -158,6 +159,7 @@ class Parameters:
     noise: float = 0.0
 
     def __post_init__(self) -> None:
+        """Check each field's range, and store an infinite menu cost as None, which is Calvo."""
         checked: dict[str, object] = {"name": str(self.name), "noise": within("noise", self.noise, 0, 100)}
         number("trend_inflation", self.trend_inflation)
         if self.menu_cost is None or self.menu_cost == math.inf:
@@ -179,7 +181,10 @@ class Parameters:
 
 
 def measured(moments: Moments) -> dict[str, float]:
-    """Return the figures that can have a standard error, with the second regime's under flat names."""
+    """Return the given moments by name, such as ``std`` or, for the second regime, ``second_frequency``.
+
+    These are the figures that can have a standard error.
+    """
     values = {
         key: getattr(moments, key)
         for key in ("frequency", "std", "mean_absolute", "kurtosis", "trend_inflation")
@@ -191,7 +196,9 @@ def measured(moments: Moments) -> dict[str, float]:
 
 
 def with_values(moments: Moments, values: Mapping[str, Any]) -> Moments:
-    """Change some figures, named as by ``measured``, and drop the standard errors."""
+    """Return the moments with some replaced, by names such as ``std`` or ``second_frequency``, and no standard
+    errors.
+    """
     changes: dict[str, Any] = {}
     regime_changes = {}
     for key, value in values.items():
@@ -233,7 +240,7 @@ def inflation_rate(value: object, name: str = "trend_inflation") -> float:
 
 
 def checked_settings(source: Any) -> dict[str, object]:
-    """Read the settings that every description of an economy has."""
+    """Return the checked trend inflation, discount rate, elasticity and complementarity of moments or parameters."""
     rate_advice = "Check its units: it is a fraction per year, so 4% is 0.04. It is not the discount factor."
     weight_advice = "It is the weight of the aggregate price in the firm's target."
     inflation = 0.0 if source.trend_inflation is None else source.trend_inflation

@@ -7,6 +7,11 @@ standard normal (Blanco, Boar, Jones and Midrigan 2024). With k = 2 noise and m 
 
 Weighing a spell by exp(-r tau) is the same as ending it at a further rate r. So the spell's moments are derivatives
 in that rate, and the characteristic function at w takes r = noise w^2.
+
+A spell is the time between two price changes, and ``noise`` half the yearly variance of the product's shocks. A
+gap is a log price less its frictionless level. The firm lets it move in a band between two barriers, and a price
+change puts it at the reset point. zeta is the yearly rate of free price changes, and nu half the yearly variance
+of a firm's log cost.
 """
 
 from math import sqrt

@@ -1,4 +1,10 @@
-"""Calibrate to two regimes: the frequencies give nu and the menu cost, and noise takes up the rest of the size."""
+"""Calibrate to two regimes: two rates of trend inflation, each with its frequency of price changes.
+
+The free share, of the first regime's price changes that pay no menu cost, gives zeta, their yearly rate. The two
+frequencies then give the menu cost and nu, half the yearly variance of a firm's log cost. If the model's price
+changes are smaller than the data's, noise makes up the difference: shocks that add to a price change but never
+cause one.
+"""
 
 from dataclasses import replace
 from math import floor
@@ -17,7 +23,7 @@ from mcnk.calibration.steady_state import SteadyState, state_on_band, steady_sta
 
 
 def regimes_of(moments: Moments) -> Regimes:
-    """Return the two regimes of some moments, by the year."""
+    """Return the yearly frequency of price changes and the trend inflation of both regimes, with the discount rate."""
     assert moments.second_regime
     inflation, frequency = moments.second_regime
     yearly = frequency * PERIODS_PER_YEAR[moments.frequency_per]
@@ -27,7 +33,7 @@ def regimes_of(moments: Moments) -> Regimes:
 
 
 def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
-    """Return the first regime's steady state, after checking the second's frequency."""
+    """Fit both regimes' frequencies and the size of price changes, and return the first regime's steady state."""
     regimes = regimes_of(moments)
     process = regimes.fit(free_share)
     if process is None:
@@ -44,7 +50,7 @@ def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
 
 
 def _noise(moments: Moments, process: Process, state: SteadyState, free_share: float) -> float:
-    """Return the noise that brings price changes up to their measured size."""
+    """Return the noise (half a yearly variance) that lifts the std or mean absolute price change to the data's."""
     key = "std" if moments.std else "mean_absolute"
     target = getattr(moments, key)
     if not target:

@@ -1,4 +1,8 @@
-"""Find the nu and the menu cost that give a frequency at each of two inflation rates, for a given zeta.
+"""Find the nu and the menu cost that give a frequency of price changes at each of two rates of trend inflation.
+
+zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. zeta is
+given. A ``Process`` holds both, with inflation and the distances from the reset price to the barriers, the two
+edges of the band of inaction.
 
 Holding the first frequency, a smaller nu narrows the band beside the drift, so the frequency responds more. The
 response runs from nothing, as nu grows, to that of firms with no shocks of their own. Newton's method usually
@@ -133,6 +137,9 @@ class Regimes(NamedTuple):
             )
 
         def residuals(unknowns: Array) -> list[float]:
+            """Return the errors in each regime's frequency and its barriers' equal cost, then in one menu cost for
+            both.
+            """
             errors, costs = [], []
             frequencies = (self.frequency, self.second_frequency)
             for process, frequency in zip(processes(unknowns), frequencies, strict=True):
@@ -156,7 +163,7 @@ class Regimes(NamedTuple):
 
 
 def _guessed_width(zeta: float, nu: float, inflation: float, frequency: float) -> float:
-    """Guess the distance to the lower barrier, from the cases with no drift and with no noise."""
+    """Guess the distance from the reset price to the lower barrier, from the cases of no inflation and of nu = 0."""
     share = min(max(zeta / frequency, 1e-6), 0.9999)
     without_drift = np.arccosh(1 / (1 - share)) * sqrt(nu / (share * frequency))
     without_noise = -log(1 - share) / (share * frequency) * inflation

@@ -70,6 +70,7 @@ class Calibration(Printable):
         )
 
     def _report(self) -> Report:
+        """Lay out the parameters, the moments, the band of inaction and the pricing loss."""
         state = self.steady_state
         tables = [
             self._parameter_table(),
@@ -181,6 +182,7 @@ class SectorCalibration(Printable):
         return replace(self, sectors=by_sector(self.sectors, moved))
 
     def _report(self) -> Report:
+        """Lay out each sector's weight, parameters and moments in a row, and then the economy's pricing loss."""
         parameter_keys = ["zeta", "nu", "menu_cost", "noise", "trend_inflation"]
         if not any(sector.parameters.noise for sector in self.sectors.values()):
             parameter_keys.remove("noise")

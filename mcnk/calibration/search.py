@@ -1,4 +1,7 @@
-"""Find every band and process that gives the moments, with no starting guess.
+"""Find every ``Process`` that gives the frequency, std and kurtosis of price changes, with no starting guess.
+
+A process holds zeta, the rate of free price changes (free resets); nu, half the variance of cost shocks (the
+noise); inflation; and the distances from the reset price to the barriers, the two edges of the band of inaction.
 
 Units here make the frequency and the std 1. What is left of the input is the ``drift`` (the mean price
 change over its std, taken as positive), the ``discount`` rate over the frequency, and the kurtosis.
@@ -74,7 +77,7 @@ def reachable_kurtosis(drift: float, discount: float) -> tuple[float, float]:
 
 
 def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Process | None:
-    """Solve for the process near ``guess``, or return None.
+    """Return the process near ``guess`` that has this kurtosis of price changes, or None if Newton's method fails.
 
     The unknowns are the logs of four things: the odds that a price change is free, nu, and the distances to the
     barriers. The equations give the frequency, the std and the kurtosis, and make both barriers cost the same.
@@ -85,6 +88,7 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
         return Process(odds / (1 + odds), nu, drift, below, above if drift else below)
 
     def residuals(logs: Sequence[float]) -> list[float]:
+        """Return the log errors in the frequency, the std, the kurtosis and the two barriers' equal cost."""
         process = unpack(logs)
         log_odds, _, log_below, log_above = logs
         changes, value = stationary(process), band_value(process, discount)
@@ -110,7 +114,7 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
 
 
 def _first_guess(drift: float, kurtosis: float) -> Process:
-    """Start from Adams's Proposition 6, with the kurtosis mapped to the range that it has without drift."""
+    """Guess the process from Adams's Proposition 6, with the kurtosis mapped to the range that it has without drift."""
     lowest, highest = 1 + 3.2 * drift**2, 6 + 5.5 * drift**2
     driftless_kurtosis = 1 + 5 * (kurtosis - lowest) / (highest - lowest)
     # Without drift, the kurtosis depends only on the band's half-width times the density's decay rate.
@@ -168,7 +172,9 @@ class _Curve:
         return (changes.mean - self.drift * changes.std) / (changes.mean + self.drift * changes.std)
 
     def _process(self, steepness: float) -> Process:
-        """Find the tilt that gives the drift, and rescale so that the frequency and the std are 1."""
+        """Return the curve's process at this steepness: find the tilt that gives the drift, and scale frequency and
+        std to 1.
+        """
         if self.drift == 0:
             tilt = 0.0
         elif steepness <= self.start or self._excess_drift(_NO_FREE_RESETS, steepness) <= 0:

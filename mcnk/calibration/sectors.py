@@ -47,6 +47,7 @@ class Sectors(Printable, Generic[Member]):
     name: str = ""
 
     def __post_init__(self) -> None:
+        """Check that the sectors and their weights match, and scale the weights to sum to 1."""
         if not (isinstance(self.sectors, Mapping) and isinstance(self.weights, Mapping)):
             raise InputError("sectors and weights must both be dictionaries, keyed by the sectors' names.")
         if not 0 < len(self.sectors) <= MAX_SECTORS:

@@ -1,4 +1,7 @@
-"""Closed-form integrals over one side of the band, free of overflow and of 0/0.
+"""Closed-form integrals over one side of the band of inaction, free of overflow and of 0/0.
+
+A side is the range of price gaps from the reset point to one barrier, where the firm pays to change its price. p
+and q are the two ``decay_rates`` times the side's length: p away from the reset point, and q towards it.
 
 On a side, t runs from 0 at the reset point to 1 at the barrier, and every equation of the steady state
 has the operator (d/dt + p)(d/dt - q) with p, q >= 0. Two functions of t carry all that we need:
@@ -37,6 +40,9 @@ def decay_rates(rate: float, nu: float, drift: float) -> tuple[float, float]:
     """Return how fast the density decays below and above the reset point, per unit of gap.
 
     They are -r2 and r1, for the roots r1 >= 0 >= r2 of nu r^2 - drift r - rate = 0.
+
+    nu is half the yearly variance of log cost, ``drift`` is inflation, and ``rate`` that of free price changes,
+    plus any discounting.
     """
     fast = (abs(drift) + sqrt(drift * drift + 4 * nu * rate)) / (2 * nu)
     slow = rate / (nu * fast) if fast else 0.0
@@ -102,7 +108,9 @@ def _series(p: float, q: float) -> list[float]:
 
 
 def _anchored_moments(p: float, near: list[float], q: float, far: list[float]) -> list[float]:
-    """Return the profile's moments, given the ``_power_integrals`` of p (``near``) and of q (``far``)."""
+    """Return the integrals of t**k times the profile for k = 0..4, from the ``_power_integrals`` of p (``near``) and
+    of q (``far``).
+    """
     i0, i1, i2, i3, i4 = far
     # The integrals of (1 - t)**k exp(-q t), by the binomial theorem.
     mirrored = (i0, i0 - i1, i0 - 2 * i1 + i2, i0 - 3 * (i1 - i2) - i3, i0 - 4 * (i1 + i3) + 6 * i2 + i4)

@@ -1,4 +1,9 @@
-"""The steady state of the Calvo-plus model under trend inflation."""
+"""The steady state of the Calvo-plus model under trend inflation.
+
+zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. rho is the
+discount rate. A ``Process`` holds zeta, nu, inflation and the distances from the reset price to the barriers, the
+two edges of the band of inaction.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -171,7 +176,9 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
 
 
 def state_on_band(process: Process, moments: Moments) -> SteadyState:
-    """Take the menu cost that makes a band optimal, and the settings of some moments."""
+    """Return the steady state whose menu cost makes this band optimal, at the discount rate and elasticity of
+    ``moments``.
+    """
     cost = loss_curvature(moments.elasticity) * firm.band_value(process, moments.discount_rate).lower_cost
     return steady_state(Parameters(process.zeta, process.nu, cost, **settings_of(moments)), process)
 
