@@ -215,6 +215,7 @@ def _with_found_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
     steepness = 1.0 if found.k is None else slope(curve.theta, found.beta)
     if not steepness > 0:
         raise InputError(f"theta is {curve.theta:g} and the curve's beta {found.beta:g}, so it has no slope.")
+    # X per unit of marginal cost: lambda, times steady-state inflation if that is a gross rate (``tie.unit`` is set).
     per_cost = steepness * (model.value(tie.variable) if tie.unit else 1.0)
     formulas = Formulas(model, found, tie.variable)
     is_linear = all(map(model.is_linear, found.members)) and not tie.unit

@@ -9,6 +9,9 @@ A helper is a variable that is eliminated so. A sum is a weighted sum of lineari
 given by position. A variable is rare if few equations hold it. A process is a shock or an exogenous variable. A tie
 to inflation is a short equation with inflation and no lead, such as p = P - P(-1). A curve is standard if its beta
 and indexation have usual values, and clean if no other variable but a process stands at both t and t+1.
+
+The curve is the Phillips curve, theta the share of prices that stay fixed in a period, and beta the discount factor.
+A position is an equation's index. A recursion is a discounted sum such as N = mc*y + beta*theta*N(+1).
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -49,7 +52,8 @@ class _Sum(NamedTuple):
 
 
 class Elimination:
-    """The search in one inflation variable. ``pricing`` are the equations that depend on theta, if that is known."""
+    """The search for a Phillips curve in the variable ``inflation``. ``pricing`` are the positions of the equations
+    that depend on theta, and is empty if those are not known."""
 
     def __init__(
         self, model: Linearised, inflation: str, pricing: Sequence[int], theta: float | None
@@ -82,8 +86,8 @@ class Elimination:
         ]
 
     def other_inflations(self) -> list[str]:
-        """Return the other variables in which the equations that depend on theta form a curve: as they stand, or
-        through another measure of this inflation."""
+        """Return the variables to suggest for --inflation instead: those in which an equation with theta is a curve
+        as it stands, and the other measures of this inflation in which Calvo's recursions form a curve."""
         pricing, found = sorted(self._pricing), []
         for k in pricing:
             for name in looking_ahead(self._rows[k]):
@@ -124,7 +128,8 @@ class Elimination:
         return self._first_in_rank(found)
 
     def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
-        """Extend each sum by one equation and one helper in every allowed way, and return those nearest to a curve."""
+        """Extend each sum by one equation and one helper in every allowed way. Return the new sums that have least
+        left to eliminate, at most ``_MOST_FOLLOWED``."""
         steps = {
             (each.members[0], frozenset([*each.members, k]), each.helpers | {name}): (*each.members, k)
             for each in sums
@@ -134,8 +139,8 @@ class Elimination:
         return sorted(further, key=self._distance)[:_MOST_FOLLOWED]
 
     def _sum(self, members: tuple[int, ...], helpers: frozenset[str]) -> _Sum:
-        """Return the sum of some equations that best cancels the helpers. All but the first may enter at several
-        dates."""
+        """Return the weighted sum of the equations in ``members`` that best cancels ``helpers``. Each equation but
+        the first may enter several times, shifted to different dates."""
         stack = [(members[0], 0)]
         for k in members[1:]:  # what was expected a period ago is not what came about
             stack += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
@@ -165,7 +170,8 @@ class Elimination:
         return positions.union(*(self._holders[name] for name in names if self._is_rare(name)))
 
     def _steps(self, each: _Sum) -> Iterator[tuple[str, int]]:
-        """Yield each variable that could be eliminated next, with an equation that would do it."""
+        """Yield (variable, position) for each variable that could next be eliminated from the sum ``each``, and each
+        equation that could eliminate it."""
         dated = self._dated(each.left)
         for name in sorted(names_of(each.left) - self._processes - {self._inflation}):
             for k in self._holders[name]:
@@ -177,7 +183,8 @@ class Elimination:
                     yield name, k
 
     def _may_eliminate(self, each: _Sum, position: int, name: str) -> bool:
-        """Say whether an equation and a variable belong to price setting, and not to the economy around it."""
+        """Say whether the equation at ``position`` may be used to eliminate the variable ``name`` from the sum
+        ``each``. They must belong to price setting, and not to the economy around it."""
         if not has_lead(self._rows[position]):
             return self._sets_prices(position) or self._is_rare(name)
         # A recursion gives its own sum, and not the discount factor that it shares with the Euler equation.
@@ -208,7 +215,7 @@ class Elimination:
         return any(len(self._holders[name]) == 1 for name in names)
 
     def _names_an_expectation(self, position: int, name: str) -> bool:
-        """Say whether an equation defines a helper by what is expected, as in x = p(+1)."""
+        """Say whether an equation defines the variable ``name`` as an expectation, as x is in x = p(+1)."""
         row = self._rows[position]
         if not (self._is_rare(name) and has_lead(row)) or Symbol(name, 1) in row:
             return False
@@ -216,7 +223,7 @@ class Elimination:
         return present - self._processes - {self._inflation} == {name}
 
     def _is_recursion(self, position: int) -> bool:
-        """Say whether another variable in an equation is discounted at about beta times theta."""
+        """Say whether an equation reads x = b*x(+1) + ..., for an x other than inflation and b near beta*theta."""
         low, high = (0.85 * self._theta, 1.15 * self._theta) if self._theta else (0.3, 0.97)
         ahead = looking_ahead(self._rows[position])
         return any(low < ratio < min(high, 0.985) for name, ratio in ahead.items() if name != self._inflation)
@@ -227,7 +234,9 @@ class Elimination:
         return self._without_trend(each) or self._under_trend(each)
 
     def _without_trend(self, each: _Sum) -> Relation | None:
-        """Read a sum as a curve. The more it took to form one, the more like the textbook's it must be."""
+        """Return the sum ``each`` as a curve q = beta q(+1) + costs, where q is inflation less indexation; or None
+        if it is no such curve. A sum that needed helpers must leave costs with no lead and no inflation, and must be
+        standard if an equation that was taken in looks ahead."""
         curve = relation(self._rows, each.weights, self._inflation, each.helpers) if each.is_exact else None
         if curve is None or len(curve.members) < len(each.members):
             return None
@@ -271,11 +280,10 @@ class Elimination:
         return self._is_textbook(curve) or is_theta_hybrid
 
     def _first_in_rank(self, found: list[Relation]) -> list[Relation]:
-        """Return the curves that tie for best. Several that are formed from the same equations count as one.
-
-        Last come those that needed helpers and are still not standard. Otherwise clean ones come first, then
-        standard ones, then those of fewer equations, then those with fewer terms left by the elimination.
-        """
+        """Return the best of the curves ``found``: several, if they rank equally. Curves that are formed from the
+        same equations count as one. Worst are those that needed helpers and are still not standard. Otherwise clean
+        curves come first, then standard ones, then those of fewer equations, then those with fewer terms left by the
+        elimination."""
 
         def rank(curve: Relation) -> tuple[bool, bool, bool, int, int]:
             terms = len(curve.forcing) if curve.helpers else 0

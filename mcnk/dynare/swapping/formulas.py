@@ -4,6 +4,9 @@ parameters in Dynare.
 The curve is k (q - beta q(+1) - X) = 0, with q = p - iota p(-1), as in ``relations.py``; k is its scale. A ``Node``,
 or slot, is one formula in the host's expression graph. ``found`` is the curve in numbers, and ``others`` the model
 and the curve at slightly different parameter values. Helpers are the variables eliminated to form it.
+
+The host is the user's model. Above, p is inflation, iota its indexation, beta the discount factor and X the curve's
+other terms. "Under a trend" means trend inflation that is not indexed, where the curve has no k.
 """
 
 import contextlib
@@ -31,8 +34,8 @@ class Formulas:
         self._others = _at_other_parameters(model, found, inflation) if has_curve else None
 
     def sizes(self) -> dict[Symbol, Node]:
-        """Return the coefficients of k X, with those that are zero only at the file's parameter values. Under a
-        trend they are marginal cost's own, and numbers."""
+        """Return the formula for each dated variable's coefficient in k X, including coefficients that are zero only
+        at the file's parameter values. Under a trend, return the coefficients of marginal cost itself, as constants."""
         graph, forcing = self._model.coefficients.graph, self._found.forcing
         if self._found.k is None:
             return {symbol: graph.constant(size) for symbol, size in forcing.items()}
@@ -67,10 +70,9 @@ def _factored(
     row: dict[Symbol, Node],
     others: tuple[Linearised, Relation] | None,
 ) -> dict[str, Node]:
-    """Return k, iota and beta, each as simply as it can be written.
-
-    With m, z and f the coefficients on p(-1), p and p(+1): iota = -m/k, beta = -f/k and k^2 - z k + m f = 0.
-    """
+    """Return the formulas for k, iota and beta, under the keys "scale", "iota" and "host_beta", each as simply as it
+    can be written. ``row`` holds the curve's coefficients as formulas. With m, z and f those on p(-1), p and p(+1):
+    iota = -m/k, beta = -f/k and k^2 - z k + m f = 0."""
     assert found.k is not None
     graph = model.coefficients.graph
     m, z, f = (row.get(Symbol(inflation, shift), ZERO) for shift in (-1, 0, 1))
@@ -110,7 +112,8 @@ def _root(graph: Graph, m: Node, z: Node, f: Node, is_positive: bool) -> Node:
 
 
 def _matching(model: Linearised, found: Relation, value: float) -> str:
-    """Return the one parameter of a curve's equations that has some value, or else the number."""
+    """Return the name of the parameter in the curve's equations that equals ``value``, if exactly one does and the
+    value is not 0 or 1. Otherwise return the number as text."""
     names = {name for k in found.members for name in names_in(model.system.equations[k].text)}
     same = [
         name
@@ -160,7 +163,8 @@ def _summed(model: Linearised, found: Relation) -> dict[Symbol, Node]:
 def _at_other_parameters(
     model: Linearised, found: Relation, inflation: str
 ) -> tuple[Linearised, Relation] | None:
-    """Form the curve again with its parameters moved a little, to tell an identity from a coincidence."""
+    """Return the model and its curve with the curve's parameters moved a little, or None if no curve forms there. A
+    formula for beta or iota that holds at both sets of values is taken for an identity, not a coincidence."""
     system = model.system
     names = system.reached(system.equations[k].text for k in found.members) & system.parameters.keys()
     values = {name: model.value(name) for name in sorted(names)}
@@ -202,7 +206,8 @@ def _simple(
 
 
 def _constants_in(model: Linearised, found: Relation) -> list[str]:
-    """Return the parameters and constant shorthands in a curve's coefficients, and those behind its shorthands."""
+    """Return the names of which beta or iota could be a product: the parameters and constant shorthands (names for
+    expressions) in the curve's coefficients, and the constants from which those shorthands are defined."""
     system, coefficients, graph = model.system, model.coefficients, model.coefficients.graph
     shorthands, known = system.shorthands, {*system.parameters, *system.shorthands}
     slopes = [node for k in found.members for node in coefficients.equations[k].slopes.values()]

@@ -2,6 +2,10 @@
 
 A wage curve has the same form as a price curve. So one is chosen only if something marks it as the price curve and
 nothing else could be that, and the report says where names had a part in this.
+
+A curve is a Phillips curve of the host, the user's model. Theta, the Calvo parameter, is the share of prices that
+stay fixed in a period. ``given`` holds the options that the user did give, and "names" are those of the host's
+variables, parameters and equations. The check tests that a Calvo block at another theta reproduces the host there.
 """
 
 from collections.abc import Sequence
@@ -121,7 +125,8 @@ class Guesser:
         return is_named_so and self._screen.deflates(candidate.inflation, candidate.theta)
 
     def _judged_by_name(self, rivals: list[Candidate]) -> list[Candidate]:
-        """Set aside a variable that fails the check and is not named as inflation, such as growth under habits."""
+        """Return ``rivals``, with any that fails the check and is not named as inflation marked as not about prices.
+        Consumption growth under habits is such a case."""
         failing = {each.inflation for each in rivals if each.doubt == _FAILS and not each.non_price_subject}
         unlikely = {name for name in failing if not self._screen.names.say_inflation(name)}
         return [
@@ -147,7 +152,8 @@ class Guesser:
             return find_curves(self._file, self._model, [options])[0]
 
     def _checked(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Put in doubt those that fail the swap's check. In a large model, many are left as they are."""
+        """Return the candidates, with a ``doubt`` set on each that fails the check. None is checked if several would
+        take too long, or if Dynare derives the model's policy."""
         count = sum(each.is_calvo for each in candidates)
         is_too_slow = count > 1 and count * len(self._file.system.variables) > _MOST_CHECKED
         if is_too_slow or self._file.contents.optimal_policy:
@@ -160,7 +166,8 @@ class Guesser:
         ]
 
     def _distinct(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Keep one reading of each curve: the one in the fewest equations."""
+        """Return the candidates without those that only restate another. Of such duplicates, the one whose curve has
+        the fewest equations is kept."""
         kept: list[Candidate] = []
         for each in sorted(candidates, key=lambda each: len(_equations_of([each]))):
             if not any(self._restates(each, other) for other in kept):
@@ -168,7 +175,7 @@ class Guesser:
         return [each for each in candidates if each in kept]
 
     def _restates(self, one: Candidate, other: Candidate) -> bool:
-        """Say whether one only gives the other's parameter another name, or its inflation another scale."""
+        """Say whether ``one`` is the same curve as ``other``, with only theta renamed or inflation rescaled."""
         own, others = _equations_of([one]), _equations_of([other])
         added = {symbol.name for position in own - others for symbol in self._model.rows[position]}
         return others <= own and added <= {one.inflation, other.inflation}
@@ -189,7 +196,8 @@ class Guesser:
         return bool(candidate.curve and has_inflation and has_theta)
 
     def _account(self, chosen: Candidate, others: list[Candidate], given: CurveOptions) -> str:
-        """Say what was found, and what part names had in it."""
+        """Return the note for the report: which options were guessed for the ``chosen`` candidate, and whether that
+        rested on names, either to rule out the ``others`` or to recognise inflation."""
         found = [] if given.inflation else [f"--inflation {chosen.inflation}"]
         if chosen.is_calvo and not given.theta:
             found.append(f"--theta {chosen.theta}")
@@ -204,7 +212,8 @@ class Guesser:
         return note
 
     def _question(self, candidates: list[Candidate], given: CurveOptions) -> str:
-        """List the choices, with those for prices first."""
+        """Write the error message that asks the user to choose a curve: the options of each candidate, with price
+        curves first."""
         if not candidates:
             return (
                 "no Phillips curve was found. Name its variable and its Calvo parameter, such as --inflation pinf "
@@ -240,7 +249,8 @@ class Guesser:
         return f"  {candidate.options}  ({'; '.join(remarks)})"
 
     def _implied_costs(self, candidate: Candidate, given: CurveOptions) -> list[str]:
-        """Show what each of a few values of theta would make of a slope."""
+        """Return lines of the question for a curve with a slope but no Calvo parameter: one for each of a few values
+        of theta, with the marginal cost that it would imply."""
         lines = []
         for theta in _THETAS_SHOWN:
             cost = self._curve(given._replace(inflation=candidate.inflation, theta=theta)).marginal_cost
@@ -258,7 +268,8 @@ def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
 
 
 def _unexplained(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
-    """Drop those whose variable, parameter or equation already has its Calvo curve."""
+    """Return the candidates that share no inflation variable, theta or equation with one in ``calvo``, the
+    candidates already accepted as Calvo curves."""
     taken = {each.inflation for each in calvo} | {each.theta for each in calvo}
     equations = _equations_of(calvo)
 

@@ -6,6 +6,9 @@ With m, z and f an equation's coefficients on p(-1), p and p(+1), and k = (z + s
 
 Here p is inflation and iota its indexation. A row is one linearised equation, {dated variable: coefficient}. Helpers
 are the variables that cancel when several equations are summed, such as the reset price.
+
+Beta is the discount factor, and k the factor by which the equation as written differs from that form. A position is
+an equation's index in ``rows``.
 """
 
 import math
@@ -94,7 +97,8 @@ def summed(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> R
 def relation(
     rows: Sequence[Row], weights: Weights, inflation: str, helpers: frozenset[str] = frozenset()
 ) -> Relation | None:
-    """Read a sum of equations as a Phillips curve, if it has that form."""
+    """Return the sum of ``rows`` with these ``weights`` as a curve q = beta q(+1) + X, leaving out ``helpers``.
+    Return None if the sum lacks today's or next period's ``inflation``, or has no real k."""
     total = summed(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
     discriminant = z * z - 4 * m * f

@@ -2,6 +2,9 @@
 
 Lower a Calvo parameter a little, and the linearised equations give it away: a curve's slope rises as
 (1 - theta)(1 - beta theta)/theta does, and a recursion's weight on the future falls in proportion.
+
+Theta, the Calvo parameter, is the share of prices that stay fixed in a period, and beta is the discount factor. A
+recursion is a discounted sum such as N = mc*y + beta*theta*N(+1). A position is an equation's index.
 """
 
 import math
@@ -26,7 +29,8 @@ _LEAST_BETA, _MOST_BETA = 0.9, 1.01
 
 
 class Pair(NamedTuple):
-    """``is_calvo`` says that the parameter acts as Calvo's does. Otherwise it only flattens the curve."""
+    """A possible ``inflation`` variable and Calvo parameter ``theta``, by name. ``is_calvo`` says that the parameter
+    acts as Calvo's does; otherwise raising it only flattens the Phillips curve."""
 
     inflation: str
     theta: str
@@ -37,6 +41,9 @@ class Screen:
     """Looks over a host's linearised equations."""
 
     def __init__(self, file: ModFile, model: Linearised) -> None:
+        """Gather the clues. ``_likely_inflation`` are the variables that are named as inflation or make a real
+        interest rate, and ``_rates`` adds other rates of change. ``_slots`` holds the value of each node of the
+        formulas' graph."""
         self.names = Names(file)
         self._model, self._rows, self._variables = model, model.rows, file.contents.declared["var"]
         self._declared = set(self._variables)
@@ -51,7 +58,8 @@ class Screen:
                 self._equations_with.setdefault(name, []).append(position)
 
     def pairs(self) -> list[Pair]:
-        """Return the pairs in the order of the variables. Of two names for one parameter, the later comes first."""
+        """Return every plausible pair of an inflation variable and a theta, in the order of the variables. Where one
+        variable has several thetas, the parameter that the model lists later comes first."""
         found: list[Pair] = []
         for theta in reversed(self._possible_thetas()):
             changes = self._changes_when_lowered(theta)
@@ -61,7 +69,8 @@ class Screen:
         return sorted(dict.fromkeys(found), key=lambda pair: order[pair.inflation])
 
     def with_a_slope(self) -> dict[str, set[int]]:
-        """Return the variables that discount their own next value as inflation does, with those equations."""
+        """Return {variable: positions of the equations that read x = b*x(+1) + ... in it}, with a b that could be
+        beta. Flexible-price curves are left out, and so are Euler equations, unless x is named as inflation."""
         equations: dict[str, set[int]] = {}
         for position, row in enumerate(self._rows):
             leads = sum(symbol.shift > 0 for symbol in row)
@@ -78,7 +87,8 @@ class Screen:
         return bool(self._deflated_in.get(inflation, set()) - set(with_theta))
 
     def _possible_thetas(self) -> list[str]:
-        """Return the parameters that could be a share, and stand in an equation that looks ahead."""
+        """Return the parameters whose value could be a share of fixed prices, and that enter an equation with a
+        lead."""
         return [
             name
             for name in self._model.system.parameters
@@ -88,7 +98,8 @@ class Screen:
         ]
 
     def _changes_when_lowered(self, theta: str) -> dict[int, dict[Symbol, float]]:
-        """Return the factor by which each coefficient changes, by equation. No new steady state is sought."""
+        """Lower the parameter ``theta`` by a tenth, and return {position: {dated variable: new coefficient over
+        old}} for the equations that depend on it. The steady state is held fixed."""
         coefficients, positions = self._model.coefficients, self._equations_with[theta]
         own_slot, slots = coefficients.form(theta).value, self._slots.copy()
         slots[own_slot] *= _LOWERED
@@ -122,8 +133,10 @@ class Screen:
                     yield Pair(name, theta, False)
 
     def _share_that_fits(self, parameter: str, position: int, inflation: str, steeper: list[float]) -> str:
-        """Return the share of fixed prices that gives Calvo's slope exactly at the curve's own beta, however low:
-        the parameter, or 1 less it if it is the chance of a change. Return nothing if neither does."""
+        """Return "xi" or "1-xi", for a ``parameter`` xi: whichever, taken as theta, changes Calvo's slope by one
+        of the factors in ``steeper``; or "" if neither does. ``steeper`` says how the other terms of the equation at
+        ``position`` grew when the parameter was lowered. The slope is taken at that equation's own beta, however
+        low."""
         curve = relation(self._rows, {(position, 0): 1.0}, inflation)
         if curve is None or not 0 < curve.beta <= _MOST_BETA:
             return ""
@@ -136,8 +149,9 @@ class Screen:
         return ""
 
     def _in_recursions(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
-        """Yield ``theta`` paired with each rate of inflation that is in its price index, or defined from that; but
-        only if theta also weighs the future in some equation, as in Calvo's recursions."""
+        """Yield ``theta`` paired with each rate of inflation that is in the price index with weights theta and 1 -
+        theta, or is defined from a variable there; but only if theta also weighs the future in some equation, as in
+        Calvo's recursions. ``changes`` is from ``_changes_when_lowered``."""
         value = self._model.value(theta)
         if value > _MOST_IN_RECURSIONS or not any(map(_weighs_the_future, changes.values())):
             return

@@ -4,6 +4,9 @@ Only one equation goes slack. The reset price, the recursions' sums and price di
 
 Such variables are called stale. Below, ``holds`` lists the variables in each equation, and ``pricing`` are the
 positions of the equations that set the curve's prices.
+
+The host is the user's model. A swap frees one equation of its Phillips curve, and lets a block of mcnk's equations
+set inflation. Theta is the host's share of prices that stay fixed in a period.
 """
 
 from collections import Counter
@@ -34,7 +37,7 @@ class Stale(NamedTuple):
 
     @property
     def message(self) -> str:
-        """All of that, in words."""
+        """The warning: which variables still follow the old theta, and whether they affect the rest of the economy."""
         keep, they = ("keep their", "they follow") if len(self.variables) > 1 else ("keeps its", "it follows")
         text = (
             f"{_listed(self.variables)} {keep} Calvo meaning: {they} the old {self.theta}, and not the block's "
@@ -50,7 +53,8 @@ class Stale(NamedTuple):
 
 
 def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Stale]:
-    """Return what is stale beside each curve that leaves anything so."""
+    """Return a ``Stale`` for each replaced curve that leaves stale variables, with where the economy still uses
+    them."""
     variables, coefficients = set(file.contents.declared["var"]), model.coefficients
     holds = [names_of(form.slopes) & variables for form in coefficients.equations]
     found = []
@@ -132,7 +136,8 @@ def _reporting_equations(holds: list[set[str]], pricing: set[int]) -> dict[int, 
 
 
 def _any_moves(file: ModFile, curve: Curve, names: list[str]) -> bool:
-    """Say whether one of some variables moves at first order. Where that cannot be known, it may."""
+    """Say whether any variable in ``names`` responds to a shock at first order, in the original host. Return True
+    also if the host cannot be solved here."""
     if file.contents.optimal_policy:
         return True
     try:

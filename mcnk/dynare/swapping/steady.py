@@ -1,4 +1,8 @@
-"""Give the swapped copy its host's steady state, so that Dynare finds it wherever it found the host's."""
+"""Give the swapped copy its host's steady state, so that Dynare finds it wherever it found the host's.
+
+The host is the user's .mod file. The copy adds a block of mcnk's pricing equations, and a wedge: a free variable in
+the Phillips curve's equation, which must be zero in the steady state.
+"""
 
 import math
 import re
@@ -41,7 +45,8 @@ def steady_file_of(output: Path) -> Path:
 
 
 def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
-    """Return the host's steady-state file under a new name, and a wrapper that hides the block from it."""
+    """Return {path: content} for two files beside ``output``: the host's steady-state file under a new name, and a
+    wrapper that calls it without the block's variables. Return {} if the host has no such file."""
     if not file.contents.steady_file:
         return {}
     name, code = f"{output.stem}_host_steadystate", read_bytes(file.contents.steady_file, MAX_TEXT_BYTES)
@@ -50,10 +55,9 @@ def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
 
 
 def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
-    """Fix the wedge at zero in the static model. A search at any parameter values is then the host's own, with the
-    block to one side. Dynare allows no static equation under optimal policy.
-
-    Nor may a host with steady(nocheck) have one: Dynare would then check its steady state after all."""
+    """Return the curve with the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the
+    search is the host's own at any parameter values. Otherwise return it unchanged; but for a host with
+    steady(nocheck) drop any static equation, with which Dynare would check the steady state after all."""
     if file.contents.has_option("nocheck") and not _is_left_to_the_solver(file):
         return curve._replace(tie=curve.tie._replace(static=""))
     if not _is_left_to_the_solver(file):
@@ -62,7 +66,8 @@ def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
 
 
 def starting_values(file: ModFile) -> list[Insertion]:
-    """Add the steady state that mcnk found to initval, where that block is only the start of Dynare's search."""
+    """Return the edit that writes the steady state which mcnk found into initval. Return no edit unless initval is
+    only the start of Dynare's search, and differs from that steady state."""
     statements, solved = file.contents.all, dict(file.system.steady.guess)
     if not _is_left_to_the_solver(file) or file.provisional or not _starts_the_search(file):
         return []

@@ -1,4 +1,8 @@
-"""What can go wrong when a block replaces a host's curve, in words that say what to do."""
+"""What can go wrong when a block replaces a host's curve, in words that say what to do.
+
+The host is the user's model, the curve its Phillips curve, and the block mcnk's pricing equations. Theta is the
+share of prices that stay fixed in a period, and beta the discount factor.
+"""
 
 import math
 import re
@@ -28,7 +32,9 @@ def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
 
 
 def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period: str) -> Iterator[str]:
-    """Yield the warnings that hold wherever the swapped model is solved."""
+    """Yield warnings on how ``curve`` was read: trend inflation, a theta that cannot be checked, an odd beta, odd
+    terms in marginal cost, and theta in equations outside all the replaced ``curves``. They hold whether mcnk or
+    Dynare solves the model."""
     found, name, system = curve.relation, curve.options.inflation, file.system
     if found is None or found.k is None:
         yield (
@@ -83,7 +89,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
 
 
 def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
-    """Yield what the check found."""
+    """Yield a warning if the swap's check failed, and one if no shock moves inflation."""
     if check.status == "failed":
         yield (
             f"the check failed: {check.explanation}. The size of marginal cost, and with it every result, may "
@@ -98,7 +104,8 @@ def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
 
 
 def markup_warning(curve: Curve, check: Check) -> str:
-    """Return what to say of a markup shock that became a cost, if there is one. It bears on ``check.direct_shocks``."""
+    """Return a warning if a term outside the curve's slope, such as a markup shock, was made part of marginal cost;
+    otherwise "". It bears on the responses to ``check.direct_shocks``."""
     if not (check.direct and curve.relation and curve.theta):
         return ""
     return (
@@ -109,7 +116,8 @@ def markup_warning(curve: Curve, check: Check) -> str:
 
 
 def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
-    """Yield the warnings about running the swapped file in Dynare."""
+    """Yield the warnings about running the swapped file in Dynare: values set by position, a theta or beta that the
+    file changes later, an order of approximation that does not suit the block, and bounds."""
     contents, theta = file.contents, curve.options.theta or ""
     for statement in contents.all:
         if statement.word == "matlab" and re.search(

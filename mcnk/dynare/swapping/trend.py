@@ -3,6 +3,10 @@
 The recursions are N_i = (flow)_i + r_i g^(a_i) N_i(+1), for costs and for revenue, where g is inflation that is not
 indexed. Without a trend in g both r_i are beta theta, and eliminating the helpers leaves the textbook curve. With
 one, no such curve exists, but marginal cost is still the log ratio of the two flows.
+
+N_i is a discounted sum, its flow is this period's term, r_i is the weight on its next value, and a_i the exponent on
+inflation. Beta is the discount factor, and theta the share of prices that stay fixed in a period. Helpers are the
+variables to eliminate: the two sums and the reset price. ``rows`` are the linearised equations.
 """
 
 import math
@@ -32,17 +36,20 @@ def flow_cost(
         return None
     roots = [_weight_on_future(rows[k], helpers) for k in recursions]
     static = [k for k in members if k not in recursions]  # the reset price and the price index
+    # Their summed coefficients on inflation: z on today's, and m on last period's.
     z = sum(weights[k, 0] * rows[k].get(now, 0) for k in static)
     m = sum(weights[k, 0] * rows[k].get(before, 0) for k in static)
     if not (z and all(0 < root < 1 for root in roots)):
         return None
 
     def on_future(name: Symbol, of: Sequence[Row]) -> list[float]:
-        """Return a variable's elasticities on the two continuations, up to a common factor and their signs."""
+        """Return the elasticity of each recursion's next-period term to the variable ``name``, in the rows ``of``,
+        up to a common factor and a sign."""
         return [
             weights[k, 0] * of[k].get(name, 0) * (1 - r) / r for k, r in zip(recursions, roots, strict=True)
         ]
 
+    # ``revenue`` and ``costs`` are the exponents a_i, up to a common factor; ``low`` and ``high`` are their r_i.
     (revenue, low), (costs, high) = sorted(zip(map(abs, on_future(ahead, rows)), roots, strict=True))
     if costs < revenue * (1 + 1e-6):
         return None
@@ -68,6 +75,7 @@ def _weight_on_future(recursion: Row, helpers: frozenset[str]) -> float:
 
 
 def _without_dates(row: Row) -> Row:
+    """Return a row with each variable's coefficients summed over its dates: the effect of a permanent change."""
     total: Row = {}
     for symbol, value in row.items():
         total[Symbol(symbol.name)] = total.get(Symbol(symbol.name), 0) + value
