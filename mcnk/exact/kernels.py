@@ -9,6 +9,10 @@ it is cut. With N the firms' target price, X the thresholds, and d a first diffe
 The aggregates are the price level and the frequency. ``gains`` holds each threshold's long-run effect on them. The
 three kernels are tails: ``forward`` of the thresholds' response to a later change in the target, ``backward`` of the
 aggregates' to an earlier change in the thresholds, and ``initial`` of theirs to the jump at time 0.
+
+The thresholds are three price gaps: the lower and upper barriers, where a firm pays to change its price, and the
+reset point that it then chooses. The frequency is that of price changes, and ``transforms`` are the solution's
+Laplace transforms.
 """
 
 import math
@@ -29,7 +33,11 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Kernels:
-    """``forward`` is (steps, thresholds), ``gains`` (2, thresholds), the others (steps, 2, thresholds)."""
+    """The three kernels and the long-run gains of the module's equations.
+
+    ``forward`` is (steps, thresholds), ``gains`` (2, thresholds), and the others (steps, 2, thresholds). The axis
+    of length 2 is the price level and then the frequency.
+    """
 
     forward: Array
     backward: Array
@@ -57,7 +65,9 @@ class Kernels:
         return self.aggregates(self.thresholds(target), slice(1))[:, 0]
 
     def target(self, cost: Array, complementarity: float) -> Array:
-        """Solve for the target price, which weighs nominal cost with the price level that it causes."""
+        """Return the path of the firms' target price: (1 - complementarity) nominal cost + complementarity price
+        level.
+        """
         if complementarity == 0:
             return cost
         self.check_determinate(complementarity)
@@ -81,7 +91,11 @@ class Kernels:
         return future, past
 
     def check_determinate(self, complementarity: float) -> None:
-        """Refuse a complementarity at which cycles in prices sustain themselves, by the winding number."""
+        """Refuse a complementarity at which cycles in prices sustain themselves, by the winding number.
+
+        That is the number of turns that 1 - complementarity times the price level's response to the target makes
+        around zero, over all cycle lengths. A unique equilibrium needs none.
+        """
         future, past = self.levels(8 * self.lookahead(complementarity))
         # The response of the price level to the target, at each frequency.
         feedback = (np.fft.rfft(future, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
@@ -151,6 +165,7 @@ def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> 
     """
 
     def with_integrals(z: Array) -> Array:
+        """Return the Laplace transforms of the tails and of their integrals over time."""
         tails = tail_transform(transforms, z)
         return np.stack([tails, tails / z[:, None, None]], axis=1)
 

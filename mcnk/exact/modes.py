@@ -1,4 +1,9 @@
-"""The series of Adams (2026, Theorem 1): what each eigenfunction contributes after an exponential cost path."""
+"""The series of Adams (2026, Theorem 1): what each eigenfunction contributes after an exponential cost path.
+
+The eigenfunctions are the shapes in which a change in the density of price gaps dies out, each at its own rate. x
+is a gap measured from the reset point, and the barriers are at -below and above. zeta is the yearly rate of free
+price changes, and nu half the yearly variance of a firm's log cost.
+"""
 
 import numpy as np
 
@@ -12,7 +17,8 @@ _LARGEST_TILT = 25.0
 
 
 def contributions(transforms: MenuCostTransforms, decay: float, times: Array, count: int) -> dict[str, Array]:
-    """Return the terms for the reset point, the price level and the frequency, each (times, count).
+    """Return the first ``count`` eigenfunctions' parts of the reset point, the price level and the frequency of
+    price changes (``fpa``), each of shape (times, count).
 
     The cost path is exp(-decay t). The frequency's terms are the interior ones of equation (41).
     """
@@ -45,6 +51,7 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     push = (transforms.flows * moves) @ source_slopes
 
     def terms(z: Array) -> Array:
+        """Return the Laplace transforms at z of each eigenfunction's part of the price level and the frequency."""
         frequency = (transforms.aggregates(z)[:, 1] @ moves)[:, None]
         amplitude = (frequency * source + push) / (z[:, None] + rate)
         on_price_level = first_moment * amplitude

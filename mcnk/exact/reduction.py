@@ -8,6 +8,10 @@ This is Ho and Kalman's method. The order n grows until the responses of a whole
 
 A tail is a long-run gain less a step response, as in ``kernels``. There are two sides to realise: the forward one
 takes future targets to the thresholds, and the backward one takes past thresholds to the aggregates.
+
+The thresholds are three price gaps: the lower and upper barriers, where a firm pays to change its price, and the
+reset point that it then chooses. The target is the price that firms would set with no frictions, and the
+aggregates are the price level and the frequency of price changes.
 """
 
 import contextlib
@@ -60,7 +64,11 @@ class Realisation:
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """Both sides' realisations, and each response's largest error as a share of its peak."""
+    """The forward and backward tails in state-space form, with the accuracy of an economy that uses them.
+
+    ``gains`` are the thresholds' long-run effects on the aggregates. ``errors`` holds, by variable, the largest
+    error of an impulse response as a share of its peak.
+    """
 
     forward: Realisation
     backward: Realisation
@@ -86,6 +94,7 @@ class _Hankel:
     """
 
     def __init__(self, tail: Array, output_weights: Array, samples: int) -> None:
+        """Decompose H, and keep a, b and c for all ``rank`` states, for ``realise`` to cut down."""
         weighted = tail * output_weights[:, None]
         reach = max(2, np.flatnonzero(abs(weighted).max(axis=(1, 2)) > 1e-9).max(initial=0))
         lags = np.unique(np.round(np.geomspace(8, 8 + reach, samples) - 8).astype(int))
@@ -115,7 +124,7 @@ class _Hankel:
 
 
 def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: float) -> Reduction:
-    """Return the first of these orders that meets the tolerance or, if none does, the most accurate.
+    """Reduce the kernels at the first of ``orders`` that meets the tolerance or, if none does, at the most accurate.
 
     An order is a number of states on each side. Its error is the largest in the four-equation model's responses, as a
     share of their peaks.

@@ -1,6 +1,7 @@
 """How much the Phillips curve of a two-regime fit hangs on its free share.
 
-The free share is the share of price changes that pay no menu cost: zeta over the frequency.
+Such a fit matches the frequency of price changes at two rates of trend inflation. The free share is the share of
+price changes that pay no menu cost: their yearly rate, zeta, over the frequency.
 """
 
 import contextlib
@@ -53,7 +54,9 @@ def slope_range(calibration: Calibration) -> "pd.DataFrame":
 
 
 def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
-    """Return the rows of ``slope_range``."""
+    """Fit the moments again at several free shares, and return each fit's Phillips slope as a row of
+    ``slope_range``.
+    """
     targets = one_sector(calibration).targets
     check_below_one(calibration)
     if not (targets and targets.second_regime and calibration.parameters.menu_cost):

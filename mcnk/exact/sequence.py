@@ -5,6 +5,9 @@ is n = (1 - c) cost + c p. Real marginal cost is cost - p, so in stationary form
 L (U_inflation inflation + U_cost mc) = 0.
 
 Here c is the complementarity. A ``Product`` holds a matrix such as L U by its two kernels, without forming it.
+
+U takes future target prices to the firms' thresholds (the two edges of the band of inaction, and the reset
+price). L takes past thresholds to the price level, or to the frequency of price changes (``fpa``).
 """
 
 import contextlib
@@ -54,7 +57,8 @@ def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) ->
 def determines_inflation(kernels: Kernels) -> bool:
     """Say whether a path of real marginal cost fixes inflation, wherever the horizon is cut.
 
-    It does if the system's winding number is 0. Otherwise two horizons are compared.
+    It does if the Fourier transform of L U_inflation does not wind around zero. Otherwise the Jacobians of a
+    short and a long horizon must agree.
     """
     past, on_inflation, _ = _stationary_form(kernels, 32 * len(kernels), 0.0)
     symbol = (np.fft.rfft(on_inflation, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
@@ -101,10 +105,10 @@ def _responses(
 
 
 def _long_response(solve: Callable[..., Array], source: Product, output: _Output, horizon: int) -> Array:
-    """Return one output's matrix from its first column and its first rows.
+    """Return one output's (horizon, horizon) Jacobian to the input u, where ``solve`` gives x from ``source`` u.
 
-    Once the start is forgotten, a response depends only on the time since the shock, so each later row is the one
-    before it, shifted.
+    Only the first column and the first rows are solved for. Far enough from date 0, a response depends only on
+    the time since the shock, so each later row is the one before it, shifted.
     """
     on_solution, on_input = output
     length = len(source.lower)
@@ -185,7 +189,9 @@ def new_keynesian(
 
 
 def settling_length(kernels: Kernels, persistence: float) -> int:
-    """Return enough periods for the truncation of ``new_keynesian`` to leave its first half alone."""
+    """Return how many periods ``new_keynesian`` needs for the first half of its responses to be free of truncation
+    error.
+    """
     sizes = abs(kernels.backward[:, 0]).max(axis=1) + abs(kernels.forward).max(axis=1)
     memory = np.flatnonzero(sizes > 1e-4).max(initial=0)
     return int(max(2 * memory, 16 / (1 - abs(persistence))))

@@ -1,4 +1,9 @@
-"""The exact first-order solution, as users call it."""
+"""The exact first-order solution, as users call it.
+
+A gap is a log price less its frictionless level. The thresholds are three price gaps: the lower and upper
+barriers, where a firm pays to change its price, and the reset point that it then chooses. The frequency is that
+of price changes.
+"""
 
 import math
 from collections.abc import Callable
@@ -64,7 +69,8 @@ class ExactSolution(Printable):
         return self._table(values, pd.RangeIndex(len(cost), name=period), period)
 
     def continuous_paths(self, cost: Callable[[float], float], times: ArrayLike) -> pd.DataFrame:
-        """Return the same paths in continuous time, at positive ``times`` in years.
+        """Return the thresholds, the price level and the frequency in continuous time, at positive ``times`` in
+        years.
 
         ``cost`` gives log nominal marginal cost at any time from 0 on. The convolutions are taken on two
         fine grids and extrapolated. ``attrs["error"]`` is the gap between the two, as a share of the peak;
@@ -167,10 +173,12 @@ class ExactSolution(Printable):
         return kernels.per_period(self._transforms, years(period_name(period)))
 
     def _on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
-        """Solve for ``cost`` on a grid of ``step`` years, and return the five paths at ``times``, one column each.
+        """Solve for ``cost`` on a grid of ``step`` years. Return the three thresholds, the price level and the
+        frequency at ``times``, one column each.
 
-        The effect of the thresholds' jump at time 0 is too steep to interpolate. It is added exactly, from ``tails``:
-        those of the price level and the frequency at ``times``.
+        The effect of the thresholds' jump at time 0 is too steep to interpolate. It is added exactly, from
+        ``tails``: how far the step responses of the price level and the frequency are from their long run, at
+        ``times``.
         """
         grid = kernels.continuous(self._transforms, step)
         thresholds = grid.thresholds(grid.target(cost, self._complementarity))

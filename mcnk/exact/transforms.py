@@ -10,6 +10,10 @@ of the two solutions of nu f'' - inflation f' = r f. So:
 Here v is the steady state's cost, and exits_j the further flow from barrier j to the reset point that keeps the mass
 inside the band when threshold k moves. The three thresholds always come in the order lower, reset,
 upper. A trailing axis of length 3 says which of them moved.
+
+The thresholds are three price gaps: the lower and upper barriers, where a firm pays to change its price, and the
+reset point that it then chooses. z is the Laplace variable and rho the discount rate. zeta is the yearly rate of
+free price changes, and nu half the yearly variance of a firm's log cost. The frequency is that of price changes.
 """
 
 import math
@@ -30,6 +34,7 @@ class Exponentials:
     reset point. ``rising`` is 1 at the upper barrier and ``falling`` at the lower, so neither overflows."""
 
     def __init__(self, process: Process, rate: Array) -> None:
+        """Find the two exponents, ``up`` and ``down``, for each rate, and both solutions' values at the barriers."""
         _, nu, inflation, self._below, self._above = process
         fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate + 0j)) / (2 * nu)
         slow = rate / (nu * fast)
@@ -90,6 +95,7 @@ class MenuCostTransforms:
     """
 
     def __init__(self, state: SteadyState) -> None:
+        """Take from the steady state the band, the yearly flows of firms at each threshold, and v'' there."""
         self.process, flows = solved_band(state)
         zeta, nu, inflation, below, above = self.process
         self.discount_rate = state.parameters.discount_rate
@@ -167,7 +173,7 @@ class CalvoTransforms:
         return np.outer(rate / (rate + z), np.ones(3))
 
     def aggregates(self, z: Array) -> Array:
-        """As for a menu-cost model."""
+        """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
         return np.multiply.outer(self.decay_rate / (self.decay_rate + z), self.gains)
 
 
