@@ -4,7 +4,9 @@ A sector's own loss counts its gaps' variance around their mean g, which never m
 that mean is g + q, where q is the sector's relative price. Since the q average to zero, the variance of g + q across
 sectors exceeds its steady state by the average of q (2 g + q). Without trend inflation g is zero.
 
-``Between`` has the methods of ``firms.Firms``, whose module explains parts, ports and paths.
+A part is a group of nonlinear equations inside an otherwise linear model, and its ports are the variables that it
+shares with that model. A path has one row a period and one column a port, in deviations from the steady state.
+``Between`` has the methods of ``firms.Firms``, but needs no nodes (grid of price gaps).
 """
 
 from dataclasses import dataclass, replace
@@ -23,7 +25,7 @@ _MEANINGS = {"between_loss": "its part in the dispersion between sectors, as a s
 
 @dataclass(frozen=True)
 class Between:
-    """That term as a nonlinear part of a model. It has no nodes, and cannot go wrong."""
+    """The dispersion between sectors, elasticity/2 q (2 g + q), as a nonlinear part of a model."""
 
     elasticity: float
     mean_gap: float
@@ -54,7 +56,9 @@ class Between:
         return System(("between_loss",), equations, {**vars(self), "unit": unit}, meanings=_MEANINGS)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
-        """Return the residuals, and the derivatives by period, equation, date and variable."""
+        """Return the residual of the ``between_loss`` equation in each period but the first and the last, and its
+        derivatives by period, equation, date (last, now, next) and port.
+        """
         price, loss = path[1:-1].T
         residuals = self.elasticity / 2 * price * (2 * self.mean_gap + price) - loss
         jacobian = np.zeros((len(loss), 1, 3, 2))

@@ -14,6 +14,9 @@ The unknowns are log(s - a) and log(b - s), because Newton's method could otherw
 the same equations for Dynare, and a test holds the two equal.
 
 ``levels`` has one row a period, with the columns named below. F, the share of firms that reset, is ``SHARE``.
+
+A gap is a log price less its frictionless level. beta is the discount factor, keep the chance of no free price
+change in a period, and cost the menu cost. The loss is the output lost to price dispersion and menu costs.
 """
 
 import math
@@ -53,6 +56,7 @@ class Conditions:
     """
 
     def __init__(self, parameters: Parameters, step: float, count: int) -> None:
+        """Turn the yearly parameters into those of one period."""
         assert parameters.nu and parameters.menu_cost
         self.parameters, self.step, self.count = parameters, step, count
         self.keep = math.exp(-parameters.zeta * step)  # the chance of no free price change in a period
@@ -127,7 +131,10 @@ class Conditions:
         return density, -distances / self.spread**2 * density
 
     def _firm(self, levels: Array, now: _Band, following: _Band, jacobian: Array) -> Array:
-        """Return the residuals of the equations for u and W, and fill in their derivatives."""
+        """Return the residuals of the firm's conditions: u at each node, u(s) = 0, and W(a) = W(b) = W(s) + cost.
+
+        Their derivatives are written into ``jacobian``, unless it is empty.
+        """
         n = self.count
         ahead, discounted_weights = self._ahead(levels, following)
         next_slopes = discounted_weights * levels[2:, self.slopes]
@@ -160,7 +167,10 @@ class Conditions:
         return residuals
 
     def _masses(self, levels: Array, last: _Band, now: _Band, jacobian: Array) -> Array:
-        """Return the residuals of the equations for h, and fill in their derivatives."""
+        """Return the residuals of the law of motion of h, the mass of firms that keep their price at each node.
+
+        Their derivatives are written into ``jacobian``, unless it is empty.
+        """
         n = self.count
         last_masses = self._holdings(levels[:-2])
         arrivals = now.points[:, :n] + levels[1:-1, INFLATION, None]

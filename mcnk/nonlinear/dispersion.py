@@ -1,8 +1,11 @@
 """The pricing loss under Calvo, whose Phillips curve is linear at any size of shock.
 
 With d a period's inflation, Var(gap) = theta Var(gap)(-1) + theta/(1 - theta) d^2 + a constant.
+A gap is a log price less its frictionless level, and theta the share of firms that keep their price in a period.
 
-``Dispersion`` has the methods of ``firms.Firms``, whose module explains parts, ports and paths.
+A part is a group of nonlinear equations inside an otherwise linear model, and its ports are the variables that it
+shares with that model. A path has one row a period and one column a port, in deviations from the steady state.
+``Dispersion`` has the methods of ``firms.Firms``, but needs no nodes (grid of price gaps).
 """
 
 from dataclasses import dataclass
@@ -21,7 +24,7 @@ _INFLATION, _LOSS = range(2)  # the columns of a path
 
 @dataclass(frozen=True)
 class Dispersion:
-    """That equation as a nonlinear part of a model. It has no nodes, and cannot go wrong."""
+    """Calvo's loss from price dispersion, elasticity/2 Var(gap), as a nonlinear part of a model."""
 
     keep: float  # theta, the share of firms that keep their price in a period
     drift: float  # trend inflation per period
@@ -43,7 +46,9 @@ class Dispersion:
         return System(("pricing_loss",), equations, {**vars(self), "unit": unit}, meanings=MEANINGS)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
-        """Return the residuals, and the derivatives by period, equation, date and variable."""
+        """Return the residual of the ``pricing_loss`` equation in each period but the first and the last, and its
+        derivatives by period, equation, date (last, now, next) and port.
+        """
         inflation, loss = path[1:-1].T
         last_loss = path[:-2, _LOSS]
         weight = self.elasticity / 2 * self.keep / (1 - self.keep)

@@ -26,7 +26,10 @@ _SETTLED = 2e-8  # of the steady state. A large shock widens the band, and needs
 
 @dataclass(frozen=True, eq=False)
 class Firms:
-    """The equations with their steady state. ``chosen`` says that the user set the number of nodes."""
+    """One sector's menu-cost equations in discrete time, with their steady state.
+
+    ``chosen`` says that the user set the number of nodes.
+    """
 
     continuous: SteadyState  # of the same firms in continuous time
     conditions: Conditions
@@ -77,7 +80,7 @@ class Firms:
         return float(abs(step[:, [BELOW, ABOVE]]).max())
 
     def fault(self, path: Array) -> str:
-        """Say why a path that solves the equations is no equilibrium, if it is none."""
+        """Say why a path that solves the equations is no equilibrium, or return "" if it is one."""
         levels = self._levels(path)
         if min(levels[1:-1, self.conditions.masses].min(), levels[1:-1, SHARE].min()) < -1e-9:
             return "a mass of firms turns negative"
@@ -105,7 +108,8 @@ class Firms:
 
 
 def enough_nodes(state: SteadyState, step: float) -> Firms:
-    """Return the firms, for a period of ``step`` years, on so many nodes that more leave the steady state alone.
+    """Return the firms, for a period of ``step`` years, on enough nodes that adding more does not move the steady
+    state.
 
     It starts from 1.4 nodes for each std of a period's cost shock that fits in the band.
     """

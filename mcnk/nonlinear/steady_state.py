@@ -1,4 +1,10 @@
-"""The steady state on a given number of nodes."""
+"""The steady state of the menu-cost model in discrete time.
+
+Nodes are the price gaps, across the band of inaction, at which firms are tracked. ``levels`` is one vector:
+inflation, the target price, the share of prices that change, the pricing loss, the band (the reset point and the
+log distances to its edges), and then at each node the slope u of the firm's cost and the mass of firms. Rows
+count the equations of ``Conditions``, and columns the entries of ``levels``.
+"""
 
 import math
 from typing import NamedTuple
@@ -54,7 +60,11 @@ def discrete_steady_state(conditions: Conditions, band: tuple[float, float, floa
 
 
 def _solve_firm(conditions: Conditions, levels: Array, band: tuple[float, float, float]) -> None:
-    """Fill in the band and the slopes, trying three starting bands in turn."""
+    """Solve the firm's problem, and write its band and the slopes u into ``levels``.
+
+    Three starting bands are tried in turn. The first is the continuous-time ``band``, narrowed for periodic
+    reviews.
+    """
     lower, reset, upper = band
     myopic = math.sqrt(
         2 * conditions.cost

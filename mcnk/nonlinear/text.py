@@ -1,6 +1,10 @@
 """The equations of ``conditions`` in Dynare's notation, in deviations from their steady state.
 
 The host is the model that the block joins. ``unit`` is one of its units as a fraction: 0.01 if it is in per cent.
+
+Nodes are the price gaps, across the band of inaction, at which firms are tracked. s is the reset gap, a and b the
+band's edges, and x a node. At a node, u is the slope of the firm's cost and h the mass that keeps its price. d is
+a period's inflation.
 """
 
 import math
@@ -109,7 +113,11 @@ def _shorthands(nodes: range, scaled: str) -> dict[str, str]:
 
 
 def _equations(nodes: range, scaled: str) -> tuple[Equation, ...]:
-    """Write the equations in the order of the rows of ``Conditions``, with the names of ``_shorthands``."""
+    """Write the firm's conditions, the law of motion of the masses, and the aggregates, in the order of
+    ``Conditions``.
+
+    ``nodes`` numbers the nodes from 1, ``scaled`` is "unit*" or "", and the names are those of ``_shorthands``.
+    """
 
     def slope(x: str) -> str:
         return f"{x} - aim + " + " + ".join(f"pull{j}*normpdf(ahead{j} - {x}, 0, spread)" for j in nodes)
