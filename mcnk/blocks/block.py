@@ -127,10 +127,13 @@ class Tie(NamedTuple):
 
 
 def attached_system(block: Block, tie: Tie) -> System:
-    """Return the block with every name prefixed, tied to a host."""
+    """Return the block's Phillips curve and other equations, with every name prefixed, and the two that tie it to a
+    host.
+    """
     label = tie.prefix.removesuffix("_")
 
     def tied(port: str, what: str, expression: str, static: str = "") -> Equation:
+        """Write the equation that sets the block's ``port``, pinf or mc, to an expression in the host's variables."""
         with located(what):
             text = " ".join(str(expression).split())
             if not list(symbols(parse(text))):
@@ -151,7 +154,7 @@ def attached_system(block: Block, tie: Tie) -> System:
 
 
 def _following_beta(system: System, host_beta: str) -> System:
-    """Replace each sector's beta and slope by formulas in the host's discount factor."""
+    """Make each sector's discount factor the host's, named ``host_beta``, and its Phillips slope a formula in that."""
     formulas = {}
     for name in system.parameters:
         if name.endswith("_beta"):

@@ -39,7 +39,10 @@ def calvo_block(calibration: Calibration, period: str) -> Block:
 
 
 def calvo_coefficients(decay_rate: float, discount_rate: float, period: str) -> dict[str, float]:
-    """Return beta, theta and the slope, for price gaps that decay at a yearly rate.
+    """Return the discount factor beta, the stickiness theta and the Phillips slope per period, from two yearly
+    rates.
+
+    ``decay_rate`` is how fast price gaps die out: under Calvo, the frequency of price changes.
 
     theta = exp(-decay_rate period)        slope = (1 - theta)(1 - beta theta)/theta
     """

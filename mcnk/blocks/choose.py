@@ -1,4 +1,10 @@
-"""Build a block by the name of its kind."""
+"""Build a pricing block, the equations from real marginal cost to inflation, by the name of its kind.
+
+The options are ``index``, the eigenfunction of the PED (the two-equation approximation); ``order`` or
+``tolerance``, the exact block's number of states or accuracy; and ``nodes``, the nonlinear block's number of grid
+points. The host is the model that takes the block. A block's ``_recipe`` is the calibration and the options that
+built it.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -37,7 +43,7 @@ def build_block(
     tolerance: float | None = None,
     nodes: int | None = None,
 ) -> Block:
-    """Build the block that ``pricing_block`` describes, without measuring a PED's error."""
+    """Check the options and build a block of this kind. Unlike ``pricing_block``, it does not measure a PED's error."""
     options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
     check_options(calibration, kind, **options)
     block = _built(calibration, kind, period_name(period), options)
@@ -131,6 +137,7 @@ def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping
 
 
 def _for_one_sector(calibration: Calibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
+    """Call the builder of this kind of block, with the options that belong to it."""
     if kind == "exact":
         return exact_block(calibration, period, options["order"], options["tolerance"])
     if kind == "calvo":
@@ -156,7 +163,7 @@ def check_options(calibration: AnyCalibration, kind: str, **options: object) -> 
 def options_by_kind(
     calibration: AnyCalibration, kinds: Sequence[str], options: Mapping[str, Any]
 ) -> dict[str, dict[str, Any]]:
-    """Give each of several kinds its own options. One that belongs to none of them is refused."""
+    """Return {kind of block: the options that belong to it}. An option that belongs to none of ``kinds`` is refused."""
     for option in options:
         if option not in _OWNERS:
             raise unknown("option of a block", option, _OWNERS)

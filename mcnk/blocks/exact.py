@@ -10,6 +10,9 @@ The gains g sum to 1 and to 0 along their rows, so money is neutral in the long 
 The thresholds are the two edges of the band of inaction and the reset price. The states q, on the forward side, sum
 up expected costs; the states w, on the backward side, sum up the distribution of prices. The order is the number of
 states a side. af, bf, cf and ab, bb, cb are the two sides' state-space matrices.
+
+mc is real marginal cost, pinf inflation and fpa the frequency of price changes. The PED (primary eigenfunction
+discretisation) is the two-equation approximation of the menu-cost model.
 """
 
 import math
@@ -101,7 +104,10 @@ def reference_slope(calibration: Calibration, period: str) -> float:
 
 
 def _system(reduction: Reduction, complementarity: float, moves_frequency: bool) -> System:
-    """Write the equations at the top of this file, in its letters."""
+    """Write the module's equations for q, x, w, the price level and fpa, with the matrices' entries as parameters.
+
+    If ``moves_frequency`` is false, as without trend inflation, the last equation is fpa = 0.
+    """
     forward, backward = reduction.forward, reduction.backward
     values: dict[str, float] = {"complementarity": complementarity}
     weighted = partial(_weighted_sum, values)

@@ -1,4 +1,7 @@
-"""The nonlinear block: the same firm, reviewing its price once a period."""
+"""The nonlinear block: the calibrated menu-cost firm in discrete time, reviewing its price once a period.
+
+Nodes are the price gaps, across the band of inaction, at which firms are tracked.
+"""
 
 from dataclasses import replace
 
@@ -33,7 +36,7 @@ _MEANINGS = MEANINGS | {
 
 
 def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) -> Block:
-    """Build the block on some nodes or, by default, on enough."""
+    """Build the nonlinear block on this number of nodes or, given None, on enough that more would change nothing."""
     parameters, step = calibration.parameters, years(period)
     title = f"Nonlinear block, {period}ly, for {calibration.title}"
     if nodes is not None:

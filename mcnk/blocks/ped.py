@@ -1,4 +1,10 @@
-"""The primary eigenfunction discretisation: Theorem 2 and Proposition 3 of Adams (2026, draft of 13 March)."""
+"""The primary eigenfunction discretisation: Theorem 2 and Proposition 3 of Adams (2026, draft of 13 March).
+
+The PED keeps one eigenfunction of the distribution of price gaps, which leaves two equations: for inflation and
+for the frequency of price changes. zeta is the yearly rate of free price changes, and nu half the yearly variance
+of a firm's log cost. ``below`` and ``above`` are the distances from the reset price to the edges of the band of
+inaction.
+"""
 
 import math
 
@@ -61,7 +67,11 @@ def eigenvalue(state: SteadyState, index: int) -> float:
 
 
 def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, float]:
-    """Return beta, theta, slope, epsilon, psi_p and psi_pi."""
+    """Return the PED's coefficients per period, on the eigenfunction numbered ``index``.
+
+    beta, theta and slope are as in Calvo's curve. epsilon is the effect of the frequency on the price level, and
+    psi_p and psi_pi are those of the reset price and of inflation on the frequency.
+    """
     rate = eigenvalue(state, index)
     coefficients = calvo_coefficients(rate, state.parameters.discount_rate, period)
     is_symmetric = state.parameters.trend_inflation == 0 and index % 2 == 0
@@ -114,7 +124,10 @@ def sizing_doubt(calibration: AnyCalibration, period: str) -> str:
 
 
 def _out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
-    """Say why the PED cannot be trusted for a steady state, if it cannot."""
+    """Say why the PED cannot be trusted for a steady state, or return "" if it can.
+
+    ``psi_pi`` is its effect of inflation on the frequency, which should have the sign of trend inflation.
+    """
     if state.parameters.menu_cost is None:
         return ""
     process, _ = solved_band(state)

@@ -4,6 +4,8 @@ A sector's firms aim at (1 - c) times nominal cost plus c times the aggregate pr
 sector's own price, that is (1 - c) mc less its relative price. The relative prices average to zero, and that
 equation defines aggregate inflation; averaging the sectors' inflation instead would add a unit root. The nonlinear
 block's loss is the dispersion and menu costs within sectors, plus the dispersion between them.
+
+Here c is the complementarity, mc real marginal cost, and fpa the frequency of price changes.
 """
 
 import math
@@ -31,7 +33,9 @@ _MEAN_ELASTICITY = (
 
 
 def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) -> Block:
-    """Tie blocks of one kind together through their relative prices."""
+    """Return the economy's pricing block: the sectors' blocks, all of one kind, joined through their relative
+    prices.
+    """
     weights = calibration.weights
     first = next(iter(blocks.values()))
     has_loss = bool(own_system(first).parts)
@@ -66,7 +70,10 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
 
 
 def _aggregates(prefixes: list[str], has_loss: bool) -> System:
-    """Write the weighted sums over the sectors."""
+    """Write the weighted sums over the sectors: of relative prices (zero), of fpa and, if ``has_loss``, of the loss.
+
+    ``prefixes`` start each sector's names, as in s1_price.
+    """
 
     def total(name: str) -> str:
         return " + ".join(f"{prefix}weight*{prefix}{name}" for prefix in prefixes)
@@ -93,7 +100,9 @@ def _ties(prefix: str, name: str) -> System:
 
 
 def _coefficients(blocks: Mapping[str, Block], weights: Mapping[str, float]) -> dict[str, float]:
-    """Return the geometric mean of the sectors' slopes, and their largest order, error and number of nodes."""
+    """Return the weighted geometric mean of the sectors' Phillips slopes, with the largest of their blocks'
+    ``order`` (states), ``error`` and ``nodes`` (grid points), where they have these.
+    """
     log_slope = sum(weights[name] * math.log(sizing_slope(block)) for name, block in blocks.items())
     coefficients = {"reference_slope": math.exp(log_slope)}
     for key in ("order", "error", "nodes"):
