@@ -29,6 +29,7 @@ class Coefficients:
     of the steady state."""
 
     def __init__(self, system: System) -> None:
+        """Add to the graph the parameters, the shocks' sizes, the steady state and the equations, in that order."""
         self.system, self.graph = system, Graph()
         self._known: dict[str, Form] = {}
         self.levels: dict[str, Node] = {}
@@ -45,7 +46,7 @@ class Coefficients:
             pair: self._constant(f"the correlation of {' and '.join(pair)}", value)
             for pair, value in system.correlations.items()
         }
-        self._guesses = self._state_levels()
+        self._guesses = self._state_levels()  # not numbers: the slots that a steady-state search moves
         self.parameters = [self._known[name].value for name in system.parameters]
         for name, text in system.shorthands.items():
             with located(f"#{name}"):
@@ -95,7 +96,8 @@ class Coefficients:
         return self._known[name].value
 
     def _state_levels(self) -> list[Node]:
-        """Give each variable a slot for its steady state, and return those that a solver may move."""
+        """Give each variable and shock a slot for its steady state. Return the slots that a search may move: those of
+        all the variables, or none if assignments state the steady state."""
         steady, dated = self.system.steady, (*self.system.variables, *self.system.shocks)
         guess = dict(steady.guess)
         for name in dated:
@@ -150,10 +152,13 @@ class Coefficients:
         return np.array(rows), np.array(columns), list(nodes)
 
     def _settle(self, slots: list[float]) -> None:
-        """Move the variables to the steady state, unless they are there already."""
+        """Move the variables' levels in ``slots`` to the steady state, in place. Levels that assignments state are only
+        checked. Raise NoSteadyStateError if a nonlinear model's equations still fail."""
         steady, (rows, columns, nodes) = self.system.steady, self._static_entries
 
         def residuals(point: Array | None = None) -> tuple[Array, Matrix]:
+            """Return each steady-state equation's error, and their Jacobian in the variables. A ``point``, one level
+            for each variable, is first written into ``slots``. An undefined error counts as 1e10."""
             if point is not None:
                 for node, value in zip(self._guesses, point.tolist(), strict=True):
                     slots[node] = value
@@ -202,6 +207,7 @@ def _solve(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> 
         return dense(residuals(point)[1])
 
     def newton(point: Array) -> Array:
+        """Take up to 30 of Newton's steps while the largest error falls, and return the last point reached."""
         for _ in range(30):
             now, slopes = residuals(point)
             step = point - least_squares(slopes, now, 1e-13)

@@ -74,6 +74,7 @@ class Differentiator:
         return Form(self._graph.constant(tree), {})
 
     def _sum(self, terms: list[tuple[int, Form]]) -> Form:
+        """Return the value and derivatives of a sum, given each term's sign (1 or -1) and form."""
         apply, value, slopes = self._graph.apply, ZERO, dict[Symbol, Node]()
         for sign, term in terms:
             step = "+" if sign > 0 else "-"
@@ -122,7 +123,8 @@ class Differentiator:
         return Form(value, slopes)
 
     def _partial(self, step: str, position: int, value: Node, arguments: list[Node]) -> Node:
-        """Return a step's derivative in one of its arguments."""
+        """Return the slot of a step's derivative in its argument at ``position``. ``value`` is the slot of its
+        result."""
         if step == "*":
             return arguments[1 - position]
         slots = dict(zip("vab", (value, *arguments), strict=False))

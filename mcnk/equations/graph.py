@@ -86,7 +86,7 @@ class Graph:
         return node
 
     def apply(self, step: str, a: Node, b: Node = ZERO) -> Node:
-        """Return the slot of a step's result."""
+        """Return the slot that holds ``step``, such as "*" or "log", applied to slots a and b. Add it if it is new."""
         simpler = self._simplified(step, a, b)
         if simpler is not None:
             return simpler

@@ -46,7 +46,7 @@ def linear_only(system: System) -> System:
 
 
 def in_full(system: System) -> System:
-    """Return the system with its parts' own equations in place of their approximation."""
+    """Return the system with each part's nonlinear equations, as text, in place of their linear approximation."""
     slopes = {part.prefix + name for part in system.parts for name in part.slopes}
     whole = replace(
         system,

@@ -1,4 +1,8 @@
-"""Lay a system out in Sims's form, g0 y(t) = g1 y(t-1) + c + psi e(t) + pi eta(t)."""
+"""Lay a system out in Sims's form, g0 y(t) = g1 y(t-1) + c + psi e(t) + pi eta(t).
+
+y holds the variables, e the shocks' innovations and eta the forecast errors; c is a constant. A slot is the index of
+one number in the list that ``Coefficients.evaluate`` returns.
+"""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -54,6 +58,7 @@ class Pencil:
     """
 
     def __init__(self, system: System) -> None:
+        """Differentiate the equations, and record which slot fills each entry of g0, g1, c and psi."""
         self._system = system
         self.coefficients = coefficients = Coefficients(system)
         used = {key.name for form in coefficients.equations for key in form.slopes}
@@ -161,7 +166,8 @@ class Pencil:
         return sizes[:, None] * factor / (sizes * factor.diagonal()), stds * factor.diagonal()
 
     def _enter(self, row: int, symbol: Symbol, slope: Node, sign: int) -> None:
-        """Record a term of the equation 'sum of terms = 0'."""
+        """Record the term sign * slope * symbol of equation ``row``, whose terms sum to zero. A lag goes to g1, a
+        current or expected variable to g0, and a current shock to psi."""
         if symbol.shift < 0:
             self._entries.append(
                 ("g1", row, self._column(Symbol(symbol.name, symbol.shift + 1)), slope, -sign)
@@ -172,7 +178,7 @@ class Pencil:
             self._entries.append(("psi", row, self._shocks[symbol.name], slope, -sign))
 
     def _column(self, symbol: Symbol) -> int:
-        """Find a dated name in y, adding it with its defining equation if it is new."""
+        """Return the position in y of a dated name, such as x(+1). A new one is added, with its defining equation."""
         if symbol not in self._columns:
             row = self._columns[symbol] = len(self._columns)
             if row >= MAX_SIZE:

@@ -68,6 +68,8 @@ class _KinkFinder(Differentiator):
     """Differentiates at the steady state, with a new variable in place of each kink."""
 
     def __init__(self, system: System) -> None:
+        """Solve for the steady state. ``kinks`` will hold, by the name of each new variable, 1 for max or -1 for min,
+        and the value and derivatives of its two arguments."""
         self.graph, self.kinks = Graph(), dict[str, tuple[int, Form, Form]]()
         super().__init__(self.graph, self._symbol)
         coefficients = pencil(system).coefficients

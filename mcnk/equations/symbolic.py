@@ -77,6 +77,7 @@ class _DatesAsSubscripts(LatexPrinter):
         return dated if exp is None else f"{dated}^{{{exp}}}"
 
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
+        """Print a name in LaTeX, with the words after its underscores as subscripts. pinf, inflation, becomes pi."""
         head, _, tail = expr.name.partition("_")
         if head == "pinf":
             head = "pi"
@@ -104,7 +105,8 @@ def symbolic(
 
 
 class _Builder:
-    """Turns trees into expressions, and gathers the ``parameters`` that they hold."""
+    """Turns parsed expressions into SymPy's, and gathers the ``parameters`` that they hold. ``values`` are the
+    parameters' numbers and ``levels`` the steady state; if ``numeric``, these numbers stand in place of symbols."""
 
     def __init__(
         self, system: System, values: Mapping[str, float], levels: Mapping[str, float], numeric: bool

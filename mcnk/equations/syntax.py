@@ -101,6 +101,7 @@ def names_under(operators: Collection[str], equation: str) -> Iterator[str]:
     """Yield the names inside some functions or comparisons, other than at the steady state."""
 
     def walk(tree: Tree, inside: bool) -> Iterator[str]:
+        """Yield the names in ``tree`` that stand under one of ``operators``. ``inside`` says that all of it does."""
         if isinstance(tree, Symbol) and inside:
             yield tree.name
         elif isinstance(tree, Sum):

@@ -117,6 +117,8 @@ class System:
         )
 
     def __add__(self, other: "System") -> "System":
+        """Join two systems. ``other`` wins where both give a name a value, but the steady state's starting values and
+        assignments are this system's alone."""
         return System(
             self.variables + other.variables,
             self.equations + other.equations,
@@ -161,7 +163,7 @@ class System:
         )
 
     def renamed(self, names: Mapping[str, str]) -> "System":
-        """Replace some names everywhere."""
+        """Return the system with each key of ``names`` replaced by its value, in declarations and expressions."""
 
         def new(name: str) -> str:
             return names.get(name, name)

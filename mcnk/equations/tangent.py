@@ -54,7 +54,8 @@ class Tangent:
         return Tangent(self.source.finer)
 
     def system(self, unit: float) -> System:
-        """Return the equations as text. The second half are the first, at x plus a small step along dx."""
+        """Return F(x) = 0 and F'(x) dx = 0 as text. The second is a finite difference: F at x plus a small step along
+        dx, less F(x). ``unit`` is one unit of a port as a fraction, such as 0.01 for per cent."""
         plain = self.source.system(unit)
         dated = {*self.source.ports, *self.source.own}
 
@@ -73,7 +74,8 @@ class Tangent:
         return plain + System(changes, tuple(equations), {"probe": _WRITTEN_STEP}, shorthands=shorthands)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
-        """Return the residuals of the inner periods, and derivatives by period, equation, date and column."""
+        """Return F(x) and F'(x) dx side by side, in each period of ``path`` but its first and last. If ``derivatives``,
+        also fill in their Jacobian, by period, equation, date (lag, today, lead) and column of ``path``."""
         of_levels, of_changes = self._columns
         levels, changes = path[:, of_levels], path[:, of_changes]
         residuals, slopes = self.source.evaluate(levels, True)
@@ -108,7 +110,8 @@ class Tangent:
 
 
 def with_tangent(system: System, part: Part) -> System:
-    """Return a system in which a part also has its changes. The caller adds an equation for one of them."""
+    """Return ``system`` with F'(x) dx = 0 added to the equations F of ``part``, and a variable d_NAME for each element
+    of dx. That leaves it one equation short, which the caller adds."""
     replaced, slopes = positions_of(system, part), {part.prefix + name for name in part.slopes}
     rest = replace(
         system,
