@@ -19,7 +19,7 @@ def octave_functions() -> frozenset[str]:
 
 
 def usable_names(names: Iterable[str]) -> dict[str, str]:
-    """Return another name for each that Dynare or MATLAB would refuse."""
+    """Return a replacement for each of ``names`` that Dynare or MATLAB would refuse, as {"end": "end_1"}."""
     names = list(names)
     taken, changes = set(names), {}
     for name in filter(_is_reserved, names):
@@ -42,7 +42,8 @@ def _listed(file: str) -> frozenset[str]:
 
 
 def check_file_name(path: PathLike, names: Iterable[str]) -> None:
-    """Refuse a file name that Dynare would, and suggest one that works."""
+    """Refuse a .mod file's name if Dynare would, and suggest one that works. ``names`` are those that the model
+    declares, which the file may not share."""
     stem, taken = Path(path).stem, set(names)
     functions = octave_functions()
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", stem):

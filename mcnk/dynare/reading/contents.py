@@ -104,7 +104,7 @@ class Contents:
 
 
 def read_contents(source: Source) -> Contents:
-    """Read every statement."""
+    """Return a file's declarations, equations and steady state, and its values at the first command that solves it."""
     found, declared = after_removals(source, list(statements(source)))
     check_size(len(declared["var"]))
     values = Values(dict.fromkeys(declared["parameters"]))
@@ -359,7 +359,8 @@ class _Run:
             raise InputError(f"mcnk does not read {shown(text)} among the shocks.")
 
     def _estimate(self, statement: Statement) -> None:
-        """Note what is estimated, and where its search starts."""
+        """Record one statement of an estimated_params block: the parameter or shock that is estimated, and its starting
+        value. The blocks estimated_params_init and estimated_params_remove change or drop such a record."""
         estimated = self._contents.estimated
         if statement.word:
             if "overwrite" in statement.options:
@@ -379,7 +380,8 @@ class _Run:
             estimated[key] = start
 
     def _estimation(self, reason: str) -> None:
-        """Estimation leaves its estimates behind. Until they are known, the calibration or the start stands in."""
+        """Put each estimated parameter and shock size in doubt for ``reason``, since an estimation command overwrites
+        it. Its calibrated value, or else the starting value of its estimation, stands in."""
         contents, values = self._contents, self._values
         for names, start in contents.estimated.items():
             if names[0] in values.parameters:
@@ -394,7 +396,7 @@ class _Run:
 
 
 def _first_change(later: list[Statement]) -> str:
-    """Quote the first of some statements that changes a value."""
+    """Quote the first of the ``later`` statements that changes a parameter or a shock, or return "" if none does."""
     for statement in later:
         if statement.word == "assignment":
             return f"{statement.text.partition('=')[0].strip()} ="

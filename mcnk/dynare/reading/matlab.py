@@ -1,5 +1,9 @@
 """Follow the MATLAB code in a .mod file as far as it sets plain numbers. Nothing is run: whatever else could
-change a value puts that value in doubt."""
+change a value puts that value in doubt.
+
+A ``place`` names a line for messages, such as "line 12". A ``reason`` says why a value is in doubt, that is, why only
+a run of MATLAB could tell it.
+"""
 
 import contextlib
 import math
@@ -167,7 +171,8 @@ class Matlab:
                 values.workspace[name] = Value("", reason)
 
     def _load(self, words: list[str], reason: str) -> None:
-        """Read the plain numbers of a .mat file."""
+        """Follow MATLAB's ``load``, whose arguments are ``words``: record the scalars of the .mat file. Its other
+        variables, or all of MATLAB's if the file cannot be used, are put in doubt for ``reason``."""
         from scipy.io import loadmat
 
         name, *only = [word for word in words if not word.startswith("-")] or [""]

@@ -1,4 +1,8 @@
-"""Read the model that Dynare solves from a .mod file. A value that cannot be known is never made up."""
+"""Read the model that Dynare solves from a .mod file. A value that cannot be known is never made up.
+
+A value is in doubt if only a run of Dynare or MATLAB could tell it. Results are what such a run saved in
+NAME_results.mat. A shock's size is its standard deviation or, for a pair, their correlation.
+"""
 
 import math
 from collections.abc import Iterable
@@ -47,6 +51,7 @@ class _Reading:
     """
 
     def __init__(self, contents: Contents, also: list[str], lenient: bool) -> None:
+        """Find the names whose values are needed by the equations, the steady state and the expressions ``also``."""
         self._contents, self._values, self._lenient = contents, contents.values, lenient
         self._variables = [*contents.declared["var"], *contents.helpers]
         self._shocks = [*contents.declared["varexo"], *contents.declared["varexo_det"]]
@@ -143,7 +148,8 @@ class _Reading:
         return doubts
 
     def _without_value(self, name: str) -> Value:
-        """Return what stands for a parameter that the file never sets."""
+        """Return a value in doubt for a parameter that the file never sets. In a lenient reading, an estimated
+        parameter gets the number at which its estimation starts."""
         contents = self._contents
         place = next((e.place for e in contents.equations if name in names_in(e.text)), "the model")
         if self._lenient and (name,) in contents.estimated:
@@ -155,7 +161,8 @@ class _Reading:
         return Value("", doubt)
 
     def _adopt(self, results: Results, doubts: dict[str, str]) -> Results | str:
-        """Take from the results whatever differs from what we know, or say why they do not belong to this file."""
+        """Take the parameters and shocks' sizes in doubt from Dynare's saved ``results``, and return those results. If
+        a parameter that is not in doubt differs, return instead a text that says why they are not from this file."""
         contents, values = self._contents, self._values
         changed = {}
         for name in self._needed:
@@ -265,7 +272,8 @@ class _Reading:
         )
 
     def _settled(self, system: System, results: Results | str) -> System:
-        """Find the steady state once, and keep it as the start of every later search."""
+        """Return ``system`` with its steady state as the start of every later search. The search starts from Dynare's
+        saved ``results``, if any, and then from initval. A linear model, or one with steady_state_model, needs none."""
         if not system.steady.linear and _is_linear(system):
             system = replace(system, steady=system.steady._replace(linear=True))
         steady = system.steady

@@ -14,7 +14,8 @@ _SELECTOR = re.compile(rf"\[(?:{_STRING}|[^\]])*\]|(?:{NAME}\s*=\s*)?(?:{_STRING
 
 
 def after_removals(source: Source, found: list[Statement]) -> tuple[list[Statement], dict[str, list[str]]]:
-    """Return the statements without the equations that go, and the names that are left of each kind."""
+    """Return the statements ``found`` less the removed equations, and the remaining names by their declaration (var,
+    varexo, parameters and so on)."""
     kinds: dict[str, str] = {}
     kept: list[Statement] = []
     for statement in found:

@@ -20,7 +20,8 @@ class Results(NamedTuple):
 
 
 def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str]) -> Results | str:
-    """Return the results of running a .mod file, or say why there are none to trust."""
+    """Return what Dynare saved when it ran the .mod file ``model``, or a text that says why there is nothing to trust:
+    the results are missing, unreadable, older than a file in ``sources``, or lack one of ``variables``."""
     name = f"{model.stem}_results.mat"
     found = [
         file for file in (model.parent / model.stem / "Output" / name, model.parent / name) if file.is_file()

@@ -97,7 +97,8 @@ def read_source(path: PathLike) -> Source:
 
 
 def settings_of(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the given values, and for the rest those of comments such as ``// mcnk: period = quarter``."""
+    """Return the settings for a .mod file, such as its period and its name for inflation: those ``given`` by the
+    caller, and for the rest those in its comments, such as ``// mcnk: period = quarter``."""
     given = {key: value for key, value in given.items() if value not in (None, (), [])}
     written = {}
     for key, value in _SETTING.findall(read_code(path)):
@@ -140,7 +141,7 @@ def _plain(text: str) -> str:
 
 
 def _without_block(lines: list[str], folder: Path) -> list[str]:
-    """Blank the line that includes our block, whether or not that file has been written yet."""
+    """Return ``lines`` with a blank for the @#include of mcnk's pricing block, even if that file is not written yet."""
     searches = any("includepath" in line for line in lines)
     for position, line in enumerate(lines):
         include = INCLUDE.fullmatch(line) if "include" in line else None
@@ -174,7 +175,7 @@ def _own_options(lines: list[str]) -> list[str]:
 
 
 def _expanded(program: str, path: Path, lines: list[str]) -> Source:
-    """Expand the macros, and follow the processor's marks back to where each line was written."""
+    """Expand the macros with Dynare's preprocessor ``program``. Its @#line marks tell where each line was written."""
     texts, file, number = {path: lines}, path, 1
     expanded, origins = [], []
     for line in _macro_output(program, path, lines).split("\n")[:-1]:

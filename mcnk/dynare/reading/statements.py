@@ -125,6 +125,7 @@ def _statement_at(source: Source, start: int) -> Statement:
 
 
 def _refuse_if_unread(source: Source, statement: Statement) -> None:
+    """Raise InputError, with the line and the reason, for a command or an option that mcnk does not support."""
     place = source.place(statement.start)
     if statement.word in REFUSED:
         raise InputError(f"{place}: mcnk does not read {statement.word}: {REFUSED[statement.word]}.")

@@ -1,4 +1,9 @@
-"""Write a model as a Dynare .mod file."""
+"""Write a model as a Dynare .mod file.
+
+A block is the pricing equations, and its host the model around them. A ``task`` is what Dynare is to do: repeat the
+search for an optimal rule, simulate a scenario, or (None) run stoch_simul. A mapping ``names`` gives the file's
+replacement for each name that Dynare reserves. Nodes are the points of the nonlinear block's numerical integrals.
+"""
 
 import os
 import re
@@ -103,7 +108,8 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
 
 
 def _system_for(model: Model, task: Task) -> System:
-    """Return the equations to write: a simulation has its own nodes, and a rule's search its moving parameters."""
+    """Return the model's equations, with the nonlinear block in full. A simulation keeps the nodes that solved it. For
+    a rule's search, parameters that depend on the rule's coefficients become model-local variables."""
     system = host_of(model).system
     parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
     system = written_out(replace(system, parts=tuple(parts)))
@@ -128,7 +134,8 @@ def _opening(system: System, is_path: bool) -> str:
 
 
 def swapped_block_text(block: Block, system: System, replaced: str, marginal_cost: str) -> str:
-    """Return a block that stands in its host's file."""
+    """Return the text of a pricing block that goes into its host's own .mod file. ``replaced`` names the host's
+    Phillips curve, which stays but no longer binds: a free variable, the wedge, absorbs it."""
     header = [
         f"In place of {replaced}, which the wedge makes slack: {block.title}.",
         f"One period is a {block.period}. Marginal cost, in deviations, is {marginal_cost}.",
@@ -147,7 +154,8 @@ def spare_handwritten(path: PathLike) -> None:
 
 
 def block_text(block: Block, system: System, file_name: str) -> str:
-    """Return a block, tied to its host as ``system``, as a file to include."""
+    """Return the text of a file for the host to @#include. ``system`` holds the pricing block's equations, joined to
+    the host's inflation and marginal cost."""
     unit, system = system.parts[0].unit if system.parts else None, written_out(system)
     header = [
         BLOCK_MARK,

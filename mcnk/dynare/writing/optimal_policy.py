@@ -42,7 +42,8 @@ class Problem(NamedTuple):
 
 
 def problem_for_dynare(model: Model) -> Problem | None:
-    """Return the problem, if it is a sum of squares in a linear model. Dynare then derives the policy itself."""
+    """Return the planner's problem under commitment or discretion, for Dynare to derive the policy itself. Return None
+    unless the model is linear, with no floor, and the loss is a sum of squares."""
     policy, host = policy_of(model), host_of(under(model, None))
     system = host.system
     if policy is None or policy.name not in _KNOWN_TO_DYNARE:

@@ -11,8 +11,9 @@ from mcnk.equations.system import System
 
 
 def following(system: System, free: Mapping[str, float]) -> System:
-    """Move into the model block whatever depends on the free parameters. Dynare works out a parameter's value
-    and a shock's size once, so in its search they would stay behind."""
+    """Return ``system`` with whatever depends on ``free``, the rule's coefficients that osr varies, moved into the
+    model block. Dynare works out a parameter's value and a shock's size only once, so its search would not update
+    them."""
     parameters, moving = {**system.parameters, **free}, {}
 
     def moves(value: float | str) -> bool:

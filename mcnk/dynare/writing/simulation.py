@@ -120,8 +120,8 @@ def commands(simulation: Simulation, shocks: Sequence[str], written: System, nam
 
 
 def _periods_to_write(path: Array) -> Array:
-    """Leave out the periods after the path has died away and, if it is still long, those that a straight line
-    between their neighbours replaces best."""
+    """Return the rows of ``path`` (periods by variables) to write as Dynare's first guess. Leave out those after the
+    path has died away and, if it is still long, those that a straight line between their neighbours replaces best."""
     peaks = abs(path).max(axis=0)
     scaled = path / np.maximum(peaks, 1e-6 * peaks.max())
     last = max(1, np.flatnonzero(abs(scaled).max(axis=1) > 10.0**-_DIGITS).max())
