@@ -23,7 +23,8 @@ _LINE_WIDTH = 44  # roughly, in letters
 
 
 def system_text(system: System, values: Mapping[str, float], heading: Sequence[str]) -> str:
-    """Return a document whose body can also be pasted into a paper. It needs amsmath and longtable."""
+    """Return a LaTeX document with the system's equations and a table of the parameters' ``values``. ``heading`` is the
+    title and then paragraphs. The body can be pasted into a paper that loads amsmath and longtable."""
     printer = _Printer(system)
     equations: list[tuple[Tree, Tree, str]] = [
         (Symbol(name), parse(text), "") for name, text in system.shorthands.items()

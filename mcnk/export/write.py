@@ -99,11 +99,9 @@ def export_model(
 
 
 def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizon: int) -> Simulation:
-    """Solve a scenario here, and return what Dynare needs to repeat it: shocks, periods, nodes and a first guess.
-
-    Dynare's path ends at the steady state, and ours in the first-order solution, so it gets at least twice our
-    periods.
-    """
+    """Solve a scenario in mcnk, and return what Dynare needs to repeat it: the innovations, the number of periods, the
+    nonlinear blocks with their integration nodes, and the path found, as a first guess. Dynare's path ends at the
+    steady state, and ours in the first-order solution, so Dynare gets at least twice our periods."""
     solution = solved(model)
     table = solution.innovation_table(innovations)
     foreseen = solution.foresee(table, 1)
