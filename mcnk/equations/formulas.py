@@ -53,7 +53,7 @@ def written(graph: Graph, outputs: dict[str, Node], prefix: str) -> dict[str, st
 
 
 def _text_of(graph: Graph, node: Node, texts: dict[Node, _Text]) -> _Text:
-    """Write one slot, given the texts of those before it."""
+    """Return the formula of slot ``node`` with its rank, given in ``texts`` those of the earlier slots."""
     if node in graph.names or node not in graph.steps:
         text = graph.names.get(node) or repr(graph.values[node]).removesuffix(".0")
         return _Text(text, _NEGATED if text.startswith("-") else _ATOM)

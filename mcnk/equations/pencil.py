@@ -104,7 +104,8 @@ class Pencil:
         return dict(zip(self._system.parameters, numbers.tolist(), strict=False))
 
     def matrices(self, values: Mapping[str, Any]) -> Matrices:
-        """Fill in the matrices, given a number for each parameter that is no expression."""
+        """Return Sims's matrices and the shocks' stds, given in ``values`` a number for each parameter that is no
+        expression. y is in levels, so c carries the steady state. Correlated shocks are made orthogonal."""
         slots = self.coefficients.evaluate(values)
         numbers = self._numbers(slots)
         first_std, size = len(self._system.parameters), self.size
@@ -130,7 +131,8 @@ class Pencil:
         return self._orthogonalised(abs(np.array([slots[node] for node in self.coefficients.stds])), slots)[0]
 
     def _numbers(self, slots: list[float]) -> Array:
-        """Return the parameters, the stds and the entries, or say which is undefined."""
+        """Pick from ``slots`` the parameters, the shocks' stds and the matrices' entries, in that order. Raise
+        InputError, with its place in the model, for one that is not finite."""
         numbers = np.array(self._outputs(slots))
         if np.isfinite(numbers).all():
             return numbers

@@ -12,7 +12,8 @@ Rows: TypeAlias = dict[int, dict[Symbol, float]]
 
 
 def linearised(system: System, with_shocks: bool = False) -> tuple[Rows, dict[str, float]]:
-    """Return every equation's coefficients on the variables, and the steady state of variables and shocks."""
+    """Return each equation's coefficients on the dated variables (and on the shocks, if ``with_shocks``), and the
+    steady state of variables and shocks by name. Rounding noise counts as zero."""
     coefficients = pencil(system).coefficients
     slots = coefficients.evaluate(system.parameters, find_steady_state=True)
     rows = {}

@@ -90,10 +90,9 @@ class _DatesAsSubscripts(LatexPrinter):
 def symbolic(
     system: System, values: Mapping[str, float], levels: Mapping[str, float], numeric: bool
 ) -> Equations:
-    """Return a system's equations, with shorthands written out.
-
-    ``values`` are the parameters' numbers and ``levels`` the steady state, which stands as a symbol ending in _steady.
-    """
+    """Return a system's equations in SymPy, with model-local variables written out. ``values`` are the parameters'
+    numbers and ``levels`` the steady state. If ``numeric`` these numbers are put in; otherwise they stand as symbols,
+    such as beta and y_steady."""
     builder = _Builder(system, values, levels, numeric)
     equations = []
     for equation in system.equations:
