@@ -195,7 +195,8 @@ def _shifted(text: str, dated: set[str], shift: int) -> str:
 
 
 def _read_steady_state(contents: Contents) -> None:
-    """Keep the steady_state_model block, unless it or a file of its own needs MATLAB."""
+    """Put the steady_state_model block in ``contents.assignments``. If the block needs MATLAB, or there is a
+    NAME_steadystate.m, say so in ``contents.steady_doubt`` instead."""
     if contents.steady_file:
         contents.steady_doubt = f"{contents.steady_file.name} needs MATLAB"
         return

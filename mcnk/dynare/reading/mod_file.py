@@ -125,7 +125,8 @@ class _Reading:
         contents.sizes = {names: v for names, v in contents.sizes.items() if set(names) <= set(self._shocks)}
 
     def _doubts(self) -> dict[str, str]:
-        """Return why each value that matters is in doubt."""
+        """Return the reason for each doubt that bears on the model, by the name of the parameter or shock, or by a
+        phrase such as "the size of e" or "the steady state"."""
         contents, values = self._contents, self._values
         doubts = {}
         for name in self._needed:

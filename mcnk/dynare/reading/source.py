@@ -70,7 +70,8 @@ class Source:
 
 
 def read_source(path: PathLike) -> Source:
-    """Read a file. Macros go to Dynare's preprocessor; a line that includes a block from mcnk is passed over."""
+    """Return a .mod file's lines, with macros expanded by Dynare's preprocessor and the @#include of mcnk's pricing
+    block left out. With no preprocessor, macros may stand only after the model has been solved."""
     path = Path(path).absolute()
     lines = _without_block(read_code(path).split("\n"), path.parent)
     for option in _own_options(lines):
@@ -202,7 +203,8 @@ def _is_directive(lines: list[str], number: int) -> bool:
 
 
 def _macro_output(program: str, path: Path, lines: list[str]) -> str:
-    """Run only the macro processor, on a copy. Of the file's own options, it gets only the macros' definitions."""
+    """Return the text that Dynare's preprocessor ``program`` makes of ``lines`` by expanding their macros. It runs on a
+    temporary copy, and gets only -D and -I of the options on the file's first line."""
     options, lines = _own_options(lines), lines.copy()
     if options:
         lines[_first_written(lines)] = "//"

@@ -62,8 +62,8 @@ def check_writable(system: System) -> None:
 
 
 def model_text(model: Model, task: Task = None, order: int = 1) -> str:
-    """Return the whole model, ending in stoch_simul at some order; or in Dynare's osr, which repeats a rule's
-    search; or in a simulation."""
+    """Return the text of a complete .mod file. It ends in the commands for ``task``; with none, in those for optimal
+    policy or in stoch_simul. ``order`` is that of Dynare's approximation."""
     host, law = host_of(model), solved(model).law
     problem = None if task or order > 1 else optimal_policy.problem_for_dynare(model)
     header = [

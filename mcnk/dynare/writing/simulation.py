@@ -100,8 +100,8 @@ class Simulation(NamedTuple):
 
 
 def commands(simulation: Simulation, shocks: Sequence[str], written: System, names: Mapping[str, str]) -> str:
-    """Return the commands that solve a simulation. ``shocks`` names the columns of its innovations, and the file
-    holds the system ``written``, with some ``names`` replaced."""
+    """Return the Dynare commands that solve a simulation. ``shocks`` names the columns of its innovations. ``written``
+    is the system as the file holds it, and ``names`` maps each name that Dynare reserves to its replacement there."""
     setup = _SETUP.format(periods=simulation.periods)
     start = {names.get(name, name): path for name, path in simulation.start.items()}
     variables = [name for name in written.variables if name in start and start[name].any()]
