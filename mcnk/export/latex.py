@@ -86,7 +86,7 @@ class _Printer:
         }
 
     def broken(self, tree: Tree) -> str:
-        """Print a long sum on several lines."""
+        """Return an expression in LaTeX, with a long sum broken over several lines of an align environment."""
         if not isinstance(tree, Sum):
             return self.text(tree)
         lines, room = [], 0
@@ -100,7 +100,7 @@ class _Printer:
         return " \\notag \\\\\n&\\quad ".join(lines)
 
     def text(self, tree: Tree) -> str:
-        """Print a tree on one line."""
+        """Return a parsed expression in LaTeX, on one line."""
         match tree:
             case Symbol():
                 return self._symbol(tree)
@@ -137,7 +137,8 @@ class _Printer:
         return rf"\left({self.text(tree)}\right)" if isinstance(tree, Sum) else self.text(tree)
 
     def _symbol(self, symbol: Symbol) -> str:
-        """Print what follows an underscore as a subscript, or as a superscript if the date needs that place."""
+        """Return a name in LaTeX. What follows an underscore is a subscript, or a superscript in a variable or shock,
+        whose subscript is its date. A lead gets the expectation E_t."""
         words = [self._word(word) for word in symbol.name.split("_") if word]
         head = words[0] if words else r"\_"
         index = ",".join(words[1:])
