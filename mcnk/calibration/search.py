@@ -24,7 +24,7 @@ from mcnk.calibration.distribution import Process, stationary
 from mcnk.calibration.firm import balance, band_value, rising_root
 
 MAX_DRIFT = 1e7
-MONOTONE_BELOW = 0.45
+MONOTONE_BELOW = 0.45  # a margin below the drift at which kurtosis stops rising along the curve
 _SAME_KURTOSIS = 1e-9
 _CALVO_DECAY = 32.0  # past this many e-foldings of the density, rounding hides the barrier
 _NO_FREE_RESETS = 40.0
@@ -47,6 +47,7 @@ def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
             return []
     curve = _Curve(drift, discount)
 
+    # Steepness says how far along the curve a process lies. Find each at which the kurtosis is the target.
     def excess(steepness: float) -> float:
         gap = curve.kurtosis(steepness) / kurtosis - 1
         # The start and the lowest point are reachable, though rounding may put the target just outside.

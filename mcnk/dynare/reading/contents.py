@@ -214,8 +214,10 @@ def _read_steady_state(contents: Contents) -> None:
         contents.assignments.append((name, text))
     if not contents.assignments:
         return
+    # An equation with no statement in the file defines a variable that mcnk added for EXPECTATION(k)(x).
+    # Its steady state is x without leads and lags.
     for equation, written in zip(contents.equations, contents.written, strict=True):
-        if not written:  # an expectation rests where its argument does
+        if not written:
             name, _, text = equation.text.partition(" = ")
             contents.assignments.append((name, redated(text, lambda s: s.name if s.name in known else None)))
             known.add(name)

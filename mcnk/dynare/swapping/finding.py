@@ -20,7 +20,11 @@ _LEAST_MULTIPLE = 1.9  # a net rate and the log of a gross one differ by far les
 
 
 class Finder:
-    """Looks for the curve in one inflation variable. ``theta`` is a number, or an expression in the parameters."""
+    """Looks for the curve in one inflation variable. ``theta`` is a number, or an expression in the parameters.
+
+    ``_rows`` holds each linearised equation's coefficients by dated variable, and ``with_theta`` the positions of the
+    equations that depend on theta.
+    """
 
     def __init__(self, file: ModFile, model: Linearised, inflation: str, theta: str | None) -> None:
         """Check ``inflation`` and ``theta``, and list in ``with_theta`` the equations that depend on theta's
@@ -79,7 +83,9 @@ class Finder:
 
     def indexation(self) -> tuple[int, float] | None:
         """Return the position of the price index's equation and the degree of indexation to past inflation that it
-        shows; or None, if no equation shows any."""
+        shows; or None, if no equation shows any.
+
+        That is the first equation of the form a*(pi - iota*pi(-1)) + terms of today = 0, with 0 < iota <= 1."""
         now, before = Symbol(self._inflation), Symbol(self._inflation, -1)
         for position in self.with_theta or range(len(self._rows)):
             row = self._rows[position]
