@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.models.model import Model, host_of, policy_of, under
+from mcnk.economy.planner.constraints import deviation
 from mcnk.equations.rows import linearised
 from mcnk.equations.syntax import rename
 from mcnk.equations.system import System
@@ -53,18 +54,17 @@ def problem_for_dynare(model: Model) -> Problem | None:
     if system.parts or not system.steady.linear or any(equation.static for equation in system.equations):
         return None
     instrument, levels = instrument_of(host), linearised(system)[1]
-    constraints = tuple(e for position, e in enumerate(system.equations) if position != instrument.rule)
 
     products = policy.loss.products(host, system.parameters)
     if policy.name == "discretion" and any(levels[first] or levels[second] for first, second, _ in products):
         return None  # Dynare wants that loss to be lowest at zero
 
-    def deviation(name: str) -> str:
-        return f"({name} - ({levels[name]!r}))" if levels[name] else name
-
-    terms = [f"({weight!r})*{deviation(first)}*{deviation(second)}" for first, second, weight in products]
+    terms = [
+        f"({weight!r})*{deviation(first, levels[first])}*{deviation(second, levels[second])}"
+        for first, second, weight in products
+    ]
     # Without the rule, Dynare may not find the steady state by itself.
     stated = tuple((name, repr(levels[name])) for name in system.variables) if any(levels.values()) else ()
     steady = system.steady._replace(assignments=system.steady.assignments or stated)
-    without_rule = replace(system, equations=constraints, steady=steady)
+    without_rule = replace(host.without_rule, steady=steady)
     return Problem(policy.name, without_rule, instrument.name, " + ".join(terms), host.firms.beta)

@@ -102,6 +102,13 @@ class Host(NamedTuple):
         parameters = {name: value for name, value in self.system.parameters.items() if name != "floor"}
         return replace(self.system, equations=tuple(equations), parameters=parameters)
 
+    @property
+    def without_rule(self) -> System:
+        """The system without its instrument's rule, and so one equation short: what a planner must obey."""
+        assert self.instrument
+        system, rule = self.unbounded, self.instrument.rule
+        return replace(system, equations=system.equations[:rule] + system.equations[rule + 1 :])
+
     def warn_of_sizes(self, *shocks: str) -> None:
         """Give the warnings that bear on some shocks at their default sizes. With no shock named, do so for all."""
         for shock in shocks or self.shocks:

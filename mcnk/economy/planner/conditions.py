@@ -18,6 +18,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, NoUniqueEquilibriumError
+from mcnk.blocks.block import PREFIX
 from mcnk.economy.first_order.dynamics import verdict_on
 from mcnk.economy.hosts.host import Host, Planner
 from mcnk.economy.hosts.instrument import floor_equation, instrument_of
@@ -45,9 +46,8 @@ class Policy(NamedTuple):
 
 def under_policy(host: Host, policy: Policy) -> Host:
     """Return a host whose equations hold the optimal policy in place of the rule."""
-    instrument, system = instrument_of(host), host.unbounded
-    others = replace(system, equations=_without(system.equations, instrument.rule))
-    if others.has_bounds:
+    instrument_of(host)  # which asks for it, if there is none
+    if host.without_rule.has_bounds:
         raise InputError(
             f"{policy.name} is not solved with max or min in the model's other equations. The one bound that it "
             "takes is --floor, on the instrument."
@@ -74,7 +74,7 @@ def under_policy(host: Host, policy: Policy) -> Host:
             "Discretion's conditions admit sunspots here. This is the equilibrium that depends on the states alone."
         )
     silent = _silent_shocks(host, problem.rows)
-    lost_bound = system.has_bounds and not host.has_floor
+    lost_bound = host.unbounded.has_bounds and not host.has_floor
     return host._replace(
         system=optimal,
         notes=(*host.notes, *notes),
@@ -85,10 +85,16 @@ def under_policy(host: Host, policy: Policy) -> Host:
 def check_has_minimum(host: Host, loss: Loss) -> None:
     """Refuse a loss that is not convex. Only one that weighs the pricing loss is checked, given a policy rate."""
     if loss.pricing and host.instrument:
-        rows, _ = linearised(host.unbounded)
-        del rows[host.instrument.rule]
-        movable = constraints.within_reach(rows, host.unbounded.variables)
-        check_convex(loss, host, movable, pencil(host.system).parameter_values(host.system.parameters))
+        rows, _ = _movable_constraints(host)
+        check_convex(loss, host, rows, pencil(host.system).parameter_values(host.system.parameters))
+
+
+def _movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
+    """Return the linearised equations that policy can move, without the rule; and the steady state under the rule."""
+    system = host.unbounded
+    rows, levels = linearised(system)
+    del rows[instrument_of(host).rule]
+    return constraints.within_reach(rows, system.variables), levels
 
 
 class _Problem:
@@ -102,12 +108,10 @@ class _Problem:
     def __init__(self, host: Host, policy: Policy) -> None:
         """Linearise the model without its policy rule, add the loss's derivatives, and pick the constraints."""
         self._host, self._policy, self._instrument = host, policy, instrument_of(host)
-        self._system, self._prefix = host.unbounded, "" if host.known_units else "mcnk_"
+        self._system, self._prefix = host.unbounded, "" if host.known_units else PREFIX
         self._beta = f"{self._prefix}discount"
         self._values = pencil(self._system).parameter_values(self._system.parameters)
-        rows, self._levels = linearised(self._system)
-        del rows[self._instrument.rule]
-        self.rows = constraints.within_reach(rows, self._system.variables)
+        self.rows, self._levels = _movable_constraints(host)
         self._movable = names_of(*self.rows.values())
         check_convex(policy.loss, host, self.rows, self._values)
 
@@ -163,7 +167,7 @@ class _Problem:
             for name in self._system.variables
             if name in self._terms
         )
-        system = replace(self._system, equations=_without(self._system.equations, self._instrument.rule))
+        system = self._host.without_rule
         for part in self._firms:
             system = with_tangent(system, part)
         system += self._added + System((), conditions)
@@ -310,10 +314,6 @@ def _term(coefficient: str, factor: str) -> str:
     sign = "-" if coefficient.startswith("-") else "+"
     size = coefficient.removeprefix("-")
     return f"{sign} {factor}" if size == "1" else f"{sign} {size}*{factor}"
-
-
-def _without(equations: tuple[Equation, ...], position: int) -> tuple[Equation, ...]:
-    return equations[:position] + equations[position + 1 :]
 
 
 def _silent_shocks(host: Host, movable_rows: Rows) -> tuple[str, ...]:
