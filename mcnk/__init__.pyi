@@ -37,8 +37,8 @@ from .files.inputs import read_moments as read_moments
 from .files.inputs import read_parameters as read_parameters
 from .files.inputs import write_moments as write_moments
 from .files.inputs import write_parameters as write_parameters
+from .inference.comparison import compare_estimates as compare_estimates
 from .inference.estimate import Estimate as Estimate
-from .inference.estimate import compare_estimates as compare_estimates
 from .inference.estimate import estimate as estimate
 from .inference.uncertainty import Uncertainty as Uncertainty
 from .inference.uncertainty import uncertainty as uncertainty
