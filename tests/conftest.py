@@ -86,3 +86,19 @@ def dynare():
         return saved["oo_"] | {"names": list(saved["names"]), "parameters": values}
 
     return run
+
+
+@pytest.fixture
+def dask_client():
+    """A client of a real cluster of two workers on this machine."""
+    from distributed import Client, LocalCluster
+
+    local = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
+    with local, Client(local) as client:
+        yield client

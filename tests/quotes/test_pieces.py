@@ -180,24 +180,14 @@ def test_batches_must_write_numbers_alike(shrink, tmp_path, early, late, words):
 
 
 @pytest.mark.parametrize("quotes", [(60, 14)], indirect=True)
-def test_executors_give_the_same(quotes, shrink, temporary):
-    from distributed import Client, LocalCluster
-
+def test_executors_give_the_same(quotes, shrink, temporary, dask_client):
     options = {"weights": "spending", "standardize": "product", "split_date": "2020-06"}
     whole = measured(quotes, **options)
     shrink(2000)
     with ThreadPoolExecutor(2) as pool:
         assert_same(measured(quotes, executor=pool, **options), whole)
-    local = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    )
-    with local, Client(local) as client:
-        assert_same(measured(quotes, executor=client, **options), whole)
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 12
+    assert_same(measured(quotes, executor=dask_client, **options), whole)
+    assert sum(dask_client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 12
     assert not list(temporary.glob("mcnk*"))
     with pytest.raises(mcnk.InputError, match="executor must be"):
         measured(quotes, executor=4)

@@ -47,9 +47,7 @@ def test_a_menu_cost_parameter_holds_the_others(french):
     assert found == mcnk.pricing_block(mcnk.calibrate(changed)).coefficients["theta"]
 
 
-def test_executors_give_the_same_table(french):
-    from distributed import Client, LocalCluster
-
+def test_executors_give_the_same_table(french, dask_client):
     economy = mcnk.read_economy(ROOT / "solvers" / "textbook.mod")
 
     def run(executor):
@@ -59,17 +57,9 @@ def test_executors_give_the_same_table(french):
     alone = run(None)
     with ThreadPoolExecutor(2) as pool:
         pd.testing.assert_frame_equal(run(pool), alone)
-    local = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    )
-    with local, Client(local) as client:
-        pd.testing.assert_frame_equal(run(client.get_executor()), alone)
-        for _ in range(6):  # a repeated sweep must not meet the last one's released tasks
-            pd.testing.assert_frame_equal(run(client), alone)
+    pd.testing.assert_frame_equal(run(dask_client.get_executor()), alone)
+    for _ in range(6):  # a repeated sweep must not meet the last one's released tasks
+        pd.testing.assert_frame_equal(run(dask_client), alone)
 
 
 def test_progress_goes_to_standard_error(french, capsys):
