@@ -7,14 +7,9 @@ import math
 import re
 from decimal import Decimal
 from numbers import Real
-from typing import Any, TypeAlias, cast
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import cast
 
 from mcnk.base.errors import InputError, shown
-
-Array: TypeAlias = NDArray[Any]
 
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(%?)", re.ASCII)
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\uff05": "%"})
@@ -76,18 +71,3 @@ def checked_seed(value: object) -> int:
 def spells_infinity(value: object) -> bool:
     """Say whether a value is infinity, as Python, YAML or a person writes it."""
     return str(value).lower() in ("inf", ".inf", "infinity")
-
-
-def series(name: str, values: Any, longest: int) -> Array:
-    """Return one number, or a list of up to ``longest``, as a flat array of floats. Refuse any that is not finite."""
-    try:
-        array = np.atleast_1d(values)
-        is_numeric = array.dtype.kind in "fiu"  # floats, integers or unsigned integers
-        array = np.array(array if is_numeric else [number(name, item) for item in array.tolist()], float)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        array = np.zeros(0)  # refused below
-    if array.ndim != 1 or not 0 < len(array) <= longest or not np.isfinite(array).all():
-        raise InputError(f"{name} is {shown(values)}; it must be a list of 1 to {longest:,} finite numbers.")
-    return array

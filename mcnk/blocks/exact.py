@@ -21,8 +21,9 @@ from functools import partial
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import Array, whole, within
+from mcnk.base.numbers import whole, within
 from mcnk.base.periods import years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_coefficients

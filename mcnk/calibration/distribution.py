@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.calibration.side import decay_rates, mean_exp, profile, profile_moments
 
 

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 from scipy.optimize import brentq, root
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.calibration.distribution import Process
 from mcnk.calibration.side import decay_rates, mean_exp, profile_and_arch
 

@@ -19,7 +19,7 @@ from math import sqrt
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.calibration.distribution import Distribution, Process, stationary
 
 _NODES = 14

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq, root
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.calibration.distribution import Process, stationary
 from mcnk.calibration.firm import balance, band_value, optimal_band, rising_root
 from mcnk.calibration.inputs import MAX_FREE_SHARE

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, shown, unknown
-from mcnk.base.numbers import Array, within
+from mcnk.base.numbers import within
 
 
 def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from math import exp, expm1, factorial, sqrt
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 
 _SERIES_BELOW = 3.0
 _TERMS = 30  # 3**30 / 30! < 1e-18

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration import firm, noise
 from mcnk.calibration.distribution import Distribution, Process, density, stationary

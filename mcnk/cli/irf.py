@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
-import numpy as np
 
 import mcnk
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
@@ -214,6 +213,8 @@ def _bound_in_words(periods: list[int], dates: list[str]) -> str:
 
 
 def _over_time(columns: dict[str, Any], attrs: dict[str, Any]) -> Table:
+    import numpy as np
+
     dated = {"date": np.array(attrs["dates"])} if "dates" in attrs else {}
     return Table.over(attrs["period"], dated | columns)
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from mcnk.base import progress
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, located, shown, unknown
-from mcnk.base.numbers import Array
 from mcnk.equations.derivatives import STEADY, Differentiator, Form
 from mcnk.equations.graph import ONE, Graph, Node, run
 from mcnk.equations.syntax import Sum, Symbol, parse, sides

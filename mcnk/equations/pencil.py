@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
-from mcnk.base.numbers import Array
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.derivatives import STEADY
 from mcnk.equations.graph import ONE, ZERO, Node

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.equations.parts import approximated, positions_of
 from mcnk.equations.syntax import Symbol, equation_sides, redated
 from mcnk.equations.system import Equation, Nonlinear, Part, System

@@ -21,8 +21,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
-from mcnk.base.numbers import Array
 from mcnk.exact.transforms import Transforms
 from mcnk.solvers import toeplitz
 from mcnk.solvers.laplace import invert

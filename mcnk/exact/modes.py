@@ -7,8 +7,8 @@ price changes, and nu half the yearly variance of a firm's log cost.
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.calibration.firm import band_value
 from mcnk.exact.transforms import MenuCostTransforms
 from mcnk.solvers.laplace import invert

@@ -21,8 +21,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.exact import sequence
 from mcnk.exact.kernels import Kernels
 from mcnk.solvers.toeplitz import fitted

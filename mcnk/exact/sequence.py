@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.exact.kernels import Kernels
 from mcnk.solvers.toeplitz import Product, fitted, lower_times_upper, over_future, over_past
 

@@ -14,8 +14,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
+from mcnk.base.arrays import Array, series
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import Array, series, whole, within
+from mcnk.base.numbers import whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
 from mcnk.base.report import Printable, Report
 from mcnk.calibration.result import Calibration, check_below_one, one_sector

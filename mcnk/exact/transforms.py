@@ -20,7 +20,7 @@ import math
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.calibration import firm
 from mcnk.calibration.distribution import Process
 from mcnk.calibration.steady_state import SteadyState, solved_band

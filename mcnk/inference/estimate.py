@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, shown, unknown, warn
-from mcnk.base.numbers import Array, checked_seed, whole, within
+from mcnk.base.numbers import checked_seed, whole, within
 from mcnk.base.periods import period_name
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block

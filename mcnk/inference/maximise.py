@@ -17,8 +17,8 @@ from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 from tqdm import tqdm
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 
 _GAIN_LEFT = 0.01  # in log likelihood, by one more Newton step
 _FLAT = 1e-3  # curvature, in coordinates where a unit is a large move

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.pencil import Matrices
 from mcnk.solvers.sparse import dense

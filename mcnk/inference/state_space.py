@@ -18,8 +18,8 @@ from statsmodels.tsa.statespace.kalman_filter import (
 )
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, McnkError, NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.economy.first_order.dynamics import Dynamics, dynamics
 from mcnk.economy.models.model import Model, host_of
 from mcnk.equations.pencil import Matrices, pencil

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import Array
 from mcnk.inference.observables import GROWTH, Observable
 from mcnk.tables.dates import spacing
 from mcnk.tables.dates.read import Dates

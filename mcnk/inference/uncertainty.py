@@ -14,8 +14,9 @@ import pandas as pd
 from scipy.linalg import block_diag
 from tqdm import tqdm
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
-from mcnk.base.numbers import Array, checked_seed, whole, within
+from mcnk.base.numbers import checked_seed, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, pinned_options

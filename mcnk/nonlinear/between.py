@@ -14,7 +14,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.equations.parts import approximated
 from mcnk.equations.system import Equation, System
 from mcnk.nonlinear.conditions import NOW

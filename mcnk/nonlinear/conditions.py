@@ -27,7 +27,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.calibration.inputs import Parameters
 
 # The columns of a period's levels. The slopes u follow, and then the masses h.

@@ -13,7 +13,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.nonlinear.conditions import LAST, NOW

@@ -12,8 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.calibration.steady_state import SteadyState
 from mcnk.equations.system import System
 from mcnk.nonlinear.conditions import ABOVE, BELOW, SHARE, TARGET, Conditions

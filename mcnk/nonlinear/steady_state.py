@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.nonlinear.conditions import ABOVE, BAND, BELOW, INFLATION, LOSS, RESET, SHARE, Conditions
 
 # A barrier that is checked once a period acts like one this many steps further out (Siegmund 1979).

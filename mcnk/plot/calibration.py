@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.calibration.noise import densities
 from mcnk.calibration.result import Calibration, one_sector
 from mcnk.calibration.steady_state import solved_band

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.quotes.storage import scrambled
 
 MANY = 1000  # changes, from which a category's own std will do: the bias is then under 2% for a Laplace law

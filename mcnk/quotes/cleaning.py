@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import Array
 from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
 from mcnk.tables.columns.positions import taken

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow.compute as pc
 from pandas.util import hash_array
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import warn
-from mcnk.base.numbers import Array
 from mcnk.quotes.storage import GROUPS, Rows
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.positions import taken

@@ -11,8 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, located, unknown, warn
-from mcnk.base.numbers import Array, checked_seed, whole, within
+from mcnk.base.numbers import checked_seed, whole, within
 from mcnk.calibration.inputs import Moments, inflation_rate
 from mcnk.calibration.sectors import Sectors, by_sector
 from mcnk.quotes import remedies

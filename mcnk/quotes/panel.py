@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 
 # In logs. Spreadsheets leave noise in the last digits, and single precision in the seventh.
 SAME_PRICE, SAME_SINGLE_PRICE = 1e-9, 4e-6

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, located
-from mcnk.base.numbers import Array
 from mcnk.base.report import per_cent
 from mcnk.quotes.panel import Panel
 from mcnk.tables.columns.column import Column

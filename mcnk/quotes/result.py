@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.base.numbers import Array, Percentage
+from mcnk.base.numbers import Percentage
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration.inputs import Moments, Regime, measured

@@ -20,8 +20,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import Array
 from mcnk.calibration.sectors import MAX_SECTORS
 from mcnk.quotes import storage
 from mcnk.quotes.cleaning import NO_ID_OR_DATE, UNWANTED, in_order, usable

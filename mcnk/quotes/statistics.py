@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.base.numbers import Array
 from mcnk.quotes import categories, storage
 from mcnk.quotes.categories import Categories
 from mcnk.quotes.storage import Stored

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.util import hash_array
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
-from mcnk.base.numbers import Array
 from mcnk.tables.formats.scratch import writing_in
 
 Rows: TypeAlias = dict[str, Array]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.quotes import categories, storage
 from mcnk.quotes.categories import Categories, Terms
 from mcnk.quotes.storage import GROUPS, Grouped, Piece, Rows, Stored

@@ -15,8 +15,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from mcnk.base.arrays import Array, series
 from mcnk.base.errors import InputError, unknown
-from mcnk.base.numbers import Array, series, within
+from mcnk.base.numbers import within
 from mcnk.calibration.inputs import SHARED_SETTINGS
 from mcnk.calibration.result import Calibration, SectorCalibration
 from mcnk.calibration.sectors import by_sector

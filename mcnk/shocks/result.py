@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mcnk.base.arrays import Array, series
 from mcnk.base.errors import InputError, NoAnswerError, unknown, warn
-from mcnk.base.numbers import Array, series, within
+from mcnk.base.numbers import within
 from mcnk.base.report import Printable, Report, Table, cell
 
 MAX_TIMES = 10_000

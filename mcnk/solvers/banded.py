@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.linalg import lapack
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 
 
 def solve_in_time(

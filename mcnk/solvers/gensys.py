@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.numbers import Array, within
+from mcnk.base.numbers import within
 from mcnk.base.report import Printable, Report, Table
 
 UNSTABLE_ABOVE = 1 + 1e-6

@@ -15,8 +15,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import erfc
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 
 # Maps n complex points to an array whose first axis has length n.
 Transform: TypeAlias = Callable[[Array], Array]

@@ -7,8 +7,8 @@ drifts if a shock moves it for ever, through a unit root.
 import numpy as np
 from scipy import linalg
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 
 UNIT_ROOT_ABOVE = 1 - 1e-6
 _DIRECT_UP_TO = 8

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.solvers.gensys import UNSTABLE_ABOVE
 from mcnk.solvers.sparse import Matrix, dense, even_scales, factorised, largest, scaled
 

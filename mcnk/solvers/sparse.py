@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 
 Matrix: TypeAlias = Any  # a NumPy array, or one of SciPy's sparse arrays
 

@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from scipy import linalg
 from scipy.special import roots_jacobi
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 
 
 @cache

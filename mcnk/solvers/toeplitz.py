@@ -12,8 +12,8 @@ from scipy import fft
 from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 
 
 def fitted(kernel: Array, length: int) -> Array:

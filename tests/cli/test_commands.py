@@ -142,6 +142,11 @@ def test_a_command_that_only_prints_loads_no_heavy_library(tmp_path, command):
     assert "numpy" in loaded and not loaded & {"pandas", "sympy", "matplotlib", "statsmodels", "pyarrow"}
 
 
+def test_numpy_loads_only_after_its_threads_are_limited():
+    program = "import sys, mcnk.cli; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
 def test_version(cli):
     assert cli("--version").stdout == f"mcnk {mcnk.__version__}\n"
 

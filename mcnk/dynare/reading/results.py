@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 
 
 class Results(NamedTuple):

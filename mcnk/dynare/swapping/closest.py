@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from mcnk.base import progress
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.dynare.swapping.comparing import calvo_at, responses, swapped
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.economy.first_order.dynamics import law_of_motion

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnk.base import progress
+from mcnk.base.arrays import Array
 from mcnk.base.errors import McnkError, collect_warnings
-from mcnk.base.numbers import Array
 from mcnk.base.periods import years
 from mcnk.blocks.block import Block, attached_system
 from mcnk.blocks.calvo import calvo_block

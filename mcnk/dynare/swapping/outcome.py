@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, unknown
-from mcnk.base.numbers import Array
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.equations.system import Part, System
 
 _DIGITS = 6  # of the starting path, from which one or two of Newton's steps reach rounding

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcnk.base import progress
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
-from mcnk.base.numbers import Array
 from mcnk.equations.pencil import Matrices, Pencil
 from mcnk.solvers import gensys, lyapunov, shifted_schur
 from mcnk.solvers.sparse import DENSE_UP_TO

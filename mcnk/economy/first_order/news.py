@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.pencil import Matrices
 from mcnk.solvers.sparse import dense, even_scales, scaled

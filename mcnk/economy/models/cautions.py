@@ -10,8 +10,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.base.numbers import Array
 from mcnk.base.report import spans
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.validity import Excess

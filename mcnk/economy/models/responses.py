@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array, series
 from mcnk.base.errors import InputError, NoAnswerError, shown, unknown, warn
-from mcnk.base.numbers import Array, series, whole, within
+from mcnk.base.numbers import whole, within
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block
 from mcnk.economy.first_order.dynamics import Dynamics

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcnk.base.numbers import Array, checked_seed, whole
+from mcnk.base.arrays import Array
+from mcnk.base.numbers import checked_seed, whole
 from mcnk.base.report import Printable, Report, Table, data_frame
 from mcnk.blocks.block import Block
 from mcnk.economy.models.responses import Paths, Simulator

@@ -10,7 +10,7 @@ The frequency is that of price changes, per year. Here 1 - theta is the rate, pe
 import math
 from typing import NamedTuple
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.base.periods import years
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import calibration_of

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.base.numbers import Array
 from mcnk.economy.paths.stack import Stack
 from mcnk.equations.piecewise import piecewise
 from mcnk.equations.system import Part, System

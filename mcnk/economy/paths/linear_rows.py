@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.equations.piecewise import Branch, Kink
 from mcnk.equations.syntax import Symbol
 from mcnk.solvers.sparse import Matrix, assembled, dense, entries_of

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.first_order.news import News
 from mcnk.equations.pencil import Matrices

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from mcnk.base import progress
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import law_of_motion
 from mcnk.economy.paths.linear_rows import LinearRows
 from mcnk.economy.paths.newton_steps import Elimination, Slopes, Wedges

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.linalg import lapack, null_space
 
 from mcnk.base import progress
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.blocks.block import PREFIX
 from mcnk.economy.paths.linear_rows import LinearRows
 from mcnk.economy.planner.constraints import deviation, names_of

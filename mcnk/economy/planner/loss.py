@@ -17,8 +17,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, shown, unknown
-from mcnk.base.numbers import Array, number, within
+from mcnk.base.numbers import number, within
 from mcnk.base.report import cell
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host

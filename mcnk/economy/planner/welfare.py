@@ -6,7 +6,7 @@ elasticity of marginal cost to output, and S the discounted sum of present and f
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.paths.foresight import ForeseenPath

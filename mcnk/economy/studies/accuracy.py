@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
-from mcnk.base.numbers import Array, whole, within
+from mcnk.base.numbers import whole, within
 from mcnk.base.periods import PERIODS_PER_YEAR, period_name, years
 from mcnk.base.report import Printable, Report, Table, cell
 from mcnk.blocks.block import Block

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from mcnk.base.numbers import Array, whole, within
+from mcnk.base.arrays import Array
+from mcnk.base.numbers import whole, within
 from mcnk.base.periods import MAX_HORIZON, period_name, years
 from mcnk.blocks.block import Block, own_system
 from mcnk.blocks.choose import check_options, chosen_kind

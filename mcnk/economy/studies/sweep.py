@@ -18,8 +18,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from mcnk.base.arrays import series
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown, warn
-from mcnk.base.numbers import series
 from mcnk.base.periods import period_name
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, options_by_kind
 from mcnk.calibration.adjust import ADJUSTABLE, adjusted

@@ -21,8 +21,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.base.numbers import Array
 from mcnk.exact import kernels
 from mcnk.exact.transforms import MenuCostTransforms
 from mcnk.solvers import toeplitz

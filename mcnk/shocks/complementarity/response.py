@@ -7,8 +7,9 @@ firms that interact for ``horizon`` years. A policy is the band of price gaps wi
 import math
 from typing import NamedTuple
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings
-from mcnk.base.numbers import Array, whole, within
+from mcnk.base.numbers import whole, within
 from mcnk.calibration import firm
 from mcnk.calibration.distribution import Process
 from mcnk.calibration.fit import calibrate

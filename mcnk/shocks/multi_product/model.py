@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize import brentq
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.numbers import Array, within
+from mcnk.base.numbers import within
 from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration.firm import rising_root
 from mcnk.calibration.inputs import loss_curvature, product_count

@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
-from mcnk.base.numbers import Array
 from mcnk.shocks.multi_product.model import MultiProductModel
 from mcnk.shocks.multi_product.sphere import Ball, radii, survivors_of_shock
 from mcnk.shocks.result import ShockResponse, over_time

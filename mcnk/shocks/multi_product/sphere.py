@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy import special
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.solvers.laplace import invert
 from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto
 

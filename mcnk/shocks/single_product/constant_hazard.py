@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.calibration.distribution import Process, density, stationary
 from mcnk.calibration.side import decay_rates
 from mcnk.exact.transforms import Exponentials, clear_radius

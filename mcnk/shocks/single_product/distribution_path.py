@@ -16,7 +16,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.shocks.single_product.constant_hazard import ConstantHazard
 from mcnk.shocks.single_product.gaps import Function, Gaps, Measure, Power, measure, shifted, unit_mass
 from mcnk.shocks.single_product.general_hazard import GeneralHazard

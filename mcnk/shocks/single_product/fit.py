@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq, root
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
-from mcnk.base.numbers import Array
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.shocks.single_product.gaps import Band, Function, unit_mass

@@ -10,8 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from mcnk.base.arrays import Array, series
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.numbers import Array, number, series
+from mcnk.base.numbers import number
 from mcnk.solvers.spectral import gauss_panels, subdivided
 
 Function: TypeAlias = Callable[[Array], Array]

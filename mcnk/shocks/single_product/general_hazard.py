@@ -17,8 +17,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.shocks.single_product.gaps import Band, Function, Gaps, Measure, unit_mass
 from mcnk.solvers.laplace import value_at_zero
 from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto

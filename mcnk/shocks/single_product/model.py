@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, shown, warn
-from mcnk.base.numbers import Array, number, spells_infinity, whole, within
+from mcnk.base.numbers import number, spells_infinity, whole, within
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.distribution import Process, stationary
 from mcnk.calibration.inputs import checked_settings, inflation_rate

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.numbers import Array
 from mcnk.shocks.single_product.constant_hazard import ConstantHazard
 from mcnk.shocks.single_product.distribution_path import Survivors
 from mcnk.shocks.single_product.gaps import Band, Function, vectorised

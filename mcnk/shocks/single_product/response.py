@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy.integrate import simpson
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
-from mcnk.base.numbers import Array
 from mcnk.shocks.result import FIXED_POLICY, ShockResponse, over_time
 from mcnk.shocks.single_product.distribution_path import DistributionPath, Survivors
 from mcnk.shocks.single_product.gaps import (

@@ -15,8 +15,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, shown, unknown, warn
-from mcnk.base.numbers import Array
 from mcnk.tables.columns.positions import taken
 
 DECIMALS = ("point", "comma")

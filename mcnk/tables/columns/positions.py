@@ -3,7 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 
 
 def taken(values: Array, positions: Array) -> Array:

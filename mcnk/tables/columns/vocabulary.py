@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mcnk.base.numbers import Array
+from mcnk.base.arrays import Array
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.positions import taken
 

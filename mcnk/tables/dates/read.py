@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, unknown, warn
-from mcnk.base.numbers import Array
 from mcnk.tables.columns.column import Column, is_blank
 from mcnk.tables.dates import forms, spacing
 from mcnk.tables.dates.forms import ORDERS, Fields, unreadable

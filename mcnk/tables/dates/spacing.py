@@ -5,8 +5,8 @@
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
-from mcnk.base.numbers import Array
 
 PER_YEAR = {
     "day": 365.25,

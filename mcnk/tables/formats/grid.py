@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import shown, warn
-from mcnk.base.numbers import Array
 from mcnk.tables.columns.column import BLANKS, Column, clean_text
 from mcnk.tables.columns.header import MAX_TITLE_ROWS, tidy
 from mcnk.tables.dates.read import shows_date, written_unit

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, collect_warnings, shown, unknown
-from mcnk.base.numbers import Array
 from mcnk.tables.columns.column import BLANKS
 from mcnk.tables.columns.header import tidy
 from mcnk.tables.dates import spacing, years

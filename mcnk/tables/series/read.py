@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, located, warn
-from mcnk.base.numbers import Array
 from mcnk.tables.dates import years
 from mcnk.tables.dates.forms import unit_named
 from mcnk.tables.dates.read import Dates, read_dates

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, located, shown, warn
-from mcnk.base.numbers import Array
 from mcnk.tables.columns.header import MAX_TITLE_ROWS
 from mcnk.tables.dates.read import read_dates, written_unit
 from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
