@@ -50,7 +50,7 @@ class Column:
         if not len(self.values):
             raise InputError("it has no rows.")
         values = self.values.cast(pa.string()) if pa.types.is_null(self.values.type) else self.values
-        if pa.types.is_dictionary(values.type) and not self.delimiter:  # categories may include unused ones
+        if pa.types.is_dictionary(values.type):  # categories may include unused ones
             values = values.cast(values.type.value_type)
         if pa.types.is_nested(values.type):
             raise InputError(f"the column {self.name} holds lists or records. It must hold text or numbers.")
@@ -59,7 +59,14 @@ class Column:
             coded = pc.dictionary_encode(values.combine_chunks())
             return coded.indices.fill_null(-1).to_numpy(), coded.dictionary.cast(pa.string())
 
-        # Code the values as written, and then clean the few distinct ones. Some may become equal, or blank.
+        if not _comes_in_runs(values):
+            return self._labels_of(values, ordered)
+        starts = _run_starts(values)
+        codes, labels = self._labels_of(values.take(starts), ordered)
+        return np.repeat(codes, np.diff(starts, append=len(values))), labels
+
+    def _labels_of(self, values: Any, ordered: bool) -> tuple[Array, Any]:
+        """Code the values as written, and then clean the few distinct ones, of which some may become equal or blank."""
         written = pc.dictionary_encode(values).combine_chunks()
         texts = _clean_texts(written.dictionary)
         cleaned = pc.dictionary_encode(pc.if_else(self._is_no_label(texts), None, texts))
@@ -236,6 +243,21 @@ class NumberReader:
         firsts = np.unique(pc.dictionary_encode(shapes).indices.to_numpy(), return_index=True)[1]
         self._examples = {texts[k].as_py(): together[k] for k in firsts.tolist() if not np.isnan(together[k])}
         return together[: len(labels)]
+
+
+def _comes_in_runs(values: Any) -> bool:
+    """Say whether a column's first rows repeat each text several times over, as those of a sorted table do.
+
+    Comparing a row with the one before is much quicker than looking it up, so each run is then looked up once.
+    """
+    is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
+    return is_text and len(values) >= 1000 and len(_run_starts(values[:1000])) < 250
+
+
+def _run_starts(values: Any) -> Array:
+    """Return the positions of the rows that differ from the row before, and of the first."""
+    differs = pc.not_equal(values[1:], values[:-1]).fill_null(True)
+    return np.append(0, 1 + pc.indices_nonzero(differs).to_numpy().astype(np.int64))
 
 
 def _either_mark(column: str, text: str) -> InputError:

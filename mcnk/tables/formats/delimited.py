@@ -124,11 +124,7 @@ def _parsed(
     Rows with too few fields, such as footnotes, are padded and put at the table's end. Those with several fields are
     also returned, for a warning. ``quoted`` says whether the buffer has a quotation mark.
     """
-    # Ids and dates repeat, so they take far less time and memory as dictionaries.
-    text_types = {
-        str(position): pa.string() if wanted[role].numeric else pa.dictionary(pa.int32(), pa.string())
-        for role, position in layout.positions.items()
-    }
+    text_types = {str(position): pa.string() for position in layout.positions.values()}
     irregular: list[str] = []
 
     def set_aside(row: Any) -> str:
@@ -147,7 +143,12 @@ def _parsed(
             arrow_csv.ParseOptions(
                 delimiter=layout.delimiter, newlines_in_values=quoted, invalid_row_handler=handler
             ),
-            arrow_csv.ConvertOptions(include_columns=list(text_types), column_types=types, null_values=[""]),
+            arrow_csv.ConvertOptions(
+                include_columns=list(text_types),
+                column_types=types,
+                null_values=[""],
+                check_utf8=False,  # _as_utf8 has seen to that
+            ),
         )
 
     try:  # the quick way: in several threads, with plain numbers read by Arrow itself
