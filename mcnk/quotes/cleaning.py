@@ -164,7 +164,11 @@ def in_order(panel: Panel) -> Panel:
     group, item, time = panel["group"], panel["item"], panel["time"]
     items, dates = int(item.max(initial=0)) + 1, int(time.max(initial=0)) + 1
     if storage.GROUPS * items * dates < 2**63:  # one key is many times quicker to sort than three
-        order = np.argsort((group.astype(np.int64) * items + item) * dates + time, kind="stable")
+        key = np.multiply(group, items, dtype=np.int64)
+        key += item
+        key *= dates
+        key += time
+        order = np.argsort(key, kind="stable")
     else:
         order = np.lexsort((time, item, group))
     return replace(panel, rows=storage.reordered(panel.rows, order))

@@ -19,6 +19,7 @@ from mcnk.calibration.sectors import Sectors, by_sector
 from mcnk.quotes import remedies
 from mcnk.quotes.changes import Filters
 from mcnk.quotes.cleaning import Rules
+from mcnk.quotes.collecting import Collector
 from mcnk.quotes.pairing import Pairs, all_pairs, sampled_quotes, survey
 from mcnk.quotes.periods import period_table, second_regime
 from mcnk.quotes.reading import ReadOptions, read_tables
@@ -181,8 +182,8 @@ def moments_from_quotes(
         sheet=sheet,
         progress=progress,
     )
-    with Scratch() as scratch:
-        scan = Scan(options, scratch, on_disk=executor is not None)
+    with Scratch() as scratch, Collector(scratch, on_disk=executor is not None) as collector:
+        scan = Scan(options, collector)
         with unpacked(listed_sources(quotes)) as sources:
             reading = read_tables(sources, options, scan.add)
         place = sources[0][0] + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")

@@ -25,6 +25,7 @@ from mcnk.base.errors import InputError, warn
 from mcnk.calibration.sectors import MAX_SECTORS
 from mcnk.quotes import storage
 from mcnk.quotes.cleaning import NO_ID_OR_DATE, UNWANTED, in_order, usable
+from mcnk.quotes.collecting import Collector
 from mcnk.quotes.items import Items, item_codes
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.reading import YEAR, ReadOptions, with_role
@@ -33,7 +34,6 @@ from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.positions import taken
 from mcnk.tables.columns.vocabulary import DistinctRows, Vocabulary
 from mcnk.tables.dates.read import Dates, read_dates
-from mcnk.tables.formats.scratch import Scratch
 
 _LOG_NAME = re.compile(r"(^|[\W_])(ln|log)([\W_]|$)|^l(n|og)?p(r|ri[cx]\w*|re\w+)?$", re.I)
 _SAMPLED_PRICES = 2000
@@ -88,9 +88,9 @@ class Quotes(NamedTuple):
 class Scan:
     """Takes batches of rows through ``add``, and then gives their ``quotes``."""
 
-    def __init__(self, options: ReadOptions, scratch: Scratch, on_disk: bool) -> None:
-        """Start with no rows. They are stored in ``scratch`` if ``on_disk`` is set, or once they outgrow a piece."""
-        self._options, self._scratch, self._on_disk = options, scratch, on_disk
+    def __init__(self, options: ReadOptions, collector: Collector) -> None:
+        """Start with no rows. The ``collector`` will store the usable ones."""
+        self._options, self._collector = options, collector
         self._items = Items()
         # The categories and sectors seen so far, and then the dates and the values of --sale, --keep and --drop.
         self._labels: dict[str, Vocabulary] = defaultdict(Vocabulary)
@@ -103,8 +103,6 @@ class Scan:
         # The numbers of rows that are not blank, and of negative prices.
         self._count = self._negative = 0
         self._dropped: Counter[str] = Counter()
-        self._waiting: list[Rows] = []
-        self._batches: list[Grouped] = []
 
     def add(self, columns: Mapping[str, Column]) -> None:
         """Code a batch of rows, given as columns by role; count and drop the unusable ones; and queue the others."""
@@ -129,17 +127,14 @@ class Scan:
             self._note(name, panel[name])
         rows = {name: values for name, values in panel.rows.items() if name != "item"}
         self._items.count(rows)
-        self._waiting.append(rows)
-        if sum(len(rows["price"]) for rows in self._waiting) >= storage.PIECE_ROWS:
-            self._on_disk = True
-            self._store_waiting()
+        self._collector.add(rows)
 
     def quotes(self, several_files: bool) -> Quotes:
         """Finish the scan, and return the stored quotes with the tables that decode them.
 
         Faults that only all the rows together can show, such as prices that look like logs, are refused here.
         """
-        self._store_waiting()
+        batches, folder = self._collector.finish(), self._collector.folder()
         if several_files:
             self._items.warn_of_leading_zeros(self._names)
         self._refuse_unannounced_logs()
@@ -155,11 +150,10 @@ class Scan:
             raise InputError("it has no quote with an id, a date and a positive price.")
         id_ranks, few_items = self._items.ranked()
         tables = {
-            name: storage.store({"meaning": values}, self._folder())
-            for name, values in (meanings | id_ranks).items()
+            name: storage.store({"meaning": values}, folder) for name, values in (meanings | id_ranks).items()
         }
         return Quotes(
-            batches=self._batches,
+            batches=batches,
             codes=Codes(tables, {name: len(values) for name, values in id_ranks.items()}, few_items),
             dates=dates._replace(ranks=np.zeros(0)),  # the ranks are stored with the codes
             span=(int(ranks[ranks >= 0].min()), int(ranks.max())),
@@ -168,7 +162,7 @@ class Scan:
             single_precision=self._single_precision,
             sectors=self._sectors(),
             first_id=self._names[next(iter(id_ranks))],
-            folder=self._folder(),
+            folder=folder,
         )
 
     def _coded(self, columns: Mapping[str, Column]) -> Rows:
@@ -287,15 +281,6 @@ class Scan:
             )
         texts = self._labels["sector"].texts
         return texts.take(pc.sort_indices(texts)).to_pylist()
-
-    def _folder(self) -> str | None:
-        return self._scratch.folder() if self._on_disk else None
-
-    def _store_waiting(self) -> None:
-        if self._waiting:
-            rows = self._waiting[0] if len(self._waiting) == 1 else storage.stacked(self._waiting)
-            self._waiting = []
-            self._batches.append(storage.grouped(rows, rows["group"], self._folder()))
 
 
 def _in_cents(values: Array) -> bool:

@@ -1,0 +1,63 @@
+"""Collect the rows of price quotes as they are read, and store them in order of their item's group."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from mcnk.quotes import storage
+from mcnk.quotes.storage import Grouped, Rows
+from mcnk.tables.formats.scratch import Scratch
+
+
+class Collector:
+    """Stores rows a piece's worth at a time, in a thread of its own, so that the next ones can be read meanwhile.
+
+    They go to files in ``scratch`` if they fill a piece or ``on_disk`` is set, and otherwise stay in memory. Leaving
+    the ``with`` block waits for the thread.
+    """
+
+    def __init__(self, scratch: Scratch, on_disk: bool) -> None:
+        self._scratch, self._on_disk = scratch, on_disk
+        self._thread = ThreadPoolExecutor(1)
+        # A row is first waiting, then being stored by the thread, and then stored.
+        self._waiting: list[Rows] = []
+        self._being_stored: Future[Grouped] | None = None
+        self._stored: list[Grouped] = []
+
+    def __enter__(self) -> "Collector":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._thread.shutdown()
+
+    def add(self, rows: Rows) -> None:
+        """Take some rows, which have a ``group``."""
+        self._waiting.append(rows)
+        if sum(len(part["group"]) for part in self._waiting) >= storage.PIECE_ROWS:
+            self._on_disk = True
+            self._store_waiting()
+
+    def finish(self) -> list[Grouped]:
+        """Store the last rows, and return all that were stored."""
+        if self._waiting:
+            self._store_waiting()
+        self._wait_for_thread()
+        return self._stored
+
+    def folder(self) -> str | None:
+        """Return the folder that holds the rows, or None while they are in memory."""
+        return self._scratch.folder() if self._on_disk else None
+
+    def _store_waiting(self) -> None:
+        self._wait_for_thread()
+        self._being_stored = self._thread.submit(_stored_by_group, self._waiting, self.folder())
+        self._waiting = []
+
+    def _wait_for_thread(self) -> None:
+        """Wait until the last rows handed to the thread are stored, and raise any error that it met."""
+        if self._being_stored is not None:
+            self._stored.append(self._being_stored.result())
+            self._being_stored = None
+
+
+def _stored_by_group(parts: list[Rows], folder: str | None) -> Grouped:
+    rows = parts[0] if len(parts) == 1 else storage.stacked(parts)
+    return storage.grouped(rows, rows["group"], folder)
