@@ -108,7 +108,8 @@ def data_frame(
     """
     import pandas as pd
 
-    table = pd.DataFrame(dict(columns), index).rename_axis(index_name)
+    table = pd.DataFrame(dict(columns), index)
+    table.index = table.index.rename(index_name)
     table.attrs = dict(attrs)
     return table
 

@@ -59,7 +59,7 @@ class Simulator:
         """The standard deviation of each shock's innovation."""
         return dict(zip(self.host.shocks, self.law.stds.tolist(), strict=True))
 
-    @property
+    @cached_property
     def rows(self) -> list[int]:
         """Where the reported variables stand in the system."""
         return [self.host.system.variables.index(name) for name in self.host.outputs.values()]
@@ -121,11 +121,10 @@ class Simulator:
         if not self.is_linear:
             foreseen = self.foresee(self.innovations(shock, size), horizon, size=size)
             return self._paths(foreseen, facts, size)
-        self._warn_of_range(
-            self._first_order(position, size, max(horizon, _JUDGED), self._pricing_rows), size
-        )
+        path = self._first_order(position, size, max(horizon, _JUDGED), self.rows + self._pricing_rows)
+        self._warn_of_range(path[:, len(self.rows) :], size)
         return Paths(
-            self._labelled(self._first_order(position, size, horizon, self.rows)),
+            self._labelled(path[:horizon]),
             self.described(**facts),
             lambda: self._summed(size * self.law.total_response(position)[self.rows]),
             lambda: welfare.of_first_order_path(self.host, self.law, size * self.law.impact[:, position]),
