@@ -18,7 +18,7 @@ from mcnk.equations.derivatives import STEADY
 from mcnk.equations.graph import ONE, ZERO, Node
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import Equation, Steady, System
-from mcnk.solvers.sparse import Matrix, assembled, dense
+from mcnk.solvers.sparse import Matrix, Pattern, dense
 
 MAX_VARIABLES, MAX_SIZE = 6000, 9000  # as declared, and with the helpers for leads and lags
 
@@ -43,7 +43,8 @@ class Matrices(NamedTuple):
     def for_gensys(self) -> tuple[Array, Array, Array, Array, Array]:
         """Return g0, g1, c, psi and pi as plain arrays."""
         pi = np.zeros((len(self.c), len(self.forecasts)))
-        pi[self.forecasts, np.arange(len(self.forecasts))] = 1
+        for error, row in enumerate(self.forecasts.tolist()):
+            pi[row, error] = 1
         return dense(self.g0), dense(self.g1), self.c, dense(self.psi), pi
 
 
@@ -90,7 +91,8 @@ class Pencil:
         offsets = {"g0": 0, "g1": size, "c": 2 * size, "psi": 2 * size + 1}
         self._rows = np.array([row for _, row, *_ in self._entries])
         self._places = np.array([offsets[matrix] + column for matrix, _, column, *_ in self._entries])
-        self._signs = np.array([entry[4] for entry in self._entries])
+        self._pattern = Pattern(self._rows, self._places, (size, 2 * size + 1 + len(self._shocks)))
+        self._signs = np.array([sign for *_, sign in self._entries], float)
         self._outputs = itemgetter(
             *coefficients.parameters, *coefficients.stds, *(e[3] for e in self._entries)
         )
@@ -113,7 +115,7 @@ class Pencil:
         entries = self._signs * numbers[first_entry:]
         if not self._system.steady.linear:
             self._drop_noise(entries)
-        table = assembled(self._rows, self._places, entries, (size, 2 * size + 1 + len(self._shocks)))
+        table = self._pattern.filled(entries)
         g0, g1, psi = table[:, :size], table[:, size : 2 * size], table[:, 2 * size + 1 :]
         c = dense(table[:, 2 * size : 2 * size + 1])[:, 0]
         levels = [slots[node] for node in self._levels]

@@ -24,6 +24,7 @@ _RANK_TOLERANCE = 1e-9
 _SPAN_TOLERANCE = 1e-7
 _SINGULAR_TOLERANCE = 1e-11
 _RESIDUAL_TOLERANCE = 1e-7
+_INFINITE_ROOT = complex(inf)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -252,14 +253,16 @@ def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, 
     Stable roots, of modulus up to ``div``, come first in s and t. The count is None if the equations are dependent.
     This is ``scipy.linalg.ordqz``, through the same LAPACK routines but without its checks.
     """
-    s, t, _, real, imaginary, beta, q, z, _, failed = lapack.dgges(lambda *_: 0, g0, g1)
+    s, t, _, real, imaginary, betas, q, z, _, failed = lapack.dgges(lambda *_: 0, g0, g1)
     if failed:
         raise NoAnswerError("the QZ decomposition did not converge.")
-    # Plain Python is quicker than NumPy on a list of roots this short.
-    alphas = map(complex, real.tolist(), imaginary.tolist())
-    pairs = list(zip(alphas, beta.tolist(), strict=True))
-    roots = [b / a if abs(a) > 1e-14 * b else complex(inf) for a, b in pairs]  # each is beta / alpha
-    if any(b < _SINGULAR_TOLERANCE and abs(a) < _SINGULAR_TOLERANCE for a, b in pairs):
+    # A root is beta / alpha, and 0 / 0 shows dependent equations. On so few, plain Python is quicker than NumPy.
+    roots, is_singular = [], False
+    for alpha, beta in zip(map(complex, real.tolist(), imaginary.tolist()), betas.tolist(), strict=True):
+        roots.append(beta / alpha if abs(alpha) > 1e-14 * beta else _INFINITE_ROOT)
+        if beta < _SINGULAR_TOLERANCE and abs(alpha) < _SINGULAR_TOLERANCE:
+            is_singular = True
+    if is_singular:
         return s, t, q, z, np.array(roots), None
     stable = [abs(root) <= div for root in roots]
     s, t, _, _, _, q, z, count, *_, failed = lapack.dtgsen(
@@ -267,7 +270,7 @@ def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, 
     )
     if failed:
         raise NoAnswerError("the model is too ill-conditioned to separate its stable and unstable roots.")
-    return s, t, q, z, np.array(sorted(roots, key=abs)), count
+    return s, t, q, z, np.array(sorted(roots, key=abs), complex), count
 
 
 def _steady_state(matrix: Array, level: Array) -> Array:

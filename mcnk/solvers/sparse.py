@@ -28,6 +28,21 @@ def assembled(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tup
     return matrix
 
 
+class Pattern:
+    """The places of a real matrix's entries, for a matrix that is filled again and again."""
+
+    def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
+        self._rows, self._columns, self._shape = rows, columns, shape
+        self._flat_places = rows * shape[1] + columns
+
+    def filled(self, values: Array) -> Matrix:
+        """Return the matrix with these values, as ``assembled`` does."""
+        height, width = self._shape
+        if height > DENSE_UP_TO:
+            return assembled(self._rows, self._columns, values, self._shape)
+        return np.bincount(self._flat_places, values, height * width).reshape(height, width)
+
+
 def dense(matrix: Matrix) -> Array:
     """Return a matrix as a NumPy array."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

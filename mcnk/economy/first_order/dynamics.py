@@ -152,7 +152,7 @@ def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
         progress.step(f"solving {size:,} equations by QZ, since the case is not clear")
     result = gensys.solve(*matrices.for_gensys(), verdict_only=verdict_only)
     # Last period's forecasts have zero columns: the forecast errors absorb them.
-    transition = None if result.transition is None else result.transition[:, matrices.states]
+    transition = None if result.transition is None else result.transition.take(matrices.states, axis=1)
     return shifted_schur.Outcome(
         result.verdict, result.eigenvalues, transition, result.constant, result.impact
     )
