@@ -1,12 +1,13 @@
+import contextlib
 import gc
 import json
 import os
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from octave import Octave
 from scipy.io import loadmat
 
 import mcnk
@@ -60,8 +61,14 @@ def cli(tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture(scope="session")
+def octave():
+    with contextlib.closing(Octave()) as session:
+        yield session
+
+
 @pytest.fixture
-def dynare():
+def dynare(octave):
     """Run real Dynare on a file, and return its oo_ and M_. CI must have Dynare; elsewhere it is optional."""
     installed = shutil.which("octave-cli") and any(
         shutil.which(n) for n in ("dynare-preprocessor", "dynare++")
@@ -75,12 +82,8 @@ def dynare():
             "save -v7 out.mat oo_ names parameters values"
         )
         (path.parent / "out.mat").unlink(missing_ok=True)
-        done = subprocess.run(
-            ["octave-cli", "--eval", script], cwd=path.parent, capture_output=True, timeout=300
-        )
-        assert (path.parent / "out.mat").exists(), (done.stdout + done.stderr).decode(errors="replace")[
-            -3000:
-        ]
+        printed = octave.run(script, path.parent)
+        assert (path.parent / "out.mat").exists(), printed[-3000:]
         saved = loadmat(path.parent / "out.mat", simplify_cells=True)
         values = dict(zip(saved["parameters"], saved["values"], strict=True))
         return saved["oo_"] | {"names": list(saved["names"]), "parameters": values}

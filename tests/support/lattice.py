@@ -27,9 +27,8 @@ def linearised_paths(state, cost, cells=240, steps=12000, end=6.0):
         matrix[[0, -1]] = np.eye(n)[[0, -1]] - np.eye(n)[s]
         return splu(sparse.csc_matrix(matrix))
 
-    def slopes(v):
-        first = np.gradient(v, x, edge_order=2)
-        return first[[0, s, -1]]
+    derivative = np.gradient(np.eye(n), x, axis=0, edge_order=2)
+    slopes = derivative[[0, s, -1]].dot  # at the lower barrier, the reset point and the upper barrier
 
     inside = np.r_[0, np.ones(n - 2), 0]
     lasting = firm(p.discount_rate).solve(inside * x)  # a lasting cost moves each threshold one for one
@@ -65,7 +64,7 @@ def linearised_paths(state, cost, cells=240, steps=12000, end=6.0):
         right[[s - 1, s + 1]] += frequency * thresholds[k, 1] * np.array([-1, 1]) / (h[s - 1] + h[s])
         right[[0, s, -1]] = -edge[0] * thresholds[k, 0], 0, -edge[1] * thresholds[k, 2]
         earlier, now = now, forward.solve(right)
-        slope = np.gradient(now, x, edge_order=2)
+        slope = slopes(now)
         path.append(
             [mass @ (x * now), p.nu * (slope[0] - slope[-1]) + p.trend_inflation * (now[0] - now[-1])]
         )
