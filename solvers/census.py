@@ -29,7 +29,7 @@ import mcnk
 from mcnk.base.errors import collect_warnings
 from mcnk.dynare.reading.mod_file import read_mod
 from mcnk.dynare.swapping.comparing import responses
-from mcnk.equations.pencil import pencil
+from mcnk.equations.pencil import pencil_of
 
 PERIODS, AGREES, SECONDS = 20, 1e-7, 120
 
@@ -103,7 +103,7 @@ def distance(model: Path, theirs: dict[str, Any]) -> float:
     shocks = [str(cell[0][0]) for cell in theirs["shocks"]]
     own = [name for name in system.variables if name in variables]
     columns = [list(system.shocks).index(name) for name in shocks]
-    stds = pencil(system).matrices(system.parameters).stds[columns]
+    stds = pencil_of(system).matrices(system.parameters).stds[columns]
     paths = theirs["paths"][[variables.index(name) for name in own]].transpose(1, 2, 0)
     factor = np.diag(np.sqrt(theirs["covariance"].diagonal()))
     if system.correlations:

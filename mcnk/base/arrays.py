@@ -5,22 +5,26 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mcnk.base.errors import InputError, shown
-from mcnk.base.numbers import number
+from mcnk.base.errors import InputError, for_message
+from mcnk.base.numbers import checked_number
 
 Array: TypeAlias = NDArray[Any]
 
 
-def series(name: str, values: Any, longest: int) -> Array:
+def checked_array(name: str, values: Any, longest: int) -> Array:
     """Return one number, or a list of up to ``longest``, as a flat array of floats. Refuse any that is not finite."""
     try:
         array = np.atleast_1d(values)
         is_numeric = array.dtype.kind in "fiu"  # floats, integers or unsigned integers
-        array = np.array(array if is_numeric else [number(name, item) for item in array.tolist()], float)
+        array = np.array(
+            array if is_numeric else [checked_number(name, item) for item in array.tolist()], float
+        )
     except InputError:
         raise
     except (TypeError, ValueError):
         array = np.zeros(0)  # refused below
     if array.ndim != 1 or not 0 < len(array) <= longest or not np.isfinite(array).all():
-        raise InputError(f"{name} is {shown(values)}; it must be a list of 1 to {longest:,} finite numbers.")
+        raise InputError(
+            f"{name} is {for_message(values)}; it must be a list of 1 to {longest:,} finite numbers."
+        )
     return array

@@ -140,7 +140,7 @@ def collect_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def located(place: str) -> Iterator[None]:
+def errors_located_at(place: str) -> Iterator[None]:
     """Put a place, such as a file and a line, before the message of any error or warning from inside."""
     with collect_warnings() as collected:
         try:
@@ -152,17 +152,17 @@ def located(place: str) -> Iterator[None]:
         warn(f"{place}: {message}")
 
 
-def shown(value: object) -> str:
+def for_message(value: object) -> str:
     """Quote a value for a message, cut to a readable length. A text may be a key to copy, so it gets more room."""
     text = repr(value)
     longest = _LONGEST_NAME if isinstance(value, str) else 80
     return text if len(text) <= longest else text[: longest - 3] + "..."
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Build the error for a name that is not among the known ones, with the closest as a suggestion."""
     choices = list(known)
     close = difflib.get_close_matches(str(name)[:_LONGEST_NAME], choices, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
-    return InputError(f"unknown {kind} {shown(name)}.{hint} The choices are: {listed or 'none'}.")
+    return InputError(f"unknown {kind} {for_message(name)}.{hint} The choices are: {listed or 'none'}.")

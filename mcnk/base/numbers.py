@@ -9,7 +9,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import cast
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(%?)", re.ASCII)
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\uff05": "%"})
@@ -23,7 +23,7 @@ class Percentage(float):
         return f"{Decimal(repr(float(self))).scaleb(2):f}%"
 
 
-def number(name: str, value: object) -> float:
+def checked_number(name: str, value: object) -> float:
     """Read a finite number. Text may have a decimal comma, an exponent or a per cent sign."""
     result = math.nan
     if type(value) in (float, Percentage):
@@ -33,7 +33,9 @@ def number(name: str, value: object) -> float:
     elif isinstance(value, str):
         result = _from_text(value)
     if not math.isfinite(result):
-        raise InputError(f"{name} is {shown(value)}; it must be a finite number, such as 0.02, 2e-2 or 2%.")
+        raise InputError(
+            f"{name} is {for_message(value)}; it must be a finite number, such as 0.02, 2e-2 or 2%."
+        )
     return result
 
 
@@ -47,17 +49,17 @@ def _from_text(text: str) -> float:
     return Percentage(value.scaleb(-2)) if per_cent_sign else float(value)
 
 
-def within(name: str, value: object, low: float, high: float, advice: str = "") -> float:
+def checked_in_range(name: str, value: object, low: float, high: float, advice: str = "") -> float:
     """Read a number that must lie between low and high, both included."""
-    result = number(name, value)
+    result = checked_number(name, value)
     if not low <= result <= high:
         raise InputError(f"{name} is {result:g}; it must lie between {low:g} and {high:g}. {advice}".strip())
     return float(result)
 
 
-def whole(name: str, value: object, low: int, high: int) -> int:
+def checked_integer(name: str, value: object, low: int, high: int) -> int:
     """Read a whole number that must lie between low and high, both included."""
-    result = number(name, value)
+    result = checked_number(name, value)
     if result != int(result) or not low <= result <= high:
         raise InputError(f"{name} is {result:g}; it must be a whole number from {low:,} to {high:,}.")
     return int(result)
@@ -65,7 +67,7 @@ def whole(name: str, value: object, low: int, high: int) -> int:
 
 def checked_seed(value: object) -> int:
     """Read the seed of random draws."""
-    return whole("seed", value, 0, 2**53)
+    return checked_integer("seed", value, 0, 2**53)
 
 
 def spells_infinity(value: object) -> bool:

@@ -1,6 +1,6 @@
 """The lengths of a model period."""
 
-from mcnk.base.errors import unknown
+from mcnk.base.errors import unknown_name_error
 
 PERIODS_PER_YEAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 MAX_HORIZON = 100_000
@@ -10,14 +10,14 @@ _SPELLINGS = {"annual": "year", "annually": "year", "annum": "year"} | {
 }
 
 
-def period_name(value: object, kind: str = "period") -> str:
+def checked_period(value: object, kind: str = "period") -> str:
     """Read a period, in any letter case and also as an adjective ("Monthly")."""
     name = _SPELLINGS.get(str(value).strip().lower())
     if name is None:
-        raise unknown(kind, value, PERIODS_PER_YEAR)
+        raise unknown_name_error(kind, value, PERIODS_PER_YEAR)
     return name
 
 
-def years(period: str) -> float:
+def length_in_years(period: str) -> float:
     """Return the length of a period in years."""
     return 1 / PERIODS_PER_YEAR[period]

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
-def step(description: str) -> None:
+def announce(description: str) -> None:
     """Say what is being worked on now."""
     listener = _listener.get()
     if listener:
@@ -15,7 +15,7 @@ def step(description: str) -> None:
 
 
 @contextmanager
-def listening(listener: Callable[[str], None]) -> Iterator[None]:
+def reporting_to(listener: Callable[[str], None]) -> Iterator[None]:
     """Hand each step's description to a function."""
     token = _listener.set(listener)
     try:

@@ -19,7 +19,7 @@ class Table:
     rows: Sequence[Sequence[object]]
 
     @classmethod
-    def of(cls, frame: "pd.DataFrame") -> "Table":
+    def from_frame(cls, frame: "pd.DataFrame") -> "Table":
         """Lay out a DataFrame, with its index as the first column if that has a name."""
         flat = frame.reset_index() if any(frame.index.names) else frame
         return cls([str(column) for column in flat.columns], list(flat.itertuples(index=False)))
@@ -36,7 +36,7 @@ class Table:
         return cls(list(columns), list(zip(*values, strict=True)))
 
     @classmethod
-    def over(cls, period: str, columns: Mapping[str, Any]) -> "Table":
+    def from_paths(cls, period: str, columns: Mapping[str, Any]) -> "Table":
         """Lay out paths, after a column that counts the periods."""
         paths = cls.of_columns(columns)
         return cls([period, *paths.header], [(t, *row) for t, row in enumerate(paths.rows)])
@@ -45,7 +45,7 @@ class Table:
         """Align the cells in columns."""
         lines = [list(self.header)]
         for row in self.rows:
-            lines.append([cell(value) for value in row])
+            lines.append([format_cell(value) for value in row])
         for column in range(len(self.header)):
             width = max(len(line[column]) for line in lines)
             numeric = any(isinstance(row[column], int | float) for row in self.rows)
@@ -57,7 +57,10 @@ class Table:
         """Mark the cells up as an HTML table."""
 
         def line(tag: str, values: Sequence[object]) -> str:
-            cells = (f'<{tag} style="text-align:left">{html.escape(cell(value))}</{tag}>' for value in values)
+            cells = (
+                f'<{tag} style="text-align:left">{html.escape(format_cell(value))}</{tag}>'
+                for value in values
+            )
             return f"<tr>{''.join(cells)}</tr>"
 
         body = "".join(line("td", row) for row in self.rows)
@@ -114,7 +117,7 @@ def data_frame(
     return table
 
 
-def spans(noun: str, numbers: Sequence[int]) -> str:
+def describe_runs(noun: str, numbers: Sequence[int]) -> str:
     """Describe rising whole numbers by their runs: "period" and [0, 1, 2, 3, 7] give "periods 0 to 3 and 7"."""
     if not numbers:
         return f"no {noun}"
@@ -136,7 +139,7 @@ def _wrapped(text: str) -> str:
     )
 
 
-def cell(value: Any) -> str:
+def format_cell(value: Any) -> str:
     """Show a number to six significant digits, and a missing one as a dash."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mcnk.base.errors import InputError, located
+from mcnk.base.errors import InputError, errors_located_at
 from mcnk.base.report import Printable, Report, Table
-from mcnk.equations.parts import in_full
-from mcnk.equations.syntax import parse, symbols
+from mcnk.equations.parts import with_nonlinear_parts
+from mcnk.equations.syntax import parse, symbols_in
 from mcnk.equations.system import Equation, System
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Block(Printable):
     @property
     def equations(self) -> tuple[str, ...]:
         """The equations, in Dynare's notation."""
-        return tuple(equation.text for equation in in_full(self._system).equations)
+        return tuple(equation.text for equation in with_nonlinear_parts(self._system).equations)
 
     def symbolic(self, numeric: bool = False) -> "Equations":
         """Return the equations as a list of ``sympy.Eq``, with named coefficients or, if ``numeric``, their values.
@@ -79,11 +79,11 @@ class Block(Printable):
         >>> mcnk.pricing_block(france, "calvo").symbolic()[0]
         Eq(pinf(t), beta*pinf(t + 1) + slope*(1 - complementarity)*mc(t))
         """
-        from mcnk.equations.symbolic import symbolic
+        from mcnk.equations.symbolic import sympy_equations
 
-        system = System(("pinf", "mc"), ()) + in_full(self._system)
+        system = System(("pinf", "mc"), ()) + with_nonlinear_parts(self._system)
         system = replace(system, variables=tuple(dict.fromkeys(system.variables)))
-        return symbolic(
+        return sympy_equations(
             system, {name: float(value) for name, value in system.parameters.items()}, {}, numeric
         )
 
@@ -134,9 +134,9 @@ def attached_system(block: Block, tie: Tie) -> System:
 
     def tied(port: str, what: str, expression: str, static: str = "") -> Equation:
         """Write the equation that sets the block's ``port``, pinf or mc, to an expression in the host's variables."""
-        with located(what):
+        with errors_located_at(what):
             text = " ".join(str(expression).split())
-            if not list(symbols(parse(text))):
+            if not list(symbols_in(parse(text))):
                 raise InputError(f"{text!r} holds no variable of the host model.")
         return Equation(f"{tie.prefix}{port} = {text}", f"{label}: {what} of the host", what, static)
 

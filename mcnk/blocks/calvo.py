@@ -3,8 +3,8 @@
 import math
 
 from mcnk.base.errors import NoAnswerError
-from mcnk.base.periods import years
-from mcnk.base.report import cell
+from mcnk.base.periods import length_in_years
+from mcnk.base.report import format_cell
 from mcnk.blocks.block import Block
 from mcnk.calibration.result import Calibration
 from mcnk.equations.meanings import MEANINGS
@@ -27,7 +27,9 @@ def calvo_block(calibration: Calibration, period: str) -> Block:
     coefficients = calvo_coefficients(frequency, parameters.discount_rate, period)
     values = coefficients | {"complementarity": parameters.complementarity}
     title = f"Calvo block, {period}ly" + (f", for {parameters.name}" if parameters.name else "")
-    note = f"The Calvo block keeps {cell(frequency)} price changes a year, whatever trend inflation is."
+    note = (
+        f"The Calvo block keeps {format_cell(frequency)} price changes a year, whatever trend inflation is."
+    )
     return Block(
         "calvo",
         period,
@@ -46,7 +48,7 @@ def calvo_coefficients(decay_rate: float, discount_rate: float, period: str) -> 
 
     theta = exp(-decay_rate period)        slope = (1 - theta)(1 - beta theta)/theta
     """
-    decay, discount = decay_rate * years(period), discount_rate * years(period)
+    decay, discount = decay_rate * length_in_years(period), discount_rate * length_in_years(period)
     if decay > 200:
         raise NoAnswerError(
             f"prices are fully flexible within a {period}: the stickiness theta is exp(-{decay:.0f}), and "

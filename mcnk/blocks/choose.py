@@ -12,19 +12,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from mcnk.base.errors import InputError, collect_warnings, unknown
-from mcnk.base.numbers import whole
-from mcnk.base.periods import period_name, years
+from mcnk.base.errors import InputError, collect_warnings, unknown_name_error
+from mcnk.base.numbers import checked_integer
+from mcnk.base.periods import checked_period, length_in_years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.nonlinear import nonlinear_block
 from mcnk.blocks.ped import ped_block
 from mcnk.blocks.sectors import sector_block
-from mcnk.calibration.adjust import adjusted
+from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
 from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, check_below_one, weighted_sectors
-from mcnk.calibration.sectors import by_sector, lone
+from mcnk.calibration.sectors import for_each_sector, if_single_sector
 
 Kind = TypeVar("Kind", bound=str | Sequence[str])
 
@@ -46,7 +46,7 @@ def build_block(
     """Check the options and build a block of this kind. Unlike ``pricing_block``, it does not measure a PED's error."""
     options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
     check_options(calibration, kind, **options)
-    block = _built(calibration, kind, period_name(period), options)
+    block = _built(calibration, kind, checked_period(period), options)
     notes = block.notes if kind == "calvo" else (*block.notes, *_free_share_notes(calibration))
     return replace(block, notes=notes, _recipe=(calibration, options))
 
@@ -92,14 +92,14 @@ def calibration_of(block: Block) -> AnyCalibration:
     return block._recipe[0]
 
 
-def discounted_like(calibration: AnyCalibration, beta: float | None, period: str) -> AnyCalibration:
+def calibration_for_beta(calibration: AnyCalibration, beta: float | None, period: str) -> AnyCalibration:
     """Return a calibration whose firms discount as a host's do, or as nearly as they can."""
     if beta is None:
         return calibration
-    return adjusted(calibration, {"discount_rate": _discount_rate(beta, period)})
+    return adjusted_calibration(calibration, {"discount_rate": _discount_rate(beta, period)})
 
 
-def rediscounted(block: Block, beta: float | None) -> Block:
+def rebuilt_for_beta(block: Block, beta: float | None) -> Block:
     """Build a block again for a host's discount factor, unless it has that already."""
     calibration, options = block._recipe
     _, first_sector = weighted_sectors(calibration)[0]
@@ -111,7 +111,7 @@ def rediscounted(block: Block, beta: float | None) -> Block:
 
     def rebuilt() -> Block:
         return build_block(
-            discounted_like(calibration, beta, block.period), block.kind, block.period, **options
+            calibration_for_beta(calibration, beta, block.period), block.kind, block.period, **options
         )
 
     if block.kind != "ped":
@@ -123,7 +123,7 @@ def rediscounted(block: Block, beta: float | None) -> Block:
 
 def _discount_rate(beta: float, period: str) -> float:
     """Return the yearly rate of a discount factor, held within the range that a calibration takes."""
-    rate = -math.log(max(beta, 1e-9)) / years(period)
+    rate = -math.log(max(beta, 1e-9)) / length_in_years(period)
     return min(max(rate, 0.0), MAX_DISCOUNT_RATE)
 
 
@@ -132,8 +132,10 @@ def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping
     if kind == "exact" and len(weighted_sectors(calibration)) > _MOST_SEPARATE:
         return exact_block(calibration, period, options["order"], options["tolerance"])
     economy = as_sectors(calibration)
-    blocks = by_sector(economy.sectors, partial(_for_one_sector, kind=kind, period=period, options=options))
-    return lone(blocks) or sector_block(economy, blocks)
+    blocks = for_each_sector(
+        economy.sectors, partial(_for_one_sector, kind=kind, period=period, options=options)
+    )
+    return if_single_sector(blocks) or sector_block(economy, blocks)
 
 
 def _for_one_sector(calibration: Calibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
@@ -145,7 +147,7 @@ def _for_one_sector(calibration: Calibration, kind: str, period: str, options: M
     if kind == "nonlinear":
         return nonlinear_block(calibration, period, options["nodes"])
     if kind == "ped":
-        index = 2 if options["index"] is None else whole("index", options["index"], 1, 1000)
+        index = 2 if options["index"] is None else checked_integer("index", options["index"], 1, 1000)
         return ped_block(calibration, period, index)
     raise NotImplementedError(f"the {kind} block needs a builder here.")
 
@@ -154,7 +156,7 @@ def check_options(calibration: AnyCalibration, kind: str, **options: object) -> 
     """Refuse an unknown kind of block, or an option that belongs to another kind."""
     check_below_one(calibration)
     if kind not in KINDS:
-        raise unknown("block", kind, KINDS)
+        raise unknown_name_error("block", kind, KINDS)
     for option, value in options.items():
         if value is not None and kind != _OWNERS[option]:
             raise InputError(f"{option} belongs to the {_OWNERS[option]} block, and the block is {kind}.")
@@ -166,7 +168,7 @@ def options_by_kind(
     """Return {kind of block: the options that belong to it}. An option that belongs to none of ``kinds`` is refused."""
     for option in options:
         if option not in _OWNERS:
-            raise unknown("option of a block", option, _OWNERS)
+            raise unknown_name_error("option of a block", option, _OWNERS)
     by_kind = {}
     for kind in kinds:
         other_kinds = set(kinds) - {kind}

@@ -23,16 +23,16 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import whole, within
-from mcnk.base.periods import years
+from mcnk.base.numbers import checked_in_range, checked_integer
+from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_coefficients
-from mcnk.blocks.ped import eigenvalue, sizing_doubt
+from mcnk.blocks.ped import eigenvalue, why_slope_is_doubtful
 from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sectors
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
-from mcnk.exact.kernels import Kernels, per_period, pooled
-from mcnk.exact.reduction import DEFAULT_TOLERANCE, MAX_ORDER, Reduction, reduce
+from mcnk.exact.kernels import Kernels, discrete_time_kernels, pooled_kernels
+from mcnk.exact.reduction import DEFAULT_TOLERANCE, MAX_ORDER, Reduction, reduce_to_states
 from mcnk.exact.transforms import THRESHOLDS, transforms_of
 
 SLOPE_MEANING = {"reference_slope": "the PED's slope, which only sizes the cost shock"}
@@ -49,9 +49,12 @@ def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, fl
     """Return the unreduced solution for a period, and the complementarity to use it with."""
     sectors = weighted_sectors(calibration)
     weights = [weight for weight, _ in sectors]
-    parts = [per_period(transforms_of(sector.steady_state), years(period)) for _, sector in sectors]
+    parts = [
+        discrete_time_kernels(transforms_of(sector.steady_state), length_in_years(period))
+        for _, sector in sectors
+    ]
     _, first = sectors[0]
-    return pooled(parts, weights), first.parameters.complementarity
+    return pooled_kernels(parts, weights), first.parameters.complementarity
 
 
 def exact_block(
@@ -66,12 +69,12 @@ def exact_block(
     if order is None:
         orders = range(1, 1 + MAX_ORDER)
     else:
-        order = whole("order", order, 1, MAX_ORDER)
+        order = checked_integer("order", order, 1, MAX_ORDER)
         orders = range(order, order + 1)
-    goal = DEFAULT_TOLERANCE if tolerance is None else within("tolerance", tolerance, 1e-9, 1)
+    goal = DEFAULT_TOLERANCE if tolerance is None else checked_in_range("tolerance", tolerance, 1e-9, 1)
 
     kernels, complementarity = exact_kernels(calibration, period)
-    reduction = reduce(kernels, complementarity, orders, goal)
+    reduction = reduce_to_states(kernels, complementarity, orders, goal)
     reached = f"its responses are off the unreduced solution's by at most {100 * reduction.error:.2g}% of their peak"
     if order is None and reduction.error > goal:
         worst = max(reduction.errors, key=lambda name: reduction.errors[name])
@@ -94,13 +97,13 @@ def exact_block(
         {"reference_slope": slope, "order": reduction.order, "error": reduction.error},
         (f"The exact block has {reduction.order} states a side, and {reached}.",),
         _system(reduction, complementarity, moves_frequency),
-        _sizing_doubt=sizing_doubt(calibration, period),
+        _sizing_doubt=why_slope_is_doubtful(calibration, period),
     )
 
 
 def reference_slope(calibration: Calibration, period: str) -> float:
     """Return the PED's slope, by which a block with no single slope sizes the cost shock."""
-    decay_rate = min(eigenvalue(calibration.steady_state, 2), _STEEPEST_DECAY / years(period))
+    decay_rate = min(eigenvalue(calibration.steady_state, 2), _STEEPEST_DECAY / length_in_years(period))
     return calvo_coefficients(decay_rate, calibration.parameters.discount_rate, period)["slope"]
 
 

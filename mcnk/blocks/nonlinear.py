@@ -6,18 +6,18 @@ Nodes are the price gaps, across the band of inaction, at which firms are tracke
 from dataclasses import replace
 
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.base.numbers import whole
-from mcnk.base.periods import years
+from mcnk.base.numbers import checked_integer
+from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block, own_system
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import SLOPE_MEANING, reference_slope
-from mcnk.blocks.ped import sizing_doubt
+from mcnk.blocks.ped import why_slope_is_doubtful
 from mcnk.calibration.result import Calibration
 from mcnk.calibration.steady_state import THRESHOLD_MEANINGS
 from mcnk.equations.meanings import MEANINGS
-from mcnk.equations.parts import approximated
+from mcnk.equations.parts import with_linear_approximation
 from mcnk.equations.system import System
-from mcnk.nonlinear.between import Between
+from mcnk.nonlinear.between import SectorDispersion
 from mcnk.nonlinear.dispersion import Dispersion
 from mcnk.nonlinear.firms import FEWEST_NODES, MAX_NODES, Firms, enough_nodes
 
@@ -37,10 +37,10 @@ _MEANINGS = MEANINGS | {
 
 def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) -> Block:
     """Build the nonlinear block on this number of nodes or, given None, on enough that more would change nothing."""
-    parameters, step = calibration.parameters, years(period)
+    parameters, step = calibration.parameters, length_in_years(period)
     title = f"Nonlinear block, {period}ly, for {calibration.title}"
     if nodes is not None:
-        nodes = whole("nodes", nodes, FEWEST_NODES, MAX_NODES)
+        nodes = checked_integer("nodes", nodes, FEWEST_NODES, MAX_NODES)
     if parameters.menu_cost is None:
         return _calvo_with_loss(calibration, period, title)
 
@@ -50,7 +50,7 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
         else _on_given_nodes(calibration, step, nodes)
     )
     values = {"complementarity": parameters.complementarity}
-    system = approximated(firms, System(("fpa", "pricing_loss"), (), values, meanings=_MEANINGS))
+    system = with_linear_approximation(firms, System(("fpa", "pricing_loss"), (), values, meanings=_MEANINGS))
     coefficients = {"reference_slope": reference_slope(calibration, period), "nodes": firms.nodes}
     coefficients |= firms.steady_state.figures
     return Block(
@@ -60,7 +60,7 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
         coefficients,
         (FIRST_ORDER,),
         system,
-        _sizing_doubt=sizing_doubt(calibration, period),
+        _sizing_doubt=why_slope_is_doubtful(calibration, period),
         _mean_gap=firms.steady_state.mean_gap,
     )
 
@@ -69,9 +69,9 @@ def _calvo_with_loss(calibration: Calibration, period: str, title: str) -> Block
     """Build the nonlinear block of firms with no menu cost: Calvo's curve, plus a nonlinear loss from dispersion."""
     calvo = calvo_block(calibration, period)
     theta, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
-    drift = calibration.parameters.trend_inflation * years(period)
+    drift = calibration.parameters.trend_inflation * length_in_years(period)
     loss = Dispersion(theta, drift, calibration.parameters.elasticity)
-    system = approximated(loss, own_system(calvo) + System(("pricing_loss",), ()))
+    system = with_linear_approximation(loss, own_system(calvo) + System(("pricing_loss",), ()))
     note = (
         "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."
     )
@@ -83,10 +83,10 @@ def _calvo_with_loss(calibration: Calibration, period: str, title: str) -> Block
 def between_loss(block: Block, elasticity: float) -> System:
     """Return a sector's part in the dispersion between sectors, as a function of its relative ``price``.
     The ``elasticity`` is that of substitution between sectors."""
-    return Between(elasticity, block._mean_gap).to_first_order()
+    return SectorDispersion(elasticity, block._mean_gap).to_first_order()
 
 
-def check_size(system: System) -> None:
+def check_node_count(system: System) -> None:
     """Refuse sectors that have too many nodes between them."""
     total = sum(part.source.nodes for part in system.parts)
     if total > MOST_NODES_IN_ALL:
@@ -100,8 +100,8 @@ def _on_given_nodes(calibration: Calibration, step: float, nodes: int) -> Firms:
     """Solve the firms' problem on the user's number of nodes, with periods of ``step`` years. Warn if too few."""
     advice = "Leave out --nodes, and mcnk picks enough."
     try:
-        firms = Firms.on(calibration.steady_state, step, nodes, chosen=True)
-        error = firms.steady_state.distance(firms.finer.steady_state)
+        firms = Firms.on_nodes(calibration.steady_state, step, nodes, chosen=True)
+        error = firms.steady_state.distance(firms.with_more_nodes.steady_state)
     except NoAnswerError as failure:
         raise NoAnswerError(f"on {nodes} nodes, {failure} {advice}") from None
     if error > 1e-4:

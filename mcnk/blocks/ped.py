@@ -9,7 +9,7 @@ inaction.
 import math
 
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.base.periods import years
+from mcnk.base.periods import length_in_years
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
@@ -54,7 +54,7 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
         coefficients,
         (),
         System(("fpa",), _EQUATIONS, values, meanings=_MEANINGS),
-        _sizing_doubt=doubt if index == 2 else sizing_doubt(calibration, period),
+        _sizing_doubt=doubt if index == 2 else why_slope_is_doubtful(calibration, period),
     )
 
 
@@ -95,10 +95,10 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
             "so it gives no PED. Without inflation only even indices do."
         )
 
-    adjusting = -math.expm1(-rate * years(period))  # 1 - theta
+    adjusting = -math.expm1(-rate * length_in_years(period))  # 1 - theta
     epsilon = adjusting * xi_frequency / xi_price
     lower_slope, upper_slope = flows.lower_flow / nu, -flows.upper_flow / nu  # of the density
-    psi_p = 2 * math.sqrt(nu / (math.pi * years(period))) * (lower_slope + upper_slope)
+    psi_p = 2 * math.sqrt(nu / (math.pi * length_in_years(period))) * (lower_slope + upper_slope)
     psi_p += inflation / 2 * (upper_slope - lower_slope)
     return coefficients | {
         "epsilon": epsilon,
@@ -107,7 +107,7 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     }
 
 
-def sizing_doubt(calibration: AnyCalibration, period: str) -> str:
+def why_slope_is_doubtful(calibration: AnyCalibration, period: str) -> str:
     """Say why the PED on eigenfunction 2 is out of its range, in the first sector where it is; else return "".
 
     Blocks of other kinds ask too, because the default cost shock is 0.01 over that PED's slope.

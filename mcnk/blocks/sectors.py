@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mcnk.blocks.block import Block, own_system, sizing_slope
-from mcnk.blocks.nonlinear import between_loss, check_size
+from mcnk.blocks.nonlinear import between_loss, check_node_count
 from mcnk.calibration.result import SectorCalibration
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
@@ -50,7 +50,7 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
             sector += between_loss(block, elasticity)
         meanings = {key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **sector.meanings}.items()}
         system += _ties(prefix, name) + replace(sector, meanings=meanings).prefixed(prefix, name)
-    check_size(system)
+    check_node_count(system)
 
     notes = _notes(blocks)
     if has_loss and len(set(elasticities.values())) > 1:

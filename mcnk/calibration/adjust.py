@@ -10,10 +10,10 @@ from typing import Any
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
-from mcnk.calibration.fit import calibrate, refit, targeted
+from mcnk.calibration.fit import calibrate, refit, targeted_keys
 from mcnk.calibration.inputs import with_values
-from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, one_sector, with_sectors
-from mcnk.calibration.sectors import by_sector
+from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, require_one_sector, with_sectors
+from mcnk.calibration.sectors import for_each_sector
 
 MOMENTS = ("frequency", "std", "kurtosis", "mean_absolute", "second_frequency", "free_share")
 STRUCTURAL = ("zeta", "nu", "menu_cost", "noise")
@@ -21,15 +21,15 @@ _SETTINGS = ("discount_rate", "elasticity", "complementarity")
 ADJUSTABLE = (*MOMENTS, *STRUCTURAL, *_SETTINGS, "trend_inflation")
 
 
-def adjusted(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCalibration:
+def adjusted_calibration(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCalibration:
     """Return the calibration with these ``values``, whose keys are among ``ADJUSTABLE``.
 
     The order matters. First it is fitted again to any new moments and settings. Then zeta, nu, the menu cost and the
     noise are overwritten. Last, trend inflation is moved with the parameters held.
     """
     if any(key in MOMENTS and key != "free_share" for key in values):
-        one_sector(calibration)  # refuses several sectors, since each has its own moments
-    sectors = by_sector(as_sectors(calibration).sectors, lambda sector: _adjusted(sector, dict(values)))
+        require_one_sector(calibration)  # refuses several sectors, since each has its own moments
+    sectors = for_each_sector(as_sectors(calibration).sectors, lambda sector: _adjusted(sector, dict(values)))
     calibration = with_sectors(calibration, sectors)
     if "trend_inflation" in values:
         calibration = calibration.at_inflation(Percentage(values["trend_inflation"]))
@@ -61,7 +61,7 @@ def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -
     if calibration.targets is None:
         return
     model = calibration.parameters.model
-    fitted = ["frequency", *targeted(calibration.targets, model)]
+    fitted = ["frequency", *targeted_keys(calibration.targets, model)]
     if "second_regime" in fitted:
         fitted.append("second_frequency")
         if calibration.parameters.zeta or calibration.targets.free_share == 0:

@@ -54,7 +54,7 @@ class Distribution(NamedTuple):
         return exp(self.log_upper_flow)
 
 
-def stationary(process: Process) -> Distribution:
+def stationary_distribution(process: Process) -> Distribution:
     """Return the frequency and the moments of price changes, from the stationary density of gaps.
 
     A flow is a number of price changes per product a year. The lower barrier's are rises, and the upper's cuts.

@@ -60,7 +60,9 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
         return Process(zeta, nu, inflation, mirror.above, mirror.below)
 
     def balanced(log_below: float) -> Process:
-        return balance(Process(zeta, nu, inflation, exp(log_below), exp(log_below)), lambda _: discount_rate)
+        return balance_barriers(
+            Process(zeta, nu, inflation, exp(log_below), exp(log_below)), lambda _: discount_rate
+        )
 
     def excess(log_below: float) -> float:
         return log(band_value(balanced(log_below), discount_rate).lower_cost / cost)
@@ -86,10 +88,12 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
             solution = root(value_matching, (1, 1), options={"xtol": 1e-13})
             if abs(solution.fun).max() < 1e-13:
                 return band_at(solution.x)
-    return balanced(rising_root(excess, log(guess), step=0.3))
+    return balanced(root_of_increasing(excess, log(guess), step=0.3))
 
 
-def balance(process: Process, discount_rate: Callable[[Process], float], tolerance: float = 1e-16) -> Process:
+def balance_barriers(
+    process: Process, discount_rate: Callable[[Process], float], tolerance: float = 1e-16
+) -> Process:
     """Move the upper barrier, starting from where it is, until both barriers cost the same.
 
     Return the process with that barrier. ``discount_rate`` is a function of the trial process, since ``search`` fixes
@@ -104,11 +108,11 @@ def balance(process: Process, discount_rate: Callable[[Process], float], toleran
         value = band_value(trial, discount_rate(trial))
         return value.upper_cost - value.lower_cost
 
-    log_ratio = rising_root(imbalance, log(above / below), step=0.2, tolerance=tolerance)
+    log_ratio = root_of_increasing(imbalance, log(above / below), step=0.2, tolerance=tolerance)
     return Process(zeta, nu, inflation, below, below * exp(log_ratio))
 
 
-def rising_root(
+def root_of_increasing(
     function: Callable[[float], float], start: float, step: float, tolerance: float = 1e-15
 ) -> float:
     """Find the zero of a rising function of a logarithm, walking from ``start`` until it is bracketed."""

@@ -13,15 +13,15 @@ from typing import Any, overload
 import numpy as np
 from scipy.optimize import brentq
 
-from mcnk.base.errors import InputError, NoAnswerError, UnreachableMomentsError, unknown, warn
-from mcnk.base.numbers import whole
+from mcnk.base.errors import InputError, NoAnswerError, UnreachableMomentsError, unknown_name_error, warn
+from mcnk.base.numbers import checked_integer
 from mcnk.base.report import per_cent
 from mcnk.calibration import search
 from mcnk.calibration.distribution import Process
-from mcnk.calibration.inputs import Moments, Parameters, measured, with_values
+from mcnk.calibration.inputs import Moments, Parameters, moments_by_name, with_values
 from mcnk.calibration.regime_fit import fit_regimes
 from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, weighted_sectors
-from mcnk.calibration.sectors import Sectors, by_sector
+from mcnk.calibration.sectors import Sectors, for_each_sector
 from mcnk.calibration.steady_state import SteadyState, settings_of, solved_band, state_on_band, steady_state
 
 _FIT_TOLERANCE = 1e-7
@@ -67,11 +67,11 @@ def calibrate(
     >>> round(france.parameters.zeta, 2)  # free price changes a year
     1.15
     """
-    solution = whole("solution", solution, 1, 2)
+    solution = checked_integer("solution", solution, 1, 2)
     if model is not None and model not in MODELS:
-        raise unknown("model", model, MODELS)
+        raise unknown_name_error("model", model, MODELS)
     if isinstance(source, Sectors):
-        sectors = by_sector(source.sectors, lambda member: _calibrate(member, model, solution))
+        sectors = for_each_sector(source.sectors, lambda member: _calibrate(member, model, solution))
         result: AnyCalibration = SectorCalibration(sectors, source.weights, source.name)
     else:
         result = _calibrate(source, model, solution)
@@ -111,7 +111,7 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
             f"--solution {3 - solution} (in Python, solution={3 - solution})."
         )
     free_share = chosen.parameters.zeta / chosen.frequency
-    if "kurtosis" in targeted(source, chosen.parameters.model) and free_share > _CALVO_IN_EFFECT:
+    if "kurtosis" in targeted_keys(source, chosen.parameters.model) and free_share > _CALVO_IN_EFFECT:
         warn(
             f"a kurtosis of {source.kurtosis:g} is near the top of the model's range. Only "
             f"{100 * (1 - free_share):.2g}% of price changes pay the menu cost, so "
@@ -167,7 +167,7 @@ def _unit_free(moments: Moments, std: float) -> tuple[float, float]:
     return abs(moments.trend_inflation or 0) / (frequency * std), moments.discount_rate / frequency
 
 
-def targeted(moments: Moments, model: str) -> tuple[str, ...]:
+def targeted_keys(moments: Moments, model: str) -> tuple[str, ...]:
     """Return the keys that a model is fitted to, beside the frequency."""
     size = "mean_absolute" if moments.mean_absolute else "std"
     if model == "calvo":
@@ -181,7 +181,7 @@ def _model_for(moments: Moments, model: str | None) -> str:
     """Return the model asked for or, by default, the richest that the moments allow."""
 
     def missing(name: str) -> list[str]:
-        return [key for key in targeted(moments, name) if getattr(moments, key) is None]
+        return [key for key in targeted_keys(moments, name) if getattr(moments, key) is None]
 
     richest = next(name for name in MODELS if not missing(name))
     if model and missing(model):
@@ -192,7 +192,7 @@ def _model_for(moments: Moments, model: str | None) -> str:
 def _fit(moments: Moments, model: str) -> list[SteadyState]:
     """Return every steady state that has the moments, the one with the largest zeta first."""
     if model != "calvo" and moments.second_regime:
-        share = measured(moments)["free_share"] if model == "calvo-plus" else 0.0
+        share = moments_by_name(moments)["free_share"] if model == "calvo-plus" else 0.0
         return [_checked(fit_regimes(moments, share), moments, model)]
     if model != "calvo" and moments.mean_absolute:
         states = _fit_mean_absolute(moments, moments.mean_absolute, model)
@@ -298,7 +298,7 @@ def _in_years(normalised: Process, moments: Moments, std: float) -> SteadyState:
 def _checked(state: SteadyState, moments: Moments, model: str) -> SteadyState:
     """Return the steady state, after checking that it has the moments that it was fitted to."""
     targets = {"frequency": moments.yearly_frequency} | {
-        key: getattr(moments, key) for key in targeted(moments, model) if key != "second_regime"
+        key: getattr(moments, key) for key in targeted_keys(moments, model) if key != "second_regime"
     }
     for key, target in targets.items():
         if not abs(getattr(state, key) / target - 1) < _FIT_TOLERANCE:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
-from mcnk.base.errors import InputError, located, shown, warn
-from mcnk.base.numbers import Percentage, number, spells_infinity, within
-from mcnk.base.periods import PERIODS_PER_YEAR, period_name
+from mcnk.base.errors import InputError, errors_located_at, for_message, warn
+from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
+from mcnk.base.periods import PERIODS_PER_YEAR, checked_period
 from mcnk.calibration.sampling_error import checked_errors
 
 MAX_PRODUCTS = 2000
@@ -83,7 +83,7 @@ class Moments:
 
     def __post_init__(self) -> None:
         """Check each field and their combination, and store text such as "2%" as a number."""
-        per = period_name(self.frequency_per, "frequency_per")
+        per = checked_period(self.frequency_per, "frequency_per")
         checked: dict[str, Any] = {
             "frequency_per": per,
             "frequency": _frequency(self.frequency, per),
@@ -94,25 +94,27 @@ class Moments:
             raise InputError("both std and mean_absolute are given. Keep one.")
         for key in sizes:
             advice = "Check its units: it is a fraction, so write 7.59% as 0.0759 or with the per cent sign."
-            checked[key] = within(key, getattr(self, key), 1e-8, 0.999, advice)
+            checked[key] = checked_in_range(key, getattr(self, key), 1e-8, 0.999, advice)
         if (sizes or self.second_regime is not None) and self.trend_inflation is None:
             raise InputError(
                 "trend_inflation is missing. The fit depends on it: give the yearly inflation "
                 "of the sample, such as 0.02, or 0 for none."
             )
-        checked["products"] = None if self.products is None else product_count(self.products)
-        checked["product_correlation"] = within("product_correlation", self.product_correlation, -1, 1)
+        checked["products"] = None if self.products is None else checked_product_count(self.products)
+        checked["product_correlation"] = checked_in_range(
+            "product_correlation", self.product_correlation, -1, 1
+        )
         if checked["product_correlation"] and self.products is None:
             raise InputError("product_correlation is given without products.")
         if self.kurtosis is not None:
             advice = "It is raw kurtosis (3 for a normal); add 3 to an excess kurtosis."
-            checked["kurtosis"] = within("kurtosis", self.kurtosis, 1, 1e30, advice)
+            checked["kurtosis"] = checked_in_range("kurtosis", self.kurtosis, 1, 1e30, advice)
             if not sizes:
                 raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
         # The class is frozen, so the checked values go in through vars.
         vars(self).update(checked | checked_settings(self))
         vars(self).update(_checked_regime(self))
-        vars(self).update(checked_errors(measured(self), self.standard_errors, self.correlations))
+        vars(self).update(checked_errors(moments_by_name(self), self.standard_errors, self.correlations))
 
     @property
     def yearly_frequency(self) -> float:
@@ -160,16 +162,21 @@ class Parameters:
 
     def __post_init__(self) -> None:
         """Check each field's range, and store an infinite menu cost as None, which is Calvo."""
-        checked: dict[str, object] = {"name": str(self.name), "noise": within("noise", self.noise, 0, 100)}
-        number("trend_inflation", self.trend_inflation)
+        checked: dict[str, object] = {
+            "name": str(self.name),
+            "noise": checked_in_range("noise", self.noise, 0, 100),
+        }
+        checked_number("trend_inflation", self.trend_inflation)
         if self.menu_cost is None or self.menu_cost == math.inf:
             advice = "With no menu cost given the model is Calvo, where all price changes are free."
-            checked |= {"menu_cost": None, "zeta": within("zeta", self.zeta, 1e-3, 1e3, advice)}
+            checked |= {"menu_cost": None, "zeta": checked_in_range("zeta", self.zeta, 1e-3, 1e3, advice)}
         else:
-            checked["zeta"] = within("zeta", self.zeta, 0, 1e3)
-            checked["menu_cost"] = within("menu_cost", self.menu_cost, 1e-14, 1e9)
+            checked["zeta"] = checked_in_range("zeta", self.zeta, 0, 1e3)
+            checked["menu_cost"] = checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9)
         if self.nu is not None or checked["menu_cost"] is not None:
-            checked["nu"] = within("nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost.")
+            checked["nu"] = checked_in_range(
+                "nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost."
+            )
         vars(self).update(checked | checked_settings(self))
 
     @property
@@ -180,7 +187,7 @@ class Parameters:
         return "calvo-plus" if self.zeta > 0 else "golosov-lucas"
 
 
-def measured(moments: Moments) -> dict[str, float]:
+def moments_by_name(moments: Moments) -> dict[str, float]:
     """Return the given moments by name, such as ``std`` or, for the second regime, ``second_frequency``.
 
     These are the figures that can have a standard error.
@@ -218,18 +225,20 @@ def loss_curvature(elasticity: float) -> float:
     return elasticity * (elasticity - 1) / 2
 
 
-def product_count(value: object) -> float:
+def checked_product_count(value: object) -> float:
     """Read a firm's number of products, which need not be whole and may be infinite."""
     if spells_infinity(value):
         return math.inf
-    return within("products", value, 1, MAX_PRODUCTS, "For more, write inf, which is Taylor pricing.")
+    return checked_in_range(
+        "products", value, 1, MAX_PRODUCTS, "For more, write inf, which is Taylor pricing."
+    )
 
 
-def inflation_rate(value: object, name: str = "trend_inflation") -> float:
+def checked_inflation(value: object, name: str = "trend_inflation") -> float:
     """Read a yearly inflation rate. Past 100% it needs a per cent sign, since a bare 2 mostly means 2%."""
-    rate = number(name, value)
+    rate = checked_number(name, value)
     if isinstance(rate, Percentage):
-        within(name, rate, -5, 5, "That is -500% to 500% a year.")
+        checked_in_range(name, rate, -5, 5, "That is -500% to 500% a year.")
         return rate if abs(rate) > 1 else float(rate)
     if abs(rate) > 1:
         raise InputError(
@@ -245,10 +254,14 @@ def checked_settings(source: Any) -> dict[str, object]:
     weight_advice = "It is the weight of the aggregate price in the firm's target."
     inflation = 0.0 if source.trend_inflation is None else source.trend_inflation
     return {
-        "trend_inflation": inflation_rate(inflation),
-        "discount_rate": within("discount_rate", source.discount_rate, 0, MAX_DISCOUNT_RATE, rate_advice),
-        "elasticity": within("elasticity", source.elasticity, 1.001, 1000),
-        "complementarity": within("complementarity", source.complementarity, -100, 10, weight_advice),
+        "trend_inflation": checked_inflation(inflation),
+        "discount_rate": checked_in_range(
+            "discount_rate", source.discount_rate, 0, MAX_DISCOUNT_RATE, rate_advice
+        ),
+        "elasticity": checked_in_range("elasticity", source.elasticity, 1.001, 1000),
+        "complementarity": checked_in_range(
+            "complementarity", source.complementarity, -100, 10, weight_advice
+        ),
     }
 
 
@@ -264,12 +277,12 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
     table = given._asdict() if isinstance(given, Regime) else given
     if not isinstance(table, Mapping) or set(table) != set(Regime._fields):
         raise InputError(
-            f"second_regime is {shown(given)}; it must have just trend_inflation and frequency, such as "
+            f"second_regime is {for_message(given)}; it must have just trend_inflation and frequency, such as "
             "{trend_inflation: 10%, frequency: 0.15}."
         )
-    with located("second_regime"):
+    with errors_located_at("second_regime"):
         regime = Regime(
-            inflation_rate(table["trend_inflation"]), _frequency(table["frequency"], moments.frequency_per)
+            checked_inflation(table["trend_inflation"]), _frequency(table["frequency"], moments.frequency_per)
         )
     if abs(abs(regime.trend_inflation) - abs(moments.trend_inflation or 0)) < 1e-6:
         raise InputError(
@@ -278,13 +291,13 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
     share = moments.free_share
     if share is not None:
         advice = "It is the share of price changes that pay no menu cost."
-        share = within("free_share", share, 0, MAX_FREE_SHARE, advice)
+        share = checked_in_range("free_share", share, 0, MAX_FREE_SHARE, advice)
     return {"second_regime": regime, "free_share": share}
 
 
 def _frequency(value: object, per: str) -> float:
     """Read the price changes per product ``per`` period. Refuse, or warn of, a figure that suggests wrong units."""
-    frequency = within("frequency", value, 1e-4, 1e3)
+    frequency = checked_in_range("frequency", value, 1e-4, 1e3)
     if per == "year" and frequency < 0.25:
         raise InputError(
             f"frequency is {frequency:g} a year, or one price change in {1 / frequency:.1f} years. Check its "

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from mcnk.base.arrays import Array
-from mcnk.calibration.distribution import Distribution, Process, stationary
+from mcnk.calibration.distribution import Distribution, Process, stationary_distribution
 
 _NODES = 14
 _TERMS = 1 << 13
@@ -51,7 +51,7 @@ def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) ->
 
 def _discounted_moments(process: Process, mean: float, rate: float) -> tuple[float, float]:
     """Return E[exp(-rate tau)] and E[exp(-rate tau) (d - mean)^2], from spells that also end at this rate."""
-    shortened = stationary(process._replace(zeta=process.zeta + rate))
+    shortened = stationary_distribution(process._replace(zeta=process.zeta + rate))
     at_lower = shortened.lower_flow / shortened.frequency
     at_upper = shortened.upper_flow / shortened.frequency
     square_at_barriers = at_lower * (process.below - mean) ** 2 + at_upper * (process.above + mean) ** 2
@@ -72,7 +72,7 @@ def mean_absolute(process: Process, frequency: float, noise: float) -> float:
     return float(half_range / 2 - 4 * half_range / np.pi**2 * terms.sum())
 
 
-def densities(process: Process, frequency: float, noise: float) -> tuple[Array, Array, Array]:
+def price_change_densities(process: Process, frequency: float, noise: float) -> tuple[Array, Array, Array]:
     """Return a fine grid of price changes, with the densities of the free ones and of those that pay the menu cost."""
     half_range = _half_range(process, frequency, noise)
     orders = np.arange(8 * _TERMS + 1)

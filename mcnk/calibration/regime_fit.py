@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import per_cent
-from mcnk.calibration.distribution import Process, stationary
+from mcnk.calibration.distribution import Process, stationary_distribution
 from mcnk.calibration.firm import optimal_band
 from mcnk.calibration.inputs import Moments, loss_curvature
 from mcnk.calibration.noise import mean_absolute
@@ -40,7 +40,7 @@ def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
         raise _unreachable(moments, regimes, free_share)
     state = state_on_band(process, moments)
     cost = (state.parameters.menu_cost or 0) / loss_curvature(moments.elasticity)
-    second = stationary(
+    second = stationary_distribution(
         optimal_band(process.zeta, process.nu, regimes.second_inflation, moments.discount_rate, cost)
     )
     if not abs(second.frequency / regimes.second_frequency - 1) < 1e-7:
@@ -76,7 +76,7 @@ def _unreachable(moments: Moments, regimes: Regimes, free_share: float) -> Unrea
     """Build the error for a second frequency out of reach, with its range and any free share that would work."""
     periods = PERIODS_PER_YEAR[moments.frequency_per]
     largest = regimes.largest_share()
-    lowest_yearly, highest_yearly = regimes.reachable(free_share)
+    lowest_yearly, highest_yearly = regimes.reachable_frequencies(free_share)
     low, high = lowest_yearly / periods, highest_yearly / periods
     if not regimes.rises_with_inflation:
         advice = (

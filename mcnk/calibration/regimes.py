@@ -19,8 +19,8 @@ import numpy as np
 from scipy.optimize import brentq, root
 
 from mcnk.base.arrays import Array
-from mcnk.calibration.distribution import Process, stationary
-from mcnk.calibration.firm import balance, band_value, optimal_band, rising_root
+from mcnk.calibration.distribution import Process, stationary_distribution
+from mcnk.calibration.firm import balance_barriers, band_value, optimal_band, root_of_increasing
 from mcnk.calibration.inputs import MAX_FREE_SHARE
 
 # The range of nu, in units of (higher inflation)^2/frequency.
@@ -47,7 +47,7 @@ class Regimes(NamedTuple):
         """Return the first regime's process, or None if the second frequency is out of reach."""
         return self._by_newton(free_share) or self._by_brackets(free_share)
 
-    def reachable(self, free_share: float) -> tuple[float, float]:
+    def reachable_frequencies(self, free_share: float) -> tuple[float, float]:
         """Return the lowest and the highest second frequency."""
         utmost = self._second_frequency_of(self._first_process(free_share, _LEAST_NU * self._nu_unit))
         return min(utmost, self.frequency), max(utmost, self.frequency)
@@ -57,7 +57,7 @@ class Regimes(NamedTuple):
 
         def slack(share: float) -> float:
             """How far past the second frequency the model can go."""
-            lowest, highest = self.reachable(share)
+            lowest, highest = self.reachable_frequencies(share)
             if self.second_frequency > self.frequency:
                 return highest - self.second_frequency
             return self.second_frequency - lowest
@@ -90,21 +90,21 @@ class Regimes(NamedTuple):
 
         def process(log_below: float) -> Process:
             symmetric = Process(zeta, nu, inflation, exp(log_below), exp(log_below))
-            return balance(symmetric, lambda _: self.discount_rate)
+            return balance_barriers(symmetric, lambda _: self.discount_rate)
 
         def excess(log_below: float) -> float:
-            flows = stationary(process(log_below))
+            flows = stationary_distribution(process(log_below))
             log_paid = float(np.logaddexp(flows.log_lower_flow, flows.log_upper_flow))
             return log(self.frequency - zeta) - log_paid
 
         guess = _guessed_width(zeta, nu, inflation, self.frequency)
-        return self._signed(process(rising_root(excess, log(guess), 0.2)))
+        return self._signed(process(root_of_increasing(excess, log(guess), 0.2)))
 
     def _second_frequency_of(self, first: Process) -> float:
         """Return how often the same firms change prices at the second inflation rate."""
         cost = band_value(first, self.discount_rate).lower_cost
         second = optimal_band(first.zeta, first.nu, self.second_inflation, self.discount_rate, cost)
-        return stationary(second).frequency
+        return stationary_distribution(second).frequency
 
     def _signed(self, process: Process) -> Process:
         """Give back its sign to inflation, which the search takes as positive. Deflation mirrors the band."""
@@ -143,7 +143,7 @@ class Regimes(NamedTuple):
             errors, costs = [], []
             frequencies = (self.frequency, self.second_frequency)
             for process, frequency in zip(processes(unknowns), frequencies, strict=True):
-                flows, value = stationary(process), band_value(process, self.discount_rate)
+                flows, value = stationary_distribution(process), band_value(process, self.discount_rate)
                 errors.append(log((flows.lower_flow + flows.upper_flow) / (frequency - zeta)))
                 errors.append((value.upper_cost - value.lower_cost) / abs(value.lower_cost))
                 costs.append(value.lower_cost)
@@ -157,7 +157,7 @@ class Regimes(NamedTuple):
             if abs(solution.fun).max() < 1e-12 and _LEAST_NU < first.nu / self._nu_unit < _MOST_NU:
                 # At a tiny drift the band's asymmetry is tiny too, and needs every digit.
                 if first.inflation * first.below < 1e-2 * first.nu:
-                    first = balance(first, lambda _: self.discount_rate)
+                    first = balance_barriers(first, lambda _: self.discount_rate)
                 return self._signed(first)
         return None
 

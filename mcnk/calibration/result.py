@@ -7,8 +7,8 @@ from typing import TypeAlias
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
 from mcnk.base.report import Printable, Report, Table, per_cent
-from mcnk.calibration.inputs import Moments, Parameters, inflation_rate, measured
-from mcnk.calibration.sectors import UNNAMED, Sectors, by_sector, lone
+from mcnk.calibration.inputs import Moments, Parameters, checked_inflation, moments_by_name
+from mcnk.calibration.sectors import UNNAMED, Sectors, for_each_sector, if_single_sector
 from mcnk.calibration.steady_state import SteadyState, band_table, steady_state
 
 MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
@@ -61,7 +61,7 @@ class Calibration(Printable):
 
         The steady state is solved again, holding zeta, nu and the menu cost.
         """
-        rate = inflation_rate(trend_inflation, "the new trend inflation")
+        rate = checked_inflation(trend_inflation, "the new trend inflation")
         return replace(
             self,
             _moved=True,
@@ -103,7 +103,7 @@ class Calibration(Printable):
     def _moment_table(self) -> Table:
         """Set the model's moments beside the data's."""
         state, targets = self.steady_state, self.targets
-        data = measured(targets) | {"frequency": targets.yearly_frequency} if targets else {}
+        data = moments_by_name(targets) | {"frequency": targets.yearly_frequency} if targets else {}
         second = targets.second_regime if targets else None
         meanings = {
             "frequency": "price changes per product a year",
@@ -172,14 +172,14 @@ class SectorCalibration(Printable):
 
         Each sector keeps its parameters and its distance from the mean.
         """
-        new_mean = inflation_rate(trend_inflation, "the new trend inflation")
+        new_mean = checked_inflation(trend_inflation, "the new trend inflation")
         old_mean = self.trend_inflation
 
         def moved(sector: Calibration) -> Calibration:
             distance = round(sector.parameters.trend_inflation - old_mean, 15)
             return sector.at_inflation(Percentage(new_mean + distance))
 
-        return replace(self, sectors=by_sector(self.sectors, moved))
+        return replace(self, sectors=for_each_sector(self.sectors, moved))
 
     def _report(self) -> Report:
         """Lay out each sector's weight, parameters and moments in a row, and then the economy's pricing loss."""
@@ -203,12 +203,12 @@ def as_sectors(calibration: AnyCalibration) -> SectorCalibration:
     """Return any calibration as sectors. A plain one is a single sector with no name."""
     if isinstance(calibration, SectorCalibration):
         return calibration
-    return SectorCalibration({UNNAMED: one_sector(calibration)}, {UNNAMED: 1.0}, "")
+    return SectorCalibration({UNNAMED: require_one_sector(calibration)}, {UNNAMED: 1.0}, "")
 
 
 def with_sectors(calibration: AnyCalibration, sectors: Mapping[str, Calibration]) -> AnyCalibration:
     """Return a calibration of the same kind and weights, with other sectors."""
-    return lone(sectors) or replace(as_sectors(calibration), sectors=sectors)
+    return if_single_sector(sectors) or replace(as_sectors(calibration), sectors=sectors)
 
 
 def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibration]]:
@@ -255,7 +255,7 @@ def check_below_one(calibration: AnyCalibration) -> None:
         )
 
 
-def one_sector(calibration: object) -> Calibration:
+def require_one_sector(calibration: object) -> Calibration:
     """Refuse anything but the calibration of a single sector."""
     if isinstance(calibration, SectorCalibration):
         raise InputError(

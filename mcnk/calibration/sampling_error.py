@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, shown, unknown
-from mcnk.base.numbers import within
+from mcnk.base.errors import InputError, for_message, unknown_name_error
+from mcnk.base.numbers import checked_in_range
 
 
 def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) ->
     standard_errors = {}
     for name, error in _table("standard_errors", _flattened(errors), list(values)).items():
         largest = 1.0 if name.endswith(("trend_inflation", "share")) else 2 * values[name]
-        standard_errors[name] = within(
+        standard_errors[name] = checked_in_range(
             f"the standard error of {name}", error, 0, largest, "Give it in the moment's own units."
         )
     return {
@@ -51,22 +51,24 @@ def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict
     pairs = {}
     for first, row in _table("correlations", correlations, names).items():
         pairs[first] = {
-            second: within(f"the correlation of {first} and {second}", value, -1, 1)
+            second: checked_in_range(f"the correlation of {first} and {second}", value, -1, 1)
             for second, value in _table(f"correlations of {first}", row, names).items()
         }
     for first, row in pairs.items():
         if any(first in pairs.get(second, {}) for second in row):
             raise InputError("a correlation is given twice, or of a moment with itself. Give each pair once.")
     if pairs and np.linalg.eigvalsh(correlation_matrix(names, pairs))[0] < -1e-9:
-        raise InputError(f"the correlations {shown(pairs)} contradict each other.")
+        raise InputError(f"the correlations {for_message(pairs)} contradict each other.")
     return pairs
 
 
 def _table(what: str, table: Any, allowed: list[str]) -> Mapping[str, Any]:
     """Return ``table`` if it is a mapping whose keys are all ``allowed``. ``what`` names it in the error."""
     if not isinstance(table, Mapping):
-        raise InputError(f"{what} is {shown(table)}; it must be a table by moment, such as {{std: 0.001}}.")
+        raise InputError(
+            f"{what} is {for_message(table)}; it must be a table by moment, such as {{std: 0.001}}."
+        )
     for key in table:
         if key not in allowed:
-            raise unknown(f"key of {what}", key, allowed)
+            raise unknown_name_error(f"key of {what}", key, allowed)
     return table

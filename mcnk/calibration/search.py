@@ -20,8 +20,8 @@ from math import exp, log, sqrt, tanh
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar, root
 
-from mcnk.calibration.distribution import Process, stationary
-from mcnk.calibration.firm import balance, band_value, rising_root
+from mcnk.calibration.distribution import Process, stationary_distribution
+from mcnk.calibration.firm import balance_barriers, band_value, root_of_increasing
 
 MAX_DRIFT = 1e7
 MONOTONE_BELOW = 0.45  # a margin below the drift at which kurtosis stops rising along the curve
@@ -92,7 +92,7 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
         """Return the log errors in the frequency, the std, the kurtosis and the two barriers' equal cost."""
         process = unpack(logs)
         log_odds, _, log_below, log_above = logs
-        changes, value = stationary(process), band_value(process, discount)
+        changes, value = stationary_distribution(process), band_value(process, discount)
         paid = changes.lower_flow + changes.upper_flow
         frequency_error = log(paid / process.zeta) + log_odds
         imbalance = log(value.upper_cost / value.lower_cost) if drift else log_above - log_below
@@ -111,7 +111,7 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
         return None
     process = unpack(logs)
     # At a tiny drift the band's asymmetry is tiny too, and needs every digit.
-    return balance(process, lambda _: discount) if drift < 1e-3 else process
+    return balance_barriers(process, lambda _: discount) if drift < 1e-3 else process
 
 
 def _first_guess(drift: float, kurtosis: float) -> Process:
@@ -138,17 +138,19 @@ class _Curve:
         self.start = 0.0
         if drift:
             guess = log(min(2 * drift, 5))
-            self.start = exp(rising_root(lambda x: self._excess_drift(_NO_FREE_RESETS, exp(x)), guess, 0.2))
+            self.start = exp(
+                root_of_increasing(lambda x: self._excess_drift(_NO_FREE_RESETS, exp(x)), guess, 0.2)
+            )
 
     def kurtosis(self, steepness: float) -> float:
-        return stationary(self.process(steepness)).kurtosis
+        return stationary_distribution(self.process(steepness)).kurtosis
 
     def walk(self) -> list[float]:
         """Return rising steepnesses that span the curve, with the one of lowest kurtosis among them."""
         points = [self.start]
         for step in np.geomspace(0.05, 1e5, 25).tolist():
             points.append(self.start + step)
-            if stationary(self.process(points[-1])).log_lower_flow < -_CALVO_DECAY:
+            if stationary_distribution(self.process(points[-1])).log_lower_flow < -_CALVO_DECAY:
                 break
         lowest = int(np.argmin([self.kurtosis(point) for point in points]))
         if self.drift >= MONOTONE_BELOW and lowest < len(points) - 1:
@@ -165,11 +167,13 @@ class _Curve:
         """
         slow = steepness / (1 + exp(2 * tilt)) if tilt < _NO_FREE_RESETS else 0.0
         trial = Process(slow * (steepness - slow), 1.0, steepness * tanh(tilt), 1.0, 0.9)
-        return balance(trial, lambda process: self.discount * stationary(process).frequency)
+        return balance_barriers(
+            trial, lambda process: self.discount * stationary_distribution(process).frequency
+        )
 
     def _excess_drift(self, tilt: float, steepness: float) -> float:
         """Return how far the mean change over its std exceeds the drift, on a scale from -1 to 1."""
-        changes = stationary(self._shape(tilt, steepness))
+        changes = stationary_distribution(self._shape(tilt, steepness))
         return (changes.mean - self.drift * changes.std) / (changes.mean + self.drift * changes.std)
 
     def _process(self, steepness: float) -> Process:
@@ -182,9 +186,9 @@ class _Curve:
             tilt = _NO_FREE_RESETS
         else:
             guess = log(min(2 * self.drift / steepness, 1))
-            tilt = exp(rising_root(lambda x: self._excess_drift(exp(x), steepness), guess, 0.5))
+            tilt = exp(root_of_increasing(lambda x: self._excess_drift(exp(x), steepness), guess, 0.5))
         shape = self._shape(tilt, steepness)
-        changes = stationary(shape)
+        changes = stationary_distribution(shape)
         frequency, std = changes.frequency, changes.std
         return Process(
             shape.zeta / frequency, 1 / (frequency * std**2), self.drift, 1 / std, shape.above / std

@@ -6,8 +6,8 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from mcnk.base.errors import InputError, located, shown, warn
-from mcnk.base.numbers import within
+from mcnk.base.errors import InputError, errors_located_at, for_message, warn
+from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration.inputs import Moments, Parameters
 
@@ -54,14 +54,15 @@ class Sectors(Printable, Generic[Member]):
             raise InputError(f"there are {len(self.sectors)} sectors; there must be 1 to {MAX_SECTORS}.")
         if set(self.sectors) != set(self.weights):
             raise InputError(
-                f"{shown(set(self.sectors) ^ set(self.weights))} is in only one of sectors and weights."
+                f"{for_message(set(self.sectors) ^ set(self.weights))} is in only one of sectors and weights."
             )
         if {type(member) for member in self.sectors.values()} not in ({Moments}, {Parameters}):
             raise InputError("the sectors must be all Moments or all Parameters.")
         if len({member.complementarity for member in self.sectors.values()}) > 1:
             raise InputError("the sectors have different complementarities. Give one for all of them.")
         weights = {
-            name: within(f"the weight of {name}", self.weights[name], 1e-12, 1e15) for name in self.sectors
+            name: checked_in_range(f"the weight of {name}", self.weights[name], 1e-12, 1e15)
+            for name in self.sectors
         }
         total = math.fsum(weights.values())
         if all(abs(total / usual - 1) > 0.005 for usual in (1, 100, 1000, 10_000)):
@@ -96,20 +97,20 @@ def _table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
     return Table(("sector", "weight", *keys), rows)
 
 
-def by_sector(members: Mapping[str, Item], work: Callable[[Item], Result]) -> dict[str, Result]:
+def for_each_sector(members: Mapping[str, Item], work: Callable[[Item], Result]) -> dict[str, Result]:
     """Do the same for each sector, naming it in any error or warning."""
     results = {}
     for name, member in members.items():
-        with nullcontext() if name is UNNAMED else located(f"sector {name}"):
+        with nullcontext() if name is UNNAMED else errors_located_at(f"sector {name}"):
             results[name] = work(member)
     return results
 
 
-def members_of(source: "Member | Sectors[Member]") -> Mapping[str, Member]:
+def inputs_by_sector(source: "Member | Sectors[Member]") -> Mapping[str, Member]:
     """Return moments or parameters by sector, where plain ones are a single sector with no name."""
     return source.sectors if isinstance(source, Sectors) else {UNNAMED: source}
 
 
-def lone(members: Mapping[str, Item]) -> Item | None:
+def if_single_sector(members: Mapping[str, Item]) -> Item | None:
     """Return what belongs to the one sector of a plain economy, or None if it has sectors."""
     return next((member for name, member in members.items() if name is UNNAMED), None)

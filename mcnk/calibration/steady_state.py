@@ -16,7 +16,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration import firm, noise
-from mcnk.calibration.distribution import Distribution, Process, density, stationary
+from mcnk.calibration.distribution import Distribution, Process, density, stationary_distribution
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters, loss_curvature
 
 _VALUE_MATCHING_TOLERANCE = 1e-8
@@ -97,7 +97,9 @@ class SteadyState(Printable):
     def price_change_density(self, change: ArrayLike) -> Array:
         """Return the density at these log price changes. With the atoms it integrates to 1."""
         if self.parameters.noise:
-            grid, free, paid = noise.densities(solved_band(self)[0], self.frequency, self.parameters.noise)
+            grid, free, paid = noise.price_change_densities(
+                solved_band(self)[0], self.frequency, self.parameters.noise
+            )
             return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, 0, 0))
         return self.parameters.zeta / self.frequency * self.density(self.reset - np.asarray(change, float))
 
@@ -158,7 +160,7 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
     process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
     value = firm.band_value(process, rho)
     residual = max(abs(value.lower_cost / cost - 1), abs(value.upper_cost / cost - 1))
-    distribution = stationary(process)
+    distribution = stationary_distribution(process)
     if not residual < _VALUE_MATCHING_TOLERANCE:
         raise NoAnswerError(f"the steady state did not converge: value matching is off by {residual:.1e}.")
     std, kurtosis = noise.std_and_kurtosis(process, distribution, parameters.noise)

@@ -5,7 +5,7 @@ import click
 import mcnk
 from mcnk.base.report import Table
 from mcnk.cli import options
-from mcnk.cli.answer import Answer, answers
+from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.request import Request
 
 
@@ -16,7 +16,7 @@ from mcnk.cli.request import Request
 @options.reduction_options
 @options.persistence_option
 @options.set_option
-@answers("Write the table (.csv or .json).", plot="the blocks side by side")
+@with_output_options("Write the table (.csv or .json).", plot="the blocks side by side")
 def accuracy(request: Request) -> Answer:
     """Measure each block's error against the exact solution.
 
@@ -25,13 +25,13 @@ def accuracy(request: Request) -> Answer:
       mcnk accuracy --moments french.yaml
       mcnk accuracy --moments french.yaml --at-inflation 10% --period quarter --plot accuracy.png
     """
-    settings = request.settings
-    given = request.options.given("indices", "order", "tolerance", "nodes", "persistence")
+    settings = request.parameter_changes
+    given = request.options.as_keywords("indices", "order", "tolerance", "nodes", "persistence")
     result = mcnk.accuracy(request.calibration, request.period, parameters=settings, **given)
     data = {name: getattr(result, name) for name in ("primary_index", "calvo_slope", "calvo_theta")}
     return Answer(
         result._report(),
         data | {"period": request.period, "blocks": result.table.to_dict("index")},
-        Table.of(result.table),
+        Table.from_frame(result.table),
         lambda: mcnk.plot.accuracy(result),
     )

@@ -12,10 +12,10 @@ import click
 from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.base.report import Report, Table
 from mcnk.cli.given import Options
-from mcnk.cli.options import Decorator, together
+from mcnk.cli.options import Decorator, combine_options
 from mcnk.cli.request import Request
 from mcnk.cli.status import status_line
-from mcnk.files.writing import PICTURE_ENDINGS, csv_text, ending, json_text, write_atomically
+from mcnk.files.writing import PICTURE_ENDINGS, checked_ending, csv_text, json_text, write_atomically
 
 if TYPE_CHECKING:
     from mcnk import Block
@@ -44,7 +44,7 @@ def block_facts(block: "Block") -> dict[str, Any]:
     return {"block": block.kind, "period": block.period, "block_coefficients": dict(block.coefficients)}
 
 
-def answers(
+def with_output_options(
     output_help: str, *, stored: Collection[str] = (), tabular: bool = True, plot: str = ""
 ) -> Decorator:
     """Give a command its output options, and turn mcnk's errors into messages and exit statuses.
@@ -84,7 +84,7 @@ def answers(
         ]
         if plot:
             outputs.append(click.option("--plot", metavar="FILE", help=f"Draw {plot} (.png, .svg or .pdf)."))
-        return together(*outputs)(run)
+        return combine_options(*outputs)(run)
 
     return decorate
 
@@ -93,7 +93,7 @@ def _check_targets(request: Request, endings: Collection[str]) -> None:
     """Refuse, before any work, an -o or --plot path that has a wrong ending or would overwrite an input."""
     for path, allowed in ((request.options.output, endings), (request.options.plot, PICTURE_ENDINGS)):
         if path is not None:
-            ending(path, allowed)
+            checked_ending(path, allowed)
             for source in _inputs(request):
                 if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
                     raise InputError(
@@ -104,13 +104,13 @@ def _check_targets(request: Request, endings: Collection[str]) -> None:
 def _inputs(request: Request) -> list[Any]:
     """List the paths that the command reads, so that no output overwrites one."""
     paths: list[Any] = []
-    for given in request.options.given(*_INPUT_OPTIONS).values():
+    for given in request.options.as_keywords(*_INPUT_OPTIONS).values():
         paths += [given] if isinstance(given, str) else given
     if not request.options.files:
         return paths
-    from mcnk.tables.formats.sources import listed_sources
+    from mcnk.tables.formats.sources import expand_sources
 
-    return paths + listed_sources(request.options.files)
+    return paths + expand_sources(request.options.files)
 
 
 def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings: list[str]) -> str:
@@ -137,7 +137,7 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
         else:
             as_csv = answer.table and path.lower().endswith(".csv")
             write_atomically(path, csv_text(answer.table) if answer.table and as_csv else json_text(data))
-    closing = [*notes, *(f"Wrote {path}." for path in request.options.given("output", "plot").values())]
+    closing = [*notes, *(f"Wrote {path}." for path in request.options.as_keywords("output", "plot").values())]
     if request.options.as_json:
         _tell("note", closing)
         return json_text(data).rstrip()

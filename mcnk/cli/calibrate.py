@@ -11,7 +11,7 @@ import click
 import mcnk
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Report, Table
-from mcnk.cli.answer import Answer, answers
+from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.options import calibration_options, index_option, interval_options, period_option
 from mcnk.cli.request import Request
 from mcnk.files.text import read_text, shipped_folder
@@ -28,7 +28,7 @@ _MOST_DRAWN = 6  # sectors, by weight
 @period_option
 @index_option
 @interval_options
-@answers(
+@with_output_options(
     "Store the parameters (.yaml or .json), or every figure as a table (.csv).",
     stored=STORED_ENDINGS,
     plot="the distributions of gaps and price changes",
@@ -112,7 +112,7 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
         if rows:
             report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(rows)])
     try:
-        block = build_block(calibration, "ped", request.period, **request.options.given("index"))
+        block = build_block(calibration, "ped", request.period, **request.options.as_keywords("index"))
     except NoAnswerError as error:
         warn(f"there is no PED to report: {error}")
         return report, data
@@ -127,15 +127,15 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     """Return the printed report and the JSON object of a calibration with several sectors, each with its PED."""
     from mcnk.blocks.choose import build_block
     from mcnk.calibration.result import pricing_loss
-    from mcnk.calibration.sectors import by_sector
+    from mcnk.calibration.sectors import for_each_sector
     from mcnk.economy.studies.pricing import ped_error
 
-    described = by_sector(calibration.sectors, lambda sector: _describe(sector, request)[1])
+    described = for_each_sector(calibration.sectors, lambda sector: _describe(sector, request)[1])
     sectors: list[dict[str, Any]] = [
         data | {"name": name, "weight": calibration.weights[name]} for name, data in described.items()
     ]
     with contextlib.suppress(NoAnswerError), collect_warnings():  # each sector has announced its own
-        block = build_block(calibration, "ped", request.period, **request.options.given("index"))
+        block = build_block(calibration, "ped", request.period, **request.options.as_keywords("index"))
         request.notes.append(ped_error(block).note)
     keys = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
     ped_rows, ranges = [], []
@@ -172,7 +172,7 @@ def _rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
 def _draw(calibration: "Calibration | SectorCalibration") -> Any:
     """Plot the gaps and the price changes, one row for each of the largest sectors, and return the axes."""
     from mcnk.calibration.result import weighted_sectors
-    from mcnk.plot.style import panels, plain
+    from mcnk.plot.style import escape_math, panels
 
     largest_first = sorted(weighted_sectors(calibration), key=lambda pair: -pair[0])
     sectors = [sector for _, sector in largest_first[:_MOST_DRAWN]]
@@ -181,5 +181,5 @@ def _draw(calibration: "Calibration | SectorCalibration") -> Any:
         mcnk.plot.gaps(sector, left)
         mcnk.plot.price_changes(sector, right)
         if len(sectors) > 1:
-            right.set_title(plain(sector.parameters.name), loc="right", fontsize=10)
+            right.set_title(escape_math(sector.parameters.name), loc="right", fontsize=10)
     return axes

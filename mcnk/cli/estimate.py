@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mcnk
-from mcnk.base.errors import InputError, McnkError, collect_warnings, shown
+from mcnk.base.errors import InputError, McnkError, collect_warnings, for_message
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
-from mcnk.cli.answer import Answer, answers
+from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
@@ -71,7 +71,9 @@ if TYPE_CHECKING:
 @options.table_options
 @click.option("--starts", metavar="N", help="How many points to climb from.  [default: 3]")
 @options.seed_option
-@answers("Write the estimates (.csv), or all with the smoothed shocks (.json).", plot="the smoothed shocks")
+@with_output_options(
+    "Write the estimates (.csv), or all with the smoothed shocks (.json).", plot="the smoothed shocks"
+)
 def estimate(request: Request) -> Answer:
     """Estimate the model on macro series by maximum likelihood.
 
@@ -98,7 +100,7 @@ def estimate(request: Request) -> Answer:
         )
     given = _arguments(request)
     _check_required(request, data, observe, period, given)
-    calibration, kinds = request.calibration, request.kinds()
+    calibration, kinds = request.calibration, request.block_kinds()
     block_options = options_by_kind(calibration, kinds, request.block_options)
     results = [
         mcnk.estimate(
@@ -108,7 +110,7 @@ def estimate(request: Request) -> Answer:
             period or request.period,
             kind=kind,
             economy=request.economy,
-            parameters=request.settings,
+            parameters=request.parameter_changes,
             bounds=request.options.bounds,
             noise=request.options.noise,
             block_options=block_options[kind],
@@ -125,8 +127,8 @@ def estimate(request: Request) -> Answer:
 
 def _arguments(request: Request) -> dict[str, Any]:
     """Turn the options for reading the data and for the search into arguments of ``mcnk.estimate``."""
-    given: dict[str, Any] = request.options.given("date_order", "decimal", "sheet", "starts", "seed")
-    given |= request.options.given("date", "free")
+    given: dict[str, Any] = request.options.as_keywords("date_order", "decimal", "sheet", "starts", "seed")
+    given |= request.options.as_keywords("date", "free")
     given |= {
         "keep": request.options.keep,
         "aggregate": request.options.aggregate,
@@ -154,7 +156,7 @@ def _answer(results: dict[str, "Estimate"], period: str) -> Answer:
             "shocks": result.shocks.to_dict("list"),
         }
     if len(results) > 1:
-        parts.append(Table.of(comparison))
+        parts.append(Table.from_frame(comparison))
     dates = list(map(str, first.data.index))
     fields = {
         "period": period,
@@ -169,7 +171,7 @@ def _answer(results: dict[str, "Estimate"], period: str) -> Answer:
     return Answer(
         Report(first._report().title, parts),
         fields,
-        Table.of(table),
+        Table.from_frame(table),
         lambda: mcnk.plot.innovations(*estimates),
     )
 
@@ -189,7 +191,7 @@ def _observables(items: tuple[str, ...]) -> dict[str, str]:
             name, _, text = (piece.strip() for piece in part.partition("="))
             if not name or not text:
                 raise InputError(
-                    f"--observe takes KEY=VALUE, as in inflation=cpi:index, and got {shown(item)}."
+                    f"--observe takes KEY=VALUE, as in inflation=cpi:index, and got {for_message(item)}."
                 )
             if name in observe:
                 raise InputError(f"--observe gives {name} twice, as {observe[name]} and {text}. Keep one.")
@@ -206,12 +208,12 @@ def _check_required(
     missing, the data are not read here.
     """
     from mcnk.inference.estimate import date_columns
-    from mcnk.inference.observations import observations
+    from mcnk.inference.observations import read_observations
     from mcnk.tables.series.problems import Problems
     from mcnk.tables.series.read import Options
 
     problems, calibration = Problems(), None
-    with problems.noted():
+    with problems.catching():
         calibration = request.calibration
     if request.economy is not None:
         period = period or request.period
@@ -227,11 +229,11 @@ def _check_required(
     def faults(trial_period: str) -> dict[str, InputError]:
         """Try reading the data at this period, and return the errors by message."""
         trial_problems = Problems()
-        with suppress(McnkError), collect_warnings(), trial_problems.noted():
+        with suppress(McnkError), collect_warnings(), trial_problems.catching():
             if calibration is None:
                 table_options = {name: given[name] for name in Options._fields if name in given}
                 table_options["date"] = date_columns(given.get("date"))
-                observations(data, observe, Options(trial_period, **table_options), given["aggregate"])
+                read_observations(data, observe, Options(trial_period, **table_options), given["aggregate"])
             else:
                 unfitted: dict[str, Any] = given | {"free": []}
                 mcnk.estimate(calibration, data, observe, trial_period, **unfitted)
@@ -242,7 +244,7 @@ def _check_required(
     for message, error in trials[0].items():
         if message in trials[-1]:
             problems.add(error)
-    problems.check()
+    problems.raise_if_any()
 
 
 def _next_step(request: Request, result: "Estimate") -> list[str]:
@@ -251,13 +253,13 @@ def _next_step(request: Request, result: "Estimate") -> list[str]:
     names = [name for name in result.table.index if not name.startswith("noise_")]
     if not names or request.economy is not None or not set(names) <= set(model.parameters):
         return []
-    options_used = request.options.given("moments", "parameters", "model", "solution", "at_inflation")
-    if request.block_options and len(request.kinds()) > 1:
+    options_used = request.options.as_keywords("moments", "parameters", "model", "solution", "at_inflation")
+    if request.block_options and len(request.block_kinds()) > 1:
         return []
     options_used |= {"period": model.block.period, "block": model.block.kind} | request.block_options
     # The cost shock's default size follows the other parameters, and the estimate held it fixed.
     values = {name: model.parameters[name] for name in (*names, "std_cost")}
-    settings = request.settings | {name: f"{value:.6g}" for name, value in values.items()}
+    settings = request.parameter_changes | {name: f"{value:.6g}" for name, value in values.items()}
     options_used["set"] = ",".join(f"{name}={value}" for name, value in settings.items())
     lines = ["mcnk irf"]  # broken by hand, since a report's own line breaks could not be pasted
     for name, value in options_used.items():

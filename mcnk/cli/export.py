@@ -11,7 +11,7 @@ import click
 import mcnk
 from mcnk.base.errors import InputError
 from mcnk.base.report import Report
-from mcnk.cli.answer import Answer, answers, block_facts
+from mcnk.cli.answer import Answer, block_facts, with_output_options
 from mcnk.cli.given import first_flag
 from mcnk.cli.options import instrument_options, model_options, path_options, policy_option
 from mcnk.cli.policy import rule_options, rule_problem
@@ -36,7 +36,7 @@ _RULE_OPTIONS = ("free", "weight", "loss", "bounds")
 @click.option("--dynare-order", metavar="1|2|3", help="Of stoch_simul.  [default: 1]")
 @path_options
 @click.option("--horizon", metavar="N", help="The fewest periods of Dynare's simulation.  [default: 200]")
-@answers(
+@with_output_options(
     "The file to write: NAME.mod for Dynare, or NAME.tex.  [required]", stored=(".mod", ".tex"), tabular=False
 )
 def export(request: Request) -> Answer:
@@ -56,9 +56,9 @@ def export(request: Request) -> Answer:
     if request.options.output is None:
         raise InputError("name the file to write, with -o NAME.mod or -o NAME.tex.")
     idle = (
-        request.options.given("free", "bounds")
+        request.options.as_keywords("free", "bounds")
         if request.is_optimal
-        else request.options.given(*_RULE_OPTIONS)
+        else request.options.as_keywords(*_RULE_OPTIONS)
     )
     if idle and not request.options.osr:
         other = "" if idle.keys() & {"free", "bounds"} else ", or else --policy commitment or discretion"
@@ -81,30 +81,30 @@ def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
     They are the ``order`` of approximation and, with --shock, --size or --scenario, the ``innovations`` by shock and
     any ``horizon`` of the simulation.
     """
-    from mcnk.economy.models.model import solved
+    from mcnk.economy.models.model import simulator_of
 
     request.refuse_together("scenario", ("shock", "size"))
     commands = {"order": 1 if request.options.dynare_order is None else request.options.dynare_order}
-    if not request.options.given("shock", "size", "scenario"):
+    if not request.options.as_keywords("shock", "size", "scenario"):
         if request.options.horizon is not None:
             raise InputError("--horizon belongs to a simulation, so it needs --shock, --size or --scenario.")
         return commands
-    solution = solved(model)
+    solution = simulator_of(model)
     if request.options.scenario is not None:
         innovations = request.scenario(request.options.scenario, solution)
     else:
         first_period = solution.innovations(request.shock(solution), request.options.size)
         innovations = dict(zip(solution.shocks, first_period.T, strict=True))
-    return commands | {"innovations": innovations} | request.options.given("horizon")
+    return commands | {"innovations": innovations} | request.options.as_keywords("horizon")
 
 
 def _block_only(request: Request, path: str) -> Answer:
     """Answer --block-only: refuse options that need an economy, and export the block in the user's names."""
-    if request.options.given("economy", "settings", "theta", "equation") or request.options.osr:
+    if request.options.as_keywords("economy", "settings", "theta", "equation") or request.options.osr:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
         )
-    idle = request.options.given(
+    idle = request.options.as_keywords(
         "policy", "instrument", "rule", "floor", "shock", "size", "scenario", "horizon", "dynare_order"
     )
     if idle:
@@ -114,7 +114,7 @@ def _block_only(request: Request, path: str) -> Answer:
             "--block-only needs --period: the block must have your model's period, such as --period quarter."
         )
     # The expressions for inflation and marginal cost, in the names of the user's model.
-    ties = request.options.given("inflation", "marginal_cost")
+    ties = request.options.as_keywords("inflation", "marginal_cost")
     if len(ties) < 2:
         raise InputError(
             "--block-only needs --inflation EXPR and --marginal-cost EXPR, in your model's names."

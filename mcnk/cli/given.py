@@ -6,22 +6,22 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
-from mcnk.base.numbers import number, spells_infinity
+from mcnk.base.numbers import checked_number, spells_infinity
 from mcnk.cli import lists
 
 # How to read each option that is neither a word nor a number.
 _READERS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("free", "id", "date", "sale_value"), lists.listed),
-    "report": lambda text: lists.listed(text.lower()),
-    "sizes": partial(lists.values, "--sizes", "a size"),
-    "times": partial(lists.values, "--times", "a time"),
-    "settings": partial(lists.numbers, "--set"),
-    "noise": partial(lists.numbers, "--noise"),
-    "aggregate": partial(lists.assignments, "--aggregate"),
-    "bounds": partial(lists.ranges, "--bounds"),
+    **dict.fromkeys(("free", "id", "date", "sale_value"), lists.split_commas),
+    "report": lambda text: lists.split_commas(text.lower()),
+    "sizes": partial(lists.read_number_list, "--sizes", "a size"),
+    "times": partial(lists.read_number_list, "--times", "a time"),
+    "settings": partial(lists.read_named_numbers, "--set"),
+    "noise": partial(lists.read_named_numbers, "--noise"),
+    "aggregate": partial(lists.read_assignments, "--aggregate"),
+    "bounds": partial(lists.read_ranges, "--bounds"),
     "keep": partial(lists.values_by_column, "--keep"),
     "drop": partial(lists.values_by_column, "--drop"),
-    "over": lists.grid,
+    "over": lists.read_sweep_grid,
     "loss": lists.loss,
 }
 
@@ -143,7 +143,7 @@ class Options:
                 typed[option.name] = _as_number(option.name, text, may_be_whole=option.type == int | None)
         return cls(**typed)
 
-    def given(self, *names: str) -> dict[str, Any]:
+    def as_keywords(self, *names: str) -> dict[str, Any]:
         """Return those of these options that the user gave, so that the library's defaults serve the rest."""
         values = {name: getattr(self, name) for name in names}
         return {name: value for name, value in values.items() if value not in (None, (), {})}
@@ -151,8 +151,8 @@ class Options:
 
 def _as_number(option: str, text: str, may_be_whole: bool) -> float:
     if option == "years":  # which users know as --horizon, and which may be for ever
-        return math.inf if spells_infinity(text) else number("horizon", text)
-    value = number(option, text)
+        return math.inf if spells_infinity(text) else checked_number("horizon", text)
+    value = checked_number(option, text)
     return int(value) if may_be_whole and value.is_integer() else value
 
 

@@ -12,9 +12,9 @@ import click
 import mcnk
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
 from mcnk.base.periods import PERIODS_PER_YEAR
-from mcnk.base.report import Report, Table, cell, data_frame, per_cent, spans
+from mcnk.base.report import Report, Table, data_frame, describe_runs, format_cell, per_cent
 from mcnk.cli import options
-from mcnk.cli.answer import Answer, answers, block_facts
+from mcnk.cli.answer import Answer, block_facts, with_output_options
 from mcnk.cli.given import first_flag
 from mcnk.cli.request import Request
 
@@ -34,7 +34,7 @@ _REPORTED = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", 
 @click.option("--sizes", metavar="FROM:TO:POINTS", help="Tabulate the impact against the size; or A,B,C.")
 @options.horizon_option
 @options.interval_options
-@answers("Write the responses (.csv or .json).", plot="the responses")
+@with_output_options("Write the responses (.csv or .json).", plot="the responses")
 def irf(request: Request) -> Answer:
     """Trace the economy's responses to a shock, or to a scenario of them.
 
@@ -49,11 +49,11 @@ def irf(request: Request) -> Answer:
       mcnk irf --moments french.yaml --period quarter --block exact --shock demand --size -0.02 --floor -0.015
       mcnk irf --moments french.yaml --period quarter --block nonlinear --sizes -0.08:0.08:17 --plot curve.png
     """
-    from mcnk.economy.models.model import solved
+    from mcnk.economy.models.model import simulator_of
 
     _refuse_idle_options(request)
     model = request.model()
-    solution = solved(model)
+    solution = simulator_of(model)
     if request.options.sizes is not None:
         return _impacts(request, request.options.sizes, solution)
     experiment = (
@@ -75,7 +75,7 @@ def irf(request: Request) -> Answer:
         parts.append(
             f"{per_cent(attrs['level'])} bands, from the moments' standard errors. -o and --json give all."
         )
-        parts.append(Table.of(banded[shown]))
+        parts.append(Table.from_frame(banded[shown]))
     facts = {key: attrs[key] for key in _REPORTED if key in attrs}
     if "policy" in columns:  # a variable of the user's keeps its key
         del facts["policy"]
@@ -114,7 +114,7 @@ def _refuse_idle_options(request: Request) -> None:
     request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
     if request.options.surprise and request.options.scenario is None:
         raise InputError("--surprise describes a scenario, so it needs --scenario FILE.")
-    loss = request.options.given("weight", "loss")
+    loss = request.options.as_keywords("weight", "loss")
     if loss and not request.is_optimal:
         raise InputError(
             f"{first_flag(loss)} says what policy minimises, so it needs --policy commitment or discretion."
@@ -126,12 +126,14 @@ def _shock(request: Request, solution: "Simulator") -> _Experiment:
     shock = request.shock(solution)
 
     def trace(solved: "Simulator") -> "Paths":
-        return solved.irf(shock, **request.options.given("size", "horizon"))
+        return solved.irf(shock, **request.options.as_keywords("size", "horizon"))
 
     paths = trace(solution)
     if solution.host.known_units:
         request.notes.insert(0, _innovation_in_words(paths.attrs))
-    title = f"Responses to the {paths.attrs['shock']} shock, an innovation of {cell(paths.attrs['size'])}"
+    title = (
+        f"Responses to the {paths.attrs['shock']} shock, an innovation of {format_cell(paths.attrs['size'])}"
+    )
     return _Experiment(title, paths, [], trace)
 
 
@@ -158,7 +160,9 @@ def _with_bands(request: Request, paths: "Paths") -> Any:
     if intervals is None:
         return None
     asked = paths.attrs["shock"], paths.attrs["size"], paths.horizon
-    return intervals.irf(*asked, economy=request.economy, parameters=request.settings, **request.policy)
+    return intervals.irf(
+        *asked, economy=request.economy, parameters=request.parameter_changes, **request.policy
+    )
 
 
 def _welfare(paths: "Paths") -> tuple[float | None, str]:
@@ -181,11 +185,11 @@ def _under_the_rule(model: "mcnk.Model", trace: Callable[["Simulator"], "Paths"]
 
     ``trace`` runs the user's shock or scenario in a solved model. If the rule gives no answer, warn and return [].
     """
-    from mcnk.economy.models.model import solved
+    from mcnk.economy.models.model import simulator_of
 
     try:
         with collect_warnings() as doubts:
-            paths = trace(solved(model.with_policy("rule")))
+            paths = trace(simulator_of(model.with_policy("rule")))
     except NoAnswerError as error:
         warn(f"the picture leaves out the rule, under which {error}")
         return []
@@ -209,14 +213,14 @@ def _innovation_in_words(attrs: dict[str, Any]) -> str:
 def _bound_in_words(periods: list[int], dates: list[str]) -> str:
     dated = [dates[period] for period in periods if period < len(dates)]
     since = f", from {dated[0]}" if dated else ""
-    return f"The bound holds in {spans('period', periods)}{since}."
+    return f"The bound holds in {describe_runs('period', periods)}{since}."
 
 
 def _over_time(columns: dict[str, Any], attrs: dict[str, Any]) -> Table:
     import numpy as np
 
     dated = {"date": np.array(attrs["dates"])} if "dates" in attrs else {}
-    return Table.over(attrs["period"], dated | columns)
+    return Table.from_paths(attrs["period"], dated | columns)
 
 
 def _tables(

@@ -6,32 +6,32 @@
 import re
 from typing import Any
 
-from mcnk.base.errors import InputError, shown
-from mcnk.base.numbers import Percentage, number, whole
+from mcnk.base.errors import InputError, for_message
+from mcnk.base.numbers import Percentage, checked_integer, checked_number
 
 
-def listed(text: str) -> list[str]:
+def split_commas(text: str) -> list[str]:
     """Split a list written with commas."""
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def assignments(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
+def read_assignments(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
     """Read KEY=VALUE pairs, given in separate options or joined by commas. A decimal comma is kept."""
     pairs: dict[str, Any] = {}
     for item in items or ():
         for part in re.split(r",(?=[^,]*=)", item):
             key, _, value = (piece.strip() for piece in part.partition("="))
             if not key or not value:
-                raise InputError(f"{option} takes KEY=VALUE, and got {shown(item)}.")
+                raise InputError(f"{option} takes KEY=VALUE, and got {for_message(item)}.")
             if key in pairs:
                 raise InputError(f"{option} gives {key} twice, as {pairs[key]} and {value}. Keep one.")
             pairs[key] = value
     return pairs
 
 
-def numbers(option: str, items: tuple[str, ...] | None) -> dict[str, float]:
+def read_named_numbers(option: str, items: tuple[str, ...] | None) -> dict[str, float]:
     """Read NAME=NUMBER pairs."""
-    return {name: number(name, text) for name, text in assignments(option, items).items()}
+    return {name: checked_number(name, text) for name, text in read_assignments(option, items).items()}
 
 
 def values_by_column(option: str, items: tuple[str, ...] | None) -> dict[str, list[str]]:
@@ -40,35 +40,38 @@ def values_by_column(option: str, items: tuple[str, ...] | None) -> dict[str, li
     for item in items or ():
         column, equals, text = item.partition("=")
         if not (column.strip() and equals):
-            raise InputError(f"{option} takes COLUMN=VALUE or COLUMN=A,B, and got {shown(item)}.")
+            raise InputError(f"{option} takes COLUMN=VALUE or COLUMN=A,B, and got {for_message(item)}.")
         chosen.setdefault(column.strip(), []).extend(value.strip() for value in text.split(","))
     return chosen
 
 
-def ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
+def read_ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
     """Read NAME=LOW:HIGH pairs."""
-    spans = {name: tuple(span.split(":")) for name, span in assignments(option, items).items()}
+    spans = {name: tuple(span.split(":")) for name, span in read_assignments(option, items).items()}
     for name, span in spans.items():
         if len(span) != 2:
             raise InputError(f"{option} takes NAME=LOW:HIGH, and got {name}={':'.join(span)}.")
     return spans
 
 
-def values(option: str, name: str, text: str) -> list[float]:
+def read_number_list(option: str, name: str, text: str) -> list[float]:
     """Read the numbers A,B,C, or FROM:TO:POINTS for evenly spaced ones. ``name`` is what errors call a number."""
     if ":" not in text:
-        return [number(name, item) for item in listed(text)]
+        return [checked_number(name, item) for item in split_commas(text)]
     if text.count(":") != 2:
-        raise InputError(f"{option} takes a list or FROM:TO:POINTS, and got {shown(text)}.")
-    start, end = (number(name, item) for item in text.split(":")[:2])
-    count = whole(f"the number of points in {option}", text.split(":")[2], 2, 100_000)
+        raise InputError(f"{option} takes a list or FROM:TO:POINTS, and got {for_message(text)}.")
+    start, end = (checked_number(name, item) for item in text.split(":")[:2])
+    count = checked_integer(f"the number of points in {option}", text.split(":")[2], 2, 100_000)
     unit = Percentage if isinstance(max(start, end, key=abs), Percentage) else float
     return [unit(f"{(start * (count - 1 - k) + end * k) / (count - 1):.14g}") for k in range(count)]
 
 
-def grid(items: tuple[str, ...]) -> dict[str, list[float]]:
+def read_sweep_grid(items: tuple[str, ...]) -> dict[str, list[float]]:
     """Read the NAME=VALUES of --over."""
-    return {name: values("--over", name, text) for name, text in assignments("--over", items).items()}
+    return {
+        name: read_number_list("--over", name, text)
+        for name, text in read_assignments("--over", items).items()
+    }
 
 
 def loss(items: tuple[str, ...]) -> str | dict[Any, str] | None:
@@ -80,10 +83,10 @@ def loss(items: tuple[str, ...]) -> str | dict[Any, str] | None:
         return "welfare"
     if any("=" not in text for text in items):
         raise InputError(
-            f"--loss is {shown(' '.join(items))}. Give either welfare alone, or KEY=VALUE pairs."
+            f"--loss is {for_message(' '.join(items))}. Give either welfare alone, or KEY=VALUE pairs."
         )
     weights: dict[Any, str] = {}
-    for key, weight in assignments("--loss", items).items():
+    for key, weight in read_assignments("--loss", items).items():
         first, is_product, second = key.partition("*")
         weights[(first.strip(), second.strip()) if is_product else key] = weight
     return weights or None

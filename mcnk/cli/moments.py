@@ -13,7 +13,7 @@ import mcnk
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
-from mcnk.cli.answer import Answer, answers
+from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.request import Request
 from mcnk.files.writing import STORED_ENDINGS
 
@@ -65,7 +65,7 @@ split_inflation""".split()
 @options.table_options
 @click.option("--draws", metavar="N", help="Of the bootstrap over items; 0 for none.  [default: 500]")
 @options.seed_option
-@answers(
+@with_output_options(
     "Write a moments file (.yaml or .json), or a table (.csv).",
     stored=STORED_ENDINGS,
     plot="the price changes and the frequency against inflation, with the fitted model's",
@@ -82,21 +82,21 @@ def moments(request: Request) -> Answer:
       mcnk moments quotes.csv --id product,outlet --v-filter 2 --correct-kurtosis --plot changes.png
       mcnk moments quotes.parquet --weights spending --sector division -o sectors.yaml
     """
-    from mcnk.calibration.sectors import by_sector
+    from mcnk.calibration.sectors import for_each_sector
     from mcnk.files.inputs import COUNTED_KEYS, moment_table
 
-    lists = request.options.given("id", "date", "sale_value", "keep", "drop")
+    lists = request.options.as_keywords("id", "date", "sale_value", "keep", "drop")
     with _tidy_if_terminated():
         result = mcnk.moments_from_quotes(
             list(request.options.files),
             **lists,
-            **request.options.given(*_PASSED_ON),
+            **request.options.as_keywords(*_PASSED_ON),
             by_period=request.options.by_period or bool(request.options.plot),
             progress=sys.stderr.isatty(),
         )
     found = result.moments
     if isinstance(found, mcnk.Sectors):
-        by_sector(found.sectors, lambda each: _advise(each, result._remedies.get(each.name)))
+        for_each_sector(found.sectors, lambda each: _advise(each, result._remedies.get(each.name)))
         rows = [
             {"name": name, "weight": found.weights[name]} | moment_table(each)
             for name, each in found.sectors.items()
@@ -114,7 +114,7 @@ def moments(request: Request) -> Answer:
     counts = {key: getattr(result, key) for key in COUNTED_KEYS}
     report, table = result._report(), Table(keys, [list(map(row.get, keys)) for row in rows])
     if request.options.by_period and result.by_period is not None:
-        table = Table.of(result.by_period)
+        table = Table.from_frame(result.by_period)
         report = Report(report.title, [*report.parts, table])
         counts["by_period"] = result.by_period.reset_index().to_dict("list")
     return Answer(

@@ -10,7 +10,7 @@ from mcnk.base.periods import PERIODS_PER_YEAR
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def together(*decorators: Decorator) -> Decorator:
+def combine_options(*decorators: Decorator) -> Decorator:
     """Combine click options into one decorator. --help lists them in the order given."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,7 +31,7 @@ def source_options(*more_models: str, several: bool = False) -> Decorator:
 
     ``more_models`` are further choices for --model. With ``several``, --moments and --parameters may be repeated.
     """
-    return together(
+    return combine_options(
         click.option(
             "--moments",
             "moments_each" if several else "moments",
@@ -92,7 +92,7 @@ units_option = click.option(
     metavar="fraction|percent|X",
     help="Of your model, for the nonlinear block; or a factor, as 400 for annualised per cent.",
 )
-path_options = together(
+path_options = combine_options(
     click.option(
         "--shock",
         metavar="NAME",
@@ -106,7 +106,7 @@ path_options = together(
         "--scenario", metavar="FILE", help="A table of innovations: a row a period, a column a shock."
     ),
 )
-reduction_options = together(
+reduction_options = combine_options(
     click.option(
         "--order", metavar="N", help="States on each side of the exact block.  [default: the fewest needed]"
     ),
@@ -117,7 +117,7 @@ reduction_options = together(
     ),
     nodes_option,
 )
-block_options = together(
+block_options = combine_options(
     calibration_options,
     period_option,
     block_option("ped"),
@@ -131,7 +131,7 @@ blocks_option = click.option(
     help="One or more of ped,exact,nonlinear,calvo.  [default: ped]",
 )
 seed_option = click.option("--seed", metavar="N", help="Of the random draws.  [default: 0]")
-interval_options = together(
+interval_options = combine_options(
     click.option(
         "--draws",
         metavar="N",
@@ -143,7 +143,7 @@ interval_options = together(
 keep_option = click.option(
     "--keep", metavar="COL=A,B", multiple=True, help="Use only the rows with these values."
 )
-table_options = together(
+table_options = combine_options(
     click.option(
         "--date-order", type=choice("day-first", "month-first"), help="For dates such as 01/02/2024."
     ),
@@ -158,7 +158,7 @@ set_option = click.option(
     help="Change sigma, alpha, phi_pi, phi_y, rho_SHOCK or std_SHOCK, where SHOCK is monetary, cost or demand; "
     "with --economy, any of its parameters.",
 )
-economy_options = together(
+economy_options = combine_options(
     click.option(
         "--economy",
         metavar="FILE",
@@ -181,8 +181,8 @@ economy_options = together(
     units_option,
     set_option,
 )
-model_options = together(block_options, reduction_options, economy_options)
-instrument_options = together(
+model_options = combine_options(block_options, reduction_options, economy_options)
+instrument_options = combine_options(
     click.option(
         "--instrument", metavar="NAME", help="Your model's policy rate, for optimal policy or a floor."
     ),
@@ -193,7 +193,7 @@ policy_option = click.option(
     type=choice("rule", "commitment", "discretion"),
     help="How the rate is set. The last two minimise the welfare loss, or --weight or --loss.  [default: rule]",
 )
-loss_options = together(
+loss_options = combine_options(
     click.option(
         "--weight", metavar="X", help="The loss is inflation^2 + X output^2.  [default for a rule: 1]"
     ),

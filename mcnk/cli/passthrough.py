@@ -3,8 +3,8 @@
 import click
 
 import mcnk
-from mcnk.base.report import Report, Table, cell
-from mcnk.cli.answer import Answer, answers
+from mcnk.base.report import Report, Table, format_cell
+from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.options import block_options, horizon_option, nodes_option, persistence_option
 from mcnk.cli.request import Request
 
@@ -14,7 +14,7 @@ from mcnk.cli.request import Request
 @nodes_option
 @persistence_option
 @horizon_option
-@answers("Write the paths (.csv or .json).", plot="the paths after a 1% shock")
+@with_output_options("Write the paths (.csv or .json).", plot="the paths after a 1% shock")
 def passthrough(request: Request) -> Answer:
     """Trace prices after a unit shock to nominal cost.
 
@@ -27,20 +27,23 @@ def passthrough(request: Request) -> Answer:
     """
     calibration, kind = request.calibration, request.options.block or "ped"
     paths = mcnk.passthrough(
-        calibration, kind, request.period, **request.options.given("persistence", "horizon", "index", "nodes")
+        calibration,
+        kind,
+        request.period,
+        **request.options.as_keywords("persistence", "horizon", "index", "nodes"),
     )
     request.note_blocks([kind])
     request.notes.append(
         "These are first-order responses per unit of the shock, not the effects of doubling cost: multiply them by a "
         "small size, such as 0.01. `mcnk shock` takes any size."
     )
-    shock = f"shock to nominal cost, with a yearly persistence of {cell(paths.attrs['persistence'])}"
+    shock = f"shock to nominal cost, with a yearly persistence of {format_cell(paths.attrs['persistence'])}"
     source = f"The {kind} block, {request.period}ly, for {calibration.title}"
     units = Table(("variable", "units, as fractions"), list(paths.attrs["units"].items()))
     return Answer(
-        Report(f"Pass-through of a unit {shock}", [source, Table.of(paths), units]),
+        Report(f"Pass-through of a unit {shock}", [source, Table.from_frame(paths), units]),
         paths.to_dict("list") | paths.attrs,
-        Table.of(paths),
+        Table.from_frame(paths),
         lambda: mcnk.plot.responses(0.01 * paths),
         f"A 1% {shock}. {source}",
     )

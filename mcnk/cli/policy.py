@@ -9,15 +9,15 @@ import click
 
 import mcnk
 from mcnk.base.errors import InputError
-from mcnk.base.report import Report, Table, cell
-from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.options import instrument_options, loss_options, model_options, together
+from mcnk.base.report import Report, Table, format_cell
+from mcnk.cli.answer import Answer, block_facts, with_output_options
+from mcnk.cli.options import combine_options, instrument_options, loss_options, model_options
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
     from mcnk import Model, OptimalRule, PolicyComparison
 
-rule_options = together(
+rule_options = combine_options(
     click.option(
         "--free", metavar="NAMES", help="The coefficients to choose, such as phi_pi,phi_y.  [default: phi_pi]"
     ),
@@ -32,7 +32,9 @@ rule_options = together(
 @model_options
 @instrument_options
 @rule_options
-@answers("Write the rule, or the comparison (.csv or .json).", plot="the loss around the best rule")
+@with_output_options(
+    "Write the rule, or the comparison (.csv or .json).", plot="the loss around the best rule"
+)
 def policy(request: Request) -> Answer:
     """Find the Taylor rule with the lowest loss, and compare it with commitment and discretion.
 
@@ -51,7 +53,7 @@ def policy(request: Request) -> Answer:
     from mcnk.economy.planner.loss import read_loss
 
     model, problem = request.model(), rule_problem(request)
-    host, has_loss = host_of(model), bool(request.options.given("weight", "loss"))
+    host, has_loss = host_of(model), bool(request.options.as_keywords("weight", "loss"))
     is_discounted = has_loss and read_loss(host, **request.loss_options).discounted
     if not (request.options.instrument or (is_discounted and host.instrument)):
         return _rule_answer(mcnk.optimal_rule(model, **problem))
@@ -110,9 +112,9 @@ def _comparison_answer(
         rows.append([label, *(by_variable[label] for by_variable in stds.values())])
     parts = [*report.parts, Table(("std of", *stds), rows)]
     if rule is not None and rule is not comparison.optimal_rule:
-        found = ", ".join(f"{name} = {cell(value)}" for name, value in rule.coefficients.items())
+        found = ", ".join(f"{name} = {format_cell(value)}" for name, value in rule.coefficients.items())
         parts.append(
-            f"In unconditional variances instead, the best simple rule has {found}, and loses {cell(rule.loss)}."
+            f"In unconditional variances instead, the best simple rule has {found}, and loses {format_cell(rule.loss)}."
         )
 
     best = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
@@ -134,7 +136,7 @@ def _comparison_answer(
 
 def _stds(model: "Model") -> dict[str, float]:
     """Return each reported variable's unconditional standard deviation, by name."""
-    from mcnk.economy.models.model import solved
+    from mcnk.economy.models.model import simulator_of
 
-    solution = solved(model)
+    solution = simulator_of(model)
     return dict(zip(solution.host.outputs, (solution.variances() ** 0.5).tolist(), strict=True))

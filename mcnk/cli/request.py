@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import mcnk
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
 from mcnk.cli.given import Options, first_flag
-from mcnk.cli.lists import listed
+from mcnk.cli.lists import split_commas
 from mcnk.files.text import host_file, shipped_instead
 
 if TYPE_CHECKING:
@@ -40,13 +40,13 @@ class Request:
     def economy(self) -> "Economy | None":
         """The user's own economy, read from --economy; or None for the built-in four-equation model."""
         # The options that say where the block joins the user's model.
-        ties = self.options.given(
+        ties = self.options.as_keywords(
             "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
         )
         if self.options.economy is not None:
             from mcnk.economy.hosts.user import layout_of
 
-            economy = mcnk.read_economy(self.options.economy, **ties, **self.options.given("period"))
+            economy = mcnk.read_economy(self.options.economy, **ties, **self.options.as_keywords("period"))
             self.note_host(self.options.economy)
             self.notes += layout_of(economy).notes
             return economy
@@ -59,7 +59,7 @@ class Request:
         return None
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def parameter_changes(self) -> dict[str, Any]:
         """The parameter values of --set by name, and --floor, the interest rate's lower bound, if it is given."""
         if self.options.floor is not None and self.economy:
             from mcnk.economy.hosts.user import layout_of
@@ -68,7 +68,7 @@ class Request:
                 raise InputError(
                     "the model has a floor of its own, by that name. Change it with --set floor=X."
                 )
-        return self.options.settings | self.options.given("floor")
+        return self.options.settings | self.options.as_keywords("floor")
 
     @property
     def loss_options(self) -> dict[str, Any]:
@@ -88,12 +88,12 @@ class Request:
     @property
     def block_options(self) -> dict[str, Any]:
         """The options that belong to one kind of block."""
-        return self.options.given("index", "order", "tolerance", "nodes")
+        return self.options.as_keywords("index", "order", "tolerance", "nodes")
 
     def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
         """Refuse options that have no meaning beside another."""
-        idle = self.options.given(*others)
-        if idle and self.options.given(option):
+        idle = self.options.as_keywords(*others)
+        if idle and self.options.as_keywords(option):
             raise InputError(f"--{option} and {first_flag(idle)} do not go together. Keep one.")
 
     def shock(self, model: "Simulator") -> str:
@@ -115,7 +115,7 @@ class Request:
 
     def input_path(self) -> str:
         """Return the moments or parameters file, noting if it is a shipped one."""
-        paths = self.options.given("moments", "parameters")
+        paths = self.options.as_keywords("moments", "parameters")
         if len(paths) != 1:
             raise InputError("give one of --moments FILE and --parameters FILE. Try --moments french.yaml.")
         (path,) = paths.values()
@@ -144,7 +144,7 @@ class Request:
             raise InputError(
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
-        calibration = mcnk.calibrate(source, **self.options.given("model", "solution"))
+        calibration = mcnk.calibrate(source, **self.options.as_keywords("model", "solution"))
         return (
             calibration
             if self.options.at_inflation is None
@@ -172,9 +172,9 @@ class Request:
             self.notes += block.notes
         return block
 
-    def kinds(self) -> list[str]:
+    def block_kinds(self) -> list[str]:
         """Return the kinds of block, for a command that takes several."""
-        return list(dict.fromkeys(listed(",".join(self.options.block_each).lower()))) or ["ped"]
+        return list(dict.fromkeys(split_commas(",".join(self.options.block_each).lower()))) or ["ped"]
 
     def uncertainty(self) -> "Uncertainty | None":
         """Return intervals for the calibration and its block, from draws of the moments within their standard errors.
@@ -183,7 +183,7 @@ class Request:
         """
         from mcnk.calibration.result import weighted_sectors
 
-        given = self.options.given("draws", "level", "seed")
+        given = self.options.as_keywords("draws", "level", "seed")
         measured = any(s.targets and s.targets.standard_errors for _, s in weighted_sectors(self.calibration))
         if self.options.draws == 0 or not (measured or given):
             return None
@@ -201,7 +201,7 @@ class Request:
         if "ped" in kinds and "exact" not in kinds:
             with collect_warnings():  # the command has given them
                 block = mcnk.pricing_block(
-                    self.calibration, "ped", self.period, **self.options.given("index")
+                    self.calibration, "ped", self.period, **self.options.as_keywords("index")
                 )
             self.notes += block.notes
         self.note_nonlinear(kinds)
@@ -218,7 +218,7 @@ class Request:
         from mcnk.blocks.nonlinear import FIRST_ORDER
         from mcnk.economy.models.model import host_of
 
-        model = mcnk.Model(self.block(), self.economy).with_parameters(**self.settings)
+        model = mcnk.Model(self.block(), self.economy).with_parameters(**self.parameter_changes)
         if self.is_optimal:
             model = model.with_policy(str(self.options.policy), **self.loss_options)
         host = host_of(model)
@@ -231,7 +231,7 @@ class Request:
 
     def _meets_cost_shock(self) -> bool:
         """Say whether the answer depends on the cost shock's standard deviation."""
-        if self.options.given("size", "sizes", "scenario"):
+        if self.options.as_keywords("size", "sizes", "scenario"):
             return False
         default = "cost" if self.is_optimal else "monetary"
         return (self.options.shock or default) in ("cost", "e_cost") or self.command != "irf"

@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 import mcnk
-from mcnk.base.errors import InputError, unknown
+from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
-from mcnk.cli.answer import Answer, answers
+from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.given import first_flag
 from mcnk.cli.request import Request
 
@@ -40,7 +40,7 @@ from mcnk.cli.request import Request
     "--set", "settings", metavar="sigma=X", multiple=True, help="Output is divided by sigma.  [default: 1]"
 )
 @click.option("--compare", is_flag=True, help="Answer with every model that can fit the moments.")
-@answers("Write the paths (.csv or .json).", plot="the response")
+@with_output_options("Write the paths (.csv or .json).", plot="the response")
 def shock(request: Request) -> Answer:
     """Follow output after a lasting cost shock of any size.
 
@@ -54,17 +54,17 @@ def shock(request: Request) -> Answer:
       mcnk shock --moments french.yaml --marginal --compare
       mcnk shock --moments french.yaml --at-inflation 20% --sizes -0.4:0.4:17
     """
-    if len(request.options.given("size", "sizes")) + request.options.marginal != 1:
+    if len(request.options.as_keywords("size", "sizes")) + request.options.marginal != 1:
         raise InputError("give one of --size D, --marginal and --sizes FROM:TO:POINTS.")
     question: dict[str, Any] = (
-        request.options.given("second", "delay", "aggregator")
+        request.options.as_keywords("second", "delay", "aggregator")
         | {"horizon": request.options.years}
-        | request.settings
+        | request.parameter_changes
     )
-    for name in request.settings.keys() - {"sigma"}:
-        raise unknown("parameter", name, ["sigma"])
+    for name in request.parameter_changes.keys() - {"sigma"}:
+        raise unknown_name_error("parameter", name, ["sigma"])
     times = request.options.times
-    if request.options.sizes is not None and request.options.given("times", "second"):
+    if request.options.sizes is not None and request.options.as_keywords("times", "second"):
         raise InputError(
             "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
         )
@@ -78,7 +78,7 @@ def shock(request: Request) -> Answer:
     return Answer(
         response._report(),
         _json_fields(response),
-        Table.of(response.table),
+        Table.from_frame(response.table),
         lambda: mcnk.plot.shock(response),
         response.title,
     )
@@ -88,13 +88,13 @@ def _model(request: Request) -> Any:
     """Return the pricing model that the input describes, fitted if need be, and moved by any --at-inflation."""
     source = request.source()
     if isinstance(source, mcnk.Moments) or request.options.model in ("hazard", "multi-product"):
-        model: Any = mcnk.shock_model(source, **request.options.given("model", "solution"))
+        model: Any = mcnk.shock_model(source, **request.options.as_keywords("model", "solution"))
     elif isinstance(source, mcnk.HazardModel):
-        if request.options.given("model", "solution"):
+        if request.options.as_keywords("model", "solution"):
             raise InputError("these parameters are already a model. To fit another, start from moments.")
         model = source
     else:
-        model = mcnk.calibrate(source, **request.options.given("model", "solution"))
+        model = mcnk.calibrate(source, **request.options.as_keywords("model", "solution"))
     if request.options.at_inflation is None:
         return model
     if isinstance(model, mcnk.MultiProductModel):
@@ -117,7 +117,7 @@ def _compared(request: Request, times: list[float] | None, question: dict[str, A
     """Answer --compare, with every model that fits the moments. ``question`` holds keywords of ``mcnk.shock``."""
     import pandas as pd
 
-    unused = request.options.given("parameters", "model", "solution", "at_inflation", "sizes")
+    unused = request.options.as_keywords("parameters", "model", "solution", "at_inflation", "sizes")
     if unused:
         raise InputError(f"--compare fits every model to --moments, so it takes no {first_flag(unused)}.")
     comparison = mcnk.compare_shocks(request.source(), request.options.size, times, **question)
@@ -132,7 +132,7 @@ def _compared(request: Request, times: list[float] | None, question: dict[str, A
     return Answer(
         comparison._report(),
         {"models": models, "excluded": dict(comparison.excluded)},
-        Table.of(paths),
+        Table.from_frame(paths),
         lambda: mcnk.plot.models(comparison),
     )
 
@@ -152,11 +152,12 @@ def _by_size(model: Any, sizes: list[float], question: dict[str, Any]) -> Answer
         for size in turning_sizes
     ]
     report = Report(
-        f"Responses by size of the shock. {model.title}", [Table.of(table), "\n".join(turns), FIXED_POLICY]
+        f"Responses by size of the shock. {model.title}",
+        [Table.from_frame(table), "\n".join(turns), FIXED_POLICY],
     )
     return Answer(
         report,
         {"sizes": table.index} | table.to_dict("list") | {"reversals": reversals},
-        Table.of(table),
+        Table.from_frame(table),
         lambda: mcnk.plot.sizes(table),
     )

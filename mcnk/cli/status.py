@@ -23,5 +23,5 @@ def status_line() -> Iterator[None]:
         line.set_description_str(description, refresh=False)
         line.update()
 
-    with line, progress.listening(show):
+    with line, progress.reporting_to(show):
         yield

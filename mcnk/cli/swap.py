@@ -4,8 +4,8 @@ import click
 
 import mcnk
 from mcnk.cli import options
-from mcnk.cli.answer import Answer, answers, block_facts
-from mcnk.cli.lists import listed
+from mcnk.cli.answer import Answer, block_facts, with_output_options
+from mcnk.cli.lists import split_commas
 from mcnk.cli.request import Request
 
 
@@ -52,7 +52,7 @@ from mcnk.cli.request import Request
 @click.option(
     "--shock", metavar="NAME", help="The shock to plot.  [default: the one that moves inflation most]"
 )
-@answers(
+@with_output_options(
     "The model to write, NAME.mod. Without it, only report.",
     stored=(".mod",),
     tabular=False,
@@ -77,8 +77,8 @@ def swap(request: Request) -> Answer:
         request.options.file,
         request.calibrations() if has_input else [],
         request.options.output,
-        inflation=listed(",".join(request.options.inflation_each)),
-        theta=listed(",".join(request.options.theta_each)),
+        inflation=split_commas(",".join(request.options.inflation_each)),
+        theta=split_commas(",".join(request.options.theta_each)),
         period=request.options.period,
         kind=request.options.block or "exact",
         equation=request.options.equation_each,

@@ -9,8 +9,8 @@ import mcnk
 from mcnk.base.errors import InputError
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
-from mcnk.cli.answer import Answer, answers
-from mcnk.cli.lists import grid
+from mcnk.cli.answer import Answer, with_output_options
+from mcnk.cli.lists import read_sweep_grid
 from mcnk.cli.policy import rule_options, rule_problem
 from mcnk.cli.request import Request
 
@@ -39,7 +39,9 @@ _ROWS_SHOWN = 60
 @options.policy_option
 @options.instrument_options
 @rule_options
-@answers("Write the whole table (.csv or .json).", plot="lines over one name, or a determinacy map over two")
+@with_output_options(
+    "Write the whole table (.csv or .json).", plot="lines over one name, or a determinacy map over two"
+)
 def sweep(request: Request) -> Answer:
     """Repeat a question over trend inflation or any parameter.
 
@@ -51,16 +53,16 @@ def sweep(request: Request) -> Answer:
     """
     from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE
 
-    axes = request.options.over or grid(("trend_inflation=0:0.1:11",))
+    axes = request.options.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
     if "trend_inflation" in axes and request.options.at_inflation is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
     usual = ["coefficients", "cumulative", "pricing_loss"] if len(axes) == 1 else ["determinacy"]
     reports = list(request.options.report or usual)
-    if request.options.given("free", "bounds") or (
-        request.options.given("weight", "loss") and not request.is_optimal
+    if request.options.as_keywords("free", "bounds") or (
+        request.options.as_keywords("weight", "loss") and not request.is_optimal
     ):
         reports.append("rule")
-    kinds = request.kinds()
+    kinds = request.block_kinds()
     can_be_drawn = len(axes) == 1 or (len(axes) == 2 and "determinacy" in reports)
     if request.options.plot and not can_be_drawn:
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
@@ -72,7 +74,7 @@ def sweep(request: Request) -> Answer:
         kind=kinds,
         period=request.period,
         economy=request.economy,
-        parameters=request.settings,
+        parameters=request.parameter_changes,
         block_options=request.block_options,
         rule_options=rule_problem(request),
         progress=sys.stderr.isatty(),
@@ -89,7 +91,7 @@ def sweep(request: Request) -> Answer:
             f"Sweep over {' and '.join(axes)}, {request.period}ly, from {calibration.title}", _summary(table)
         ),
         {"over": list(axes), "period": request.period, "rows": table.to_dict("records")},
-        Table.of(table),
+        Table.from_frame(table),
         lambda: (mcnk.plot.sweep if len(axes) == 1 else mcnk.plot.determinacy)(table),
     )
 
@@ -103,11 +105,11 @@ def _summary(table: Any) -> list[Table | str]:
     keys, notice = ["block", *table.attrs["over"]], "-o and --json give every row and column."
     if len(table) > _ROWS_SHOWN:
         groups = ["block", "status", *(["verdict"] if "verdict" in table else [])]
-        return [Table.of(table.groupby(groups, dropna=False).size().to_frame("points")), notice]
+        return [Table.from_frame(table.groupby(groups, dropna=False).size().to_frame("points")), notice]
     sums = [column for column in table if column.startswith(("cumulative_inflation_", "cumulative_output_"))]
     rest = [c for c in table if not c.startswith("cumulative_") and c not in ("problem", "warnings")]
     summed = table[keys + sums].rename(columns=lambda column: column.removeprefix("cumulative_"))
-    parts: list[Table | str] = [Table.of(table[rest])]
+    parts: list[Table | str] = [Table.from_frame(table[rest])]
     if sums:
-        parts += ["Summed responses to a unit innovation:", Table.of(summed)]
+        parts += ["Summed responses to a unit innovation:", Table.from_frame(summed)]
     return [*parts, *list(dict.fromkeys(table["problem"]))[:3], notice]

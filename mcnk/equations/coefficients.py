@@ -1,7 +1,7 @@
 """A system's parameters, steady state and first-order coefficients, as functions of its numeric parameters.
 
-Every number has a slot: its index in the list that ``Coefficients.evaluate`` returns. A ``Form`` holds the slots of
-an expression's value and of its derivatives. A level is a variable's value in the steady state.
+Every number has a slot: its index in the list that ``Coefficients.evaluate`` returns. An ``Expansion`` holds the slots
+of an expression's value and of its derivatives. A level is a variable's value in the steady state.
 """
 
 import math
@@ -13,12 +13,12 @@ import numpy as np
 
 from mcnk.base import progress
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, NoAnswerError, located, shown, unknown
-from mcnk.equations.derivatives import STEADY, Differentiator, Form
-from mcnk.equations.graph import ONE, Graph, Node, run
-from mcnk.equations.syntax import Sum, Symbol, parse, sides
+from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, for_message, unknown_name_error
+from mcnk.equations.derivatives import STEADY, Differentiator, Expansion
+from mcnk.equations.graph import ONE, Graph, Node, run_program
+from mcnk.equations.syntax import Sum, Symbol, parse, parse_equation
 from mcnk.equations.system import System
-from mcnk.solvers.sparse import DENSE_UP_TO, Matrix, assembled, dense, least_squares
+from mcnk.solvers.sparse import DENSE_UP_TO, Matrix, assemble_matrix, dense, least_squares
 
 _SOLVED = 1e-9
 _NEAR_ENOUGH = 1e-4  # for a steady state that the user states; Dynare accepts 1e-5
@@ -31,7 +31,7 @@ class Coefficients:
     def __init__(self, system: System) -> None:
         """Add to the graph the parameters, the shocks' sizes, the steady state and the equations, in that order."""
         self.system, self.graph = system, Graph()
-        self._known: dict[str, Form] = {}
+        self._known: dict[str, Expansion] = {}
         self.levels: dict[str, Node] = {}
         self._plain = Differentiator(self.graph, self._symbol)
         self._model = Differentiator(self.graph, self._symbol, system.steady.linear)
@@ -49,8 +49,8 @@ class Coefficients:
         self._guesses = self._state_levels()  # not numbers: the slots that a steady-state search moves
         self.parameters = [self._known[name].value for name in system.parameters]
         for name, text in system.shorthands.items():
-            with located(f"#{name}"):
-                form = self._model.form(parse(text))
+            with errors_located_at(f"#{name}"):
+                form = self._model.expand(parse(text))
                 self._known[name] = form._replace(value=self.graph.named(name, form.value))
         self.equations = [self._equation(k, equation.text) for k, equation in enumerate(system.equations)]
         self._static = [
@@ -71,18 +71,18 @@ class Coefficients:
     def place(self, position: int) -> str:
         """Say where an equation stands, for a message."""
         equation = self.system.equations[position]
-        return f"{equation.place or f'equation {position + 1}'}, in {shown(equation.text)}"
+        return f"{equation.place or f'equation {position + 1}'}, in {for_message(equation.text)}"
 
-    def form(self, text: str) -> Form:
+    def expand(self, text: str) -> Expansion:
         """Add an expression in the system's names to the graph."""
-        return self._plain.form(parse(text))
+        return self._plain.expand(parse(text))
 
     def evaluate(self, values: Mapping[str, Any], find_steady_state: bool = False) -> list[float]:
         """Return every slot at the steady state. A linear model needs none, and gets one only if asked."""
         slots = self.graph.values.copy()
         for name, node in self.inputs.items():
             slots[node] = values[name]
-        run(self._program, slots)
+        run_program(self._program, slots)
         if self._uses_levels or find_steady_state:
             self._settle(slots)
         return slots
@@ -92,7 +92,7 @@ class Coefficients:
         return max(abs(slots[form.value]) for form in self._static)
 
     def _define(self, name: str, source: Node | None) -> Node:
-        self._known[name] = Form(self.graph.named(name, source), {})
+        self._known[name] = Expansion(self.graph.named(name, source), {})
         return self._known[name].value
 
     def _state_levels(self) -> list[Node]:
@@ -111,29 +111,29 @@ class Coefficients:
             del self._known[helper]
         return [] if steady.assignments else [self.levels[name] for name in self.system.variables]
 
-    def _equation(self, position: int, text: str) -> Form:
-        with located(self.place(position)):
-            left, right = sides(text)
-            form = self._model.form(Sum(((1, left), (-1, right))))
+    def _equation(self, position: int, text: str) -> Expansion:
+        with errors_located_at(self.place(position)):
+            left, right = parse_equation(text)
+            form = self._model.expand(Sum(((1, left), (-1, right))))
             if all(key.name in self.system.shocks for key in form.slopes):
                 raise InputError("the equation holds no variable.")
             return form
 
     def _constant(self, what: str, value: float | str) -> Node:
-        with located(what):
-            return self._plain.form(parse(value) if isinstance(value, str) else float(value)).value
+        with errors_located_at(what):
+            return self._plain.expand(parse(value) if isinstance(value, str) else float(value)).value
 
-    def _symbol(self, symbol: Symbol) -> Form:
+    def _symbol(self, symbol: Symbol) -> Expansion:
         """Return a name's value and derivatives. Refuse one that is unknown, not yet defined, or wrongly dated."""
         name, system = symbol.name, self.system
         if name in self.levels:
-            return Form(self.levels[name], {symbol: ONE})
+            return Expansion(self.levels[name], {symbol: ONE})
         if name not in self._known:
             if name in system.variables or name in system.shocks:
                 raise InputError(f"it holds the variable {name}, and may hold only parameters.")
             if name in system.names:
                 raise InputError(f"{name} is used before it is given a value.")
-            raise unknown("name", name, system.names)
+            raise unknown_name_error("name", name, system.names)
         if symbol.shift:
             raise InputError(f"{name} is no variable, so it takes no lead or lag. A product needs *.")
         return self._known[name]
@@ -162,9 +162,9 @@ class Coefficients:
             if point is not None:
                 for node, value in zip(self._guesses, point.tolist(), strict=True):
                     slots[node] = value
-                run(self._program, slots)
+                run_program(self._program, slots)
             slopes = np.nan_to_num([slots[node] for node in nodes])
-            jacobian = assembled(rows, columns, slopes, (len(self._static), len(self.system.variables)))
+            jacobian = assemble_matrix(rows, columns, slopes, (len(self._static), len(self.system.variables)))
             errors = np.array([slots[form.value] for form in self._static])
             return np.nan_to_num(errors, nan=1e10, posinf=1e10, neginf=-1e10), jacobian
 
@@ -223,7 +223,7 @@ def _solve(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> 
         # SciPy's safeguarded methods are dense, so a large model first tries Newton's, which is sparse.
         best = newton(start) if len(start) > DENSE_UP_TO else start
         if not is_solved(best) or best is start:
-            progress.step("searching for the steady state")
+            progress.announce("searching for the steady state")
             if len(errors(start)) == len(start):
                 best = newton(optimize.root(errors, start, jac=jacobian, options={"factor": 1}).x)
         if not is_solved(best):

@@ -1,14 +1,14 @@
 """An expression's value at the steady state, and its first derivatives there, as slots of a graph.
 
-A slot is a numbered place for one number (see ``graph``), and a step is an operator or a function. A ``Form`` holds
-an expression's slots: that of a*x(+1) has the value a*x, and the slope a in x(+1).
+A slot is a numbered place for one number (see ``graph``), and a step is an operator or a function. An ``Expansion``
+holds an expression's slots: that of a*x(+1) has the value a*x, and the slope a in x(+1).
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError
-from mcnk.equations.graph import ZERO, Graph, Node, run
+from mcnk.equations.graph import ZERO, Graph, Node, run_program
 from mcnk.equations.syntax import MAX_SHIFT, Operation, Sum, Symbol, Tree, parse
 
 STEADY = 10 * MAX_SHIFT  # the shift that stands for a variable's steady state
@@ -45,14 +45,14 @@ _RULES = {
 }
 
 
-class Form(NamedTuple):
+class Expansion(NamedTuple):
     """A value, and its derivative in each dated variable or shock."""
 
     value: Node
     slopes: dict[Symbol, Node]
 
     @property
-    def moving(self) -> list[str]:
+    def variables_and_shocks(self) -> list[str]:
         """The variables and shocks that it holds, other than in the steady state."""
         return [key.name for key in self.slopes if key.shift != STEADY]
 
@@ -60,20 +60,20 @@ class Form(NamedTuple):
 class Differentiator:
     """Turns trees into forms. ``look_up`` gives a name's form. If ``linear``, other equations are refused."""
 
-    def __init__(self, graph: Graph, look_up: Callable[[Symbol], Form], linear: bool = False) -> None:
+    def __init__(self, graph: Graph, look_up: Callable[[Symbol], Expansion], linear: bool = False) -> None:
         self._graph, self._look_up, self._linear = graph, look_up, linear
 
-    def form(self, tree: Tree) -> Form:
+    def expand(self, tree: Tree) -> Expansion:
         """Return a tree's value and derivatives."""
         if isinstance(tree, Symbol):
             return self._look_up(tree)
         if isinstance(tree, Sum):
-            return self._sum([(sign, self.form(term)) for sign, term in tree.terms])
+            return self._sum([(sign, self.expand(term)) for sign, term in tree.terms])
         if isinstance(tree, Operation):
-            return self._operation(tree.operator, [self.form(argument) for argument in tree.arguments])
-        return Form(self._graph.constant(tree), {})
+            return self._operation(tree.operator, [self.expand(argument) for argument in tree.arguments])
+        return Expansion(self._graph.constant(tree), {})
 
-    def _sum(self, terms: list[tuple[int, Form]]) -> Form:
+    def _sum(self, terms: list[tuple[int, Expansion]]) -> Expansion:
         """Return the value and derivatives of a sum, given each term's sign (1 or -1) and form."""
         apply, value, slopes = self._graph.apply, ZERO, dict[Symbol, Node]()
         for sign, term in terms:
@@ -82,9 +82,9 @@ class Differentiator:
             for key, slope in term.slopes.items():
                 is_first_term = sign > 0 and key not in slopes
                 slopes[key] = slope if is_first_term else apply(step, slopes.get(key, ZERO), slope)
-        return Form(value, slopes)
+        return Expansion(value, slopes)
 
-    def _operation(self, step: str, forms: list[Form]) -> Form:
+    def _operation(self, step: str, forms: list[Expansion]) -> Expansion:
         """Return the value and derivatives of an operator or function, given those of its arguments.
 
         steady_state, diff and the normal distributions with a mean and a std are first rewritten in simpler steps.
@@ -93,13 +93,13 @@ class Differentiator:
         apply = self._graph.apply
         if step == "steady_state":
             return self._sum(
-                [(1, Form(ZERO, {Symbol(k.name, STEADY): s})) for k, s in forms[0].slopes.items()]
+                [(1, Expansion(ZERO, {Symbol(k.name, STEADY): s})) for k, s in forms[0].slopes.items()]
             )._replace(value=forms[0].value)
         if step == "diff":
             lagged = {
                 key._replace(shift=key.shift - (key.shift != STEADY)): s for key, s in forms[0].slopes.items()
             }
-            return self._sum([(1, forms[0]), (-1, Form(forms[0].value, lagged))])
+            return self._sum([(1, forms[0]), (-1, Expansion(forms[0].value, lagged))])
         if step == "logncdf":
             return self._operation("normcdf", [self._operation("log", forms[:1]), *forms[1:]])
         if step == "norminv" and len(forms) == 3:
@@ -120,7 +120,7 @@ class Differentiator:
                 for key, inner in form.slopes.items():
                     term = apply("*", outer, inner)  # the chain rule
                     slopes[key] = apply("+", slopes[key], term) if key in slopes else term
-        return Form(value, slopes)
+        return Expansion(value, slopes)
 
     def _partial(self, step: str, position: int, value: Node, arguments: list[Node]) -> Node:
         """Return the slot of a step's derivative in its argument at ``position``. ``value`` is the slot of its
@@ -131,26 +131,32 @@ class Differentiator:
         rule = _RULES[step][position] if step in _RULES else "0"
         if rule in slots:
             return slots[rule]
-        return Differentiator(self._graph, lambda name: Form(slots[name.name], {})).form(parse(rule)).value
+        return (
+            Differentiator(self._graph, lambda name: Expansion(slots[name.name], {}))
+            .expand(parse(rule))
+            .value
+        )
 
 
-def evaluated(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
+def constant_value(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
     """Return the number that a tree of known names stands for, or NaN."""
     graph = Graph()
-    node = Differentiator(graph, lambda name: Form(graph.constant(value_of(name)), {})).form(tree).value
-    return run(graph.program([node]), graph.values)[node]
+    node = (
+        Differentiator(graph, lambda name: Expansion(graph.constant(value_of(name)), {})).expand(tree).value
+    )
+    return run_program(graph.program([node]), graph.values)[node]
 
 
-def _check_linear(step: str, forms: list[Form]) -> None:
+def _check_linear(step: str, forms: list[Expansion]) -> None:
     """Refuse an operation that is nonlinear in the variables, such as x*y or log(x). max and min may stay."""
-    varying = [form for form in forms if form.moving]
+    varying = [form for form in forms if form.variables_and_shocks]
     has_constant_factor = step == "*" and len(varying) < 2
-    has_constant_divisor = step == "/" and not forms[1].moving
+    has_constant_divisor = step == "/" and not forms[1].variables_and_shocks
     if not varying or step in ("max", "min"):
         return
     if has_constant_factor or has_constant_divisor:
         return
-    names = " and ".join(dict.fromkeys(form.moving[0] for form in varying))
+    names = " and ".join(dict.fromkeys(form.variables_and_shocks[0] for form in varying))
     how = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(step, f"{step}() of")
     raise InputError(
         f"it is nonlinear: it has {how} {names}. A nonlinear model must come from a .mod file whose model block "

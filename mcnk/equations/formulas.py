@@ -29,12 +29,12 @@ class _Text(NamedTuple):
         return self.text if self.rank >= rank else f"({self.text})"
 
 
-def written(graph: Graph, outputs: dict[str, Node], prefix: str) -> dict[str, str]:
+def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dict[str, str]:
     """Return the formula of each slot in ``outputs`` by its name, in an order in which they can be defined.
 
     A long subexpression that is used twice gets an entry of its own, named ``prefix`` + "part_" + a number.
     """
-    nodes = sorted(graph.needed(outputs.values(), stop_at_names=True))
+    nodes = sorted(graph.dependencies(outputs.values(), stop_at_names=True))
     computed = [node for node in nodes if node in graph.steps and node not in graph.names]
     uses = Counter(argument for node in computed for argument in graph.steps[node][1:])
     texts: dict[Node, _Text] = {}
@@ -77,11 +77,11 @@ def short_formula(coefficients: Coefficients, node: Node) -> str | None:
 
     Return None if it is long, or depends on a variable's steady state.
     """
-    lines, system = written(coefficients.graph, {"formula": node}, ""), coefficients.system
+    lines, system = formulas_by_name(coefficients.graph, {"formula": node}, ""), coefficients.system
     text = lines["formula"]
     if len(lines) > 1 or len(text) > _LONGEST_FACTOR:
         return None
-    if names_in(text) and not system.reached([text]).isdisjoint(coefficients.levels):
+    if names_in(text) and not system.names_behind([text]).isdisjoint(coefficients.levels):
         return None
     outside_brackets = text
     while "(" in outside_brackets:

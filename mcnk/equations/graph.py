@@ -111,12 +111,12 @@ class Graph:
         if step in ("+", "-") and self._negates(b):
             return self.apply("-" if step == "+" else "+", a, self._without_sign(b))
         if a in self._constants and b in self._constants:
-            *_, result = run([(2, _STEPS[step], 0, 1)], [self.values[a], self.values[b], 0.0])
+            *_, result = run_program([(2, _STEPS[step], 0, 1)], [self.values[a], self.values[b], 0.0])
             if math.isfinite(result):
                 return self.constant(result)
         return None
 
-    def needed(self, outputs: Iterable[Node], stop_at_names: bool = False) -> set[Node]:
+    def dependencies(self, outputs: Iterable[Node], stop_at_names: bool = False) -> set[Node]:
         """Return the slots on which some outputs depend, and the outputs themselves."""
         found, waiting = set(), list(outputs)
         while waiting:
@@ -129,7 +129,9 @@ class Graph:
 
     def program(self, outputs: Iterable[Node]) -> Program:
         """Return the steps that some outputs need, in order."""
-        steps = ((node, self.steps[node]) for node in sorted(self.needed(outputs)) if node in self.steps)
+        steps = (
+            (node, self.steps[node]) for node in sorted(self.dependencies(outputs)) if node in self.steps
+        )
         return [(node, _STEPS[step], a, b) for node, (step, a, b) in steps]
 
     def _negates(self, node: Node) -> bool:
@@ -143,7 +145,7 @@ class Graph:
         return len(self.values) - 1
 
 
-def run(program: Program, values: list[float]) -> list[float]:
+def run_program(program: Program, values: list[float]) -> list[float]:
     """Fill in the slots, with NaN wherever a step is undefined or overflows."""
     for node, step, a, b in program:
         try:

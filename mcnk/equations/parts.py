@@ -12,13 +12,13 @@ from mcnk.equations.syntax import Symbol, names_in
 from mcnk.equations.system import Equation, Nonlinear, Part, System
 
 
-def approximated(source: Nonlinear, declared: System) -> System:
+def with_linear_approximation(source: Nonlinear, declared: System) -> System:
     """Return ``declared``, which must declare the ports, plus the equations of ``source`` linearised at zero.
 
     Each derivative becomes a parameter slope_ROW_DATE_COLUMN, with dates 0, 1 and 2 for lag, today and lead. The
     system keeps ``source`` among its parts, for nonlinear paths.
     """
-    names = (*source.ports, *source.own)
+    names = (*source.ports, *source.own_variables)
     (jacobian,) = source.evaluate(np.zeros((3, len(names))), True)[1]
     jacobian = jacobian / abs(jacobian).max(axis=(1, 2), keepdims=True)
     values, terms = {}, [list[str]() for _ in jacobian]
@@ -27,7 +27,7 @@ def approximated(source: Nonlinear, declared: System) -> System:
         values[name] = jacobian.item(row, date, column)
         terms[row].append(f"{name}*{Symbol(names[column], date - 1)}")
     equations = tuple(Equation(" + ".join(row), stands_in=True) for row in terms)
-    return declared + System(source.own, equations, values, parts=(Part(source, tuple(values)),))
+    return declared + System(source.own_variables, equations, values, parts=(Part(source, tuple(values)),))
 
 
 def positions_of(system: System, part: Part) -> set[int]:
@@ -40,12 +40,12 @@ def positions_of(system: System, part: Part) -> set[int]:
     }
 
 
-def linear_only(system: System) -> System:
+def without_nonlinear_parts(system: System) -> System:
     """Return the system with its parts' approximation taken for the whole truth."""
     return replace(system, equations=tuple(e._replace(stands_in=False) for e in system.equations), parts=())
 
 
-def in_full(system: System) -> System:
+def with_nonlinear_parts(system: System) -> System:
     """Return the system with each part's nonlinear equations, as text, in place of their linear approximation."""
     slopes = {part.prefix + name for part in system.parts for name in part.slopes}
     whole = replace(

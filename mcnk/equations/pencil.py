@@ -127,7 +127,7 @@ class Pencil:
             psi = psi @ mixing
         return Matrices(g0, g1, c, psi, self._forecasts[0], self._forecasts[1], self.states, stds)
 
-    def mixing(self, values: Mapping[str, Any]) -> Array:
+    def shock_mixing(self, values: Mapping[str, Any]) -> Array:
         """Return, one column a shock, how much each innovation moves with a unit of it."""
         slots = self.coefficients.evaluate(values)
         return self._orthogonalised(abs(np.array([slots[node] for node in self.coefficients.stds])), slots)[0]
@@ -198,13 +198,13 @@ class Pencil:
         return self._columns[symbol]
 
 
-def check_size(variables: int, limit: int = MAX_VARIABLES) -> None:
+def check_variable_count(variables: int, limit: int = MAX_VARIABLES) -> None:
     """Refuse a model with too many variables."""
     if variables > limit:
         raise InputError(f"the model has {variables:,} variables; the limit is {limit:,}.")
 
 
-def pencil(system: System) -> Pencil:
+def pencil_of(system: System) -> Pencil:
     """Lay a system out. Systems that differ only in their parameters' numbers share the work."""
     shape = tuple(
         (name, value if isinstance(value, str) else 0.0) for name, value in system.parameters.items()
@@ -217,6 +217,6 @@ def pencil(system: System) -> Pencil:
 def _cached(
     variables: tuple[str, ...], equations: tuple[Equation, ...], steady: Steady, *tables: Any
 ) -> Pencil:
-    check_size(len(variables), MAX_SIZE)
+    check_variable_count(len(variables), MAX_SIZE)
     parameters, shocks, shorthands, correlations = map(dict, tables)
     return Pencil(System(variables, equations, parameters, shocks, shorthands, {}, correlations, steady))

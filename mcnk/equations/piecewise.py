@@ -10,10 +10,10 @@ import math
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError
-from mcnk.equations.derivatives import STEADY, Differentiator, Form
-from mcnk.equations.graph import ONE, Graph, run
-from mcnk.equations.pencil import pencil
-from mcnk.equations.syntax import Sum, Symbol, parse, sides
+from mcnk.equations.derivatives import STEADY, Differentiator, Expansion
+from mcnk.equations.graph import ONE, Graph, run_program
+from mcnk.equations.pencil import pencil_of
+from mcnk.equations.syntax import Sum, Symbol, parse, parse_equation
 from mcnk.equations.system import System
 
 
@@ -34,7 +34,7 @@ class Kink(NamedTuple):
     at_bound: Branch
 
 
-def piecewise(system: System) -> tuple[list[Branch], list[Kink]]:
+def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
     """Return the linearised equations, each as an expression that equals zero, and a kink for each max or min.
 
     Equations that only approximate a nonlinear part, such as the nonlinear block, are left out.
@@ -43,12 +43,12 @@ def piecewise(system: System) -> tuple[list[Branch], list[Kink]]:
     forms = []
     for equation in system.equations:
         if not equation.stands_in:
-            left, right = sides(equation.text)
-            forms.append(finder.form(Sum(((1, left), (-1, right)))))
+            left, right = parse_equation(equation.text)
+            forms.append(finder.expand(Sum(((1, left), (-1, right)))))
     graph = finder.graph
-    slots = run(graph.program(range(len(graph.values))), graph.values)
+    slots = run_program(graph.program(range(len(graph.values))), graph.values)
 
-    def branch(form: Form, base: Form) -> Branch:
+    def branch(form: Expansion, base: Expansion) -> Branch:
         terms = {symbol: slots[node] for symbol, node in form.slopes.items() if symbol.shift != STEADY}
         if not all(map(math.isfinite, (slots[form.value], *terms.values()))):
             raise InputError("an argument of max or min is infinite or undefined in the steady state.")
@@ -70,26 +70,32 @@ class _KinkFinder(Differentiator):
     def __init__(self, system: System) -> None:
         """Solve for the steady state. ``kinks`` will hold, by the name of each new variable, 1 for max or -1 for min,
         and the value and derivatives of its two arguments."""
-        self.graph, self.kinks = Graph(), dict[str, tuple[int, Form, Form]]()
+        self.graph, self.kinks = Graph(), dict[str, tuple[int, Expansion, Expansion]]()
         super().__init__(self.graph, self._symbol)
-        coefficients = pencil(system).coefficients
+        coefficients = pencil_of(system).coefficients
         slots = coefficients.evaluate(system.parameters, find_steady_state=True)
         nodes = dict(zip(system.parameters, coefficients.parameters, strict=True)) | coefficients.levels
         self._values = {name: slots[node] for name, node in nodes.items()}
-        self._dated, self._texts, self._shorthands = coefficients.levels, system.shorthands, dict[str, Form]()
+        self._dated, self._texts, self._shorthands = (
+            coefficients.levels,
+            system.shorthands,
+            dict[str, Expansion](),
+        )
 
-    def _symbol(self, symbol: Symbol) -> Form:
+    def _symbol(self, symbol: Symbol) -> Expansion:
         name = symbol.name
         if name in self._values:
-            return Form(self.graph.constant(self._values[name]), {symbol: ONE} if name in self._dated else {})
+            return Expansion(
+                self.graph.constant(self._values[name]), {symbol: ONE} if name in self._dated else {}
+            )
         if name not in self._shorthands:
-            self._shorthands[name] = self.form(parse(self._texts[name]))
+            self._shorthands[name] = self.expand(parse(self._texts[name]))
         return self._shorthands[name]
 
-    def _operation(self, step: str, forms: list[Form]) -> Form:
+    def _operation(self, step: str, forms: list[Expansion]) -> Expansion:
         form = super()._operation(step, forms)
-        if step not in ("max", "min") or not any(each.moving for each in forms):
+        if step not in ("max", "min") or not any(each.variables_and_shocks for each in forms):
             return form
         name = f"bound {len(self.kinks) + 1}"
         self.kinks[name] = (1 if step == "max" else -1, forms[0], forms[1])
-        return Form(form.value, {Symbol(name): ONE})
+        return Expansion(form.value, {Symbol(name): ONE})

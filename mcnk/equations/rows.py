@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 from mcnk.equations.derivatives import STEADY
-from mcnk.equations.pencil import pencil
+from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
 
@@ -11,10 +11,10 @@ from mcnk.equations.system import System
 Rows: TypeAlias = dict[int, dict[Symbol, float]]
 
 
-def linearised(system: System, with_shocks: bool = False) -> tuple[Rows, dict[str, float]]:
+def first_order_rows(system: System, with_shocks: bool = False) -> tuple[Rows, dict[str, float]]:
     """Return each equation's coefficients on the dated variables (and on the shocks, if ``with_shocks``), and the
     steady state of variables and shocks by name. Rounding noise counts as zero."""
-    coefficients = pencil(system).coefficients
+    coefficients = pencil_of(system).coefficients
     slots = coefficients.evaluate(system.parameters, find_steady_state=True)
     rows = {}
     for position, form in enumerate(coefficients.equations):

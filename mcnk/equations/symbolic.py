@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy.printing.latex import LatexPrinter
 
-from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, sides
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, parse_equation
 from mcnk.equations.system import System
 
 
@@ -87,7 +87,7 @@ class _DatesAsSubscripts(LatexPrinter):
         return f"{head}_{{{index}}}" if index else head
 
 
-def symbolic(
+def sympy_equations(
     system: System, values: Mapping[str, float], levels: Mapping[str, float], numeric: bool
 ) -> Equations:
     """Return a system's equations in SymPy, with model-local variables written out. ``values`` are the parameters'
@@ -96,7 +96,7 @@ def symbolic(
     builder = _Builder(system, values, levels, numeric)
     equations = []
     for equation in system.equations:
-        left, right = map(builder.expression, sides(equation.text))
+        left, right = map(builder.expression, parse_equation(equation.text))
         equations.append(sympy.Eq(left, right, evaluate=False))
     variables = {name: sympy.Function(name) for name in system.variables}
     shocks = {name: sympy.Function(name) for name in system.shocks}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 
 MAX_CHARACTERS = 200_000
 MAX_SHIFT = 100
@@ -69,35 +69,35 @@ def parse(text: str) -> Tree:
         return _convert(ast.parse(" ".join(tokens), mode="eval").body, text, 0)
     except (SyntaxError, RecursionError, MemoryError):
         raise InputError(
-            f"cannot read {shown(text)}. Check its brackets and operators: products need *, powers "
+            f"cannot read {for_message(text)}. Check its brackets and operators: products need *, powers "
             "use ^, and leads and lags are written x(+1) and x(-1)."
         ) from None
 
 
-def sides(equation: str) -> tuple[Tree, Tree]:
+def parse_equation(equation: str) -> tuple[Tree, Tree]:
     """Read both sides of an equation."""
-    left, right = equation_sides(equation)
+    left, right = split_equation(equation)
     return parse(left), parse(right)
 
 
-def equation_sides(equation: str) -> tuple[str, str]:
+def split_equation(equation: str) -> tuple[str, str]:
     """Return the text of both sides. With no equals sign the right side is zero, as in Dynare."""
     left, *right = re.split(r"(?<![<>=!])=(?!=)", equation)
     if len(right) > 1:
-        raise InputError(f"{shown(equation)} has two equals signs. Is a semicolon missing?")
+        raise InputError(f"{for_message(equation)} has two equals signs. Is a semicolon missing?")
     return left.strip(), right[0].strip() if right else "0"
 
 
-def symbols(tree: Tree) -> Iterator[Symbol]:
+def symbols_in(tree: Tree) -> Iterator[Symbol]:
     """Yield every name that the tree uses."""
     if isinstance(tree, Symbol):
         yield tree
     elif isinstance(tree, Sum | Operation):
         for branch in tree.arguments if isinstance(tree, Operation) else (term for _, term in tree.terms):
-            yield from symbols(branch)
+            yield from symbols_in(branch)
 
 
-def names_under(operators: Collection[str], equation: str) -> Iterator[str]:
+def names_inside_calls(operators: Collection[str], equation: str) -> Iterator[str]:
     """Yield the names inside some functions or comparisons, other than at the steady state."""
 
     def walk(tree: Tree, inside: bool) -> Iterator[str]:
@@ -111,7 +111,7 @@ def names_under(operators: Collection[str], equation: str) -> Iterator[str]:
             for argument in tree.arguments:
                 yield from walk(argument, inside or tree.operator in operators)
 
-    for side in sides(equation):
+    for side in parse_equation(equation):
         yield from walk(side, False)
 
 
@@ -125,7 +125,7 @@ def names_in(text: str) -> list[str]:
     return [match[1] for match in _DATED.finditer(text)]
 
 
-def redated(text: str, change: Callable[[Symbol], str | None]) -> str:
+def substitute_symbols(text: str, change: Callable[[Symbol], str | None]) -> str:
     """Replace each name with its lead or lag, unless ``change`` returns None."""
     return _DATED.sub(lambda m: change(Symbol(m[1], int(m[2] + m[3]) if m[3] else 0)) or m[0], text)
 
@@ -133,11 +133,13 @@ def redated(text: str, change: Callable[[Symbol], str | None]) -> str:
 def _as_python(token: re.Match[str], text: str) -> str:
     """Return one token as Python spells it, such as ** for ^. ``text`` is the whole expression, for messages."""
     if token["other"]:
-        raise InputError(f"{shown(token[0])} cannot appear in an expression, as it does in {shown(text)}.")
+        raise InputError(
+            f"{for_message(token[0])} cannot appear in an expression, as it does in {for_message(text)}."
+        )
     if token["number"]:
         value = float(token[0].lower().replace("d", "e"))
         if math.isinf(value):
-            raise InputError(f"the number {shown(token[0])} is too large.")
+            raise InputError(f"the number {for_message(token[0])} is too large.")
         return repr(value)
     # The underscore lets names such as lambda through.
     return "_" + token[0] if token["name"] else token[0].replace("^", "**")
@@ -150,7 +152,7 @@ def _convert(node: ast.expr, text: str, depth: int) -> Tree:
         return _convert(child, text, depth + 1)
 
     if depth > _MAX_DEPTH:
-        raise InputError(f"{shown(text)} is nested more than {_MAX_DEPTH} levels deep.")
+        raise InputError(f"{for_message(text)} is nested more than {_MAX_DEPTH} levels deep.")
     match node:
         case ast.Constant(float(value)):
             return value
@@ -170,7 +172,9 @@ def _convert(node: ast.expr, text: str, depth: int) -> Tree:
             sign = {ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}[type(operator)]
             bare = isinstance(right, ast.BinOp) and right.end_col_offset == node.end_col_offset
             if sign == "^" and bare:
-                raise InputError(f"a^b^c in {shown(text)} is ambiguous, and Dynare refuses it. Add brackets.")
+                raise InputError(
+                    f"a^b^c in {for_message(text)} is ambiguous, and Dynare refuses it. Add brackets."
+                )
             return Operation(sign, (branch(left), branch(right)))
         case ast.Compare(left, [test], [right]) if type(test) in _COMPARISONS:
             return Operation(_COMPARISONS[type(test)], (branch(left), branch(right)))
@@ -195,7 +199,7 @@ def _call(name: str, arguments: tuple[Tree, ...], text: str) -> Tree:
         return Operation("log" if function == "ln" else function, arguments)
     if name in FUNCTIONS or not is_shift:
         raise InputError(
-            f"{name}(...) in {shown(text)} is neither a lead or lag of up to {MAX_SHIFT} periods, nor one of "
+            f"{name}(...) in {for_message(text)} is neither a lead or lag of up to {MAX_SHIFT} periods, nor one of "
             "Dynare's functions. A product needs *."
         )
     return Symbol(name, int(shift))

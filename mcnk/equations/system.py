@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from mcnk.base.arrays import Array
-from mcnk.equations.syntax import names_in, names_under, rename
+from mcnk.equations.syntax import names_in, names_inside_calls, rename
 
 
 class Equation(NamedTuple):
@@ -31,18 +31,19 @@ class Equation(NamedTuple):
 
 class Nonlinear(Protocol):
     """Nonlinear equations, on paths of deviations with a column for each of ``ports``, which other equations hold
-    too, and then of ``own``. Their integrals use ``nodes`` nodes, and ``chosen`` says that the user set that number."""
+    too, and then of ``own_variables``. Their integrals use ``nodes`` nodes, and
+    ``has_user_nodes`` says that the user set that number."""
 
     @property
     def ports(self) -> tuple[str, ...]: ...
     @property
-    def own(self) -> tuple[str, ...]: ...
+    def own_variables(self) -> tuple[str, ...]: ...
     @property
     def nodes(self) -> int: ...
     @property
-    def chosen(self) -> bool: ...
+    def has_user_nodes(self) -> bool: ...
     @property
-    def finer(self) -> "Nonlinear":
+    def with_more_nodes(self) -> "Nonlinear":
         """The same equations on more nodes."""
 
     def system(self, unit: float) -> "System":
@@ -51,10 +52,10 @@ class Nonlinear(Protocol):
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
         """Return the residuals of the inner periods, and derivatives by period, equation, date and column."""
 
-    def stride(self, step: Array) -> float:
+    def step_size(self, step: Array) -> float:
         """Return the size of a step of Newton's method, where 1 is the most that is safe."""
 
-    def fault(self, path: Array) -> str:
+    def why_no_equilibrium(self, path: Array) -> str:
         """Say why a path that solves them is no equilibrium, if it is none."""
 
 
@@ -106,14 +107,16 @@ class System:
     @property
     def has_bounds(self) -> bool:
         """Whether an equation holds max or min."""
-        return self.applies("max", "min")
+        return self.applies_to_variable("max", "min")
 
-    def applies(self, *operators: str) -> bool:
+    def applies_to_variable(self, *operators: str) -> bool:
         """Say whether an equation applies one of some functions or comparisons to a variable or a shock."""
         texts = (*self.shorthands.values(), *(equation.text for equation in self.equations))
         dated, written = {*self.variables, *self.shocks}, re.compile("|".join(operators), re.I)
         return any(
-            self.reached(names_under(operators, text)) & dated for text in texts if written.search(text)
+            self.names_behind(names_inside_calls(operators, text)) & dated
+            for text in texts
+            if written.search(text)
         )
 
     def __add__(self, other: "System") -> "System":
@@ -131,7 +134,7 @@ class System:
             self.parts + other.parts,
         )
 
-    def reached(self, texts: Iterable[str]) -> set[str]:
+    def names_behind(self, texts: Iterable[str]) -> set[str]:
         """Return the names in some expressions, and in the definitions of those names."""
         names, waiting = set[str](), list(texts)
         while waiting:

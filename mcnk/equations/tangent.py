@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.equations.parts import approximated, positions_of
-from mcnk.equations.syntax import Symbol, equation_sides, redated
+from mcnk.equations.parts import positions_of, with_linear_approximation
+from mcnk.equations.syntax import Symbol, split_equation, substitute_symbols
 from mcnk.equations.system import Equation, Nonlinear, Part, System
 
 CHANGE = "d_"  # before each variable's name, for its dx
@@ -34,9 +34,9 @@ class Tangent:
         return _doubled(self.source.ports)
 
     @property
-    def own(self) -> tuple[str, ...]:
+    def own_variables(self) -> tuple[str, ...]:
         """The source's own variables, and their changes."""
-        return _doubled(self.source.own)
+        return _doubled(self.source.own_variables)
 
     @property
     def nodes(self) -> int:
@@ -44,20 +44,20 @@ class Tangent:
         return self.source.nodes
 
     @property
-    def chosen(self) -> bool:
+    def has_user_nodes(self) -> bool:
         """Whether the user set that number."""
-        return self.source.chosen
+        return self.source.has_user_nodes
 
     @cached_property
-    def finer(self) -> "Tangent":
+    def with_more_nodes(self) -> "Tangent":
         """The same on more nodes."""
-        return Tangent(self.source.finer)
+        return Tangent(self.source.with_more_nodes)
 
     def system(self, unit: float) -> System:
         """Return F(x) = 0 and F'(x) dx = 0 as text. The second is a finite difference: F at x plus a small step along
         dx, less F(x). ``unit`` is one unit of a port as a fraction, such as 0.01 for per cent."""
         plain = self.source.system(unit)
-        dated = {*self.source.ports, *self.source.own}
+        dated = {*self.source.ports, *self.source.own_variables}
 
         def moved(symbol: Symbol) -> str | None:
             if symbol.name in dated:
@@ -66,11 +66,13 @@ class Tangent:
 
         equations = []
         for equation in plain.equations:
-            residual = "{} - ({})".format(*equation_sides(equation.text))
-            text = f"0 = {_WRITTEN_SCALE:g}*({redated(residual, moved)} - ({residual}))"
+            residual = "{} - ({})".format(*split_equation(equation.text))
+            text = f"0 = {_WRITTEN_SCALE:g}*({substitute_symbols(residual, moved)} - ({residual}))"
             equations.append(Equation(text, f"{equation.tag}: change"))
-        shorthands = {f"{name}_moved": redated(text, moved) for name, text in plain.shorthands.items()}
-        changes = tuple(CHANGE + name for name in (*self.source.ports, *self.source.own))
+        shorthands = {
+            f"{name}_moved": substitute_symbols(text, moved) for name, text in plain.shorthands.items()
+        }
+        changes = tuple(CHANGE + name for name in (*self.source.ports, *self.source.own_variables))
         return plain + System(changes, tuple(equations), {"probe": _WRITTEN_STEP}, shorthands=shorthands)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
@@ -87,25 +89,28 @@ class Tangent:
             # Second derivatives commute, so the derivative of F'(x) dx in x is that of F' along dx.
             step = _PROBE / max(abs(changes).max(), 1e-30)
             bends = (self.source.evaluate(levels + step * changes, True)[1] - slopes) / step
-            ports, own = len(self.source.ports), len(self.source.own)
+            ports, own = len(self.source.ports), len(self.source.own_variables)
             for rows, start, values in ((0, 0, slopes), (count, 0, bends), (count, 1, slopes)):
                 block = jacobian[:, rows : rows + count]
                 block[..., start * ports : (start + 1) * ports] = values[..., :ports]
                 block[..., 2 * ports + start * own : 2 * ports + (start + 1) * own] = values[..., ports:]
         return np.hstack([residuals, effects]), jacobian
 
-    def stride(self, step: Array) -> float:
+    def step_size(self, step: Array) -> float:
         """Return the size of a step of Newton's method, where 1 is the most that is safe."""
-        return self.source.stride(step[:, self._columns[0]])
+        return self.source.step_size(step[:, self._columns[0]])
 
-    def fault(self, path: Array) -> str:
+    def why_no_equilibrium(self, path: Array) -> str:
         """Say why a path that solves the equations is no equilibrium, if it is none."""
-        return self.source.fault(path[:, self._columns[0]])
+        return self.source.why_no_equilibrium(path[:, self._columns[0]])
 
     @cached_property
     def _columns(self) -> tuple[list[int], list[int]]:
         """Where x and dx stand, in the source's order."""
-        names, position = (*self.source.ports, *self.source.own), (*self.ports, *self.own).index
+        names, position = (
+            (*self.source.ports, *self.source.own_variables),
+            (*self.ports, *self.own_variables).index,
+        )
         return [position(name) for name in names], [position(CHANGE + name) for name in names]
 
 
@@ -120,7 +125,7 @@ def with_tangent(system: System, part: Part) -> System:
         parts=tuple(other for other in system.parts if other != part),
     )
     tangent = Tangent(part.source)
-    doubled = approximated(tangent, System(tangent.ports, ()))
+    doubled = with_linear_approximation(tangent, System(tangent.ports, ()))
     (new,) = doubled.parts
     doubled = doubled.renamed({name: part.prefix + name for name in doubled.names})
     changes = tuple(name for name in doubled.variables if name not in system.variables)

@@ -25,7 +25,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
 from mcnk.exact.transforms import Transforms
 from mcnk.solvers import toeplitz
-from mcnk.solvers.laplace import invert
+from mcnk.solvers.laplace import inverse_laplace
 
 MAX_STEPS = 400_000
 _NEGLIGIBLE = 1e-9
@@ -50,21 +50,21 @@ class Kernels:
     def thresholds(self, target: Array) -> Array:
         """Return the thresholds' paths, given a target that stays at its last value."""
         changes_ahead = np.diff(target, append=target[-1])
-        return target[:, None] + toeplitz.over_future(self.forward, changes_ahead[:, None])
+        return target[:, None] + toeplitz.sum_over_future(self.forward, changes_ahead[:, None])
 
     def aggregates(self, thresholds: Array, rows: slice = slice(None)) -> Array:
         """Return the paths of the price level and the frequency, one column each."""
         changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
-        lagging = toeplitz.over_past(self.backward[:, rows], changes[:, None]).sum(axis=2)
+        lagging = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None]).sum(axis=2)
         long_run = thresholds @ self.gains[rows].T
-        lagging_from_start = toeplitz.fitted(self.initial[:, rows] @ thresholds[0], len(thresholds))
+        lagging_from_start = toeplitz.cut_or_pad(self.initial[:, rows] @ thresholds[0], len(thresholds))
         return long_run - lagging - lagging_from_start
 
     def price_level(self, target: Array) -> Array:
         """Return the path of the price level, given the target's."""
         return self.aggregates(self.thresholds(target), slice(1))[:, 0]
 
-    def target(self, cost: Array, complementarity: float) -> Array:
+    def frictionless_price(self, cost: Array, complementarity: float) -> Array:
         """Return the path of the firms' target price: (1 - complementarity) nominal cost + complementarity price
         level.
         """
@@ -75,17 +75,20 @@ class Kernels:
             lambda path: complementarity * self.price_level(path), (1 - complementarity) * cost
         )
 
-    def lookahead(self, complementarity: float) -> int:
+    def steps_that_matter(self, complementarity: float) -> int:
         """Return how many steps past a date still matter for it. Complementarity lengthens the reach."""
         return math.ceil(len(self) / math.sqrt(min(1, 1 - complementarity)))
 
-    def levels(self, length: int) -> tuple[Array, Array]:
+    def level_weights(self, length: int) -> tuple[Array, Array]:
         """Return the weights of future targets in the thresholds, and of past thresholds in the aggregates.
 
         These are the kernels for levels rather than changes, with ``length`` lags: ``future`` is (length,
         thresholds), and ``past`` is (length, 2, thresholds).
         """
-        forward, backward = toeplitz.fitted(self.forward, length), toeplitz.fitted(self.backward, length)
+        forward, backward = (
+            toeplitz.cut_or_pad(self.forward, length),
+            toeplitz.cut_or_pad(self.backward, length),
+        )
         future = -np.diff(forward, axis=0, prepend=1)
         past = -np.diff(backward, axis=0, prepend=self.gains[None])
         return future, past
@@ -96,7 +99,7 @@ class Kernels:
         That is the number of turns that 1 - complementarity times the price level's response to the target makes
         around zero, over all cycle lengths. A unique equilibrium needs none.
         """
-        future, past = self.levels(8 * self.lookahead(complementarity))
+        future, past = self.level_weights(8 * self.steps_that_matter(complementarity))
         # The response of the price level to the target, at each frequency.
         feedback = (np.fft.rfft(future, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
         angles = np.unwrap(np.angle(1 - complementarity * feedback))
@@ -108,7 +111,7 @@ class Kernels:
             )
 
 
-def per_period(transforms: Transforms, step: float) -> Kernels:
+def discrete_time_kernels(transforms: Transforms, step: float) -> Kernels:
     """Return the kernels of a discrete-time model whose period is ``step`` years.
 
     Thresholds are set at the start of a period and held. Prices are read at its end, and the frequency is its
@@ -119,7 +122,7 @@ def per_period(transforms: Transforms, step: float) -> Kernels:
     return Kernels(at_ends[:, 0], backward, backward, transforms.gains)
 
 
-def continuous(transforms: Transforms, step: float) -> Kernels:
+def continuous_time_kernels(transforms: Transforms, step: float) -> Kernels:
     """Return the kernels for continuous time, on a grid of ``step`` years.
 
     Paths are straight between grid points, after a jump at time 0. The frequency at 0 is left out.
@@ -133,20 +136,20 @@ def continuous(transforms: Transforms, step: float) -> Kernels:
     )
 
 
-def cell_averaged(transforms: Transforms, step: float, max_steps: int) -> Kernels:
+def cell_averaged_kernels(transforms: Transforms, step: float, max_steps: int) -> Kernels:
     """Return kernels for paths that are constant within each step, and read as averages. Keep up to ``max_steps``."""
     averages = _tails(transforms, step, max_steps)[1]
     return Kernels(averages[:, 0], averages[:, 1:], averages[:, 1:], transforms.gains)
 
 
-def pooled(parts: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
+def pooled_kernels(parts: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
     """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
     length = max(len(part) for part in parts)
     forward, backward, initial, gains = [], [], [], []
     for part, weight in zip(parts, weights, strict=True):
-        forward.append(toeplitz.fitted(part.forward, length))
-        backward.append(weight * toeplitz.fitted(part.backward, length))
-        initial.append(weight * toeplitz.fitted(part.initial, length))
+        forward.append(toeplitz.cut_or_pad(part.forward, length))
+        backward.append(weight * toeplitz.cut_or_pad(part.backward, length))
+        initial.append(weight * toeplitz.cut_or_pad(part.initial, length))
         gains.append(weight * part.gains)
     # The last axis counts the thresholds.
     return Kernels(np.hstack(forward), np.dstack(backward), np.dstack(initial), np.hstack(gains))
@@ -172,7 +175,9 @@ def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> 
     steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
     steps = int(min(steps, max_steps))
     while steps <= MAX_STEPS:
-        values = invert(with_integrals, step * np.arange(1, steps + 1), transforms.ringing, floor=1e-11)
+        values = inverse_laplace(
+            with_integrals, step * np.arange(1, steps + 1), transforms.ringing, floor=1e-11
+        )
         at_ends = values[:, 0]
         averages = np.diff(values[:, 1], axis=0, prepend=0) / step
         # The thresholds and the price level move about one for one with cost; the frequency has its own scale.

@@ -11,7 +11,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 from mcnk.calibration.firm import band_value
 from mcnk.exact.transforms import MenuCostTransforms
-from mcnk.solvers.laplace import invert
+from mcnk.solvers.laplace import inverse_laplace
 
 _LARGEST_TILT = 25.0
 
@@ -58,7 +58,7 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
         on_frequency = flux * (amplitude - push / rate)
         return np.stack([on_price_level, on_frequency], axis=1) / (z + decay)[:, None, None]
 
-    price_level, frequency = invert(terms, times, transforms.ringing, floor=1e-11).transpose(1, 0, 2)
+    price_level, frequency = inverse_laplace(terms, times, transforms.ringing, floor=1e-11).transpose(1, 0, 2)
     # The firm's value, less its value at the reset point, is zero at both barriers and expands the same way.
     discounted_mean = -band_value(process, transforms.discount_rate + decay).reset
     pull = 2 * (first_moment - discounted_mean * mass) / (transforms.discount_rate + decay + rate)

@@ -25,7 +25,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 from mcnk.exact import sequence
 from mcnk.exact.kernels import Kernels
-from mcnk.solvers.toeplitz import fitted
+from mcnk.solvers.toeplitz import cut_or_pad
 
 MAX_ORDER = 30
 DEFAULT_TOLERANCE = 5e-4
@@ -99,7 +99,7 @@ class _Hankel:
         reach = max(2, np.flatnonzero(abs(weighted).max(axis=(1, 2)) > 1e-9).max(initial=0))
         lags = np.unique(np.round(np.geomspace(8, 8 + reach, samples) - 8).astype(int))
         spacing = np.sqrt(np.gradient(lags))  # so that a sampled lag counts for those that it skips
-        padded = fitted(weighted, 2 * reach + 2)
+        padded = cut_or_pad(weighted, 2 * reach + 2)
         outputs, inputs = tail.shape[1:]
 
         def hankel(shift: int) -> Array:
@@ -123,14 +123,14 @@ class _Hankel:
         return Realisation(a, rotation.T @ self._b[:order], self._c[:, :order] @ rotation)
 
 
-def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: float) -> Reduction:
+def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, tolerance: float) -> Reduction:
     """Reduce the kernels at the first of ``orders`` that meets the tolerance or, if none does, at the most accurate.
 
     An order is a number of states on each side. Its error is the largest in the four-equation model's responses, as a
     share of their peaks.
     """
     length = min(sequence.settling_length(kernels, 0.9), _LONGEST_TEST)
-    exact = sequence.new_keynesian(kernels, length, complementarity, _ECONOMY, _EXPERIMENTS)
+    exact = sequence.solve_new_keynesian(kernels, length, complementarity, _ECONOMY, _EXPERIMENTS)
     price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
     weights = np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / (frequency_size or 1)])
 
@@ -139,7 +139,7 @@ def reduce(kernels: Kernels, complementarity: float, orders: range, tolerance: f
         tail = backward.tail(length)
         reduced = Kernels(forward.tail(length)[:, :, 0], tail, tail, kernels.gains)
         with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
-            responses = sequence.new_keynesian(reduced, length, complementarity, _ECONOMY, _EXPERIMENTS)
+            responses = sequence.solve_new_keynesian(reduced, length, complementarity, _ECONOMY, _EXPERIMENTS)
             errors = sequence.peak_errors(responses, exact, kernels)
             trials.append(Reduction(forward, backward, kernels.gains, errors))
             if trials[-1].error <= tolerance:

@@ -15,8 +15,8 @@ from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, warn
 from mcnk.calibration.adjust import at_same_inflation
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.regime_fit import regimes_of
-from mcnk.calibration.result import Calibration, check_below_one, one_sector
-from mcnk.exact.kernels import per_period
+from mcnk.calibration.result import Calibration, check_below_one, require_one_sector
+from mcnk.exact.kernels import discrete_time_kernels
 from mcnk.exact.sequence import determines_inflation, real_jacobians
 from mcnk.exact.transforms import transforms_of
 
@@ -57,7 +57,7 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     """Fit the moments again at several free shares, and return each fit's Phillips slope as a row of
     ``slope_range``.
     """
-    targets = one_sector(calibration).targets
+    targets = require_one_sector(calibration).targets
     check_below_one(calibration)
     if not (targets and targets.second_regime and calibration.parameters.menu_cost):
         raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
@@ -119,7 +119,7 @@ def _row(name: str, calibration: Calibration, share: float | None) -> dict[str, 
 
 def _impact(calibration: Calibration) -> float:
     """Return the first quarter's inflation per unit of the cost shock, or NaN if cost does not determine it."""
-    kernels = per_period(transforms_of(calibration.steady_state), 1 / 4)
+    kernels = discrete_time_kernels(transforms_of(calibration.steady_state), 1 / 4)
     if not determines_inflation(kernels):
         return math.nan
     inflation = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)[0]

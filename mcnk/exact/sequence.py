@@ -19,7 +19,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 from mcnk.exact.kernels import Kernels
-from mcnk.solvers.toeplitz import Product, fitted, lower_times_upper, over_future, over_past
+from mcnk.solvers.toeplitz import Product, cut_or_pad, lower_times_upper, sum_over_future, sum_over_past
 
 MAX_DENSE = 12_000
 _ALWAYS_DENSE = 2000  # periods
@@ -39,11 +39,11 @@ class _Output(NamedTuple):
 def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
     """Return the Jacobians of the price level and the frequency to nominal cost."""
     if complementarity == 0:
-        future, past = kernels.levels(horizon)
+        future, past = kernels.level_weights(horizon)
         return lower_times_upper(past[:, 0], future), lower_times_upper(past[:, 1], future)
     kernels.check_determinate(complementarity)
-    length = horizon + kernels.lookahead(complementarity)
-    future, past = kernels.levels(length)
+    length = horizon + kernels.steps_that_matter(complementarity)
+    future, past = kernels.level_weights(length)
     price, frequency = Product(past[:, 0], future), Product(past[:, 1], future)
     identity = Product(np.eye(length, 1), np.eye(length, 1))
     # The target n solves (I - c L U) n = (1 - c) cost.
@@ -144,7 +144,7 @@ class Experiment(NamedTuple):
     persistence: float
 
 
-def new_keynesian(
+def solve_new_keynesian(
     kernels: Kernels,
     length: int,
     complementarity: float,
@@ -170,27 +170,27 @@ def new_keynesian(
     on_policy = -((sigma / (sigma + phi_y)) ** time[:, None]) / (sigma + phi_y)
     output_on_inflation = phi_pi * on_policy - np.vstack([[0], on_policy[:-1]])
     # The direct effects are those at zero inflation.
-    direct_output = over_future(on_policy, monetary)
+    direct_output = sum_over_future(on_policy, monetary)
     direct_cost = alpha * direct_output + shocks - monetary
 
     past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
-    on_inflation = on_inflation + alpha * over_past(output_on_inflation, on_cost)
-    direct_thresholds = over_future(on_cost[:, :, None], direct_cost[:, None])
-    direct_price_level = over_past(past[:, 0, :, None], direct_thresholds).sum(axis=1)
+    on_inflation = on_inflation + alpha * sum_over_past(output_on_inflation, on_cost)
+    direct_thresholds = sum_over_future(on_cost[:, :, None], direct_cost[:, None])
+    direct_price_level = sum_over_past(past[:, 0, :, None], direct_thresholds).sum(axis=1)
     inflation = _solve(lower_times_upper(past[:, 0], on_inflation), -direct_price_level)
-    thresholds = direct_thresholds + over_future(on_inflation[:, :, None], inflation[:, None])
-    output = direct_output + over_future(output_on_inflation, inflation)
+    thresholds = direct_thresholds + sum_over_future(on_inflation[:, :, None], inflation[:, None])
+    output = direct_output + sum_over_future(output_on_inflation, inflation)
     return {
         "inflation": inflation,
         "output": output,
         "interest_rate": phi_pi * inflation + phi_y * output + monetary,
-        "fpa": over_past(past[:, 1, :, None], thresholds).sum(axis=1),
+        "fpa": sum_over_past(past[:, 1, :, None], thresholds).sum(axis=1),
     }
 
 
 def settling_length(kernels: Kernels, persistence: float) -> int:
-    """Return how many periods ``new_keynesian`` needs for the first half of its responses to be free of truncation
-    error.
+    """Return how many periods ``solve_new_keynesian`` needs for the first half of its responses to be free of
+    truncation error.
     """
     sizes = abs(kernels.backward[:, 0]).max(axis=1) + abs(kernels.forward).max(axis=1)
     memory = np.flatnonzero(sizes > 1e-4).max(initial=0)
@@ -225,11 +225,11 @@ def _stationary_form(kernels: Kernels, length: int, complementarity: float) -> t
 
     Everything in this form returns to zero, so cutting it off at a horizon does no harm.
     """
-    future, past = kernels.levels(length)
+    future, past = kernels.level_weights(length)
     # Inflation moves all the thresholds together, and the aggregates lag behind them.
-    lag_behind_inflation = -fitted(kernels.backward, length).sum(axis=2, keepdims=True)
+    lag_behind_inflation = -cut_or_pad(kernels.backward, length).sum(axis=2, keepdims=True)
     from_next_period = np.vstack([np.zeros_like(future[:1]), kernels.forward])
-    on_inflation = np.hstack([fitted(from_next_period, length), np.eye(length, 1)])
+    on_inflation = np.hstack([cut_or_pad(from_next_period, length), np.eye(length, 1)])
     on_cost = (1 - complementarity) * np.pad(future, ((0, 0), (0, 1)))
     return np.concatenate([past, lag_behind_inflation], axis=2), on_inflation, on_cost
 

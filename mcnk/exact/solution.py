@@ -14,15 +14,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from mcnk.base.arrays import Array, series
+from mcnk.base.arrays import Array, checked_array
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import whole, within
-from mcnk.base.periods import MAX_HORIZON, period_name, years
+from mcnk.base.numbers import checked_in_range, checked_integer
+from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
 from mcnk.base.report import Printable, Report
-from mcnk.calibration.result import Calibration, check_below_one, one_sector
+from mcnk.calibration.result import Calibration, check_below_one, require_one_sector
 from mcnk.exact import kernels, modes, sequence
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms, transforms_of
-from mcnk.solvers.laplace import invert
+from mcnk.solvers.laplace import inverse_laplace
 
 _UNITS = dict.fromkeys((*THRESHOLDS, "price_level"), "log deviation from trend") | {
     "fpa": "price changes per product per year, deviation from steady state"
@@ -50,7 +50,7 @@ class ExactSolution(Printable):
     """
 
     def __init__(self, calibration: Calibration) -> None:
-        self._calibration = one_sector(calibration)
+        self._calibration = require_one_sector(calibration)
         check_below_one(calibration)
         self._complementarity = calibration.parameters.complementarity
         self._transforms = transforms_of(calibration.steady_state)
@@ -61,11 +61,11 @@ class ExactSolution(Printable):
         ``cost`` is log nominal marginal cost in each period. It stays at its last value for ever after,
         so a path that should die out must be long enough to do so.
         """
-        cost = series("cost", cost, kernels.MAX_STEPS)
-        period = period_name(period)
+        cost = checked_array("cost", cost, kernels.MAX_STEPS)
+        period = checked_period(period)
         grid = self._kernels(period)
-        extended = np.pad(cost, (0, grid.lookahead(self._complementarity)), mode="edge")
-        thresholds = grid.thresholds(grid.target(extended, self._complementarity))
+        extended = np.pad(cost, (0, grid.steps_that_matter(self._complementarity)), mode="edge")
+        thresholds = grid.thresholds(grid.frictionless_price(extended, self._complementarity))
         values = np.hstack([thresholds, grid.aggregates(thresholds)])[: len(cost)]
         return self._table(values, pd.RangeIndex(len(cost), name=period), period)
 
@@ -86,8 +86,8 @@ class ExactSolution(Printable):
         speed = max(transforms.decay_rate, self._calibration.steady_state.frequency * 2)
         step = float(max(1 / (_STEPS_PER_DECAY * speed), reach / _MAX_GRID))
         steps = 2 * math.ceil(reach / step / 2)  # even, so that the coarse grid ends at the same time
-        costs = series("cost", [cost(k * step) for k in range(steps + 1)], 2 * _MAX_GRID)
-        tails = invert(
+        costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], 2 * _MAX_GRID)
+        tails = inverse_laplace(
             lambda z: kernels.tail_transform(transforms, z)[:, 1:], times, transforms.ringing, floor=1e-11
         )
         fine = self._on_grid(costs, step, times, tails)
@@ -114,11 +114,11 @@ class ExactSolution(Printable):
         transforms, decay = self._exponential("the density", persistence)
         state, times = self._calibration.steady_state, positive_times(times)
         low, high = state.reset + transforms.points[[0, 2]]
-        gaps = np.linspace(low, high, 200) if gaps is None else series("gaps", gaps, 5000)
+        gaps = np.linspace(low, high, 200) if gaps is None else checked_array("gaps", gaps, 5000)
         if gaps.min() < low - 1e-12 or gaps.max() > high + 1e-12:
             raise InputError(f"gaps must lie inside the band, from {low:g} to {high:g}.")
         moves, offsets = transforms.exponential_moves(decay), gaps - state.reset
-        values = invert(
+        values = inverse_laplace(
             lambda z: transforms.density(z, offsets, moves) / (z + decay)[:, None],
             times,
             transforms.ringing,
@@ -133,7 +133,7 @@ class ExactSolution(Printable):
         sum to their paths. The frequency has one more part, which moves in step with the thresholds.
         """
         transforms, decay = self._exponential("the eigenfunction series", persistence)
-        times, count = positive_times(times), whole("count", count, 1, 2000)
+        times, count = positive_times(times), checked_integer("count", count, 1, 2000)
         index, columns = pd.Index(times, name="years"), pd.RangeIndex(1, count + 1, name="index")
         parts = modes.contributions(transforms, decay, times, count)
         return pd.concat(
@@ -148,7 +148,7 @@ class ExactSolution(Printable):
         Entry [t, s] is the response at t to cost at s. The result is keyed by output and then by input,
         so ``sequence_jacobian.JacobianDict`` takes it as it is.
         """
-        horizon = whole("horizon", horizon, 1, _MAX_JACOBIAN)
+        horizon = checked_integer("horizon", horizon, 1, _MAX_JACOBIAN)
         price, frequency = sequence.nominal_jacobians(self._kernels(period), horizon, self._complementarity)
         inflation = np.empty_like(price)
         inflation[0] = price[0]
@@ -159,7 +159,7 @@ class ExactSolution(Printable):
     def phillips_curve(self, horizon: int = 300, period: str = "month") -> dict[str, dict[str, Array]]:
         """Return the generalised Phillips curve: the Jacobians of ``inflation`` and ``fpa`` to real
         ``marginal_cost``, keyed as in ``jacobians``."""
-        horizon = whole("horizon", horizon, 1, _MAX_JACOBIAN)
+        horizon = checked_integer("horizon", horizon, 1, _MAX_JACOBIAN)
         grid = self._kernels(period)
         if not sequence.determines_inflation(grid):
             warn(
@@ -171,7 +171,7 @@ class ExactSolution(Printable):
         return {"inflation": {"marginal_cost": inflation}, "fpa": {"marginal_cost": frequency}}
 
     def _kernels(self, period: str) -> kernels.Kernels:
-        return kernels.per_period(self._transforms, years(period_name(period)))
+        return kernels.discrete_time_kernels(self._transforms, length_in_years(checked_period(period)))
 
     def _on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
         """Solve for ``cost`` on a grid of ``step`` years. Return the three thresholds, the price level and the
@@ -181,8 +181,8 @@ class ExactSolution(Printable):
         ``tails``: how far the step responses of the price level and the frequency are from their long run, at
         ``times``.
         """
-        grid = kernels.continuous(self._transforms, step)
-        thresholds = grid.thresholds(grid.target(cost, self._complementarity))
+        grid = kernels.continuous_time_kernels(self._transforms, step)
+        thresholds = grid.thresholds(grid.frictionless_price(cost, self._complementarity))
         smooth = np.hstack([thresholds, grid.aggregates(thresholds - thresholds[0])])
         values = CubicSpline(np.sqrt(step * np.arange(len(cost))), smooth)(np.sqrt(times))
         values[:, 3:] += (grid.gains - tails) @ thresholds[0]
@@ -192,7 +192,7 @@ class ExactSolution(Printable):
         """Return the transforms and the yearly decay rate of an exponential cost path, if ``what`` can be given."""
         if not isinstance(self._transforms, MenuCostTransforms) or self._complementarity:
             raise InputError(f"{what} is given for a menu-cost model with no complementarity.")
-        return self._transforms, -math.log(within("persistence", persistence, 1e-6, 1))
+        return self._transforms, -math.log(checked_in_range("persistence", persistence, 1e-6, 1))
 
     def _table(self, values: Array, index: Any, period: str) -> pd.DataFrame:
         """Label the five columns (thresholds, price level, frequency), with units. Calvo has no barriers."""
@@ -211,7 +211,7 @@ class ExactSolution(Printable):
 
 def positive_times(times: ArrayLike) -> Array:
     """Read times in years, which must follow the shock."""
-    checked = series("times", times, MAX_HORIZON)
+    checked = checked_array("times", times, MAX_HORIZON)
     if not (checked.min() >= 1e-9 and checked.max() <= 1000):
         raise InputError(
             f"times run from {checked.min():g} to {checked.max():g}; they must be positive, up to 1000 years."

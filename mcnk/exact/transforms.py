@@ -58,7 +58,7 @@ class Exponentials:
         """Evaluate the falling solution."""
         return np.exp(self.down[:, None] * (x + self._below))
 
-    def spreading(self, distance: Array) -> tuple[Array, Array]:
+    def green_function(self, distance: Array) -> tuple[Array, Array]:
         """Return the density, with no barriers, at a distance above a unit source, and its derivative in
         the source's place."""
         exponent = np.where(distance > 0, self.up[:, None], self.down[:, None])
@@ -142,7 +142,7 @@ class MenuCostTransforms:
         sources = (-lower, lower + upper, -upper)  # what leaves at the barriers comes back at the reset point
         dipoles = self.flows * moves  # a flow whose place moves
         for point, source, dipole in zip(self.points, sources, dipoles, strict=True):
-            value, slope = modes.spreading(inside - point)
+            value, slope = modes.green_function(inside - point)
             total += source * value + dipole * slope
         return total
 

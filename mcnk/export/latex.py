@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from mcnk.base.report import one_line
-from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, sides, symbols
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, parse_equation, symbols_in
 from mcnk.equations.system import System
 
 _GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi
@@ -29,7 +29,7 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
     equations: list[tuple[Tree, Tree, str]] = [
         (Symbol(name), parse(text), "") for name, text in system.shorthands.items()
     ]
-    equations += [(*sides(equation.text), equation.tag) for equation in system.equations]
+    equations += [(*parse_equation(equation.text), equation.tag) for equation in system.equations]
     rows = []
     for left, right, tag in equations:
         label = rf"\intertext{{{_escape(tag)}}}" + "\n" if tag else ""
@@ -91,7 +91,7 @@ class _Printer:
             return self.text(tree)
         lines, room = [], 0
         for text, (_, term) in zip(self._terms(tree), tree.terms, strict=True):
-            width = sum(3 + len(symbol.name) // 2 for symbol in symbols(term))
+            width = sum(3 + len(symbol.name) // 2 for symbol in symbols_in(term))
             if width > room:
                 lines.append("")
                 room = _LINE_WIDTH

@@ -7,21 +7,21 @@ from typing import cast
 import numpy as np
 
 from mcnk.base.errors import InputError, warn
-from mcnk.base.numbers import whole
+from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block, Tie, attached_system, own_system
 from mcnk.dynare import names
 from mcnk.dynare.writing import mod_text
 from mcnk.dynare.writing.simulation import Simulation
 from mcnk.economy.hosts.units import unit_of, with_units
-from mcnk.economy.models.model import Model, host_of, solved
+from mcnk.economy.models.model import Model, host_of, simulator_of
 from mcnk.economy.studies.rules import OptimalRule, criterion_of
-from mcnk.equations.parts import in_full
-from mcnk.equations.pencil import pencil
+from mcnk.equations.parts import with_nonlinear_parts
+from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import System
 from mcnk.export import latex
 from mcnk.files.text import PathLike
-from mcnk.files.writing import ending, write_atomically
+from mcnk.files.writing import checked_ending, write_atomically
 
 ENDINGS = (".mod", ".tex")
 
@@ -64,7 +64,7 @@ def export_model(
     >>> "phi_pi = 2" in Path("france.mod").read_text()
     True
     """
-    host, order = host_of(model), whole("order", order, 1, 3)
+    host, order = host_of(model), checked_integer("order", order, 1, 3)
     if not isinstance(osr, OptimalRule | None):
         raise InputError(f"osr is {osr!r}; it must be a result of optimal_rule.")
     if osr and (host.planner or criterion_of(osr).discounted):
@@ -76,16 +76,16 @@ def export_model(
     asked = [name for name, is_asked in requests.items() if is_asked]
     if len(asked) > 1:
         raise InputError(f"one file cannot have both {asked[0]} and {asked[1]}. Write two.")
-    if ending(path, ENDINGS) == ".mod":
-        names.check_file_name(path, in_full(host.system).names)
-        mod_text.spare_handwritten(path)
+    if checked_ending(path, ENDINGS) == ".mod":
+        names.check_file_name(path, with_nonlinear_parts(host.system).names)
+        mod_text.refuse_to_overwrite_handwritten(path)
         command = osr if innovations is None else _simulation(model, innovations, horizon)
         text = mod_text.model_text(model, command, order)
     elif asked:
         raise InputError(f"{asked[0]} is a command of Dynare, so it needs a .mod file.")
     else:
-        system = mod_text.written_out(with_units(host.system))
-        known = pencil(host.system).parameter_values(host.system.parameters)
+        system = mod_text.with_nonlinear_equations(with_units(host.system))
+        known = pencil_of(host.system).parameter_values(host.system.parameters)
         values = {name: float(known.get(name, value)) for name, value in system.parameters.items()}
         text = latex.system_text(system, values, [host.name, f"{model.block.title}.", *model.block.notes])
         model.solve()  # which refuses a model with no unique equilibrium, as model_text does
@@ -102,15 +102,15 @@ def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizo
     """Solve a scenario in mcnk, and return what Dynare needs to repeat it: the innovations, the number of periods, the
     nonlinear blocks with their integration nodes, and the path found, as a first guess. Dynare's path ends at the
     steady state, and ours in the first-order solution, so Dynare gets at least twice our periods."""
-    solution = solved(model)
+    solution = simulator_of(model)
     table = solution.innovation_table(innovations)
-    foreseen = solution.foresee(table, 1)
+    foreseen = solution.perfect_foresight_path(table, 1)
     if not np.isfinite(foreseen.total).all():
         warn(
             "a variable does not return to its steady state, where Dynare's simulation ends, so the last "
             "periods will be off."
         )
-    periods = max(whole("horizon", horizon, 1, MAX_HORIZON), 2 * foreseen.periods)
+    periods = max(checked_integer("horizon", horizon, 1, MAX_HORIZON), 2 * foreseen.periods)
     start = {} if solution.is_linear else foreseen.every_variable(periods)
     return Simulation(table, periods, foreseen.parts, start)
 
@@ -150,11 +150,11 @@ def export_block(
         warn(
             "the nonlinear block is written for a host in fractions. For one in per cent, give --units percent."
         )
-    if ending(path, ENDINGS) == ".mod":
-        mod_text.spare_handwritten(path)
+    if checked_ending(path, ENDINGS) == ".mod":
+        mod_text.refuse_to_overwrite_handwritten(path)
         text = mod_text.block_text(block, system, Path(path).name)
     else:
-        standalone = mod_text.written_out(System(("pinf", "mc"), ()) + own_system(block))
+        standalone = mod_text.with_nonlinear_equations(System(("pinf", "mc"), ()) + own_system(block))
         ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
         text = latex.system_text(
             standalone, cast(dict[str, float], standalone.parameters), [block.title, ties, *block.notes]

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
-from mcnk.base.errors import InputError, located, shown, warn
-from mcnk.base.numbers import Percentage, number, spells_infinity, within
+from mcnk.base.errors import InputError, errors_located_at, for_message, warn
+from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
-from mcnk.calibration.sectors import Sectors, members_of
+from mcnk.calibration.sectors import Sectors, inputs_by_sector
 from mcnk.files.keyed import checked_table, read_keyed
 from mcnk.files.text import PathLike, shipped_folder, shipped_instead
-from mcnk.files.writing import STORED_ENDINGS, ending, json_text, write_atomically
+from mcnk.files.writing import STORED_ENDINGS, checked_ending, json_text, write_atomically
 
 if TYPE_CHECKING:
     from mcnk.shocks.single_product.model import HazardModel
@@ -85,7 +85,7 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
     >>> round(moments.yearly_frequency, 2), moments.std
     (1.26, 0.0759)
     """
-    with located(os.fspath(path)):
+    with errors_located_at(os.fspath(path)):
         content = _read(path)
         if "parameters" in content:
             raise InputError("it is a parameters file. Give it as --parameters, or to read_parameters.")
@@ -120,7 +120,7 @@ def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | Hazar
     >>> mcnk.read_parameters("stored.yaml").trend_inflation
     0.02
     """
-    with located(os.fspath(path)):
+    with errors_located_at(os.fspath(path)):
         content = _read(path)
         if "sectors" not in content:
             return _parameters(content)
@@ -183,9 +183,9 @@ def _read(path: PathLike) -> dict[str, Any]:
         raise InputError(f"there is no such file. The files that come with mcnk are {names}.")
     content = read_keyed(shipped or path)
     version = content.pop("format", FORMAT)
-    if number("format", version) not in range(1, FORMAT + 1):
+    if checked_number("format", version) not in range(1, FORMAT + 1):
         raise InputError(
-            f"its format is {shown(version)}, and this mcnk reads up to format {FORMAT}. Upgrade mcnk."
+            f"its format is {for_message(version)}, and this mcnk reads up to format {FORMAT}. Upgrade mcnk."
         )
     return content
 
@@ -209,8 +209,8 @@ def _moments(content: dict[str, Any]) -> Moments:
     if "excess_kurtosis" in table:
         if "kurtosis" in table:
             raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
-        table["kurtosis"] = 3 + within("excess_kurtosis", table.pop("excess_kurtosis"), -2, 1e30)
-    inflation = number("trend_inflation", table.get("trend_inflation") or 0)
+        table["kurtosis"] = 3 + checked_in_range("excess_kurtosis", table.pop("excess_kurtosis"), -2, 1e30)
+    inflation = checked_number("trend_inflation", table.get("trend_inflation") or 0)
     if 0.5 <= abs(inflation) <= 1 and not isinstance(inflation, Percentage):
         warn(
             f"trend_inflation is {inflation:g}, read as {inflation:.0%} a year. Check its units, or "
@@ -234,7 +234,7 @@ def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
     if "band" in table or "hazard" in table:
         from mcnk.files.hazards import hazard_model  # loads far more than a calibration needs
 
-        if number("noise", table.pop("noise", 0)):
+        if checked_number("noise", table.pop("noise", 0)):
             raise InputError("noise goes with zeta and menu_cost, not with a band or a hazard. Delete it.")
         return hazard_model(table, content.get("name") or "")
     checked_table(table, "parameters", PARAMETER_KEYS, ["zeta", "nu", "menu_cost", "trend_inflation"])
@@ -255,7 +255,7 @@ def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> 
     members, weights = {}, {}
     for position, table in enumerate(listed, 1):
         name = str(table.get("name") or position)
-        with located(f"sector {name}"):
+        with errors_located_at(f"sector {name}"):
             if name in members:
                 raise InputError("it is listed twice.")
             if "weight" not in table:
@@ -270,7 +270,7 @@ def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[
 
     Each sector must be of the class ``kind``, and ``table`` returns its keys and values.
     """
-    members = members_of(source)
+    members = inputs_by_sector(source)
     for member in members.values():
         if not isinstance(member, kind):
             raise InputError(f"this writes {kind.__name__}, and got {type(member).__name__}.")
@@ -283,7 +283,7 @@ def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[
         content |= table(source)
 
     content = _storable(content)
-    if ending(path, STORED_ENDINGS) == ".json":
+    if checked_ending(path, STORED_ENDINGS) == ".json":
         write_atomically(path, json_text(content))
     else:
         write_atomically(path, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from mcnk.base.errors import InputError, shown, unknown
+from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.files.text import PathLike, read_text
 
 _MAX_VALUES = 20_000
@@ -60,10 +60,10 @@ def checked_table(
 ) -> dict[str, Any]:
     """Return a copy of a table, and refuse a key that is unknown, blank or missing. ``what`` names it in errors."""
     if not isinstance(table, dict):
-        raise InputError(f"{what} is {shown(table)}; it must be a table of {', '.join(allowed)}.")
+        raise InputError(f"{what} is {for_message(table)}; it must be a table of {', '.join(allowed)}.")
     for key, value in table.items():
         if key not in allowed:
-            raise unknown("key", key, allowed)
+            raise unknown_name_error("key", key, allowed)
         if value == "" and key != "name":
             raise InputError(f"{key} has no value. Give one, or delete its line.")
     missing = [key for key in required if key not in table]
@@ -79,7 +79,7 @@ def _table(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
         key = re.sub(r"[\s-]+", "_", str(written).strip().lower())
         if key in table:
             raise InputError(
-                f"the key {key} is repeated, as {shown(table[key])} and {shown(value)}. Keep one."
+                f"the key {key} is repeated, as {for_message(table[key])} and {for_message(value)}. Keep one."
             )
         table[key] = value
     return table
@@ -140,5 +140,5 @@ def _explained(error: Exception, text: str) -> str:
     else:
         return "a key is repeated on the last line." if "overwrite" in str(error) else f"{error}."
     lines = text.split("\n")
-    quoted = shown(lines[min(line, len(lines)) - 1].strip())
+    quoted = for_message(lines[min(line, len(lines)) - 1].strip())
     return f"{problem} at line {line}, {quoted}. {advice}"

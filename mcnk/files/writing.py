@@ -22,7 +22,7 @@ _FORMULA = re.compile(r'(^|[;,|])(?=[ "]*[-+=@\uff1d])')
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.I)
 
 
-def ending(path: PathLike, allowed: Collection[str]) -> str:
+def checked_ending(path: PathLike, allowed: Collection[str]) -> str:
     """Return an output file's ending, such as ".csv". Refuse one not allowed, a reserved name or a missing folder."""
     target = Path(path)
     if target.suffix.lower() not in allowed:

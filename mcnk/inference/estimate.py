@@ -14,21 +14,28 @@ import numpy as np
 import pandas as pd
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, shown, unknown, warn
-from mcnk.base.numbers import checked_seed, whole, within
-from mcnk.base.periods import period_name
+from mcnk.base.errors import (
+    InputError,
+    NoAnswerError,
+    collect_warnings,
+    for_message,
+    unknown_name_error,
+    warn,
+)
+from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
+from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block, chosen_kind, pinned_options
-from mcnk.calibration.adjust import adjusted
-from mcnk.calibration.result import AnyCalibration, one_sector
+from mcnk.calibration.adjust import adjusted_calibration
+from mcnk.calibration.result import AnyCalibration, require_one_sector
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.model import Model, check_settable, host_of
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.economy.studies.rules import checked_bounds
 from mcnk.inference.maximise import Maximum, maximise
-from mcnk.inference.observations import Observations, observations
+from mcnk.inference.observations import Observations, read_observations
 from mcnk.inference.state_space import StateSpace
 from mcnk.tables.columns.selection import Values, as_texts, listed_values
 from mcnk.tables.formats.read import Source
@@ -101,7 +108,7 @@ class Estimate(Printable):
             f"Log likelihood {self.log_likelihood:.4f}, on {len(self.data)} {self.model.block.period}s "
             f"of {', '.join(self.data)}."
         )
-        table = Table.of(self.table) if len(self.table) else ""
+        table = Table.from_frame(self.table) if len(self.table) else ""
         status = "" if self.converged else "The search did not converge."
         return [self.model.block.title, fit, table, status]
 
@@ -183,7 +190,7 @@ def estimate(
     >>> fit.converged, fit.table["estimate"].round(4).to_dict()
     (True, {'std_cost': 0.0264})
     """
-    period = period_name(period)
+    period = checked_period(period)
     pricing = pricing_block(calibration, chosen_kind(block, kind, "ped"), period, **block_options or {})
     initial_model = Model(pricing, economy).with_parameters(**parameters or {})
     reading = Options(
@@ -194,15 +201,15 @@ def estimate(
     problems = Problems()
     for name in observe:
         if name not in host_of(initial_model).outputs:
-            problems.add(unknown("variable to observe", name, host_of(initial_model).outputs))
+            problems.add(unknown_name_error("variable to observe", name, host_of(initial_model).outputs))
     stds: dict[str, float] = {}
-    with problems.noted():
-        observed = observations(data, observe, reading, aggregate or {})
+    with problems.catching():
+        observed = read_observations(data, observe, reading, aggregate or {})
         stds = observed.table.std().to_dict()
-    with problems.noted():
+    with problems.catching():
         noises = _noises(observe, noise or {})
         start, limits = _free_parameters(initial_model, calibration, noises, stds, free, bounds or {})
-    problems.check()
+    problems.raise_if_any()
     _warn_of_units(host_of(initial_model), stds)
     if "std_cost" not in start:
         host_of(initial_model).warn_of_sizes()
@@ -217,7 +224,7 @@ def estimate(
             [name in (*host_of(initial_model).system.shocks.values(), *noises) for name in start]
         )
         maximum = _search(
-            space, limits, is_size, whole("starts", starts, 1, 1000), checked_seed(seed), progress
+            space, limits, is_size, checked_integer("starts", starts, 1, 1000), checked_seed(seed), progress
         )
     fitted_model, _ = build(dict(zip(start, maximum.values, strict=True)))
     return _result(space, maximum, fitted_model, observed)
@@ -242,8 +249,11 @@ def _warn_of_units(host: Host, stds: Mapping[str, float]) -> None:
 def _noises(observe: Mapping[str, str], noise: Mapping[str, float]) -> dict[str, float]:
     """Return each observed variable's measurement error std, 0 by default, under the name noise_VARIABLE."""
     for name in noise.keys() - observe.keys():
-        raise unknown("observable with noise", name, observe)
-    return {f"noise_{name}": within(f"the noise of {name}", noise.get(name, 0), 0, 1e6) for name in observe}
+        raise unknown_name_error("observable with noise", name, observe)
+    return {
+        f"noise_{name}": checked_in_range(f"the noise of {name}", noise.get(name, 0), 0, 1e6)
+        for name in observe
+    }
 
 
 def _search(
@@ -295,7 +305,7 @@ class _Builder:
                 self.blocks.clear()
             kind, period = self.model.block.kind, self.model.block.period
             self.blocks[pricing] = build_block(
-                adjusted(self.calibration, dict(pricing)), kind, period, **self.block_options
+                adjusted_calibration(self.calibration, dict(pricing)), kind, period, **self.block_options
             )
         return self.blocks[pricing]
 
@@ -325,7 +335,7 @@ def _free_parameters(
         free = [name for name in free if name not in host_of(model).fixed]
     free = [free] if isinstance(free, str) else list(free)
     if len(set(free)) != len(free) or len(free) > MAX_FREE:
-        raise InputError(f"free is {shown(free)}; it must name up to {MAX_FREE} parameters, each once.")
+        raise InputError(f"free is {for_message(free)}; it must name up to {MAX_FREE} parameters, each once.")
     pricing = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
     # A size of zero is no place to start a search that runs in logs.
     values |= {name: 0.01 for name in sizes if name in free and not values[name]}
@@ -333,13 +343,13 @@ def _free_parameters(
         values[name] = std or 0.3 * data_stds.get(name.removeprefix("noise_"), 0)
     for name in free:
         if name in pricing:
-            values[name] = getattr(one_sector(calibration).parameters, name)
+            values[name] = getattr(require_one_sector(calibration).parameters, name)
             if values[name] is None:
                 raise InputError(f"a Calvo calibration has no {name} to estimate. Its one parameter is zeta.")
         elif name in host_of(model).fixed:
             check_settable(host_of(model), name)
         elif name not in values:
-            raise unknown("parameter to estimate", name, [*values, *pricing])
+            raise unknown_name_error("parameter to estimate", name, [*values, *pricing])
     defaults = (
         _BOUNDS
         | pricing

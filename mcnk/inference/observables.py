@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcnk.base.errors import InputError, shown, unknown, warn
+from mcnk.base.errors import InputError, for_message, unknown_name_error, warn
 
 GROWTH = ("growth", "growth-percent", "annual-growth-percent")
 UNITS = ("model", "percent", "annual", "annual-percent", "monthly-percent", "level", "index", *GROWTH)
@@ -40,7 +40,7 @@ def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
     trend = parts.pop().lower() if _has_trend(parts) else "mean"
     if len(parts) < 2:
         raise InputError(
-            f"{name} is observed as {shown(text)}, with no units. Write COLUMN:UNITS, where the "
+            f"{name} is observed as {for_message(text)}, with no units. Write COLUMN:UNITS, where the "
             f"units are one of {', '.join(UNITS)}."
         )
     units = parts[-1].lower()
@@ -50,7 +50,7 @@ def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
         ("aggregate", aggregate, AGGREGATES),
     ):
         if value is not None and value not in known:
-            raise unknown(kind, value, known)
+            raise unknown_name_error(kind, value, known)
     # The frequency is a yearly rate in levels, whatever the period. Inflation and interest are per period.
     if units != "model" and (name == "fpa") != (units == "monthly-percent"):
         raise InputError(

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, collect_warnings, located, unknown, warn
+from mcnk.base.errors import InputError, collect_warnings, errors_located_at, unknown_name_error, warn
 from mcnk.inference import timing
 from mcnk.inference.observables import (
     GROWTH,
@@ -65,7 +65,7 @@ def us_macro() -> pd.DataFrame:
     return frame.assign(date=[f"{year:.0f}Q{quarter:.0f}" for year, quarter in quarters])
 
 
-def observations(
+def read_observations(
     data: Source | Sequence[Source],
     observe: Mapping[str, str],
     options: Options,
@@ -86,7 +86,7 @@ def observations(
     columns = _shared_span(
         columns, {observable.name: places[observable.column] for observable in observables}, reading
     )
-    with located(", ".join(dict.fromkeys(places.values()))):
+    with errors_located_at(", ".join(dict.fromkeys(places.values()))):
         table = _spanning(pd.DataFrame(columns), period)
         table = pd.DataFrame(
             {
@@ -140,11 +140,11 @@ def _read(
     columns = {}
     for observable in observables:
         if observable.column in timed:
-            with problems.noted(), located(places[observable.column]):
+            with problems.catching(), errors_located_at(places[observable.column]):
                 columns[observable.name] = _per_period(
                     timed[observable.column], series[observable.column], observable, period, reading
                 )
-    problems.check()
+    problems.raise_if_any()
     return observables, series, columns, reading
 
 
@@ -162,10 +162,10 @@ def _observables(
     """Parse each variable's "COLUMN:UNITS". One that is wrong goes to ``problems``, and is left out."""
     for name in aggregate:
         if name not in observe:
-            problems.add(unknown("observable to aggregate", name, observe))
+            problems.add(unknown_name_error("observable to aggregate", name, observe))
     observables = []
     for name, text in observe.items():
-        with problems.noted():
+        with problems.catching():
             observables.append(read_observable(name, text, aggregate.get(name)))
     return observables
 
@@ -208,14 +208,14 @@ def _on_the_calendar(
     logs = _logs_of_changes(series) if options.carry_forward else []
     timed = {}
     for column, parts in series.items():
-        read = timing.as_log if column in logs else timing.in_order
+        read = timing.as_record_of_changes if column in logs else timing.as_regular_series
         spans = {}
         for part in parts:
-            with problems.noted(), located(part.place):
+            with problems.catching(), errors_located_at(part.place):
                 spans[part.place] = read(part, column, options.period)
         if spans:
-            with problems.noted(), located(places[column]):
-                timed[column] = timing.joined(spans, column)
+            with problems.catching(), errors_located_at(places[column]):
+                timed[column] = timing.join_spans(spans, column)
     ends = [timed_series.values.index[-1] for timed_series in timed.values()]
     for column in logs:
         if column in timed:
@@ -284,7 +284,7 @@ def _per_period(
     periods_per_year = spacing.PER_YEAR[series_period if observable.units in GROWTH else period]
     values = as_fractions(values, observable, parts[0].in_per_cent, periods_per_year)
     if series_period != period:
-        values = timing.aggregated(Timed(values, series_period), observable, period, reading)
+        values = timing.to_model_periods(Timed(values, series_period), observable, period, reading)
     if observable.units in ("level", "index") and (values <= 0).any():
         raise InputError(
             f"the column {observable.column} holds {values.min():g}, and a {observable.units} must be positive."

@@ -20,9 +20,9 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, McnkError, NoAnswerError
-from mcnk.economy.first_order.dynamics import Dynamics, dynamics
+from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
 from mcnk.economy.models.model import Model, host_of
-from mcnk.equations.pencil import Matrices, pencil
+from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.inference.observations import Observations
 from mcnk.inference.score import FilterScore, equation_score, filter_score
 from mcnk.solvers import lyapunov
@@ -61,7 +61,7 @@ class StateSpace(MLEModel):
         model = build(start)[0]
         host = host_of(model)
         self.shock_count = len(host.shocks)
-        size = len(pencil(host.system).states) + int(data.is_change.sum()) + self.shock_count
+        size = len(pencil_of(host.system).states) + int(data.is_change.sum()) + self.shock_count
         if len(data.table) * size**2 > MAX_COVARIANCES:
             raise InputError(
                 f"the model has {size:,} states and shocks. With {len(data.table):,} periods of data, the filter "
@@ -96,7 +96,7 @@ class StateSpace(MLEModel):
         self._last = None
         model, noise = self._build(dict(zip(self._start, params.tolist(), strict=True)))
         host = host_of(model)
-        law = dynamics(pencil(host.system), host.system.parameters)
+        law = solve_first_order(pencil_of(host.system), host.system.parameters)
         rows = self._rows(model)
         impact = law.impact * law.stds
         state_transition, state_impact, loading, drifting = lyapunov.stationary_part(
@@ -148,7 +148,7 @@ class StateSpace(MLEModel):
         if run is None or run.law.has_unit_root:
             return slopes
         host, noises = host_of(run.model), [f"noise_{name}" for name in self._observed.table]
-        layout = pencil(host.system)
+        layout = pencil_of(host.system)
         matrices = layout.matrices(host.system.parameters)
 
         def matrices_at(name: str, value: float) -> Matrices:

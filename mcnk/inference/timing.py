@@ -35,7 +35,7 @@ class Timed(NamedTuple):
     period: str
 
 
-def in_order(series: Series, column: str, period: str) -> Timed:
+def as_regular_series(series: Series, column: str, period: str) -> Timed:
     """Return a regular series, oldest first, indexed by its own periods, or by number if it has no calendar.
 
     Refuse one whose period is longer than the model's, or that has two rows in one of its periods.
@@ -45,7 +45,9 @@ def in_order(series: Series, column: str, period: str) -> Timed:
         return Timed(values, period)
     ranks, series_period = values.index.to_numpy(), dates.unit
     if dates.days is None:
-        if period != "year" and all(1800 < year < 2100 for year in dates.numbered(series_period or period)):
+        if period != "year" and all(
+            1800 < year < 2100 for year in dates.period_numbers(series_period or period)
+        ):
             series_period = "year"
     elif series_period is None:
         series_period = _period_between(dates.days[ranks], column)
@@ -53,7 +55,7 @@ def in_order(series: Series, column: str, period: str) -> Timed:
         raise InputError(
             f"its dates for {column} are a {series_period} apart, and the model's period, --period, is a {period}."
         )
-    numbers = dates.numbered(period if dates.days is None else series_period)[ranks]
+    numbers = dates.period_numbers(period if dates.days is None else series_period)[ranks]
     repeats = np.flatnonzero(np.diff(numbers) == 0)
     if len(repeats):
         first, second = (_label(dates, rank) for rank in ranks[repeats[0] : repeats[0] + 2])
@@ -69,7 +71,7 @@ def in_order(series: Series, column: str, period: str) -> Timed:
     return Timed(values.set_axis(index), series_period)
 
 
-def as_log(series: Series, column: str, period: str) -> Timed:
+def as_record_of_changes(series: Series, column: str, period: str) -> Timed:
     """Return a series that has a row only where it changes, such as a policy rate, with its gaps not yet filled.
 
     It is indexed by day or, if all its dates start a month or all end one, by the longest of month, quarter and year
@@ -77,7 +79,7 @@ def as_log(series: Series, column: str, period: str) -> Timed:
     """
     values, dates = _by_rank(series, column), series.dates
     if dates is None or dates.days is None or dates.unit == "week":
-        return in_order(series, column, period)
+        return as_regular_series(series, column, period)
     days, series_period = dates.days[values.index], "day"
     if _stand_for_months(days) and period != "week":
         steps = np.diff(spacing.period_numbers(days, "month"))
@@ -106,7 +108,7 @@ def share_of_gaps(series: Series) -> float:
             return 1.0
         if spacing.PER_YEAR[series_period] <= 12 and not _keep_their_place(dates.days[ranks]):
             return 1.0
-    return float(np.mean(np.diff(dates.numbered(series_period)[ranks]) != 1)) if len(ranks) > 1 else 0.0
+    return float(np.mean(np.diff(dates.period_numbers(series_period)[ranks]) != 1)) if len(ranks) > 1 else 0.0
 
 
 def carried_forward(log: Timed, ends: Sequence[pd.Period], period: str) -> Timed:
@@ -124,7 +126,7 @@ def carried_forward(log: Timed, ends: Sequence[pd.Period], period: str) -> Timed
     return Timed(log.values.reindex(calendar).ffill(), log.period)
 
 
-def joined(parts: dict[str, Timed], column: str) -> Timed:
+def join_spans(parts: dict[str, Timed], column: str) -> Timed:
     """Set end to end the spans of one series that several files hold. Where they overlap, they must agree.
 
     ``parts`` has the series of ``column`` in each file, by the file's name.
@@ -142,7 +144,7 @@ def joined(parts: dict[str, Timed], column: str) -> Timed:
     )
 
 
-def aggregated(series: Timed, observable: Observable, period: str, reading: list[str]) -> pd.Series:
+def to_model_periods(series: Timed, observable: Observable, period: str, reading: list[str]) -> pd.Series:
     """Return a series on the model's longer periods, by the observable's aggregate: "mean", "last" or "sum".
 
     A period that is unfinished, or lacks observations, is left out. Growth rates are cumulated to a level, which is

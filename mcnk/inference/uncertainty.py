@@ -16,13 +16,13 @@ from tqdm import tqdm
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
-from mcnk.base.numbers import checked_seed, whole, within
+from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, pinned_options
 from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
 from mcnk.calibration.fit import refit
-from mcnk.calibration.inputs import measured, with_values
+from mcnk.calibration.inputs import moments_by_name, with_values
 from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, with_sectors
 from mcnk.calibration.sampling_error import correlation_matrix
 from mcnk.economy.hosts.user import Economy
@@ -101,7 +101,8 @@ class Uncertainty(Printable):
             f"{self.failed} of them."
         )
         return Report(
-            "Uncertainty", [used, Table.of(self.table), "What drives the slope:", Table.of(self.drivers)]
+            "Uncertainty",
+            [used, Table.from_frame(self.table), "What drives the slope:", Table.from_frame(self.drivers)],
         )
 
 
@@ -137,7 +138,10 @@ def uncertainty(
     >>> result.table.loc["zeta", ["estimate", "standard_error"]].round(2).tolist()
     [1.26, 0.1]
     """
-    draws, level = whole("draws", draws, _FEWEST_DRAWS, 100_000), within("level", level, 0.01, 0.999)
+    draws, level = (
+        checked_integer("draws", draws, _FEWEST_DRAWS, 100_000),
+        checked_in_range("level", level, 0.01, 0.999),
+    )
     central = pricing_block(calibration, chosen_kind(block, kind, "ped"), period, **block_options or {})
     errors = _Errors(calibration, central)
     rng, fitted = np.random.default_rng(checked_seed(seed)), []
@@ -224,7 +228,7 @@ def _shifted(calibration: Calibration, errors: Array) -> Calibration:
     targets = calibration.targets
     if targets is None or not errors.any():
         return calibration
-    given = measured(targets)
+    given = moments_by_name(targets)
     values = {
         name: given[name] + z * error
         for (name, error), z in zip(targets.standard_errors.items(), errors, strict=True)

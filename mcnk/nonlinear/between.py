@@ -6,7 +6,7 @@ sectors exceeds its steady state by the average of q (2 g + q). Without trend in
 
 A part is a group of nonlinear equations inside an otherwise linear model, and its ports are the variables that it
 shares with that model. A path has one row a period and one column a port, in deviations from the steady state.
-``Between`` has the methods of ``firms.Firms``, but needs no nodes (grid of price gaps).
+``SectorDispersion`` has the methods of ``firms.Firms``, but needs no nodes (grid of price gaps).
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from typing import ClassVar
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.equations.parts import approximated
+from mcnk.equations.parts import with_linear_approximation
 from mcnk.equations.system import Equation, System
 from mcnk.nonlinear.conditions import NOW
 
@@ -24,19 +24,19 @@ _MEANINGS = {"between_loss": "its part in the dispersion between sectors, as a s
 
 
 @dataclass(frozen=True)
-class Between:
+class SectorDispersion:
     """The dispersion between sectors, elasticity/2 q (2 g + q), as a nonlinear part of a model."""
 
     elasticity: float
     mean_gap: float
 
     ports: ClassVar[tuple[str, ...]] = ("price", "between_loss")
-    own = ()
+    own_variables = ()
     nodes = 0
-    chosen = False
+    has_user_nodes = False
 
     @property
-    def finer(self) -> "Between":
+    def with_more_nodes(self) -> "SectorDispersion":
         """Itself."""
         return self
 
@@ -45,7 +45,7 @@ class Between:
 
         Its coefficients (``slopes``) get the prefix between_, so as not to clash with those of the sector's firms.
         """
-        system = approximated(self, System(("between_loss",), (), meanings=_MEANINGS))
+        system = with_linear_approximation(self, System(("between_loss",), (), meanings=_MEANINGS))
         (part,) = system.parts
         names = {slope: f"between_{slope}" for slope in part.slopes}
         return replace(system.renamed(names), parts=(part._replace(slopes=tuple(names.values())),))
@@ -67,10 +67,10 @@ class Between:
         )
         return residuals[:, None], jacobian
 
-    def stride(self, step: Array) -> float:
+    def step_size(self, step: Array) -> float:
         """Any step is safe."""
         return 0.0
 
-    def fault(self, path: Array) -> str:
+    def why_no_equilibrium(self, path: Array) -> str:
         """Any path is sound."""
         return ""

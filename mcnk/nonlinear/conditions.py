@@ -68,7 +68,7 @@ class Conditions:
         self.masses = slice(7 + count, 7 + 2 * count)  # and of h
 
     @cached_property
-    def rule(self) -> tuple[Array, Array]:
+    def quadrature(self) -> tuple[Array, Array]:
         """The nodes and weights on the interval from 0 to 1."""
         nodes, weights = leggauss(self.count)
         return (nodes + 1) / 2, weights / 2
@@ -107,7 +107,7 @@ class Conditions:
 
     def _band(self, levels: Array) -> _Band:
         """Return each period's nodes, thresholds and quadrature weights, with their derivatives in ``BAND``."""
-        nodes, weights = self.rule
+        nodes, weights = self.quadrature
         below, above = np.exp(levels[:, BELOW, None]), np.exp(levels[:, ABOVE, None])
         width = below + above
         # A point at the fraction f of the band is s - (1 - f) below + f above. Then come s, a and b.

@@ -31,12 +31,12 @@ class Dispersion:
     elasticity: float
 
     ports: ClassVar[tuple[str, ...]] = ("pinf", "pricing_loss")
-    own = ()
+    own_variables = ()
     nodes = 0
-    chosen = False
+    has_user_nodes = False
 
     @property
-    def finer(self) -> "Dispersion":
+    def with_more_nodes(self) -> "Dispersion":
         """Itself."""
         return self
 
@@ -59,10 +59,10 @@ class Dispersion:
         jacobian[:, 0, NOW, _INFLATION] = 2 * weight * (self.drift + inflation)
         return residuals[:, None], jacobian
 
-    def stride(self, step: Array) -> float:
+    def step_size(self, step: Array) -> float:
         """Any step is safe."""
         return 0.0
 
-    def fault(self, path: Array) -> str:
+    def why_no_equilibrium(self, path: Array) -> str:
         """Any path is sound."""
         return ""

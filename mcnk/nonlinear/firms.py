@@ -1,8 +1,8 @@
 """One sector's firms as a nonlinear part of a model, on enough nodes.
 
 A part is a group of nonlinear equations inside an otherwise linear model. Its ports are the variables that it shares
-with that model. A path has one row a period, and a column for each port and then each of ``own``, all as deviations
-from the steady state. Nodes are the price gaps at which ``conditions`` tracks firms.
+with that model. A path has one row a period, and a column for each port and then each of ``own_variables``, all as
+deviations from the steady state. Nodes are the price gaps at which ``conditions`` tracks firms.
 """
 
 import math
@@ -28,18 +28,18 @@ _SETTLED = 2e-8  # of the steady state. A large shock widens the band, and needs
 class Firms:
     """One sector's menu-cost equations in discrete time, with their steady state.
 
-    ``chosen`` says that the user set the number of nodes.
+    ``has_user_nodes`` says that the user set the number of nodes.
     """
 
     continuous: SteadyState  # of the same firms in continuous time
     conditions: Conditions
     steady_state: DiscreteSteadyState
-    chosen: bool
+    has_user_nodes: bool
 
     ports: ClassVar[tuple[str, ...]] = ("pinf", "mc", "fpa", "pricing_loss")
 
     @classmethod
-    def on(cls, state: SteadyState, step: float, count: int, chosen: bool = False) -> "Firms":
+    def on_nodes(cls, state: SteadyState, step: float, count: int, chosen: bool = False) -> "Firms":
         """Return the firms of ``state`` with a period of ``step`` years, solved on ``count`` nodes."""
         assert state.lower is not None and state.upper is not None
         conditions = Conditions(state.parameters, step, count)
@@ -52,15 +52,15 @@ class Firms:
         return self.conditions.count
 
     @property
-    def own(self) -> tuple[str, ...]:
+    def own_variables(self) -> tuple[str, ...]:
         """The variables that no other equation holds."""
         return own_names(self.nodes)
 
     @cached_property
-    def finer(self) -> "Firms":
+    def with_more_nodes(self) -> "Firms":
         """The same firms on more nodes."""
-        return Firms.on(
-            self.continuous, self.conditions.step, self.nodes + max(4, self.nodes // 5), self.chosen
+        return Firms.on_nodes(
+            self.continuous, self.conditions.step, self.nodes + max(4, self.nodes // 5), self.has_user_nodes
         )
 
     def system(self, unit: float) -> System:
@@ -75,11 +75,11 @@ class Firms:
         jacobian[..., : SHARE + 1] *= self._scales[: SHARE + 1]
         return residuals - self._rounding, jacobian
 
-    def stride(self, step: Array) -> float:
+    def step_size(self, step: Array) -> float:
         """Return the largest change that a Newton step makes in a log distance to a barrier. Up to 1 is safe."""
         return float(abs(step[:, [BELOW, ABOVE]]).max())
 
-    def fault(self, path: Array) -> str:
+    def why_no_equilibrium(self, path: Array) -> str:
         """Say why a path that solves the equations is no equilibrium, or return "" if it is one."""
         levels = self._levels(path)
         if min(levels[1:-1, self.conditions.masses].min(), levels[1:-1, SHARE].min()) < -1e-9:
@@ -117,8 +117,8 @@ def enough_nodes(state: SteadyState, step: float) -> Firms:
     steps = (state.upper - state.lower) / math.sqrt(2 * state.parameters.nu * step)
     count = math.ceil(1.4 * steps + 2)
     while count <= MAX_NODES:
-        firms = Firms.on(state, step, max(count, FEWEST_NODES))
-        if firms.steady_state.distance(firms.finer.steady_state) <= _SETTLED:
+        firms = Firms.on_nodes(state, step, max(count, FEWEST_NODES))
+        if firms.steady_state.distance(firms.with_more_nodes.steady_state) <= _SETTLED:
             return firms
         count = firms.nodes + max(1, count // 12)
     raise NoAnswerError(

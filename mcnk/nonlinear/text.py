@@ -79,7 +79,7 @@ def _parameters(conditions: Conditions, steady_state: DiscreteSteadyState) -> di
         "loss_ss": levels[LOSS],
         "mean_gap": steady_state.mean_gap,
     }
-    nodes, weights = conditions.rule
+    nodes, weights = conditions.quadrature
     by_node = {
         "node{}": nodes,
         "weight{}": weights,

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcnk.base.arrays import Array
-from mcnk.calibration.noise import densities
-from mcnk.calibration.result import Calibration, one_sector
+from mcnk.calibration.noise import price_change_densities
+from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.calibration.steady_state import solved_band
 from mcnk.plot import style
 
@@ -27,7 +27,7 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
     >>> ax.lines[0].get_xdata()[[0, -1]].round().tolist()  # the barriers
     [-17.0, 18.0]
     """
-    state = one_sector(calibration).steady_state
+    state = require_one_sector(calibration).steady_state
     process, _ = solved_band(state)
     (panel,) = style.panels(ax, 1)
     below, above = np.linspace(-process.below, 0, 200), np.linspace(0, process.above, 200)
@@ -37,7 +37,7 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
     for barrier in gap[[0, -1]]:
         panel.axvline(100 * barrier, color=style.GREY, linestyle="--", linewidth=1)
     panel.set_ylim(bottom=0)
-    style.label(
+    style.label_panel(
         panel,
         "Price gaps between the barriers",
         "gap from the frictionless price, per cent",
@@ -58,7 +58,7 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     >>> round(float(heights.sum() * (edges[1] - edges[0])))  # the per cent of changes that are free
     91
     """
-    state = one_sector(calibration).steady_state
+    state = require_one_sector(calibration).steady_state
     process, _ = solved_band(state)
     (panel,) = style.panels(ax, 1)
     bin_width = (process.below + process.above) / 30
@@ -71,9 +71,9 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     panel.stairs(
         free + paid, 100 * edges, baseline=free, fill=True, color=style.ORANGE, label="paying the menu cost"
     )
-    style.label(panel, "Price changes", "log price change, per cent", "per cent of changes per point")
+    style.label_panel(panel, "Price changes", "log price change, per cent", "per cent of changes per point")
     panel.set_ylim(0, 1.3 * (free + paid).max())
-    style.legend(panel)
+    style.add_legend(panel)
     return panel
 
 
@@ -84,7 +84,9 @@ def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array
     """
     state = calibration.steady_state
     if state.parameters.noise:
-        grid, free, paid = densities(solved_band(state)[0], state.frequency, state.parameters.noise)
+        grid, free, paid = price_change_densities(
+            solved_band(state)[0], state.frequency, state.parameters.noise
+        )
         step = grid[1] - grid[0]
         return binned(grid, free * step, edges), binned(grid, paid * step, edges)
     atoms = state.price_change_atoms()

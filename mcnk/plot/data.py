@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
 from mcnk.base.numbers import Percentage
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
-from mcnk.calibration.sectors import members_of
+from mcnk.calibration.sectors import inputs_by_sector
 from mcnk.plot import style
 from mcnk.plot.calibration import binned, binned_changes
 from mcnk.tables.dates.spacing import PER_YEAR
@@ -41,7 +41,7 @@ def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
     >>> ax.get_legend_handles_labels()[1]
     ['data', 'Calvo-plus']
     """
-    members = dict(list(members_of(measured.moments).items())[:MOST_PANELS])
+    members = dict(list(inputs_by_sector(measured.moments).items())[:MOST_PANELS])
     panels = style.panels(ax, len(members), 2 if len(members) <= 4 else 3)
     for panel, (name, moments) in zip(panels, members.items(), strict=True):
         sample = measured._samples[name]
@@ -55,11 +55,11 @@ def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
             panel.stairs(model, 100 * edges, color=style.GREEN, linewidth=1.6, label="Calvo-plus")
         except NoAnswerError:
             panel.plot([], [], " ", label="no Calvo-plus model fits")
-        style.label(
+        style.label_panel(
             panel, name or "Price changes", "log price change, per cent", "per cent of changes per point"
         )
         panel.margins(y=0.2)
-        style.legend(panel)
+        style.add_legend(panel)
     return panels
 
 
@@ -111,12 +111,12 @@ def frequency(
     ).clip(-5, 5)
     for (name, calibration), look in zip((calibrations or {}).items(), itertools.cycle(style.OTHERS)):
         yearly = np.array([_yearly_frequency(calibration, rate) for rate in rates])
-        panel.plot(100 * rates, 100 * yearly / PER_YEAR[period], label=style.plain(name), **look)
+        panel.plot(100 * rates, 100 * yearly / PER_YEAR[period], label=style.escape_math(name), **look)
     panel.set_ylim(bottom=0)
-    style.label(
+    style.label_panel(
         panel, "Frequency of price changes", "inflation, per cent a year", f"per cent of prices a {period}"
     )
-    style.legend(panel)
+    style.add_legend(panel)
     return panel
 
 
@@ -147,7 +147,9 @@ def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
             time = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
             look = style.BLOCKS[table.attrs["block"]]
             panel.plot(time, table[name] / (table.attrs["stds"][name] or 1), linewidth=1, **look)
-        style.zero_line(panel)
-        style.label(panel, f"Smoothed innovations: {name}", str(table.index.name), "standard deviations")
-    style.legend(panels[0])
+        style.add_zero_line(panel)
+        style.label_panel(
+            panel, f"Smoothed innovations: {name}", str(table.index.name), "standard deviations"
+        )
+    style.add_legend(panels[0])
     return panels

@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mcnk.base.errors import InputError, unknown
+from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.report import per_cent
 from mcnk.economy.models.model import host_of
 from mcnk.economy.models.responses import FIRST_ORDER, differs_from_first_order
@@ -61,7 +61,7 @@ def responses(
     dates = tables[0].attrs.get("dates")
     looks = _looks(tables)
     if labels:
-        looks = [look | {"label": style.plain(text)} for look, text in zip(looks, labels, strict=True)]
+        looks = [look | {"label": style.escape_math(text)} for look, text in zip(looks, labels, strict=True)]
     else:
         _label_unequal_sizes(tables, looks)
     shows_first_order = len(tables) == 1 and differs_from_first_order(tables[0])
@@ -72,7 +72,7 @@ def responses(
             if variable == "pricing_loss" and variable not in table:  # which only the nonlinear block has
                 continue
             if variable not in table:
-                raise unknown("variable", variable, table.columns)
+                raise unknown_name_error("variable", variable, table.columns)
             if shows_first_order and variable + FIRST_ORDER in table:
                 panel.plot(table.index, factor * table[variable + FIRST_ORDER], **_FIRST_ORDER)
             panel.plot(table.index, factor * table[variable], marker="o" if len(table) == 1 else "", **look)
@@ -82,12 +82,12 @@ def responses(
                 panel.fill_between(
                     table.index, lower, upper, color=look["color"], alpha=0.2, linewidth=0, label=band
                 )
-        style.zero_line(panel)
+        style.add_zero_line(panel)
         panel.xaxis.set_major_locator(MaxNLocator(5 if dates else 10, integer=True))
         if dates:
             panel.xaxis.set_major_formatter(lambda t, _: dates[int(t)] if 0 <= t < len(dates) else "")
-        style.label(panel, title, period if dates else f"{period}s after the shock", units)
-    style.legend(panels[0])
+        style.label_panel(panel, title, period if dates else f"{period}s after the shock", units)
+    style.add_legend(panels[0])
     return panels
 
 
@@ -163,20 +163,22 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
     panels = style.panels(ax, len(pairs), 2 if len(pairs) <= 4 else 3)
     for panel, (across, up) in zip(panels, pairs, strict=True):
         if up not in labels:
-            raise unknown("variable", up, labels)
+            raise unknown_name_error("variable", up, labels)
         x_title, x_factor, x_units = _memo_units(across or "", table)
         title, factor, units = _memo_units(up, table)
         for suffix, look in lines.items():
             x = x_factor * table[across + suffix] if across else table.index
             panel.plot(x, factor * table[up + suffix], **look)
-        style.zero_line(panel)
+        style.add_zero_line(panel)
         if across:
-            style.label(panel, "The Phillips curve", f"{x_title.lower()}, {x_units}", f"inflation, {units}")
+            style.label_panel(
+                panel, "The Phillips curve", f"{x_title.lower()}, {x_units}", f"inflation, {units}"
+            )
         else:
-            style.label(panel, f"{title} on impact", f"innovation to {table.attrs['shock']}", units)
-    style.legend(panels[0])
+            style.label_panel(panel, f"{title} on impact", f"innovation to {table.attrs['shock']}", units)
+    style.add_legend(panels[0])
     if table.attrs.get("notes"):
-        style.footnote(panels[0], " ".join(table.attrs["notes"]))
+        style.add_footnote(panels[0], " ".join(table.attrs["notes"]))
     return panels
 
 
@@ -233,6 +235,6 @@ def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
         panel.plot(grid, 100 * (relative_losses - 1), **look)
         note = " (at a bound)" if best in (low, high) else ""
         panel.plot(best, 0, "o", color=look["color"], label=f"best: {best:.4g}{note}")
-        style.label(panel, "Loss", name, "per cent above the lowest")
-        style.legend(panel)
+        style.label_panel(panel, "Loss", name, "per cent above the lowest")
+        style.add_legend(panel)
     return panels

@@ -73,14 +73,14 @@ def density(table: pd.DataFrame, ax: Any = None) -> Axes:
             color=colour,
             label=time if isinstance(time, str) else f"{time:.3g} years",
         )
-    style.zero_line(panel)
-    style.label(
+    style.add_zero_line(panel)
+    style.label_panel(
         panel,
         "Change in the density after a 1% cost shock",
         "price gap, per cent",
         "per cent of firms per point",
     )
-    style.legend(panel)
+    style.add_legend(panel)
     return panel
 
 
@@ -110,5 +110,5 @@ def contributions(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
         )
         panel.figure.colorbar(mesh, ax=panel, label="size, per unit of cost")
         panel.grid(False)
-        style.label(panel, title, "eigenfunction", "years after the shock")
+        style.label_panel(panel, title, "eigenfunction", "years after the shock")
     return panels

@@ -40,8 +40,8 @@ def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
     for panel, name in zip(panels, names, strict=True):
         title, factor, units = style.memo_units(name, "year")
         panel.plot(table.index, (factor * _scale(response) * table[name]).round(7), color=style.GREEN)
-        style.zero_line(panel)
-        style.label(panel, title, _time_label(response), units)
+        style.add_zero_line(panel)
+        style.label_panel(panel, title, _time_label(response), units)
     return panels
 
 
@@ -60,9 +60,9 @@ def models(comparison: "ShockComparison", ax: Any = None) -> Axes:
     (panel,) = style.panels(ax, 1)
     for name, response in comparison.responses.items():
         panel.plot(100 * _scale(response) * response.table["output"].sort_index(), **_MODELS[name])
-    style.zero_line(panel)
-    style.label(panel, "Output", _time_label(response), "per cent")
-    style.legend(panel)
+    style.add_zero_line(panel)
+    style.label_panel(panel, "Output", _time_label(response), "per cent")
+    style.add_legend(panel)
     return panel
 
 
@@ -87,8 +87,8 @@ def sizes(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     }
     for panel, (name, title) in zip(panels, titles.items(), strict=True):
         panel.plot(100 * table.index, 100 * table[name], color=style.GREEN)
-        style.zero_line(panel)
-        style.label(
+        style.add_zero_line(panel)
+        style.label_panel(
             panel,
             title,
             "cost shock, per cent",

@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import one_line
 from mcnk.files.text import PathLike
-from mcnk.files.writing import PICTURE_ENDINGS, ending, write_atomically
+from mcnk.files.writing import PICTURE_ENDINGS, checked_ending, write_atomically
 
 # Okabe and Ito's colour-blind-safe palette. Dashes repeat the distinction for print in grey.
 BLUE = "#0072B2"
@@ -69,11 +69,11 @@ def panels(axes: Any, count: int, columns: int = 2, width: float = 4.6) -> list[
     return chosen
 
 
-def label(panel: Axes, title: str, x: str, y: str) -> None:
+def label_panel(panel: Axes, title: str, x: str, y: str) -> None:
     """Name a panel and its axes."""
-    panel.set_title(plain(title), loc="left", fontsize=11, fontweight="bold")
-    panel.set_xlabel(plain(x), fontsize=9)
-    panel.set_ylabel(plain(y), fontsize=9)
+    panel.set_title(escape_math(title), loc="left", fontsize=11, fontweight="bold")
+    panel.set_xlabel(escape_math(x), fontsize=9)
+    panel.set_ylabel(escape_math(y), fontsize=9)
 
 
 def name_the_shock(axes: list[Axes], name: str) -> None:
@@ -82,23 +82,23 @@ def name_the_shock(axes: list[Axes], name: str) -> None:
         panel.set_xlabel(panel.get_xlabel().replace("the shock", name), fontsize=9)
 
 
-def legend(panel: Axes) -> None:
+def add_legend(panel: Axes) -> None:
     """Add the legend."""
     panel.legend(frameon=False, fontsize=9)
 
 
-def footnote(panel: Axes, text: str) -> None:
+def add_footnote(panel: Axes, text: str) -> None:
     """Put a remark under the figure that holds a panel."""
     figure: Any = panel.figure
-    figure.supxlabel(textwrap.fill(plain(text), int(14 * figure.get_figwidth())), fontsize=9)
+    figure.supxlabel(textwrap.fill(escape_math(text), int(14 * figure.get_figwidth())), fontsize=9)
 
 
-def zero_line(panel: Axes) -> None:
+def add_zero_line(panel: Axes) -> None:
     """Mark zero."""
     panel.axhline(0, color=GREY, linewidth=0.7, zorder=1)
 
 
-def plain(text: str) -> str:
+def escape_math(text: str) -> str:
     """Keep matplotlib from reading text as mathematics."""
     return one_line(text).replace("$", r"\$")
 
@@ -143,11 +143,11 @@ def save(axes: Any, path: PathLike, caption: str = "") -> None:
     >>> "France, 1994-2019" in Path("gaps.svg").read_text(encoding="utf-8")
     True
     """
-    kind = ending(path, PICTURE_ENDINGS)[1:]
+    kind = checked_ending(path, PICTURE_ENDINGS)[1:]
     figure: Figure = np.ravel(axes)[0].figure
     if caption:
         figure.suptitle(
-            textwrap.fill(plain(caption), int(13 * figure.get_figwidth()), max_lines=3), fontsize=10
+            textwrap.fill(escape_math(caption), int(13 * figure.get_figwidth()), max_lines=3), fontsize=10
         )
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=160)

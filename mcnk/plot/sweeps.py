@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from mcnk.base.errors import InputError, unknown
+from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.plot import style
 
 _VERDICTS = {
@@ -66,7 +66,7 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
     panels = style.panels(ax, len(columns), 2 if len(columns) in (2, 4) else 3)
     for panel, column in zip(panels, columns, strict=True):
         if column not in table:
-            raise unknown("column", column, table.columns)
+            raise unknown_name_error("column", column, table.columns)
         for kind, rows in table.sort_values(name).groupby("block", sort=False):
             if rows[column].isna().all():
                 continue
@@ -82,9 +82,9 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
                     label="at a bound",
                 )
         title, units = _describe(column)
-        style.label(panel, title, axis_label, units)
+        style.label_panel(panel, title, axis_label, units)
         if panel is panels[0] or column.startswith("optimal_"):
-            style.legend(panel)
+            style.add_legend(panel)
     return panels
 
 
@@ -123,7 +123,7 @@ def determinacy(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
             ],
             fontsize=9,
         )
-        style.label(panel, f"Equilibrium, {style.BLOCKS[kind]['label']} block", x_label, y_label)
+        style.label_panel(panel, f"Equilibrium, {style.BLOCKS[kind]['label']} block", x_label, y_label)
     return panels
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from mcnk.base.arrays import Array
-from mcnk.quotes.storage import scrambled
+from mcnk.quotes.storage import hashed
 
 MANY = 1000  # changes, from which a category's own std will do: the bias is then under 2% for a Laplace law
 _FEWEST_TO_HALVE = 12
@@ -48,11 +48,11 @@ class Categories(NamedTuple):
     squares: Array
 
     @classmethod
-    def of(cls, size: Array, weight: Array, category: Array) -> "Categories":
+    def from_changes(cls, size: Array, weight: Array, category: Array) -> "Categories":
         """Describe some changes."""
         return cls(category, np.ones(len(size)), weight, weight**2, size, np.zeros(len(size)))._pooled()
 
-    def joined(self, other: "Categories") -> "Categories":
+    def merged_with(self, other: "Categories") -> "Categories":
         """Describe the changes of two pieces together."""
         return Categories(*map(np.concatenate, zip(self, other, strict=True)))._pooled()
 
@@ -99,13 +99,13 @@ def small_terms(scaled: Array, weight: Array, category: Array, group: Array, sma
     total = np.zeros((3, len(scaled)))
     for draw in range(halvings):
         side = np.empty(len(scaled), np.int64)
-        shuffled_within_category = np.lexsort((scrambled(seeds + draw), category))
+        shuffled_within_category = np.lexsort((hashed(seeds + draw), category))
         side[shuffled_within_category] = place % 2
         total += _by_halves(scaled, weight, category, side)
     return Terms(*total / halvings)
 
 
-def noise(totals: Array, products: Array) -> float:
+def relative_standard_error(totals: Array, products: Array) -> float:
     """Return the kurtosis's standard error as a share of it, were the changes independent (the delta method).
 
     ``totals`` are the three ``Terms`` summed over changes, and ``products`` the 3 by 3 sums of their products. The

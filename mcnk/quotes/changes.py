@@ -24,12 +24,12 @@ def without_flagged_sales(panel: Panel) -> Panel:
 
     Sale quotes with no regular price in the period before the sale began are left out.
     """
-    continues_item = np.append(False, panel.follows())
+    continues_item = np.append(False, panel.follows_previous())
     # Each quote's price comes from the latest quote that is no sale, or that starts a run of adjacent quotes.
     source = np.maximum.accumulate(np.where(panel["sale"] & continues_item, 0, np.arange(len(panel))))
     orphan = panel["sale"][source]
     replaced = panel["sale"] & ~orphan
-    panel = panel.having(price=panel["price"][source]).noting(
+    panel = panel.with_columns(price=panel["price"][source]).with_count(
         replaced, "sale prices replaced by the regular one"
     )
     return panel.without(orphan, "sale quotes with no regular price before them")
@@ -39,7 +39,7 @@ def _without_v_shapes(panel: Panel, longest: int) -> Panel:
     """Fill in every dip of up to ``longest`` periods after which the price returns to where it was."""
     observed = panel["price"]
     price = observed.copy()
-    follows = np.append(panel.follows(), False)
+    follows = np.append(panel.follows_previous(), False)
     # The quotes right before a fall. Each round keeps those whose price is still down.
     starts = np.flatnonzero(follows[:-1] & (np.diff(observed) < -panel.tolerance))
     for length in range(1, longest + 1):
@@ -49,12 +49,12 @@ def _without_v_shapes(panel: Panel, longest: int) -> Panel:
         for step in range(1, length + 1):
             price[returned + step] = np.maximum(price[returned + step], observed[returned])
         starts = starts[gap < -panel.tolerance]
-    return panel.having(price=price).noting(
+    return panel.with_columns(price=price).with_count(
         price != observed, "V-shaped sale prices replaced by the regular one"
     )
 
 
-def paired(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
+def pair_quotes(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     """Return one row for each pair of adjacent quotes, with its log price ``change`` and its quotes' mean weight.
 
     ``filters`` fill in V-shaped sales, set tiny changes to 0 and leave out huge ones. With ``dated``, a pair also has
@@ -62,7 +62,7 @@ def paired(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     """
     if filters.longest_sale:
         panel = _without_v_shapes(panel, filters.longest_sale)
-    follows = panel.follows()
+    follows = panel.follows_previous()
     kept = ["item", "group", "category", "sector"]
     if dated:
         kept.append("time")
@@ -75,11 +75,11 @@ def paired(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     change[moved[size < max(filters.smallest, panel.tolerance)]] = 0
     lone = ~(np.append(follows, False) | np.append(False, follows))
     pairs = replace(panel, rows=rows | {"change": change})
-    pairs = pairs.noting(lone, f"quotes with no neighbour in the {panel.period} before or after")
+    pairs = pairs.with_count(lone, f"quotes with no neighbour in the {panel.period} before or after")
     if panel.single_precision:
         noise = (size >= SAME_PRICE) & (size < panel.tolerance)
-        pairs = pairs.noting(noise, "differences in the seventh digit counted as no change")
-    pairs = pairs.noting(
+        pairs = pairs.with_count(noise, "differences in the seventh digit counted as no change")
+    pairs = pairs.with_count(
         (size >= panel.tolerance) & (size < filters.smallest), "tiny changes counted as no change"
     )
     if size.max(initial=0) > filters.largest:

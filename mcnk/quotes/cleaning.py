@@ -20,7 +20,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
 from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
-from mcnk.tables.columns.positions import taken
+from mcnk.tables.columns.positions import take
 from mcnk.tables.dates import spacing
 from mcnk.tables.dates.read import Dates
 
@@ -55,7 +55,7 @@ class Rules(NamedTuple):
     carry_to: int | None
 
 
-def usable(raw: Panel) -> Panel:
+def usable_quotes(raw: Panel) -> Panel:
     """Leave out, and count, the rows with no positive price, or with a blank id, category, sector or weight.
 
     Infinite prices and infinite or negative weights are refused. Here ``item`` says only whether a row has an id.
@@ -84,7 +84,7 @@ def settled_rules(
     ``last`` is the rank of the panel's last date. Where the period is given, an item quoted on several days of it
     keeps the last of them, unless ``average`` asks for their mean.
     """
-    steps = np.flatnonzero(sample.same("item"))
+    steps = np.flatnonzero(sample.same_as_previous("item"))
     period, source = _period(dates, sample["time"], steps, given_period, carry_forward)
     has_clock = dates.days is not None and not dates.unit and (np.diff(dates.days) == 0).any()
     latest_in = None
@@ -92,30 +92,32 @@ def settled_rules(
         latest_in = period
     elif not average and has_clock:
         latest_in = "day"
-    numbers = dates.numbered(period)
+    numbers = dates.period_numbers(period)
     is_single = sample.single_precision or _has_noise(sample, steps)
     carry_to = int(numbers[last]) + 1 if carry_forward else None
     rules = Rules(period, numbers, dates.days, latest_in, average, is_single, carry_to)
     return rules, f"The period is one {period}, {source}"
 
 
-def cleaned(panel: Panel, rules: Rules) -> Panel:
+def clean_quotes(panel: Panel, rules: Rules) -> Panel:
     """Return sorted quotes with one for each item and period, and with ``time`` turned from ranks to period numbers."""
     ranks = panel["time"]
     panel = replace(panel, period=rules.period, single_precision=rules.single_precision)
-    panel = panel.having(time=taken(rules.numbers, ranks))
+    panel = panel.with_columns(time=take(rules.numbers, ranks))
     if not len(panel):
         return panel
     if rules.latest_in == rules.period:
-        panel = _latest(panel, ranks, panel.same("item", "time"), rules.period)
+        panel = _latest(panel, ranks, panel.same_as_previous("item", "time"), rules.period)
     elif rules.latest_in and rules.days is not None:
-        panel = _latest(panel, ranks, panel.same("item") & (np.diff(rules.days[ranks]) == 0), "day")
+        panel = _latest(
+            panel, ranks, panel.same_as_previous("item") & (np.diff(rules.days[ranks]) == 0), "day"
+        )
     return _without_repeats(panel, rules.average)
 
 
 def count_steps(panel: Panel) -> Counter[str]:
     """Count clean quotes; the steps from one to the item's next; and those that change the price, or skip a period."""
-    steps = panel.same("item")
+    steps = panel.same_as_previous("item")
     kinds = {
         "steps": steps,
         "changes": steps & (abs(np.diff(panel["price"])) > panel.tolerance),
@@ -126,7 +128,7 @@ def count_steps(panel: Panel) -> Counter[str]:
     )
 
 
-def judge(dropped: Counter[str], steps: Counter[str], rules: Rules) -> None:
+def check_cleaning(dropped: Counter[str], steps: Counter[str], rules: Rules) -> None:
     """Warn of quotes that were left out, and of signs that the panel was misread. Refuse it if most quotes conflict.
 
     ``dropped`` counts the whole panel's quotes left out or filled in, by reason. ``steps`` is from ``count_steps``.
@@ -159,7 +161,7 @@ def judge(dropped: Counter[str], steps: Counter[str], rules: Rules) -> None:
             )
 
 
-def in_order(panel: Panel) -> Panel:
+def sorted_by_item(panel: Panel) -> Panel:
     """Sort by group, item and date. Stored rows come in long runs of that order, from which a stable sort profits."""
     group, item, time = panel["group"], panel["item"], panel["time"]
     items, dates = int(item.max(initial=0)) + 1, int(time.max(initial=0)) + 1
@@ -214,7 +216,7 @@ def _without_repeats(panel: Panel, average: bool) -> Panel:
     Where there are several, ``average`` takes their mean price. Otherwise one stays if their prices agree, and none if
     they differ.
     """
-    repeat = np.append(False, panel.same("item", "time"))
+    repeat = np.append(False, panel.same_as_previous("item", "time"))
     if not repeat.any():
         return panel
     starts = np.flatnonzero(~repeat)
@@ -223,21 +225,23 @@ def _without_repeats(panel: Panel, average: bool) -> Panel:
     merged = {name: np.maximum.reduceat(values, starts) for name, values in panel.rows.items()}
     if average:
         merged["price"] = np.log(np.add.reduceat(np.exp(panel["price"]), starts) / np.bincount(run))
-        return panel.having(**merged).noting(repeat, f"quotes averaged with another in the {panel.period}")
+        return panel.with_columns(**merged).with_count(
+            repeat, f"quotes averaged with another in the {panel.period}"
+        )
     conflict = merged["price"] - np.minimum.reduceat(panel["price"], starts) > panel.tolerance
-    panel = panel.having(**{name: values[run] for name, values in merged.items()})
+    panel = panel.with_columns(**{name: values[run] for name, values in merged.items()})
     panel = panel.without(conflict[run], _CONFLICTS.format(panel.period))
     return panel.without(repeat[~conflict[run]], _REPEATS)
 
 
 def periods_held(panel: Panel, end: int) -> Array:
     """Return how long each price holds: until the item's next quote, and its last until the sample ends."""
-    is_last = np.append(~panel.same("item"), True)
+    is_last = np.append(~panel.same_as_previous("item"), True)
     next_time = np.where(is_last, end, np.roll(panel["time"], -1))
     return next_time - panel["time"]
 
 
-def filled(panel: Panel, rules: Rules) -> Iterator[Panel]:
+def with_carried_prices(panel: Panel, rules: Rules) -> Iterator[Panel]:
     """Yield clean quotes with their prices carried forward, if asked: whole items, and about a piece at a time."""
     if not len(panel):
         return
@@ -246,18 +250,18 @@ def filled(panel: Panel, rules: Rules) -> Iterator[Panel]:
         yield panel
         return
     lengths = periods_held(panel, rules.carry_to)
-    starts = np.flatnonzero(np.append(True, ~panel.same("item")))
+    starts = np.flatnonzero(np.append(True, ~panel.same_as_previous("item")))
     rows_before = lengths.cumsum(dtype=np.int64) - lengths
     cuts = starts[storage.piece_starts(rows_before[starts])]
     for start, stop in pairwise([*cuts, len(panel)]):
-        yield _carried(panel.taking(np.arange(start, stop)), lengths[start:stop])
+        yield _carried(panel.select(np.arange(start, stop)), lengths[start:stop])
 
 
 def _carried(panel: Panel, lengths: Array) -> Panel:
     """Repeat each quote for the ``lengths`` periods that its price holds, and count the quotes so added."""
-    is_last = np.append(~panel.same("item"), True)
+    is_last = np.append(~panel.same_as_previous("item"), True)
     first_row = lengths.cumsum() - lengths
     time = np.repeat(panel["time"] - first_row, lengths) + np.arange(lengths.sum())
-    panel = panel.taking(np.repeat(np.arange(len(panel)), lengths)).having(time=time.astype(np.int32))
-    panel = panel.noting(int((lengths[~is_last] - 1).sum()), _CARRIED)
-    return panel.noting(int((lengths[is_last] - 1).sum()), _CARRIED_TO_END)
+    panel = panel.select(np.repeat(np.arange(len(panel)), lengths)).with_columns(time=time.astype(np.int32))
+    panel = panel.with_count(int((lengths[~is_last] - 1).sum()), _CARRIED)
+    return panel.with_count(int((lengths[is_last] - 1).sum()), _CARRIED_TO_END)

@@ -3,7 +3,7 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from mcnk.quotes import storage
-from mcnk.quotes.storage import Grouped, Rows
+from mcnk.quotes.storage import GroupedRows, Rows
 from mcnk.tables.formats.scratch import Scratch
 
 
@@ -19,8 +19,8 @@ class Collector:
         self._thread = ThreadPoolExecutor(1)
         # A row is first waiting, then being stored by the thread, and then stored.
         self._waiting: list[Rows] = []
-        self._being_stored: Future[Grouped] | None = None
-        self._stored: list[Grouped] = []
+        self._being_stored: Future[GroupedRows] | None = None
+        self._stored: list[GroupedRows] = []
 
     def __enter__(self) -> "Collector":
         return self
@@ -35,7 +35,7 @@ class Collector:
             self._on_disk = True
             self._store_waiting()
 
-    def finish(self) -> list[Grouped]:
+    def finish(self) -> list[GroupedRows]:
         """Store the last rows, and return all that were stored."""
         if self._waiting:
             self._store_waiting()
@@ -58,6 +58,6 @@ class Collector:
             self._being_stored = None
 
 
-def _stored_by_group(parts: list[Rows], folder: str | None) -> Grouped:
+def _stored_by_group(parts: list[Rows], folder: str | None) -> GroupedRows:
     rows = parts[0] if len(parts) == 1 else storage.stacked(parts)
-    return storage.grouped(rows, rows["group"], folder)
+    return storage.store_by_group(rows, rows["group"], folder)

@@ -15,7 +15,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import warn
 from mcnk.quotes.storage import GROUPS, Rows
 from mcnk.tables.columns.column import Column
-from mcnk.tables.columns.positions import taken
+from mcnk.tables.columns.positions import take
 from mcnk.tables.columns.vocabulary import Vocabulary
 
 
@@ -27,7 +27,7 @@ class Items:
         self._hashes: dict[str, Array] = {}
         self._few_items: pd.DataFrame | None = pd.DataFrame()  # None once there are more items than groups
 
-    def rows(self, columns: Mapping[str, Column]) -> tuple[Rows, Array]:
+    def encode(self, columns: Mapping[str, Column]) -> tuple[Rows, Array]:
         """Code the id columns of a batch of quotes.
 
         Return an array of codes for each column, with each row's ``group``; and a mask of the rows with no blank id.
@@ -39,15 +39,15 @@ class Items:
             codes, labels = column.labels(ordered=False)
             known = self._labels.setdefault(role, Vocabulary()).codes(labels)
             has_id &= codes >= 0
-            rows[role] = taken(known, codes)
+            rows[role] = take(known, codes)
             # The group is the sum of the ids' hashes, modulo GROUPS. A blank id adds 0.
             hashes = np.append(self._hashed(role)[known[:-1]], np.int16(0))
-            group += taken(hashes, codes)
+            group += take(hashes, codes)
             overflows = group >= GROUPS
             group -= np.int16(GROUPS) * overflows  # quicker than a remainder
         return rows | {"group": group}, has_id
 
-    def count(self, rows: Rows) -> None:
+    def record_items(self, rows: Rows) -> None:
         """Add some usable rows to the list of distinct items, which is given up once they outnumber GROUPS."""
         for part in (slice(10 * GROUPS), slice(10 * GROUPS, None)):  # the first rows are often enough
             if self._few_items is not None:

@@ -12,27 +12,27 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, NoAnswerError, located, unknown, warn
-from mcnk.base.numbers import checked_seed, whole, within
-from mcnk.calibration.inputs import Moments, inflation_rate
-from mcnk.calibration.sectors import Sectors, by_sector
+from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, unknown_name_error, warn
+from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
+from mcnk.calibration.inputs import Moments, checked_inflation
+from mcnk.calibration.sectors import Sectors, for_each_sector
 from mcnk.quotes import remedies
 from mcnk.quotes.changes import Filters
 from mcnk.quotes.cleaning import Rules
 from mcnk.quotes.collecting import Collector
-from mcnk.quotes.pairing import Pairs, all_pairs, sampled_quotes, survey
+from mcnk.quotes.pairing import Pairs, all_pairs, sampled_quotes, survey_sample
 from mcnk.quotes.periods import period_table, second_regime
 from mcnk.quotes.reading import ReadOptions, read_tables
 from mcnk.quotes.result import QuoteMoments, as_moments
 from mcnk.quotes.scanning import Quotes, Scan
-from mcnk.quotes.statistics import Statistics, statistics
-from mcnk.quotes.storage import Stored
+from mcnk.quotes.statistics import Statistics, price_change_statistics
+from mcnk.quotes.storage import StoredRows
 from mcnk.quotes.workers import Workers
 from mcnk.tables.columns.selection import Values, as_texts, listed_values
 from mcnk.tables.dates.spacing import PER_YEAR
 from mcnk.tables.formats.read import Source
 from mcnk.tables.formats.scratch import Scratch
-from mcnk.tables.formats.sources import listed_sources, unpacked
+from mcnk.tables.formats.sources import expand_sources, with_archives_unpacked
 
 _MOST_ADVISED = 5  # sectors
 
@@ -149,7 +149,7 @@ def moments_from_quotes(
     """
     _check_executor(executor)
     if period not in (None, *PER_YEAR):
-        raise unknown("period", period, PER_YEAR)
+        raise unknown_name_error("period", period, PER_YEAR)
     if sale_value is not None and sale is None:
         raise InputError("--sale-value needs the column that holds it, as --sale COLUMN.")
     if sum(given is not None for given in (split_date, split_inflation, trend_inflation)) > 1:
@@ -160,14 +160,14 @@ def moments_from_quotes(
         filters=_filters(v_filter, min_change, max_change),
         correct_kurtosis=correct_kurtosis,
         probability=probability,
-        inflation=None if trend_inflation is None else inflation_rate(trend_inflation),
-        draws=whole("draws", draws, 0, 100_000),
+        inflation=None if trend_inflation is None else checked_inflation(trend_inflation),
+        draws=checked_integer("draws", draws, 0, 100_000),
         seed=checked_seed(seed),
         by_period=by_period,
         split_date=split_date,
         split_inflation=None
         if split_inflation is None
-        else inflation_rate(split_inflation, "split_inflation"),
+        else checked_inflation(split_inflation, "split_inflation"),
     )
     columns = {"id": id, "date": date, "price": price, "weight": weights, "sale": sale}
     options = ReadOptions(
@@ -184,13 +184,13 @@ def moments_from_quotes(
     )
     with Scratch() as scratch, Collector(scratch, on_disk=executor is not None) as collector:
         scan = Scan(options, collector)
-        with unpacked(listed_sources(quotes)) as sources:
+        with with_archives_unpacked(expand_sources(quotes)) as sources:
             reading = read_tables(sources, options, scan.add)
         place = sources[0][0] + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
-        with located(place):
-            scanned = scan.quotes(several_files=len(sources) > 1)
+        with errors_located_at(place):
+            scanned = scan.finish(several_files=len(sources) > 1)
             del scan  # its vocabularies of ids may be large
-            rules, spacing, is_large = survey(scanned, period, carry_forward, average_repeats)
+            rules, spacing, is_large = survey_sample(scanned, period, carry_forward, average_repeats)
             workers = Workers(executor, scratch.folder() if is_large else scanned.folder, progress)
             if log_prices:
                 reading.append("Prices were read as natural logs")
@@ -251,7 +251,7 @@ def _measured(
     moments: Moments | Sectors[Moments]
     if quotes.sectors:
         codes = {quotes.sectors[code]: code for code in sorted(pairs.stored)}
-        measured = by_sector(codes, measure)
+        measured = for_each_sector(codes, measure)
         members = {sector: replace(member, name=sector) for sector, (_, member) in measured.items()}
         shares = {sector: pairs.weights[code] / sum(pairs.weights.values()) for sector, code in codes.items()}
         moments = Sectors(members, shares, name)
@@ -281,13 +281,15 @@ def _measured(
 
 
 def _checked_statistics(
-    pairs: list[Stored], method: _Method, second_periods: Array | None, workers: Workers
+    pairs: list[StoredRows], method: _Method, second_periods: Array | None, workers: Workers
 ) -> Statistics:
     """Return the statistics of one sector's pairs, and warn if the std of price changes is implausibly large.
 
     ``second_periods`` has the numbers of the periods in the second regime, or is None.
     """
-    sample = statistics(pairs, method.correct_kurtosis, method.draws, method.seed, second_periods, workers)
+    sample = price_change_statistics(
+        pairs, method.correct_kurtosis, method.draws, method.seed, second_periods, workers
+    )
     if sample.std > 0.5:
         warn(
             f"price changes have a std of {sample.std:.2g}. Are some prices for bundles, or in other units? "
@@ -298,9 +300,11 @@ def _checked_statistics(
 
 def _filters(v_filter: int, min_change: float, max_change: float | None) -> Filters:
     advice = "It is a log change, so 0.1% is 0.001."
-    smallest = within("min_change", min_change, 0, 0.5, advice)
-    largest = math.inf if max_change is None else within("max_change", max_change, smallest, 20, advice)
-    return Filters(whole("v_filter", v_filter, 0, 60), smallest, largest)
+    smallest = checked_in_range("min_change", min_change, 0, 0.5, advice)
+    largest = (
+        math.inf if max_change is None else checked_in_range("max_change", max_change, smallest, 20, advice)
+    )
+    return Filters(checked_integer("v_filter", v_filter, 0, 60), smallest, largest)
 
 
 def _advice(
@@ -314,7 +318,7 @@ def _advice(
     advice = {}
     for name in high[:_MOST_ADVISED]:
         sample, is_part = sampled_quotes(quotes, rules, pairs, quotes.sectors.index(name) if name else None)
-        advice[name] = remedies.remedies(
+        advice[name] = remedies.find_remedies(
             sample, is_part, method.filters, method.correct_kurtosis, quotes.first_id
         )
     return advice

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 from mcnk.tables.dates.read import shows_date
 
 _BARE_DATE = re.compile(r"(19|20)\d\d(\d{1,2}|\d{4})?")
@@ -37,7 +37,7 @@ def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] |
     if partly_dated:
         place, name = partly_dated[0]
         raise InputError(
-            f"there is no column of dates, and {place} hold dates, but {shown(name)} holds none. Rename it or "
+            f"there is no column of dates, and {place} hold dates, but {for_message(name)} holds none. Rename it or "
             "remove it; or name the column of dates with --date."
         )
     return None
@@ -75,7 +75,7 @@ def _varying(dates_by_name: list[list[str]], names: list[str], place: str) -> li
         candidates = (set(dates) - shared) or shared
         if len(candidates) > 1:
             raise InputError(
-                f"there is no column of dates, and among {place}, {shown(name)} could be dated "
+                f"there is no column of dates, and among {place}, {for_message(name)} could be dated "
                 f"{' or '.join(dates)}. Leave one date in each name."
             )
         chosen.append(min(candidates))

@@ -14,12 +14,12 @@ import pandas as pd
 
 from mcnk.base.errors import InputError
 from mcnk.quotes import cleaning, storage
-from mcnk.quotes.changes import Filters, paired, without_flagged_sales
+from mcnk.quotes.changes import Filters, pair_quotes, without_flagged_sales
 from mcnk.quotes.cleaning import Rules
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.periods import period_sums
 from mcnk.quotes.scanning import Codes, Quotes
-from mcnk.quotes.storage import GROUPS, Piece, Stored
+from mcnk.quotes.storage import GROUPS, Piece, StoredRows
 from mcnk.quotes.workers import Workers
 
 MAX_CARRIED = 2_000_000_000
@@ -36,7 +36,7 @@ class Pairs:
     ``dropped`` counts what was left out, by reason; and ``by_period`` is from ``period_sums``.
     """
 
-    stored: dict[int, list[Stored]] = field(default_factory=lambda: defaultdict(list))
+    stored: dict[int, list[StoredRows]] = field(default_factory=lambda: defaultdict(list))
     weights: dict[int, float] = field(default_factory=lambda: defaultdict(float))
     quotes: Counter[int] = field(default_factory=Counter)
     counts: Counter[str] = field(default_factory=Counter)
@@ -59,7 +59,9 @@ class Pairs:
         return self
 
 
-def survey(quotes: Quotes, period: str | None, carry_forward: bool, average: bool) -> tuple[Rules, str, bool]:
+def survey_sample(
+    quotes: Quotes, period: str | None, carry_forward: bool, average: bool
+) -> tuple[Rules, str, bool]:
     """Settle the rules of cleaning from a sample of items.
 
     Return the rules; a sentence on where the period came from; and whether the panel, with any prices carried
@@ -67,14 +69,16 @@ def survey(quotes: Quotes, period: str | None, carry_forward: bool, average: boo
     """
     sizes = storage.group_sizes(quotes.batches)
     groups = _sampled_groups(quotes, int(sizes.sum()))
-    sample = _together([quotes.codes.panel(piece) for piece in storage.split(quotes.batches, groups)])
+    sample = _together(
+        [quotes.codes.load_panel(piece) for piece in storage.split_into_pieces(quotes.batches, groups)]
+    )
     sample = replace(sample, single_precision=quotes.single_precision)
     rules, sentence = cleaning.settled_rules(
         sample, quotes.dates, quotes.span[1], period, carry_forward, average
     )
     total = float(sizes.sum())
     if rules.carry_to is not None and len(sample):
-        held = cleaning.periods_held(sample.having(time=rules.numbers[sample["time"]]), rules.carry_to)
+        held = cleaning.periods_held(sample.with_columns(time=rules.numbers[sample["time"]]), rules.carry_to)
         total *= held.sum(dtype=float) / len(sample)
         if total - sizes.sum() > MAX_CARRIED:
             raise InputError(
@@ -87,9 +91,9 @@ def survey(quotes: Quotes, period: str | None, carry_forward: bool, average: boo
 def all_pairs(quotes: Quotes, rules: Rules, filters: Filters, dated: bool, workers: Workers) -> Pairs:
     """Clean and pair every piece, and announce what was left out."""
     shared = quotes.codes, rules, filters, dated, workers.folder
-    by_piece = workers.map("pairing", _piece_pairs, storage.split(quotes.batches), *shared)
+    by_piece = workers.map("pairing", _piece_pairs, storage.split_into_pieces(quotes.batches), *shared)
     pairs = reduce(Pairs.adding, by_piece, Pairs(dropped=quotes.dropped.copy()))
-    cleaning.judge(pairs.dropped, pairs.steps, rules)
+    cleaning.check_cleaning(pairs.dropped, pairs.steps, rules)
     return pairs
 
 
@@ -99,11 +103,11 @@ def sampled_quotes(
     """Return the clean quotes of a sample of items, in one sector or all; and whether any items are left out."""
     count = pairs.quotes.total() if sector is None else pairs.quotes[sector]
     parts = []
-    for piece in storage.split(quotes.batches, _sampled_groups(quotes, count)):
-        clean = cleaning.cleaned(quotes.codes.panel(piece, with_first_id=True), rules)
-        for panel in cleaning.filled(clean, rules):
+    for piece in storage.split_into_pieces(quotes.batches, _sampled_groups(quotes, count)):
+        clean = cleaning.clean_quotes(quotes.codes.load_panel(piece, with_first_id=True), rules)
+        for panel in cleaning.with_carried_prices(clean, rules):
             regular = _regular(panel)
-            parts.append(regular if sector is None else regular.taking(regular["sector"] == sector))
+            parts.append(regular if sector is None else regular.select(regular["sector"] == sector))
     sample = _together(parts)
     return sample, len(sample) < count
 
@@ -119,7 +123,7 @@ def _together(panels: list[Panel]) -> Panel:
     """Stack panels of different items into one, renumbering the items so that no two share a number."""
     parts, items = [], 0
     for panel in panels:
-        is_first = np.append(True, ~panel.same("item"))[: len(panel)]
+        is_first = np.append(True, ~panel.same_as_previous("item"))[: len(panel)]
         parts.append(panel.rows | {"item": items + is_first.cumsum()})
         items += int(is_first.sum())
     return replace(panels[0], rows=storage.stacked(parts))
@@ -133,12 +137,12 @@ def _piece_pairs(
     piece: Piece, codes: Codes, rules: Rules, filters: Filters, dated: bool, folder: str | None
 ) -> Pairs:
     """Clean one piece, replace its flagged sales, and pair its quotes. With ``dated``, each pair keeps its period."""
-    clean = cleaning.cleaned(codes.panel(piece), rules)
+    clean = cleaning.clean_quotes(codes.load_panel(piece), rules)
     total = Pairs(steps=cleaning.count_steps(clean), dropped=clean.dropped.copy())
-    for panel in map(_regular, cleaning.filled(clean, rules)):
+    for panel in map(_regular, cleaning.with_carried_prices(clean, rules)):
         by_sector = np.bincount(panel["sector"]).tolist() if "sector" in panel.rows else [len(panel)]
         total.quotes.update(dict(enumerate(by_sector)))
-        pairs = paired(panel, filters, dated) if len(panel) else panel
+        pairs = pair_quotes(panel, filters, dated) if len(panel) else panel
         total.dropped += pairs.dropped
         if len(pairs):
             total.adding(_stored(pairs, folder))
@@ -147,7 +151,7 @@ def _piece_pairs(
 
 def _stored(pairs: Panel, folder: str | None) -> Pairs:
     """Store pairs by sector, in ``folder`` or else in memory, and return them with their counts and weights."""
-    items = 1 + np.count_nonzero(~pairs.same("item"))
+    items = 1 + np.count_nonzero(~pairs.same_as_previous("item"))
     changes = np.count_nonzero(pairs["change"] != 0)
     result = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))
     if "time" in pairs.rows:
@@ -155,7 +159,7 @@ def _stored(pairs: Panel, folder: str | None) -> Pairs:
     sectors = {0: pairs}
     if "sector" in pairs.rows:
         positions = pd.Series(pairs["sector"]).groupby(pairs["sector"]).indices
-        sectors = {int(code): pairs.taking(rows) for code, rows in positions.items()}
+        sectors = {int(code): pairs.select(rows) for code, rows in positions.items()}
     for code, part in sectors.items():
         result.stored[code].append(storage.store(part.rows, folder))
         result.weights[code] = float(part["weight"].sum()) if "weight" in part.rows else len(part)

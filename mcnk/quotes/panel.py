@@ -37,25 +37,25 @@ class Panel:
     def without(self, unwanted: Array, reason: str) -> "Panel":
         """Leave out some quotes, and count them."""
         count = int(np.count_nonzero(unwanted))
-        return self.taking(~unwanted).noting(count, reason) if count else self
+        return self.select(~unwanted).with_count(count, reason) if count else self
 
-    def taking(self, rows: Array) -> "Panel":
+    def select(self, rows: Array) -> "Panel":
         """Select or reorder the quotes."""
         return replace(self, rows={name: values[rows] for name, values in self.rows.items()})
 
-    def noting(self, affected: Array | int, what: str) -> "Panel":
+    def with_count(self, affected: Array | int, what: str) -> "Panel":
         """Count some quotes that were replaced or left out, given a mask or their number."""
         count = affected if isinstance(affected, int) else int(np.count_nonzero(affected))
         return replace(self, dropped=self.dropped + Counter({what: count}))
 
-    def having(self, **rows: Array) -> "Panel":
+    def with_columns(self, **rows: Array) -> "Panel":
         """Replace some of the arrays."""
         return replace(self, rows=self.rows | rows)
 
-    def same(self, *names: str) -> Array:
+    def same_as_previous(self, *names: str) -> Array:
         """Say for each quote but the first whether it has the same values as the quote before."""
         return reduce(np.logical_and, (self[name][1:] == self[name][:-1] for name in names))
 
-    def follows(self) -> Array:
+    def follows_previous(self) -> Array:
         """Say for each quote but the first whether it is the same item's, one period after the quote before."""
-        return self.same("item") & (np.diff(self["time"]) == 1)
+        return self.same_as_previous("item") & (np.diff(self["time"]) == 1)

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, located
+from mcnk.base.errors import InputError, errors_located_at
 from mcnk.base.report import per_cent
 from mcnk.quotes.panel import Panel
 from mcnk.tables.columns.column import Column
@@ -47,7 +47,7 @@ def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
     )
     means = table[["frequency", "inflation"]].rolling(round(per_year), min_periods=1).mean()
     table = table.join(means.add_prefix("past_year_"))[total > 0]
-    numbers = dates.numbered(period)
+    numbers = dates.period_numbers(period)
     # Carried prices fill periods with no date. Such a period is labelled by the date before it, as "2021-03 +2".
     latest_date = np.searchsorted(numbers, table.index, side="right") - 1
     periods_since = (table.index - numbers[latest_date]).tolist()
@@ -91,8 +91,8 @@ def _number_of(date: str, dates: Dates, period: str) -> int:
     """
     labels = dates.labels.to_pylist()
     if date in labels:
-        return int(dates.numbered(period)[labels.index(date)])
-    with located("--split-date"):
+        return int(dates.period_numbers(period)[labels.index(date)])
+    with errors_located_at("--split-date"):
         is_year = dates.days is not None and len(date) == 4
         split = read_dates(
             [Column("--split-date", pa.chunked_array([[date]]))],
@@ -105,7 +105,7 @@ def _number_of(date: str, dates: Dates, period: str) -> int:
             f"--split-date is {date}; write it as the file writes its dates, such as {labels[-1]}."
         )
     if split.days is None or dates.days is None:
-        return int(split.numbered(period)[0])
+        return int(split.period_numbers(period)[0])
     next_date = np.searchsorted(dates.days, split.days[0])
-    numbers = dates.numbered(period)
+    numbers = dates.period_numbers(period)
     return int(numbers[next_date] if next_date < len(numbers) else numbers[-1] + 1)

@@ -14,12 +14,12 @@ import numpy as np
 import pyarrow as pa
 from tqdm import tqdm
 
-from mcnk.base.errors import InputError, located
+from mcnk.base.errors import InputError, errors_located_at
 from mcnk.quotes.items import item_codes
 from mcnk.quotes.named_dates import dates_in_names
 from mcnk.quotes.wide import wide_to_long
 from mcnk.tables.columns.column import Column, NumberReader
-from mcnk.tables.columns.header import NoHeaderError, Wanted
+from mcnk.tables.columns.header import NoHeaderError, WantedColumn
 from mcnk.tables.dates.forms import DATE_NAMES
 from mcnk.tables.formats.read import Batch, Source, read_batches, read_grids, read_sheets
 
@@ -75,7 +75,7 @@ def read_tables(
         for number, (place, batches, layout) in enumerate(_tables(sources, _wanted(options), options), 1):
             if len(sources) > 1:
                 bar.set_postfix_str(f"table {number:,} of {max(number, len(sources)):,}", refresh=False)
-            with located(place):
+            with errors_located_at(place):
                 for columns in _read_ahead(_with_numbers(batches, options.decimal)):
                     roles = roles or set(columns)
                     if columns.keys() != roles:
@@ -120,35 +120,35 @@ def _with_numbers(batches: Iterable[Batch], decimal: str | None) -> Iterator[Bat
         raise InputError("it has no rows.")
 
 
-def _wanted(options: ReadOptions) -> dict[str, Wanted]:
+def _wanted(options: ReadOptions) -> dict[str, WantedColumn]:
     """List the columns to read, by role. Several that share a role are "id 0", "id 1" and so on."""
-    wanted: dict[str, Wanted] = {}
+    wanted: dict[str, WantedColumn] = {}
     for role, given in options.columns.items():
         option = _OPTIONS.get(role, f"--{role}")
         if given is not None and role in ("id", "date"):
             names = list(given) if isinstance(given, list | tuple) else [given]
             if not names:
                 raise InputError(f"{option} names no column.")
-            wanted |= {f"{role} {k}": Wanted([name], option) for k, name in enumerate(names)}
+            wanted |= {f"{role} {k}": WantedColumn([name], option) for k, name in enumerate(names)}
         elif given is not None or role in _USUAL_NAMES:
             names = list(_USUAL_NAMES[role]) if given is None else [given]
-            wanted[role] = Wanted(
+            wanted[role] = WantedColumn(
                 names, option, numeric=role in _NUMERIC, by_label=role in ("sale", "sector")
             )
     if "date 1" not in wanted:
-        wanted[YEAR] = Wanted(["year"], "--date", required=False)
+        wanted[YEAR] = WantedColumn(["year"], "--date", required=False)
     for role, chosen in (("keep", options.keep), ("drop", options.drop)):
-        wanted |= {f"{role} {name}": Wanted([name], f"--{role}", by_label=True) for name in chosen}
+        wanted |= {f"{role} {name}": WantedColumn([name], f"--{role}", by_label=True) for name in chosen}
     return wanted
 
 
 def _tables(
-    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], options: ReadOptions
+    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, WantedColumn], options: ReadOptions
 ) -> Iterator[_Table]:
     """Read the files one by one. If the first has no column of dates, look for the dates in their names."""
     for number, (name, source) in enumerate(sources):
         try:
-            with located(name):
+            with errors_located_at(name):
                 table = _one_table(name, source, wanted, options)
         except NoHeaderError as error:
             lacks_only_dates = number == 0 and list(error.missing) == list(DATE_NAMES)
@@ -161,7 +161,7 @@ def _tables(
 
 
 def _dated_by_name(
-    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, Wanted], options: ReadOptions
+    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, WantedColumn], options: ReadOptions
 ) -> list[_Table]:
     """Return the tables of files or sheets that have no date column, each dated by its name, as in 2021-03.csv.
 
@@ -170,10 +170,10 @@ def _dated_by_name(
     undated = {role: want for role, want in wanted.items() if role.split()[0] != "date"}
     tables: list[tuple[str, str, Iterable[Batch]]] = []
     for name, source in sources:
-        with located(name):
+        with errors_located_at(name):
             for sheet, batches in read_sheets(source, undated, options.sheet).items():
                 tables.append((name, sheet, batches))
-    with located(sources[0][0]):
+    with errors_located_at(sources[0][0]):
         named = dates_in_names([(name, sheet) for name, sheet, _ in tables])
     if named is None:
         return []
@@ -201,7 +201,7 @@ def _with_date(batches: Iterable[Batch], date: str, origin: str, options: ReadOp
         yield columns | {"date": Column(origin, pa.chunked_array([pa.repeat(date, len(has_id))]))}
 
 
-def _one_table(name: str, source: Source, wanted: Mapping[str, Wanted], options: ReadOptions) -> _Table:
+def _one_table(name: str, source: Source, wanted: Mapping[str, WantedColumn], options: ReadOptions) -> _Table:
     """Read a table as long or, if it has no column of prices and none was named, as wide."""
     try:
         return _Table(name, read_batches(source, wanted, options.sheet))

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
-from mcnk.quotes.changes import Filters, paired
+from mcnk.quotes.changes import Filters, pair_quotes
 from mcnk.quotes.panel import Panel
-from mcnk.quotes.statistics import statistics
-from mcnk.quotes.storage import Stored
+from mcnk.quotes.statistics import price_change_statistics
+from mcnk.quotes.storage import StoredRows
 
 HIGH_KURTOSIS = 6.0  # Calvo's, and the most that Calvo-plus reaches at low inflation
 
@@ -29,13 +29,15 @@ class Remedies(NamedTuple):
         return f"In {quotes}, adding {listed}." if listed else ""
 
 
-def remedies(sample: Panel, is_part: bool, filters: Filters, correct_kurtosis: bool, column: str) -> Remedies:
+def find_remedies(
+    sample: Panel, is_part: bool, filters: Filters, correct_kurtosis: bool, column: str
+) -> Remedies:
     """Return the kurtosis that ``sample`` would have with each option that is not yet in use.
 
     ``is_part`` says that the sample leaves some items out. ``column`` names the first id column, which is tried as
     the categories.
     """
-    pairs = paired(sample, filters)
+    pairs = pair_quotes(sample, filters)
     sizes = abs(pairs["change"][pairs["change"] != 0])
     kurtosis = {}
 
@@ -44,14 +46,16 @@ def remedies(sample: Panel, is_part: bool, filters: Filters, correct_kurtosis: b
             kurtosis[option] = _kurtosis(filtered_pairs, corrected)
 
     if not filters.longest_sale:
-        attempt("--v-filter 2", paired(sample, filters._replace(longest_sale=2)))
+        attempt("--v-filter 2", pair_quotes(sample, filters._replace(longest_sale=2)))
     if len(sizes):
         cut = float(f"{np.quantile(sizes, 0.99):.2g}")
-        attempt(f"--max-change {cut:g}", paired(sample, filters._replace(largest=cut)))
+        attempt(f"--max-change {cut:g}", pair_quotes(sample, filters._replace(largest=cut)))
     if filters.smallest < 0.01:
-        attempt("--min-change 0.01", paired(sample, filters._replace(smallest=0.01)))
+        attempt("--min-change 0.01", pair_quotes(sample, filters._replace(smallest=0.01)))
     if "category" not in pairs.rows and column != "the header":
-        attempt(f"--standardize {column}", paired(sample.having(category=sample["first id"]), filters))
+        attempt(
+            f"--standardize {column}", pair_quotes(sample.with_columns(category=sample["first id"]), filters)
+        )
     if not correct_kurtosis:
         attempt("--correct-kurtosis", pairs, corrected=True)
     return Remedies(kurtosis, is_part)
@@ -62,7 +66,7 @@ def warn_of_sales(sample: Panel, filters: Filters) -> None:
 
     A sale is two large changes of one item, which the correction takes for the item's scale.
     """
-    pairs, regular = paired(sample, filters), paired(sample, filters._replace(longest_sale=2))
+    pairs, regular = pair_quotes(sample, filters), pair_quotes(sample, filters._replace(longest_sale=2))
     share = 1 - np.count_nonzero(regular["change"]) / (np.count_nonzero(pairs["change"]) or 1)
     if not filters.longest_sale and share > 0.05:
         with contextlib.suppress(NoAnswerError):
@@ -75,7 +79,7 @@ def warn_of_sales(sample: Panel, filters: Filters) -> None:
 
 def _kurtosis(pairs: Panel, corrected: bool) -> float:
     with collect_warnings():
-        sample = statistics([Stored(pairs.rows)], corrected, draws=0, seed=0)
+        sample = price_change_statistics([StoredRows(pairs.rows)], corrected, draws=0, seed=0)
     if sample.is_biased:
         raise NoAnswerError("the categories are too small for a kurtosis.")
     return sample.kurtosis

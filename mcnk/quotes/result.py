@@ -12,7 +12,7 @@ from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.numbers import Percentage
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration.inputs import Moments, Regime, measured
+from mcnk.calibration.inputs import Moments, Regime, moments_by_name
 from mcnk.calibration.sectors import Sectors
 from mcnk.quotes.remedies import Remedies
 from mcnk.quotes.statistics import Statistics
@@ -93,7 +93,7 @@ class QuoteMoments(Printable):
                 "in the second regime",
                 "in the second regime",
             )
-            values, errors = measured(self.moments), self.moments.standard_errors
+            values, errors = moments_by_name(self.moments), self.moments.standard_errors
             rows = [
                 (key, values[key], errors.get(key), text)
                 for key, text in zip(_MEASURED, meanings, strict=True)

@@ -24,14 +24,14 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
 from mcnk.calibration.sectors import MAX_SECTORS
 from mcnk.quotes import storage
-from mcnk.quotes.cleaning import NO_ID_OR_DATE, UNWANTED, in_order, usable
+from mcnk.quotes.cleaning import NO_ID_OR_DATE, UNWANTED, sorted_by_item, usable_quotes
 from mcnk.quotes.collecting import Collector
 from mcnk.quotes.items import Items, item_codes
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.reading import YEAR, ReadOptions, with_role
-from mcnk.quotes.storage import Grouped, Piece, Rows, Stored
+from mcnk.quotes.storage import GroupedRows, Piece, Rows, StoredRows
 from mcnk.tables.columns.column import Column
-from mcnk.tables.columns.positions import taken
+from mcnk.tables.columns.positions import take
 from mcnk.tables.columns.vocabulary import DistinctRows, Vocabulary
 from mcnk.tables.dates.read import Dates, read_dates
 
@@ -47,15 +47,15 @@ class Codes(NamedTuple):
     group of its own.
     """
 
-    meanings: Mapping[str, Stored]
+    meanings: Mapping[str, StoredRows]
     ids: Mapping[str, int]
     few_items: Array | None
 
-    def panel(self, piece: Piece, with_first_id: bool = False) -> Panel:
+    def load_panel(self, piece: Piece, with_first_id: bool = False) -> Panel:
         """Load a piece, in order of group, item and date. Its prices are in logs, and its times are ranks of dates."""
         rows = piece.rows()
         for name, table in self.meanings.items():
-            rows[name] = taken(table.rows()["meaning"], rows[name])
+            rows[name] = take(table.rows()["meaning"], rows[name])
         ids = [rows.pop(name) for name in self.ids]
         rows["item"] = item_codes(ids, list(self.ids.values()))
         if self.few_items is not None:  # each item is then its own group, so the bootstrap resamples items
@@ -66,14 +66,14 @@ class Codes(NamedTuple):
         if with_first_id:
             rows["first id"] = ids[0]
         np.log(rows["price"], out=rows["price"])
-        return in_order(Panel(rows).without(rows["time"] < 0, NO_ID_OR_DATE))
+        return sorted_by_item(Panel(rows).without(rows["time"] < 0, NO_ID_OR_DATE))
 
 
 class Quotes(NamedTuple):
     """The usable rows as stored, and what is known of them all. ``span`` has the ranks of their first and last
     date, and ``first_id`` names the first id column."""
 
-    batches: list[Grouped]
+    batches: list[GroupedRows]
     codes: Codes
     dates: Dates
     span: tuple[int, int]
@@ -86,7 +86,7 @@ class Quotes(NamedTuple):
 
 
 class Scan:
-    """Takes batches of rows through ``add``, and then gives their ``quotes``."""
+    """Takes batches of rows through ``add``, until ``finish`` returns them as ``Quotes``."""
 
     def __init__(self, options: ReadOptions, collector: Collector) -> None:
         """Start with no rows. The ``collector`` will store the usable ones."""
@@ -107,7 +107,7 @@ class Scan:
     def add(self, columns: Mapping[str, Column]) -> None:
         """Code a batch of rows, given as columns by role; count and drop the unusable ones; and queue the others."""
         self._names = self._names or {role: column.name for role, column in columns.items()}
-        rows, has_id = self._items.rows(with_role(columns, "id"))
+        rows, has_id = self._items.encode(with_role(columns, "id"))
         rows |= self._coded(columns)
         unwanted = self._unwanted(columns)
         has_price = ~np.isnan(rows["price"])
@@ -119,17 +119,17 @@ class Scan:
         panel = Panel(rows | {"item": has_id})
         left_out = unwanted | is_blank
         if left_out.any():
-            panel = panel.taking(~left_out).noting(unwanted & ~is_blank, UNWANTED)
+            panel = panel.select(~left_out).with_count(unwanted & ~is_blank, UNWANTED)
         self._negative += int(np.count_nonzero(panel["price"] < 0))
-        panel = usable(panel)
+        panel = usable_quotes(panel)
         self._dropped += panel.dropped
         for name in panel.rows.keys() & {"time", "sector"}:
             self._note(name, panel[name])
         rows = {name: values for name, values in panel.rows.items() if name != "item"}
-        self._items.count(rows)
+        self._items.record_items(rows)
         self._collector.add(rows)
 
-    def quotes(self, several_files: bool) -> Quotes:
+    def finish(self, several_files: bool) -> Quotes:
         """Finish the scan, and return the stored quotes with the tables that decode them.
 
         Faults that only all the rows together can show, such as prices that look like logs, are refused here.
@@ -208,7 +208,7 @@ class Scan:
         unwanted = np.zeros(len(columns["price"].values), bool)
         for option, role, values in self._choices():
             self._labelled(role, columns[role])  # for _check_choices
-            matches = columns[role].holds(values)
+            matches = columns[role].is_among(values)
             unwanted |= matches if option == "drop" else ~matches
         self._has_wanted_row |= not unwanted.all()
         return unwanted
@@ -216,7 +216,7 @@ class Scan:
     def _check_choices(self) -> None:
         """Refuse or announce values of --keep and --drop that no row has."""
         for option, role, values in self._choices():
-            self._values(role).among(values, f"--{option}")
+            self._values(role).is_among_checked(values, f"--{option}")
         if not self._has_wanted_row:
             raise InputError("--keep and --drop leave no row.")
 
@@ -263,7 +263,7 @@ class Scan:
     def _sales(self) -> Array:
         """Say for each code of the sale column whether it marks a sale, and warn if most quotes are sales."""
         column, values = self._values("sale"), self._options.sale_values
-        flags = column.among(values, "--sale-value") if values else column.flags()
+        flags = column.is_among_checked(values, "--sale-value") if values else column.flags()
         counts = self._seen["sale"]
         share = counts @ flags[: len(counts)] / counts.sum()
         if share > 0.5:

@@ -18,16 +18,16 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.quotes import categories, storage
 from mcnk.quotes.categories import Categories
-from mcnk.quotes.storage import Stored
+from mcnk.quotes.storage import StoredRows
 from mcnk.quotes.sums import (
     Centres,
     Description,
     Sums,
     TermSums,
     Totals,
-    described,
+    describe_piece,
     small_category_terms,
-    summed,
+    sum_piece,
 )
 from mcnk.quotes.workers import Workers
 
@@ -59,8 +59,8 @@ class Statistics(NamedTuple):
         return float(self.values[2])
 
 
-def statistics(
-    pieces: Sequence[Stored],
+def price_change_statistics(
+    pieces: Sequence[StoredRows],
     correct_kurtosis: bool,
     draws: int,
     seed: int,
@@ -74,7 +74,7 @@ def statistics(
     ``second_regime`` lists periods that are set apart, of which only the frequency and the mean change are measured.
     """
     workers = workers or Workers()
-    whole = reduce(Description.joined, workers.map("averaging", described, pieces, second_regime))
+    whole = reduce(Description.merged_with, workers.map("averaging", describe_piece, pieces, second_regime))
     table = whole.categories
     changes = int(table.changes.sum())
     if second_regime is not None and not whole.second_regime_changes:
@@ -85,13 +85,15 @@ def statistics(
         )
     centres = _centres(table, whole.has_categories, workers.folder)
     by_piece = workers.map(
-        "summing", summed, pieces, second_regime, centres, correct_kurtosis, workers.folder
+        "summing", sum_piece, pieces, second_regime, centres, correct_kurtosis, workers.folder
     )
-    sums = reduce(Sums.joined, by_piece)
+    sums = reduce(Sums.merged_with, by_piece)
     by_group, is_biased = sums.by_group, False
     if centres.small_changes:
-        small_terms = workers.map("halving", small_category_terms, storage.split(sums.small), centres)
-        terms = reduce(TermSums.joined, small_terms, sums.terms)
+        small_terms = workers.map(
+            "halving", small_category_terms, storage.split_into_pieces(sums.small), centres
+        )
+        terms = reduce(TermSums.merged_with, small_terms, sums.terms)
         totals = Totals.from_table(by_group, correct_kurtosis)
         is_biased = _warn_of_bias(terms, table, sums.fourth / totals.usable.sum(), correct_kurtosis)
         if not correct_kurtosis:
@@ -164,7 +166,7 @@ def _warn_of_bias(terms: TermSums, table: Categories, plain: float, correct_kurt
                 "--correct-kurtosis that bias stays. Use one of the two options, or broader categories."
             )
         return is_biased
-    noise = categories.noise(totals, terms.products)
+    noise = categories.relative_standard_error(totals, terms.products)
     if noise > _NOTABLE_NOISE:
         warn(
             f"{small}. Standardised plainly, their kurtosis is {plain:.3g}; corrected for the bias of small "

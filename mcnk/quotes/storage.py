@@ -24,7 +24,7 @@ GROUPS = 4000  # of items. A piece is a run of groups, and the bootstrap resampl
 PIECE_ROWS = 1_000_000
 
 
-class Stored(NamedTuple):
+class StoredRows(NamedTuple):
     """Arrays of one length, or the path of the file that holds them."""
 
     place: Rows | str
@@ -51,15 +51,15 @@ def _as_rows(batch: pa.RecordBatch) -> Rows:
     return {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.schema.names}
 
 
-def store(rows: Rows, folder: str | None) -> Stored:
+def store(rows: Rows, folder: str | None) -> StoredRows:
     """Write rows to a new file in a folder. With no folder, they stay in memory."""
     if folder is None:
-        return Stored(rows)
+        return StoredRows(rows)
     path, batch = os.path.join(folder, f"{uuid4().hex}.arrow"), pa.RecordBatch.from_pydict(rows)
     with writing_in(os.path.dirname(folder)), open(path, "wb") as file:
         with pa.ipc.new_file(file, batch.schema) as writer:
             writer.write_batch(batch)
-        return Stored(path)
+        return StoredRows(path)
 
 
 def stacked(parts: Sequence[Rows]) -> Rows:
@@ -75,24 +75,24 @@ def reordered(rows: Rows, order: Array) -> Rows:
     return _as_rows(pc.take(pa.RecordBatch.from_pydict(rows), pa.array(order), boundscheck=False))
 
 
-class Grouped(NamedTuple):
+class GroupedRows(NamedTuple):
     """Rows in order of their group, and the row at which each group starts."""
 
-    stored: Stored
+    stored: StoredRows
     starts: Array
 
 
-def grouped(rows: Rows, group: Array, folder: str | None) -> Grouped:
+def store_by_group(rows: Rows, group: Array, folder: str | None) -> GroupedRows:
     """Store rows by group. Those of one group keep their order."""
     order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)  # a stable counting sort
     starts = np.searchsorted(group, np.arange(GROUPS + 1, dtype=group.dtype), sorter=order)
-    return Grouped(store(reordered(rows, order), folder), starts)
+    return GroupedRows(store(reordered(rows, order), folder), starts)
 
 
 class Piece(NamedTuple):
     """The rows of a run of groups: from ``starts[k]`` up to ``stops[k]`` in each stored table ``tables[k]``."""
 
-    tables: Sequence[Stored]
+    tables: Sequence[StoredRows]
     starts: Array
     stops: Array
 
@@ -105,7 +105,7 @@ class Piece(NamedTuple):
         return stacked(parts)
 
 
-def group_sizes(batches: Iterable[Grouped]) -> Array:
+def group_sizes(batches: Iterable[GroupedRows]) -> Array:
     """Count the rows in each group."""
     return np.diff(sum(batch.starts for batch in batches))
 
@@ -116,7 +116,7 @@ def piece_starts(rows_before: Array) -> Array:
     return first_runs
 
 
-def split(batches: Sequence[Grouped], groups: int = GROUPS) -> list[Piece]:
+def split_into_pieces(batches: Sequence[GroupedRows], groups: int = GROUPS) -> list[Piece]:
     """Cut the rows of the first ``groups`` groups, across all stored ``batches``, into pieces. None is empty."""
     sizes = group_sizes(batches)[:groups]
     filled = np.flatnonzero(sizes)
@@ -127,6 +127,6 @@ def split(batches: Sequence[Grouped], groups: int = GROUPS) -> list[Piece]:
     return [Piece(tables, bounds[k], bounds[k + 1]) for k in range(len(cuts) - 1)]
 
 
-def scrambled(numbers: Array) -> Array:
+def hashed(numbers: Array) -> Array:
     """Return a 64-bit number that looks random for each whole number, and is the same on every run."""
     return hash_array(numbers.astype(np.uint64) + np.uint64(1))

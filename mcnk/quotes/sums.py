@@ -13,7 +13,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.quotes import categories, storage
 from mcnk.quotes.categories import Categories, Terms
-from mcnk.quotes.storage import GROUPS, Grouped, Piece, Rows, Stored
+from mcnk.quotes.storage import GROUPS, GroupedRows, Piece, Rows, StoredRows
 
 _BINS_PER_STD, _STDS = 50, 10  # of the histogram, on each side of the mean
 
@@ -31,10 +31,10 @@ class Description(NamedTuple):
     smallest: float
     largest: float
 
-    def joined(self, other: "Description") -> "Description":
+    def merged_with(self, other: "Description") -> "Description":
         """Describe two pieces together."""
         return Description(
-            self.categories.joined(other.categories),
+            self.categories.merged_with(other.categories),
             self.has_categories,
             self.pairs + other.pairs,
             self.second_regime_changes + other.second_regime_changes,
@@ -49,7 +49,7 @@ class Centres(NamedTuple):
     With a table, ``std`` is pooled within the small categories, and ``small_changes`` counts their changes.
     """
 
-    table: Stored | None
+    table: StoredRows | None
     mean: float = 0.0
     std: float = 1.0
     small_changes: int = 0
@@ -62,11 +62,11 @@ class TermSums(NamedTuple):
     products: Array
 
     @classmethod
-    def of(cls, terms: Terms, group: Array) -> "TermSums":
+    def from_terms(cls, terms: Terms, group: Array) -> "TermSums":
         """Sum the terms of some changes."""
         return cls(np.column_stack([_by_group(group, term) for term in terms]), np.inner(terms, terms))
 
-    def joined(self, other: "TermSums") -> "TermSums":
+    def merged_with(self, other: "TermSums") -> "TermSums":
         """Add two pieces' sums."""
         return TermSums(self.by_group + other.by_group, self.products + other.products)
 
@@ -113,33 +113,39 @@ class Sums(NamedTuple):
     histogram: Array
     fourth: float
     terms: TermSums
-    small: list[Grouped]
+    small: list[GroupedRows]
 
-    def joined(self, other: "Sums") -> "Sums":
+    def merged_with(self, other: "Sums") -> "Sums":
         """Add two pieces' sums."""
         return Sums(
             self.by_group + other.by_group,
             self.items + other.items,
             self.histogram + other.histogram,
             self.fourth + other.fourth,
-            self.terms.joined(other.terms),
+            self.terms.merged_with(other.terms),
             self.small + other.small,
         )
 
 
-def described(piece: Stored, second_regime: Array | None) -> Description:
+def describe_piece(piece: StoredRows, second_regime: Array | None) -> Description:
     """Make the first pass over a piece: count its pairs, and find each category's mean change and spread."""
     pairs = piece.rows()
     _, changes = _changes(pairs, second_regime)
     size = changes["change"]
-    table = Categories.of(size, changes["weight"], changes.get("category", np.zeros(len(size), np.int32)))
+    table = Categories.from_changes(
+        size, changes["weight"], changes.get("category", np.zeros(len(size), np.int32))
+    )
     second_regime_changes = int(np.count_nonzero(pairs["change"] != 0)) - len(size)
     extremes = size.min(initial=np.inf), size.max(initial=-np.inf)
     return Description(table, "category" in pairs, len(pairs["item"]), second_regime_changes, *extremes)
 
 
-def summed(
-    piece: Stored, second_regime: Array | None, centres: Centres, correct_kurtosis: bool, folder: str | None
+def sum_piece(
+    piece: StoredRows,
+    second_regime: Array | None,
+    centres: Centres,
+    correct_kurtosis: bool,
+    folder: str | None,
 ) -> Sums:
     """Return the weighted sums of a piece's pairs and changes, by group of items.
 
@@ -163,7 +169,9 @@ def summed(
         usable_weight = weight * table["usable"][place]
         if centres.small_changes:
             is_small = table["small"][place]
-            terms = TermSums.of(categories.large_terms(standardised**2, usable_weight * ~is_small), group)
+            terms = TermSums.from_terms(
+                categories.large_terms(standardised**2, usable_weight * ~is_small), group
+            )
             small = [_by_category(changes | {"change": deviation}, is_small, folder)]
             deviation = deviation * np.sqrt(table["correction"][place])
 
@@ -212,7 +220,7 @@ def small_category_terms(piece: Piece, centres: Centres) -> TermSums:
     terms = categories.small_terms(
         scaled, rows["weight"], rows["category"], rows["group"], centres.small_changes
     )
-    return TermSums.of(terms, rows["group"])
+    return TermSums.from_terms(terms, rows["group"])
 
 
 def _changes(pairs: Rows, second_regime: Array | None) -> tuple[Array, Rows]:
@@ -268,7 +276,7 @@ def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
     return [weighted_square * square, cross_product, cross_product]
 
 
-def _by_category(changes: Rows, chosen: Array, folder: str | None) -> Grouped:
+def _by_category(changes: Rows, chosen: Array, folder: str | None) -> GroupedRows:
     """Store the ``chosen`` changes by a hash of their category, so that a piece of them has whole categories."""
     rows = {name: values[chosen] for name, values in changes.items()}
-    return storage.grouped(rows, (storage.scrambled(rows["category"]) % GROUPS).astype(np.int16), folder)
+    return storage.store_by_group(rows, (storage.hashed(rows["category"]) % GROUPS).astype(np.int16), folder)

@@ -9,9 +9,15 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from mcnk.base.errors import located, shown, warn
+from mcnk.base.errors import errors_located_at, for_message, warn
 from mcnk.tables.columns.column import Column
-from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, no_header, tidy
+from mcnk.tables.columns.header import (
+    MAX_TITLE_ROWS,
+    WantedColumn,
+    find_header,
+    no_header_error,
+    normalised_name,
+)
 from mcnk.tables.dates.read import shows_date
 from mcnk.tables.formats.grid import Grid, as_text, count_filled
 from mcnk.tables.formats.read import only_sheet
@@ -27,7 +33,7 @@ class LongTable(NamedTuple):
 
 
 def wide_to_long(
-    grids: Mapping[str, Grid], wanted: Mapping[str, Wanted], decimal: str | None
+    grids: Mapping[str, Grid], wanted: Mapping[str, WantedColumn], decimal: str | None
 ) -> LongTable | None:
     """Find the wide table among the ``grids`` by sheet, and return it with one row a quote; or else None."""
     by_sheet = {}
@@ -38,7 +44,7 @@ def wide_to_long(
     return only_sheet(by_sheet) if by_sheet else None
 
 
-def _dates_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None) -> LongTable | None:
+def _dates_across(grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None) -> LongTable | None:
     """Read a table with a row for each item and a column for each date. Return None if it is not one."""
     header_of_dates = grid.row_of_dates()
     if header_of_dates is None:
@@ -64,7 +70,7 @@ def _dates_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
 
 
 def _item_positions(
-    header: list[str], other_columns: list[int], wanted: Mapping[str, Wanted]
+    header: list[str], other_columns: list[int], wanted: Mapping[str, WantedColumn]
 ) -> dict[str, int]:
     """Return the positions, by role, of the columns that describe an item, such as its id and weight.
 
@@ -77,11 +83,11 @@ def _item_positions(
         by_position["id"] = other_columns[0]
     named = find_header([header], by_name)
     if named is None:
-        raise no_header([header], by_name)
+        raise no_header_error([header], by_name)
     return named.positions | by_position
 
 
-def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None) -> LongTable | None:
+def _items_across(grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None) -> LongTable | None:
     """Read a table with a row for each date and a column for each item. Return None if it is not one."""
     if _without_dates_and_price(wanted).keys() - {"id"}:
         return None  # this layout has no room for weights, sales or named ids
@@ -90,7 +96,7 @@ def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
         return None
     header = grid.texts(header_row)
     rows = [row for row in grid.rows[header_row + 1 :] if any(map(as_text, row[1:]))]
-    has_id_column = set(map(tidy, header)) & set(map(tidy, wanted["id"].names))
+    has_id_column = set(map(normalised_name, header)) & set(map(normalised_name, wanted["id"].names))
 
     named = find_header(
         [header], {role: column for role, column in wanted.items() if role.startswith("date")}
@@ -107,7 +113,7 @@ def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
         return None
 
     price_columns = [k for k in _without_totals(header) if header[k] and k not in date_positions.values()]
-    with located("read as a wide table, with a column for each item"):
+    with errors_located_at("read as a wide table, with a column for each item"):
         columns = {"price": _prices(grid, rows, price_columns, decimal)}
     ids = [f"{header[k]} {k}" for k in price_columns]  # two columns of one name are two items
     columns["id"] = grid.column("the header", ids * len(rows))
@@ -116,7 +122,7 @@ def _items_across(grid: Grid, wanted: Mapping[str, Wanted], decimal: str | None)
     return LongTable(columns, layout)
 
 
-def _without_dates_and_price(wanted: Mapping[str, Wanted]) -> dict[str, Wanted]:
+def _without_dates_and_price(wanted: Mapping[str, WantedColumn]) -> dict[str, WantedColumn]:
     return {role: column for role, column in wanted.items() if role.split()[0] not in ("date", "price")}
 
 
@@ -146,7 +152,7 @@ def _without_totals(names: list[str]) -> list[int]:
     """Return the positions of the names that are no summary of the others."""
     totals = [name for name in names if name.lower() in _TOTALS]
     if totals:
-        warn(f"left out {shown(totals[0])}, which seems to be no item.")
+        warn(f"left out {for_message(totals[0])}, which seems to be no item.")
     return [k for k, name in enumerate(names) if name not in totals]
 
 

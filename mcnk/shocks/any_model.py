@@ -15,12 +15,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from mcnk.base.arrays import Array, series
-from mcnk.base.errors import InputError, unknown
-from mcnk.base.numbers import within
+from mcnk.base.arrays import Array, checked_array
+from mcnk.base.errors import InputError, unknown_name_error
+from mcnk.base.numbers import checked_in_range
 from mcnk.calibration.inputs import SHARED_SETTINGS
 from mcnk.calibration.result import Calibration, SectorCalibration
-from mcnk.calibration.sectors import by_sector
+from mcnk.calibration.sectors import for_each_sector
 from mcnk.shocks.complementarity.response import checked_horizon, strategic_response
 from mcnk.shocks.multi_product.model import MultiProductModel
 from mcnk.shocks.multi_product.response import multi_product_response
@@ -132,7 +132,7 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
             "cumulative_output": response.cumulative_output,
         }
 
-    grid = np.unique(series("sizes", sizes, 1000))
+    grid = np.unique(checked_array("sizes", sizes, 1000))
     table = pd.DataFrame([figures(size) for size in grid.tolist()], pd.Index(grid, name="size"))
 
     def reversals(name: str) -> list[float]:
@@ -177,11 +177,11 @@ def _experiment(
     Given a ``second`` shock, that becomes the experiment's ``size``, and the first its ``earlier``.
     """
     if aggregator not in AGGREGATORS:
-        raise unknown("aggregator", aggregator, AGGREGATORS)
+        raise unknown_name_error("aggregator", aggregator, AGGREGATORS)
     if size is not None:
-        size = within("size", size, -3, 3, _SIZE_ADVICE)
+        size = checked_in_range("size", size, -3, 3, _SIZE_ADVICE)
     if second is not None:
-        second = within("second", second, -3, 3, _SIZE_ADVICE)
+        second = checked_in_range("second", second, -3, 3, _SIZE_ADVICE)
     if any(value and abs(value) < 1e-7 for value in (size, second)):
         raise InputError("a shock below 1e-07 is lost in rounding. Ask for the marginal response instead.")
     if second is not None and (size is None or delay is None):
@@ -197,10 +197,10 @@ def _experiment(
     return Experiment(
         size=last,
         earlier=earlier,
-        delay=within("delay", 0 if delay is None else delay, 0, 1000),
+        delay=checked_in_range("delay", 0 if delay is None else delay, 0, 1000),
         initial=start,
         aggregator=aggregator,
-        sigma=within("sigma", sigma, 1e-3, 1e3),
+        sigma=checked_in_range("sigma", sigma, 1e-3, 1e3),
         moments=dict(moments or {}),
         reinjection=bool(reinjection),
     )
@@ -255,7 +255,9 @@ def _sum_over_sectors(
             "with sectors, shock takes the linear aggregator and no complementarity. `mcnk passthrough` takes both "
             "sectors and complementarity."
         )
-    responses = by_sector(calibration.sectors, lambda sector: _respond(sector, experiment, times, horizon))
+    responses = for_each_sector(
+        calibration.sectors, lambda sector: _respond(sector, experiment, times, horizon)
+    )
 
     def weighted_sum(part: Callable[[Any], Any]) -> Any:
         return sum(calibration.weights[name] * part(response) for name, response in responses.items())

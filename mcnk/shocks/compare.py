@@ -14,7 +14,7 @@ from mcnk.base.errors import (
     NoAnswerError,
     UnreachableMomentsError,
     collect_warnings,
-    unknown,
+    unknown_name_error,
     warn,
 )
 from mcnk.base.report import Printable, Report, Table, per_cent
@@ -57,7 +57,7 @@ def shock_model(
     if model is None or model in MODELS:
         return calibrate(moments, model, solution=solution)
     if model not in SHOCK_MODELS:
-        raise unknown("model", model, SHOCK_MODELS)
+        raise unknown_name_error("model", model, SHOCK_MODELS)
     if str(solution) != "1":
         raise InputError(f"the {model} model has one solution.")
     products = moments.products if model == "multi-product" else None
@@ -138,7 +138,7 @@ class ShockComparison(Printable):
 
     def _report(self) -> Report:
         reasons = "\n".join(f"Not {name}: {reason}" for name, reason in self.excluded.items())
-        return Report(self.title, [Table.of(self.table), reasons, *self.notes])
+        return Report(self.title, [Table.from_frame(self.table), reasons, *self.notes])
 
 
 def compare_shocks(

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mcnk.base.arrays import Array, series
-from mcnk.base.errors import InputError, NoAnswerError, unknown, warn
-from mcnk.base.numbers import within
-from mcnk.base.report import Printable, Report, Table, cell
+from mcnk.base.arrays import Array, checked_array
+from mcnk.base.errors import InputError, NoAnswerError, unknown_name_error, warn
+from mcnk.base.numbers import checked_in_range
+from mcnk.base.report import Printable, Report, Table, format_cell
 
 MAX_TIMES = 10_000
 FIXED_POLICY = (
@@ -75,7 +75,7 @@ class ShockResponse(Printable):
     def half_life(self, of: str = "output") -> float:
         """Return the years until "output" first halves from its impact, or "prices" take up half the shock."""
         if of not in ("output", "prices"):
-            raise unknown("half-life", of, ("output", "prices"))
+            raise unknown_name_error("half-life", of, ("output", "prices"))
         impact = 0.0 if self._output is None else self._output(np.zeros(1))[0]
         if self._output is None or not impact:
             raise NoAnswerError("output does not move, or has no path in this model, so it has no half-life.")
@@ -96,7 +96,7 @@ class ShockResponse(Printable):
         """Return the density of firms per unit of the log price gap, a positive time in years after the shock."""
         if self._density is None:
             raise InputError("the density is given for a shock of finite size to a single-product model.")
-        return self._density(within("time", time, 1e-9, 1000), series("gaps", gaps, 5000))
+        return self._density(checked_in_range("time", time, 1e-9, 1000), checked_array("gaps", gaps, 5000))
 
     def _report(self) -> Report:
         """Lay out the paths, then the summary figures that the model gives, then the notes."""
@@ -106,9 +106,11 @@ class ShockResponse(Printable):
             **self.summary,
         }
         heading = (
-            "a marginal cost shock, per unit" if self.size is None else f"a cost shock of {cell(self.size)}"
+            "a marginal cost shock, per unit"
+            if self.size is None
+            else f"a cost shock of {format_cell(self.size)}"
         )
-        paths = Table.of(self.table) if len(self.table) else ""
+        paths = Table.from_frame(self.table) if len(self.table) else ""
         known = [(name, value) for name, value in figures.items() if value is not None]
         return Report(
             f"Response to {heading}",
@@ -118,7 +120,7 @@ class ShockResponse(Printable):
 
 def checked_times(times: ArrayLike) -> Array:
     """Read times in years, from the shock on."""
-    checked = series("times", times, MAX_TIMES)
+    checked = checked_array("times", times, MAX_TIMES)
     wrong = [time for time in checked.tolist() if time and not 1e-6 <= time <= 1000]
     if wrong:
         raise InputError(f"a time is {wrong[0]:g}; times are in years, and are 0 or from 1e-06 to 1000.")

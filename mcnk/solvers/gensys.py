@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.numbers import within
+from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
 
 UNSTABLE_ABOVE = 1 + 1e-6
@@ -118,7 +118,7 @@ def gensys(
             f"{lagged.shape} and {constant.shape}."
         )
     if div != UNSTABLE_ABOVE:
-        div = within("div", div, 1e-6, 1e6)
+        div = checked_in_range("div", div, 1e-6, 1e6)
     constant = constant if np.ndim(c) == 2 else constant[:, 0]  # type: ignore[arg-type]
     return solve(current, lagged, constant, _matrix("psi", psi, n), _matrix("pi", pi, n), div)
 

@@ -29,7 +29,7 @@ _TOLERANCE = 1e-8
 _CHUNK = 1 << 19
 
 
-def invert(transform: Transform, times: Array, ringing: float = 0.0, floor: float = 0.0) -> Array:
+def inverse_laplace(transform: Transform, times: Array, ringing: float = 0.0, floor: float = 0.0) -> Array:
     """Return a real function's values at positive times, from its transform.
 
     ``ringing`` says how long fast oscillations last: one of angular frequency w must decay at least at the

@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 
 from mcnk.base.arrays import Array
 from mcnk.solvers.gensys import UNSTABLE_ABOVE
-from mcnk.solvers.sparse import Matrix, dense, even_scales, factorised, largest, scaled
+from mcnk.solvers.sparse import Matrix, dense, even_scales, largest_entries, lu_solver, scale_matrix
 
 _SHIFT = -0.83  # economies seldom have a root near -1.2
 _UNIT_ROOT_ERROR = 1e-7  # a root this near 1 is a unit root; rounding moves a double one by 1e-8
@@ -51,11 +51,11 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
     ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use.
     """
     rows, columns = even_scales(abs(g0) + abs(g1))
-    g0, g1 = scaled(g0, rows, columns), scaled(g1, rows, columns)
-    c, psi = c * rows, scaled(psi, rows)
+    g0, g1 = scale_matrix(g0, rows, columns), scale_matrix(g1, rows, columns)
+    c, psi = c * rows, scale_matrix(psi, rows)
 
-    past = np.flatnonzero(largest(g1, 0))
-    solve_shifted = factorised(g0 - _SHIFT * g1)
+    past = np.flatnonzero(largest_entries(g1, 0))
+    solve_shifted = lu_solver(g0 - _SHIFT * g1)
     if solve_shifted is None or len(past) == 0:
         return None
     split = _split(solve_shifted(dense(g1[:, past]))[past])
@@ -71,7 +71,7 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
     closed = np.array(dense(g0))
     closed[forecasts] = 0
     closed[np.ix_(forecasts, past)] = split.explosive
-    solve_closed = factorised(closed)
+    solve_closed = lu_solver(closed)
     if solve_closed is None:
         return None
     drivers = np.column_stack([dense(g1[:, states]), dense(psi), c])

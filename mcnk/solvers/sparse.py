@@ -17,7 +17,7 @@ DENSE_UP_TO = 200  # rows. Below this, sparse bookkeeping costs more than it sav
 _SMALLEST_PIVOT = 1e-10  # against the largest, in a matrix whose rows and columns are evenly scaled
 
 
-def assembled(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> Matrix:
+def assemble_matrix(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> Matrix:
     """Return the matrix with these entries. Repeated ones add up."""
     places = (np.asarray(rows, int), np.asarray(columns, int))
     values = np.asarray(values)
@@ -36,10 +36,10 @@ class Pattern:
         self._flat_places = rows * shape[1] + columns
 
     def filled(self, values: Array) -> Matrix:
-        """Return the matrix with these values, as ``assembled`` does."""
+        """Return the matrix with these values, as ``assemble_matrix`` does."""
         height, width = self._shape
         if height > DENSE_UP_TO:
-            return assembled(self._rows, self._columns, values, self._shape)
+            return assemble_matrix(self._rows, self._columns, values, self._shape)
         return np.bincount(self._flat_places, values, height * width).reshape(height, width)
 
 
@@ -56,7 +56,7 @@ def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
     return sparse.find(matrix)
 
 
-def scaled(matrix: Matrix, rows: Array, columns: Array | None = None) -> Matrix:
+def scale_matrix(matrix: Matrix, rows: Array, columns: Array | None = None) -> Matrix:
     """Multiply each row and each column by its own factor."""
     if columns is None:
         columns = np.ones(matrix.shape[1])
@@ -65,19 +65,19 @@ def scaled(matrix: Matrix, rows: Array, columns: Array | None = None) -> Matrix:
     return sparse.csr_array(matrix.multiply(rows[:, None]).multiply(columns[None, :]))
 
 
-def largest(matrix: Matrix, axis: int) -> Array:
+def largest_entries(matrix: Matrix, axis: int) -> Array:
     """Return the largest absolute entry of each column (axis 0) or of each row (axis 1)."""
     return dense(abs(matrix).max(axis=axis)).ravel()
 
 
 def even_scales(matrix: Matrix) -> tuple[Array, Array]:
     """Return powers of two for the rows and for the columns that bring the largest entry of each near 1."""
-    rows = np.ldexp(1.0, -np.frexp(largest(matrix, 1))[1])
-    columns = np.ldexp(1.0, -np.frexp(largest(scaled(matrix, rows), 0))[1])
+    rows = np.ldexp(1.0, -np.frexp(largest_entries(matrix, 1))[1])
+    columns = np.ldexp(1.0, -np.frexp(largest_entries(scale_matrix(matrix, rows), 0))[1])
     return rows, columns
 
 
-def factorised(matrix: Matrix) -> Callable[[Array], Array] | None:
+def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
     """Return a function that solves an evenly scaled square system, or None if that is singular or nearly so."""
     if isinstance(matrix, np.ndarray):
         factors, order, _ = lapack.dgetrf(matrix)
@@ -99,7 +99,7 @@ def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
     """Solve a linear system. Where it is singular or not square, return the shortest best fit."""
     if not isinstance(matrix, np.ndarray) and matrix.shape[0] == matrix.shape[1]:
         rows, columns = even_scales(matrix)
-        solve = factorised(scaled(matrix, rows, columns))
+        solve = lu_solver(scale_matrix(matrix, rows, columns))
         if solve:
             return columns * solve(rows * right)
     return np.linalg.lstsq(dense(matrix), right, rcond=rank_tolerance)[0]

@@ -16,23 +16,23 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 
 
-def fitted(kernel: Array, length: int) -> Array:
+def cut_or_pad(kernel: Array, length: int) -> Array:
     """Cut a kernel to a length, or pad it with zeros."""
     result = np.zeros((length, *kernel.shape[1:]))
     result[: len(kernel)] = kernel[:length]
     return result
 
 
-def over_past(kernel: Array, path: Array) -> Array:
+def sum_over_past(kernel: Array, path: Array) -> Array:
     """Return the sums of kernel[j] * path[t - j]. Time is the first axis, and the others broadcast."""
     kernel = kernel[: len(path)]
     size = fft.next_fast_len(len(path) + len(kernel), real=True)
     return fft.irfft(fft.rfft(kernel, size, axis=0) * fft.rfft(path, size, axis=0), size, axis=0)[: len(path)]
 
 
-def over_future(kernel: Array, path: Array) -> Array:
+def sum_over_future(kernel: Array, path: Array) -> Array:
     """Return the sums of kernel[j] * path[t + j], with the path zero after its end."""
-    return over_past(kernel, path[::-1])[::-1]
+    return sum_over_past(kernel, path[::-1])[::-1]
 
 
 def lower_times_upper(lower: Array, upper: Array) -> Array:
@@ -59,8 +59,8 @@ class Product(NamedTuple):
 
     def times(self, columns: Array) -> Array:
         """Return its product with some columns."""
-        after_upper = over_future(self.upper[:, :, None], columns[:, None])
-        return over_past(self.lower[:, :, None], after_upper).sum(axis=1)
+        after_upper = sum_over_future(self.upper[:, :, None], columns[:, None])
+        return sum_over_past(self.lower[:, :, None], after_upper).sum(axis=1)
 
     def banded_solver(self, reach: int) -> Callable[..., Array]:
         """Factor the matrix, whose kernels must end by lag ``reach``, and return a function that solves with it."""

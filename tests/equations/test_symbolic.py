@@ -52,11 +52,11 @@ def test_the_conditions_of_discretion_give_the_textbook_trade_off(french):
 
 @pytest.mark.parametrize("numeric", [False, True])
 def test_the_nonlinear_block_holds_along_its_path(french, numeric):
-    from mcnk.economy.models.model import solved
+    from mcnk.economy.models.model import simulator_of
 
     model = mcnk.Model(mcnk.pricing_block(french, "nonlinear", "year", nodes=8))
-    solution = solved(model)
-    path = solution.foresee(solution.innovations("monetary", -0.01), 5).every_variable(5)
+    solution = simulator_of(model)
+    path = solution.perfect_foresight_path(solution.innovations("monetary", -0.01), 5).every_variable(5)
     assert max(map(abs, residuals(model.symbolic(numeric), path, 1))) < 1e-9  # Newton's tolerance
     assert max(map(abs, residuals(model.symbolic(numeric), path | {"pinf": 2 * path["pinf"]}, 1))) > 1e-4
 

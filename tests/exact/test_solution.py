@@ -8,7 +8,7 @@ from reference import calibration_of, cases_with, peak_error
 from scipy.integrate import simpson
 
 import mcnk
-from mcnk.solvers.laplace import invert
+from mcnk.solvers.laplace import inverse_laplace
 
 
 def calibrated(*values, **settings):
@@ -17,7 +17,7 @@ def calibrated(*values, **settings):
 
 def test_inversion_of_a_singular_and_a_ringing_function():
     times = np.geomspace(1e-6, 20, 50)[::-1]
-    found = invert(
+    found = inverse_laplace(
         lambda z: np.stack([1 / np.sqrt(z + 1), 200 / ((z + 0.5) ** 2 + 200**2)], axis=1), times, ringing=283
     )
     assert found[:, 0] == pytest.approx(np.exp(-times) / np.sqrt(np.pi * times), rel=1e-9, abs=1e-10)
@@ -26,7 +26,7 @@ def test_inversion_of_a_singular_and_a_ringing_function():
 
 def test_inversion_says_when_it_fails():
     with pytest.raises(mcnk.NoAnswerError, match="did not converge"):
-        invert(lambda z: np.exp(-z) / z, np.array([1.00001]))  # right beside a jump
+        inverse_laplace(lambda z: np.exp(-z) / z, np.array([1.00001]))  # right beside a jump
 
 
 @cases_with("exact_passthrough")

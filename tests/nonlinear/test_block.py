@@ -10,15 +10,15 @@ from fine_grid import on_fine_grid
 from reference import DATA, calibration_of, peak_error
 
 import mcnk
-from mcnk.base.periods import years
+from mcnk.base.periods import length_in_years
 from mcnk.economy.models.model import host_of
 from mcnk.economy.paths.foresight import PathSolver
 from mcnk.equations.coefficients import Coefficients
-from mcnk.equations.derivatives import evaluated
-from mcnk.equations.parts import in_full
-from mcnk.equations.syntax import Sum, parse, sides
+from mcnk.equations.derivatives import constant_value
+from mcnk.equations.parts import with_nonlinear_parts
+from mcnk.equations.syntax import Sum, parse, parse_equation
 from mcnk.equations.system import System
-from mcnk.nonlinear.between import Between
+from mcnk.nonlinear.between import SectorDispersion
 
 CASES = json.loads((DATA / "nonlinear.json").read_text())["cases"]
 PATHS = [(case, response) for case in CASES for response in case["responses"]]
@@ -84,10 +84,10 @@ def test_the_text_and_the_arrays_are_the_same_equations(menu_cost, between, unit
         host_of(mcnk.Model(mcnk.pricing_block(calibration, "nonlinear", "quarter"))).system.parts[0].source
     )
     if between:
-        source = Between(elasticity=7, mean_gap=-0.003)
-    names, system = (*source.ports, *source.own), source.system(unit)
+        source = SectorDispersion(elasticity=7, mean_gap=-0.003)
+    names, system = (*source.ports, *source.own_variables), source.system(unit)
     path = np.random.default_rng(0).normal(0, 0.01, (3, len(names)))
-    units = np.array([unit] * len(source.ports) + [1] * len(source.own))
+    units = np.array([unit] * len(source.ports) + [1] * len(source.own_variables))
 
     def value(symbol):
         if symbol.name in names:
@@ -96,9 +96,10 @@ def test_the_text_and_the_arrays_are_the_same_equations(menu_cost, between, unit
 
     known = dict(system.parameters)
     for name, text in system.shorthands.items():
-        known[name] = evaluated(parse(text), value)
+        known[name] = constant_value(parse(text), value)
     written = [
-        evaluated(Sum(tuple(zip((-1, 1), sides(e.text), strict=True))), value) for e in system.equations
+        constant_value(Sum(tuple(zip((-1, 1), parse_equation(e.text), strict=True))), value)
+        for e in system.equations
     ]
     (residuals,), (jacobian,) = source.evaluate(path, True)
     assert np.array(written) * (1 if menu_cost else unit) == pytest.approx(
@@ -111,7 +112,7 @@ def test_the_text_and_the_arrays_are_the_same_equations(menu_cost, between, unit
 
 
 def test_the_text_is_at_rest_at_zero(block):
-    whole = in_full(host_of(mcnk.Model(block)).system)
+    whole = with_nonlinear_parts(host_of(mcnk.Model(block)).system)
     coefficients = Coefficients(whole + System((), (), steady=whole.steady._replace(linear=False)))
     assert coefficients.largest_residual(coefficients.evaluate(whole.parameters)) < 1e-14
     assert len(block.equations) == 2 * block.coefficients["nodes"] + 6
@@ -143,7 +144,7 @@ def test_any_calibration_and_shock_gives_a_sound_path_or_says_how_far_it_got(see
         np.eye(3)[[list(solution.shocks).index(shock)]],
     )
     below, above, fpa, inflation = foreseer.path(size * innovations, 30).path.T
-    step = years(period)
+    step = length_in_years(period)
     share = block.coefficients["share"] + step * fpa
     assert abs(np.array([below, above])).max() < 1.5
     assert (share > -math.expm1(-parameters.zeta * step) - 1e-9).all() and (share < 1 + 1e-9).all()

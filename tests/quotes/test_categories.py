@@ -10,8 +10,8 @@ from reference import DATA
 import mcnk
 from mcnk.base.errors import collect_warnings
 from mcnk.quotes.categories import small_terms
-from mcnk.quotes.statistics import statistics
-from mcnk.quotes.storage import GROUPS, Stored
+from mcnk.quotes.statistics import price_change_statistics
+from mcnk.quotes.storage import GROUPS, StoredRows
 
 SMALL = DATA / "cases" / "quotes" / "small_categories.csv"
 LAWS = {"uniform": 1.8, "normal": 3, "laplace": 6, "exponential": 9}
@@ -29,7 +29,7 @@ def changes(law, size, count, seed=0):
     mean, scale, weight = rng.uniform([0, 1, 1], [1, 2, 3], (count, 3))[category].T
     change = mean + scale * getattr(rng, law)(size=len(category))
     rows = {"item": category, "category": category, "change": change, "weight": weight}
-    return [Stored(rows | {"group": (category % GROUPS).astype(np.int16)})]
+    return [StoredRows(rows | {"group": (category % GROUPS).astype(np.int16)})]
 
 
 @pytest.mark.usefixtures("few_halvings")
@@ -37,7 +37,7 @@ def changes(law, size, count, seed=0):
 @pytest.mark.parametrize("law", LAWS)
 def test_no_bias_at_any_size(law, size):
     # The fattest tails need the most changes.
-    found = statistics(
+    found = price_change_statistics(
         changes(law, size, (400_000 if law == "exponential" else 100_000) // size), False, 50, 0
     )
     error = found.draws[:, 2].std()
@@ -47,7 +47,7 @@ def test_no_bias_at_any_size(law, size):
 
 def test_the_std_has_no_bias_either():
     # Scales are uniform from 1 to 2, so their mean square is 7/3. The plain std is 11% lower; the noise is 0.4%.
-    assert statistics(changes("normal", 5, 10_000), False, 0, 0).values[1] == pytest.approx(
+    assert price_change_statistics(changes("normal", 5, 10_000), False, 0, 0).values[1] == pytest.approx(
         (7 / 3) ** 0.5, rel=0.015
     )
 
@@ -68,7 +68,7 @@ def test_large_categories_are_standardised_plainly():
     sizes = pairs["change"].reshape(3, -1)
     standardised = (sizes - sizes.mean(axis=1, keepdims=True)) / sizes.std(axis=1, keepdims=True)
     expected = np.average(standardised.ravel() ** 4, weights=pairs["weight"])
-    assert statistics(pieces, False, 0, 0).values[2] == pytest.approx(expected)
+    assert price_change_statistics(pieces, False, 0, 0).values[2] == pytest.approx(expected)
 
 
 def test_six_changes_to_a_category():
@@ -92,5 +92,5 @@ def test_every_draw_is_positive_where_a_few_changes_dwarf_the_rest():
     change = rng.laplace(0, 0.03, 1000) + 0.3 * (rng.random(1000) < 0.01)
     pairs = {"item": item, "group": item, "category": item // 10, "change": change}
     with collect_warnings():
-        found = statistics([Stored(pairs)], False, 2000, 0)
+        found = price_change_statistics([StoredRows(pairs)], False, 2000, 0)
     assert found.draws[:, 2].min() > 0 and found.draws[:, 2].std() < found.values[2]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mcnk.quotes.cleaning import in_order
+from mcnk.quotes.cleaning import sorted_by_item
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.storage import GROUPS
 
@@ -20,4 +20,4 @@ def test_quotes_are_sorted_as_pandas_sorts_them(last_date):
         "sale": rng.random(500) < 0.5,
     }
     expected = pd.DataFrame(rows).sort_values(["group", "item", "time"], ignore_index=True)
-    pd.testing.assert_frame_equal(pd.DataFrame(in_order(Panel(rows)).rows), expected, check_exact=True)
+    pd.testing.assert_frame_equal(pd.DataFrame(sorted_by_item(Panel(rows)).rows), expected, check_exact=True)

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 from mcnk.dynare.names import octave_functions
 from mcnk.dynare.reading.language import HARMLESS_FUNCTIONS
 from mcnk.dynare.reading.results import is_hdf5
@@ -56,10 +56,10 @@ class Matlab:
         """Whether we are in a branch that is known not to run."""
         return any(runs is False for runs, _, _ in self._branches)
 
-    def take(self, code: str, place: str, depth: int = 0) -> None:
+    def interpret(self, code: str, place: str, depth: int = 0) -> None:
         """Follow some code, which stands at ``place``. ``depth`` counts the scripts through which it was called."""
         opened = len(self._branches)
-        for command in chain.from_iterable(map(_parted, commands(code))):
+        for command in chain.from_iterable(map(_parted, split_commands(code))):
             word = (names_in(command) or [""])[0] if command[0].isalpha() else ""
             if word == "return" and depth and not self.skipping:
                 if not self._values.unsure:
@@ -100,20 +100,20 @@ class Matlab:
         return True
 
     def _holds(self, condition: str, place: str) -> bool | None:
-        value = self._values.value("test", condition.replace("~=", "!="), place, in_matlab=True)
+        value = self._values.record_expression("test", condition.replace("~=", "!="), place, in_matlab=True)
         return None if value.doubt else self._values.numbers[value.key] != 0
 
     def _command(self, word: str, command: str, place: str, depth: int) -> None:
         """Follow one command, whose first name is ``word``: record what it sets, or put in doubt what it and the
         functions that it calls might change."""
-        values, reason = self._values, f"{place}: {shown(command)} needs MATLAB"
+        values, reason = self._values, f"{place}: {for_message(command)} needs MATLAB"
         target, *right = re.split(
             r"(?<![<>=~!])=(?!=)", re.sub(r"'[^']*'", lambda m: m[0].replace("=", " "), command), maxsplit=1
         )
         setting = re.fullmatch(rf"set_param_value\s*\(\s*['\"]({NAME})['\"]\s*,(.*)\)", command)
         if setting:
             values.set_parameter(
-                setting[1], values.value(setting[1], setting[2], place, in_matlab=True), False
+                setting[1], values.record_expression(setting[1], setting[2], place, in_matlab=True), False
             )
         elif word == "load" and not right:
             self._load(_ARGUMENT.findall(command[4:]), reason)
@@ -128,7 +128,7 @@ class Matlab:
         elif depth < _DEEPEST_SCRIPT and self._is_script(word):
             script = self._folder / f"{word}.m"
             without_comments = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", read_code(script))
-            self.take(without_comments, f"{place}, in {script.name}", depth + 1)
+            self.interpret(without_comments, f"{place}, in {script.name}", depth + 1)
             return
         elif not self._is_known(word):
             self._doubt_all(reason)
@@ -157,7 +157,7 @@ class Matlab:
         the shocks in doubt for ``reason``, and any other leaves its target unknown."""
         values = self._values
         if re.fullmatch(NAME, target) and target != "M_":
-            values.workspace[target] = values.value(target, text, place, in_matlab=True)
+            values.workspace[target] = values.record_expression(target, text, place, in_matlab=True)
             if target in values.parameters:
                 self.unseen[target] = place
         elif re.match(r"\[?.*\bM_\s*(\.\s*params\b|[,\]]|$)", target):
@@ -184,13 +184,13 @@ class Matlab:
                 content = loadmat(file, variable_names=only or None)
         if content is None or "M_" in content:
             self._values.doubt_workspace(reason)
-            self._values.doubt(self._values.parameters if content else (), reason)
+            self._values.mark_doubtful(self._values.parameters if content else (), reason)
             return
         self.files.append(file)
         for key, array in content.items():
             is_number = getattr(array, "size", 0) == 1 and array.dtype.kind in "fiu"
             if is_number and math.isfinite(array.item()):
-                self._values.workspace[key] = self._values.number(key, array.item())
+                self._values.workspace[key] = self._values.record_number(key, array.item())
             else:
                 self._values.workspace[key] = Value("", reason)
 
@@ -211,14 +211,14 @@ class Matlab:
                 continue
             file = self._file(name)
             try:
-                texts[name] = "\n".join(commands(read_code(file))) if file else ""
+                texts[name] = "\n".join(split_commands(read_code(file))) if file else ""
             except InputError:
                 return "set_param_value"  # what cannot be read could do anything
             names = [*names, *set(names_in(texts[name]))]
         return "\n".join(texts.values())
 
     def _doubt_all(self, reason: str) -> None:
-        self._values.doubt(self._values.parameters, reason)
+        self._values.mark_doubtful(self._values.parameters, reason)
         self._values.doubt_workspace(reason)
 
 
@@ -240,7 +240,7 @@ def _parted(command: str) -> Iterator[str]:
     yield command
 
 
-def commands(code: str) -> list[str]:
+def split_commands(code: str) -> list[str]:
     """Return the commands of some MATLAB code, without comments."""
     found, pieces, depth = list[str](), list[str](), 0
     for match in _PIECE.finditer(code + "\n"):

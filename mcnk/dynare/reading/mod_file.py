@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from mcnk.base.errors import InputError, shown, warn
+from mcnk.base.errors import InputError, for_message, warn
 from mcnk.dynare.reading.contents import Contents, read_contents
 from mcnk.dynare.reading.results import Results, read_results
 from mcnk.dynare.reading.source import read_source
@@ -85,8 +85,10 @@ class _Reading:
         self._warn_of_unseen_values()
         has_last_values = bool(doubts) and isinstance(results, Results)
         if contents.later and not (self._lenient or has_last_values):
-            first = contents.solving.word if contents.solving else "command"
-            warn(f"what follows the first {first} is not read, though it holds {shown(contents.later)}.")
+            first = contents.solving.keyword if contents.solving else "command"
+            warn(
+                f"what follows the first {first} is not read, though it holds {for_message(contents.later)}."
+            )
         fixed = {
             name: f"it passes through MATLAB code ({place}), which mcnk cannot run again"
             for name, place in values.opaque.items()
@@ -113,7 +115,7 @@ class _Reading:
     def _note_what_is_left_out(self) -> None:
         """Add notes on var(log) and on measurement errors, and drop the latter from the shocks' sizes."""
         contents = self._contents
-        logged = contents.listed_by("var", "log")
+        logged = contents.names_listed_in("var", "log")
         if logged:
             self._notes.append(
                 f"mcnk does not report the variables that var(log) adds, such as LOG_{logged[0]}. To first order, "
@@ -154,7 +156,7 @@ class _Reading:
         contents = self._contents
         place = next((e.place for e in contents.equations if name in names_in(e.text)), "the model")
         if self._lenient and (name,) in contents.estimated:
-            start = self._values.value(name, contents.estimated[name,], place)
+            start = self._values.record_expression(name, contents.estimated[name,], place)
             return start._replace(doubt="it is to be estimated")
         doubt = f"{place} uses the parameter {name}, which is given no value"
         if name in contents.matlab.unseen:
@@ -177,7 +179,7 @@ class _Reading:
                     return f"{results.file.name} has {name} = {theirs:g}, so it is not from this file as it stands"
                 changed[name] = theirs
         contents.guess |= {
-            name: values.number(name, results.levels.get(name, math.nan))
+            name: values.record_number(name, results.levels.get(name, math.nan))
             for name in self._shocks
             if name in doubts
         }
@@ -186,16 +188,18 @@ class _Reading:
         if any(key.startswith("the size") for key in doubts):
             known = [(k, name) for k, name in enumerate(results.shocks) if name in self._shocks]
             stds = {name: math.sqrt(max(results.covariance[k, k], 0)) for k, name in known}
-            contents.sizes = {(name,): values.number("size", std) for name, std in stds.items()}
+            contents.sizes = {(name,): values.record_number("size", std) for name, std in stds.items()}
             for (j, a), (k, b) in combinations(known, 2):
                 if results.covariance[j, k] and stds[a] * stds[b]:
-                    contents.sizes[a, b] = values.number("size", results.covariance[j, k] / stds[a] / stds[b])
+                    contents.sizes[a, b] = values.record_number(
+                        "size", results.covariance[j, k] / stds[a] / stds[b]
+                    )
         if doubts:
             taken = _listed([*changed, *(what for what in doubts if " " in what)]) or "no value differs"
             self._notes.append(f"From Dynare's {results.file.name}: {taken}.")
             if contents.later:
                 warn(
-                    f"the file changes values after it first solves the model ({shown(contents.later)}). "
+                    f"the file changes values after it first solves the model ({for_message(contents.later)}). "
                     "These are its last."
                 )
         return results
@@ -239,7 +243,7 @@ class _Reading:
             for name, value in values.model.items()
             if name in values.parameters and is_sound(name, value)
         }
-        named |= {name: values.number(name, 0) for name in sorted(self._assigned - named.keys())}
+        named |= {name: values.record_number(name, 0) for name in sorted(self._assigned - named.keys())}
         sizes = {names: value for names, value in contents.sizes.items() if value.key}
         reached = values.definitions(named, sizes.values())[0]
         for name, value in values.workspace.items():

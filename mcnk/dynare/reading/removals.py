@@ -2,11 +2,11 @@
 
 import re
 
-from mcnk.base.errors import InputError, located, shown
+from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.dynare.reading.language import DECLARATIONS
 from mcnk.dynare.reading.source import Source
 from mcnk.dynare.reading.statements import Statement, declared_names
-from mcnk.equations.syntax import NAME, equation_sides, names_in
+from mcnk.equations.syntax import NAME, names_in, split_equation
 
 _STRING = r"""'[^']*'|"[^"]*\""""
 _PAIR = re.compile(rf"(?:({NAME})\s*=\s*)?({_STRING})|({NAME})")
@@ -19,14 +19,14 @@ def after_removals(source: Source, found: list[Statement]) -> tuple[list[Stateme
     kinds: dict[str, str] = {}
     kept: list[Statement] = []
     for statement in found:
-        replaces = statement.word == "open" and statement.text.lower().startswith("model_replace")
-        if statement.word in DECLARATIONS:
+        replaces = statement.keyword == "open" and statement.text.lower().startswith("model_replace")
+        if statement.keyword in DECLARATIONS:
             _declare(kinds, statement)
-        elif statement.word == "var_remove":
+        elif statement.keyword == "var_remove":
             for name in declared_names(statement.text):
                 kinds.pop(name, None)
-        elif replaces or statement.word == "model_remove":
-            with located(source.place(statement.start)):
+        elif replaces or statement.keyword == "model_remove":
+            with errors_located_at(source.place(statement.start)):
                 removed = _selected(statement, _equations(kept))
                 kept = [each for each in kept if each not in removed]
                 if not replaces:
@@ -48,12 +48,12 @@ def tags_of(text: str) -> dict[str, str]:
 
 def _declare(kinds: dict[str, str], declaration: Statement) -> None:
     for name in declared_names(declaration.text):
-        if kinds.setdefault(name, declaration.word) != declaration.word:
+        if kinds.setdefault(name, declaration.keyword) != declaration.keyword:
             raise InputError(f"{name} is declared twice.")
 
 
 def _equations(found: list[Statement]) -> list[Statement]:
-    return [statement for statement in found if statement.block == "model" and not statement.word]
+    return [statement for statement in found if statement.block == "model" and not statement.keyword]
 
 
 def _selected(command: Statement, equations: list[Statement]) -> list[Statement]:
@@ -86,10 +86,10 @@ def _release_variables(removed: list[Statement], left: list[Statement], kinds: d
         tags = tags_of(equation.tags)
         if "static" in tags:
             continue
-        own = variables & _reached(tags.get("endogenous") or equation_sides(equation.text)[0], shorthands)
+        own = variables & _reached(tags.get("endogenous") or split_equation(equation.text)[0], shorthands)
         if len(own) != 1:
             raise InputError(
-                f"model_remove takes out {shown(equation.text)}, which needs one variable on its left side, or "
+                f"model_remove takes out {for_message(equation.text)}, which needs one variable on its left side, or "
                 "an endogenous tag."
             )
         name = own.pop()

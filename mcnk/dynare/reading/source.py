@@ -14,8 +14,8 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from mcnk.base.errors import InputError, shown, warn
-from mcnk.base.periods import period_name
+from mcnk.base.errors import InputError, for_message, warn
+from mcnk.base.periods import checked_period
 from mcnk.blocks.block import BLOCK_MARK
 from mcnk.equations.syntax import names_in
 from mcnk.files.text import PathLike, read_text
@@ -55,17 +55,17 @@ class Source:
         return {file for file, _ in self.origins} - {self.path}
 
     @cached_property
-    def starts(self) -> list[int]:
+    def line_starts(self) -> list[int]:
         """Where each line starts in the text."""
         return [0, *accumulate(len(line) + 1 for line in self.lines)]
 
-    def index(self, offset: int) -> int:
+    def line_index(self, offset: int) -> int:
         """Return which of ``lines`` holds a position of the text."""
-        return min(bisect.bisect_right(self.starts, offset), len(self.lines)) - 1
+        return min(bisect.bisect_right(self.line_starts, offset), len(self.lines)) - 1
 
     def place(self, offset: int) -> str:
         """Name the line where a position of the text was written."""
-        file, line = self.origins[self.index(offset)]
+        file, line = self.origins[self.line_index(offset)]
         return f"line {line}" + (f" of {file.name}" if file != self.path else "")
 
 
@@ -89,9 +89,9 @@ def read_source(path: PathLike) -> Source:
         solves = re.search(r"^[ \t]*(stoch_simul|osr|simul|perfect_foresight_setup)\b", before, re.M)
         if not solves or re.search(r"^[ \t]*(var|predetermined_variables|model)\b", after, re.M):
             raise InputError(
-                f"line {macros[0] + 1}: {shown(lines[macros[0]].strip())} needs Dynare's macro processor, which was "
-                "not found. Put dynare-preprocessor on the PATH, or its path in MCNK_DYNARE_PREPROCESSOR; or expand "
-                "the file first, with 'dynare NAME savemacro onlymacro'."
+                f"line {macros[0] + 1}: {for_message(lines[macros[0]].strip())} needs Dynare's macro processor, which "
+                "was not found. Put dynare-preprocessor on the PATH, or its path in MCNK_DYNARE_PREPROCESSOR; or "
+                "expand the file first, with 'dynare NAME savemacro onlymacro'."
             )
         lines = ["" if k in macros else line for k, line in enumerate(lines)]
     return Source(path, lines, [(path, k) for k in range(1, len(lines) + 1)])
@@ -107,7 +107,7 @@ def settings_of(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
         if key not in _SETTINGS or key in written:
             raise InputError(f"the comment 'mcnk: {key}' is repeated, or is none of {', '.join(_SETTINGS)}.")
         written[key] = value.strip().removesuffix(";")
-    if len({period_name(each["period"]) for each in (given, written) if "period" in each}) > 1:
+    if len({checked_period(each["period"]) for each in (given, written) if "period" in each}) > 1:
         raise InputError(
             f"it says that its period is a {written['period']}, and a {given['period']} was asked for."
         )

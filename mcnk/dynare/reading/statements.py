@@ -39,11 +39,11 @@ class Statement(NamedTuple):
     """One statement, without comments, tags or semicolon. ``start`` and ``end`` are positions in the source; the
     second is its semicolon's.
 
-    ``word`` is a command's keyword in lower case, or else "assignment", "matlab", or the "open" or "close" of a
+    ``keyword`` is a command's keyword in lower case, or else "assignment", "matlab", or the "open" or "close" of a
     block. It is empty inside a block. Whatever adds or removes equations counts as part of the block "model".
     """
 
-    word: str
+    keyword: str
     text: str
     block: str
     start: int
@@ -57,7 +57,7 @@ class Statement(NamedTuple):
         return re.findall(NAME, brackets[1].lower()) if brackets else []
 
 
-def statements(source: Source) -> Iterator[Statement]:
+def split_statements(source: Source) -> Iterator[Statement]:
     """Yield every statement, and refuse those that mcnk does not read."""
     text, position, declared = source.text, 0, set[str]()
     while True:
@@ -69,7 +69,7 @@ def statements(source: Source) -> Iterator[Statement]:
             position = max(_after(_NATIVE, text, start), start + 1)
             yield Statement("matlab", text[start:position], "", start, position)
             continue
-        statement = _statement_at(source, start)._replace(word=word)
+        statement = _statement_at(source, start)._replace(keyword=word)
         _refuse_if_unread(source, statement)
         position = statement.end + 1
         if word == "verbatim":
@@ -127,29 +127,29 @@ def _statement_at(source: Source, start: int) -> Statement:
 def _refuse_if_unread(source: Source, statement: Statement) -> None:
     """Raise InputError, with the line and the reason, for a command or an option that mcnk does not support."""
     place = source.place(statement.start)
-    if statement.word in REFUSED:
-        raise InputError(f"{place}: mcnk does not read {statement.word}: {REFUSED[statement.word]}.")
-    if statement.word in (*DECLARATIONS, "model", "shocks"):
+    if statement.keyword in REFUSED:
+        raise InputError(f"{place}: mcnk does not read {statement.keyword}: {REFUSED[statement.keyword]}.")
+    if statement.keyword in (*DECLARATIONS, "model", "shocks"):
         for option in statement.options:
             if option in REFUSED_OPTIONS:
                 raise InputError(
-                    f"{place}: mcnk does not read {statement.word}({option}=...): {REFUSED_OPTIONS[option]}."
+                    f"{place}: mcnk does not read {statement.keyword}({option}=...): {REFUSED_OPTIONS[option]}."
                 )
 
 
 def _block(source: Source, opening: Statement) -> list[Statement]:
     """Return a block's statements, from the one that opens it to its ``end``."""
-    name = "model" if opening.word == "model_replace" else opening.word
-    found = [opening._replace(word="open", block=name)]
-    while found[-1].word != "close":
+    name = "model" if opening.keyword == "model_replace" else opening.keyword
+    found = [opening._replace(keyword="open", block=name)]
+    while found[-1].keyword != "close":
         start = _after(_GAP, source.text, found[-1].end)
         if start >= len(source.text):
             raise InputError(
-                f"it ends early, inside the {opening.word} block: an 'end;' or a semicolon is missing."
+                f"it ends early, inside the {opening.keyword} block: an 'end;' or a semicolon is missing."
             )
         statement = _equation_at(source, start) if name == "model" else _statement_at(source, start)
         word = "close" if statement.text.lower() == "end" else ""
-        found.append(statement._replace(word=word, block=name))
+        found.append(statement._replace(keyword=word, block=name))
     return found
 
 

@@ -13,10 +13,10 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 from mcnk.blocks.block import PREFIX
-from mcnk.equations.derivatives import evaluated
-from mcnk.equations.syntax import names_in, parse, rename, symbols
+from mcnk.equations.derivatives import constant_value
+from mcnk.equations.syntax import names_in, parse, rename, symbols_in
 
 _CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
 
@@ -47,7 +47,7 @@ class Values:
     unsure: str = ""  # why an assignment here might not run, or run many times
     hidden: str = ""  # why MATLAB may have variables that we have not seen
 
-    def value(
+    def record_expression(
         self, name: str, text: str, place: str, in_matlab: bool = False, own: Mapping[str, Value] = {}
     ) -> Value:
         """Record the expression ``text`` under a new key for ``name``, and return it; with no key, if it cannot be
@@ -59,14 +59,14 @@ class Values:
         plain = re.sub(r"\.(?=[*/^])", "", " ".join(text.split()))
         try:
             tree = parse(plain)
-            used = list(symbols(tree))
+            used = list(symbols_in(tree))
         except InputError:
             used = None
         if in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", plain):  # MATLAB takes 2^-1^2 from the left
             used = None
         if used is None or any(symbol.shift for symbol in used) or self.unsure:
             self.opaque |= {other: place for other in names_in(text) if other != name}
-            return Value("", self.unsure or f"{place}: {shown(text.strip())} needs MATLAB")
+            return Value("", self.unsure or f"{place}: {for_message(text.strip())} needs MATLAB")
         found = {
             symbol.name: own.get(symbol.name) or self._look_up(symbol.name, place, in_matlab)
             for symbol in used
@@ -75,11 +75,11 @@ class Values:
         if not all(value.key for value in found.values()):
             self.opaque |= {other: place for other, value in found.items() if value.key}
             return Value("", doubt)
-        number = evaluated(tree, lambda symbol: self.numbers[found[symbol.name].key])
+        number = constant_value(tree, lambda symbol: self.numbers[found[symbol.name].key])
         key = self._key(name, rename(plain, {n: value.key for n, value in found.items()}), number)
         return Value(key, doubt)
 
-    def number(self, name: str, number: float) -> Value:
+    def record_number(self, name: str, number: float) -> Value:
         """Record a number."""
         return Value(self._key(name, repr(float(number)), float(number)))
 
@@ -94,9 +94,9 @@ class Values:
         """Give a parameter the number that Dynare found. It then no longer follows what it was defined by."""
         sources = set(names_in(self.texts.get(self.model[name].key, "")))
         self.opaque |= {other: f"for {name}" for other, value in self.model.items() if value.key in sources}
-        self.model[name] = self.number(name, number)
+        self.model[name] = self.record_number(name, number)
 
-    def doubt(self, names: Iterable[str], reason: str) -> None:
+    def mark_doubtful(self, names: Iterable[str], reason: str) -> None:
         """Mark some of the model's parameters as possibly changed."""
         for name in names:
             self.model[name] = Value(self.model.get(name, Value("")).key, reason)
@@ -144,7 +144,7 @@ class Values:
         if name in table:
             return table[name]
         if name in _CONSTANTS and not is_parameter:
-            return self.number(name, _CONSTANTS[name])
+            return self.record_number(name, _CONSTANTS[name])
         if self.hidden and not is_parameter:
             return Value("", self.hidden)
         return Value("", f"{place}: {name} has no value at this point")

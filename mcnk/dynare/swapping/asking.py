@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from mcnk.base.errors import InputError, McnkError
-from mcnk.base.periods import period_name
+from mcnk.base.periods import checked_period
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.curves import CurveOptions, curve_options
 from mcnk.dynare.swapping.guessing import USUAL_THETA, Guesser
@@ -27,7 +27,7 @@ def question_for(setting: str) -> str:
     )
 
 
-def together(questions: list[str]) -> InputError:
+def joint_error(questions: list[str]) -> InputError:
     """Build one error of several questions."""
     return InputError("\nAlso, ".join(questions))
 
@@ -38,7 +38,7 @@ def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -
     still run the ``with`` block (assuming quarters if need be), and then raise one error that asks for every missing
     option."""
     questions = [*open_questions] if "period" in settings else [*open_questions, question_for("period")]
-    period = period_name(settings.get("period", "quarter"))
+    period = checked_period(settings.get("period", "quarter"))
     if not questions:
         yield period
         return
@@ -46,7 +46,7 @@ def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -
         yield period
     except McnkError as error:
         questions += [str(error)] if isinstance(error, InputError) else []
-    raise together(questions)
+    raise joint_error(questions)
 
 
 def expressions_in(settings: Mapping[str, Any]) -> list[str]:
@@ -84,4 +84,4 @@ def named_curves(
             for options in paired
         ]
     guesser = Guesser(file, model, period)
-    return [guesser.completed(options) for options in given], guesser.notes
+    return [guesser.complete_options(options) for options in given], guesser.notes

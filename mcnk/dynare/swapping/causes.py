@@ -12,7 +12,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from mcnk.dynare.swapping.curves import Curve, slope
+from mcnk.dynare.swapping.curves import Curve, calvo_slope
 from mcnk.dynare.swapping.elimination import Elimination
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation
@@ -37,21 +37,27 @@ def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTh
     system, found = model.system, curve.relation
     assert found and curve.theta
     for factor in (0.93, 1.02):
-        moved = replace(system, parameters={**system.parameters, parameter: factor * model.value(parameter)})
+        moved = replace(
+            system, parameters={**system.parameters, parameter: factor * model.steady_value(parameter)}
+        )
         other = Linearised(moved, model.coefficients if parameter in model.coefficients.inputs else None)
-        theta = other.value(str(curve.options.theta))
+        theta = other.steady_value(str(curve.options.theta))
         if 0 < theta < 1:
             break
     other_curve = other.curve_like(found, curve.options.inflation, theta)
     growth = {
         s: (other_curve.forcing.get(s, 0) if other_curve else 0) / size for s, size in found.forcing.items()
     }
-    calvo = 1.0 if found.k is None else slope(theta, found.beta) / slope(curve.theta, found.beta)
+    calvo = 1.0 if found.k is None else calvo_slope(theta, found.beta) / calvo_slope(curve.theta, found.beta)
 
     def follows(symbol: Symbol) -> bool:
         """Say whether a term keeps its size in marginal cost, per unit or per cent of its variable."""
         change = growth[symbol] / calvo
-        level = other.value(symbol.name) / model.value(symbol.name) if model.value(symbol.name) else 1
+        level = (
+            other.steady_value(symbol.name) / model.steady_value(symbol.name)
+            if model.steady_value(symbol.name)
+            else 1
+        )
         return min(abs(change - 1), abs(change * level - 1)) < (1e-6 if system.steady.linear else 1e-4)
 
     outside = [symbol.name for symbol in found.forcing if not follows(symbol)]
@@ -59,7 +65,7 @@ def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTh
     return OtherTheta(other, theta, other_curve, growth, list(dict.fromkeys(outside)), has_calvo_slope)
 
 
-def other_prices(model: Linearised, curve: Curve) -> str:
+def wrong_inflation_message(model: Linearised, curve: Curve) -> str:
     """Return a message if --inflation is not the inflation of the sticky prices, and otherwise "". The two rates
     then differ by the change in a relative price, so the curve holds that change just as it holds inflation:
     today's, less beta times the next."""
@@ -98,7 +104,9 @@ def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
         return _wrong_slope(model, curve, other)
     if curve.options.marginal_cost:
         return "The host's curve holds another marginal cost than --marginal-cost, or a multiple of it"
-    endogenous = [name for name in other.outside if name not in model.processes(curve.options.inflation)]
+    endogenous = [
+        name for name in other.outside if name not in model.exogenous_names(curve.options.inflation)
+    ]
     if endogenous:
         return (
             f"The curve holds {', '.join(endogenous[:4])} outside its slope, which is then no part of marginal "
@@ -113,15 +121,17 @@ def _wrong_slope(model: Linearised, curve: Curve, other: OtherTheta) -> str:
     assert curve.relation and curve.theta
     theta, beta = curve.options.theta, curve.relation.beta
     growth = max(other.growth.values(), key=lambda factor: abs(factor - 1), default=1.0)
-    if curve.options.inflation in model.processes(""):
+    if curve.options.inflation in model.exogenous_names(""):
         inflation = curve.options.inflation
         return f"{inflation} follows its own past and a shock, so it is hardly inflation. Check --inflation"
-    if math.isclose(growth, slope(1 - other.theta, beta) / slope(1 - curve.theta, beta), rel_tol=1e-4):
+    if math.isclose(
+        growth, calvo_slope(1 - other.theta, beta) / calvo_slope(1 - curve.theta, beta), rel_tol=1e-4
+    ):
         return f"The slope is Calvo's if {theta} is the chance of a price change. Give --theta '1 - {theta}'"
     return (
         f"The slope is not Calvo's for {theta}: it changes by a factor of {growth:.4g}, and (1 - theta)(1 - beta "
-        f"theta)/theta by {slope(other.theta, beta) / slope(curve.theta, beta):.4g}. Look for a slip in it, and "
-        "check --inflation and --theta"
+        f"theta)/theta by {calvo_slope(other.theta, beta) / calvo_slope(curve.theta, beta):.4g}. Look for a slip in "
+        "it, and check --inflation and --theta"
     )
 
 
@@ -131,7 +141,7 @@ def added_shocks(model: Linearised, curve: Curve) -> list[str]:
     found = curve.relation
     if found is None or found.helpers or curve.options.marginal_cost:
         return []
-    processes, row = model.processes(curve.options.inflation), model.rows[found.position]
+    processes, row = model.exogenous_names(curve.options.inflation), model.rows[found.position]
     slopes = {abs(row[symbol]) for symbol in found.forcing if symbol.name not in processes}
     units = {1.0, abs(row[Symbol(curve.options.inflation)])} - slopes
     return [symbol.name for symbol in found.forcing if symbol.name in processes and abs(row[symbol]) in units]

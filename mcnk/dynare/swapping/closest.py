@@ -12,11 +12,11 @@ from scipy.optimize import minimize_scalar
 from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.dynare.swapping.comparing import calvo_at, responses, swapped
+from mcnk.dynare.swapping.comparing import calvo_at, responses, with_blocks
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.economy.first_order.dynamics import law_of_motion
 from mcnk.economy.first_order.news import News
-from mcnk.equations.pencil import Matrices, pencil
+from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import DENSE_UP_TO, dense, entries_of
 
@@ -33,10 +33,10 @@ def closest_calvo(
     or None if none is found. ``after`` holds the responses of ``variables`` with the block, by shock, period and
     variable, and ``sizes`` the shocks' standard deviations. A large host is searched from one solution, and a full
     solution confirms the result."""
-    progress.step("looking for the closest Calvo curve")
+    progress.announce("looking for the closest Calvo curve")
 
     def with_calvo(theta: float) -> System:
-        return swapped(system, curves, [calvo_at(theta, period)] * len(curves))
+        return with_blocks(system, curves, [calvo_at(theta, period)] * len(curves))
 
     def in_full(theta: float) -> Array:
         return responses(with_calvo(theta), variables, after.shape[1])
@@ -113,4 +113,4 @@ class _ByWedges:
 
     def _matrices(self, theta: float) -> Matrices:
         system = self._with_calvo(theta)
-        return pencil(system).matrices(system.parameters)
+        return pencil_of(system).matrices(system.parameters)

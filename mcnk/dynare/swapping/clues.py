@@ -52,7 +52,7 @@ class Names:
     """Reads a file's names, and the long names that it declares with them."""
 
     def __init__(self, file: ModFile) -> None:
-        declarations = " ".join(s.text for s in file.contents.all if s.word in DECLARATIONS)
+        declarations = " ".join(s.text for s in file.contents.statements if s.keyword in DECLARATIONS)
         self._long_names = dict(_LONG_NAME.findall(declarations))
 
     def say_inflation(self, variable: str) -> bool:

@@ -17,7 +17,7 @@ import numpy as np
 from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.base.errors import McnkError, collect_warnings
-from mcnk.base.periods import years
+from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block, attached_system
 from mcnk.blocks.calvo import calvo_block
 from mcnk.calibration.fit import calibrate
@@ -27,10 +27,10 @@ from mcnk.dynare.swapping.causes import OtherTheta
 from mcnk.dynare.swapping.curves import Curve, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import names_of
-from mcnk.economy.first_order.dynamics import Dynamics, dynamics, law_of_motion
-from mcnk.equations.pencil import Matrices, Pencil, pencil
+from mcnk.economy.first_order.dynamics import Dynamics, law_of_motion, solve_first_order
+from mcnk.equations.pencil import Matrices, Pencil, pencil_of
 from mcnk.equations.system import System
-from mcnk.solvers.sparse import Matrix, scaled
+from mcnk.solvers.sparse import Matrix, scale_matrix
 
 HORIZON = 40
 _AGREES = 1e-6
@@ -50,27 +50,27 @@ class Check(NamedTuple):
 
 def responses(system: System, variables: Sequence[str], horizon: int = HORIZON) -> Array:
     """Return the responses to a unit innovation, by shock, period and variable."""
-    return solution_of(system).responses(positions(system, variables), horizon)
+    return solution_of(system).responses(variable_positions(system, variables), horizon)
 
 
 def solution_of(system: System) -> Dynamics:
     """Solve a system. The last is kept, since the check and the comparison both need the host as it stands."""
-    layout = pencil(system)
+    layout = pencil_of(system)
     return _solved(layout, tuple((name, system.parameters[name]) for name in layout.coefficients.inputs))
 
 
 @lru_cache(maxsize=1)
 def _solved(layout: Pencil, values: tuple[tuple[str, float | str], ...]) -> Dynamics:
-    return dynamics(layout, dict(values))
+    return solve_first_order(layout, dict(values))
 
 
-def positions(system: System, variables: Sequence[str]) -> list[int]:
+def variable_positions(system: System, variables: Sequence[str]) -> list[int]:
     """Return where some variables stand in a system."""
     position = {name: k for k, name in enumerate(system.variables)}
     return [position[name] for name in variables]
 
 
-def swapped(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
+def with_blocks(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
     """Return the host with a block in place of each curve."""
     return sum(
         (attached_system(b, c.tie) for c, b in zip(curves, blocks, strict=True)), with_wedges(system, curves)
@@ -79,14 +79,16 @@ def swapped(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) ->
 
 def calvo_at(theta: float, period: str) -> Block:
     """Return the Calvo block with a given stickiness. A tie gives it the host's discount factor."""
-    return calvo_block(calibrate(Parameters(-math.log(theta) / years(period), None, None, 0)), period)
+    return calvo_block(
+        calibrate(Parameters(-math.log(theta) / length_in_years(period), None, None, 0)), period
+    )
 
 
-def check(model: Linearised, curve: Curve, period: str) -> Check:
+def check_swap(model: Linearised, curve: Curve, period: str) -> Check:
     """Check that the right marginal cost was taken from ``curve``: with a Calvo block at another theta, the host
     must respond to shocks as the original does at that theta. (At the file's theta the two agree by construction.)
     The check passes only if it compared responses that moved, and a failure names its likeliest cause."""
-    misplaced = causes.other_prices(model, curve)
+    misplaced = causes.wrong_inflation_message(model, curve)
     if misplaced:
         return Check("failed", misplaced)
     parameter = _parameter_in_theta(model.system, curve)
@@ -96,7 +98,7 @@ def check(model: Linearised, curve: Curve, period: str) -> Check:
         return Check("not possible", why, tuple(added), _shocks_behind(model, added))
     if curve.relation is None:
         return Check("not possible", "the host's pricing is not the textbook curve")
-    progress.step("checking the swap")
+    progress.announce("checking the swap")
     try:
         with collect_warnings():
             other = causes.at_another_theta(model, curve, parameter)
@@ -115,17 +117,17 @@ def check(model: Linearised, curve: Curve, period: str) -> Check:
 def _parameter_in_theta(system: System, curve: Curve) -> str | None:
     """Return the parameter that --theta names, if the curve depends on it."""
     text = curve.options.theta or ""
-    named = replace(system, parameters={}).reached([text])
-    if set(curve.members).isdisjoint(curve.with_theta):
+    named = replace(system, parameters={}).names_behind([text])
+    if set(curve.equation_positions).isdisjoint(curve.with_theta):
         return None
     return next((name for name in system.parameters if name in named), None)
 
 
 def _shocks_behind(model: Linearised, names: Sequence[str]) -> tuple[str, ...]:
     """Return the shocks that drive some exogenous processes."""
-    processes, reached = model.processes(""), set(names)
+    processes, reached = model.exogenous_names(""), set(names)
     for _ in range(3):
-        laws = [names_of(model.rows[k]) for name in reached for k in model.holders[name]]
+        laws = [names_of(model.rows[k]) for name in reached for k in model.equations_using[name]]
         reached = reached.union(*(law for law in laws if law <= processes))
     return tuple(shock for shock in model.system.shocks if shock in reached)
 
@@ -133,7 +135,9 @@ def _shocks_behind(model: Linearised, names: Sequence[str]) -> tuple[str, ...]:
 def _under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
     """Check a curve under trend inflation that is not indexed. The Calvo block differs from such a host, so the
     result is "failed" if marginal cost changes with theta, and otherwise "not possible"."""
-    is_same = other.relation is not None and set(other.outside) <= model.processes(curve.options.inflation)
+    is_same = other.relation is not None and set(other.outside) <= model.exogenous_names(
+        curve.options.inflation
+    )
     found = f"at theta = {other.theta:.4g} the host's equations give"
     if is_same:
         return Check(
@@ -157,7 +161,7 @@ def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: st
     assert found
     costs = [symbol.name for symbol in found.forcing if symbol.name in system.variables]
     watched = list(dict.fromkeys([curve.options.inflation, *costs]))
-    ours = responses(swapped(system, [curve], [calvo_at(other.theta, period)]), watched)
+    ours = responses(with_blocks(system, [curve], [calvo_at(other.theta, period)]), watched)
     theirs, before = responses(moved, watched), responses(system, watched)
 
     # By shock and variable: what moves at all, and what theta changes.
@@ -188,9 +192,11 @@ def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: st
     error, allowed = gap(theirs), _AGREES
     if not system.steady.assignments:  # a steady state that was searched for is only so accurate
         allowed += 100 * min(system.steady.tolerance, 1e-5)
-    if error > allowed and set(curve.with_theta) - set(curve.members):  # then move theta in the curve alone
+    if error > allowed and set(curve.with_theta) - set(
+        curve.equation_positions
+    ):  # then move theta in the curve alone
         law = law_of_motion(_mixed(system, moved, _with_dispersion(model, curve)))
-        error = min(error, gap(law.responses(positions(system, watched), HORIZON)))
+        error = min(error, gap(law.responses(variable_positions(system, watched), HORIZON)))
     what = (
         f"Calvo at theta = {other.theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
         f"for {tested.sum()} of {len(tested)} shocks"
@@ -205,16 +211,16 @@ def _with_dispersion(model: Linearised, curve: Curve) -> list[int]:
     stays still at first order only if it has the same theta as the reset price."""
     assert curve.relation
     helpers = curve.relation.helpers
-    return [*curve.members, *(k for k in curve.with_theta if helpers & names_of(model.rows[k]))]
+    return [*curve.equation_positions, *(k for k in curve.with_theta if helpers & names_of(model.rows[k]))]
 
 
 def _mixed(system: System, moved: System, rows: list[int]) -> Matrices:
     """Return the first-order matrices of ``system``, with the equations numbered in ``rows`` taken from ``moved``,
     the same model at other parameter values."""
-    own, other = (pencil(each).matrices(each.parameters) for each in (system, moved))
+    own, other = (pencil_of(each).matrices(each.parameters) for each in (system, moved))
     taken = np.isin(np.arange(len(own.c)), rows).astype(float)
 
     def mixed(ours: Matrix, theirs: Matrix) -> Matrix:
-        return scaled(ours, 1 - taken) + scaled(theirs, taken)
+        return scale_matrix(ours, 1 - taken) + scale_matrix(theirs, taken)
 
     return own._replace(g0=mixed(own.g0, other.g0), g1=mixed(own.g1, other.g1), psi=mixed(own.psi, other.psi))

@@ -18,10 +18,10 @@ from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.removals import tags_of
 from mcnk.dynare.swapping import steady
 from mcnk.dynare.swapping.curves import Curve, wedge_term
-from mcnk.dynare.swapping.editing import Insertion, edited
+from mcnk.dynare.swapping.editing import Insertion, with_insertions
 from mcnk.dynare.writing import mod_text
 from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
-from mcnk.files.writing import ending, write_atomically
+from mcnk.files.writing import checked_ending, write_atomically
 
 _OVER_ALL_PARAMETERS = re.compile(
     r"M_\.param_nbr|M_\.params *(\([^=]*\) *)?=(?!=)|\(M_\.param(s|_names)\b *[,)]"
@@ -31,12 +31,12 @@ _OVER_ALL_PARAMETERS = re.compile(
 def check_target(file: ModFile, output: Path) -> None:
     """Refuse an ``output`` name that Dynare cannot run, or that would overwrite the host or clash with a file that
     mcnk did not write."""
-    ending(output, [".mod"])
+    checked_ending(output, [".mod"])
     check_file_name(output, file.system.names)
     sources = {file.contents.source.path, *file.contents.source.included}
     if output.exists() and any(path.exists() and output.samefile(path) for path in sources):
         raise InputError(f"{output} is the host, which is never changed. Choose another name.")
-    mod_text.spare_handwritten(output)
+    mod_text.refuse_to_overwrite_handwritten(output)
     steady_file = steady.steady_file_of(output)
     if steady_file.exists() and b"Written by mcnk" not in read_bytes(steady_file, MAX_TEXT_BYTES):
         raise InputError(
@@ -49,7 +49,7 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     """Write the host to ``output``, with each curve made slack and its block added. Return the names of any
     steady-state files that were written beside it."""
     contents = file.contents
-    model = [statement for statement in contents.all if statement.block == "model"]
+    model = [statement for statement in contents.statements if statement.block == "model"]
     wedges = " ".join(curve.wedge for curve in curves)
     insertions = [
         Insertion(model[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n"),
@@ -58,7 +58,7 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     for curve, block in zip(curves, blocks, strict=True):
         insertions.append(_wedge(contents, curve))
         insertions.append(Insertion(model[-1].end, f"\n\n{_block_text(file, curve, block)}", after=True))
-    text = edited(contents.source, insertions + steady.starting_values(file))
+    text = with_insertions(contents.source, insertions + steady.starting_values(file))
 
     beside = steady.steady_files(file, output)
     for path, content in {**beside, output: text}.items():
@@ -76,7 +76,9 @@ def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
     given none, and linear, if it is the nonlinear block."""
     unfit = "all_values_required|linear" if block.kind == "nonlinear" else "all_values_required"
     option = re.compile(rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b")
-    openings = [statement for statement in contents.all if statement.word in ("open", "model_options")]
+    openings = [
+        statement for statement in contents.statements if statement.keyword in ("open", "model_options")
+    ]
     marks = [option.match(contents.source.text, statement.start) for statement in openings]
     return [Insertion(mark.start(1), "", drops=True) for mark in marks if mark]
 
@@ -95,9 +97,11 @@ def _wedge(contents: Contents, curve: Curve) -> Insertion:
 
 def _block_text(file: ModFile, curve: Curve, block: Block) -> str:
     """Return the block's declarations and equations, tied to one curve, as text for the host's file."""
-    system = mod_text.written_out(attached_system(block, steady.with_static_wedge(file, curve).tie))
+    system = mod_text.with_nonlinear_equations(
+        attached_system(block, steady.with_static_wedge(file, curve).tie)
+    )
     # Code that runs through all of Dynare's parameters must not meet new ones.
-    if any(s.word == "matlab" and _OVER_ALL_PARAMETERS.search(s.text) for s in file.contents.all):
+    if any(s.keyword == "matlab" and _OVER_ALL_PARAMETERS.search(s.text) for s in file.contents.statements):
         numbers = {name: str(value) for name, value in system.parameters.items()}
         system = replace(system, parameters={}, shorthands=numbers | dict(system.shorthands))
     replaced = (

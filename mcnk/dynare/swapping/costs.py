@@ -18,12 +18,12 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from mcnk.dynare.swapping.expressions import held_steady, residual, text_of, value_at
+from mcnk.dynare.swapping.expressions import held_steady, residual_tree, text_of, value_at
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation, has_lead
 from mcnk.equations.derivatives import STEADY
 from mcnk.equations.graph import ONE, ZERO, Node
-from mcnk.equations.syntax import NAME, Operation, Sum, Symbol, Tree, redated
+from mcnk.equations.syntax import NAME, Operation, Sum, Symbol, Tree, substitute_symbols
 
 Sizes: TypeAlias = Mapping[Symbol, Node]  # each term's coefficient in the linearised curve
 Cost: TypeAlias = dict[str, Node]  # each deviation's weight
@@ -44,31 +44,31 @@ class _Deviation(NamedTuple):
         return {self.symbol: self.level * math.exp(distance) if self.in_logs else self.level + distance}
 
 
-def own_cost(model: Linearised, found: Relation, sizes: Sizes) -> Cost | None:
+def exact_marginal_cost(model: Linearised, found: Relation, sizes: Sizes) -> Cost | None:
     """Return the host's marginal cost as weighted deviations that are exact beyond first order; or None, if the
     equations do not identify it. ``sizes`` are the coefficients of the cost terms in the linearised curve, which the
     result matches to first order."""
-    holding = [k for k in found.members if not sizes.keys().isdisjoint(_held(model, k))]
+    holding = [k for k in found.equation_positions if not sizes.keys().isdisjoint(_held(model, k))]
     if all(map(model.is_linear, holding)):
-        return {deviation(model, str(symbol), in_logs=False): size for symbol, size in sizes.items()}
+        return {deviation_text(model, str(symbol), in_logs=False): size for symbol, size in sizes.items()}
     if any(symbol.shift > 0 for symbol in sizes):
         return None
     flows = _ratio_of_flows(model, found)
     if flows is None:
         return _entering_alone(model, holding, sizes)
-    others = [k for k in found.members if not has_lead(model.rows[k])]
-    terms = [term for k in others for _, term in residual(model, k).terms]
+    others = [k for k in found.equation_positions if not has_lead(model.rows[k])]
+    terms = [term for k in others for _, term in residual_tree(model, k).terms]
     return _as_factors(model, [flows, *terms], sizes) or _with_flows(model, found, flows, terms, sizes)
 
 
-def deviation(model: Linearised, text: str, in_logs: bool) -> str:
+def deviation_text(model: Linearised, text: str, in_logs: bool) -> str:
     """Write the distance of an expression, or of its log, from the steady state."""
     plain = text if re.fullmatch(rf"{NAME}(\([-+]\d+\))?", text) else f"({text})"
     steady = in_steady_state(model, text)
     if in_logs:
         return f"log({plain}/{steady})"
     is_zero = model.system.steady.linear or text in model.system.shocks
-    return plain if is_zero and abs(model.value(text)) < 1e-12 else f"({plain} - {steady})"
+    return plain if is_zero and abs(model.steady_value(text)) < 1e-12 else f"({plain} - {steady})"
 
 
 def in_steady_state(model: Linearised, text: str) -> str:
@@ -78,12 +78,14 @@ def in_steady_state(model: Linearised, text: str) -> str:
 
     def resting(symbol: Symbol) -> str | None:
         if symbol.name in system.shocks:  # Dynare's steady_state() takes none
-            return f"({model.value(symbol.name)!r})"
-        if symbol.name in system.shorthands and model.coefficients.form(symbol.name).slopes:
+            return f"({model.steady_value(symbol.name)!r})"
+        if symbol.name in system.shorthands and model.coefficients.expand(symbol.name).slopes:
             return in_steady_state(model, system.shorthands[symbol.name])
         return f"steady_state({symbol.name})" if symbol.name in system.variables else None
 
-    steady = re.sub(rf"(?i)steady_state\( ?(steady_state\({NAME}\)) ?\)", r"\1", redated(text, resting))
+    steady = re.sub(
+        rf"(?i)steady_state\( ?(steady_state\({NAME}\)) ?\)", r"\1", substitute_symbols(text, resting)
+    )
     return steady if re.fullmatch(rf"steady_state\({NAME}\)", steady) else f"({steady})"
 
 
@@ -93,7 +95,7 @@ def in_steady_state(model: Linearised, text: str) -> str:
 def _ratio_of_flows(model: Linearised, found: Relation) -> Tree | None:
     """Return the flow of costs over the flow of revenue; or None, unless the curve has two recursions whose flows
     have a positive ratio."""
-    recursions = [k for k in found.members if has_lead(model.rows[k])]
+    recursions = [k for k in found.equation_positions if has_lead(model.rows[k])]
     recursions.sort(key=lambda k: k != found.position)
     flows = [_flow(model, k, found.helpers) for k in recursions]
     if len(flows) != 2 or flows[0] is None or flows[1] is None:
@@ -105,7 +107,7 @@ def _ratio_of_flows(model: Linearised, found: Relation) -> Tree | None:
 def _flow(model: Linearised, position: int, helpers: frozenset[str]) -> Tree | None:
     """Return a recursion's flow, with the ``helpers`` (the variables eliminated from the curve) at their steady
     state; or None, if it has no flow or no future. The discounted sum itself is taken to be the largest term."""
-    terms = residual(model, position).terms
+    terms = residual_tree(model, position).terms
     own_sign, own = max(terms, key=lambda term: abs(value_at(model, term[1], {})))
     own_sign *= 1 if value_at(model, own, {}) > 0 else -1
     present = [
@@ -133,22 +135,24 @@ def _with_flows(
     apply = model.coefficients.graph.apply
     slopes = _slopes(model, Operation("log", (flows,)))
     in_flows = [symbol for symbol in found.forcing if symbol in slopes]
-    holders = Counter(symbol for k in found.members for symbol in model.rows[k])
+    holders = Counter(symbol for k in found.equation_positions for symbol in model.rows[k])
     anchors = [symbol for symbol in in_flows if holders[symbol] == 1] or in_flows
-    anchor = max(anchors, key=lambda symbol: abs(model.at(slopes[symbol])), default=None)
-    if anchor is None or abs(model.at(slopes[anchor])) < _ZERO:
+    anchor = max(anchors, key=lambda symbol: abs(model.node_value(slopes[symbol])), default=None)
+    if anchor is None or abs(model.node_value(slopes[anchor])) < _ZERO:
         return None
     weight = apply("/", sizes[anchor], slopes[anchor])
     outside = {}
     for symbol in dict.fromkeys([*sizes, *slopes]):
         size = apply("-", sizes.get(symbol, ZERO), apply("*", weight, slopes.get(symbol, ZERO)))
-        if abs(model.at(size)) > 1e-4 * abs(model.at(sizes[anchor])):
+        if abs(model.node_value(size)) > 1e-4 * abs(model.node_value(sizes[anchor])):
             outside[symbol] = size
     in_terms = {symbol for term in terms for symbol in _slopes(model, term)} if outside else set()
     if not outside.keys() <= in_terms:
         return None
     factors = _as_factors(model, terms, outside)
-    return None if factors is None else {deviation(model, text_of(flows), in_logs=True): weight} | factors
+    return (
+        None if factors is None else {deviation_text(model, text_of(flows), in_logs=True): weight} | factors
+    )
 
 
 def _as_factors(model: Linearised, products: Sequence[Tree], sizes: Sizes) -> Cost | None:
@@ -174,7 +178,7 @@ def _entering_alone(model: Linearised, holding: Sequence[int], sizes: Sizes) -> 
     is a single equation, which holds them only through one product of their powers."""
     if len(holding) != 1:
         return None
-    equation = residual(model, holding[0])
+    equation = residual_tree(model, holding[0])
 
     def change(each: _Deviation, distance: float) -> float:
         return value_at(model, equation, each.moved_by(distance)) - value_at(model, equation, {})
@@ -188,7 +192,7 @@ def _entering_alone(model: Linearised, holding: Sequence[int], sizes: Sizes) -> 
     if len(known) < len(shapes):
         return None
     # One rise in marginal cost must do the same to the equation, whichever variable brings it about.
-    weights = {each: model.at(_weight(model, each, sizes)) for each in known}
+    weights = {each: model.node_value(_weight(model, each, sizes)) for each in known}
     weights = {each: weight for each, weight in weights.items() if abs(weight) > 1e-12}
     rise = _STEP * min(map(abs, weights.values()), default=0)
     changes = [change(each, rise / weight) for each, weight in weights.items()]
@@ -201,7 +205,7 @@ def _entering_alone(model: Linearised, holding: Sequence[int], sizes: Sizes) -> 
 
 def _shapes(model: Linearised, symbol: Symbol) -> list[_Deviation]:
     """Return the deviations to try for a variable: in logs if its steady state is positive, and then in levels."""
-    level = model.value(symbol.name)
+    level = model.steady_value(symbol.name)
     return [_Deviation(symbol, level, in_logs) for in_logs in ((True, False) if level > _ZERO else (False,))]
 
 
@@ -218,7 +222,8 @@ def _weighted(model: Linearised, deviations: Sequence[_Deviation], sizes: Sizes)
     """Return {text of each deviation: its weight}, with the coefficients in ``sizes`` converted to logs where
     needed."""
     return {
-        deviation(model, str(each.symbol), each.in_logs): _weight(model, each, sizes) for each in deviations
+        deviation_text(model, str(each.symbol), each.in_logs): _weight(model, each, sizes)
+        for each in deviations
     }
 
 
@@ -228,5 +233,5 @@ def _held(model: Linearised, position: int) -> dict[Symbol, Node]:
 
 def _slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
     """Return an expression's derivatives in the variables that move."""
-    form = model.coefficients.form(text_of(tree))
+    form = model.coefficients.expand(text_of(tree))
     return {symbol: slope for symbol, slope in form.slopes.items() if symbol.shift != STEADY}

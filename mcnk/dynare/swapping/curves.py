@@ -18,12 +18,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from mcnk.base.errors import InputError, located, shown
-from mcnk.base.report import cell
+from mcnk.base.errors import InputError, errors_located_at, for_message
+from mcnk.base.report import format_cell
 from mcnk.blocks.block import PREFIX, Tie
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import Statement
-from mcnk.dynare.swapping.costs import Cost, deviation, in_steady_state, own_cost
+from mcnk.dynare.swapping.costs import Cost, deviation_text, exact_marginal_cost, in_steady_state
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
@@ -58,9 +58,9 @@ class Curve(NamedTuple):
     tie: Tie
 
     @property
-    def members(self) -> list[int]:
+    def equation_positions(self) -> list[int]:
         """The equations that form it."""
-        return self.relation.members if self.relation else [self.position]
+        return self.relation.equation_positions if self.relation else [self.position]
 
     @property
     def wedge(self) -> str:
@@ -88,8 +88,8 @@ def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any)
     names = [str(name).strip() for name in listed]
     if not all(re.fullmatch(NAME, name) for name in names) or not 0 < len(set(names)) == len(names):
         raise InputError(
-            f"--inflation is {shown(inflation)}. For a swap it is the name of the variable in the Phillips curve, such "
-            "as --inflation pinf; mcnk finds any indexation itself."
+            f"--inflation is {for_message(inflation)}. For a swap it is the name of the variable in the Phillips "
+            "curve, such as --inflation pinf; mcnk finds any indexation itself."
         )
     thetas = for_each_curve("--theta", theta.split(",") if isinstance(theta, str) else theta, shared=True)
     equations = for_each_curve("--equation", equation)
@@ -146,7 +146,7 @@ def wedge_term(equation: str, curve: Curve) -> str:
     return f" {'+' if re.search(r'(?<![<>=!])=(?!=)', equation) else '-'} {curve.wedge}"
 
 
-def slope(theta: float, beta: float) -> float:
+def calvo_slope(theta: float, beta: float) -> float:
     """Return Calvo's lambda."""
     return (1 - theta) * (1 - beta * theta) / theta
 
@@ -154,7 +154,7 @@ def slope(theta: float, beta: float) -> float:
 def _curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
     """Find one curve, and tie a block to its inflation and marginal cost. The block's names get ``prefix``."""
     finder = Finder(file, model, options.inflation, options.theta)
-    found = finder.curve(options.equation)
+    found = finder.find_curve(options.equation)
     position = found.position if found else _slack_equation(finder, options)
     _refuse_second_swap(file, position)
     indexation = found.iota if found else (finder.indexation() or (0, 0.0))[1]
@@ -173,10 +173,10 @@ def _curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str)
 def _slack_equation(finder: Finder, options: CurveOptions) -> int:
     """Return the equation that takes the wedge where no curve was found, which needs --marginal-cost."""
     if options.marginal_cost is None:
-        raise finder.refusal()
+        raise finder.not_found_error()
     if options.equation is None:
         return finder.slack_equation(options.marginal_cost)
-    return finder.position(options.equation)
+    return finder.position_of(options.equation)
 
 
 def _refuse_second_swap(file: ModFile, position: int) -> None:
@@ -187,7 +187,9 @@ def _refuse_second_swap(file: ModFile, position: int) -> None:
 
 def _with_inflation(model: Linearised, tie: Tie) -> Tie:
     """Tie the block to inflation less its indexation. A gross rate is logged."""
-    now, before = (deviation(model, str(Symbol(tie.variable, shift)), bool(tie.unit)) for shift in (0, -1))
+    now, before = (
+        deviation_text(model, str(Symbol(tie.variable, shift)), bool(tie.unit)) for shift in (0, -1)
+    )
     iota = f"{tie.prefix}iota"
     if tie.shorthands[iota] != "0":
         return tie._replace(inflation=f"{now} - {iota}*{before}")
@@ -197,7 +199,7 @@ def _with_inflation(model: Linearised, tie: Tie) -> Tie:
 def _with_named_cost(model: Linearised, curve: Curve) -> Curve:
     """Return the curve tied to the user's --marginal-cost, as a deviation from its steady state."""
     tie = curve.tie
-    with located("--marginal-cost"):
+    with errors_located_at("--marginal-cost"):
         cost = _named_deviation(model, str(curve.options.marginal_cost))
     if curve.relation:
         definitions = Formulas(model, curve.relation, tie.variable).definitions(tie.prefix, {})
@@ -212,21 +214,21 @@ def _with_found_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
     variables where that is identified, and otherwise one that holds to first order."""
     found, tie = curve.relation, curve.tie
     assert found and curve.theta
-    steepness = 1.0 if found.k is None else slope(curve.theta, found.beta)
+    steepness = 1.0 if found.k is None else calvo_slope(curve.theta, found.beta)
     if not steepness > 0:
         raise InputError(f"theta is {curve.theta:g} and the curve's beta {found.beta:g}, so it has no slope.")
     # X per unit of marginal cost: lambda, times steady-state inflation if that is a gross rate (``tie.unit`` is set).
-    per_cost = steepness * (model.value(tie.variable) if tie.unit else 1.0)
+    per_cost = steepness * (model.steady_value(tie.variable) if tie.unit else 1.0)
     formulas = Formulas(model, found, tie.variable)
-    is_linear = all(map(model.is_linear, found.members)) and not tie.unit
-    own = None if is_linear else own_cost(model, found, formulas.sizes())
+    is_linear = all(map(model.is_linear, found.equation_positions)) and not tie.unit
+    own = None if is_linear else exact_marginal_cost(model, found, formulas.sizes())
     if own:
-        terms = {term: model.at(weight) / (found.k or 1.0) / per_cost for term, weight in own.items()}
-        words = _combination(terms, cell)
+        terms = {term: model.node_value(weight) / (found.k or 1.0) / per_cost for term, weight in own.items()}
+        words = _combination(terms, format_cell)
     else:
         first_order = {symbol: size / per_cost for symbol, size in found.forcing.items()}
-        terms = {deviation(model, str(symbol), False): size for symbol, size in first_order.items()}
-        words = _combination({str(symbol): size for symbol, size in first_order.items()}, cell)
+        terms = {deviation_text(model, str(symbol), False): size for symbol, size in first_order.items()}
+        words = _combination({str(symbol): size for symbol, size in first_order.items()}, format_cell)
     if found.k is None:
         definitions = formulas.definitions(tie.prefix, {})
         tie = tie._replace(marginal_cost=_combination(terms, repr), shorthands=definitions)
@@ -253,16 +255,16 @@ def _following_parameters(tie: Tie, formulas: Formulas, own: Cost | None, theta:
     return tie._replace(marginal_cost=cost, shorthands=definitions)
 
 
-def moved_later(file: ModFile, names: set[str]) -> str:
+def later_change_of(file: ModFile, names: set[str]) -> str:
     """Say how the file changes one of the parameters in ``names`` after calibrating it, such as "estimates xi" or
     "sets xi again at line 80". Return "" if it changes none."""
     contents = file.contents
     estimated = [key[0] for key in contents.estimated if key[0] in names]
     if estimated:
         return f"estimates {estimated[0]}"
-    model_end = max(s.end for s in contents.all if s.block == "model")
+    model_end = max(s.end for s in contents.statements if s.block == "model")
     for name in sorted(names):
-        settings = [statement for statement in contents.all if _sets(statement, name)]
+        settings = [statement for statement in contents.statements if _sets(statement, name)]
         later = [statement for statement in settings[1:] if statement.start > model_end]
         if later:
             return f"sets {name} again at {contents.source.place(later[0].start)}"
@@ -271,9 +273,9 @@ def moved_later(file: ModFile, names: set[str]) -> str:
 
 def _sets(statement: Statement, parameter: str) -> bool:
     """Say whether a statement gives a parameter a value, in Dynare's language or in MATLAB."""
-    if statement.word == "matlab":
+    if statement.keyword == "matlab":
         return bool(re.search(rf"""set_param_value\s*\(\s*['"]{parameter}['"]""", statement.text))
-    return statement.word == "assignment" and names_in(statement.text)[0] == parameter
+    return statement.keyword == "assignment" and names_in(statement.text)[0] == parameter
 
 
 def _theta_text(file: ModFile, options: CurveOptions, found: Relation, value: float) -> str:
@@ -282,9 +284,11 @@ def _theta_text(file: ModFile, options: CurveOptions, found: Relation, value: fl
     slope, which Dynare works out once, stays behind."""
     text, system = str(options.theta), file.system
     names = set(names_in(text))
-    live = replace(system, parameters={}).reached(system.equations[k].text for k in found.members)
+    live = replace(system, parameters={}).names_behind(
+        system.equations[k].text for k in found.equation_positions
+    )
     unseen = names & system.parameters.keys() - set(file.contents.declared["parameters"])
-    if unseen or (moved_later(file, names) and not names & live):
+    if unseen or (later_change_of(file, names) and not names & live):
         return repr(value)
     return text if re.fullmatch(r"[\w.]+", text) else f"({text})"
 
@@ -294,11 +298,11 @@ def _named_deviation(model: Linearised, text: str) -> str:
     which is logged. Anything else is taken for a log already, and has its steady state subtracted."""
     text = " ".join(text.split())
     parse(text)
-    if not model.coefficients.form(text).moving:
-        raise InputError(f"{shown(text)} holds no variable of the host model.")
-    level = model.value(text)
+    if not model.coefficients.expand(text).variables_and_shocks:
+        raise InputError(f"{for_message(text)} holds no variable of the host model.")
+    level = model.steady_value(text)
     if not math.isfinite(level):
-        raise InputError(f"{shown(text)} is undefined in the steady state.")
+        raise InputError(f"{for_message(text)} is undefined in the steady state.")
     if abs(level) < 1e-8:
         return text
     plain = text if re.fullmatch(NAME, text) else f"({text})"

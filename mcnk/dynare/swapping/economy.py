@@ -9,15 +9,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mcnk.base.errors import InputError, located, warn
+from mcnk.base.errors import InputError, errors_located_at, warn
 from mcnk.blocks.block import Tie
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking
-from mcnk.dynare.swapping.comparing import check
+from mcnk.dynare.swapping.comparing import check_swap
 from mcnk.dynare.swapping.curves import Curve, find_curves, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.outcome import described, summary
+from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
 from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.swapping.traps import check_warnings, curve_warnings, markup_warning
 from mcnk.economy.hosts.units import unit_of
@@ -59,7 +59,7 @@ def read_economy(
     """
     given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
     given |= {"period": period, "units": units, "instrument": instrument, "rule": rule}
-    with located(os.fspath(path)):
+    with errors_located_at(os.fspath(path)):
         path = Path(host_file(path))
         settings = settings_of(path, given)
         with asking.period_of(settings) as period:
@@ -78,7 +78,7 @@ def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
     command = file.contents.optimal_policy
     if command:
         raise InputError(
-            f"{file.contents.source.place(command.start)}: with {command.word}, Dynare derives the policy, "
+            f"{file.contents.source.place(command.start)}: with {command.keyword}, Dynare derives the policy, "
             "and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
         )
     _warn_of_lost_bounds(file)
@@ -88,9 +88,9 @@ def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
 def _warn_of_lost_bounds(file: ModFile) -> None:
     """Warn of each kind of bound or kink in the file that is lost when the model is linearised."""
     forms = {
-        "OccBin's constraints": file.contents.first("occbin_constraints"),
+        "OccBin's constraints": file.contents.first_statement("occbin_constraints"),
         "an mcp tag or a complementarity condition": file.contents.has_complementarity,
-        "abs, sign or a comparison": file.system.applies("abs", "sign", "<", ">", "<=", ">="),
+        "abs, sign or a comparison": file.system.applies_to_variable("abs", "sign", "<", ">", "<=", ">="),
     }
     for form in (form for form, present in forms.items() if present):
         warn(
@@ -112,7 +112,7 @@ def _with_curve_deleted(file: ModFile, settings: Mapping[str, Any]) -> Layout:
     if missing:
         questions = [asking.question_for(key) for key in missing]
         questions[0] = f"it is an equation short, as if its Phillips curve were deleted. So {questions[0]}"
-        raise asking.together(questions)
+        raise asking.joint_error(questions)
     tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit_of(settings.get("units")))
     return Layout(file.system, (tie,), file.fixed, frozenset(file.contents.helpers), file.notes)
 
@@ -126,7 +126,7 @@ def _with_curve_replaced(file: ModFile, settings: Mapping[str, Any], period: str
     notes, fixed = [*file.notes, *found_how], dict(file.fixed)
     cautions: dict[str, str] = {}
     for curve in curves:
-        checked = check(model, curve, period)
+        checked = check_swap(model, curve, period)
         for message in (*curve_warnings(file, curve, curves, period), *check_warnings(curve, checked)):
             warn(message)
         cautions |= dict.fromkeys(checked.direct_shocks, markup_warning(curve, checked))
@@ -143,10 +143,10 @@ def _with_curve_replaced(file: ModFile, settings: Mapping[str, Any], period: str
 
 
 def _replacement_note(file: ModFile, curve: Curve) -> str:
-    found = described(file, curve)
+    found = curve_facts(file, curve)
     return (
         f"The block replaces the curve at {found['place']} of {file.contents.source.path.name}: "
-        f"{found['equation']}. {summary(found)}"
+        f"{found['equation']}. {curve_summary(found)}"
     )
 
 
@@ -162,7 +162,7 @@ def _fixed_by(model: Linearised, curve: Curve) -> dict[str, str]:
         )
         reason = "at other values the host's pricing is another curve, so change it in the file"
         fixed |= dict.fromkeys(breaking, reason)
-    if has_helpers or set(curve.with_theta) <= set(curve.members):
+    if has_helpers or set(curve.with_theta) <= set(curve.equation_positions):
         fixed |= dict.fromkeys(
             names_in(curve.options.theta or ""), "the block now sets how sticky prices are"
         )

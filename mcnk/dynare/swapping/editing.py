@@ -33,12 +33,12 @@ class Insertion(NamedTuple):
 _ByLine: TypeAlias = dict[tuple[Path, int], list[Insertion]]
 
 
-def edited(source: Source, insertions: list[Insertion]) -> bytes:
+def with_insertions(source: Source, insertions: list[Insertion]) -> bytes:
     """Return the bytes of the main .mod file with the insertions made. If an included file gets an insertion, its
     edited text replaces the line that includes it."""
     waiting: _ByLine = defaultdict(list)
     for insertion in insertions:
-        waiting[source.origins[source.index(insertion.position)]].append(insertion)
+        waiting[source.origins[source.line_index(insertion.position)]].append(insertion)
     text = _rewritten(source, source.path, waiting)
     if waiting:
         raise InputError(
@@ -84,11 +84,11 @@ def _decoded(file: Path) -> tuple[str, str]:
 def _edited_line(source: Source, line: str, insertions: list[Insertion], newline: str, number: int) -> str:
     """Return ``line``, which is line ``number`` as the user wrote it, with its insertions made. A line in a macro
     loop may need other text on each pass, so macros that list the texts and count the passes are put before it."""
-    origin = source.origins[source.index(insertions[0].position)]
+    origin = source.origins[source.line_index(insertions[0].position)]
     passes = [index for index, each in enumerate(source.origins) if each == origin]
     by_column: dict[int, list[str]] = defaultdict(lambda: [""] * len(passes))
     for insertion in (each for each in insertions if not each.drops):
-        this_pass = passes.index(source.index(insertion.position))
+        this_pass = passes.index(source.line_index(insertion.position))
         by_column[_column(source, line, insertion, number)][this_pass] += insertion.text
 
     counter, macros = f"{PREFIX}pass_{number}", []
@@ -116,7 +116,7 @@ def _column(source: Source, line: str, insertion: Insertion, number: int) -> int
     word or semicolon is found by counting the same ones before it in the expanded line."""
     word = _word_at(source, insertion.position)
     pattern = re.compile(rf"\b{word}\b" if word else ";")
-    line_start = source.starts[source.index(insertion.position)]
+    line_start = source.line_starts[source.line_index(insertion.position)]
     earlier, found = (
         len(pattern.findall(source.text[line_start : insertion.position])),
         list(pattern.finditer(line)),

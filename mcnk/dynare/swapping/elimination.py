@@ -22,14 +22,14 @@ from mcnk.dynare.swapping.relations import (
     Relation,
     Row,
     Weights,
-    eliminating,
+    as_relation,
+    discounted_names,
+    eliminating_weights,
     has_lead,
-    looking_ahead,
     names_of,
-    relation,
-    summed,
+    weighted_row,
 )
-from mcnk.dynare.swapping.trend import flow_cost
+from mcnk.dynare.swapping.trend import relation_from_recursions
 from mcnk.equations.syntax import Symbol
 
 _RARE = 5  # the most equations that hold a helper, unless it is a price index or a rate of inflation
@@ -58,15 +58,17 @@ class Elimination:
     def __init__(
         self, model: Linearised, inflation: str, pricing: Sequence[int], theta: float | None
     ) -> None:
-        self._model, self._rows, self._holders = model, model.rows, model.holders
+        self._model, self._rows, self._holders = model, model.rows, model.equations_using
         self._inflation, self._pricing, self._theta = inflation, set(pricing), theta
-        self._processes = model.processes(inflation)
+        self._processes = model.exogenous_names(inflation)
 
     def curves(self) -> list[Relation]:
         """Return the best curves that depend on theta: one, unless there are rivals."""
 
         def fits(curve: Relation) -> bool:
-            return curve.is_plausible and (not self._pricing or not self._pricing.isdisjoint(curve.members))
+            return curve.is_plausible and (
+                not self._pricing or not self._pricing.isdisjoint(curve.equation_positions)
+            )
 
         return self._best(self._starts(), fits)
 
@@ -76,7 +78,7 @@ class Elimination:
         if alone:
             return [alone]
         self._pricing.add(position)
-        return self._best(self._starts(), lambda curve: position in curve.members)
+        return self._best(self._starts(), lambda curve: position in curve.equation_positions)
 
     def recursions(self) -> list[int]:
         """Return the equations near inflation that discount another variable at about beta times theta."""
@@ -90,8 +92,8 @@ class Elimination:
         as it stands, and the other measures of this inflation in which Calvo's recursions form a curve."""
         pricing, found = sorted(self._pricing), []
         for k in pricing:
-            for name in looking_ahead(self._rows[k]):
-                curve = relation(self._rows, {(k, 0): 1.0}, name)
+            for name in discounted_names(self._rows[k]):
+                curve = as_relation(self._rows, {(k, 0): 1.0}, name)
                 if curve and curve.is_standard and curve.is_clean(()):
                     found.append(name)
         if self.recursions() and pricing:
@@ -144,8 +146,8 @@ class Elimination:
         stack = [(members[0], 0)]
         for k in members[1:]:  # what was expected a period ago is not what came about
             stack += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
-        weights, is_exact = eliminating(self._rows, stack, helpers)
-        return _Sum(members, helpers, weights, is_exact, summed(self._rows, weights, helpers))
+        weights, is_exact = eliminating_weights(self._rows, stack, helpers)
+        return _Sum(members, helpers, weights, is_exact, weighted_row(self._rows, weights, helpers))
 
     def _distance(self, each: _Sum) -> int:
         """Count what is left to eliminate, and the equations that may have nothing to do with prices."""
@@ -219,13 +221,13 @@ class Elimination:
         row = self._rows[position]
         if not (self._is_rare(name) and has_lead(row)) or Symbol(name, 1) in row:
             return False
-        present = {symbol.name for symbol in row if symbol.shift <= 0} - looking_ahead(row).keys()
+        present = {symbol.name for symbol in row if symbol.shift <= 0} - discounted_names(row).keys()
         return present - self._processes - {self._inflation} == {name}
 
     def _is_recursion(self, position: int) -> bool:
         """Say whether an equation reads x = b*x(+1) + ..., for an x other than inflation and b near beta*theta."""
         low, high = (0.85 * self._theta, 1.15 * self._theta) if self._theta else (0.3, 0.97)
-        ahead = looking_ahead(self._rows[position])
+        ahead = discounted_names(self._rows[position])
         return any(low < ratio < min(high, 0.985) for name, ratio in ahead.items() if name != self._inflation)
 
     # What counts as a curve
@@ -237,8 +239,10 @@ class Elimination:
         """Return the sum ``each`` as a curve q = beta q(+1) + costs, where q is inflation less indexation; or None
         if it is no such curve. A sum that needed helpers must leave costs with no lead and no inflation, and must be
         standard if an equation that was taken in looks ahead."""
-        curve = relation(self._rows, each.weights, self._inflation, each.helpers) if each.is_exact else None
-        if curve is None or len(curve.members) < len(each.members):
+        curve = (
+            as_relation(self._rows, each.weights, self._inflation, each.helpers) if each.is_exact else None
+        )
+        if curve is None or len(curve.equation_positions) < len(each.members):
             return None
         if not each.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
             return None if curve.beta > 1 - 1e-9 and self._is_recursion(curve.position) else curve
@@ -264,7 +268,7 @@ class Elimination:
         remaining = set[str]().union(*map(names_of, backward)) - each.helpers - self._processes
         if not self._theta or remaining != {self._inflation}:
             return None
-        curve = flow_cost(self._rows, each.members, each.helpers, self._inflation, self._theta)
+        curve = relation_from_recursions(self._rows, each.members, each.helpers, self._inflation, self._theta)
         return curve if curve and curve.is_standard else None
 
     def _is_written_out(self, curve: Relation | None) -> bool:
@@ -289,7 +293,7 @@ class Elimination:
             terms = len(curve.forcing) if curve.helpers else 0
             is_doubtful = bool(curve.helpers) and not curve.is_standard
             is_clean = curve.is_clean(self._processes)
-            return is_doubtful, not is_clean, not curve.is_standard, len(curve.members), terms
+            return is_doubtful, not is_clean, not curve.is_standard, len(curve.equation_positions), terms
 
         found = [c for c in found if self._pricing or c.is_standard or c.is_clean(self._processes)]
         best = min(map(rank, found), default=None)
@@ -297,6 +301,8 @@ class Elimination:
         found.sort(key=lambda curve: (-len(names_of(self._rows[curve.position])), curve.position))
         chosen: list[Relation] = []
         for curve in found:
-            if rank(curve) == best and not any(curve.position in other.members for other in chosen):
+            if rank(curve) == best and not any(
+                curve.position in other.equation_positions for other in chosen
+            ):
                 chosen.append(curve)
         return sorted(chosen, key=lambda curve: curve.position)

@@ -7,22 +7,24 @@ The host is the user's model. A ``Tree`` is a parsed expression, a shorthand is 
 from collections.abc import Callable, Collection, Iterator, Mapping
 
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.equations.derivatives import evaluated
-from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, sides
+from mcnk.equations.derivatives import constant_value
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, parse_equation
 
 _RANKS = {"*": 2, "/": 2, "^": 3}
 
 
-def residual(model: Linearised, position: int) -> Sum:
+def residual_tree(model: Linearised, position: int) -> Sum:
     """Return an equation's left side less its right, as one flat sum, with no variable hidden in a shorthand."""
 
     def written_out(symbol: Symbol) -> Tree:
         definition = model.system.shorthands.get(symbol.name)
-        if definition and model.coefficients.form(symbol.name).moving:
+        if definition and model.coefficients.expand(symbol.name).variables_and_shocks:
             return _replaced(parse(definition), written_out)
         return symbol
 
-    left, right = (_replaced(side, written_out) for side in sides(model.system.equations[position].text))
+    left, right = (
+        _replaced(side, written_out) for side in parse_equation(model.system.equations[position].text)
+    )
     return Sum((*_terms(left, 1), *_terms(right, -1)))
 
 
@@ -42,10 +44,12 @@ def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> fl
     if isinstance(tree, Operation):
         inside = {} if tree.operator == "steady_state" else moved
         numbers = tuple(value_at(model, argument, inside) for argument in tree.arguments)
-        return evaluated(Operation(tree.operator, numbers), lambda symbol: model.value(symbol.name))
+        return constant_value(
+            Operation(tree.operator, numbers), lambda symbol: model.steady_value(symbol.name)
+        )
     if not isinstance(tree, Symbol):
         return tree
-    return moved[tree] if tree in moved else model.value(tree.name)
+    return moved[tree] if tree in moved else model.steady_value(tree.name)
 
 
 def held_steady(tree: Tree, names: Collection[str]) -> Tree:

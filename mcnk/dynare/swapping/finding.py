@@ -8,11 +8,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from mcnk.base.errors import InputError, shown, unknown
+from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.elimination import Elimination
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation, looking_ahead, names_of
+from mcnk.dynare.swapping.relations import Relation, discounted_names, names_of
 from mcnk.equations.syntax import Symbol, names_in
 
 _MOST_LISTED = 6
@@ -30,22 +30,22 @@ class Finder:
         """Check ``inflation`` and ``theta``, and list in ``with_theta`` the equations that depend on theta's
         parameters."""
         if inflation not in file.contents.declared["var"]:
-            raise unknown("variable in --inflation", inflation, file.contents.declared["var"])
+            raise unknown_name_error("variable in --inflation", inflation, file.contents.declared["var"])
         self._file, self._model, self._rows, self._inflation = file, model, model.rows, inflation
         self._theta_text, self.theta = theta, None if theta is None else _stickiness(model, theta)
         own = set(names_in(theta or ""))
         self.with_theta = [
-            k for k, e in enumerate(file.system.equations) if own and own & file.system.reached([e.text])
+            k for k, e in enumerate(file.system.equations) if own and own & file.system.names_behind([e.text])
         ]
         self._search = Elimination(model, inflation, self.with_theta, self.theta)
         if self._slope_is_typed():
             self._search = Elimination(model, inflation, [], self.theta)
 
-    def curve(self, equation: Any = None) -> Relation | None:
+    def find_curve(self, equation: Any = None) -> Relation | None:
         """Return the Phillips curve, or None if there is none; several possible curves raise an error. ``equation``
         is the user's --equation, which the curve must then include."""
         search = self._search
-        found = search.curves() if equation is None else search.curves_with(self.position(equation))
+        found = search.curves() if equation is None else search.curves_with(self.position_of(equation))
         if len(found) > 1:
             raise InputError(
                 f"{len(found)} equations could be the Phillips curve of {self._inflation}. Say which:"
@@ -56,7 +56,7 @@ class Finder:
         self._refuse_a_multiple(found[0])
         return found[0]
 
-    def position(self, equation: Any) -> int:
+    def position_of(self, equation: Any) -> int:
         """Return the index of the equation that --equation names: by its tag, its line in the file or its number."""
         equations, text = self._file.system.equations, str(equation).strip()
         found = [k for k, each in enumerate(equations) if text in (each.tag, each.place)]
@@ -64,7 +64,7 @@ class Finder:
             return self._among(found)
         number = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
         if not number:
-            raise unknown("equation", text, [each.tag or each.place for each in equations])
+            raise unknown_name_error("equation", text, [each.tag or each.place for each in equations])
         kind, value = number[1], int(number[2])
         found = self._on_line(value) if kind in (None, "line") else []
         if kind != "line" and 0 < value <= len(equations):
@@ -78,7 +78,7 @@ class Finder:
         own, recursions = set(names_in(marginal_cost)), self._search.recursions()
         found = [k for k in recursions if own & names_of(self._rows[k])]
         if len(found) != 1:
-            raise self.refusal(found or recursions)
+            raise self.not_found_error(found or recursions)
         return found[0]
 
     def indexation(self) -> tuple[int, float] | None:
@@ -97,14 +97,14 @@ class Finder:
                 return position, -row[before] / row[now]
         return None
 
-    def refusal(self, candidates: Sequence[int] | None = None) -> InputError:
+    def not_found_error(self, candidates: Sequence[int] | None = None) -> InputError:
         """Return the error that says why no Phillips curve was found, and which option would help. ``candidates``
         are the positions of the equations to offer; by default, those with inflation at both t and t+1."""
         inflation, hint = self._inflation, self._hint()
         if candidates is None and self._search.recursions():
             return InputError(self._irreducible(hint))
         if candidates is None:
-            candidates = [k for k, row in enumerate(self._rows) if inflation in looking_ahead(row)]
+            candidates = [k for k, row in enumerate(self._rows) if inflation in discounted_names(row)]
         if candidates:
             which = f" that depends on {self._theta_text}" if self.with_theta else ""
             return InputError(
@@ -117,7 +117,7 @@ class Finder:
             return InputError(
                 f"{inflation}(+1) drops out of the equation at {equation.place} when it is linearised: its "
                 "coefficient is zero in the steady state. So to first order there is no Phillips curve to replace. "
-                f"Look for a slip in that term of {shown(equation.text)}."
+                f"Look for a slip in that term of {for_message(equation.text)}."
             )
         if self.theta and not self.with_theta:
             hint += " For Calvo's recursions, give --theta the host's own parameter, by its name."
@@ -131,7 +131,7 @@ class Finder:
         source = self._file.contents.source
 
         def line_of(offset: int) -> int:
-            return source.origins[source.index(offset)][1]
+            return source.origins[source.line_index(offset)][1]
 
         return [
             position
@@ -142,7 +142,7 @@ class Finder:
     def _refuse_a_multiple(self, curve: Relation) -> None:
         """Raise an error if --inflation is a multiple of the period's inflation, such as an annualised rate. Such a
         rate obeys the same curve and passes the swap's check, but makes marginal cost too large by that multiple."""
-        name, multiple, others = self._inflation, 1.0, curve.members
+        name, multiple, others = self._inflation, 1.0, curve.equation_positions
         while True:  # follow the definitions, as from a rate in per cent to an annual one to the period's own
             holding = [k for k in others if name in names_of(self._rows[k])]
             if len(holding) != 1 or not self._only_restates(holding[0], name):
@@ -155,11 +155,11 @@ class Finder:
         if name == self._inflation:
             return
         if self._model.is_gross_rate(self._inflation):
-            multiple /= self._model.value(self._inflation)
+            multiple /= self._model.steady_value(self._inflation)
         if self._model.is_gross_rate(name):
-            multiple *= self._model.value(name)
-        elif is_price_level and self._model.value(name) > 0:  # it may be a log or a level
-            multiple *= min(self._model.value(name), 1)
+            multiple *= self._model.steady_value(name)
+        elif is_price_level and self._model.steady_value(name) > 0:  # it may be a log or a level
+            multiple *= min(self._model.steady_value(name), 1)
         if multiple < _LEAST_MULTIPLE:
             return
         what = f"the change in {name}" if is_price_level else name
@@ -189,7 +189,7 @@ class Finder:
         ahead, as when it is left only in price dispersion."""
         texts = (self._file.system.equations[k].text for k in self.with_theta)
         looks_ahead = any(map(self._search.looks_ahead, self.with_theta))
-        return not looks_ahead and self._inflation in self._file.system.reached(texts)
+        return not looks_ahead and self._inflation in self._file.system.names_behind(texts)
 
     def _hint(self) -> str:
         """Name the variables in which theta's equations do form a curve."""
@@ -241,7 +241,7 @@ class Finder:
             )
 
         return "".join(
-            f"\n  --equation {option(k)!r}  ({places[k]}) {shown(equations[k].text)}"
+            f"\n  --equation {option(k)!r}  ({places[k]}) {for_message(equations[k].text)}"
             for k in positions[:_MOST_LISTED]
         )
 
@@ -251,9 +251,9 @@ def _stickiness(model: Linearised, theta: str) -> float:
     system = model.system
     for name in names_in(theta):
         if name not in (*system.parameters, *system.shorthands) and name not in ("exp", "log", "sqrt"):
-            raise unknown("parameter in --theta", name, system.parameters)
-    value = model.value(theta)
-    if model.coefficients.form(theta).moving or not 0 < value < 1:
+            raise unknown_name_error("parameter in --theta", name, system.parameters)
+    value = model.steady_value(theta)
+    if model.coefficients.expand(theta).variables_and_shocks or not 0 < value < 1:
         raise InputError(
             f"--theta is {theta} = {value:g}. It must be the share of prices that stay fixed in a period, "
             "between 0 and 1. For Rotemberg pricing give the Calvo share with the same slope, such as --theta 0.75."

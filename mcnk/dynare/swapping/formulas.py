@@ -19,7 +19,7 @@ from mcnk.base.errors import McnkError
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import NEGLIGIBLE, Relation
 from mcnk.equations.derivatives import STEADY
-from mcnk.equations.formulas import written
+from mcnk.equations.formulas import formulas_by_name
 from mcnk.equations.graph import ONE, ZERO, Graph, Node
 from mcnk.equations.syntax import Symbol, names_in
 
@@ -50,7 +50,9 @@ class Formulas:
             values = {"iota": found.iota, "host_beta": found.beta}
             return {prefix + key: _matching(model, found, value) for key, value in values.items()}
         slots = _factored(model, found, self._inflation, self._row, self._others) | more
-        lines = written(model.coefficients.graph, {prefix + key: node for key, node in slots.items()}, prefix)
+        lines = formulas_by_name(
+            model.coefficients.graph, {prefix + key: node for key, node in slots.items()}, prefix
+        )
         return {name: _with_steady_shocks(model, text) for name, text in lines.items()}
 
 
@@ -58,7 +60,7 @@ def _with_steady_shocks(model: Linearised, text: str) -> str:
     """Write a shock's steady state as a number, since Dynare's steady_state() takes only variables."""
 
     def level(match: re.Match[str]) -> str:
-        return f"({model.value(match[1])!r})" if match[1] in model.system.shocks else match[0]
+        return f"({model.steady_value(match[1])!r})" if match[1] in model.system.shocks else match[0]
 
     return re.sub(r"steady_state\((\w+)\)", level, text)
 
@@ -114,11 +116,11 @@ def _root(graph: Graph, m: Node, z: Node, f: Node, is_positive: bool) -> Node:
 def _matching(model: Linearised, found: Relation, value: float) -> str:
     """Return the name of the parameter in the curve's equations that equals ``value``, if exactly one does and the
     value is not 0 or 1. Otherwise return the number as text."""
-    names = {name for k in found.members for name in names_in(model.system.equations[k].text)}
+    names = {name for k in found.equation_positions for name in names_in(model.system.equations[k].text)}
     same = [
         name
         for name in names & model.system.parameters.keys()
-        if value and abs(model.value(name) - value) < 1e-8
+        if value and abs(model.steady_value(name) - value) < 1e-8
     ]
     return same[0] if len(same) == 1 and value != 1 else f"{value:.12g}"
 
@@ -136,7 +138,7 @@ def _summed(model: Linearised, found: Relation) -> dict[Symbol, Node]:
         }
 
     def helper_sizes(row: dict[Symbol, Node]) -> dict[Symbol, float]:
-        return {key: abs(model.at(node)) for key, node in row.items() if key.name in found.helpers}
+        return {key: abs(model.node_value(node)) for key, node in row.items() if key.name in found.helpers}
 
     # Gaussian elimination: each other row in turn removes one helper from the target and from the rows that remain.
     target, *others = (dated_row(position, shift) for position, shift in found.weights)
@@ -166,8 +168,11 @@ def _at_other_parameters(
     """Return the model and its curve with the curve's parameters moved a little, or None if no curve forms there. A
     formula for beta or iota that holds at both sets of values is taken for an identity, not a coincidence."""
     system = model.system
-    names = system.reached(system.equations[k].text for k in found.members) & system.parameters.keys()
-    values = {name: model.value(name) for name in sorted(names)}
+    names = (
+        system.names_behind(system.equations[k].text for k in found.equation_positions)
+        & system.parameters.keys()
+    )
+    values = {name: model.steady_value(name) for name in sorted(names)}
     # Moving a parameter that the host derives from others cuts that link, so the graph must then be built anew.
     coefficients = model.coefficients if names <= model.coefficients.inputs.keys() else None
     for spared_values in ((), (0, 1)):  # moving a trend from 1 would break a recursion's form
@@ -193,15 +198,15 @@ def _simple(
         return None
     other_model, other_curve = others
     names = _constants_in(model, found)
-    values = {name: model.value(name) for name in names}
-    other_values = {name: other_model.value(name) for name in names}
+    values = {name: model.steady_value(name) for name in names}
+    other_values = {name: other_model.steady_value(name) for name in names}
 
     def is_product(curve: Relation, factors: tuple[str, ...], at: dict[str, float]) -> bool:
         return bool(abs(math.prod(at[name] for name in factors) - getattr(curve, what)) < NEGLIGIBLE)
 
     for factors in ((), *combinations(names, 1), *combinations(names, 2)):
         if is_product(found, factors, values) and is_product(other_curve, factors, other_values):
-            return model.coefficients.form("*".join(factors)).value if factors else ONE
+            return model.coefficients.expand("*".join(factors)).value if factors else ONE
     return None
 
 
@@ -210,9 +215,9 @@ def _constants_in(model: Linearised, found: Relation) -> list[str]:
     expressions) in the curve's coefficients, and the constants from which those shorthands are defined."""
     system, coefficients, graph = model.system, model.coefficients, model.coefficients.graph
     shorthands, known = system.shorthands, {*system.parameters, *system.shorthands}
-    slopes = [node for k in found.members for node in coefficients.equations[k].slopes.values()]
-    nodes = graph.needed(slopes, stop_at_names=True)
+    slopes = [node for k in found.equation_positions for node in coefficients.equations[k].slopes.values()]
+    nodes = graph.dependencies(slopes, stop_at_names=True)
     direct = {graph.names[node] for node in nodes if node in graph.names} & known
-    reached = direct | system.reached(shorthands[name] for name in direct & shorthands.keys())
+    reached = direct | system.names_behind(shorthands[name] for name in direct & shorthands.keys())
     behind = {name for shorthand in reached & shorthands.keys() for name in names_in(shorthands[shorthand])}
-    return sorted(name for name in direct | (behind & known) if not coefficients.form(name).slopes)
+    return sorted(name for name in direct | (behind & known) if not coefficients.expand(name).slopes)

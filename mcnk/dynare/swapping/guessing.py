@@ -11,8 +11,8 @@ variables, parameters and equations. The check tests that a Calvo block at anoth
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown
-from mcnk.base.report import cell
+from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown_name_error
+from mcnk.base.report import format_cell
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
@@ -54,14 +54,14 @@ class Guesser:
         self._screen = Screen(file, model)
         self.notes: list[str] = []
 
-    def completed(self, given: CurveOptions) -> CurveOptions:
+    def complete_options(self, given: CurveOptions) -> CurveOptions:
         """Fill in the curve's inflation variable and Calvo parameter, where the user left them out.
 
         ``theta`` stays None if none was given or found. If no one curve can be chosen, the error lists the choices.
         """
         variables = self._file.contents.declared["var"]
         if given.inflation and given.inflation not in variables:
-            raise unknown("variable in --inflation", given.inflation, variables)
+            raise unknown_name_error("variable in --inflation", given.inflation, variables)
         candidates = self._candidates(given)
         named_wage_or_trade_inflation = self._screen.names.say_other_than_prices(given.inflation)
         eligible = [
@@ -79,7 +79,7 @@ class Guesser:
 
     def _candidates(self, given: CurveOptions) -> list[Candidate]:
         """Return every curve that fits what was given: those with a Calvo parameter, and then the rest."""
-        pairs = [pair for pair in self._screen.pairs() if given.inflation in ("", pair.inflation)]
+        pairs = [pair for pair in self._screen.plausible_pairs() if given.inflation in ("", pair.inflation)]
         names_a_parameter = any(pair.theta == given.theta and pair.is_calvo for pair in pairs)
         if names_a_parameter:
             pairs = [pair for pair in pairs if pair.theta == given.theta]
@@ -122,7 +122,7 @@ class Guesser:
         is_named_so = (
             self._screen.names.say_inflation(candidate.inflation) and not candidate.non_price_subject
         )
-        return is_named_so and self._screen.deflates(candidate.inflation, candidate.theta)
+        return is_named_so and self._screen.makes_real_rate(candidate.inflation, candidate.theta)
 
     def _judged_by_name(self, rivals: list[Candidate]) -> list[Candidate]:
         """Return ``rivals``, with any that fails the check and is not named as inflation marked as not about prices.
@@ -160,7 +160,7 @@ class Guesser:
             return candidates
         return [
             each._replace(doubt=_FAILS)
-            if each.curve and comparing.check(self._model, each.curve, self._period).status == "failed"
+            if each.curve and comparing.check_swap(self._model, each.curve, self._period).status == "failed"
             else each
             for each in candidates
         ]
@@ -187,7 +187,7 @@ class Guesser:
 
     def _is_marked(self, variable: str, theta: str | None) -> bool:
         """Say whether a variable is inflation, by the equations or else by its name."""
-        return self._screen.deflates(variable, theta) or self._screen.names.say_inflation(variable)
+        return self._screen.makes_real_rate(variable, theta) or self._screen.names.say_inflation(variable)
 
     def _is_enough(self, candidate: Candidate, given: CurveOptions) -> bool:
         """Say whether the only candidate for the price curve can be taken without asking."""
@@ -207,7 +207,7 @@ class Guesser:
                 f"{each.options} ({each.non_price_subject})" for each in others[:_MOST_LISTED]
             )
             note += f" Names broke the tie: those of {passed_over} do not point to the price curve."
-        if not (given.inflation or self._screen.deflates(chosen.inflation, chosen.theta)):
+        if not (given.inflation or self._screen.makes_real_rate(chosen.inflation, chosen.theta)):
             note += f" Only its name says that {chosen.inflation} is price inflation."
         return note
 
@@ -238,7 +238,7 @@ class Guesser:
         """Write one line of the question: a candidate's options, its place, its theta and what speaks against it."""
         remarks = [self._place(candidate)] if candidate.curve else []
         if candidate.theta:
-            remarks.append(f"{candidate.theta} = {cell(self._model.value(candidate.theta))}")
+            remarks.append(f"{candidate.theta} = {format_cell(self._model.steady_value(candidate.theta))}")
         else:
             remarks.append("no Calvo parameter")
             candidate = candidate._replace(theta=given.theta)
@@ -264,7 +264,7 @@ class Guesser:
 
 
 def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
-    return {position for each in candidates if each.curve for position in each.curve.members}
+    return {position for each in candidates if each.curve for position in each.curve.equation_positions}
 
 
 def _unexplained(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:

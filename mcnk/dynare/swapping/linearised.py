@@ -9,11 +9,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from mcnk.base.errors import InputError, McnkError
-from mcnk.dynare.swapping.relations import Relation, Row, eliminating, has_lead, names_of, relation
-from mcnk.dynare.swapping.trend import flow_cost
+from mcnk.dynare.swapping.relations import Relation, Row, as_relation, eliminating_weights, has_lead, names_of
+from mcnk.dynare.swapping.trend import relation_from_recursions
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.derivatives import STEADY
-from mcnk.equations.graph import Node, run
+from mcnk.equations.graph import Node, run_program
 from mcnk.equations.system import System
 
 
@@ -38,7 +38,7 @@ class Linearised:
             self.rows.append({key: value for key, value in row.items() if abs(value) > noise})
 
     @cached_property
-    def holders(self) -> dict[str, list[int]]:
+    def equations_using(self) -> dict[str, list[int]]:
         """The equations that hold each variable or shock."""
         holders: dict[str, list[int]] = {name: [] for name in (*self.system.variables, *self.system.shocks)}
         for position, row in enumerate(self.rows):
@@ -46,33 +46,35 @@ class Linearised:
                 holders[name].append(position)
         return holders
 
-    def at(self, node: Node) -> float:
+    def node_value(self, node: Node) -> float:
         """Return the steady-state value of a node of the graph, even one that was added after the rows were
         computed."""
         graph = self.coefficients.graph
         self._slots += graph.values[len(self._slots) :]
-        return run(graph.program([node]), self._slots)[node]
+        return run_program(graph.program([node]), self._slots)[node]
 
-    def value(self, text: str) -> float:
+    def steady_value(self, text: str) -> float:
         """Return an expression's value at the steady state."""
-        return self.at(self.coefficients.form(text).value)
+        return self.node_value(self.coefficients.expand(text).value)
 
     def is_linear(self, position: int) -> bool:
         """Say whether an equation's derivatives are the same wherever the variables are."""
         slopes = self.coefficients.equations[position].slopes.values()
-        return self.coefficients.graph.needed(slopes).isdisjoint(self.coefficients.levels.values())
+        return self.coefficients.graph.dependencies(slopes).isdisjoint(self.coefficients.levels.values())
 
     def is_gross_rate(self, variable: str) -> bool:
         """Say whether a rate of inflation is written as 1.005, and not as 0.005."""
-        return not self.system.steady.linear and 0.9 < self.value(variable) < 1.5
+        return not self.system.steady.linear and 0.9 < self.steady_value(variable) < 1.5
 
     def curve_like(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
         """Return the Phillips curve that the equations of ``found``, a curve at other parameter values, form in this
         model; or None if they form none. ``theta`` is needed only under trend inflation that is not indexed."""
         if found.k is None:
-            return flow_cost(self.rows, [k for k, _ in found.weights], found.helpers, inflation, theta)
-        weights, is_exact = eliminating(self.rows, list(found.weights), found.helpers)
-        return relation(self.rows, weights, inflation, found.helpers) if is_exact else None
+            return relation_from_recursions(
+                self.rows, [k for k, _ in found.weights], found.helpers, inflation, theta
+            )
+        weights, is_exact = eliminating_weights(self.rows, list(found.weights), found.helpers)
+        return as_relation(self.rows, weights, inflation, found.helpers) if is_exact else None
 
     def parameters_that_break(self, found: Relation, inflation: str, names: list[str]) -> list[str]:
         """Return the parameters in ``names`` that cannot move slightly without the equations of ``found`` ceasing to
@@ -91,7 +93,7 @@ class Linearised:
         in_first_half = self.parameters_that_break(found, inflation, names[:middle])
         return in_first_half + self.parameters_that_break(found, inflation, names[middle:])
 
-    def processes(self, inflation: str) -> set[str]:
+    def exogenous_names(self, inflation: str) -> set[str]:
         """Return the names of the shocks and exogenous variables, such as a in a = rho*a(-1) + e. These follow from
         shocks through a short chain of equations with no lead. ``inflation`` is never counted as one."""
         known = set(self.system.shocks)

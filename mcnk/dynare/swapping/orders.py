@@ -14,8 +14,8 @@ def past_first_order(file: ModFile) -> str:
     """Describe the first command that takes the model past first order, or return "" if none does. The order of
     approximation starts at Dynare's default of 2, and carries over from one command to the next."""
     order = None
-    for statement in file.contents.all:
-        word, place = statement.word, file.contents.source.place(statement.start)
+    for statement in file.contents.statements:
+        word, place = statement.keyword, file.contents.source.place(statement.start)
         if word == "matlab":
             stated = re.search(r"options_\.order *= *(\d+)", statement.text)
             order = int(stated[1]) if stated else order

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import NoAnswerError, unknown
-from mcnk.base.report import Printable, Report, Table, cell
+from mcnk.base.errors import NoAnswerError, unknown_name_error
+from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import declared_names
@@ -42,17 +42,17 @@ class Change(NamedTuple):
     closest_theta: float | None
 
 
-def compared(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> Change:
+def compare_responses(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> Change:
     """Return the impulse responses of a few variables before the swap, after it, and under the Calvo pricing that
     comes closest to the block. If no shock has a standard deviation, each is given one of 1."""
     system = file.system
     laws = {
         "before": _solved(system, "before"),
-        "after": _solved(comparing.swapped(system, curves, blocks), "after"),
+        "after": _solved(comparing.with_blocks(system, curves, blocks), "after"),
     }
 
     def paths_of(variables: list[str]) -> dict[str, Array]:
-        rows = comparing.positions(system, variables)
+        rows = comparing.variable_positions(system, variables)
         return {stage: law.responses(rows, comparing.HORIZON) for stage, law in laws.items()}
 
     variables = _worth_showing(_by_interest(file, curves), len(curves), paths_of)
@@ -176,7 +176,7 @@ class Swap(Printable):
         shocks, period = list(change.shocks), self.blocks[0].period
         shock = shock or shocks[int(abs(change.paths["before"][:, :, 0]).max(axis=1).argmax())]
         if shock not in shocks:
-            raise unknown("shock", shock, shocks)
+            raise unknown_name_error("shock", shock, shocks)
         tables = {}
         for stage, path in change.paths.items():
             table = tables[stage] = pd.DataFrame(
@@ -193,7 +193,8 @@ class Swap(Printable):
         for curve, block in zip(self.curves, self.blocks, strict=True):
             parts += [
                 f"The Phillips curve of {curve['inflation']}, at {curve['place']}:\n{curve['equation']}",
-                f"{summary(curve)}\nCheck {curve['check']}: {curve['check_details']}.\nIn its place: {block.title}.",
+                f"{curve_summary(curve)}\nCheck {curve['check']}: {curve['check_details']}.\n"
+                f"In its place: {block.title}.",
             ]
         if self._change:
             kept = list(self._change.shocks)[:_MOST_SHOCKS]
@@ -212,7 +213,7 @@ class Swap(Printable):
         )
 
 
-def outcome(
+def swap_result(
     file: ModFile,
     curves: Sequence[Curve],
     blocks: Sequence[Block],
@@ -225,7 +226,7 @@ def outcome(
     """Build the result of ``swap``. ``found_how`` are notes on the options that were guessed, and ``others`` the
     steady-state files written beside ``output``."""
     found = [
-        described(file, curve) | {"check": check.status, "check_details": check.explanation}
+        curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation}
         for curve, check in zip(curves, checks, strict=True)
     ]
     block_notes = dict.fromkeys(note for block in blocks for note in block.notes)
@@ -234,16 +235,16 @@ def outcome(
     return Swap(written, tuple(others), tuple(found), tuple(blocks), notes, host, change)
 
 
-def described(file: ModFile, curve: Curve) -> dict[str, Any]:
+def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
     """Return a curve's inflation variable, equation, place in the file, indexation, beta, theta and marginal cost,
     under the keys of the JSON output."""
     source, statement = file.contents.source, file.contents.written[curve.position]
     equations = file.system.equations
-    others = ", ".join(equations[k].place for k in curve.members if k != curve.position)
+    others = ", ".join(equations[k].place for k in curve.equation_positions if k != curve.position)
     return {
         "inflation": curve.options.inflation,
         "equation": statement.text if statement else "",
-        "line": source.origins[source.index(statement.start)][1] if statement else None,
+        "line": source.origins[source.line_index(statement.start)][1] if statement else None,
         "place": equations[curve.position].place + (f" (with {others})" if others else ""),
         "indexation": curve.indexation,
         "beta": curve.tie.beta,
@@ -252,9 +253,10 @@ def described(file: ModFile, curve: Curve) -> dict[str, Any]:
     }
 
 
-def summary(curve: Mapping[str, Any]) -> str:
+def curve_summary(curve: Mapping[str, Any]) -> str:
     """Say in one line what was taken from a curve."""
     return (
-        f"Indexation {cell(curve['indexation'])}, beta {cell(curve['beta'])}, theta {cell(curve['theta'])}. "
+        f"Indexation {format_cell(curve['indexation'])}, beta {format_cell(curve['beta'])}, "
+        f"theta {format_cell(curve['theta'])}. "
         f"Marginal cost, in deviations from the steady state, is {curve['marginal_cost']}."
     )

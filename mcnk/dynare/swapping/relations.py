@@ -45,7 +45,7 @@ class Relation(NamedTuple):
         return next(iter(self.weights))[0]
 
     @property
-    def members(self) -> list[int]:
+    def equation_positions(self) -> list[int]:
         """Every equation in it."""
         return sorted({position for position, _ in self.weights})
 
@@ -61,10 +61,10 @@ class Relation(NamedTuple):
 
     def is_clean(self, processes: Collection[str]) -> bool:
         """Say whether only exogenous processes stand at both t and t+1. In a wage curve, the wage does."""
-        return all(name in processes for name in looking_ahead(self.forcing))
+        return all(name in processes for name in discounted_names(self.forcing))
 
 
-def looking_ahead(row: Row) -> dict[str, float]:
+def discounted_names(row: Row) -> dict[str, float]:
     """Return the names that stand at both t and t+1, with minus the ratio of their coefficients."""
     return {
         s.name: -c / row[Symbol(s.name)] for s, c in row.items() if s.shift == 1 and Symbol(s.name) in row
@@ -81,7 +81,7 @@ def has_lead(row: Row) -> bool:
     return any(symbol.shift > 0 for symbol in row)
 
 
-def summed(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> Row:
+def weighted_row(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> Row:
     """Return a weighted sum of dated equations, without the helpers and the terms that cancel."""
     total: Row = {}
     largest: Row = {}
@@ -94,12 +94,12 @@ def summed(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> R
     return {symbol: value for symbol, value in total.items() if abs(value) > _CANCELS * largest[symbol]}
 
 
-def relation(
+def as_relation(
     rows: Sequence[Row], weights: Weights, inflation: str, helpers: frozenset[str] = frozenset()
 ) -> Relation | None:
     """Return the sum of ``rows`` with these ``weights`` as a curve q = beta q(+1) + X, leaving out ``helpers``.
     Return None if the sum lacks today's or next period's ``inflation``, or has no real k."""
-    total = summed(rows, weights, helpers)
+    total = weighted_row(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
     discriminant = z * z - 4 * m * f
     if z == 0 or abs(f) <= NEGLIGIBLE * abs(z) or discriminant < -NEGLIGIBLE * z * z:
@@ -112,7 +112,7 @@ def relation(
     return Relation(weights, helpers, k, -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0, -f / k, forcing)
 
 
-def eliminating(
+def eliminating_weights(
     rows: Sequence[Row], stack: Sequence[tuple[int, int]], helpers: Collection[str]
 ) -> tuple[Weights, bool]:
     """Return the sum of some dated equations, with a weight of 1 on the first, that comes closest to being free of

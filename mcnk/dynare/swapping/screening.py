@@ -14,10 +14,10 @@ from typing import NamedTuple
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.clues import Names, deflated_in, rates_of_change
-from mcnk.dynare.swapping.curves import slope
+from mcnk.dynare.swapping.curves import calvo_slope
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import relation
-from mcnk.equations.graph import run
+from mcnk.dynare.swapping.relations import as_relation
+from mcnk.equations.graph import run_program
 from mcnk.equations.syntax import Symbol
 
 _LEAST_THETA, _MOST_THETA = 0.05, 0.985
@@ -54,10 +54,10 @@ class Screen:
         self._rates = self._likely_inflation | (rates_of_change(self._rows) & self._declared)
         self._equations_with: dict[str, list[int]] = {}
         for position, equation in enumerate(model.system.equations):
-            for name in model.system.reached([equation.text]):
+            for name in model.system.names_behind([equation.text]):
                 self._equations_with.setdefault(name, []).append(position)
 
-    def pairs(self) -> list[Pair]:
+    def plausible_pairs(self) -> list[Pair]:
         """Return every plausible pair of an inflation variable and a theta, in the order of the variables. Where one
         variable has several thetas, the parameter that the model lists later comes first."""
         found: list[Pair] = []
@@ -81,7 +81,7 @@ class Screen:
                     equations.setdefault(name, set()).add(position)
         return equations
 
-    def deflates(self, inflation: str, theta: str | None) -> bool:
+    def makes_real_rate(self, inflation: str, theta: str | None) -> bool:
         """Say whether a variable makes a real interest rate, outside of the equations that hold its theta."""
         with_theta = self._equations_with.get((theta or "").removeprefix("1-"), [])
         return bool(self._deflated_in.get(inflation, set()) - set(with_theta))
@@ -94,18 +94,18 @@ class Screen:
             for name in self._model.system.parameters
             if not name.startswith(PREFIX)
             and any(map(self._looks_ahead, self._equations_with.get(name, [])))
-            and _LEAST_THETA <= self._model.value(name) <= _MOST_THETA
+            and _LEAST_THETA <= self._model.steady_value(name) <= _MOST_THETA
         ]
 
     def _changes_when_lowered(self, theta: str) -> dict[int, dict[Symbol, float]]:
         """Lower the parameter ``theta`` by a tenth, and return {position: {dated variable: new coefficient over
         old}} for the equations that depend on it. The steady state is held fixed."""
         coefficients, positions = self._model.coefficients, self._equations_with[theta]
-        own_slot, slots = coefficients.form(theta).value, self._slots.copy()
+        own_slot, slots = coefficients.expand(theta).value, self._slots.copy()
         slots[own_slot] *= _LOWERED
         needed = [node for k in positions for node in coefficients.equations[k].slopes.values()]
         held = {own_slot, *coefficients.levels.values()}
-        run([step for step in coefficients.graph.program(needed) if step[0] not in held], slots)
+        run_program([step for step in coefficients.graph.program(needed) if step[0] not in held], slots)
 
         def changes_in(position: int) -> dict[Symbol, float]:
             nodes = coefficients.equations[position].slopes
@@ -116,9 +116,10 @@ class Screen:
     def _in_curves(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
         """Yield a pair for each variable whose curve gets steeper when ``theta`` is lowered, marked as Calvo if it
         does so by Calvo's formula. ``changes`` is from ``_changes_when_lowered``."""
-        value = self._model.value(theta)
+        value = self._model.steady_value(theta)
         most, least = (
-            slope(_LOWERED * value, beta) / slope(value, beta) for beta in (_MOST_BETA, _LEAST_BETA)
+            calvo_slope(_LOWERED * value, beta) / calvo_slope(value, beta)
+            for beta in (_MOST_BETA, _LEAST_BETA)
         )
         for position, change in changes.items():
             for name in self._discounted(position):
@@ -137,13 +138,13 @@ class Screen:
         of the factors in ``steeper``; or "" if neither does. ``steeper`` says how the other terms of the equation at
         ``position`` grew when the parameter was lowered. The slope is taken at that equation's own beta, however
         low."""
-        curve = relation(self._rows, {(position, 0): 1.0}, inflation)
+        curve = as_relation(self._rows, {(position, 0): 1.0}, inflation)
         if curve is None or not 0 < curve.beta <= _MOST_BETA:
             return ""
-        value = self._model.value(parameter)
+        value = self._model.steady_value(parameter)
         shares = {parameter: (value, _LOWERED * value), f"1-{parameter}": (1 - value, 1 - _LOWERED * value)}
         for share, (before, after) in shares.items():
-            growth = slope(after, curve.beta) / slope(before, curve.beta)
+            growth = calvo_slope(after, curve.beta) / calvo_slope(before, curve.beta)
             if any(math.isclose(factor, growth, rel_tol=1e-6) for factor in steeper):
                 return share
         return ""
@@ -152,7 +153,7 @@ class Screen:
         """Yield ``theta`` paired with each rate of inflation that is in the price index with weights theta and 1 -
         theta, or is defined from a variable there; but only if theta also weighs the future in some equation, as in
         Calvo's recursions. ``changes`` is from ``_changes_when_lowered``."""
-        value = self._model.value(theta)
+        value = self._model.steady_value(theta)
         if value > _MOST_IN_RECURSIONS or not any(map(_weighs_the_future, changes.values())):
             return
         in_index, reset_prices = set(), set()

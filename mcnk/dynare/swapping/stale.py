@@ -90,7 +90,7 @@ def _pricing_equations(model: Linearised, curve: Curve, holds: list[set[str]]) -
     others = [k for k in curve.with_theta if holds[k] & own]
     if curve.relation:  # then one that looks ahead is another curve
         others = [k for k in others if not has_lead(model.rows[k])]
-    return {*curve.members, *others}
+    return {*curve.equation_positions, *others}
 
 
 def _calvo_variables(model: Linearised, curve: Curve, pricing: set[int], holds: list[set[str]]) -> set[str]:
@@ -102,7 +102,7 @@ def _calvo_variables(model: Linearised, curve: Curve, pricing: set[int], holds: 
     used_elsewhere = set().union(*(names for k, names in enumerate(holds) if k not in pricing))
     stale: set[str] = set()
     for position in pricing:
-        row, is_member = model.rows[position], position in curve.members
+        row, is_member = model.rows[position], position in curve.equation_positions
         ahead = {symbol.name for symbol in row if symbol.shift > 0}
         # What a recursion holds only for this period is a flow, such as output, and the economy sets that.
         stale |= holds[position] & helpers & (ahead or holds[position])
@@ -113,7 +113,7 @@ def _calvo_variables(model: Linearised, curve: Curve, pricing: set[int], holds: 
     stale.discard(curve.options.inflation)
 
     # An equation without theta that leaves one of them to determine, as inflation does the price level, keeps it right.
-    definitions = [holds[k] for k in set(curve.members) - with_theta]
+    definitions = [holds[k] for k in set(curve.equation_positions) - with_theta]
     for _ in definitions:
         stale -= {name for names in definitions if len(names & stale) == 1 for name in names}
     return stale

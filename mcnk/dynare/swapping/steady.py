@@ -68,7 +68,7 @@ def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
 def starting_values(file: ModFile) -> list[Insertion]:
     """Return the edit that writes the steady state which mcnk found into initval. Return no edit unless initval is
     only the start of Dynare's search, and differs from that steady state."""
-    statements, solved = file.contents.all, dict(file.system.steady.guess)
+    statements, solved = file.contents.statements, dict(file.system.steady.guess)
     if not _is_left_to_the_solver(file) or file.provisional or not _starts_the_search(file):
         return []
     guess = {
@@ -84,7 +84,10 @@ def starting_values(file: ModFile) -> list[Insertion]:
     )
     initval = [s for s in statements if s.block == "initval"]
     last = initval[-1] if initval else [s for s in statements if s.block == "model"][-1]
-    if file.contents.source.origins[file.contents.source.index(last.start)][0] != file.contents.source.path:
+    if (
+        file.contents.source.origins[file.contents.source.line_index(last.start)][0]
+        != file.contents.source.path
+    ):
         return []  # an included file may be one that cannot be edited
     return [
         Insertion(last.start, text) if initval else Insertion(last.end, f"\ninitval;{text}end;\n", after=True)
@@ -94,26 +97,30 @@ def starting_values(file: ModFile) -> list[Insertion]:
 def _is_left_to_the_solver(file: ModFile) -> bool:
     """Say whether Dynare searches for the steady state: the model is nonlinear, states none, and has no planner."""
     contents = file.contents
-    is_stated = contents.steady_file or contents.first("steady_state_model")
+    is_stated = contents.steady_file or contents.first_statement("steady_state_model")
     return not (file.system.steady.linear or is_stated or contents.optimal_policy)
 
 
 def _starts_the_search(file: ModFile) -> bool:
     """Say whether Dynare goes from one initval block straight to the steady state that mcnk solved for."""
     contents = file.contents
-    openings = [s for s in contents.all if s.word == "open" and s.block == "initval"]
-    if len(openings) > 1 or contents.first("endval", "homotopy_setup") or contents.steady_doubt:
+    openings = [s for s in contents.statements if s.keyword == "open" and s.block == "initval"]
+    if len(openings) > 1 or contents.first_statement("endval", "homotopy_setup") or contents.steady_doubt:
         return False
-    uses = [s for s in contents.all if s.word in _SEARCHING or s.word.startswith(_TAKING_VALUES_AS_THEY_ARE)]
-    if not uses or uses[0].word not in _SEARCHING:
+    uses = [
+        s
+        for s in contents.statements
+        if s.keyword in _SEARCHING or s.keyword.startswith(_TAKING_VALUES_AS_THEY_ARE)
+    ]
+    if not uses or uses[0].keyword not in _SEARCHING:
         return False
     if openings and openings[0].start > uses[0].start:
         return False
     # Until then initval's values may be read, and after it parameters may move before mcnk's model is solved.
     start = openings[0].start if openings else uses[0].start
     end = contents.solving.start if contents.solving else uses[0].start
-    return not any(_sets_a_parameter(s) for s in contents.all if start < s.start < end)
+    return not any(_sets_a_parameter(s) for s in contents.statements if start < s.start < end)
 
 
 def _sets_a_parameter(statement: Statement) -> bool:
-    return statement.word == "assignment" or "set_param_value" in statement.text
+    return statement.keyword == "assignment" or "set_param_value" in statement.text

@@ -10,16 +10,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mcnk.base.errors import InputError, NoAnswerError, located, warn
+from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, warn
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import chosen_kind, discounted_like
+from mcnk.blocks.choose import calibration_for_beta, chosen_kind
 from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking, comparing, copying, traps
 from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.outcome import Change, Swap, compared, outcome
+from mcnk.dynare.swapping.outcome import Change, Swap, compare_responses, swap_result
 from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.hosts.units import QUESTION, unit_of, with_units
@@ -85,7 +85,7 @@ def swap(
     given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
     calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
     writes_nonlinear = output is not None and kind == "nonlinear"
-    with located(os.fspath(host)):
+    with errors_located_at(os.fspath(host)):
         path = Path(host_file(host))
         settings = settings_of(path, given | {"period": period, "units": units})
         with asking.period_of(settings, [] if calibrations else [_NO_CALIBRATION]) as period:
@@ -110,7 +110,7 @@ def swap(
             warn(message)
     change = _change(file, curves, blocks, period)
     beside = [] if output is None else copying.write_copy(file, curves, blocks, Path(output))
-    return outcome(file, curves, blocks, checks, change, notes, output, beside)
+    return swap_result(file, curves, blocks, checks, change, notes, output, beside)
 
 
 def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
@@ -133,7 +133,7 @@ def _named(
         return asking.named_curves(file, model, settings, period)
     except InputError as error:
         if needs_units and "units" not in settings and file.system.steady.linear:
-            raise asking.together([str(error), QUESTION]) from None
+            raise asking.joint_error([str(error), QUESTION]) from None
         raise
 
 
@@ -151,7 +151,7 @@ def _blocks(
             f"there are {len(calibrations)} calibrations for {len(curves)} curves. Give one, or one for each."
         )
     return [
-        pricing_block(discounted_like(each, curve.tie.beta, period), kind, period, **options)
+        pricing_block(calibration_for_beta(each, curve.tie.beta, period), kind, period, **options)
         for curve, each in zip(curves, itertools.cycle(calibrations))
     ]
 
@@ -159,7 +159,7 @@ def _blocks(
 def _check(file: ModFile, model: Linearised, curve: Curve, period: str) -> comparing.Check:
     if file.contents.optimal_policy:
         return comparing.Check("not possible", "Dynare derives this model's policy")
-    return comparing.check(model, curve, period)
+    return comparing.check_swap(model, curve, period)
 
 
 def _warnings(
@@ -181,7 +181,7 @@ def _warnings(
 def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> list[Curve]:
     """Return the curves with the host's units (fractions or per cent) set, as a nonlinear block needs. Raise an
     error if the blocks cannot be written for Dynare, or if the units must be asked for."""
-    whole = comparing.swapped(file.system, curves, blocks)
+    whole = comparing.with_blocks(file.system, curves, blocks)
     mod_text.check_writable(whole)
     try:
         with_units(whole)
@@ -196,7 +196,7 @@ def _change(file: ModFile, curves: list[Curve], blocks: list[Block], period: str
     if file.contents.optimal_policy:
         return None
     try:
-        return compared(file, curves, blocks, period)
+        return compare_responses(file, curves, blocks, period)
     except NoAnswerError as error:
         warn(str(error))
         return None

@@ -8,13 +8,13 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 from mcnk.base.periods import PERIODS_PER_YEAR
-from mcnk.base.report import cell, per_cent
+from mcnk.base.report import format_cell, per_cent
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.comparing import Check
-from mcnk.dynare.swapping.curves import Curve, moved_later, slope
+from mcnk.dynare.swapping.curves import Curve, calvo_slope, later_change_of
 from mcnk.dynare.swapping.orders import past_first_order
 from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
@@ -26,8 +26,8 @@ def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
     if further:
         raise InputError(
             f"{further}, but the marginal cost of {curve.options.inflation} could be found only to first order, as "
-            f"{shown(curve.marginal_cost)}. Name real marginal cost, with --marginal-cost EXPR, or solve the file "
-            "with order=1."
+            f"{for_message(curve.marginal_cost)}. Name real marginal cost, with --marginal-cost EXPR, or solve the "
+            "file with order=1."
         )
 
 
@@ -50,9 +50,9 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             + ("" if found else "The block discounts at the calibration's own rate.")
         ).strip()
         return
-    if not (set(curve.members) & set(curve.with_theta) or curve.options.marginal_cost):
+    if not (set(curve.equation_positions) & set(curve.with_theta) or curve.options.marginal_cost):
         yield (
-            f"the curve for {name} has a slope that does not depend on theta = {cell(curve.theta)}, so nothing "
+            f"the curve for {name} has a slope that does not depend on theta = {format_cell(curve.theta)}, so nothing "
             "can check that value, and the result hangs on it: it sets the size of marginal cost. Give the "
             "stickiness that the slope was derived from, and try others to see the range."
         )
@@ -75,7 +75,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             f"what was taken for marginal cost holds {', '.join(dated[:4])}, as with an inflation target or a trend. "
             "Firms in the block respond to these as to costs; --marginal-cost would overrule that."
         )
-    swapped = {k for each in curves for k in each.members}
+    swapped = {k for each in curves for k in each.equation_positions}
     others = [k for k in curve.with_theta if k not in swapped]
     # Beside recursions, theta also enters the price index and the dispersion, and neither looks ahead.
     if found.helpers:
@@ -110,7 +110,7 @@ def markup_warning(curve: Curve, check: Check) -> str:
         return ""
     return (
         f"{', '.join(check.direct)} enters the curve outside its slope, as a markup shock does. It was "
-        f"divided by the host's slope, {slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A "
+        f"divided by the host's slope, {calvo_slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A "
         "steeper block makes it move inflation more, so its size may need estimating again."
     )
 
@@ -119,15 +119,15 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
     """Yield the warnings about running the swapped file in Dynare: values set by position, a theta or beta that the
     file changes later, an order of approximation that does not suit the block, and bounds."""
     contents, theta = file.contents, curve.options.theta or ""
-    for statement in contents.all:
-        if statement.word == "matlab" and re.search(
+    for statement in contents.statements:
+        if statement.keyword == "matlab" and re.search(
             r"oo_\.(steady_state|endo_simul) *=(?!=)", statement.text
         ):
             yield (
                 f"{contents.source.place(statement.start)} sets a value for every variable by position, and the block "
                 "adds variables. Use initval, or add a zero for each of them."
             )
-    how = moved_later(file, set(names_in(theta)))
+    how = later_change_of(file, set(names_in(theta)))
     if how:
         yield (
             f"the file {how}, which no longer sets how sticky prices are: the block does. Remove that, and "
@@ -135,10 +135,10 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
         )
     beta = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
     with_tie = System((), (), shorthands={**file.system.shorthands, **curve.tie.shorthands})
-    how = moved_later(file, with_tie.reached([beta]) - set(names_in(theta)))
+    how = later_change_of(file, with_tie.names_behind([beta]) - set(names_in(theta)))
     if how and block.kind in ("exact", "nonlinear"):
         yield (
-            f"the file {how}, and the {block.kind} block keeps discounting at beta = {cell(curve.tie.beta)}. "
+            f"the file {how}, and the {block.kind} block keeps discounting at beta = {format_cell(curve.tie.beta)}. "
             "Marginal cost does follow. If beta ends far from that, calibrate the host to it and swap again."
         )
     takes_default_order = _has_no_order(file) and not file.system.steady.linear
@@ -155,7 +155,11 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
             "the host's own reset price and price dispersion still follow Calvo's formulas, which matters beyond first "
             f"order. The block's dispersion and menu costs are in {curve.tie.prefix}pricing_loss."
         )
-    if contents.first("occbin_constraints") or contents.has_complementarity or file.system.has_bounds:
+    if (
+        contents.first_statement("occbin_constraints")
+        or contents.has_complementarity
+        or file.system.has_bounds
+    ):
         yield (
             "the model has a bound. With a steeper curve a slump at the bound can turn into a boom, or "
             "have no path: look at the signs."
@@ -163,5 +167,5 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
 
 
 def _has_no_order(file: ModFile) -> bool:
-    command = file.contents.first("stoch_simul")
+    command = file.contents.first_statement("stoch_simul")
     return bool(command and not re.search(r"\border ?=", command.text, re.I))

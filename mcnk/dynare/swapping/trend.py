@@ -12,11 +12,11 @@ variables to eliminate: the two sums and the reset price. ``rows`` are the linea
 import math
 from collections.abc import Sequence
 
-from mcnk.dynare.swapping.relations import Relation, Row, eliminating, looking_ahead
+from mcnk.dynare.swapping.relations import Relation, Row, discounted_names, eliminating_weights
 from mcnk.equations.syntax import Symbol
 
 
-def flow_cost(
+def relation_from_recursions(
     rows: Sequence[Row], members: Sequence[int], helpers: frozenset[str], inflation: str, theta: float
 ) -> Relation | None:
     """Return the recursions as a ``Relation`` whose forcing term is marginal cost, or None if they lack that form.
@@ -31,7 +31,7 @@ def flow_cost(
     if lags or len(recursions) != 2:
         return None
     lasting = [_without_dates(row) if k in members else {} for k, row in enumerate(rows)]
-    weights, is_exact = eliminating(lasting, [(k, 0) for k in members], helpers)
+    weights, is_exact = eliminating_weights(lasting, [(k, 0) for k in members], helpers)
     if not is_exact or len(weights) < len(members):
         return None
     roots = [_weight_on_future(rows[k], helpers) for k in recursions]
@@ -71,7 +71,7 @@ def flow_cost(
 
 def _weight_on_future(recursion: Row, helpers: frozenset[str]) -> float:
     """Return r, the weight that a recursion gives its own sum in the next period."""
-    return max((weight for name, weight in looking_ahead(recursion).items() if name in helpers), default=0)
+    return max((weight for name, weight in discounted_names(recursion).items() if name in helpers), default=0)
 
 
 def _without_dates(row: Row) -> Row:

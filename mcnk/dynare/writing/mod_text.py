@@ -21,10 +21,10 @@ from mcnk.dynare.names import usable_names
 from mcnk.dynare.writing import optimal_policy, osr, simulation
 from mcnk.dynare.writing.simulation import Simulation
 from mcnk.economy.hosts.units import with_units
-from mcnk.economy.models.model import Model, host_of, solved
+from mcnk.economy.models.model import Model, host_of, simulator_of
 from mcnk.economy.studies.rules import OptimalRule
-from mcnk.equations.parts import in_full
-from mcnk.equations.pencil import pencil
+from mcnk.equations.parts import with_nonlinear_parts
+from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
@@ -39,10 +39,10 @@ _ORDERS = {
 Task: TypeAlias = OptimalRule | Simulation | None
 
 
-def written_out(system: System) -> System:
+def with_nonlinear_equations(system: System) -> System:
     """Put in the nonlinear block's own equations."""
     check_writable(system)
-    return in_full(system)
+    return with_nonlinear_parts(system)
 
 
 def check_writable(system: System) -> None:
@@ -64,7 +64,7 @@ def check_writable(system: System) -> None:
 def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     """Return the text of a complete .mod file. It ends in the commands for ``task``; with none, in those for optimal
     policy or in stoch_simul. ``order`` is that of Dynare's approximation."""
-    host, law = host_of(model), solved(model).law
+    host, law = host_of(model), simulator_of(model).law
     problem = None if task or order > 1 else optimal_policy.problem_for_dynare(model)
     header = [
         host.name,
@@ -112,15 +112,17 @@ def _system_for(model: Model, task: Task) -> System:
     a rule's search, parameters that depend on the rule's coefficients become model-local variables."""
     system = host_of(model).system
     parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
-    system = written_out(replace(system, parts=tuple(parts)))
+    system = with_nonlinear_equations(replace(system, parts=tuple(parts)))
     if isinstance(task, OptimalRule):
-        return osr.following(system, {name: model.parameters[name] for name in task.coefficients})
+        return osr.with_dependents_as_shorthands(
+            system, {name: model.parameters[name] for name in task.coefficients}
+        )
     return system
 
 
 def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
     """Return the system without the shocks that no equation holds, which Dynare refuses, and their names."""
-    used = system.reached(equation.text for equation in system.equations)
+    used = system.names_behind(equation.text for equation in system.equations)
     shocks = {name: std for name, std in system.shocks.items() if name in used}
     correlations = {pair: value for pair, value in system.correlations.items() if set(pair) <= used}
     unused = [name for name in system.shocks if name not in used]
@@ -144,7 +146,7 @@ def swapped_block_text(block: Block, system: System, replaced: str, marginal_cos
     return _block_alone([line for text in header for line in textwrap.wrap(text, 110)], system)
 
 
-def spare_handwritten(path: PathLike) -> None:
+def refuse_to_overwrite_handwritten(path: PathLike) -> None:
     """Refuse to replace a user's own Dynare model."""
     content = read_bytes(path, MAX_TEXT_BYTES).lower() if os.path.isfile(path) else b""
     if b"varexo" in content and b"written by mcnk" not in content:
@@ -156,7 +158,7 @@ def spare_handwritten(path: PathLike) -> None:
 def block_text(block: Block, system: System, file_name: str) -> str:
     """Return the text of a file for the host to @#include. ``system`` holds the pricing block's equations, joined to
     the host's inflation and marginal cost."""
-    unit, system = system.parts[0].unit if system.parts else None, written_out(system)
+    unit, system = system.parts[0].unit if system.parts else None, with_nonlinear_equations(system)
     header = [
         BLOCK_MARK,
         f"PERIOD: ONE {block.period.upper()}. The host model must be {block.period}ly too.",
@@ -188,7 +190,7 @@ def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[
     The levels are solved in ``whole``, the model as mcnk holds it. A linear model gets them only if ``is_needed``,
     as with a unit root.
     """
-    steady, coefficients = system.steady, pencil(whole).coefficients
+    steady, coefficients = system.steady, pencil_of(whole).coefficients
     if steady.linear and not is_needed:
         return replace(
             system, steady=steady._replace(guess=tuple((n, v) for n, v in steady.guess if n in system.shocks))

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.economy.hosts.instrument import instrument_of
-from mcnk.economy.models.model import Model, host_of, policy_of, under
-from mcnk.economy.planner.constraints import deviation
-from mcnk.equations.rows import linearised
+from mcnk.economy.models.model import Model, host_of, policy_of, with_checked_policy
+from mcnk.economy.planner.constraints import deviation_text
+from mcnk.equations.rows import first_order_rows
 from mcnk.equations.syntax import rename
 from mcnk.equations.system import System
 
@@ -45,7 +45,7 @@ class Problem(NamedTuple):
 def problem_for_dynare(model: Model) -> Problem | None:
     """Return the planner's problem under commitment or discretion, for Dynare to derive the policy itself. Return None
     unless the model is linear, with no floor, and the loss is a sum of squares."""
-    policy, host = policy_of(model), host_of(under(model, None))
+    policy, host = policy_of(model), host_of(with_checked_policy(model, None))
     system = host.system
     if policy is None or policy.name not in _KNOWN_TO_DYNARE:
         return None
@@ -53,14 +53,14 @@ def problem_for_dynare(model: Model) -> Problem | None:
         return None
     if system.parts or not system.steady.linear or any(equation.static for equation in system.equations):
         return None
-    instrument, levels = instrument_of(host), linearised(system)[1]
+    instrument, levels = instrument_of(host), first_order_rows(system)[1]
 
     products = policy.loss.products(host, system.parameters)
     if policy.name == "discretion" and any(levels[first] or levels[second] for first, second, _ in products):
         return None  # Dynare wants that loss to be lowest at zero
 
     terms = [
-        f"({weight!r})*{deviation(first, levels[first])}*{deviation(second, levels[second])}"
+        f"({weight!r})*{deviation_text(first, levels[first])}*{deviation_text(second, levels[second])}"
         for first, second, weight in products
     ]
     # Without the rule, Dynare may not find the steady state by itself.

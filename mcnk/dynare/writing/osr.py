@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mcnk.economy.models.model import Model, host_of
-from mcnk.economy.planner.loss import pair
+from mcnk.economy.planner.loss import variable_pair
 from mcnk.economy.studies.rules import OptimalRule
-from mcnk.equations.syntax import parse, redated, rename, symbols
+from mcnk.equations.syntax import parse, rename, substitute_symbols, symbols_in
 from mcnk.equations.system import System
 
 
-def following(system: System, free: Mapping[str, float]) -> System:
+def with_dependents_as_shorthands(system: System, free: Mapping[str, float]) -> System:
     """Return ``system`` with whatever depends on ``free``, the rule's coefficients that osr varies, moved into the
     model block. Dynare works out a parameter's value and a shock's size only once, so its search would not update
     them."""
@@ -18,7 +18,7 @@ def following(system: System, free: Mapping[str, float]) -> System:
 
     def moves(value: float | str) -> bool:
         return isinstance(value, str) and any(
-            s.name in free or s.name in moving for s in symbols(parse(value))
+            s.name in free or s.name in moving for s in symbols_in(parse(value))
         )
 
     for name, value in list(parameters.items()):
@@ -27,7 +27,7 @@ def following(system: System, free: Mapping[str, float]) -> System:
     sized = {name: std for name, std in system.shocks.items() if moves(std)}
 
     def scaled(text: str) -> str:
-        return redated(
+        return substitute_symbols(
             text, lambda symbol: f"(({sized[symbol.name]})*{symbol})" if symbol.name in sized else None
         )
 
@@ -56,7 +56,7 @@ def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str])
         "optim_weights;",
     ]
     for key, weight in rule.weights.items():
-        names = dict.fromkeys(outputs[label] for label in pair(key))
+        names = dict.fromkeys(outputs[label] for label in variable_pair(key))
         lines.append(f"  {', '.join(names)} {scale:.0e}*{weight!r};")
     lines.append("end;")
     if rule.at_bound:

@@ -106,12 +106,12 @@ class Dynamics(NamedTuple):
         return path
 
 
-def no_equilibrium(verdict: str) -> NoUniqueEquilibriumError:
+def no_equilibrium_error(verdict: str) -> NoUniqueEquilibriumError:
     """Build the error that explains one of gensys's verdicts."""
     return NoUniqueEquilibriumError(f"no unique equilibrium: {_CAUSES[verdict]}")
 
 
-def dynamics(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
+def solve_first_order(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
     """Solve for the law of motion, or say why there is no unique one."""
     return law_of_motion(pencil.matrices(values))
 
@@ -120,7 +120,7 @@ def law_of_motion(matrices: Matrices) -> Dynamics:
     """Solve Sims's matrices for the law of motion. Raise NoUniqueEquilibriumError if there is no unique one."""
     found = _solved(matrices, verdict_only=False)
     if found.transition is None or found.constant is None or found.impact is None:
-        raise no_equilibrium(found.verdict)
+        raise no_equilibrium_error(found.verdict)
     return Dynamics(
         found.transition, found.constant, found.impact, matrices.stds, matrices.states, found.roots
     )
@@ -139,7 +139,7 @@ def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
     size = len(matrices.c)
     if size > _ALWAYS_QZ:
         if size > DENSE_UP_TO:
-            progress.step(f"solving {size:,} equations")
+            progress.announce(f"solving {size:,} equations")
         found = shifted_schur.solve(*matrices[:4], matrices.forecasts, matrices.states)
         if found:
             return found
@@ -149,7 +149,7 @@ def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
                 f"settle that, and it takes up to {MAX_QZ:,} equations, where this model has {size:,} with its leads "
                 "and lags. Look for a root within 1e-5 of 1, or for an equation that follows from the others."
             )
-        progress.step(f"solving {size:,} equations by QZ, since the case is not clear")
+        progress.announce(f"solving {size:,} equations by QZ, since the case is not clear")
     result = gensys.solve(*matrices.for_gensys(), verdict_only=verdict_only)
     # Last period's forecasts have zero columns: the forecast errors absorb them.
     transition = None if result.transition is None else result.transition.take(matrices.states, axis=1)

@@ -18,7 +18,7 @@ from scipy.linalg import lu_factor, lu_solve
 from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.pencil import Matrices
-from mcnk.solvers.sparse import dense, even_scales, scaled
+from mcnk.solvers.sparse import dense, even_scales, scale_matrix
 
 
 class News:
@@ -33,10 +33,12 @@ class News:
         today[forecasts, forecasts] = 1
         today[np.ix_(forecasts, law.states)] -= law.transition[matrices.forecast_of]
         self._row_scales, self._column_scales = even_scales(today)
-        self._factors = lu_factor(scaled(today, self._row_scales, self._column_scales), check_finite=False)
+        self._factors = lu_factor(
+            scale_matrix(today, self._row_scales, self._column_scales), check_finite=False
+        )
         self._of_next_news = self._direct_effects(forecasts)
 
-    def channel(self, rows: Array, columns: Array | slice) -> Callable[[Array], Array]:
+    def response_to_wedges(self, rows: Array, columns: Array | slice) -> Callable[[Array], Array]:
         """Return a function that gives the path of the variables ``columns`` after wedges in the equations ``rows``.
 
         It takes an array by period and row, and returns one by period and column, which is one period longer.

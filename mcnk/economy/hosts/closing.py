@@ -8,15 +8,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from mcnk.base.errors import InputError, shown
-from mcnk.base.numbers import number
+from mcnk.base.errors import InputError, for_message
+from mcnk.base.numbers import checked_number
 from mcnk.blocks.block import PREFIX, Block, Tie, attached_system
-from mcnk.blocks.choose import rediscounted
+from mcnk.blocks.choose import rebuilt_for_beta
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.user import Economy, Layout, layout_of
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.meanings import MEANINGS
-from mcnk.equations.pencil import pencil
+from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import Equation, System
 
 _HAS_BOUNDS = (
@@ -38,7 +38,7 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         )
     layout = layout_of(economy)
     users = _with_settable_stds(layout.system)
-    blocks = [rediscounted(block, _beta(users, tie, changes)) for tie in layout.ties]
+    blocks = [rebuilt_for_beta(block, _beta(users, tie, changes)) for tie in layout.ties]
     system = users
     for tied_block, tie in zip(blocks, layout.ties, strict=True):
         system += attached_system(tied_block, tie)
@@ -84,10 +84,10 @@ def _check_closed(system: System, users: System, tie: Tie) -> None:
         raise InputError(
             f"the name {repeated[0]} is taken by the pricing block. Start from the model without one."
         )
-    pencil(system)  # which reads every equation
+    pencil_of(system)  # which reads every equation
     for what, text in (("inflation", tie.inflation), ("marginal cost", tie.marginal_cost)):
-        if not users.reached([text]) & {*users.variables, *users.shocks}:
-            raise InputError(f"{what} is {shown(text)}, which holds no variable of the economy.")
+        if not users.names_behind([text]) & {*users.variables, *users.shocks}:
+            raise InputError(f"{what} is {for_message(text)}, which holds no variable of the economy.")
 
 
 def _outputs_of_blocks(system: System, ties: Sequence[Tie]) -> tuple[dict[str, str], dict[str, str]]:
@@ -115,7 +115,7 @@ def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, st
     texts = [equation.text for equation in system.equations]
     texts += [str(value) for value in (*system.shocks.values(), *system.correlations.values())]
     texts += [text for _, text in system.steady.assignments]
-    used = system.reached(texts)
+    used = system.names_behind(texts)
     idle = (
         "no equation depends on {}, so changing it would do nothing. The pricing block has its own parameters"
     )
@@ -128,7 +128,7 @@ def discounting_names(layout: Layout) -> set[str]:
     system, ties = layout.system, layout.ties
     formulas = {name: text for tie in ties for name, text in tie.shorthands.items()}
     whole = replace(system, shorthands={**system.shorthands, **formulas})
-    return whole.reached(f"{tie.prefix}host_beta" for tie in ties if tie.beta) & system.parameters.keys()
+    return whole.names_behind(f"{tie.prefix}host_beta" for tie in ties if tie.beta) & system.parameters.keys()
 
 
 def _beta(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:
@@ -137,12 +137,15 @@ def _beta(system: System, tie: Tie, changes: Mapping[str, float]) -> float | Non
         return tie.beta
     values = {
         **system.parameters,
-        **{name: float(number(name, changes[name])) for name in changes.keys() & system.parameters.keys()},
+        **{
+            name: float(checked_number(name, changes[name]))
+            for name in changes.keys() & system.parameters.keys()
+        },
     }
     pinned = (Equation(f"{tie.prefix}wedge"),)  # which gives back the host's own steady state
     whole = replace(system, parameters=values) + System((), pinned, shorthands=tie.shorthands)
     coefficients = Coefficients(whole)
-    return coefficients.evaluate(values)[coefficients.form(f"{tie.prefix}host_beta").value]
+    return coefficients.evaluate(values)[coefficients.expand(f"{tie.prefix}host_beta").value]
 
 
 def _with_settable_stds(own: System) -> System:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.base.errors import warn
-from mcnk.base.periods import years
+from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block, Tie
 from mcnk.blocks.choose import calibration_of
 from mcnk.calibration.result import weighted_sectors
@@ -33,7 +33,7 @@ def _firms_of(block: Block) -> Firms:
     sectors = [sector.parameters for _, sector in weighted_sectors(calibration_of(block))]
     first = sectors[0]
     are_alike = len({(each.discount_rate, each.elasticity, each.complementarity) for each in sectors}) == 1
-    beta = math.exp(-first.discount_rate * years(block.period))
+    beta = math.exp(-first.discount_rate * length_in_years(block.period))
     return Firms(beta, first.elasticity, first.complementarity, block._mean_gap, are_alike)
 
 
@@ -93,7 +93,7 @@ class Host(NamedTuple):
         return self.free_rule is not None
 
     @property
-    def unbounded(self) -> System:
+    def without_floor(self) -> System:
         """The model's equations with the policy rule as it was before the parameter ``floor`` bounded the rate."""
         if self.instrument is None or self.free_rule is None:
             return self.system
@@ -106,7 +106,7 @@ class Host(NamedTuple):
     def without_rule(self) -> System:
         """The system without its instrument's rule, and so one equation short: what a planner must obey."""
         assert self.instrument
-        system, rule = self.unbounded, self.instrument.rule
+        system, rule = self.without_floor, self.instrument.rule
         return replace(system, equations=system.equations[:rule] + system.equations[rule + 1 :])
 
     def warn_of_sizes(self, *shocks: str) -> None:

@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from mcnk.base.errors import InputError, shown, unknown
+from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.economy.hosts.host import Host, Instrument
-from mcnk.equations.rows import linearised
-from mcnk.equations.syntax import Symbol, equation_sides, redated, sides, symbols
+from mcnk.equations.rows import first_order_rows
+from mcnk.equations.syntax import Symbol, parse_equation, split_equation, substitute_symbols, symbols_in
 from mcnk.equations.system import Equation, System
 
 _NAMED_AS_A_RULE = re.compile(r"(?i)taylor|policy|\brule\b|reaction")
@@ -20,8 +20,10 @@ def find_instrument(system: System, name: str, rule: int | str | None) -> Instru
     left sides. If no one equation stands out, the error lists the candidates.
     """
     if name not in system.variables:
-        raise unknown("variable in --instrument", name, system.variables)
-    holders = [k for k, equation in enumerate(system.equations) if name in system.reached([equation.text])]
+        raise unknown_name_error("variable in --instrument", name, system.variables)
+    holders = [
+        k for k, equation in enumerate(system.equations) if name in system.names_behind([equation.text])
+    ]
     if rule is not None:
         return Instrument(name, _named_rule(system, name, str(rule).strip(), holders))
     tagged = [k for k in holders if _NAMED_AS_A_RULE.search(system.equations[k].tag)]
@@ -37,7 +39,7 @@ def find_instrument(system: System, name: str, rule: int | str | None) -> Instru
     raise InputError(f"no one equation is plainly the rule for {name}. Say which it is:{choices}")
 
 
-def described(system: System, instrument: Instrument) -> str:
+def describe_rule(system: System, instrument: Instrument) -> str:
     """Say which equation was taken for the rule."""
     equation = system.equations[instrument.rule]
     place = equation.place or f"equation {instrument.rule + 1}"
@@ -58,7 +60,7 @@ def with_floor(host: Host) -> Host:
     instrument, system = instrument_of(host), host.system
     if "floor" in system.names:
         raise InputError("the model uses the name floor for something else. Rename that.")
-    rows, levels = linearised(system)
+    rows, levels = first_order_rows(system)
     slope = rows[instrument.rule].get(Symbol(instrument.name))
     if not slope:
         raise InputError(f"the rule does not hold today's {instrument.name}, so it cannot take a floor.")
@@ -83,14 +85,14 @@ def floor_equation(rule: Equation, rate: str, slope: float, level: float) -> Equ
     ``slope`` is the derivative of the rule's left side less its right in ``rate``, and only its sign counts.
     ``level`` is the rate's steady state, from which the floor is measured.
     """
-    left, right = equation_sides(rule.text)
+    left, right = split_equation(rule.text)
     floor = f"steady_state({rate}) + floor" if level else "floor"
     if left == rate and slope > 0:
         text = f"{rate} = max({floor}, {right})"
     else:
         above, below = (left, right) if slope > 0 else (right, left)
         text = f"0 = min({rate} - ({floor}), {above} - ({below}))"
-    undated = rule.static or redated(rule.text, lambda symbol: symbol.name)
+    undated = rule.static or substitute_symbols(rule.text, lambda symbol: symbol.name)
     return rule._replace(
         text=text, tag=f"{rule.tag or 'Rule'}, with a floor", static=undated if level else rule.static
     )
@@ -117,19 +119,21 @@ def _named_rule(system: System, rate: str, text: str, holders: list[int]) -> int
     if len(found) != 1:
         choices = "".join(_option(system, k) for k in holders[:_MOST_LISTED])
         raise InputError(
-            f"--rule is {shown(text)}, which names no one equation that holds {rate}. These do:{choices}"
+            f"--rule is {for_message(text)}, which names no one equation that holds {rate}. These do:{choices}"
         )
     return found[0]
 
 
 def _variables_on_left(system: System, position: int) -> set[str]:
-    left = sides(system.equations[position].text)[0]
-    return system.reached(symbol.name for symbol in symbols(left)) & set(system.variables)
+    left = parse_equation(system.equations[position].text)[0]
+    return system.names_behind(symbol.name for symbol in symbols_in(left)) & set(system.variables)
 
 
 def _reacts(system: System, position: int, rate: str) -> bool:
     """Say whether an equation looks like a policy rule: it has the rate's lag but not its lead, or no lead at all."""
-    dated = [symbol for side in sides(system.equations[position].text) for symbol in symbols(side)]
+    dated = [
+        symbol for side in parse_equation(system.equations[position].text) for symbol in symbols_in(side)
+    ]
     smooths = Symbol(rate, -1) in dated and Symbol(rate, 1) not in dated
     return smooths or all(symbol.shift <= 0 for symbol in dated)
 
@@ -142,4 +146,4 @@ def _option(system: System, position: int) -> str:
         and sum(e.place == equation.place for e in system.equations) == 1
     )
     label = equation.place.removeprefix("line ") if is_own_line else f"'#{position + 1}'"
-    return f"\n  --rule {label}  {shown(equation.text)}"
+    return f"\n  --rule {label}  {for_message(equation.text)}"

@@ -6,10 +6,10 @@ A host is the economy around a pricing block. A block's prefix starts the names 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mcnk.base.errors import InputError, shown, warn
-from mcnk.base.numbers import within
-from mcnk.economy.first_order.dynamics import Dynamics, dynamics
-from mcnk.equations.pencil import pencil
+from mcnk.base.errors import InputError, for_message, warn
+from mcnk.base.numbers import checked_in_range
+from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
+from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import System
 
 _NAMED = {"fraction": 1.0, "fractions": 1.0, "percent": 0.01, "per cent": 0.01, "per-cent": 0.01}
@@ -28,10 +28,10 @@ def unit_of(units: float | str | None) -> float | None:
     if word in _NAMED:
         return _NAMED[word]
     try:
-        return 1 / within("units", units, 1e-3, 1e6)
+        return 1 / checked_in_range("units", units, 1e-3, 1e6)
     except InputError:
         raise InputError(
-            f"units is {shown(units)}; it must be fraction, percent or a factor such as 400."
+            f"units is {for_message(units)}; it must be fraction, percent or a factor such as 400."
         ) from None
 
 
@@ -54,7 +54,7 @@ def with_units(system: System) -> System:
     unsure = [part.prefix for part in system.parts if part.unit is None]
     if not unsure:
         return system
-    unit, peak = likely_unit(system, dynamics(pencil(system), system.parameters), unsure)
+    unit, peak = likely_unit(system, solve_first_order(pencil_of(system), system.parameters), unsure)
     if unit != 1:
         raise InputError(QUESTION)
     warn(

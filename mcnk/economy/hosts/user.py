@@ -8,15 +8,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from mcnk.base.errors import InputError, shown
-from mcnk.base.numbers import number
-from mcnk.base.periods import period_name
+from mcnk.base.errors import InputError, for_message
+from mcnk.base.numbers import checked_number
+from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import PREFIX, Tie
 from mcnk.economy.hosts import instrument as instruments
 from mcnk.economy.hosts.host import Instrument
 from mcnk.economy.hosts.units import unit_of
-from mcnk.equations.pencil import check_size
+from mcnk.equations.pencil import check_variable_count
 from mcnk.equations.syntax import FUNCTIONS, NAME
 from mcnk.equations.system import Equation, System
 
@@ -93,7 +93,7 @@ class Economy(Printable):
             equations, str
         ):
             raise InputError("shocks and parameters must be dictionaries by name, and equations a list.")
-        self.name, self.period = str(name), period_name(period)
+        self.name, self.period = str(name), checked_period(period)
         system = System(
             tuple(variables.replace(",", " ").split() if isinstance(variables, str) else variables),
             tuple(e if isinstance(e, Equation) else Equation(_tidy(e)) for e in equations),
@@ -138,7 +138,7 @@ def with_instrument(layout: Layout, name: str | None, rule: int | str | None) ->
         return layout
     instrument = instruments.find_instrument(layout.system, str(name).strip(), rule)
     return layout._replace(
-        instrument=instrument, notes=(*layout.notes, instruments.described(layout.system, instrument))
+        instrument=instrument, notes=(*layout.notes, instruments.describe_rule(layout.system, instrument))
     )
 
 
@@ -148,7 +148,7 @@ def layout_of(economy: Economy) -> Layout:
 
 
 def _checked(layout: Layout) -> Layout:
-    check_size(len(layout.system.variables) - len(layout.ties))
+    check_variable_count(len(layout.system.variables) - len(layout.ties))
     _check_names(layout.system)
     _check_count(layout.system, len(layout.ties))
     return layout
@@ -161,14 +161,14 @@ def _tidy(text: object) -> str:
 def _value(name: str, value: object) -> float | str:
     if isinstance(value, str) and not re.fullmatch(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", value):
         return _tidy(value)
-    return float(number(name, value))
+    return float(checked_number(name, value))
 
 
 def _check_names(system: System) -> None:
     """Refuse a name that is malformed, is a function's or is declared twice, and an economy with no shock."""
     for name, count in Counter(system.names).items():
         if not (isinstance(name, str) and re.fullmatch(NAME, name)):
-            raise InputError(f"{shown(name)} is no name: use plain letters, digits and underscores.")
+            raise InputError(f"{for_message(name)} is no name: use plain letters, digits and underscores.")
         if name in FUNCTIONS:
             raise InputError(
                 f"the name {name} is taken, by a function or by the pricing block. Choose another."

@@ -12,10 +12,10 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.base.report import spans
+from mcnk.base.report import describe_runs
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.validity import Excess
-from mcnk.economy.paths.foresight import ForeseenPath, NoPathError
+from mcnk.economy.paths.foresight import NoPathError, PerfectForesightPath
 
 _OUTPUT = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
 _SPIRAL = 10  # times the first-order response
@@ -48,7 +48,7 @@ def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) 
     warn(message)
 
 
-def warn_of_bound(foreseen: ForeseenPath, host: Host) -> None:
+def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
     """Warn if a bound makes the response of inflation or output over ten times the first-order one, or flips its
     sign.
     """
@@ -69,13 +69,13 @@ def warn_of_bound(foreseen: ForeseenPath, host: Host) -> None:
     reversed_labels = list(itertools.compress(host.outputs, compared & (linear * bounded < 0)))
     if reversed_labels:
         warn(
-            f"the bound, which holds in {spans('period', foreseen.at_bound)}, reverses the sign of the response of "
-            f"{' and '.join(reversed_labels)}. Such a path hangs on how long the bound is expected to last: "
-            f"treat it with care.{_better_host(host)}"
+            f"the bound, which holds in {describe_runs('period', foreseen.at_bound)}, reverses the sign of the "
+            f"response of {' and '.join(reversed_labels)}. Such a path hangs on how long the bound is expected to "
+            f"last: treat it with care.{_better_host(host)}"
         )
 
 
-def no_path(failure: NoPathError, host: Host, size: float | None, surprise: bool) -> NoAnswerError:
+def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise: bool) -> NoAnswerError:
     """Build the error for a failed perfect-foresight path, which gives the largest shock that was solved.
 
     ``size`` is that of the innovation, or None for a scenario of several.

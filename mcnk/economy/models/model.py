@@ -10,11 +10,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from mcnk.base.errors import InputError, NoUniqueEquilibriumError, unknown, warn
-from mcnk.base.numbers import number
+from mcnk.base.errors import InputError, NoUniqueEquilibriumError, unknown_name_error, warn
+from mcnk.base.numbers import checked_number
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
-from mcnk.economy.first_order.dynamics import dynamics, verdict_on
+from mcnk.economy.first_order.dynamics import solve_first_order, verdict_on
 from mcnk.economy.hosts.closing import discounting_names, user_host
 from mcnk.economy.hosts.four_equation import four_equation_host
 from mcnk.economy.hosts.host import Host
@@ -25,9 +25,9 @@ from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.planner.conditions import POLICIES, Policy, under_policy
 from mcnk.economy.planner.loss import Weights, discounted_loss_of
-from mcnk.equations.parts import in_full
-from mcnk.equations.pencil import Matrices, pencil
-from mcnk.equations.rows import linearised
+from mcnk.equations.parts import with_nonlinear_parts
+from mcnk.equations.pencil import Matrices, pencil_of
+from mcnk.equations.rows import first_order_rows
 
 if TYPE_CHECKING:
     from mcnk.equations.symbolic import Equations
@@ -108,7 +108,7 @@ class Model(Printable):
     @property
     def parameters(self) -> dict[str, float]:
         """The values of the parameters that can be changed."""
-        values = pencil(self._host.system).parameter_values(self._host.system.parameters)
+        values = pencil_of(self._host.system).parameter_values(self._host.system.parameters)
         return {name: values[name] for name in self._host.settable}
 
     @property
@@ -128,7 +128,7 @@ class Model(Printable):
 
     def with_block(self, block: Block) -> "Model":
         """Return the same economy, with the parameters that were changed, around another block."""
-        return under(Model(block, self._economy).with_parameters(**self._changes), self._policy)
+        return with_checked_policy(Model(block, self._economy).with_parameters(**self._changes), self._policy)
 
     def with_policy(
         self, policy: str, *, weight: float | None = None, loss: Weights | str | None = None
@@ -155,19 +155,19 @@ class Model(Printable):
         -6.0
         """
         if policy not in POLICIES:
-            raise unknown("policy", policy, POLICIES)
+            raise unknown_name_error("policy", policy, POLICIES)
         if policy != "rule":
             instrument_of(self._host)
-            return under(self, Policy(policy, discounted_loss_of(self._host, weight, loss)))
+            return with_checked_policy(self, Policy(policy, discounted_loss_of(self._host, weight, loss)))
         if weight is not None or loss is not None:
             raise InputError(
                 "--weight and --loss say what policy minimises, so they need --policy commitment or discretion."
             )
-        return under(self, None) if self._policy else self
+        return with_checked_policy(self, None) if self._policy else self
 
     def solve(self) -> Solution:
         """Return the first-order ``Solution``. Raises NoUniqueEquilibriumError unless one stable one exists."""
-        return Solution(solved(self))
+        return Solution(simulator_of(self))
 
     def symbolic(self, numeric: bool = False) -> "Equations":
         """Return all of the model's equations as a list of ``sympy.Eq``, as ``Block.symbolic`` does for the block.
@@ -184,13 +184,13 @@ class Model(Printable):
         >>> model.symbolic(numeric=True)[0]
         Eq(mc(t), 8*y(t) + z_cost(t))
         """
-        from mcnk.equations.symbolic import symbolic
+        from mcnk.equations.symbolic import sympy_equations
 
         system = host_of(self).system
-        whole = in_full(with_units(system))
-        known = pencil(system).parameter_values(system.parameters)
+        whole = with_nonlinear_parts(with_units(system))
+        known = pencil_of(system).parameter_values(system.parameters)
         values = {name: float(known.get(name, value)) for name, value in whole.parameters.items()}
-        return symbolic(whole, values, linearised(system)[1], numeric)
+        return sympy_equations(whole, values, first_order_rows(system)[1], numeric)
 
     def _report(self) -> Report:
         meanings = self._host.system.meanings
@@ -208,7 +208,7 @@ def host_of(model: Model) -> Host:
     return model._host_under_policy
 
 
-def under(model: Model, policy: Policy | None) -> Model:
+def with_checked_policy(model: Model, policy: Policy | None) -> Model:
     """Return a model under a policy whose loss is checked already, or under its rule."""
     if not isinstance(model, Model):
         raise InputError(f"this takes a Model, and got {type(model).__name__}.")
@@ -227,14 +227,14 @@ def without_floor(model: Model) -> Model:
     if not model._host.has_floor:
         return model
     changes = {name: value for name, value in model._changes.items() if name != "floor"}
-    return under(Model(model.block, model._economy).with_parameters(**changes), model._policy)
+    return with_checked_policy(Model(model.block, model._economy).with_parameters(**changes), model._policy)
 
 
-def solved(model: Model) -> Simulator:
+def simulator_of(model: Model) -> Simulator:
     """Solve a model to first order, and return the ``Simulator`` that gives its paths as arrays, not tables."""
     host = host_of(model)
     try:
-        law = dynamics(pencil(host.system), host.system.parameters)
+        law = solve_first_order(pencil_of(host.system), host.system.parameters)
     except NoUniqueEquilibriumError:
         if host.planner is None:
             raise
@@ -256,7 +256,7 @@ def solved(model: Model) -> Simulator:
 def matrices_of(model: Model) -> Matrices:
     """Return a model's matrices in Sims's form."""
     system = host_of(model).system
-    return pencil(system).matrices(system.parameters)
+    return pencil_of(system).matrices(system.parameters)
 
 
 def unequal_cost_shocks(models: Sequence[Model]) -> str:
@@ -281,7 +281,7 @@ def check_settable(host: Host, name: str) -> None:
     if name not in host.settable:
         if name in host.system.parameters:
             raise InputError(f"{name} belongs to the pricing block, and follows from the calibration.")
-        raise unknown("parameter", name, host.settable)
+        raise unknown_name_error("parameter", name, host.settable)
     if name in host.fixed:
         raise InputError(f"{host.fixed[name]}.")
 
@@ -291,7 +291,7 @@ def _changed(host: Host, changes: dict[str, float]) -> Host:
     values = dict(host.system.parameters)
     for name, value in changes.items():
         check_settable(host, name)
-        values[name] = checked = float(number(name, value))
+        values[name] = checked = float(checked_number(name, value))
         if name in host.positive and checked <= 0:
             raise InputError(f"{name} is {checked:g}; it must be positive.")
         if name == "floor" and host.has_floor and checked >= 0:

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcnk.base.arrays import Array, series
-from mcnk.base.errors import InputError, NoAnswerError, shown, unknown, warn
-from mcnk.base.numbers import whole, within
+from mcnk.base.arrays import Array, checked_array
+from mcnk.base.errors import InputError, NoAnswerError, for_message, unknown_name_error, warn
+from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block
 from mcnk.economy.first_order.dynamics import Dynamics
@@ -23,9 +23,9 @@ from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.units import likely_unit, with_units
 from mcnk.economy.models import cautions
 from mcnk.economy.models.validity import Excess, first_order_excess
-from mcnk.economy.paths.foresight import ForeseenPath, NoPathError, PathSolver
+from mcnk.economy.paths.foresight import NoPathError, PathSolver, PerfectForesightPath
 from mcnk.economy.planner import welfare
-from mcnk.equations.pencil import pencil
+from mcnk.equations.pencil import pencil_of
 
 FIRST_ORDER = "_first_order"
 MAX_SCENARIO, MAX_SIZES = 2000, 1000
@@ -60,7 +60,7 @@ class Simulator:
         return dict(zip(self.host.shocks, self.law.stds.tolist(), strict=True))
 
     @cached_property
-    def rows(self) -> list[int]:
+    def output_rows(self) -> list[int]:
         """Where the reported variables stand in the system."""
         return [self.host.system.variables.index(name) for name in self.host.outputs.values()]
 
@@ -75,7 +75,7 @@ class Simulator:
         prefixes = [tie.prefix for tie in self.host.ties]
         return self.host.ties[0].unit or likely_unit(self.host.system, self.law, prefixes)[0]
 
-    def described(self, **facts: object) -> dict[str, Any]:
+    def table_attrs(self, **facts: object) -> dict[str, Any]:
         """Return the units and the rest that go with any table of results."""
         meanings = self.host.system.meanings
         units = {label: meanings.get(name, "model units") for label, name in self.host.outputs.items()}
@@ -92,13 +92,13 @@ class Simulator:
     def covariance(self) -> Array:
         """Return the unconditional covariance matrix, to first order."""
         self.host.warn_of_sizes()
-        matrix = self.law.covariance()[np.ix_(self.rows, self.rows)]
+        matrix = self.law.covariance()[np.ix_(self.output_rows, self.output_rows)]
         self._announce(matrix.diagonal(), "has a unit root and an infinite variance")
         return matrix
 
     def unit_responses(self, shock: str, horizon: int) -> dict[str, Array]:
         """Return the first-order responses per unit of an innovation. They are derivatives, so no size is too large."""
-        return self._labelled(self._first_order(self._position(shock), 1.0, horizon, self.rows))
+        return self._labelled(self._first_order(self._position(shock), 1.0, horizon, self.output_rows))
 
     def unit_responses_side_by_side(
         self, shocks: Iterable[str], horizon: int, labels: Iterable[str]
@@ -116,18 +116,20 @@ class Simulator:
         ``size`` is one standard deviation by default.
         """
         position, size = self._innovation(shock, size)
-        horizon = whole("horizon", horizon, 1, MAX_HORIZON)
+        horizon = checked_integer("horizon", horizon, 1, MAX_HORIZON)
         facts = {"shock": self._label(position), "size": size}
         if not self.is_linear:
-            foreseen = self.foresee(self.innovations(shock, size), horizon, size=size)
+            foreseen = self.perfect_foresight_path(self.innovations(shock, size), horizon, size=size)
             return self._paths(foreseen, facts, size)
-        path = self._first_order(position, size, max(horizon, _JUDGED), self.rows + self._pricing_rows)
-        self._warn_of_range(path[:, len(self.rows) :], size)
+        path = self._first_order(position, size, max(horizon, _JUDGED), self.output_rows + self._pricing_rows)
+        self._warn_of_range(path[:, len(self.output_rows) :], size)
         return Paths(
             self._labelled(path[:horizon]),
-            self.described(**facts),
-            lambda: self._summed(size * self.law.total_response(position)[self.rows]),
-            lambda: welfare.of_first_order_path(self.host, self.law, size * self.law.impact[:, position]),
+            self.table_attrs(**facts),
+            lambda: self._summed(size * self.law.total_response(position)[self.output_rows]),
+            lambda: welfare.loss_of_first_order_path(
+                self.host, self.law, size * self.law.impact[:, position]
+            ),
         )
 
     def scenario(
@@ -135,21 +137,25 @@ class Simulator:
     ) -> Paths:
         """Return the paths after innovations by shock and period."""
         table = self.innovation_table(innovations)
-        horizon = len(table) + 23 if horizon is None else whole("horizon", horizon, 1, MAX_HORIZON)
+        horizon = len(table) + 23 if horizon is None else checked_integer("horizon", horizon, 1, MAX_HORIZON)
         for position in np.flatnonzero(table.any(axis=0)).tolist():
             self.host.warn_of_shock(self._label(position))
-        return self._paths(self.foresee(table, horizon, surprise), {"surprise": bool(surprise)})
+        return self._paths(
+            self.perfect_foresight_path(table, horizon, surprise), {"surprise": bool(surprise)}
+        )
 
     def impacts(self, shock: str, sizes: Iterable[float]) -> tuple[Array, dict[str, Array], dict[str, Any]]:
         """Return the checked ``sizes`` of an innovation, the first period's responses by label, and their attrs.
 
         Each response has one entry a size, NaN where no path is found, and its first-order value in a further column.
         """
-        sizes, failures = series("sizes", sizes, MAX_SIZES), []
+        sizes, failures = checked_array("sizes", sizes, MAX_SIZES), []
         impacts = np.full((len(sizes), len(self._traced)), np.nan)
         for row, size in enumerate(sizes.tolist()):
             try:
-                impacts[row] = self.foresee(self.innovations(shock, size), 1, size=size).path[0]
+                impacts[row] = self.perfect_foresight_path(self.innovations(shock, size), 1, size=size).path[
+                    0
+                ]
             except NoAnswerError as error:
                 failures.append(str(error))
         if failures:
@@ -157,19 +163,20 @@ class Simulator:
                 f"{len(failures)} of {len(sizes)} sizes have no path, and are left empty. The first: {failures[0]}"
             )
         if not self.host.system.parts:
-            self._warn_of_largest(sizes, impacts[:, len(self.rows) :])
+            self._warn_of_largest(sizes, impacts[:, len(self.output_rows) :])
         columns = dict(zip(self.host.outputs, impacts.T, strict=False))
         per_unit = self.unit_responses(shock, 1)
         columns |= {label + FIRST_ORDER: sizes * path[0] for label, path in per_unit.items()}
         notes = cautions.notes_on_impacts(self.host, sizes, columns)
-        return sizes, columns, self.described(shock=self._label(self._position(shock)), notes=notes)
+        return sizes, columns, self.table_attrs(shock=self._label(self._position(shock)), notes=notes)
 
-    def simulated(self, innovations: Array, burn_in: int) -> dict[str, Array]:
+    def simulate(self, innovations: Array, burn_in: int) -> dict[str, Array]:
         """Return the first-order paths after innovations by period and shock, without the first periods."""
         path = (
-            self.law.propagate(innovations, len(innovations), self.rows + self._pricing_rows)[burn_in:] + 0.0
+            self.law.propagate(innovations, len(innovations), self.output_rows + self._pricing_rows)[burn_in:]
+            + 0.0
         )
-        self._warn_of_range(path[:, len(self.rows) :], None)
+        self._warn_of_range(path[:, len(self.output_rows) :], None)
         return dict(zip(self.host.outputs, path.T, strict=False))
 
     def first_order_of(self, columns: Mapping[str, Array]) -> dict[str, Array]:
@@ -180,17 +187,18 @@ class Simulator:
         """Return one period of innovations: this one, and those that its correlations move with it."""
         position, size = self._innovation(shock, size)
         system = self.host.system
-        return size * pencil(system).mixing(system.parameters)[None, :, position]
+        return size * pencil_of(system).shock_mixing(system.parameters)[None, :, position]
 
     def innovation_table(self, innovations: Mapping[str, Any]) -> Array:
         """Check a scenario, given as {shock: innovations by period}, and return an array by period and shock."""
         given = dict(innovations.items()) if hasattr(innovations, "items") else {}
         if not given:
             raise InputError(
-                f"innovations is {shown(innovations)}; it must give a list by period for some shocks."
+                f"innovations is {for_message(innovations)}; it must give a list by period for some shocks."
             )
         columns = {
-            self._position(str(name)): series(str(name), path, MAX_SCENARIO) for name, path in given.items()
+            self._position(str(name)): checked_array(str(name), path, MAX_SCENARIO)
+            for name, path in given.items()
         }
         if len(columns) < len(given):
             raise InputError(f"the scenario names one shock twice, among {', '.join(map(str, given))}.")
@@ -199,9 +207,9 @@ class Simulator:
             table[: len(column), position] = column
         return table
 
-    def foresee(
+    def perfect_foresight_path(
         self, innovations: Array, horizon: int, surprise: bool = False, size: float | None = None
-    ) -> ForeseenPath:
+    ) -> PerfectForesightPath:
         """Return the perfect-foresight path after innovations by period and shock.
 
         If there is none, the error gives the largest size that was solved. ``size`` serves only that message.
@@ -215,7 +223,7 @@ class Simulator:
         try:
             foreseen = self._path_solver.path(innovations, horizon, surprise)
         except NoPathError as failure:
-            raise cautions.no_path(failure, self.host, size, surprise) from None
+            raise cautions.no_path_error(failure, self.host, size, surprise) from None
         if foreseen.at_bound and not planner:  # a planner foresees the bound, and steers against it
             cautions.warn_of_bound(foreseen, self.host)
         return foreseen
@@ -229,7 +237,7 @@ class Simulator:
     @cached_property
     def _traced(self) -> list[str]:
         """The reported variables, and after them those by which a path's size is judged."""
-        return [self.host.system.variables[row] for row in self.rows + self._pricing_rows]
+        return [self.host.system.variables[row] for row in self.output_rows + self._pricing_rows]
 
     @cached_property
     def _path_solver(self) -> PathSolver:
@@ -260,7 +268,9 @@ class Simulator:
             worst = min(shares, key=shares.__getitem__)
             self._warn_of_range(pricing_impacts[worst], sizes[worst])
 
-    def _paths(self, foreseen: ForeseenPath, facts: dict[str, Any], size: float | None = None) -> Paths:
+    def _paths(
+        self, foreseen: PerfectForesightPath, facts: dict[str, Any], size: float | None = None
+    ) -> Paths:
         """Label a perfect-foresight path, with the first-order one beside it if the model is not linear.
 
         ``facts`` gains what describes the solution, such as the periods at a bound, and goes into the attrs. ``size``
@@ -268,9 +278,11 @@ class Simulator:
         """
         columns = self._labelled(foreseen.path)
         if self.host.system.parts:
-            facts["first_order_holds"] = self._excess(foreseen.first_order[:, len(self.rows) :]) is None
+            facts["first_order_holds"] = (
+                self._excess(foreseen.first_order[:, len(self.output_rows) :]) is None
+            )
         else:
-            self._warn_of_range(foreseen.path[:, len(self.rows) :], size)
+            self._warn_of_range(foreseen.path[:, len(self.output_rows) :], size)
         if not self.is_linear:
             columns |= {
                 label + FIRST_ORDER: path for label, path in self._labelled(foreseen.first_order).items()
@@ -286,18 +298,18 @@ class Simulator:
                 raise NoAnswerError(
                     "after surprises, only the nonlinear block gives the welfare loss of a path."
                 )
-            return welfare.of_foreseen_path(self.host, foreseen)
+            return welfare.loss_of_perfect_foresight_path(self.host, foreseen)
 
         return Paths(
             columns,
-            self.described(**facts),
-            lambda: self._summed(foreseen.total[: len(self.rows)]),
+            self.table_attrs(**facts),
+            lambda: self._summed(foreseen.total[: len(self.output_rows)]),
             welfare_loss,
         )
 
     def _labelled(self, path: Array) -> dict[str, Array]:
         """Split a path into columns. What the shocks do not reach is 0, not rounding."""
-        path = path[:, : len(self.rows)]
+        path = path[:, : len(self.output_rows)]
         reached = abs(path).max(axis=0) > 1e-14 * abs(path).max()
         cleaned = np.where(reached, path, 0.0) + 0.0  # which also turns -0 into 0
         return dict(zip(self.host.outputs, cleaned.T, strict=True))
@@ -323,14 +335,14 @@ class Simulator:
             return labels.index(shock)
         if shock in names:
             return names.index(shock)
-        raise unknown("shock", shock, labels)
+        raise unknown_name_error("shock", shock, labels)
 
     def _innovation(self, shock: str, size: float | None) -> tuple[int, float]:
         """Return a shock's position and its size, one standard deviation by default, and give any warning about it."""
         position = self._position(shock)
         if size is not None:
             self.host.warn_of_shock(self._label(position))
-            return position, within("size", size, -1e9, 1e9)
+            return position, checked_in_range("size", size, -1e9, 1e9)
         if self.law.stds[position] == 0:
             raise InputError(f"the shock {shock} has a standard deviation of 0, so give it a size.")
         self.host.warn_of_sizes(self._label(position))

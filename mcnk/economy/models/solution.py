@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.numbers import checked_seed, whole
+from mcnk.base.numbers import checked_integer, checked_seed
 from mcnk.base.report import Printable, Report, Table, data_frame
 from mcnk.blocks.block import Block
 from mcnk.economy.models.responses import Paths, Simulator
-from mcnk.economy.planner.loss import policy_loss, welfare
+from mcnk.economy.planner.loss import policy_loss, welfare_criterion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,7 +110,7 @@ class Solution(Printable):
         4.0
         """
         solved = self._solved
-        criterion = welfare(solved.host)
+        criterion = welfare_criterion(solved.host)
         if shock is None:
             solved.host.warn_of_sizes()
             return policy_loss(criterion, solved.host, solved.host.system.parameters, solved.law)
@@ -128,7 +128,10 @@ class Solution(Printable):
 
         A variable that never moves, as the frequency under Calvo, has an autocorrelation of 0.
         """
-        variance, lagged = self._solved.variances(), self._solved.law.autocovariance()[self._solved.rows]
+        variance, lagged = (
+            self._solved.variances(),
+            self._solved.law.autocovariance()[self._solved.output_rows],
+        )
         autocorrelation = np.divide(lagged, variance, out=np.zeros_like(lagged), where=variance > 0)
         return self._by_variable(
             {"std": np.sqrt(variance), "variance": variance, "autocorrelation": autocorrelation}
@@ -139,7 +142,7 @@ class Solution(Printable):
         solved, total = self._solved, self._solved.variances()
         divisor = np.where(np.isinf(total), np.nan, np.where(total > 0, total, np.inf))
         shares = {
-            shock: solved.law.covariance(slice(k, k + 1)).diagonal()[solved.rows].clip(0) / divisor
+            shock: solved.law.covariance(slice(k, k + 1)).diagonal()[solved.output_rows].clip(0) / divisor
             for k, shock in enumerate(self.shocks)
         }
         table = self._by_variable(shares)
@@ -150,20 +153,20 @@ class Solution(Printable):
         """Return a path drawn with normal innovations, after ``burn_in`` periods from the steady state."""
         solved = self._solved
         solved.host.warn_of_sizes()
-        burn_in = whole("burn_in", burn_in, 0, _MAX_SIMULATED)
-        total = burn_in + whole("periods", periods, 1, _MAX_SIMULATED)
+        burn_in = checked_integer("burn_in", burn_in, 0, _MAX_SIMULATED)
+        total = burn_in + checked_integer("periods", periods, 1, _MAX_SIMULATED)
         draws = np.random.default_rng(checked_seed(seed)).standard_normal((total, len(self.shocks)))
-        paths = solved.simulated(draws * solved.law.stds, burn_in)
-        return data_frame(paths, self.block.period, solved.described())
+        paths = solved.simulate(draws * solved.law.stds, burn_in)
+        return data_frame(paths, self.block.period, solved.table_attrs())
 
     def _over_time(self, paths: Paths) -> "pd.DataFrame":
         return data_frame(paths.columns, self.block.period, paths.attrs)
 
     def _by_variable(self, columns: dict[str, Any]) -> "pd.DataFrame":
-        return data_frame(columns, "variable", self._solved.described(), list(self._solved.host.outputs))
+        return data_frame(columns, "variable", self._solved.table_attrs(), list(self._solved.host.outputs))
 
     def _report(self) -> Report:
         shares = self.variance_decomposition().round(6).add_prefix("share: ")
-        table = Table.of(self.moments().drop(columns="variance").join(shares))
+        table = Table.from_frame(self.moments().drop(columns="variance").join(shares))
         title = f"{self._solved.host.name}: unique equilibrium"
         return Report(title, [self.block.title, table, *self.block.notes])

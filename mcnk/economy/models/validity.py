@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 from mcnk.base.arrays import Array
-from mcnk.base.periods import years
+from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import calibration_of
 from mcnk.blocks.ped import eigenvalue
@@ -40,7 +40,7 @@ def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Exce
         state = sector.steady_state
         level += weight * state.frequency
         free_changes += weight * sector.parameters.zeta
-        repricing += weight * -math.expm1(-eigenvalue(state, 2) * years(block.period))
+        repricing += weight * -math.expm1(-eigenvalue(state, 2) * length_in_years(block.period))
         if state.lower is not None and state.upper is not None:
             inverse_half_band += weight * 2 / (state.upper - state.lower)
     if not inverse_half_band:

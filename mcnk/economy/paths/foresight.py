@@ -15,7 +15,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.economy.paths.stack import Stack
-from mcnk.equations.piecewise import piecewise
+from mcnk.equations.piecewise import rows_and_kinks
 from mcnk.equations.system import Part, System
 
 _SHORTEST, _LONGEST_START, _MOST_PERIODS = 24, 400, 20_000
@@ -23,7 +23,7 @@ _MOST_NUMBERS = 1e8
 _NODE_ERROR, _REFINEMENTS = 2e-5, 4
 
 
-class ForeseenPath(NamedTuple):
+class PerfectForesightPath(NamedTuple):
     """Paths by period and variable, their sums over all time, and how they were found.
 
     ``periods`` is the horizon after which the first-order solution is exact enough. ``solved`` is the path of all of
@@ -41,7 +41,7 @@ class ForeseenPath(NamedTuple):
 
     def every_variable(self, periods: int) -> dict[str, Array]:
         """Return the deviations of all of the model's variables, those at the nodes too, over some periods."""
-        return dict(zip(self.stack.names, self.stack.resized(self.solved, periods)[1:-1].T, strict=True))
+        return dict(zip(self.stack.names, self.stack.with_horizon(self.solved, periods)[1:-1].T, strict=True))
 
 
 class NoPathError(NoAnswerError):
@@ -58,7 +58,7 @@ class PathSolver:
     def __init__(self, system: System, variables: Sequence[str]) -> None:
         """Split each max or min of ``system`` into its branches, and stack its equations on the starting nodes."""
         self._system, self._variables = system, variables
-        self._rows, self._kinks = piecewise(system)
+        self._rows, self._kinks = rows_and_kinks(system)
         if any(abs(kink.at_bound.constant) < 1e-12 for kink in self._kinks):
             warn(
                 "the steady state lies exactly at a bound. In a model in deviations, a floor of zero is "
@@ -66,14 +66,14 @@ class PathSolver:
             )
         self._stacks = [Stack(system, self._rows, self._kinks, system.parts)]  # by rising number of nodes
 
-    def path(self, innovations: Array, horizon: int, surprise: bool = False) -> ForeseenPath:
+    def path(self, innovations: Array, horizon: int, surprise: bool = False) -> PerfectForesightPath:
         """Return the paths after innovations by period and shock, adding nodes until more would change nothing.
 
         With ``surprise`` each innovation is known only when it arrives. Raise NoPathError if no path is found, and warn
         if its accuracy is not confirmed. Nodes that the user chose are checked, but kept.
         """
         parts = self._system.parts
-        user_set_nodes = any(part.source.chosen for part in parts)
+        user_set_nodes = any(part.source.has_user_nodes for part in parts)
         refinements = _REFINEMENTS if any(part.source.nodes for part in parts) else 0
         result = self._attempt(0, innovations, horizon, surprise)
         is_confirmed, error = True, 0.0
@@ -107,10 +107,10 @@ class PathSolver:
 
     def _attempt(
         self, level: int, innovations: Array, horizon: int, surprise: bool
-    ) -> ForeseenPath | NoPathError:
+    ) -> PerfectForesightPath | NoPathError:
         """Solve with the nodes refined ``level`` times. A failure is returned, not raised: more nodes may help."""
         if level == len(self._stacks):
-            finer = [part._replace(source=part.source.finer) for part in self._stacks[-1].parts]
+            finer = [part._replace(source=part.source.with_more_nodes) for part in self._stacks[-1].parts]
             self._stacks.append(Stack(self._system, self._rows, self._kinks, finer))
         try:
             return _scenario(self._stacks[level], self._variables, innovations, horizon, surprise)
@@ -120,7 +120,7 @@ class PathSolver:
 
 def _scenario(
     stack: Stack, variables: Sequence[str], innovations: Array, horizon: int, surprise: bool
-) -> ForeseenPath:
+) -> PerfectForesightPath:
     """Return the paths of ``variables`` after innovations by period and shock.
 
     All innovations are known from period 0 or, with ``surprise``, each only when it arrives. The rest of the path is
@@ -137,12 +137,14 @@ def _scenario(
         news = np.zeros_like(innovations)
         news[start:next_arrival] = innovations[start:next_arrival]
         revision = _Revision(stack, known, news, start)
-        path = stack.resized(path, max(len(path) - 2, start))
+        path = stack.with_horizon(path, max(len(path) - 2, start))
         ahead, is_settled = revision.settled(path[start:], max(horizon, next_arrival or 0) - start)
         path, known = np.vstack([path[:start], ahead]), known + news
 
-        first_order = stack.resized(first_order, max(len(first_order), start + len(revision.direction)) - 2)
-        first_order[start:] += stack.resized(revision.direction, len(first_order) - start - 2)
+        first_order = stack.with_horizon(
+            first_order, max(len(first_order), start + len(revision.direction)) - 2
+        )
+        first_order[start:] += stack.with_horizon(revision.direction, len(first_order) - start - 2)
 
         _, binding = stack.linear.residuals(ahead, stack.linear.forcing(known, len(path) - 2)[start:])
         expected = (start + np.flatnonzero(binding.any(axis=1))).tolist()
@@ -153,9 +155,9 @@ def _scenario(
         beyond = stack.law._replace(impact=path[-1][:, None], transition=stack.law.transition[:size])
         total = path[1:-1].sum(axis=0) + beyond.total_response(0)
     columns = [stack.names.index(name) for name in variables]
-    return ForeseenPath(
-        path=stack.resized(path, horizon)[1:-1, columns],
-        first_order=stack.resized(first_order, horizon)[1:-1, columns],
+    return PerfectForesightPath(
+        path=stack.with_horizon(path, horizon)[1:-1, columns],
+        first_order=stack.with_horizon(first_order, horizon)[1:-1, columns],
         total=total[columns],
         at_bound=at_bound,
         periods=len(path) - 2,
@@ -189,7 +191,7 @@ class _Revision:
         long_enough = max(4 * horizon, 800 if stack.law.has_unit_root else 4000)
         while True:
             checked = max(2 * periods, horizon)
-            if stack.holds(stack.resized(path, checked), self._forcing(innovations, checked)):
+            if stack.is_solution(stack.with_horizon(path, checked), self._forcing(innovations, checked)):
                 return path, True
             shorter, periods = path, 2 * periods
             if periods > _MOST_PERIODS or periods * stack.numbers_a_period > _MOST_NUMBERS:
@@ -197,14 +199,20 @@ class _Revision:
                     f"the path has not settled after {periods // 2:,} periods, the most that this model's size allows. "
                     "Use a less persistent shock, a shorter horizon or a longer period."
                 )
-            longer = stack.newton(stack.resized(path, periods), self._forcing(innovations, periods))
-            path = self._by_continuation(before, periods) if longer is None or stack.fault(longer) else longer
+            longer = stack.newton(stack.with_horizon(path, periods), self._forcing(innovations, periods))
+            path = (
+                self._by_continuation(before, periods)
+                if longer is None or stack.why_no_equilibrium(longer)
+                else longer
+            )
             if periods >= long_enough and _distance(path[: horizon + 1], shorter[: horizon + 1]) < 1e-8:
                 return path, False
 
     def _first_horizon(self, before: Array) -> int:
         """Return how many periods to solve at first: at least until the first-order effect is under 1% of its peak."""
-        sizes = abs(self._stack.resized(self.direction, self._forced_periods + _LONGEST_START)).max(axis=1)
+        sizes = abs(self._stack.with_horizon(self.direction, self._forced_periods + _LONGEST_START)).max(
+            axis=1
+        )
         last_large = int(np.flatnonzero(sizes > 0.01 * sizes.max()).max(initial=0))
         return max(self._forced_periods + _SHORTEST, last_large, len(before) - 2)
 
@@ -217,14 +225,14 @@ class _Revision:
         Try the whole of the news. If that fails, solve for ever larger shares of it, each from the last solution.
         """
         stack, solved_share, stride = self._stack, 0.0, 1.0
-        path, direction = stack.resized(before, periods), stack.resized(self.direction, periods)
+        path, direction = stack.with_horizon(before, periods), stack.with_horizon(self.direction, periods)
         known, news = self._forcing(self._known, periods), self._forcing(self._news, periods)
         smallest_stride = 1e-12 if self._start == 0 else 1e-4
         while solved_share < 1:
             share = min(1.0, solved_share + stride)
             step = share - solved_share
             candidate = stack.newton(path + step * direction, known + share * news)
-            fault = "" if candidate is None else stack.fault(candidate)
+            fault = "" if candidate is None else stack.why_no_equilibrium(candidate)
             if candidate is not None and not fault:
                 direction = (candidate - path) / step
                 path, solved_share, stride = candidate, share, 1.5 * stride

@@ -14,7 +14,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.equations.piecewise import Branch, Kink
 from mcnk.equations.syntax import Symbol
-from mcnk.solvers.sparse import Matrix, assembled, dense, entries_of
+from mcnk.solvers.sparse import Matrix, assemble_matrix, dense, entries_of
 
 
 class LinearRows:
@@ -114,4 +114,4 @@ def _coefficients(branches: Sequence[Branch], columns: dict[str, int], shift: in
                 rows.append(row)
                 places.append(columns[symbol.name])
                 values.append(value)
-    return assembled(rows, places, values, (len(branches), len(columns)))
+    return assemble_matrix(rows, places, values, (len(branches), len(columns)))

@@ -83,8 +83,8 @@ class Wedges:
         self._rows = np.arange(steady_slopes[0].rows.start, self._size)
         self._columns = np.unique(np.concatenate([each.columns for each in steady_slopes]))
         # Paths after wedges: in the nonlinear equations and their variables alone, and then in the whole model.
-        self._channel = self._news.channel(self._rows, self._columns)
-        self._whole = self._news.channel(np.arange(self._size), slice(self._size))
+        self._channel = self._news.response_to_wedges(self._rows, self._columns)
+        self._whole = self._news.response_to_wedges(np.arange(self._size), slice(self._size))
 
     def first_order(self, residuals: Array) -> Array:
         """Return the step that the derivatives at the steady state give."""

@@ -21,7 +21,7 @@ from mcnk.economy.paths.newton_steps import Elimination, Slopes, Wedges
 from mcnk.equations.pencil import Matrices
 from mcnk.equations.piecewise import Branch, Kink
 from mcnk.equations.system import Part, System
-from mcnk.solvers.sparse import Matrix, assembled, entries_of
+from mcnk.solvers.sparse import Matrix, assemble_matrix, entries_of
 
 _TOLERANCE, _ROUNDING = 1e-10, 4e-15  # of an equation's terms at their peaks; and absolute, in a part
 _STEPS, _STEPS_WITH_KINKS = 14, 60  # a spell at a bound can grow by one period a step
@@ -41,16 +41,16 @@ class Stack:
         ``rows`` are the linear equations of ``system``. ``parts`` stand in for its own, and may have more nodes.
         """
         self.parts = parts
-        replaced = {part.prefix + name for part in system.parts for name in part.source.own}
+        replaced = {part.prefix + name for part in system.parts for name in part.source.own_variables}
         names = [name for name in system.variables if name not in replaced] + [kink.name for kink in kinks]
-        names += [part.prefix + name for part in parts for name in part.source.own]
+        names += [part.prefix + name for part in parts for name in part.source.own_variables]
         self.linear = LinearRows(names, list(system.shocks), rows, kinks)
         self.names = self.linear.names
         position = {name: column for column, name in enumerate(self.names)}
         # For each part: the columns of its variables, and the factors that turn those into fractions.
         self._columns, self._units = [], []
         for part in parts:
-            ports, own = part.source.ports, part.source.own
+            ports, own = part.source.ports, part.source.own_variables
             self._columns.append(np.array([position[part.prefix + name] for name in (*ports, *own)]))
             self._units.append(np.array([part.unit] * len(ports) + [1] * len(own), float))
 
@@ -74,7 +74,7 @@ class Stack:
         residuals[:, : self.linear.count] = forcing[:, : self.linear.count]
         return self._steps.first_order(residuals)
 
-    def resized(self, path: Array, periods: int) -> Array:
+    def with_horizon(self, path: Array, periods: int) -> Array:
         """Return a path with so many ``periods``: cut short, or carried on by the first-order law of motion."""
         known = min(len(path) - 1, periods + 1)
         transition = self.law.transition[: path.shape[1]]
@@ -83,7 +83,7 @@ class Stack:
             states.append(own.dot(states[-1]))
         return np.vstack([path[:known], np.array(states) @ transition.T])
 
-    def holds(self, path: Array, forcing: Array) -> bool:
+    def is_solution(self, path: Array, forcing: Array) -> bool:
         """Say whether a path solves the equations."""
         return bool((abs(self._residuals(path, forcing)[0]) <= self._allowed(path)).all())
 
@@ -96,19 +96,19 @@ class Stack:
                 allowed = self._allowed(path)
                 if (abs(residuals) <= allowed).all():
                     return path
-                progress.step(f"solving {len(forcing):,} periods at once, Newton step {count + 1}")
+                progress.announce(f"solving {len(forcing):,} periods at once, Newton step {count + 1}")
                 step = self._steps.step(residuals, partial(self._slopes, path, binding), spans, allowed)
-                stride = max([1.0, *(part.source.stride(own) for part, own in self._by_part(step))])
+                stride = max([1.0, *(part.source.step_size(own) for part, own in self._by_part(step))])
                 if stride > 10 or not np.isfinite(step).all():
                     break
                 path = path + step / stride
         return None
 
-    def fault(self, path: Array) -> str:
+    def why_no_equilibrium(self, path: Array) -> str:
         """Return a nonlinear part's reason why a solved path is no equilibrium, or "" if no part objects."""
         for span in self._spans(len(path) - 2):
             for part, own in self._by_part(path[span.start : span.stop + 2]):
-                reason = part.source.fault(own)
+                reason = part.source.why_no_equilibrium(own)
                 if reason:
                     return reason
         return ""
@@ -122,7 +122,7 @@ class Stack:
                 row, column, value = entries_of(values[0, :, date])
                 entries.append((rows.start + row, columns[column], value))
             row, column, value = map(np.concatenate, zip(*entries, strict=True))
-            matrices.append(assembled(row, column, value, (size, size)))
+            matrices.append(assemble_matrix(row, column, value, (size, size)))
         return matrices
 
     def _used_at(self, date: int) -> Array:
@@ -150,8 +150,8 @@ class Stack:
         sides = []
         for entries in (g0_entries, g1_entries):
             row, column, value = map(np.concatenate, zip(*entries, strict=True))
-            sides.append(assembled(row, column, value, (size, size)))
-        no_shock = assembled([], [], [], (size, 1))
+            sides.append(assemble_matrix(row, column, value, (size, size)))
+        no_shock = assemble_matrix([], [], [], (size, 1))
         return Matrices(sides[0], sides[1], np.zeros(size), no_shock, forecasts, leads, states, np.zeros(1))
 
     def _by_part(self, path: Array) -> Iterator[tuple[Part, Array]]:

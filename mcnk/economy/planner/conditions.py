@@ -23,13 +23,13 @@ from mcnk.economy.first_order.dynamics import verdict_on
 from mcnk.economy.hosts.host import Host, Planner
 from mcnk.economy.hosts.instrument import floor_equation, instrument_of
 from mcnk.economy.planner import constraints, discretion
-from mcnk.economy.planner.constraints import deviation, names_of
+from mcnk.economy.planner.constraints import deviation_text, names_of
 from mcnk.economy.planner.convexity import check_convex
 from mcnk.economy.planner.loss import Loss
 from mcnk.equations import parts
 from mcnk.equations.formulas import short_formula
-from mcnk.equations.pencil import pencil
-from mcnk.equations.rows import Rows, linearised
+from mcnk.equations.pencil import pencil_of
+from mcnk.equations.rows import Rows, first_order_rows
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import Equation, Part, System
 from mcnk.equations.tangent import CHANGE, with_tangent
@@ -66,7 +66,7 @@ def under_policy(host: Host, policy: Policy) -> Host:
         notes.append(f"{reason} solved to first order only, so this is the nonlinear block's linear part.")
     optimal = problem.system()
     if is_first_order:
-        optimal = parts.linear_only(optimal)
+        optimal = parts.without_nonlinear_parts(optimal)
     admits_sunspots = policy.name == "discretion" and _is_indeterminate(optimal)
     if admits_sunspots:
         optimal = problem.markov_only(optimal)
@@ -74,7 +74,7 @@ def under_policy(host: Host, policy: Policy) -> Host:
             "Discretion's conditions admit sunspots here. This is the equilibrium that depends on the states alone."
         )
     silent = _silent_shocks(host, problem.rows)
-    lost_bound = host.unbounded.has_bounds and not host.has_floor
+    lost_bound = host.without_floor.has_bounds and not host.has_floor
     return host._replace(
         system=optimal,
         notes=(*host.notes, *notes),
@@ -86,15 +86,15 @@ def check_has_minimum(host: Host, loss: Loss) -> None:
     """Refuse a loss that is not convex. Only one that weighs the pricing loss is checked, given a policy rate."""
     if loss.pricing and host.instrument:
         rows, _ = _movable_constraints(host)
-        check_convex(loss, host, rows, pencil(host.system).parameter_values(host.system.parameters))
+        check_convex(loss, host, rows, pencil_of(host.system).parameter_values(host.system.parameters))
 
 
 def _movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
     """Return the linearised equations that policy can move, without the rule; and the steady state under the rule."""
-    system = host.unbounded
-    rows, levels = linearised(system)
+    system = host.without_floor
+    rows, levels = first_order_rows(system)
     del rows[instrument_of(host).rule]
-    return constraints.within_reach(rows, system.variables), levels
+    return constraints.reachable_by_policy(rows, system.variables), levels
 
 
 class _Problem:
@@ -108,9 +108,9 @@ class _Problem:
     def __init__(self, host: Host, policy: Policy) -> None:
         """Linearise the model without its policy rule, add the loss's derivatives, and pick the constraints."""
         self._host, self._policy, self._instrument = host, policy, instrument_of(host)
-        self._system, self._prefix = host.unbounded, "" if host.known_units else PREFIX
+        self._system, self._prefix = host.without_floor, "" if host.known_units else PREFIX
         self._beta = f"{self._prefix}discount"
-        self._values = pencil(self._system).parameter_values(self._system.parameters)
+        self._values = pencil_of(self._system).parameter_values(self._system.parameters)
         self.rows, self._levels = _movable_constraints(host)
         self._movable = names_of(*self.rows.values())
         check_convex(policy.loss, host, self.rows, self._values)
@@ -127,7 +127,7 @@ class _Problem:
             part: parts.positions_of(self._system, part) for part in self._system.parts if part.source.nodes
         }
         of_firms = {position for positions in self._firms.values() for position in positions}
-        self._binding = constraints.binding(self.rows, valued, always=of_firms)
+        self._binding = constraints.constraining_rows(self.rows, valued, always=of_firms)
         outside = names_of(*(row for k, row in self._binding.items() if k not in of_firms)) | valued
         # A nonlinear block is kept in full only under commitment, and only if neither the loss nor another
         # constraint holds its frequency or its pricing_loss variable.
@@ -192,7 +192,7 @@ class _Problem:
                 self._gradient[name][other] += slope
                 if name in self._movable:
                     coefficient = "alpha" if loss.welfare else repr(slope)
-                    self._terms[name].append(_term(coefficient, deviation(other, self._levels[other])))
+                    self._terms[name].append(_term(coefficient, deviation_text(other, self._levels[other])))
         for prefix, weight in loss.pricing.items():
             future, inflation, cost = f"{prefix}future_mc", f"{prefix}pinf", f"{prefix}mc"
             slope_name, slope = f"{prefix}loss_elasticity", weight * self._host.firms.elasticity
@@ -200,7 +200,7 @@ class _Problem:
                 (future,),
                 (
                     Equation(
-                        f"{future} = {deviation(cost, self._levels[cost])} + {self._beta}*{future}(+1)",
+                        f"{future} = {deviation_text(cost, self._levels[cost])} + {self._beta}*{future}(+1)",
                         "Discounted marginal cost",
                     ),
                 ),
@@ -224,7 +224,7 @@ class _Problem:
         Return none unless they leave the policymaker exactly one degree of freedom.
         """
         needed = set(self._terms) | names_of(*self._future_costs.values())
-        rows = constraints.binding(self.rows, needed) | self._future_costs
+        rows = constraints.constraining_rows(self.rows, needed) | self._future_costs
         if len(names_of(*rows.values())) != len(rows) + 1:
             return {}  # no one policy is best
         expectations = discretion.Expectations(rows, self._gradient, self._host.firms.beta)
@@ -235,7 +235,7 @@ class _Problem:
 
         Each lead of a variable that policy can move is replaced by its forecast from today's states alone.
         """
-        rows, _ = linearised(self._system, with_shocks=True)
+        rows, _ = first_order_rows(self._system, with_shocks=True)
         del rows[self._instrument.rule]
         innovations = {len(rows) + 1 + k: {Symbol(name): 1.0} for k, name in enumerate(self._system.shocks)}
         rows |= self._future_costs | innovations
@@ -243,7 +243,7 @@ class _Problem:
         leads = sorted({s for row in rows.values() for s in row if s.shift > 0 and s.name in movable})
         needed = {*self._gradient, *(lead.name for lead in leads)}
         expectations = discretion.Expectations(
-            constraints.binding(rows, needed), self._gradient, self._host.firms.beta
+            constraints.constraining_rows(rows, needed), self._gradient, self._host.firms.beta
         )
         return discretion.with_markov_expectations(optimal, leads, expectations, self._levels)
 
@@ -252,7 +252,7 @@ class _Problem:
 
         A coefficient is written as its formula in the parameters where that is short, and else as a new parameter.
         """
-        multiplier, coefficients = f"{self._prefix}mult_{position + 1}", pencil(self._system).coefficients
+        multiplier, coefficients = f"{self._prefix}mult_{position + 1}", pencil_of(self._system).coefficients
         tag = self._system.equations[position].tag or f"equation {position + 1}"
         numbers: dict[str, float] = {}
         for symbol, value in row.items():
@@ -306,7 +306,7 @@ class _Problem:
 
 
 def _is_indeterminate(system: System) -> bool:
-    return verdict_on(pencil(system).matrices(system.parameters)) == "indeterminate"
+    return verdict_on(pencil_of(system).matrices(system.parameters)) == "indeterminate"
 
 
 def _term(coefficient: str, factor: str) -> str:
@@ -322,9 +322,9 @@ def _silent_shocks(host: Host, movable_rows: Rows) -> tuple[str, ...]:
     ``movable_rows`` are the equations that policy can move. Each shock is followed through the others, such as its
     AR(1) process, to see whether it reaches one of them.
     """
-    system = host.unbounded
+    system = host.without_floor
     dated = {*system.variables, *system.shocks}
-    held = [system.reached([equation.text]) & dated for equation in system.equations]
+    held = [system.names_behind([equation.text]) & dated for equation in system.equations]
     rule = instrument_of(host).rule
     exogenous = [names for k, names in enumerate(held) if k not in movable_rows and k != rule]
     felt = set().union(*(held[k] for k in movable_rows))

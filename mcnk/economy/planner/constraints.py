@@ -17,7 +17,7 @@ from mcnk.equations.rows import Rows
 from mcnk.equations.syntax import Symbol
 
 
-def within_reach(rows: Rows, variables: tuple[str, ...]) -> Rows:
+def reachable_by_policy(rows: Rows, variables: tuple[str, ...]) -> Rows:
     """Keep the equations and the variables that policy can move. Shocks' processes and a flexible-price economy go.
 
     Pair each equation with a variable. One variable is left over, and whatever is paired with an equation that
@@ -52,7 +52,7 @@ def within_reach(rows: Rows, variables: tuple[str, ...]) -> Rows:
     return kept
 
 
-def binding(rows: Rows, valued: Collection[str], always: Collection[int] = ()) -> Rows:
+def constraining_rows(rows: Rows, valued: Collection[str], always: Collection[int] = ()) -> Rows:
     """Return the rows that constrain the planner.
 
     An equation that only defines a variable, which appears nowhere else and is not ``valued`` by the loss, has a
@@ -74,6 +74,6 @@ def names_of(*rows: Mapping[Symbol, float]) -> set[str]:
     return {symbol.name for row in rows for symbol in row}
 
 
-def deviation(variable: Symbol | str, level: float) -> str:
+def deviation_text(variable: Symbol | str, level: float) -> str:
     """Write a variable's distance from its steady state, as a factor."""
     return f"({variable} {'-' if level > 0 else '+'} {abs(level)!r})" if level else str(variable)

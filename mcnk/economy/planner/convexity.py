@@ -14,10 +14,10 @@ import numpy as np
 
 from mcnk.base.errors import NoAnswerError
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.planner.constraints import binding, names_of
+from mcnk.economy.planner.constraints import constraining_rows, names_of
 from mcnk.economy.planner.loss import Loss
 from mcnk.equations.rows import Rows
-from mcnk.solvers.sparse import assembled, null_vector
+from mcnk.solvers.sparse import assemble_matrix, null_vector
 
 _CYCLES = 150
 _SLOWEST = 1  # times 1 - beta. Slower cycles cost so little that a block's own error could change the sign
@@ -33,7 +33,7 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
     beta, products = host.firms.beta, loss.products(host, values)
     valued = {name for first, second, _ in products for name in (first, second)}
     valued |= {prefix + port for prefix in loss.pricing for port in ("pinf", "mc")}
-    rows = binding(rows, valued)
+    rows = constraining_rows(rows, valued)
     column = {name: k for k, name in enumerate(sorted(names_of(*rows.values())))}
     terms = [(k, symbol, value) for k, row in enumerate(rows.values()) for symbol, value in row.items()]
     if not terms or len(column) != len(rows) + 1:
@@ -47,7 +47,7 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
     slowest = min(_SLOWEST * (1 - beta), 1.0)
     for frequency in np.linspace(math.sqrt(slowest), math.sqrt(math.pi), _CYCLES) ** 2:
         growth = np.exp(1j * frequency) / math.sqrt(beta)  # so that every period counts alike
-        amplitudes = null_vector(assembled(*places, slopes * growth**shifts, (len(rows), len(column))))
+        amplitudes = null_vector(assemble_matrix(*places, slopes * growth**shifts, (len(rows), len(column))))
         cycle = dict.fromkeys(valued, 0j) | dict(zip(column, amplitudes.tolist(), strict=True))
         parts = [weight * cycle[first].conjugate() * cycle[second] for first, second, weight in products]
         for prefix, weight in loss.pricing.items():

@@ -20,10 +20,10 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 from mcnk.blocks.block import PREFIX
 from mcnk.economy.paths.linear_rows import LinearRows
-from mcnk.economy.planner.constraints import deviation, names_of
+from mcnk.economy.planner.constraints import deviation_text, names_of
 from mcnk.equations.piecewise import Branch
 from mcnk.equations.rows import Rows
-from mcnk.equations.syntax import Symbol, parse, redated, symbols
+from mcnk.equations.syntax import Symbol, parse, substitute_symbols, symbols_in
 from mcnk.equations.system import Equation, System
 from mcnk.solvers.sparse import dense
 
@@ -54,7 +54,7 @@ class Expectations:
             lagged[:, self._states], today, ahead, self._states, loss_slopes, beta
         )
         # For a lag of x(-2), LinearRows adds a state named "x(-1)". Parsing a name gives its variable and date.
-        self._dated_states = [next(symbols(parse(layout.names[k]))) for k in self._states]
+        self._dated_states = [next(symbols_in(parse(layout.names[k]))) for k in self._states]
 
     def of(self, lead: Symbol) -> dict[Symbol, float]:
         """Return the forecast of a lead, such as pinf(+1), as its coefficients on today's states."""
@@ -88,7 +88,7 @@ def with_markov_expectations(
         terms = []
         for count, (state, value) in enumerate(expectations.of(lead).items(), 1):
             numbers[f"{name}_{count}"] = value
-            terms.append(f"{name}_{count}*{deviation(state, levels.get(state.name, 0.0))}")
+            terms.append(f"{name}_{count}*{deviation_text(state, levels.get(state.name, 0.0))}")
         equations.append(
             Equation(f"{name} = {' + '.join(terms) or 0}", f"Markov-perfect expectation of {lead}")
         )
@@ -103,9 +103,10 @@ def with_markov_expectations(
     rewritten = replace(
         system,
         equations=tuple(
-            equation._replace(text=redated(equation.text, expected)) for equation in system.equations
+            equation._replace(text=substitute_symbols(equation.text, expected))
+            for equation in system.equations
         ),
-        shorthands={name: redated(text, expected) for name, text in system.shorthands.items()},
+        shorthands={name: substitute_symbols(text, expected) for name, text in system.shorthands.items()},
     )
     return rewritten + System(tuple(names.values()), tuple(equations), numbers)
 
@@ -156,7 +157,7 @@ def _markov_perfect(
         if _is_small(step[:size], guess[:size]) and _is_small(step[size:], guess[size:]):
             return guess[:size]
         if rounds % _SHORTCUT_EVERY == _SHORTCUT_EVERY - 1:
-            progress.step(f"iterating on discretion, round {rounds + 1:,}")
+            progress.announce(f"iterating on discretion, round {rounds + 1:,}")
             if not abs(guess).max() < 1e50:
                 break
             guess += _remaining_steps(step, last_step)

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, shown, unknown
-from mcnk.base.numbers import number, within
-from mcnk.base.report import cell
+from mcnk.base.errors import InputError, for_message, unknown_name_error
+from mcnk.base.numbers import checked_in_range, checked_number
+from mcnk.base.report import format_cell
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.solvers.lyapunov import state_covariance
@@ -46,25 +46,25 @@ class Loss(NamedTuple):
     def products(self, host: Host, values: Mapping[str, Any]) -> list[tuple[str, str, float]]:
         """Return each quadratic term as two of the system's variables and a weight."""
         weights: Weights = {"output": values["alpha"] / 2} if self.welfare else self.weights
-        terms = [(*pair(key), weight) for key, weight in weights.items() if weight]
+        terms = [(*variable_pair(key), weight) for key, weight in weights.items() if weight]
         return [(host.outputs[first], host.outputs[second], weight) for first, second, weight in terms]
 
     def __str__(self) -> str:
         """Write the loss as a formula, such as "1 Var(inflation) + 0.5 Var(output)"."""
         if self.welfare:
             return WELFARE
-        terms = [f"{cell(weight)} {PRICING_LOSS}" for weight in self.pricing.values()]
+        terms = [f"{format_cell(weight)} {PRICING_LOSS}" for weight in self.pricing.values()]
         for key, weight in self.weights.items():
-            first, second = pair(key)
+            first, second = variable_pair(key)
             if self.discounted:
                 term = f"{first}^2" if first == second else f"{first}*{second}"
             else:
                 term = f"Var({first})" if first == second else f"Cov({first}, {second})"
-            terms.append(f"{cell(weight)} {term}")
+            terms.append(f"{format_cell(weight)} {term}")
         return " + ".join(terms)
 
 
-def pair(key: str | tuple[str, str]) -> tuple[str, str]:
+def variable_pair(key: str | tuple[str, str]) -> tuple[str, str]:
     """Return the two variables whose product a weight is on."""
     return (key, key) if isinstance(key, str) else key
 
@@ -77,20 +77,20 @@ def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> L
     if loss is None:
         if not host.loss:
             raise InputError("your own economy needs its loss spelt out, such as --loss pinf=1,y=0.5.")
-        output = {} if weight is None else {"output": within("weight", weight, 0, 1e9)}
+        output = {} if weight is None else {"output": checked_in_range("weight", weight, 0, 1e9)}
         return Loss(dict({**host.loss, **output}.items()))
     if weight is not None:
         raise InputError("give either weight or loss, not both.")
     if isinstance(loss, str) and loss.strip().lower() == WELFARE:
-        return welfare(host)
+        return welfare_criterion(host)
     if not isinstance(loss, Mapping):
         raise InputError(
-            f"loss is {shown(loss)}; it must be 'welfare', or a dictionary of weights by variable."
+            f"loss is {for_message(loss)}; it must be 'welfare', or a dictionary of weights by variable."
         )
 
     prefixes = _pricing_terms(host)
     pricing = {
-        prefixes[str(key)]: within(f"the weight on {key}", loss[key], 0, 1e12)
+        prefixes[str(key)]: checked_in_range(f"the weight on {key}", loss[key], 0, 1e12)
         for key in loss
         if key in prefixes
     }
@@ -102,7 +102,7 @@ def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> L
     )
     if smallest < -1e-12 * largest or not (largest or pricing):
         raise InputError(
-            f"the loss {shown(dict(loss))} is zero or can be negative. It must be a sum of squares."
+            f"the loss {for_message(dict(loss))} is zero or can be negative. It must be a sum of squares."
         )
     return Loss(weights, pricing, discounted=bool(pricing))
 
@@ -110,11 +110,11 @@ def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> L
 def discounted_loss_of(host: Host, weight: float | None, loss: Weights | str | None) -> Loss:
     """Check a loss for commitment, discretion or a comparison. By default it is welfare, where the model has it."""
     if loss is None and weight is None and host.known_units:
-        return welfare(host)
+        return welfare_criterion(host)
     return read_loss(host, weight, loss)._replace(discounted=True)
 
 
-def welfare(host: Host) -> Loss:
+def welfare_criterion(host: Host) -> Loss:
     """Return the households' welfare loss in the four-equation model, and refuse any other economy."""
     if not host.known_units:
         raise InputError(
@@ -197,15 +197,15 @@ def _quadratic(host: Host, loss: Weights, others: Mapping[str, str]) -> tuple[We
     order = list(host.outputs).index
     weights: dict[str | tuple[str, str], float] = {}
     for key, value in loss.items():
-        for name in pair(key):
+        for name in variable_pair(key):
             if name not in labels:
-                raise unknown("variable", name, dict.fromkeys([*host.outputs, *others]))
-        first, second = sorted((labels[name] for name in pair(key)), key=order)
+                raise unknown_name_error("variable", name, dict.fromkeys([*host.outputs, *others]))
+        first, second = sorted((labels[name] for name in variable_pair(key)), key=order)
         merged = first if first == second else (first, second)
-        weights[merged] = weights.get(merged, 0.0) + float(number(f"the weight on {key}", value))
-    used = list(dict.fromkeys(name for key in weights for name in pair(key)))
+        weights[merged] = weights.get(merged, 0.0) + float(checked_number(f"the weight on {key}", value))
+    used = list(dict.fromkeys(name for key in weights for name in variable_pair(key)))
     form = np.zeros((len(used), len(used)))
     for key, value in weights.items():
-        form[used.index(pair(key)[0]), used.index(pair(key)[1])] = value
+        form[used.index(variable_pair(key)[0]), used.index(variable_pair(key)[1])] = value
     eigenvalues = np.linalg.eigvalsh(form + form.T)
     return weights, eigenvalues.min(initial=0), abs(eigenvalues).max(initial=0)

@@ -9,25 +9,25 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.paths.foresight import ForeseenPath
-from mcnk.economy.planner.loss import discounted_sum, welfare
+from mcnk.economy.paths.foresight import PerfectForesightPath
+from mcnk.economy.planner.loss import discounted_sum, welfare_criterion
 
 _TAIL = 1e-9  # of a path's peak, discounted; the loss is about the square of that peak
 _MOST_PERIODS = 100_000
 
 
-def of_first_order_path(host: Host, law: Dynamics, start: Array) -> float:
+def loss_of_first_order_path(host: Host, law: Dynamics, start: Array) -> float:
     """Return the loss along the path that the law of motion takes from a first period."""
-    return discounted_sum(welfare(host), host, host.system.parameters, law, start[:, None])
+    return discounted_sum(welfare_criterion(host), host, host.system.parameters, law, start[:, None])
 
 
-def of_foreseen_path(host: Host, foreseen: ForeseenPath) -> float:
+def loss_of_perfect_foresight_path(host: Host, foreseen: PerfectForesightPath) -> float:
     """Return the welfare loss along a perfect-foresight path.
 
     The nonlinear block has its own variable for the cost of dispersion and menu costs. A linear block uses the
     second-order formula in inflation and marginal cost.
     """
-    welfare(host)  # which refuses where the criterion does not hold
+    welfare_criterion(host)  # which refuses where the criterion does not hold
     firms, path = host.firms, _until_it_has_died_away(foreseen, host.firms.beta)
     discounts = firms.beta ** np.arange(len(path))
     inflation, output = path[:, foreseen.stack.names.index("pinf")], path[:, foreseen.stack.names.index("y")]
@@ -42,11 +42,11 @@ def of_foreseen_path(host: Host, foreseen: ForeseenPath) -> float:
     return float(discounts @ (pricing + float(host.system.parameters["alpha"]) / 2 * output**2))
 
 
-def _until_it_has_died_away(foreseen: ForeseenPath, beta: float) -> Array:
+def _until_it_has_died_away(foreseen: PerfectForesightPath, beta: float) -> Array:
     """Return the path by period and variable, extended to first order until its discounted end is negligible."""
     periods = 2 * len(foreseen.solved)
     while True:
-        path = foreseen.stack.resized(foreseen.solved, periods)[1:-1]
+        path = foreseen.stack.with_horizon(foreseen.solved, periods)[1:-1]
         if beta**periods * abs(path[-1]).max() <= _TAIL * abs(path).max() or periods > _MOST_PERIODS:
             return path
         periods *= 2

@@ -18,16 +18,16 @@ from scipy.optimize import minimize_scalar
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
-from mcnk.base.numbers import whole, within
-from mcnk.base.periods import PERIODS_PER_YEAR, period_name, years
-from mcnk.base.report import Printable, Report, Table, cell
+from mcnk.base.numbers import checked_in_range, checked_integer
+from mcnk.base.periods import PERIODS_PER_YEAR, checked_period, length_in_years
+from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
-from mcnk.economy.models.model import Model, solved
+from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.studies.passthrough import block_passthrough, passthrough
 from mcnk.exact import sequence
 
@@ -81,7 +81,7 @@ class Accuracy(Printable):
             "The first two columns are the paper's criterion: the price level after a nominal cost shock. The "
             "others are the largest errors in the four-equation model, in per cent of each response's peak. The "
             "nonlinear block is taken to first order, and differs because its firms review prices once a period.",
-            f"The primary index is {cell(self.primary_index)}. The Calvo curve that fits best has a slope of "
+            f"The primary index is {format_cell(self.primary_index)}. The Calvo curve that fits best has a slope of "
             f"{self.calvo_slope:.4g} (theta = {self.calvo_theta:.4g}).",
             *(f"{name}: {problem}" for name, problem in self.table["problem"].items() if problem),
         ]
@@ -123,13 +123,13 @@ def accuracy(
     >>> mcnk.accuracy(france, "quarter", indices=3).primary_index
     2
     """
-    period = period_name(period)
+    period = checked_period(period)
     reduced = build_block(calibration, "exact", period, order=order, tolerance=tolerance)
     benchmark = _Benchmark(calibration, reduced, persistence, dict(parameters or {}))
     best_calvo = benchmark.best_calvo()
     builders: dict[str, Callable[[], Block]] = {
         f"ped {n}": partial(build_block, calibration, "ped", period, index=n)
-        for n in range(1, whole("indices", indices, 2, 100) + 1)
+        for n in range(1, checked_integer("indices", indices, 2, 100) + 1)
     }
     builders["calvo"] = partial(build_block, calibration, "calvo", period)
     builders |= {"best calvo": lambda: best_calvo, "exact": lambda: reduced}
@@ -172,11 +172,14 @@ class _Benchmark:
         model.solve()
         economy = model.parameters
         experiments = [
-            sequence.Experiment(s, within(f"rho_{s}", economy[f"rho_{s}"], -0.995, 0.995)) for s in _SHOCKS
+            sequence.Experiment(s, checked_in_range(f"rho_{s}", economy[f"rho_{s}"], -0.995, 0.995))
+            for s in _SHOCKS
         ]
         self._kernels, complementarity = exact_kernels(calibration, self._period)
         length = sequence.settling_length(self._kernels, max(0.9, *(abs(e.persistence) for e in experiments)))
-        self._exact = sequence.new_keynesian(self._kernels, length, complementarity, economy, experiments)
+        self._exact = sequence.solve_new_keynesian(
+            self._kernels, length, complementarity, economy, experiments
+        )
         horizon = _YEARS * PERIODS_PER_YEAR[self._period]
         self._prices = passthrough(
             calibration, "exact", self._period, persistence=persistence, horizon=horizon
@@ -213,7 +216,7 @@ class _Benchmark:
         settings = weighted_sectors(self._calibration)[0][1].parameters
 
         def block(log_decay: float) -> Block:
-            zeta = math.exp(log_decay) / years(self._period)
+            zeta = math.exp(log_decay) / length_in_years(self._period)
             return calvo_block(calibrate(replace(settings, zeta=zeta, menu_cost=None)), self._period)
 
         def distance(log_decay: float) -> float:
@@ -240,7 +243,7 @@ class _Benchmark:
 
     def _solved(self, block: Block) -> dict[str, Array]:
         """Return the four-equation model's responses with a block: for each variable, by period and shock."""
-        model = solved(Model(block).with_parameters(**self._parameters))
+        model = simulator_of(Model(block).with_parameters(**self._parameters))
         return model.unit_responses_side_by_side(_SHOCKS, len(self._exact["output"]), _VARIABLES)
 
     def _keep_responses(self, name: str, kind: str, paths: dict[str, Array]) -> None:

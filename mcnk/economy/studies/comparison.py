@@ -7,10 +7,17 @@ from typing import TYPE_CHECKING
 
 from mcnk.base import progress
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
-from mcnk.base.report import Printable, Report, Table, cell
+from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.choose import build_block, calibration_of
 from mcnk.economy.hosts.instrument import instrument_of
-from mcnk.economy.models.model import Model, host_of, matrices_of, solved, under, without_floor
+from mcnk.economy.models.model import (
+    Model,
+    host_of,
+    matrices_of,
+    simulator_of,
+    with_checked_policy,
+    without_floor,
+)
 from mcnk.economy.planner.conditions import Policy
 from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, policy_loss
 from mcnk.economy.studies.rules import OptimalRule, best_rule
@@ -108,7 +115,7 @@ def compare_policies(
     >>> sorted(comparison.losses, key=comparison.losses.get)[0]
     'commitment'
     """
-    model = without_floor(under(model, None))
+    model = without_floor(with_checked_policy(model, None))
     host = host_of(model)
     instrument_of(host)
     criterion = discounted_loss_of(host, weight, loss)
@@ -116,7 +123,7 @@ def compare_policies(
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")
     host.warn_of_sizes()
     models = {"rule": model} | {
-        name: under(model, Policy(name, criterion)) for name in ("discretion", "commitment")
+        name: with_checked_policy(model, Policy(name, criterion)) for name in ("discretion", "commitment")
     }
     losses = {
         "commitment": _loss_under(models["commitment"], criterion)
@@ -124,7 +131,7 @@ def compare_policies(
 
     best = wrong = None
     if free is not None or bounds or "phi_pi" in host.settable:
-        progress.step("searching for the best simple rule")
+        progress.announce("searching for the best simple rule")
         best = best_rule(model, "phi_pi" if free is None else free, criterion, bounds)
         models["optimal_rule"] = best.model
         wrong = _best_for_calvo(model, best, criterion)
@@ -175,12 +182,12 @@ def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
 def _coefficients(rule: OptimalRule | None) -> str:
     if rule is None:
         return ""
-    values = ", ".join(f"{name} = {cell(value)}" for name, value in rule.coefficients.items())
+    values = ", ".join(f"{name} = {format_cell(value)}" for name, value in rule.coefficients.items())
     return f"{values} (at a limit)" if rule.at_bound else values
 
 
 def _loss_under(model: Model, criterion: Loss) -> float:
-    solution = solved(model)
+    solution = simulator_of(model)
     return policy_loss(criterion, solution.host, solution.host.system.parameters, solution.law)
 
 
@@ -192,7 +199,7 @@ def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> Optimal
     """
     if model.block.kind == "calvo":
         return None
-    progress.step("searching for the rule that is best for Calvo")
+    progress.announce("searching for the rule that is best for Calvo")
     with contextlib.suppress(NoAnswerError), collect_warnings():
         twin = model.with_block(build_block(calibration_of(model.block), "calvo", model.block.period))
         if host_of(model).default_cost_shock:

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from mcnk.base.arrays import Array
-from mcnk.base.numbers import whole, within
-from mcnk.base.periods import MAX_HORIZON, period_name, years
+from mcnk.base.numbers import checked_in_range, checked_integer
+from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
 from mcnk.blocks.block import Block, own_system
 from mcnk.blocks.choose import check_options, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
-from mcnk.economy.first_order.dynamics import dynamics
+from mcnk.economy.first_order.dynamics import solve_first_order
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.equations.meanings import MEANINGS
-from mcnk.equations.pencil import pencil
+from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import Equation, System
 
 _EQUATIONS = ("cost = persistence*cost(-1) + innovation", "price = price(-1) + pinf", "mc = cost - price")
@@ -46,13 +46,19 @@ def passthrough(
     [0.19, 0.3, 0.4]
     """
     kind = chosen_kind(block, kind, "ped")
-    period, horizon = period_name(period), whole("horizon", horizon, 1, MAX_HORIZON)
-    persistence = within("persistence", persistence, 0, 1, "It is the share of the shock left after a year.")
+    period, horizon = checked_period(period), checked_integer("horizon", horizon, 1, MAX_HORIZON)
+    persistence = checked_in_range(
+        "persistence", persistence, 0, 1, "It is the share of the shock left after a year."
+    )
     check_options(calibration, kind, index=index, nodes=nodes)
     if kind == "exact":
         kernels, complementarity = exact_kernels(calibration, period)
-        cost = persistence ** (years(period) * np.arange(horizon + kernels.lookahead(complementarity)))
-        paths = kernels.aggregates(kernels.thresholds(kernels.target(cost, complementarity)))[:horizon]
+        cost = persistence ** (
+            length_in_years(period) * np.arange(horizon + kernels.steps_that_matter(complementarity))
+        )
+        paths = kernels.aggregates(kernels.thresholds(kernels.frictionless_price(cost, complementarity)))[
+            :horizon
+        ]
     else:
         paths = block_passthrough(
             pricing_block(calibration, kind, period, index=index, nodes=nodes), persistence, horizon
@@ -68,10 +74,10 @@ def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
 
     They come from the block's own equations. ``persistence`` is the share of the shock left after a year.
     """
-    values = {"persistence": persistence ** years(block.period)}
+    values = {"persistence": persistence ** length_in_years(block.period)}
     system = System(
         ("price", "cost", "pinf", "mc"), tuple(map(Equation, _EQUATIONS)), values, {"innovation": 1.0}
     )
     system += own_system(block)
     rows = [system.variables.index(name) for name in ("price", "fpa")]
-    return dynamics(pencil(system), system.parameters).propagate(np.ones((1, 1)), horizon, rows)
+    return solve_first_order(pencil_of(system), system.parameters).propagate(np.ones((1, 1)), horizon, rows)

@@ -13,7 +13,7 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration, as_sectors
-from mcnk.economy.models.model import Model, solved
+from mcnk.economy.models.model import Model, simulator_of
 from mcnk.exact import sequence
 
 _SHOCKS = ("monetary", "cost")
@@ -116,11 +116,11 @@ def ped_error(block: Block) -> PedError:
 def _peak_errors(block: Block) -> dict[str, float]:
     """Return a block's largest errors in inflation and in output, as shares of the exact responses' peaks."""
     model = Model(block)
-    economy, solution = model.parameters, solved(model)
+    economy, solution = model.parameters, simulator_of(model)
     experiments = [sequence.Experiment(shock, economy[f"rho_{shock}"]) for shock in _SHOCKS]
     kernels, complementarity = exact_kernels(calibration_of(block), block.period)
     length = min(sequence.settling_length(kernels, 0.9), _LONGEST_TEST)
-    exact = sequence.new_keynesian(kernels, length, complementarity, economy, experiments)
+    exact = sequence.solve_new_keynesian(kernels, length, complementarity, economy, experiments)
     approximate = solution.unit_responses_side_by_side(_SHOCKS, length, exact)
     errors = sequence.peak_errors(approximate, exact, kernels)
     return {name: errors[name] for name in ("inflation", "output")}

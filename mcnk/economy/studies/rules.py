@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, shown, warn
-from mcnk.base.numbers import within
-from mcnk.base.report import Printable, Report, Table, cell
-from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE, dynamics
+from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, for_message, warn
+from mcnk.base.numbers import checked_in_range
+from mcnk.base.report import Printable, Report, Table, format_cell
+from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE, solve_first_order
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.model import Model, check_settable, host_of, matrices_of
 from mcnk.economy.planner.conditions import check_has_minimum
 from mcnk.economy.planner.loss import PRICING_LOSS, Loss, Weights, policy_loss, read_loss
-from mcnk.equations.pencil import pencil
+from mcnk.equations.pencil import pencil_of
 from mcnk.solvers.minimise import minimise
 
 MAX_FREE = 8
@@ -75,7 +75,7 @@ class OptimalRule(Printable):
         parts: list[Table | str] = [
             self.model.block.title,
             Table(("coefficient", "optimum", "lower bound", "upper bound"), rows),
-            f"{name} = {criterion} = {cell(self.loss)}. {where}",
+            f"{name} = {criterion} = {format_cell(self.loss)}. {where}",
             f"Only rules with a unique equilibrium were searched. {DETERMINACY_NOTE}",
             *self.model.block.notes,
         ]
@@ -175,12 +175,12 @@ def best_rule(
 def loss_function(host: Host, free: Sequence[str], criterion: Loss) -> Callable[[Sequence[float]], float]:
     """Return the loss as a function of the free parameters. It is infinite without a unique equilibrium."""
     start = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
-    layout = pencil(replace(host.system, parameters=start))
+    layout = pencil_of(replace(host.system, parameters=start))
 
     def loss(point: Sequence[float]) -> float:
         values = start | dict(zip(free, point, strict=True))
         try:
-            total = policy_loss(criterion, host, values, dynamics(layout, values))
+            total = policy_loss(criterion, host, values, solve_first_order(layout, values))
         except (NoAnswerError, InputError):
             return math.inf
         return total if math.isfinite(total) else math.inf
@@ -227,7 +227,7 @@ def _search_bounds(
 ) -> dict[str, tuple[float, float]]:
     """Check that the ``free`` parameters are distinct and can be set, and return each one's (lower, upper)."""
     if not 0 < len(set(free)) == len(free) <= MAX_FREE:
-        raise InputError(f"free is {shown(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
+        raise InputError(f"free is {for_message(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
     for name in free:
         check_settable(host, name)
     return checked_bounds(free, bounds, _DEFAULT_BOUNDS)
@@ -245,7 +245,7 @@ def checked_bounds(
         given = bounds.get(name, defaults.get(name))
         if given is None or np.shape(given) != (2,):
             raise InputError(f"give a lower and an upper bound for {name}, such as --bounds {name}=0:5.")
-        low, high = (within(f"a bound of {name}", bound, -1e6, 1e6) for bound in given)
+        low, high = (checked_in_range(f"a bound of {name}", bound, -1e6, 1e6) for bound in given)
         if not low < high:
             raise InputError(f"the bounds of {name} are {low:g} and {high:g}; the lower must come first.")
         box[name] = (low, high)

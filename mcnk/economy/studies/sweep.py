@@ -18,17 +18,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from mcnk.base.arrays import series
-from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown, warn
-from mcnk.base.periods import period_name
+from mcnk.base.arrays import checked_array
+from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown_name_error, warn
+from mcnk.base.periods import checked_period
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, options_by_kind
-from mcnk.calibration.adjust import ADJUSTABLE, adjusted
+from mcnk.calibration.adjust import ADJUSTABLE, adjusted_calibration
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.inputs import Parameters, inflation_rate
+from mcnk.calibration.inputs import Parameters, checked_inflation
 from mcnk.calibration.result import AnyCalibration, pricing_loss
-from mcnk.economy.first_order.dynamics import no_equilibrium
+from mcnk.economy.first_order.dynamics import no_equilibrium_error
 from mcnk.economy.hosts.user import Economy
-from mcnk.economy.models.model import Model, host_of, solved, unequal_cost_shocks
+from mcnk.economy.models.model import Model, host_of, simulator_of, unequal_cost_shocks
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.studies.pricing import ped_error
 from mcnk.economy.studies.rules import optimal_rule
@@ -95,7 +95,7 @@ def sweep(
     """
     kind = chosen_kind(block, kind, "ped")
     kinds, reports = ([value] if isinstance(value, str) else list(value) for value in (kind, report))
-    period = period_name(period or getattr(economy, "period", "month"))
+    period = checked_period(period or getattr(economy, "period", "month"))
     question = _Question(
         calibration,
         period,
@@ -161,14 +161,14 @@ class _Question:
     def check(self, names: list[str]) -> tuple[str, ...]:
         """Refuse reports or swept ``names`` that would fail at every point. Return the economy's parameter names."""
         for report in set(self.reports) - set(REPORTS):
-            raise unknown("report", report, REPORTS)
+            raise unknown_name_error("report", report, REPORTS)
         any_block = build_block(calibrate(Parameters(1, None, None, 0)), "calvo", self.period)
         settable = host_of(Model(any_block, self.economy).with_parameters(**self.parameters)).settable
         if self.policy != "rule" and "rule" in self.reports:
             raise InputError(f"under {self.policy} there is no rule to report. Leave out one of the two.")
         for name in names:
             if name not in (*settable, *ADJUSTABLE):
-                raise unknown("name to sweep", name, (*ADJUSTABLE, *settable))
+                raise unknown_name_error("name to sweep", name, (*ADJUSTABLE, *settable))
             if name in settable and name in ADJUSTABLE:
                 warn(f"{name} is swept as the economy's parameter, not as the menu-cost model's.")
             if name in self.parameters:
@@ -177,7 +177,7 @@ class _Question:
 
     def model(self, kind: str, pricing: dict[str, float]) -> Model:
         block = build_block(
-            adjusted(self.calibration, pricing), kind, self.period, **self.block_options[kind]
+            adjusted_calibration(self.calibration, pricing), kind, self.period, **self.block_options[kind]
         )
         return Model(block, self.economy).with_parameters(**self.parameters)
 
@@ -216,10 +216,10 @@ class _Question:
         if "determinacy" in self.reports:
             row["verdict"] = model.verdict
             if row["verdict"] != "unique" and "cumulative" in self.reports:
-                raise no_equilibrium(row["verdict"])
+                raise no_equilibrium_error(row["verdict"])
         if not {"cumulative", "std", "welfare"} & set(self.reports):
             return
-        solution = solved(model)
+        solution = simulator_of(model)
         host, law = solution.host, solution.law
         if "welfare" in self.reports:
             row["welfare_loss"] = Solution(solution).welfare_loss()
@@ -274,10 +274,10 @@ def _status(error: McnkError, otherwise: str) -> str:
 
 def _axis(name: str, values: Any) -> list[float]:
     """Return the values to sweep for one name, checked, as a list of floats."""
-    checked = series(name, values, MAX_POINTS).tolist()
+    checked = checked_array(name, values, MAX_POINTS).tolist()
     if name == "trend_inflation":
         for value in values if isinstance(values, list | tuple) else checked:
-            inflation_rate(value)
+            checked_inflation(value)
     return checked
 
 

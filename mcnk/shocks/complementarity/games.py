@@ -26,7 +26,7 @@ from mcnk.base.errors import NoAnswerError, warn
 from mcnk.exact import kernels
 from mcnk.exact.transforms import MenuCostTransforms
 from mcnk.solvers import toeplitz
-from mcnk.solvers.laplace import invert
+from mcnk.solvers.laplace import inverse_laplace
 from mcnk.solvers.spectral import gauss_panels
 
 _CELLS_PER_DECAY = 60
@@ -88,7 +88,7 @@ class MenuCostGame:
             tails = np.full((len(times), 2, 3), np.nan)
             tails[:, 0] = gains[0]
             if later.any():
-                tails[later] = invert(
+                tails[later] = inverse_laplace(
                     lambda z: kernels.tail_transform(self._transforms, z)[:, 1:],
                     times[later],
                     self._transforms.ringing,
@@ -164,10 +164,10 @@ class MenuCostGame:
         """Return the kernels and the number of cells for a fine grid of time, and for one with cells twice as long."""
         speed = max(self._transforms.decay_rate, 2 * self._transforms.flows[1])
         cells = 2 * int(np.clip(_CELLS_PER_DECAY * speed * end, _FEWEST_CELLS, _MOST_CELLS) / 2)
-        fine = kernels.cell_averaged(self._transforms, end / cells, cells)
+        fine = kernels.cell_averaged_kernels(self._transforms, end / cells, cells)
 
         def in_pairs(kernel: Array) -> Array:
-            return toeplitz.fitted(kernel, cells).reshape(-1, 2, *kernel.shape[1:]).mean(axis=1)
+            return toeplitz.cut_or_pad(kernel, cells).reshape(-1, 2, *kernel.shape[1:]).mean(axis=1)
 
         forward, backward = in_pairs(fine.forward), in_pairs(fine.backward)
         return [(fine, cells), (kernels.Kernels(forward, backward, backward, fine.gains), cells // 2)]
@@ -177,7 +177,8 @@ class MenuCostGame:
         """Solve Y = Y0 + c K Y for output's mean in each cell."""
         feedback = _feedback(grid, cells)
         return toeplitz.fixed_point(
-            lambda y: complementarity * feedback(y), toeplitz.fitted(grid.backward[:, 0].sum(axis=1), cells)
+            lambda y: complementarity * feedback(y),
+            toeplitz.cut_or_pad(grid.backward[:, 0].sum(axis=1), cells),
         )
 
     @staticmethod
@@ -272,7 +273,7 @@ class CalvoGame:
 
 def _feedback(grid: kernels.Kernels, cells: int) -> Callable[[Array], Array]:
     """Return K, as a function from output by cell of time to the price level. The kernels' FFTs are taken once."""
-    future, past = grid.levels(min(cells, len(grid) + 1))
+    future, past = grid.level_weights(min(cells, len(grid) + 1))
     size = fft.next_fast_len(cells + len(future), real=True)
     ahead, behind = fft.rfft(future.T, size).conj(), fft.rfft(past[:, 0].T, size)
 

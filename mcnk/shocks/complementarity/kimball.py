@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mcnk.base.numbers import within
+from mcnk.base.numbers import checked_in_range
 from mcnk.calibration.inputs import loss_curvature
 
 
@@ -29,7 +29,7 @@ def kimball(elasticity: float, superelasticity: float, labour_share: float = 1.0
     >>> mcnk.kimball(elasticity=6, superelasticity=5)
     Kimball(complementarity=0.5, curvature=30.0)
     """
-    elasticity = within("elasticity", elasticity, 1.001, 1000)
-    markup_elasticity = within("superelasticity", superelasticity, 0, 1e6) / (elasticity - 1)
-    weight = within("labour_share", labour_share, 1e-6, 1) / (1 + markup_elasticity)
+    elasticity = checked_in_range("elasticity", elasticity, 1.001, 1000)
+    markup_elasticity = checked_in_range("superelasticity", superelasticity, 0, 1e6) / (elasticity - 1)
+    weight = checked_in_range("labour_share", labour_share, 1e-6, 1) / (1 + markup_elasticity)
     return Kimball(1 - weight, loss_curvature(elasticity) * (1 + markup_elasticity))

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings
-from mcnk.base.numbers import whole, within
+from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.calibration import firm
 from mcnk.calibration.distribution import Process
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
-from mcnk.calibration.result import Calibration, one_sector
+from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms
 from mcnk.shocks.complementarity.games import CalvoGame, MenuCostGame
@@ -51,7 +51,7 @@ def complementarity_limits(
     (1.273, 1.061)
     """
     game = game_of(optimising_state(model), checked_horizon(horizon))
-    pole_values = game.poles(whole("poles", poles, 1, 10)).tolist()
+    pole_values = game.poles(checked_integer("poles", poles, 1, 10)).tolist()
     with collect_warnings():  # the search goes near the pole, where the answer does not lie
         hump = None if horizon is None or math.isinf(horizon) else game.hump_threshold(pole_values[0])
     return ComplementarityLimits(pole_values[0], hump, tuple(pole_values))
@@ -61,7 +61,7 @@ def checked_horizon(horizon: float | None) -> float:
     """Read how many years firms interact for."""
     if horizon is None or str(horizon).lower() == "inf":
         return math.inf
-    return within("horizon", horizon, 0.01, 1000)
+    return checked_in_range("horizon", horizon, 0.01, 1000)
 
 
 def game_of(state: SteadyState, horizon: float) -> CalvoGame | MenuCostGame:
@@ -77,7 +77,7 @@ def optimising_state(model: Calibration | HazardModel) -> SteadyState:
     For a ``HazardModel``, find the menu cost that makes its band optimal, and refuse a band that no menu cost gives.
     """
     if not isinstance(model, HazardModel):
-        return one_sector(model).steady_state
+        return require_one_sector(model).steady_state
     if not isinstance(model.hazard, float) or model.price_plans:
         raise InputError("complementarity is worked out for a constant hazard, with no price plans.")
     lower, reset, upper = policy_of(model).band

@@ -15,10 +15,10 @@ from scipy.optimize import brentq
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.numbers import within
+from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration.firm import rising_root
-from mcnk.calibration.inputs import loss_curvature, product_count
+from mcnk.calibration.firm import root_of_increasing
+from mcnk.calibration.inputs import checked_product_count, loss_curvature
 from mcnk.shocks.multi_product.sphere import Ball
 from mcnk.shocks.result import checked_times, spell_table
 
@@ -60,13 +60,13 @@ class MultiProductModel(Printable):
 
     def __post_init__(self) -> None:
         """Replace the fields with their checked values. The lowest correlation and cross loss depend on n."""
-        n = product_count(self.products)
+        n = checked_product_count(self.products)
         vars(self).update(
             products=n,
-            frequency=within("frequency", self.frequency, 1e-3, 1e4),
-            std=within("std", self.std, 1e-8, 100),
-            correlation=within("correlation", self.correlation, -0.999 / max(n - 1, 1), 1),
-            cross_loss=within("cross_loss", self.cross_loss, -0.999 / n, 1e3),
+            frequency=checked_in_range("frequency", self.frequency, 1e-3, 1e4),
+            std=checked_in_range("std", self.std, 1e-8, 100),
+            correlation=checked_in_range("correlation", self.correlation, -0.999 / max(n - 1, 1), 1),
+            cross_loss=checked_in_range("cross_loss", self.cross_loss, -0.999 / n, 1e3),
         )
         if math.isinf(n) and not self.independent:
             raise InputError("a correlation or a cross loss needs a finite number of products.")
@@ -87,7 +87,10 @@ class MultiProductModel(Printable):
 
         ``nu`` is half the yearly variance of a product's log cost.
         """
-        nu, menu_cost = within("nu", nu, 1e-12, 100), within("menu_cost", menu_cost, 1e-14, 1e9)
+        nu, menu_cost = (
+            checked_in_range("nu", nu, 1e-12, 100),
+            checked_in_range("menu_cost", menu_cost, 1e-14, 1e9),
+        )
         template = cls(products, 1, 1, correlation=correlation, cross_loss=cross_loss)
 
         def model_at(log_frequency: float) -> "MultiProductModel":
@@ -99,7 +102,7 @@ class MultiProductModel(Printable):
 
         # With no discounting, the menu cost falls with the square of the frequency.
         undiscounted = math.log(model_at(0).menu_cost(elasticity, 0) / menu_cost) / 2
-        return model_at(rising_root(excess_cost, undiscounted, 0.1))
+        return model_at(root_of_increasing(excess_cost, undiscounted, 0.1))
 
     @property
     def title(self) -> str:
@@ -154,12 +157,12 @@ class MultiProductModel(Printable):
 
     def menu_cost(self, elasticity: float = 6.0, discount_rate: float = 0.04) -> float:
         """Return the menu cost that makes this policy optimal, as a share of one product's yearly profit."""
-        curvature, n = loss_curvature(within("elasticity", elasticity, 1.001, 1000)), self.products
+        curvature, n = loss_curvature(checked_in_range("elasticity", elasticity, 1.001, 1000)), self.products
         if not self.independent:
             if discount_rate:
                 raise InputError("with a correlation or a cross loss the theory needs a discount_rate of 0.")
             return curvature * (self.std * self._ellipsoid()[0]) ** 2 / self.frequency
-        x = within("discount_rate", discount_rate, 0, 0.5) * self.threshold / (4 * self.nu)
+        x = checked_in_range("discount_rate", discount_rate, 0, 0.5) * self.threshold / (4 * self.nu)
         k = np.arange(400)
         terms = np.cumprod(np.append(1, x / ((k + 1) * (n / 2 + 1 + k))))[:-1]  # those of 0F1(; n/2 + 1; x)
         if not terms[-1] < 1e-17 * terms.sum():
@@ -171,8 +174,11 @@ class MultiProductModel(Printable):
 
     def cost_at_reset(self, elasticity: float = 6.0, discount_rate: float = 0.04) -> float:
         """Return the firm's expected discounted cost just after a reset, in units of one product's yearly profit."""
-        rate, n = within("discount_rate", discount_rate, 1e-6, 0.5), self._finite_products("the cost")
-        curvature = loss_curvature(within("elasticity", elasticity, 1.001, 1000))
+        rate, n = (
+            checked_in_range("discount_rate", discount_rate, 1e-6, 0.5),
+            self._finite_products("the cost"),
+        )
+        curvature = loss_curvature(checked_in_range("elasticity", elasticity, 1.001, 1000))
         cost_of_never_resetting = 2 * self.nu * n * curvature / rate**2
         growth = float(special.hyp0f1(n / 2 + 1, rate * self.threshold / (4 * self.nu)))
         return cost_of_never_resetting * (1 - 1 / growth)
@@ -219,7 +225,7 @@ class MultiProductModel(Printable):
             return losses / (frequency + np.sqrt(frequency**2 + 4 * variances * losses))
 
         frequency = math.exp(
-            rising_root(
+            root_of_increasing(
                 lambda log_frequency: (
                     math.exp(log_frequency) - counts @ (variances * axes(math.exp(log_frequency)))
                 ),

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from mcnk.base.arrays import Array
-from mcnk.solvers.laplace import invert
+from mcnk.solvers.laplace import inverse_laplace
 from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto
 
 
@@ -44,7 +44,7 @@ class Ball:
 
         values, later = np.tile([weights.sum(), 0.0], (len(times), 1)), times > 0
         if later.any():
-            values[later] = invert(
+            values[later] = inverse_laplace(
                 transform, times[later], math.sqrt(self._products), floor=1e-9 * abs(weights).sum()
             )
         return values

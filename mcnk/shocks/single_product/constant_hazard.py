@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.calibration.distribution import Process, density, stationary
+from mcnk.calibration.distribution import Process, density, stationary_distribution
 from mcnk.calibration.side import decay_rates
 from mcnk.exact.transforms import Exponentials, clear_radius
 from mcnk.shocks.single_product.gaps import Band, Exponential, Function, Gaps, Measure, Power, unit_mass
@@ -34,7 +34,7 @@ class ConstantHazard:
 
     def stationary(self) -> Gaps:
         """Return the steady state's distribution."""
-        peak = stationary(self._process).peak
+        peak = stationary_distribution(self._process).peak
         steepness = sum(decay_rates(self._process.zeta, self.nu, self.inflation))
         return Gaps(
             lambda gap: density(self._process, peak, gap - self.band.reset),
@@ -81,10 +81,10 @@ class ConstantHazard:
 
     def fresh_density(self, z: Array, gaps: Array) -> Array:
         """Return the transform of the density of survivors who start at the reset point."""
-        spread = Exponentials(self._process, self._process.zeta + z).spreading(gaps - self.band.reset)[0]
+        spread = Exponentials(self._process, self._process.zeta + z).green_function(gaps - self.band.reset)[0]
         return spread + self._absorbed(z, unit_mass(self.band.reset), gaps)
 
-    def cuts(self, earliest: float) -> list[float]:
+    def integration_breaks(self, earliest: float) -> list[float]:
         """Say where to split integrals over the start. At short times only firms very near a barrier leave."""
         lower, _, upper = self.band
         distances = [12 * 6**k * math.sqrt(2 * self.nu * earliest) for k in range(12)]
@@ -100,7 +100,8 @@ class ConstantHazard:
         modes = Exponentials(self._process, self._process.zeta + z)
         exits = self._exits(modes, measure)
         return -np.sum(
-            [exits[:, [k]] * modes.spreading(gaps - end)[0] for k, end in enumerate(self._barriers)], axis=0
+            [exits[:, [k]] * modes.green_function(gaps - end)[0] for k, end in enumerate(self._barriers)],
+            axis=0,
         )
 
     def _exits(self, modes: Exponentials, measure: Measure) -> Array:

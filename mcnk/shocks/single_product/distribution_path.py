@@ -18,9 +18,9 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.shocks.single_product.constant_hazard import ConstantHazard
-from mcnk.shocks.single_product.gaps import Function, Gaps, Measure, Power, measure, shifted, unit_mass
+from mcnk.shocks.single_product.gaps import Function, Gaps, Measure, Power, after_shock, measure_of, unit_mass
 from mcnk.shocks.single_product.general_hazard import GeneralHazard
-from mcnk.solvers.laplace import invert
+from mcnk.solvers.laplace import inverse_laplace
 
 Survivors: TypeAlias = ConstantHazard | GeneralHazard
 _FLOW_UNIT = 1e3  # flows are inverted in these units, because they carry more rounding than means
@@ -58,7 +58,7 @@ class DistributionPath:
         if later.any():
             transform = self._transform(times[later].min())
             units = np.append(np.ones(len(self.functions)), _FLOW_UNIT)
-            values[later] = units * invert(
+            values[later] = units * inverse_laplace(
                 lambda z: transform(z) / units, times[later], self._ringing, floor=1e-10
             )
         return values
@@ -70,7 +70,7 @@ class DistributionPath:
     def density(self, time: float, gaps: Array) -> Array:
         """Return the density of firms at each of ``gaps``, a positive ``time`` in years after the start."""
         survivors, band = self.survivors, self.survivors.band
-        rule = measure(self.start, scale=math.sqrt(2 * survivors.nu * time))
+        rule = measure_of(self.start, scale=math.sqrt(2 * survivors.nu * time))
         inside = np.clip(gaps, band.lower, band.upper)
         closed_form, survivors_density = survivors.density(rule, inside, time)
         masses = survivors.moments([rule, self._new_price], [Power(0)])
@@ -84,7 +84,7 @@ class DistributionPath:
             return survivors_density(z) + flow * survivors.fresh_density(z, inside)
 
         floor = 1e-9 / (band.upper - band.lower)
-        values = closed_form + invert(transform, np.array([time]), self._ringing, floor=floor)[0]
+        values = closed_form + inverse_laplace(transform, np.array([time]), self._ringing, floor=floor)[0]
         return np.where((band.lower < gaps) & (gaps < band.upper), values, 0.0)
 
     def after(self, time: float) -> Gaps:
@@ -101,12 +101,15 @@ class DistributionPath:
 
     @property
     def _ringing(self) -> float:
-        """How long the oscillations that drift causes last, as ``invert`` wants it."""
+        """How long the oscillations that drift causes last, as ``inverse_laplace`` wants it."""
         return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
 
     def _transform(self, earliest: float) -> Function:
         """Return the transform of the paths less ``steady``, accurate for times from ``earliest`` years on."""
-        steady, rule = self.steady, measure(self.start, self.marginal, self.survivors.cuts(earliest))
+        steady, rule = (
+            self.steady,
+            measure_of(self.start, self.marginal, self.survivors.integration_breaks(earliest)),
+        )
         means = self.survivors.moments([rule, self._new_price], [Power(0), *self.functions])
 
         def transform(z: Array) -> Array:
@@ -124,7 +127,7 @@ class DistributionPath:
         """Return each function's mean at time 0; if ``marginal``, its change, extrapolated from two small shocks."""
 
         def means(size: float) -> Array:
-            rule = measure(shifted(self.start, size, self.survivors.band)[0], cuts=[0.0])
+            rule = measure_of(after_shock(self.start, size, self.survivors.band)[0], cuts=[0.0])
             return np.array([rule.weights @ function(rule.points) for function in self.functions])
 
         if not self.marginal:

@@ -92,7 +92,7 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     for _ in range(8):  # a constant hazard as high as the true one near the barriers gives a close band
         guess = (guess + band_at_constant_hazard(float(hazard(0.7 * guess[[0, 2]]).mean()))) / 2
         if not model.trend_inflation:
-            core = policy_of(model)._replace(band=Band(*guess)).reach(foldings=20)
+            core = policy_of(model)._replace(band=Band(*guess)).effective_band(foldings=20)
             if guess[0] < core.lower and core.upper < guess[2]:
                 return model  # no firm would ever reach a barrier
     width = guess[2] - guess[0]

@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mcnk.base.arrays import Array, series
+from mcnk.base.arrays import Array, checked_array
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.numbers import number
+from mcnk.base.numbers import checked_number
 from mcnk.solvers.spectral import gauss_panels, subdivided
 
 Function: TypeAlias = Callable[[Array], Array]
@@ -95,19 +95,22 @@ class Gaps:
     scale: float = math.inf
 
 
-def checked(gaps: Gaps) -> Gaps:
+def checked_distribution(gaps: Gaps) -> Gaps:
     """Return a user's distribution with its numbers checked. Its mass must be 1, and nowhere negative."""
     if gaps.density is not None and (not callable(gaps.density) or len(gaps.breaks) < 2):
         raise InputError("a density must be a function, with at least the two ends of its support as breaks.")
-    atoms = {number("an atom's gap", gap): number("an atom's mass", mass) for gap, mass in gaps.atoms.items()}
+    atoms = {
+        checked_number("an atom's gap", gap): checked_number("an atom's mass", mass)
+        for gap, mass in gaps.atoms.items()
+    }
     gaps = replace(gaps, atoms=atoms)
     if gaps.density is not None:
         gaps = replace(
             gaps,
             density=vectorised("the density", gaps.density),
-            breaks=np.unique(series("breaks", gaps.breaks, 200)).tolist(),
+            breaks=np.unique(checked_array("breaks", gaps.breaks, 200)).tolist(),
         )
-    weights = measure(gaps).weights
+    weights = measure_of(gaps).weights
     if abs(weights.sum() - 1) > 1e-6 or weights.min() < -1e-12:
         raise InputError(
             f"the initial distribution has a mass of {weights.sum():.7g}; it must be 1, and nowhere "
@@ -135,7 +138,7 @@ def vectorised(name: str, function: Callable[..., object]) -> Function:
     return evaluate
 
 
-def measure(
+def measure_of(
     gaps: Gaps, marginal: bool = False, cuts: Sequence[float] = (), scale: float = math.inf
 ) -> Measure:
     """Return points and weights for integrating over a distribution of gaps.
@@ -155,7 +158,7 @@ def measure(
     return Measure(points, weights, marginal)
 
 
-def shifted(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
+def after_shock(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
     """Return the distribution after every gap falls by ``size``, and the share of firms that reset at once.
 
     Those are the firms pushed outside ``band``. They become an atom at its reset point.
@@ -166,7 +169,7 @@ def shifted(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
     density = gaps.density
     if density is not None:
         lowest, highest = band.lower + size, band.upper + size  # the gaps that the shock moves to a barrier
-        rule = measure(replace(gaps, atoms={}), cuts=(lowest, highest))
+        rule = measure_of(replace(gaps, atoms={}), cuts=(lowest, highest))
         outside += rule.weights[(rule.points <= lowest) | (rule.points >= highest)].sum()
         breaks = np.unique(np.clip(np.subtract(gaps.breaks, size), band.lower, band.upper))
         if len(breaks) > 1:

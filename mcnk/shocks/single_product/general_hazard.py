@@ -124,7 +124,7 @@ class GeneralHazard:
         """Return the transform of the density of survivors who start at the reset point."""
         return self._resolvent(z, self._basis(gaps, -self._tilt), self._new_price[None])[:, 0]
 
-    def cuts(self, earliest: float) -> list[float]:
+    def integration_breaks(self, earliest: float) -> list[float]:
         """Say where to split integrals over the start: at the elements' edges."""
         return self.edges.tolist()
 

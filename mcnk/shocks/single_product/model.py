@@ -15,11 +15,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, NoAnswerError, shown, warn
-from mcnk.base.numbers import number, spells_infinity, whole, within
+from mcnk.base.errors import InputError, NoAnswerError, for_message, warn
+from mcnk.base.numbers import checked_in_range, checked_integer, checked_number, spells_infinity
 from mcnk.base.report import Printable, Report, Table, per_cent
-from mcnk.calibration.distribution import Process, stationary
-from mcnk.calibration.inputs import checked_settings, inflation_rate
+from mcnk.calibration.distribution import Process, stationary_distribution
+from mcnk.calibration.inputs import checked_inflation, checked_settings
 from mcnk.shocks.result import checked_times, spell_table
 from mcnk.shocks.single_product.distribution_path import DistributionPath
 from mcnk.shocks.single_product.gaps import Band, Gaps, Power
@@ -80,7 +80,7 @@ class HazardModel(Printable):
     def __post_init__(self) -> None:
         """Replace the fields with their checked values, and refuse price plans where their theory does not hold."""
         checked = {
-            "nu": within("nu", self.nu, 1e-12, 100),
+            "nu": checked_in_range("nu", self.nu, 1e-12, 100),
             "hazard": _checked_hazard(self.hazard),
             "band": _checked_band(self.band),
         }
@@ -136,17 +136,17 @@ class HazardModel(Printable):
     def at_inflation(self, trend_inflation: float | str) -> "HazardModel":
         """Return the model at another yearly trend inflation (0.02 or "2%"), with the band and hazard held fixed."""
         warn("trend inflation is moved with the band and the hazard held where they are, not chosen again.")
-        return replace(self, trend_inflation=inflation_rate(trend_inflation, "the new trend inflation"))
+        return replace(self, trend_inflation=checked_inflation(trend_inflation, "the new trend inflation"))
 
     def decay_rates(self, count: int = 6) -> Array:
         """Return the first yearly rates at which the distribution of unchanged prices decays.
 
         They are minus the eigenvalues of Alvarez and Lippi (2022). Pure Calvo has one rate, repeated here.
         """
-        count = whole("count", count, 1, 30)
+        count = checked_integer("count", count, 1, 30)
         policy = policy_of(self)
         if not isinstance(self.hazard, float):
-            return policy.elements(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16).rates[:count]
+            return policy.spectral_method(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16).rates[:count]
         if math.isinf(policy.width):
             return np.full(count, self.hazard)
         wave_numbers = np.arange(1, count + 1) * math.pi / policy.width
@@ -154,7 +154,7 @@ class HazardModel(Printable):
 
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density of firms, per unit of the log price gap, at each gap."""
-        gaps, steady = np.asarray(gap, float), policy_of(self).survivors().stationary()
+        gaps, steady = np.asarray(gap, float), policy_of(self).survivor_method().stationary()
         assert steady.density is not None
         inside = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
         return np.where(inside == gaps.ravel(), steady.density(inside), 0.0).reshape(gaps.shape)
@@ -163,7 +163,7 @@ class HazardModel(Printable):
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
         ages, policy = checked_times(times), policy_of(self)
         new_prices = Gaps(atoms={policy.band.reset: 1.0})
-        path = DistributionPath(policy.survivors(), new_prices, [Power(0)], reinjection=False)
+        path = DistributionPath(policy.survivor_method(), new_prices, [Power(0)], reinjection=False)
         survival, flow = path.deviations(ages).T
         first_hazard = policy.hazard_function()(np.array([policy.band.reset]))
         return spell_table(ages, survival, np.where(ages > 0, flow, first_hazard))
@@ -180,8 +180,8 @@ class HazardModel(Printable):
         A constant hazard has a closed form. Any other is solved with polynomials of two degrees, to gauge the error.
         """
         if isinstance(self.hazard, float):
-            lower, reset, upper = policy_of(self).reach()
-            distribution = stationary(
+            lower, reset, upper = policy_of(self).effective_band()
+            distribution = stationary_distribution(
                 Process(self.hazard, self.nu, self.trend_inflation, reset - lower, upper - reset)
             )
             return distribution.frequency, distribution.std, distribution.kurtosis
@@ -210,20 +210,24 @@ def _checked_hazard(value: object) -> object:
     """Return a hazard as a number, a ``PowerHazard`` or a function. A power hazard that is flat becomes a number."""
     if isinstance(value, tuple | list):
         if len(value) != 3:
-            raise InputError(f"hazard is {shown(value)}; a power hazard is (constant, coefficient, power).")
+            raise InputError(
+                f"hazard is {for_message(value)}; a power hazard is (constant, coefficient, power)."
+            )
         limits = zip(PowerHazard._fields, value, (1e3, 1e100, 60), strict=True)
-        form = PowerHazard(*(within(f"the hazard's {name}", given, 0, most) for name, given, most in limits))
+        form = PowerHazard(
+            *(checked_in_range(f"the hazard's {name}", given, 0, most) for name, given, most in limits)
+        )
         return form if form.coefficient and form.power else form.constant + form.coefficient
-    return value if callable(value) else within("the hazard", value, 0, 1e3)
+    return value if callable(value) else checked_in_range("the hazard", value, 0, 1e3)
 
 
 def _checked_band(value: object) -> Band:
     """Return the user's (lower, reset, upper) as an ordered ``Band``, in which an absent barrier is infinite."""
     if not isinstance(value, tuple | list) or len(value) != 3:
-        raise InputError(f"band is {shown(value)}; it must be (lower, reset, upper).")
+        raise InputError(f"band is {for_message(value)}; it must be (lower, reset, upper).")
     lower = _checked_barrier("lower", value[0], absent=-math.inf)
     upper = _checked_barrier("upper", value[2], absent=math.inf)
-    reset = float(number("the band's reset", value[1]))
+    reset = float(checked_number("the band's reset", value[1]))
     if not lower + 1e-6 < reset < upper - 1e-6:
         raise InputError(f"the band is {lower:g}, {reset:g}, {upper:g}; it needs lower < reset < upper.")
     return Band(lower, reset, upper)
@@ -232,4 +236,4 @@ def _checked_band(value: object) -> Band:
 def _checked_barrier(name: str, edge: object, absent: float) -> float:
     if str(edge).lower() == "none" or spells_infinity(str(edge).lstrip("+-")):
         return absent
-    return within(f"the band's {name}", edge, -100, 100)
+    return checked_in_range(f"the band's {name}", edge, -100, 100)

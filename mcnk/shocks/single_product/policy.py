@@ -51,7 +51,7 @@ class Policy(NamedTuple):
 
         return evaluate
 
-    def reach(self, growth: float = 0.0, foldings: float = NEGLIGIBLE_FOLDINGS) -> Band:
+    def effective_band(self, growth: float = 0.0, foldings: float = NEGLIGIBLE_FOLDINGS) -> Band:
         """Return the band, drawn in to where the density is negligible even times exp(-growth * gap).
 
         Negligible is exp(-foldings) of the peak. ``growth`` is elasticity - 1 for the CES index, and otherwise 0.
@@ -60,7 +60,7 @@ class Policy(NamedTuple):
         return Band(lower, self.band.reset, upper)
 
     def _end(self, sign: int, growth: float, foldings: float) -> float:
-        """Return the gap at which ``reach`` ends, below the reset point (``sign`` -1) or above it (1).
+        """Return the gap at which ``effective_band`` ends, below the reset point (``sign`` -1) or above it (1).
 
         That is the barrier or, if nearer, where the density times exp(-growth * gap) has fallen by exp(-foldings).
         """
@@ -85,22 +85,22 @@ class Policy(NamedTuple):
                 )
             span *= 2
 
-    def survivors(
+    def survivor_method(
         self, span: tuple[float, float] = (0, 0), growth: float = 0.0, any_function: bool = False
     ) -> Survivors:
         """Return the method that follows firms until they reprice: closed forms if possible, else spectral elements.
 
         ``span`` is how far under and over the stationary gaps a shock may put firms, and ``growth`` is as in
-        ``reach``. ``any_function`` asks for means of more than powers and exponentials, which the closed forms cannot
-        give.
+        ``effective_band``. ``any_function`` asks for means of more than powers and exponentials, which the closed forms
+        cannot give.
         """
         if isinstance(self.hazard, float) and not any_function:
             return ConstantHazard(
-                self.hazard, self.nu, self.inflation, self._domain(self.reach(growth), span)
+                self.hazard, self.nu, self.inflation, self._domain(self.effective_band(growth), span)
             )
-        return self.elements(span, growth)
+        return self.spectral_method(span, growth)
 
-    def elements(
+    def spectral_method(
         self,
         span: tuple[float, float] = (0, 0),
         growth: float = 0.0,
@@ -109,9 +109,9 @@ class Policy(NamedTuple):
     ) -> GeneralHazard:
         """Return the method that follows firms until they reprice by spectral elements, finer towards each barrier.
 
-        ``degree`` is that of each element's polynomial. The other arguments are as in ``survivors`` and ``reach``.
-        """
-        core = self.reach(growth, foldings)
+        ``degree`` is that of each element's polynomial. The other arguments are as in ``survivor_method`` and
+        ``effective_band``."""
+        core = self.effective_band(growth, foldings)
         width, cuts = core.upper - core.lower, []
         for k in (1, 2):
             cuts += [self.band.lower + width / 12**k, self.band.upper - width / 12**k]
@@ -130,7 +130,7 @@ class Policy(NamedTuple):
 
         A free change comes from the hazard. All others are paid for, and happen at a barrier.
         """
-        method = self.elements(degree=degree)
+        method = self.spectral_method(degree=degree)
         hazard, (lower, reset, upper) = self.hazard_function(), method.band
 
         def free_changes(power: int) -> Function:

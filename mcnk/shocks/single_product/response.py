@@ -22,9 +22,9 @@ from mcnk.shocks.single_product.gaps import (
     Function,
     Gaps,
     Power,
-    checked,
-    measure,
-    shifted,
+    after_shock,
+    checked_distribution,
+    measure_of,
     vectorised,
 )
 from mcnk.shocks.single_product.model import HazardModel, policy_of
@@ -72,7 +72,7 @@ class _Paths:
         unshocked = DistributionPath(self._method, start, functions, reinjection=experiment.reinjection)
         on_impact, self.impact_share = start, 0.0
         if experiment.size is not None:
-            on_impact, self.impact_share = shifted(start, experiment.size, self._method.band)
+            on_impact, self.impact_share = after_shock(start, experiment.size, self._method.band)
         self.shocked = replace(unshocked, start=on_impact, marginal=self._is_marginal)
         self._steady = unshocked.steady
         stays_steady = experiment.initial is None and experiment.earlier is None and experiment.reinjection
@@ -172,12 +172,12 @@ def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gap
     That is the steady state or ``initial``, moved by any earlier shock and then left for ``delay`` years.
     """
     policy, initial = policy_of(model), experiment.initial
-    core = policy.reach()
+    core = policy.effective_band()
     start = None
     if isinstance(initial, HazardModel):
-        start = policy_of(initial).survivors().stationary()
+        start = policy_of(initial).survivor_method().stationary()
     elif initial is not None:
-        start = checked(initial)
+        start = checked_distribution(initial)
 
     # The method must cover every gap at which firms start, and to which the shocks move them.
     gaps = [*core, *start.breaks, *start.atoms] if start else list(core)
@@ -185,13 +185,13 @@ def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gap
     below = core.lower - min(gaps) + sum(max(size, 0) for size in sizes)
     above = max(gaps) - core.upper + sum(max(-size, 0) for size in sizes)
     growth = model.elasticity - 1 if experiment.aggregator == "ces" else 0.0
-    method = policy.survivors(
+    method = policy.survivor_method(
         (below, above), growth, any_function=bool(experiment.moments or model.price_plans)
     )
 
     # Firms that start outside the band, as after it narrows, reset before anything else happens.
-    start, _ = shifted(start or method.stationary(), 0, method.band)
-    start, _ = shifted(start, experiment.earlier or 0, method.band)
+    start, _ = after_shock(start or method.stationary(), 0, method.band)
+    start, _ = after_shock(start, experiment.earlier or 0, method.band)
     return method, DistributionPath(method, start, []).after(experiment.delay)
 
 
@@ -204,7 +204,7 @@ def _aggregator(model: HazardModel, method: Survivors, ces: bool) -> Function:
         return Exponential(1 - model.elasticity) if ces else Power(1)
     if ces:
         raise InputError("price plans are defined for the linear aggregator.")
-    steady = measure(method.stationary())
+    steady = measure_of(method.stationary())
     mean_absolute_gap = steady.weights @ abs(steady.points)
     return lambda gap: gap - mean_absolute_gap * np.sign(gap)
 

@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, shown, unknown, warn
-from mcnk.tables.columns.positions import taken
+from mcnk.base.errors import InputError, for_message, unknown_name_error, warn
+from mcnk.tables.columns.positions import take
 
 DECIMALS = ("point", "comma")
 BLANKS = ("", *"na n/a n.a. nan null none #n/a <na> nat \\n . .. ... : - -- \u2013 \u2014".split())
@@ -76,7 +76,7 @@ class Column:
         code_of_label = np.append(np.argsort(order), -1)
         code_of_written = np.append(code_of_label[cleaned.indices.fill_null(-1).to_numpy()], -1)
         rows = written.indices.fill_null(len(texts)) if written.null_count else written.indices
-        return taken(code_of_written.astype(np.int32), rows.to_numpy()), labels.take(order)
+        return take(code_of_written.astype(np.int32), rows.to_numpy()), labels.take(order)
 
     def _is_no_label(self, texts: Any) -> Any:
         """Mark empty text; a header that comes again in joined files; a Markdown fence; and a first row of HXL tags."""
@@ -89,7 +89,7 @@ class Column:
     def numbers(self, decimal: str | None = None) -> Array:
         """Return each row as a float, or NaN if it is missing. A mark that could be decimal or thousands is refused."""
         if decimal not in (None, *DECIMALS):
-            raise unknown("decimal", decimal, DECIMALS)
+            raise unknown_name_error("decimal", decimal, DECIMALS)
         kind = self.values.type
         if pa.types.is_integer(kind) or pa.types.is_floating(kind):
             if self.delimiter and decimal == "comma":
@@ -120,13 +120,13 @@ class Column:
             if self.codes:
                 return self.codes.flags()
             raise InputError(
-                f"the column {self.name} holds {', '.join(map(shown, sorted(written.to_pylist())[:12]))}, and "
-                f"{shown(strange[0])} is neither yes nor no. Say which values mark a sale, with --sale-value."
+                f"the column {self.name} holds {', '.join(map(for_message, sorted(written.to_pylist())[:12]))}, and "
+                f"{for_message(strange[0])} is neither yes nor no. Say which values mark a sale, with --sale-value."
             )
         is_yes = [word in _YES for word in words]
         return np.array([*is_yes, False])[codes]
 
-    def among(self, values: Sequence[str], option: str) -> Array:
+    def is_among_checked(self, values: Sequence[str], option: str) -> Array:
         """Say for each row whether it holds one of some values, as a label or as its code, in any letter case.
 
         A value that no row has gives a warning or, if all are absent, an error that names the ``option``.
@@ -138,13 +138,15 @@ class Column:
             seen |= set(map(_folded, labels.to_pylist()))
         absent = [value for word, value in wanted.items() if word not in seen]
         if absent and len(absent) == len(wanted):
-            raise unknown(f"value of {self.name} in {option}", absent[0], self.labels()[1].to_pylist())
+            raise unknown_name_error(
+                f"value of {self.name} in {option}", absent[0], self.labels()[1].to_pylist()
+            )
         if absent:
-            warn(f"no row has {shown(absent[0])} in the column {self.name}.")
-        return self.holds(values)
+            warn(f"no row has {for_message(absent[0])} in the column {self.name}.")
+        return self.is_among(values)
 
-    def holds(self, values: Sequence[str]) -> Array:
-        """Say for each row whether it holds one of the ``values``. Unlike ``among``, accept values that no row has."""
+    def is_among(self, values: Sequence[str]) -> Array:
+        """Say for each row whether it holds one of the ``values``, even if no row holds some of them."""
         wanted = set(map(_folded, values))
         row_matches = np.zeros(len(self.values), bool)
         for column in self._with_codes():
@@ -156,9 +158,9 @@ class Column:
     def _with_codes(self) -> list["Column"]:
         return [self, self.codes] if self.codes else [self]
 
-    def part(self, start: int, length: int) -> "Column":
+    def slice_rows(self, start: int, length: int) -> "Column":
         """Return some of the rows."""
-        codes = self.codes.part(start, length) if self.codes else None
+        codes = self.codes.slice_rows(start, length) if self.codes else None
         return replace(self, values=self.values.slice(start, length), codes=codes)
 
     def _without_unit(self, text: Any) -> Any:
@@ -175,7 +177,7 @@ class Column:
 
     def _guess_decimal(self, text: Any) -> str:
         """Return the decimal mark of some numbers, "point" or "comma". Refuse them if 1.200 could be 1.2 or 1200."""
-        possible = conventions(text)
+        possible = possible_decimal_marks(text)
         if len(possible) == 1:
             return possible.pop()
         if not possible:  # the error will quote a value that breaks the commoner convention
@@ -197,8 +199,8 @@ class Column:
         wrong = written.filter(pc.invert(pc.match_substring_regex(text, _FORMS[decimal])))
         if len(wrong):
             raise InputError(
-                f"the column {self.name} holds {shown(wrong[0].as_py())}, which is no number with a decimal {decimal} "
-                "like the rest. Correct it, or leave it blank."
+                f"the column {self.name} holds {for_message(wrong[0].as_py())}, which is no number with a "
+                f"decimal {decimal} like the rest. Correct it, or leave it blank."
             )
 
 
@@ -262,7 +264,7 @@ def _run_starts(values: Any) -> Array:
 
 def _either_mark(column: str, text: str) -> InputError:
     return InputError(
-        f"in the column {column}, {shown(text)} could have decimals or thousands. "
+        f"in the column {column}, {for_message(text)} could have decimals or thousands. "
         "Say which mark is the decimal one, with --decimal point or --decimal comma."
     )
 
@@ -304,7 +306,7 @@ def is_blank(text: Any) -> Any:
     return pc.is_in(pc.utf8_lower(text), pa.array(BLANKS))
 
 
-def conventions(text: Any) -> set[str]:
+def possible_decimal_marks(text: Any) -> set[str]:
     """Return the decimal marks, of "point" and "comma", with which every text that is not empty is a number."""
     filled = text.filter(pc.not_equal(text, ""))
     return {

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 
 MAX_TITLE_ROWS = 100
 
@@ -18,7 +18,7 @@ class NoHeaderError(InputError):
     missing: Sequence[str] = ()
 
 
-class Wanted(NamedTuple):
+class WantedColumn(NamedTuple):
     """The names that a column may have, and the option that names it.
 
     Wanted columns are listed by their role, which is what they are for: "price", "date" and so on.
@@ -38,16 +38,16 @@ class Header(NamedTuple):
     positions: dict[str, int]
 
 
-def tidy(name: object) -> str:
+def normalised_name(name: object) -> str:
     """Reduce a column's name to what a reader would see in it."""
     text = unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").replace("-", " ")
     return "".join(letter for letter in text if letter.isprintable() and letter not in " \"'")
 
 
-def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) -> Header | None:
+def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, WantedColumn]) -> Header | None:
     """Return the first row that names every required column, with the wanted columns' positions in it; or None."""
     for number, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        cells = [tidy(cell) for cell in row]
+        cells = [normalised_name(cell) for cell in row]
         matches = {role: _matching(cells, column) for role, column in wanted.items()}
         if all(matches[role] for role, column in wanted.items() if column.required):
             positions = {
@@ -57,12 +57,12 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) 
     return None
 
 
-def _matching(tidy_cells: list[str], column: Wanted) -> list[int]:
-    names = {tidy(name) for name in column.names}
+def _matching(tidy_cells: list[str], column: WantedColumn) -> list[int]:
+    names = {normalised_name(name) for name in column.names}
     return [position for position, cell in enumerate(tidy_cells) if cell in names]
 
 
-def _only_match(row: Sequence[object], positions: list[int], column: Wanted) -> int:
+def _only_match(row: Sequence[object], positions: list[int], column: WantedColumn) -> int:
     """Return the one position, among the header cells that match ``column``, that is meant. Refuse a tie.
 
     Where a single name was asked for, a cell with its exact spelling wins.
@@ -70,21 +70,21 @@ def _only_match(row: Sequence[object], positions: list[int], column: Wanted) -> 
     exact = [position for position in positions if [str(row[position])] == list(column.names)]
     positions = exact or positions
     if len(positions) > 1:
-        names = " and ".join(shown(str(row[position])) for position in positions)
+        names = " and ".join(for_message(str(row[position])) for position in positions)
         raise InputError(
             f"the columns {names} could both be meant. Name one with {column.option}, or rename the other."
         )
     return positions[0]
 
 
-def no_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) -> InputError:
+def no_header_error(rows: Sequence[Sequence[object]], wanted: Mapping[str, WantedColumn]) -> InputError:
     """Build the error for a table that lacks a required column. It quotes the row with the most required names."""
 
     def filled_cells(row: Sequence[object]) -> list[str]:
         return [str(cell) for cell in row if str(cell).strip() not in ("", "nan", "None")]
 
-    def missing_from(row: list[str]) -> list[Wanted]:
-        cells = [tidy(cell) for cell in row]
+    def missing_from(row: list[str]) -> list[WantedColumn]:
+        cells = [normalised_name(cell) for cell in row]
         return [column for column in wanted.values() if column.required and not _matching(cells, column)]
 
     filled_rows = [filled_cells(row) for row in rows]
@@ -94,8 +94,8 @@ def no_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wanted]) ->
     missing = missing_from(header)
     first_missing = missing[0] if missing else next(iter(wanted.values()))
     error = NoHeaderError(
-        f"it has no column {' or '.join(map(shown, first_missing.names))}. Name the column with "
-        f"{first_missing.option}. The columns seem to be: {', '.join(map(shown, header[:40]))}."
+        f"it has no column {' or '.join(map(for_message, first_missing.names))}. Name the column with "
+        f"{first_missing.option}. The columns seem to be: {', '.join(map(for_message, header[:40]))}."
     )
     error.missing = [name for column in missing for name in column.names]
     return error

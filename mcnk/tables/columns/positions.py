@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from mcnk.base.arrays import Array
 
 
-def taken(values: Array, positions: Array) -> Array:
+def take(values: Array, positions: Array) -> Array:
     """Return ``values[positions]``, to be read and not changed.
 
     Arrow is over twice as quick as NumPy, which first widens narrow positions. But only NumPy counts from the end.

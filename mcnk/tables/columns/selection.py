@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 
 # One or more values for each of some columns.
 Values: TypeAlias = Mapping[str, Any]
@@ -12,7 +12,7 @@ Values: TypeAlias = Mapping[str, Any]
 def listed_values(option: str, given: Values | None) -> dict[str, list[str]]:
     """Return each column's values as a list of texts."""
     if not isinstance(given, Mapping | None):
-        raise InputError(f"{option} is {shown(given)}; it must be a dictionary of values by column.")
+        raise InputError(f"{option} is {for_message(given)}; it must be a dictionary of values by column.")
     return {str(name): as_texts(values) for name, values in (given or {}).items()}
 
 

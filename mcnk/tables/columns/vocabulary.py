@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.tables.columns.column import Column
-from mcnk.tables.columns.positions import taken
+from mcnk.tables.columns.positions import take
 
 _SEPARATOR = "\x1f"
 
@@ -71,7 +71,7 @@ class DistinctRows:
             )
         if len(columns) == 1 and codes.min() >= 0:  # no row is blank
             texts = texts[:-1]
-        return taken(self._vocabulary.codes(texts)[:-1], codes)
+        return take(self._vocabulary.codes(texts)[:-1], codes)
 
     def columns(self) -> list[Column]:
         """Return the distinct rows, in the order of their codes."""

@@ -10,7 +10,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 from mcnk.tables.dates.month_names import possible_months
 
 ORDERS = ("day-first", "month-first")
@@ -76,7 +76,7 @@ def _matched(text: str) -> dict[str, str]:
     return {}
 
 
-def fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
+def date_fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
     """Return the fields of one date, such as {"year": 2024, "month": 3}, or None for a bare number or other text.
 
     ``months`` numbers the names in the date's column. Without it, only the form is sure, and not the month.
@@ -145,7 +145,7 @@ def _refuse_leading_year(dates: dict[str, Fields], column: str) -> None:
     for text in dates:
         if re.match(rf"\d\d[{marks}]\d\d[{marks}]\d\d\b", text):
             raise InputError(
-                f"in the column {column}, {shown(text)} is ambiguous: the year could come first. If it "
+                f"in the column {column}, {for_message(text)} is ambiguous: the year could come first. If it "
                 "does, write it with four digits. If not, give --date-order day-first or month-first."
             )
 
@@ -165,7 +165,7 @@ def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
         first_is_day, second_is_day = firsts == {1}, seconds == {1}
     if first_is_day == second_is_day:
         raise InputError(
-            f"in the column {column}, {shown(doubtful[0])} is ambiguous: the day or the month could "
+            f"in the column {column}, {for_message(doubtful[0])} is ambiguous: the day or the month could "
             "come first. Say which, with --date-order day-first or --date-order month-first."
         )
     return "day-first" if first_is_day else "month-first"
@@ -189,10 +189,10 @@ def _year_may_lead(dates: dict[str, Fields]) -> bool:
     return firsts_are_years and lasts_are_days and len(_values(dates, "second")) > 2
 
 
-def unreadable(text: str, column: str) -> InputError:
+def unreadable_date_error(text: str, column: str) -> InputError:
     """Build the error for a text that is no date."""
     return InputError(
-        f"the column {column} holds {shown(text)}, which is no date that mcnk reads. It reads forms such as "
+        f"the column {column} holds {for_message(text)}, which is no date that mcnk reads. It reads forms such as "
         "2024-03-31, 31/03/2024, 2024-03, 202403, Mar 2024, 2024Q1 and 2024-W13 and, with --period, "
         "whole numbers. If the dates are in another column, name it with --date."
     )

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection
 from functools import cache, lru_cache
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 
 _ENGLISH = "january february march april may june july august september october november december".split()
 _LOCALES = """af az bs ca cs cy da de de_AT es es_PE et eu fi fil fo fr fr_CA fy ga gd gl ha hr hu id is it kl lb lt lv
@@ -42,20 +42,20 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
             readings.append({name: months[word] for name, word in words.items()})
     advice = "Write the months as numbers, as in 2024-03."
     if not readings:
-        listed = ", ".join(map(shown, list(words)[:24]))
+        listed = ", ".join(map(for_message, list(words)[:24]))
         raise InputError(f"the column {column} names months in no one language: {listed}. {advice}")
     for name in words:
         numbers = sorted({reading[name] for reading in readings})
         has_twin = list(readings[0].values()).count(numbers[0]) > 1
         if words[name] in _SUMMARIES and (has_twin or len(words) == 1):
             raise InputError(
-                f"in the column {column}, {shown(name)} could be month {numbers[0]} or a figure for the whole "
+                f"in the column {column}, {for_message(name)} could be month {numbers[0]} or a figure for the whole "
                 f"year. Remove it if it is no month. {advice}"
             )
         if len(numbers) > 1:
             raise InputError(
-                f"in the column {column}, {shown(name)} is month {' or '.join(map(str, numbers))}, depending on the "
-                f"language, and the other names do not show which. {advice}"
+                f"in the column {column}, {for_message(name)} is month {' or '.join(map(str, numbers))}, depending on "
+                f"the language, and the other names do not show which. {advice}"
             )
     return readings[0]
 

@@ -12,8 +12,8 @@ A unit is a length of period, such as "quarter". A date's fields are its numbers
 
 import re
 
-from mcnk.base.errors import InputError, shown, warn
-from mcnk.tables.dates.forms import Fields, full_year, unit_named, unreadable
+from mcnk.base.errors import InputError, for_message, warn
+from mcnk.tables.dates.forms import Fields, full_year, unit_named, unreadable_date_error
 
 _YEARS = range(1700, 2200)
 _MOST_PARTS = {"quarter": 4, "month": 12, "four-week": 13, "fortnight": 27, "week": 53}
@@ -88,7 +88,7 @@ def _counts(numbers: dict[str, int], column: str, period: str | None) -> dict[st
     largest = max(numbers, key=lambda text: abs(numbers[text]))
     if abs(numbers[largest]) >= (1_000_000 if unit == "day" else 10_000):
         raise InputError(
-            f"the column {column} holds {shown(largest)}, which is no date that mcnk reads. If it is a "
+            f"the column {column} holds {for_message(largest)}, which is no date that mcnk reads. If it is a "
             "spreadsheet's day number, format the column as dates. For daily quotes, --period day also works."
         )
     suggested = _other_unit_suggested(set(numbers.values()), column)
@@ -140,7 +140,7 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
     several_years = len({year for year, _ in pairs}) > 1
     possible = [unit for unit, most in _MOST_PARTS.items() if highest <= most]
     if not possible:
-        raise unreadable(example, column)
+        raise unreadable_date_error(example, column)
     by_header = _unit_by_header(column, highest, several_years, possible, period)
     if by_header:
         return by_header
@@ -160,12 +160,12 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
     if highest > 12 or may_be_quarters or may_be_two_months:
         raise InputError(
             f"in the column {column}, nothing shows what the number beside the year counts, as in "
-            f"{shown(example)}. Say which, with --period {' or '.join(possible)}."
+            f"{for_message(example)}. Say which, with --period {' or '.join(possible)}."
         )
     if not (is_standard_month or several_years or period):
         other_units = "quarters or weeks" if highest <= 4 else "weeks"
         warn(
-            f"{shown(example)} was read as a month, though nothing in the column {column} shows it. If the "
+            f"{for_message(example)} was read as a month, though nothing in the column {column} shows it. If the "
             f"number counts {other_units}, say so with --period."
         )
     return "month"
@@ -211,7 +211,7 @@ def _from_decimals(values: dict[str, float], column: str) -> dict[str, Fields]:
     """
     for text, value in values.items():
         if int(value) not in _YEARS:
-            raise unreadable(text, column)
+            raise unreadable_date_error(text, column)
     fractions = {text: value % 1 for text, value in values.items()}
 
     def steps_into_year(per_year: int, offset: float, tolerance: float) -> dict[str, int]:
@@ -232,4 +232,4 @@ def _from_decimals(values: dict[str, float], column: str) -> dict[str, Fields]:
                 text: {"year": int(values[text]) + step // per_year, unit: step % per_year + 1}
                 for text, step in steps.items()
             }
-    raise unreadable(max(fractions, key=lambda text: fractions[text]), column)
+    raise unreadable_date_error(max(fractions, key=lambda text: fractions[text]), column)

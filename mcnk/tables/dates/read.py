@@ -14,10 +14,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, unknown, warn
+from mcnk.base.errors import InputError, unknown_name_error, warn
 from mcnk.tables.columns.column import Column, is_blank
 from mcnk.tables.dates import forms, spacing
-from mcnk.tables.dates.forms import ORDERS, Fields, unreadable
+from mcnk.tables.dates.forms import ORDERS, Fields, unreadable_date_error
 from mcnk.tables.dates.month_names import month_numbers
 from mcnk.tables.dates.numbers import from_numbers, settle_parts
 
@@ -44,7 +44,7 @@ class Dates(NamedTuple):
     unit: str | None
     reading: str
 
-    def numbered(self, period: str) -> Array:
+    def period_numbers(self, period: str) -> Array:
         """Number the period, such as the quarter, in which each distinct date falls. Adjacent periods differ by 1."""
         if self.numbers is not None and period == self.unit:
             return self.numbers
@@ -67,7 +67,7 @@ def read_dates(
     ``period`` says what bare numbers count, where the table does not show it.
     """
     if order not in (None, *ORDERS):
-        raise unknown("date order", order, ORDERS)
+        raise unknown_name_error("date order", order, ORDERS)
     name = ",".join(column.name for column in columns)
     codes, labels = _joined(columns)
     codes_in_use = _codes_in_use(codes, labels, used)
@@ -129,7 +129,7 @@ def written_unit(text: str) -> str | None:
     if ":" in text and len(text) > 10:
         calendar_dates, _ = _without_clock(pa.array([text]))
         text = calendar_dates.dictionary[0].as_py()
-    date = forms.fields(text)
+    date = forms.date_fields(text)
     if date is None:
         return None
     if "first" in date:
@@ -218,11 +218,11 @@ def _fields(texts: list[str], column: str, period: str | None) -> dict[str, Fiel
     months = month_numbers(forms.month_names_in(texts), column)
     dates = {}
     for text in texts:
-        date = forms.fields(text, months)
+        date = forms.date_fields(text, months)
         if date is None and len(text) == 4 and text.isdecimal():
             date = {"year": int(text)}
         if date is None:
-            raise unreadable(text, column)
+            raise unreadable_date_error(text, column)
         dates[text] = date
     return dates
 
@@ -255,7 +255,7 @@ def _days_and_numbers(dates: dict[str, Fields], unit: str, column: str) -> tuple
         try:
             days.append(_day(date, unit))
         except ValueError:
-            raise unreadable(text, column) from None
+            raise unreadable_date_error(text, column) from None
     numbers = _numbered_across_years(dates, unit) if unit in _WEEKS_IN else None
     return np.array(days, np.int32), numbers
 

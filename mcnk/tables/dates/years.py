@@ -10,8 +10,8 @@ import re
 from functools import lru_cache
 from itertools import pairwise
 
-from mcnk.base.errors import InputError, shown
-from mcnk.tables.dates.forms import fields, month_names_in
+from mcnk.base.errors import InputError, for_message
+from mcnk.tables.dates.forms import date_fields, month_names_in
 from mcnk.tables.dates.month_names import month_numbers
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
@@ -53,7 +53,7 @@ def part_of_year(text: str) -> str | None:
         match = pattern.fullmatch(text.lower())
         if match:
             return "Q" + _ROMAN.get(match[1], match[1].lstrip("0"))
-    is_named = text[:1].isalpha() and fields(f"2000 {text}") is not None
+    is_named = text[:1].isalpha() and date_fields(f"2000 {text}") is not None
     return text if is_named or _HALF_YEAR.fullmatch(text) else None
 
 
@@ -97,7 +97,7 @@ def with_years(years: list[str], parts: list[str]) -> list[str]:
     return dates
 
 
-def completed(texts: list[str]) -> list[str]:
+def with_implied_years(texts: list[str]) -> list[str]:
     """Add the year where one column writes it only now and then: "2001 Jan", "Feb" gives "2001 Jan", "2001 Feb".
 
     The whole year's row, such as "2001 M13", becomes "2001". Any other column only loses INEGI's footnote marks.
@@ -120,7 +120,7 @@ def completed(texts: list[str]) -> list[str]:
     dates = []
     for text, part, joined in zip(texts, parts, with_years(years, parts), strict=True):
         is_whole_year = part_of_year(part) == ""
-        dates.append(text if fields(text) and not is_whole_year else joined)
+        dates.append(text if date_fields(text) and not is_whole_year else joined)
     return dates
 
 
@@ -134,7 +134,7 @@ def _check_one_year(parts: list[str]) -> None:
     except InputError:  # one year's names may not show their language; the whole column is judged later
         months = None
     readings = [
-        {"count": int(part)} if part.isdecimal() else fields(date, months)
+        {"count": int(part)} if part.isdecimal() else date_fields(date, months)
         for part, date in zip(parts, dates, strict=True)
     ]
     for unit in ("count", "month", "quarter", "week"):
@@ -142,6 +142,6 @@ def _check_one_year(parts: list[str]) -> None:
         steps = [later - earlier for earlier, later in pairwise(numbers)]
         if steps and min(steps) < 0 < max(steps):
             raise InputError(
-                f"one year is written for {shown(', '.join(parts[:14]))}, which are not in order. "
+                f"one year is written for {for_message(', '.join(parts[:14]))}, which are not in order. "
                 "Write the year in every row, or in the first row of each year."
             )

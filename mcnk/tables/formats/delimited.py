@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from mcnk.base.errors import InputError, shown, warn
+from mcnk.base.errors import InputError, for_message, warn
 from mcnk.files.text import PathLike, encoding_of
-from mcnk.tables.columns.column import conventions
-from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
+from mcnk.tables.columns.column import possible_decimal_marks
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, WantedColumn, find_header, no_header_error
 
 MAX_BYTES = 2**40
 BATCH_BYTES = 16 * 2**20
@@ -51,7 +51,7 @@ class Layout(NamedTuple):
     sample: list[list[str]]
 
 
-def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted]) -> Iterator[Any]:
+def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedColumn]) -> Iterator[Any]:
     """Yield a text file's wanted columns as Arrow tables, a batch of rows at a time. Columns are named by position.
 
     Values stay text, so that ids keep their zeros, except for numbers beyond doubt.
@@ -70,7 +70,7 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted])
             yield table
     if short_rows:
         warn(
-            f"{short_rows:,} rows have fewer fields than the header, such as {shown(example)}. Their last fields "
+            f"{short_rows:,} rows have fewer fields than the header, such as {for_message(example)}. Their last fields "
             "count as blank."
         )
     if inner_breaks:
@@ -117,7 +117,7 @@ def _last_row_end(content: bytes) -> int:
 
 
 def _parsed(
-    content: Any, quoted: bool, layout: Layout, wanted: Mapping[str, Wanted]
+    content: Any, quoted: bool, layout: Layout, wanted: Mapping[str, WantedColumn]
 ) -> tuple[Any, list[list[str]]]:
     """Parse a buffer of whole rows into an Arrow table of the wanted columns, named by position.
 
@@ -161,7 +161,7 @@ def _parsed(
         try:
             table = parse(text_types, set_aside)
         except pa.ArrowInvalid as error:
-            raise InputError(f"its rows do not line up with its header: {shown(str(error))}.") from None
+            raise InputError(f"its rows do not line up with its header: {for_message(str(error))}.") from None
     rows = [next(csv.reader([line[:100_000]], delimiter=layout.delimiter), []) for line in irregular]
     for row in rows:
         _check_width(row, len(layout.header), layout.delimiter)
@@ -178,10 +178,10 @@ def _parsed(
 def _has_plain_numbers(sample: list[list[str]], position: int) -> bool:
     """Say whether a column starts with numbers whose point can only be a decimal one, which Arrow reads fastest."""
     cells = [row[position] for row in sample if len(row) > position]
-    return conventions(pa.array(cells, pa.string())) == {"point"}
+    return possible_decimal_marks(pa.array(cells, pa.string())) == {"point"}
 
 
-def _guess_delimiter(lines: list[str], wanted: Mapping[str, Wanted] | None = None) -> str:
+def _guess_delimiter(lines: list[str], wanted: Mapping[str, WantedColumn] | None = None) -> str:
     """Return the delimiter that reveals the wanted columns' names, or else that gives most ``lines`` one width."""
     if wanted:
         for delimiter in _DELIMITERS:
@@ -291,7 +291,7 @@ def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]
     return rows, ends
 
 
-def find_layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
+def find_layout(path: PathLike, wanted: Mapping[str, WantedColumn]) -> Layout:
     """Find a text file's encoding, delimiter and header from its first lines. Refuse a missing required column."""
     sample, encoding, lines = _start(path)
     delimiter = _guess_delimiter(lines, wanted)
@@ -301,7 +301,7 @@ def find_layout(path: PathLike, wanted: Mapping[str, Wanted]) -> Layout:
         possible_headers = []
         for candidate in _DELIMITERS:
             possible_headers += _split(lines, candidate)[0][:MAX_TITLE_ROWS]
-        raise no_header(possible_headers, wanted)
+        raise no_header_error(possible_headers, wanted)
     names, data = rows[header.row], rows[header.row + 1 :]
     widths = Counter(len(row) for row in data if any(row))
     if not widths:
@@ -332,6 +332,6 @@ def _check_width(row: list[str], header_width: int, delimiter: str) -> None:
     """Refuse a row that has text beyond the header's last column."""
     if any(cell.strip() for cell in row[header_width:]):
         raise InputError(
-            f"the row {shown(delimiter.join(row))} has more fields than the header's {header_width}. "
+            f"the row {for_message(delimiter.join(row))} has more fields than the header's {header_width}. "
             f"Is there a {delimiter!r} inside a value that has no quotes?"
         )

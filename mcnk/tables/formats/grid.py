@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import shown, warn
+from mcnk.base.errors import for_message, warn
 from mcnk.tables.columns.column import BLANKS, Column, clean_text
-from mcnk.tables.columns.header import MAX_TITLE_ROWS, tidy
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, normalised_name
 from mcnk.tables.dates.read import shows_date, written_unit
 
 MAX_CELLS = 20_000_000
@@ -40,7 +40,7 @@ class Grid:
         """Every name that a column could have, tidied. Eurostat joins several in one cell."""
         cells = [str(cell) for row in self.rows[:MAX_TITLE_ROWS] for cell in row]
         keys = [key for cell in cells if "\\" in cell for key in re.split(r"[,\\]", cell)]
-        return set(map(tidy, cells + keys))
+        return set(map(normalised_name, cells + keys))
 
     def texts(self, row: int) -> list[str]:
         """Return a row as trimmed text."""
@@ -75,7 +75,7 @@ class Grid:
         if others:
             warn(
                 f"passed over {len(others)} columns whose header is no date that mcnk reads, such as "
-                f"{shown(others[0])}."
+                f"{for_message(others[0])}."
             )
 
     def row_of_dates(self) -> tuple[int, list[int]] | None:

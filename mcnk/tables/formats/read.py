@@ -21,10 +21,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 import pyarrow as pa
 
-from mcnk.base.errors import InputError, McnkError, shown, warn
+from mcnk.base.errors import InputError, McnkError, for_message, warn
 from mcnk.files.text import PathLike, read_bytes
 from mcnk.tables.columns.column import Column
-from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, no_header
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, WantedColumn, find_header, no_header_error
 from mcnk.tables.formats import statistical, workbook
 from mcnk.tables.formats.delimited import MAX_BYTES, Layout, delimited_rows, find_layout, read_delimited
 from mcnk.tables.formats.grid import MAX_CELLS, Grid, as_cell
@@ -46,7 +46,9 @@ def source_name(source: Source) -> str:
     return "the DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
 
 
-def read_batches(source: Source, wanted: Mapping[str, Wanted], sheet: str | None = None) -> Iterator[Batch]:
+def read_batches(
+    source: Source, wanted: Mapping[str, WantedColumn], sheet: str | None = None
+) -> Iterator[Batch]:
     """Check at once that a table has the wanted columns, and return an iterator over batches of their rows.
 
     Text and Parquet files are never held whole. A DataFrame's named index levels count as columns.
@@ -64,7 +66,7 @@ def read_batches(source: Source, wanted: Mapping[str, Wanted], sheet: str | None
             names = parquet.read_schema(source).names
             return _from_parquet(source, {role: names[k] for role, k in _positions(names, wanted).items()})
         if kind == "workbook":
-            columns = _from_workbook(workbook.sheets(source, sheet), wanted)
+            columns = _from_workbook(workbook.read_sheet_rows(source, sheet), wanted)
         elif kind == ".mat":
             vectors = statistical.read_vectors(source, [column.names[0] for column in wanted.values()])
             columns = _from_frame(vectors, wanted)
@@ -74,19 +76,19 @@ def read_batches(source: Source, wanted: Mapping[str, Wanted], sheet: str | None
 
 
 def read_sheets(
-    source: Source, wanted: Mapping[str, Wanted], sheet: str | None
+    source: Source, wanted: Mapping[str, WantedColumn], sheet: str | None
 ) -> dict[str, Iterator[Batch]]:
     """Return batches of rows for each sheet that has the wanted columns. Any source but a workbook is one sheet, ""."""
     if isinstance(source, pd.DataFrame) or _kind(source, sheet) != "workbook":
         return {"": _on_demand(source, wanted)}
     with _reading(Exception):
-        sheets = workbook.sheets(source, sheet)
+        sheets = workbook.read_sheet_rows(source, sheet)
         fitting = [name for name, rows in sheets.items() if find_header(rows, wanted)]
         if not fitting:
             raise _no_header_in(sheets, wanted)
         others = [name for name in sheets if name not in fitting and re.search(r"\d\d", name)]
         if others:
-            warn(f"passed over the sheets {', '.join(map(shown, others))}, which lack the columns.")
+            warn(f"passed over the sheets {', '.join(map(for_message, others))}, which lack the columns.")
         return {name: _in_batches(_from_workbook({name: sheets[name]}, wanted)) for name in fitting}
 
 
@@ -102,7 +104,7 @@ def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> 
         if kind == "text":
             return {"": Grid(*delimited_rows(source, MAX_CELLS))}
         if kind == "workbook":
-            sheets = workbook.sheets(source, sheet)
+            sheets = workbook.read_sheet_rows(source, sheet)
             return {name: _sheet_as_grid(source, name, rows) for name, rows in sheets.items()}
         if kind == ".parquet":
             from pyarrow import parquet
@@ -120,7 +122,7 @@ def only_sheet(by_sheet: Mapping[str, Any]) -> Any:
     """Return what was found in the one sheet that has it."""
     if len(by_sheet) > 1:
         raise InputError(
-            f"the sheets {', '.join(map(shown, by_sheet))} all have these columns. Name one with --sheet."
+            f"the sheets {', '.join(map(for_message, by_sheet))} all have these columns. Name one with --sheet."
         )
     return next(iter(by_sheet.values()))
 
@@ -159,14 +161,14 @@ def _reading(*failures: type[Exception]) -> Iterator[None]:
         raise InputError("it does not fit in this machine's memory. Keep fewer rows or columns.") from None
     except failures as error:
         raise InputError(
-            f"it is damaged, or is not the kind of file that its ending says: {shown(str(error))}."
+            f"it is damaged, or is not the kind of file that its ending says: {for_message(str(error))}."
         ) from error
 
 
-def _positions(names: list[Any], wanted: Mapping[str, Wanted]) -> dict[str, int]:
+def _positions(names: list[Any], wanted: Mapping[str, WantedColumn]) -> dict[str, int]:
     header = find_header([names], wanted)
     if header is None:
-        raise no_header([names], wanted)
+        raise no_header_error([names], wanted)
     return header.positions
 
 
@@ -175,7 +177,7 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(levels) if levels else frame
 
 
-def _from_frame(frame: pd.DataFrame, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
+def _from_frame(frame: pd.DataFrame, wanted: Mapping[str, WantedColumn]) -> dict[str, Column]:
     positions = _positions(list(frame.columns), wanted)
     return {role: Column(str(frame.columns[k]), _as_arrow(frame.iloc[:, k])) for role, k in positions.items()}
 
@@ -217,7 +219,9 @@ def _as_arrow(values: pd.Series) -> Any:
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
 
 
-def _from_statistical_file(path: PathLike, kind: str, wanted: Mapping[str, Wanted]) -> dict[str, Column]:
+def _from_statistical_file(
+    path: PathLike, kind: str, wanted: Mapping[str, WantedColumn]
+) -> dict[str, Column]:
     """Read the wanted columns of a Stata, SAS or SPSS file, by role, with value labels for codes where asked."""
     names = statistical.column_names(path, kind)
     chosen = sorted({names[k] for k in _positions(names, wanted).values()})
@@ -234,16 +238,16 @@ def _from_statistical_file(path: PathLike, kind: str, wanted: Mapping[str, Wante
     return columns
 
 
-def _on_demand(source: Source, wanted: Mapping[str, Wanted]) -> Iterator[Batch]:
+def _on_demand(source: Source, wanted: Mapping[str, WantedColumn]) -> Iterator[Batch]:
     yield from read_batches(source, wanted)
 
 
 def _in_batches(columns: Batch) -> Iterator[Batch]:
     for start in range(0, len(next(iter(columns.values())).values), BATCH_ROWS):
-        yield {role: column.part(start, BATCH_ROWS) for role, column in columns.items()}
+        yield {role: column.slice_rows(start, BATCH_ROWS) for role, column in columns.items()}
 
 
-def _from_text(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted]) -> Iterator[Batch]:
+def _from_text(path: PathLike, layout: Layout, wanted: Mapping[str, WantedColumn]) -> Iterator[Batch]:
     with _reading(*_TEXT_FAILURES):
         for table in read_delimited(path, layout, wanted):
             yield {
@@ -266,7 +270,9 @@ def _from_parquet(path: PathLike, names: Mapping[str, str]) -> Iterator[Batch]:
             yield {role: Column(name, plain(pa.chunked_array([batch[name]]))) for role, name in names.items()}
 
 
-def _from_workbook(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, Wanted]) -> dict[str, Column]:
+def _from_workbook(
+    sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, WantedColumn]
+) -> dict[str, Column]:
     """Return the wanted columns by role, from the one sheet whose header names them."""
     with_columns = {}
     for name, rows in sheets.items():
@@ -287,5 +293,5 @@ def _from_workbook(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, W
     return {role: column_at(position) for role, position in positions.items()}
 
 
-def _no_header_in(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, Wanted]) -> InputError:
-    return no_header([row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]], wanted)
+def _no_header_in(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, WantedColumn]) -> InputError:
+    return no_header_error([row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]], wanted)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcnk.base.errors import InputError, located, shown
+from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.tables.formats.read import Source, source_name
 from mcnk.tables.formats.scratch import Scratch, require_room
 from mcnk.tables.formats.statistical import READERS
@@ -20,7 +20,7 @@ MAX_FILES = 5000
 _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", *READERS)
 
 
-def listed_sources(sources: Source | Sequence[Source]) -> list[Source]:
+def expand_sources(sources: Source | Sequence[Source]) -> list[Source]:
     """Return a list of paths and DataFrames, with each folder or pattern, such as *.csv, replaced by its files.
 
     Patterns are expanded here because Windows' shells do not expand them.
@@ -45,14 +45,14 @@ def listed_sources(sources: Source | Sequence[Source]) -> list[Source]:
 
 
 @contextmanager
-def unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str, Source]]]:
+def with_archives_unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str, Source]]]:
     """Yield a list of (name for messages, path or DataFrame). A zip archive gives temporary copies of its tables."""
     with ExitStack() as stack:
         named: list[tuple[str, Source]] = []
         for source in sources:
             name = source_name(source)
             if name.lower().endswith(".zip") and zipfile.is_zipfile(name):
-                with located(name):
+                with errors_located_at(name):
                     named += _members(name, stack.enter_context(Scratch()).folder())
             else:
                 named.append((name, source))
@@ -72,7 +72,7 @@ def _members(path: str, folder: str) -> list[tuple[str, Source]]:
             members = [member for member in archive.infolist() if _is_table(Path(member.filename).name)]
             if not 0 < len(members) <= MAX_FILES:
                 raise InputError(
-                    f"it must hold 1 to {MAX_FILES:,} tables, and holds {shown(archive.namelist())}."
+                    f"it must hold 1 to {MAX_FILES:,} tables, and holds {for_message(archive.namelist())}."
                 )
             require_room(folder, sum(member.file_size for member in members))
             copies = [Path(folder, f"{k}{Path(member.filename).suffix}") for k, member in enumerate(members)]
@@ -82,5 +82,5 @@ def _members(path: str, folder: str) -> list[tuple[str, Source]]:
     except InputError:
         raise
     except Exception as error:  # each method of compression has its own errors
-        raise InputError(f"it cannot be unpacked: {shown(str(error))}.") from error
+        raise InputError(f"it cannot be unpacked: {for_message(str(error))}.") from error
     return [(f"{path}/{member.filename}", copy) for member, copy in zip(members, copies, strict=True)]

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcnk.base.errors import InputError, shown
+from mcnk.base.errors import InputError, for_message
 from mcnk.files.text import PathLike, read_bytes
-from mcnk.tables.columns.header import tidy
+from mcnk.tables.columns.header import normalised_name
 
 READERS = {".dta": "read_dta", ".xpt": "read_xport", ".sas7bdat": "read_sas7bdat", ".sav": "read_sav"}
 _STATA_PERIODS = {"w": 52, "m": 12, "q": 4, "h": 2}  # Stata's year always has 52 weeks
@@ -46,12 +46,18 @@ def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
         for name, value in loadmat(os.fspath(path), squeeze_me=True).items()
         if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "fiu"
     }
-    lengths = {name: len(vector) for name, vector in vectors.items() if tidy(name) in map(tidy, wanted)}
+    lengths = {
+        name: len(vector)
+        for name, vector in vectors.items()
+        if normalised_name(name) in map(normalised_name, wanted)
+    }
     if len(set(lengths.values())) > 1:
-        raise InputError(f"its series differ in length, {shown(lengths)}. Pad the shorter ones with NaN.")
+        raise InputError(
+            f"its series differ in length, {for_message(lengths)}. Pad the shorter ones with NaN."
+        )
     if not lengths:
         raise InputError(
-            f"it has no vector {shown(list(wanted))}. Its vectors are: {', '.join(vectors) or 'none'}."
+            f"it has no vector {for_message(list(wanted))}. Its vectors are: {', '.join(vectors) or 'none'}."
         )
     return pd.DataFrame({name: vector for name, vector in vectors.items() if len(vector) in lengths.values()})
 

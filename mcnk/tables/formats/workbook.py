@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from typing import Any
 
-from mcnk.base.errors import InputError, unknown
+from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.files.text import PathLike, read_bytes
 
 MAX_WORKBOOK_BYTES = 100 * 2**20
@@ -28,7 +28,7 @@ def _is_zipped(path: PathLike) -> bool:
     return read_bytes(path, 4) == b"PK\x03\x04" and zipfile.is_zipfile(path)
 
 
-def sheets(path: PathLike, only: str | None) -> dict[str, list[list[Any]]]:
+def read_sheet_rows(path: PathLike, only: str | None) -> dict[str, list[list[Any]]]:
     """Return the rows of each sheet, or of the one named. A blank cell is empty text."""
     from python_calamine import CalamineWorkbook
 
@@ -39,7 +39,7 @@ def sheets(path: PathLike, only: str | None) -> dict[str, list[list[Any]]]:
     with open(path, "rb") as file:
         book = CalamineWorkbook.from_filelike(file)
     if only is not None and only not in book.sheet_names:
-        raise unknown("sheet", only, book.sheet_names)
+        raise unknown_name_error("sheet", only, book.sheet_names)
     rows_by_sheet = {}
     for name in [only] if only else book.sheet_names:
         sheet = book.get_sheet_by_name(name)

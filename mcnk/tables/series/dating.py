@@ -18,17 +18,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, collect_warnings, shown, unknown
+from mcnk.base.errors import InputError, collect_warnings, for_message, unknown_name_error
 from mcnk.tables.columns.column import BLANKS
-from mcnk.tables.columns.header import tidy
+from mcnk.tables.columns.header import normalised_name
 from mcnk.tables.dates import spacing, years
-from mcnk.tables.dates.forms import DATE_NAMES, is_number, unit_named, unreadable
+from mcnk.tables.dates.forms import DATE_NAMES, is_number, unit_named, unreadable_date_error
 from mcnk.tables.dates.read import read_dates, shows_date, written_unit
 from mcnk.tables.formats.grid import Grid, looks_numeric
 from mcnk.tables.series.layouts import VINTAGE, LabelColumn
 
 _MORE_DATE_NAMES = ("observation_date", "dates", "t", "periode", "periodo", "datum", "fecha", "the header")
-_DATE_TITLES = {tidy(name) for name in (*DATE_NAMES, *_MORE_DATE_NAMES)}
+_DATE_TITLES = {normalised_name(name) for name in (*DATE_NAMES, *_MORE_DATE_NAMES)}
 _UNIT_OF_FORM = {
     "number": "year",
     "part": "month",
@@ -42,11 +42,11 @@ def named_dates(labels: list[LabelColumn], numeric: Array, names: Sequence[str])
     """
     by_title: dict[str, LabelColumn] = {}
     for title, texts in labels:
-        by_title.setdefault(tidy(title), (title, texts))
+        by_title.setdefault(normalised_name(title), (title, texts))
     for name in names:
-        if tidy(name) not in by_title:
-            raise unknown("column in --date", name, [title for title, _ in labels if title])
-    named = [by_title[tidy(name)] for name in names]
+        if normalised_name(name) not in by_title:
+            raise unknown_name_error("column in --date", name, [title for title, _ in labels if title])
+    named = [by_title[normalised_name(name)] for name in names]
     if len(named) == 2:
         return _year_and_part(named, numeric) or named
     return named
@@ -134,7 +134,7 @@ def _shows_whole_dates(texts: list[str]) -> bool:
 
 
 def _is_named_as_dates(title: str) -> bool:
-    return tidy(title) in _DATE_TITLES or (len(title) < 10 and unit_named(title) is not None)
+    return normalised_name(title) in _DATE_TITLES or (len(title) < 10 and unit_named(title) is not None)
 
 
 def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
@@ -152,7 +152,7 @@ def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
         dates = read_dates([grid.column("", numbers)], np.ones(len(numbers), bool), None, unit)
         if dates.days is not None and len(dates.days) > max(len(numbers) / 2, 1):
             step = dates.unit or spacing.period_of(np.diff(dates.days), dates.days, "")
-            return bool(np.mean(np.diff(dates.numbered(step)) == 1) > 0.9)
+            return bool(np.mean(np.diff(dates.period_numbers(step)) == 1) > 0.9)
     return False
 
 
@@ -165,8 +165,8 @@ def _refuse_possible_dates(title: str, texts: list[str]) -> None:
     words = {text for text in texts if not looks_numeric(text) or shows_date(text)}
     if _is_named_as_dates(title) or len(words) > len(texts) / 2 or _counts_out_of_order(texts):
         raise InputError(
-            f"the column {shown(title)} may hold dates, such as {shown(texts[-1])}, and mcnk cannot read them "
-            "alone. Name them with --date, as in --date year,period; or give --date none to take the "
+            f"the column {for_message(title)} may hold dates, such as {for_message(texts[-1])}, and mcnk cannot read "
+            "them alone. Name them with --date, as in --date year,period; or give --date none to take the "
             "rows in order, oldest first."
         )
 
@@ -190,7 +190,7 @@ class _Candidate(NamedTuple):
     @property
     def merit(self) -> tuple[bool, bool]:
         """A calendar counts most, and then a title such as "date"."""
-        return self.has_calendar, tidy(self.title) in _DATE_TITLES
+        return self.has_calendar, normalised_name(self.title) in _DATE_TITLES
 
 
 def _best(
@@ -210,14 +210,14 @@ def _best(
         with contextlib.suppress(InputError), collect_warnings():
             used = numeric & [written_unit(text) is not None for text in texts]
             dates = read_dates([grid.column(title, texts)], used, date_order, period)
-            periods = dates.numbered(period)[dates.ranks[used]]
+            periods = dates.period_numbers(period)[dates.ranks[used]]
             readable.append(_Candidate(title, texts, tuple(periods), has_calendar=dates.days is not None))
     if not readable:
         return rivals[0]
     best = max(readable, key=lambda candidate: candidate.merit)
     tied = [candidate for candidate in readable if candidate.merit == best.merit]
     if any(candidate.periods != best.periods for candidate in tied):
-        titles = " and ".join(shown(candidate.title) for candidate in tied)
+        titles = " and ".join(for_message(candidate.title) for candidate in tied)
         raise InputError(f"the columns {titles} hold different dates. Name one with --date.")
     return best.title, best.texts
 
@@ -233,14 +233,14 @@ def dated_rows(date_columns: list[LabelColumn], numeric: Array, period: str) -> 
     forms = np.array([written_unit(text) or "" for text in texts])
     dated = np.flatnonzero(forms != "")
     if not len(dated):
-        raise unreadable(texts[numeric.argmax()], title)
+        raise unreadable_date_error(texts[numeric.argmax()], title)
     is_half_year = np.array([years.is_half_year(text) for text in texts])
     undated = np.flatnonzero(numeric & (forms == "") & ~is_half_year).tolist()
     _check_undated(title, texts, dated, undated)
 
     notes = []
     if undated:
-        names = [shown(texts[row]) if texts[row] else "one with no label" for row in undated[:5]]
+        names = [for_message(texts[row]) if texts[row] else "one with no label" for row in undated[:5]]
         notes.append(f"Passed over the undated rows: {', '.join(dict.fromkeys(names))}")
     if (is_half_year & numeric).any():
         notes.append(f"Passed over {np.sum(is_half_year & numeric):,} rows of six or nine months")
@@ -255,10 +255,10 @@ def dated_rows(date_columns: list[LabelColumn], numeric: Array, period: str) -> 
     others = [texts[row] for row in dated if forms[row] != chosen]
     not_years = [text for text in others if is_number(text) and len(text) != 4]
     if not_years and "number" in observed_forms:
-        raise unreadable(not_years[0], title)
+        raise unreadable_date_error(not_years[0], title)
     units = {_UNIT_OF_FORM.get(form, form) for form in observed_forms}
     if len(units) > 1 and "day" not in units:
-        notes.append(f"Passed over {len(others):,} rows of other periods, such as {shown(others[0])}")
+        notes.append(f"Passed over {len(others):,} rows of other periods, such as {for_message(others[0])}")
         dated = dated[forms[dated] == chosen]
     return dated, notes
 
@@ -272,9 +272,9 @@ def _check_undated(title: str, texts: list[str], dated: Array, undated: list[int
         is_among_data = dated[0] < row < dated[-1]
         if is_among_data and texts[row].lower() in BLANKS:
             date_before = texts[dated[dated < row][-1]]
-            raise InputError(f"a row has data and no date, after {shown(date_before)}. Check --date.")
+            raise InputError(f"a row has data and no date, after {for_message(date_before)}. Check --date.")
         if is_among_data or re.search(r"\d\d", texts[row]):
-            raise unreadable(texts[row], title)
+            raise unreadable_date_error(texts[row], title)
 
 
 def _nearest_form(forms: set[str], period: str) -> str:

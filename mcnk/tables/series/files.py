@@ -11,13 +11,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcnk.base.errors import InputError, located, shown
-from mcnk.tables.columns.header import tidy
+from mcnk.base.errors import InputError, errors_located_at, for_message
+from mcnk.tables.columns.header import normalised_name
 from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
 from mcnk.tables.formats.read import Source, only_sheet, read_grids
-from mcnk.tables.formats.sources import listed_sources, unpacked
+from mcnk.tables.formats.sources import expand_sources, with_archives_unpacked
 from mcnk.tables.formats.workbook import is_workbook
-from mcnk.tables.series.layouts import HEADING, SECTION, NoValuesError, SeriesCells, find_series, names_in
+from mcnk.tables.series.layouts import (
+    HEADING,
+    SECTION,
+    NoValuesError,
+    SeriesCells,
+    describe_series_names,
+    find_series,
+)
 from mcnk.tables.series.problems import Problems
 from mcnk.tables.series.read import Options, Series, read_series
 
@@ -43,7 +50,7 @@ class SeriesFiles:
         """
         series_by_name: dict[str, list[Series]] = {}
         absent = dict.fromkeys(names, "")  # the names not yet found, each with the reason if one is known
-        with unpacked(listed_sources(data)) as sources:
+        with with_archives_unpacked(expand_sources(data)) as sources:
             places = _places(sources)
             for place, (_, source) in zip(places, sources, strict=True):
                 names_in_file = _names_for(place, places, names)
@@ -57,7 +64,7 @@ class SeriesFiles:
         """Return sentences that list the series names in each file read, for an error about a name not found."""
         sentences = []
         for place, grids in list(self.sheets.items())[:_MOST_LISTED_FILES]:
-            offered = "; or ".join(filter(None, map(names_in, grids.values()))) or "none"
+            offered = "; or ".join(filter(None, map(describe_series_names, grids.values()))) or "none"
             where = f" of {place}" if len(self.sheets) > 1 else ""
             sentences.append(f"The columns{where} seem to be: {offered}.")
         return " ".join(sentences)
@@ -70,7 +77,7 @@ class SeriesFiles:
         ``names`` maps the user's name, perhaps "FILE:COLUMN", to the column to look for.
         """
         located_series = None
-        with self.problems.noted(), located(place):
+        with self.problems.catching(), errors_located_at(place):
             has_sheets = not isinstance(source, pd.DataFrame) and is_workbook(source)
             sheet = None if is_one_of_many and not has_sheets else self.options.sheet
             grids = read_grids(source, sheet, list(names.values()))
@@ -95,7 +102,7 @@ class SeriesFiles:
         start = f"{next(iter(self.sheets))}: " if is_one_file else ""
         for reason in filter(None, absent.values()):
             self.problems.add(InputError(start + reason))
-        unknown = " or ".join(shown(name) for name, reason in absent.items() if not reason)
+        unknown = " or ".join(for_message(name) for name, reason in absent.items() if not reason)
         if unknown:
             lack = f"{start}it has no column" if is_one_file else "no file has a column"
             self.problems.add(
@@ -106,7 +113,7 @@ class SeriesFiles:
             for column in columns:
                 if not is_one_file and not _has_column(all_grids, column):
                     self.problems.add(
-                        InputError(f"no file has the column {shown(column)} that {option} names.")
+                        InputError(f"no file has the column {for_message(column)} that {option} names.")
                     )
 
 
@@ -136,7 +143,7 @@ def _names_for(place: str, places: list[str], names: Sequence[str]) -> dict[str,
 
 def _has_column(grids: list[Grid], name: str) -> bool:
     return any(
-        tidy(name) in grid.header_words or (name in (HEADING, SECTION) and grid.row_of_dates())
+        normalised_name(name) in grid.header_words or (name in (HEADING, SECTION) and grid.row_of_dates())
         for grid in grids
     )
 

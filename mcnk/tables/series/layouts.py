@@ -13,8 +13,8 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple, TypeAlias
 
-from mcnk.base.errors import InputError, shown, unknown
-from mcnk.tables.columns.header import MAX_TITLE_ROWS, Header, Wanted, find_header, tidy
+from mcnk.base.errors import InputError, for_message, unknown_name_error
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, Header, WantedColumn, find_header, normalised_name
 from mcnk.tables.dates import years
 from mcnk.tables.dates.read import written_unit
 from mcnk.tables.formats.grid import Grid, as_text, count_filled, is_missing, looks_numeric
@@ -54,7 +54,7 @@ def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Serie
     return None
 
 
-def names_in(grid: Grid) -> str:
+def describe_series_names(grid: Grid) -> str:
     """Return a text that lists the names of a table's series, for an error message from which users can copy one."""
     if _header_of_parts(grid) is not None:
         return "'value', with a row for each year"
@@ -111,8 +111,8 @@ def _year_in_each_row(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str,
     header_row = _header_of_parts(grid)
     if header_row is None or len(names) > 1:
         return None
-    titles = {tidy(text) for row in range(header_row) for text in grid.texts(row)}
-    if tidy(names[0]) not in {"value", *titles}:
+    titles = {normalised_name(text) for row in range(header_row) for text in grid.texts(row)}
+    if normalised_name(names[0]) not in {"value", *titles}:
         return None
     header = grid.texts(header_row)
     rows = _kept(_rows_below(grid, header_row), header, keep)
@@ -124,7 +124,7 @@ def _year_in_each_row(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str,
 
 def _in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Find each series' cells in a table with a column per series. The other columns are its labels."""
-    header = find_header(grid.rows, {name: Wanted([name], "--observe") for name in names})
+    header = find_header(grid.rows, {name: WantedColumn([name], "--observe") for name in names})
     if header is None or _names_label_rows(grid, header):
         return None
     titles = grid.texts(header.row)
@@ -204,7 +204,11 @@ def _in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
 
     series = {}
     for name in names:
-        matches = [row for row, keys in keyed_rows.items() if tidy(name) in map(tidy, keys[:-1])]
+        matches = [
+            row
+            for row, keys in keyed_rows.items()
+            if normalised_name(name) in map(normalised_name, keys[:-1])
+        ]
         if not matches:
             return None
         _check_single(name, titles, [keyed_rows[row] for row in matches])
@@ -274,7 +278,7 @@ def _stacked(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
     value_header = _header_of_values(grid)
     if value_header is None:
         raise NoValuesError(
-            f"{shown(names[0])} labels rows, and no column is called {' or '.join(_VALUE_NAMES[:2])}. "
+            f"{for_message(names[0])} labels rows, and no column is called {' or '.join(_VALUE_NAMES[:2])}. "
             "Give that name to the column of numbers that --observe should read."
         )
     header_row, value_column = value_header
@@ -283,7 +287,11 @@ def _stacked(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
     layout = f"Series are named in {header[name_column]}, with their numbers in {header[value_column]}"
     series = {}
     for name in names:
-        rows = {row: cells for row, cells in all_rows.items() if tidy(cells[name_column]) == tidy(name)}
+        rows = {
+            row: cells
+            for row, cells in all_rows.items()
+            if normalised_name(cells[name_column]) == normalised_name(name)
+        }
         labels = [_label_column(header, rows, k) for k in range(len(header)) if k != value_column]
         series[name] = SeriesCells([(row, value_column) for row in rows], labels, layout)
     return series
@@ -291,9 +299,9 @@ def _stacked(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
 
 def _column_holding(grid: Grid, names: Sequence[str]) -> int | None:
     """Return the first column that has all the names among its cells."""
-    wanted = {tidy(name) for name in names}
+    wanted = {normalised_name(name) for name in names}
     for column, cells in enumerate(zip(*grid.rows, strict=True)):
-        if wanted <= {tidy(cell) for cell in set(cells)}:
+        if wanted <= {normalised_name(cell) for cell in set(cells)}:
             return column
     return None
 
@@ -301,8 +309,8 @@ def _column_holding(grid: Grid, names: Sequence[str]) -> int | None:
 def _header_of_values(grid: Grid) -> tuple[int, int] | None:
     """Return the row and the column of a title such as "value" or "OBS_VALUE: Observation value"."""
     for row in range(min(len(grid.rows), MAX_TITLE_ROWS)):
-        titles = [tidy(text.partition(":")[0]) for text in grid.texts(row)]
-        for name in map(tidy, _VALUE_NAMES):
+        titles = [normalised_name(text.partition(":")[0]) for text in grid.texts(row)]
+        for name in map(normalised_name, _VALUE_NAMES):
             if name in titles:
                 return row, titles.index(name)
     return None
@@ -317,16 +325,16 @@ def _kept(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
 
     A column that ``header`` lacks is refused, and so is a column in which no row has a wanted value.
     """
-    names = list(map(tidy, header))
+    names = list(map(normalised_name, header))
     for name, values in keep.items():
-        if tidy(name) not in names:
-            raise unknown("column in --keep", name, filter(None, header))
-        place = names.index(tidy(name))
+        if normalised_name(name) not in names:
+            raise unknown_name_error("column in --keep", name, filter(None, header))
+        place = names.index(normalised_name(name))
         wanted = {value.casefold() for value in values}
         wanted.add(", ".join(values).casefold())  # the command line splits a title at its commas
         present = {cells[place] for cells in rows.values() if place < len(cells)}
         if not wanted & {value.casefold() for value in present}:
-            raise unknown(f"value of {name} in --keep", values[0], sorted(present))
+            raise unknown_name_error(f"value of {name} in --keep", values[0], sorted(present))
         rows = {
             k: cells for k, cells in rows.items() if place < len(cells) and cells[place].casefold() in wanted
         }

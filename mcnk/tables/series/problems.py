@@ -27,14 +27,14 @@ class Problems:
             self.errors.setdefault(str(error), error)
 
     @contextmanager
-    def noted(self) -> Iterator[None]:
+    def catching(self) -> Iterator[None]:
         """Keep an input error from inside, and go on after the block."""
         try:
             yield
         except InputError as error:
             self.add(error)
 
-    def check(self) -> None:
+    def raise_if_any(self) -> None:
         """Raise the error that was kept or, if there are several, one that lists them all. With none, do nothing."""
         if len(self.errors) == 1:
             raise next(iter(self.errors.values()))

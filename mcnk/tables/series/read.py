@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, located, warn
+from mcnk.base.errors import InputError, errors_located_at, warn
 from mcnk.tables.dates import years
 from mcnk.tables.dates.forms import unit_named
 from mcnk.tables.dates.read import Dates, read_dates
@@ -67,7 +67,7 @@ def read_series(
     """
     numeric = np.array([looks_numeric(as_text(grid.rows[row][column])) for row, column in cells.places], bool)
     rows = None
-    with problems.noted(), located(place):
+    with problems.catching(), errors_located_at(place):
         if not numeric.any():
             raise InputError(f"the column {name} holds no number.")
         date_columns = _date_columns(grid, cells.labels, numeric, options)
@@ -81,12 +81,12 @@ def read_series(
     # The dates and the numbers are read apart, so that a fault in one does not hide a fault in the other.
     dates, values = None, None
     reading = [cells.layout] if cells.layout else []
-    with problems.noted(), located(place):
+    with problems.catching(), errors_located_at(place):
         if date_columns:
             dates = _dates(grid, date_columns, rows, numeric, options)
             reading += [dates.reading, *passed_over]
         _warn_of_mixed_rows(name, cells.labels, rows[numeric[rows]])
-    with problems.noted(), located(place):
+    with problems.catching(), errors_located_at(place):
         values, in_per_cent = _numbers(grid, name, [cells.places[row] for row in rows], options.decimal)
     if values is None or (date_columns and dates is None):
         return None
@@ -98,7 +98,7 @@ def _date_columns(
     grid: Grid, labels: list[LabelColumn], numeric: Array, options: Options
 ) -> list[LabelColumn]:
     """Return the columns of ``labels`` that date the series: those named with --date, or else a guess."""
-    labels = [(title, years.completed(texts)) for title, texts in labels]
+    labels = [(title, years.with_implied_years(texts)) for title, texts in labels]
     if options.date is None:
         return dating.guessed_dates(grid, labels, numeric, options.date_order, options.period)
     return dating.named_dates(labels, numeric, options.date)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, located, shown, warn
+from mcnk.base.errors import InputError, errors_located_at, for_message, warn
 from mcnk.tables.columns.header import MAX_TITLE_ROWS
 from mcnk.tables.dates.read import read_dates, written_unit
 from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
@@ -46,7 +46,7 @@ def read_scenario(source: Source, shocks: Collection[str], period: str, longest:
 
     A blank cell, and a period with no row, is 0. With no column of periods, the rows are periods 0, 1, 2 and so on.
     """
-    with located(source_name(source)):
+    with errors_located_at(source_name(source)):
         grid, columns, row_numbers = _columns(source, shocks)
         period_columns = _period_columns(columns, shocks, period)
         if period_columns:
@@ -111,7 +111,7 @@ def _period_columns(columns: list[_Column], shocks: Collection[str], period: str
             index.append(column)
         elif any(written_unit(text) or looks_numeric(text) for text in map(as_text, column.cells)):
             raise InputError(
-                f"the column {shown(column.name)} is neither period nor a shock: {', '.join(shocks)}."
+                f"the column {for_message(column.name)} is neither period nor a shock: {', '.join(shocks)}."
             )
     names = [column.name for column in named]
     if len(names) > 1 and {name.lower() for name in names} != {"year", period}:
@@ -141,7 +141,7 @@ def _times(grid: Grid, columns: list[_Column], period: str) -> tuple[Array, int 
         raise InputError(f"{str(error).partition('. ')[0]}. Write dates such as 2022Q1 or 2022-01.") from None
     if dates.ranks.min() < 0:
         raise InputError(f"a row has no {name or 'date'}.")
-    numbers = dates.numbered(period)[dates.ranks]
+    numbers = dates.period_numbers(period)[dates.ranks]
     if len(numbers) > 1 and np.diff(np.sort(numbers)).min() > 1:
         warn(f"no two of its dates are in adjacent {period}s, the model's period. Check --period.")
     return numbers - numbers.min(), None if dates.days is None else int(dates.days.min())
@@ -157,7 +157,7 @@ def _path(grid: Grid, column: _Column, times: Array) -> Array:
     is_finite = np.isfinite(values)
     if not is_finite.all():
         raise InputError(
-            f"{name} holds {shown(cells[is_finite.argmin()])}. Write a number, or nothing for 0."
+            f"{name} holds {for_message(cells[is_finite.argmin()])}. Write a number, or nothing for 0."
         )
     path = np.zeros(times.max() + 1)
     path[times] = values / [100 if as_text(cell).endswith("%") else 1 for cell in cells]

@@ -92,7 +92,7 @@ def test_every_case_is_the_model_that_dynare_solves_from_the_plain_file(host, dy
 @pytest.mark.parametrize("name", NAMES)
 def test_every_case_is_the_plain_file_with_no_matlab(host, name):
     assert impulses(CASES / f"{name}.mod") == pytest.approx(impulses(host()), rel=ROUNDING)
-    assert not read_mod(CASES / f"{name}.mod").contents.first("matlab")
+    assert not read_mod(CASES / f"{name}.mod").contents.first_statement("matlab")
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def test_long_work_shows_its_steps_in_a_terminal(model, monkeypatch):
     terminal.isatty = lambda: True
     monkeypatch.setattr(sys, "stderr", terminal)
     with status.status_line():
-        progress.step("too soon to show")
+        progress.announce("too soon to show")
     assert terminal.getvalue() == ""
     monkeypatch.setattr(status, "QUIET_SECONDS", 0)
     with status.status_line():

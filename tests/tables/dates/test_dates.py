@@ -10,7 +10,7 @@ import pytest
 from reference import DATA
 
 import mcnk
-from mcnk.base.errors import unknown
+from mcnk.base.errors import unknown_name_error
 from mcnk.files.text import encoding_of
 from mcnk.tables.columns.column import Column
 from mcnk.tables.dates.read import read_dates
@@ -108,7 +108,9 @@ def test_a_year_s_average_is_not_the_slovene_august():
 
 
 def test_english_months_load_no_other_language():
-    program = "import sys, mcnk.tables.dates.forms as forms; print(forms.fields('Sept 2021'), 'babel' in sys.modules)"
+    program = (
+        "import sys, mcnk.tables.dates.forms as f; print(f.date_fields('Sept 2021'), 'babel' in sys.modules)"
+    )
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
     assert "'month': 9" in printed and "False" in printed
 
@@ -181,5 +183,5 @@ def test_names_that_do_not_date_the_rows(tmp_path):
 
 def test_a_long_key_can_be_copied_from_an_error():
     key = "Harmonised index of consumer prices, all items, " * 5 + "(ICP.M.U2.N.000000.4.INX)"
-    message = str(unknown("series", key[:-2], [key.replace("U2", "DE"), key]))
+    message = str(unknown_name_error("series", key[:-2], [key.replace("U2", "DE"), key]))
     assert f"{key[:-2]!r}. Did you mean {key!r}?" in message

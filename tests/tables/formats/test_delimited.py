@@ -2,10 +2,10 @@
 
 import pytest
 
-from mcnk.tables.columns.header import Wanted
+from mcnk.tables.columns.header import WantedColumn
 from mcnk.tables.formats.delimited import delimited_rows, find_layout
 
-WANTED = {name: Wanted([name], f"--{name}") for name in ("date", "price")}
+WANTED = {name: WantedColumn([name], f"--{name}") for name in ("date", "price")}
 
 
 @pytest.mark.parametrize("delimiter", ";\t|")
