@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from mcnk.base.errors import InputError, for_message, warn
-from mcnk.dynare.reading.contents import Contents, read_contents
+from mcnk.dynare.reading.contents import Contents
+from mcnk.dynare.reading.read import read_contents
 from mcnk.dynare.reading.results import Results, read_results
 from mcnk.dynare.reading.source import read_source
 from mcnk.dynare.reading.values import Value
