@@ -22,6 +22,8 @@ MANY = 1000  # changes, from which a category's own std will do: the bias is the
 _FEWEST_TO_HALVE = 12
 _PRIOR_CHANGES = 6  # a half's variance is drawn towards the pooled one, which counts as so many changes
 _MOST_HALVINGS = 20
+_HALVING_BUDGET = 500_000  # changes times halvings: a large panel needs fewer, since its noise averages out
+_TINY = 1e-300  # the least divisor, so that an empty half or one of equal changes gives 0, and not 0 / 0
 
 
 class Terms(NamedTuple):
@@ -49,38 +51,56 @@ class Categories(NamedTuple):
 
     @classmethod
     def from_changes(cls, size: Array, weight: Array, category: Array) -> "Categories":
-        """Describe some changes."""
-        return cls(category, np.ones(len(size)), weight, weight**2, size, np.zeros(len(size)))._pooled()
+        """Summarise price changes by category, given each one's size, weight and category."""
+        entry_per_change = cls(
+            code=category,
+            changes=np.ones(len(size)),
+            weight=weight,
+            squared_weight=weight**2,
+            mean=size,
+            squares=np.zeros(len(size)),
+        )
+        return entry_per_change._pooled_by_code()
 
     def merged_with(self, other: "Categories") -> "Categories":
-        """Describe the changes of two pieces together."""
-        return Categories(*map(np.concatenate, zip(self, other, strict=True)))._pooled()
+        """Summarise the changes of two pieces together."""
+        joined_fields = [np.concatenate(same_field) for same_field in zip(self, other, strict=True)]
+        return Categories(*joined_fields)._pooled_by_code()
 
-    def _pooled(self) -> "Categories":
+    def _pooled_by_code(self) -> "Categories":
         """Merge the entries that share a category's code into one, with their joint count, mean and squares."""
-        place, code = pd.factorize(self.code, sort=True)
-        changes = np.bincount(place, self.changes)
-        weight = np.bincount(place, self.weight)
-        squared_weight = np.bincount(place, self.squared_weight)
-        mean = np.bincount(place, self.weight * self.mean) / weight
-        squares = np.bincount(place, self.squares + self.weight * (self.mean - mean[place]) ** 2)
+        category_of_entry, code = pd.factorize(self.code, sort=True)
+        changes = np.bincount(category_of_entry, self.changes)
+        weight = np.bincount(category_of_entry, self.weight)
+        squared_weight = np.bincount(category_of_entry, self.squared_weight)
+        mean = np.bincount(category_of_entry, self.weight * self.mean) / weight
+        # The squares within the entries, plus those of the entries' means around the joint mean.
+        squares = np.bincount(
+            category_of_entry, self.squares + self.weight * (self.mean - mean[category_of_entry]) ** 2
+        )
         return Categories(code, changes, weight, squared_weight, mean, squares)
 
     @property
     def variance(self) -> Array:
-        """Each category's, with no correction."""
+        """Each category's weighted variance of price changes, not corrected for its estimated mean."""
         return self.squares / self.weight
 
     @property
     def variance_correction(self) -> Array:
-        """The factor that makes up for a small category's estimated mean: n / (n - 1), unweighted."""
-        factor = 1 / (1 - self.squared_weight / self.weight**2).clip(1e-9)
-        return np.where(self.changes < MANY, factor, 1)
+        """The factor by which to multiply each category's variance, which is too low around an estimated mean.
+
+        It is Bessel's correction with weights w: 1 / (1 - sum(w^2) / sum(w)^2), or n / (n - 1) for n equal weights.
+        A category of MANY changes or more is left uncorrected, with a factor of 1.
+        """
+        share_of_true_variance = 1 - self.squared_weight / self.weight**2
+        bessel_factor = 1 / share_of_true_variance.clip(min=1e-9)  # the share is 0 if there is one change
+        is_small = self.changes < MANY
+        return np.where(is_small, bessel_factor, 1)
 
 
 def large_terms(square: Array, weight: Array) -> Terms:
     """Return the terms of changes in large categories, given the squares of the standardised changes."""
-    return Terms(weight * square**2, weight * square, weight)
+    return Terms(fourth=weight * square**2, by_square=weight * square, even=weight)
 
 
 def small_terms(scaled: Array, weight: Array, category: Array, group: Array, small_changes: int) -> Terms:
@@ -91,18 +111,21 @@ def small_terms(scaled: Array, weight: Array, category: Array, group: Array, sma
     drawn from its group and its place in its category, so it is the same however the panel is cut into pieces.
     ``small_changes`` counts the whole panel's changes in small categories: the fewer, the more halvings.
     """
-    starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
-    category = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(category)))
-    place = np.arange(len(category)) - starts[category]
-    seeds = (group.astype(np.int64) * MANY + place) * _MOST_HALVINGS
-    halvings = int(np.clip(500_000 // small_changes, 1, _MOST_HALVINGS))
-    total = np.zeros((3, len(scaled)))
-    for draw in range(halvings):
+    category_starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
+    # Renumber the categories 0, 1, 2, ...
+    category = np.repeat(np.arange(len(category_starts)), np.diff(category_starts, append=len(category)))
+    place_in_category = np.arange(len(category)) - category_starts[category]
+    # A place is below MANY and a halving below _MOST_HALVINGS, so each (group, place, halving) has its own seed.
+    seeds = (group.astype(np.int64) * MANY + place_in_category) * _MOST_HALVINGS
+    halvings = int(np.clip(_HALVING_BUDGET // small_changes, 1, _MOST_HALVINGS))
+    summed_terms = np.zeros((len(Terms._fields), len(scaled)))
+    for halving in range(halvings):
+        # Shuffle each category's changes, and deal them to sides 0 and 1 in turn.
         side = np.empty(len(scaled), np.int64)
-        shuffled_within_category = np.lexsort((hashed(seeds + draw), category))
-        side[shuffled_within_category] = place % 2
-        total += _by_halves(scaled, weight, category, side)
-    return Terms(*total / halvings)
+        shuffled_within_category = np.lexsort((hashed(seeds + halving), category))
+        side[shuffled_within_category] = place_in_category % 2
+        summed_terms += _terms_of_one_halving(scaled, weight, category, side)
+    return Terms(*summed_terms / halvings)
 
 
 def relative_standard_error(totals: Array, products: Array) -> float:
@@ -111,56 +134,61 @@ def relative_standard_error(totals: Array, products: Array) -> float:
     ``totals`` are the three ``Terms`` summed over changes, and ``products`` the 3 by 3 sums of their products. The
     estimate is right on average, but skewed. In simulations its median falls short by up to about this share.
     """
-    gradient = np.array([1, -2, 1]) / totals
+    gradient = np.array([1, -2, 1]) / totals  # of log kurtosis = log fourth - 2 log by_square + log even
     return float(np.sqrt(max(gradient @ products @ gradient, 0)))
 
 
-def _by_halves(size: Array, weight: Array, category: Array, side: Array) -> Terms:
+def _terms_of_one_halving(size: Array, weight: Array, category: Array, side: Array) -> Terms:
     """Return each change's terms for one split of the categories, where ``side``, 0 or 1, is the change's half.
 
     ``size`` has the changes, scaled to a pooled variance of 1. A category too small to halve keeps that scale.
     """
+    # Category c has the halves 2c and 2c + 1. If it is not halved, all its changes are in the first.
     is_halved = np.bincount(category)[category] >= _FEWEST_TO_HALVE
-    half = 2 * category.astype(np.int64) + side * is_halved
-    deviation = size - _means(size, weight, half)[half]
-    squares, fourth_powers = deviation**2, deviation**4
-    second = _means(squares, weight, half)
-    fourth = _means(fourth_powers, weight, half)
+    half = 2 * category.astype(np.int64) + np.where(is_halved, side, 0)
+    deviation = size - _weighted_means(size, weight, half)[half]
+    squares = deviation**2
+    fourth_powers = deviation**4
+    variance = _weighted_means(squares, weight, half)
+    fourth_moment = _weighted_means(fourth_powers, weight, half)
 
     # Each half is scaled by the other's variance, drawn towards 1 where it rests on few changes.
-    other = half ^ 1  # halves 0 and 1 are one category, 2 and 3 the next
-    counts = np.bincount(half, minlength=len(second))
+    other_half = half ^ 1  # turns 2c into 2c + 1, and back
+    counts = np.bincount(half, minlength=len(variance))
     trust = counts / (counts + _PRIOR_CHANGES)
-    scale = np.where(second > 1e-6, second, 1) ** trust
-    factor = weight / scale[other] ** 2
+    shrunk_variance = np.where(variance > 1e-6, variance, 1) ** trust  # a half with no spread gives no scale
+    scaled_weight = weight / shrunk_variance[other_half] ** 2
 
     # A half's estimates are shared among its changes by their influence, for the bootstrap over items.
-    true_fourth, true_squared_variance = _unbiased(deviation, weight, half)
+    unbiased_fourth, unbiased_squared_variance = _unbiased_moments(deviation, weight, half)
     return Terms(
-        factor * true_fourth[half] * fourth_powers / fourth.clip(1e-300)[half],
-        factor * true_squared_variance[half] * squares / second.clip(1e-300)[half],
-        factor * true_squared_variance[half],
+        fourth=scaled_weight * unbiased_fourth[half] * fourth_powers / fourth_moment.clip(min=_TINY)[half],
+        by_square=scaled_weight * unbiased_squared_variance[half] * squares / variance.clip(min=_TINY)[half],
+        even=scaled_weight * unbiased_squared_variance[half],
     )
 
 
-def _means(values: Array, weight: Array, group: Array) -> Array:
-    length = int(group.max()) + 2  # room for the last category's other half
-    return np.bincount(group, weight * values, length) / np.bincount(group, weight, length).clip(1e-300)
+def _weighted_means(values: Array, weight: Array, half: Array) -> Array:
+    """Return the weighted mean of ``values`` in each half of a category, or 0 where the half is empty."""
+    halves = int(half.max()) + 2  # room for the last category's other half
+    weighted_sums = np.bincount(half, weight * values, minlength=halves)
+    return weighted_sums / np.bincount(half, weight, minlength=halves).clip(min=_TINY)
 
 
-def _power_sums(share: Array, size: Array, group: Array) -> dict[tuple[int, int], Array]:
-    """Sum share^a size^b in each group, by (a, b), up to fourth powers. Powers are slow, so each is taken once."""
+def _power_sums(share: Array, size: Array, half: Array) -> dict[tuple[int, int], Array]:
+    """Sum share^a size^b in each half of a category, by (a, b), up to fourth powers."""
+    # Powers are slow, so each is taken once.
     share_powers = {power: share**power for power in range(1, 5)}
     sums = {}
     for size_power in range(5):
         sizes = size**size_power
         for share_power, shares in share_powers.items():
-            sums[share_power, size_power] = np.bincount(group, shares * sizes)
+            sums[share_power, size_power] = np.bincount(half, shares * sizes)
     return sums
 
 
-def _unbiased(size: Array, weight: Array, group: Array) -> tuple[Array, Array]:
-    """Estimate each group's fourth central moment and squared variance, from products of four distinct changes.
+def _unbiased_moments(size: Array, weight: Array, half: Array) -> tuple[Array, Array]:
+    """Estimate each half's fourth central moment and squared variance, from products of four distinct changes.
 
     For independent changes a, b, c and d,
 
@@ -169,32 +197,36 @@ def _unbiased(size: Array, weight: Array, group: Array) -> tuple[Array, Array]:
 
     and the weighted mean of a product over all distinct changes estimates its expectation without bias.
 
-    ``size`` has the price changes, and ``group`` says which half of which category each is in.
+    ``size`` has the price changes, and ``half`` says which half of which category each is in.
     """
-    share = weight / np.bincount(group, weight)[group]
-    power_sums = _power_sums(share, size, group)
+    share = weight / np.bincount(half, weight)[half]
+    power_sums = _power_sums(share, size, half)
 
     @cache
-    def distinct(*factors: tuple[int, int]) -> Array:
-        """Return, for each group, the sum of a product over all ways to give each factor a different change.
+    def sum_over_distinct(*factors: tuple[int, int]) -> Array:
+        """Return, for each half, the sum of a product over all ways to give each factor a different change.
 
-        A factor (a, b) is share^a size^b, where ``share`` is the change's share of its group's weight.
+        A factor (a, b) is share^a size^b, where ``share`` is the change's share of its half's weight.
         """
         (share_power, size_power), *others = factors
         if not others:
             return power_sums[share_power, size_power]
-        total = distinct(factors[0]) * distinct(*others)
+        total = sum_over_distinct(factors[0]) * sum_over_distinct(*others)
         # Take out the terms in which the first change is also one of the others.
         for k, (other_share_power, other_size_power) in enumerate(others):
             merged = (share_power + other_share_power, size_power + other_size_power)
-            total = total - distinct(*others[:k], merged, *others[k + 1 :])
+            total = total - sum_over_distinct(*others[:k], merged, *others[k + 1 :])
         return total
 
-    def mean(*powers: int) -> Array:
-        """Estimate the expected product of a, b, c and d, each to its power."""
-        # Where three changes have nearly all the weight, rounding swamps the sums, and the group counts for nothing.
-        count = distinct(*[(1, 0)] * 4)
-        return distinct(*[(1, power) for power in powers]) / np.where(count > 1e-10, count, np.inf)
+    def expectation(a: int = 0, b: int = 0, c: int = 0, d: int = 0) -> Array:
+        """Estimate, in each half, the expected product of four distinct changes, raised to these powers."""
+        total_weight = sum_over_distinct((1, 0), (1, 0), (1, 0), (1, 0))
+        weighted_sum = sum_over_distinct((1, a), (1, b), (1, c), (1, d))
+        # Where three changes have nearly all the weight, rounding swamps the sums, and the half counts for nothing.
+        return weighted_sum / np.where(total_weight > 1e-10, total_weight, np.inf)
 
-    fourth = mean(4, 0, 0, 0) - 4 * mean(3, 1, 0, 0) + 6 * mean(2, 1, 1, 0) - 3 * mean(1, 1, 1, 1)
-    return fourth, mean(2, 2, 0, 0) - 2 * mean(2, 1, 1, 0) + mean(1, 1, 1, 1)
+    a2bc = expectation(a=2, b=1, c=1)
+    abcd = expectation(a=1, b=1, c=1, d=1)
+    fourth_moment = expectation(a=4) - 4 * expectation(a=3, b=1) + 6 * a2bc - 3 * abcd
+    squared_variance = expectation(a=2, b=2) - 2 * a2bc + abcd
+    return fourth_moment, squared_variance

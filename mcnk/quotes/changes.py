@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcnk.base.arrays import Array
 from mcnk.quotes.panel import SAME_PRICE, Panel
 
 
@@ -19,39 +20,49 @@ class Filters(NamedTuple):
     largest: float
 
 
-def without_flagged_sales(panel: Panel) -> Panel:
-    """Replace each price flagged as a sale by the item's last regular price.
+def with_regular_prices(panel: Panel) -> Panel:
+    """Replace each price flagged as a sale by the item's regular price in the period before the sale began.
 
-    Sale quotes with no regular price in the period before the sale began are left out.
+    If the item has no quote in that period, the sale's quotes are left out. A panel with no flags is unchanged.
     """
-    continues_item = np.append(False, panel.follows_previous())
-    # Each quote's price comes from the latest quote that is no sale, or that starts a run of adjacent quotes.
-    source = np.maximum.accumulate(np.where(panel["sale"] & continues_item, 0, np.arange(len(panel))))
-    orphan = panel["sale"][source]
-    replaced = panel["sale"] & ~orphan
-    panel = panel.with_columns(price=panel["price"][source]).with_count(
-        replaced, "sale prices replaced by the regular one"
-    )
-    return panel.without(orphan, "sale quotes with no regular price before them")
+    if "sale" not in panel.rows:
+        return panel
+    is_sale = panel["sale"]
+    has_previous = np.append(False, panel.follows_previous())  # the item was also quoted one period earlier
+    # A sale takes its price from the row above, if that is the item's previous period. Other rows keep their own.
+    source_row = _last_unmarked_row(marked=is_sale & has_previous)
+    lacks_regular_price = is_sale[source_row]  # even the row that gives the price is a sale
+    is_replaced = is_sale & ~lacks_regular_price
+    panel = panel.with_columns(price=panel["price"][source_row])
+    panel = panel.with_count(is_replaced, "sale prices replaced by the regular one")
+    return panel.without(lacks_regular_price, "sale quotes with no regular price before them")
+
+
+def _last_unmarked_row(marked: Array) -> Array:
+    """Return each row's own number or, if it is ``marked``, that of the nearest unmarked row above it.
+
+    [False, True, True, False] gives [0, 0, 0, 3]: marked rows count as 0, so a running maximum passes over them.
+    """
+    return np.maximum.accumulate(np.where(marked, 0, np.arange(len(marked))))
 
 
 def _without_v_shapes(panel: Panel, longest: int) -> Panel:
     """Fill in every dip of up to ``longest`` periods after which the price returns to where it was."""
     observed = panel["price"]
-    price = observed.copy()
-    follows = np.append(panel.follows_previous(), False)
-    # The quotes right before a fall. Each round keeps those whose price is still down.
-    starts = np.flatnonzero(follows[:-1] & (np.diff(observed) < -panel.tolerance))
+    regular = observed.copy()
+    has_next = np.append(panel.follows_previous(), False)  # the item is also quoted one period later
+    # The rows right before a fall. Each round keeps those whose price is still down ``length`` + 1 periods on.
+    before_dip = np.flatnonzero(has_next[:-1] & (np.diff(observed) < -panel.tolerance))
     for length in range(1, longest + 1):
-        starts = starts[follows[starts + length]]
-        gap = observed[starts + length + 1] - observed[starts]
-        returned = starts[abs(gap) <= panel.tolerance]
+        before_dip = before_dip[has_next[before_dip + length]]
+        net_change = observed[before_dip + length + 1] - observed[before_dip]
+        before_sale = before_dip[abs(net_change) <= panel.tolerance]  # the price is back where it was
         for step in range(1, length + 1):
-            price[returned + step] = np.maximum(price[returned + step], observed[returned])
-        starts = starts[gap < -panel.tolerance]
-    return panel.with_columns(price=price).with_count(
-        price != observed, "V-shaped sale prices replaced by the regular one"
-    )
+            # Of a dip within a dip, the higher price is the regular one.
+            regular[before_sale + step] = np.maximum(regular[before_sale + step], observed[before_sale])
+        before_dip = before_dip[net_change < -panel.tolerance]
+    panel = panel.with_columns(price=regular)
+    return panel.with_count(regular != observed, "V-shaped sale prices replaced by the regular one")
 
 
 def pair_quotes(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
@@ -62,26 +73,31 @@ def pair_quotes(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     """
     if filters.longest_sale:
         panel = _without_v_shapes(panel, filters.longest_sale)
-    follows = panel.follows_previous()
-    kept = ["item", "group", "category", "sector"]
+    is_pair = panel.follows_previous()  # entry k is about the quotes k and k + 1
+    from_later_quote = ["item", "group", "category", "sector"]
     if dated:
-        kept.append("time")
-    rows = {name: panel[name][1:][follows] for name in kept if name in panel.rows}
+        from_later_quote.append("time")
+    rows = {name: panel[name][1:][is_pair] for name in from_later_quote if name in panel.rows}
     if "weight" in panel.rows:
-        rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[follows]
-    change = np.diff(panel["price"])[follows]
-    moved = np.flatnonzero(change != 0)
-    size = abs(change[moved])
-    change[moved[size < max(filters.smallest, panel.tolerance)]] = 0
-    lone = ~(np.append(follows, False) | np.append(False, follows))
+        rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[is_pair]
+    change = np.diff(panel["price"])[is_pair]
+    changed_rows = np.flatnonzero(change != 0)
+    size = abs(change[changed_rows])
+    smallest_counted = max(filters.smallest, panel.tolerance)
+    change[changed_rows[size < smallest_counted]] = 0
     pairs = replace(panel, rows=rows | {"change": change})
-    pairs = pairs.with_count(lone, f"quotes with no neighbour in the {panel.period} before or after")
+
+    # Count what the pairs leave out or set to 0. A quote is unpaired if it neither starts a pair nor ends one.
+    is_unpaired = ~(np.append(is_pair, False) | np.append(False, is_pair))
+    pairs = pairs.with_count(is_unpaired, f"quotes with no neighbour in the {panel.period} before or after")
     if panel.single_precision:
-        noise = (size >= SAME_PRICE) & (size < panel.tolerance)
-        pairs = pairs.with_count(noise, "differences in the seventh digit counted as no change")
+        is_rounding = (size >= SAME_PRICE) & (size < panel.tolerance)
+        pairs = pairs.with_count(is_rounding, "differences in the seventh digit counted as no change")
     pairs = pairs.with_count(
         (size >= panel.tolerance) & (size < filters.smallest), "tiny changes counted as no change"
     )
     if size.max(initial=0) > filters.largest:
         pairs = pairs.without(abs(change) > filters.largest, "pairs with a huge change")
-    return pairs.without(pairs["weight"] == 0, "pairs with a weight of zero") if "weight" in rows else pairs
+    if "weight" in rows:
+        pairs = pairs.without(pairs["weight"] == 0, "pairs with a weight of zero")
+    return pairs

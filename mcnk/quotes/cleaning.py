@@ -27,7 +27,7 @@ from mcnk.tables.dates.read import Dates
 UNWANTED = "rows that --keep or --drop leaves out"
 NO_ID_OR_DATE = "quotes with no id or no date"
 _NOT_POSITIVE = "quotes with a price of zero or less"
-_ANNOUNCED = (
+_REASONS_TO_WARN_OF = (
     _NOT_POSITIVE,
     NO_ID_OR_DATE,
     "quotes with no category",
@@ -42,17 +42,15 @@ _LOG_ADVICE = "If a row appears only when the price changes, give --carry-forwar
 
 
 class Rules(NamedTuple):
-    """How every piece is cleaned. ``numbers`` and ``days`` give each date's period and day, by its rank.
-    ``latest_in`` is the span in which only an item's last quote counts, if any.
-    ``carry_to`` is the period after the last, if prices are carried forward."""
+    """How every piece is cleaned."""
 
     period: str
-    numbers: Array
-    days: Array | None
-    latest_in: str | None
-    average: bool
+    period_numbers: Array  # each date's period, by the date's rank
+    days: Array | None  # each date's day, by its rank; None with no calendar
+    latest_in: str | None  # the span, such as "day", in which only an item's last quote counts
+    average_repeats: bool
     single_precision: bool
-    carry_to: int | None
+    carry_to: int | None  # the period after the last, if prices are carried forward
 
 
 def usable_quotes(raw: Panel) -> Panel:
@@ -67,108 +65,137 @@ def usable_quotes(raw: Panel) -> Panel:
     panel = panel.without(~panel["item"], NO_ID_OR_DATE)
     for name in ("category", "sector"):
         if name in panel.rows:
-            panel = panel.without(panel[name] < 0, f"quotes with no {name}")
+            panel = panel.without(panel[name] < 0, f"quotes with no {name}")  # a blank has the code -1
     if "weight" in panel.rows:
         panel = panel.without(np.isnan(panel["weight"]), "quotes with no weight")
-        wrong = panel["weight"][(panel["weight"] < 0) | np.isinf(panel["weight"])]
-        if len(wrong):
-            raise InputError(f"a weight is {wrong[0]:g}; weights must be finite, and not negative.")
+        invalid_weights = panel["weight"][(panel["weight"] < 0) | np.isinf(panel["weight"])]
+        if len(invalid_weights):
+            raise InputError(f"a weight is {invalid_weights[0]:g}; weights must be finite, and not negative.")
     return panel
 
 
-def settled_rules(
-    sample: Panel, dates: Dates, last: int, given_period: str | None, carry_forward: bool, average: bool
+def settle_rules(
+    sample: Panel,
+    dates: Dates,
+    last_rank: int,
+    given_period: str | None,
+    carry_forward: bool,
+    average_repeats: bool,
 ) -> tuple[Rules, str]:
     """Return the rules of cleaning that a sample of items shows, and a sentence on where the period came from.
 
-    ``last`` is the rank of the panel's last date. Where the period is given, an item quoted on several days of it
-    keeps the last of them, unless ``average`` asks for their mean.
+    ``last_rank`` is that of the panel's last date. Where the period is given, an item quoted on several days of it
+    keeps the last of them, unless ``average_repeats`` asks for their mean.
     """
     steps = np.flatnonzero(sample.same_as_previous("item"))
-    period, source = _period(dates, sample["time"], steps, given_period, carry_forward)
-    has_clock = dates.days is not None and not dates.unit and (np.diff(dates.days) == 0).any()
+    period, how_decided = _decide_period(
+        dates, ranks=sample["time"], steps=steps, given_period=given_period, carry_forward=carry_forward
+    )
+    # Distinct dates can share a day only if they have times of day.
+    has_times_of_day = dates.days is not None and not dates.unit and (np.diff(dates.days) == 0).any()
     latest_in = None
-    if not average and (given_period or carry_forward):
-        latest_in = period
-    elif not average and has_clock:
-        latest_in = "day"
-    numbers = dates.period_numbers(period)
-    is_single = sample.single_precision or _has_noise(sample, steps)
-    carry_to = int(numbers[last]) + 1 if carry_forward else None
-    rules = Rules(period, numbers, dates.days, latest_in, average, is_single, carry_to)
-    return rules, f"The period is one {period}, {source}"
+    if not average_repeats:
+        if given_period or carry_forward:
+            latest_in = period
+        elif has_times_of_day:
+            latest_in = "day"
+    period_numbers = dates.period_numbers(period)
+    rules = Rules(
+        period=period,
+        period_numbers=period_numbers,
+        days=dates.days,
+        latest_in=latest_in,
+        average_repeats=average_repeats,
+        single_precision=sample.single_precision or _shows_single_precision(sample, steps),
+        carry_to=int(period_numbers[last_rank]) + 1 if carry_forward else None,
+    )
+    return rules, f"The period is one {period}, {how_decided}"
 
 
 def clean_quotes(panel: Panel, rules: Rules) -> Panel:
     """Return sorted quotes with one for each item and period, and with ``time`` turned from ranks to period numbers."""
     ranks = panel["time"]
     panel = replace(panel, period=rules.period, single_precision=rules.single_precision)
-    panel = panel.with_columns(time=take(rules.numbers, ranks))
+    panel = panel.with_columns(time=take(rules.period_numbers, ranks))
     if not len(panel):
         return panel
     if rules.latest_in == rules.period:
-        panel = _latest(panel, ranks, panel.same_as_previous("item", "time"), rules.period)
-    elif rules.latest_in and rules.days is not None:
-        panel = _latest(
-            panel, ranks, panel.same_as_previous("item") & (np.diff(rules.days[ranks]) == 0), "day"
+        panel = _keep_latest_date(
+            panel, ranks, same_span=panel.same_as_previous("item", "time"), span=rules.period
         )
-    return _without_repeats(panel, rules.average)
+    elif rules.latest_in and rules.days is not None:
+        panel = _keep_latest_date(
+            panel,
+            ranks,
+            same_span=panel.same_as_previous("item") & (np.diff(rules.days[ranks]) == 0),
+            span="day",
+        )
+    return _without_repeats(panel, rules.average_repeats)
 
 
 def count_steps(panel: Panel) -> Counter[str]:
     """Count clean quotes; the steps from one to the item's next; and those that change the price, or skip a period."""
-    steps = panel.same_as_previous("item")
-    kinds = {
-        "steps": steps,
-        "changes": steps & (abs(np.diff(panel["price"])) > panel.tolerance),
-        "skips": steps & (np.diff(panel["time"]) > 1),
-    }
+    is_step = panel.same_as_previous("item")
+    changes_price = is_step & (abs(np.diff(panel["price"])) > panel.tolerance)
+    skips_period = is_step & (np.diff(panel["time"]) > 1)
     return Counter(
-        {"quotes": len(panel)} | {name: int(np.count_nonzero(mask)) for name, mask in kinds.items()}
+        quotes=len(panel),
+        steps=int(np.count_nonzero(is_step)),
+        changes=int(np.count_nonzero(changes_price)),
+        skips=int(np.count_nonzero(skips_period)),
     )
 
 
-def check_cleaning(dropped: Counter[str], steps: Counter[str], rules: Rules) -> None:
+def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) -> None:
     """Warn of quotes that were left out, and of signs that the panel was misread. Refuse it if most quotes conflict.
 
-    ``dropped`` counts the whole panel's quotes left out or filled in, by reason. ``steps`` is from ``count_steps``.
+    ``dropped`` counts the whole panel's quotes left out or filled in, by reason. ``counts`` is from ``count_steps``.
     Quotes conflict if they give one item different prices in one period.
     """
-    for reason in _ANNOUNCED:
+    for reason in _REASONS_TO_WARN_OF:
         if dropped[reason]:
             warn(f"left out {dropped[reason]:,} {reason}.")
-    reason = _CONFLICTS.format(rules.period)
-    share = dropped[reason] / (steps["quotes"] + dropped[reason] + dropped[_REPEATS])
-    if share > 0.5:
+    conflict_reason = _CONFLICTS.format(rules.period)
+    conflicts = dropped[conflict_reason]
+    share_conflicting = conflicts / (counts["quotes"] + conflicts + dropped[_REPEATS])
+    if share_conflicting > 0.5:
         raise InputError(
-            f"{share:.0%} of the quotes share their item and {rules.period} with a quote at another price. Does "
-            "the id lack a column, such as the outlet, or --date the year? If not, give --average-repeats."
+            f"{share_conflicting:.0%} of the quotes share their item and {rules.period} with a quote at "
+            "another price. Does the id lack a column, such as the outlet, or --date the year? If not, give "
+            "--average-repeats."
         )
-    if share:
-        warn(f"left out {dropped[reason]:,} {reason}. --average-repeats would keep their mean.")
-    past_end = dropped[_CARRIED_TO_END] / (steps["quotes"] + dropped[_CARRIED] + dropped[_CARRIED_TO_END])
-    if past_end > 1 / 3:
+    if share_conflicting:
+        warn(f"left out {conflicts:,} {conflict_reason}. --average-repeats would keep their mean.")
+    share_past_end = dropped[_CARRIED_TO_END] / (
+        counts["quotes"] + dropped[_CARRIED] + dropped[_CARRIED_TO_END]
+    )
+    if share_past_end > 1 / 3:
         warn(
-            f"{past_end:.0%} of the quotes are carried past an item's last row. If items leave the sample "
+            f"{share_past_end:.0%} of the quotes are carried past an item's last row. If items leave the sample "
             "before it ends, the frequency is too low."
         )
-    if rules.carry_to is None and steps["steps"] >= 20:
-        changed, skipping = steps["changes"] / steps["steps"], steps["skips"] / steps["steps"]
-        if changed > 0.9 and skipping > 0.1:
+    # Does the table look like a record of price changes, though it was not read as one? Few steps cannot tell.
+    if rules.carry_to is None and counts["steps"] >= 20:
+        share_changing = counts["changes"] / counts["steps"]
+        share_skipping = counts["skips"] / counts["steps"]
+        if share_changing > 0.9 and share_skipping > 0.1:
             warn(
-                f"{changed:.0%} of the rows change the price, at uneven intervals, so the frequency may be far "
-                f"too high. {_LOG_ADVICE}"
+                f"{share_changing:.0%} of the rows change the price, at uneven intervals, so the frequency may be "
+                f"far too high. {_LOG_ADVICE}"
             )
 
 
 def sorted_by_item(panel: Panel) -> Panel:
     """Sort by group, item and date. Stored rows come in long runs of that order, from which a stable sort profits."""
     group, item, time = panel["group"], panel["item"], panel["time"]
-    items, dates = int(item.max(initial=0)) + 1, int(time.max(initial=0)) + 1
-    if storage.GROUPS * items * dates < 2**63:  # one key is many times quicker to sort than three
-        key = np.multiply(group, items, dtype=np.int64)
+    item_count = int(item.max(initial=0)) + 1
+    date_count = int(time.max(initial=0)) + 1
+    # One key is many times quicker to sort than three, if it fits in 64 bits.
+    if storage.GROUPS * item_count * date_count < 2**63:
+        # key = (group * item_count + item) * date_count + time, built in place to save memory.
+        key = np.multiply(group, item_count, dtype=np.int64)
         key += item
-        key *= dates
+        key *= date_count
         key += time
         order = np.argsort(key, kind="stable")
     else:
@@ -176,38 +203,42 @@ def sorted_by_item(panel: Panel) -> Panel:
     return replace(panel, rows=storage.reordered(panel.rows, order))
 
 
-def _has_noise(panel: Panel, steps: Array) -> bool:
+def _shows_single_precision(panel: Panel, steps: Array) -> bool:
     """Say whether prices were once in single precision: changes then bunch in the seventh digit."""
     sizes = abs(panel["price"][steps + 1] - panel["price"][steps])
-    tiny, small = np.histogram(sizes, [SAME_PRICE, SAME_SINGLE_PRICE, 10 * SAME_SINGLE_PRICE])[0]
-    return bool(tiny > max(1, small))
+    counts, _ = np.histogram(sizes, bins=[SAME_PRICE, SAME_SINGLE_PRICE, 10 * SAME_SINGLE_PRICE])
+    within_rounding, just_above_rounding = counts
+    return bool(within_rounding > max(1, just_above_rounding))
 
 
-def _period(dates: Dates, ranks: Array, steps: Array, given: str | None, is_log: bool) -> tuple[str, str]:
+def _decide_period(
+    dates: Dates, ranks: Array, steps: Array, given_period: str | None, carry_forward: bool
+) -> tuple[str, str]:
     """Return the period between quotes, such as "month", and a phrase on how that was decided.
 
-    ``ranks`` has each quote's date, and ``given`` is the user's --period. ``is_log`` says that the table is a record of
-    price changes, with a row only when a price changes.
+    ``ranks`` has each quote's date, and ``steps`` the rows that the same item's next quote follows. ``carry_forward``
+    says that the table has a row only when a price changes, so the time between rows says nothing of the period.
     """
-    if given:
-        return given, "as given"
+    if given_period:
+        return given_period, "as given"
     if dates.unit or dates.days is None:
         return str(dates.unit), "as the dates show"
-    if is_log:
+    if carry_forward:
         return spacing.resolution(dates.days), "the finest that the dates show"
-    gaps = dates.days[ranks[steps + 1]] - dates.days[ranks[steps]]
+    days_between_quotes = dates.days[ranks[steps + 1]] - dates.days[ranks[steps]]
     advice = f"Check the date and id columns, or give --period. {_LOG_ADVICE}"
-    return spacing.period_of(gaps, dates.days, advice), "from the spacing of each item's dates"
+    return spacing.period_of(days_between_quotes, dates.days, advice), "from the spacing of each item's dates"
 
 
-def _latest(panel: Panel, ranks: Array, same_span: Array, span: str) -> Panel:
+def _keep_latest_date(panel: Panel, ranks: Array, same_span: Array, span: str) -> Panel:
     """Keep only the quotes of an item's latest date in each ``span`` of time, such as "day" or "month".
 
     ``ranks`` has each quote's date. ``same_span`` says whether a quote shares item and span with the one before.
     """
-    starts = np.append(True, ~same_span)
-    latest = np.maximum.reduceat(ranks, np.flatnonzero(starts))[np.cumsum(starts) - 1]
-    return panel.without(ranks < latest, f"quotes before the item's last in the {span}")
+    starts_span = np.append(True, ~same_span)
+    # Take the largest rank in each span, and hand it to all the span's quotes.
+    latest_rank = np.maximum.reduceat(ranks, np.flatnonzero(starts_span))[np.cumsum(starts_span) - 1]
+    return panel.without(ranks < latest_rank, f"quotes before the item's last in the {span}")
 
 
 def _without_repeats(panel: Panel, average: bool) -> Panel:
@@ -216,22 +247,27 @@ def _without_repeats(panel: Panel, average: bool) -> Panel:
     Where there are several, ``average`` takes their mean price. Otherwise one stays if their prices agree, and none if
     they differ.
     """
-    repeat = np.append(False, panel.same_as_previous("item", "time"))
-    if not repeat.any():
+    is_repeat = np.append(False, panel.same_as_previous("item", "time"))
+    if not is_repeat.any():
         return panel
-    starts = np.flatnonzero(~repeat)
-    run = np.cumsum(~repeat, dtype=np.int32) - 1
+    # A run is the quotes of one item in one period.
+    run_starts = np.flatnonzero(~is_repeat)
+    run_of_quote = np.cumsum(~is_repeat, dtype=np.int32) - 1
     # Repeats may differ in the other columns. Taking the largest makes their order irrelevant.
-    merged = {name: np.maximum.reduceat(values, starts) for name, values in panel.rows.items()}
+    by_run = {name: np.maximum.reduceat(values, run_starts) for name, values in panel.rows.items()}
     if average:
-        merged["price"] = np.log(np.add.reduceat(np.exp(panel["price"]), starts) / np.bincount(run))
-        return panel.with_columns(**merged).with_count(
-            repeat, f"quotes averaged with another in the {panel.period}"
+        # The mean is of prices in levels, not in logs.
+        by_run["price"] = np.log(
+            np.add.reduceat(np.exp(panel["price"]), run_starts) / np.bincount(run_of_quote)
         )
-    conflict = merged["price"] - np.minimum.reduceat(panel["price"], starts) > panel.tolerance
-    panel = panel.with_columns(**{name: values[run] for name, values in merged.items()})
-    panel = panel.without(conflict[run], _CONFLICTS.format(panel.period))
-    return panel.without(repeat[~conflict[run]], _REPEATS)
+        panel = panel.with_columns(**by_run)
+        return panel.with_count(is_repeat, f"quotes averaged with another in the {panel.period}")
+    # Prices conflict if a run's highest exceeds its lowest.
+    run_conflicts = by_run["price"] - np.minimum.reduceat(panel["price"], run_starts) > panel.tolerance
+    panel = panel.with_columns(**{name: values[run_of_quote] for name, values in by_run.items()})
+    panel = panel.without(run_conflicts[run_of_quote], _CONFLICTS.format(panel.period))
+    # Among the quotes that are left, drop all but the first of each run.
+    return panel.without(is_repeat[~run_conflicts[run_of_quote]], _REPEATS)
 
 
 def periods_held(panel: Panel, end: int) -> Array:
@@ -245,22 +281,24 @@ def with_carried_prices(panel: Panel, rules: Rules) -> Iterator[Panel]:
     """Yield clean quotes with their prices carried forward, if asked: whole items, and about a piece at a time."""
     if not len(panel):
         return
-    panel = replace(panel, dropped=Counter())
+    panel = replace(panel, dropped=Counter())  # or each part would count what cleaning left out again
     if rules.carry_to is None:
         yield panel
         return
     lengths = periods_held(panel, rules.carry_to)
-    starts = np.flatnonzero(np.append(True, ~panel.same_as_previous("item")))
-    rows_before = lengths.cumsum(dtype=np.int64) - lengths
-    cuts = starts[storage.piece_starts(rows_before[starts])]
+    item_starts = np.flatnonzero(np.append(True, ~panel.same_as_previous("item")))
+    rows_before = lengths.cumsum(dtype=np.int64) - lengths  # once the prices are carried
+    first_items_of_pieces = storage.piece_starts(rows_before[item_starts])
+    cuts = item_starts[first_items_of_pieces]
     for start, stop in pairwise([*cuts, len(panel)]):
-        yield _carried(panel.select(np.arange(start, stop)), lengths[start:stop])
+        yield _repeat_over_periods(panel.select(np.arange(start, stop)), lengths[start:stop])
 
 
-def _carried(panel: Panel, lengths: Array) -> Panel:
+def _repeat_over_periods(panel: Panel, lengths: Array) -> Panel:
     """Repeat each quote for the ``lengths`` periods that its price holds, and count the quotes so added."""
     is_last = np.append(~panel.same_as_previous("item"), True)
     first_row = lengths.cumsum() - lengths
+    # A new row's period is its quote's, plus the row's distance from the quote's first row.
     time = np.repeat(panel["time"] - first_row, lengths) + np.arange(lengths.sum())
     panel = panel.select(np.repeat(np.arange(len(panel)), lengths)).with_columns(time=time.astype(np.int32))
     panel = panel.with_count(int((lengths[~is_last] - 1).sum()), _CARRIED)

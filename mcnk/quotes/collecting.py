@@ -15,8 +15,9 @@ class Collector:
     """
 
     def __init__(self, scratch: Scratch, on_disk: bool) -> None:
-        self._scratch, self._on_disk = scratch, on_disk
-        self._thread = ThreadPoolExecutor(1)
+        self._scratch = scratch
+        self._on_disk = on_disk
+        self._thread = ThreadPoolExecutor(max_workers=1)
         # A row is first waiting, then being stored by the thread, and then stored.
         self._waiting: list[Rows] = []
         self._being_stored: Future[GroupedRows] | None = None
@@ -29,7 +30,7 @@ class Collector:
         self._thread.shutdown()
 
     def add(self, rows: Rows) -> None:
-        """Take some rows, which have a ``group``."""
+        """Queue some rows, which have a ``group``, and start to store the queue once it fills a piece."""
         self._waiting.append(rows)
         if sum(len(part["group"]) for part in self._waiting) >= storage.PIECE_ROWS:
             self._on_disk = True
@@ -47,8 +48,9 @@ class Collector:
         return self._scratch.folder() if self._on_disk else None
 
     def _store_waiting(self) -> None:
+        """Hand the waiting rows to the thread, once it has stored the last ones."""
         self._wait_for_thread()
-        self._being_stored = self._thread.submit(_stored_by_group, self._waiting, self.folder())
+        self._being_stored = self._thread.submit(_stack_and_store, self._waiting, self.folder())
         self._waiting = []
 
     def _wait_for_thread(self) -> None:
@@ -58,6 +60,6 @@ class Collector:
             self._being_stored = None
 
 
-def _stored_by_group(parts: list[Rows], folder: str | None) -> GroupedRows:
+def _stack_and_store(parts: list[Rows], folder: str | None) -> GroupedRows:
     rows = parts[0] if len(parts) == 1 else storage.stacked(parts)
     return storage.store_by_group(rows, rows["group"], folder)

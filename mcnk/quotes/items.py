@@ -23,7 +23,7 @@ class Items:
     """The ids seen so far. An item's group is a hash of their texts, whatever the order of rows and files."""
 
     def __init__(self) -> None:
-        self._labels: dict[str, Vocabulary] = {}
+        self._vocabularies: dict[str, Vocabulary] = {}
         self._hashes: dict[str, Array] = {}
         self._few_items: pd.DataFrame | None = pd.DataFrame()  # None once there are more items than groups
 
@@ -32,74 +32,84 @@ class Items:
 
         Return an array of codes for each column, with each row's ``group``; and a mask of the rows with no blank id.
         """
-        count = len(next(iter(columns.values())).values)
+        first_column = next(iter(columns.values()))
+        row_count = len(first_column.values)
         rows = {}
-        group, has_id = np.zeros(count, np.int16), np.ones(count, bool)
+        group = np.zeros(row_count, np.int16)
+        has_id = np.ones(row_count, bool)
         for role, column in columns.items():
-            codes, labels = column.labels(ordered=False)
-            known = self._labels.setdefault(role, Vocabulary()).codes(labels)
-            has_id &= codes >= 0
-            rows[role] = take(known, codes)
+            # Each row's code among this batch's labels, or -1 if it is blank.
+            batch_codes, labels = column.labels(ordered=False)
+            has_id &= batch_codes >= 0
+            # Each label's code in the whole panel. A last entry, which -1 picks, stands for a blank.
+            vocabulary = self._vocabularies.setdefault(role, Vocabulary())
+            panel_codes = vocabulary.codes(labels)
+            rows[role] = take(panel_codes, batch_codes)
             # The group is the sum of the ids' hashes, modulo GROUPS. A blank id adds 0.
-            hashes = np.append(self._hashed(role)[known[:-1]], np.int16(0))
-            group += take(hashes, codes)
+            hashes = np.append(self._label_hashes(role)[panel_codes[:-1]], np.int16(0))
+            group += take(hashes, batch_codes)
             overflows = group >= GROUPS
-            group -= np.int16(GROUPS) * overflows  # quicker than a remainder
+            group -= np.int16(GROUPS) * overflows  # the same as group %= GROUPS, but quicker
         return rows | {"group": group}, has_id
 
     def record_items(self, rows: Rows) -> None:
         """Add some usable rows to the list of distinct items, which is given up once they outnumber GROUPS."""
-        for part in (slice(10 * GROUPS), slice(10 * GROUPS, None)):  # the first rows are often enough
-            if self._few_items is not None:
-                more = pd.DataFrame({role: rows[role][part] for role in self._labels}).drop_duplicates()
-                listed = (
-                    pd.concat([self._few_items, more]).drop_duplicates() if len(self._few_items) else more
-                )
-                self._few_items = listed if len(listed) <= GROUPS else None
+        # The first rows often show that there are too many items, and the others are then never searched.
+        first_rows, other_rows = slice(10 * GROUPS), slice(10 * GROUPS, None)
+        for part in (first_rows, other_rows):
+            if self._few_items is None:
+                return
+            items = pd.DataFrame({role: rows[role][part] for role in self._vocabularies}).drop_duplicates()
+            if len(self._few_items):
+                items = pd.concat([self._few_items, items]).drop_duplicates()
+            self._few_items = items if len(items) <= GROUPS else None
 
     def ranked(self) -> tuple[dict[str, Array], Array | None]:
         """Return, for each id column, an array from code to rank; and the distinct items as sorted rows of ranks.
 
         The second is None if there are more items than GROUPS.
         """
-        ranks = {role: labels.ranks() for role, labels in self._labels.items()}
+        ranks = {role: vocabulary.ranks() for role, vocabulary in self._vocabularies.items()}
         if self._few_items is None:
             return ranks, None
-        return ranks, np.unique(
-            np.column_stack([ranks[role][self._few_items[role]] for role in ranks]), axis=0
-        )
+        items_as_ranks = np.column_stack([ranks[role][self._few_items[role]] for role in ranks])
+        return ranks, np.unique(items_as_ranks, axis=0)
 
     def warn_of_leading_zeros(self, names: Mapping[str, str]) -> None:
         """Warn of ids such as 007 and 7: one file may have lost its zeros. ``names`` has column names by role."""
-        for role, labels in self._labels.items():
-            if len(pc.unique(pc.utf8_ltrim(labels.texts, "0"))) < len(labels):
+        for role, vocabulary in self._vocabularies.items():
+            distinct_without_zeros = len(pc.unique(pc.utf8_ltrim(vocabulary.texts, characters="0")))
+            if distinct_without_zeros < len(vocabulary):
                 warn(f"some ids in {names[role]} differ only by leading zeros, and count as different items.")
 
-    def _hashed(self, role: str) -> Array:
+    def _label_hashes(self, role: str) -> Array:
         """Return a number below GROUPS for each label of one id column, by code.
 
         Each column is hashed with a different key, so that the item (1, 2) is not grouped like (2, 1).
         """
         hashes = self._hashes.get(role, np.zeros(0, np.int16))
-        new = self._labels[role].texts[len(hashes) :].to_numpy(zero_copy_only=False)
-        if len(new):
-            key = f"{list(self._labels).index(role):016}"
-            more = hash_array(new, hash_key=key, categorize=False) % GROUPS
-            hashes = self._hashes[role] = np.append(hashes, more.astype(np.int16))
+        new_labels = self._vocabularies[role].texts[len(hashes) :].to_numpy(zero_copy_only=False)
+        if len(new_labels):
+            column_number = list(self._vocabularies).index(role)
+            key = f"{column_number:016}"  # pandas wants a key of 16 characters
+            new_hashes = hash_array(new_labels, hash_key=key, categorize=False) % GROUPS
+            hashes = np.append(hashes, new_hashes.astype(np.int16))
+            self._hashes[role] = hashes
         return hashes
 
 
-def item_codes(ids: Sequence[Array], sizes: Sequence[int]) -> Array:
+def item_codes(ids: Sequence[Array], label_counts: Sequence[int]) -> Array:
     """Return one number for each row, the same where all its ``ids`` codes are, and in their sort order.
 
-    ``ids`` has an array of codes for each id column, and ``sizes`` counts each column's labels.
+    ``ids`` has an array of codes for each id column, and ``label_counts`` counts each column's labels.
     """
-    item, combinations = ids[0], sizes[0]
-    for codes, size in zip(ids[1:], sizes[1:], strict=True):
-        combinations *= size
+    # The codes are the digits of one number, each in the base of its column's count of labels.
+    item, combinations = ids[0], label_counts[0]
+    for codes, label_count in zip(ids[1:], label_counts[1:], strict=True):
+        combinations *= label_count
         if combinations < 2**31:
-            item = item * np.int32(size) + codes
-        else:
-            item, distinct = pd.factorize(item.astype(np.int64) * size + codes, sort=True)
+            item = item * np.int32(label_count) + codes
+        else:  # too many for 32 bits, so number only the combinations that occur
+            item, distinct = pd.factorize(item.astype(np.int64) * label_count + codes, sort=True)
             item, combinations = item.astype(np.int32), len(distinct)
     return item

@@ -157,11 +157,11 @@ def moments_from_quotes(
             "give one of --split-date, --split-inflation and --trend-inflation: a split measures inflation."
         )
     method = _Method(
-        filters=_filters(v_filter, min_change, max_change),
+        filters=_checked_filters(v_filter, min_change, max_change),
         correct_kurtosis=correct_kurtosis,
         probability=probability,
         inflation=None if trend_inflation is None else checked_inflation(trend_inflation),
-        draws=checked_integer("draws", draws, 0, 100_000),
+        draws=checked_integer("draws", draws, low=0, high=100_000),
         seed=checked_seed(seed),
         by_period=by_period,
         split_date=split_date,
@@ -184,18 +184,23 @@ def moments_from_quotes(
     )
     with Scratch() as scratch, Collector(scratch, on_disk=executor is not None) as collector:
         scan = Scan(options, collector)
-        with with_archives_unpacked(expand_sources(quotes)) as sources:
-            reading = read_tables(sources, options, scan.add)
-        place = sources[0][0] + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
+        files_and_frames = expand_sources(quotes)
+        with with_archives_unpacked(files_and_frames) as sources:
+            reading = read_tables(sources, options, scan.add)  # sentences on how the data were read
+        first_name, _ = sources[0]
+        place = f"{first_name} and {len(sources) - 1:,} more" if len(sources) > 1 else first_name
         with errors_located_at(place):
             scanned = scan.finish(several_files=len(sources) > 1)
             del scan  # its vocabularies of ids may be large
-            rules, spacing, is_large = survey_sample(scanned, period, carry_forward, average_repeats)
-            workers = Workers(executor, scratch.folder() if is_large else scanned.folder, progress)
+            rules, period_sentence, is_large = survey_sample(
+                scanned, given_period=period, carry_forward=carry_forward, average_repeats=average_repeats
+            )
+            folder = scratch.folder() if is_large else scanned.folder
+            workers = Workers(executor, folder, progress)
             if log_prices:
                 reading.append("Prices were read as natural logs")
-            reading += [scanned.dates.reading, spacing]
-            return _measured(scanned, rules, method, workers, reading, Path(place).name)
+            reading += [scanned.dates.reading, period_sentence]
+            return _measure_scanned(scanned, rules, method, workers, reading=reading, name=Path(place).name)
 
 
 def _check_executor(executor: object) -> None:
@@ -223,46 +228,51 @@ class _Method(NamedTuple):
         return self.split_date is not None or self.split_inflation is not None
 
 
-def _measured(
+def _measure_scanned(
     quotes: Quotes, rules: Rules, method: _Method, workers: Workers, reading: list[str], name: str
 ) -> QuoteMoments:
     """Pair the scanned quotes and measure their moments, by sector if there are any.
 
     ``reading`` has the sentences so far on how the data were read, and ``name`` is what the moments are called.
     """
-    first, last = quotes.dates.labels.take(list(quotes.span)).to_pylist()
+    first, last = quotes.dates.labels.take([quotes.first_rank, quotes.last_rank]).to_pylist()
     reading = [*reading, f"The quotes run from {first} to {last}"]
-    pairs = all_pairs(quotes, rules, method.filters, method.by_period or method.is_split, workers)
+    pairs = all_pairs(
+        quotes, rules, method.filters, dated=method.by_period or method.is_split, workers=workers
+    )
     if not pairs.counts["pairs"]:
         raise NoAnswerError(f"no item has quotes in two adjacent {rules.period}s. Check --id and --period.")
-    table = None if pairs.by_period is None else period_table(pairs.by_period, quotes.dates, rules.period)
+    by_period = None if pairs.by_period is None else period_table(pairs.by_period, quotes.dates, rules.period)
     second_periods: Array | None = None
     if method.is_split:
         second_periods, sentence = second_regime(
-            table, quotes.dates, rules.period, method.split_date, method.split_inflation
+            by_period, quotes.dates, rules.period, date=method.split_date, inflation=method.split_inflation
         )
         reading.append(sentence)
 
     def measure(code: int) -> tuple[Statistics, Moments]:
         """Return the per-period statistics and the ``Moments`` of the sector with this code (0 if there are none)."""
-        sample = _checked_statistics(pairs.stored[code], method, second_periods, workers)
-        return sample, as_moments(sample, rules.period, method.probability, method.inflation, name)
+        statistics = _checked_statistics(pairs.stored[code], method, second_periods, workers)
+        sector_moments = as_moments(
+            statistics, rules.period, probability=method.probability, inflation=method.inflation, name=name
+        )
+        return statistics, sector_moments
 
     moments: Moments | Sectors[Moments]
     if quotes.sectors:
         codes = {quotes.sectors[code]: code for code in sorted(pairs.stored)}
         measured = for_each_sector(codes, measure)
+        statistics_by_sector = {sector: statistics for sector, (statistics, _) in measured.items()}
         members = {sector: replace(member, name=sector) for sector, (_, member) in measured.items()}
         shares = {sector: pairs.weights[code] / sum(pairs.weights.values()) for sector, code in codes.items()}
         moments = Sectors(members, shares, name)
     else:
-        measured = {"": measure(0)}
-        moments = measured[""][1]
-    samples = {sector: sample for sector, (sample, _) in measured.items()}
+        statistics, moments = measure(code=0)
+        statistics_by_sector = {"": statistics}
     if "category" in quotes.codes.meanings and not method.correct_kurtosis:
         reading.append("Std and kurtosis are within categories, corrected for the bias of small ones")
     if method.correct_kurtosis and "sale" not in quotes.codes.meanings:
-        remedies.warn_of_sales(sampled_quotes(quotes, rules, pairs)[0], method.filters)
+        _warn_of_sales(quotes, rules, pairs, method.filters)
     return QuoteMoments(
         moments=moments,
         period=rules.period,
@@ -271,13 +281,21 @@ def _measured(
         pairs=pairs.counts["pairs"],
         changes=pairs.counts["changes"],
         dropped=dict(pairs.dropped),
-        _samples=samples,
+        _samples=statistics_by_sector,
         first=first,
         last=last,
         reading=tuple(f"{sentence}." for sentence in reading),
-        _remedies={} if method.is_split else _advice(quotes, rules, pairs, method, samples),
-        by_period=None if table is None else table.set_index("date"),
+        _remedies={}
+        if method.is_split
+        else _remedies_by_sector(quotes, rules, pairs, method, statistics_by_sector),
+        by_period=None if by_period is None else by_period.set_index("date"),
     )
+
+
+def _warn_of_sales(quotes: Quotes, rules: Rules, pairs: Pairs, filters: Filters) -> None:
+    """Warn if a sample of the items shows many sales, which mislead --correct-kurtosis."""
+    sample, _ = sampled_quotes(quotes, rules, pairs)
+    remedies.warn_of_sales(sample, filters)
 
 
 def _checked_statistics(
@@ -287,38 +305,49 @@ def _checked_statistics(
 
     ``second_periods`` has the numbers of the periods in the second regime, or is None.
     """
-    sample = price_change_statistics(
-        pairs, method.correct_kurtosis, method.draws, method.seed, second_periods, workers
+    statistics = price_change_statistics(
+        pairs,
+        correct_kurtosis=method.correct_kurtosis,
+        draws=method.draws,
+        seed=method.seed,
+        second_regime=second_periods,
+        workers=workers,
     )
-    if sample.std > 0.5:
+    if statistics.std > 0.5:
         warn(
-            f"price changes have a std of {sample.std:.2g}. Are some prices for bundles, or in other units? "
+            f"price changes have a std of {statistics.std:.2g}. Are some prices for bundles, or in other units? "
             "--max-change leaves large changes out."
         )
-    return sample
+    return statistics
 
 
-def _filters(v_filter: int, min_change: float, max_change: float | None) -> Filters:
+def _checked_filters(v_filter: int, min_change: float, max_change: float | None) -> Filters:
     advice = "It is a log change, so 0.1% is 0.001."
-    smallest = checked_in_range("min_change", min_change, 0, 0.5, advice)
-    largest = (
-        math.inf if max_change is None else checked_in_range("max_change", max_change, smallest, 20, advice)
-    )
-    return Filters(checked_integer("v_filter", v_filter, 0, 60), smallest, largest)
+    smallest = checked_in_range("min_change", min_change, low=0, high=0.5, advice=advice)
+    largest = math.inf
+    if max_change is not None:
+        largest = checked_in_range("max_change", max_change, low=smallest, high=20, advice=advice)
+    longest_sale = checked_integer("v_filter", v_filter, low=0, high=60)
+    return Filters(longest_sale, smallest, largest)
 
 
-def _advice(
-    quotes: Quotes, rules: Rules, pairs: Pairs, method: _Method, samples: Mapping[str, Statistics]
+def _remedies_by_sector(
+    quotes: Quotes, rules: Rules, pairs: Pairs, method: _Method, statistics: Mapping[str, Statistics]
 ) -> dict[str, remedies.Remedies]:
     """Return, by sector, the kurtosis that each further option (such as --v-filter) would give.
 
     Only the first few sectors whose kurtosis may be too high for a model are tried. With no sectors, the key is "".
     """
-    high = [name for name, sample in samples.items() if sample.kurtosis >= remedies.HIGH_KURTOSIS]
-    advice = {}
-    for name in high[:_MOST_ADVISED]:
-        sample, is_part = sampled_quotes(quotes, rules, pairs, quotes.sectors.index(name) if name else None)
-        advice[name] = remedies.find_remedies(
-            sample, is_part, method.filters, method.correct_kurtosis, quotes.first_id
+    too_high = [sector for sector in statistics if statistics[sector].kurtosis >= remedies.HIGH_KURTOSIS]
+    by_sector = {}
+    for sector in too_high[:_MOST_ADVISED]:
+        code = quotes.sectors.index(sector) if sector else None
+        sample, omits_items = sampled_quotes(quotes, rules, pairs, sector=code)
+        by_sector[sector] = remedies.find_remedies(
+            sample,
+            omits_items=omits_items,
+            filters=method.filters,
+            correct_kurtosis=method.correct_kurtosis,
+            first_id_column=quotes.first_id_column,
         )
-    return advice
+    return by_sector

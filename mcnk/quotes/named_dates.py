@@ -7,8 +7,9 @@ from pathlib import Path
 from mcnk.base.errors import InputError, for_message
 from mcnk.tables.dates.read import shows_date
 
-_BARE_DATE = re.compile(r"(19|20)\d\d(\d{1,2}|\d{4})?")
-_MOST_PIECES = 6  # of one date, as in "15 de enero de 2021"
+_BARE_DATE = re.compile(r"(19|20)\d\d(\d{1,2}|\d{4})?")  # 2021, 202103 or 20210315
+_NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d]+")  # "prices2021-03" has "prices", "2021" and "03"
+_MOST_TOKENS = 6  # of one date, as in "15 de enero de 2021"
 
 
 def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] | None:
@@ -20,20 +21,21 @@ def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] |
     sheets = [sheet for _, sheet in tables]
     files = [Path(path.removesuffix(".gz")).stem for path, _ in tables]
     folders = [Path(path).parent.name for path, _ in tables]
-    places = {"the sheets' names": sheets}
+    names_by_place = {"the sheets' names": sheets}
     if any(sheets):
-        places["the files' and sheets' names"] = _side_by_side(files, sheets)
-    places["the files' names"] = files
-    places["the folders' and files' names"] = _side_by_side(folders, files)
+        names_by_place["the files' and sheets' names"] = _side_by_side(files, sheets)
+    names_by_place["the files' names"] = files
+    names_by_place["the folders' and files' names"] = _side_by_side(folders, files)
     partly_dated = []
-    for place, names in places.items():
+    for place, names in names_by_place.items():
         dates_by_name = [_dates_in(name) for name in names]
         if all(dates_by_name):
-            dates = _varying(dates_by_name, names, place)
+            dates = _distinguishing_dates(dates_by_name, names, place)
             if dates:
                 return dates, place
         elif any(dates_by_name):
-            partly_dated.append((place, names[dates_by_name.index([])]))
+            first_undated = names[dates_by_name.index([])]
+            partly_dated.append((place, first_undated))
     if partly_dated:
         place, name = partly_dated[0]
         raise InputError(
@@ -50,19 +52,21 @@ def _side_by_side(outer: list[str], inner: list[str]) -> list[str]:
 def _dates_in(name: str) -> list[str]:
     """Return the longest stretches of a name that read as dates: "prices_2021-03" gives ["2021-03"]."""
     text = name.replace("_", " ")
-    pieces = list(re.finditer(r"\d+|[^\W\d]+", text))
-    dates, reached = [], 0
-    for k, first in enumerate(pieces):
-        for last in reversed(pieces[k : k + _MOST_PIECES]):
+    tokens = list(_NUMBER_OR_WORD.finditer(text))
+    dates = []
+    end_of_last_date = 0
+    for k, first in enumerate(tokens):
+        # The longest stretch comes first, so that a part of a date already found is passed over.
+        for last in reversed(tokens[k : k + _MOST_TOKENS]):
             stretch = text[first.start() : last.end()]
             is_date = _BARE_DATE.fullmatch(stretch) or shows_date(stretch)
-            if is_date and last.end() > reached:
+            if is_date and last.end() > end_of_last_date:
                 dates.append(stretch)
-                reached = last.end()
+                end_of_last_date = last.end()
     return dates
 
 
-def _varying(dates_by_name: list[list[str]], names: list[str], place: str) -> list[str]:
+def _distinguishing_dates(dates_by_name: list[list[str]], names: list[str], place: str) -> list[str]:
     """Return one date for each name, out of those found in it; or an empty list if all names have the same dates.
 
     A date that all names share, such as that of the download, is passed over unless a name has no other.
@@ -78,5 +82,6 @@ def _varying(dates_by_name: list[list[str]], names: list[str], place: str) -> li
                 f"there is no column of dates, and among {place}, {for_message(name)} could be dated "
                 f"{' or '.join(dates)}. Leave one date in each name."
             )
-        chosen.append(min(candidates))
+        (date,) = candidates
+        chosen.append(date)
     return chosen

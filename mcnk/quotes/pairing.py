@@ -7,14 +7,14 @@ first few groups are a random sample. A piece is a run of whole groups that fits
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from mcnk.base.errors import InputError
 from mcnk.quotes import cleaning, storage
-from mcnk.quotes.changes import Filters, pair_quotes, without_flagged_sales
+from mcnk.quotes.changes import Filters, pair_quotes, with_regular_prices
 from mcnk.quotes.cleaning import Rules
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.periods import period_sums
@@ -44,8 +44,8 @@ class Pairs:
     dropped: Counter[str] = field(default_factory=Counter)
     by_period: pd.DataFrame | None = None
 
-    def adding(self, other: "Pairs") -> "Pairs":
-        """Add the pairs and tallies of ``other``, which has different items, to these in place, and return self."""
+    def add(self, other: "Pairs") -> None:
+        """Add the pairs and tallies of ``other``, which has different items, to these."""
         for sector, stored in other.stored.items():
             self.stored[sector] += stored
             self.weights[sector] += other.weights[sector]
@@ -53,46 +53,57 @@ class Pairs:
         self.counts += other.counts
         self.steps += other.steps
         self.dropped += other.dropped
-        if other.by_period is not None:
-            sums = other.by_period
-            self.by_period = sums if self.by_period is None else self.by_period.add(sums, fill_value=0)
-        return self
+        if self.by_period is None:
+            self.by_period = other.by_period
+        elif other.by_period is not None:
+            self.by_period = self.by_period.add(other.by_period, fill_value=0)
 
 
 def survey_sample(
-    quotes: Quotes, period: str | None, carry_forward: bool, average: bool
+    quotes: Quotes, given_period: str | None, carry_forward: bool, average_repeats: bool
 ) -> tuple[Rules, str, bool]:
     """Settle the rules of cleaning from a sample of items.
 
     Return the rules; a sentence on where the period came from; and whether the panel, with any prices carried
     forward, is larger than one piece.
     """
-    sizes = storage.group_sizes(quotes.batches)
-    groups = _sampled_groups(quotes, int(sizes.sum()))
-    sample = _together(
-        [quotes.codes.load_panel(piece) for piece in storage.split_into_pieces(quotes.batches, groups)]
-    )
+    stored_rows = int(storage.group_sizes(quotes.batches).sum())
+    pieces = storage.split_into_pieces(quotes.batches, groups=_count_groups_to_sample(quotes, stored_rows))
+    sample = _stack_panels([quotes.codes.load_panel(piece) for piece in pieces])
     sample = replace(sample, single_precision=quotes.single_precision)
-    rules, sentence = cleaning.settled_rules(
-        sample, quotes.dates, quotes.span[1], period, carry_forward, average
+    rules, period_sentence = cleaning.settle_rules(
+        sample,
+        quotes.dates,
+        last_rank=quotes.last_rank,
+        given_period=given_period,
+        carry_forward=carry_forward,
+        average_repeats=average_repeats,
     )
-    total = float(sizes.sum())
+    expected_rows = float(stored_rows)
     if rules.carry_to is not None and len(sample):
-        held = cleaning.periods_held(sample.with_columns(time=rules.numbers[sample["time"]]), rules.carry_to)
-        total *= held.sum(dtype=float) / len(sample)
-        if total - sizes.sum() > MAX_CARRIED:
+        # Carrying multiplies the rows by the mean number of periods for which a price holds.
+        sample = sample.with_columns(time=rules.period_numbers[sample["time"]])
+        periods_held = cleaning.periods_held(sample, end=rules.carry_to)
+        expected_rows *= periods_held.sum(dtype=float) / len(sample)
+        added_rows = expected_rows - stored_rows
+        if added_rows > MAX_CARRIED:
             raise InputError(
-                f"carrying prices forward adds about {total - sizes.sum():,.0f} quotes, and the limit is "
+                f"carrying prices forward adds about {added_rows:,.0f} quotes, and the limit is "
                 f"{MAX_CARRIED:,}. Give a longer --period."
             )
-    return rules, sentence, total > storage.PIECE_ROWS
+    is_large = expected_rows > storage.PIECE_ROWS
+    return rules, period_sentence, is_large
 
 
 def all_pairs(quotes: Quotes, rules: Rules, filters: Filters, dated: bool, workers: Workers) -> Pairs:
-    """Clean and pair every piece, and announce what was left out."""
-    shared = quotes.codes, rules, filters, dated, workers.folder
-    by_piece = workers.map("pairing", _piece_pairs, storage.split_into_pieces(quotes.batches), *shared)
-    pairs = reduce(Pairs.adding, by_piece, Pairs(dropped=quotes.dropped.copy()))
+    """Clean and pair every piece, and announce what was left out. With ``dated``, each pair keeps its period."""
+    pieces = storage.split_into_pieces(quotes.batches)
+    pair_piece = partial(
+        _pair_piece, codes=quotes.codes, rules=rules, filters=filters, dated=dated, folder=workers.folder
+    )
+    pairs = Pairs(dropped=quotes.dropped.copy())
+    for piece_pairs in workers.map(pair_piece, pieces, label="pairing"):
+        pairs.add(piece_pairs)
     cleaning.check_cleaning(pairs.dropped, pairs.steps, rules)
     return pairs
 
@@ -101,66 +112,73 @@ def sampled_quotes(
     quotes: Quotes, rules: Rules, pairs: Pairs, sector: int | None = None
 ) -> tuple[Panel, bool]:
     """Return the clean quotes of a sample of items, in one sector or all; and whether any items are left out."""
-    count = pairs.quotes.total() if sector is None else pairs.quotes[sector]
+    quote_count = pairs.quotes.total() if sector is None else pairs.quotes[sector]
+    pieces = storage.split_into_pieces(quotes.batches, groups=_count_groups_to_sample(quotes, quote_count))
     parts = []
-    for piece in storage.split_into_pieces(quotes.batches, _sampled_groups(quotes, count)):
+    for piece in pieces:
         clean = cleaning.clean_quotes(quotes.codes.load_panel(piece, with_first_id=True), rules)
         for panel in cleaning.with_carried_prices(clean, rules):
-            regular = _regular(panel)
+            regular = with_regular_prices(panel)
             parts.append(regular if sector is None else regular.select(regular["sector"] == sector))
-    sample = _together(parts)
-    return sample, len(sample) < count
+    sample = _stack_panels(parts)
+    omits_items = len(sample) < quote_count
+    return sample, omits_items
 
 
-def _sampled_groups(quotes: Quotes, count: int) -> int:
-    """Return how many of the first groups to take, to sample about SAMPLED_QUOTES out of ``count`` quotes."""
-    filled = np.flatnonzero(storage.group_sizes(quotes.batches))
-    wanted = max(math.ceil(len(filled) * SAMPLED_QUOTES / count), _FEWEST_SAMPLED_GROUPS)
-    return int(filled[wanted]) if wanted < len(filled) else GROUPS
+def _count_groups_to_sample(quotes: Quotes, quote_count: int) -> int:
+    """Return how many of the first groups to take, to sample about SAMPLED_QUOTES out of ``quote_count`` quotes."""
+    rows_per_group = storage.group_sizes(quotes.batches)
+    filled_groups = np.flatnonzero(rows_per_group)
+    wanted = max(math.ceil(len(filled_groups) * SAMPLED_QUOTES / quote_count), _FEWEST_SAMPLED_GROUPS)
+    # Empty groups do not count, so the sample stops at the first filled group that is not wanted.
+    return int(filled_groups[wanted]) if wanted < len(filled_groups) else GROUPS
 
 
-def _together(panels: list[Panel]) -> Panel:
+def _stack_panels(panels: list[Panel]) -> Panel:
     """Stack panels of different items into one, renumbering the items so that no two share a number."""
-    parts, items = [], 0
+    parts = []
+    items_so_far = 0
     for panel in panels:
-        is_first = np.append(True, ~panel.same_as_previous("item"))[: len(panel)]
-        parts.append(panel.rows | {"item": items + is_first.cumsum()})
-        items += int(is_first.sum())
+        # The slice drops the leading True if the panel is empty.
+        starts_item = np.append(True, ~panel.same_as_previous("item"))[: len(panel)]
+        parts.append(panel.rows | {"item": items_so_far + starts_item.cumsum()})
+        items_so_far += int(starts_item.sum())
     return replace(panels[0], rows=storage.stacked(parts))
 
 
-def _regular(panel: Panel) -> Panel:
-    return without_flagged_sales(panel) if "sale" in panel.rows else panel
-
-
-def _piece_pairs(
+def _pair_piece(
     piece: Piece, codes: Codes, rules: Rules, filters: Filters, dated: bool, folder: str | None
 ) -> Pairs:
     """Clean one piece, replace its flagged sales, and pair its quotes. With ``dated``, each pair keeps its period."""
     clean = cleaning.clean_quotes(codes.load_panel(piece), rules)
     total = Pairs(steps=cleaning.count_steps(clean), dropped=clean.dropped.copy())
-    for panel in map(_regular, cleaning.with_carried_prices(clean, rules)):
-        by_sector = np.bincount(panel["sector"]).tolist() if "sector" in panel.rows else [len(panel)]
-        total.quotes.update(dict(enumerate(by_sector)))
+    for panel in cleaning.with_carried_prices(clean, rules):
+        panel = with_regular_prices(panel)
+        quotes_by_sector = np.bincount(panel["sector"]).tolist() if "sector" in panel.rows else [len(panel)]
+        for sector, count in enumerate(quotes_by_sector):
+            total.quotes[sector] += count
+        # An empty panel has no pairs, but still has its counts of what was left out.
         pairs = pair_quotes(panel, filters, dated) if len(panel) else panel
         total.dropped += pairs.dropped
         if len(pairs):
-            total.adding(_stored(pairs, folder))
+            total.add(_store_by_sector(pairs, folder))
     return total
 
 
-def _stored(pairs: Panel, folder: str | None) -> Pairs:
+def _store_by_sector(pairs: Panel, folder: str | None) -> Pairs:
     """Store pairs by sector, in ``folder`` or else in memory, and return them with their counts and weights."""
     items = 1 + np.count_nonzero(~pairs.same_as_previous("item"))
     changes = np.count_nonzero(pairs["change"] != 0)
     result = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))
     if "time" in pairs.rows:
         result.by_period = period_sums(pairs)
-    sectors = {0: pairs}
+    pairs_by_sector = {0: pairs}
     if "sector" in pairs.rows:
-        positions = pd.Series(pairs["sector"]).groupby(pairs["sector"]).indices
-        sectors = {int(code): pairs.select(rows) for code, rows in positions.items()}
-    for code, part in sectors.items():
-        result.stored[code].append(storage.store(part.rows, folder))
-        result.weights[code] = float(part["weight"].sum()) if "weight" in part.rows else len(part)
+        rows_by_sector = pd.Series(pairs["sector"]).groupby(pairs["sector"]).indices
+        pairs_by_sector = {int(code): pairs.select(rows) for code, rows in rows_by_sector.items()}
+    for code, sector_pairs in pairs_by_sector.items():
+        result.stored[code].append(storage.store(sector_pairs.rows, folder))
+        result.weights[code] = (
+            float(sector_pairs["weight"].sum()) if "weight" in sector_pairs.rows else len(sector_pairs)
+        )
     return result

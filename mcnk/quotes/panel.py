@@ -9,7 +9,8 @@ import numpy as np
 from mcnk.base.arrays import Array
 
 # In logs. Spreadsheets leave noise in the last digits, and single precision in the seventh.
-SAME_PRICE, SAME_SINGLE_PRICE = 1e-9, 4e-6
+SAME_PRICE = 1e-9
+SAME_SINGLE_PRICE = 4e-6
 
 
 @dataclass(frozen=True)
@@ -35,26 +36,27 @@ class Panel:
         return SAME_SINGLE_PRICE if self.single_precision else SAME_PRICE
 
     def without(self, unwanted: Array, reason: str) -> "Panel":
-        """Leave out some quotes, and count them."""
+        """Leave out the quotes that the mask ``unwanted`` marks, and count them in ``dropped`` under ``reason``."""
         count = int(np.count_nonzero(unwanted))
         return self.select(~unwanted).with_count(count, reason) if count else self
 
     def select(self, rows: Array) -> "Panel":
-        """Select or reorder the quotes."""
+        """Select or reorder the quotes, by a mask or by their positions."""
         return replace(self, rows={name: values[rows] for name, values in self.rows.items()})
 
-    def with_count(self, affected: Array | int, what: str) -> "Panel":
-        """Count some quotes that were replaced or left out, given a mask or their number."""
+    def with_count(self, affected: Array | int, reason: str) -> "Panel":
+        """Add to ``dropped[reason]`` some quotes that were replaced or left out, given a mask or their number."""
         count = affected if isinstance(affected, int) else int(np.count_nonzero(affected))
-        return replace(self, dropped=self.dropped + Counter({what: count}))
+        return replace(self, dropped=self.dropped + Counter({reason: count}))
 
     def with_columns(self, **rows: Array) -> "Panel":
         """Replace some of the arrays."""
         return replace(self, rows=self.rows | rows)
 
     def same_as_previous(self, *names: str) -> Array:
-        """Say for each quote but the first whether it has the same values as the quote before."""
-        return reduce(np.logical_and, (self[name][1:] == self[name][:-1] for name in names))
+        """Say for each quote but the first whether it equals the quote before in all the named columns."""
+        same_by_column = (self[name][1:] == self[name][:-1] for name in names)
+        return reduce(np.logical_and, same_by_column)
 
     def follows_previous(self) -> Array:
         """Say for each quote but the first whether it is the same item's, one period after the quote before."""

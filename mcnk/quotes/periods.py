@@ -21,12 +21,19 @@ def period_sums(pairs: Panel) -> pd.DataFrame:
     """Return a row for each period's number: its count of ``pairs``, their ``weight``, the weight of those whose price
     ``changed``, and their weighted sum of log ``change``. Such tables add up over parts of a panel.
     """
-    first = int(pairs["time"].min())
+    first_period = int(pairs["time"].min())
     weight = pairs.rows.get("weight", np.ones(len(pairs)))
     changed = pairs["change"] != 0
-    terms = {"pairs": None, "weight": weight, "changed": weight * changed, "change": weight * pairs["change"]}
-    sums = pd.DataFrame({name: np.bincount(pairs["time"] - first, values) for name, values in terms.items()})
-    return sums.set_axis(sums.index + first)
+    periods_from_first = pairs["time"] - first_period  # np.bincount counts from 0
+    sums = pd.DataFrame(
+        {
+            "pairs": np.bincount(periods_from_first),
+            "weight": np.bincount(periods_from_first, weight),
+            "changed": np.bincount(periods_from_first, weight * changed),
+            "change": np.bincount(periods_from_first, weight * pairs["change"]),
+        }
+    )
+    return sums.set_axis(sums.index + first_period)
 
 
 def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
@@ -36,26 +43,32 @@ def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
     means of frequency and inflation over the year to that period.
     """
     per_year = PER_YEAR[period]
+    # Periods with no pairs get a row for now, with a weight of NaN, so that a year is always as many rows.
     sums = sums.reindex(range(sums.index.min(), sums.index.max() + 1), fill_value=0)
-    total = sums["weight"].where(sums["weight"] > 0)
+    weight = sums["weight"].where(sums["weight"] > 0)
     table = pd.DataFrame(
         {
             "pairs": sums["pairs"].astype(np.int64),
-            "frequency": sums["changed"] / total,
-            "inflation": per_year * sums["change"] / total,
+            "frequency": sums["changed"] / weight,
+            "inflation": per_year * sums["change"] / weight,
         }
     )
-    means = table[["frequency", "inflation"]].rolling(round(per_year), min_periods=1).mean()
-    table = table.join(means.add_prefix("past_year_"))[total > 0]
-    numbers = dates.period_numbers(period)
-    # Carried prices fill periods with no date. Such a period is labelled by the date before it, as "2021-03 +2".
-    latest_date = np.searchsorted(numbers, table.index, side="right") - 1
-    periods_since = (table.index - numbers[latest_date]).tolist()
-    labels = [
-        f"{label} +{gap}" if gap else label
-        for label, gap in zip(dates.labels.take(latest_date).to_pylist(), periods_since, strict=True)
-    ]
-    return table.assign(date=labels)[["date", *table]]
+    past_year_means = table[["frequency", "inflation"]].rolling(round(per_year), min_periods=1).mean()
+    table = table.join(past_year_means.add_prefix("past_year_"))[weight > 0]
+    labels = _period_labels(table.index, dates, period)
+    return table.assign(date=labels)[["date", *table.columns]]
+
+
+def _period_labels(numbers: pd.Index, dates: Dates, period: str) -> list[str]:
+    """Label each numbered period by its last date, as the file writes it.
+
+    Carried prices fill periods with no date. Such a period is labelled by the date before it, as "2021-03 +2".
+    """
+    period_of_date = dates.period_numbers(period)
+    latest_date = np.searchsorted(period_of_date, numbers, side="right") - 1
+    labels = dates.labels.take(latest_date).to_pylist()
+    periods_since = (numbers - period_of_date[latest_date]).tolist()
+    return [f"{label} +{gap}" if gap else label for label, gap in zip(labels, periods_since, strict=True)]
 
 
 def second_regime(
@@ -66,25 +79,28 @@ def second_regime(
     ``table`` is from ``period_table``. With no ``date``, the past year's inflation is compared with ``inflation``.
     """
     if date is not None:
-        chosen = table.index >= _number_of(str(date), dates, period)
+        in_second_regime = table.index >= _split_period_number(str(date), dates, period)
         rule = f"from {date} on"
-        span = f"The pairs end from {table['date'].iloc[0]} to {table['date'].iloc[-1]}."
+        range_in_data = f"The pairs end from {table['date'].iloc[0]} to {table['date'].iloc[-1]}."
     else:
+        assert inflation is not None
         rates = table["past_year_inflation"]
-        chosen = rates.to_numpy() > inflation
-        rule = f"with inflation over the past year above {per_cent(inflation or 0)}"
-        span = f"That inflation runs from {per_cent(rates.min())} to {per_cent(rates.max())}."
-    if chosen.all() or not chosen.any():
+        in_second_regime = rates.to_numpy() > inflation
+        rule = f"with inflation over the past year above {per_cent(inflation)}"
+        range_in_data = f"That inflation runs from {per_cent(rates.min())} to {per_cent(rates.max())}."
+    if in_second_regime.all() or not in_second_regime.any():
+        every_or_no = "every" if in_second_regime.all() else "no"
         raise InputError(
-            f"{'every' if chosen.all() else 'no'} {period} is one {rule}, so there are no two regimes. {span}"
+            f"{every_or_no} {period} is one {rule}, so there are no two regimes. {range_in_data}"
         )
-    return table.index[chosen].to_numpy(), (
-        f"The second regime is the {chosen.sum():,} of {len(table):,} {period}s {rule}; the sizes are the "
+    sentence = (
+        f"The second regime is the {in_second_regime.sum():,} of {len(table):,} {period}s {rule}; the sizes are the "
         "first regime's"
     )
+    return table.index[in_second_regime].to_numpy(), sentence
 
 
-def _number_of(date: str, dates: Dates, period: str) -> int:
+def _split_period_number(date: str, dates: Dates, period: str) -> int:
     """Return the number of the period in which the second regime starts, given the text of --split-date.
 
     ``dates`` are those of the quotes. A calendar date between two of them counts as the later.
@@ -94,12 +110,9 @@ def _number_of(date: str, dates: Dates, period: str) -> int:
         return int(dates.period_numbers(period)[labels.index(date)])
     with errors_located_at("--split-date"):
         is_year = dates.days is not None and len(date) == 4
-        split = read_dates(
-            [Column("--split-date", pa.chunked_array([[date]]))],
-            np.ones(1, bool),
-            None,
-            "year" if is_year else period,
-        )
+        one_cell = Column("--split-date", pa.chunked_array([[date]]))
+        split = read_dates([one_cell], used=np.ones(1, bool), period="year" if is_year else period)
+    # ``days`` is None where periods are only numbered, with no calendar.
     if (split.days is None) != (dates.days is None):
         raise InputError(
             f"--split-date is {date}; write it as the file writes its dates, such as {labels[-1]}."

@@ -61,46 +61,50 @@ def with_role(columns: Mapping[str, Value], role: str) -> dict[str, Value]:
 
 
 def read_tables(
-    sources: Sequence[tuple[str, Source]], options: ReadOptions, take: Callable[[Batch], None]
+    sources: Sequence[tuple[str, Source]], options: ReadOptions, add_batch: Callable[[Batch], None]
 ) -> list[str]:
-    """Hand every batch of rows to ``take``, as columns by role. Return sentences on how the files were read.
+    """Hand every batch of rows to ``add_batch``, as columns by role. Return sentences on how the files were read.
 
     ``sources`` has each file or DataFrame with its name for messages.
     """
-    reading = [f"{len(sources):,} files were joined"] if len(sources) > 1 else []
-    roles: set[str] = set()
+    sentences = [f"{len(sources):,} files were joined"] if len(sources) > 1 else []
+    first_name, _ = sources[0]
+    roles: set[str] = set()  # those of the first batch, which all others must have
     with tqdm(
         desc="reading", unit=" rows", unit_scale=True, disable=not options.progress, leave=False
     ) as bar:
-        for number, (place, batches, layout) in enumerate(_tables(sources, _wanted(options), options), 1):
+        tables = _open_tables(sources, _wanted_columns(options), options)
+        for number, (place, batches, layout) in enumerate(tables, start=1):
             if len(sources) > 1:
-                bar.set_postfix_str(f"table {number:,} of {max(number, len(sources)):,}", refresh=False)
+                table_count = max(number, len(sources))  # a workbook may hold several tables
+                bar.set_postfix_str(f"table {number:,} of {table_count:,}", refresh=False)
             with errors_located_at(place):
                 for columns in _read_ahead(_with_numbers(batches, options.decimal)):
                     roles = roles or set(columns)
                     if columns.keys() != roles:
                         raise InputError(
-                            f"its columns differ from those of {sources[0][0]}. Name them with --id."
+                            f"its columns differ from those of {first_name}. Name them with --id."
                         )
-                    take(columns)
+                    add_batch(columns)
                     bar.update(len(columns["price"].values))
-            if layout and layout not in reading:
-                reading.append(layout)
+            if layout and layout not in sentences:
+                sentences.append(layout)
     pa.default_memory_pool().release_unused()  # Arrow keeps what it has freed, which NumPy cannot use
-    return reading
+    return sentences
 
 
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
     """Parse the next batch in another thread while this one is worked on. The context carries its warnings."""
     context = copy_context()
 
-    def following() -> Batch | None:
+    def next_batch() -> Batch | None:
+        """Parse the next batch, or return None after the last."""
         return context.run(next, batches, None)
 
-    batch = following()
-    with ThreadPoolExecutor(1) as thread:
+    batch = next_batch()
+    with ThreadPoolExecutor(max_workers=1) as thread:
         while batch is not None:
-            coming = thread.submit(following)
+            coming = thread.submit(next_batch)
             yield batch
             batch = coming.result()
 
@@ -120,94 +124,108 @@ def _with_numbers(batches: Iterable[Batch], decimal: str | None) -> Iterator[Bat
         raise InputError("it has no rows.")
 
 
-def _wanted(options: ReadOptions) -> dict[str, WantedColumn]:
+def _wanted_columns(options: ReadOptions) -> dict[str, WantedColumn]:
     """List the columns to read, by role. Several that share a role are "id 0", "id 1" and so on."""
     wanted: dict[str, WantedColumn] = {}
-    for role, given in options.columns.items():
+    for role, given_names in options.columns.items():
         option = _OPTIONS.get(role, f"--{role}")
-        if given is not None and role in ("id", "date"):
-            names = list(given) if isinstance(given, list | tuple) else [given]
+        if given_names is not None and role in ("id", "date"):
+            names = list(given_names) if isinstance(given_names, list | tuple) else [given_names]
             if not names:
                 raise InputError(f"{option} names no column.")
             wanted |= {f"{role} {k}": WantedColumn([name], option) for k, name in enumerate(names)}
-        elif given is not None or role in _USUAL_NAMES:
-            names = list(_USUAL_NAMES[role]) if given is None else [given]
+        elif given_names is not None or role in _USUAL_NAMES:
+            names = list(_USUAL_NAMES[role]) if given_names is None else [given_names]
             wanted[role] = WantedColumn(
                 names, option, numeric=role in _NUMERIC, by_label=role in ("sale", "sector")
             )
-    if "date 1" not in wanted:
+    if "date 1" not in wanted:  # a single date column may hold only months, and need the year beside it
         wanted[YEAR] = WantedColumn(["year"], "--date", required=False)
-    for role, chosen in (("keep", options.keep), ("drop", options.drop)):
-        wanted |= {f"{role} {name}": WantedColumn([name], f"--{role}", by_label=True) for name in chosen}
+    for role, values_by_column in (("keep", options.keep), ("drop", options.drop)):
+        wanted |= {
+            f"{role} {name}": WantedColumn([name], f"--{role}", by_label=True) for name in values_by_column
+        }
     return wanted
 
 
-def _tables(
+def _open_tables(
     sources: Sequence[tuple[str, Source]], wanted: Mapping[str, WantedColumn], options: ReadOptions
 ) -> Iterator[_Table]:
     """Read the files one by one. If the first has no column of dates, look for the dates in their names."""
     for number, (name, source) in enumerate(sources):
         try:
             with errors_located_at(name):
-                table = _one_table(name, source, wanted, options)
+                table = _open_table(name, source, wanted, options)
         except NoHeaderError as error:
             lacks_only_dates = number == 0 and list(error.missing) == list(DATE_NAMES)
-            dated = _dated_by_name(sources, wanted, options) if lacks_only_dates else []
-            if not dated:
+            if not lacks_only_dates:
                 raise
-            yield from dated
+            dated_tables = _tables_dated_by_name(sources, wanted, options)
+            if not dated_tables:
+                raise
+            yield from dated_tables  # these cover all the sources
             return
         yield table
 
 
-def _dated_by_name(
+def _tables_dated_by_name(
     sources: Sequence[tuple[str, Source]], wanted: Mapping[str, WantedColumn], options: ReadOptions
 ) -> list[_Table]:
     """Return the tables of files or sheets that have no date column, each dated by its name, as in 2021-03.csv.
 
     The list is empty if the names hold no dates.
     """
-    undated = {role: want for role, want in wanted.items() if role.split()[0] != "date"}
-    tables: list[tuple[str, str, Iterable[Batch]]] = []
+    wanted_but_dates = {role: column for role, column in wanted.items() if role.split()[0] != "date"}
+    tables: list[tuple[str, str, Iterator[Batch]]] = []
     for name, source in sources:
         with errors_located_at(name):
-            for sheet, batches in read_sheets(source, undated, options.sheet).items():
+            for sheet, batches in read_sheets(source, wanted_but_dates, options.sheet).items():
                 tables.append((name, sheet, batches))
-    with errors_located_at(sources[0][0]):
-        named = dates_in_names([(name, sheet) for name, sheet, _ in tables])
-    if named is None:
+    first_name, _ = sources[0]
+    with errors_located_at(first_name):
+        dates_and_origin = dates_in_names([(name, sheet) for name, sheet, _ in tables])
+    if dates_and_origin is None:
         return []
-    dates, origin = named
-    return [
-        _Table(f"{name}, sheet {sheet}" if sheet else name, _with_date(batches, date, origin, options))
-        for (name, sheet, batches), date in zip(tables, dates, strict=True)
-    ]
+    dates, origin = dates_and_origin
+    dated_tables = []
+    for (name, sheet, batches), date in zip(tables, dates, strict=True):
+        place = f"{name}, sheet {sheet}" if sheet else name
+        dated_tables.append(_Table(place, _with_date_column(batches, date, origin, options)))
+    return dated_tables
 
 
-def _with_date(batches: Iterable[Batch], date: str, origin: str, options: ReadOptions) -> Iterator[Batch]:
+def _with_date_column(
+    batches: Iterable[Batch], date: str, origin: str, options: ReadOptions
+) -> Iterator[Batch]:
     """Yield one table's batches with a date column that holds ``date``. ``origin`` says which name gave it.
 
     Refuse a table in which items repeat so often that it must cover several dates.
     """
     for columns in batches:
+        # For each id column: every row's code, which is -1 for a blank, and the labels that the codes stand for.
         ids = [column.labels(ordered=False) for column in with_role(columns, "id").values()]
         has_id = np.all([codes >= 0 for codes, _ in ids], axis=0)
         items = item_codes([codes[has_id] for codes, _ in ids], [len(labels) for _, labels in ids])
-        if len(items) > 1.5 * len(np.unique(items)) and not (options.keep or options.drop):
+        items_repeat = len(items) > 1.5 * len(np.unique(items))
+        if items_repeat and not (options.keep or options.drop):  # which may yet remove the repeats
             raise InputError(
                 f"its name dates it {date}, but it has several rows for an item. Name the column of dates with "
                 "--date, or every column that identifies an item with --id."
             )
-        yield columns | {"date": Column(origin, pa.chunked_array([pa.repeat(date, len(has_id))]))}
+        row_count = len(has_id)
+        yield columns | {"date": Column(origin, pa.chunked_array([pa.repeat(date, row_count)]))}
 
 
-def _one_table(name: str, source: Source, wanted: Mapping[str, WantedColumn], options: ReadOptions) -> _Table:
+def _open_table(
+    name: str, source: Source, wanted: Mapping[str, WantedColumn], options: ReadOptions
+) -> _Table:
     """Read a table as long or, if it has no column of prices and none was named, as wide."""
     try:
         return _Table(name, read_batches(source, wanted, options.sheet))
     except NoHeaderError as error:
         if options.columns["price"] is not None or "price" not in error.missing:
             raise
+        # If the table is not wide either, the missing column is the error to report.
         try:
             grids = read_grids(source, options.sheet)
         except InputError:

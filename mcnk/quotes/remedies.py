@@ -30,35 +30,35 @@ class Remedies(NamedTuple):
 
 
 def find_remedies(
-    sample: Panel, is_part: bool, filters: Filters, correct_kurtosis: bool, column: str
+    sample: Panel, omits_items: bool, filters: Filters, correct_kurtosis: bool, first_id_column: str
 ) -> Remedies:
     """Return the kurtosis that ``sample`` would have with each option that is not yet in use.
 
-    ``is_part`` says that the sample leaves some items out. ``column`` names the first id column, which is tried as
-    the categories.
+    ``omits_items`` says that the sample is only a part of the panel. The first id column is tried as the categories.
     """
     pairs = pair_quotes(sample, filters)
     sizes = abs(pairs["change"][pairs["change"] != 0])
     kurtosis = {}
 
-    def attempt(option: str, filtered_pairs: Panel, corrected: bool = correct_kurtosis) -> None:
+    def record_kurtosis(option: str, filtered_pairs: Panel, corrected: bool = correct_kurtosis) -> None:
+        """Note the kurtosis of the pairs that an option leaves, unless they have none."""
         with contextlib.suppress(NoAnswerError):
             kurtosis[option] = _kurtosis(filtered_pairs, corrected)
 
     if not filters.longest_sale:
-        attempt("--v-filter 2", pair_quotes(sample, filters._replace(longest_sale=2)))
+        record_kurtosis("--v-filter 2", pair_quotes(sample, filters._replace(longest_sale=2)))
     if len(sizes):
-        cut = float(f"{np.quantile(sizes, 0.99):.2g}")
-        attempt(f"--max-change {cut:g}", pair_quotes(sample, filters._replace(largest=cut)))
+        largest = float(f"{np.quantile(sizes, 0.99):.2g}")  # to two digits, as a user would type it
+        record_kurtosis(f"--max-change {largest:g}", pair_quotes(sample, filters._replace(largest=largest)))
     if filters.smallest < 0.01:
-        attempt("--min-change 0.01", pair_quotes(sample, filters._replace(smallest=0.01)))
-    if "category" not in pairs.rows and column != "the header":
-        attempt(
-            f"--standardize {column}", pair_quotes(sample.with_columns(category=sample["first id"]), filters)
-        )
+        record_kurtosis("--min-change 0.01", pair_quotes(sample, filters._replace(smallest=0.01)))
+    ids_are_in_header = first_id_column == "the header"  # of a wide table, so --standardize cannot name them
+    if "category" not in pairs.rows and not ids_are_in_header:
+        categorised = sample.with_columns(category=sample["first id"])
+        record_kurtosis(f"--standardize {first_id_column}", pair_quotes(categorised, filters))
     if not correct_kurtosis:
-        attempt("--correct-kurtosis", pairs, corrected=True)
-    return Remedies(kurtosis, is_part)
+        record_kurtosis("--correct-kurtosis", pairs, corrected=True)
+    return Remedies(kurtosis, omits_items)
 
 
 def warn_of_sales(sample: Panel, filters: Filters) -> None:
@@ -66,20 +66,24 @@ def warn_of_sales(sample: Panel, filters: Filters) -> None:
 
     A sale is two large changes of one item, which the correction takes for the item's scale.
     """
-    pairs, regular = pair_quotes(sample, filters), pair_quotes(sample, filters._replace(longest_sale=2))
-    share = 1 - np.count_nonzero(regular["change"]) / (np.count_nonzero(pairs["change"]) or 1)
+    pairs = pair_quotes(sample, filters)
+    pairs_without_sales = pair_quotes(sample, filters._replace(longest_sale=2))
+    changes = int(np.count_nonzero(pairs["change"]))
+    regular_changes = np.count_nonzero(pairs_without_sales["change"])
+    share = 1 - regular_changes / max(changes, 1)
     if not filters.longest_sale and share > 0.05:
         with contextlib.suppress(NoAnswerError):
             warn(
                 f"{share:.0%} of the price changes start or end a sale, which --correct-kurtosis mistakes for "
                 "differences between items, so it corrects too much. Remove sales first, with --sale or "
-                f"--v-filter. Uncorrected, the kurtosis is {_kurtosis(pairs, False):.4g}."
+                f"--v-filter. Uncorrected, the kurtosis is {_kurtosis(pairs, corrected=False):.4g}."
             )
 
 
 def _kurtosis(pairs: Panel, corrected: bool) -> float:
+    """Return the kurtosis of the price changes, as --correct-kurtosis would if ``corrected``. Warn of nothing."""
     with collect_warnings():
-        sample = price_change_statistics([StoredRows(pairs.rows)], corrected, draws=0, seed=0)
-    if sample.is_biased:
+        statistics = price_change_statistics([StoredRows(pairs.rows)], corrected, draws=0, seed=0)
+    if statistics.is_biased:
         raise NoAnswerError("the categories are too small for a kurtosis.")
-    return sample.kurtosis
+    return statistics.kurtosis

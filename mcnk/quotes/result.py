@@ -18,7 +18,10 @@ from mcnk.quotes.remedies import Remedies
 from mcnk.quotes.statistics import Statistics
 from mcnk.tables.dates.spacing import PER_YEAR
 
+# The moments in the order of ``Statistics.values``. The last two are there only with a second regime.
 _MEASURED = ("frequency", "std", "kurtosis", "trend_inflation", "second_frequency", "second_trend_inflation")
+_FREQUENCY_COLUMNS = slice(0, None, 4)  # frequency and second_frequency
+_INFLATION_COLUMNS = slice(3, None, 2)  # trend_inflation and second_trend_inflation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,58 +86,65 @@ class QuoteMoments(Printable):
             f"{self.items:,} items, with {self.changes:,} price changes."
         )
         if isinstance(self.moments, Sectors):
-            table = self.moments._report().parts[0]
+            (table,) = self.moments._report().parts  # the table with a row for each sector
         else:
-            meanings = (
-                f"price changes per product a {self.moments.frequency_per}",
-                "of log price changes",
-                "raw: 3 for a normal",
-                "per year",
-                "in the second regime",
-                "in the second regime",
-            )
-            values, errors = moments_by_name(self.moments), self.moments.standard_errors
-            rows = [
-                (key, values[key], errors.get(key), text)
-                for key, text in zip(_MEASURED, meanings, strict=True)
-                if key in values
-            ]
-            table = Table(("moment", "value", "standard error", ""), rows)
-        dropped = (
-            Table(("left out or replaced", "count"), list(self.dropped.items()))
-            if self.dropped
-            else "Nothing was left out."
-        )
+            table = _moments_table(self.moments)
+        dropped: Table | str = "Nothing was left out."
+        if self.dropped:
+            dropped = Table(("left out or replaced", "count"), list(self.dropped.items()))
         advice = [
-            f"{name or 'The kurtosis is high'}: {remedies}" for name, remedies in self._remedies.items()
+            f"{sector or 'The kurtosis is high'}: {remedies}" for sector, remedies in self._remedies.items()
         ]
         return Report(
             f"Moments of {self.moments.name}", [" ".join(self.reading), counts, table, dropped, *advice]
         )
 
 
+def _moments_table(moments: Moments) -> Table:
+    """Lay out a row for each measured moment: its value, its standard error and what it means."""
+    meanings = {
+        "frequency": f"price changes per product a {moments.frequency_per}",
+        "std": "of log price changes",
+        "kurtosis": "raw: 3 for a normal",
+        "trend_inflation": "per year",
+        "second_frequency": "in the second regime",
+        "second_trend_inflation": "in the second regime",
+    }
+    values = moments_by_name(moments)
+    rows = [
+        (name, values[name], moments.standard_errors.get(name), meaning)
+        for name, meaning in meanings.items()
+        if name in values
+    ]
+    return Table(("moment", "value", "standard error", ""), rows)
+
+
 def as_moments(
-    sample: Statistics, period: str, probability: bool, inflation: float | None, name: str
+    statistics: Statistics, period: str, probability: bool, inflation: float | None, name: str
 ) -> Moments:
-    """Bring a sample's statistics, which are per period, to the units of a moments file.
+    """Bring the statistics of price changes, which are per period, to the units of a moments file.
 
     With ``probability``, a share s of prices that change becomes the rate -ln(1 - s). ``inflation`` is the user's
     yearly trend inflation, or None to use the measured one.
     """
-    table: Array = np.vstack([sample.values, sample.draws])
-    # The columns are those of _MEASURED. These two are views, with a column for each regime.
-    shares, means = table[:, 0::4], table[:, 3::2]
+    # Row 0 has the estimates and each other row a bootstrap draw. The columns are those of _MEASURED.
+    table: Array = np.vstack([statistics.values, statistics.draws])
+    # These two are views, with a column for each regime, so changing their units changes the table.
+    frequencies = table[:, _FREQUENCY_COLUMNS]
+    inflation_rates = table[:, _INFLATION_COLUMNS]
     if probability:
-        if shares[0].max() >= 1:
+        if frequencies[0].max() >= 1:
             raise NoAnswerError(
                 "every price changes in every period, so no finite rate gives that probability."
             )
         with np.errstate(divide="ignore", invalid="ignore"):
-            shares[:] = -np.log1p(-shares)
-    means *= PER_YEAR[period]
-    per = _frequency_unit(shares[0], period)
-    shares *= PER_YEAR[period] / PER_YEAR[per]
-    frequency, std, kurtosis, measured_inflation, *second_regime = table[0].tolist()
+            frequencies[:] = -np.log1p(-frequencies)
+    inflation_rates *= PER_YEAR[period]
+    frequency_per = _frequency_unit(frequencies[0], period)
+    frequencies *= PER_YEAR[period] / PER_YEAR[frequency_per]
+    estimates, draws = table[0], table[1:]
+    frequency, std, kurtosis, measured_inflation, *of_second_regime = estimates.tolist()
+    feasible_kurtosis = max(kurtosis, 1.0)  # no distribution has less, though a corrected estimate may
     if std >= 0.999:
         raise NoAnswerError(
             f"the std of log price changes is {std:.3g}, which no model fits. Check the id and the "
@@ -142,8 +152,9 @@ def as_moments(
         )
 
     # Trend inflation that the user gives has no sampling error.
-    errors, correlations = _sampling_errors(table[1:], table.shape[1] if inflation is None else 3)
-    if errors.get("kurtosis", 0) > 2 * max(kurtosis, 1.0):
+    estimated_count = len(estimates) if inflation is None else _MEASURED.index("trend_inflation")
+    errors, correlations = _sampling_errors(draws, count=estimated_count)
+    if errors.get("kurtosis", 0) > 2 * feasible_kurtosis:
         raise NoAnswerError(
             f"the kurtosis is {kurtosis:.3g} with a standard error of {errors['kurtosis']:.3g}, so it rests on a few "
             "items. Remove sales and outliers, with --v-filter or --max-change; or use broader categories."
@@ -153,28 +164,33 @@ def as_moments(
             f"the quotes imply inflation of {measured_inflation:.0%} a year, past the limit of 500%. Check "
             "them, or give --trend-inflation."
         )
-    trend = Percentage(measured_inflation) if inflation is None else inflation
+
+    # Both regimes' inflation is passed as a Percentage, a kind of float, since Moments refuses a bare one past 100%.
+    second_regime = None
+    if of_second_regime:
+        second_frequency, second_inflation = of_second_regime
+        second_regime = Regime(trend_inflation=Percentage(second_inflation), frequency=second_frequency)
     return Moments(
-        frequency,
-        std,
-        max(kurtosis, 1.0),
-        trend,
-        frequency_per=per,
+        frequency=frequency,
+        std=std,
+        kurtosis=feasible_kurtosis,
+        trend_inflation=Percentage(measured_inflation) if inflation is None else inflation,
+        frequency_per=frequency_per,
         name=name,
         standard_errors=errors,
         correlations=correlations,
-        second_regime=Regime(Percentage(second_regime[1]), second_regime[0]) if second_regime else None,
+        second_regime=second_regime,
     )
 
 
-def _frequency_unit(shares: Array, period: str) -> str:
+def _frequency_unit(frequencies: Array, period: str) -> str:
     """Return the unit of time in which to state the frequency, given each regime's price changes per ``period``.
 
     It is the data's period if a moments file allows that and no frequency is above 1. Otherwise it is "year", but a
     yearly frequency under 0.25, which would look like a slip in units, is stated per "month".
     """
-    unit = period if period in PERIODS_PER_YEAR and shares.max() <= 1 else "year"
-    if unit == "year" and shares.min() * PER_YEAR[period] < 0.25:
+    unit = period if period in PERIODS_PER_YEAR and frequencies.max() <= 1 else "year"
+    if unit == "year" and frequencies.min() * PER_YEAR[period] < 0.25:
         return "month"
     return unit
 
@@ -189,10 +205,10 @@ def _sampling_errors(all_draws: Array, count: int) -> tuple[dict[str, float], di
         warn(f"{len(all_draws) - len(draws)} bootstrap draws had too few price changes, and were left out.")
     if len(draws) < 2:
         return {}, {}
-    spread = draws.std(axis=0, ddof=1)
-    varying = [k for k in range(count) if spread[k] > 1e-12]
+    stds = draws.std(axis=0, ddof=1)
+    varying = [k for k in range(count) if stds[k] > 1e-12]
     correlations: dict[str, dict[str, float]] = {}
     for first, second in itertools.combinations(varying, 2):
-        value = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
-        correlations.setdefault(_MEASURED[first], {})[_MEASURED[second]] = float(value)
-    return {_MEASURED[k]: float(spread[k]) for k in varying}, correlations
+        correlation = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
+        correlations.setdefault(_MEASURED[first], {})[_MEASURED[second]] = float(correlation)
+    return {_MEASURED[k]: float(stds[k]) for k in varying}, correlations

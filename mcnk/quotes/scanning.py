@@ -35,6 +35,7 @@ from mcnk.tables.columns.positions import take
 from mcnk.tables.columns.vocabulary import DistinctRows, Vocabulary
 from mcnk.tables.dates.read import Dates, read_dates
 
+# Names such as "log price", "price_ln", "lp", "lnprice" and "logprecio".
 _LOG_NAME = re.compile(r"(^|[\W_])(ln|log)([\W_]|$)|^l(n|og)?p(r|ri[cx]\w*|re\w+)?$", re.I)
 _SAMPLED_PRICES = 2000
 
@@ -43,45 +44,57 @@ class Codes(NamedTuple):
     """What the stored codes stand for.
 
     ``meanings`` has a look-up table for each coded array: from a code to its rank or, for sales, to yes or no.
-    ``ids`` has the number of labels in each id column. ``few_items`` lists the items in order, if each can have a
-    group of its own.
+    ``label_counts`` has the number of labels in each id column. ``few_items`` lists the items in order, if each can
+    have a group of its own.
     """
 
     meanings: Mapping[str, StoredRows]
-    ids: Mapping[str, int]
+    label_counts: Mapping[str, int]
     few_items: Array | None
 
     def load_panel(self, piece: Piece, with_first_id: bool = False) -> Panel:
         """Load a piece, in order of group, item and date. Its prices are in logs, and its times are ranks of dates."""
         rows = piece.rows()
         for name, table in self.meanings.items():
-            rows[name] = take(table.rows()["meaning"], rows[name])
-        ids = [rows.pop(name) for name in self.ids]
-        rows["item"] = item_codes(ids, list(self.ids.values()))
+            # Replace the codes by their meanings.
+            rows[name] = take(table.rows()["meaning"], positions=rows[name])
+        ids = [rows.pop(role) for role in self.label_counts]
+        rows["item"] = item_codes(ids, list(self.label_counts.values()))
         if self.few_items is not None:  # each item is then its own group, so the bootstrap resamples items
-            _, firsts, item = np.unique(rows["item"], return_index=True, return_inverse=True)
-            listed = pd.MultiIndex.from_arrays(list(self.few_items.T))
-            places = listed.get_indexer(pd.MultiIndex.from_arrays([codes[firsts] for codes in ids]))
-            rows["group"] = places.astype(np.int16)[item]
+            rows["group"] = _places_among_items(self.few_items, rows["item"], ids)
         if with_first_id:
             rows["first id"] = ids[0]
         np.log(rows["price"], out=rows["price"])
+        # A blank date has the rank -1.
         return sorted_by_item(Panel(rows).without(rows["time"] < 0, NO_ID_OR_DATE))
 
 
+def _places_among_items(all_items: Array, item: Array, ids: list[Array]) -> Array:
+    """Return, for each quote, the row of ``all_items`` that holds its ids.
+
+    ``all_items`` and ``ids`` have ranks in each id column. ``item`` numbers the quotes' items, so that each is looked
+    up only once.
+    """
+    _, first_quotes, item_of_quote = np.unique(item, return_index=True, return_inverse=True)
+    known_ids = pd.MultiIndex.from_arrays(list(all_items.T))
+    present_ids = pd.MultiIndex.from_arrays([ranks[first_quotes] for ranks in ids])
+    place_of_item = known_ids.get_indexer(present_ids)
+    return place_of_item.astype(np.int16)[item_of_quote]
+
+
 class Quotes(NamedTuple):
-    """The usable rows as stored, and what is known of them all. ``span`` has the ranks of their first and last
-    date, and ``first_id`` names the first id column."""
+    """The usable rows as stored, and what is known of them all."""
 
     batches: list[GroupedRows]
     codes: Codes
     dates: Dates
-    span: tuple[int, int]
+    first_rank: int  # among the dates
+    last_rank: int
     rows_read: int
     dropped: Counter[str]
     single_precision: bool
     sectors: list[str]
-    first_id: str
+    first_id_column: str  # its name in the file
     folder: str | None
 
 
@@ -90,41 +103,43 @@ class Scan:
 
     def __init__(self, options: ReadOptions, collector: Collector) -> None:
         """Start with no rows. The ``collector`` will store the usable ones."""
-        self._options, self._collector = options, collector
+        self._options = options
+        self._collector = collector
         self._items = Items()
-        # The categories and sectors seen so far, and then the dates and the values of --sale, --keep and --drop.
-        self._labels: dict[str, Vocabulary] = defaultdict(Vocabulary)
+        self._vocabularies: dict[str, Vocabulary] = defaultdict(Vocabulary)  # of categories and of sectors
+        # The dates, and the values of --sale, --keep and --drop, seen so far.
         self._distinct: dict[str, DistinctRows] = defaultdict(DistinctRows)
-        # Each column's name in the file, by role; how often each code occurs; and a sample of the prices.
-        self._names: dict[str, str] = {}
-        self._seen: dict[str, Array] = {}
-        self._prices: list[Array] = []
-        self._single_precision, self._has_wanted_row = True, False
-        # The numbers of rows that are not blank, and of negative prices.
-        self._count = self._negative = 0
+        self._column_names: dict[str, str] = {}  # in the file, by role
+        self._code_counts: dict[str, Array] = {}  # how often each date, sale flag and sector occurs
+        self._price_samples: list[Array] = []
+        self._single_precision = True  # until a batch has prices of another type
+        self._has_wanted_row = False
+        self._rows_read = 0  # blank ones aside
+        self._negative_prices = 0
         self._dropped: Counter[str] = Counter()
 
     def add(self, columns: Mapping[str, Column]) -> None:
         """Code a batch of rows, given as columns by role; count and drop the unusable ones; and queue the others."""
-        self._names = self._names or {role: column.name for role, column in columns.items()}
+        self._column_names = self._column_names or {role: column.name for role, column in columns.items()}
         rows, has_id = self._items.encode(with_role(columns, "id"))
-        rows |= self._coded(columns)
-        unwanted = self._unwanted(columns)
+        rows |= self._encode(columns)
+        unwanted = self._unwanted_rows(columns)
         has_price = ~np.isnan(rows["price"])
         is_blank = ~has_price & ~has_id
-        self._count += len(is_blank) - int(np.count_nonzero(is_blank))
-        self._note("priced dates", rows["time"], has_price & ~unwanted)
+        self._rows_read += len(is_blank) - int(np.count_nonzero(is_blank))
+        self._count_codes("priced dates", rows["time"], where=has_price & ~unwanted)
 
         # Blank rows are no quotes, so they are left out uncounted.
-        panel = Panel(rows | {"item": has_id})
+        panel = Panel(rows | {"item": has_id})  # items have no numbers yet, and usable_quotes needs only this
         left_out = unwanted | is_blank
         if left_out.any():
             panel = panel.select(~left_out).with_count(unwanted & ~is_blank, UNWANTED)
-        self._negative += int(np.count_nonzero(panel["price"] < 0))
+        self._negative_prices += int(np.count_nonzero(panel["price"] < 0))
         panel = usable_quotes(panel)
         self._dropped += panel.dropped
-        for name in panel.rows.keys() & {"time", "sector"}:
-            self._note(name, panel[name])
+        self._count_codes("time", panel["time"])
+        if "sector" in panel.rows:
+            self._count_codes("sector", panel["sector"])
         rows = {name: values for name, values in panel.rows.items() if name != "item"}
         self._items.record_items(rows)
         self._collector.add(rows)
@@ -134,98 +149,122 @@ class Scan:
 
         Faults that only all the rows together can show, such as prices that look like logs, are refused here.
         """
-        batches, folder = self._collector.finish(), self._collector.folder()
+        batches = self._collector.finish()
+        folder = self._collector.folder()
         if several_files:
-            self._items.warn_of_leading_zeros(self._names)
+            self._items.warn_of_leading_zeros(self._column_names)
         self._refuse_unannounced_logs()
-        self._check_choices()
-        dates = self._dates()
-        meanings = {"time": dates.ranks} | {name: labels.ranks() for name, labels in self._labels.items()}
+        self._check_keep_and_drop()
+        dates = self._parse_dates()
+        meanings = {"time": dates.ranks}
+        for name, vocabulary in self._vocabularies.items():
+            meanings[name] = vocabulary.ranks()
         if "sale" in self._distinct:
-            meanings["sale"] = self._sales()
-        if self._negative > 5 + (self._count - self._dropped[UNWANTED]) / 50:
+            meanings["sale"] = self._sale_flags()
+        wanted_rows = self._rows_read - self._dropped[UNWANTED]
+        if self._negative_prices > 5 + wanted_rows / 50:  # over 2%, and more than a handful
             warn("many prices are negative. If they are logs, give --log-prices.")
-        ranks = dates.ranks[np.flatnonzero(self._seen["time"])]
-        if not (ranks >= 0).any():
+        used_date_codes = np.flatnonzero(self._code_counts["time"])
+        date_ranks = dates.ranks[used_date_codes]
+        date_ranks = date_ranks[date_ranks >= 0]  # a blank date has -1
+        if not len(date_ranks):
             raise InputError("it has no quote with an id, a date and a positive price.")
         id_ranks, few_items = self._items.ranked()
-        tables = {
-            name: storage.store({"meaning": values}, folder) for name, values in (meanings | id_ranks).items()
-        }
+        meanings |= id_ranks
+        codes = Codes(
+            meanings={name: storage.store({"meaning": values}, folder) for name, values in meanings.items()},
+            label_counts={role: len(ranks) for role, ranks in id_ranks.items()},
+            few_items=few_items,
+        )
+        first_id_role = next(iter(id_ranks))
         return Quotes(
             batches=batches,
-            codes=Codes(tables, {name: len(values) for name, values in id_ranks.items()}, few_items),
+            codes=codes,
             dates=dates._replace(ranks=np.zeros(0)),  # the ranks are stored with the codes
-            span=(int(ranks[ranks >= 0].min()), int(ranks.max())),
-            rows_read=self._count,
+            first_rank=int(date_ranks.min()),
+            last_rank=int(date_ranks.max()),
+            rows_read=self._rows_read,
             dropped=self._dropped,
             single_precision=self._single_precision,
-            sectors=self._sectors(),
-            first_id=self._names[next(iter(id_ranks))],
+            sectors=self._sector_names(),
+            first_id_column=self._column_names[first_id_role],
             folder=folder,
         )
 
-    def _coded(self, columns: Mapping[str, Column]) -> Rows:
+    def _encode(self, columns: Mapping[str, Column]) -> Rows:
         """Return a batch as arrays: prices in levels, weights, and codes for dates, sales, categories and sectors."""
         date_columns = list(with_role(columns, "date").values())
-        rows = {"price": self._levels(columns["price"]), "time": self._distinct["date"].codes(date_columns)}
+        rows = {
+            "price": self._prices_in_levels(columns["price"]),
+            "time": self._distinct["date"].codes(date_columns),
+        }
         if "weight" in columns:
             rows["weight"] = columns["weight"].numbers()
         if "sale" in columns:
-            rows["sale"] = self._labelled("sale", columns["sale"])
-            self._note("sale", rows["sale"])
+            rows["sale"] = self._encode_labels("sale", columns["sale"])
+            self._count_codes("sale", rows["sale"])
         for name in ("category", "sector"):
             if name in columns:
-                codes, labels = columns[name].labels()
-                rows[name] = self._labels[name].codes(labels)[codes]
+                batch_codes, labels = columns[name].labels()
+                panel_codes = self._vocabularies[name].codes(labels)  # the same in every batch
+                rows[name] = panel_codes[batch_codes]
         return rows
 
-    def _labelled(self, role: str, column: Column) -> Array:
-        """Code a column whose values may be labels with numbers behind them, as in a Stata file."""
-        return self._distinct[role].codes([column, column.codes or column])
+    def _encode_labels(self, role: str, column: Column) -> Array:
+        """Remember a column's distinct values, and return a code for each row.
 
-    def _values(self, role: str) -> Column:
-        """Return the distinct values that ``_labelled`` has seen."""
-        labels, codes = self._distinct[role].columns()
-        return labels if labels.values.equals(codes.values) else replace(labels, codes=codes)
+        A value may be a label with a number behind it, as in a Stata file, so both are remembered. Any other column
+        stands in for its own numbers.
+        """
+        numbers_behind = column.codes or column
+        return self._distinct[role].codes([column, numbers_behind])
 
-    def _note(self, what: str, codes: Array, chosen: Array | None = None) -> None:
-        """Add to ``_seen[what]`` how often each code occurs, in all rows or in those that the mask ``chosen`` marks."""
-        earlier = self._seen.get(what, np.zeros(0, int))
-        counts = np.bincount(
-            codes if chosen is None or chosen.all() else codes[chosen], minlength=len(earlier)
-        )
-        counts[: len(earlier)] += earlier
-        self._seen[what] = counts
+    def _distinct_values(self, role: str) -> Column:
+        """Return the distinct values seen so far in a role's column, with the numbers behind them if they have any."""
+        labels, numbers_behind = self._distinct[role].columns()
+        if labels.values.equals(numbers_behind.values):
+            return labels
+        return replace(labels, codes=numbers_behind)
 
-    def _choices(self) -> list[tuple[str, str, list[str]]]:
+    def _count_codes(self, name: str, codes: Array, where: Array | None = None) -> None:
+        """Add to ``_code_counts[name]`` how often each code occurs, in all rows or in those that ``where`` marks."""
+        if where is not None and not where.all():  # selecting every row would be a needless copy
+            codes = codes[where]
+        earlier_counts = self._code_counts.get(name, np.zeros(0, int))
+        counts = np.bincount(codes, minlength=len(earlier_counts))
+        counts[: len(earlier_counts)] += earlier_counts  # this batch may have brought new codes
+        self._code_counts[name] = counts
+
+    def _keep_and_drop(self) -> list[tuple[str, str, list[str]]]:
         """List the option, the column's role and the values of each --keep and --drop."""
         keep = [("keep", f"keep {name}", values) for name, values in self._options.keep.items()]
         return keep + [("drop", f"drop {name}", values) for name, values in self._options.drop.items()]
 
-    def _unwanted(self, columns: Mapping[str, Column]) -> Array:
+    def _unwanted_rows(self, columns: Mapping[str, Column]) -> Array:
         """Mark the rows of a batch that --keep or --drop leaves out."""
         unwanted = np.zeros(len(columns["price"].values), bool)
-        for option, role, values in self._choices():
-            self._labelled(role, columns[role])  # for _check_choices
+        for option, role, values in self._keep_and_drop():
+            self._encode_labels(role, columns[role])  # only to remember the values, for _check_keep_and_drop
             matches = columns[role].is_among(values)
             unwanted |= matches if option == "drop" else ~matches
         self._has_wanted_row |= not unwanted.all()
         return unwanted
 
-    def _check_choices(self) -> None:
+    def _check_keep_and_drop(self) -> None:
         """Refuse or announce values of --keep and --drop that no row has."""
-        for option, role, values in self._choices():
-            self._values(role).is_among_checked(values, f"--{option}")
+        for option, role, values in self._keep_and_drop():
+            values_seen = self._distinct_values(role)
+            values_seen.is_among_checked(values, f"--{option}")  # called only for its warning or error
         if not self._has_wanted_row:
             raise InputError("--keep and --drop leave no row.")
 
-    def _levels(self, column: Column) -> Array:
+    def _prices_in_levels(self, column: Column) -> Array:
         """Return a batch's prices in levels. Unless they are declared to be logs, keep a sample to check for that."""
         prices = column.numbers()
         self._single_precision &= column.values.type == pa.float32()
         if not self._options.log_prices:
-            self._prices.append(prices[:: 1 + len(prices) // _SAMPLED_PRICES].copy())
+            stride = 1 + len(prices) // _SAMPLED_PRICES
+            self._price_samples.append(prices[::stride].copy())  # a view would keep the whole batch in memory
             return prices
         largest = np.nanmax(abs(prices), initial=0)
         if largest > 50:
@@ -239,52 +278,64 @@ class Scan:
         """
         if self._options.log_prices is not None:
             return
-        prices, name = np.concatenate(self._prices), self._names["price"]
-        sample = np.unique(prices[:: 1 + len(prices) // (_SAMPLED_PRICES + 1)])
+        name = self._column_names["price"]
+        prices = np.concatenate(self._price_samples)
+        stride = 1 + len(prices) // (_SAMPLED_PRICES + 1)
+        sample = np.unique(prices[::stride])
         sample = sample[np.isfinite(sample)]
-        could_be_logs = len(sample) > 10 and -4 < sample[0] < sample[-1] < 20
-        hidden = could_be_logs and _in_cents(np.exp(sample)) and not _in_cents(sample)
-        if hidden or _LOG_NAME.search(name):
+        # Logs from -4 to 20 are prices from 2 cents to 500 million.
+        could_be_logs = len(sample) > 10 and sample.min() > -4 and sample.max() < 20
+        look_like_logs = (
+            could_be_logs and _mostly_whole_cents(np.exp(sample)) and not _mostly_whole_cents(sample)
+        )
+        if look_like_logs or _LOG_NAME.search(name):
             raise InputError(
-                f"the column {name} looks like logs of prices, by its {'values' if hidden else 'name'}. Say "
+                f"the column {name} looks like logs of prices, by its {'values' if look_like_logs else 'name'}. Say "
                 "whether it is, with --log-prices or --no-log-prices."
             )
 
-    def _dates(self) -> Dates:
-        """Parse the distinct dates seen, marking as used those of wanted rows that have a price."""
-        columns = dict(zip(with_role(self._names, "date"), self._distinct["date"].columns(), strict=True))
-        named = list(columns.values())
-        used = np.zeros(len(named[0].values), bool)
-        used[np.flatnonzero(self._seen["priced dates"])] = True
+    def _parse_dates(self) -> Dates:
+        """Parse the distinct dates seen. Only those of wanted rows that have a price must be readable."""
+        roles = with_role(self._column_names, "date")
+        distinct_by_role = dict(zip(roles, self._distinct["date"].columns(), strict=True))
+        columns = list(distinct_by_role.values())
+        has_price = np.zeros(len(columns[0].values), bool)
+        has_price[np.flatnonzero(self._code_counts["priced dates"])] = True
+        date_columns = _date_columns(columns, year=distinct_by_role.get(YEAR))
         return read_dates(
-            _date_columns(named, columns.get(YEAR)), used, self._options.date_order, self._options.period
+            date_columns, used=has_price, order=self._options.date_order, period=self._options.period
         )
 
-    def _sales(self) -> Array:
+    def _sale_flags(self) -> Array:
         """Say for each code of the sale column whether it marks a sale, and warn if most quotes are sales."""
-        column, values = self._values("sale"), self._options.sale_values
-        flags = column.is_among_checked(values, "--sale-value") if values else column.flags()
-        counts = self._seen["sale"]
-        share = counts @ flags[: len(counts)] / counts.sum()
+        column = self._distinct_values("sale")
+        sale_values = self._options.sale_values
+        marks_sale = column.is_among_checked(sale_values, "--sale-value") if sale_values else column.flags()
+        quotes_per_code = self._code_counts["sale"]
+        flagged_quotes = quotes_per_code @ marks_sale[: len(quotes_per_code)]
+        share = flagged_quotes / quotes_per_code.sum()
         if share > 0.5:
             warn(f"{share:.0%} of the quotes are flagged as sales. Is the flag the wrong way round?")
-        return flags
+        return marks_sale
 
-    def _sectors(self) -> list[str]:
+    def _sector_names(self) -> list[str]:
         """Return the sectors' names, sorted, or an empty list if there is no such column. Refuse too many."""
-        if "sector" not in self._labels:
+        if "sector" not in self._vocabularies:
             return []
-        count = np.count_nonzero(self._seen["sector"])
+        count = np.count_nonzero(self._code_counts["sector"])
         if count > MAX_SECTORS:
             raise InputError(
                 f"the column has {count:,} sectors, and the limit is {MAX_SECTORS}. Use broader ones."
             )
-        texts = self._labels["sector"].texts
+        texts = self._vocabularies["sector"].texts
         return texts.take(pc.sort_indices(texts)).to_pylist()
 
 
-def _in_cents(values: Array) -> bool:
-    return bool(np.mean(abs(100 * values - np.round(100 * values)) < 0.05) > 0.9)
+def _mostly_whole_cents(values: Array) -> bool:
+    """Say whether over 90% of the values are within a twentieth of a cent of a whole number of cents."""
+    cents = 100 * values
+    is_whole = abs(cents - np.round(cents)) < 0.05
+    return bool(is_whole.mean() > 0.9)
 
 
 def _date_columns(named: list[Column], year: Column | None) -> list[Column]:
@@ -299,13 +350,14 @@ def _date_columns(named: list[Column], year: Column | None) -> list[Column]:
     part_codes, part_labels = part.labels()
     year_codes, year_labels = year.labels()
     part_texts, year_texts = part_labels.to_pylist(), year_labels.to_pylist()
+    # Such as "3", "2021" or "2021.0".
     are_numbers = all(re.fullmatch(r"\d{1,4}(\.0)?", text) for text in (*part_texts, *year_texts))
-    if len(part_texts) > 53 or not are_numbers:
+    if len(part_texts) > 53 or not are_numbers:  # a year has at most 53 weeks
         return [part]
     has_both = (year_codes >= 0) & (part_codes >= 0)
-    pairs = set(zip(year_codes[has_both].tolist(), part_codes[has_both].tolist(), strict=True))
+    code_pairs = set(zip(year_codes[has_both].tolist(), part_codes[has_both].tolist(), strict=True))
     dates = sorted(
-        (float(year_texts[year_code]), float(part_texts[part_code])) for year_code, part_code in pairs
+        (float(year_texts[year_code]), float(part_texts[part_code])) for year_code, part_code in code_pairs
     )
     parts_in_order = [number for _, number in dates]
     starts_again = any(later <= earlier for earlier, later in pairwise(parts_in_order))

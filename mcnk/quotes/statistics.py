@@ -9,7 +9,7 @@ the sums.
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -37,26 +37,27 @@ _NOTABLE_BIAS, _NOTABLE_NOISE = 0.05, 0.1  # as shares of the kurtosis
 
 
 class Statistics(NamedTuple):
-    """``values`` are the share of prices that change, std, kurtosis, and the mean change over all pairs; and with
-    a second regime, its share and its mean change.
-    ``draws`` has one row of them for each bootstrap draw. ``sizes`` and ``weights`` bin the changes finely.
-    ``is_biased`` says that categories are too small for the kurtosis to be trusted."""
+    """The moments of price changes, per period, with bootstrap draws of them and a fine histogram of the changes."""
 
+    # The share of prices that change, std, kurtosis, and the mean change over all pairs. A second regime adds its
+    # share and its mean change.
     values: Array
-    draws: Array
-    sizes: Array
-    weights: Array
-    is_biased: bool = False
+    draws: Array  # a row like ``values`` for each bootstrap draw
+    sizes: Array  # the mean log change in each bin of the histogram
+    weights: Array  # the weight of the changes in each bin
+    is_biased: bool = False  # whether categories are too small for the kurtosis to be trusted
 
     @property
     def std(self) -> float:
         """The std of log price changes."""
-        return float(self.values[1])
+        _share, std, *_ = self.values
+        return float(std)
 
     @property
     def kurtosis(self) -> float:
-        """Their raw kurtosis."""
-        return float(self.values[2])
+        """The kurtosis of log price changes: 3 for a normal distribution, so not the excess kurtosis."""
+        _share, _std, kurtosis, *_ = self.values
+        return float(kurtosis)
 
 
 def price_change_statistics(
@@ -74,79 +75,119 @@ def price_change_statistics(
     ``second_regime`` lists periods that are set apart, of which only the frequency and the mean change are measured.
     """
     workers = workers or Workers()
-    whole = reduce(Description.merged_with, workers.map("averaging", describe_piece, pieces, second_regime))
-    table = whole.categories
-    changes = int(table.changes.sum())
-    if second_regime is not None and not whole.second_regime_changes:
-        raise NoAnswerError("no price changes in the second regime. Move the split.")
-    if changes < 2 or whole.largest - whole.smallest < 1e-9:
-        raise NoAnswerError(
-            f"{whole.pairs:,} pairs hold {changes:,} price changes, and moments need changes of different sizes."
-        )
-    centres = _centres(table, whole.has_categories, workers.folder)
-    by_piece = workers.map(
-        "summing", sum_piece, pieces, second_regime, centres, correct_kurtosis, workers.folder
+
+    # The first pass finds the means and stds by which to standardise the changes.
+    describe = partial(describe_piece, second_regime=second_regime)
+    description = reduce(Description.merged_with, workers.map(describe, pieces, label="averaging"))
+    _check_enough_changes(description, has_second_regime=second_regime is not None)
+    by_category = description.categories
+    centres = _centres_and_scales(by_category, description.has_categories, workers.folder)
+
+    # The second pass sums powers of the changes, by group of items.
+    add_up = partial(
+        sum_piece,
+        second_regime=second_regime,
+        centres=centres,
+        correct_kurtosis=correct_kurtosis,
+        folder=workers.folder,
     )
-    sums = reduce(Sums.merged_with, by_piece)
-    by_group, is_biased = sums.by_group, False
+    sums = reduce(Sums.merged_with, workers.map(add_up, pieces, label="summing"))
+    by_group = sums.by_group
+
+    # Small categories need a third pass, over their changes alone, to free the kurtosis of bias.
+    is_biased = False
     if centres.small_changes:
+        small_pieces = storage.split_into_pieces(sums.small_category_changes)
         small_terms = workers.map(
-            "halving", small_category_terms, storage.split_into_pieces(sums.small), centres
+            partial(small_category_terms, centres=centres), small_pieces, label="halving"
         )
-        terms = reduce(TermSums.merged_with, small_terms, sums.terms)
-        totals = Totals.from_table(by_group, correct_kurtosis)
-        is_biased = _warn_of_bias(terms, table, sums.fourth / totals.usable.sum(), correct_kurtosis)
+        terms = reduce(TermSums.merged_with, small_terms, sums.large_category_terms)
+        totals = Totals.from_table(by_group, is_corrected=correct_kurtosis)
+        plain_kurtosis = sums.fourth_powers / totals.usable.sum()
+        is_biased = _warn_of_bias(terms, by_category, plain_kurtosis, correct_kurtosis)
         if not correct_kurtosis:
             by_group = totals._replace(kurtosis=terms.by_group.T).table()
 
     is_corrected = correct_kurtosis or centres.small_changes > 0
-    values = _moments(by_group.sum(axis=0), is_corrected)
+    values = _moments_from_sums(by_group.sum(axis=0), is_corrected)
     if not np.isfinite(values).all():
         raise NoAnswerError("the correction of kurtosis needs items that change their price at least twice.")
-    weights, standardised_sums = sums.histogram[:, sums.histogram[0] > 0]
-    scale = values[1] if whole.has_categories else 1  # the std brings standardised changes back to logs
-    sizes = np.average(table.mean, weights=table.weight) + scale * standardised_sums / weights
-    resampled = _bootstrap(by_group[sums.items > 0], int(sums.items.sum()), is_corrected, draws, seed)
-    return Statistics(values, resampled, sizes, weights, is_biased)
+    _share, std, *_ = values
+    sizes, weights = _histogram_in_logs(sums.histogram, description, std)
+    has_items = sums.items > 0
+    resampled = _bootstrap(
+        by_group[has_items], items=int(sums.items.sum()), is_corrected=is_corrected, draws=draws, seed=seed
+    )
+    return Statistics(values=values, draws=resampled, sizes=sizes, weights=weights, is_biased=is_biased)
 
 
-def _centres(table: Categories, has_categories: bool, folder: str | None) -> Centres:
+def _check_enough_changes(description: Description, has_second_regime: bool) -> None:
+    """Refuse pairs that lack price changes of two different sizes, or whose second regime has no change."""
+    if has_second_regime and not description.second_regime_changes:
+        raise NoAnswerError("no price changes in the second regime. Move the split.")
+    changes = int(description.categories.changes.sum())
+    if changes < 2 or description.largest - description.smallest < 1e-9:
+        raise NoAnswerError(
+            f"{description.pairs:,} pairs hold {changes:,} price changes, and moments need changes of different sizes."
+        )
+
+
+def _histogram_in_logs(histogram: Array, description: Description, std: float) -> tuple[Array, Array]:
+    """Return the mean log price change and the weight in each bin that is not empty.
+
+    ``histogram`` has two rows: each bin's weight, and its weighted sum of standardised changes. Standardising took out
+    the mean and, only if there are categories, divided by the std. This undoes it.
+    """
+    all_weights, _ = histogram
+    weights, standardised_sums = histogram[:, all_weights > 0]
+    mean = np.average(description.categories.mean, weights=description.categories.weight)
+    scale = std if description.has_categories else 1
+    return mean + scale * standardised_sums / weights, weights
+
+
+def _centres_and_scales(by_category: Categories, has_categories: bool, folder: str | None) -> Centres:
     """Return the mean and std by which each category's changes are standardised, and mark the small categories.
 
     Categories with too few changes, or all alike, are marked as unusable, with a warning.
     """
-    std = np.sqrt(table.variance)
+    std = np.sqrt(by_category.variance)
     if not has_categories:
-        return Centres(None, float(table.mean[0]), float(std[0]))
-    usable = (table.changes >= _FEWEST_IN_CATEGORY) & (std > 1e-9)
+        # All the changes are one category.
+        return Centres(table=None, mean=float(by_category.mean[0]), std=float(std[0]))
+    usable = (by_category.changes >= _FEWEST_IN_CATEGORY) & (std > 1e-9)
     if not usable.any():
         raise NoAnswerError(
             f"no category has {_FEWEST_IN_CATEGORY} price changes of different sizes. Use broader ones."
         )
     if not usable.all():
         warn(
-            f"std and kurtosis leave out {table.changes[~usable].sum():,.0f} changes, in categories that "
+            f"std and kurtosis leave out {by_category.changes[~usable].sum():,.0f} changes, in categories that "
             f"have under {_FEWEST_IN_CATEGORY}, or all alike."
         )
-    is_small = usable & (table.changes < categories.MANY)
+    is_small = usable & (by_category.changes < categories.MANY)
     rows = {
-        "code": table.code,
-        "mean": table.mean,
-        "std": std.clip(1e-9),
+        "code": by_category.code,
+        "mean": by_category.mean,
+        "std": std.clip(min=1e-9),  # unusable categories are divided by theirs too, before they get no weight
         "usable": usable,
         "small": is_small,
+        "correction": by_category.variance_correction,
     }
-    stored = storage.store(rows | {"correction": table.variance_correction}, folder)
+    stored = storage.store(rows, folder)
     if not is_small.any():
-        return Centres(stored)
-    pooled = np.sqrt(table.squares[is_small].sum() / table.weight[is_small].sum())
-    return Centres(stored, std=float(pooled), small_changes=int(table.changes[is_small].sum()))
+        return Centres(table=stored)
+    pooled_std = np.sqrt(by_category.squares[is_small].sum() / by_category.weight[is_small].sum())
+    return Centres(
+        table=stored, std=float(pooled_std), small_changes=int(by_category.changes[is_small].sum())
+    )
 
 
-def _warn_of_bias(terms: TermSums, table: Categories, plain: float, correct_kurtosis: bool) -> bool:
+def _warn_of_bias(
+    terms: TermSums, by_category: Categories, plain_kurtosis: float, correct_kurtosis: bool
+) -> bool:
     """Warn if small categories may leave the kurtosis far off, and return whether they do.
 
-    ``plain`` is the kurtosis of the standardised changes with no correction, and ``terms`` give the corrected one.
+    ``plain_kurtosis`` is that of the standardised changes with no correction, and ``terms`` give the corrected one.
     """
     totals = terms.by_group.sum(axis=0)
     if not (totals > 0).all():
@@ -155,35 +196,38 @@ def _warn_of_bias(terms: TermSums, table: Categories, plain: float, correct_kurt
         )
     fourth, squared_variance, _ = totals
     kurtosis = fourth / squared_variance
-    counts = np.sort(table.changes)
-    typical = counts[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
-    small = f"the typical price change is one of {typical:,.0f} in its category"
+    # The size of the category that holds the median change.
+    counts = np.sort(by_category.changes)
+    typical_count = counts[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
+    how_small = f"the typical price change is one of {typical_count:,.0f} in its category"
     if correct_kurtosis:
-        is_biased = bool(plain < (1 - _NOTABLE_BIAS) * kurtosis)
+        is_biased = bool(plain_kurtosis < (1 - _NOTABLE_BIAS) * kurtosis)
         if is_biased:
             warn(
-                f"{small}, and standardising so few lowers a kurtosis, here by about {1 - plain / kurtosis:.0%}. With "
-                "--correct-kurtosis that bias stays. Use one of the two options, or broader categories."
+                f"{how_small}, and standardising so few lowers a kurtosis, here by about "
+                f"{1 - plain_kurtosis / kurtosis:.0%}. With --correct-kurtosis that bias stays. Use one of the two "
+                "options, or broader categories."
             )
         return is_biased
-    noise = categories.relative_standard_error(totals, terms.products)
-    if noise > _NOTABLE_NOISE:
+    relative_error = categories.relative_standard_error(totals, terms.products)
+    if relative_error > _NOTABLE_NOISE:
         warn(
-            f"{small}. Standardised plainly, their kurtosis is {plain:.3g}; corrected for the bias of small "
-            f"samples, it is {kurtosis:.3g}. That rests on few large changes, so it may be off by {noise:.0%} or "
-            "more, and is more often too low than too high. Use broader categories, or more quotes."
+            f"{how_small}. Standardised plainly, their kurtosis is {plain_kurtosis:.3g}; corrected for the "
+            f"bias of small samples, it is {kurtosis:.3g}. That rests on few large changes, so it may be off by "
+            f"{relative_error:.0%} or more, and is more often too low than too high. Use broader categories, or "
+            "more quotes."
         )
-    return noise > _NOTABLE_NOISE
+    return relative_error > _NOTABLE_NOISE
 
 
-def _moments(sums: Array, is_corrected: bool) -> Array:
+def _moments_from_sums(sums: Array, is_corrected: bool) -> Array:
     """Turn sums laid out as in ``Totals.table`` into the share of prices that change, std, kurtosis and mean change.
 
     A second regime adds its share and mean change, and several rows of sums give as many rows of moments.
     ``is_corrected`` says that the sums hold the three terms of a corrected kurtosis, and not four raw powers.
     """
     totals = Totals.from_table(sums, is_corrected)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):  # a draw with too few changes gives NaN, and is left out later
         if is_corrected:
             fourth, by_square, even = totals.kurtosis
             # The last factor is 1 in the sample. The cap bears only on a draw that lacks an item with huge changes.
@@ -207,11 +251,11 @@ def _bootstrap(sums: Array, items: int, is_corrected: bool, draws: int, seed: in
     if draws and items < _FEWEST_ITEMS:
         warn(f"there are {items} items, and standard errors need {_FEWEST_ITEMS}.")
     if not draws or items < _FEWEST_ITEMS:
-        return _moments(sums[:0], is_corrected)
+        return _moments_from_sums(sums[:0], is_corrected)  # no rows, but the right number of columns
     rng = np.random.default_rng(seed)
     groups = len(sums)
     totals = []
     for _ in range(draws):
         times_drawn = np.bincount(rng.integers(groups, size=groups), minlength=groups)
         totals.append(times_drawn @ sums)
-    return _moments(np.array(totals), is_corrected)
+    return _moments_from_sums(np.array(totals), is_corrected)

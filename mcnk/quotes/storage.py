@@ -6,6 +6,7 @@ their id. A piece is a run of whole groups, of about PIECE_ROWS rows, and is wha
 
 import os
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 from uuid import uuid4
 
@@ -27,21 +28,22 @@ PIECE_ROWS = 1_000_000
 class StoredRows(NamedTuple):
     """Arrays of one length, or the path of the file that holds them."""
 
-    place: Rows | str
+    rows_or_path: Rows | str
 
     def rows(self, start: int = 0, stop: int | None = None) -> Rows:
         """Return the arrays by name, from row ``start`` up to ``stop``, to be read and not changed.
 
         Only that part of a file is loaded.
         """
-        if not isinstance(self.place, str):
-            return {name: values[start:stop] for name, values in self.place.items()}
+        if not isinstance(self.rows_or_path, str):
+            return {name: values[start:stop] for name, values in self.rows_or_path.items()}
+        path = self.rows_or_path
         try:
-            with pa.memory_map(self.place) as file:
-                batch = pa.ipc.open_file(file).get_batch(0)[start:stop]
+            with pa.memory_map(path) as file:
+                batch = pa.ipc.open_file(file).get_batch(0)[start:stop]  # ``store`` writes a single batch
         except FileNotFoundError:
             raise InputError(
-                f"the temporary file {self.place} cannot be found. If workers run on other machines, set the "
+                f"the temporary file {path} cannot be found. If workers run on other machines, set the "
                 "environment variable TMPDIR to a folder that they share with this one."
             ) from None
         return _as_rows(batch)
@@ -55,7 +57,9 @@ def store(rows: Rows, folder: str | None) -> StoredRows:
     """Write rows to a new file in a folder. With no folder, they stay in memory."""
     if folder is None:
         return StoredRows(rows)
-    path, batch = os.path.join(folder, f"{uuid4().hex}.arrow"), pa.RecordBatch.from_pydict(rows)
+    path = os.path.join(folder, f"{uuid4().hex}.arrow")
+    batch = pa.RecordBatch.from_pydict(rows)
+    # writing_in explains a failure, such as a full disk, and names the temporary folder that the user can move.
     with writing_in(os.path.dirname(folder)), open(path, "wb") as file:
         with pa.ipc.new_file(file, batch.schema) as writer:
             writer.write_batch(batch)
@@ -72,7 +76,8 @@ def stacked(parts: Sequence[Rows]) -> Rows:
 
 def reordered(rows: Rows, order: Array) -> Rows:
     """Return rows in the order that a sort has found, to be read and not changed."""
-    return _as_rows(pc.take(pa.RecordBatch.from_pydict(rows), pa.array(order), boundscheck=False))
+    batch = pa.RecordBatch.from_pydict(rows)  # Arrow picks rows more quickly than NumPy
+    return _as_rows(pc.take(batch, pa.array(order), boundscheck=False))
 
 
 class GroupedRows(NamedTuple):
@@ -85,7 +90,8 @@ class GroupedRows(NamedTuple):
 def store_by_group(rows: Rows, group: Array, folder: str | None) -> GroupedRows:
     """Store rows by group. Those of one group keep their order."""
     order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)  # a stable counting sort
-    starts = np.searchsorted(group, np.arange(GROUPS + 1, dtype=group.dtype), sorter=order)
+    group_numbers = np.arange(GROUPS + 1, dtype=group.dtype)  # one more, to find where the last group ends
+    starts = np.searchsorted(group, group_numbers, sorter=order)
     return GroupedRows(store(reordered(rows, order), folder), starts)
 
 
@@ -106,27 +112,31 @@ class Piece(NamedTuple):
 
 
 def group_sizes(batches: Iterable[GroupedRows]) -> Array:
-    """Count the rows in each group."""
-    return np.diff(sum(batch.starts for batch in batches))
+    """Count the rows in each group, over all the batches."""
+    rows_before_group = sum(batch.starts for batch in batches)
+    return np.diff(rows_before_group)
 
 
 def piece_starts(rows_before: Array) -> Array:
     """Say which of some successive runs of rows start a new piece, given the number of rows before each run."""
-    _, first_runs = np.unique(rows_before // PIECE_ROWS, return_index=True)
+    piece_of_run = rows_before // PIECE_ROWS
+    _, first_runs = np.unique(piece_of_run, return_index=True)
     return first_runs
 
 
 def split_into_pieces(batches: Sequence[GroupedRows], groups: int = GROUPS) -> list[Piece]:
-    """Cut the rows of the first ``groups`` groups, across all stored ``batches``, into pieces. None is empty."""
+    """Cut the rows of the first ``groups`` groups, across all stored ``batches``, into pieces. No piece is empty."""
     sizes = group_sizes(batches)[:groups]
-    filled = np.flatnonzero(sizes)
+    filled_groups = np.flatnonzero(sizes)
     rows_before = sizes.cumsum() - sizes
-    cuts = [*filled[piece_starts(rows_before[filled])], groups]
-    bounds = np.array([batch.starts[cuts] for batch in batches]).T
+    first_groups = filled_groups[piece_starts(rows_before[filled_groups])]
+    cuts = [*first_groups, groups]
+    # For each cut, the row at which it falls in each batch.
+    rows_at_cuts = np.array([batch.starts[cuts] for batch in batches]).T
     tables = [batch.stored for batch in batches]
-    return [Piece(tables, bounds[k], bounds[k + 1]) for k in range(len(cuts) - 1)]
+    return [Piece(tables, starts, stops) for starts, stops in pairwise(rows_at_cuts)]
 
 
 def hashed(numbers: Array) -> Array:
     """Return a 64-bit number that looks random for each whole number, and is the same on every run."""
-    return hash_array(numbers.astype(np.uint64) + np.uint64(1))
+    return hash_array(numbers.astype(np.uint64) + np.uint64(1))  # pandas would hash 0 to 0

@@ -15,7 +15,8 @@ from mcnk.quotes import categories, storage
 from mcnk.quotes.categories import Categories, Terms
 from mcnk.quotes.storage import GROUPS, GroupedRows, Piece, Rows, StoredRows
 
-_BINS_PER_STD, _STDS = 50, 10  # of the histogram, on each side of the mean
+_BINS_PER_STD = 50
+_HISTOGRAM_STDS = 10  # on each side of the mean
 
 
 class Description(NamedTuple):
@@ -34,12 +35,12 @@ class Description(NamedTuple):
     def merged_with(self, other: "Description") -> "Description":
         """Describe two pieces together."""
         return Description(
-            self.categories.merged_with(other.categories),
-            self.has_categories,
-            self.pairs + other.pairs,
-            self.second_regime_changes + other.second_regime_changes,
-            min(self.smallest, other.smallest),
-            max(self.largest, other.largest),
+            categories=self.categories.merged_with(other.categories),
+            has_categories=self.has_categories,
+            pairs=self.pairs + other.pairs,
+            second_regime_changes=self.second_regime_changes + other.second_regime_changes,
+            smallest=min(self.smallest, other.smallest),
+            largest=max(self.largest, other.largest),
         )
 
 
@@ -63,8 +64,9 @@ class TermSums(NamedTuple):
 
     @classmethod
     def from_terms(cls, terms: Terms, group: Array) -> "TermSums":
-        """Sum the terms of some changes."""
-        return cls(np.column_stack([_by_group(group, term) for term in terms]), np.inner(terms, terms))
+        """Sum the three terms of some changes by ``group``, and their 3 by 3 products over all the changes."""
+        by_group = np.column_stack([_sum_by_group(group, term) for term in terms])
+        return cls(by_group, products=np.inner(terms, terms))
 
     def merged_with(self, other: "TermSums") -> "TermSums":
         """Add two pieces' sums."""
@@ -91,53 +93,61 @@ class Totals(NamedTuple):
 
     def table(self) -> Array:
         """Set the sums side by side, with a row for each group, so that they can be added and resampled."""
-        return np.column_stack([*self[:-2], *self.kurtosis, *self.second_regime])
+        single_columns = [self.pairs, self.changes, self.sizes, self.usable, self.deviations, self.squares]
+        return np.column_stack([*single_columns, *self.kurtosis, *self.second_regime])
 
     @classmethod
     def from_table(cls, table: Array, is_corrected: bool) -> "Totals":
-        """Name the columns of such a table again, or the entries of one row."""
+        """Undo ``Totals.table``, for a whole table or for one row of it.
+
+        ``is_corrected`` says that the kurtosis has the three terms of a corrected one, and not four raw powers.
+        """
         pairs, changes, sizes, usable, deviations, squares = table.T[:6]
-        kurtosis, second_regime = np.split(table.T[6:], [3 if is_corrected else 4])
+        kurtosis_columns = 3 if is_corrected else 4
+        kurtosis, second_regime = np.split(table.T[6:], [kurtosis_columns])
         return cls(pairs, changes, sizes, usable, deviations, squares, kurtosis, second_regime)
 
 
 class Sums(NamedTuple):
-    """``by_group`` is the table of ``Totals``, and ``items`` counts the items in each of its groups.
+    """What the second pass finds in one piece, or in several added together."""
 
-    ``histogram`` has each bin's weight, and its weighted sum of standardised changes; ``fourth`` is the sum of their
-    fourth powers. ``terms`` are those of large categories. The changes in ``small`` ones wait, stored by category.
-    """
-
-    by_group: Array
-    items: Array
-    histogram: Array
-    fourth: float
-    terms: TermSums
-    small: list[GroupedRows]
+    by_group: Array  # the table of ``Totals``
+    items: Array  # the number in each group
+    histogram: Array  # two rows: each bin's weight, and its weighted sum of standardised changes
+    fourth_powers: float  # the weighted sum of those of the standardised changes
+    large_category_terms: TermSums
+    small_category_changes: list[GroupedRows]  # stored by category, for a third pass
 
     def merged_with(self, other: "Sums") -> "Sums":
         """Add two pieces' sums."""
         return Sums(
-            self.by_group + other.by_group,
-            self.items + other.items,
-            self.histogram + other.histogram,
-            self.fourth + other.fourth,
-            self.terms.merged_with(other.terms),
-            self.small + other.small,
+            by_group=self.by_group + other.by_group,
+            items=self.items + other.items,
+            histogram=self.histogram + other.histogram,
+            fourth_powers=self.fourth_powers + other.fourth_powers,
+            large_category_terms=self.large_category_terms.merged_with(other.large_category_terms),
+            small_category_changes=self.small_category_changes + other.small_category_changes,
         )
 
 
 def describe_piece(piece: StoredRows, second_regime: Array | None) -> Description:
     """Make the first pass over a piece: count its pairs, and find each category's mean change and spread."""
     pairs = piece.rows()
-    _, changes = _changes(pairs, second_regime)
+    _, changes = _first_regime_changes(pairs, second_regime)
     size = changes["change"]
-    table = Categories.from_changes(
-        size, changes["weight"], changes.get("category", np.zeros(len(size), np.int32))
+    # With no categories, all the changes are in category 0.
+    by_category = Categories.from_changes(
+        size, changes["weight"], category=changes.get("category", np.zeros(len(size), np.int32))
     )
-    second_regime_changes = int(np.count_nonzero(pairs["change"] != 0)) - len(size)
-    extremes = size.min(initial=np.inf), size.max(initial=-np.inf)
-    return Description(table, "category" in pairs, len(pairs["item"]), second_regime_changes, *extremes)
+    changes_in_both_regimes = int(np.count_nonzero(pairs["change"] != 0))
+    return Description(
+        categories=by_category,
+        has_categories="category" in pairs,
+        pairs=len(pairs["item"]),
+        second_regime_changes=changes_in_both_regimes - len(size),
+        smallest=size.min(initial=np.inf),
+        largest=size.max(initial=-np.inf),
+    )
 
 
 def sum_piece(
@@ -154,30 +164,39 @@ def sum_piece(
     """
     pairs = piece.rows()
     item_starts = np.append(0, 1 + np.flatnonzero(pairs["item"][1:] != pairs["item"][:-1]))
-    positions, changes = _changes(pairs, second_regime)
-    size, weight, group = changes["change"], changes["weight"], changes["group"].astype(np.intp)
+    change_rows, changes = _first_regime_changes(pairs, second_regime)
+    size = changes["change"]
+    weight = changes["weight"]
+    group = changes["group"].astype(np.intp)  # converted once, or every np.bincount would do it again
 
-    terms, small = TermSums(np.zeros((GROUPS, 3)), np.zeros((3, 3))), []
-    if centres.table is None:  # with one scale for all, the kurtosis needs no division by it
-        deviation = standardised = size - centres.mean
-        usable_weight, in_stds = weight, standardised / centres.std
+    # The std comes from ``deviation``, the kurtosis from ``standardised``, and the histogram's bins from ``in_stds``.
+    large_category_terms = TermSums(by_group=np.zeros((GROUPS, 3)), products=np.zeros((3, 3)))
+    small_category_changes = []
+    if centres.table is None:
+        deviation = size - centres.mean
+        standardised = deviation  # with one scale for all, the kurtosis needs no division by it
+        in_stds = deviation / centres.std
+        usable_weight = weight
     else:
-        table = centres.table.rows()
-        place = np.searchsorted(table["code"], changes["category"])
-        deviation = size - table["mean"][place]
-        standardised = in_stds = deviation / table["std"][place]
-        usable_weight = weight * table["usable"][place]
+        by_category = centres.table.rows()
+        category_row = np.searchsorted(by_category["code"], changes["category"])
+        deviation = size - by_category["mean"][category_row]
+        standardised = deviation / by_category["std"][category_row]
+        in_stds = standardised
+        usable_weight = weight * by_category["usable"][category_row]  # 0 in an unusable category
         if centres.small_changes:
-            is_small = table["small"][place]
-            terms = TermSums.from_terms(
+            is_small = by_category["small"][category_row]
+            # Changes in small categories get no weight in these terms, and are stored for a later pass.
+            large_category_terms = TermSums.from_terms(
                 categories.large_terms(standardised**2, usable_weight * ~is_small), group
             )
-            small = [_by_category(changes | {"change": deviation}, is_small, folder)]
-            deviation = deviation * np.sqrt(table["correction"][place])
+            small_category_changes = [_store_by_category(changes | {"change": deviation}, is_small, folder)]
+            # Bessel's correction is of the variance, so a deviation takes its square root.
+            deviation = deviation * np.sqrt(by_category["correction"][category_row])
 
     square = standardised * standardised
     if correct_kurtosis:
-        item_of_change = np.searchsorted(item_starts, positions, side="right")
+        item_of_change = np.searchsorted(item_starts, change_rows, side="right")
         kurtosis_terms = _corrected_terms(square, usable_weight, item_of_change)
     else:
         kurtosis_terms = [
@@ -185,66 +204,82 @@ def sum_piece(
         ]
 
     group_of_item = pairs["group"][item_starts]
-    pair_weights, *second_regime_sums = _per_item(pairs, item_starts, second_regime)
+    pair_weights, *second_regime_sums = _sums_per_item(pairs, item_starts, second_regime)
     totals = Totals(
-        pairs=_by_group(group_of_item, pair_weights),
-        changes=_by_group(group, weight),
-        sizes=_by_group(group, weight * size),
-        usable=_by_group(group, usable_weight),
-        deviations=_by_group(group, usable_weight * deviation),
-        squares=_by_group(group, usable_weight * deviation**2),
-        kurtosis=np.array([_by_group(group, term) for term in kurtosis_terms]),
-        second_regime=np.array([_by_group(group_of_item, values) for values in second_regime_sums]),
+        pairs=_sum_by_group(group_of_item, pair_weights),
+        changes=_sum_by_group(group, weight),
+        sizes=_sum_by_group(group, weight * size),
+        usable=_sum_by_group(group, usable_weight),
+        deviations=_sum_by_group(group, usable_weight * deviation),
+        squares=_sum_by_group(group, usable_weight * deviation**2),
+        kurtosis=np.array([_sum_by_group(group, term) for term in kurtosis_terms]),
+        second_regime=np.array([_sum_by_group(group_of_item, values) for values in second_regime_sums]),
     )
     items = np.bincount(group_of_item, minlength=GROUPS)
     histogram = _histogram(in_stds, standardised, usable_weight)
-    return Sums(totals.table(), items, histogram, float(usable_weight @ square**2), terms, small)
+    return Sums(
+        by_group=totals.table(),
+        items=items,
+        histogram=histogram,
+        fourth_powers=float(usable_weight @ square**2),
+        large_category_terms=large_category_terms,
+        small_category_changes=small_category_changes,
+    )
 
 
-def _by_group(group: Array, values: Array) -> Array:
-    return np.bincount(group, values, GROUPS)
+def _sum_by_group(group: Array, values: Array) -> Array:
+    return np.bincount(group, weights=values, minlength=GROUPS)
 
 
 def _histogram(in_stds: Array, standardised: Array, weight: Array) -> Array:
     """Return each bin's weight, and its weighted sum of standardised changes. The outer bins take the tails."""
-    bins = ((in_stds.clip(-_STDS, _STDS) + _STDS) * _BINS_PER_STD).astype(np.intp)
-    count = 2 * _STDS * _BINS_PER_STD + 1
-    return np.array([np.bincount(bins, weight, count), np.bincount(bins, weight * standardised, count)])
+    bins = ((in_stds.clip(-_HISTOGRAM_STDS, _HISTOGRAM_STDS) + _HISTOGRAM_STDS) * _BINS_PER_STD).astype(
+        np.intp
+    )
+    bin_count = 2 * _HISTOGRAM_STDS * _BINS_PER_STD + 1
+    bin_weights = np.bincount(bins, weight, minlength=bin_count)
+    bin_sums = np.bincount(bins, weight * standardised, minlength=bin_count)
+    return np.array([bin_weights, bin_sums])
 
 
 def small_category_terms(piece: Piece, centres: Centres) -> TermSums:
     """Sum the kurtosis's ``categories.Terms`` over a piece that has all the changes of some small categories."""
     rows = piece.rows()
-    rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))
-    scaled = rows["change"] / centres.std
+    rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))  # by category, then group
+    scaled = rows["change"] / centres.std  # these changes were stored less their category's mean
     terms = categories.small_terms(
-        scaled, rows["weight"], rows["category"], rows["group"], centres.small_changes
+        scaled,
+        weight=rows["weight"],
+        category=rows["category"],
+        group=rows["group"],
+        small_changes=centres.small_changes,
     )
     return TermSums.from_terms(terms, rows["group"])
 
 
-def _changes(pairs: Rows, second_regime: Array | None) -> tuple[Array, Rows]:
+def _first_regime_changes(pairs: Rows, second_regime: Array | None) -> tuple[Array, Rows]:
     """Return the positions and the rows of the pairs in the first regime whose price changes."""
-    moves = pairs["change"] != 0
-    positions = np.flatnonzero(
-        moves if second_regime is None else moves & ~np.isin(pairs["time"], second_regime)
-    )
+    is_counted = pairs["change"] != 0
+    if second_regime is not None:
+        is_counted &= ~np.isin(pairs["time"], second_regime)
+    positions = np.flatnonzero(is_counted)
     rows = {
         name: pairs[name].take(positions)
         for name in ("change", "weight", "category", "group")
         if name in pairs
     }
-    return positions, {"weight": np.ones(len(positions))} | rows
+    default_weights = {"weight": np.ones(len(positions))}
+    return positions, default_weights | rows
 
 
-def _per_item(pairs: Rows, starts: Array, second_regime: Array | None) -> list[Array]:
-    """Return arrays with an entry for each item, whose pairs begin at ``starts``.
+def _sums_per_item(pairs: Rows, item_starts: Array, second_regime: Array | None) -> list[Array]:
+    """Return arrays with an entry for each item, whose pairs begin at ``item_starts``.
 
     The first array is the weight of its pairs in the first regime. With a second regime, three follow for that
     regime: the weight of its pairs, the weight of those that change, and the weighted sum of the log changes.
     """
     if second_regime is None and "weight" not in pairs:
-        return [np.diff(starts, append=len(pairs["item"]))]
+        return [np.diff(item_starts, append=len(pairs["item"]))]  # each pair weighs 1, so count them
     weight = pairs.get("weight", np.ones(len(pairs["item"])))
     per_pair = [weight]
     if second_regime is not None:
@@ -256,7 +291,7 @@ def _per_item(pairs: Rows, starts: Array, second_regime: Array | None) -> list[A
             second_weight * changed,
             second_weight * pairs["change"],
         ]
-    return [np.add.reduceat(values, starts) for values in per_pair]
+    return [np.add.reduceat(values, item_starts) for values in per_pair]
 
 
 def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
@@ -268,15 +303,17 @@ def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
     dp is a standardised price change, ``square`` has each dp^2, and ``item`` says whose change it is.
     """
     counted = weight > 0
+    # For each change: how many other counted changes its item has, and their mean square (a finite number if none).
     other_changes = np.bincount(item, counted)[item] - 1
-    mean_other_square = (np.bincount(item, square * counted)[item] - square) / other_changes.clip(1)
+    mean_other_square = (np.bincount(item, square * counted)[item] - square) / other_changes.clip(min=1)
     has_others = other_changes > 0
-    weighted_square = weight * has_others * square
+    weighted_square = weight * has_others * square  # an item's only change gets no weight
     cross_product = weighted_square * mean_other_square
     return [weighted_square * square, cross_product, cross_product]
 
 
-def _by_category(changes: Rows, chosen: Array, folder: str | None) -> GroupedRows:
+def _store_by_category(changes: Rows, chosen: Array, folder: str | None) -> GroupedRows:
     """Store the ``chosen`` changes by a hash of their category, so that a piece of them has whole categories."""
     rows = {name: values[chosen] for name, values in changes.items()}
-    return storage.store_by_group(rows, (storage.hashed(rows["category"]) % GROUPS).astype(np.int16), folder)
+    group_of_category = (storage.hashed(rows["category"]) % GROUPS).astype(np.int16)
+    return storage.store_by_group(rows, group_of_category, folder)

@@ -38,13 +38,15 @@ def wide_to_long(
     """Find the wide table among the ``grids`` by sheet, and return it with one row a quote; or else None."""
     by_sheet = {}
     for sheet, grid in grids.items():
-        table = _dates_across(grid, wanted, decimal) or _items_across(grid, wanted, decimal)
+        table = _read_dates_across(grid, wanted, decimal) or _read_items_across(grid, wanted, decimal)
         if table:
             by_sheet[sheet] = table
     return only_sheet(by_sheet) if by_sheet else None
 
 
-def _dates_across(grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None) -> LongTable | None:
+def _read_dates_across(
+    grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None
+) -> LongTable | None:
     """Read a table with a row for each item and a column for each date. Return None if it is not one."""
     header_of_dates = grid.row_of_dates()
     if header_of_dates is None:
@@ -56,14 +58,17 @@ def _dates_across(grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str |
     grid.warn_of_near_dates(header_row, price_columns)
     rows = grid.rows[header_row + 1 :]
     if other_columns:
-        names = [as_text(row[other_columns[0]]) for row in rows]
-        rows = [rows[k] for k in _without_totals(names)]
+        name_column = other_columns[0]
+        item_names = [as_text(row[name_column]) for row in rows]
+        rows = [rows[k] for k in _positions_without_totals(item_names)]
 
-    columns = _repeated(grid, header, rows, positions, len(price_columns))
-    corner = header[price_columns[0] - 1]  # Eurostat's "geo\TIME_PERIOD" names the dates
+    columns = _repeated_columns(grid, header, rows, positions, times=len(price_columns))
+    # The cell left of the first date names the dates if it has a backslash, as Eurostat's "geo\TIME_PERIOD" does.
+    corner = header[price_columns[0] - 1]
+    date_column_name = corner if "\\" in corner else "the header"
     dates = [header[k] for k in price_columns]
-    columns["date"] = grid.column(corner if "\\" in corner else "the header", dates * len(rows))
-    columns["price"] = _prices(grid, rows, price_columns, decimal)
+    columns["date"] = grid.column(date_column_name, dates * len(rows))
+    columns["price"] = _price_column(grid, rows, price_columns, decimal)
     return LongTable(
         columns, "The table was read as wide: a row for each item, and a column of prices for each date"
     )
@@ -81,13 +86,15 @@ def _item_positions(
     if "id" in by_name and len(other_columns) == 1:
         del by_name["id"]
         by_position["id"] = other_columns[0]
-    named = find_header([header], by_name)
-    if named is None:
+    matched_header = find_header([header], by_name)
+    if matched_header is None:
         raise no_header_error([header], by_name)
-    return named.positions | by_position
+    return matched_header.positions | by_position
 
 
-def _items_across(grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None) -> LongTable | None:
+def _read_items_across(
+    grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None
+) -> LongTable | None:
     """Read a table with a row for each date and a column for each item. Return None if it is not one."""
     if _without_dates_and_price(wanted).keys() - {"id"}:
         return None  # this layout has no room for weights, sales or named ids
@@ -95,29 +102,33 @@ def _items_across(grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str |
     if header_row is None:
         return None
     header = grid.texts(header_row)
+    # A row with nothing after its first cell, such as a footnote, has no prices.
     rows = [row for row in grid.rows[header_row + 1 :] if any(map(as_text, row[1:]))]
-    has_id_column = set(map(normalised_name, header)) & set(map(normalised_name, wanted["id"].names))
+    id_names = {normalised_name(name) for name in wanted["id"].names}
+    has_id_column = any(normalised_name(name) in id_names for name in header)
 
-    named = find_header(
-        [header], {role: column for role, column in wanted.items() if role.startswith("date")}
-    )
-    date_positions = named.positions if named else {"date": 0}
+    # The dates are in columns named for them, or else in the first. No date may have two rows.
+    wanted_dates = {role: column for role, column in wanted.items() if role.startswith("date")}
+    date_header = find_header([header], wanted_dates)
+    date_positions = date_header.positions if date_header else {"date": 0}
     if len(rows) < 2 or has_id_column:
         return None
-    if not named and not all(shows_date(as_text(row[0])) for row in rows):
+    if not date_header and not all(shows_date(as_text(row[0])) for row in rows):
         return None
-    dates = set()
+    distinct_dates = set()
     for row in rows:
-        dates.add(tuple(as_text(row[k]) for k in date_positions.values()))
-    if len(dates) < len(rows):
+        distinct_dates.add(tuple(as_text(row[k]) for k in date_positions.values()))
+    if len(distinct_dates) < len(rows):
         return None
 
-    price_columns = [k for k in _without_totals(header) if header[k] and k not in date_positions.values()]
+    price_columns = [
+        k for k in _positions_without_totals(header) if header[k] and k not in date_positions.values()
+    ]
     with errors_located_at("read as a wide table, with a column for each item"):
-        columns = {"price": _prices(grid, rows, price_columns, decimal)}
+        columns = {"price": _price_column(grid, rows, price_columns, decimal)}
     ids = [f"{header[k]} {k}" for k in price_columns]  # two columns of one name are two items
     columns["id"] = grid.column("the header", ids * len(rows))
-    columns |= _repeated(grid, header, rows, date_positions, len(price_columns))
+    columns |= _repeated_columns(grid, header, rows, date_positions, times=len(price_columns))
     layout = f"The table was read as wide: a row for each date, and {len(price_columns):,} columns of items' prices"
     return LongTable(columns, layout)
 
@@ -138,7 +149,7 @@ def _first_full_row(grid: Grid) -> int | None:
     return None
 
 
-def _repeated(
+def _repeated_columns(
     grid: Grid, header: list[str], rows: list[list[Any]], positions: Mapping[str, int], times: int
 ) -> dict[str, Column]:
     """Return columns by role, with each cell repeated for every price in its row."""
@@ -148,14 +159,17 @@ def _repeated(
     return columns
 
 
-def _without_totals(names: list[str]) -> list[int]:
-    """Return the positions of the names that are no summary of the others."""
+def _positions_without_totals(names: list[str]) -> list[int]:
+    """Return the positions of the names other than "total", "mean" and the like, and warn if there are such."""
     totals = [name for name in names if name.lower() in _TOTALS]
     if totals:
         warn(f"left out {for_message(totals[0])}, which seems to be no item.")
     return [k for k, name in enumerate(names) if name not in totals]
 
 
-def _prices(grid: Grid, rows: list[list[Any]], positions: list[int], decimal: str | None) -> Column:
+def _price_column(grid: Grid, rows: list[list[Any]], positions: list[int], decimal: str | None) -> Column:
+    """Return the cells at ``positions`` in every row, row after row, as one column of numbers."""
+    name = "of prices"  # messages say "the column of prices"
     cells = [row[position] for row in rows for position in positions]
-    return Column("of prices", pa.chunked_array([grid.numbers("of prices", cells, decimal)]))
+    prices = grid.numbers(name, cells, decimal)
+    return Column(name, pa.chunked_array([prices]))

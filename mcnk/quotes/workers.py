@@ -25,47 +25,41 @@ class Workers(NamedTuple):
     folder: str | None = None
     progress: bool = False
 
-    def map(
-        self, doing: str, work: Callable[..., Result], pieces: Sequence[Any], *shared: Any
-    ) -> Iterator[Result]:
-        """Yield ``work(piece, *shared)`` for each piece, in order. The work must issue no warning.
+    def map(self, work: Callable[[Any], Result], pieces: Sequence[Any], label: str) -> Iterator[Result]:
+        """Yield ``work(piece)`` for each piece, in order, under a progress bar with this ``label``.
 
-        ``doing`` labels the progress bar.
+        The work must issue no warning.
         """
         if self.executor is None and len(pieces) == 1:
-            yield work(pieces[0], *shared)
+            yield work(pieces[0])
             return
         with ExitStack() as stack:
             threads = min(os.cpu_count() or 1, _MOST_THREADS)
             executor = self.executor or stack.enter_context(ThreadPoolExecutor(threads))
             bar = stack.enter_context(
-                tqdm(
-                    total=len(pieces),
-                    desc=doing,
-                    unit="piece",
-                    disable=not self.progress,
-                    leave=False,
-                )
+                tqdm(total=len(pieces), desc=label, unit="piece", disable=not self.progress, leave=False)
             )
-            futures: deque[Any] = deque()
-            stack.callback(_cancel, futures)
+            pending: deque[Any] = deque()
+            stack.callback(_cancel, pending)  # whatever is still pending after an error or an interrupt
             for piece in pieces:
-                futures.append(executor.submit(_Task(work, (piece, *shared)).run, uuid4().hex))
-            while futures:
-                result = futures[0].result()
-                futures.popleft()
+                pending.append(executor.submit(_Task(work, piece).run, uuid4().hex))
+            while pending:
+                result = pending[0].result()
+                pending.popleft()  # only now, so that an interrupt while waiting cancels this one too
                 bar.update()
                 yield result
 
 
 class _Task:
-    """A call that Dask neither looks into, nor takes for an earlier one."""
+    """The work on one piece, wrapped so that Dask does not search its arguments for tasks of its own."""
 
-    def __init__(self, work: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self._work, self._arguments = work, arguments
+    def __init__(self, work: Callable[[Any], Any], piece: Any) -> None:
+        self._work = work
+        self._piece = piece
 
-    def run(self, _name: str) -> Any:
-        return self._work(*self._arguments)
+    def run(self, _unique_name: str) -> Any:
+        """Do the work. The unused name keeps Dask from taking this call for an earlier one, and reusing its result."""
+        return self._work(self._piece)
 
 
 def _cancel(futures: Sequence[Any]) -> None:
