@@ -29,19 +29,21 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
     """
     state = require_one_sector(calibration).steady_state
     process, _ = solved_band(state)
-    (panel,) = style.panels(ax, 1)
-    below, above = np.linspace(-process.below, 0, 200), np.linspace(0, process.above, 200)
-    gap = state.reset + np.concatenate([below, above])
+    (panel,) = style.panels(ax, count=1)
+    # From the lower barrier to the reset point, where the density has a kink, and on to the upper barrier.
+    below_reset = np.linspace(-process.below, 0, 200)
+    above_reset = np.linspace(0, process.above, 200)
+    gap = state.reset + np.concatenate([below_reset, above_reset])
     panel.fill_between(100 * gap, state.density(gap), color=style.GREEN, alpha=0.15, linewidth=0)
     panel.plot(100 * gap, state.density(gap), color=style.GREEN)
-    for barrier in gap[[0, -1]]:
+    for barrier in (gap[0], gap[-1]):
         panel.axvline(100 * barrier, color=style.GREY, linestyle="--", linewidth=1)
     panel.set_ylim(bottom=0)
     style.label_panel(
         panel,
         "Price gaps between the barriers",
-        "gap from the frictionless price, per cent",
-        "per cent of firms per point",
+        x="gap from the frictionless price, per cent",
+        y="per cent of firms per point",
     )
     return panel
 
@@ -60,19 +62,25 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     """
     state = require_one_sector(calibration).steady_state
     process, _ = solved_band(state)
-    (panel,) = style.panels(ax, 1)
-    bin_width = (process.below + process.above) / 30
-    edges = -process.above + bin_width * (np.arange(-2, 34) - 0.5)  # each barrier is in the middle of a bin
-    if state.parameters.noise:
+    (panel,) = style.panels(ax, count=1)
+    if state.parameters.noise:  # which spreads the changes past the barriers: show 4 stds on each side
         std = state.std or 0
         edges = state.mean + std * np.linspace(-4, 4, 49)
+    else:
+        # The cut made at the upper barrier and the rise made at the lower are each in the middle of a bin. They are
+        # 30 bins apart, with two more bins beyond each.
+        largest_cut = -process.above
+        bin_width = (process.below + process.above) / 30
+        edges = largest_cut + bin_width * (np.arange(-2, 34) - 0.5)
     free, paid = binned_changes(calibration, edges)
     panel.stairs(free, 100 * edges, fill=True, color=style.GREEN, alpha=0.45, label="free changes")
     panel.stairs(
         free + paid, 100 * edges, baseline=free, fill=True, color=style.ORANGE, label="paying the menu cost"
     )
-    style.label_panel(panel, "Price changes", "log price change, per cent", "per cent of changes per point")
-    panel.set_ylim(0, 1.3 * (free + paid).max())
+    style.label_panel(
+        panel, "Price changes", x="log price change, per cent", y="per cent of changes per point"
+    )
+    panel.set_ylim(0, 1.3 * (free + paid).max())  # room for the legend
     style.add_legend(panel)
     return panel
 
@@ -84,19 +92,25 @@ def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array
     """
     state = calibration.steady_state
     if state.parameters.noise:
-        grid, free, paid = price_change_densities(
-            solved_band(state)[0], state.frequency, state.parameters.noise
+        process, _ = solved_band(state)
+        sizes, free_density, paid_density = price_change_densities(
+            process, state.frequency, state.parameters.noise
         )
-        step = grid[1] - grid[0]
-        return binned(grid, free * step, edges), binned(grid, paid * step, edges)
-    atoms = state.price_change_atoms()
-    fine = np.linspace(min(atoms), max(atoms), 20_001)
-    middles = (fine[1:] + fine[:-1]) / 2
-    free = binned(middles, state.price_change_density(middles) * np.diff(fine), edges)
-    paid = binned(np.array(list(atoms)), np.array(list(atoms.values())), edges)
-    return free, paid
+        step = sizes[1] - sizes[0]
+        return binned_density(sizes, free_density * step, edges), binned_density(
+            sizes, paid_density * step, edges
+        )
+    # With no noise, a paid change is the cut or the rise made at a barrier, and the free ones lie between those two.
+    probability_by_size = state.price_change_atoms()
+    paid_sizes = np.array(list(probability_by_size))
+    paid_masses = np.array(list(probability_by_size.values()))
+    fine_edges = np.linspace(paid_sizes.min(), paid_sizes.max(), 20_001)
+    free_sizes = (fine_edges[1:] + fine_edges[:-1]) / 2
+    free_masses = state.price_change_density(free_sizes) * np.diff(fine_edges)
+    return binned_density(free_sizes, free_masses, edges), binned_density(paid_sizes, paid_masses, edges)
 
 
-def binned(points: Array, masses: Array, edges: Array) -> Array:
+def binned_density(points: Array, masses: Array, edges: Array) -> Array:
     """Return the mass in each bin, over the bin's width."""
-    return np.histogram(points, edges, weights=masses)[0] / np.diff(edges)
+    mass_per_bin, _ = np.histogram(points, edges, weights=masses)
+    return mass_per_bin / np.diff(edges)

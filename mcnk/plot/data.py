@@ -15,7 +15,7 @@ from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, weighted_sectors
 from mcnk.calibration.sectors import inputs_by_sector
 from mcnk.plot import style
-from mcnk.plot.calibration import binned, binned_changes
+from mcnk.plot.calibration import binned_changes, binned_density
 from mcnk.tables.dates.spacing import PER_YEAR
 
 if TYPE_CHECKING:
@@ -41,22 +41,30 @@ def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
     >>> ax.get_legend_handles_labels()[1]
     ['data', 'Calvo-plus']
     """
-    members = dict(list(inputs_by_sector(measured.moments).items())[:MOST_PANELS])
-    panels = style.panels(ax, len(members), 2 if len(members) <= 4 else 3)
-    for panel, (name, moments) in zip(panels, members.items(), strict=True):
-        sample = measured._samples[name]
-        mean, std = np.average(sample.sizes, weights=sample.weights), moments.std or 0
-        edges = mean + std * np.linspace(-4.5, 4.5, 46)
-        heights = binned(sample.sizes, sample.weights, edges) / sample.weights.sum()
+    moments_by_sector = inputs_by_sector(measured.moments)  # with no sectors, the only key is ""
+    sectors = list(moments_by_sector)[:MOST_PANELS]
+    panels = style.panels(ax, count=len(sectors), columns=2 if len(sectors) <= 4 else 3)
+    for panel, sector in zip(panels, sectors, strict=True):
+        moments = moments_by_sector[sector]
+        # The sizes and weights of these statistics are a fine histogram of the price changes.
+        statistics = measured._samples[sector]
+        mean = np.average(statistics.sizes, weights=statistics.weights)
+        std = moments.std or 0
+        edges = mean + std * np.linspace(-4.5, 4.5, 46)  # bins a fifth of a std wide
+        heights = binned_density(statistics.sizes, statistics.weights, edges) / statistics.weights.sum()
         panel.stairs(heights, 100 * edges, fill=True, color=style.GREY, alpha=0.4, label="data")
         try:
-            with collect_warnings():
-                model = sum(binned_changes(calibrate(moments), edges))
-            panel.stairs(model, 100 * edges, color=style.GREEN, linewidth=1.6, label="Calvo-plus")
+            with collect_warnings():  # and drop them, since this fit is only for the picture
+                fitted = calibrate(moments)
+                free, paid = binned_changes(fitted, edges)
+            panel.stairs(free + paid, 100 * edges, color=style.GREEN, linewidth=1.6, label="Calvo-plus")
         except NoAnswerError:
-            panel.plot([], [], " ", label="no Calvo-plus model fits")
+            panel.plot([], [], " ", label="no Calvo-plus model fits")  # an entry in the legend, with no line
         style.label_panel(
-            panel, name or "Price changes", "log price change, per cent", "per cent of changes per point"
+            panel,
+            sector or "Price changes",
+            x="log price change, per cent",
+            y="per cent of changes per point",
         )
         panel.margins(y=0.2)
         style.add_legend(panel)
@@ -82,14 +90,18 @@ def frequency(
     >>> round(float(ax.lines[1].get_ydata()[0]), 1)  # the model's per cent a month, at no inflation
     10.5
     """
-    (panel,) = style.panels(ax, 1)
-    period, label = "month", "data"
+    (panel,) = style.panels(ax, count=1)
     if isinstance(data, Mapping):
-        inflation, frequencies = np.array(list(data)), np.array(list(data.values()))
+        period = "month"
+        label = "data"
+        inflation = np.array(list(data))
+        frequencies = np.array(list(data.values()))
     else:
         if data.by_period is None:
             raise InputError("this plot needs quotes that were measured with by_period=True.")
-        period, label = data.period, "data, means over the past year"
+        period = data.period
+        label = "data, means over the past year"
+        # Skip the periods with under a year behind them, but no more than half of a short sample.
         first_full_year = min(round(PER_YEAR[period]), len(data.by_period) // 2) - 1
         table = data.by_period[first_full_year:]
         inflation = table["past_year_inflation"].to_numpy()
@@ -106,22 +118,30 @@ def frequency(
         label=label,
         zorder=3,
     )
-    rates = np.linspace(
-        min(inflation.min(), 0), max(inflation.max(), 0) + 0.1 * np.ptp(inflation) + 0.005, 60
-    ).clip(-5, 5)
-    for (name, calibration), look in zip((calibrations or {}).items(), itertools.cycle(style.OTHERS)):
-        yearly = np.array([_yearly_frequency(calibration, rate) for rate in rates])
-        panel.plot(100 * rates, 100 * yearly / PER_YEAR[period], label=style.escape_math(name), **look)
+    # The models' lines cover the data and zero, and a little more on the right.
+    lowest_rate = min(inflation.min(), 0)
+    highest_rate = max(inflation.max(), 0) + 0.1 * np.ptp(inflation) + 0.005
+    rates = np.linspace(lowest_rate, highest_rate, 60).clip(-5, 5)  # calibrations stop at 500% a year
+    for (name, calibration), look in zip((calibrations or {}).items(), itertools.cycle(style.SPARE_LOOKS)):
+        yearly_frequencies = np.array([_yearly_frequency(calibration, rate) for rate in rates])
+        panel.plot(
+            100 * rates, 100 * yearly_frequencies / PER_YEAR[period], label=style.escape_math(name), **look
+        )
     panel.set_ylim(bottom=0)
     style.label_panel(
-        panel, "Frequency of price changes", "inflation, per cent a year", f"per cent of prices a {period}"
+        panel,
+        "Frequency of price changes",
+        x="inflation, per cent a year",
+        y=f"per cent of prices a {period}",
     )
     style.add_legend(panel)
     return panel
 
 
 def _yearly_frequency(calibration: AnyCalibration, trend_inflation: float) -> float:
-    sectors = weighted_sectors(calibration.at_inflation(Percentage(trend_inflation)))
+    """Return the steady state's price changes per year at this inflation rate, averaged over any sectors."""
+    at_this_rate = calibration.at_inflation(Percentage(trend_inflation))  # a Percentage may pass 100%
+    sectors = weighted_sectors(at_this_rate)
     return sum(weight * sector.steady_state.frequency for weight, sector in sectors)
 
 
@@ -139,17 +159,22 @@ def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
     >>> [ax.get_title("left") for ax in mcnk.plot.innovations(fit)]
     ['Smoothed innovations: monetary', 'Smoothed innovations: cost', 'Smoothed innovations: demand']
     """
-    names = list(estimates[0].shocks)[:MOST_PANELS]
-    panels = style.panels(ax, len(names), 1 if len(names) <= 3 else 2, width=9 if len(names) <= 3 else 4.6)
-    for panel, name in zip(panels, names, strict=True):
+    shocks = list(estimates[0].shocks)[:MOST_PANELS]
+    if len(shocks) <= 3:
+        panels = style.panels(ax, count=len(shocks), columns=1, width=9)
+    else:
+        panels = style.panels(ax, count=len(shocks), columns=2)
+    for panel, shock in zip(panels, shocks, strict=True):
         for estimate in estimates:
             table = estimate.shocks
             time = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
             look = style.BLOCKS[table.attrs["block"]]
-            panel.plot(time, table[name] / (table.attrs["stds"][name] or 1), linewidth=1, **look)
+            std = table.attrs["stds"][shock]
+            in_stds = table[shock] / std if std else table[shock]
+            panel.plot(time, in_stds, linewidth=1, **look)
         style.add_zero_line(panel)
         style.label_panel(
-            panel, f"Smoothed innovations: {name}", str(table.index.name), "standard deviations"
+            panel, f"Smoothed innovations: {shock}", x=str(table.index.name), y="standard deviations"
         )
     style.add_legend(panels[0])
     return panels

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from mcnk.dynare.swapping.outcome import Swap
 
 _MAX_PANELS = 12
-_FIRST_ORDER: dict[str, Any] = {
+_MOST_BLOCK_PANELS = 4  # for the frequency and the pricing loss, of which a model may have several
+_PERIODS_OF_SWAP_SHOWN = 20
+_FIRST_ORDER_LOOK: dict[str, Any] = {
     "color": style.GREY,
     "linestyle": "--",
     "linewidth": 1,
@@ -57,15 +59,15 @@ def responses(
     if len({table.attrs["period"] for table in tables}) > 1:
         raise InputError("these responses have different periods, so they cannot share an axis.")
     period = tables[0].attrs["period"]
-    variables = list(variables or _usual_variables(list(tables[0])))
+    variables = list(variables or _usual_variables(list(tables[0].columns)))
     dates = tables[0].attrs.get("dates")
-    looks = _looks(tables)
+    looks = _choose_looks(tables)
     if labels:
         looks = [look | {"label": style.escape_math(text)} for look, text in zip(looks, labels, strict=True)]
     else:
         _label_unequal_sizes(tables, looks)
     shows_first_order = len(tables) == 1 and differs_from_first_order(tables[0])
-    panels = style.panels(ax, len(variables), 2 if len(variables) <= 4 else 3)
+    panels = style.panels(ax, count=len(variables), columns=2 if len(variables) <= 4 else 3)
     for panel, variable in zip(panels, variables, strict=True):
         title, factor, units = _memo_units(variable, tables[0])
         for table, look in zip(tables, looks, strict=True):
@@ -73,35 +75,53 @@ def responses(
                 continue
             if variable not in table:
                 raise unknown_name_error("variable", variable, table.columns)
-            if shows_first_order and variable + FIRST_ORDER in table:
-                panel.plot(table.index, factor * table[variable + FIRST_ORDER], **_FIRST_ORDER)
-            panel.plot(table.index, factor * table[variable], marker="o" if len(table) == 1 else "", **look)
-            if f"{variable}_lower" in table:
-                lower, upper = (factor * table[f"{variable}_{end}"] for end in ("lower", "upper"))
-                band = f"{per_cent(table.attrs['level'])} band"
-                panel.fill_between(
-                    table.index, lower, upper, color=look["color"], alpha=0.2, linewidth=0, label=band
-                )
+            first_order_column = variable + FIRST_ORDER
+            if shows_first_order and first_order_column in table:
+                panel.plot(table.index, factor * table[first_order_column], **_FIRST_ORDER_LOOK)
+            _draw_response(panel, table, variable, factor=factor, look=look)
         style.add_zero_line(panel)
-        panel.xaxis.set_major_locator(MaxNLocator(5 if dates else 10, integer=True))
-        if dates:
-            panel.xaxis.set_major_formatter(lambda t, _: dates[int(t)] if 0 <= t < len(dates) else "")
-        style.label_panel(panel, title, period if dates else f"{period}s after the shock", units)
+        _tick_periods(panel, dates)
+        style.label_panel(panel, title, x=period if dates else f"{period}s after the shock", y=units)
     style.add_legend(panels[0])
     return panels
 
 
-def _looks(tables: Sequence[pd.DataFrame]) -> list[dict[str, Any]]:
+def _draw_response(
+    panel: Axes, table: pd.DataFrame, variable: str, factor: float, look: dict[str, Any]
+) -> None:
+    """Draw a variable's response times ``factor``, and its band of uncertainty if the table has one."""
+    marker = "o" if len(table) == 1 else ""  # a single period makes no line
+    panel.plot(table.index, factor * table[variable], marker=marker, **look)
+    if f"{variable}_lower" in table:
+        lower = factor * table[f"{variable}_lower"]
+        upper = factor * table[f"{variable}_upper"]
+        label = f"{per_cent(table.attrs['level'])} band"
+        panel.fill_between(
+            table.index, lower, upper, color=look["color"], alpha=0.2, linewidth=0, label=label
+        )
+
+
+def _tick_periods(panel: Axes, dates: Sequence[str] | None) -> None:
+    """Put the x ticks at whole periods, and label them with the periods' ``dates`` if there are any."""
+    panel.xaxis.set_major_locator(MaxNLocator(nbins=5 if dates else 10, integer=True))
+    if dates:
+        panel.xaxis.set_major_formatter(lambda tick, _: dates[int(tick)] if 0 <= tick < len(dates) else "")
+
+
+def _choose_looks(tables: Sequence[pd.DataFrame]) -> list[dict[str, Any]]:
     """Choose each table's colour, dashes and label: by policy if only that differs, and otherwise by block."""
     kinds = [table.attrs["block"] for table in tables]
     policies = [table.attrs.get("policy", "rule") for table in tables]
-    if len(set(policies)) == len(tables) > 1 and len(set(kinds)) == 1:
+    policies_all_differ = len(tables) > 1 and len(set(policies)) == len(tables)
+    has_one_block = len(set(kinds)) == 1
+    if policies_all_differ and has_one_block:
         return [dict(style.POLICIES[policy]) for policy in policies]
-    looks, spare = [], itertools.cycle(style.OTHERS)
+    looks = []
+    spare_looks = itertools.cycle(style.SPARE_LOOKS)
     for position, (kind, policy) in enumerate(zip(kinds, policies, strict=True)):
         look = dict(style.BLOCKS[kind])
-        if kind in kinds[:position]:
-            look |= next(spare)
+        if kind in kinds[:position]:  # an earlier table has taken this block's colour and dashes
+            look |= next(spare_looks)
         if set(policies) != {"rule"}:
             look["label"] += f", {policy}"
         looks.append(look)
@@ -118,14 +138,18 @@ def _usual_variables(columns: list[str]) -> list[str]:
         for column in columns
         if column != "marginal_cost" and not column.endswith(("_lower", "_upper", FIRST_ORDER))
     ]
-    of_the_block = [name for name in names if name.startswith(("fpa", "pricing_loss"))][:4]
+    of_the_block = [name for name in names if name.startswith(("fpa", "pricing_loss"))]
+    of_the_block = of_the_block[:_MOST_BLOCK_PANELS]
     others = [name for name in names if name not in of_the_block]
     return others[: _MAX_PANELS - len(of_the_block)] + of_the_block
 
 
 def _memo_units(variable: str, table: pd.DataFrame) -> tuple[str, float, str]:
+    """Return a variable's title, the factor that brings this table's values to a memo's units, and their name."""
     attrs = table.attrs
-    return style.memo_units(variable, attrs["period"], attrs.get("known_units", True), attrs.get("unit"))
+    return style.memo_units(
+        variable, attrs["period"], known_units=attrs.get("known_units", True), unit=attrs.get("unit")
+    )
 
 
 def _label_unequal_sizes(tables: Sequence[pd.DataFrame], looks: list[dict[str, Any]]) -> None:
@@ -151,31 +175,38 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
     """
     if table.index.name != "size" or "shock" not in table.attrs:
         raise InputError("give the table that Solution.impacts returns.")
-    labels, table = list(table.attrs["units"]), table.sort_index()
-    usual = ["inflation", "output", "fpa"] if table.attrs["known_units"] else _usual_variables(labels)
-    # Each panel's variables, across and up. None across stands for the shock's size.
-    pairs: list[tuple[str | None, str]] = [(None, name) for name in variables or usual]
-    if not variables and table.attrs["known_units"]:
-        pairs.append(("output", "inflation"))
-    # Each line's look, by the suffix of its columns' names.
-    lines = {FIRST_ORDER: _FIRST_ORDER} if differs_from_first_order(table) else {}
-    lines[""] = style.BLOCKS[table.attrs["block"]]
-    panels = style.panels(ax, len(pairs), 2 if len(pairs) <= 4 else 3)
-    for panel, (across, up) in zip(panels, pairs, strict=True):
-        if up not in labels:
-            raise unknown_name_error("variable", up, labels)
-        x_title, x_factor, x_units = _memo_units(across or "", table)
-        title, factor, units = _memo_units(up, table)
-        for suffix, look in lines.items():
-            x = x_factor * table[across + suffix] if across else table.index
-            panel.plot(x, factor * table[up + suffix], **look)
-        style.add_zero_line(panel)
-        if across:
+    available = list(table.attrs["units"])  # the table's variables
+    table = table.sort_index()
+    is_built_in_model = table.attrs["known_units"]
+    usual = ["inflation", "output", "fpa"] if is_built_in_model else _usual_variables(available)
+    # Each panel's x and y variables. An x of None stands for the shock's size.
+    plotted: list[tuple[str | None, str]] = [(None, name) for name in variables or usual]
+    if not variables and is_built_in_model:
+        plotted.append(("output", "inflation"))
+    # A column with the suffix FIRST_ORDER has the first-order impact, and one with no suffix the block's own.
+    look_by_suffix = {FIRST_ORDER: _FIRST_ORDER_LOOK} if differs_from_first_order(table) else {}
+    look_by_suffix[""] = style.BLOCKS[table.attrs["block"]]
+    panels = style.panels(ax, count=len(plotted), columns=2 if len(plotted) <= 4 else 3)
+    for panel, (x_variable, y_variable) in zip(panels, plotted, strict=True):
+        if y_variable not in available:
+            raise unknown_name_error("variable", y_variable, available)
+        y_title, y_factor, y_units = _memo_units(y_variable, table)
+        if x_variable is None:
+            for suffix, look in look_by_suffix.items():
+                panel.plot(table.index, y_factor * table[y_variable + suffix], **look)
             style.label_panel(
-                panel, "The Phillips curve", f"{x_title.lower()}, {x_units}", f"inflation, {units}"
+                panel, f"{y_title} on impact", x=f"innovation to {table.attrs['shock']}", y=y_units
             )
         else:
-            style.label_panel(panel, f"{title} on impact", f"innovation to {table.attrs['shock']}", units)
+            x_title, x_factor, x_units = _memo_units(x_variable, table)
+            for suffix, look in look_by_suffix.items():
+                panel.plot(
+                    x_factor * table[x_variable + suffix], y_factor * table[y_variable + suffix], **look
+                )
+            style.label_panel(
+                panel, "The Phillips curve", x=f"{x_title.lower()}, {x_units}", y=f"inflation, {y_units}"
+            )
+        style.add_zero_line(panel)
     style.add_legend(panels[0])
     if table.attrs.get("notes"):
         style.add_footnote(panels[0], " ".join(table.attrs["notes"]))
@@ -203,11 +234,15 @@ def swap(result: "Swap", shock: str | None = None, ax: Any = None) -> list[Axes]
     >>> mcnk.plot.swap(result)[0].get_legend_handles_labels()[1][:2]
     ['Before', 'After: PED block']
     """
-    tables = {stage: table[:20] for stage, table in result.responses(shock).items()}
-    after = f"After: {style.BLOCKS[result.blocks[0].kind]['label']} block"
-    labels = ["Before", after, f"Calvo, θ = {result.closest_theta or 0:.3f}"][: len(tables)]
-    panels = responses(*tables.values(), labels=labels, ax=ax)
-    style.name_the_shock(panels, tables["after"].attrs["shock"])
+    table_by_stage = result.responses(shock)
+    block_name = style.BLOCKS[result.blocks[0].kind]["label"]  # all of a swap's blocks are of one kind
+    label_by_stage = {"before": "Before", "after": f"After: {block_name} block"}
+    if "closest Calvo" in table_by_stage:
+        label_by_stage["closest Calvo"] = f"Calvo, θ = {result.closest_theta:.3f}"
+    tables = [table_by_stage[stage].head(_PERIODS_OF_SWAP_SHOWN) for stage in label_by_stage]
+    panels = responses(*tables, labels=list(label_by_stage.values()), ax=ax)
+    shock_name = table_by_stage["after"].attrs["shock"]  # the swap chose one if ``shock`` is None
+    style.name_the_shock(panels, shock_name)
     return panels
 
 
@@ -223,18 +258,23 @@ def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
     >>> round(float(ax.lines[1].get_xdata()[0]), 2)  # the dot marks the best phi_pi
     1.54
     """
-    function = loss_function(host_of(rule.model), list(rule.coefficients), criterion_of(rule))
-    panels = style.panels(ax, len(rule.coefficients))
+    economy = host_of(rule.model)
+    criterion = criterion_of(rule)
+    # It takes the coefficients' values, in order, and is infinite where there is no unique equilibrium.
+    loss_at = loss_function(economy, free=list(rule.coefficients), criterion=criterion)
+    lowest_loss = rule.loss or np.nan  # nothing can be drawn relative to a loss of 0
+    panels = style.panels(ax, count=len(rule.coefficients))
     look = style.BLOCKS[rule.model.block.kind]
     for panel, (name, best) in zip(panels, rule.coefficients.items(), strict=True):
         low, high = rule.bounds[name]
-        reach = max(1.0, abs(best))
-        grid = np.linspace(max(low, best - reach), min(high, best + reach), 150)
-        losses = np.array([function(list({**rule.coefficients, name: value}.values())) for value in grid])
-        relative_losses = np.where(np.isinf(losses), np.nan, losses) / (rule.loss or np.nan)
+        half_width = max(1.0, abs(best))
+        grid = np.linspace(max(low, best - half_width), min(high, best + half_width), 150)
+        trial_rules = [{**rule.coefficients, name: value} for value in grid]
+        losses = np.array([loss_at(list(trial.values())) for trial in trial_rules])
+        relative_losses = np.where(np.isinf(losses), np.nan, losses) / lowest_loss  # NaN leaves a gap
         panel.plot(grid, 100 * (relative_losses - 1), **look)
         note = " (at a bound)" if best in (low, high) else ""
         panel.plot(best, 0, "o", color=look["color"], label=f"best: {best:.4g}{note}")
-        style.label_panel(panel, "Loss", name, "per cent above the lowest")
+        style.label_panel(panel, "Loss", x=name, y="per cent above the lowest")
         style.add_legend(panel)
     return panels

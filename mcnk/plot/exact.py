@@ -29,8 +29,8 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
     >>> [ax.get_title("left") for ax in axes]
     ['Price level', 'Frequency of price changes', 'Inflation', 'Output']
     """
-    panels = style.panels(ax, 4)
-    names = {
+    panels = style.panels(ax, count=4)
+    label_by_block = {
         "unreduced": "Exact",
         f"ped {result.primary_index}": f"PED, index {result.primary_index}",
         "calvo": "Calvo",
@@ -39,17 +39,19 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
 
     def draw(paths: Mapping[str, pd.DataFrame], variables: list[str], axes: list[Axes], cause: str) -> None:
         """Plot ``variables`` on ``axes``, a line for each block's table in ``paths``. ``cause`` names the shock."""
-        shown = [name for name in names if name in paths]
-        labels = [names[name] for name in shown]
+        shown = [name for name in label_by_block if name in paths]
+        labels = [label_by_block[name] for name in shown]
         responses(*(paths[name] for name in shown), variables=variables, labels=labels, ax=axes)
         style.name_the_shock(axes, cause)
 
-    length = max(4, len(result.passthrough["unreduced"]) // 4)
-    passthrough = {name: 0.01 * table[:length] for name, table in result.passthrough.items()}
-    draw(passthrough, ["price_level", "fpa"], panels[:2], "a 1% cost shock")
-    length = len(result.responses["unreduced"]) // 2
-    monetary = {name: table[:length] for name, table in result.responses.items()}
-    draw(monetary, ["inflation", "output"], panels[2:], "a monetary shock")
+    # The first quarter of the horizon. Pass-through is per unit of cost, so 0.01 times it follows a 1% shock.
+    cost_periods = max(4, len(result.passthrough["unreduced"]) // 4)
+    passthrough = {name: 0.01 * table[:cost_periods] for name, table in result.passthrough.items()}
+    draw(passthrough, variables=["price_level", "fpa"], axes=panels[:2], cause="a 1% cost shock")
+
+    monetary_periods = len(result.responses["unreduced"]) // 2
+    monetary = {name: table[:monetary_periods] for name, table in result.responses.items()}
+    draw(monetary, variables=["inflation", "output"], axes=panels[2:], cause="a monetary shock")
     return panels
 
 
@@ -65,11 +67,12 @@ def density(table: pd.DataFrame, ax: Any = None) -> Axes:
     >>> ax.get_legend_handles_labels()[1]
     ['0.25 years', '1 years']
     """
-    (panel,) = style.panels(ax, 1)
-    for time, colour in zip(table, colormaps["viridis"](np.linspace(0, 0.85, table.shape[1])), strict=True):
+    (panel,) = style.panels(ax, count=1)
+    colours = colormaps["viridis"](np.linspace(0, 0.85, len(table.columns)))  # short of its pale yellow end
+    for time, colour in zip(table.columns, colours, strict=True):
         panel.plot(
             100 * table.index,
-            0.01 * table[time],
+            0.01 * table[time],  # the table is per unit of cost
             color=colour,
             label=time if isinstance(time, str) else f"{time:.3g} years",
         )
@@ -77,8 +80,8 @@ def density(table: pd.DataFrame, ax: Any = None) -> Axes:
     style.label_panel(
         panel,
         "Change in the density after a 1% cost shock",
-        "price gap, per cent",
-        "per cent of firms per point",
+        x="price gap, per cent",
+        y="per cent of firms per point",
     )
     style.add_legend(panel)
     return panel
@@ -96,19 +99,21 @@ def contributions(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     >>> [ax.get_title("left") for ax in axes]
     ['Reset point', 'Frequency', 'Price level']
     """
-    panels = style.panels(ax, 3, 3)
+    panels = style.panels(ax, count=3, columns=3)
     titles = {"reset": "Reset point", "fpa": "Frequency", "price_level": "Price level"}
     for panel, (name, title) in zip(panels, titles.items(), strict=True):
         sizes = table[name].abs()
-        top = sizes.max(axis=None) or 1.0
+        # The colours span three powers of ten, on a log scale, which cannot end at 0.
+        largest = sizes.max(axis=None) or 1.0
+        smallest_shown = 1e-3 * largest
         mesh = panel.pcolormesh(
             sizes.columns,
             sizes.index,
-            sizes.clip(lower=1e-3 * top),
-            norm=LogNorm(1e-3 * top, top),
+            sizes.clip(lower=smallest_shown),
+            norm=LogNorm(vmin=smallest_shown, vmax=largest),
             shading="nearest",
         )
         panel.figure.colorbar(mesh, ax=panel, label="size, per unit of cost")
         panel.grid(False)
-        style.label_panel(panel, title, "eigenfunction", "years after the shock")
+        style.label_panel(panel, title, x="eigenfunction", y="years after the shock")
     return panels

@@ -36,12 +36,15 @@ def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
     if not len(response.table):
         raise InputError("this model gives no path to plot.")
     names = [name for name in ("output", "price_level", "fpa") if name in response.table]
-    panels, table = style.panels(ax, len(names), 3), response.table.sort_index()
+    panels = style.panels(ax, count=len(names), columns=3)
+    table = response.table.sort_index()
     for panel, name in zip(panels, names, strict=True):
-        title, factor, units = style.memo_units(name, "year")
-        panel.plot(table.index, (factor * _scale(response) * table[name]).round(7), color=style.GREEN)
+        title, factor, units = style.memo_units(name, period="year")
+        path = factor * _factor_to_drawn_shock(response) * table[name]
+        # Rounding keeps the axis of a flat path from zooming in on numerical noise.
+        panel.plot(table.index, path.round(7), color=style.GREEN)
         style.add_zero_line(panel)
-        style.label_panel(panel, title, _time_label(response), units)
+        style.label_panel(panel, title, x=_time_label(response), y=units)
     return panels
 
 
@@ -57,11 +60,13 @@ def models(comparison: "ShockComparison", ax: Any = None) -> Axes:
     >>> ax.get_legend_handles_labels()[1]
     ['Calvo', 'Golosov-Lucas']
     """
-    (panel,) = style.panels(ax, 1)
+    (panel,) = style.panels(ax, count=1)
     for name, response in comparison.responses.items():
-        panel.plot(100 * _scale(response) * response.table["output"].sort_index(), **_MODELS[name])
+        output = response.table["output"].sort_index()  # a Series, which is drawn against its index of years
+        panel.plot(100 * _factor_to_drawn_shock(response) * output, **_MODELS[name])
     style.add_zero_line(panel)
-    style.label_panel(panel, "Output", _time_label(response), "per cent")
+    # All the models had the same shock, so the last response will do for the label.
+    style.label_panel(panel, "Output", x=_time_label(response), y="per cent")
     style.add_legend(panel)
     return panel
 
@@ -79,7 +84,7 @@ def sizes(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     >>> share.lines[0].get_ydata().round(1).tolist()
     [2.6, 71.3]
     """
-    panels = style.panels(ax, 3, 3)
+    panels = style.panels(ax, count=3, columns=3)
     titles = {
         "impact_share": "Firms that reset at once",
         "impact_output": "Output on impact",
@@ -91,16 +96,18 @@ def sizes(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
         style.label_panel(
             panel,
             title,
-            "cost shock, per cent",
-            "per cent of a year's output" if name == "cumulative_output" else "per cent",
+            x="cost shock, per cent",
+            y="per cent of a year's output" if name == "cumulative_output" else "per cent",
         )
     return panels
 
 
-def _scale(response: "ShockResponse") -> float:
+def _factor_to_drawn_shock(response: "ShockResponse") -> float:
+    """Return 0.01 for a marginal shock (no size), whose response is per unit and is drawn as 1%; and otherwise 1."""
     return 0.01 if response.size is None else 1.0
 
 
 def _time_label(response: "ShockResponse") -> str:
+    """Return the label of the time axis. A marginal shock, which has no size, is drawn as 1%."""
     per_cent = 1 if response.size is None else 100 * response.size
     return f"years after a {per_cent:.4g}% cost shock"

@@ -39,7 +39,7 @@ _UNITS_IF_SCALE_UNKNOWN = {
     "fpa": "a year (x 100 if the model is in per cent)",
     "pricing_loss": "of output (x 100 if the model is in per cent)",
 }
-OTHERS: list[dict[str, Any]] = [
+SPARE_LOOKS: list[dict[str, Any]] = [
     {"color": color, "linestyle": dashes}
     for color, dashes in ((GREEN, "-"), (ORANGE, "--"), (PURPLE, "-."), (SKY, "-"), (GREY, "--"))
 ]
@@ -55,18 +55,18 @@ def panels(axes: Any, count: int, columns: int = 2, width: float = 4.6) -> list[
 
         columns = min(columns, count)
         rows = math.ceil(count / columns)
-        size = (width * columns, 3.1 * rows + 0.3) if count > 1 else (6.4, 4.0)
-        figure = pyplot.figure(figsize=size, layout="constrained")
+        inches = (width * columns, 3.1 * rows + 0.3) if count > 1 else (6.4, 4.0)  # wide, and high
+        figure = pyplot.figure(figsize=inches, layout="constrained")
         axes = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
-    chosen = list(np.ravel(axes))
-    if len(chosen) != count:
-        raise InputError(f"this plot needs {count} axes, and got {len(chosen)}.")
-    for panel in chosen:
+    axes_list = list(np.ravel(axes))  # the caller may give one axes, a list or a grid
+    if len(axes_list) != count:
+        raise InputError(f"this plot needs {count} axes, and got {len(axes_list)}.")
+    for panel in axes_list:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="#E6E6E6", linewidth=0.7)
         panel.set_axisbelow(True)
         panel.tick_params(labelsize=9)
-    return chosen
+    return axes_list
 
 
 def label_panel(panel: Axes, title: str, x: str, y: str) -> None:
@@ -77,7 +77,7 @@ def label_panel(panel: Axes, title: str, x: str, y: str) -> None:
 
 
 def name_the_shock(axes: list[Axes], name: str) -> None:
-    """Say under each panel which shock the periods count from."""
+    """In each panel's x label, such as "quarters after the shock", replace "the shock" by ``name``."""
     for panel in axes:
         panel.set_xlabel(panel.get_xlabel().replace("the shock", name), fontsize=9)
 
@@ -90,7 +90,8 @@ def add_legend(panel: Axes) -> None:
 def add_footnote(panel: Axes, text: str) -> None:
     """Put a remark under the figure that holds a panel."""
     figure: Any = panel.figure
-    figure.supxlabel(textwrap.fill(escape_math(text), int(14 * figure.get_figwidth())), fontsize=9)
+    characters_per_line = int(14 * figure.get_figwidth())  # 14 to the inch, at this font size
+    figure.supxlabel(textwrap.fill(escape_math(text), width=characters_per_line), fontsize=9)
 
 
 def add_zero_line(panel: Axes) -> None:
@@ -111,23 +112,25 @@ def memo_units(
     ``known_units`` is false for a user's own model, whose variables stay as they are. Its frequency of price changes
     (``fpa``) and pricing loss are still converted if ``unit`` is given: 1 for a model in fractions, 0.01 in per cent.
     """
-    yearly = PERIODS_PER_YEAR[period]
-    known = {
-        "inflation": ("Inflation", 100.0 * yearly, "percentage points, annualised"),
-        "interest_rate": ("Interest rate", 100.0 * yearly, "percentage points, annualised"),
+    periods_per_year = PERIODS_PER_YEAR[period]
+    title_factor_units = {
+        "inflation": ("Inflation", 100.0 * periods_per_year, "percentage points, annualised"),
+        "interest_rate": ("Interest rate", 100.0 * periods_per_year, "percentage points, annualised"),
         "output": ("Output", 100.0, "per cent"),
         "marginal_cost": ("Real marginal cost", 100.0, "per cent"),
         "pricing_loss": ("Pricing loss", 100.0, "per cent of output"),
         "price_level": ("Price level", 100.0, "per cent"),
-        "fpa": ("Frequency of price changes", 100 / 12, "percentage points a month"),
+        "fpa": ("Frequency of price changes", 100 / 12, "percentage points a month"),  # from a yearly rate
     }
-    if known_units and variable in known:
-        return known[variable]
+    if known_units and variable in title_factor_units:
+        return title_factor_units[variable]
     if variable in _UNITS_IF_SCALE_UNKNOWN:
-        title, factor, units = known[variable]
-        return (title, factor * unit, units) if unit else (title, 1.0, _UNITS_IF_SCALE_UNKNOWN[variable])
-    scale = {1.0: " (fractions)", 0.01: " (per cent)"}.get(unit or 0, "")
-    return variable, 1.0, f"deviation, model units{scale}"
+        title, factor, units = title_factor_units[variable]
+        if unit:
+            return title, factor * unit, units
+        return title, 1.0, _UNITS_IF_SCALE_UNKNOWN[variable]
+    scale_notes: dict[float | None, str] = {1.0: " (fractions)", 0.01: " (per cent)"}
+    return variable, 1.0, "deviation, model units" + scale_notes.get(unit, "")
 
 
 def save(axes: Any, path: PathLike, caption: str = "") -> None:
@@ -143,12 +146,12 @@ def save(axes: Any, path: PathLike, caption: str = "") -> None:
     >>> "France, 1994-2019" in Path("gaps.svg").read_text(encoding="utf-8")
     True
     """
-    kind = checked_ending(path, PICTURE_ENDINGS)[1:]
+    ending = checked_ending(path, PICTURE_ENDINGS)
     figure: Figure = np.ravel(axes)[0].figure
     if caption:
-        figure.suptitle(
-            textwrap.fill(escape_math(caption), int(13 * figure.get_figwidth()), max_lines=3), fontsize=10
-        )
+        characters_per_line = int(13 * figure.get_figwidth())  # 13 to the inch, at this font size
+        lines = textwrap.fill(escape_math(caption), width=characters_per_line, max_lines=3)
+        figure.suptitle(lines, fontsize=10)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=160)
+    figure.savefig(buffer, format=ending.removeprefix("."), dpi=160)
     write_atomically(path, buffer.getvalue())

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.plot import style
 
-_VERDICTS = {
+_VERDICT_COLOURS = {
     "unique": style.SKY,
     "indeterminate": style.ORANGE,
     "no stable solution": style.PURPLE,
@@ -56,33 +56,35 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
     >>> ax.lines[0].get_ydata().round(4).tolist()
     [0.0371, 0.0373, 0.0378]
     """
-    (name,) = _axes_of(table, 1)
+    (swept,) = _swept_names(table, count=1)
     if columns is None:
         usual = [column for column in table if column in _TITLES or column.startswith(_USUAL_PREFIXES)]
-        columns = [column for column in usual if column != name][:_MOST_PANELS]
+        columns = [column for column in usual if column != swept][:_MOST_PANELS]
     if not columns:
         raise InputError("this sweep has no numbers to plot. Report coefficients, cumulative or rule.")
-    factor, axis_label = _scale(name)
-    panels = style.panels(ax, len(columns), 2 if len(columns) in (2, 4) else 3)
+    factor, axis_label = _axis_factor_and_label(swept)
+    panels = style.panels(ax, count=len(columns), columns=2 if len(columns) in (2, 4) else 3)
     for panel, column in zip(panels, columns, strict=True):
         if column not in table:
             raise unknown_name_error("column", column, table.columns)
-        for kind, rows in table.sort_values(name).groupby("block", sort=False):
+        for kind, rows in table.sort_values(swept).groupby("block", sort=False):
             if rows[column].isna().all():
                 continue
-            panel.plot(factor * rows[name], rows[column], **style.BLOCKS[kind])
-            if column.startswith("optimal_") and rows["at_bound"].eq(True).any():
-                bound = rows[rows["at_bound"].eq(True)]
+            panel.plot(factor * rows[swept], rows[column], **style.BLOCKS[kind])
+            if not column.startswith("optimal_"):
+                continue
+            at_bound = rows[rows["at_bound"].eq(True)]  # the column is blank where no rule was found
+            if len(at_bound):
                 panel.plot(
-                    factor * bound[name],
-                    bound[column],
+                    factor * at_bound[swept],
+                    at_bound[column],
                     "x",
                     color=style.BLOCKS[kind]["color"],
                     markersize=4,
                     label="at a bound",
                 )
-        title, units = _describe(column)
-        style.label_panel(panel, title, axis_label, units)
+        title, units = _title_and_units(column)
+        style.label_panel(panel, title, x=axis_label, y=units)
         if panel is panels[0] or column.startswith("optimal_"):
             style.add_legend(panel)
     return panels
@@ -101,48 +103,63 @@ def determinacy(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['unique', 'indeterminate']
     """
-    across, up = _axes_of(table, 2)
+    x_name, y_name = _swept_names(table, count=2)
     if "verdict" not in table:
         raise InputError("a map over two names shows determinacy, so the sweep must report it.")
-    (x_factor, x_label), (y_factor, y_label) = _scale(across), _scale(up)
-    groups = list(table.groupby("block", sort=False))
-    panels = style.panels(ax, len(groups), 3)
-    for panel, (kind, rows) in zip(panels, groups, strict=True):
-        verdicts = rows["verdict"].where(rows["verdict"].isin(_VERDICTS), "no answer")
-        grid = rows.assign(code=verdicts.map(list(_VERDICTS).index)).pivot_table("code", up, across, "first")
-        colours = ListedColormap(list(_VERDICTS.values()))
-        x, y = x_factor * np.array(grid.columns), y_factor * np.array(grid.index)
+    x_factor, x_label = _axis_factor_and_label(x_name)
+    y_factor, y_label = _axis_factor_and_label(y_name)
+    rows_by_block = list(table.groupby("block", sort=False))
+    panels = style.panels(ax, count=len(rows_by_block), columns=3)
+    for panel, (kind, rows) in zip(panels, rows_by_block, strict=True):
+        verdicts = rows["verdict"].where(rows["verdict"].isin(_VERDICT_COLOURS), "no answer")
+        # A verdict's code is its place in _VERDICT_COLOURS, and the range of codes within 0.5 of it has its colour.
+        codes = verdicts.map(list(_VERDICT_COLOURS).index)
+        grid = rows.assign(code=codes).pivot_table(
+            values="code", index=y_name, columns=x_name, aggfunc="first"
+        )
+        colours = ListedColormap(list(_VERDICT_COLOURS.values()))
+        x = x_factor * np.array(grid.columns)
+        y = y_factor * np.array(grid.index)
         panel.pcolormesh(
-            x, y, grid, cmap=colours, vmin=-0.5, vmax=len(_VERDICTS) - 0.5, shading="nearest", rasterized=True
+            x,
+            y,
+            grid,
+            cmap=colours,
+            vmin=-0.5,
+            vmax=len(_VERDICT_COLOURS) - 0.5,
+            shading="nearest",
+            rasterized=True,
         )
         panel.legend(
             handles=[
                 Patch(color=colour, label=verdict)
-                for verdict, colour in _VERDICTS.items()
+                for verdict, colour in _VERDICT_COLOURS.items()
                 if verdict in set(verdicts)
             ],
             fontsize=9,
         )
-        style.label_panel(panel, f"Equilibrium, {style.BLOCKS[kind]['label']} block", x_label, y_label)
+        style.label_panel(panel, f"Equilibrium, {style.BLOCKS[kind]['label']} block", x=x_label, y=y_label)
     return panels
 
 
-def _axes_of(table: pd.DataFrame, count: int) -> list[str]:
+def _swept_names(table: pd.DataFrame, count: int) -> list[str]:
+    """Return the names that a sweep runs over, and refuse it unless there are ``count`` of them."""
     names = table.attrs.get("over", [])
     if len(names) != count:
         raise InputError(f"this plot shows a sweep over {count} name(s), and the table is over {len(names)}.")
     return list(names)
 
 
-def _scale(name: str) -> tuple[float, str]:
+def _axis_factor_and_label(name: str) -> tuple[float, str]:
     """Return the factor and the label for an axis that shows a swept name."""
     return (100, "trend inflation, per cent a year") if name == "trend_inflation" else (1, name)
 
 
-def _describe(column: str) -> tuple[str, str]:
+def _title_and_units(column: str) -> tuple[str, str]:
     """Return the panel's title and the name of the units for a column of a sweep, such as "optimal_phi_pi"."""
     prefix, _, name = column.partition("_")
     if prefix == "cumulative":
+        # "interest_rate_monetary" gives "interest rate" and "monetary": only that variable has an underscore.
         variable, _, shock = name.replace("interest_rate", "interest rate").partition("_")
         return f"Summed {variable}, {shock} shock", "per unit of the innovation"
     if prefix == "optimal":
