@@ -23,19 +23,21 @@ def solve_in_time(
     ``leads`` of C are not zero, and ``ending`` is the columns ``states`` of P.
     """
     periods, size = residuals.shape
-    rules = np.zeros((periods + 1, size, len(states) + 1))  # y(t) = rule @ (y(t-1)[states], 1)
+    # y(t) = rules[t] @ (y(t-1)[states], 1), so a rule's last column is its constant.
+    rules = np.zeros((periods + 1, size, len(states) + 1))
     rules[-1, :, :-1] = ending
     for t, jacobian in zip(range(periods - 1, -1, -1), jacobians, strict=True):
         lagged, current, ahead = jacobian[:, 0], jacobian[:, 1].copy(), jacobian[:, 2]
-        # Put next period's rule in the place of y(t+1), and solve for y(t).
+        # With next period's rule in the place of y(t+1), the equations are
+        # current @ y(t) + drivers @ (y(t-1)[states], 1) = 0.
         expected = ahead[:, leads] @ rules[t + 1, leads]
         current[:, states] += expected[:, :-1]
-        drivers = expected  # the same array, to save making one
+        drivers = expected  # the same array, to save making one; its constant stays
         drivers[:, :-1] = lagged[:, states]
         drivers[:, -1] += residuals[t]
-        *_, solved, singular = lapack.dgesv(current, drivers)
-        rules[t] = np.nan if singular else -solved
-    path = np.zeros((periods + 2, size))
+        *_, solution, is_singular = lapack.dgesv(current, drivers)
+        rules[t] = np.nan if is_singular else -solution
+    path = np.zeros((periods + 2, size))  # row t + 1 holds y(t)
     for t, rule in enumerate(rules):
         path[t + 1] = rule[:, :-1] @ path[t, states] + rule[:, -1]
     return path

@@ -108,9 +108,10 @@ def gensys(
     >>> result.verdict, abs(result.impact).round(6).tolist()
     ('unique', [[1.0], [0.0]])
     """
-    current = _matrix("g0", g0, None)
+    current = _checked_matrix("g0", g0, rows=None)
     n = len(current)
-    lagged, constant = _matrix("g1", g1, n), _matrix("c", np.zeros(n) if c is None else c, n)
+    lagged = _checked_matrix("g1", g1, n)
+    constant = _checked_matrix("c", np.zeros(n) if c is None else c, n)
     are_square = current.shape == lagged.shape == (n, n)
     if n == 0 or not are_square or constant.size != n:
         raise InputError(
@@ -118,9 +119,12 @@ def gensys(
             f"{lagged.shape} and {constant.shape}."
         )
     if div != UNSTABLE_ABOVE:
-        div = checked_in_range("div", div, 1e-6, 1e6)
+        div = checked_in_range("div", div, low=1e-6, high=1e6)
+    # The solution's constant takes the shape in which c came: a column, or flat.
     constant = constant if np.ndim(c) == 2 else constant[:, 0]  # type: ignore[arg-type]
-    return solve(current, lagged, constant, _matrix("psi", psi, n), _matrix("pi", pi, n), div)
+    on_shocks = _checked_matrix("psi", psi, n)
+    on_errors = _checked_matrix("pi", pi, n)
+    return solve(current, lagged, constant, on_shocks, on_errors, div)
 
 
 def solve(
@@ -138,28 +142,30 @@ def solve(
     """
     # Rows and columns are scaled by powers of two, so that nothing is rounded, to a largest entry of 1.
     sizes = np.hypot(g0, g1)
-    rows, columns, row_ratio, column_ratio, _, has_empty_line = lapack.dgeequb(sizes)
-    if has_empty_line:
-        return GensysResult(None, None, None, False, False, np.zeros(0, complex), "singular")
+    row_scales, column_scales, row_ratio, column_ratio, _, has_zero_row_or_column = lapack.dgeequb(sizes)
+    if has_zero_row_or_column:
+        return GensysResult(
+            None, None, None, exists=False, unique=False, eigenvalues=np.zeros(0, complex), verdict="singular"
+        )
     solve_with = partial(_solve_scaled, g0, g1, c, psi, pi, div, verdict_only)
-    evenness = row_ratio * column_ratio
+    evenness = row_ratio * column_ratio  # each ratio is the smallest scale over the largest
     if evenness > _EVEN_SCALES:
-        return solve_with(rows, columns)
+        return solve_with(row_scales, column_scales)
 
     # That scaling depends on the units, and Ward's does not, but rounding noise among the entries misleads it.
     # So try both. A unique solution from either stands; short of one, Ward's verdict does.
-    first, second = _ward_scales(sizes), (rows, columns)
+    first_scales, second_scales = _ward_scales(sizes), (row_scales, column_scales)
     ward_is_second = evenness > _WILD_SCALES
     if ward_is_second:
-        first, second = second, first
+        first_scales, second_scales = second_scales, first_scales
     try:
-        result = solve_with(*first)
+        result = solve_with(*first_scales)
     except NoAnswerError:
-        return solve_with(*second)
+        return solve_with(*second_scales)
     if result.verdict == "unique":
         return result
     with contextlib.suppress(NoAnswerError):
-        other = solve_with(*second)
+        other = solve_with(*second_scales)
         if other.verdict == "unique" or ward_is_second:
             return other
     return result
@@ -173,39 +179,51 @@ def _solve_scaled(
     pi: Array,
     div: float,
     verdict_only: bool,
-    rows: Array,
-    columns: Array,
+    row_scales: Array,
+    column_scales: Array,
 ) -> GensysResult:
     """Solve with each equation and variable multiplied by its scale, and return the result in the original units.
 
     The QZ decomposition is g0 = q s z' and g1 = q t z', with the stable roots first. The names q1, q2 and z1 are
     Sims's, and u d vt is the singular value decomposition of q2 pi.
     """
-    rows = rows[:, None]
-    scale = rows * columns
-    g0, g1, psi, pi = g0 * scale, g1 * scale, psi * rows, pi * rows
+    row_scales = row_scales[:, None]
+    scale = row_scales * column_scales
+    g0, g1 = g0 * scale, g1 * scale
+    psi, pi = psi * row_scales, pi * row_scales
+    # A forecast error's units are free, so make the largest entry of its column 1.
     pi /= np.maximum.reduce(abs(pi), initial=1e-300)
 
-    s, t, q, z, roots, stable = _ordered_qz(g0, g1, div)
-    if stable is None:
-        return GensysResult(None, None, None, False, False, roots, "singular")
-    q1, q2, z1 = q[:, :stable].T, q[:, stable:].T, z[:, :stable]
+    s, t, q, z, roots, n_stable = _ordered_qz(g0, g1, div)
+    if n_stable is None:
+        return GensysResult(
+            None, None, None, exists=False, unique=False, eigenvalues=roots, verdict="singular"
+        )
+    q1, q2, z1 = q[:, :n_stable].T, q[:, n_stable:].T, z[:, :n_stable]
     q1_pi = q1.dot(pi)
     u, d, vt = _reduced_svd(q2.dot(pi))
-    # An equation in lagged variables alone only restricts the starting point, and needs no forecast error.
-    exists = len(d) == len(q2)
+    rank = len(d)
+    exists = rank == len(q2)  # the forecast errors can offset every unstable root
     if not exists:
+        # An equation in lagged variables alone only restricts the starting point, and needs no forecast error.
         unit_shocks = psi / abs(psi).max(axis=0, initial=1e-300)
-        exists = _spans(u, q2.dot(np.hstack([g0, unit_shocks])))
-    unique = len(d) == pi.shape[1] or _spans(vt.T, q1_pi.T)
+        exists = _lies_in_span(u, q2.dot(np.hstack([g0, unit_shocks])))
+    # Offsetting them either fixes every forecast error, or all that matter for the stable roots.
+    unique = rank == pi.shape[1] or _lies_in_span(vt.T, q1_pi.T)
     if verdict_only or not (exists and unique):
         return GensysResult(None, None, None, exists, unique, roots, _verdict(exists, unique))
 
     # The forecast errors cancel whatever would reach the unstable roots; the multiplier maps the rest to y.
-    cancel = (vt.T / d).dot(u.T.dot(q2))
+    cancel = (vt.T / d).dot(u.T.dot(q2))  # the pseudo-inverse of q2 pi, times q2
     uncancelled = q1 - q1_pi.dot(cancel)
-    multiplier = z1.dot(lapack.dgesv(s[:stable, :stable], uncancelled)[2]) if stable else np.zeros_like(g0)
+    if n_stable:
+        _, _, stable_response, _ = lapack.dgesv(s[:n_stable, :n_stable], uncancelled)
+        multiplier = z1.dot(stable_response)
+    else:
+        multiplier = np.zeros_like(g0)
     transition, impact = multiplier.dot(g1), multiplier.dot(psi)
+
+    # Check the equations, from any stable starting point and after any shock.
     path_error = _norm((g0.dot(transition) - g1).dot(z1))
     impact_error = _norm(g0.dot(impact) - psi + pi.dot(cancel.dot(psi)))
     bound = _RESIDUAL_TOLERANCE * max(1.0, _norm(multiplier))
@@ -214,17 +232,16 @@ def _solve_scaled(
 
     constant = np.zeros(c.shape)
     if np.count_nonzero(c):
-        level = c.ravel() * rows[:, 0]
-        unstable_part = z[:, stable:].dot(
-            _steady_state(s[stable:, stable:] - t[stable:, stable:], q2.dot(level))
-        )
-        constant = ((multiplier.dot(level - g0.dot(unstable_part)) + unstable_part) * columns).reshape(
-            c.shape
-        )
-    column_scales = columns[:, None]
-    return GensysResult(
-        transition * column_scales / columns, constant, impact * column_scales, True, True, roots, "unique"
-    )
+        # The unstable part of y stays at its steady state w, where (s22 - t22) w = q2 c.
+        scaled_c = c.ravel() * row_scales[:, 0]
+        w = _unstable_steady_state(s[n_stable:, n_stable:] - t[n_stable:, n_stable:], q2.dot(scaled_c))
+        unstable_part = z[:, n_stable:].dot(w)
+        stable_part = multiplier.dot(scaled_c - g0.dot(unstable_part))
+        constant = ((stable_part + unstable_part) * column_scales).reshape(c.shape)
+    to_original_units = column_scales[:, None]
+    transition = transition * to_original_units / column_scales
+    impact = impact * to_original_units
+    return GensysResult(transition, constant, impact, exists, unique, roots, "unique")
 
 
 def _verdict(exists: bool, unique: bool) -> str:
@@ -238,13 +255,19 @@ def _ward_scales(sizes: Array) -> tuple[Array, Array]:
 
     They bring the logs of all entries nearest to 0 by least squares (Ward 1981), and then the largest entries to 1.
     """
-    present, n = (sizes > 0).astype(float), len(sizes)
+    n = len(sizes)
+    is_nonzero = (sizes > 0).astype(float)
     logs = np.log2(sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
-    powers = np.linalg.solve(normal + 1e-9 * np.eye(2 * n), -np.concatenate([logs.sum(1), logs.sum(0)]))
+    # Minimise the sum of (logs[i, j] + row power[i] + column power[j])^2 over the entries that are not zero.
+    normal_matrix = np.block(
+        [[np.diag(is_nonzero.sum(axis=1)), is_nonzero], [is_nonzero.T, np.diag(is_nonzero.sum(axis=0))]]
+    )
+    log_sums = np.concatenate([logs.sum(axis=1), logs.sum(axis=0)])
+    # Doubling all rows and halving all columns changes nothing, so a small ridge picks one answer.
+    powers = np.linalg.solve(normal_matrix + 1e-9 * np.eye(2 * n), -log_sums)
     ward_row_scales, ward_column_scales = np.split(2.0 ** np.round(powers), 2)
-    rows, columns, *_ = lapack.dgeequb(sizes * ward_row_scales[:, None] * ward_column_scales)
-    return rows * ward_row_scales, columns * ward_column_scales
+    row_scales, column_scales, *_ = lapack.dgeequb(sizes * ward_row_scales[:, None] * ward_column_scales)
+    return row_scales * ward_row_scales, column_scales * ward_column_scales
 
 
 def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, Array, Array, int | None]:
@@ -253,6 +276,7 @@ def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, 
     Stable roots, of modulus up to ``div``, come first in s and t. The count is None if the equations are dependent.
     This is ``scipy.linalg.ordqz``, through the same LAPACK routines but without its checks.
     """
+    # dgges demands a function by which to sort, but does not use it. dtgsen sorts below.
     s, t, _, real, imaginary, betas, q, z, _, failed = lapack.dgges(lambda *_: 0, g0, g1)
     if failed:
         raise NoAnswerError("the QZ decomposition did not converge.")
@@ -264,16 +288,16 @@ def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, 
             is_singular = True
     if is_singular:
         return s, t, q, z, np.array(roots), None
-    stable = [abs(root) <= div for root in roots]
-    s, t, _, _, _, q, z, count, *_, failed = lapack.dtgsen(
-        stable, s, t, q, z, ijob=0, lwork=4 * len(s) + 16, liwork=1
+    is_stable = [abs(root) <= div for root in roots]
+    s, t, _, _, _, q, z, n_stable, *_, failed = lapack.dtgsen(
+        is_stable, s, t, q, z, ijob=0, lwork=4 * len(s) + 16, liwork=1
     )
     if failed:
         raise NoAnswerError("the model is too ill-conditioned to separate its stable and unstable roots.")
-    return s, t, q, z, np.array(sorted(roots, key=abs), complex), count
+    return s, t, q, z, np.array(sorted(roots, key=abs), complex), n_stable
 
 
-def _steady_state(matrix: Array, level: Array) -> Array:
+def _unstable_steady_state(matrix: Array, level: Array) -> Array:
     """Solve for the constant at which the unstable part of y stays."""
     try:
         return np.linalg.solve(matrix, level)
@@ -288,11 +312,12 @@ def _reduced_svd(matrix: Array) -> tuple[Array, Array, Array]:
     u, d, vt, failed = lapack.dgesvd(matrix, full_matrices=0)
     if failed:
         raise NoAnswerError("the singular value decomposition did not converge.")
+    # d falls, so its last value settles the usual case of full rank.
     rank = len(d) if d[-1] > _RANK_TOLERANCE else np.count_nonzero(d > _RANK_TOLERANCE)
     return u[:, :rank], d[:rank], vt[:rank]
 
 
-def _spans(basis: Array, columns: Array) -> bool:
+def _lies_in_span(basis: Array, columns: Array) -> bool:
     """Whether the columns lie in the span of an orthonormal basis."""
     return _norm(columns - basis.dot(basis.T.dot(columns))) <= _SPAN_TOLERANCE
 
@@ -302,17 +327,19 @@ def _norm(matrix: Array) -> float:
     return sqrt(np.vdot(matrix, matrix))
 
 
-def _matrix(name: str, value: ArrayLike, rows: int | None) -> Array:
+def _checked_matrix(name: str, value: ArrayLike, rows: int | None) -> Array:
     """Read an argument as a finite float matrix with so many rows. A vector becomes a column."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "biufO":
+        if array.dtype.kind not in "biufO":  # booleans, integers, unsigned ones, floats or Python objects
             raise TypeError
         array = array.astype(float, copy=False)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of real numbers.") from None
-    if array.ndim < 2 or array.size == 0:
-        array = array.reshape(-1, 1) if array.size else np.zeros((rows or 0, 0))
+    if array.size == 0:  # such as pi=[], for no forecast errors
+        array = np.zeros((0 if rows is None else rows, 0))
+    elif array.ndim < 2:
+        array = array.reshape(-1, 1)
     if array.ndim != 2 or (rows is not None and len(array) != rows):
         raise InputError(f"{name} has shape {array.shape}; it must be a matrix with a row for each equation.")
     if not (_norm(array) < inf or np.isfinite(array).all()):  # the norm is the quicker test, but can overflow

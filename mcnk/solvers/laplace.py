@@ -22,11 +22,11 @@ from mcnk.base.errors import NoAnswerError
 Transform: TypeAlias = Callable[[Array], Array]
 
 _DAMPING = 28.0  # the next period of the series aliases in with weight exp(-28)
-_SPREAD = 4.0
+_SPREAD = 4.0  # times within this factor share their nodes
 _PERIOD = 4.0  # in units of the latest time, so rounding grows by exp(28 / 4) at most
 _FIRST_TERMS, _MOST_TERMS = 352, 200_000
 _TOLERANCE = 1e-8
-_CHUNK = 1 << 19
+_CHUNK = 1 << 19  # complex numbers held at once
 
 
 def inverse_laplace(transform: Transform, times: Array, ringing: float = 0.0, floor: float = 0.0) -> Array:
@@ -37,17 +37,14 @@ def inverse_laplace(transform: Transform, times: Array, ringing: float = 0.0, fl
     to ``floor``.
     """
     order = np.argsort(times)
-    ordered = np.asarray(times, float)[order]
-    groups, end = [], len(times)
-    while end:
-        start = int(np.searchsorted(ordered, ordered[end - 1] / _SPREAD))
-        groups.append(ordered[start:end])
-        end = start
-    values, size = [], np.zeros(1)
-    for group in reversed(groups):
-        group_values, size = _invert_together(transform, group, ringing, floor, size)
+    sorted_times = np.asarray(times, float)[order]
+    values = []
+    peaks = np.zeros(1)
+    for group in _groups_sharing_nodes(sorted_times):
+        group_values, peaks = _invert_together(transform, group, ringing=ringing, floor=floor, peaks=peaks)
         values.append(group_values)
-    return np.concatenate(values)[np.argsort(order)]
+    original_order = np.argsort(order)
+    return np.concatenate(values)[original_order]
 
 
 def value_at_zero(transform: Transform, radius: float) -> Array:
@@ -55,34 +52,48 @@ def value_at_zero(transform: Transform, radius: float) -> Array:
 
     Any other singularity must lie beyond 2.5 radii.
     """
+    # The upper half of the circle is enough, because the lower half gives the complex conjugates.
     points = radius * np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)
     return transform(points).mean(axis=0).real
 
 
+def _groups_sharing_nodes(sorted_times: Array) -> list[Array]:
+    """Split rising times into groups, earliest first, that each span a factor of at most ``_SPREAD``."""
+    groups = []
+    end = len(sorted_times)
+    while end > 0:
+        start = int(np.searchsorted(sorted_times, sorted_times[end - 1] / _SPREAD))
+        groups.append(sorted_times[start:end])
+        end = start
+    return groups[::-1]
+
+
 def _invert_together(
-    transform: Transform, times: Array, ringing: float, floor: float, size: Array
+    transform: Transform, times: Array, ringing: float, floor: float, peaks: Array
 ) -> tuple[Array, Array]:
-    """Return the values at times that share their nodes, and each component's largest ``size`` so far.
+    """Return the values at times that share their nodes, and ``peaks``, each component's largest size so far.
 
     With period P and damping A, f(t) is (2 / P) exp(A t / P) times the real part of the sum over k of
     F((A + 2 pi i k) / P) exp(2 pi i k t / P), in which the first term counts half.
     """
     period = _PERIOD * times[-1]
-    highest_frequency = ringing * math.sqrt(25 / times[0])
+    highest_frequency = ringing * math.sqrt(25 / times[0])  # faster waves have fallen to exp(-25) by then
     terms = max(_FIRST_TERMS, math.ceil(1.5 * highest_frequency * period / math.pi))
     growth = (2 / period * np.exp(_DAMPING * times / period))[:, None]
     while terms <= _MOST_TERMS:
         k = np.arange(terms)
         at_nodes = transform((_DAMPING + 2j * np.pi * k) / period)
-        coefficients = at_nodes.reshape(terms, -1) * np.where(k, 1, 0.5)[:, None]
+        coefficients = at_nodes.reshape(terms, -1) * np.where(k == 0, 0.5, 1)[:, None]
+        # The filter falls smoothly from 1 at k = 0 to 0 at k = length. A shorter one shows the error.
         filtered = [
             coefficients * (erfc(11 * (k / length - 0.5)) / 2)[:, None] for length in (terms, 0.85 * terms)
         ]
-        values, from_fewer_terms = np.hsplit(growth * _fourier_sums(np.hstack(filtered), times / period), 2)
-        size = np.maximum(size, abs(values).max(axis=0))
+        both_sums = growth * _fourier_sums(np.hstack(filtered), phases=times / period)
+        values, from_fewer_terms = np.hsplit(both_sums, 2)
+        peaks = np.maximum(peaks, abs(values).max(axis=0))
         rounding = 1e-13 * growth[-1] * abs(coefficients).sum(axis=0)
-        if (abs(values - from_fewer_terms).max(axis=0) <= _TOLERANCE * size + rounding + floor).all():
-            return values.reshape(len(times), *at_nodes.shape[1:]), size
+        if (abs(values - from_fewer_terms).max(axis=0) <= _TOLERANCE * peaks + rounding + floor).all():
+            return values.reshape(len(times), *at_nodes.shape[1:]), peaks
         if not np.isfinite(values).all():
             break
         terms *= 2
@@ -91,11 +102,15 @@ def _invert_together(
 
 def _fourier_sums(coefficients: Array, phases: Array) -> Array:
     """Return the real part of the sum over k of coefficients[k] exp(2 pi i k phase), for each phase."""
-    terms, sums = len(coefficients), []
-    for chunk in np.array_split(phases, 1 + len(phases) * terms // _CHUNK):
-        # exp(i (16 j + l) x) is a product of two entries from much smaller tables.
-        angle = 2j * np.pi * chunk[:, None]
-        coarse, fine = np.exp(angle * np.arange(0, terms, 16)), np.exp(angle * np.arange(16))
+    terms = len(coefficients)
+    chunk_count = 1 + len(phases) * terms // _CHUNK
+    sums = []
+    for chunk in np.array_split(phases, chunk_count):
+        # With k = 16 j + l, exp(i k x) = exp(16 i j x) exp(i l x), which needs far fewer exponentials.
+        exponent = 2j * np.pi * chunk[:, None]
+        coarse = np.exp(exponent * np.arange(0, terms, 16))
+        fine = np.exp(exponent * np.arange(16))
+        # One row a phase, one column a k.
         waves = (coarse[:, :, None] * fine[:, None, :]).reshape(len(chunk), coarse.shape[1] * 16)
         sums.append((waves[:, :terms] @ coefficients).real)
     return np.concatenate(sums)

@@ -20,6 +20,7 @@ def covariance(transition: Array, impact: Array, states: Array, has_unit_root: b
     A variable that a unit root drives gets an infinite variance and NaN covariances.
     """
     a, b, loading, drifting = stationary_part(transition, impact, states, has_unit_root)
+    # y(t) = loading s(t-1) + impact e(t), where the stable states follow s(t) = a s(t-1) + b e(t).
     result = loading.dot(state_covariance(a, b.dot(b.T))).dot(loading.T) + impact.dot(impact.T)
     if has_unit_root:
         result[drifting] = result[:, drifting] = np.nan
@@ -30,8 +31,9 @@ def covariance(transition: Array, impact: Array, states: Array, has_unit_root: b
 def autocovariance(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
     """Return each variable's covariance with its own last value, or NaN if a unit root drives it."""
     a, b, loading, drifting = stationary_part(transition, impact, states, has_unit_root)
-    with_states = a @ state_covariance(a, b @ b.T) @ loading.T + b @ impact.T
-    result = np.einsum("is,si->i", loading, with_states)
+    # y(t) = loading s(t-1) + impact e(t), where the stable states follow s(t) = a s(t-1) + b e(t).
+    states_with_y = a @ state_covariance(a, b @ b.T) @ loading.T + b @ impact.T  # Cov(s(t), y(t))
+    result = np.einsum("is,si->i", loading, states_with_y)  # the diagonal of their product
     result[drifting] = np.nan
     return result
 
@@ -39,6 +41,7 @@ def autocovariance(transition: Array, impact: Array, states: Array, has_unit_roo
 def total_response(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
     """Sum the response to one shock over all periods. It is NaN where the response does not die out."""
     a, b, loading, drifting = stationary_part(transition, impact[:, None], states, has_unit_root)
+    # The stable states respond by b, a b, a^2 b, ..., which sum to inverse(I - a) b.
     total = impact + loading @ np.linalg.solve(np.eye(len(a)) - a, b[:, 0])
     total[drifting] = np.nan
     return total
@@ -56,26 +59,27 @@ def stationary_part(
     """
     a, b = transition[states], impact[states]
     if not has_unit_root:
-        return a, b, transition, states[:0]
-    form, basis, count = linalg.schur(
+        no_rows = states[:0]
+        return a, b, transition, no_rows
+    triangle, basis, unit_root_count = linalg.schur(
         a, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_ROOT_ABOVE
     )
-    unit, stable = slice(count), slice(count, None)
-    coupling = np.zeros((count, len(a) - count))
+    unit, stable = slice(unit_root_count), slice(unit_root_count, None)
+    coupling = np.zeros((unit_root_count, len(a) - unit_root_count))
     if coupling.size:
-        coupling = linalg.solve_sylvester(form[unit, unit], -form[stable, stable], -form[unit, stable])
+        coupling = linalg.solve_sylvester(
+            triangle[unit, unit], -triangle[stable, stable], -triangle[unit, stable]
+        )
     unit_root_response = (basis[:, unit].T - coupling @ basis[:, stable].T) @ b
+    # Unit roots can feed each other, so a shock may take as many periods as there are of them to reach y.
     lasting_effect = np.zeros(len(transition))
-    for _ in range(count):
+    for _ in range(unit_root_count):
         lasting_effect += abs(transition @ basis[:, unit] @ unit_root_response).sum(axis=1)
-        unit_root_response = form[unit, unit] @ unit_root_response
+        unit_root_response = triangle[unit, unit] @ unit_root_response
     drifting = np.flatnonzero(lasting_effect > 1e-9 * abs(impact).max(initial=0))
-    return (
-        form[stable, stable],
-        basis[:, stable].T @ b,
-        transition @ (basis[:, stable] + basis[:, unit] @ coupling),
-        drifting,
-    )
+    stable_impact = basis[:, stable].T @ b
+    loading = transition @ (basis[:, stable] + basis[:, unit] @ coupling)
+    return triangle[stable, stable], stable_impact, loading, drifting
 
 
 def state_covariance(a: Array, noise: Array) -> Array:
@@ -84,18 +88,22 @@ def state_covariance(a: Array, noise: Array) -> Array:
     if n == 0:
         return noise
     if n <= _DIRECT_UP_TO:  # SciPy's own direct method takes several times as long at this size
+        # (I - kron(a, a)) vec(V) = vec(noise)
         system = (a[:, None, :, None] * -a[None, :, None, :]).reshape(n * n, n * n)
-        system.flat[:: n * n + 1] += 1
-        solution = linalg.lapack.dgesv(system, noise.ravel())[2].reshape(n, n)
+        system.flat[:: n * n + 1] += 1  # the diagonal
+        _, _, flat_solution, _ = linalg.lapack.dgesv(system, noise.ravel())
+        solution = flat_solution.reshape(n, n)
     else:
         # Doubling: each pass adds as many terms of the series as it has. Unlike SciPy's methods for large
         # matrices, it is blind to the states' units, which in the exact block span many orders.
         solution, power = noise, a
         for _ in range(40):
             new_terms = power @ solution @ power.T
-            solution, power = solution + new_terms, power @ power
+            solution = solution + new_terms
+            power = power @ power
             if (abs(new_terms.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():
                 break
-    if not abs(a.dot(solution).dot(a.T) + noise - solution).max() <= 1e-8 * abs(solution).max():
+    residual = a.dot(solution).dot(a.T) + noise - solution
+    if not abs(residual).max() <= 1e-8 * abs(solution).max():  # NaN fails too
         raise NoAnswerError("the model is too ill-conditioned to give unconditional variances.")
     return solution

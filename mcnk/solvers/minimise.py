@@ -14,7 +14,7 @@ from scipy.optimize import minimize, minimize_scalar
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 
-_GRIDS = (7, 127)
+_GRID_SIZES = (7, 127)  # the finer grid is for a function that is infinite all over the coarse one
 _SAMPLES_PER_DIMENSION = 128
 _EDGE_PROBE = 1e-5
 
@@ -47,67 +47,75 @@ def minimise(
                 coordinates.append(low if share <= 0 else high)
         return coordinates
 
-    known: dict[tuple[float, ...], float] = {}
+    values_seen: dict[tuple[float, ...], float] = {}
 
     def value(*shares: float) -> float:
-        if shares not in known:
-            known[shares] = function(point(shares))
-        return known[shares]
+        if shares not in values_seen:
+            values_seen[shares] = function(point(shares))
+        return values_seen[shares]
 
     with np.errstate(invalid="ignore"):  # the optimisers subtract infinities at the domain's edge
-        best = _on_a_line(value) if len(bounds) == 1 else _in_a_box(value, len(bounds))
+        best = _minimise_on_line(value) if len(bounds) == 1 else _minimise_in_box(value, len(bounds))
     if best is None:
         return None
 
-    def neighbour(position: int, step: float) -> float:
+    def value_beside_best(position: int, step: float) -> float:
         """Return the function's value within ``step`` of the best point, along the coordinate ``position``.
 
-        In one dimension, the search has usually seen such a value already.
+        In one dimension, the search has usually seen such a value already. The highest of those is used,
+        unless it is exactly 0.
         """
-        seen = []
         if len(best) == 1:
-            seen = [height for (share,), height in known.items() if 0 < (share - best[0]) / step <= 1]
-        return max(seen, default=None) or value(*_moved(best, position, best[position] + step))
+            within_step = [
+                seen for (share,), seen in values_seen.items() if 0 < (share - best[0]) / step <= 1
+            ]
+            if within_step and max(within_step) != 0:
+                return max(within_step)
+        return value(*_with_share(best, position, best[position] + step))
 
     beside = []
     for position in range(len(best)):
-        beside += [neighbour(position, -_EDGE_PROBE), neighbour(position, _EDGE_PROBE)]
+        beside += [value_beside_best(position, -_EDGE_PROBE), value_beside_best(position, _EDGE_PROBE)]
     at_edge = math.inf in beside
-    if not at_edge and min(beside) < value(*best) - 1e-8 * abs(value(*best)):
+    lowest = value(*best)
+    if not at_edge and min(beside) < lowest - 1e-8 * abs(lowest):
         raise NoAnswerError("the search for the minimum did not converge. Try narrower bounds.")
-    return Minimum(np.array(point(best)), value(*best), at_edge)
+    return Minimum(np.array(point(best)), lowest, at_edge)
 
 
-def _moved(shares: Sequence[float], position: int, share: float) -> list[float]:
+def _with_share(shares: Sequence[float], position: int, share: float) -> list[float]:
+    """Return a copy of ``shares`` with ``share``, kept between 0 and 1, at ``position``."""
     return [*shares[:position], min(max(share, 0.0), 1.0), *shares[position + 1 :]]
 
 
-def _on_a_line(value: Callable[[float], float]) -> list[float] | None:
+def _minimise_on_line(value: Callable[[float], float]) -> list[float] | None:
     """Minimise in one dimension, by refining each local minimum of a grid.
 
     Return the best share in a list, or None if the function is infinite on the whole grid.
     """
-    for size in _GRIDS:
+    for size in _GRID_SIZES:
         grid = np.linspace(0, 1, size).tolist()
         if any(value(share) < math.inf for share in grid):
             break
     else:
         return None
     candidates = []
+    # At each end of the grid, a point stands in for its own missing neighbour.
     for before, share, after in zip([0.0, *grid], grid, [*grid[1:], 1.0], strict=False):
         if value(share) < math.inf and value(share) <= min(value(before), value(after)):
             low, high = _last_finite(value, share, before), _last_finite(value, share, after)
-            candidates += [share, _dip(value, low, share, high)]
+            candidates += [share, _refine_minimum(value, low, share, high)]
     return [min(candidates, key=value)]
 
 
-def _dip(value: Callable[[float], float], low: float, middle: float, high: float) -> float:
+def _refine_minimum(value: Callable[[float], float], low: float, middle: float, high: float) -> float:
     """Return the share between ``low`` and ``high`` with the lowest value. ``middle`` is no higher than either end."""
-    end = min(low, high, key=value)
-    if value(middle) < value(end):
+    better_end = min(low, high, key=value)
+    if value(middle) < value(better_end):  # the three points bracket a minimum
         return float(minimize_scalar(value, bracket=(low, middle, high), options={"xtol": 1e-6}).x)
-    if value(end) <= value(end + (_EDGE_PROBE if end == low else -_EDGE_PROBE)):
-        return end
+    inwards = _EDGE_PROBE if better_end == low else -_EDGE_PROBE
+    if value(better_end) <= value(better_end + inwards):
+        return better_end
     return float(minimize_scalar(value, bounds=(low, high), options={"xatol": 2e-8}).x)
 
 
@@ -117,11 +125,14 @@ def _last_finite(value: Callable[[float], float], inside: float, outside: float)
         return outside
     while abs(outside - inside) > 1e-7:
         middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if value(middle) < math.inf else (inside, middle)
+        if value(middle) < math.inf:
+            inside = middle
+        else:
+            outside = middle
     return inside
 
 
-def _in_a_box(value: Callable[..., float], dimension: int) -> list[float] | None:
+def _minimise_in_box(value: Callable[..., float], dimension: int) -> list[float] | None:
     """Return the best shares that Nelder-Mead finds from a seeded sample, or None if no sampled value is finite.
 
     It moves angles, with share = (1 + sin(angle))/2, so the simplex neither leaves the box nor sticks to a wall.
@@ -136,28 +147,31 @@ def _in_a_box(value: Callable[..., float], dimension: int) -> list[float] | None
         options = {
             "initial_simplex": simplex,
             "xatol": tolerance,
-            "fatol": math.inf,
+            "fatol": math.inf,  # so that only the size of the simplex stops it
             "maxfev": 1000 * dimension,
+            "adaptive": True,
         }
-        return minimize(height, angles, method="Nelder-Mead", options=options | {"adaptive": True}).x
+        return minimize(value_at, angles, method="Nelder-Mead", options=options).x
 
-    def height(angles: Array) -> float:
+    def value_at(angles: Array) -> float:
         return value(*shares(angles))
 
-    sample = np.arcsin(
-        np.random.default_rng(0).uniform(-1, 1, (_SAMPLES_PER_DIMENSION * dimension, dimension))
-    )
-    starts = [angles for angles in sorted(sample, key=height)[:4] if height(angles) < math.inf]
+    # Search roughly from the four best points of a sample that is uniform in the shares.
+    sines = np.random.default_rng(seed=0).uniform(-1, 1, size=(_SAMPLES_PER_DIMENSION * dimension, dimension))
+    four_best = sorted(np.arcsin(sines), key=value_at)[:4]
+    starts = [angles for angles in four_best if value_at(angles) < math.inf]
     if not starts:
         return None
-    angles = min((descend(start, 0.3, 1e-3) for start in starts), key=height)
+    angles = min((descend(start, step=0.3, tolerance=1e-3) for start in starts), key=value_at)
+    # Nelder-Mead can stall, so restart it finely until it gains nothing.
     for _ in range(10):
-        before, angles = height(angles), descend(angles, 0.05, 1e-8)
-        if height(angles) >= before - 1e-12 * abs(before):
+        before = value_at(angles)
+        angles = descend(angles, step=0.05, tolerance=1e-8)
+        if value_at(angles) >= before - 1e-12 * abs(before):
             break
     best = shares(angles)
     for position in range(dimension):  # a coordinate that has all but reached its bound is put on it
-        snapped = _moved(best, position, round(best[position]))
+        snapped = _with_share(best, position, round(best[position]))
         is_near = abs(snapped[position] - best[position]) < 1e-4
         if is_near and value(*snapped) <= value(*best) + 1e-11 * abs(value(*best)):
             best = snapped

@@ -50,22 +50,27 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
 
     ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use.
     """
-    rows, columns = even_scales(abs(g0) + abs(g1))
-    g0, g1 = scale_matrix(g0, rows, columns), scale_matrix(g1, rows, columns)
-    c, psi = c * rows, scale_matrix(psi, rows)
+    row_scales, column_scales = even_scales(abs(g0) + abs(g1))
+    g0 = scale_matrix(g0, row_scales, column_scales)
+    g1 = scale_matrix(g1, row_scales, column_scales)
+    c = c * row_scales
+    psi = scale_matrix(psi, row_scales)
 
-    past = np.flatnonzero(largest_entries(g1, 0))
+    past = np.flatnonzero(largest_entries(g1, axis=0))
     solve_shifted = lu_solver(g0 - _SHIFT * g1)
     if solve_shifted is None or len(past) == 0:
         return None
-    split = _split(solve_shifted(dense(g1[:, past]))[past])
+    m_on_past = solve_shifted(dense(g1[:, past]))[past]
+    split = _split_roots(m_on_past)
     if split is None:
         return None
-    roots = np.concatenate([np.zeros(len(c) - len(past)), split.roots[np.argsort(abs(split.roots))]])
+    static_roots = np.zeros(len(c) - len(past))
+    roots = np.concatenate([static_roots, split.roots[np.argsort(abs(split.roots))]])
     if len(split.explosive) != len(forecasts):
-        errors = np.zeros((len(c), len(forecasts)))
-        errors[forecasts, np.arange(len(forecasts))] = 1
-        return _verdict(roots, split.block, split.explosive @ solve_shifted(errors)[past])
+        pi = np.zeros((len(c), len(forecasts)))
+        pi[forecasts, np.arange(len(forecasts))] = 1
+        error_effects = split.explosive @ solve_shifted(pi)[past]
+        return _verdict_if_not_unique(roots, split.block, error_effects)
 
     # The rows with forecast errors give way to the condition that nothing explodes.
     closed = np.array(dense(g0))
@@ -74,57 +79,68 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
     solve_closed = lu_solver(closed)
     if solve_closed is None:
         return None
+    # The right side, and so the solution, has columns for the states, the shocks and last the constant.
     drivers = np.column_stack([dense(g1[:, states]), dense(psi), c])
     drivers[forecasts] = 0
     if c.any() and len(forecasts):
+        # The explosive combinations stay at their steady state v: (I + (s - 1) M) v = their part of the constant.
         steady_equations = np.eye(len(forecasts)) + (_SHIFT - 1) * split.block
         drivers[forecasts, -1] = np.linalg.solve(steady_equations, split.explosive @ solve_shifted(c)[past])
     solution = solve_closed(drivers)
     if not _forecasts_are_right(g0[forecasts], g1[forecasts], solution, states):
         return None
 
-    solution *= columns[:, None]
-    transition = solution[:, : len(states)] / columns[states]
-    return Outcome("unique", roots, transition, solution[:, -1], solution[:, len(states) : -1])
+    solution *= column_scales[:, None]  # back to the model's own units
+    transition = solution[:, : len(states)] / column_scales[states]
+    return Outcome(
+        "unique", roots, transition, constant=solution[:, -1], impact=solution[:, len(states) : -1]
+    )
 
 
-def _split(matrix: Array) -> _Split | None:
+def _split_roots(matrix: Array) -> _Split | None:
     """Return the model's roots and explosive combinations, given M cut down to the variables that appear lagged.
 
     Return None if LAPACK fails, or a root is too near the unit circle to classify.
     """
-    # Left eigenvectors of M are right ones of its transpose, where the chosen roots come first.
-    form, _, real, imaginary, vectors, _, failed = lapack.dgees(
+    # Left eigenvectors of M are right ones of its transpose. dgees gives the Schur form, and does not use its function
+    # for sorting; dtrsen then moves the explosive roots to the front.
+    triangle, _, real, imaginary, vectors, _, failed = lapack.dgees(
         lambda *_: 0, matrix.T, lwork=66 * len(matrix)
     )
     if failed:
         return None
-    shifted = real + 1j * imaginary
-    divisors = 1 + _SHIFT * shifted
-    roots = np.divide(shifted, divisors, out=np.full(len(shifted), np.inf + 0j), where=abs(divisors) > 1e-12)
-    distances = abs(abs(roots) - 1)
-    if ((distances > _UNIT_ROOT_ERROR) & (distances < _CLEAR_OF_THE_CIRCLE)).any():
+    # An eigenvalue m is the root m/(1 + s m), which is infinite where the divisor vanishes.
+    eigenvalues = real + 1j * imaginary
+    divisors = 1 + _SHIFT * eigenvalues
+    roots = np.full(len(eigenvalues), np.inf + 0j)
+    np.divide(eigenvalues, divisors, out=roots, where=abs(divisors) > 1e-12)
+    from_circle = abs(abs(roots) - 1)
+    if ((from_circle > _UNIT_ROOT_ERROR) & (from_circle < _CLEAR_OF_THE_CIRCLE)).any():
         return None
-    form, vectors, _, _, count, _, _, failed = lapack.dtrsen(
-        abs(roots) > UNSTABLE_ABOVE, form, vectors, job="N", overwrite_t=True, overwrite_q=True
+    is_explosive = abs(roots) > UNSTABLE_ABOVE
+    triangle, vectors, _, _, n_explosive, _, _, failed = lapack.dtrsen(
+        is_explosive, triangle, vectors, job="N", overwrite_t=True, overwrite_q=True
     )
-    return None if failed else _Split(roots, vectors[:, :count].T, form[:count, :count].T)
+    if failed:
+        return None
+    return _Split(roots, explosive=vectors[:, :n_explosive].T, block=triangle[:n_explosive, :n_explosive].T)
 
 
-def _verdict(roots: Array, block: Array, reach: Array) -> Outcome | None:
+def _verdict_if_not_unique(roots: Array, block: Array, error_effects: Array) -> Outcome | None:
     """Return "indeterminate" or "no stable solution" as an ``Outcome``, by Sims's conditions, or None in doubt.
 
     It is for a model whose explosive roots and forecast errors differ in number. ``block`` is M on the explosive
-    combinations, and ``reach`` the effect of each forecast error on each of them.
+    combinations, and ``error_effects`` the effect of each forecast error on each of them.
     """
-    explosive, errors = reach.shape
-    directions, sizes, _ = np.linalg.svd(reach)
-    if explosive < errors:
-        all_can_be_offset = explosive == 0 or sizes[-1] > 1e-6 * max(1, sizes[0])
+    n_explosive, n_errors = error_effects.shape
+    directions, singular_values, _ = np.linalg.svd(error_effects)
+    if n_explosive < n_errors:
+        all_can_be_offset = n_explosive == 0 or singular_values[-1] > 1e-6 * max(1, singular_values[0])
         return Outcome("indeterminate", roots) if all_can_be_offset else None
-    # An infinite root only restricts the starting point, and needs no forecast error.
-    unreached = directions[:, errors:].T @ (np.eye(explosive) + _SHIFT * block)
-    return Outcome("no stable solution", roots) if abs(unreached).max() > 1e-4 else None
+    # An infinite root only restricts the starting point, and needs no forecast error. I + s M is zero on such roots.
+    out_of_reach = directions[:, n_errors:].T  # the combinations that no forecast error moves
+    finite_part = out_of_reach @ (np.eye(n_explosive) + _SHIFT * block)
+    return Outcome("no stable solution", roots) if abs(finite_part).max() > 1e-4 else None
 
 
 def _forecasts_are_right(g0: Matrix, g1: Matrix, solution: Array, states: Array) -> bool:
@@ -133,8 +149,9 @@ def _forecasts_are_right(g0: Matrix, g1: Matrix, solution: Array, states: Array)
     ``solution`` has a row for each variable, and columns for the states, the shocks and the constant. ``g0`` and ``g1``
     are cut to the forecasts' rows; the other rows hold by construction.
     """
-    next_period = g0 @ solution[:, : len(states)]
-    errors = next_period @ solution[states] - g1 @ solution
-    errors[:, -1] += g0 @ solution[:, -1]
+    # The error is g0 y(t+1) - g1 y(t), where y(t) is a column of the solution and no new shock comes.
+    g0_times_transition = g0 @ solution[:, : len(states)]
+    errors = g0_times_transition @ solution[states] - g1 @ solution
+    errors[:, -1] += g0 @ solution[:, -1]  # the constant enters again at t + 1
     allowed = _RESIDUAL_TOLERANCE * abs(solution).max(axis=0)
     return bool(np.isfinite(solution).all() and (abs(errors) <= allowed).all())

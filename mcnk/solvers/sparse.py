@@ -19,12 +19,14 @@ _SMALLEST_PIVOT = 1e-10  # against the largest, in a matrix whose rows and colum
 
 def assemble_matrix(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> Matrix:
     """Return the matrix with these entries. Repeated ones add up."""
-    places = (np.asarray(rows, int), np.asarray(columns, int))
+    rows, columns = np.asarray(rows, int), np.asarray(columns, int)
     values = np.asarray(values)
-    if shape[0] > DENSE_UP_TO:
-        return sparse.csr_array((values + 0.0, places), shape=shape)
+    height, width = shape
+    if height > DENSE_UP_TO:
+        values = values + 0.0  # turns integers into floats, and leaves complex numbers so
+        return sparse.csr_array((values, (rows, columns)), shape=shape)
     matrix = np.zeros(shape, complex if values.dtype.kind == "c" else float)
-    np.add.at(matrix.reshape(-1), places[0] * shape[1] + places[1], values)
+    np.add.at(matrix.reshape(-1), rows * width + columns, values)
     return matrix
 
 
@@ -40,6 +42,7 @@ class Pattern:
         height, width = self._shape
         if height > DENSE_UP_TO:
             return assemble_matrix(self._rows, self._columns, values, self._shape)
+        # bincount adds up the values that share a place.
         return np.bincount(self._flat_places, values, height * width).reshape(height, width)
 
 
@@ -72,9 +75,12 @@ def largest_entries(matrix: Matrix, axis: int) -> Array:
 
 def even_scales(matrix: Matrix) -> tuple[Array, Array]:
     """Return powers of two for the rows and for the columns that bring the largest entry of each near 1."""
-    rows = np.ldexp(1.0, -np.frexp(largest_entries(matrix, 1))[1])
-    columns = np.ldexp(1.0, -np.frexp(largest_entries(scale_matrix(matrix, rows), 0))[1])
-    return rows, columns
+    # frexp writes x as a fraction times 2^exponent, and ldexp(1, k) is 2^k.
+    _, row_exponents = np.frexp(largest_entries(matrix, axis=1))
+    row_scales = np.ldexp(1.0, -row_exponents)
+    with_even_rows = scale_matrix(matrix, row_scales)
+    _, column_exponents = np.frexp(largest_entries(with_even_rows, axis=0))
+    return row_scales, np.ldexp(1.0, -column_exponents)
 
 
 def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
@@ -84,25 +90,28 @@ def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
         pivots = abs(factors.diagonal())
 
         def solve(right: Array) -> Array:
-            return lapack.dgetrs(factors, order, right)[0]
+            solution, _ = lapack.dgetrs(factors, order, right)
+            return solution
 
     else:
         try:
             decomposition = splu(sparse.csc_matrix(matrix))
-        except RuntimeError:
+        except RuntimeError:  # exactly singular
             return None
-        pivots, solve = abs(decomposition.U.diagonal()), decomposition.solve
+        pivots = abs(decomposition.U.diagonal())
+        solve = decomposition.solve
     return solve if pivots.min() > _SMALLEST_PIVOT * pivots.max() else None
 
 
 def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
     """Solve a linear system. Where it is singular or not square, return the shortest best fit."""
     if not isinstance(matrix, np.ndarray) and matrix.shape[0] == matrix.shape[1]:
-        rows, columns = even_scales(matrix)
-        solve = lu_solver(scale_matrix(matrix, rows, columns))
+        row_scales, column_scales = even_scales(matrix)
+        solve = lu_solver(scale_matrix(matrix, row_scales, column_scales))
         if solve:
-            return columns * solve(rows * right)
-    return np.linalg.lstsq(dense(matrix), right, rcond=rank_tolerance)[0]
+            return column_scales * solve(row_scales * right)
+    best_fit, *_ = np.linalg.lstsq(dense(matrix), right, rcond=rank_tolerance)
+    return best_fit
 
 
 def null_vector(matrix: Matrix) -> Array:
@@ -110,7 +119,8 @@ def null_vector(matrix: Matrix) -> Array:
     size = matrix.shape[1]
     # One more equation, with arbitrary coefficients and a right side of 1, fixes the scale.
     arbitrary = np.cos(np.arange(size) ** 2.0)[None]
-    right = np.eye(1, size, size - 1)[0]
+    right = np.zeros(size)
+    right[-1] = 1
     if isinstance(matrix, np.ndarray):
         return np.linalg.solve(np.vstack([matrix, arbitrary]), right)
     square = sparse.csc_matrix(sparse.vstack([matrix, sparse.csr_array(arbitrary)]))

@@ -12,32 +12,38 @@ from mcnk.base.arrays import Array
 
 
 @cache
-def _gauss(count: int) -> tuple[Array, Array]:
+def _gauss_legendre(count: int) -> tuple[Array, Array]:
     return legendre.leggauss(count)
 
 
 def gauss_panels(edges: Array, count: int = 32) -> tuple[Array, Array]:
     """Return the nodes and weights of a Gauss-Legendre rule on each panel between some edges."""
-    nodes, weights = _gauss(count)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+    nodes, weights = _gauss_legendre(count)
+    # The rule is for [-1, 1]. Move it to each panel, one row a panel.
+    half_widths = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half_widths * (nodes + 1)).ravel(), (half_widths * weights).ravel()
 
 
 def subdivided(edges: Array, longest: float) -> Array:
     """Add edges until no panel is longer than ``longest``."""
-    parts = [
-        np.linspace(low, high, int(np.ceil((high - low) / longest)) + 1)[1:] for low, high in pairwise(edges)
-    ]
-    return np.concatenate([edges[:1], *parts])
+    new_edges = [edges[:1]]
+    for low, high in pairwise(edges):
+        panels = int(np.ceil((high - low) / longest))
+        new_edges.append(np.linspace(low, high, panels + 1)[1:])  # ``low`` is there already
+    return np.concatenate(new_edges)
 
 
 class Lobatto:
     """Polynomials on [-1, 1], held by their values at the Gauss-Lobatto nodes."""
 
     def __init__(self, degree: int) -> None:
+        """Find the nodes, their quadrature weights, and the matrices that take values at the nodes to Legendre
+        ``coefficients`` and to the ``derivative`` at the nodes."""
         self.degree = degree
-        self.nodes = np.concatenate([[-1.0], roots_jacobi(degree - 1, 1, 1)[0], [1.0]])
-        vandermonde = legendre.legvander(self.nodes, degree)
+        # The inner nodes are where the last Legendre polynomial is flat.
+        inner_nodes, _ = roots_jacobi(degree - 1, alpha=1, beta=1)
+        self.nodes = np.concatenate([[-1.0], inner_nodes, [1.0]])
+        vandermonde = legendre.legvander(self.nodes, degree)  # by node and Legendre polynomial
         self.weights = 2 / (degree * (degree + 1) * vandermonde[:, -1] ** 2)
         self.coefficients = np.linalg.inv(vandermonde)
         self.derivative = vandermonde[:, :-1] @ legendre.legder(self.coefficients)
@@ -67,7 +73,8 @@ class Resolvent:
         if symmetric:
             self.rates, self._basis = np.linalg.eigh(matrix)
         else:
-            self._triangle, self._basis = linalg.rsf2csf(*linalg.schur(matrix))
+            real_form, real_basis = linalg.schur(matrix)
+            self._triangle, self._basis = linalg.rsf2csf(real_form, real_basis)  # the complex Schur form
             self.rates = self._triangle.diagonal()
 
     def __call__(self, z: Array, readers: Array, loads: Array) -> Array:
@@ -75,13 +82,14 @@ class Resolvent:
 
         ``readers`` and ``loads`` hold one vector a row.
         """
-        right, left = loads @ self._basis.conj(), readers @ self._basis
-        inverse = 1 / (z[:, None] + self.rates)
-        if self._triangle is None:
-            return np.stack([(inverse * load) @ left.T for load in right], axis=1)
-        # Back-substitution, for every z and load at once.
-        solved = np.zeros((len(self.rates), len(z) * len(loads)), complex)
+        rotated_loads = loads @ self._basis.conj()
+        rotated_readers = readers @ self._basis
+        inverse_diagonal = 1 / (z[:, None] + self.rates)
+        if self._triangle is None:  # the matrix is diagonal in this basis
+            return np.stack([(inverse_diagonal * load) @ rotated_readers.T for load in rotated_loads], axis=1)
+        # Solve (z + triangle) x = load from the last row up, with a column for each pair of z and load.
+        x = np.zeros((len(self.rates), len(z) * len(loads)), complex)
         for row in reversed(range(len(self.rates))):
-            known = (self._triangle[row, row + 1 :] @ solved[row + 1 :]).reshape(len(z), -1)
-            solved[row] = ((right[:, row] - known) * inverse[:, row, None]).ravel()
-        return (solved.T @ left.T).reshape(len(z), len(loads), -1)
+            from_later_rows = (self._triangle[row, row + 1 :] @ x[row + 1 :]).reshape(len(z), -1)
+            x[row] = ((rotated_loads[:, row] - from_later_rows) * inverse_diagonal[:, row, None]).ravel()
+        return (x.T @ rotated_readers.T).reshape(len(z), len(loads), -1)

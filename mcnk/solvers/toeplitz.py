@@ -26,8 +26,10 @@ def cut_or_pad(kernel: Array, length: int) -> Array:
 def sum_over_past(kernel: Array, path: Array) -> Array:
     """Return the sums of kernel[j] * path[t - j]. Time is the first axis, and the others broadcast."""
     kernel = kernel[: len(path)]
+    # A convolution by the fast Fourier transform, with enough zeros after the end that nothing wraps around.
     size = fft.next_fast_len(len(path) + len(kernel), real=True)
-    return fft.irfft(fft.rfft(kernel, size, axis=0) * fft.rfft(path, size, axis=0), size, axis=0)[: len(path)]
+    spectrum = fft.rfft(kernel, size, axis=0) * fft.rfft(path, size, axis=0)
+    return fft.irfft(spectrum, size, axis=0)[: len(path)]
 
 
 def sum_over_future(kernel: Array, path: Array) -> Array:
@@ -37,6 +39,7 @@ def sum_over_future(kernel: Array, path: Array) -> Array:
 
 def lower_times_upper(lower: Array, upper: Array) -> Array:
     """Return the sum over columns k of Lower(lower[:, k]) @ Upper(upper[:, k]), in quadratic time."""
+    # Entry [t, s] is lower[t] @ upper[s] plus entry [t - 1, s - 1].
     product = lower @ upper.T
     for row in range(1, len(product)):
         product[row, 1:] += product[row - 1, :-1]
@@ -57,8 +60,13 @@ class Product(NamedTuple):
         """Return its transpose."""
         return Product(self.upper, self.lower)
 
+    def fourier_transform(self) -> Array:
+        """Return the factor by which the matrix multiplies a wave, far from its ends, at frequencies from 0 to pi."""
+        return (np.fft.rfft(self.upper, axis=0).conj() * np.fft.rfft(self.lower, axis=0)).sum(axis=1)
+
     def times(self, columns: Array) -> Array:
         """Return its product with some columns."""
+        # The axes are time, the kernels' column k, and the given column.
         after_upper = sum_over_future(self.upper[:, :, None], columns[:, None])
         return sum_over_past(self.lower[:, :, None], after_upper).sum(axis=1)
 
@@ -66,17 +74,21 @@ class Product(NamedTuple):
         """Factor the matrix, whose kernels must end by lag ``reach``, and return a function that solves with it."""
         size = len(self.lower)
         corner = lower_times_upper(self.lower[: 2 * reach + 1], self.upper[: 2 * reach + 1])
+        # LAPACK's band storage has a row for each diagonal, from the highest, under ``reach`` rows of workspace.
         bands = np.zeros((3 * reach + 1, size), order="F")
         for offset in range(-reach, reach + 1):
-            start = corner.diagonal(offset)  # and constant from there on
-            diagonal = np.pad(start, (0, size - abs(offset) - len(start)), mode="edge")
-            bands[2 * reach - offset, max(offset, 0) :][: len(diagonal)] = diagonal
+            in_corner = corner.diagonal(offset)  # past the corner, a diagonal is constant
+            length = size - abs(offset)
+            diagonal = np.pad(in_corner, (0, length - len(in_corner)), mode="edge")
+            first_column = max(offset, 0)
+            bands[2 * reach - offset, first_column : first_column + length] = diagonal
         factors, pivots, _ = lapack.dgbtrf(bands, reach, reach, overwrite_ab=True)
 
         def solve(right: Array, transposed: bool = False) -> Array:
             """Solve matrix @ x = right, or its transpose, and check the residual of the last column."""
-            solution = lapack.dgbtrs(factors, reach, reach, right, pivots, trans=int(transposed))[0]
-            residual = (self.transposed() if transposed else self).times(solution[:, -1:]) - right[:, -1:]
+            solution, _ = lapack.dgbtrs(factors, reach, reach, right, pivots, trans=int(transposed))
+            matrix = self.transposed() if transposed else self
+            residual = matrix.times(solution[:, -1:]) - right[:, -1:]
             if not abs(residual).max() <= 1e-7 * abs(right).max():
                 raise NoAnswerError("the sequence-space system is singular at this period.")
             return solution
