@@ -28,6 +28,10 @@ from mcnk.solvers import toeplitz
 from mcnk.solvers.laplace import inverse_laplace
 
 MAX_STEPS = 400_000
+# Positions among the aggregates, and among the three tails of ``tail_transform``.
+PRICE_LEVEL, FREQUENCY = range(2)
+_THRESHOLD_TAIL, _PRICE_TAIL, _FREQUENCY_TAIL = range(3)
+_AGGREGATE_TAILS = slice(_PRICE_TAIL, None)
 _NEGLIGIBLE = 1e-9
 
 
@@ -53,16 +57,20 @@ class Kernels:
         return target[:, None] + toeplitz.sum_over_future(self.forward, changes_ahead[:, None])
 
     def aggregates(self, thresholds: Array, rows: slice = slice(None)) -> Array:
-        """Return the paths of the price level and the frequency, one column each."""
+        """Return the paths of the price level and the frequency, one column each, by the module's second equation.
+
+        ``thresholds`` is (steps, thresholds), and ``rows`` picks which of the two aggregates to compute.
+        """
         changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
-        lagging = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None]).sum(axis=2)
+        lag_by_threshold = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None])
+        lag_behind_changes = lag_by_threshold.sum(axis=2)
         long_run = thresholds @ self.gains[rows].T
-        lagging_from_start = toeplitz.cut_or_pad(self.initial[:, rows] @ thresholds[0], len(thresholds))
-        return long_run - lagging - lagging_from_start
+        lag_behind_jump = toeplitz.cut_or_pad(self.initial[:, rows] @ thresholds[0], len(thresholds))
+        return long_run - lag_behind_changes - lag_behind_jump
 
     def price_level(self, target: Array) -> Array:
         """Return the path of the price level, given the target's."""
-        return self.aggregates(self.thresholds(target), slice(1))[:, 0]
+        return self.aggregates(self.thresholds(target), rows=slice(PRICE_LEVEL + 1))[:, PRICE_LEVEL]
 
     def frictionless_price(self, cost: Array, complementarity: float) -> Array:
         """Return the path of the firms' target price: (1 - complementarity) nominal cost + complementarity price
@@ -71,8 +79,10 @@ class Kernels:
         if complementarity == 0:
             return cost
         self.check_determinate(complementarity)
+        # The price level itself follows from the target, so the target is a fixed point.
         return toeplitz.fixed_point(
-            lambda path: complementarity * self.price_level(path), (1 - complementarity) * cost
+            linear_map=lambda target: complementarity * self.price_level(target),
+            constant=(1 - complementarity) * cost,
         )
 
     def steps_that_matter(self, complementarity: float) -> int:
@@ -85,10 +95,9 @@ class Kernels:
         These are the kernels for levels rather than changes, with ``length`` lags: ``future`` is (length,
         thresholds), and ``past`` is (length, 2, thresholds).
         """
-        forward, backward = (
-            toeplitz.cut_or_pad(self.forward, length),
-            toeplitz.cut_or_pad(self.backward, length),
-        )
+        forward = toeplitz.cut_or_pad(self.forward, length)
+        backward = toeplitz.cut_or_pad(self.backward, length)
+        # A weight is the fall in a tail from one lag to the next. Before lag 0, a tail is the whole long-run gain.
         future = -np.diff(forward, axis=0, prepend=1)
         past = -np.diff(backward, axis=0, prepend=self.gains[None])
         return future, past
@@ -100,8 +109,7 @@ class Kernels:
         around zero, over all cycle lengths. A unique equilibrium needs none.
         """
         future, past = self.level_weights(8 * self.steps_that_matter(complementarity))
-        # The response of the price level to the target, at each frequency.
-        feedback = (np.fft.rfft(future, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
+        feedback = toeplitz.Product(lower=past[:, PRICE_LEVEL], upper=future).fourier_transform()
         angles = np.unwrap(np.angle(1 - complementarity * feedback))
         if abs(angles[-1]) > math.pi / 2:
             raise NoUniqueEquilibriumError(
@@ -118,8 +126,10 @@ def discrete_time_kernels(transforms: Transforms, step: float) -> Kernels:
     average. This is the PED's timing, and gives textbook Calvo as the menu cost grows.
     """
     at_ends, averages = _tails(transforms, step)
-    backward = np.stack([at_ends[:, 1], averages[:, 2]], axis=1)
-    return Kernels(at_ends[:, 0], backward, backward, transforms.gains)
+    backward = np.stack([at_ends[:, _PRICE_TAIL], averages[:, _FREQUENCY_TAIL]], axis=1)
+    return Kernels(
+        forward=at_ends[:, _THRESHOLD_TAIL], backward=backward, initial=backward, gains=transforms.gains
+    )
 
 
 def continuous_time_kernels(transforms: Transforms, step: float) -> Kernels:
@@ -128,37 +138,51 @@ def continuous_time_kernels(transforms: Transforms, step: float) -> Kernels:
     Paths are straight between grid points, after a jump at time 0. The frequency at 0 is left out.
     """
     at_ends, averages = _tails(transforms, step)
+    # At time 0 nothing has responded yet, so the tail is the whole gain.
+    at_starts = np.concatenate([transforms.gains[None], at_ends[:-1, _AGGREGATE_TAILS]])
     return Kernels(
-        averages[:, 0],
-        averages[:, 1:],
-        np.concatenate([transforms.gains[None], at_ends[:-1, 1:]]),
-        transforms.gains,
+        forward=averages[:, _THRESHOLD_TAIL],
+        backward=averages[:, _AGGREGATE_TAILS],
+        initial=at_starts,
+        gains=transforms.gains,
     )
 
 
 def cell_averaged_kernels(transforms: Transforms, step: float, max_steps: int) -> Kernels:
     """Return kernels for paths that are constant within each step, and read as averages. Keep up to ``max_steps``."""
-    averages = _tails(transforms, step, max_steps)[1]
-    return Kernels(averages[:, 0], averages[:, 1:], averages[:, 1:], transforms.gains)
+    _, averages = _tails(transforms, step, max_steps)
+    backward = averages[:, _AGGREGATE_TAILS]
+    return Kernels(
+        forward=averages[:, _THRESHOLD_TAIL], backward=backward, initial=backward, gains=transforms.gains
+    )
 
 
-def pooled_kernels(parts: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
+def pooled_kernels(sectors: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
     """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
-    length = max(len(part) for part in parts)
+    length = max(len(sector) for sector in sectors)
     forward, backward, initial, gains = [], [], [], []
-    for part, weight in zip(parts, weights, strict=True):
-        forward.append(toeplitz.cut_or_pad(part.forward, length))
-        backward.append(weight * toeplitz.cut_or_pad(part.backward, length))
-        initial.append(weight * toeplitz.cut_or_pad(part.initial, length))
-        gains.append(weight * part.gains)
+    for sector, weight in zip(sectors, weights, strict=True):
+        forward.append(toeplitz.cut_or_pad(sector.forward, length))
+        backward.append(weight * toeplitz.cut_or_pad(sector.backward, length))
+        initial.append(weight * toeplitz.cut_or_pad(sector.initial, length))
+        gains.append(weight * sector.gains)
     # The last axis counts the thresholds.
-    return Kernels(np.hstack(forward), np.dstack(backward), np.dstack(initial), np.hstack(gains))
+    return Kernels(
+        forward=np.hstack(forward),
+        backward=np.dstack(backward),
+        initial=np.dstack(initial),
+        gains=np.hstack(gains),
+    )
 
 
 def tail_transform(transforms: Transforms, z: Array) -> Array:
-    """Return the transforms of the three tails (thresholds, price level, frequency), of shape (n, 3, 3)."""
-    shortfalls = [1 - transforms.thresholds(z)[:, None], transforms.gains - transforms.aggregates(z)]
-    return np.concatenate(shortfalls, axis=1) / z[:, None, None]
+    """Return the tails' Laplace transforms at z, by z, tail (thresholds, price level, frequency) and threshold.
+
+    Each is (long-run gain - transfer function)/z. The thresholds' own gain is 1.
+    """
+    of_thresholds = 1 - transforms.thresholds(z)[:, None]
+    of_aggregates = transforms.gains - transforms.aggregates(z)
+    return np.concatenate([of_thresholds, of_aggregates], axis=1) / z[:, None, None]
 
 
 def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> tuple[Array, Array]:
@@ -172,16 +196,16 @@ def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> 
         tails = tail_transform(transforms, z)
         return np.stack([tails, tails / z[:, None, None]], axis=1)
 
+    # The first try runs until exp(-decay_rate t) has fallen to exp(-24), and each later one twice as far.
     steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
     steps = int(min(steps, max_steps))
     while steps <= MAX_STEPS:
-        values = inverse_laplace(
-            with_integrals, step * np.arange(1, steps + 1), transforms.ringing, floor=1e-11
-        )
-        at_ends = values[:, 0]
-        averages = np.diff(values[:, 1], axis=0, prepend=0) / step
+        ends_of_steps = step * np.arange(1, steps + 1)
+        values = inverse_laplace(with_integrals, ends_of_steps, transforms.ringing, floor=1e-11)
+        at_ends, integrals = values[:, 0], values[:, 1]
+        averages = np.diff(integrals, axis=0, prepend=0) / step
         # The thresholds and the price level move about one for one with cost; the frequency has its own scale.
-        frequency_scale = abs(averages[:, 2]).max() + abs(transforms.gains[1]).max()
+        frequency_scale = abs(averages[:, _FREQUENCY_TAIL]).max() + abs(transforms.gains[FREQUENCY]).max()
         negligible = _NEGLIGIBLE * np.array([1, 1, frequency_scale]) + 1e-11
         last_twentieth = at_ends[-1 - steps // 20 :]
         has_died_out = (abs(last_twentieth).max(axis=(0, 2)) <= negligible).all()

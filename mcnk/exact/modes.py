@@ -10,7 +10,8 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 from mcnk.calibration.firm import band_value
-from mcnk.exact.transforms import MenuCostTransforms
+from mcnk.exact.kernels import FREQUENCY
+from mcnk.exact.transforms import RESET, MenuCostTransforms
 from mcnk.solvers.laplace import inverse_laplace
 
 _LARGEST_TILT = 25.0
@@ -25,42 +26,55 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     process = transforms.process
     zeta, nu, inflation, below, above = process
     width = below + above
-    tilt = inflation / (2 * nu)
+    tilt = inflation / (2 * nu)  # drift multiplies every eigenfunction by exp(-tilt x)
     if abs(tilt) * width > _LARGEST_TILT:
         raise NoAnswerError(
             "the drift is so strong that the series' terms are huge and cancel. Use their sum."
         )
     n = np.arange(1, count + 1)
-    wave = n * np.pi / width
-    rate = zeta + nu * (tilt**2 + wave**2)  # the eigenvalues
+    wavenumber = n * np.pi / width
+    eigenvalue = zeta + nu * (tilt**2 + wavenumber**2)
 
-    # The Green's function (29) is the sum over n of source(y) * exp(-tilt x) * sin(wave (x + below)).
-    angle = np.outer(transforms.points + below, wave)
+    # The Green's function (29) is the sum over n of source(y) * exp(-tilt x) * sin(wavenumber (x + below)).
+    # ``source`` is that at y = the reset point, and ``source_slopes`` its derivative at each threshold, a row each.
+    angle = np.outer(transforms.points + below, wavenumber)
     growth = np.exp(tilt * transforms.points)[:, None]
-    source = 2 / width * np.sin(angle[1])
-    source_slopes = 2 / width * growth * (tilt * np.sin(angle) + wave * np.cos(angle))
+    source = 2 / width * np.sin(angle[RESET])
+    source_slopes = 2 / width * growth * (tilt * np.sin(angle) + wavenumber * np.cos(angle))
     # Each eigenfunction's integral, its integral times x, and its flow out through the barriers.
     at_lower = np.exp(tilt * below)
     at_upper = (-1.0) ** n * np.exp(-tilt * above)
-    mass = wave * (at_lower - at_upper) / (tilt**2 + wave**2)
-    first_moment = (2 * tilt * mass - wave * (below * at_lower + above * at_upper)) / (tilt**2 + wave**2)
-    flux = nu * wave * (at_lower - at_upper)
+    mass = wavenumber * (at_lower - at_upper) / (tilt**2 + wavenumber**2)
+    first_moment = (2 * tilt * mass - wavenumber * (below * at_lower + above * at_upper)) / (
+        tilt**2 + wavenumber**2
+    )
+    flux = nu * wavenumber * (at_lower - at_upper)
 
     moves = transforms.exponential_moves(decay)
     # What the thresholds' moves add to each eigenfunction, by shifting the flows that enter and leave there.
-    push = (transforms.flows * moves) @ source_slopes
+    shifted_flows = (transforms.flows * moves) @ source_slopes
 
-    def terms(z: Array) -> Array:
+    def laplace_transforms(z: Array) -> Array:
         """Return the Laplace transforms at z of each eigenfunction's part of the price level and the frequency."""
-        frequency = (transforms.aggregates(z)[:, 1] @ moves)[:, None]
-        amplitude = (frequency * source + push) / (z[:, None] + rate)
+        frequency = (transforms.aggregates(z)[:, FREQUENCY] @ moves)[:, None]
+        amplitude = (frequency * source + shifted_flows) / (z[:, None] + eigenvalue)
         on_price_level = first_moment * amplitude
-        on_frequency = flux * (amplitude - push / rate)
+        on_frequency = flux * (amplitude - shifted_flows / eigenvalue)
+        # 1/(z + decay) is the transform of the cost path.
         return np.stack([on_price_level, on_frequency], axis=1) / (z + decay)[:, None, None]
 
-    price_level, frequency = inverse_laplace(terms, times, transforms.ringing, floor=1e-11).transpose(1, 0, 2)
+    paths = inverse_laplace(laplace_transforms, times, transforms.ringing, floor=1e-11)
+    price_level, frequency = paths.swapaxes(0, 1)  # each by time and eigenfunction
+
     # The firm's value, less its value at the reset point, is zero at both barriers and expands the same way.
-    discounted_mean = -band_value(process, transforms.discount_rate + decay).reset
-    pull = 2 * (first_moment - discounted_mean * mass) / (transforms.discount_rate + decay + rate)
-    reset = np.outer(np.exp(-decay * times), pull * source_slopes[1] / transforms.curvatures[1])
+    # At the best reset gap the discounted mean gap is zero, so measured from that point it is minus the gap.
+    best_reset_gap = band_value(process, transforms.discount_rate + decay).reset
+    discounted_mean = -best_reset_gap
+    value_weight = (
+        2 * (first_moment - discounted_mean * mass) / (transforms.discount_rate + decay + eigenvalue)
+    )
+    # The reset point moves by the slope of that value over the curvature v'', in step with the cost path.
+    reset = np.outer(
+        np.exp(-decay * times), value_weight * source_slopes[RESET] / transforms.curvatures[RESET]
+    )
     return {"reset": reset, "price_level": price_level, "fpa": frequency}

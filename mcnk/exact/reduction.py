@@ -24,7 +24,7 @@ from scipy import linalg
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 from mcnk.exact import sequence
-from mcnk.exact.kernels import Kernels
+from mcnk.exact.kernels import PRICE_LEVEL, Kernels
 from mcnk.solvers.toeplitz import cut_or_pad
 
 MAX_ORDER = 30
@@ -96,24 +96,31 @@ class _Hankel:
     def __init__(self, tail: Array, output_weights: Array, samples: int) -> None:
         """Decompose H, and keep a, b and c for all ``rank`` states, for ``realise`` to cut down."""
         weighted = tail * output_weights[:, None]
-        reach = max(2, np.flatnonzero(abs(weighted).max(axis=(1, 2)) > 1e-9).max(initial=0))
-        lags = np.unique(np.round(np.geomspace(8, 8 + reach, samples) - 8).astype(int))
-        spacing = np.sqrt(np.gradient(lags))  # so that a sampled lag counts for those that it skips
-        padded = cut_or_pad(weighted, 2 * reach + 2)
+        size_by_lag = abs(weighted).max(axis=(1, 2))
+        last_lag = max(2, np.flatnonzero(size_by_lag > 1e-9).max(initial=0))
+        # Geometric spacing from 8, shifted back to 0, keeps the first lags together and spreads the later ones.
+        lags = np.unique(np.round(np.geomspace(8, 8 + last_lag, samples) - 8).astype(int))
+        lag_weights = np.sqrt(np.gradient(lags))  # so that a sampled lag counts for those that it skips
+        padded = cut_or_pad(weighted, 2 * last_lag + 2)  # H1 reaches the lag 2 last_lag + 1
         outputs, inputs = tail.shape[1:]
 
         def hankel(shift: int) -> Array:
-            blocks = padded[lags[:, None] + lags + shift] * np.outer(spacing, spacing)[:, :, None, None]
+            """Return H, or H1 if ``shift`` is 1, with a row for each lag and output, and a column for each lag and
+            input."""
+            blocks = (
+                padded[lags[:, None] + lags + shift] * np.outer(lag_weights, lag_weights)[:, :, None, None]
+            )
             return blocks.transpose(0, 2, 1, 3).reshape(len(lags) * outputs, -1)
 
-        u, s, vt = np.linalg.svd(hankel(0), full_matrices=False)
+        u, s, vt = np.linalg.svd(hankel(shift=0), full_matrices=False)
         above_noise = int(np.count_nonzero(s > max(_NOISE_SHARE * s[0], _NOISE_FLOOR)))
         self.rank = min(MAX_ORDER, max(1, above_noise))
         u, s, vt = u[:, : self.rank], s[: self.rank], vt[: self.rank]
-        root = np.sqrt(s.clip(_NOISE_FLOOR))
-        self._a = (u / root).T @ hankel(1) @ (vt.T / root)
-        self._b = (s / root)[:, None] * vt[:, :inputs] / spacing[0]
-        self._c = u[:outputs] * root / (spacing[0] * output_weights[:, None])
+        # The module's formulas, with the weights taken out again.
+        sqrt_s = np.sqrt(s.clip(min=_NOISE_FLOOR))  # a tail of zeros must not divide by zero
+        self._a = (u / sqrt_s).T @ hankel(shift=1) @ (vt.T / sqrt_s)
+        self._b = (s / sqrt_s)[:, None] * vt[:, :inputs] / lag_weights[0]
+        self._c = u[:outputs] * sqrt_s / (lag_weights[0] * output_weights[:, None])
 
     def realise(self, order: int) -> Realisation | None:
         """Keep the leading states, or return None if they are not stable."""
@@ -129,19 +136,24 @@ def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, to
     An order is a number of states on each side. Its error is the largest in the four-equation model's responses, as a
     share of their peaks.
     """
-    length = min(sequence.settling_length(kernels, 0.9), _LONGEST_TEST)
-    exact = sequence.solve_new_keynesian(kernels, length, complementarity, _ECONOMY, _EXPERIMENTS)
-    price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
-    weights = np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / (frequency_size or 1)])
+    length = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
 
+    def responses_with(pricing: Kernels) -> dict[str, Array]:
+        return sequence.solve_new_keynesian(
+            pricing, length, complementarity, economy=_ECONOMY, experiments=_EXPERIMENTS
+        )
+
+    exact_responses = responses_with(kernels)
     trials = []
-    for forward, backward in _candidates(kernels, weights, orders, tolerance):
-        tail = backward.tail(length)
-        reduced = Kernels(forward.tail(length)[:, :, 0], tail, tail, kernels.gains)
+    for forward, backward in _stable_realisations(kernels, orders, tolerance):
+        forward_tail = forward.tail(length)[:, :, 0]  # its only input is the target
+        backward_tail = backward.tail(length)
+        reduced = Kernels(
+            forward=forward_tail, backward=backward_tail, initial=backward_tail, gains=kernels.gains
+        )
         with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
-            responses = sequence.solve_new_keynesian(reduced, length, complementarity, _ECONOMY, _EXPERIMENTS)
-            errors = sequence.peak_errors(responses, exact, kernels)
-            trials.append(Reduction(forward, backward, kernels.gains, errors))
+            errors = sequence.peak_errors(responses_with(reduced), exact_responses, kernels)
+            trials.append(Reduction(forward, backward, gains=kernels.gains, errors=errors))
             if trials[-1].error <= tolerance:
                 break
     if not trials:
@@ -151,29 +163,39 @@ def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, to
     return min(trials, key=lambda trial: trial.error)
 
 
-def _candidates(
-    kernels: Kernels, weights: Array, orders: range, tolerance: float
+def _aggregate_weights(kernels: Kernels) -> Array:
+    """Return the weights of the price level and the frequency in the backward fit, allowing for their tails' sizes."""
+    price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
+    if frequency_size == 0:  # as under Calvo, where any weight will do
+        frequency_size = 1
+    return np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / frequency_size])
+
+
+def _stable_realisations(
+    kernels: Kernels, orders: range, tolerance: float
 ) -> Iterator[tuple[Realisation, Realisation]]:
     """Yield stable (forward, backward) realisations by rising order, keeping the unpromising ones for the end.
 
     A pair is unpromising if it misses the price level's step response by more than the tolerance. The economy
-    magnifies that error, so it is a cheap first test. ``weights`` are those of the price level and the frequency.
+    magnifies that error, so it is a cheap first test.
     """
-    price_tail = kernels.backward[:, 0].sum(axis=1)
+    threshold_weights = np.ones(kernels.forward.shape[1])
+    aggregate_weights = _aggregate_weights(kernels)
+    price_tail = kernels.backward[:, PRICE_LEVEL].sum(axis=1)  # when all the thresholds move together
     largest_error = tolerance * abs(price_tail).max() + _NOISE_FLOOR
-    hopeless = []
+    unpromising = []
     for samples in _SAMPLED_LAGS:
-        forward_hankel = _Hankel(kernels.forward[:, :, None], np.ones(kernels.forward.shape[1]), samples)
-        backward_hankel = _Hankel(kernels.backward, weights, samples)
+        forward_hankel = _Hankel(kernels.forward[:, :, None], threshold_weights, samples)
+        backward_hankel = _Hankel(kernels.backward, aggregate_weights, samples)
         for order in orders:
             backward = backward_hankel.realise(order)
             forward = forward_hankel.realise(order) if backward else None
             if forward and backward:
-                reduced_tail = backward.tail(len(price_tail))[:, 0].sum(axis=1)
+                reduced_tail = backward.tail(len(price_tail))[:, PRICE_LEVEL].sum(axis=1)
                 if abs(reduced_tail - price_tail).max() > largest_error:
-                    hopeless.append((forward, backward))
+                    unpromising.append((forward, backward))
                 else:
                     yield forward, backward
             if order >= max(forward_hankel.rank, backward_hankel.rank):
                 break
-    yield from hopeless
+    yield from unpromising

@@ -61,17 +61,20 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     check_below_one(calibration)
     if not (targets and targets.second_regime and calibration.parameters.menu_cost):
         raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
-    chosen = round(calibration.parameters.zeta / calibration.sample_frequency, 12)
-    largest = regimes_of(targets).largest_share() or 0
-    top = math.floor(100 * largest - 0.5) / 100  # in whole per cent, and safely in reach
-    shares = {chosen} | {share for share in (0.0, 0.25, 0.5, 0.75) if share < top}
-    attempts = [
-        _row("chosen" if share == chosen else "two regimes", calibration, share) for share in sorted(shares)
-    ]
-    attempts.append(_top_row(calibration, top, above=max(shares)))
+    chosen_share = _free_share(calibration)
+    largest_share = regimes_of(targets).largest_share()
+    if largest_share is None:  # no share reaches the second regime's frequency
+        largest_share = 0.0
+    top = math.floor(100 * largest_share - 0.5) / 100  # in whole per cent, and safely in reach
+    shares = {chosen_share} | {share for share in (0.0, 0.25, 0.5, 0.75) if share < top}
+    attempts = []
+    for share in sorted(shares):
+        label = "chosen" if share == chosen_share else "two regimes"
+        attempts.append(_refitted_row(label, calibration, share))
+    attempts.append(_highest_share_row(calibration, top, above=max(shares)))
     if targets.kurtosis:
-        attempts.append(_row("kurtosis", calibration, None))
-    rows = [row for row in attempts if row]
+        attempts.append(_refitted_row("kurtosis", calibration, share=None))
+    rows = [row for row in attempts if row is not None]
     if not any(row["fit"] == "chosen" for row in rows):
         warn(
             "at this free share and trend inflation the Phillips curve has no slope: real marginal cost does not "
@@ -80,8 +83,9 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     return rows
 
 
-def _top_row(calibration: Calibration, top: float, above: float) -> dict[str, Any] | None:
-    """Return the row of the highest free share that has a slope, stepping down from ``top``.
+def _highest_share_row(calibration: Calibration, top: float, above: float) -> dict[str, Any] | None:
+    """Return the row of the highest free share that has a slope, stepping down from ``top`` while the share
+    exceeds ``above``. Return None if none is found.
 
     Near the top, costs have so little noise that real marginal cost no longer determines inflation.
     """
@@ -89,38 +93,48 @@ def _top_row(calibration: Calibration, top: float, above: float) -> dict[str, An
         share = round(top - 0.01 * step, 2)
         if share <= above:
             break
-        row = _row("two regimes", calibration, share)
+        row = _refitted_row("two regimes", calibration, share)
         if row:
             return row
     return None
 
 
-def _row(name: str, calibration: Calibration, share: float | None) -> dict[str, Any] | None:
-    """Return one row of ``slope_range``, labelled ``name``, or None if there is no fit or no positive slope.
+def _refitted_row(label: str, calibration: Calibration, share: float | None) -> dict[str, Any] | None:
+    """Return one row of ``slope_range``, with ``label`` as its fit, or None if there is no fit or no positive slope.
 
     The moments are fitted at the free ``share`` or, if that is None, to their kurtosis.
     """
     assert calibration.targets
     moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
-    with contextlib.suppress(NoAnswerError), collect_warnings():
-        fitted = calibrate(replace(moments, second_regime=None) if share is None else moments)
-        impact = _impact(at_same_inflation(fitted, calibration))
+    if share is None:
+        moments = replace(moments, second_regime=None)
+    with contextlib.suppress(NoAnswerError), collect_warnings():  # a trial fit's warnings are dropped
+        fitted = calibrate(moments)
+        at_users_inflation = at_same_inflation(fitted, calibration)
+        impact = _inflation_on_impact(at_users_inflation)
         if math.isnan(impact) or impact <= 0:
             return None
+        quarterly_beta = math.exp(-moments.discount_rate / 4)
         return {
-            "fit": name,
-            "free_share": round(fitted.parameters.zeta / fitted.sample_frequency, 12),
-            "slope": impact * (1 - _PERSISTENCE * math.exp(-moments.discount_rate / 4)),
+            "fit": label,
+            "free_share": _free_share(fitted),
+            "slope": impact * (1 - _PERSISTENCE * quarterly_beta),  # Calvo: impact = slope/(1 - beta rho)
             "impact": impact,
             "kurtosis": fitted.steady_state.kurtosis,
         }
     return None
 
 
-def _impact(calibration: Calibration) -> float:
+def _free_share(calibration: Calibration) -> float:
+    return round(calibration.parameters.zeta / calibration.sample_frequency, 12)
+
+
+def _inflation_on_impact(calibration: Calibration) -> float:
     """Return the first quarter's inflation per unit of the cost shock, or NaN if cost does not determine it."""
-    kernels = discrete_time_kernels(transforms_of(calibration.steady_state), 1 / 4)
+    transforms = transforms_of(calibration.steady_state)
+    kernels = discrete_time_kernels(transforms, step=1 / 4)
     if not determines_inflation(kernels):
         return math.nan
-    inflation = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)[0]
-    return float(inflation[0] @ _PERSISTENCE ** np.arange(_QUARTERS))
+    inflation_jacobian, _ = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)
+    cost_path = _PERSISTENCE ** np.arange(_QUARTERS)
+    return float(inflation_jacobian[0] @ cost_path)

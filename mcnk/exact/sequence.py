@@ -18,15 +18,14 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.exact.kernels import Kernels
+from mcnk.exact.kernels import FREQUENCY, PRICE_LEVEL, Kernels
 from mcnk.solvers.toeplitz import Product, cut_or_pad, lower_times_upper, sum_over_future, sum_over_past
 
 MAX_DENSE = 12_000
 _ALWAYS_DENSE = 2000  # periods
 _ROWS_AT_ONCE = 100
-_FORGOTTEN = (
-    1e-11  # of the largest entry: a row this close to the one before, shifted, has forgotten the start
-)
+# Of the largest entry. A row this close to the one before, shifted, has forgotten the start.
+_FORGOTTEN = 1e-11
 
 
 class _Output(NamedTuple):
@@ -38,20 +37,23 @@ class _Output(NamedTuple):
 
 def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
     """Return the Jacobians of the price level and the frequency to nominal cost."""
-    if complementarity == 0:
+    if complementarity == 0:  # the target is the cost, so each Jacobian is L U
         future, past = kernels.level_weights(horizon)
-        return lower_times_upper(past[:, 0], future), lower_times_upper(past[:, 1], future)
+        return lower_times_upper(past[:, PRICE_LEVEL], future), lower_times_upper(past[:, FREQUENCY], future)
     kernels.check_determinate(complementarity)
     length = horizon + kernels.steps_that_matter(complementarity)
     future, past = kernels.level_weights(length)
-    price, frequency = Product(past[:, 0], future), Product(past[:, 1], future)
-    identity = Product(np.eye(length, 1), np.eye(length, 1))
-    # The target n solves (I - c L U) n = (1 - c) cost.
+    price_level = Product(lower=past[:, PRICE_LEVEL], upper=future)
+    frequency = Product(lower=past[:, FREQUENCY], upper=future)
+    identity = _identity(length)
+    # The target n solves (I - c L U) n = (1 - c) cost. Putting kernels side by side adds their matrices.
     system = Product(
-        np.hstack([identity.lower, price.lower]), np.hstack([identity.upper, -complementarity * future])
+        lower=np.hstack([identity.lower, price_level.lower]),
+        upper=np.hstack([identity.upper, -complementarity * future]),
     )
     cost = identity._replace(upper=(1 - complementarity) * identity.upper)
-    return _responses(system, cost, (_Output(price), _Output(frequency)), horizon, len(kernels) + 1)
+    outputs = (_Output(price_level), _Output(frequency))
+    return _output_jacobians(system, source=cost, outputs=outputs, horizon=horizon, reach=len(kernels) + 1)
 
 
 def determines_inflation(kernels: Kernels) -> bool:
@@ -60,27 +62,40 @@ def determines_inflation(kernels: Kernels) -> bool:
     It does if the Fourier transform of L U_inflation does not wind around zero. Otherwise the Jacobians of a
     short and a long horizon must agree.
     """
-    past, on_inflation, _ = _stationary_form(kernels, 32 * len(kernels), 0.0)
-    symbol = (np.fft.rfft(on_inflation, axis=0).conj() * np.fft.rfft(past[:, 0], axis=0)).sum(axis=1)
-    angles = np.unwrap(np.angle(symbol))
-    if abs(symbol).min() > 1e-9 and abs(angles[-1] - angles[0]) < np.pi / 2:
+    past, on_inflation, _ = _stationary_form(kernels, length=32 * len(kernels), complementarity=0.0)
+    transform = Product(lower=past[:, PRICE_LEVEL], upper=on_inflation).fourier_transform()
+    angles = np.unwrap(np.angle(transform))
+    if abs(transform).min() > 1e-9 and abs(angles[-1] - angles[0]) < np.pi / 2:
         return True
-    near = real_jacobians(kernels, 4, 0.0)[0]
-    far = real_jacobians(kernels, 11 + len(kernels) // 2, 0.0)[0][:4, :4]
-    return bool(abs(near - far).max() <= 1e-6 * abs(far).max())
+    short_jacobian, _ = real_jacobians(kernels, horizon=4, complementarity=0.0)
+    long_jacobian, _ = real_jacobians(kernels, horizon=11 + len(kernels) // 2, complementarity=0.0)
+    same_dates = long_jacobian[:4, :4]
+    return bool(abs(short_jacobian - same_dates).max() <= 1e-6 * abs(same_dates).max())
 
 
 def real_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
     """Return the Jacobians of inflation and the frequency to real marginal cost."""
-    length = horizon + 2 * len(kernels)
+    length = horizon + 2 * len(kernels)  # so that the cut at the end does not reach the horizon
     past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
-    system, cost = Product(past[:, 0], on_inflation), Product(past[:, 0], -on_cost)
-    inflation = _Output(Product(np.eye(length, 1), np.eye(length, 1)))  # the solution itself
-    frequency = _Output(Product(past[:, 1], on_inflation), Product(past[:, 1], on_cost))
-    return _responses(system, cost, (inflation, frequency), horizon, len(kernels) + 1)
+    # The Phillips curve is L U_inflation inflation = -L U_cost mc.
+    system = Product(lower=past[:, PRICE_LEVEL], upper=on_inflation)
+    cost = Product(lower=past[:, PRICE_LEVEL], upper=-on_cost)
+    inflation = _Output(on_solution=_identity(length))
+    frequency = _Output(
+        on_solution=Product(lower=past[:, FREQUENCY], upper=on_inflation),
+        on_input=Product(lower=past[:, FREQUENCY], upper=on_cost),
+    )
+    return _output_jacobians(
+        system, source=cost, outputs=(inflation, frequency), horizon=horizon, reach=len(kernels) + 1
+    )
 
 
-def _responses(
+def _identity(length: int) -> Product:
+    only_lag_zero = np.eye(length, 1)
+    return Product(lower=only_lag_zero, upper=only_lag_zero)
+
+
+def _output_jacobians(
     system: Product, source: Product, outputs: tuple[_Output, _Output], horizon: int, reach: int
 ) -> tuple[Array, Array]:
     """Return two (horizon, horizon) Jacobians to an input u, where x solves ``system`` x = ``source`` u.
@@ -89,22 +104,23 @@ def _responses(
     a long system is solved as a banded one.
     """
     length = len(system.lower)
-    matrices = []
+    jacobians = []
     if length <= max(_ALWAYS_DENSE, 4 * reach):
         _check_dense_size(length)
-        solution = _solve(system.dense(), source.dense()[:, :horizon])
+        solution = _checked_solve(system.dense(), source.dense()[:, :horizon])
         for on_solution, on_input in outputs:
-            matrix = on_solution.dense()[:horizon] @ solution
+            jacobian = on_solution.dense()[:horizon] @ solution
             if on_input:
-                matrix += on_input.dense()[:horizon, :horizon]
-            matrices.append(matrix)
+                jacobian += on_input.dense()[:horizon, :horizon]
+            jacobians.append(jacobian)
     else:
         solve = system.banded_solver(reach)
-        matrices = [_long_response(solve, source, output, horizon) for output in outputs]
-    return matrices[0], matrices[1]
+        jacobians = [_long_jacobian(solve, source, output, horizon) for output in outputs]
+    first, second = jacobians
+    return first, second
 
 
-def _long_response(solve: Callable[..., Array], source: Product, output: _Output, horizon: int) -> Array:
+def _long_jacobian(solve: Callable[..., Array], source: Product, output: _Output, horizon: int) -> Array:
     """Return one output's (horizon, horizon) Jacobian to the input u, where ``solve`` gives x from ``source`` u.
 
     Only the first column and the first rows are solved for. Far enough from date 0, a response depends only on
@@ -112,29 +128,31 @@ def _long_response(solve: Callable[..., Array], source: Product, output: _Output
     """
     on_solution, on_input = output
     length = len(source.lower)
-    matrix = np.empty((horizon, horizon))
+    jacobian = np.empty((horizon, horizon))
 
-    impulse = np.eye(length, 1)
+    impulse = np.eye(length, 1)  # u is 1 at date 0
     first_column = on_solution.times(solve(source.times(impulse)))
     if on_input:
         first_column += on_input.times(impulse)
-    matrix[:, :1] = first_column[:horizon]
+    jacobian[:, :1] = first_column[:horizon]
 
-    done = 0
-    while done < horizon:
-        count = min(_ROWS_AT_ONCE, horizon - done)
-        selector = np.eye(length, count, -done)
-        rows = source.transposed().times(solve(on_solution.transposed().times(selector), transposed=True))
+    rows_done = 0
+    while rows_done < horizon:
+        count = min(_ROWS_AT_ONCE, horizon - rows_done)
+        # Rows of the Jacobian are columns of its transpose, source' inverse(system') C' + D'.
+        selector = np.eye(length, count, k=-rows_done)  # picks the next ``count`` of them
+        adjoint = solve(on_solution.transposed().times(selector), transposed=True)
+        rows = source.transposed().times(adjoint)
         if on_input:
             rows += on_input.transposed().times(selector)
-        matrix[done : done + count] = rows[:horizon].T
-        done += count
-        change = matrix[done - 1, 1:] - matrix[done - 2, :-1]
-        if abs(change).max() <= _FORGOTTEN * abs(matrix[:done]).max():
+        jacobian[rows_done : rows_done + count] = rows[:horizon].T
+        rows_done += count
+        change = jacobian[rows_done - 1, 1:] - jacobian[rows_done - 2, :-1]
+        if abs(change).max() <= _FORGOTTEN * abs(jacobian[:rows_done]).max():
             break
-    for row in range(done, horizon):
-        matrix[row, 1:] = matrix[row - 1, :-1]
-    return matrix
+    for row in range(rows_done, horizon):
+        jacobian[row, 1:] = jacobian[row - 1, :-1]
+    return jacobian
 
 
 class Experiment(NamedTuple):
@@ -166,25 +184,30 @@ def solve_new_keynesian(
     is_monetary = [experiment.shock == "monetary" for experiment in experiments]
     monetary = np.where(is_monetary, shocks, 0.0)
 
-    # Output is a discounted sum of future policy, by the Euler equation and the rule.
-    on_policy = -((sigma / (sigma + phi_y)) ** time[:, None]) / (sigma + phi_y)
-    output_on_inflation = phi_pi * on_policy - np.vstack([[0], on_policy[:-1]])
+    # By the Euler equation and the rule, y is a discounted sum of future monetary + phi_pi inflation - inflation(+1).
+    # Each kernel "a_on_b" holds the weights of b, by lead, in a.
+    output_on_policy = -((sigma / (sigma + phi_y)) ** time[:, None]) / (sigma + phi_y)
+    one_period_later = np.vstack([[0], output_on_policy[:-1]])
+    output_on_inflation = phi_pi * output_on_policy - one_period_later
     # The direct effects are those at zero inflation.
-    direct_output = sum_over_future(on_policy, monetary)
-    direct_cost = alpha * direct_output + shocks - monetary
+    direct_output = sum_over_future(output_on_policy, monetary)
+    direct_cost = alpha * direct_output + shocks - monetary  # the shocks that are not monetary are to cost
 
     past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
+    # Inflation also moves the thresholds through output and so cost. Two kernels in a row make their convolution.
     on_inflation = on_inflation + alpha * sum_over_past(output_on_inflation, on_cost)
+    # The thresholds' axes are period, threshold and experiment. Inflation offsets the Phillips curve's direct residual.
     direct_thresholds = sum_over_future(on_cost[:, :, None], direct_cost[:, None])
-    direct_price_level = sum_over_past(past[:, 0, :, None], direct_thresholds).sum(axis=1)
-    inflation = _solve(lower_times_upper(past[:, 0], on_inflation), -direct_price_level)
+    direct_residual = sum_over_past(past[:, PRICE_LEVEL, :, None], direct_thresholds).sum(axis=1)
+    residual_on_inflation = lower_times_upper(past[:, PRICE_LEVEL], on_inflation)
+    inflation = _checked_solve(residual_on_inflation, -direct_residual)
     thresholds = direct_thresholds + sum_over_future(on_inflation[:, :, None], inflation[:, None])
     output = direct_output + sum_over_future(output_on_inflation, inflation)
     return {
         "inflation": inflation,
         "output": output,
         "interest_rate": phi_pi * inflation + phi_y * output + monetary,
-        "fpa": sum_over_past(past[:, 1, :, None], thresholds).sum(axis=1),
+        "fpa": sum_over_past(past[:, FREQUENCY, :, None], thresholds).sum(axis=1),
     }
 
 
@@ -192,9 +215,10 @@ def settling_length(kernels: Kernels, persistence: float) -> int:
     """Return how many periods ``solve_new_keynesian`` needs for the first half of its responses to be free of
     truncation error.
     """
-    sizes = abs(kernels.backward[:, 0]).max(axis=1) + abs(kernels.forward).max(axis=1)
-    memory = np.flatnonzero(sizes > 1e-4).max(initial=0)
-    return int(max(2 * memory, 16 / (1 - abs(persistence))))
+    size_by_lag = abs(kernels.backward[:, PRICE_LEVEL]).max(axis=1) + abs(kernels.forward).max(axis=1)
+    last_sizeable_lag = np.flatnonzero(size_by_lag > 1e-4).max(initial=0)
+    shock_lifetime = 16 / (1 - abs(persistence))  # by then a shock has fallen below exp(-16)
+    return int(max(2 * last_sizeable_lag, shock_lifetime))
 
 
 def peak_errors(
@@ -207,7 +231,8 @@ def peak_errors(
     """
     half = len(exact["inflation"]) // 2
     inflation_peaks = abs(exact["inflation"]).max(axis=0)
-    frequency_floor = 1e-4 * abs(kernels.gains[1] - kernels.backward[:, 1]).max() + 1e-7
+    frequency_step_responses = kernels.gains[FREQUENCY] - kernels.backward[:, FREQUENCY]
+    frequency_floor = 1e-4 * abs(frequency_step_responses).max() + 1e-7
     errors = {}
     for name, path in exact.items():
         floor = frequency_floor if name == "fpa" else 1e-6
@@ -221,16 +246,19 @@ def _stationary_form(kernels: Kernels, length: int, complementarity: float) -> t
 
     Let z be the thresholds relative to the price level and, in a last column, inflation itself. Then z sums future
     inflation with the weights ``on_inflation``, and future real marginal cost with ``on_cost``. Summing earlier z
-    with ``past[:, 0]`` must give zero, which is the Phillips curve; ``past[:, 1]`` gives the frequency.
+    with ``past[:, PRICE_LEVEL]`` must give zero, which is the Phillips curve; ``past[:, FREQUENCY]`` gives the
+    frequency.
 
     Everything in this form returns to zero, so cutting it off at a horizon does no harm.
     """
     future, past = kernels.level_weights(length)
     # Inflation moves all the thresholds together, and the aggregates lag behind them.
     lag_behind_inflation = -cut_or_pad(kernels.backward, length).sum(axis=2, keepdims=True)
+    # Relative to today's price level, the thresholds depend on inflation only from the next period on.
     from_next_period = np.vstack([np.zeros_like(future[:1]), kernels.forward])
+    # The last column of z has a weight of 1 on today's inflation, and none on cost.
     on_inflation = np.hstack([cut_or_pad(from_next_period, length), np.eye(length, 1)])
-    on_cost = (1 - complementarity) * np.pad(future, ((0, 0), (0, 1)))
+    on_cost = (1 - complementarity) * np.hstack([future, np.zeros((length, 1))])
     return np.concatenate([past, lag_behind_inflation], axis=2), on_inflation, on_cost
 
 
@@ -242,7 +270,7 @@ def _check_dense_size(length: int) -> None:
         )
 
 
-def _solve(matrix: Array, right: Array) -> Array:
+def _checked_solve(matrix: Array, right: Array) -> Array:
     """Solve matrix @ x = right, and refuse if the matrix is singular or the residual is not small."""
     with contextlib.suppress(np.linalg.LinAlgError):
         solution = np.linalg.solve(matrix, right)

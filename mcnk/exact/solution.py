@@ -21,7 +21,7 @@ from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
 from mcnk.base.report import Printable, Report
 from mcnk.calibration.result import Calibration, check_below_one, require_one_sector
 from mcnk.exact import kernels, modes, sequence
-from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms, transforms_of
+from mcnk.exact.transforms import LOWER, THRESHOLDS, UPPER, MenuCostTransforms, transforms_of
 from mcnk.solvers.laplace import inverse_laplace
 
 _UNITS = dict.fromkeys((*THRESHOLDS, "price_level"), "log deviation from trend") | {
@@ -61,13 +61,18 @@ class ExactSolution(Printable):
         ``cost`` is log nominal marginal cost in each period. It stays at its last value for ever after,
         so a path that should die out must be long enough to do so.
         """
-        cost = checked_array("cost", cost, kernels.MAX_STEPS)
+        cost = checked_array("cost", cost, longest=kernels.MAX_STEPS)
         period = checked_period(period)
-        grid = self._kernels(period)
-        extended = np.pad(cost, (0, grid.steps_that_matter(self._complementarity)), mode="edge")
-        thresholds = grid.thresholds(grid.frictionless_price(extended, self._complementarity))
-        values = np.hstack([thresholds, grid.aggregates(thresholds)])[: len(cost)]
-        return self._table(values, pd.RangeIndex(len(cost), name=period), period)
+        period_kernels = self._period_kernels(period)
+        # Firms look ahead, so the last cost is repeated for as many periods as still matter. They are cut off below.
+        extra_periods = period_kernels.steps_that_matter(self._complementarity)
+        extended_cost = np.pad(cost, (0, extra_periods), mode="edge")
+        # The price that firms would set with no menu cost: the cost, mixed with the price level by complementarity.
+        frictionless_price = period_kernels.frictionless_price(extended_cost, self._complementarity)
+        thresholds = period_kernels.thresholds(frictionless_price)
+        price_level_and_frequency = period_kernels.aggregates(thresholds)
+        values = np.hstack([thresholds, price_level_and_frequency])[: len(cost)]
+        return self._as_table(values, pd.RangeIndex(len(cost), name=period), period)
 
     def continuous_paths(self, cost: Callable[[float], float], times: ArrayLike) -> pd.DataFrame:
         """Return the thresholds, the price level and the frequency in continuous time, at positive ``times`` in
@@ -81,25 +86,24 @@ class ExactSolution(Printable):
         if not callable(cost):
             raise InputError("cost must be a function of time in years. For a list of values, use paths.")
         transforms = self._transforms
-        # The grid runs on past the last time, for as long as later costs still matter.
-        reach = times.max() + 24 / transforms.decay_rate / math.sqrt(min(1, 1 - self._complementarity))
-        speed = max(transforms.decay_rate, self._calibration.steady_state.frequency * 2)
-        step = float(max(1 / (_STEPS_PER_DECAY * speed), reach / _MAX_GRID))
-        steps = 2 * math.ceil(reach / step / 2)  # even, so that the coarse grid ends at the same time
-        costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], 2 * _MAX_GRID)
-        tails = inverse_laplace(
-            lambda z: kernels.tail_transform(transforms, z)[:, 1:], times, transforms.ringing, floor=1e-11
-        )
-        fine = self._on_grid(costs, step, times, tails)
-        coarse = self._on_grid(costs[::2], 2 * step, times, tails)
-        peaks = np.maximum(abs(fine).max(axis=0), abs(costs).max() or 1)
+        step, steps = self._fine_grid(times.max())
+        costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], longest=2 * _MAX_GRID)
+
+        def aggregate_tail_transforms(z: Array) -> Array:
+            return kernels.tail_transform(transforms, z)[:, 1:]  # all but the thresholds' own tail
+
+        tails = inverse_laplace(aggregate_tail_transforms, times, transforms.ringing, floor=1e-11)
+        fine = self._solve_on_grid(costs, step, times, tails)
+        coarse = self._solve_on_grid(costs[::2], 2 * step, times, tails)
+        cost_peak = abs(costs).max() if costs.any() else 1  # so as not to divide by zero
+        peaks = np.maximum(abs(fine).max(axis=0), cost_peak)
         error = float((abs(fine - coarse).max(axis=0) / peaks).max())
         if error > 1e-3:
             warn(
                 f"the cost path changes so abruptly that the paths hold only to {100 * error:.2g}% of their peak."
             )
         extrapolated = fine + (fine - coarse) / 3  # Richardson's, for an error of order step^2
-        table = self._table(extrapolated, pd.Index(times, name="years"), "year")
+        table = self._as_table(extrapolated, pd.Index(times, name="years"), period="year")
         table.attrs["error"] = error
         return table
 
@@ -111,20 +115,22 @@ class ExactSolution(Printable):
         The cost path is ``persistence ** years``. The density jumps at the reset point, and at a time of 0
         it has moved only at the three thresholds, so ``times`` must be positive.
         """
-        transforms, decay = self._exponential("the density", persistence)
-        state, times = self._calibration.steady_state, positive_times(times)
-        low, high = state.reset + transforms.points[[0, 2]]
-        gaps = np.linspace(low, high, 200) if gaps is None else checked_array("gaps", gaps, 5000)
-        if gaps.min() < low - 1e-12 or gaps.max() > high + 1e-12:
-            raise InputError(f"gaps must lie inside the band, from {low:g} to {high:g}.")
-        moves, offsets = transforms.exponential_moves(decay), gaps - state.reset
-        values = inverse_laplace(
-            lambda z: transforms.density(z, offsets, moves) / (z + decay)[:, None],
-            times,
-            transforms.ringing,
-            floor=1e-9,
-        )
-        return pd.DataFrame(values.T, pd.Index(gaps, name="gap"), pd.Index(times, name="years"))
+        transforms, decay = self._checked_transforms_and_decay("the density", persistence)
+        times = positive_times(times)
+        reset = self._calibration.steady_state.reset
+        lower, upper = reset + transforms.points[[LOWER, UPPER]]
+        gaps = np.linspace(lower, upper, 200) if gaps is None else checked_array("gaps", gaps, longest=5000)
+        if gaps.min() < lower - 1e-12 or gaps.max() > upper + 1e-12:
+            raise InputError(f"gaps must lie inside the band, from {lower:g} to {upper:g}.")
+        threshold_moves = transforms.exponential_moves(decay)
+        offsets = gaps - reset
+
+        def density_transform(z: Array) -> Array:
+            # 1/(z + decay) is the Laplace transform of the cost path.
+            return transforms.density(z, offsets, threshold_moves) / (z + decay)[:, None]
+
+        values = inverse_laplace(density_transform, times, transforms.ringing, floor=1e-9)
+        return pd.DataFrame(values.T, index=pd.Index(gaps, name="gap"), columns=pd.Index(times, name="years"))
 
     def contributions(self, times: ArrayLike, persistence: float = 0.9, count: int = 12) -> pd.DataFrame:
         """Return each eigenfunction's part of ``reset``, ``price_level`` and ``fpa``, at times in years.
@@ -132,9 +138,11 @@ class ExactSolution(Printable):
         The cost path is ``persistence ** years``. Columns are (variable, index). The parts of the first two
         sum to their paths. The frequency has one more part, which moves in step with the thresholds.
         """
-        transforms, decay = self._exponential("the eigenfunction series", persistence)
-        times, count = positive_times(times), checked_integer("count", count, 1, 2000)
-        index, columns = pd.Index(times, name="years"), pd.RangeIndex(1, count + 1, name="index")
+        transforms, decay = self._checked_transforms_and_decay("the eigenfunction series", persistence)
+        times = positive_times(times)
+        count = checked_integer("count", count, low=1, high=2000)
+        index = pd.Index(times, name="years")
+        columns = pd.RangeIndex(1, count + 1, name="index")
         parts = modes.contributions(transforms, decay, times, count)
         return pd.concat(
             {name: pd.DataFrame(part, index, columns) for name, part in parts.items()},
@@ -149,7 +157,9 @@ class ExactSolution(Printable):
         so ``sequence_jacobian.JacobianDict`` takes it as it is.
         """
         horizon = checked_integer("horizon", horizon, 1, _MAX_JACOBIAN)
-        price, frequency = sequence.nominal_jacobians(self._kernels(period), horizon, self._complementarity)
+        period_kernels = self._period_kernels(period)
+        price, frequency = sequence.nominal_jacobians(period_kernels, horizon, self._complementarity)
+        # Inflation is the first difference of the price level, taken in place because the matrices can be large.
         inflation = np.empty_like(price)
         inflation[0] = price[0]
         np.subtract(price[1:], price[:-1], out=inflation[1:])
@@ -160,20 +170,31 @@ class ExactSolution(Printable):
         """Return the generalised Phillips curve: the Jacobians of ``inflation`` and ``fpa`` to real
         ``marginal_cost``, keyed as in ``jacobians``."""
         horizon = checked_integer("horizon", horizon, 1, _MAX_JACOBIAN)
-        grid = self._kernels(period)
-        if not sequence.determines_inflation(grid):
+        period_kernels = self._period_kernels(period)
+        if not sequence.determines_inflation(period_kernels):
             warn(
                 "a path of real marginal cost does not determine inflation here: under so strong a drift, waves of "
                 "price changes sustain themselves. The entries depend on the horizon and mean nothing alone, though "
                 "a model with a policy rule can still be solved with them."
             )
-        inflation, frequency = sequence.real_jacobians(grid, horizon, self._complementarity)
+        inflation, frequency = sequence.real_jacobians(period_kernels, horizon, self._complementarity)
         return {"inflation": {"marginal_cost": inflation}, "fpa": {"marginal_cost": frequency}}
 
-    def _kernels(self, period: str) -> kernels.Kernels:
-        return kernels.discrete_time_kernels(self._transforms, length_in_years(checked_period(period)))
+    def _period_kernels(self, period: str) -> kernels.Kernels:
+        period_in_years = length_in_years(checked_period(period))
+        return kernels.discrete_time_kernels(self._transforms, period_in_years)
 
-    def _on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
+    def _fine_grid(self, last_time: float) -> tuple[float, int]:
+        """Return the length in years and the number of the steps on which ``continuous_paths`` is solved."""
+        decay_rate = self._transforms.decay_rate
+        # The grid runs on past the last time, until the weight of later costs has fallen to about exp(-24).
+        end = last_time + 24 / decay_rate / math.sqrt(min(1, 1 - self._complementarity))
+        fastest_rate = max(decay_rate, self._calibration.steady_state.frequency * 2)
+        step = float(max(1 / (_STEPS_PER_DECAY * fastest_rate), end / _MAX_GRID))
+        steps = 2 * math.ceil(end / step / 2)  # even, so that the coarse grid ends at the same time
+        return step, steps
+
+    def _solve_on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
         """Solve for ``cost`` on a grid of ``step`` years. Return the three thresholds, the price level and the
         frequency at ``times``, one column each.
 
@@ -181,22 +202,35 @@ class ExactSolution(Printable):
         ``tails``: how far the step responses of the price level and the frequency are from their long run, at
         ``times``.
         """
-        grid = kernels.continuous_time_kernels(self._transforms, step)
-        thresholds = grid.thresholds(grid.frictionless_price(cost, self._complementarity))
-        smooth = np.hstack([thresholds, grid.aggregates(thresholds - thresholds[0])])
-        values = CubicSpline(np.sqrt(step * np.arange(len(cost))), smooth)(np.sqrt(times))
-        values[:, 3:] += (grid.gains - tails) @ thresholds[0]
+        grid_kernels = kernels.continuous_time_kernels(self._transforms, step)
+        frictionless_price = grid_kernels.frictionless_price(cost, self._complementarity)
+        thresholds = grid_kernels.thresholds(frictionless_price)
+        jump = thresholds[0]
+        aggregates_without_jump = grid_kernels.aggregates(thresholds - jump)
+        on_grid = np.hstack([thresholds, aggregates_without_jump])
+        # Diffusion makes paths start like the square root of time, so they are interpolated in that.
+        spline = CubicSpline(np.sqrt(step * np.arange(len(cost))), on_grid)
+        values = spline(np.sqrt(times))
+        step_responses = grid_kernels.gains - tails
+        values[:, len(THRESHOLDS) :] += step_responses @ jump
         return values
 
-    def _exponential(self, what: str, persistence: float) -> tuple[MenuCostTransforms, float]:
-        """Return the transforms and the yearly decay rate of an exponential cost path, if ``what`` can be given."""
-        if not isinstance(self._transforms, MenuCostTransforms) or self._complementarity:
-            raise InputError(f"{what} is given for a menu-cost model with no complementarity.")
-        return self._transforms, -math.log(checked_in_range("persistence", persistence, 1e-6, 1))
+    def _checked_transforms_and_decay(
+        self, result_name: str, persistence: float
+    ) -> tuple[MenuCostTransforms, float]:
+        """Return the model's Laplace transforms, and the yearly rate at which the cost ``persistence ** years`` decays.
 
-    def _table(self, values: Array, index: Any, period: str) -> pd.DataFrame:
+        Refuse Calvo, and any complementarity. ``result_name``, such as "the density", is for that message.
+        """
+        if not isinstance(self._transforms, MenuCostTransforms) or self._complementarity != 0:
+            raise InputError(f"{result_name} is given for a menu-cost model with no complementarity.")
+        persistence = checked_in_range("persistence", persistence, low=1e-6, high=1)
+        decay = -math.log(persistence)  # persistence ** t = exp(-decay t)
+        return self._transforms, decay
+
+    def _as_table(self, values: Array, index: Any, period: str) -> pd.DataFrame:
         """Label the five columns (thresholds, price level, frequency), with units. Calvo has no barriers."""
-        table = pd.DataFrame(values, index, list(_UNITS))
+        table = pd.DataFrame(values, index, columns=list(_UNITS))
         if not isinstance(self._transforms, MenuCostTransforms):
             table = table.drop(columns=["lower", "upper"])
         if self._calibration.parameters.trend_inflation == 0:
@@ -211,7 +245,7 @@ class ExactSolution(Printable):
 
 def positive_times(times: ArrayLike) -> Array:
     """Read times in years, which must follow the shock."""
-    checked = checked_array("times", times, MAX_HORIZON)
+    checked = checked_array("times", times, longest=MAX_HORIZON)
     if not (checked.min() >= 1e-9 and checked.max() <= 1000):
         raise InputError(
             f"times run from {checked.min():g} to {checked.max():g}; they must be positive, up to 1000 years."

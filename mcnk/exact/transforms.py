@@ -27,6 +27,7 @@ from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.solvers.laplace import value_at_zero
 
 THRESHOLDS = ("lower", "reset", "upper")
+LOWER, RESET, UPPER = range(3)
 
 
 class Exponentials:
@@ -36,10 +37,11 @@ class Exponentials:
     def __init__(self, process: Process, rate: Array) -> None:
         """Find the two exponents, ``up`` and ``down``, for each rate, and both solutions' values at the barriers."""
         _, nu, inflation, self._below, self._above = process
+        # The sizes of the roots of nu r^2 - inflation r = rate. Their product gives the smaller without cancellation.
         fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate + 0j)) / (2 * nu)
         slow = rate / (nu * fast)
         self.up, self.down = (fast, -slow) if inflation >= 0 else (slow, -fast)
-        self.stiffness = nu * (self.up - self.down)
+        self.stiffness = nu * (self.up - self.down)  # 1 over the density at a unit source
         # How much more each is at the lower and the upper barrier than at the reset point.
         up, down = self.up[:, None], self.down[:, None]
         rising_low = np.exp(-up * self._above) * np.expm1(-up * self._below)
@@ -55,7 +57,7 @@ class Exponentials:
         return np.exp(self.up[:, None] * (x - self._above))
 
     def falling(self, x: Array) -> Array:
-        """Evaluate the falling solution."""
+        """Evaluate the falling solution: one row a rate, one column a point."""
         return np.exp(self.down[:, None] * (x + self._below))
 
     def green_function(self, distance: Array) -> tuple[Array, Array]:
@@ -96,66 +98,83 @@ class MenuCostTransforms:
 
     def __init__(self, state: SteadyState) -> None:
         """Take from the steady state the band, the yearly flows of firms at each threshold, and v'' there."""
-        self.process, flows = solved_band(state)
+        self.process, distribution = solved_band(state)
         zeta, nu, inflation, below, above = self.process
         self.discount_rate = state.parameters.discount_rate
         self.points = np.array([-below, 0.0, above])
-        self.flows = np.array([-flows.lower_flow, flows.frequency, -flows.upper_flow])  # into each threshold
+        # Firms leave at the barriers and enter at the reset point. These are the flows in.
+        self.flows = np.array([-distribution.lower_flow, distribution.frequency, -distribution.upper_flow])
         self.curvatures = np.array(firm.curvatures(self.process, self.discount_rate, state.reset))
         self.ringing = abs(inflation) / math.sqrt(nu)
         self.decay_rate = zeta + 4 * nu * (math.pi / (below + above)) ** 2
-        self.gains = value_at_zero(self.aggregates, clear_radius(self.process))
+        self.gains = value_at_zero(self.aggregates, radius=clear_radius(self.process))
 
     def thresholds(self, z: Array) -> Array:
-        """Return each threshold's move per unit of today's cost, when cost decays at the rate z."""
+        """Return each threshold's move per unit of today's cost, when cost decays at the rate z.
+
+        It is 2 f'(x)/(rate v''(x)) at the threshold x, where f = x - a rising - b falling is equal at all three.
+        """
         rate = self.discount_rate + self.process.zeta + z
-        modes = Exponentials(self.process, rate)
-        rising, falling = modes.weights(self.points[0], self.points[2])
+        solutions = Exponentials(self.process, rate)
+        a, b = solutions.weights(lower_gap=self.points[LOWER], upper_gap=self.points[UPPER])
         slope = (
             1
-            - rising * modes.up[:, None] * modes.rising(self.points)
-            - falling * modes.down[:, None] * modes.falling(self.points)
+            - a * solutions.up[:, None] * solutions.rising(self.points)
+            - b * solutions.down[:, None] * solutions.falling(self.points)
         )
         return 2 * slope / (rate[:, None] * self.curvatures)
 
     def exponential_moves(self, decay: float) -> Array:
         """Return the thresholds' moves for one real decay rate. A lasting cost moves them one for one."""
-        return self.thresholds(np.array([decay]))[0].real if decay else np.ones(3)
+        if decay == 0:
+            return np.ones(len(THRESHOLDS))
+        (moves,) = self.thresholds(np.array([decay]))
+        return moves.real
 
     def aggregates(self, z: Array) -> Array:
         """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
-        _, lower, upper = self._exits(z)
+        _, lower_exits, upper_exits = self._solutions_and_exits(z)
         rate = self.process.zeta + z
-        mean = (self.flows - lower * self.points[0] - upper * self.points[2]) / rate[:, None]
-        return np.stack([mean, lower + upper], axis=1)
+        mean_gap = (self.flows - lower_exits * self.points[LOWER] - upper_exits * self.points[UPPER]) / rate[
+            :, None
+        ]
+        frequency = lower_exits + upper_exits
+        return np.stack([mean_gap, frequency], axis=1)
 
     def density(self, z: Array, offsets: Array, moves: Array) -> Array:
         """Return the change in the density, at offsets from the reset point, as the thresholds move together.
 
         It is a Laplace transform, one row a z and one column an offset. ``moves`` holds the three thresholds' moves.
+        Each threshold adds two terms: more firms enter or leave there, and its steady flow does so in a new place.
         """
-        modes, lower, upper = self._exits(z)
-        lower, upper = (lower @ moves)[:, None], (upper @ moves)[:, None]
+        solutions, lower_exits_per_move, upper_exits_per_move = self._solutions_and_exits(z)
+        lower_exits = (lower_exits_per_move @ moves)[:, None]
+        upper_exits = (upper_exits_per_move @ moves)[:, None]
+        # Firms that leave at a barrier come back at the reset point.
+        extra_inflows = (-lower_exits, lower_exits + upper_exits, -upper_exits)
+        flows_times_moves = self.flows * moves
         # Nudged inside, so that at a barrier we get the limit from within the band.
-        inside = np.clip(offsets, self.points[0] * (1 - 1e-15), self.points[2])
-        total = np.zeros((len(z), len(offsets)), complex)
-        sources = (-lower, lower + upper, -upper)  # what leaves at the barriers comes back at the reset point
-        dipoles = self.flows * moves  # a flow whose place moves
-        for point, source, dipole in zip(self.points, sources, dipoles, strict=True):
-            value, slope = modes.green_function(inside - point)
-            total += source * value + dipole * slope
-        return total
+        offsets = np.clip(offsets, self.points[LOWER] * (1 - 1e-15), self.points[UPPER])
+        change = np.zeros((len(z), len(offsets)), complex)
+        for threshold, extra_inflow, flow_times_move in zip(
+            self.points, extra_inflows, flows_times_moves, strict=True
+        ):
+            # The density that a unit inflow at this threshold leaves, and its derivative as the threshold moves.
+            density_per_inflow, derivative = solutions.green_function(offsets - threshold)
+            change += extra_inflow * density_per_inflow + flow_times_move * derivative
+        return change
 
-    def _exits(self, z: Array) -> tuple[Exponentials, Array, Array]:
+    def _solutions_and_exits(self, z: Array) -> tuple[Exponentials, Array, Array]:
         """Return the two solutions at the rate zeta + z, and the extra flows out of the lower and the upper barrier.
 
         Each flow is (len(z), 3), per unit of each threshold's move.
         """
-        modes = Exponentials(self.process, self.process.zeta + z)
-        rising = self.flows * modes.up[:, None] * modes.rising(self.points)
-        falling = self.flows * modes.down[:, None] * modes.falling(self.points)
-        lower, upper = modes.exit_flows(rising, falling)
-        return modes, lower, upper
+        solutions = Exponentials(self.process, self.process.zeta + z)
+        # Moving a flow changes its integral against a solution by the flow times that solution's slope.
+        rising_source = self.flows * solutions.up[:, None] * solutions.rising(self.points)
+        falling_source = self.flows * solutions.down[:, None] * solutions.falling(self.points)
+        lower_exits, upper_exits = solutions.exit_flows(rising_source, falling_source)
+        return solutions, lower_exits, upper_exits
 
 
 class CalvoTransforms:
@@ -165,10 +184,12 @@ class CalvoTransforms:
     gains = np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 0.0]])
 
     def __init__(self, state: SteadyState) -> None:
-        self.decay_rate, self.discount_rate = state.frequency, state.parameters.discount_rate
+        self.decay_rate = state.frequency
+        self.discount_rate = state.parameters.discount_rate
 
     def thresholds(self, z: Array) -> Array:
-        """As for a menu-cost model. The absent barriers move with the reset point."""
+        """Return each threshold's move per unit of today's cost, when cost decays at the rate z. The absent barriers
+        move with the reset point."""
         rate = self.discount_rate + self.decay_rate
         return np.outer(rate / (rate + z), np.ones(3))
 
