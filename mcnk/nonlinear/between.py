@@ -21,6 +21,7 @@ from mcnk.nonlinear.conditions import NOW
 
 _EQUATION = "between_loss = elasticity/2*price*(2*mean_gap + unit*price)"
 _MEANINGS = {"between_loss": "its part in the dispersion between sectors, as a share of output, deviation"}
+_PRICE, _LOSS = range(2)  # the columns of a path
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class SectorDispersion:
 
     @property
     def with_more_nodes(self) -> "SectorDispersion":
-        """Itself."""
+        """The same part, since it has no nodes."""
         return self
 
     def to_first_order(self) -> System:
@@ -45,15 +46,18 @@ class SectorDispersion:
 
         Its coefficients (``slopes``) get the prefix between_, so as not to clash with those of the sector's firms.
         """
-        system = with_linear_approximation(self, System(("between_loss",), (), meanings=_MEANINGS))
-        (part,) = system.parts
-        names = {slope: f"between_{slope}" for slope in part.slopes}
-        return replace(system.renamed(names), parts=(part._replace(slopes=tuple(names.values())),))
+        declarations = System(variables=("between_loss",), equations=(), meanings=_MEANINGS)
+        linearised = with_linear_approximation(self, declarations)
+        (part,) = linearised.parts
+        new_names = {slope: f"between_{slope}" for slope in part.slopes}
+        renamed_part = part._replace(slopes=tuple(new_names.values()))
+        return replace(linearised.renamed(new_names), parts=(renamed_part,))
 
     def system(self, unit: float) -> System:
-        """Return the equation as text."""
+        """Return the equation as text. ``unit`` is one unit of a port as a fraction: 0.01 for per cent."""
         equations = (Equation(_EQUATION, "Dispersion between sectors"),)
-        return System(("between_loss",), equations, {**vars(self), "unit": unit}, meanings=_MEANINGS)
+        parameters = {"elasticity": self.elasticity, "mean_gap": self.mean_gap, "unit": unit}
+        return System(("between_loss",), equations, parameters, meanings=_MEANINGS)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
         """Return the residual of the ``between_loss`` equation in each period but the first and the last, and its
@@ -62,15 +66,14 @@ class SectorDispersion:
         price, loss = path[1:-1].T
         residuals = self.elasticity / 2 * price * (2 * self.mean_gap + price) - loss
         jacobian = np.zeros((len(loss), 1, 3, 2))
-        jacobian[:, 0, NOW] = np.column_stack(
-            [self.elasticity * (self.mean_gap + price), -np.ones_like(loss)]
-        )
+        jacobian[:, 0, NOW, _PRICE] = self.elasticity * (self.mean_gap + price)
+        jacobian[:, 0, NOW, _LOSS] = -1
         return residuals[:, None], jacobian
 
     def step_size(self, step: Array) -> float:
-        """Any step is safe."""
+        """Return the size of a Newton step as 0, since any step is safe here."""
         return 0.0
 
     def why_no_equilibrium(self, path: Array) -> str:
-        """Any path is sound."""
+        """Return no reason, since any path that solves the equation is an equilibrium."""
         return ""

@@ -31,7 +31,8 @@ from mcnk.base.arrays import Array
 from mcnk.calibration.inputs import Parameters
 
 # The columns of a period's levels. The slopes u follow, and then the masses h.
-INFLATION, TARGET, SHARE, LOSS, RESET, BELOW, ABOVE = range(7)
+SCALAR_COLUMNS = 7
+INFLATION, TARGET, SHARE, LOSS, RESET, BELOW, ABOVE = range(SCALAR_COLUMNS)
 BAND = slice(RESET, ABOVE + 1)
 LAST, NOW, NEXT = range(3)
 _CHECKED_GAPS = 120
@@ -63,9 +64,10 @@ class Conditions:
         self.beta = math.exp(-parameters.discount_rate * step)
         self.spread = math.sqrt(2 * parameters.nu * step)  # the std of a period's step
         self.drift = parameters.trend_inflation * step
+        # The menu cost, in units of half a squared gap for one period.
         self.cost = parameters.menu_cost / (parameters.elasticity * (parameters.elasticity - 1) * step)
-        self.slopes = slice(7, 7 + count)  # the columns of u
-        self.masses = slice(7 + count, 7 + 2 * count)  # and of h
+        self.slopes = slice(SCALAR_COLUMNS, SCALAR_COLUMNS + count)  # the columns of u
+        self.masses = slice(SCALAR_COLUMNS + count, SCALAR_COLUMNS + 2 * count)  # and of h
 
     @cached_property
     def quadrature(self) -> tuple[Array, Array]:
@@ -76,15 +78,20 @@ class Conditions:
     def evaluate(self, levels: Array, mean_gap: float, derivatives: bool) -> tuple[Array, Array]:
         """Return the residuals of all periods but the first and the last. If asked, return also their
         derivatives, by period, equation, date (last, now, next) and column."""
-        n, periods = self.count, len(levels) - 2
-        residuals = np.empty((periods, 2 * n + 6))
+        n = self.count
+        periods = len(levels) - 2
+        equations, columns = 2 * n + 6, 2 * n + SCALAR_COLUMNS
+        firm_rows, mass_rows, aggregate_rows = slice(n + 3), slice(n + 3, -3), slice(-3, None)
+        residuals = np.empty((periods, equations))
         # Each group of equations fills in its own rows of the Jacobian, unless that is empty.
-        jacobian = np.zeros((periods if derivatives else 0, 2 * n + 6, 3, 2 * n + 7))
+        jacobian = np.zeros((periods if derivatives else 0, equations, 3, columns))
         band = self._band(levels)
         last, now, following = band.at(slice(-2)), band.at(slice(1, -1)), band.at(slice(2, None))
-        residuals[:, : n + 3] = self._firm(levels, now, following, jacobian[:, : n + 3])
-        residuals[:, n + 3 : -3] = self._masses(levels, last, now, jacobian[:, n + 3 : -3])
-        residuals[:, -3:] = self._aggregates(levels[1:-1], now, mean_gap, jacobian[:, -3:, NOW])
+        residuals[:, firm_rows] = self._firm_residuals(levels, now, following, jacobian[:, firm_rows])
+        residuals[:, mass_rows] = self._mass_residuals(levels, last, now, jacobian[:, mass_rows])
+        residuals[:, aggregate_rows] = self._aggregate_residuals(
+            levels[1:-1], now, mean_gap, jacobian[:, aggregate_rows, NOW]
+        )
         return residuals, jacobian
 
     def policy_error(self, levels: Array) -> Array:
@@ -93,17 +100,22 @@ class Conditions:
         band = self._band(levels)
         target = levels[1:-1, TARGET, None]
         reset, lower, upper = np.hsplit(band.points[1:-1, -3:], 3)
-        ahead, discounted_weights = self._ahead(levels, band.at(slice(2, None)))
+        ahead, discounted_weights = self._next_nodes_and_weights(levels, band.at(slice(2, None)))
         # Away from the next band W is a parabola, which is back within the cost only near the target.
         margin = 3 * self.spread
-        ends = np.hstack([reset, lower, upper, target, ahead[:, :1] - margin, ahead[:, -1:] + margin])
-        grid = np.linspace(ends.min(axis=1), ends.max(axis=1), max(_CHECKED_GAPS, 2 * self.count), axis=1)
+        to_cover = np.hstack([reset, lower, upper, target, ahead[:, :1] - margin, ahead[:, -1:] + margin])
+        grid_size = max(_CHECKED_GAPS, 2 * self.count)
+        grid = np.linspace(to_cover.min(axis=1), to_cover.max(axis=1), grid_size, axis=1)
         gaps = np.hstack([reset, grid])
+        # W at each gap, by the module's formula. ndtr is the standard normal distribution function.
         chances = ndtr((ahead[:, None] - gaps[:, :, None]) / self.spread)
-        value = (gaps - target) ** 2 / 2 - _times(chances, discounted_weights * levels[2:, self.slopes])
-        excess = (value - value[:, :1]) / self.cost  # over W(s)
-        inside = (lower <= gaps) & (gaps <= upper)
-        return np.where(inside, np.maximum(excess - 1, -excess), 1 - excess).max(axis=1)
+        next_slopes = discounted_weights * levels[2:, self.slopes]
+        w = (gaps - target) ** 2 / 2 - _matrix_times_vector(chances, next_slopes)
+        excess = (w - w[:, :1]) / self.cost  # over W(s), which is in the first column
+        # Inside the band the excess must lie between 0 and 1, and outside it above 1.
+        is_inside = (lower <= gaps) & (gaps <= upper)
+        violation = np.where(is_inside, np.maximum(excess - 1, -excess), 1 - excess)
+        return violation.max(axis=1)
 
     def _band(self, levels: Array) -> _Band:
         """Return each period's nodes, thresholds and quadrature weights, with their derivatives in ``BAND``."""
@@ -113,6 +125,7 @@ class Conditions:
         # A point at the fraction f of the band is s - (1 - f) below + f above. Then come s, a and b.
         down = -below * np.append(1 - nodes, [0, 1, 0])
         up = above * np.append(nodes, [0, 0, 1])
+        # BELOW and ABOVE are logarithms, so ``down`` and ``up`` are their own derivatives in them.
         return _Band(
             points=levels[:, RESET, None] + down + up,
             weights=width * weights,
@@ -120,64 +133,68 @@ class Conditions:
             log_weight_derivatives=np.stack([np.zeros_like(below), below, above], axis=2) / width[:, :, None],
         )
 
-    def _ahead(self, levels: Array, following: _Band) -> tuple[Array, Array]:
+    def _next_nodes_and_weights(self, levels: Array, following: _Band) -> tuple[Array, Array]:
         """Return the next nodes as this period's gaps, and their discounted weights."""
         ahead = following.points[:, : self.count] + levels[2:, INFLATION, None]
         return ahead, self.beta * self.keep * following.weights
 
-    def _normal(self, distances: Array) -> tuple[Array, Array]:
-        """Return the step's density and its derivative."""
+    def _step_density(self, distances: Array) -> tuple[Array, Array]:
+        """Return the normal density of a period's step in the gap, and its derivative, at ``distances``."""
         density = np.exp(-((distances / self.spread) ** 2) / 2) / (self.spread * math.sqrt(2 * math.pi))
         return density, -distances / self.spread**2 * density
 
-    def _firm(self, levels: Array, now: _Band, following: _Band, jacobian: Array) -> Array:
+    def _firm_residuals(self, levels: Array, now: _Band, following: _Band, jacobian: Array) -> Array:
         """Return the residuals of the firm's conditions: u at each node, u(s) = 0, and W(a) = W(b) = W(s) + cost.
 
         Their derivatives are written into ``jacobian``, unless it is empty.
         """
         n = self.count
-        ahead, discounted_weights = self._ahead(levels, following)
+        ahead, discounted_weights = self._next_nodes_and_weights(levels, following)
         next_slopes = discounted_weights * levels[2:, self.slopes]
+        # By period, point of this band (the n nodes, then s, a and b) and node of the next band.
         distances = ahead[:, None] - now.points[:, :, None]
-        density, density_slope = self._normal(distances)
+        density, density_slope = self._step_density(distances)
         off_target = now.points - levels[1:-1, TARGET, None]
 
-        def rows(on_slope: Array, on_value: Array) -> Array:
-            """Take u at the nodes and at s, and W at a and b less W at s."""
-            return np.concatenate([on_slope[:, : n + 1], on_value[:, -2:] - on_value[:, -3:-2]], axis=1)
+        def rows(for_u: Array, for_w: Array) -> Array:
+            """Stack a term of each equation: that of u at the nodes and s, and that of W at a and b less at s."""
+            return np.concatenate([for_u[:, : n + 1], for_w[:, -2:] - for_w[:, -3:-2]], axis=1)
 
-        kernel = rows(density, -ndtr(distances[:, n:] / self.spread))
-        expected = _times(kernel, next_slopes)
-        residuals = rows(off_target, off_target**2 / 2) + expected
+        # W is needed only at s, a and b. ndtr is the standard normal distribution function.
+        kernel = rows(for_u=density, for_w=-ndtr(distances[:, n:] / self.spread))
+        expected = _matrix_times_vector(kernel, next_slopes)
+        residuals = rows(for_u=off_target, for_w=off_target**2 / 2) + expected
         residuals[:, :n] -= levels[1:-1, self.slopes]
         residuals[:, -2:] -= self.cost
         if len(jacobian):
-            on_ahead = rows(density_slope, -density) * next_slopes[:, None]
-            curvature = 1 - _times(density_slope, next_slopes)  # u'(x)
-            slope = off_target + _times(density, next_slopes)  # u(x), which is W'(x)
+            # The derivatives in the place of each next node, which inflation and the next band both move.
+            on_next_nodes = rows(density_slope, -density) * next_slopes[:, None]
+            curvature = 1 - _matrix_times_vector(density_slope, next_slopes)  # u'(x)
+            slope = off_target + _matrix_times_vector(density, next_slopes)  # u(x), which is W'(x)
             moves = now.point_derivatives
             jacobian[:, :, NOW, BAND] = rows(curvature[:, :, None] * moves, slope[:, :, None] * moves)
             jacobian[:, :, NOW, TARGET] = -rows(np.ones_like(off_target), off_target)
             jacobian[:, :n, NOW, self.slopes] = -np.eye(n)
             jacobian[:, :, NEXT, self.slopes] = kernel * discounted_weights[:, None]
-            jacobian[:, :, NEXT, INFLATION] = on_ahead.sum(axis=2)
-            through_nodes = on_ahead @ following.point_derivatives[:, :n]
+            jacobian[:, :, NEXT, INFLATION] = on_next_nodes.sum(axis=2)
+            through_nodes = on_next_nodes @ following.point_derivatives[:, :n]
             through_weights = expected[:, :, None] * following.log_weight_derivatives
             jacobian[:, :, NEXT, BAND] = through_nodes + through_weights
         return residuals
 
-    def _masses(self, levels: Array, last: _Band, now: _Band, jacobian: Array) -> Array:
+    def _mass_residuals(self, levels: Array, last: _Band, now: _Band, jacobian: Array) -> Array:
         """Return the residuals of the law of motion of h, the mass of firms that keep their price at each node.
 
         Their derivatives are written into ``jacobian``, unless it is empty.
         """
         n = self.count
-        last_masses = self._holdings(levels[:-2])
-        arrivals = now.points[:, :n] + levels[1:-1, INFLATION, None]
-        density, density_slope = self._normal(arrivals[:, :, None] - last.points[:, None, : n + 1])
+        last_masses = self._all_masses(levels[:-2])
+        arrivals = now.points[:, :n] + levels[1:-1, INFLATION, None]  # the nodes as last period's gaps
+        # By period, node reached, and point left: last period's nodes and its reset point.
+        density, density_slope = self._step_density(arrivals[:, :, None] - last.points[:, None, : n + 1])
         staying = self.keep * now.weights[:, :, None]
         transition = staying * density
-        inflow = _times(transition, last_masses)
+        inflow = _matrix_times_vector(transition, last_masses)
         if len(jacobian):
             on_distances = staying * density_slope * last_masses[:, None]
             on_arrivals = on_distances.sum(axis=2)
@@ -191,28 +208,33 @@ class Conditions:
             jacobian[:, :, LAST, BAND] = -on_distances @ last.point_derivatives[:, : n + 1]
         return inflow - levels[1:-1, self.masses]
 
-    def _aggregates(self, levels: Array, now: _Band, mean_gap: float, jacobian: Array) -> Array:
+    def _aggregate_residuals(self, levels: Array, now: _Band, mean_gap: float, jacobian: Array) -> Array:
         """Return the residuals of the total mass, the mean gap and the loss, and fill in their derivatives."""
-        n, elasticity = self.count, self.parameters.elasticity
-        masses, gaps = self._holdings(levels), now.points[:, : n + 1]
+        n = self.count
+        elasticity = self.parameters.elasticity
+        masses = self._all_masses(levels)
+        gaps = now.points[:, : n + 1]  # the nodes, and then the reset point
         losses = elasticity / 2 * (gaps - mean_gap) ** 2
         losses[:, n] += elasticity * self.cost  # for the firms that have just reset
+        # Each equation sums one thing over all firms: 1, the gap or the loss.
+        mean_gap_row, loss_row = 1, 2
         per_firm = np.stack([np.ones_like(gaps), gaps, losses], axis=1)
-        residuals = _times(per_firm, masses) - [1, mean_gap, 0]
-        residuals[:, 2] -= levels[:, LOSS]
+        residuals = _matrix_times_vector(per_firm, masses) - [1, mean_gap, 0]
+        residuals[:, loss_row] -= levels[:, LOSS]
         if len(jacobian):
+            # The mean gap and the loss depend on where the gaps are. The total mass does not.
             on_gaps = np.stack([masses, elasticity * (gaps - mean_gap) * masses], axis=1)
             jacobian[:, :, self.masses] = per_firm[:, :, :n]
             jacobian[:, :, SHARE] = per_firm[:, :, n]
-            jacobian[:, 1:, BAND] = on_gaps @ now.point_derivatives[:, : n + 1]
-            jacobian[:, 2, LOSS] = -1
+            jacobian[:, mean_gap_row:, BAND] = on_gaps @ now.point_derivatives[:, : n + 1]
+            jacobian[:, loss_row, LOSS] = -1
         return residuals
 
-    def _holdings(self, levels: Array) -> Array:
+    def _all_masses(self, levels: Array) -> Array:
         """Return the masses at the nodes and at the reset point."""
         return np.hstack([levels[:, self.masses], levels[:, SHARE, None]])
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
+def _matrix_times_vector(matrices: Array, vectors: Array) -> Array:
     """Multiply each period's matrix by that period's vector."""
     return (matrices @ vectors[:, :, None])[:, :, 0]

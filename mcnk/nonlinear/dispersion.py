@@ -37,13 +37,14 @@ class Dispersion:
 
     @property
     def with_more_nodes(self) -> "Dispersion":
-        """Itself."""
+        """The same part, since it has no nodes."""
         return self
 
     def system(self, unit: float) -> System:
-        """Return the equation as text."""
+        """Return the equation as text. ``unit`` is one unit of a port as a fraction: 0.01 for per cent."""
         equations = (Equation(_EQUATION, "Price dispersion"),)
-        return System(("pricing_loss",), equations, {**vars(self), "unit": unit}, meanings=MEANINGS)
+        parameters = {"keep": self.keep, "drift": self.drift, "elasticity": self.elasticity, "unit": unit}
+        return System(("pricing_loss",), equations, parameters, meanings=MEANINGS)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
         """Return the residual of the ``pricing_loss`` equation in each period but the first and the last, and its
@@ -60,9 +61,9 @@ class Dispersion:
         return residuals[:, None], jacobian
 
     def step_size(self, step: Array) -> float:
-        """Any step is safe."""
+        """Return the size of a Newton step as 0, since any step is safe here."""
         return 0.0
 
     def why_no_equilibrium(self, path: Array) -> str:
-        """Any path is sound."""
+        """Return no reason, since any path that solves the equation is an equilibrium."""
         return ""

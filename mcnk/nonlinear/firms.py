@@ -40,11 +40,14 @@ class Firms:
 
     @classmethod
     def on_nodes(cls, state: SteadyState, step: float, count: int, chosen: bool = False) -> "Firms":
-        """Return the firms of ``state`` with a period of ``step`` years, solved on ``count`` nodes."""
+        """Return the firms of ``state`` with a period of ``step`` years, solved on ``count`` nodes.
+
+        ``chosen`` says that the user set that number.
+        """
         assert state.lower is not None and state.upper is not None
         conditions = Conditions(state.parameters, step, count)
-        steady_state = discrete_steady_state(conditions, (state.lower, state.reset, state.upper))
-        return cls(state, conditions, steady_state, chosen)
+        steady_state = discrete_steady_state(conditions, band=(state.lower, state.reset, state.upper))
+        return cls(continuous=state, conditions=conditions, steady_state=steady_state, has_user_nodes=chosen)
 
     @property
     def nodes(self) -> int:
@@ -59,9 +62,8 @@ class Firms:
     @cached_property
     def with_more_nodes(self) -> "Firms":
         """The same firms on more nodes."""
-        return Firms.on_nodes(
-            self.continuous, self.conditions.step, self.nodes + max(4, self.nodes // 5), self.has_user_nodes
-        )
+        count = self.nodes + max(4, self.nodes // 5)
+        return Firms.on_nodes(self.continuous, self.conditions.step, count, chosen=self.has_user_nodes)
 
     def system(self, unit: float) -> System:
         """Return the equations as text."""
@@ -72,8 +74,9 @@ class Firms:
         residuals, jacobian = self.conditions.evaluate(
             self._levels(path), self.steady_state.mean_gap, derivatives
         )
+        # The chain rule, back to the path's own units. The scales of later columns are all 1.
         jacobian[..., : SHARE + 1] *= self._scales[: SHARE + 1]
-        return residuals - self._rounding, jacobian
+        return residuals - self._steady_residuals, jacobian
 
     def step_size(self, step: Array) -> float:
         """Return the largest change that a Newton step makes in a log distance to a barrier. Up to 1 is safe."""
@@ -82,7 +85,8 @@ class Firms:
     def why_no_equilibrium(self, path: Array) -> str:
         """Say why a path that solves the equations is no equilibrium, or return "" if it is one."""
         levels = self._levels(path)
-        if min(levels[1:-1, self.conditions.masses].min(), levels[1:-1, SHARE].min()) < -1e-9:
+        smallest_mass = min(levels[1:-1, self.conditions.masses].min(), levels[1:-1, SHARE].min())
+        if smallest_mass < -1e-9:
             return "a mass of firms turns negative"
         if self.conditions.policy_error(levels).max() > MAX_POLICY_ERROR:
             return "the gaps at which firms keep their prices no longer form one band"
@@ -97,13 +101,15 @@ class Firms:
         return scales
 
     @cached_property
-    def _rounding(self) -> Array:
+    def _steady_residuals(self) -> Array:
         """The residuals in the steady state. With them taken out, a path of zeros is an exact solution."""
         levels, mean_gap = self.steady_state
-        residuals, _ = self.conditions.evaluate(np.tile(levels, (3, 1)), mean_gap, derivatives=False)
+        three_periods = np.tile(levels, (3, 1))
+        residuals, _ = self.conditions.evaluate(three_periods, mean_gap, derivatives=False)
         return residuals
 
     def _levels(self, path: Array) -> Array:
+        """Turn a path of deviations into the levels that ``Conditions`` takes."""
         return self.steady_state.levels + self._scales * path
 
 
@@ -114,14 +120,15 @@ def enough_nodes(state: SteadyState, step: float) -> Firms:
     It starts from 1.4 nodes for each std of a period's cost shock that fits in the band.
     """
     assert state.lower is not None and state.upper is not None and state.parameters.nu
-    steps = (state.upper - state.lower) / math.sqrt(2 * state.parameters.nu * step)
-    count = math.ceil(1.4 * steps + 2)
+    band_in_stds = (state.upper - state.lower) / math.sqrt(2 * state.parameters.nu * step)
+    count = math.ceil(1.4 * band_in_stds + 2)
     while count <= MAX_NODES:
         firms = Firms.on_nodes(state, step, max(count, FEWEST_NODES))
-        if firms.steady_state.distance(firms.with_more_nodes.steady_state) <= _SETTLED:
+        finer = firms.with_more_nodes
+        if firms.steady_state.distance(finer.steady_state) <= _SETTLED:
             return firms
         count = firms.nodes + max(1, count // 12)
     raise NoAnswerError(
-        f"the band of inaction is {steps:.0f} times a period's change in a firm's cost, so the nonlinear block needs "
-        f"about {count} nodes, and the limit is {MAX_NODES}. Use a longer period, or the exact block."
+        f"the band of inaction is {band_in_stds:.0f} times a period's change in a firm's cost, so the nonlinear block "
+        f"needs about {count} nodes, and the limit is {MAX_NODES}. Use a longer period, or the exact block."
     )

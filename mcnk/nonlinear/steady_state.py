@@ -13,7 +13,17 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.nonlinear.conditions import ABOVE, BAND, BELOW, INFLATION, LOSS, RESET, SHARE, Conditions
+from mcnk.nonlinear.conditions import (
+    ABOVE,
+    BAND,
+    BELOW,
+    INFLATION,
+    LOSS,
+    RESET,
+    SCALAR_COLUMNS,
+    SHARE,
+    Conditions,
+)
 
 # A barrier that is checked once a period acts like one this many steps further out (Siegmund 1979).
 _OVERSHOOT = 0.5826
@@ -44,16 +54,20 @@ class DiscreteSteadyState(NamedTuple):
 def discrete_steady_state(conditions: Conditions, band: tuple[float, float, float]) -> DiscreteSteadyState:
     """Solve for the steady state, given the (lower, reset, upper) of the same firm in continuous time."""
     n = conditions.count
-    levels = np.zeros(2 * n + 7)
+    levels = np.zeros(2 * n + SCALAR_COLUMNS)
     levels[INFLATION] = conditions.drift
     _solve_firm(conditions, levels, band)
 
-    # Given the band, the masses solve linear equations. The mean gap and the loss follow from them.
-    mass_rows, mean_gap_row, loss_row = np.arange(n + 3, 2 * n + 4), -2, -1
-    _solve(conditions, levels, 0.0, mass_rows, np.r_[conditions.masses, SHARE])
-    residuals, _ = _static(conditions, levels, 0.0)
+    # Given the band, the masses solve linear equations: one for each node, and that they sum to 1.
+    mass_rows = np.arange(n + 3, 2 * n + 4)
+    _solve_in_place(conditions, levels, rows=mass_rows, columns=np.r_[conditions.masses, SHARE])
+    # Against a mean gap of zero, the residual of that equation is the true mean gap. The loss follows from it.
+    mean_gap_row, loss_row = -2, -1
+    residuals, _ = _static_equations(conditions, levels, mean_gap=0.0)
     mean_gap = float(residuals[mean_gap_row])
-    _solve(conditions, levels, mean_gap, np.array([loss_row]), np.array([LOSS]))
+    _solve_in_place(
+        conditions, levels, rows=np.array([loss_row]), columns=np.array([LOSS]), mean_gap=mean_gap
+    )
     if levels[conditions.masses].min() < -1e-12 or levels[SHARE] <= 0:
         raise NoAnswerError(f"{n} nodes are too few: they give a negative mass of firms.")
     return DiscreteSteadyState(levels, mean_gap)
@@ -66,15 +80,14 @@ def _solve_firm(conditions: Conditions, levels: Array, band: tuple[float, float,
     reviews.
     """
     lower, reset, upper = band
-    myopic = math.sqrt(
-        2 * conditions.cost
-    )  # the half-width for a firm that looks no further than this period
+    myopic = math.sqrt(2 * conditions.cost)  # the half-width for a firm that ignores the future
     overshoot = _OVERSHOOT * conditions.spread
-    least = min(myopic, overshoot)
-    below = max(reset - lower - overshoot, least)
-    above = max(upper - reset - overshoot, least)
+    least_distance = min(myopic, overshoot)
+    below = max(reset - lower - overshoot, least_distance)
+    above = max(upper - reset - overshoot, least_distance)
     narrowest = min(myopic, below, above)
-    reset -= conditions.drift / 2
+    reset -= conditions.drift / 2  # a price held for a period meets half its inflation on average
+    # Each start is the reset point, and the log distances below and above it.
     starts = [
         (reset, np.log(below), np.log(above)),
         (reset, math.log(narrowest), math.log(narrowest)),
@@ -96,35 +109,46 @@ def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
 
     Return whether it converged to a band that is the firm's best policy.
     """
-    slope_rows, firm_rows = np.arange(conditions.count), np.arange(conditions.count + 3)
-    slope_columns, firm_columns = np.r_[conditions.slopes], np.r_[BAND, conditions.slopes]
+    slope_rows = np.arange(conditions.count)
+    slope_columns = np.r_[conditions.slopes]
+    firm_rows = np.arange(conditions.count + 3)  # also those of the reset point and the two barriers
+    firm_columns = np.r_[BAND, conditions.slopes]
     for _ in range(40):
         try:
-            _solve(conditions, levels, 0.0, slope_rows, slope_columns)
-            step = _step(conditions, levels, 0.0, firm_rows, firm_columns)
+            _solve_in_place(conditions, levels, slope_rows, slope_columns)
+            step = _newton_step(conditions, levels, firm_rows, firm_columns)
         except np.linalg.LinAlgError:
             return False
         # The size of the step, relative to the band. It is damped to a quarter at most.
         width = np.exp(levels[[BELOW, ABOVE]]).sum()
-        size = max(abs(step[1:3]).max(), abs(step[0]) / width)
+        reset_step, log_distance_steps = step[0], step[1:3]
+        size = max(abs(log_distance_steps).max(), abs(reset_step) / width)
         levels[firm_columns] += step / max(1, 4 * size)
         if size <= 1e-10 or math.isnan(size):
-            return bool(conditions.policy_error(np.tile(levels, (3, 1)))[0] < MAX_POLICY_ERROR)
+            three_periods = np.tile(levels, (3, 1))
+            (policy_error,) = conditions.policy_error(three_periods)
+            return bool(policy_error < MAX_POLICY_ERROR)  # false if it is NaN
     return False
 
 
-def _static(conditions: Conditions, levels: Array, mean_gap: float) -> tuple[Array, Array]:
+def _static_equations(conditions: Conditions, levels: Array, mean_gap: float) -> tuple[Array, Array]:
     """Return the residuals and their derivatives when all three dates have the same levels."""
-    residuals, jacobian = conditions.evaluate(np.tile(levels, (3, 1)), mean_gap, True)
-    return residuals[0], jacobian[0].sum(axis=1)
+    three_periods = np.tile(levels, (3, 1))
+    (residuals,), (jacobian,) = conditions.evaluate(three_periods, mean_gap, derivatives=True)
+    return residuals, jacobian.sum(axis=1)  # over the dates, since a level moves at all three
 
 
-def _step(conditions: Conditions, levels: Array, mean_gap: float, rows: Array, columns: Array) -> Array:
-    """Return Newton's step in some columns, for some equations."""
-    residuals, jacobian = _static(conditions, levels, mean_gap)
+def _newton_step(
+    conditions: Conditions, levels: Array, rows: Array, columns: Array, mean_gap: float = 0.0
+) -> Array:
+    """Return Newton's step in ``levels[columns]`` for the equations ``rows``. Only the last two equations hold
+    ``mean_gap``."""
+    residuals, jacobian = _static_equations(conditions, levels, mean_gap)
     return -np.linalg.solve(jacobian[np.ix_(rows, columns)], residuals[rows])
 
 
-def _solve(conditions: Conditions, levels: Array, mean_gap: float, rows: Array, columns: Array) -> None:
-    """Solve some equations for some columns, in which they are linear."""
-    levels[columns] += _step(conditions, levels, mean_gap, rows, columns)
+def _solve_in_place(
+    conditions: Conditions, levels: Array, rows: Array, columns: Array, mean_gap: float = 0.0
+) -> None:
+    """Set ``levels[columns]`` so that the equations ``rows`` hold. They must be linear in those, so one step does."""
+    levels[columns] += _newton_step(conditions, levels, rows, columns, mean_gap)

@@ -51,12 +51,16 @@ def nonlinear_system(conditions: Conditions, steady_state: DiscreteSteadyState, 
     meanings = _MEANINGS | {f"u{k}": f"slope of the firm's cost at node {k}, deviation" for k in nodes}
     meanings |= {f"h{k}": f"mass that keeps its price at node {k}, deviation" for k in nodes}
     values = _parameters(conditions, steady_state)
-    scaled = ""  # stands before each variable that the host sees
+    unit_factor = ""  # stands before each variable that the host sees
     if unit != 1:
-        scaled = "unit*"
+        unit_factor = "unit*"
         values["unit"] = unit
     return System(
-        variables, _equations(nodes, scaled), values, shorthands=_shorthands(nodes, scaled), meanings=meanings
+        variables,
+        _equations(nodes, unit_factor),
+        values,
+        shorthands=_shorthands(nodes, unit_factor),
+        meanings=meanings,
     )
 
 
@@ -86,55 +90,60 @@ def _parameters(conditions: Conditions, steady_state: DiscreteSteadyState) -> di
         "u{}_ss": levels[conditions.slopes],
         "h{}_ss": levels[conditions.masses],
     }
-    for name, numbers in by_node.items():
-        values |= {name.format(k): value for k, value in enumerate(numbers, 1)}
+    for template, numbers in by_node.items():
+        values |= {template.format(k): value for k, value in enumerate(numbers, start=1)}
     return {name: float(value) for name, value in values.items()}
 
 
-def _shorthands(nodes: range, scaled: str) -> dict[str, str]:
+def _shorthands(nodes: range, unit_factor: str) -> dict[str, str]:
     """Return {name: expression} for the levels that the equations use, in the last, present and next period.
 
     s, a, b, x and d are as in ``conditions``, and ``aim`` is the target m. ``ahead`` is a node of the next period as
-    a gap of this one, and ``pull`` is the slope u there times its discounted weight. ``scaled`` is "unit*" or "".
+    a gap of this one, and ``pull`` is the slope u there times its discounted weight. ``unit_factor`` is "unit*" or "".
     """
-    texts = {"aim": f"(1 - complementarity)*{scaled}mc"}
-    for end, date in (("_last", "(-1)"), ("", ""), ("_next", "(+1)")):
-        texts[f"s{end}"] = f"reset_ss + reset{date}"
-        texts[f"a{end}"] = f"s{end} - below_ss*exp(below{date})"
-        texts[f"b{end}"] = f"s{end} + above_ss*exp(above{date})"
-        texts |= {f"x{k}{end}": f"a{end} + node{k}*(b{end} - a{end})" for k in nodes}
-        if end != "_last":
-            texts[f"d{end}"] = f"drift + {scaled}pinf{date}"
-        if end != "_next":
-            texts[f"share{end}"] = f"share_ss + years*{scaled}fpa{date}"
-            texts |= {f"mass{k}{end}": f"h{k}_ss + h{k}{date}" for k in nodes}
+    texts = {"aim": f"(1 - complementarity)*{unit_factor}mc"}
+    for suffix, date in (("_last", "(-1)"), ("", ""), ("_next", "(+1)")):
+        texts[f"s{suffix}"] = f"reset_ss + reset{date}"
+        texts[f"a{suffix}"] = f"s{suffix} - below_ss*exp(below{date})"
+        texts[f"b{suffix}"] = f"s{suffix} + above_ss*exp(above{date})"
+        texts |= {f"x{k}{suffix}": f"a{suffix} + node{k}*(b{suffix} - a{suffix})" for k in nodes}
+        if suffix != "_last":  # no equation holds past inflation
+            texts[f"d{suffix}"] = f"drift + {unit_factor}pinf{date}"
+        if suffix != "_next":  # or future masses
+            texts[f"share{suffix}"] = f"share_ss + years*{unit_factor}fpa{date}"
+            texts |= {f"mass{k}{suffix}": f"h{k}_ss + h{k}{date}" for k in nodes}
     texts |= {f"ahead{k}": f"x{k}_next + d_next" for k in nodes}
     return texts | {f"pull{k}": f"beta*keep*weight{k}*(b_next - a_next)*(u{k}_ss + u{k}(+1))" for k in nodes}
 
 
-def _equations(nodes: range, scaled: str) -> tuple[Equation, ...]:
+def _equations(nodes: range, unit_factor: str) -> tuple[Equation, ...]:
     """Write the firm's conditions, the law of motion of the masses, and the aggregates, in the order of
     ``Conditions``.
 
-    ``nodes`` numbers the nodes from 1, ``scaled`` is "unit*" or "", and the names are those of ``_shorthands``.
+    ``nodes`` numbers the nodes from 1, ``unit_factor`` is "unit*" or "", and the names are those of ``_shorthands``.
     """
 
     def slope(x: str) -> str:
+        """Write u(x), the slope of the firm's cost at the gap named x."""
         return f"{x} - aim + " + " + ".join(f"pull{j}*normpdf(ahead{j} - {x}, 0, spread)" for j in nodes)
 
     def indifference(x: str) -> str:
+        """Write that, at the barrier named x, resetting the price saves just the menu cost."""
         terms = (
             f"pull{j}*(normcdf((ahead{j} - {x})/spread) - normcdf((ahead{j} - s)/spread))" for j in nodes
         )
         return f"cost = (({x} - aim)^2 - (s - aim)^2)/2 - " + " - ".join(terms)
 
     def inflow(k: int) -> str:
-        arrivals = _over_firms(nodes, lambda gap: f"*normpdf(x{k} + d - {gap}, 0, spread)", end="_last")
+        """Write the mass of firms that reach node k from all of last period's gaps, and keep their price."""
+        arrivals = _sum_over_firms(
+            nodes, lambda gap: f"*normpdf(x{k} + d - {gap}, 0, spread)", suffix="_last"
+        )
         return f"keep*weight{k}*(b - a)*({arrivals})"
 
-    total_mass = _over_firms(nodes, lambda gap: "")
-    mean = _over_firms(nodes, lambda gap: f"*{gap}")
-    variance = _over_firms(nodes, lambda gap: f"*({gap} - mean_gap)^2")
+    total_mass = _sum_over_firms(nodes, lambda gap: "")
+    mean = _sum_over_firms(nodes, lambda gap: f"*{gap}")
+    variance = _sum_over_firms(nodes, lambda gap: f"*({gap} - mean_gap)^2")
     loss = f"elasticity*(cost*share + ({variance})/2)"
     slopes = [
         Equation(f"u{k}_ss + u{k} = " + slope(f"x{k}"), f"Slope of the firm's cost at node {k}")
@@ -149,15 +158,15 @@ def _equations(nodes: range, scaled: str) -> tuple[Equation, ...]:
         *masses,
         Equation(f"1 = {total_mass}", "Frequency of price adjustment"),
         Equation(f"mean_gap = {mean}", "Price level"),
-        Equation(f"loss_ss + {scaled}pricing_loss = {loss}", "Dispersion and menu costs"),
+        Equation(f"loss_ss + {unit_factor}pricing_loss = {loss}", "Dispersion and menu costs"),
     )
 
 
-def _over_firms(nodes: range, factor: Callable[[str], str], end: str = "") -> str:
+def _sum_over_firms(nodes: range, factor: Callable[[str], str], suffix: str = "") -> str:
     """Write the sum of each mass of firms times a function of its gap, at the nodes and at the reset point.
 
-    ``factor`` turns a gap's name into text such as "*x1". ``end`` is "" for this period, or "_last".
+    ``factor`` turns a gap's name into text such as "*x1". ``suffix`` is "" for this period, or "_last".
     """
-    terms = [f"mass{k}{end}" + factor(f"x{k}{end}") for k in nodes]
-    terms.append(f"share{end}" + factor(f"s{end}"))
+    terms = [f"mass{k}{suffix}" + factor(f"x{k}{suffix}") for k in nodes]
+    terms.append(f"share{suffix}" + factor(f"s{suffix}"))
     return " + ".join(terms)
