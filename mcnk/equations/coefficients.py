@@ -16,12 +16,13 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, for_message, unknown_name_error
 from mcnk.equations.derivatives import STEADY, Differentiator, Expansion
 from mcnk.equations.graph import ONE, Graph, Node, run_program
-from mcnk.equations.syntax import Sum, Symbol, parse, parse_equation
+from mcnk.equations.syntax import Symbol, parse, parse_residual
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import DENSE_UP_TO, Matrix, assemble_matrix, dense, least_squares
 
 _SOLVED = 1e-9
 _NEAR_ENOUGH = 1e-4  # for a steady state that the user states; Dynare accepts 1e-5
+_UNDEFINED = 1e10  # stands for a residual that is NaN or infinite, so that a search turns back
 
 
 class Coefficients:
@@ -30,52 +31,60 @@ class Coefficients:
 
     def __init__(self, system: System) -> None:
         """Add to the graph the parameters, the shocks' sizes, the steady state and the equations, in that order."""
-        self.system, self.graph = system, Graph()
-        self._known: dict[str, Expansion] = {}
+        self.system = system
+        self.graph = Graph()
+        self._defined: dict[str, Expansion] = {}
         self.levels: dict[str, Node] = {}
-        self._plain = Differentiator(self.graph, self._symbol)
-        self._model = Differentiator(self.graph, self._symbol, system.steady.linear)
+        self._any_expression = Differentiator(self.graph, self._look_up)
+        # In a linear model, this one refuses what is not linear.
+        self._model_expression = Differentiator(self.graph, self._look_up, linear=system.steady.linear)
+
+        # A parameter that is a number is an input. One that is text is computed from earlier ones.
         self.inputs = {
-            n: self._define(n, None) for n, v in system.parameters.items() if not isinstance(v, str)
+            name: self._define(name)
+            for name, value in system.parameters.items()
+            if not isinstance(value, str)
         }
         for name, value in system.parameters.items():
             if isinstance(value, str):
-                self._define(name, self._constant(f"parameter {name}", value))
-        self.stds = [self._constant(f"the std of {name}", std) for name, std in system.shocks.items()]
+                self._define(name, source=self._add_constant(f"parameter {name}", value))
+        self.stds = [self._add_constant(f"the std of {name}", std) for name, std in system.shocks.items()]
         self.correlations = {
-            pair: self._constant(f"the correlation of {' and '.join(pair)}", value)
+            pair: self._add_constant(f"the correlation of {' and '.join(pair)}", value)
             for pair, value in system.correlations.items()
         }
-        self._guesses = self._state_levels()  # not numbers: the slots that a steady-state search moves
-        self.parameters = [self._known[name].value for name in system.parameters]
+        self._searched_levels = self._define_levels()
+        # Taken only now, because the steady state's assignments may set parameters.
+        self.parameters = [self._defined[name].value for name in system.parameters]
+
         for name, text in system.shorthands.items():
             with errors_located_at(f"#{name}"):
-                form = self._model.expand(parse(text))
-                self._known[name] = form._replace(value=self.graph.named(name, form.value))
-        self.equations = [self._equation(k, equation.text) for k, equation in enumerate(system.equations)]
-        self._static = [
-            self._equation(k, equation.static) if equation.static else self.equations[k]
+                expansion = self._model_expression.expand(parse(text))
+                self._defined[name] = expansion._replace(value=self.graph.named(name, expansion.value))
+        self.equations = [self._add_equation(k, equation.text) for k, equation in enumerate(system.equations)]
+        self._static_equations = [
+            self._add_equation(k, equation.static) if equation.static else self.equations[k]
             for k, equation in enumerate(system.equations)
         ]
-        self._uses_levels = not system.steady.linear or any(
-            key.shift == STEADY for form in self.equations for key in form.slopes
+        self._needs_steady_state = not system.steady.linear or any(
+            symbol.shift == STEADY for expansion in self.equations for symbol in expansion.slopes
         )
-        outputs = [
-            node for form in self.equations + self._static for node in (form.value, *form.slopes.values())
-        ]
-        self._program = self.graph.program(
-            [*self.parameters, *self.stds, *self.correlations.values(), *self.levels.values(), *outputs]
-            + [self._known[name].value for name in system.shorthands]
-        )
+
+        outputs = [*self.parameters, *self.stds, *self.correlations.values(), *self.levels.values()]
+        outputs += [self._defined[name].value for name in system.shorthands]
+        for expansion in self.equations + self._static_equations:
+            outputs += [expansion.value, *expansion.slopes.values()]
+        self._program = self.graph.program(outputs)
 
     def place(self, position: int) -> str:
         """Say where an equation stands, for a message."""
         equation = self.system.equations[position]
-        return f"{equation.place or f'equation {position + 1}'}, in {for_message(equation.text)}"
+        place = equation.place or f"equation {position + 1}"
+        return f"{place}, in {for_message(equation.text)}"
 
     def expand(self, text: str) -> Expansion:
-        """Add an expression in the system's names to the graph."""
-        return self._plain.expand(parse(text))
+        """Add an expression in the system's names to the graph, and return the slots of its value and derivatives."""
+        return self._any_expression.expand(parse(text))
 
     def evaluate(self, values: Mapping[str, Any], find_steady_state: bool = False) -> list[float]:
         """Return every slot at the steady state. A linear model needs none, and gets one only if asked."""
@@ -83,52 +92,59 @@ class Coefficients:
         for name, node in self.inputs.items():
             slots[node] = values[name]
         run_program(self._program, slots)
-        if self._uses_levels or find_steady_state:
-            self._settle(slots)
+        if self._needs_steady_state or find_steady_state:
+            self._move_to_steady_state(slots)
         return slots
 
     def largest_residual(self, slots: list[float]) -> float:
-        """Return how far some slots are from a steady state."""
-        return max(abs(slots[form.value]) for form in self._static)
+        """Return the largest absolute residual of the steady-state equations, given evaluated ``slots``."""
+        return max(abs(slots[expansion.value]) for expansion in self._static_equations)
 
-    def _define(self, name: str, source: Node | None) -> Node:
-        self._known[name] = Expansion(self.graph.named(name, source), {})
-        return self._known[name].value
+    def _define(self, name: str, source: Node | None = None) -> Node:
+        """Give ``name`` a new slot, and return it. It copies the slot ``source``, or with none is an input."""
+        self._defined[name] = Expansion(self.graph.named(name, source), {})
+        return self._defined[name].value
 
-    def _state_levels(self) -> list[Node]:
+    def _define_levels(self) -> list[Node]:
         """Give each variable and shock a slot for its steady state. Return the slots that a search may move: those of
         all the variables, or none if assignments state the steady state."""
-        steady, dated = self.system.steady, (*self.system.variables, *self.system.shocks)
+        steady = self.system.steady
+        variables_and_shocks = (*self.system.variables, *self.system.shocks)
         guess = dict(steady.guess)
-        for name in dated:
-            self.graph.values[self._define(name, None)] = guess.get(name, 0.0)
-        before = dict(self._known)
+        for name in variables_and_shocks:
+            node = self._define(name)
+            self.graph.values[node] = guess.get(name, 0.0)
+        declared = set(self._defined)
         for name, text in steady.assignments:
-            self._define(name, self._constant(f"the steady state of {name}", text))
-        self.levels = {name: self._known.pop(name).value for name in dated}
+            self._define(name, source=self._add_constant(f"the steady state of {name}", text))
+        # In the assignments a variable was a plain number. From here on it has leads, lags and derivatives.
+        self.levels = {name: self._defined.pop(name).value for name in variables_and_shocks}
         self.graph.names |= {node: f"steady_state({name})" for name, node in self.levels.items()}
-        for helper in self._known.keys() - before.keys():
-            del self._known[helper]
+        for temporary in self._defined.keys() - declared:  # names that only the assignments may use
+            del self._defined[temporary]
         return [] if steady.assignments else [self.levels[name] for name in self.system.variables]
 
-    def _equation(self, position: int, text: str) -> Expansion:
+    def _add_equation(self, position: int, text: str) -> Expansion:
+        """Add an equation's left side less its right to the graph. ``position`` is for messages."""
         with errors_located_at(self.place(position)):
-            left, right = parse_equation(text)
-            form = self._model.expand(Sum(((1, left), (-1, right))))
-            if all(key.name in self.system.shocks for key in form.slopes):
+            residual = self._model_expression.expand(parse_residual(text))
+            if all(symbol.name in self.system.shocks for symbol in residual.slopes):
                 raise InputError("the equation holds no variable.")
-            return form
+            return residual
 
-    def _constant(self, what: str, value: float | str) -> Node:
-        with errors_located_at(what):
-            return self._plain.expand(parse(value) if isinstance(value, str) else float(value)).value
+    def _add_constant(self, description: str, value: float | str) -> Node:
+        """Return the slot of a number, or of an expression in the names defined so far. ``description`` is for
+        messages."""
+        with errors_located_at(description):
+            tree = parse(value) if isinstance(value, str) else float(value)
+            return self._any_expression.expand(tree).value
 
-    def _symbol(self, symbol: Symbol) -> Expansion:
+    def _look_up(self, symbol: Symbol) -> Expansion:
         """Return a name's value and derivatives. Refuse one that is unknown, not yet defined, or wrongly dated."""
         name, system = symbol.name, self.system
         if name in self.levels:
-            return Expansion(self.levels[name], {symbol: ONE})
-        if name not in self._known:
+            return Expansion(self.levels[name], slopes={symbol: ONE})
+        if name not in self._defined:
             if name in system.variables or name in system.shocks:
                 raise InputError(f"it holds the variable {name}, and may hold only parameters.")
             if name in system.names:
@@ -136,63 +152,72 @@ class Coefficients:
             raise unknown_name_error("name", name, system.names)
         if symbol.shift:
             raise InputError(f"{name} is no variable, so it takes no lead or lag. A product needs *.")
-        return self._known[name]
+        return self._defined[name]
 
     @cached_property
     def _static_entries(self) -> tuple[Array, Array, list[Node]]:
         """The steady-state equations' Jacobian in the variables: each entry's row, column and slot."""
         column = {name: k for k, name in enumerate(self.system.variables)}
         entries = [
-            (row, column[key.name], node)
-            for row, form in enumerate(self._static)
-            for key, node in form.slopes.items()
-            if key.name in column
+            (row, column[symbol.name], node)
+            for row, expansion in enumerate(self._static_equations)
+            for symbol, node in expansion.slopes.items()
+            if symbol.name in column
         ]
         rows, columns, nodes = zip(*entries, strict=True)
         return np.array(rows), np.array(columns), list(nodes)
 
-    def _settle(self, slots: list[float]) -> None:
+    def _move_to_steady_state(self, slots: list[float]) -> None:
         """Move the variables' levels in ``slots`` to the steady state, in place. Levels that assignments state are only
         checked. Raise NoSteadyStateError if a nonlinear model's equations still fail."""
-        steady, (rows, columns, nodes) = self.system.steady, self._static_entries
+        steady = self.system.steady
+        rows, columns, nodes = self._static_entries
+        may_search = bool(self._searched_levels)
 
-        def residuals(point: Array | None = None) -> tuple[Array, Matrix]:
-            """Return each steady-state equation's error, and their Jacobian in the variables. A ``point``, one level
-            for each variable, is first written into ``slots``. An undefined error counts as 1e10."""
-            if point is not None:
-                for node, value in zip(self._guesses, point.tolist(), strict=True):
-                    slots[node] = value
-                run_program(self._program, slots)
+        def residuals() -> tuple[Array, Matrix]:
+            """Return each steady-state equation's error at ``slots``, and their Jacobian in the variables."""
             slopes = np.nan_to_num([slots[node] for node in nodes])
-            jacobian = assemble_matrix(rows, columns, slopes, (len(self._static), len(self.system.variables)))
-            errors = np.array([slots[form.value] for form in self._static])
-            return np.nan_to_num(errors, nan=1e10, posinf=1e10, neginf=-1e10), jacobian
+            shape = (len(self._static_equations), len(self.system.variables))
+            jacobian = assemble_matrix(rows, columns, slopes, shape)
+            errors = np.array([slots[expansion.value] for expansion in self._static_equations])
+            return np.nan_to_num(errors, nan=_UNDEFINED, posinf=_UNDEFINED, neginf=-_UNDEFINED), jacobian
+
+        def move_to(point: Array) -> None:
+            """Write a level for each variable into ``slots``, and compute the other slots again."""
+            for node, value in zip(self._searched_levels, point.tolist(), strict=True):
+                slots[node] = value
+            run_program(self._program, slots)
+
+        def residuals_at(point: Array) -> tuple[Array, Matrix]:
+            move_to(point)
+            return residuals()
 
         errors, jacobian = residuals()
-        if abs(errors).max() <= (steady.tolerance if self._guesses else max(steady.tolerance, _NEAR_ENOUGH)):
+        tolerance = steady.tolerance if may_search else max(steady.tolerance, _NEAR_ENOUGH)
+        if abs(errors).max() <= tolerance:
             return
-        if self._guesses and steady.tolerance < math.inf:
-            start = np.array([slots[node] for node in self._guesses])
-            if steady.linear:  # with a unit root and drift there is none, and none is needed
-                residuals(start - least_squares(jacobian, errors, 1e-12))
+        if may_search and steady.tolerance < math.inf:
+            start = np.array([slots[node] for node in self._searched_levels])
+            if steady.linear:
+                # One Newton step solves it. With a unit root and drift there is no steady state, and none is needed.
+                move_to(start - least_squares(jacobian, errors, rank_tolerance=1e-12))
                 return
-            errors = _solve(residuals, start)
-        if not (steady.linear or abs(errors).max() <= _SOLVED):
-            worst = int(abs(errors).argmax())
-            how = (
-                "No steady state was found from the starting values"
-                if self._guesses
-                else "The steady state fails"
-            )
-            size = "undefined" if abs(errors[worst]) >= 1e10 else f"off by {errors[worst]:.3g}"
-            raise NoSteadyStateError(f"{how}: {self.place(worst)} is {size}.")
+            errors = _search_steady_state(residuals_at, start)
+        if steady.linear or abs(errors).max() <= _SOLVED:
+            return
+        worst = int(abs(errors).argmax())
+        failure = (
+            "No steady state was found from the starting values" if may_search else "The steady state fails"
+        )
+        size = "undefined" if abs(errors[worst]) >= _UNDEFINED else f"off by {errors[worst]:.3g}"
+        raise NoSteadyStateError(f"{failure}: {self.place(worst)} is {size}.")
 
 
 class NoSteadyStateError(NoAnswerError):
     """At these parameter values the model's steady state is not the one stated, or was not found."""
 
 
-def _solve(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> Array:
+def _search_steady_state(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> Array:
     """Search for a steady state from ``start``, and return the residuals at the best point found.
 
     ``residuals`` gives the errors and the Jacobian at a point, and writes that point into the caller's slots, which
@@ -201,19 +226,21 @@ def _solve(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> 
     from scipy import optimize
 
     def errors(point: Array) -> Array:
-        return residuals(point)[0]
+        errors_at_point, _ = residuals(point)
+        return errors_at_point
 
     def jacobian(point: Array) -> Array:
-        return dense(residuals(point)[1])
+        _, slopes = residuals(point)
+        return dense(slopes)
 
     def newton(point: Array) -> Array:
         """Take up to 30 of Newton's steps while the largest error falls, and return the last point reached."""
         for _ in range(30):
-            now, slopes = residuals(point)
-            step = point - least_squares(slopes, now, 1e-13)
-            if not abs(errors(step)).max() < abs(now).max():
+            errors_now, slopes = residuals(point)
+            next_point = point - least_squares(slopes, errors_now, rank_tolerance=1e-13)
+            if not abs(errors(next_point)).max() < abs(errors_now).max():
                 break
-            point = step
+            point = next_point
         return point
 
     def is_solved(point: Array) -> bool:
@@ -222,10 +249,14 @@ def _solve(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> 
     with np.errstate(all="ignore"):
         # SciPy's safeguarded methods are dense, so a large model first tries Newton's, which is sparse.
         best = newton(start) if len(start) > DENSE_UP_TO else start
-        if not is_solved(best) or best is start:
+        has_not_moved = best is start
+        if not is_solved(best) or has_not_moved:
             progress.announce("searching for the steady state")
-            if len(errors(start)) == len(start):
-                best = newton(optimize.root(errors, start, jac=jacobian, options={"factor": 1}).x)
+            is_square = len(errors(start)) == len(start)
+            if is_square:  # Powell's hybrid method, with a short first step
+                search = optimize.root(errors, start, jac=jacobian, options={"factor": 1})
+                best = newton(search.x)
         if not is_solved(best):
-            best = newton(optimize.least_squares(errors, start, jacobian, x_scale="jac", max_nfev=300).x)
+            search = optimize.least_squares(errors, start, jacobian, x_scale="jac", max_nfev=300)
+            best = newton(search.x)
         return errors(best)

@@ -54,11 +54,12 @@ class Expansion(NamedTuple):
     @property
     def variables_and_shocks(self) -> list[str]:
         """The variables and shocks that it holds, other than in the steady state."""
-        return [key.name for key in self.slopes if key.shift != STEADY]
+        return [symbol.name for symbol in self.slopes if symbol.shift != STEADY]
 
 
 class Differentiator:
-    """Turns trees into forms. ``look_up`` gives a name's form. If ``linear``, other equations are refused."""
+    """Adds expressions and their derivatives to a graph. ``look_up`` gives a name's expansion. If ``linear``, an
+    expression that is not linear in the variables is refused."""
 
     def __init__(self, graph: Graph, look_up: Callable[[Symbol], Expansion], linear: bool = False) -> None:
         self._graph, self._look_up, self._linear = graph, look_up, linear
@@ -71,94 +72,123 @@ class Differentiator:
             return self._sum([(sign, self.expand(term)) for sign, term in tree.terms])
         if isinstance(tree, Operation):
             return self._operation(tree.operator, [self.expand(argument) for argument in tree.arguments])
-        return Expansion(self._graph.constant(tree), {})
+        return Expansion(self._graph.constant(tree), slopes={})
 
     def _sum(self, terms: list[tuple[int, Expansion]]) -> Expansion:
-        """Return the value and derivatives of a sum, given each term's sign (1 or -1) and form."""
-        apply, value, slopes = self._graph.apply, ZERO, dict[Symbol, Node]()
+        """Return the value and derivatives of a sum, given each term's sign (1 or -1) and expansion."""
+        apply = self._graph.apply
+        value = ZERO
+        slopes: dict[Symbol, Node] = {}
         for sign, term in terms:
             step = "+" if sign > 0 else "-"
             value = apply(step, value, term.value)
-            for key, slope in term.slopes.items():
-                is_first_term = sign > 0 and key not in slopes
-                slopes[key] = slope if is_first_term else apply(step, slopes.get(key, ZERO), slope)
+            for symbol, slope in term.slopes.items():
+                if sign > 0 and symbol not in slopes:  # 0 + slope needs no step
+                    slopes[symbol] = slope
+                else:
+                    slopes[symbol] = apply(step, slopes.get(symbol, ZERO), slope)
         return Expansion(value, slopes)
 
-    def _operation(self, step: str, forms: list[Expansion]) -> Expansion:
-        """Return the value and derivatives of an operator or function, given those of its arguments.
+    def _operation(self, step: str, arguments: list[Expansion]) -> Expansion:
+        """Return the value and derivatives of an operator or function, such as "*" or "log", given its arguments'.
 
-        steady_state, diff and the normal distributions with a mean and a std are first rewritten in simpler steps.
-        All others follow the chain rule.
+        A few of Dynare's functions are rewritten in simpler steps. All others follow the chain rule.
         """
-        apply = self._graph.apply
         if step == "steady_state":
-            return self._sum(
-                [(1, Expansion(ZERO, {Symbol(k.name, STEADY): s})) for k, s in forms[0].slopes.items()]
-            )._replace(value=forms[0].value)
+            return self._at_steady_state(arguments[0])
         if step == "diff":
-            lagged = {
-                key._replace(shift=key.shift - (key.shift != STEADY)): s for key, s in forms[0].slopes.items()
-            }
-            return self._sum([(1, forms[0]), (-1, Expansion(forms[0].value, lagged))])
+            return self._first_difference(arguments[0])
         if step == "logncdf":
-            return self._operation("normcdf", [self._operation("log", forms[:1]), *forms[1:]])
-        if step == "norminv" and len(forms) == 3:
-            return self._sum(
-                [(1, forms[1]), (1, self._operation("*", [forms[2], self._operation(step, forms[:1])]))]
-            )
-        if step in ("normcdf", "normpdf") and len(forms) == 3:
-            score = self._operation("/", [self._sum([(1, forms[0]), (-1, forms[1])]), forms[2]])
-            standard = self._operation(step, [score])
-            return standard if step == "normcdf" else self._operation("/", [standard, forms[2]])
+            x, mean, std = arguments
+            return self._general_normal("normcdf", self._chain_rule("log", [x]), mean, std)
+        if step in ("normcdf", "normpdf", "norminv") and len(arguments) == 3:
+            x, mean, std = arguments
+            return self._general_normal(step, x, mean, std)
+        return self._chain_rule(step, arguments)
+
+    def _at_steady_state(self, x: Expansion) -> Expansion:
+        """Expand steady_state(x). Its value is that of x, and the slopes in a variable's dates add up to one slope,
+        in its steady state."""
+        terms = [
+            (1, Expansion(value=ZERO, slopes={Symbol(symbol.name, STEADY): slope}))
+            for symbol, slope in x.slopes.items()
+        ]
+        return Expansion(x.value, self._sum(terms).slopes)
+
+    def _first_difference(self, x: Expansion) -> Expansion:
+        """Expand diff(x), which is x - x(-1). In the steady state both have the same value."""
+        lagged_slopes = {}
+        for symbol, slope in x.slopes.items():
+            lagged = symbol if symbol.shift == STEADY else Symbol(symbol.name, symbol.shift - 1)
+            lagged_slopes[lagged] = slope
+        return self._sum([(1, x), (-1, Expansion(x.value, lagged_slopes))])
+
+    def _general_normal(self, function: str, x: Expansion, mean: Expansion, std: Expansion) -> Expansion:
+        """Expand normcdf, normpdf or norminv with a mean and a std, through the standard normal's."""
+        if function == "norminv":  # mean + std*norminv(x)
+            standard = self._chain_rule("norminv", [x])
+            return self._sum([(1, mean), (1, self._chain_rule("*", [std, standard]))])
+        deviation = self._sum([(1, x), (-1, mean)])
+        z_score = self._chain_rule("/", [deviation, std])
+        standard = self._chain_rule(function, [z_score])
+        return standard if function == "normcdf" else self._chain_rule("/", [standard, std])
+
+    def _chain_rule(self, step: str, arguments: list[Expansion]) -> Expansion:
+        """Expand one step f(a, b) of the graph. Its slope in a variable x is df/da da/dx + df/db db/dx."""
         if self._linear:
-            _check_linear(step, forms)
-        arguments = [form.value for form in forms]
-        value, slopes = apply(step, *arguments), dict[Symbol, Node]()
-        for position, form in enumerate(forms):
-            if form.slopes:
-                outer = self._partial(step, position, value, arguments)
-                for key, inner in form.slopes.items():
-                    term = apply("*", outer, inner)  # the chain rule
-                    slopes[key] = apply("+", slopes[key], term) if key in slopes else term
+            _check_linear(step, arguments)
+        apply = self._graph.apply
+        argument_values = [argument.value for argument in arguments]
+        value = apply(step, *argument_values)
+        slopes: dict[Symbol, Node] = {}
+        for position, argument in enumerate(arguments):
+            if argument.slopes:
+                outer = self._partial_derivative(step, position, value, argument_values)
+                for symbol, inner in argument.slopes.items():
+                    term = apply("*", outer, inner)
+                    slopes[symbol] = apply("+", slopes[symbol], term) if symbol in slopes else term
         return Expansion(value, slopes)
 
-    def _partial(self, step: str, position: int, value: Node, arguments: list[Node]) -> Node:
+    def _partial_derivative(self, step: str, position: int, value: Node, arguments: list[Node]) -> Node:
         """Return the slot of a step's derivative in its argument at ``position``. ``value`` is the slot of its
         result."""
         if step == "*":
-            return arguments[1 - position]
-        slots = dict(zip("vab", (value, *arguments), strict=False))
-        rule = _RULES[step][position] if step in _RULES else "0"
-        if rule in slots:
-            return slots[rule]
-        return (
-            Differentiator(self._graph, lambda name: Expansion(slots[name.name], {}))
-            .expand(parse(rule))
-            .value
+            return arguments[1 - position]  # the other factor
+        formula = _RULES[step][position] if step in _RULES else "0"  # sign and the comparisons are flat
+        # The formula calls the result v, and the one or two arguments a and b.
+        slot_of = dict(zip(("v", "a", "b"), (value, *arguments), strict=False))
+        if formula in slot_of:
+            return slot_of[formula]
+        differentiator = Differentiator(
+            self._graph, look_up=lambda symbol: Expansion(slot_of[symbol.name], slopes={})
         )
+        return differentiator.expand(parse(formula)).value
 
 
 def constant_value(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
     """Return the number that a tree of known names stands for, or NaN."""
     graph = Graph()
-    node = (
-        Differentiator(graph, lambda name: Expansion(graph.constant(value_of(name)), {})).expand(tree).value
-    )
-    return run_program(graph.program([node]), graph.values)[node]
+
+    def as_constant(symbol: Symbol) -> Expansion:
+        return Expansion(graph.constant(value_of(symbol)), slopes={})
+
+    node = Differentiator(graph, look_up=as_constant).expand(tree).value
+    slots = run_program(graph.program([node]), graph.values)
+    return slots[node]
 
 
-def _check_linear(step: str, forms: list[Expansion]) -> None:
+def _check_linear(step: str, arguments: list[Expansion]) -> None:
     """Refuse an operation that is nonlinear in the variables, such as x*y or log(x). max and min may stay."""
-    varying = [form for form in forms if form.variables_and_shocks]
+    varying = [argument for argument in arguments if argument.variables_and_shocks]
     has_constant_factor = step == "*" and len(varying) < 2
-    has_constant_divisor = step == "/" and not forms[1].variables_and_shocks
+    has_constant_divisor = step == "/" and not arguments[1].variables_and_shocks
     if not varying or step in ("max", "min"):
         return
     if has_constant_factor or has_constant_divisor:
         return
-    names = " and ".join(dict.fromkeys(form.variables_and_shocks[0] for form in varying))
-    how = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(step, f"{step}() of")
+    names = " and ".join(dict.fromkeys(argument.variables_and_shocks[0] for argument in varying))
+    description = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(step, f"{step}() of")
     raise InputError(
-        f"it is nonlinear: it has {how} {names}. A nonlinear model must come from a .mod file whose model block "
-        "is not marked linear."
+        f"it is nonlinear: it has {description} {names}. A nonlinear model must come from a .mod file whose "
+        "model block is not marked linear."
     )

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.graph import BINARY, ZERO, Graph, Node
-from mcnk.equations.syntax import names_in
 
 _RANK = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
+# The least rank that a left operand needs to go without brackets.
 _RANK_ON_THE_LEFT = {"+": 0, "-": 0, "*": 2, "/": 2, "^": 4}
-_NEGATED, _ATOM = 0, 9
+_NEGATED, _ATOM = 0, 9  # the ranks of a text that starts with a minus, and of a name, a number or a call
 _SHORT = 24  # letters; a longer part that is used twice gets a name
 _LONGEST_FACTOR = 60
 
@@ -25,7 +25,8 @@ class _Text(NamedTuple):
     text: str
     rank: int
 
-    def inside(self, rank: int) -> str:
+    def bracketed_below(self, rank: int) -> str:
+        """Return the text, in brackets if its own rank is below ``rank``."""
         return self.text if self.rank >= rank else f"({self.text})"
 
 
@@ -35,41 +36,47 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
     A long subexpression that is used twice gets an entry of its own, named ``prefix`` + "part_" + a number.
     """
     nodes = sorted(graph.dependencies(outputs.values(), stop_at_names=True))
-    computed = [node for node in nodes if node in graph.steps and node not in graph.names]
-    uses = Counter(argument for node in computed for argument in graph.steps[node][1:])
-    texts: dict[Node, _Text] = {}
-    lines: dict[str, str] = {}
+    uses: Counter[Node] = Counter()
     for node in nodes:
-        text = texts[node] = _text_of(graph, node, texts)
-        is_long = len(text.text) > _SHORT
+        if node in graph.steps and node not in graph.names:
+            _, first, second = graph.steps[node]
+            uses.update((first, second))
+
+    texts: dict[Node, _Text] = {}  # how later formulas write each slot
+    formulas: dict[str, str] = {}
+    for node in nodes:
+        formula = texts[node] = _text_of(graph, node, texts)
+        is_long = len(formula.text) > _SHORT
         names = [name for name, output in outputs.items() if output == node]
         is_shared_part = is_long and uses[node] > 1 and node not in graph.names
         if is_shared_part and not names:
-            names = [f"{prefix}part_{len(lines) + 1}"]
-        lines |= dict.fromkeys(names, text.text)
-        if names and (is_long or text.rank != _ATOM):
+            names = [f"{prefix}part_{len(formulas) + 1}"]
+        formulas |= dict.fromkeys(names, formula.text)
+        if names and (is_long or formula.rank != _ATOM):  # later formulas use its name
             texts[node] = _Text(names[-1], _ATOM)
-    return lines
+    return formulas
 
 
 def _text_of(graph: Graph, node: Node, texts: dict[Node, _Text]) -> _Text:
     """Return the formula of slot ``node`` with its rank, given in ``texts`` those of the earlier slots."""
-    if node in graph.names or node not in graph.steps:
+    if node in graph.names or node not in graph.steps:  # a name or a number
         text = graph.names.get(node) or repr(graph.values[node]).removesuffix(".0")
         return _Text(text, _NEGATED if text.startswith("-") else _ATOM)
     step, first, second = graph.steps[node]
     left, right = texts[first], texts[second]
-    if (step, first) == ("-", ZERO):
-        return _Text(f"-{right.inside(_RANK['*'])}", _NEGATED)
+    if step == "-" and first == ZERO:  # the graph holds -x as 0 - x
+        return _Text("-" + right.bracketed_below(_RANK["*"]), _NEGATED)
     if step in _RANK:
         rank = _RANK[step]
-        sign = f" {step} " if step in "+-" else step
-        text = f"{left.inside(_RANK_ON_THE_LEFT[step])}{sign}{right.inside(rank + 1)}"
+        operator = f" {step} " if step in "+-" else step
+        # On the right an equal rank needs brackets too, as in a - (b - c).
+        text = left.bracketed_below(_RANK_ON_THE_LEFT[step]) + operator + right.bracketed_below(rank + 1)
         return _Text(text, _NEGATED if text.startswith("-") else rank)
-    if step.isalnum():
+    if step.isalnum():  # a function
         arguments = f"{left.text}, {right.text}" if step in BINARY else left.text
         return _Text(f"{step}({arguments})", _ATOM)
-    return _Text(f"({left.inside(1)} {step} {right.inside(1)})", _ATOM)  # a comparison
+    comparison = f"{left.bracketed_below(_RANK['+'])} {step} {right.bracketed_below(_RANK['+'])}"
+    return _Text(f"({comparison})", _ATOM)
 
 
 def short_formula(coefficients: Coefficients, node: Node) -> str | None:
@@ -77,13 +84,17 @@ def short_formula(coefficients: Coefficients, node: Node) -> str | None:
 
     Return None if it is long, or depends on a variable's steady state.
     """
-    lines, system = formulas_by_name(coefficients.graph, {"formula": node}, ""), coefficients.system
-    text = lines["formula"]
-    if len(lines) > 1 or len(text) > _LONGEST_FACTOR:
+    formulas = formulas_by_name(coefficients.graph, outputs={"formula": node}, prefix="")
+    text = formulas["formula"]
+    has_named_parts = len(formulas) > 1
+    if has_named_parts or len(text) > _LONGEST_FACTOR:
         return None
-    if names_in(text) and not system.names_behind([text]).isdisjoint(coefficients.levels):
+    names_used = coefficients.system.names_behind([text])
+    if not names_used.isdisjoint(coefficients.levels):
         return None
     outside_brackets = text
     while "(" in outside_brackets:
+        # Drop the innermost brackets, so that a*(b + c) becomes a*.
         outside_brackets = re.sub(r"\([^()]*\)", "", outside_brackets)
-    return f"({text})" if " " in outside_brackets else text
+    is_sum = " " in outside_brackets  # of the operators left, only + and - have spaces around them
+    return f"({text})" if is_sum else text

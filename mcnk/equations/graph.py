@@ -16,14 +16,16 @@ Node: TypeAlias = int
 Program: TypeAlias = list[tuple[Node, Callable[[float, float], Any], Node, Node]]
 
 ZERO, ONE = 0, 1
-_LEAVES_ALONE = {"+": ZERO, "-": ZERO, "*": ONE, "/": ONE, "^": ONE}  # as a step's second argument
+_NEUTRAL = {"+": ZERO, "-": ZERO, "*": ONE, "/": ONE, "^": ONE}  # x + 0, x - 0, x*1, x/1 and x^1 are x
 
 
 def _larger(a: float, b: float) -> float:
+    """Return max(a, b), or NaN if either is NaN."""
     return a if a > b or math.isnan(a) else b
 
 
 def _smaller(a: float, b: float) -> float:
+    """Return min(a, b), or NaN if either is NaN."""
     return a if a < b or math.isnan(a) else b
 
 
@@ -57,6 +59,7 @@ UNARY: dict[str, Callable[[float], float]] = {
     "norminv": lambda a: NormalDist().inv_cdf(a),
     "normpdf": lambda a: math.exp(-a * a / 2) / math.sqrt(2 * math.pi),
 }
+# Every step takes two arguments, so those with one ignore the second. "=" copies a slot.
 _STEPS = BINARY | {name: lambda a, _, f=f: f(a) for name, f in UNARY.items()} | {"=": lambda a, _: a}
 
 
@@ -68,18 +71,18 @@ class Graph:
         self.steps: dict[Node, tuple[str, Node, Node]] = {}
         self.names: dict[Node, str] = {}
         self._constants: set[Node] = {ZERO, ONE}
-        self._known: dict[Any, Node] = {0.0: ZERO, 1.0: ONE}
+        self._slot_of: dict[Any, Node] = {0.0: ZERO, 1.0: ONE}  # by number, or by (step, a, b)
 
     def constant(self, value: float) -> Node:
         """Return the slot of a number."""
-        if value not in self._known:
-            self._known[value] = self._slot(value)
-            self._constants.add(self._known[value])
-        return self._known[value]
+        if value not in self._slot_of:
+            self._slot_of[value] = self._new_slot(value)
+            self._constants.add(self._slot_of[value])
+        return self._slot_of[value]
 
     def named(self, name: str, source: Node | None = None) -> Node:
         """Return a new slot with a name: an input, or else a copy of another slot."""
-        node = self._slot(0.0)
+        node = self._new_slot(0.0)
         self.names[node] = name
         if source is not None:
             self.steps[node] = ("=", source, ZERO)
@@ -90,10 +93,10 @@ class Graph:
         simpler = self._simplified(step, a, b)
         if simpler is not None:
             return simpler
-        if (step, a, b) not in self._known:
-            node = self._known[step, a, b] = self._slot(0.0)
+        if (step, a, b) not in self._slot_of:
+            node = self._slot_of[step, a, b] = self._new_slot(0.0)
             self.steps[node] = (step, a, b)
-        return self._known[step, a, b]
+        return self._slot_of[step, a, b]
 
     def _simplified(self, step: str, a: Node, b: Node) -> Node | None:
         """Return a slot that makes a step needless, as in x*1, x - x or 2 + 3, if there is one."""
@@ -101,46 +104,64 @@ class Graph:
             return ZERO
         if step == "-" and a == b:
             return ZERO
-        if _LEAVES_ALONE.get(step) == b:
+        if _NEUTRAL.get(step) == b:  # as in x + 0 or x/1
             return a
-        if step in ("+", "*") and _LEAVES_ALONE[step] == a:
+        if step in ("+", "*") and _NEUTRAL[step] == a:  # 0 + x or 1*x
             return b
-        if step in ("*", "/") and (self._negates(a) or self._negates(b)):  # signs go to the front, and cancel
+        if step in ("*", "/") and (self._is_negation(a) or self._is_negation(b)):
+            # (-x)*y is -(x*y), and (-x)*(-y) is x*y.
             product = self.apply(step, self._without_sign(a), self._without_sign(b))
-            return product if self._negates(a) == self._negates(b) else self.apply("-", ZERO, product)
-        if step in ("+", "-") and self._negates(b):
+            return product if self._is_negation(a) == self._is_negation(b) else self.apply("-", ZERO, product)
+        if step in ("+", "-") and self._is_negation(b):  # x + (-y) is x - y, and x - (-y) is x + y
             return self.apply("-" if step == "+" else "+", a, self._without_sign(b))
         if a in self._constants and b in self._constants:
-            *_, result = run_program([(2, _STEPS[step], 0, 1)], [self.values[a], self.values[b], 0.0])
+            try:
+                result = _STEPS[step](self.values[a], self.values[b])
+            except (ArithmeticError, ValueError):
+                return None  # 1/0, say, stays a step, and gives NaN when it is run
             if math.isfinite(result):
                 return self.constant(result)
         return None
 
     def dependencies(self, outputs: Iterable[Node], stop_at_names: bool = False) -> set[Node]:
-        """Return the slots on which some outputs depend, and the outputs themselves."""
-        found, waiting = set(), list(outputs)
+        """Return the slots on which some outputs depend, and the outputs themselves.
+
+        With ``stop_at_names``, a named slot counts, but not those from which it is computed.
+        """
+        needed, waiting = set(), list(outputs)
         while waiting:
             node = waiting.pop()
-            if node not in found:
-                found.add(node)
+            if node not in needed:
+                needed.add(node)
                 if node in self.steps and not (stop_at_names and node in self.names):
-                    waiting += self.steps[node][1:]
-        return found
+                    _, a, b = self.steps[node]
+                    waiting += (a, b)
+        return needed
 
     def program(self, outputs: Iterable[Node]) -> Program:
         """Return the steps that some outputs need, in order."""
-        steps = (
-            (node, self.steps[node]) for node in sorted(self.dependencies(outputs)) if node in self.steps
-        )
-        return [(node, _STEPS[step], a, b) for node, (step, a, b) in steps]
+        program: Program = []
+        for node in sorted(self.dependencies(outputs)):  # a step's arguments always have earlier slots
+            if node in self.steps:
+                step, a, b = self.steps[node]
+                program.append((node, _STEPS[step], a, b))
+        return program
 
-    def _negates(self, node: Node) -> bool:
-        return self.steps.get(node, ())[:2] == ("-", ZERO)
+    def _is_negation(self, node: Node) -> bool:
+        """Say whether a slot holds -x, which the graph writes as 0 - x."""
+        if node not in self.steps:
+            return False
+        step, a, _ = self.steps[node]
+        return step == "-" and a == ZERO
 
     def _without_sign(self, node: Node) -> Node:
-        return self.steps[node][2] if self._negates(node) else node
+        """Return the slot of x if ``node`` holds -x, and otherwise ``node``."""
+        if not self._is_negation(node):
+            return node
+        _, _, subtracted = self.steps[node]
+        return subtracted
 
-    def _slot(self, value: float) -> Node:
+    def _new_slot(self, value: float) -> Node:
         self.values.append(value)
         return len(self.values) - 1
 

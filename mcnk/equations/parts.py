@@ -19,19 +19,23 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
     system keeps ``source`` among its parts, for nonlinear paths.
     """
     names = (*source.ports, *source.own_variables)
-    (jacobian,) = source.evaluate(np.zeros((3, len(names))), True)[1]
-    jacobian = jacobian / abs(jacobian).max(axis=(1, 2), keepdims=True)
-    values, terms = {}, [list[str]() for _ in jacobian]
+    steady_path = np.zeros((3, len(names)))  # one period, with its lag and its lead
+    _, (jacobian,) = source.evaluate(steady_path, derivatives=True)
+    largest_in_equation = abs(jacobian).max(axis=(1, 2), keepdims=True)
+    jacobian = jacobian / largest_in_equation
+    slopes = {}
+    terms_by_row: list[list[str]] = [[] for _ in jacobian]
     for row, date, column in np.argwhere(abs(jacobian) > 1e-17).tolist():
         name = f"slope_{row}_{date}_{column}"
-        values[name] = jacobian.item(row, date, column)
-        terms[row].append(f"{name}*{Symbol(names[column], date - 1)}")
-    equations = tuple(Equation(" + ".join(row), stands_in=True) for row in terms)
-    return declared + System(source.own_variables, equations, values, parts=(Part(source, tuple(values)),))
+        slopes[name] = jacobian.item(row, date, column)
+        terms_by_row[row].append(f"{name}*{Symbol(names[column], shift=date - 1)}")
+    equations = tuple(Equation(" + ".join(terms), stands_in=True) for terms in terms_by_row)
+    part = Part(source, slopes=tuple(slopes))
+    return declared + System(source.own_variables, equations, parameters=slopes, parts=(part,))
 
 
 def positions_of(system: System, part: Part) -> set[int]:
-    """Return where a part's first-order equations stand."""
+    """Return the positions of a part's first-order equations, each of which starts with one of its slopes."""
     slopes = {part.prefix + name for name in part.slopes}
     return {
         position
@@ -42,20 +46,29 @@ def positions_of(system: System, part: Part) -> set[int]:
 
 def without_nonlinear_parts(system: System) -> System:
     """Return the system with its parts' approximation taken for the whole truth."""
-    return replace(system, equations=tuple(e._replace(stands_in=False) for e in system.equations), parts=())
+    equations = tuple(equation._replace(stands_in=False) for equation in system.equations)
+    return replace(system, equations=equations, parts=())
 
 
 def with_nonlinear_parts(system: System) -> System:
     """Return the system with each part's nonlinear equations, as text, in place of their linear approximation."""
     slopes = {part.prefix + name for part in system.parts for name in part.slopes}
-    whole = replace(
+    result = replace(
         system,
         equations=tuple(equation for equation in system.equations if not equation.stands_in),
         parameters={name: value for name, value in system.parameters.items() if name not in slopes},
         parts=(),
     )
     for part in system.parts:
-        own = part.source.system(part.unit or 1.0)
-        own = replace(own, variables=tuple(dict.fromkeys((*part.source.ports, *own.variables))))
-        whole += own.prefixed(part.prefix, part.label) if part.prefix else own
-    return replace(whole, variables=tuple(dict.fromkeys(whole.variables)))
+        unit = part.unit or 1.0  # an unknown unit counts as 1
+        nonlinear = part.source.system(unit)
+        # The ports are declared too, so that they get the prefix.
+        nonlinear = replace(nonlinear, variables=_without_repeats((*part.source.ports, *nonlinear.variables)))
+        if part.prefix:
+            nonlinear = nonlinear.prefixed(part.prefix, part.label)
+        result += nonlinear
+    return replace(result, variables=_without_repeats(result.variables))
+
+
+def _without_repeats(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))

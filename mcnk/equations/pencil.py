@@ -48,108 +48,125 @@ class Matrices(NamedTuple):
         return dense(self.g0), dense(self.g1), self.c, dense(self.psi), pi
 
 
+class _Entry(NamedTuple):
+    """One entry of the ``matrix`` "g0", "g1", "c" or "psi". Its value is ``sign`` times the number in ``slot``."""
+
+    matrix: str
+    row: int
+    column: int
+    slot: Node
+    sign: int
+
+
 class Pencil:
     """The map from a system's parameter values to its matrices.
 
     The vector y starts with the system's variables. After them come the helpers that longer lags and all
     expectations need, each known by the dated name that it stands for.
 
-    So y(t) may hold "x(-1)", for a model with x(-2), and "x(+1)", today's forecast of x. Each matrix entry is
-    recorded once, as (matrix, row, column, slot, sign), where the slot is its index among the evaluated coefficients.
+    So y(t) may hold "x(-1)", for a model with x(-2), and "x(+1)", today's forecast of x.
     """
 
     def __init__(self, system: System) -> None:
         """Differentiate the equations, and record which slot fills each entry of g0, g1, c and psi."""
         self._system = system
         self.coefficients = coefficients = Coefficients(system)
-        used = {key.name for form in coefficients.equations for key in form.slopes}
-        idle = [name for name in system.variables if name not in used]
-        if idle:
-            raise InputError(f"no equation holds the variable {', '.join(idle)}.")
+        used = {symbol.name for equation in coefficients.equations for symbol in equation.slopes}
+        unused = [name for name in system.variables if name not in used]
+        if unused:
+            raise InputError(f"no equation holds the variable {', '.join(unused)}.")
 
         self._columns = {Symbol(name): position for position, name in enumerate(system.variables)}
-        self._shocks = {name: position for position, name in enumerate(system.shocks)}
-        self._entries: list[tuple[str, int, int, Node, int]] = []
-        self._forecast_of: dict[int, int] = {}
-        for row, form in enumerate(coefficients.equations):
-            self._entries.append(("c", row, 0, form.value, -1))
-            for symbol, slope in form.slopes.items():
+        self._shock_columns = {name: position for position, name in enumerate(system.shocks)}
+        self._entries: list[_Entry] = []
+        self._forecast_of: dict[int, int] = {}  # from a forecast's row to the column of what it forecasts
+        for row, equation in enumerate(coefficients.equations):
+            # The equation's residual in the steady state moves to the right side, as the constant.
+            self._entries.append(_Entry("c", row, column=0, slot=equation.value, sign=-1))
+            for symbol, slope in equation.slopes.items():
                 if symbol.shift != STEADY:
-                    self._enter(row, symbol, slope, 1)
+                    self._record_term(row, symbol, slope, sign=1)
 
         self.size = size = len(self._columns)
         lagged = {
-            column
-            for matrix, row, column, *_ in self._entries
-            if matrix == "g1" and row not in self._forecast_of
+            entry.column
+            for entry in self._entries
+            if entry.matrix == "g1" and entry.row not in self._forecast_of
         }
         self.states = np.array(sorted(lagged), int)
-        self._forecasts = [
-            np.array(list(side), int) for side in (self._forecast_of, self._forecast_of.values())
-        ]
-        # The four matrices stand side by side in one table.
+        self._forecast_rows = np.array(list(self._forecast_of.keys()), int)
+        self._forecast_columns = np.array(list(self._forecast_of.values()), int)
+
+        # The rest is prepared here so that ``matrices`` is quick. The four matrices stand side by side in one table.
         offsets = {"g0": 0, "g1": size, "c": 2 * size, "psi": 2 * size + 1}
-        self._rows = np.array([row for _, row, *_ in self._entries])
-        self._places = np.array([offsets[matrix] + column for matrix, _, column, *_ in self._entries])
-        self._pattern = Pattern(self._rows, self._places, (size, 2 * size + 1 + len(self._shocks)))
-        self._signs = np.array([sign for *_, sign in self._entries], float)
-        self._outputs = itemgetter(
-            *coefficients.parameters, *coefficients.stds, *(e[3] for e in self._entries)
+        self._rows = np.array([entry.row for entry in self._entries])
+        self._table_columns = np.array([offsets[entry.matrix] + entry.column for entry in self._entries])
+        self._pattern = Pattern(
+            self._rows, self._table_columns, shape=(size, offsets["psi"] + len(system.shocks))
         )
-        self._levels = [
-            ZERO if key.name in self._shocks else coefficients.levels[key.name] for key in self._columns
+        self._signs = np.array([entry.sign for entry in self._entries], float)
+        entry_slots = [entry.slot for entry in self._entries]
+        self._pick_numbers = itemgetter(*coefficients.parameters, *coefficients.stds, *entry_slots)
+        self._level_slots = [
+            ZERO if symbol.name in system.shocks else coefficients.levels[symbol.name]
+            for symbol in self._columns
         ]
 
     def parameter_values(self, values: Mapping[str, Any]) -> dict[str, float]:
         """Return every parameter's number, given one for each that is no expression."""
-        numbers = self._numbers(self.coefficients.evaluate(values))
+        slots = self.coefficients.evaluate(values)
+        numbers = self._finite_numbers(slots)  # the parameters come first
         return dict(zip(self._system.parameters, numbers.tolist(), strict=False))
 
     def matrices(self, values: Mapping[str, Any]) -> Matrices:
         """Return Sims's matrices and the shocks' stds, given in ``values`` a number for each parameter that is no
         expression. y is in levels, so c carries the steady state. Correlated shocks are made orthogonal."""
         slots = self.coefficients.evaluate(values)
-        numbers = self._numbers(slots)
-        first_std, size = len(self._system.parameters), self.size
-        first_entry = first_std + len(self._shocks)
+        numbers = self._finite_numbers(slots)  # the parameters, then the stds, then the entries
+        size = self.size
+        first_std = len(self._system.parameters)
+        first_entry = first_std + len(self._shock_columns)
         entries = self._signs * numbers[first_entry:]
         if not self._system.steady.linear:
             self._drop_noise(entries)
-        table = self._pattern.filled(entries)
+        table = self._pattern.filled(entries)  # g0, g1, c and psi, side by side
         g0, g1, psi = table[:, :size], table[:, size : 2 * size], table[:, 2 * size + 1 :]
         c = dense(table[:, 2 * size : 2 * size + 1])[:, 0]
-        levels = [slots[node] for node in self._levels]
-        if any(levels):
+        levels = [slots[node] for node in self._level_slots]
+        if any(levels):  # the equations are in y - levels, so move the levels into the constant
             c = c + (g0 - g1) @ np.array(levels)
         stds = abs(numbers[first_std:first_entry])
         if self._system.correlations:
             mixing, stds = self._orthogonalised(stds, slots)
             psi = psi @ mixing
-        return Matrices(g0, g1, c, psi, self._forecasts[0], self._forecasts[1], self.states, stds)
+        return Matrices(g0, g1, c, psi, self._forecast_rows, self._forecast_columns, self.states, stds)
 
     def shock_mixing(self, values: Mapping[str, Any]) -> Array:
         """Return, one column a shock, how much each innovation moves with a unit of it."""
         slots = self.coefficients.evaluate(values)
-        return self._orthogonalised(abs(np.array([slots[node] for node in self.coefficients.stds])), slots)[0]
+        stds = abs(np.array([slots[node] for node in self.coefficients.stds]))
+        mixing, _ = self._orthogonalised(stds, slots)
+        return mixing
 
-    def _numbers(self, slots: list[float]) -> Array:
+    def _finite_numbers(self, slots: list[float]) -> Array:
         """Pick from ``slots`` the parameters, the shocks' stds and the matrices' entries, in that order. Raise
         InputError, with its place in the model, for one that is not finite."""
-        numbers = np.array(self._outputs(slots))
+        numbers = np.array(self._pick_numbers(slots))
         if np.isfinite(numbers).all():
             return numbers
         places = [f"parameter {name}" for name in self._system.parameters]
-        places += [f"the std of {name}" for name in self._shocks]
-        position = int(np.argmin(np.isfinite(numbers)))
+        places += [f"the std of {name}" for name in self._shock_columns]
+        position = int(np.argmin(np.isfinite(numbers)))  # the first that is not finite
         if position < len(places):
             place = places[position]
         else:
-            place = self.coefficients.place(self._entries[position - len(places)][1])
+            entry = self._entries[position - len(places)]
+            place = self.coefficients.place(entry.row)
         raise InputError(f"{place}: at these parameter values a coefficient is infinite or undefined.")
 
     def _drop_noise(self, entries: Array) -> None:
         """Set to zero, in place, the entries of g0 and g1 that are rounding noise beside the largest in their row."""
-        is_slope = self._places < 2 * self.size
+        is_slope = self._table_columns < 2 * self.size  # in g0 or g1
         largest_in_row = np.zeros(self.size)
         np.maximum.at(largest_in_row, self._rows[is_slope], abs(entries[is_slope]))
         entries[is_slope & (abs(entries) < 1e-14 * largest_in_row[self._rows])] = 0
@@ -159,43 +176,57 @@ class Pencil:
 
         Return the matrix from uncorrelated shocks to the innovations, and those shocks' standard deviations.
         """
-        matrix = np.eye(len(stds))
+        correlation = np.eye(len(stds))
         for pair, node in self.coefficients.correlations.items():
-            a, b = (self._shocks[name] for name in pair)
-            matrix[a, b] = matrix[b, a] = slots[node] if stds[a] and stds[b] else 0
-        if not (np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] > -1e-13):
+            a, b = (self._shock_columns[name] for name in pair)
+            correlation[a, b] = correlation[b, a] = slots[node] if stds[a] and stds[b] else 0
+        is_valid = np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation).min() > -1e-13
+        if not is_valid:
             raise InputError("the shocks' correlations contradict each other, or one lies outside -1 to 1.")
-        factor = np.linalg.cholesky(matrix + 2e-13 * np.eye(len(stds)))
-        sizes = np.where(stds > 0, stds, 1)
-        return sizes[:, None] * factor / (sizes * factor.diagonal()), stds * factor.diagonal()
+        ridge = 2e-13 * np.eye(len(stds))  # so that a correlation of 1 can be factored
+        factor = np.linalg.cholesky(correlation + ridge)
+        # Turn correlations into the shocks' units, and scale each column so that a shock moves its own innovation by 1.
+        nonzero_stds = np.where(stds > 0, stds, 1)
+        mixing = nonzero_stds[:, None] * factor / (nonzero_stds * factor.diagonal())
+        return mixing, stds * factor.diagonal()
 
-    def _enter(self, row: int, symbol: Symbol, slope: Node, sign: int) -> None:
-        """Record the term sign * slope * symbol of equation ``row``, whose terms sum to zero. A lag goes to g1, a
-        current or expected variable to g0, and a current shock to psi."""
+    def _record_term(self, row: int, symbol: Symbol, slope: Node, sign: int) -> None:
+        """Record the term sign * slope * symbol of equation ``row``, whose terms sum to zero.
+
+        In g0 y(t) = g1 y(t-1) + psi e(t), lags and shocks stand on the right, so their signs flip.
+        """
+        is_shock = symbol.name in self._shock_columns
         if symbol.shift < 0:
-            self._entries.append(
-                ("g1", row, self._column(Symbol(symbol.name, symbol.shift + 1)), slope, -sign)
-            )
-        elif symbol.name not in self._shocks:
-            self._entries.append(("g0", row, self._column(symbol), slope, sign))
-        elif symbol.shift == 0:  # a future innovation is expected to be zero
-            self._entries.append(("psi", row, self._shocks[symbol.name], slope, -sign))
+            # g1 multiplies y(t-1), so x(-1) takes the column of x, and x(-2) that of x(-1).
+            column = self._find_or_add_column(Symbol(symbol.name, symbol.shift + 1))
+            self._entries.append(_Entry("g1", row, column, slot=slope, sign=-sign))
+        elif not is_shock:
+            column = self._find_or_add_column(symbol)
+            self._entries.append(_Entry("g0", row, column, slot=slope, sign=sign))
+        elif symbol.shift == 0:
+            column = self._shock_columns[symbol.name]
+            self._entries.append(_Entry("psi", row, column, slot=slope, sign=-sign))
+        # A future shock is expected to be zero, and leaves no entry.
 
-    def _column(self, symbol: Symbol) -> int:
+    def _find_or_add_column(self, symbol: Symbol) -> int:
         """Return the position in y of a dated name, such as x(+1). A new one is added, with its defining equation."""
-        if symbol not in self._columns:
-            row = self._columns[symbol] = len(self._columns)
-            if row >= MAX_SIZE:
-                raise InputError(
-                    f"with its leads and lags the model has over {MAX_SIZE:,} variables, the limit."
-                )
-            if symbol.shift > 0:
-                nearer = self._forecast_of[row] = self._column(Symbol(symbol.name, symbol.shift - 1))
-                self._entries += [("g0", row, nearer, ONE, 1), ("g1", row, row, ONE, 1)]
-            else:
-                self._entries.append(("g0", row, row, ONE, 1))
-                self._enter(row, symbol, ONE, -1)
-        return self._columns[symbol]
+        if symbol in self._columns:
+            return self._columns[symbol]
+        column = self._columns[symbol] = len(self._columns)
+        row = column  # of its defining equation
+        if column >= MAX_SIZE:
+            raise InputError(f"with its leads and lags the model has over {MAX_SIZE:,} variables, the limit.")
+        if symbol.shift > 0:
+            # For x(+1): today's x equals yesterday's x(+1), plus a forecast error.
+            outcome_column = self._find_or_add_column(Symbol(symbol.name, symbol.shift - 1))
+            self._forecast_of[row] = outcome_column
+            self._entries.append(_Entry("g0", row, outcome_column, slot=ONE, sign=1))
+            self._entries.append(_Entry("g1", row, column, slot=ONE, sign=1))
+        else:
+            # For a lag, or a shock that appears lagged: the new variable less what it stands for is zero.
+            self._entries.append(_Entry("g0", row, column, slot=ONE, sign=1))
+            self._record_term(row, symbol, slope=ONE, sign=-1)
+        return column
 
 
 def check_variable_count(variables: int, limit: int = MAX_VARIABLES) -> None:
@@ -206,17 +237,22 @@ def check_variable_count(variables: int, limit: int = MAX_VARIABLES) -> None:
 
 def pencil_of(system: System) -> Pencil:
     """Lay a system out. Systems that differ only in their parameters' numbers share the work."""
-    shape = tuple(
+    # The cache's key has 0 in place of each parameter's number, and tuples of items in place of dictionaries.
+    parameters = tuple(
         (name, value if isinstance(value, str) else 0.0) for name, value in system.parameters.items()
     )
     tables = (tuple(table.items()) for table in (system.shocks, system.shorthands, system.correlations))
-    return _cached(system.variables, system.equations, system.steady, shape, *tables)
+    return _cached(system.variables, system.equations, system.steady, parameters, *tables)
 
 
 @lru_cache(maxsize=64)
 def _cached(
     variables: tuple[str, ...], equations: tuple[Equation, ...], steady: Steady, *tables: Any
 ) -> Pencil:
-    check_variable_count(len(variables), MAX_SIZE)
+    """Return the pencil of a system that is given in hashable pieces. ``tables`` are four dictionaries' items."""
+    check_variable_count(len(variables), limit=MAX_SIZE)
     parameters, shocks, shorthands, correlations = map(dict, tables)
-    return Pencil(System(variables, equations, parameters, shocks, shorthands, {}, correlations, steady))
+    system = System(
+        variables, equations, parameters, shocks, shorthands, correlations=correlations, steady=steady
+    )
+    return Pencil(system)

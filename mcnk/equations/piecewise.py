@@ -13,7 +13,7 @@ from mcnk.base.errors import InputError
 from mcnk.equations.derivatives import STEADY, Differentiator, Expansion
 from mcnk.equations.graph import ONE, Graph, run_program
 from mcnk.equations.pencil import pencil_of
-from mcnk.equations.syntax import Sum, Symbol, parse, parse_equation
+from mcnk.equations.syntax import Symbol, parse, parse_residual
 from mcnk.equations.system import System
 
 
@@ -40,28 +40,36 @@ def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
     Equations that only approximate a nonlinear part, such as the nonlinear block, are left out.
     """
     finder = _KinkFinder(system)
-    forms = []
-    for equation in system.equations:
-        if not equation.stands_in:
-            left, right = parse_equation(equation.text)
-            forms.append(finder.expand(Sum(((1, left), (-1, right)))))
+    residuals = [
+        finder.expand(parse_residual(equation.text))
+        for equation in system.equations
+        if not equation.stands_in
+    ]
     graph = finder.graph
-    slots = run_program(graph.program(range(len(graph.values))), graph.values)
+    every_slot = range(len(graph.values))
+    slots = run_program(graph.program(every_slot), graph.values)
 
-    def branch(form: Expansion, base: Expansion) -> Branch:
-        terms = {symbol: slots[node] for symbol, node in form.slopes.items() if symbol.shift != STEADY}
-        if not all(map(math.isfinite, (slots[form.value], *terms.values()))):
+    def as_branch(expansion: Expansion, measured_from: Expansion) -> Branch:
+        """Put numbers in place of slots. The constant is the steady-state value, less that of ``measured_from``."""
+        terms = {symbol: slots[node] for symbol, node in expansion.slopes.items() if symbol.shift != STEADY}
+        if not all(map(math.isfinite, (slots[expansion.value], *terms.values()))):
             raise InputError("an argument of max or min is infinite or undefined in the steady state.")
-        return Branch(slots[form.value] - slots[base.value], terms)
+        return Branch(constant=slots[expansion.value] - slots[measured_from.value], terms=terms)
 
     kinks = []
     for name, (sign, first, second) in finder.kinks.items():
-        if (
-            sign * (slots[first.value] - slots[second.value]) <= 0
-        ):  # a tie goes as in the first-order solution
-            first, second = second, first
-        kinks.append(Kink(name, sign, branch(first, first), branch(second, first)))
-    return [branch(form, form) for form in forms], kinks
+        # The second argument wins a tie, as in the first-order solution.
+        second_holds = sign * (slots[first.value] - slots[second.value]) <= 0
+        slack, bound = (second, first) if second_holds else (first, second)
+        kinks.append(
+            Kink(
+                name,
+                sign,
+                slack=as_branch(slack, measured_from=slack),
+                at_bound=as_branch(bound, measured_from=slack),
+            )
+        )
+    return [as_branch(residual, measured_from=residual) for residual in residuals], kinks
 
 
 class _KinkFinder(Differentiator):
@@ -70,32 +78,35 @@ class _KinkFinder(Differentiator):
     def __init__(self, system: System) -> None:
         """Solve for the steady state. ``kinks`` will hold, by the name of each new variable, 1 for max or -1 for min,
         and the value and derivatives of its two arguments."""
-        self.graph, self.kinks = Graph(), dict[str, tuple[int, Expansion, Expansion]]()
-        super().__init__(self.graph, self._symbol)
+        self.graph = Graph()
+        self.kinks: dict[str, tuple[int, Expansion, Expansion]] = {}
+        super().__init__(self.graph, self._look_up_name)
         coefficients = pencil_of(system).coefficients
         slots = coefficients.evaluate(system.parameters, find_steady_state=True)
-        nodes = dict(zip(system.parameters, coefficients.parameters, strict=True)) | coefficients.levels
-        self._values = {name: slots[node] for name, node in nodes.items()}
-        self._dated, self._texts, self._shorthands = (
-            coefficients.levels,
-            system.shorthands,
-            dict[str, Expansion](),
-        )
+        slot_of = dict(zip(system.parameters, coefficients.parameters, strict=True)) | coefficients.levels
+        self._steady_values = {name: slots[node] for name, node in slot_of.items()}
+        self._variables_and_shocks = set(coefficients.levels)
+        self._shorthands = system.shorthands
+        self._expanded_shorthands: dict[str, Expansion] = {}
 
-    def _symbol(self, symbol: Symbol) -> Expansion:
+    def _look_up_name(self, symbol: Symbol) -> Expansion:
+        """Return the steady-state value and the derivatives of a variable, shock, parameter or shorthand."""
         name = symbol.name
-        if name in self._values:
-            return Expansion(
-                self.graph.constant(self._values[name]), {symbol: ONE} if name in self._dated else {}
-            )
-        if name not in self._shorthands:
-            self._shorthands[name] = self.expand(parse(self._texts[name]))
-        return self._shorthands[name]
+        if name in self._steady_values:
+            slopes = {symbol: ONE} if name in self._variables_and_shocks else {}
+            return Expansion(self.graph.constant(self._steady_values[name]), slopes)
+        if name not in self._expanded_shorthands:  # once only, so that a max inside it is one kink
+            self._expanded_shorthands[name] = self.expand(parse(self._shorthands[name]))
+        return self._expanded_shorthands[name]
 
-    def _operation(self, step: str, forms: list[Expansion]) -> Expansion:
-        form = super()._operation(step, forms)
-        if step not in ("max", "min") or not any(each.variables_and_shocks for each in forms):
-            return form
-        name = f"bound {len(self.kinks) + 1}"
-        self.kinks[name] = (1 if step == "max" else -1, forms[0], forms[1])
-        return Expansion(form.value, {Symbol(name): ONE})
+    def _operation(self, step: str, arguments: list[Expansion]) -> Expansion:
+        """Expand an operation as usual, but record a max or min of variables in ``kinks``, as a new variable."""
+        expansion = super()._operation(step, arguments)
+        is_kink = step in ("max", "min") and any(argument.variables_and_shocks for argument in arguments)
+        if not is_kink:
+            return expansion
+        name = f"bound {len(self.kinks) + 1}"  # the space keeps it apart from any user's name
+        sign = 1 if step == "max" else -1
+        first, second = arguments
+        self.kinks[name] = (sign, first, second)
+        return Expansion(expansion.value, slopes={Symbol(name): ONE})

@@ -17,12 +17,13 @@ def first_order_rows(system: System, with_shocks: bool = False) -> tuple[Rows, d
     coefficients = pencil_of(system).coefficients
     slots = coefficients.evaluate(system.parameters, find_steady_state=True)
     rows = {}
-    for position, form in enumerate(coefficients.equations):
+    for position, equation in enumerate(coefficients.equations):
         row = {
             symbol: slots[node]
-            for symbol, node in form.slopes.items()
+            for symbol, node in equation.slopes.items()
             if symbol.shift != STEADY and (with_shocks or symbol.name not in system.shocks)
         }
+        # A linear model's coefficients are as written. Others carry the rounding of the steady state.
         noise = 0 if system.steady.linear else 1e-13 * max(map(abs, row.values()), default=0)
         rows[position] = {symbol: value for symbol, value in row.items() if abs(value) > noise}
     levels = {name: slots[node] for name, node in coefficients.levels.items()}

@@ -58,23 +58,27 @@ class Equations(list[Any]):
     def subs(self, *substitutions: Any) -> "Equations":
         """Substitute in every equation, as SymPy's ``subs`` does in one."""
         changed = [
-            sympy.Eq(each.lhs.subs(*substitutions), each.rhs.subs(*substitutions), evaluate=False)
-            for each in self
+            sympy.Eq(equation.lhs.subs(*substitutions), equation.rhs.subs(*substitutions), evaluate=False)
+            for equation in self
         ]
         return Equations(changed, self.t, self.variables, self.shocks, self.parameters)
 
     def _repr_latex_(self) -> str:
         printer = _DatesAsSubscripts()
-        lines = [f"{printer.doprint(each.lhs)} &= {printer.doprint(each.rhs)}" for each in self]
+        lines = [f"{printer.doprint(equation.lhs)} &= {printer.doprint(equation.rhs)}" for equation in self]
         return "$$\\begin{aligned}" + " \\\\ ".join(lines) + "\\end{aligned}$$"
 
 
 class _DatesAsSubscripts(LatexPrinter):
     def _print_Function(self, expr: Any, exp: str | None = None) -> str:
-        if not isinstance(expr, sympy.core.function.AppliedUndef):
+        """Print the variable y(t + 1) as y_{t + 1}, raised to ``exp`` if given. Other functions print as usual."""
+        is_variable = isinstance(expr, sympy.core.function.AppliedUndef)
+        if not is_variable:
             return str(super()._print_Function(expr, exp))
-        dated = f"{{{self._print(sympy.Symbol(expr.name))}}}_{{{self._print(expr.args[0])}}}"
-        return dated if exp is None else f"{dated}^{{{exp}}}"
+        name = self._print(sympy.Symbol(expr.name))
+        date = self._print(expr.args[0])
+        dated = "{" + name + "}_{" + date + "}"
+        return dated if exp is None else dated + "^{" + exp + "}"
 
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
         """Print a name in LaTeX, with the words after its underscores as subscripts. pinf, inflation, becomes pi."""
@@ -82,7 +86,8 @@ class _DatesAsSubscripts(LatexPrinter):
         if head == "pinf":
             head = "pi"
         head = super()._print_Symbol(sympy.Symbol(head)) if head else ""
-        head = rf"\mathrm{{{head}}}" if len(head) > 1 and head.isalnum() else head
+        if len(head) > 1 and head.isalnum():  # a word, and no Greek letter such as \beta
+            head = rf"\mathrm{{{head}}}"
         index = ",".join(self._print_Symbol(sympy.Symbol(word)) for word in tail.split("_") if word)
         return f"{head}_{{{index}}}" if index else head
 
@@ -93,7 +98,7 @@ def sympy_equations(
     """Return a system's equations in SymPy, with model-local variables written out. ``values`` are the parameters'
     numbers and ``levels`` the steady state. If ``numeric`` these numbers are put in; otherwise they stand as symbols,
     such as beta and y_steady."""
-    builder = _Builder(system, values, levels, numeric)
+    builder = _Builder(system, values, levels, numeric=numeric)
     equations = []
     for equation in system.equations:
         left, right = map(builder.expression, parse_equation(equation.text))
@@ -111,25 +116,26 @@ class _Builder:
         self, system: System, values: Mapping[str, float], levels: Mapping[str, float], numeric: bool
     ) -> None:
         self._system, self._values, self._levels, self._numeric = system, values, levels, numeric
-        self._dated, self._taken = {*system.variables, *system.shocks}, set(system.names)
+        self._variables_and_shocks = {*system.variables, *system.shocks}
+        self._declared_names = set(system.names)
         self._shorthands: dict[str, Any] = {}
-        self.t = sympy.Symbol(self._free_name("t"))
+        self.t = sympy.Symbol(self._unused_name("t"))
         self.parameters: dict[Any, float] = {}
 
     def expression(self, tree: Tree) -> Any:
         """Return a tree in SymPy."""
         if isinstance(tree, Symbol):
-            return self._name(tree)
+            return self._symbol(tree)
         if isinstance(tree, Sum):
             return sympy.Add(*(sign * self.expression(term) for sign, term in tree.terms))
         if isinstance(tree, Operation):
             return self._operation(tree.operator, [self.expression(argument) for argument in tree.arguments])
-        return _number(tree)
+        return _sympy_number(tree)
 
-    def _name(self, symbol: Symbol) -> Any:
+    def _symbol(self, symbol: Symbol) -> Any:
         """Return a variable or shock as a function of t, a parameter as a coefficient, and a shorthand written out."""
         name = symbol.name
-        if name in self._dated:
+        if name in self._variables_and_shocks:
             return sympy.Function(name)(self.t + symbol.shift)
         if name not in self._system.shorthands:
             return self._coefficient(name, self._values[name])
@@ -142,27 +148,33 @@ class _Builder:
         if name in _OPERATIONS:
             return _OPERATIONS[name](*arguments)
         if name == "diff":
-            return arguments[0] - arguments[0].subs(self.t, self.t - 1)
+            (x,) = arguments
+            return x - x.subs(self.t, self.t - 1)
         if name == "steady_state":
-            dated = arguments[0].atoms(sympy.core.function.AppliedUndef)
-            return arguments[0].xreplace({each: self._level(each.name) for each in dated})
-        return sympy.Piecewise((1, sympy.Rel(arguments[0], arguments[1], name)), (0, True))
+            (x,) = arguments
+            variables = x.atoms(sympy.core.function.AppliedUndef)  # such as y(t + 1)
+            return x.xreplace({variable: self._steady_state_of(variable.name) for variable in variables})
+        left, right = arguments
+        comparison = sympy.Rel(left, right, name)
+        return sympy.Piecewise((1, comparison), (0, True))
 
-    def _level(self, variable: str) -> Any:
-        return self._coefficient(self._free_name(f"{variable}_steady"), self._levels.get(variable, 0.0))
+    def _steady_state_of(self, variable: str) -> Any:
+        name = self._unused_name(f"{variable}_steady")
+        return self._coefficient(name, value=self._levels.get(variable, 0.0))
 
     def _coefficient(self, name: str, value: float) -> Any:
+        """Return the number if ``numeric``. Otherwise return a symbol, and record its value in ``parameters``."""
         if self._numeric:
-            return _number(value)
+            return _sympy_number(value)
         self.parameters[sympy.Symbol(name)] = value
         return sympy.Symbol(name)
 
-    def _free_name(self, name: str) -> str:
-        while name in self._taken:
+    def _unused_name(self, name: str) -> str:
+        while name in self._declared_names:
             name += "_"
         return name
 
 
-def _number(value: float) -> Any:
+def _sympy_number(value: float) -> Any:
     is_whole = value == math.floor(value) and abs(value) < 1e15
     return sympy.Integer(int(value)) if is_whole else sympy.Float(value)

@@ -26,7 +26,8 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)|(?P<name>{NAME})|(?P<sign>[<>=!]=|[-+*/^(),<>])|(?P<other>\S)",
     re.ASCII,
 )
-_DATED = re.compile(rf"(?<![\w.])({NAME})(?:\s*\(\s*([-+]?)\s*(\d+)\s*\))?")
+# A name, with any lead or lag: x, x(+1) or x(-2). The e of 1e5 is none.
+_DATED = re.compile(rf"(?<![\w.])(?P<name>{NAME})(?:\s*\(\s*(?P<sign>[-+]?)\s*(?P<periods>\d+)\s*\))?")
 _COMPARISONS = {ast.Lt: "<", ast.Gt: ">", ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 _MAX_DEPTH = 150
 
@@ -64,9 +65,10 @@ def parse(text: str) -> Tree:
         raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}.")
     tokens = [_as_python(match, text) for match in _TOKEN.finditer(text)]
     try:
-        if re.search(r",\s*\)", text):
+        if re.search(r",\s*\)", text):  # Python would accept the last comma of max(a, b,)
             raise SyntaxError
-        return _convert(ast.parse(" ".join(tokens), mode="eval").body, text, 0)
+        python_tree = ast.parse(" ".join(tokens), mode="eval").body
+        return _as_tree(python_tree, text, depth=0)
     except (SyntaxError, RecursionError, MemoryError):
         raise InputError(
             f"cannot read {for_message(text)}. Check its brackets and operators: products need *, powers "
@@ -80,21 +82,31 @@ def parse_equation(equation: str) -> tuple[Tree, Tree]:
     return parse(left), parse(right)
 
 
+def parse_residual(equation: str) -> Tree:
+    """Read an equation as its left side less its right."""
+    left, right = parse_equation(equation)
+    return Sum(terms=((1, left), (-1, right)))
+
+
 def split_equation(equation: str) -> tuple[str, str]:
     """Return the text of both sides. With no equals sign the right side is zero, as in Dynare."""
-    left, *right = re.split(r"(?<![<>=!])=(?!=)", equation)
-    if len(right) > 1:
+    sides = re.split(r"(?<![<>=!])=(?!=)", equation)  # at =, but not at <=, >=, == or !=
+    if len(sides) > 2:
         raise InputError(f"{for_message(equation)} has two equals signs. Is a semicolon missing?")
-    return left.strip(), right[0].strip() if right else "0"
+    left, right = sides if len(sides) == 2 else (equation, "0")
+    return left.strip(), right.strip()
 
 
 def symbols_in(tree: Tree) -> Iterator[Symbol]:
     """Yield every name that the tree uses."""
     if isinstance(tree, Symbol):
         yield tree
-    elif isinstance(tree, Sum | Operation):
-        for branch in tree.arguments if isinstance(tree, Operation) else (term for _, term in tree.terms):
-            yield from symbols_in(branch)
+    elif isinstance(tree, Sum):
+        for _, term in tree.terms:
+            yield from symbols_in(term)
+    elif isinstance(tree, Operation):
+        for argument in tree.arguments:
+            yield from symbols_in(argument)
 
 
 def names_inside_calls(operators: Collection[str], equation: str) -> Iterator[str]:
@@ -112,44 +124,56 @@ def names_inside_calls(operators: Collection[str], equation: str) -> Iterator[st
                 yield from walk(argument, inside or tree.operator in operators)
 
     for side in parse_equation(equation):
-        yield from walk(side, False)
+        yield from walk(side, inside=False)
 
 
 def rename(text: str, names: Mapping[str, str]) -> str:
     """Replace whole names, and leave the rest of the text as it was written."""
-    return _TOKEN.sub(lambda match: names.get(match[0], match[0]) if match["name"] else match[0], text)
+
+    def renamed(token: re.Match[str]) -> str:
+        name = token["name"]
+        return names.get(name, name) if name else token.group()
+
+    return _TOKEN.sub(renamed, text)
 
 
 def names_in(text: str) -> list[str]:
     """Return the names in a text, whether or not it can be read as an expression."""
-    return [match[1] for match in _DATED.finditer(text)]
+    return [match["name"] for match in _DATED.finditer(text)]
 
 
 def substitute_symbols(text: str, change: Callable[[Symbol], str | None]) -> str:
-    """Replace each name with its lead or lag, unless ``change`` returns None."""
-    return _DATED.sub(lambda m: change(Symbol(m[1], int(m[2] + m[3]) if m[3] else 0)) or m[0], text)
+    """Replace each dated name, such as x or x(-1), by the text that ``change`` gives for it. None leaves it alone."""
+
+    def replacement(match: re.Match[str]) -> str:
+        shift = int(match["sign"] + match["periods"]) if match["periods"] else 0
+        return change(Symbol(match["name"], shift)) or match.group()
+
+    return _DATED.sub(replacement, text)
 
 
 def _as_python(token: re.Match[str], text: str) -> str:
     """Return one token as Python spells it, such as ** for ^. ``text`` is the whole expression, for messages."""
+    written = token.group()
     if token["other"]:
         raise InputError(
-            f"{for_message(token[0])} cannot appear in an expression, as it does in {for_message(text)}."
+            f"{for_message(written)} cannot appear in an expression, as it does in {for_message(text)}."
         )
     if token["number"]:
-        value = float(token[0].lower().replace("d", "e"))
+        value = float(written.lower().replace("d", "e"))  # Dynare also writes 1e-3 as 1d-3
         if math.isinf(value):
-            raise InputError(f"the number {for_message(token[0])} is too large.")
+            raise InputError(f"the number {for_message(written)} is too large.")
         return repr(value)
-    # The underscore lets names such as lambda through.
-    return "_" + token[0] if token["name"] else token[0].replace("^", "**")
+    if token["name"]:
+        return "_" + written  # so that Python takes a name such as lambda for no keyword
+    return written.replace("^", "**")
 
 
-def _convert(node: ast.expr, text: str, depth: int) -> Tree:
+def _as_tree(node: ast.expr, text: str, depth: int) -> Tree:
     """Turn a node of Python's syntax tree into a ``Tree``. Raise SyntaxError for what Dynare's notation lacks."""
 
     def branch(child: ast.expr) -> Tree:
-        return _convert(child, text, depth + 1)
+        return _as_tree(child, text, depth + 1)
 
     if depth > _MAX_DEPTH:
         raise InputError(f"{for_message(text)} is nested more than {_MAX_DEPTH} levels deep.")
@@ -157,49 +181,62 @@ def _convert(node: ast.expr, text: str, depth: int) -> Tree:
         case ast.Constant(float(value)):
             return value
         case ast.Name(name):
-            return Symbol(name[1:])
+            return Symbol(name.removeprefix("_"))  # which _as_python added
         case ast.UnaryOp(ast.UAdd(), operand):
             return branch(operand)
         case ast.UnaryOp(ast.USub(), operand):
             return Sum(((-1, branch(operand)),))
         case ast.BinOp(op=ast.Add() | ast.Sub()):
+            # Python nests a - b + c as (a - b) + c. A loop from the right keeps a long sum flat.
             terms = []
             while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
                 terms.append((1 if isinstance(node.op, ast.Add) else -1, branch(node.right)))
                 node = node.left
             return Sum(((1, branch(node)), *reversed(terms)))
         case ast.BinOp(left, ast.Mult() | ast.Div() | ast.Pow() as operator, right):
-            sign = {ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}[type(operator)]
-            bare = isinstance(right, ast.BinOp) and right.end_col_offset == node.end_col_offset
-            if sign == "^" and bare:
+            step = {ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}[type(operator)]
+            # In a^(b^c) the closing bracket would put the end of the whole after that of the right side.
+            right_lacks_brackets = (
+                isinstance(right, ast.BinOp) and right.end_col_offset == node.end_col_offset
+            )
+            if step == "^" and right_lacks_brackets:
                 raise InputError(
                     f"a^b^c in {for_message(text)} is ambiguous, and Dynare refuses it. Add brackets."
                 )
-            return Operation(sign, (branch(left), branch(right)))
+            return Operation(step, (branch(left), branch(right)))
         case ast.Compare(left, [test], [right]) if type(test) in _COMPARISONS:
             return Operation(_COMPARISONS[type(test)], (branch(left), branch(right)))
         case ast.Call(ast.Name(name), arguments, []):
-            return _call(name[1:], tuple(map(branch, arguments)), text)
+            return _function_or_dated_name(name.removeprefix("_"), tuple(map(branch, arguments)), text)
     raise SyntaxError
 
 
-def _call(name: str, arguments: tuple[Tree, ...], text: str) -> Tree:
+def _function_or_dated_name(name: str, arguments: tuple[Tree, ...], text: str) -> Tree:
     """Read name(arguments) as a function, such as log(x), or as a lead or lag, such as x(-1)."""
-    match arguments:
-        case (float(shift),):
-            pass
-        case (Sum(((-1, float(lag)),)),):
-            shift = -lag
-        case _:
-            shift = math.nan
-    function, is_shift = name.lower(), shift.is_integer() and abs(shift) <= MAX_SHIFT
-    if len(arguments) in (FUNCTIONS if is_shift else FUNCTIONS | _MORE_FUNCTIONS).get(function, ()) or (
-        function in ("erf", "normcdf", "normpdf") and is_shift
-    ):
+    shift = _as_shift(arguments)
+    function = name.lower()
+    if shift is None:
+        is_function = len(arguments) in (FUNCTIONS | _MORE_FUNCTIONS).get(function, ())
+    else:
+        # It could be either. exp(1) and normcdf(0) are calls, but diff(-1) is the lag of a variable named diff.
+        is_function = 1 in FUNCTIONS.get(function, ()) or function in ("erf", "normcdf", "normpdf")
+    if is_function:
         return Operation("log" if function == "ln" else function, arguments)
-    if name in FUNCTIONS or not is_shift:
+    if name in FUNCTIONS or shift is None:
         raise InputError(
             f"{name}(...) in {for_message(text)} is neither a lead or lag of up to {MAX_SHIFT} periods, nor one of "
             "Dynare's functions. A product needs *."
         )
-    return Symbol(name, int(shift))
+    return Symbol(name, shift)
+
+
+def _as_shift(arguments: tuple[Tree, ...]) -> int | None:
+    """Return the lead or lag that ``arguments`` could be, or None unless they are one small whole number."""
+    match arguments:
+        case (float(lead),):
+            shift = lead
+        case (Sum(terms=((-1, float(lag)),)),):  # a negative number is a sum of one term
+            shift = -lag
+        case _:
+            return None
+    return int(shift) if shift.is_integer() and abs(shift) <= MAX_SHIFT else None

@@ -106,88 +106,114 @@ class System:
 
     @property
     def has_bounds(self) -> bool:
-        """Whether an equation holds max or min."""
+        """Whether max or min is taken of a variable or a shock, as in the floor i = max(0, rule). A max of parameters
+        alone is no bound."""
         return self.applies_to_variable("max", "min")
 
     def applies_to_variable(self, *operators: str) -> bool:
-        """Say whether an equation applies one of some functions or comparisons to a variable or a shock."""
-        texts = (*self.shorthands.values(), *(equation.text for equation in self.equations))
-        dated, written = {*self.variables, *self.shocks}, re.compile("|".join(operators), re.I)
-        return any(
-            self.names_behind(names_inside_calls(operators, text)) & dated
-            for text in texts
-            if written.search(text)
-        )
+        """Say whether any of ``operators``, such as "max" or "<", has a variable or a shock among its arguments.
+
+        Equations and shorthands are searched. max(0, gap) counts if gap is a variable, or is defined from one.
+        """
+        variables_and_shocks = {*self.variables, *self.shocks}
+        any_operator = re.compile("|".join(operators), re.IGNORECASE)  # such as max|min
+        texts = [*self.shorthands.values(), *(equation.text for equation in self.equations)]
+        for text in texts:
+            if not any_operator.search(text):  # which saves parsing most texts
+                continue
+            names_in_arguments = names_inside_calls(operators, text)
+            with_their_definitions = self.names_behind(names_in_arguments)
+            if with_their_definitions & variables_and_shocks:
+                return True
+        return False
 
     def __add__(self, other: "System") -> "System":
         """Join two systems. ``other`` wins where both give a name a value, but the steady state's starting values and
         assignments are this system's alone."""
         return System(
-            self.variables + other.variables,
-            self.equations + other.equations,
-            {**self.parameters, **other.parameters},
-            {**self.shocks, **other.shocks},
-            {**self.shorthands, **other.shorthands},
-            {**self.meanings, **other.meanings},
-            {**self.correlations, **other.correlations},
-            self.steady._replace(linear=self.steady.linear and other.steady.linear),
-            self.parts + other.parts,
+            variables=self.variables + other.variables,
+            equations=self.equations + other.equations,
+            parameters={**self.parameters, **other.parameters},
+            shocks={**self.shocks, **other.shocks},
+            shorthands={**self.shorthands, **other.shorthands},
+            meanings={**self.meanings, **other.meanings},
+            correlations={**self.correlations, **other.correlations},
+            steady=self.steady._replace(linear=self.steady.linear and other.steady.linear),
+            parts=self.parts + other.parts,
         )
 
     def names_behind(self, texts: Iterable[str]) -> set[str]:
         """Return the names in some expressions, and in the definitions of those names."""
-        names, waiting = set[str](), list(texts)
+        names: set[str] = set()
+        waiting = list(texts)
         while waiting:
-            new = set(names_in(waiting.pop())) - names
-            names |= new
-            for name in new:
+            new_names = set(names_in(waiting.pop())) - names
+            names |= new_names
+            for name in new_names:
                 waiting += self._definitions.get(name, [])
         return names
 
     @cached_property
     def _definitions(self) -> dict[str, list[str]]:
         """The expressions that give a name its value. A variable's steady state does not count."""
-        variables, definitions = set(self.variables), dict[str, list[str]]()
+        variables = set(self.variables)
+        definitions: dict[str, list[str]] = {}
         for name, value in (*self.parameters.items(), *self.shorthands.items(), *self.steady.assignments):
             if isinstance(value, str) and name not in variables:
                 definitions.setdefault(name, []).append(value)
         return definitions
 
     def prefixed(self, prefix: str, label: str) -> "System":
-        """Put ``prefix`` before every declared name, and ``label`` before every equation's tag."""
+        """Return a copy that can stand beside others, as one sector among several.
+
+        With the prefix "food_" and the label "Food", the name pinf becomes food_pinf, and an equation's tag "Reset
+        price" becomes "Food: Reset price".
+        """
         renamed = self.renamed({name: prefix + name for name in self.names})
-        return replace(
-            renamed,
-            equations=tuple(e._replace(tag=f"{label}: {e.tag}") for e in renamed.equations),
-            parts=tuple(
-                p._replace(prefix=prefix + p.prefix, label=f"{label}: {p.label}".removesuffix(": "))
-                for p in self.parts
-            ),
-        )
+        equations = tuple(equation._replace(tag=f"{label}: {equation.tag}") for equation in renamed.equations)
+        # A nonlinear part is code, with no text to rename. It keeps the prefix and the label for when it is written.
+        parts = []
+        for part in self.parts:
+            joint_label = f"{label}: {part.label}".removesuffix(": ")  # just ``label`` if the part had none
+            parts.append(part._replace(prefix=prefix + part.prefix, label=joint_label))
+        return replace(renamed, equations=equations, parts=tuple(parts))
 
     def renamed(self, names: Mapping[str, str]) -> "System":
         """Return the system with each key of ``names`` replaced by its value, in declarations and expressions."""
 
-        def new(name: str) -> str:
+        def new_name(name: str) -> str:
             return names.get(name, name)
 
-        def moved(values: Mapping[str, Any]) -> dict[str, Any]:
-            return {new(k): rename(v, names) if isinstance(v, str) else v for k, v in values.items()}
+        def renamed_definitions(definitions: Mapping[str, Any]) -> dict[str, Any]:
+            """Rename the keys, and the names inside each value that is an expression."""
+            return {
+                new_name(name): rename(value, names) if isinstance(value, str) else value
+                for name, value in definitions.items()
+            }
 
+        equations = tuple(
+            equation._replace(text=rename(equation.text, names), static=rename(equation.static, names))
+            for equation in self.equations
+        )
+        correlations = {
+            (new_name(first), new_name(second)): rename(str(value), names)
+            for (first, second), value in self.correlations.items()
+        }
+        steady = self.steady._replace(
+            guess=tuple((new_name(name), value) for name, value in self.steady.guess),
+            assignments=tuple(
+                (new_name(name), rename(text, names)) for name, text in self.steady.assignments
+            ),
+        )
         declared = set(self.names)
         return System(
-            tuple(map(new, self.variables)),
-            tuple(
-                e._replace(text=rename(e.text, names), static=rename(e.static, names)) for e in self.equations
-            ),
-            moved(self.parameters),
-            moved(self.shocks),
-            moved(self.shorthands),
-            {new(name): meaning for name, meaning in self.meanings.items() if name in declared},
-            {(new(a), new(b)): rename(str(value), names) for (a, b), value in self.correlations.items()},
-            self.steady._replace(
-                guess=tuple((new(name), value) for name, value in self.steady.guess),
-                assignments=tuple((new(name), rename(text, names)) for name, text in self.steady.assignments),
-            ),
-            self.parts,
+            variables=tuple(map(new_name, self.variables)),
+            equations=equations,
+            parameters=renamed_definitions(self.parameters),
+            shocks=renamed_definitions(self.shocks),
+            shorthands=renamed_definitions(self.shorthands),
+            meanings={new_name(name): meaning for name, meaning in self.meanings.items() if name in declared},
+            correlations=correlations,
+            steady=steady,
+            parts=self.parts,
         )

@@ -16,10 +16,8 @@ from mcnk.equations.system import Equation, Nonlinear, Part, System
 
 CHANGE = "d_"  # before each variable's name, for its dx
 _PROBE = 1e-7  # for second derivatives, which only steer Newton's method
-_WRITTEN_STEP, _WRITTEN_SCALE = (
-    1e-6,
-    1e3,
-)  # the text has a finite difference, whose rounding must stay below 1e-11
+# The text has a finite difference, whose rounding must stay below 1e-11.
+_WRITTEN_STEP, _WRITTEN_SCALE = 1e-6, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +29,12 @@ class Tangent:
     @property
     def ports(self) -> tuple[str, ...]:
         """The source's ports, and their changes."""
-        return _doubled(self.source.ports)
+        return _with_changes(self.source.ports)
 
     @property
     def own_variables(self) -> tuple[str, ...]:
         """The source's own variables, and their changes."""
-        return _doubled(self.source.own_variables)
+        return _with_changes(self.source.own_variables)
 
     @property
     def nodes(self) -> int:
@@ -45,94 +43,114 @@ class Tangent:
 
     @property
     def has_user_nodes(self) -> bool:
-        """Whether the user set that number."""
+        """Whether the user set the number of nodes."""
         return self.source.has_user_nodes
 
     @cached_property
     def with_more_nodes(self) -> "Tangent":
-        """The same on more nodes."""
+        """The same equations on more nodes."""
         return Tangent(self.source.with_more_nodes)
 
     def system(self, unit: float) -> System:
         """Return F(x) = 0 and F'(x) dx = 0 as text. The second is a finite difference: F at x plus a small step along
         dx, less F(x). ``unit`` is one unit of a port as a fraction, such as 0.01 for per cent."""
-        plain = self.source.system(unit)
-        dated = {*self.source.ports, *self.source.own_variables}
+        original = self.source.system(unit)
+        variables = (*self.source.ports, *self.source.own_variables)
+        variable_set = set(variables)
 
         def moved(symbol: Symbol) -> str | None:
-            if symbol.name in dated:
+            """Write x(-1) as (x(-1) + probe*d_x(-1)), and a shorthand as its moved copy. Parameters stay."""
+            if symbol.name in variable_set:
                 return f"({symbol} + probe*{CHANGE}{symbol})"
-            return f"{symbol.name}_moved" if symbol.name in plain.shorthands else None
+            return f"{symbol.name}_moved" if symbol.name in original.shorthands else None
 
         equations = []
-        for equation in plain.equations:
-            residual = "{} - ({})".format(*split_equation(equation.text))
-            text = f"0 = {_WRITTEN_SCALE:g}*({substitute_symbols(residual, moved)} - ({residual}))"
-            equations.append(Equation(text, f"{equation.tag}: change"))
+        for equation in original.equations:
+            left, right = split_equation(equation.text)
+            residual = f"{left} - ({right})"
+            moved_residual = substitute_symbols(residual, moved)
+            text = f"0 = {_WRITTEN_SCALE:g}*({moved_residual} - ({residual}))"
+            equations.append(Equation(text, tag=f"{equation.tag}: change"))
         shorthands = {
-            f"{name}_moved": substitute_symbols(text, moved) for name, text in plain.shorthands.items()
+            f"{name}_moved": substitute_symbols(text, moved) for name, text in original.shorthands.items()
         }
-        changes = tuple(CHANGE + name for name in (*self.source.ports, *self.source.own_variables))
-        return plain + System(changes, tuple(equations), {"probe": _WRITTEN_STEP}, shorthands=shorthands)
+        changes = tuple(CHANGE + name for name in variables)
+        return original + System(
+            changes, tuple(equations), parameters={"probe": _WRITTEN_STEP}, shorthands=shorthands
+        )
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
         """Return F(x) and F'(x) dx side by side, in each period of ``path`` but its first and last. If ``derivatives``,
         also fill in their Jacobian, by period, equation, date (lag, today, lead) and column of ``path``."""
-        of_levels, of_changes = self._columns
-        levels, changes = path[:, of_levels], path[:, of_changes]
-        residuals, slopes = self.source.evaluate(levels, True)
-        periods, count = residuals.shape
-        dated = np.hstack([changes[:-2], changes[1:-1], changes[2:]])
-        effects = (slopes.reshape(periods, count, -1) @ dated[:, :, None])[:, :, 0]
-        jacobian = np.zeros((periods if derivatives else 0, 2 * count, 3, path.shape[1]))
+        x_columns, dx_columns = self._x_and_dx_columns
+        x, dx = path[:, x_columns], path[:, dx_columns]
+        residuals, slopes = self.source.evaluate(x, derivatives=True)
+        periods, equations = residuals.shape
+        dx_at_three_dates = np.hstack([dx[:-2], dx[1:-1], dx[2:]])  # lag, today and lead
+        slopes_times_dx = (slopes.reshape(periods, equations, -1) @ dx_at_three_dates[:, :, None])[:, :, 0]
+        jacobian = np.zeros((periods if derivatives else 0, 2 * equations, 3, path.shape[1]))
         if derivatives:
             # Second derivatives commute, so the derivative of F'(x) dx in x is that of F' along dx.
-            step = _PROBE / max(abs(changes).max(), 1e-30)
-            bends = (self.source.evaluate(levels + step * changes, True)[1] - slopes) / step
-            ports, own = len(self.source.ports), len(self.source.own_variables)
-            for rows, start, values in ((0, 0, slopes), (count, 0, bends), (count, 1, slopes)):
-                block = jacobian[:, rows : rows + count]
-                block[..., start * ports : (start + 1) * ports] = values[..., :ports]
-                block[..., 2 * ports + start * own : 2 * ports + (start + 1) * own] = values[..., ports:]
-        return np.hstack([residuals, effects]), jacobian
+            step = _PROBE / max(abs(dx).max(), 1e-30)
+            _, moved_slopes = self.source.evaluate(x + step * dx, derivatives=True)
+            slopes_along_dx = (moved_slopes - slopes) / step
+            original_rows, tangent_rows = jacobian[:, :equations], jacobian[:, equations:]
+            self._fill_columns(original_rows, x_columns, slopes)
+            self._fill_columns(tangent_rows, x_columns, slopes_along_dx)
+            self._fill_columns(tangent_rows, dx_columns, slopes)
+        return np.hstack([residuals, slopes_times_dx]), jacobian
 
     def step_size(self, step: Array) -> float:
         """Return the size of a step of Newton's method, where 1 is the most that is safe."""
-        return self.source.step_size(step[:, self._columns[0]])
+        x_columns, _ = self._x_and_dx_columns
+        return self.source.step_size(step[:, x_columns])
 
     def why_no_equilibrium(self, path: Array) -> str:
         """Say why a path that solves the equations is no equilibrium, if it is none."""
-        return self.source.why_no_equilibrium(path[:, self._columns[0]])
+        x_columns, _ = self._x_and_dx_columns
+        return self.source.why_no_equilibrium(path[:, x_columns])
+
+    def _fill_columns(self, rows: Array, columns: list[int], values: Array) -> None:
+        """Do ``rows[..., columns] = values``, for the columns of x or of dx.
+
+        Those are two unbroken runs, the ports and then the own variables, and slices are quicker to fill than a list.
+        """
+        ports = len(self.source.ports)
+        rows[..., columns[0] : columns[0] + ports] = values[..., :ports]
+        if len(columns) > ports:
+            rows[..., columns[ports] : columns[-1] + 1] = values[..., ports:]
 
     @cached_property
-    def _columns(self) -> tuple[list[int], list[int]]:
-        """Where x and dx stand, in the source's order."""
-        names, position = (
-            (*self.source.ports, *self.source.own_variables),
-            (*self.ports, *self.own_variables).index,
-        )
-        return [position(name) for name in names], [position(CHANGE + name) for name in names]
+    def _x_and_dx_columns(self) -> tuple[list[int], list[int]]:
+        """The columns of a path that hold x, and those that hold dx, each in the source's order."""
+        source_names = (*self.source.ports, *self.source.own_variables)
+        path_names = (*self.ports, *self.own_variables)
+        x_columns = [path_names.index(name) for name in source_names]
+        dx_columns = [path_names.index(CHANGE + name) for name in source_names]
+        return x_columns, dx_columns
 
 
 def with_tangent(system: System, part: Part) -> System:
     """Return ``system`` with F'(x) dx = 0 added to the equations F of ``part``, and a variable d_NAME for each element
     of dx. That leaves it one equation short, which the caller adds."""
-    replaced, slopes = positions_of(system, part), {part.prefix + name for name in part.slopes}
-    rest = replace(
+    # Take the part out, with its linear equations and their slopes.
+    old_positions = positions_of(system, part)
+    old_slopes = {part.prefix + name for name in part.slopes}
+    without_part = replace(
         system,
-        equations=tuple(equation for k, equation in enumerate(system.equations) if k not in replaced),
-        parameters={name: value for name, value in system.parameters.items() if name not in slopes},
+        equations=tuple(equation for k, equation in enumerate(system.equations) if k not in old_positions),
+        parameters={name: value for name, value in system.parameters.items() if name not in old_slopes},
         parts=tuple(other for other in system.parts if other != part),
     )
+    # Put F and its linearisation back as one part, under the same prefix.
     tangent = Tangent(part.source)
-    doubled = with_linear_approximation(tangent, System(tangent.ports, ()))
-    (new,) = doubled.parts
-    doubled = doubled.renamed({name: part.prefix + name for name in doubled.names})
-    changes = tuple(name for name in doubled.variables if name not in system.variables)
-    return rest + replace(
-        doubled, variables=changes, parts=(part._replace(source=tangent, slopes=new.slopes),)
-    )
+    added = with_linear_approximation(tangent, declared=System(variables=tangent.ports, equations=()))
+    (tangent_part,) = added.parts
+    added = added.renamed({name: part.prefix + name for name in added.names})
+    new_variables = tuple(name for name in added.variables if name not in system.variables)
+    new_part = part._replace(source=tangent, slopes=tangent_part.slopes)
+    return without_part + replace(added, variables=new_variables, parts=(new_part,))
 
 
-def _doubled(names: tuple[str, ...]) -> tuple[str, ...]:
+def _with_changes(names: tuple[str, ...]) -> tuple[str, ...]:
     return (*names, *(CHANGE + name for name in names))
