@@ -17,7 +17,8 @@ from mcnk.equations.pencil import Matrices, Pencil
 from mcnk.solvers import gensys, lyapunov, shifted_schur
 from mcnk.solvers.sparse import DENSE_UP_TO
 
-_ALWAYS_QZ, MAX_QZ = 30, 2500  # equations; QZ takes minutes at the second size
+_ALWAYS_QZ = 30  # up to so many equations, go straight to gensys and its QZ decomposition
+MAX_QZ = 2500  # equations, at which QZ takes minutes
 DETERMINACY_NOTE = (
     "Profits are quadratic here, so determinacy lacks the price-dispersion channel of Ascari (2004). Under trend "
     "inflation the PED's frequency term can move the boundary where the exact block does not."
@@ -52,56 +53,63 @@ class Dynamics(NamedTuple):
 
     def mean(self) -> Array:
         """Return the steady state of y. With a unit root there are many, and this is the smallest."""
-        own = np.eye(len(self.states)) - self.transition[self.states]
-        return (
-            self.constant + self.transition @ np.linalg.lstsq(own, self.constant[self.states], rcond=1e-9)[0]
-        )
+        # The states solve s = transition[states] @ s + constant[states]. Least squares copes with a unit root.
+        left_side = np.eye(len(self.states)) - self.transition[self.states]
+        steady_states, *_ = np.linalg.lstsq(left_side, self.constant[self.states], rcond=1e-9)
+        return self.constant + self.transition @ steady_states
 
     def covariance(self, shocks: slice = slice(None)) -> Array:
         """Return the unconditional covariance of y that some shocks give it."""
-        impact = (self.impact * self.stds)[:, shocks]
-        return lyapunov.covariance(self.transition, impact, self.states, self.has_unit_root)
+        one_std_impact = (self.impact * self.stds)[:, shocks]
+        return lyapunov.covariance(self.transition, one_std_impact, self.states, self.has_unit_root)
 
     def autocovariance(self) -> Array:
         """Return the covariance of each variable with its value a period earlier."""
-        return lyapunov.autocovariance(
-            self.transition, self.impact * self.stds, self.states, self.has_unit_root
-        )
+        one_std_impact = self.impact * self.stds
+        return lyapunov.autocovariance(self.transition, one_std_impact, self.states, self.has_unit_root)
 
     def total_response(self, shock: int) -> Array:
-        """Sum the response to a unit innovation over all periods."""
-        return lyapunov.total_response(
-            self.transition, self.impact[:, shock], self.states, self.has_unit_root
-        )
+        """Sum each variable's response to a unit innovation over all periods. NaN marks one that never dies out."""
+        unit_impact = self.impact[:, shock]
+        return lyapunov.total_response(self.transition, unit_impact, self.states, self.has_unit_root)
 
     def discounted_loading(self, row: int, beta: float) -> Array:
         """Return how the discounted sum of a row of y, from today on, depends on last period's states."""
-        own = self.transition[self.states]
-        return np.linalg.solve(np.eye(len(own)) - beta * own.T, self.transition[row])
+        # The loading L solves L = transition[row] + beta L A, where A is the states' own transition.
+        state_transition = self.transition[self.states]
+        return np.linalg.solve(
+            np.eye(len(state_transition)) - beta * state_transition.T, self.transition[row]
+        )
 
     def responses(self, rows: list[int], horizon: int) -> Array:
         """Return the responses of some rows of y to unit innovations, by shock, period and row."""
-        own, shown = self.transition[self.states], self.transition[rows]
-        paths, state = [self.impact[rows]], self.impact[self.states]
+        state_transition = self.transition[self.states]
+        loading = self.transition[rows]
+        states = self.impact[self.states]  # by state and shock
+        paths = [self.impact[rows]]
+        shock_count = states.shape[1]
         for _ in range(horizon - 1):
-            paths.append(shown @ state)
-            if len(rows) < state.shape[1]:  # carry the smaller of the two forward
-                shown = shown @ own
+            paths.append(loading @ states)
+            # Each period puts one more transition between the two factors. It is quicker to apply it to the smaller.
+            if len(rows) < shock_count:
+                loading = loading @ state_transition
             else:
-                state = own @ state
-        return np.transpose(paths, (2, 0, 1))
+                states = state_transition @ states
+        return np.transpose(paths, (2, 0, 1))  # it was by period, row and shock
 
     def propagate(self, innovations: Array, periods: int, rows: list[int]) -> Array:
         """Return the path of some rows of y, by period and row, starting from the steady state.
 
         ``innovations`` is by period and shock, and is taken as zero after its end.
         """
-        own, forcing = self.transition[self.states], innovations @ self.impact[self.states].T
-        lagged = np.zeros((periods + 1, len(self.states)))
-        lagged[1 : len(forcing) + 1] = forcing
+        state_transition = self.transition[self.states]
+        impact_on_states = innovations @ self.impact[self.states].T
+        # Row t holds the states of period t - 1, so the first is the steady state.
+        lagged_states = np.zeros((periods + 1, len(self.states)))
+        lagged_states[1 : len(impact_on_states) + 1] = impact_on_states
         for t in range(1, periods):
-            lagged[t + 1] += own.dot(lagged[t])
-        path = lagged[:-1] @ self.transition[rows].T
+            lagged_states[t + 1] += state_transition.dot(lagged_states[t])
+        path = lagged_states[:-1] @ self.transition[rows].T
         path[: len(innovations)] += innovations @ self.impact[rows].T
         return path
 
@@ -118,20 +126,20 @@ def solve_first_order(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
 
 def law_of_motion(matrices: Matrices) -> Dynamics:
     """Solve Sims's matrices for the law of motion. Raise NoUniqueEquilibriumError if there is no unique one."""
-    found = _solved(matrices, verdict_only=False)
-    if found.transition is None or found.constant is None or found.impact is None:
-        raise no_equilibrium_error(found.verdict)
+    outcome = _verdict_and_solution(matrices, verdict_only=False)
+    if outcome.transition is None or outcome.constant is None or outcome.impact is None:
+        raise no_equilibrium_error(outcome.verdict)
     return Dynamics(
-        found.transition, found.constant, found.impact, matrices.stds, matrices.states, found.roots
+        outcome.transition, outcome.constant, outcome.impact, matrices.stds, matrices.states, outcome.roots
     )
 
 
 def verdict_on(matrices: Matrices) -> str:
     """Say whether the equilibrium is "unique", "indeterminate", "no stable solution" or "singular"."""
-    return _solved(matrices, verdict_only=True).verdict
+    return _verdict_and_solution(matrices, verdict_only=True).verdict
 
 
-def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
+def _verdict_and_solution(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
     """Return the verdict, the roots and any unique solution, which ``verdict_only`` lets gensys skip.
 
     A large model first tries the quicker shifted Schur method. Small models and doubtful cases go to gensys.
@@ -140,9 +148,11 @@ def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
     if size > _ALWAYS_QZ:
         if size > DENSE_UP_TO:
             progress.announce(f"solving {size:,} equations")
-        found = shifted_schur.solve(*matrices[:4], matrices.forecasts, matrices.states)
-        if found:
-            return found
+        outcome = shifted_schur.solve(
+            matrices.g0, matrices.g1, matrices.c, matrices.psi, matrices.forecasts, matrices.states
+        )
+        if outcome:  # None means that the method is in doubt
+            return outcome
         if size > MAX_QZ:
             raise NoAnswerError(
                 "the model is at the edge of determinacy, singular or badly scaled. Only the QZ decomposition can "
@@ -150,8 +160,9 @@ def _solved(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
                 "and lags. Look for a root within 1e-5 of 1, or for an equation that follows from the others."
             )
         progress.announce(f"solving {size:,} equations by QZ, since the case is not clear")
-    result = gensys.solve(*matrices.for_gensys(), verdict_only=verdict_only)
-    # Last period's forecasts have zero columns: the forecast errors absorb them.
+    g0, g1, c, psi, pi = matrices.for_gensys()
+    result = gensys.solve(g0, g1, c, psi, pi, verdict_only=verdict_only)
+    # Keep the states' columns. Those of last period's forecasts are zero: the forecast errors absorb them.
     transition = None if result.transition is None else result.transition.take(matrices.states, axis=1)
     return shifted_schur.Outcome(
         result.verdict, result.eigenvalues, transition, result.constant, result.impact

@@ -26,17 +26,22 @@ class News:
 
     def __init__(self, matrices: Matrices, law: Dynamics) -> None:
         """Factorise the equations that give u(t), from a model's ``matrices`` and its law of motion ``law``."""
-        self._transition, self._states, self._forecast_of = law.transition, law.states, matrices.forecast_of
-        # In a forecast's row: the forecast, less what the states predict, is the news about next period.
-        forecasts, today = matrices.forecasts, np.array(dense(matrices.g0))
-        today[forecasts] = 0
-        today[forecasts, forecasts] = 1
-        today[np.ix_(forecasts, law.states)] -= law.transition[matrices.forecast_of]
-        self._row_scales, self._column_scales = even_scales(today)
-        self._factors = lu_factor(
-            scale_matrix(today, self._row_scales, self._column_scales), check_finite=False
-        )
-        self._of_next_news = self._direct_effects(forecasts)
+        self._transition = law.transition
+        self._states = law.states
+        self._forecast_of = matrices.forecast_of
+        forecasts = matrices.forecasts
+        # Start from a copy of g0, and rewrite the row of each forecast to say:
+        # forecast - what today's states predict = next period's news term in the variable that is forecast.
+        left_side = np.array(dense(matrices.g0))
+        left_side[forecasts] = 0
+        left_side[forecasts, forecasts] = 1
+        left_side[np.ix_(forecasts, law.states)] -= law.transition[matrices.forecast_of]
+        # Rows and columns of like size keep rounding errors small.
+        self._row_scales, self._column_scales = even_scales(left_side)
+        scaled_left_side = scale_matrix(left_side, self._row_scales, self._column_scales)
+        self._lu_factors = lu_factor(scaled_left_side, check_finite=False)
+        # Next period's news thus acts on u(t) as a wedge in the forecasts' rows does.
+        self._next_news_effects = self._direct_effects(forecasts)
 
     def response_to_wedges(self, rows: Array, columns: Array | slice) -> Callable[[Array], Array]:
         """Return a function that gives the path of the variables ``columns`` after wedges in the equations ``rows``.
@@ -44,58 +49,66 @@ class News:
         It takes an array by period and row, and returns one by period and column, which is one period longer.
         """
         # u(t) = direct @ w(t) + ahead @ news(t+1), where news is u in the variables that have a forecast.
-        direct, ahead, transition = self._direct_effects(rows), self._of_next_news, self._transition
-        effects = np.hstack([direct, ahead])
-        # The effect of w(t) on news(t); and of w(t) and news(t+1) together on the states and on the columns.
-        on_forecasts, on_states, on_columns = (
-            direct[self._forecast_of],
-            effects[self._states],
-            effects[columns],
-        )
-        # From news(t+1) to news(t); and from last period's states to today's states and to the columns.
-        backward, forward, loading = ahead[self._forecast_of], transition[self._states], transition[columns]
+        direct = self._direct_effects(rows)
+        ahead = self._next_news_effects
+        wedges_to_news = direct[self._forecast_of]
+        next_news_to_news = ahead[self._forecast_of]
+        # The drivers of u(t) are w(t) and news(t+1), side by side.
+        drivers_to_all = np.hstack([direct, ahead])
+        drivers_to_states = drivers_to_all[self._states]
+        drivers_to_columns = drivers_to_all[columns]
+        state_transition = self._transition[self._states]
+        lagged_states_to_columns = self._transition[columns]
 
-        def path(wedges: Array) -> Array:
+        def path_after(wedges: Array) -> Array:
             """Run back in time for the news terms, and then forward for the states and the variables ``columns``."""
-            news = _accumulated(backward, wedges[::-1] @ on_forecasts.T)[::-1]
-            next_news = np.vstack([news[1:], np.zeros((1, news.shape[1]))])
+            news_last_first = _linear_recursion(next_news_to_news, wedges[::-1] @ wedges_to_news.T)
+            news = news_last_first[::-1]
+            next_news = np.vstack([news[1:], np.zeros((1, news.shape[1]))])  # none after the last wedge
             drivers = np.hstack([wedges, next_news])
-            states = _accumulated(forward, drivers @ on_states.T)
-            result = np.zeros((len(wedges) + 1, len(loading)))
-            result[:-1] = drivers @ on_columns.T
-            result[1:] += states @ loading.T
-            return result
+            states = _linear_recursion(state_transition, drivers @ drivers_to_states.T)
+            path = np.zeros((len(wedges) + 1, len(lagged_states_to_columns)))
+            path[:-1] = drivers @ drivers_to_columns.T
+            path[1:] += states @ lagged_states_to_columns.T
+            return path
 
-        return path
+        return path_after
 
     def jacobian(self, rows: Array, columns: Array, horizon: int) -> Array:
         """Return the effect on y of a unit wedge, by period, column, the wedge's period and its row.
 
         This is the fake-news recursion of Auclert, Bardoczy, Rognlie and Straub (2021).
         """
-        on_impact = [self._direct_effects(rows)]  # of news that many periods ahead
-        later = [self._transition[columns]]  # of the states, that many periods on
-        own = self._transition[self._states]
+        # Item s is u(0), by variable and row, after a wedge that is due in period s.
+        news_terms = [self._direct_effects(rows)]
+        # Item t is the effect of period 0's states on the variables ``columns`` in period t + 1.
+        loadings = [self._transition[columns]]
+        state_transition = self._transition[self._states]
         for _ in range(horizon - 1):
-            on_impact.append(self._of_next_news @ on_impact[-1][self._forecast_of])
-            later.append(later[-1] @ own)
-        impacts = np.hstack(on_impact)
-        effects = np.vstack([impacts[columns], np.vstack(later[:-1]) @ impacts[self._states]])
+            news_terms.append(self._next_news_effects @ news_terms[-1][self._forecast_of])
+            loadings.append(loadings[-1] @ state_transition)
+        # The fake-news matrix F(t, s) is the effect in period t of that u(0) alone.
+        impacts = np.hstack(news_terms)
+        in_later_periods = np.vstack(loadings[:-1]) @ impacts[self._states]
+        effects = np.vstack([impacts[columns], in_later_periods])
         effects = effects.reshape(horizon, len(columns), horizon, len(rows))
+        # The Jacobian is J(t, s) = F(t, s) + J(t-1, s-1).
         for period in range(1, horizon):
             effects[period, :, 1:] += effects[period - 1, :, :-1]
         return effects
 
     def _direct_effects(self, rows: Array) -> Array:
         """Return the news term u(t), by variable and row, of a unit wedge today in each of the equations ``rows``."""
-        units = np.zeros((len(self._row_scales), len(rows)))
-        units[rows, np.arange(len(rows))] = self._row_scales[rows]
-        return self._column_scales[:, None] * lu_solve(self._factors, units, check_finite=False)
+        # The factorised equations are scaled, so scale each wedge as its row was, and scale the answer back.
+        scaled_wedges = np.zeros((len(self._row_scales), len(rows)))
+        scaled_wedges[rows, np.arange(len(rows))] = self._row_scales[rows]
+        scaled_effects = lu_solve(self._lu_factors, scaled_wedges, check_finite=False)
+        return self._column_scales[:, None] * scaled_effects
 
 
-def _accumulated(matrix: Array, pushes: Array) -> Array:
-    """Return x by period, where x(t) = matrix @ x(t-1) + pushes(t)."""
-    result = np.array(pushes)
+def _linear_recursion(matrix: Array, forcing: Array) -> Array:
+    """Return x by period, where x(t) = matrix @ x(t-1) + forcing(t)."""
+    result = np.array(forcing)
     for period in range(1, len(result)):
         result[period] += matrix.dot(result[period - 1])
     return result

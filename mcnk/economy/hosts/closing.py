@@ -37,29 +37,31 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
             f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
         )
     layout = layout_of(economy)
-    users = _with_settable_stds(layout.system)
-    blocks = [rebuilt_for_beta(block, _beta(users, tie, changes)) for tie in layout.ties]
-    system = users
+    user_system = _with_settable_stds(layout.system)
+    blocks = [rebuilt_for_beta(block, _discount_factor(user_system, tie, changes)) for tie in layout.ties]
+    system = user_system
     for tied_block, tie in zip(blocks, layout.ties, strict=True):
         system += attached_system(tied_block, tie)
-    _check_closed(system, users, layout.ties[0])
+    _check_closed(system, user_system, layout.ties[0])
 
-    outputs = {name: name for name in users.variables if name not in layout.hidden}
-    of_blocks, meanings = _outputs_of_blocks(system, layout.ties)
-    outputs |= {label: name for label, name in of_blocks.items() if label not in users.variables}
+    outputs = {name: name for name in user_system.variables if name not in layout.hidden}
+    block_outputs, meanings = _outputs_of_blocks(system, layout.ties)
+    outputs |= {label: name for label, name in block_outputs.items() if label not in user_system.variables}
+    # Of the parameters that mcnk added, which have its prefix, users may set only the standard deviations.
+    std_parameters = user_system.shocks.values()
     settable = tuple(
-        name for name in users.parameters if not name.startswith(PREFIX) or name in users.shocks.values()
+        name for name in user_system.parameters if not name.startswith(PREFIX) or name in std_parameters
     )
     notes = list(layout.notes)
-    if users.has_bounds:
+    if user_system.has_bounds:
         notes.append(_HAS_BOUNDS)
-    if users.correlations:
+    if user_system.correlations:
         notes.append(_HAS_CORRELATIONS)
     return Host(
         name=economy.name,
         system=replace(system, meanings={**system.meanings, **meanings}),
         outputs=outputs,
-        shocks={name: name for name in users.shocks},
+        shocks={name: name for name in user_system.shocks},
         settable=settable,
         positive=(),
         loss={},
@@ -73,20 +75,20 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
     )
 
 
-def _check_closed(system: System, users: System, tie: Tie) -> None:
+def _check_closed(system: System, user_system: System, tie: Tie) -> None:
     """Refuse the joined ``system`` if a name is declared twice or an equation cannot be read.
 
-    Refuse it too if the tie's inflation or marginal cost holds no variable or shock of ``users``, the user's own
-    part.
+    Refuse it too if the tie's inflation or marginal cost holds no variable or shock of the user's own system.
     """
     repeated = [name for name, count in Counter(system.names).items() if count > 1]
     if repeated:
         raise InputError(
             f"the name {repeated[0]} is taken by the pricing block. Start from the model without one."
         )
-    pencil_of(system)  # which reads every equation
+    pencil_of(system)  # called for its errors: it parses every equation
     for what, text in (("inflation", tie.inflation), ("marginal cost", tie.marginal_cost)):
-        if not users.names_behind([text]) & {*users.variables, *users.shocks}:
+        names_used = user_system.names_behind([text])
+        if names_used.isdisjoint({*user_system.variables, *user_system.shocks}):
             raise InputError(f"{what} is {for_message(text)}, which holds no variable of the economy.")
 
 
@@ -116,10 +118,12 @@ def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, st
     texts += [str(value) for value in (*system.shocks.values(), *system.correlations.values())]
     texts += [text for _, text in system.steady.assignments]
     used = system.names_behind(texts)
-    idle = (
-        "no equation depends on {}, so changing it would do nothing. The pricing block has its own parameters"
-    )
-    fixed = {name: idle.format(name) for name in settable if name not in used}
+    fixed = {
+        name: f"no equation depends on {name}, so changing it would do nothing. The pricing block has its own "
+        "parameters"
+        for name in settable
+        if name not in used
+    }
     return fixed | {name: f"{name} cannot be changed: {why}" for name, why in reasons.items()}
 
 
@@ -127,34 +131,39 @@ def discounting_names(layout: Layout) -> set[str]:
     """Return the parameters on which a swapped curve's discount factor depends."""
     system, ties = layout.system, layout.ties
     formulas = {name: text for tie in ties for name, text in tie.shorthands.items()}
-    whole = replace(system, shorthands={**system.shorthands, **formulas})
-    return whole.names_behind(f"{tie.prefix}host_beta" for tie in ties if tie.beta) & system.parameters.keys()
+    with_formulas = replace(system, shorthands={**system.shorthands, **formulas})
+    beta_shorthands = [f"{tie.prefix}host_beta" for tie in ties if tie.beta]
+    return with_formulas.names_behind(beta_shorthands) & system.parameters.keys()
 
 
-def _beta(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:
+def _discount_factor(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:
     """Return the replaced curve's discount factor under some changes to the parameters, or None without a swap."""
-    if tie.beta is None or not changes.keys() & system.parameters.keys():
+    changed_names = changes.keys() & system.parameters.keys()
+    if tie.beta is None or not changed_names:
         return tie.beta
-    values = {
-        **system.parameters,
-        **{
-            name: float(checked_number(name, changes[name]))
-            for name in changes.keys() & system.parameters.keys()
-        },
-    }
-    pinned = (Equation(f"{tie.prefix}wedge"),)  # which gives back the host's own steady state
-    whole = replace(system, parameters=values) + System((), pinned, shorthands=tie.shorthands)
-    coefficients = Coefficients(whole)
-    return coefficients.evaluate(values)[coefficients.expand(f"{tie.prefix}host_beta").value]
+    values = dict(system.parameters)
+    for name in changed_names:
+        values[name] = float(checked_number(name, changes[name]))
+    # A swap frees the old curve by adding a variable to it, the wedge. Setting that to zero restores the model's own
+    # steady state, on which the discount factor may depend. An equation with no right side equals zero.
+    zero_wedge = System(variables=(), equations=(Equation(f"{tie.prefix}wedge"),), shorthands=tie.shorthands)
+    coefficients = Coefficients(replace(system, parameters=values) + zero_wedge)
+    steady_values = coefficients.evaluate(values)  # of all the model's expressions, each in its own slot
+    beta_slot = coefficients.expand(f"{tie.prefix}host_beta").value
+    return steady_values[beta_slot]
 
 
-def _with_settable_stds(own: System) -> System:
+def _with_settable_stds(system: System) -> System:
     """Return the user's system with each shock's standard deviation as a parameter, to be set or estimated."""
-    parameters, stds, names = dict(own.parameters), {}, set(own.names)
-    for shock, std in own.shocks.items():
-        if isinstance(std, str) and std in own.parameters and not std.startswith(PREFIX):
-            stds[shock] = std
+    parameters = dict(system.parameters)
+    taken_names = set(system.names)
+    std_parameters = {}
+    for shock, std in system.shocks.items():
+        is_users_parameter = std in system.parameters and not str(std).startswith(PREFIX)
+        if is_users_parameter:
+            std_parameters[shock] = str(std)
         else:
-            stds[shock] = f"{PREFIX}std_{shock}" if f"std_{shock}" in names else f"std_{shock}"
-            parameters[stds[shock]] = std
-    return replace(own, parameters=parameters, shocks=stds)
+            name = f"{PREFIX}std_{shock}" if f"std_{shock}" in taken_names else f"std_{shock}"
+            parameters[name] = std
+            std_parameters[shock] = name
+    return replace(system, parameters=parameters, shocks=std_parameters)

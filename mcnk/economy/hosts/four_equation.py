@@ -33,24 +33,31 @@ _MEANINGS = {
 
 def four_equation_host(block: Block) -> Host:
     """Close the New Keynesian model of Adams (2026, Proposition 7) with a block. The defaults are his Table 2's."""
-    parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125} | {
-        f"rho_{s}": 0.5 for s in _SHOCKS
-    }
+    parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
+    parameters |= {f"rho_{shock}": 0.5 for shock in _SHOCKS}
     # His Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
-    parameters |= {"std_monetary": 0.01, "std_cost": 0.01 / sizing_slope(block), "std_demand": 0.01}
-    doubt = (
-        f"the cost shock's size, {parameters['std_cost']:.3g}, is 0.01 over the PED's slope, and "
-        f"{block._sizing_doubt}. Give the size yourself, with --set std_cost=X."
+    std_cost = 0.01 / sizing_slope(block)
+    parameters |= {"std_monetary": 0.01, "std_cost": std_cost, "std_demand": 0.01}
+    doubts = {}
+    if block._sizing_doubt:  # the reason, if any, not to trust that slope
+        doubts["std_cost"] = (
+            f"the cost shock's size, {std_cost:.3g}, is 0.01 over the PED's slope, and "
+            f"{block._sizing_doubt}. Give the size yourself, with --set std_cost=X."
+        )
+    economy = System(
+        variables=("pinf", "y", "r", "mc", *(f"z_{shock}" for shock in _SHOCKS)),
+        equations=_EQUATIONS,
+        parameters=parameters,
+        shocks={innovation: f"std_{shock}" for shock, innovation in _SHOCKS.items()},
+        meanings=_MEANINGS,
     )
-    stds = {name: f"std_{label}" for label, name in _SHOCKS.items()}
-    variables = ("pinf", "y", "r", "mc", *(f"z_{s}" for s in _SHOCKS))
-    economy = System(variables, _EQUATIONS, parameters, stds, {}, _MEANINGS)
+    phillips_curve = own_system(block)
     outputs = {"inflation": "pinf", "output": "y", "interest_rate": "r", "fpa": "fpa", "marginal_cost": "mc"}
-    if "pricing_loss" in own_system(block).variables:  # as in the nonlinear block
+    if "pricing_loss" in phillips_curve.variables:  # as in the nonlinear block
         outputs["pricing_loss"] = "pricing_loss"
     return Host(
         name="Four-equation New Keynesian model",
-        system=economy + own_system(block),
+        system=economy + phillips_curve,
         outputs=outputs,
         shocks=_SHOCKS,
         settable=tuple(parameters),
@@ -59,5 +66,5 @@ def four_equation_host(block: Block) -> Host:
         block=block,
         instrument=Instrument("r", rule=_EQUATIONS.index(_TAYLOR_RULE)),
         default_cost_shock=True,
-        doubts={"std_cost": doubt} if block._sizing_doubt else {},
+        doubts=doubts,
     )

@@ -32,9 +32,14 @@ class Firms(NamedTuple):
 def _firms_of(block: Block) -> Firms:
     sectors = [sector.parameters for _, sector in weighted_sectors(calibration_of(block))]
     first = sectors[0]
-    are_alike = len({(each.discount_rate, each.elasticity, each.complementarity) for each in sectors}) == 1
-    beta = math.exp(-first.discount_rate * length_in_years(block.period))
-    return Firms(beta, first.elasticity, first.complementarity, block._mean_gap, are_alike)
+    distinct = {(sector.discount_rate, sector.elasticity, sector.complementarity) for sector in sectors}
+    return Firms(
+        beta=math.exp(-first.discount_rate * length_in_years(block.period)),
+        elasticity=first.elasticity,
+        complementarity=first.complementarity,
+        mean_gap=block._mean_gap,
+        are_alike=len(distinct) == 1,
+    )
 
 
 class Instrument(NamedTuple):
@@ -88,6 +93,11 @@ class Host(NamedTuple):
         return _firms_of(self.block)
 
     @property
+    def is_four_equation(self) -> bool:
+        """Whether this is the built-in four-equation model, the only economy whose units are known."""
+        return self.known_units
+
+    @property
     def has_floor(self) -> bool:
         """Whether the parameter ``floor`` bounds the instrument."""
         return self.free_rule is not None
@@ -112,9 +122,12 @@ class Host(NamedTuple):
     def warn_of_sizes(self, *shocks: str) -> None:
         """Give the warnings that bear on some shocks at their default sizes. With no shock named, do so for all."""
         for shock in shocks or self.shocks:
+            # A shock that has lost its effect is mentioned only if it was asked for by name.
             if shocks or not self.is_silent(shock):
                 self.warn_of_shock(shock)
-            doubt = self.doubts.get(str(self.system.shocks[self.shocks[shock]]))
+            innovation = self.shocks[shock]
+            std_parameter = str(self.system.shocks[innovation])
+            doubt = self.doubts.get(std_parameter)
             if doubt:
                 warn(doubt)
 

@@ -21,21 +21,23 @@ def find_instrument(system: System, name: str, rule: int | str | None) -> Instru
     """
     if name not in system.variables:
         raise unknown_name_error("variable in --instrument", name, system.variables)
-    holders = [
+    # Each of these lists holds positions of equations.
+    with_rate = [
         k for k, equation in enumerate(system.equations) if name in system.names_behind([equation.text])
     ]
     if rule is not None:
-        return Instrument(name, _named_rule(system, name, str(rule).strip(), holders))
-    tagged = [k for k in holders if _NAMED_AS_A_RULE.search(system.equations[k].tag)]
-    setting = [k for k in holders if _variables_on_left(system, k) == {name}]
+        position = _position_of_named_rule(system, rate=name, text=str(rule).strip(), with_rate=with_rate)
+        return Instrument(name, position)
+    tagged_as_rule = [k for k in with_rate if _NAMED_AS_A_RULE.search(system.equations[k].tag)]
+    solved_for_rate = [k for k in with_rate if _variables_on_left(system, k) == {name}]
+    tagged_and_solved = [k for k in tagged_as_rule if k in solved_for_rate]
     # An Euler or Fisher equation may be solved for the rate too, but it looks ahead and has no smoothing.
-    reacting = [k for k in setting if _reacts(system, k, name)]
-    for candidates in ([k for k in tagged if k in setting], reacting, tagged):
+    dated_as_rule = [k for k in solved_for_rate if _has_timing_of_a_rule(system, k, name)]
+    for candidates in (tagged_and_solved, dated_as_rule, tagged_as_rule):
         if len(candidates) == 1:
             return Instrument(name, candidates[0])
-    choices = "".join(
-        _option(system, k) for k in list(dict.fromkeys(reacting + setting + holders))[:_MOST_LISTED]
-    )
+    likeliest_first = list(dict.fromkeys(dated_as_rule + solved_for_rate + with_rate))
+    choices = "".join(_choice_line(system, k) for k in likeliest_first[:_MOST_LISTED])
     raise InputError(f"no one equation is plainly the rule for {name}. Say which it is:{choices}")
 
 
@@ -46,12 +48,18 @@ def describe_rule(system: System, instrument: Instrument) -> str:
     return f"The rule for {instrument.name} is at {place}: {equation.text}. --rule names another."
 
 
-def instrument_of(host: Host) -> Instrument:
-    """Return a host's instrument, or ask for it."""
+def check_has_instrument(host: Host) -> None:
+    """Refuse an economy whose policy rate has not been named."""
     if host.instrument is None:
         raise InputError(
             "name your model's policy rate, with --instrument NAME, so that mcnk can find its rule."
         )
+
+
+def instrument_of(host: Host) -> Instrument:
+    """Return a host's policy rate and the position of its rule. Raise an error if the user has not named the rate."""
+    check_has_instrument(host)
+    assert host.instrument
     return host.instrument
 
 
@@ -65,18 +73,17 @@ def with_floor(host: Host) -> Host:
     if not slope:
         raise InputError(f"the rule does not hold today's {instrument.name}, so it cannot take a floor.")
     equations = list(system.equations)
+    free_rule = equations[instrument.rule]
     equations[instrument.rule] = floor_equation(
-        equations[instrument.rule], instrument.name, slope, levels[instrument.name]
+        free_rule, rate=instrument.name, slope=slope, level=levels[instrument.name]
     )
     bounded = replace(
         system,
         equations=tuple(equations),
-        parameters={**system.parameters, "floor": -1.0},
+        parameters={**system.parameters, "floor": -1.0},  # until the user's value is set
         meanings={**system.meanings, "floor": f"lowest deviation of {instrument.name}, per period"},
     )
-    return host._replace(
-        system=bounded, settable=(*host.settable, "floor"), free_rule=system.equations[instrument.rule]
-    )
+    return host._replace(system=bounded, settable=(*host.settable, "floor"), free_rule=free_rule)
 
 
 def floor_equation(rule: Equation, rate: str, slope: float, level: float) -> Equation:
@@ -90,60 +97,75 @@ def floor_equation(rule: Equation, rate: str, slope: float, level: float) -> Equ
     if left == rate and slope > 0:
         text = f"{rate} = max({floor}, {right})"
     else:
-        above, below = (left, right) if slope > 0 else (right, left)
-        text = f"0 = min({rate} - ({floor}), {above} - ({below}))"
-    undated = rule.static or substitute_symbols(rule.text, lambda symbol: symbol.name)
-    return rule._replace(
-        text=text, tag=f"{rule.tag or 'Rule'}, with a floor", static=undated if level else rule.static
-    )
+        # Neither the rate's gap to the floor nor its gap to the rule is negative, and one of the two is zero.
+        rate_side, other_side = (left, right) if slope > 0 else (right, left)
+        text = f"0 = min({rate} - ({floor}), {rate_side} - ({other_side}))"
+    static = rule.static
+    if level and not static:
+        # The floor refers to the steady state, so that must come from the rule alone, without its leads and lags.
+        static = substitute_symbols(rule.text, lambda symbol: symbol.name)
+    return rule._replace(text=text, tag=f"{rule.tag or 'Rule'}, with a floor", static=static)
 
 
-def _named_rule(system: System, rate: str, text: str, holders: list[int]) -> int:
+def _position_of_named_rule(system: System, rate: str, text: str, with_rate: list[int]) -> int:
     """Return the position of the equation that ``text`` names: by its tag, by its line, or by its number as in #3.
 
-    It must be one of ``holders``, the positions of the equations in which ``rate`` appears.
+    It must be one of ``with_rate``, the positions of the equations in which ``rate`` appears.
     """
-    equations = system.equations
-    found = [k for k, equation in enumerate(equations) if text and text in (equation.tag, equation.place)]
-    number = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
-    if number and not found:
-        lines = {
-            k: int(e.place.split()[1]) for k, e in enumerate(equations) if re.fullmatch(r"line \d+", e.place)
-        }
-        if lines and number[1] in (None, "line"):  # an equation may run over several lines
-            start = max((line for line in lines.values() if line <= int(number[2])), default=0)
-            found = [k for k, line in lines.items() if line == start]
-        else:
-            found = [int(number[2]) - 1]
-    found = [k for k in found if k in holders]
-    if len(found) != 1:
-        choices = "".join(_option(system, k) for k in holders[:_MOST_LISTED])
+    matches = [
+        k for k, equation in enumerate(system.equations) if text and text in (equation.tag, equation.place)
+    ]
+    if not matches:
+        matches = _positions_by_number(system, text)
+    matches = [k for k in matches if k in with_rate]
+    if len(matches) != 1:
+        choices = "".join(_choice_line(system, k) for k in with_rate[:_MOST_LISTED])
         raise InputError(
             f"--rule is {for_message(text)}, which names no one equation that holds {rate}. These do:{choices}"
         )
-    return found[0]
+    return matches[0]
+
+
+def _positions_by_number(system: System, text: str) -> list[int]:
+    """Return the positions of the equations that a text such as "line 12", "equation 3", "#3" or "12" names.
+
+    A bare number is a line if the equations come from a file. Otherwise every number counts equations, from 1.
+    """
+    match = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
+    if not match:
+        return []
+    word, number = match[1], int(match[2])
+    first_lines = {
+        k: int(equation.place.removeprefix("line "))
+        for k, equation in enumerate(system.equations)
+        if re.fullmatch(r"line \d+", equation.place)
+    }
+    if not first_lines or word in ("equation", "#"):
+        return [number - 1]
+    # An equation may run over several lines, so take the last start at or before this line.
+    start = max((line for line in first_lines.values() if line <= number), default=0)
+    return [k for k, line in first_lines.items() if line == start]
 
 
 def _variables_on_left(system: System, position: int) -> set[str]:
-    left = parse_equation(system.equations[position].text)[0]
-    return system.names_behind(symbol.name for symbol in symbols_in(left)) & set(system.variables)
+    """Return the variables on an equation's left side, with those that a shorthand there stands for."""
+    left, _ = parse_equation(system.equations[position].text)
+    names = system.names_behind(symbol.name for symbol in symbols_in(left))
+    return names & set(system.variables)
 
 
-def _reacts(system: System, position: int, rate: str) -> bool:
+def _has_timing_of_a_rule(system: System, position: int, rate: str) -> bool:
     """Say whether an equation looks like a policy rule: it has the rate's lag but not its lead, or no lead at all."""
-    dated = [
-        symbol for side in parse_equation(system.equations[position].text) for symbol in symbols_in(side)
-    ]
-    smooths = Symbol(rate, -1) in dated and Symbol(rate, 1) not in dated
-    return smooths or all(symbol.shift <= 0 for symbol in dated)
+    left, right = parse_equation(system.equations[position].text)
+    symbols = [*symbols_in(left), *symbols_in(right)]
+    smooths_rate = Symbol(rate, shift=-1) in symbols and Symbol(rate, shift=1) not in symbols
+    return smooths_rate or all(symbol.shift <= 0 for symbol in symbols)
 
 
-def _option(system: System, position: int) -> str:
+def _choice_line(system: System, position: int) -> str:
     """Write one line of a message: the --rule value that picks an equation, and that equation."""
     equation = system.equations[position]
-    is_own_line = (
-        re.fullmatch(r"line \d+", equation.place)
-        and sum(e.place == equation.place for e in system.equations) == 1
-    )
-    label = equation.place.removeprefix("line ") if is_own_line else f"'#{position + 1}'"
+    equations_there = sum(other.place == equation.place for other in system.equations)
+    is_alone_on_a_line = re.fullmatch(r"line \d+", equation.place) and equations_there == 1
+    label = equation.place.removeprefix("line ") if is_alone_on_a_line else f"'#{position + 1}'"
     return f"\n  --rule {label}  {for_message(equation.text)}"

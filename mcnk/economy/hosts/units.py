@@ -12,7 +12,7 @@ from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import System
 
-_NAMED = {"fraction": 1.0, "fractions": 1.0, "percent": 0.01, "per cent": 0.01, "per-cent": 0.01}
+_UNIT_BY_WORD = {"fraction": 1.0, "fractions": 1.0, "percent": 0.01, "per cent": 0.01, "per-cent": 0.01}
 QUESTION = (
     "the nonlinear block needs to know the model's units. Give --units fraction if 1% inflation in a period is 0.01 "
     "there, or --units percent if it is 1. For any other scale give the factor, such as 400 for a quarterly model in "
@@ -25,10 +25,10 @@ def unit_of(units: float | str | None) -> float | None:
     if units is None:
         return None
     word = str(units).strip().lower()
-    if word in _NAMED:
-        return _NAMED[word]
+    if word in _UNIT_BY_WORD:
+        return _UNIT_BY_WORD[word]
     try:
-        return 1 / checked_in_range("units", units, 1e-3, 1e6)
+        return 1 / checked_in_range("units", units, low=1e-3, high=1e6)
     except InputError:
         raise InputError(
             f"units is {for_message(units)}; it must be fraction, percent or a factor such as 400."
@@ -41,9 +41,13 @@ def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple
     The second item is the most that a shock of one standard deviation moves these blocks' inflation.
     """
     rows = [system.variables.index(prefix + "pinf") for prefix in prefixes]
-    peak = float(abs(law.responses(rows, 40) * law.stds[:, None, None]).max())
-    is_small = 0 < peak < (0.1 if law.stds.max() < 0.1 else 0.01)
-    return (1.0 if is_small else 0.01), peak
+    unit_responses = law.responses(rows, horizon=40)  # by shock, period and row
+    one_std_responses = unit_responses * law.stds[:, None, None]
+    peak = float(abs(one_std_responses).max())
+    # A standard deviation of 0.1 or more hints at per cent, so inflation must then move by still less.
+    largest_in_fractions = 0.1 if law.stds.max() < 0.1 else 0.01
+    unit = 1.0 if 0 < peak < largest_in_fractions else 0.01
+    return unit, peak
 
 
 def with_units(system: System) -> System:
@@ -51,14 +55,16 @@ def with_units(system: System) -> System:
 
     Assume fractions, with a warning, if the shocks are plainly that small. Else raise an error that asks for --units.
     """
-    unsure = [part.prefix for part in system.parts if part.unit is None]
-    if not unsure:
+    prefixes_without_unit = [part.prefix for part in system.parts if part.unit is None]
+    if not prefixes_without_unit:
         return system
-    unit, peak = likely_unit(system, solve_first_order(pencil_of(system), system.parameters), unsure)
+    law = solve_first_order(pencil_of(system), system.parameters)
+    unit, peak = likely_unit(system, law, prefixes_without_unit)
     if unit != 1:
         raise InputError(QUESTION)
     warn(
         f"the model is taken to be in fractions, since no shock of one standard deviation moves inflation by more than "
         f"{peak:.2g}. --units says so, or overrules it."
     )
-    return replace(system, parts=tuple(part._replace(unit=part.unit or 1.0) for part in system.parts))
+    parts = tuple(part._replace(unit=1.0) if part.unit is None else part for part in system.parts)
+    return replace(system, parts=parts)

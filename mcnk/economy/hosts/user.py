@@ -20,6 +20,8 @@ from mcnk.equations.pencil import check_variable_count
 from mcnk.equations.syntax import FUNCTIONS, NAME
 from mcnk.equations.system import Equation, System
 
+_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")  # such as "2", "-.5" or " 1e-3 "
+
 
 class Layout(NamedTuple):
     """A user's equations, and where blocks join them. ``fixed`` says why some parameters cannot be changed,
@@ -89,44 +91,52 @@ class Economy(Printable):
         rule: int | str | None = None,
     ) -> None:
         """Check the names and the number of equations, and find the policy rule if an instrument is named."""
-        if not (isinstance(shocks, Mapping) and isinstance(parameters, Mapping)) or isinstance(
-            equations, str
-        ):
+        are_dictionaries = isinstance(shocks, Mapping) and isinstance(parameters, Mapping)
+        if not are_dictionaries or isinstance(equations, str):
             raise InputError("shocks and parameters must be dictionaries by name, and equations a list.")
         self.name, self.period = str(name), checked_period(period)
+        if isinstance(variables, str):
+            variables = variables.replace(",", " ").split()
         system = System(
-            tuple(variables.replace(",", " ").split() if isinstance(variables, str) else variables),
-            tuple(e if isinstance(e, Equation) else Equation(_tidy(e)) for e in equations),
-            {key: _value(key, value) for key, value in parameters.items()},
-            {key: _value(f"the std of {key}", std) for key, std in shocks.items()},
-            {key: _tidy(text) for key, text in (shorthands or {}).items()},
+            variables=tuple(variables),
+            equations=tuple(
+                equation if isinstance(equation, Equation) else Equation(_tidy_expression(equation))
+                for equation in equations
+            ),
+            parameters={key: _number_or_expression(key, value) for key, value in parameters.items()},
+            shocks={key: _number_or_expression(f"the std of {key}", std) for key, std in shocks.items()},
+            shorthands={key: _tidy_expression(text) for key, text in (shorthands or {}).items()},
         )
         taken = [name for name in system.names if str(name).startswith(PREFIX)]
         if taken:
             raise InputError(
                 f"the name {taken[0]} is taken, by a function or by the pricing block. Choose another."
             )
-        layout = _checked(Layout(system, (Tie(inflation, marginal_cost, unit=unit_of(units)),)))
+        tie = Tie(inflation, marginal_cost, unit=unit_of(units))
+        layout = Layout(system, ties=(tie,))
+        _check_layout(layout)
         self._layout = with_instrument(layout, instrument, rule)
 
     def _report(self) -> Report:
         """List the equations, and say where the pricing block joins them."""
-        system, ties, notes = self._layout.system, self._layout.ties, self._layout.notes
-        said = (
-            notes
-            if ties[0].variable
-            else [f"Inflation is {ties[0].inflation}, and real marginal cost is {ties[0].marginal_cost}."]
-        )
-        return Report(
-            f"{self.name}, {self.period}ly",
-            [Table(("equation",), [(e.text,) for e in system.equations]), *said],
-        )
+        layout = self._layout
+        tie = layout.ties[0]
+        is_swapped = bool(tie.variable)  # and then the notes say where the block joins
+        if is_swapped:
+            notes = list(layout.notes)
+        else:
+            notes = [f"Inflation is {tie.inflation}, and real marginal cost is {tie.marginal_cost}."]
+        table = Table(header=("equation",), rows=[(equation.text,) for equation in layout.system.equations])
+        return Report(f"{self.name}, {self.period}ly", [table, *notes])
 
 
 def economy_of(layout: Layout, period: str, name: str) -> Economy:
-    """Return the economy that a reader has laid out."""
-    economy = object.__new__(Economy)
-    economy.name, economy.period, economy._layout = name, period, _checked(layout)
+    """Return an ``Economy`` for equations that were read from a file, once they are checked."""
+    _check_layout(layout)
+    economy = object.__new__(Economy)  # without __init__, which builds a layout from a user's arguments
+    economy.name = name
+    economy.period = period
+    economy._layout = layout
     return economy
 
 
@@ -137,9 +147,8 @@ def with_instrument(layout: Layout, name: str | None, rule: int | str | None) ->
             raise InputError("--rule names the instrument's equation, so it needs --instrument NAME.")
         return layout
     instrument = instruments.find_instrument(layout.system, str(name).strip(), rule)
-    return layout._replace(
-        instrument=instrument, notes=(*layout.notes, instruments.describe_rule(layout.system, instrument))
-    )
+    note = instruments.describe_rule(layout.system, instrument)
+    return layout._replace(instrument=instrument, notes=(*layout.notes, note))
 
 
 def layout_of(economy: Economy) -> Layout:
@@ -147,20 +156,23 @@ def layout_of(economy: Economy) -> Layout:
     return economy._layout
 
 
-def _checked(layout: Layout) -> Layout:
-    check_variable_count(len(layout.system.variables) - len(layout.ties))
+def _check_layout(layout: Layout) -> None:
+    """Refuse a model that is too large, has a bad name, or has the wrong number of equations."""
+    curves = len(layout.ties)
+    check_variable_count(len(layout.system.variables) - curves)
     _check_names(layout.system)
-    _check_count(layout.system, len(layout.ties))
-    return layout
+    _check_equation_count(layout.system, curves)
 
 
-def _tidy(text: object) -> str:
+def _tidy_expression(text: object) -> str:
+    """Return an expression on one line, with single spaces and no final semicolon."""
     return " ".join(str(text).split()).removesuffix(";").strip()
 
 
-def _value(name: str, value: object) -> float | str:
-    if isinstance(value, str) and not re.fullmatch(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", value):
-        return _tidy(value)
+def _number_or_expression(name: str, value: object) -> float | str:
+    """Return an expression such as "1/beta" as tidy text, and anything else as a checked number."""
+    if isinstance(value, str) and not _NUMBER.fullmatch(value):
+        return _tidy_expression(value)
     return float(checked_number(name, value))
 
 
@@ -179,18 +191,18 @@ def _check_names(system: System) -> None:
         raise InputError("the economy has no shock.")
 
 
-def _check_count(system: System, curves: int) -> None:
+def _check_equation_count(system: System, curves: int) -> None:
     """Refuse a system unless it is one equation short for each of the ``curves`` that pricing blocks will add."""
-    variables, equations = len(system.variables), len(system.equations)
-    if equations != variables - curves:
+    variable_count, equation_count = len(system.variables), len(system.equations)
+    if equation_count != variable_count - curves:
         places = [equation.place for equation in system.equations if equation.place]
         where = f" ({places[0]} to {places[-1]})" if places else ""
         advice = (
             " Is the Phillips curve still there? Then give --theta, and mcnk replaces it."
-            if equations == variables
+            if equation_count == variable_count
             else ""
         )
         raise InputError(
-            f"there are {equations} equations{where} for {variables} variables. There must be "
-            f"{variables - curves}, because the pricing block adds the Phillips curve.{advice}"
+            f"there are {equation_count} equations{where} for {variable_count} variables. There must be "
+            f"{variable_count - curves}, because the pricing block adds the Phillips curve.{advice}"
         )
