@@ -17,7 +17,8 @@ from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.validity import Excess
 from mcnk.economy.paths.foresight import NoPathError, PerfectForesightPath
 
-_OUTPUT = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
+# The usual names for output, such as "y", "GDP", "y_gap" or "xhat".
+_OUTPUT_NAME = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
 _SPIRAL = 10  # times the first-order response
 _BENDS_BACK = (
     "Output bends back because a large shock pushes many firms out of their band at once. They all reprice, so "
@@ -49,29 +50,33 @@ def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) 
 
 
 def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
-    """Warn if a bound makes the response of inflation or output over ten times the first-order one, or flips its
-    sign.
-    """
-    count = len(host.outputs)
+    """Warn if a bound flips the sign of inflation's or output's response, or makes it over ten times as large."""
+    count = len(host.outputs)  # the reported variables come first among the columns
     path, first_order = foreseen.path[:, :count], foreseen.first_order[:, :count]
-    peaks = abs(first_order).argmax(axis=0), np.arange(count)
-    linear, bounded = first_order[peaks], path[peaks]
-    watched = np.array([label == "inflation" or bool(_OUTPUT.fullmatch(label)) for label in host.outputs])
-    compared = watched & (abs(linear) > 1e-9 * abs(linear).max())
+    # Each variable's two responses, in the period in which its first-order one peaks.
+    peak_periods = abs(first_order).argmax(axis=0)
+    linear_peaks = first_order[peak_periods, np.arange(count)]
+    bounded_then = path[peak_periods, np.arange(count)]
+    is_inflation_or_output = np.array(
+        [label == "inflation" or bool(_OUTPUT_NAME.fullmatch(label)) for label in host.outputs]
+    )
+    responds = abs(linear_peaks) > 1e-9 * abs(linear_peaks).max()
+    compared = is_inflation_or_output & responds
     if not compared.any():
         return
-    growth = abs(path[:, compared]).max() / abs(linear[compared]).max()
+    growth = abs(path[:, compared]).max() / abs(linear_peaks[compared]).max()
     if growth > _SPIRAL:
         warn(
             f"the bound makes the response {growth:.3g} times as large. Such a spiral hangs on the model's "
-            f"linearised equations, far from where they hold.{_better_host(host)}"
+            f"linearised equations, far from where they hold.{_advice_on_host(host)}"
         )
-    reversed_labels = list(itertools.compress(host.outputs, compared & (linear * bounded < 0)))
+    changes_sign = linear_peaks * bounded_then < 0
+    reversed_labels = list(itertools.compress(host.outputs, compared & changes_sign))
     if reversed_labels:
         warn(
             f"the bound, which holds in {describe_runs('period', foreseen.at_bound)}, reverses the sign of the "
             f"response of {' and '.join(reversed_labels)}. Such a path hangs on how long the bound is expected to "
-            f"last: treat it with care.{_better_host(host)}"
+            f"last: treat it with care.{_advice_on_host(host)}"
         )
 
 
@@ -90,7 +95,7 @@ def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise
     if failure.reason:
         message += f" Beyond it, {failure.reason}."
     if host.system.has_bounds:
-        message += f" Beyond some size, a model with a bound often has none.{_better_host(host)}"
+        message += f" Beyond some size, a model with a bound often has none.{_advice_on_host(host)}"
     return NoAnswerError(message)
 
 
@@ -99,24 +104,33 @@ def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> 
 
     ``impacts`` holds each variable's first-period response to each of the shock's ``sizes``.
     """
-    if not any(part.source.nodes for part in host.system.parts):
+    has_nonlinear_menu_costs = any(part.source.nodes for part in host.system.parts)
+    if not has_nonlinear_menu_costs:
         return []
-    for label in filter(_OUTPUT.fullmatch, host.outputs):
-        steps = np.diff(impacts[label][np.argsort(sizes)])
-        if (steps > 0).any() and (steps < 0).any():
+    for label in filter(_OUTPUT_NAME.fullmatch, host.outputs):
+        by_rising_size = impacts[label][np.argsort(sizes)]
+        changes = np.diff(by_rising_size)
+        if (changes > 0).any() and (changes < 0).any():
             return [_BENDS_BACK]
     return []
 
 
-def _better_host(host: Host) -> str:
-    return f" {_HOST_FOR_THE_BOUND}" if host.known_units else ""
+def _advice_on_host(host: Host) -> str:
+    """Return a sentence that suggests another economy, for the four-equation model, and else ""."""
+    return f" {_HOST_FOR_THE_BOUND}" if host.is_four_equation else ""
 
 
 def _share_in_words(share: float, size: float | None) -> str:
-    return f"{_toward_zero(share):g} times them" if size is None else f"{_toward_zero(share * size):g}"
+    """Write a ``share`` of one innovation's ``size`` as a number or, for several innovations, as "0.4 times them"."""
+    if size is None:
+        return f"{_cut_to_three_digits(share):g} times them"
+    return f"{_cut_to_three_digits(share * size):g}"
 
 
-def _toward_zero(value: float) -> float:
-    """Cut to three digits, so that the size that is shown does solve."""
-    digit = 10 ** (math.floor(math.log10(abs(value))) - 2) if value else 1
-    return math.trunc(value / digit) * digit
+def _cut_to_three_digits(value: float) -> float:
+    """Round toward zero, so that the size that is shown does solve: 0.012389 gives 0.0123."""
+    if not value:
+        return 0.0
+    first_digit_exponent = math.floor(math.log10(abs(value)))
+    third_digit = 10 ** (first_digit_exponent - 2)
+    return math.trunc(value / third_digit) * third_digit

@@ -18,7 +18,7 @@ from mcnk.economy.first_order.dynamics import solve_first_order, verdict_on
 from mcnk.economy.hosts.closing import discounting_names, user_host
 from mcnk.economy.hosts.four_equation import four_equation_host
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.hosts.instrument import instrument_of, with_floor
+from mcnk.economy.hosts.instrument import check_has_instrument, with_floor
 from mcnk.economy.hosts.units import with_units
 from mcnk.economy.hosts.user import Economy, layout_of
 from mcnk.economy.models.responses import Simulator
@@ -68,29 +68,31 @@ class Model(Printable):
         self._economy, self._changes = economy, parameters
         self._policy: Policy | None = None
         # The names of the parameters on which the block's discount factor depends.
-        self._discounting = discounting_names(layout_of(economy)) if economy else set()
-        self._build(block)
+        self._behind_beta = discounting_names(layout_of(economy)) if economy else set()
+        self._build_host(block)
 
-    def _build(self, block: Block) -> None:
+    def _build_host(self, block: Block) -> None:
         """Join the economy to a block, add any floor, and apply the user's changes to the parameters.
 
         Changes that move the discount factor go in first, because the block must be built again for it. The others
         only replace numbers in the finished equations.
         """
         if self._economy:
-            changes = {name: value for name, value in self._changes.items() if name in self._discounting}
+            changes = {name: value for name, value in self._changes.items() if name in self._behind_beta}
             host = user_host(self._economy, block, changes)
         else:
             host = four_equation_host(block)
         if "floor" in self._changes and "floor" not in host.settable:
             host = with_floor(host)
-        self._host = _changed(host, self._changes)
+        self._host = _with_checked_parameters(host, self._changes)
 
     @cached_property
     def _host_under_policy(self) -> Host:
+        """The equations that are solved: ``_host``, with any optimal policy in place of its rule."""
         return under_policy(self._host, self._policy) if self._policy else self._host
 
     def _copy(self) -> "Model":
+        """Return a shallow copy to be changed, without the cached equations of the optimal policy."""
         changed = copy.copy(self)
         vars(changed).pop("_host_under_policy", None)
         return changed
@@ -120,15 +122,18 @@ class Model(Printable):
         """Return a copy with other parameter values. The equations are not parsed again."""
         changed = self._copy()
         changed._changes = self._changes | parameters
-        if self._discounting & parameters.keys() or "floor" in parameters.keys() - self._host.settable:
-            changed._build(self._host.block)
+        moves_discount_factor = self._behind_beta & parameters.keys()
+        adds_floor = "floor" in parameters and "floor" not in self._host.settable
+        if moves_discount_factor or adds_floor:
+            changed._build_host(self._host.block)
         else:
-            changed._host = _changed(self._host, parameters)
+            changed._host = _with_checked_parameters(self._host, parameters)
         return changed
 
     def with_block(self, block: Block) -> "Model":
         """Return the same economy, with the parameters that were changed, around another block."""
-        return with_checked_policy(Model(block, self._economy).with_parameters(**self._changes), self._policy)
+        under_rule = Model(block, self._economy).with_parameters(**self._changes)
+        return with_checked_policy(under_rule, self._policy)
 
     def with_policy(
         self, policy: str, *, weight: float | None = None, loss: Weights | str | None = None
@@ -157,13 +162,14 @@ class Model(Printable):
         if policy not in POLICIES:
             raise unknown_name_error("policy", policy, POLICIES)
         if policy != "rule":
-            instrument_of(self._host)
-            return with_checked_policy(self, Policy(policy, discounted_loss_of(self._host, weight, loss)))
+            check_has_instrument(self._host)
+            criterion = discounted_loss_of(self._host, weight, loss)
+            return with_checked_policy(self, Policy(policy, criterion))
         if weight is not None or loss is not None:
             raise InputError(
                 "--weight and --loss say what policy minimises, so they need --policy commitment or discretion."
             )
-        return with_checked_policy(self, None) if self._policy else self
+        return with_checked_policy(self, policy=None) if self._policy else self
 
     def solve(self) -> Solution:
         """Return the first-order ``Solution``. Raises NoUniqueEquilibriumError unless one stable one exists."""
@@ -187,18 +193,20 @@ class Model(Printable):
         from mcnk.equations.symbolic import sympy_equations
 
         system = host_of(self).system
-        whole = with_nonlinear_parts(with_units(system))
-        known = pencil_of(system).parameter_values(system.parameters)
-        values = {name: float(known.get(name, value)) for name, value in whole.parameters.items()}
-        return sympy_equations(whole, values, first_order_rows(system)[1], numeric)
+        # The system holds a nonlinear block's first-order form. Put its full equations in that place.
+        full_system = with_nonlinear_parts(with_units(system))
+        # A parameter may be a formula, so work those out. The ones that the full block adds are numbers already.
+        evaluated = pencil_of(system).parameter_values(system.parameters)
+        values = {name: float(evaluated.get(name, value)) for name, value in full_system.parameters.items()}
+        _, steady_state = first_order_rows(system)
+        return sympy_equations(full_system, values, levels=steady_state, numeric=numeric)
 
     def _report(self) -> Report:
         meanings = self._host.system.meanings
         rows = [(name, value, meanings.get(name, "")) for name, value in self.parameters.items()]
         policy = f"Under {self._policy.name}, with the loss {self._policy.loss}." if self._policy else ""
-        return Report(
-            self._host.name, [self._host.block.title, policy, Table(("parameter", "value", ""), rows)]
-        )
+        table = Table(header=("parameter", "value", ""), rows=rows)
+        return Report(self._host.name, [self._host.block.title, policy, table])
 
 
 def host_of(model: Model) -> Host:
@@ -209,7 +217,7 @@ def host_of(model: Model) -> Host:
 
 
 def with_checked_policy(model: Model, policy: Policy | None) -> Model:
-    """Return a model under a policy whose loss is checked already, or under its rule."""
+    """Return a copy of a model under ``policy``, whose loss is checked already. None stands for the model's rule."""
     if not isinstance(model, Model):
         raise InputError(f"this takes a Model, and got {type(model).__name__}.")
     changed = model._copy()
@@ -227,7 +235,8 @@ def without_floor(model: Model) -> Model:
     if not model._host.has_floor:
         return model
     changes = {name: value for name, value in model._changes.items() if name != "floor"}
-    return with_checked_policy(Model(model.block, model._economy).with_parameters(**changes), model._policy)
+    under_rule = Model(model.block, model._economy).with_parameters(**changes)
+    return with_checked_policy(under_rule, model._policy)
 
 
 def simulator_of(model: Model) -> Simulator:
@@ -238,7 +247,8 @@ def simulator_of(model: Model) -> Simulator:
     except NoUniqueEquilibriumError:
         if host.planner is None:
             raise
-        of_the_ped = (
+        # The usual advice is about the rule, which is gone.
+        ped_advice = (
             " The PED's own error can cause this too, so try --block exact."
             if host.block.kind == "ped"
             else ""
@@ -246,7 +256,7 @@ def simulator_of(model: Model) -> Simulator:
         raise NoUniqueEquilibriumError(
             f"under {host.planner.policy} there is no unique stable optimum: the verdict on the planner's equations "
             f"is '{model.verdict}'. Check that the loss holds inflation and that each persistence is below 1, or add a "
-            f"small weight on the instrument.{of_the_ped}"
+            f"small weight on the instrument.{ped_advice}"
         ) from None
     if host.planner and host.planner.lost_bound:
         warn(f"the bound in the rule goes with it under {host.planner.policy}. To keep it, give --floor.")
@@ -268,7 +278,8 @@ def unequal_cost_shocks(models: Sequence[Model]) -> str:
     }
     if len(sizes) < 2 or max(sizes.values()) < 1.01 * min(sizes.values()):
         return ""
-    largest, smallest = max(sizes, key=sizes.__getitem__), min(sizes, key=sizes.__getitem__)
+    largest = max(sizes, key=lambda kind: sizes[kind])
+    smallest = min(sizes, key=lambda kind: sizes[kind])
     return (
         f"the blocks meet cost shocks of different sizes: the {largest} block's, {sizes[largest]:.3g}, is "
         f"{sizes[largest] / sizes[smallest]:.2g} times the {smallest} block's, since the default is 0.01 over each "
@@ -286,12 +297,13 @@ def check_settable(host: Host, name: str) -> None:
         raise InputError(f"{host.fixed[name]}.")
 
 
-def _changed(host: Host, changes: dict[str, float]) -> Host:
+def _with_checked_parameters(host: Host, changes: dict[str, float]) -> Host:
     """Return a host with new parameter values, once checked, and without the warnings about their defaults."""
     values = dict(host.system.parameters)
     for name, value in changes.items():
         check_settable(host, name)
-        values[name] = checked = float(checked_number(name, value))
+        checked = float(checked_number(name, value))
+        values[name] = checked
         if name in host.positive and checked <= 0:
             raise InputError(f"{name} is {checked:g}; it must be positive.")
         if name == "floor" and host.has_floor and checked >= 0:

@@ -28,8 +28,9 @@ from mcnk.economy.planner import welfare
 from mcnk.equations.pencil import pencil_of
 
 FIRST_ORDER = "_first_order"
-MAX_SCENARIO, MAX_SIZES = 2000, 1000
-_JUDGED = 24  # periods of a response that are checked for their size, however few are shown
+MAX_SCENARIO = 2000  # periods
+MAX_SIZES = 1000
+_PERIODS_JUDGED = 24  # periods of a response that are checked for their size, however few are shown
 
 
 class Paths(NamedTuple):
@@ -72,16 +73,25 @@ class Simulator:
     @cached_property
     def unit(self) -> float:
         """One unit of the host as a fraction. Where nobody gave it, this is a guess."""
-        prefixes = [tie.prefix for tie in self.host.ties]
-        return self.host.ties[0].unit or likely_unit(self.host.system, self.law, prefixes)[0]
+        given_unit = self.host.ties[0].unit
+        if given_unit:
+            return given_unit
+        guessed_unit, _ = likely_unit(self.host.system, self.law, [tie.prefix for tie in self.host.ties])
+        return guessed_unit
 
     def table_attrs(self, **facts: object) -> dict[str, Any]:
         """Return the units and the rest that go with any table of results."""
         meanings = self.host.system.meanings
         units = {label: meanings.get(name, "model units") for label, name in self.host.outputs.items()}
-        own = {"units": units, "period": self.block.period, "block": self.block.kind}
-        own["policy"] = self.host.planner.policy if self.host.planner else "rule"
-        return own | facts | {"known_units": self.host.known_units, "unit": self.host.ties[0].unit}
+        return {
+            "units": units,
+            "period": self.block.period,
+            "block": self.block.kind,
+            "policy": self.host.planner.policy if self.host.planner else "rule",
+            **facts,
+            "known_units": self.host.known_units,
+            "unit": self.host.ties[0].unit,
+        }
 
     def variances(self) -> Array:
         """Return the unconditional variances to first order, with rounding noise as 0."""
@@ -93,12 +103,15 @@ class Simulator:
         """Return the unconditional covariance matrix, to first order."""
         self.host.warn_of_sizes()
         matrix = self.law.covariance()[np.ix_(self.output_rows, self.output_rows)]
-        self._announce(matrix.diagonal(), "has a unit root and an infinite variance")
+        self._warn_if_not_finite(matrix.diagonal(), "has a unit root and an infinite variance")
         return matrix
 
     def unit_responses(self, shock: str, horizon: int) -> dict[str, Array]:
         """Return the first-order responses per unit of an innovation. They are derivatives, so no size is too large."""
-        return self._labelled(self._first_order(self._position(shock), 1.0, horizon, self.output_rows))
+        path = self._first_order_response(
+            self._shock_position(shock), size=1.0, horizon=horizon, rows=self.output_rows
+        )
+        return self._columns_by_label(path)
 
     def unit_responses_side_by_side(
         self, shocks: Iterable[str], horizon: int, labels: Iterable[str]
@@ -115,20 +128,26 @@ class Simulator:
 
         ``size`` is one standard deviation by default.
         """
-        position, size = self._innovation(shock, size)
-        horizon = checked_integer("horizon", horizon, 1, MAX_HORIZON)
-        facts = {"shock": self._label(position), "size": size}
+        position, size = self._checked_innovation(shock, size)
+        horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
+        facts = {"shock": self._shock_label(position), "size": size}
         if not self.is_linear:
             foreseen = self.perfect_foresight_path(self.innovations(shock, size), horizon, size=size)
-            return self._paths(foreseen, facts, size)
-        path = self._first_order(position, size, max(horizon, _JUDGED), self.output_rows + self._pricing_rows)
-        self._warn_of_range(path[:, len(self.output_rows) :], size)
+            return self._labelled_paths(foreseen, facts, size)
+        # Besides the reported variables, trace the blocks' inflation and frequency, to judge the shock's size by.
+        traced_rows = self.output_rows + self._pricing_rows
+        path = self._first_order_response(
+            position, size, horizon=max(horizon, _PERIODS_JUDGED), rows=traced_rows
+        )
+        pricing_paths = path[:, len(self.output_rows) :]
+        self._warn_if_too_large(pricing_paths, size)
+        # The total and the loss are functions, so that they cost nothing unless they are asked for.
         return Paths(
-            self._labelled(path[:horizon]),
-            self.table_attrs(**facts),
-            lambda: self._summed(size * self.law.total_response(position)[self.output_rows]),
-            lambda: welfare.loss_of_first_order_path(
-                self.host, self.law, size * self.law.impact[:, position]
+            columns=self._columns_by_label(path[:horizon]),
+            attrs=self.table_attrs(**facts),
+            total=lambda: self._totals_by_label(size * self.law.total_response(position)[self.output_rows]),
+            welfare_loss=lambda: welfare.loss_of_first_order_path(
+                self.host, self.law, on_impact=size * self.law.impact[:, position]
             ),
         )
 
@@ -137,47 +156,54 @@ class Simulator:
     ) -> Paths:
         """Return the paths after innovations by shock and period."""
         table = self.innovation_table(innovations)
-        horizon = len(table) + 23 if horizon is None else checked_integer("horizon", horizon, 1, MAX_HORIZON)
-        for position in np.flatnonzero(table.any(axis=0)).tolist():
-            self.host.warn_of_shock(self._label(position))
-        return self._paths(
-            self.perfect_foresight_path(table, horizon, surprise), {"surprise": bool(surprise)}
-        )
+        if horizon is None:
+            last_innovation = len(table) - 1
+            horizon = last_innovation + 24
+        else:
+            horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
+        shocks_used = np.flatnonzero(table.any(axis=0)).tolist()
+        for position in shocks_used:
+            self.host.warn_of_shock(self._shock_label(position))
+        foreseen = self.perfect_foresight_path(table, horizon, surprise)
+        return self._labelled_paths(foreseen, facts={"surprise": bool(surprise)})
 
     def impacts(self, shock: str, sizes: Iterable[float]) -> tuple[Array, dict[str, Array], dict[str, Any]]:
         """Return the checked ``sizes`` of an innovation, the first period's responses by label, and their attrs.
 
         Each response has one entry a size, NaN where no path is found, and its first-order value in a further column.
         """
-        sizes, failures = checked_array("sizes", sizes, MAX_SIZES), []
-        impacts = np.full((len(sizes), len(self._traced)), np.nan)
+        sizes = checked_array("sizes", sizes, longest=MAX_SIZES)
+        failures = []
+        impacts = np.full((len(sizes), len(self._traced_names)), np.nan)
         for row, size in enumerate(sizes.tolist()):
             try:
-                impacts[row] = self.perfect_foresight_path(self.innovations(shock, size), 1, size=size).path[
-                    0
-                ]
+                foreseen = self.perfect_foresight_path(self.innovations(shock, size), horizon=1, size=size)
+                impacts[row] = foreseen.path[0]
             except NoAnswerError as error:
                 failures.append(str(error))
         if failures:
             warn(
                 f"{len(failures)} of {len(sizes)} sizes have no path, and are left empty. The first: {failures[0]}"
             )
-        if not self.host.system.parts:
-            self._warn_of_largest(sizes, impacts[:, len(self.output_rows) :])
-        columns = dict(zip(self.host.outputs, impacts.T, strict=False))
-        per_unit = self.unit_responses(shock, 1)
+        output_impacts, pricing_impacts = self._outputs_and_pricing(impacts)
+        has_nonlinear_block = bool(self.host.system.parts)
+        if not has_nonlinear_block:
+            self._warn_of_worst_size(sizes, pricing_impacts)
+        columns = dict(zip(self.host.outputs, output_impacts.T, strict=True))
+        per_unit = self.unit_responses(shock, horizon=1)
         columns |= {label + FIRST_ORDER: sizes * path[0] for label, path in per_unit.items()}
         notes = cautions.notes_on_impacts(self.host, sizes, columns)
-        return sizes, columns, self.table_attrs(shock=self._label(self._position(shock)), notes=notes)
+        shock_label = self._shock_label(self._shock_position(shock))
+        return sizes, columns, self.table_attrs(shock=shock_label, notes=notes)
 
     def simulate(self, innovations: Array, burn_in: int) -> dict[str, Array]:
         """Return the first-order paths after innovations by period and shock, without the first periods."""
-        path = (
-            self.law.propagate(innovations, len(innovations), self.output_rows + self._pricing_rows)[burn_in:]
-            + 0.0
-        )
-        self._warn_of_range(path[:, len(self.output_rows) :], None)
-        return dict(zip(self.host.outputs, path.T, strict=False))
+        traced_rows = self.output_rows + self._pricing_rows
+        path = self.law.propagate(innovations, periods=len(innovations), rows=traced_rows)
+        path = path[burn_in:] + 0.0  # adding zero turns -0 into 0
+        output_paths, pricing_paths = self._outputs_and_pricing(path)
+        self._warn_if_too_large(pricing_paths, size=None)
+        return dict(zip(self.host.outputs, output_paths.T, strict=True))
 
     def first_order_of(self, columns: Mapping[str, Array]) -> dict[str, Array]:
         """Pick the first-order columns, by their variables' labels."""
@@ -185,9 +211,11 @@ class Simulator:
 
     def innovations(self, shock: str, size: float | None) -> Array:
         """Return one period of innovations: this one, and those that its correlations move with it."""
-        position, size = self._innovation(shock, size)
+        position, size = self._checked_innovation(shock, size)
         system = self.host.system
-        return size * pencil_of(system).shock_mixing(system.parameters)[None, :, position]
+        # Column k of this matrix holds all the innovations that come with a unit one in shock k.
+        mixing = pencil_of(system).shock_mixing(system.parameters)
+        return size * mixing[:, position].reshape(1, -1)  # by period and shock
 
     def innovation_table(self, innovations: Mapping[str, Any]) -> Array:
         """Check a scenario, given as {shock: innovations by period}, and return an array by period and shock."""
@@ -197,12 +225,13 @@ class Simulator:
                 f"innovations is {for_message(innovations)}; it must give a list by period for some shocks."
             )
         columns = {
-            self._position(str(name)): checked_array(str(name), path, MAX_SCENARIO)
+            self._shock_position(str(name)): checked_array(str(name), path, MAX_SCENARIO)
             for name, path in given.items()
         }
         if len(columns) < len(given):
             raise InputError(f"the scenario names one shock twice, among {', '.join(map(str, given))}.")
-        table = np.zeros((max(map(len, columns.values())), len(self.shocks)))
+        periods = max(map(len, columns.values()))
+        table = np.zeros((periods, len(self.shocks)))
         for position, column in columns.items():
             table[: len(column), position] = column
         return table
@@ -223,7 +252,7 @@ class Simulator:
         try:
             foreseen = self._path_solver.path(innovations, horizon, surprise)
         except NoPathError as failure:
-            raise cautions.no_path_error(failure, self.host, size, surprise) from None
+            raise cautions.no_path_error(failure, self.host, size=size, surprise=surprise) from None
         if foreseen.at_bound and not planner:  # a planner foresees the bound, and steers against it
             cautions.warn_of_bound(foreseen, self.host)
         return foreseen
@@ -235,40 +264,52 @@ class Simulator:
         return [self.host.system.variables.index(name) for name in names]
 
     @cached_property
-    def _traced(self) -> list[str]:
+    def _traced_names(self) -> list[str]:
         """The reported variables, and after them those by which a path's size is judged."""
         return [self.host.system.variables[row] for row in self.output_rows + self._pricing_rows]
 
     @cached_property
     def _path_solver(self) -> PathSolver:
-        return PathSolver(with_units(self.host.system), self._traced)
+        return PathSolver(with_units(self.host.system), self._traced_names)
 
-    def _first_order(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
-        return self.law.propagate(size * np.eye(1, len(self.shocks), position), horizon, rows)
+    def _first_order_response(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
+        """Return the path of some rows of the system, by period and row, after one innovation in period 0."""
+        innovations = size * np.eye(1, len(self.shocks), k=position)  # one row, zero but for this shock
+        return self.law.propagate(innovations, horizon, rows)
 
-    def _excess(self, pricing_paths: Array) -> Excess | None:
+    def _outputs_and_pricing(self, traced: Array) -> tuple[Array, Array]:
+        """Split the traced variables' columns: the reported ones, and then the blocks' inflation and frequency."""
+        count = len(self.output_rows)
+        return traced[:, :count], traced[:, count:]
+
+    def _first_order_excess(self, pricing_paths: Array) -> Excess | None:
         """Say why a first-order path is too large, or return None. Its columns are those of ``_pricing_rows``."""
-        return first_order_excess(self.block, *(self.unit * pricing_paths.reshape(-1, 2).T))
+        # The columns alternate between inflation and the frequency. Pool each over all periods and blocks.
+        inflation, frequency = self.unit * pricing_paths.reshape(-1, 2).T
+        return first_order_excess(self.block, inflation, frequency)
 
-    def _warn_of_range(self, pricing_paths: Array, size: float | None) -> None:
+    def _warn_if_too_large(self, pricing_paths: Array, size: float | None) -> None:
         """Warn if a first-order path is too large. ``size`` is that of its innovation, if it has only one."""
-        excess = self._excess(pricing_paths)
+        excess = self._first_order_excess(pricing_paths)
         if excess:
             cautions.warn_of_excess(excess, self.host, self.unit, size)
 
-    def _warn_of_largest(self, sizes: Array, pricing_impacts: Array) -> None:
+    def _warn_of_worst_size(self, sizes: Array, pricing_impacts: Array) -> None:
         """Warn once if some of the shock's ``sizes`` are too large for first order, naming the worst.
 
         ``pricing_impacts`` holds, for each size, the blocks' inflation and frequency of price changes on impact.
         """
-        solved = np.flatnonzero(~np.isnan(pricing_impacts).any(axis=1)).tolist()
-        excesses = {row: self._excess(pricing_impacts[row]) for row in solved}
-        shares = {row: excess.share for row, excess in excesses.items() if excess}
-        if shares:
-            worst = min(shares, key=shares.__getitem__)
-            self._warn_of_range(pricing_impacts[worst], sizes[worst])
+        has_path = ~np.isnan(pricing_impacts).any(axis=1)
+        safe_shares = {}  # by row, for the sizes that are too large
+        for row in np.flatnonzero(has_path).tolist():
+            excess = self._first_order_excess(pricing_impacts[row])
+            if excess:
+                safe_shares[row] = excess.share
+        if safe_shares:
+            worst = min(safe_shares, key=lambda row: safe_shares[row])
+            self._warn_if_too_large(pricing_impacts[worst], sizes[worst])
 
-    def _paths(
+    def _labelled_paths(
         self, foreseen: PerfectForesightPath, facts: dict[str, Any], size: float | None = None
     ) -> Paths:
         """Label a perfect-foresight path, with the first-order one beside it if the model is not linear.
@@ -276,17 +317,17 @@ class Simulator:
         ``facts`` gains what describes the solution, such as the periods at a bound, and goes into the attrs. ``size``
         is that of the innovation, if there is only one, for the warning that a path is too large.
         """
-        columns = self._labelled(foreseen.path)
-        if self.host.system.parts:
-            facts["first_order_holds"] = (
-                self._excess(foreseen.first_order[:, len(self.output_rows) :]) is None
-            )
+        columns = self._columns_by_label(foreseen.path)
+        has_nonlinear_block = bool(self.host.system.parts)
+        if has_nonlinear_block:
+            _, first_order_pricing = self._outputs_and_pricing(foreseen.first_order)
+            facts["first_order_holds"] = self._first_order_excess(first_order_pricing) is None
         else:
-            self._warn_of_range(foreseen.path[:, len(self.output_rows) :], size)
+            _, pricing_paths = self._outputs_and_pricing(foreseen.path)
+            self._warn_if_too_large(pricing_paths, size)
         if not self.is_linear:
-            columns |= {
-                label + FIRST_ORDER: path for label, path in self._labelled(foreseen.first_order).items()
-            }
+            for label, path in self._columns_by_label(foreseen.first_order).items():
+                columns[label + FIRST_ORDER] = path
         if self.host.system.has_bounds:
             facts["periods_at_bound"] = foreseen.at_bound
         nodes = max((part.source.nodes for part in foreseen.parts), default=0)
@@ -294,31 +335,34 @@ class Simulator:
             facts["nodes"] = nodes
 
         def welfare_loss() -> float:
-            if facts.get("surprise") and not self.host.system.parts:
+            if facts.get("surprise") and not has_nonlinear_block:
                 raise NoAnswerError(
                     "after surprises, only the nonlinear block gives the welfare loss of a path."
                 )
             return welfare.loss_of_perfect_foresight_path(self.host, foreseen)
 
         return Paths(
-            columns,
-            self.table_attrs(**facts),
-            lambda: self._summed(foreseen.total[: len(self.output_rows)]),
-            welfare_loss,
+            columns=columns,
+            attrs=self.table_attrs(**facts),
+            total=lambda: self._totals_by_label(foreseen.total[: len(self.output_rows)]),
+            welfare_loss=welfare_loss,
         )
 
-    def _labelled(self, path: Array) -> dict[str, Array]:
-        """Split a path into columns. What the shocks do not reach is 0, not rounding."""
+    def _columns_by_label(self, path: Array) -> dict[str, Array]:
+        """Return the reported variables' columns of a path, by label. One that holds only rounding noise becomes 0."""
         path = path[:, : len(self.output_rows)]
         reached = abs(path).max(axis=0) > 1e-14 * abs(path).max()
         cleaned = np.where(reached, path, 0.0) + 0.0  # which also turns -0 into 0
         return dict(zip(self.host.outputs, cleaned.T, strict=True))
 
-    def _summed(self, totals: Array) -> dict[str, float]:
-        self._announce(totals, "never returns to its steady state, so its cumulative response is NaN")
+    def _totals_by_label(self, totals: Array) -> dict[str, float]:
+        """Return the reported variables' sums over all time by label, and warn of any that does not exist."""
+        self._warn_if_not_finite(
+            totals, "never returns to its steady state, so its cumulative response is NaN"
+        )
         return dict(zip(self.host.outputs, totals.tolist(), strict=True))
 
-    def _announce(self, values: Array, problem: str) -> None:
+    def _warn_if_not_finite(self, values: Array, problem: str) -> None:
         """Warn of ``problem`` for the reported variables whose value is NaN or infinite."""
         labels = [
             label for label, value in zip(self.host.outputs, values, strict=True) if not math.isfinite(value)
@@ -326,10 +370,11 @@ class Simulator:
         if labels:
             warn(f"{', '.join(labels)}: {problem}.")
 
-    def _label(self, position: int) -> str:
+    def _shock_label(self, position: int) -> str:
         return list(self.host.shocks)[position]
 
-    def _position(self, shock: str) -> int:
+    def _shock_position(self, shock: str) -> int:
+        """Return a shock's place among the shocks, given its label, such as "cost", or its name, "e_cost"."""
         labels, names = list(self.host.shocks), list(self.host.shocks.values())
         if shock in labels:
             return labels.index(shock)
@@ -337,22 +382,24 @@ class Simulator:
             return names.index(shock)
         raise unknown_name_error("shock", shock, labels)
 
-    def _innovation(self, shock: str, size: float | None) -> tuple[int, float]:
+    def _checked_innovation(self, shock: str, size: float | None) -> tuple[int, float]:
         """Return a shock's position and its size, one standard deviation by default, and give any warning about it."""
-        position = self._position(shock)
+        position = self._shock_position(shock)
         if size is not None:
-            self.host.warn_of_shock(self._label(position))
-            return position, checked_in_range("size", size, -1e9, 1e9)
+            self.host.warn_of_shock(self._shock_label(position))
+            return position, checked_in_range("size", size, low=-1e9, high=1e9)
         if self.law.stds[position] == 0:
             raise InputError(f"the shock {shock} has a standard deviation of 0, so give it a size.")
-        self.host.warn_of_sizes(self._label(position))
+        self.host.warn_of_sizes(self._shock_label(position))
         return position, float(self.law.stds[position])
 
 
 def differs_from_first_order(columns: Any) -> bool:
     """Say whether any column of a table is off its first-order twin by more than rounding."""
-    twins = [
-        (columns[label], columns[label + FIRST_ORDER]) for label in columns if label + FIRST_ORDER in columns
-    ]
-    largest = max((float(abs(linear).max()) for _, linear in twins), default=0.0)
-    return any(not np.allclose(path, linear, rtol=0, atol=1e-9 * largest) for path, linear in twins)
+    labels = [label for label in columns if label + FIRST_ORDER in columns]
+    largest = max((float(abs(columns[label + FIRST_ORDER]).max()) for label in labels), default=0.0)
+    rounding = 1e-9 * largest
+    return any(
+        not np.allclose(columns[label], columns[label + FIRST_ORDER], rtol=0, atol=rounding)
+        for label in labels
+    )

@@ -41,29 +41,29 @@ class Solution(Printable):
     -0.044
     """
 
-    _solved: Simulator
+    _simulator: Simulator
 
     @property
     def block(self) -> Block:
         """The pricing block."""
-        return self._solved.block
+        return self._simulator.block
 
     @property
     def eigenvalues(self) -> Array:
         """The model's roots, by rising modulus."""
-        return self._solved.law.eigenvalues
+        return self._simulator.law.eigenvalues
 
     @property
     def shocks(self) -> dict[str, float]:
         """The standard deviation of each shock's innovation."""
-        return self._solved.shocks
+        return self._simulator.shocks
 
     def irf(self, shock: str, size: float | None = None, horizon: int = 24) -> "pd.DataFrame":
         """Return ``horizon`` periods of responses, from impact on, to an innovation of ``size``.
 
         The size is one standard deviation by default. ``.cumsum()`` gives the running cumulative response.
         """
-        return self._over_time(self._solved.irf(shock, size, horizon))
+        return self._table_over_time(self._simulator.irf(shock, size, horizon))
 
     def scenario(
         self,
@@ -77,20 +77,22 @@ class Solution(Printable):
         All are known from period 0 on or, with ``surprise``, each only when it arrives. By default the table ends
         24 periods after the last one.
         """
-        return self._over_time(self._solved.scenario(innovations, horizon, surprise))
+        return self._table_over_time(self._simulator.scenario(innovations, horizon, surprise))
 
     def impacts(self, shock: str, sizes: Iterable[float]) -> "pd.DataFrame":
         """Return the responses on impact, one row for each size of the innovation, beside the first-order ones.
 
         Inflation against output is the nonlinear Phillips curve. A size with no path gets NaN, and a warning.
         """
-        checked, columns, attrs = self._solved.impacts(shock, sizes)
-        return data_frame(columns, "size", attrs, checked)
+        checked_sizes, columns, attrs = self._simulator.impacts(shock, sizes)
+        return data_frame(columns, index_name="size", attrs=attrs, index=checked_sizes)
 
     def cumulative_response(self, shock: str, size: float | None = None) -> "pd.Series":
         """Return the responses summed over all periods. For inflation that is the lasting change in the price level."""
-        totals = self._solved.irf(shock, size, 1).total()
-        return self._by_variable({"cumulative": np.array(list(totals.values()))})["cumulative"]
+        paths = self._simulator.irf(shock, size, horizon=1)
+        totals = paths.total()  # over all time, whatever the horizon
+        table = self._table_by_variable({"cumulative": np.array(list(totals.values()))})
+        return table["cumulative"]
 
     def welfare_loss(
         self, shock: str | Mapping[str, Iterable[float]] | None = None, size: float | None = None
@@ -109,64 +111,72 @@ class Solution(Printable):
         >>> round(solution.welfare_loss("cost", 0.02) / solution.welfare_loss("cost", 0.01), 6)
         4.0
         """
-        solved = self._solved
-        criterion = welfare_criterion(solved.host)
+        simulator = self._simulator
+        criterion = welfare_criterion(simulator.host)
         if shock is None:
-            solved.host.warn_of_sizes()
-            return policy_loss(criterion, solved.host, solved.host.system.parameters, solved.law)
-        paths = solved.irf(shock, size) if isinstance(shock, str) else solved.scenario(shock)
+            simulator.host.warn_of_sizes()
+            return policy_loss(
+                criterion, simulator.host, values=simulator.host.system.parameters, law=simulator.law
+            )
+        paths = simulator.irf(shock, size) if isinstance(shock, str) else simulator.scenario(shock)
         return paths.welfare_loss()
 
     def covariance(self) -> "pd.DataFrame":
         """Return the unconditional covariance matrix."""
-        return self._by_variable(
-            dict(zip(self._solved.host.outputs, self._solved.covariance().T, strict=True))
-        )
+        matrix = self._simulator.covariance()
+        columns = dict(zip(self._simulator.host.outputs, matrix.T, strict=True))
+        return self._table_by_variable(columns)
 
     def moments(self) -> "pd.DataFrame":
         """Return each variable's unconditional std, variance and first autocorrelation.
 
         A variable that never moves, as the frequency under Calvo, has an autocorrelation of 0.
         """
-        variance, lagged = (
-            self._solved.variances(),
-            self._solved.law.autocovariance()[self._solved.output_rows],
+        variance = self._simulator.variances()
+        autocovariance = self._simulator.law.autocovariance()[self._simulator.output_rows]
+        autocorrelation = np.divide(
+            autocovariance, variance, out=np.zeros_like(autocovariance), where=variance > 0
         )
-        autocorrelation = np.divide(lagged, variance, out=np.zeros_like(lagged), where=variance > 0)
-        return self._by_variable(
+        return self._table_by_variable(
             {"std": np.sqrt(variance), "variance": variance, "autocorrelation": autocorrelation}
         )
 
     def variance_decomposition(self) -> "pd.DataFrame":
         """Return the share of each variable's variance that each shock explains; 0 if it never moves."""
-        solved, total = self._solved, self._solved.variances()
-        divisor = np.where(np.isinf(total), np.nan, np.where(total > 0, total, np.inf))
-        shares = {
-            shock: solved.law.covariance(slice(k, k + 1)).diagonal()[solved.output_rows].clip(0) / divisor
-            for k, shock in enumerate(self.shocks)
-        }
-        table = self._by_variable(shares)
-        table.attrs["units"] = dict.fromkeys(solved.host.outputs, "share of the variance")
+        simulator = self._simulator
+        total = simulator.variances()
+        divisor = np.where(total > 0, total, np.inf)  # a variable that never moves gets shares of 0
+        divisor[np.isinf(total)] = np.nan  # and one with a unit root gets none
+        shares = {}
+        for k, shock in enumerate(self.shocks):
+            covariance = simulator.law.covariance(shocks=slice(k, k + 1))  # from this shock alone
+            variances = covariance.diagonal()[simulator.output_rows]
+            shares[shock] = variances.clip(min=0) / divisor  # rounding can leave one just below 0
+        table = self._table_by_variable(shares)
+        table.attrs["units"] = dict.fromkeys(simulator.host.outputs, "share of the variance")
         return table
 
     def simulate(self, periods: int, *, seed: int = 0, burn_in: int = 1000) -> "pd.DataFrame":
         """Return a path drawn with normal innovations, after ``burn_in`` periods from the steady state."""
-        solved = self._solved
-        solved.host.warn_of_sizes()
-        burn_in = checked_integer("burn_in", burn_in, 0, _MAX_SIMULATED)
-        total = burn_in + checked_integer("periods", periods, 1, _MAX_SIMULATED)
-        draws = np.random.default_rng(checked_seed(seed)).standard_normal((total, len(self.shocks)))
-        paths = solved.simulate(draws * solved.law.stds, burn_in)
-        return data_frame(paths, self.block.period, solved.table_attrs())
+        simulator = self._simulator
+        simulator.host.warn_of_sizes()
+        burn_in = checked_integer("burn_in", burn_in, low=0, high=_MAX_SIMULATED)
+        periods = checked_integer("periods", periods, low=1, high=_MAX_SIMULATED)
+        generator = np.random.default_rng(checked_seed(seed))
+        draws = generator.standard_normal((burn_in + periods, len(self.shocks)))
+        paths = simulator.simulate(draws * simulator.law.stds, burn_in)
+        return data_frame(paths, index_name=self.block.period, attrs=simulator.table_attrs())
 
-    def _over_time(self, paths: Paths) -> "pd.DataFrame":
-        return data_frame(paths.columns, self.block.period, paths.attrs)
+    def _table_over_time(self, paths: Paths) -> "pd.DataFrame":
+        return data_frame(paths.columns, index_name=self.block.period, attrs=paths.attrs)
 
-    def _by_variable(self, columns: dict[str, Any]) -> "pd.DataFrame":
-        return data_frame(columns, "variable", self._solved.table_attrs(), list(self._solved.host.outputs))
+    def _table_by_variable(self, columns: dict[str, Any]) -> "pd.DataFrame":
+        labels = list(self._simulator.host.outputs)
+        return data_frame(columns, index_name="variable", attrs=self._simulator.table_attrs(), index=labels)
 
     def _report(self) -> Report:
         shares = self.variance_decomposition().round(6).add_prefix("share: ")
-        table = Table.from_frame(self.moments().drop(columns="variance").join(shares))
-        title = f"{self._solved.host.name}: unique equilibrium"
+        moments = self.moments().drop(columns="variance")
+        table = Table.from_frame(moments.join(shares))
+        title = f"{self._simulator.host.name}: unique equilibrium"
         return Report(title, [self.block.title, table, *self.block.notes])

@@ -35,33 +35,43 @@ def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Exce
     if block.kind == "calvo":
         return None
     # Means over sectors of: the frequency, its part that pays no menu cost, 1 - theta, and 1 / half the band.
-    level = free_changes = repricing = inverse_half_band = 0.0
+    steady_frequency = free_changes = repricing = inverse_half_band = 0.0
     for weight, sector in weighted_sectors(calibration_of(block)):
         state = sector.steady_state
-        level += weight * state.frequency
+        steady_frequency += weight * state.frequency
         free_changes += weight * sector.parameters.zeta
-        repricing += weight * -math.expm1(-eigenvalue(state, 2) * length_in_years(block.period))
+        yearly_decay = eigenvalue(state, index=2)  # theta = exp(-yearly_decay * a period's length)
+        repricing += weight * -math.expm1(-yearly_decay * length_in_years(block.period))
         if state.lower is not None and state.upper is not None:
             inverse_half_band += weight * 2 / (state.upper - state.lower)
-    if not inverse_half_band:
+    if not inverse_half_band:  # no sector has a band
         return None
 
-    jump = float(abs(inflation).max()) / repricing * inverse_half_band
-    move = float(abs(frequency).max()) / level
-    fall = -float(frequency.min())
-    # Near Calvo hardly any change is paid for, and a fall too small to see is no fault.
-    room = max(level - free_changes, 1e-3 * level)
-    times_too_large = max(jump / _LARGEST_SHARE, move / _LARGEST_SHARE, fall / room)
+    # The reset price jumps by inflation / (1 - theta). This is that jump as a share of half the band.
+    reset_jump = float(abs(inflation).max()) / repricing * inverse_half_band
+    frequency_move = float(abs(frequency).max()) / steady_frequency
+    frequency_fall = -float(frequency.min())
+    # Only the price changes that are paid for can stop. Near Calvo there are hardly any, and a fall too small to see
+    # is no fault.
+    possible_fall = max(steady_frequency - free_changes, 1e-3 * steady_frequency)
+    times_too_large = max(
+        reset_jump / _LARGEST_SHARE, frequency_move / _LARGEST_SHARE, frequency_fall / possible_fall
+    )
     if times_too_large <= 1:
         return None
 
-    cut = f"it cuts the frequency by {fall:.3g} a year from a level of {level:.3g}, which is impossible"
-    if fall > level:
-        reason = cut
-    elif fall > room:
-        reason = f"{cut}, since {free_changes:.3g} of those price changes are free"
-    elif move > jump:
-        reason = f"it moves the frequency by {100 * move:,.0f}% of its level"
+    impossible_cut = (
+        f"it cuts the frequency by {frequency_fall:.3g} a year from a level of {steady_frequency:.3g}, which is "
+        "impossible"
+    )
+    if frequency_fall > steady_frequency:
+        reason = impossible_cut
+    elif frequency_fall > possible_fall:
+        reason = f"{impossible_cut}, since {free_changes:.3g} of those price changes are free"
+    elif frequency_move > reset_jump:
+        reason = f"it moves the frequency by {100 * frequency_move:,.0f}% of its level"
     else:
-        reason = f"it moves the reset price by {100 * jump:,.0f}% of the way to the edge of the firm's band"
-    return Excess(reason, 1 / times_too_large)
+        reason = (
+            f"it moves the reset price by {100 * reset_jump:,.0f}% of the way to the edge of the firm's band"
+        )
+    return Excess(reason, share=1 / times_too_large)

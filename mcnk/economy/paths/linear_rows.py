@@ -30,40 +30,49 @@ class LinearRows:
         """Build the matrices over the variables ``names``, from the plain equations ``rows`` and the ``kinks``."""
         self._columns = {name: column for column, name in enumerate(names)}
         self._shocks = {name: column for column, name in enumerate(shocks)}
-        self._helpers: list[Branch] = []
+        self._helper_equations: list[Branch] = []
         branches = [*rows]
-        branches += [_equal_to(kink.name, kink.slack) for kink in kinks]
-        branches += [_equal_to(kink.name, kink.at_bound) for kink in kinks]
-        branches = [self._shortened(branch) for branch in branches]
-        branches = self._helpers + branches
+        branches += [_kink_equation(kink.name, kink.slack) for kink in kinks]
+        branches += [_kink_equation(kink.name, kink.at_bound) for kink in kinks]
+        # This step also adds any helpers, to the columns and to their own equations.
+        branches = [self._with_short_shifts(branch) for branch in branches]
+        branches = self._helper_equations + branches
 
-        self.names, self.has_kinks = list(self._columns), bool(kinks)
-        self.count = len(branches) - len(kinks)
+        self.names = list(self._columns)
+        self.has_kinks = bool(kinks)
+        self.count = len(branches) - len(kinks)  # a kink has two branches, but is one equation
         self.plain_count = self.count - len(kinks)
-        self._signs = np.array([kink.sign for kink in kinks])
+        self._signs = np.array([kink.sign for kink in kinks])  # 1 for a max, and -1 for a min
         self._constants = np.array([branch.constant for branch in branches])
-        self.slopes = [_coefficients(branches, self._columns, shift) for shift in (-1, 0, 1)]
-        shifts = {
+        self.slopes = [_coefficient_matrix(branches, self._columns, shift) for shift in (-1, 0, 1)]
+        shock_shifts = {
             symbol.shift for branch in branches for symbol in branch.terms if symbol.name in self._shocks
         }
-        self._loads = {shift: _coefficients(branches, self._shocks, shift) for shift in shifts}
+        self._shock_slopes = {
+            shift: _coefficient_matrix(branches, self._shocks, shift) for shift in shock_shifts
+        }
 
-        of_kinks = [matrix[self.plain_count :] for matrix in self.slopes]
-        self._kink_columns = np.unique(np.concatenate([entries_of(matrix)[1] for matrix in of_kinks]))
-        self._kink_slopes = np.stack([dense(matrix[:, self._kink_columns]) for matrix in of_kinks], axis=1)
+        # The kinks hold few variables, so keep their coefficients on those alone: by branch, date and column.
+        kink_rows_by_date = [matrix[self.plain_count :] for matrix in self.slopes]
+        self._kink_columns = np.unique(np.concatenate([columns_used(matrix) for matrix in kink_rows_by_date]))
+        self._kink_slopes = np.stack(
+            [dense(matrix[:, self._kink_columns]) for matrix in kink_rows_by_date], axis=1
+        )
 
     @property
     def longest_lag(self) -> int:
         """For how many periods an innovation goes on entering the equations."""
-        return -min([0, *self._loads])
+        return -min([0, *self._shock_slopes])  # its keys are shifts, and a lag's is negative
 
     def forcing(self, innovations: Array, periods: int) -> Array:
         """Return what some innovations, one row a period, add to each row in each period."""
         total = np.zeros((periods, len(self._constants)))
-        for shift, loads in self._loads.items():
+        for shift, slopes in self._shock_slopes.items():
+            # A term e(t + shift) puts the innovation of period s into the equation of period s - shift. Leave out
+            # those that would fall before the first period, or after the last.
             lead, lag = max(shift, 0), max(-shift, 0)
-            reached = innovations[lead:][: max(periods - lag, 0)]
-            total[lag : lag + len(reached)] += (loads @ reached.T).T
+            in_range = innovations[lead : lead + max(periods - lag, 0)]
+            total[lag : lag + len(in_range)] += (slopes @ in_range.T).T
         return total
 
     def residuals(self, path: Array, forcing: Array) -> tuple[Array, Array]:
@@ -72,22 +81,32 @@ class LinearRows:
         ``path`` is by period and variable, with one more row at each end. ``forcing`` is what the shocks add to each
         row.
         """
-        rows = forcing + self._constants
+        by_branch = forcing + self._constants
         for date, matrix in enumerate(self.slopes):
-            rows += (matrix @ path[date : date + len(forcing)].T).T
-        slack, at_bound = rows[:, self.plain_count : self.count], rows[:, self.count :]
+            # The path starts a period early, so these windows are last period's, today's and next period's values.
+            values = path[date : date + len(forcing)]
+            by_branch += (matrix @ values.T).T
+        plain = by_branch[:, : self.plain_count]
+        slack = by_branch[:, self.plain_count : self.count]
+        at_bound = by_branch[:, self.count :]
+        # The bound holds where it is the larger branch of a max, or the smaller of a min.
         binding = self._signs * (at_bound - slack) > 0
-        return np.hstack([rows[:, : self.plain_count], np.where(binding, at_bound, slack)]), binding
+        return np.hstack([plain, np.where(binding, at_bound, slack)]), binding
 
     def kink_slopes(self, binding: Array) -> tuple[Array, Array]:
         """Return the columns that the kinks hold, and their coefficients by period, kink, date and such column."""
         slack, at_bound = np.split(self._kink_slopes, 2)
+        # ``binding`` is by period and kink. The same branch holds for every date and column.
         return self._kink_columns, np.where(binding[:, :, None, None], at_bound, slack)
 
-    def _shortened(self, branch: Branch) -> Branch:
-        return Branch(branch.constant, {self._near(symbol): value for symbol, value in branch.terms.items()})
+    def _with_short_shifts(self, branch: Branch) -> Branch:
+        """Rewrite a branch so that no variable has a lead or lag beyond one period, adding helpers as needed."""
+        return Branch(
+            branch.constant,
+            {self._within_one_period(symbol): value for symbol, value in branch.terms.items()},
+        )
 
-    def _near(self, symbol: Symbol) -> Symbol:
+    def _within_one_period(self, symbol: Symbol) -> Symbol:
         """Write a lead or lag beyond one period as one period of a helper variable, which is added if it is new."""
         if abs(symbol.shift) < 2 or symbol.name in self._shocks:
             return symbol
@@ -96,22 +115,32 @@ class LinearRows:
         helper = str(nearer)
         if helper not in self._columns:
             self._columns[helper] = len(self._columns)
-            self._helpers.append(Branch(0.0, {self._near(nearer): 1.0, Symbol(helper): -1.0}))
+            # The helper equals ``nearer``, which may need a helper of its own.
+            definition = Branch(
+                constant=0.0, terms={self._within_one_period(nearer): 1.0, Symbol(helper): -1.0}
+            )
+            self._helper_equations.append(definition)
         return Symbol(helper, step)
 
 
-def _equal_to(name: str, branch: Branch) -> Branch:
+def columns_used(matrix: Matrix) -> Array:
+    """Return the column of each entry that is not zero, with repeats."""
+    _, columns, _ = entries_of(matrix)
+    return columns
+
+
+def _kink_equation(name: str, branch: Branch) -> Branch:
     """Return the equation that sets a kink's variable to one of its branches."""
     return Branch(branch.constant, branch.terms | {Symbol(name): -1.0})
 
 
-def _coefficients(branches: Sequence[Branch], columns: dict[str, int], shift: int) -> Matrix:
-    """Return a matrix, by branch and column, of the coefficients on the names ``columns`` at the date t + shift."""
-    rows, places, values = [], [], []
+def _coefficient_matrix(branches: Sequence[Branch], column_of: dict[str, int], shift: int) -> Matrix:
+    """Return a matrix, by branch and column, of the coefficients on the names in ``column_of`` at t + shift."""
+    rows, columns, values = [], [], []
     for row, branch in enumerate(branches):
         for symbol, value in branch.terms.items():
-            if symbol.shift == shift and symbol.name in columns:
+            if symbol.shift == shift and symbol.name in column_of:
                 rows.append(row)
-                places.append(columns[symbol.name])
+                columns.append(column_of[symbol.name])
                 values.append(value)
-    return assemble_matrix(rows, places, values, (len(branches), len(columns)))
+    return assemble_matrix(rows, columns, values, shape=(len(branches), len(column_of)))

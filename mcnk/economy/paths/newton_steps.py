@@ -22,7 +22,8 @@ from mcnk.equations.pencil import Matrices
 from mcnk.solvers.banded import solve_in_time
 from mcnk.solvers.sparse import Matrix, dense
 
-_GMRES_TOLERANCE, _GMRES_STEPS = 1e-5, 200
+_GMRES_TOLERANCE = 1e-5
+_GMRES_STEPS = 200
 
 
 class Slopes(NamedTuple):
@@ -42,15 +43,25 @@ class Elimination:
 
     def __init__(self, steady_jacobian: list[Matrix], matrices: Matrices, law: Dynamics) -> None:
         self._steady_jacobian = np.stack([dense(matrix) for matrix in steady_jacobian], axis=1)
-        self._ending = (law.transition[: len(self._steady_jacobian)], law.states, matrices.forecast_of)
+        size = len(self._steady_jacobian)
+        # After the horizon the law of motion takes over. Its last rows are forecasts, which a path does not hold.
+        self._terminal_transition = law.transition[:size]
+        self._states = law.states
+        self._leads = matrices.forecast_of
 
     def first_order(self, residuals: Array) -> Array:
         """Return the step that the derivatives at the steady state give."""
-        return solve_in_time([self._steady_jacobian] * len(residuals), residuals, *self._ending)
+        return self._solve([self._steady_jacobian] * len(residuals), residuals)
 
     def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
-        """Return Newton's step, which is NaN if there is none."""
-        return solve_in_time(self._jacobians(slopes, spans), residuals, *self._ending)
+        """Return Newton's step, which is NaN if there is none. Only ``Wedges`` needs the tolerances ``allowed``."""
+        return self._solve(self._jacobians(slopes, spans), residuals)
+
+    def _solve(self, jacobians: Iterable[Array], residuals: Array) -> Array:
+        """Return the step that cancels the residuals to first order, given the Jacobians, last period first."""
+        return solve_in_time(
+            jacobians, residuals, ending=self._terminal_transition, states=self._states, leads=self._leads
+        )
 
     def _jacobians(self, slopes: SlopesOver, spans: Iterable[slice]) -> Iterator[Array]:
         """Yield each period's Jacobian, by equation, date and variable, from the last period back to the first.
@@ -58,14 +69,13 @@ class Elimination:
         It is the steady state's Jacobian, with the derivatives of the bounds and the nonlinear block written over it.
         """
         for span in reversed(list(spans)):
-            jacobians = np.repeat(self._steady_jacobian[None], span.stop - span.start, axis=0)
+            periods = span.stop - span.start
+            jacobians = np.repeat(self._steady_jacobian[np.newaxis], periods, axis=0)
             for rows, columns, values in slopes(span):
-                for run in np.split(np.arange(len(columns)), 1 + np.flatnonzero(np.diff(columns) != 1)):
-                    if len(run):  # neighbouring columns copy many times faster as a slice
-                        first, last = run[0], run[-1]
-                        jacobians[:, rows, :, columns[first] : columns[last] + 1] = values[
-                            ..., first : last + 1
-                        ]
+                # Neighbouring columns copy many times faster as a slice.
+                for first, last in _consecutive_runs(columns):
+                    run_values = values[..., first : last + 1]
+                    jacobians[:, rows, :, columns[first] : columns[last] + 1] = run_values
             yield from jacobians[::-1]
 
 
@@ -78,17 +88,20 @@ class Wedges:
 
     def __init__(self, steady_slopes: list[Slopes], matrices: Matrices, law: Dynamics) -> None:
         """Prepare the functions that turn wedges into first-order paths."""
-        self._steady_slopes, self._news = steady_slopes, News(matrices, law)
+        self._steady_slopes = steady_slopes
+        # The number of equations, without those that define forecasts.
         self._size = len(matrices.c) - len(matrices.forecasts)
-        self._rows = np.arange(steady_slopes[0].rows.start, self._size)
-        self._columns = np.unique(np.concatenate([each.columns for each in steady_slopes]))
+        self._nonlinear_rows = np.arange(steady_slopes[0].rows.start, self._size)
+        self._nonlinear_columns = np.unique(np.concatenate([group.columns for group in steady_slopes]))
+        news = News(matrices, law)
         # Paths after wedges: in the nonlinear equations and their variables alone, and then in the whole model.
-        self._channel = self._news.response_to_wedges(self._rows, self._columns)
-        self._whole = self._news.response_to_wedges(np.arange(self._size), slice(self._size))
+        self._nonlinear_response = news.response_to_wedges(self._nonlinear_rows, self._nonlinear_columns)
+        self._whole_response = news.response_to_wedges(rows=np.arange(self._size), columns=slice(self._size))
 
     def first_order(self, residuals: Array) -> Array:
         """Return the step that the derivatives at the steady state give."""
-        return _after_the_past(self._whole(-residuals))
+        # A wedge stands on the right side of its equation, so the one that cancels a residual has the other sign.
+        return _with_zero_past(self._whole_response(-residuals))
 
     def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
         """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance.
@@ -96,38 +109,56 @@ class Wedges:
         ``slopes`` gives the derivatives of the bounds and the nonlinear block over each of ``spans``. GMRES finds the
         wedges that make up for their departure from the steady state's derivatives.
         """
-        periods, scales = len(residuals), allowed[self._rows]
-        by_span = [slopes(span) for span in spans]
-        departures = []
-        for k, steady_slopes in enumerate(self._steady_slopes):
-            along_the_path = np.concatenate([of_span[k].values for of_span in by_span])
+        periods = len(residuals)
+        tolerances = allowed[self._nonlinear_rows]
+        slopes_by_span = [slopes(span) for span in spans]
+        departures = []  # for each group of equations: its derivatives along the path, less the steady state's
+        for group, steady_slopes in enumerate(self._steady_slopes):
+            along_the_path = np.concatenate([span_slopes[group].values for span_slopes in slopes_by_span])
             departures.append(along_the_path - steady_slopes.values)
 
-        def missed(step: Array) -> Array:
+        def missed_effect(step: Array) -> Array:
             """Return the effect of a step on the nonlinear equations that their steady-state derivatives leave out.
 
             It is one flat vector, by period and equation, in multiples of each equation's tolerance.
             """
             effects = []
             for steady_slopes, departure in zip(self._steady_slopes, departures, strict=True):
-                own = step[:, np.searchsorted(self._columns, steady_slopes.columns)]
-                dated = np.hstack([own[:-2], own[1:-1], own[2:]])
-                effects.append(departure.reshape(*departure.shape[:2], dated.shape[1]) @ dated[:, :, None])
-            return (np.concatenate(effects, axis=1)[:, :, 0] / scales).ravel()
+                group_step = step[:, np.searchsorted(self._nonlinear_columns, steady_slopes.columns)]
+                # In each period: a matrix, by equation, times the step's lag, value and lead as one column vector.
+                lag_now_lead = np.hstack([group_step[:-2], group_step[1:-1], group_step[2:]])
+                equation_count = departure.shape[1]
+                matrices = departure.reshape(periods, equation_count, lag_now_lead.shape[1])
+                products = matrices @ lag_now_lead[:, :, np.newaxis]
+                effects.append(products[:, :, 0])
+            return (np.concatenate(effects, axis=1) / tolerances).ravel()
 
+        # The step is the first-order one plus the response to wedges w, and w must cancel the effect that it misses:
+        # w + missed_effect(response to w) = -missed_effect(first-order step). Here w is flat, and in tolerances.
         def left_side(wedges: Array) -> Array:
-            return wedges + missed(_after_the_past(self._channel(wedges.reshape(periods, -1) * scales)))
+            response = self._nonlinear_response(wedges.reshape(periods, -1) * tolerances)
+            return wedges + missed_effect(_with_zero_past(response))
 
-        right = -missed(self.first_order(residuals)[:, self._columns])
-        if not np.isfinite(right).all():
+        right_side = -missed_effect(self.first_order(residuals)[:, self._nonlinear_columns])
+        if not np.isfinite(right_side).all():
             return np.full((periods + 2, self._size), np.nan)
-        operator = LinearOperator((len(right), len(right)), left_side, dtype=float)
-        wedges, _ = gmres(operator, right, rtol=_GMRES_TOLERANCE, atol=0.1, restart=_GMRES_STEPS, maxiter=1)
-        remaining = residuals.copy()
-        remaining[:, self._rows] -= wedges.reshape(periods, -1) * scales
-        return self.first_order(remaining)
+        operator = LinearOperator(shape=(len(right_side), len(right_side)), matvec=left_side, dtype=float)
+        # Whether GMRES converged is not asked: Newton's method checks the residuals after the step.
+        wedges, _ = gmres(
+            operator, right_side, rtol=_GMRES_TOLERANCE, atol=0.1, restart=_GMRES_STEPS, maxiter=1
+        )
+        net_residuals = residuals.copy()
+        net_residuals[:, self._nonlinear_rows] -= wedges.reshape(periods, -1) * tolerances
+        return self.first_order(net_residuals)
 
 
-def _after_the_past(path: Array) -> Array:
+def _consecutive_runs(columns: Array) -> list[tuple[int, int]]:
+    """Return the first and last position of each run of consecutive numbers: [4, 5, 9] gives (0, 1) and (2, 2)."""
+    run_starts = 1 + np.flatnonzero(np.diff(columns) != 1)
+    runs = np.split(np.arange(len(columns)), run_starts)
+    return [(run[0], run[-1]) for run in runs if len(run)]
+
+
+def _with_zero_past(path: Array) -> Array:
     """Put the given past, which does not move, before a step."""
     return np.vstack([np.zeros((1, path.shape[1])), path])

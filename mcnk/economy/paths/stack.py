@@ -16,15 +16,18 @@ import numpy as np
 from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import law_of_motion
-from mcnk.economy.paths.linear_rows import LinearRows
+from mcnk.economy.paths.linear_rows import LinearRows, columns_used
 from mcnk.economy.paths.newton_steps import Elimination, Slopes, Wedges
 from mcnk.equations.pencil import Matrices
 from mcnk.equations.piecewise import Branch, Kink
 from mcnk.equations.system import Part, System
 from mcnk.solvers.sparse import Matrix, assemble_matrix, entries_of
 
-_TOLERANCE, _ROUNDING = 1e-10, 4e-15  # of an equation's terms at their peaks; and absolute, in a part
-_STEPS, _STEPS_WITH_KINKS = 14, 60  # a spell at a bound can grow by one period a step
+_TOLERANCE = 1e-10  # as a share of an equation's terms at their peaks
+_ROUNDING = 4e-15  # absolute, in a nonlinear part
+_STEPS = 14
+_STEPS_WITH_KINKS = 60  # a spell at a bound can grow by one period a step
+_HOPELESS_STEP = 10  # times the largest safe one
 _ENTRIES_AT_ONCE = 500_000
 _ELIMINATED_UP_TO = 30  # linear equations
 LAST, NOW, NEXT = range(3)
@@ -41,96 +44,114 @@ class Stack:
         ``rows`` are the linear equations of ``system``. ``parts`` stand in for its own, and may have more nodes.
         """
         self.parts = parts
+        # More nodes bring more variables, so those of the system's own parts give way to those of ``parts``.
         replaced = {part.prefix + name for part in system.parts for name in part.source.own_variables}
-        names = [name for name in system.variables if name not in replaced] + [kink.name for kink in kinks]
+        names = [name for name in system.variables if name not in replaced]
+        names += [kink.name for kink in kinks]
         names += [part.prefix + name for part in parts for name in part.source.own_variables]
-        self.linear = LinearRows(names, list(system.shocks), rows, kinks)
+        self.linear = LinearRows(names, shocks=list(system.shocks), rows=rows, kinks=kinks)
         self.names = self.linear.names
-        position = {name: column for column, name in enumerate(self.names)}
-        # For each part: the columns of its variables, and the factors that turn those into fractions.
-        self._columns, self._units = [], []
+        column_of = {name: column for column, name in enumerate(self.names)}
+        # For each part: the columns of its variables, and the factors that turn those into fractions. Its ports, the
+        # variables that it shares with the economy, are in the economy's units.
+        self._part_columns, self._part_units = [], []
         for part in parts:
-            ports, own = part.source.ports, part.source.own_variables
-            self._columns.append(np.array([position[part.prefix + name] for name in (*ports, *own)]))
-            self._units.append(np.array([part.unit] * len(ports) + [1] * len(own), float))
+            ports, inner = part.source.ports, part.source.own_variables
+            self._part_columns.append(np.array([column_of[part.prefix + name] for name in (*ports, *inner)]))
+            self._part_units.append(np.array([part.unit] * len(ports) + [1] * len(inner), float))
 
-        slack = np.zeros((1, len(kinks)), bool)
-        steady_slopes = self._slopes(np.zeros((3, len(self.names))), slack, slice(0, 1))
+        steady_path = np.zeros((3, len(self.names)))  # one period, with its lag and its lead
+        none_binding = np.zeros((1, len(kinks)), bool)
+        steady_slopes = self._slopes(steady_path, none_binding, span=slice(0, 1))
         steady_jacobian = self._steady_jacobian(steady_slopes)
         self._term_sizes = sum(abs(matrix) for matrix in steady_jacobian)
         matrices = self._sims_form(steady_jacobian)
-        self.states, self.law = matrices.states, law_of_motion(matrices)
-        self._steps: Elimination | Wedges
+        self.states = matrices.states
+        self.law = law_of_motion(matrices)
+        # numbers_a_period is roughly how many numbers the method stores for each period, which limits the horizon.
+        self._step_method: Elimination | Wedges
         if self.linear.plain_count <= _ELIMINATED_UP_TO:
-            self._steps = Elimination(steady_jacobian, matrices, self.law)
+            self._step_method = Elimination(steady_jacobian, matrices, self.law)
             self.numbers_a_period = len(self.names) * len(self.states)
         else:
-            self._steps = Wedges(steady_slopes, matrices, self.law)
-            self.numbers_a_period = 10 * len(self.names) + sum(each.values.size for each in steady_slopes)
+            self._step_method = Wedges(steady_slopes, matrices, self.law)
+            self.numbers_a_period = 10 * len(self.names) + sum(group.values.size for group in steady_slopes)
 
     def first_order(self, forcing: Array) -> Array:
         """Return the path from the steady state of the model's first-order approximation."""
+        # At the steady state the only residuals are the innovations' terms, and one linear step removes them.
         residuals = np.zeros((len(forcing), len(self.names)))
         residuals[:, : self.linear.count] = forcing[:, : self.linear.count]
-        return self._steps.first_order(residuals)
+        return self._step_method.first_order(residuals)
 
     def with_horizon(self, path: Array, periods: int) -> Array:
         """Return a path with so many ``periods``: cut short, or carried on by the first-order law of motion."""
-        known = min(len(path) - 1, periods + 1)
-        transition = self.law.transition[: path.shape[1]]
-        own, states = transition[self.states], [path[known - 1, self.states]]
-        for _ in range(periods + 1 - known):
-            states.append(own.dot(states[-1]))
-        return np.vstack([path[:known], np.array(states) @ transition.T])
+        # Keep the given past and the periods that both paths have. The row after the horizon is always made anew.
+        kept_rows = min(len(path) - 1, periods + 1)
+        transition = self.law.transition[: path.shape[1]]  # without the forecasts' rows
+        state_transition = transition[self.states]
+        lagged_states = [path[kept_rows - 1, self.states]]  # one item for each new row
+        for _ in range(periods + 1 - kept_rows):
+            lagged_states.append(state_transition.dot(lagged_states[-1]))
+        return np.vstack([path[:kept_rows], np.array(lagged_states) @ transition.T])
 
     def is_solution(self, path: Array, forcing: Array) -> bool:
         """Say whether a path solves the equations."""
-        return bool((abs(self._residuals(path, forcing)[0]) <= self._allowed(path)).all())
+        residuals, _ = self._residuals(path, forcing)
+        return bool((abs(residuals) <= self._tolerances(path)).all())
 
     def newton(self, path: Array, forcing: Array) -> Array | None:
         """Return the path that solves the equations, by Newton's method from the guess ``path``, or None on failure."""
         spans = self._spans(len(forcing))
-        with np.errstate(all="ignore"):
-            for count in range(_STEPS_WITH_KINKS if self.linear.has_kinks else _STEPS):
+        most_steps = _STEPS_WITH_KINKS if self.linear.has_kinks else _STEPS
+        with np.errstate(all="ignore"):  # a bad guess may overflow, which shows as a step that is not finite
+            for count in range(most_steps):
                 residuals, binding = self._residuals(path, forcing)
-                allowed = self._allowed(path)
+                allowed = self._tolerances(path)
                 if (abs(residuals) <= allowed).all():
                     return path
                 progress.announce(f"solving {len(forcing):,} periods at once, Newton step {count + 1}")
-                step = self._steps.step(residuals, partial(self._slopes, path, binding), spans, allowed)
-                stride = max([1.0, *(part.source.step_size(own) for part, own in self._by_part(step))])
-                if stride > 10 or not np.isfinite(step).all():
+                slopes_over_span = partial(self._slopes, path, binding)
+                step = self._step_method.step(residuals, slopes_over_span, spans=spans, allowed=allowed)
+                # Each part sizes the step against the largest that is safe for it. Shorten one that is above 1.
+                sizes = [part.source.step_size(part_step) for part, part_step in self._by_part(step)]
+                damping = max([1.0, *sizes])
+                if damping > _HOPELESS_STEP or not np.isfinite(step).all():
                     break
-                path = path + step / stride
+                path = path + step / damping
         return None
 
     def why_no_equilibrium(self, path: Array) -> str:
         """Return a nonlinear part's reason why a solved path is no equilibrium, or "" if no part objects."""
-        for span in self._spans(len(path) - 2):
-            for part, own in self._by_part(path[span.start : span.stop + 2]):
-                reason = part.source.why_no_equilibrium(own)
+        for span in self._spans(horizon_of(path)):
+            for part, part_path in self._by_part(_padded_span(path, span)):
+                reason = part.source.why_no_equilibrium(part_path)
                 if reason:
                     return reason
         return ""
 
     def _steady_jacobian(self, steady_slopes: list[Slopes]) -> list[Matrix]:
         """Return all equations' derivatives at the steady state, in last period's, today's and next period's y."""
-        matrices, size = [], len(self.names)
+        matrices = []
         for date in (LAST, NOW, NEXT):
-            entries = [entries_of(self.linear.slopes[date][: self.linear.plain_count])]
-            for rows, columns, values in steady_slopes:
-                row, column, value = entries_of(values[0, :, date])
-                entries.append((rows.start + row, columns[column], value))
-            row, column, value = map(np.concatenate, zip(*entries, strict=True))
-            matrices.append(assemble_matrix(row, column, value, (size, size)))
+            plain_equations = self.linear.slopes[date][: self.linear.plain_count]
+            entries = [entries_of(plain_equations)]
+            for group in steady_slopes:
+                # The values are for a single period, and count rows and columns within their group.
+                rows, columns, values = entries_of(group.values[0, :, date])
+                entries.append((group.rows.start + rows, group.columns[columns], values))
+            matrices.append(_square_matrix(entries, size=len(self.names)))
         return matrices
 
-    def _used_at(self, date: int) -> Array:
+    def _columns_used_at(self, date: int) -> Array:
         """Return the columns of the variables that some equation can hold at ``date``: LAST, NOW or NEXT period."""
-        used = [entries_of(self.linear.slopes[date])[1]]
-        for part, columns in zip(self.parts, self._columns, strict=True):
-            nearby = np.full((3, len(columns)), 1e-3)  # some derivatives vanish at the steady state
-            used.append(columns[part.source.evaluate(nearby, True)[1][0, :, date].any(axis=0)])
+        used = [columns_used(self.linear.slopes[date])]
+        for part, columns in zip(self.parts, self._part_columns, strict=True):
+            # One period with its lag and lead, just off the steady state, where some derivatives vanish.
+            nearby_path = np.full((3, len(columns)), 1e-3)
+            _, derivatives = part.source.evaluate(nearby_path, derivatives=True)
+            in_some_equation = derivatives[0, :, date].any(axis=0)
+            used.append(columns[in_some_equation])
         return np.unique(np.concatenate(used))
 
     def _sims_form(self, steady_jacobian: list[Matrix]) -> Matrices:
@@ -140,54 +161,89 @@ class Stack:
 
         Each variable with a lead gets a forecast, in a row and a column after all others.
         """
-        states, leads = self._used_at(LAST), self._used_at(NEXT)
+        states, leads = self._columns_used_at(LAST), self._columns_used_at(NEXT)
         size = len(self.names) + len(leads)
-        forecasts, ones = np.arange(len(self.names), size), np.ones(len(leads))
-        row, column, value = entries_of(steady_jacobian[NEXT])
-        expected = (row, forecasts[np.searchsorted(leads, column)], value)
-        g0_entries = [entries_of(steady_jacobian[NOW]), expected, (forecasts, leads, ones)]
-        g1_entries = [entries_of(-steady_jacobian[LAST]), (forecasts, forecasts, ones)]
-        sides = []
-        for entries in (g0_entries, g1_entries):
-            row, column, value = map(np.concatenate, zip(*entries, strict=True))
-            sides.append(assemble_matrix(row, column, value, (size, size)))
-        no_shock = assemble_matrix([], [], [], (size, 1))
-        return Matrices(sides[0], sides[1], np.zeros(size), no_shock, forecasts, leads, states, np.zeros(1))
+        forecasts = np.arange(len(self.names), size)
+        ones = np.ones(len(leads))
+        # Entries are (rows, columns, values). The coefficient on a lead moves to the column of its forecast.
+        rows, lead_columns, values = entries_of(steady_jacobian[NEXT])
+        on_forecasts = (rows, forecasts[np.searchsorted(leads, lead_columns)], values)
+        # A forecast's own row says: the variable today = last period's forecast of it + an error.
+        outcomes, last_forecasts = (forecasts, leads, ones), (forecasts, forecasts, ones)
+        return Matrices(
+            g0=_square_matrix([entries_of(steady_jacobian[NOW]), on_forecasts, outcomes], size),
+            g1=_square_matrix([entries_of(-steady_jacobian[LAST]), last_forecasts], size),
+            c=np.zeros(size),
+            psi=assemble_matrix(rows=[], columns=[], values=[], shape=(size, 1)),  # one shock, with no effect
+            forecasts=forecasts,
+            forecast_of=leads,
+            states=states,
+            stds=np.zeros(1),
+        )
 
     def _by_part(self, path: Array) -> Iterator[tuple[Part, Array]]:
         """Give each part its columns of a path, in fractions."""
-        for part, columns, units in zip(self.parts, self._columns, self._units, strict=True):
+        for part, columns, units in zip(self.parts, self._part_columns, self._part_units, strict=True):
             yield part, path[:, columns] * units
 
     def _spans(self, periods: int) -> list[slice]:
         """Cut the horizon into pieces whose derivatives take little memory."""
-        width = min(self.linear.count, _ELIMINATED_UP_TO + 1) + sum(map(len, self._columns))
-        length = max(8, _ENTRIES_AT_ONCE // (3 * width**2))
+        # A period has a square Jacobian for each of three dates. A large model's linear rows are not kept by period.
+        width = min(self.linear.count, _ELIMINATED_UP_TO + 1) + sum(map(len, self._part_columns))
+        entries_a_period = 3 * width**2
+        length = max(8, _ENTRIES_AT_ONCE // entries_a_period)
         return [slice(start, min(start + length, periods)) for start in range(0, periods, length)]
 
     def _residuals(self, path: Array, forcing: Array) -> tuple[Array, Array]:
         """Return the residuals by period and equation, and whether each kink binds in each period."""
-        linear, binding = self.linear.residuals(path, forcing)
-        residuals = [linear]
-        for part, own in self._by_part(path):
-            pieces = [own[span.start : span.stop + 2] for span in self._spans(len(forcing))]
-            residuals.append(np.vstack([part.source.evaluate(piece, False)[0] for piece in pieces]))
+        linear_residuals, binding = self.linear.residuals(path, forcing)
+        residuals = [linear_residuals]
+        for part, part_path in self._by_part(path):
+            by_span = []
+            for span in self._spans(len(forcing)):
+                span_residuals, _ = part.source.evaluate(_padded_span(part_path, span), derivatives=False)
+                by_span.append(span_residuals)
+            residuals.append(np.vstack(by_span))
         return np.hstack(residuals), binding
 
-    def _allowed(self, path: Array) -> Array:
+    def _tolerances(self, path: Array) -> Array:
         """Return the largest residual of each equation that counts as zero."""
         peaks = abs(path).max(axis=0)
-        allowed = _TOLERANCE * (self._term_sizes @ (peaks + 1e-5 * peaks.max()))
-        allowed[self.linear.count :] += _ROUNDING
+        # Even a variable that never moves picks up rounding from the others.
+        variable_sizes = peaks + 1e-5 * peaks.max()
+        allowed = _TOLERANCE * (self._term_sizes @ variable_sizes)
+        allowed[self.linear.count :] += _ROUNDING  # the nonlinear parts' equations
         return allowed
 
     def _slopes(self, path: Array, binding: Array, span: slice) -> list[Slopes]:
         """Return the derivatives of the kinks and of each part, over a span of periods."""
-        row = self.linear.count
-        slopes = [Slopes(slice(self.linear.plain_count, row), *self.linear.kink_slopes(binding[span]))]
-        pieces = self._by_part(path[span.start : span.stop + 2])
-        for (part, own), columns, units in zip(pieces, self._columns, self._units, strict=True):
-            values = part.source.evaluate(own, True)[1] * units
-            slopes.append(Slopes(slice(row, row + values.shape[1]), columns, values))
-            row += values.shape[1]
+        kink_rows = slice(self.linear.plain_count, self.linear.count)
+        kink_columns, kink_values = self.linear.kink_slopes(binding[span])
+        slopes = [Slopes(kink_rows, kink_columns, kink_values)]
+        first_row = self.linear.count
+        part_paths = self._by_part(_padded_span(path, span))
+        for (part, part_path), columns, units in zip(
+            part_paths, self._part_columns, self._part_units, strict=True
+        ):
+            _, derivatives = part.source.evaluate(part_path, derivatives=True)
+            equation_count = derivatives.shape[1]
+            rows = slice(first_row, first_row + equation_count)
+            slopes.append(Slopes(rows, columns, values=derivatives * units))  # per unit of the economy's
+            first_row += equation_count
         return slopes
+
+
+def horizon_of(path: Array) -> int:
+    """Return a path's number of periods, which leaves out the extra row at each end."""
+    return len(path) - 2
+
+
+def _padded_span(path: Array, span: slice) -> Array:
+    """Return the periods ``span`` of a path, again with one more row at each end."""
+    return path[span.start : span.stop + 2]
+
+
+def _square_matrix(entries: list[tuple[Array, Array, Array]], size: int) -> Matrix:
+    """Build one matrix from several groups of entries, each given as (rows, columns, values)."""
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    return assemble_matrix(rows, columns, values, shape=(size, size))

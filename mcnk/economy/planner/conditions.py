@@ -21,7 +21,7 @@ from mcnk.base.errors import InputError, NoUniqueEquilibriumError
 from mcnk.blocks.block import PREFIX
 from mcnk.economy.first_order.dynamics import verdict_on
 from mcnk.economy.hosts.host import Host, Planner
-from mcnk.economy.hosts.instrument import floor_equation, instrument_of
+from mcnk.economy.hosts.instrument import check_has_instrument, floor_equation, instrument_of
 from mcnk.economy.planner import constraints, discretion
 from mcnk.economy.planner.constraints import deviation_text, names_of
 from mcnk.economy.planner.convexity import check_convex
@@ -46,7 +46,7 @@ class Policy(NamedTuple):
 
 def under_policy(host: Host, policy: Policy) -> Host:
     """Return a host whose equations hold the optimal policy in place of the rule."""
-    instrument_of(host)  # which asks for it, if there is none
+    check_has_instrument(host)
     if host.without_rule.has_bounds:
         raise InputError(
             f"{policy.name} is not solved with max or min in the model's other equations. The one bound that it "
@@ -57,36 +57,37 @@ def under_policy(host: Host, policy: Policy) -> Host:
             "discretion at a floor is not solved. Leave out --floor, or use --policy commitment."
         )
 
-    problem = _Problem(host, policy)
-    notes, is_first_order = [problem.description], problem.is_first_order
-    if is_first_order:
+    problem = _PlannersProblem(host, policy)
+    notes = [problem.description]
+    optimal = problem.optimal_system()
+    if problem.is_first_order:
         reason = (
             "Discretion is" if policy.name == "discretion" else "With the frequency in play, commitment is"
         )
         notes.append(f"{reason} solved to first order only, so this is the nonlinear block's linear part.")
-    optimal = problem.system()
-    if is_first_order:
         optimal = parts.without_nonlinear_parts(optimal)
     admits_sunspots = policy.name == "discretion" and _is_indeterminate(optimal)
     if admits_sunspots:
-        optimal = problem.markov_only(optimal)
+        optimal = problem.without_sunspots(optimal)
         notes.append(
             "Discretion's conditions admit sunspots here. This is the equilibrium that depends on the states alone."
         )
-    silent = _silent_shocks(host, problem.rows)
-    lost_bound = host.without_floor.has_bounds and not host.has_floor
-    return host._replace(
-        system=optimal,
-        notes=(*host.notes, *notes),
-        planner=Planner(policy.name, silent, is_first_order, lost_bound, takes_news=not admits_sunspots),
+    planner = Planner(
+        policy=policy.name,
+        silent=_silent_shocks(host, problem.rows),
+        is_first_order=problem.is_first_order,
+        lost_bound=host.without_floor.has_bounds and not host.has_floor,
+        takes_news=not admits_sunspots,
     )
+    return host._replace(system=optimal, notes=(*host.notes, *notes), planner=planner)
 
 
 def check_has_minimum(host: Host, loss: Loss) -> None:
     """Refuse a loss that is not convex. Only one that weighs the pricing loss is checked, given a policy rate."""
     if loss.pricing and host.instrument:
         rows, _ = _movable_constraints(host)
-        check_convex(loss, host, rows, pencil_of(host.system).parameter_values(host.system.parameters))
+        values = pencil_of(host.system).parameter_values(host.system.parameters)
+        check_convex(loss, host, rows=rows, values=values)
 
 
 def _movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
@@ -97,45 +98,59 @@ def _movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
     return constraints.reachable_by_policy(rows, system.variables), levels
 
 
-class _Problem:
+class _PlannersProblem:
     """Builds the planner's first-order conditions term by term.
 
-    ``rows`` are the linearised constraints that policy can move, and ``_binding`` those that need a multiplier.
-    ``_firms`` gives the equations' positions for each nonlinear block that is kept in full. ``_added`` gathers the
-    new variables, parameters and equations.
+    ``rows`` are the linearised equations that policy can move, and ``_constraints`` those that need a multiplier.
+    ``_full_blocks`` gives the equations' positions for each nonlinear block that is kept in full. ``_added`` gathers
+    the new variables, parameters and equations.
     """
 
     def __init__(self, host: Host, policy: Policy) -> None:
         """Linearise the model without its policy rule, add the loss's derivatives, and pick the constraints."""
-        self._host, self._policy, self._instrument = host, policy, instrument_of(host)
-        self._system, self._prefix = host.without_floor, "" if host.known_units else PREFIX
-        self._beta = f"{self._prefix}discount"
+        self._host, self._policy = host, policy
+        self._instrument = instrument_of(host)
+        self._system = host.without_floor
+        # In a user's model the new names get a prefix, so that they cannot clash with its own.
+        self._prefix = "" if host.is_four_equation else PREFIX
+        self._beta_name = f"{self._prefix}discount"
         self._values = pencil_of(self._system).parameter_values(self._system.parameters)
         self.rows, self._levels = _movable_constraints(host)
         self._movable = names_of(*self.rows.values())
-        check_convex(policy.loss, host, self.rows, self._values)
+        check_convex(policy.loss, host, rows=self.rows, values=self._values)
 
-        self._added = System((), (), {self._beta: host.firms.beta}, meanings={self._beta: "the planner's"})
+        self._added = System(
+            variables=(),
+            equations=(),
+            parameters={self._beta_name: host.firms.beta},
+            meanings={self._beta_name: "the planner's"},
+        )
         # By variable, the terms of its first-order condition, as text.
         self._terms: dict[str, list[str]] = defaultdict(list)
+        # By variable, the loss's derivative in it, as coefficients by variable.
         self._gradient: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-        self._future_costs: Rows = {}
+        self._future_costs: Rows = {}  # the equations that define discounted marginal cost
         self._add_loss()
 
-        valued = {*self._terms, *([self._instrument.name] if host.has_floor else [])}
-        self._firms = {
+        valued = set(self._terms)  # so far, the variables in the loss
+        if host.has_floor:
+            valued.add(self._instrument.name)
+        nonlinear_blocks = {
             part: parts.positions_of(self._system, part) for part in self._system.parts if part.source.nodes
         }
-        of_firms = {position for positions in self._firms.values() for position in positions}
-        self._binding = constraints.constraining_rows(self.rows, valued, always=of_firms)
-        outside = names_of(*(row for k, row in self._binding.items() if k not in of_firms)) | valued
+        block_positions = {position for positions in nonlinear_blocks.values() for position in positions}
+        self._constraints = constraints.constraining_rows(self.rows, valued, always=block_positions)
+
         # A nonlinear block is kept in full only under commitment, and only if neither the loss nor another
         # constraint holds its frequency or its pricing_loss variable.
-        by_products = {part.prefix + name for part in self._firms for name in ("fpa", "pricing_loss")}
-        has_no_path = policy.name == "discretion" or bool(by_products & outside)
-        self.is_first_order = bool(self._system.parts) and has_no_path
-        if has_no_path:
-            self._firms = {}
+        other_constraints = [
+            row for position, row in self._constraints.items() if position not in block_positions
+        ]
+        used_outside_blocks = names_of(*other_constraints) | valued
+        by_products = {part.prefix + name for part in nonlinear_blocks for name in ("fpa", "pricing_loss")}
+        must_linearise = policy.name == "discretion" or bool(by_products & used_outside_blocks)
+        self.is_first_order = bool(self._system.parts) and must_linearise
+        self._full_blocks = {} if must_linearise else nonlinear_blocks
 
     @property
     def description(self) -> str:
@@ -146,82 +161,97 @@ class _Problem:
             f"{self._host.firms.beta:.6g} a period."
         )
 
-    def system(self) -> System:
+    def optimal_system(self) -> System:
         """Return the model with the planner's first-order conditions and multipliers in place of the policy rule."""
-        constraints_under = {"commitment": lambda: self._binding, "discretion": self._under_discretion}
+        constraints_under = {
+            "commitment": lambda: self._constraints,
+            "discretion": self._rows_under_discretion,
+        }
         rows = constraints_under[self._policy.name]()
-        for part, positions in self._firms.items():
+        for part, positions in self._full_blocks.items():
             rows = {position: row for position, row in rows.items() if position not in positions}
-            self._add_firms(part)
+            self._add_nonlinear_block(part)
         for position, row in rows.items():
             self._add_constraint(position, row)
-        if len(self._terms) != len(rows) + len(self._firms) + 1:
+        # There must be a condition for each new multiplier, and one more to replace the rule.
+        multiplier_count = len(rows) + len(self._full_blocks)
+        if len(self._terms) != multiplier_count + 1:
             raise NoUniqueEquilibriumError(
                 f"the loss {self._policy.loss} does not single out one policy. Add a weight on the instrument."
             )
         if self._host.has_floor:
             self._add_floor()
 
-        conditions = tuple(
-            Equation("0 = " + " ".join(self._terms[name]).removeprefix("+ "), f"Optimal policy: {name}")
-            for name in self._system.variables
-            if name in self._terms
-        )
+        conditions = []
+        for name in self._system.variables:
+            if name in self._terms:
+                sum_of_terms = " ".join(self._terms[name]).removeprefix("+ ")
+                conditions.append(Equation(f"0 = {sum_of_terms}", tag=f"Optimal policy: {name}"))
         system = self._host.without_rule
-        for part in self._firms:
-            system = with_tangent(system, part)
-        system += self._added + System((), conditions)
+        for part in self._full_blocks:
+            system = with_tangent(system, part)  # adds the block's derivative, which its multiplier needs
+        system += self._added + System(variables=(), equations=tuple(conditions))
         if system.steady.assignments:
             return system
         # The rule may be what pins the steady state down, so state it.
         guess = tuple((name, level) for name, level in self._levels.items() if level)
-        return replace(
-            system, steady=system.steady._replace(guess=guess, tolerance=max(system.steady.tolerance, 1e-8))
-        )
+        steady = system.steady._replace(guess=guess, tolerance=max(system.steady.tolerance, 1e-8))
+        return replace(system, steady=steady)
 
     def _add_loss(self) -> None:
-        """Add the loss's derivative in each variable: as text to its condition, and as numbers to ``_gradient``.
-
-        A pricing loss brings a new variable, the discounted sum of marginal cost. Its equation also goes into
-        ``_future_costs``, under a negative position that no equation of the model has.
-        """
+        """Add the loss's derivative in each variable: as text to its condition, and as numbers to ``_gradient``."""
         loss = self._policy.loss
         for first, second, weight in loss.products(self._host, self._values):
-            for name, other in dict.fromkeys([(first, second), (second, first)]):
-                slope = 2 * weight if first == second else weight
+            # The derivative of w x^2 is 2 w x. Those of w x y are w y in x, and w x in y.
+            if first == second:
+                derivatives = [(first, 2 * weight, first)]
+            else:
+                derivatives = [(first, weight, second), (second, weight, first)]
+            for name, slope, other in derivatives:
                 self._gradient[name][other] += slope
                 if name in self._movable:
+                    # Welfare's one product is (alpha/2) output^2, and its slope is written as the parameter.
                     coefficient = "alpha" if loss.welfare else repr(slope)
-                    self._terms[name].append(_term(coefficient, deviation_text(other, self._levels[other])))
+                    deviation = deviation_text(other, self._levels[other])
+                    self._terms[name].append(_signed_product(coefficient, deviation))
         for prefix, weight in loss.pricing.items():
-            future, inflation, cost = f"{prefix}future_mc", f"{prefix}pinf", f"{prefix}mc"
-            slope_name, slope = f"{prefix}loss_elasticity", weight * self._host.firms.elasticity
-            self._added += System(
-                (future,),
-                (
-                    Equation(
-                        f"{future} = {deviation_text(cost, self._levels[cost])} + {self._beta}*{future}(+1)",
-                        "Discounted marginal cost",
-                    ),
-                ),
-                {slope_name: slope},
-                meanings={
-                    future: "discounted sum of marginal cost",
-                    slope_name: "times the pricing loss's weight",
-                },
-            )
-            self._gradient[inflation][future] += slope
-            row = {Symbol(future): 1.0, Symbol(cost): -1.0, Symbol(future, 1): -self._host.firms.beta}
-            self._future_costs[-1 - len(self._future_costs)] = row
-            if inflation in self._movable:
-                self._terms[inflation].append(_term(slope_name, future))
+            self._add_pricing_loss(prefix, weight)
         if not self._terms:
             raise InputError(f"the loss {loss} holds no variable that {self._instrument.name} can move.")
 
-    def _under_discretion(self) -> Rows:
+    def _add_pricing_loss(self, prefix: str, weight: float) -> None:
+        """Add the derivative in inflation of one block's pricing loss, weight * elasticity * future_mc.
+
+        That brings a new variable, future_mc = mc + beta*future_mc(+1), whose equation is added as text and as a row.
+        """
+        future_cost, inflation, cost = f"{prefix}future_mc", f"{prefix}pinf", f"{prefix}mc"
+        slope_name = f"{prefix}loss_elasticity"
+        slope = weight * self._host.firms.elasticity
+        cost_deviation = deviation_text(cost, self._levels[cost])
+        definition = f"{future_cost} = {cost_deviation} + {self._beta_name}*{future_cost}(+1)"
+        self._added += System(
+            variables=(future_cost,),
+            equations=(Equation(definition, tag="Discounted marginal cost"),),
+            parameters={slope_name: slope},
+            meanings={
+                future_cost: "discounted sum of marginal cost",
+                slope_name: "times the pricing loss's weight",
+            },
+        )
+        unused_position = -1 - len(self._future_costs)  # no equation of the model has a negative one
+        self._future_costs[unused_position] = {
+            Symbol(future_cost): 1.0,
+            Symbol(cost): -1.0,
+            Symbol(future_cost, shift=1): -self._host.firms.beta,
+        }
+        self._gradient[inflation][future_cost] += slope
+        if inflation in self._movable:
+            self._terms[inflation].append(_signed_product(slope_name, future_cost))
+
+    def _rows_under_discretion(self) -> Rows:
         """Return the constraints with each lead replaced by its Markov-perfect forecast.
 
-        Return none unless they leave the policymaker exactly one degree of freedom.
+        The result is empty unless they leave the policymaker exactly one degree of freedom.
         """
         needed = set(self._terms) | names_of(*self._future_costs.values())
         rows = constraints.constraining_rows(self.rows, needed) | self._future_costs
@@ -230,54 +260,77 @@ class _Problem:
         expectations = discretion.Expectations(rows, self._gradient, self._host.firms.beta)
         return {k: expectations.without_leads(row) for k, row in rows.items() if k not in self._future_costs}
 
-    def markov_only(self, optimal: System) -> System:
+    def without_sunspots(self, optimal: System) -> System:
         """Return ``optimal``, the model under discretion's first-order conditions, with sunspots ruled out.
 
         Each lead of a variable that policy can move is replaced by its forecast from today's states alone.
         """
         rows, _ = first_order_rows(self._system, with_shocks=True)
         del rows[self._instrument.rule]
-        innovations = {len(rows) + 1 + k: {Symbol(name): 1.0} for k, name in enumerate(self._system.shocks)}
+        # No innovation is expected: each gets the equation innovation = 0, at a position after the model's own.
+        innovations = {
+            position: {Symbol(shock): 1.0}
+            for position, shock in enumerate(self._system.shocks, start=len(self._system.equations))
+        }
         rows |= self._future_costs | innovations
         movable = self._movable | names_of(*self._future_costs.values())
-        leads = sorted({s for row in rows.values() for s in row if s.shift > 0 and s.name in movable})
+        symbols = {symbol for row in rows.values() for symbol in row}
+        leads = sorted(symbol for symbol in symbols if symbol.shift > 0 and symbol.name in movable)
         needed = {*self._gradient, *(lead.name for lead in leads)}
-        expectations = discretion.Expectations(
-            constraints.constraining_rows(rows, needed), self._gradient, self._host.firms.beta
-        )
-        return discretion.with_markov_expectations(optimal, leads, expectations, self._levels)
+        rows = constraints.constraining_rows(rows, valued=needed)
+        expectations = discretion.Expectations(rows, self._gradient, self._host.firms.beta)
+        return discretion.with_markov_expectations(optimal, leads, expectations, levels=self._levels)
 
     def _add_constraint(self, position: int, row: Mapping[Symbol, float]) -> None:
         """Give the equation at ``position`` a multiplier, and add its term to each of its variables' conditions.
 
         A coefficient is written as its formula in the parameters where that is short, and else as a new parameter.
         """
-        multiplier, coefficients = f"{self._prefix}mult_{position + 1}", pencil_of(self._system).coefficients
-        tag = self._system.equations[position].tag or f"equation {position + 1}"
-        numbers: dict[str, float] = {}
+        multiplier = f"{self._prefix}mult_{position + 1}"
+        coefficients = pencil_of(self._system).coefficients
+        new_parameters: dict[str, float] = {}
         for symbol, value in row.items():
-            text = None
+            coefficient = None
+            # Under discretion a forecast may have changed the number, and then the model's formula does not give it.
             if self.rows[position].get(symbol) == value:
-                text = short_formula(coefficients, coefficients.equations[position].slopes[symbol])
-            if text is None:
-                text = f"{multiplier}_{len(numbers) + 1}"
-                numbers[text] = value
-            dated = Symbol(multiplier, -symbol.shift)
-            self._terms[symbol.name].append(_term(text, f"{dated}{self._discounting(-symbol.shift)}"))
-        self._added += System((multiplier,), (), numbers, meanings={multiplier: f"multiplier on: {tag}"})
+                slope_node = coefficients.equations[position].slopes[symbol]
+                coefficient = short_formula(coefficients, slope_node)
+            if coefficient is None:
+                coefficient = f"{multiplier}_{len(new_parameters) + 1}"
+                new_parameters[coefficient] = value
+            # A term a x(t+k) in the constraint adds a beta^-k multiplier(t-k) to the condition for x(t).
+            dated_multiplier = Symbol(multiplier, shift=-symbol.shift)
+            discounted_multiplier = f"{dated_multiplier}{self._discount_text(-symbol.shift)}"
+            self._terms[symbol.name].append(_signed_product(coefficient, discounted_multiplier))
+        tag = self._system.equations[position].tag or f"equation {position + 1}"
+        self._added += System(
+            variables=(multiplier,),
+            equations=(),
+            parameters=new_parameters,
+            meanings={multiplier: f"multiplier on: {tag}"},
+        )
 
-    def _add_firms(self, part: Part) -> None:
+    def _add_nonlinear_block(self, part: Part) -> None:
         """Add the nonlinear block as one constraint: the marginal cost that supports a path of prices.
 
         That map is the gradient of the pricing loss, so its derivative is symmetric. The multiplier's effect on all
         prices is thus the block's own response to a change in prices of the multiplier's shape.
         """
-        multiplier, effect, change = (part.prefix + name for name in ("mult_prices", "price_effect", CHANGE))
+        multiplier = part.prefix + "mult_prices"
+        effect = part.prefix + "price_effect"
+        # with_tangent adds these two variables: a small change in inflation, and that in the cost which supports it.
+        inflation_change = f"{part.prefix}{CHANGE}pinf"
+        cost_change = f"{part.prefix}{CHANGE}mc"
         equations = (
-            Equation(f"{change}pinf = {multiplier} - {multiplier}(-1)", "Optimal policy: a change in prices"),
-            Equation(f"{effect} = {change}mc + {self._beta}*{effect}(+1)", "Optimal policy: its cost"),
+            Equation(
+                f"{inflation_change} = {multiplier} - {multiplier}(-1)",
+                tag="Optimal policy: a change in prices",
+            ),
+            Equation(
+                f"{effect} = {cost_change} + {self._beta_name}*{effect}(+1)", tag="Optimal policy: its cost"
+            ),
         )
-        self._added += System((multiplier, effect), equations)
+        self._added += System(variables=(multiplier, effect), equations=equations)
         self._terms[part.prefix + "mc"].append(f"+ {multiplier}")
         self._terms[part.prefix + "pinf"].append(f"- {effect}")
 
@@ -286,31 +339,38 @@ class _Problem:
 
         The multiplier is positive only in periods when the rate is at the floor.
         """
-        rate, multiplier = self._instrument.name, f"{self._prefix}mult_floor"
-        slack = Equation(f"{rate} = {rate} - {multiplier}", "Optimal policy: the floor")
-        bounded = floor_equation(slack, rate, 1, self._levels[rate])
-        if bounded.static:
-            bounded = bounded._replace(static=f"{multiplier} = 0")
-        floor = {"floor": self._host.system.parameters["floor"]}
+        rate = self._instrument.name
+        multiplier = f"{self._prefix}mult_floor"
+        # With a floor this becomes rate = max(floor, rate - multiplier): either the multiplier is zero, or the rate
+        # is at the floor.
+        zero_multiplier = Equation(f"{rate} = {rate} - {multiplier}", tag="Optimal policy: the floor")
+        slackness = floor_equation(zero_multiplier, rate, slope=1, level=self._levels[rate])
+        if slackness.static:  # its form in the steady state, where the floor does not bind
+            slackness = slackness._replace(static=f"{multiplier} = 0")
         self._added += System(
-            (multiplier,), (bounded,), floor, meanings={multiplier: "multiplier on the floor"}
+            variables=(multiplier,),
+            equations=(slackness,),
+            parameters={"floor": self._host.system.parameters["floor"]},
+            meanings={multiplier: "multiplier on the floor"},
         )
         self._terms[rate].append(f"- {multiplier}")
 
-    def _discounting(self, periods: int) -> str:
+    def _discount_text(self, periods: int) -> str:
         """Write a factor of beta^periods, such as "*discount^2" or "/discount"."""
         if periods == 0:
             return ""
         power = "" if abs(periods) == 1 else f"^{abs(periods)}"
-        return f"{'*' if periods > 0 else '/'}{self._beta}{power}"
+        operator = "*" if periods > 0 else "/"
+        return f"{operator}{self._beta_name}{power}"
 
 
 def _is_indeterminate(system: System) -> bool:
-    return verdict_on(pencil_of(system).matrices(system.parameters)) == "indeterminate"
+    matrices = pencil_of(system).matrices(system.parameters)
+    return verdict_on(matrices) == "indeterminate"
 
 
-def _term(coefficient: str, factor: str) -> str:
-    """Write a product with its sign in front. A coefficient that is a sum comes in brackets."""
+def _signed_product(coefficient: str, factor: str) -> str:
+    """Write a term such as "- beta*x" or "+ x". A coefficient that is a sum must be in brackets already."""
     sign = "-" if coefficient.startswith("-") else "+"
     size = coefficient.removeprefix("-")
     return f"{sign} {factor}" if size == "1" else f"{sign} {size}*{factor}"
@@ -323,16 +383,19 @@ def _silent_shocks(host: Host, movable_rows: Rows) -> tuple[str, ...]:
     AR(1) process, to see whether it reaches one of them.
     """
     system = host.without_floor
-    dated = {*system.variables, *system.shocks}
-    held = [system.names_behind([equation.text]) & dated for equation in system.equations]
+    variables_and_shocks = {*system.variables, *system.shocks}
+    names_in = [system.names_behind([equation.text]) & variables_and_shocks for equation in system.equations]
     rule = instrument_of(host).rule
-    exogenous = [names for k, names in enumerate(held) if k not in movable_rows and k != rule]
-    felt = set().union(*(held[k] for k in movable_rows))
+    exogenous_equations = [names for k, names in enumerate(names_in) if k not in movable_rows and k != rule]
+    in_constraints = {name for k in movable_rows for name in names_in[k]}
     silent = []
     for label, shock in host.shocks.items():
         reached = {shock}
-        while any(names & reached and not names <= reached for names in exogenous) and not reached & felt:
-            reached = reached.union(*(names for names in exogenous if names & reached))
-        if reached & held[rule] and not reached & felt:
+        while not reached & in_constraints:
+            linked = {name for names in exogenous_equations if names & reached for name in names}
+            if linked <= reached:
+                break
+            reached |= linked
+        if reached & names_in[rule] and not reached & in_constraints:
             silent.append(label)
     return tuple(silent)

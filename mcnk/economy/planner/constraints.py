@@ -20,36 +20,43 @@ from mcnk.equations.syntax import Symbol
 def reachable_by_policy(rows: Rows, variables: tuple[str, ...]) -> Rows:
     """Keep the equations and the variables that policy can move. Shocks' processes and a flexible-price economy go.
 
-    Pair each equation with a variable. One variable is left over, and whatever is paired with an equation that
-    holds a movable variable can move too (Dulmage and Mendelsohn).
+    Pair each equation with a variable that it holds. Without the rule one variable is left over, and policy can move
+    it. If an equation holds a movable variable, the one paired with it can move too (Dulmage and Mendelsohn).
     """
-    positions, column = list(rows), {name: k for k, name in enumerate(variables)}
-    holders: dict[str, list[int]] = {name: [] for name in variables}
-    places = []
-    for k, position in enumerate(positions):
-        for name in names_of(rows[position]):
-            holders[name].append(k)
-            places.append((k, column[name]))
-    pattern = csr_array((np.ones(len(places)), np.array(places, np.int32).T), (len(rows), len(variables)))
-    paired = maximum_bipartite_matching(pattern, perm_type="column").tolist()
-    if -1 in paired:
+    paired_variable = _pair_with_variables(rows, variables)
+    equations_using: dict[str, list[int]] = {name: [] for name in variables}
+    for position, row in rows.items():
+        for name in names_of(row):
+            equations_using[name].append(position)
+
+    movable = set(variables) - set(paired_variable.values())
+    to_follow = list(movable)
+    while to_follow:
+        name = to_follow.pop()
+        newly_movable = {paired_variable[position] for position in equations_using[name]} - movable
+        movable |= newly_movable
+        to_follow += newly_movable
+    kept = {}
+    for position, row in rows.items():
+        if paired_variable[position] in movable:
+            kept[position] = {symbol: value for symbol, value in row.items() if symbol.name in movable}
+    return kept
+
+
+def _pair_with_variables(rows: Rows, variables: tuple[str, ...]) -> dict[int, str]:
+    """Give each equation, by its position, a different one of the variables that it holds, or raise an error."""
+    column_of = {name: column for column, name in enumerate(variables)}
+    entries = [(k, column_of[name]) for k, row in enumerate(rows.values()) for name in names_of(row)]
+    # An equation a row and a variable a column, with a 1 where the equation holds the variable.
+    incidence = csr_array(
+        (np.ones(len(entries)), np.array(entries, np.int32).T), shape=(len(rows), len(variables))
+    )
+    paired_columns = maximum_bipartite_matching(incidence, perm_type="column").tolist()
+    if -1 in paired_columns:  # SciPy's mark for an equation that got no variable
         raise NoAnswerError(
             "without its rule the model has an equation too many in one place. Is that the rule?"
         )
-
-    movable = set(variables) - {variables[k] for k in paired}
-    waiting = list(movable)
-    while waiting:
-        reached = {variables[paired[k]] for k in holders[waiting.pop()]} - movable
-        movable |= reached
-        waiting += reached
-    kept = {}
-    for k, position in enumerate(positions):
-        if variables[paired[k]] in movable:
-            kept[position] = {
-                symbol: value for symbol, value in rows[position].items() if symbol.name in movable
-            }
-    return kept
+    return {position: variables[column] for position, column in zip(rows, paired_columns, strict=True)}
 
 
 def constraining_rows(rows: Rows, valued: Collection[str], always: Collection[int] = ()) -> Rows:
@@ -59,10 +66,10 @@ def constraining_rows(rows: Rows, valued: Collection[str], always: Collection[in
     multiplier of zero and is dropped. The positions ``always`` are kept in any case.
     """
     rows = dict(rows)
-    while True:
+    while True:  # dropping one definition can leave another variable with a single use
         uses = Counter(symbol.name for row in rows.values() for symbol in row)
-        idle = {name for name, count in uses.items() if count == 1 and name not in valued}
-        definitions = [k for k, row in rows.items() if k not in always and idle & names_of(row)]
+        only_defined = {name for name, count in uses.items() if count == 1 and name not in valued}
+        definitions = [k for k, row in rows.items() if k not in always and only_defined & names_of(row)]
         if not definitions:
             return rows
         for position in definitions:
@@ -75,5 +82,8 @@ def names_of(*rows: Mapping[Symbol, float]) -> set[str]:
 
 
 def deviation_text(variable: Symbol | str, level: float) -> str:
-    """Write a variable's distance from its steady state, as a factor."""
-    return f"({variable} {'-' if level > 0 else '+'} {abs(level)!r})" if level else str(variable)
+    """Write a variable's distance from its steady state ``level``, ready to be multiplied: "(y - 1.5)", or "y"."""
+    if not level:
+        return str(variable)
+    sign = "-" if level > 0 else "+"
+    return f"({variable} {sign} {abs(level)!r})"

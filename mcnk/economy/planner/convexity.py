@@ -30,32 +30,46 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
     """
     if not loss.pricing:
         return
-    beta, products = host.firms.beta, loss.products(host, values)
-    valued = {name for first, second, _ in products for name in (first, second)}
-    valued |= {prefix + port for prefix in loss.pricing for port in ("pinf", "mc")}
-    rows = constraining_rows(rows, valued)
-    column = {name: k for k, name in enumerate(sorted(names_of(*rows.values())))}
-    terms = [(k, symbol, value) for k, row in enumerate(rows.values()) for symbol, value in row.items()]
-    if not terms or len(column) != len(rows) + 1:
+    beta = host.firms.beta
+    products = loss.products(host, values)
+    in_loss = {name for first, second, _ in products for name in (first, second)}
+    in_loss |= {prefix + name for prefix in loss.pricing for name in ("pinf", "mc")}
+    rows = constraining_rows(rows, valued=in_loss)
+    column_of = {name: k for k, name in enumerate(sorted(names_of(*rows.values())))}
+    term_rows, term_columns, term_shifts, term_slopes = [], [], [], []
+    for k, row in enumerate(rows.values()):
+        for symbol, slope in row.items():
+            term_rows.append(k)
+            term_columns.append(column_of[symbol.name])
+            term_shifts.append(symbol.shift)
+            term_slopes.append(slope)
+    has_one_degree_of_freedom = len(column_of) == len(rows) + 1
+    if not term_rows or not has_one_degree_of_freedom:
         return  # the planner's own equations are then singular, and say so
-    places = [k for k, _, _ in terms], [column[symbol.name] for _, symbol, _ in terms]
-    shifts, slopes = (
-        np.array([symbol.shift for _, symbol, _ in terms]),
-        np.array([value for *_, value in terms]),
-    )
+    shifts, slopes = np.array(term_shifts), np.array(term_slopes)
 
     slowest = min(_SLOWEST * (1 - beta), 1.0)
-    for frequency in np.linspace(math.sqrt(slowest), math.sqrt(math.pi), _CYCLES) ** 2:
-        growth = np.exp(1j * frequency) / math.sqrt(beta)  # so that every period counts alike
-        amplitudes = null_vector(assemble_matrix(*places, slopes * growth**shifts, (len(rows), len(column))))
-        cycle = dict.fromkeys(valued, 0j) | dict(zip(column, amplitudes.tolist(), strict=True))
-        parts = [weight * cycle[first].conjugate() * cycle[second] for first, second, weight in products]
+    # In radians a period. Squaring an even grid puts more points among the slow cycles.
+    frequencies = np.linspace(math.sqrt(slowest), math.sqrt(math.pi), _CYCLES) ** 2
+    for frequency in frequencies:
+        # On a cycle x(t) = amplitude * growth^t. It grows so that every period's discounted loss counts alike.
+        growth = np.exp(1j * frequency) / math.sqrt(beta)
+        constraints = assemble_matrix(
+            term_rows, term_columns, slopes * growth**shifts, shape=(len(rows), len(column_of))
+        )
+        feasible_cycle = null_vector(constraints)
+        amplitude = dict.fromkeys(in_loss, 0j)  # a variable that no constraint holds stays still
+        amplitude.update(zip(column_of, feasible_cycle.tolist(), strict=True))
+        # The mean of a product x y over a cycle is in proportion to the real part of conjugate(x) y.
+        loss_terms = [
+            weight * amplitude[first].conjugate() * amplitude[second] for first, second, weight in products
+        ]
         for prefix, weight in loss.pricing.items():
-            future_cost = cycle[prefix + "mc"] / (1 - beta * growth)
-            parts.append(
-                weight * host.firms.elasticity / 2 * cycle[prefix + "pinf"].conjugate() * future_cost
-            )
-        if sum(parts).real < -1e-6 * sum(map(abs, parts)):
+            inflation = amplitude[prefix + "pinf"]
+            discounted_cost = amplitude[prefix + "mc"] / (1 - beta * growth)
+            loss_terms.append(weight * host.firms.elasticity / 2 * inflation.conjugate() * discounted_cost)
+        rounding = 1e-6 * sum(map(abs, loss_terms))
+        if sum(loss_terms).real < -rounding:
             raise NoAnswerError(
                 f"the loss has no minimum: it is not convex, and a cycle of {2 * math.pi / frequency:,.0f} periods "
                 f"lowers it without end. {_remedy(host)}"

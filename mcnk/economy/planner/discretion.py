@@ -27,10 +27,13 @@ from mcnk.equations.syntax import Symbol, parse, substitute_symbols, symbols_in
 from mcnk.equations.system import Equation, System
 from mcnk.solvers.sparse import dense
 
-_TOLERANCE, _MOST_ROUNDS, _SHORTCUT_EVERY = 1e-12, 20_000, 10
-_FIRST_GUESS = (
-    1e-6  # of the loss's size, on each state: so that a policy which acts with a lag has a first choice
-)
+_TOLERANCE = 1e-12
+_MOST_ROUNDS = 20_000
+_EXTRAPOLATE_EVERY = 10  # rounds
+_DIVERGED = 1e50
+# The first guess at P, as a share of G's largest entry. It is not zero, so that a policy which acts with a lag still
+# has a best choice in the last period.
+_FIRST_GUESS = 1e-6
 
 
 class Expectations:
@@ -41,36 +44,39 @@ class Expectations:
 
     def __init__(self, rows: Rows, gradient: Mapping[str, Mapping[str, float]], beta: float) -> None:
         """Write the constraints ``rows`` as the matrices A, B and C, and solve for the Markov-perfect policy T."""
-        branches = [Branch(0.0, row) for row in rows.values()]
-        layout = LinearRows(sorted(names_of(*rows.values())), [], branches, [])
-        lagged, today, ahead = map(dense, layout.slopes)
+        equations = [Branch(constant=0.0, terms=row) for row in rows.values()]
+        linear = LinearRows(names=sorted(names_of(*rows.values())), shocks=[], rows=equations, kinks=[])
+        lagged, today, ahead = map(dense, linear.slopes)
         self._states = np.flatnonzero(lagged.any(axis=0))
-        self._column = column = {name: k for k, name in enumerate(layout.names)}
-        loss_slopes = np.zeros((len(column), len(column)))
-        for name in gradient.keys() & column.keys():
-            for other in gradient[name].keys() & column.keys():
-                loss_slopes[column[name], column[other]] = gradient[name][other]
-        self._transition = _markov_perfect(
-            lagged[:, self._states], today, ahead, self._states, loss_slopes, beta
+        column_of = {name: k for k, name in enumerate(linear.names)}
+        self._column_of = column_of
+        loss_slopes = np.zeros((len(column_of), len(column_of)))
+        for name in gradient.keys() & column_of.keys():
+            for other in gradient[name].keys() & column_of.keys():
+                loss_slopes[column_of[name], column_of[other]] = gradient[name][other]
+        self._transition = _markov_perfect_policy(
+            lagged[:, self._states], today, ahead, states=self._states, loss_slopes=loss_slopes, beta=beta
         )
         # For a lag of x(-2), LinearRows adds a state named "x(-1)". Parsing a name gives its variable and date.
-        self._dated_states = [next(symbols_in(parse(layout.names[k]))) for k in self._states]
+        state_names = [linear.names[k] for k in self._states]
+        self._dated_states = [next(symbols_in(parse(name))) for name in state_names]
 
-    def of(self, lead: Symbol) -> dict[Symbol, float]:
+    def forecast(self, lead: Symbol) -> dict[Symbol, float]:
         """Return the forecast of a lead, such as pinf(+1), as its coefficients on today's states."""
-        later = np.linalg.matrix_power(self._transition[self._states], lead.shift - 1)
-        values = self._transition[self._column[lead.name]] @ later
-        noise = 1e-14 * abs(self._transition).max(initial=0)
-        return {
-            state: v for state, v in zip(self._dated_states, values.tolist(), strict=True) if abs(v) > noise
-        }
+        # Carry the states forward to the period before the lead's, and then apply the variable's row of T.
+        states_ahead = np.linalg.matrix_power(self._transition[self._states], lead.shift - 1)
+        coefficients = self._transition[self._column_of[lead.name]] @ states_ahead
+        rounding = 1e-14 * abs(self._transition).max(initial=0)
+        by_state = zip(self._dated_states, coefficients.tolist(), strict=True)
+        return {state: coefficient for state, coefficient in by_state if abs(coefficient) > rounding}
 
     def without_leads(self, row: Mapping[Symbol, float]) -> dict[Symbol, float]:
         """Return a constraint with each lead replaced by its expectation."""
         terms = {symbol: value for symbol, value in row.items() if symbol.shift <= 0}
-        for lead in (symbol for symbol in row if symbol.shift > 0):
-            for state, value in self.of(lead).items():
-                terms[state] = terms.get(state, 0.0) + row[lead] * value
+        leads = [symbol for symbol in row if symbol.shift > 0]
+        for lead in leads:
+            for state, coefficient in self.forecast(lead).items():
+                terms[state] = terms.get(state, 0.0) + row[lead] * coefficient
         return terms
 
 
@@ -82,36 +88,43 @@ def with_markov_expectations(
     Each of ``leads`` is replaced by a new variable, with an equation that sets it to the Markov-perfect forecast.
     ``levels`` is the steady state.
     """
-    names = {lead: f"{PREFIX}expected_{lead.name}_{lead.shift}" for lead in leads}
-    equations, numbers = [], {}
-    for lead, name in names.items():
+    forecast_names = {lead: f"{PREFIX}expected_{lead.name}_{lead.shift}" for lead in leads}
+    equations, parameters = [], {}
+    for lead, forecast_name in forecast_names.items():
         terms = []
-        for count, (state, value) in enumerate(expectations.of(lead).items(), 1):
-            numbers[f"{name}_{count}"] = value
-            terms.append(f"{name}_{count}*{deviation_text(state, levels.get(state.name, 0.0))}")
+        for count, (state, coefficient) in enumerate(expectations.forecast(lead).items(), start=1):
+            parameter = f"{forecast_name}_{count}"
+            parameters[parameter] = coefficient
+            deviation = deviation_text(state, level=levels.get(state.name, 0.0))
+            terms.append(f"{parameter}*{deviation}")
+        right_side = " + ".join(terms) if terms else "0"
         equations.append(
-            Equation(f"{name} = {' + '.join(terms) or 0}", f"Markov-perfect expectation of {lead}")
+            Equation(f"{forecast_name} = {right_side}", tag=f"Markov-perfect expectation of {lead}")
         )
 
-    def expected(symbol: Symbol) -> str | None:
+    def replacement_for(symbol: Symbol) -> str | None:
         """Return the text that replaces one of ``leads``, or None for any other symbol."""
-        if symbol not in names:
+        if symbol not in forecast_names:
             return None
-        level = levels.get(symbol.name)
-        return f"({level!r} + {names[symbol]})" if level else names[symbol]
+        level = levels.get(symbol.name)  # the forecast is a deviation from it
+        return f"({level!r} + {forecast_names[symbol]})" if level else forecast_names[symbol]
 
     rewritten = replace(
         system,
         equations=tuple(
-            equation._replace(text=substitute_symbols(equation.text, expected))
+            equation._replace(text=substitute_symbols(equation.text, replacement_for))
             for equation in system.equations
         ),
-        shorthands={name: substitute_symbols(text, expected) for name, text in system.shorthands.items()},
+        shorthands={
+            name: substitute_symbols(text, replacement_for) for name, text in system.shorthands.items()
+        },
     )
-    return rewritten + System(tuple(names.values()), tuple(equations), numbers)
+    return rewritten + System(
+        variables=tuple(forecast_names.values()), equations=tuple(equations), parameters=parameters
+    )
 
 
-def _markov_perfect(
+def _markov_perfect_policy(
     lagged: Array, today: Array, ahead: Array, states: Array, loss_slopes: Array, beta: float
 ) -> Array:
     """Return T, the Markov-perfect policy: the matrix from last period's states to all of today's variables.
@@ -119,46 +132,54 @@ def _markov_perfect(
     In the letters at the top of this file, ``lagged`` is A's columns ``states``, ``today`` is B, ``ahead`` is C and
     ``loss_slopes`` is G.
     """
-    size, count = len(loss_slopes), len(states)
-    # The last row picks a solution: the one with no part along the last round's direction.
-    matrix, right = np.zeros((size, size)), np.zeros((size, count + 1))
-    matrix[-1] = null_space(today + 0.37 * ahead)[:, -1]
-    right[:-1, :-1], right[-1, -1] = -lagged, 1
+    size, state_count = len(loss_slopes), len(states)
+    # Each round solves left @ [passive, d] = right. All rows but the last are the constraints, which say that
+    # (B + C T) passive = -A and (B + C T) d = 0. They are one too few, so the last row holds the previous round's d,
+    # and says that passive has no part along it, and that the new d has a part of 1.
+    left = np.zeros((size, size))
+    # In the first round, use a direction that some arbitrary mix of B and C leaves free.
+    left[-1] = null_space(today + 0.37 * ahead)[:, -1]
+    right = np.zeros((size, state_count + 1))
+    right[:-1, :-1] = -lagged
+    right[-1, -1] = 1
 
     def a_period_earlier(guess: Array) -> Array:
         """Given next period's policy T stacked on its P, return today's, stacked likewise."""
-        transition, continuation = guess[:size], guess[size:]
-        matrix[:-1] = today
-        matrix[:-1, states] += ahead @ transition
-        *_, solved, singular = lapack.dgesv(matrix, right)
+        next_policy, continuation = guess[:size], guess[size:]
+        left[:-1] = today
+        left[:-1, states] += ahead @ next_policy
+        *_, solution, singular = lapack.dgesv(left, right)
         # Today's feasible y are passive @ last period's states, plus any multiple of the direction d.
-        passive, direction = solved[:, :-1], solved[:, -1]
-        gain = direction @ loss_slopes
-        gain[states] += beta * direction[states] @ continuation
-        curvature = gain @ direction
+        passive, direction = solution[:, :-1], solution[:, -1]
+        marginal_loss = direction @ loss_slopes  # d'(G + beta P), which times y is zero at the optimum
+        marginal_loss[states] += beta * direction[states] @ continuation
+        curvature = marginal_loss @ direction
         if singular or not curvature > 0:
             raise NoAnswerError(
                 "under discretion a period's loss has no minimum: it is flat or falls without end in the instrument. "
                 "Add a small weight on the instrument."
             )
-        matrix[-1] = direction / np.linalg.norm(direction)
-        transition = passive - np.outer(direction, gain @ passive / curvature)
-        # From last period's states to today's.
-        own = transition[states]
-        return np.vstack(
-            [transition, transition.T @ loss_slopes @ transition + beta * own.T @ continuation @ own]
+        left[-1] = direction / np.linalg.norm(direction)
+        policy = passive - np.outer(direction, marginal_loss @ passive / curvature)
+        state_transition = policy[states]
+        earlier_continuation = (
+            policy.T @ loss_slopes @ policy + beta * state_transition.T @ continuation @ state_transition
         )
+        return np.vstack([policy, earlier_continuation])
 
-    guess = np.vstack([np.zeros((size, count)), _FIRST_GUESS * abs(loss_slopes).max() * np.eye(count)])
+    first_policy = np.zeros((size, state_count))
+    first_continuation = _FIRST_GUESS * abs(loss_slopes).max() * np.eye(state_count)
+    guess = np.vstack([first_policy, first_continuation])
     last_step = np.zeros_like(guess)
-    for rounds in range(_MOST_ROUNDS):
+    for rounds in range(1, _MOST_ROUNDS + 1):
         step = a_period_earlier(guess) - guess
         guess += step
-        if _is_small(step[:size], guess[:size]) and _is_small(step[size:], guess[size:]):
-            return guess[:size]
-        if rounds % _SHORTCUT_EVERY == _SHORTCUT_EVERY - 1:
-            progress.announce(f"iterating on discretion, round {rounds + 1:,}")
-            if not abs(guess).max() < 1e50:
+        policy, continuation = guess[:size], guess[size:]
+        if _is_negligible(step[:size], beside=policy) and _is_negligible(step[size:], beside=continuation):
+            return policy
+        if rounds % _EXTRAPOLATE_EVERY == 0:
+            progress.announce(f"iterating on discretion, round {rounds:,}")
+            if not abs(guess).max() < _DIVERGED:  # written so as to catch NaN too
                 break
             guess += _remaining_steps(step, last_step)
         last_step = step
@@ -170,10 +191,12 @@ def _markov_perfect(
 
 def _remaining_steps(step: Array, last_step: Array) -> Array | float:
     """Return the sum of all later steps, if they plainly shrink at one rate (Aitken), and else 0."""
-    rate = np.vdot(step, last_step) / np.vdot(last_step, last_step)
-    is_geometric = np.linalg.norm(step - rate * last_step) < 0.05 * (1 - abs(rate)) * np.linalg.norm(step)
+    rate = np.vdot(step, last_step) / np.vdot(last_step, last_step)  # by least squares
+    misfit = np.linalg.norm(step - rate * last_step)
+    # The nearer the rate is to 1, the more the sum magnifies a misfit, so the less is allowed.
+    is_geometric = misfit < 0.05 * (1 - abs(rate)) * np.linalg.norm(step)
     return step * rate / (1 - rate) if is_geometric else 0.0
 
 
-def _is_small(step: Array, value: Array) -> bool:
-    return bool(abs(step).max(initial=0) <= _TOLERANCE * max(1.0, abs(value).max(initial=0)))
+def _is_negligible(step: Array, beside: Array) -> bool:
+    return bool(abs(step).max(initial=0) <= _TOLERANCE * max(1.0, abs(beside).max(initial=0)))

@@ -12,7 +12,7 @@ variables, and a label is the name under which results show a variable.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -46,8 +46,12 @@ class Loss(NamedTuple):
     def products(self, host: Host, values: Mapping[str, Any]) -> list[tuple[str, str, float]]:
         """Return each quadratic term as two of the system's variables and a weight."""
         weights: Weights = {"output": values["alpha"] / 2} if self.welfare else self.weights
-        terms = [(*variable_pair(key), weight) for key, weight in weights.items() if weight]
-        return [(host.outputs[first], host.outputs[second], weight) for first, second, weight in terms]
+        products = []
+        for key, weight in weights.items():
+            if weight:
+                first_label, second_label = variable_pair(key)
+                products.append((host.outputs[first_label], host.outputs[second_label], weight))
+        return products
 
     def __str__(self) -> str:
         """Write the loss as a formula, such as "1 Var(inflation) + 0.5 Var(output)"."""
@@ -77,8 +81,10 @@ def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> L
     if loss is None:
         if not host.loss:
             raise InputError("your own economy needs its loss spelt out, such as --loss pinf=1,y=0.5.")
-        output = {} if weight is None else {"output": checked_in_range("weight", weight, 0, 1e9)}
-        return Loss(dict({**host.loss, **output}.items()))
+        default_weights: dict[str | tuple[str, str], float] = dict(host.loss.items())
+        if weight is not None:
+            default_weights["output"] = checked_in_range("weight", weight, low=0, high=1e9)
+        return Loss(default_weights)
     if weight is not None:
         raise InputError("give either weight or loss, not both.")
     if isinstance(loss, str) and loss.strip().lower() == WELFARE:
@@ -88,19 +94,23 @@ def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> L
             f"loss is {for_message(loss)}; it must be 'welfare', or a dictionary of weights by variable."
         )
 
-    prefixes = _pricing_terms(host)
-    pricing = {
-        prefixes[str(key)]: checked_in_range(f"the weight on {key}", loss[key], 0, 1e12)
-        for key in loss
-        if key in prefixes
-    }
-    pricing = {prefix: value for prefix, value in pricing.items() if value}
+    prefix_of = _pricing_loss_prefixes(host)
+    pricing, on_variables = {}, {}
+    for key, value in loss.items():
+        if key in prefix_of:
+            pricing_weight = checked_in_range(f"the weight on {key}", value, low=0, high=1e12)
+            if pricing_weight:
+                pricing[prefix_of[str(key)]] = pricing_weight
+        else:
+            on_variables[key] = value
     if pricing:
         _check_pricing_loss(host)
-    weights, smallest, largest = _quadratic(
-        host, {key: loss[key] for key in loss if key not in prefixes}, prefixes
-    )
-    if smallest < -1e-12 * largest or not (largest or pricing):
+    weights = _checked_weights(host, on_variables, also_suggested=prefix_of)
+    eigenvalues = _hessian_eigenvalues(weights)
+    largest = abs(eigenvalues).max(initial=0)
+    can_be_negative = eigenvalues.min(initial=0) < -1e-12 * largest
+    is_zero = not largest and not pricing
+    if can_be_negative or is_zero:
         raise InputError(
             f"the loss {for_message(dict(loss))} is zero or can be negative. It must be a sum of squares."
         )
@@ -109,69 +119,90 @@ def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> L
 
 def discounted_loss_of(host: Host, weight: float | None, loss: Weights | str | None) -> Loss:
     """Check a loss for commitment, discretion or a comparison. By default it is welfare, where the model has it."""
-    if loss is None and weight is None and host.known_units:
+    if loss is None and weight is None and host.is_four_equation:
         return welfare_criterion(host)
     return read_loss(host, weight, loss)._replace(discounted=True)
 
 
 def welfare_criterion(host: Host) -> Loss:
     """Return the households' welfare loss in the four-equation model, and refuse any other economy."""
-    if not host.known_units:
+    check_welfare_is_known(host)
+    # The one block there has no prefix. Loss.products supplies the weight on output.
+    return Loss(weights={}, pricing={"": 1.0}, discounted=True, welfare=True)
+
+
+def check_welfare_is_known(host: Host) -> None:
+    """Refuse an economy for which the formula for welfare does not hold."""
+    if not host.is_four_equation:
         raise InputError(
             "welfare is known only for the four-equation model. In your own, weigh the pricing loss against the output "
             "gap, as in --loss pricing_loss=1,gap=2."
         )
     _check_pricing_loss(host)
-    return Loss({}, {"": 1.0}, discounted=True, welfare=True)
 
 
 def policy_loss(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics) -> float:
     """Return the value of a loss, over all shocks, under the law of motion ``law`` and the parameters ``values``."""
     if loss.discounted:
-        return discounted_sum(loss, host, values, law, law.impact * law.stds)
-    covariance, row = law.covariance(), host.system.variables.index
-    return sum(weight * covariance.item(row(a), row(b)) for a, b, weight in loss.products(host, values))
+        one_std_impacts = law.impact * law.stds  # by variable and shock
+        return discounted_sum(loss, host, values=values, law=law, impacts=one_std_impacts)
+    covariance = law.covariance()
+    row_of = host.system.variables.index
+    return sum(
+        weight * covariance.item(row_of(first), row_of(second))
+        for first, second, weight in loss.products(host, values)
+    )
 
 
-def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics, starts: Array) -> float:
-    """Sum the discounted loss along the paths that start from each column of ``starts``, and add those sums.
+def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics, impacts: Array) -> float:
+    """Sum the discounted loss along the paths that start from each column of ``impacts``, and add those sums.
 
     A column holds all variables in the first period, and ``law`` carries them on. ``values`` are the parameters.
     """
-    beta, row, states = host.firms.beta, host.system.variables.index, starts[law.states]
-    # The discounted sum, over all periods and paths, of the states' outer products.
-    spread = state_covariance(math.sqrt(beta) * law.transition[law.states], states @ states.T)
+    beta = host.firms.beta
+    row_of = host.system.variables.index
+    first_states = impacts[law.states]
+    # V, the sum of beta^t s(t) s(t)' over all periods and paths. With s(t) = A s(t-1), it solves the same equation as
+    # a covariance does: V = beta A V A' + s(0) s(0)'.
+    state_products = state_covariance(
+        math.sqrt(beta) * law.transition[law.states], noise=first_states @ first_states.T
+    )
 
-    def summed(first: tuple[Array, Array], second: tuple[Array, Array]) -> float:
-        """Return the discounted sum of a product of two variables.
+    def path_of(name: str) -> tuple[Array, Array]:
+        """Describe a variable by its first value on each path, and its later loading on last period's states."""
+        return impacts[row_of(name)], law.transition[row_of(name)]
 
-        Each is given as its first-period values and its coefficients on last period's states.
-        """
-        return float(first[0] @ second[0] + beta * first[1] @ spread @ second[1])
+    def sum_of_product(x: tuple[Array, Array], y: tuple[Array, Array]) -> float:
+        """Return the discounted sum of x(t) y(t), for two variables as ``path_of`` describes them."""
+        x_on_impact, x_loading = x
+        y_on_impact, y_loading = y
+        return float(x_on_impact @ y_on_impact + beta * x_loading @ state_products @ y_loading)
 
-    def variable(name: str) -> tuple[Array, Array]:
-        return starts[row(name)], law.transition[row(name)]
-
-    total = sum(weight * summed(variable(a), variable(b)) for a, b, weight in loss.products(host, values))
+    total = sum(
+        weight * sum_of_product(path_of(first), path_of(second))
+        for first, second, weight in loss.products(host, values)
+    )
     for prefix, weight in loss.pricing.items():
-        cost = row(prefix + "mc")
-        loading = law.discounted_loading(cost, beta)
-        future_cost = (starts[cost] + beta * loading @ states, loading)
-        total += weight * host.firms.elasticity / 2 * summed(variable(prefix + "pinf"), future_cost)
+        # The pricing loss is (elasticity/2) pinf(t) S(t), where S(t) = mc(t) + beta S(t+1).
+        cost_row = row_of(prefix + "mc")
+        s_loading = law.discounted_loading(cost_row, beta)
+        s_on_impact = impacts[cost_row] + beta * s_loading @ first_states
+        inflation_times_s = sum_of_product(path_of(prefix + "pinf"), (s_on_impact, s_loading))
+        total += weight * host.firms.elasticity / 2 * inflation_times_s
     return total
 
 
-def _pricing_terms(host: Host) -> dict[str, str]:
+def _pricing_loss_prefixes(host: Host) -> dict[str, str]:
     """Map each name by which users can weigh a block's pricing loss, such as "pricing_loss", to its prefix."""
     if len(host.ties) == 1:
-        terms = {PRICING_LOSS: host.ties[0].prefix}
+        prefix_of = {PRICING_LOSS: host.ties[0].prefix}
     else:
-        terms = {f"{PRICING_LOSS}_{tie.variable}": tie.prefix for tie in host.ties}
-    # A variable of the user's own may have that name.
+        prefix_of = {f"{PRICING_LOSS}_{tie.variable}": tie.prefix for tie in host.ties}
+    # Leave out a name under which results show something else: a variable of the user's own.
     return {
         name: prefix
-        for name, prefix in terms.items()
-        if host.outputs.get(name, prefix + PRICING_LOSS) == prefix + PRICING_LOSS
+        for name, prefix in prefix_of.items()
+        if name not in host.outputs or host.outputs[name] == prefix + PRICING_LOSS
     }
 
 
@@ -186,26 +217,31 @@ def _check_pricing_loss(host: Host) -> None:
         raise InputError("the pricing loss is a discounted sum, and here the discount factor is 1. Lower it.")
 
 
-def _quadratic(host: Host, loss: Weights, others: Mapping[str, str]) -> tuple[Weights, float, float]:
-    """Check a user's weights on squares and products. Return them by label, each pair once, and two numbers.
+def _checked_weights(host: Host, loss: Weights, also_suggested: Iterable[str]) -> Weights:
+    """Check a user's weights on squares and products. Return them by label, with (a, b) and (b, a) added together.
 
-    With the loss written x'Wx, those are the lowest eigenvalue of W + W', or 0 if none is negative, and the largest
-    in absolute value. They show whether the loss can be negative, and whether it is zero. ``others`` are further
-    names to suggest for an unknown variable.
+    The error for an unknown variable suggests the labels, and the names ``also_suggested``.
     """
-    labels = {name: label for label, name in host.outputs.items()} | {label: label for label in host.outputs}
-    order = list(host.outputs).index
+    # A user may give a variable's name in the equations, such as "pinf", or its label, "inflation".
+    label_of = {name: label for label, name in host.outputs.items()}
+    label_of |= {label: label for label in host.outputs}
+    labels = list(host.outputs)
     weights: dict[str | tuple[str, str], float] = {}
     for key, value in loss.items():
         for name in variable_pair(key):
-            if name not in labels:
-                raise unknown_name_error("variable", name, dict.fromkeys([*host.outputs, *others]))
-        first, second = sorted((labels[name] for name in variable_pair(key)), key=order)
-        merged = first if first == second else (first, second)
-        weights[merged] = weights.get(merged, 0.0) + float(checked_number(f"the weight on {key}", value))
-    used = list(dict.fromkeys(name for key in weights for name in variable_pair(key)))
-    form = np.zeros((len(used), len(used)))
-    for key, value in weights.items():
-        form[used.index(variable_pair(key)[0]), used.index(variable_pair(key)[1])] = value
-    eigenvalues = np.linalg.eigvalsh(form + form.T)
-    return weights, eigenvalues.min(initial=0), abs(eigenvalues).max(initial=0)
+            if name not in label_of:
+                raise unknown_name_error("variable", name, dict.fromkeys([*labels, *also_suggested]))
+        first, second = sorted((label_of[name] for name in variable_pair(key)), key=labels.index)
+        term = first if first == second else (first, second)
+        weights[term] = weights.get(term, 0.0) + float(checked_number(f"the weight on {key}", value))
+    return weights
+
+
+def _hessian_eigenvalues(weights: Weights) -> Array:
+    """Return the eigenvalues of W + W', for the loss x'Wx. If one is negative, the loss can be."""
+    labels = list(dict.fromkeys(label for key in weights for label in variable_pair(key)))
+    matrix = np.zeros((len(labels), len(labels)))
+    for key, weight in weights.items():
+        first, second = variable_pair(key)
+        matrix[labels.index(first), labels.index(second)] = weight
+    return np.linalg.eigvalsh(matrix + matrix.T)
