@@ -74,8 +74,8 @@ class Accuracy(Printable):
         """Lay out each block's errors as a table, with notes on how to read it."""
         rows = []
         for name, row in self.table.iterrows():
-            in_per_cent = [float(f"{100 * row[variable]:.3g}") for variable in _VARIABLES]
-            rows.append((name, float(f"{row.relative_mse:.3g}"), row.correlation, *in_per_cent))
+            in_per_cent = [_to_three_digits(100 * row[variable]) for variable in _VARIABLES]
+            rows.append((name, _to_three_digits(row.relative_mse), row.correlation, *in_per_cent))
         parts: list[Table | str] = [
             Table(("block", "relative MSE", "correlation", *(f"{name}, %" for name in _VARIABLES)), rows),
             "The first two columns are the paper's criterion: the price level after a nominal cost shock. The "
@@ -86,6 +86,10 @@ class Accuracy(Printable):
             *(f"{name}: {problem}" for name, problem in self.table["problem"].items() if problem),
         ]
         return Report(self.title, parts)
+
+
+def _to_three_digits(value: float) -> float:
+    return float(f"{value:.3g}")
 
 
 def accuracy(
@@ -125,35 +129,46 @@ def accuracy(
     """
     period = checked_period(period)
     reduced = build_block(calibration, "exact", period, order=order, tolerance=tolerance)
-    benchmark = _Benchmark(calibration, reduced, persistence, dict(parameters or {}))
+    benchmark = _Benchmark(calibration, reduced, persistence=persistence, parameters=dict(parameters or {}))
     best_calvo = benchmark.best_calvo()
+    indices = checked_integer("indices", indices, low=2, high=100)
+    # A block is built only in the loop below, so that its failure goes into its own row.
     builders: dict[str, Callable[[], Block]] = {
-        f"ped {n}": partial(build_block, calibration, "ped", period, index=n)
-        for n in range(1, checked_integer("indices", indices, 2, 100) + 1)
+        f"ped {index}": partial(build_block, calibration, "ped", period, index=index)
+        for index in range(1, indices + 1)
     }
     builders["calvo"] = partial(build_block, calibration, "calvo", period)
-    builders |= {"best calvo": lambda: best_calvo, "exact": lambda: reduced}
+    builders["best calvo"] = lambda: best_calvo
+    builders["exact"] = lambda: reduced
     builders["nonlinear"] = partial(build_block, calibration, "nonlinear", period, nodes=nodes)
 
     rows: dict[str, dict[str, Any]] = {}
     for name, build in builders.items():
-        row = rows[name] = {
-            **dict.fromkeys(("relative_mse", "correlation", *_VARIABLES), math.nan),
-            "problem": "",
-        }
+        row: dict[str, Any] = dict.fromkeys(("relative_mse", "correlation", *_VARIABLES), math.nan)
+        row["problem"] = ""
         try:
             with collect_warnings():  # this table is the answer to the PED's warnings about its range
                 block = build()
-            row |= benchmark.criterion(name, block)
-            row |= benchmark.equilibrium(name, block)
+            row |= benchmark.measure_passthrough(name, block)
+            row |= benchmark.measure_responses(name, block)
         except NoAnswerError as error:
             row["problem"] = str(error)
+        rows[name] = row
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")
-    errors = table["relative_mse"].filter(like="ped").dropna()
-    primary = int(errors.round(14).idxmin().split()[1]) if len(errors) else None
-    title = f"Distance from the exact solution, {period}ly, for {calibration.title}"
-    slope, theta = (best_calvo.coefficients[name] for name in ("slope", "theta"))
-    return Accuracy(title, table, primary, slope, theta, benchmark.passthroughs, benchmark.responses)
+    ped_errors = table["relative_mse"].filter(like="ped").dropna()
+    primary_index = None
+    if len(ped_errors):
+        best_ped = ped_errors.round(14).idxmin()  # rounded, so that the lowest index wins a tie
+        primary_index = int(best_ped.removeprefix("ped "))
+    return Accuracy(
+        title=f"Distance from the exact solution, {period}ly, for {calibration.title}",
+        table=table,
+        primary_index=primary_index,
+        calvo_slope=best_calvo.coefficients["slope"],
+        calvo_theta=best_calvo.coefficients["theta"],
+        passthrough=benchmark.passthroughs,
+        responses=benchmark.responses,
+    )
 
 
 class _Benchmark:
@@ -167,44 +182,55 @@ class _Benchmark:
         ``reduced`` is the reduced exact block, ``persistence`` the share of the nominal cost shock left after a year,
         and ``parameters`` are changes to the four-equation model.
         """
-        self._calibration, self._period, self._parameters = calibration, reduced.period, parameters
+        self._calibration = calibration
+        self._period = reduced.period
+        self._parameters = parameters
         model = Model(reduced).with_parameters(**parameters)
-        model.solve()
+        model.solve()  # only to raise the usual error if there is no unique equilibrium
         economy = model.parameters
-        experiments = [
-            sequence.Experiment(s, checked_in_range(f"rho_{s}", economy[f"rho_{s}"], -0.995, 0.995))
-            for s in _SHOCKS
-        ]
+        experiments = []
+        for shock in _SHOCKS:
+            rho = checked_in_range(f"rho_{shock}", economy[f"rho_{shock}"], low=-0.995, high=0.995)
+            experiments.append(sequence.Experiment(shock, persistence=rho))
         self._kernels, complementarity = exact_kernels(calibration, self._period)
-        length = sequence.settling_length(self._kernels, max(0.9, *(abs(e.persistence) for e in experiments)))
-        self._exact = sequence.solve_new_keynesian(
-            self._kernels, length, complementarity, economy, experiments
+        highest_rho = max(abs(experiment.persistence) for experiment in experiments)
+        length = sequence.settling_length(self._kernels, persistence=max(0.9, highest_rho))
+        # Each variable's responses, by period and shock.
+        self._exact_responses = sequence.solve_new_keynesian(
+            self._kernels, length, complementarity, economy=economy, experiments=experiments
         )
         horizon = _YEARS * PERIODS_PER_YEAR[self._period]
-        self._prices = passthrough(
+        self._exact_passthrough = passthrough(
             calibration, "exact", self._period, persistence=persistence, horizon=horizon
         )
-        self.passthroughs = {"unreduced": self._prices}
+        self.passthroughs = {"unreduced": self._exact_passthrough}
         self.responses: dict[str, pd.DataFrame] = {}
-        self._keep_responses("unreduced", "exact", self._exact)
+        self._keep_responses("unreduced", kind="exact", paths=self._exact_responses)
 
-    def criterion(self, name: str, block: Block) -> dict[str, float]:
+    def measure_passthrough(self, name: str, block: Block) -> dict[str, float]:
         """Return the relative MSE and the correlation of a block's price level after the nominal cost shock.
 
         Both are against the exact path. The block's paths are kept under ``name``.
         """
-        paths = self.passthroughs[name] = self._prices.copy()
-        paths[:] = block_passthrough(block, paths.attrs["persistence"], len(paths))
+        paths = self._exact_passthrough.copy()  # for its index, columns and attrs
+        self.passthroughs[name] = paths
+        paths[:] = block_passthrough(block, paths.attrs["persistence"], horizon=len(paths))
         paths.attrs["block"] = block.kind
-        found, exact = paths["price_level"], self._prices["price_level"]
-        correlation = found.corr(exact) if min(found.std(), exact.std()) > 1e-9 else math.nan
-        return {"relative_mse": ((found - exact) ** 2).sum() / (exact**2).sum(), "correlation": correlation}
+        approximate, exact = paths["price_level"], self._exact_passthrough["price_level"]
+        both_vary = min(approximate.std(), exact.std()) > 1e-9
+        return {
+            "relative_mse": ((approximate - exact) ** 2).sum() / (exact**2).sum(),
+            "correlation": approximate.corr(exact) if both_vary else math.nan,
+        }
 
-    def equilibrium(self, name: str, block: Block) -> dict[str, float]:
-        """Return each variable's largest error in the four-equation model, as a share of its exact peak."""
-        found = self._solved(block)
-        self._keep_responses(name, block.kind, found)
-        return sequence.peak_errors(found, self._exact, self._kernels)
+    def measure_responses(self, name: str, block: Block) -> dict[str, float]:
+        """Return each variable's largest error in the four-equation model, as a share of its exact peak.
+
+        The block's responses are kept under ``name``.
+        """
+        responses = self._responses_with(block)
+        self._keep_responses(name, block.kind, responses)
+        return sequence.peak_errors(responses, self._exact_responses, self._kernels)
 
     def best_calvo(self) -> Block:
         """Return the Calvo block whose responses are nearest to the exact ones.
@@ -212,41 +238,47 @@ class _Benchmark:
         It minimises the squared errors of inflation and output, each relative to its own sum of squares. The search
         is over ``log_decay``, the log of -log(theta): first on a grid, then between the best point's neighbours.
         """
+        _, first_sector = weighted_sectors(self._calibration)[0]
 
-        settings = weighted_sectors(self._calibration)[0][1].parameters
-
-        def block(log_decay: float) -> Block:
+        def calvo_at(log_decay: float) -> Block:
+            """Build the block of firms that reprice only when it is free, at the yearly rate zeta."""
             zeta = math.exp(log_decay) / length_in_years(self._period)
-            return calvo_block(calibrate(replace(settings, zeta=zeta, menu_cost=None)), self._period)
+            calvo_firms = calibrate(replace(first_sector.parameters, zeta=zeta, menu_cost=None))
+            return calvo_block(calvo_firms, self._period)
 
         def distance(log_decay: float) -> float:
             """Return the relative squared errors of inflation and output under one Calvo curve; 1e300 if unsolved."""
             try:
-                found = self._solved(block(log_decay))
+                responses = self._responses_with(calvo_at(log_decay))
             except NoAnswerError:
                 return 1e300
-            return sum(
-                (((found[v] - self._exact[v]) ** 2).sum(axis=0) / (self._exact[v] ** 2).sum(axis=0)).sum()
-                for v in _VARIABLES[:2]
-            )
+            total = 0.0
+            for variable in ("inflation", "output"):
+                exact = self._exact_responses[variable]
+                error_by_shock = ((responses[variable] - exact) ** 2).sum(axis=0) / (exact**2).sum(axis=0)
+                total += error_by_shock.sum()
+            return total
 
-        grid = np.linspace(math.log(1.1e-3), math.log(19), 30)
+        grid = np.linspace(math.log(1.1e-3), math.log(19), 30)  # theta from 0.999 down to almost 0
         best = int(np.argmin([distance(point) for point in grid]))
         if best in (0, len(grid) - 1):
             warn(
                 "no Calvo slope fits best: the search ended at the flattest or the steepest one that it tries."
             )
-            return block(grid[best])
-        return block(
-            minimize_scalar(distance, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-8}).x
-        )
+            return calvo_at(grid[best])
+        minimum = minimize_scalar(distance, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-8})
+        return calvo_at(minimum.x)
 
-    def _solved(self, block: Block) -> dict[str, Array]:
+    def _responses_with(self, block: Block) -> dict[str, Array]:
         """Return the four-equation model's responses with a block: for each variable, by period and shock."""
-        model = simulator_of(Model(block).with_parameters(**self._parameters))
-        return model.unit_responses_side_by_side(_SHOCKS, len(self._exact["output"]), _VARIABLES)
+        simulator = simulator_of(Model(block).with_parameters(**self._parameters))
+        horizon = len(self._exact_responses["output"])
+        return simulator.unit_responses_side_by_side(_SHOCKS, horizon, labels=_VARIABLES)
 
     def _keep_responses(self, name: str, kind: str, paths: dict[str, Array]) -> None:
-        table = pd.DataFrame({v: 0.01 * path[:24, 0] for v, path in paths.items()}).rename_axis(self._period)
+        """Store under ``name`` the first 24 periods after a monetary shock of 0.01, given the unit responses."""
+        monetary = _SHOCKS.index("monetary")
+        columns = {variable: 0.01 * path[:24, monetary] for variable, path in paths.items()}
+        table = pd.DataFrame(columns).rename_axis(self._period)
         table.attrs = {"period": self._period, "block": kind}
         self.responses[name] = table

@@ -9,7 +9,7 @@ from mcnk.base import progress
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.choose import build_block, calibration_of
-from mcnk.economy.hosts.instrument import instrument_of
+from mcnk.economy.hosts.instrument import check_has_instrument
 from mcnk.economy.models.model import (
     Model,
     host_of,
@@ -66,8 +66,11 @@ class PolicyComparison(Printable):
     @property
     def cost_of_calvo(self) -> float | None:
         """What is lost, beside the best simple rule, by a rule that was designed for Calvo. In the loss's units."""
-        wrong, best = self.losses.get("calvo_rule"), self.losses["optimal_rule"]
-        return None if wrong is None or best is None else wrong - best
+        under_calvo_rule = self.losses.get("calvo_rule")
+        under_best_rule = self.losses["optimal_rule"]
+        if under_calvo_rule is None or under_best_rule is None:
+            return None
+        return under_calvo_rule - under_best_rule
 
     def responses(
         self, shock: str, size: float | None = None, horizon: int = 24
@@ -115,55 +118,65 @@ def compare_policies(
     >>> sorted(comparison.losses, key=comparison.losses.get)[0]
     'commitment'
     """
-    model = without_floor(with_checked_policy(model, None))
+    under_rule = with_checked_policy(model, policy=None)
+    model = without_floor(under_rule)
     host = host_of(model)
-    instrument_of(host)
+    check_has_instrument(host)
     criterion = discounted_loss_of(host, weight, loss)
     if not matrices_of(model).stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")
     host.warn_of_sizes()
-    models = {"rule": model} | {
-        name: with_checked_policy(model, Policy(name, criterion)) for name in ("discretion", "commitment")
-    }
-    losses = {
-        "commitment": _loss_under(models["commitment"], criterion)
-    }  # without it there is no optimum at all
+    models = {"rule": model}
+    for name in ("discretion", "commitment"):
+        models[name] = with_checked_policy(model, Policy(name, criterion))
+    # An error here is not caught, unlike those below: if commitment has no optimum, no policy has.
+    losses = {"commitment": _loss_under(models["commitment"], criterion)}
 
-    best = wrong = None
-    if free is not None or bounds or "phi_pi" in host.settable:
+    optimal_rule = calvo_rule = None
+    has_rule_to_search = free is not None or bounds or "phi_pi" in host.settable
+    if has_rule_to_search:
         progress.announce("searching for the best simple rule")
-        best = best_rule(model, "phi_pi" if free is None else free, criterion, bounds)
-        models["optimal_rule"] = best.model
-        wrong = _best_for_calvo(model, best, criterion)
-        if wrong:
-            models["calvo_rule"] = model.with_parameters(**wrong.coefficients)
-    for name in (name for name in LABELS if name in models and name not in losses):
+        optimal_rule = best_rule(model, "phi_pi" if free is None else free, criterion, bounds)
+        models["optimal_rule"] = optimal_rule.model
+        calvo_rule = _best_for_calvo(model, optimal_rule, criterion)
+        if calvo_rule:
+            models["calvo_rule"] = model.with_parameters(**calvo_rule.coefficients)
+    models = {name: models[name] for name in LABELS if name in models}  # in the table's order
+    for name in models:
+        if name in losses:
+            continue
         try:
             losses[name] = _loss_under(models[name], criterion)
         except NoAnswerError as error:
             warn(f"{LABELS[name]} has no loss here: {error}")
-    rounding = 1e-20 * max(losses.values())  # where policy can offset every shock
+    rounding = 1e-20 * max(losses.values())  # all that is left where policy can offset every shock
     losses = {name: value if value > rounding else 0.0 for name, value in losses.items()}
-    listed = {name: losses.get(name) for name in LABELS if name in models or name == "optimal_rule"}
     return PolicyComparison(
-        listed, {name: models[name] for name in LABELS if name in models}, best, wrong, criterion
+        # The best simple rule is listed even if it was not searched for.
+        losses={name: losses.get(name) for name in LABELS if name in models or name == "optimal_rule"},
+        models=models,
+        optimal_rule=optimal_rule,
+        calvo_rule=calvo_rule,
+        _loss=criterion,
     )
 
 
 def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
     """Return the parts of a printed comparison: the table of each policy's loss, and the notes under it."""
-    criterion, host = comparison._loss, host_of(comparison.models["rule"])
+    criterion = comparison._loss
+    host = host_of(comparison.models["rule"])
     rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
-    least = comparison.losses["commitment"]
+    under_commitment = comparison.losses["commitment"]
     rows = []
-    for name, value in comparison.losses.items():
-        figures = [value, None if value is None or not least else value / least]
+    for name, loss in comparison.losses.items():
+        figures = [loss]
         if criterion.welfare:
-            figures.insert(1, None if value is None else 100 * value)
-        rows.append((LABELS[name], *figures, _coefficients(rules.get(name))))
-    in_per_cent = ["% of consumption"] if criterion.welfare else []
+            figures.append(None if loss is None else 100 * loss)
+        times_commitment = loss / under_commitment if loss is not None and under_commitment else None
+        rows.append((LABELS[name], *figures, times_commitment, _describe_coefficients(rules.get(name))))
+    loss_headings = ["loss", "% of consumption"] if criterion.welfare else ["loss"]
     parts: list[Table | str] = [
-        Table(("policy", "loss", *in_per_cent, "times commitment's", ""), rows),
+        Table(header=("policy", *loss_headings, "times commitment's", ""), rows=rows),
         f"The loss is {criterion}, discounted at {host.firms.beta:.6g} a period, along the response to one standard "
         "deviation of each shock, and added over the shocks. Commitment starts from no past promises.",
     ]
@@ -179,7 +192,7 @@ def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
     return parts
 
 
-def _coefficients(rule: OptimalRule | None) -> str:
+def _describe_coefficients(rule: OptimalRule | None) -> str:
     if rule is None:
         return ""
     values = ", ".join(f"{name} = {format_cell(value)}" for name, value in rule.coefficients.items())
@@ -187,8 +200,10 @@ def _coefficients(rule: OptimalRule | None) -> str:
 
 
 def _loss_under(model: Model, criterion: Loss) -> float:
-    solution = simulator_of(model)
-    return policy_loss(criterion, solution.host, solution.host.system.parameters, solution.law)
+    """Solve a model, and return the value of the loss ``criterion`` under its policy."""
+    simulator = simulator_of(model)
+    host = simulator.host
+    return policy_loss(criterion, host, values=host.system.parameters, law=simulator.law)
 
 
 def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> OptimalRule | None:
@@ -201,8 +216,11 @@ def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> Optimal
         return None
     progress.announce("searching for the rule that is best for Calvo")
     with contextlib.suppress(NoAnswerError), collect_warnings():
-        twin = model.with_block(build_block(calibration_of(model.block), "calvo", model.block.period))
-        if host_of(model).default_cost_shock:
+        calvo_block = build_block(calibration_of(model.block), kind="calvo", period=model.block.period)
+        twin = model.with_block(calvo_block)
+        if host_of(
+            model
+        ).default_cost_shock:  # the default depends on the block, and both must meet the same shock
             twin = twin.with_parameters(std_cost=model.parameters["std_cost"])
-        return best_rule(twin, list(best.coefficients), criterion, best.bounds)
+        return best_rule(twin, free=list(best.coefficients), criterion=criterion, bounds=best.bounds)
     return None

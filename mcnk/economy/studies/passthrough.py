@@ -45,25 +45,27 @@ def passthrough(
     >>> mcnk.passthrough(france, block="exact")["price_level"][:3].round(2).tolist()
     [0.19, 0.3, 0.4]
     """
-    kind = chosen_kind(block, kind, "ped")
-    period, horizon = checked_period(period), checked_integer("horizon", horizon, 1, MAX_HORIZON)
+    kind = chosen_kind(block, kind, default="ped")
+    period = checked_period(period)
+    horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
     persistence = checked_in_range(
-        "persistence", persistence, 0, 1, "It is the share of the shock left after a year."
+        "persistence", persistence, low=0, high=1, advice="It is the share of the shock left after a year."
     )
     check_options(calibration, kind, index=index, nodes=nodes)
     if kind == "exact":
         kernels, complementarity = exact_kernels(calibration, period)
-        cost = persistence ** (
-            length_in_years(period) * np.arange(horizon + kernels.steps_that_matter(complementarity))
-        )
-        paths = kernels.aggregates(kernels.thresholds(kernels.frictionless_price(cost, complementarity)))[
-            :horizon
-        ]
+        # Firms look ahead, so the path of cost must run on beyond the horizon.
+        periods = horizon + kernels.steps_that_matter(complementarity)
+        years = length_in_years(period) * np.arange(periods)
+        cost = persistence**years
+        frictionless_price = kernels.frictionless_price(cost, complementarity)
+        thresholds = kernels.thresholds(frictionless_price)  # the edges of the band, and the reset price
+        paths = kernels.aggregates(thresholds)[:horizon]  # the price level and the frequency
     else:
-        paths = block_passthrough(
-            pricing_block(calibration, kind, period, index=index, nodes=nodes), persistence, horizon
-        )
-    table = pd.DataFrame(paths + 0.0, pd.RangeIndex(horizon, name=period), ["price_level", "fpa"])
+        built_block = pricing_block(calibration, kind, period, index=index, nodes=nodes)
+        paths = block_passthrough(built_block, persistence, horizon)
+    paths = paths + 0.0  # turns -0 into 0
+    table = pd.DataFrame(paths, index=pd.RangeIndex(horizon, name=period), columns=["price_level", "fpa"])
     units = {"price_level": "log deviation from trend", "fpa": MEANINGS["fpa"]}
     table.attrs = {"units": units, "period": period, "block": kind, "persistence": persistence}
     return table
@@ -74,10 +76,14 @@ def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
 
     They come from the block's own equations. ``persistence`` is the share of the shock left after a year.
     """
-    values = {"persistence": persistence ** length_in_years(block.period)}
-    system = System(
-        ("price", "cost", "pinf", "mc"), tuple(map(Equation, _EQUATIONS)), values, {"innovation": 1.0}
+    cost_process = System(
+        variables=("price", "cost", "pinf", "mc"),
+        equations=tuple(map(Equation, _EQUATIONS)),
+        parameters={"persistence": persistence ** length_in_years(block.period)},
+        shocks={"innovation": 1.0},
     )
-    system += own_system(block)
+    system = cost_process + own_system(block)
+    law = solve_first_order(pencil_of(system), system.parameters)
+    unit_innovation = np.ones((1, 1))  # one period, and one shock
     rows = [system.variables.index(name) for name in ("price", "fpa")]
-    return solve_first_order(pencil_of(system), system.parameters).propagate(np.ones((1, 1)), horizon, rows)
+    return law.propagate(unit_innovation, horizon, rows)

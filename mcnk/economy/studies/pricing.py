@@ -17,8 +17,8 @@ from mcnk.economy.models.model import Model, simulator_of
 from mcnk.exact import sequence
 
 _SHOCKS = ("monetary", "cost")
-_LONGEST_TEST = 1500
-_TOO_FAR = 1 / 3
+_LONGEST_TEST = 1500  # periods
+_TOO_FAR = 1 / 3  # of a response's peak
 
 
 def pricing_block(
@@ -63,18 +63,20 @@ def pricing_block(
     >>> round(mcnk.pricing_block(france, block="ped", period="month").coefficients["slope"], 3)
     0.038
     """
-    kind = chosen_kind(block, kind, "ped")
-    with collect_warnings() as doubts:
+    kind = chosen_kind(block, kind, default="ped")
+    with collect_warnings() as warnings:
         built = build_block(
             calibration, kind, period, index=index, order=order, tolerance=tolerance, nodes=nodes
         )
     if kind == "ped":
         error = ped_error(built)
         built = replace(built, notes=(error.note, *built.notes))
-        if error.is_large:
-            doubts = [*doubts[:-1], " ".join([*doubts[-1:], error.warning])]
-    for doubt in doubts:
-        warn(doubt)
+        if error.is_large and warnings:  # it goes on from the last warning, as one message
+            warnings[-1] += " " + error.warning
+        elif error.is_large:
+            warnings.append(error.warning)
+    for message in warnings:
+        warn(message)
     return built
 
 
@@ -104,23 +106,28 @@ def ped_error(block: Block) -> PedError:
     try:
         errors = _peak_errors(block)
     except NoAnswerError as failure:
-        return PedError(f"its error could not be measured, since {str(failure).partition('. ')[0]}", True)
+        first_sentence, _, _ = str(failure).partition(". ")
+        return PedError(f"its error could not be measured, since {first_sentence}", is_large=True)
     description = (
         f"for this calibration, at {per_cent(as_sectors(calibration).trend_inflation)} trend inflation, it misses the "
         f"exact response of output by {100 * errors['output']:,.0f}% of its peak, and that of inflation by "
         f"{100 * errors['inflation']:,.0f}%, in the four-equation model at its default parameters"
     )
-    return PedError(description, max(errors.values()) > _TOO_FAR)
+    return PedError(description, is_large=max(errors.values()) > _TOO_FAR)
 
 
 def _peak_errors(block: Block) -> dict[str, float]:
     """Return a block's largest errors in inflation and in output, as shares of the exact responses' peaks."""
     model = Model(block)
-    economy, solution = model.parameters, simulator_of(model)
-    experiments = [sequence.Experiment(shock, economy[f"rho_{shock}"]) for shock in _SHOCKS]
+    parameters = model.parameters
+    simulator = simulator_of(model)
+    experiments = [sequence.Experiment(shock, persistence=parameters[f"rho_{shock}"]) for shock in _SHOCKS]
     kernels, complementarity = exact_kernels(calibration_of(block), block.period)
-    length = min(sequence.settling_length(kernels, 0.9), _LONGEST_TEST)
-    exact = sequence.solve_new_keynesian(kernels, length, complementarity, economy, experiments)
-    approximate = solution.unit_responses_side_by_side(_SHOCKS, length, exact)
+    periods = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
+    # Both hold each variable's responses, by period and shock.
+    exact = sequence.solve_new_keynesian(
+        kernels, length=periods, complementarity=complementarity, economy=parameters, experiments=experiments
+    )
+    approximate = simulator.unit_responses_side_by_side(_SHOCKS, horizon=periods, labels=exact.keys())
     errors = sequence.peak_errors(approximate, exact, kernels)
     return {name: errors[name] for name in ("inflation", "output")}

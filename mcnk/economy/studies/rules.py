@@ -24,6 +24,7 @@ from mcnk.solvers.minimise import minimise
 
 MAX_FREE = 8
 _DEFAULT_BOUNDS = {"phi_pi": (1.01, 100.0), "phi_y": (0.0, 100.0)}
+_NO_LOSS = Loss(weights={})
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +56,7 @@ class OptimalRule(Printable):
     bounds: Mapping[str, tuple[float, float]]
     weights: Weights
     model: Model
-    _loss: Loss = field(default=Loss({}), compare=False)
+    _loss: Loss = field(default=_NO_LOSS, compare=False)
 
     @property
     def at_bound(self) -> bool:
@@ -66,7 +67,7 @@ class OptimalRule(Printable):
         """Lay out the best coefficients beside their bounds, with the loss and what stopped the search."""
         rows = [(name, value, *self.bounds[name]) for name, value in self.coefficients.items()]
         criterion = criterion_of(self)
-        name = "Discounted loss" if criterion.discounted else "Loss"
+        heading = "Discounted loss" if criterion.discounted else "Loss"
         where = (
             f"Not an interior optimum: {'; '.join(self.limits)}."
             if self.limits
@@ -75,7 +76,7 @@ class OptimalRule(Printable):
         parts: list[Table | str] = [
             self.model.block.title,
             Table(("coefficient", "optimum", "lower bound", "upper bound"), rows),
-            f"{name} = {criterion} = {format_cell(self.loss)}. {where}",
+            f"{heading} = {criterion} = {format_cell(self.loss)}. {where}",
             f"Only rules with a unique equilibrium were searched. {DETERMINACY_NOTE}",
             *self.model.block.notes,
         ]
@@ -117,13 +118,13 @@ def optimal_rule(
     >>> round(rule.coefficients["phi_pi"], 2)
     1.54
     """
-    host = host_of(model)
-    return best_rule(model, free, read_loss(host, weight, loss), bounds)
+    criterion = read_loss(host_of(model), weight, loss)
+    return best_rule(model, free, criterion, bounds)
 
 
 def criterion_of(rule: OptimalRule) -> Loss:
-    """Return what a rule minimises."""
-    return rule._loss if rule._loss != Loss({}) else Loss(rule.weights)
+    """Return what a rule minimises. An ``OptimalRule`` that a user built directly has only its weights."""
+    return Loss(rule.weights) if rule._loss == _NO_LOSS else rule._loss
 
 
 def best_rule(
@@ -139,48 +140,62 @@ def best_rule(
         )
     host = host_of(model)
     check_has_minimum(host, criterion)
-    box = _search_bounds(host, [free] if isinstance(free, str) else list(free), bounds or {})
+    free_names = [free] if isinstance(free, str) else list(free)
+    ranges = _search_bounds(host, free_names, bounds or {})
     host.warn_of_sizes()
-    found = minimise(loss_function(host, list(box), criterion), list(box.values()))
-    if found is None:
-        span = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in box.items())
+    loss_at = loss_function(host, free_names, criterion)
+    minimum = minimise(loss_at, bounds=list(ranges.values()))
+    if minimum is None:
+        searched = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges.items())
         raise NoUniqueEquilibriumError(
-            f"no rule with {span} gives a unique equilibrium with a finite loss. Widen the bounds, and "
+            f"no rule with {searched} gives a unique equilibrium with a finite loss. Widen the bounds, and "
             "check that each shock's persistence is below 1."
         )
-    if found.value == 0 and not matrices_of(model).stds.any():
+    if minimum.value == 0 and not matrices_of(model).stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all rules are equally good.")
-    coefficients = dict(zip(box, found.point.tolist(), strict=True))
+    coefficients = dict(zip(ranges, minimum.point.tolist(), strict=True))
     limits = []
     for name, value in coefficients.items():
-        lower, upper = box[name]
+        lower, upper = ranges[name]
         if value in (lower, upper):
             limits.append(f"{name} at its {'lower' if value == lower else 'upper'} bound")
-    if found.at_edge:
+    if minimum.at_edge:
         limits.append("the rule at the edge of the determinacy region")
     if limits:
-        stopped = (
+        message = (
             f"the search stopped with {' and '.join(limits)}. The bound sets this answer, not a trade-off."
         )
-        if host.known_units and "phi_pi at its upper bound" in limits:
-            stopped += " " + _why_no_trade_off(host, coefficients, box["phi_pi"], criterion)
-        warn(stopped)
-    optimal = model.with_parameters(**coefficients)
+        if host.is_four_equation and "phi_pi at its upper bound" in limits:
+            message += " " + _why_no_trade_off(
+                host, coefficients, bounds=ranges["phi_pi"], criterion=criterion
+            )
+        warn(message)
+    optimal_model = model.with_parameters(**coefficients)
     weights = criterion.weights
     if criterion.welfare:
-        weights = {PRICING_LOSS: 1.0, "output": optimal.parameters["alpha"] / 2}
-    return OptimalRule(coefficients, found.value, tuple(limits), box, weights, optimal, criterion)
+        weights = {PRICING_LOSS: 1.0, "output": optimal_model.parameters["alpha"] / 2}
+    return OptimalRule(
+        coefficients=coefficients,
+        loss=minimum.value,
+        limits=tuple(limits),
+        bounds=ranges,
+        weights=weights,
+        model=optimal_model,
+        _loss=criterion,
+    )
 
 
 def loss_function(host: Host, free: Sequence[str], criterion: Loss) -> Callable[[Sequence[float]], float]:
     """Return the loss as a function of the free parameters. It is infinite without a unique equilibrium."""
-    start = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
-    layout = pencil_of(replace(host.system, parameters=start))
+    # A free parameter may have been a formula. Make it a number, so that the matrices take it as an input.
+    parameters = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
+    pencil = pencil_of(replace(host.system, parameters=parameters))
 
     def loss(point: Sequence[float]) -> float:
-        values = start | dict(zip(free, point, strict=True))
+        values = parameters | dict(zip(free, point, strict=True))
         try:
-            total = policy_loss(criterion, host, values, solve_first_order(layout, values))
+            law = solve_first_order(pencil, values)
+            total = policy_loss(criterion, host, values=values, law=law)
         except (NoAnswerError, InputError):
             return math.inf
         return total if math.isfinite(total) else math.inf
@@ -196,12 +211,12 @@ def _why_no_trade_off(
     ``rule`` holds the coefficients found, and ``bounds`` are those of phi_pi.
     """
     loss = loss_function(host, [*rule, "std_cost"], criterion)
-    milder = {**rule, "phi_pi": sum(bounds) / 2}
+    milder = {**rule, "phi_pi": sum(bounds) / 2}  # halfway between its bounds
 
     def gain_from_milder(std_cost: float) -> float:
         return loss([*rule.values(), std_cost]) - loss([*milder.values(), std_cost])
 
-    # The loss is linear in the cost shock's variance.
+    # The loss is linear in the cost shock's variance, so the gain is from_others + per_variance * std_cost^2.
     from_others = gain_from_milder(0.0)
     per_variance = gain_from_milder(1.0) - from_others
     std_cost = float(host.system.parameters["std_cost"])
@@ -216,7 +231,8 @@ def _why_no_trade_off(
             f"{reason} On a curve this steep even cost shocks call for more: raise --weight or the bound, or lower "
             "--set alpha, and give your own shock with --set std_cost=X."
         )
-    enough = 2 * max(math.sqrt(max(-from_others, 0) / per_variance), std_cost)
+    break_even_std = math.sqrt(max(-from_others, 0) / per_variance)  # above it, the milder rule is the better
+    enough = 2 * max(break_even_std, std_cost)
     return (
         f"{reason} Give your own cost shock: with --set std_cost={enough:.2g} the optimum is below the bound."
     )
@@ -226,7 +242,8 @@ def _search_bounds(
     host: Host, free: list[str], bounds: Mapping[str, tuple[float, float]]
 ) -> dict[str, tuple[float, float]]:
     """Check that the ``free`` parameters are distinct and can be set, and return each one's (lower, upper)."""
-    if not 0 < len(set(free)) == len(free) <= MAX_FREE:
+    has_repeats = len(set(free)) < len(free)
+    if has_repeats or not 1 <= len(free) <= MAX_FREE:
         raise InputError(f"free is {for_message(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
     for name in free:
         check_settable(host, name)
@@ -237,16 +254,18 @@ def checked_bounds(
     free: Sequence[str], bounds: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> dict[str, tuple[float, float]]:
     """Return each free parameter's (lower, upper), from those given or else the defaults."""
-    idle = [name for name in bounds if name not in free]
-    if idle:
-        raise InputError(f"{idle[0]} has bounds, but is not free. The free parameters are {', '.join(free)}.")
-    box = {}
+    not_free = [name for name in bounds if name not in free]
+    if not_free:
+        raise InputError(
+            f"{not_free[0]} has bounds, but is not free. The free parameters are {', '.join(free)}."
+        )
+    ranges = {}
     for name in free:
         given = bounds.get(name, defaults.get(name))
         if given is None or np.shape(given) != (2,):
             raise InputError(f"give a lower and an upper bound for {name}, such as --bounds {name}=0:5.")
-        low, high = (checked_in_range(f"a bound of {name}", bound, -1e6, 1e6) for bound in given)
+        low, high = (checked_in_range(f"a bound of {name}", bound, low=-1e6, high=1e6) for bound in given)
         if not low < high:
             raise InputError(f"the bounds of {name} are {low:g} and {high:g}; the lower must come first.")
-        box[name] = (low, high)
-    return box
+        ranges[name] = (low, high)
+    return ranges

@@ -5,13 +5,12 @@ A point is one combination of the swept values, and gives one row of the table f
 PED is the approximate block of Adams (2026).
 """
 
-import contextlib
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 import pandas as pd
@@ -29,6 +28,7 @@ from mcnk.calibration.result import AnyCalibration, pricing_loss
 from mcnk.economy.first_order.dynamics import no_equilibrium_error
 from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.model import Model, host_of, simulator_of, unequal_cost_shocks
+from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.studies.pricing import ped_error
 from mcnk.economy.studies.rules import optimal_rule
@@ -93,55 +93,58 @@ def sweep(
     >>> table["verdict"].tolist()
     ['indeterminate', 'unique']
     """
-    kind = chosen_kind(block, kind, "ped")
-    kinds, reports = ([value] if isinstance(value, str) else list(value) for value in (kind, report))
+    kind = chosen_kind(block, kind, default="ped")
+    kinds = [kind] if isinstance(kind, str) else list(kind)
+    reports = [report] if isinstance(report, str) else list(report)
     period = checked_period(period or getattr(economy, "period", "month"))
     question = _Question(
-        calibration,
-        period,
-        economy,
-        dict(parameters or {}),
-        reports,
-        options_by_kind(calibration, kinds, block_options or {}),
-        dict(rule_options or {}),
-        policy,
-        dict(policy_options or {}),
+        calibration=calibration,
+        period=period,
+        economy=economy,
+        parameters=dict(parameters or {}),
+        reports=reports,
+        block_options=options_by_kind(calibration, kinds, block_options or {}),
+        rule_options=dict(rule_options or {}),
+        policy=policy,
+        policy_options=dict(policy_options or {}),
     )
-    axes = {name: _axis(name, values) for name, values in over.items()}
+    axes = {name: _checked_axis(name, values) for name, values in over.items()}
     count = len(kinds) * math.prod(map(len, axes.values()))
     if not (axes and reports and 0 < count <= MAX_POINTS):
         raise InputError(
             f"a sweep needs something to report, and 1 to {MAX_POINTS:,} points over one or more names."
         )
-    settable = question.check(list(axes))
+    question.check_reports_are_known()
+    settable = question.settable_parameters()
+    question.check_sweep(swept=list(axes), settable=settable)
 
     # Points that share a block are worked together, so that it is built once.
-    pricing_points = _grid({name: values for name, values in axes.items() if name not in settable})
-    economy_points = _grid({name: values for name, values in axes.items() if name in settable})
-    size = 1 if executor and "rule" in reports else _POINTS_PER_TASK
-    batches = [economy_points[start : start + size] for start in range(0, len(economy_points), size)]
-    tasks = list(itertools.product(kinds, pricing_points, batches))
-    # Dask names a task by its arguments, and would hand a later sweep the tasks that this one has released.
-    futures = [executor.submit(_task, uuid4().hex, question, *task) for task in tasks] if executor else []
-    rows = []
-    try:
-        with tqdm(total=count, unit="point", disable=not progress, leave=False) as bar:
-            for position, task in enumerate(tasks):
-                rows += futures[position].result() if executor else _answer(question, *task)
-                bar.update(len(task[2]))
-    finally:
-        for future in futures:
-            if not future.done():
-                future.cancel()
-    table = _table(rows, list(axes), period, reports)
+    pricing_points = _grid_points({name: values for name, values in axes.items() if name not in settable})
+    economy_points = _grid_points({name: values for name, values in axes.items() if name in settable})
+    # A search for a rule is slow, so each one is worth a task of its own.
+    batch_size = 1 if executor and "rule" in reports else _POINTS_PER_TASK
+    batches = [
+        economy_points[start : start + batch_size] for start in range(0, len(economy_points), batch_size)
+    ]
+    tasks = [_Task(kind, pricing, batch) for kind in kinds for pricing in pricing_points for batch in batches]
+    rows = _run_tasks(question, tasks, executor, show_progress=progress)
+    table = _results_table(rows, axes=list(axes), period=period, reports=reports)
     table.attrs["notes"] = question.ped_notes(pricing_points) if "ped" in kinds else []
-    if "rule" in reports and "std_cost" not in axes and len(kinds) > 1:
-        unequal = ""
-        with contextlib.suppress(McnkError), collect_warnings():
-            unequal = unequal_cost_shocks([question.model(each, pricing_points[0]) for each in kinds])
-        if unequal:
-            warn(unequal)
+    compares_rules_across_blocks = "rule" in reports and len(kinds) > 1
+    if compares_rules_across_blocks and "std_cost" not in axes:
+        question.warn_of_unequal_cost_shocks(kinds, pricing_points[0])
     return table
+
+
+class _Task(NamedTuple):
+    """Some ``points``, which set the economy's parameters, and the block that they share.
+
+    That block is of this ``kind``, with the changes ``pricing`` to the calibration.
+    """
+
+    kind: str
+    pricing: dict[str, float]
+    points: list[dict[str, float]]
 
 
 @dataclass(frozen=True)
@@ -158,57 +161,76 @@ class _Question:
     policy: str
     policy_options: dict[str, Any]
 
-    def check(self, names: list[str]) -> tuple[str, ...]:
-        """Refuse reports or swept ``names`` that would fail at every point. Return the economy's parameter names."""
-        for report in set(self.reports) - set(REPORTS):
-            raise unknown_name_error("report", report, REPORTS)
-        any_block = build_block(calibrate(Parameters(1, None, None, 0)), "calvo", self.period)
-        settable = host_of(Model(any_block, self.economy).with_parameters(**self.parameters)).settable
+    def check_reports_are_known(self) -> None:
+        for report in self.reports:
+            if report not in REPORTS:
+                raise unknown_name_error("report", report, REPORTS)
+
+    def settable_parameters(self) -> tuple[str, ...]:
+        """Return the names of the economy's parameters. They are the same with any block, so a cheap one serves."""
+        calvo_firms = calibrate(Parameters(zeta=1, nu=None, menu_cost=None, trend_inflation=0))
+        any_block = build_block(calvo_firms, kind="calvo", period=self.period)
+        model = Model(any_block, self.economy).with_parameters(**self.parameters)
+        return host_of(model).settable
+
+    def check_sweep(self, swept: list[str], settable: tuple[str, ...]) -> None:
+        """Refuse a report or a ``swept`` name that would fail at every point. ``settable`` are the economy's names."""
         if self.policy != "rule" and "rule" in self.reports:
             raise InputError(f"under {self.policy} there is no rule to report. Leave out one of the two.")
-        for name in names:
+        for name in swept:
             if name not in (*settable, *ADJUSTABLE):
                 raise unknown_name_error("name to sweep", name, (*ADJUSTABLE, *settable))
             if name in settable and name in ADJUSTABLE:
                 warn(f"{name} is swept as the economy's parameter, not as the menu-cost model's.")
             if name in self.parameters:
                 raise InputError(f"{name} is both set and swept. Keep one.")
-        return settable
 
     def model(self, kind: str, pricing: dict[str, float]) -> Model:
-        block = build_block(
-            adjusted_calibration(self.calibration, pricing), kind, self.period, **self.block_options[kind]
-        )
+        """Return the economy with a block of this ``kind``, after the changes ``pricing`` to the calibration."""
+        calibration = adjusted_calibration(self.calibration, pricing)
+        block = build_block(calibration, kind, self.period, **self.block_options[kind])
         return Model(block, self.economy).with_parameters(**self.parameters)
+
+    def warn_of_unequal_cost_shocks(self, kinds: list[str], pricing: dict[str, float]) -> None:
+        """Warn if these kinds of block get default cost shocks of different sizes, at the point ``pricing``."""
+        try:
+            with collect_warnings():
+                message = unequal_cost_shocks([self.model(kind, pricing) for kind in kinds])
+        except McnkError:  # the rows say why there is no block
+            return
+        if message:
+            warn(message)
 
     def ped_notes(self, points: list[dict[str, float]]) -> list[str]:
         """Return a note on the PED's error, measured at the trend inflation furthest from zero among ``points``.
 
         Warn if that error is large and the sweep does not also use the exact block.
         """
-        point = max(points, key=lambda point: abs(point.get("trend_inflation", 0)))
-        moved = {name: value for name, value in point.items() if name == "trend_inflation"}
+        furthest = max(points, key=lambda point: abs(point.get("trend_inflation", 0)))
+        only_inflation = {name: value for name, value in furthest.items() if name == "trend_inflation"}
         try:
             with collect_warnings():
-                error = ped_error(self.model("ped", moved).block)
+                error = ped_error(self.model("ped", only_inflation).block)
         except McnkError:  # the rows say why there is no block
             return []
-        if error.is_large and "exact" not in self.block_options:
+        sweeps_exact_block = "exact" in self.block_options  # which has a key for each kind in the sweep
+        if error.is_large and not sweeps_exact_block:
             warn(error.warning)
         return [error.note]
 
     def fill(self, row: dict[str, Any], model: Model) -> None:
         """Add each report's columns for ``model`` to ``row``, in place, so that those found before a failure stay."""
+        # In the first two reports, a column gets a prefix if a swept value has its name already.
         if "coefficients" in self.reports:
             row |= {
-                f"block_{key}" if key in row else key: value
-                for key, value in model.block.coefficients.items()
+                f"block_{name}" if name in row else name: value
+                for name, value in model.block.coefficients.items()
             }
         if "pricing_loss" in self.reports:
-            loss = pricing_loss(calibration_of(model.block), as_calvo=model.block.kind == "calvo")
-            row |= {
-                f"loss_{key}" if key in row else key: math.nan if v is None else v for key, v in loss.items()
-            }
+            losses = pricing_loss(calibration_of(model.block), as_calvo=model.block.kind == "calvo")
+            for name, loss in losses.items():
+                column = f"loss_{name}" if name in row else name
+                row[column] = math.nan if loss is None else loss
         if "rule" in self.reports:
             rule = optimal_rule(model, **self.rule_options)
             row |= {f"optimal_{name}": value for name, value in rule.coefficients.items()}
@@ -217,24 +239,52 @@ class _Question:
             row["verdict"] = model.verdict
             if row["verdict"] != "unique" and "cumulative" in self.reports:
                 raise no_equilibrium_error(row["verdict"])
-        if not {"cumulative", "std", "welfare"} & set(self.reports):
-            return
-        solution = simulator_of(model)
-        host, law = solution.host, solution.law
+        if any(report in self.reports for report in ("cumulative", "std", "welfare")):
+            self._fill_from_solution(row, simulator_of(model))
+
+    def _fill_from_solution(self, row: dict[str, Any], simulator: Simulator) -> None:
+        """Add to ``row`` the columns of the reports that need the solved model."""
+        host = simulator.host
         if "welfare" in self.reports:
-            row["welfare_loss"] = Solution(solution).welfare_loss()
+            row["welfare_loss"] = Solution(simulator).welfare_loss()
         if "std" in self.reports:
-            stds = (solution.variances() ** 0.5).tolist()
+            stds = (simulator.variances() ** 0.5).tolist()
             row |= {f"std_of_{label}": std for label, std in zip(host.outputs, stds, strict=True)}
         if "cumulative" in self.reports:
             for position, shock in enumerate(host.shocks):
-                totals = dict(zip(host.system.variables, law.total_response(position), strict=False))
-                row |= {f"cumulative_{label}_{shock}": totals[name] for label, name in host.outputs.items()}
-                if any(math.isnan(totals[name]) for name in host.outputs.values()):
+                totals = simulator.law.total_response(position)[simulator.output_rows]
+                for label, total in zip(host.outputs, totals, strict=True):
+                    row[f"cumulative_{label}_{shock}"] = total
+                if any(math.isnan(total) for total in totals):
                     warn(f"a response to {shock} never dies out, so its sum is missing.")
 
 
-def _task(_name: str, *arguments: Any) -> list[dict[str, Any]]:
+def _run_tasks(
+    question: _Question, tasks: list[_Task], executor: Executor | None, show_progress: bool
+) -> list[dict[str, Any]]:
+    """Return the rows of all tasks, in order. An ``executor`` works them if there is one, and else this process."""
+    futures = []
+    if executor:
+        futures = [executor.submit(_answer_afresh, uuid4().hex, question, *task) for task in tasks]
+    point_count = sum(len(task.points) for task in tasks)
+    rows = []
+    try:
+        with tqdm(total=point_count, unit="point", disable=not show_progress, leave=False) as bar:
+            for position, task in enumerate(tasks):
+                rows += futures[position].result() if executor else _answer(question, *task)
+                bar.update(len(task.points))
+    finally:  # after an error or an interruption, leave no work waiting
+        for future in futures:
+            if not future.done():
+                future.cancel()
+    return rows
+
+
+def _answer_afresh(_unique_name: str, *arguments: Any) -> list[dict[str, Any]]:
+    """Call ``_answer``. The unused first argument makes each task differ from all earlier ones.
+
+    Dask names a task by its arguments, and would hand a later sweep the tasks that this one has released.
+    """
     return _answer(*arguments)
 
 
@@ -247,24 +297,20 @@ def _answer(
     is written into its row.
     """
     rows = [{"block": kind, **pricing, **point, "status": "ok", "problem": ""} for point in points]
-    with collect_warnings() as shared:
+    with collect_warnings() as block_warnings:
         try:
             model = question.model(kind, pricing)
         except McnkError as error:
-            return [
-                row | {"status": _status(error, "no block"), "problem": str(error), "warnings": ""}
-                for row in rows
-            ]
+            failure = {"status": _status(error, otherwise="no block"), "problem": str(error), "warnings": ""}
+            return [row | failure for row in rows]
     for row, point in zip(rows, points, strict=True):
-        with collect_warnings() as own:
+        with collect_warnings() as point_warnings:
             try:
-                question.fill(
-                    row,
-                    model.with_parameters(**point).with_policy(question.policy, **question.policy_options),
-                )
+                at_point = model.with_parameters(**point)
+                question.fill(row, at_point.with_policy(question.policy, **question.policy_options))
             except McnkError as error:
-                row |= {"status": _status(error, "no answer"), "problem": str(error)}
-        row["warnings"] = " ".join(shared + own)
+                row |= {"status": _status(error, otherwise="no answer"), "problem": str(error)}
+        row["warnings"] = " ".join(block_warnings + point_warnings)
     return rows
 
 
@@ -272,20 +318,25 @@ def _status(error: McnkError, otherwise: str) -> str:
     return "bad value" if isinstance(error, InputError) else otherwise
 
 
-def _axis(name: str, values: Any) -> list[float]:
+def _checked_axis(name: str, values: Any) -> list[float]:
     """Return the values to sweep for one name, checked, as a list of floats."""
     checked = checked_array(name, values, MAX_POINTS).tolist()
     if name == "trend_inflation":
-        for value in values if isinstance(values, list | tuple) else checked:
+        # A rate past 100% needs its per cent sign, which the floats have lost, so check a list as it was given.
+        as_given = values if isinstance(values, list | tuple) else checked
+        for value in as_given:
             checked_inflation(value)
     return checked
 
 
-def _grid(axes: dict[str, list[float]]) -> list[dict[str, float]]:
+def _grid_points(axes: dict[str, list[float]]) -> list[dict[str, float]]:
+    """Return every combination of the axes' values, each as {name: value}. With no axis, that is one empty point."""
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _table(rows: list[dict[str, Any]], axes: list[str], period: str, reports: list[str]) -> pd.DataFrame:
+def _results_table(
+    rows: list[dict[str, Any]], axes: list[str], period: str, reports: list[str]
+) -> pd.DataFrame:
     """Turn the rows into the sweep's table, and warn of points that failed or have warnings.
 
     If every point has a bad value, raise the first one's error instead.
@@ -293,15 +344,16 @@ def _table(rows: list[dict[str, Any]], axes: list[str], period: str, reports: li
     if all(row["status"] == "bad value" for row in rows):
         raise InputError(rows[0]["problem"])
     table = pd.DataFrame(rows)
-    first, last = ["block", *axes, "status"], ["problem", "warnings"]
-    table = table[[*first, *(column for column in table if column not in first + last), *last]]
+    first_columns, last_columns = ["block", *axes, "status"], ["problem", "warnings"]
+    answers = [column for column in table if column not in first_columns + last_columns]
+    table = table[first_columns + answers + last_columns]
     table.attrs = {"over": axes, "period": period, "report": reports}
-    failed = int((table["status"] != "ok").sum())
-    if failed:
-        warn(f"{failed} of {len(table)} points have no answer. Their rows say why, under 'problem'.")
-    flagged = table["warnings"][table["warnings"] != ""]
-    if len(flagged):
+    failure_count = int((table["status"] != "ok").sum())
+    if failure_count:
+        warn(f"{failure_count} of {len(table)} points have no answer. Their rows say why, under 'problem'.")
+    warnings = table["warnings"][table["warnings"] != ""]
+    if len(warnings):
         warn(
-            f"{len(flagged)} of {len(table)} points have a warning, under 'warnings'. The first: {flagged.iloc[0]}"
+            f"{len(warnings)} of {len(table)} points have a warning, under 'warnings'. The first: {warnings.iloc[0]}"
         )
     return table
