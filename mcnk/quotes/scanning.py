@@ -137,9 +137,9 @@ class Scan:
         self._negative_prices += int(np.count_nonzero(panel["price"] < 0))
         panel = usable_quotes(panel)
         self._dropped += panel.dropped
-        self._count_codes("time", panel["time"])
-        if "sector" in panel.rows:
-            self._count_codes("sector", panel["sector"])
+        for name in ("time", "sale", "sector"):
+            if name in panel.rows:
+                self._count_codes(name, panel[name])
         rows = {name: values for name, values in panel.rows.items() if name != "item"}
         self._items.record_items(rows)
         self._collector.add(rows)
@@ -202,7 +202,6 @@ class Scan:
             rows["weight"] = columns["weight"].numbers()
         if "sale" in columns:
             rows["sale"] = self._encode_labels("sale", columns["sale"])
-            self._count_codes("sale", rows["sale"])
         for name in ("category", "sector"):
             if name in columns:
                 batch_codes, labels = columns[name].labels()
@@ -313,7 +312,7 @@ class Scan:
         marks_sale = column.is_among_checked(sale_values, "--sale-value") if sale_values else column.flags()
         quotes_per_code = self._code_counts["sale"]
         flagged_quotes = quotes_per_code @ marks_sale[: len(quotes_per_code)]
-        share = flagged_quotes / quotes_per_code.sum()
+        share = flagged_quotes / max(quotes_per_code.sum(), 1)
         if share > 0.5:
             warn(f"{share:.0%} of the quotes are flagged as sales. Is the flag the wrong way round?")
         return marks_sale

@@ -310,3 +310,20 @@ def test_parquet_with_periods_as_its_index(tmp_path, clean):
     assert figures(measure(tmp_path / "q.parquet")[0]) == figures(measure(clean)[0])
     with pytest.raises(mcnk.InputError, match="no rows"):
         measure(clean[:0])
+
+
+@pytest.mark.parametrize(("shop", "warns"), [("a", False), ("b", True)])
+def test_only_the_kept_quotes_show_a_flag_to_be_the_wrong_way_round(shop, warns):
+    def rows(name, flags, items):
+        one = pd.DataFrame({"date": ["2024Q1", "2024Q2", "2024Q3", "2024Q4"], "price": [2, 2.2, 2.3, 2.1]})
+        return [one.assign(id=f"{name}{k}", shop=name, sale=each) for k, each in enumerate(flags * items)]
+
+    regular, on_sale = [0, 0, 0, 0], [1, 1, 1, 1]
+    others = on_sale if shop == "a" else regular  # which outnumber the kept rows, and point the other way
+    quotes = pd.concat(
+        rows("a", [regular], 1) + rows("b", [regular, on_sale, on_sale], 1) + rows("c", [others], 9)
+    )
+    with collect_warnings() as said:
+        mcnk.moments_from_quotes(quotes, sale="sale", keep={"shop": [shop]}, draws=0)
+    assert any("67% of the quotes are flagged" in text for text in said) == warns
+    assert any("flagged as sales" in text for text in said) == warns
