@@ -27,7 +27,7 @@ _SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 _HXL_TAG = r"#[a-z][a-z_]+( ?\+\w+)*"  # humanitarian data have a row such as "#item +name" under the header
 _CURRENCY = r"\p{Sc}|zł|Kč|kr\.?|Ft|[A-Z]{3}"
 # A number in each convention, with or without separators between thousands.
-_FORMS = {
+_NUMBER_PATTERNS = {
     "point": r"^[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?$",
     "comma": r"^[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][+-]?\d+)?$",
 }
@@ -49,7 +49,9 @@ class Column:
         """
         if not len(self.values):
             raise InputError("it has no rows.")
-        values = self.values.cast(pa.string()) if pa.types.is_null(self.values.type) else self.values
+        values = self.values
+        if pa.types.is_null(values.type):  # every row is blank
+            values = values.cast(pa.string())
         if pa.types.is_dictionary(values.type):  # categories may include unused ones
             values = values.cast(values.type.value_type)
         if pa.types.is_nested(values.type):
@@ -57,105 +59,120 @@ class Column:
         if pa.types.is_integer(values.type) and not ordered:
             # There is nothing to trim, which matters with millions of ids.
             coded = pc.dictionary_encode(values.combine_chunks())
-            return coded.indices.fill_null(-1).to_numpy(), coded.dictionary.cast(pa.string())
+            codes = coded.indices.fill_null(-1).to_numpy()
+            return codes, coded.dictionary.cast(pa.string())
 
         if not _comes_in_runs(values):
-            return self._labels_of(values, ordered)
+            return self._encode_and_clean(values, ordered)
         starts = _run_starts(values)
-        codes, labels = self._labels_of(values.take(starts), ordered)
-        return np.repeat(codes, np.diff(starts, append=len(values))), labels
+        code_of_run, labels = self._encode_and_clean(values.take(starts), ordered)
+        run_lengths = np.diff(starts, append=len(values))
+        return np.repeat(code_of_run, run_lengths), labels
 
-    def _labels_of(self, values: Any, ordered: bool) -> tuple[Array, Any]:
-        """Code the values as written, and then clean the few distinct ones, of which some may become equal or blank."""
-        written = pc.dictionary_encode(values).combine_chunks()
-        texts = _clean_texts(written.dictionary)
-        cleaned = pc.dictionary_encode(pc.if_else(self._is_no_label(texts), None, texts))
+    def _encode_and_clean(self, values: Any, ordered: bool) -> tuple[Array, Any]:
+        """Return a code for each of the ``values``, or -1 for a blank, and the labels that the codes stand for.
+
+        Only the few distinct values are cleaned. Some then become equal or blank, so they are encoded a second time.
+        """
+        # An encoded array has the distinct values in ``dictionary``, and each entry's place among them in ``indices``.
+        raw = pc.dictionary_encode(values).combine_chunks()
+        texts = _clean_texts(raw.dictionary)
+        texts_or_null = pc.if_else(self._is_no_label(texts), None, texts)
+        cleaned = pc.dictionary_encode(texts_or_null)
         labels = cleaned.dictionary
         order = pc.sort_indices(labels).to_numpy() if ordered else np.arange(len(labels))
-        # Each table of codes ends in -1, which blanks look up.
+
+        # Go from row to raw value to label to code. Each table of codes ends in -1, which blanks look up.
         code_of_label = np.append(np.argsort(order), -1)
-        code_of_written = np.append(code_of_label[cleaned.indices.fill_null(-1).to_numpy()], -1)
-        rows = written.indices.fill_null(len(texts)) if written.null_count else written.indices
-        return take(code_of_written.astype(np.int32), rows.to_numpy()), labels.take(order)
+        label_of_raw_value = cleaned.indices.fill_null(-1).to_numpy()
+        code_of_raw_value = np.append(code_of_label[label_of_raw_value], -1).astype(np.int32)
+        raw_value_of_row = raw.indices.fill_null(len(texts)) if raw.null_count else raw.indices
+        return take(code_of_raw_value, raw_value_of_row.to_numpy()), labels.take(order)
 
     def _is_no_label(self, texts: Any) -> Any:
         """Mark empty text; a header that comes again in joined files; a Markdown fence; and a first row of HXL tags."""
         no_labels = ["", self.name, "```"]
         first = texts[0].as_py() if len(texts) else None
-        if first and re.fullmatch(_HXL_TAG, first) and pc.sum(pc.starts_with(texts, "#")).as_py() == 1:
-            no_labels.append(first)
+        if first and re.fullmatch(_HXL_TAG, first):
+            count_with_hash = pc.sum(pc.starts_with(texts, "#")).as_py()
+            if count_with_hash == 1:  # several would be ids
+                no_labels.append(first)
         return pc.is_in(texts, pa.array(no_labels))
 
     def numbers(self, decimal: str | None = None) -> Array:
         """Return each row as a float, or NaN if it is missing. A mark that could be decimal or thousands is refused."""
         if decimal not in (None, *DECIMALS):
             raise unknown_name_error("decimal", decimal, DECIMALS)
-        kind = self.values.type
-        if pa.types.is_integer(kind) or pa.types.is_floating(kind):
-            if self.delimiter and decimal == "comma":
+        arrow_type = self.values.type
+        if pa.types.is_integer(arrow_type) or pa.types.is_floating(arrow_type):
+            if self.delimiter and decimal == "comma":  # Arrow has read a text file's numbers, with points
                 raise InputError(
                     f"the column {self.name} has decimal points, and a decimal comma was asked for."
                 )
             return self.values.cast(pa.float64(), safe=False).to_numpy()
-        codes, written = self.labels()
-        text = pc.replace_substring(self._without_unit(written), "\u2212", "-")
+        codes, labels = self.labels()
+        texts = self._without_unit(labels)
+        texts = pc.replace_substring(texts, "\N{MINUS SIGN}", "-")
         for _ in range(2):  # spaces or apostrophes between thousands; one pass finds only every other one
-            text = pc.replace_substring_regex(text, r"(\d)[ '\x{2019}](\d{3})", r"\1\2")
-        text = pc.if_else(is_blank(written), None, text)
-        decimal = decimal or self._guess_decimal(text)
-        self._require_numbers(text, written, decimal)
+            texts = pc.replace_substring_regex(texts, r"(\d)[ '\x{2019}](\d{3})", r"\1\2")
+        texts = pc.if_else(is_blank(labels), None, texts)
+        decimal = decimal or self._guess_decimal(texts)
+        self._require_numbers(texts, labels, decimal)
         if decimal == "point":
-            text = pc.replace_substring(text, ",", "")
+            texts = pc.replace_substring(texts, ",", "")
         else:
-            text = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
-        values = text.cast(pa.float64())
-        return np.append(values.to_numpy(zero_copy_only=False), np.nan)[codes]
+            texts = pc.replace_substring(texts, ".", "")
+            texts = pc.replace_substring(texts, ",", ".")
+        number_of_label = texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        return np.append(number_of_label, np.nan)[codes]  # a blank's code, -1, picks the NaN
 
     def flags(self) -> Array:
         """Return True for rows such as "1", "yes" or "sale", and False for "0", "no" or a blank. Refuse other words."""
-        codes, written = self.labels()
-        words = [word.lower().removesuffix(".0") for word in written.to_pylist()]
-        strange = [word for word in words if word not in (*_YES, *_NO, *BLANKS)]
-        if strange:
-            if self.codes:
+        codes, labels = self.labels()
+        words = [word.lower().removesuffix(".0") for word in labels.to_pylist()]
+        unknown_words = [word for word in words if word not in (*_YES, *_NO, *BLANKS)]
+        if unknown_words:
+            if self.codes:  # the words are value labels, and the numbers behind them may be 0 and 1
                 return self.codes.flags()
+            examples = ", ".join(map(for_message, sorted(labels.to_pylist())[:12]))
             raise InputError(
-                f"the column {self.name} holds {', '.join(map(for_message, sorted(written.to_pylist())[:12]))}, and "
-                f"{for_message(strange[0])} is neither yes nor no. Say which values mark a sale, with --sale-value."
+                f"the column {self.name} holds {examples}, and {for_message(unknown_words[0])} is neither yes nor no. "
+                "Say which values mark a sale, with --sale-value."
             )
         is_yes = [word in _YES for word in words]
-        return np.array([*is_yes, False])[codes]
+        return np.array([*is_yes, False])[codes]  # a blank's code, -1, picks the False
 
     def is_among_checked(self, values: Sequence[str], option: str) -> Array:
         """Say for each row whether it holds one of some values, as a label or as its code, in any letter case.
 
         A value that no row has gives a warning or, if all are absent, an error that names the ``option``.
         """
-        wanted = {_folded(value): value for value in values}
-        seen = {""}
-        for column in self._with_codes():
+        wanted = {_comparable(value): value for value in values}
+        seen = {""}  # asking for blanks is never a mistake
+        for column in self._labelled_and_coded_columns():
             _, labels = column.labels()
-            seen |= set(map(_folded, labels.to_pylist()))
+            seen |= set(map(_comparable, labels.to_pylist()))
         absent = [value for word, value in wanted.items() if word not in seen]
         if absent and len(absent) == len(wanted):
-            raise unknown_name_error(
-                f"value of {self.name} in {option}", absent[0], self.labels()[1].to_pylist()
-            )
+            _, labels = self.labels()
+            raise unknown_name_error(f"value of {self.name} in {option}", absent[0], labels.to_pylist())
         if absent:
             warn(f"no row has {for_message(absent[0])} in the column {self.name}.")
         return self.is_among(values)
 
     def is_among(self, values: Sequence[str]) -> Array:
         """Say for each row whether it holds one of the ``values``, even if no row holds some of them."""
-        wanted = set(map(_folded, values))
+        wanted = set(map(_comparable, values))
         row_matches = np.zeros(len(self.values), bool)
-        for column in self._with_codes():
+        for column in self._labelled_and_coded_columns():
             codes, labels = column.labels()
-            label_matches = np.array([_folded(label) in wanted for label in [*labels.to_pylist(), ""]])
+            labels_and_blank = [*labels.to_pylist(), ""]  # a blank's code, -1, picks the last
+            label_matches = np.array([_comparable(label) in wanted for label in labels_and_blank])
             row_matches |= label_matches[codes]
         return row_matches
 
-    def _with_codes(self) -> list["Column"]:
+    def _labelled_and_coded_columns(self) -> list["Column"]:
+        """Return this column and, if it holds value labels, the column of the numbers behind them."""
         return [self, self.codes] if self.codes else [self]
 
     def slice_rows(self, start: int, length: int) -> "Column":
@@ -163,40 +180,42 @@ class Column:
         codes = self.codes.slice_rows(start, length) if self.codes else None
         return replace(self, values=self.values.slice(start, length), codes=codes)
 
-    def _without_unit(self, text: Any) -> Any:
+    def _without_unit(self, texts: Any) -> Any:
         """Return the texts without their currency or per cent sign. Refuse a column that mixes such units."""
-        unit = rf"^(?P<before>{_CURRENCY})? ?(?P<number>.*?) ?(?P<after>{_CURRENCY}|%)?$"
-        parts = pc.extract_regex(pc.if_else(is_blank(text), "", text), f"(?s){unit}")
-        before, bare, after = parts.flatten()
-        units = set(pc.unique(pc.binary_join_element_wise(before, after, "")).to_pylist()) - {""}
+        # As in "$ 1.20", "1,20 EUR" or "2%". With (?s) the point matches line breaks too, so every text fits.
+        pattern = rf"(?s)^(?P<before>{_CURRENCY})? ?(?P<number>.*?) ?(?P<after>{_CURRENCY}|%)?$"
+        texts = pc.if_else(is_blank(texts), "", texts)  # or "NAN" would pass for a currency's code
+        unit_before, numbers, unit_after = pc.extract_regex(texts, pattern).flatten()
+        unit_of_text = pc.binary_join_element_wise(unit_before, unit_after, "")
+        units = set(pc.unique(unit_of_text).to_pylist()) - {""}
         if len(units) > 1:
             raise InputError(
                 f"the column {self.name} mixes the units {', '.join(sorted(units))}. Convert it to one."
             )
-        return bare
+        return numbers
 
-    def _guess_decimal(self, text: Any) -> str:
+    def _guess_decimal(self, texts: Any) -> str:
         """Return the decimal mark of some numbers, "point" or "comma". Refuse them if 1.200 could be 1.2 or 1200."""
-        possible = possible_decimal_marks(text)
-        if len(possible) == 1:
-            return possible.pop()
-        if not possible:  # the error will quote a value that breaks the commoner convention
-            fitting = {
-                name: pc.sum(pc.match_substring_regex(text, _FORMS[name])).as_py() for name in DECIMALS
-            }
-            return max(DECIMALS, key=lambda name: fitting[name] or 0)
-        marked = text.filter(pc.match_substring_regex(text, "[.,]")).drop_null()
-        if not len(marked):
+        possible_marks = possible_decimal_marks(texts)
+        if len(possible_marks) == 1:
+            return possible_marks.pop()
+        if not possible_marks:  # the error will quote a value that breaks the commoner convention
+            return max(DECIMALS, key=lambda mark: _count_numbers(texts, mark))
+        # Both marks fit every text.
+        texts_with_mark = texts.filter(pc.match_substring_regex(texts, "[.,]")).drop_null()
+        if not len(texts_with_mark):
             return "point"
         # Three decimals in every row are likelier than thousands in every row, except in a file with semicolons.
-        example = marked[0].as_py()
-        all_have_points = "." in example and len(marked) == len(text.drop_null())
+        example = texts_with_mark[0].as_py()
+        all_have_points = "." in example and len(texts_with_mark) == len(texts.drop_null())
         if all_have_points and self.delimiter != ";":
             return "point"
-        raise _either_mark(self.name, example)
+        raise _ambiguous_mark_error(self.name, example)
 
-    def _require_numbers(self, text: Any, written: Any, decimal: str) -> None:
-        wrong = written.filter(pc.invert(pc.match_substring_regex(text, _FORMS[decimal])))
+    def _require_numbers(self, texts: Any, as_written: Any, decimal: str) -> None:
+        """Refuse ``texts`` that are no numbers with this decimal mark, and quote the first from ``as_written``."""
+        is_number = pc.match_substring_regex(texts, _NUMBER_PATTERNS[decimal])
+        wrong = as_written.filter(pc.invert(is_number))
         if len(wrong):
             raise InputError(
                 f"the column {self.name} holds {for_message(wrong[0].as_py())}, which is no number with a "
@@ -216,19 +235,27 @@ class NumberReader:
 
     def read(self, column: Column) -> Column:
         """Return one batch of the column's rows as a column of floats, in single precision if the input was."""
-        kind = column.values.type
-        if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+        arrow_type = column.values.type
+        if pa.types.is_integer(arrow_type) or pa.types.is_floating(arrow_type):
             numbers = column.numbers(self._decimal)
-            if column.delimiter:  # Arrow has read it, with a decimal point
-                self._with_examples(column, pa.array(["0.5"]))
+            if column.delimiter:
+                self._record_decimal_point(column)
         else:
             codes, labels = column.labels()
-            numbers = np.append(self._with_examples(column, labels), np.nan)[codes]
-        if kind == pa.float32():
+            number_of_label = self._read_with_examples(column, labels)
+            numbers = np.append(number_of_label, np.nan)[codes]  # a blank's code, -1, picks the NaN
+        if arrow_type == pa.float32():
             numbers = numbers.astype(np.float32)
         return Column(column.name, pa.chunked_array([numbers]))
 
-    def _with_examples(self, column: Column, labels: Any) -> Array:
+    def _record_decimal_point(self, column: Column) -> None:
+        """Hold the other batches to a decimal point, with which Arrow has read this batch of a text file.
+
+        Its texts are gone, so a number that can only have a decimal point joins the examples in their place.
+        """
+        self._read_with_examples(column, pa.array(["0.5"]))
+
+    def _read_with_examples(self, column: Column, labels: Any) -> Array:
         """Return the numbers that ``labels`` spell, read together with the examples kept from earlier batches.
 
         If an example changes its value, the batches disagree on the decimal mark, and the column is refused.
@@ -236,15 +263,33 @@ class NumberReader:
         if not len(labels):
             return np.zeros(0)
         texts = pa.concat_arrays([labels, pa.array(list(self._examples), pa.string())])
-        together = Column(column.name, pa.chunked_array([texts]), column.delimiter).numbers(self._decimal)
-        for (text, before), now in zip(self._examples.items(), together[len(labels) :], strict=True):
-            if now != before:
-                raise _either_mark(column.name, text)
-        # A leading zero is a shape of its own, since 0.123 cannot be thousands.
-        shapes = pc.replace_substring_regex(pc.replace_substring_regex(texts, r"^0", "o"), r"\d", "9")
-        firsts = np.unique(pc.dictionary_encode(shapes).indices.to_numpy(), return_index=True)[1]
-        self._examples = {texts[k].as_py(): together[k] for k in firsts.tolist() if not np.isnan(together[k])}
-        return together[: len(labels)]
+        together = Column(column.name, pa.chunked_array([texts]), column.delimiter)
+        numbers = together.numbers(self._decimal)
+        examples_now = numbers[len(labels) :]
+        for (text, value_before), value_now in zip(self._examples.items(), examples_now, strict=True):
+            if value_now != value_before:
+                raise _ambiguous_mark_error(column.name, text)
+        self._examples = {
+            texts[k].as_py(): numbers[k] for k in _first_of_each_shape(texts) if not np.isnan(numbers[k])
+        }
+        return numbers[: len(labels)]
+
+
+def _first_of_each_shape(texts: Any) -> list[int]:
+    """Return the position of the first text of each shape. 1.234,50 has the shape 9.999,99, and 0.5 has o.9."""
+    zero_marked = pc.replace_substring_regex(
+        texts, r"^0", "o"
+    )  # a shape of its own, as 0.123 cannot be thousands
+    shapes = pc.replace_substring_regex(zero_marked, r"\d", "9")
+    shape_codes = pc.dictionary_encode(shapes).indices.to_numpy()
+    _, first_positions = np.unique(shape_codes, return_index=True)
+    return first_positions.tolist()
+
+
+def _count_numbers(texts: Any, decimal: str) -> int:
+    """Count the texts that are numbers with this decimal mark."""
+    is_number = pc.match_substring_regex(texts, _NUMBER_PATTERNS[decimal])
+    return pc.sum(is_number, min_count=0).as_py()
 
 
 def _comes_in_runs(values: Any) -> bool:
@@ -253,28 +298,34 @@ def _comes_in_runs(values: Any) -> bool:
     Comparing a row with the one before is much quicker than looking it up, so each run is then looked up once.
     """
     is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-    return is_text and len(values) >= 1000 and len(_run_starts(values[:1000])) < 250
+    sample_size = 1000
+    if not is_text or len(values) < sample_size:
+        return False
+    run_count = len(_run_starts(values[:sample_size]))
+    return run_count < sample_size / 4
 
 
 def _run_starts(values: Any) -> Array:
     """Return the positions of the rows that differ from the row before, and of the first."""
-    differs = pc.not_equal(values[1:], values[:-1]).fill_null(True)
-    return np.append(0, 1 + pc.indices_nonzero(differs).to_numpy().astype(np.int64))
+    differs_from_next = pc.not_equal(values[1:], values[:-1]).fill_null(True)  # a null is a run by itself
+    later_starts = 1 + pc.indices_nonzero(differs_from_next).to_numpy().astype(np.int64)
+    return np.append(0, later_starts)
 
 
-def _either_mark(column: str, text: str) -> InputError:
+def _ambiguous_mark_error(column: str, text: str) -> InputError:
     return InputError(
         f"in the column {column}, {for_message(text)} could have decimals or thousands. "
         "Say which mark is the decimal one, with --decimal point or --decimal comma."
     )
 
 
-def _folded(text: str) -> str:
+def _comparable(text: str) -> str:
+    """Drop the letter case and a final ".0", so that "FR" matches "fr" and "1.0" matches "1"."""
     return text.casefold().removesuffix(".0")
 
 
 def clean_text(text: str) -> str:
-    """Trim one text, as ``Column.labels`` does."""
+    """Return one text in Unicode's normal form, without outer spaces or quotes, as a column's labels are."""
     trimmed = text.strip(_SPACES).strip('"')
     return trimmed if trimmed.isascii() else unicodedata.normalize("NFKC", trimmed)
 
@@ -282,22 +333,23 @@ def clean_text(text: str) -> str:
 def _clean_texts(values: Any) -> Any:
     """Return Arrow values of any type as text in Unicode's normal form, without outer spaces or quotes. NaN is null."""
     if "binary" in str(values.type):
-        values = pa.array([_decoded(value) for value in values.to_pylist()], pa.string())
+        values = pa.array([_bytes_as_text(value) for value in values.to_pylist()], pa.string())
     if pa.types.is_floating(values.type):
         values = pc.if_else(pc.is_nan(values), None, values)
-    texts = pc.utf8_trim(pc.utf8_trim(values.cast(pa.string()), _SPACES), '"')
+    texts = pc.utf8_trim(values.cast(pa.string()), _SPACES)
+    texts = pc.utf8_trim(texts, '"')
     if pc.all(pc.string_is_ascii(texts)).as_py():
         return texts
     normalised = [unicodedata.normalize("NFKC", text) if text else text for text in texts.to_pylist()]
     return pa.array(normalised, pa.string())
 
 
-def _decoded(value: bytes | None) -> str | None:
+def _bytes_as_text(value: bytes | None) -> str | None:
     """Read bytes as the text that they spell or else, as with a UUID, in hexadecimal."""
     if value is None:
         return None
     text = value.decode(errors="replace")
-    is_text = text.isprintable() and "\ufffd" not in text
+    is_text = text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text
     return text if is_text else value.hex()
 
 
@@ -309,8 +361,9 @@ def is_blank(text: Any) -> Any:
 def possible_decimal_marks(text: Any) -> set[str]:
     """Return the decimal marks, of "point" and "comma", with which every text that is not empty is a number."""
     filled = text.filter(pc.not_equal(text, ""))
-    return {
-        name
-        for name, form in _FORMS.items()
-        if pc.all(pc.match_substring_regex(filled, form), min_count=0).as_py()
-    }
+    marks = set()
+    for mark, pattern in _NUMBER_PATTERNS.items():
+        is_number = pc.match_substring_regex(filled, pattern)
+        if pc.all(is_number, min_count=0).as_py():  # true also if there are no texts
+            marks.add(mark)
+    return marks

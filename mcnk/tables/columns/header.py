@@ -39,7 +39,7 @@ class Header(NamedTuple):
 
 
 def normalised_name(name: object) -> str:
-    """Reduce a column's name to what a reader would see in it."""
+    """Drop a name's capitals, spaces, hyphens, underscores and quotes: "Obs_Value" and "obs value" give "obsvalue"."""
     text = unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").replace("-", " ")
     return "".join(letter for letter in text if letter.isprintable() and letter not in " \"'")
 
@@ -48,7 +48,7 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, WantedCol
     """Return the first row that names every required column, with the wanted columns' positions in it; or None."""
     for number, row in enumerate(rows[:MAX_TITLE_ROWS]):
         cells = [normalised_name(cell) for cell in row]
-        matches = {role: _matching(cells, column) for role, column in wanted.items()}
+        matches = {role: _matching_positions(cells, column) for role, column in wanted.items()}
         if all(matches[role] for role, column in wanted.items() if column.required):
             positions = {
                 role: _only_match(row, matches[role], wanted[role]) for role in wanted if matches[role]
@@ -57,9 +57,9 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, WantedCol
     return None
 
 
-def _matching(tidy_cells: list[str], column: WantedColumn) -> list[int]:
+def _matching_positions(normalised_cells: list[str], column: WantedColumn) -> list[int]:
     names = {normalised_name(name) for name in column.names}
-    return [position for position, cell in enumerate(tidy_cells) if cell in names]
+    return [position for position, cell in enumerate(normalised_cells) if cell in names]
 
 
 def _only_match(row: Sequence[object], positions: list[int], column: WantedColumn) -> int:
@@ -67,8 +67,10 @@ def _only_match(row: Sequence[object], positions: list[int], column: WantedColum
 
     Where a single name was asked for, a cell with its exact spelling wins.
     """
-    exact = [position for position in positions if [str(row[position])] == list(column.names)]
-    positions = exact or positions
+    if len(column.names) == 1:
+        spelt_exactly = [position for position in positions if str(row[position]) == column.names[0]]
+        if spelt_exactly:
+            positions = spelt_exactly
     if len(positions) > 1:
         names = " and ".join(for_message(str(row[position])) for position in positions)
         raise InputError(
@@ -85,11 +87,14 @@ def no_header_error(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wante
 
     def missing_from(row: list[str]) -> list[WantedColumn]:
         cells = [normalised_name(cell) for cell in row]
-        return [column for column in wanted.values() if column.required and not _matching(cells, column)]
+        return [
+            column for column in wanted.values() if column.required and not _matching_positions(cells, column)
+        ]
 
     filled_rows = [filled_cells(row) for row in rows]
     if not any(filled_rows):
         return InputError("it is empty.")
+    # Of the rows that miss the fewest columns, take the longest.
     header = min(filled_rows, key=lambda row: (len(missing_from(row)), -len(row)))
     missing = missing_from(header)
     first_missing = missing[0] if missing else next(iter(wanted.values()))

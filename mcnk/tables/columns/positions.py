@@ -12,5 +12,5 @@ def take(values: Array, positions: Array) -> Array:
     Arrow is over twice as quick as NumPy, which first widens narrow positions. But only NumPy counts from the end.
     """
     if not len(positions) or positions.min() < 0 or positions.max() >= len(values):
-        return values[positions]
+        return values[positions]  # NumPy also raises the IndexError, so that Arrow need not check
     return pc.take(pa.array(values), pa.array(positions), boundscheck=False).to_numpy(zero_copy_only=False)

@@ -30,14 +30,18 @@ class Vocabulary:
         The result has one more entry, -1, so that indexing it with a blank row's code of -1 gives -1 again.
         """
         labels = labels.cast(pa.large_string())
-        places = pc.index_in(self.texts, labels).fill_null(-1).to_numpy()
+        # For each text of the vocabulary, its position among the labels, or -1.
+        label_of_code = pc.index_in(self.texts, labels).fill_null(-1).to_numpy()
+        known_codes = np.flatnonzero(label_of_code >= 0)
         codes = np.full(len(labels) + 1, -1, np.int32)
-        codes[places[places >= 0]] = np.flatnonzero(places >= 0)
-        new = np.flatnonzero(codes[:-1] < 0)
-        if len(new):
-            codes[new] = len(self) + np.arange(len(new))
-            self.texts = pa.concat_arrays([self.texts, labels.take(new)])
-        return codes.astype(np.min_scalar_type(-1 - len(self)))  # narrow codes are quicker to move and store
+        codes[label_of_code[known_codes]] = known_codes
+        new_labels = np.flatnonzero(codes[:-1] < 0)
+        if len(new_labels):
+            codes[new_labels] = len(self) + np.arange(len(new_labels))
+            self.texts = pa.concat_arrays([self.texts, labels.take(new_labels)])
+        # Narrow codes are quicker to move and store. Asking with a negative number gives a type that also holds -1.
+        narrowest_type = np.min_scalar_type(-1 - len(self))
+        return codes.astype(narrowest_type)
 
     def ranks(self) -> Array:
         """Return each code's place in the sorted texts, which does not depend on the order of the rows."""
@@ -57,24 +61,30 @@ class DistinctRows:
         self._names: list[str] = []
 
     def codes(self, columns: Sequence[Column]) -> Array:
-        """Add a batch, and return a code for each of its rows."""
-        self._names = self._names or [column.name for column in columns]
-        codes, texts = _with_blank(columns[0])
+        """Add a batch, and return a code for each of its rows.
+
+        The columns are joined one at a time, so that each combination becomes one text for the vocabulary.
+        """
+        if not self._names:
+            self._names = [column.name for column in columns]
+        codes, texts = _codes_and_labels_with_blank(columns[0])
         for column in columns[1:]:
-            next_codes, labels = _with_blank(column)
-            # One number stands for each pair of codes. The remainders send a blank's -1 to the last label.
-            base = len(labels) + 1
-            codes, pairs = pd.factorize(codes.astype(np.int64) * base + next_codes % len(labels))
-            first, second = np.divmod(pairs, base)
-            texts = pc.binary_join_element_wise(
-                texts.take(first % len(texts)), labels.take(second), _SEPARATOR
-            )
-        if len(columns) == 1 and codes.min() >= 0:  # no row is blank
+            next_codes, next_texts = _codes_and_labels_with_blank(column)
+            # The number code * base + next code stands for a pair. Each % sends a blank's -1 to the last text.
+            base = len(next_texts) + 1
+            codes, distinct_pairs = pd.factorize(codes.astype(np.int64) * base + next_codes % len(next_texts))
+            left_codes, right_codes = np.divmod(distinct_pairs, base)
+            left_texts = texts.take(left_codes % len(texts))
+            right_texts = next_texts.take(right_codes)
+            texts = pc.binary_join_element_wise(left_texts, right_texts, _SEPARATOR)
+        if len(columns) == 1 and codes.min() >= 0:  # no row is blank, so the blank is no combination
             texts = texts[:-1]
-        return take(self._vocabulary.codes(texts)[:-1], codes)
+        # Drop the vocabulary's extra entry for blanks, since here the blank is a text like the others.
+        lasting_codes = self._vocabulary.codes(texts)[:-1]
+        return take(lasting_codes, codes)
 
     def columns(self) -> list[Column]:
-        """Return the distinct rows, in the order of their codes."""
+        """Return the columns again, with one row for each distinct combination, in the order of their codes."""
         texts = self._vocabulary.texts.cast(pa.string())
         cells = pc.split_pattern(texts, _SEPARATOR, max_splits=len(self._names) - 1)
         return [
@@ -82,7 +92,7 @@ class DistinctRows:
         ]
 
 
-def _with_blank(column: Column) -> tuple[Array, Any]:
+def _codes_and_labels_with_blank(column: Column) -> tuple[Array, Any]:
     """Return a column's codes and labels, with an empty label last, for the code -1."""
     codes, labels = column.labels()
     return codes, pa.concat_arrays([labels.cast(pa.string()), pa.array([""])])
