@@ -20,7 +20,7 @@ DATE_NAMES = ("date", "time", "period", "month", "week", "quarter", "time_period
 # ``first`` and ``second`` are the day and the month in an order that it leaves open.
 Fields: TypeAlias = dict[str, int]
 
-_ROMAN = ("i", "ii", "iii", "iv")
+_QUARTER_OF_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _YEAR = r"(?P<year>\d{4})"
 _GAP = r"[-/. ]"
 _NAME = r"(?P<name>[^\W\d_][^\d,/_:()=%]{1,28}?[^\W\d_])\.?"
@@ -49,7 +49,9 @@ _PATTERNS = [
         rf"{_YEAR}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",  # Chinese and Japanese
     )
 ]
-_FOOTNOTE = re.compile(r"(?<=\d)( ?(\*+|\(\w{1,4}\)|\[\w+\])| ?[pre])$")
+_FOOTNOTE = re.compile(
+    r"(?<=\d)( ?(\*+|\(\w{1,4}\)|\[\w+\])| ?[pre])$"
+)  # as in "2024Q1*", "2024Q1 (p)" or "2024Q1r"
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?", re.ASCII)
 _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
     "day": r"\b(days?|jour|tag|dia|giorno)\b",
@@ -62,13 +64,14 @@ _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
 
 def month_names_in(texts: Iterable[str]) -> set[str]:
     """Return the names of months that some dates hold."""
-    names = {_matched(text).get("name") for text in texts}
+    names = {_split_date(text).get("name") for text in texts}
     return {name for name in names if name and possible_months(name)}
 
 
-def _matched(text: str) -> dict[str, str]:
+def _split_date(text: str) -> dict[str, str]:
     """Split a date by the first pattern that fits: "Mar 2024" gives {"name": "mar", "year": "2024"}. If none, {}."""
-    plain = _FOOTNOTE.sub("", text.replace("İ", "i").lower())
+    lower_case = text.replace("İ", "i").lower()  # lower() would turn this Turkish capital into two characters
+    plain = _FOOTNOTE.sub("", lower_case)
     for pattern in _PATTERNS:
         match = pattern.fullmatch(plain)
         if match:
@@ -81,16 +84,18 @@ def date_fields(text: str, months: Mapping[str, int] | None = None) -> Fields | 
 
     ``months`` numbers the names in the date's column. Without it, only the form is sure, and not the month.
     """
-    pieces = _matched(text)
+    pieces = _split_date(text)
     if not pieces:
         return None
     if "name" in pieces:
         name = pieces.pop("name")
-        if not possible_months(name):
+        months_in_any_language = possible_months(name)
+        if not months_in_any_language:
             return None
-        pieces["month"] = str(months[name] if months else min(possible_months(name)))
+        month = months[name] if months else min(months_in_any_language)
+        pieces["month"] = str(month)
     if "roman" in pieces:
-        pieces["quarter"] = str(_ROMAN.index(pieces.pop("roman")) + 1)
+        pieces["quarter"] = _QUARTER_OF_ROMAN[pieces.pop("roman")]
     numbers = {key: int(value) for key, value in pieces.items()}
     if len(pieces["year"]) == 2:
         numbers["year"] = full_year(numbers["year"])
@@ -109,10 +114,13 @@ def is_number(text: str) -> bool:
 
 def unit_named(header: str) -> str | None:
     """Return the period that a column's name speaks of, in English or a European language."""
-    bare = unicodedata.normalize("NFKD", header).encode("ascii", "ignore").decode()
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare)  # YearMonth is two words
+    without_accents = unicodedata.normalize("NFKD", header).encode("ascii", "ignore").decode()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_accents)  # YearMonth is two words
     words = re.sub(r"[^a-z]+", " ", spaced.lower())
-    return next((unit for unit, pattern in _UNIT_WORDS.items() if re.search(pattern, words)), None)
+    for unit, pattern in _UNIT_WORDS.items():
+        if re.search(pattern, words):
+            return unit
+    return None
 
 
 def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> str | None:
@@ -129,10 +137,12 @@ def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> st
         _refuse_leading_year(unsettled, column)
         order = _guess_order(unsettled, column)
     for date in unsettled.values():
+        first = date.pop("first")
+        second = date.pop("second")
         if order == "month-first":
-            date["month"], date["day"] = date.pop("first"), date.pop("second")
+            date.update(month=first, day=second)
         else:
-            date["day"], date["month"] = date.pop("first"), date.pop("second")
+            date.update(day=first, month=second)
     return order
 
 
@@ -158,11 +168,15 @@ def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
     doubtful = [text for text, date in dates.items() if date["first"] != date["second"]]
     if not doubtful:
         return None
-    firsts, seconds = _values(dates, "first"), _values(dates, "second")
-    first_is_day, second_is_day = max(firsts) > 12, max(seconds) > 12
-    if not first_is_day and not second_is_day and len(_values(dates, "year")) > 1:
+    first_numbers = _distinct_values(dates, "first")
+    second_numbers = _distinct_values(dates, "second")
+    first_is_day = max(first_numbers) > 12
+    second_is_day = max(second_numbers) > 12
+    several_years = len(_distinct_values(dates, "year")) > 1
+    if not first_is_day and not second_is_day and several_years:
         # The first of each month is likelier than twelve days of each January.
-        first_is_day, second_is_day = firsts == {1}, seconds == {1}
+        first_is_day = first_numbers == {1}
+        second_is_day = second_numbers == {1}
     if first_is_day == second_is_day:
         raise InputError(
             f"in the column {column}, {for_message(doubtful[0])} is ambiguous: the day or the month could "
@@ -171,7 +185,7 @@ def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
     return "day-first" if first_is_day else "month-first"
 
 
-def _values(dates: dict[str, Fields], field: str) -> set[int]:
+def _distinct_values(dates: dict[str, Fields], field: str) -> set[int]:
     return {date[field] for date in dates.values()}
 
 
@@ -181,12 +195,14 @@ def _year_may_lead(dates: dict[str, Fields]) -> bool:
     They do if the first numbers are consecutive and above 12, the middle ones take three values or more, and the
     last look like days: from 1 to 31, with one fixed value or at least 20 different ones.
     """
-    firsts, lasts = _values(dates, "first"), _values(dates, "year")
+    firsts = _distinct_values(dates, "first")
+    middles = _distinct_values(dates, "second")
+    lasts = _distinct_values(dates, "year")  # read as years so far, so 31 has become 2031
     firsts_are_years = min(firsts) > 12 and max(firsts) - min(firsts) < len(firsts)
     lasts_could_be_days = all(1 <= year % 100 <= 31 for year in lasts)
     lasts_move_like_days = len(lasts) >= 20 or (len(lasts) == 1 and len(firsts) > 1)
     lasts_are_days = lasts_could_be_days and lasts_move_like_days
-    return firsts_are_years and lasts_are_days and len(_values(dates, "second")) > 2
+    return firsts_are_years and lasts_are_days and len(middles) > 2
 
 
 def unreadable_date_error(text: str, column: str) -> InputError:

@@ -12,19 +12,19 @@ _LOCALES = """af az bs ca cs cy da de de_AT es es_PE et eu fi fil fo fr fr_CA fy
 mg mi ms mt nl nn no pl pt rm rn ro rw se sk sl so sq sr_Latn sv sw tk to tr uz xh yo zu""".split()
 _OTHER_SPELLINGS = {"de": {"mrz": 3, "maerz": 3}, "de_AT": {"feber": 2, "jaenner": 1, "mrz": 3, "maerz": 3}}
 _LINKING_WORDS = ("de", "del", "d", "di", "of", "ta", "m", "g", "gada")  # as in "enero de 2021"
-_SHORTEST = 3
+_SHORTEST_ABBREVIATION = 3
 _SUMMARIES = ("avg", "med", "pro")  # months in Slovene, Welsh and Czech; elsewhere an average or a projection
 
 
 @lru_cache(maxsize=1000)
 def possible_months(name: str) -> set[int]:
     """Return the months, from 1 to 12, for which a name stands: in English, or else in any language."""
-    word = _plain(name)
-    if word in _english():
-        return {_english()[word]}
-    if len(word) < _SHORTEST:
+    word = _plain_spelling(name)
+    if word in _english_months():
+        return {_english_months()[word]}
+    if len(word) < _SHORTEST_ABBREVIATION:
         return set()
-    return {months[word] for months in _languages() if word in months}
+    return {months[word] for months in _months_by_language() if word in months}
 
 
 def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
@@ -32,12 +32,12 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
 
     One name may not be enough: listopad is October in Croatian, and November in Polish.
     """
-    words = {name: _plain(name) for name in sorted(names)}
-    if all(word in _english() for word in words.values()):
-        return {name: _english()[word] for name, word in words.items()}
-    readings = []
-    for language in _languages():
-        months = _english() | language
+    words = {name: _plain_spelling(name) for name in sorted(names)}
+    if all(word in _english_months() for word in words.values()):
+        return {name: _english_months()[word] for name, word in words.items()}
+    readings = []  # for each language that has all the names, the month of each name
+    for language in _months_by_language():
+        months = _english_months() | language
         if all(word in months for word in words.values()):
             readings.append({name: months[word] for name, word in words.items()})
     advice = "Write the months as numbers, as in 2024-03."
@@ -46,8 +46,9 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
         raise InputError(f"the column {column} names months in no one language: {listed}. {advice}")
     for name in words:
         numbers = sorted({reading[name] for reading in readings})
-        has_twin = list(readings[0].values()).count(numbers[0]) > 1
-        if words[name] in _SUMMARIES and (has_twin or len(words) == 1):
+        # A word such as "avg" is in doubt if it stands alone, or if its month is already there by another name.
+        names_of_same_month = [other for other, month in readings[0].items() if month == numbers[0]]
+        if words[name] in _SUMMARIES and (len(names_of_same_month) > 1 or len(words) == 1):
             raise InputError(
                 f"in the column {column}, {for_message(name)} could be month {numbers[0]} or a figure for the whole "
                 f"year. Remove it if it is no month. {advice}"
@@ -60,47 +61,52 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
     return readings[0]
 
 
-def _plain(name: str) -> str:
-    return "".join(_words(name))
+def _plain_spelling(name: str) -> str:
+    return "".join(_plain_words(name))
 
 
-def _words(name: str) -> list[str]:
-    """Drop capitals, accents, punctuation and linking words."""
-    letters = unicodedata.normalize("NFKD", name.casefold().replace("\u0131", "i").replace("\u0142", "l"))
-    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+def _plain_words(name: str) -> list[str]:
+    """Split a name into words, without capitals, accents, punctuation or linking words."""
+    # Turkish's dotless i and Polish's barred l are letters of their own, with no accent that NFKD could split off.
+    lower_case = name.casefold().replace("\u0131", "i").replace("\u0142", "l")
+    letters_and_accents = unicodedata.normalize("NFKD", lower_case)
+    bare = "".join(letter for letter in letters_and_accents if not unicodedata.combining(letter))
     return [word for word in re.findall(r"\w+", bare) if word not in _LINKING_WORDS]
 
 
 def _with_abbreviations(names: list[tuple[str, int]]) -> dict[str, int]:
     """Map names, and abbreviations such as "sept", to the month's number. Ambiguous ones are left out."""
-    starts: dict[str, set[int]] = {}
-    whole: dict[str, set[int]] = {}
+    months_by_abbreviation: dict[str, set[int]] = {}
+    months_by_name: dict[str, set[int]] = {}
     for name, month in names:
-        word = _plain(name)
-        whole.setdefault(word, set()).add(month)
-        if len(_words(name)) > 1:  # the Irish September starts with "mean"
+        word = _plain_spelling(name)
+        months_by_name.setdefault(word, set()).add(month)
+        if (
+            len(_plain_words(name)) > 1
+        ):  # not shortened, or the Irish "Meán Fómhair" would make "mean" a month
             continue
-        for length in range(_SHORTEST, len(word)):
-            starts.setdefault(word[:length], set()).add(month)
-    return {word: min(months) for word, months in (starts | whole).items() if len(months) == 1}
+        for length in range(_SHORTEST_ABBREVIATION, len(word)):
+            months_by_abbreviation.setdefault(word[:length], set()).add(month)
+    months_by_word = months_by_abbreviation | months_by_name  # a whole name wins over another's abbreviation
+    return {word: months.pop() for word, months in months_by_word.items() if len(months) == 1}
 
 
 @cache
-def _english() -> dict[str, int]:
-    return _with_abbreviations([(name, month) for month, name in enumerate(_ENGLISH, 1)])
+def _english_months() -> dict[str, int]:
+    return _with_abbreviations([(name, month) for month, name in enumerate(_ENGLISH, start=1)])
 
 
 @cache
-def _languages() -> list[dict[str, int]]:
+def _months_by_language() -> list[dict[str, int]]:
     """Return, for each language, a map from its month names and their abbreviations to the numbers 1 to 12."""
     from babel import Locale
 
     languages = []
-    for code in _LOCALES:
-        forms = Locale.parse(code).months
-        names = list(_OTHER_SPELLINGS.get(code, {}).items())
+    for locale_code in _LOCALES:
+        spellings = Locale.parse(locale_code).months
+        names = list(_OTHER_SPELLINGS.get(locale_code, {}).items())
         for context in ("format", "stand-alone"):  # many languages decline a month after a day
             for width in ("wide", "abbreviated"):
-                names += [(name, month) for month, name in forms[context][width].items()]
+                names += [(name, month) for month, name in spellings[context][width].items()]
         languages.append(_with_abbreviations(names))
     return languages

@@ -17,7 +17,7 @@ from mcnk.tables.dates.forms import Fields, full_year, unit_named, unreadable_da
 
 _YEARS = range(1700, 2200)
 _MOST_PARTS = {"quarter": 4, "month": 12, "four-week": 13, "fortnight": 27, "week": 53}
-_LAST_PART = {4: "quarter", 12: "month", 13: "four-week", 26: "fortnight", 52: "week", 53: "week"}
+_UNIT_BY_LAST_PART = {4: "quarter", 12: "month", 13: "four-week", 26: "fortnight", 52: "week", 53: "week"}
 _WEEK_OR_QUARTER = re.compile(r"(?<![a-z])kw(?![a-z])", re.I)  # Kalenderwoche in German, kwartaal in Dutch
 
 
@@ -31,14 +31,17 @@ def from_numbers(texts: list[str], column: str, period: str | None) -> dict[str,
         return _from_decimals(values, column)
     numbers = {text: int(value) for text, value in values.items()}
     unit = unit_named(column) or period
-    return _with_full_years(numbers, unit) or _with_short_years(numbers) or _counts(numbers, column, period)
+    return (
+        _from_full_years(numbers, unit) or _from_short_years(numbers) or _from_counts(numbers, column, period)
+    )
 
 
 def _start_with_years(numbers: dict[str, int], digits_after: int) -> bool:
+    """Say whether every number is a year followed by so many digits, as 202103 is with two."""
     return all(number // 10**digits_after in _YEARS for number in numbers.values())
 
 
-def _with_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fields] | None:
+def _from_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fields] | None:
     """Return the fields of numbers that all start with a four-digit year, or else None.
 
     20210331 is a day, 202103 a year and a part, and 20211 a quarter. 2021 is a year only if ``unit`` is "year".
@@ -60,16 +63,18 @@ def _with_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fie
     return None
 
 
-def _with_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
+def _from_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
     """Return the fields of numbers that start with a two-digit year, or else None.
 
     Only the turn of a year tells them from plain counts: 2112 and then 2201, or in quarters 214 and then 221.
     """
-    for scale, field, most_parts in ((100, "part", 53), (10, "quarter", 4)):
-        pairs = {divmod(number, scale) for number in numbers.values()}
-        year_turns = any(part > 3 and (year + 1, 1) in pairs for year, part in pairs)
-        in_range = all(0 <= year < 100 and 1 <= part <= most_parts for year, part in pairs)
-        if year_turns and in_range and len(pairs) > 4:
+    for digits_after_year, field, most_parts in ((2, "part", 53), (1, "quarter", 4)):
+        scale = 10**digits_after_year
+        years_and_parts = {divmod(number, scale) for number in numbers.values()}
+        # A year has at least four parts, so an earlier one cannot be its last.
+        year_turns = any(part > 3 and (year + 1, 1) in years_and_parts for year, part in years_and_parts)
+        in_range = all(0 <= year < 100 and 1 <= part <= most_parts for year, part in years_and_parts)
+        if year_turns and in_range and len(years_and_parts) > 4:
             return {
                 text: {"year": full_year(number // scale), field: number % scale}
                 for text, number in numbers.items()
@@ -77,7 +82,7 @@ def _with_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
     return None
 
 
-def _counts(numbers: dict[str, int], column: str, period: str | None) -> dict[str, Fields]:
+def _from_counts(numbers: dict[str, int], column: str, period: str | None) -> dict[str, Fields]:
     """Return fields for numbers that only count periods: 17 gives {"count": 17, "week": 0} if the unit is weeks.
 
     The unit is the header's, or else ``period``. If the numbers suggest another, as 2021 does under "month", ``period``
@@ -86,7 +91,8 @@ def _counts(numbers: dict[str, int], column: str, period: str | None) -> dict[st
     named = unit_named(column)
     unit = named or period
     largest = max(numbers, key=lambda text: abs(numbers[text]))
-    if abs(numbers[largest]) >= (1_000_000 if unit == "day" else 10_000):
+    count_limit = 1_000_000 if unit == "day" else 10_000
+    if abs(numbers[largest]) >= count_limit:
         raise InputError(
             f"the column {column} holds {for_message(largest)}, which is no date that mcnk reads. If it is a "
             "spreadsheet's day number, format the column as dates. For daily quotes, --period day also works."
@@ -102,11 +108,13 @@ def _counts(numbers: dict[str, int], column: str, period: str | None) -> dict[st
             return {text: {"year": number} for text, number in numbers.items()}
         unit = suggested
     if unit is None:
+        example = next(iter(numbers))
         or_year = "year or " if _start_with_years(numbers, digits_after=0) else ""
         raise InputError(
-            f"the column {column} holds whole numbers, such as {next(iter(numbers))}, and nothing shows what they "
+            f"the column {column} holds whole numbers, such as {example}, and nothing shows what they "
             f"count. Say which, with --period {or_year}week, month or quarter."
         )
+    # The unit's key only says what is counted. Its 0 is never read.
     return {text: {"count": number, unit: 0} for text, number in numbers.items()}
 
 
@@ -134,21 +142,24 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
     Go by the header; then by the turn of the year; then by the user's period. Failing these, take the only unit that
     fits, or months, and refuse where another unit is as likely.
     """
-    pairs = {(date["year"], date["part"]) for date in dates.values()}
+    years_and_parts = {(date["year"], date["part"]) for date in dates.values()}
     example = max(dates, key=lambda text: dates[text]["part"])
     highest = dates[example]["part"]
-    several_years = len({year for year, _ in pairs}) > 1
+    several_years = len({year for year, _ in years_and_parts}) > 1
     possible = [unit for unit, most in _MOST_PARTS.items() if highest <= most]
     if not possible:
         raise unreadable_date_error(example, column)
-    by_header = _unit_by_header(column, highest, several_years, possible, period)
+    by_header = _unit_by_header(
+        column, highest=highest, several_years=several_years, possible=possible, period=period
+    )
     if by_header:
         return by_header
-    year_turns = any((year + 1, 1) in pairs for year, part in pairs if part == highest)
-    if year_turns and highest in _LAST_PART:
-        return _LAST_PART[highest]
+    year_turns = any((year + 1, 1) in years_and_parts for year, part in years_and_parts if part == highest)
+    if year_turns and highest in _UNIT_BY_LAST_PART:
+        return _UNIT_BY_LAST_PART[highest]
     # 2024-03 is the standard way to write a month, so only other evidence overrules it.
-    is_standard_month = highest <= 12 and example[4:5] == "-"
+    has_hyphen_after_year = example[4:5] == "-"
+    is_standard_month = highest <= 12 and has_hyphen_after_year
     if period in possible and not is_standard_month:
         return period
     if len(possible) == 1:
@@ -156,7 +167,7 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
 
     is_settled_month = is_standard_month and period is not None
     may_be_quarters = several_years and highest <= 4 and not is_settled_month
-    may_be_two_months = year_turns and highest == 6
+    may_be_two_months = year_turns and highest == 6  # six periods a year
     if highest > 12 or may_be_quarters or may_be_two_months:
         raise InputError(
             f"in the column {column}, nothing shows what the number beside the year counts, as in "
@@ -181,21 +192,22 @@ def _unit_by_header(
     if _WEEK_OR_QUARTER.search(column) and highest <= 4 and period != "week":
         if several_years or period == "quarter":
             return "quarter"
-        raise _contradicted(column, highest, "week", ["quarter", "week"])
+        raise _contradicted_header_error(column, highest, named="week", choices=["quarter", "week"])
     named = unit_named(column)
     if named not in _MOST_PARTS:
         return None
     stops_early = several_years and highest <= _MOST_PARTS[named] // 2
     has_yearly_row = highest == _MOST_PARTS[named] + 1  # as where month 13 is the year's mean
     if stops_early or has_yearly_row:
-        choices = [unit for unit in possible if unit in (named, _LAST_PART.get(highest))]
+        unit_ending_at_highest = _UNIT_BY_LAST_PART.get(highest)  # such as "quarter" for 4
+        choices = [unit for unit in possible if unit in (named, unit_ending_at_highest)]
         if period in choices:
             return period
-        raise _contradicted(column, highest, named, choices)
+        raise _contradicted_header_error(column, highest, named=named, choices=choices)
     return named if named in possible else None
 
 
-def _contradicted(column: str, highest: int, named: str, choices: list[str]) -> InputError:
+def _contradicted_header_error(column: str, highest: int, named: str, choices: list[str]) -> InputError:
     advice = f"Say what it counts, with --period {' or '.join(choices)}; or correct" if choices else "Correct"
     return InputError(
         f"the header {column} speaks of {named}s, but the number beside the year runs up to {highest}. "
@@ -215,21 +227,27 @@ def _from_decimals(values: dict[str, float], column: str) -> dict[str, Fields]:
     fractions = {text: value % 1 for text, value in values.items()}
 
     def steps_into_year(per_year: int, offset: float, tolerance: float) -> dict[str, int]:
-        """Count each fraction in steps of 1 / per_year. Return nothing unless all the counts are whole."""
+        """Count each fraction in steps of 1 / per_year, less ``offset``. Return {} unless all counts are whole."""
         steps = {text: fraction * per_year - offset for text, fraction in fractions.items()}
         are_whole = all(abs(step - round(step)) <= tolerance for step in steps.values())
         return {text: round(step) for text, step in steps.items()} if are_whole else {}
 
-    for field, scale, most in (("part", 10, 4), ("month", 100, 12)):
-        steps = steps_into_year(scale, 0, 1e-6)
-        if steps and all(1 <= step <= most for step in steps.values()):
+    # The decimals may be the part's own number.
+    for field, decimal_places, most_parts in (("part", 1, 4), ("month", 2, 12)):
+        steps = steps_into_year(10**decimal_places, offset=0, tolerance=1e-6)
+        if steps and all(1 <= step <= most_parts for step in steps.values()):
             return {text: {"year": int(values[text]), field: step} for text, step in steps.items()}
+
+    # Or they are the share of the year that has passed.
     for unit, per_year in (("quarter", 4), ("month", 12)):
         tolerance = 0.0051 * per_year  # two decimals are within 0.005 of the period's start, or of its middle
-        steps = steps_into_year(per_year, 0, tolerance) or steps_into_year(per_year, 0.5, tolerance)
-        if steps:
+        steps_to_start = steps_into_year(per_year, offset=0, tolerance=tolerance)
+        steps_to_middle = steps_into_year(per_year, offset=0.5, tolerance=tolerance)
+        steps = steps_to_start or steps_to_middle
+        if steps:  # 2021.999 rounds to a full year of steps, which carries into 2022
             return {
                 text: {"year": int(values[text]) + step // per_year, unit: step % per_year + 1}
                 for text, step in steps.items()
             }
-    raise unreadable_date_error(max(fractions, key=lambda text: fractions[text]), column)
+    example = max(fractions, key=lambda text: fractions[text])
+    raise unreadable_date_error(example, column)

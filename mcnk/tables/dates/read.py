@@ -21,10 +21,12 @@ from mcnk.tables.dates.forms import ORDERS, Fields, unreadable_date_error
 from mcnk.tables.dates.month_names import month_numbers
 from mcnk.tables.dates.numbers import from_numbers, settle_parts
 
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_ORDINAL_OF_1970 = datetime.date(1970, 1, 1).toordinal()
+# A date and any time after it, as in "2024-03-31T14:30:05Z" or "3/31/2024 2:30 pm". Every text fits.
 _CLOCK = (
     r"(?is)^(?P<day>.*?)(?:[t :]+(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?.*)?$"
 )
+_SECONDS_IN_DAY = 86_400.0
 _WEEKS_IN = {"week": 1, "fortnight": 2, "four-week": 4}
 _UNITS = ("day", *_WEEKS_IN, "month", "quarter", "year")
 
@@ -69,54 +71,60 @@ def read_dates(
     if order not in (None, *ORDERS):
         raise unknown_name_error("date order", order, ORDERS)
     name = ",".join(column.name for column in columns)
-    codes, labels = _joined(columns)
+    codes, labels = _joined_labels(columns)
     codes_in_use = _codes_in_use(codes, labels, used)
     if not len(codes_in_use):
         raise InputError(f"the column {name} holds no date beside a number. Name the dates with --date.")
     labels_in_use = labels.take(codes_in_use)
-    calendar_dates, seconds = _without_clock(labels_in_use)
+    calendar_dates, seconds = _split_date_and_clock(labels_in_use)
 
     # Each distinct calendar date is read once.
-    dates = _fields(calendar_dates.dictionary.to_pylist(), name, period)
+    dates = _fields_by_text(calendar_dates.dictionary.to_pylist(), name, period)
     settle_parts(dates, name, period)
     order = forms.settle_order(dates, name, order)
-    unit = _one_unit(dates, name)
-    days, numbers = _days_and_numbers(dates, unit, name)
+    unit = _shared_unit(dates, name)
+    days, period_numbers = _days_and_numbers(dates, unit, name)
     date_of_label = calendar_dates.indices.to_numpy()
     _warn_if_shifted(labels_in_use, days[date_of_label], seconds, name)
 
     # Labels that spell the same instant share a rank, and the first of them stands for all.
-    instants = (days if numbers is None else numbers)[date_of_label] * 86_400.0 + seconds
+    date_sort_keys = days if period_numbers is None else period_numbers
+    instants = date_sort_keys[date_of_label] * _SECONDS_IN_DAY + seconds
     _, first_labels, rank_of_label = np.unique(instants, return_index=True, return_inverse=True)
-    rank_of_code = np.full(len(labels) + 1, -1, np.int32)
+    rank_of_code = np.full(len(labels) + 1, -1, np.int32)  # the last entry is for a blank's -1
     rank_of_code[codes_in_use] = rank_of_label
     date_of_rank = date_of_label[first_labels]
 
     is_numbered = _are_numbered(dates)
-    form = f"numbered {unit}s" if is_numbered else f"{unit}s"
+    description = f"numbered {unit}s" if is_numbered else f"{unit}s"
     if order:
-        form += f", {order.replace('-', ' ')}"
+        description += f", {order.replace('-', ' ')}"
+    # Quarterly data are often dated by a day or a month, so such dates do not show the period.
+    states_period = is_numbered or unit not in ("day", "month")
     return Dates(
         ranks=rank_of_code[codes],
         labels=labels_in_use.take(first_labels),
         days=None if is_numbered else days[date_of_rank],
-        numbers=None if numbers is None else numbers[date_of_rank],
-        unit=unit if is_numbered or unit not in ("day", "month") else None,
-        reading=f"Dates are from {name.strip() or 'the column with no name'}, read as {form}",
+        numbers=None if period_numbers is None else period_numbers[date_of_rank],
+        unit=unit if states_period else None,
+        reading=f"Dates are from {name.strip() or 'the column with no name'}, read as {description}",
     )
 
 
 def _codes_in_use(codes: Array, labels: Any, used: Array) -> Array:
     """Return the codes that occur in the used rows, and whose labels are not blank."""
     occurs = np.zeros(len(labels) + 1, bool)  # the last entry takes a blank's -1
-    occurs[codes if used.all() else codes[used]] = True
+    used_codes = codes if used.all() else codes[used]  # copy only if some rows are left out
+    occurs[used_codes] = True
     occurring = np.flatnonzero(occurs[:-1])
-    return occurring[~np.array(is_blank(labels.take(occurring)), bool)]
+    marks_missing_value = np.array(is_blank(labels.take(occurring)), bool)  # such as "NA"
+    return occurring[~marks_missing_value]
 
 
 def _are_numbered(dates: dict[str, Fields]) -> bool:
     """Say whether the dates only count periods, with no calendar."""
-    return "count" in next(iter(dates.values()))
+    first_date = next(iter(dates.values()))  # if one does, all do
+    return "count" in first_date
 
 
 def written_unit(text: str) -> str | None:
@@ -126,15 +134,16 @@ def written_unit(text: str) -> str | None:
     """
     if forms.is_number(text):
         return "number"
-    if ":" in text and len(text) > 10:
-        calendar_dates, _ = _without_clock(pa.array([text]))
+    may_have_clock = ":" in text and len(text) > 10  # unlike 2024:1
+    if may_have_clock:
+        calendar_dates, _ = _split_date_and_clock(pa.array([text]))
         text = calendar_dates.dictionary[0].as_py()
     date = forms.date_fields(text)
     if date is None:
         return None
-    if "first" in date:
+    if "first" in date:  # a day and a month in either order, as in 03/04/2024
         return "day"
-    return "part" if "part" in date else _unit(date)
+    return "part" if "part" in date else _finest_unit(date)
 
 
 def shows_date(text: str) -> bool:
@@ -142,7 +151,7 @@ def shows_date(text: str) -> bool:
     return written_unit(text) not in (None, "number")
 
 
-def _joined(columns: Sequence[Column]) -> tuple[Array, Any]:
+def _joined_labels(columns: Sequence[Column]) -> tuple[Array, Any]:
     """Return a code for each row, and each code's text. Columns such as year and month are joined, as "2024 3"."""
     if not 0 < len(columns) < 4:
         raise InputError(
@@ -150,45 +159,63 @@ def _joined(columns: Sequence[Column]) -> tuple[Array, Any]:
         )
     if len(columns) == 1:
         return columns[0].labels()
-    coded = _year_first(columns)
-    is_blank_row = np.any([codes < 0 for codes, _ in coded], axis=0)
-    sizes = [max(len(labels), 1) for _, labels in coded]
-    combination = np.ravel_multi_index([codes.clip(0) for codes, _ in coded], sizes)
-    distinct, joint_codes = np.unique(combination, return_inverse=True)
-    pieces = []
-    for (_, labels), codes in zip(coded, np.unravel_index(distinct, sizes), strict=True):
+    codes_and_labels = _labels_with_year_first(columns)
+    codes_by_column = [codes for codes, _ in codes_and_labels]
+    labels_by_column = [labels for _, labels in codes_and_labels]
+    is_blank_row = np.any([codes < 0 for codes in codes_by_column], axis=0)
+
+    # Pack each row's codes into one number. A blank counts as code 0 here, and gets its -1 back at the end.
+    sizes = [max(len(labels), 1) for labels in labels_by_column]
+    packed = np.ravel_multi_index([codes.clip(min=0) for codes in codes_by_column], sizes)
+    distinct_packed, joint_codes = np.unique(packed, return_inverse=True)
+
+    # Unpack the distinct numbers, and spell each out.
+    distinct_codes_by_column = np.unravel_index(distinct_packed, sizes)
+    texts_by_column = []
+    for labels, codes in zip(labels_by_column, distinct_codes_by_column, strict=True):
         texts = labels.take(codes) if len(labels) else pa.repeat("", len(codes))
-        pieces.append(pc.replace_substring_regex(texts, r"\.0$", ""))
-    return np.where(is_blank_row, -1, joint_codes), pc.binary_join_element_wise(*pieces, " ")
+        texts_by_column.append(pc.replace_substring_regex(texts, r"\.0$", ""))  # "2024.0" is "2024"
+    joint_labels = pc.binary_join_element_wise(*texts_by_column, " ")
+    return np.where(is_blank_row, -1, joint_codes), joint_labels
 
 
-def _year_first(columns: Sequence[Column]) -> list[tuple[Array, Any]]:
+def _labels_with_year_first(columns: Sequence[Column]) -> list[tuple[Array, Any]]:
     """Return the codes and labels of each column, in the order of year, month and day."""
-    coded = [column.labels() for column in columns]
-    holds_year = [pc.any(pc.match_substring_regex(labels, r"^\d{4}")).as_py() for _, labels in coded]
+    codes_and_labels = [column.labels() for column in columns]
+    holds_year = [
+        pc.any(pc.match_substring_regex(labels, r"^\d{4}")).as_py() for _, labels in codes_and_labels
+    ]
     if not any(holds_year):
         raise InputError(
             f"none of {', '.join(column.name for column in columns)} holds a year. Check --date."
         )
-    year = holds_year.index(True)
+    year_position = holds_year.index(True)
     units = [forms.unit_named(column.name) for column in columns]
     names_show_order = "day" in units or "month" in units
-    if len(columns) == 3 and year != 0 and not names_show_order:
+    if len(columns) == 3 and year_position != 0 and not names_show_order:
         raise InputError("give the three columns of --date in the order YEAR,MONTH,DAY.")
-    finer = [k for k in range(len(columns)) if k != year]
-    finer.sort(key=lambda k: {"month": 0, "day": 2}.get(units[k] or "", 1))
-    return [coded[k] for k in (year, *finer)]
+    finer_positions = [k for k in range(len(columns)) if k != year_position]
+    rank_of_unit: dict[str | None, int] = {"month": 0, "day": 2}  # a column of any other name goes between
+    finer_positions.sort(key=lambda k: rank_of_unit.get(units[k], 1))
+    return [codes_and_labels[k] for k in (year_position, *finer_positions)]
 
 
-def _without_clock(labels: Any) -> tuple[Any, Array]:
+def _split_date_and_clock(labels: Any) -> tuple[Any, Array]:
     """Split labels such as "2024-03-31 14:30" into dates, as an Arrow dictionary array, and seconds since midnight."""
-    day, hour, minute, second, half = pc.extract_regex(labels, _CLOCK).flatten()
-    hours, minutes, seconds = (
-        pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy() for part in (hour, minute, second)
-    )
-    am, pm = (np.array(pc.equal(pc.utf8_lower(half), word), bool) for word in ("am", "pm"))
-    hours = np.where(am | pm, hours % 12 + 12 * pm, hours)
-    return pc.dictionary_encode(day), np.minimum(3600 * hours + 60 * minutes + seconds, 86_399.999)
+
+    def as_numbers(texts: Any) -> Array:
+        zero_if_empty = pc.utf8_lpad(texts, width=1, padding="0")
+        return zero_if_empty.cast(pa.float64()).to_numpy()
+
+    date, hour, minute, second, am_or_pm = pc.extract_regex(labels, _CLOCK).flatten()
+    am_or_pm = pc.utf8_lower(am_or_pm)
+    is_am = np.array(pc.equal(am_or_pm, "am"), bool)
+    is_pm = np.array(pc.equal(am_or_pm, "pm"), bool)
+    hours = as_numbers(hour)
+    hours = np.where(is_am, hours % 12, hours)  # 12 am is hour 0
+    hours = np.where(is_pm, hours % 12 + 12, hours)
+    seconds = 3600 * hours + 60 * as_numbers(minute) + as_numbers(second)
+    return pc.dictionary_encode(date), np.minimum(seconds, 86_399.999)  # 24:00 stays within its day
 
 
 def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> None:
@@ -198,12 +225,13 @@ def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> N
 
     For each label, ``days`` has its date in days since 1970, and ``seconds`` its time since midnight.
     """
-    evening = (seconds >= 11 * 3600) & (seconds % 1800 == 0)
-    if not evening.any():
+    # Time zones are up to 13 hours ahead, in steps of half an hour.
+    may_be_local_midnight = (seconds >= 11 * 3600) & (seconds % 1800 == 0)
+    if not may_be_local_midnight.any():
         return
-    example = labels[int(evening.argmax())].as_py()
-    midnights = (days + evening).astype("datetime64[D]")
-    all_start_a_month = (midnights == midnights.astype("datetime64[M]")).all()
+    example = labels[int(may_be_local_midnight.argmax())].as_py()
+    local_dates = np.where(may_be_local_midnight, days + 1, days).astype("datetime64[D]")
+    all_start_a_month = (local_dates == local_dates.astype("datetime64[M]")).all()
     if example.endswith(("+00:00", "Z", "UTC")) and all_start_a_month:
         warn(
             f"the column {column} holds {example}, which looks like local midnight on the first of the next month. "
@@ -211,15 +239,16 @@ def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> N
         )
 
 
-def _fields(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
+def _fields_by_text(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
     """Return the year, month and so on of each text in the column named ``column``. Refuse a text that is no date."""
     if all(map(forms.is_number, texts)):
         return from_numbers(texts, column, period)
-    months = month_numbers(forms.month_names_in(texts), column)
+    month_names = forms.month_names_in(texts)
+    months = month_numbers(month_names, column)
     dates = {}
     for text in texts:
         date = forms.date_fields(text, months)
-        if date is None and len(text) == 4 and text.isdecimal():
+        if date is None and len(text) == 4 and text.isdecimal():  # among other dates, a bare 2024 is a year
             date = {"year": int(text)}
         if date is None:
             raise unreadable_date_error(text, column)
@@ -227,18 +256,18 @@ def _fields(texts: list[str], column: str, period: str | None) -> dict[str, Fiel
     return dates
 
 
-def _unit(date: Fields) -> str:
+def _finest_unit(date: Fields) -> str:
     return next(unit for unit in _UNITS if unit in date)
 
 
-def _one_unit(dates: dict[str, Fields], column: str) -> str:
+def _shared_unit(dates: dict[str, Fields], column: str) -> str:
     """Return the unit that all the dates share, and refuse a mix. Days mixed with months count as days."""
-    units = {_unit(date) for date in dates.values()}
+    units = {_finest_unit(date) for date in dates.values()}
     if len(units) > 1 and units != {"day", "month"}:
         raise InputError(
             f"the column {column} mixes dates by the {' and by the '.join(sorted(units))}. Keep one kind."
         )
-    return min(units, key=_UNITS.index)
+    return min(units, key=_UNITS.index)  # the finer
 
 
 def _days_and_numbers(dates: dict[str, Fields], unit: str, column: str) -> tuple[Array, Array | None]:
@@ -253,7 +282,7 @@ def _days_and_numbers(dates: dict[str, Fields], unit: str, column: str) -> tuple
     days = []
     for text, date in dates.items():
         try:
-            days.append(_day(date, unit))
+            days.append(_first_day(date, unit))
         except ValueError:
             raise unreadable_date_error(text, column) from None
     numbers = _numbered_across_years(dates, unit) if unit in _WEEKS_IN else None
@@ -267,24 +296,28 @@ def _numbered_across_years(dates: dict[str, Fields], unit: str) -> Array:
     """
     years = np.array([date["year"] for date in dates.values()])
     parts = np.array([date[unit] for date in dates.values()])
-    span = range(years.min(), years.max() + 1)
-    if all("-w" in text.lower() for text in dates):
-        parts_per_year = np.array([datetime.date(year, 12, 28).isocalendar().week for year in span])
+    all_years = range(years.min(), years.max() + 1)
+    years_since_first = years - all_years.start
+    if all("-w" in text.lower() for text in dates):  # 28 December always lies in the last ISO week
+        parts_per_year = np.array([datetime.date(year, 12, 28).isocalendar().week for year in all_years])
     else:
-        parts_per_year = np.full(len(span), 52 // _WEEKS_IN[unit])
-    np.maximum.at(parts_per_year, years - span.start, parts)
-    parts_before = parts_per_year.cumsum() - parts_per_year
-    return (parts_before[years - span.start] + parts).astype(np.int32)
+        parts_per_year = np.full(len(all_years), 52 // _WEEKS_IN[unit])
+    np.maximum.at(parts_per_year, years_since_first, parts)  # lengthen each year to its highest part
+    parts_before_year = parts_per_year.cumsum() - parts_per_year
+    return (parts_before_year[years_since_first] + parts).astype(np.int32)
 
 
-def _day(date: Fields, unit: str) -> int:
+def _first_day(date: Fields, unit: str) -> int:
     """Return a date's first day, counted from 1970. Raise ValueError if there is no such date."""
     if not 1500 <= date["year"] <= 9000:
         raise ValueError
     if unit in _WEEKS_IN:
-        weeks = (date[unit] - 1) * _WEEKS_IN[unit]
-        if not 0 <= weeks <= 52:
+        weeks_before = (date[unit] - 1) * _WEEKS_IN[unit]
+        if not 0 <= weeks_before <= 52:
             raise ValueError
-        return datetime.date.fromisocalendar(date["year"], 1, 1).toordinal() + 7 * weeks - _EPOCH
-    month = date.get("month", 3 * date.get("quarter", 1) - 2)
-    return datetime.date(date["year"], month, date.get("day", 1)).toordinal() - _EPOCH
+        first_monday = datetime.date.fromisocalendar(date["year"], week=1, day=1)
+        return first_monday.toordinal() + 7 * weeks_before - _ORDINAL_OF_1970
+    first_month_of_quarter = 3 * date.get("quarter", 1) - 2  # January, if there is only a year
+    month = date.get("month", first_month_of_quarter)
+    first_day = datetime.date(date["year"], month, date.get("day", 1))
+    return first_day.toordinal() - _ORDINAL_OF_1970

@@ -18,14 +18,15 @@ PER_YEAR = {
     "quarter": 4,
     "year": 1,
 }
-_GAPS = {"day": (1, 1), "week": (5, 9), "month": (20, 45), "quarter": (75, 105), "year": (330, 400)}
-_FIXED = {"four-week": 28, "fortnight": 14}
+# The fewest and the most days between successive dates, shortest period first.
+_GAP_RANGES = {"day": (1, 1), "week": (5, 9), "month": (20, 45), "quarter": (75, 105), "year": (330, 400)}
+_FIXED_LENGTHS = {"four-week": 28, "fortnight": 14}
 
 
 def period_of(gaps: Array, days: Array, advice: str) -> str:
     """Return the period at which a series is observed, such as "month", or raise an error that ends in ``advice``."""
     gaps = gaps[gaps > 0]
-    period = _period(gaps, days, least_share=0.25)
+    period = _period_suggested(gaps, days, least_share=0.25)
     if period:
         return period
     if len(gaps):
@@ -39,7 +40,8 @@ def period_of(gaps: Array, days: Array, advice: str) -> str:
 
 def resolution(days: Array) -> str:
     """Name the period in which a log of irregular events is kept: a day, unless its dates keep to a longer one."""
-    return _period(np.diff(np.unique(days)), days, least_share=0.9) or "day"
+    gaps = np.diff(np.unique(days))
+    return _period_suggested(gaps, days, least_share=0.9) or "day"
 
 
 def period_numbers(days: Array, period: str) -> Array:
@@ -47,28 +49,37 @@ def period_numbers(days: Array, period: str) -> Array:
     if period == "day":
         return days
     if period == "week":
-        return _weeks(days)
+        return _week_numbers(days)
     if period == "weekday":  # a weekend counts as its Friday
-        return 5 * _weeks(days) + np.minimum(_days_since_monday(days), 4)
-    if period in _FIXED:  # a few days' leeway, for holidays
-        return (days - days.min() + 3) // _FIXED[period]
+        return 5 * _week_numbers(days) + np.minimum(_days_since_monday(days), 4)
+    if period in _FIXED_LENGTHS:  # a few days' leeway, for holidays
+        return (days - days.min() + 3) // _FIXED_LENGTHS[period]
     months_in_period = 12 // int(PER_YEAR[period])
-    return _months(days) // months_in_period
+    return _month_numbers(days) // months_in_period
 
 
-def _weeks(days: Array) -> Array:
+def _week_numbers(days: Array) -> Array:
     return (days + 3) // 7  # weeks start on Monday, and day 0 was a Thursday
 
 
 def _days_since_monday(days: Array) -> Array:
-    return (days + 3) % 7
+    return (days + 3) % 7  # day 0 was a Thursday
 
 
-def _months(days: Array) -> Array:
+def _month_numbers(days: Array) -> Array:
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int32)
 
 
-def _period(gaps: Array, days: Array, least_share: float) -> str | None:
+def _keep_their_place_in_month(days: Array) -> bool:
+    """Say whether all the dates fall on the same day of the month, or all on its last."""
+    months = _month_numbers(days)
+    month_starts = months.astype("datetime64[M]").astype("datetime64[D]").astype(int)
+    all_on_same_day = np.ptp(days - month_starts) == 0
+    all_end_a_month = (_month_numbers(days + 1) > months).all()
+    return bool(all_on_same_day or all_end_a_month)
+
+
+def _period_suggested(gaps: Array, days: Array, least_share: float) -> str | None:
     """Return the period, such as "month", that the ``gaps`` in days between dates suggest, or None.
 
     Some period's length must fit at least ``least_share`` of the gaps. ``days`` are the dates, counted from 1970.
@@ -76,17 +87,17 @@ def _period(gaps: Array, days: Array, least_share: float) -> str | None:
     if not len(gaps):
         return None
     # February's 28 days are a month, so long as the dates keep their place in it.
-    into_month = days - _months(days).astype("datetime64[M]").astype("datetime64[D]").astype(int)
-    all_end_a_month = (_months(days + 1) > _months(days)).all()
-    is_monthly = np.ptp(into_month) == 0 or all_end_a_month
-    for name, length in _FIXED.items():
-        if not is_monthly and np.mean(gaps % length == 0) >= 0.9 and np.mean(gaps == length) >= least_share:
-            return name
-    shares = {name: np.mean((low <= gaps) & (gaps <= high)) for name, (low, high) in _GAPS.items()}
+    if not _keep_their_place_in_month(days):
+        for name, length in _FIXED_LENGTHS.items():
+            mostly_multiples = np.mean(gaps % length == 0) >= 0.9
+            if mostly_multiples and np.mean(gaps == length) >= least_share:
+                return name
+    shares = {name: np.mean((low <= gaps) & (gaps <= high)) for name, (low, high) in _GAP_RANGES.items()}
     largest_share = max(shares.values())
     if largest_share < least_share:
         return None
     # Missing quotes lengthen gaps, so take the shortest period that is common.
     period = next(name for name, share in shares.items() if share >= largest_share / 2)
-    skips_weekends = np.ptp(days) > 4 and _days_since_monday(days).max() < 5
+    spans_a_weekend = np.ptp(days) > 4
+    skips_weekends = spans_a_weekend and _days_since_monday(days).max() < 5
     return "weekday" if period == "day" and skips_weekends else period

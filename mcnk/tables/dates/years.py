@@ -15,8 +15,9 @@ from mcnk.tables.dates.forms import date_fields, month_names_in
 from mcnk.tables.dates.month_names import month_numbers
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
+# As in "2021", "2021.0", "2021*", "2021 (p)", "2021 p/" or "2021 /a".
 _YEAR_WITH_FOOTNOTE = re.compile(rf"({_YEAR})(?:[.,]0+)? ?(?:\*+|\(\w{{1,4}}\)|[A-Za-z]/?|/\w{{1,2}})?")
-_YEAR_AND_PART = re.compile(rf"({_YEAR})[-/:. ]*(\D.*|\d\D.*)")
+_YEAR_AND_PART = re.compile(rf"({_YEAR})[-/:. ]*(\D.*|\d\D.*)")  # as in "2001 Jan" or "2001 1. Quartal"
 _INEGI_FOOTNOTES = re.compile(r"(?<=\d)( +/[a-z]\d?)+$")  # as in "2025/01 /r1"
 # The BLS numbers the year's mean after its last month, quarter or half.
 _WHOLE_YEAR = re.compile(
@@ -52,20 +53,23 @@ def part_of_year(text: str) -> str | None:
     for pattern in _QUARTERS:
         match = pattern.fullmatch(text.lower())
         if match:
-            return "Q" + _ROMAN.get(match[1], match[1].lstrip("0"))
+            numeral = match[1].lstrip("0")  # such as "3" or "iii"
+            return "Q" + _ROMAN.get(numeral, numeral)
+    # A name such as "Jan" or "W13" makes a date when put after any year.
     is_named = text[:1].isalpha() and date_fields(f"2000 {text}") is not None
     return text if is_named or _HALF_YEAR.fullmatch(text) else None
 
 
 def is_half_year(date: str) -> bool:
     """Say whether a date that ``with_years`` wrote is half a year, which is no model's period."""
-    return bool(_HALF_YEAR.fullmatch(date.partition(" ")[2]))
+    _year, _, part = date.partition(" ")
+    return bool(_HALF_YEAR.fullmatch(part))
 
 
 def are_parts(texts: list[str]) -> bool:
     """Say whether most texts name parts of a year, and not all the same one."""
-    parts = [part_of_year(text) for text in texts]
-    return 2 * parts.count(None) < len(parts) and len(set(parts) - {None}) > 1
+    parts = [part for part in map(part_of_year, texts) if part is not None]
+    return len(parts) > len(texts) / 2 and len(set(parts)) > 1
 
 
 def filled_years(years: list[str], parts: list[str]) -> list[str]:
@@ -73,18 +77,22 @@ def filled_years(years: list[str], parts: list[str]) -> list[str]:
 
     ``years`` and ``parts`` are two columns, a text per row. A blank is filled only beside a part or a whole number.
     """
-    filled, current = [], ""
-    runs: list[list[str]] = []  # the parts that share one written year
+    filled = []
+    current_year = ""
+    parts_by_year: list[list[str]] = []  # the parts that share one written year
     for text, part in zip(years, parts, strict=True):
         if text:
-            current = year_in(text) or ""
-            runs.append([])
+            current_year = year_in(text) or ""
+            parts_by_year.append([])
         is_part = part.isdecimal() or part_of_year(part) is not None
-        if current and is_part:
-            runs[-1].append(part)
-        filled.append(current if current and (text or is_part) else text)
-    for run in runs:
-        _check_one_year(run)
+        if current_year and is_part:
+            parts_by_year[-1].append(part)
+        if current_year and (text or is_part):
+            filled.append(current_year)
+        else:  # a text that is no year, such as "Total", or a blank that stays one
+            filled.append(text)
+    for parts_of_one_year in parts_by_year:
+        _check_one_year(parts_of_one_year)
     return filled
 
 
@@ -93,7 +101,9 @@ def with_years(years: list[str], parts: list[str]) -> list[str]:
     dates = []
     for year, text in zip(filled_years(years, parts), parts, strict=True):
         part = part_of_year(text) if year else None
-        dates.append(f"{year} {text if part is None else part}".strip())
+        if part is None:
+            part = text
+        dates.append(f"{year} {part}".strip())
     return dates
 
 
@@ -103,42 +113,52 @@ def with_implied_years(texts: list[str]) -> list[str]:
     The whole year's row, such as "2001 M13", becomes "2001". Any other column only loses INEGI's footnote marks.
     """
     texts = [_INEGI_FOOTNOTES.sub("", text) for text in texts]
-    years, parts = [], []
+    years = []
+    parts = []
     for text in texts:
-        match = _YEAR_AND_PART.fullmatch(text)
-        if match and part_of_year(match[2]) is not None:
-            year, part = match[1], match[2]
-        elif part_of_year(text) is None:
-            year, part = text, ""
-        else:
-            year, part = "", text
+        year, part = _split_year_and_part(text)
         years.append(year)
         parts.append(part)
     has_parts = are_parts([part for part in parts if part])
     if not has_parts or not any(map(year_in, years)):
         return texts
+    joined_dates = with_years(years, parts)
     dates = []
-    for text, part, joined in zip(texts, parts, with_years(years, parts), strict=True):
+    for text, part, joined in zip(texts, parts, joined_dates, strict=True):
         is_whole_year = part_of_year(part) == ""
-        dates.append(text if date_fields(text) and not is_whole_year else joined)
+        is_date_already = date_fields(text) is not None and not is_whole_year
+        dates.append(text if is_date_already else joined)
     return dates
+
+
+def _split_year_and_part(text: str) -> tuple[str, str]:
+    """Split "2001 Jan" into ("2001", "Jan"), and "Feb" into ("", "Feb"). Any other text goes in the year's place."""
+    match = _YEAR_AND_PART.fullmatch(text)
+    if match:
+        year, rest = match.groups()
+        if part_of_year(rest) is not None:
+            return year, rest
+    if part_of_year(text) is not None:
+        return "", text
+    return text, ""
 
 
 def _check_one_year(parts: list[str]) -> None:
     """Refuse parts under one written year that go both up and down, as Nov, Dec, Jan do: they span two years."""
     if len(parts) < 3:
         return
-    dates = [f"2000 {part_of_year(part)}" for part in parts]
+    dates = [f"2000 {part_of_year(part)}" for part in parts]  # any year makes them readable as dates
+    month_names = month_names_in(dates)
     try:
-        months = month_numbers(month_names_in(dates), "of dates")
+        months = month_numbers(month_names, column="of dates")
     except InputError:  # one year's names may not show their language; the whole column is judged later
         months = None
-    readings = [
+    fields_of_parts = [
         {"count": int(part)} if part.isdecimal() else date_fields(date, months)
         for part, date in zip(parts, dates, strict=True)
     ]
     for unit in ("count", "month", "quarter", "week"):
-        numbers = [reading[unit] for reading in readings if reading and unit in reading]
+        numbers = [fields[unit] for fields in fields_of_parts if fields and unit in fields]
         steps = [later - earlier for earlier, later in pairwise(numbers)]
         if steps and min(steps) < 0 < max(steps):
             raise InputError(
