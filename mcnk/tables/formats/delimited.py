@@ -33,6 +33,9 @@ _MOST_IRREGULAR_ROWS = 200_000
 _MOST_LINES_IN_VALUE = 1000
 _END_OF_FILE = b"\x1a\0"  # what old programs leave after the last row
 _LINE = re.compile(rb"[^\r\n]+")
+_ASCII_BYTES = bytes(range(128))
+_BYTE_ORDER_MARK = "\ufeff"
+_MOST_CHARACTERS_TO_SPLIT = 100_000  # of one line, since Python's csv module refuses a field of over 131,072
 
 
 class Layout(NamedTuple):
@@ -56,30 +59,36 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedCo
 
     Values stay text, so that ids keep their zeros, except for numbers beyond doubt.
     """
-    short_rows, example, inner_breaks = 0, "", 0
-    for content, end in _whole_rows(_as_utf8(path, layout.encoding, layout.offset, MAX_BYTES)):
-        quoted = b'"' in content
-        table, short = _parsed(pa.py_buffer(content)[:end], quoted, layout, wanted)
-        if short:
-            short_rows += len(short)
-            example = example or layout.delimiter.join(short[0])
-        if quoted and content.count(b"\n", 0, end) > len(table):
-            lines = sum(1 for _ in _LINE.finditer(content, 0, end))
-            inner_breaks += max(lines - len(table), 0)
+    short_row_count = 0
+    first_short_row = ""
+    breaks_in_values = 0
+    blocks = _utf8_blocks(path, layout.encoding, offset=layout.offset, limit=MAX_BYTES)
+    for content, end in _cut_at_row_ends(blocks):
+        has_quotes = b'"' in content
+        whole_rows = pa.py_buffer(content)[:end]  # a slice of an Arrow buffer copies nothing
+        table, short_rows = _parse_rows(whole_rows, has_quotes, layout, wanted)
+        short_row_count += len(short_rows)
+        if short_rows and not first_short_row:
+            first_short_row = layout.delimiter.join(short_rows[0])
+        # More lines than rows mean breaks inside values. Count quickly first, and then without the empty lines.
+        if has_quotes and content.count(b"\n", 0, end) > len(table):
+            filled_line_count = sum(1 for _ in _LINE.finditer(content, 0, end))
+            breaks_in_values += max(filled_line_count - len(table), 0)
         if len(table):
             yield table
-    if short_rows:
+    if short_row_count:
         warn(
-            f"{short_rows:,} rows have fewer fields than the header, such as {for_message(example)}. Their last fields "
-            "count as blank."
+            f"{short_row_count:,} rows have fewer fields than the header, such as {for_message(first_short_row)}. "
+            "Their last fields count as blank."
         )
-    if inner_breaks:
+    if breaks_in_values:
         warn(
-            f"{inner_breaks:,} line breaks lie inside quoted values. If a quotation mark is not closed, rows are lost."
+            f"{breaks_in_values:,} line breaks lie inside quoted values. If a quotation mark is not closed, rows are "
+            "lost."
         )
 
 
-def _whole_rows(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
+def _cut_at_row_ends(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
     """Join blocks of a file's bytes, and yield (content, end), where ``content[:end]`` holds only whole rows.
 
     The unfinished row after ``end`` starts the next content.
@@ -104,50 +113,56 @@ def _last_row_end(content: bytes) -> int:
     A lone mark, as in 12" pizza, makes every later break look quoted. So after many lines the search gives up, and
     takes the very last break.
     """
-    mark = b"\n" if b"\n" in content else b"\r"
-    last = end = content.rfind(mark) + 1
-    quotes = content.count(b'"', 0, end) if b'"' in content else 0
+    line_break = b"\n" if b"\n" in content else b"\r"
+    last_line_end = content.rfind(line_break) + 1
+    end = last_line_end
+    quotes_before_end = (
+        content.count(b'"', 0, end) if b'"' in content else 0
+    )  # searching is quicker than counting
     for _ in range(_MOST_LINES_IN_VALUE):
-        if quotes % 2 == 0:
+        if quotes_before_end % 2 == 0:  # every quotation that was opened is closed
             return end
-        earlier = content.rfind(mark, 0, end - 1) + 1
-        quotes -= content.count(b'"', earlier, end)
-        end = earlier
-    return last
+        previous_line_end = content.rfind(line_break, 0, end - 1) + 1
+        quotes_before_end -= content.count(b'"', previous_line_end, end)
+        end = previous_line_end
+    return last_line_end
 
 
-def _parsed(
-    content: Any, quoted: bool, layout: Layout, wanted: Mapping[str, WantedColumn]
+def _parse_rows(
+    content: Any, has_quotes: bool, layout: Layout, wanted: Mapping[str, WantedColumn]
 ) -> tuple[Any, list[list[str]]]:
     """Parse a buffer of whole rows into an Arrow table of the wanted columns, named by position.
 
     Rows with too few fields, such as footnotes, are padded and put at the table's end. Those with several fields are
-    also returned, for a warning. ``quoted`` says whether the buffer has a quotation mark.
+    also returned, for a warning.
     """
     text_types = {str(position): pa.string() for position in layout.positions.values()}
-    irregular: list[str] = []
+    irregular_lines: list[str] = []
 
     def set_aside(row: Any) -> str:
-        irregular.append(row.text)
-        return "skip" if len(irregular) <= _MOST_IRREGULAR_ROWS else "error"
+        """Keep a row of the wrong width, and tell Arrow to skip it or, after too many, to fail."""
+        irregular_lines.append(row.text)
+        return "skip" if len(irregular_lines) <= _MOST_IRREGULAR_ROWS else "error"
 
-    def parse(types: dict[str, Any], handler: Any) -> Any:
-        """Read the buffer with these column ``types``. ``handler``, if any, gets each row of the wrong width."""
+    def parse(types: dict[str, Any], on_irregular_row: Any) -> Any:
+        """Read the buffer with these column ``types``. Without ``on_irregular_row``, a wrong width is an error."""
         return arrow_csv.read_csv(
             pa.BufferReader(content),
             arrow_csv.ReadOptions(
                 column_names=list(map(str, range(layout.width))),
-                use_threads=handler is None,
+                use_threads=on_irregular_row is None,
                 block_size=1 << 21,
             ),
             arrow_csv.ParseOptions(
-                delimiter=layout.delimiter, newlines_in_values=quoted, invalid_row_handler=handler
+                delimiter=layout.delimiter,
+                newlines_in_values=has_quotes,
+                invalid_row_handler=on_irregular_row,
             ),
             arrow_csv.ConvertOptions(
                 include_columns=list(text_types),
                 column_types=types,
                 null_values=[""],
-                check_utf8=False,  # _as_utf8 has seen to that
+                check_utf8=False,  # _utf8_blocks has seen to that
             ),
         )
 
@@ -156,23 +171,30 @@ def _parsed(
         for role, position in layout.positions.items():
             if wanted[role].numeric and _has_plain_numbers(layout.sample, position):
                 types[str(position)] = pa.float64()
-        table = parse(types, None)
-    except pa.ArrowInvalid:
+        table = parse(types, on_irregular_row=None)
+    except pa.ArrowInvalid:  # a row of the wrong width, or a word among the numbers
         try:
-            table = parse(text_types, set_aside)
+            table = parse(text_types, on_irregular_row=set_aside)
         except pa.ArrowInvalid as error:
             raise InputError(f"its rows do not line up with its header: {for_message(str(error))}.") from None
-    rows = [next(csv.reader([line[:100_000]], delimiter=layout.delimiter), []) for line in irregular]
-    for row in rows:
+    irregular_rows = [_fields_of_line(line, layout.delimiter) for line in irregular_lines]
+    for row in irregular_rows:
         _check_width(row, len(layout.header), layout.delimiter)
-    if rows:
-        padded = [_padded(row, layout.width) for row in rows]
+    if irregular_rows:
+        padded = [_padded(row, layout.width) for row in irregular_rows]
         columns = {}
         for name, text_type in text_types.items():
             columns[name] = pa.array([row[int(name)] for row in padded], text_type)
         table = pa.concat_tables([table, pa.table(columns)])
-    short_rows = [row for row in rows if 1 < len(row) < len(layout.header) and _filled_width(row)]
+    short_rows = [
+        row for row in irregular_rows if 1 < len(row) < len(layout.header) and _filled_width(row) > 0
+    ]
     return table, short_rows
+
+
+def _fields_of_line(line: str, delimiter: str) -> list[str]:
+    rows = csv.reader([line[:_MOST_CHARACTERS_TO_SPLIT]], delimiter=delimiter)
+    return next(rows, [])
 
 
 def _has_plain_numbers(sample: list[list[str]], position: int) -> bool:
@@ -185,27 +207,35 @@ def _guess_delimiter(lines: list[str], wanted: Mapping[str, WantedColumn] | None
     """Return the delimiter that reveals the wanted columns' names, or else that gives most ``lines`` one width."""
     if wanted:
         for delimiter in _DELIMITERS:
-            if find_header(_split(lines, delimiter)[0], wanted):
+            rows, _ = _split_lines(lines, delimiter)
+            if find_header(rows, wanted):
                 return delimiter
 
     def evenness(delimiter: str) -> tuple[int, bool]:
-        rows, _ = _split(lines, delimiter)
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        return max(widths.values(), default=0), delimiter != ","  # decimal commas also split rows evenly
+        """Score a delimiter by the most rows that it splits to one width. The comma loses a tie."""
+        rows, _ = _split_lines(lines, delimiter)
+        row_count_by_width = Counter(len(row) for row in rows if len(row) > 1)
+        most_rows_of_one_width = max(row_count_by_width.values(), default=0)
+        wins_a_tie = delimiter != ","  # decimal commas also split rows evenly
+        return most_rows_of_one_width, wins_a_tie
 
     delimiter = max(_DELIMITERS, key=evenness)
-    splits_words = any(delimiter in line for line in lines if re.search("[A-Za-z]", line))
-    return delimiter if splits_words else "\t"  # a single column, whose commas are decimal ones
+    lines_with_letters = [line for line in lines if re.search("[A-Za-z]", line)]
+    if any(delimiter in line for line in lines_with_letters):
+        return delimiter
+    return "\t"  # not even the header is split, so this is a single column, and a tab leaves its decimal commas whole
 
 
 def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], str]:
     """Return every row of a text file, padded to one length, and its delimiter. Refuse over ``most_cells`` cells."""
-    _, encoding, lines = _start(path)
+    _, encoding, lines = _read_start(path)
     delimiter = _guess_delimiter(lines)
-    content = b"".join(_as_utf8(path, encoding, 0, _MAX_WHOLE_BYTES))
-    text = content.rstrip(_END_OF_FILE).decode().replace("\ufeff", "")
+    content = b"".join(_utf8_blocks(path, encoding, offset=0, limit=_MAX_WHOLE_BYTES))
+    text = content.rstrip(_END_OF_FILE).decode().replace(_BYTE_ORDER_MARK, "")
     rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
     width = max(map(_filled_width, rows), default=0)
+    if width == 0:
+        return [], delimiter
     if len(rows) * width > most_cells:
         raise InputError(f"it has over {most_cells:,} cells, the limit for this layout.")
     # A row that is longer than every row of words has an unquoted delimiter in it.
@@ -214,7 +244,7 @@ def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], st
     if is_header_not_title:
         for row in rows:
             _check_width(row, header_width, delimiter)
-    return [_padded(row, width) for row in rows if width], delimiter
+    return [_padded(row, width) for row in rows], delimiter
 
 
 def _filled_width(row: list[str]) -> int:
@@ -226,47 +256,50 @@ def _filled_width(row: list[str]) -> int:
 
 
 def _padded(row: list[str], width: int) -> list[str]:
+    """Cut a row to ``width`` fields, or fill it up with blank ones."""
     return row[:width] + [""] * (width - len(row))
 
 
 def _holds_words(row: list[str]) -> bool:
     """Say whether each cell after the first has a letter, or is empty."""
-    return all(re.search(r"[^\d\W]|^$", cell) for cell in row[1:])
+    letter_or_empty = r"[^\d\W]|^$"  # a letter of any alphabet is a word character, \w, that is no digit
+    return all(re.search(letter_or_empty, cell) for cell in row[1:])
 
 
-def _as_utf8(path: PathLike, encoding: str, offset: int, limit: int) -> Iterator[bytes]:
+def _utf8_blocks(path: PathLike, encoding: str, offset: int, limit: int) -> Iterator[bytes]:
     """Yield the file from byte ``offset`` on as blocks of UTF-8, and refuse it past ``limit`` bytes.
 
     A byte that the encoding lacks becomes an escape, so ids stay distinct.
     """
     decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
-    with _opened(path) as file:
+    with _open_bytes(path) as file:
         header = file.read(offset)
         encoding_is_unsure = header.isascii() and encoding == "utf-8"
-        for block in iter(lambda: file.read(BATCH_BYTES), b""):
+        while block := file.read(BATCH_BYTES):
             if file.tell() > limit:
                 raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
             is_ascii = block.isascii()
             if encoding_is_unsure and not is_ascii:  # the first accent may come long after the sample
                 block += file.read(_SAMPLE_BYTES)
-                first_accent = len(block) - len(block.lstrip(bytes(range(128))))
-                start = max(first_accent - 400, 0)
+                first_accent = len(block) - len(block.lstrip(_ASCII_BYTES))
+                start = max(first_accent - 400, 0)  # with some of the text that leads up to it
                 encoding = encoding_of(block[start : start + _SAMPLE_BYTES])
                 encoding_is_unsure = False
                 decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
             unfinished_letter, _ = decoder.getstate()
-            is_plain = encoding == "utf-8" and is_ascii and not unfinished_letter
-            yield block if is_plain else decoder.decode(block).encode()
+            is_utf8_already = encoding == "utf-8" and is_ascii and not unfinished_letter
+            yield block if is_utf8_already else decoder.decode(block).encode()
 
 
-def _opened(path: PathLike) -> Any:
+def _open_bytes(path: PathLike) -> Any:
+    """Open a file to read its bytes, which are unpacked if its name ends in .gz."""
     is_compressed = os.fspath(path).lower().endswith(".gz")
     return gzip.open(path) if is_compressed else open(path, "rb")
 
 
-def _start(path: PathLike) -> tuple[bytes, str, list[str]]:
+def _read_start(path: PathLike) -> tuple[bytes, str, list[str]]:
     """Return a file's first bytes, its encoding and its first lines."""
-    with _opened(path) as file:
+    with _open_bytes(path) as file:
         sample = file.read(_SAMPLE_BYTES)
     encoding = encoding_of(sample)
     text = sample.decode(encoding, errors="replace")
@@ -274,46 +307,51 @@ def _start(path: PathLike) -> tuple[bytes, str, list[str]]:
         raise InputError(
             "it is not text. mcnk reads CSV, Parquet, Excel, Stata, SAS, SPSS and MATLAB files, by their endings."
         )
-    lines = io.StringIO(text.replace("\ufeff", " "), newline="")
-    return sample, encoding, list(itertools.islice(lines, 2 * MAX_TITLE_ROWS))
+    lines = io.StringIO(text.replace(_BYTE_ORDER_MARK, " "), newline="")
+    first_lines = list(
+        itertools.islice(lines, 2 * MAX_TITLE_ROWS)
+    )  # any titles, and as many lines again of data
+    return sample, encoding, first_lines
 
 
-def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+def _split_lines(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
     """Split lines into rows of fields. Return the rows, and the number of the line, from 1, on which each ends."""
-    reader = csv.reader(
-        (line[:100_000].replace("\0", "") for line in lines), delimiter=delimiter, skipinitialspace=True
-    )
-    rows, ends = [], []
-    with contextlib.suppress(csv.Error):
+    safe_lines = (line[:_MOST_CHARACTERS_TO_SPLIT].replace("\0", "") for line in lines)
+    reader = csv.reader(safe_lines, delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    last_line_numbers = []
+    with contextlib.suppress(csv.Error):  # the rows before a fault still serve to find the header
         for row in reader:
             rows.append(row)
-            ends.append(reader.line_num)
-    return rows, ends
+            last_line_numbers.append(reader.line_num)
+    return rows, last_line_numbers
 
 
 def find_layout(path: PathLike, wanted: Mapping[str, WantedColumn]) -> Layout:
     """Find a text file's encoding, delimiter and header from its first lines. Refuse a missing required column."""
-    sample, encoding, lines = _start(path)
+    sample, encoding, lines = _read_start(path)
     delimiter = _guess_delimiter(lines, wanted)
-    rows, line_ends = _split(lines, delimiter)
+    rows, last_line_numbers = _split_lines(lines, delimiter)
     header = find_header(rows, wanted)
     if header is None:
         possible_headers = []
         for candidate in _DELIMITERS:
-            possible_headers += _split(lines, candidate)[0][:MAX_TITLE_ROWS]
+            candidate_rows, _ = _split_lines(lines, candidate)
+            possible_headers += candidate_rows[:MAX_TITLE_ROWS]
         raise no_header_error(possible_headers, wanted)
-    names, data = rows[header.row], rows[header.row + 1 :]
-    widths = Counter(len(row) for row in data if any(row))
-    if not widths:
+    names = rows[header.row]
+    data = rows[header.row + 1 :]
+    row_count_by_width = Counter(len(row) for row in data if any(row))
+    if not row_count_by_width:
         raise InputError("it has a header, and no data under it.")
     header_width = _filled_width(names)
     for row in data:
         _check_width(row, header_width, delimiter)
-    usual_width = widths.most_common(1)[0][0]
+    usual_width = max(row_count_by_width, key=lambda width: row_count_by_width[width])
     return Layout(
         encoding=encoding,
         delimiter=delimiter,
-        offset=_offset(sample, encoding, line_ends[header.row]),
+        offset=_bytes_in_first_lines(sample, encoding, line_count=last_line_numbers[header.row]),
         width=max(usual_width, header_width),
         header=names[:header_width],
         positions=header.positions,
@@ -321,11 +359,13 @@ def find_layout(path: PathLike, wanted: Mapping[str, WantedColumn]) -> Layout:
     )
 
 
-def _offset(sample: bytes, encoding: str, lines: int) -> int:
-    """Return how many bytes the first ``lines`` lines of the sample take."""
+def _bytes_in_first_lines(sample: bytes, encoding: str, line_count: int) -> int:
+    """Return how many bytes the first ``line_count`` lines of the sample take."""
+    # Latin-1 gives back every byte as it was, and finds the line breaks of any encoding but the wide ones.
     codec = encoding if encoding.startswith(("utf-16", "utf-32")) else "latin-1"
     text = io.StringIO(sample.decode(codec, errors="replace"), newline="")
-    return len("".join(itertools.islice(text, lines)).encode(codec))
+    first_lines = "".join(itertools.islice(text, line_count))
+    return len(first_lines.encode(codec))
 
 
 def _check_width(row: list[str], header_width: int, delimiter: str) -> None:

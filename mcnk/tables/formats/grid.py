@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,29 +18,38 @@ from mcnk.tables.columns.header import MAX_TITLE_ROWS, normalised_name
 from mcnk.tables.dates.read import shows_date, written_unit
 
 MAX_CELLS = 20_000_000
+# Any currency code or sign, digits with separators, any exponent, and a short unit or flag: "EUR 1.234,5", "2.5% p".
 _NUMERIC = re.compile(r"(?:[A-Z]{3})?\W*\d[\d\W]*(?:[eE][-+]?\d+)?\D{0,5}")
 _STATUS_FLAG = re.compile(r"(?<=[\d:])(?: ?[a-z]{1,3}| ?\([a-z]{1,3}\)|\*+)$")  # Eurostat's "1.5 p"
 # Not available, not existing or withheld, as Banxico, INEGI, Destatis, INSEE, Statistics Canada and the ONS write it.
 _NOT_PUBLISHED = re.compile(r"(?i)#?n[/.]? ?[adecs]\.?|[x/]|\((?:na|nd|[a-z])\)|\[[a-z]\]")
 
 
+class HeaderOfDates(NamedTuple):
+    """The number of a row that holds dates, and the columns in which they stand."""
+
+    row: int
+    columns: list[int]
+
+
 @dataclass(frozen=True)
 class Grid:
     """Rows of equal length. A cell is a number, or text as written.
 
-    ``per_cent(row, column)`` says whether a workbook shows that cell in per cent.
+    Only a text file has a ``delimiter``, and only a workbook has ``is_shown_in_per_cent(row, column)``.
     """
 
     rows: list[list[Any]]
     delimiter: str = ""
-    per_cent: Callable[[int, int], bool] | None = None
+    is_shown_in_per_cent: Callable[[int, int], bool] | None = None
 
     @cached_property
     def header_words(self) -> set[str]:
-        """Every name that a column could have, tidied. Eurostat joins several in one cell."""
+        """Every text in the top rows that could name a column, normalised for comparison."""
         cells = [str(cell) for row in self.rows[:MAX_TITLE_ROWS] for cell in row]
-        keys = [key for cell in cells if "\\" in cell for key in re.split(r"[,\\]", cell)]
-        return set(map(normalised_name, cells + keys))
+        # Eurostat joins several names in one cell, as in "freq,unit,geo\TIME_PERIOD".
+        joined_names = [name for cell in cells if "\\" in cell for name in re.split(r"[,\\]", cell)]
+        return set(map(normalised_name, cells + joined_names))
 
     def texts(self, row: int) -> list[str]:
         """Return a row as trimmed text."""
@@ -48,9 +57,8 @@ class Grid:
 
     def column(self, name: str, cells: Sequence[Any]) -> Column:
         """Return some cells as a column of text."""
-        return Column(
-            name, pa.chunked_array([[as_text(cell) for cell in cells]], pa.string()), self.delimiter
-        )
+        texts = [as_text(cell) for cell in cells]
+        return Column(name, pa.chunked_array([texts], pa.string()), self.delimiter)
 
     def numbers(self, name: str, cells: Sequence[Any], decimal: str | None) -> Array:
         """Return cells of the column ``name`` as floats, NaN if missing, dropping flags such as the "p" of "1.5 p".
@@ -58,42 +66,46 @@ class Grid:
         ``decimal`` is the decimal mark: "point", "comma", or None to guess it.
         """
         values = np.array([math.nan if isinstance(cell, str) else cell for cell in cells], float)
-        written = [k for k, cell in enumerate(cells) if isinstance(cell, str) and cell]
-        if written:
-            texts = [clean_text(cells[k]) for k in written]
+        text_positions = [k for k, cell in enumerate(cells) if isinstance(cell, str) and cell]
+        if text_positions:
+            texts = [clean_text(cells[k]) for k in text_positions]
             texts = ["" if is_missing(text) else _STATUS_FLAG.sub("", text) for text in texts]
-            values[written] = self.column(name, texts).numbers(decimal)
+            values[text_positions] = self.column(name, texts).numbers(decimal)
         return values
 
     def warn_of_near_dates(self, number: int, places: list[int]) -> None:
         """Warn of cells in header row ``number`` that start with a year, yet are not among its dates, at ``places``."""
-        others = [
-            text
-            for k, text in enumerate(self.texts(number))
-            if k not in places and re.match(r"\d{4}\b|\d{4}[QM]", text)
-        ]
-        if others:
+        other_titles = [text for column, text in enumerate(self.texts(number)) if column not in places]
+        # Such as "2021 (est.)" or "2021Q1-Q3".
+        near_dates = [text for text in other_titles if re.match(r"\d{4}\b|\d{4}[QM]", text)]
+        if near_dates:
             warn(
-                f"passed over {len(others)} columns whose header is no date that mcnk reads, such as "
-                f"{for_message(others[0])}."
+                f"passed over {len(near_dates)} columns whose header is no date that mcnk reads, such as "
+                f"{for_message(near_dates[0])}."
             )
 
-    def row_of_dates(self) -> tuple[int, list[int]] | None:
-        """Return the number of the row that is a header of dates, and the positions of its dates; or None.
+    def row_of_dates(self) -> HeaderOfDates | None:
+        """Return the row that is a header of dates, with the columns of its dates; or None.
 
-        Bare numbers count as dates only if they move in even steps, and the first column has no dates under them.
+        Only the first row made mostly of dates or numbers is considered. Bare numbers count as dates only if they
+        move in even steps, and the first column has no dates under them.
         """
-        for number in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):
-            texts = self.texts(number)
-            units = [written_unit(text) for text in texts]
-            places = [k for k, unit in enumerate(units) if unit]
-            if len(places) < 3 or len(places) < count_filled(texts) / 2:
+        for row in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):
+            texts = self.texts(row)
+            units = [written_unit(text) for text in texts]  # "number" for a bare number, and None for a word
+            columns = [column for column, unit in enumerate(units) if unit]
+            if len(columns) < 3 or len(columns) < count_filled(texts) / 2:
                 continue
-            if sum(units[k] != "number" for k in places) >= 3:
-                return number, places
-            numbers = [float(texts[k].replace(",", ".")) for k in places if units[k] == "number"]
-            dates_run_down = any(shows_date(as_text(row[0])) for row in self.rows[number + 1 : number + 4])
-            return (number, places) if _move_in_even_steps(numbers) and not dates_run_down else None
+            bare_numbers = [texts[column] for column in columns if units[column] == "number"]
+            evident_date_count = len(columns) - len(bare_numbers)
+            if evident_date_count >= 3:
+                return HeaderOfDates(row, columns)
+            numbers = [float(text.replace(",", ".")) for text in bare_numbers]
+            first_texts_below = [as_text(cells[0]) for cells in self.rows[row + 1 : row + 4]]
+            dates_run_down = any(map(shows_date, first_texts_below))
+            if _move_in_even_steps(numbers) and not dates_run_down:
+                return HeaderOfDates(row, columns)
+            return None
         return None
 
 
@@ -107,7 +119,7 @@ def _move_in_even_steps(numbers: list[float]) -> bool:
 
 
 def as_text(cell: Any) -> str:
-    """Write a cell as a reader would see it."""
+    """Write a cell as a reader would see it: text trimmed, NaN as blank, and 2021.0 as "2021"."""
     if isinstance(cell, str):
         return clean_text(cell)
     return "" if math.isnan(cell) else repr(cell).removesuffix(".0")
@@ -129,9 +141,13 @@ def looks_numeric(text: str) -> bool:
 
 
 def as_cell(value: Any) -> Any:
-    """Keep a number, and turn anything else into text."""
+    """Turn a value from a workbook or a DataFrame into a grid's cell: a float, an int or text. None is blank."""
     if isinstance(value, datetime.datetime):  # a date with no clock is much quicker to recognise
         return str(value).removesuffix(" 00:00:00")
     if value is None:
         return ""
-    return value if type(value) in (float, int, str) else str(value)
+    # isinstance would take True and False for ints, and they would then be read as the numbers 1 and 0.
+    is_plain_number_or_text = type(value) in (float, int, str)
+    if is_plain_number_or_text:
+        return value
+    return str(value)

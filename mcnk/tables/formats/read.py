@@ -1,6 +1,6 @@
 """Read a table from a file of any supported kind, or from a DataFrame: some columns by name, or all its cells.
 
-To add a format, write its reader in this folder, recognise it in ``_kind``, call it from ``read_batches`` and
+To add a format, write its reader in this folder, recognise it in ``_file_kind``, call it from ``read_batches`` and
 ``read_grids``, and list its ending in ``sources._ENDINGS``.
 
 A column's role is what it is wanted for, such as "price" or "date". A batch is some rows, as columns by role.
@@ -35,6 +35,7 @@ Batch: TypeAlias = dict[str, Column]
 
 BATCH_ROWS = 1_000_000
 _MAX_WHOLE_BYTES = 4 * 2**30  # of a kind of file that cannot be read in batches
+_PARQUET_SIGNATURE = b"PAR1"
 _INDEX = "the index"
 _TEXT_FAILURES = (OSError, EOFError, zlib.error)
 
@@ -54,24 +55,30 @@ def read_batches(
     Text and Parquet files are never held whole. A DataFrame's named index levels count as columns.
     """
     if isinstance(source, pd.DataFrame):
-        return _in_batches(_from_frame(_with_index(source), wanted))
-    kind = _kind(source, sheet)
+        frame = _with_index_as_columns(source)
+        return _in_batches(_columns_of_frame(frame, wanted))
+    kind = _file_kind(source, sheet)
     if kind == "text":
-        with _reading(*_TEXT_FAILURES):
-            return _from_text(source, find_layout(source, wanted), wanted)
-    with _reading(Exception):
+        with _as_input_errors(*_TEXT_FAILURES):
+            layout = find_layout(source, wanted)
+            return _batches_of_text(source, layout, wanted)
+    with _as_input_errors(Exception):
         if kind == ".parquet":
             from pyarrow import parquet
 
             names = parquet.read_schema(source).names
-            return _from_parquet(source, {role: names[k] for role, k in _positions(names, wanted).items()})
+            positions = _wanted_positions(names, wanted)
+            name_of_role = {role: names[position] for role, position in positions.items()}
+            return _batches_of_parquet(source, name_of_role)
         if kind == "workbook":
-            columns = _from_workbook(workbook.read_sheet_rows(source, sheet), wanted)
+            rows_by_sheet = workbook.read_sheet_rows(source, sheet)
+            columns = _columns_of_workbook(rows_by_sheet, wanted)
         elif kind == ".mat":
-            vectors = statistical.read_vectors(source, [column.names[0] for column in wanted.values()])
-            columns = _from_frame(vectors, wanted)
+            first_choice_names = [column.names[0] for column in wanted.values()]
+            vectors = statistical.read_vectors(source, first_choice_names)
+            columns = _columns_of_frame(vectors, wanted)
         else:
-            columns = _from_statistical_file(source, kind, wanted)
+            columns = _columns_of_statistical_file(source, kind, wanted)
     return _in_batches(columns)
 
 
@@ -79,17 +86,22 @@ def read_sheets(
     source: Source, wanted: Mapping[str, WantedColumn], sheet: str | None
 ) -> dict[str, Iterator[Batch]]:
     """Return batches of rows for each sheet that has the wanted columns. Any source but a workbook is one sheet, ""."""
-    if isinstance(source, pd.DataFrame) or _kind(source, sheet) != "workbook":
-        return {"": _on_demand(source, wanted)}
-    with _reading(Exception):
+    if isinstance(source, pd.DataFrame) or _file_kind(source, sheet) != "workbook":
+        return {"": _batches_on_demand(source, wanted)}
+    with _as_input_errors(Exception):
         sheets = workbook.read_sheet_rows(source, sheet)
-        fitting = [name for name, rows in sheets.items() if find_header(rows, wanted)]
-        if not fitting:
-            raise _no_header_in(sheets, wanted)
-        others = [name for name in sheets if name not in fitting and re.search(r"\d\d", name)]
-        if others:
-            warn(f"passed over the sheets {', '.join(map(for_message, others))}, which lack the columns.")
-        return {name: _in_batches(_from_workbook({name: sheets[name]}, wanted)) for name in fitting}
+        sheets_with_columns = [name for name, rows in sheets.items() if find_header(rows, wanted)]
+        if not sheets_with_columns:
+            raise _no_header_in_sheets_error(sheets, wanted)
+        # A sheet with two digits in its name, such as "2021" or "Mar 21", probably holds data and not notes.
+        omitted = [name for name in sheets if name not in sheets_with_columns and re.search(r"\d\d", name)]
+        if omitted:
+            warn(f"passed over the sheets {', '.join(map(for_message, omitted))}, which lack the columns.")
+        batches_by_sheet = {}
+        for name in sheets_with_columns:
+            columns = _columns_of_workbook({name: sheets[name]}, wanted)
+            batches_by_sheet[name] = _in_batches(columns)
+        return batches_by_sheet
 
 
 def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> dict[str, Grid]:
@@ -98,28 +110,31 @@ def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> 
     ``sheet`` picks one sheet of a workbook. Of a .mat file, only vectors as long as those in ``names`` are read.
     """
     if isinstance(source, pd.DataFrame):
-        return {"": _as_grid(source)}
-    kind = _kind(source, sheet)
-    with _reading(Exception):
+        return {"": _frame_as_grid(source)}
+    kind = _file_kind(source, sheet)
+    with _as_input_errors(Exception):
         if kind == "text":
-            return {"": Grid(*delimited_rows(source, MAX_CELLS))}
+            rows, delimiter = delimited_rows(source, MAX_CELLS)
+            return {"": Grid(rows, delimiter)}
         if kind == "workbook":
             sheets = workbook.read_sheet_rows(source, sheet)
             return {name: _sheet_as_grid(source, name, rows) for name, rows in sheets.items()}
         if kind == ".parquet":
             from pyarrow import parquet
 
-            shape = parquet.read_metadata(source)
-            _check_cells(shape.num_rows * shape.num_columns)
-            return {"": _as_grid(pd.read_parquet(source))}
-        if kind == ".mat":
-            return {"": _as_grid(statistical.read_vectors(source, names))}
-        frame, _ = statistical.read_variables(source, kind, statistical.column_names(source, kind))
-        return {"": _as_grid(frame)}
+            metadata = parquet.read_metadata(source)
+            _check_cell_count(metadata.num_rows * metadata.num_columns)
+            frame = pd.read_parquet(source)
+        elif kind == ".mat":
+            frame = statistical.read_vectors(source, names)
+        else:
+            all_names = statistical.column_names(source, kind)
+            frame, _value_labels = statistical.read_variables(source, kind, all_names)
+        return {"": _frame_as_grid(frame)}
 
 
 def only_sheet(by_sheet: Mapping[str, Any]) -> Any:
-    """Return what was found in the one sheet that has it."""
+    """Return the one value of ``by_sheet``, which holds what a search found, by sheet. Refuse several sheets."""
     if len(by_sheet) > 1:
         raise InputError(
             f"the sheets {', '.join(map(for_message, by_sheet))} all have these columns. Name one with --sheet."
@@ -127,16 +142,17 @@ def only_sheet(by_sheet: Mapping[str, Any]) -> Any:
     return next(iter(by_sheet.values()))
 
 
-def _kind(path: PathLike, sheet: str | None) -> str:
+def _file_kind(path: PathLike, sheet: str | None) -> str:
     """Return "text", "workbook" or the format's usual ending. Refuse a file that is too large for its kind."""
-    start, ending = read_bytes(path, 4), Path(path).suffix.lower()
-    with _reading(Exception):
+    first_bytes = read_bytes(path, 4)
+    ending = Path(path).suffix.lower()
+    with _as_input_errors(Exception):
         is_workbook = workbook.is_workbook(path)
     if sheet is not None and not is_workbook:
         raise InputError("a sheet is named, and the file is no workbook.")
     if is_workbook:
         kind, limit = "workbook", workbook.MAX_WORKBOOK_BYTES
-    elif start == b"PAR1" or ending == ".parquet":
+    elif first_bytes == _PARQUET_SIGNATURE or ending == ".parquet":
         kind, limit = ".parquet", MAX_BYTES
     elif ending in (".mat", *statistical.READERS):
         kind, limit = ending, _MAX_WHOLE_BYTES
@@ -148,7 +164,7 @@ def _kind(path: PathLike, sheet: str | None) -> str:
 
 
 @contextmanager
-def _reading(*failures: type[Exception]) -> Iterator[None]:
+def _as_input_errors(*failures: type[Exception]) -> Iterator[None]:
     """Turn the exceptions in ``failures``, and a lack of memory, into an InputError about the file being read.
 
     The libraries that read binary files raise errors of every kind, so their callers pass ``Exception``.
@@ -165,39 +181,47 @@ def _reading(*failures: type[Exception]) -> Iterator[None]:
         ) from error
 
 
-def _positions(names: list[Any], wanted: Mapping[str, WantedColumn]) -> dict[str, int]:
+def _wanted_positions(names: list[Any], wanted: Mapping[str, WantedColumn]) -> dict[str, int]:
+    """Return the position of each wanted column among a table's column ``names``, by role. Refuse a missing one."""
     header = find_header([names], wanted)
     if header is None:
         raise no_header_error([names], wanted)
     return header.positions
 
 
-def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn the named levels of the index into columns, except where a column has that name already."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(levels) if levels else frame
 
 
-def _from_frame(frame: pd.DataFrame, wanted: Mapping[str, WantedColumn]) -> dict[str, Column]:
-    positions = _positions(list(frame.columns), wanted)
-    return {role: Column(str(frame.columns[k]), _as_arrow(frame.iloc[:, k])) for role, k in positions.items()}
+def _columns_of_frame(frame: pd.DataFrame, wanted: Mapping[str, WantedColumn]) -> dict[str, Column]:
+    positions = _wanted_positions(list(frame.columns), wanted)
+    return {
+        role: Column(name=str(frame.columns[position]), values=_as_arrow(frame.iloc[:, position]))
+        for role, position in positions.items()
+    }
 
 
-def _check_cells(count: int) -> None:
+def _check_cell_count(count: int) -> None:
     if count > MAX_CELLS:
         raise InputError(f"it has {count:,} cells, and the limit for this layout is {MAX_CELLS:,}.")
 
 
 def _sheet_as_grid(path: PathLike, sheet: str, rows: list[list[Any]]) -> Grid:
     cells = [list(map(as_cell, row)) for row in rows]
-    return Grid(cells, per_cent=partial(workbook.shown_in_per_cent, path, sheet))
+    return Grid(cells, is_shown_in_per_cent=partial(workbook.shown_in_per_cent, path, sheet))
 
 
-def _as_grid(frame: pd.DataFrame) -> Grid:
+def _frame_as_grid(frame: pd.DataFrame) -> Grid:
     """Return a DataFrame as a grid whose first row is the header. An index that may hold dates becomes a column."""
-    _check_cells(frame.size)
-    if frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind not in "iu":
+    _check_cell_count(frame.size)
+    index_is_unnamed = frame.index.nlevels == 1 and frame.index.name is None
+    if (
+        index_is_unnamed and frame.index.dtype.kind not in "iu"
+    ):  # integers, signed or not, only number the rows
         frame = frame.rename_axis(_INDEX)
-    frame = _with_index(frame)
+    frame = _with_index_as_columns(frame)
     columns = [_as_arrow(frame.iloc[:, k]).to_pylist() for k in range(frame.shape[1])]
     header = [str(name) for name in frame.columns]
     rows = [list(map(as_cell, row)) for row in zip(*columns, strict=True)]
@@ -214,84 +238,111 @@ def _as_arrow(values: pd.Series) -> Any:
         array = pa.array(values)
     except (pa.ArrowException, OverflowError):  # a mix of numbers, dates and text
         array = None
-    if array is None or isinstance(array.type, pa.BaseExtensionType) or getattr(array.type, "tz", None):
+    if array is None or _needs_pandas(array.type):
         array = pa.array([None if pd.isna(value) else str(value) for value in values], pa.string())
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
 
 
-def _from_statistical_file(
+def _needs_pandas(arrow_type: Any) -> bool:
+    """Say whether an Arrow type is one that only pandas reads everywhere: its own, such as periods, or zoned times."""
+    has_time_zone = bool(getattr(arrow_type, "tz", None))
+    return isinstance(arrow_type, pa.BaseExtensionType) or has_time_zone
+
+
+def _columns_of_statistical_file(
     path: PathLike, kind: str, wanted: Mapping[str, WantedColumn]
 ) -> dict[str, Column]:
     """Read the wanted columns of a Stata, SAS or SPSS file, by role, with value labels for codes where asked."""
     names = statistical.column_names(path, kind)
-    chosen = sorted({names[k] for k in _positions(names, wanted).values()})
-    frame, labels = statistical.read_variables(path, kind, chosen)
-    columns = _from_frame(frame, wanted)
+    positions = _wanted_positions(names, wanted)
+    names_to_read = sorted({names[position] for position in positions.values()})
+    frame, value_labels = statistical.read_variables(path, kind, names_to_read)
+    columns = _columns_of_frame(frame, wanted)
     for role, column in columns.items():
-        if wanted[role].by_label and column.name in labels:
-            codes = frame[column.name]
-            meanings = {
-                code: labels[column.name].get(code, str(code).removesuffix(".0"))
-                for code in codes.dropna().unique()
-            }
-            columns[role] = replace(column, values=_as_arrow(codes.map(meanings)), codes=column)
+        if wanted[role].by_label and column.name in value_labels:
+            labelled = _codes_as_labels(frame[column.name], value_labels[column.name])
+            columns[role] = replace(column, values=_as_arrow(labelled), codes=column)
     return columns
 
 
-def _on_demand(source: Source, wanted: Mapping[str, WantedColumn]) -> Iterator[Batch]:
+def _codes_as_labels(codes: pd.Series, label_of_code: Mapping[Any, str]) -> pd.Series:
+    """Replace each code by its value label. A code that has none is written out, 3.0 as "3"."""
+    texts = {code: label_of_code.get(code, str(code).removesuffix(".0")) for code in codes.dropna().unique()}
+    return codes.map(texts)
+
+
+def _batches_on_demand(source: Source, wanted: Mapping[str, WantedColumn]) -> Iterator[Batch]:
+    """Do as ``read_batches`` does, but neither open nor check the source until the first batch is asked for."""
     yield from read_batches(source, wanted)
 
 
 def _in_batches(columns: Batch) -> Iterator[Batch]:
-    for start in range(0, len(next(iter(columns.values())).values), BATCH_ROWS):
+    first_column = next(iter(columns.values()))
+    for start in range(0, len(first_column.values), BATCH_ROWS):
         yield {role: column.slice_rows(start, BATCH_ROWS) for role, column in columns.items()}
 
 
-def _from_text(path: PathLike, layout: Layout, wanted: Mapping[str, WantedColumn]) -> Iterator[Batch]:
-    with _reading(*_TEXT_FAILURES):
-        for table in read_delimited(path, layout, wanted):
+def _batches_of_text(path: PathLike, layout: Layout, wanted: Mapping[str, WantedColumn]) -> Iterator[Batch]:
+    with _as_input_errors(*_TEXT_FAILURES):
+        for table in read_delimited(path, layout, wanted):  # an Arrow table, with columns named by position
             yield {
-                role: Column(layout.header[k].strip(), table[str(k)], layout.delimiter)
-                for role, k in layout.positions.items()
+                role: Column(
+                    name=layout.header[position].strip(),
+                    values=table[str(position)],
+                    delimiter=layout.delimiter,
+                )
+                for role, position in layout.positions.items()
             }
 
 
-def _from_parquet(path: PathLike, names: Mapping[str, str]) -> Iterator[Batch]:
-    """Yield batches of a Parquet file's rows. ``names`` gives the name of the column to read for each role."""
+def _batches_of_parquet(path: PathLike, name_of_role: Mapping[str, str]) -> Iterator[Batch]:
+    """Yield batches of a Parquet file's rows, with the named column for each role."""
     from pyarrow import parquet
 
-    def plain(values: Any) -> Any:
-        """Let pandas read its own periods, and time zones."""
-        needs_pandas = isinstance(values.type, pa.BaseExtensionType) or getattr(values.type, "tz", None)
-        return _as_arrow(values.to_pandas()) if needs_pandas else values
+    def column_of(arrow_batch: Any, name: str) -> Column:
+        values = pa.chunked_array([arrow_batch[name]])
+        if _needs_pandas(values.type):
+            values = _as_arrow(values.to_pandas())
+        return Column(name, values)
 
-    with _reading(Exception), parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-        for batch in file.iter_batches(BATCH_ROWS, columns=sorted(set(names.values()))):
-            yield {role: Column(name, plain(pa.chunked_array([batch[name]]))) for role, name in names.items()}
+    distinct_names = sorted(set(name_of_role.values()))
+    # A small buffer, and no reading ahead, keep little of a large file in memory.
+    with (
+        _as_input_errors(Exception),
+        parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file,
+    ):
+        for arrow_batch in file.iter_batches(BATCH_ROWS, columns=distinct_names):
+            yield {role: column_of(arrow_batch, name) for role, name in name_of_role.items()}
 
 
-def _from_workbook(
+def _columns_of_workbook(
     sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, WantedColumn]
 ) -> dict[str, Column]:
     """Return the wanted columns by role, from the one sheet whose header names them."""
     with_columns = {}
     for name, rows in sheets.items():
-        header = find_header(rows, wanted)
-        if header:
-            with_columns[name] = rows, header
+        possible_header = find_header(rows, wanted)
+        if possible_header:
+            with_columns[name] = rows, possible_header
     if not with_columns:
-        raise _no_header_in(sheets, wanted)
-    rows, (header_row, positions) = only_sheet(with_columns)
+        raise _no_header_in_sheets_error(sheets, wanted)
+    rows, header = only_sheet(with_columns)
 
     def column_at(position: int) -> Column:
-        cells = [None if row[position] == "" else row[position] for row in rows[header_row + 1 :]]
+        cells = [None if row[position] == "" else row[position] for row in rows[header.row + 1 :]]
         types = {type(cell) for cell in cells if cell is not None}
-        if len(types) > 1:  # such as dates with and without a time
+        if (
+            len(types) > 1
+        ):  # an Arrow column has one type, so a mix, as of dates with and without a time, becomes text
             cells = [cell if cell is None else str(cell).removesuffix(".0") for cell in cells]
-        return Column(str(rows[header_row][position]), _as_arrow(pd.Series(cells, dtype=object)))
+        name = str(rows[header.row][position])
+        return Column(name, _as_arrow(pd.Series(cells, dtype=object)))
 
-    return {role: column_at(position) for role, position in positions.items()}
+    return {role: column_at(position) for role, position in header.positions.items()}
 
 
-def _no_header_in(sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, WantedColumn]) -> InputError:
-    return no_header_error([row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]], wanted)
+def _no_header_in_sheets_error(
+    sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, WantedColumn]
+) -> InputError:
+    top_rows = [row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]]
+    return no_header_error(top_rows, wanted)

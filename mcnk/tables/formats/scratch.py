@@ -19,7 +19,8 @@ def writing_in(folder: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = "the disk is full" if error.errno in _NO_ROOM else error.strerror or str(error)
+        system_message = error.strerror or str(error)
+        cause = "the disk is full" if error.errno in _NO_ROOM else system_message
         raise InputError(f"temporary files cannot be written in {folder}: {cause}. {_ADVICE}") from error
 
 
@@ -40,7 +41,7 @@ class Scratch:
         self._path: str | None = None
 
     def folder(self) -> str:
-        """Return the folder's path."""
+        """Return the folder's path, and make the folder if this is its first use."""
         if self._path is None:
             with writing_in("the temporary folder"):
                 self._path = tempfile.mkdtemp(prefix="mcnk-")

@@ -25,23 +25,25 @@ def expand_sources(sources: Source | Sequence[Source]) -> list[Source]:
 
     Patterns are expanded here because Windows' shells do not expand them.
     """
-    listed: list[Source] = []
-    for source in sources if isinstance(sources, list | tuple) else [sources]:
+    expanded: list[Source] = []
+    given = sources if isinstance(sources, list | tuple) else [sources]
+    for source in given:
         name = source_name(source)
         if isinstance(source, pd.DataFrame):
-            listed.append(source)
+            expanded.append(source)
         elif os.path.isdir(name):
-            files = sorted(str(path) for path in Path(name).iterdir() if _is_table(path.name))
+            files = sorted(str(path) for path in Path(name).iterdir() if _is_named_as_table(path.name))
             if not files:
                 raise InputError(f"the folder {name} has no file that ends in {', '.join(_ENDINGS)}.")
-            listed += files
+            expanded += files
         elif os.path.exists(name):
-            listed.append(source)
+            expanded.append(source)
         else:
-            listed += sorted(glob.glob(os.path.expanduser(name))) or [source]
-    if not 0 < len(listed) <= MAX_FILES:
-        raise InputError(f"there are {len(listed):,} files; there must be 1 to {MAX_FILES:,}.")
-    return listed
+            matches = sorted(glob.glob(os.path.expanduser(name)))
+            expanded += matches or [source]  # a missing file is reported when it is read
+    if not 0 < len(expanded) <= MAX_FILES:
+        raise InputError(f"there are {len(expanded):,} files; there must be 1 to {MAX_FILES:,}.")
+    return expanded
 
 
 @contextmanager
@@ -53,28 +55,33 @@ def with_archives_unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str
             name = source_name(source)
             if name.lower().endswith(".zip") and zipfile.is_zipfile(name):
                 with errors_located_at(name):
-                    named += _members(name, stack.enter_context(Scratch()).folder())
+                    scratch = stack.enter_context(Scratch())  # removed when the caller's block ends
+                    named += _unpack_tables(name, scratch.folder())
             else:
                 named.append((name, source))
         yield named
 
 
-def _is_table(name: str) -> bool:
+def _is_named_as_table(name: str) -> bool:
+    """Say whether a file has a table's ending, and is not hidden, Excel's lock file ("~$...") or a read-me."""
     return name.lower().endswith(_ENDINGS) and not name.lower().startswith((".", "~$", "readme"))
 
 
-def _members(path: str, folder: str) -> list[tuple[str, Source]]:
+def _unpack_tables(path: str, folder: str) -> list[tuple[str, Source]]:
     """Unpack a zip archive's tables into ``folder``, and return the name for messages and the path of each."""
     try:
-        if is_workbook(path):
+        if is_workbook(path):  # an .xlsx file is a zip archive too, and is read as it is
             return [(path, path)]
         with zipfile.ZipFile(path) as archive:
-            members = [member for member in archive.infolist() if _is_table(Path(member.filename).name)]
+            members = [
+                member for member in archive.infolist() if _is_named_as_table(Path(member.filename).name)
+            ]
             if not 0 < len(members) <= MAX_FILES:
                 raise InputError(
                     f"it must hold 1 to {MAX_FILES:,} tables, and holds {for_message(archive.namelist())}."
                 )
             require_room(folder, sum(member.file_size for member in members))
+            # Copies are numbered, since a member's own name may repeat or lead out of the folder.
             copies = [Path(folder, f"{k}{Path(member.filename).suffix}") for k, member in enumerate(members)]
             for member, copy in zip(members, copies, strict=True):
                 with archive.open(member) as packed, open(copy, "wb") as file:

@@ -16,22 +16,25 @@ from mcnk.files.text import PathLike, read_bytes
 from mcnk.tables.columns.header import normalised_name
 
 READERS = {".dta": "read_dta", ".xpt": "read_xport", ".sas7bdat": "read_sas7bdat", ".sav": "read_sav"}
-_STATA_PERIODS = {"w": 52, "m": 12, "q": 4, "h": 2}  # Stata's year always has 52 weeks
+_STATA_PERIODS_PER_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2}  # Stata's year always has 52 weeks
 
 
 def column_names(path: PathLike, kind: str) -> list[str]:
     """Return the names of a file's variables."""
-    return list(_read(path, kind, metadataonly=True)[1].column_names)
+    _, metadata = _read_with_pyreadstat(path, kind, metadataonly=True)
+    return list(metadata.column_names)
 
 
 def read_variables(path: PathLike, kind: str, names: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return the named variables as a DataFrame, with dates decoded, and the value labels by variable and code."""
-    frame, metadata = _read(path, kind, usecols=names, disable_datetime_conversion=kind == ".dta")
+    is_stata = kind == ".dta"  # its dates are decoded below, since pyreadstat does not know all their formats
+    frame, metadata = _read_with_pyreadstat(path, kind, usecols=names, disable_datetime_conversion=is_stata)
     for name in names:
-        if metadata.readstat_variable_types.get(name) == "float":
+        if metadata.readstat_variable_types.get(name) == "float":  # stored in single precision
             frame[name] = frame[name].astype(np.float32)
-        if kind == ".dta":
-            frame[name] = _stata_dates(frame[name], metadata.original_variable_types.get(name) or "")
+        if is_stata:
+            display_format = metadata.original_variable_types.get(name) or ""
+            frame[name] = _stata_dates(frame[name], display_format)
     return frame, metadata.variable_value_labels
 
 
@@ -41,47 +44,57 @@ def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
 
     if read_bytes(path, 10).startswith((b"# Created", b"MATLAB 7.3")):
         raise InputError("it is in Octave's text format, or in MATLAB's 7.3. Save it again with save -v7.")
+    variables = loadmat(os.fspath(path), squeeze_me=True)
     vectors = {
         name: value.astype(float)
-        for name, value in loadmat(os.fspath(path), squeeze_me=True).items()
-        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "fiu"
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray)
+        and value.ndim == 1
+        and value.dtype.kind in "fiu"  # floats or integers
     }
-    lengths = {
+    wanted_lengths = {
         name: len(vector)
         for name, vector in vectors.items()
         if normalised_name(name) in map(normalised_name, wanted)
     }
-    if len(set(lengths.values())) > 1:
+    if len(set(wanted_lengths.values())) > 1:
         raise InputError(
-            f"its series differ in length, {for_message(lengths)}. Pad the shorter ones with NaN."
+            f"its series differ in length, {for_message(wanted_lengths)}. Pad the shorter ones with NaN."
         )
-    if not lengths:
+    if not wanted_lengths:
         raise InputError(
             f"it has no vector {for_message(list(wanted))}. Its vectors are: {', '.join(vectors) or 'none'}."
         )
-    return pd.DataFrame({name: vector for name, vector in vectors.items() if len(vector) in lengths.values()})
+    return pd.DataFrame(
+        {name: vector for name, vector in vectors.items() if len(vector) in wanted_lengths.values()}
+    )
 
 
-def _read(path: PathLike, kind: str, **options: Any) -> tuple[Any, Any]:
+def _read_with_pyreadstat(path: PathLike, kind: str, **options: Any) -> tuple[Any, Any]:
+    """Return a file's DataFrame and its metadata."""
     import pyreadstat
 
-    return getattr(pyreadstat, READERS[kind])(os.fspath(path), **options)
+    read_file = getattr(pyreadstat, READERS[kind])
+    return read_file(os.fspath(path), **options)
 
 
 def _stata_dates(values: pd.Series, display_format: str) -> pd.Series:
-    """Turn Stata's counts of periods since 1960 into dates. Its format, such as %tm or %-td, names the period."""
+    """Turn Stata's counts of periods since 1960 into dates. Its format, such as %tm or %-td, names the period.
+
+    Days and clock times become timestamps, and longer periods text, such as "1960q1". Other values stay as they are.
+    """
     match = re.match(r"%-?(?:t(.)|d)", display_format)
     if match is None:
         return values
-    letter = (match[1] or "d").lower()
+    letter = (match[1] or "d").lower()  # the one after "t"; %d is the old spelling of %td
     if letter in ("d", "c"):  # days, or the milliseconds of a clock
         return pd.to_datetime(values.astype(float), unit="D" if letter == "d" else "ms", origin="1960-01-01")
-    if letter == "y":
+    if letter == "y":  # years alone are not counted from 1960
         return values.map({year: f"{year:.0f}-01-01" for year in values.dropna().unique()})
-    if letter not in _STATA_PERIODS:
+    if letter not in _STATA_PERIODS_PER_YEAR:
         return values
     texts = {}
     for count in values.dropna().unique():
-        years, periods = divmod(int(count), _STATA_PERIODS[letter])
+        years, periods = divmod(int(count), _STATA_PERIODS_PER_YEAR[letter])
         texts[count] = f"{1960 + years}{letter}{periods + 1}"
     return values.map(texts)

@@ -12,23 +12,27 @@ from mcnk.files.text import PathLike, read_bytes
 MAX_WORKBOOK_BYTES = 100 * 2**20
 _MAX_UNPACKED_BYTES = 2**30
 _MAX_CELLS = 50_000_000
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ZIP_SIGNATURE = b"PK\x03\x04"
 
 
 def is_workbook(path: PathLike) -> bool:
-    """Tell a workbook by its content, since offices also call text files .xls."""
-    start = read_bytes(path, 4)
+    """Say whether a file is a workbook. The ending .xls is no proof, since offices also give it to text files."""
+    first_bytes = read_bytes(path, 4)
     if _is_zipped(path):
         with zipfile.ZipFile(path) as archive:
-            return "[Content_Types].xml" in archive.namelist()
-    return start == b"\xd0\xcf\x11\xe0" or os.fspath(path).lower().endswith((".xlsx", ".xlsm"))
+            return (
+                "[Content_Types].xml" in archive.namelist()
+            )  # every .xlsx file is an archive with this member
+    return first_bytes == _XLS_SIGNATURE or os.fspath(path).lower().endswith((".xlsx", ".xlsm"))
 
 
 def _is_zipped(path: PathLike) -> bool:
-    """Go by the first bytes: an .xls file may hold its theme as a zip archive, which ``is_zipfile`` would find."""
-    return read_bytes(path, 4) == b"PK\x03\x04" and zipfile.is_zipfile(path)
+    """Say whether a file is a zip archive from its first byte, unlike an .xls file that holds a zipped theme."""
+    return read_bytes(path, 4) == _ZIP_SIGNATURE and zipfile.is_zipfile(path)
 
 
-def read_sheet_rows(path: PathLike, only: str | None) -> dict[str, list[list[Any]]]:
+def read_sheet_rows(path: PathLike, wanted_sheet: str | None) -> dict[str, list[list[Any]]]:
     """Return the rows of each sheet, or of the one named. A blank cell is empty text."""
     from python_calamine import CalamineWorkbook
 
@@ -38,10 +42,11 @@ def read_sheet_rows(path: PathLike, only: str | None) -> dict[str, list[list[Any
                 raise InputError(f"it unpacks to more than {_MAX_UNPACKED_BYTES // 2**20:,} MB, the limit.")
     with open(path, "rb") as file:
         book = CalamineWorkbook.from_filelike(file)
-    if only is not None and only not in book.sheet_names:
-        raise unknown_name_error("sheet", only, book.sheet_names)
+    if wanted_sheet is not None and wanted_sheet not in book.sheet_names:
+        raise unknown_name_error("sheet", wanted_sheet, book.sheet_names)
     rows_by_sheet = {}
-    for name in [only] if only else book.sheet_names:
+    sheet_names = [wanted_sheet] if wanted_sheet else book.sheet_names
+    for name in sheet_names:
         sheet = book.get_sheet_by_name(name)
         if sheet.total_height * sheet.total_width > _MAX_CELLS:
             raise InputError(f"the sheet {name} spans over {_MAX_CELLS:,} cells, the limit.")
@@ -51,18 +56,31 @@ def read_sheet_rows(path: PathLike, only: str | None) -> dict[str, list[list[Any
 
 def shown_in_per_cent(path: PathLike, sheet: str, row: int, column: int) -> bool:
     """Say whether a cell's format shows its number times 100, with a per cent sign."""
-    if _is_zipped(path):
-        import openpyxl
+    read_format = _xlsx_number_format if _is_zipped(path) else _xls_number_format
+    number_format = read_format(path, sheet, row, column)
+    # The format 0.0% multiplies by 100. In 0.0"%" and 0.0\% the sign is only a label.
+    without_labels = re.sub(r'"[^"]*"|\\.', "", number_format)
+    return "%" in without_labels
 
-        with open(path, "rb") as file, warnings.catch_warnings():
-            # It warns about the styles that offices' exports lack.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            form = openpyxl.load_workbook(file, read_only=True)[sheet].cell(row + 1, column + 1).number_format
-    else:
-        import xlrd
 
-        with open(os.devnull, "w") as quiet:
-            book = xlrd.open_workbook(os.fspath(path), formatting_info=True, logfile=quiet)
-        style = book.xf_list[book.sheet_by_name(sheet).cell_xf_index(row, column)]
-        form = book.format_map[style.format_key].format_str
-    return "%" in re.sub(r'"[^"]*"|\\.', "", form or "")  # a quoted sign is only a label
+def _xlsx_number_format(path: PathLike, sheet: str, row: int, column: int) -> str:
+    import openpyxl
+
+    with open(path, "rb") as file, warnings.catch_warnings():
+        # It warns about the styles that offices' exports lack.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        book = openpyxl.load_workbook(file, read_only=True)
+        cell = book[sheet].cell(row + 1, column + 1)  # openpyxl counts from 1
+        return cell.number_format or ""
+
+
+def _xls_number_format(path: PathLike, sheet: str, row: int, column: int) -> str:
+    import xlrd
+
+    with open(os.devnull, "w") as discarded_log:
+        book = xlrd.open_workbook(os.fspath(path), formatting_info=True, logfile=discarded_log)
+    style_number = book.sheet_by_name(sheet).cell_xf_index(
+        row, column
+    )  # "xf" is Excel's name for a cell's style
+    style = book.xf_list[style_number]
+    return book.format_map[style.format_key].format_str or ""

@@ -1,6 +1,6 @@
 """Find which labels beside a series are its dates, by their content, and which rows are observations.
 
-Throughout, ``numeric`` says for each of the series' cells whether it holds a number. Only those rows need a date.
+Throughout, ``has_number`` marks the rows in which the series holds a number. Only those rows need a date.
 
 ``labels`` are the other columns, each a title and a text for every cell. A part is a month, quarter or week written
 apart from its year. A form is what ``written_unit`` makes of a text, such as "quarter" or "number". A vintage is a
@@ -29,13 +29,11 @@ from mcnk.tables.series.layouts import VINTAGE, LabelColumn
 
 _MORE_DATE_NAMES = ("observation_date", "dates", "t", "periode", "periodo", "datum", "fecha", "the header")
 _DATE_TITLES = {normalised_name(name) for name in (*DATE_NAMES, *_MORE_DATE_NAMES)}
-_UNIT_OF_FORM = {
-    "number": "year",
-    "part": "month",
-}  # as in 2021 and 2021-03, where they stand among other forms
+# Among dates of other forms, a bare number such as 2021 is a year, and 2021-03 is a month.
+_UNIT_OF_FORM = {"number": "year", "part": "month"}
 
 
-def named_dates(labels: list[LabelColumn], numeric: Array, names: Sequence[str]) -> list[LabelColumn]:
+def named_dates(labels: list[LabelColumn], has_number: Array, names: Sequence[str]) -> list[LabelColumn]:
     """Return the columns whose titles the user gave with --date, in ``names``. Refuse an unknown title.
 
     Two columns that hold a year and a named part of it, such as "2021" and "Q1", are joined into one.
@@ -48,111 +46,130 @@ def named_dates(labels: list[LabelColumn], numeric: Array, names: Sequence[str])
             raise unknown_name_error("column in --date", name, [title for title, _ in labels if title])
     named = [by_title[normalised_name(name)] for name in names]
     if len(named) == 2:
-        return _year_and_part(named, numeric) or named
+        return _dates_from_year_and_part(named, has_number) or named
     return named
 
 
 def guessed_dates(
-    grid: Grid, labels: list[LabelColumn], numeric: Array, date_order: str | None, period: str
+    grid: Grid, labels: list[LabelColumn], has_number: Array, date_order: str | None, period: str
 ) -> list[LabelColumn]:
     """Return the labels that date the series: one column, or several such as year and month, or none.
 
     Tried in turn: years beside their parts, unless a column has whole dates; the best single column of dates; and
     columns titled year, month and so on. If these fail, a column that may hold unreadable dates is refused.
     """
-    year_and_part = _year_and_part(labels, numeric)
+    year_and_part = _dates_from_year_and_part(labels, has_number)
     if year_and_part:
-        rivals = [texts for title, texts in labels if not VINTAGE.search(title)]
-        if not any(_shows_whole_dates(_observed(texts, numeric)) for texts in rivals):
+        rivals = [
+            _labels_beside_numbers(texts, has_number) for title, texts in labels if not VINTAGE.search(title)
+        ]
+        if not any(map(_shows_whole_dates, rivals)):
             return year_and_part
 
-    varying, candidates = [], []
-    parts = {}  # by unit, the columns whose values repeat. A year that repeats needs the column beside it
+    varying = []
+    candidates = []
+    repeating = {}  # the columns whose values repeat, by the unit that their title names, such as "month"
     for title, texts in labels:
-        observed = _observed(texts, numeric)
-        distinct = len(set(observed))
-        if distinct <= 1:
+        observed = _labels_beside_numbers(texts, has_number)
+        distinct_count = len(set(observed))
+        if distinct_count <= 1:
             continue
         varying.append((title, observed))
-        if distinct < len(observed):
-            parts[unit_named(title)] = (title, texts)
+        if distinct_count < len(observed):
+            repeating[unit_named(title)] = (title, texts)
         if _holds_dates(grid, title, observed, period):
             candidates.append((title, texts))
 
-    if "year" in parts:
-        candidates = [column for column in candidates if column not in parts.values()]
+    if "year" in repeating:  # a year that repeats is only a piece of a date, and so is a month beside it
+        candidates = [column for column in candidates if column not in repeating.values()]
     if candidates:
         no_vintages = [(title, texts) for title, texts in candidates if not VINTAGE.search(title)]
-        return [_best(grid, no_vintages or candidates, numeric, date_order, period)]
+        candidates = no_vintages or candidates
+        return [_best_date_column(grid, candidates, has_number, date_order=date_order, period=period)]
     for units in (("year", "month", "day"), ("year", "week"), ("year", "month"), ("year", "quarter")):
-        if all(unit in parts for unit in units):
-            return [parts[unit] for unit in units]
+        if all(unit in repeating for unit in units):
+            return [repeating[unit] for unit in units]
     for title, observed in varying:
         _refuse_possible_dates(title, observed)
     return []
 
 
-def _observed(texts: list[str], numeric: Array) -> list[str]:
+def _labels_beside_numbers(texts: list[str], has_number: Array) -> list[str]:
     """Return the labels of the rows that hold a number."""
-    return [texts[row] for row in np.flatnonzero(numeric)]
+    return [texts[row] for row in np.flatnonzero(has_number)]
 
 
-def _year_and_part(labels: list[LabelColumn], numeric: Array) -> list[LabelColumn]:
+def _dates_from_year_and_part(labels: list[LabelColumn], has_number: Array) -> list[LabelColumn]:
     """Find a column of years and one of their parts, and return the dates that they make, or an empty list.
 
     Named parts are joined to the year in one column, as "2021 Q1". Parts that are bare numbers count only right
     after years that are mostly blank: both columns are then returned, with the years filled in.
     """
-    observations = np.count_nonzero(numeric)
-    for place, (year_title, year_texts) in enumerate(labels):
-        # A year may stand in a row of its own, above its parts.
-        written = [text for text in _observed(year_texts, numeric) if text] or [
-            text for text in year_texts if text
-        ]
-        year_count = sum(years.year_in(text) is not None for text in written)
-        if year_count <= len(written) / 2:
+    observation_count = np.count_nonzero(has_number)
+    for position, (year_title, year_texts) in enumerate(labels):
+        filled_texts = [text for text in _labels_beside_numbers(year_texts, has_number) if text]
+        if not filled_texts:  # a year may stand in a row of its own, above its parts
+            filled_texts = [text for text in year_texts if text]
+        year_count = len([text for text in filled_texts if years.year_in(text)])
+        if year_count <= len(filled_texts) / 2:
             continue
-        for title, texts in labels[place + 1 :] + labels[:place]:
-            if years.are_parts(_observed(texts, numeric)):
+        columns_after = labels[position + 1 :]
+        columns_before = labels[:position]
+        for title, texts in columns_after + columns_before:
+            if years.are_parts(_labels_beside_numbers(texts, has_number)):
                 name = f"{year_title},{title}" if year_title and title else "the year and the part beside it"
-                return [(name, years.with_years(year_texts, texts))]
-        is_mostly_blank = len(written) <= observations / 2
-        if is_mostly_blank and place + 1 < len(labels):
-            title, texts = labels[place + 1]
+                joined_dates = years.with_years(year_texts, parts=texts)
+                return [(name, joined_dates)]
+        is_mostly_blank = len(filled_texts) <= observation_count / 2
+        if is_mostly_blank and columns_after:
+            title, texts = columns_after[0]
             small_numbers = [
-                text for text in _observed(texts, numeric) if text.isdecimal() and len(text) <= 2
+                text
+                for text in _labels_beside_numbers(texts, has_number)
+                if text.isdecimal() and len(text) <= 2
             ]
-            if len(small_numbers) > observations / 2:
-                return [(year_title or "year", years.filled_years(year_texts, texts)), (title, texts)]
+            if len(small_numbers) > observation_count / 2:
+                year_of_each_row = years.filled_years(year_texts, parts=texts)
+                return [(year_title or "year", year_of_each_row), (title, texts)]
     return []
 
 
 def _shows_whole_dates(texts: list[str]) -> bool:
+    """Say whether most texts are dates by themselves, and the texts are not all the same."""
     counts = Counter(texts)
     dated = sum(count for text, count in counts.items() if shows_date(text))
     return len(counts) > 1 and dated > len(texts) / 2
 
 
 def _is_named_as_dates(title: str) -> bool:
-    return normalised_name(title) in _DATE_TITLES or (len(title) < 10 and unit_named(title) is not None)
+    """Say whether a title is one such as "date", or names a unit and is short, unlike "monthly inflation"."""
+    is_short_name_of_unit = len(title) < 10 and unit_named(title) is not None
+    return normalised_name(title) in _DATE_TITLES or is_short_name_of_unit
 
 
 def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
     """Say whether a column holds dates, judging by how its texts are written, its title, or its even steps in time."""
-    units = Counter(map(written_unit, texts))
-    if units[None] > len(texts) / 2:
+    count_by_form = Counter(map(written_unit, texts))
+    unreadable_count = count_by_form[None]
+    if unreadable_count > len(texts) / 2:
         return False
-    evident_dates = len(texts) - units["number"] - units[None]
-    if evident_dates > 1 or _is_named_as_dates(title):
+    evident_date_count = len(texts) - count_by_form["number"] - unreadable_count
+    if evident_date_count > 1 or _is_named_as_dates(title):
         return True
-    # Under any other header, bare numbers are dates only if they run through a calendar in even steps.
-    numbers = [text for text in texts if is_number(text)]
-    with contextlib.suppress(InputError), collect_warnings():
-        unit = "year" if all(len(text) == 4 for text in numbers) else period
-        dates = read_dates([grid.column("", numbers)], np.ones(len(numbers), bool), None, unit)
+    bare_numbers = [text for text in texts if is_number(text)]
+    return _run_through_calendar(grid, bare_numbers, period)
+
+
+def _run_through_calendar(grid: Grid, numbers: list[str], period: str) -> bool:
+    """Say whether bare numbers, such as 202101, 202102, are calendar dates, mostly distinct and a period apart."""
+    unit = "year" if all(len(text) == 4 for text in numbers) else period
+    with contextlib.suppress(InputError), collect_warnings():  # only a trial, so the user hears nothing of it
+        column = grid.column(name="", cells=numbers)
+        dates = read_dates([column], used=np.ones(len(numbers), bool), period=unit)
         if dates.days is not None and len(dates.days) > max(len(numbers) / 2, 1):
-            step = dates.unit or spacing.period_of(np.diff(dates.days), dates.days, "")
-            return bool(np.mean(np.diff(dates.period_numbers(step)) == 1) > 0.9)
+            own_period = dates.unit or spacing.period_of(np.diff(dates.days), dates.days, advice="")
+            steps = np.diff(dates.period_numbers(own_period))
+            return bool(np.mean(steps == 1) > 0.9)
     return False
 
 
@@ -175,95 +192,116 @@ def _counts_out_of_order(texts: list[str]) -> bool:
     """Say whether whole numbers count the rows, or periods, in another order than the table's."""
     numbers = [int(text) for text in texts if text.isdecimal() and len(text) < 10]
     distinct = sorted(set(numbers))
-    is_count = 2 * len(distinct) > len(texts) and distinct[-1] - distinct[0] < 1.2 * len(distinct)
-    return is_count and numbers != sorted(numbers)
+    if len(distinct) <= len(texts) / 2:
+        return False
+    has_few_gaps = distinct[-1] - distinct[0] < 1.2 * len(distinct)
+    return has_few_gaps and numbers != sorted(numbers)
 
 
 class _Candidate(NamedTuple):
-    """A column that reads as dates, and the period in which it puts each row."""
+    """A column that reads as dates, and the period in which it puts each row.
+
+    ``has_calendar`` is true of dates such as 2024Q1, and false of periods that are only numbered 1, 2, 3.
+    """
 
     title: str
     texts: list[str]
     periods: tuple[int, ...]
     has_calendar: bool
 
-    @property
-    def merit(self) -> tuple[bool, bool]:
-        """A calendar counts most, and then a title such as "date"."""
-        return self.has_calendar, normalised_name(self.title) in _DATE_TITLES
 
-
-def _best(
-    grid: Grid, columns: list[LabelColumn], numeric: Array, date_order: str | None, period: str
+def _best_date_column(
+    grid: Grid, columns: list[LabelColumn], has_number: Array, date_order: str | None, period: str
 ) -> LabelColumn:
     """Return the column of dates that has the most distinct values.
 
     A tie goes to calendar dates over numbered periods, and then to a title such as "date". Columns that are still
     tied must put each row in the same period, or the user is asked to choose.
     """
-    counts = [len(set(_observed(texts, numeric))) for _, texts in columns]
-    rivals = [column for column, count in zip(columns, counts, strict=True) if count == max(counts)]
+    distinct_counts = [len(set(_labels_beside_numbers(texts, has_number))) for _, texts in columns]
+    most_distinct = max(distinct_counts)
+    rivals = [
+        column for column, count in zip(columns, distinct_counts, strict=True) if count == most_distinct
+    ]
     if len(rivals) == 1:
         return rivals[0]
     readable = []
     for title, texts in rivals:
-        with contextlib.suppress(InputError), collect_warnings():
-            used = numeric & [written_unit(text) is not None for text in texts]
-            dates = read_dates([grid.column(title, texts)], used, date_order, period)
-            periods = dates.period_numbers(period)[dates.ranks[used]]
-            readable.append(_Candidate(title, texts, tuple(periods), has_calendar=dates.days is not None))
+        with (
+            contextlib.suppress(InputError),
+            collect_warnings(),
+        ):  # only a trial, so the user hears nothing of it
+            has_date = [written_unit(text) is not None for text in texts]
+            used = has_number & has_date
+            column = grid.column(title, texts)
+            dates = read_dates([column], used, order=date_order, period=period)
+            period_of_date = dates.period_numbers(period)
+            row_periods = period_of_date[dates.ranks[used]]
+            readable.append(_Candidate(title, texts, tuple(row_periods), has_calendar=dates.days is not None))
     if not readable:
-        return rivals[0]
-    best = max(readable, key=lambda candidate: candidate.merit)
-    tied = [candidate for candidate in readable if candidate.merit == best.merit]
+        return rivals[0]  # reading it in earnest will give the user the error
+
+    # Each preference narrows the tie, unless no column meets it.
+    with_calendar = [candidate for candidate in readable if candidate.has_calendar]
+    tied = with_calendar or readable
+    titled_as_dates = [candidate for candidate in tied if normalised_name(candidate.title) in _DATE_TITLES]
+    tied = titled_as_dates or tied
+    best = tied[0]
     if any(candidate.periods != best.periods for candidate in tied):
         titles = " and ".join(for_message(candidate.title) for candidate in tied)
         raise InputError(f"the columns {titles} hold different dates. Name one with --date.")
     return best.title, best.texts
 
 
-def dated_rows(date_columns: list[LabelColumn], numeric: Array, period: str) -> tuple[Array, list[str]]:
+def dated_rows(date_columns: list[LabelColumn], has_number: Array, period: str) -> tuple[Array, list[str]]:
     """Return the positions of the rows to use as observations, and notes for the user on rows that were left out.
 
     Rows with no date, and half years, are left out. Where one column mixes years, quarters and months, only the
     frequency that best suits the model's ``period`` is kept.
     """
     year_columns = [(title, texts) for title, texts in date_columns if unit_named(title) == "year"]
-    title, texts = (year_columns or date_columns)[0]
+    title, texts = year_columns[0] if year_columns else date_columns[0]
     forms = np.array([written_unit(text) or "" for text in texts])
-    dated = np.flatnonzero(forms != "")
+    has_date = forms != ""
+    dated = np.flatnonzero(has_date)
     if not len(dated):
-        raise unreadable_date_error(texts[numeric.argmax()], title)
+        first_observation = has_number.argmax()
+        raise unreadable_date_error(texts[first_observation], title)
     is_half_year = np.array([years.is_half_year(text) for text in texts])
-    undated = np.flatnonzero(numeric & (forms == "") & ~is_half_year).tolist()
-    _check_undated(title, texts, dated, undated)
+    undated = np.flatnonzero(has_number & ~has_date & ~is_half_year).tolist()
+    _check_undated_rows(title, texts, dated=dated, undated=undated)
 
     notes = []
     if undated:
         names = [for_message(texts[row]) if texts[row] else "one with no label" for row in undated[:5]]
         notes.append(f"Passed over the undated rows: {', '.join(dict.fromkeys(names))}")
-    if (is_half_year & numeric).any():
-        notes.append(f"Passed over {np.sum(is_half_year & numeric):,} rows of six or nine months")
-    observed_forms: set[str] = set(forms[dated][numeric[dated]].tolist())
-    if observed_forms == {"number"} and is_half_year.any() and period != "year":
+    half_year_count = np.count_nonzero(is_half_year & has_number)
+    if half_year_count:
+        notes.append(f"Passed over {half_year_count:,} rows of six or nine months")
+    observed_forms: set[str] = set(forms[has_date & has_number].tolist())
+    only_years_remain = observed_forms == {"number"}
+    if only_years_remain and is_half_year.any() and period != "year":
         raise InputError(f"its dates are half years, and the model's period, --period, is a {period}.")
-    if len(date_columns) > 1 or len(observed_forms) <= 1 or observed_forms == {"day", "month"}:
+    is_one_frequency = len(observed_forms) <= 1 or observed_forms == {"day", "month"}
+    if len(date_columns) > 1 or is_one_frequency:
         return dated, notes
 
-    # Offices stack years above quarters above months.
-    chosen = _nearest_form(observed_forms, period)
-    others = [texts[row] for row in dated if forms[row] != chosen]
-    not_years = [text for text in others if is_number(text) and len(text) != 4]
-    if not_years and "number" in observed_forms:
-        raise unreadable_date_error(not_years[0], title)
+    # Statistical offices stack years above quarters above months.
+    chosen_form = _nearest_form(observed_forms, period)
+    other_dates = [texts[row] for row in dated if forms[row] != chosen_form]
+    numbers_unlike_years = [text for text in other_dates if is_number(text) and len(text) != 4]
+    if numbers_unlike_years and "number" in observed_forms:
+        raise unreadable_date_error(numbers_unlike_years[0], title)
     units = {_UNIT_OF_FORM.get(form, form) for form in observed_forms}
-    if len(units) > 1 and "day" not in units:
-        notes.append(f"Passed over {len(others):,} rows of other periods, such as {for_message(others[0])}")
-        dated = dated[forms[dated] == chosen]
+    if len(units) > 1 and "day" not in units:  # a mix with days is left for read_dates to judge
+        notes.append(
+            f"Passed over {len(other_dates):,} rows of other periods, such as {for_message(other_dates[0])}"
+        )
+        dated = np.flatnonzero(forms == chosen_form)
     return dated, notes
 
 
-def _check_undated(title: str, texts: list[str], dated: Array, undated: list[int]) -> None:
+def _check_undated_rows(title: str, texts: list[str], dated: Array, undated: list[int]) -> None:
     """Refuse a row of numbers with no date, unless it lies above or below the data and its label is unlike a date.
 
     ``texts`` is the column of dates. ``dated`` and ``undated`` are the positions of rows with and without a date.
@@ -271,9 +309,11 @@ def _check_undated(title: str, texts: list[str], dated: Array, undated: list[int
     for row in undated:
         is_among_data = dated[0] < row < dated[-1]
         if is_among_data and texts[row].lower() in BLANKS:
-            date_before = texts[dated[dated < row][-1]]
+            dated_above = dated[dated < row]
+            date_before = texts[dated_above[-1]]
             raise InputError(f"a row has data and no date, after {for_message(date_before)}. Check --date.")
-        if is_among_data or re.search(r"\d\d", texts[row]):
+        resembles_date = re.search(r"\d\d", texts[row]) is not None  # two digits together
+        if is_among_data or resembles_date:
             raise unreadable_date_error(texts[row], title)
 
 
@@ -284,4 +324,5 @@ def _nearest_form(forms: set[str], period: str) -> str:
     """
     per_year = {form: spacing.PER_YEAR[_UNIT_OF_FORM.get(form, form)] for form in sorted(forms)}
     fine_enough = [form for form in per_year if per_year[form] >= spacing.PER_YEAR[period]]
-    return min(fine_enough or per_year, key=lambda form: per_year[form])
+    eligible = fine_enough or list(per_year)
+    return min(eligible, key=lambda form: per_year[form])

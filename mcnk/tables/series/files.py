@@ -1,7 +1,5 @@
 """Look for named time series in several data files, and in each of their sheets.
 
-A ``place`` is a file's name as messages show it.
-
 A ``Grid`` holds all the cells of one sheet, and ``SeriesCells`` says which of them belong to one series. ``absent``
 maps each series name not yet found to the reason, or to "" if none is known.
 """
@@ -20,6 +18,7 @@ from mcnk.tables.formats.workbook import is_workbook
 from mcnk.tables.series.layouts import (
     HEADING,
     SECTION,
+    Keep,
     NoValuesError,
     SeriesCells,
     describe_series_names,
@@ -39,7 +38,8 @@ class SeriesFiles:
     """
 
     def __init__(self, options: Options, problems: Problems) -> None:
-        self.options, self.problems = options, problems
+        self.options = options
+        self.problems = problems
         self.sheets: dict[str, dict[str, Grid]] = {}
         self.unused: list[str] = []
 
@@ -50,106 +50,138 @@ class SeriesFiles:
         """
         series_by_name: dict[str, list[Series]] = {}
         absent = dict.fromkeys(names, "")  # the names not yet found, each with the reason if one is known
-        with with_archives_unpacked(expand_sources(data)) as sources:
-            places = _places(sources)
-            for place, (_, source) in zip(places, sources, strict=True):
-                names_in_file = _names_for(place, places, names)
-                for name, series in self._read_file(place, source, names_in_file, absent, len(places) > 1):
+        paths_and_frames = expand_sources(data)
+        with with_archives_unpacked(paths_and_frames) as sources:
+            file_names = _distinct_file_names(sources)
+            for file_name, (_, source) in zip(file_names, sources, strict=True):
+                column_of_name = _columns_to_seek(file_name, file_names, names)
+                series_in_file = self._read_file(
+                    file_name, source, column_of_name, absent, is_one_of_many=len(file_names) > 1
+                )
+                for name, series in series_in_file.items():
                     series_by_name.setdefault(name, []).append(series)
-        if len(self.sheets) == len(places):  # or else a file that could not be read may hold them
-            self._report(absent)
+        all_files_were_read = len(self.sheets) == len(file_names)
+        if all_files_were_read:  # an unreadable file might hold the absent series
+            self._report_absent(absent)
         return series_by_name
 
     def contents(self) -> str:
         """Return sentences that list the series names in each file read, for an error about a name not found."""
         sentences = []
-        for place, grids in list(self.sheets.items())[:_MOST_LISTED_FILES]:
-            offered = "; or ".join(filter(None, map(describe_series_names, grids.values()))) or "none"
-            where = f" of {place}" if len(self.sheets) > 1 else ""
+        for file_name, grids in list(self.sheets.items())[:_MOST_LISTED_FILES]:
+            names_by_sheet = [describe_series_names(grid) for grid in grids.values()]
+            offered = "; or ".join(names for names in names_by_sheet if names) or "none"
+            where = f" of {file_name}" if len(self.sheets) > 1 else ""
             sentences.append(f"The columns{where} seem to be: {offered}.")
         return " ".join(sentences)
 
     def _read_file(
-        self, place: str, source: Source, names: dict[str, str], absent: dict[str, str], is_one_of_many: bool
-    ) -> list[tuple[str, Series]]:
-        """Return the series that one file has, each with the user's name for it, and strike them from ``absent``.
+        self,
+        file_name: str,
+        source: Source,
+        column_of_name: dict[str, str],
+        absent: dict[str, str],
+        is_one_of_many: bool,
+    ) -> dict[str, Series]:
+        """Return the series that one file has, by the user's name for each, and strike them from ``absent``.
 
-        ``names`` maps the user's name, perhaps "FILE:COLUMN", to the column to look for.
+        ``column_of_name`` maps the user's name, perhaps "FILE:COLUMN", to the column to look for.
         """
         located_series = None
-        with self.problems.catching(), errors_located_at(place):
+        with self.problems.catching(), errors_located_at(file_name):
             has_sheets = not isinstance(source, pd.DataFrame) and is_workbook(source)
+            # Among several files, --sheet applies only to the workbooks.
             sheet = None if is_one_of_many and not has_sheets else self.options.sheet
-            grids = read_grids(source, sheet, list(names.values()))
+            grids = read_grids(source, sheet, names=list(column_of_name.values()))
             if not any(grid.rows for grid in grids.values()):
                 raise InputError("it is empty.")
             options = _options_for(grids, self.options) if is_one_of_many else self.options
-            located_series = _located(grids, names, options, absent)
-            self.sheets[place] = grids
-        if located_series == {}:
-            self.unused.append(place)
-        series_read = []
-        for name, (grid, cells) in (located_series or {}).items():
+            located_series = _locate_series(grids, column_of_name, options.keep, absent)
+            self.sheets[file_name] = grids
+        if located_series is None:  # an error was caught above
+            return {}
+        if not located_series:
+            self.unused.append(file_name)
+        series_by_name = {}
+        for name, (grid, cells) in located_series.items():
             absent.pop(name, None)
-            series = read_series(place, grid, names[name], cells, options, self.problems)
-            if series is not None:
-                series_read.append((name, series))
-        return series_read
-
-    def _report(self, absent: dict[str, str]) -> None:
-        """Record an error for the series that no file has, and for each column of --keep or --date that no file has."""
-        is_one_file = len(self.sheets) == 1
-        start = f"{next(iter(self.sheets))}: " if is_one_file else ""
-        for reason in filter(None, absent.values()):
-            self.problems.add(InputError(start + reason))
-        unknown = " or ".join(for_message(name) for name, reason in absent.items() if not reason)
-        if unknown:
-            lack = f"{start}it has no column" if is_one_file else "no file has a column"
-            self.problems.add(
-                InputError(f"{lack} {unknown}. Name the column with --observe. {self.contents()}")
+            series = read_series(
+                file_name,
+                grid,
+                name=column_of_name[name],
+                cells=cells,
+                options=options,
+                problems=self.problems,
             )
+            if series is not None:
+                series_by_name[name] = series
+        return series_by_name
+
+    def _report_absent(self, absent: dict[str, str]) -> None:
+        """Record an error for the series that no file has and, with several files, for such columns of options."""
+        file_names = list(self.sheets)
+        is_one_file = len(file_names) == 1
+        prefix = f"{file_names[0]}: " if is_one_file else ""
+        for reason in absent.values():
+            if reason:
+                self.problems.add(InputError(prefix + reason))
+        unexplained = " or ".join(for_message(name) for name, reason in absent.items() if not reason)
+        if unexplained:
+            complaint = f"{prefix}it has no column" if is_one_file else "no file has a column"
+            self.problems.add(
+                InputError(f"{complaint} {unexplained}. Name the column with --observe. {self.contents()}")
+            )
+        if not is_one_file:  # a single file is checked for them as it is read
+            self._report_absent_option_columns()
+
+    def _report_absent_option_columns(self) -> None:
+        """Record an error for each column that --keep or --date names, and that no file has."""
         all_grids = [grid for grids in self.sheets.values() for grid in grids.values()]
-        for option, columns in (("--keep", self.options.keep), ("--date", self.options.date or ())):
+        columns_by_option = {"--keep": list(self.options.keep), "--date": self.options.date or []}
+        for option, columns in columns_by_option.items():
             for column in columns:
-                if not is_one_file and not _has_column(all_grids, column):
+                if not _has_column(all_grids, column):
                     self.problems.add(
                         InputError(f"no file has the column {for_message(column)} that {option} names.")
                     )
 
 
-def _places(sources: list[tuple[str, Source]]) -> list[str]:
-    """Name each source for messages. DataFrames have only their place in the list."""
+def _distinct_file_names(sources: list[tuple[str, Source]]) -> list[str]:
+    """Return each source's name for messages. One that repeats gets its position, as in "the DataFrame (2)"."""
     names = [name for name, _ in sources]
-    return [name if names.count(name) == 1 else f"{name} ({k})" for k, name in enumerate(names, 1)]
+    return [name if names.count(name) == 1 else f"{name} ({k})" for k, name in enumerate(names, start=1)]
 
 
-def _names_for(place: str, places: list[str], names: Sequence[str]) -> dict[str, str]:
-    """Map each of the user's names to the column to look for in the file ``place``.
+def _columns_to_seek(file_name: str, file_names: list[str], names: Sequence[str]) -> dict[str, str]:
+    """Map each of the user's names to the column to look for in the file ``file_name``.
 
     "prices:cpi" gives "cpi" for prices.csv, and is left out for the other files.
     """
     columns = {}
     for name in names:
-        file, _, column = name.rpartition(":")
+        prefix, _, column = name.rpartition(":")
         files_meant = [
-            other for other in places if file and file in (other, Path(other).name, Path(other).stem)
+            other for other in file_names if prefix and prefix in (other, Path(other).name, Path(other).stem)
         ]
-        if not files_meant:
+        if not files_meant:  # any colon is part of the column's own name
             columns[name] = name
-        elif place in files_meant:
+        elif file_name in files_meant:
             columns[name] = column
     return columns
 
 
 def _has_column(grids: list[Grid], name: str) -> bool:
-    return any(
-        normalised_name(name) in grid.header_words or (name in (HEADING, SECTION) and grid.row_of_dates())
-        for grid in grids
-    )
+    """Say whether some sheet has a column of this name. One with a header of dates has "heading" and "section"."""
+    for grid in grids:
+        if normalised_name(name) in grid.header_words:
+            return True
+        if name in (HEADING, SECTION) and grid.row_of_dates():
+            return True
+    return False
 
 
 def _options_for(sheets: dict[str, Grid], options: Options) -> Options:
-    """Among several files, --keep and --date apply to those that have their columns."""
+    """Return the options for one file among several, without the --keep and --date whose columns it lacks."""
     grids = list(sheets.values())
     keep = {column: values for column, values in options.keep.items() if _has_column(grids, column)}
     has_date = all(_has_column(grids, column) for column in options.date or ())
@@ -157,40 +189,54 @@ def _options_for(sheets: dict[str, Grid], options: Options) -> Options:
 
 
 def _has_numbers(grid: Grid, cells: SeriesCells) -> bool:
-    """Tell a series from its mention on a sheet of notes, as in FRED's workbooks."""
-    return sum(looks_numeric(as_text(grid.rows[row][column])) for row, column in cells.places) >= 3
+    """Say whether a series has three numbers or more. Its mention on a sheet of notes, as FRED writes, has not."""
+    texts = [as_text(grid.rows[row][column]) for row, column in cells.places]
+    numbers = [text for text in texts if looks_numeric(text)]
+    return len(numbers) >= 3
 
 
-def _located(
-    grids: dict[str, Grid], names: dict[str, str], options: Options, absent: dict[str, str]
+def _locate_series(
+    grids: dict[str, Grid], column_of_name: dict[str, str], keep: Keep, absent: dict[str, str]
 ) -> dict[str, tuple[Grid, SeriesCells]]:
     """Return the sheet and the cells of each series that a file has, by the user's name for it.
 
-    One sheet that has all the series is preferred; failing that, each is sought alone. Where a name labels rows that
-    have no column of values, that reason is written into ``absent``.
+    One sheet that has all the series is preferred; failing that, each is sought alone.
     """
-
-    def search(wanted: dict[str, str]) -> dict[str, tuple[Grid, SeriesCells]]:
-        """Return the grid and cells of each ``wanted`` series from the one sheet that has them all, or else {}.
-
-        ``wanted`` maps the user's name to a column's title. Sheets that hold numbers win over sheets of notes.
-        """
-        by_sheet, with_numbers = {}, {}
-        for sheet, grid in grids.items():
-            try:
-                by_column = find_series(grid, list(dict.fromkeys(wanted.values())), options.keep)
-            except NoValuesError as error:  # perhaps only a page of notes, which names the series too
-                for name in wanted.keys() & absent.keys():
-                    absent[name] = str(error)
-                continue
-            if by_column:
-                by_sheet[sheet] = {name: (grid, by_column[column]) for name, column in wanted.items()}
-                if all(_has_numbers(grid, cells) for cells in by_column.values()):
-                    with_numbers[sheet] = by_sheet[sheet]
-        return only_sheet(with_numbers or by_sheet) if by_sheet else {}
-
-    located_series = search(names) if names else {}
-    if not located_series and len(names) > 1:
-        for name, column in names.items():
-            located_series |= search({name: column})
+    if not column_of_name:
+        return {}
+    located_series = _locate_in_one_sheet(grids, column_of_name, keep, absent)
+    if not located_series and len(column_of_name) > 1:
+        for name, column in column_of_name.items():
+            located_series |= _locate_in_one_sheet(grids, {name: column}, keep, absent)
     return located_series
+
+
+def _locate_in_one_sheet(
+    grids: dict[str, Grid], column_of_name: dict[str, str], keep: Keep, absent: dict[str, str]
+) -> dict[str, tuple[Grid, SeriesCells]]:
+    """Return the grid and cells of each series, by the user's name, from the one sheet that has them all; or {}.
+
+    Sheets that hold numbers win over sheets of notes. Where a name labels rows that have no column of values, that
+    reason is written into ``absent``.
+    """
+    distinct_columns = list(dict.fromkeys(column_of_name.values()))
+    sheets_with_names = {}
+    sheets_with_numbers = {}
+    for sheet, grid in grids.items():
+        try:
+            cells_of_column = find_series(grid, distinct_columns, keep)
+        except NoValuesError as error:  # perhaps only a page of notes, which names the series too
+            for name in column_of_name:
+                if name in absent:
+                    absent[name] = str(error)
+            continue
+        if cells_of_column:
+            located_series = {
+                name: (grid, cells_of_column[column]) for name, column in column_of_name.items()
+            }
+            sheets_with_names[sheet] = located_series
+            if all(_has_numbers(grid, cells) for cells in cells_of_column.values()):
+                sheets_with_numbers[sheet] = located_series
+    if not sheets_with_names:
+        return {}
+    return only_sheet(sheets_with_numbers or sheets_with_names)

@@ -47,8 +47,8 @@ def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Serie
     """Return the cells of each named series, from the first layout that fits; or None if no layout has them all."""
     if not grid.rows:
         return None
-    for layout in (_year_in_each_row, _in_columns, _in_rows, _stacked):
-        series = layout(grid, names, keep)
+    for find_in_layout in (_find_in_rows_of_years, _find_in_columns, _find_in_rows, _find_in_long_table):
+        series = find_in_layout(grid, names, keep)
         if series:
             return series
     return None
@@ -56,25 +56,34 @@ def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Serie
 
 def describe_series_names(grid: Grid) -> str:
     """Return a text that lists the names of a table's series, for an error message from which users can copy one."""
-    if _header_of_parts(grid) is not None:
+    if _row_naming_months_or_quarters(grid) is not None:
         return "'value', with a row for each year"
     header_of_dates = grid.row_of_dates()
-    if header_of_dates:
-        header_row, date_columns = header_of_dates
-        names = []
-        for row in _rows_below(grid, header_row).values():
-            if any(map(looks_numeric, row[date_columns[0] :])):
-                names += row[: date_columns[0]]
-        return _listed(names) + ", each a row"
+    if header_of_dates is None:
+        return _describe_column_titles(grid)
+    header_row, date_columns = header_of_dates
+    first_date_column = date_columns[0]
+    names = []
+    for row in _rows_below(grid, header_row).values():
+        if any(map(looks_numeric, row[first_date_column:])):
+            names += row[:first_date_column]
+    return _quoted_list(names) + ", each a row"
+
+
+def _describe_column_titles(grid: Grid) -> str:
+    """List the texts of the fullest rows above the data, which are taken for the header."""
     top_rows = [grid.texts(k) for k in range(min(len(grid.rows), MAX_TITLE_ROWS))]
-    is_data = [_is_observation(row) for row in top_rows]
+    is_data = [_looks_like_data(row) for row in top_rows]
     if not any(is_data):
-        return _listed(max(top_rows, key=count_filled, default=[]))
-    above_data = top_rows[: is_data.index(True)] or top_rows[:1]
-    width = max(map(count_filled, above_data))
-    headers = [row for row in above_data if count_filled(row) == width]
-    # Offices put titles in the first full row, and codes in the last.
-    titles, codes = _listed(headers[0]), _listed(headers[-1])
+        fullest_row = max(top_rows, key=count_filled, default=[])
+        return _quoted_list(fullest_row)
+    first_data_row = is_data.index(True)
+    above_data = top_rows[: max(first_data_row, 1)]  # the top row, even if it looks like data
+    most_filled = max(map(count_filled, above_data))
+    headers = [row for row in above_data if count_filled(row) == most_filled]
+    # Statistical offices put titles in the first full row, and codes in the last.
+    titles = _quoted_list(headers[0])
+    codes = _quoted_list(headers[-1])
     return titles if titles == codes else f"{titles}; or {codes}"
 
 
@@ -82,64 +91,78 @@ def _rows_below(grid: Grid, header_row: int) -> _Rows:
     return {number: grid.texts(number) for number in range(header_row + 1, len(grid.rows))}
 
 
-def _is_observation(row: list[str]) -> bool:
-    starts_with_date = any(map(written_unit, row[:1]))
-    return starts_with_date or sum(written_unit(text) == "number" for text in row) > 1
+def _looks_like_data(row: list[str]) -> bool:
+    """Say whether a row starts with a date or a number, or holds several numbers."""
+    units = [written_unit(text) for text in row]
+    starts_with_date_or_number = len(units) > 0 and units[0] is not None
+    return starts_with_date_or_number or units.count("number") > 1
 
 
-def _listed(names: list[str]) -> str:
+def _quoted_list(names: list[str]) -> str:
+    """Write the first distinct names that are not blank, as in "'cpi', 'gdp', ..."."""
     distinct = list(dict.fromkeys(filter(None, names)))
     listed = ", ".join(repr(name[:1000]) for name in distinct[:_MOST_LISTED])
     return listed + ", ..." if len(distinct) > _MOST_LISTED else listed
 
 
-def _header_of_parts(grid: Grid) -> int | None:
+def _row_naming_months_or_quarters(grid: Grid) -> int | None:
     """Return the number of the row that names the months or quarters, above a first column of years; or None."""
     for number in range(min(len(grid.rows) - 1, MAX_TITLE_ROWS)):
-        if years.year_in(as_text(grid.rows[number + 1][0])):
-            parts = [part for part in map(years.part_of_year, grid.texts(number)[1:]) if part]
-            is_one_year = len(parts) == len(set(parts)) and len(parts) in (4, 12, 14)  # 14 with the halves
-            return number if is_one_year else None
+        first_text_below = as_text(grid.rows[number + 1][0])
+        if years.year_in(first_text_below):
+            titles = grid.texts(number)[1:]
+            parts = [part for part in map(years.part_of_year, titles) if part]
+            are_distinct = len(parts) == len(set(parts))
+            fill_one_year = len(parts) in (4, 12, 14)  # quarters, months, or months and the two halves
+            return number if are_distinct and fill_one_year else None
     return None
 
 
-def _year_in_each_row(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
+def _find_in_rows_of_years(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Find the cells of one series in a table with a row for each year and a column for each month or quarter.
 
     The US Bureau of Labor Statistics uses this layout. The series is called "value", or by any title above the table.
     """
-    header_row = _header_of_parts(grid)
+    header_row = _row_naming_months_or_quarters(grid)
     if header_row is None or len(names) > 1:
         return None
-    titles = {normalised_name(text) for row in range(header_row) for text in grid.texts(row)}
-    if normalised_name(names[0]) not in {"value", *titles}:
+    name = names[0]
+    titles_above = {normalised_name(text) for row in range(header_row) for text in grid.texts(row)}
+    if normalised_name(name) not in {"value", *titles_above}:
         return None
     header = grid.texts(header_row)
-    rows = _kept(_rows_below(grid, header_row), header, keep)
-    columns = [k for k in range(1, len(header)) if years.part_of_year(header[k])]
-    places = list(product([row for row in rows if years.year_in(rows[row][0])], columns))
-    dates = years.with_years([rows[row][0] for row, _ in places], [header[k] for _, k in places])
-    return {names[0]: SeriesCells(places, [("the header", dates)], "Each row is a year")}
+    rows = _rows_to_keep(_rows_below(grid, header_row), header, keep)
+    year_of_row = {row: texts[0] for row, texts in rows.items() if years.year_in(texts[0])}
+    part_columns = [column for column in range(1, len(header)) if years.part_of_year(header[column])]
+    places = list(product(year_of_row, part_columns))
+    dates = years.with_years(
+        years=[year_of_row[row] for row, _ in places], parts=[header[column] for _, column in places]
+    )
+    return {name: SeriesCells(places, labels=[("the header", dates)], layout="Each row is a year")}
 
 
-def _in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
+def _find_in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Find each series' cells in a table with a column per series. The other columns are its labels."""
-    header = find_header(grid.rows, {name: WantedColumn([name], "--observe") for name in names})
+    wanted = {name: WantedColumn(names=[name], option="--observe") for name in names}
+    header = find_header(grid.rows, wanted)
     if header is None or _names_label_rows(grid, header):
         return None
     titles = grid.texts(header.row)
-    rows = _kept(_rows_below(grid, header.row), titles, keep)
+    rows = _rows_to_keep(_rows_below(grid, header.row), titles, keep)
     # Downloads pasted side by side each have their own dates. Every column of dates after the first starts a block.
-    block_starts = _date_columns(titles, rows)[1:]
+    block_starts = _date_columns_beside_numbers(titles, rows)[1:]
+    block_of_column = [bisect(block_starts, k) for k in range(len(titles))]
     layout = "Each series has the dates on its left" if block_starts else ""
     label_columns = {
         k: _label_column(titles, rows, k) for k in range(len(titles)) if k not in header.positions.values()
     }
     series = {}
     for name, position in header.positions.items():
-        block = bisect(block_starts, position)
-        labels = [column for k, column in label_columns.items() if bisect(block_starts, k) == block]
-        series[name] = SeriesCells([(row, position) for row in rows], labels, layout)
+        labels = [
+            column for k, column in label_columns.items() if block_of_column[k] == block_of_column[position]
+        ]
+        places = [(row, position) for row in rows]
+        series[name] = SeriesCells(places, labels, layout)
     return series
 
 
@@ -149,7 +172,7 @@ def _names_label_rows(grid: Grid, header: Header) -> bool:
     It is if a row of dates stands above it, or if the first named column has mostly words below it.
     """
     header_of_dates = grid.row_of_dates()
-    if header_of_dates and header_of_dates[0] < header.row:
+    if header_of_dates and header_of_dates.row < header.row:
         return True
     first_column = min(header.positions.values())
     below = [as_text(row[first_column]) for row in grid.rows[header.row + 1 :]]
@@ -157,21 +180,23 @@ def _names_label_rows(grid: Grid, header: Header) -> bool:
     return len(words) > len(below) / 2
 
 
-def _date_columns(header: list[str], rows: _Rows) -> list[int]:
+def _date_columns_beside_numbers(header: list[str], rows: _Rows) -> list[int]:
     """Return the positions of the columns of dates that have numbers on their right, judged from some twenty rows."""
-    sample = list(rows.values())[:: 1 + len(rows) // 20]
+    stride = 1 + len(rows) // 20
+    sample = list(rows.values())[::stride]
 
-    def content(column: int) -> str:
+    def kind_of_content(column: int) -> str:
+        """Return "numbers", "dates" or "other". Dates of publication are "other"."""
         units = {written_unit(cells[column]) for cells in sample if cells[column]}
         if "number" in units:
             return "numbers"
         return "dates" if any(units) and not VINTAGE.search(header[column]) else "other"
 
-    contents = [content(column) for column in range(len(header))]
+    contents = [kind_of_content(column) for column in range(len(header))]
     return [column for column, pair in enumerate(pairwise(contents)) if pair == ("dates", "numbers")]
 
 
-def _in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
+def _find_in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Find each series' cells in a table with a row per series, under a header of dates.
 
     ``keep`` may choose columns by their heading, the text above the dates; and rows by their key cells, such as the
@@ -186,10 +211,9 @@ def _in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
 
     # Choose the columns, by the heading above them if there is one.
     columns = list(dates)
-    headings = _headings(grid, header_row, dates)
+    headings = _headings_above_dates(grid, header_row, dates)
     if headings and HEADING in keep:
-        heading_rows = {column: [heading] for column, heading in headings.items()}
-        columns = list(_kept(heading_rows, [HEADING], {HEADING: keep[HEADING]}))
+        columns = _columns_under_headings(headings, keep[HEADING])
         keep = {name: values for name, values in keep.items() if name != HEADING}
     labels = [("the header", [dates[column] for column in columns])]
     if headings:
@@ -197,85 +221,100 @@ def _in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
 
     # Choose the rows, by the cells that are no observations and by their section.
     key_titles = {column: title for column, title in enumerate(grid.texts(header_row)) if column not in dates}
-    titles = [*_keys(grid.rows[header_row], key_titles), SECTION]
-    sections = _sections(grid, header_row, list(dates))
-    keyed_rows = {row: [*_keys(grid.rows[row], key_titles), section] for row, section in sections.items()}
-    keyed_rows = _kept(keyed_rows, titles, keep)
+    titles = [*_row_keys(grid.rows[header_row], key_titles), SECTION]
+    sections = _section_of_each_row(grid, header_row, list(dates))
+    keys_of_row = {row: _row_keys(grid.rows[row], key_titles) for row in sections}
+    keys_and_section = {row: [*keys_of_row[row], sections[row]] for row in sections}
+    kept_rows = _rows_to_keep(keys_and_section, titles, keep)
 
     series = {}
     for name in names:
         matches = [
-            row
-            for row, keys in keyed_rows.items()
-            if normalised_name(name) in map(normalised_name, keys[:-1])
+            row for row in kept_rows if normalised_name(name) in map(normalised_name, keys_of_row[row])
         ]
         if not matches:
             return None
-        _check_single(name, titles, [keyed_rows[row] for row in matches])
-        series[name] = SeriesCells(
-            [(matches[0], column) for column in columns], labels, "Each series is a row"
-        )
+        _check_single_row(name, titles, [kept_rows[row] for row in matches])
+        places = [(matches[0], column) for column in columns]
+        series[name] = SeriesCells(places, labels, layout="Each series is a row")
     return series
 
 
-def _keys(row: list[object], key_titles: dict[int, str]) -> list[str]:
+def _columns_under_headings(headings: dict[int, str], wanted_headings: list[str]) -> list[int]:
+    """Return the columns whose heading is wanted. They are chosen as rows are, each as a row of one cell."""
+    as_rows = {column: [heading] for column, heading in headings.items()}
+    return list(_rows_to_keep(as_rows, header=[HEADING], keep={HEADING: wanted_headings}))
+
+
+def _row_keys(row: list[object], key_titles: dict[int, str]) -> list[str]:
     r"""Return the texts that identify a row: first split into single codes, and then as written.
 
     ``key_titles`` has the title of each column that is no date, by position. Eurostat joins several codes in one
     cell, such as "Q,PC,FR", under a title such as "freq,unit,geo\TIME_PERIOD".
     """
-    whole = [as_text(row[column]) for column in key_titles]
-    apart = []
-    for text, title in zip(whole, key_titles.values(), strict=True):
-        apart += text.partition("\\")[0].split(",") if "\\" in title else [text]
-    return apart + whole
+    as_written = [as_text(row[column]) for column in key_titles]
+    single_codes = []
+    for text, title in zip(as_written, key_titles.values(), strict=True):
+        if "\\" in title:
+            joined_codes, _, _ = text.partition("\\")  # in the header row itself, this drops TIME_PERIOD
+            single_codes += joined_codes.split(",")
+        else:
+            single_codes.append(text)
+    return single_codes + as_written
 
 
-def _sections(grid: Grid, header_row: int, columns: list[int]) -> dict[int, str]:
+def _section_of_each_row(grid: Grid, header_row: int, columns: list[int]) -> dict[int, str]:
     """Return the section title of each row below the header, by row number.
 
-    A row that is blank in all the ``columns`` of dates starts a section, and its first text is the title.
+    A row with some text, but none in the ``columns`` of dates, starts a section. Its first text is the title.
     """
-    sections, title = {}, ""
-    for k in range(header_row + 1, len(grid.rows)):
-        if not any(as_text(grid.rows[k][column]) for column in columns):
-            title = next(filter(None, grid.texts(k)), title)
-        sections[k] = title
+    sections = {}
+    title = ""
+    for row in range(header_row + 1, len(grid.rows)):
+        if not any(as_text(grid.rows[row][column]) for column in columns):
+            filled_texts = [text for text in grid.texts(row) if text]
+            if filled_texts:
+                title = filled_texts[0]
+        sections[row] = title
     return sections
 
 
-def _headings(grid: Grid, header_row: int, dates: dict[int, str]) -> dict[int, str]:
+def _headings_above_dates(grid: Grid, header_row: int, dates: dict[int, str]) -> dict[int, str]:
     """Where the header repeats its dates for each measure, return the measure written above each column of dates.
 
     A blank heading, as in a merged cell, continues the one on its left. If no date repeats, the result is empty.
     """
     if header_row == 0 or len(set(dates.values())) == len(dates):
         return {}
-    above: list[str] = []
+    headings = []
+    heading = ""
     for text in grid.texts(header_row - 1):
-        above.append(text or (above[-1] if above else ""))
-    return {k: above[k] for k in dates}
+        if text:
+            heading = text
+        headings.append(heading)
+    return {column: headings[column] for column in dates}
 
 
-def _dates_in_header(grid: Grid, header_row: int, places: list[int]) -> dict[int, str]:
-    """Return the date of each column, by position. ``places`` are the positions of the dates in the header row.
+def _dates_in_header(grid: Grid, header_row: int, date_columns: list[int]) -> dict[int, str]:
+    """Return the date of each column, by position. ``date_columns`` are those with a date in the header row.
 
     If the next row names months or quarters, these are joined to the years above them, as in "2021 Q1".
     """
-    header, below = grid.texts(header_row), grid.texts(header_row + 1)
-    columns = range(places[0], len(header))
-    if not years.are_parts([below[k] for k in columns if below[k]]):
-        return {k: header[k] for k in places}
-    dates = years.with_years(header[places[0] :], below[places[0] :])
-    return {k: date for k, date in zip(columns, dates, strict=True) if date}
+    header = grid.texts(header_row)
+    first_column = date_columns[0]
+    texts_below = grid.texts(header_row + 1)[first_column:]
+    if not years.are_parts([text for text in texts_below if text]):
+        return {column: header[column] for column in date_columns}
+    dates = years.with_years(years=header[first_column:], parts=texts_below)
+    return {column: date for column, date in enumerate(dates, start=first_column) if date}
 
 
-def _stacked(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
+def _find_in_long_table(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Find each series' cells in a long table: one observation a row, with columns for its series and its value."""
     name_column = _column_holding(grid, names)
     if name_column is None:
         return None
-    value_header = _header_of_values(grid)
+    value_header = _locate_value_title(grid)
     if value_header is None:
         raise NoValuesError(
             f"{for_message(names[0])} labels rows, and no column is called {' or '.join(_VALUE_NAMES[:2])}. "
@@ -283,7 +322,7 @@ def _stacked(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
         )
     header_row, value_column = value_header
     header = grid.texts(header_row)
-    all_rows = _kept(_rows_below(grid, header_row), header, keep)
+    all_rows = _rows_to_keep(_rows_below(grid, header_row), header, keep)
     layout = f"Series are named in {header[name_column]}, with their numbers in {header[value_column]}"
     series = {}
     for name in names:
@@ -293,7 +332,8 @@ def _stacked(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCe
             if normalised_name(cells[name_column]) == normalised_name(name)
         }
         labels = [_label_column(header, rows, k) for k in range(len(header)) if k != value_column]
-        series[name] = SeriesCells([(row, value_column) for row in rows], labels, layout)
+        places = [(row, value_column) for row in rows]
+        series[name] = SeriesCells(places, labels, layout)
     return series
 
 
@@ -306,10 +346,11 @@ def _column_holding(grid: Grid, names: Sequence[str]) -> int | None:
     return None
 
 
-def _header_of_values(grid: Grid) -> tuple[int, int] | None:
+def _locate_value_title(grid: Grid) -> tuple[int, int] | None:
     """Return the row and the column of a title such as "value" or "OBS_VALUE: Observation value"."""
     for row in range(min(len(grid.rows), MAX_TITLE_ROWS)):
-        titles = [normalised_name(text.partition(":")[0]) for text in grid.texts(row)]
+        before_colons = [text.partition(":")[0] for text in grid.texts(row)]
+        titles = [normalised_name(text) for text in before_colons]
         for name in map(normalised_name, _VALUE_NAMES):
             if name in titles:
                 return row, titles.index(name)
@@ -320,28 +361,27 @@ def _label_column(header: list[str], rows: _Rows, column: int) -> LabelColumn:
     return header[column], [cells[column] for cells in rows.values()]
 
 
-def _kept(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
+def _rows_to_keep(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
     """Return the rows that have one of the values in ``keep``, in each column that it names, in any letter case.
 
     A column that ``header`` lacks is refused, and so is a column in which no row has a wanted value.
     """
-    names = list(map(normalised_name, header))
+    titles = list(map(normalised_name, header))
     for name, values in keep.items():
-        if normalised_name(name) not in names:
+        if normalised_name(name) not in titles:
             raise unknown_name_error("column in --keep", name, filter(None, header))
-        place = names.index(normalised_name(name))
+        column = titles.index(normalised_name(name))
         wanted = {value.casefold() for value in values}
         wanted.add(", ".join(values).casefold())  # the command line splits a title at its commas
-        present = {cells[place] for cells in rows.values() if place < len(cells)}
-        if not wanted & {value.casefold() for value in present}:
-            raise unknown_name_error(f"value of {name} in --keep", values[0], sorted(present))
-        rows = {
-            k: cells for k, cells in rows.items() if place < len(cells) and cells[place].casefold() in wanted
-        }
+        value_of_row = {row: cells[column] for row, cells in rows.items() if column < len(cells)}
+        rows = {row: rows[row] for row, value in value_of_row.items() if value.casefold() in wanted}
+        if not rows:
+            values_present = sorted(set(value_of_row.values()))
+            raise unknown_name_error(f"value of {name} in --keep", values[0], values_present)
     return rows
 
 
-def _check_single(name: str, header: list[str], rows: list[list[str]]) -> None:
+def _check_single_row(name: str, header: list[str], rows: list[list[str]]) -> None:
     """Refuse a series name that labels several ``rows``, and suggest a --keep that tells the first two apart."""
     if len(rows) > 1:
         columns = zip(header, rows[0], rows[1], strict=False)

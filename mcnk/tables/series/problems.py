@@ -13,7 +13,7 @@ class SeveralProblemsError(InputError):
 
 
 class Problems:
-    """The input errors met so far, each once."""
+    """The input errors met so far, each once. ``errors`` has them by their message."""
 
     def __init__(self) -> None:
         self.errors: dict[str, InputError] = {}
@@ -37,9 +37,10 @@ class Problems:
     def raise_if_any(self) -> None:
         """Raise the error that was kept or, if there are several, one that lists them all. With none, do nothing."""
         if len(self.errors) == 1:
-            raise next(iter(self.errors.values()))
+            [only_error] = self.errors.values()
+            raise only_error
         if self.errors:
-            lines = [f"  {number}. {message}" for number, message in enumerate(self.errors, 1)]
+            lines = [f"  {number}. {message}" for number, message in enumerate(self.errors, start=1)]
             error = SeveralProblemsError("\n".join([f"{len(lines)} things need mending:", *lines]))
             error.messages = list(self.errors)
             raise error

@@ -1,7 +1,7 @@
 """Read one time series from its cells, with its dates found by content.
 
-``grid`` is the whole table. ``labels`` are the columns beside the series, each a title and a text per cell. ``numeric``
-says which of the series' cells hold a number, and ``rows`` are positions among those cells.
+``grid`` is the whole table. ``labels`` are the columns beside the series, each a title and a text per cell.
+``has_number`` marks the series' cells that hold a number, and ``rows`` are positions among the series' cells.
 """
 
 import re
@@ -21,7 +21,7 @@ from mcnk.tables.series.layouts import LabelColumn, SeriesCells, keep_example
 from mcnk.tables.series.problems import Problems
 
 # Columns whose value should be the same in all the rows of one series.
-_KEY = re.compile(
+_CONSTANT_COLUMN = re.compile(
     r"(?i)units?(_measure|_mult)?|geo|country|ref_area|location|s_adj|measure|currency|base(_per)?"
 )
 
@@ -59,49 +59,62 @@ class Series(NamedTuple):
 
 
 def read_series(
-    place: str, grid: Grid, name: str, cells: SeriesCells, options: Options, problems: Problems
+    file_name: str, grid: Grid, name: str, cells: SeriesCells, options: Options, problems: Problems
 ) -> Series | None:
-    """Read the values and dates of the series ``name`` from its ``cells``, in the file that messages call ``place``.
+    """Read the values and dates of the series ``name`` from its ``cells``.
 
     If either cannot be read, the errors are added to ``problems`` and None is returned.
     """
-    numeric = np.array([looks_numeric(as_text(grid.rows[row][column])) for row, column in cells.places], bool)
+    texts = [as_text(grid.rows[row][column]) for row, column in cells.places]
+    has_number = np.array([looks_numeric(text) for text in texts], bool)
     rows = None
-    with problems.catching(), errors_located_at(place):
-        if not numeric.any():
+    with problems.catching(), errors_located_at(file_name):
+        if not has_number.any():
             raise InputError(f"the column {name} holds no number.")
-        date_columns = _date_columns(grid, cells.labels, numeric, options)
+        date_columns = _date_columns(grid, cells.labels, has_number, options)
         if date_columns:
-            rows, passed_over = dating.dated_rows(date_columns, numeric, options.period)
+            rows, notes_on_omitted_rows = dating.dated_rows(date_columns, has_number, options.period)
         else:
-            rows = np.arange(len(numeric))
-    if rows is None:
+            rows = np.arange(len(has_number))
+    if rows is None:  # an error was caught above
         return None
 
     # The dates and the numbers are read apart, so that a fault in one does not hide a fault in the other.
-    dates, values = None, None
+    dates = None
+    values = None
     reading = [cells.layout] if cells.layout else []
-    with problems.catching(), errors_located_at(place):
+    with problems.catching(), errors_located_at(file_name):
         if date_columns:
-            dates = _dates(grid, date_columns, rows, numeric, options)
-            reading += [dates.reading, *passed_over]
-        _warn_of_mixed_rows(name, cells.labels, rows[numeric[rows]])
-    with problems.catching(), errors_located_at(place):
-        values, in_per_cent = _numbers(grid, name, [cells.places[row] for row in rows], options.decimal)
+            dates = _read_row_dates(grid, date_columns, rows, has_number, options)
+            reading += [dates.reading, *notes_on_omitted_rows]
+        rows_with_number = rows[has_number[rows]]
+        _warn_of_mixed_rows(name, cells.labels, rows_with_number)
+    with problems.catching(), errors_located_at(file_name):
+        places = [cells.places[row] for row in rows]
+        values, in_per_cent = _read_values(grid, name, places, options.decimal)
     if values is None or (date_columns and dates is None):
         return None
     choices = _keep_choices(cells.labels, rows, dates.ranks) if dates else []
-    return Series(values, dates, in_per_cent, reading, place, keep_example(choices))
+    return Series(
+        values=values,
+        dates=dates,
+        in_per_cent=in_per_cent,
+        reading=reading,
+        place=file_name,
+        choice=keep_example(choices),
+    )
 
 
 def _date_columns(
-    grid: Grid, labels: list[LabelColumn], numeric: Array, options: Options
+    grid: Grid, labels: list[LabelColumn], has_number: Array, options: Options
 ) -> list[LabelColumn]:
     """Return the columns of ``labels`` that date the series: those named with --date, or else a guess."""
     labels = [(title, years.with_implied_years(texts)) for title, texts in labels]
     if options.date is None:
-        return dating.guessed_dates(grid, labels, numeric, options.date_order, options.period)
-    return dating.named_dates(labels, numeric, options.date)
+        return dating.guessed_dates(
+            grid, labels, has_number, date_order=options.date_order, period=options.period
+        )
+    return dating.named_dates(labels, has_number, names=options.date)
 
 
 def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[str]:
@@ -111,28 +124,31 @@ def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[
     """
     first_row_of_date: dict[int, int] = {}
     for row, rank in zip(rows, ranks, strict=True):
-        first = first_row_of_date.setdefault(rank, row)
-        if rank >= 0 and first != row:
-            differing = [(title, texts[first]) for title, texts in labels if texts[first] != texts[row]]
+        first_row = first_row_of_date.setdefault(rank, row)
+        repeats_a_date = rank >= 0 and first_row != row
+        if repeats_a_date:
+            differing = [
+                (title, texts[first_row]) for title, texts in labels if texts[first_row] != texts[row]
+            ]
             choices = [f"{title}={text}" for title, text in differing if title and not looks_numeric(text)]
             if choices:
                 return choices
     return []
 
 
-def _dates(
-    grid: Grid, date_columns: list[LabelColumn], rows: Array, numeric: Array, options: Options
+def _read_row_dates(
+    grid: Grid, date_columns: list[LabelColumn], rows: Array, has_number: Array, options: Options
 ) -> Dates:
     """Read the dates of the given ``rows``. Warn of bare counts that start above 100, if no title names their unit."""
     columns = []
     for title, texts in date_columns:
         columns.append(grid.column(title, [texts[row] for row in rows]))
-    dates = read_dates(columns, numeric[rows], options.date_order, options.period)
+    dates = read_dates(columns, used=has_number[rows], order=options.date_order, period=options.period)
     counts_in_unnamed_unit = dates.days is None and not unit_named(columns[0].name)
     if counts_in_unnamed_unit and dates.numbers is not None and dates.numbers[0] > 100:
-        first = dates.labels[0].as_py()
+        first_label = dates.labels[0].as_py()
         warn(
-            f"its dates are bare numbers, from {first} on, and nothing shows that they count {options.period}s."
+            f"its dates are bare numbers, from {first_label} on, and nothing shows that they count {options.period}s."
         )
     return dates
 
@@ -140,25 +156,31 @@ def _dates(
 def _warn_of_mixed_rows(name: str, labels: list[LabelColumn], rows: Array) -> None:
     """Warn if a series' rows differ in a column that should be constant, such as the country or the unit."""
     for title, texts in labels:
-        kinds = sorted({texts[k] for k in rows}) if _KEY.fullmatch(title) else []
-        if len(kinds) > 1:
+        if not _CONSTANT_COLUMN.fullmatch(title):
+            continue
+        distinct = sorted({texts[row] for row in rows})
+        if len(distinct) > 1:
+            first, second = distinct[:2]
             warn(
-                f"{name} has rows with {title} {kinds[0]} and with {kinds[1]}. To use one, give --keep "
-                f"{title}={kinds[0]}."
+                f"{name} has rows with {title} {first} and with {second}. To use one, give --keep {title}={first}."
             )
 
 
-def _numbers(grid: Grid, name: str, places: list[tuple[int, int]], decimal: str | None) -> tuple[Array, bool]:
+def _read_values(
+    grid: Grid, name: str, places: list[tuple[int, int]], decimal: str | None
+) -> tuple[Array, bool]:
     """Return the numbers in the cells at ``places``, each a (row, column), and whether they are in per cent.
 
     A cell shown as 2% gives 2, even where a workbook stores it as 0.02.
     """
     cells = [grid.rows[row][column] for row, column in places]
     values = grid.numbers(name, cells, decimal)
-    known = np.flatnonzero(~np.isnan(values))
-    has_sign = any(isinstance(cells[k], str) and "%" in cells[k] for k in known)
-    typed = [k for k in known if not isinstance(cells[k], str)]
-    if typed and grid.per_cent and grid.per_cent(*places[typed[0]]):
-        values[typed] *= 100
-        has_sign = True
-    return values, has_sign
+    not_missing = np.flatnonzero(~np.isnan(values))
+    in_per_cent = any(isinstance(cells[k], str) and "%" in cells[k] for k in not_missing)
+    stored_as_numbers = [k for k in not_missing if not isinstance(cells[k], str)]
+    if stored_as_numbers and grid.is_shown_in_per_cent is not None:  # only a workbook has formats
+        row, column = places[stored_as_numbers[0]]  # a format is slow to look up, so the first stands for all
+        if grid.is_shown_in_per_cent(row, column):
+            values[stored_as_numbers] *= 100
+            in_per_cent = True
+    return values, in_per_cent
