@@ -35,23 +35,25 @@ def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
         isinstance(fit, Estimate) and fit.data.equals(estimates[0].data) for fit in estimates
     ):
         raise InputError("likelihoods can be compared only between estimates on the same data.")
-    held = pd.DataFrame(map(_held_parameters, estimates))
+    held = pd.DataFrame(map(_held_parameters, estimates))  # a row for each estimate
     for name in held.columns[held.nunique() > 1]:
         values = ", ".join(f"{value:.4g}" for value in held[name])
         warn(
             f"{name} is held at different values ({values}), so this compares more than the blocks. Free it, or set it."
         )
-    likelihood = np.array([fit.log_likelihood for fit in estimates])
-    count = np.array([len(fit.table) for fit in estimates])
+    log_likelihood = np.array([fit.log_likelihood for fit in estimates])
+    free_count = np.array([len(fit.table) for fit in estimates])
+    periods = len(estimates[0].data)
     columns = {
-        "log_likelihood": likelihood,
-        "below_best": likelihood.max() - likelihood,
-        "parameters": count,
-        "aic": 2 * count - 2 * likelihood,
-        "bic": count * math.log(len(estimates[0].data)) - 2 * likelihood,
+        "log_likelihood": log_likelihood,
+        "below_best": log_likelihood.max() - log_likelihood,
+        "parameters": free_count,
+        "aic": 2 * free_count - 2 * log_likelihood,
+        "bic": free_count * math.log(periods) - 2 * log_likelihood,
     }
-    return pd.DataFrame(columns, pd.Index([fit.model.block.kind for fit in estimates], name="block"))
+    return pd.DataFrame(columns, index=pd.Index([fit.model.block.kind for fit in estimates], name="block"))
 
 
 def _held_parameters(fit: Estimate) -> dict[str, float]:
+    """Return the parameters that were not estimated. ``fit.table`` has a row for each that was."""
     return {name: value for name, value in fit.model.parameters.items() if name not in fit.table.index}

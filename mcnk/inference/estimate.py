@@ -1,39 +1,28 @@
 """Maximum likelihood on macro series.
 
-The host is the economy around the pricing block, which holds the Phillips curve's equations. The pricing parameters are
-zeta (the yearly hazard of a free price change), nu (half the yearly variance of log cost), the menu cost and
-complementarity. A size is the std of a shock, and a noise is the std of an observable's measurement error.
+The host is the economy around the pricing block. A noise is the std of an observable's measurement error.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import (
-    InputError,
-    NoAnswerError,
-    collect_warnings,
-    for_message,
-    unknown_name_error,
-    warn,
-)
-from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
+from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, unknown_name_error, warn
+from mcnk.base.numbers import checked_integer, checked_seed
 from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.block import Block
-from mcnk.blocks.choose import build_block, chosen_kind, pinned_options
-from mcnk.calibration.adjust import adjusted_calibration
-from mcnk.calibration.result import AnyCalibration, require_one_sector
+from mcnk.blocks.choose import chosen_kind, pinned_options
+from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.user import Economy
-from mcnk.economy.models.model import Model, check_settable, host_of
+from mcnk.economy.models.model import Model, host_of
 from mcnk.economy.studies.pricing import pricing_block
-from mcnk.economy.studies.rules import checked_bounds
+from mcnk.inference.free_parameters import ModelBuilder, noise_parameters, starting_values_and_bounds
 from mcnk.inference.maximise import Maximum, maximise
 from mcnk.inference.observations import Observations, read_observations
 from mcnk.inference.state_space import StateSpace
@@ -41,16 +30,6 @@ from mcnk.tables.columns.selection import Values, as_texts, listed_values
 from mcnk.tables.formats.read import Source
 from mcnk.tables.series.problems import Problems
 from mcnk.tables.series.read import Options
-
-MAX_FREE = 40
-_SIZE_BOUNDS, _PERSISTENCE_BOUNDS = (1e-10, 1e6), (-0.999, 0.999)
-_PRICING_BOUNDS = {
-    "zeta": (0.002, 50.0),
-    "nu": (1e-5, 1.0),
-    "menu_cost": (1e-5, 100.0),
-    "complementarity": (-5.0, 0.9999),
-}
-_BOUNDS = {"phi_pi": (1.001, 20.0), "phi_y": (0.0, 10.0), "sigma": (1e-3, 1e3), "alpha": (1e-3, 1e3)}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -191,43 +170,59 @@ def estimate(
     (True, {'std_cost': 0.0264})
     """
     period = checked_period(period)
-    pricing = pricing_block(calibration, chosen_kind(block, kind, "ped"), period, **block_options or {})
-    initial_model = Model(pricing, economy).with_parameters(**parameters or {})
-    reading = Options(
-        period, date_columns(date), date_order, decimal, sheet, listed_values("keep", keep), carry_forward
+    kind = chosen_kind(block, kind, default="ped")
+    initial_block = pricing_block(calibration, kind, period, **block_options or {})
+    initial_model = Model(initial_block, economy).with_parameters(**parameters or {})
+    host = host_of(initial_model)
+    read_options = Options(
+        period=period,
+        date=date_columns(date),
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        keep=listed_values("keep", keep),
+        carry_forward=carry_forward,
     )
     if not isinstance(observe, Mapping):
         raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
-    problems = Problems()
+    problems = Problems()  # collects input errors, to raise them together
     for name in observe:
-        if name not in host_of(initial_model).outputs:
-            problems.add(unknown_name_error("variable to observe", name, host_of(initial_model).outputs))
-    stds: dict[str, float] = {}
+        if name not in host.outputs:
+            problems.add(unknown_name_error("variable to observe", name, host.outputs))
+    data_stds: dict[str, float] = {}
     with problems.catching():
-        observed = read_observations(data, observe, reading, aggregate or {})
-        stds = observed.table.std().to_dict()
+        observed = read_observations(data, observe, read_options, aggregate=aggregate or {})
+        data_stds = observed.table.std().to_dict()
     with problems.catching():
-        noises = _noises(observe, noise or {})
-        start, limits = _free_parameters(initial_model, calibration, noises, stds, free, bounds or {})
+        noises = noise_parameters(observe, noise or {})
+        start, free_bounds = starting_values_and_bounds(
+            initial_model, calibration, noises=noises, data_stds=data_stds, free=free, bounds=bounds or {}
+        )
     problems.raise_if_any()
-    _warn_of_units(host_of(initial_model), stds)
+    _warn_of_units(host, data_stds)
     if "std_cost" not in start:
-        host_of(initial_model).warn_of_sizes()
-    # The four-equation model's cost shock would otherwise change its size with the slope.
-    held = initial_model
+        host.warn_of_sizes()
+
+    base_model = initial_model
     if economy is None:
-        held = initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
-    build = _Builder(held, calibration, pinned_options(initial_model.block), noises)
-    with collect_warnings():
-        space = StateSpace(observed, build, start)
-        is_size = np.array(
-            [name in (*host_of(initial_model).system.shocks.values(), *noises) for name in start]
+        # Setting std_cost pins it. The four-equation model's default would move with the Phillips curve's slope.
+        base_model = initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
+    build_model = ModelBuilder(
+        base_model, calibration, block_options=pinned_options(initial_model.block), noises=noises
+    )
+    std_names = [*host.system.shocks.values(), *noises]
+    with collect_warnings():  # and drop them: they concern trial values
+        space = StateSpace(observed, build_model, start)
+        maximum = _find_maximum(
+            space,
+            free_bounds,
+            is_std=np.array([name in std_names for name in start]),
+            starts=checked_integer("starts", starts, low=1, high=1000),
+            seed=checked_seed(seed),
+            progress=progress,
         )
-        maximum = _search(
-            space, limits, is_size, checked_integer("starts", starts, 1, 1000), checked_seed(seed), progress
-        )
-    fitted_model, _ = build(dict(zip(start, maximum.values, strict=True)))
-    return _result(space, maximum, fitted_model, observed)
+    fitted_model, _noise_stds = build_model(dict(zip(start, maximum.values, strict=True)))
+    return _estimate_at(space, maximum, fitted_model, observed)
 
 
 def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
@@ -240,133 +235,45 @@ def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
 def _warn_of_units(host: Host, stds: Mapping[str, float]) -> None:
     """Warn of an observed series whose std, in ``stds``, is too large for a fraction, as when it is in per cent."""
     for name, std in stds.items():
+        # The frequency of price adjustment, fpa, is in changes a year, so it may well vary by more.
         if host.known_units and name != "fpa" and std > 0.3:
             warn(
                 f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%. Check its units and its trend."
             )
 
 
-def _noises(observe: Mapping[str, str], noise: Mapping[str, float]) -> dict[str, float]:
-    """Return each observed variable's measurement error std, 0 by default, under the name noise_VARIABLE."""
-    for name in noise.keys() - observe.keys():
-        raise unknown_name_error("observable with noise", name, observe)
-    return {
-        f"noise_{name}": checked_in_range(f"the noise of {name}", noise.get(name, 0), 0, 1e6)
-        for name in observe
-    }
-
-
-def _search(
-    space: StateSpace, limits: Mapping[str, Any], is_size: Array, starts: int, seed: int, progress: bool
+def _find_maximum(
+    space: StateSpace, bounds: Mapping[str, Any], is_std: Array, starts: int, seed: int, progress: bool
 ) -> Maximum:
     """Refuse a singular likelihood, and then return its maximum over the free parameters, if there are any.
 
-    ``limits`` has their (lower, upper) bounds by name, and ``is_size`` marks the sizes and noises among them.
+    ``bounds`` has their (lower, upper) by name, and ``is_std`` marks the stds of shocks and measurement errors.
     ``starts`` counts the points to search from.
     """
     space.update(space.start_params)
     space.check_rank()
-    if not limits:
-        return Maximum(np.zeros(0), np.zeros(0), np.zeros(0, bool), True)
+    if not bounds:
+        return Maximum(
+            values=np.zeros(0), standard_errors=np.zeros(0), at_bound=np.zeros(0, bool), converged=True
+        )
     return maximise(
-        space, space.start_params, np.array(list(limits.values())), is_size, starts, seed, progress
+        space,
+        start=space.start_params,
+        bounds=np.array(list(bounds.values())),
+        is_std=is_std,
+        starts=starts,
+        seed=seed,
+        progress=progress,
     )
 
 
-@dataclass(frozen=True)
-class _Builder:
-    """From the free parameters' values to the model and the measurement errors. A class, so that it pickles."""
-
-    model: Model
-    calibration: AnyCalibration
-    block_options: Mapping[str, Any]
-    noises: Mapping[str, float]
-    blocks: dict[tuple[tuple[str, float], ...], Block] = field(default_factory=dict)
-
-    def __call__(self, values: Mapping[str, float]) -> tuple[Model, Array]:
-        """Return the model at these parameter values, and the std of each observable's measurement error.
-
-        A name that is neither the host's nor a noise is a pricing parameter, which rebuilds the block.
-        """
-        settings, pricing = {}, []
-        for name, value in values.items():
-            if name in host_of(self.model).settable:
-                settings[name] = value
-            elif name not in self.noises:
-                pricing.append((name, value))
-        model = self.model.with_block(self._block(tuple(pricing))) if pricing else self.model
-        noise_stds = np.array([values.get(name, std) for name, std in self.noises.items()])
-        return model.with_parameters(**settings), noise_stds
-
-    def _block(self, pricing: tuple[tuple[str, float], ...]) -> Block:
-        """Return the pricing block at these (name, value) pairs of pricing parameters. Recent blocks are cached."""
-        if pricing not in self.blocks:
-            if len(self.blocks) > 16:
-                self.blocks.clear()
-            kind, period = self.model.block.kind, self.model.block.period
-            self.blocks[pricing] = build_block(
-                adjusted_calibration(self.calibration, dict(pricing)), kind, period, **self.block_options
-            )
-        return self.blocks[pricing]
-
-
-def _free_parameters(
-    model: Model,
-    calibration: AnyCalibration,
-    noises: dict[str, float],
-    data_stds: Mapping[str, float],
-    free: Sequence[str] | None,
-    bounds: Mapping[str, Any],
-) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
-    """Return the starting values and the bounds of the parameters to estimate, each by name.
-
-    With ``free`` None, these are the shocks' sizes that are not zero, the persistences, phi_pi and phi_y. A
-    measurement error with no std in ``noises`` starts at 0.3 times its series' std in ``data_stds``.
-    """
-    values = model.parameters
-    sizes = list(dict.fromkeys(map(str, host_of(model).system.shocks.values())))
-    persistences = [name for name in values if name.startswith("rho")]
-    if free is None:
-        free = [
-            *(name for name in sizes if values[name]),
-            *persistences,
-            *(name for name in ("phi_pi", "phi_y") if name in values),
-        ]
-        free = [name for name in free if name not in host_of(model).fixed]
-    free = [free] if isinstance(free, str) else list(free)
-    if len(set(free)) != len(free) or len(free) > MAX_FREE:
-        raise InputError(f"free is {for_message(free)}; it must name up to {MAX_FREE} parameters, each once.")
-    pricing = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
-    # A size of zero is no place to start a search that runs in logs.
-    values |= {name: 0.01 for name in sizes if name in free and not values[name]}
-    for name, std in noises.items():
-        values[name] = std or 0.3 * data_stds.get(name.removeprefix("noise_"), 0)
-    for name in free:
-        if name in pricing:
-            values[name] = getattr(require_one_sector(calibration).parameters, name)
-            if values[name] is None:
-                raise InputError(f"a Calvo calibration has no {name} to estimate. Its one parameter is zeta.")
-        elif name in host_of(model).fixed:
-            check_settable(host_of(model), name)
-        elif name not in values:
-            raise unknown_name_error("parameter to estimate", name, [*values, *pricing])
-    defaults = (
-        _BOUNDS
-        | pricing
-        | dict.fromkeys(persistences, _PERSISTENCE_BOUNDS)
-        | dict.fromkeys([*sizes, *noises], _SIZE_BOUNDS)
-    )
-    box = checked_bounds(free, bounds, defaults)
-    return {name: float(np.clip(values[name], *box[name])) for name in free}, box
-
-
-def _result(space: StateSpace, maximum: Maximum, model: Model, observed: Observations) -> Estimate:
+def _estimate_at(space: StateSpace, maximum: Maximum, model: Model, observed: Observations) -> Estimate:
     """Build the ``Estimate`` at the maximum, with its smoothed shocks, and warn of what the search left unsettled."""
-    notes = np.where(np.isnan(maximum.errors), "not pinned down", "")
+    notes = np.where(np.isnan(maximum.standard_errors), "not pinned down", "")
     notes = np.where(maximum.at_bound, "at a bound", notes)
     table = pd.DataFrame(
-        {"estimate": maximum.values, "standard_error": maximum.errors, "note": notes},
-        pd.Index(space.param_names, name="parameter"),
+        {"estimate": maximum.values, "standard_error": maximum.standard_errors, "note": notes},
+        index=pd.Index(space.param_names, name="parameter"),
     )
     kind = model.block.kind
     if not maximum.converged:
@@ -381,12 +288,20 @@ def _result(space: StateSpace, maximum: Maximum, model: Model, observed: Observa
             "at these parameter values the model predicts an observable exactly, so it has no likelihood."
         )
     results = space.smooth(maximum.values, cov_type="none")
-    stds = model.solve().shocks
+    shock_stds = model.solve().shocks
     # The last states are the innovations, in standard deviations.
+    standardised_shocks = results.smoothed_state[-len(shock_stds) :].T
     shocks = pd.DataFrame(
-        results.smoothed_state[-len(stds) :].T * list(stds.values()), observed.table.index, list(stds)
+        standardised_shocks * list(shock_stds.values()), index=observed.table.index, columns=list(shock_stds)
     )
-    shocks.attrs = {"stds": stds, "block": kind}
+    shocks.attrs = {"stds": shock_stds, "block": kind}
     return Estimate(
-        table, float(results.llf), maximum.converged, shocks, observed.table, model, results, observed.reading
+        table=table,
+        log_likelihood=float(results.llf),
+        converged=maximum.converged,
+        shocks=shocks,
+        data=observed.table,
+        model=model,
+        statsmodels=results,
+        reading=observed.reading,
     )

@@ -1,9 +1,7 @@
 """Maximise a log likelihood inside bounds, and take standard errors from its curvature.
 
-The cost is minus the log likelihood. A climb is one local search, from an origin to a peak of the likelihood.
-
-A point is the vector of parameters in the search's coordinates, where some are in logs, and a visit is a point with its
-cost. A size is the std of a shock or of a measurement error. The score is the log likelihood's gradient.
+The cost is minus the log likelihood. A climb is one local search, from an origin to a peak of the likelihood. A point
+is the vector of parameters in the search's coordinates, where some are in logs.
 """
 
 import math
@@ -20,9 +18,12 @@ from tqdm import tqdm
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 
-_GAIN_LEFT = 0.01  # in log likelihood, by one more Newton step
-_FLAT = 1e-3  # curvature, in coordinates where a unit is a large move
+_NEGLIGIBLE_GAIN = 0.01  # in log likelihood, by one more Newton step
+_FLAT_CURVATURE = 1e-3  # curvature, in coordinates where a unit is a large move
 _SMALL_STEP = 1e-7
+_SAME_COST = 1e-4  # two costs this close count as equal
+_AT_BOUND = 1e-6  # a coordinate this close to its bound is on it
+_MOST_RESTARTS = 5
 _NEAR_PEAK = 0.5  # the log likelihood lost at one standard error
 
 
@@ -37,18 +38,18 @@ class Likelihood(Protocol):
 
 
 class Maximum(NamedTuple):
-    """The parameters' ``values`` at the best peak, their standard ``errors``, and which are ``at_bound``.
+    """The parameters' ``values`` at the best peak, their ``standard_errors``, and which are ``at_bound``.
 
-    An error is NaN for a value at its bound, and for one that the likelihood leaves open.
+    A standard error is NaN for a value at its bound, and for one that the likelihood leaves open.
     """
 
     values: Array
-    errors: Array
+    standard_errors: Array
     at_bound: Array
     converged: bool
 
 
-class _Visit(NamedTuple):
+class _Trial(NamedTuple):
     point: Array
     cost: float
 
@@ -57,7 +58,7 @@ class _KnownPeakError(Exception):
     """Ends a climb that has come to a peak found before."""
 
 
-class _Surface:
+class _Objective:
     """Minus the log likelihood, with logs taken of the positive parameters that have a wide range.
 
     A point is in these coordinates, and values are the parameters themselves.
@@ -65,16 +66,23 @@ class _Surface:
 
     def __init__(self, likelihood: Likelihood, bounds: Array) -> None:
         self._likelihood = likelihood
-        self.logged = (bounds[:, 0] > 0) & (bounds[:, 1] > 50 * bounds[:, 0])
-        self.low, self.high = self.to_point(bounds[:, 0]), self.to_point(bounds[:, 1])
+        lower, upper = bounds.T
+        self.logged = (lower > 0) & (upper > 50 * lower)
+        self.low, self.high = self.to_point(lower), self.to_point(upper)
         # For each coordinate, how far a random start may lie from the first. It also scales the search's steps.
         self.large_move = np.where(self.logged, 0.7, np.minimum((self.high - self.low) / 4, 0.5))
 
     def to_point(self, values: Array) -> Array:
-        return np.where(self.logged, np.log(np.where(self.logged, values, 1)), values)
+        positive = np.where(self.logged, values, 1)  # the others may have no log
+        return np.where(self.logged, np.log(positive), values)
 
     def to_values(self, point: Array) -> Array:
-        return np.where(self.logged, np.exp(np.where(self.logged, point, 0)), point)
+        logs = np.where(self.logged, point, 0)  # the others might overflow
+        return np.where(self.logged, np.exp(logs), point)
+
+    def value_per_coordinate(self, values: Array) -> Array:
+        """Return each value's derivative in its coordinate, for the chain rule: dx / d log(x) is x."""
+        return np.where(self.logged, values, 1)
 
     def clipped(self, point: Array) -> Array:
         return np.clip(point, self.low, self.high)
@@ -82,173 +90,196 @@ class _Surface:
     def cost(self, point: Array) -> float:
         return -self._likelihood.log_likelihood(self.to_values(point))
 
-    def visit(self, point: Array) -> _Visit:
-        return _Visit(point, self.cost(point))
+    def evaluate(self, point: Array) -> _Trial:
+        return _Trial(point, self.cost(point))
 
-    def slopes(self, point: Array, back: Array, forth: Array) -> Array:
+    def slopes(self, point: Array, step_down: Array, step_up: Array) -> Array:
         """Return the cost's gradient, with NaN where the likelihood gives no derivative.
 
-        ``back`` and ``forth`` are the small steps below and above the point that the likelihood may difference over.
+        The likelihood may difference between ``point - step_down`` and ``point + step_up``.
         """
         values = self.to_values(point)
-        below, above = self.to_values(point - back), self.to_values(point + forth)
-        return -self._likelihood.slopes(values, below, above) * np.where(self.logged, values, 1)
+        below, above = self.to_values(point - step_down), self.to_values(point + step_up)
+        return -self._likelihood.slopes(values, below, above) * self.value_per_coordinate(values)
 
     def gradient(self, point: Array) -> Array:
-        """Return the cost's gradient, with one-sided differences for the derivatives that ``slopes`` lacks.
-
-        Each difference is taken on a side that has a likelihood. If neither side has, the derivative is 0.
-        """
-        steps = np.where(point + _SMALL_STEP <= self.high, _SMALL_STEP, -_SMALL_STEP)
-        height, slopes = self.cost(point), self.slopes(point, np.zeros(len(point)), steps)
+        """Return the cost's gradient, with one-sided differences for the derivatives that ``slopes`` lacks."""
+        steps = np.where(
+            point + _SMALL_STEP <= self.high, _SMALL_STEP, -_SMALL_STEP
+        )  # backwards at an upper bound
+        centre = self.evaluate(point)
+        slopes = self.slopes(point, step_down=np.zeros(len(point)), step_up=steps)
         for k in np.flatnonzero(~np.isfinite(slopes)):
-            slopes[k] = 0
-            for step in (steps[k], -steps[k]):
-                moved = point.copy()
-                moved[k] += step
-                cost = self.cost(moved) if self.low[k] <= moved[k] <= self.high[k] else math.inf
-                if math.isfinite(cost - height):
-                    slopes[k] = (cost - height) / step
-                    break
+            slopes[k] = self._one_sided_difference(centre, int(k), steps[k])
         return slopes
+
+    def _one_sided_difference(self, centre: _Trial, k: int, preferred_step: float) -> float:
+        """Return the cost's derivative in coordinate ``k``, from a side that has a likelihood, or 0 if neither has."""
+        for step in (preferred_step, -preferred_step):
+            moved = centre.point.copy()
+            moved[k] += step
+            if self.low[k] <= moved[k] <= self.high[k]:
+                change = self.cost(moved) - centre.cost
+                if math.isfinite(change):
+                    return change / step
+        return 0.0
 
 
 def maximise(
     likelihood: Likelihood,
     start: Array,
     bounds: Array,
-    is_size: Array,
+    is_std: Array,
     starts: int,
     seed: int,
     progress: bool,
 ) -> Maximum:
     """Return the best peak of ``starts`` climbs, from ``start`` and from seeded points around it.
 
-    ``bounds`` has a row (lower, upper) for each parameter. ``is_size`` marks the stds of shocks and measurement
+    ``bounds`` has a row (lower, upper) for each parameter. ``is_std`` marks the stds of shocks and measurement
     errors.
     """
-    surface = _Surface(likelihood, bounds)
-    peaks: list[_Visit] = []
-    origins = _origins(surface, start, is_size, starts, seed)
+    objective = _Objective(likelihood, bounds)
+    peaks: list[_Trial] = []
+    origins = _starting_points(objective, start, is_std=is_std, starts=starts, seed=seed)
     for origin in tqdm(origins, unit="start", disable=not progress, leave=False):
         with suppress(_KnownPeakError):
-            peaks.append(_climb(surface, origin, peaks))
-    best = min(peaks, key=_cost)
-    for _ in range(5):
-        before, best = best, _climb(surface, best)
-        if before.cost - best.cost < 1e-4:
+            peaks.append(_climb(objective, origin, known_peaks=peaks))
+    best = min(peaks, key=lambda peak: peak.cost)
+    for _ in range(_MOST_RESTARTS):  # a climb may stop early, so climb on until that gains nothing
+        cost_before = best.cost
+        best = _climb(objective, best)
+        if cost_before - best.cost < _SAME_COST:
             break
-    # A size that tends to zero stalls on the way to its bound, where the likelihood is flat in logs.
-    for k in np.flatnonzero(surface.logged & is_size):
-        lowered = surface.visit(np.where(np.arange(len(start)) == k, surface.low, best.point))
-        if lowered.cost <= best.cost + 1e-4:
+    # A std that tends to zero stalls on the way to its bound, where the likelihood is flat in logs.
+    for k in np.flatnonzero(objective.logged & is_std):
+        lowered_point = best.point.copy()
+        lowered_point[k] = objective.low[k]
+        lowered = objective.evaluate(lowered_point)
+        if lowered.cost <= best.cost + _SAME_COST:
             best = lowered
 
-    at_low, at_high = best.point - surface.low < 1e-6, surface.high - best.point < 1e-6
-    errors, converged = np.full(len(start), np.nan), True
-    free = np.flatnonzero(~(at_low | at_high))
-    if free.size:
-        errors[free], converged = _from_curvature(*_curvature(surface, best.point, free))
-    values = np.where(at_low, bounds[:, 0], np.where(at_high, bounds[:, 1], surface.to_values(best.point)))
-    return Maximum(values, errors * np.where(surface.logged, values, 1), at_low | at_high, converged)
+    at_low = best.point - objective.low < _AT_BOUND
+    at_high = objective.high - best.point < _AT_BOUND
+    at_bound = at_low | at_high
+    interior = np.flatnonzero(~at_bound)
+    coordinate_errors = np.full(len(start), np.nan)
+    converged = True
+    if interior.size:
+        hessian, gradient = _hessian_and_gradient(objective, best.point, interior)
+        coordinate_errors[interior], converged = _standard_errors_and_convergence(hessian, gradient)
+    lower, upper = bounds.T
+    values = np.select([at_low, at_high], [lower, upper], default=objective.to_values(best.point))
+    standard_errors = coordinate_errors * objective.value_per_coordinate(values)
+    return Maximum(values, standard_errors, at_bound, converged)
 
 
-def _cost(visit: _Visit) -> float:
-    return visit.cost
-
-
-def _origins(surface: _Surface, start: Array, is_size: Array, starts: int, seed: int) -> list[_Visit]:
-    """Return up to ``starts`` points to climb from: ``start`` with its sizes rescaled, and random points around it.
+def _starting_points(
+    objective: _Objective, start: Array, is_std: Array, starts: int, seed: int
+) -> list[_Trial]:
+    """Return up to ``starts`` points to climb from: ``start`` with its stds rescaled, and random points around it.
 
     Points with no likelihood are left out.
     """
-    # The shocks' sizes may start far off the data's, so first scale them together.
-    scaled = [surface.clipped(surface.to_point(start * np.where(is_size, 3.0**k, 1))) for k in range(-7, 8)]
-    first = min(map(surface.visit, np.unique(scaled, axis=0)), key=_cost)
+    # The stds may start far off the data's, so first scale them together, by the best power of 3.
+    scaled_points = []
+    for power in range(-7, 8):
+        scaled_values = start * np.where(is_std, 3.0**power, 1)
+        scaled_points.append(objective.clipped(objective.to_point(scaled_values)))
+    trials = [objective.evaluate(point) for point in np.unique(scaled_points, axis=0)]
+    first = min(trials, key=lambda trial: trial.cost)
     if not math.isfinite(first.cost):
         raise NoAnswerError("the model has no likelihood at the starting values. Change them with --set.")
-    moves = surface.large_move * np.random.default_rng(seed).uniform(-1, 1, (starts - 1, len(start)))
-    others = [surface.visit(surface.clipped(first.point + move)) for move in moves]
+    draws = np.random.default_rng(seed).uniform(-1, 1, size=(starts - 1, len(start)))
+    others = [
+        objective.evaluate(objective.clipped(first.point + move)) for move in objective.large_move * draws
+    ]
     return [origin for origin in (first, *others) if math.isfinite(origin.cost)]
 
 
-def _climb(surface: _Surface, origin: _Visit, known: Sequence[_Visit] = ()) -> _Visit:
+def _climb(objective: _Objective, origin: _Trial, known_peaks: Sequence[_Trial] = ()) -> _Trial:
     """Return the best point of a quasi-Newton search from ``origin``.
 
-    Raise ``_KnownPeakError`` if it comes to one of the ``known`` peaks, which earlier climbs found.
+    Raise ``_KnownPeakError`` if it comes to one of the ``known_peaks``, which earlier climbs found.
     """
     # The first step takes the curvature to be 1, so the unit is near a usual standard error.
-    unit = surface.large_move / 15
+    unit = objective.large_move / 15
     # A finite wall where there is no likelihood lets the line search back off.
     wall = origin.cost + 100 + abs(origin.cost)
     best = origin
 
-    def cost(position: Array) -> float:
-        """Return the cost, capped at ``wall``, at the point ``position * unit``, and remember the best visit."""
+    def scaled_cost(point_in_units: Array) -> float:
+        """Return the cost, capped at ``wall``, and remember the best trial so far."""
         nonlocal best
-        visit = surface.visit(surface.clipped(position * unit))
-        if visit.cost < best.cost:
-            best = visit
-            if any(_is_on_peak(surface, best, peak) for peak in known):
+        trial = objective.evaluate(objective.clipped(point_in_units * unit))
+        if trial.cost < best.cost:
+            best = trial
+            if any(_is_near_peak(objective, best, peak) for peak in known_peaks):
                 raise _KnownPeakError
-        return min(visit.cost, wall)
+        return min(trial.cost, wall)
+
+    def scaled_gradient(point_in_units: Array) -> Array:
+        return objective.gradient(objective.clipped(point_in_units * unit)) * unit
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by a rounding error
+        # Its result goes unused: it is the last trial, which may be worse than ``best``.
         minimize(
-            cost,
-            origin.point / unit,
-            jac=lambda position: surface.gradient(surface.clipped(position * unit)) * unit,
+            scaled_cost,
+            x0=origin.point / unit,
+            jac=scaled_gradient,
             method="SLSQP",
-            bounds=list(zip(surface.low / unit, surface.high / unit, strict=True)),
+            bounds=list(zip(objective.low / unit, objective.high / unit, strict=True)),
             options={"ftol": 1e-9, "maxiter": 500},
         )
     return best
 
 
-def _is_on_peak(surface: _Surface, visit: _Visit, peak: _Visit) -> bool:
+def _is_near_peak(objective: _Objective, trial: _Trial, peak: _Trial) -> bool:
     """Whether a point lies just below a peak, and the way there is a parabola, with no valley between."""
-    gap = visit.cost - peak.cost
-    if not 0 < gap < _NEAR_PEAK:
+    shortfall = trial.cost - peak.cost
+    if not 0 < shortfall < _NEAR_PEAK:
         return False
-    halfway = surface.cost((visit.point + peak.point) / 2) - peak.cost
-    return 0.2 * gap < halfway < 0.3 * gap
+    shortfall_halfway = objective.cost((trial.point + peak.point) / 2) - peak.cost
+    return 0.2 * shortfall < shortfall_halfway < 0.3 * shortfall  # on a parabola it is a quarter
 
 
-def _curvature(surface: _Surface, point: Array, free: Array) -> tuple[Array, Array]:
+def _hessian_and_gradient(objective: _Objective, point: Array, free: Array) -> tuple[Array, Array]:
     """Return the cost's Hessian and gradient in the parameters at the positions ``free``, those not at a bound."""
 
-    def full_point(free_values: Array) -> Array:
+    def full_point(free_coordinates: Array) -> Array:
         moved = point.copy()
-        moved[free] = free_values
+        moved[free] = free_coordinates
         return moved
 
-    def cost(free_values: Array) -> float:
-        return surface.cost(full_point(free_values))
+    def cost(free_coordinates: Array) -> float:
+        return objective.cost(full_point(free_coordinates))
 
-    def slopes(free_values: Array) -> Array:
-        moved, step = full_point(free_values), 2e-5 * surface.large_move
-        back, forth = np.minimum(step, moved - surface.low), np.minimum(step, surface.high - moved)
-        return surface.slopes(moved, back, forth)[free]
+    def slopes(free_coordinates: Array) -> Array:
+        moved = full_point(free_coordinates)
+        step = 2e-5 * objective.large_move
+        step_down = np.minimum(step, moved - objective.low)
+        step_up = np.minimum(step, objective.high - moved)
+        return objective.slopes(moved, step_down, step_up)[free]
 
     centre = point[free]
     # Steps shrink near a bound, where the curvature may change fast, as it does for a persistence near 1.
-    room = np.minimum(point - surface.low, surface.high - point)[free]
+    distance_to_bound = np.minimum(point - objective.low, objective.high - point)[free]
     with np.errstate(invalid="ignore"):
-        # The test for a maximum differences the likelihood itself, so that it also checks the score.
+        # The test for a maximum differences the likelihood itself, so that it also checks ``slopes``.
         gradient = np.ravel(approx_fprime(centre, cost, epsilon=1e-5, centered=True))
         if np.isfinite(slopes(centre)).all():
-            steps = np.minimum(room / 20, 1e-4)
+            steps = np.minimum(distance_to_bound / 20, 1e-4)
             changes = [slopes(centre + move) - slopes(centre - move) for move in np.diag(steps)]
             hessian = np.array(changes) / (2 * steps[:, None])
             if np.isfinite(hessian).all():
                 return (hessian + hessian.T) / 2, gradient
         # Second differences need longer steps, to stand clear of rounding.
-        steps = np.clip(room / 20, np.minimum(room / 2, 2e-5), 5e-4)
+        steps = np.clip(distance_to_bound / 20, np.minimum(distance_to_bound / 2, 2e-5), 5e-4)
         return approx_hess3(centre, cost, epsilon=steps), gradient
 
 
-def _from_curvature(hessian: Array, gradient: Array) -> tuple[Array, bool]:
+def _standard_errors_and_convergence(hessian: Array, gradient: Array) -> tuple[Array, bool]:
     """Return the standard errors, NaN along flat directions, and whether a Newton step would gain next to nothing.
 
     ``hessian`` and ``gradient`` are the cost's at the peak. A flat direction is an eigenvector with almost no
@@ -257,10 +288,12 @@ def _from_curvature(hessian: Array, gradient: Array) -> tuple[Array, bool]:
     if not (np.isfinite(hessian).all() and np.isfinite(gradient).all()):
         return np.full(len(gradient), np.nan), False
     curvatures, directions = np.linalg.eigh(hessian)
-    is_curved = curvatures > _FLAT + 1e-9 * curvatures.max()
+    is_curved = curvatures > _FLAT_CURVATURE + 1e-9 * curvatures.max()
+    # The inverse of the Hessian, within the curved directions.
     covariance = (directions[:, is_curved] / curvatures[is_curved]) @ directions[:, is_curved].T
-    identified = (directions[:, ~is_curved] ** 2).sum(axis=1) < 1e-4
+    weight_on_flat = (directions[:, ~is_curved] ** 2).sum(axis=1)  # for each parameter
+    identified = weight_on_flat < 1e-4
     newton_gain = gradient @ covariance @ gradient / 2
     slope_where_flat = abs(gradient @ directions[:, ~is_curved]).max(initial=0)
-    converged = newton_gain < _GAIN_LEFT and slope_where_flat < 0.1
+    converged = newton_gain < _NEGLIGIBLE_GAIN and slope_where_flat < 0.1
     return np.where(identified, np.sqrt(covariance.diagonal()), np.nan), bool(converged)

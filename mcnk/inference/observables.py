@@ -14,6 +14,7 @@ GROWTH = ("growth", "growth-percent", "annual-growth-percent")
 UNITS = ("model", "percent", "annual", "annual-percent", "monthly-percent", "level", "index", *GROWTH)
 TRENDS = ("mean", "linear", "difference", "none")
 AGGREGATES = ("mean", "last", "sum")
+_MISSING_VALUE_CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999)
 
 
 class Observable(NamedTuple):
@@ -37,22 +38,25 @@ def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
     For example "realgdp:level:linear". The trend is "mean" by default. Refuse units that do not suit the variable.
     """
     parts = [part.strip() for part in str(text).split(":")]
-    trend = parts.pop().lower() if _has_trend(parts) else "mean"
+    trend = parts.pop().lower() if _ends_in_trend(parts) else "mean"
     if len(parts) < 2:
         raise InputError(
             f"{name} is observed as {for_message(text)}, with no units. Write COLUMN:UNITS, where the "
             f"units are one of {', '.join(UNITS)}."
         )
     units = parts[-1].lower()
-    for kind, value, known in (
-        ("units", units, UNITS),
-        ("trend", trend, TRENDS),
-        ("aggregate", aggregate, AGGREGATES),
-    ):
-        if value is not None and value not in known:
-            raise unknown_name_error(kind, value, known)
+    column = ":".join(parts[:-1])  # which may itself be "FILE:COLUMN"
+    if units not in UNITS:
+        raise unknown_name_error("units", units, UNITS)
+    if trend not in TRENDS:
+        raise unknown_name_error("trend", trend, TRENDS)
+    if aggregate is not None and aggregate not in AGGREGATES:
+        raise unknown_name_error("aggregate", aggregate, AGGREGATES)
     # The frequency is a yearly rate in levels, whatever the period. Inflation and interest are per period.
-    if units != "model" and (name == "fpa") != (units == "monthly-percent"):
+    units_suit_variable = (
+        units in ("model", "monthly-percent") if name == "fpa" else units != "monthly-percent"
+    )
+    if not units_suit_variable:
         raise InputError(
             f"{name} cannot be in {units}: fpa takes model (changes a year) or monthly-percent, "
             "and only fpa takes that."
@@ -62,16 +66,18 @@ def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
             f"{units} observes the change in {name}, which is a change already. "
             "For a rate, use percent or annual-percent."
         )
-    return Observable(name, ":".join(parts[:-1]), units, trend, aggregate)
+    return Observable(name=name, column=column, units=units, trend=trend, aggregate=aggregate)
 
 
-def column_in(text: str) -> str:
+def column_named_in(text: str) -> str:
     """Return the column that an observable most likely names, even where its units are wrong."""
     parts = [part.strip() for part in str(text).split(":")]
-    return ":".join(parts[: -2 if _has_trend(parts) else -1]) or parts[0]
+    column_parts = parts[:-2] if _ends_in_trend(parts) else parts[:-1]
+    return ":".join(column_parts) or parts[0]  # a text with no colon is all column
 
 
-def _has_trend(parts: list[str]) -> bool:
+def _ends_in_trend(parts: list[str]) -> bool:
+    """Tell COLUMN:UNITS:TREND from FILE:COLUMN:UNITS, even if the units or the trend is misspelt."""
     return len(parts) > 2 and (parts[-2].lower() in UNITS or parts[-1].lower() in TRENDS)
 
 
@@ -80,22 +86,25 @@ def check_plausible(values: pd.Series, observable: Observable) -> None:
 
     Those are a level or an index that looks like logs already, and an index that looks like a rate of inflation.
     """
-    is_code = values.abs().isin([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999])
+    is_code = values.abs().isin(_MISSING_VALUE_CODES)
     ordinary = values[~is_code]
     is_outlier = (values - ordinary.median()).abs() > 4 * (ordinary.max() - ordinary.min())
-    far = values[is_code & is_outlier]
-    if len(far):
+    suspects = values[is_code & is_outlier]
+    if len(suspects):
         raise InputError(
-            f"the column {observable.column} holds {far.iloc[0]:g} in {far.index[0]}, which looks like a code for a "
-            "missing value. Leave such cells blank."
+            f"the column {observable.column} holds {suspects.iloc[0]:g} in {suspects.index[0]}, which looks like a "
+            "code for a missing value. Leave such cells blank."
         )
-    barely_moves = 3 < values.min() < values.max() < 35 and np.log(values).diff().std() < 0.002
-    if observable.units in ("level", "index") and barely_moves:
+    # Logs of 3 to 35 are levels of 20 to 1e15. Their own log changes by little from row to row.
+    looks_logged = 3 < values.min() < values.max() < 35 and np.log(values).diff().std() < 0.002
+    if observable.units in ("level", "index") and looks_logged:
         warn(
             f"the column {observable.column} looks like logs already, and {observable.units} takes its log. For "
             "logs, give model."
         )
-    if observable.units == "index" and np.sum(values.to_numpy()[1:] < 0.9 * values.to_numpy()[:-1]) > 2:
+    previous, current = values.to_numpy()[:-1], values.to_numpy()[1:]
+    steep_falls = np.sum(current < 0.9 * previous)
+    if observable.units == "index" and steep_falls > 2:
         warn(
             f"the column {observable.column} often falls by over 10% from one row to the next, as a rate of inflation "
             "does and a price index does not. Check its units."
@@ -103,26 +112,26 @@ def check_plausible(values: pd.Series, observable: Observable) -> None:
 
 
 def as_fractions(
-    values: pd.Series, observable: Observable, has_sign: bool, periods_per_year: float
+    values: pd.Series, observable: Observable, has_percent_sign: bool, periods_per_year: float
 ) -> pd.Series:
     """Turn per cent into fractions, annual rates into rates per period, and a monthly frequency into a yearly one.
 
-    ``has_sign`` says that the file shows per cent signs. Values are then divided by 100, even if the units lack
-    "percent".
+    ``has_percent_sign`` says that the file shows per cent signs. Values are then divided by 100, even if the units
+    lack "percent".
     """
     column, units = observable.column, observable.units
-    if has_sign and units in ("level", "index"):
+    if has_percent_sign and units in ("level", "index"):
         raise InputError(
             f"the column {column} is in per cent, so it is no {units}. Check the units in --observe."
         )
-    if has_sign and units == "model":
+    if has_percent_sign and units == "model":
         warn(f"the column {column} has per cent signs, so 1% was read as 0.01.")
     is_annual_percent = units.startswith("annual") and "percent" in units
-    if is_annual_percent and not has_sign and values.abs().max() < 0.25:
+    if is_annual_percent and not has_percent_sign and values.abs().max() < 0.25:
         warn(
             f"the column {column} never reaches 0.25 per cent a year. If it holds fractions, its units are annual."
         )
-    fractions = values * (0.01 if has_sign or "percent" in units else 1.0)
+    fractions = values * (0.01 if has_percent_sign or "percent" in units else 1.0)
     if units == "monthly-percent":
         return fractions * 12
     if units.startswith("annual"):

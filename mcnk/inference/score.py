@@ -41,18 +41,24 @@ class EquationScore(NamedTuple):
     law: Dynamics
     mean: Array
 
-    def change(self, before: Matrices, after: Matrices) -> float:
+    def likelihood_change(self, before: Matrices, after: Matrices) -> float:
         """Return the first-order change in the log likelihood as the equations go from ``before`` to ``after``.
 
         It is the weighted sum of what the new equations leave unexplained by the old law. No parameter enters
         the rows that define the forecasts, so these never count.
         """
-        law, g0, g1 = self.law, after.g0 - before.g0, after.g1 - before.g1
-        shocks = dense(after.psi) * after.stds - dense(before.psi) * before.stds
+        law = self.law
+        g0_change = after.g0 - before.g0
+        g1_change = after.g1 - before.g1
+        psi_change = dense(after.psi) * after.stds - dense(before.psi) * before.stds
+        past_residual = dense(g1_change[:, law.states]) - g0_change @ law.transition
+        shock_residual = psi_change - g0_change @ (law.impact * law.stds)
+        constant_residual = after.c - before.c - g0_change @ self.mean + g1_change @ self.mean
+        # vdot sums the products of two matrices' entries.
         return float(
-            np.vdot(self.past, dense(g1[:, law.states]) - g0 @ law.transition)
-            + np.vdot(self.shocks, shocks - g0 @ (law.impact * law.stds))
-            + self.constant @ (after.c - before.c - g0 @ self.mean + g1 @ self.mean)
+            np.vdot(self.past, past_residual)
+            + np.vdot(self.shocks, shock_residual)
+            + self.constant @ constant_residual
         )
 
 
@@ -66,46 +72,57 @@ def filter_score(
     The filter is taken to start from the unconditional distribution.
 
     The model is state(t+1) = transition @ state(t) and data(t) = design @ state(t) + noise. A name that starts
-    with ``d_`` is the log likelihood's derivative in what follows.
+    with ``d_`` is the log likelihood's derivative in what follows. Letters are Durbin and Koopman's: v is the forecast
+    error and F its variance, P the predicted state's covariance, K the Kalman gain, and L = transition - K design.
     """
-    periods, lagged = len(data), len(transition)
+    periods = len(data)
+    lagged = len(transition)  # how many states come before the innovations
     seen = ~np.isnan(data)
     both_seen = seen[:, :, None] & seen[:, None, :]
-    forecast_errors = np.where(seen, data - means @ design.T, 0)[:, :, None]
+    forecast_errors = np.where(seen, data - means @ design.T, 0)[:, :, None]  # v, as a column for each period
     covariance_with_state = design @ covariances
-    variances = covariance_with_state @ design.T + np.diag(noise_variance)
-    precisions = np.where(both_seen, np.linalg.inv(np.where(both_seen, variances, np.eye(len(design)))), 0)
-    updates = precisions @ covariance_with_state
-    gains = transition @ updates.swapaxes(1, 2)
+    variances = covariance_with_state @ design.T + np.diag(noise_variance)  # F
+    # F is inverted among the series that were seen. The identity stands in for the others, which then get no weight.
+    invertible_variances = np.where(both_seen, variances, np.eye(len(design)))
+    precisions = np.where(both_seen, np.linalg.inv(invertible_variances), 0)
+    updates = precisions @ covariance_with_state  # how each forecast error revises the state
+    gains = transition @ updates.swapaxes(1, 2)  # K
 
-    # Durbin and Koopman's r and N: the slope and the curvature of the likelihood in the predicted state.
-    weights = design[:, :lagged].T @ precisions
-    slopes = np.concatenate([weights @ forecast_errors, np.zeros((1, lagged, 1))])
-    curvature = np.zeros((lagged, lagged))
-    curved_gains, spread = np.empty(gains.shape), np.empty((periods, *transition.shape))
-    # ``carried`` is their L, which takes one period's error in the predicted state to the next. With the next
-    # period's N, ``curved_gains`` is N times the Kalman gain, and ``spread`` is N L times the state's covariance.
+    # r and N are the slope and the curvature of the log likelihood in the predicted state. Both end at zero:
+    #   r(t) = design' F^-1 v + L' r(t+1)        N(t) = design' F^-1 design + L' N(t+1) L
+    design_over_variance = design[:, :lagged].T @ precisions
+    r = np.concatenate([design_over_variance @ forecast_errors, np.zeros((1, lagged, 1))])
+    N = np.zeros((lagged, lagged))
+    NK = np.empty(gains.shape)  # N(t+1) K(t), for each t
+    NLP = np.empty((periods, *transition.shape))  # N(t+1) L(t) P(t)
     for t in reversed(range(periods)):
-        carried = transition - gains[t].dot(design)
-        curved_gains[t], curved = curvature.dot(gains[t]), curvature.dot(carried)
-        spread[t], back = curved.dot(covariances[t]), carried[:, :lagged].T
-        slopes[t] += back @ slopes[t + 1]
-        curvature = weights[t] @ design[:, :lagged] + back @ curved[:, :lagged]
+        L = transition - gains[t].dot(design)
+        NL = N.dot(L)
+        NK[t] = N.dot(gains[t])
+        NLP[t] = NL.dot(covariances[t])
+        L_transposed = L[:, :lagged].T
+        r[t] += L_transposed @ r[t + 1]
+        N = design_over_variance[t] @ design[:, :lagged] + L_transposed @ NL[:, :lagged]
 
-    gains_back = gains.swapaxes(1, 2)
-    # ``surprises`` are the smoothing errors, u in Durbin and Koopman, and ``smoothed`` is the smoothed state.
-    surprises = precisions @ forecast_errors - gains_back @ slopes[1:]
-    smoothed = means + (covariances @ (design.T @ surprises + transition.T @ slopes[1:]))[:, :, 0]
-    d_transition = slopes[1:, :, 0].T @ smoothed - spread.sum(axis=0)
-    d_design = surprises[:, :, 0].T @ smoothed - (updates - gains_back @ spread).sum(axis=0)
-    d_noise = surprises @ surprises.swapaxes(1, 2) - precisions - gains_back @ curved_gains
+    next_r = r[1:]
+    gains_transposed = gains.swapaxes(1, 2)
+    smoothing_errors = precisions @ forecast_errors - gains_transposed @ next_r  # u = F^-1 v - K' r(t+1)
+    state_revisions = covariances @ (design.T @ smoothing_errors + transition.T @ next_r)
+    smoothed_states = means + state_revisions[:, :, 0]
+    d_transition = next_r[:, :, 0].T @ smoothed_states - NLP.sum(axis=0)
+    d_design = smoothing_errors[:, :, 0].T @ smoothed_states - (updates - gains_transposed @ NLP).sum(axis=0)
+    # Each period adds (u u' - F^-1 - K' N K) / 2 to the derivative in the noise's covariance.
+    noise_terms = smoothing_errors @ smoothing_errors.swapaxes(1, 2) - precisions - gains_transposed @ NK
 
     # The transition also sets the covariance that the filter starts from.
     lagged_transition = transition[:, :lagged]
-    d_start = _solve_sylvester(lagged_transition.T, slopes[0] @ slopes[0].T - curvature, lagged_transition)
+    d_start = _solve_sylvester(left=lagged_transition.T, constant=r[0] @ r[0].T - N, right=lagged_transition)
     d_transition += d_start @ transition @ covariances[0]
     return FilterScore(
-        d_transition, d_design, surprises.sum(axis=0)[:, 0], d_noise.sum(axis=0).diagonal() / 2
+        transition=d_transition,
+        design=d_design,
+        intercept=smoothing_errors.sum(axis=0)[:, 0],
+        noise_variance=noise_terms.sum(axis=0).diagonal() / 2,
     )
 
 
@@ -118,35 +135,52 @@ def equation_score(
     and ``d_mean`` are the log likelihood's derivatives in those three, ``d_impact`` for innovations of one std.
     Raises NoAnswerError where the method does not apply.
     """
-    g0, g1, states = dense(matrices.g0), dense(matrices.g1), law.states
-    state_transition, impact = law.transition[states], law.impact * law.stds
-    # The equations are ahead @ E y(+1) + today @ y = past @ y(-1)[states] + shocks.
+    g0, g1 = dense(matrices.g0), dense(matrices.g1)
+    states = law.states
+    state_transition = law.transition[states]
+    impact = law.impact * law.stds
+    # Rewrite the equations as ahead @ E y(+1) + today @ y = past @ y(-1)[states] + shocks. The rows that define
+    # forecasts are moved a period on, so their g0 is ``ahead`` and their g1 concerns today.
     is_forecast = np.isin(np.arange(len(g0)), matrices.forecasts)
-    ahead, past = g0[is_forecast], np.where(is_forecast[:, None], 0, g1[:, states])
+    ahead = g0[is_forecast]
+    past = np.where(is_forecast[:, None], 0, g1[:, states])
     today = np.where(is_forecast[:, None], -g1, g0)
-    today[np.ix_(is_forecast, states)] += ahead @ law.transition  # with the forecasts solved out
-    if not abs(today @ law.transition - past).max(initial=0) <= 1e-8 * abs(past).max(initial=0):
+    today[np.ix_(is_forecast, states)] += ahead @ law.transition  # since E y(+1) = transition @ y[states]
+    largest_residual = abs(today @ law.transition - past).max(initial=0)
+    if not largest_residual <= 1e-8 * abs(past).max(initial=0):
         raise NoAnswerError("the law of motion holds only on the model's own paths.")
 
-    # ``direct`` is the derivative in ``past`` at given forecasts, and ``feedback`` adds the effect through them.
-    solved = np.linalg.solve(today.T, np.hstack([d_impact, d_transition, ahead.T]))
-    d_shocks, direct, feedback = np.split(solved, np.cumsum([impact.shape[1], len(states)]), axis=1)
+    # One solve serves three right-hand sides. ``direct`` is the derivative in ``past`` at given forecasts, and
+    # ``feedback`` adds the effect through them.
+    solutions = np.linalg.solve(today.T, np.hstack([d_impact, d_transition, ahead.T]))
+    shock_count = impact.shape[1]
+    d_shocks, direct, feedback = np.split(solutions, [shock_count, shock_count + len(states)], axis=1)
     direct = direct - feedback @ d_shocks[is_forecast] @ impact[states].T
     # A change in the law moves the forecasts, which move the law again.
-    d_forecasts = _solve_sylvester(-feedback[is_forecast], direct[is_forecast], state_transition.T)
+    d_forecasts = _solve_sylvester(
+        left=-feedback[is_forecast], constant=direct[is_forecast], right=state_transition.T
+    )
     d_past = direct - feedback @ d_forecasts @ state_transition.T
 
-    if not d_mean.any():
-        return EquationScore(d_past, d_shocks, d_mean, law, np.zeros(len(g0)))
-    return EquationScore(d_past, d_shocks, np.linalg.solve((g0 - g1).T, d_mean), law, law.mean())
+    if d_mean.any():  # the mean solves (g0 - g1) mean = c
+        d_constant = np.linalg.solve((g0 - g1).T, d_mean)
+        mean = law.mean()
+    else:
+        d_constant = d_mean
+        mean = np.zeros(len(g0))
+    return EquationScore(past=d_past, shocks=d_shocks, constant=d_constant, law=law, mean=mean)
 
 
-def _solve_sylvester(left: Array, first: Array, right: Array) -> Array:
-    """Solve X = first + left @ X @ right, doubling the number of terms at each pass."""
-    total = first
+def _solve_sylvester(left: Array, constant: Array, right: Array) -> Array:
+    """Solve X = constant + left @ X @ right, as the sum over k of left^k @ constant @ right^k.
+
+    Each pass doubles the number of terms.
+    """
+    total = constant
     for _ in range(40):
         new_terms = left @ total @ right
-        total, left, right = total + new_terms, left @ left, right @ right
+        total = total + new_terms
+        left, right = left @ left, right @ right
         if abs(new_terms).max(initial=0) <= 1e-17 * abs(total).max(initial=0):
             return total
     raise NoAnswerError("the likelihood's derivatives do not converge.")

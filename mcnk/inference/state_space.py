@@ -30,11 +30,12 @@ from mcnk.solvers import lyapunov
 # From the free parameters' values to the model and each observable's measurement error.
 Builder = Callable[[Mapping[str, float]], tuple[Model, Array]]
 MAX_COVARIANCES = 200_000_000  # periods times states squared; the smoother takes about 100 bytes for each
+# Flags for statsmodels' filter: store nothing but each period's likelihood and predicted state.
 _KEEP_PREDICTIONS = MEMORY_CONSERVE & ~MEMORY_NO_LIKELIHOOD & ~MEMORY_NO_PREDICTED
-_NO_ANSWER = (McnkError, np.linalg.LinAlgError)
+_NO_ANSWER_ERRORS = (McnkError, np.linalg.LinAlgError)
 
 
-class _Run(NamedTuple):
+class _FilterRun(NamedTuple):
     """One solution of the model, and one pass of statsmodels' filter."""
 
     params: Array
@@ -56,12 +57,15 @@ class StateSpace(MLEModel):
 
         ``build`` takes the free parameters' values to the model and the stds of the measurement errors.
         """
-        self._build, self._start, self._observed = build, dict(start), data
-        self._last: _Run | None = None
-        model = build(start)[0]
+        self._build = build
+        self._start = dict(start)
+        self._observed = data
+        self._last_run: _FilterRun | None = None
+        model, _noise_stds = build(start)
         host = host_of(model)
         self.shock_count = len(host.shocks)
-        size = len(pencil_of(host.system).states) + int(data.is_change.sum()) + self.shock_count
+        model_states = pencil_of(host.system).states
+        size = len(model_states) + int(data.is_change.sum()) + self.shock_count
         if len(data.table) * size**2 > MAX_COVARIANCES:
             raise InputError(
                 f"the model has {size:,} states and shocks. With {len(data.table):,} periods of data, the filter "
@@ -79,62 +83,73 @@ class StateSpace(MLEModel):
 
     @property
     def start_params(self) -> Array:
-        """Their first values."""
+        """The free parameters' starting values."""
         return np.array(list(self._start.values()))
 
     def update(self, params: Array, **options: Any) -> Array:
         """Solve the model at these values. Raises NoAnswerError where it has no likelihood."""
         params = super().update(params, **options)
-        self._fill(params)
+        self._set_matrices(params)
         return params
 
-    def _fill(self, params: Array) -> tuple[Model, Dynamics]:
+    def _set_matrices(self, params: Array) -> tuple[Model, Dynamics]:
         """Solve the model at ``params``, and set the state-space matrices and the state's starting covariance.
 
         Return the model and its law of motion.
         """
-        self._last = None
-        model, noise = self._build(dict(zip(self._start, params.tolist(), strict=True)))
-        host = host_of(model)
-        law = solve_first_order(pencil_of(host.system), host.system.parameters)
-        rows = self._rows(model)
+        self._last_run = None
+        model, noise_stds = self._build(dict(zip(self._start, params.tolist(), strict=True)))
+        system = host_of(model).system
+        law = solve_first_order(pencil_of(system), system.parameters)
+        rows = self._observed_rows(model)
         impact = law.impact * law.stds
-        state_transition, state_impact, loading, drifting = lyapunov.stationary_part(
-            law.transition, impact, law.states, law.has_unit_root
+        # Without the unit roots: s = state_transition s(-1) + state_impact e, and y = loading s(-1) + impact e.
+        state_transition, state_impact, loading, unit_root_rows = lyapunov.stationary_part(
+            law.transition, impact, states=law.states, has_unit_root=law.has_unit_root
         )
-        if set(rows) & set(drifting.tolist()):
+        if set(rows) & set(unit_root_rows.tolist()):
             raise NoAnswerError("an observed variable has a unit root. Observe its change instead.")
-        changes = np.flatnonzero(self._observed.is_change)
-        stationary, lagged = len(state_transition), self.k_states - self.shock_count
-        if stationary + len(changes) > lagged:
+        differenced = np.flatnonzero(self._observed.is_change)
+        stationary_count = len(state_transition)
+        lagged_count = self.k_states - self.shock_count
+        if stationary_count + len(differenced) > lagged_count:
             raise NoAnswerError("the block needs more states at these values than at the first.")
 
-        transition, design = np.zeros((self.k_states, self.k_states)), np.zeros((len(rows), self.k_states))
-        transition[:stationary, :stationary] = state_transition
-        transition[:stationary, lagged:] = state_impact
-        design[:, :stationary], design[:, lagged:] = loading[rows], impact[rows]
-        # A change is the variable less its last value, which has a place among the last of the lagged states.
-        lags = lagged - 1 - np.arange(len(changes))
-        transition[lags] = design[changes]
-        design[changes, lags] = -1
-        intercept = law.mean()[rows] * self._observed.has_mean if law.constant.any() else np.zeros(len(rows))
-        self["transition"], self["design"] = transition, design
-        self["obs_cov"], self["obs_intercept"] = np.diag(noise**2), intercept[:, None]
+        transition = np.zeros((self.k_states, self.k_states))
+        transition[:stationary_count, :stationary_count] = state_transition
+        transition[:stationary_count, lagged_count:] = state_impact
+        design = np.zeros((len(rows), self.k_states))
+        design[:, :stationary_count] = loading[rows]
+        design[:, lagged_count:] = impact[rows]
+        # A change is the variable less its last value. Last values fill the lagged states from the end backwards.
+        last_value_states = lagged_count - 1 - np.arange(len(differenced))
+        transition[last_value_states] = design[differenced]
+        design[differenced, last_value_states] = -1
+        intercept = np.zeros(len(rows))
+        if law.constant.any():
+            intercept = law.mean()[rows] * self._observed.has_mean  # zero for a series whose mean was removed
+        self["transition"] = transition
+        self["design"] = design
+        self["obs_cov"] = np.diag(noise_stds**2)
+        self["obs_intercept"] = intercept[:, None]
 
-        from_states, from_shocks = transition[:lagged, :lagged], transition[:lagged, lagged:]
-        covariance = np.eye(self.k_states)
-        covariance[:lagged, :lagged] = lyapunov.state_covariance(from_states, from_shocks @ from_shocks.T)
+        from_states = transition[:lagged_count, :lagged_count]
+        from_shocks = transition[:lagged_count, lagged_count:]
+        covariance = np.eye(self.k_states)  # the innovations keep their variance of 1
+        covariance[:lagged_count, :lagged_count] = lyapunov.state_covariance(
+            from_states, from_shocks @ from_shocks.T
+        )
         self.ssm.initialize_known(np.zeros(self.k_states), covariance)
         return model, law
 
-    def _rows(self, model: Model) -> list[int]:
+    def _observed_rows(self, model: Model) -> list[int]:
         """Return the observed variables' positions among the model's."""
         host = host_of(model)
         return [host.system.variables.index(host.outputs[name]) for name in self._observed.table]
 
     def log_likelihood(self, params: Array) -> float:
         """Return the log likelihood, or minus infinity where the model has none."""
-        run = self._run(params)
+        run = self._solve_and_filter(params)
         return run.log_likelihood if run else -math.inf
 
     def slopes(self, params: Array, below: Array, above: Array) -> Array:
@@ -144,68 +159,89 @@ class StateSpace(MLEModel):
         derivative is NaN where the likelihood itself must be differenced: under a unit root, and for a
         parameter that rebuilds the block. In both, the states may change their meaning with the parameter.
         """
-        slopes, run = np.full(len(params), np.nan), self._run(params)
+        slopes = np.full(len(params), np.nan)
+        run = self._solve_and_filter(params)
         if run is None or run.law.has_unit_root:
             return slopes
-        host, noises = host_of(run.model), [f"noise_{name}" for name in self._observed.table]
-        layout = pencil_of(host.system)
-        matrices = layout.matrices(host.system.parameters)
+        host = host_of(run.model)
+        noise_names = [f"noise_{name}" for name in self._observed.table]
+        pencil = pencil_of(host.system)
+        matrices = pencil.matrices(host.system.parameters)
 
         def matrices_at(name: str, value: float) -> Matrices:
             if value == host.system.parameters[name]:
                 return matrices
-            return layout.matrices({**host.system.parameters, name: float(value)})
+            return pencil.matrices({**host.system.parameters, name: float(value)})
 
-        with suppress(*_NO_ANSWER):
+        with suppress(*_NO_ANSWER_ERRORS):  # the slopes not yet found stay NaN
             d_filter = self._filter_score(run.filtered)
-            d_equations = equation_score(matrices, run.law, *self._law_score(run, d_filter))
+            d_transition, d_impact, d_mean = self._law_score(run, d_filter)
+            d_equations = equation_score(
+                matrices, run.law, d_transition=d_transition, d_impact=d_impact, d_mean=d_mean
+            )
             for k, name in enumerate(self._start):
-                if name not in host.settable and name in noises:
-                    slopes[k] = 2 * params[k] * d_filter.noise_variance[noises.index(name)]
-                elif name in host.settable and _moves_alone(run.model, name, above[k]):
-                    change = d_equations.change(matrices_at(name, below[k]), matrices_at(name, above[k]))
+                if name not in host.settable and name in noise_names:
+                    # The parameter is a std, and the variance's derivative in it is 2 std.
+                    slopes[k] = 2 * params[k] * d_filter.noise_variance[noise_names.index(name)]
+                elif name in host.settable and _leaves_other_parameters(run.model, name, above[k]):
+                    change = d_equations.likelihood_change(
+                        before=matrices_at(name, below[k]), after=matrices_at(name, above[k])
+                    )
                     slopes[k] = change / (above[k] - below[k])
         return slopes
 
-    def _run(self, params: Array) -> _Run | None:
+    def _solve_and_filter(self, params: Array) -> _FilterRun | None:
         """Solve and filter, unless that was just done at these values. Return None if there is no likelihood."""
-        if self._last is not None and np.array_equal(self._last.params, params):
-            return self._last
+        if self._last_run is not None and np.array_equal(self._last_run.params, params):
+            return self._last_run
         try:
-            model, law = self._fill(params)
+            model, law = self._set_matrices(params)
             filtered = self.ssm.filter(conserve_memory=_KEEP_PREDICTIONS)
-        except _NO_ANSWER:
+        except _NO_ANSWER_ERRORS:
             return None
-        total = float(filtered.llf_obs.sum())
-        # At a singular forecast variance statsmodels skips the observation, which would look like a good fit.
-        if math.isfinite(total) and not filtered.univariate_filter.any():
-            self._last = _Run(params.copy(), model, law, filtered, total)
-        return self._last
+        log_likelihood = float(filtered.llf_obs.sum())
+        # At a singular forecast variance statsmodels turns to its univariate filter and skips the observation, which
+        # would look like a good fit.
+        if not math.isfinite(log_likelihood) or filtered.univariate_filter.any():
+            return None
+        self._last_run = _FilterRun(params.copy(), model, law, filtered, log_likelihood)
+        return self._last_run
 
     def _filter_score(self, filtered: Any) -> FilterScore:
         """Return the log likelihood's derivatives in the state-space matrices, from a Kalman filter's results."""
+        # statsmodels puts time on the last axis: of length 1 for a constant matrix, and with one prediction past the
+        # sample's end.
         return filter_score(
-            self.ssm.transition[: -self.shock_count, :, 0],
-            self.ssm.design[:, :, 0],
-            self.ssm.obs_cov[:, :, 0].diagonal(),
-            self.endog - self.ssm.obs_intercept[:, 0],
-            filtered.predicted_state.T[:-1],
-            filtered.predicted_state_cov.T[:-1],
+            transition=self.ssm.transition[: -self.shock_count, :, 0],
+            design=self.ssm.design[:, :, 0],
+            noise_variance=self.ssm.obs_cov[:, :, 0].diagonal(),
+            data=self.endog - self.ssm.obs_intercept[:, 0],
+            means=filtered.predicted_state.T[:-1],
+            covariances=filtered.predicted_state_cov.T[:-1],
         )
 
-    def _law_score(self, run: _Run, d_filter: FilterScore) -> tuple[Array, Array, Array]:
+    def _law_score(self, run: _FilterRun, d_filter: FilterScore) -> tuple[Array, Array, Array]:
         """Return the log likelihood's derivatives in the law of motion's transition, impact and mean.
 
-        ``d_filter`` has those in the state-space matrices. Each entry goes back to where ``_fill`` copied it from.
+        ``d_filter`` has those in the state-space matrices. Each entry goes back to where ``_set_matrices`` copied it
+        from, and adds up if it was copied twice.
         """
         law = run.law
-        rows, changes = np.array(self._rows(run.model)), np.flatnonzero(self._observed.is_change)
-        d_law, d_mean = np.zeros((len(law.impact), self.k_states)), np.zeros(len(law.impact))
-        d_law[law.states] = d_filter.transition[: len(law.states)]
+        variable_count, state_count = len(law.impact), len(law.states)
+        rows = np.array(self._observed_rows(run.model))
+        differenced = np.flatnonzero(self._observed.is_change)
+        d_law = np.zeros((variable_count, self.k_states))
+        d_law[law.states] = d_filter.transition[:state_count]
         np.add.at(d_law, rows, d_filter.design)
-        np.add.at(d_law, rows[changes], d_filter.transition[::-1][: len(changes)])
+        d_last_values = d_filter.transition[::-1][
+            : len(differenced)
+        ]  # they fill the states from the end backwards
+        np.add.at(d_law, rows[differenced], d_last_values)
+        d_mean = np.zeros(variable_count)
         np.add.at(d_mean, rows, d_filter.intercept * self._observed.has_mean)
-        return d_law[:, : len(law.states)], d_law[:, -self.shock_count :], d_mean
+        d_transition = d_law[:, :state_count]
+        d_impact = d_law[:, -self.shock_count :]
+        return d_transition, d_impact, d_mean
 
     def check_rank(self) -> None:
         """Refuse observables of which the model holds one to be an exact function of the others."""
@@ -214,9 +250,10 @@ class StateSpace(MLEModel):
         response = design @ np.linalg.solve(
             np.eye(self.k_states) - np.exp(-1j) * transition, self["selection"]
         )
-        sources = np.hstack([response, np.sqrt(np.atleast_2d(self["obs_cov"]))])
-        sizes = np.linalg.norm(sources, axis=1, keepdims=True)
-        if sizes.min() <= 1e-12 * sizes.max() or np.linalg.svd(sources / sizes, compute_uv=False)[-1] < 1e-7:
+        loadings = np.hstack([response, np.sqrt(np.atleast_2d(self["obs_cov"]))])  # on shocks, then on noises
+        row_norms = np.linalg.norm(loadings, axis=1, keepdims=True)
+        one_never_moves = row_norms.min() <= 1e-12 * row_norms.max()
+        if one_never_moves or np.linalg.svd(loadings / row_norms, compute_uv=False).min() < 1e-7:
             raise NoAnswerError(
                 "the likelihood is singular: the shocks cannot move these observables independently. The "
                 "frequency, for one, follows from inflation and costs. Observe fewer series, or give one a "
@@ -224,10 +261,11 @@ class StateSpace(MLEModel):
             )
 
 
-def _moves_alone(model: Model, name: str, value: float) -> bool:
+def _leaves_other_parameters(model: Model, name: str, value: float) -> bool:
     """Say whether setting one parameter to ``value`` leaves all the model's others as they are.
 
     The discount factor does not, since it also changes the pricing block's own.
     """
-    moved = host_of(model.with_parameters(**{name: value})).system.parameters
-    return moved == {**host_of(model).system.parameters, name: value}
+    before = host_of(model).system.parameters
+    after = host_of(model.with_parameters(**{name: value})).system.parameters
+    return after == {**before, name: value}

@@ -32,7 +32,7 @@ from mcnk.economy.studies.pricing import pricing_block
 _FEWEST_DRAWS = 20
 _STEP = 0.02  # standard errors, for the slope's derivatives
 # A block's coefficients that get no interval: its discount factor, and details of its approximation.
-_CERTAIN = ("beta", "order", "error", "nodes")
+_WITHOUT_INTERVAL = ("beta", "order", "error", "nodes")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,14 +83,19 @@ class Uncertainty(Printable):
         """
         model = Model(self.block, economy).with_parameters(**parameters or {})
         model = model.with_policy(policy, **policy_options or {})
-        central, paths = model.solve().irf(shock, size, horizon), []
+        central = model.solve().irf(shock, size, horizon)
+        variables = list(central.attrs["units"])
+        paths = []
         for block in self._blocks:
             with contextlib.suppress(NoAnswerError), collect_warnings():
                 drawn = model.with_block(block).solve().irf(shock, central.attrs["size"], horizon)
-                paths.append(drawn[list(central.attrs["units"])].to_numpy())
-        _check_enough(len(paths), len(self._blocks), "have no unique equilibrium or no path")
-        for end, band in zip(("lower", "upper"), _interval(np.array(paths), self.level), strict=True):
-            central[[f"{name}_{end}" for name in central.attrs["units"]]] = band
+                paths.append(drawn[variables].to_numpy())
+        _check_enough_draws(
+            good=len(paths), total=len(self._blocks), reason="have no unique equilibrium or no path"
+        )
+        lower, upper = _interval(np.array(paths), self.level)
+        central[[f"{name}_lower" for name in variables]] = lower
+        central[[f"{name}_upper" for name in variables]] = upper
         central.attrs["level"] = self.level
         return central
 
@@ -138,31 +143,41 @@ def uncertainty(
     >>> result.table.loc["zeta", ["estimate", "standard_error"]].round(2).tolist()
     [1.26, 0.1]
     """
-    draws, level = (
-        checked_integer("draws", draws, _FEWEST_DRAWS, 100_000),
-        checked_in_range("level", level, 0.01, 0.999),
+    draws = checked_integer("draws", draws, low=_FEWEST_DRAWS, high=100_000)
+    level = checked_in_range("level", level, low=0.01, high=0.999)
+    kind = chosen_kind(block, kind, default="ped")
+    central = pricing_block(calibration, kind, period, **block_options or {})
+    errors = _SamplingErrors(calibration, central)
+    rng = np.random.default_rng(checked_seed(seed))
+    sample = rng.multivariate_normal(
+        mean=np.zeros(len(errors.labels)), cov=errors.correlation, size=draws, method="eigh"
     )
-    central = pricing_block(calibration, chosen_kind(block, kind, "ped"), period, **block_options or {})
-    errors = _Errors(calibration, central)
-    rng, fitted = np.random.default_rng(checked_seed(seed)), []
-    sample = rng.multivariate_normal(np.zeros(len(errors.labels)), errors.correlation, draws, method="eigh")
+    drawn_blocks = []
     for draw in tqdm(sample, unit="draw", disable=not progress, leave=False):
         with contextlib.suppress(McnkError):
-            fitted.append(errors.block_at(draw))
-    _check_enough(len(fitted), draws, "have moments that no model fits")
-    values = pd.DataFrame(map(_figures, fitted))
+            drawn_blocks.append(errors.block_at(draw))
+    _check_enough_draws(good=len(drawn_blocks), total=draws, reason="have moments that no model fits")
+    values = pd.DataFrame(map(_uncertain_figures, drawn_blocks))  # a row for each draw
     lower, upper = _interval(values.to_numpy(), level)
     columns = {
-        "estimate": pd.Series(_figures(central)),
+        "estimate": pd.Series(_uncertain_figures(central)),
         "standard_error": values.std(),
         "lower": lower,
         "upper": upper,
     }
     table = pd.DataFrame(columns).rename_axis("name")
-    return Uncertainty(table, errors.drivers(), level, draws, draws - len(fitted), central, tuple(fitted))
+    return Uncertainty(
+        table=table,
+        drivers=errors.drivers(),
+        level=level,
+        draws=draws,
+        failed=draws - len(drawn_blocks),
+        block=central,
+        _blocks=tuple(drawn_blocks),
+    )
 
 
-class _Errors:
+class _SamplingErrors:
     """The sampling errors of all sectors' moments, as one vector in units of standard errors.
 
     ``labels`` names its entries, and ``correlation`` is their correlation matrix.
@@ -171,91 +186,103 @@ class _Errors:
     def __init__(self, calibration: AnyCalibration, central: Block) -> None:
         """List the moments that have a standard error, sector by sector. Sectors' errors are uncorrelated."""
         self._calibration, self._central = calibration, central
-        owners, correlations = [], []
+        sector_of_error = []
+        correlations = []
         self.labels: list[str] = []
         for name, sector in as_sectors(calibration).sectors.items():
             if sector.targets and sector.targets.standard_errors:
-                keys = list(sector.targets.standard_errors)
-                owners += [name] * len(keys)
-                self.labels += [_label(name, key) for key in keys]
-                correlations.append(correlation_matrix(keys, sector.targets.correlations))
-        if not owners:
+                moment_names = list(sector.targets.standard_errors)
+                sector_of_error += [name] * len(moment_names)
+                self.labels += [_label_in_sector(name, moment) for moment in moment_names]
+                correlations.append(correlation_matrix(moment_names, sector.targets.correlations))
+        if not sector_of_error:
             raise InputError("intervals need standard_errors in the moments. `mcnk moments` writes them.")
-        self._owners = np.array(owners)  # the sector of each error
+        self._sector_of_error = np.array(sector_of_error)
         self.correlation = block_diag(*correlations)
 
     def block_at(self, errors: Array) -> Block:
         """Return the block recalibrated with each moment moved by its entry of ``errors``, in standard errors."""
-        central, sectors = self._central, as_sectors(self._calibration).sectors
+        central = self._central
+        sectors = as_sectors(self._calibration).sectors
         with collect_warnings():  # the estimate's own warnings have been given
-            moved = {name: _shifted(sector, errors[self._owners == name]) for name, sector in sectors.items()}
-            return build_block(
-                with_sectors(self._calibration, moved),
-                central.kind,
-                central.period,
-                **pinned_options(central),
-            )
+            moved_sectors = {
+                name: _recalibrated(sector, errors[self._sector_of_error == name])
+                for name, sector in sectors.items()
+            }
+            calibration = with_sectors(self._calibration, moved_sectors)
+            return build_block(calibration, central.kind, central.period, **pinned_options(central))
 
     def drivers(self) -> pd.DataFrame:
         """Tabulate each moment's effect on the slope per standard error, and its share of the slope's variance.
 
         To first order, that variance is effects' @ correlation @ effects.
         """
-        effects = np.array([self._effect(direction) for direction in np.eye(len(self.labels))])
-        shares = effects * (self.correlation @ effects) / (effects @ self.correlation @ effects or np.inf)
+        effects = np.array(
+            [self._slope_per_standard_error(direction) for direction in np.eye(len(self.labels))]
+        )
+        variance = effects @ self.correlation @ effects
+        if variance == 0:  # no moment moves the slope, so make every share zero
+            variance = np.inf
+        shares = effects * (self.correlation @ effects) / variance
         columns = {"slope_per_standard_error": effects, "share_of_variance": shares}
         return pd.DataFrame(columns, pd.Index(self.labels, name="moment"))
 
-    def _effect(self, direction: Array) -> float:
+    def _slope_per_standard_error(self, direction: Array) -> float:
         """Return the slope's change per standard error of the moment that the unit vector ``direction`` picks.
 
         It is a central difference, or one-sided where no model fits on the other side.
         """
-        slopes = {0.0: sizing_slope(self._central)}
+        slope_by_step = {0.0: sizing_slope(self._central)}
         for step in (-_STEP, _STEP):
             with contextlib.suppress(McnkError):
-                slopes[step] = sizing_slope(self.block_at(step * direction))
-        low, high = min(slopes), max(slopes)
-        return (slopes[high] - slopes[low]) / (high - low or np.nan)
+                slope_by_step[step] = sizing_slope(self.block_at(step * direction))
+        lowest_step, highest_step = min(slope_by_step), max(slope_by_step)
+        if lowest_step == highest_step:  # no model fits on either side
+            return np.nan
+        return (slope_by_step[highest_step] - slope_by_step[lowest_step]) / (highest_step - lowest_step)
 
 
-def _label(sector: str, key: str) -> str:
+def _label_in_sector(sector: str, key: str) -> str:
     return f"{sector}: {key}" if sector else key
 
 
-def _shifted(calibration: Calibration, errors: Array) -> Calibration:
+def _recalibrated(calibration: Calibration, errors: Array) -> Calibration:
     """Recalibrate one sector with each of its moments moved by its entry of ``errors``, in standard errors."""
     targets = calibration.targets
     if targets is None or not errors.any():
         return calibration
-    given = moments_by_name(targets)
-    values = {
-        name: given[name] + z * error
-        for (name, error), z in zip(targets.standard_errors.items(), errors, strict=True)
-    }
-    return at_same_inflation(refit(calibration, with_values(targets, values)), calibration)
+    measured = moments_by_name(targets)
+    moved = {}
+    for (name, standard_error), error in zip(targets.standard_errors.items(), errors, strict=True):
+        moved[name] = measured[name] + error * standard_error
+    moved_targets = with_values(targets, moved)
+    refitted = refit(calibration, moved_targets)
+    return at_same_inflation(refitted, original=calibration)
 
 
-def _figures(block: Block) -> dict[str, float]:
+def _uncertain_figures(block: Block) -> dict[str, float]:
     """Return the numbers that get an interval, by name: each sector's parameters, and the block's coefficients."""
     parameters = {}
-    for name, sector in as_sectors(calibration_of(block)).sectors.items():
+    sectors = as_sectors(calibration_of(block)).sectors
+    for name, sector in sectors.items():
+        # The noise parameter is fitted only to moments from two regimes of inflation.
         fits_noise = sector.targets and sector.targets.second_regime
         for key in STRUCTURAL:
             if key != "noise" or fits_noise:
-                parameters[_label(name, key)] = getattr(sector.parameters, key)
+                parameters[_label_in_sector(name, key)] = getattr(sector.parameters, key)
     return {
         key: value
         for key, value in {**parameters, **block.coefficients}.items()
-        if value is not None and key not in _CERTAIN
+        if value is not None and key not in _WITHOUT_INTERVAL
     }
 
 
 def _interval(values: Array, level: float) -> Array:
+    """Return the lower and the upper end of the central interval that holds a share ``level`` of the rows."""
     return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
 
-def _check_enough(good: int, total: int, reason: str) -> None:
+def _check_enough_draws(good: int, total: int, reason: str) -> None:
     """Warn if only ``good`` of the ``total`` draws worked, and refuse if too few did. ``reason`` says why."""
     if good < _FEWEST_DRAWS / 2:
         raise NoAnswerError(

@@ -29,7 +29,9 @@ def test_a_slightly_higher_peak_is_not_taken_for_one_found_before(seed):
     hills = Hills([-0.2, 0.2], [0, 0.05], 0.05)
     assert climb(hills, -0.2, 1).values == pytest.approx(-0.2, abs=1e-4)
     found = climb(hills, -0.2, 12, seed)
-    assert found.values == pytest.approx(0.2, abs=1e-4) and found.errors == pytest.approx(0.05, rel=1e-4)
+    assert found.values == pytest.approx(0.2, abs=1e-4) and found.standard_errors == pytest.approx(
+        0.05, rel=1e-4
+    )
 
 
 def test_a_wrong_score_is_announced():
