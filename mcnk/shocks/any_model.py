@@ -98,11 +98,20 @@ def shock(
             f"shock takes the result of calibrate or shock_model, and got {type(model).__name__}."
         )
     horizon_years = checked_horizon(horizon)
-    report_times = np.linspace(0, min(2, horizon_years), 25) if times is None else checked_times(times)
-    experiment = _experiment(size, second, delay, aggregator, sigma, initial, moments, reinjection)
+    report_times = np.linspace(0, min(2, horizon_years), num=25) if times is None else checked_times(times)
+    experiment = _checked_experiment(
+        size=size,
+        second=second,
+        delay=delay,
+        aggregator=aggregator,
+        sigma=sigma,
+        initial=initial,
+        moments=moments,
+        reinjection=reinjection,
+    )
     if isinstance(model, SectorCalibration):
         return _sum_over_sectors(model, experiment, report_times, horizon_years)
-    return _respond(model, experiment, report_times, horizon_years)
+    return _one_sector_response(model, experiment, report_times, horizon_years)
 
 
 def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd.DataFrame:
@@ -125,22 +134,24 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
     """
 
     def figures(size: float) -> dict[str, float]:
-        response = shock(model, size, [0], **options)
+        response = shock(model, size, times=[0], **options)
         return {
             "impact_share": response.impact_share or 0.0,
             "impact_output": response.output[0],
             "cumulative_output": response.cumulative_output,
         }
 
-    grid = np.unique(checked_array("sizes", sizes, 1000))
-    table = pd.DataFrame([figures(size) for size in grid.tolist()], pd.Index(grid, name="size"))
+    sorted_sizes = np.unique(checked_array("sizes", sizes, longest=1000))
+    rows = [figures(size) for size in sorted_sizes.tolist()]
+    table = pd.DataFrame(rows, index=pd.Index(sorted_sizes, name="size"))
 
     def reversals(name: str) -> list[float]:
         """Return the shock sizes at which the table's column ``name`` crosses zero, other than at a size of 0."""
-        responses = table[name][abs(table[name]) > 1e-10]
+        responses = table[name][abs(table[name]) > 1e-10]  # the sign of a smaller one is rounding
         roots = []
         for (low, at_low), (high, at_high) in pairwise(responses.items()):
-            if low * high > 0 and at_low * at_high < 0:
+            sizes_share_a_sign = low * high > 0
+            if sizes_share_a_sign and at_low * at_high < 0:
                 roots.append(brentq(lambda size: figures(size)[name], low, high, xtol=1e-9))
         return roots
 
@@ -159,10 +170,10 @@ def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
     settings = {key: getattr(parameters, key) for key in (*SHARED_SETTINGS, "name")}
     thresholds = (state.lower, state.reset, state.upper)
     band = [edge if edge is None or abs(edge) < 100 else None for edge in thresholds]
-    return HazardModel(parameters.nu or _STAND_IN_NU, parameters.zeta, band, **settings)
+    return HazardModel(nu=parameters.nu or _STAND_IN_NU, hazard=parameters.zeta, band=band, **settings)
 
 
-def _experiment(
+def _checked_experiment(
     size: Any,
     second: Any,
     delay: Any,
@@ -179,10 +190,10 @@ def _experiment(
     if aggregator not in AGGREGATORS:
         raise unknown_name_error("aggregator", aggregator, AGGREGATORS)
     if size is not None:
-        size = checked_in_range("size", size, -3, 3, _SIZE_ADVICE)
+        size = checked_in_range("size", size, low=-3, high=3, advice=_SIZE_ADVICE)
     if second is not None:
-        second = checked_in_range("second", second, -3, 3, _SIZE_ADVICE)
-    if any(value and abs(value) < 1e-7 for value in (size, second)):
+        second = checked_in_range("second", second, low=-3, high=3, advice=_SIZE_ADVICE)
+    if any(value is not None and 0 < abs(value) < 1e-7 for value in (size, second)):
         raise InputError("a shock below 1e-07 is lost in rounding. Ask for the marginal response instead.")
     if second is not None and (size is None or delay is None):
         raise InputError("a second shock needs a first of finite size, and a delay in years.")
@@ -206,21 +217,22 @@ def _experiment(
     )
 
 
-def _respond(
+def _one_sector_response(
     model: Calibration | HazardModel | MultiProductModel, experiment: Experiment, times: Array, horizon: float
 ) -> ShockResponse:
     """Return one sector's response, by the theory that fits: multi-product, complementarity or a fixed policy.
 
     Refuse an experiment that this theory does not cover.
     """
-    is_one_plain_shock = experiment == Experiment(experiment.size, sigma=experiment.sigma)
+    # True if every other option has its default: no earlier shock, no initial distribution, and so on.
+    is_one_plain_shock = experiment == Experiment(size=experiment.size, sigma=experiment.sigma)
     if isinstance(model, MultiProductModel):
         if not is_one_plain_shock or math.isfinite(horizon):
             raise InputError(
                 "the multi-product theory covers one shock from the steady state, with the linear "
                 "aggregator and no complementarity."
             )
-        return multi_product_response(model, experiment.size, times, experiment.sigma)
+        return multi_product_response(model, size=experiment.size, times=times, sigma=experiment.sigma)
     settings = model.parameters if isinstance(model, Calibration) else model
     if settings.complementarity or math.isfinite(horizon):
         if not is_one_plain_shock or experiment.size is not None:
@@ -228,13 +240,14 @@ def _respond(
                 "with complementarity or a horizon the theory covers one marginal shock from the steady state, "
                 "with the linear aggregator. Use --marginal, or set complementarity to 0."
             )
-        return strategic_response(model, horizon, times, experiment.sigma)
+        return strategic_response(model, horizon=horizon, times=times, sigma=experiment.sigma)
     if settings.nu is None and (experiment.aggregator == "ces" or experiment.moments):
         raise InputError(
             "this depends on the size of price changes, which a Calvo calibration leaves open. "
             "Give nu, in a parameters file."
         )
-    response = replace(single_product_response(as_hazard_model(model), experiment, times), title=model.title)
+    response = single_product_response(as_hazard_model(model), experiment, times)
+    response = replace(response, title=model.title)  # a calibration keeps its own title
     if settings.nu is None:  # the spread of gaps would come from the stand-in
         return replace(response, table=response.table.drop(columns="gap_variance"), _density=None)
     return response
@@ -256,21 +269,24 @@ def _sum_over_sectors(
             "sectors and complementarity."
         )
     responses = for_each_sector(
-        calibration.sectors, lambda sector: _respond(sector, experiment, times, horizon)
+        calibration.sectors, lambda sector: _one_sector_response(sector, experiment, times, horizon)
     )
 
-    def weighted_sum(part: Callable[[Any], Any]) -> Any:
-        return sum(calibration.weights[name] * part(response) for name, response in responses.items())
+    def weighted_sum(figure_of: Callable[[Any], Any]) -> Any:
+        return sum(calibration.weights[name] * figure_of(response) for name, response in responses.items())
 
-    first = next(iter(responses.values()))
+    def output_at(years: Array) -> Array:
+        return weighted_sum(lambda response: response._output(years))
+
+    first = next(iter(responses.values()))  # the size and the notes are the same in every sector
     columns = [name for name in ("output", "price_level", "fpa", "frequency") if name in first.table]
     return ShockResponse(
-        calibration.title,
-        first.size,
-        weighted_sum(lambda response: response.table[columns]),
-        weighted_sum(lambda response: response.cumulative_output),
-        weighted_sum(lambda response: response.impact_share),
-        {"steady_frequency": weighted_sum(lambda response: response.summary["steady_frequency"])},
-        first.notes,
-        _output=lambda at: weighted_sum(lambda response: response._output(at)),
+        title=calibration.title,
+        size=first.size,
+        table=weighted_sum(lambda response: response.table[columns]),
+        cumulative_output=weighted_sum(lambda response: response.cumulative_output),
+        impact_share=weighted_sum(lambda response: response.impact_share),
+        summary={"steady_frequency": weighted_sum(lambda response: response.summary["steady_frequency"])},
+        notes=first.notes,
+        _output=output_at,
     )

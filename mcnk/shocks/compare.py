@@ -53,12 +53,13 @@ def shock_model(
     """
     if not isinstance(moments, Moments):
         raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
-    model = model or ("multi-product" if moments.products else None)
+    if not model:
+        model = "multi-product" if moments.products else None
     if model is None or model in MODELS:
         return calibrate(moments, model, solution=solution)
     if model not in SHOCK_MODELS:
         raise unknown_name_error("model", model, SHOCK_MODELS)
-    if str(solution) != "1":
+    if str(solution) != "1":  # as a number or as text
         raise InputError(f"the {model} model has one solution.")
     products = moments.products if model == "multi-product" else None
     if moments.std is None or not (moments.kurtosis or products):
@@ -68,16 +69,19 @@ def shock_model(
         raise InputError(f"the {model} model has no theory of complementarity. Set it to 0.")
     fitted: HazardModel | MultiProductModel
     if model == "hazard":
-        fitted = power_hazard(moments.yearly_frequency, moments.std, moments.kurtosis or 0)
+        assert moments.kurtosis is not None
+        fitted = power_hazard(moments.yearly_frequency, moments.std, moments.kurtosis)
         fitted = replace(
             fitted, elasticity=moments.elasticity, discount_rate=moments.discount_rate, name=moments.name
         )
     else:
-        count = products or _products_for(moments.kurtosis or 0)
+        if not products:
+            assert moments.kurtosis is not None
+            products = _products_for_kurtosis(moments.kurtosis)
         fitted = MultiProductModel(
-            count,
-            moments.yearly_frequency,
-            moments.std,
+            products=products,
+            frequency=moments.yearly_frequency,
+            std=moments.std,
             correlation=moments.product_correlation,
             name=moments.name,
         )
@@ -94,7 +98,7 @@ def shock_model(
     return fitted
 
 
-def _products_for(kurtosis: float) -> float:
+def _products_for_kurtosis(kurtosis: float) -> float:
     """Return the number of products n at which price changes have this kurtosis, 3 n / (n + 2).
 
     It is infinite if above ``MAX_PRODUCTS``.
@@ -102,7 +106,7 @@ def _products_for(kurtosis: float) -> float:
     if kurtosis > 3:
         raise UnreachableMomentsError(
             f"multi-product firms reach a kurtosis of 1 to 3, not {kurtosis:g}. To use them anyway, give products.",
-            (1.0, 3.0),
+            (1.0, 3.0),  # the range that can be reached
         )
     products = 2 * kurtosis / (3 - kurtosis) if kurtosis < 3 else math.inf
     return products if products <= MAX_PRODUCTS else math.inf
@@ -159,44 +163,54 @@ def compare_shocks(
     >>> mcnk.compare_shocks(moments, times=[0]).table["cumulative_output"].round(3).to_dict()
     {'calvo': 1.0, 'golosov-lucas': 0.167}
     """
-    rows, responses, failures, notes = {}, {}, {}, []
-    single_product = moments
-    if isinstance(moments, Moments):
-        single_product = replace(moments, products=None, product_correlation=0.0)
+    rows = {}
+    responses = {}
+    failures = {}
+    held_warnings = []  # only those of the models that answer
+    single_product_moments = moments
+    if isinstance(moments, Moments):  # anything else is refused by shock_model
+        single_product_moments = replace(moments, products=None, product_correlation=0.0)
     for name in SHOCK_MODELS:
         try:
             with collect_warnings() as warnings:
-                model = shock_model(moments if name == "multi-product" else single_product, name)
-                responses[name] = shock(model, size, times, **options)
+                model = shock_model(moments if name == "multi-product" else single_product_moments, name)
+                response = shock(model, size, times, **options)
         except McnkError as error:
             failures[name] = error
             continue
-        notes += warnings
-        response, impact_output = responses[name], math.nan
-        if len(response.table):
-            impact_output = shock(model, size, [0], **options).output[0]
+        responses[name] = response
+        held_warnings += warnings
+        impact_output = math.nan
+        has_path = len(response.table) > 0
+        if has_path:  # ask again for time 0, which ``times`` may lack
+            impact_output = shock(model, size, times=[0], **options).output[0]
         rows[name] = {
-            "kurtosis": (model.steady_state if isinstance(model, Calibration) else model).kurtosis,
+            "kurtosis": model.steady_state.kurtosis if isinstance(model, Calibration) else model.kurtosis,
             "impact_share": response.impact_share,
             "impact_output": impact_output,
             "cumulative_output": response.cumulative_output,
-            "half_life": _half_life(response),
+            "half_life": _half_life_or_nan(response),
         }
     if not responses:
-        raise failures["calvo-plus" if getattr(moments, "kurtosis", None) else "calvo"]
-    for note in notes:
-        warn(note)
+        # Give one model's error for all. Without a kurtosis, Calvo-plus would only complain of that.
+        has_kurtosis = bool(getattr(moments, "kurtosis", None))
+        raise failures["calvo-plus" if has_kurtosis else "calvo"]
+    for message in held_warnings:
+        warn(message)
     first = next(iter(responses.values()))
     title = f"{first._report().title}, model by model"
     if moments.name:
         title += f", for {moments.name}"
-    table = pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("model")
     return ShockComparison(
-        title, table, responses, {name: str(error) for name, error in failures.items()}, first.notes
+        title=title,
+        table=pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("model"),
+        responses=responses,
+        excluded={name: str(error) for name, error in failures.items()},
+        notes=first.notes,
     )
 
 
-def _half_life(response: ShockResponse) -> float:
+def _half_life_or_nan(response: ShockResponse) -> float:
     try:
         return response.half_life()
     except NoAnswerError:

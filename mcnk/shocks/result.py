@@ -79,24 +79,27 @@ class ShockResponse(Printable):
         impact = 0.0 if self._output is None else self._output(np.zeros(1))[0]
         if self._output is None or not impact:
             raise NoAnswerError("output does not move, or has no path in this model, so it has no half-life.")
-        full = impact if of == "output" else (self.size or 1)
-        half = full / 2
-        if impact / half <= 1:
+        # Output is the part of the shock that prices have not yet taken up. A marginal shock's is per unit.
+        shock_size = self.size or 1
+        half = (impact if of == "output" else shock_size) / 2
+        if impact / half <= 1:  # a ratio, so that it holds for a shock of either sign
             return 0.0
-        grid = np.append(0, np.geomspace(1e-3, min(self._latest, 200), 60))
+        points = 60
+        years = np.append(0, np.geomspace(1e-3, min(self._latest, 200), points))
         for _ in range(4):  # each pass zooms in on the first step over which output falls below half
-            has_halved = self._output(grid) / half <= 1
+            has_halved = self._output(years) / half <= 1
             if not has_halved.any():
-                raise NoAnswerError(f"output does not halve within {grid[-1]:g} years.")
-            first = has_halved.argmax()
-            grid = np.linspace(grid[first - 1], grid[first], 60)
-        return float(grid[30])
+                raise NoAnswerError(f"output does not halve within {years[-1]:g} years.")
+            first_halved = has_halved.argmax()
+            years = np.linspace(years[first_halved - 1], years[first_halved], points)
+        return float(years[points // 2])
 
     def density(self, time: float, gaps: ArrayLike) -> Array:
         """Return the density of firms per unit of the log price gap, a positive time in years after the shock."""
         if self._density is None:
             raise InputError("the density is given for a shock of finite size to a single-product model.")
-        return self._density(checked_in_range("time", time, 1e-9, 1000), checked_array("gaps", gaps, 5000))
+        time = checked_in_range("time", time, low=1e-9, high=1000)
+        return self._density(time, checked_array("gaps", gaps, longest=5000))
 
     def _report(self) -> Report:
         """Lay out the paths, then the summary figures that the model gives, then the notes."""
@@ -111,25 +114,27 @@ class ShockResponse(Printable):
             else f"a cost shock of {format_cell(self.size)}"
         )
         paths = Table.from_frame(self.table) if len(self.table) else ""
-        known = [(name, value) for name, value in figures.items() if value is not None]
+        given_figures = [(name, value) for name, value in figures.items() if value is not None]
         return Report(
             f"Response to {heading}",
-            [self.title, paths, Table(("figure", "value"), known), *self.notes],
+            [self.title, paths, Table(("figure", "value"), given_figures), *self.notes],
         )
 
 
 def checked_times(times: ArrayLike) -> Array:
     """Read times in years, from the shock on."""
     checked = checked_array("times", times, MAX_TIMES)
-    wrong = [time for time in checked.tolist() if time and not 1e-6 <= time <= 1000]
+    wrong = [time for time in checked.tolist() if time != 0 and not 1e-6 <= time <= 1000]
     if wrong:
         raise InputError(f"a time is {wrong[0]:g}; times are in years, and are 0 or from 1e-06 to 1000.")
     return checked
 
 
-def over_time(times: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
+def table_over_time(times: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
     """Lay paths out by time. Adding zero turns -0.0 into 0.0."""
-    return pd.DataFrame({name: path + 0.0 for name, path in columns.items()}, pd.Index(times, name="years"))
+    return pd.DataFrame(
+        {name: path + 0.0 for name, path in columns.items()}, index=pd.Index(times, name="years")
+    )
 
 
 def spell_table(ages: Array, survival: Array, flow: Array) -> pd.DataFrame:
@@ -142,6 +147,6 @@ def spell_table(ages: Array, survival: Array, flow: Array) -> pd.DataFrame:
         warn(
             f"under a millionth of prices last {ages[rare].min():g} years, so the hazard is left out from there on."
         )
-    return over_time(
-        ages, {"survival": survival.clip(0, 1), "hazard": flow.clip(0) / np.where(rare, np.nan, survival)}
-    )
+    # Rounding can leave a share or a flow just outside its range.
+    hazard = flow.clip(min=0) / np.where(rare, np.nan, survival)
+    return table_over_time(ages, {"survival": survival.clip(0, 1), "hazard": hazard})

@@ -43,10 +43,10 @@ def test_responses(line):
 
 def test_past_the_pole_there_are_numbers_and_we_refuse_them():
     found = game_of(optimising_state(MODELS["C"]), 3).equilibrium(1.2)
-    early, late = found.paths(np.array([0.25, 1]))
-    assert (early[0], late[0], found.area, found.square, early[3], early[2]) == pytest.approx(
-        (0.331, -1.841, -5.561, 14.59, 0.381, 1.183), abs=1e-2
-    )
+    output, threshold_moves, _ = found.paths(np.array([0.25, 1]))
+    _, reset, upper = threshold_moves[0]
+    figures = (*output, found.cumulative_output, found.cumulative_squared_output, upper, reset)
+    assert figures == pytest.approx((0.331, -1.841, -5.561, 14.59, 0.381, 1.183), abs=1e-2)
     with pytest.raises(mcnk.NoUniqueEquilibriumError, match=r"critical value of 1\.16"):
         mcnk.shock(replace(MODELS["C"], complementarity=1.2), horizon=3)
     with pytest.raises(mcnk.NoUniqueEquilibriumError, match="--horizon"):

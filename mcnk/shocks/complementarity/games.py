@@ -7,8 +7,7 @@ price change, and z the argument of a Laplace transform. The critical c is the l
 The path of output solves Y = Y0 + c K Y, where Y0 is the path at c = 0, and the operator K takes the future of Y to the
 thresholds, and their past to the price level. We build K from the exact first-order solution, so it holds under trend
 inflation too. It is averaged over cells (equal steps) of time, because it is infinite on its diagonal, and the results
-of two cell lengths are extrapolated. A ``grid`` holds the kernels, or weights by lead and lag, that make up K for one
-cell length.
+of two cell lengths are extrapolated.
 """
 
 import math
@@ -31,16 +30,31 @@ from mcnk.solvers.spectral import gauss_panels
 
 _CELLS_PER_DECAY = 60
 _FEWEST_CELLS, _MOST_CELLS = 1000, 6_000
+_RESET = 1  # the reset point's place among the thresholds
+_PRICE_LEVEL = 0  # its place among the aggregates, which are the price level and the frequency
+
+
+class Paths(NamedTuple):
+    """The response to a unit shock, one row a time. ``threshold_moves`` has the columns lower, reset and upper."""
+
+    output: Array
+    threshold_moves: Array
+    fpa: Array
 
 
 class Equilibrium(NamedTuple):
-    """``paths`` maps times to five columns: output Y, the moves of the lower barrier, the reset point and the upper
-    barrier, and the frequency. ``area`` and ``square`` are the integrals over time of Y and Y^2.
-    """
+    """The ``paths`` at any times in years, and the integrals over time of output and of its square."""
 
-    paths: Callable[[Array], Array]
-    area: float
-    square: float
+    paths: Callable[[Array], Paths]
+    cumulative_output: float
+    cumulative_squared_output: float
+
+
+class _Grid(NamedTuple):
+    """A span of time cut into ``cells``, and the ``kernels``, or weights by lead and lag, that make up K on them."""
+
+    kernels: kernels.Kernels
+    cells: int
 
 
 class MenuCostGame:
@@ -57,156 +71,158 @@ class MenuCostGame:
 
         With no horizon, the span of time is doubled until output has died out within it.
         """
+        transforms = self._transforms
         end = self._horizon
-        if math.isinf(end):
-            end = 13 / (self._transforms.decay_rate * math.sqrt(min(1, 1 - complementarity)))
+        if math.isinf(end):  # start with the time for output to fall by about exp(-13)
+            end = 13 / (transforms.decay_rate * math.sqrt(min(1, 1 - complementarity)))
         for _ in range(5):
-            grids = self._grids(end)
-            outputs = [self._output(grid, cells, complementarity) for grid, cells in grids]
-            last_tenth = outputs[0][int(0.9 * len(outputs[0])) :]
+            fine_grid, coarse_grid = self._fine_and_coarse_grids(end)
+            fine_output = _output_by_cell(fine_grid, complementarity)
+            coarse_output = _output_by_cell(coarse_grid, complementarity)
+            last_tenth = fine_output[int(0.9 * len(fine_output)) :]
             if math.isfinite(self._horizon) or abs(last_tenth).max() < 2e-5:
                 break
             end *= 2
         else:
             raise NoAnswerError("output dies out too slowly to follow: the complementarity is too near 1.")
-        fine, coarse = (np.array([end * output.mean(), end * (output**2).mean()]) for output in outputs)
-        error = abs(fine / coarse - 1).max()
-        if error > 0.01:
+
+        def integrals_of_level_and_square(output: Array) -> Array:
+            return np.array([end * output.mean(), end * (output**2).mean()])
+
+        fine_integrals = integrals_of_level_and_square(fine_output)
+        coarse_integrals = integrals_of_level_and_square(coarse_output)
+        disagreement = abs(fine_integrals / coarse_integrals - 1).max()
+        if disagreement > 0.01:
+            # The fine grid's error is a third of that, as in ``_extrapolated``.
             warn(
                 "the complementarity is so near its critical value that the response holds only to "
-                f"about {error / 3:.1%}."
+                f"about {disagreement / 3:.1%}."
             )
-        splines = [
-            self._splines(grid, y, complementarity, end) for (grid, _), y in zip(grids, outputs, strict=True)
-        ]
+        fine_spline = _smooth_paths(fine_grid, fine_output, complementarity, end=end)
+        coarse_spline = _smooth_paths(coarse_grid, coarse_output, complementarity, end=end)
 
-        def paths(times: Array) -> Array:
-            """Return the five columns of ``Equilibrium.paths`` at ``times``, in years. They are 0 after ``end``."""
-            # The effect of each threshold's first jump on the price level and the frequency is the whole gain less the
-            # tail still to come. At time 0 the frequency has no value.
-            gains, later = self._transforms.gains, times > 0
-            tails = np.full((len(times), 2, 3), np.nan)
-            tails[:, 0] = gains[0]
-            if later.any():
-                tails[later] = inverse_laplace(
-                    lambda z: kernels.tail_transform(self._transforms, z)[:, 1:],
-                    times[later],
-                    self._transforms.ringing,
-                    floor=1e-11,
-                )
-            smooth = _extrapolated(*(spline(np.minimum(times, end)) for spline in splines))
-            threshold_moves, smooth_aggregates = smooth[:, :3], smooth[:, 3:]
-            first_jumps = 1 + _extrapolated(*(spline(0.0) for spline in splines))[:3]
-            price_level, fpa = (smooth_aggregates * later[:, None] + (gains - tails) @ first_jumps).T
+        def smooth_part(times: Array | float) -> list[Array]:
+            """Return the three thresholds' moves, and the two aggregates less the effect of the first jump."""
+            return np.split(_extrapolated(fine_spline(times), coarse_spline(times)), [3], axis=-1)
+
+        def paths(times: Array) -> Paths:
+            """Return the response at ``times``, in years. It is 0 after ``end``."""
+            is_later = times > 0
+            jump_effects = self._effects_of_unit_jumps(times)
+            threshold_moves, smooth_aggregates = smooth_part(np.minimum(times, end))
+            first_moves, _ = smooth_part(0.0)
+            first_jumps = 1 + first_moves  # in prices: moves are against cost, which has risen by 1
+            price_level, fpa = (smooth_aggregates * is_later[:, None] + jump_effects @ first_jumps).T
             has_not_ended = times <= end
-            return np.column_stack([1 - price_level, threshold_moves, fpa]) * has_not_ended[:, None]
+            return Paths(
+                output=(1 - price_level) * has_not_ended,
+                threshold_moves=threshold_moves * has_not_ended[:, None],
+                fpa=fpa * has_not_ended,
+            )
 
-        return Equilibrium(paths, *_extrapolated(fine, coarse).tolist())
+        cumulative_output, cumulative_squared_output = _extrapolated(
+            fine_integrals, coarse_integrals
+        ).tolist()
+        return Equilibrium(paths, cumulative_output, cumulative_squared_output)
+
+    def _effects_of_unit_jumps(self, times: Array) -> Array:
+        """Return the effect of a lasting unit jump in each threshold at time 0, indexed (time, aggregate, threshold).
+
+        It is the long-run gain less the tail still to come.
+        """
+        gains = self._transforms.gains
+        is_later = times > 0
+        # At time 0 the price level's whole gain is still to come, and the frequency has no value.
+        tails = np.full((len(times), *gains.shape), np.nan)
+        tails[:, _PRICE_LEVEL] = gains[_PRICE_LEVEL]
+
+        def aggregates_tails(z: Array) -> Array:
+            return kernels.tail_transform(self._transforms, z)[:, 1:]  # row 0 is the thresholds' own tail
+
+        if is_later.any():
+            tails[is_later] = inverse_laplace(
+                aggregates_tails, times[is_later], self._transforms.ringing, floor=1e-11
+            )
+        return gains - tails
 
     def poles(self, count: int) -> Array:
         """Return the smallest complementarities at which the equilibrium blows up.
 
         They are the inverses of K's largest eigenvalues: ``count`` of them with a finite horizon, and one without.
         """
-        transforms = self._transforms
         if math.isinf(self._horizon):
-            # K's transform is real along Re z = rho / 2. It peaks at 0 or, under strong drift, at the cycle
-            # in which a cohort of prices drifts to the barrier.
-            frequencies = np.linspace(0, 40 * transforms.flows[1], 2001)
-            for _ in range(2):
-                z = transforms.discount_rate / 2 + 1e-5 + 1j * frequencies
-                loop_gain = (transforms.aggregates(z)[:, 0] * transforms.thresholds(-z)).sum(axis=1).real
-                frequencies = frequencies[loop_gain.argmax()] + (
-                    frequencies[1] - frequencies[0]
-                ) * np.linspace(-1, 1, 201)
-            return np.array([1 / loop_gain.max()])
+            return np.array([1 / self._largest_loop_gain()])
+        fine_grid, coarse_grid = self._fine_and_coarse_grids(self._horizon)
+        return 1 / _extrapolated(
+            _largest_eigenvalues(fine_grid, count), _largest_eigenvalues(coarse_grid, count)
+        )
 
-        def largest_eigenvalues(grid: kernels.Kernels, cells: int) -> Array:
-            """Return the ``count`` largest real parts of K's eigenvalues on one grid, largest first."""
-            operator = LinearOperator((cells, cells), _feedback(grid, cells), dtype=float)
-            try:
-                values = eigs(
-                    operator,
-                    count,
-                    which="LR",
-                    v0=np.ones(cells),
-                    ncv=40,
-                    maxiter=300,
-                    tol=1e-10,
-                    return_eigenvectors=False,
-                )
-            except ArpackNoConvergence:
-                raise NoAnswerError(
-                    "the critical complementarity did not converge. Use a shorter horizon."
-                ) from None
-            return np.sort(values.real)[::-1]
+    def _largest_loop_gain(self) -> float:
+        """Return K's largest eigenvalue with no horizon, which is the peak of its transform along Re z = rho / 2.
 
-        return 1 / _extrapolated(*(largest_eigenvalues(*grid) for grid in self._grids(self._horizon)))
+        The transform is real there. It peaks at Im z = 0 or, under strong drift, at the cycle in which a cohort of
+        prices drifts to the barrier.
+        """
+        transforms = self._transforms
+        price_changes_a_year = transforms.flows[_RESET]
+        angular_frequencies = np.linspace(0, 40 * price_changes_a_year, 2001)
+        for _ in range(2):  # the second pass zooms in on the peak
+            z = (
+                transforms.discount_rate / 2 + 1e-5 + 1j * angular_frequencies
+            )  # 1e-5 keeps z off 0 if rho is 0
+            output_to_thresholds = transforms.thresholds(-z)  # -z, because thresholds look ahead
+            thresholds_to_prices = transforms.aggregates(z)[:, _PRICE_LEVEL]
+            loop_gain = (thresholds_to_prices * output_to_thresholds).sum(axis=1).real
+            peak = angular_frequencies[loop_gain.argmax()]
+            step = angular_frequencies[1] - angular_frequencies[0]
+            angular_frequencies = peak + step * np.linspace(-1, 1, 201)
+        return loop_gain.max()
 
     def hump_threshold(self, critical: float) -> float | None:
         """Return the complementarity above which output first rises, because the barriers first move back.
 
-        The search stays below the ``critical`` complementarity, and gives None if it finds no hump. ``first_move`` sums
-        the thresholds' moves at time 0, in prices, each weighted by its flow of firms times its distance from the reset
-        point.
+        The search stays below the ``critical`` complementarity, and gives None if it finds no hump.
         """
+        # Each threshold counts by its flow of firms times its distance from the reset point.
         weights = abs(self._transforms.flows * self._transforms.points)
 
-        def first_move(complementarity: float) -> float:
-            return float(weights @ (1 + self.equilibrium(complementarity).paths(np.zeros(1))[0, 1:4]))
+        def weighted_first_jump(complementarity: float) -> float:
+            return float(weights @ _first_jumps(self.equilibrium(complementarity)))
 
+        # Close in on the critical value, from 90% of it to 99.99%.
         for complementarity in critical * (1 - np.geomspace(0.1, 1e-4, 7)):
-            if first_move(complementarity) < 0:
-                return float(brentq(first_move, 0, complementarity, xtol=1e-6))
+            if weighted_first_jump(complementarity) < 0:
+                return float(brentq(weighted_first_jump, 0, complementarity, xtol=1e-6))
         return None
 
-    def _grids(self, end: float) -> list[tuple[kernels.Kernels, int]]:
-        """Return the kernels and the number of cells for a fine grid of time, and for one with cells twice as long."""
-        speed = max(self._transforms.decay_rate, 2 * self._transforms.flows[1])
-        cells = 2 * int(np.clip(_CELLS_PER_DECAY * speed * end, _FEWEST_CELLS, _MOST_CELLS) / 2)
+    def _fine_and_coarse_grids(self, end: float) -> tuple[_Grid, _Grid]:
+        """Return a fine grid of time up to ``end`` years, and one with cells twice as long."""
+        price_changes_a_year = self._transforms.flows[_RESET]
+        fastest_rate = max(self._transforms.decay_rate, 2 * price_changes_a_year)
+        wanted_cells = np.clip(_CELLS_PER_DECAY * fastest_rate * end, _FEWEST_CELLS, _MOST_CELLS)
+        cells = 2 * int(wanted_cells / 2)  # even, so that they pair off
         fine = kernels.cell_averaged_kernels(self._transforms, end / cells, cells)
 
-        def in_pairs(kernel: Array) -> Array:
+        def averaged_in_pairs(kernel: Array) -> Array:
             return toeplitz.cut_or_pad(kernel, cells).reshape(-1, 2, *kernel.shape[1:]).mean(axis=1)
 
-        forward, backward = in_pairs(fine.forward), in_pairs(fine.backward)
-        return [(fine, cells), (kernels.Kernels(forward, backward, backward, fine.gains), cells // 2)]
-
-    @staticmethod
-    def _output(grid: kernels.Kernels, cells: int, complementarity: float) -> Array:
-        """Solve Y = Y0 + c K Y for output's mean in each cell."""
-        feedback = _feedback(grid, cells)
-        return toeplitz.fixed_point(
-            lambda y: complementarity * feedback(y),
-            toeplitz.cut_or_pad(grid.backward[:, 0].sum(axis=1), cells),
+        backward = averaged_in_pairs(fine.backward)
+        coarse = kernels.Kernels(
+            forward=averaged_in_pairs(fine.forward), backward=backward, initial=backward, gains=fine.gains
         )
-
-    @staticmethod
-    def _splines(grid: kernels.Kernels, output: Array, complementarity: float, end: float) -> CubicSpline:
-        """Return one spline over time for the three thresholds' moves, the price level and the frequency.
-
-        The last two leave out the steep effect of the thresholds' jump at time 0, which ``paths`` adds exactly.
-        ``output`` is output's mean in each cell up to ``end`` years. The spline is the slope of one through the running
-        integral of the cells' means.
-        """
-        edges = np.linspace(0, end, len(output) + 1)
-
-        def pointwise(averages: Array) -> CubicSpline:
-            return CubicSpline(
-                edges, np.vstack([0 * averages[:1], averages.cumsum(axis=0) * edges[1]])
-            ).derivative()
-
-        moves = -complementarity * grid.thresholds(np.append(output, 0))[:-1]
-        return pointwise(np.hstack([moves, grid.aggregates(moves - pointwise(moves)(0.0))]))
+        return _Grid(fine, cells), _Grid(coarse, cells // 2)
 
 
 class CalvoGame:
     """The game of Calvo firms that interact for ``horizon`` years, in closed form: the paper's (8) to (12)."""
 
     def __init__(self, zeta: float, discount_rate: float, horizon: float) -> None:
-        self._zeta, self._half_discount, self._horizon = zeta, discount_rate / 2, horizon
+        self._zeta = zeta
+        self._half_discount = discount_rate / 2
+        self._horizon = horizon
         # The mean and the product of the rates at which past prices (zeta) and future ones (zeta + rho) fade.
-        self._mean_rate, self._rate_product = zeta + discount_rate / 2, zeta * (zeta + discount_rate)
+        self._mean_rate = zeta + discount_rate / 2
+        self._rate_product = zeta * (zeta + discount_rate)
 
     def equilibrium(self, complementarity: float) -> Equilibrium:
         """Return the response to a unit shock.
@@ -215,7 +231,8 @@ class CalvoGame:
         (zeta + rho).
         """
         mean_rate, end = self._mean_rate, self._horizon
-        root = np.sqrt(mean_rate**2 - complementarity * self._rate_product + 0j) + 1e-30  # never exactly 0
+        # The root is imaginary where output oscillates. It is a divisor below, so it is kept off exactly 0.
+        root = np.sqrt(mean_rate**2 - complementarity * self._rate_product + 0j) + 1e-30
         growth = self._half_discount - root
 
         def horizon_effect(years_left: Array) -> tuple[Array, Array]:
@@ -224,26 +241,37 @@ class CalvoGame:
             level = 1 + fading - mean_rate * np.expm1(-2 * root * years_left) / root
             return level, 2 * (mean_rate - root) * fading
 
-        def paths(times: Array) -> Array:
-            """Return the five columns of ``Equilibrium.paths`` at ``times``, in years.
+        def paths(times: Array) -> Paths:
+            """Return the response at ``times``, in years.
 
             Calvo firms have no barriers, so all three thresholds show the reset point. The frequency does not move.
             """
-            output, horizon_slope = np.exp(growth * times), np.zeros(len(times))
+            output = np.exp(growth * times)
+            horizon_drag = np.zeros(len(times))  # what the nearing horizon takes off output's slope
             if math.isfinite(end):
-                at_start, _ = horizon_effect(np.array(end))
-                output, horizon_slope = np.array(horizon_effect(end - times)) * output / at_start
-            output_slope = growth * output - horizon_slope
+                factor_at_start, _ = horizon_effect(np.array(end))
+                factor, factor_slope = horizon_effect(end - times)
+                horizon_drag = factor_slope * output / factor_at_start
+                output = factor * output / factor_at_start
+            output_slope = growth * output - horizon_drag
+            # The price level p = 1 - output follows dp/dt = zeta (1 + reset - p).
             reset = (-output_slope / self._zeta - output).real
-            return np.column_stack([output.real, reset, reset, reset, 0 * reset])
+            return Paths(output.real, threshold_moves=np.column_stack([reset, reset, reset]), fpa=0 * reset)
 
         if math.isinf(end):
             decay_rate = -growth.real
-            return Equilibrium(paths, 1 / decay_rate, 1 / (2 * decay_rate))
+            return Equilibrium(
+                paths, cumulative_output=1 / decay_rate, cumulative_squared_output=1 / (2 * decay_rate)
+            )
+        # Integrate by Gauss's rule, on panels that each span about four units of the fastest rate.
         edge_count = 2 + min(int(end * (abs(root) + mean_rate) / 4), 5000)
         nodes, weights = gauss_panels(np.linspace(0, end, edge_count))
-        output = paths(nodes)[:, 0]
-        return Equilibrium(paths, float(weights @ output), float(weights @ output**2))
+        output = paths(nodes).output
+        return Equilibrium(
+            paths,
+            cumulative_output=float(weights @ output),
+            cumulative_squared_output=float(weights @ output**2),
+        )
 
     def poles(self, count: int) -> Array:
         """Return the smallest complementarities at which the equilibrium blows up.
@@ -253,35 +281,99 @@ class CalvoGame:
         if math.isinf(self._horizon):
             return np.array([self._mean_rate**2 / self._rate_product])
 
-        def excess_phase(frequency: float, half_turns: int) -> float:
-            return frequency * self._horizon + math.atan(frequency / self._mean_rate) - half_turns * math.pi
+        def excess_phase(angular_frequency: float, half_turns: int) -> float:
+            phase = angular_frequency * self._horizon + math.atan(angular_frequency / self._mean_rate)
+            return phase - half_turns * math.pi
 
-        frequencies = [
+        angular_frequencies = [
             brentq(excess_phase, 0, j * math.pi / self._horizon, args=(j,), xtol=1e-14)
             for j in range(1, count + 1)
         ]
-        return (self._mean_rate**2 + np.square(frequencies)) / self._rate_product
+        # Each is the c at which the root in ``equilibrium`` is i times that frequency.
+        return (self._mean_rate**2 + np.square(angular_frequencies)) / self._rate_product
 
     def hump_threshold(self, critical: float) -> float:
         """Return the complementarity above which output first rises, because the reset price first moves back."""
 
-        def first_move(complementarity: float) -> float:
-            return 1 + self.equilibrium(complementarity).paths(np.zeros(1))[0, 2]
+        def first_jump_of_reset(complementarity: float) -> float:
+            return _first_jumps(self.equilibrium(complementarity))[_RESET]
 
-        return float(brentq(first_move, 0, critical * (1 - 1e-10), xtol=1e-12))
+        return float(brentq(first_jump_of_reset, 0, critical * (1 - 1e-10), xtol=1e-12))
 
 
-def _feedback(grid: kernels.Kernels, cells: int) -> Callable[[Array], Array]:
-    """Return K, as a function from output by cell of time to the price level. The kernels' FFTs are taken once."""
-    future, past = grid.level_weights(min(cells, len(grid) + 1))
-    size = fft.next_fast_len(cells + len(future), real=True)
-    ahead, behind = fft.rfft(future.T, size).conj(), fft.rfft(past[:, 0].T, size)
+def _first_jumps(equilibrium: Equilibrium) -> Array:
+    """Return the three thresholds' jumps at time 0, in prices: the unit rise in cost, plus their moves against it."""
+    (first_moves,) = equilibrium.paths(np.zeros(1)).threshold_moves
+    return 1 + first_moves
 
-    def apply(output: Array) -> Array:
-        thresholds = fft.irfft(ahead * fft.rfft(output.ravel(), size), size)[:, :cells]
-        return fft.irfft((behind * fft.rfft(thresholds, size)).sum(axis=0), size)[:cells]
 
-    return apply
+def _output_by_cell(grid: _Grid, complementarity: float) -> Array:
+    """Solve Y = Y0 + c K Y for output's mean in each cell."""
+    apply_k = _feedback_operator(grid)
+    # Y0 is what the price level still lacks, after all three thresholds jump by 1.
+    price_level_tail = grid.kernels.backward[:, _PRICE_LEVEL].sum(axis=1)
+    y0 = toeplitz.cut_or_pad(price_level_tail, grid.cells)
+    return toeplitz.fixed_point(lambda y: complementarity * apply_k(y), constant=y0)
+
+
+def _smooth_paths(grid: _Grid, output: Array, complementarity: float, end: float) -> CubicSpline:
+    """Return one spline over time for the three thresholds' moves, the price level and the frequency.
+
+    The last two leave out the steep effect of the thresholds' jump at time 0, which ``paths`` adds exactly.
+    ``output`` is output's mean in each cell up to ``end`` years.
+    """
+    edges = np.linspace(0, end, len(output) + 1)
+    cell_length = edges[1]
+
+    def spline_of(cell_means: Array) -> CubicSpline:
+        """Return the curve with these means: the slope of a spline through their running integral."""
+        running_integral = np.vstack([0 * cell_means[:1], cell_means.cumsum(axis=0) * cell_length])
+        return CubicSpline(edges, running_integral).derivative()
+
+    # Against cost, the firms' target is -c Y. The kernels hold a path at its last value, so it is given a last 0.
+    threshold_moves = -complementarity * grid.kernels.thresholds(np.append(output, 0))[:-1]
+    first_moves = spline_of(threshold_moves)(0.0)
+    aggregates = grid.kernels.aggregates(threshold_moves - first_moves)
+    return spline_of(np.hstack([threshold_moves, aggregates]))
+
+
+def _largest_eigenvalues(grid: _Grid, count: int) -> Array:
+    """Return the ``count`` largest real parts of K's eigenvalues on one grid, largest first."""
+    operator = LinearOperator((grid.cells, grid.cells), matvec=_feedback_operator(grid), dtype=float)
+    try:
+        eigenvalues = eigs(
+            operator,
+            k=count,
+            which="LR",  # largest real part
+            v0=np.ones(grid.cells),  # a fixed start, so that results repeat
+            ncv=40,
+            maxiter=300,
+            tol=1e-10,
+            return_eigenvectors=False,
+        )
+    except ArpackNoConvergence:
+        raise NoAnswerError("the critical complementarity did not converge. Use a shorter horizon.") from None
+    return np.sort(eigenvalues.real)[::-1]
+
+
+def _feedback_operator(grid: _Grid) -> Callable[[Array], Array]:
+    """Return K, as a function from output by cell of time to the price level.
+
+    Its two weighted sums over time are convolutions, and so products of FFTs. The weights' FFTs are taken once.
+    """
+    cells = grid.cells
+    lead_weights, lag_weights = grid.kernels.level_weights(length=min(cells, len(grid.kernels) + 1))
+    size = fft.next_fast_len(
+        cells + len(lead_weights), real=True
+    )  # padded, so that the sums do not wrap around
+    lead_fft = fft.rfft(lead_weights.T, size).conj()  # the conjugate turns lags into leads
+    lag_fft = fft.rfft(lag_weights[:, _PRICE_LEVEL].T, size)
+
+    def price_level(output: Array) -> Array:
+        thresholds = fft.irfft(lead_fft * fft.rfft(output.ravel(), size), size)[:, :cells]  # a row for each
+        return fft.irfft((lag_fft * fft.rfft(thresholds, size)).sum(axis=0), size)[:cells]
+
+    return price_level
 
 
 def _extrapolated(fine: Array, coarse: Array) -> Array:

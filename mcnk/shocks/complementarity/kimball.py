@@ -30,6 +30,9 @@ def kimball(elasticity: float, superelasticity: float, labour_share: float = 1.0
     Kimball(complementarity=0.5, curvature=30.0)
     """
     elasticity = checked_in_range("elasticity", elasticity, 1.001, 1000)
-    markup_elasticity = checked_in_range("superelasticity", superelasticity, 0, 1e6) / (elasticity - 1)
-    weight = checked_in_range("labour_share", labour_share, 1e-6, 1) / (1 + markup_elasticity)
-    return Kimball(1 - weight, loss_curvature(elasticity) * (1 + markup_elasticity))
+    superelasticity = checked_in_range("superelasticity", superelasticity, 0, 1e6)
+    labour_share = checked_in_range("labour_share", labour_share, 1e-6, 1)
+    markup_elasticity = superelasticity / (elasticity - 1)
+    weight_on_cost = labour_share / (1 + markup_elasticity)
+    ces_curvature = loss_curvature(elasticity)
+    return Kimball(complementarity=1 - weight_on_cost, curvature=ces_curvature * (1 + markup_elasticity))

@@ -18,8 +18,10 @@ from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms
 from mcnk.shocks.complementarity.games import CalvoGame, MenuCostGame
-from mcnk.shocks.result import ShockResponse, over_time
+from mcnk.shocks.result import ShockResponse, table_over_time
 from mcnk.shocks.single_product.model import HazardModel, policy_of
+
+_CALVO_KURTOSIS = 6.0
 
 
 class ComplementarityLimits(NamedTuple):
@@ -51,10 +53,13 @@ def complementarity_limits(
     (1.273, 1.061)
     """
     game = game_of(optimising_state(model), checked_horizon(horizon))
-    pole_values = game.poles(checked_integer("poles", poles, 1, 10)).tolist()
-    with collect_warnings():  # the search goes near the pole, where the answer does not lie
-        hump = None if horizon is None or math.isinf(horizon) else game.hump_threshold(pole_values[0])
-    return ComplementarityLimits(pole_values[0], hump, tuple(pole_values))
+    pole_values = game.poles(count=checked_integer("poles", poles, low=1, high=10)).tolist()
+    critical = pole_values[0]
+    hump = None
+    if horizon is not None and math.isfinite(horizon):
+        with collect_warnings():  # the search goes near the pole, where the answer does not lie
+            hump = game.hump_threshold(critical)
+    return ComplementarityLimits(critical, hump, poles=tuple(pole_values))
 
 
 def checked_horizon(horizon: float | None) -> float:
@@ -81,11 +86,16 @@ def optimising_state(model: Calibration | HazardModel) -> SteadyState:
     if not isinstance(model.hazard, float) or model.price_plans:
         raise InputError("complementarity is worked out for a constant hazard, with no price plans.")
     lower, reset, upper = policy_of(model).band
-    cost = None
+    menu_cost = None  # with no barriers, the model is Calvo
     if math.isfinite(lower) or math.isfinite(upper):
         process = Process(
-            model.hazard, model.nu, model.trend_inflation, min(reset - lower, 100), min(upper - reset, 100)
+            zeta=model.hazard,
+            nu=model.nu,
+            inflation=model.trend_inflation,
+            below=min(reset - lower, 100),  # a distance of 100 stands for no barrier
+            above=min(upper - reset, 100),
         )
+        # The best reset gap, and what a reset saves at each barrier. A band is optimal if both save the menu cost.
         value = firm.band_value(process, model.discount_rate)
         costs_differ = abs(value.upper_cost - value.lower_cost) > 1e-3 * abs(value.lower_cost)
         reset_differs = abs(value.reset - reset) > 1e-3 * process.below
@@ -94,11 +104,20 @@ def optimising_state(model: Calibration | HazardModel) -> SteadyState:
                 "complementarity needs a band that firms would choose, and no menu cost gives this "
                 "one. Give a menu_cost."
             )
-        cost = loss_curvature(model.elasticity) * value.lower_cost
-    settings = {
-        key: getattr(model, key) for key in ("discount_rate", "elasticity", "complementarity", "name")
-    }
-    return calibrate(Parameters(model.hazard, model.nu, cost, model.trend_inflation, **settings)).steady_state
+        menu_cost = (
+            loss_curvature(model.elasticity) * value.lower_cost
+        )  # from squared gaps to a share of profit
+    parameters = Parameters(
+        zeta=model.hazard,
+        nu=model.nu,
+        menu_cost=menu_cost,
+        trend_inflation=model.trend_inflation,
+        discount_rate=model.discount_rate,
+        elasticity=model.elasticity,
+        complementarity=model.complementarity,
+        name=model.name,
+    )
+    return calibrate(parameters).steady_state
 
 
 def strategic_response(
@@ -110,25 +129,31 @@ def strategic_response(
     intertemporal substitution.
     """
     state = optimising_state(model)
-    complementarity, game = state.parameters.complementarity, game_of(state, horizon)
+    complementarity = state.parameters.complementarity
+    game = game_of(state, horizon)
     if times.max() > horizon:
         raise InputError(f"a time is {times.max():g} years, past the horizon of {horizon:g}.")
-    _check_equilibrium(state, game, horizon)
+    _check_equilibrium_exists(state, game, horizon)
     equilibrium = game.equilibrium(complementarity)
-    output, *threshold_moves, fpa = equilibrium.paths(times).T
+    output, threshold_moves, fpa = equilibrium.paths(times)
     if not state.parameters.trend_inflation:  # by symmetry, the frequency does not move to first order
         fpa = 0 * fpa
     columns = {"output": output / sigma, "price_level": 1 - output, "fpa": fpa}
-    for name, move in zip(THRESHOLDS, threshold_moves, strict=True):
-        if state.lower is not None or name == "reset":
+    has_barriers = state.lower is not None
+    for name, move in zip(THRESHOLDS, threshold_moves.T, strict=True):
+        if has_barriers or name == "reset":
             columns[name] = move
     summary = {
         "steady_frequency": state.frequency,
         "complementarity": complementarity,
-        "cumulative_squared_output": equilibrium.square / sigma**2,
+        "cumulative_squared_output": equilibrium.cumulative_squared_output / sigma**2,
     }
     if complementarity < 1:
-        kurtosis = solved_band(state)[1].kurtosis if state.kurtosis else 6
+        # Cumulative output is about kurtosis / (6 frequency sqrt(1 - complementarity)).
+        kurtosis = _CALVO_KURTOSIS
+        if state.kurtosis:
+            _, distribution = solved_band(state)
+            kurtosis = distribution.kurtosis
         summary["kurtosis_approximation"] = kurtosis / (
             6 * sigma * state.frequency * math.sqrt(1 - complementarity)
         )
@@ -138,28 +163,29 @@ def strategic_response(
     if math.isfinite(horizon):
         notes.append(f"Firms interact for {horizon:g} years, and the cumulative response stops there.")
     return ShockResponse(
-        model.title,
-        None,
-        over_time(times, columns),
-        equilibrium.area / sigma,
-        0.0,
-        summary,
-        tuple(notes),
-        _output=lambda at: equilibrium.paths(at)[:, 0] / sigma,
+        title=model.title,
+        size=None,
+        table=table_over_time(times, columns),
+        cumulative_output=equilibrium.cumulative_output / sigma,
+        impact_share=0.0,
+        summary=summary,
+        notes=tuple(notes),
+        _output=lambda years: equilibrium.paths(years).output / sigma,
         _latest=horizon,
     )
 
 
-def _check_equilibrium(state: SteadyState, game: CalvoGame | MenuCostGame, horizon: float) -> None:
+def _check_equilibrium_exists(state: SteadyState, game: CalvoGame | MenuCostGame, horizon: float) -> None:
     """Refuse a complementarity at which there is no unique equilibrium, or no return to the steady state."""
     complementarity = state.parameters.complementarity
     # Short of 1, only the cycles that strong drift brings can make the equilibrium fail.
-    may_cycle = complementarity > 0 and state.parameters.trend_inflation
+    may_cycle = complementarity > 0 and state.parameters.trend_inflation != 0
     if complementarity < 1 and not may_cycle:
         return
-    critical = game_of(state, math.inf).poles(1)[0]
+    # A finite horizon only raises the critical value, and is slower to solve, so try the infinite one first.
+    (critical,) = game_of(state, horizon=math.inf).poles(count=1)
     if complementarity >= critical and math.isfinite(horizon):
-        critical = game.poles(1)[0]
+        (critical,) = game.poles(count=1)
     if complementarity >= critical:
         advice = " A finite --horizon raises that value." if math.isinf(horizon) else ""
         raise NoUniqueEquilibriumError(

@@ -6,6 +6,7 @@ product's log cost, and B is the curvature of the loss B * gap ** 2.
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,17 @@ from mcnk.calibration.firm import root_of_increasing
 from mcnk.calibration.inputs import checked_product_count, loss_curvature
 from mcnk.shocks.multi_product.sphere import Ball
 from mcnk.shocks.result import checked_times, spell_table
+
+
+class _Ellipsoid(NamedTuple):
+    """The frequency of resets and, each times that frequency, the stationary variance of gaps along two axes.
+
+    The common axis is the direction in which all gaps move together. The other n - 1 are idiosyncratic, and alike.
+    """
+
+    frequency: float
+    common_variance: float
+    idiosyncratic_variance: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +73,7 @@ class MultiProductModel(Printable):
     def __post_init__(self) -> None:
         """Replace the fields with their checked values. The lowest correlation and cross loss depend on n."""
         n = checked_product_count(self.products)
-        vars(self).update(
+        vars(self).update(  # the dataclass is frozen, so its fields cannot be assigned
             products=n,
             frequency=checked_in_range("frequency", self.frequency, 1e-3, 1e4),
             std=checked_in_range("std", self.std, 1e-8, 100),
@@ -87,11 +99,9 @@ class MultiProductModel(Printable):
 
         ``nu`` is half the yearly variance of a product's log cost.
         """
-        nu, menu_cost = (
-            checked_in_range("nu", nu, 1e-12, 100),
-            checked_in_range("menu_cost", menu_cost, 1e-14, 1e9),
-        )
-        template = cls(products, 1, 1, correlation=correlation, cross_loss=cross_loss)
+        nu = checked_in_range("nu", nu, 1e-12, 100)
+        menu_cost = checked_in_range("menu_cost", menu_cost, 1e-14, 1e9)
+        template = cls(products, frequency=1, std=1, correlation=correlation, cross_loss=cross_loss)
 
         def model_at(log_frequency: float) -> "MultiProductModel":
             frequency = math.exp(log_frequency)
@@ -101,8 +111,9 @@ class MultiProductModel(Printable):
             return math.log(menu_cost / model_at(log_frequency).menu_cost(elasticity, discount_rate))
 
         # With no discounting, the menu cost falls with the square of the frequency.
-        undiscounted = math.log(model_at(0).menu_cost(elasticity, 0) / menu_cost) / 2
-        return model_at(root_of_increasing(excess_cost, undiscounted, 0.1))
+        cost_at_unit_frequency = model_at(log_frequency=0).menu_cost(elasticity, discount_rate=0)
+        first_guess = math.log(cost_at_unit_frequency / menu_cost) / 2
+        return model_at(root_of_increasing(excess_cost, start=first_guess, step=0.1))
 
     @property
     def title(self) -> str:
@@ -123,70 +134,86 @@ class MultiProductModel(Printable):
     @property
     def threshold(self) -> float:
         """The sum of squared gaps at which the firm resets."""
-        return self._finite_products("the threshold") * self.std**2
+        n = self._require_finite_independent("the threshold")
+        return n * self.std**2
 
     @property
     def kurtosis(self) -> float:
         """The raw kurtosis of price changes."""
         if self.independent:
-            return 3 / (1 + 2 / self.products)
-        _, common, idiosyncratic = self._ellipsoid()
-        return 6 * (common + (self.products - 1) * idiosyncratic) / self.products
+            return 3 / (1 + 2 / self.products)  # 3 n / (n + 2), in a form that allows an infinite n
+        ellipsoid = self._ellipsoid()
+        total_variance = ellipsoid.common_variance + (self.products - 1) * ellipsoid.idiosyncratic_variance
+        return 6 * total_variance / self.products
 
     @property
     def cumulative_output(self) -> float:
         """Output summed over time per unit of a small shock. For independent products, kurtosis / (6 frequency)."""
         if self.independent:
             return self.kurtosis / (6 * self.frequency)
-        return self._ellipsoid()[1] / (1 + (self.products - 1) * self.correlation) / self.frequency
+        common_shock_variance = 1 + (self.products - 1) * self.correlation
+        return self._ellipsoid().common_variance / common_shock_variance / self.frequency
 
     @property
     def limit_hazard(self) -> float:
         """The yearly hazard that a very old price changes, from the first zero of a Bessel function."""
-        n = self._finite_products("the limit hazard")
+        n = self._require_finite_independent("the limit hazard")
         order = n / 2 - 1
-        grid = max(order, 0.1) + np.arange(0, 40, 0.5)
-        past_zero = int(np.argmax(special.jv(order, grid) < 0))
-        first_zero = brentq(lambda x: special.jv(order, x), grid[past_zero - 1], grid[past_zero], xtol=1e-14)
+        # The first zero lies above the order. Step up from there until the function turns negative.
+        trials = max(order, 0.1) + np.arange(0, 40, 0.5)
+        first_negative = int(np.argmax(special.jv(order, trials) < 0))
+        first_zero = brentq(
+            lambda x: special.jv(order, x), trials[first_negative - 1], trials[first_negative], xtol=1e-14
+        )
         return self.frequency * first_zero**2 / (2 * n)
 
     @property
     def mean_absolute_change(self) -> float:
         """The mean size of a log price change."""
-        return math.sqrt(self.threshold / math.pi) / float(special.poch(self.products / 2, 0.5))
+        gamma_ratio = float(special.poch(self.products / 2, 0.5))  # Gamma((n + 1) / 2) / Gamma(n / 2)
+        return math.sqrt(self.threshold / math.pi) / gamma_ratio
 
     def menu_cost(self, elasticity: float = 6.0, discount_rate: float = 0.04) -> float:
         """Return the menu cost that makes this policy optimal, as a share of one product's yearly profit."""
-        curvature, n = loss_curvature(checked_in_range("elasticity", elasticity, 1.001, 1000)), self.products
+        curvature = loss_curvature(checked_in_range("elasticity", elasticity, 1.001, 1000))
+        n = self.products
         if not self.independent:
             if discount_rate:
                 raise InputError("with a correlation or a cross loss the theory needs a discount_rate of 0.")
-            return curvature * (self.std * self._ellipsoid()[0]) ** 2 / self.frequency
-        x = checked_in_range("discount_rate", discount_rate, 0, 0.5) * self.threshold / (4 * self.nu)
+            return curvature * (self.std * self._ellipsoid().frequency) ** 2 / self.frequency
+        discount_rate = checked_in_range("discount_rate", discount_rate, 0, 0.5)
+        # Discounting scales the menu cost by a weighted mean over the terms of the hypergeometric series
+        # 0F1(; n/2 + 1; x). The first term is 1, and so is the mean at x = 0.
+        x = discount_rate * self.threshold / (4 * self.nu)
         k = np.arange(400)
-        terms = np.cumprod(np.append(1, x / ((k + 1) * (n / 2 + 1 + k))))[:-1]  # those of 0F1(; n/2 + 1; x)
+        ratios_of_terms = x / ((k + 1) * (n / 2 + 1 + k))
+        terms = np.cumprod(np.append(1, ratios_of_terms))[:-1]
         if not terms[-1] < 1e-17 * terms.sum():
             raise NoAnswerError(
                 "prices change too rarely beside the discount rate for the menu cost to be computed."
             )
-        ratio = terms @ (2 / (k + 2) * (n / 2 + 1) / (n / 2 + 1 + k)) / terms.sum()
-        return curvature * self.threshold**2 / (4 * self.nu * (n + 2)) * float(ratio)
+        discounting_factor = terms @ (2 / (k + 2) * (n / 2 + 1) / (n / 2 + 1 + k)) / terms.sum()
+        undiscounted_cost = curvature * self.threshold**2 / (4 * self.nu * (n + 2))
+        return undiscounted_cost * float(discounting_factor)
 
     def cost_at_reset(self, elasticity: float = 6.0, discount_rate: float = 0.04) -> float:
         """Return the firm's expected discounted cost just after a reset, in units of one product's yearly profit."""
-        rate, n = (
-            checked_in_range("discount_rate", discount_rate, 1e-6, 0.5),
-            self._finite_products("the cost"),
-        )
+        rate = checked_in_range("discount_rate", discount_rate, 1e-6, 0.5)
+        n = self._require_finite_independent("the cost")
         curvature = loss_curvature(checked_in_range("elasticity", elasticity, 1.001, 1000))
         cost_of_never_resetting = 2 * self.nu * n * curvature / rate**2
-        growth = float(special.hyp0f1(n / 2 + 1, rate * self.threshold / (4 * self.nu)))
-        return cost_of_never_resetting * (1 - 1 / growth)
+        # The optimal policy saves a share of that: 1 over the hypergeometric function 0F1.
+        share_saved = 1 / float(special.hyp0f1(n / 2 + 1, rate * self.threshold / (4 * self.nu)))
+        return cost_of_never_resetting * (1 - share_saved)
 
     def share_smaller_than(self, size: ArrayLike) -> Array:
         """Return the share of price changes that are smaller in absolute value than each size."""
-        share = np.clip(np.asarray(size, float).clip(0) ** 2 / self.threshold, 0, 1)
-        return special.betainc(0.5, (self.products - 1) / 2, share) if self.products > 1 else np.floor(share)
+        sizes = np.asarray(size, float).clip(min=0)
+        share_of_threshold = np.clip(sizes**2 / self.threshold, 0, 1)
+        if self.products == 1:  # every change is at the threshold, so the answer steps from 0 to 1 there
+            return np.floor(share_of_threshold)
+        # A squared price change over the threshold has the distribution Beta(1/2, (n - 1) / 2).
+        return special.betainc(0.5, (self.products - 1) / 2, share_of_threshold)
 
     def price_change_density(self, change: ArrayLike) -> Array:
         """Return the density of log price changes. With one product there is none: all have the size ``std``."""
@@ -194,48 +221,54 @@ class MultiProductModel(Printable):
             raise NoAnswerError(
                 "with one product every price change has the same size, so there is no density."
             )
-        room = 1 - np.asarray(change, float) ** 2 / self.threshold
+        # The density is in proportion to (1 - change^2 / threshold)^((n - 3) / 2), and is 0 past the threshold.
+        slack = 1 - np.asarray(change, float) ** 2 / self.threshold
         beta_shape = (self.products - 1) / 2
-        heights = np.where(room > 0, room.clip(1e-300) ** (beta_shape - 1), 0)
+        positive_slack = slack.clip(min=1e-300)  # np.where takes the power on both sides
+        heights = np.where(slack > 0, positive_slack ** (beta_shape - 1), 0)
         return heights / (special.beta(0.5, beta_shape) * math.sqrt(self.threshold))
 
     def spells(self, times: ArrayLike) -> pd.DataFrame:
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
-        ages, n = checked_times(times), self._finite_products("the hazard of spells")
-        survival, flow = Ball(n, n).survival(np.zeros(1), np.ones(1), self.frequency * ages).T
+        ages = checked_times(times)
+        n = self._require_finite_independent("the hazard of spells")
+        ball = Ball(dimension=n, products=n)
+        # A new price starts at the ball's centre. The ball's unit of time is the mean spell, 1 / frequency.
+        survival, flow = ball.survival(x=np.zeros(1), weights=np.ones(1), times=self.frequency * ages)
         return spell_table(ages, survival, self.frequency * flow)
 
-    def _finite_products(self, what: str) -> float:
+    def _require_finite_independent(self, what: str) -> float:
+        """Return the number of products, or refuse ``what`` if they are infinite or not independent."""
         if math.isinf(self.products) or not self.independent:
             raise InputError(f"{what} is given for a finite number of independent products.")
         return self.products
 
-    def _ellipsoid(self) -> tuple[float, float, float]:
+    def _ellipsoid(self) -> _Ellipsoid:
         """Solve the undiscounted problem with a correlation or a cross loss, in units where 2 nu = B = menu cost = 1.
 
-        The firm waits while its gaps lie inside an ellipsoid. One axis is the common direction, in which all gaps move
-        together, and the other n - 1 are alike. Return the frequency of resets and, each times that frequency, the
-        stationary variance of gaps along the common axis and along any other.
+        The firm waits while its gaps lie inside an ellipsoid: the sum over axes of coefficient * gap^2 is below 1.
         """
         n = self.products
-        variances = np.array([1 + (n - 1) * self.correlation, 1 - self.correlation])
-        losses, counts = np.array([1 + n * self.cross_loss, 1]), np.array([1, n - 1])
+        # Each array has two entries: for the common axis, and for an idiosyncratic one.
+        shock_variances = np.array([1 + (n - 1) * self.correlation, 1 - self.correlation])
+        loss_weights = np.array([1 + n * self.cross_loss, 1])
+        axis_counts = np.array([1, n - 1])
 
-        def axes(frequency: float) -> Array:
-            return losses / (frequency + np.sqrt(frequency**2 + 4 * variances * losses))
+        def coefficients_at(frequency: float) -> Array:
+            return loss_weights / (frequency + np.sqrt(frequency**2 + 4 * shock_variances * loss_weights))
 
-        frequency = math.exp(
-            root_of_increasing(
-                lambda log_frequency: (
-                    math.exp(log_frequency) - counts @ (variances * axes(math.exp(log_frequency)))
-                ),
-                0,
-                0.5,
-            )
+        def excess_frequency(log_frequency: float) -> float:
+            """Return the frequency less the rate at which that sum drifts from 0 up to 1, which it must equal."""
+            trial = math.exp(log_frequency)
+            return trial - axis_counts @ (shock_variances * coefficients_at(trial))
+
+        frequency = math.exp(root_of_increasing(excess_frequency, start=0, step=0.5))
+        coefficients = coefficients_at(frequency)
+        unscaled_variances = shock_variances / (frequency + 4 * shock_variances * coefficients)
+        common, idiosyncratic = (
+            frequency * unscaled_variances / (1 + axis_counts @ (coefficients * unscaled_variances))
         )
-        spreads = variances / (frequency + 4 * variances * axes(frequency))
-        common, idiosyncratic = frequency * spreads / (1 + counts @ (axes(frequency) * spreads))
-        return frequency, float(common), float(idiosyncratic)
+        return _Ellipsoid(frequency, float(common), float(idiosyncratic))
 
     def _report(self) -> Report:
         rows = [

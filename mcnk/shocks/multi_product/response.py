@@ -9,17 +9,26 @@ and the survival function is the chance that it has not yet done so. A spell is 
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
 from mcnk.shocks.multi_product.model import MultiProductModel
-from mcnk.shocks.multi_product.sphere import Ball, radii, survivors_of_shock
-from mcnk.shocks.result import ShockResponse, over_time
+from mcnk.shocks.multi_product.sphere import Ball, stationary_radii, survivors_of_shock
+from mcnk.shocks.result import ShockResponse, table_over_time
 
-_NOTE = "The threshold is held fixed: firms do not change their policy in response to the shock."
+_FIXED_THRESHOLD = "The threshold is held fixed: firms do not change their policy in response to the shock."
 _LINEAR_BELOW = 1e-5  # in stds; the first nonlinear term is then lost in rounding
+
+
+class _UnitResponse(NamedTuple):
+    """Output over time and its integral, both per unit of the shock, and the share of firms that reset at once."""
+
+    output: Callable[[Array], Array]
+    cumulative_output: float
+    impact_share: float
 
 
 def multi_product_response(
@@ -34,49 +43,63 @@ def multi_product_response(
         if size is not None:
             raise InputError("with a correlation or a cross loss the theory covers only a marginal shock.")
         note = "With a correlation or a cross loss the theory gives the cumulative response, and no path."
-        empty = over_time(times[:0], {"output": times[:0]})
+        no_rows = times[:0]
         return ShockResponse(
-            model.title, None, empty, model.cumulative_output / sigma, 0.0, summary, (_NOTE, note)
+            title=model.title,
+            size=None,
+            table=table_over_time(no_rows, {"output": no_rows}),
+            cumulative_output=model.cumulative_output / sigma,
+            impact_share=0.0,
+            summary=summary,
+            notes=(_FIXED_THRESHOLD, note),
         )
 
     scale = 1.0 if size is None else size
-    remaining, area, impact_share = _per_unit(model.products, abs(size or 0) / model.std)
+    size_in_stds = 0.0 if size is None else abs(size) / model.std
+    per_unit = _unit_response(model.products, size_in_stds)
 
-    def output(at: Array) -> Array:
-        return scale / sigma * remaining(model.frequency * at)
+    def output_at(years: Array) -> Array:
+        return scale / sigma * per_unit.output(model.frequency * years)
 
-    path = output(times)
-    table = over_time(times, {"output": path, "price_level": scale - sigma * path})
+    output = output_at(times)
     return ShockResponse(
-        model.title,
-        size,
-        table,
-        scale / sigma * area / model.frequency,
-        impact_share,
-        summary,
-        (_NOTE,),
-        _output=output,
+        title=model.title,
+        size=size,
+        table=table_over_time(times, {"output": output, "price_level": scale - sigma * output}),
+        cumulative_output=scale / sigma * per_unit.cumulative_output / model.frequency,
+        impact_share=per_unit.impact_share,
+        summary=summary,
+        notes=(_FIXED_THRESHOLD,),
+        _output=output_at,
     )
 
 
-def _per_unit(products: float, size: float) -> tuple[Callable[[Array], Array], float, float]:
-    """Return output as a function of time, its integral, and the share of firms that reset at once.
-
-    The first two are per unit of the shock. ``size`` is in stds of price changes, and time in mean spells.
-    """
-    if math.isinf(products):
+def _unit_response(products: float, size: float) -> _UnitResponse:
+    """Return the response per unit of a shock. ``size`` is in stds of price changes, and time in mean spells."""
+    if math.isinf(products):  # Taylor pricing: the firms that do not reset at once do so at an even pace
         waiting = max(1 - size**2, 0)
-        return lambda times: (waiting - times).clip(0), waiting**2 / 2, 1 - waiting
-    if size >= 2:
-        return np.zeros_like, 0.0, 1.0
-    ball = Ball(products + 2, products)
+        return _UnitResponse(
+            output=lambda times: (waiting - times).clip(min=0),
+            cumulative_output=waiting**2 / 2,
+            impact_share=1 - waiting,
+        )
+    if size >= 2:  # the ball's diameter, so every firm is pushed out
+        return _UnitResponse(output=np.zeros_like, cumulative_output=0.0, impact_share=1.0)
+    ball = Ball(dimension=products + 2, products=products)
     if size < _LINEAR_BELOW:
-        radius, mass = radii(products)
+        # To first order a firm at x = radius^2 adds U + (2 x / n) dU/dx, where U is the ball's survival function.
+        radius, mass = stationary_radii(products)
         slope_weights = 2 * radius**2 * mass / products
-        area = products / (2 * (products + 2))
-        return lambda times: ball.survival(radius**2, mass, times, slope_weights)[:, 0], area, size**2 / 2
-    squared_radius, mass, gap = survivors_of_shock(products, size)
-    weights = mass * gap / size
-    area = float(products / (products + 2) * weights @ (1 - squared_radius))
-    impact_share = max(1 - float(mass.sum()), 0.0)
-    return (lambda times: ball.survival(squared_radius, weights, times)[:, 0], area, impact_share)
+        return _UnitResponse(
+            output=lambda times: ball.survival(radius**2, mass, times, slope_weights=slope_weights).level,
+            cumulative_output=products / (2 * (products + 2)),  # kurtosis / 6
+            impact_share=size**2 / 2,
+        )
+    squared_radius, mass, minus_mean_gap = survivors_of_shock(products, size)
+    weights = mass * minus_mean_gap / size
+    # From x, the survival function's integral over time is (1 - x) n / (n + 2).
+    return _UnitResponse(
+        output=lambda times: ball.survival(squared_radius, weights, times).level,
+        cumulative_output=float(products / (products + 2) * weights @ (1 - squared_radius)),
+        impact_share=max(1 - float(mass.sum()), 0.0),
+    )

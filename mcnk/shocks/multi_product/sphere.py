@@ -8,6 +8,7 @@ surface, and a spell is the time between two resets.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,51 +17,73 @@ from mcnk.base.arrays import Array
 from mcnk.solvers.laplace import inverse_laplace
 from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto
 
+_NODES_PER_INTERVAL = 48
+
+
+class Survival(NamedTuple):
+    """A weighted sum of chances of staying inside the ball, by time, and the ``outflow`` at which it falls."""
+
+    level: Array
+    outflow: Array
+
 
 class Ball:
     """The chance U(x, t) of staying inside a ball of some dimension, at the speed of a firm with n products."""
 
     def __init__(self, dimension: float, products: float) -> None:
         """Discretise dU/dt = (2 x U'' + dimension U') / n, with primes for slopes in x, on nodes from 0 to 1."""
-        self._shape, self._products = lobatto(64 if products <= 100 else 128), products
-        x, self._slope = (self._shape.nodes + 1) / 2, 2 * self._shape.derivative
-        generator = (2 * x[:, None] * self._slope @ self._slope + dimension * self._slope) / products
+        self._products = products
+        self._polynomials = lobatto(degree=64 if products <= 100 else 128)
+        # The polynomials live on [-1, 1]. Halving that to [0, 1] doubles slopes.
+        x = (self._polynomials.nodes + 1) / 2
+        self._d_dx = 2 * self._polynomials.derivative
+        generator = (2 * x[:, None] * self._d_dx @ self._d_dx + dimension * self._d_dx) / products
         self._generator = generator[:-1, :-1]  # U is 0 at x = 1, and needs no condition at x = 0
         self._resolvent = Resolvent(-self._generator, symmetric=False)
 
-    def survival(self, x: Array, weights: Array, times: Array, slope_weights: Array | None = None) -> Array:
-        """Return one row a time: the sum of weights * U(x, t) over the points x, and minus its rate of change.
+    def survival(
+        self, x: Array, weights: Array, times: Array, slope_weights: Array | None = None
+    ) -> Survival:
+        """Return, for each time, the sum of weights * U(x, t) over the points x, and minus its rate of change.
 
         With ``slope_weights``, the sum also has those times dU/dx, as a marginal shock needs.
         """
-        reader = self._shape.pooled(2 * x - 1, weights)
+        points = 2 * x - 1  # on the polynomials' [-1, 1]
+        node_weights = self._polynomials.pooled(points, weights)  # the same sum, as weights on U at the nodes
         if slope_weights is not None:
-            reader = reader + self._shape.pooled(2 * x - 1, slope_weights) @ self._slope
-        readers, start = np.array([reader[:-1]]), np.ones((1, len(self._generator)))
+            node_weights = node_weights + self._polynomials.pooled(points, slope_weights) @ self._d_dx
+        inner_weights = np.array([node_weights[:-1]])  # U is 0 at the last node
+        initial_u = np.ones((1, len(self._generator)))
 
         def transform(z: Array) -> Array:
-            value = self._resolvent(z, readers, start)[:, 0]
-            return np.hstack([value, readers.sum() - z[:, None] * value])
+            """Return the Laplace transforms of the sum, F, and of minus its rate of change, sum at time 0 - z F."""
+            level = self._resolvent(z, readers=inner_weights, loads=initial_u)[:, 0]
+            return np.hstack([level, inner_weights.sum() - z[:, None] * level])
 
-        values, later = np.tile([weights.sum(), 0.0], (len(times), 1)), times > 0
-        if later.any():
-            values[later] = inverse_laplace(
-                transform, times[later], math.sqrt(self._products), floor=1e-9 * abs(weights).sum()
-            )
-        return values
+        level = np.full(len(times), weights.sum())  # these two hold at time 0
+        outflow = np.zeros(len(times))
+        is_later = times > 0
+        if is_later.any():
+            level[is_later], outflow[is_later] = inverse_laplace(
+                transform, times[is_later], ringing=math.sqrt(self._products), floor=1e-9 * abs(weights).sum()
+            ).T
+        return Survival(level, outflow)
 
 
-def radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
+def stationary_radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
     """Return distances from the centre, and the stationary mass of firms at each (Alvarez and Lippi 2012, eq. 20).
 
     They form a quadrature rule, split at ``cuts``, where the integrand may have kinks.
     """
-    layer = [1 - 12 / products] if products > 24 else []
-    radius, weights = _clustered(np.unique(np.clip([0, *cuts, *layer, 1], 0, 1)))
-    log_squared_radius, excess = 2 * np.log(radius), products / 2 - 1
-    return radius, weights * radius * products * -log_squared_radius * special.exprel(
-        excess * log_squared_radius
-    )
+    # With many products the density drops to zero in a thin layer at the surface, which gets its own interval.
+    surface_layer = [1 - 12 / products] if products > 24 else []
+    edges = np.unique(np.clip([0, *cuts, *surface_layer, 1], 0, 1))
+    radius, weights = _clustered_quadrature(edges)
+    # The density is n r (1 - r^(n - 2)) / (n/2 - 1). exprel(y) = (exp(y) - 1) / y keeps it finite at n = 2.
+    log_squared_radius = 2 * np.log(radius)
+    exponent = (products / 2 - 1) * log_squared_radius
+    mass = weights * radius * products * -log_squared_radius * special.exprel(exponent)
+    return radius, mass
 
 
 def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Array]:
@@ -69,41 +92,61 @@ def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Arra
     These are the firms still inside the ball, as three flat arrays over a grid of radii and angles. ``size`` and the
     gap are in stds of price changes. The masses sum to the share that does not reset at once.
     """
-    radius, radial_weights = radii(products, (abs(1 - size), math.sqrt(max(1 - size**2, 0))))
+    # At the first radius the shock starts to push firms out, and at the second it pushes out those at a right angle.
+    kinks = (abs(1 - size), math.sqrt(max(1 - size**2, 0)))
+    radius, radial_mass = stationary_radii(products, cuts=kinks)
     # A firm stays if the cosine of the angle between its gaps and the shock exceeds this.
     least_cosine = np.clip((radius**2 + size**2 - 1) / (2 * radius * size), -1, 1)
-    beta_shape = max((products - 1) / 2, 1e-13)
-    mass = special.betainc(beta_shape, beta_shape, (1 - least_cosine) / 2)
-    moment = (
+    cosine, angle_weights = _angle_quadrature(products, least_cosine)
+    radius = radius[:, None]  # a row for each radius, and a column for each angle
+    x = radius**2 - 2 * radius * size * cosine + size**2  # the law of cosines
+    mass = radial_mass[:, None] * angle_weights
+    minus_mean_gap = size - radius * cosine
+    return x.clip(0, 1).ravel(), mass.ravel(), minus_mean_gap.ravel()
+
+
+def _angle_quadrature(products: float, least_cosine: Array) -> tuple[Array, Array]:
+    """Return cosines and weights, a row for each ``least_cosine``, to integrate over the angles whose cosine is larger.
+
+    In n dimensions the angle between a random direction and a given one has a density in proportion to sin^(n - 2).
+    """
+    # In closed form: the mass of those angles, and the integral of the cosine over them.
+    beta_shape = max((products - 1) / 2, 1e-13)  # it must be positive, even for one product
+    exact_mass = special.betainc(beta_shape, beta_shape, (1 - least_cosine) / 2)
+    exact_moment = (
         (1 - least_cosine**2) ** beta_shape * special.poch(beta_shape + 1, -0.5) / (2 * math.sqrt(math.pi))
     )
 
-    # For each radius, integrate over the angles at which the firm stays. Many products put them near a right angle.
-    spread = min(math.pi / 2, 9 / math.sqrt(products))
-    first = math.pi / 2 - spread
-    last = np.clip(np.arccos(least_cosine), first, math.pi / 2 + spread)[:, None]
-    nodes, node_weights = _clustered(np.array([0.0, 1.0]), 48)
-    angle = first + (last - first) * np.concatenate([[0], nodes, [1]])
-    cosine, weights = np.cos(angle), np.zeros(angle.shape)
-    heights = np.sin(angle[:, 1:-1]).clip(1e-100) ** (products - 2)
-    weights[:, 1:-1] = (last - first) * node_weights * heights / special.beta(0.5, beta_shape)
+    # Many products put nearly all the mass close to a right angle.
+    half_range = min(math.pi / 2, 9 / math.sqrt(products))
+    first_angle = math.pi / 2 - half_range
+    last_angle = np.clip(np.arccos(least_cosine), first_angle, math.pi / 2 + half_range)[:, None]
+    nodes, node_weights = _clustered_quadrature(np.array([0.0, 1.0]))
+    angle = first_angle + (last_angle - first_angle) * np.concatenate([[0], nodes, [1]])
+    cosine = np.cos(angle)
+    weights = np.zeros(angle.shape)
+    heights = np.sin(angle[:, 1:-1]).clip(min=1e-100) ** (
+        products - 2
+    )  # clipped, as the power may be negative
+    weights[:, 1:-1] = (last_angle - first_angle) * node_weights * heights / special.beta(0.5, beta_shape)
 
-    # Under two products the angle's density is infinite at its ends. End weights restore its mass and mean.
-    missing_mass = mass - weights.sum(axis=1)
-    missing_moment = moment - (weights * cosine).sum(axis=1) - missing_mass * cosine[:, -1]
+    # With fewer than two products the angle's density is infinite at its ends. End weights restore its mass and mean.
+    missing_mass = exact_mass - weights.sum(axis=1)
+    missing_moment = exact_moment - (weights * cosine).sum(axis=1) - missing_mass * cosine[:, -1]
     cosine_range = cosine[:, 0] - cosine[:, -1]
-    weights[:, 0] = np.divide(missing_moment, cosine_range, out=0 * cosine_range, where=cosine_range > 1e-9)
+    has_range = cosine_range > 1e-9
+    weights[has_range, 0] = missing_moment[has_range] / cosine_range[has_range]
     weights[:, -1] = missing_mass - weights[:, 0]
-    x = radius[:, None] ** 2 - 2 * radius[:, None] * size * cosine + size**2
-    return (
-        x.clip(0, 1).ravel(),
-        (radial_weights[:, None] * weights).ravel(),
-        (size - radius[:, None] * cosine).ravel(),
-    )
+    return cosine, weights
 
 
-def _clustered(edges: Array, count: int = 48) -> tuple[Array, Array]:
-    """Return nodes and weights for integration: ``count`` in each interval of ``edges``, crowded towards its ends."""
-    angle, weights = gauss_panels(np.array([0, math.pi]), count)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 - np.cos(angle))).ravel(), (half * weights * np.sin(angle)).ravel()
+def _clustered_quadrature(edges: Array) -> tuple[Array, Array]:
+    """Return nodes and weights for integration over each interval of ``edges``, crowded towards its ends.
+
+    It is Gauss's rule in an angle from 0 to pi, where node = left edge + half length * (1 - cos(angle)).
+    """
+    angle, angle_weights = gauss_panels(np.array([0, math.pi]), count=_NODES_PER_INTERVAL)
+    half_lengths = np.diff(edges)[:, None] / 2
+    nodes = edges[:-1, None] + half_lengths * (1 - np.cos(angle))
+    weights = half_lengths * angle_weights * np.sin(angle)
+    return nodes.ravel(), weights.ravel()

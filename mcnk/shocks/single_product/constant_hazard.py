@@ -20,7 +20,7 @@ from mcnk.solvers.laplace import value_at_zero
 
 
 class ConstantHazard:
-    """The Laplace transforms of the survivors' moments and density.
+    """The Laplace transforms of the survivors' means and density.
 
     A mean among survivors is what it would be with no barriers, less the flow out of each barrier times what the
     mean would be for a firm that starts there. The transforms' argument is z.
@@ -28,22 +28,23 @@ class ConstantHazard:
 
     def __init__(self, zeta: float, nu: float, inflation: float, band: Band) -> None:
         self.band, self.nu, self.inflation = band, nu, inflation
-        self._process = Process(zeta, nu, inflation, band.reset - band.lower, band.upper - band.reset)
-        self._barriers = np.array([band.lower, band.upper])
+        self._process = Process(
+            zeta, nu, inflation, below=band.reset - band.lower, above=band.upper - band.reset
+        )
+        # Roughly the rate at which a shock dies out: that of the band's second eigenfunction, with no drift.
         self.decay_rate = zeta + 4 * nu * (math.pi / (band.upper - band.lower)) ** 2
 
     def stationary(self) -> Gaps:
         """Return the steady state's distribution."""
         peak = stationary_distribution(self._process).peak
-        steepness = sum(decay_rates(self._process.zeta, self.nu, self.inflation))
+        steepness = sum(decay_rates(self._process.zeta, self.nu, self.inflation))  # below and above the peak
         return Gaps(
-            lambda gap: density(self._process, peak, gap - self.band.reset),
-            self.band,
-            {},
-            4 / steepness if steepness else math.inf,
+            density=lambda gap: density(self._process, peak, offset=gap - self.band.reset),
+            breaks=self.band,
+            scale=4 / steepness if steepness > 0 else math.inf,
         )
 
-    def moments(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
+    def mean_transforms(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
         """Return a function of z that gives the transforms of the survivors' means, indexed (z, measure, function).
 
         Each of ``measures`` is a start. Each of ``functions`` of the gap must be a ``Power`` or an ``Exponential``.
@@ -59,10 +60,12 @@ class ConstantHazard:
                     [self._mean_without_barriers(rate, function, start) for function in functions], axis=1
                 )
 
-            from_barriers = np.stack([without_barriers(unit_mass(end)) for end in self._barriers], axis=2)
+            from_lower = without_barriers(unit_mass(self.band.lower))
+            from_upper = without_barriers(unit_mass(self.band.upper))
             means = []
             for measure in measures:
-                lost = (from_barriers * self._exits(modes, measure)[:, None]).sum(axis=2)
+                lower_flow, upper_flow = self._barrier_flows(modes, measure)
+                lost = from_lower * lower_flow + from_upper * upper_flow
                 means.append(without_barriers(measure) - lost)
             return np.stack(means, axis=1)
 
@@ -75,48 +78,62 @@ class ConstantHazard:
         barriers take away, to be inverted and added.
         """
         variance = 2 * self.nu * time
+        # From where each starting point has drifted to: a row for each gap, and a column for each point.
         distance = gaps[:, None] - measure.points + self.inflation * time
-        free = np.exp(-(distance**2) / (2 * variance) - self._process.zeta * time) @ measure.weights
-        return free / math.sqrt(2 * math.pi * variance), lambda z: self._absorbed(z, measure, gaps)
+        heights = np.exp(-(distance**2) / (2 * variance) - self._process.zeta * time) @ measure.weights
+        without_barriers = heights / math.sqrt(2 * math.pi * variance)
+        return without_barriers, lambda z: self._barrier_correction(z, measure, gaps)
 
-    def fresh_density(self, z: Array, gaps: Array) -> Array:
+    def density_from_reset(self, z: Array, gaps: Array) -> Array:
         """Return the transform of the density of survivors who start at the reset point."""
-        spread = Exponentials(self._process, self._process.zeta + z).green_function(gaps - self.band.reset)[0]
-        return spread + self._absorbed(z, unit_mass(self.band.reset), gaps)
+        modes = Exponentials(self._process, rate=self._process.zeta + z)
+        without_barriers, _slope = modes.green_function(gaps - self.band.reset)
+        return without_barriers + self._barrier_correction(z, unit_mass(self.band.reset), gaps)
 
     def integration_breaks(self, earliest: float) -> list[float]:
-        """Say where to split integrals over the start. At short times only firms very near a barrier leave."""
+        """Return gaps at which to split integrals over the start, for times from ``earliest`` years on.
+
+        At short times only firms very near a barrier leave, so the breaks crowd towards each barrier.
+        """
         lower, _, upper = self.band
-        distances = [12 * 6**k * math.sqrt(2 * self.nu * earliest) for k in range(12)]
-        reach = [distance for distance in distances if distance < (upper - lower) / 4]
-        return [*(lower + distance for distance in reach), *(upper - distance for distance in reach)]
+        earliest_std = math.sqrt(2 * self.nu * earliest)  # of a gap's move by then
+        distances = [12 * 6**k * earliest_std for k in range(12)]
+        near = [distance for distance in distances if distance < (upper - lower) / 4]
+        return [lower + distance for distance in near] + [upper - distance for distance in near]
 
-    def at_zero(self, transform: Function) -> Array:
-        """Return the value at z = 0 of a transform that has no pole there."""
-        return value_at_zero(transform, clear_radius(self._process))
+    def integral_over_time(self, transform: Function) -> Array:
+        """Return the integral over all time of a path that dies out, which is its transform at z = 0."""
+        return value_at_zero(transform, radius=clear_radius(self._process))
 
-    def _absorbed(self, z: Array, measure: Measure, gaps: Array) -> Array:
-        """Return the transform of what the barriers take from the density, which is negative."""
-        modes = Exponentials(self._process, self._process.zeta + z)
-        exits = self._exits(modes, measure)
-        return -np.sum(
-            [exits[:, [k]] * modes.green_function(gaps - end)[0] for k, end in enumerate(self._barriers)],
-            axis=0,
-        )
+    def _barrier_correction(self, z: Array, measure: Measure, gaps: Array) -> Array:
+        """Return the transform of what the barriers do to the density: a row for each z, and a column for each gap.
 
-    def _exits(self, modes: Exponentials, measure: Measure) -> Array:
+        It is minus the density that the firms who left at a barrier would have, had they gone on from there.
+        """
+        modes = Exponentials(self._process, rate=self._process.zeta + z)
+        lower_flow, upper_flow = self._barrier_flows(modes, measure)
+        density_from_lower, _slope = modes.green_function(gaps - self.band.lower)
+        density_from_upper, _slope = modes.green_function(gaps - self.band.upper)
+        return -(lower_flow * density_from_lower + upper_flow * density_from_upper)
+
+    def _barrier_flows(self, modes: Exponentials, measure: Measure) -> tuple[Array, Array]:
         """Return the transforms of the flows of firms from ``measure`` out of the lower and the upper barrier.
 
-        ``modes`` holds the exponentials, rising and falling in the gap, that solve nu f'' - inflation f' = (zeta + z)
-        f.
+        Each is a column, with a row for each z. ``modes`` holds the two solutions of nu f'' - inflation f' =
+        (zeta + z) f, which rise and fall with the gap at the exponents ``up`` and ``down``.
         """
         offsets = measure.points - self.band.reset
-        rising, falling = modes.rising(offsets) @ measure.weights, modes.falling(offsets) @ measure.weights
-        if measure.marginal:
-            rising, falling = -modes.up * rising, -modes.down * falling
-        width = self._barriers[1] - self._barriers[0]
-        exits = [falling - np.exp(modes.down * width) * rising, rising - np.exp(-modes.up * width) * falling]
-        return np.stack(exits, axis=1) / -np.expm1((modes.down - modes.up) * width)[:, None]
+        rising = modes.rising(offsets) @ measure.weights
+        falling = modes.falling(offsets) @ measure.weights
+        if measure.marginal:  # as every gap falls, exp(k gap) changes by -k times itself
+            rising = -modes.up * rising
+            falling = -modes.down * falling
+        # A barrier's flow is the mix of the two solutions that is 1 at that barrier, and 0 at the other.
+        width = self.band.upper - self.band.lower
+        determinant = -np.expm1((modes.down - modes.up) * width)
+        lower_flow = (falling - np.exp(modes.down * width) * rising) / determinant
+        upper_flow = (rising - np.exp(-modes.up * width) * falling) / determinant
+        return lower_flow[:, None], upper_flow[:, None]
 
     def _mean_without_barriers(self, rate: Array, function: Function, measure: Measure) -> Array:
         """Return the transform of the survivors' mean of ``function``, from ``measure``, were there no barriers.
@@ -126,14 +143,17 @@ class ConstantHazard:
         points, weights, drift = measure.points, measure.weights, self.inflation
         if isinstance(function, Exponential):
             exponent = function.rate
-            start = weights @ function(points)
+            initial_mean = weights @ function(points)
             if measure.marginal:
-                start = -exponent * start
-            return start / (rate - self.nu * exponent**2 + drift * exponent)
+                initial_mean = -exponent * initial_mean
+            # The mean grows at the rate nu exponent^2 - drift exponent.
+            return initial_mean / (rate - self.nu * exponent**2 + drift * exponent)
         assert isinstance(function, Power)
         mass, mean, square = (weights @ points**k for k in range(3))
-        if measure.marginal:
+        if measure.marginal:  # as every gap falls, gap^k changes by -k gap^(k - 1)
             mass, mean, square = 0.0, -mass, -2 * mean
+        # After t years the mean gap has moved by -drift t, and its variance by 2 nu t. The transform of t^k is
+        # k! / rate^(k + 1).
         if function.power == 0:
             return mass / rate
         if function.power == 1:

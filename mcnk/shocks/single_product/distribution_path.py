@@ -46,46 +46,50 @@ class DistributionPath:
         if self.marginal or not self.reinjection:
             return np.zeros(len(self.functions) + 1)
         # A stationary mean is the sum over one price's life, divided by the length of that life.
-        transform = self.survivors.moments([self._new_price], [Power(0), *self.functions])
-        lifetime_sums = self.survivors.at_zero(transform)[0]
-        return np.append(lifetime_sums[1:], 1) / lifetime_sums[0]
+        transform = self.survivors.mean_transforms([self._new_price], [Power(0), *self.functions])
+        (lifetime_sums,) = self.survivors.integral_over_time(transform)
+        duration, *function_sums = lifetime_sums
+        price_changes = 1  # in each life
+        return np.array([*function_sums, price_changes]) / duration
 
     def deviations(self, times: Array) -> Array:
         """Return the paths less ``steady``, one row a time. At time 0 the frequency is NaN: it may be infinite."""
-        values, later = np.full((len(times), len(self.functions) + 1), np.nan), times > 0
-        if not later.all():
-            values[~later, :-1] = self._on_impact() - self.steady[:-1]
-        if later.any():
-            transform = self._transform(times[later].min())
+        values = np.full((len(times), len(self.functions) + 1), np.nan)
+        is_later = times > 0
+        if not is_later.all():
+            values[~is_later, :-1] = self._means_on_impact() - self.steady[:-1]  # all but the frequency
+        if is_later.any():
+            transform = self._transform_of_deviations(earliest=times[is_later].min())
             units = np.append(np.ones(len(self.functions)), _FLOW_UNIT)
-            values[later] = units * inverse_laplace(
-                lambda z: transform(z) / units, times[later], self._ringing, floor=1e-10
+            values[is_later] = units * inverse_laplace(
+                lambda z: transform(z) / units, times[is_later], self._ringing, floor=1e-10
             )
         return values
 
     def cumulative(self) -> Array:
         """Integrate the deviations over all time."""
-        return self.survivors.at_zero(self._transform(math.inf))
+        return self.survivors.integral_over_time(self._transform_of_deviations(earliest=math.inf))
 
     def density(self, time: float, gaps: Array) -> Array:
         """Return the density of firms at each of ``gaps``, a positive ``time`` in years after the start."""
         survivors, band = self.survivors, self.survivors.band
-        rule = measure_of(self.start, scale=math.sqrt(2 * survivors.nu * time))
+        std_of_move = math.sqrt(2 * survivors.nu * time)
+        start_measure = measure_of(self.start, scale=std_of_move)
         inside = np.clip(gaps, band.lower, band.upper)
-        closed_form, survivors_density = survivors.density(rule, inside, time)
-        masses = survivors.moments([rule, self._new_price], [Power(0)])
+        closed_form, transform_of_rest = survivors.density(start_measure, inside, time)
+        masses = survivors.mean_transforms([start_measure, self._new_price], [Power(0)])
 
         def transform(z: Array) -> Array:
             """Return the transform of the density less its closed-form part: a row for each z, a column a gap."""
             if not self.reinjection:
-                return survivors_density(z)
-            from_start, from_reset = masses(z).transpose(1, 0, 2)
-            flow = (rule.mass / z[:, None] - from_start) / from_reset
-            return survivors_density(z) + flow * survivors.fresh_density(z, inside)
+                return transform_of_rest(z)
+            from_start, from_reset = masses(z).swapaxes(0, 1)  # one for each of the two measures
+            flow = (start_measure.mass / z[:, None] - from_start) / from_reset  # of price changes
+            return transform_of_rest(z) + flow * survivors.density_from_reset(z, inside)
 
         floor = 1e-9 / (band.upper - band.lower)
-        values = closed_form + inverse_laplace(transform, np.array([time]), self._ringing, floor=floor)[0]
-        return np.where((band.lower < gaps) & (gaps < band.upper), values, 0.0)
+        (rest,) = inverse_laplace(transform, np.array([time]), self._ringing, floor=floor)
+        return np.where((band.lower < gaps) & (gaps < band.upper), closed_form + rest, 0.0)
 
     def after(self, time: float) -> Gaps:
         """Return the distribution some time on."""
@@ -93,7 +97,7 @@ class DistributionPath:
             return self.start
         steady = self.survivors.stationary()
         scale = min(steady.scale, math.sqrt(2 * self.survivors.nu * time))
-        return Gaps(lambda gaps: self.density(time, gaps), steady.breaks, {}, scale)
+        return Gaps(density=lambda gaps: self.density(time, gaps), breaks=steady.breaks, scale=scale)
 
     @property
     def _new_price(self) -> Measure:
@@ -104,33 +108,40 @@ class DistributionPath:
         """How long the oscillations that drift causes last, as ``inverse_laplace`` wants it."""
         return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
 
-    def _transform(self, earliest: float) -> Function:
+    def _transform_of_deviations(self, earliest: float) -> Function:
         """Return the transform of the paths less ``steady``, accurate for times from ``earliest`` years on."""
-        steady, rule = (
-            self.steady,
-            measure_of(self.start, self.marginal, self.survivors.integration_breaks(earliest)),
-        )
-        means = self.survivors.moments([rule, self._new_price], [Power(0), *self.functions])
+        steady = self.steady
+        breaks = self.survivors.integration_breaks(earliest)
+        start_measure = measure_of(self.start, marginal=self.marginal, cuts=breaks)
+        means = self.survivors.mean_transforms([start_measure, self._new_price], [Power(0), *self.functions])
 
         def transform(z: Array) -> Array:
             """Apply the module's formulas: a row for each z, and a column for each mean and for the frequency."""
-            from_start, from_reset = means(z).transpose(1, 0, 2)
-            if not self.reinjection:
-                return np.hstack([from_start[:, 1:], rule.mass - z[:, None] * from_start[:, :1]])
-            flow = (rule.mass / z[:, None] - from_start[:, :1]) / from_reset[:, :1]
-            levels = np.hstack([from_start[:, 1:] + flow * from_reset[:, 1:], flow])
-            return levels - rule.mass * steady / z[:, None]
+            from_start, from_reset = means(z).swapaxes(0, 1)  # one for each of the two measures
+            mass_from_start, sums_from_start = from_start[:, :1], from_start[:, 1:]  # W[1] and W[f]
+            mass_from_reset, sums_from_reset = from_reset[:, :1], from_reset[:, 1:]  # W*[1] and W*[f]
+            if not self.reinjection:  # the flow is then the rate at which the survivors' mass falls
+                return np.hstack([sums_from_start, start_measure.mass - z[:, None] * mass_from_start])
+            flow = (start_measure.mass / z[:, None] - mass_from_start) / mass_from_reset
+            levels = np.hstack([sums_from_start + flow * sums_from_reset, flow])
+            return (
+                levels - start_measure.mass * steady / z[:, None]
+            )  # a constant's transform is itself over z
 
         return transform
 
-    def _on_impact(self) -> Array:
+    def _means_on_impact(self) -> Array:
         """Return each function's mean at time 0; if ``marginal``, its change, extrapolated from two small shocks."""
 
-        def means(size: float) -> Array:
-            rule = measure_of(after_shock(self.start, size, self.survivors.band)[0], cuts=[0.0])
-            return np.array([rule.weights @ function(rule.points) for function in self.functions])
+        def means_after(size: float) -> Array:
+            shocked, _share_reset = after_shock(self.start, size, self.survivors.band)
+            points, weights, _ = measure_of(shocked, cuts=[0.0])  # a function may have a kink at 0
+            return np.array([weights @ function(points) for function in self.functions])
 
         if not self.marginal:
-            return means(0)
-        step = 1e-5 * math.sqrt(2 * self.survivors.nu / self.survivors.decay_rate)
-        return ((4 * means(step) - means(2 * step) - 3 * means(0)) / (2 * step)).round(8)
+            return means_after(0)
+        typical_gap = math.sqrt(2 * self.survivors.nu / self.survivors.decay_rate)
+        step = 1e-5 * typical_gap
+        # A one-sided difference of second order. Its digits past the eighth are rounding.
+        slope = (4 * means_after(step) - means_after(2 * step) - 3 * means_after(0)) / (2 * step)
+        return slope.round(8)

@@ -16,9 +16,10 @@ from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.shocks.single_product.gaps import Band, Function, unit_mass
 from mcnk.shocks.single_product.general_hazard import GeneralHazard
-from mcnk.shocks.single_product.model import HazardModel, policy_of
+from mcnk.shocks.single_product.model import HazardModel, PowerHazard, policy_of
+from mcnk.shocks.single_product.policy import ChangeMoments
 
-_POWERS = (0.02, 30.0)
+_LEAST_POWER, _GREATEST_POWER = 0.02, 30.0
 
 
 def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
@@ -28,40 +29,46 @@ def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
     coefficient at 1. Time and gaps are then rescaled to give the yearly ``frequency`` and the ``std``.
     """
 
-    def unit_moments(power: float) -> tuple[float, float, float]:
-        return policy_of(HazardModel(1, (0, 1, power))).change_moments(14)
+    def unit_moments(power: float) -> ChangeMoments:
+        unit_model = HazardModel(nu=1, hazard=PowerHazard(constant=0, coefficient=1, power=power))
+        return policy_of(unit_model).change_moments(degree=14)
 
-    highest, lowest = (unit_moments(power)[2] for power in _POWERS)
+    def kurtosis_error(log_power: float) -> float:
+        return unit_moments(math.exp(log_power)).kurtosis - kurtosis
+
+    # Kurtosis falls as the power rises, from Calvo's towards that of Golosov-Lucas.
+    highest = unit_moments(_LEAST_POWER).kurtosis
+    lowest = unit_moments(_GREATEST_POWER).kurtosis
     if not lowest <= kurtosis <= highest:
         raise UnreachableMomentsError(
             f"a power hazard reaches a kurtosis of {lowest:.4g} to {highest:.4g}, not {kurtosis:g}.",
             (lowest, highest),
         )
-    power = math.exp(
-        brentq(lambda log_power: unit_moments(math.exp(log_power))[2] - kurtosis, *np.log(_POWERS), xtol=1e-9)
-    )
-    unit_frequency, unit_std, _ = unit_moments(power)
-    speed, size = frequency / unit_frequency, std / unit_std
-    return HazardModel(speed * size**2, (0, speed / size**power, power))
+    power = math.exp(brentq(kurtosis_error, np.log(_LEAST_POWER), np.log(_GREATEST_POWER), xtol=1e-9))
+    unit = unit_moments(power)
+    speed = frequency / unit.frequency
+    gap_scale = std / unit.std
+    hazard = PowerHazard(constant=0, coefficient=speed / gap_scale**power, power=power)
+    return HazardModel(nu=speed * gap_scale**2, hazard=hazard)
 
 
 def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     """Give a model the band that a firm with this menu cost chooses, taking the hazard's resets as free."""
-    hazard, discount_rate = policy_of(model).hazard_function(), model.discount_rate
-    cost = menu_cost / loss_curvature(model.elasticity)
+    hazard = policy_of(model).hazard_function()
+    discount_rate = model.discount_rate
+    cost = menu_cost / loss_curvature(model.elasticity)  # in units where the loss is gap^2
 
     def band_at_constant_hazard(zeta: float) -> Array:
         """Return the optimal (lower, reset, upper) if free resets came at the constant yearly rate ``zeta``."""
-        state = calibrate(
-            Parameters(
-                min(zeta, 1e3),
-                model.nu,
-                menu_cost,
-                model.trend_inflation,
-                discount_rate=discount_rate,
-                elasticity=model.elasticity,
-            )
-        ).steady_state
+        parameters = Parameters(
+            zeta=min(zeta, 1e3),  # the most that Parameters takes
+            nu=model.nu,
+            menu_cost=menu_cost,
+            trend_inflation=model.trend_inflation,
+            discount_rate=discount_rate,
+            elasticity=model.elasticity,
+        )
+        state = calibrate(parameters).steady_state
         return np.array([state.lower, state.reset, state.upper], float)
 
     def band_of(point: Array) -> Band:
@@ -69,36 +76,48 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
         log_below, reset, log_above = point
         return Band(reset - math.exp(log_below), reset, reset + math.exp(log_above))
 
-    def slopes(point: Array) -> Array:
+    def smooth_pasting_errors(point: Array) -> Array:
         """Return the scaled slope v' at the three thresholds of the trial band ``band_of(point)``.
 
         v(gap) is the firm's expected discounted loss, where v - v(reset) is the menu cost at both barriers. At the
         optimal band all three slopes are zero.
         """
         band = band_of(point)
-        method = GeneralHazard(hazard, model.nu, model.trend_inflation, band, band)
-        functions: list[Function] = [lambda gap: gap**2 - cost * hazard(gap), np.ones_like]
+        method = GeneralHazard(hazard, model.nu, model.trend_inflation, band=band, core=band)
+
+        def flow_loss(gap: Array) -> Array:
+            """Every reset is charged the menu cost below, so the free ones are refunded here."""
+            return gap**2 - cost * hazard(gap)
+
+        functions: list[Function] = [flow_loss, np.ones_like]
         loss, duration = method.lifetime_sums(functions, discount_rate)
         average_loss = (cost + loss) / duration
         value_slopes = []
         for threshold in band:
             loss_slope, duration_slope = method.lifetime_sums(
-                functions, discount_rate, unit_mass(threshold, marginal=True)
+                functions, discount_rate, start=unit_mass(threshold, marginal=True)
             )
             value_slopes.append(loss_slope - average_loss * duration_slope)
-        return np.array(value_slopes) * width / cost
+        return np.array(value_slopes) * guessed_width / cost
 
-    guess = band_at_constant_hazard(float(hazard(np.zeros(1))[0]))
+    hazard_at_zero = hazard(np.zeros(1)).item()
+    guess = band_at_constant_hazard(hazard_at_zero)
+    lower, reset, upper = guess
     for _ in range(8):  # a constant hazard as high as the true one near the barriers gives a close band
-        guess = (guess + band_at_constant_hazard(float(hazard(0.7 * guess[[0, 2]]).mean()))) / 2
+        hazard_near_barriers = float(hazard(0.7 * np.array([lower, upper])).mean())
+        guess = (
+            guess + band_at_constant_hazard(hazard_near_barriers)
+        ) / 2  # half a step, to damp the iteration
+        lower, reset, upper = guess
         if not model.trend_inflation:
-            core = policy_of(model)._replace(band=Band(*guess)).effective_band(foldings=20)
-            if guess[0] < core.lower and core.upper < guess[2]:
+            trial_policy = policy_of(model)._replace(band=Band(lower, reset, upper))
+            reached = trial_policy.effective_band(foldings=20)  # the gaps where the density is above exp(-20)
+            if lower < reached.lower and reached.upper < upper:
                 return model  # no firm would ever reach a barrier
-    width = guess[2] - guess[0]
+    guessed_width = upper - lower
     search = root(
-        slopes,
-        [math.log(guess[1] - guess[0]), guess[1], math.log(guess[2] - guess[1])],
+        smooth_pasting_errors,
+        x0=[math.log(reset - lower), reset, math.log(upper - reset)],
         options={"eps": 1e-10, "factor": 0.2},
     )
     if not abs(search.fun).max() < 1e-5:

@@ -62,7 +62,7 @@ class Measure(NamedTuple):
 
 def unit_mass(gap: float, marginal: bool = False) -> Measure:
     """Return the measure that puts every firm at one gap."""
-    return Measure(np.array([gap]), np.ones(1), marginal)
+    return Measure(points=np.array([gap]), weights=np.ones(1), marginal=marginal)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def checked_distribution(gaps: Gaps) -> Gaps:
         gaps = replace(
             gaps,
             density=vectorised("the density", gaps.density),
-            breaks=np.unique(checked_array("breaks", gaps.breaks, 200)).tolist(),
+            breaks=np.unique(checked_array("breaks", gaps.breaks, longest=200)).tolist(),
         )
     weights = measure_of(gaps).weights
     if abs(weights.sum() - 1) > 1e-6 or weights.min() < -1e-12:
@@ -145,16 +145,21 @@ def measure_of(
 
     The integrand may have kinks at ``cuts``, and varies over distances of ``scale``. ``marginal`` is as in ``Measure``.
     """
-    points, weights = np.array(list(gaps.atoms), float), np.array(list(gaps.atoms.values()), float)
+    points = np.array(list(gaps.atoms), float)
+    weights = np.array(list(gaps.atoms.values()), float)
     if gaps.density is not None:
+        # The density's support is cut into panels, each with its own Gauss rule.
         low, high = gaps.breaks[0], gaps.breaks[-1]
-        longest = min(_SCALES_IN_A_PANEL * min(scale, gaps.scale), (high - low) / 2)
-        if high - low > _MOST_PANELS * longest:
+        longest_panel = min(_SCALES_IN_A_PANEL * min(scale, gaps.scale), (high - low) / 2)
+        if high - low > _MOST_PANELS * longest_panel:
             raise NoAnswerError(
                 "the distribution has features too fine to follow: the time is too short, or the drift too strong."
             )
-        nodes, sizes = gauss_panels(subdivided(np.unique([*gaps.breaks, *np.clip(cuts, low, high)]), longest))
-        points, weights = np.append(points, nodes), np.append(weights, sizes * gaps.density(nodes))
+        kinks = np.unique([*gaps.breaks, *np.clip(cuts, low, high)])
+        panel_edges = subdivided(kinks, longest_panel)
+        nodes, node_weights = gauss_panels(panel_edges)
+        points = np.append(points, nodes)
+        weights = np.append(weights, node_weights * gaps.density(nodes))
     return Measure(points, weights, marginal)
 
 
@@ -164,15 +169,17 @@ def after_shock(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
     Those are the firms pushed outside ``band``. They become an atom at its reset point.
     """
     atoms = {gap - size: mass for gap, mass in gaps.atoms.items() if band.lower < gap - size < band.upper}
-    outside = sum(gaps.atoms.values()) - sum(atoms.values())
+    share_outside = sum(gaps.atoms.values()) - sum(atoms.values())
     moved = Gaps(atoms=atoms)
     density = gaps.density
     if density is not None:
         lowest, highest = band.lower + size, band.upper + size  # the gaps that the shock moves to a barrier
-        rule = measure_of(replace(gaps, atoms={}), cuts=(lowest, highest))
-        outside += rule.weights[(rule.points <= lowest) | (rule.points >= highest)].sum()
+        points, weights, _ = measure_of(replace(gaps, atoms={}), cuts=(lowest, highest))
+        share_outside += weights[(points <= lowest) | (points >= highest)].sum()
         breaks = np.unique(np.clip(np.subtract(gaps.breaks, size), band.lower, band.upper))
-        if len(breaks) > 1:
-            moved = Gaps(lambda gap: density(gap + size), breaks.tolist(), atoms, gaps.scale)
-    at_reset = atoms.get(band.reset, 0.0) + outside
-    return replace(moved, atoms=atoms | {band.reset: at_reset}), float(outside)
+        if len(breaks) > 1:  # some of the density is still inside the band
+            moved = Gaps(
+                density=lambda gap: density(gap + size), breaks=breaks.tolist(), atoms=atoms, scale=gaps.scale
+            )
+    at_reset = atoms.get(band.reset, 0.0) + share_outside
+    return replace(moved, atoms=atoms | {band.reset: at_reset}), float(share_outside)

@@ -28,7 +28,7 @@ _FOLDINGS_PER_ELEMENT = 6.0
 _LARGEST_TILT = 10.0  # removing the drift by a change of variables costs exp(tilt) in accuracy
 
 
-def local_rates(hazard: Array, nu: float, inflation: float) -> tuple[Array, Array]:
+def local_decay_rates(hazard: Array, nu: float, inflation: float) -> tuple[Array, Array]:
     """Return the density's e-foldings per unit of gap, going down and going up, were each hazard constant."""
     root = np.sqrt(inflation**2 + 4 * nu * hazard)
     return (root - inflation) / (2 * nu), (root + inflation) / (2 * nu)
@@ -55,18 +55,24 @@ class GeneralHazard:
         degree: int = 10,
     ) -> None:
         """Lay out the elements, with polynomials of ``degree``, and build the matrix of the density's equation."""
-        self.band, self.nu, self.inflation, self._polynomials = band, nu, inflation, lobatto(degree)
-        self.edges = _mesh(hazard, nu, inflation, band, core, cuts)
+        self.band, self.nu, self.inflation = band, nu, inflation
+        self._polynomials = lobatto(degree)
+        self.edges = _element_edges(hazard, nu, inflation, band=band, core=core, cuts=cuts)
         mass, diffusion, advection = self._assemble(hazard)
-        size = len(mass)
+        inner = slice(1, -1)  # the density is 0 at the first and the last node
         # The unknowns are values at the inner nodes times sqrt(mass), which makes the mass matrix the identity.
-        self._scale = 1 / np.sqrt(mass[1:-1])
-        tilt, units = inflation / (2 * nu), np.outer(self._scale, self._scale)
-        self._symmetric = diffusion[1:-1, 1:-1] * units + nu * tilt**2 * np.eye(size - 2)
-        # Whether the drift is removed. If that would cost too much accuracy, the matrix keeps the drift.
+        self._inverse_root_mass = 1 / np.sqrt(mass[inner])
+        rescaling = np.outer(self._inverse_root_mass, self._inverse_root_mass)
+        tilt = inflation / (2 * nu)
+        # Tilting swaps the drift for an extra constant hazard of nu tilt^2.
+        self._symmetric = diffusion[inner, inner] * rescaling + nu * tilt**2 * np.eye(len(rescaling))
         self._is_tilted = abs(tilt) * (band.upper - band.lower) < _LARGEST_TILT
-        self._tilt = tilt if self._is_tilted else 0.0
-        self._matrix = self._symmetric if self._is_tilted else (diffusion + advection)[1:-1, 1:-1] * units
+        if self._is_tilted:
+            self._tilt = tilt
+            self._matrix = self._symmetric
+        else:  # tilting would cost too much accuracy, so the matrix keeps the drift
+            self._tilt = 0.0
+            self._matrix = (diffusion + advection)[inner, inner] * rescaling
 
     def _assemble(self, hazard: Function) -> tuple[Array, Array, Array]:
         """Return the three finite-element matrices of the density's equation, over the nodes of all elements.
@@ -75,19 +81,25 @@ class GeneralHazard:
         """
         polynomials, degree = self._polynomials, self._polynomials.degree
         half_lengths = np.diff(self.edges) / 2
-        nodes, weights = gauss_panels(self.edges, degree + 6)
-        weighted_hazards = (weights * hazard(nodes)).reshape(len(half_lengths), -1)
-        at_nodes = polynomials.basis(gauss_panels(np.array([-1.0, 1.0]), degree + 6)[0])
+        # The hazard is no polynomial, so its integrals take a finer Gauss rule. Elements are mapped to [-1, 1].
+        gauss_count = degree + 6
+        gauss_gaps, gauss_weights = gauss_panels(self.edges, gauss_count)
+        weighted_hazards = (gauss_weights * hazard(gauss_gaps)).reshape(len(half_lengths), gauss_count)
+        standard_gauss_points, _ = gauss_panels(np.array([-1.0, 1.0]), gauss_count)
+        basis_at_gauss = polynomials.basis(standard_gauss_points)
         weighted_slopes = polynomials.derivative.T * polynomials.weights
 
         size = len(half_lengths) * degree + 1
-        mass, diffusion, advection = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
+        mass = np.zeros(size)
+        diffusion = np.zeros((size, size))
+        advection = np.zeros((size, size))
         for k, (half_length, hazards) in enumerate(zip(half_lengths, weighted_hazards, strict=True)):
-            span = slice(k * degree, (k + 1) * degree + 1)
-            mass[span] += half_length * polynomials.weights
-            spreading = self.nu / half_length * weighted_slopes @ polynomials.derivative
-            diffusion[span, span] += spreading + at_nodes.T * hazards @ at_nodes
-            advection[span, span] += self.inflation * weighted_slopes
+            nodes = slice(k * degree, (k + 1) * degree + 1)  # the last is also the next element's first
+            mass[nodes] += half_length * polynomials.weights
+            nu_term = self.nu / half_length * weighted_slopes @ polynomials.derivative
+            hazard_term = basis_at_gauss.T * hazards @ basis_at_gauss
+            diffusion[nodes, nodes] += nu_term + hazard_term
+            advection[nodes, nodes] += self.inflation * weighted_slopes
         return mass, diffusion, advection
 
     @cached_property
@@ -98,90 +110,107 @@ class GeneralHazard:
     @property
     def decay_rate(self) -> float:
         """Roughly the rate at which a shock dies out. Drift speeds exits, but only moves the survivors along."""
-        return float(self.rates[1] - self.inflation**2 / (4 * self.nu))
+        second_slowest = self.rates[1]  # under symmetry a small shock leaves the slowest mode alone
+        return float(second_slowest - self.inflation**2 / (4 * self.nu))
 
     @cached_property
     def _resolvent(self) -> Resolvent:
-        return Resolvent(self._matrix, self._is_tilted)
+        return Resolvent(self._matrix, symmetric=self._is_tilted)
 
     def stationary(self) -> Gaps:
         """Return the steady state's distribution: the time that a new price spends at each gap."""
-        values = np.linalg.solve(self._matrix, self._new_price)
-        values /= self._readers([np.ones_like])[0] @ values
-        return Gaps(lambda gap: self._basis(gap, -self._tilt) @ values, self.edges.tolist())
+        time_spent = np.linalg.solve(self._matrix, self._load_at_reset)
+        (mass_reader,) = self._integral_readers([np.ones_like])
+        on_elements = time_spent / (mass_reader @ time_spent)
+        return Gaps(density=lambda gap: self._density_readers(gap) @ on_elements, breaks=self.edges.tolist())
 
-    def moments(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
+    def mean_transforms(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
         """Return the map from z to the Laplace transforms of the survivors' means, by (z, measure, function)."""
-        readers, loads = self._readers(functions), np.array([self.load(measure) for measure in measures])
+        readers = self._integral_readers(functions)
+        loads = np.array([self.load(measure) for measure in measures])
         return lambda z: self._resolvent(z, readers, loads)
 
     def density(self, measure: Measure, gaps: Array, time: float) -> tuple[Array, Function]:
         """Return zeros, where a constant hazard has a closed form, and the transform of the survivors' density."""
-        readers, loads = self._basis(gaps, -self._tilt), self.load(measure)[None]
-        return np.zeros(len(gaps)), lambda z: self._resolvent(z, readers, loads)[:, 0]
+        transform = self._density_transform(self.load(measure), gaps)
+        return np.zeros(len(gaps)), transform
 
-    def fresh_density(self, z: Array, gaps: Array) -> Array:
+    def density_from_reset(self, z: Array, gaps: Array) -> Array:
         """Return the transform of the density of survivors who start at the reset point."""
-        return self._resolvent(z, self._basis(gaps, -self._tilt), self._new_price[None])[:, 0]
+        transform = self._density_transform(self._load_at_reset, gaps)
+        return transform(z)
+
+    def _density_transform(self, load: Array, gaps: Array) -> Function:
+        """Return the transform of the density of the survivors of ``load``: a row for each z, a column a gap."""
+        readers = self._density_readers(gaps)
+        loads = np.array([load])  # the resolvent takes several, and answers by (z, load, reader)
+        return lambda z: self._resolvent(z, readers, loads)[:, 0]
 
     def integration_breaks(self, earliest: float) -> list[float]:
-        """Say where to split integrals over the start: at the elements' edges."""
+        """Return gaps at which to split integrals over the start: the elements' edges, whatever the time."""
         return self.edges.tolist()
 
-    def at_zero(self, transform: Function) -> Array:
-        """Return the value at z = 0 of a transform that has no pole there."""
-        return value_at_zero(
-            transform, 0.3 * min(self.decay_rate, 1 / self.lifetime_sums([np.ones_like], 0)[0])
-        )
+    def integral_over_time(self, transform: Function) -> Array:
+        """Return the integral over all time of a path that dies out, which is its transform at z = 0."""
+        (duration,) = self.lifetime_sums([np.ones_like], discount_rate=0)
+        # The nearest poles lie at about the smaller of these two rates, and the circle must keep clear of them.
+        return value_at_zero(transform, radius=0.3 * min(self.decay_rate, 1 / duration))
 
     def lifetime_sums(
-        self, functions: Sequence[Function], rate: float, start: Measure | None = None
+        self, functions: Sequence[Function], discount_rate: float, start: Measure | None = None
     ) -> Array:
         """Return the expected integral of each function of the gap until the next price change.
 
-        It is discounted at the yearly ``rate``. Firms begin at the gaps of ``start``, by default at the reset point.
+        The discount rate is yearly. Firms begin at the gaps of ``start``, by default at the reset point.
         """
-        load = self._new_price if start is None else self.load(start)
-        return self._readers(functions) @ np.linalg.solve(self._matrix + rate * np.eye(len(load)), load)
+        load = self._load_at_reset if start is None else self.load(start)
+        discounted_time_spent = np.linalg.solve(self._matrix + discount_rate * np.eye(len(load)), load)
+        return self._integral_readers(functions) @ discounted_time_spent
 
     def load(self, measure: Measure) -> Array:
-        """Project a measure on the elements."""
-        return measure.weights @ self._basis(measure.points, self._tilt, measure.marginal)
+        """Return a starting distribution as a vector on the elements."""
+        return measure.weights @ self._basis_at(measure.points, tilt=self._tilt, marginal=measure.marginal)
 
     @property
-    def _new_price(self) -> Array:
+    def _load_at_reset(self) -> Array:
         return self.load(unit_mass(self.band.reset))
 
-    def _readers(self, functions: Sequence[Function]) -> Array:
+    def _integral_readers(self, functions: Sequence[Function]) -> Array:
         """Return a row for each function, whose product with a density on the elements is the function's integral."""
         nodes, weights = gauss_panels(self.edges, self._polynomials.degree + 4)
-        return np.array([weights * function(nodes) for function in functions]) @ self._basis(
-            nodes, -self._tilt
-        )
+        weighted_functions = np.array([weights * function(nodes) for function in functions])
+        return weighted_functions @ self._density_readers(nodes)
 
-    def _basis(self, points: Array, tilt: float, marginal: bool = False) -> Array:
+    def _density_readers(self, gaps: Array) -> Array:
+        """Return a row for each gap, whose product with a vector on the elements is the density there, untilted."""
+        return self._basis_at(gaps, tilt=-self._tilt)
+
+    def _basis_at(self, points: Array, tilt: float, marginal: bool = False) -> Array:
         """Evaluate each basis polynomial times exp(tilt (gap - reset)): a row for each gap in ``points``.
 
         The columns are the nodes inside the band. If ``marginal``, return minus the slope in the gap instead, which is
         the change as every gap falls.
         """
-        degree, count = self._polynomials.degree, len(self.edges) - 1
-        element = np.clip(np.searchsorted(self.edges, points) - 1, 0, count - 1)
-        half = np.diff(self.edges)[element] / 2
-        local = self._polynomials.basis(np.clip((points - self.edges[element]) / half - 1, -1, 1))
+        degree = self._polynomials.degree
+        element_count = len(self.edges) - 1
+        element = np.clip(
+            np.searchsorted(self.edges, points) - 1, 0, element_count - 1
+        )  # that holds each point
+        half_length = np.diff(self.edges)[element] / 2
+        place_in_element = np.clip((points - self.edges[element]) / half_length - 1, -1, 1)
+        values = self._polynomials.basis(
+            place_in_element
+        )  # of its own element's polynomials; all others are 0
         if marginal:
-            local = -(local @ self._polynomials.derivative / half[:, None] + tilt * local)
-        full = np.zeros((len(points), count * degree + 1))
-        np.put_along_axis(
-            full,
-            element[:, None] * degree + np.arange(degree + 1),
-            local * np.exp(tilt * (points - self.band.reset))[:, None],
-            axis=1,
-        )
-        return full[:, 1:-1] * self._scale
+            values = -(values @ self._polynomials.derivative / half_length[:, None] + tilt * values)
+        tilted_values = values * np.exp(tilt * (points - self.band.reset))[:, None]
+        element_nodes = element[:, None] * degree + np.arange(degree + 1)
+        by_node = np.zeros((len(points), element_count * degree + 1))
+        np.put_along_axis(by_node, indices=element_nodes, values=tilted_values, axis=1)
+        return by_node[:, 1:-1] * self._inverse_root_mass
 
 
-def _mesh(
+def _element_edges(
     hazard: Function, nu: float, inflation: float, band: Band, core: Band, cuts: Sequence[float]
 ) -> Array:
     """Return the elements' edges, in order. Each spans a few e-foldings, and they are finer towards a gap of zero.
@@ -194,21 +223,25 @@ def _mesh(
     fixed = np.unique(np.clip([*band, *core, 0.0], band.lower, band.upper))
     candidates: list[float] = []
     for low, high in pairwise(fixed):
-        grid, steepness = np.linspace(low, high, 200), np.zeros(200)
+        gaps = np.linspace(low, high, 200)
+        steepness = np.zeros(len(gaps))
         if core.lower <= low < core.upper:
-            steepness = np.maximum(*local_rates(hazard(grid), nu, inflation))
-        elements_per_gap = np.minimum(steepness / _FOLDINGS_PER_ELEMENT, 100 / width) + 4 / max(
-            width, high - low
-        )
-        count = cumulative_trapezoid(elements_per_gap, grid, initial=0)
-        if count[-1] > _MOST_ELEMENTS:
+            downwards, upwards = local_decay_rates(hazard(gaps), nu, inflation)
+            steepness = np.maximum(downwards, upwards)
+        # Elements per unit of gap: up to 100 across the core to follow a steep density, and 4 more in any case.
+        for_steepness = np.minimum(steepness / _FOLDINGS_PER_ELEMENT, 100 / width)
+        elements_per_gap = for_steepness + 4 / max(width, high - low)
+        elements_so_far = cumulative_trapezoid(elements_per_gap, gaps, initial=0)
+        elements_needed = elements_so_far[-1]
+        if elements_needed > _MOST_ELEMENTS:
             raise NoAnswerError(
                 "the hazard or the drift is too strong beside the noise for the density to be resolved."
             )
-        even_counts = np.linspace(0, count[-1], int(np.ceil(count[-1])) + 1)
-        candidates.extend(np.interp(even_counts, count, grid)[1:-1])
+        # Put an edge at each equal step of that running count. The two ends are fixed edges already.
+        equal_steps = np.linspace(0, elements_needed, int(np.ceil(elements_needed)) + 1)
+        candidates.extend(np.interp(equal_steps, elements_so_far, gaps)[1:-1])
     candidates.extend(cuts)
-    for k in (2, 3, 4):
+    for k in (2, 3, 4):  # ever closer to a gap of zero, where the hazard may have a kink
         candidates.extend([-width / 8**k, width / 8**k])
 
     kept = fixed.tolist()
@@ -217,4 +250,7 @@ def _mesh(
         if band.lower < edge < band.upper and is_apart:
             kept.append(edge)
     ordered = np.sort(kept)
-    return ordered[np.append(True, np.diff(ordered) > 1e-5 * width)]
+    is_apart_from_previous = np.append(
+        True, np.diff(ordered) > 1e-5 * width
+    )  # fixed edges may nearly coincide too
+    return ordered[is_apart_from_previous]

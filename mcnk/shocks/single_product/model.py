@@ -23,7 +23,7 @@ from mcnk.calibration.inputs import checked_inflation, checked_settings
 from mcnk.shocks.result import checked_times, spell_table
 from mcnk.shocks.single_product.distribution_path import DistributionPath
 from mcnk.shocks.single_product.gaps import Band, Gaps, Power
-from mcnk.shocks.single_product.policy import NEGLIGIBLE_FOLDINGS, Policy
+from mcnk.shocks.single_product.policy import NEGLIGIBLE_FOLDINGS, ChangeMoments, Policy
 
 
 class PowerHazard(NamedTuple):
@@ -84,6 +84,7 @@ class HazardModel(Printable):
             "hazard": _checked_hazard(self.hazard),
             "band": _checked_band(self.band),
         }
+        # The dataclass is frozen, so its fields cannot be assigned. The settings are the discount rate and the like.
         vars(self).update(checked | checked_settings(self))
         lower, reset, upper = policy_of(self).band
         is_symmetric = math.isfinite(upper) and lower == -upper and reset == 0
@@ -106,12 +107,12 @@ class HazardModel(Printable):
     @property
     def frequency(self) -> float:
         """Price changes a year."""
-        return self._moments[0]
+        return self._moments.frequency
 
     @property
     def std(self) -> float:
         """The standard deviation of log price changes."""
-        return 0.0 if self._has_one_size else self._moments[1]
+        return 0.0 if self._has_one_size else self._moments.std
 
     @property
     def kurtosis(self) -> float:
@@ -120,7 +121,7 @@ class HazardModel(Printable):
             raise NoAnswerError(
                 "with one barrier and no hazard all price changes are alike, so they have no kurtosis."
             )
-        return self._moments[2]
+        return self._moments.kurtosis
 
     @property
     def sufficient_statistic(self) -> float:
@@ -130,8 +131,8 @@ class HazardModel(Printable):
     @property
     def selection(self) -> float:
         """The rate at which output decays over the long-run hazard of a spell: 1 for Calvo, 4 for Golosov-Lucas."""
-        first, second = self.decay_rates(2)
-        return float(second / first)
+        long_run_hazard, output_decay_rate = self.decay_rates(count=2)
+        return float(output_decay_rate / long_run_hazard)
 
     def at_inflation(self, trend_inflation: float | str) -> "HazardModel":
         """Return the model at another yearly trend inflation (0.02 or "2%"), with the band and hazard held fixed."""
@@ -146,27 +147,39 @@ class HazardModel(Printable):
         count = checked_integer("count", count, 1, 30)
         policy = policy_of(self)
         if not isinstance(self.hazard, float):
-            return policy.spectral_method(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16).rates[:count]
+            # Higher eigenfunctions reach further into the tails.
+            method = policy.spectral_method(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16)
+            return method.rates[:count]
         if math.isinf(policy.width):
             return np.full(count, self.hazard)
+        # Between two barriers the eigenfunctions are sine waves, with 1, 2, ... half-waves across the band.
         wave_numbers = np.arange(1, count + 1) * math.pi / policy.width
         return self.hazard + self.trend_inflation**2 / (4 * self.nu) + self.nu * wave_numbers**2
 
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density of firms, per unit of the log price gap, at each gap."""
-        gaps, steady = np.asarray(gap, float), policy_of(self).survivor_method().stationary()
+        gaps = np.asarray(gap, float)
+        steady = policy_of(self).survivor_method().stationary()
         assert steady.density is not None
-        inside = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
-        return np.where(inside == gaps.ravel(), steady.density(inside), 0.0).reshape(gaps.shape)
+        # The density can be evaluated only on its support, and is 0 elsewhere.
+        clipped = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
+        is_in_support = clipped == gaps.ravel()
+        return np.where(is_in_support, steady.density(clipped), 0.0).reshape(gaps.shape)
 
     def spells(self, times: ArrayLike) -> pd.DataFrame:
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
-        ages, policy = checked_times(times), policy_of(self)
+        ages = checked_times(times)
+        policy = policy_of(self)
         new_prices = Gaps(atoms={policy.band.reset: 1.0})
-        path = DistributionPath(policy.survivor_method(), new_prices, [Power(0)], reinjection=False)
+        # If firms are dropped at their first price change, the mean of gap^0 is the share that survives.
+        path = DistributionPath(
+            policy.survivor_method(), start=new_prices, functions=[Power(0)], reinjection=False
+        )
         survival, flow = path.deviations(ages).T
-        first_hazard = policy.hazard_function()(np.array([policy.band.reset]))
-        return spell_table(ages, survival, np.where(ages > 0, flow, first_hazard))
+        # The path gives no flow at age 0. It is then the hazard at the reset point.
+        hazard = policy.hazard_function()
+        flow = np.where(ages > 0, flow, hazard(np.array([policy.band.reset])))
+        return spell_table(ages, survival, flow)
 
     @property
     def _has_one_size(self) -> bool:
@@ -174,18 +187,24 @@ class HazardModel(Printable):
         return self.hazard == 0 and math.isinf(policy_of(self).width)
 
     @cached_property
-    def _moments(self) -> tuple[float, float, float]:
+    def _moments(self) -> ChangeMoments:
         """The yearly frequency of price changes, and their std and kurtosis.
 
         A constant hazard has a closed form. Any other is solved with polynomials of two degrees, to gauge the error.
         """
         if isinstance(self.hazard, float):
             lower, reset, upper = policy_of(self).effective_band()
-            distribution = stationary_distribution(
-                Process(self.hazard, self.nu, self.trend_inflation, reset - lower, upper - reset)
+            process = Process(
+                zeta=self.hazard,
+                nu=self.nu,
+                inflation=self.trend_inflation,
+                below=reset - lower,
+                above=upper - reset,
             )
-            return distribution.frequency, distribution.std, distribution.kurtosis
-        rough, fine = (policy_of(self).change_moments(degree) for degree in (10, 14))
+            distribution = stationary_distribution(process)
+            return ChangeMoments(distribution.frequency, distribution.std, distribution.kurtosis)
+        rough = policy_of(self).change_moments(degree=10)
+        fine = policy_of(self).change_moments(degree=14)
         error = abs(np.divide(rough, fine) - 1).max()
         if error > 1e-4:
             warn(
@@ -203,7 +222,9 @@ class HazardModel(Printable):
 
 def policy_of(model: HazardModel) -> Policy:
     """Return what the numerical methods need of a model."""
-    return Policy(model.nu, model.hazard, cast(Band, model.band), model.trend_inflation)
+    return Policy(
+        nu=model.nu, hazard=model.hazard, band=cast(Band, model.band), inflation=model.trend_inflation
+    )
 
 
 def _checked_hazard(value: object) -> object:
@@ -213,11 +234,14 @@ def _checked_hazard(value: object) -> object:
             raise InputError(
                 f"hazard is {for_message(value)}; a power hazard is (constant, coefficient, power)."
             )
-        limits = zip(PowerHazard._fields, value, (1e3, 1e100, 60), strict=True)
-        form = PowerHazard(
-            *(checked_in_range(f"the hazard's {name}", given, 0, most) for name, given, most in limits)
+        constant, coefficient, power = value
+        hazard = PowerHazard(
+            constant=checked_in_range("the hazard's constant", constant, 0, 1e3),
+            coefficient=checked_in_range("the hazard's coefficient", coefficient, 0, 1e100),
+            power=checked_in_range("the hazard's power", power, 0, 60),
         )
-        return form if form.coefficient and form.power else form.constant + form.coefficient
+        is_flat = hazard.coefficient == 0 or hazard.power == 0
+        return hazard.constant + hazard.coefficient if is_flat else hazard
     return value if callable(value) else checked_in_range("the hazard", value, 0, 1e3)
 
 
@@ -225,15 +249,17 @@ def _checked_band(value: object) -> Band:
     """Return the user's (lower, reset, upper) as an ordered ``Band``, in which an absent barrier is infinite."""
     if not isinstance(value, tuple | list) or len(value) != 3:
         raise InputError(f"band is {for_message(value)}; it must be (lower, reset, upper).")
-    lower = _checked_barrier("lower", value[0], absent=-math.inf)
-    upper = _checked_barrier("upper", value[2], absent=math.inf)
-    reset = float(checked_number("the band's reset", value[1]))
+    given_lower, given_reset, given_upper = value
+    lower = _checked_barrier("lower", given_lower, absent=-math.inf)
+    upper = _checked_barrier("upper", given_upper, absent=math.inf)
+    reset = float(checked_number("the band's reset", given_reset))
     if not lower + 1e-6 < reset < upper - 1e-6:
         raise InputError(f"the band is {lower:g}, {reset:g}, {upper:g}; it needs lower < reset < upper.")
     return Band(lower, reset, upper)
 
 
 def _checked_barrier(name: str, edge: object, absent: float) -> float:
+    """Return a barrier as a number, or ``absent`` if it is None or infinite, whether as a value or as text."""
     if str(edge).lower() == "none" or spells_infinity(str(edge).lstrip("+-")):
         return absent
     return checked_in_range(f"the band's {name}", edge, -100, 100)

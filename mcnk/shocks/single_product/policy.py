@@ -16,10 +16,18 @@ from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.shocks.single_product.constant_hazard import ConstantHazard
 from mcnk.shocks.single_product.distribution_path import Survivors
 from mcnk.shocks.single_product.gaps import Band, Function, vectorised
-from mcnk.shocks.single_product.general_hazard import GeneralHazard, local_rates
+from mcnk.shocks.single_product.general_hazard import GeneralHazard, local_decay_rates
 
 NEGLIGIBLE_FOLDINGS = 30.0  # a density that has fallen by exp(-30) counts as zero
 _LARGEST_HAZARD = 1e7  # a year; a larger one only costs accuracy
+
+
+class ChangeMoments(NamedTuple):
+    """The yearly frequency of price changes, and their std and raw kurtosis."""
+
+    frequency: float
+    std: float
+    kurtosis: float
 
 
 class Policy(NamedTuple):
@@ -38,7 +46,7 @@ class Policy(NamedTuple):
     def hazard_function(self) -> Function:
         """Return the hazard as a function of an array of gaps."""
         given = self.hazard
-        function = vectorised("the hazard", given if callable(given) else lambda _: given)
+        function = vectorised("the hazard", given if callable(given) else lambda gap: given)
 
         def evaluate(gap: Array) -> Array:
             """Return the hazard at each gap, capped. Refuse a negative one."""
@@ -51,59 +59,64 @@ class Policy(NamedTuple):
 
         return evaluate
 
-    def effective_band(self, growth: float = 0.0, foldings: float = NEGLIGIBLE_FOLDINGS) -> Band:
-        """Return the band, drawn in to where the density is negligible even times exp(-growth * gap).
+    def effective_band(self, ces_exponent: float = 0.0, foldings: float = NEGLIGIBLE_FOLDINGS) -> Band:
+        """Return the band, drawn in to where the density is negligible even times exp(-ces_exponent * gap).
 
-        Negligible is exp(-foldings) of the peak. ``growth`` is elasticity - 1 for the CES index, and otherwise 0.
+        Negligible is exp(-foldings) of the peak. ``ces_exponent`` is elasticity - 1 for the CES index, or else 0.
         """
-        lower, upper = self._end(-1, growth, foldings), self._end(1, growth, foldings)
+        lower = self._effective_edge(sign=-1, ces_exponent=ces_exponent, foldings=foldings)
+        upper = self._effective_edge(sign=1, ces_exponent=ces_exponent, foldings=foldings)
         return Band(lower, self.band.reset, upper)
 
-    def _end(self, sign: int, growth: float, foldings: float) -> float:
+    def _effective_edge(self, sign: int, ces_exponent: float, foldings: float) -> float:
         """Return the gap at which ``effective_band`` ends, below the reset point (``sign`` -1) or above it (1).
 
-        That is the barrier or, if nearer, where the density times exp(-growth * gap) has fallen by exp(-foldings).
+        That is the barrier or, if nearer, where density * exp(-ces_exponent * gap) has fallen by exp(-foldings).
         """
-        hazard, reset = self.hazard_function(), self.band.reset
+        hazard = self.hazard_function()
+        reset = self.band.reset
         barrier = self.band.lower if sign < 0 else self.band.upper
-        farthest, span = abs(barrier - reset), math.sqrt(self.nu)
+        barrier_distance = abs(barrier - reset)
+        search_distance = math.sqrt(self.nu)  # doubled until it takes in the edge
         while True:
-            distance = np.linspace(0, min(span, farthest), 200)
-            downwards, upwards = local_rates(hazard(reset + sign * distance), self.nu, self.inflation)
-            rates = downwards - growth if sign < 0 else upwards + growth
-            decay = cumulative_trapezoid(rates, distance, initial=0)
-            if decay[-1] > foldings:
-                return reset + sign * float(np.interp(foldings, np.maximum.accumulate(decay), distance))
-            if span >= farthest:
+            distance = np.linspace(0, min(search_distance, barrier_distance), 200)
+            downwards, upwards = local_decay_rates(hazard(reset + sign * distance), self.nu, self.inflation)
+            rates = downwards - ces_exponent if sign < 0 else upwards + ces_exponent
+            log_fall = cumulative_trapezoid(rates, distance, initial=0)
+            if log_fall[-1] > foldings:
+                deepest_so_far = np.maximum.accumulate(log_fall)  # np.interp needs values that never decrease
+                return reset + sign * float(np.interp(foldings, deepest_so_far, distance))
+            if search_distance >= barrier_distance:
                 return barrier
-            if span > 1e3:
+            if search_distance > 1e3:
                 cause = (
-                    "the CES price index is infinite" if growth else "gaps have no stationary distribution"
+                    "the CES price index is infinite"
+                    if ces_exponent
+                    else "gaps have no stationary distribution"
                 )
                 raise NoAnswerError(
                     f"with no barrier, the hazard is too weak to stop gaps from spreading: {cause}."
                 )
-            span *= 2
+            search_distance *= 2
 
     def survivor_method(
-        self, span: tuple[float, float] = (0, 0), growth: float = 0.0, any_function: bool = False
+        self, margins: tuple[float, float] = (0, 0), ces_exponent: float = 0.0, any_function: bool = False
     ) -> Survivors:
         """Return the method that follows firms until they reprice: closed forms if possible, else spectral elements.
 
-        ``span`` is how far under and over the stationary gaps a shock may put firms, and ``growth`` is as in
+        ``margins`` are how far under and over the stationary gaps a shock may put firms, and ``ces_exponent`` is as in
         ``effective_band``. ``any_function`` asks for means of more than powers and exponentials, which the closed forms
         cannot give.
         """
         if isinstance(self.hazard, float) and not any_function:
-            return ConstantHazard(
-                self.hazard, self.nu, self.inflation, self._domain(self.effective_band(growth), span)
-            )
-        return self.spectral_method(span, growth)
+            band = self._widened(self.effective_band(ces_exponent), margins)
+            return ConstantHazard(zeta=self.hazard, nu=self.nu, inflation=self.inflation, band=band)
+        return self.spectral_method(margins, ces_exponent)
 
     def spectral_method(
         self,
-        span: tuple[float, float] = (0, 0),
-        growth: float = 0.0,
+        margins: tuple[float, float] = (0, 0),
+        ces_exponent: float = 0.0,
         foldings: float = NEGLIGIBLE_FOLDINGS,
         degree: int = 10,
     ) -> GeneralHazard:
@@ -111,34 +124,38 @@ class Policy(NamedTuple):
 
         ``degree`` is that of each element's polynomial. The other arguments are as in ``survivor_method`` and
         ``effective_band``."""
-        core = self.effective_band(growth, foldings)
-        width, cuts = core.upper - core.lower, []
+        core = self.effective_band(ces_exponent, foldings)
+        width = core.upper - core.lower
+        cuts = []
         for k in (1, 2):
             cuts += [self.band.lower + width / 12**k, self.band.upper - width / 12**k]
         return GeneralHazard(
-            self.hazard_function(),
-            self.nu,
-            self.inflation,
-            self._domain(core, span),
-            core,
-            cuts,
-            degree,
+            hazard=self.hazard_function(),
+            nu=self.nu,
+            inflation=self.inflation,
+            band=self._widened(core, margins),
+            core=core,
+            cuts=cuts,
+            degree=degree,
         )
 
-    def change_moments(self, degree: int) -> tuple[float, float, float]:
+    def change_moments(self, degree: int) -> ChangeMoments:
         """Return the yearly frequency of price changes, and their std and kurtosis, by polynomials of ``degree``.
 
         A free change comes from the hazard. All others are paid for, and happen at a barrier.
         """
         method = self.spectral_method(degree=degree)
-        hazard, (lower, reset, upper) = self.hazard_function(), method.band
+        hazard = self.hazard_function()
+        lower, reset, upper = method.band
 
         def free_changes(power: int) -> Function:
             return lambda gap: hazard(gap) * (reset - gap) ** power
 
         # free[k] is the part of the kth raw moment of price changes that comes from the hazard.
-        duration, *free = method.lifetime_sums([np.ones_like, *map(free_changes, range(5))], 0)
-        mean, rise, cut = self.inflation * duration, reset - lower, reset - upper
+        duration, *free = method.lifetime_sums([np.ones_like, *map(free_changes, range(5))], discount_rate=0)
+        mean = self.inflation * duration
+        rise = reset - lower  # the price change at the lower barrier
+        cut = reset - upper  # and at the upper, which is negative
         # Rises and cuts at the barriers share the remaining changes, so that the mean keeps up with inflation.
         paid_share = 1 - free[0]
         rise_share = (mean - free[1] - paid_share * cut) / (rise - cut)
@@ -150,9 +167,14 @@ class Policy(NamedTuple):
         second, third, fourth = (free[k] + rise_share * rise**k + cut_share * cut**k for k in (2, 3, 4))
         variance = second - mean**2
         central_fourth = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
-        return float(1 / duration), math.sqrt(variance), float(central_fourth / variance**2)
+        return ChangeMoments(
+            frequency=float(1 / duration),
+            std=math.sqrt(variance),
+            kurtosis=float(central_fourth / variance**2),
+        )
 
-    def _domain(self, core: Band, span: tuple[float, float]) -> Band:
-        """Widen ``core`` by ``span`` below and above, but not past the barriers."""
+    def _widened(self, core: Band, margins: tuple[float, float]) -> Band:
+        """Widen ``core`` by ``margins`` below and above, but not past the barriers."""
         lower, reset, upper = self.band
-        return Band(max(lower, core.lower - span[0]), reset, min(upper, core.upper + span[1]))
+        below, above = margins
+        return Band(max(lower, core.lower - below), reset, min(upper, core.upper + above))

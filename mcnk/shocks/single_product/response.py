@@ -15,7 +15,7 @@ from scipy.integrate import simpson
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
-from mcnk.shocks.result import FIXED_POLICY, ShockResponse, over_time
+from mcnk.shocks.result import FIXED_POLICY, ShockResponse, table_over_time
 from mcnk.shocks.single_product.distribution_path import DistributionPath, Survivors
 from mcnk.shocks.single_product.gaps import (
     Exponential,
@@ -29,7 +29,10 @@ from mcnk.shocks.single_product.gaps import (
 )
 from mcnk.shocks.single_product.model import HazardModel, policy_of
 
-_COLUMNS = ("output", "price_level", "fpa", "frequency", "mean_gap", "gap_variance")
+_RESULT_COLUMNS = ("output", "price_level", "fpa", "frequency", "mean_gap", "gap_variance")
+# The columns of ``_MeanPaths``. The user's moments run from ``_FIRST_MOMENT`` up to the frequency.
+_PRICE_INDEX, _GAP, _SQUARED_GAP, _FIRST_MOMENT = range(4)
+_FREQUENCY = -1
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Experiment:
     reinjection: bool = True
 
 
-class _Paths:
+class _MeanPaths:
     """The paths over time of means across firms, with the shock and without it.
 
     Their columns are the means of the aggregator, the gap, its square and the user's moments, and last the frequency.
@@ -59,18 +62,19 @@ class _Paths:
 
     def __init__(self, model: HazardModel, experiment: Experiment) -> None:
         """Set up both paths from the gaps that the shock meets, and find the share of firms that reset at once."""
-        self._sigma, self._elasticity = experiment.sigma, model.elasticity
-        self._is_ces, self._is_marginal = experiment.aggregator == "ces", experiment.size is None
-        self._method, start = _prepare(model, experiment)
-        extras = [vectorised(f"the moment {name}", function) for name, function in experiment.moments.items()]
-        functions: list[Function] = [
-            _aggregator(model, self._method, self._is_ces),
-            Power(1),
-            Power(2),
-            *extras,
+        self._sigma = experiment.sigma
+        self._elasticity = model.elasticity
+        self._is_ces = experiment.aggregator == "ces"
+        self._is_marginal = experiment.size is None
+        self._method, start = _method_and_start(model, experiment)
+        user_moments = [
+            vectorised(f"the moment {name}", function) for name, function in experiment.moments.items()
         ]
+        price_index = _price_index_function(model, self._method, ces=self._is_ces)
+        functions: list[Function] = [price_index, Power(1), Power(2), *user_moments]
         unshocked = DistributionPath(self._method, start, functions, reinjection=experiment.reinjection)
-        on_impact, self.impact_share = start, 0.0
+        on_impact = start
+        self.impact_share = 0.0
         if experiment.size is not None:
             on_impact, self.impact_share = after_shock(start, experiment.size, self._method.band)
         self.shocked = replace(unshocked, start=on_impact, marginal=self._is_marginal)
@@ -83,22 +87,28 @@ class _Paths:
 
     def at(self, times: Array) -> tuple[Array, Array]:
         """Return the levels without the shock, and what the shock adds, one row a time."""
-        drift = self._baseline.deviations(times) if self._baseline else np.zeros((len(times), 1))
-        before, change = self._steady + drift, self.shocked.deviations(times)
-        if not self._is_marginal:
-            change = change - (before - self._steady)
-        return before, change
+        baseline_deviations = (
+            self._baseline.deviations(times) if self._baseline else np.zeros((len(times), 1))
+        )
+        unshocked = self._steady + baseline_deviations
+        change = self.shocked.deviations(times)
+        if (
+            not self._is_marginal
+        ):  # a finite shock's path is measured from the steady state, not from the baseline
+            change = change - (unshocked - self._steady)
+        return unshocked, change
 
-    def output(self, before: Array, change: Array) -> Array:
-        """Return log output, from the two results of ``at``."""
+    def output(self, unshocked: Array, change: Array) -> Array:
+        """Return log output, from the two results of ``at``. It is minus the change in the log index, over sigma."""
         if not self._is_ces:
-            return -change[:, 0] / self._sigma
-        ratio = change[:, 0] / before[:, 0]
-        log_change = ratio if self._is_marginal else np.log1p(ratio)
+            return -change[:, _PRICE_INDEX] / self._sigma
+        # The log CES index is log(mean of exp((1 - elasticity) gap)) / (1 - elasticity).
+        relative_change = change[:, _PRICE_INDEX] / unshocked[:, _PRICE_INDEX]
+        log_change = relative_change if self._is_marginal else np.log1p(relative_change)
         return log_change / (self._sigma * (self._elasticity - 1))
 
     @cached_property
-    def totals(self) -> Array:
+    def cumulative_changes(self) -> Array:
         """What the shock adds to each column, integrated over all time."""
         if self._baseline and not self._is_marginal:
             return self.shocked.cumulative() - self._baseline.cumulative()
@@ -106,18 +116,18 @@ class _Paths:
 
     def cumulative_output(self) -> float:
         """Return the integral of log output over all time."""
-        total = self.totals[0]
+        cumulative_change = self.cumulative_changes[_PRICE_INDEX]
         if not self._is_ces:
-            return float(-total / self._sigma)
-        # Log output is not linear in the distribution. What is left of it starts like sqrt(t) and dies quickly,
-        # so it is integrated over the square root of time.
-        slope = 1 / (self._steady[0] * self._sigma * (self._elasticity - 1))
-        last_time, frequency = 14 / self._method.decay_rate, self._steady[-1]
-        panels = min(48 + int(6 * last_time * frequency), 2000)
-        roots = np.linspace(0, math.sqrt(last_time), 2 * panels + 1)
-        before, change = self.at(roots**2)
-        remainder = self.output(before, change) - slope * change[:, 0]
-        return float(slope * total + simpson(2 * roots * remainder, x=roots))
+            return float(-cumulative_change / self._sigma)
+        # Log output is not linear in the index's mean. Its linear part has this slope, and is integrated exactly.
+        slope = 1 / (self._steady[_PRICE_INDEX] * self._sigma * (self._elasticity - 1))
+        # The remainder starts like sqrt(t) and dies quickly, so it is integrated over s = sqrt(t), with dt = 2 s ds.
+        last_time = 14 / self._method.decay_rate
+        panels = min(48 + int(6 * last_time * self._steady[_FREQUENCY]), 2000)
+        root_times = np.linspace(0, math.sqrt(last_time), 2 * panels + 1)
+        unshocked, change = self.at(root_times**2)
+        remainder = self.output(unshocked, change) - slope * change[:, _PRICE_INDEX]
+        return float(slope * cumulative_change + simpson(2 * root_times * remainder, x=root_times))
 
 
 def single_product_response(model: HazardModel, experiment: Experiment, times: Array) -> ShockResponse:
@@ -125,54 +135,59 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
 
     They compare the distribution of gaps with the experiment's shock to that without it.
     """
-    taken = set(experiment.moments) & set(_COLUMNS)
+    taken = set(experiment.moments) & set(_RESULT_COLUMNS)
     if taken:
         raise InputError(f"the name {taken.pop()} is taken by the result. Give the moment another.")
-    paths, size = _Paths(model, experiment), experiment.size
+    size = experiment.size
+    paths = _MeanPaths(model, experiment)
     cumulative_output = paths.cumulative_output()
 
-    before, change = paths.at(times)
-    output = paths.output(before, change)
+    unshocked, change = paths.at(times)
+    output = paths.output(unshocked, change)
     if size is None:  # a marginal shock's columns are all changes
-        level = change
-        variance = change[:, 2] - 2 * before[:, 1] * change[:, 1]
+        reported = change
+        variance = change[:, _SQUARED_GAP] - 2 * unshocked[:, _GAP] * change[:, _GAP]  # to first order
     else:
-        level = before + change
-        variance = level[:, 2] - level[:, 1] ** 2
+        reported = unshocked + change
+        variance = reported[:, _SQUARED_GAP] - reported[:, _GAP] ** 2
+    rise_in_cost = 1 if size is None else size
     columns = {
         "output": output,
-        "price_level": (1 if size is None else size) - experiment.sigma * output,
-        "fpa": change[:, -1],
-        "frequency": level[:, -1],
-        "mean_gap": level[:, 1],
+        "price_level": rise_in_cost - experiment.sigma * output,
+        "fpa": change[:, _FREQUENCY],
+        "frequency": reported[:, _FREQUENCY],
+        "mean_gap": reported[:, _GAP],
         "gap_variance": variance,
     }
     if size is None:
-        del columns["frequency"]
+        del columns["frequency"]  # it would repeat fpa
     summary = {"steady_frequency": model.frequency}
-    for position, name in enumerate(experiment.moments, start=3):
-        columns[name] = level[:, position]
-        summary[f"cumulative_{name}"] = float(paths.totals[position])
+    for column, name in enumerate(experiment.moments, start=_FIRST_MOMENT):
+        columns[name] = reported[:, column]
+        summary[f"cumulative_{name}"] = float(paths.cumulative_changes[column])
+    # With no barrier, the share that lies past the method's range is rounding.
+    impact_share = round(paths.impact_share, 12)
     return ShockResponse(
-        model.title,
-        size,
-        over_time(times, columns),
-        cumulative_output + 0.0,
-        round(paths.impact_share, 12) + 0.0,  # with no barrier, what lies past the method's range is rounding
-        summary,
-        (FIXED_POLICY, *_notes(experiment)),
-        _output=lambda at: paths.output(*paths.at(at)),
+        title=model.title,
+        size=size,
+        table=table_over_time(times, columns),
+        cumulative_output=cumulative_output + 0.0,  # adding zero turns -0.0 into 0.0
+        impact_share=impact_share + 0.0,
+        summary=summary,
+        notes=(FIXED_POLICY, *_notes(experiment)),
+        _output=lambda years: paths.output(*paths.at(years)),
         _density=None if size is None else paths.shocked.density,
     )
 
 
-def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gaps]:
+def _method_and_start(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gaps]:
     """Return the method that follows firms until they reprice, and the distribution of gaps that the shock meets.
 
     That is the steady state or ``initial``, moved by any earlier shock and then left for ``delay`` years.
     """
-    policy, initial = policy_of(model), experiment.initial
-    core = policy.effective_band()
+    policy = policy_of(model)
+    initial = experiment.initial
+    core = policy.effective_band()  # the gaps at which the stationary density is not negligible
     start = None
     if isinstance(initial, HazardModel):
         start = policy_of(initial).survivor_method().stationary()
@@ -180,22 +195,29 @@ def _prepare(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gap
         start = checked_distribution(initial)
 
     # The method must cover every gap at which firms start, and to which the shocks move them.
-    gaps = [*core, *start.breaks, *start.atoms] if start else list(core)
-    sizes = [experiment.size or 0, experiment.earlier or 0]
-    below = core.lower - min(gaps) + sum(max(size, 0) for size in sizes)
-    above = max(gaps) - core.upper + sum(max(-size, 0) for size in sizes)
-    growth = model.elasticity - 1 if experiment.aggregator == "ces" else 0.0
+    starting_gaps = [*core, *start.breaks, *start.atoms] if start else list(core)
+    sizes = [size for size in (experiment.size, experiment.earlier) if size is not None]
+    fall_in_gaps = sum(size for size in sizes if size > 0)
+    rise_in_gaps = sum(-size for size in sizes if size < 0)
+    below = core.lower - min(starting_gaps) + fall_in_gaps
+    above = max(starting_gaps) - core.upper + rise_in_gaps
     method = policy.survivor_method(
-        (below, above), growth, any_function=bool(experiment.moments or model.price_plans)
+        margins=(below, above),
+        ces_exponent=model.elasticity - 1 if experiment.aggregator == "ces" else 0.0,
+        any_function=bool(experiment.moments or model.price_plans),
     )
 
+    if start is None:
+        start = method.stationary()
     # Firms that start outside the band, as after it narrows, reset before anything else happens.
-    start, _ = after_shock(start or method.stationary(), 0, method.band)
-    start, _ = after_shock(start, experiment.earlier or 0, method.band)
-    return method, DistributionPath(method, start, []).after(experiment.delay)
+    start, _share_reset = after_shock(start, size=0, band=method.band)
+    earlier_size = 0 if experiment.earlier is None else experiment.earlier
+    start, _share_reset = after_shock(start, size=earlier_size, band=method.band)
+    path_until_shock = DistributionPath(method, start, functions=[])
+    return method, path_until_shock.after(experiment.delay)
 
 
-def _aggregator(model: HazardModel, method: Survivors, ces: bool) -> Function:
+def _price_index_function(model: HazardModel, method: Survivors, ces: bool) -> Function:
     """Return the function of the gap whose mean gives the price index over cost.
 
     With price plans, firms charge the plan's high or low price, which takes the mean absolute gap off each gap's size.
