@@ -37,7 +37,9 @@ def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -
     """Yield the length of the host's period, such as "quarter". If it is not given, or there are ``open_questions``,
     still run the ``with`` block (assuming quarters if need be), and then raise one error that asks for every missing
     option."""
-    questions = [*open_questions] if "period" in settings else [*open_questions, question_for("period")]
+    questions = list(open_questions)
+    if "period" not in settings:
+        questions.append(question_for("period"))
     period = checked_period(settings.get("period", "quarter"))
     if not questions:
         yield period
@@ -45,7 +47,10 @@ def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -
     try:
         yield period
     except McnkError as error:
-        questions += [str(error)] if isinstance(error, InputError) else []
+        if isinstance(
+            error, InputError
+        ):  # any other error may be due to the missing options, so it is dropped
+            questions.append(str(error))
     raise joint_error(questions)
 
 
@@ -66,22 +71,24 @@ def named_curves(
         )
     inflation, theta, equation, cost = map(settings.get, ("inflation", "theta", "equation", "marginal_cost"))
     if inflation is not None and (theta is not None or cost is not None):
-        return curve_options(inflation, theta, equation, cost), []
+        return curve_options(inflation, theta, equation, marginal_cost=cost), []
 
-    # Stand-ins let the options be paired up and checked as usual.
-    if inflation is not None:
-        given = [
-            options._replace(theta=None) for options in curve_options(inflation, USUAL_THETA, equation, cost)
-        ]
-    else:
-        thetas = theta.split(",") if isinstance(theta, str) else theta
-        count = len(thetas) if isinstance(thetas, list | tuple) else 1
-        paired = curve_options(
-            [f"p{k}" for k in range(count)], USUAL_THETA if theta is None else theta, equation, cost
-        )
-        given = [
-            options._replace(inflation="", theta=None if theta is None else options.theta)
-            for options in paired
-        ]
+    # ``curve_options`` pairs up and checks complete options only. So give it stand-ins for what is missing, and
+    # then take them out again.
+    stand_in_inflation = _stand_in_names(theta) if inflation is None else inflation
+    stand_in_theta = USUAL_THETA if theta is None else theta
+    incomplete = curve_options(stand_in_inflation, stand_in_theta, equation, marginal_cost=cost)
+    if inflation is None:
+        incomplete = [options._replace(inflation="") for options in incomplete]
+    if theta is None:
+        incomplete = [options._replace(theta=None) for options in incomplete]
     guesser = Guesser(file, model, period)
-    return [guesser.complete_options(options) for options in given], guesser.notes
+    completed = [guesser.complete_options(options) for options in incomplete]
+    return completed, guesser.notes
+
+
+def _stand_in_names(theta: Any) -> list[str]:
+    """Make up a name of an inflation variable for each value in --theta, or one name if it is not given."""
+    thetas = theta.split(",") if isinstance(theta, str) else theta
+    count = len(thetas) if isinstance(thetas, list | tuple) else 1
+    return [f"p{k}" for k in range(count)]

@@ -18,10 +18,13 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation
 from mcnk.equations.syntax import Symbol
 
+_MOST_NAMED = 4
+
 
 class OtherTheta(NamedTuple):
     """A host at another ``theta``, with the curve that the same equations form there. ``growth`` is the factor
-    by which each term of the curve has changed, and ``outside`` are the names that do not follow Calvo's slope."""
+    by which each term of the curve has changed, and ``outside`` are the names that do not follow Calvo's slope.
+    It ``has_calvo_slope`` if any term does."""
 
     model: Linearised
     theta: float
@@ -34,114 +37,130 @@ class OtherTheta(NamedTuple):
 def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTheta:
     """Move ``parameter``, on which theta depends, by a few per cent. Return the host linearised there, with how each
     term of its Phillips curve has changed."""
-    system, found = model.system, curve.relation
-    assert found and curve.theta
-    for factor in (0.93, 1.02):
-        moved = replace(
-            system, parameters={**system.parameters, parameter: factor * model.steady_value(parameter)}
-        )
-        other = Linearised(moved, model.coefficients if parameter in model.coefficients.inputs else None)
-        theta = other.steady_value(str(curve.options.theta))
-        if 0 < theta < 1:
+    system, relation = model.system, curve.relation
+    assert relation and curve.theta
+    # The formulas can be reused, unless the host derives this parameter from others.
+    formulas = model.coefficients if parameter in model.coefficients.inputs else None
+    for factor in (0.93, 1.02):  # lower it, or raise it if that takes theta out of range
+        parameters = {**system.parameters, parameter: factor * model.steady_value(parameter)}
+        other_model = Linearised(replace(system, parameters=parameters), formulas)
+        other_theta = other_model.steady_value(str(curve.options.theta))
+        if 0 < other_theta < 1:
             break
-    other_curve = other.curve_like(found, curve.options.inflation, theta)
-    growth = {
-        s: (other_curve.forcing.get(s, 0) if other_curve else 0) / size for s, size in found.forcing.items()
-    }
-    calvo = 1.0 if found.k is None else calvo_slope(theta, found.beta) / calvo_slope(curve.theta, found.beta)
+    other_relation = other_model.curve_like(relation, curve.options.inflation, other_theta)
+    other_forcing = other_relation.forcing if other_relation else {}
+    growth = {symbol: other_forcing.get(symbol, 0) / size for symbol, size in relation.forcing.items()}
+    if relation.k is None:  # under trend inflation the terms are marginal cost itself, with no slope
+        slope_growth = 1.0
+    else:
+        slope_growth = calvo_slope(other_theta, relation.beta) / calvo_slope(curve.theta, relation.beta)
+    tolerance = 1e-6 if system.steady.linear else 1e-4
 
-    def follows(symbol: Symbol) -> bool:
-        """Say whether a term keeps its size in marginal cost, per unit or per cent of its variable."""
-        change = growth[symbol] / calvo
-        level = (
-            other.steady_value(symbol.name) / model.steady_value(symbol.name)
-            if model.steady_value(symbol.name)
-            else 1
-        )
-        return min(abs(change - 1), abs(change * level - 1)) < (1e-6 if system.steady.linear else 1e-4)
+    def follows_slope(symbol: Symbol) -> bool:
+        """Say whether a term grew as Calvo's slope did, either per unit of its variable or per cent of it."""
+        per_unit = growth[symbol] / slope_growth
+        level = model.steady_value(symbol.name)
+        level_growth = other_model.steady_value(symbol.name) / level if level else 1
+        return min(abs(per_unit - 1), abs(per_unit * level_growth - 1)) < tolerance
 
-    outside = [symbol.name for symbol in found.forcing if not follows(symbol)]
-    has_calvo_slope = len(outside) < len(found.forcing)
-    return OtherTheta(other, theta, other_curve, growth, list(dict.fromkeys(outside)), has_calvo_slope)
+    outside = [symbol.name for symbol in relation.forcing if not follows_slope(symbol)]
+    return OtherTheta(
+        model=other_model,
+        theta=other_theta,
+        relation=other_relation,
+        growth=growth,
+        outside=list(dict.fromkeys(outside)),
+        has_calvo_slope=len(outside) < len(relation.forcing),
+    )
 
 
 def wrong_inflation_message(model: Linearised, curve: Curve) -> str:
     """Return a message if --inflation is not the inflation of the sticky prices, and otherwise "". The two rates
     then differ by the change in a relative price, so the curve holds that change just as it holds inflation:
     today's, less beta times the next."""
-    found, inflation = curve.relation, curve.options.inflation
-    if found is None:
+    relation, inflation = curve.relation, curve.options.inflation
+    if relation is None:
         return ""
 
     def is_relative_price(name: str) -> bool:
-        ahead, before = (found.forcing.get(Symbol(name, shift), 0) for shift in (1, -1))
-        lags = [1 + iota * (1 + found.beta) for iota in (0, found.iota)]
-        return any(math.isclose(before * found.beta, ahead * lag, rel_tol=1e-5) for lag in lags)
+        # With d = x - x(-1), the terms (d - iota d(-1)) - beta (d(+1) - iota d) put -beta on x(+1) and
+        # -(1 + iota (1 + beta)) on x(-1). The change d may be indexed as inflation is, or not at all.
+        on_lead = relation.forcing.get(Symbol(name, 1), 0)
+        on_lag = relation.forcing.get(Symbol(name, -1), 0)
+        lag_weights = [1 + iota * (1 + relation.beta) for iota in (0, relation.iota)]
+        return any(
+            math.isclose(on_lag * relation.beta, on_lead * weight, rel_tol=1e-5) for weight in lag_weights
+        )
 
-    relative = [s.name for s in found.forcing if s.shift == 1 and is_relative_price(s.name)]
-    if not relative:
+    relative_prices = [s.name for s in relation.forcing if s.shift == 1 and is_relative_price(s.name)]
+    if not relative_prices:
         return ""
-    sticky = Elimination(model, inflation, curve.with_theta, curve.theta).other_inflations()
-    advice = f"Try --inflation {' or '.join(sticky)}" if sticky else "Give --inflation the sticky prices' own"
+    search = Elimination(model, inflation, pricing=curve.with_theta, theta=curve.theta)
+    suggestions = search.other_inflations()
+    advice = (
+        f"Try --inflation {' or '.join(suggestions)}"
+        if suggestions
+        else "Give --inflation the sticky prices' own"
+    )
     return (
         f"the prices in {inflation} are not the sticky ones: the curve also holds the change in a relative price, "
-        f"through {relative[0]}. {advice}"
+        f"through {relative_prices[0]}. {advice}"
     )
 
 
 def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
     """Say why the host at another theta is not Calvo at that theta, and what to do."""
-    found, other_curve, theta = curve.relation, other.relation, curve.options.theta
-    assert found
-    if other_curve is None:
+    relation, other_relation, theta = curve.relation, other.relation, curve.options.theta
+    assert relation
+    if other_relation is None:
         return f"At another {theta} these equations form no curve. Check --theta"
-    if abs(other_curve.beta - found.beta) + abs(other_curve.iota - found.iota) > 1e-4:
+    if abs(other_relation.beta - relation.beta) + abs(other_relation.iota - relation.iota) > 1e-4:
         return (
             f"The weights on past and expected inflation change with {theta}, as in a hybrid curve with "
             "rule-of-thumb firms, so its slope is not Calvo's. Name --marginal-cost"
         )
     if not other.has_calvo_slope:
-        return _wrong_slope(model, curve, other)
+        return _why_slope_is_not_calvo(model, curve, other)
     if curve.options.marginal_cost:
         return "The host's curve holds another marginal cost than --marginal-cost, or a multiple of it"
-    endogenous = [
-        name for name in other.outside if name not in model.exogenous_names(curve.options.inflation)
-    ]
+    exogenous = model.exogenous_names(curve.options.inflation)
+    endogenous = [name for name in other.outside if name not in exogenous]
     if endogenous:
         return (
-            f"The curve holds {', '.join(endogenous[:4])} outside its slope, which is then no part of marginal "
-            "cost. Name --marginal-cost"
+            f"The curve holds {', '.join(endogenous[:_MOST_NAMED])} outside its slope, which is then no part "
+            "of marginal cost. Name --marginal-cost"
         )
     return f"The slope is Calvo's, so {theta} probably moves other equations too, or the steady state"
 
 
-def _wrong_slope(model: Linearised, curve: Curve, other: OtherTheta) -> str:
+def _why_slope_is_not_calvo(model: Linearised, curve: Curve, other: OtherTheta) -> str:
     """Say why no term of the curve follows Calvo's slope: inflation is exogenous, theta is the chance of a price
     change, or the slope has another formula."""
     assert curve.relation and curve.theta
-    theta, beta = curve.options.theta, curve.relation.beta
-    growth = max(other.growth.values(), key=lambda factor: abs(factor - 1), default=1.0)
-    if curve.options.inflation in model.exogenous_names(""):
-        inflation = curve.options.inflation
+    inflation, theta, beta = curve.options.inflation, curve.options.theta, curve.relation.beta
+    if inflation in model.exogenous_names():
         return f"{inflation} follows its own past and a shock, so it is hardly inflation. Check --inflation"
-    if math.isclose(
-        growth, calvo_slope(1 - other.theta, beta) / calvo_slope(1 - curve.theta, beta), rel_tol=1e-4
-    ):
+    # The term that changed most shows how the host's slope changed.
+    growth = max(other.growth.values(), key=lambda factor: abs(factor - 1), default=1.0)
+    growth_if_reversed = calvo_slope(1 - other.theta, beta) / calvo_slope(1 - curve.theta, beta)
+    if math.isclose(growth, growth_if_reversed, rel_tol=1e-4):
         return f"The slope is Calvo's if {theta} is the chance of a price change. Give --theta '1 - {theta}'"
+    calvo_growth = calvo_slope(other.theta, beta) / calvo_slope(curve.theta, beta)
     return (
         f"The slope is not Calvo's for {theta}: it changes by a factor of {growth:.4g}, and (1 - theta)(1 - beta "
-        f"theta)/theta by {calvo_slope(other.theta, beta) / calvo_slope(curve.theta, beta):.4g}. Look for a slip in "
-        "it, and check --inflation and --theta"
+        f"theta)/theta by {calvo_growth:.4g}. Look for a slip in it, and check --inflation and --theta"
     )
 
 
 def added_shocks(model: Linearised, curve: Curve) -> list[str]:
     """Return the exogenous terms of a one-equation curve whose coefficient is, in size, 1 or inflation's own, as u
     in p = beta*p(+1) + kappa*x + u. They are seen to be outside the slope without moving theta."""
-    found = curve.relation
-    if found is None or found.helpers or curve.options.marginal_cost:
+    relation, inflation = curve.relation, curve.options.inflation
+    if relation is None or relation.helpers or curve.options.marginal_cost:
         return []
-    processes, row = model.exogenous_names(curve.options.inflation), model.rows[found.position]
-    slopes = {abs(row[symbol]) for symbol in found.forcing if symbol.name not in processes}
-    units = {1.0, abs(row[Symbol(curve.options.inflation)])} - slopes
-    return [symbol.name for symbol in found.forcing if symbol.name in processes and abs(row[symbol]) in units]
+    exogenous = model.exogenous_names(inflation)
+    row = model.rows[relation.position]
+    # A size that an endogenous term has too may be the slope, so it proves nothing.
+    endogenous_sizes = {abs(row[symbol]) for symbol in relation.forcing if symbol.name not in exogenous}
+    unscaled_sizes = {1.0, abs(row[Symbol(inflation)])} - endogenous_sizes
+    return [s.name for s in relation.forcing if s.name in exogenous and abs(row[s]) in unscaled_sizes]

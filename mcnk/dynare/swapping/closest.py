@@ -20,97 +20,109 @@ from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import DENSE_UP_TO, dense, entries_of
 
-_GRID = (0.01, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.998)
-_NO_SOLUTION = 1e9
-_WEDGE_PERIODS, _MOST_CURVES = 300, 4
+_THETA_GRID = (0.01, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.998)
+_NO_SOLUTION = 1e9  # the distance at a theta where the model has no solution
+_BASE_THETA = 0.75
+_WEDGE_PERIODS = 300
+_MOST_CURVES = 4  # that are searched with wedges
 _AGREES = 1e-5  # of the peak; theta is found to 1e-4
 
 
 def closest_calvo(
-    system: System, curves: Sequence[Curve], period: str, variables: Sequence[str], after: Array, sizes: Array
+    system: System, curves: Sequence[Curve], period: str, variables: Sequence[str], after: Array, stds: Array
 ) -> tuple[float, Array] | None:
     """Return the theta at which Calvo pricing comes nearest to ``after``, and the impulse responses at that theta;
     or None if none is found. ``after`` holds the responses of ``variables`` with the block, by shock, period and
-    variable, and ``sizes`` the shocks' standard deviations. A large host is searched from one solution, and a full
+    variable, and ``stds`` the shocks' standard deviations. A large host is searched from one solution, and a full
     solution confirms the result."""
     progress.announce("looking for the closest Calvo curve")
+    _, horizon, _ = after.shape
 
     def with_calvo(theta: float) -> System:
         return with_blocks(system, curves, [calvo_at(theta, period)] * len(curves))
 
-    def in_full(theta: float) -> Array:
-        return responses(with_calvo(theta), variables, after.shape[1])
+    def full_responses(theta: float) -> Array:
+        return responses(with_calvo(theta), variables, horizon)
 
     if len(system.variables) > DENSE_UP_TO and len(curves) <= _MOST_CURVES:
         try:
-            by_wedges = _ByWedges(with_calvo, variables, after.shape[1])
-            theta = _nearest(by_wedges.responses, after, sizes)
+            by_wedges = _WedgeResponses(with_calvo, variables, horizon)
+            theta = _nearest_theta(by_wedges.responses, after, stds)
             if theta is not None:
-                paths = in_full(theta)
+                paths = full_responses(theta)
                 if abs(by_wedges.responses(theta) - paths).max() <= _AGREES * abs(paths).max():
                     return theta, paths
         except NoAnswerError:
-            pass
-    theta = _nearest(in_full, after, sizes)
-    return None if theta is None else (theta, in_full(theta))
+            pass  # fall back on a full solution at each theta
+    theta = _nearest_theta(full_responses, after, stds)
+    return None if theta is None else (theta, full_responses(theta))
 
 
-def _nearest(responses_at: Callable[[float], Array], after: Array, sizes: Array) -> float | None:
+def _nearest_theta(responses_at: Callable[[float], Array], after: Array, stds: Array) -> float | None:
     """Return the theta at which ``responses_at`` is nearest to ``after``, or None if none solves or nothing moves.
 
-    Both are by shock, period and variable, and ``sizes`` are the shocks' stds. Each variable's squared gaps count
+    Both are by shock, period and variable, and ``stds`` are the shocks' stds. Each variable's squared gaps count
     relative to its own sum of squares. A coarse grid brackets the search.
     """
 
-    def squares(paths: Array) -> Array:
-        return ((paths * sizes[:, None, None]) ** 2).sum(axis=(0, 1))
+    def sums_of_squares(paths: Array) -> Array:
+        return ((paths * stds[:, None, None]) ** 2).sum(axis=(0, 1))
 
-    total = squares(after)
-    weights = np.divide(1, total, out=np.zeros_like(total), where=total > 1e-18 * total.max())
+    totals = sums_of_squares(after)
+    # A variable that does not move gets no weight.
+    weights = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 1e-18 * totals.max())
 
     def distance(theta: float) -> float:
         try:
-            return float(squares(responses_at(theta) - after) @ weights)
+            return float(sums_of_squares(responses_at(theta) - after) @ weights)
         except NoAnswerError:
             return _NO_SOLUTION
 
-    best = min(range(1, len(_GRID) - 1), key=lambda k: distance(_GRID[k]))
-    found = minimize_scalar(distance, bounds=(_GRID[best - 1], _GRID[best + 1]), options={"xatol": 1e-4})
-    return float(found.x) if found.fun < _NO_SOLUTION and total.any() else None
+    best = min(range(1, len(_THETA_GRID) - 1), key=lambda k: distance(_THETA_GRID[k]))
+    neighbours = (_THETA_GRID[best - 1], _THETA_GRID[best + 1])
+    minimum = minimize_scalar(distance, bounds=neighbours, options={"xatol": 1e-4})
+    return float(minimum.x) if minimum.fun < _NO_SOLUTION and totals.any() else None
 
 
-class _ByWedges:
+class _WedgeResponses:
     """Responses at any theta from the solution at one. Theta moves only the slope on today's marginal cost, so
     another theta is a wedge in the curve, in proportion to that cost.
 
-    ``_rows`` are the equations that theta changes, and ``_costs`` the columns of marginal cost. ``_paths`` are the
-    responses at theta = 0.75, and ``_effects`` those to a foreseen unit wedge in each such equation and period. The
-    wedges then solve: wedges = change in slope * (cost's path + effects on cost * wedges).
+    ``_curve_rows`` are the equations that theta changes, and ``_cost_columns`` the columns of marginal cost.
+    ``_paths`` are the responses at the base theta, and ``_effects`` those to a foreseen unit wedge in each such
+    equation and period. The wedges then solve:
+    wedges = change in slope * (cost's path + effects on cost * wedges).
     """
 
     def __init__(self, with_calvo: Callable[[float], System], variables: Sequence[str], horizon: int) -> None:
-        """Solve the host once, at theta = 0.75. ``with_calvo`` builds the host with Calvo pricing at any theta."""
+        """Solve the host once, at the base theta. ``with_calvo`` builds the host with Calvo pricing at any theta."""
         self._with_calvo, self._horizon = with_calvo, horizon
-        self._base = self._matrices(0.75)
-        rows, costs, _ = entries_of(self._matrices(0.5).g0 - self._base.g0)
-        self._rows, self._costs = np.unique(rows), np.unique(costs)
-        columns = [*self._costs, *map(with_calvo(0.75).variables.index, variables)]
-        law = law_of_motion(self._base)
-        self._paths = law.responses(columns, _WEDGE_PERIODS).transpose(1, 2, 0)  # by period, column and shock
-        effects = News(self._base, law).jacobian(self._rows, np.array(columns), _WEDGE_PERIODS)
-        self._effects = effects.reshape(_WEDGE_PERIODS, len(columns), -1)
+        self._base_matrices = self._matrices_at(_BASE_THETA)
+        # Any other theta shows which entries of g0, the coefficients on today's variables, depend on it.
+        rows, columns, _ = entries_of(self._matrices_at(0.5).g0 - self._base_matrices.g0)
+        self._curve_rows, self._cost_columns = np.unique(rows), np.unique(columns)
+        all_variables = with_calvo(_BASE_THETA).variables
+        tracked = [*self._cost_columns, *map(all_variables.index, variables)]
+        law = law_of_motion(self._base_matrices)
+        self._paths = law.responses(tracked, _WEDGE_PERIODS).transpose(1, 2, 0)  # by period, column and shock
+        effects = News(self._base_matrices, law).jacobian(self._curve_rows, np.array(tracked), _WEDGE_PERIODS)
+        self._effects = effects.reshape(_WEDGE_PERIODS, len(tracked), -1)  # by period, column and wedge
 
     def responses(self, theta: float) -> Array:
         """Return the responses to a unit innovation, by shock, period and variable."""
-        change = dense((self._base.g0 - self._matrices(theta).g0)[self._rows])[:, self._costs]
-        costs, shown = slice(len(self._costs)), slice(len(self._costs), None)
-        count = self._effects.shape[2]
-        feedback = (change @ self._effects[:, costs]).reshape(count, count)
-        first_round = (change @ self._paths[:, costs]).reshape(count, -1)
-        wedges = np.linalg.solve(np.eye(count) - feedback, first_round)
+        g0_change = self._base_matrices.g0 - self._matrices_at(theta).g0
+        slope_change = dense(g0_change[self._curve_rows])[:, self._cost_columns]
+        # The columns of ``_paths`` and ``_effects`` hold the marginal costs, and then the variables to return.
+        costs = slice(len(self._cost_columns))
+        shown = slice(len(self._cost_columns), None)
+        _, _, wedge_count = self._effects.shape  # one for each curve and period
+        # Solve wedges = first_round + feedback @ wedges, for every shock at once.
+        feedback = (slope_change @ self._effects[:, costs]).reshape(wedge_count, wedge_count)
+        first_round = (slope_change @ self._paths[:, costs]).reshape(wedge_count, -1)
+        wedges = np.linalg.solve(np.eye(wedge_count) - feedback, first_round)
         paths = self._paths[: self._horizon, shown] + self._effects[: self._horizon, shown] @ wedges
-        return paths.transpose(2, 0, 1)
+        return paths.transpose(2, 0, 1)  # shocks first
 
-    def _matrices(self, theta: float) -> Matrices:
+    def _matrices_at(self, theta: float) -> Matrices:
         system = self._with_calvo(theta)
         return pencil_of(system).matrices(system.parameters)

@@ -10,26 +10,29 @@ from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import DECLARATIONS
 from mcnk.equations.syntax import NAME, Symbol
 
+# Such as pi, pinf, log_pi, infl, dp or d_ln_p.
 _INFLATION = re.compile(r"(?i)(^|_)(log|ln|[ldh])?(pi|pai|inf)|inflation|^d_?(l|ln|log)?_?p")
-# For each subject, its words in any text, and its abbreviations in a name.
+# For each subject, its words in any text, and its abbreviations in a name, such as piw, w_hat, pi_m or inflx.
+# The w of "grow", "new", "low" and "raw" is no wage.
 _NOT_PRICES = {
     "wages": ("wage", r"(?<!ro|ne|lo|ra)w(_|\d|hat|star|[hf]?$)|^w(inf|pi)"),
     "imports or exports": ("import|export", r"^(pie?|infl?|dp)_?(m[ci]?|x|imp?|exp?)(_|$)"),
 }
+# As in: pi $\pi$ (long_name='Inflation').
 _LONG_NAME = re.compile(rf"""({NAME}) ?(?:\$[^$]*\$)? ?\( ?long_name ?= ?['"]([^'"]*)""")
 
 
-def deflated_in(rows: list[dict[Symbol, float]]) -> dict[str, set[int]]:
+def real_rate_equations(rows: list[dict[Symbol, float]]) -> dict[str, set[int]]:
     """Return {variable: indices of the equations where it turns a nominal rate into a real one}, as p does in r -
     p(+1)."""
     equations: dict[str, set[int]] = {}
     for position, row in enumerate(rows):
         if len(row) < 3:  # a mere definition
             continue
-        today = [slope for symbol, slope in row.items() if symbol.shift == 0]
+        slopes_today = [slope for symbol, slope in row.items() if symbol.shift == 0]
         for symbol, slope in row.items():
             only_ahead = symbol.shift == 1 and Symbol(symbol.name) not in row
-            if only_ahead and any(math.isclose(slope, -other, rel_tol=0.1) for other in today):
+            if only_ahead and any(math.isclose(slope, -other, rel_tol=0.1) for other in slopes_today):
                 equations.setdefault(symbol.name, set()).add(position)
     return equations
 
@@ -38,12 +41,14 @@ def rates_of_change(rows: list[dict[Symbol, float]]) -> set[str]:
     """Return the variables that stand beside another's change in a short equation, as in x = p - p(-1)."""
     rates = set()
     for row in rows:
-        if len(row) > 5 or any(symbol.shift > 0 for symbol in row):
+        is_short = len(row) <= 5
+        if not is_short or any(symbol.shift > 0 for symbol in row):
             continue
         lagged = {symbol.name for symbol in row if symbol.shift == -1}
-        if any(
+        holds_a_difference = any(
             math.isclose(row[Symbol(name, -1)], -row.get(Symbol(name), 0), rel_tol=0.05) for name in lagged
-        ):
+        )
+        if holds_a_difference:
             rates |= {symbol.name for symbol in row} - lagged
     return rates
 
@@ -55,11 +60,11 @@ class Names:
         declarations = " ".join(s.text for s in file.contents.statements if s.keyword in DECLARATIONS)
         self._long_names = dict(_LONG_NAME.findall(declarations))
 
-    def say_inflation(self, variable: str) -> bool:
+    def suggest_inflation(self, variable: str) -> bool:
         """Say whether a variable is named as inflation usually is."""
         return bool(_INFLATION.search(variable)) or "inflation" in self._long_names.get(variable, "").lower()
 
-    def say_other_than_prices(self, *names: str, tag: str = "") -> str:
+    def non_price_subject(self, *names: str, tag: str = "") -> str:
         """Return "wages" or "imports or exports" if the ``names`` of variables or parameters, their long names or an
         equation's ``tag`` point to that subject. Otherwise return ""."""
         text = " ".join([*names, *(self._long_names.get(name, "") for name in names), tag]).lower()

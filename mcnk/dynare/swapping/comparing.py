@@ -25,7 +25,7 @@ from mcnk.calibration.inputs import Parameters
 from mcnk.dynare.swapping import causes
 from mcnk.dynare.swapping.causes import OtherTheta
 from mcnk.dynare.swapping.curves import Curve, with_wedges
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.linearised import LONGEST_CHAIN, Linearised
 from mcnk.dynare.swapping.relations import names_of
 from mcnk.economy.first_order.dynamics import Dynamics, law_of_motion, solve_first_order
 from mcnk.equations.pencil import Matrices, Pencil, pencil_of
@@ -50,18 +50,21 @@ class Check(NamedTuple):
 
 def responses(system: System, variables: Sequence[str], horizon: int = HORIZON) -> Array:
     """Return the responses to a unit innovation, by shock, period and variable."""
-    return solution_of(system).responses(variable_positions(system, variables), horizon)
+    solution = solution_of(system)
+    return solution.responses(variable_positions(system, variables), horizon)
 
 
 def solution_of(system: System) -> Dynamics:
-    """Solve a system. The last is kept, since the check and the comparison both need the host as it stands."""
-    layout = pencil_of(system)
-    return _solved(layout, tuple((name, system.parameters[name]) for name in layout.coefficients.inputs))
+    """Solve a system to first order. The last solution is cached, since the check and the comparison both need the
+    host as it stands."""
+    pencil = pencil_of(system)  # the layout of the system's matrices, at any parameter values
+    parameter_values = tuple((name, system.parameters[name]) for name in pencil.coefficients.inputs)
+    return _cached_solution(pencil, parameter_values)
 
 
 @lru_cache(maxsize=1)
-def _solved(layout: Pencil, values: tuple[tuple[str, float | str], ...]) -> Dynamics:
-    return solve_first_order(layout, dict(values))
+def _cached_solution(pencil: Pencil, parameter_values: tuple[tuple[str, float | str], ...]) -> Dynamics:
+    return solve_first_order(pencil, dict(parameter_values))
 
 
 def variable_positions(system: System, variables: Sequence[str]) -> list[int]:
@@ -72,141 +75,150 @@ def variable_positions(system: System, variables: Sequence[str]) -> list[int]:
 
 def with_blocks(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
     """Return the host with a block in place of each curve."""
-    return sum(
-        (attached_system(b, c.tie) for c, b in zip(curves, blocks, strict=True)), with_wedges(system, curves)
-    )
+    swapped = with_wedges(system, curves)
+    for curve, block in zip(curves, blocks, strict=True):
+        swapped = swapped + attached_system(block, curve.tie)
+    return swapped
 
 
 def calvo_at(theta: float, period: str) -> Block:
     """Return the Calvo block with a given stickiness. A tie gives it the host's discount factor."""
-    return calvo_block(
-        calibrate(Parameters(-math.log(theta) / length_in_years(period), None, None, 0)), period
-    )
+    yearly_rate = -math.log(theta) / length_in_years(period)  # of price changes: theta = exp(-rate * years)
+    calibration = calibrate(Parameters(zeta=yearly_rate, nu=None, menu_cost=None, trend_inflation=0))
+    return calvo_block(calibration, period)
 
 
 def check_swap(model: Linearised, curve: Curve, period: str) -> Check:
     """Check that the right marginal cost was taken from ``curve``: with a Calvo block at another theta, the host
     must respond to shocks as the original does at that theta. (At the file's theta the two agree by construction.)
     The check passes only if it compared responses that moved, and a failure names its likeliest cause."""
-    misplaced = causes.wrong_inflation_message(model, curve)
-    if misplaced:
-        return Check("failed", misplaced)
+    wrong_inflation = causes.wrong_inflation_message(model, curve)
+    if wrong_inflation:
+        return Check("failed", wrong_inflation)
     parameter = _parameter_in_theta(model.system, curve)
     if parameter is None:
         added = causes.added_shocks(model, curve)
         why = "the curve does not depend on a parameter named in --theta"
-        return Check("not possible", why, tuple(added), _shocks_behind(model, added))
+        return Check("not possible", why, direct=tuple(added), direct_shocks=_shocks_behind(model, added))
     if curve.relation is None:
         return Check("not possible", "the host's pricing is not the textbook curve")
     progress.announce("checking the swap")
     try:
-        with collect_warnings():
+        with collect_warnings():  # and drop them, since they concern a theta that the user did not choose
             other = causes.at_another_theta(model, curve, parameter)
             if curve.relation.k is None:
-                return _under_trend(model, curve, other)
+                return _check_under_trend(model, curve, other)
             if not (other.has_calvo_slope or curve.options.marginal_cost):
                 cause = causes.likeliest_cause(model, curve, other)
                 return Check(
                     "failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}"
                 )
-            return _by_responses(model, curve, other, period)
+            return _check_by_responses(model, curve, other, period)
     except McnkError as error:
         return Check("not possible", f"at another theta, {error}".rstrip("."))
 
 
 def _parameter_in_theta(system: System, curve: Curve) -> str | None:
-    """Return the parameter that --theta names, if the curve depends on it."""
-    text = curve.options.theta or ""
-    named = replace(system, parameters={}).names_behind([text])
+    """Return the first parameter that --theta names, or None if it names none or the curve does not depend on it."""
+    # With no parameters to look into, only shorthands are followed to their definitions.
+    in_theta = replace(system, parameters={}).names_behind([curve.options.theta or ""])
     if set(curve.equation_positions).isdisjoint(curve.with_theta):
         return None
-    return next((name for name in system.parameters if name in named), None)
+    return next((name for name in system.parameters if name in in_theta), None)
 
 
 def _shocks_behind(model: Linearised, names: Sequence[str]) -> tuple[str, ...]:
     """Return the shocks that drive some exogenous processes."""
-    processes, reached = model.exogenous_names(""), set(names)
-    for _ in range(3):
-        laws = [names_of(model.rows[k]) for name in reached for k in model.equations_using[name]]
-        reached = reached.union(*(law for law in laws if law <= processes))
+    exogenous = model.exogenous_names()
+    reached = set(names)
+    for _ in range(LONGEST_CHAIN):  # each pass follows the processes' equations one step back
+        positions = [k for name in reached for k in model.equations_using[name]]
+        for position in positions:
+            in_equation = names_of(model.rows[position])
+            if in_equation <= exogenous:
+                reached |= in_equation
     return tuple(shock for shock in model.system.shocks if shock in reached)
 
 
-def _under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
+def _check_under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
     """Check a curve under trend inflation that is not indexed. The Calvo block differs from such a host, so the
     result is "failed" if marginal cost changes with theta, and otherwise "not possible"."""
-    is_same = other.relation is not None and set(other.outside) <= model.exogenous_names(
-        curve.options.inflation
-    )
-    found = f"at theta = {other.theta:.4g} the host's equations give"
-    if is_same:
+    exogenous = model.exogenous_names(curve.options.inflation)
+    has_same_cost = other.relation is not None and set(other.outside) <= exogenous
+    opening = f"at theta = {other.theta:.4g} the host's equations give"
+    if has_same_cost:
         return Check(
             "not possible",
-            f"{found} the same marginal cost, but under its trend responses cannot be compared",
+            f"{opening} the same marginal cost, but under its trend responses cannot be compared",
         )
     return Check(
         "failed",
-        f"{found} another marginal cost. Its trend probably moves the steady state with theta. Name --marginal-cost",
+        f"{opening} another marginal cost. Its trend probably moves the steady state with theta. Name --marginal-cost",
     )
 
 
-def _by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: str) -> Check:
+def _check_by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: str) -> Check:
     """Check that the Calvo block at the ``other`` theta gives the responses of the host at that theta.
 
-    Inflation and the variables in marginal cost are compared: ``ours`` with the block, ``theirs`` in the host at
-    that theta, and ``before`` in the host as it stands. A shock counts only if it moves inflation, theta changes its
-    responses, and it does not enter the curve directly.
+    Inflation and the variables in marginal cost are compared. A shock counts only if it moves inflation, theta
+    changes its responses, and it does not enter the curve directly.
     """
-    system, moved, found = model.system, other.model.system, curve.relation
-    assert found
-    costs = [symbol.name for symbol in found.forcing if symbol.name in system.variables]
-    watched = list(dict.fromkeys([curve.options.inflation, *costs]))
-    ours = responses(with_blocks(system, [curve], [calvo_at(other.theta, period)]), watched)
-    theirs, before = responses(moved, watched), responses(system, watched)
+    system, other_system = model.system, other.model.system
+    assert curve.relation
+    cost_variables = [symbol.name for symbol in curve.relation.forcing if symbol.name in system.variables]
+    watched = list(dict.fromkeys([curve.options.inflation, *cost_variables]))
+    # Responses, by shock, period and watched variable.
+    with_block = responses(with_blocks(system, [curve], [calvo_at(other.theta, period)]), watched)
+    at_other_theta = responses(other_system, watched)
+    at_own_theta = responses(system, watched)
 
-    # By shock and variable: what moves at all, and what theta changes.
-    on_impact = abs(solution_of(system).impact).max(axis=0)
-    peaks = np.maximum(on_impact, abs(before).max(axis=(1, 2)))[:, None]
-    moves = abs(before).max(axis=1) > 1e-7 * peaks
-    changes = abs(before - theirs).max(axis=1) > 1e-9 * peaks
+    # By shock and variable: what moves at all, and what theta changes, relative to the shock's largest effect.
+    largest_impact = abs(solution_of(system).impact).max(axis=0)
+    peaks = np.maximum(largest_impact, abs(at_own_theta).max(axis=(1, 2)))[:, None]
+    moves = abs(at_own_theta).max(axis=1) > 1e-7 * peaks
+    changes = abs(at_own_theta - at_other_theta).max(axis=1) > 1e-9 * peaks
+    moves_inflation = moves[:, 0]
 
     # A shock enters the curve itself through a term that the slope does not scale, and whose path theta leaves alone.
     outside = [] if curve.options.marginal_cost else other.outside
-    exogenous = [k for k, name in enumerate(watched) if k and name in outside and not changes[:, k].any()]
-    enters = moves[:, exogenous].any(axis=1) | np.isin(list(system.shocks), outside)
-    terms = (*(watched[k] for k in exogenous), *(name for name in outside if name in system.shocks))
-    entering = tuple(itertools.compress(system.shocks, enters))
+    direct_columns = [k for k in range(1, len(watched)) if watched[k] in outside and not changes[:, k].any()]
+    enters_directly = moves[:, direct_columns].any(axis=1) | np.isin(list(system.shocks), outside)
+    direct = (*(watched[k] for k in direct_columns), *(name for name in outside if name in system.shocks))
+    direct_shocks = tuple(itertools.compress(system.shocks, enters_directly))
     cause = causes.likeliest_cause(model, curve, other)
 
-    tested = moves[:, 0] & changes.any(axis=1) & ~enters
-    if not tested.any():
-        if not other.has_calvo_slope or set(outside) - set(terms):
+    is_tested = moves_inflation & changes.any(axis=1) & ~enters_directly  # by shock
+    if not is_tested.any():
+        if not other.has_calvo_slope or set(outside) - set(direct):
             return Check("failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}")
-        which = "no shock from outside the curve" if moves[:, 0].any() else "no shock"
+        which = "no shock from outside the curve" if moves_inflation.any() else "no shock"
         why = f"at theta = {other.theta:.4g} the slope is Calvo's, but {which} moves inflation, to compare responses"
-        return Check("not possible", why, terms, entering, inflation_moves=bool(moves[:, 0].any()))
+        return Check("not possible", why, direct, direct_shocks, inflation_moves=bool(moves_inflation.any()))
 
-    def gap(host: Array) -> float:
-        return float((abs(ours - host).max(axis=(1, 2))[tested] / abs(host).max(axis=(1, 2))[tested]).max())
+    def relative_error(host_responses: Array) -> float:
+        gaps = abs(with_block - host_responses).max(axis=(1, 2))
+        host_peaks = abs(host_responses).max(axis=(1, 2))
+        return float((gaps[is_tested] / host_peaks[is_tested]).max())
 
-    error, allowed = gap(theirs), _AGREES
+    error = relative_error(at_other_theta)
+    tolerance = _AGREES
     if not system.steady.assignments:  # a steady state that was searched for is only so accurate
-        allowed += 100 * min(system.steady.tolerance, 1e-5)
-    if error > allowed and set(curve.with_theta) - set(
-        curve.equation_positions
-    ):  # then move theta in the curve alone
-        law = law_of_motion(_mixed(system, moved, _with_dispersion(model, curve)))
-        error = min(error, gap(law.responses(variable_positions(system, watched), HORIZON)))
-    what = (
+        tolerance += 100 * min(system.steady.tolerance, 1e-5)
+    theta_is_elsewhere = bool(set(curve.with_theta) - set(curve.equation_positions))
+    if error > tolerance and theta_is_elsewhere:  # try again, with theta moved in the curve alone
+        matrices = _mixed_matrices(system, other_system, _curve_and_dispersion_equations(model, curve))
+        curve_alone = law_of_motion(matrices).responses(variable_positions(system, watched), HORIZON)
+        error = min(error, relative_error(curve_alone))
+    finding = (
         f"Calvo at theta = {other.theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
-        f"for {tested.sum()} of {len(tested)} shocks"
+        f"for {is_tested.sum()} of {len(is_tested)} shocks"
     )
-    if error <= allowed:
-        return Check("passed", what, terms, entering)
-    return Check("failed", f"{what}. {cause}", terms, entering)
+    if error <= tolerance:
+        return Check("passed", finding, direct, direct_shocks)
+    return Check("failed", f"{finding}. {cause}", direct, direct_shocks)
 
 
-def _with_dispersion(model: Linearised, curve: Curve) -> list[int]:
+def _curve_and_dispersion_equations(model: Linearised, curve: Curve) -> list[int]:
     """Return a curve's equations, and the others with theta that hold its helpers. Price dispersion is one: it
     stays still at first order only if it has the same theta as the reset price."""
     assert curve.relation
@@ -214,13 +226,18 @@ def _with_dispersion(model: Linearised, curve: Curve) -> list[int]:
     return [*curve.equation_positions, *(k for k in curve.with_theta if helpers & names_of(model.rows[k]))]
 
 
-def _mixed(system: System, moved: System, rows: list[int]) -> Matrices:
+def _mixed_matrices(system: System, moved: System, rows: list[int]) -> Matrices:
     """Return the first-order matrices of ``system``, with the equations numbered in ``rows`` taken from ``moved``,
     the same model at other parameter values."""
-    own, other = (pencil_of(each).matrices(each.parameters) for each in (system, moved))
-    taken = np.isin(np.arange(len(own.c)), rows).astype(float)
+    original = pencil_of(system).matrices(system.parameters)
+    other = pencil_of(moved).matrices(moved.parameters)
+    equation_count = len(original.c)
+    from_other = np.isin(np.arange(equation_count), rows).astype(float)  # 1 for such an equation, and else 0
 
     def mixed(ours: Matrix, theirs: Matrix) -> Matrix:
-        return scale_matrix(ours, 1 - taken) + scale_matrix(theirs, taken)
+        return scale_matrix(ours, rows=1 - from_other) + scale_matrix(theirs, rows=from_other)
 
-    return own._replace(g0=mixed(own.g0, other.g0), g1=mixed(own.g1, other.g1), psi=mixed(own.psi, other.psi))
+    # In Sims's form, these are the coefficients on today's variables, on last period's and on the shocks.
+    return original._replace(
+        g0=mixed(original.g0, other.g0), g1=mixed(original.g1, other.g1), psi=mixed(original.psi, other.psi)
+    )

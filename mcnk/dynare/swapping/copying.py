@@ -23,22 +23,28 @@ from mcnk.dynare.writing import mod_text
 from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
 from mcnk.files.writing import checked_ending, write_atomically
 
-_OVER_ALL_PARAMETERS = re.compile(
+# MATLAB code such as "for k = 1:M_.param_nbr", "M_.params = values" or "length(M_.params)".
+_USES_ALL_PARAMETERS = re.compile(
     r"M_\.param_nbr|M_\.params *(\([^=]*\) *)?=(?!=)|\(M_\.param(s|_names)\b *[,)]"
 )
 
 
-def check_target(file: ModFile, output: Path) -> None:
+def check_output_path(file: ModFile, output: Path) -> None:
     """Refuse an ``output`` name that Dynare cannot run, or that would overwrite the host or clash with a file that
     mcnk did not write."""
-    checked_ending(output, [".mod"])
-    check_file_name(output, file.system.names)
-    sources = {file.contents.source.path, *file.contents.source.included}
-    if output.exists() and any(path.exists() and output.samefile(path) for path in sources):
+    checked_ending(output, allowed=[".mod"])  # raises an error for any other ending
+    check_file_name(output, names=file.system.names)  # Dynare refuses a file named like one of its variables
+    source = file.contents.source
+    host_files = {source.path, *source.included}
+    if output.exists() and any(path.exists() and output.samefile(path) for path in host_files):
         raise InputError(f"{output} is the host, which is never changed. Choose another name.")
     mod_text.refuse_to_overwrite_handwritten(output)
+    # Dynare takes the steady state of NAME.mod from NAME_steadystate.m, whenever that file exists.
     steady_file = steady.steady_file_of(output)
-    if steady_file.exists() and b"Written by mcnk" not in read_bytes(steady_file, MAX_TEXT_BYTES):
+    if not steady_file.exists():
+        return
+    steady_code = read_bytes(steady_file, MAX_TEXT_BYTES)
+    if b"Written by mcnk" not in steady_code:
         raise InputError(
             f"{steady_file} would serve as the new file's steady state, and mcnk did not write it. Choose "
             "another name."
@@ -49,41 +55,49 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     """Write the host to ``output``, with each curve made slack and its block added. Return the names of any
     steady-state files that were written beside it."""
     contents = file.contents
-    model = [statement for statement in contents.statements if statement.block == "model"]
+    model_statements = [statement for statement in contents.statements if statement.block == "model"]
     wedges = " ".join(curve.wedge for curve in curves)
     insertions = [
-        Insertion(model[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n"),
+        Insertion(
+            model_statements[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n"
+        ),
         *_dropped_options(contents, blocks[0]),
     ]
     for curve, block in zip(curves, blocks, strict=True):
-        insertions.append(_wedge(contents, curve))
-        insertions.append(Insertion(model[-1].end, f"\n\n{_block_text(file, curve, block)}", after=True))
-    text = with_insertions(contents.source, insertions + steady.starting_values(file))
+        insertions.append(_wedge_insertion(contents, curve))
+        insertions.append(
+            Insertion(model_statements[-1].end, f"\n\n{_block_text(file, curve, block)}", after=True)
+        )
+    insertions += steady.initval_insertions(file)
+    text = with_insertions(contents.source, insertions)
 
-    beside = steady.steady_files(file, output)
-    for path, content in {**beside, output: text}.items():
+    steady_files = steady.steady_files(file, output)
+    for path, content in {**steady_files, output: text}.items():
         write_atomically(path, content)
-    if not beside:
+    if not steady_files:
         steady.steady_file_of(output).unlink(missing_ok=True)  # ours, from the swap of another host
-    needs_others = contents.source.included or contents.matlab.files or contents.estimated
-    if needs_others and not output.absolute().parent.samefile(contents.source.path.parent):
+    reads_other_files = contents.source.included or contents.matlab.files or contents.estimated
+    if reads_other_files and not output.absolute().parent.samefile(contents.source.path.parent):
         warn(f"{output} is not in the host's folder, so Dynare may not find the files that the host reads.")
-    return [os.fspath(path) for path in beside]
+    return [os.fspath(path) for path in steady_files]
 
 
 def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
     """Return the edits that remove options which the block would break: all_values_required, since its variables are
     given none, and linear, if it is the nonlinear block."""
     unfit = "all_values_required|linear" if block.kind == "nonlinear" else "all_values_required"
-    option = re.compile(rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b")
+    # As in "model(use_dll, linear)". The group is the option to drop.
+    option_pattern = re.compile(
+        rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b"
+    )
     openings = [
         statement for statement in contents.statements if statement.keyword in ("open", "model_options")
     ]
-    marks = [option.match(contents.source.text, statement.start) for statement in openings]
-    return [Insertion(mark.start(1), "", drops=True) for mark in marks if mark]
+    matches = [option_pattern.match(contents.source.text, statement.start) for statement in openings]
+    return [Insertion(match.start(1), text="", drops=True) for match in matches if match]
 
 
-def _wedge(contents: Contents, curve: Curve) -> Insertion:
+def _wedge_insertion(contents: Contents, curve: Curve) -> Insertion:
     """Return the edit that adds the wedge to the curve's equation. A complementarity condition is refused."""
     statement = contents.written[curve.position]
     assert statement
@@ -97,14 +111,14 @@ def _wedge(contents: Contents, curve: Curve) -> Insertion:
 
 def _block_text(file: ModFile, curve: Curve, block: Block) -> str:
     """Return the block's declarations and equations, tied to one curve, as text for the host's file."""
-    system = mod_text.with_nonlinear_equations(
-        attached_system(block, steady.with_static_wedge(file, curve).tie)
-    )
-    # Code that runs through all of Dynare's parameters must not meet new ones.
-    if any(s.keyword == "matlab" and _OVER_ALL_PARAMETERS.search(s.text) for s in file.contents.statements):
-        numbers = {name: str(value) for name, value in system.parameters.items()}
-        system = replace(system, parameters={}, shorthands=numbers | dict(system.shorthands))
-    replaced = (
-        f"the curve at {file.system.equations[curve.position].place} of {file.contents.source.path.name}"
-    )
-    return mod_text.swapped_block_text(block, system, replaced, curve.marginal_cost)
+    tie = steady.with_static_wedge(file, curve).tie
+    block_system = mod_text.with_nonlinear_equations(attached_system(block, tie))
+    # Code that runs through all of Dynare's parameters must not meet new ones, so make the block's shorthands.
+    if any(s.keyword == "matlab" and _USES_ALL_PARAMETERS.search(s.text) for s in file.contents.statements):
+        numbers = {name: str(value) for name, value in block_system.parameters.items()}
+        block_system = replace(
+            block_system, parameters={}, shorthands=numbers | dict(block_system.shorthands)
+        )
+    place = file.system.equations[curve.position].place
+    replaced = f"the curve at {place} of {file.contents.source.path.name}"
+    return mod_text.swapped_block_text(block, block_system, replaced, marginal_cost=curve.marginal_cost)

@@ -28,7 +28,7 @@ from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation
-from mcnk.equations.syntax import NAME, Symbol, names_in, parse
+from mcnk.equations.syntax import NAME, Symbol, names_in
 from mcnk.equations.system import System
 
 
@@ -72,10 +72,22 @@ def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any)
     """Return one ``CurveOptions`` for each variable named in ``inflation``. Each other argument has one value for
     each Phillips curve, or is None; a single theta serves all curves."""
 
+    listed = inflation if isinstance(inflation, list | tuple) else str(inflation or "").split(",")
+    names = [str(name).strip() for name in listed]
+    are_valid = all(re.fullmatch(NAME, name) for name in names)
+    are_distinct = len(set(names)) == len(names)
+    if not (names and are_valid and are_distinct):
+        raise InputError(
+            f"--inflation is {for_message(inflation)}. For a swap it is the name of the variable in the Phillips "
+            "curve, such as --inflation pinf; mcnk finds any indexation itself."
+        )
+
     def for_each_curve(option: str, given: Any, shared: bool = False) -> list[Any]:
         """Return the value ``given`` to ``option`` as a list with one text, or None, for each curve. If ``shared``,
         a single value serves all curves."""
-        values = [str(value).strip() or None for value in _as_list(given)] or [None] * len(names)
+        values = [str(value).strip() or None for value in _as_list(given)]
+        if not values:
+            return [None] * len(names)
         if shared and len(values) == 1:
             return values * len(names)
         if len(values) != len(names):
@@ -84,23 +96,16 @@ def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any)
             )
         return values
 
-    listed = inflation if isinstance(inflation, list | tuple) else str(inflation or "").split(",")
-    names = [str(name).strip() for name in listed]
-    if not all(re.fullmatch(NAME, name) for name in names) or not 0 < len(set(names)) == len(names):
-        raise InputError(
-            f"--inflation is {for_message(inflation)}. For a swap it is the name of the variable in the Phillips "
-            "curve, such as --inflation pinf; mcnk finds any indexation itself."
-        )
     thetas = for_each_curve("--theta", theta.split(",") if isinstance(theta, str) else theta, shared=True)
     equations = for_each_curve("--equation", equation)
     costs = for_each_curve("--marginal-cost", marginal_cost)
-    found = list(map(CurveOptions, names, thetas, equations, costs))
-    if any(options.theta is None and options.marginal_cost is None for options in found):
+    options_by_curve = list(map(CurveOptions, names, thetas, equations, costs))
+    if any(options.theta is None and options.marginal_cost is None for options in options_by_curve):
         raise InputError(
             "give --theta: the host's Calvo parameter, or a number such as 0.75 if it has none. The curve shows "
             "only its slope times marginal cost, and theta parts the two."
         )
-    return found
+    return options_by_curve
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -115,59 +120,79 @@ def find_curves(
     """Return the Phillips curve that each of the ``wanted`` options describes, with its tie. A block's names start
     with mcnk_, or with mcnk_<inflation>_ if there are several curves. ``unit`` is from --units: 0.01 for a host in
     per cent."""
-    alone = len(wanted) == 1 and f"{PREFIX}pinf" not in file.system.variables
+    has_a_block_already = f"{PREFIX}pinf" in file.system.variables
+    is_only_block = len(wanted) == 1 and not has_a_block_already
     curves = [
-        _curve(file, model, options, PREFIX if alone else f"{PREFIX}{options.inflation}_")
+        _find_curve(file, model, options, prefix=PREFIX if is_only_block else f"{PREFIX}{options.inflation}_")
         for options in wanted
     ]
     if len({curve.position for curve in curves}) < len(curves):
         raise InputError(
             "two of the variables in --inflation lead to one equation. Say which is whose, with --equation."
         )
-    if unit and unit <= 0.01 and any(curve.tie.unit for curve in curves):
+    has_gross_rate = any(curve.tie.unit for curve in curves)  # so far, only such a curve has a unit
+    if unit and unit <= 0.01 and has_gross_rate:
         raise InputError("inflation is a gross rate here, so its log is a fraction. Leave out --units.")
-    return [c._replace(tie=c.tie._replace(unit=unit or c.tie.unit)) for c in curves]
+    return [curve._replace(tie=curve.tie._replace(unit=unit or curve.tie.unit)) for curve in curves]
 
 
 def with_wedges(system: System, curves: Sequence[Curve]) -> System:
     """Return the host with a wedge declared for each curve, and added to that curve's equation."""
     equations = list(system.equations)
     for curve in curves:
-        equations[curve.position] = equations[curve.position]._replace(
-            text=equations[curve.position].text + wedge_term(equations[curve.position].text, curve)
-        )
-    return replace(
-        system, variables=(*system.variables, *(c.wedge for c in curves)), equations=tuple(equations)
-    )
+        equation = equations[curve.position]
+        equations[curve.position] = equation._replace(text=equation.text + wedge_term(equation.text, curve))
+    wedges = [curve.wedge for curve in curves]
+    return replace(system, variables=(*system.variables, *wedges), equations=tuple(equations))
 
 
 def wedge_term(equation: str, curve: Curve) -> str:
-    """Return what is appended to the curve's equation."""
-    return f" {'+' if re.search(r'(?<![<>=!])=(?!=)', equation) else '-'} {curve.wedge}"
+    """Return the text that adds the wedge to the right side of the curve's equation. An equation with no "=" is
+    its left side alone, so there the wedge is subtracted."""
+    has_right_side = re.search(r"(?<![<>=!])=(?!=)", equation)  # an = that is no part of <=, >=, == or !=
+    return f" + {curve.wedge}" if has_right_side else f" - {curve.wedge}"
 
 
 def calvo_slope(theta: float, beta: float) -> float:
-    """Return Calvo's lambda."""
+    """Return lambda, the slope of Calvo's Phillips curve in marginal cost."""
     return (1 - theta) * (1 - beta * theta) / theta
 
 
-def _curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
+def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
     """Find one curve, and tie a block to its inflation and marginal cost. The block's names get ``prefix``."""
-    finder = Finder(file, model, options.inflation, options.theta)
-    found = finder.find_curve(options.equation)
-    position = found.position if found else _slack_equation(finder, options)
+    finder = Finder(file, model, inflation=options.inflation, theta=options.theta)
+    relation = finder.find_curve(options.equation)
+    position = relation.position if relation else _slack_equation(finder, options)
     _refuse_second_swap(file, position)
-    indexation = found.iota if found else (finder.indexation() or (0, 0.0))[1]
-    is_gross = model.is_gross_rate(options.inflation)
-    beta = found.beta if found else None
-    bare = Tie("", "", prefix, {}, options.inflation, beta, unit=1.0 if is_gross else None)
-    curve = Curve(options, position, found, finder.with_theta, finder.theta, indexation, "", bare)
-    curve = _with_named_cost(model, curve) if options.marginal_cost else _with_found_cost(file, model, curve)
+    blank_tie = Tie(
+        inflation="",
+        marginal_cost="",
+        prefix=prefix,
+        shorthands={},
+        variable=options.inflation,
+        beta=relation.beta if relation else None,
+        unit=1.0 if model.is_gross_rate(options.inflation) else None,  # the log of a gross rate is a fraction
+    )
+    curve = Curve(
+        options=options,
+        position=position,
+        relation=relation,
+        with_theta=finder.with_theta,
+        theta=finder.theta,
+        indexation=relation.iota if relation else finder.indexation(),
+        marginal_cost="",
+        tie=blank_tie,
+    )
+    curve = (
+        _tied_to_named_cost(model, curve)
+        if options.marginal_cost
+        else _tied_to_implied_cost(file, model, curve)
+    )
     if curve.tie.static and file.contents.optimal_policy:
         # Dynare then takes no [static] equation. This term is zero, and keeps the wedge at zero in the steady state.
         cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
         curve = curve._replace(tie=curve.tie._replace(marginal_cost=cost, static=""))
-    return curve._replace(tie=_with_inflation(model, curve.tie))
+    return curve._replace(tie=_tied_to_inflation(model, curve.tie))
 
 
 def _slack_equation(finder: Finder, options: CurveOptions) -> int:
@@ -185,70 +210,87 @@ def _refuse_second_swap(file: ModFile, position: int) -> None:
         raise InputError(f"the curve at {equation.place} is swapped already. Start from the original file.")
 
 
-def _with_inflation(model: Linearised, tie: Tie) -> Tie:
+def _tied_to_inflation(model: Linearised, tie: Tie) -> Tie:
     """Tie the block to inflation less its indexation. A gross rate is logged."""
-    now, before = (
-        deviation_text(model, str(Symbol(tie.variable, shift)), bool(tie.unit)) for shift in (0, -1)
-    )
+    is_gross_rate = bool(tie.unit)
+    current = deviation_text(model, tie.variable, in_logs=is_gross_rate)
+    lagged = deviation_text(model, str(Symbol(tie.variable, -1)), in_logs=is_gross_rate)
     iota = f"{tie.prefix}iota"
     if tie.shorthands[iota] != "0":
-        return tie._replace(inflation=f"{now} - {iota}*{before}")
-    return tie._replace(inflation=now, shorthands={k: v for k, v in tie.shorthands.items() if k != iota})
+        return tie._replace(inflation=f"{current} - {iota}*{lagged}")
+    without_iota = {name: formula for name, formula in tie.shorthands.items() if name != iota}
+    return tie._replace(inflation=current, shorthands=without_iota)
 
 
-def _with_named_cost(model: Linearised, curve: Curve) -> Curve:
+def _tied_to_named_cost(model: Linearised, curve: Curve) -> Curve:
     """Return the curve tied to the user's --marginal-cost, as a deviation from its steady state."""
     tie = curve.tie
     with errors_located_at("--marginal-cost"):
-        cost = _named_deviation(model, str(curve.options.marginal_cost))
+        cost = _named_cost_as_deviation(model, str(curve.options.marginal_cost))
     if curve.relation:
-        definitions = Formulas(model, curve.relation, tie.variable).definitions(tie.prefix, {})
+        formulas = Formulas(model, curve.relation, inflation=tie.variable)
+        definitions = formulas.definitions(tie.prefix, weights={})  # of iota, beta and k
     else:
         definitions = {f"{tie.prefix}iota": repr(curve.indexation).removesuffix(".0")}
     tie = tie._replace(marginal_cost=cost, shorthands=definitions, static=f"{curve.wedge} = 0")
     return curve._replace(marginal_cost=cost, tie=tie)
 
 
-def _with_found_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
+def _tied_to_implied_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
     """Return the curve tied to the marginal cost that its equations imply: the exact expression in the host's
     variables where that is identified, and otherwise one that holds to first order."""
-    found, tie = curve.relation, curve.tie
-    assert found and curve.theta
-    steepness = 1.0 if found.k is None else calvo_slope(curve.theta, found.beta)
-    if not steepness > 0:
-        raise InputError(f"theta is {curve.theta:g} and the curve's beta {found.beta:g}, so it has no slope.")
-    # X per unit of marginal cost: lambda, times steady-state inflation if that is a gross rate (``tie.unit`` is set).
-    per_cost = steepness * (model.steady_value(tie.variable) if tie.unit else 1.0)
-    formulas = Formulas(model, found, tie.variable)
-    is_linear = all(map(model.is_linear, found.equation_positions)) and not tie.unit
-    own = None if is_linear else exact_marginal_cost(model, found, formulas.sizes())
-    if own:
-        terms = {term: model.node_value(weight) / (found.k or 1.0) / per_cost for term, weight in own.items()}
-        words = _combination(terms, format_cell)
+    relation, tie = curve.relation, curve.tie
+    assert relation and curve.theta
+    is_under_trend = relation.k is None  # then the forcing term X is marginal cost itself
+    is_gross_rate = bool(tie.unit)
+    slope = 1.0 if is_under_trend else calvo_slope(curve.theta, relation.beta)
+    if not slope > 0:
+        raise InputError(
+            f"theta is {curve.theta:g} and the curve's beta {relation.beta:g}, so it has no slope."
+        )
+    # X per unit of marginal cost. A gross rate moves by its steady state times the change in its log.
+    per_cost = slope * model.steady_value(tie.variable) if is_gross_rate else slope
+    formulas = Formulas(model, relation, inflation=tie.variable)
+    is_linear = all(map(model.is_linear, relation.equation_positions)) and not is_gross_rate
+    exact_cost = None if is_linear else exact_marginal_cost(model, relation, formulas.sizes())
+
+    # Marginal cost in numbers, as {deviation: weight} and as text for reports.
+    if exact_cost:
+        scale = relation.k or 1.0  # the exact cost's weights are those in k X
+        weights = {term: model.node_value(weight) / scale / per_cost for term, weight in exact_cost.items()}
+        reported_cost = _weighted_sum_text(weights, format_cell)
     else:
-        first_order = {symbol: size / per_cost for symbol, size in found.forcing.items()}
-        terms = {deviation_text(model, str(symbol), False): size for symbol, size in first_order.items()}
-        words = _combination({str(symbol): size for symbol, size in first_order.items()}, format_cell)
-    if found.k is None:
-        definitions = formulas.definitions(tie.prefix, {})
-        tie = tie._replace(marginal_cost=_combination(terms, repr), shorthands=definitions)
+        first_order = {str(symbol): size / per_cost for symbol, size in relation.forcing.items()}
+        weights = {deviation_text(model, name, in_logs=False): size for name, size in first_order.items()}
+        reported_cost = _weighted_sum_text(first_order, format_cell)
+
+    # The block gets it as a formula in the host's parameters, except under a trend, where there is none.
+    if is_under_trend:
+        definitions = formulas.definitions(tie.prefix, weights={})
+        tie = tie._replace(marginal_cost=_weighted_sum_text(weights, repr), shorthands=definitions)
     else:
-        tie = _following_parameters(tie, formulas, own, _theta_text(file, curve.options, found, curve.theta))
-    static = f"{curve.wedge} = 0" if own or found.k is None else ""
-    tie = tie._replace(static=static, to_first_order=not (is_linear or own))
-    return curve._replace(marginal_cost=words, tie=tie)
+        theta = _theta_text(file, curve.options, relation, value=curve.theta)
+        tie = _with_cost_formula(tie, formulas, exact_cost, theta=theta)
+    # A cost that is backed out of the wedge keeps that at zero in the steady state. Any other needs an equation.
+    static = f"{curve.wedge} = 0" if exact_cost or is_under_trend else ""
+    tie = tie._replace(static=static, to_first_order=not (is_linear or exact_cost))
+    return curve._replace(marginal_cost=reported_cost, tie=tie)
 
 
-def _following_parameters(tie: Tie, formulas: Formulas, own: Cost | None, theta: str) -> Tie:
-    """Return the tie with marginal cost, X/lambda, as a formula in the host's parameters. X is ``own``, the exact
-    cost in the host's variables; or, without that, it is backed out of inflation and the wedge."""
+def _with_cost_formula(tie: Tie, formulas: Formulas, exact_cost: Cost | None, theta: str) -> Tie:
+    """Return the tie with marginal cost, X/lambda, as a formula in the host's parameters. X is ``exact_cost`` over
+    the curve's scale k; or, without that, it is backed out of inflation and the wedge: q - beta q(+1) - wedge/k."""
     prefix, beta = tie.prefix, f"{tie.prefix}host_beta"
-    scale = f"({prefix}scale*steady_state({tie.variable}))" if tie.unit else f"{prefix}scale"
-    weights = {f"weight_{k}": weight for k, weight in enumerate((own or {}).values(), 1)}
+    is_gross_rate = bool(tie.unit)
+    scale = f"({prefix}scale*steady_state({tie.variable}))" if is_gross_rate else f"{prefix}scale"
+    exact_weights = exact_cost.values() if exact_cost else []
+    weights = {f"weight_{number}": weight for number, weight in enumerate(exact_weights, start=1)}
     definitions = formulas.definitions(prefix, weights)
     definitions[f"{prefix}lambda"] = f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"
-    if own:
-        terms = " + ".join(f"{prefix}{weight}*{term}" for weight, term in zip(weights, own, strict=True))
+    if exact_cost:
+        terms = " + ".join(
+            f"{prefix}{weight}*{term}" for weight, term in zip(weights, exact_cost, strict=True)
+        )
         cost = f"({terms})/{scale}/{prefix}lambda"
     else:
         cost = f"({prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale})/{prefix}lambda"
@@ -259,65 +301,73 @@ def later_change_of(file: ModFile, names: set[str]) -> str:
     """Say how the file changes one of the parameters in ``names`` after calibrating it, such as "estimates xi" or
     "sets xi again at line 80". Return "" if it changes none."""
     contents = file.contents
-    estimated = [key[0] for key in contents.estimated if key[0] in names]
+    estimated = [name for name, *_ in contents.estimated if name in names]  # a correlation has two names
     if estimated:
         return f"estimates {estimated[0]}"
     model_end = max(s.end for s in contents.statements if s.block == "model")
     for name in sorted(names):
-        settings = [statement for statement in contents.statements if _sets(statement, name)]
-        later = [statement for statement in settings[1:] if statement.start > model_end]
+        assignments = [statement for statement in contents.statements if _sets_parameter(statement, name)]
+        # The first assignment is the calibration, wherever it stands.
+        later = [statement for statement in assignments[1:] if statement.start > model_end]
         if later:
             return f"sets {name} again at {contents.source.place(later[0].start)}"
     return ""
 
 
-def _sets(statement: Statement, parameter: str) -> bool:
+def _sets_parameter(statement: Statement, parameter: str) -> bool:
     """Say whether a statement gives a parameter a value, in Dynare's language or in MATLAB."""
     if statement.keyword == "matlab":
         return bool(re.search(rf"""set_param_value\s*\(\s*['"]{parameter}['"]""", statement.text))
     return statement.keyword == "assignment" and names_in(statement.text)[0] == parameter
 
 
-def _theta_text(file: ModFile, options: CurveOptions, found: Relation, value: float) -> str:
+def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value: float) -> str:
     """Return theta as the block's formulas should write it: as the user gave it, or else as the number ``value``.
     The number is used if theta names an undeclared parameter, or if the file later changes theta while the host's
     slope, which Dynare works out once, stays behind."""
     text, system = str(options.theta), file.system
-    names = set(names_in(text))
-    live = replace(system, parameters={}).names_behind(
-        system.equations[k].text for k in found.equation_positions
-    )
-    unseen = names & system.parameters.keys() - set(file.contents.declared["parameters"])
-    if unseen or (later_change_of(file, names) and not names & live):
+    in_theta = set(names_in(text))
+    # With no parameters to look into, only shorthands are followed: Dynare works those out anew each time.
+    curve_texts = [system.equations[k].text for k in relation.equation_positions]
+    in_curve = replace(system, parameters={}).names_behind(curve_texts)
+    undeclared = system.parameters.keys() - set(file.contents.declared["parameters"])
+    if in_theta & undeclared:
         return repr(value)
-    return text if re.fullmatch(r"[\w.]+", text) else f"({text})"
+    if later_change_of(file, in_theta) and in_theta.isdisjoint(in_curve):
+        return repr(value)
+    is_name_or_number = re.fullmatch(r"[\w.]+", text)
+    return text if is_name_or_number else f"({text})"
 
 
-def _named_deviation(model: Linearised, text: str) -> str:
+def _named_cost_as_deviation(model: Linearised, cost: str) -> str:
     """Write the user's marginal cost as a deviation. A positive steady state in a nonlinear model marks a level,
     which is logged. Anything else is taken for a log already, and has its steady state subtracted."""
-    text = " ".join(text.split())
-    parse(text)
-    if not model.coefficients.expand(text).variables_and_shocks:
-        raise InputError(f"{for_message(text)} holds no variable of the host model.")
-    level = model.steady_value(text)
-    if not math.isfinite(level):
-        raise InputError(f"{for_message(text)} is undefined in the steady state.")
-    if abs(level) < 1e-8:
-        return text
-    plain = text if re.fullmatch(NAME, text) else f"({text})"
-    in_levels = level > 0 and not model.system.steady.linear
-    steady = in_steady_state(model, text)
-    return f"log({plain}/{steady})" if in_levels else f"{plain} - {steady}"
+    cost = " ".join(cost.split())
+    expansion = model.coefficients.expand(cost)  # its value and derivatives; bad syntax raises an error here
+    if not expansion.variables_and_shocks:
+        raise InputError(f"{for_message(cost)} holds no variable of the host model.")
+    steady_value = model.steady_value(cost)
+    if not math.isfinite(steady_value):
+        raise InputError(f"{for_message(cost)} is undefined in the steady state.")
+    if abs(steady_value) < 1e-8:  # it is a deviation already
+        return cost
+    bracketed_cost = cost if re.fullmatch(NAME, cost) else f"({cost})"
+    steady_formula = in_steady_state(model, cost)  # such as "steady_state(mc)"
+    needs_log = steady_value > 0 and not model.system.steady.linear
+    if needs_log:
+        return f"log({bracketed_cost}/{steady_formula})"
+    return f"{bracketed_cost} - {steady_formula}"
 
 
-def _combination(terms: Mapping[str, float], shown_as: Callable[[float], str]) -> str:
-    """Write {term: weight} as a sum, such as "0.5*w - a", without negligible terms. ``shown_as`` writes a number."""
-    largest = max(map(abs, terms.values()), default=0)
-    terms = {term: value for term, value in terms.items() if abs(value) > 1e-12 * largest}
-    sizes = {term: shown_as(abs(value)) for term, value in terms.items()}
-    text = " ".join(
-        f"{'-' if value < 0 else '+'} {'' if sizes[term] == '1' else sizes[term] + '*'}{term}"
-        for term, value in terms.items()
-    )
-    return text[2:] if text.startswith("+") else "-" + text[2:]
+def _weighted_sum_text(weights: Mapping[str, float], format_number: Callable[[float], str]) -> str:
+    """Write {term: weight} as a sum, such as "0.5*w - a", without negligible terms."""
+    largest = max(map(abs, weights.values()), default=0)
+    signed_terms = []
+    for term, weight in weights.items():
+        if abs(weight) > 1e-12 * largest:
+            sign = "-" if weight < 0 else "+"
+            size = format_number(abs(weight))
+            signed_terms.append(f"{sign} {term}" if size == "1" else f"{sign} {size}*{term}")
+    text = " ".join(signed_terms)
+    # The first term needs no plus, and no space after a minus.
+    return text.removeprefix("+ ") if text.startswith("+") else "-" + text.removeprefix("- ")

@@ -63,38 +63,42 @@ def read_economy(
         path = Path(host_file(path))
         settings = settings_of(path, given)
         with asking.period_of(settings) as period:
-            file = _read(path, settings)
+            file = _read_host(path, settings)
             if _is_without_curve(file, settings):
-                layout = _with_curve_deleted(file, settings)
+                layout = _layout_without_curve(file, settings)
             else:
-                layout = _with_curve_replaced(file, settings, period)
+                layout = _layout_with_slack_curves(file, settings, period)
         layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
         return economy_of(layout, period, path.name)
 
 
-def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
+def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
     """Read the .mod file. Refuse one with optimal policy, and warn of bounds that mcnk will ignore."""
-    file = read_mod(path, asking.expressions_in(settings))
-    command = file.contents.optimal_policy
-    if command:
+    file = read_mod(path, also=asking.expressions_in(settings))
+    policy_command = file.contents.optimal_policy
+    if policy_command:
         raise InputError(
-            f"{file.contents.source.place(command.start)}: with {command.keyword}, Dynare derives the policy, "
-            "and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
+            f"{file.contents.source.place(policy_command.start)}: with {policy_command.keyword}, Dynare "
+            "derives the policy, and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
         )
     _warn_of_lost_bounds(file)
     return file
 
 
 def _warn_of_lost_bounds(file: ModFile) -> None:
-    """Warn of each kind of bound or kink in the file that is lost when the model is linearised."""
-    forms = {
-        "OccBin's constraints": file.contents.first_statement("occbin_constraints"),
-        "an mcp tag or a complementarity condition": file.contents.has_complementarity,
-        "abs, sign or a comparison": file.system.applies_to_variable("abs", "sign", "<", ">", "<=", ">="),
-    }
-    for form in (form for form, present in forms.items() if present):
+    """Warn of each kind of bound or kink in the file that is lost when the model is linearised: only the branch
+    that holds in the steady state is kept."""
+    lost_bounds = []
+    if file.contents.first_statement("occbin_constraints"):  # Dynare's occasionally binding constraints
+        lost_bounds.append("OccBin's constraints")
+    if file.contents.has_complementarity:
+        lost_bounds.append("an mcp tag or a complementarity condition")
+    kinked_operators = ("abs", "sign", "<", ">", "<=", ">=")
+    if file.system.applies_to_variable(*kinked_operators):  # applied to parameters alone, they make no kink
+        lost_bounds.append("abs, sign or a comparison")
+    for bound in lost_bounds:
         warn(
-            f"it has {form}, and mcnk stays on the steady state's side. To keep a bound, write it with max() or min()."
+            f"it has {bound}, and mcnk stays on the steady state's side. To keep a bound, write it with max() or min()."
         )
 
 
@@ -106,7 +110,7 @@ def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:
     return is_short or settings.keys() >= {"inflation", "marginal_cost"}
 
 
-def _with_curve_deleted(file: ModFile, settings: Mapping[str, Any]) -> Layout:
+def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
     """Return the layout of a file that has no Phillips curve, tied to the inflation and cost that the user names."""
     missing = [key for key in ("inflation", "marginal_cost") if key not in settings]
     if missing:
@@ -114,23 +118,26 @@ def _with_curve_deleted(file: ModFile, settings: Mapping[str, Any]) -> Layout:
         questions[0] = f"it is an equation short, as if its Phillips curve were deleted. So {questions[0]}"
         raise asking.joint_error(questions)
     tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit_of(settings.get("units")))
-    return Layout(file.system, (tie,), file.fixed, frozenset(file.contents.helpers), file.notes)
+    return Layout(
+        file.system, ties=(tie,), fixed=file.fixed, hidden=frozenset(file.contents.helpers), notes=file.notes
+    )
 
 
-def _with_curve_replaced(file: ModFile, settings: Mapping[str, Any], period: str) -> Layout:
+def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period: str) -> Layout:
     """Find and check the file's Phillips curves, and warn of any doubts. Return the file's equations with those
     curves made slack, together with the inflation and marginal cost to which each block is tied."""
     model = Linearised(file.system)
-    wanted, found_how = asking.named_curves(file, model, settings, period)
-    curves = find_curves(file, model, wanted, unit_of(settings.get("units")))
-    notes, fixed = [*file.notes, *found_how], dict(file.fixed)
-    cautions: dict[str, str] = {}
+    wanted, guess_notes = asking.named_curves(file, model, settings, period)
+    curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
+    notes = [*file.notes, *guess_notes]
+    fixed = dict(file.fixed)  # {parameter: why the user may not set it}
+    warnings_by_shock: dict[str, str] = {}
     for curve in curves:
-        checked = check_swap(model, curve, period)
-        for message in (*curve_warnings(file, curve, curves, period), *check_warnings(curve, checked)):
+        check = check_swap(model, curve, period)
+        for message in (*curve_warnings(file, curve, curves, period), *check_warnings(curve, check)):
             warn(message)
-        cautions |= dict.fromkeys(checked.direct_shocks, markup_warning(curve, checked))
-        fixed |= _fixed_by(model, curve)
+        warnings_by_shock |= dict.fromkeys(check.direct_shocks, markup_warning(curve, check))
+        fixed |= _fixed_parameters(model, curve)
         notes.append(_replacement_note(file, curve))
     for stale in stale_variables(file, model, curves):
         if stale.feeds_at_first_order:
@@ -139,31 +146,33 @@ def _with_curve_replaced(file: ModFile, settings: Mapping[str, Any], period: str
             notes.append(stale.message)
     hidden = frozenset([*file.contents.helpers, *(curve.wedge for curve in curves)])
     ties = tuple(curve.tie for curve in curves)
-    return Layout(with_wedges(file.system, curves), ties, fixed, hidden, tuple(notes), cautions)
-
-
-def _replacement_note(file: ModFile, curve: Curve) -> str:
-    found = curve_facts(file, curve)
-    return (
-        f"The block replaces the curve at {found['place']} of {file.contents.source.path.name}: "
-        f"{found['equation']}. {curve_summary(found)}"
+    slack_system = with_wedges(file.system, curves)
+    return Layout(
+        slack_system, ties, fixed=fixed, hidden=hidden, notes=tuple(notes), cautions=warnings_by_shock
     )
 
 
-def _fixed_by(model: Linearised, curve: Curve) -> dict[str, str]:
+def _replacement_note(file: ModFile, curve: Curve) -> str:
+    facts = curve_facts(file, curve)
+    return (
+        f"The block replaces the curve at {facts['place']} of {file.contents.source.path.name}: "
+        f"{facts['equation']}. {curve_summary(facts)}"
+    )
+
+
+def _fixed_parameters(model: Linearised, curve: Curve) -> dict[str, str]:
     """Return {parameter: reason} for the host's parameters that the user may no longer set once ``curve`` is
     replaced: those in theta, and those at whose other values the pricing equations form no such curve."""
     relation = curve.relation
     fixed: dict[str, str] = {}
-    has_helpers = bool(relation and relation.helpers)
-    if relation and has_helpers and relation.k is not None:
-        breaking = model.parameters_that_break(
-            relation, curve.options.inflation, list(model.coefficients.inputs)
-        )
+    has_recursions = bool(relation and relation.helpers)
+    if relation and has_recursions and relation.k is not None:  # under trend inflation there is no k
+        free_parameters = list(model.coefficients.inputs)
+        breaking = model.parameters_that_break(relation, curve.options.inflation, free_parameters)
         reason = "at other values the host's pricing is another curve, so change it in the file"
         fixed |= dict.fromkeys(breaking, reason)
-    if has_helpers or set(curve.with_theta) <= set(curve.equation_positions):
-        fixed |= dict.fromkeys(
-            names_in(curve.options.theta or ""), "the block now sets how sticky prices are"
-        )
+    theta_is_only_in_curve = set(curve.with_theta) <= set(curve.equation_positions)
+    if has_recursions or theta_is_only_in_curve:
+        in_theta = names_in(curve.options.theta or "")
+        fixed |= dict.fromkeys(in_theta, "the block now sets how sticky prices are")
     return fixed

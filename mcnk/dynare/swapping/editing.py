@@ -14,7 +14,7 @@ from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.source import INCLUDE, Source
 from mcnk.files.text import MAX_TEXT_BYTES, encoding_of, read_bytes
 
-_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")  # with its line break, which the last may lack
 
 _BYTE_ORDER_MARK = "\xef\xbb\xbf"  # UTF-8's, read as Latin-1
 _DEEPEST_INCLUDE = 20
@@ -36,44 +36,51 @@ _ByLine: TypeAlias = dict[tuple[Path, int], list[Insertion]]
 def with_insertions(source: Source, insertions: list[Insertion]) -> bytes:
     """Return the bytes of the main .mod file with the insertions made. If an included file gets an insertion, its
     edited text replaces the line that includes it."""
-    waiting: _ByLine = defaultdict(list)
+    pending: _ByLine = defaultdict(list)
     for insertion in insertions:
-        waiting[source.origins[source.line_index(insertion.position)]].append(insertion)
-    text = _rewritten(source, source.path, waiting)
-    if waiting:
+        file, number = source.origins[source.line_index(insertion.position)]
+        pending[file, number].append(insertion)
+    text = _edited_file(source, source.path, pending)  # which takes those that it makes out of ``pending``
+    if pending:
+        unreached_file, _ = min(pending)
         raise InputError(
-            f"the curve is in {min(waiting)[0].name}, which a macro includes. Paste that file into the main one."
+            f"the curve is in {unreached_file.name}, which a macro includes. Paste that file into the main one."
         )
-    return text.encode(_decoded(source.path)[1], errors="replace")
+    _, codec = _text_and_codec(source.path)
+    return text.encode(codec, errors="replace")
 
 
-def _rewritten(source: Source, file: Path, waiting: _ByLine, depth: int = 0) -> str:
-    """Return the text of ``file`` with its insertions made, and those of the files that it includes. ``waiting``
+def _edited_file(source: Source, file: Path, pending: _ByLine, depth: int = 0) -> str:
+    """Return the text of ``file`` with its insertions made, and those of the files that it includes. ``pending``
     holds the insertions by (file, line number), and loses those that are made. ``depth`` counts nested includes."""
-    text = _decoded(file)[0]
-    lines, first_break = _LINE.findall(text), re.search(r"\r\n|\r|\n", text)
+    text, _ = _text_and_codec(file)
+    lines = _LINE.findall(text)
+    first_break = re.search(r"\r\n|\r|\n", text)
     newline = first_break[0] if first_break else "\n"
-    for number, line in enumerate(lines, 1):
-        if (file, number) in waiting:
-            lines[number - 1] = _edited_line(source, line, waiting.pop((file, number)), newline, number)
+    for number, line in enumerate(lines, start=1):
+        if (file, number) in pending:
+            insertions = pending.pop((file, number))
+            lines[number - 1] = _edited_line(source, line, insertions, newline=newline, number=number)
             continue
         included = _included_by(source, line) if depth < _DEEPEST_INCLUDE else None
         if included:
-            before, content = len(waiting), _rewritten(source, included, waiting, depth + 1)
-            if len(waiting) < before:
-                lines[number - 1] = content.removeprefix(_BYTE_ORDER_MARK) + newline
+            pending_before = len(pending)
+            included_text = _edited_file(source, included, pending, depth=depth + 1)
+            if len(pending) < pending_before:  # it was edited, so its text replaces the @#include
+                lines[number - 1] = included_text.removeprefix(_BYTE_ORDER_MARK) + newline
     return "".join(lines)
 
 
 def _included_by(source: Source, line: str) -> Path | None:
+    """Return the file that a line such as ``@#include "../pricing.mod"`` brings in, or None for any other line."""
     include = INCLUDE.fullmatch(line.rstrip("\r\n"))
     if not include:
         return None
-    ending = Path(include[1]).as_posix().lstrip("./")
+    ending = Path(include[1]).as_posix().lstrip("./")  # the path, without any leading ./ or ../
     return next((file for file in sorted(source.included) if file.as_posix().endswith(ending)), None)
 
 
-def _decoded(file: Path) -> tuple[str, str]:
+def _text_and_codec(file: Path) -> tuple[str, str]:
     """Return a file's text and its codec. Latin-1 gives back any bytes unchanged."""
     data = read_bytes(file, MAX_TEXT_BYTES)
     encoding = encoding_of(data)
@@ -85,64 +92,76 @@ def _edited_line(source: Source, line: str, insertions: list[Insertion], newline
     """Return ``line``, which is line ``number`` as the user wrote it, with its insertions made. A line in a macro
     loop may need other text on each pass, so macros that list the texts and count the passes are put before it."""
     origin = source.origins[source.line_index(insertions[0].position)]
-    passes = [index for index, each in enumerate(source.origins) if each == origin]
-    by_column: dict[int, list[str]] = defaultdict(lambda: [""] * len(passes))
-    for insertion in (each for each in insertions if not each.drops):
-        this_pass = passes.index(source.line_index(insertion.position))
-        by_column[_column(source, line, insertion, number)][this_pass] += insertion.text
+    # The expanded lines that come from this one: one for each pass of the loop around it, if any.
+    passes = [index for index, other in enumerate(source.origins) if other == origin]
+    additions = [insertion for insertion in insertions if not insertion.drops]
+    removals = [insertion for insertion in insertions if insertion.drops]
+    texts_by_column: dict[int, list[str]] = defaultdict(lambda: [""] * len(passes))
+    for addition in additions:
+        column = _insertion_column(source, line, addition, number=number)
+        this_pass = passes.index(source.line_index(addition.position))
+        texts_by_column[column][this_pass] += addition.text
 
-    counter, macros = f"{PREFIX}pass_{number}", []
-    for column, texts in sorted(by_column.items(), reverse=True):
-        text = texts[0].replace("\n", newline)
-        if len(passes) > 1:
-            if any("\n" in each for each in texts):
+    counter = f"{PREFIX}pass_{number}"
+    macros = []
+    for column, texts in sorted(
+        texts_by_column.items(), reverse=True
+    ):  # from the right, so that columns stay valid
+        if len(passes) == 1:
+            inserted = texts[0].replace("\n", newline)
+        else:
+            if any("\n" in text for text in texts):
                 raise InputError(
                     f"the model block at line {number} opens or ends inside a loop. Move it out."
                 )
-            quoted = ", ".join(f'"{each}"' for each in texts)
-            macros.append(f"@#define {counter}_{column} = [{quoted}]")
-            text = f"@{{{counter}_{column}[{counter}]}}"
-        line = line[:column] + text.encode("ascii", "replace").decode() + line[column:]
-    for insertion in (each for each in insertions if each.drops):
-        line = _without_option(source, line, insertion.position, number)
+            text_list = f"{counter}_{column}"
+            quoted = ", ".join(f'"{text}"' for text in texts)
+            macros.append(f"@#define {text_list} = [{quoted}]")
+            inserted = f"@{{{text_list}[{counter}]}}"  # @{list[counter]}, the text for this pass
+        in_ascii = inserted.encode("ascii", "replace").decode()  # which suits a file of any encoding
+        line = line[:column] + in_ascii + line[column:]
+    for removal in removals:
+        line = _without_option(source, line, removal.position, number=number)
     if macros:
         macros += [f"@#ifndef {counter}", f"@#define {counter} = 0", "@#endif"]
         macros.append(f"@#define {counter} = {counter} + 1")
     return "".join(macro + newline for macro in macros) + line
 
 
-def _column(source: Source, line: str, insertion: Insertion, number: int) -> int:
+def _insertion_column(source: Source, line: str, insertion: Insertion, number: int) -> int:
     """Return the column of ``line``, as the user wrote it, where an insertion goes. Macros shift positions, so its
     word or semicolon is found by counting the same ones before it in the expanded line."""
     word = _word_at(source, insertion.position)
     pattern = re.compile(rf"\b{word}\b" if word else ";")
     line_start = source.line_starts[source.line_index(insertion.position)]
-    earlier, found = (
-        len(pattern.findall(source.text[line_start : insertion.position])),
-        list(pattern.finditer(line)),
-    )
-    if earlier >= len(found):
+    earlier_count = len(pattern.findall(source.text[line_start : insertion.position]))
+    matches = list(pattern.finditer(line))
+    if earlier_count >= len(matches):
         raise InputError(f"line {number} is put together by macros, so it cannot be edited. Write it out.")
-    column = found[earlier].start()
+    column = matches[earlier_count].start()
     if not insertion.after:
         return column
-    ends_the_line = re.fullmatch(r";\s*((//|%)[^\r\n]*)?\s*", line[column:])
+    ends_the_line = re.fullmatch(r";\s*((//|%)[^\r\n]*)?\s*", line[column:])  # at most a comment follows
     return len(line.rstrip("\r\n")) if ends_the_line else column + 1
 
 
 def _without_option(source: Source, line: str, position: int, number: int) -> str:
     """Return a line without the option at ``position`` of the source, and without its comma or emptied brackets."""
-    word = _word_at(source, position)
-    brackets = rf"\s*\(\s*{word}\s*\)"
+    option = _word_at(source, position)
+    only_option = rf"\s*\(\s*{option}\s*\)"  # as in "model(linear)"
     if re.search(r"(?i)model_options\s*\(\s*$", source.text[:position]):
-        brackets = rf"(?i:model_options){brackets}\s*;"  # it goes with its last option
-    line, count = re.subn(rf"{brackets}|\b{word}\s*,\s*|,\s*{word}\b", "", line, count=1)
-    if not count:
+        only_option = rf"(?i:model_options){only_option}\s*;"  # this statement goes with its last option
+    before_comma = rf"\b{option}\s*,\s*"
+    after_comma = rf",\s*{option}\b"
+    line, removed = re.subn(f"{only_option}|{before_comma}|{after_comma}", "", line, count=1)
+    if not removed:
         raise InputError(
-            f"the option {word} at line {number} must go, and mcnk cannot edit that line. Remove it."
+            f"the option {option} at line {number} must go, and mcnk cannot edit that line. Remove it."
         )
     return line
 
 
 def _word_at(source: Source, position: int) -> str:
-    return re.split(r"\W", source.text[position : position + 100])[0]
+    """Return the word that starts at a position of the expanded source, or "" if none does."""
+    following = source.text[position : position + 100]  # more than any keyword's length
+    return re.split(r"\W", following)[0]

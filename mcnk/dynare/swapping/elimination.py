@@ -14,7 +14,7 @@ The curve is the Phillips curve, theta the share of prices that stay fixed in a 
 A position is an equation's index. A recursion is a discounted sum such as N = mc*y + beta*theta*N(+1).
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from mcnk.dynare.swapping.linearised import Linearised
@@ -25,6 +25,7 @@ from mcnk.dynare.swapping.relations import (
     as_relation,
     discounted_names,
     eliminating_weights,
+    equation_as_relation,
     has_lead,
     names_of,
     weighted_row,
@@ -32,8 +33,8 @@ from mcnk.dynare.swapping.relations import (
 from mcnk.dynare.swapping.trend import relation_from_recursions
 from mcnk.equations.syntax import Symbol
 
-_RARE = 5  # the most equations that hold a helper, unless it is a price index or a rate of inflation
-_SHORT = 4  # the most variables in an equation that defines one of those
+_MOST_USES_IF_RARE = 5  # a helper is rare, unless it is a price index or a rate of inflation
+_MOST_IN_TIE = 4  # variables in an equation that defines one of those
 _MOST_EQUATIONS = 10
 _MOST_FOLLOWED = 30  # sums of one size that are taken a step further
 _MOST_SUGGESTED = 6
@@ -41,14 +42,14 @@ _SHIFTS = (-1, 0, 1, 2)  # the dates at which an equation that is taken in may b
 
 
 class _Sum(NamedTuple):
-    """Some equations, of which the first is the start, and what is ``left`` once the helpers are eliminated.
+    """Some equations, of which the first is the start, and the ``remainder`` once the helpers are eliminated.
     Unless it ``is_exact``, some of them remain, as under a trend."""
 
     members: tuple[int, ...]
     helpers: frozenset[str]
     weights: Weights
     is_exact: bool
-    left: Row
+    remainder: Row
 
 
 class Elimination:
@@ -58,217 +59,248 @@ class Elimination:
     def __init__(
         self, model: Linearised, inflation: str, pricing: Sequence[int], theta: float | None
     ) -> None:
-        self._model, self._rows, self._holders = model, model.rows, model.equations_using
-        self._inflation, self._pricing, self._theta = inflation, set(pricing), theta
+        self._model = model
+        self._rows = model.rows
+        self._equations_using = model.equations_using
+        self._inflation = inflation
+        self._pricing = set(pricing)
+        self._theta = theta
         self._processes = model.exogenous_names(inflation)
 
     def curves(self) -> list[Relation]:
         """Return the best curves that depend on theta: one, unless there are rivals."""
 
         def fits(curve: Relation) -> bool:
-            return curve.is_plausible and (
-                not self._pricing or not self._pricing.isdisjoint(curve.equation_positions)
-            )
+            holds_theta = not self._pricing.isdisjoint(curve.equation_positions)
+            return curve.is_plausible and (holds_theta or not self._pricing)
 
-        return self._best(self._starts(), fits)
+        return self._search_from(self._starting_equations(), fits)
 
     def curves_with(self, position: int) -> list[Relation]:
         """Return the curve that an equation is, whatever its beta, or else those that it is a part of."""
-        alone = self._as_curve(self._sum((position,), frozenset()))
+        alone = self._as_curve(self._eliminate((position,), helpers=frozenset()))
         if alone:
             return [alone]
-        self._pricing.add(position)
-        return self._best(self._starts(), lambda curve: position in curve.equation_positions)
+        self._pricing.add(position)  # the user vouches that it sets prices
+        return self._search_from(
+            self._starting_equations(), lambda curve: position in curve.equation_positions
+        )
 
     def recursions(self) -> list[int]:
-        """Return the equations near inflation that discount another variable at about beta times theta."""
-        found = [k for k in self._starts() if self._is_recursion(k)]
-        return [k for k in found if Symbol(self._inflation, 1) in self._rows[k]] or [
-            k for k in found if k in self._pricing
-        ]
+        """Return the equations near inflation that discount another variable at about beta times theta: those that
+        hold expected inflation, or else those that hold theta."""
+        recursions = [k for k in self._starting_equations() if self._is_recursion(k)]
+        with_expected_inflation = [k for k in recursions if Symbol(self._inflation, 1) in self._rows[k]]
+        return with_expected_inflation or [k for k in recursions if k in self._pricing]
 
     def other_inflations(self) -> list[str]:
         """Return the variables to suggest for --inflation instead: those in which an equation with theta is a curve
         as it stands, and the other measures of this inflation in which Calvo's recursions form a curve."""
-        pricing, found = sorted(self._pricing), []
+        pricing = sorted(self._pricing)
+        suggestions = []
         for k in pricing:
             for name in discounted_names(self._rows[k]):
-                curve = as_relation(self._rows, {(k, 0): 1.0}, name)
-                if curve and curve.is_standard and curve.is_clean(()):
-                    found.append(name)
+                curve = equation_as_relation(self._rows, k, inflation=name)
+                if curve and curve.is_standard and curve.is_clean(processes=()):
+                    suggestions.append(name)
         if self.recursions() and pricing:
-            in_pricing = set[str]().union(*(names_of(self._rows[k]) for k in pricing))
-            for name in sorted(self._measures() - in_pricing)[:_MOST_SUGGESTED]:
-                if Elimination(self._model, name, pricing, self._theta).curves():
-                    found.append(name)
-        return [name for name in dict.fromkeys(found) if name != self._inflation][:_MOST_SUGGESTED]
+            in_pricing = self._names_in(pricing)
+            for name in sorted(self._inflation_measures() - in_pricing)[:_MOST_SUGGESTED]:
+                search = Elimination(self._model, inflation=name, pricing=pricing, theta=self._theta)
+                if search.curves():
+                    suggestions.append(name)
+        return [name for name in dict.fromkeys(suggestions) if name != self._inflation][:_MOST_SUGGESTED]
 
     def looks_ahead(self, position: int) -> bool:
         """Say whether an equation holds an expectation, as a lead or under a name of its own."""
         row = self._rows[position]
-        helpers = filter(self._is_rare, names_of(row))
-        return has_lead(row) or any(
-            self._names_an_expectation(k, n) for n in helpers for k in self._holders[n]
+        if has_lead(row):
+            return True
+        rare_names = filter(self._is_rare, names_of(row))
+        return any(
+            self._names_an_expectation(k, name) for name in rare_names for k in self._equations_using[name]
         )
 
     # The search
 
-    def _best(self, starts: list[int], fits: Callable[[Relation], bool]) -> list[Relation]:
+    def _search_from(self, starts: list[int], fits: Callable[[Relation], bool]) -> list[Relation]:
         """Search from each equation in ``starts``, taking in more until some sum is a convincing curve. Return the
         best of the curves that ``fits`` accepts, even if none convinces."""
-        found: list[Relation] = []
-        sums = [self._sum((k,), frozenset()) for k in starts]
+        accepted: list[Relation] = []
+        sums = [self._eliminate((k,), helpers=frozenset()) for k in starts]
         for _ in range(_MOST_EQUATIONS):
-            curves = [self._as_curve(each) for each in sums]
-            found += [curve for curve in curves if curve and fits(curve)]
-            if any(map(self._is_convincing, found)):
+            curves = [self._as_curve(total) for total in sums]
+            accepted += [curve for curve in curves if curve and fits(curve)]
+            if any(map(self._is_convincing, accepted)):
                 break
             unfinished = [
-                each for each, curve in zip(sums, curves, strict=True) if not self._is_written_out(curve)
+                total for total, curve in zip(sums, curves, strict=True) if not self._is_written_out(curve)
             ]
             sums = self._one_step_further(unfinished)
-        return self._first_in_rank(found)
+        return self._best_ranked(accepted)
 
     def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
         """Extend each sum by one equation and one helper in every allowed way. Return the new sums that have least
         left to eliminate, at most ``_MOST_FOLLOWED``."""
-        steps = {
-            (each.members[0], frozenset([*each.members, k]), each.helpers | {name}): (*each.members, k)
-            for each in sums
-            for name, k in self._steps(each)
-        }
-        further = [self._sum(members, helpers) for (_, _, helpers), members in steps.items()]
-        return sorted(further, key=self._distance)[:_MOST_FOLLOWED]
+        # Sums with the same start, equations and helpers count as one, in whatever order they were taken in.
+        members_by_key = {}
+        for total in sums:
+            start = total.members[0]
+            for helper, position in self._possible_steps(total):
+                members = (*total.members, position)
+                members_by_key[start, frozenset(members), total.helpers | {helper}] = members
+        extended = [self._eliminate(members, helpers) for (_, _, helpers), members in members_by_key.items()]
+        return sorted(extended, key=self._work_left)[:_MOST_FOLLOWED]
 
-    def _sum(self, members: tuple[int, ...], helpers: frozenset[str]) -> _Sum:
+    def _eliminate(self, members: tuple[int, ...], helpers: frozenset[str]) -> _Sum:
         """Return the weighted sum of the equations in ``members`` that best cancels ``helpers``. Each equation but
         the first may enter several times, shifted to different dates."""
-        stack = [(members[0], 0)]
-        for k in members[1:]:  # what was expected a period ago is not what came about
-            stack += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
-        weights, is_exact = eliminating_weights(self._rows, stack, helpers)
-        return _Sum(members, helpers, weights, is_exact, weighted_row(self._rows, weights, helpers))
+        start, *others = members
+        dated_equations = [(start, 0)]  # as (position, shift in time)
+        for k in others:
+            # An equation with a lead cannot be lagged: what was expected a period ago is not what came about.
+            dated_equations += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
+        weights, is_exact = eliminating_weights(self._rows, dated_equations, helpers)
+        return _Sum(members, helpers, weights, is_exact, remainder=weighted_row(self._rows, weights, helpers))
 
-    def _distance(self, each: _Sum) -> int:
+    def _work_left(self, total: _Sum) -> int:
         """Count what is left to eliminate, and the equations that may have nothing to do with prices."""
-        return len(self._dated(each.left)) + sum(not self._sets_prices(k) for k in each.members)
+        to_eliminate = self._names_with_lead_or_lag(total.remainder)
+        doubtful_equations = [k for k in total.members if not self._sets_prices(k)]
+        return len(to_eliminate) + len(doubtful_equations)
 
     # Where it starts, and which steps it may take
 
-    def _starts(self) -> list[int]:
+    def _starting_equations(self) -> list[int]:
         """Return the equations that look ahead, and are at most a helper away from inflation and from theta."""
-        near = self._with_neighbours({k for name in self._measures() for k in self._holders[name]})
+        with_inflation = {k for name in self._inflation_measures() for k in self._equations_using[name]}
+        near = self._with_neighbours(with_inflation)
         if self._pricing:
             near &= self._with_neighbours(self._pricing)
         return sorted(k for k in near if self.looks_ahead(k))
 
-    def _measures(self) -> set[str]:
+    def _inflation_measures(self) -> set[str]:
         """Return inflation, and what a short equation ties to it, such as the price level or consumer prices."""
-        ties = [k for k in self._holders[self._inflation] if self._ties_to_inflation(k)]
-        return {self._inflation}.union(*(names_of(self._rows[k]) for k in ties)) - self._processes
+        ties = [k for k in self._equations_using[self._inflation] if self._ties_to_inflation(k)]
+        return ({self._inflation} | self._names_in(ties)) - self._processes
 
     def _with_neighbours(self, positions: set[int]) -> set[int]:
-        names = set[str]().union(*(names_of(self._rows[k]) for k in positions)) - self._processes
-        return positions.union(*(self._holders[name] for name in names if self._is_rare(name)))
+        """Return these equations, and those that share a rare variable with one of them."""
+        names = self._names_in(positions) - self._processes
+        return positions | {k for name in names if self._is_rare(name) for k in self._equations_using[name]}
 
-    def _steps(self, each: _Sum) -> Iterator[tuple[str, int]]:
-        """Yield (variable, position) for each variable that could next be eliminated from the sum ``each``, and each
+    def _names_in(self, positions: Iterable[int]) -> set[str]:
+        return {symbol.name for k in positions for symbol in self._rows[k]}
+
+    def _possible_steps(self, total: _Sum) -> Iterator[tuple[str, int]]:
+        """Yield (variable, position) for each variable that could next be eliminated from the sum ``total``, and each
         equation that could eliminate it."""
-        dated = self._dated(each.left)
-        for name in sorted(names_of(each.left) - self._processes - {self._inflation}):
-            for k in self._holders[name]:
-                if k in each.members or self._only_reports(k):
+        with_lead_or_lag = self._names_with_lead_or_lag(total.remainder)
+        for name in sorted(names_of(total.remainder) - self._processes - {self._inflation}):
+            for k in self._equations_using[name]:
+                if k in total.members or self._only_reports(k):
                     continue
                 if self._names_an_expectation(k, name) or (
-                    name in dated and self._may_eliminate(each, k, name)
+                    name in with_lead_or_lag and self._may_eliminate(total, k, name)
                 ):
                     yield name, k
 
-    def _may_eliminate(self, each: _Sum, position: int, name: str) -> bool:
+    def _may_eliminate(self, total: _Sum, position: int, name: str) -> bool:
         """Say whether the equation at ``position`` may be used to eliminate the variable ``name`` from the sum
-        ``each``. They must belong to price setting, and not to the economy around it."""
+        ``total``. They must belong to price setting, and not to the economy around it."""
         if not has_lead(self._rows[position]):
             return self._sets_prices(position) or self._is_rare(name)
         # A recursion gives its own sum, and not the discount factor that it shares with the Euler equation.
         is_in_reset_price = any(
-            k in self._holders[name] and not has_lead(self._rows[k]) for k in each.members
+            k in self._equations_using[name] and not has_lead(self._rows[k]) for k in total.members
         )
-        is_own = all(self._sets_prices(k) or self._only_reports(k) for k in self._holders[name])
-        return self._sets_prices(position) and (is_in_reset_price or is_own)
+        is_only_in_pricing = all(
+            self._sets_prices(k) or self._only_reports(k) for k in self._equations_using[name]
+        )
+        return self._sets_prices(position) and (is_in_reset_price or is_only_in_pricing)
 
     def _sets_prices(self, position: int) -> bool:
+        """Say whether an equation holds theta, is one of Calvo's recursions, or defines a measure of inflation."""
         return position in self._pricing or self._is_recursion(position) or self._ties_to_inflation(position)
 
-    def _dated(self, row: Row) -> set[str]:
+    def _names_with_lead_or_lag(self, row: Row) -> set[str]:
         """Return the variables with a lead or a lag, other than inflation and the exogenous processes."""
         return {symbol.name for symbol in row if symbol.shift} - self._processes - {self._inflation}
 
     def _is_rare(self, name: str) -> bool:
-        return len(self._holders[name]) <= _RARE
+        return len(self._equations_using[name]) <= _MOST_USES_IF_RARE
 
     def _ties_to_inflation(self, position: int) -> bool:
+        """Say whether an equation is short, and holds inflation but no lead, as p = P - P(-1) does."""
         row = self._rows[position]
         names = names_of(row) - self._processes
-        return self._inflation in names and len(names) <= _SHORT and not has_lead(row)
+        return self._inflation in names and len(names) <= _MOST_IN_TIE and not has_lead(row)
 
     def _only_reports(self, position: int) -> bool:
         """Say whether an equation defines a variable that no other one uses."""
         names = names_of(self._rows[position]) - self._processes - {self._inflation}
-        return any(len(self._holders[name]) == 1 for name in names)
+        return any(len(self._equations_using[name]) == 1 for name in names)
 
     def _names_an_expectation(self, position: int, name: str) -> bool:
         """Say whether an equation defines the variable ``name`` as an expectation, as x is in x = p(+1)."""
         row = self._rows[position]
         if not (self._is_rare(name) and has_lead(row)) or Symbol(name, 1) in row:
             return False
-        present = {symbol.name for symbol in row if symbol.shift <= 0} - discounted_names(row).keys()
-        return present - self._processes - {self._inflation} == {name}
+        # Of the variables with no lead in this equation, it must be the only one that could be a helper.
+        without_lead = {symbol.name for symbol in row if symbol.shift <= 0} - discounted_names(row).keys()
+        return without_lead - self._processes - {self._inflation} == {name}
 
     def _is_recursion(self, position: int) -> bool:
         """Say whether an equation reads x = b*x(+1) + ..., for an x other than inflation and b near beta*theta."""
         low, high = (0.85 * self._theta, 1.15 * self._theta) if self._theta else (0.3, 0.97)
-        ahead = discounted_names(self._rows[position])
-        return any(low < ratio < min(high, 0.985) for name, ratio in ahead.items() if name != self._inflation)
+        high = min(high, 0.985)  # a larger b is beta alone
+        weights_on_future = discounted_names(self._rows[position])
+        return any(low < b < high for name, b in weights_on_future.items() if name != self._inflation)
 
     # What counts as a curve
 
-    def _as_curve(self, each: _Sum) -> Relation | None:
-        return self._without_trend(each) or self._under_trend(each)
+    def _as_curve(self, total: _Sum) -> Relation | None:
+        return self._as_curve_without_trend(total) or self._as_curve_under_trend(total)
 
-    def _without_trend(self, each: _Sum) -> Relation | None:
-        """Return the sum ``each`` as a curve q = beta q(+1) + costs, where q is inflation less indexation; or None
+    def _as_curve_without_trend(self, total: _Sum) -> Relation | None:
+        """Return the sum ``total`` as a curve q = beta q(+1) + costs, where q is inflation less indexation; or None
         if it is no such curve. A sum that needed helpers must leave costs with no lead and no inflation, and must be
         standard if an equation that was taken in looks ahead."""
-        curve = (
-            as_relation(self._rows, each.weights, self._inflation, each.helpers) if each.is_exact else None
-        )
-        if curve is None or len(curve.equation_positions) < len(each.members):
+        if not total.is_exact:
             return None
-        if not each.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
+        curve = as_relation(self._rows, total.weights, self._inflation, helpers=total.helpers)
+        if curve is None or len(curve.equation_positions) < len(total.members):  # every member must be needed
+            return None
+        if not total.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
             return None if curve.beta > 1 - 1e-9 and self._is_recursion(curve.position) else curve
         costs = {symbol: size for symbol, size in curve.forcing.items() if symbol.name not in self._processes}
         if not costs or has_lead(costs) or self._inflation in names_of(costs):
             return None
-        if not names_of(curve.forcing) <= self._held_by_price_setting(each):
+        if not names_of(curve.forcing) <= self._held_by_price_setting(total):
             return None
-        only_substitutes = not any(has_lead(self._rows[k]) for k in each.members[1:])
+        only_substitutes = not any(has_lead(self._rows[k]) for k in total.members[1:])
         return curve if curve.is_standard or only_substitutes else None
 
-    def _held_by_price_setting(self, each: _Sum) -> set[str]:
+    def _held_by_price_setting(self, total: _Sum) -> set[str]:
         """Return the names that may remain in a sum's marginal cost: those in its equations, other than mere ties to
         inflation. A name that only a tie brings in, such as a policy shock, shows that it was no price equation."""
-        start, *others = each.members
-        own = [start, *(k for k in others if k in self._pricing or not self._ties_to_inflation(k))]
-        return set[str]().union(*(names_of(self._rows[k]) for k in own))
+        start, *others = total.members
+        price_equations = [
+            start,
+            *(k for k in others if k in self._pricing or not self._ties_to_inflation(k)),
+        ]
+        return self._names_in(price_equations)
 
-    def _under_trend(self, each: _Sum) -> Relation | None:
+    def _as_curve_under_trend(self, total: _Sum) -> Relation | None:
         """Read a sum as Calvo's recursions under trend inflation, or return None. Theta must be known, and the
         equations with no lead may hold only inflation, helpers and processes."""
-        backward = [self._rows[k] for k in each.members if not has_lead(self._rows[k])]
-        remaining = set[str]().union(*map(names_of, backward)) - each.helpers - self._processes
+        without_leads = [k for k in total.members if not has_lead(self._rows[k])]
+        remaining = self._names_in(without_leads) - total.helpers - self._processes
         if not self._theta or remaining != {self._inflation}:
             return None
-        curve = relation_from_recursions(self._rows, each.members, each.helpers, self._inflation, self._theta)
+        curve = relation_from_recursions(
+            self._rows, total.members, total.helpers, inflation=self._inflation, theta=self._theta
+        )
         return curve if curve and curve.is_standard else None
 
     def _is_written_out(self, curve: Relation | None) -> bool:
@@ -283,8 +315,8 @@ class Elimination:
         is_theta_hybrid = bool(self._pricing) and not curve.helpers and curve.is_clean(self._processes)
         return self._is_textbook(curve) or is_theta_hybrid
 
-    def _first_in_rank(self, found: list[Relation]) -> list[Relation]:
-        """Return the best of the curves ``found``: several, if they rank equally. Curves that are formed from the
+    def _best_ranked(self, curves: list[Relation]) -> list[Relation]:
+        """Return the best of the curves ``curves``: several, if they rank equally. Curves that are formed from the
         same equations count as one. Worst are those that needed helpers and are still not standard. Otherwise clean
         curves come first, then standard ones, then those of fewer equations, then those with fewer terms left by the
         elimination."""
@@ -295,14 +327,14 @@ class Elimination:
             is_clean = curve.is_clean(self._processes)
             return is_doubtful, not is_clean, not curve.is_standard, len(curve.equation_positions), terms
 
-        found = [c for c in found if self._pricing or c.is_standard or c.is_clean(self._processes)]
-        best = min(map(rank, found), default=None)
+        # Where no theta points to a curve, it must be standard or clean to count at all.
+        curves = [c for c in curves if self._pricing or c.is_standard or c.is_clean(self._processes)]
+        best_rank = min(map(rank, curves), default=None)  # the lowest, since False sorts before True
         # The wedge goes into the longest equation, which is the recursion for costs.
-        found.sort(key=lambda curve: (-len(names_of(self._rows[curve.position])), curve.position))
+        curves.sort(key=lambda curve: (-len(names_of(self._rows[curve.position])), curve.position))
         chosen: list[Relation] = []
-        for curve in found:
-            if rank(curve) == best and not any(
-                curve.position in other.equation_positions for other in chosen
-            ):
+        for curve in curves:
+            is_duplicate = any(curve.position in other.equation_positions for other in chosen)
+            if rank(curve) == best_rank and not is_duplicate:
                 chosen.append(curve)
         return sorted(chosen, key=lambda curve: curve.position)

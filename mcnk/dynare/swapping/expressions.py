@@ -10,7 +10,9 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.equations.derivatives import constant_value
 from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, parse_equation
 
-_RANKS = {"*": 2, "/": 2, "^": 3}
+# How tightly an expression binds. Sums and comparisons are loosest.
+_LOOSEST, _PRODUCT, _POWER = 0, 2, 3
+_PRECEDENCE = {"*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 
 
 def residual_tree(model: Linearised, position: int) -> Sum:
@@ -19,19 +21,19 @@ def residual_tree(model: Linearised, position: int) -> Sum:
     def written_out(symbol: Symbol) -> Tree:
         definition = model.system.shorthands.get(symbol.name)
         if definition and model.coefficients.expand(symbol.name).variables_and_shocks:
-            return _replaced(parse(definition), written_out)
+            return _with_symbols_replaced(parse(definition), written_out)
         return symbol
 
-    left, right = (
-        _replaced(side, written_out) for side in parse_equation(model.system.equations[position].text)
-    )
-    return Sum((*_terms(left, 1), *_terms(right, -1)))
+    sides = parse_equation(model.system.equations[position].text)
+    left, right = (_with_symbols_replaced(side, written_out) for side in sides)
+    return Sum((*_signed_terms(left, sign=1), *_signed_terms(right, sign=-1)))
 
 
-def _terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
+def _signed_terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
+    """Yield (+1 or -1, term) for each term of ``sign`` times an expression, with nested sums opened and no zeros."""
     if isinstance(tree, Sum):
-        for inner, term in tree.terms:
-            yield from _terms(term, sign * inner)
+        for term_sign, term in tree.terms:
+            yield from _signed_terms(term, sign * term_sign)
     elif tree != 0:
         yield sign, tree
 
@@ -42,39 +44,50 @@ def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> fl
     if isinstance(tree, Sum):
         return sum(sign * value_at(model, term, moved) for sign, term in tree.terms)
     if isinstance(tree, Operation):
-        inside = {} if tree.operator == "steady_state" else moved
-        numbers = tuple(value_at(model, argument, inside) for argument in tree.arguments)
-        return constant_value(
-            Operation(tree.operator, numbers), lambda symbol: model.steady_value(symbol.name)
-        )
-    if not isinstance(tree, Symbol):
+        moved_inside = {} if tree.operator == "steady_state" else moved
+        numbers = tuple(value_at(model, argument, moved_inside) for argument in tree.arguments)
+        on_numbers = Operation(tree.operator, numbers)
+        return constant_value(on_numbers, value_of=lambda symbol: model.steady_value(symbol.name))
+    if not isinstance(tree, Symbol):  # a number
         return tree
     return moved[tree] if tree in moved else model.steady_value(tree.name)
 
 
 def held_steady(tree: Tree, names: Collection[str]) -> Tree:
     """Return an expression with some variables at their steady state."""
-    return _replaced(tree, lambda s: Operation("steady_state", (Symbol(s.name),)) if s.name in names else s)
+    return _with_symbols_replaced(
+        tree, lambda s: Operation("steady_state", (Symbol(s.name),)) if s.name in names else s
+    )
 
 
-def _replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree:
+def _with_symbols_replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree:
+    """Return an expression with ``change`` applied to each name, except inside steady_state()."""
     if isinstance(tree, Sum):
-        return Sum(tuple((sign, _replaced(term, change)) for sign, term in tree.terms))
+        return Sum(tuple((sign, _with_symbols_replaced(term, change)) for sign, term in tree.terms))
     if isinstance(tree, Operation) and tree.operator != "steady_state":
-        return Operation(tree.operator, tuple(_replaced(each, change) for each in tree.arguments))
+        return Operation(
+            tree.operator, tuple(_with_symbols_replaced(argument, change) for argument in tree.arguments)
+        )
     return change(tree) if isinstance(tree, Symbol) else tree
 
 
-def text_of(tree: Tree, rank: int = 0) -> str:
-    """Write an expression in Dynare's notation, in brackets if it binds less tightly than ``rank``, the precedence
-    that its surroundings need: 0 for none, 2 for a product, 3 for a power."""
+def text_of(tree: Tree, least_precedence: int = _LOOSEST) -> str:
+    """Write an expression in Dynare's notation, in brackets if it binds less tightly than its surroundings need."""
     if isinstance(tree, Sum):
-        text = " ".join(f"{'+' if sign > 0 else '-'} {text_of(term, 2)}" for sign, term in tree.terms)
-        return f"({text.removeprefix('+ ')})" if rank else text.removeprefix("+ ")
-    if not isinstance(tree, Operation):
-        return str(tree) if isinstance(tree, Symbol) else repr(tree).removesuffix(".0")
-    if tree.operator[0].isalpha():
+        terms = [f"{'+' if sign > 0 else '-'} {text_of(term, _PRODUCT)}" for sign, term in tree.terms]
+        text = " ".join(terms).removeprefix("+ ")
+        return text if least_precedence == _LOOSEST else f"({text})"
+    if isinstance(tree, Symbol):
+        return str(tree)
+    if not isinstance(tree, Operation):  # a number
+        return repr(tree).removesuffix(".0")
+    if tree.operator[0].isalpha():  # a function, such as log
         return f"{tree.operator}({', '.join(map(text_of, tree.arguments))})"
-    own, (left, right) = _RANKS.get(tree.operator, 0), tree.arguments
-    text = f"{text_of(left, 4 if own == 3 else own)}{tree.operator}{text_of(right, own + 1)}"
-    return text if own and own >= rank else f"({text})"
+    left, right = tree.arguments
+    precedence = _PRECEDENCE.get(tree.operator, _LOOSEST)
+    # An operand of the same precedence needs brackets on the right, as in a/(b*c), and in a power on the left too.
+    left_text = text_of(left, precedence + 1 if precedence == _POWER else precedence)
+    right_text = text_of(right, precedence + 1)
+    text = f"{left_text}{tree.operator}{right_text}"
+    is_comparison = precedence == _LOOSEST
+    return f"({text})" if is_comparison or precedence < least_precedence else text

@@ -29,87 +29,100 @@ class Finder:
     def __init__(self, file: ModFile, model: Linearised, inflation: str, theta: str | None) -> None:
         """Check ``inflation`` and ``theta``, and list in ``with_theta`` the equations that depend on theta's
         parameters."""
-        if inflation not in file.contents.declared["var"]:
-            raise unknown_name_error("variable in --inflation", inflation, file.contents.declared["var"])
-        self._file, self._model, self._rows, self._inflation = file, model, model.rows, inflation
-        self._theta_text, self.theta = theta, None if theta is None else _stickiness(model, theta)
-        own = set(names_in(theta or ""))
+        variables = file.contents.declared["var"]
+        if inflation not in variables:
+            raise unknown_name_error("variable in --inflation", inflation, variables)
+        self._file = file
+        self._model = model
+        self._rows = model.rows
+        self._inflation = inflation
+        self._theta_text = theta
+        self.theta = None if theta is None else _checked_theta(model, theta)
+        in_theta = set(names_in(theta or ""))  # none, if theta is a number
         self.with_theta = [
-            k for k, e in enumerate(file.system.equations) if own and own & file.system.names_behind([e.text])
+            k
+            for k, equation in enumerate(file.system.equations)
+            if in_theta and in_theta & file.system.names_behind([equation.text])
         ]
-        self._search = Elimination(model, inflation, self.with_theta, self.theta)
-        if self._slope_is_typed():
-            self._search = Elimination(model, inflation, [], self.theta)
+        self._search = Elimination(model, inflation, pricing=self.with_theta, theta=self.theta)
+        if self._slope_ignores_theta():  # then theta does not point to the curve, so search all equations
+            self._search = Elimination(model, inflation, pricing=[], theta=self.theta)
 
     def find_curve(self, equation: Any = None) -> Relation | None:
         """Return the Phillips curve, or None if there is none; several possible curves raise an error. ``equation``
         is the user's --equation, which the curve must then include."""
         search = self._search
-        found = search.curves() if equation is None else search.curves_with(self.position_of(equation))
-        if len(found) > 1:
+        curves = search.curves() if equation is None else search.curves_with(self.position_of(equation))
+        if len(curves) > 1:
             raise InputError(
-                f"{len(found)} equations could be the Phillips curve of {self._inflation}. Say which:"
-                + self._listed([r.position for r in found])
+                f"{len(curves)} equations could be the Phillips curve of {self._inflation}. Say which:"
+                + self._equation_choices([curve.position for curve in curves])
             )
-        if not found:
+        if not curves:
             return None
-        self._refuse_a_multiple(found[0])
-        return found[0]
+        self._refuse_a_multiple(curves[0])
+        return curves[0]
 
     def position_of(self, equation: Any) -> int:
         """Return the index of the equation that --equation names: by its tag, its line in the file or its number."""
-        equations, text = self._file.system.equations, str(equation).strip()
-        found = [k for k, each in enumerate(equations) if text in (each.tag, each.place)]
-        if text and found:
-            return self._among(found)
-        number = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
-        if not number:
-            raise unknown_name_error("equation", text, [each.tag or each.place for each in equations])
-        kind, value = number[1], int(number[2])
-        found = self._on_line(value) if kind in (None, "line") else []
-        if kind != "line" and 0 < value <= len(equations):
-            found.append(value - 1)
-        if not found:
+        equations = self._file.system.equations
+        text = str(equation).strip()
+        named = [k for k, candidate in enumerate(equations) if text in (candidate.tag, candidate.place)]
+        if text and named:
+            return self._likeliest_of(named)
+        # "line 12" is a line, "equation 12" and "#12" count equations, and a bare "12" may be either.
+        match = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
+        if not match:
+            known = [candidate.tag or candidate.place for candidate in equations]
+            raise unknown_name_error("equation", text, known)
+        kind, digits = match.groups()
+        number = int(digits)
+        positions = self._equations_on_line(number) if kind in (None, "line") else []
+        if kind != "line" and 0 < number <= len(equations):
+            positions.append(number - 1)
+        if not positions:
             raise InputError(f"--equation is {text}, and no equation has that line or number.")
-        return self._among(found)
+        return self._likeliest_of(positions)
 
     def slack_equation(self, marginal_cost: str) -> int:
         """Return the recursion that holds a named marginal cost, where the recursions form no standard curve."""
-        own, recursions = set(names_in(marginal_cost)), self._search.recursions()
-        found = [k for k in recursions if own & names_of(self._rows[k])]
-        if len(found) != 1:
-            raise self.not_found_error(found or recursions)
-        return found[0]
+        in_cost = set(names_in(marginal_cost))
+        recursions = self._search.recursions()
+        with_cost = [k for k in recursions if in_cost & names_of(self._rows[k])]
+        if len(with_cost) != 1:
+            raise self.not_found_error(with_cost or recursions)
+        return with_cost[0]
 
-    def indexation(self) -> tuple[int, float] | None:
-        """Return the position of the price index's equation and the degree of indexation to past inflation that it
-        shows; or None, if no equation shows any.
+    def indexation(self) -> float:
+        """Return iota, the degree of indexation to past inflation, as the price index shows it; or 0 if none does.
 
-        That is the first equation of the form a*(pi - iota*pi(-1)) + terms of today = 0, with 0 < iota <= 1."""
+        The index is the first equation of the form a*(pi - iota*pi(-1)) + terms of today = 0, with 0 < iota <= 1."""
         now, before = Symbol(self._inflation), Symbol(self._inflation, -1)
-        for position in self.with_theta or range(len(self._rows)):
+        positions = self.with_theta or range(len(self._rows))
+        for position in positions:
             row = self._rows[position]
-            if (
-                {now, before} <= row.keys()
-                and all(s.shift == 0 for s in row if s != before)
-                and 0 < -row[before] / row[now] <= 1 + 1e-9
-            ):
-                return position, -row[before] / row[now]
-        return None
+            rest_is_today = all(symbol.shift == 0 for symbol in row if symbol != before)
+            if now in row and before in row and rest_is_today:
+                iota = -row[before] / row[now]
+                if 0 < iota <= 1 + 1e-9:
+                    return iota
+        return 0.0
 
     def not_found_error(self, candidates: Sequence[int] | None = None) -> InputError:
         """Return the error that says why no Phillips curve was found, and which option would help. ``candidates``
         are the positions of the equations to offer; by default, those with inflation at both t and t+1."""
-        inflation, hint = self._inflation, self._hint()
+        inflation = self._inflation
+        hint = self._other_inflation_hint()
         if candidates is None and self._search.recursions():
-            return InputError(self._irreducible(hint))
+            return InputError(self._irreducible_message(hint))
         if candidates is None:
             candidates = [k for k, row in enumerate(self._rows) if inflation in discounted_names(row)]
         if candidates:
             which = f" that depends on {self._theta_text}" if self.with_theta else ""
             return InputError(
                 f"no equation{which} reads {inflation} = beta*{inflation}(+1) + ... with a plausible beta and no other "
-                f"variable at both t and t+1.{hint} If it is one of these, say which:{self._listed(candidates)}"
+                f"variable at both t and t+1.{hint} If it is one of these, say which:"
+                + self._equation_choices(candidates)
             )
         vanishing = self._with_vanishing_lead()
         if vanishing:
@@ -126,12 +139,13 @@ class Finder:
             f"no equation holds both {inflation} and {inflation}(+1), so there is no Phillips curve to replace.{hint}"
         )
 
-    def _on_line(self, line: int) -> list[int]:
+    def _equations_on_line(self, line: int) -> list[int]:
         """Return the equations that are written over a line of the file."""
         source = self._file.contents.source
 
         def line_of(offset: int) -> int:
-            return source.origins[source.line_index(offset)][1]
+            _, number = source.origins[source.line_index(offset)]
+            return number
 
         return [
             position
@@ -142,35 +156,39 @@ class Finder:
     def _refuse_a_multiple(self, curve: Relation) -> None:
         """Raise an error if --inflation is a multiple of the period's inflation, such as an annualised rate. Such a
         rate obeys the same curve and passes the swap's check, but makes marginal cost too large by that multiple."""
-        name, multiple, others = self._inflation, 1.0, curve.equation_positions
-        while True:  # follow the definitions, as from a rate in per cent to an annual one to the period's own
-            holding = [k for k in others if name in names_of(self._rows[k])]
-            if len(holding) != 1 or not self._only_restates(holding[0], name):
+        # Follow the curve's definitions, as from a rate in per cent to an annual one to the period's own. Inflation
+        # moves ``multiple`` times as much as ``source``, the variable reached, or as its change if it is a price level.
+        source = self._inflation
+        multiple = 1.0
+        is_price_level = False
+        unused = curve.equation_positions
+        while True:
+            with_source = [k for k in unused if source in names_of(self._rows[k])]
+            if len(with_source) != 1 or not self._only_restates(with_source[0], source):
                 break
-            row = self._rows[holding[0]]
-            (source,) = names_of(row) - {name}
-            multiple *= abs(row[Symbol(source)] / row[Symbol(name)])
-            name, others = source, [k for k in others if k != holding[0]]
-            is_price_level = Symbol(source, -1) in row
-        if name == self._inflation:
+            (definition,) = with_source
+            row = self._rows[definition]
+            (next_source,) = names_of(row) - {source}
+            multiple *= abs(row[Symbol(next_source)] / row[Symbol(source)])
+            is_price_level = Symbol(next_source, -1) in row
+            source = next_source
+            unused = [k for k in unused if k != definition]
+        if source == self._inflation:
             return
+        # Gross rates and price levels are compared in logs: dlog(x) = dx/x.
         if self._model.is_gross_rate(self._inflation):
             multiple /= self._model.steady_value(self._inflation)
-        if self._model.is_gross_rate(name):
-            multiple *= self._model.steady_value(name)
-        elif is_price_level and self._model.steady_value(name) > 0:  # it may be a log or a level
-            multiple *= min(self._model.steady_value(name), 1)
+        if self._model.is_gross_rate(source):
+            multiple *= self._model.steady_value(source)
+        elif is_price_level and self._model.steady_value(source) > 0:
+            multiple *= min(self._model.steady_value(source), 1)  # it may be a log already, so take the lower
         if multiple < _LEAST_MULTIPLE:
             return
-        what = f"the change in {name}" if is_price_level else name
-        advice = (
-            "Give --inflation a variable that is that change"
-            if is_price_level
-            else f"Give --inflation {name}"
-        )
+        true_rate = f"the change in {source}" if is_price_level else source
+        suggestion = "a variable that is that change" if is_price_level else source
         raise InputError(
-            f"{self._inflation} moves {multiple:.3g} times as much as {what}, as an annualised or observed rate does, "
-            f"so marginal cost would be too large by that factor. {advice}."
+            f"{self._inflation} moves {multiple:.3g} times as much as {true_rate}, as an annualised or observed rate "
+            f"does, so marginal cost would be too large by that factor. Give --inflation {suggestion}."
         )
 
     def _only_restates(self, position: int, name: str) -> bool:
@@ -184,76 +202,78 @@ class Finder:
         today = {Symbol(name), Symbol(source)}
         return set(row) in (today, today | {Symbol(source, -1)})
 
-    def _slope_is_typed(self) -> bool:
+    def _slope_ignores_theta(self) -> bool:
         """Say whether the curve's slope is given apart from theta: theta's equations hold inflation but none looks
         ahead, as when it is left only in price dispersion."""
         texts = (self._file.system.equations[k].text for k in self.with_theta)
         looks_ahead = any(map(self._search.looks_ahead, self.with_theta))
         return not looks_ahead and self._inflation in self._file.system.names_behind(texts)
 
-    def _hint(self) -> str:
+    def _other_inflation_hint(self) -> str:
         """Name the variables in which theta's equations do form a curve."""
         others = self._search.other_inflations()
         return f" There is such an equation in {', '.join(others)}: is that --inflation?" if others else ""
 
-    def _irreducible(self, hint: str) -> str:
+    def _irreducible_message(self, hint: str) -> str:
         """Write the message for recursions that form no curve. It ends in ``hint``, or else asks for
         --marginal-cost."""
         recursions = self._search.recursions()
-        held = dict.fromkeys(
+        # Marginal cost is among the variables that they hold for today and not for the next period.
+        possible_costs = dict.fromkeys(
             symbol.name
             for k in recursions
             for symbol in self._rows[k]
             if symbol.shift == 0 and Symbol(symbol.name, 1) not in self._rows[k]
         )
-        held.pop(self._inflation, None)
+        possible_costs.pop(self._inflation, None)
+        request = (
+            f"Name real marginal cost, with --marginal-cost NAME. They hold {', '.join(possible_costs)}."
+        )
+        condition = "at this theta" if self.theta else "without --theta"
         return (
             f"the pricing recursions do not reduce to one curve in {self._inflation}, nor to one marginal cost "
-            f"{'at this theta' if self.theta else 'without --theta'}:{self._listed(recursions)}\n"
-            + (
-                hint.strip()
-                or f"Name real marginal cost, with --marginal-cost NAME. They hold {', '.join(held)}."
-            )
+            f"{condition}:{self._equation_choices(recursions)}\n{hint.strip() or request}"
         )
 
     def _with_vanishing_lead(self) -> list[int]:
         """Return the equations that are written with inflation at t and t+1, and to first order hold it at t alone."""
         now, ahead = Symbol(self._inflation), Symbol(self._inflation, 1)
-        forms = self._model.coefficients.equations
-        return [k for k, row in enumerate(self._rows) if now in row and ahead in forms[k].slopes]
+        # Unlike the rows, these keep derivatives that are zero.
+        expansions = self._model.coefficients.equations
+        return [k for k, row in enumerate(self._rows) if now in row and ahead in expansions[k].slopes]
 
-    def _among(self, positions: list[int]) -> int:
+    def _likeliest_of(self, positions: list[int]) -> int:
         """Choose one of several equations that an option could mean, as a line in a loop does: one with expected
         inflation and theta, or else with expected inflation, or else the first."""
-        ahead = [k for k in positions if Symbol(self._inflation, 1) in self._rows[k]]
-        return next((k for k in ahead if k in self.with_theta), (ahead or positions)[0])
+        with_lead = [k for k in positions if Symbol(self._inflation, 1) in self._rows[k]]
+        with_lead_and_theta = [k for k in with_lead if k in self.with_theta]
+        return (with_lead_and_theta or with_lead or positions)[0]
 
-    def _listed(self, positions: Sequence[int]) -> str:
+    def _equation_choices(self, positions: Sequence[int]) -> str:
         """Write a line for each of the first few equations, with the --equation option that selects it."""
         equations = self._file.system.equations
-        places = [each.place for each in equations]
+        places = [equation.place for equation in equations]
 
-        def option(k: int) -> str:
-            return (
-                places[k].removeprefix("line ")
-                if places.count(places[k]) == 1 and " of " not in places[k]
-                else f"#{k + 1}"
-            )
+        def selector(k: int) -> str:
+            is_alone_on_line = places.count(places[k]) == 1
+            is_in_main_file = " of " not in places[k]  # unlike "line 3 of pricing.mod"
+            return places[k].removeprefix("line ") if is_alone_on_line and is_in_main_file else f"#{k + 1}"
 
         return "".join(
-            f"\n  --equation {option(k)!r}  ({places[k]}) {for_message(equations[k].text)}"
+            f"\n  --equation {selector(k)!r}  ({places[k]}) {for_message(equations[k].text)}"
             for k in positions[:_MOST_LISTED]
         )
 
 
-def _stickiness(model: Linearised, theta: str) -> float:
+def _checked_theta(model: Linearised, theta: str) -> float:
     """Return the value of --theta, which must be a constant strictly between 0 and 1."""
     system = model.system
     for name in names_in(theta):
         if name not in (*system.parameters, *system.shorthands) and name not in ("exp", "log", "sqrt"):
             raise unknown_name_error("parameter in --theta", name, system.parameters)
     value = model.steady_value(theta)
-    if model.coefficients.expand(theta).variables_and_shocks or not 0 < value < 1:
+    is_constant = not model.coefficients.expand(theta).variables_and_shocks
+    if not (is_constant and 0 < value < 1):
         raise InputError(
             f"--theta is {theta} = {value:g}. It must be the share of prices that stay fixed in a period, "
             "between 0 and 1. For Rotemberg pricing give the Calvo share with the same slope, such as --theta 0.75."

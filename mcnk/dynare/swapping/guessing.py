@@ -19,9 +19,11 @@ from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.screening import Screen
 
-USUAL_THETA, _THETAS_SHOWN = "0.75", ("0.5", "0.66", "0.75", "0.85")
-_MOST_LISTED, _MOST_EXPLAINED = 30, 2
-_FAILS = "it fails the check"
+USUAL_THETA = "0.75"
+_THETAS_SHOWN = ("0.5", "0.66", "0.75", "0.85")
+_MOST_LISTED = 30
+_MOST_EXPLAINED = 2  # inflation variables, if each is to get a line for every theta shown
+_FAILS_CHECK = "it fails the check"
 _MOST_CHECKED = 3000  # candidates times variables, since each check solves the model
 
 
@@ -63,34 +65,47 @@ class Guesser:
         if given.inflation and given.inflation not in variables:
             raise unknown_name_error("variable in --inflation", given.inflation, variables)
         candidates = self._candidates(given)
-        named_wage_or_trade_inflation = self._screen.names.say_other_than_prices(given.inflation)
+        # A curve for wages or trade counts only if the user named such a variable.
+        asks_for_non_price_curve = self._screen.names.non_price_subject(given.inflation)
         eligible = [
-            each for each in candidates if named_wage_or_trade_inflation or not each.non_price_subject
+            candidate
+            for candidate in candidates
+            if asks_for_non_price_curve or not candidate.non_price_subject
         ]
-        if given.inflation and not any(each.curve for each in candidates):
+        if given.inflation and not any(candidate.curve for candidate in candidates):
             # No curve fits. Try again to raise the whole error, of which the candidates keep only the first line.
-            self._curve(given._replace(theta=candidates[0].theta or USUAL_THETA))
-        if len(eligible) != 1 or not self._is_enough(eligible[0], given):
+            self._find_curve_quietly(given._replace(theta=candidates[0].theta or USUAL_THETA))
+        if len(eligible) != 1 or not self._needs_no_question(eligible[0], given):
             raise InputError(self._question(candidates, given))
         chosen = eligible[0]
-        self.notes.append(self._account(chosen, [each for each in candidates if each is not chosen], given))
+        others = [candidate for candidate in candidates if candidate is not chosen]
+        self.notes.append(self._note_on_guess(chosen, others, given))
         theta = given.theta or (chosen.theta if chosen.is_calvo else None)
         return given._replace(inflation=chosen.inflation, theta=theta)
 
     def _candidates(self, given: CurveOptions) -> list[Candidate]:
         """Return every curve that fits what was given: those with a Calvo parameter, and then the rest."""
-        pairs = [pair for pair in self._screen.plausible_pairs() if given.inflation in ("", pair.inflation)]
-        names_a_parameter = any(pair.theta == given.theta and pair.is_calvo for pair in pairs)
-        if names_a_parameter:
+        pairs = self._screen.plausible_pairs()
+        if given.inflation:
+            pairs = [pair for pair in pairs if pair.inflation == given.inflation]
+        given_theta_is_calvo = any(pair.theta == given.theta and pair.is_calvo for pair in pairs)
+        if given_theta_is_calvo:
             pairs = [pair for pair in pairs if pair.theta == given.theta]
-        tried = [self._tried(pair.inflation, pair.theta, given) for pair in pairs if pair.is_calvo]
-        tried = self._checked(tried)
-        calvo = self._distinct([each for each in tried if each.is_calvo])
-        if names_a_parameter and calvo:
+        tried = [self._try_candidate(pair.inflation, pair.theta, given) for pair in pairs if pair.is_calvo]
+        tried = self._with_failures_marked(tried)
+        calvo = self._without_duplicates([candidate for candidate in tried if candidate.is_calvo])
+        if given_theta_is_calvo and calvo:
             return calvo
-        flattening = [self._tried(pair.inflation, pair.theta, given) for pair in pairs if not pair.is_calvo]
-        doubtful = [each for each in tried if each.doubt]
-        doubtful += [each._replace(doubt="its slope is not Calvo's") for each in flattening if each.curve]
+        # A parameter may flatten a curve by another formula than Calvo's, as Rotemberg's cost does.
+        flattening = [
+            self._try_candidate(pair.inflation, pair.theta, given) for pair in pairs if not pair.is_calvo
+        ]
+        doubtful = [candidate for candidate in tried if candidate.doubt]
+        doubtful += [
+            candidate._replace(doubt="its slope is not Calvo's")
+            for candidate in flattening
+            if candidate.curve
+        ]
         return calvo + self._rivals(calvo, doubtful, given)
 
     def _rivals(
@@ -99,112 +114,135 @@ class Guesser:
         """Return the candidates that compete with the sound ``calvo`` ones: the ``doubtful``, and curves with a
         slope but no Calvo parameter. As a rule a rival must look like inflation, and be no part of a Calvo curve."""
         doubtful = [
-            each for each in _unexplained(doubtful, calvo) if self._is_marked(each.inflation, each.theta)
+            c for c in _unrelated_to(doubtful, calvo) if self._looks_like_inflation(c.inflation, c.theta)
         ]
-        known = calvo + [each for each in doubtful if each.non_price_subject]
-        names = [given.inflation] if given.inflation else self._with_only_a_slope(known)
-        marked = [name for name in names if given.inflation or self._is_marked(name, None)]
-        slopes = _unexplained([self._tried(name, None, given) for name in marked], calvo)
-        rivals = [each for each in doubtful + slopes if each.curve]
-        if given.theta or given.marginal_cost:  # then only the variable is in question
-            rivals = list({each.inflation: each for each in rivals}.values())
+
+        # Curves with a slope but no Calvo parameter: in the user's variable, or in any that looks like inflation.
+        if given.inflation:
+            variables = likely_variables = [given.inflation]
+        else:
+            accounted_for = calvo + [candidate for candidate in doubtful if candidate.non_price_subject]
+            variables = self._variables_with_only_a_slope(accounted_for)
+            likely_variables = [name for name in variables if self._looks_like_inflation(name, theta=None)]
+        slope_only = [self._try_candidate(name, theta=None, given=given) for name in likely_variables]
+        slope_only = _unrelated_to(slope_only, calvo)
+
+        rivals = [candidate for candidate in doubtful + slope_only if candidate.curve]
+        if (
+            given.theta or given.marginal_cost
+        ):  # then only the variable is in question, so keep one rival for each
+            rivals = list({rival.inflation: rival for rival in rivals}.values())
         if any(map(self._is_plainly_for_prices, calvo)):
-            rivals = self._judged_by_name(rivals)
+            rivals = self._with_unlikely_names_marked(rivals)
         if calvo or rivals:
             return rivals
         # With no curve at all, show why each failed; or else offer a lone variable that nothing marks as inflation.
-        if doubtful or slopes:
-            return doubtful or slopes
-        return [self._tried(names[0], None, given)] if len(names) == 1 else []
+        if doubtful or slope_only:
+            return doubtful or slope_only
+        return [self._try_candidate(variables[0], theta=None, given=given)] if len(variables) == 1 else []
 
     def _is_plainly_for_prices(self, candidate: Candidate) -> bool:
         """Say whether both the equations and the names mark a variable as price inflation."""
         is_named_so = (
-            self._screen.names.say_inflation(candidate.inflation) and not candidate.non_price_subject
+            self._screen.names.suggest_inflation(candidate.inflation) and not candidate.non_price_subject
         )
         return is_named_so and self._screen.makes_real_rate(candidate.inflation, candidate.theta)
 
-    def _judged_by_name(self, rivals: list[Candidate]) -> list[Candidate]:
+    def _with_unlikely_names_marked(self, rivals: list[Candidate]) -> list[Candidate]:
         """Return ``rivals``, with any that fails the check and is not named as inflation marked as not about prices.
         Consumption growth under habits is such a case."""
-        failing = {each.inflation for each in rivals if each.doubt == _FAILS and not each.non_price_subject}
-        unlikely = {name for name in failing if not self._screen.names.say_inflation(name)}
+        failing = {
+            rival.inflation for rival in rivals if rival.doubt == _FAILS_CHECK and not rival.non_price_subject
+        }
+        unlikely = {name for name in failing if not self._screen.names.suggest_inflation(name)}
         return [
-            each._replace(non_price_subject="something other than inflation")
-            if each.inflation in unlikely
-            else each
-            for each in rivals
+            rival._replace(non_price_subject="something other than inflation")
+            if rival.inflation in unlikely
+            else rival
+            for rival in rivals
         ]
 
-    def _tried(self, inflation: str, theta: str | None, given: CurveOptions) -> Candidate:
+    def _try_candidate(self, inflation: str, theta: str | None, given: CurveOptions) -> Candidate:
         """Return the candidate for an inflation variable and a theta. If they lead to no curve, its doubt says why."""
         names = [inflation, theta or ""]
         try:
-            curve = self._curve(given._replace(inflation=inflation, theta=theta or USUAL_THETA))
+            curve = self._find_curve_quietly(given._replace(inflation=inflation, theta=theta or USUAL_THETA))
         except McnkError as error:
-            subject = self._screen.names.say_other_than_prices(*names)
-            return Candidate(inflation, theta, None, subject, str(error).partition("\n")[0].rstrip(".:"))
+            subject = self._screen.names.non_price_subject(*names)
+            first_line, _, _ = str(error).partition("\n")
+            return Candidate(
+                inflation, theta, curve=None, non_price_subject=subject, doubt=first_line.rstrip(".:")
+            )
         tag = self._file.system.equations[curve.position].tag
-        return Candidate(inflation, theta, curve, self._screen.names.say_other_than_prices(*names, tag=tag))
+        subject = self._screen.names.non_price_subject(*names, tag=tag)
+        return Candidate(inflation, theta, curve, non_price_subject=subject)
 
-    def _curve(self, options: CurveOptions) -> Curve:
-        with collect_warnings():
-            return find_curves(self._file, self._model, [options])[0]
+    def _find_curve_quietly(self, options: CurveOptions) -> Curve:
+        with collect_warnings():  # and drop them, since this curve may not be chosen
+            (curve,) = find_curves(self._file, self._model, [options])
+        return curve
 
-    def _checked(self, candidates: list[Candidate]) -> list[Candidate]:
+    def _with_failures_marked(self, candidates: list[Candidate]) -> list[Candidate]:
         """Return the candidates, with a ``doubt`` set on each that fails the check. None is checked if several would
         take too long, or if Dynare derives the model's policy."""
-        count = sum(each.is_calvo for each in candidates)
-        is_too_slow = count > 1 and count * len(self._file.system.variables) > _MOST_CHECKED
+        calvo_count = sum(candidate.is_calvo for candidate in candidates)
+        is_too_slow = calvo_count > 1 and calvo_count * len(self._file.system.variables) > _MOST_CHECKED
         if is_too_slow or self._file.contents.optimal_policy:
             return candidates
+
+        def fails_check(curve: Curve) -> bool:
+            return comparing.check_swap(self._model, curve, self._period).status == "failed"
+
         return [
-            each._replace(doubt=_FAILS)
-            if each.curve and comparing.check_swap(self._model, each.curve, self._period).status == "failed"
-            else each
-            for each in candidates
+            candidate._replace(doubt=_FAILS_CHECK)
+            if candidate.curve and fails_check(candidate.curve)
+            else candidate
+            for candidate in candidates
         ]
 
-    def _distinct(self, candidates: list[Candidate]) -> list[Candidate]:
+    def _without_duplicates(self, candidates: list[Candidate]) -> list[Candidate]:
         """Return the candidates without those that only restate another. Of such duplicates, the one whose curve has
         the fewest equations is kept."""
         kept: list[Candidate] = []
-        for each in sorted(candidates, key=lambda each: len(_equations_of([each]))):
-            if not any(self._restates(each, other) for other in kept):
-                kept.append(each)
-        return [each for each in candidates if each in kept]
+        for candidate in sorted(candidates, key=lambda candidate: len(_equations_of([candidate]))):
+            if not any(self._restates(candidate, other) for other in kept):
+                kept.append(candidate)
+        return [candidate for candidate in candidates if candidate in kept]  # in their first order
 
     def _restates(self, one: Candidate, other: Candidate) -> bool:
         """Say whether ``one`` is the same curve as ``other``, with only theta renamed or inflation rescaled."""
-        own, others = _equations_of([one]), _equations_of([other])
-        added = {symbol.name for position in own - others for symbol in self._model.rows[position]}
-        return others <= own and added <= {one.inflation, other.inflation}
+        equations, other_equations = _equations_of([one]), _equations_of([other])
+        in_extra_equations = {
+            symbol.name for position in equations - other_equations for symbol in self._model.rows[position]
+        }
+        return other_equations <= equations and in_extra_equations <= {one.inflation, other.inflation}
 
-    def _with_only_a_slope(self, known: list[Candidate]) -> list[str]:
+    def _variables_with_only_a_slope(self, known: list[Candidate]) -> list[str]:
         """Return the variables that have the form of a curve in an equation that no known curve accounts for."""
-        equations, accounted = self._screen.with_a_slope(), _equations_of(known)
+        equations = self._screen.curve_shaped_equations()  # by variable
+        accounted = _equations_of(known)
         return [name for name in equations if equations[name] - accounted]
 
-    def _is_marked(self, variable: str, theta: str | None) -> bool:
+    def _looks_like_inflation(self, variable: str, theta: str | None) -> bool:
         """Say whether a variable is inflation, by the equations or else by its name."""
-        return self._screen.makes_real_rate(variable, theta) or self._screen.names.say_inflation(variable)
+        return self._screen.makes_real_rate(variable, theta) or self._screen.names.suggest_inflation(variable)
 
-    def _is_enough(self, candidate: Candidate, given: CurveOptions) -> bool:
+    def _needs_no_question(self, candidate: Candidate, given: CurveOptions) -> bool:
         """Say whether the only candidate for the price curve can be taken without asking."""
-        has_inflation = given.inflation or self._is_marked(candidate.inflation, candidate.theta)
+        has_inflation = given.inflation or self._looks_like_inflation(candidate.inflation, candidate.theta)
         has_theta = given.theta or given.marginal_cost or candidate.is_calvo
         return bool(candidate.curve and has_inflation and has_theta)
 
-    def _account(self, chosen: Candidate, others: list[Candidate], given: CurveOptions) -> str:
+    def _note_on_guess(self, chosen: Candidate, others: list[Candidate], given: CurveOptions) -> str:
         """Return the note for the report: which options were guessed for the ``chosen`` candidate, and whether that
         rested on names, either to rule out the ``others`` or to recognise inflation."""
-        found = [] if given.inflation else [f"--inflation {chosen.inflation}"]
+        guessed = [] if given.inflation else [f"--inflation {chosen.inflation}"]
         if chosen.is_calvo and not given.theta:
-            found.append(f"--theta {chosen.theta}")
-        note = f"Found from the equations: {' '.join(found)}."
+            guessed.append(f"--theta {chosen.theta}")
+        note = f"Found from the equations: {' '.join(guessed)}."
         if others:
             passed_over = "; ".join(
-                f"{each.options} ({each.non_price_subject})" for each in others[:_MOST_LISTED]
+                f"{other.options} ({other.non_price_subject})" for other in others[:_MOST_LISTED]
             )
             note += f" Names broke the tie: those of {passed_over} do not point to the price curve."
         if not (given.inflation or self._screen.makes_real_rate(chosen.inflation, chosen.theta)):
@@ -219,22 +257,24 @@ class Guesser:
                 "no Phillips curve was found. Name its variable and its Calvo parameter, such as --inflation pinf "
                 "--theta cprobp, to learn why. With no Calvo parameter, give --theta a number such as 0.75."
             )
-        candidates = sorted(candidates, key=lambda each: (bool(each.non_price_subject), not each.is_calvo))
-        for_prices = [each for each in candidates if not each.non_price_subject]
-        is_short = len({each.inflation for each in for_prices}) <= _MOST_EXPLAINED
-        lines = [_opening(for_prices)]
-        for each in candidates[:_MOST_LISTED]:
-            lacks_theta = not (each.theta or given.theta or given.marginal_cost)
-            is_price_curve = each.curve and not each.non_price_subject
-            if is_price_curve and lacks_theta and is_short:
-                lines += self._implied_costs(each, given)
+        candidates = sorted(
+            candidates, key=lambda candidate: (bool(candidate.non_price_subject), not candidate.is_calvo)
+        )
+        for_prices = [candidate for candidate in candidates if not candidate.non_price_subject]
+        has_room_for_costs = len({candidate.inflation for candidate in for_prices}) <= _MOST_EXPLAINED
+        lines = [_opening_line(for_prices)]
+        for candidate in candidates[:_MOST_LISTED]:
+            lacks_theta = not (candidate.theta or given.theta or given.marginal_cost)
+            is_price_curve = candidate.curve and not candidate.non_price_subject
+            if is_price_curve and lacks_theta and has_room_for_costs:
+                lines += self._implied_cost_lines(candidate, given)
             else:
-                lines.append(self._choice(each, given))
+                lines.append(self._choice_line(candidate, given))
         if len(candidates) > _MOST_LISTED:
             lines.append(f"  and {len(candidates) - _MOST_LISTED} more")
-        return "\n".join(lines + _all_at_once(for_prices))
+        return "\n".join(lines + _replace_all_lines(for_prices))
 
-    def _choice(self, candidate: Candidate, given: CurveOptions) -> str:
+    def _choice_line(self, candidate: Candidate, given: CurveOptions) -> str:
         """Write one line of the question: a candidate's options, its place, its theta and what speaks against it."""
         remarks = [self._place(candidate)] if candidate.curve else []
         if candidate.theta:
@@ -248,12 +288,14 @@ class Guesser:
             remarks.append(candidate.doubt)
         return f"  {candidate.options}  ({'; '.join(remarks)})"
 
-    def _implied_costs(self, candidate: Candidate, given: CurveOptions) -> list[str]:
+    def _implied_cost_lines(self, candidate: Candidate, given: CurveOptions) -> list[str]:
         """Return lines of the question for a curve with a slope but no Calvo parameter: one for each of a few values
         of theta, with the marginal cost that it would imply."""
         lines = []
         for theta in _THETAS_SHOWN:
-            cost = self._curve(given._replace(inflation=candidate.inflation, theta=theta)).marginal_cost
+            cost = self._find_curve_quietly(
+                given._replace(inflation=candidate.inflation, theta=theta)
+            ).marginal_cost
             options = candidate._replace(theta=theta).options
             lines.append(f"  {options}  ({self._place(candidate)}; marginal cost would be {cost})")
         return lines
@@ -264,29 +306,34 @@ class Guesser:
 
 
 def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
-    return {position for each in candidates if each.curve for position in each.curve.equation_positions}
+    return {
+        position
+        for candidate in candidates
+        if candidate.curve
+        for position in candidate.curve.equation_positions
+    }
 
 
-def _unexplained(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
+def _unrelated_to(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
     """Return the candidates that share no inflation variable, theta or equation with one in ``calvo``, the
     candidates already accepted as Calvo curves."""
-    taken = {each.inflation for each in calvo} | {each.theta for each in calvo}
+    taken_names = {candidate.inflation for candidate in calvo} | {candidate.theta for candidate in calvo}
     equations = _equations_of(calvo)
 
     def is_explained(candidate: Candidate) -> bool:
         shares_an_equation = candidate.curve is not None and candidate.curve.position in equations
-        return shares_an_equation or candidate.inflation in taken or candidate.theta in taken
+        return shares_an_equation or candidate.inflation in taken_names or candidate.theta in taken_names
 
-    return [each for each in candidates if not is_explained(each)]
+    return [candidate for candidate in candidates if not is_explained(candidate)]
 
 
-def _opening(for_prices: list[Candidate]) -> str:
+def _opening_line(for_prices: list[Candidate]) -> str:
     """Return the question's first line, which says why none of the candidates for prices could simply be taken."""
-    if len({each.inflation for each in for_prices}) > 1:
+    if len({candidate.inflation for candidate in for_prices}) > 1:
         return (
             "more than one curve could be the price Phillips curve. Give the options of the one to replace:"
         )
-    if for_prices and not any(each.is_calvo for each in for_prices):
+    if for_prices and not any(candidate.is_calvo for candidate in for_prices):
         return (
             "no parameter acts as Calvo's does, so give --theta, the share of prices that stay fixed in a period. A "
             "slope or Rotemberg's cost shows only slope times marginal cost, and theta parts the two:"
@@ -294,10 +341,12 @@ def _opening(for_prices: list[Candidate]) -> str:
     return "nothing shows that a curve found here is the price Phillips curve. If one is, give its options:"
 
 
-def _all_at_once(for_prices: list[Candidate]) -> list[str]:
+def _replace_all_lines(for_prices: list[Candidate]) -> list[str]:
     """Return the lines that offer to replace several Calvo curves together, if each has its own inflation."""
-    calvo = [each for each in for_prices if each.is_calvo]
-    if not 1 < len({each.inflation for each in calvo}) == len(calvo) <= _MOST_LISTED:
+    calvo = [candidate for candidate in for_prices if candidate.is_calvo]
+    inflations = [candidate.inflation for candidate in calvo]
+    thetas = [str(candidate.theta) for candidate in calvo]
+    are_distinct = len(set(inflations)) == len(inflations)
+    if not (are_distinct and 1 < len(calvo) <= _MOST_LISTED):
         return []
-    inflation, theta = ",".join(each.inflation for each in calvo), ",".join(str(each.theta) for each in calvo)
-    return ["Or replace them together:", f"  --inflation {inflation} --theta {theta}"]
+    return ["Or replace them together:", f"  --inflation {','.join(inflations)} --theta {','.join(thetas)}"]

@@ -16,6 +16,8 @@ from mcnk.equations.derivatives import STEADY
 from mcnk.equations.graph import Node, run_program
 from mcnk.equations.system import System
 
+LONGEST_CHAIN = 3  # steps that are followed between a shock and an exogenous variable
+
 
 class Linearised:
     """A system's equations to first order. Each of ``rows`` is one equation's {dated variable: derivative} at the
@@ -23,83 +25,97 @@ class Linearised:
 
     def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
         """Find the steady state, and the derivatives there. Pass ``coefficients`` to reuse the formulas of the same
-        equations at other parameter values. ``_slots`` holds the numerical value of each node of the graph."""
-        self.system, self.coefficients = system, coefficients or Coefficients(system)
-        self._slots = self.coefficients.evaluate(system.parameters, find_steady_state=True)
+        equations at other parameter values."""
+        self.system = system
+        self.coefficients = coefficients or Coefficients(system)
+        self._node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
-        for position, form in enumerate(self.coefficients.equations):
-            row = {key: self._slots[node] for key, node in form.slopes.items() if key.shift != STEADY}
+        for position, expansion in enumerate(self.coefficients.equations):
+            # A term in steady_state(x) is a constant, so its derivative is left out.
+            row = {
+                symbol: self._node_values[node]
+                for symbol, node in expansion.slopes.items()
+                if symbol.shift != STEADY
+            }
             if not all(abs(value) < 1e300 for value in row.values()):
                 raise InputError(
                     f"{self.coefficients.place(position)}: a coefficient is infinite or undefined."
                 )
             # What is zero at the steady state is so only up to its accuracy.
             noise = 0 if system.steady.linear else 1e-10 * max(map(abs, row.values()), default=0)
-            self.rows.append({key: value for key, value in row.items() if abs(value) > noise})
+            self.rows.append({symbol: value for symbol, value in row.items() if abs(value) > noise})
 
     @cached_property
     def equations_using(self) -> dict[str, list[int]]:
         """The equations that hold each variable or shock."""
-        holders: dict[str, list[int]] = {name: [] for name in (*self.system.variables, *self.system.shocks)}
+        positions: dict[str, list[int]] = {name: [] for name in (*self.system.variables, *self.system.shocks)}
         for position, row in enumerate(self.rows):
             for name in names_of(row):
-                holders[name].append(position)
-        return holders
+                positions[name].append(position)
+        return positions
 
     def node_value(self, node: Node) -> float:
         """Return the steady-state value of a node of the graph, even one that was added after the rows were
         computed."""
         graph = self.coefficients.graph
-        self._slots += graph.values[len(self._slots) :]
-        return run_program(graph.program([node]), self._slots)[node]
+        self._node_values += graph.values[len(self._node_values) :]  # make room for the new nodes
+        steps = graph.program([node])
+        node_values = run_program(steps, self._node_values)
+        return node_values[node]
 
     def steady_value(self, text: str) -> float:
         """Return an expression's value at the steady state."""
-        return self.node_value(self.coefficients.expand(text).value)
+        node = self.coefficients.expand(text).value  # the expression itself, without its derivatives
+        return self.node_value(node)
 
     def is_linear(self, position: int) -> bool:
         """Say whether an equation's derivatives are the same wherever the variables are."""
         slopes = self.coefficients.equations[position].slopes.values()
-        return self.coefficients.graph.dependencies(slopes).isdisjoint(self.coefficients.levels.values())
+        nodes_in_slopes = self.coefficients.graph.dependencies(slopes)
+        variable_nodes = self.coefficients.levels.values()
+        return nodes_in_slopes.isdisjoint(variable_nodes)
 
     def is_gross_rate(self, variable: str) -> bool:
         """Say whether a rate of inflation is written as 1.005, and not as 0.005."""
         return not self.system.steady.linear and 0.9 < self.steady_value(variable) < 1.5
 
-    def curve_like(self, found: Relation, inflation: str, theta: float = 0) -> Relation | None:
-        """Return the Phillips curve that the equations of ``found``, a curve at other parameter values, form in this
+    def curve_like(self, relation: Relation, inflation: str, theta: float = 0) -> Relation | None:
+        """Return the Phillips curve that the equations of ``relation``, a curve at other parameter values, form in this
         model; or None if they form none. ``theta`` is needed only under trend inflation that is not indexed."""
-        if found.k is None:
+        dated_equations = list(relation.weights)  # as (position, shift in time)
+        if relation.k is None:  # under such a trend
+            positions = [position for position, _ in dated_equations]
             return relation_from_recursions(
-                self.rows, [k for k, _ in found.weights], found.helpers, inflation, theta
+                self.rows, positions, relation.helpers, inflation=inflation, theta=theta
             )
-        weights, is_exact = eliminating_weights(self.rows, list(found.weights), found.helpers)
-        return as_relation(self.rows, weights, inflation, found.helpers) if is_exact else None
+        weights, is_exact = eliminating_weights(self.rows, dated_equations, relation.helpers)
+        return as_relation(self.rows, weights, inflation, helpers=relation.helpers) if is_exact else None
 
-    def parameters_that_break(self, found: Relation, inflation: str, names: list[str]) -> list[str]:
-        """Return the parameters in ``names`` that cannot move slightly without the equations of ``found`` ceasing to
+    def parameters_that_break(self, relation: Relation, inflation: str, names: list[str]) -> list[str]:
+        """Return the parameters in ``names`` that cannot move slightly without the equations of ``relation`` ceasing to
         form a Phillips curve. All are moved at once, and then each half of the list, down to single parameters."""
         values = self.system.parameters
-        moved = {name: 0.999 * float(values[name]) or 0.001 for name in names}
-        with contextlib.suppress(McnkError):
+        moved = {name: 0.999 * float(values[name]) if float(values[name]) else 0.001 for name in names}
+        with contextlib.suppress(McnkError):  # a parameter that leaves no steady state is not blamed
             other = Linearised(replace(self.system, parameters={**values, **moved}), self.coefficients)
-            if other.curve_like(found, inflation):
+            if other.curve_like(relation, inflation):
                 return []
             if len(names) == 1:
                 return names
         if len(names) <= 1:
             return []
         middle = len(names) // 2
-        in_first_half = self.parameters_that_break(found, inflation, names[:middle])
-        return in_first_half + self.parameters_that_break(found, inflation, names[middle:])
+        in_first_half = self.parameters_that_break(relation, inflation, names[:middle])
+        return in_first_half + self.parameters_that_break(relation, inflation, names[middle:])
 
-    def exogenous_names(self, inflation: str) -> set[str]:
+    def exogenous_names(self, inflation: str = "") -> set[str]:
         """Return the names of the shocks and exogenous variables, such as a in a = rho*a(-1) + e. These follow from
-        shocks through a short chain of equations with no lead. ``inflation`` is never counted as one."""
-        known = set(self.system.shocks)
-        backward = [names_of(row) for row in self.rows if not has_lead(row)]
-        for _ in range(3):
-            for names in backward:
-                if names & known and len(names - known) == 1:
-                    known |= names - {inflation}
-        return known
+        shocks through a short chain of equations with no lead. ``inflation``, if given, is never counted as one."""
+        exogenous = set(self.system.shocks)
+        names_by_equation = [names_of(row) for row in self.rows if not has_lead(row)]
+        for _ in range(LONGEST_CHAIN):
+            for names in names_by_equation:
+                defines_one_more = names & exogenous and len(names - exogenous) == 1
+                if defines_one_more:
+                    exogenous |= names - {inflation}
+        return exogenous

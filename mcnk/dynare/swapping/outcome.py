@@ -28,13 +28,14 @@ from mcnk.files.text import PathLike
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_VARIABLES, _MOST_SHOCKS, _LOOKED_AT_ONCE = 4, 8, 8
-STAGES = ("before", "after", "closest Calvo")
+_MOST_VARIABLES = 4
+_MOST_SHOCKS = 8
+_LOOKED_AT_ONCE = 8  # variables, whose responses are computed together
 
 
 class Change(NamedTuple):
-    """What a swap changes. ``paths`` has, for each of ``STAGES`` that was solved, the responses to one standard
-    deviation by shock, period and variable. ``shocks`` gives those standard deviations."""
+    """What a swap changes. ``paths`` has the responses to one standard deviation, by shock, period and variable,
+    for each stage: "before", "after" and, if found, "closest Calvo". ``shocks`` gives those standard deviations."""
 
     shocks: dict[str, float]
     variables: list[str]
@@ -46,35 +47,37 @@ def compare_responses(file: ModFile, curves: Sequence[Curve], blocks: Sequence[B
     """Return the impulse responses of a few variables before the swap, after it, and under the Calvo pricing that
     comes closest to the block. If no shock has a standard deviation, each is given one of 1."""
     system = file.system
-    laws = {
-        "before": _solved(system, "before"),
-        "after": _solved(comparing.with_blocks(system, curves, blocks), "after"),
-    }
+    before = _solve_stage(system, stage="before")
+    after = _solve_stage(comparing.with_blocks(system, curves, blocks), stage="after")
 
     def paths_of(variables: list[str]) -> dict[str, Array]:
-        rows = comparing.variable_positions(system, variables)
-        return {stage: law.responses(rows, comparing.HORIZON) for stage, law in laws.items()}
+        positions = comparing.variable_positions(system, variables)
+        return {
+            "before": before.responses(positions, comparing.HORIZON),
+            "after": after.responses(positions, comparing.HORIZON),
+        }
 
-    variables = _worth_showing(_by_interest(file, curves), len(curves), paths_of)
-    paths, sizes = paths_of(variables), laws["before"].stds
-    sizes = sizes if sizes.any() else np.ones(len(sizes))
-    theta = None
-    changes = abs(paths["after"] - paths["before"]).max(initial=0) > 1e-12
-    if changes and all(curve.tie.beta for curve in curves):
-        closest = closest_calvo(system, curves, period, variables, paths["after"], sizes)
+    ranked = _variables_by_interest(file, curves)  # which starts with each curve's inflation
+    variables = _worth_showing(ranked, always=len(curves), paths_of=paths_of)
+    unit_paths = paths_of(variables)  # by shock, period and variable
+    stds = before.stds if before.stds.any() else np.ones(len(before.stds))
+    closest_theta = None
+    swap_matters = abs(unit_paths["after"] - unit_paths["before"]).max(initial=0) > 1e-12
+    if swap_matters and all(curve.tie.beta for curve in curves):  # Calvo pricing needs the host's beta
+        closest = closest_calvo(system, curves, period, variables, after=unit_paths["after"], stds=stds)
         if closest:
-            theta, paths[STAGES[2]] = closest
-    active = np.flatnonzero(sizes)
-    shocks = {list(system.shocks)[k]: float(sizes[k]) for k in active}
+            closest_theta, unit_paths["closest Calvo"] = closest
+    active_shocks = np.flatnonzero(stds)
+    shock_names = list(system.shocks)
     return Change(
-        shocks,
-        variables,
-        {stage: (path * sizes[:, None, None])[active] for stage, path in paths.items()},
-        theta,
+        shocks={shock_names[k]: float(stds[k]) for k in active_shocks},
+        variables=variables,
+        paths={stage: (path * stds[:, None, None])[active_shocks] for stage, path in unit_paths.items()},
+        closest_theta=closest_theta,
     )
 
 
-def _solved(system: System, stage: str) -> Dynamics:
+def _solve_stage(system: System, stage: str) -> Dynamics:
     try:
         return comparing.solution_of(system)
     except NoAnswerError as error:
@@ -83,17 +86,19 @@ def _solved(system: System, stage: str) -> Dynamics:
         ) from None
 
 
-def _by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
+def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
     """Return the host's variables in the order worth showing: inflation, those that its solving command lists, those
     in marginal cost, and then the rest. Helpers are left out."""
-    command, relations = file.contents.solving, [curve.relation for curve in curves if curve.relation]
+    command = file.contents.solving  # such as "stoch_simul y pi"
+    relations = [curve.relation for curve in curves if curve.relation]
     names = [
         *(curve.options.inflation for curve in curves),
         *(declared_names(command.text) if command else ()),
         *(symbol.name for relation in relations for symbol in relation.forcing),
         *file.system.variables,
     ]
-    shown = set(file.contents.declared["var"]).difference(*(relation.helpers for relation in relations))
+    helpers = {name for relation in relations for name in relation.helpers}
+    shown = set(file.contents.declared["var"]) - helpers
     return [name for name in dict.fromkeys(names) if name in shown]
 
 
@@ -102,15 +107,17 @@ def _worth_showing(
 ) -> list[str]:
     """Return the first few variables in ``names`` whose responses the swap changes; the first ``always`` are kept in
     any case. ``paths_of`` gives the responses of a list of variables, before and after the swap."""
-    touched: list[str] = []
+    changed: list[str] = []
     for start in range(0, len(names), _LOOKED_AT_ONCE):
         batch = names[start : start + _LOOKED_AT_ONCE]
         before, after = paths_of(batch).values()
-        differs = abs(after - before).max(axis=(0, 1)) > 1e-9 * abs(before).max(axis=(0, 1)) + 1e-12
-        touched += itertools.compress(batch, differs)
-        if len(touched) >= _MOST_VARIABLES:
+        gaps = abs(after - before).max(axis=(0, 1))  # by variable, over all shocks and periods
+        peaks = abs(before).max(axis=(0, 1))
+        changed += itertools.compress(batch, gaps > 1e-9 * peaks + 1e-12)
+        if len(changed) >= _MOST_VARIABLES:
             break
-    return list(dict.fromkeys(names[:always] + (touched or names)))[:_MOST_VARIABLES]
+    chosen = names[:always] + (changed or names)  # if none changes, show the first ones anyway
+    return list(dict.fromkeys(chosen))[:_MOST_VARIABLES]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,7 +152,7 @@ class Swap(Printable):
     @property
     def closest_theta(self) -> float | None:
         """The Calvo stickiness whose responses come closest to the block's."""
-        return self._change and self._change.closest_theta
+        return self._change.closest_theta if self._change else None
 
     @property
     def peaks(self) -> list[dict[str, Any]]:
@@ -154,13 +161,14 @@ class Swap(Printable):
         if not change:
             return []
         rows = []
-        for (j, shock), (k, variable) in itertools.product(
-            enumerate(change.shocks), enumerate(change.variables)
-        ):
-            row: dict[str, Any] = {"shock": shock, "variable": variable}
-            for stage, path in change.paths.items():
-                row[stage.lower().replace(" ", "_")] = round(max(path[j, :, k].tolist(), key=abs), 14)
-            rows.append(row)
+        for shock_index, shock in enumerate(change.shocks):
+            for variable_index, variable in enumerate(change.variables):
+                row: dict[str, Any] = {"shock": shock, "variable": variable}
+                for stage, paths in change.paths.items():
+                    peak = max(paths[shock_index, :, variable_index].tolist(), key=abs)
+                    key = stage.lower().replace(" ", "_")
+                    row[key] = round(peak, 14)  # so that rounding error shows as zero
+                rows.append(row)
         return rows
 
     def responses(self, shock: str | None = None) -> dict[str, "pd.DataFrame"]:
@@ -173,17 +181,19 @@ class Swap(Printable):
         change = self._change
         if not change:
             raise NoAnswerError("this model could not be solved here, so there are no responses.")
-        shocks, period = list(change.shocks), self.blocks[0].period
-        shock = shock or shocks[int(abs(change.paths["before"][:, :, 0]).max(axis=1).argmax())]
+        shocks = list(change.shocks)
+        period = self.blocks[0].period
+        if not shock:
+            inflation = change.paths["before"][:, :, 0]  # the first variable, by shock and period
+            shock = shocks[int(abs(inflation).max(axis=1).argmax())]
         if shock not in shocks:
             raise unknown_name_error("shock", shock, shocks)
         tables = {}
-        for stage, path in change.paths.items():
-            table = tables[stage] = pd.DataFrame(
-                path[shocks.index(shock)], columns=change.variables
-            ).rename_axis(period)
+        for stage, paths in change.paths.items():
+            table = pd.DataFrame(paths[shocks.index(shock)], columns=change.variables).rename_axis(period)
             kind = self.blocks[0].kind if stage == "after" else "calvo"
             table.attrs = {"period": period, "block": kind, "shock": shock, "known_units": False}
+            tables[stage] = table
         return tables
 
     def _report(self) -> Report:
@@ -197,8 +207,8 @@ class Swap(Printable):
                 f"In its place: {block.title}.",
             ]
         if self._change:
-            kept = list(self._change.shocks)[:_MOST_SHOCKS]
-            rows = [list(row.values()) for row in self.peaks if row["shock"] in kept]
+            shown_shocks = list(self._change.shocks)[:_MOST_SHOCKS]
+            rows = [list(row.values()) for row in self.peaks if row["shock"] in shown_shocks]
             parts += [
                 "Peak responses to one standard deviation:",
                 Table(("shock", "variable", *self._change.paths), rows),
@@ -219,33 +229,44 @@ def swap_result(
     blocks: Sequence[Block],
     checks: Sequence[comparing.Check],
     change: Change | None,
-    found_how: Sequence[str],
+    guess_notes: Sequence[str],
     output: PathLike | None,
-    others: Sequence[str],
+    steady_files: Sequence[str],
 ) -> Swap:
-    """Build the result of ``swap``. ``found_how`` are notes on the options that were guessed, and ``others`` the
-    steady-state files written beside ``output``."""
-    found = [
+    """Build the result of ``swap``. ``guess_notes`` are notes on the options that were guessed, and
+    ``steady_files`` the steady-state files written beside ``output``."""
+    facts = [
         curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation}
         for curve, check in zip(curves, checks, strict=True)
     ]
     block_notes = dict.fromkeys(note for block in blocks for note in block.notes)
-    notes = (*found_how, *file.notes, *block_notes)
-    written, host = None if output is None else os.fspath(output), file.contents.source.path.name
-    return Swap(written, tuple(others), tuple(found), tuple(blocks), notes, host, change)
+    notes = (*guess_notes, *file.notes, *block_notes)
+    return Swap(
+        file=None if output is None else os.fspath(output),
+        other_files=tuple(steady_files),
+        curves=tuple(facts),
+        blocks=tuple(blocks),
+        notes=notes,
+        _host=file.contents.source.path.name,
+        _change=change,
+    )
 
 
 def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
     """Return a curve's inflation variable, equation, place in the file, indexation, beta, theta and marginal cost,
     under the keys of the JSON output."""
-    source, statement = file.contents.source, file.contents.written[curve.position]
+    source = file.contents.source
+    statement = file.contents.written[curve.position]  # None for an equation that mcnk added
+    line = None
+    if statement:
+        _, line = source.origins[source.line_index(statement.start)]
     equations = file.system.equations
-    others = ", ".join(equations[k].place for k in curve.equation_positions if k != curve.position)
+    other_places = ", ".join(equations[k].place for k in curve.equation_positions if k != curve.position)
     return {
         "inflation": curve.options.inflation,
         "equation": statement.text if statement else "",
-        "line": source.origins[source.line_index(statement.start)][1] if statement else None,
-        "place": equations[curve.position].place + (f" (with {others})" if others else ""),
+        "line": line,
+        "place": equations[curve.position].place + (f" (with {other_places})" if other_places else ""),
         "indexation": curve.indexation,
         "beta": curve.tie.beta,
         "theta": curve.theta,
@@ -253,10 +274,10 @@ def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
     }
 
 
-def curve_summary(curve: Mapping[str, Any]) -> str:
-    """Say in one line what was taken from a curve."""
+def curve_summary(facts: Mapping[str, Any]) -> str:
+    """Say in one line what was taken from a curve, given its ``curve_facts``."""
     return (
-        f"Indexation {format_cell(curve['indexation'])}, beta {format_cell(curve['beta'])}, "
-        f"theta {format_cell(curve['theta'])}. "
-        f"Marginal cost, in deviations from the steady state, is {curve['marginal_cost']}."
+        f"Indexation {format_cell(facts['indexation'])}, beta {format_cell(facts['beta'])}, "
+        f"theta {format_cell(facts['theta'])}. "
+        f"Marginal cost, in deviations from the steady state, is {facts['marginal_cost']}."
     )

@@ -41,22 +41,23 @@ class Relation(NamedTuple):
 
     @property
     def position(self) -> int:
-        """The equation that takes the wedge."""
-        return next(iter(self.weights))[0]
+        """The first equation, which takes the wedge that makes the curve slack."""
+        first_position, _shift = next(iter(self.weights))
+        return first_position
 
     @property
     def equation_positions(self) -> list[int]:
-        """Every equation in it."""
+        """The positions of the equations in the sum."""
         return sorted({position for position, _ in self.weights})
 
     @property
     def is_standard(self) -> bool:
-        """Whether beta could be a discount factor."""
+        """Whether indexation is between 0 and 1, and beta could be a discount factor."""
         return -1e-9 <= self.iota <= 1 + 1e-9 and 0.9 < self.beta <= 1.02
 
     @property
     def is_plausible(self) -> bool:
-        """Whether it could at least be a hybrid curve."""
+        """Whether it could at least be a hybrid curve, which allows a wider range of iota and beta, and has costs."""
         return -1e-9 <= self.iota <= 1.1 and 0.2 < self.beta <= 1.1 and bool(self.forcing)
 
     def is_clean(self, processes: Collection[str]) -> bool:
@@ -65,9 +66,11 @@ class Relation(NamedTuple):
 
 
 def discounted_names(row: Row) -> dict[str, float]:
-    """Return the names that stand at both t and t+1, with minus the ratio of their coefficients."""
+    """Return {x: b} for each name that stands at both t and t+1, when the row is read as x = b*x(+1) + ..."""
     return {
-        s.name: -c / row[Symbol(s.name)] for s, c in row.items() if s.shift == 1 and Symbol(s.name) in row
+        symbol.name: -on_lead / row[Symbol(symbol.name)]
+        for symbol, on_lead in row.items()
+        if symbol.shift == 1 and Symbol(symbol.name) in row
     }
 
 
@@ -84,13 +87,13 @@ def has_lead(row: Row) -> bool:
 def weighted_row(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> Row:
     """Return a weighted sum of dated equations, without the helpers and the terms that cancel."""
     total: Row = {}
-    largest: Row = {}
+    largest: Row = {}  # the largest part of each total, against which it may have cancelled
     for (position, shift), weight in weights.items():
         for symbol, coefficient in rows[position].items():
             if symbol.name not in helpers:
-                key = Symbol(symbol.name, symbol.shift + shift)
-                total[key] = total.get(key, 0) + weight * coefficient
-                largest[key] = max(largest.get(key, 0), abs(weight * coefficient))
+                shifted = Symbol(symbol.name, symbol.shift + shift)
+                total[shifted] = total.get(shifted, 0) + weight * coefficient
+                largest[shifted] = max(largest.get(shifted, 0), abs(weight * coefficient))
     return {symbol: value for symbol, value in total.items() if abs(value) > _CANCELS * largest[symbol]}
 
 
@@ -105,45 +108,55 @@ def as_relation(
     if z == 0 or abs(f) <= NEGLIGIBLE * abs(z) or discriminant < -NEGLIGIBLE * z * z:
         return None
     k = (z + math.copysign(math.sqrt(max(discriminant, 0)), z)) / 2
+    # An elimination leaves small remainders, which are no terms of the curve.
     noise = 1e-7 * max(map(abs, total.values()), default=0) if helpers else 0
     forcing = {
         symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))
     }
-    return Relation(weights, helpers, k, -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0, -f / k, forcing)
+    iota = -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0
+    return Relation(weights, helpers, k=k, iota=iota, beta=-f / k, forcing=forcing)
+
+
+def equation_as_relation(rows: Sequence[Row], position: int, inflation: str) -> Relation | None:
+    """Return the one equation at ``position`` as a curve in ``inflation``, or None if it is none."""
+    return as_relation(rows, weights={(position, 0): 1.0}, inflation=inflation)
 
 
 def eliminating_weights(
-    rows: Sequence[Row], stack: Sequence[tuple[int, int]], helpers: Collection[str]
+    rows: Sequence[Row], dated_equations: Sequence[tuple[int, int]], helpers: Collection[str]
 ) -> tuple[Weights, bool]:
     """Return the sum of some dated equations, with a weight of 1 on the first, that comes closest to being free of
     the helpers; and whether it is free of them, and the only such sum.
 
-    ``stack`` lists those equations as (position in ``rows``, shift in time). The sum is returned as their weights,
-    found by least squares on a matrix with a line for each equation and a column for each dated helper.
+    ``dated_equations`` lists those equations as (position in ``rows``, shift in time). The sum is returned as
+    their weights, found by least squares on a matrix with a line for each equation and a column for each dated helper.
     """
+    first_alone = {dated_equations[0]: 1.0}
     if not helpers:
-        return {stack[0]: 1.0}, True
-    columns: dict[tuple[str, int], int] = {}
-    entries = [
-        (line, columns.setdefault((symbol.name, symbol.shift + shift), len(columns)), coefficient)
-        for line, (position, shift) in enumerate(stack)
-        for symbol, coefficient in rows[position].items()
-        if symbol.name in helpers
-    ]
-    matrix = np.zeros((len(stack), len(columns)))
+        return first_alone, True
+    columns: dict[tuple[str, int], int] = {}  # numbered as the dated helpers turn up
+    entries = []
+    for line, (position, shift) in enumerate(dated_equations):
+        for symbol, coefficient in rows[position].items():
+            if symbol.name in helpers:
+                column = columns.setdefault((symbol.name, symbol.shift + shift), len(columns))
+                entries.append((line, column, coefficient))
+    matrix = np.zeros((len(dated_equations), len(columns)))
     for line, column, coefficient in entries:
         matrix[line, column] = coefficient
-    if not matrix.any(axis=1).all():
-        return {stack[0]: 1.0}, False
+    if not matrix.any(axis=1).all():  # some equation holds no helper
+        return first_alone, False
+    # Scale each column and then each line to a largest entry of 1, so that units do not matter.
     matrix /= abs(matrix).max(axis=0)
     scales = abs(matrix).max(axis=1)
     matrix /= scales[:, None]
-    others, _, rank, _ = np.linalg.lstsq(matrix[1:].T, -matrix[0], rcond=1e-9)
-    shares = np.array([1.0, *others])
-    is_exact = rank == len(others) and abs(shares @ matrix).max() < _CANCELS
+    # The other lines, times their shares, should add up to minus the first.
+    other_shares, _, rank, _ = np.linalg.lstsq(matrix[1:].T, -matrix[0], rcond=1e-9)
+    shares = np.array([1.0, *other_shares])
+    is_exact = rank == len(other_shares) and abs(shares @ matrix).max() < _CANCELS
     weights = {
-        key: float(share * scales[0] / scale)
-        for key, share, scale in zip(stack, shares, scales, strict=True)
+        equation: float(share * scales[0] / scale)  # which undoes the scaling
+        for equation, share, scale in zip(dated_equations, shares, scales, strict=True)
         if abs(share) > _CANCELS
     }
     return weights, bool(is_exact)

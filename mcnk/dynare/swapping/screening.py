@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.clues import Names, deflated_in, rates_of_change
+from mcnk.dynare.swapping.clues import Names, rates_of_change, real_rate_equations
 from mcnk.dynare.swapping.curves import calvo_slope
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import as_relation
+from mcnk.dynare.swapping.relations import discounted_names, equation_as_relation, has_lead, names_of
 from mcnk.equations.graph import run_program
 from mcnk.equations.syntax import Symbol
 
@@ -42,15 +42,16 @@ class Screen:
 
     def __init__(self, file: ModFile, model: Linearised) -> None:
         """Gather the clues. ``_likely_inflation`` are the variables that are named as inflation or make a real
-        interest rate, and ``_rates`` adds other rates of change. ``_slots`` holds the value of each node of the
-        formulas' graph."""
+        interest rate, and ``_rates`` adds other rates of change."""
         self.names = Names(file)
-        self._model, self._rows, self._variables = model, model.rows, file.contents.declared["var"]
+        self._model = model
+        self._rows = model.rows
+        self._variables = file.contents.declared["var"]
         self._declared = set(self._variables)
-        self._slots = model.coefficients.evaluate(model.system.parameters, find_steady_state=True)
-        self._deflated_in = deflated_in(self._rows)
-        named = filter(self.names.say_inflation, self._variables)
-        self._likely_inflation = {*self._deflated_in, *named} & self._declared
+        self._node_values = model.coefficients.evaluate(model.system.parameters, find_steady_state=True)
+        self._real_rate_equations = real_rate_equations(self._rows)
+        named = filter(self.names.suggest_inflation, self._variables)
+        self._likely_inflation = {*self._real_rate_equations, *named} & self._declared
         self._rates = self._likely_inflation | (rates_of_change(self._rows) & self._declared)
         self._equations_with: dict[str, list[int]] = {}
         for position, equation in enumerate(model.system.equations):
@@ -60,31 +61,33 @@ class Screen:
     def plausible_pairs(self) -> list[Pair]:
         """Return every plausible pair of an inflation variable and a theta, in the order of the variables. Where one
         variable has several thetas, the parameter that the model lists later comes first."""
-        found: list[Pair] = []
+        pairs: list[Pair] = []
         for theta in reversed(self._possible_thetas()):
             changes = self._changes_when_lowered(theta)
-            found += self._in_curves(theta, changes)
-            found += self._in_recursions(theta, changes)
+            pairs += self._pairs_in_curves(theta, changes)
+            pairs += self._pairs_in_recursions(theta, changes)
         order = {name: position for position, name in enumerate(self._variables)}
-        return sorted(dict.fromkeys(found), key=lambda pair: order[pair.inflation])
+        return sorted(dict.fromkeys(pairs), key=lambda pair: order[pair.inflation])
 
-    def with_a_slope(self) -> dict[str, set[int]]:
+    def curve_shaped_equations(self) -> dict[str, set[int]]:
         """Return {variable: positions of the equations that read x = b*x(+1) + ... in it}, with a b that could be
         beta. Flexible-price curves are left out, and so are Euler equations, unless x is named as inflation."""
         equations: dict[str, set[int]] = {}
         for position, row in enumerate(self._rows):
-            leads = sum(symbol.shift > 0 for symbol in row)
-            for name, weight in self._discounted(position).items():
+            lead_count = sum(symbol.shift > 0 for symbol in row)
+            for name, b in self._discounted_variables(position).items():
                 is_flexible = max(map(abs, row.values())) > _STEEPEST * abs(row[Symbol(name)])
-                is_like_euler = leads > 1 or math.isclose(weight, 1)
-                if not is_flexible and (self.names.say_inflation(name) or not is_like_euler):
+                is_like_euler = lead_count > 1 or math.isclose(b, 1)
+                if not is_flexible and (self.names.suggest_inflation(name) or not is_like_euler):
                     equations.setdefault(name, set()).add(position)
         return equations
 
     def makes_real_rate(self, inflation: str, theta: str | None) -> bool:
         """Say whether a variable makes a real interest rate, outside of the equations that hold its theta."""
-        with_theta = self._equations_with.get((theta or "").removeprefix("1-"), [])
-        return bool(self._deflated_in.get(inflation, set()) - set(with_theta))
+        parameter = (theta or "").removeprefix("1-")  # theta is written "xi" or "1-xi"
+        with_theta = set(self._equations_with.get(parameter, []))
+        with_real_rate = self._real_rate_equations.get(inflation, set())
+        return bool(with_real_rate - with_theta)
 
     def _possible_thetas(self) -> list[str]:
         """Return the parameters whose value could be a share of fixed prices, and that enter an equation with a
@@ -100,106 +103,124 @@ class Screen:
     def _changes_when_lowered(self, theta: str) -> dict[int, dict[Symbol, float]]:
         """Lower the parameter ``theta`` by a tenth, and return {position: {dated variable: new coefficient over
         old}} for the equations that depend on it. The steady state is held fixed."""
-        coefficients, positions = self._model.coefficients, self._equations_with[theta]
-        own_slot, slots = coefficients.expand(theta).value, self._slots.copy()
-        slots[own_slot] *= _LOWERED
-        needed = [node for k in positions for node in coefficients.equations[k].slopes.values()]
-        held = {own_slot, *coefficients.levels.values()}
-        run_program([step for step in coefficients.graph.program(needed) if step[0] not in held], slots)
+        coefficients = self._model.coefficients
+        positions = self._equations_with[theta]
+        theta_node = coefficients.expand(theta).value
+        node_values = self._node_values.copy()
+        node_values[theta_node] *= _LOWERED
+        # Work the derivatives out again, but skip the steps that would compute theta or the steady state.
+        slope_nodes = [node for k in positions for node in coefficients.equations[k].slopes.values()]
+        fixed_nodes = {theta_node, *coefficients.levels.values()}
+        steps = coefficients.graph.program(slope_nodes)  # each starts with the node that it computes
+        run_program([step for step in steps if step[0] not in fixed_nodes], node_values)  # in place
 
         def changes_in(position: int) -> dict[Symbol, float]:
             nodes = coefficients.equations[position].slopes
-            return {symbol: slots[nodes[symbol]] / before for symbol, before in self._rows[position].items()}
+            return {
+                symbol: node_values[nodes[symbol]] / before for symbol, before in self._rows[position].items()
+            }
 
         return {position: changes_in(position) for position in positions}
 
-    def _in_curves(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
+    def _pairs_in_curves(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
         """Yield a pair for each variable whose curve gets steeper when ``theta`` is lowered, marked as Calvo if it
         does so by Calvo's formula. ``changes`` is from ``_changes_when_lowered``."""
         value = self._model.steady_value(theta)
-        most, least = (
-            calvo_slope(_LOWERED * value, beta) / calvo_slope(value, beta)
-            for beta in (_MOST_BETA, _LEAST_BETA)
-        )
+        # How much Calvo's slope grows, over the usual range of beta.
+        most_growth = calvo_slope(_LOWERED * value, _MOST_BETA) / calvo_slope(value, _MOST_BETA)
+        least_growth = calvo_slope(_LOWERED * value, _LEAST_BETA) / calvo_slope(value, _LEAST_BETA)
         for position, change in changes.items():
-            for name in self._discounted(position):
-                ahead = change[Symbol(name, 1)] or math.nan
-                steeper = [factor / ahead for symbol, factor in change.items() if symbol.name != name]
-                keeps_its_beta = math.isclose(change[Symbol(name)], ahead, rel_tol=1e-6)
-                is_usual = any(least < factor < most for factor in steeper)
-                share = theta if is_usual else self._share_that_fits(theta, position, name, steeper)
-                if keeps_its_beta and share:
-                    yield Pair(name, share, True)
-                elif name in self._likely_inflation and max(steeper, default=0) > _MUCH_STEEPER:
-                    yield Pair(name, theta, False)
+            for name in self._discounted_variables(position):
+                # The whole equation may be rescaled, so measure each term's growth against that of x(+1).
+                # NaN, for a lead that vanishes, fits nothing.
+                lead_growth = change[Symbol(name, 1)] or math.nan
+                growths = [factor / lead_growth for symbol, factor in change.items() if symbol.name != name]
+                keeps_its_beta = math.isclose(change[Symbol(name)], lead_growth, rel_tol=1e-6)
+                if any(least_growth < growth < most_growth for growth in growths):
+                    calvo_share = theta
+                else:
+                    calvo_share = self._share_that_fits(theta, position, inflation=name, growths=growths)
+                if keeps_its_beta and calvo_share:
+                    yield Pair(name, calvo_share, is_calvo=True)
+                elif name in self._likely_inflation and max(growths, default=0) > _MUCH_STEEPER:
+                    yield Pair(name, theta, is_calvo=False)
 
-    def _share_that_fits(self, parameter: str, position: int, inflation: str, steeper: list[float]) -> str:
+    def _share_that_fits(self, parameter: str, position: int, inflation: str, growths: list[float]) -> str:
         """Return "xi" or "1-xi", for a ``parameter`` xi: whichever, taken as theta, changes Calvo's slope by one
-        of the factors in ``steeper``; or "" if neither does. ``steeper`` says how the other terms of the equation at
+        of the factors in ``growths``; or "" if neither does. ``growths`` says how the other terms of the equation at
         ``position`` grew when the parameter was lowered. The slope is taken at that equation's own beta, however
         low."""
-        curve = as_relation(self._rows, {(position, 0): 1.0}, inflation)
+        curve = equation_as_relation(self._rows, position, inflation)
         if curve is None or not 0 < curve.beta <= _MOST_BETA:
             return ""
         value = self._model.steady_value(parameter)
         shares = {parameter: (value, _LOWERED * value), f"1-{parameter}": (1 - value, 1 - _LOWERED * value)}
         for share, (before, after) in shares.items():
-            growth = calvo_slope(after, curve.beta) / calvo_slope(before, curve.beta)
-            if any(math.isclose(factor, growth, rel_tol=1e-6) for factor in steeper):
+            calvo_growth = calvo_slope(after, curve.beta) / calvo_slope(before, curve.beta)
+            if any(math.isclose(factor, calvo_growth, rel_tol=1e-6) for factor in growths):
                 return share
         return ""
 
-    def _in_recursions(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
+    def _pairs_in_recursions(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
         """Yield ``theta`` paired with each rate of inflation that is in the price index with weights theta and 1 -
         theta, or is defined from a variable there; but only if theta also weighs the future in some equation, as in
         Calvo's recursions. ``changes`` is from ``_changes_when_lowered``."""
         value = self._model.steady_value(theta)
         if value > _MOST_IN_RECURSIONS or not any(map(_weighs_the_future, changes.values())):
             return
-        in_index, reset_prices = set(), set()
+        in_price_index: set[str] = set()
+        reset_prices: set[str] = set()
         for position, change in changes.items():
-            new_prices = _new_prices(change, value)
-            if new_prices and not self._looks_ahead(position):
-                in_index |= self._names_in(position)
-                reset_prices |= new_prices
-        near = set().union(*map(self._names_in, changes))
-        found = set(in_index)
+            reset_prices_here = _reset_prices_in(change, theta=value)
+            if reset_prices_here and not self._looks_ahead(position):
+                in_price_index |= self._names_in(position)
+                reset_prices |= reset_prices_here
+        # The index may hold a price level. So add the names in each equation that defines at most one new variable
+        # from it, as p = P/P(-1) does.
+        in_theta_equations = {name for position in changes for name in self._names_in(position)}
+        candidates = set(in_price_index)
         for position in range(len(self._rows)):
             names = self._names_in(position)
-            is_definition = len(names - near) <= 1 and not self._looks_ahead(position)
-            if is_definition and names & (in_index - reset_prices):
-                found |= names
-        yield from (Pair(name, theta, True) for name in (found - reset_prices) & self._rates)
+            is_definition = len(names - in_theta_equations) <= 1 and not self._looks_ahead(position)
+            if is_definition and names & (in_price_index - reset_prices):
+                candidates |= names
+        for name in (candidates - reset_prices) & self._rates:
+            yield Pair(name, theta, is_calvo=True)
 
-    def _discounted(self, position: int) -> dict[str, float]:
+    def _discounted_variables(self, position: int) -> dict[str, float]:
         """Return {x: b} for the variables that an equation holds as x = b*x(+1) + ..., with a b that could be a
         beta."""
-        row, weights = self._rows[position], {}
-        for symbol, ahead in row.items():
-            if symbol.shift == 1 and symbol.name in self._declared and Symbol(symbol.name) in row:
-                weights[symbol.name] = -ahead / row[Symbol(symbol.name)]
-        return {name: weight for name, weight in weights.items() if 0.2 < weight <= _MOST_BETA}
+        weights_on_future = discounted_names(self._rows[position])
+        return {
+            name: b
+            for name, b in weights_on_future.items()
+            if name in self._declared and 0.2 < b <= _MOST_BETA
+        }
 
     def _looks_ahead(self, position: int) -> bool:
-        return any(symbol.shift > 0 for symbol in self._rows[position])
+        return has_lead(self._rows[position])
 
     def _names_in(self, position: int) -> set[str]:
-        return {symbol.name for symbol in self._rows[position]}
+        return names_of(self._rows[position])
 
 
 def _weighs_the_future(change: dict[Symbol, float]) -> bool:
-    """Say whether a term in next period moved in proportion to theta, against one in this period."""
+    """Say whether a term in next period moved in proportion to theta, against one in this period. ``change`` is the
+    factor by which each of the equation's coefficients moves when theta is lowered."""
     today = [factor for symbol, factor in change.items() if symbol.shift == 0]
     ahead = [factor for symbol, factor in change.items() if symbol.shift == 1]
     return any(math.isclose(future, _LOWERED * now, rel_tol=1e-6) for future in ahead for now in today)
 
 
-def _new_prices(change: dict[Symbol, float], theta: float) -> set[str]:
+def _reset_prices_in(change: dict[Symbol, float], theta: float) -> set[str]:
     """Return the names that a price index weighs by 1 - theta, and none if this is no such index. ``change`` is the
     factor by which each of the equation's coefficients moves when theta is lowered."""
-    growth = (1 - _LOWERED * theta) / (1 - theta)
-    least, most = min(change.values(), default=0), max(change.values(), default=0)
-    if most < 0.95 * growth * least:  # trend inflation shifts the weights a little
+    reset_weight_growth = (1 - _LOWERED * theta) / (1 - theta)
+    least = min(change.values(), default=0)
+    most = max(change.values(), default=0)
+    # In an index, the reset price's coefficient gains at least that much on another. Trend inflation shifts the
+    # weights a little, hence the margin.
+    if most < 0.95 * reset_weight_growth * least:
         return set()
-    stays = {symbol.name for symbol, factor in change.items() if factor < 0.99 * most}
-    return {symbol.name for symbol in change} - stays
+    grew_less = {symbol.name for symbol, factor in change.items() if factor < 0.99 * most}
+    return names_of(change) - grew_less

@@ -2,8 +2,8 @@
 
 Only one equation goes slack. The reset price, the recursions' sums and price dispersion still follow the old theta.
 
-Such variables are called stale. Below, ``holds`` lists the variables in each equation, and ``pricing`` are the
-positions of the equations that set the curve's prices.
+Such variables are called stale. Below, ``variables_in`` lists the variables in each equation, and ``pricing`` are
+the positions of the equations that set the curve's prices.
 
 The host is the user's model. A swap frees one equation of its Phillips curve, and lets a block of mcnk's equations
 set inflation. Theta is the host's share of prices that stay fixed in a period.
@@ -21,7 +21,7 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import has_lead, names_of
 
 _MOST_NAMED = 8
-_STILL = 1e-7  # of the largest response among inflation and the stale variables
+_NEGLIGIBLE_SHARE = 1e-7  # of the largest response among inflation and the stale variables
 _ROUNDING = 1e-12
 
 
@@ -40,14 +40,14 @@ class Stale(NamedTuple):
         """The warning: which variables still follow the old theta, and whether they affect the rest of the economy."""
         keep, they = ("keep their", "they follow") if len(self.variables) > 1 else ("keeps its", "it follows")
         text = (
-            f"{_listed(self.variables)} {keep} Calvo meaning: {they} the old {self.theta}, and not the block's "
+            f"{_short_list(self.variables)} {keep} Calvo meaning: {they} the old {self.theta}, and not the block's "
             "prices. "
         )
         if self.followers:
-            text += f"So does what is computed from that: {_listed(self.followers)}. "
+            text += f"So does what is computed from that: {_short_list(self.followers)}. "
         if not self.feeding:
             return text + "None of this feeds the rest of the economy."
-        where = _listed([f"{name} at {place}" for name, place in self.feeding.items()])
+        where = _short_list([f"{name} at {place}" for name, place in self.feeding.items()])
         order = "even at first order" if self.feeds_at_first_order else "though only beyond first order"
         return text + f"This still feeds the economy, {order}, through {where}."
 
@@ -55,83 +55,93 @@ class Stale(NamedTuple):
 def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Stale]:
     """Return a ``Stale`` for each replaced curve that leaves stale variables, with where the economy still uses
     them."""
-    variables, coefficients = set(file.contents.declared["var"]), model.coefficients
-    holds = [names_of(form.slopes) & variables for form in coefficients.equations]
-    found = []
+    declared = set(file.contents.declared["var"])
+    variables_in = [names_of(expansion.slopes) & declared for expansion in model.coefficients.equations]
+    results = []
     for curve in curves:
-        pricing = _pricing_equations(model, curve, holds)
-        stale = _calvo_variables(model, curve, pricing, holds)
+        pricing = _pricing_equations(model, curve, variables_in)
+        stale = _calvo_variables(model, curve, pricing=pricing, variables_in=variables_in)
         if not stale:
             continue
-        reporting = _reporting_equations(holds, pricing)
-        economy = [k for k in range(len(holds)) if k not in pricing and k not in reporting]
-        feeding = {name: file.system.equations[k].place for k in economy for name in sorted(holds[k] & stale)}
+        reporting = _reporting_equations(variables_in, pricing)
+        economy = [k for k in range(len(variables_in)) if k not in pricing and k not in reporting]
+        feeding = {
+            name: file.system.equations[k].place for k in economy for name in sorted(variables_in[k] & stale)
+        }
         if curve.relation:
             feeding |= {s.name: "marginal cost" for s in curve.relation.forcing if s.name in stale}
+        # Going backwards, each reported variable is met after those from which it is computed.
         followers = set(stale)
         for position, name in reversed(reporting.items()):
-            if holds[position] & followers:
+            if variables_in[position] & followers:
                 followers.add(name)
-        found.append(
+        results.append(
             Stale(
-                str(curve.options.theta),
-                [name for name in file.system.variables if name in stale],
-                feeding,
-                [name for name in file.system.variables if name in followers - stale],
-                bool(feeding) and _any_moves(file, curve, list(feeding)),
+                theta=str(curve.options.theta),
+                variables=[name for name in file.system.variables if name in stale],
+                feeding=feeding,
+                followers=[name for name in file.system.variables if name in followers - stale],
+                feeds_at_first_order=bool(feeding) and _any_moves(file, curve, list(feeding)),
             )
         )
-    return found
+    return results
 
 
-def _pricing_equations(model: Linearised, curve: Curve, holds: list[set[str]]) -> set[int]:
+def _pricing_equations(model: Linearised, curve: Curve, variables_in: list[set[str]]) -> set[int]:
     """Return the curve's equations, and the others with theta that belong to the same prices."""
-    own = {curve.options.inflation, *(curve.relation.helpers if curve.relation else ())}
-    others = [k for k in curve.with_theta if holds[k] & own]
+    price_variables = {curve.options.inflation, *(curve.relation.helpers if curve.relation else ())}
+    others = [k for k in curve.with_theta if variables_in[k] & price_variables]
     if curve.relation:  # then one that looks ahead is another curve
         others = [k for k in others if not has_lead(model.rows[k])]
     return {*curve.equation_positions, *others}
 
 
-def _calvo_variables(model: Linearised, curve: Curve, pricing: set[int], holds: list[set[str]]) -> set[str]:
+def _calvo_variables(
+    model: Linearised, curve: Curve, pricing: set[int], variables_in: list[set[str]]
+) -> set[str]:
     """Return the stale variables: those eliminated to form the curve, and those that theta's equations define."""
     with_theta = pricing & set(curve.with_theta)
     if not with_theta:
         return set()
     helpers = curve.relation.helpers if curve.relation else frozenset()
-    used_elsewhere = set().union(*(names for k, names in enumerate(holds) if k not in pricing))
+    used_elsewhere = {name for k, names in enumerate(variables_in) if k not in pricing for name in names}
     stale: set[str] = set()
     for position in pricing:
-        row, is_member = model.rows[position], position in curve.equation_positions
-        ahead = {symbol.name for symbol in row if symbol.shift > 0}
+        variables = variables_in[position]
+        with_lead = {symbol.name for symbol in model.rows[position] if symbol.shift > 0}
+        with_lag = {symbol.name for symbol in model.rows[position] if symbol.shift < 0}
+        is_in_curve = position in curve.equation_positions
         # What a recursion holds only for this period is a flow, such as output, and the economy sets that.
-        stale |= holds[position] & helpers & (ahead or holds[position])
-        if helpers or not (is_member and curve.relation):
-            stale |= holds[position] - used_elsewhere
-        if not is_member:  # dispersion is carried over
-            stale |= holds[position] & {symbol.name for symbol in row if symbol.shift < 0}
+        determined_here = variables & with_lead if with_lead else variables
+        stale |= determined_here & helpers
+        # A variable that only pricing uses is stale too, except in a one-equation curve, where it is a cost.
+        is_whole_curve = is_in_curve and curve.relation and not helpers
+        if not is_whole_curve:
+            stale |= variables - used_elsewhere
+        if not is_in_curve:  # price dispersion, which depends on its own past
+            stale |= variables & with_lag
     stale.discard(curve.options.inflation)
 
     # An equation without theta that leaves one of them to determine, as inflation does the price level, keeps it right.
-    definitions = [holds[k] for k in set(curve.equation_positions) - with_theta]
-    for _ in definitions:
+    definitions = [variables_in[k] for k in set(curve.equation_positions) - with_theta]
+    for _ in range(len(definitions)):  # one that is kept right may keep the next so
         stale -= {name for names in definitions if len(names & stale) == 1 for name in names}
     return stale
 
 
-def _reporting_equations(holds: list[set[str]], pricing: set[int]) -> dict[int, str]:
+def _reporting_equations(variables_in: list[set[str]], pricing: set[int]) -> dict[int, str]:
     """Return {position: variable} for the equations that only define a variable which the economy does not need.
     Each comes before those whose variables it uses."""
-    uses = Counter(name for names in holds for name in names)
+    uses = Counter(name for names in variables_in for name in names)
     reporting: dict[int, str] = {}
-    while True:
-        count = len(reporting)
-        for position, names in enumerate(holds):
-            defined = [name for name in names if uses[name] == 1]
-            if defined and position not in pricing and position not in reporting:
-                reporting[position] = min(defined)
+    while True:  # setting one equation aside may leave another whose variable nothing else uses
+        count_before = len(reporting)
+        for position, names in enumerate(variables_in):
+            used_only_here = [name for name in names if uses[name] == 1]
+            if used_only_here and position not in pricing and position not in reporting:
+                reporting[position] = min(used_only_here)
                 uses.subtract(names)
-        if len(reporting) == count:
+        if len(reporting) == count_before:
             return reporting
 
 
@@ -141,12 +151,14 @@ def _any_moves(file: ModFile, curve: Curve, names: list[str]) -> bool:
     if file.contents.optimal_policy:
         return True
     try:
-        peaks = abs(comparing.responses(file.system, [curve.options.inflation, *names])).max(axis=(0, 1))
+        paths = comparing.responses(file.system, [curve.options.inflation, *names])
     except NoAnswerError:
         return True
-    return bool(peaks[1:].max() > max(_STILL * peaks.max(), _ROUNDING))
+    peaks = abs(paths).max(axis=(0, 1))  # by variable, over all shocks and periods
+    noise = max(_NEGLIGIBLE_SHARE * peaks.max(), _ROUNDING)
+    return bool(peaks[1:].max() > noise)  # inflation, the first, only gives the scale
 
 
-def _listed(names: list[str]) -> str:
+def _short_list(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more

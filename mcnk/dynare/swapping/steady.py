@@ -15,8 +15,16 @@ from mcnk.dynare.swapping.curves import Curve
 from mcnk.dynare.swapping.editing import Insertion
 from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
 
-_SEARCHING = ("steady", "check", "stoch_simul", "osr", "estimation", "method_of_moments", "identification")
-_TAKING_VALUES_AS_THEY_ARE = ("simul", "perfect_foresight", "extended_path", "occbin_setup")
+_COMMANDS_THAT_SEARCH = (
+    "steady",
+    "check",
+    "stoch_simul",
+    "osr",
+    "estimation",
+    "method_of_moments",
+    "identification",
+)
+_COMMANDS_THAT_TAKE_INITVAL = ("simul", "perfect_foresight", "extended_path", "occbin_setup")
 _WRAPPER = """function [ys, params, check] = {new}_steadystate(ys, exo, model, options)
 % Written by mcnk. The host's own file sees only the host's names; the block's steady state is zero.
 own = find(~strncmp(model.endo_names(1:model.orig_endo_nbr), 'mcnk_', 5));
@@ -49,49 +57,55 @@ def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
     wrapper that calls it without the block's variables. Return {} if the host has no such file."""
     if not file.contents.steady_file:
         return {}
-    name, code = f"{output.stem}_host_steadystate", read_bytes(file.contents.steady_file, MAX_TEXT_BYTES)
-    renamed = re.sub(rb"(?m)^(\s*function\b[^\n(=]*=\s*)\w+", rb"\g<1>" + name.encode(), code, count=1)
-    return {output.with_name(f"{name}.m"): renamed, steady_file_of(output): _WRAPPER.format(new=output.stem)}
+    new_name = f"{output.stem}_host_steadystate"
+    code = read_bytes(file.contents.steady_file, MAX_TEXT_BYTES)
+    # A MATLAB function is named as its file is. So replace NAME in the first "function [ys, ...] = NAME(...)".
+    renamed = re.sub(rb"(?m)^(\s*function\b[^\n(=]*=\s*)\w+", rb"\g<1>" + new_name.encode(), code, count=1)
+    wrapper = _WRAPPER.format(new=output.stem)
+    return {output.with_name(f"{new_name}.m"): renamed, steady_file_of(output): wrapper}
 
 
 def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
     """Return the curve with the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the
     search is the host's own at any parameter values. Otherwise return it unchanged; but for a host with
     steady(nocheck) drop any static equation, with which Dynare would check the steady state after all."""
-    if file.contents.has_option("nocheck") and not _is_left_to_the_solver(file):
-        return curve._replace(tie=curve.tie._replace(static=""))
-    if not _is_left_to_the_solver(file):
+    if _is_left_to_the_solver(file):
+        static = curve.tie.static or f"{curve.wedge} = 0"
+    elif file.contents.has_option("nocheck"):
+        static = ""
+    else:
         return curve
-    return curve._replace(tie=curve.tie._replace(static=curve.tie.static or f"{curve.wedge} = 0"))
+    return curve._replace(tie=curve.tie._replace(static=static))
 
 
-def starting_values(file: ModFile) -> list[Insertion]:
+def initval_insertions(file: ModFile) -> list[Insertion]:
     """Return the edit that writes the steady state which mcnk found into initval. Return no edit unless initval is
     only the start of Dynare's search, and differs from that steady state."""
-    statements, solved = file.contents.statements, dict(file.system.steady.guess)
-    if not _is_left_to_the_solver(file) or file.provisional or not _starts_the_search(file):
+    if not _is_left_to_the_solver(file) or file.provisional or not _initval_only_starts_search(file):
         return []
-    guess = {
-        name: file.contents.values.numbers.get(value.key, 0) for name, value in file.contents.guess.items()
-    }
-    variables = file.contents.declared["var"]
-    if all(math.isclose(guess.get(name, 0), solved.get(name, 0), abs_tol=1e-9) for name in variables):
+    contents = file.contents
+    steady_state = dict(file.system.steady.guess)  # reading the file left the solution here
+    initval = {name: contents.values.numbers.get(value.key, 0) for name, value in contents.guess.items()}
+    variables = contents.declared["var"]
+    if all(math.isclose(initval.get(name, 0), steady_state.get(name, 0), abs_tol=1e-9) for name in variables):
         return []
-    values = " ".join(f"{name}={solved.get(name, 0.0)!r};" for name in variables)
-    lines = textwrap.fill(values, 110, initial_indent="  ", subsequent_indent="  ", break_long_words=False)
+    assignments = " ".join(f"{name}={steady_state.get(name, 0.0)!r};" for name in variables)
+    lines = textwrap.fill(
+        assignments, width=110, initial_indent="  ", subsequent_indent="  ", break_long_words=False
+    )
     text = (
         f"\n  // added by mcnk: the steady state that it found, where Dynare's search now starts\n{lines}\n"
     )
-    initval = [s for s in statements if s.block == "initval"]
-    last = initval[-1] if initval else [s for s in statements if s.block == "model"][-1]
-    if (
-        file.contents.source.origins[file.contents.source.line_index(last.start)][0]
-        != file.contents.source.path
-    ):
+    # The values go before the "end;" of initval. With no such block, a new one goes after the model's "end;".
+    initval_statements = [s for s in contents.statements if s.block == "initval"]
+    model_statements = [s for s in contents.statements if s.block == "model"]
+    block_end = (initval_statements or model_statements)[-1]
+    written_in, _ = contents.source.origins[contents.source.line_index(block_end.start)]
+    if written_in != contents.source.path:
         return []  # an included file may be one that cannot be edited
-    return [
-        Insertion(last.start, text) if initval else Insertion(last.end, f"\ninitval;{text}end;\n", after=True)
-    ]
+    if initval_statements:
+        return [Insertion(block_end.start, text)]
+    return [Insertion(block_end.end, f"\ninitval;{text}end;\n", after=True)]
 
 
 def _is_left_to_the_solver(file: ModFile) -> bool:
@@ -101,24 +115,27 @@ def _is_left_to_the_solver(file: ModFile) -> bool:
     return not (file.system.steady.linear or is_stated or contents.optimal_policy)
 
 
-def _starts_the_search(file: ModFile) -> bool:
+def _initval_only_starts_search(file: ModFile) -> bool:
     """Say whether Dynare goes from one initval block straight to the steady state that mcnk solved for."""
     contents = file.contents
-    openings = [s for s in contents.statements if s.keyword == "open" and s.block == "initval"]
-    if len(openings) > 1 or contents.first_statement("endval", "homotopy_setup") or contents.steady_doubt:
+    initvals = [s for s in contents.statements if s.keyword == "open" and s.block == "initval"]
+    if len(initvals) > 1 or contents.first_statement("endval", "homotopy_setup") or contents.steady_doubt:
         return False
-    uses = [
+    commands = [
         s
         for s in contents.statements
-        if s.keyword in _SEARCHING or s.keyword.startswith(_TAKING_VALUES_AS_THEY_ARE)
+        if s.keyword in _COMMANDS_THAT_SEARCH or s.keyword.startswith(_COMMANDS_THAT_TAKE_INITVAL)
     ]
-    if not uses or uses[0].keyword not in _SEARCHING:
+    if not commands:
         return False
-    if openings and openings[0].start > uses[0].start:
+    first_command = commands[0]
+    if first_command.keyword not in _COMMANDS_THAT_SEARCH:
         return False
-    # Until then initval's values may be read, and after it parameters may move before mcnk's model is solved.
-    start = openings[0].start if openings else uses[0].start
-    end = contents.solving.start if contents.solving else uses[0].start
+    start = initvals[0].start if initvals else first_command.start
+    if start > first_command.start:  # initval comes too late for the search
+        return False
+    # mcnk's steady state is at the parameters of the solving command, so none may change on the way there.
+    end = contents.solving.start if contents.solving else first_command.start
     return not any(_sets_a_parameter(s) for s in contents.statements if start < s.start < end)
 
 

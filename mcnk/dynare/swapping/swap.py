@@ -22,7 +22,8 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Change, Swap, compare_responses, swap_result
 from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.writing import mod_text
-from mcnk.economy.hosts.units import QUESTION, unit_of, with_units
+from mcnk.economy.hosts.units import QUESTION as UNITS_QUESTION
+from mcnk.economy.hosts.units import unit_of, with_units
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.files.text import PathLike, host_file
 
@@ -49,7 +50,7 @@ def swap(
     """Put menu costs into a Dynare model, check the result, and compare its responses with the host's.
 
     An ``inflation`` or a ``theta`` that is left out comes from a comment such as ``// mcnk: theta = xi``, or else is
-    found from the equations, as the result's ``notes`` then say. If that leaves a choice, the error lists it.
+    found from the equations, as the result's ``guess_notes`` then say. If that leaves a choice, the error lists it.
 
     Parameters
     ----------
@@ -81,41 +82,54 @@ def swap(
     >>> curve["inflation"], curve["theta"], curve["check"]
     ('pi', 0.8, 'passed')
     """
-    kind = chosen_kind(block, kind, "exact")
+    kind = chosen_kind(block, kind, "exact")  # two names for one option, and its default
     given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
     calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
     writes_nonlinear = output is not None and kind == "nonlinear"
     with errors_located_at(os.fspath(host)):
         path = Path(host_file(host))
         settings = settings_of(path, given | {"period": period, "units": units})
-        with asking.period_of(settings, [] if calibrations else [_NO_CALIBRATION]) as period:
-            file = _read(path, settings)
+        open_questions = [] if calibrations else [_NO_CALIBRATION]
+        with asking.period_of(settings, open_questions) as period:
+            file = _read_host(path, settings)
             model = Linearised(file.system)
-            wanted, notes = _named(file, model, settings, period, needs_units=writes_nonlinear)
-            curves = find_curves(file, model, wanted, unit_of(settings.get("units")))
+            wanted, guess_notes = _curves_to_replace(
+                file, model, settings, period, needs_units=writes_nonlinear
+            )
+            curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
             for curve in curves:
                 traps.refuse_inexact_cost(file, curve)
-            blocks = _blocks(calibrations, curves, kind, period, block_options or {})
+            blocks = _build_blocks(
+                calibrations, curves, kind=kind, period=period, options=block_options or {}
+            )
             if writes_nonlinear and blocks:
                 curves = _in_known_units(file, curves, blocks)
     if output is not None:
-        copying.check_target(file, Path(output))
+        copying.check_output_path(file, Path(output))
 
-    checks = [_check(file, model, curve, period) for curve in curves]
-    stale = [each.message for each in stale_variables(file, model, curves)]
-    for message in dict.fromkeys(
-        [file.provisional, *_warnings(file, curves, blocks, checks, period), *stale]
-    ):
+    checks = [_check_if_possible(file, model, curve, period) for curve in curves]
+    stale_messages = [stale.message for stale in stale_variables(file, model, curves)]
+    messages = [file.provisional, *_warning_messages(file, curves, blocks, checks, period), *stale_messages]
+    for message in dict.fromkeys(messages):  # each only once
         if message:
             warn(message)
-    change = _change(file, curves, blocks, period)
-    beside = [] if output is None else copying.write_copy(file, curves, blocks, Path(output))
-    return swap_result(file, curves, blocks, checks, change, notes, output, beside)
+    change = _compare_if_possible(file, curves, blocks, period)
+    steady_files = [] if output is None else copying.write_copy(file, curves, blocks, Path(output))
+    return swap_result(
+        file,
+        curves,
+        blocks,
+        checks,
+        change,
+        guess_notes=guess_notes,
+        output=output,
+        steady_files=steady_files,
+    )
 
 
-def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
+def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
     """Read the host's .mod file, and refuse one that uses Dynare's loglinear option."""
-    file = read_mod(path, asking.expressions_in(settings), lenient=True)
+    file = read_mod(path, also=asking.expressions_in(settings), lenient=True)
     if file.contents.has_option("loglinear"):
         raise InputError(
             "its loglinear option needs positive steady states, and the block's are zero. Remove it, "
@@ -124,7 +138,7 @@ def _read(path: Path, settings: Mapping[str, Any]) -> ModFile:
     return file
 
 
-def _named(
+def _curves_to_replace(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str, needs_units: bool
 ) -> tuple[list[CurveOptions], list[str]]:
     """Return the options of each curve to replace, and notes on those that were guessed. If that fails, and
@@ -133,11 +147,11 @@ def _named(
         return asking.named_curves(file, model, settings, period)
     except InputError as error:
         if needs_units and "units" not in settings and file.system.steady.linear:
-            raise asking.joint_error([str(error), QUESTION]) from None
+            raise asking.joint_error([str(error), UNITS_QUESTION]) from None
         raise
 
 
-def _blocks(
+def _build_blocks(
     calibrations: list[AnyCalibration],
     curves: list[Curve],
     kind: str,
@@ -150,19 +164,20 @@ def _blocks(
         raise InputError(
             f"there are {len(calibrations)} calibrations for {len(curves)} curves. Give one, or one for each."
         )
-    return [
-        pricing_block(calibration_for_beta(each, curve.tie.beta, period), kind, period, **options)
-        for curve, each in zip(curves, itertools.cycle(calibrations))
-    ]
+    blocks = []
+    for curve, calibration in zip(curves, itertools.cycle(calibrations)):
+        at_host_beta = calibration_for_beta(calibration, curve.tie.beta, period)
+        blocks.append(pricing_block(at_host_beta, kind, period, **options))
+    return blocks
 
 
-def _check(file: ModFile, model: Linearised, curve: Curve, period: str) -> comparing.Check:
+def _check_if_possible(file: ModFile, model: Linearised, curve: Curve, period: str) -> comparing.Check:
     if file.contents.optimal_policy:
         return comparing.Check("not possible", "Dynare derives this model's policy")
     return comparing.check_swap(model, curve, period)
 
 
-def _warnings(
+def _warning_messages(
     file: ModFile, curves: list[Curve], blocks: list[Block], checks: list[comparing.Check], period: str
 ) -> list[str]:
     """Return the warnings on each curve, its check, its markup shocks and running the new file. Some may be ""."""
@@ -181,16 +196,18 @@ def _warnings(
 def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> list[Curve]:
     """Return the curves with the host's units (fractions or per cent) set, as a nonlinear block needs. Raise an
     error if the blocks cannot be written for Dynare, or if the units must be asked for."""
-    whole = comparing.with_blocks(file.system, curves, blocks)
-    mod_text.check_writable(whole)
+    swapped = comparing.with_blocks(file.system, curves, blocks)
+    mod_text.check_writable(swapped)
     try:
-        with_units(whole)
+        with_units(swapped)  # only for its verdict: it warns if it assumes fractions, and raises if it cannot
     except (NoAnswerError, InputError):
-        raise InputError(QUESTION) from None
+        raise InputError(UNITS_QUESTION) from None
     return [curve._replace(tie=curve.tie._replace(unit=curve.tie.unit or 1.0)) for curve in curves]
 
 
-def _change(file: ModFile, curves: list[Curve], blocks: list[Block], period: str) -> Change | None:
+def _compare_if_possible(
+    file: ModFile, curves: list[Curve], blocks: list[Block], period: str
+) -> Change | None:
     """Return the responses before and after; or None, under optimal policy or, with a warning, if they have no
     solution."""
     if file.contents.optimal_policy:

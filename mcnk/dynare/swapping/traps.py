@@ -19,15 +19,17 @@ from mcnk.dynare.swapping.orders import past_first_order
 from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
 
+_MOST_NAMED = 4
+
 
 def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
     """Refuse a marginal cost that holds only to first order, in a file that Dynare takes further."""
-    further = past_first_order(file) if curve.tie.to_first_order else ""
-    if further:
+    higher_order_command = past_first_order(file) if curve.tie.to_first_order else ""
+    if higher_order_command:
         raise InputError(
-            f"{further}, but the marginal cost of {curve.options.inflation} could be found only to first order, as "
-            f"{for_message(curve.marginal_cost)}. Name real marginal cost, with --marginal-cost EXPR, or solve the "
-            "file with order=1."
+            f"{higher_order_command}, but the marginal cost of {curve.options.inflation} could be found only to "
+            f"first order, as {for_message(curve.marginal_cost)}. Name real marginal cost, with --marginal-cost EXPR, "
+            "or solve the file with order=1."
         )
 
 
@@ -35,57 +37,67 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     """Yield warnings on how ``curve`` was read: trend inflation, a theta that cannot be checked, an odd beta, odd
     terms in marginal cost, and theta in equations outside all the replaced ``curves``. They hold whether mcnk or
     Dynare solves the model."""
-    found, name, system = curve.relation, curve.options.inflation, file.system
-    if found is None or found.k is None:
-        yield (
-            f"the host's pricing for {name} is not the textbook curve, as under trend inflation that is not "
-            "indexed. So even the Calvo block will not give its responses back. Set --at-inflation to the host's "
-            "trend. "
-            + (
-                ""
-                if curve.options.marginal_cost
-                else "Marginal cost was taken from the two recursions' flows, at the file's parameter "
-                "values; --marginal-cost NAME overrules that. "
-            )
-            + ("" if found else "The block discounts at the calibration's own rate.")
-        ).strip()
+    relation, inflation = curve.relation, curve.options.inflation
+    if relation is None or relation.k is None:
+        yield _trend_warning(curve)
         return
-    if not (set(curve.equation_positions) & set(curve.with_theta) or curve.options.marginal_cost):
+    depends_on_theta = set(curve.equation_positions) & set(curve.with_theta)
+    if not (depends_on_theta or curve.options.marginal_cost):
         yield (
-            f"the curve for {name} has a slope that does not depend on theta = {format_cell(curve.theta)}, so nothing "
-            "can check that value, and the result hangs on it: it sets the size of marginal cost. Give the "
+            f"the curve for {inflation} has a slope that does not depend on theta = {format_cell(curve.theta)}, "
+            "so nothing can check that value, and the result hangs on it: it sets the size of marginal cost. Give the "
             "stickiness that the slope was derived from, and try others to see the range."
         )
-    rate = -math.log(found.beta) * PERIODS_PER_YEAR[period] if found.beta > 0 else math.inf
-    beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", curve.tie.shorthands[f"{curve.tie.prefix}host_beta"])
-    if found.iota and not (beta_is_named or 1e-6 < rate < 0.08):
+    yearly_discount_rate = (
+        -math.log(relation.beta) * PERIODS_PER_YEAR[period] if relation.beta > 0 else math.inf
+    )
+    beta_formula = curve.tie.shorthands[f"{curve.tie.prefix}host_beta"]
+    beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", beta_formula)  # such as "betta" or "betta*gam"
+    if relation.iota and not (beta_is_named or 1e-6 < yearly_discount_rate < 0.08):
         yield (
-            f"the curve for {name} is a hybrid. It was read as indexation of {found.iota:.3g} with beta = "
-            f"{found.beta:.4g}, which need not be the host's discount factor. Its backward-looking part stays as "
+            f"the curve for {inflation} is a hybrid. It was read as indexation of {relation.iota:.3g} with beta = "
+            f"{relation.beta:.4g}, which need not be the host's discount factor. Its backward-looking part stays as "
             "it is."
         )
-    elif not -0.03 < rate < 0.15:
+    elif not -0.03 < yearly_discount_rate < 0.15:
         yield (
-            f"the curve's beta of {found.beta:.4g} is a discount rate of {per_cent(rate)} a year if a period is a "
-            f"{period}. Check --period."
+            f"the curve's beta of {relation.beta:.4g} is a discount rate of {per_cent(yearly_discount_rate)} "
+            f"a year if a period is a {period}. Check --period."
         )
-    dated = [str(s) for s in found.forcing if s.shift > 0 or s.name == name]
-    if dated and not curve.options.marginal_cost:
+    odd_terms = [str(s) for s in relation.forcing if s.shift > 0 or s.name == inflation]
+    if odd_terms and not curve.options.marginal_cost:
         yield (
-            f"what was taken for marginal cost holds {', '.join(dated[:4])}, as with an inflation target or a trend. "
-            "Firms in the block respond to these as to costs; --marginal-cost would overrule that."
+            f"what was taken for marginal cost holds {', '.join(odd_terms[:_MOST_NAMED])}, as with an inflation "
+            "target or a trend. Firms in the block respond to these as to costs; --marginal-cost would overrule that."
         )
-    swapped = {k for each in curves for k in each.equation_positions}
-    others = [k for k in curve.with_theta if k not in swapped]
-    # Beside recursions, theta also enters the price index and the dispersion, and neither looks ahead.
-    if found.helpers:
-        others = [k for k in others if re.search(r"\w\( ?\+?[1-9]", system.equations[k].text)]
+    swapped = {k for replaced in curves for k in replaced.equation_positions}
+    others = [file.system.equations[k] for k in curve.with_theta if k not in swapped]
+    # Beside recursions, theta also enters the price index and the dispersion, and neither has a lead such as x(+1).
+    if relation.helpers:
+        others = [equation for equation in others if re.search(r"\w\( ?\+?[1-9]", equation.text)]
     if others:
-        places = ", ".join(dict.fromkeys(system.equations[k].place for k in others[:4]))
+        places = ", ".join(dict.fromkeys(equation.place for equation in others[:_MOST_NAMED]))
         yield (
             f"{curve.options.theta} also enters the equations at {places}, which keep it. If one is another "
             "price curve, add its variable to --inflation."
         )
+
+
+def _trend_warning(curve: Curve) -> str:
+    """Write the warning for pricing that does not reduce to the textbook curve."""
+    message = (
+        f"the host's pricing for {curve.options.inflation} is not the textbook curve, as under trend inflation that "
+        "is not indexed. So even the Calvo block will not give its responses back. Set --at-inflation to the host's "
+        "trend."
+    )
+    if not curve.options.marginal_cost:
+        message += (
+            " Marginal cost was taken from the two recursions' flows, at the file's parameter values; "
+            "--marginal-cost NAME overrules that."
+        )
+    if curve.relation is None:
+        message += " The block discounts at the calibration's own rate."
+    return message
 
 
 def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
@@ -118,8 +130,9 @@ def markup_warning(curve: Curve, check: Check) -> str:
 def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
     """Yield the warnings about running the swapped file in Dynare: values set by position, a theta or beta that the
     file changes later, an order of approximation that does not suit the block, and bounds."""
-    contents, theta = file.contents, curve.options.theta or ""
+    contents = file.contents
     for statement in contents.statements:
+        # MATLAB code such as "oo_.steady_state = [1; 0; 0]".
         if statement.keyword == "matlab" and re.search(
             r"oo_\.(steady_state|endo_simul) *=(?!=)", statement.text
         ):
@@ -127,27 +140,27 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
                 f"{contents.source.place(statement.start)} sets a value for every variable by position, and the block "
                 "adds variables. Use initval, or add a zero for each of them."
             )
-    how = later_change_of(file, set(names_in(theta)))
-    if how:
+    in_theta = set(names_in(curve.options.theta or ""))
+    theta_change = later_change_of(file, in_theta)  # such as "estimates xi"
+    if theta_change:
         yield (
-            f"the file {how}, which no longer sets how sticky prices are: the block does. Remove that, and "
+            f"the file {theta_change}, which no longer sets how sticky prices are: the block does. Remove that, and "
             "change the moments instead."
         )
-    beta = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
-    with_tie = System((), (), shorthands={**file.system.shorthands, **curve.tie.shorthands})
-    how = later_change_of(file, with_tie.names_behind([beta]) - set(names_in(theta)))
-    if how and block.kind in ("exact", "nonlinear"):
+    beta_change = later_change_of(file, _names_in_beta(file, curve) - in_theta)
+    if beta_change and block.kind in ("exact", "nonlinear"):
         yield (
-            f"the file {how}, and the {block.kind} block keeps discounting at beta = {format_cell(curve.tie.beta)}. "
-            "Marginal cost does follow. If beta ends far from that, calibrate the host to it and swap again."
+            f"the file {beta_change}, and the {block.kind} block keeps discounting at beta = "
+            f"{format_cell(curve.tie.beta)}. Marginal cost does follow. If beta ends far from that, calibrate the "
+            "host to it and swap again."
         )
-    takes_default_order = _has_no_order(file) and not file.system.steady.linear
+    takes_default_order = _stoch_simul_lacks_order(file) and not file.system.steady.linear
     if block.kind != "nonlinear" and (contents.has_option(r"order ?= ?[2-9]") or takes_default_order):
         yield (
             "the file solves the model beyond first order, and the block is linear: risk terms and "
             "asymmetries lack its part. Use order=1, or --block nonlinear."
         )
-    if block.kind == "nonlinear" and file.system.steady.linear and _has_no_order(file):
+    if block.kind == "nonlinear" and file.system.steady.linear and _stoch_simul_lacks_order(file):
         yield "the model is no longer marked linear, so Dynare's stoch_simul takes order 2. For the first, add order=1."
     has_recursions = curve.relation and curve.relation.helpers
     if block.kind == "nonlinear" and has_recursions and not file.system.steady.linear:
@@ -166,6 +179,13 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
         )
 
 
-def _has_no_order(file: ModFile) -> bool:
+def _names_in_beta(file: ModFile, curve: Curve) -> set[str]:
+    """Return the names in the formula for the curve's beta, and in the shorthands that it uses."""
+    beta_formula = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
+    shorthands = {**file.system.shorthands, **curve.tie.shorthands}
+    return System(variables=(), equations=(), shorthands=shorthands).names_behind([beta_formula])
+
+
+def _stoch_simul_lacks_order(file: ModFile) -> bool:
     command = file.contents.first_statement("stoch_simul")
     return bool(command and not re.search(r"\border ?=", command.text, re.I))

@@ -27,46 +27,56 @@ def relation_from_recursions(
     """
     ahead, now, before = (Symbol(inflation, shift) for shift in (1, 0, -1))
     recursions = [k for k in members if ahead in rows[k]]
-    lags = any(symbol.shift < 0 and symbol.name in helpers for k in members for symbol in rows[k])
-    if lags or len(recursions) != 2:
+    has_lagged_helper = any(
+        symbol.shift < 0 and symbol.name in helpers for k in members for symbol in rows[k]
+    )
+    if has_lagged_helper or len(recursions) != 2:
         return None
-    lasting = [_without_dates(row) if k in members else {} for k, row in enumerate(rows)]
-    weights, is_exact = eliminating_weights(lasting, [(k, 0) for k in members], helpers)
+    # Weigh the equations so that the helpers cancel after a lasting change. None is shifted in time.
+    lasting_rows = [_without_dates(row) if k in members else {} for k, row in enumerate(rows)]
+    weights, is_exact = eliminating_weights(lasting_rows, [(k, 0) for k in members], helpers)
     if not is_exact or len(weights) < len(members):
         return None
-    roots = [_weight_on_future(rows[k], helpers) for k in recursions]
+    weight_of = {position: weight for (position, _), weight in weights.items()}
+    discounts = [_weight_on_future(rows[k], helpers) for k in recursions]  # the r_i
     static = [k for k in members if k not in recursions]  # the reset price and the price index
-    # Their summed coefficients on inflation: z on today's, and m on last period's.
-    z = sum(weights[k, 0] * rows[k].get(now, 0) for k in static)
-    m = sum(weights[k, 0] * rows[k].get(before, 0) for k in static)
-    if not (z and all(0 < root < 1 for root in roots)):
+    on_inflation = sum(weight_of[k] * rows[k].get(now, 0) for k in static)
+    on_past_inflation = sum(weight_of[k] * rows[k].get(before, 0) for k in static)
+    if not (on_inflation and all(0 < r < 1 for r in discounts)):
         return None
 
-    def on_future(name: Symbol, of: Sequence[Row]) -> list[float]:
-        """Return the elasticity of each recursion's next-period term to the variable ``name``, in the rows ``of``,
-        up to a common factor and a sign."""
+    def future_elasticities(symbol: Symbol, equations: Sequence[Row]) -> list[float]:
+        """Return the elasticity of each recursion's next-period term to a variable, up to a common factor and a
+        sign. That term is a share r of its sum, and the recursion's weight goes as 1/(1 - r)."""
         return [
-            weights[k, 0] * of[k].get(name, 0) * (1 - r) / r for k, r in zip(recursions, roots, strict=True)
+            weight_of[k] * equations[k].get(symbol, 0) * (1 - r) / r
+            for k, r in zip(recursions, discounts, strict=True)
         ]
 
-    # ``revenue`` and ``costs`` are the exponents a_i, up to a common factor; ``low`` and ``high`` are their r_i.
-    (revenue, low), (costs, high) = sorted(zip(map(abs, on_future(ahead, rows)), roots, strict=True))
-    if costs < revenue * (1 + 1e-6):
+    # The a_i are known up to a common factor. That of costs is the larger.
+    exponents = map(abs, future_elasticities(ahead, rows))
+    (a_revenue, r_revenue), (a_costs, r_costs) = sorted(zip(exponents, discounts, strict=True))
+    if a_costs < a_revenue * (1 + 1e-6):
         return None
-    beta = math.exp((costs * math.log(low) - revenue * math.log(high)) / (costs - revenue)) / theta
-    kept = low / beta  # the weight of unchanged prices in the index
-    if not 0 < kept < 1:
+    log_beta_theta = (a_costs * math.log(r_revenue) - a_revenue * math.log(r_costs)) / (a_costs - a_revenue)
+    beta = math.exp(log_beta_theta) / theta
+    old_price_share = r_revenue / beta  # the weight of unchanged prices in the index
+    if not 0 < old_price_share < 1:
         return None
+
     cost: Row = {}
-    for symbol in dict.fromkeys(
-        s for k in members for s in lasting[k] if s.name not in (*helpers, inflation)
-    ):
-        parts = [weights[k, 0] * lasting[k].get(symbol, 0) for k in members]
-        future = on_future(symbol, lasting)
-        only_discounts = all(future) and abs(sum(future)) < 1e-4 * abs(future[0])
-        if abs(sum(parts)) > 1e-4 * max(map(abs, parts)) and not only_discounts:
-            cost[symbol] = -sum(parts) / z * kept / (1 - kept)
-    return Relation(weights, helpers, None, -m / z + 0.0, beta, cost)
+    possible_costs = [s for k in members for s in lasting_rows[k] if s.name not in (*helpers, inflation)]
+    for symbol in dict.fromkeys(possible_costs):
+        parts = [weight_of[k] * lasting_rows[k].get(symbol, 0) for k in members]
+        survives_sum = abs(sum(parts)) > 1e-4 * max(map(abs, parts))
+        # A discount factor multiplies the future of both recursions alike, and is no cost.
+        elasticities = future_elasticities(symbol, lasting_rows)
+        only_discounts = all(elasticities) and abs(sum(elasticities)) < 1e-4 * abs(elasticities[0])
+        if survives_sum and not only_discounts:
+            # By the price index, the reset price moves share/(1 - share) times as much as inflation.
+            cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
+    iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
+    return Relation(weights, helpers, k=None, iota=iota, beta=beta, forcing=cost)
 
 
 def _weight_on_future(recursion: Row, helpers: frozenset[str]) -> float:
@@ -79,6 +89,5 @@ def _without_dates(row: Row) -> Row:
     total: Row = {}
     for symbol, value in row.items():
         total[Symbol(symbol.name)] = total.get(Symbol(symbol.name), 0) + value
-    return {
-        symbol: value for symbol, value in total.items() if abs(value) > 1e-12 * max(map(abs, row.values()))
-    }
+    rounding = 1e-12 * max(map(abs, row.values()), default=0)
+    return {symbol: value for symbol, value in total.items() if abs(value) > rounding}
