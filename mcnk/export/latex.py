@@ -18,7 +18,10 @@ _ESCAPES = str.maketrans(
 )
 _NEED_A_PACKAGE = "ðþđħĸŋŧąęįųŉŀſĳ\u00d7\u00f7"
 _DASHES_AND_QUOTES = "\u2013\u2014\u2018\u2019\u201c\u201d"
-_LATIN = {letter for letter in map(chr, range(0xC0, 0x180)) if letter.lower() not in _NEED_A_PACKAGE}
+# Unicode's Latin letters with accents, as far as pdflatex prints them with no further package.
+_ACCENTED_LETTERS = {
+    letter for letter in map(chr, range(0xC0, 0x180)) if letter.lower() not in _NEED_A_PACKAGE
+}
 _LINE_WIDTH = 44  # roughly, in letters
 
 
@@ -26,6 +29,8 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
     """Return a LaTeX document with the system's equations and a table of the parameters' ``values``. ``heading`` is the
     title and then paragraphs. The body can be pasted into a paper that loads amsmath and longtable."""
     printer = _Printer(system)
+    title, *paragraphs = heading
+    # Each is (left side, right side, tag). The definitions of shorthands come first.
     equations: list[tuple[Tree, Tree, str]] = [
         (Symbol(name), parse(text), "") for name, text in system.shorthands.items()
     ]
@@ -33,9 +38,9 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
     rows = []
     for left, right, tag in equations:
         label = rf"\intertext{{{_escape(tag)}}}" + "\n" if tag else ""
-        rows.append(rf"{label}{printer.text(left)} &= {printer.broken(right)}")
+        rows.append(rf"{label}{printer.text(left)} &= {printer.multiline_text(right)}")
     table = [
-        rf"${printer.text(Symbol(name))}$ & ${_number(value)}$ & {_escape(system.meanings.get(name, ''))} \\"
+        rf"${printer.text(Symbol(name))}$ & ${_number_text(value)}$ & {_escape(system.meanings.get(name, ''))} \\"
         for name, value in values.items()
     ]
     lines = [
@@ -44,8 +49,8 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
         r"\usepackage{amsmath,longtable}",
         r"\allowdisplaybreaks",
         r"\begin{document}",
-        rf"\section*{{{_escape(heading[0])}}}",
-        *(_escape(line) + "\n" for line in heading[1:]),
+        rf"\section*{{{_escape(title)}}}",
+        *(_escape(paragraph) + "\n" for paragraph in paragraphs),
         r"\begin{align}",
         " \\\\\n".join(rows),
         r"\end{align}",
@@ -59,19 +64,27 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
 
 
 def _escape(text: str) -> str:
-    plain = "".join(map(_typeset, unicodedata.normalize("NFKC", one_line(text))))
-    return plain.translate(_ESCAPES).replace("--", "-{}-")
+    """Return any text as one line that LaTeX prints as it stands."""
+    composed = unicodedata.normalize("NFKC", one_line(text))  # a letter and its accent become one character
+    printable = "".join(map(_printable_character, composed))
+    return printable.translate(_ESCAPES).replace("--", "-{}-")  # or LaTeX would join two hyphens into a dash
 
 
-def _typeset(letter: str) -> str:
-    """Keep a letter that pdflatex has with no further package. Strip another's accent, or else write its code point."""
-    if letter.isascii() or letter in _LATIN or letter in _DASHES_AND_QUOTES:
-        return letter
-    bare = unicodedata.normalize("NFKD", letter)[0]
-    return bare if bare.isascii() else f"(U+{ord(letter):04X})"
+def _printable_character(character: str) -> str:
+    """Return a character that pdflatex can print with no further package, or else a stand-in for it: its letter
+    without the accent ("ą" gives "a"), or failing that its number in Unicode ("€" gives "(U+20AC)")."""
+    if character.isascii() or character in _ACCENTED_LETTERS or character in _DASHES_AND_QUOTES:
+        return character
+    # The form NFKD splits a character into its base letter, followed by any accents.
+    decomposed = unicodedata.normalize("NFKD", character)
+    base_letter = decomposed[0]
+    if base_letter.isascii():
+        return base_letter
+    return f"(U+{ord(character):04X})"
 
 
-def _number(value: float, digits: int = 6) -> str:
+def _number_text(value: float, digits: int = 6) -> str:
+    r"""Write a number to so many significant digits, with 1.5e-07 as 1.5 \times 10^{-7}."""
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.{digits}g}")
 
 
@@ -85,12 +98,14 @@ class _Printer:
             name: symbol for name, symbol in _SYMBOLS.items() if symbol.lstrip("\\") not in system.names
         }
 
-    def broken(self, tree: Tree) -> str:
+    def multiline_text(self, tree: Tree) -> str:
         """Return an expression in LaTeX, with a long sum broken over several lines of an align environment."""
         if not isinstance(tree, Sum):
             return self.text(tree)
-        lines, room = [], 0
-        for text, (_, term) in zip(self._terms(tree), tree.terms, strict=True):
+        lines = []
+        room = 0  # the width left on the current line
+        for text, (_, term) in zip(self._term_texts(tree), tree.terms, strict=True):
+            # A rough guess at the printed width: 3 for each name, and half of its length.
             width = sum(3 + len(symbol.name) // 2 for symbol in symbols_in(term))
             if width > room:
                 lines.append("")
@@ -103,32 +118,33 @@ class _Printer:
         """Return a parsed expression in LaTeX, on one line."""
         match tree:
             case Symbol():
-                return self._symbol(tree)
+                return self._symbol_text(tree)
             case Sum():
-                return " ".join(self._terms(tree))
+                return " ".join(self._term_texts(tree))
             case Operation("*", (left, right)):
-                between = r" \cdot " if self.text(right)[0].isdigit() else r" \, "
-                return self._bracketed(left) + between + self._bracketed(right)
+                # A dot keeps a number apart from the factor before it. Otherwise a thin space will do.
+                times = r" \cdot " if self.text(right)[0].isdigit() else r" \, "
+                return self._bracketed(left) + times + self._bracketed(right)
             case Operation("/", (left, right)):
                 return rf"\frac{{{self.text(left)}}}{{{self.text(right)}}}"
             case Operation("^", (left, right)):
                 base = self.text(left) if isinstance(left, Symbol) else rf"\left({self.text(left)}\right)"
                 return f"{{{base}}}^{{{self.text(right)}}}"
-            case Operation(sign, (left, right)) if not sign[0].isalpha():
-                test = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}.get(sign, sign)
-                return rf"\mathbf{{1}}\left({self.text(left)} {test} {self.text(right)}\right)"
+            case Operation(sign, (left, right)) if not sign[0].isalpha():  # a comparison, which is 1 or 0
+                comparison = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}.get(sign, sign)
+                return rf"\mathbf{{1}}\left({self.text(left)} {comparison} {self.text(right)}\right)"
             case Operation(function, arguments):
                 return rf"\operatorname{{{_escape(function)}}}\left({', '.join(map(self.text, arguments))}\right)"
-        return _number(tree, 15)
+        return _number_text(tree, digits=15)
 
-    def _terms(self, tree: Sum) -> list[str]:
+    def _term_texts(self, tree: Sum) -> list[str]:
         """Print each term of a sum with its sign, as in ["a", "- b", "+ c"]."""
         texts: list[str] = []
         for sign, term in tree.terms:
             text = self._bracketed(term)
             if sign < 0:
                 text = f"- {text}"
-            elif texts:
+            elif texts:  # the first term needs no plus
                 text = f"+ {text}"
             texts.append(text)
         return texts
@@ -136,11 +152,11 @@ class _Printer:
     def _bracketed(self, tree: Tree) -> str:
         return rf"\left({self.text(tree)}\right)" if isinstance(tree, Sum) else self.text(tree)
 
-    def _symbol(self, symbol: Symbol) -> str:
+    def _symbol_text(self, symbol: Symbol) -> str:
         """Return a name in LaTeX. What follows an underscore is a subscript, or a superscript in a variable or shock,
         whose subscript is its date. A lead gets the expectation E_t."""
-        words = [self._word(word) for word in symbol.name.split("_") if word]
-        head = words[0] if words else r"\_"
+        words = [self._word_text(word) for word in symbol.name.split("_") if word]
+        head = words[0] if words else r"\_"  # a name may be all underscores
         index = ",".join(words[1:])
         if symbol.name not in self._dated:
             return f"{head}_{{{index}}}" if index else head
@@ -149,7 +165,8 @@ class _Printer:
         date = f"t{symbol.shift:+d}" if symbol.shift else "t"
         return f"{expectation}{head}{superscript}_{{{date}}}"
 
-    def _word(self, word: str) -> str:
+    def _word_text(self, word: str) -> str:
+        """Return one word of a name as its conventional symbol, a Greek letter, an italic letter or upright text."""
         if word in self._symbols:
             return self._symbols[word]
         if word in _GREEK:

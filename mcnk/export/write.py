@@ -64,7 +64,8 @@ def export_model(
     >>> "phi_pi = 2" in Path("france.mod").read_text()
     True
     """
-    host, order = host_of(model), checked_integer("order", order, 1, 3)
+    host = host_of(model)
+    order = checked_integer("order", order, low=1, high=3)
     if not isinstance(osr, OptimalRule | None):
         raise InputError(f"osr is {osr!r}; it must be a result of optimal_rule.")
     if osr and (host.planner or criterion_of(osr).discounted):
@@ -77,17 +78,15 @@ def export_model(
     if len(asked) > 1:
         raise InputError(f"one file cannot have both {asked[0]} and {asked[1]}. Write two.")
     if checked_ending(path, ENDINGS) == ".mod":
-        names.check_file_name(path, with_nonlinear_parts(host.system).names)
+        declared_names = with_nonlinear_parts(host.system).names
+        names.check_file_name(path, declared_names)
         mod_text.refuse_to_overwrite_handwritten(path)
-        command = osr if innovations is None else _simulation(model, innovations, horizon)
+        command = osr if innovations is None else _solve_scenario(model, innovations, horizon)
         text = mod_text.model_text(model, command, order)
     elif asked:
         raise InputError(f"{asked[0]} is a command of Dynare, so it needs a .mod file.")
     else:
-        system = mod_text.with_nonlinear_equations(with_units(host.system))
-        known = pencil_of(host.system).parameter_values(host.system.parameters)
-        values = {name: float(known.get(name, value)) for name, value in system.parameters.items()}
-        text = latex.system_text(system, values, [host.name, f"{model.block.title}.", *model.block.notes])
+        text = _model_in_latex(model)
         model.solve()  # which refuses a model with no unique equilibrium, as model_text does
     if innovations is None:
         host.warn_of_sizes()
@@ -98,21 +97,33 @@ def export_model(
     write_atomically(path, text)
 
 
-def _simulation(model: Model, innovations: Mapping[str, Iterable[float]], horizon: int) -> Simulation:
+def _model_in_latex(model: Model) -> str:
+    """Return a LaTeX document with the model's equations, and a number for each of its parameters."""
+    host = host_of(model)
+    system = mod_text.with_nonlinear_equations(with_units(host.system))
+    # A parameter may be given as an expression in others. Those that the nonlinear equations add are numbers.
+    evaluated = pencil_of(host.system).parameter_values(host.system.parameters)
+    values = {name: float(evaluated.get(name, value)) for name, value in system.parameters.items()}
+    return latex.system_text(system, values, heading=[host.name, f"{model.block.title}.", *model.block.notes])
+
+
+def _solve_scenario(model: Model, innovations: Mapping[str, Iterable[float]], horizon: int) -> Simulation:
     """Solve a scenario in mcnk, and return what Dynare needs to repeat it: the innovations, the number of periods, the
     nonlinear blocks with their integration nodes, and the path found, as a first guess. Dynare's path ends at the
     steady state, and ours in the first-order solution, so Dynare gets at least twice our periods."""
-    solution = simulator_of(model)
-    table = solution.innovation_table(innovations)
-    foreseen = solution.perfect_foresight_path(table, 1)
-    if not np.isfinite(foreseen.total).all():
+    simulator = simulator_of(model)
+    innovation_table = simulator.innovation_table(innovations)
+    # The horizon only limits what is reported: the solver takes as many periods as it needs.
+    path = simulator.perfect_foresight_path(innovation_table, horizon=1)
+    if not np.isfinite(path.total).all():  # the sums over all periods, which are NaN unless the path settles
         warn(
             "a variable does not return to its steady state, where Dynare's simulation ends, so the last "
             "periods will be off."
         )
-    periods = max(checked_integer("horizon", horizon, 1, MAX_HORIZON), 2 * foreseen.periods)
-    start = {} if solution.is_linear else foreseen.every_variable(periods)
-    return Simulation(table, periods, foreseen.parts, start)
+    horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
+    periods = max(horizon, 2 * path.periods)
+    first_guess = {} if simulator.is_linear else path.every_variable(periods)
+    return Simulation(innovation_table, periods, parts=path.parts, start=first_guess)
 
 
 def export_block(
@@ -145,8 +156,10 @@ def export_block(
     """
     if not isinstance(block, Block):
         raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
-    system = attached_system(block, Tie(inflation, marginal_cost, unit=unit_of(units) or 1.0))
-    if system.parts and units is None:
+    unit = unit_of(units) or 1.0  # fractions, unless told otherwise
+    system = attached_system(block, Tie(inflation, marginal_cost, unit=unit))
+    is_nonlinear = bool(system.parts)
+    if is_nonlinear and units is None:
         warn(
             "the nonlinear block is written for a host in fractions. For one in per cent, give --units percent."
         )
@@ -154,9 +167,10 @@ def export_block(
         mod_text.refuse_to_overwrite_handwritten(path)
         text = mod_text.block_text(block, system, Path(path).name)
     else:
-        standalone = mod_text.with_nonlinear_equations(System(("pinf", "mc"), ()) + own_system(block))
+        # The block in its own names, beside a host that only declares inflation and marginal cost.
+        empty_host = System(variables=("pinf", "mc"), equations=())
+        standalone = mod_text.with_nonlinear_equations(empty_host + own_system(block))
+        values = cast(dict[str, float], standalone.parameters)  # a block's parameters are all numbers
         ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
-        text = latex.system_text(
-            standalone, cast(dict[str, float], standalone.parameters), [block.title, ties, *block.notes]
-        )
+        text = latex.system_text(standalone, values, heading=[block.title, ties, *block.notes])
     write_atomically(path, text)
