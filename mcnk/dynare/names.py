@@ -8,51 +8,56 @@ from pathlib import Path
 from mcnk.base.errors import InputError, warn
 from mcnk.files.text import PathLike
 
-_MAX_NAME = 39
-_KEYWORDS = """break case catch classdef continue do dynare else elseif end endfor endfunction endif endswitch
+_MAX_STEM_LENGTH = 39
+_MATLAB_KEYWORDS = """break case catch classdef continue do dynare else elseif end endfor endfunction endif endswitch
 endwhile for function global if otherwise parfor persistent return spmd switch try until while""".split()
 
 
 def octave_functions() -> frozenset[str]:
     """Return the short names of Octave's and Dynare's functions."""
-    return _listed("octave_names.txt")
+    return _read_word_list("octave_names.txt")
 
 
 def usable_names(names: Iterable[str]) -> dict[str, str]:
     """Return a replacement for each of ``names`` that Dynare or MATLAB would refuse, as {"end": "end_1"}."""
     names = list(names)
-    taken, changes = set(names), {}
+    taken = set(names)
+    replacements = {}
     for name in filter(_is_reserved, names):
-        new = f"x{name}" if name[0] == "_" else f"{name}_1"
-        while new in taken:
-            new += "1"
-        taken.add(new)
-        changes[name] = new
-    return changes
+        new_name = f"x{name}" if name[0] == "_" else f"{name}_1"
+        while new_name in taken:
+            new_name += "1"
+        taken.add(new_name)
+        replacements[name] = new_name
+    return replacements
 
 
 def _is_reserved(name: str) -> bool:
-    in_matlab = name in (*_KEYWORDS, "M_", "oo_", "options_") or name[0] == "_"
-    return in_matlab or name.lower() in _listed("reserved_names.txt")
+    in_matlab = name in (*_MATLAB_KEYWORDS, "M_", "oo_", "options_") or name[0] == "_"
+    return in_matlab or name.lower() in _read_word_list("reserved_names.txt")
 
 
 @cache
-def _listed(file: str) -> frozenset[str]:
-    return frozenset(Path(__file__).with_name(file).read_text(encoding="utf-8").partition("\n")[2].split())
+def _read_word_list(file_name: str) -> frozenset[str]:
+    """Return the words of a text file beside this module. Its first line is a comment."""
+    text = Path(__file__).with_name(file_name).read_text(encoding="utf-8")
+    _comment, _, words = text.partition("\n")
+    return frozenset(words.split())
 
 
 def check_file_name(path: PathLike, names: Iterable[str]) -> None:
     """Refuse a .mod file's name if Dynare would, and suggest one that works. ``names`` are those that the model
     declares, which the file may not share."""
-    stem, taken = Path(path).stem, set(names)
+    stem = Path(path).stem
+    model_names = set(names)
     functions = octave_functions()
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", stem):
         reason = "it must start with a letter, and hold only plain letters, digits and underscores"
-    elif len(stem) > _MAX_NAME:
-        reason = f"it has over {_MAX_NAME} characters"
-    elif stem in taken:
+    elif len(stem) > _MAX_STEM_LENGTH:
+        reason = f"it has over {_MAX_STEM_LENGTH} characters"
+    elif stem in model_names:
         reason = f"{stem} is also a name inside the model"
-    elif stem in _KEYWORDS:
+    elif stem in _MATLAB_KEYWORDS:
         reason = f"{stem} is a word that Dynare, MATLAB or Octave needs for itself"
     elif Path(path).suffix != ".mod":
         reason = "its ending must be .mod in lower case"
@@ -62,7 +67,9 @@ def check_file_name(path: PathLike, names: Iterable[str]) -> None:
                 f"{stem} is also a function's name, so Dynare under Octave cannot run it. Try mcnk_{stem}.mod."
             )
         return
-    better = re.sub(r"[^A-Za-z0-9_]+", "_", stem).strip("_")[:_MAX_NAME]
-    if not better[:1].isalpha() or better in (*taken, *_KEYWORDS, *functions):
-        better = f"mcnk_{better}"[:_MAX_NAME]
-    raise InputError(f"Dynare would refuse the file name {Path(path).name!r}: {reason}. Try {better}.mod.")
+    suggestion = re.sub(r"[^A-Za-z0-9_]+", "_", stem).strip("_")[:_MAX_STEM_LENGTH]
+    if not suggestion[:1].isalpha() or suggestion in (*model_names, *_MATLAB_KEYWORDS, *functions):
+        suggestion = f"mcnk_{suggestion}"[:_MAX_STEM_LENGTH]
+    raise InputError(
+        f"Dynare would refuse the file name {Path(path).name!r}: {reason}. Try {suggestion}.mod."
+    )

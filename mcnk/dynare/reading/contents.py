@@ -64,29 +64,33 @@ class Contents:
         """Whether an equation has a complementarity condition, or the mcp tag that stands for one."""
         return any("mcp" in tags_of(statement.tags) for statement in self.statements)
 
-    def names_listed_in(self, word: str, option: str = "") -> list[str]:
-        """Return the names that the statements of one kind list, or only those with an option."""
+    def names_listed_in(self, keyword: str, with_option: str = "") -> list[str]:
+        """Return the names that follow ``keyword`` in the file: for "var", ``var y c;`` gives ["y", "c"].
+
+        ``with_option`` keeps only the statements with that option in brackets, as "log" does ``var(log) y;``.
+        """
+        statements = [statement for statement in self.statements if statement.keyword == keyword]
+        if with_option:
+            statements = [statement for statement in statements if with_option in statement.options]
         names = []
-        for statement in self.statements:
-            if statement.keyword == word and (not option or option in statement.options):
-                names += declared_names(statement.text)
+        for statement in statements:
+            names += declared_names(statement.text)
         return names
 
-    def first_statement(self, *words: str) -> Statement | None:
-        """Return the first command or block of these kinds."""
+    def first_statement(self, *keywords: str) -> Statement | None:
+        """Return the first command, or opening of a block, that has one of ``keywords``."""
         for statement in self.statements:
-            if (statement.block if statement.keyword == "open" else statement.keyword) in words:
+            keyword = statement.block if statement.keyword == "open" else statement.keyword
+            if keyword in keywords:
                 return statement
         return None
 
     def has_option(self, pattern: str) -> bool:
-        """Say whether a command has an option."""
-        found = (
-            re.search(rf"\(.*\b({pattern})", s.text, re.I)
-            for s in self.statements
-            if s.keyword not in ("matlab", "", *DECLARATIONS)
-        )
-        return any(found)
+        """Say whether the regular expression ``pattern`` matches an option of any command, as "nocheck" does in
+        ``steady(nocheck)``."""
+        not_commands = ("matlab", "", *DECLARATIONS)  # "" is a statement inside a block
+        commands = [statement for statement in self.statements if statement.keyword not in not_commands]
+        return any(re.search(rf"\(.*\b({pattern})", command.text, re.I) for command in commands)
 
     @property
     def optimal_policy(self) -> Statement | None:

@@ -1,7 +1,7 @@
 """Every statement of Dynare 5.3, 6 and 7, and what mcnk does with it. Any other line is MATLAB code.
 
 To add one, put its first word in a list here and in ``../reserved_names.txt``. One that is read also needs its
-lines in ``contents.py``. Within a list, a new line starts where a version is named.
+lines in ``model_blocks.py`` or ``calibration.py``. Within a list, a new line starts where a version is named.
 """
 
 DECLARATIONS = ("var", "varexo", "varexo_det", "parameters")

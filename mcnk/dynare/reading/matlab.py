@@ -9,8 +9,8 @@ import contextlib
 import math
 import re
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from mcnk.base.errors import InputError, for_message
 from mcnk.dynare.names import octave_functions
@@ -20,7 +20,10 @@ from mcnk.dynare.reading.source import read_code
 from mcnk.dynare.reading.values import Value, Values
 from mcnk.equations.syntax import NAME, names_in
 
+# set_param_value, or an assignment such as "M_.params(3) = ...", but not the copy "params = M_.params;".
 SETS_PARAMETERS = re.compile(r"set_param_value|params\s*(\([^=\n]*\))?\s*=(?!=|\s*M_\.params\s*[;,\n])")
+# A line's continuation or a comment (the group "skip"), a whole string, or else one character. A quote straight
+# after a name or a bracket is a transpose, and opens no string.
 _PIECE = re.compile(
     r"""(?P<skip>\.\.\.[^\n]*\n|(?:%|//)[^\n]*|/\*.*?\*/)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|.""", re.S
 )
@@ -33,19 +36,26 @@ _ARGUMENT = re.compile(r"[^\s(),'\"]+")
 _RUNS_TEXT = ("eval", "evalin", "evalc", "feval", "run", "assignin", "source", "dynare")
 _OPENING = ("if", "for", "parfor", "while", "switch", "try")
 _DEEPEST_SCRIPT = 5
+_BLOCK_COMMENT = re.compile(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$")  # from a line "%{" to a line "%}"
+
+
+class _Branch(NamedTuple):
+    """The current branch of an open if or loop. None stands for what only MATLAB can tell."""
+
+    runs: bool | None
+    any_has_run: bool | None  # this branch, or an earlier one of the same if
+    opened_at: str
 
 
 class Matlab:
     """Follows MATLAB code command by command, and records in ``values`` what it sets.
 
     ``files`` are the .m and .mat files that it uses. ``changes_shocks`` says where it may change the shocks' sizes.
-    ``_branches`` holds, for each open if or loop, whether this branch runs (None if unknown), whether an earlier one
-    did, and its place.
     """
 
     def __init__(self, values: Values, folder: Path) -> None:
         self._values, self._folder = values, folder
-        self._branches: list[tuple[bool | None, bool | None, str]] = []
+        self._branches: list[_Branch] = []
         self.files: list[Path] = []
         self.unseen: dict[str, str] = {}  # parameters whose MATLAB variable was set apart from them
         self.changes_shocks = ""
@@ -54,105 +64,121 @@ class Matlab:
     @property
     def skipping(self) -> bool:
         """Whether we are in a branch that is known not to run."""
-        return any(runs is False for runs, _, _ in self._branches)
+        return any(branch.runs is False for branch in self._branches)
 
     def interpret(self, code: str, place: str, depth: int = 0) -> None:
         """Follow some code, which stands at ``place``. ``depth`` counts the scripts through which it was called."""
-        opened = len(self._branches)
-        for command in chain.from_iterable(map(_parted, split_commands(code))):
-            word = (names_in(command) or [""])[0] if command[0].isalpha() else ""
+        outer_count = len(self._branches)  # those that were open before this code
+        commands: list[str] = []
+        for command in split_commands(code):
+            commands += _split_after_condition(command)
+        for command in commands:
+            word = _first_word(command)
             if word == "return" and depth and not self.skipping:
                 if not self._values.unsure:
-                    del self._branches[opened:]
+                    del self._branches[outer_count:]
                     return
-                self._branches.insert(opened, (None, None, place))  # the rest of the script may not run
-            elif not self._steer(word, command[len(word) :].strip(), place) and not self.skipping:
-                self._command(word, command, place, depth)
-        while depth and len(self._branches) > opened:
-            self._steer("end", "", place)
+                # It is under a condition that needs MATLAB, so the rest of the script may not run.
+                self._branches.insert(outer_count, _Branch(runs=None, any_has_run=None, opened_at=place))
+                continue
+            is_control_flow = self._follow_control_flow(word, command[len(word) :].strip(), place)
+            if not is_control_flow and not self.skipping:
+                self._follow_command(word, command, place, depth)
+        while depth and len(self._branches) > outer_count:  # a script leaves no branch open
+            self._follow_control_flow("end", rest="", place=place)
 
-    def _steer(self, word: str, rest: str, place: str) -> bool:
+    def _follow_control_flow(self, word: str, rest: str, place: str) -> bool:
         """Update the open branches for a word such as if, else, for or end, which ``rest`` follows. Return False for
         a word that is no control flow."""
         branches = self._branches
         if word in _OPENING:
-            runs = self._holds(rest, place) if word == "if" else None
-            branches.append((runs, runs, place))
+            runs = self._condition_holds(rest, place) if word == "if" else None
+            branches.append(_Branch(runs, any_has_run=runs, opened_at=place))
             if word in ("for", "parfor") and names_in(rest):
-                self._values.workspace[names_in(rest)[0]] = Value("", f"{place}: it is set in a loop")
+                counter = names_in(rest)[0]
+                self._values.workspace[counter] = Value(key="", doubt=f"{place}: it is set in a loop")
         elif word in ("elseif", "else") and branches:
-            _, done, opened = branches.pop()
-            holds = True if word == "else" else self._holds(rest, place)
-            if done:
-                branches.append((False, True, opened))
-            elif done is None:  # an earlier branch may have run
-                branches.append((False if holds is False else None, None, opened))
+            previous = branches.pop()
+            holds = True if word == "else" else self._condition_holds(rest, place)
+            if previous.any_has_run:
+                branches.append(previous._replace(runs=False))
+            elif previous.any_has_run is None:
+                branches.append(previous._replace(runs=False if holds is False else None))
             else:
-                branches.append((holds, holds, opened))
+                branches.append(previous._replace(runs=holds, any_has_run=holds))
         elif re.fullmatch(r"end(if|for|while|switch|_try_catch)?", word):
-            del branches[-1:]
+            if branches:
+                branches.pop()
         elif word not in ("case", "otherwise", "catch", "break", "continue"):
             return False
-        unsure = next((opened for runs, _, opened in branches if runs is None), "")
+        unsure_at = next((branch.opened_at for branch in branches if branch.runs is None), "")
         self._values.unsure = (
-            unsure and f"{unsure}: it is set under a condition or in a loop that needs MATLAB"
+            f"{unsure_at}: it is set under a condition or in a loop that needs MATLAB" if unsure_at else ""
         )
         return True
 
-    def _holds(self, condition: str, place: str) -> bool | None:
-        value = self._values.record_expression("test", condition.replace("~=", "!="), place, in_matlab=True)
+    def _condition_holds(self, condition: str, place: str) -> bool | None:
+        """Say whether the condition of an if is true, or return None if only MATLAB can tell."""
+        in_dynare_notation = condition.replace("~=", "!=")
+        value = self._values.record_expression("test", in_dynare_notation, place, in_matlab=True)
         return None if value.doubt else self._values.numbers[value.key] != 0
 
-    def _command(self, word: str, command: str, place: str, depth: int) -> None:
+    def _follow_command(self, word: str, command: str, place: str, depth: int) -> None:
         """Follow one command, whose first name is ``word``: record what it sets, or put in doubt what it and the
         functions that it calls might change."""
-        values, reason = self._values, f"{place}: {for_message(command)} needs MATLAB"
-        target, *right = re.split(
-            r"(?<![<>=~!])=(?!=)", re.sub(r"'[^']*'", lambda m: m[0].replace("=", " "), command), maxsplit=1
-        )
+        values = self._values
+        reason = f"{place}: {for_message(command)} needs MATLAB"
+        target, right_side = _split_assignment(command)
+        # set_param_value('NAME', EXPRESSION)
         setting = re.fullmatch(rf"set_param_value\s*\(\s*['\"]({NAME})['\"]\s*,(.*)\)", command)
         if setting:
-            values.set_parameter(
-                setting[1], values.record_expression(setting[1], setting[2], place, in_matlab=True), False
-            )
-        elif word == "load" and not right:
-            self._load(_ARGUMENT.findall(command[4:]), reason)
+            name, expression = setting.groups()
+            value = values.record_expression(name, expression, place, in_matlab=True)
+            values.set_parameter(name, value, in_workspace=False)
+        elif word == "load" and right_side is None:
+            self._follow_load(_ARGUMENT.findall(command.removeprefix("load")), reason)
         elif word == "set_shock_stderr_value":
             self.changes_shocks = reason
         elif word in _HARMLESS:
             if word == "save":
-                self._saved |= {Path(name).stem for name in _ARGUMENT.findall(command[4:])}
+                self._saved |= {Path(name).stem for name in _ARGUMENT.findall(command.removeprefix("save"))}
             return
-        elif right and target.count("(") == target.count(")"):
-            self._assign(target.strip(), right[0], place, reason)
+        elif right_side is not None and target.count("(") == target.count(")"):  # not the = in f(a=1)
+            self._follow_assignment(target.strip(), right_side, place=place, reason=reason)
         elif depth < _DEEPEST_SCRIPT and self._is_script(word):
             script = self._folder / f"{word}.m"
-            without_comments = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", read_code(script))
+            without_comments = _BLOCK_COMMENT.sub("", read_code(script))
             self.interpret(without_comments, f"{place}, in {script.name}", depth + 1)
             return
         elif not self._is_known(word):
             self._doubt_all(reason)
-        called = [name for name in names_in(command) if name not in values.workspace]
-        code = self._code_of(called.copy())
+        self._doubt_what_calls_change(command, reason)
+
+    def _doubt_what_calls_change(self, command: str, reason: str) -> None:
+        """Put in doubt whatever the functions in a command might set from within: by running text as code, by
+        reaching into their caller's variables, or through the global ``M_``."""
+        called = [name for name in names_in(command) if name not in self._values.workspace]
+        code = self._code_reached_from(called)
         if set(called) & set(_RUNS_TEXT) or re.search(r"set_param_value|assignin|evalin", code):
             self._doubt_all(reason)
         elif "global" in code:
-            if re.search(r"M_\.params[^=\n]*=(?!=)", code):
+            if re.search(r"M_\.params[^=\n]*=(?!=)", code):  # as in M_.params(3) = ...
                 self._doubt_all(reason)
             if re.search(r"M_\.(Sigma_e|Correlation)[^=\n]*=(?!=)", code):
                 self.changes_shocks = reason
 
     def _is_script(self, name: str) -> bool:
-        file = self._file(name)
+        """Say whether NAME.m is in the model's folder and defines no function."""
+        file = self._use_m_file(name)
         return file is not None and not re.search(r"^\s*function\b", read_code(file), re.M)
 
     def _is_known(self, name: str) -> bool:
         """Say whether a name is a variable, a function that we can look into, or one that sets nothing."""
-        if name in (*self._values.workspace, "M_", "oo_", "options_") or self._file(name):
+        if name in (*self._values.workspace, "M_", "oo_", "options_") or self._use_m_file(name):
             return True
-        return name in octave_functions() and not name.startswith("set_")
+        return name in octave_functions() and not name.startswith("set_")  # such as set_param_value
 
-    def _assign(self, target: str, text: str, place: str, reason: str) -> None:
+    def _follow_assignment(self, target: str, text: str, place: str, reason: str) -> None:
         """Record ``target = text``. Only a plain name gets a value. An assignment to ``M_`` puts the parameters or
         the shocks in doubt for ``reason``, and any other leaves its target unknown."""
         values = self._values
@@ -160,99 +186,131 @@ class Matlab:
             values.workspace[target] = values.record_expression(target, text, place, in_matlab=True)
             if target in values.parameters:
                 self.unseen[target] = place
-        elif re.match(r"\[?.*\bM_\s*(\.\s*params\b|[,\]]|$)", target):
+        elif re.match(r"\[?.*\bM_\s*(\.\s*params\b|[,\]]|$)", target):  # M_, M_.params(3) or [oo_, M_]
             self._doubt_all(reason)
         elif re.match(r"M_\s*\.\s*(Sigma_e|Correlation)", target):
             self.changes_shocks = reason
         else:
-            if not target.startswith(("options_", "oo_")):
+            if not target.startswith(("options_", "oo_")):  # these hold nothing that the model reads
                 values.opaque |= dict.fromkeys(names_in(text), place)
-            for name in names_in(target) if target.startswith("[") else names_in(target)[:1]:
-                values.workspace[name] = Value("", reason)
+            # "[a, b] = ..." sets every name, and "a(k) = ..." only the first.
+            assigned = names_in(target) if target.startswith("[") else names_in(target)[:1]
+            for name in assigned:
+                values.workspace[name] = Value(key="", doubt=reason)
 
-    def _load(self, words: list[str], reason: str) -> None:
+    def _follow_load(self, words: list[str], reason: str) -> None:
         """Follow MATLAB's ``load``, whose arguments are ``words``: record the scalars of the .mat file. Its other
         variables, or all of MATLAB's if the file cannot be used, are put in doubt for ``reason``."""
         from scipy.io import loadmat
 
-        name, *only = [word for word in words if not word.startswith("-")] or [""]
-        file, content = self._folder / (name if name.endswith(".mat") else f"{name}.mat"), None
-        if not (self._values.unsure or file.stem in self._saved):
+        values = self._values
+        arguments = [word for word in words if not word.startswith("-")]  # without flags such as -mat
+        file_name, *wanted_variables = arguments or [""]
+        file = self._folder / (file_name if file_name.endswith(".mat") else f"{file_name}.mat")
+        loaded = None
+        if not values.unsure and file.stem not in self._saved:
             if is_hdf5(file):
                 reason += f", or {file.name} saved again with '-v7' in place of format 7.3"
             with contextlib.suppress(Exception):  # of any kind, if it is missing or in another format
-                content = loadmat(file, variable_names=only or None)
-        if content is None or "M_" in content:
-            self._values.doubt_workspace(reason)
-            self._values.mark_doubtful(self._values.parameters if content else (), reason)
+                loaded = loadmat(file, variable_names=wanted_variables or None)
+        if loaded is None:
+            values.doubt_workspace(reason)
+            return
+        if "M_" in loaded:  # it replaces Dynare's whole model
+            self._doubt_all(reason)
             return
         self.files.append(file)
-        for key, array in content.items():
-            is_number = getattr(array, "size", 0) == 1 and array.dtype.kind in "fiu"
+        for name, array in loaded.items():
+            # The file's header comes among the arrays, and has no size.
+            is_number = getattr(array, "size", 0) == 1 and array.dtype.kind in "fiu"  # float or integer
             if is_number and math.isfinite(array.item()):
-                self._values.workspace[key] = self._values.record_number(key, array.item())
+                values.workspace[name] = values.record_number(name, array.item())
             else:
-                self._values.workspace[key] = Value("", reason)
+                values.workspace[name] = Value(key="", doubt=reason)
 
-    def _file(self, name: str) -> Path | None:
+    def _use_m_file(self, name: str) -> Path | None:
+        """Return NAME.m in the model's folder, and add it to ``files``. Return None if there is none."""
         file = self._folder / f"{name}.m"
-        if not (name and len(name) < 100 and file.is_file()):
+        if not (name and len(name) < 100 and file.is_file()):  # is_file raises on too long a name
             return None
         self.files.append(file)
         return file
 
-    def _code_of(self, names: list[str]) -> str:
+    def _code_reached_from(self, names: list[str]) -> str:
         """Return the code of those of ``names`` that are .m files in the model's folder, and of those that they
         call."""
-        texts: dict[str, str] = {}
-        while names:
-            name = names.pop()
-            if name in texts:
+        code_by_name: dict[str, str] = {}
+        to_read = names.copy()
+        while to_read:
+            name = to_read.pop()
+            if name in code_by_name:
                 continue
-            file = self._file(name)
+            file = self._use_m_file(name)
             try:
-                texts[name] = "\n".join(split_commands(read_code(file))) if file else ""
+                commands = split_commands(read_code(file)) if file else []
             except InputError:
                 return "set_param_value"  # what cannot be read could do anything
-            names = [*names, *set(names_in(texts[name]))]
-        return "\n".join(texts.values())
+            code_by_name[name] = "\n".join(commands)
+            to_read += set(names_in(code_by_name[name]))
+        return "\n".join(code_by_name.values())
 
     def _doubt_all(self, reason: str) -> None:
         self._values.mark_doubtful(self._values.parameters, reason)
         self._values.doubt_workspace(reason)
 
 
-def _parted(command: str) -> Iterator[str]:
-    """Part a keyword and its condition from a command that follows them with no comma, as in ``if (a) b = 1``."""
-    bare = re.fullmatch(r"(else|try|otherwise)\s+(.+)", command, re.S)
-    if bare:
-        yield bare[1]
-        yield from _parted(bare[2])
+def _first_word(command: str) -> str:
+    """Return the name that a command starts with, or "" for one such as ``[a, b] = f(x)``."""
+    names = names_in(command) if command[0].isalpha() else []
+    return names[0] if names else ""
+
+
+def _split_assignment(command: str) -> tuple[str, str | None]:
+    """Return the two sides of a command's first =, or the command and None. Comparisons such as == and <= do not
+    count, and an = inside a string is blanked."""
+    blanked = re.sub(r"'[^']*'", lambda string: string.group().replace("=", " "), command)
+    sign = re.search(r"(?<![<>=~!])=(?!=)", blanked)
+    if not sign:
+        return blanked, None
+    return blanked[: sign.start()], blanked[sign.end() :]
+
+
+def _split_after_condition(command: str) -> Iterator[str]:
+    """Yield the commands that stand together with no comma: ``if (a) b = 1`` gives ``if (a)`` and ``b = 1``."""
+    without_condition = re.fullmatch(r"(else|try|otherwise)\s+(.+)", command, re.S)
+    if without_condition:
+        word, rest = without_condition.groups()
+        yield word
+        yield from _split_after_condition(rest)
         return
     keyword = re.match(r"(if|elseif|for|parfor|while)\b\s*", command)
     if keyword:
+        # The condition ends where a name follows a name, a number, a quote or a bracket, with no operator between.
         for gap in re.finditer(r"(?<=[\w'])\s+(?=[A-Za-z_])|(?<=[)\]])\s*(?=[A-Za-z_])", command):
             head = command[: gap.start()]
-            if gap.start() > keyword.end() and sum(map(head.count, "([{")) == sum(map(head.count, ")]}")):
+            is_outside_brackets = sum(map(head.count, "([{")) == sum(map(head.count, ")]}"))
+            if gap.start() > keyword.end() and is_outside_brackets:
                 yield head
-                yield from _parted(command[gap.end() :])
+                yield from _split_after_condition(command[gap.end() :])
                 return
     yield command
 
 
 def split_commands(code: str) -> list[str]:
     """Return the commands of some MATLAB code, without comments."""
-    found, pieces, depth = list[str](), list[str](), 0
+    commands: list[str] = []
+    pieces: list[str] = []  # of the current command
+    open_brackets = 0
     for match in _PIECE.finditer(code + "\n"):
-        piece = " " if match["skip"] else match[0]
+        piece = " " if match["skip"] else match.group()  # "skip" is a comment or a line's continuation
         if piece in ("(", "[", "{"):
-            depth += 1
+            open_brackets += 1
         elif piece in (")", "]", "}"):
-            depth = max(0, depth - 1)
-        if piece in (";", ",", "\n") and not depth:
-            found.append("".join(pieces).strip())
+            open_brackets = max(0, open_brackets - 1)
+        if piece in (";", ",", "\n") and not open_brackets:
+            commands.append("".join(pieces).strip())
             pieces = []
         else:
             pieces.append(piece)
-    found.append("".join(pieces).strip())
-    return [command for command in found if command]
+    commands.append("".join(pieces).strip())
+    return [command for command in commands if command]

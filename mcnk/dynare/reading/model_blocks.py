@@ -20,69 +20,82 @@ from mcnk.equations.syntax import (
 )
 from mcnk.equations.system import Equation
 
+# "EXPECTATION(-1)(", with groups for the sign and the number of periods.
 _EXPECTATION = re.compile(r"\bexpectation ?\( ?([-+]?) ?(\d+) ?\) ?\(", re.I)
 
 
 def read_model(contents: Contents) -> None:
     """Fill in the equations and shorthands from the model blocks. A predetermined variable is dated one period
     earlier, and a parameter loses any lead or lag."""
-    static: list[str] = []
-    predetermined, dated = (
-        set(contents.names_listed_in("predetermined_variables")),
-        set(contents.variables_and_shocks),
-    )
+    static_texts: list[str] = []
+    predetermined = set(contents.names_listed_in("predetermined_variables"))
+    dated_names = set(contents.variables_and_shocks)
 
-    def timing(symbol: Symbol) -> str | None:
+    def redate(symbol: Symbol) -> str | None:
+        """Return a symbol's new text, or None to keep it."""
         if symbol.name in predetermined:
             return str(symbol._replace(shift=symbol.shift - 1))
         return symbol.name if symbol.name in contents.values.parameters else None
 
     for statement in contents.statements:
-        if statement.block != "model" or statement.keyword:
+        if statement.block != "model" or statement.keyword:  # an equation has no keyword
             continue
-        tags, place = tags_of(statement.tags), contents.source.place(statement.start)
+        tags = tags_of(statement.tags)
+        place = contents.source.place(statement.start)
         if "bind" in tags:  # OccBin's reference regime has no constraint binding
             continue
         with errors_located_at(place):
-            text = _without_expectations(substitute_symbols(statement.text, timing), contents, dated)
+            text = substitute_symbols(statement.text, redate)
+            text = _replace_expectations(text, contents, dated_names)
             shorthand = re.fullmatch(rf"# ?({NAME}) ?=(.*)", text)
             if shorthand:
-                if shorthand[1] in contents.shorthands:
-                    raise InputError(f"{shorthand[1]} is defined twice.")
-                parse(shorthand[2])
-                contents.shorthands[shorthand[1]] = shorthand[2].strip()
+                name, definition = shorthand.groups()
+                if name in contents.shorthands:
+                    raise InputError(f"{name} is defined twice.")
+                parse(definition)  # only to report bad syntax at this place
+                contents.shorthands[name] = definition.strip()
                 continue
-            parse_equation(text)
+            parse_equation(text)  # likewise
         if "static" in tags:
-            static.append(text)
+            static_texts.append(text)
         else:
-            stand_in = "?" if "dynamic" in tags else ""
-            contents.equations.append(Equation(text, tags.get("name", ""), place, stand_in))
+            placeholder = "?" if "dynamic" in tags else ""  # for its [static] partner, which may come later
+            contents.equations.append(
+                Equation(text, tag=tags.get("name", ""), place=place, static=placeholder)
+            )
             contents.written.append(statement)
     if not contents.equations:
         raise InputError("it has no model block with equations.")
     # The [static] equations stand in for the [dynamic] ones, in order.
     for position, equation in enumerate(contents.equations):
         if equation.static:
-            contents.equations[position] = equation._replace(static=static.pop(0) if static else "")
+            partner = static_texts.pop(0) if static_texts else ""
+            contents.equations[position] = equation._replace(static=partner)
 
 
-def _without_expectations(text: str, contents: Contents, dated: set[str]) -> str:
-    """Write EXPECTATION(-k)(x) as the k-th lag of a new variable, which equals x(+k)."""
+def _replace_expectations(text: str, contents: Contents, dated_names: set[str]) -> str:
+    """Return ``text`` with each EXPECTATION(-k)(x) written as the k-th lag of a new variable, which equals x(+k).
+
+    The new variable and its equation are added to ``contents``, and its name to ``dated_names``, the names that take
+    leads and lags.
+    """
     while _EXPECTATION.search(text):
-        match = list(_EXPECTATION.finditer(text))[-1]  # it holds no other
-        end = _closing_bracket(text, match.end())
-        inside, shift = text[match.end() : end], int(match[1] + match[2])
-        in_shorthands = " ".join(contents.shorthands.get(name, "") for name in names_in(inside))
-        if end is None or dated.intersection(names_in(in_shorthands)):
+        *_, opening = _EXPECTATION.finditer(text)  # the last one holds no other
+        sign, periods = opening.groups()
+        shift = int(sign + periods)
+        end = _closing_bracket(text, opening.end())
+        argument = text[opening.end() : end]
+        # A variable that is hidden in a shorthand could not be given its lead.
+        shorthand_texts = " ".join(contents.shorthands.get(name, "") for name in names_in(argument))
+        if end is None or dated_names.intersection(names_in(shorthand_texts)):
             raise InputError(f"mcnk does not read the expectation in {for_message(text)}.")
-        name = f"{PREFIX}expected_{len(contents.helpers) + 1}"
-        dated.add(name)
-        ahead = _shifted(inside, dated, -shift)
-        contents.helpers.append(name)
-        contents.equations.append(Equation(f"{name} = {ahead}", "Expectation"))
-        contents.written.append(None)
-        text = f"{text[: match.start()]}{Symbol(name, shift)}{text[end + 1 :]}"
+        helper = f"{PREFIX}expected_{len(contents.helpers) + 1}"
+        dated_names.add(helper)
+        argument_ahead = _shifted(argument, dated_names, -shift)
+        contents.helpers.append(helper)
+        contents.equations.append(Equation(f"{helper} = {argument_ahead}", tag="Expectation"))
+        contents.written.append(None)  # the equation has no statement in the file
+        text = f"{text[: opening.start()]}{Symbol(helper, shift)}{text[end + 1 :]}"
     return text
 
 
@@ -96,10 +109,13 @@ def _closing_bracket(text: str, start: int) -> int | None:
     return None
 
 
-def _shifted(text: str, dated: set[str], shift: int) -> str:
-    return substitute_symbols(
-        text, lambda s: str(Symbol(s.name, s.shift + shift)) if s.name in dated else None
-    )
+def _shifted(text: str, dated_names: set[str], shift: int) -> str:
+    """Date each of ``dated_names`` in ``text`` ``shift`` periods later."""
+
+    def redate(symbol: Symbol) -> str | None:
+        return str(Symbol(symbol.name, symbol.shift + shift)) if symbol.name in dated_names else None
+
+    return substitute_symbols(text, redate)
 
 
 def read_steady_state(contents: Contents) -> None:
@@ -124,16 +140,16 @@ def read_steady_state(contents: Contents) -> None:
         return
     # An equation with no statement in the file defines a variable that mcnk added for EXPECTATION(k)(x).
     # Its steady state is x without leads and lags.
-    for equation, written in zip(contents.equations, contents.written, strict=True):
-        if not written:
+    for equation, statement_in_file in zip(contents.equations, contents.written, strict=True):
+        if not statement_in_file:
             name, _, text = equation.text.partition(" = ")
-            contents.assignments.append(
-                (name, substitute_symbols(text, lambda s: s.name if s.name in known else None))
-            )
+            undated = substitute_symbols(text, lambda symbol: symbol.name if symbol.name in known else None)
+            contents.assignments.append((name, undated))
             known.add(name)
 
 
 def _is_expression_in(text: str, names: set[str]) -> bool:
+    """Say whether ``text`` is an expression that mcnk can parse, and uses only ``names``."""
     try:
         return all(symbol.name in names for symbol in symbols_in(parse(text)))
     except InputError:

@@ -13,16 +13,21 @@ from mcnk.equations.pencil import check_variable_count
 
 def read_contents(source: Source) -> Contents:
     """Return a file's declarations, equations and steady state, and its values at the first command that solves it."""
-    found, declared = after_removals(source, list(split_statements(source)))
+    all_statements = list(split_statements(source))
+    statements, declared = after_removals(source, all_statements)
     check_variable_count(len(declared["var"]))
-    values = Values(dict.fromkeys(declared["parameters"]))
-    contents = Contents(source, found, declared, values, Matlab(values, source.path.parent))
-    contents.linear = any("linear" in each.options for each in found if _sets_model_options(each))
+    values = Values(parameters=dict.fromkeys(declared["parameters"]))  # a set that keeps its order
+    matlab = Matlab(values, folder=source.path.parent)
+    contents = Contents(source=source, statements=statements, declared=declared, values=values, matlab=matlab)
+    contents.linear = any(_marks_model_linear(statement) for statement in statements)
+    # Each of these fills in its part of the contents.
     read_model(contents)
     read_steady_state(contents)
     ValueReader(contents).read()
     return contents
 
 
-def _sets_model_options(statement: Statement) -> bool:
-    return statement.keyword == "model_options" or (statement.keyword, statement.block) == ("open", "model")
+def _marks_model_linear(statement: Statement) -> bool:
+    """Say whether a statement is ``model(linear)`` or ``model_options(linear)``."""
+    opens_model = statement.keyword == "open" and statement.block == "model"
+    return (opens_model or statement.keyword == "model_options") and "linear" in statement.options

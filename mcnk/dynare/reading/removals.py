@@ -9,97 +9,107 @@ from mcnk.dynare.reading.statements import Statement, declared_names
 from mcnk.equations.syntax import NAME, names_in, split_equation
 
 _STRING = r"""'[^']*'|"[^"]*\""""
-_PAIR = re.compile(rf"(?:({NAME})\s*=\s*)?({_STRING})|({NAME})")
+# name = 'Taylor rule', a bare string, or a bare key such as static.
+_TAG = re.compile(rf"(?:({NAME})\s*=\s*)?({_STRING})|({NAME})")
+# What picks equations for removal: several tags in square brackets, or one with or without its key.
 _SELECTOR = re.compile(rf"\[(?:{_STRING}|[^\]])*\]|(?:{NAME}\s*=\s*)?(?:{_STRING})")
 
 
-def after_removals(source: Source, found: list[Statement]) -> tuple[list[Statement], dict[str, list[str]]]:
-    """Return the statements ``found`` less the removed equations, and the remaining names by their declaration (var,
+def after_removals(
+    source: Source, statements: list[Statement]
+) -> tuple[list[Statement], dict[str, list[str]]]:
+    """Return ``statements`` less the removed equations, and the remaining names by their declaration (var,
     varexo, parameters and so on)."""
-    kinds: dict[str, str] = {}
+    declared_as: dict[str, str] = {}  # such as {"y": "var"}
     kept: list[Statement] = []
-    for statement in found:
+    for statement in statements:
         replaces = statement.keyword == "open" and statement.text.lower().startswith("model_replace")
         if statement.keyword in DECLARATIONS:
-            _declare(kinds, statement)
+            _record_declaration(declared_as, statement)
         elif statement.keyword == "var_remove":
             for name in declared_names(statement.text):
-                kinds.pop(name, None)
+                declared_as.pop(name, None)
         elif replaces or statement.keyword == "model_remove":
             with errors_located_at(source.place(statement.start)):
-                removed = _selected(statement, _equations(kept))
-                kept = [each for each in kept if each not in removed]
+                removed = _selected_equations(statement, _equations_among(kept))
+                kept = [earlier for earlier in kept if earlier not in removed]
                 if not replaces:
-                    _release_variables(removed, _equations(kept), kinds)
+                    _release_variables(removed, _equations_among(kept), declared_as)
         kept.append(statement)
     declared: dict[str, list[str]] = {kind: [] for kind in DECLARATIONS}
-    for name, kind in kinds.items():
+    for name, kind in declared_as.items():
         declared[kind].append(name)
     return kept, declared
 
 
 def tags_of(text: str) -> dict[str, str]:
-    """Return some tags by their keys. A bare string is a name, and a bare key, such as static, has no value."""
+    """Read an equation's tags: ``[static, name='IS']`` gives {"static": "", "name": "IS"}. A string with no key is
+    the name."""
     tags = {}
-    for key, value, bare_key in _PAIR.findall(text):
-        tags[(bare_key or key or "name").lower()] = value[1:-1]
+    for key, quoted_value, bare_key in _TAG.findall(text):
+        tags[(bare_key or key or "name").lower()] = quoted_value[1:-1]
     return tags
 
 
-def _declare(kinds: dict[str, str], declaration: Statement) -> None:
+def _record_declaration(declared_as: dict[str, str], declaration: Statement) -> None:
     for name in declared_names(declaration.text):
-        if kinds.setdefault(name, declaration.keyword) != declaration.keyword:
+        if name in declared_as and declared_as[name] != declaration.keyword:
             raise InputError(f"{name} is declared twice.")
+        declared_as[name] = declaration.keyword
 
 
-def _equations(found: list[Statement]) -> list[Statement]:
-    return [statement for statement in found if statement.block == "model" and not statement.keyword]
+def _equations_among(statements: list[Statement]) -> list[Statement]:
+    return [statement for statement in statements if statement.block == "model" and not statement.keyword]
 
 
-def _selected(command: Statement, equations: list[Statement]) -> list[Statement]:
-    """Return the equations that a command lists. An entry in square brackets asks for all of its tags."""
+def _selected_equations(command: Statement, equations: list[Statement]) -> list[Statement]:
+    """Return the equations that a command such as ``model_remove('IS', [type='x', sector='a'])`` lists. An entry in
+    square brackets picks those that have all of its tags."""
     selected = []
     for selector in _SELECTOR.findall(command.text):
         wanted = tags_of(selector).items()
         matching = [equation for equation in equations if wanted <= tags_of(equation.tags).items()]
         if not matching:
-            raise InputError(
-                f"{names_in(command.text)[0]} lists {selector}, which no equation before it has."
-            )
+            command_name = names_in(command.text)[0]
+            raise InputError(f"{command_name} lists {selector}, which no equation before it has.")
         selected += matching
     return selected
 
 
-def _release_variables(removed: list[Statement], left: list[Statement], kinds: dict[str, str]) -> None:
-    """Update ``kinds``, each name's declaration, for the ``removed`` equations. The variable that one defined
+def _release_variables(removed: list[Statement], left: list[Statement], declared_as: dict[str, str]) -> None:
+    """Update ``declared_as``, each name's declaration, for the ``removed`` equations. The variable that one defined
     becomes exogenous if an equation that is ``left`` uses it, and is otherwise dropped."""
-    variables = {name for name, kind in kinds.items() if kind == "var"}
-    shorthands: dict[str, set[str]] = {}
+    variables = {name for name, kind in declared_as.items() if kind == "var"}
+    shorthands: dict[str, set[str]] = {}  # the names behind each "# name = definition"
     used: set[str] = set()
     for equation in left:
         if equation.text.startswith("#"):
             name, _, definition = equation.text[1:].partition("=")
-            shorthands[name.strip()] = _reached(definition, shorthands)
+            shorthands[name.strip()] = _names_behind(definition, shorthands)
         else:
-            used |= _reached(equation.text, shorthands)
+            used |= _names_behind(equation.text, shorthands)
     for equation in removed:
         tags = tags_of(equation.tags)
-        if "static" in tags:
+        if "static" in tags:  # its [dynamic] partner defines the variable
             continue
-        own = variables & _reached(tags.get("endogenous") or split_equation(equation.text)[0], shorthands)
-        if len(own) != 1:
+        if tags.get("endogenous"):
+            defined = variables & _names_behind(tags["endogenous"], shorthands)
+        else:
+            left_side = split_equation(equation.text)[0]
+            defined = variables & _names_behind(left_side, shorthands)
+        if len(defined) != 1:
             raise InputError(
                 f"model_remove takes out {for_message(equation.text)}, which needs one variable on its left side, or "
                 "an endogenous tag."
             )
-        name = own.pop()
+        name = defined.pop()
         if name in used:
-            kinds[name] = "varexo"
+            declared_as[name] = "varexo"
         else:
-            kinds.pop(name, None)
+            declared_as.pop(name, None)
 
 
-def _reached(text: str, shorthands: dict[str, set[str]]) -> set[str]:
+def _names_behind(text: str, shorthands: dict[str, set[str]]) -> set[str]:
     """Return the names in some text, and in the # variables that it uses."""
     names = set(names_in(text))
     return names.union(*(shorthands.get(name, ()) for name in names))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,14 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
     """Return what Dynare saved when it ran the .mod file ``model``, or a text that says why there is nothing to trust:
     the results are missing, unreadable, older than a file in ``sources``, or lack one of ``variables``."""
     name = f"{model.stem}_results.mat"
-    found = [
-        file for file in (model.parent / model.stem / "Output" / name, model.parent / name) if file.is_file()
-    ]
-    if not found:
+    locations = (
+        model.parent / model.stem / "Output" / name,
+        model.parent / name,
+    )  # the second in older Dynare
+    existing = [file for file in locations if file.is_file()]
+    if not existing:
         return f"there is no {model.stem}/Output/{name}"
-    file = max(found, key=lambda each: each.stat().st_mtime)
+    file = max(existing, key=lambda candidate: candidate.stat().st_mtime)
     for source in sources:
         if source.exists() and source.stat().st_mtime > file.stat().st_mtime:
             return f"{name} is older than {source.name}"
@@ -41,17 +43,7 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
 
     try:
         saved = loadmat(file, variable_names=["M_", "oo_"], squeeze_me=True, struct_as_record=False)
-        setup, output = saved["M_"], saved["oo_"]
-        parameters, endogenous, shocks = (_names(setup, kind) for kind in ("param", "endo", "exo"))
-        rest = getattr(getattr(output, "dr", None), "ys", output.steady_state)
-        results = Results(
-            file,
-            dict(zip(parameters, np.ravel(setup.params).astype(float, casting="safe").tolist(), strict=True)),
-            dict(zip(endogenous, np.ravel(rest).astype(float, casting="safe").tolist(), strict=False))
-            | dict(zip(shocks, np.ravel(output.exo_steady_state).astype(float).tolist(), strict=False)),
-            shocks,
-            np.reshape(setup.Sigma_e, (len(shocks), len(shocks))).astype(float),
-        )
+        results = _results_from(file, setup=saved["M_"], output=saved["oo_"])
     except Exception as error:  # the reader raises errors of every kind
         return f"{name} cannot be read ({type(error).__name__})"
     for variable in variables:
@@ -62,12 +54,37 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
 
 def is_hdf5(file: Path) -> bool:
     """Say whether a .mat file is in MATLAB's format 7.3, which SciPy does not read."""
+    signature = b"MATLAB 7.3"
     try:
         with file.open("rb") as stream:
-            return stream.read(10) == b"MATLAB 7.3"
+            return stream.read(len(signature)) == signature
     except OSError:
         return False
 
 
-def _names(setup: object, kind: str) -> list[str]:
-    return [str(name).strip() for name in np.atleast_1d(getattr(setup, f"{kind}_names", []))]
+def _results_from(file: Path, setup: Any, output: Any) -> Results:
+    """Pick the results out of Dynare's structures M_ (``setup``) and oo_ (``output``)."""
+    parameters = _saved_names(setup, "param_names")
+    variables = _saved_names(setup, "endo_names")
+    shocks = _saved_names(setup, "exo_names")
+    # If the model was solved, oo_.dr.ys is the steady state around which it was.
+    decision_rule = getattr(output, "dr", None)
+    steady_state = getattr(decision_rule, "ys", output.steady_state)
+    # A safe cast refuses complex numbers.
+    parameter_values = np.ravel(setup.params).astype(float, casting="safe").tolist()
+    variable_levels = np.ravel(steady_state).astype(float, casting="safe").tolist()
+    shock_levels = np.ravel(output.exo_steady_state).astype(float).tolist()
+    levels = dict(zip(variables, variable_levels, strict=False))
+    levels |= dict(zip(shocks, shock_levels, strict=False))
+    return Results(
+        file=file,
+        parameters=dict(zip(parameters, parameter_values, strict=True)),
+        levels=levels,
+        shocks=shocks,
+        covariance=np.reshape(setup.Sigma_e, (len(shocks), len(shocks))).astype(float),
+    )
+
+
+def _saved_names(setup: object, field: str) -> list[str]:
+    """Return the names in a ``field`` of Dynare's structure M_. A single name is loaded as a scalar."""
+    return [str(name).strip() for name in np.atleast_1d(getattr(setup, field, []))]

@@ -23,7 +23,7 @@ from mcnk.files.text import PathLike, read_text
 INCLUDE = re.compile(r'[ \t]*@#\s*include\s*"([^"]+)"\s*(//.*)?', re.I)
 _SETTING = re.compile(r"^[ \t]*(?://|%)[ \t]*mcnk:[ \t]*([\w-]+)[ \t]*=(.*)$", re.M | re.I)
 _SETTINGS = ("units", "period", "inflation", "marginal_cost", "theta", "equation", "instrument", "rule")
-_INSTALLED = (
+_USUAL_LOCATIONS = (
     "C:/dynare/*/preprocessor/dynare-preprocessor.exe",
     "/Applications/Dynare/*/preprocessor/dynare-preprocessor",
     "/opt/homebrew/lib/dynare/preprocessor/dynare-preprocessor",  # Homebrew on Apple's processors
@@ -32,8 +32,9 @@ _INSTALLED = (
     "/usr/lib/dynare/preprocessor/dynare-preprocessor",  # Debian, Ubuntu and Arch
     "/usr/lib64/dynare/preprocessor/dynare-preprocessor",  # Fedora and openSUSE
 )
-_COPY = "mcnk_host.mod"
-_SECONDS, _MAX_EXPANDED = 20, 10_000_000
+_COPY_NAME = "mcnk_host.mod"
+_TIMEOUT_SECONDS = 20
+_MAX_EXPANDED_BYTES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ class Source:
 
     def line_index(self, offset: int) -> int:
         """Return which of ``lines`` holds a position of the text."""
-        return min(bisect.bisect_right(self.line_starts, offset), len(self.lines)) - 1
+        lines_started = bisect.bisect_right(self.line_starts, offset)
+        return min(lines_started, len(self.lines)) - 1  # the end of the text counts as the last line
 
     def place(self, offset: int) -> str:
         """Name the line where a position of the text was written."""
@@ -73,157 +75,196 @@ def read_source(path: PathLike) -> Source:
     """Return a .mod file's lines, with macros expanded by Dynare's preprocessor and the @#include of mcnk's pricing
     block left out. With no preprocessor, macros may stand only after the model has been solved."""
     path = Path(path).absolute()
-    lines = _without_block(read_code(path).split("\n"), path.parent)
-    for option in _own_options(lines):
+    lines = read_code(path).split("\n")
+    lines = _without_block_include(lines, path.parent)
+    for option in _first_line_options(lines):
         if option.startswith(("exclude_eqs", "include_eqs")):
             raise InputError(
                 f"mcnk does not read the option {option.partition('=')[0]} on its first line. Take those "
                 "equations out of the model, or list them in model_remove."
             )
-    macros = [k for k, line in enumerate(lines) if "@{" in line or re.match(r"\s*@#", line)]
-    program = preprocessor() if macros else None
-    if program:
-        return _expanded(program, path, lines)
-    if macros:
-        before, after = "\n".join(lines[: macros[0]]), "\n".join(lines[macros[0] :])
-        solves = re.search(r"^[ \t]*(stoch_simul|osr|simul|perfect_foresight_setup)\b", before, re.M)
-        if not solves or re.search(r"^[ \t]*(var|predetermined_variables|model)\b", after, re.M):
-            raise InputError(
-                f"line {macros[0] + 1}: {for_message(lines[macros[0]].strip())} needs Dynare's macro processor, which "
-                "was not found. Put dynare-preprocessor on the PATH, or its path in MCNK_DYNARE_PREPROCESSOR; or "
-                "expand the file first, with 'dynare NAME savemacro onlymacro'."
-            )
-        lines = ["" if k in macros else line for k, line in enumerate(lines)]
-    return Source(path, lines, [(path, k) for k in range(1, len(lines) + 1)])
+    macro_indices = [index for index, line in enumerate(lines) if "@{" in line or re.match(r"\s*@#", line)]
+    if macro_indices:
+        program = preprocessor()
+        if program:
+            return _with_macros_expanded(program, path, lines)
+        _check_macros_can_be_ignored(lines, first_macro=macro_indices[0])
+        lines = ["" if index in macro_indices else line for index, line in enumerate(lines)]
+    return Source(path, lines, origins=[(path, number) for number in range(1, len(lines) + 1)])
+
+
+def _check_macros_can_be_ignored(lines: list[str], first_macro: int) -> None:
+    """Refuse a file unless it solves the model before ``lines[first_macro]``, and adds nothing to the model after."""
+    before, after = "\n".join(lines[:first_macro]), "\n".join(lines[first_macro:])
+    solves_before = re.search(r"^[ \t]*(stoch_simul|osr|simul|perfect_foresight_setup)\b", before, re.M)
+    adds_after = re.search(r"^[ \t]*(var|predetermined_variables|model)\b", after, re.M)
+    if not solves_before or adds_after:
+        raise InputError(
+            f"line {first_macro + 1}: {for_message(lines[first_macro].strip())} needs Dynare's macro processor, which "
+            "was not found. Put dynare-preprocessor on the PATH, or its path in MCNK_DYNARE_PREPROCESSOR; or "
+            "expand the file first, with 'dynare NAME savemacro onlymacro'."
+        )
 
 
 def settings_of(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings for a .mod file, such as its period and its name for inflation: those ``given`` by the
     caller, and for the rest those in its comments, such as ``// mcnk: period = quarter``."""
     given = {key: value for key, value in given.items() if value not in (None, (), [])}
-    written = {}
+    in_comments = {}
     for key, value in _SETTING.findall(read_code(path)):
         key = key.lower().replace("-", "_")
-        if key not in _SETTINGS or key in written:
+        if key not in _SETTINGS or key in in_comments:
             raise InputError(f"the comment 'mcnk: {key}' is repeated, or is none of {', '.join(_SETTINGS)}.")
-        written[key] = value.strip().removesuffix(";")
-    if len({checked_period(each["period"]) for each in (given, written) if "period" in each}) > 1:
+        in_comments[key] = value.strip().removesuffix(";")
+    both = (given, in_comments)
+    periods = {checked_period(settings["period"]) for settings in both if "period" in settings}
+    if len(periods) > 1:
         raise InputError(
-            f"it says that its period is a {written['period']}, and a {given['period']} was asked for."
+            f"it says that its period is a {in_comments['period']}, and a {given['period']} was asked for."
         )
-    curves = {tuple(names_in(str(each["inflation"]))) for each in (given, written) if "inflation" in each}
-    if len(curves) > 1 and written.keys() & {"theta", "equation"}:  # the comments are about another curve
-        written = {key: written[key] for key in written.keys() - {"theta", "equation", "marginal_cost"}}
-    return written | given
+    inflations = {tuple(names_in(str(settings["inflation"]))) for settings in both if "inflation" in settings}
+    if len(inflations) > 1 and in_comments.keys() & {"theta", "equation"}:
+        # The comments are about another Phillips curve than the caller's.
+        for key in ("theta", "equation", "marginal_cost"):
+            in_comments.pop(key, None)
+    return in_comments | given
 
 
 def read_code(path: Path) -> str:
     """Read Dynare's or MATLAB's text. Its encoding matters only in comments."""
-    return _plain(read_text(path, announce=False))
+    return _with_ascii_spaces_and_minus(read_text(path, announce=False))
 
 
 def preprocessor() -> str | None:
-    """Find Dynare's preprocessor."""
+    """Return the path of Dynare's preprocessor, or None. MCNK_DYNARE_PREPROCESSOR overrides the search; if it is
+    empty, none is used."""
     named = os.environ.get("MCNK_DYNARE_PREPROCESSOR")
     if named is not None:
         return shutil.which(named) if named else None
     on_path = shutil.which("dynare-preprocessor")
     if on_path:
         return on_path
-    for pattern in _INSTALLED:
+    for pattern in _USUAL_LOCATIONS:
         versions = glob.glob(pattern)
         if versions:
             return max(versions)
     return None
 
 
-def _plain(text: str) -> str:
-    return text.replace("\u00a0", " ").replace("\u2212", "-")
+def _with_ascii_spaces_and_minus(text: str) -> str:
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
 
 
-def _without_block(lines: list[str], folder: Path) -> list[str]:
+def _without_block_include(lines: list[str], folder: Path) -> list[str]:
     """Return ``lines`` with a blank for the @#include of mcnk's pricing block, even if that file is not written yet."""
-    searches = any("includepath" in line for line in lines)
+    searches_other_folders = any("includepath" in line for line in lines)
     for position, line in enumerate(lines):
         include = INCLUDE.fullmatch(line) if "include" in line else None
         if not include:
             continue
-        file = folder / include[1]
+        file_name = include[1]
+        file = folder / file_name
         if file.exists():
-            is_block = BLOCK_MARK in read_code(file)[:100]
-        elif re.search("block|mcnk", include[1], re.I):
+            is_block = BLOCK_MARK in read_code(file)[:100]  # mcnk writes the mark on a block's first line
+        elif re.search("block|mcnk", file_name, re.I):
             is_block = True
+        elif searches_other_folders:  # Dynare may find the file there
+            is_block = False
         else:
-            is_block = not searches
-            if is_block:
-                warn(
-                    f"line {position + 1} includes {include[1]}, which does not exist. It was taken "
-                    "for the pricing block."
-                )
+            is_block = True
+            warn(
+                f"line {position + 1} includes {file_name}, which does not exist. It was taken "
+                "for the pricing block."
+            )
         if is_block:
             return [*lines[:position], "", *lines[position + 1 :]]
     return lines
 
 
-def _first_written(lines: list[str]) -> int:
+def _first_nonblank_index(lines: list[str]) -> int:
     return next((k for k, line in enumerate(lines) if line.strip()), 0)
 
 
-def _own_options(lines: list[str]) -> list[str]:
-    """Return the options for Dynare that the file gives on its first line."""
-    options = re.search(r"--\+ *options:(.*?)\+--", lines[_first_written(lines)])
+def _first_line_options(lines: list[str]) -> list[str]:
+    """Return the options for Dynare on the file's first line, which reads ``// --+ options: -Dn=2, nolog +--``."""
+    first_line = lines[_first_nonblank_index(lines)]
+    options = re.search(r"--\+ *options:(.*?)\+--", first_line)
     return re.split(r"[ ,]+", options[1]) if options else []
 
 
-def _expanded(program: str, path: Path, lines: list[str]) -> Source:
+def _with_macros_expanded(program: str, path: Path, lines: list[str]) -> Source:
     """Expand the macros with Dynare's preprocessor ``program``. Its @#line marks tell where each line was written."""
-    texts, file, number = {path: lines}, path, 1
+    output = _run_macro_processor(program, path, lines)
+    lines_by_file = {path: lines}
+    file, line_number = path, 1  # where the next line of the output was written
     expanded, origins = [], []
-    for line in _macro_output(program, path, lines).split("\n")[:-1]:
+    for line in output.split("\n")[:-1]:  # nothing follows the last line break
         mark = re.fullmatch(r'@#line "(.*)" (\d+)', line)
         if mark:
-            file = path if Path(mark[1]).name == _COPY else path.parent / mark[1]
-            number = int(mark[2])
-            if file not in texts:
-                texts[file] = read_code(file).split("\n") if file.exists() else []
+            marked_file, marked_number = mark.groups()
+            is_our_copy = Path(marked_file).name == _COPY_NAME  # the preprocessor ran on a copy of path
+            file = path if is_our_copy else path.parent / marked_file
+            line_number = int(marked_number)
+            if file not in lines_by_file:
+                lines_by_file[file] = read_code(file).split("\n") if file.exists() else []
             continue
-        while _is_directive(texts[file], number):  # a definition leaves no line behind, and no mark
-            number += 1
+        while _is_directive(
+            lines_by_file[file], line_number
+        ):  # a definition leaves no line behind, and no mark
+            line_number += 1
         expanded.append(line)
-        origins.append((file, number))
-        number += 1
+        origins.append((file, line_number))
+        line_number += 1
     return Source(path, expanded, origins)
 
 
-def _is_directive(lines: list[str], number: int) -> bool:
-    if number > len(lines):
+def _is_directive(lines: list[str], line_number: int) -> bool:
+    """Say whether a line, counted from 1, starts a macro directive with @#, or continues one after two backslashes."""
+    if line_number > len(lines):
         return False
-    continues_one = number > 1 and lines[number - 2].rstrip().endswith("\\\\")
-    return continues_one or bool(re.match(r"\s*@#", lines[number - 1]))
+    index = line_number - 1
+    continues_directive = index > 0 and lines[index - 1].rstrip().endswith("\\\\")
+    return continues_directive or bool(re.match(r"\s*@#", lines[index]))
 
 
-def _macro_output(program: str, path: Path, lines: list[str]) -> str:
-    """Return the text that Dynare's preprocessor ``program`` makes of ``lines`` by expanding their macros. It runs on a
-    temporary copy, and gets only -D and -I of the options on the file's first line."""
-    options, lines = _own_options(lines), lines.copy()
-    if options:
-        lines[_first_written(lines)] = "//"
+def _run_macro_processor(program: str, path: Path, lines: list[str]) -> str:
+    """Return the text that Dynare's preprocessor ``program`` makes of ``lines`` by expanding their macros.
+
+    It runs on a temporary copy, and looks for included files beside ``path``, the .mod file itself.
+    """
+    # The preprocessor would obey every option on the file's first line. So blank that line, and pass on only
+    # those that bear on macros: -D defines a macro variable, and -I adds a folder of included files.
+    file_options = _first_line_options(lines)
+    macro_options = [option for option in file_options if option.startswith(("-D", "-I"))]
+    copied_lines = lines.copy()
+    if file_options:
+        copied_lines[_first_nonblank_index(lines)] = "//"
     with tempfile.TemporaryDirectory() as folder:
-        copy, result = Path(folder, _COPY), Path(folder, "expanded.txt")
-        copy.write_text("\n".join(lines) + "\n", "utf-8")
-        command = [program, str(copy), f"savemacro={result}", "onlymacro", "linemacro", f"-I{path.parent}"]
-        command += [option for option in options if option.startswith(("-D", "-I"))]
+        input_file = Path(folder, _COPY_NAME)
+        output_file = Path(folder, "expanded.txt")
+        input_file.write_text("\n".join(copied_lines) + "\n", encoding="utf-8")
+        command = [
+            program,
+            str(input_file),
+            f"savemacro={output_file}",
+            "onlymacro",  # stop once the macros are expanded
+            "linemacro",  # mark where each line was written
+            f"-I{path.parent}",
+            *macro_options,
+        ]
         try:
-            done = subprocess.run(command, cwd=path.parent, capture_output=True, timeout=_SECONDS)
+            process = subprocess.run(command, cwd=path.parent, capture_output=True, timeout=_TIMEOUT_SECONDS)
         except (OSError, subprocess.TimeoutExpired):
             raise InputError(
-                f"Dynare's macro processor did not start, or ran for over {_SECONDS} s."
+                f"Dynare's macro processor did not start, or ran for over {_TIMEOUT_SECONDS} s."
             ) from None
-        if done.returncode or not result.exists():
-            said = (done.stderr + done.stdout).decode(errors="replace").replace(str(copy), path.name)
-            reason = " ".join(re.sub(r"(?m)^Starting .*", "", said).split())
-            raise InputError(f"Dynare's macro processor refuses it: {reason[:400]}")
-        if result.stat().st_size > _MAX_EXPANDED:
-            raise InputError(f"its macros expand to over {_MAX_EXPANDED:,} bytes, the limit.")
-        output = result.read_bytes().decode(errors="replace")
-    return _plain(output).replace("\r\n", "\n").replace("\r", "\n")
+        if process.returncode or not output_file.exists():
+            message = (process.stderr + process.stdout).decode(errors="replace")
+            message = message.replace(str(input_file), path.name)  # name the user's file, not the copy
+            message = re.sub(r"(?m)^Starting .*", "", message)  # drop the lines that only report progress
+            on_one_line = " ".join(message.split())
+            raise InputError(f"Dynare's macro processor refuses it: {on_one_line[:400]}")
+        if output_file.stat().st_size > _MAX_EXPANDED_BYTES:
+            raise InputError(f"its macros expand to over {_MAX_EXPANDED_BYTES:,} bytes, the limit.")
+        output = output_file.read_bytes().decode(errors="replace")
+    return _with_ascii_spaces_and_minus(output).replace("\r\n", "\n").replace("\r", "\n")

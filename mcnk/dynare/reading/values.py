@@ -48,58 +48,70 @@ class Values:
     hidden: str = ""  # why MATLAB may have variables that we have not seen
 
     def record_expression(
-        self, name: str, text: str, place: str, in_matlab: bool = False, own: Mapping[str, Value] = {}
+        self,
+        name: str,
+        text: str,
+        place: str,
+        in_matlab: bool = False,
+        local_values: Mapping[str, Value] = {},
     ) -> Value:
         """Record the expression ``text`` under a new key for ``name``, and return it; with no key, if it cannot be
         worked out.
 
-        Its names are looked up first in ``own``. With ``in_matlab`` the rest are MATLAB's variables, even those that
-        share a parameter's name.
+        Its names are looked up first in ``local_values``. With ``in_matlab`` the rest are MATLAB's variables, even
+        those that share a parameter's name.
         """
-        plain = re.sub(r"\.(?=[*/^])", "", " ".join(text.split()))
+        on_one_line = " ".join(text.split())
+        formula = re.sub(r"\.(?=[*/^])", "", on_one_line)  # on scalars, MATLAB's .* ./ and .^ are * / and ^
         try:
-            tree = parse(plain)
-            used = list(symbols_in(tree))
+            tree = parse(formula)
+            symbols = list(symbols_in(tree))
+            is_readable = not any(symbol.shift for symbol in symbols)  # here x(1) is an index or a call
         except InputError:
-            used = None
-        if in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", plain):  # MATLAB takes 2^-1^2 from the left
-            used = None
-        if used is None or any(symbol.shift for symbol in used) or self.unsure:
+            is_readable = False
+        if in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", formula):  # MATLAB takes 2^-1^2 from the left
+            is_readable = False
+        if not is_readable or self.unsure:
             self.opaque |= {other: place for other in names_in(text) if other != name}
-            return Value("", self.unsure or f"{place}: {for_message(text.strip())} needs MATLAB")
-        found = {
-            symbol.name: own.get(symbol.name) or self._look_up(symbol.name, place, in_matlab)
-            for symbol in used
+            return Value(key="", doubt=self.unsure or f"{place}: {for_message(text.strip())} needs MATLAB")
+        inputs = {
+            symbol.name: local_values.get(symbol.name) or self._look_up(symbol.name, place, in_matlab)
+            for symbol in symbols
         }
-        doubt = next((value.doubt for value in found.values() if value.doubt), "")
-        if not all(value.key for value in found.values()):
-            self.opaque |= {other: place for other, value in found.items() if value.key}
-            return Value("", doubt)
-        number = constant_value(tree, lambda symbol: self.numbers[found[symbol.name].key])
-        key = self._key(name, rename(plain, {n: value.key for n, value in found.items()}), number)
-        return Value(key, doubt)
+        first_doubt = next((value.doubt for value in inputs.values() if value.doubt), "")
+        if not all(value.key for value in inputs.values()):
+            self.opaque |= {other: place for other, value in inputs.items() if value.key}
+            return Value(key="", doubt=first_doubt)
+        input_keys = {other: value.key for other, value in inputs.items()}
+        number = constant_value(tree, lambda symbol: self.numbers[input_keys[symbol.name]])
+        formula_in_keys = rename(formula, input_keys)
+        return Value(self._store_under_new_key(name, formula_in_keys, number), first_doubt)
 
     def record_number(self, name: str, number: float) -> Value:
-        """Record a number."""
-        return Value(self._key(name, repr(float(number)), float(number)))
+        """Record a number under a new key for ``name``, and return it."""
+        return Value(self._store_under_new_key(name, repr(float(number)), float(number)))
 
     def set_parameter(self, name: str, value: Value, in_workspace: bool = True) -> None:
         """Give the model's parameter a value. If it is unknown, the last one known stays as a stand-in."""
-        self.model[name] = value if value.key else value._replace(key=self.model.get(name, value).key)
+        self.model[name] = Value(value.key or self._last_key(name), value.doubt)
         self.overridden.pop(name, None)
         if in_workspace:
             self.workspace[name] = value
 
     def overrule(self, name: str, number: float) -> None:
         """Give a parameter the number that Dynare found. It then no longer follows what it was defined by."""
-        sources = set(names_in(self.texts.get(self.model[name].key, "")))
-        self.opaque |= {other: f"for {name}" for other, value in self.model.items() if value.key in sources}
+        old_formula = self.texts.get(self.model[name].key, "")
+        input_keys = set(names_in(old_formula))
+        # Changing one of the formula's inputs would no longer move this parameter, so they may not be changed.
+        self.opaque |= {
+            other: f"for {name}" for other, value in self.model.items() if value.key in input_keys
+        }
         self.model[name] = self.record_number(name, number)
 
     def mark_doubtful(self, names: Iterable[str], reason: str) -> None:
         """Mark some of the model's parameters as possibly changed."""
         for name in names:
-            self.model[name] = Value(self.model.get(name, Value("")).key, reason)
+            self.model[name] = Value(self._last_key(name), doubt=reason)
 
     def doubt_workspace(self, reason: str) -> None:
         """Mark all of MATLAB's variables as possibly changed."""
@@ -114,37 +126,44 @@ class Values:
         Each parameter is a number or a formula in earlier ones. A value that is needed and not named goes by its
         key.
         """
-        needed = {value.key for value in (*named.values(), *others)}
-        for key in reversed(self.texts):
-            if key in needed:
-                needed.update(names_in(self.texts[key]))
-        names = {value.key: name for name, value in reversed(list(named.items()))}
+        needed_keys = {value.key for value in (*named.values(), *others)}
+        for key in reversed(self.texts):  # a formula holds only earlier keys, so one pass finds them all
+            if key in needed_keys:
+                needed_keys.update(names_in(self.texts[key]))
+        # In reverse, so that the first of several names for one key wins.
+        name_by_key = {value.key: name for name, value in reversed(list(named.items()))}
         parameters: dict[str, float | str] = {}
-        for key, text in self.texts.items():
-            if key in needed:
-                is_constant = self.texts.keys().isdisjoint(names_in(text))
+        for key, formula in self.texts.items():
+            if key in needed_keys:
+                is_constant = self.texts.keys().isdisjoint(names_in(formula))
                 is_number = is_constant and math.isfinite(self.numbers[key])
-                parameters[names.get(key, key)] = self.numbers[key] if is_number else rename(text, names)
+                name = name_by_key.get(key, key)
+                parameters[name] = self.numbers[key] if is_number else rename(formula, name_by_key)
         for name, value in named.items():  # a second name for the same value
             if name not in parameters:
-                parameters[name] = names[value.key]
-        return parameters, names
+                parameters[name] = name_by_key[value.key]
+        return parameters, name_by_key
 
-    def _key(self, name: str, text: str, number: float) -> str:
+    def _last_key(self, name: str) -> str:
+        """Return the key of a parameter's last known value, or "" if it has had none."""
+        return self.model[name].key if name in self.model else ""
+
+    def _store_under_new_key(self, name: str, text: str, number: float) -> str:
         key = f"{PREFIX}{name}_{len(self.texts)}"
-        self.texts[key], self.numbers[key] = text, number
+        self.texts[key] = text
+        self.numbers[key] = number
         return key
 
     def _look_up(self, name: str, place: str, in_matlab: bool) -> Value:
         """Return what a name now stands for: a parameter, a MATLAB variable, a constant such as pi, or else a doubt."""
         is_parameter = name in self.parameters and not in_matlab
         if is_parameter and name in self.overridden:
-            return Value("", f"{place}: it uses {name}, and {self.overridden[name]}")
+            return Value(key="", doubt=f"{place}: it uses {name}, and {self.overridden[name]}")
         table = self.model if is_parameter else self.workspace
         if name in table:
             return table[name]
         if name in _CONSTANTS and not is_parameter:
             return self.record_number(name, _CONSTANTS[name])
         if self.hidden and not is_parameter:
-            return Value("", self.hidden)
-        return Value("", f"{place}: {name} has no value at this point")
+            return Value(key="", doubt=self.hidden)
+        return Value(key="", doubt=f"{place}: {name} has no value at this point")
