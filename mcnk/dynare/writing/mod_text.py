@@ -1,7 +1,7 @@
 """Write a model as a Dynare .mod file.
 
 A block is the pricing equations, and its host the model around them. A ``task`` is what Dynare is to do: repeat the
-search for an optimal rule, simulate a scenario, or (None) run stoch_simul. A mapping ``names`` gives the file's
+search for an optimal rule, simulate a scenario, or (None) run stoch_simul. ``renamed`` gives the file's
 replacement for each name that Dynare reserves. Nodes are the points of the nonlinear block's numerical integrals.
 """
 
@@ -29,9 +29,11 @@ from mcnk.equations.system import System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
 _MOST_NODES = 34
-_LINEAR = "model(linear);"
+_COMMENT_WIDTH = 110
+_DYNARE_TOLERANCE = 1e-5  # the largest residual of a steady state that Dynare accepts
+_LINEAR_OPENING = "model(linear);"
 # At order 3, Dynare's pruned moments of so many states take over ten minutes.
-_ORDERS = {
+_OPTIONS_BY_ORDER = {
     1: "order = 1, irf = 40",
     2: "order = 2, pruning, irf = 0",
     3: "order = 3, pruning, nomoments, irf = 0",
@@ -40,7 +42,7 @@ Task: TypeAlias = OptimalRule | Simulation | None
 
 
 def with_nonlinear_equations(system: System) -> System:
-    """Put in the nonlinear block's own equations."""
+    """Return ``system`` with any nonlinear block in full, in place of its first-order form, if Dynare could use it."""
     check_writable(system)
     return with_nonlinear_parts(system)
 
@@ -52,8 +54,9 @@ def check_writable(system: System) -> None:
             "in this nonlinear host, the marginal cost that mcnk finds is right only to first order, and the nonlinear "
             "block needs more. Name real marginal cost, with --marginal-cost NAME."
         )
-    if sum(part.source.nodes**2 for part in system.parts) > _MOST_NODES**2:
-        counts = " and ".join(str(part.source.nodes) for part in system.parts if part.source.nodes)
+    node_counts = [part.source.nodes for part in system.parts]  # a part is one sector's nonlinear equations
+    if sum(count**2 for count in node_counts) > _MOST_NODES**2:
+        counts = " and ".join(str(count) for count in node_counts if count)
         raise InputError(
             f"with {counts} nodes the nonlinear block is too large to write out: its terms grow as their square, and "
             f"the limit is {_MOST_NODES} in one sector. Use a longer period, fewer sectors or the exact "
@@ -64,59 +67,64 @@ def check_writable(system: System) -> None:
 def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     """Return the text of a complete .mod file. It ends in the commands for ``task``; with none, in those for optimal
     policy or in stoch_simul. ``order`` is that of Dynare's approximation."""
-    host, law = host_of(model), simulator_of(model).law
-    problem = None if task or order > 1 else optimal_policy.problem_for_dynare(model)
+    host = host_of(model)
+    law_of_motion = simulator_of(model).law
+    # Optimal policy is left to Dynare's own commands only at first order, and with no other task.
+    planner_problem = None if task or order > 1 else optimal_policy.problem_for_dynare(model)
     header = [
         host.name,
         model.block.title,
         f"One period is a {model.block.period}.",
         *host.notes,
-        *_notes(model.block),
+        *_notes_for_file(model.block),
     ]
-    if host.planner and not problem:
-        header += textwrap.wrap(optimal_policy.WRITTEN_OUT, 110)
+    if host.planner and not planner_problem:
+        header += textwrap.wrap(optimal_policy.WRITTEN_OUT, _COMMENT_WIDTH)
 
-    system = problem.system if problem else _system_for(model, task)
-    system, unused = _without_unused_shocks(system)
-    if unused:
-        header.append(f"Left out, since no equation holds them: {', '.join(unused)}.")
-    names = usable_names(system.names)
-    if names:
-        changes = ", ".join(f"{new} for {old}" for old, new in names.items())
+    system = planner_problem.system if planner_problem else _system_for(model, task)
+    system, unused_shocks = _without_unused_shocks(system)
+    if unused_shocks:
+        header.append(f"Left out, since no equation holds them: {', '.join(unused_shocks)}.")
+    renamed = usable_names(system.names)
+    if renamed:
+        changes = ", ".join(f"{new} for {old}" for old, new in renamed.items())
         warn(f"Dynare keeps some names for itself, so the file has {changes}.")
 
-    is_path = isinstance(task, Simulation)
-    opening = _opening(host.system, is_path)
+    is_simulation = isinstance(task, Simulation)
+    opening = _model_opening(host.system, is_simulation)
     drifts = False
-    if not problem:
-        system, drifts = _with_steady_state(system, host.system, law.has_unit_root or opening != _LINEAR)
-    system = system.renamed(names)
+    if not planner_problem:
+        needs_levels = law_of_motion.has_unit_root or opening != _LINEAR_OPENING
+        system, drifts = _with_steady_state(system, host.system, needs_levels)
+    system = system.renamed(renamed)
     guesses = [(name, value) for name, value in system.steady.guess if name in system.names]
+    shock_lines = _shock_lines(system, solved_system=host.system, renamed=renamed, task=task)
     sections = [
-        _comment(header),
+        _header_comment(header),
         *_declarations(system),
         _model_block(system, opening),
-        _assignments("initval", guesses),
-        _assignments("steady_state_model", system.steady.assignments),
-        "\n".join(["shocks;", *_shocks(system, host.system, names, task), "end;"]),
+        _assignment_block("initval", guesses),
+        _assignment_block("steady_state_model", system.steady.assignments),
+        "\n".join(["shocks;", *shock_lines, "end;"]),
     ]
-    if problem:
-        sections.append(problem.commands(names, f"{_ORDERS[1]}, nograph", _reported(model, names)))
+    if planner_problem:
+        options = f"{_OPTIONS_BY_ORDER[1]}, nograph"
+        sections.append(planner_problem.commands(renamed, options, _reported_variables(model, renamed)))
     else:
-        sections += [_checks(drifts, is_path), _commands(model, system, names, task, order)]
-    return "\n\n".join(filter(None, sections)) + "\n"
+        sections.append(_steady_commands(drifts, is_simulation))
+        sections.append(_solving_commands(model, system, renamed=renamed, task=task, order=order))
+    return "\n\n".join(section for section in sections if section) + "\n"
 
 
 def _system_for(model: Model, task: Task) -> System:
     """Return the model's equations, with the nonlinear block in full. A simulation keeps the nodes that solved it. For
     a rule's search, parameters that depend on the rule's coefficients become model-local variables."""
     system = host_of(model).system
-    parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
-    system = with_nonlinear_equations(replace(system, parts=tuple(parts)))
+    nonlinear_parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
+    system = with_nonlinear_equations(replace(system, parts=tuple(nonlinear_parts)))
     if isinstance(task, OptimalRule):
-        return osr.with_dependents_as_shorthands(
-            system, {name: model.parameters[name] for name in task.coefficients}
-        )
+        rule_coefficients = {name: model.parameters[name] for name in task.coefficients}
+        return osr.with_dependents_as_shorthands(system, rule_coefficients)
     return system
 
 
@@ -129,10 +137,11 @@ def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
     return replace(system, shocks=shocks, correlations=correlations), unused
 
 
-def _opening(system: System, is_path: bool) -> str:
-    if system.parts:
-        return "model(bytecode);" if is_path else "model;"
-    return _LINEAR if system.steady.linear and not system.has_bounds else "model;"
+def _model_opening(system: System, is_simulation: bool) -> str:
+    """Return the first line of the model block."""
+    if system.parts:  # it has the nonlinear block
+        return "model(bytecode);" if is_simulation else "model;"
+    return _LINEAR_OPENING if system.steady.linear and not system.has_bounds else "model;"
 
 
 def swapped_block_text(block: Block, system: System, replaced: str, marginal_cost: str) -> str:
@@ -141,9 +150,10 @@ def swapped_block_text(block: Block, system: System, replaced: str, marginal_cos
     header = [
         f"In place of {replaced}, which the wedge makes slack: {block.title}.",
         f"One period is a {block.period}. Marginal cost, in deviations, is {marginal_cost}.",
-        *_notes(block),
+        *_notes_for_file(block),
     ]
-    return _block_alone([line for text in header for line in textwrap.wrap(text, 110)], system)
+    wrapped_header = [line for sentence in header for line in textwrap.wrap(sentence, _COMMENT_WIDTH)]
+    return _block_file_text(wrapped_header, system)
 
 
 def refuse_to_overwrite_handwritten(path: PathLike) -> None:
@@ -158,119 +168,138 @@ def refuse_to_overwrite_handwritten(path: PathLike) -> None:
 def block_text(block: Block, system: System, file_name: str) -> str:
     """Return the text of a file for the host to @#include. ``system`` holds the pricing block's equations, joined to
     the host's inflation and marginal cost."""
-    unit, system = system.parts[0].unit if system.parts else None, with_nonlinear_equations(system)
+    unit = system.parts[0].unit if system.parts else None  # only the nonlinear block depends on units
+    system = with_nonlinear_equations(system)
+    if unit:
+        units_advice = f"1 in them is a fraction of {unit:g}. The model block must not be marked linear."
+    else:
+        units_advice = "fractions, or per cent."
     header = [
         BLOCK_MARK,
         f"PERIOD: ONE {block.period.upper()}. The host model must be {block.period}ly too.",
         block.title,
-        *_notes(block),
+        *_notes_for_file(block),
         f"Delete the host's Phillips curve, and include {file_name} after the host's declarations.",
-        "Both expressions must be zero in the steady state, and in the same units: "
-        + (
-            f"1 in them is a fraction of {unit:g}. The model block must not be marked linear."
-            if unit
-            else "fractions, or per cent."
-        ),
+        f"Both expressions must be zero in the steady state, and in the same units: {units_advice}",
     ]
-    return _block_alone(header, system)
+    return _block_file_text(header, system)
 
 
-def _block_alone(header: list[str], system: System) -> str:
-    return "\n\n".join([_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
+def _block_file_text(header: list[str], system: System) -> str:
+    return (
+        "\n\n".join([_header_comment(header), *_declarations(system), _model_block(system, "model;")]) + "\n"
+    )
 
 
-def _notes(block: Block) -> list[str]:
+def _notes_for_file(block: Block) -> list[str]:
     """Return a block's notes, but for the one on how mcnk's own commands use it."""
     return [note for note in block.notes if note != FIRST_ORDER]
 
 
-def _with_steady_state(system: System, whole: System, is_needed: bool) -> tuple[System, bool]:
+def _with_steady_state(system: System, solved_system: System, needs_levels: bool) -> tuple[System, bool]:
     """Return ``system`` with the steady state to write, and whether a variable drifts, so that there is none.
 
-    The levels are solved in ``whole``, the model as mcnk holds it. A linear model gets them only if ``is_needed``,
-    as with a unit root.
+    The levels come from ``solved_system``, the model as mcnk holds it. A linear model gets them only if it
+    ``needs_levels``, as with a unit root. ``guess`` is written as initval, and ``assignments`` as steady_state_model.
     """
-    steady, coefficients = system.steady, pencil_of(whole).coefficients
-    if steady.linear and not is_needed:
-        return replace(
-            system, steady=steady._replace(guess=tuple((n, v) for n, v in steady.guess if n in system.shocks))
-        ), False
-    slots = coefficients.evaluate(whole.parameters, find_steady_state=True)
-    drifts = coefficients.largest_residual(slots) > 1e-5
-    levels = {name: slots[node] for name, node in coefficients.levels.items() if slots[node]}
+    steady = system.steady
+    coefficients = pencil_of(solved_system).coefficients
+    if steady.linear and not needs_levels:
+        shock_levels = tuple((name, level) for name, level in steady.guess if name in system.shocks)
+        return replace(system, steady=steady._replace(guess=shock_levels)), False
+    node_values = coefficients.evaluate(solved_system.parameters, find_steady_state=True)
+    drifts = coefficients.largest_residual(node_values) > _DYNARE_TOLERANCE
     if steady.assignments:
         return system, drifts
-    if drifts:
-        stated = tuple((name, repr(levels.get(name, 0.0))) for name in system.variables)
-        return replace(system, steady=steady._replace(assignments=stated)), True
-    return replace(system, steady=steady._replace(guess=tuple(levels.items()))), False
+    levels = {name: node_values[node] for name, node in coefficients.levels.items() if node_values[node]}
+    if drifts:  # Dynare's search would fail, so state the levels outright
+        assignments = tuple((name, repr(levels.get(name, 0.0))) for name in system.variables)
+        steady = steady._replace(assignments=assignments)
+    else:
+        steady = steady._replace(guess=tuple(levels.items()))
+    return replace(system, steady=steady), drifts
 
 
-def _shocks(system: System, whole: System, names: Mapping[str, str], task: Task) -> Iterator[str]:
+def _shock_lines(
+    system: System, solved_system: System, renamed: Mapping[str, str], task: Task
+) -> Iterator[str]:
     """Yield the lines of the shocks block: sizes and correlations, or a simulation's values by period. A
-    simulation's columns are the shocks of ``whole``, which ``names`` maps to those of the written ``system``."""
+    simulation has a column for each shock of ``solved_system``; the written ``system`` may rename or lack some."""
     if not isinstance(task, Simulation):
-        yield from (f"  var {name}; stderr {_value(std)};" for name, std in system.shocks.items())
-        yield from (f"  corr {a}, {b} = {_value(value)};" for (a, b), value in system.correlations.items())
+        for shock, std in system.shocks.items():
+            yield f"  var {shock}; stderr {_value_text(std)};"
+        for (first, second), correlation in system.correlations.items():
+            yield f"  corr {first}, {second} = {_value_text(correlation)};"
         return
-    periods, levels = " ".join(str(t + 1) for t in range(len(task.innovations))), dict(system.steady.guess)
-    for shock, path in zip((names.get(name, name) for name in whole.shocks), task.innovations.T, strict=True):
-        if path.any() and shock in system.shocks:
-            values = " ".join(f"({value!r})" for value in (path + levels.get(shock, 0)).tolist())
+    periods = " ".join(str(period) for period in range(1, len(task.innovations) + 1))
+    steady_levels = dict(system.steady.guess)
+    column_shocks = [renamed.get(name, name) for name in solved_system.shocks]
+    for shock, innovations in zip(column_shocks, task.innovations.T, strict=True):
+        if innovations.any() and shock in system.shocks:
+            levels = innovations + steady_levels.get(shock, 0)  # Dynare takes levels, not deviations
+            values = " ".join(f"({level!r})" for level in levels.tolist())
             yield f"  var {shock}; periods {periods}; values {values};"
 
 
-def _checks(drifts: bool, is_path: bool) -> str:
+def _steady_commands(drifts: bool, is_simulation: bool) -> str:
     if drifts:
         return "// A variable drifts, so there is no steady state to check.\nsteady(nocheck);"
-    return "steady;" if is_path else "steady;\ncheck;"
+    return "steady;" if is_simulation else "steady;\ncheck;"
 
 
-def _reported(model: Model, names: Mapping[str, str]) -> str:
-    return " ".join(dict.fromkeys(names.get(name, name) for name in host_of(model).outputs.values()))
+def _reported_variables(model: Model, renamed: Mapping[str, str]) -> str:
+    """List the model's reported variables as the file names them, each once."""
+    variables = [renamed.get(name, name) for name in host_of(model).outputs.values()]
+    return " ".join(dict.fromkeys(variables))
 
 
-def _commands(model: Model, system: System, names: Mapping[str, str], task: Task, order: int) -> str:
+def _solving_commands(
+    model: Model, system: System, renamed: Mapping[str, str], task: Task, order: int
+) -> str:
     """Return the file's last commands: a perfect-foresight simulation, osr for a rule, or else stoch_simul."""
     if isinstance(task, Simulation):
-        return simulation.commands(task, list(host_of(model).system.shocks), system, names)
-    reported = _reported(model, names)
-    opening = (
-        f"{osr.search_commands(model, task, names)}\n\nosr({osr.search_options(task)}"
-        if task
-        else "stoch_simul("
+        shocks = list(host_of(model).system.shocks)
+        return simulation.commands(task, shocks=shocks, system=system, renamed=renamed)
+    variables = _reported_variables(model, renamed)
+    options = f"{_OPTIONS_BY_ORDER[order]}, nograph"
+    if not task:
+        return f"stoch_simul({options}) {variables};"
+    search_setup = osr.search_commands(model, task, renamed)
+    return f"{search_setup}\n\nosr({osr.search_options(task)}{options}) {variables};"
+
+
+def _assignment_block(keyword: str, values: Sequence[tuple[str, float | str]]) -> str:
+    """Return a block such as initval that sets these values, or "" if there are none."""
+    if not values:
+        return ""
+    lines = [f"  {name} = {_value_text(value)};" for name, value in values]
+    return "\n".join([f"{keyword};", *lines, "end;"])
+
+
+def _header_comment(lines: Iterable[str]) -> str:
+    return "\n".join(
+        f"// {_safe_for_comment(line)}".rstrip() for line in (*lines, f"Written by mcnk {__version__}.")
     )
-    return f"{opening}{_ORDERS[order]}, nograph) {reported};"
 
 
-def _assignments(block: str, values: Sequence[tuple[str, float | str]]) -> str:
-    return (
-        "\n".join([f"{block};", *(f"  {name} = {_value(value)};" for name, value in values), "end;"])
-        if values
-        else ""
-    )
-
-
-def _comment(lines: Iterable[str]) -> str:
-    return "\n".join(f"// {_inert(line)}".rstrip() for line in (*lines, f"Written by mcnk {__version__}."))
-
-
-def _inert(text: str) -> str:
+def _safe_for_comment(text: str) -> str:
     """Keep text from ending a comment, or from reaching Dynare, which reads macros and options in comments."""
-    plain = one_line(text).translate(str.maketrans({"@": "(at)", "\\": "/"}))
-    return plain.replace("/*", "/ *").replace("--+", "-- +").replace("+--", "+ --")
+    text = one_line(text).replace("@", "(at)").replace("\\", "/")  # macros, and their continuation
+    text = text.replace("/*", "/ *")
+    return text.replace("--+", "-- +").replace("+--", "+ --")  # as in --+ options: ... +--
 
 
-def _value(value: float | str) -> str:
+def _value_text(value: float | str) -> str:
     return value if isinstance(value, str) else repr(float(value))
 
 
-def _annotated(statements: Mapping[str, str], system: System) -> list[str]:
-    """Set each name's meaning beside its statement."""
-    width = min(max(map(len, statements.values()), default=0), 48)
+def _with_meanings(line_by_name: Mapping[str, str], system: System) -> list[str]:
+    """Return the lines, each with its name's meaning in a comment. The comments line up, but for very long lines."""
+    longest = max((len(line) for line in line_by_name.values()), default=0)
+    width = min(longest, 48)
     return [
-        f"{statement:{width}}  // {_inert(system.meanings[name])}" if name in system.meanings else statement
-        for name, statement in statements.items()
+        f"{line:{width}}  // {_safe_for_comment(system.meanings[name])}" if name in system.meanings else line
+        for name, line in line_by_name.items()
     ]
 
 
@@ -279,36 +308,45 @@ def _declarations(system: System) -> list[str]:
     sections = []
     for keyword, names in (("var", system.variables), ("varexo", system.shocks)):
         if names:
-            lines = _annotated({name: f"  {name}" for name in names}, system)
+            lines = _with_meanings({name: f"  {name}" for name in names}, system)
             sections.append("\n".join([keyword, *lines, ";"]))
     if system.parameters:
-        listed = textwrap.fill(
-            f"parameters {' '.join(system.parameters)};", 100, subsequent_indent="  ", break_long_words=False
+        declaration = textwrap.fill(
+            f"parameters {' '.join(system.parameters)};",
+            width=100,
+            subsequent_indent="  ",
+            break_long_words=False,
         )
-        values = {name: f"{name} = {_value(value)};" for name, value in system.parameters.items()}
-        sections.append("\n".join([listed, *_annotated(values, system)]))
+        values = {name: f"{name} = {_value_text(value)};" for name, value in system.parameters.items()}
+        sections.append("\n".join([declaration, *_with_meanings(values, system)]))
     return sections
 
 
 def _model_block(system: System, opening: str) -> str:
     """Return the model block from its ``opening`` line to its end, with a distinct name tag on each equation."""
     lines = [opening, *(f"  # {name} = {text};" for name, text in system.shorthands.items())]
-    used: set[str] = set()
-    for position, equation in enumerate(system.equations, 1):
-        tag = _inert(equation.tag).replace("'", "`") or f"Equation {position}"
-        tag = f"{tag} ({position})" if tag in used else tag
-        used.add(tag)
+    used_tags: set[str] = set()
+    for position, equation in enumerate(system.equations, start=1):
+        tag = _safe_for_comment(equation.tag).replace("'", "`")  # a quote would end the tag
+        if not tag:
+            tag = f"Equation {position}"
+        if tag in used_tags:
+            tag = f"{tag} ({position})"
+        used_tags.add(tag)
         if equation.static:
             lines += [f"  [static] {equation.static};", f"  [dynamic, name = '{tag}']"]
         else:
             lines.append(f"  [name = '{tag}']")
-        lines.append(_folded(f"  {equation.text};"))
+        lines.append(_wrapped_equation(f"  {equation.text};"))
     return "\n".join([*lines, "end;"])
 
 
-def _folded(line: str) -> str:
+def _wrapped_equation(line: str) -> str:
     """Break a long equation before the signs of its sums."""
-    kept = re.sub(r"\([^()]{,60}\)|[-+] ", lambda match: match[0].replace(" ", "\0"), line)
-    return textwrap.fill(
-        kept, 120, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
-    ).replace("\0", " ")
+    # Hide the spaces where no line may break: in short brackets, and after a sign.
+    hidden_space = "\0"
+    protected = re.sub(r"\([^()]{,60}\)|[-+] ", lambda match: match.group().replace(" ", hidden_space), line)
+    wrapped = textwrap.fill(
+        protected, width=120, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    )
+    return wrapped.replace(hidden_space, " ")

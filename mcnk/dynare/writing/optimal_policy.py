@@ -28,16 +28,18 @@ class Problem(NamedTuple):
     objective: str
     discount: float
 
-    def commands(self, names: Mapping[str, str], options: str, reported: str) -> str:
-        """Return the commands that solve it. ``options`` are those of stoch_simul."""
-        planner = f"instruments = ({names.get(self.instrument, self.instrument)}), planner_discount = {self.discount!r}"
-        lines = [f"planner_objective {rename(self.objective, names)};"]
+    def commands(self, renamed: Mapping[str, str], options: str, variables: str) -> str:
+        """Return the commands that solve it, and report ``variables``. ``options`` are those of stoch_simul, and
+        ``renamed`` gives the file's names for those that Dynare reserves."""
+        instrument = renamed.get(self.instrument, self.instrument)
+        planner_options = f"instruments = ({instrument}), planner_discount = {self.discount!r}"
+        lines = [f"planner_objective {rename(self.objective, renamed)};"]
         if self.policy == "commitment":
-            lines += [f"ramsey_model({planner});", f"stoch_simul({options}) {reported};"]
+            lines += [f"ramsey_model({planner_options});", f"stoch_simul({options}) {variables};"]
         else:
             lines += [
-                f"discretionary_policy({planner},",
-                f"  discretionary_tol = 1e-10, maxit = 100000, {options}) {reported};",
+                f"discretionary_policy({planner_options},",
+                f"  discretionary_tol = 1e-10, maxit = 100000, {options}) {variables};",
             ]
         return "\n".join(lines)
 
@@ -45,26 +47,37 @@ class Problem(NamedTuple):
 def problem_for_dynare(model: Model) -> Problem | None:
     """Return the planner's problem under commitment or discretion, for Dynare to derive the policy itself. Return None
     unless the model is linear, with no floor, and the loss is a sum of squares."""
-    policy, host = policy_of(model), host_of(with_checked_policy(model, None))
+    policy = policy_of(model)
+    model_under_rule = with_checked_policy(model, None)
+    host = host_of(model_under_rule)
     system = host.system
     if policy is None or policy.name not in _KNOWN_TO_DYNARE:
         return None
-    if policy.loss.pricing or host.has_floor:
+    if policy.loss.pricing or host.has_floor:  # the cost of sticky prices is no sum of squares
         return None
-    if system.parts or not system.steady.linear or any(equation.static for equation in system.equations):
+    has_static_equations = any(equation.static for equation in system.equations)
+    if system.parts or not system.steady.linear or has_static_equations:
         return None
-    instrument, levels = instrument_of(host), first_order_rows(system)[1]
+    instrument = instrument_of(host)
+    _, levels = first_order_rows(system)  # the steady state, by name
 
+    # The loss is the sum of weight * (first - its level) * (second - its level).
     products = policy.loss.products(host, system.parameters)
     if policy.name == "discretion" and any(levels[first] or levels[second] for first, second, _ in products):
         return None  # Dynare wants that loss to be lowest at zero
-
     terms = [
         f"({weight!r})*{deviation_text(first, levels[first])}*{deviation_text(second, levels[second])}"
         for first, second, weight in products
     ]
-    # Without the rule, Dynare may not find the steady state by itself.
-    stated = tuple((name, repr(levels[name])) for name in system.variables) if any(levels.values()) else ()
-    steady = system.steady._replace(assignments=system.steady.assignments or stated)
-    without_rule = replace(host.without_rule, steady=steady)
-    return Problem(policy.name, without_rule, instrument.name, " + ".join(terms), host.firms.beta)
+
+    steady = system.steady
+    if not steady.assignments and any(levels.values()):
+        # Without the rule, Dynare may not find the steady state by itself.
+        steady = steady._replace(assignments=tuple((name, repr(levels[name])) for name in system.variables))
+    return Problem(
+        policy=policy.name,
+        system=replace(host.without_rule, steady=steady),
+        instrument=instrument.name,
+        objective=" + ".join(terms),
+        discount=host.firms.beta,
+    )

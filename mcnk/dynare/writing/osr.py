@@ -6,7 +6,7 @@ from dataclasses import replace
 from mcnk.economy.models.model import Model, host_of
 from mcnk.economy.planner.loss import variable_pair
 from mcnk.economy.studies.rules import OptimalRule
-from mcnk.equations.syntax import parse, rename, substitute_symbols, symbols_in
+from mcnk.equations.syntax import Symbol, parse, rename, substitute_symbols, symbols_in
 from mcnk.equations.system import System
 
 
@@ -14,63 +14,66 @@ def with_dependents_as_shorthands(system: System, free: Mapping[str, float]) -> 
     """Return ``system`` with whatever depends on ``free``, the rule's coefficients that osr varies, moved into the
     model block. Dynare works out a parameter's value and a shock's size only once, so its search would not update
     them."""
-    parameters, moving = {**system.parameters, **free}, {}
+    parameters = {**system.parameters, **free}
+    dependents: dict[str, str] = {}  # formulas, by parameter
 
-    def moves(value: float | str) -> bool:
-        return isinstance(value, str) and any(
-            s.name in free or s.name in moving for s in symbols_in(parse(value))
-        )
+    def depends_on_free(value: float | str) -> bool:
+        if not isinstance(value, str):
+            return False
+        return any(symbol.name in free or symbol.name in dependents for symbol in symbols_in(parse(value)))
 
     for name, value in list(parameters.items()):
-        if moves(value):
-            moving[name] = str(parameters.pop(name))
-    sized = {name: std for name, std in system.shocks.items() if moves(std)}
+        if depends_on_free(value):
+            dependents[name] = str(parameters.pop(name))
+    # Such a shock gets a standard deviation of 1, and the equations multiply it by its formula.
+    dependent_stds = {name: std for name, std in system.shocks.items() if depends_on_free(std)}
 
-    def scaled(text: str) -> str:
-        return substitute_symbols(
-            text, lambda symbol: f"(({sized[symbol.name]})*{symbol})" if symbol.name in sized else None
-        )
+    def scale_shock(symbol: Symbol) -> str | None:
+        return f"(({dependent_stds[symbol.name]})*{symbol})" if symbol.name in dependent_stds else None
 
+    equations = tuple(
+        equation._replace(text=substitute_symbols(equation.text, scale_shock))
+        for equation in system.equations
+    )
+    shorthands = {name: substitute_symbols(text, scale_shock) for name, text in system.shorthands.items()}
+    steady = system.steady
+    if steady.assignments:  # steady_state_model cannot see the model block's shorthands
+        steady = steady._replace(assignments=(*dependents.items(), *steady.assignments))
     return replace(
         system,
-        equations=tuple(equation._replace(text=scaled(equation.text)) for equation in system.equations),
+        equations=equations,
         parameters=parameters,
-        shocks={**system.shocks, **dict.fromkeys(sized, 1.0)},
-        steady=system.steady._replace(assignments=(*moving.items(), *system.steady.assignments))
-        if system.steady.assignments
-        else system.steady,
-        shorthands=moving | {name: scaled(text) for name, text in system.shorthands.items()},
+        shocks={**system.shocks, **dict.fromkeys(dependent_stds, 1.0)},
+        steady=steady,
+        shorthands=dependents | shorthands,
     )
 
 
 def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str]) -> str:
     """Return osr_params, optim_weights and, if the rule found is at a bound, osr_params_bounds. ``renamed`` gives
     the file's names for those that Dynare reserves."""
-    outputs = {label: renamed.get(name, name) for label, name in host_of(model).outputs.items()}
-    scale = 1e6 / rule.loss if rule.loss else 1.0
-    found = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())
+    variable_by_label = {label: renamed.get(name, name) for label, name in host_of(model).outputs.items()}
+    scale = 1e6 / rule.loss if rule.loss else 1.0  # so that the least loss is about a million
+    optimum = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())
     lines = [
-        f"// mcnk finds {found}, with a loss of {rule.loss:.7g}.",
+        f"// mcnk finds {optimum}, with a loss of {rule.loss:.7g}.",
         f"// Dynare's stopping rule is absolute, so the weights are scaled by {scale:.0e}.",
         f"osr_params {rename(' '.join(rule.coefficients), renamed)};",
         "optim_weights;",
     ]
-    for key, weight in rule.weights.items():
-        names = dict.fromkeys(outputs[label] for label in variable_pair(key))
-        lines.append(f"  {', '.join(names)} {scale:.0e}*{weight!r};")
+    for term, weight in rule.weights.items():
+        first, second = (variable_by_label[label] for label in variable_pair(term))
+        variables = first if first == second else f"{first}, {second}"  # a variance, or a covariance
+        lines.append(f"  {variables} {scale:.0e}*{weight!r};")
     lines.append("end;")
     if rule.at_bound:
-        lines += [
-            "osr_params_bounds;",
-            *(
-                f"  {renamed.get(name, name)}, {low!r}, {high!r};"
-                for name, (low, high) in rule.bounds.items()
-            ),
-            "end;",
-        ]
+        lines.append("osr_params_bounds;")
+        for name, (low, high) in rule.bounds.items():
+            lines.append(f"  {renamed.get(name, name)}, {low!r}, {high!r};")
+        lines.append("end;")
     return "\n".join(lines)
 
 
 def search_options(rule: OptimalRule) -> str:
-    """Dynare's default optimiser takes no bounds, and CMA-ES does."""
+    """Return the option of osr that picks CMA-ES, if the rule is at a bound: Dynare's default optimiser takes none."""
     return "opt_algo = 9, " if rule.at_bound else ""

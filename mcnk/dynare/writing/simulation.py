@@ -99,22 +99,26 @@ class Simulation(NamedTuple):
     start: Mapping[str, Array]
 
 
-def commands(simulation: Simulation, shocks: Sequence[str], written: System, names: Mapping[str, str]) -> str:
-    """Return the Dynare commands that solve a simulation. ``shocks`` names the columns of its innovations. ``written``
-    is the system as the file holds it, and ``names`` maps each name that Dynare reserves to its replacement there."""
+def commands(
+    simulation: Simulation, shocks: Sequence[str], system: System, renamed: Mapping[str, str]
+) -> str:
+    """Return the Dynare commands that solve a simulation. ``shocks`` names the columns of its innovations. ``system``
+    is as the file holds it, and ``renamed`` maps each name that Dynare reserves to its replacement there."""
     setup = _SETUP.format(periods=simulation.periods)
-    start = {names.get(name, name): path for name, path in simulation.start.items()}
-    variables = [name for name in written.variables if name in start and start[name].any()]
-    if not variables:
+    first_guess = {renamed.get(name, name): path for name, path in simulation.start.items()}
+    moving_variables = [name for name in system.variables if name in first_guess and first_guess[name].any()]
+    if not moving_variables:
         return f"{setup}\n{_SOLVE}"
-    path = np.column_stack([start[name] for name in variables])
-    moved = np.flatnonzero(simulation.innovations.any(axis=0)).tolist()
-    innovations = simulation.innovations[:, moved]
+    path = np.column_stack([first_guess[name] for name in moving_variables])
+    nonzero_columns = np.flatnonzero(simulation.innovations.any(axis=0)).tolist()
+    active_shocks = [shocks[column] for column in nonzero_columns]
+    innovations = simulation.innovations[:, nonzero_columns]
+    shock_periods = np.flatnonzero(innovations.any(axis=1))
     tables = _TABLES.format(
-        shocks=_listed([names.get(shocks[column], shocks[column]) for column in moved]),
-        innovations=_rows(innovations, np.flatnonzero(innovations.any(axis=1)), 15),
-        variables=_listed(variables),
-        path=_rows(path, _periods_to_write(path), _DIGITS),
+        shocks=_matlab_strings([renamed.get(name, name) for name in active_shocks]),
+        innovations=_matlab_rows(innovations, shock_periods, digits=15),
+        variables=_matlab_strings(moving_variables),
+        path=_matlab_rows(path, _periods_to_write(path), digits=_DIGITS),
     )
     return "\n\n".join([setup, tables, _GUESS, _SOLVE])
 
@@ -123,18 +127,25 @@ def _periods_to_write(path: Array) -> Array:
     """Return the rows of ``path`` (periods by variables) to write as Dynare's first guess. Leave out those after the
     path has died away and, if it is still long, those that a straight line between their neighbours replaces best."""
     peaks = abs(path).max(axis=0)
-    scaled = path / np.maximum(peaks, 1e-6 * peaks.max())
-    last = max(1, np.flatnonzero(abs(scaled).max(axis=1) > 10.0**-_DIGITS).max())
-    most = max(2, _MOST_NUMBERS // path.shape[1])
-    if last < most:
-        return np.arange(last + 1)
-    # A line's error grows as the bend times its length squared, so equal errors need equal sums of the bend's root.
-    bends = np.sqrt(abs(np.diff(scaled[: last + 1], 2, axis=0)).max(axis=1)).cumsum()
-    inner = 1 + np.searchsorted(bends, np.linspace(0, bends[-1], most - 2))
-    return np.unique([0, *inner, last])
+    scaled = path / np.maximum(
+        peaks, 1e-6 * peaks.max()
+    )  # the floor keeps rounding noise from being blown up
+    visible_periods = np.flatnonzero(abs(scaled).max(axis=1) > 10.0**-_DIGITS)
+    last_period = max(1, visible_periods.max())
+    most_rows = max(2, _MOST_NUMBERS // path.shape[1])
+    if last_period < most_rows:
+        return np.arange(last_period + 1)
+    # A straight line's error is about curvature * length^2. For equal errors, space the rows evenly in the running
+    # sum of sqrt(curvature).
+    curvature = abs(np.diff(scaled[: last_period + 1], n=2, axis=0)).max(axis=1)
+    running_sum = np.sqrt(curvature).cumsum()
+    even_steps = np.linspace(0, running_sum[-1], most_rows - 2)
+    inner_periods = 1 + np.searchsorted(running_sum, even_steps)  # the first second difference is period 1's
+    return np.unique([0, *inner_periods, last_period])
 
 
-def _rows(table: Array, periods: Array, digits: int) -> str:
+def _matlab_rows(table: Array, periods: Array, digits: int) -> str:
+    """Write some rows of ``table``, each after its period as Dynare counts them, from 1."""
     lines = []
     for period in periods:
         numbers = " ".join(f"{value:.{digits}g}" for value in table[period])
@@ -142,7 +153,8 @@ def _rows(table: Array, periods: Array, digits: int) -> str:
     return "\n".join(lines)
 
 
-def _listed(names: Sequence[str]) -> str:
-    return " ...\n    ".join(
-        textwrap.wrap(", ".join(f"'{name}'" for name in names), 90, break_long_words=False)
-    )
+def _matlab_strings(names: Sequence[str]) -> str:
+    """Write ``'a', 'b'``, over several lines if need be. MATLAB continues a line after three dots."""
+    quoted = ", ".join(f"'{name}'" for name in names)
+    lines = textwrap.wrap(quoted, width=90, break_long_words=False)
+    return " ...\n    ".join(lines)
