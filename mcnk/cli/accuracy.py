@@ -25,13 +25,18 @@ def accuracy(request: Request) -> Answer:
       mcnk accuracy --moments french.yaml
       mcnk accuracy --moments french.yaml --at-inflation 10% --period quarter --plot accuracy.png
     """
-    settings = request.parameter_changes
-    given = request.options.as_keywords("indices", "order", "tolerance", "nodes", "persistence")
-    result = mcnk.accuracy(request.calibration, request.period, parameters=settings, **given)
-    data = {name: getattr(result, name) for name in ("primary_index", "calvo_slope", "calvo_theta")}
+    parameters = request.parameter_changes
+    keywords = request.options.as_keywords("indices", "order", "tolerance", "nodes", "persistence")
+    result = mcnk.accuracy(request.calibration, request.period, parameters=parameters, **keywords)
     return Answer(
-        result._report(),
-        data | {"period": request.period, "blocks": result.table.to_dict("index")},
-        Table.from_frame(result.table),
-        lambda: mcnk.plot.accuracy(result),
+        report=result._report(),
+        data={
+            "primary_index": result.primary_index,
+            "calvo_slope": result.calvo_slope,
+            "calvo_theta": result.calvo_theta,
+            "period": request.period,
+            "blocks": result.table.to_dict("index"),
+        },
+        table=Table.from_frame(result.table),
+        draw=lambda: mcnk.plot.accuracy(result),
     )

@@ -20,10 +20,8 @@ from mcnk.files.writing import PICTURE_ENDINGS, checked_ending, csv_text, json_t
 if TYPE_CHECKING:
     from mcnk import Block
 
-_INPUT_OPTIONS = ("moments", "parameters", "moments_each", "parameters_each", "economy", "file", "scenario")
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Answer:
     """One answer in each of its forms.
 
@@ -53,7 +51,8 @@ def with_output_options(
     endings that ``Answer.store`` writes, and ``tabular`` allows .csv and .json. ``plot`` says what --plot draws; if
     it is empty, there is no such option.
     """
-    endings = list(dict.fromkeys([*stored, *([".csv", ".json"] if tabular else [])]))
+    table_endings = [".csv", ".json"] if tabular else []
+    endings = list(dict.fromkeys([*stored, *table_endings]))  # each once
 
     def decorate(command: Callable[[Request], Answer]) -> Callable[..., Any]:
         """Wrap a command in ``run``, and add --json, -o and, if it draws, --plot."""
@@ -66,17 +65,17 @@ def with_output_options(
             """
             with collect_warnings() as warnings:
                 try:
-                    request = Request(Options.read(options), command.__name__)
-                    _check_targets(request, endings)
+                    request = Request(Options.read(options), command=command.__name__)
+                    _check_output_paths(request, endings)
                     with status_line():
                         answer = command(request)
-                    text = _deliver(answer, request, stored, warnings)
+                    text = _deliver(answer, request, stored=stored, warnings=warnings)
                 except McnkError as error:
-                    _tell("warning", warnings)
-                    _tell("error", [str(error)])
+                    _print_to_stderr("warning", warnings)
+                    _print_to_stderr("error", [str(error)])
                     sys.exit(2 if isinstance(error, InputError) else 1)
             click.echo(text)
-            _tell("warning", warnings)
+            _print_to_stderr("warning", warnings)
 
         outputs = [
             click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."),
@@ -84,33 +83,35 @@ def with_output_options(
         ]
         if plot:
             outputs.append(click.option("--plot", metavar="FILE", help=f"Draw {plot} (.png, .svg or .pdf)."))
-        return combine_options(*outputs)(run)
+        add_output_options = combine_options(*outputs)
+        return add_output_options(run)
 
     return decorate
 
 
-def _check_targets(request: Request, endings: Collection[str]) -> None:
+def _check_output_paths(request: Request, endings: Collection[str]) -> None:
     """Refuse, before any work, an -o or --plot path that has a wrong ending or would overwrite an input."""
-    for path, allowed in ((request.options.output, endings), (request.options.plot, PICTURE_ENDINGS)):
-        if path is not None:
-            checked_ending(path, allowed)
-            for source in _inputs(request):
-                if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
-                    raise InputError(
-                        f"{path} is an input of this command, and would be lost. Choose another name."
-                    )
+    for path, allowed_endings in ((request.options.output, endings), (request.options.plot, PICTURE_ENDINGS)):
+        if path is None:
+            continue
+        checked_ending(path, allowed_endings)  # raises on any other
+        for input_path in _input_paths(request.options):
+            if os.path.exists(path) and os.path.exists(input_path) and os.path.samefile(path, input_path):
+                raise InputError(
+                    f"{path} is an input of this command, and would be lost. Choose another name."
+                )
 
 
-def _inputs(request: Request) -> list[Any]:
+def _input_paths(options: Options) -> list[Any]:
     """List the paths that the command reads, so that no output overwrites one."""
-    paths: list[Any] = []
-    for given in request.options.as_keywords(*_INPUT_OPTIONS).values():
-        paths += [given] if isinstance(given, str) else given
-    if not request.options.files:
-        return paths
-    from mcnk.tables.formats.sources import expand_sources
+    single_paths = (options.moments, options.parameters, options.economy, options.host_file, options.scenario)
+    paths: list[Any] = [path for path in single_paths if path]
+    paths += [*options.moments_each, *options.parameters_each]  # where those options may be repeated
+    if options.data_files:
+        from mcnk.tables.formats.sources import expand_sources  # only here, since it loads pandas
 
-    return paths + expand_sources(request.options.files)
+        paths += expand_sources(options.data_files)  # a folder or a pattern stands for its files
+    return paths
 
 
 def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings: list[str]) -> str:
@@ -118,33 +119,36 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
 
     ``stored`` has the file endings that ``answer.store`` writes. Any other -o gets the table as CSV, or the JSON.
     """
-    notes = list(dict.fromkeys(request.notes))
+    notes = list(dict.fromkeys(request.notes))  # each once
     data = answer.data | {"notes": notes, "warnings": warnings}
     if request.options.plot and answer.draw:
         import matplotlib
 
-        matplotlib.use("agg")
+        matplotlib.use("agg")  # draw to a file, and open no window
         from matplotlib import pyplot
 
         from mcnk.plot import save
 
         save(answer.draw(), request.options.plot, answer.caption or answer.report.title)
         pyplot.close()
-    path = request.options.output
-    if path:
-        if answer.store and path.lower().endswith(tuple(stored)):
-            answer.store(path)
+    output = request.options.output
+    if output:
+        if answer.store and output.lower().endswith(tuple(stored)):
+            answer.store(output)
+        elif answer.table and output.lower().endswith(".csv"):
+            write_atomically(output, csv_text(answer.table))
         else:
-            as_csv = answer.table and path.lower().endswith(".csv")
-            write_atomically(path, csv_text(answer.table) if answer.table and as_csv else json_text(data))
-    closing = [*notes, *(f"Wrote {path}." for path in request.options.as_keywords("output", "plot").values())]
+            write_atomically(output, json_text(data))
+    written_paths = [path for path in (output, request.options.plot) if path is not None]
+    closing_lines = [*notes, *(f"Wrote {path}." for path in written_paths)]
     if request.options.as_json:
-        _tell("note", closing)
+        _print_to_stderr("note", closing_lines)
         return json_text(data).rstrip()
-    parts = [*answer.report.parts, "\n".join(line for line in closing if line not in answer.report.parts)]
-    return replace(answer.report, parts=parts).as_text()
+    not_yet_said = [line for line in closing_lines if line not in answer.report.parts]
+    report = replace(answer.report, parts=[*answer.report.parts, "\n".join(not_yet_said)])
+    return report.as_text()
 
 
-def _tell(kind: str, messages: list[str]) -> None:
+def _print_to_stderr(kind: str, messages: list[str]) -> None:
     for message in messages:
         click.echo(f"{kind}: {message}", err=True)

@@ -48,12 +48,12 @@ def calibrate(request: Request) -> Answer:
         report, data = _describe_sectors(calibration, request)
         rows = []
         for sector in data["sectors"]:
-            rows += [(sector["name"], *row) for row in _rows(sector)]
+            rows += [(sector["name"], *row) for row in _csv_rows(sector)]
         table = Table(("sector", "group", "name", "value"), rows)
     else:
-        report, data = _describe(calibration, request)
-        table = Table(("group", "name", "value"), _rows(data))
-    intervals = _intervals(request)
+        report, data = _describe_one_sector(calibration, request)
+        table = Table(("group", "name", "value"), _csv_rows(data))
+    intervals = _intervals_or_warning(request)
     if intervals:
         report = Report(report.title, [*report.parts, *intervals._report().parts])
         data["uncertainty"] = {
@@ -64,10 +64,10 @@ def calibrate(request: Request) -> Answer:
             "drivers": intervals.drivers.to_dict("index"),
         }
     return Answer(
-        report,
-        data | {"period": request.period},
-        table,
-        lambda: _draw(calibration),
+        report=report,
+        data=data | {"period": request.period},
+        table=table,
+        draw=lambda: _draw(calibration),
         store=lambda path: mcnk.write_parameters(calibration.parameters, path),
     )
 
@@ -83,7 +83,7 @@ def template() -> None:
     click.echo(read_text(shipped_folder() / "template.yaml"), nl=False)
 
 
-def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dict[str, Any]]:
+def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[Report, dict[str, Any]]:
     """Return one sector's printed report and its JSON object: parameters, steady state, moments and PED."""
     from mcnk.blocks.block import coefficient_table
     from mcnk.blocks.choose import build_block
@@ -104,13 +104,14 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
         "ped": None,
         "alternatives": [parameter_table(other) for other in calibration.alternatives],
     }
-    if calibration.targets and calibration.targets.second_regime and parameters.menu_cost:
+    has_second_regime = calibration.targets and calibration.targets.second_regime
+    if has_second_regime and parameters.menu_cost:
         from mcnk.exact.sensitivity import EXPLANATION, slope_rows
 
-        rows = slope_rows(calibration)
-        data["slope_range"] = rows
-        if rows:
-            report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(rows)])
+        slope_range = slope_rows(calibration)
+        data["slope_range"] = slope_range
+        if slope_range:
+            report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(slope_range)])
     try:
         block = build_block(calibration, "ped", request.period, **request.options.as_keywords("index"))
     except NoAnswerError as error:
@@ -119,7 +120,8 @@ def _describe(calibration: "Calibration", request: Request) -> tuple[Report, dic
     if calibration is request.calibration:  # the error is that of a whole economy, not of one sector
         request.notes.append(ped_error(block).note)
     data["ped"] = dict(block.coefficients)
-    curve = Table((f"PED Phillips curve, {request.period}ly",), [(equation,) for equation in block.equations])
+    heading = f"PED Phillips curve, {request.period}ly"
+    curve = Table(header=[heading], rows=[[equation] for equation in block.equations])
     return Report(report.title, [*report.parts, curve, coefficient_table(block)]), data
 
 
@@ -130,29 +132,35 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     from mcnk.calibration.sectors import for_each_sector
     from mcnk.economy.studies.pricing import ped_error
 
-    described = for_each_sector(calibration.sectors, lambda sector: _describe(sector, request)[1])
+    def json_object(sector: "Calibration") -> dict[str, Any]:
+        _, data = _describe_one_sector(sector, request)
+        return data
+
+    data_by_sector = for_each_sector(calibration.sectors, json_object)
     sectors: list[dict[str, Any]] = [
-        data | {"name": name, "weight": calibration.weights[name]} for name, data in described.items()
+        data | {"name": name, "weight": calibration.weights[name]} for name, data in data_by_sector.items()
     ]
-    with contextlib.suppress(NoAnswerError), collect_warnings():  # each sector has announced its own
+    # Note the PED's error in the whole economy. Each sector has already given its own warnings.
+    with contextlib.suppress(NoAnswerError), collect_warnings():
         block = build_block(calibration, "ped", request.period, **request.options.as_keywords("index"))
         request.notes.append(ped_error(block).note)
-    keys = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
-    ped_rows, ranges = [], []
+    coefficient_names = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
+    ped_rows, slope_ranges = [], []
     for sector in sectors:
-        coefficients = sector["ped"] or {}
-        ped_rows.append([sector["name"], *(coefficients.get(key) for key in keys)])
-        ranges += [{"sector": sector["name"]} | row for row in sector.get("slope_range", ())]
-    parts = [*calibration._report().parts, Table((f"PED, {request.period}ly", *keys), ped_rows)]
-    if ranges:
+        coefficients = sector["ped"] or {}  # None where the sector has no PED
+        ped_rows.append([sector["name"], *(coefficients.get(key) for key in coefficient_names)])
+        slope_ranges += [{"sector": sector["name"]} | row for row in sector.get("slope_range", ())]
+    ped_table = Table(header=(f"PED, {request.period}ly", *coefficient_names), rows=ped_rows)
+    parts = [*calibration._report().parts, ped_table]
+    if slope_ranges:
         from mcnk.exact.sensitivity import EXPLANATION
 
-        parts += [EXPLANATION, Table.of_rows(ranges)]
+        parts += [EXPLANATION, Table.of_rows(slope_ranges)]
     data = {"name": calibration.name, "sectors": sectors, "pricing_loss": pricing_loss(calibration)}
     return Report(calibration.title, parts), data
 
 
-def _intervals(request: Request) -> "Uncertainty | None":
+def _intervals_or_warning(request: Request) -> "Uncertainty | None":
     try:
         return request.uncertainty()
     except NoAnswerError as error:
@@ -160,7 +168,7 @@ def _intervals(request: Request) -> "Uncertainty | None":
         return None
 
 
-def _rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
+def _csv_rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
     """Flatten one sector's JSON object into rows of (group, name, value)."""
     rows = []
     for group in ("parameters", "steady_state", "moments", "ped", "pricing_loss"):
@@ -174,9 +182,10 @@ def _draw(calibration: "Calibration | SectorCalibration") -> Any:
     from mcnk.calibration.result import weighted_sectors
     from mcnk.plot.style import escape_math, panels
 
-    largest_first = sorted(weighted_sectors(calibration), key=lambda pair: -pair[0])
+    weights_and_sectors = weighted_sectors(calibration)
+    largest_first = sorted(weights_and_sectors, key=lambda weight_and_sector: -weight_and_sector[0])
     sectors = [sector for _, sector in largest_first[:_MOST_DRAWN]]
-    axes = panels(None, 2 * len(sectors))
+    axes = panels(axes=None, count=2 * len(sectors), columns=2)
     for sector, left, right in zip(sectors, axes[::2], axes[1::2], strict=True):
         mcnk.plot.gaps(sector, left)
         mcnk.plot.price_changes(sector, right)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("files", metavar="DATA...", nargs=-1, required=True)
+@click.argument("data_files", metavar="DATA...", nargs=-1, required=True)
 @options.calibration_options
 @click.option(
     "--observe",
@@ -90,24 +90,29 @@ def estimate(request: Request) -> Answer:
     from mcnk.blocks.choose import options_by_kind
     from mcnk.inference.observations import US_MACRO, US_OBSERVABLES, us_macro
 
-    data: Any = list(request.options.files)
-    observe, period = _observables(request.options.observe), request.options.period
-    if data == [US_MACRO] and not os.path.exists(US_MACRO):
-        data, observe, period = us_macro(), observe or US_OBSERVABLES, period or "quarter"
+    data: Any = list(request.options.data_files)
+    observe = _read_observables(request.options.observe)
+    period = request.options.period
+    if data == [US_MACRO] and not os.path.exists(US_MACRO):  # a file of that name comes first
+        data = us_macro()
+        observe = observe or US_OBSERVABLES
+        period = period or "quarter"
         observed = ", ".join(f"{name}={text}" for name, text in observe.items())
         request.notes.append(
             f"The data are the US series that statsmodels ships, 1959-2009, observed as {observed}."
         )
-    given = _arguments(request)
-    _check_required(request, data, observe, period, given)
-    calibration, kinds = request.calibration, request.block_kinds()
+    keywords = _estimate_keywords(request)
+    _check_required(request, data, observe=observe, period=period, keywords=keywords)
+    period = period or request.period  # that of --economy
+    calibration = request.calibration
+    kinds = request.block_kinds()
     block_options = options_by_kind(calibration, kinds, request.block_options)
-    results = [
-        mcnk.estimate(
+    results = {
+        kind: mcnk.estimate(
             calibration,
             data,
-            observe,
-            period or request.period,
+            observe=observe,
+            period=period,
             kind=kind,
             economy=request.economy,
             parameters=request.parameter_changes,
@@ -115,36 +120,36 @@ def estimate(request: Request) -> Answer:
             noise=request.options.noise,
             block_options=block_options[kind],
             progress=sys.stderr.isatty(),
-            **given,
+            **keywords,
         )
         for kind in kinds
-    ]
+    }
     request.note_blocks(kinds)
-    for result in results:
-        request.notes += _next_step(request, result)
-    return _answer(dict(zip(kinds, results, strict=True)), period or request.period)
+    for result in results.values():
+        request.notes += _irf_command_note(request, result)
+    return _estimates_answer(results, period)
 
 
-def _arguments(request: Request) -> dict[str, Any]:
+def _estimate_keywords(request: Request) -> dict[str, Any]:
     """Turn the options for reading the data and for the search into arguments of ``mcnk.estimate``."""
-    given: dict[str, Any] = request.options.as_keywords("date_order", "decimal", "sheet", "starts", "seed")
-    given |= request.options.as_keywords("date", "free")
-    given |= {
+    keywords = request.options.as_keywords("date_order", "decimal", "sheet", "starts", "seed", "date", "free")
+    keywords |= {
         "keep": request.options.keep,
         "aggregate": request.options.aggregate,
         "carry_forward": request.options.carry_forward,
     }
-    if given.get("free") == ["none"]:
-        given["free"] = []
-    return given
+    if keywords.get("free") == ["none"]:
+        keywords["free"] = []
+    return keywords
 
 
-def _answer(results: dict[str, "Estimate"], period: str) -> Answer:
+def _estimates_answer(results: dict[str, "Estimate"], period: str) -> Answer:
     """Say once how the data were read, then give each block's estimates, and compare them if there are several."""
     import pandas as pd
 
     estimates = list(results.values())
-    first, comparison = estimates[0], mcnk.compare_estimates(*estimates)
+    comparison = mcnk.compare_estimates(*estimates)
+    first = estimates[0]  # all have the same data, and the same sentences on reading them
     parts: list[Table | str] = [" ".join(first.reading)]
     blocks = {}
     for kind, result in results.items():
@@ -158,7 +163,7 @@ def _answer(results: dict[str, "Estimate"], period: str) -> Answer:
     if len(results) > 1:
         parts.append(Table.from_frame(comparison))
     dates = list(map(str, first.data.index))
-    fields = {
+    json_object = {
         "period": period,
         "dates": dates,
         "first": dates[0],
@@ -169,14 +174,14 @@ def _answer(results: dict[str, "Estimate"], period: str) -> Answer:
     }
     table = pd.concat({kind: result.table for kind, result in results.items()}, names=["block"])
     return Answer(
-        Report(first._report().title, parts),
-        fields,
-        Table.from_frame(table),
-        lambda: mcnk.plot.innovations(*estimates),
+        report=Report(first._report().title, parts),
+        data=json_object,
+        table=Table.from_frame(table),
+        draw=lambda: mcnk.plot.innovations(*estimates),
     )
 
 
-def _observables(items: tuple[str, ...]) -> dict[str, str]:
+def _read_observables(items: tuple[str, ...]) -> dict[str, str]:
     """Read the --observe texts: ("inflation=cpi:index",) gives {"inflation": "cpi:index"}.
 
     One text may join several by commas. A column's title such as "CPI, 2015=100" stays whole.
@@ -200,19 +205,20 @@ def _observables(items: tuple[str, ...]) -> dict[str, str]:
 
 
 def _check_required(
-    request: Request, data: Any, observe: dict[str, str], period: str | None, given: dict[str, Any]
+    request: Request, data: Any, observe: dict[str, str], period: str | None, keywords: dict[str, Any]
 ) -> None:
     """If the calibration or the period is missing, say so together with whatever is wrong with the data.
 
-    ``observe`` maps variables to the data's columns, and ``given`` has the keywords from ``_arguments``. If neither is
-    missing, the data are not read here.
+    ``observe`` maps variables to the data's columns, and ``keywords`` are further arguments of ``mcnk.estimate``. If
+    both the calibration and the period are there, the data are not read here.
     """
     from mcnk.inference.estimate import date_columns
     from mcnk.inference.observations import read_observations
     from mcnk.tables.series.problems import Problems
     from mcnk.tables.series.read import Options
 
-    problems, calibration = Problems(), None
+    problems = Problems()
+    calibration = None
     with problems.catching():
         calibration = request.calibration
     if request.economy is not None:
@@ -226,46 +232,49 @@ def _check_required(
     if not problems.errors:
         return
 
-    def faults(trial_period: str) -> dict[str, InputError]:
+    def data_errors_at(trial_period: str) -> dict[str, InputError]:
         """Try reading the data at this period, and return the errors by message."""
         trial_problems = Problems()
         with suppress(McnkError), collect_warnings(), trial_problems.catching():
             if calibration is None:
-                table_options = {name: given[name] for name in Options._fields if name in given}
-                table_options["date"] = date_columns(given.get("date"))
-                read_observations(data, observe, Options(trial_period, **table_options), given["aggregate"])
-            else:
-                unfitted: dict[str, Any] = given | {"free": []}
-                mcnk.estimate(calibration, data, observe, trial_period, **unfitted)
+                table_options = {name: keywords[name] for name in Options._fields if name in keywords}
+                table_options["date"] = date_columns(keywords.get("date"))
+                reading_options = Options(trial_period, **table_options)
+                read_observations(data, observe, reading_options, keywords["aggregate"])
+            else:  # with a model, the observed names can be checked too
+                with_nothing_free: dict[str, Any] = keywords | {"free": []}
+                mcnk.estimate(calibration, data, observe=observe, period=trial_period, **with_nothing_free)
         return trial_problems.errors
 
-    # With no period given, a fault counts only if it stands under both of the usual ones.
-    trials = [faults(candidate) for candidate in ([period] if period else ["month", "quarter"])]
-    for message, error in trials[0].items():
-        if message in trials[-1]:
-            problems.add(error)
+    if period:
+        data_errors = list(data_errors_at(period).values())
+    else:  # an error counts only if it stands under both of the usual periods
+        monthly, quarterly = data_errors_at("month"), data_errors_at("quarter")
+        data_errors = [error for message, error in monthly.items() if message in quarterly]
+    for error in data_errors:
+        problems.add(error)
     problems.raise_if_any()
 
 
-def _next_step(request: Request, result: "Estimate") -> list[str]:
+def _irf_command_note(request: Request, result: "Estimate") -> list[str]:
     """Return a note with the ``mcnk irf`` command for the estimated model, or [] if options cannot describe it."""
     model = result.model
-    names = [name for name in result.table.index if not name.startswith("noise_")]
-    if not names or request.economy is not None or not set(names) <= set(model.parameters):
+    estimated = [name for name in result.table.index if not name.startswith("noise_")]
+    if not estimated or request.economy is not None or not set(estimated) <= set(model.parameters):
         return []
-    options_used = request.options.as_keywords("moments", "parameters", "model", "solution", "at_inflation")
-    if request.block_options and len(request.block_kinds()) > 1:
+    if request.block_options and len(request.block_kinds()) > 1:  # some may belong to another kind of block
         return []
-    options_used |= {"period": model.block.period, "block": model.block.kind} | request.block_options
+    irf_options = request.options.as_keywords("moments", "parameters", "model", "solution", "at_inflation")
+    irf_options |= {"period": model.block.period, "block": model.block.kind} | request.block_options
     # The cost shock's default size follows the other parameters, and the estimate held it fixed.
-    values = {name: model.parameters[name] for name in (*names, "std_cost")}
+    values = {name: model.parameters[name] for name in (*estimated, "std_cost")}
     settings = request.parameter_changes | {name: f"{value:.6g}" for name, value in values.items()}
-    options_used["set"] = ",".join(f"{name}={value}" for name, value in settings.items())
+    irf_options["set"] = ",".join(f"{name}={value}" for name, value in settings.items())
     lines = ["mcnk irf"]  # broken by hand, since a report's own line breaks could not be pasted
-    for name, value in options_used.items():
-        word = f"--{name.replace('_', '-')}={shlex.quote(str(value))}"
-        if len(lines[-1]) + len(word) < 100:
-            lines[-1] += f" {word}"
+    for name, value in irf_options.items():
+        argument = f"--{name.replace('_', '-')}={shlex.quote(str(value))}"
+        if len(lines[-1]) + len(argument) < 100:
+            lines[-1] += f" {argument}"
         else:
-            lines.append(word)
+            lines.append(argument)
     return ["For the responses at these estimates:\n" + " \\\n".join(lines)]

@@ -17,8 +17,6 @@ from mcnk.cli.options import instrument_options, model_options, path_options, po
 from mcnk.cli.policy import rule_options, rule_problem
 from mcnk.cli.request import Request
 
-_RULE_OPTIONS = ("free", "weight", "loss", "bounds")
-
 
 @click.command()
 @model_options
@@ -55,27 +53,35 @@ def export(request: Request) -> Answer:
     """
     if request.options.output is None:
         raise InputError("name the file to write, with -o NAME.mod or -o NAME.tex.")
-    idle = (
-        request.options.as_keywords("free", "bounds")
-        if request.is_optimal
-        else request.options.as_keywords(*_RULE_OPTIONS)
-    )
-    if idle and not request.options.osr:
-        other = "" if idle.keys() & {"free", "bounds"} else ", or else --policy commitment or discretion"
-        raise InputError(f"{first_flag(idle)} describes the search for a rule, so it needs --osr{other}.")
+    if not request.options.osr:
+        _refuse_search_options(request)
     if request.options.block_only:
-        return _block_only(request, request.options.output)
+        return _block_only_answer(request, request.options.output)
     model = request.model()
     rule = mcnk.optimal_rule(model, **rule_problem(request)) if request.options.osr else None
-    commands = _commands(request, model)
+    task_keywords = _dynare_task_keywords(request, model)
     return Answer(
-        Report(model.block.title, []),
-        {"file": request.options.output} | block_facts(model.block),
-        store=lambda path: mcnk.export_model(model, path, osr=rule, **commands),
+        report=Report(model.block.title, parts=[]),
+        data={"file": request.options.output} | block_facts(model.block),
+        store=lambda path: mcnk.export_model(model, path, osr=rule, **task_keywords),
     )
 
 
-def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
+def _refuse_search_options(request: Request) -> None:
+    """Refuse the options that describe the search for a rule, where there is no --osr."""
+    if request.is_optimal:  # commitment and discretion use --weight and --loss too
+        unused = request.options.as_keywords("free", "bounds")
+    else:
+        unused = request.options.as_keywords("free", "weight", "loss", "bounds")
+    if unused:
+        needs_search = "free" in unused or "bounds" in unused
+        alternative = "" if needs_search else ", or else --policy commitment or discretion"
+        raise InputError(
+            f"{first_flag(unused)} describes the search for a rule, so it needs --osr{alternative}."
+        )
+
+
+def _dynare_task_keywords(request: Request, model: "mcnk.Model") -> dict[str, Any]:
     """Return the keywords of ``export_model`` that say what Dynare is to do.
 
     They are the ``order`` of approximation and, with --shock, --size or --scenario, the ``innovations`` by shock and
@@ -84,45 +90,47 @@ def _commands(request: Request, model: "mcnk.Model") -> dict[str, Any]:
     from mcnk.economy.models.model import simulator_of
 
     request.refuse_together("scenario", ("shock", "size"))
-    commands = {"order": 1 if request.options.dynare_order is None else request.options.dynare_order}
+    keywords = {"order": 1 if request.options.dynare_order is None else request.options.dynare_order}
     if not request.options.as_keywords("shock", "size", "scenario"):
         if request.options.horizon is not None:
             raise InputError("--horizon belongs to a simulation, so it needs --shock, --size or --scenario.")
-        return commands
-    solution = simulator_of(model)
+        return keywords
+    simulator = simulator_of(model)
     if request.options.scenario is not None:
-        innovations = request.scenario(request.options.scenario, solution)
+        innovations = request.read_scenario(request.options.scenario, simulator).innovations
     else:
-        first_period = solution.innovations(request.shock(solution), request.options.size)
-        innovations = dict(zip(solution.shocks, first_period.T, strict=True))
-    return commands | {"innovations": innovations} | request.options.as_keywords("horizon")
+        shock = request.shock_name(simulator)
+        first_period = simulator.innovations(shock, request.options.size)  # one row, with a column a shock
+        innovations = dict(zip(simulator.shocks, first_period.T, strict=True))
+    return keywords | {"innovations": innovations} | request.options.as_keywords("horizon")
 
 
-def _block_only(request: Request, path: str) -> Answer:
+def _block_only_answer(request: Request, path: str) -> Answer:
     """Answer --block-only: refuse options that need an economy, and export the block in the user's names."""
     if request.options.as_keywords("economy", "settings", "theta", "equation") or request.options.osr:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
         )
-    idle = request.options.as_keywords(
+    unused = request.options.as_keywords(
         "policy", "instrument", "rule", "floor", "shock", "size", "scenario", "horizon", "dynare_order"
     )
-    if idle:
-        raise InputError(f"--block-only writes no economy, so it takes no {first_flag(idle)}.")
+    if unused:
+        raise InputError(f"--block-only writes no economy, so it takes no {first_flag(unused)}.")
     if request.options.period is None:
         raise InputError(
             "--block-only needs --period: the block must have your model's period, such as --period quarter."
         )
     # The expressions for inflation and marginal cost, in the names of the user's model.
-    ties = request.options.as_keywords("inflation", "marginal_cost")
-    if len(ties) < 2:
+    expressions = request.options.as_keywords("inflation", "marginal_cost")
+    if len(expressions) < 2:
         raise InputError(
             "--block-only needs --inflation EXPR and --marginal-cost EXPR, in your model's names."
         )
     block = request.block()
-    use = f'Delete your Phillips curve, and add this line after your declarations: @#include "{os.path.basename(path)}"'
+    include_line = f'@#include "{os.path.basename(path)}"'
+    advice = f"Delete your Phillips curve, and add this line after your declarations: {include_line}"
     return Answer(
-        Report(block.title, [use] if path.lower().endswith(".mod") else []),
-        {"file": path} | block_facts(block),
-        store=lambda path: mcnk.export_block(block, path, **ties, units=request.options.units),
+        report=Report(block.title, [advice] if path.lower().endswith(".mod") else []),
+        data={"file": path} | block_facts(block),
+        store=lambda path: mcnk.export_block(block, path, **expressions, units=request.options.units),
     )

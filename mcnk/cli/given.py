@@ -19,10 +19,10 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "noise": partial(lists.read_named_numbers, "--noise"),
     "aggregate": partial(lists.read_assignments, "--aggregate"),
     "bounds": partial(lists.read_ranges, "--bounds"),
-    "keep": partial(lists.values_by_column, "--keep"),
-    "drop": partial(lists.values_by_column, "--drop"),
+    "keep": partial(lists.read_values_by_column, "--keep"),
+    "drop": partial(lists.read_values_by_column, "--drop"),
     "over": lists.read_sweep_grid,
-    "loss": lists.loss,
+    "loss": lists.read_loss,
 }
 
 
@@ -35,8 +35,8 @@ class Options:
     parameters: str | None = None
     moments_each: tuple[str, ...] = ()
     parameters_each: tuple[str, ...] = ()
-    file: str = ""
-    files: tuple[str, ...] = ()
+    host_file: str = ""  # the HOST.mod of swap
+    data_files: tuple[str, ...] = ()  # the DATA of estimate, or the QUOTES of moments
     output: str | None = None
     plot: str | None = None
     as_json: bool = False
@@ -128,20 +128,21 @@ class Options:
     trend_inflation: float | None = None
 
     @classmethod
-    def read(cls, typed: dict[str, Any]) -> "Options":
+    def read(cls, values: dict[str, Any]) -> "Options":
         """Build the options from click's values by name, turning texts into numbers, lists and dictionaries.
 
         The library checks their ranges.
         """
         for option in fields(cls):
-            text = typed.get(option.name)
+            text = values.get(option.name)
             if text is None:
                 continue
             if option.name in _READERS:
-                typed[option.name] = _READERS[option.name](text)
+                values[option.name] = _READERS[option.name](text)
             elif option.type in (float | None, int | None):
-                typed[option.name] = _as_number(option.name, text, may_be_whole=option.type == int | None)
-        return cls(**typed)
+                wants_integer = option.type == (int | None)
+                values[option.name] = _as_number(option.name, text, wants_integer)
+        return cls(**values)
 
     def as_keywords(self, *names: str) -> dict[str, Any]:
         """Return those of these options that the user gave, so that the library's defaults serve the rest."""
@@ -149,13 +150,14 @@ class Options:
         return {name: value for name, value in values.items() if value not in (None, (), {})}
 
 
-def _as_number(option: str, text: str, may_be_whole: bool) -> float:
+def _as_number(option: str, text: str, wants_integer: bool) -> float:
+    """Read an option's number. A fraction stays one even if it ``wants_integer``, for the library to refuse."""
     if option == "years":  # which users know as --horizon, and which may be for ever
         return math.inf if spells_infinity(text) else checked_number("horizon", text)
     value = checked_number(option, text)
-    return int(value) if may_be_whole and value.is_integer() else value
+    return int(value) if wants_integer and value.is_integer() else value
 
 
 def first_flag(given: Mapping[str, Any]) -> str:
-    """Write the first of some options as the user typed it."""
+    """Return the flag of the first option in ``given``, for a message: "at_inflation" gives "--at-inflation"."""
     return "--" + next(iter(given)).replace("_", "-")

@@ -21,7 +21,7 @@ from mcnk.cli.request import Request
 if TYPE_CHECKING:
     from mcnk.economy.models.responses import Paths, Simulator
 
-_REPORTED = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
+_ATTRS_IN_JSON = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
 
 
 @click.command()
@@ -51,51 +51,59 @@ def irf(request: Request) -> Answer:
     """
     from mcnk.economy.models.model import simulator_of
 
-    _refuse_idle_options(request)
+    _refuse_unused_options(request)
     model = request.model()
-    solution = simulator_of(model)
+    simulator = simulator_of(model)
     if request.options.sizes is not None:
-        return _impacts(request, request.options.sizes, solution)
-    experiment = (
-        _scenario(request, solution) if request.options.scenario is not None else _shock(request, solution)
-    )
+        return _impacts_answer(request, request.options.sizes, simulator)
+    if request.options.scenario is not None:
+        experiment = _scenario_experiment(request, simulator)
+    else:
+        experiment = _shock_experiment(request, simulator)
     title = f"{experiment.title}, under {model.policy}" if request.is_optimal else experiment.title
     paths, dates = experiment.paths, experiment.dates
-    columns, attrs, total = paths.columns, paths.attrs, paths.total()
+    columns, attrs = paths.columns, paths.attrs
+    cumulative = paths.total()  # each reported variable's sum over all periods
     if dates:
         attrs = attrs | {"dates": dates}
-    parts: list[Table | str] = [model.block.title, *_tables(solution, columns, total, attrs)]
+    parts: list[Table | str] = [
+        model.block.title,
+        *_response_tables(simulator, columns, cumulative=cumulative, attrs=attrs),
+    ]
     if "periods_at_bound" in attrs:
         parts.append(_bound_in_words(attrs["periods_at_bound"], dates))
 
-    banded = _with_bands(request, paths) if request.options.scenario is None else None
+    banded = _responses_with_bands(request, paths) if request.options.scenario is None else None
     if banded is not None:
-        columns, attrs = {name: banded[name].to_numpy() for name in banded}, banded.attrs
-        shown = [f"{name}_{end}" for name in list(total)[:2] for end in ("lower", "upper")]
+        columns = {name: banded[name].to_numpy() for name in banded}
+        attrs = banded.attrs
+        printed_variables = list(cumulative)[:2]  # the bands of more would not fit a terminal
+        printed_bands = [f"{name}_{end}" for name in printed_variables for end in ("lower", "upper")]
         parts.append(
             f"{per_cent(attrs['level'])} bands, from the moments' standard errors. -o and --json give all."
         )
-        parts.append(Table.from_frame(banded[shown]))
-    facts = {key: attrs[key] for key in _REPORTED if key in attrs}
+        parts.append(Table.from_frame(banded[printed_bands]))
+    facts = {key: attrs[key] for key in _ATTRS_IN_JSON if key in attrs}
     if "policy" in columns:  # a variable of the user's keeps its key
         del facts["policy"]
-    if solution.host.known_units:
-        facts["welfare_loss"], sentence = _welfare(paths)
+    if simulator.host.known_units:
+        facts["welfare_loss"], sentence = _welfare_loss(paths)
         parts.append(sentence)
+    facts |= {"cumulative": cumulative, "units": attrs["units"]} | block_facts(model.block)
 
     def draw() -> Any:
         """Plot the responses; under optimal policy, beside those under the model's interest-rate rule."""
         tables = [data_frame(columns, model.block.period, attrs)]
         if request.is_optimal:
-            tables += _under_the_rule(model, experiment.trace)
+            tables += _responses_under_rule(model, experiment.trace)
         return mcnk.plot.responses(*tables)
 
     return Answer(
-        Report(title, [*parts, _units(attrs)]),
-        _data(facts | {"cumulative": total, "units": attrs["units"]} | block_facts(model.block), columns),
-        _over_time(columns, attrs),
-        draw,
-        f"{title}. {model.block.title}",
+        report=Report(title, [*parts, _units_table(attrs)]),
+        data=_json_object(facts, columns),
+        table=_table_by_period(columns, attrs),
+        draw=draw,
+        caption=f"{title}. {model.block.title}",
     )
 
 
@@ -108,7 +116,7 @@ class _Experiment(NamedTuple):
     trace: Callable[["Simulator"], "Paths"]
 
 
-def _refuse_idle_options(request: Request) -> None:
+def _refuse_unused_options(request: Request) -> None:
     """Refuse options that would have no effect beside the others given."""
     request.refuse_together("scenario", ("shock", "size", "sizes", "draws", "level"))
     request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
@@ -121,37 +129,38 @@ def _refuse_idle_options(request: Request) -> None:
         )
 
 
-def _shock(request: Request, solution: "Simulator") -> _Experiment:
+def _shock_experiment(request: Request, simulator: "Simulator") -> _Experiment:
     """Trace the one shock that --shock and --size describe, or their defaults."""
-    shock = request.shock(solution)
+    shock = request.shock_name(simulator)
 
-    def trace(solved: "Simulator") -> "Paths":
-        return solved.irf(shock, **request.options.as_keywords("size", "horizon"))
+    def trace(any_simulator: "Simulator") -> "Paths":
+        return any_simulator.irf(shock, **request.options.as_keywords("size", "horizon"))
 
-    paths = trace(solution)
-    if solution.host.known_units:
+    paths = trace(simulator)
+    if simulator.host.known_units:
         request.notes.insert(0, _innovation_in_words(paths.attrs))
     title = (
         f"Responses to the {paths.attrs['shock']} shock, an innovation of {format_cell(paths.attrs['size'])}"
     )
-    return _Experiment(title, paths, [], trace)
+    return _Experiment(title, paths, dates=[], trace=trace)
 
 
-def _scenario(request: Request, solution: "Simulator") -> _Experiment:
+def _scenario_experiment(request: Request, simulator: "Simulator") -> _Experiment:
     """Trace the innovations in the --scenario file, foreseen or, with --surprise, not."""
     file = str(request.options.scenario)
-    scenario = request.dated_scenario(file, solution)
+    scenario = request.read_scenario(file, simulator)
 
-    def trace(solved: "Simulator") -> "Paths":
-        return solved.scenario(scenario.innovations, request.options.horizon, request.options.surprise)
+    def trace(any_simulator: "Simulator") -> "Paths":
+        return any_simulator.scenario(scenario.innovations, request.options.horizon, request.options.surprise)
 
-    paths = trace(solution)
+    paths = trace(simulator)
     timing = "each a surprise" if request.options.surprise else "known in advance"
-    dates = scenario.dates(solution.block.period, paths.horizon)
-    return _Experiment(f"Responses to the innovations of {file}, {timing}", paths, dates, trace)
+    dates = scenario.dates(simulator.block.period, paths.horizon)
+    title = f"Responses to the innovations of {file}, {timing}"
+    return _Experiment(title, paths, dates=dates, trace=trace)
 
 
-def _with_bands(request: Request, paths: "Paths") -> Any:
+def _responses_with_bands(request: Request, paths: "Paths") -> Any:
     """Return a DataFrame of the responses to the shock in ``paths``, with NAME_lower and NAME_upper columns.
 
     The bands come from the standard errors of the calibration's moments. Return None if no draws are made.
@@ -159,13 +168,17 @@ def _with_bands(request: Request, paths: "Paths") -> Any:
     intervals = request.uncertainty()
     if intervals is None:
         return None
-    asked = paths.attrs["shock"], paths.attrs["size"], paths.horizon
     return intervals.irf(
-        *asked, economy=request.economy, parameters=request.parameter_changes, **request.policy
+        shock=paths.attrs["shock"],
+        size=paths.attrs["size"],
+        horizon=paths.horizon,
+        economy=request.economy,
+        parameters=request.parameter_changes,
+        **request.policy_keywords,
     )
 
 
-def _welfare(paths: "Paths") -> tuple[float | None, str]:
+def _welfare_loss(paths: "Paths") -> tuple[float | None, str]:
     """Return the responses' discounted welfare loss, as a share of one period's consumption, and a sentence on it.
 
     Where the model gives no such loss, return None and the reason.
@@ -174,13 +187,11 @@ def _welfare(paths: "Paths") -> tuple[float | None, str]:
         loss = paths.welfare_loss()
     except McnkError as error:
         return None, f"There is no welfare loss: {error}"
-    return (
-        loss,
-        f"The discounted welfare loss is {100 * loss:.4g}% of one {paths.attrs['period']}'s consumption.",
-    )
+    period = paths.attrs["period"]
+    return loss, f"The discounted welfare loss is {100 * loss:.4g}% of one {period}'s consumption."
 
 
-def _under_the_rule(model: "mcnk.Model", trace: Callable[["Simulator"], "Paths"]) -> list[Any]:
+def _responses_under_rule(model: "mcnk.Model", trace: Callable[["Simulator"], "Paths"]) -> list[Any]:
     """Return, for the picture, a list of one table: the responses under the model's interest-rate rule.
 
     ``trace`` runs the user's shock or scenario in a solved model. If the rule gives no answer, warn and return [].
@@ -188,13 +199,14 @@ def _under_the_rule(model: "mcnk.Model", trace: Callable[["Simulator"], "Paths"]
     from mcnk.economy.models.model import simulator_of
 
     try:
-        with collect_warnings() as doubts:
-            paths = trace(simulator_of(model.with_policy("rule")))
+        with collect_warnings() as warnings:
+            simulator = simulator_of(model.with_policy("rule"))
+            paths = trace(simulator)
     except NoAnswerError as error:
         warn(f"the picture leaves out the rule, under which {error}")
         return []
-    for doubt in doubts:
-        warn(f"in the picture, under the rule: {doubt}")
+    for warning in warnings:
+        warn(f"in the picture, under the rule: {warning}")
     return [data_frame(paths.columns, model.block.period, paths.attrs)]
 
 
@@ -211,65 +223,74 @@ def _innovation_in_words(attrs: dict[str, Any]) -> str:
 
 
 def _bound_in_words(periods: list[int], dates: list[str]) -> str:
-    dated = [dates[period] for period in periods if period < len(dates)]
-    since = f", from {dated[0]}" if dated else ""
-    return f"The bound holds in {describe_runs('period', periods)}{since}."
+    """Say in which ``periods`` the bound holds and, if the scenario has ``dates``, from which date."""
+    dates_at_bound = [dates[period] for period in periods if period < len(dates)]
+    since = f", from {dates_at_bound[0]}" if dates_at_bound else ""
+    period_ranges = describe_runs("period", periods)
+    return f"The bound holds in {period_ranges}{since}."
 
 
-def _over_time(columns: dict[str, Any], attrs: dict[str, Any]) -> Table:
+def _table_by_period(columns: dict[str, Any], attrs: dict[str, Any]) -> Table:
     import numpy as np
 
-    dated = {"date": np.array(attrs["dates"])} if "dates" in attrs else {}
-    return Table.from_paths(attrs["period"], dated | columns)
+    date_column = {"date": np.array(attrs["dates"])} if "dates" in attrs else {}
+    return Table.from_paths(attrs["period"], date_column | columns)
 
 
-def _tables(
-    model: "Simulator", columns: dict[str, Any], total: dict[str, float], attrs: dict[str, Any]
+def _response_tables(
+    simulator: "Simulator", columns: dict[str, Any], cumulative: dict[str, float], attrs: dict[str, Any]
 ) -> list[Table | str]:
-    """Lay out the responses with their sums (``total``), and then the first-order responses if they differ."""
+    """Lay out the responses with their sums (``cumulative``), and then the first-order responses if they differ."""
     from mcnk.economy.models.responses import differs_from_first_order
 
-    own = _over_time({label: columns[label] for label in total}, attrs)
-    blanks = [""] if "dates" in attrs else []
-    parts: list[Table | str] = [Table(own.header, [*own.rows, ("sum for ever", *blanks, *total.values())])]
+    responses = _table_by_period({label: columns[label] for label in cumulative}, attrs)
+    blank_date = [""] if "dates" in attrs else []
+    sum_row = ("sum for ever", *blank_date, *cumulative.values())
+    parts: list[Table | str] = [Table(responses.header, [*responses.rows, sum_row])]
     if differs_from_first_order(columns):
         heading = "The same to first order"
         if not attrs.get("first_order_holds", True):
             heading += ", which does not hold at this size, and may even make the frequency negative"
-        parts += [f"{heading}:", _over_time(model.first_order_of(columns), attrs)]
+        first_order_columns = simulator.first_order_of(columns)
+        parts += [f"{heading}:", _table_by_period(first_order_columns, attrs)]
     return parts
 
 
-def _impacts(request: Request, listed_sizes: list[float], model: "Simulator") -> Answer:
+def _impacts_answer(request: Request, listed_sizes: list[float], simulator: "Simulator") -> Answer:
     """Answer --sizes: each variable's first-period response at each size, and the first-order one if it differs."""
     from mcnk.economy.models.responses import differs_from_first_order
 
-    sizes, columns, attrs = model.impacts(request.shock(model), listed_sizes)
-    title, by_size = f"Impact of the {attrs['shock']} shock, by its size", {"size": sizes}
-    own = Table.of_columns(by_size | {label: columns[label] for label in attrs["units"]})
-    parts: list[Table | str] = [model.block.title, own]
+    shock = request.shock_name(simulator)
+    sizes, columns, attrs = simulator.impacts(shock, listed_sizes)
+    title = f"Impact of the {attrs['shock']} shock, by its size"
+    size_column = {"size": sizes}
+    impacts = {label: columns[label] for label in attrs["units"]}  # without the first-order columns
+    parts: list[Table | str] = [simulator.block.title, Table.of_columns(size_column | impacts)]
     if differs_from_first_order(columns):
-        parts += ["The same to first order:", Table.of_columns(by_size | model.first_order_of(columns))]
+        first_order_impacts = simulator.first_order_of(columns)
+        parts += ["The same to first order:", Table.of_columns(size_column | first_order_impacts)]
     else:
         request.notes.append("This model is linear at these sizes. With --block nonlinear the impact bends.")
     request.notes += attrs["notes"]
     facts = {"shock": attrs["shock"], "sizes": sizes.tolist(), "units": attrs["units"]}
     return Answer(
-        Report(title, [*parts, _units(attrs)]),
-        _data(facts | block_facts(model.block), columns),
-        Table.of_columns(by_size | columns),
-        lambda: mcnk.plot.impacts(data_frame(columns, "size", attrs, sizes)),
-        f"{title}. {model.block.title}",
+        report=Report(title, [*parts, _units_table(attrs)]),
+        data=_json_object(facts | block_facts(simulator.block), columns),
+        table=Table.of_columns(size_column | columns),
+        draw=lambda: mcnk.plot.impacts(data_frame(columns, index_name="size", attrs=attrs, index=sizes)),
+        caption=f"{title}. {simulator.block.title}",
     )
 
 
-def _units(attrs: dict[str, Any]) -> Table:
+def _units_table(attrs: dict[str, Any]) -> Table:
     return Table(("variable", "units"), list(attrs["units"].items()))
 
 
-def _data(facts: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
-    """Add the paths to the JSON object. A variable that is named like another key ends in _path."""
-    taken = (*facts, "notes", "warnings")
-    return facts | {
-        f"{name}_path" if name in taken else name: path.tolist() for name, path in columns.items()
-    }
+def _json_object(facts: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
+    """Return the ``facts`` and each variable's path. A variable that is named like another key ends in _path."""
+    taken_keys = (*facts, "notes", "warnings")  # the last two are added to every answer
+    paths = {}
+    for name, path in columns.items():
+        key = f"{name}_path" if name in taken_keys else name
+        paths[key] = path.tolist()
+    return facts | paths

@@ -19,7 +19,9 @@ def read_assignments(option: str, items: tuple[str, ...] | None) -> dict[str, An
     """Read KEY=VALUE pairs, given in separate options or joined by commas. A decimal comma is kept."""
     pairs: dict[str, Any] = {}
     for item in items or ():
-        for part in re.split(r",(?=[^,]*=)", item):
+        for part in re.split(
+            r",(?=[^,]*=)", item
+        ):  # at each comma before a KEY=, so "a=0,5,b=1" has two parts
             key, _, value = (piece.strip() for piece in part.partition("="))
             if not key or not value:
                 raise InputError(f"{option} takes KEY=VALUE, and got {for_message(item)}.")
@@ -34,7 +36,7 @@ def read_named_numbers(option: str, items: tuple[str, ...] | None) -> dict[str, 
     return {name: checked_number(name, text) for name, text in read_assignments(option, items).items()}
 
 
-def values_by_column(option: str, items: tuple[str, ...] | None) -> dict[str, list[str]]:
+def read_values_by_column(option: str, items: tuple[str, ...] | None) -> dict[str, list[str]]:
     """Read COLUMN=A,B into {"COLUMN": ["A", "B"]}. An empty value stands for a blank cell."""
     chosen: dict[str, list[str]] = {}
     for item in items or ():
@@ -60,10 +62,15 @@ def read_number_list(option: str, name: str, text: str) -> list[float]:
         return [checked_number(name, item) for item in split_commas(text)]
     if text.count(":") != 2:
         raise InputError(f"{option} takes a list or FROM:TO:POINTS, and got {for_message(text)}.")
-    start, end = (checked_number(name, item) for item in text.split(":")[:2])
-    count = checked_integer(f"the number of points in {option}", text.split(":")[2], 2, 100_000)
-    unit = Percentage if isinstance(max(start, end, key=abs), Percentage) else float
-    return [unit(f"{(start * (count - 1 - k) + end * k) / (count - 1):.14g}") for k in range(count)]
+    start_text, end_text, count_text = text.split(":")
+    start, end = checked_number(name, start_text), checked_number(name, end_text)
+    count = checked_integer(f"the number of points in {option}", count_text, low=2, high=100_000)
+    steps = count - 1
+    points = [(start * (steps - k) + end * k) / steps for k in range(count)]
+    # Every point counts as written with % if the larger end was, as in 0:10%:21.
+    larger_end = max(start, end, key=abs)
+    number_type = Percentage if isinstance(larger_end, Percentage) else float
+    return [number_type(f"{point:.14g}") for point in points]  # 14 digits turn 0.30000000000000004 into 0.3
 
 
 def read_sweep_grid(items: tuple[str, ...]) -> dict[str, list[float]]:
@@ -74,7 +81,7 @@ def read_sweep_grid(items: tuple[str, ...]) -> dict[str, list[float]]:
     }
 
 
-def loss(items: tuple[str, ...]) -> str | dict[Any, str] | None:
+def read_loss(items: tuple[str, ...]) -> str | dict[Any, str] | None:
     """Read --loss: the word "welfare", or weights as texts, by variable or by pair of variables; None if not given.
 
     "pi=1,pi*y=0.5" gives {"pi": "1", ("pi", "y"): "0.5"}.

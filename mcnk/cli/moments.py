@@ -20,13 +20,15 @@ from mcnk.files.writing import STORED_ENDINGS
 if TYPE_CHECKING:
     from mcnk import Moments, QuoteMoments
 
-_PASSED_ON = """price weights sale v_filter min_change max_change standardize correct_kurtosis probability sector
-trend_inflation period date_order decimal sheet draws seed log_prices carry_forward average_repeats split_date
-split_inflation""".split()
+# The options that are keywords of moments_from_quotes by the same name.
+_PASSED_ON = """id date sale_value keep drop price weights sale v_filter min_change max_change standardize
+correct_kurtosis probability sector trend_inflation period date_order decimal sheet draws seed log_prices
+carry_forward average_repeats split_date split_inflation""".split()
+_CSV_COLUMNS = ("name", "weight", "frequency", "frequency_per", "std", "kurtosis", "trend_inflation")
 
 
 @click.command()
-@click.argument("files", metavar="QUOTES...", nargs=-1, required=True)
+@click.argument("data_files", metavar="QUOTES...", nargs=-1, required=True)
 @click.option(
     "--id", metavar="COL,COL", help="The columns that identify an item, such as product and outlet."
 )
@@ -85,58 +87,57 @@ def moments(request: Request) -> Answer:
     from mcnk.calibration.sectors import for_each_sector
     from mcnk.files.inputs import COUNTED_KEYS, moment_table
 
-    lists = request.options.as_keywords("id", "date", "sale_value", "keep", "drop")
     with _tidy_if_terminated():
         result = mcnk.moments_from_quotes(
-            list(request.options.files),
-            **lists,
+            list(request.options.data_files),
             **request.options.as_keywords(*_PASSED_ON),
-            by_period=request.options.by_period or bool(request.options.plot),
+            by_period=request.options.by_period or bool(request.options.plot),  # the picture needs it too
             progress=sys.stderr.isatty(),
         )
-    found = result.moments
-    if isinstance(found, mcnk.Sectors):
-        for_each_sector(found.sectors, lambda each: _advise(each, result._remedies.get(each.name)))
+    measured = result.moments
+    remedies = result._remedies  # by sector's name, or under "" if there are no sectors
+    if isinstance(measured, mcnk.Sectors):
+        for_each_sector(
+            measured.sectors, lambda sector: _warn_if_no_model_fits(sector, remedies.get(sector.name))
+        )
         rows = [
-            {"name": name, "weight": found.weights[name]} | moment_table(each)
-            for name, each in found.sectors.items()
+            {"name": name, "weight": measured.weights[name]} | moment_table(sector)
+            for name, sector in measured.sectors.items()
         ]
-        data: dict[str, Any] = {"name": found.name, "sectors": rows}
+        data: dict[str, Any] = {"name": measured.name, "sectors": rows}
     else:
-        _advise(found, result._remedies.get(""))
-        data = {"name": found.name} | moment_table(found)
+        _warn_if_no_model_fits(measured, remedies.get(""))
+        data = {"name": measured.name} | moment_table(measured)
         rows = [data]
-    keys = [
-        key
-        for key in ("name", "weight", "frequency", "frequency_per", "std", "kurtosis", "trend_inflation")
-        if key in rows[0]
-    ]
-    counts = {key: getattr(result, key) for key in COUNTED_KEYS}
-    report, table = result._report(), Table(keys, [list(map(row.get, keys)) for row in rows])
+    header = [column for column in _CSV_COLUMNS if column in rows[0]]
+    table = Table(header, [[row.get(column) for column in header] for row in rows])
+    sample_facts = {key: getattr(result, key) for key in COUNTED_KEYS}
+    report = result._report()
     if request.options.by_period and result.by_period is not None:
         table = Table.from_frame(result.by_period)
         report = Report(report.title, [*report.parts, table])
-        counts["by_period"] = result.by_period.reset_index().to_dict("list")
+        sample_facts["by_period"] = result.by_period.reset_index().to_dict("list")
     return Answer(
-        report,
-        data | counts,
-        table,
-        lambda: _draw(result),
-        store=lambda path: mcnk.write_moments(found, path),
+        report=report,
+        data=data | sample_facts,
+        table=table,
+        draw=lambda: _draw(result),
+        store=lambda path: mcnk.write_moments(measured, path),
     )
 
 
 @contextmanager
 def _tidy_if_terminated() -> Iterator[None]:
     """Turn SIGTERM into an ordinary exit, so that temporary files are removed when a batch system ends the job."""
-    if threading.current_thread() is not threading.main_thread():
+    if threading.current_thread() is not threading.main_thread():  # only that one may handle signals
         yield
         return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Shells report a death by signal as 128 plus its number.
+    previous_handler = signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, previous_handler)
 
 
 def _draw(result: "QuoteMoments") -> Any:
@@ -144,22 +145,25 @@ def _draw(result: "QuoteMoments") -> Any:
     from mcnk.plot.data import MOST_PANELS
     from mcnk.plot.style import panels
 
-    count = min(len(result._samples), MOST_PANELS)
-    *sizes, last = panels(None, count + 1, 2 if count < 4 else 3)
-    return [*mcnk.plot.quotes(result, sizes), mcnk.plot.frequency(result, ax=last)]
+    sector_count = min(len(result._samples), MOST_PANELS)
+    columns = 2 if sector_count < 4 else 3
+    *sector_axes, frequency_ax = panels(axes=None, count=sector_count + 1, columns=columns)
+    return [*mcnk.plot.quotes(result, sector_axes), mcnk.plot.frequency(result, ax=frequency_ax)]
 
 
-def _advise(found: "Moments", remedies: object) -> None:
-    """Warn if no menu-cost model fits the measured moments ``found``.
+def _warn_if_no_model_fits(measured: "Moments", remedies: object) -> None:
+    """Warn if no menu-cost model fits the ``measured`` moments.
 
     The warning ends with any ``remedies``: the kurtosis that other options of this command would give.
     """
-    is_usual_kurtosis = 2 <= (found.kurtosis or 0) < 6
-    has_little_drift = abs(found.trend_inflation or 0) < 0.45 * found.yearly_frequency * (found.std or 0)
-    if is_usual_kurtosis and has_little_drift and not found.second_regime:
+    is_usual_kurtosis = measured.kurtosis is not None and 2 <= measured.kurtosis < 6
+    # The mean price change is inflation/frequency. Drift is little if that is under 0.45 of the changes' std.
+    drift_limit = 0.45 * measured.yearly_frequency * (measured.std or 0)
+    has_little_drift = abs(measured.trend_inflation or 0) < drift_limit
+    if is_usual_kurtosis and has_little_drift and not measured.second_regime:
         return  # always within reach, so there is no need to load the optimiser
     try:
-        with collect_warnings():
-            mcnk.calibrate(found)
+        with collect_warnings():  # and drop them: the fit is only a trial
+            mcnk.calibrate(measured)
     except NoAnswerError as error:
         warn(f"{error} {remedies or ''}".strip())

@@ -22,7 +22,7 @@ def combine_options(*decorators: Decorator) -> Decorator:
 
 
 def choice(*names: str) -> "click.Choice[str]":
-    """One of some words, in any letter case."""
+    """Return the type of an option that takes one of ``names``, in any letter case."""
     return click.Choice(names, case_sensitive=False)
 
 
@@ -65,7 +65,7 @@ def source_options(*more_models: str, several: bool = False) -> Decorator:
 
 
 def block_option(default: str) -> Decorator:
-    """The kind of block."""
+    """Return the option --block. ``default`` is only for its help: each command applies its own."""
     return click.option(
         "--block",
         type=choice("ped", "exact", "nonlinear", "calvo"),

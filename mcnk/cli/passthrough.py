@@ -25,7 +25,8 @@ def passthrough(request: Request) -> Answer:
       mcnk passthrough --moments french.yaml --block exact
       mcnk passthrough --moments french.yaml --block exact --at-inflation 10% --persistence 1 --plot prices.png
     """
-    calibration, kind = request.calibration, request.options.block or "ped"
+    calibration = request.calibration
+    kind = request.options.block or "ped"
     paths = mcnk.passthrough(
         calibration,
         kind,
@@ -41,9 +42,9 @@ def passthrough(request: Request) -> Answer:
     source = f"The {kind} block, {request.period}ly, for {calibration.title}"
     units = Table(("variable", "units, as fractions"), list(paths.attrs["units"].items()))
     return Answer(
-        Report(f"Pass-through of a unit {shock}", [source, Table.from_frame(paths), units]),
-        paths.to_dict("list") | paths.attrs,
-        Table.from_frame(paths),
-        lambda: mcnk.plot.responses(0.01 * paths),
-        f"A 1% {shock}. {source}",
+        report=Report(f"Pass-through of a unit {shock}", [source, Table.from_frame(paths), units]),
+        data=paths.to_dict("list") | paths.attrs,
+        table=Table.from_frame(paths),
+        draw=lambda: mcnk.plot.responses(0.01 * paths),
+        caption=f"A 1% {shock}. {source}",
     )

@@ -52,17 +52,21 @@ def policy(request: Request) -> Answer:
     from mcnk.economy.models.model import host_of
     from mcnk.economy.planner.loss import read_loss
 
-    model, problem = request.model(), rule_problem(request)
-    host, has_loss = host_of(model), bool(request.options.as_keywords("weight", "loss"))
+    model = request.model()
+    host = host_of(model)
+    problem = rule_problem(request)
+    has_loss = bool(request.options.as_keywords("weight", "loss"))
     is_discounted = has_loss and read_loss(host, **request.loss_options).discounted
-    if not (request.options.instrument or (is_discounted and host.instrument)):
+    compares_policies = request.options.instrument or (is_discounted and host.instrument)
+    if not compares_policies:
         return _rule_answer(mcnk.optimal_rule(model, **problem))
 
     comparison = mcnk.compare_policies(
         model, request.options.free, bounds=request.options.bounds, **request.loss_options
     )
     rule = comparison.optimal_rule
-    if rule and has_loss and not is_discounted:  # the rule's own keys stay those of unconditional variances
+    if rule and has_loss and not is_discounted:
+        # The comparison discounts every loss. Report also the best rule for the loss as given, in variances.
         rule = mcnk.optimal_rule(model, **problem)
     return _comparison_answer(request, comparison, rule)
 
@@ -75,17 +79,20 @@ def rule_problem(request: Request) -> dict[str, Any]:
 
 def _rule_answer(rule: "OptimalRule") -> Answer:
     """Report an optimal rule: its coefficients, its loss, and each variable's std under it."""
-    current, block = rule.model.parameters, rule.model.block
-    figures: dict[str, Any] = {name: current[name] for name in ("phi_pi", "phi_y") if name in current}
+    parameters, block = rule.model.parameters, rule.model.block
+    # The Taylor rule's coefficients are reported even if the search held them fixed.
+    figures: dict[str, Any] = {name: parameters[name] for name in ("phi_pi", "phi_y") if name in parameters}
     figures |= {**rule.coefficients, "loss": rule.loss, "at_bound": rule.at_bound}
-    std, report = _stds(rule.model), rule._report()
-    spread = Table(("variable", "std under this rule"), list(std.items()))
+    stds = _standard_deviations(rule.model)
+    std_table = Table(("variable", "std under this rule"), list(stds.items()))
+    report = rule._report()
+    block_title, coefficient_table, loss_sentence, *notes = report.parts
     return Answer(
-        Report(report.title, [*report.parts[:3], spread, *report.parts[3:]]),
-        figures | {"limits": rule.limits, "bounds": rule.bounds, "std": std} | block_facts(block),
-        Table(list(figures), [list(figures.values())]),
-        lambda: mcnk.plot.loss(rule),
-        block.title,
+        report=Report(report.title, [block_title, coefficient_table, loss_sentence, std_table, *notes]),
+        data=figures | {"limits": rule.limits, "bounds": rule.bounds, "std": stds} | block_facts(block),
+        table=Table(header=list(figures), rows=[list(figures.values())]),
+        draw=lambda: mcnk.plot.loss(rule),
+        caption=block.title,
     )
 
 
@@ -103,40 +110,45 @@ def _comparison_answer(
         raise InputError(
             "--plot draws the loss around the best simple rule, so it needs --free and --bounds."
         )
-    report, block = comparison._report(), comparison.models["rule"].block
-    stds = {
-        name: _stds(comparison.models[name]) for name, loss in comparison.losses.items() if loss is not None
-    }
+    report = comparison._report()
+    block = comparison.models["rule"].block
+    solved_policies = [name for name, loss in comparison.losses.items() if loss is not None]
+    stds_by_policy = {name: _standard_deviations(comparison.models[name]) for name in solved_policies}
     rows = []
-    for label in stds["commitment"]:
-        rows.append([label, *(by_variable[label] for by_variable in stds.values())])
-    parts = [*report.parts, Table(("std of", *stds), rows)]
+    for variable in stds_by_policy["commitment"]:
+        rows.append([variable, *(stds[variable] for stds in stds_by_policy.values())])
+    parts = [*report.parts, Table(("std of", *solved_policies), rows)]
     if rule is not None and rule is not comparison.optimal_rule:
-        found = ", ".join(f"{name} = {format_cell(value)}" for name, value in rule.coefficients.items())
+        optimum = ", ".join(f"{name} = {format_cell(value)}" for name, value in rule.coefficients.items())
+        rule_loss = format_cell(rule.loss)
         parts.append(
-            f"In unconditional variances instead, the best simple rule has {found}, and loses {format_cell(rule.loss)}."
+            f"In unconditional variances instead, the best simple rule has {optimum}, and loses {rule_loss}."
         )
 
-    best = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
+    best_rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
     data = {
         "comparison": {name: comparison.losses[name] for name in LABELS if name != "calvo_rule"},
-        "comparison_rules": {name: dict(each.coefficients) for name, each in best.items() if each},
-        "comparison_std": stds,
+        "comparison_rules": {
+            name: dict(best_rule.coefficients) for name, best_rule in best_rules.items() if best_rule
+        },
+        "comparison_std": stds_by_policy,
         "calvo_rule_loss": comparison.losses.get("calvo_rule"),
         "cost_of_calvo": comparison.cost_of_calvo,
     }
+    rule_data = _rule_answer(rule).data if rule else block_facts(block)
     return Answer(
-        Report(report.title, parts),
-        (_rule_answer(rule).data if rule else block_facts(block)) | data,
-        Table(("policy", "loss"), list(comparison.losses.items())),
-        (lambda: mcnk.plot.loss(rule)) if rule else None,
-        block.title,
+        report=Report(report.title, parts),
+        data=rule_data | data,
+        table=Table(("policy", "loss"), list(comparison.losses.items())),
+        draw=(lambda: mcnk.plot.loss(rule)) if rule else None,
+        caption=block.title,
     )
 
 
-def _stds(model: "Model") -> dict[str, float]:
+def _standard_deviations(model: "Model") -> dict[str, float]:
     """Return each reported variable's unconditional standard deviation, by name."""
     from mcnk.economy.models.model import simulator_of
 
-    solution = simulator_of(model)
-    return dict(zip(solution.host.outputs, (solution.variances() ** 0.5).tolist(), strict=True))
+    simulator = simulator_of(model)
+    stds = simulator.variances() ** 0.5
+    return dict(zip(simulator.host.outputs, stds.tolist(), strict=True))

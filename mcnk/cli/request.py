@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from mcnk.economy.models.responses import Simulator
     from mcnk.tables.series.scenario import Scenario
 
+_ONE_INPUT = "give one of --moments FILE and --parameters FILE. Try --moments french.yaml."
+
 
 @dataclass
 class Request:
@@ -33,28 +35,32 @@ class Request:
 
     @property
     def period(self) -> str:
-        """The model's period."""
-        return self.economy.period if self.economy else self.options.period or "month"
+        """The model's period: that of the user's economy, or else --period, or else a month."""
+        if self.economy:
+            return self.economy.period
+        return self.options.period or "month"
 
     @cached_property
     def economy(self) -> "Economy | None":
         """The user's own economy, read from --economy; or None for the built-in four-equation model."""
         # The options that say where the block joins the user's model.
-        ties = self.options.as_keywords(
+        joining_options = self.options.as_keywords(
             "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
         )
         if self.options.economy is not None:
             from mcnk.economy.hosts.user import layout_of
 
-            economy = mcnk.read_economy(self.options.economy, **ties, **self.options.as_keywords("period"))
+            economy = mcnk.read_economy(
+                self.options.economy, **joining_options, **self.options.as_keywords("period")
+            )
             self.note_host(self.options.economy)
             self.notes += layout_of(economy).notes
             return economy
-        if ties.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
-            del ties["instrument"]
-        if ties and not self.options.block_only:
+        if joining_options.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
+            del joining_options["instrument"]
+        if joining_options and not self.options.block_only:
             raise InputError(
-                f"{first_flag(ties)} ties the block to your model, so it needs --economy or --block-only."
+                f"{first_flag(joining_options)} ties the block to your model, so it needs --economy or --block-only."
             )
         return None
 
@@ -64,7 +70,8 @@ class Request:
         if self.options.floor is not None and self.economy:
             from mcnk.economy.hosts.user import layout_of
 
-            if "floor" in layout_of(self.economy).system.names:
+            names_in_model = layout_of(self.economy).system.names
+            if "floor" in names_in_model:
                 raise InputError(
                     "the model has a floor of its own, by that name. Change it with --set floor=X."
                 )
@@ -81,7 +88,7 @@ class Request:
         return self.options.policy not in (None, "rule")
 
     @property
-    def policy(self) -> dict[str, Any]:
+    def policy_keywords(self) -> dict[str, Any]:
         """The arguments ``policy`` and ``policy_options``, for a function that builds its own models."""
         return {"policy": self.options.policy, "policy_options": self.loss_options} if self.is_optimal else {}
 
@@ -91,33 +98,36 @@ class Request:
         return self.options.as_keywords("index", "order", "tolerance", "nodes")
 
     def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
-        """Refuse options that have no meaning beside another."""
-        idle = self.options.as_keywords(*others)
-        if idle and self.options.as_keywords(option):
-            raise InputError(f"--{option} and {first_flag(idle)} do not go together. Keep one.")
+        """Raise InputError if the user gave ``option`` together with any of ``others``."""
+        conflicting = self.options.as_keywords(*others)
+        if conflicting and self.options.as_keywords(option):
+            raise InputError(f"--{option} and {first_flag(conflicting)} do not go together. Keep one.")
 
-    def shock(self, model: "Simulator") -> str:
-        """Return the shock that was named, or else the first that has a size and an effect."""
-        active = [name for name, std in model.shocks.items() if std > 0 and not model.host.is_silent(name)]
-        return self.options.shock or [*active, *model.shocks][0]
+    def shock_name(self, simulator: "Simulator") -> str:
+        """Return --shock; or else the first shock that has a size and an effect, or failing that the first of all."""
+        active = [
+            name for name, std in simulator.shocks.items() if std > 0 and not simulator.host.is_silent(name)
+        ]
+        if self.options.shock:
+            return self.options.shock
+        candidates = active or list(simulator.shocks)
+        return candidates[0]
 
-    def scenario(self, path: str, model: "Simulator") -> dict[str, Any]:
-        """Read the table of innovations."""
-        return self.dated_scenario(path, model).innovations
-
-    def dated_scenario(self, path: str, model: "Simulator") -> "Scenario":
+    def read_scenario(self, path: str, simulator: "Simulator") -> "Scenario":
         """Read the table of innovations, with its dates."""
         from mcnk.economy.models.responses import MAX_SCENARIO
         from mcnk.tables.series.scenario import read_scenario
 
-        names = dict.fromkeys([*model.host.shocks, *model.host.shocks.values()])
-        return read_scenario(path, names, self.period, MAX_SCENARIO)
+        # A column may have a shock's label, such as cost, or its name in the equations, such as e_cost.
+        name_by_label = simulator.host.shocks
+        column_names = dict.fromkeys([*name_by_label, *name_by_label.values()])
+        return read_scenario(path, shocks=column_names, period=self.period, longest=MAX_SCENARIO)
 
     def input_path(self) -> str:
         """Return the moments or parameters file, noting if it is a shipped one."""
         paths = self.options.as_keywords("moments", "parameters")
         if len(paths) != 1:
-            raise InputError("give one of --moments FILE and --parameters FILE. Try --moments french.yaml.")
+            raise InputError(_ONE_INPUT)
         (path,) = paths.values()
         shipped = shipped_instead(path)
         if shipped:
@@ -131,7 +141,7 @@ class Request:
         if host_file(path) != Path(path):
             self.notes.append(f"There is no {path} here, so this uses the example host shipped with mcnk.")
 
-    def source(self) -> Any:
+    def read_input(self) -> Any:
         """Read the moments or the parameters."""
         path = self.input_path()
         return mcnk.read_moments(path) if self.options.moments is not None else mcnk.read_parameters(path)
@@ -139,26 +149,25 @@ class Request:
     @cached_property
     def calibration(self) -> "Calibration | SectorCalibration":
         """The menu-cost model of --moments or --parameters, moved to any trend inflation in --at-inflation."""
-        source = self.source()
+        source = self.read_input()
         if not isinstance(source, mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
             raise InputError(
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
         calibration = mcnk.calibrate(source, **self.options.as_keywords("model", "solution"))
-        return (
-            calibration
-            if self.options.at_inflation is None
-            else calibration.at_inflation(self.options.at_inflation)
-        )
+        if self.options.at_inflation is None:
+            return calibration
+        return calibration.at_inflation(self.options.at_inflation)
 
     def calibrations(self) -> "list[Calibration | SectorCalibration]":
         """Calibrate to each file of a repeated --moments or --parameters. Giving both, or neither, is refused."""
-        own = self.options
-        if bool(own.moments_each) == bool(own.parameters_each):
-            self.input_path()
-        each = [replace(own, moments=path) for path in own.moments_each]
-        each += [replace(own, parameters=path) for path in own.parameters_each]
-        return [Request(options, self.command, self.notes).calibration for options in each]
+        options = self.options
+        if bool(options.moments_each) == bool(options.parameters_each):
+            raise InputError(_ONE_INPUT)
+        options_by_file = [replace(options, moments=path) for path in options.moments_each]
+        options_by_file += [replace(options, parameters=path) for path in options.parameters_each]
+        # The requests share one list of notes.
+        return [Request(one_file, self.command, self.notes).calibration for one_file in options_by_file]
 
     def block(self) -> "Block":
         """Build the calibration's pricing block, of the kind that --block names, and keep its notes."""
@@ -174,7 +183,8 @@ class Request:
 
     def block_kinds(self) -> list[str]:
         """Return the kinds of block, for a command that takes several."""
-        return list(dict.fromkeys(split_commas(",".join(self.options.block_each).lower()))) or ["ped"]
+        kinds = split_commas(",".join(self.options.block_each).lower())  # --block is repeated, or a list
+        return list(dict.fromkeys(kinds)) if kinds else ["ped"]
 
     def uncertainty(self) -> "Uncertainty | None":
         """Return intervals for the calibration and its block, from draws of the moments within their standard errors.
@@ -183,9 +193,10 @@ class Request:
         """
         from mcnk.calibration.result import weighted_sectors
 
-        given = self.options.as_keywords("draws", "level", "seed")
-        measured = any(s.targets and s.targets.standard_errors for _, s in weighted_sectors(self.calibration))
-        if self.options.draws == 0 or not (measured or given):
+        interval_options = self.options.as_keywords("draws", "level", "seed")
+        sectors = [sector for _weight, sector in weighted_sectors(self.calibration)]
+        has_standard_errors = any(sector.targets and sector.targets.standard_errors for sector in sectors)
+        if self.options.draws == 0 or not (has_standard_errors or interval_options):
             return None
         return mcnk.uncertainty(
             self.calibration,
@@ -193,13 +204,13 @@ class Request:
             self.period,
             block_options=self.block_options,
             progress=sys.stderr.isatty(),
-            **given,
+            **interval_options,
         )
 
     def note_blocks(self, kinds: list[str]) -> None:
         """Add notes on what these kinds of block approximate, for a command that does not call ``block``."""
-        if "ped" in kinds and "exact" not in kinds:
-            with collect_warnings():  # the command has given them
+        if "ped" in kinds and "exact" not in kinds:  # beside the exact block, the PED's error is plain to see
+            with collect_warnings():  # and drop them, since the command has already given them
                 block = mcnk.pricing_block(
                     self.calibration, "ped", self.period, **self.options.as_keywords("index")
                 )
@@ -207,7 +218,7 @@ class Request:
         self.note_nonlinear(kinds)
 
     def note_nonlinear(self, kinds: list[str]) -> None:
-        """Say that the nonlinear block is taken to first order."""
+        """If the nonlinear block is among ``kinds``, add a note that it is taken to first order."""
         from mcnk.blocks.nonlinear import FIRST_ORDER
 
         if "nonlinear" in kinds:
@@ -223,18 +234,20 @@ class Request:
             model = model.with_policy(str(self.options.policy), **self.loss_options)
         host = host_of(model)
         self.notes += [*host.notes, *model.block.notes]
-        if host.planner and host.planner.is_first_order:
+        if host.planner and host.planner.is_first_order:  # drop the note on which commands solve it in full
             self.notes = [note for note in self.notes if note != FIRST_ORDER]
-        if model.block.kind == "calvo" and host_of(model).default_cost_shock and self._meets_cost_shock():
+        if model.block.kind == "calvo" and host.default_cost_shock and self._depends_on_cost_shock():
             self._note_cost_shock(model)
         return model
 
-    def _meets_cost_shock(self) -> bool:
+    def _depends_on_cost_shock(self) -> bool:
         """Say whether the answer depends on the cost shock's standard deviation."""
         if self.options.as_keywords("size", "sizes", "scenario"):
             return False
-        default = "cost" if self.is_optimal else "monetary"
-        return (self.options.shock or default) in ("cost", "e_cost") or self.command != "irf"
+        if self.command != "irf":  # the other commands use every shock
+            return True
+        default_shock = "cost" if self.is_optimal else "monetary"
+        return (self.options.shock or default_shock) in ("cost", "e_cost")
 
     def _note_cost_shock(self, calvo: "Model") -> None:
         """Add a note if the default cost shock has another size in this Calvo model than under the PED."""
@@ -242,8 +255,7 @@ class Request:
         from mcnk.economy.models.model import unequal_cost_shocks
 
         with contextlib.suppress(NoAnswerError), collect_warnings():
-            unequal = unequal_cost_shocks(
-                [calvo, mcnk.Model(build_block(self.calibration, "ped", self.period))]
-            )
-            if unequal:
-                self.notes.append(f"If you compare this with another block: {unequal}")
+            ped = mcnk.Model(build_block(self.calibration, "ped", self.period))
+            difference_in_words = unequal_cost_shocks([calvo, ped])
+            if difference_in_words:
+                self.notes.append(f"If you compare this with another block: {difference_in_words}")

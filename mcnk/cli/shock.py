@@ -54,47 +54,51 @@ def shock(request: Request) -> Answer:
       mcnk shock --moments french.yaml --marginal --compare
       mcnk shock --moments french.yaml --at-inflation 20% --sizes -0.4:0.4:17
     """
-    if len(request.options.as_keywords("size", "sizes")) + request.options.marginal != 1:
+    size_choices = [
+        request.options.size is not None,
+        request.options.marginal,
+        request.options.sizes is not None,
+    ]
+    if size_choices.count(True) != 1:
         raise InputError("give one of --size D, --marginal and --sizes FROM:TO:POINTS.")
-    question: dict[str, Any] = (
-        request.options.as_keywords("second", "delay", "aggregator")
-        | {"horizon": request.options.years}
-        | request.parameter_changes
-    )
-    for name in request.parameter_changes.keys() - {"sigma"}:
-        raise unknown_name_error("parameter", name, ["sigma"])
+    unknown_names = request.parameter_changes.keys() - {"sigma"}
+    if unknown_names:
+        raise unknown_name_error("parameter", next(iter(unknown_names)), ["sigma"])
+    keywords = request.options.as_keywords("second", "delay", "aggregator")
+    keywords |= {"horizon": request.options.years, **request.parameter_changes}
     times = request.options.times
     if request.options.sizes is not None and request.options.as_keywords("times", "second"):
         raise InputError(
             "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
         )
     if request.options.compare:
-        return _compared(request, times, question)
-    model = _model(request)
+        return _comparison_answer(request, times, keywords)
+    model = _pricing_model(request)
     if request.options.sizes is not None:
-        return _by_size(model, request.options.sizes, question)
-    response = mcnk.shock(model, request.options.size, times, **question)
+        return _sizes_answer(model, request.options.sizes, keywords)
+    response = mcnk.shock(model, request.options.size, times, **keywords)
     request.notes += response.notes
     return Answer(
-        response._report(),
-        _json_fields(response),
-        Table.from_frame(response.table),
-        lambda: mcnk.plot.shock(response),
-        response.title,
+        report=response._report(),
+        data=_json_fields(response),
+        table=Table.from_frame(response.table),
+        draw=lambda: mcnk.plot.shock(response),
+        caption=response.title,
     )
 
 
-def _model(request: Request) -> Any:
+def _pricing_model(request: Request) -> Any:
     """Return the pricing model that the input describes, fitted if need be, and moved by any --at-inflation."""
-    source = request.source()
+    source = request.read_input()
+    fit_options = request.options.as_keywords("model", "solution")
     if isinstance(source, mcnk.Moments) or request.options.model in ("hazard", "multi-product"):
-        model: Any = mcnk.shock_model(source, **request.options.as_keywords("model", "solution"))
+        model: Any = mcnk.shock_model(source, **fit_options)
     elif isinstance(source, mcnk.HazardModel):
-        if request.options.as_keywords("model", "solution"):
+        if fit_options:
             raise InputError("these parameters are already a model. To fit another, start from moments.")
         model = source
     else:
-        model = mcnk.calibrate(source, **request.options.as_keywords("model", "solution"))
+        model = mcnk.calibrate(source, **fit_options)
     if request.options.at_inflation is None:
         return model
     if isinstance(model, mcnk.MultiProductModel):
@@ -113,16 +117,17 @@ def _json_fields(response: "mcnk.ShockResponse") -> dict[str, Any]:
     )
 
 
-def _compared(request: Request, times: list[float] | None, question: dict[str, Any]) -> Answer:
-    """Answer --compare, with every model that fits the moments. ``question`` holds keywords of ``mcnk.shock``."""
+def _comparison_answer(request: Request, times: list[float] | None, keywords: dict[str, Any]) -> Answer:
+    """Answer --compare, with every model that fits the moments. ``keywords`` go to ``mcnk.shock``."""
     import pandas as pd
 
     unused = request.options.as_keywords("parameters", "model", "solution", "at_inflation", "sizes")
     if unused:
         raise InputError(f"--compare fits every model to --moments, so it takes no {first_flag(unused)}.")
-    comparison = mcnk.compare_shocks(request.source(), request.options.size, times, **question)
+    moments = request.read_input()
+    comparison = mcnk.compare_shocks(moments, request.options.size, times, **keywords)
     request.notes += comparison.notes
-    paths = pd.concat(
+    output_by_model = pd.concat(
         {name: response.table["output"] for name, response in comparison.responses.items()}, axis=1
     )
     models = {
@@ -130,34 +135,34 @@ def _compared(request: Request, times: list[float] | None, question: dict[str, A
         for name, response in comparison.responses.items()
     }
     return Answer(
-        comparison._report(),
-        {"models": models, "excluded": dict(comparison.excluded)},
-        Table.from_frame(paths),
-        lambda: mcnk.plot.models(comparison),
+        report=comparison._report(),
+        data={"models": models, "excluded": dict(comparison.excluded)},
+        table=Table.from_frame(output_by_model),
+        draw=lambda: mcnk.plot.models(comparison),
     )
 
 
-def _by_size(model: Any, sizes: list[float], question: dict[str, Any]) -> Answer:
+def _sizes_answer(model: Any, sizes: list[float], keywords: dict[str, Any]) -> Answer:
     """Answer --sizes: output on impact and in total at each size of the cost shock, and where they change sign.
 
-    ``question`` holds keywords of ``mcnk.size_dependence``.
+    ``keywords`` go to ``mcnk.size_dependence``.
     """
     from mcnk.shocks.result import FIXED_POLICY
 
-    table = mcnk.size_dependence(model, sizes, **question)
+    table = mcnk.size_dependence(model, sizes, **keywords)
     reversals = table.attrs["reversals"]
-    turns = [
+    sign_changes = [
         f"{name} changes sign at a shock of {size:.6g}."
         for name, turning_sizes in reversals.items()
         for size in turning_sizes
     ]
     report = Report(
         f"Responses by size of the shock. {model.title}",
-        [Table.from_frame(table), "\n".join(turns), FIXED_POLICY],
+        [Table.from_frame(table), "\n".join(sign_changes), FIXED_POLICY],
     )
     return Answer(
-        report,
-        {"sizes": table.index} | table.to_dict("list") | {"reversals": reversals},
-        Table.from_frame(table),
-        lambda: mcnk.plot.sizes(table),
+        report=report,
+        data={"sizes": table.index} | table.to_dict("list") | {"reversals": reversals},
+        table=Table.from_frame(table),
+        draw=lambda: mcnk.plot.sizes(table),
     )

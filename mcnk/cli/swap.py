@@ -10,7 +10,7 @@ from mcnk.cli.request import Request
 
 
 @click.command()
-@click.argument("file", metavar="HOST.mod")
+@click.argument("host_file", metavar="HOST.mod")
 @options.source_options(several=True)
 @click.option(
     "--period",
@@ -70,13 +70,13 @@ def swap(request: Request) -> Answer:
       mcnk swap model.mod --moments french.yaml --period quarter --inflation pinf --theta cprobp -o new.mod
       mcnk swap union.mod --period quarter --inflation pi_h,pi_f --theta th_h,th_f --moments a.yaml --moments b.yaml
     """
-    has_input = (
-        request.options.moments_each or request.options.parameters_each
-    )  # if not, swap asks with the rest
+    # With no calibration, mcnk.swap asks for one in the same error as for whatever else is missing.
+    has_input = request.options.moments_each or request.options.parameters_each
+    calibrations = request.calibrations() if has_input else []
     result = mcnk.swap(
-        request.options.file,
-        request.calibrations() if has_input else [],
-        request.options.output,
+        request.options.host_file,
+        calibrations,
+        output=request.options.output,
         inflation=split_commas(",".join(request.options.inflation_each)),
         theta=split_commas(",".join(request.options.theta_each)),
         period=request.options.period,
@@ -86,13 +86,16 @@ def swap(request: Request) -> Answer:
         block_options=request.block_options,
         units=request.options.units,
     )
-    request.note_host(request.options.file)
+    request.note_host(request.options.host_file)
     request.notes += result.notes
     files = {"file": result.file, "other_files": result.other_files}
     changes = {"curves": result.curves, "closest_theta": result.closest_theta, "peaks": result.peaks}
+    first_curve = dict(
+        result.curves[0]
+    )  # its keys stand at the top level too, since most hosts have only one
     return Answer(
-        result._report(),
-        files | dict(result.curves[0]) | changes | block_facts(result.blocks[0]),
+        report=result._report(),
+        data=files | first_curve | changes | block_facts(result.blocks[0]),
         draw=lambda: mcnk.plot.swap(result, request.options.shock),
-        store=lambda path: None,
+        store=lambda path: None,  # mcnk.swap has written the file
     )

@@ -53,23 +53,23 @@ def sweep(request: Request) -> Answer:
     """
     from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE
 
-    axes = request.options.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
-    if "trend_inflation" in axes and request.options.at_inflation is not None:
+    grid = request.options.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
+    if "trend_inflation" in grid and request.options.at_inflation is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
-    usual = ["coefficients", "cumulative", "pricing_loss"] if len(axes) == 1 else ["determinacy"]
-    reports = list(request.options.report or usual)
-    if request.options.as_keywords("free", "bounds") or (
-        request.options.as_keywords("weight", "loss") and not request.is_optimal
-    ):
+    default_reports = ["coefficients", "cumulative", "pricing_loss"] if len(grid) == 1 else ["determinacy"]
+    reports = list(request.options.report or default_reports)
+    # Under commitment or discretion the loss is the planner's. Otherwise it asks for the best rule.
+    has_loss_for_rule = request.options.as_keywords("weight", "loss") and not request.is_optimal
+    if has_loss_for_rule or request.options.as_keywords("free", "bounds"):
         reports.append("rule")
     kinds = request.block_kinds()
-    can_be_drawn = len(axes) == 1 or (len(axes) == 2 and "determinacy" in reports)
+    can_be_drawn = len(grid) == 1 or (len(grid) == 2 and "determinacy" in reports)
     if request.options.plot and not can_be_drawn:
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
     calibration = request.calibration
     table = mcnk.sweep(
         calibration,
-        axes,
+        grid,
         reports,
         kind=kinds,
         period=request.period,
@@ -78,7 +78,7 @@ def sweep(request: Request) -> Answer:
         block_options=request.block_options,
         rule_options=rule_problem(request),
         progress=sys.stderr.isatty(),
-        **request.policy,
+        **request.policy_keywords,
     )
     if "determinacy" in reports:
         request.notes.append(DETERMINACY_NOTE)
@@ -86,30 +86,35 @@ def sweep(request: Request) -> Answer:
     request.note_nonlinear(kinds)
     if request.is_optimal:
         request.notes.append(f"At each point, policy is optimal under {request.options.policy}.")
+    title = f"Sweep over {' and '.join(grid)}, {request.period}ly, from {calibration.title}"
     return Answer(
-        Report(
-            f"Sweep over {' and '.join(axes)}, {request.period}ly, from {calibration.title}", _summary(table)
-        ),
-        {"over": list(axes), "period": request.period, "rows": table.to_dict("records")},
-        Table.from_frame(table),
-        lambda: (mcnk.plot.sweep if len(axes) == 1 else mcnk.plot.determinacy)(table),
+        report=Report(title, _printed_parts(table)),
+        data={"over": list(grid), "period": request.period, "rows": table.to_dict("records")},
+        table=Table.from_frame(table),
+        draw=lambda: mcnk.plot.sweep(table) if len(grid) == 1 else mcnk.plot.determinacy(table),
     )
 
 
-def _summary(table: Any) -> list[Table | str]:
+def _printed_parts(table: Any) -> list[Table | str]:
     """Return what to print of a sweep's table, which has a row for each kind of block and grid point.
 
     The summed impulse responses go in a table apart. A sweep too long for a terminal gives only the number of points by
     block, status and verdict on determinacy.
     """
-    keys, notice = ["block", *table.attrs["over"]], "-o and --json give every row and column."
+    notice = "-o and --json give every row and column."
     if len(table) > _ROWS_SHOWN:
-        groups = ["block", "status", *(["verdict"] if "verdict" in table else [])]
-        return [Table.from_frame(table.groupby(groups, dropna=False).size().to_frame("points")), notice]
-    sums = [column for column in table if column.startswith(("cumulative_inflation_", "cumulative_output_"))]
-    rest = [c for c in table if not c.startswith("cumulative_") and c not in ("problem", "warnings")]
-    summed = table[keys + sums].rename(columns=lambda column: column.removeprefix("cumulative_"))
-    parts: list[Table | str] = [Table.from_frame(table[rest])]
-    if sums:
-        parts += ["Summed responses to a unit innovation:", Table.from_frame(summed)]
-    return [*parts, *list(dict.fromkeys(table["problem"]))[:3], notice]
+        groups = ["block", "status", "verdict"] if "verdict" in table else ["block", "status"]
+        point_counts = table.groupby(groups, dropna=False).size().to_frame("points")
+        return [Table.from_frame(point_counts), notice]
+    main_columns = [
+        name for name in table if not name.startswith("cumulative_") and name not in ("problem", "warnings")
+    ]
+    parts: list[Table | str] = [Table.from_frame(table[main_columns])]
+    sum_columns = [name for name in table if name.startswith(("cumulative_inflation_", "cumulative_output_"))]
+    if sum_columns:
+        swept_names = table.attrs["over"]
+        sums = table[["block", *swept_names, *sum_columns]]
+        sums = sums.rename(columns=lambda name: name.removeprefix("cumulative_"))
+        parts += ["Summed responses to a unit innovation:", Table.from_frame(sums)]
+    distinct_problems = list(dict.fromkeys(table["problem"]))  # why some points have no answer
+    return [*parts, *distinct_problems[:3], notice]
