@@ -102,12 +102,12 @@ class _Printer:
         """Return an expression in LaTeX, with a long sum broken over several lines of an align environment."""
         if not isinstance(tree, Sum):
             return self.text(tree)
-        lines = []
+        lines: list[str] = []
         room = 0  # the width left on the current line
         for text, (_, term) in zip(self._term_texts(tree), tree.terms, strict=True):
             # A rough guess at the printed width: 3 for each name, and half of its length.
             width = sum(3 + len(symbol.name) // 2 for symbol in symbols_in(term))
-            if width > room:
+            if not lines or width > room:
                 lines.append("")
                 room = _LINE_WIDTH
             lines[-1] += f" {text}"
