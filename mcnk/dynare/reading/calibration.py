@@ -9,6 +9,7 @@ from collections import ChainMap
 from collections.abc import Mapping
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
+from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.language import SOLVING
 from mcnk.dynare.reading.matlab import SETS_PARAMETERS, split_commands
@@ -61,18 +62,20 @@ class ValueReader:
         self._record_correlations()
 
     def _record_correlations(self) -> None:
-        """Add to the shocks' sizes each pair's correlation, c/|a*b| for covariance c and standard deviations a
-        and b, unless one of the three is known to be zero."""
+        """Add to the shocks' sizes each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known
+        to be zero."""
         sizes, values = self._contents.sizes, self._values
+        # The prefix keeps these names apart from the file's own.
+        formula = f"{PREFIX}covariance/abs({PREFIX}std_1*{PREFIX}std_2)"
         for (first, second), covariance in self._covariances.items():
             terms = {
-                "c": covariance,
-                "a": sizes.get((first,), Value(key="")),
-                "b": sizes.get((second,), Value(key="")),
+                f"{PREFIX}covariance": covariance,
+                f"{PREFIX}std_1": sizes.get((first,), Value(key="")),
+                f"{PREFIX}std_2": sizes.get((second,), Value(key="")),
             }
             if all(term.doubt or values.numbers.get(term.key) for term in terms.values()):
                 sizes[first, second] = values.record_expression(
-                    "correlation", "c/abs(a*b)", place="", local_values=terms
+                    "correlation", formula, place="", local_values=terms
                 )
 
     def _record_statement(self, statement: Statement, place: str) -> None:

@@ -10,6 +10,7 @@ from reference import DATA, peak_error
 
 import mcnk
 from mcnk.base.errors import collect_warnings
+from mcnk.dynare.reading.mod_file import read_mod
 from mcnk.equations.derivatives import _RULES
 
 CASES = DATA / "cases" / "reading"
@@ -204,3 +205,13 @@ def test_every_export_runs(cli, dynare, tmp_path, french):
     )
     cli("export --moments french.yaml -o unused.mod --economy", CASES / "unused_shock.mod")
     assert "y_e" in dynare(Path("unused.mod").absolute())["irfs"]
+
+
+@pytest.mark.parametrize("name", "abc")
+def test_a_covariance_that_needs_matlab_fixes_no_other_parameter(tmp_path, name):
+    (tmp_path / "host.mod").write_text(
+        f"var y; varexo e u; parameters {name}; {name} = 0.5;\nmodel(linear); y = {name}*y(-1) + e + u; end;\n"
+        "shocks; var e = 1; var u = 1; var e, u = myfun(1); end;\nstoch_simul;\n"
+    )
+    with collect_warnings():
+        assert name not in read_mod(tmp_path / "host.mod", lenient=True).fixed
