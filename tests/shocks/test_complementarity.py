@@ -115,3 +115,9 @@ def test_strong_drift_lowers_the_critical_value_in_both_methods(french):
 
 def test_no_hump_comes_before_a_cycle(french):
     assert mcnk.complementarity_limits(french.at_inflation(0.5), 10).hump is None
+
+
+@pytest.mark.parametrize(("text", "number"), [("5", 5), ("inf", None)])
+def test_the_limits_take_a_horizon_as_text_too(text, number):
+    calvo = mcnk.HazardModel(nu=0.005, hazard=1)
+    assert mcnk.complementarity_limits(calvo, text).hump == mcnk.complementarity_limits(calvo, number).hump

@@ -52,11 +52,13 @@ def complementarity_limits(
     >>> round(limits.critical, 3), round(limits.hump, 3)
     (1.273, 1.061)
     """
-    game = game_of(optimising_state(model), checked_horizon(horizon))
+    state = optimising_state(model)
+    years = checked_horizon(horizon)
+    game = game_of(state, years)
     pole_values = game.poles(count=checked_integer("poles", poles, low=1, high=10)).tolist()
     critical = pole_values[0]
     hump = None
-    if horizon is not None and math.isfinite(horizon):
+    if math.isfinite(years):
         with collect_warnings():  # the search goes near the pole, where the answer does not lie
             hump = game.hump_threshold(critical)
     return ComplementarityLimits(critical, hump, poles=tuple(pole_values))
