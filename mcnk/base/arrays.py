@@ -16,10 +16,9 @@ def checked_array(name: str, values: Any, longest: int) -> Array:
     try:
         array = np.atleast_1d(values)
         is_numeric = array.dtype.kind in "fiu"  # floats, integers or unsigned integers
-        array = np.array(
-            array if is_numeric else [checked_number(name, item) for item in array.tolist()], float
-        )
-    except InputError:
+        numbers = array if is_numeric else [checked_number(name, item) for item in array.tolist()]
+        array = np.array(numbers, dtype=float)
+    except InputError:  # a ValueError too, but its message names the bad item
         raise
     except (TypeError, ValueError):
         array = np.zeros(0)  # refused below

@@ -78,7 +78,7 @@ class UnreachableMomentsError(NoAnswerError):
         self.reachable = reachable
 
     def __str__(self) -> str:
-        return str(self.args[0])
+        return str(self.args[0])  # the message alone; args also holds the range, so that pickling keeps it
 
 
 class NoUniqueEquilibriumError(NoAnswerError):
@@ -117,13 +117,13 @@ def warn(message: str) -> None:
     collected = _collector.get()
     if collected is None:
         # Blame the user's own line: the first frame outside this package and the helpers that it runs in.
-        level = 1
+        stacklevel = 1
         for frame, _ in traceback.walk_stack(sys._getframe()):
             package = frame.f_globals.get("__name__", "").partition(".")[0]
             if package not in ("mcnk", "contextlib", "functools", "dataclasses"):
                 break
-            level += 1
-        warnings.warn(message, McnkWarning, stacklevel=level)
+            stacklevel += 1
+        warnings.warn(message, McnkWarning, stacklevel=stacklevel)
     elif message not in collected:
         collected.append(message)
 
@@ -146,7 +146,8 @@ def errors_located_at(place: str) -> Iterator[None]:
         try:
             yield
         except McnkError as error:
-            error.args = (f"{place}: {error.args[0]}", *error.args[1:])
+            message, *other_args = error.args
+            error.args = (f"{place}: {message}", *other_args)
             raise
     for message in collected:
         warn(f"{place}: {message}")
@@ -162,7 +163,7 @@ def for_message(value: object) -> str:
 def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Build the error for a name that is not among the known ones, with the closest as a suggestion."""
     choices = list(known)
-    close = difflib.get_close_matches(str(name)[:_LONGEST_NAME], choices, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
+    closest = difflib.get_close_matches(str(name)[:_LONGEST_NAME], choices, n=1)
+    hint = f" Did you mean {closest[0]!r}?" if closest else ""
     listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
     return InputError(f"unknown {kind} {for_message(name)}.{hint} The choices are: {listed or 'none'}.")

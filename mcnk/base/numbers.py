@@ -11,27 +11,30 @@ from typing import cast
 
 from mcnk.base.errors import InputError, for_message
 
+# Matches "-1.5", "0,02", "2e-3" or "7.59 %". The groups are the number and any per cent sign.
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(%?)", re.ASCII)
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\uff05": "%"})
+# A word processor's minus, dash, no-break spaces and wide per cent sign.
+_TO_ASCII = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\uff05": "%"})
 
 
 class Percentage(float):
     """A fraction that was written with a per cent sign, so that its unit is beyond doubt."""
 
     def as_text(self) -> str:
-        """Write it with its sign again, losing no digit."""
+        """Write 0.02 as "2%". Decimal moves the point two places without rounding."""
         return f"{Decimal(repr(float(self))).scaleb(2):f}%"
 
 
 def checked_number(name: str, value: object) -> float:
     """Read a finite number. Text may have a decimal comma, an exponent or a per cent sign."""
-    result = math.nan
+    result = math.nan  # refused below, unless a branch replaces it
     if type(value) in (float, Percentage):
-        result = cast(float, value)
+        result = cast(float, value)  # float(value) would forget that it is a Percentage
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        # float() would overflow on a huge integer.
         result = float(value) if -1e308 < value < 1e308 else math.nan  # type: ignore[operator]
     elif isinstance(value, str):
-        result = _from_text(value)
+        result = _parse_number(value)
     if not math.isfinite(result):
         raise InputError(
             f"{name} is {for_message(value)}; it must be a finite number, such as 0.02, 2e-2 or 2%."
@@ -39,14 +42,16 @@ def checked_number(name: str, value: object) -> float:
     return result
 
 
-def _from_text(text: str) -> float:
+def _parse_number(text: str) -> float:
     """Return the number that a text spells, or NaN."""
-    match = _NUMBER.fullmatch(text.translate(_TYPOGRAPHY).strip())
+    match = _NUMBER.fullmatch(text.translate(_TO_ASCII).strip())
     if match is None:
         return math.nan
     digits, per_cent_sign = match.groups()
     value = Decimal(digits.replace(",", "."))
-    return Percentage(value.scaleb(-2)) if per_cent_sign else float(value)
+    if per_cent_sign:
+        return Percentage(value.scaleb(-2))  # divides by 100 without rounding
+    return float(value)
 
 
 def checked_in_range(name: str, value: object, low: float, high: float, advice: str = "") -> float:
@@ -67,7 +72,7 @@ def checked_integer(name: str, value: object, low: int, high: int) -> int:
 
 def checked_seed(value: object) -> int:
     """Read the seed of random draws."""
-    return checked_integer("seed", value, 0, 2**53)
+    return checked_integer("seed", value, low=0, high=2**53)  # floats hold every integer up to there
 
 
 def spells_infinity(value: object) -> bool:

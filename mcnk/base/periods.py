@@ -11,7 +11,7 @@ _SPELLINGS = {"annual": "year", "annually": "year", "annum": "year"} | {
 
 
 def checked_period(value: object, kind: str = "period") -> str:
-    """Read a period, in any letter case and also as an adjective ("Monthly")."""
+    """Return "month" for "Month", "months" or "monthly", and so on. ``kind`` is what an error calls the value."""
     name = _SPELLINGS.get(str(value).strip().lower())
     if name is None:
         raise unknown_name_error(kind, value, PERIODS_PER_YEAR)

@@ -8,7 +8,7 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 
 def announce(description: str) -> None:
-    """Say what is being worked on now."""
+    """Tell the listener set by ``reporting_to``, if there is one, what is being worked on now."""
     listener = _listener.get()
     if listener:
         listener(description)
@@ -16,7 +16,7 @@ def announce(description: str) -> None:
 
 @contextmanager
 def reporting_to(listener: Callable[[str], None]) -> Iterator[None]:
-    """Hand each step's description to a function."""
+    """Inside this ``with`` block, call ``listener`` with each description given to ``announce``."""
     token = _listener.set(listener)
     try:
         yield

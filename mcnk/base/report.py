@@ -21,19 +21,21 @@ class Table:
     @classmethod
     def from_frame(cls, frame: "pd.DataFrame") -> "Table":
         """Lay out a DataFrame, with its index as the first column if that has a name."""
-        flat = frame.reset_index() if any(frame.index.names) else frame
-        return cls([str(column) for column in flat.columns], list(flat.itertuples(index=False)))
+        with_index = frame.reset_index() if any(frame.index.names) else frame
+        return cls([str(column) for column in with_index.columns], list(with_index.itertuples(index=False)))
 
     @classmethod
     def of_rows(cls, rows: Sequence[Mapping[str, object]]) -> "Table":
         """Lay out rows that share their keys."""
-        return cls(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+        header = list(rows[0]) if rows else []
+        return cls(header, [list(row.values()) for row in rows])
 
     @classmethod
     def of_columns(cls, columns: Mapping[str, Any]) -> "Table":
         """Lay out arrays of one length."""
         values = [column.tolist() for column in columns.values()]
-        return cls(list(columns), list(zip(*values, strict=True)))
+        rows = list(zip(*values, strict=True))
+        return cls(list(columns), rows)
 
     @classmethod
     def from_paths(cls, period: str, columns: Mapping[str, Any]) -> "Table":
@@ -56,15 +58,15 @@ class Table:
     def as_html(self) -> str:
         """Mark the cells up as an HTML table."""
 
-        def line(tag: str, values: Sequence[object]) -> str:
+        def html_row(tag: str, values: Sequence[object]) -> str:
             cells = (
                 f'<{tag} style="text-align:left">{html.escape(format_cell(value))}</{tag}>'
                 for value in values
             )
             return f"<tr>{''.join(cells)}</tr>"
 
-        body = "".join(line("td", row) for row in self.rows)
-        return f"<table>{line('th', self.header)}{body}</table>"
+        body = "".join(html_row("td", row) for row in self.rows)
+        return f"<table>{html_row('th', self.header)}{body}</table>"
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ def data_frame(
     """
     import pandas as pd
 
-    table = pd.DataFrame(dict(columns), index)
+    table = pd.DataFrame(dict(columns), index=index)
     table.index = table.index.rename(index_name)
     table.attrs = dict(attrs)
     return table
@@ -122,20 +124,21 @@ def describe_runs(noun: str, numbers: Sequence[int]) -> str:
     if not numbers:
         return f"no {noun}"
     present = set(numbers)
-    firsts = [number for number in numbers if number - 1 not in present]
-    lasts = [number for number in numbers if number + 1 not in present]
+    run_starts = [number for number in numbers if number - 1 not in present]
+    run_ends = [number for number in numbers if number + 1 not in present]
     runs = [
         str(first) if first == last else f"{first} to {last}"
-        for first, last in zip(firsts, lasts, strict=True)
+        for first, last in zip(run_starts, run_ends, strict=True)
     ]
     label = f"{noun}s" if len(numbers) > 1 else noun
     return f"{label} {' and '.join(runs)}"
 
 
 def _wrapped(text: str) -> str:
+    """Wrap each line of a text for the terminal, never inside a word, an option or a file name."""
     lines = (one_line(line) for line in text.splitlines())
     return "\n".join(
-        textwrap.fill(line, 110, break_on_hyphens=False, break_long_words=False) for line in lines
+        textwrap.fill(line, width=110, break_on_hyphens=False, break_long_words=False) for line in lines
     )
 
 
@@ -150,9 +153,10 @@ def format_cell(value: Any) -> str:
 
 def one_line(text: str) -> str:
     """Turn line breaks and control characters into single spaces."""
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return " ".join(printable.split())
 
 
 def per_cent(fraction: float) -> str:
     """Show 0.185 as 18.5%."""
-    return f"{100 * fraction + 0.0:.4g}%"
+    return f"{100 * fraction + 0.0:.4g}%"  # adding zero turns -0 into 0
