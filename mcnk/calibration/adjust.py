@@ -27,33 +27,39 @@ def adjusted_calibration(calibration: AnyCalibration, values: Mapping[str, float
     The order matters. First it is fitted again to any new moments and settings. Then zeta, nu, the menu cost and the
     noise are overwritten. Last, trend inflation is moved with the parameters held.
     """
-    if any(key in MOMENTS and key != "free_share" for key in values):
-        require_one_sector(calibration)  # refuses several sectors, since each has its own moments
-    sectors = for_each_sector(as_sectors(calibration).sectors, lambda sector: _adjusted(sector, dict(values)))
+    changed_moments = set(values) & set(MOMENTS)
+    if changed_moments - {"free_share"}:  # only the free share can be common to several sectors
+        require_one_sector(calibration)
+    economy = as_sectors(calibration)
+    sectors = for_each_sector(economy.sectors, lambda sector: _adjusted_sector(sector, dict(values)))
     calibration = with_sectors(calibration, sectors)
     if "trend_inflation" in values:
-        calibration = calibration.at_inflation(Percentage(values["trend_inflation"]))
+        inflation = Percentage(values["trend_inflation"])  # a plain float past 100% would be refused
+        calibration = calibration.at_inflation(inflation)
     return calibration
 
 
 def at_same_inflation(fitted: Calibration, original: Calibration) -> Calibration:
     """Repeat on a new fit any ``at_inflation`` that was applied to the original."""
-    return fitted.at_inflation(original.parameters.trend_inflation) if original._moved else fitted
+    if original._inflation_was_changed:
+        return fitted.at_inflation(original.parameters.trend_inflation)
+    return fitted
 
 
-def _adjusted(calibration: Calibration, values: dict[str, Any]) -> Calibration:
+def _adjusted_sector(calibration: Calibration, values: dict[str, Any]) -> Calibration:
     """Apply all values but trend inflation to one sector. With no moments to refit, settings are just replaced."""
     _refuse_unfitted_moments(calibration, values)
-    inputs = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
-    parameters = {key: values[key] for key in STRUCTURAL if key in values}
-    if calibration.targets and inputs:
-        targets = with_values(calibration.targets, inputs)
-        calibration = at_same_inflation(refit(calibration, targets), calibration)
-    elif set(inputs) & set(MOMENTS):
+    moments_and_settings = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
+    new_parameters = {key: values[key] for key in STRUCTURAL if key in values}
+    if calibration.targets and moments_and_settings:
+        targets = with_values(calibration.targets, moments_and_settings)
+        refitted = refit(calibration, targets)
+        calibration = at_same_inflation(refitted, original=calibration)
+    elif set(moments_and_settings) & set(MOMENTS):
         raise InputError("changing a moment calibrates again, so it needs moments, not parameters.")
     else:
-        parameters |= inputs
-    return _with_parameters(calibration, parameters) if parameters else calibration
+        new_parameters |= moments_and_settings  # only settings are left, and they are parameters too
+    return _with_parameters(calibration, new_parameters) if new_parameters else calibration
 
 
 def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -> None:
@@ -61,19 +67,20 @@ def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -
     if calibration.targets is None:
         return
     model = calibration.parameters.model
-    fitted = ["frequency", *targeted_keys(calibration.targets, model)]
-    if "second_regime" in fitted:
-        fitted.append("second_frequency")
-        if calibration.parameters.zeta or calibration.targets.free_share == 0:
-            fitted.append("free_share")
+    fitted_keys = ["frequency", *targeted_keys(calibration.targets, model)]
+    if "second_regime" in fitted_keys:
+        fitted_keys.append("second_frequency")
+        # The free share counts unless Golosov-Lucas was asked for by name, which overrides it with 0.
+        if calibration.parameters.zeta > 0 or calibration.targets.free_share == 0:
+            fitted_keys.append("free_share")
     for key in MOMENTS:
-        if key in values and key not in fitted:
+        if key in values and key not in fitted_keys:
             raise InputError(f"this {model} fit does not depend on {key}.")
 
 
 def _with_parameters(calibration: Calibration, parameters: dict[str, Any]) -> Calibration:
     """Solve again with some parameters replaced. The sample's frequency is kept if only settings change."""
-    solved = calibrate(replace(calibration.parameters, **parameters))
+    recalibrated = calibrate(replace(calibration.parameters, **parameters))
     if any(key in STRUCTURAL for key in parameters):
-        return solved
-    return replace(solved, sample_frequency=calibration.sample_frequency)
+        return recalibrated
+    return replace(recalibrated, sample_frequency=calibration.sample_frequency)

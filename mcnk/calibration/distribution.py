@@ -60,33 +60,35 @@ def stationary_distribution(process: Process) -> Distribution:
     A flow is a number of price changes per product a year. The lower barrier's are rises, and the upper's cuts.
     """
     zeta, nu, inflation, below, above = process
-    down, up = decay_rates(zeta, nu, inflation)
-    # The integrals of t**k times the density's shape, where t runs from the reset point to each barrier.
+    down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
+    # left[k] and right[k] integrate t**k times density/peak, as t runs from 0 at the reset point to 1 at a barrier.
     left = profile_moments(down * below, up * below)
     right = profile_moments(up * above, down * above)
-    peak = 1 / (below * left[0] + above * right[0])
+    peak = 1 / (below * left[0] + above * right[0])  # so that the density integrates to 1
+    # A barrier's flow is nu times the density's slope there.
     log_lower_flow = log(nu * peak / (below * mean_exp((down + up) * below))) - down * below
     log_upper_flow = log(nu * peak / (above * mean_exp((down + up) * above))) - up * above
     lower_flow, upper_flow = exp(log_lower_flow), exp(log_upper_flow)
     frequency = zeta + lower_flow + upper_flow
-    mean = inflation / frequency
+    mean = inflation / frequency  # on average, prices keep up with inflation
 
     # There are four kinds of price change: rises and cuts, at a barrier or free.
     # Centre each on its own: under strong drift nearly all changes are alike, and raw moments cancel.
     width = below + above
-    rises, cuts = zeta * peak * below, zeta * peak * above
-    free_flow = rises * left[0] + cuts * right[0]
-    free_sum = rises * below * left[1] - cuts * above * right[1]
-    # How far a change at each barrier lies from the mean change.
-    rise_distance = (upper_flow * width + free_flow * below - free_sum) / frequency
-    cut_distance = (lower_flow * width + free_flow * above + free_sum) / frequency
+    rise_weight = zeta * peak * below  # turns an integral in ``left`` into a sum over a year's free rises
+    cut_weight = zeta * peak * above  # and one in ``right``, over its free cuts
+    free_flow = rise_weight * left[0] + cut_weight * right[0]
+    sum_of_free_changes = rise_weight * below * left[1] - cut_weight * above * right[1]
+    # How far a change at each barrier lies from the mean: below - mean and above + mean, written not to cancel.
+    rise_distance = (upper_flow * width + free_flow * below - sum_of_free_changes) / frequency
+    cut_distance = (lower_flow * width + free_flow * above + sum_of_free_changes) / frequency
     rise_second, rise_fourth = _centred_moments(mean, below, left)
     cut_second, cut_fourth = _centred_moments(mean, -above, right)
     barrier_second = lower_flow * rise_distance**2 + upper_flow * cut_distance**2
     barrier_fourth = lower_flow * rise_distance**4 + upper_flow * cut_distance**4
-    variance = (barrier_second + rises * rise_second + cuts * cut_second) / frequency
-    fourth = (barrier_fourth + rises * rise_fourth + cuts * cut_fourth) / frequency
-    kurtosis = fourth / variance / variance if variance else inf
+    variance = (barrier_second + rise_weight * rise_second + cut_weight * cut_second) / frequency
+    fourth_moment = (barrier_fourth + rise_weight * rise_fourth + cut_weight * cut_fourth) / frequency
+    kurtosis = fourth_moment / variance / variance if variance else inf
 
     mean_gap = peak * (above * above * right[1] - below * below * left[1])  # from the reset point
     gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - mean_gap * mean_gap
@@ -96,7 +98,10 @@ def stationary_distribution(process: Process) -> Distribution:
 
 
 def _centred_moments(centre: float, length: float, moments: list[float]) -> tuple[float, float]:
-    """Return the second and fourth moments of (length * t - centre) from the moments of t."""
+    """Return the second and fourth moments of (length * t - centre), from moments 0 to 4 of t.
+
+    Each is the binomial expansion of that power, nested by Horner's rule.
+    """
     m0, m1, m2, m3, m4 = moments
     m1, m2, m3, m4 = m1 * length, m2 * length**2, m3 * length**3, m4 * length**4
     second = m2 - centre * (2 * m1 - centre * m0)
@@ -107,7 +112,8 @@ def _centred_moments(centre: float, length: float, moments: list[float]) -> tupl
 def density(process: Process, peak: float, offset: Array) -> Array:
     """Evaluate the density of gaps at distances ``offset`` from the reset point."""
     zeta, nu, inflation, below, above = process
-    down, up = decay_rates(zeta, nu, inflation)
+    down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
+    # A side's profile falls from 1 at the reset point to 0 at the barrier. Clipping keeps it at 0 beyond.
     left = profile(np.clip(-offset / below, 0, 1), down * below, up * below)
     right = profile(np.clip(offset / above, 0, 1), up * above, down * above)
     return peak * np.where(offset < 0, left, right) + 0.0  # adding zero turns -0 into 0

@@ -46,49 +46,51 @@ def band_value(process: Process, discount_rate: float) -> BandValue:
     right0, right1, right_arch0, right_arch1 = profile_and_arch(up * above, down * above)
     # The discounted gap that a firm expects until its next change is zero at the reset point.
     reset = (below * below * left1 - above * above * right1) / (below * left0 + above * right0)
-    return BandValue(
-        reset,
-        2 / nu * below**3 * (below * left_arch1 - reset * left_arch0),
-        2 / nu * above**3 * (above * right_arch1 + reset * right_arch0),
-    )
+    # The cost at a barrier is 2/nu length^3 times the integral of arch * gap, with the sign reversed on the left.
+    lower_cost = 2 / nu * below**3 * (below * left_arch1 - reset * left_arch0)
+    upper_cost = 2 / nu * above**3 * (above * right_arch1 + reset * right_arch0)
+    return BandValue(reset, lower_cost, upper_cost)
 
 
 def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float, cost: float) -> Process:
     """Return the process whose barriers lie where a price change saves exactly ``cost``, the menu cost over B."""
-    if inflation < 0:
+    if inflation < 0:  # deflation mirrors the band
         mirror = optimal_band(zeta, nu, -inflation, discount_rate, cost)
-        return Process(zeta, nu, inflation, mirror.above, mirror.below)
+        return Process(zeta, nu, inflation, below=mirror.above, above=mirror.below)
 
-    def balanced(log_below: float) -> Process:
-        return balance_barriers(
-            Process(zeta, nu, inflation, exp(log_below), exp(log_below)), lambda _: discount_rate
-        )
+    def balanced_band(log_below: float) -> Process:
+        """Fix the lower barrier, and put the upper one where it costs the same."""
+        symmetric = Process(zeta, nu, inflation, exp(log_below), exp(log_below))
+        return balance_barriers(symmetric, lambda _: discount_rate)
 
-    def excess(log_below: float) -> float:
-        return log(band_value(balanced(log_below), discount_rate).lower_cost / cost)
+    def log_excess_cost(log_below: float) -> float:
+        value = band_value(balanced_band(log_below), discount_rate)
+        return log(value.lower_cost / cost)
 
-    # Start from the widest of the bands that noise, drift and discounting would each call for alone.
-    for_noise = (12 * nu * cost) ** 0.25
+    # Start from the widest of the bands that cost shocks, drift and discounting would each call for alone.
+    for_shocks = (12 * nu * cost) ** 0.25
     for_drift = (6 * inflation * cost) ** (1 / 3)
     for_discounting = ((discount_rate + zeta) * cost) ** 0.5
-    guess = max(for_noise, for_drift, for_discounting)
+    distance_guess = max(for_shocks, for_drift, for_discounting)
 
     def band_at(unknowns: Array) -> Process:
-        """The unknowns are 1 + log(distance / guess), for each barrier."""
+        """Each barrier's unknown is 1 + log(distance / guess). The solver's steps are relative, so it avoids 0."""
         lower, upper = unknowns.tolist()
-        return Process(zeta, nu, inflation, guess * exp(lower - 1), guess * exp(upper - 1))
+        return Process(zeta, nu, inflation, distance_guess * exp(lower - 1), distance_guess * exp(upper - 1))
 
-    def value_matching(unknowns: Array) -> tuple[float, float]:
+    def value_matching_errors(unknowns: Array) -> tuple[float, float]:
         value = band_value(band_at(unknowns), discount_rate)
         return log(value.lower_cost / cost), log(value.upper_cost / cost)
 
     # Newton's method is quicker. Brackets always work, and keep every digit of a tiny asymmetry.
-    if inflation * guess > 1e-2 * nu:
+    is_clearly_asymmetric = inflation * distance_guess > 1e-2 * nu
+    if is_clearly_asymmetric:
         with contextlib.suppress(ArithmeticError, ValueError):
-            solution = root(value_matching, (1, 1), options={"xtol": 1e-13})
+            solution = root(value_matching_errors, x0=(1, 1), options={"xtol": 1e-13})
             if abs(solution.fun).max() < 1e-13:
                 return band_at(solution.x)
-    return balanced(root_of_increasing(excess, log(guess), step=0.3))
+    log_below = root_of_increasing(log_excess_cost, start=log(distance_guess), step=0.3)
+    return balanced_band(log_below)
 
 
 def balance_barriers(
@@ -100,7 +102,7 @@ def balance_barriers(
     the rate only as a multiple of the frequency.
     """
     zeta, nu, inflation, below, above = process
-    if inflation == 0:
+    if inflation == 0:  # the band is symmetric
         return Process(zeta, nu, inflation, below, below)
 
     def imbalance(log_ratio: float) -> float:
@@ -116,18 +118,20 @@ def root_of_increasing(
     function: Callable[[float], float], start: float, step: float, tolerance: float = 1e-15
 ) -> float:
     """Find the zero of a rising function of a logarithm, walking from ``start`` until it is bracketed."""
-    known: dict[float, float] = {}
+    values: dict[float, float] = {}
 
-    def remembered(x: float) -> float:
-        if x not in known:
-            known[x] = function(x)
-        return known[x]
+    def cached_function(x: float) -> float:
+        if x not in values:
+            values[x] = function(x)
+        return values[x]
 
-    step = -step if remembered(start) > 0 else step
-    while abs(step) < 30:
-        if remembered(start) * remembered(start + step) <= 0:
-            return brentq(remembered, start, start + step, xtol=tolerance, disp=False)
-        start, step = start + step, 2 * step
+    if cached_function(start) > 0:  # the zero lies to the left
+        step = -step
+    while abs(step) < 30:  # a longer step would be a factor of over 1e13
+        if cached_function(start) * cached_function(start + step) <= 0:
+            return brentq(cached_function, start, start + step, xtol=tolerance, disp=False)
+        start += step
+        step *= 2
     raise NoAnswerError("no inaction band was found: these parameters are too extreme to solve.")
 
 
@@ -136,26 +140,30 @@ def curvatures(process: Process, discount_rate: float, reset: float) -> tuple[fl
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
 
-    def curvature(gap: float, length: float, p: float, q: float) -> float:
-        """Return v'' at one end of a side, whose other end is at gap + length.
+    def curvature(gap: float, length: float, decay_away: float, decay_back: float) -> float:
+        """Return v'' at the end of a side that lies at ``gap``. The other end is at gap + length.
 
-        p and q are the profile's decay rates per unit of gap, away from this end and back towards it.
+        It is 2/nu length times the integral of profile * (gap + length t), with t running from this end.
         """
-        area, first_moment, _, _ = profile_and_arch(p * abs(length), q * abs(length))
+        area, first_moment, _, _ = profile_and_arch(decay_away * abs(length), decay_back * abs(length))
         return 2 / nu * length * (gap * area + length * first_moment)
 
-    at_lower = curvature(reset - below, below, up, down)
-    at_upper = curvature(reset + above, -above, down, up)
+    at_lower = curvature(reset - below, length=below, decay_away=up, decay_back=down)
+    at_upper = curvature(reset + above, length=-above, decay_away=down, decay_back=up)
     # Take the middle one from the side that the gap drifts away from, where nothing cancels.
-    at_reset = curvature(reset, above, up, down) if inflation >= 0 else curvature(reset, -below, down, up)
+    if inflation >= 0:
+        at_reset = curvature(reset, length=above, decay_away=up, decay_back=down)
+    else:
+        at_reset = curvature(reset, length=-below, decay_away=down, decay_back=up)
     return at_lower, at_reset, at_upper
 
 
 def relative_cost(process: Process, discount_rate: float, reset: float, gap: float) -> float:
     """Return v(gap) - v(reset), for a gap inside the band."""
     zeta, nu, inflation, below, above = process
-    if gap < reset:
-        return relative_cost(Process(zeta, nu, -inflation, above, below), discount_rate, -reset, -gap)
+    if gap < reset:  # mirror the problem, so that the gap lies above the reset point
+        mirror = Process(zeta, nu, -inflation, below=above, above=below)
+        return relative_cost(mirror, discount_rate, -reset, -gap)
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
     inner = gap - reset  # the stretch from the reset point to the gap
     outer = reset + above - gap  # and from there to the barrier
@@ -163,13 +171,17 @@ def relative_cost(process: Process, discount_rate: float, reset: float, gap: flo
         return 0.0
     # The integrals of profile, t profile, arch and t arch, with t running from the gap to the reset point.
     in0, in1, arch0, arch1 = profile_and_arch(down * inner, up * inner)
-    cost = 2 / nu * inner**3 * (gap * arch0 - inner * arch1)
-    if outer <= 0:
-        return cost
-    # v' at the gap, from the continuity of v'' there; its homogeneous part spreads over the inner stretch.
+    cost_if_flat = 2 / nu * inner**3 * (gap * arch0 - inner * arch1)  # the answer if v' is 0 at the gap
+    if outer <= 0:  # the gap is at the barrier, where v' is 0
+        return cost_if_flat
+    # v'' is the same on both sides of the gap, which is one linear equation for v' there.
     out0, out1, _, _ = profile_and_arch(up * outer, down * outer)
     source = inner * (gap * in0 - inner * in1) + outer * (gap * out0 + outer * out1)
-    both = down + up
-    stiffness = 1 / (inner * mean_exp(both * inner)) + 1 / (outer * mean_exp(both * outer)) - both
-    slope_at_gap = 2 / nu * source / stiffness
-    return cost + slope_at_gap * inner * profile_and_arch(up * inner, down * inner)[0]
+    rate_sum = down + up
+    slope_coefficient = (
+        1 / (inner * mean_exp(rate_sum * inner)) + 1 / (outer * mean_exp(rate_sum * outer)) - rate_sum
+    )
+    slope_at_gap = 2 / nu * source / slope_coefficient
+    # That slope adds a multiple of the profile to v', which fades to 0 at the reset point.
+    profile_area, _, _, _ = profile_and_arch(up * inner, down * inner)
+    return cost_if_flat + slope_at_gap * inner * profile_area

@@ -18,9 +18,9 @@ from mcnk.base.numbers import checked_integer
 from mcnk.base.report import per_cent
 from mcnk.calibration import search
 from mcnk.calibration.distribution import Process
-from mcnk.calibration.inputs import Moments, Parameters, moments_by_name, with_values
+from mcnk.calibration.inputs import MAX_SIZE, Moments, Parameters, moments_by_name, with_values
 from mcnk.calibration.regime_fit import fit_regimes
-from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, weighted_sectors
+from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, as_sectors
 from mcnk.calibration.sectors import Sectors, for_each_sector
 from mcnk.calibration.steady_state import SteadyState, settings_of, solved_band, state_on_band, steady_state
 
@@ -45,9 +45,10 @@ def calibrate(
         The moments to match. Given parameters instead, there is no fit, and the rest is computed.
         Given ``Sectors``, each is calibrated on its own.
     model
-        "calvo-plus" matches frequency, std and kurtosis; "golosov-lucas" the first two; "calvo" the
-        frequency. By default, the richest that the moments allow. Given a second regime, the first two match it in
-        place of the kurtosis, and Golosov-Lucas has a free share of 0.
+        "calvo-plus" matches frequency, std and kurtosis; "golosov-lucas" frequency and std; "calvo" the
+        frequency alone. By default, the richest that the moments allow. If the moments have a second regime,
+        Calvo-plus and Golosov-Lucas match its frequency too, and ignore the kurtosis. Golosov-Lucas then takes the
+        free share as 0.
     solution
         Under high inflation two parameter sets can fit. 1 is the one with the larger zeta, 2 the other.
 
@@ -67,20 +68,26 @@ def calibrate(
     >>> round(france.parameters.zeta, 2)  # free price changes a year
     1.15
     """
-    solution = checked_integer("solution", solution, 1, 2)
+    solution = checked_integer("solution", solution, low=1, high=2)
     if model is not None and model not in MODELS:
         raise unknown_name_error("model", model, MODELS)
     if isinstance(source, Sectors):
-        sectors = for_each_sector(source.sectors, lambda member: _calibrate(member, model, solution))
+        sectors = for_each_sector(source.sectors, lambda member: _calibrate_sector(member, model, solution))
         result: AnyCalibration = SectorCalibration(sectors, source.weights, source.name)
     else:
-        result = _calibrate(source, model, solution)
-    if solution == 2 and not any(sector.alternatives for _, sector in weighted_sectors(result)):
+        result = _calibrate_sector(source, model, solution)
+    if solution == 2 and not _has_second_solution(result):
         raise InputError("solution is 2, but there is only one parameter set. Leave it out.")
     return result
 
 
-def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -> Calibration:
+def _has_second_solution(calibration: AnyCalibration) -> bool:
+    """Say whether two parameter sets fit the moments of any sector. The one not chosen is in its ``alternatives``."""
+    sectors = as_sectors(calibration).sectors
+    return any(sector.alternatives for sector in sectors.values())
+
+
+def _calibrate_sector(source: Moments | Parameters, model: str | None, solution: int) -> Calibration:
     """Calibrate one sector: solve given parameters, or fit moments and keep the fit numbered ``solution``.
 
     It warns if a second parameter set fits too, or if the fit is Calvo in effect.
@@ -91,7 +98,7 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
                 f"these parameters are already a {source.model} model. To fit another, start from moments."
             )
         state = steady_state(source)
-        return Calibration(state, None, (), state.frequency)
+        return Calibration(state, targets=None, alternatives=(), sample_frequency=state.frequency)
     if not isinstance(source, Moments):
         raise InputError(f"calibrate takes Moments, Parameters or Sectors, and got {type(source).__name__}.")
 
@@ -102,13 +109,16 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
         )
     if source.products:
         warn(f"the {model} model has one product, and ignores products.")
-    states = _fit(source, _model_for(source, model))
+    states = _fit_states(source, _model_for(source, model))
+    # The largest zeta comes first. A sector with a single fit keeps it, even if solution is 2.
     chosen = states.pop(min(solution, len(states)) - 1)
-    if states:
+    alternatives = tuple(state.parameters for state in states)
+    if alternatives:
+        other_solution = 2 if solution == 1 else 1
         warn(
             f"two parameter sets fit these moments, with zeta = {chosen.parameters.zeta:.6g} (used here) and "
-            f"zeta = {states[0].parameters.zeta:.6g}. Their Phillips curves differ: compare with "
-            f"--solution {3 - solution} (in Python, solution={3 - solution})."
+            f"zeta = {alternatives[0].zeta:.6g}. Their Phillips curves differ: compare with "
+            f"--solution {other_solution} (in Python, solution={other_solution})."
         )
     free_share = chosen.parameters.zeta / chosen.frequency
     if "kurtosis" in targeted_keys(source, chosen.parameters.model) and free_share > _CALVO_IN_EFFECT:
@@ -118,7 +128,7 @@ def _calibrate(source: Moments | Parameters, model: str | None, solution: int) -
             "this is Calvo in effect, and its frequency hardly responds to inflation. Give a second_regime to "
             "fit that response."
         )
-    return Calibration(chosen, source, tuple(state.parameters for state in states), chosen.frequency)
+    return Calibration(chosen, targets=source, alternatives=alternatives, sample_frequency=chosen.frequency)
 
 
 def refit(calibration: Calibration, moments: Moments) -> Calibration:
@@ -127,13 +137,14 @@ def refit(calibration: Calibration, moments: Moments) -> Calibration:
     if state is None:
         model = calibration.parameters.model
         if calibration.targets and calibration.targets.free_share == 0 and model == "golosov-lucas":
-            model = "calvo-plus"  # whose free share was 0, and may now be another
-        states = _fit(moments, model)
+            # It was Golosov-Lucas only through a free share of 0, which may have changed.
+            model = "calvo-plus"
+        states = _fit_states(moments, model)
         is_second_solution = any(
             other.zeta > calibration.parameters.zeta for other in calibration.alternatives
         )
         state = states[-1] if is_second_solution else states[0]
-    return Calibration(state, moments, (), state.frequency)
+    return Calibration(state, targets=moments, alternatives=(), sample_frequency=state.frequency)
 
 
 def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | None:
@@ -143,64 +154,71 @@ def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | Non
         return None
     if not (moments.std and moments.kurtosis and state.std):
         return None
-    old, _ = solved_band(state)
-    drift, discount = _unit_free(moments, moments.std)
+    old_process, _ = solved_band(state)
+    drift, discount = _drift_and_discount(moments, moments.std)
+    # The search takes the frequency and the std as 1, and inflation as positive, so the lower barrier is the further.
     guess = Process(
-        zeta=old.zeta / state.frequency,
-        nu=old.nu / (state.frequency * state.std**2),
+        zeta=old_process.zeta / state.frequency,
+        nu=old_process.nu / (state.frequency * state.std**2),
         inflation=drift,
-        below=max(old.below, old.above) / state.std,
-        above=min(old.below, old.above) / state.std,
+        below=max(old_process.below, old_process.above) / state.std,
+        above=min(old_process.below, old_process.above) / state.std,
     )
     process = search.newton(guess, drift, discount, moments.kurtosis)
     if process is None:
         return None
     for other in calibration.alternatives:
-        if abs(process.zeta - other.zeta / state.frequency) <= abs(process.zeta - guess.zeta):
+        other_zeta = other.zeta / state.frequency
+        if abs(process.zeta - other_zeta) <= abs(process.zeta - guess.zeta):
             return None  # it has crossed to the other solution
-    return _checked(_in_years(process, moments, moments.std), moments, "calvo-plus")
+    new_state = _state_in_data_units(process, moments, moments.std)
+    return _checked_fit(new_state, moments, "calvo-plus")
 
 
-def _unit_free(moments: Moments, std: float) -> tuple[float, float]:
+def _drift_and_discount(moments: Moments, std: float) -> tuple[float, float]:
     """Return the two inputs of ``search``: |mean price change| / std, and the discount rate over the frequency."""
     frequency = moments.yearly_frequency
-    return abs(moments.trend_inflation or 0) / (frequency * std), moments.discount_rate / frequency
+    drift = abs(moments.trend_inflation or 0) / (frequency * std)
+    discount = moments.discount_rate / frequency
+    return drift, discount
 
 
 def targeted_keys(moments: Moments, model: str) -> tuple[str, ...]:
     """Return the keys that a model is fitted to, beside the frequency."""
-    size = "mean_absolute" if moments.mean_absolute else "std"
+    size_key = "mean_absolute" if moments.mean_absolute else "std"
     if model == "calvo":
         return ()
     if moments.second_regime:
-        return ("second_regime", size) if getattr(moments, size) else ("second_regime",)
-    return (size, "kurtosis") if model == "calvo-plus" else (size,)
+        return ("second_regime", size_key) if getattr(moments, size_key) else ("second_regime",)
+    return (size_key, "kurtosis") if model == "calvo-plus" else (size_key,)
 
 
 def _model_for(moments: Moments, model: str | None) -> str:
     """Return the model asked for or, by default, the richest that the moments allow."""
 
-    def missing(name: str) -> list[str]:
+    def missing_keys(name: str) -> list[str]:
         return [key for key in targeted_keys(moments, name) if getattr(moments, key) is None]
 
-    richest = next(name for name in MODELS if not missing(name))
-    if model and missing(model):
-        raise InputError(f"{model} needs {' and '.join(missing(model))}. These moments allow {richest}.")
+    richest = next(name for name in MODELS if not missing_keys(name))  # MODELS lists the richest first
+    if model and missing_keys(model):
+        raise InputError(f"{model} needs {' and '.join(missing_keys(model))}. These moments allow {richest}.")
     return model or richest
 
 
-def _fit(moments: Moments, model: str) -> list[SteadyState]:
+def _fit_states(moments: Moments, model: str) -> list[SteadyState]:
     """Return every steady state that has the moments, the one with the largest zeta first."""
     if model != "calvo" and moments.second_regime:
-        share = moments_by_name(moments)["free_share"] if model == "calvo-plus" else 0.0
-        return [_checked(fit_regimes(moments, share), moments, model)]
+        free_share = moments_by_name(moments)["free_share"] if model == "calvo-plus" else 0.0
+        state = fit_regimes(moments, free_share)
+        return [_checked_fit(state, moments, model)]
     if model != "calvo" and moments.mean_absolute:
         states = _fit_mean_absolute(moments, moments.mean_absolute, model)
-        return [_checked(state, moments, model) for state in states]
+        return [_checked_fit(state, moments, model) for state in states]
     frequency, std, kurtosis = moments.yearly_frequency, moments.std, moments.kurtosis
     if model == "calvo" or std is None:
-        return [steady_state(Parameters(frequency, None, None, **settings_of(moments)))]
-    drift, discount = _unit_free(moments, std)
+        calvo = Parameters(zeta=frequency, nu=None, menu_cost=None, **settings_of(moments))
+        return [steady_state(calvo)]
+    drift, discount = _drift_and_discount(moments, std)
     if drift > search.MAX_DRIFT:
         raise NoAnswerError(
             f"the mean price change, trend_inflation / frequency, is {drift:.3g} times the std, and mcnk "
@@ -211,46 +229,53 @@ def _fit(moments: Moments, model: str) -> list[SteadyState]:
     else:
         processes = search.calvo_plus(drift, discount, kurtosis)
         if not processes:
-            raise _unreachable(moments, kurtosis, *search.reachable_kurtosis(drift, discount))
-    return [_checked(_in_years(process, moments, std), moments, model) for process in processes]
+            lowest, highest = search.reachable_kurtosis(drift, discount)
+            raise _unreachable_kurtosis_error(moments, kurtosis, lowest, highest)
+    return [
+        _checked_fit(_state_in_data_units(process, moments, std), moments, model) for process in processes
+    ]
 
 
 def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[SteadyState]:
     """Return the steady states whose mean absolute price change is ``target``, the largest zeta first.
 
-    ``_fit`` takes a std, so this searches for the std that gives the target. One std can have two fits, and each is
-    followed as a ``branch``: 0 has the larger zeta, -1 the smaller.
+    ``_fit_states`` takes a std, so this searches for the std that gives the target. One std can have two fits, and
+    each is followed as a ``branch``.
     """
     mean = abs(moments.trend_inflation or 0) / moments.yearly_frequency
     if target <= mean:
         raise UnreachableMomentsError(
             f"mean_absolute is {target:g}, and must exceed the mean price change, trend_inflation / "
             f"frequency = {mean:.4g}.",
-            (mean, 1.0),
+            reachable=(mean, 1.0),
         )
 
-    @cache
-    def fits(std: float) -> list[SteadyState]:
-        return _fit(with_values(moments, {"std": min(std, 0.999), "mean_absolute": None}), model)
+    # Positions among the fits at one std, of the larger and the smaller zeta.
+    first_branch, last_branch = 0, -1
 
     @cache
-    def excess(std: float, branch: int) -> float:
+    def states_at(std: float) -> list[SteadyState]:
+        moments_with_std = with_values(moments, {"std": min(std, MAX_SIZE), "mean_absolute": None})
+        return _fit_states(moments_with_std, model)
+
+    @cache
+    def size_error(std: float, branch: int) -> float:
         """Return the relative error in the mean absolute change, or NaN if no model fits at this std."""
         try:
-            return (fits(std)[branch].mean_absolute or 0) / target - 1
+            return (states_at(std)[branch].mean_absolute or 0) / target - 1
         except UnreachableMomentsError:
             return math.nan
 
-    def in_reach(std: float) -> bool:
-        return not math.isnan(excess(std, 0))
+    def is_in_reach(std: float) -> bool:
+        return not math.isnan(size_error(std, first_branch))
 
-    def edge(inside: float, outside: float) -> float:
+    def edge_of_reach(inside: float, outside: float) -> float:
         """Bisect between a std at which the kurtosis can be fitted and one at which it cannot; return the last that
         can.
         """
         for _ in range(20):
             middle = (inside + outside) / 2
-            if in_reach(middle):
+            if is_in_reach(middle):
                 inside = middle
             else:
                 outside = middle
@@ -259,54 +284,62 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
     # The root mean square is 1 to 2 times the mean absolute change.
     lowest_std = math.sqrt(target**2 - mean**2)
     highest_std = math.sqrt((2 * target) ** 2 - mean**2)
-    is_unique = mean < search.MONOTONE_BELOW * lowest_std
-    branches = [0] if is_unique else [0, -1]  # the first and the last of the fits at one std
-    grid = np.geomspace(lowest_std, highest_std, 3 if is_unique else 7).tolist()
-    by_free_share: dict[float, SteadyState] = {}
-    for left, right in pairwise(grid):
-        if in_reach(left) and not in_reach(right):
-            right = edge(left, right)
-        elif in_reach(right) and not in_reach(left):
-            left = edge(right, left)
+    is_unique = mean < search.MONOTONE_BELOW * lowest_std  # at so low a drift, each std has one fit
+    branches = [first_branch] if is_unique else [first_branch, last_branch]
+    trial_stds = np.geomspace(lowest_std, highest_std, num=3 if is_unique else 7).tolist()
+    by_free_share: dict[float, SteadyState] = {}  # the rounded key merges a fit that is found twice
+    for left, right in pairwise(trial_stds):
+        if is_in_reach(left) and not is_in_reach(right):
+            right = edge_of_reach(left, right)
+        elif is_in_reach(right) and not is_in_reach(left):
+            left = edge_of_reach(right, left)
         for branch in branches:
-            if excess(left, branch) * excess(right, branch) <= 0:
-                std = brentq(excess, left, right, (branch,), xtol=1e-13 * target)
-                state = fits(std)[branch]
-                if abs(excess(std, branch)) < _FIT_TOLERANCE:  # a root, and not a jump between solutions
+            if size_error(left, branch) * size_error(right, branch) <= 0:
+                std = brentq(size_error, left, right, args=(branch,), xtol=1e-13 * target)
+                state = states_at(std)[branch]
+                if abs(size_error(std, branch)) < _FIT_TOLERANCE:  # a root, and not a jump between solutions
                     by_free_share[round(state.parameters.zeta / state.frequency, 6)] = state
     if not by_free_share:
-        typical_std = grid[0] if (moments.kurtosis or 0) < 3 else math.sqrt(2 * target**2 - mean**2)
-        fits(typical_std)  # raises, with the reachable range, if the kurtosis is at fault
+        # Fit once more, only for its error: if the kurtosis is at fault, that gives the reachable range.
+        # Use the std of changes all of one size for a low kurtosis, and that of a Laplace law for a high one.
+        has_low_kurtosis = (moments.kurtosis or 0) < 3
+        typical_std = lowest_std if has_low_kurtosis else math.sqrt(2 * target**2 - mean**2)
+        states_at(typical_std)
         raise NoAnswerError(f"no {model} model has a mean_absolute of {target:g} with these other moments.")
     return [by_free_share[share] for share in sorted(by_free_share, reverse=True)]
 
 
-def _in_years(normalised: Process, moments: Moments, std: float) -> SteadyState:
+def _state_in_data_units(normalised: Process, moments: Moments, std: float) -> SteadyState:
     """Return the steady state in years, with the menu cost that makes its band optimal.
 
     The search works with a frequency of 1, a std of 1 and inflation of at least 0. Deflation mirrors the band.
     """
-    frequency, inflation = moments.yearly_frequency, moments.trend_inflation or 0.0
-    below, above = (
-        (normalised.below, normalised.above) if inflation >= 0 else (normalised.above, normalised.below)
-    )
-    zeta, nu = normalised.zeta * frequency, normalised.nu * frequency * std**2
+    frequency = moments.yearly_frequency
+    inflation = moments.trend_inflation or 0.0
+    below, above = normalised.below, normalised.above
+    if inflation < 0:
+        below, above = above, below
+    zeta = normalised.zeta * frequency
+    nu = normalised.nu * frequency * std**2
     process = Process(zeta, nu, inflation, below * std, above * std)
     return state_on_band(process, moments)
 
 
-def _checked(state: SteadyState, moments: Moments, model: str) -> SteadyState:
+def _checked_fit(state: SteadyState, moments: Moments, model: str) -> SteadyState:
     """Return the steady state, after checking that it has the moments that it was fitted to."""
-    targets = {"frequency": moments.yearly_frequency} | {
-        key: getattr(moments, key) for key in targeted_keys(moments, model) if key != "second_regime"
-    }
+    targets = {"frequency": moments.yearly_frequency}
+    for key in targeted_keys(moments, model):
+        if key != "second_regime":  # fit_regimes has checked that one
+            targets[key] = getattr(moments, key)
     for key, target in targets.items():
-        if not abs(getattr(state, key) / target - 1) < _FIT_TOLERANCE:
+        if not abs(getattr(state, key) / target - 1) < _FIT_TOLERANCE:  # "not <" refuses NaN too
             raise NoAnswerError(f"the fit did not converge: {key} is {getattr(state, key)}, not {target}.")
     return state
 
 
-def _unreachable(moments: Moments, kurtosis: float, lowest: float, highest: float) -> UnreachableMomentsError:
+def _unreachable_kurtosis_error(
+    moments: Moments, kurtosis: float, lowest: float, highest: float
+) -> UnreachableMomentsError:
     """Build the error for a kurtosis outside the model's range, with advice for one too high or too low."""
     if kurtosis > lowest:
         advice = (
@@ -322,5 +355,5 @@ def _unreachable(moments: Moments, kurtosis: float, lowest: float, highest: floa
         f"no Calvo-plus model has a kurtosis of {kurtosis:g} with this frequency and std at "
         f"{per_cent(moments.trend_inflation or 0)} trend inflation. The reachable range is "
         f"{lowest:.4g} to {highest:.4g}. {advice}",
-        (lowest, highest),
+        reachable=(lowest, highest),
     )

@@ -12,6 +12,7 @@ from mcnk.calibration.sampling_error import checked_errors
 
 MAX_PRODUCTS = 2000
 MAX_DISCOUNT_RATE = 0.5
+MAX_SIZE = 0.999  # of the std or the mean absolute price change
 DEFAULT_FREE_SHARE, MAX_FREE_SHARE = 0.75, 0.999
 SHARED_SETTINGS = ("trend_inflation", "discount_rate", "elasticity", "complementarity")
 
@@ -86,16 +87,16 @@ class Moments:
         per = checked_period(self.frequency_per, "frequency_per")
         checked: dict[str, Any] = {
             "frequency_per": per,
-            "frequency": _frequency(self.frequency, per),
+            "frequency": _checked_frequency(self.frequency, per),
             "name": str(self.name),
         }
-        sizes = [key for key in ("std", "mean_absolute") if getattr(self, key) is not None]
-        if len(sizes) > 1:
+        size_keys = [key for key in ("std", "mean_absolute") if getattr(self, key) is not None]
+        if len(size_keys) > 1:
             raise InputError("both std and mean_absolute are given. Keep one.")
-        for key in sizes:
+        for key in size_keys:
             advice = "Check its units: it is a fraction, so write 7.59% as 0.0759 or with the per cent sign."
-            checked[key] = checked_in_range(key, getattr(self, key), 1e-8, 0.999, advice)
-        if (sizes or self.second_regime is not None) and self.trend_inflation is None:
+            checked[key] = checked_in_range(key, getattr(self, key), 1e-8, MAX_SIZE, advice)
+        if (size_keys or self.second_regime is not None) and self.trend_inflation is None:
             raise InputError(
                 "trend_inflation is missing. The fit depends on it: give the yearly inflation "
                 "of the sample, such as 0.02, or 0 for none."
@@ -109,12 +110,15 @@ class Moments:
         if self.kurtosis is not None:
             advice = "It is raw kurtosis (3 for a normal); add 3 to an excess kurtosis."
             checked["kurtosis"] = checked_in_range("kurtosis", self.kurtosis, 1, 1e30, advice)
-            if not sizes:
+            if not size_keys:
                 raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
-        # The class is frozen, so the checked values go in through vars.
+        # The class is frozen, so the checked values go in through vars. Each step reads the one before.
         vars(self).update(checked | checked_settings(self))
         vars(self).update(_checked_regime(self))
-        vars(self).update(checked_errors(moments_by_name(self), self.standard_errors, self.correlations))
+        errors_and_correlations = checked_errors(
+            moments_by_name(self), self.standard_errors, self.correlations
+        )
+        vars(self).update(errors_and_correlations)
 
     @property
     def yearly_frequency(self) -> float:
@@ -166,6 +170,7 @@ class Parameters:
             "name": str(self.name),
             "noise": checked_in_range("noise", self.noise, 0, 100),
         }
+        # Refuses None, which checked_settings takes as 0.
         checked_number("trend_inflation", self.trend_inflation)
         if self.menu_cost is None or self.menu_cost == math.inf:
             advice = "With no menu cost given the model is Calvo, where all price changes are free."
@@ -173,10 +178,11 @@ class Parameters:
         else:
             checked["zeta"] = checked_in_range("zeta", self.zeta, 0, 1e3)
             checked["menu_cost"] = checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9)
-        if self.nu is not None or checked["menu_cost"] is not None:
+        if self.nu is not None or checked["menu_cost"] is not None:  # only Calvo can do without nu
             checked["nu"] = checked_in_range(
                 "nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost."
             )
+        # The class is frozen, so the checked values go in through vars.
         vars(self).update(checked | checked_settings(self))
 
     @property
@@ -238,7 +244,8 @@ def checked_inflation(value: object, name: str = "trend_inflation") -> float:
     """Read a yearly inflation rate. Past 100% it needs a per cent sign, since a bare 2 mostly means 2%."""
     rate = checked_number(name, value)
     if isinstance(rate, Percentage):
-        checked_in_range(name, rate, -5, 5, "That is -500% to 500% a year.")
+        checked_in_range(name, rate, low=-5, high=5, advice="That is -500% to 500% a year.")
+        # Past 100% it stays a Percentage, so that it passes this check again.
         return rate if abs(rate) > 1 else float(rate)
     if abs(rate) > 1:
         raise InputError(
@@ -282,9 +289,11 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
         )
     with errors_located_at("second_regime"):
         regime = Regime(
-            checked_inflation(table["trend_inflation"]), _frequency(table["frequency"], moments.frequency_per)
+            trend_inflation=checked_inflation(table["trend_inflation"]),
+            frequency=_checked_frequency(table["frequency"], moments.frequency_per),
         )
-    if abs(abs(regime.trend_inflation) - abs(moments.trend_inflation or 0)) < 1e-6:
+    first_inflation = moments.trend_inflation or 0
+    if abs(abs(regime.trend_inflation) - abs(first_inflation)) < 1e-6:
         raise InputError(
             "the two regimes' inflation is equally far from zero, so the model gives them one frequency."
         )
@@ -295,7 +304,7 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
     return {"second_regime": regime, "free_share": share}
 
 
-def _frequency(value: object, per: str) -> float:
+def _checked_frequency(value: object, per: str) -> float:
     """Read the price changes per product ``per`` period. Refuse, or warn of, a figure that suggests wrong units."""
     frequency = checked_in_range("frequency", value, 1e-4, 1e3)
     if per == "year" and frequency < 0.25:
@@ -305,11 +314,11 @@ def _frequency(value: object, per: str) -> float:
             f"do mean it, write {frequency / 12:.6g} with frequency_per set to month."
         )
     if per in ("week", "month") and frequency > 1:
-        doubt = (
+        message = (
             f"frequency is {frequency:g} price changes per product each {per}. Check its units: "
             f"for {frequency:g}% write {frequency / 100:g}; for a yearly rate set frequency_per to year."
         )
         if frequency > 4:
-            raise InputError(doubt)
-        warn(doubt)
+            raise InputError(message)
+        warn(message)
     return frequency

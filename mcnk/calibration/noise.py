@@ -22,8 +22,8 @@ from numpy.polynomial import Chebyshev
 from mcnk.base.arrays import Array
 from mcnk.calibration.distribution import Distribution, Process, stationary_distribution
 
-_NODES = 14
-_TERMS = 1 << 13
+_CHEBYSHEV_NODES = 14
+_FOURIER_TERMS = 8192
 
 
 def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) -> tuple[float, float]:
@@ -35,15 +35,19 @@ def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) ->
         return noiseless.std, noiseless.kurtosis
 
     highest_rate = 0.5 * noiseless.frequency  # well inside the radius of convergence
-    rates = highest_rate * (1 + np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)) / 2
-    values = np.array([_discounted_moments(process, noiseless.mean, rate) for rate in rates.tolist()])
-    discount = Chebyshev.fit(rates, values[:, 0], _NODES - 1, (0, highest_rate))
-    discounted_square = Chebyshev.fit(rates, values[:, 1], _NODES - 1, (0, highest_rate))
-    spell_squared = discount.deriv(2)(0)  # E[tau^2]
-    spell_times_square = -discounted_square.deriv()(0)  # E[tau (d - m)^2]
+    chebyshev_nodes = np.cos(np.pi * (np.arange(_CHEBYSHEV_NODES) + 0.5) / _CHEBYSHEV_NODES)  # in (-1, 1)
+    rates = highest_rate * (1 + chebyshev_nodes) / 2
+    moments_by_rate = [_discounted_moments(process, noiseless.mean, rate) for rate in rates.tolist()]
+    discounts, discounted_squares = np.array(moments_by_rate).T
+    degree = _CHEBYSHEV_NODES - 1
+    discount_fit = Chebyshev.fit(rates, discounts, degree, domain=(0, highest_rate))
+    square_fit = Chebyshev.fit(rates, discounted_squares, degree, domain=(0, highest_rate))
+    spell_squared = discount_fit.deriv(2)(0)  # E[tau^2]
+    spell_times_square = -square_fit.deriv()(0)  # E[tau (d - m)^2]
 
     k = 2 * noise
     variance = noiseless.std**2 + k / noiseless.frequency
+    # Where std**4 underflows the kurtosis may be infinite, and their product would be NaN.
     noiseless_fourth = noiseless.kurtosis * noiseless.std**4 if noiseless.std**4 else 0.0
     fourth = noiseless_fourth + 6 * k * spell_times_square + 3 * k**2 * spell_squared
     return sqrt(variance), float(fourth / variance**2)
@@ -52,42 +56,51 @@ def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) ->
 def _discounted_moments(process: Process, mean: float, rate: float) -> tuple[float, float]:
     """Return E[exp(-rate tau)] and E[exp(-rate tau) (d - mean)^2], from spells that also end at this rate."""
     shortened = stationary_distribution(process._replace(zeta=process.zeta + rate))
+    # The shares of these spells that end at each barrier. The rest end inside the band.
     at_lower = shortened.lower_flow / shortened.frequency
     at_upper = shortened.upper_flow / shortened.frequency
+    # E[(d - mean)^2]: the barriers' part of it, and the whole.
     square_at_barriers = at_lower * (process.below - mean) ** 2 + at_upper * (process.above + mean) ** 2
-    square = shortened.std**2 + (shortened.mean - mean) ** 2
-    free = process.zeta / (
-        process.zeta + rate
-    )  # of the spells that end inside the band, those with a price change
-    discount = at_lower + at_upper + free * (1 - at_lower - at_upper)
-    return discount, square_at_barriers + free * (square - square_at_barriers)
+    square_in_all = shortened.std**2 + (shortened.mean - mean) ** 2
+    # A spell ended by the added rate counts as 0. This share of those that end inside are true price changes.
+    true_share = process.zeta / (process.zeta + rate)
+    discount = at_lower + at_upper + true_share * (1 - at_lower - at_upper)
+    discounted_square = square_at_barriers + true_share * (square_in_all - square_at_barriers)
+    return discount, discounted_square
 
 
 def mean_absolute(process: Process, frequency: float, noise: float) -> float:
-    """Return the mean absolute price change, from the Fourier series of |x| on a range that holds them all."""
-    half_range = _half_range(process, frequency, noise)
-    odd_orders = np.arange(1, _TERMS, 2)
-    free, paid = _characteristic(process, noise, np.pi * odd_orders / half_range)
+    """Return the mean absolute price change, from the Fourier series of |x| on a range that holds them all.
+
+    For |x| <= H, |x| = H/2 - 4 H/pi^2 times the sum over odd n of cos(n pi x/H)/n^2. The mean of each cosine is the
+    real part of the characteristic function.
+    """
+    largest_change = _largest_change(process, frequency, noise)
+    odd_orders = np.arange(1, _FOURIER_TERMS, 2)
+    free, paid = _characteristic_function(process, noise, np.pi * odd_orders / largest_change)
     terms = (free + paid).real * _taper(odd_orders) / odd_orders**2
-    return float(half_range / 2 - 4 * half_range / np.pi**2 * terms.sum())
+    return float(largest_change / 2 - 4 * largest_change / np.pi**2 * terms.sum())
 
 
 def price_change_densities(process: Process, frequency: float, noise: float) -> tuple[Array, Array, Array]:
     """Return a fine grid of price changes, with the densities of the free ones and of those that pay the menu cost."""
-    half_range = _half_range(process, frequency, noise)
-    orders = np.arange(8 * _TERMS + 1)
-    points = 2 * orders[-1]
+    largest_change = _largest_change(process, frequency, noise)
+    orders = np.arange(8 * _FOURIER_TERMS + 1)
+    point_count = 2 * orders[-1]
 
-    def inverted(characteristic: Array) -> Array:
-        masses = np.fft.fftshift(np.fft.irfft((characteristic * _taper(orders)).conj()))
-        return (masses * points / (2 * half_range)).clip(0)
+    def density_of(characteristic: Array) -> Array:
+        # irfft sums over exp(+i w x) and the inversion needs exp(-i w x), hence conj. fftshift centres a change of 0.
+        tapered = characteristic * _taper(orders)
+        masses = np.fft.fftshift(np.fft.irfft(tapered.conj()))
+        return (masses * point_count / (2 * largest_change)).clip(min=0)  # ripples can dip below 0
 
-    free, paid = _characteristic(process, noise, np.pi * np.maximum(orders, 1e-4) / half_range)
-    grid = (np.arange(points) / points * 2 - 1) * half_range
-    return grid, inverted(free), inverted(paid)
+    w = np.pi * np.maximum(orders, 1e-4) / largest_change  # never quite 0, which would give 0/0 if zeta is 0
+    free, paid = _characteristic_function(process, noise, w)
+    grid = (np.arange(point_count) / point_count * 2 - 1) * largest_change
+    return grid, density_of(free), density_of(paid)
 
 
-def _characteristic(process: Process, noise: float, w: Array) -> tuple[Array, Array]:
+def _characteristic_function(process: Process, noise: float, w: Array) -> tuple[Array, Array]:
     """Return E[exp(i w change)] over the free changes, and over those that pay the menu cost.
 
     Each is an array over ``w``, weighted by its share of all changes. Their sum is the characteristic function.
@@ -98,19 +111,26 @@ def _characteristic(process: Process, noise: float, w: Array) -> tuple[Array, Ar
     fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate)) / (2 * nu)
     slow = rate / (nu * fast)
     down, up = (slow, fast) if inflation >= 0 else (fast, slow)
+    # Each barrier gives exp(i w change) times E[exp(-rate tau)] over the paths that reach it first.
     across_band = np.expm1(-(down + up) * (below + above))
     at_lower = np.exp((1j * w - down) * below) * np.expm1(-(down + up) * above) / across_band
     at_upper = np.exp((-1j * w - up) * above) * np.expm1(-(down + up) * below) / across_band
     paid = at_lower + at_upper
+    # Free changes come at the rate zeta until a barrier is reached: integrate zeta E[exp(i w change)] up to then.
     free = zeta * (1 - paid) / (rate + nu * w**2 - 1j * w * inflation)
     return free, paid
 
 
-def _half_range(process: Process, frequency: float, noise: float) -> float:
+def _largest_change(process: Process, frequency: float, noise: float) -> float:
     """Return a size that no price change exceeds, but for a negligible share."""
-    return 1.2 * (process.below + process.above) + 25 * sqrt(2 * noise / frequency)
+    band_width = process.below + process.above
+    noise_std = sqrt(2 * noise / frequency)  # over a spell of mean length
+    return 1.2 * band_width + 25 * noise_std
 
 
 def _taper(orders: Array) -> Array:
-    """A smooth cut-off, without which the barriers' atoms would ring."""
+    """Return weights that fade a Fourier series' terms from 1 to exp(-36), which is rounding error.
+
+    Cut off sharply, the series would oscillate around the two sizes of price change made at the barriers.
+    """
     return np.exp(-36 * (orders / orders[-1]) ** 8)

@@ -25,10 +25,12 @@ from mcnk.calibration.steady_state import SteadyState, state_on_band, steady_sta
 def regimes_of(moments: Moments) -> Regimes:
     """Return the yearly frequency of price changes and the trend inflation of both regimes, with the discount rate."""
     assert moments.second_regime
-    inflation, frequency = moments.second_regime
-    yearly = frequency * PERIODS_PER_YEAR[moments.frequency_per]
     return Regimes(
-        moments.yearly_frequency, moments.trend_inflation or 0.0, yearly, inflation, moments.discount_rate
+        frequency=moments.yearly_frequency,
+        inflation=moments.trend_inflation or 0.0,
+        second_frequency=moments.second_regime.frequency * PERIODS_PER_YEAR[moments.frequency_per],
+        second_inflation=moments.second_regime.trend_inflation,
+        discount_rate=moments.discount_rate,
     )
 
 
@@ -37,65 +39,74 @@ def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
     regimes = regimes_of(moments)
     process = regimes.fit(free_share)
     if process is None:
-        raise _unreachable(moments, regimes, free_share)
+        raise _unreachable_frequency_error(moments, regimes, free_share)
     state = state_on_band(process, moments)
+    # Check the fit by solving the second regime afresh. The firm's problem takes the menu cost over B.
     cost = (state.parameters.menu_cost or 0) / loss_curvature(moments.elasticity)
-    second = stationary_distribution(
-        optimal_band(process.zeta, process.nu, regimes.second_inflation, moments.discount_rate, cost)
+    second_process = optimal_band(
+        process.zeta, process.nu, regimes.second_inflation, moments.discount_rate, cost
     )
-    if not abs(second.frequency / regimes.second_frequency - 1) < 1e-7:
-        raise NoAnswerError(f"the fit did not converge: the second frequency is {second.frequency} a year.")
-    noise = _noise(moments, process, state, free_share)
+    second_frequency = stationary_distribution(second_process).frequency
+    if not abs(second_frequency / regimes.second_frequency - 1) < 1e-7:
+        raise NoAnswerError(f"the fit did not converge: the second frequency is {second_frequency} a year.")
+    noise = _fit_noise(moments, process, state, free_share)
     return steady_state(replace(state.parameters, noise=noise), process) if noise else state
 
 
-def _noise(moments: Moments, process: Process, state: SteadyState, free_share: float) -> float:
+def _fit_noise(moments: Moments, process: Process, state: SteadyState, free_share: float) -> float:
     """Return the noise (half a yearly variance) that lifts the std or mean absolute price change to the data's."""
     key = "std" if moments.std else "mean_absolute"
     target = getattr(moments, key)
     if not target:
         return 0.0
-    least = getattr(state, key)  # the size with no noise
-    if abs(least / target - 1) < 1e-8:
+    noiseless_size = getattr(state, key)
+    if abs(noiseless_size / target - 1) < 1e-8:
         return 0.0
-    if target < least:
+    if target < noiseless_size:
         raise UnreachableMomentsError(
-            f"the two frequencies already give price changes a {key} of {least:.4g} at a free_share of {free_share:g}, "
-            f"above the {target:g} given, and noise can only add to it. Try another free_share, or delete {key}.",
-            (least, 1.0),
+            f"the two frequencies already give price changes a {key} of {noiseless_size:.4g} "
+            f"at a free_share of {free_share:g}, above the {target:g} given, and noise can only add to it. "
+            f"Try another free_share, or delete {key}.",
+            reachable=(noiseless_size, 1.0),
         )
-    if key == "std":
-        return (target**2 - least**2) * state.frequency / 2
-    most = 4 * target**2 * state.frequency
-    return float(
-        brentq(lambda x: mean_absolute(process, state.frequency, x) - target, 0, most, xtol=1e-14 * most)
-    )
+    if key == "std":  # noise adds 2 noise / frequency to the variance
+        return (target**2 - noiseless_size**2) * state.frequency / 2
+
+    def size_error(noise: float) -> float:
+        return mean_absolute(process, state.frequency, noise) - target
+
+    ample_noise = 4 * target**2 * state.frequency  # this alone gives changes larger than the target
+    return float(brentq(size_error, 0, ample_noise, xtol=1e-14 * ample_noise))
 
 
-def _unreachable(moments: Moments, regimes: Regimes, free_share: float) -> UnreachableMomentsError:
+def _unreachable_frequency_error(
+    moments: Moments, regimes: Regimes, free_share: float
+) -> UnreachableMomentsError:
     """Build the error for a second frequency out of reach, with its range and any free share that would work."""
-    periods = PERIODS_PER_YEAR[moments.frequency_per]
-    largest = regimes.largest_share()
+    periods_per_year = PERIODS_PER_YEAR[moments.frequency_per]
+    largest_share = regimes.largest_share()
     lowest_yearly, highest_yearly = regimes.reachable_frequencies(free_share)
-    low, high = lowest_yearly / periods, highest_yearly / periods
+    low, high = lowest_yearly / periods_per_year, highest_yearly / periods_per_year
+    second_frequency = regimes.second_frequency / periods_per_year
     if not regimes.rises_with_inflation:
         advice = (
             "No free_share works: in the model, prices change more often the further inflation is from zero."
         )
-    elif largest is None:
+    elif largest_share is None:
         advice = (
             "No free_share works: even with no free changes, the frequency responds less. "
             "Check both regimes' figures and units."
         )
-    elif largest > free_share:
+    elif largest_share > free_share:  # the model can respond this much, but not this little
         advice = "The two frequencies are too alike to tell the model from Calvo."
     else:
-        advice = f"The largest free_share that works is {floor(1000 * largest) / 1000:g}."
+        rounded_down = floor(1000 * largest_share) / 1000  # so that the figure shown works too
+        advice = f"The largest free_share that works is {rounded_down:g}."
     error = UnreachableMomentsError(
-        f"with a free_share of {free_share:g}, no model has a frequency of {regimes.second_frequency / periods:g} "
+        f"with a free_share of {free_share:g}, no model has a frequency of {second_frequency:g} "
         f"at {per_cent(regimes.second_inflation)} inflation, given {moments.frequency:g} at "
         f"{per_cent(regimes.inflation)}. The reachable range is {low:.4g} to {high:.4g}. {advice}",
-        (low, high),
+        reachable=(low, high),
     )
-    error.largest_free_share = largest
+    error.largest_free_share = largest_share
     return error

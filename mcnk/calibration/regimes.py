@@ -23,8 +23,9 @@ from mcnk.calibration.distribution import Process, stationary_distribution
 from mcnk.calibration.firm import balance_barriers, band_value, optimal_band, root_of_increasing
 from mcnk.calibration.inputs import MAX_FREE_SHARE
 
-# The range of nu, in units of (higher inflation)^2/frequency.
-_LEAST_NU, _MOST_NU = 1e-7, 1e6
+_LEAST_NU, _MOST_NU = 1e-7, 1e6  # the range searched, as multiples of Regimes._nu_scale
+# Added to the unknowns: the solver's steps and tolerance are relative, and a log may be near 0.
+_LOG_OFFSET = 10.0
 
 
 class Regimes(NamedTuple):
@@ -45,12 +46,14 @@ class Regimes(NamedTuple):
 
     def fit(self, free_share: float) -> Process | None:
         """Return the first regime's process, or None if the second frequency is out of reach."""
-        return self._by_newton(free_share) or self._by_brackets(free_share)
+        return self._fit_by_newton(free_share) or self._fit_by_brackets(free_share)
 
     def reachable_frequencies(self, free_share: float) -> tuple[float, float]:
         """Return the lowest and the highest second frequency."""
-        utmost = self._second_frequency_of(self._first_process(free_share, _LEAST_NU * self._nu_unit))
-        return min(utmost, self.frequency), max(utmost, self.frequency)
+        # The frequency responds most at the least nu. As nu grows, it stays ever closer to the first frequency.
+        most_responsive = self._first_process(free_share, nu=_LEAST_NU * self._nu_scale)
+        furthest = self._second_frequency_of(most_responsive)
+        return min(furthest, self.frequency), max(furthest, self.frequency)
 
     def largest_share(self) -> float | None:
         """Return the largest free share that reaches the second frequency, or None if none does."""
@@ -69,67 +72,83 @@ class Regimes(NamedTuple):
         return float(brentq(slack, 0, MAX_FREE_SHARE, xtol=1e-6))
 
     @property
-    def _nu_unit(self) -> float:
-        return max(self.inflation**2, self.second_inflation**2) / self.frequency
+    def _nu_scale(self) -> float:
+        """The nu at which cost shocks and inflation move a price gap about equally. It scales the search for nu.
 
-    def _by_brackets(self, free_share: float) -> Process | None:
+        Between price changes, 1/frequency years apart, shocks add a variance of 2 nu/frequency and the squared drift
+        is (inflation/frequency)^2. They are alike at nu = inflation^2/frequency, taken here at the larger inflation.
+        """
+        larger_squared_inflation = max(self.inflation**2, self.second_inflation**2)
+        return larger_squared_inflation / self.frequency
+
+    def _fit_by_brackets(self, free_share: float) -> Process | None:
         """Bracket the nu that gives the second frequency. Return the first regime's process, or None if none does."""
 
-        def excess(log_nu: float) -> float:
+        def frequency_error(log_nu: float) -> float:
             first = self._first_process(free_share, exp(log_nu))
             return log(self._second_frequency_of(first) / self.second_frequency)
 
-        low, high = log(_LEAST_NU * self._nu_unit), log(_MOST_NU * self._nu_unit)
-        if excess(low) * excess(high) > 0:
+        lowest_log_nu = log(_LEAST_NU * self._nu_scale)
+        highest_log_nu = log(_MOST_NU * self._nu_scale)
+        if frequency_error(lowest_log_nu) * frequency_error(highest_log_nu) > 0:
             return None
-        return self._first_process(free_share, exp(brentq(excess, low, high, xtol=1e-13)))
+        log_nu = brentq(frequency_error, lowest_log_nu, highest_log_nu, xtol=1e-13)
+        return self._first_process(free_share, exp(log_nu))
 
     def _first_process(self, free_share: float, nu: float) -> Process:
         """Return the process with this nu whose band is optimal for some menu cost, and gives the first frequency."""
-        zeta, inflation = free_share * self.frequency, abs(self.inflation)
+        zeta = free_share * self.frequency
+        inflation = abs(self.inflation)  # its sign is restored at the end
 
-        def process(log_below: float) -> Process:
+        def balanced_band(log_below: float) -> Process:
             symmetric = Process(zeta, nu, inflation, exp(log_below), exp(log_below))
             return balance_barriers(symmetric, lambda _: self.discount_rate)
 
-        def excess(log_below: float) -> float:
-            flows = stationary_distribution(process(log_below))
-            log_paid = float(np.logaddexp(flows.log_lower_flow, flows.log_upper_flow))
+        def paid_shortfall(log_below: float) -> float:
+            """Return log(paid changes needed / paid changes made), which rises as the band widens."""
+            distribution = stationary_distribution(balanced_band(log_below))
+            log_paid = float(np.logaddexp(distribution.log_lower_flow, distribution.log_upper_flow))
             return log(self.frequency - zeta) - log_paid
 
         guess = _guessed_width(zeta, nu, inflation, self.frequency)
-        return self._signed(process(root_of_increasing(excess, log(guess), 0.2)))
+        log_below = root_of_increasing(paid_shortfall, start=log(guess), step=0.2)
+        return self._with_actual_inflation(balanced_band(log_below))
 
     def _second_frequency_of(self, first: Process) -> float:
         """Return how often the same firms change prices at the second inflation rate."""
-        cost = band_value(first, self.discount_rate).lower_cost
+        cost = band_value(first, self.discount_rate).lower_cost  # the menu cost that makes this band optimal
         second = optimal_band(first.zeta, first.nu, self.second_inflation, self.discount_rate, cost)
         return stationary_distribution(second).frequency
 
-    def _signed(self, process: Process) -> Process:
-        """Give back its sign to inflation, which the search takes as positive. Deflation mirrors the band."""
-        zeta, nu, _, below, above = process
-        if self.inflation < 0:
-            below, above = above, below
-        return Process(zeta, nu, self.inflation, below, above)
+    def _with_actual_inflation(self, process: Process) -> Process:
+        """Turn a process solved at abs(inflation) into the one at the first regime's own inflation.
 
-    def _by_newton(self, free_share: float) -> Process | None:
+        Under deflation, gaps drift up and not down. The band is then the mirror image, so the distances from the
+        reset price to the lower and the upper barrier change places.
+        """
+        if self.inflation < 0:
+            return process._replace(inflation=self.inflation, below=process.above, above=process.below)
+        return process._replace(inflation=self.inflation)
+
+    def _fit_by_newton(self, free_share: float) -> Process | None:
         """Solve for nu and both regimes' barriers: two frequencies, and one menu cost at all four barriers.
 
         Return the first regime's process, or None if Newton's method fails.
         """
         zeta = free_share * self.frequency
-        if self.second_frequency <= zeta:
+        if self.second_frequency <= zeta:  # free changes alone would be too many
             return None
         first_inflation, second_inflation = abs(self.inflation), abs(self.second_inflation)
-        nu_guess = 0.2 * self._nu_unit
+        nu_guess = 0.2 * self._nu_scale
         first_width = _guessed_width(zeta, nu_guess, first_inflation, self.frequency)
         second_width = _guessed_width(zeta, nu_guess, second_inflation, self.second_frequency)
         guesses = [nu_guess, first_width, first_width, second_width, second_width]
 
         def processes(unknowns: Array) -> tuple[Process, Process]:
-            """Each unknown is 10 + log(value / guess). The offset keeps MINPACK's relative steps meaningful."""
-            values = [guess * exp(x - 10) for guess, x in zip(guesses, unknowns.tolist(), strict=True)]
+            """Return both regimes' processes. Each unknown is _LOG_OFFSET + log(value / guess)."""
+            values = [
+                guess * exp(x - _LOG_OFFSET) for guess, x in zip(guesses, unknowns.tolist(), strict=True)
+            ]
             nu, below, above, second_below, second_above = values
             return (
                 Process(zeta, nu, first_inflation, below, above),
@@ -143,28 +162,34 @@ class Regimes(NamedTuple):
             errors, costs = [], []
             frequencies = (self.frequency, self.second_frequency)
             for process, frequency in zip(processes(unknowns), frequencies, strict=True):
-                flows, value = stationary_distribution(process), band_value(process, self.discount_rate)
-                errors.append(log((flows.lower_flow + flows.upper_flow) / (frequency - zeta)))
+                distribution = stationary_distribution(process)
+                value = band_value(process, self.discount_rate)
+                paid_frequency = distribution.lower_flow + distribution.upper_flow
+                errors.append(log(paid_frequency / (frequency - zeta)))
                 errors.append((value.upper_cost - value.lower_cost) / abs(value.lower_cost))
                 costs.append(value.lower_cost)
-            return [*errors, log(costs[0] / costs[1])]
+            first_cost, second_cost = costs
+            return [*errors, log(first_cost / second_cost)]
 
         with contextlib.suppress(ArithmeticError, ValueError):
-            solution = root(
-                residuals, np.full(5, 10.0), options={"xtol": 1e-14, "factor": 0.1, "maxfev": 150}
-            )
+            start = np.full(len(guesses), _LOG_OFFSET)
+            # factor bounds the first step, and maxfev gives up early, since brackets can take over.
+            solution = root(residuals, start, options={"xtol": 1e-14, "factor": 0.1, "maxfev": 150})
             first, _ = processes(solution.x)
-            if abs(solution.fun).max() < 1e-12 and _LEAST_NU < first.nu / self._nu_unit < _MOST_NU:
+            has_converged = abs(solution.fun).max() < 1e-12
+            if has_converged and _LEAST_NU < first.nu / self._nu_scale < _MOST_NU:
                 # At a tiny drift the band's asymmetry is tiny too, and needs every digit.
                 if first.inflation * first.below < 1e-2 * first.nu:
                     first = balance_barriers(first, lambda _: self.discount_rate)
-                return self._signed(first)
+                return self._with_actual_inflation(first)
         return None
 
 
 def _guessed_width(zeta: float, nu: float, inflation: float, frequency: float) -> float:
     """Guess the distance from the reset price to the lower barrier, from the cases of no inflation and of nu = 0."""
-    share = min(max(zeta / frequency, 1e-6), 0.9999)
-    without_drift = np.arccosh(1 / (1 - share)) * sqrt(nu / (share * frequency))
-    without_noise = -log(1 - share) / (share * frequency) * inflation
-    return float(np.hypot(without_drift, without_noise))
+    free_share = min(max(zeta / frequency, 1e-6), 0.9999)  # the formulas fail at 0 and at 1
+    # With no inflation, the share of changes that are paid is 1/cosh(width sqrt(zeta/nu)).
+    without_drift = np.arccosh(1 / (1 - free_share)) * sqrt(nu / (free_share * frequency))
+    # With nu = 0 it is exp(-zeta width/inflation).
+    without_shocks = -log(1 - free_share) / (free_share * frequency) * inflation
+    return float(np.hypot(without_drift, without_shocks))

@@ -42,7 +42,7 @@ class Calibration(Printable):
     targets: Moments | None
     alternatives: tuple[Parameters, ...]
     sample_frequency: float
-    _moved: bool = False  # whether at_inflation has been applied
+    _inflation_was_changed: bool = False  # by at_inflation
 
     @property
     def parameters(self) -> Parameters:
@@ -64,7 +64,7 @@ class Calibration(Printable):
         rate = checked_inflation(trend_inflation, "the new trend inflation")
         return replace(
             self,
-            _moved=True,
+            _inflation_was_changed=True,
             steady_state=steady_state(replace(self.parameters, trend_inflation=rate)),
             alternatives=tuple(replace(other, trend_inflation=rate) for other in self.alternatives),
         )
@@ -103,23 +103,25 @@ class Calibration(Printable):
     def _moment_table(self) -> Table:
         """Set the model's moments beside the data's."""
         state, targets = self.steady_state, self.targets
-        data = moments_by_name(targets) | {"frequency": targets.yearly_frequency} if targets else {}
-        second = targets.second_regime if targets else None
+        data = {}
+        if targets:
+            data = moments_by_name(targets) | {"frequency": targets.yearly_frequency}
+        second_regime = targets.second_regime if targets else None
         meanings = {
             "frequency": "price changes per product a year",
             "std": "of log price changes",
-            "kurtosis": "raw: 3 for a normal; not fitted" if second else "raw: 3 for a normal",
+            "kurtosis": "raw: 3 for a normal; not fitted" if second_regime else "raw: 3 for a normal",
             "mean": "log price change",
             "mean_absolute": "log price change",
         }
         rows = [(key, getattr(state, key), data.get(key), meaning) for key, meaning in meanings.items()]
-        if targets and second:
-            in_model = self.at_inflation(second.trend_inflation).steady_state.frequency
-            in_data = second.frequency * targets.yearly_frequency / targets.frequency
-            meaning = f"the same at {per_cent(second.trend_inflation)} inflation"
-            rows.insert(1, ("second frequency", in_model, in_data, meaning))
+        if targets and second_regime:
+            in_model = self.at_inflation(second_regime.trend_inflation).steady_state.frequency
+            in_data = second_regime.frequency * targets.yearly_frequency / targets.frequency  # made yearly
+            meaning = f"the same at {per_cent(second_regime.trend_inflation)} inflation"
+            rows.insert(1, ("second frequency", in_model, in_data, meaning))  # under the frequency
         data_label = "data"
-        if targets and self._moved:
+        if targets and self._inflation_was_changed:
             data_label = f"data at {per_cent(targets.trend_inflation or 0)}"
         return Table(("moment", "model", data_label, ""), rows)
 
@@ -164,7 +166,8 @@ class SectorCalibration(Printable):
     @property
     def title(self) -> str:
         """Which economy this is, in one line."""
-        model = f"{len(self.sectors)} sectors at {per_cent(round(self.trend_inflation, 12))} trend inflation"
+        inflation = round(self.trend_inflation, 12)  # so that a mean of 0 does not show as 1e-18
+        model = f"{len(self.sectors)} sectors at {per_cent(inflation)} trend inflation"
         return f"{self.name}: {model}" if self.name else model
 
     def at_inflation(self, trend_inflation: float | str) -> "SectorCalibration":
@@ -176,7 +179,9 @@ class SectorCalibration(Printable):
         old_mean = self.trend_inflation
 
         def moved(sector: Calibration) -> Calibration:
+            # Drops the mean's rounding error.
             distance = round(sector.parameters.trend_inflation - old_mean, 15)
+            # As a Percentage, a rate past 100% is not refused.
             return sector.at_inflation(Percentage(new_mean + distance))
 
         return replace(self, sectors=for_each_sector(self.sectors, moved))
@@ -203,18 +208,27 @@ def as_sectors(calibration: AnyCalibration) -> SectorCalibration:
     """Return any calibration as sectors. A plain one is a single sector with no name."""
     if isinstance(calibration, SectorCalibration):
         return calibration
-    return SectorCalibration({UNNAMED: require_one_sector(calibration)}, {UNNAMED: 1.0}, "")
+    sector = require_one_sector(calibration)  # refuses what is no calibration at all
+    return SectorCalibration(sectors={UNNAMED: sector}, weights={UNNAMED: 1.0}, name="")
 
 
 def with_sectors(calibration: AnyCalibration, sectors: Mapping[str, Calibration]) -> AnyCalibration:
     """Return a calibration of the same kind and weights, with other sectors."""
-    return if_single_sector(sectors) or replace(as_sectors(calibration), sectors=sectors)
+    only_sector = if_single_sector(sectors)
+    if only_sector is not None:
+        return only_sector
+    return replace(as_sectors(calibration), sectors=sectors)
 
 
 def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibration]]:
     """List the sectors with their weights."""
     economy = as_sectors(calibration)
     return [(economy.weights[name], sector) for name, sector in economy.sectors.items()]
+
+
+def first_sector(calibration: AnyCalibration) -> Calibration:
+    """Return the first sector, or the only one."""
+    return next(iter(as_sectors(calibration).sectors.values()))
 
 
 def pricing_loss(calibration: AnyCalibration, as_calvo: bool = False) -> dict[str, float | None]:
@@ -226,7 +240,8 @@ def pricing_loss(calibration: AnyCalibration, as_calvo: bool = False) -> dict[st
     for weight, sector in weighted_sectors(calibration):
         state = sector.steady_state
         if as_calvo:
-            state = steady_state(replace(sector.parameters, zeta=sector.sample_frequency, menu_cost=None))
+            calvo = replace(sector.parameters, zeta=sector.sample_frequency, menu_cost=None)
+            state = steady_state(calvo)
         for key, loss in state.pricing_loss.items():
             total = totals.get(key, 0.0)
             # A loss that is unknown in one sector is unknown in all.
@@ -247,8 +262,7 @@ def loss_table(loss: Mapping[str, float | None]) -> Table:
 
 def check_below_one(calibration: AnyCalibration) -> None:
     """Refuse a complementarity under which cost would not raise prices."""
-    _, sector = weighted_sectors(calibration)[0]  # all sectors share one
-    complementarity = sector.parameters.complementarity
+    complementarity = first_sector(calibration).parameters.complementarity  # all sectors share one
     if complementarity > 0.9999:
         raise InputError(
             f"complementarity is {complementarity:g}; a Phillips curve needs it below 1, and at most 0.9999."

@@ -16,8 +16,10 @@ def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) ->
     Return them under the keys ``standard_errors`` and ``correlations``, the fields of ``Moments``.
     """
     standard_errors = {}
-    for name, error in _table("standard_errors", _flattened(errors), list(values)).items():
-        largest = 1.0 if name.endswith(("trend_inflation", "share")) else 2 * values[name]
+    flat_errors = _with_second_regime_flattened(errors)
+    for name, error in _checked_mapping("standard_errors", flat_errors, allowed=list(values)).items():
+        can_be_zero = name.endswith(("trend_inflation", "share"))  # so twice its value is no bound
+        largest = 1.0 if can_be_zero else 2 * values[name]
         standard_errors[name] = checked_in_range(
             f"the standard error of {name}", error, 0, largest, "Give it in the moment's own units."
         )
@@ -29,13 +31,13 @@ def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) ->
 
 def correlation_matrix(names: list[str], pairs: Mapping[str, Mapping[str, float]]) -> Array:
     """Return the correlations of these moments as a matrix. ``pairs`` has each pair once, in either order."""
-    half = np.zeros((len(names), len(names)))
+    given_once = np.zeros((len(names), len(names)))
     for row, first in enumerate(names):
-        half[row] = [pairs.get(first, {}).get(second, 0.0) for second in names]
-    return np.eye(len(names)) + half + half.T
+        given_once[row] = [pairs.get(first, {}).get(second, 0.0) for second in names]
+    return np.eye(len(names)) + given_once + given_once.T
 
 
-def _flattened(errors: Any) -> Any:
+def _with_second_regime_flattened(errors: Any) -> Any:
     """Rename {second_regime: {frequency: x}}, or just {second_regime: x}, to {second_frequency: x}."""
     if not isinstance(errors, Mapping) or "second_regime" not in errors:
         return errors
@@ -49,20 +51,22 @@ def _flattened(errors: Any) -> Any:
 def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict[str, float]]:
     """Read {moment: {moment: correlation}}. Refuse a repeated pair, or values that no correlation matrix has."""
     pairs = {}
-    for first, row in _table("correlations", correlations, names).items():
+    for first, row in _checked_mapping("correlations", correlations, names).items():
         pairs[first] = {
             second: checked_in_range(f"the correlation of {first} and {second}", value, -1, 1)
-            for second, value in _table(f"correlations of {first}", row, names).items()
+            for second, value in _checked_mapping(f"correlations of {first}", row, names).items()
         }
     for first, row in pairs.items():
         if any(first in pairs.get(second, {}) for second in row):
             raise InputError("a correlation is given twice, or of a moment with itself. Give each pair once.")
-    if pairs and np.linalg.eigvalsh(correlation_matrix(names, pairs))[0] < -1e-9:
-        raise InputError(f"the correlations {for_message(pairs)} contradict each other.")
+    if pairs:
+        eigenvalues = np.linalg.eigvalsh(correlation_matrix(names, pairs))
+        if eigenvalues.min() < -1e-9:  # a true correlation matrix has no negative one
+            raise InputError(f"the correlations {for_message(pairs)} contradict each other.")
     return pairs
 
 
-def _table(what: str, table: Any, allowed: list[str]) -> Mapping[str, Any]:
+def _checked_mapping(what: str, table: Any, allowed: list[str]) -> Mapping[str, Any]:
     """Return ``table`` if it is a mapping whose keys are all ``allowed``. ``what`` names it in the error."""
     if not isinstance(table, Mapping):
         raise InputError(

@@ -26,20 +26,23 @@ from mcnk.calibration.firm import balance_barriers, band_value, root_of_increasi
 MAX_DRIFT = 1e7
 MONOTONE_BELOW = 0.45  # a margin below the drift at which kurtosis stops rising along the curve
 _SAME_KURTOSIS = 1e-9
-_CALVO_DECAY = 32.0  # past this many e-foldings of the density, rounding hides the barrier
-_NO_FREE_RESETS = 40.0
+_CALVO_E_FOLDINGS = 32.0  # past this many e-foldings of the density, rounding hides the barrier
+_TILT_OF_NO_FREE_RESETS = 40.0  # stands for infinity; see _Curve._unscaled_process
+# Added to the unknowns: the solver's steps and tolerance are relative, and a log may be near 0.
+_LOG_OFFSET = 10
 
 
 def golosov_lucas(drift: float, discount: float) -> Process:
     """Return the one process with no free resets."""
     curve = _Curve(drift, discount)
-    return curve.process(curve.start)
+    return curve.process(curve.start)  # the curve starts at Golosov-Lucas
 
 
 def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
     """Return the processes with this kurtosis, the one with most free resets first. There may be none."""
-    if drift < MONOTONE_BELOW:
-        process = newton(_first_guess(drift, kurtosis), drift, discount, kurtosis)
+    if drift < MONOTONE_BELOW:  # there is one at most
+        guess = _first_guess(drift, kurtosis)
+        process = newton(guess, drift, discount, kurtosis)
         if process:
             return [process]
         lowest, highest = reachable_kurtosis(drift, discount)
@@ -48,23 +51,26 @@ def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
     curve = _Curve(drift, discount)
 
     # Steepness says how far along the curve a process lies. Find each at which the kurtosis is the target.
-    def excess(steepness: float) -> float:
-        gap = curve.kurtosis(steepness) / kurtosis - 1
-        # The start and the lowest point are reachable, though rounding may put the target just outside.
-        return 0.0 if steepness in touching and abs(gap) < _SAME_KURTOSIS else gap
+    steepnesses = curve.spanning_steepnesses()
+    at_lowest_kurtosis = min(steepnesses, key=curve.kurtosis)
+    # At the curve's start and at the bottom of a U, the kurtosis can equal the target without crossing it.
+    touching_points = {steepnesses[0]}
+    if curve.kurtosis(at_lowest_kurtosis) < curve.kurtosis(steepnesses[-1]):
+        touching_points.add(at_lowest_kurtosis)
 
-    points = curve.walk()
-    dip = min(points, key=curve.kurtosis)
-    touching = {points[0]}  # where the kurtosis can equal the target without crossing it
-    if curve.kurtosis(dip) < curve.kurtosis(points[-1]):
-        touching.add(dip)
-    roots = [point for point in touching if excess(point) == 0]
-    for left, right in pairwise(points):
-        if excess(left) * excess(right) < 0:
-            roots.append(brentq(excess, left, right, xtol=1e-14))
+    def kurtosis_error(steepness: float) -> float:
+        error = curve.kurtosis(steepness) / kurtosis - 1
+        if steepness in touching_points and abs(error) < _SAME_KURTOSIS:
+            return 0.0  # rounding may have put the target just out of reach
+        return error
+
+    roots = [point for point in touching_points if kurtosis_error(point) == 0]
+    for left, right in pairwise(steepnesses):
+        if kurtosis_error(left) * kurtosis_error(right) < 0:
+            roots.append(brentq(kurtosis_error, left, right, xtol=1e-14))
     processes = [curve.process(point) for point in sorted(roots, reverse=True)]
-    distinct = {round(process.zeta, 7): process for process in processes}
-    return sorted(distinct.values(), key=lambda process: process.zeta, reverse=True)
+    by_zeta = {round(process.zeta, 7): process for process in processes}  # merges a root that was found twice
+    return sorted(by_zeta.values(), key=lambda process: process.zeta, reverse=True)
 
 
 @lru_cache(maxsize=8)
@@ -73,8 +79,8 @@ def reachable_kurtosis(drift: float, discount: float) -> tuple[float, float]:
     curve = _Curve(drift, discount)
     if drift < MONOTONE_BELOW:  # the top is that of Calvo's asymmetric Laplace law
         return curve.kurtosis(curve.start), 6 + 6 * drift**2 - 3 * drift**4
-    values = [curve.kurtosis(point) for point in curve.walk()]
-    return float(min(values)), float(max(values))
+    kurtoses = [curve.kurtosis(point) for point in curve.spanning_steepnesses()]
+    return float(min(kurtoses)), float(max(kurtoses))
 
 
 def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Process | None:
@@ -84,48 +90,57 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
     barriers. The equations give the frequency, the std and the kurtosis, and make both barriers cost the same.
     """
 
-    def unpack(logs: Sequence[float]) -> Process:
+    def process_of(logs: Sequence[float]) -> Process:
         odds, nu, below, above = map(exp, logs)
-        return Process(odds / (1 + odds), nu, drift, below, above if drift else below)
+        zeta = odds / (1 + odds)  # the frequency is 1, so zeta is also the share of changes that are free
+        return Process(zeta, nu, drift, below, above if drift else below)  # no drift: a symmetric band
 
     def residuals(logs: Sequence[float]) -> list[float]:
         """Return the log errors in the frequency, the std, the kurtosis and the two barriers' equal cost."""
-        process = unpack(logs)
+        process = process_of(logs)
         log_odds, _, log_below, log_above = logs
-        changes, value = stationary_distribution(process), band_value(process, discount)
-        paid = changes.lower_flow + changes.upper_flow
-        frequency_error = log(paid / process.zeta) + log_odds
+        distribution = stationary_distribution(process)
+        value = band_value(process, discount)
+        paid_frequency = distribution.lower_flow + distribution.upper_flow
+        frequency_error = log(paid_frequency / process.zeta) + log_odds  # log(paid / (1 - zeta))
         imbalance = log(value.upper_cost / value.lower_cost) if drift else log_above - log_below
-        return [frequency_error, log(changes.std), log(changes.kurtosis / kurtosis), imbalance]
+        return [frequency_error, log(distribution.std), log(distribution.kurtosis / kurtosis), imbalance]
 
     try:
         start = [log(guess.zeta / (1 - guess.zeta)), log(guess.nu), log(guess.below), log(guess.above)]
-        # The offset keeps MINPACK's relative steps and tolerance meaningful where a logarithm is near 0.
-        solution = root(lambda x: residuals((x - 10).tolist()), np.add(start, 10), options={"xtol": 1e-14})
+        solution = root(
+            lambda unknowns: residuals((unknowns - _LOG_OFFSET).tolist()),
+            x0=np.add(start, _LOG_OFFSET),
+            options={"xtol": 1e-14},
+        )
     except (ArithmeticError, ValueError):
         return None
-    logs = (solution.x - 10).tolist()
+    logs = (solution.x - _LOG_OFFSET).tolist()
+    log_odds, *_ = logs
     has_converged = abs(solution.fun).max() < 1e-12
-    is_interior = -12 < logs[0] < _CALVO_DECAY  # neither Golosov-Lucas nor Calvo, but for rounding
+    is_interior = -12 < log_odds < _CALVO_E_FOLDINGS  # neither Golosov-Lucas nor Calvo, but for rounding
     if not (has_converged and is_interior):
         return None
-    process = unpack(logs)
+    process = process_of(logs)
     # At a tiny drift the band's asymmetry is tiny too, and needs every digit.
     return balance_barriers(process, lambda _: discount) if drift < 1e-3 else process
 
 
 def _first_guess(drift: float, kurtosis: float) -> Process:
     """Guess the process from Adams's Proposition 6, with the kurtosis mapped to the range that it has without drift."""
+    # The range is roughly this with drift, and 1 to 6 without.
     lowest, highest = 1 + 3.2 * drift**2, 6 + 5.5 * drift**2
     driftless_kurtosis = 1 + 5 * (kurtosis - lowest) / (highest - lowest)
     # Without drift, the kurtosis depends only on the band's half-width times the density's decay rate.
-    widths = np.geomspace(0.1, 20, 60)
-    cosh = np.cosh(widths)
-    kurtoses = 6 * cosh * (cosh - 1 - widths**2 / 2) / (cosh - 1) ** 2
-    width = float(np.interp(driftless_kurtosis, kurtoses, widths))
-    zeta = 1 - 2 / (exp(width) + exp(-width))
-    half_band = width / sqrt(2 * zeta)
-    return Process(zeta, 0.5, drift, half_band * (1 + drift / 4), half_band)
+    # Tabulate it over that product, and read the table backwards.
+    scaled_widths = np.geomspace(0.1, 20, 60)
+    cosh = np.cosh(scaled_widths)
+    kurtoses = 6 * cosh * (cosh - 1 - scaled_widths**2 / 2) / (cosh - 1) ** 2
+    scaled_width = float(np.interp(driftless_kurtosis, kurtoses, scaled_widths))
+    zeta = 1 - 2 / (exp(scaled_width) + exp(-scaled_width))  # 1 - 1/cosh
+    half_band = scaled_width / sqrt(2 * zeta)  # the decay rate is sqrt(zeta / nu)
+    # A frequency and a std of 1 make nu 1/2. Drift moves the lower barrier further away.
+    return Process(zeta, nu=0.5, inflation=drift, below=half_band * (1 + drift / 4), above=half_band)
 
 
 class _Curve:
@@ -134,62 +149,81 @@ class _Curve:
 
     def __init__(self, drift: float, discount: float) -> None:
         self.drift, self.discount = drift, discount
-        self.process = cache(self._process)
+        self.process = cache(self._process_at)
         self.start = 0.0
-        if drift:
-            guess = log(min(2 * drift, 5))
-            self.start = exp(
-                root_of_increasing(lambda x: self._excess_drift(_NO_FREE_RESETS, exp(x)), guess, 0.2)
+        if drift:  # start at the steepness that gives this drift with no free resets
+            log_guess = log(min(2 * drift, 5))
+            log_start = root_of_increasing(
+                lambda log_steepness: self._excess_drift(_TILT_OF_NO_FREE_RESETS, exp(log_steepness)),
+                start=log_guess,
+                step=0.2,
             )
+            self.start = exp(log_start)
 
     def kurtosis(self, steepness: float) -> float:
         return stationary_distribution(self.process(steepness)).kurtosis
 
-    def walk(self) -> list[float]:
+    def spanning_steepnesses(self) -> list[float]:
         """Return rising steepnesses that span the curve, with the one of lowest kurtosis among them."""
-        points = [self.start]
-        for step in np.geomspace(0.05, 1e5, 25).tolist():
-            points.append(self.start + step)
-            if stationary_distribution(self.process(points[-1])).log_lower_flow < -_CALVO_DECAY:
+        steepnesses = [self.start]
+        for distance in np.geomspace(0.05, 1e5, num=25).tolist():
+            steepnesses.append(self.start + distance)
+            distribution = stationary_distribution(self.process(steepnesses[-1]))
+            if distribution.log_lower_flow < -_CALVO_E_FOLDINGS:
+                # No firm reaches the barrier: the curve's end.
                 break
-        lowest = int(np.argmin([self.kurtosis(point) for point in points]))
-        if self.drift >= MONOTONE_BELOW and lowest < len(points) - 1:
-            around = points[max(lowest - 1, 0)], points[lowest + 1]
-            dip = minimize_scalar(self.kurtosis, bounds=around, options={"xatol": 1e-6})
-            if dip.fun < self.kurtosis(points[lowest]):
-                points.append(float(dip.x))
-        return sorted(points)
+        kurtoses = [self.kurtosis(steepness) for steepness in steepnesses]
+        lowest = int(np.argmin(kurtoses))
+        if self.drift >= MONOTONE_BELOW and lowest < len(steepnesses) - 1:
+            # The kurtosis may be U-shaped, so look for its bottom between the lowest point's neighbours.
+            neighbours = steepnesses[max(lowest - 1, 0)], steepnesses[lowest + 1]
+            bottom = minimize_scalar(self.kurtosis, bounds=neighbours, options={"xatol": 1e-6})
+            if bottom.fun < kurtoses[lowest]:
+                steepnesses.append(float(bottom.x))
+        return sorted(steepnesses)
 
-    def _shape(self, tilt: float, steepness: float) -> Process:
+    def _unscaled_process(self, tilt: float, steepness: float) -> Process:
         """Return an unscaled process on an optimal band, with nu = 1 and the lower barrier at distance 1.
 
         ``tilt`` splits the steepness between the two decay rates: 0 means no drift, and a large one no free resets.
         """
-        slow = steepness / (1 + exp(2 * tilt)) if tilt < _NO_FREE_RESETS else 0.0
-        trial = Process(slow * (steepness - slow), 1.0, steepness * tanh(tilt), 1.0, 0.9)
+        slow = steepness / (1 + exp(2 * tilt)) if tilt < _TILT_OF_NO_FREE_RESETS else 0.0
+        fast = steepness - slow
+        # With nu = 1, zeta is the product of the decay rates and inflation their difference.
+        zeta = slow * fast
+        inflation = steepness * tanh(tilt)
+        trial = Process(zeta, nu=1.0, inflation=inflation, below=1.0, above=0.9)  # above is a first guess
         return balance_barriers(
             trial, lambda process: self.discount * stationary_distribution(process).frequency
         )
 
     def _excess_drift(self, tilt: float, steepness: float) -> float:
         """Return how far the mean change over its std exceeds the drift, on a scale from -1 to 1."""
-        changes = stationary_distribution(self._shape(tilt, steepness))
-        return (changes.mean - self.drift * changes.std) / (changes.mean + self.drift * changes.std)
+        distribution = stationary_distribution(self._unscaled_process(tilt, steepness))
+        target_mean = self.drift * distribution.std
+        return (distribution.mean - target_mean) / (distribution.mean + target_mean)
 
-    def _process(self, steepness: float) -> Process:
+    def _process_at(self, steepness: float) -> Process:
         """Return the curve's process at this steepness: find the tilt that gives the drift, and scale frequency and
         std to 1.
         """
         if self.drift == 0:
             tilt = 0.0
-        elif steepness <= self.start or self._excess_drift(_NO_FREE_RESETS, steepness) <= 0:
-            tilt = _NO_FREE_RESETS
+        elif steepness <= self.start or self._excess_drift(_TILT_OF_NO_FREE_RESETS, steepness) <= 0:
+            tilt = _TILT_OF_NO_FREE_RESETS  # at the curve's start, or within rounding of it
         else:
-            guess = log(min(2 * self.drift / steepness, 1))
-            tilt = exp(root_of_increasing(lambda x: self._excess_drift(exp(x), steepness), guess, 0.5))
-        shape = self._shape(tilt, steepness)
-        changes = stationary_distribution(shape)
-        frequency, std = changes.frequency, changes.std
+            log_guess = log(min(2 * self.drift / steepness, 1))
+            log_tilt = root_of_increasing(
+                lambda log_tilt: self._excess_drift(exp(log_tilt), steepness), start=log_guess, step=0.5
+            )
+            tilt = exp(log_tilt)
+        unscaled = self._unscaled_process(tilt, steepness)  # its nu and its below are 1
+        distribution = stationary_distribution(unscaled)
+        frequency, std = distribution.frequency, distribution.std
         return Process(
-            shape.zeta / frequency, 1 / (frequency * std**2), self.drift, 1 / std, shape.above / std
+            zeta=unscaled.zeta / frequency,
+            nu=1 / (frequency * std**2),
+            inflation=self.drift,
+            below=1 / std,
+            above=unscaled.above / std,
         )

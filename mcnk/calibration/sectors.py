@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -52,11 +51,11 @@ class Sectors(Printable, Generic[Member]):
             raise InputError("sectors and weights must both be dictionaries, keyed by the sectors' names.")
         if not 0 < len(self.sectors) <= MAX_SECTORS:
             raise InputError(f"there are {len(self.sectors)} sectors; there must be 1 to {MAX_SECTORS}.")
-        if set(self.sectors) != set(self.weights):
-            raise InputError(
-                f"{for_message(set(self.sectors) ^ set(self.weights))} is in only one of sectors and weights."
-            )
-        if {type(member) for member in self.sectors.values()} not in ({Moments}, {Parameters}):
+        unmatched = set(self.sectors) ^ set(self.weights)
+        if unmatched:
+            raise InputError(f"{for_message(unmatched)} is in only one of sectors and weights.")
+        classes = {type(member) for member in self.sectors.values()}
+        if classes not in ({Moments}, {Parameters}):
             raise InputError("the sectors must be all Moments or all Parameters.")
         if len({member.complementarity for member in self.sectors.values()}) > 1:
             raise InputError("the sectors have different complementarities. Give one for all of them.")
@@ -65,9 +64,11 @@ class Sectors(Printable, Generic[Member]):
             for name in self.sectors
         }
         total = math.fsum(weights.values())
-        if all(abs(total / usual - 1) > 0.005 for usual in (1, 100, 1000, 10_000)):
+        usual_totals = (1, 100, 1000, 10_000)  # shares, per cent, and the like
+        if all(abs(total / usual - 1) > 0.005 for usual in usual_totals):
             warn(f"the sectors' weights sum to {total:g}, and were scaled to sum to 1. Is a sector missing?")
         scale = 1 if abs(total - 1) < 1e-14 else total  # so that stored weights come back unchanged
+        # The class is frozen, so the checked values go in through vars.
         vars(self).update(
             sectors=dict(self.sectors),
             weights={name: weight / scale for name, weight in weights.items()},
@@ -75,12 +76,15 @@ class Sectors(Printable, Generic[Member]):
         )
 
     def _report(self) -> Report:
-        return Report(self.name or f"{len(self.sectors)} sectors", [_table(self.sectors, self.weights)])
+        return Report(
+            self.name or f"{len(self.sectors)} sectors", [_sector_table(self.sectors, self.weights)]
+        )
 
 
-def _table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
+def _sector_table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
     """Lay out a row a sector: its weight, and its moments or parameters. Optional columns show only if used."""
-    if isinstance(next(iter(members.values())), Moments):
+    first_member = next(iter(members.values()))  # all are of one class
+    if isinstance(first_member, Moments):
         keys = ["frequency", "frequency_per", "std", "kurtosis"]
         optional_keys = ["mean_absolute", "free_share"]
     else:
@@ -99,10 +103,13 @@ def _table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
 
 def for_each_sector(members: Mapping[str, Item], work: Callable[[Item], Result]) -> dict[str, Result]:
     """Do the same for each sector, naming it in any error or warning."""
-    results = {}
+    results: dict[str, Result] = {}
     for name, member in members.items():
-        with nullcontext() if name is UNNAMED else errors_located_at(f"sector {name}"):
+        if name is UNNAMED:
             results[name] = work(member)
+        else:
+            with errors_located_at(f"sector {name}"):
+                results[name] = work(member)
     return results
 
 

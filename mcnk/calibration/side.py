@@ -24,7 +24,10 @@ _TERMS = 30  # 3**30 / 30! < 1e-18
 
 
 def _series_weights() -> Array:
-    """Rows: the integrals of t**k * (1 - t)**n / n! for k = 0..6, then the value of that power at t = 0."""
+    """Return the matrix that integrates a Taylor series around t = 1, with a column for each term (1 - t)**n / n!.
+
+    Rows k = 0..6 hold the integral of t**k times the term, k!/(n + k + 1)!. The last holds the term at t = 0.
+    """
     orders = range(1, _TERMS + 1)
     rows = []
     for k in range(7):
@@ -45,6 +48,7 @@ def decay_rates(rate: float, nu: float, drift: float) -> tuple[float, float]:
     plus any discounting.
     """
     fast = (abs(drift) + sqrt(drift * drift + 4 * nu * rate)) / (2 * nu)
+    # From the roots' product, since the quadratic formula would cancel.
     slow = rate / (nu * fast) if fast else 0.0
     return (slow, fast) if drift >= 0 else (fast, slow)
 
@@ -55,7 +59,12 @@ def mean_exp(z: float) -> float:
 
 
 def profile(t: Array, p: float, q: float) -> Array:
-    """Evaluate the profile at points t in [0, 1]."""
+    """Return the density's shape on one side, from 1 at the reset point (t = 0) to 0 at the barrier (t = 1).
+
+        profile(t) = exp(-p t) (1 - exp(-(p + q)(1 - t))) / (1 - exp(-(p + q)))
+
+    As p + q goes to 0 this becomes 0/0, with the limit 1 - t. expm1(x) is exp(x) - 1, accurate for a small x.
+    """
     if p + q == 0:
         return 1 - t
     return np.exp(-p * t) * np.expm1(-(p + q) * (1 - t)) / expm1(-(p + q))
@@ -64,42 +73,50 @@ def profile(t: Array, p: float, q: float) -> Array:
 def profile_moments(p: float, q: float) -> list[float]:
     """Return the integrals of t**k times the profile, for k = 0..4."""
     if p + q < _SERIES_BELOW:
-        sums = _series(p, q)
-        return [value / sums[-1] for value in sums[:5]]
-    return _anchored_moments(p, _power_integrals(p), q, _power_integrals(q))
+        *integrals, at_reset = _series_integrals(p, q)
+        return [integral / at_reset for integral in integrals[:5]]
+    return _closed_form_moments(p, _power_integrals(p), q, _power_integrals(q))
 
 
 def profile_and_arch(p: float, q: float) -> tuple[float, float, float, float]:
     """Return the integrals of the profile, t times the profile, the arch, and t times the arch."""
     if p + q < _SERIES_BELOW:
-        m0, m1, m2, *_, end = _series(p, q)
-        return m0 / end, m1 / end, m0 * m0 / end - m1, m0 * m1 / end - m2 / 2
-    near, far = _power_integrals(p), _power_integrals(q)
-    m0, m1, *_ = _anchored_moments(p, near, q, far)
-    if p > q:
-        area, mirrored = _arch(far, p, m0, m1)
-        return m0, m1, area, area - mirrored
-    back0, back1, *_ = _anchored_moments(q, far, p, near)
-    return m0, m1, *_arch(near, q, back0, back1)
+        # m0, m1 and m2 integrate t**k f, where the profile is f / f(0) and f(0) is ``at_reset``.
+        # The arch is m0 times the profile, less the integral of f from t to 1.
+        m0, m1, m2, *_, at_reset = _series_integrals(p, q)
+        return m0 / at_reset, m1 / at_reset, m0 * m0 / at_reset - m1, m0 * m1 / at_reset - m2 / 2
+    p_integrals, q_integrals = _power_integrals(p), _power_integrals(q)
+    profile0, profile1, *_ = _closed_form_moments(p, p_integrals, q, q_integrals)
+    if p > q:  # exchange the rates, which turns t into 1 - t
+        arch0, mirrored_arch1 = _arch_integrals(q_integrals, p, profile0, profile1)
+        return profile0, profile1, arch0, arch0 - mirrored_arch1
+    back0, back1, *_ = _closed_form_moments(q, q_integrals, p, p_integrals)
+    arch0, arch1 = _arch_integrals(p_integrals, q, back0, back1)
+    return profile0, profile1, arch0, arch1
 
 
-def _arch(slow: list[float], fast: float, back0: float, back1: float) -> tuple[float, float]:
+def _arch_integrals(p_integrals: list[float], q: float, back0: float, back1: float) -> tuple[float, float]:
     """Return the integrals of the arch and of t times the arch, for q >= p. Otherwise the caller mirrors the side.
 
-    ``slow`` is the ``_power_integrals`` of the smaller rate, and ``fast`` is the larger rate, the only one divided
-    by. ``back0`` and ``back1`` are the integrals of the profile with the rates exchanged, and of t times it.
+        arch(t) = ((1 - exp(-p t))/p - i0 back(1 - t)) / q
+
+    ``back`` is the profile with p and q exchanged, and ``back0`` and ``back1`` integrate it and t times it.
+    i0, i1 and i2 integrate t**k exp(-p t). Only the larger rate is divided by, so p may be 0.
     """
-    i0, i1, i2, _, _ = slow
-    return (i0 - i1 - i0 * back0) / fast, ((i0 - i2) / 2 - i0 * (back0 - back1)) / fast
+    i0, i1, i2, _, _ = p_integrals
+    arch0 = (i0 - i1 - i0 * back0) / q
+    arch1 = ((i0 - i2) / 2 - i0 * (back0 - back1)) / q
+    return arch0, arch1
 
 
-def _series(p: float, q: float) -> list[float]:
+def _series_integrals(p: float, q: float) -> list[float]:
     """Return the integrals of t**k f for k = 0..6, and then f(0), by f's Taylor series around the barrier.
 
     f solves the homogeneous equation, and leaves the barrier at zero with unit slope. So the profile is f / f(0).
     """
+    # In s = 1 - t the equation is f'' = (p - q) f' + p q f, so each derivative follows from the two before it.
     difference, product = p - q, p * q
-    before, current = 0.0, 1.0
+    before, current = 0.0, 1.0  # f and f' at the barrier
     derivatives = []
     for _ in range(_TERMS):
         derivatives.append(current)
@@ -107,26 +124,35 @@ def _series(p: float, q: float) -> list[float]:
     return _SERIES_WEIGHTS.dot(derivatives).tolist()
 
 
-def _anchored_moments(p: float, near: list[float], q: float, far: list[float]) -> list[float]:
-    """Return the integrals of t**k times the profile for k = 0..4, from the ``_power_integrals`` of p (``near``) and
-    of q (``far``).
+def _closed_form_moments(
+    p: float, p_integrals: list[float], q: float, q_integrals: list[float]
+) -> list[float]:
+    """Return the integrals of t**k times the profile for k = 0..4, from the ``_power_integrals`` of p and of q.
+
+    profile(t) = (exp(-p t) - exp(-p) exp(-q (1 - t))) / (1 - exp(-(p + q)))
     """
-    i0, i1, i2, i3, i4 = far
+    i0, i1, i2, i3, i4 = q_integrals
     # The integrals of (1 - t)**k exp(-q t), by the binomial theorem.
     mirrored = (i0, i0 - i1, i0 - 2 * i1 + i2, i0 - 3 * (i1 - i2) - i3, i0 - 4 * (i1 + i3) + 6 * i2 + i4)
-    decay, scale = exp(-p), -expm1(-(p + q))
-    return [(first - decay * second) / scale for first, second in zip(near, mirrored, strict=True)]
+    decay = exp(-p)
+    denominator = -expm1(-(p + q))
+    return [
+        (p_term - decay * q_term) / denominator for p_term, q_term in zip(p_integrals, mirrored, strict=True)
+    ]
 
 
 def _power_integrals(z: float) -> list[float]:
-    """Integrate t**k exp(-z t) over (0, 1) for k = 0..4, recurring in the direction that is stable."""
+    """Integrate t**k exp(-z t) over (0, 1) for k = 0..4, recurring in the direction that is stable.
+
+    Integration by parts links them: z I[k] = k I[k - 1] - exp(-z).
+    """
     decay = exp(-z)
     if z > 2:
         integrals = [-expm1(-z) / z]
         for k in range(1, 5):
             integrals.append((k * integrals[-1] - decay) / z)
         return integrals
-    # Sum the series for k = 4, which starts at 1/5, and recur downwards.
+    # Sum I[4] = exp(-z) (1/5 + z/(5*6) + z^2/(5*6*7) + ...), and recur downwards.
     term = total = 0.2
     k = 5
     while term > 1e-18:

@@ -47,12 +47,13 @@ class SteadyState(Printable):
     mean: float
     std: float | None
     kurtosis: float | None
-    _solved: tuple[Process, Distribution] | None = field(default=None, compare=False)
+    _band_solution: tuple[Process, Distribution] | None = field(default=None, compare=False)
 
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density at these log price gaps, per unit of gap. It is zero outside the band."""
         process, distribution = solved_band(self)
-        return density(process, distribution.peak, np.asarray(gap, float) - self.reset)
+        distance_from_reset = np.asarray(gap, float) - self.reset
+        return density(process, distribution.peak, distance_from_reset)
 
     def value(self, gap: ArrayLike) -> Array:
         """Return the firm's expected discounted cost at these log price gaps, in years of frictionless profit."""
@@ -60,20 +61,22 @@ class SteadyState(Printable):
         rho = self.parameters.discount_rate
         if rho == 0:
             raise NoAnswerError("with a discount_rate of 0 the discounted cost is infinite.")
-        _, curvature, _ = firm.curvatures(process, rho, self.reset)
-        at_reset = (self.reset**2 + process.nu * curvature) / rho
-        inside = np.clip(np.asarray(gap, float), self.lower, self.upper)  # outside, the firm pays and resets
-        relative_cost = np.vectorize(
+        # At the reset point v' is 0, so the firm's equation is rho v = reset^2 + nu v'', in units of B.
+        _, curvature_at_reset, _ = firm.curvatures(process, rho, self.reset)
+        cost_at_reset = (self.reset**2 + process.nu * curvature_at_reset) / rho
+        # Outside, the firm pays and resets.
+        gaps_in_band = np.clip(np.asarray(gap, float), self.lower, self.upper)
+        cost_over_reset = np.vectorize(
             lambda x: firm.relative_cost(process, rho, self.reset, x), otypes=[float]
         )
-        return loss_curvature(self.parameters.elasticity) * (at_reset + relative_cost(inside))
+        return loss_curvature(self.parameters.elasticity) * (cost_at_reset + cost_over_reset(gaps_in_band))
 
     @property
     def mean_absolute(self) -> float | None:
         """The mean absolute log price change, as a fraction. Pure Calvo leaves it open, as None."""
-        if self._solved is None:
+        if self._band_solution is None:
             return None
-        process, _ = self._solved
+        process, _ = self._band_solution
         return noise.mean_absolute(process, self.frequency, self.parameters.noise)
 
     @property
@@ -84,24 +87,29 @@ class SteadyState(Printable):
         zeta, nu, elasticity = parameters.zeta, parameters.nu, parameters.elasticity
         if nu is None:
             return {"dispersion": None, "menu_costs": 0.0}
-        if self._solved is None:
+        if self._band_solution is None:
+            # Calvo: shocks and drift pile up over a price's age, whose mean is 1/zeta.
             gap_variance = (2 * nu + parameters.trend_inflation**2 / zeta) / zeta
             share_of_profit = 0.0
         else:
-            _, distribution = self._solved
+            _, distribution = self._band_solution
             gap_variance = distribution.gap_variance
             menu_cost = parameters.menu_cost or 0
             share_of_profit = menu_cost * (distribution.lower_flow + distribution.upper_flow)
-        return {"dispersion": elasticity / 2 * gap_variance, "menu_costs": share_of_profit / (elasticity - 1)}
+        # Profit is the net markup, 1/(elasticity - 1), times cost.
+        share_of_output = share_of_profit / (elasticity - 1)
+        return {"dispersion": elasticity / 2 * gap_variance, "menu_costs": share_of_output}
 
     def price_change_density(self, change: ArrayLike) -> Array:
         """Return the density at these log price changes. With the atoms it integrates to 1."""
         if self.parameters.noise:
-            grid, free, paid = noise.price_change_densities(
-                solved_band(self)[0], self.frequency, self.parameters.noise
-            )
-            return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, 0, 0))
-        return self.parameters.zeta / self.frequency * self.density(self.reset - np.asarray(change, float))
+            process, _ = solved_band(self)
+            grid, free, paid = noise.price_change_densities(process, self.frequency, self.parameters.noise)
+            return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, left=0, right=0))
+        # Paid changes are the atoms. A free one takes a firm drawn at random from its gap to the reset point.
+        free_share = self.parameters.zeta / self.frequency
+        gap_before = self.reset - np.asarray(change, float)
+        return free_share * self.density(gap_before)
 
     def price_change_atoms(self) -> dict[float, float]:
         """Return {log price change: probability} for the cut and the rise that are made at the barriers.
@@ -135,9 +143,9 @@ def band_table(state: SteadyState) -> Table:
 
 def solved_band(state: SteadyState) -> tuple[Process, Distribution]:
     """Return the gap's process and distribution, which only a menu-cost model has."""
-    if state._solved is None:
+    if state._band_solution is None:
         raise InputError("this needs a menu-cost model, and the calibration is Calvo. Give it a std too.")
-    return state._solved
+    return state._band_solution
 
 
 def steady_state(parameters: Parameters, process: Process | None = None) -> SteadyState:
@@ -158,6 +166,7 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
 
     cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
     process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
+    # Value matching: at each barrier, a price change must save exactly its cost.
     value = firm.band_value(process, rho)
     residual = max(abs(value.lower_cost / cost - 1), abs(value.upper_cost / cost - 1))
     distribution = stationary_distribution(process)
@@ -173,7 +182,7 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
         mean=distribution.mean,
         std=std,
         kurtosis=kurtosis if math.isfinite(kurtosis) else None,
-        _solved=(process, distribution),
+        _band_solution=(process, distribution),
     )
 
 
@@ -181,10 +190,12 @@ def state_on_band(process: Process, moments: Moments) -> SteadyState:
     """Return the steady state whose menu cost makes this band optimal, at the discount rate and elasticity of
     ``moments``.
     """
-    cost = loss_curvature(moments.elasticity) * firm.band_value(process, moments.discount_rate).lower_cost
-    return steady_state(Parameters(process.zeta, process.nu, cost, **settings_of(moments)), process)
+    saving_at_barrier = firm.band_value(process, moments.discount_rate).lower_cost  # in units of B
+    menu_cost = loss_curvature(moments.elasticity) * saving_at_barrier
+    parameters = Parameters(process.zeta, process.nu, menu_cost, **settings_of(moments))
+    return steady_state(parameters, process)
 
 
 def settings_of(moments: Moments) -> dict[str, Any]:
-    """Return what a fit carries over to the parameters."""
+    """Return the fields that a fit copies from the moments to the parameters, such as the discount rate."""
     return {key: getattr(moments, key) for key in (*SHARED_SETTINGS, "name")}
