@@ -15,10 +15,18 @@ from mcnk.equations.syntax import parse, symbols_in
 from mcnk.equations.system import Equation, System
 
 if TYPE_CHECKING:
+    from mcnk.calibration.result import AnyCalibration
     from mcnk.equations.symbolic import Equations
 
 PREFIX = "mcnk_"
 BLOCK_MARK = "mcnk pricing block"  # opens an exported block, so that a reader of its host can tell
+
+
+class Recipe(NamedTuple):
+    """What a block was built from, so that it can be built again."""
+
+    calibration: "AnyCalibration"
+    options: dict[str, Any]  # the keyword arguments of build_block
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +66,7 @@ class Block(Printable):
     coefficients: Mapping[str, float]
     notes: tuple[str, ...]
     _system: System  # declares fpa and the block's own names, but neither pinf nor mc
-    _recipe: Any = field(default=None, compare=False)  # the calibration and the options, to build it again
+    _recipe: Recipe | None = field(default=None, compare=False)  # set by build_block
     _sizing_doubt: str = ""  # why its slope is no measure for the cost shock
     _mean_gap: float = 0.0  # of the nonlinear block's firms, in the steady state
 
@@ -81,11 +89,11 @@ class Block(Printable):
         """
         from mcnk.equations.symbolic import sympy_equations
 
-        system = System(("pinf", "mc"), ()) + with_nonlinear_parts(self._system)
-        system = replace(system, variables=tuple(dict.fromkeys(system.variables)))
-        return sympy_equations(
-            system, {name: float(value) for name, value in system.parameters.items()}, {}, numeric
-        )
+        system = System(variables=("pinf", "mc"), equations=()) + with_nonlinear_parts(self._system)
+        distinct_variables = tuple(dict.fromkeys(system.variables))  # in order, without repeats
+        system = replace(system, variables=distinct_variables)
+        values = {name: float(value) for name, value in system.parameters.items()}
+        return sympy_equations(system, values, levels={}, numeric=numeric)
 
     def _report(self) -> Report:
         return Report(self.title, [coefficient_table(self), *self.notes])
@@ -132,35 +140,43 @@ def attached_system(block: Block, tie: Tie) -> System:
     """
     label = tie.prefix.removesuffix("_")
 
-    def tied(port: str, what: str, expression: str, static: str = "") -> Equation:
-        """Write the equation that sets the block's ``port``, pinf or mc, to an expression in the host's variables."""
-        with errors_located_at(what):
-            text = " ".join(str(expression).split())
-            if not list(symbols_in(parse(text))):
+    def tie_equation(variable: str, description: str, expression: str, static: str = "") -> Equation:
+        """Write the equation that sets the block's ``variable``, pinf or mc, to an expression in the host's names."""
+        with errors_located_at(description):
+            text = " ".join(str(expression).split())  # on one line
+            symbols = list(symbols_in(parse(text)))
+            if not symbols:
                 raise InputError(f"{text!r} holds no variable of the host model.")
-        return Equation(f"{tie.prefix}{port} = {text}", f"{label}: {what} of the host", what, static)
+        return Equation(
+            f"{tie.prefix}{variable} = {text}",
+            tag=f"{label}: {description} of the host",
+            place=description,
+            static=static,
+        )
 
     ties = (
-        tied("pinf", "inflation", tie.inflation),
-        tied("mc", "marginal cost", tie.marginal_cost, tie.static),
+        tie_equation("pinf", "inflation", tie.inflation),
+        tie_equation("mc", "marginal cost", tie.marginal_cost, tie.static),
     )
     system = replace(block._system, variables=("pinf", "mc", *block._system.variables))
     system = system.prefixed(tie.prefix, label)
+    # Any nonlinear parts must know the host's unit, and whether its marginal cost is right only to first order.
     parts = tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in system.parts)
     system = replace(system, parts=parts)
     if tie.beta is not None:
-        system = _following_beta(system, f"{tie.prefix}host_beta")
-    return System((), ties, shorthands=tie.shorthands) + system
+        system = _with_host_beta(system, f"{tie.prefix}host_beta")
+    return System(variables=(), equations=ties, shorthands=tie.shorthands) + system
 
 
-def _following_beta(system: System, host_beta: str) -> System:
+def _with_host_beta(system: System, host_beta: str) -> System:
     """Make each sector's discount factor the host's, named ``host_beta``, and its Phillips slope a formula in that."""
     formulas = {}
     for name in system.parameters:
-        if name.endswith("_beta"):
+        if name.endswith("_beta"):  # such as mcnk_beta, or mcnk_s1_beta for a sector
             prefix = name.removesuffix("beta")
             theta = f"{prefix}theta"
             formulas[name] = host_beta
             formulas[f"{prefix}slope"] = f"(1 - {theta})*(1 - {name}*{theta})/{theta}"
+    # These names stop being parameters, and become shorthands (model-local variables in Dynare).
     parameters = {name: value for name, value in system.parameters.items() if name not in formulas}
     return replace(system, parameters=parameters, shorthands={**formulas, **system.shorthands})

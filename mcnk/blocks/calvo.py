@@ -23,20 +23,17 @@ _EQUATIONS = (
 
 def calvo_block(calibration: Calibration, period: str) -> Block:
     """Build the Calvo Phillips curve whose prices change as often as in the sample."""
-    parameters, frequency = calibration.parameters, calibration.sample_frequency
+    parameters = calibration.parameters
+    frequency = calibration.sample_frequency
     coefficients = calvo_coefficients(frequency, parameters.discount_rate, period)
     values = coefficients | {"complementarity": parameters.complementarity}
     title = f"Calvo block, {period}ly" + (f", for {parameters.name}" if parameters.name else "")
     note = (
         f"The Calvo block keeps {format_cell(frequency)} price changes a year, whatever trend inflation is."
     )
+    system = System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=CALVO_MEANINGS)
     return Block(
-        "calvo",
-        period,
-        title,
-        coefficients,
-        (note,),
-        System(("fpa",), _EQUATIONS, values, meanings=CALVO_MEANINGS),
+        kind="calvo", period=period, title=title, coefficients=coefficients, notes=(note,), _system=system
     )
 
 
@@ -48,12 +45,14 @@ def calvo_coefficients(decay_rate: float, discount_rate: float, period: str) -> 
 
     theta = exp(-decay_rate period)        slope = (1 - theta)(1 - beta theta)/theta
     """
-    decay, discount = decay_rate * length_in_years(period), discount_rate * length_in_years(period)
+    decay = decay_rate * length_in_years(period)
+    discount = discount_rate * length_in_years(period)
     if decay > 200:
         raise NoAnswerError(
             f"prices are fully flexible within a {period}: the stickiness theta is exp(-{decay:.0f}), and "
             "the Phillips curve is vertical. Use a shorter period, or the exact block."
         )
     theta = math.exp(-decay)
+    # expm1(-decay) is theta - 1, unrounded.
     slope = math.expm1(-decay) * math.expm1(-decay - discount) / theta
     return {"beta": math.exp(-discount), "theta": theta, "slope": slope}

@@ -2,8 +2,7 @@
 
 The options are ``index``, the eigenfunction of the PED (the two-equation approximation); ``order`` or
 ``tolerance``, the exact block's number of states or accuracy; and ``nodes``, the nonlinear block's number of grid
-points. The host is the model that takes the block. A block's ``_recipe`` is the calibration and the options that
-built it.
+points. The host is the model that takes the block.
 """
 
 import math
@@ -15,22 +14,29 @@ from typing import Any, TypeVar
 from mcnk.base.errors import InputError, collect_warnings, unknown_name_error
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import checked_period, length_in_years
-from mcnk.blocks.block import Block
+from mcnk.blocks.block import Block, Recipe
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.nonlinear import nonlinear_block
-from mcnk.blocks.ped import ped_block
+from mcnk.blocks.ped import DEFAULT_INDEX, ped_block
 from mcnk.blocks.sectors import sector_block
 from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
-from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, check_below_one, weighted_sectors
+from mcnk.calibration.result import (
+    AnyCalibration,
+    Calibration,
+    as_sectors,
+    check_below_one,
+    first_sector,
+    weighted_sectors,
+)
 from mcnk.calibration.sectors import for_each_sector, if_single_sector
 
 Kind = TypeVar("Kind", bound=str | Sequence[str])
 
 KINDS = ("ped", "exact", "nonlinear", "calvo")
 _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
-_OWNERS = {"index": "ped", "order": "exact", "tolerance": "exact", "nodes": "nonlinear"}
+_KIND_OF_OPTION = {"index": "ped", "order": "exact", "tolerance": "exact", "nodes": "nonlinear"}
 
 
 def build_block(
@@ -46,9 +52,9 @@ def build_block(
     """Check the options and build a block of this kind. Unlike ``pricing_block``, it does not measure a PED's error."""
     options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
     check_options(calibration, kind, **options)
-    block = _built(calibration, kind, checked_period(period), options)
+    block = _build_for_all_sectors(calibration, kind, checked_period(period), options)
     notes = block.notes if kind == "calvo" else (*block.notes, *_free_share_notes(calibration))
-    return replace(block, notes=notes, _recipe=(calibration, options))
+    return replace(block, notes=notes, _recipe=Recipe(calibration, options))
 
 
 def _free_share_notes(calibration: AnyCalibration) -> list[str]:
@@ -59,7 +65,7 @@ def _free_share_notes(calibration: AnyCalibration) -> list[str]:
             shares.add(f"{sector.parameters.zeta / sector.sample_frequency:.3g}")
     if not shares:
         return []
-    listed = " and ".join(sorted(shares)[:3])
+    listed = " and ".join(sorted(shares)[:3])  # three at most, to keep the note short
     return [f"The slope hangs on the free share, here {listed}: `mcnk calibrate` shows how much."]
 
 
@@ -71,7 +77,7 @@ def chosen_kind(block: Kind | None, kind: Kind, default: str) -> Kind:
         raise InputError(
             f"block names a kind of block, such as {block.kind!r}. The block itself is built here."
         )
-    if kind not in (default, block):
+    if kind not in (default, block):  # kind was given too, and differs
         raise InputError(f"block is {block!r} and kind is {kind!r}. They mean the same, so give one.")
     return block
 
@@ -83,13 +89,17 @@ def pinned_options(block: Block) -> dict[str, Any]:
     """
     if "order" in block.coefficients:
         return {"order": block.coefficients["order"]}
-    _, options = block._recipe
-    return options
+    return _recipe_of(block).options
 
 
 def calibration_of(block: Block) -> AnyCalibration:
     """Return the calibration that a block was built from."""
-    return block._recipe[0]
+    return _recipe_of(block).calibration
+
+
+def _recipe_of(block: Block) -> Recipe:
+    assert block._recipe is not None, "only a block from build_block has a recipe"
+    return block._recipe
 
 
 def calibration_for_beta(calibration: AnyCalibration, beta: float | None, period: str) -> AnyCalibration:
@@ -101,44 +111,47 @@ def calibration_for_beta(calibration: AnyCalibration, beta: float | None, period
 
 def rebuilt_for_beta(block: Block, beta: float | None) -> Block:
     """Build a block again for a host's discount factor, unless it has that already."""
-    calibration, options = block._recipe
-    _, first_sector = weighted_sectors(calibration)[0]
-    if (
-        beta is None
-        or abs(first_sector.parameters.discount_rate - _discount_rate(beta, block.period)) < 1e-12
-    ):
+    if beta is None:
+        return block
+    calibration, options = _recipe_of(block)
+    present_rate = first_sector(calibration).parameters.discount_rate
+    if abs(present_rate - _discount_rate(beta, block.period)) < 1e-12:
         return block
 
-    def rebuilt() -> Block:
-        return build_block(
-            calibration_for_beta(calibration, beta, block.period), block.kind, block.period, **options
-        )
+    def rebuild() -> Block:
+        new_calibration = calibration_for_beta(calibration, beta, block.period)
+        return build_block(new_calibration, block.kind, block.period, **options)
 
     if block.kind != "ped":
-        return rebuilt()
-    # Discounting hardly moves a PED's range and error, which are announced already.
+        return rebuild()
+    # Discounting hardly moves a PED's range and error. So keep its notes, and drop warnings that were given already.
     with collect_warnings():
-        return replace(rebuilt(), notes=block.notes)
+        return replace(rebuild(), notes=block.notes)
 
 
 def _discount_rate(beta: float, period: str) -> float:
     """Return the yearly rate of a discount factor, held within the range that a calibration takes."""
-    rate = -math.log(max(beta, 1e-9)) / length_in_years(period)
+    rate = -math.log(max(beta, 1e-9)) / length_in_years(period)  # a beta of 0 or less has no log
     return min(max(rate, 0.0), MAX_DISCOUNT_RATE)
 
 
-def _built(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
+def _build_for_all_sectors(
+    calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]
+) -> Block:
     """Build a block for each sector and join them. Many sectors share one exact block instead."""
     if kind == "exact" and len(weighted_sectors(calibration)) > _MOST_SEPARATE:
         return exact_block(calibration, period, options["order"], options["tolerance"])
     economy = as_sectors(calibration)
     blocks = for_each_sector(
-        economy.sectors, partial(_for_one_sector, kind=kind, period=period, options=options)
+        economy.sectors, partial(_build_for_one_sector, kind=kind, period=period, options=options)
     )
-    return if_single_sector(blocks) or sector_block(economy, blocks)
+    only_block = if_single_sector(blocks)
+    return sector_block(economy, blocks) if only_block is None else only_block
 
 
-def _for_one_sector(calibration: Calibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
+def _build_for_one_sector(
+    calibration: Calibration, kind: str, period: str, options: Mapping[str, Any]
+) -> Block:
     """Call the builder of this kind of block, with the options that belong to it."""
     if kind == "exact":
         return exact_block(calibration, period, options["order"], options["tolerance"])
@@ -147,19 +160,23 @@ def _for_one_sector(calibration: Calibration, kind: str, period: str, options: M
     if kind == "nonlinear":
         return nonlinear_block(calibration, period, options["nodes"])
     if kind == "ped":
-        index = 2 if options["index"] is None else checked_integer("index", options["index"], 1, 1000)
+        index = DEFAULT_INDEX
+        if options["index"] is not None:
+            index = checked_integer("index", options["index"], low=1, high=1000)
         return ped_block(calibration, period, index)
     raise NotImplementedError(f"the {kind} block needs a builder here.")
 
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:
-    """Refuse an unknown kind of block, or an option that belongs to another kind."""
+    """Refuse a complementarity of 1 or more, an unknown kind of block, or an option that belongs to another kind."""
     check_below_one(calibration)
     if kind not in KINDS:
         raise unknown_name_error("block", kind, KINDS)
     for option, value in options.items():
-        if value is not None and kind != _OWNERS[option]:
-            raise InputError(f"{option} belongs to the {_OWNERS[option]} block, and the block is {kind}.")
+        if value is not None and kind != _KIND_OF_OPTION[option]:
+            raise InputError(
+                f"{option} belongs to the {_KIND_OF_OPTION[option]} block, and the block is {kind}."
+            )
 
 
 def options_by_kind(
@@ -167,11 +184,14 @@ def options_by_kind(
 ) -> dict[str, dict[str, Any]]:
     """Return {kind of block: the options that belong to it}. An option that belongs to none of ``kinds`` is refused."""
     for option in options:
-        if option not in _OWNERS:
-            raise unknown_name_error("option of a block", option, _OWNERS)
+        if option not in _KIND_OF_OPTION:
+            raise unknown_name_error("option of a block", option, _KIND_OF_OPTION)
     by_kind = {}
     for kind in kinds:
+        # Drop only the options of the other kinds listed. One of an unlisted kind stays, for check_options to refuse.
         other_kinds = set(kinds) - {kind}
-        by_kind[kind] = {name: value for name, value in options.items() if _OWNERS[name] not in other_kinds}
+        by_kind[kind] = {
+            name: value for name, value in options.items() if _KIND_OF_OPTION[name] not in other_kinds
+        }
         check_options(calibration, kind, **by_kind[kind])
     return by_kind

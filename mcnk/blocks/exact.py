@@ -27,8 +27,8 @@ from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_coefficients
-from mcnk.blocks.ped import eigenvalue, why_slope_is_doubtful
-from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sectors
+from mcnk.blocks.ped import DEFAULT_INDEX, eigenvalue, why_slope_is_doubtful
+from mcnk.calibration.result import AnyCalibration, Calibration, first_sector, weighted_sectors
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.exact.kernels import Kernels, discrete_time_kernels, pooled_kernels
@@ -49,12 +49,13 @@ def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, fl
     """Return the unreduced solution for a period, and the complementarity to use it with."""
     sectors = weighted_sectors(calibration)
     weights = [weight for weight, _ in sectors]
-    parts = [
-        discrete_time_kernels(transforms_of(sector.steady_state), length_in_years(period))
-        for _, sector in sectors
-    ]
-    _, first = sectors[0]
-    return pooled_kernels(parts, weights), first.parameters.complementarity
+    sector_kernels = []
+    for _, sector in sectors:
+        # The solution in continuous time, as Laplace transforms.
+        transforms = transforms_of(sector.steady_state)
+        sector_kernels.append(discrete_time_kernels(transforms, length_in_years(period)))
+    complementarity = first_sector(calibration).parameters.complementarity  # all sectors share one
+    return pooled_kernels(sector_kernels, weights), complementarity
 
 
 def exact_block(
@@ -67,20 +68,26 @@ def exact_block(
     if order is not None and tolerance is not None:
         raise InputError("give either order or tolerance, not both: each decides the other.")
     if order is None:
-        orders = range(1, 1 + MAX_ORDER)
+        orders_to_try = range(1, 1 + MAX_ORDER)
     else:
         order = checked_integer("order", order, 1, MAX_ORDER)
-        orders = range(order, order + 1)
-    goal = DEFAULT_TOLERANCE if tolerance is None else checked_in_range("tolerance", tolerance, 1e-9, 1)
+        orders_to_try = range(order, order + 1)
+    allowed_error = DEFAULT_TOLERANCE
+    if tolerance is not None:
+        allowed_error = checked_in_range("tolerance", tolerance, low=1e-9, high=1)
 
     kernels, complementarity = exact_kernels(calibration, period)
-    reduction = reduce_to_states(kernels, complementarity, orders, goal)
-    reached = f"its responses are off the unreduced solution's by at most {100 * reduction.error:.2g}% of their peak"
-    if order is None and reduction.error > goal:
-        worst = max(reduction.errors, key=lambda name: reduction.errors[name])
+    reduction = reduce_to_states(kernels, complementarity, orders_to_try, allowed_error)
+    accuracy_text = (
+        "its responses are off the unreduced solution's "
+        f"by at most {100 * reduction.error:.2g}% of their peak"
+    )
+    if order is None and reduction.error > allowed_error:
+        worst_response = max(reduction.errors, key=lambda name: reduction.errors[name])
         warn(
-            f"the exact block misses its tolerance of {100 * goal:g}%: "
-            f"with {reduction.order} states {reached}, worst for {worst}. More would only fit rounding noise."
+            f"the exact block misses its tolerance of {100 * allowed_error:g}%: "
+            f"with {reduction.order} states {accuracy_text}, worst for {worst_response}. "
+            "More would only fit rounding noise."
         )
     elif order is not None and reduction.order < order:
         warn(
@@ -88,92 +95,109 @@ def exact_block(
         )
 
     sectors = weighted_sectors(calibration)
+    # The weighted geometric mean of the sectors' slopes.
     slope = math.prod(reference_slope(sector, period) ** weight for weight, sector in sectors)
     moves_frequency = any(sector.parameters.trend_inflation for _, sector in sectors)
     return Block(
-        "exact",
-        period,
-        f"Exact block, {period}ly, for {calibration.title}",
-        {"reference_slope": slope, "order": reduction.order, "error": reduction.error},
-        (f"The exact block has {reduction.order} states a side, and {reached}.",),
-        _system(reduction, complementarity, moves_frequency),
+        kind="exact",
+        period=period,
+        title=f"Exact block, {period}ly, for {calibration.title}",
+        coefficients={"reference_slope": slope, "order": reduction.order, "error": reduction.error},
+        notes=(f"The exact block has {reduction.order} states a side, and {accuracy_text}.",),
+        _system=_state_space_system(reduction, complementarity, moves_frequency),
         _sizing_doubt=why_slope_is_doubtful(calibration, period),
     )
 
 
 def reference_slope(calibration: Calibration, period: str) -> float:
     """Return the PED's slope, by which a block with no single slope sizes the cost shock."""
-    decay_rate = min(eigenvalue(calibration.steady_state, 2), _STEEPEST_DECAY / length_in_years(period))
-    return calvo_coefficients(decay_rate, calibration.parameters.discount_rate, period)["slope"]
+    ped_decay_rate = eigenvalue(calibration.steady_state, DEFAULT_INDEX)  # per year
+    decay_rate = min(ped_decay_rate, _STEEPEST_DECAY / length_in_years(period))
+    coefficients = calvo_coefficients(decay_rate, calibration.parameters.discount_rate, period)
+    return coefficients["slope"]
 
 
-def _system(reduction: Reduction, complementarity: float, moves_frequency: bool) -> System:
+def _state_space_system(reduction: Reduction, complementarity: float, moves_frequency: bool) -> System:
     """Write the module's equations for q, x, w, the price level and fpa, with the matrices' entries as parameters.
 
     If ``moves_frequency`` is false, as without trend inflation, the last equation is fpa = 0.
     """
     forward, backward = reduction.forward, reduction.backward
-    values: dict[str, float] = {"complementarity": complementarity}
-    weighted = partial(_weighted_sum, values)
+    parameters: dict[str, float] = {"complementarity": complementarity}
+    write_sum = partial(_write_weighted_sum, parameters)  # each call adds its coefficients to ``parameters``
     q = [f"q{k + 1}" for k in range(len(forward.a))]
     w = [f"w{k + 1}" for k in range(len(backward.a))]
-    target = "(1 - complementarity)*mc"
-    target_growth = "(pinf(+1) + (1 - complementarity)*(mc(+1) - mc))"
+    m = "(1 - complementarity)*mc"
+    next_nominal_m_growth = "(pinf(+1) + (1 - complementarity)*(mc(+1) - mc))"
 
+    # x = m + cf q
     threshold_equations = []
-    if len(forward.c) == len(THRESHOLDS):
+    has_one_sector = len(forward.c) == len(THRESHOLDS)
+    if has_one_sector:
         thresholds = [f"x_{name}" for name in THRESHOLDS]
         for k, name in enumerate(thresholds):
-            right = target + weighted(f"cf{k + 1}", forward.c[k], q)
-            threshold_equations.append(_equation(name, right, f"{THRESHOLDS[k].capitalize()} threshold"))
-        x, bb, gains = thresholds, backward.b, reduction.gains
+            right = m + write_sum(f"cf{k + 1}", forward.c[k], q)
+            threshold_equations.append(
+                _equation_from_sum(name, right, f"{THRESHOLDS[k].capitalize()} threshold")
+            )
+        x = thresholds
+        bb = backward.b
+        gains = reduction.gains
         x_growth = [f"({name} - {name}(-1) + pinf)" for name in x]
-    else:  # each of several sectors has three thresholds, so substitute them out by x = m + cf q
+    else:  # each of several sectors has three thresholds, so substitute them out, and let x stand for (m, q)
         thresholds = []
         substitution = np.column_stack([np.ones(len(forward.c)), forward.c])
-        x, bb, gains = [target, *q], backward.b @ substitution, reduction.gains @ substitution
+        x = [m, *q]
+        bb = backward.b @ substitution
+        gains = reduction.gains @ substitution
         x_growth = ["((1 - complementarity)*(mc - mc(-1)) + pinf)"]
         x_growth += [f"({name} - {name}(-1))" for name in q]
 
+    # q = af q(+1) + bf (pinf(+1) + dm(+1))
     equations = []
     leads = [f"{name}(+1)" for name in q]
     for k, name in enumerate(q):
-        right = weighted(f"af{k + 1}", forward.a[k], leads) + weighted(
-            f"bf{k + 1}", forward.b[k], [target_growth]
-        )
-        equations.append(_equation(name, right, f"Expected costs {k + 1}"))
+        right = write_sum(f"af{k + 1}", forward.a[k], leads)
+        right += write_sum(f"bf{k + 1}", forward.b[k], [next_nominal_m_growth])
+        equations.append(_equation_from_sum(name, right, f"Expected costs {k + 1}"))
     equations += threshold_equations
 
+    # w = ab w(-1) + bb (dx + pinf)
     lags = [f"{name}(-1)" for name in w]
     for k, name in enumerate(w):
-        right = weighted(f"ab{k + 1}", backward.a[k], lags) + weighted(f"bb{k + 1}", bb[k], x_growth)
-        equations.append(_equation(name, right, f"Distribution of prices {k + 1}"))
+        right = write_sum(f"ab{k + 1}", backward.a[k], lags)
+        right += write_sum(f"bb{k + 1}", bb[k], x_growth)
+        equations.append(_equation_from_sum(name, right, f"Distribution of prices {k + 1}"))
 
-    price_level = weighted("g1", gains[0], x) + weighted("cb1", backward.c[0], w, "-")
-    equations.append(_equation("0", price_level, "Price level"))
-    # Without trend inflation the flows out of the two barriers cancel exactly.
-    frequency = (
-        weighted("g2", gains[1], x) + weighted("cb2", backward.c[1], w, "-") if moves_frequency else ""
-    )
-    equations.append(_equation("fpa", frequency, "Frequency of price adjustment"))
+    # (0, fpa) = g x - cb w
+    price_level = write_sum("g1", gains[0], x) + write_sum("cb1", backward.c[0], w, sign="-")
+    equations.append(_equation_from_sum("0", price_level, "Price level"))
+    frequency = ""  # without trend inflation the flows out of the two barriers cancel exactly
+    if moves_frequency:
+        frequency = write_sum("g2", gains[1], x) + write_sum("cb2", backward.c[1], w, sign="-")
+    equations.append(_equation_from_sum("fpa", frequency, "Frequency of price adjustment"))
 
     meanings = _MEANINGS | dict.fromkeys(q, "summary of expected costs")
     meanings |= dict.fromkeys(w, "summary of the distribution of prices")
-    return System(("fpa", *thresholds, *q, *w), tuple(equations), values, meanings=meanings)
+    return System(("fpa", *thresholds, *q, *w), tuple(equations), parameters, meanings=meanings)
 
 
-def _weighted_sum(
-    values: dict[str, float], prefix: str, row: Array, terms: Sequence[str], sign: str = "+"
+def _write_weighted_sum(
+    parameters: dict[str, float], prefix: str, row: Array, terms: Sequence[str], sign: str = "+"
 ) -> str:
-    """Write a row of a matrix times some terms. Each entry that is not zero joins ``values`` as a named parameter."""
+    """Write a row of a matrix times some terms, as " + af1_1*q1 + af1_2*q2" for the prefix af1.
+
+    Each entry is added to ``parameters`` under the name that the text gives it. Zeros are left out.
+    """
     text = ""
-    for column, (value, term) in enumerate(zip(row, terms, strict=True), 1):
+    for column, (value, term) in enumerate(zip(row, terms, strict=True), start=1):
         if value:
-            values[f"{prefix}_{column}"] = float(value)
+            parameters[f"{prefix}_{column}"] = float(value)
             text += f" {sign} {prefix}_{column}*{term}"
     return text
 
 
-def _equation(left: str, right: str, tag: str) -> Equation:
+def _equation_from_sum(left: str, right: str, tag: str) -> Equation:
+    """Write left = right, where ``right`` is a sum that may open with a plus sign, or be empty for 0."""
     right = right.removeprefix(" + ").strip() or "0"
     return Equation(f"{left} = {right}", tag)

@@ -37,41 +37,47 @@ _MEANINGS = MEANINGS | {
 
 def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) -> Block:
     """Build the nonlinear block on this number of nodes or, given None, on enough that more would change nothing."""
-    parameters, step = calibration.parameters, length_in_years(period)
+    parameters = calibration.parameters
+    years_per_period = length_in_years(period)
     title = f"Nonlinear block, {period}ly, for {calibration.title}"
     if nodes is not None:
         nodes = checked_integer("nodes", nodes, FEWEST_NODES, MAX_NODES)
     if parameters.menu_cost is None:
-        return _calvo_with_loss(calibration, period, title)
+        return _calvo_block_with_loss(calibration, period, title)
 
-    firms = (
-        enough_nodes(calibration.steady_state, step)
-        if nodes is None
-        else _on_given_nodes(calibration, step, nodes)
+    if nodes is None:
+        firms = enough_nodes(calibration.steady_state, years_per_period)
+    else:
+        firms = _firms_on_given_nodes(calibration, years_per_period, nodes)
+    declarations = System(
+        variables=("fpa", "pricing_loss"),
+        equations=(),
+        parameters={"complementarity": parameters.complementarity},
+        meanings=_MEANINGS,
     )
-    values = {"complementarity": parameters.complementarity}
-    system = with_linear_approximation(firms, System(("fpa", "pricing_loss"), (), values, meanings=_MEANINGS))
+    system = with_linear_approximation(firms, declarations)  # the firms bring all the equations
     coefficients = {"reference_slope": reference_slope(calibration, period), "nodes": firms.nodes}
-    coefficients |= firms.steady_state.figures
+    coefficients |= firms.steady_state.figures  # the thresholds, and the share of prices that change
     return Block(
-        "nonlinear",
-        period,
-        title,
-        coefficients,
-        (FIRST_ORDER,),
-        system,
+        kind="nonlinear",
+        period=period,
+        title=title,
+        coefficients=coefficients,
+        notes=(FIRST_ORDER,),
+        _system=system,
         _sizing_doubt=why_slope_is_doubtful(calibration, period),
         _mean_gap=firms.steady_state.mean_gap,
     )
 
 
-def _calvo_with_loss(calibration: Calibration, period: str, title: str) -> Block:
+def _calvo_block_with_loss(calibration: Calibration, period: str, title: str) -> Block:
     """Build the nonlinear block of firms with no menu cost: Calvo's curve, plus a nonlinear loss from dispersion."""
     calvo = calvo_block(calibration, period)
     theta, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
     drift = calibration.parameters.trend_inflation * length_in_years(period)
     loss = Dispersion(theta, drift, calibration.parameters.elasticity)
-    system = with_linear_approximation(loss, own_system(calvo) + System(("pricing_loss",), ()))
+    calvo_system = own_system(calvo) + System(variables=("pricing_loss",), equations=())
+    system = with_linear_approximation(loss, calvo_system)  # adds the equations of the loss
     note = (
         "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."
     )
@@ -96,12 +102,13 @@ def check_node_count(system: System) -> None:
         )
 
 
-def _on_given_nodes(calibration: Calibration, step: float, nodes: int) -> Firms:
-    """Solve the firms' problem on the user's number of nodes, with periods of ``step`` years. Warn if too few."""
+def _firms_on_given_nodes(calibration: Calibration, years_per_period: float, nodes: int) -> Firms:
+    """Solve the firms' problem on the user's number of nodes. Warn if too few."""
     advice = "Leave out --nodes, and mcnk picks enough."
     try:
-        firms = Firms.on_nodes(calibration.steady_state, step, nodes, chosen=True)
-        error = firms.steady_state.distance(firms.with_more_nodes.steady_state)
+        firms = Firms.on_nodes(calibration.steady_state, years_per_period, nodes, chosen=True)
+        finer_state = firms.with_more_nodes.steady_state
+        error = firms.steady_state.distance(finer_state)
     except NoAnswerError as failure:
         raise NoAnswerError(f"on {nodes} nodes, {failure} {advice}") from None
     if error > 1e-4:

@@ -17,6 +17,7 @@ from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sector
 from mcnk.calibration.steady_state import SteadyState, solved_band
 from mcnk.equations.system import Equation, System
 
+DEFAULT_INDEX = 2  # of the eigenfunction; without inflation, the first that moves the price level
 _EQUATIONS = (
     Equation(
         "pinf = slope*(1 - complementarity)*mc + beta*pinf(+1) + epsilon/theta*(fpa - theta*beta*fpa(+1))",
@@ -32,37 +33,40 @@ _MEANINGS = CALVO_MEANINGS | {
     "psi_p": "effect of the reset price on the frequency",
     "psi_pi": "effect of inflation on the frequency",
 }
-_RANGE = 0.10  # Adams's Section 5.3 advises the full solution above this trend inflation
-_DRIFT_SHARE = 0.25  # of the eigenvalue; the paper's calibration reaches it at that inflation
+_MAX_INFLATION = 0.10  # Adams's Section 5.3 advises the full solution above this trend inflation
+_MAX_DRIFT_SHARE = 0.25  # of the eigenvalue; the paper's calibration reaches it at that inflation
 
 
 def ped_block(calibration: Calibration, period: str, index: int) -> Block:
     """Build the PED on the eigenfunction with this index."""
     state, parameters = calibration.steady_state, calibration.parameters
     coefficients = ped_coefficients(state, period, index)
-    doubt = _out_of_range(state, index, coefficients["psi_pi"])
+    doubt = _why_out_of_range(state, index, coefficients["psi_pi"])
     if doubt:
         warn(f"{doubt}. Use the exact block.")
-    values = {key: value for key, value in coefficients.items() if key != "psi_p"}
+    values = {key: value for key, value in coefficients.items() if key != "psi_p"}  # it is in no equation
     values["complementarity"] = parameters.complementarity
-    name = "PED block" if index == 2 else f"PED block on eigenfunction {index}"
+    name = "PED block" if index == DEFAULT_INDEX else f"PED block on eigenfunction {index}"
     title = f"{name}, {period}ly, for {calibration.title}"
+    # The cost shock is sized by the default eigenfunction's slope, whichever this block uses.
+    sizing_doubt = doubt if index == DEFAULT_INDEX else why_slope_is_doubtful(calibration, period)
     return Block(
-        "ped",
-        period,
-        title,
-        coefficients,
-        (),
-        System(("fpa",), _EQUATIONS, values, meanings=_MEANINGS),
-        _sizing_doubt=doubt if index == 2 else why_slope_is_doubtful(calibration, period),
+        kind="ped",
+        period=period,
+        title=title,
+        coefficients=coefficients,
+        notes=(),
+        _system=System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=_MEANINGS),
+        _sizing_doubt=sizing_doubt,
     )
 
 
 def eigenvalue(state: SteadyState, index: int) -> float:
     """Return the yearly decay rate of an eigenfunction of the gaps' distribution, equation (29)."""
-    if state.parameters.menu_cost is None:
+    if state.parameters.menu_cost is None:  # under Calvo, gaps die out as prices change
         return state.frequency
-    zeta, nu, inflation, below, above = solved_band(state)[0]
+    process, _ = solved_band(state)
+    zeta, nu, inflation, below, above = process
     return zeta + inflation**2 / (4 * nu) + nu * (index * math.pi / (below + above)) ** 2
 
 
@@ -72,38 +76,41 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     beta, theta and slope are as in Calvo's curve. epsilon is the effect of the frequency on the price level, and
     psi_p and psi_pi are those of the reset price and of inflation on the frequency.
     """
-    rate = eigenvalue(state, index)
-    coefficients = calvo_coefficients(rate, state.parameters.discount_rate, period)
+    decay_rate = eigenvalue(state, index)
+    coefficients = calvo_coefficients(decay_rate, state.parameters.discount_rate, period)
     is_symmetric = state.parameters.trend_inflation == 0 and index % 2 == 0
     if state.parameters.menu_cost is None or is_symmetric:  # the frequency does not move
         return coefficients | {"epsilon": 0.0, "psi_p": 0.0, "psi_pi": 0.0}
 
-    process, flows = solved_band(state)
+    process, distribution = solved_band(state)
     _, nu, inflation, below, above = process
-    # The eigenfunction is exp(-tilt x) sin(wave (x + below)), with x measured from the reset point.
+    # The eigenfunction is exp(-tilt x) sin(wavenumber (x + below)), with x measured from the reset point.
     tilt = inflation / (2 * nu)
-    wave = index * math.pi / (below + above)
-    # Equations (162)-(165), without the factor that they share.
-    xi_frequency = math.sin(wave * below)
-    xi_reset = flows.frequency * (tilt * xi_frequency + wave * math.cos(wave * below))
-    xi_lower = -wave * math.exp(flows.log_lower_flow - tilt * below)
-    xi_upper = (-1) ** index * wave * math.exp(flows.log_upper_flow + tilt * above)
+    wavenumber = index * math.pi / (below + above)
+    # Equations (162)-(165), without the factor that they share. Each xi is the eigenfunction's loading on the
+    # frequency, the reset point or a barrier.
+    xi_frequency = math.sin(wavenumber * below)
+    xi_reset = distribution.frequency * (tilt * xi_frequency + wavenumber * math.cos(wavenumber * below))
+    xi_lower = -wavenumber * math.exp(distribution.log_lower_flow - tilt * below)
+    xi_upper = (-1) ** index * wavenumber * math.exp(distribution.log_upper_flow + tilt * above)
     xi_price = xi_reset + xi_lower - xi_upper
-    if abs(xi_price) < 1e-9 * wave * flows.frequency:
+    if abs(xi_price) < 1e-9 * wavenumber * distribution.frequency:
         raise NoAnswerError(
             f"eigenfunction {index} does not move the price level at {per_cent(inflation)} trend inflation, "
             "so it gives no PED. Without inflation only even indices do."
         )
 
-    adjusting = -math.expm1(-rate * length_in_years(period))  # 1 - theta
-    epsilon = adjusting * xi_frequency / xi_price
-    lower_slope, upper_slope = flows.lower_flow / nu, -flows.upper_flow / nu  # of the density
+    one_minus_theta = -math.expm1(-decay_rate * length_in_years(period))
+    epsilon = one_minus_theta * xi_frequency / xi_price
+    # The density's slope at each barrier, where the flow of price changes is nu times its absolute value.
+    lower_slope = distribution.lower_flow / nu
+    upper_slope = -distribution.upper_flow / nu
     psi_p = 2 * math.sqrt(nu / (math.pi * length_in_years(period))) * (lower_slope + upper_slope)
     psi_p += inflation / 2 * (upper_slope - lower_slope)
     return coefficients | {
         "epsilon": epsilon,
         "psi_p": psi_p,
-        "psi_pi": psi_p / (adjusting + psi_p * epsilon),
+        "psi_pi": psi_p / (one_minus_theta + psi_p * epsilon),
     }
 
 
@@ -114,16 +121,16 @@ def why_slope_is_doubtful(calibration: AnyCalibration, period: str) -> str:
     """
     for _, sector in weighted_sectors(calibration):
         try:
-            psi_pi = ped_coefficients(sector.steady_state, period, 2)["psi_pi"]
+            psi_pi = ped_coefficients(sector.steady_state, period, DEFAULT_INDEX)["psi_pi"]
         except (NoAnswerError, OverflowError):
-            psi_pi = 0.0
-        doubt = _out_of_range(sector.steady_state, 2, psi_pi)
+            psi_pi = 0.0  # there is no sign to check, so only the other tests apply
+        doubt = _why_out_of_range(sector.steady_state, DEFAULT_INDEX, psi_pi)
         if doubt:
             return doubt
     return ""
 
 
-def _out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
+def _why_out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
     """Say why the PED cannot be trusted for a steady state, or return "" if it can.
 
     ``psi_pi`` is its effect of inflation on the frequency, which should have the sign of trend inflation.
@@ -134,9 +141,9 @@ def _out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
     nu, inflation = process.nu, process.inflation
     if abs(inflation) > 1e-9 and psi_pi * inflation < 0:
         reason = f"its psi_pi of {psi_pi:.4g} moves the frequency the wrong way"
-    elif abs(inflation) > _RANGE:
-        reason = f"it loses accuracy beyond {per_cent(_RANGE)}"
-    elif inflation**2 / (4 * nu) > _DRIFT_SHARE * eigenvalue(state, index):
+    elif abs(inflation) > _MAX_INFLATION:
+        reason = f"it loses accuracy beyond {per_cent(_MAX_INFLATION)}"
+    elif inflation**2 / (4 * nu) > _MAX_DRIFT_SHARE * eigenvalue(state, index):
         reason = "the drift is large beside the noise in firms' costs"
     else:
         return ""

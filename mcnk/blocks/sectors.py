@@ -26,7 +26,7 @@ _MEANINGS = {
     "nodes": "most nodes in any sector",
     "error": "largest error of any sector's block on its own",
 }
-_MEAN_ELASTICITY = (
+_MEAN_ELASTICITY_NOTE = (
     "The sectors' elasticities differ, so pricing_loss values the dispersion between sectors at their weighted "
     "mean, {:.3g}."
 )
@@ -37,69 +37,75 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     prices.
     """
     weights = calibration.weights
-    first = next(iter(blocks.values()))
-    has_loss = bool(own_system(first).parts)
+    first_block = next(iter(blocks.values()))
+    has_loss = bool(own_system(first_block).parts)  # only the nonlinear block has parts, and a pricing loss
     elasticities = {name: sector.parameters.elasticity for name, sector in calibration.sectors.items()}
-    elasticity = sum(weights[name] * value for name, value in elasticities.items())
+    mean_elasticity = sum(weights[name] * value for name, value in elasticities.items())
 
     prefixes = [f"s{position}_" for position in range(1, len(blocks) + 1)]
-    system = _aggregates(prefixes, has_loss)
+    system = _aggregate_equations(prefixes, has_loss)
     for prefix, (name, block) in zip(prefixes, blocks.items(), strict=True):
-        sector = System(("pinf", "mc", "price"), (), {"weight": weights[name]}) + own_system(block)
+        declarations = System(
+            variables=("pinf", "mc", "price"), equations=(), parameters={"weight": weights[name]}
+        )
+        sector_system = declarations + own_system(block)
         if has_loss:
-            sector += between_loss(block, elasticity)
-        meanings = {key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **sector.meanings}.items()}
-        system += _ties(prefix, name) + replace(sector, meanings=meanings).prefixed(prefix, name)
+            sector_system += between_loss(block, mean_elasticity)
+        meanings = {
+            key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **sector_system.meanings}.items()
+        }
+        prefixed_system = replace(sector_system, meanings=meanings).prefixed(prefix, name)
+        system += _sector_price_and_cost(prefix, name) + prefixed_system
     check_node_count(system)
 
-    notes = _notes(blocks)
+    notes = _joint_notes(blocks)
     if has_loss and len(set(elasticities.values())) > 1:
-        notes.append(_MEAN_ELASTICITY.format(elasticity))
-    kind_and_period = first.title.partition(", for ")[0]
+        notes.append(_MEAN_ELASTICITY_NOTE.format(mean_elasticity))
+    kind_and_period, _, _ = first_block.title.partition(", for ")  # such as "PED block, monthly"
     doubts = [block._sizing_doubt for block in blocks.values() if block._sizing_doubt]
     return Block(
-        first.kind,
-        first.period,
-        f"{kind_and_period}, for {calibration.title}",
-        _coefficients(blocks, weights),
-        tuple(notes),
-        system,
+        kind=first_block.kind,
+        period=first_block.period,
+        title=f"{kind_and_period}, for {calibration.title}",
+        coefficients=_joint_coefficients(blocks, weights),
+        notes=tuple(notes),
+        _system=system,
         _sizing_doubt=doubts[0] if doubts else "",
         _mean_gap=sum(weights[name] * block._mean_gap for name, block in blocks.items()),
     )
 
 
-def _aggregates(prefixes: list[str], has_loss: bool) -> System:
+def _aggregate_equations(prefixes: list[str], has_loss: bool) -> System:
     """Write the weighted sums over the sectors: of relative prices (zero), of fpa and, if ``has_loss``, of the loss.
 
     ``prefixes`` start each sector's names, as in s1_price.
     """
 
-    def total(name: str) -> str:
+    def weighted_sum(name: str) -> str:
         return " + ".join(f"{prefix}weight*{prefix}{name}" for prefix in prefixes)
 
     equations = (
-        Equation(f"0 = {total('price')}", "Aggregate price level"),
-        Equation(f"fpa = {total('fpa')}", "Aggregate frequency"),
+        Equation(f"0 = {weighted_sum('price')}", "Aggregate price level"),
+        Equation(f"fpa = {weighted_sum('fpa')}", "Aggregate frequency"),
     )
     system = System(("fpa",), equations, meanings=MEANINGS | _MEANINGS)
     if has_loss:
-        loss = f"pricing_loss = {total('pricing_loss')} + {total('between_loss')}"
+        loss = f"pricing_loss = {weighted_sum('pricing_loss')} + {weighted_sum('between_loss')}"
         system += System(("pricing_loss",), (Equation(loss, "Aggregate loss"),))
     return system
 
 
-def _ties(prefix: str, name: str) -> System:
+def _sector_price_and_cost(prefix: str, name: str) -> System:
     """Write one sector's relative price and its real marginal cost."""
     price = f"{prefix}price"
     equations = (
         Equation(f"{price} = {price}(-1) + {prefix}pinf - pinf", f"{name}: Relative price"),
         Equation(f"{prefix}mc = mc - {price}/(1 - {prefix}complementarity)", f"{name}: Real marginal cost"),
     )
-    return System((), equations)
+    return System(variables=(), equations=equations)
 
 
-def _coefficients(blocks: Mapping[str, Block], weights: Mapping[str, float]) -> dict[str, float]:
+def _joint_coefficients(blocks: Mapping[str, Block], weights: Mapping[str, float]) -> dict[str, float]:
     """Return the weighted geometric mean of the sectors' Phillips slopes, with the largest of their blocks'
     ``order`` (states), ``error`` and ``nodes`` (grid points), where they have these.
     """
@@ -112,7 +118,7 @@ def _coefficients(blocks: Mapping[str, Block], weights: Mapping[str, float]) -> 
     return coefficients
 
 
-def _notes(blocks: Mapping[str, Block]) -> list[str]:
+def _joint_notes(blocks: Mapping[str, Block]) -> list[str]:
     """Return the sectors' notes: once if all have the same, and otherwise each under its sector's name."""
     distinct = {block.notes for block in blocks.values()}
     if len(distinct) == 1:
