@@ -22,6 +22,7 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030"]
 _SIGNS = "€£¥¢§©®™°ºª²³¼½¾µ±·«»¿¡…“”„\u00d7"
 # Spaces, apostrophes and dashes, which may stand inside a word.
 _JOINERS = "\u00a0\u00b4\u2018\u2019\u2013\u2014"
+_OUTER_SIGNS = "€£©®™«»¿¡…“”„"  # those that may start or end a word of any length
 _MOST_WORDS = 2000
 _GOOD_FIT = 0.9
 
@@ -29,32 +30,37 @@ _GOOD_FIT = 0.9
 def code_page(data: bytes) -> str:
     """Name the code page in which the words keep to one language's alphabet, or else Windows-1252.
 
+    Text that looks Cyrillic, Greek, Japanese or Chinese is left to charset_normalizer.
     Each distinct word counts once, so that a header weighs as much as a name that is repeated in every row.
     """
-    every_word = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data))
-    words = [word for word in every_word if not word.isascii()][:_MOST_WORDS]
-    best = max(_ALPHABETS, key=lambda page: _fit(words, page))
-    fits_well = _fit(words, best) >= _GOOD_FIT
-    # Latin accents stand among plain letters, and the letters of other scripts stand together.
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", b" ".join(words))]
-    share_together = sum(length for length in runs if length > 1) / sum(runs)
-    if share_together > (0.8 if fits_well else 0.5):
+    # Bytes above 127 count as letters.
+    distinct_words = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data))
+    words = [word for word in distinct_words if not word.isascii()][:_MOST_WORDS]
+    best_latin_page = max(_ALPHABETS, key=lambda page: _share_that_fits(words, page))
+    latin_fits_well = _share_that_fits(words, best_latin_page) >= _GOOD_FIT
+    # Latin accents stand alone among plain letters, and the letters of other scripts stand together in runs.
+    run_lengths = [len(run) for run in re.findall(rb"[\x80-\xff]+", b" ".join(words))]
+    bytes_beyond_ascii = sum(run_lengths)
+    share_in_runs = sum(length for length in run_lengths if length > 1) / bytes_beyond_ascii
+    if share_in_runs > (0.8 if latin_fits_well else 0.5):
         from charset_normalizer import from_bytes
 
-        guess = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()
-        if guess and (sum(runs) > 3 or not fits_well):
-            return guess.encoding
-    return best if fits_well else "cp1252"
+        other_script = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()
+        # Three bytes or fewer are too little evidence to overrule a good Latin fit.
+        if other_script and (bytes_beyond_ascii > 3 or not latin_fits_well):
+            return other_script.encoding
+    return best_latin_page if latin_fits_well else "cp1252"
 
 
-def _fit(words: list[bytes], page: str) -> float:
+def _share_that_fits(words: list[bytes], page: str) -> float:
     """Return the largest share of the ``words`` that, decoded with code page ``page``, fit one language's alphabet."""
     texts = [word.decode(page, errors="replace") for word in words]
-    accents = [_accents(text) for text in texts if not _has_stray_capital(text)]
+    accents_by_word = [_accents(text) for text in texts if not _has_stray_capital(text)]
     most_words = 0
-    for letters in _ALPHABETS[page].split():
+    for letters in _ALPHABETS[page].split():  # one language at a time
         alphabet = set(letters + letters.upper())
-        most_words = max(most_words, sum(used.issubset(alphabet) for used in accents))
+        fitting_words = sum(accents.issubset(alphabet) for accents in accents_by_word)
+        most_words = max(most_words, fitting_words)
     return most_words / len(words)
 
 
@@ -66,8 +72,8 @@ def _accents(word: str) -> set[str]:
     """
     accents: set[str] = set()
     for part in re.split(f"[{_JOINERS}]", word):
-        bare = part.strip(_SIGNS)
-        letters = bare if len(bare) <= 2 else part.strip("€£©®™«»¿¡…“”„")
+        without_signs = part.strip(_SIGNS)
+        letters = without_signs if len(without_signs) <= 2 else part.strip(_OUTER_SIGNS)
         accents |= {letter for letter in letters if not letter.isascii()}
     return accents
 

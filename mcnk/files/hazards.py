@@ -22,25 +22,31 @@ def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
     the menu cost; with neither, only the hazard moves prices. A constant hazard with a menu cost gives
     ``Parameters``.
     """
-    for usual, other in (("zeta", "hazard"), ("menu_cost", "band")):
-        if usual in table and other in table:
-            raise InputError(f"both {usual} and {other} are given. Keep one.")
+    for usual_key, rival_key in (("zeta", "hazard"), ("menu_cost", "band")):
+        if usual_key in table and rival_key in table:
+            raise InputError(f"both {usual_key} and {rival_key} are given. Keep one.")
     required = ["nu", "trend_inflation"]
     if "hazard" not in table:
         required.append("zeta")
-    checked_table(table, "parameters", list(table), required)
+    checked_table(table, "parameters", allowed=list(table), required=required)  # refuses a missing key
+    # Take out the keys that need converting. The rest of the table passes on as it is.
     hazard = table.pop("zeta", None)
     menu_cost = table.pop("menu_cost", None)
     if "hazard" in table:
-        form = checked_table(table.pop("hazard"), "hazard", PowerHazard._fields)
-        if ("coefficient" in form) != ("power" in form):
+        hazard_table = checked_table(table.pop("hazard"), "hazard", allowed=PowerHazard._fields)
+        if ("coefficient" in hazard_table) != ("power" in hazard_table):
             raise InputError("the hazard needs both its coefficient and its power, or neither.")
-        hazard = [form.get(key, 0) for key in PowerHazard._fields]
-    band = checked_table(table.pop("band", {"reset": 0}), "band", Band._fields, ["reset"])
-    model = HazardModel(hazard=hazard, band=[band.get(key) for key in Band._fields], name=name, **table)
-    if str(menu_cost).lower() == "none" or spells_infinity(menu_cost):
+        hazard = [hazard_table.get(key, 0) for key in PowerHazard._fields]
+    band_table = checked_table(
+        table.pop("band", {"reset": 0}), "band", allowed=Band._fields, required=["reset"]
+    )
+    band = [band_table.get(key) for key in Band._fields]  # None for a barrier that is left out
+    model = HazardModel(hazard=hazard, band=band, name=name, **table)
+    has_no_menu_cost = str(menu_cost).lower() == "none" or spells_infinity(menu_cost)  # None, or the word
+    if has_no_menu_cost:
         return model
     if isinstance(model.hazard, float):  # a constant hazard with a menu cost is Calvo-plus
-        return Parameters(model.hazard, menu_cost=menu_cost, name=name, **table)
-    checked = Parameters(0, menu_cost=menu_cost, name=name, **table)
-    return with_optimal_band(model, checked.menu_cost or 0)
+        return Parameters(zeta=model.hazard, menu_cost=menu_cost, name=name, **table)
+    # Parameters is built only to read the menu cost and check its range.
+    checked_menu_cost = Parameters(zeta=0, menu_cost=menu_cost, name=name, **table).menu_cost
+    return with_optimal_band(model, checked_menu_cost or 0)

@@ -86,7 +86,7 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
     (1.26, 0.0759)
     """
     with errors_located_at(os.fspath(path)):
-        content = _read(path)
+        content = _read_content(path)
         if "parameters" in content:
             raise InputError("it is a parameters file. Give it as --parameters, or to read_parameters.")
         if "pairs" in content and "changes" in content:
@@ -94,15 +94,16 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
             for key in (*COUNTED_KEYS, "by_period", "notes", "warnings"):
                 content.pop(key, None)
         if "sectors" not in content:
-            return _moments(content)
-        shared = checked_table(
-            content,
-            "the file",
-            ("name", "sectors", "frequency_per", "second_regime", "free_share", *SHARED_SETTINGS),
-        )
-        listed = shared.pop("sectors")
+            return _moments_from_table(content)
+        top_keys = ("name", "sectors", "frequency_per", "second_regime", "free_share", *SHARED_SETTINGS)
+        shared = checked_table(content, "the file", allowed=top_keys)
+        entries = shared.pop("sectors")
         name = shared.pop("name", None)
-        return _sectors(listed, name, lambda table: _moments(_with_shared(shared, table)))
+
+        def read_sector(table: dict[str, Any]) -> Moments:
+            return _moments_from_table(_with_shared_defaults(shared, table))
+
+        return _sectors_from_entries(entries, name, read_sector)
 
 
 def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | HazardModel":
@@ -121,11 +122,13 @@ def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | Hazar
     0.02
     """
     with errors_located_at(os.fspath(path)):
-        content = _read(path)
+        content = _read_content(path)
         if "sectors" not in content:
-            return _parameters(content)
-        checked_table(content, "the file", ("name", "sectors", *_REPORTED_KEYS))
-        return _sectors(content["sectors"], content.get("name"), _parameters)
+            return _parameters_from_table(content)
+        checked_table(content, "the file", allowed=("name", "sectors", *_REPORTED_KEYS))  # refuses other keys
+        return _sectors_from_entries(
+            content["sectors"], content.get("name"), read_sector=_parameters_from_table
+        )
 
 
 def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLike) -> None:
@@ -139,13 +142,13 @@ def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLik
     True
     """
 
-    def table(member: Parameters) -> dict[str, Any]:
+    def table_of(member: Parameters) -> dict[str, Any]:
         values = parameter_table(member)
         if not member.noise:
             del values["noise"]  # format 1 has no such key
         return {"parameters": values}
 
-    _store(parameters, path, Parameters, table)
+    _write_file(parameters, path, expected_class=Parameters, table_of=table_of)
 
 
 def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
@@ -157,7 +160,7 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
     >>> round(mcnk.read_moments("moments.yaml").yearly_frequency, 2)
     1.26
     """
-    _store(moments, path, Moments, moment_table)
+    _write_file(moments, path, expected_class=Moments, table_of=moment_table)
 
 
 def moment_table(moments: Moments) -> dict[str, Any]:
@@ -175,7 +178,7 @@ def parameter_table(parameters: Parameters) -> dict[str, Any]:
     return {key: getattr(parameters, key) for key in PARAMETER_KEYS}
 
 
-def _read(path: PathLike) -> dict[str, Any]:
+def _read_content(path: PathLike) -> dict[str, Any]:
     """Return the keys and values of a file, or of the shipped one of that name. Refuse a format that is too new."""
     shipped = shipped_instead(path)
     if shipped is None and not os.path.lexists(path):
@@ -190,7 +193,7 @@ def _read(path: PathLike) -> dict[str, Any]:
     return content
 
 
-def _with_shared(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, Any]:
+def _with_shared_defaults(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, Any]:
     """Return a sector's keys and values, with those at the top of the file, ``shared``, as defaults.
 
     The two ``second_regime`` tables are merged. A shared ``free_share`` applies only where there is a second regime.
@@ -203,13 +206,15 @@ def _with_shared(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, An
     return table
 
 
-def _moments(content: dict[str, Any]) -> Moments:
+def _moments_from_table(content: dict[str, Any]) -> Moments:
     """Build one sector's ``Moments`` from its keys in a file. An excess kurtosis becomes a raw one."""
-    table = checked_table(content, "it", _MOMENT_KEYS, ["frequency"])
+    table = checked_table(content, "it", allowed=_MOMENT_KEYS, required=["frequency"])
     if "excess_kurtosis" in table:
         if "kurtosis" in table:
             raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
-        table["kurtosis"] = 3 + checked_in_range("excess_kurtosis", table.pop("excess_kurtosis"), -2, 1e30)
+        excess = checked_in_range("excess_kurtosis", table.pop("excess_kurtosis"), low=-2, high=1e30)
+        table["kurtosis"] = 3 + excess
+    # A bare 0.8 may well mean 0.8%. Past 1, Moments refuses it.
     inflation = checked_number("trend_inflation", table.get("trend_inflation") or 0)
     if 0.5 <= abs(inflation) <= 1 and not isinstance(inflation, Percentage):
         warn(
@@ -219,7 +224,7 @@ def _moments(content: dict[str, Any]) -> Moments:
     return Moments(name=table.pop("name", None) or "", **table)
 
 
-def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
+def _parameters_from_table(content: dict[str, Any]) -> "Parameters | HazardModel":
     """Build one sector's ``Parameters`` from its keys in a file.
 
     A file may give a ``band`` of inaction in place of the menu cost, or a ``hazard`` of price changes in place of their
@@ -229,31 +234,34 @@ def _parameters(content: dict[str, Any]) -> "Parameters | HazardModel":
         raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
     if "zeta" in content:
         raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
-    checked_table(content, "it", ("name", "parameters", *_REPORTED_KEYS), ["parameters"])
-    table = checked_table(content["parameters"], "parameters", (*PARAMETER_KEYS, "band", "hazard"))
+    checked_table(content, "it", allowed=("name", "parameters", *_REPORTED_KEYS), required=["parameters"])
+    table = checked_table(content["parameters"], "parameters", allowed=(*PARAMETER_KEYS, "band", "hazard"))
     if "band" in table or "hazard" in table:
         from mcnk.files.hazards import hazard_model  # loads far more than a calibration needs
 
         if checked_number("noise", table.pop("noise", 0)):
             raise InputError("noise goes with zeta and menu_cost, not with a band or a hazard. Delete it.")
         return hazard_model(table, content.get("name") or "")
-    checked_table(table, "parameters", PARAMETER_KEYS, ["zeta", "nu", "menu_cost", "trend_inflation"])
+    required = ["zeta", "nu", "menu_cost", "trend_inflation"]
+    checked_table(table, "parameters", allowed=PARAMETER_KEYS, required=required)  # refuses a missing key
     if spells_infinity(table["menu_cost"]):
         table["menu_cost"] = None
     return Parameters(**table, name=content.get("name") or "")
 
 
-def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> Sectors[Any]:
-    """Build ``Sectors`` called ``title`` from a file's entry ``listed``: a list of sectors, or a table of them by name.
+def _sectors_from_entries(
+    entries: Any, title: Any, read_sector: Callable[[dict[str, Any]], Any]
+) -> Sectors[Any]:
+    """Build ``Sectors`` called ``title`` from a file's ``entries``: a list of sectors, or a table of them by name.
 
-    ``read`` builds one sector's moments or parameters from its keys, less the weight.
+    ``read_sector`` builds one sector's moments or parameters from its keys, less the weight.
     """
-    if isinstance(listed, dict) and all(isinstance(table, dict) for table in listed.values()):
-        listed = [{"name": name} | table for name, table in listed.items()]
-    if not isinstance(listed, list) or not all(isinstance(table, dict) for table in listed):
+    if isinstance(entries, dict) and all(isinstance(table, dict) for table in entries.values()):
+        entries = [{"name": name} | table for name, table in entries.items()]
+    if not isinstance(entries, list) or not all(isinstance(table, dict) for table in entries):
         raise InputError("sectors must be a list, where each entry has a name, a weight and its own figures.")
     members, weights = {}, {}
-    for position, table in enumerate(listed, 1):
+    for position, table in enumerate(entries, start=1):
         name = str(table.get("name") or position)
         with errors_located_at(f"sector {name}"):
             if name in members:
@@ -261,26 +269,30 @@ def _sectors(listed: Any, title: Any, read: Callable[[dict[str, Any]], Any]) -> 
             if "weight" not in table:
                 raise InputError(f"it has no weight. Its keys are {', '.join(table)}.")
             weights[name] = table.pop("weight")
-            members[name] = read(table | {"name": name})
+            members[name] = read_sector(table | {"name": name})
     return Sectors(members, weights, title or "")
 
 
-def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[str, Any]]) -> None:
+def _write_file(
+    source: Any, path: PathLike, expected_class: type, table_of: Callable[[Any], dict[str, Any]]
+) -> None:
     """Write ``source``, the moments or parameters of one sector or several, as YAML or JSON.
 
-    Each sector must be of the class ``kind``, and ``table`` returns its keys and values.
+    Each sector must be of the class ``expected_class``, and ``table_of`` returns its keys and values.
     """
     members = inputs_by_sector(source)
     for member in members.values():
-        if not isinstance(member, kind):
-            raise InputError(f"this writes {kind.__name__}, and got {type(member).__name__}.")
-    content = {"format": max(_oldest_format(member) for member in members.values()), "name": source.name}
+        if not isinstance(member, expected_class):
+            raise InputError(f"this writes {expected_class.__name__}, and got {type(member).__name__}.")
+    version = max(_oldest_format(member) for member in members.values())
+    content = {"format": version, "name": source.name}
     if isinstance(source, Sectors):
         content["sectors"] = [
-            {"name": name, "weight": source.weights[name]} | table(member) for name, member in members.items()
+            {"name": name, "weight": source.weights[name]} | table_of(member)
+            for name, member in members.items()
         ]
     else:
-        content |= table(source)
+        content |= table_of(source)
 
     content = _storable(content)
     if checked_ending(path, STORED_ENDINGS) == ".json":
@@ -290,7 +302,7 @@ def _store(source: Any, path: PathLike, kind: type, table: Callable[[Any], dict[
 
 
 def _oldest_format(member: Moments | Parameters) -> int:
-    """A file stays in format 1 while it can, so that earlier versions read it."""
+    """Return the oldest file format that can hold a sector, so that earlier versions of mcnk read it if they can."""
     return FORMAT if any(getattr(member, key, None) for key in _SINCE_FORMAT_2) else 1
 
 

@@ -17,25 +17,29 @@ from mcnk.files.text import PathLike, read_text
 
 _MAX_VALUES = 20_000
 _MAX_BRACKETS = 5_000
-_SPACES = str.maketrans(dict.fromkeys("\t\u00a0\u202f\u2009\u3000", " ") | {"\u200b": ""})
+# Tabs and typographic spaces become plain ones, and a zero-width space is deleted.
+_TO_PLAIN_SPACES = str.maketrans(dict.fromkeys("\t\u00a0\u202f\u2009\u3000", " ") | {"\u200b": ""})
 
 
 def read_keyed(path: PathLike) -> dict[str, Any]:
     """Return the keys and values of a YAML, JSON or TOML file. Its ending, or else its text, sets the format."""
-    text = read_text(path).translate(_SPACES)
-    kind = _format_of(path, text)
+    text = read_text(path).translate(_TO_PLAIN_SPACES)
+    file_format = _format_of(path, text)
     if not text.strip():
         raise InputError("it is empty.")
     if text.count("[") + text.count("{") > _MAX_BRACKETS:
         raise InputError(f"it holds over {_MAX_BRACKETS:,} tables and lists, the limit.")
+    parse = {"yaml": _parse_yaml, "json": _parse_json, "toml": _parse_toml}[file_format]
     try:
-        content = {"yaml": _yaml, "json": _json, "toml": _toml}[kind](text)
+        content = parse(text)
     except RecursionError:
         raise InputError("it is nested too deeply.") from None
-    except InputError:
+    except InputError:  # a ValueError too, but already worded for the user
         raise
     except (ValueError, yaml.YAMLError) as error:
-        raise InputError(f"it is not valid {kind.upper()}: {_explained(error, text)}") from None
+        raise InputError(
+            f"it is not valid {file_format.upper()}: {_explain_parser_error(error, text)}"
+        ) from None
     if not isinstance(content, dict):
         raise InputError(
             "it must hold keys and values, such as 'frequency: 1.26' with a space after the colon."
@@ -72,11 +76,11 @@ def checked_table(
     return dict(table)
 
 
-def _table(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+def _table_from_pairs(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
     """Build a table whose keys are in lower case, with underscores for spaces and hyphens."""
     table: dict[str, Any] = {}
-    for written, value in pairs:
-        key = re.sub(r"[\s-]+", "_", str(written).strip().lower())
+    for raw_key, value in pairs:
+        key = re.sub(r"[\s-]+", "_", str(raw_key).strip().lower())
         if key in table:
             raise InputError(
                 f"the key {key} is repeated, as {for_message(table[key])} and {for_message(value)}. Keep one."
@@ -85,20 +89,20 @@ def _table(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
     return table
 
 
-def _json(text: str) -> Any:
-    return json.loads(text, object_pairs_hook=_table)
+def _parse_json(text: str) -> Any:
+    return json.loads(text, object_pairs_hook=_table_from_pairs)
 
 
-def _toml(text: str) -> Any:
-    def tidy(value: Any) -> Any:
+def _parse_toml(text: str) -> Any:
+    def with_normalised_keys(value: Any) -> Any:
         if isinstance(value, dict):
-            return _table((key, tidy(item)) for key, item in value.items())
-        return [tidy(item) for item in value] if isinstance(value, list) else value
+            return _table_from_pairs((key, with_normalised_keys(item)) for key, item in value.items())
+        return [with_normalised_keys(item) for item in value] if isinstance(value, list) else value
 
-    return tidy(tomllib.loads(text))
+    return with_normalised_keys(tomllib.loads(text))
 
 
-def _yaml(text: str) -> Any:
+def _parse_yaml(text: str) -> Any:
     """Parse YAML into dictionaries and lists whose values are text, or None for an unquoted null."""
     values_read = 0  # aliases can make a small file expand without end
 
@@ -109,36 +113,41 @@ def _yaml(text: str) -> Any:
         if values_read > _MAX_VALUES:
             raise InputError(f"it holds over {_MAX_VALUES:,} values, the limit.")
         if isinstance(node, yaml.MappingNode):
-            return _table((convert(key), convert(value)) for key, value in node.value)
+            return _table_from_pairs((convert(key), convert(value)) for key, value in node.value)
         if isinstance(node, yaml.SequenceNode):
             return [convert(item) for item in node.value]
-        if not isinstance(node, yaml.ScalarNode):
+        if not isinstance(node, yaml.ScalarNode):  # the file holds only comments
             return None
         is_quoted = bool(node.style)
         if not is_quoted and node.value.lower() in ("null", "~"):
             return None
         return node.value.strip()
 
-    return convert(yaml.compose(text, yaml.BaseLoader))
+    root = yaml.compose(text, yaml.BaseLoader)  # a tree of nodes, with no value given a type
+    return convert(root)
 
 
-def _explained(error: Exception, text: str) -> str:
+def _explain_parser_error(error: Exception, text: str) -> str:
     """Reword a parser's ``error`` for the user: the problem, its line in the file's ``text``, and advice."""
     line_in_message = re.search(r"line (\d+)", str(error))
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
         mark = error.problem_mark
         if "simple key" in (error.context or "") and error.context_mark:
             mark = error.context_mark  # YAML notices a missing colon only on a later line
-        problem, line = error.problem, mark.line + 1
+        problem, line = error.problem, mark.line + 1  # YAML counts lines from 0
         advice = "Write 'key: value' with a space after the colon, and quote text that holds a colon."
     elif line_in_message:  # from JSON or TOML
-        problem = re.split(r": line| \(at line", str(error))[0]
+        # JSON ends its message with ": line 3 column 5", and TOML with " (at line 3, column 5)".
+        problem, *_ = re.split(r": line| \(at line", str(error))
         line = int(line_in_message[1])
-        if "overwrite" in problem:
+        if "overwrite" in problem:  # TOML says "Cannot overwrite a value"
             problem = "a key is repeated"
         advice = "A number with a per cent sign or a decimal comma needs quotes here."
+    elif "overwrite" in str(error):  # TOML gives no number for the last line
+        return "a key is repeated on the last line."
     else:
-        return "a key is repeated on the last line." if "overwrite" in str(error) else f"{error}."
+        return f"{error}."
     lines = text.split("\n")
-    quoted = for_message(lines[min(line, len(lines)) - 1].strip())
+    faulty_line = lines[min(line, len(lines)) - 1]  # a parser may point past the end
+    quoted = for_message(faulty_line.strip())
     return f"{problem} at line {line}, {quoted}. {advice}"

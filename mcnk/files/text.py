@@ -24,20 +24,24 @@ _BYTE_ORDER_MARKS = (
 def shipped_folder(in_checkout: str = "calibration") -> Path:
     """Return a folder of files that come with mcnk: in the wheel, or else under this name in the checkout."""
     installed = Path(__file__).with_name("shipped")
-    return installed if installed.is_dir() else Path(__file__).parents[2] / in_checkout
+    checkout = Path(__file__).parents[2]  # this file is mcnk/files/text.py
+    return installed if installed.is_dir() else checkout / in_checkout
 
 
 def shipped_instead(path: PathLike) -> Path | None:
     """Return the shipped moments file that a bare name stands for, if it names no file in the current folder."""
-    return _by_name(path, shipped_folder().glob("*.yaml"))
+    return _find_shipped(path, shipped_folder().glob("*.yaml"))
 
 
 def host_file(path: PathLike) -> Path:
     """Return a model's path. A bare name that is no file here finds the example host of that name."""
-    return _by_name(path, shipped_folder("solvers").glob("*.mod")) or Path(path)
+    return _find_shipped(path, shipped_folder("solvers").glob("*.mod")) or Path(path)
 
 
-def _by_name(path: PathLike, shipped: Iterable[Path]) -> Path | None:
+def _find_shipped(path: PathLike, shipped: Iterable[Path]) -> Path | None:
+    """Return the ``shipped`` file that ``path`` names, with or without its ending. A file of the user's comes first,
+    and gives None.
+    """
     name = os.fspath(path)
     if os.path.lexists(name):
         return None
@@ -50,7 +54,9 @@ def read_bytes(path: PathLike, count: int) -> bytes:
         with open(path, "rb") as file:
             return file.read(count)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}.") from None
+        # A ValueError, from an impossible path, has no strerror.
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read it: {reason}.") from None
 
 
 def read_text(path: PathLike, announce: bool = True) -> str:
@@ -58,7 +64,7 @@ def read_text(path: PathLike, announce: bool = True) -> str:
 
     With ``announce``, warn if the file is not in Unicode, so that its encoding was guessed.
     """
-    data = read_bytes(path, MAX_TEXT_BYTES + 1)
+    data = read_bytes(path, MAX_TEXT_BYTES + 1)  # one more, to tell whether it is too long
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"it is larger than {MAX_TEXT_BYTES:,} bytes, the limit for this kind of file.")
     encoding = encoding_of(data)
@@ -67,7 +73,9 @@ def read_text(path: PathLike, announce: bool = True) -> str:
         raise InputError("it is not a text file. Save it as plain text.")
     if announce and not encoding.startswith("utf"):
         warn(f"it is not saved as UTF-8, and was read as {encoding}. Numbers are safe; accents may be wrong.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "")  # the byte-order mark
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a")  # the end-of-file mark of old DOS programs
 
 
 def encoding_of(start: bytes) -> str:
@@ -80,11 +88,12 @@ def encoding_of(start: bytes) -> str:
         zeros_come_first = head[::2].count(0) > head[1::2].count(0)
         return "utf-16-be" if zeros_come_first else "utf-16-le"
     try:
+        # Only a test. Unlike bytes.decode, it lets ``start`` end in the middle of a character.
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
         lenient = start.decode("utf-8", errors="replace")
         beyond_ascii = sum(not letter.isascii() for letter in lenient)
-        undecodable = lenient.count("\ufffd")
+        undecodable = lenient.count("\ufffd")  # the character that replaces a bad byte
         if beyond_ascii > 4 * undecodable:  # a stray byte or two
             return "utf-8"
         return code_page(start)

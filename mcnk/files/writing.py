@@ -18,8 +18,9 @@ from mcnk.files.text import PathLike
 STORED_ENDINGS = (".yaml", ".yml", ".json")
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 # Where a cell could start, whichever delimiter the spreadsheet assumes, and what would make it a formula.
-_FORMULA = re.compile(r'(^|[;,|])(?=[ "]*[-+=@\uff1d])')
-_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.I)
+_FORMULA_START = re.compile(r'(^|[;,|])(?=[ "]*[-+=@\uff1d])')
+# Matches the names that Windows reserves, such as "aux" or "con.mod".
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.I)
 
 
 def checked_ending(path: PathLike, allowed: Collection[str]) -> str:
@@ -28,7 +29,7 @@ def checked_ending(path: PathLike, allowed: Collection[str]) -> str:
     if target.suffix.lower() not in allowed:
         raise InputError(f"{path}: the ending sets the format, and must be one of {', '.join(allowed)}.")
     # A .mod file travels to colleagues, so it must have a name that works everywhere.
-    if _DEVICE.match(target.name) and (os.name == "nt" or target.suffix.lower() == ".mod"):
+    if _WINDOWS_DEVICE.match(target.name) and (os.name == "nt" or target.suffix.lower() == ".mod"):
         raise InputError(f"{path}: Windows keeps that name for a device. Try mcnk_{target.name}.")
     if not os.path.isdir(target.parent):
         raise InputError(f"{path}: the folder {target.parent} does not exist.")
@@ -37,13 +38,13 @@ def checked_ending(path: PathLike, allowed: Collection[str]) -> str:
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Write to a temporary file and rename that to ``path``, so that a failure leaves an earlier file intact."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(path))  # write through a symbolic link, not over it
     draft = target.with_name(f".mcnk-{os.urandom(6).hex()}.tmp")
     try:
         try:
             draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
             if target.is_file():
-                shutil.copymode(target, draft)
+                shutil.copymode(target, draft)  # keep its permissions
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
@@ -53,34 +54,34 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
 
 def json_text(content: Any) -> str:
     """Write strict JSON, where a number that is missing or infinite is null."""
-    return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
+    return json.dumps(_as_builtin_types(content), indent=2, allow_nan=False) + "\n"
 
 
 def csv_text(table: Table) -> str:
     """Return a table as CSV at full precision, with an apostrophe before text that could run as a spreadsheet formula.
 
-    Excel reads accents only after a byte-order mark.
+    "=1+1" becomes "'=1+1". Text beyond ASCII opens with a byte-order mark, without which Excel misreads accents.
     """
 
-    def safe(value: Any) -> Any:
-        return _FORMULA.sub(r"\1'", one_line(value)) if isinstance(value, str) else value
+    def with_formulas_escaped(value: Any) -> Any:
+        return _FORMULA_START.sub(r"\1'", one_line(value)) if isinstance(value, str) else value
 
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     for row in (table.header, *table.rows):
-        writer.writerow([safe(_plain(value)) for value in row])
+        writer.writerow([with_formulas_escaped(_as_builtin_types(value)) for value in row])
     text = buffer.getvalue()
     return text if text.isascii() else "\ufeff" + text
 
 
-def _plain(value: Any) -> Any:
+def _as_builtin_types(value: Any) -> Any:
     """Turn arrays into lists and NumPy's numbers into Python's, with None for NaN and infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _as_builtin_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_builtin_types(item) for item in value]
     if isinstance(value, float):
-        return float(value) + 0.0 if math.isfinite(value) else None
+        return float(value) + 0.0 if math.isfinite(value) else None  # adding zero turns -0 into 0
     return value
