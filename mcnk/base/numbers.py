@@ -3,6 +3,7 @@
 ``name`` is what an error message calls the value.
 """
 
+import contextlib
 import math
 import re
 from decimal import Decimal
@@ -31,8 +32,8 @@ def checked_number(name: str, value: object) -> float:
     if type(value) in (float, Percentage):
         result = cast(float, value)  # float(value) would forget that it is a Percentage
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
-        # float() would overflow on a huge integer.
-        result = float(value) if -1e308 < value < 1e308 else math.nan  # type: ignore[operator]
+        with contextlib.suppress(OverflowError, ValueError):  # a huge integer, or a signalling NaN
+            result = float(value)
     elif isinstance(value, str):
         result = _parse_number(value)
     if not math.isfinite(result):
