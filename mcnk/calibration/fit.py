@@ -128,7 +128,13 @@ def _calibrate_sector(source: Moments | Parameters, model: str | None, solution:
             "this is Calvo in effect, and its frequency hardly responds to inflation. Give a second_regime to "
             "fit that response."
         )
-    return Calibration(chosen, targets=source, alternatives=alternatives, sample_frequency=chosen.frequency)
+    return Calibration(
+        chosen,
+        targets=source,
+        alternatives=alternatives,
+        sample_frequency=chosen.frequency,
+        _which_of_two=solution if alternatives else None,
+    )
 
 
 def refit(calibration: Calibration, moments: Moments) -> Calibration:
@@ -140,11 +146,14 @@ def refit(calibration: Calibration, moments: Moments) -> Calibration:
             # It was Golosov-Lucas only through a free share of 0, which may have changed.
             model = "calvo-plus"
         states = _fit_states(moments, model)
-        is_second_solution = any(
-            other.zeta > calibration.parameters.zeta for other in calibration.alternatives
-        )
-        state = states[-1] if is_second_solution else states[0]
-    return Calibration(state, targets=moments, alternatives=(), sample_frequency=state.frequency)
+        state = states[-1] if calibration._which_of_two == 2 else states[0]
+    return Calibration(
+        state,
+        targets=moments,
+        alternatives=(),
+        sample_frequency=state.frequency,
+        _which_of_two=calibration._which_of_two,
+    )
 
 
 def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | None:
@@ -154,6 +163,8 @@ def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | Non
         return None
     if not (moments.std and moments.kurtosis and state.std):
         return None
+    if calibration._which_of_two and not calibration.alternatives:
+        return None  # after a refit the other solution is not known, so a crossing to it would go unseen
     old_process, _ = solved_band(state)
     drift, discount = _drift_and_discount(moments, moments.std)
     # The search takes the frequency and the std as 1, and inflation as positive, so the lower barrier is the further.

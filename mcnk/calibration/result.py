@@ -43,6 +43,9 @@ class Calibration(Printable):
     alternatives: tuple[Parameters, ...]
     sample_frequency: float
     _inflation_was_changed: bool = False  # by at_inflation
+    _which_of_two: int | None = (
+        None  # the solution chosen, if two fitted the first moments. Refits keep to it
+    )
 
     @property
     def parameters(self) -> Parameters:

@@ -1,4 +1,5 @@
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from reference import cases_with
 
 import mcnk
 from mcnk.base.errors import collect_warnings
+from mcnk.calibration.adjust import adjusted_calibration
 
 
 def triple(parameters):
@@ -103,6 +105,8 @@ def test_moving_inflation_holds_the_parameters(french):
         ({"std": float("nan")}, "finite"),
         ({"frequency": True}, "finite"),
         ({"frequency": 10**400}, "finite"),
+        ({"frequency": Decimal("NaN")}, "finite"),
+        ({"frequency": Decimal("sNaN")}, "finite"),
         ({"trend_inflation": None}, "missing"),
         ({"std": None}, "without std"),
         ({"complementarity": 50}, "weight of the aggregate"),
@@ -114,3 +118,16 @@ def test_bad_moments(change, message):
         mcnk.Moments(
             **{"frequency": 1.26, "std": 0.0759, "kurtosis": 3.413, "trend_inflation": 0.02} | change
         )
+
+
+def test_a_second_refit_keeps_to_the_second_solution(monkeypatch):
+    """Without Newton's shortcut, as under mean_absolute, a refit finds both solutions and must choose."""
+    monkeypatch.setattr("mcnk.calibration.search.newton", lambda *_: None)
+    with collect_warnings():
+        fit = mcnk.calibrate(mcnk.Moments(2, 0.08, 3.1, 0.14), solution=2)
+        direct = mcnk.calibrate(mcnk.Moments(1.9, 0.085, 3.2, 0.14), solution=2)
+    first = adjusted_calibration(fit, {"frequency": 1.9, "std": 0.085})
+    second = adjusted_calibration(first, {"kurtosis": 3.2})
+    assert triple(second.parameters) == pytest.approx(
+        triple(direct.parameters), rel=1e-8
+    )  # the fit's tolerance
