@@ -110,7 +110,7 @@ def sizing_slope(block: Block) -> float:
     return block.coefficients.get("slope") or block.coefficients["reference_slope"]
 
 
-def own_system(block: Block) -> System:
+def block_system(block: Block) -> System:
     """Return the block's equations, for a host that itself calls its variables pinf and mc."""
     return block._system
 

@@ -26,7 +26,7 @@ from mcnk.calibration.result import (
     AnyCalibration,
     Calibration,
     as_sectors,
-    check_below_one,
+    check_complementarity,
     first_sector,
     weighted_sectors,
 )
@@ -82,7 +82,7 @@ def chosen_kind(block: Kind | None, kind: Kind, default: str) -> Kind:
     return block
 
 
-def pinned_options(block: Block) -> dict[str, Any]:
+def options_with_fixed_order(block: Block) -> dict[str, Any]:
     """Return the ``build_block`` options that rebuild a block, with an exact block's number of states held fixed.
 
     Results then do not jump between nearby calibrations.
@@ -169,7 +169,7 @@ def _build_for_one_sector(
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:
     """Refuse a complementarity of 1 or more, an unknown kind of block, or an option that belongs to another kind."""
-    check_below_one(calibration)
+    check_complementarity(calibration)
     if kind not in KINDS:
         raise unknown_name_error("block", kind, KINDS)
     for option, value in options.items():

@@ -8,7 +8,7 @@ from dataclasses import replace
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import length_in_years
-from mcnk.blocks.block import Block, own_system
+from mcnk.blocks.block import Block, block_system
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import SLOPE_MEANING, reference_slope
 from mcnk.blocks.ped import why_slope_is_doubtful
@@ -21,7 +21,7 @@ from mcnk.nonlinear.between import SectorDispersion
 from mcnk.nonlinear.dispersion import Dispersion
 from mcnk.nonlinear.firms import FEWEST_NODES, MAX_NODES, Firms, enough_nodes
 
-FIRST_ORDER = (
+FIRST_ORDER_NOTE = (
     "Responses and scenarios use the nonlinear block in full. Variances, rules, sweeps, pass-through and estimates use "
     "its first-order approximation. That is not the exact block, since firms here review prices only once a period: "
     "`mcnk accuracy` gives the gap."
@@ -57,13 +57,13 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
     )
     system = with_linear_approximation(firms, declarations)  # the firms bring all the equations
     coefficients = {"reference_slope": reference_slope(calibration, period), "nodes": firms.nodes}
-    coefficients |= firms.steady_state.figures  # the thresholds, and the share of prices that change
+    coefficients |= firms.steady_state.band_and_share  # the thresholds, and the share of prices that change
     return Block(
         kind="nonlinear",
         period=period,
         title=title,
         coefficients=coefficients,
-        notes=(FIRST_ORDER,),
+        notes=(FIRST_ORDER_NOTE,),
         _system=system,
         _sizing_doubt=why_slope_is_doubtful(calibration, period),
         _mean_gap=firms.steady_state.mean_gap,
@@ -76,7 +76,7 @@ def _calvo_block_with_loss(calibration: Calibration, period: str, title: str) ->
     theta, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
     drift = calibration.parameters.trend_inflation * length_in_years(period)
     loss = Dispersion(theta, drift, calibration.parameters.elasticity)
-    calvo_system = own_system(calvo) + System(variables=("pricing_loss",), equations=())
+    calvo_system = block_system(calvo) + System(variables=("pricing_loss",), equations=())
     system = with_linear_approximation(loss, calvo_system)  # adds the equations of the loss
     note = (
         "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."

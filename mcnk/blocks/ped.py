@@ -14,7 +14,7 @@ from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
 from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sectors
-from mcnk.calibration.steady_state import SteadyState, solved_band
+from mcnk.calibration.steady_state import SteadyState, process_and_distribution
 from mcnk.equations.system import Equation, System
 
 DEFAULT_INDEX = 2  # of the eigenfunction; without inflation, the first that moves the price level
@@ -65,7 +65,7 @@ def eigenvalue(state: SteadyState, index: int) -> float:
     """Return the yearly decay rate of an eigenfunction of the gaps' distribution, equation (29)."""
     if state.parameters.menu_cost is None:  # under Calvo, gaps die out as prices change
         return state.frequency
-    process, _ = solved_band(state)
+    process, _ = process_and_distribution(state)
     zeta, nu, inflation, below, above = process
     return zeta + inflation**2 / (4 * nu) + nu * (index * math.pi / (below + above)) ** 2
 
@@ -82,7 +82,7 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     if state.parameters.menu_cost is None or is_symmetric:  # the frequency does not move
         return coefficients | {"epsilon": 0.0, "psi_p": 0.0, "psi_pi": 0.0}
 
-    process, distribution = solved_band(state)
+    process, distribution = process_and_distribution(state)
     _, nu, inflation, below, above = process
     # The eigenfunction is exp(-tilt x) sin(wavenumber (x + below)), with x measured from the reset point.
     tilt = inflation / (2 * nu)
@@ -137,7 +137,7 @@ def _why_out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
     """
     if state.parameters.menu_cost is None:
         return ""
-    process, _ = solved_band(state)
+    process, _ = process_and_distribution(state)
     nu, inflation = process.nu, process.inflation
     if abs(inflation) > 1e-9 and psi_pi * inflation < 0:
         reason = f"its psi_pi of {psi_pi:.4g} moves the frequency the wrong way"

@@ -12,7 +12,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mcnk.blocks.block import Block, own_system, sizing_slope
+from mcnk.blocks.block import Block, block_system, sizing_slope
 from mcnk.blocks.nonlinear import between_loss, check_node_count
 from mcnk.calibration.result import SectorCalibration
 from mcnk.equations.meanings import MEANINGS
@@ -38,7 +38,7 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     """
     weights = calibration.weights
     first_block = next(iter(blocks.values()))
-    has_loss = bool(own_system(first_block).parts)  # only the nonlinear block has parts, and a pricing loss
+    has_loss = bool(block_system(first_block).parts)  # only the nonlinear block has parts, and a pricing loss
     elasticities = {name: sector.parameters.elasticity for name, sector in calibration.sectors.items()}
     mean_elasticity = sum(weights[name] * value for name, value in elasticities.items())
 
@@ -48,7 +48,7 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
         declarations = System(
             variables=("pinf", "mc", "price"), equations=(), parameters={"weight": weights[name]}
         )
-        sector_system = declarations + own_system(block)
+        sector_system = declarations + block_system(block)
         if has_loss:
             sector_system += between_loss(block, mean_elasticity)
         meanings = {

@@ -34,7 +34,7 @@ class BandValue(NamedTuple):
     upper_cost: float
 
 
-def band_value(process: Process, discount_rate: float) -> BandValue:
+def reset_and_barrier_costs(process: Process, discount_rate: float) -> BandValue:
     """Return the best reset gap for a band of this shape, and v(barrier) - v(reset) at each barrier.
 
     The band is optimal when both of these costs equal the menu cost.
@@ -64,7 +64,7 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
         return balance_barriers(symmetric, lambda _: discount_rate)
 
     def log_excess_cost(log_below: float) -> float:
-        value = band_value(balanced_band(log_below), discount_rate)
+        value = reset_and_barrier_costs(balanced_band(log_below), discount_rate)
         return log(value.lower_cost / cost)
 
     # Start from the widest of the bands that cost shocks, drift and discounting would each call for alone.
@@ -79,7 +79,7 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
         return Process(zeta, nu, inflation, distance_guess * exp(lower - 1), distance_guess * exp(upper - 1))
 
     def value_matching_errors(unknowns: Array) -> tuple[float, float]:
-        value = band_value(band_at(unknowns), discount_rate)
+        value = reset_and_barrier_costs(band_at(unknowns), discount_rate)
         return log(value.lower_cost / cost), log(value.upper_cost / cost)
 
     # Newton's method is quicker. Brackets always work, and keep every digit of a tiny asymmetry.
@@ -107,7 +107,7 @@ def balance_barriers(
 
     def imbalance(log_ratio: float) -> float:
         trial = Process(zeta, nu, inflation, below, below * exp(log_ratio))
-        value = band_value(trial, discount_rate(trial))
+        value = reset_and_barrier_costs(trial, discount_rate(trial))
         return value.upper_cost - value.lower_cost
 
     log_ratio = root_of_increasing(imbalance, log(above / below), step=0.2, tolerance=tolerance)

@@ -22,7 +22,13 @@ from mcnk.calibration.inputs import MAX_SIZE, Moments, Parameters, moments_by_na
 from mcnk.calibration.regime_fit import fit_regimes
 from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, as_sectors
 from mcnk.calibration.sectors import Sectors, for_each_sector
-from mcnk.calibration.steady_state import SteadyState, settings_of, solved_band, state_on_band, steady_state
+from mcnk.calibration.steady_state import (
+    SteadyState,
+    process_and_distribution,
+    settings_of,
+    state_on_band,
+    steady_state,
+)
 
 _FIT_TOLERANCE = 1e-7
 _CALVO_IN_EFFECT = 0.995  # the share of free price changes
@@ -165,7 +171,7 @@ def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | Non
         return None
     if calibration._which_of_two and not calibration.alternatives:
         return None  # after a refit the other solution is not known, so a crossing to it would go unseen
-    old_process, _ = solved_band(state)
+    old_process, _ = process_and_distribution(state)
     drift, discount = _drift_and_discount(moments, moments.std)
     # The search takes the frequency and the std as 1, and inflation as positive, so the lower barrier is the further.
     guess = Process(

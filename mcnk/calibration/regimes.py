@@ -20,7 +20,7 @@ from scipy.optimize import brentq, root
 
 from mcnk.base.arrays import Array
 from mcnk.calibration.distribution import Process, stationary_distribution
-from mcnk.calibration.firm import balance_barriers, band_value, optimal_band, root_of_increasing
+from mcnk.calibration.firm import balance_barriers, optimal_band, reset_and_barrier_costs, root_of_increasing
 from mcnk.calibration.inputs import MAX_FREE_SHARE
 
 _LEAST_NU, _MOST_NU = 1e-7, 1e6  # the range searched, as multiples of Regimes._nu_scale
@@ -116,7 +116,9 @@ class Regimes(NamedTuple):
 
     def _second_frequency_of(self, first: Process) -> float:
         """Return how often the same firms change prices at the second inflation rate."""
-        cost = band_value(first, self.discount_rate).lower_cost  # the menu cost that makes this band optimal
+        cost = reset_and_barrier_costs(
+            first, self.discount_rate
+        ).lower_cost  # the menu cost that makes this band optimal
         second = optimal_band(first.zeta, first.nu, self.second_inflation, self.discount_rate, cost)
         return stationary_distribution(second).frequency
 
@@ -163,7 +165,7 @@ class Regimes(NamedTuple):
             frequencies = (self.frequency, self.second_frequency)
             for process, frequency in zip(processes(unknowns), frequencies, strict=True):
                 distribution = stationary_distribution(process)
-                value = band_value(process, self.discount_rate)
+                value = reset_and_barrier_costs(process, self.discount_rate)
                 paid_frequency = distribution.lower_flow + distribution.upper_flow
                 errors.append(log(paid_frequency / (frequency - zeta)))
                 errors.append((value.upper_cost - value.lower_cost) / abs(value.lower_cost))

@@ -263,7 +263,7 @@ def loss_table(loss: Mapping[str, float | None]) -> Table:
     )
 
 
-def check_below_one(calibration: AnyCalibration) -> None:
+def check_complementarity(calibration: AnyCalibration) -> None:
     """Refuse a complementarity under which cost would not raise prices."""
     complementarity = first_sector(calibration).parameters.complementarity  # all sectors share one
     if complementarity > 0.9999:

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar, root
 
 from mcnk.calibration.distribution import Process, stationary_distribution
-from mcnk.calibration.firm import balance_barriers, band_value, root_of_increasing
+from mcnk.calibration.firm import balance_barriers, reset_and_barrier_costs, root_of_increasing
 
 MAX_DRIFT = 1e7
 MONOTONE_BELOW = 0.45  # a margin below the drift at which kurtosis stops rising along the curve
@@ -100,7 +100,7 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
         process = process_of(logs)
         log_odds, _, log_below, log_above = logs
         distribution = stationary_distribution(process)
-        value = band_value(process, discount)
+        value = reset_and_barrier_costs(process, discount)
         paid_frequency = distribution.lower_flow + distribution.upper_flow
         frequency_error = log(paid_frequency / process.zeta) + log_odds  # log(paid / (1 - zeta))
         imbalance = log(value.upper_cost / value.lower_cost) if drift else log_above - log_below

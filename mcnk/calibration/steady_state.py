@@ -51,13 +51,13 @@ class SteadyState(Printable):
 
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density at these log price gaps, per unit of gap. It is zero outside the band."""
-        process, distribution = solved_band(self)
+        process, distribution = process_and_distribution(self)
         distance_from_reset = np.asarray(gap, float) - self.reset
         return density(process, distribution.peak, distance_from_reset)
 
     def value(self, gap: ArrayLike) -> Array:
         """Return the firm's expected discounted cost at these log price gaps, in years of frictionless profit."""
-        process, _ = solved_band(self)
+        process, _ = process_and_distribution(self)
         rho = self.parameters.discount_rate
         if rho == 0:
             raise NoAnswerError("with a discount_rate of 0 the discounted cost is infinite.")
@@ -103,7 +103,7 @@ class SteadyState(Printable):
     def price_change_density(self, change: ArrayLike) -> Array:
         """Return the density at these log price changes. With the atoms it integrates to 1."""
         if self.parameters.noise:
-            process, _ = solved_band(self)
+            process, _ = process_and_distribution(self)
             grid, free, paid = noise.price_change_densities(process, self.frequency, self.parameters.noise)
             return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, left=0, right=0))
         # Paid changes are the atoms. A free one takes a firm drawn at random from its gap to the reset point.
@@ -118,7 +118,7 @@ class SteadyState(Printable):
         """
         if self.parameters.noise:
             return {}
-        process, distribution = solved_band(self)
+        process, distribution = process_and_distribution(self)
         return {
             -process.above: distribution.upper_flow / self.frequency,
             process.below: distribution.lower_flow / self.frequency,
@@ -141,7 +141,7 @@ def band_table(state: SteadyState) -> Table:
     return Table(("threshold", "value", ""), rows)
 
 
-def solved_band(state: SteadyState) -> tuple[Process, Distribution]:
+def process_and_distribution(state: SteadyState) -> tuple[Process, Distribution]:
     """Return the gap's process and distribution, which only a menu-cost model has."""
     if state._band_solution is None:
         raise InputError("this needs a menu-cost model, and the calibration is Calvo. Give it a std too.")
@@ -167,7 +167,7 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
     cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
     process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
     # Value matching: at each barrier, a price change must save exactly its cost.
-    value = firm.band_value(process, rho)
+    value = firm.reset_and_barrier_costs(process, rho)
     residual = max(abs(value.lower_cost / cost - 1), abs(value.upper_cost / cost - 1))
     distribution = stationary_distribution(process)
     if not residual < _VALUE_MATCHING_TOLERANCE:
@@ -190,7 +190,9 @@ def state_on_band(process: Process, moments: Moments) -> SteadyState:
     """Return the steady state whose menu cost makes this band optimal, at the discount rate and elasticity of
     ``moments``.
     """
-    saving_at_barrier = firm.band_value(process, moments.discount_rate).lower_cost  # in units of B
+    saving_at_barrier = firm.reset_and_barrier_costs(
+        process, moments.discount_rate
+    ).lower_cost  # in units of B
     menu_cost = loss_curvature(moments.elasticity) * saving_at_barrier
     parameters = Parameters(process.zeta, process.nu, menu_cost, **settings_of(moments))
     return steady_state(parameters, process)

@@ -180,12 +180,12 @@ def _csv_rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
 def _draw(calibration: "Calibration | SectorCalibration") -> Any:
     """Plot the gaps and the price changes, one row for each of the largest sectors, and return the axes."""
     from mcnk.calibration.result import weighted_sectors
-    from mcnk.plot.style import escape_math, panels
+    from mcnk.plot.style import escape_math, styled_axes
 
     weights_and_sectors = weighted_sectors(calibration)
     largest_first = sorted(weights_and_sectors, key=lambda weight_and_sector: -weight_and_sector[0])
     sectors = [sector for _, sector in largest_first[:_MOST_DRAWN]]
-    axes = panels(axes=None, count=2 * len(sectors), columns=2)
+    axes = styled_axes(axes=None, count=2 * len(sectors), columns=2)
     for sector, left, right in zip(sectors, axes[::2], axes[1::2], strict=True):
         mcnk.plot.gaps(sector, left)
         mcnk.plot.price_changes(sector, right)

@@ -100,7 +100,9 @@ def _dynare_task_keywords(request: Request, model: "mcnk.Model") -> dict[str, An
         innovations = request.read_scenario(request.options.scenario, simulator).innovations
     else:
         shock = request.shock_name(simulator)
-        first_period = simulator.innovations(shock, request.options.size)  # one row, with a column a shock
+        first_period = simulator.correlated_innovations(
+            shock, request.options.size
+        )  # one row, with a column a shock
         innovations = dict(zip(simulator.shocks, first_period.T, strict=True))
     return keywords | {"innovations": innovations} | request.options.as_keywords("horizon")
 

@@ -251,7 +251,7 @@ def _response_tables(
         heading = "The same to first order"
         if not attrs.get("first_order_holds", True):
             heading += ", which does not hold at this size, and may even make the frequency negative"
-        first_order_columns = simulator.first_order_of(columns)
+        first_order_columns = simulator.first_order_columns(columns)
         parts += [f"{heading}:", _table_by_period(first_order_columns, attrs)]
     return parts
 
@@ -267,7 +267,7 @@ def _impacts_answer(request: Request, listed_sizes: list[float], simulator: "Sim
     impacts = {label: columns[label] for label in attrs["units"]}  # without the first-order columns
     parts: list[Table | str] = [simulator.block.title, Table.of_columns(size_column | impacts)]
     if differs_from_first_order(columns):
-        first_order_impacts = simulator.first_order_of(columns)
+        first_order_impacts = simulator.first_order_columns(columns)
         parts += ["The same to first order:", Table.of_columns(size_column | first_order_impacts)]
     else:
         request.notes.append("This model is linear at these sizes. With --block nonlinear the impact bends.")

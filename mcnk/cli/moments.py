@@ -143,11 +143,11 @@ def _tidy_if_terminated() -> Iterator[None]:
 def _draw(result: "QuoteMoments") -> Any:
     """Plot each sector's price changes, and then the frequency against inflation. Return the axes."""
     from mcnk.plot.data import MOST_PANELS
-    from mcnk.plot.style import panels
+    from mcnk.plot.style import styled_axes
 
     sector_count = min(len(result._samples), MOST_PANELS)
     columns = 2 if sector_count < 4 else 3
-    *sector_axes, frequency_ax = panels(axes=None, count=sector_count + 1, columns=columns)
+    *sector_axes, frequency_ax = styled_axes(axes=None, count=sector_count + 1, columns=columns)
     return [*mcnk.plot.quotes(result, sector_axes), mcnk.plot.frequency(result, ax=frequency_ax)]
 
 

@@ -15,7 +15,7 @@ import mcnk
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
 from mcnk.cli.given import Options, first_flag
 from mcnk.cli.lists import split_commas
-from mcnk.files.text import host_file, shipped_instead
+from mcnk.files.text import host_file, shipped_moments_file
 
 if TYPE_CHECKING:
     from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
@@ -129,7 +129,7 @@ class Request:
         if len(paths) != 1:
             raise InputError(_ONE_INPUT)
         (path,) = paths.values()
-        shipped = shipped_instead(path)
+        shipped = shipped_moments_file(path)
         if shipped:
             self.notes.append(
                 f"There is no {path} here, so this uses calibration/{shipped.name}, shipped with mcnk."
@@ -219,14 +219,14 @@ class Request:
 
     def note_nonlinear(self, kinds: list[str]) -> None:
         """If the nonlinear block is among ``kinds``, add a note that it is taken to first order."""
-        from mcnk.blocks.nonlinear import FIRST_ORDER
+        from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
 
         if "nonlinear" in kinds:
-            self.notes.append(FIRST_ORDER)
+            self.notes.append(FIRST_ORDER_NOTE)
 
     def model(self) -> "Model":
         """Return the economy with the pricing block in it, with the values of --set and under --policy."""
-        from mcnk.blocks.nonlinear import FIRST_ORDER
+        from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
         from mcnk.economy.models.model import host_of
 
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.parameter_changes)
@@ -235,7 +235,7 @@ class Request:
         host = host_of(model)
         self.notes += [*host.notes, *model.block.notes]
         if host.planner and host.planner.is_first_order:  # drop the note on which commands solve it in full
-            self.notes = [note for note in self.notes if note != FIRST_ORDER]
+            self.notes = [note for note in self.notes if note != FIRST_ORDER_NOTE]
         if model.block.kind == "calvo" and host.default_cost_shock and self._depends_on_cost_shock():
             self._note_cost_shock(model)
         return model
@@ -252,10 +252,10 @@ class Request:
     def _note_cost_shock(self, calvo: "Model") -> None:
         """Add a note if the default cost shock has another size in this Calvo model than under the PED."""
         from mcnk.blocks.choose import build_block
-        from mcnk.economy.models.model import unequal_cost_shocks
+        from mcnk.economy.models.model import unequal_cost_shocks_warning
 
         with contextlib.suppress(NoAnswerError), collect_warnings():
             ped = mcnk.Model(build_block(self.calibration, "ped", self.period))
-            difference_in_words = unequal_cost_shocks([calvo, ped])
+            difference_in_words = unequal_cost_shocks_warning([calvo, ped])
             if difference_in_words:
                 self.notes.append(f"If you compare this with another block: {difference_in_words}")

@@ -76,7 +76,7 @@ class Coefficients:
             outputs += [expansion.value, *expansion.slopes.values()]
         self._program = self.graph.program(outputs)
 
-    def place(self, position: int) -> str:
+    def describe_equation(self, position: int) -> str:
         """Say where an equation stands, for a message."""
         equation = self.system.equations[position]
         place = equation.place or f"equation {position + 1}"
@@ -126,7 +126,7 @@ class Coefficients:
 
     def _add_equation(self, position: int, text: str) -> Expansion:
         """Add an equation's left side less its right to the graph. ``position`` is for messages."""
-        with errors_located_at(self.place(position)):
+        with errors_located_at(self.describe_equation(position)):
             residual = self._model_expression.expand(parse_residual(text))
             if all(symbol.name in self.system.shocks for symbol in residual.slopes):
                 raise InputError("the equation holds no variable.")
@@ -210,7 +210,7 @@ class Coefficients:
             "No steady state was found from the starting values" if may_search else "The steady state fails"
         )
         size = "undefined" if abs(errors[worst]) >= _UNDEFINED else f"off by {errors[worst]:.3g}"
-        raise NoSteadyStateError(f"{failure}: {self.place(worst)} is {size}.")
+        raise NoSteadyStateError(f"{failure}: {self.describe_equation(worst)} is {size}.")
 
 
 class NoSteadyStateError(NoAnswerError):

@@ -34,7 +34,7 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
     return declared + System(source.own_variables, equations, parameters=slopes, parts=(part,))
 
 
-def positions_of(system: System, part: Part) -> set[int]:
+def linearised_equation_positions(system: System, part: Part) -> set[int]:
     """Return the positions of a part's first-order equations, each of which starts with one of its slopes."""
     slopes = {part.prefix + name for name in part.slopes}
     return {

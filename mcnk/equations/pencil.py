@@ -161,7 +161,7 @@ class Pencil:
             place = places[position]
         else:
             entry = self._entries[position - len(places)]
-            place = self.coefficients.place(entry.row)
+            place = self.coefficients.describe_equation(entry.row)
         raise InputError(f"{place}: at these parameter values a coefficient is infinite or undefined.")
 
     def _drop_noise(self, entries: Array) -> None:

@@ -108,9 +108,9 @@ class System:
     def has_bounds(self) -> bool:
         """Whether max or min is taken of a variable or a shock, as in the floor i = max(0, rule). A max of parameters
         alone is no bound."""
-        return self.applies_to_variable("max", "min")
+        return self.has_variable_inside("max", "min")
 
-    def applies_to_variable(self, *operators: str) -> bool:
+    def has_variable_inside(self, *operators: str) -> bool:
         """Say whether any of ``operators``, such as "max" or "<", has a variable or a shock among its arguments.
 
         Equations and shorthands are searched. max(0, gap) counts if gap is a variable, or is defined from one.

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.equations.parts import positions_of, with_linear_approximation
+from mcnk.equations.parts import linearised_equation_positions, with_linear_approximation
 from mcnk.equations.syntax import Symbol, split_equation, substitute_symbols
 from mcnk.equations.system import Equation, Nonlinear, Part, System
 
@@ -134,7 +134,7 @@ def with_tangent(system: System, part: Part) -> System:
     """Return ``system`` with F'(x) dx = 0 added to the equations F of ``part``, and a variable d_NAME for each element
     of dx. That leaves it one equation short, which the caller adds."""
     # Take the part out, with its linear equations and their slopes.
-    old_positions = positions_of(system, part)
+    old_positions = linearised_equation_positions(system, part)
     old_slopes = {part.prefix + name for name in part.slopes}
     without_part = replace(
         system,

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.calibration.firm import band_value
+from mcnk.calibration.firm import reset_and_barrier_costs
 from mcnk.exact.kernels import FREQUENCY
 from mcnk.exact.transforms import RESET, MenuCostTransforms
 from mcnk.solvers.laplace import inverse_laplace
@@ -50,7 +50,7 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     )
     flux = nu * wavenumber * (at_lower - at_upper)
 
-    moves = transforms.exponential_moves(decay)
+    moves = transforms.threshold_moves(decay)
     # What the thresholds' moves add to each eigenfunction, by shifting the flows that enter and leave there.
     shifted_flows = (transforms.flows * moves) @ source_slopes
 
@@ -68,7 +68,7 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
 
     # The firm's value, less its value at the reset point, is zero at both barriers and expands the same way.
     # At the best reset gap the discounted mean gap is zero, so measured from that point it is minus the gap.
-    best_reset_gap = band_value(process, transforms.discount_rate + decay).reset
+    best_reset_gap = reset_and_barrier_costs(process, transforms.discount_rate + decay).reset
     discounted_mean = -best_reset_gap
     value_weight = (
         2 * (first_moment - discounted_mean * mass) / (transforms.discount_rate + decay + eigenvalue)

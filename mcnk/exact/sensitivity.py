@@ -15,7 +15,7 @@ from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, warn
 from mcnk.calibration.adjust import at_same_inflation
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.regime_fit import regimes_of
-from mcnk.calibration.result import Calibration, check_below_one, require_one_sector
+from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
 from mcnk.exact.kernels import discrete_time_kernels
 from mcnk.exact.sequence import determines_inflation, real_jacobians
 from mcnk.exact.transforms import transforms_of
@@ -58,7 +58,7 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     ``slope_range``.
     """
     targets = require_one_sector(calibration).targets
-    check_below_one(calibration)
+    check_complementarity(calibration)
     if not (targets and targets.second_regime and calibration.parameters.menu_cost):
         raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
     chosen_share = _free_share(calibration)

@@ -19,7 +19,7 @@ from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
 from mcnk.base.report import Printable, Report
-from mcnk.calibration.result import Calibration, check_below_one, require_one_sector
+from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
 from mcnk.exact import kernels, modes, sequence
 from mcnk.exact.transforms import LOWER, THRESHOLDS, UPPER, MenuCostTransforms, transforms_of
 from mcnk.solvers.laplace import inverse_laplace
@@ -51,7 +51,7 @@ class ExactSolution(Printable):
 
     def __init__(self, calibration: Calibration) -> None:
         self._calibration = require_one_sector(calibration)
-        check_below_one(calibration)
+        check_complementarity(calibration)
         self._complementarity = calibration.parameters.complementarity
         self._transforms = transforms_of(calibration.steady_state)
 
@@ -122,7 +122,7 @@ class ExactSolution(Printable):
         gaps = np.linspace(lower, upper, 200) if gaps is None else checked_array("gaps", gaps, longest=5000)
         if gaps.min() < lower - 1e-12 or gaps.max() > upper + 1e-12:
             raise InputError(f"gaps must lie inside the band, from {lower:g} to {upper:g}.")
-        threshold_moves = transforms.exponential_moves(decay)
+        threshold_moves = transforms.threshold_moves(decay)
         offsets = gaps - reset
 
         def density_transform(z: Array) -> Array:

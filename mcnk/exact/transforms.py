@@ -23,7 +23,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.calibration import firm
 from mcnk.calibration.distribution import Process
-from mcnk.calibration.steady_state import SteadyState, solved_band
+from mcnk.calibration.steady_state import SteadyState, process_and_distribution
 from mcnk.solvers.laplace import value_at_zero
 
 THRESHOLDS = ("lower", "reset", "upper")
@@ -98,7 +98,7 @@ class MenuCostTransforms:
 
     def __init__(self, state: SteadyState) -> None:
         """Take from the steady state the band, the yearly flows of firms at each threshold, and v'' there."""
-        self.process, distribution = solved_band(state)
+        self.process, distribution = process_and_distribution(state)
         zeta, nu, inflation, below, above = self.process
         self.discount_rate = state.parameters.discount_rate
         self.points = np.array([-below, 0.0, above])
@@ -107,7 +107,7 @@ class MenuCostTransforms:
         self.curvatures = np.array(firm.curvatures(self.process, self.discount_rate, state.reset))
         self.ringing = abs(inflation) / math.sqrt(nu)
         self.decay_rate = zeta + 4 * nu * (math.pi / (below + above)) ** 2
-        self.gains = value_at_zero(self.aggregates, radius=clear_radius(self.process))
+        self.gains = value_at_zero(self.aggregates, radius=radius_without_poles(self.process))
 
     def thresholds(self, z: Array) -> Array:
         """Return each threshold's move per unit of today's cost, when cost decays at the rate z.
@@ -124,7 +124,7 @@ class MenuCostTransforms:
         )
         return 2 * slope / (rate[:, None] * self.curvatures)
 
-    def exponential_moves(self, decay: float) -> Array:
+    def threshold_moves(self, decay: float) -> Array:
         """Return the thresholds' moves for one real decay rate. A lasting cost moves them one for one."""
         if decay == 0:
             return np.ones(len(THRESHOLDS))
@@ -206,7 +206,7 @@ def transforms_of(state: SteadyState) -> Transforms:
     return CalvoTransforms(state) if state.parameters.menu_cost is None else MenuCostTransforms(state)
 
 
-def clear_radius(process: Process) -> float:
+def radius_without_poles(process: Process) -> float:
     """Return a radius around z = 0 that keeps well clear of the distribution's decay rates."""
     width = process.below + process.above
     return 0.4 * (process.zeta + process.nu * (math.pi / width) ** 2 + abs(process.inflation) / width)

@@ -9,7 +9,7 @@ import numpy as np
 from mcnk.base.errors import InputError, warn
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import MAX_HORIZON
-from mcnk.blocks.block import Block, Tie, attached_system, own_system
+from mcnk.blocks.block import Block, Tie, attached_system, block_system
 from mcnk.dynare import names
 from mcnk.dynare.writing import mod_text
 from mcnk.dynare.writing.simulation import Simulation
@@ -89,7 +89,7 @@ def export_model(
         text = _model_in_latex(model)
         model.solve()  # which refuses a model with no unique equilibrium, as model_text does
     if innovations is None:
-        host.warn_of_sizes()
+        host.warn_of_default_shock_sizes()
         if host.has_floor:
             warn(
                 "Dynare's stoch_simul ignores the floor. With --shock, --size or --scenario the file heeds it."
@@ -169,7 +169,7 @@ def export_block(
     else:
         # The block in its own names, beside a host that only declares inflation and marginal cost.
         empty_host = System(variables=("pinf", "mc"), equations=())
-        standalone = mod_text.with_nonlinear_equations(empty_host + own_system(block))
+        standalone = mod_text.with_nonlinear_equations(empty_host + block_system(block))
         values = cast(dict[str, float], standalone.parameters)  # a block's parameters are all numbers
         ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
         text = latex.system_text(standalone, values, heading=[block.title, ties, *block.notes])

@@ -16,7 +16,7 @@ from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spel
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
 from mcnk.calibration.sectors import Sectors, inputs_by_sector
 from mcnk.files.keyed import checked_table, read_keyed
-from mcnk.files.text import PathLike, shipped_folder, shipped_instead
+from mcnk.files.text import PathLike, shipped_folder, shipped_moments_file
 from mcnk.files.writing import STORED_ENDINGS, checked_ending, json_text, write_atomically
 
 if TYPE_CHECKING:
@@ -180,7 +180,7 @@ def parameter_table(parameters: Parameters) -> dict[str, Any]:
 
 def _read_content(path: PathLike) -> dict[str, Any]:
     """Return the keys and values of a file, or of the shipped one of that name. Refuse a format that is too new."""
-    shipped = shipped_instead(path)
+    shipped = shipped_moments_file(path)
     if shipped is None and not os.path.lexists(path):
         names = ", ".join(sorted(file.name for file in shipped_folder().glob("*.yaml")))
         raise InputError(f"there is no such file. The files that come with mcnk are {names}.")

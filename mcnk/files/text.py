@@ -28,7 +28,7 @@ def shipped_folder(in_checkout: str = "calibration") -> Path:
     return installed if installed.is_dir() else checkout / in_checkout
 
 
-def shipped_instead(path: PathLike) -> Path | None:
+def shipped_moments_file(path: PathLike) -> Path | None:
     """Return the shipped moments file that a bare name stands for, if it names no file in the current folder."""
     return _find_shipped(path, shipped_folder().glob("*.yaml"))
 

@@ -16,7 +16,7 @@ from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, unknow
 from mcnk.base.numbers import checked_integer, checked_seed
 from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.choose import chosen_kind, pinned_options
+from mcnk.blocks.choose import chosen_kind, options_with_fixed_order
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.user import Economy
@@ -26,7 +26,7 @@ from mcnk.inference.free_parameters import ModelBuilder, noise_parameters, start
 from mcnk.inference.maximise import Maximum, maximise
 from mcnk.inference.observations import Observations, read_observations
 from mcnk.inference.state_space import StateSpace
-from mcnk.tables.columns.selection import Values, as_texts, listed_values
+from mcnk.tables.columns.selection import Values, as_texts, texts_by_column
 from mcnk.tables.formats.read import Source
 from mcnk.tables.series.problems import Problems
 from mcnk.tables.series.read import Options
@@ -180,7 +180,7 @@ def estimate(
         date_order=date_order,
         decimal=decimal,
         sheet=sheet,
-        keep=listed_values("keep", keep),
+        keep=texts_by_column("keep", keep),
         carry_forward=carry_forward,
     )
     if not isinstance(observe, Mapping):
@@ -201,14 +201,14 @@ def estimate(
     problems.raise_if_any()
     _warn_of_units(host, data_stds)
     if "std_cost" not in start:
-        host.warn_of_sizes()
+        host.warn_of_default_shock_sizes()
 
     base_model = initial_model
     if economy is None:
         # Setting std_cost pins it. The four-equation model's default would move with the Phillips curve's slope.
         base_model = initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
     build_model = ModelBuilder(
-        base_model, calibration, block_options=pinned_options(initial_model.block), noises=noises
+        base_model, calibration, block_options=options_with_fixed_order(initial_model.block), noises=noises
     )
     std_names = [*host.system.shocks.values(), *noises]
     with collect_warnings():  # and drop them: they concern trial values

@@ -57,7 +57,7 @@ def read_observed_series(
     files = SeriesFiles(options, problems)
     series = files.read(data, wanted_columns)  # each column's parts
     if not observe:
-        advice = f"The units are one of {', '.join(UNITS)}. {files.contents()}".strip()
+        advice = f"The units are one of {', '.join(UNITS)}. {files.describe_contents()}".strip()
         problems.add(
             InputError(
                 f"map each observed variable to a column, such as --observe inflation=cpi:index. {advice}"

@@ -19,7 +19,7 @@ from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warni
 from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
-from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, pinned_options
+from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, options_with_fixed_order
 from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
 from mcnk.calibration.fit import refit
 from mcnk.calibration.inputs import moments_by_name, with_values
@@ -210,7 +210,7 @@ class _SamplingErrors:
                 for name, sector in sectors.items()
             }
             calibration = with_sectors(self._calibration, moved_sectors)
-            return build_block(calibration, central.kind, central.period, **pinned_options(central))
+            return build_block(calibration, central.kind, central.period, **options_with_fixed_order(central))
 
     def drivers(self) -> pd.DataFrame:
         """Tabulate each moment's effect on the slope per standard error, and its share of the slope's variance.

@@ -37,7 +37,7 @@ class DiscreteSteadyState(NamedTuple):
     mean_gap: float
 
     @property
-    def figures(self) -> dict[str, float]:
+    def band_and_share(self) -> dict[str, float]:
         """The band, and the share of prices that change in a period."""
         reset, share = float(self.levels[RESET]), float(self.levels[SHARE])
         below, above = np.exp(self.levels[[BELOW, ABOVE]]).tolist()

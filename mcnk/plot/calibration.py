@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from mcnk.base.arrays import Array
 from mcnk.calibration.noise import price_change_densities
 from mcnk.calibration.result import Calibration, require_one_sector
-from mcnk.calibration.steady_state import solved_band
+from mcnk.calibration.steady_state import process_and_distribution
 from mcnk.plot import style
 
 
@@ -28,8 +28,8 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
     [-17.0, 18.0]
     """
     state = require_one_sector(calibration).steady_state
-    process, _ = solved_band(state)
-    (panel,) = style.panels(ax, count=1)
+    process, _ = process_and_distribution(state)
+    (panel,) = style.styled_axes(ax, count=1)
     # From the lower barrier to the reset point, where the density has a kink, and on to the upper barrier.
     below_reset = np.linspace(-process.below, 0, 200)
     above_reset = np.linspace(0, process.above, 200)
@@ -61,8 +61,8 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     91
     """
     state = require_one_sector(calibration).steady_state
-    process, _ = solved_band(state)
-    (panel,) = style.panels(ax, count=1)
+    process, _ = process_and_distribution(state)
+    (panel,) = style.styled_axes(ax, count=1)
     if state.parameters.noise:  # which spreads the changes past the barriers: show 4 stds on each side
         std = state.std or 0
         edges = state.mean + std * np.linspace(-4, 4, 49)
@@ -92,7 +92,7 @@ def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array
     """
     state = calibration.steady_state
     if state.parameters.noise:
-        process, _ = solved_band(state)
+        process, _ = process_and_distribution(state)
         sizes, free_density, paid_density = price_change_densities(
             process, state.frequency, state.parameters.noise
         )

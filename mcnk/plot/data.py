@@ -43,7 +43,7 @@ def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
     """
     moments_by_sector = inputs_by_sector(measured.moments)  # with no sectors, the only key is ""
     sectors = list(moments_by_sector)[:MOST_PANELS]
-    panels = style.panels(ax, count=len(sectors), columns=2 if len(sectors) <= 4 else 3)
+    panels = style.styled_axes(ax, count=len(sectors), columns=2 if len(sectors) <= 4 else 3)
     for panel, sector in zip(panels, sectors, strict=True):
         moments = moments_by_sector[sector]
         # The sizes and weights of these statistics are a fine histogram of the price changes.
@@ -90,7 +90,7 @@ def frequency(
     >>> round(float(ax.lines[1].get_ydata()[0]), 1)  # the model's per cent a month, at no inflation
     10.5
     """
-    (panel,) = style.panels(ax, count=1)
+    (panel,) = style.styled_axes(ax, count=1)
     if isinstance(data, Mapping):
         period = "month"
         label = "data"
@@ -161,9 +161,9 @@ def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
     """
     shocks = list(estimates[0].shocks)[:MOST_PANELS]
     if len(shocks) <= 3:
-        panels = style.panels(ax, count=len(shocks), columns=1, width=9)
+        panels = style.styled_axes(ax, count=len(shocks), columns=1, width=9)
     else:
-        panels = style.panels(ax, count=len(shocks), columns=2)
+        panels = style.styled_axes(ax, count=len(shocks), columns=2)
     for panel, shock in zip(panels, shocks, strict=True):
         for estimate in estimates:
             table = estimate.shocks

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.report import per_cent
 from mcnk.economy.models.model import host_of
-from mcnk.economy.models.responses import FIRST_ORDER, differs_from_first_order
+from mcnk.economy.models.responses import FIRST_ORDER_SUFFIX, differs_from_first_order
 from mcnk.economy.studies.rules import OptimalRule, criterion_of, loss_function
 from mcnk.plot import style
 
@@ -67,7 +67,7 @@ def responses(
     else:
         _label_unequal_sizes(tables, looks)
     shows_first_order = len(tables) == 1 and differs_from_first_order(tables[0])
-    panels = style.panels(ax, count=len(variables), columns=2 if len(variables) <= 4 else 3)
+    panels = style.styled_axes(ax, count=len(variables), columns=2 if len(variables) <= 4 else 3)
     for panel, variable in zip(panels, variables, strict=True):
         title, factor, units = _memo_units(variable, tables[0])
         for table, look in zip(tables, looks, strict=True):
@@ -75,7 +75,7 @@ def responses(
                 continue
             if variable not in table:
                 raise unknown_name_error("variable", variable, table.columns)
-            first_order_column = variable + FIRST_ORDER
+            first_order_column = variable + FIRST_ORDER_SUFFIX
             if shows_first_order and first_order_column in table:
                 panel.plot(table.index, factor * table[first_order_column], **_FIRST_ORDER_LOOK)
             _draw_response(panel, table, variable, factor=factor, look=look)
@@ -136,7 +136,7 @@ def _usual_variables(columns: list[str]) -> list[str]:
     names = [
         column
         for column in columns
-        if column != "marginal_cost" and not column.endswith(("_lower", "_upper", FIRST_ORDER))
+        if column != "marginal_cost" and not column.endswith(("_lower", "_upper", FIRST_ORDER_SUFFIX))
     ]
     of_the_block = [name for name in names if name.startswith(("fpa", "pricing_loss"))]
     of_the_block = of_the_block[:_MOST_BLOCK_PANELS]
@@ -183,10 +183,10 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
     plotted: list[tuple[str | None, str]] = [(None, name) for name in variables or usual]
     if not variables and is_built_in_model:
         plotted.append(("output", "inflation"))
-    # A column with the suffix FIRST_ORDER has the first-order impact, and one with no suffix the block's own.
-    look_by_suffix = {FIRST_ORDER: _FIRST_ORDER_LOOK} if differs_from_first_order(table) else {}
+    # A column with the suffix FIRST_ORDER_SUFFIX has the first-order impact, and one with no suffix the block's own.
+    look_by_suffix = {FIRST_ORDER_SUFFIX: _FIRST_ORDER_LOOK} if differs_from_first_order(table) else {}
     look_by_suffix[""] = style.BLOCKS[table.attrs["block"]]
-    panels = style.panels(ax, count=len(plotted), columns=2 if len(plotted) <= 4 else 3)
+    panels = style.styled_axes(ax, count=len(plotted), columns=2 if len(plotted) <= 4 else 3)
     for panel, (x_variable, y_variable) in zip(panels, plotted, strict=True):
         if y_variable not in available:
             raise unknown_name_error("variable", y_variable, available)
@@ -263,7 +263,7 @@ def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
     # It takes the coefficients' values, in order, and is infinite where there is no unique equilibrium.
     loss_at = loss_function(economy, free=list(rule.coefficients), criterion=criterion)
     lowest_loss = rule.loss or np.nan  # nothing can be drawn relative to a loss of 0
-    panels = style.panels(ax, count=len(rule.coefficients))
+    panels = style.styled_axes(ax, count=len(rule.coefficients))
     look = style.BLOCKS[rule.model.block.kind]
     for panel, (name, best) in zip(panels, rule.coefficients.items(), strict=True):
         low, high = rule.bounds[name]

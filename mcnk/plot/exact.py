@@ -29,7 +29,7 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
     >>> [ax.get_title("left") for ax in axes]
     ['Price level', 'Frequency of price changes', 'Inflation', 'Output']
     """
-    panels = style.panels(ax, count=4)
+    panels = style.styled_axes(ax, count=4)
     label_by_block = {
         "unreduced": "Exact",
         f"ped {result.primary_index}": f"PED, index {result.primary_index}",
@@ -67,7 +67,7 @@ def density(table: pd.DataFrame, ax: Any = None) -> Axes:
     >>> ax.get_legend_handles_labels()[1]
     ['0.25 years', '1 years']
     """
-    (panel,) = style.panels(ax, count=1)
+    (panel,) = style.styled_axes(ax, count=1)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(table.columns)))  # short of its pale yellow end
     for time, colour in zip(table.columns, colours, strict=True):
         panel.plot(
@@ -99,7 +99,7 @@ def contributions(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     >>> [ax.get_title("left") for ax in axes]
     ['Reset point', 'Frequency', 'Price level']
     """
-    panels = style.panels(ax, count=3, columns=3)
+    panels = style.styled_axes(ax, count=3, columns=3)
     titles = {"reset": "Reset point", "fpa": "Frequency", "price_level": "Price level"}
     for panel, (name, title) in zip(panels, titles.items(), strict=True):
         sizes = table[name].abs()

@@ -36,7 +36,7 @@ def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
     if not len(response.table):
         raise InputError("this model gives no path to plot.")
     names = [name for name in ("output", "price_level", "fpa") if name in response.table]
-    panels = style.panels(ax, count=len(names), columns=3)
+    panels = style.styled_axes(ax, count=len(names), columns=3)
     table = response.table.sort_index()
     for panel, name in zip(panels, names, strict=True):
         title, factor, units = style.memo_units(name, period="year")
@@ -60,7 +60,7 @@ def models(comparison: "ShockComparison", ax: Any = None) -> Axes:
     >>> ax.get_legend_handles_labels()[1]
     ['Calvo', 'Golosov-Lucas']
     """
-    (panel,) = style.panels(ax, count=1)
+    (panel,) = style.styled_axes(ax, count=1)
     for name, response in comparison.responses.items():
         output = response.table["output"].sort_index()  # a Series, which is drawn against its index of years
         panel.plot(100 * _factor_to_drawn_shock(response) * output, **_MODELS[name])
@@ -84,7 +84,7 @@ def sizes(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     >>> share.lines[0].get_ydata().round(1).tolist()
     [2.6, 71.3]
     """
-    panels = style.panels(ax, count=3, columns=3)
+    panels = style.styled_axes(ax, count=3, columns=3)
     titles = {
         "impact_share": "Firms that reset at once",
         "impact_output": "Output on impact",

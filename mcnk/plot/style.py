@@ -45,7 +45,7 @@ SPARE_LOOKS: list[dict[str, Any]] = [
 ]
 
 
-def panels(axes: Any, count: int, columns: int = 2, width: float = 4.6) -> list[Axes]:
+def styled_axes(axes: Any, count: int, columns: int = 2, width: float = 4.6) -> list[Axes]:
     """Return ``count`` styled axes: the caller's, or new ones on a new figure.
 
     New axes stand in up to ``columns`` columns, each ``width`` inches wide if there are several axes.

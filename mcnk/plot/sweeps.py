@@ -63,7 +63,7 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
     if not columns:
         raise InputError("this sweep has no numbers to plot. Report coefficients, cumulative or rule.")
     factor, axis_label = _axis_factor_and_label(swept)
-    panels = style.panels(ax, count=len(columns), columns=2 if len(columns) in (2, 4) else 3)
+    panels = style.styled_axes(ax, count=len(columns), columns=2 if len(columns) in (2, 4) else 3)
     for panel, column in zip(panels, columns, strict=True):
         if column not in table:
             raise unknown_name_error("column", column, table.columns)
@@ -109,7 +109,7 @@ def determinacy(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     x_factor, x_label = _axis_factor_and_label(x_name)
     y_factor, y_label = _axis_factor_and_label(y_name)
     rows_by_block = list(table.groupby("block", sort=False))
-    panels = style.panels(ax, count=len(rows_by_block), columns=3)
+    panels = style.styled_axes(ax, count=len(rows_by_block), columns=3)
     for panel, (kind, rows) in zip(panels, rows_by_block, strict=True):
         verdicts = rows["verdict"].where(rows["verdict"].isin(_VERDICT_COLOURS), "no answer")
         # A verdict's code is its place in _VERDICT_COLOURS, and the range of codes within 0.5 of it has its colour.

@@ -224,7 +224,7 @@ def _decide_period(
     if dates.unit or dates.days is None:
         return str(dates.unit), "as the dates show"
     if carry_forward:
-        return spacing.resolution(dates.days), "the finest that the dates show"
+        return spacing.period_of_event_log(dates.days), "the finest that the dates show"
     days_between_quotes = dates.days[ranks[steps + 1]] - dates.days[ranks[steps]]
     advice = f"Check the date and id columns, or give --period. {_LOG_ADVICE}"
     return spacing.period_of(days_between_quotes, dates.days, advice), "from the spacing of each item's dates"

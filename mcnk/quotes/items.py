@@ -39,11 +39,11 @@ class Items:
         has_id = np.ones(row_count, bool)
         for role, column in columns.items():
             # Each row's code among this batch's labels, or -1 if it is blank.
-            batch_codes, labels = column.labels(ordered=False)
+            batch_codes, labels = column.codes_and_labels(ordered=False)
             has_id &= batch_codes >= 0
             # Each label's code in the whole panel. A last entry, which -1 picks, stands for a blank.
             vocabulary = self._vocabularies.setdefault(role, Vocabulary())
-            panel_codes = vocabulary.codes(labels)
+            panel_codes = vocabulary.encode(labels)
             rows[role] = take(panel_codes, batch_codes)
             # The group is the sum of the ids' hashes, modulo GROUPS. A blank id adds 0.
             hashes = np.append(self._label_hashes(role)[panel_codes[:-1]], np.int16(0))

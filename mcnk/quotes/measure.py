@@ -28,7 +28,7 @@ from mcnk.quotes.scanning import Quotes, Scan
 from mcnk.quotes.statistics import Statistics, price_change_statistics
 from mcnk.quotes.storage import StoredRows
 from mcnk.quotes.workers import Workers
-from mcnk.tables.columns.selection import Values, as_texts, listed_values
+from mcnk.tables.columns.selection import Values, as_texts, texts_by_column
 from mcnk.tables.dates.spacing import PER_YEAR
 from mcnk.tables.formats.read import Source
 from mcnk.tables.formats.scratch import Scratch
@@ -173,8 +173,8 @@ def moments_from_quotes(
     options = ReadOptions(
         columns=columns | {"category": standardize, "sector": sector},
         sale_values=[] if sale_value is None else as_texts(sale_value),
-        keep=listed_values("keep", keep),
-        drop=listed_values("drop", drop),
+        keep=texts_by_column("keep", keep),
+        drop=texts_by_column("drop", drop),
         log_prices=log_prices,
         period=period,
         date_order=date_order,

@@ -203,7 +203,7 @@ def _with_date_column(
     """
     for columns in batches:
         # For each id column: every row's code, which is -1 for a blank, and the labels that the codes stand for.
-        ids = [column.labels(ordered=False) for column in with_role(columns, "id").values()]
+        ids = [column.codes_and_labels(ordered=False) for column in with_role(columns, "id").values()]
         has_id = np.all([codes >= 0 for codes, _ in ids], axis=0)
         items = item_codes([codes[has_id] for codes, _ in ids], [len(labels) for _, labels in ids])
         items_repeat = len(items) > 1.5 * len(np.unique(items))

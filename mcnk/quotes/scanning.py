@@ -196,7 +196,7 @@ class Scan:
         date_columns = list(with_role(columns, "date").values())
         rows = {
             "price": self._prices_in_levels(columns["price"]),
-            "time": self._distinct["date"].codes(date_columns),
+            "time": self._distinct["date"].encode(date_columns),
         }
         if "weight" in columns:
             rows["weight"] = columns["weight"].numbers()
@@ -204,8 +204,8 @@ class Scan:
             rows["sale"] = self._encode_labels("sale", columns["sale"])
         for name in ("category", "sector"):
             if name in columns:
-                batch_codes, labels = columns[name].labels()
-                panel_codes = self._vocabularies[name].codes(labels)  # the same in every batch
+                batch_codes, labels = columns[name].codes_and_labels()
+                panel_codes = self._vocabularies[name].encode(labels)  # the same in every batch
                 rows[name] = panel_codes[batch_codes]
         return rows
 
@@ -216,7 +216,7 @@ class Scan:
         stands in for its own numbers.
         """
         numbers_behind = column.codes or column
-        return self._distinct[role].codes([column, numbers_behind])
+        return self._distinct[role].encode([column, numbers_behind])
 
     def _distinct_values(self, role: str) -> Column:
         """Return the distinct values seen so far in a role's column, with the numbers behind them if they have any."""
@@ -346,8 +346,8 @@ def _date_columns(named: list[Column], year: Column | None) -> list[Column]:
         return named
     # The part of the year, such as the month's number.
     part = named[0]
-    part_codes, part_labels = part.labels()
-    year_codes, year_labels = year.labels()
+    part_codes, part_labels = part.codes_and_labels()
+    year_codes, year_labels = year.codes_and_labels()
     part_texts, year_texts = part_labels.to_pylist(), year_labels.to_pylist()
     # Such as "3", "2021" or "2021.0".
     are_numbers = all(re.fullmatch(r"\d{1,4}(\.0)?", text) for text in (*part_texts, *year_texts))

@@ -17,7 +17,7 @@ from pandas.util import hash_array
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
-from mcnk.tables.formats.scratch import writing_in
+from mcnk.tables.formats.scratch import reporting_write_errors
 
 Rows: TypeAlias = dict[str, Array]
 
@@ -60,7 +60,7 @@ def store(rows: Rows, folder: str | None) -> StoredRows:
     path = os.path.join(folder, f"{uuid4().hex}.arrow")
     batch = pa.RecordBatch.from_pydict(rows)
     # writing_in explains a failure, such as a full disk, and names the temporary folder that the user can move.
-    with writing_in(os.path.dirname(folder)), open(path, "wb") as file:
+    with reporting_write_errors(os.path.dirname(folder)), open(path, "wb") as file:
         with pa.ipc.new_file(file, batch.schema) as writer:
             writer.write_batch(batch)
         return StoredRows(path)

@@ -48,14 +48,14 @@ def _read_dates_across(
     grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None
 ) -> LongTable | None:
     """Read a table with a row for each item and a column for each date. Return None if it is not one."""
-    header_of_dates = grid.row_of_dates()
+    header_of_dates = grid.find_header_of_dates()
     if header_of_dates is None:
         return None
     header_row, price_columns = header_of_dates
-    header = grid.texts(header_row)
+    header = grid.row_texts(header_row)
     other_columns = [k for k in range(len(header)) if k not in price_columns]
     positions = _item_positions(header, other_columns, wanted)
-    grid.warn_of_near_dates(header_row, price_columns)
+    grid.warn_of_unread_dates(header_row, price_columns)
     rows = grid.rows[header_row + 1 :]
     if other_columns:
         name_column = other_columns[0]
@@ -101,7 +101,7 @@ def _read_items_across(
     header_row = _first_full_row(grid)
     if header_row is None:
         return None
-    header = grid.texts(header_row)
+    header = grid.row_texts(header_row)
     # A row with nothing after its first cell, such as a footnote, has no prices.
     rows = [row for row in grid.rows[header_row + 1 :] if any(map(as_text, row[1:]))]
     id_names = {normalised_name(name) for name in wanted["id"].names}
@@ -142,7 +142,7 @@ def _first_full_row(grid: Grid) -> int | None:
 
     Titles above it are narrower, and its corner cell may be blank. Return None if there is no such row.
     """
-    widths = [count_filled(grid.texts(row)) for row in range(min(len(grid.rows), MAX_TITLE_ROWS))]
+    widths = [count_filled(grid.row_texts(row)) for row in range(min(len(grid.rows), MAX_TITLE_ROWS))]
     for row, width in enumerate(widths):
         if width >= max(3, max(widths) - 1):
             return row

@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 
 from mcnk.base.arrays import Array
 from mcnk.solvers.gensys import UNSTABLE_ABOVE
-from mcnk.solvers.sparse import Matrix, dense, even_scales, largest_entries, lu_solver, scale_matrix
+from mcnk.solvers.sparse import Matrix, dense, equilibrating_scales, largest_entries, lu_solver, scale_matrix
 
 _SHIFT = -0.83  # economies seldom have a root near -1.2
 _UNIT_ROOT_ERROR = 1e-7  # a root this near 1 is a unit root; rounding moves a double one by 1e-8
@@ -50,7 +50,7 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
 
     ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use.
     """
-    row_scales, column_scales = even_scales(abs(g0) + abs(g1))
+    row_scales, column_scales = equilibrating_scales(abs(g0) + abs(g1))
     g0 = scale_matrix(g0, row_scales, column_scales)
     g1 = scale_matrix(g1, row_scales, column_scales)
     c = c * row_scales

@@ -73,7 +73,7 @@ def largest_entries(matrix: Matrix, axis: int) -> Array:
     return dense(abs(matrix).max(axis=axis)).ravel()
 
 
-def even_scales(matrix: Matrix) -> tuple[Array, Array]:
+def equilibrating_scales(matrix: Matrix) -> tuple[Array, Array]:
     """Return powers of two for the rows and for the columns that bring the largest entry of each near 1."""
     # frexp writes x as a fraction times 2^exponent, and ldexp(1, k) is 2^k.
     _, row_exponents = np.frexp(largest_entries(matrix, axis=1))
@@ -106,7 +106,7 @@ def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
 def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
     """Solve a linear system. Where it is singular or not square, return the shortest best fit."""
     if not isinstance(matrix, np.ndarray) and matrix.shape[0] == matrix.shape[1]:
-        row_scales, column_scales = even_scales(matrix)
+        row_scales, column_scales = equilibrating_scales(matrix)
         solve = lu_solver(scale_matrix(matrix, row_scales, column_scales))
         if solve:
             return column_scales * solve(row_scales * right)

@@ -52,7 +52,7 @@ class Lobatto:
         """Return the matrix from values at the nodes to values at these points."""
         return legendre.legvander(points, self.degree) @ self.coefficients
 
-    def pooled(self, points: Array, weights: Array) -> Array:
+    def weighted_basis_sum(self, points: Array, weights: Array) -> Array:
         """Return ``weights @ basis(points)``, at less cost."""
         return weights @ legendre.legvander(points, self.degree) @ self.coefficients
 

@@ -56,7 +56,9 @@ def test_the_nonlinear_block_holds_along_its_path(french, numeric):
 
     model = mcnk.Model(mcnk.pricing_block(french, "nonlinear", "year", nodes=8))
     solution = simulator_of(model)
-    path = solution.perfect_foresight_path(solution.innovations("monetary", -0.01), 5).every_variable(5)
+    path = solution.perfect_foresight_path(
+        solution.correlated_innovations("monetary", -0.01), 5
+    ).every_variable(5)
     assert max(map(abs, residuals(model.symbolic(numeric), path, 1))) < 1e-9  # Newton's tolerance
     assert max(map(abs, residuals(model.symbolic(numeric), path | {"pinf": 2 * path["pinf"]}, 1))) > 1e-4
 

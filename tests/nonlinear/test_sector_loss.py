@@ -9,7 +9,7 @@ from reference import peak_error
 from scipy.signal import lfilter
 
 import mcnk
-from mcnk.blocks.block import own_system
+from mcnk.blocks.block import block_system
 from mcnk.economy.models.model import host_of
 from mcnk.economy.paths.foresight import PathSolver
 
@@ -52,7 +52,7 @@ def test_under_trend_inflation_relative_prices_cost_nothing_to_first_order(other
     for sector in (STICKY, OTHERS[other]):
         firm = replace(sector, trend_inflation=0.08, menu_cost=sector.menu_cost or 20)
         alone = mcnk.pricing_block(mcnk.calibrate(firm), "nonlinear", "quarter")
-        gaps.append(own_system(alone).parts[0].source.steady_state.mean_gap)
+        gaps.append(block_system(alone).parts[0].source.steady_state.mean_gap)
     path = mcnk.Model(block).solve().irf("monetary", 1e-4, 3000)
     expected = -STICKY.elasticity * np.dot([0.6, 0.4], gaps) * path["inflation_first_order"].cumsum()
     assert discounted(path["pricing_loss_first_order"]) == pytest.approx(

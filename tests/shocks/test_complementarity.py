@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mcnk
-from mcnk.shocks.complementarity.response import game_of, optimising_state
+from mcnk.shocks.complementarity.response import game_of, steady_state_with_chosen_band
 
 MODELS = {
     "G": mcnk.HazardModel(0.005, 0, (-0.1, 0, 0.1), discount_rate=0.05),
@@ -42,7 +42,7 @@ def test_responses(line):
 
 
 def test_past_the_pole_there_are_numbers_and_we_refuse_them():
-    found = game_of(optimising_state(MODELS["C"]), 3).equilibrium(1.2)
+    found = game_of(steady_state_with_chosen_band(MODELS["C"]), 3).equilibrium(1.2)
     output, threshold_moves, _ = found.paths(np.array([0.25, 1]))
     _, reset, upper = threshold_moves[0]
     figures = (*output, found.cumulative_output, found.cumulative_squared_output, upper, reset)

@@ -50,8 +50,8 @@ class ValueReader:
             elif contents.matlab.skipping:
                 continue
             elif statement.keyword in SOLVING:
-                contents.solving = statement
-                contents.later = _first_change(contents.statements[position + 1 :])
+                contents.solving_command = statement
+                contents.later_change = _first_change(contents.statements[position + 1 :])
                 break
             else:
                 with errors_located_at(place):
@@ -64,7 +64,7 @@ class ValueReader:
     def _record_correlations(self) -> None:
         """Add to the shocks' sizes each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known
         to be zero."""
-        sizes, values = self._contents.sizes, self._values
+        sizes, values = self._contents.shock_sizes, self._values
         # The prefix keeps these names apart from the file's own.
         formula = f"{PREFIX}covariance/abs({PREFIX}std_1*{PREFIX}std_2)"
         for (first, second), covariance in self._covariances.items():
@@ -96,7 +96,9 @@ class ValueReader:
             contents.matlab.unseen.pop(name, None)  # the parameter and MATLAB's variable agree again
         elif statement.block in ("initval", "endval") and not keyword:
             levels = self._starting_levels()
-            contents.guess[name] = values.record_expression(name, expression, place, local_values=levels)
+            contents.starting_levels[name] = values.record_expression(
+                name, expression, place, local_values=levels
+            )
         elif statement.block == "shocks":
             self._record_shock_size(statement, place)
         elif statement.block in _ESTIMATED_BLOCKS:
@@ -119,7 +121,7 @@ class ValueReader:
 
     def _starting_levels(self) -> Mapping[str, Value]:
         """Return each variable's and shock's level from initval or endval so far, or else zero."""
-        return ChainMap(self._contents.guess, self._zero_levels)
+        return ChainMap(self._contents.starting_levels, self._zero_levels)
 
     def _record_steady_state_run(self) -> None:
         """Note that Dynare computes the steady state here. Mark the parameters that the code for it may set, since
@@ -143,7 +145,7 @@ class ValueReader:
     def _record_shock_size(self, statement: Statement, place: str) -> None:
         """Record one statement of a shocks block, as a standard deviation, a covariance or a correlation. In ``var
         e; stderr 0.01;`` the first statement only names the shock for the second."""
-        sizes, text = self._contents.sizes, statement.text
+        sizes, text = self._contents.shock_sizes, statement.text
         if statement.keyword:  # the block's opening or its end
             if "overwrite" in statement.options and "surprise" not in statement.options:
                 sizes.clear()
@@ -198,7 +200,7 @@ class ValueReader:
     def _record_estimation_run(self, reason: str) -> None:
         """Put each estimated parameter and shock size in doubt for ``reason``, since an estimation command overwrites
         it. Its calibrated value, or else the starting value of its estimation, stands in."""
-        sizes, values = self._contents.sizes, self._values
+        sizes, values = self._contents.shock_sizes, self._values
 
         def stand_in(name: str, calibrated: Value | None, start: str) -> Value:
             if calibrated and calibrated.key:

@@ -21,32 +21,28 @@ _OPTIMAL = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 
 @dataclass
 class Contents:
-    """A file's statements (``statements``), its names by kind of declaration (``declared``), and what they amount to.
-
-    ``written`` gives each equation's statement, or None for those that define the ``helpers``: variables that mcnk
-    adds for EXPECTATION(). ``assignments`` is the steady_state_model block, and ``steady_doubt`` says why the file's
-    steady state cannot be followed, if so. ``guess`` holds initval and endval. ``sizes`` holds the shocks' stds and,
-    by pair, their correlations. ``estimated`` gives where each estimate starts. ``later`` names what changes after
-    the first solving command, which is ``solving``.
-    """
+    """A file's statements, and the model and the values that they amount to."""
 
     source: Source
     statements: list[Statement]
-    declared: dict[str, list[str]]
+    declared: dict[str, list[str]]  # the names, by the keyword that declares them
     values: Values
     matlab: Matlab
-    linear: bool = False
+    linear: bool = False  # whether the model block is declared so
     equations: list[Equation] = field(default_factory=list)
-    written: list[Statement | None] = field(default_factory=list)
+    # Each equation's statement, or None if it defines one of the variables that mcnk adds for EXPECTATION().
+    equation_statements: list[Statement | None] = field(default_factory=list)
+    expectation_variables: list[str] = field(default_factory=list)
     shorthands: dict[str, str] = field(default_factory=dict)
-    helpers: list[str] = field(default_factory=list)
-    assignments: list[tuple[str, str]] = field(default_factory=list)
-    guess: dict[str, Value] = field(default_factory=dict)
-    sizes: dict[tuple[str, ...], Value] = field(default_factory=dict)
-    estimated: dict[tuple[str, ...], str] = field(default_factory=dict)
-    solving: Statement | None = None
-    later: str = ""
+    # The steady_state_model block, as (name, expression); and why mcnk cannot follow the steady state, if so.
+    steady_assignments: list[tuple[str, str]] = field(default_factory=list)
     steady_doubt: str = ""
+    starting_levels: dict[str, Value] = field(default_factory=dict)  # from initval and endval
+    # The stds by (shock,), and the correlations by pair of shocks.
+    shock_sizes: dict[tuple[str, ...], Value] = field(default_factory=dict)
+    estimated: dict[tuple[str, ...], str] = field(default_factory=dict)  # where each estimate starts
+    solving_command: Statement | None = None  # the first, such as stoch_simul
+    later_change: str = ""  # the start of the first statement after it that changes a value
 
     @property
     def steady_file(self) -> Path | None:

@@ -27,14 +27,14 @@ _MOST_LISTED = 6
 
 @dataclass(frozen=True)
 class ModFile:
-    """A file's model. ``fixed`` says why some parameters cannot be changed. ``provisional`` says why the values
+    """A file's model. ``why_fixed`` says why some parameters cannot be changed. ``why_provisional`` says why the values
     are not Dynare's final ones, if they are not."""
 
     contents: Contents
     system: System
-    fixed: dict[str, str]
+    why_fixed: dict[str, str]
     notes: tuple[str, ...]
-    provisional: str
+    why_provisional: str
 
 
 def read_mod(path: PathLike, also: Iterable[str] = (), lenient: bool = False) -> ModFile:
@@ -58,14 +58,14 @@ class _SystemBuilder:
         """Find the names whose values are needed by the equations, the steady state and the expressions ``also``."""
         self._contents, self._values = contents, contents.values
         self._lenient = lenient
-        self._variables = [*contents.declared["var"], *contents.helpers]
+        self._variables = [*contents.declared["var"], *contents.expectation_variables]
         self._shocks = [*contents.declared["varexo"], *contents.declared["varexo_det"]]
         self._notes: list[str] = []
         self._provisional = ""
         # The steady_state_model block needs the names that it uses before it assigns them.
         assigned: set[str] = set()
         self._needed: dict[str, None] = {}  # a set that keeps its order
-        for target, expression in contents.assignments:
+        for target, expression in contents.steady_assignments:
             self._needed |= {name: None for name in names_in(expression) if name not in assigned}
             assigned.add(target)
         expressions = [*also, *contents.shorthands.values()]
@@ -79,7 +79,7 @@ class _SystemBuilder:
         contents = self._contents
         self._note_what_is_left_out()
         doubts = self._find_doubts()
-        must_search = not (contents.linear or contents.assignments)
+        must_search = not (contents.linear or contents.steady_assignments)
         results = self._saved_results() if doubts or must_search else ""
         if isinstance(results, Results):
             results = self._adopt_results(results, doubts)
@@ -88,17 +88,19 @@ class _SystemBuilder:
         system = self._with_steady_state(self._build_system(), results)
         self._warn_of_unseen_values()
         has_last_values = bool(doubts) and isinstance(results, Results)
-        if contents.later and not (self._lenient or has_last_values):
-            command = contents.solving.keyword if contents.solving else "command"
+        if contents.later_change and not (self._lenient or has_last_values):
+            command = contents.solving_command.keyword if contents.solving_command else "command"
             warn(
-                f"what follows the first {command} is not read, though it holds {for_message(contents.later)}."
+                f"what follows the first {command} is not read, though it holds {for_message(contents.later_change)}."
             )
         fixed = {}
         if doubts:
             for name, place in self._values.opaque.items():
                 fixed[name] = f"it passes through MATLAB code ({place}), which mcnk cannot run again"
         fixed |= dict.fromkeys(self._assigned - self._needed.keys(), "the steady_state_model block sets it")
-        return ModFile(contents, system, fixed=fixed, notes=tuple(self._notes), provisional=self._provisional)
+        return ModFile(
+            contents, system, why_fixed=fixed, notes=tuple(self._notes), why_provisional=self._provisional
+        )
 
     def _saved_results(self) -> Results | str:
         """Return Dynare's results, if they are newer than every file that the model uses; or else why not."""
@@ -135,11 +137,13 @@ class _SystemBuilder:
                 f"its response is that of {logged[0]} over its steady state."
             )
         # A size that is given to a variable, and not to a shock, is that of its measurement error.
-        measured = [name for name, *_ in contents.sizes if name not in self._shocks]
+        measured = [name for name, *_ in contents.shock_sizes if name not in self._shocks]
         if measured:
             self._notes.append(f"The file's measurement errors, such as that of {measured[0]}, are not read.")
         shocks = set(self._shocks)
-        contents.sizes = {names: size for names, size in contents.sizes.items() if set(names) <= shocks}
+        contents.shock_sizes = {
+            names: size for names, size in contents.shock_sizes.items() if set(names) <= shocks
+        }
 
     def _find_doubts(self) -> dict[str, str]:
         """Return the reason for each doubt that bears on the model, by the name of the parameter or shock, or by a
@@ -153,10 +157,13 @@ class _SystemBuilder:
                 values.model[name] = self._value_of_unset(name)
             if values.model[name].doubt:
                 doubts[name] = values.model[name].doubt
-        for (shock, *_), size in contents.sizes.items():
+        for (shock, *_), size in contents.shock_sizes.items():
             if size.doubt:
                 doubts[f"the size of {shock}"] = size.doubt
-        for name, level in contents.guess.items():  # a variable's level is only a guess, but a shock's stands
+        for (
+            name,
+            level,
+        ) in contents.starting_levels.items():  # a variable's level is only a guess, but a shock's stands
             if level.doubt and name in self._shocks:
                 doubts[name] = level.doubt
         if contents.matlab.changes_shocks:
@@ -191,13 +198,15 @@ class _SystemBuilder:
             from_file = values.numbers.get(values.model[name].key, math.nan)
             if not math.isclose(from_file, saved, rel_tol=1e-12, abs_tol=1e-15):
                 # Results hold the run's last values, and the file may change any after it first solves the model.
-                may_differ = name in doubts or bool(doubts and contents.later)
+                may_differ = name in doubts or bool(doubts and contents.later_change)
                 if not (may_differ and math.isfinite(saved)):
                     return f"{results.file.name} has {name} = {saved:g}, so it is not from this file as it stands"
                 changed[name] = saved
         for shock in self._shocks:
             if shock in doubts:
-                contents.guess[shock] = values.record_number(shock, results.levels.get(shock, math.nan))
+                contents.starting_levels[shock] = values.record_number(
+                    shock, results.levels.get(shock, math.nan)
+                )
         for name, number in changed.items():
             values.overrule(name, number)
         if any(subject.startswith("the size") for subject in doubts):
@@ -206,9 +215,9 @@ class _SystemBuilder:
             phrases = [subject for subject in doubts if " " in subject]  # such as "the steady state"
             adopted = _abridged_list([*changed, *phrases]) or "no value differs"
             self._notes.append(f"From Dynare's {results.file.name}: {adopted}.")
-            if contents.later:
+            if contents.later_change:
                 warn(
-                    f"the file changes values after it first solves the model ({for_message(contents.later)}). "
+                    f"the file changes values after it first solves the model ({for_message(contents.later_change)}). "
                     "These are its last."
                 )
         return results
@@ -226,7 +235,7 @@ class _SystemBuilder:
             if pair_covariance and stds[first] * stds[second]:
                 correlation = pair_covariance / stds[first] / stds[second]
                 sizes[first, second] = values.record_number("size", correlation)
-        self._contents.sizes = sizes
+        self._contents.shock_sizes = sizes
 
     def _go_without_results(self, doubts: dict[str, str], why: str) -> None:
         """Handle values in doubt when there are no saved results, for the reason ``why``. Refuse, unless each has an
@@ -235,7 +244,7 @@ class _SystemBuilder:
         if not doubts:
             return
         without_stand_in = [name for name in doubts if name in values.model and not values.model[name].key]
-        only_estimates = not contents.solving and all(
+        only_estimates = not contents.solving_command and all(
             reason.endswith("estimated") for reason in doubts.values()
         )
         name = without_stand_in[0] if without_stand_in else next(iter(doubts))  # the one that messages cite
@@ -254,7 +263,7 @@ class _SystemBuilder:
         """Return the equations with their parameters, shocks and steady state. Parameters keep their formulas, so
         that changing one moves those that are derived from it."""
         contents, values = self._contents, self._values
-        sizes = {shocks: size for shocks, size in contents.sizes.items() if size.key}
+        sizes = {shocks: size for shocks, size in contents.shock_sizes.items() if size.key}
         named_values = self._values_to_name(sizes.values())
         parameters, name_by_key = values.definitions(named_values, sizes.values())
         # A size that is no parameter by name stands as its expression, also in the correlations that rest on it.
@@ -266,7 +275,9 @@ class _SystemBuilder:
             shocks: name_by_key.get(size.key) or _inlined(unnamed_sizes[size.key], unnamed_sizes)
             for shocks, size in sizes.items()
         }
-        levels = {name: values.numbers.get(level.key, math.nan) for name, level in contents.guess.items()}
+        levels = {
+            name: values.numbers.get(level.key, math.nan) for name, level in contents.starting_levels.items()
+        }
         skips_check = contents.has_option("nocheck|diffuse_filter")  # Dynare then takes any steady state
         return System(
             variables=tuple(self._variables),
@@ -278,7 +289,7 @@ class _SystemBuilder:
             steady=Steady(
                 linear=contents.linear,
                 guess=tuple((name, level) for name, level in levels.items() if math.isfinite(level)),
-                assignments=tuple(contents.assignments),
+                assignments=tuple(contents.steady_assignments),
                 tolerance=math.inf if skips_check else _DYNARE_TOLERANCE,
             ),
         )
@@ -303,7 +314,7 @@ class _SystemBuilder:
             named[name] = values.record_number(name, 0)  # until steady_state_model sets it
         underlying, _ = values.definitions(named, sizes)  # what has no name yet is listed by its key
         taken_names = {*self._variables, *self._shocks, *contents.shorthands, *values.parameters}
-        taken_names |= {name for name, _ in contents.assignments}
+        taken_names |= {name for name, _ in contents.steady_assignments}
         for name, value in values.workspace.items():
             if name not in taken_names and (value.key in underlying or is_known_or_needed(name, value)):
                 named[name] = value

@@ -63,7 +63,7 @@ def read_model(contents: Contents) -> None:
             contents.equations.append(
                 Equation(text, tag=tags.get("name", ""), place=place, static=placeholder)
             )
-            contents.written.append(statement)
+            contents.equation_statements.append(statement)
     if not contents.equations:
         raise InputError("it has no model block with equations.")
     # The [static] equations stand in for the [dynamic] ones, in order.
@@ -89,12 +89,12 @@ def _replace_expectations(text: str, contents: Contents, dated_names: set[str]) 
         shorthand_texts = " ".join(contents.shorthands.get(name, "") for name in names_in(argument))
         if end is None or dated_names.intersection(names_in(shorthand_texts)):
             raise InputError(f"mcnk does not read the expectation in {for_message(text)}.")
-        helper = f"{PREFIX}expected_{len(contents.helpers) + 1}"
+        helper = f"{PREFIX}expected_{len(contents.expectation_variables) + 1}"
         dated_names.add(helper)
         argument_ahead = _shifted(argument, dated_names, -shift)
-        contents.helpers.append(helper)
+        contents.expectation_variables.append(helper)
         contents.equations.append(Equation(f"{helper} = {argument_ahead}", tag="Expectation"))
-        contents.written.append(None)  # the equation has no statement in the file
+        contents.equation_statements.append(None)  # the equation has no statement in the file
         text = f"{text[: opening.start()]}{Symbol(helper, shift)}{text[end + 1 :]}"
     return text
 
@@ -119,7 +119,7 @@ def _shifted(text: str, dated_names: set[str], shift: int) -> str:
 
 
 def read_steady_state(contents: Contents) -> None:
-    """Put the steady_state_model block in ``contents.assignments``. If the block needs MATLAB, or there is a
+    """Put the steady_state_model block in ``contents.steady_assignments``. If the block needs MATLAB, or there is a
     NAME_steadystate.m, say so in ``contents.steady_doubt`` instead."""
     if contents.steady_file:
         contents.steady_doubt = f"{contents.steady_file.name} needs MATLAB"
@@ -132,19 +132,19 @@ def read_steady_state(contents: Contents) -> None:
         if not (re.fullmatch(NAME, name) and _is_expression_in(text, known)):
             place = contents.source.place(statement.start)
             contents.steady_doubt = f"{place}: {for_message(statement.text)} needs MATLAB"
-            contents.assignments = []
+            contents.steady_assignments = []
             return
         known.add(name)
-        contents.assignments.append((name, text))
-    if not contents.assignments:
+        contents.steady_assignments.append((name, text))
+    if not contents.steady_assignments:
         return
     # An equation with no statement in the file defines a variable that mcnk added for EXPECTATION(k)(x).
     # Its steady state is x without leads and lags.
-    for equation, statement_in_file in zip(contents.equations, contents.written, strict=True):
+    for equation, statement_in_file in zip(contents.equations, contents.equation_statements, strict=True):
         if not statement_in_file:
             name, _, text = equation.text.partition(" = ")
             undated = substitute_symbols(text, lambda symbol: symbol.name if symbol.name in known else None)
-            contents.assignments.append((name, undated))
+            contents.steady_assignments.append((name, undated))
             known.add(name)
 
 

@@ -85,7 +85,7 @@ def read_source(path: PathLike) -> Source:
             )
     macro_indices = [index for index, line in enumerate(lines) if "@{" in line or re.match(r"\s*@#", line)]
     if macro_indices:
-        program = preprocessor()
+        program = find_preprocessor()
         if program:
             return _with_macros_expanded(program, path, lines)
         _check_macros_can_be_ignored(lines, first_macro=macro_indices[0])
@@ -135,7 +135,7 @@ def read_code(path: Path) -> str:
     return _with_ascii_spaces_and_minus(read_text(path, announce=False))
 
 
-def preprocessor() -> str | None:
+def find_preprocessor() -> str | None:
     """Return the path of Dynare's preprocessor, or None. MCNK_DYNARE_PREPROCESSOR overrides the search; if it is
     empty, none is used."""
     named = os.environ.get("MCNK_DYNARE_PREPROCESSOR")

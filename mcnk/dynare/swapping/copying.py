@@ -99,7 +99,7 @@ def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
 
 def _wedge_insertion(contents: Contents, curve: Curve) -> Insertion:
     """Return the edit that adds the wedge to the curve's equation. A complementarity condition is refused."""
-    statement = contents.written[curve.position]
+    statement = contents.equation_statements[curve.position]
     assert statement
     if "mcp" in tags_of(statement.tags):
         raise InputError(

@@ -21,7 +21,7 @@ from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
 from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.swapping.traps import check_warnings, curve_warnings, markup_warning
 from mcnk.economy.hosts.units import unit_of
-from mcnk.economy.hosts.user import Economy, Layout, economy_of, with_instrument
+from mcnk.economy.hosts.user import Economy, Layout, economy_from_layout, with_instrument
 from mcnk.equations.syntax import names_in
 from mcnk.files.text import PathLike, host_file
 
@@ -69,7 +69,7 @@ def read_economy(
             else:
                 layout = _layout_with_slack_curves(file, settings, period)
         layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
-        return economy_of(layout, period, path.name)
+        return economy_from_layout(layout, period, path.name)
 
 
 def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
@@ -94,7 +94,7 @@ def _warn_of_lost_bounds(file: ModFile) -> None:
     if file.contents.has_complementarity:
         lost_bounds.append("an mcp tag or a complementarity condition")
     kinked_operators = ("abs", "sign", "<", ">", "<=", ">=")
-    if file.system.applies_to_variable(*kinked_operators):  # applied to parameters alone, they make no kink
+    if file.system.has_variable_inside(*kinked_operators):  # applied to parameters alone, they make no kink
         lost_bounds.append("abs, sign or a comparison")
     for bound in lost_bounds:
         warn(
@@ -119,7 +119,11 @@ def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
         raise asking.joint_error(questions)
     tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit_of(settings.get("units")))
     return Layout(
-        file.system, ties=(tie,), fixed=file.fixed, hidden=frozenset(file.contents.helpers), notes=file.notes
+        file.system,
+        ties=(tie,),
+        fixed=file.why_fixed,
+        hidden=frozenset(file.contents.expectation_variables),
+        notes=file.notes,
     )
 
 
@@ -130,7 +134,7 @@ def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period
     wanted, guess_notes = asking.named_curves(file, model, settings, period)
     curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
     notes = [*file.notes, *guess_notes]
-    fixed = dict(file.fixed)  # {parameter: why the user may not set it}
+    fixed = dict(file.why_fixed)  # {parameter: why the user may not set it}
     warnings_by_shock: dict[str, str] = {}
     for curve in curves:
         check = check_swap(model, curve, period)
@@ -144,7 +148,7 @@ def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period
             warn(stale.message)
         else:
             notes.append(stale.message)
-    hidden = frozenset([*file.contents.helpers, *(curve.wedge for curve in curves)])
+    hidden = frozenset([*file.contents.expectation_variables, *(curve.wedge for curve in curves)])
     ties = tuple(curve.tie for curve in curves)
     slack_system = with_wedges(file.system, curves)
     return Layout(

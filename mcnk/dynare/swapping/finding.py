@@ -149,7 +149,7 @@ class Finder:
 
         return [
             position
-            for position, statement in enumerate(self._file.contents.written)
+            for position, statement in enumerate(self._file.contents.equation_statements)
             if statement and line_of(statement.start) <= line <= line_of(statement.end)
         ]
 

@@ -39,7 +39,7 @@ class Linearised:
             }
             if not all(abs(value) < 1e300 for value in row.values()):
                 raise InputError(
-                    f"{self.coefficients.place(position)}: a coefficient is infinite or undefined."
+                    f"{self.coefficients.describe_equation(position)}: a coefficient is infinite or undefined."
                 )
             # What is zero at the steady state is so only up to its accuracy.
             noise = 0 if system.steady.linear else 1e-10 * max(map(abs, row.values()), default=0)

@@ -89,7 +89,7 @@ def _solve_stage(system: System, stage: str) -> Dynamics:
 def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
     """Return the host's variables in the order worth showing: inflation, those that its solving command lists, those
     in marginal cost, and then the rest. Helpers are left out."""
-    command = file.contents.solving  # such as "stoch_simul y pi"
+    command = file.contents.solving_command  # such as "stoch_simul y pi"
     relations = [curve.relation for curve in curves if curve.relation]
     names = [
         *(curve.options.inflation for curve in curves),
@@ -256,7 +256,7 @@ def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
     """Return a curve's inflation variable, equation, place in the file, indexation, beta, theta and marginal cost,
     under the keys of the JSON output."""
     source = file.contents.source
-    statement = file.contents.written[curve.position]  # None for an equation that mcnk added
+    statement = file.contents.equation_statements[curve.position]  # None for an equation that mcnk added
     line = None
     if statement:
         _, line = source.origins[source.line_index(statement.start)]

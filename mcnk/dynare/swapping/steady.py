@@ -81,11 +81,13 @@ def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
 def initval_insertions(file: ModFile) -> list[Insertion]:
     """Return the edit that writes the steady state which mcnk found into initval. Return no edit unless initval is
     only the start of Dynare's search, and differs from that steady state."""
-    if not _is_left_to_the_solver(file) or file.provisional or not _initval_only_starts_search(file):
+    if not _is_left_to_the_solver(file) or file.why_provisional or not _initval_only_starts_search(file):
         return []
     contents = file.contents
     steady_state = dict(file.system.steady.guess)  # reading the file left the solution here
-    initval = {name: contents.values.numbers.get(value.key, 0) for name, value in contents.guess.items()}
+    initval = {
+        name: contents.values.numbers.get(value.key, 0) for name, value in contents.starting_levels.items()
+    }
     variables = contents.declared["var"]
     if all(math.isclose(initval.get(name, 0), steady_state.get(name, 0), abs_tol=1e-9) for name in variables):
         return []
@@ -135,7 +137,7 @@ def _initval_only_starts_search(file: ModFile) -> bool:
     if start > first_command.start:  # initval comes too late for the search
         return False
     # mcnk's steady state is at the parameters of the solving command, so none may change on the way there.
-    end = contents.solving.start if contents.solving else first_command.start
+    end = contents.solving_command.start if contents.solving_command else first_command.start
     return not any(_sets_a_parameter(s) for s in contents.statements if start < s.start < end)
 
 

@@ -22,8 +22,7 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Change, Swap, compare_responses, swap_result
 from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.writing import mod_text
-from mcnk.economy.hosts.units import QUESTION as UNITS_QUESTION
-from mcnk.economy.hosts.units import unit_of, with_units
+from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of, with_units
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.files.text import PathLike, host_file
 
@@ -109,7 +108,11 @@ def swap(
 
     checks = [_check_if_possible(file, model, curve, period) for curve in curves]
     stale_messages = [stale.message for stale in stale_variables(file, model, curves)]
-    messages = [file.provisional, *_warning_messages(file, curves, blocks, checks, period), *stale_messages]
+    messages = [
+        file.why_provisional,
+        *_warning_messages(file, curves, blocks, checks, period),
+        *stale_messages,
+    ]
     for message in dict.fromkeys(messages):  # each only once
         if message:
             warn(message)

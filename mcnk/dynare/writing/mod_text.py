@@ -16,7 +16,7 @@ from mcnk.base.errors import InputError, warn
 from mcnk.base.report import one_line
 from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
-from mcnk.blocks.nonlinear import FIRST_ORDER
+from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
 from mcnk.dynare.names import usable_names
 from mcnk.dynare.writing import optimal_policy, osr, simulation
 from mcnk.dynare.writing.simulation import Simulation
@@ -193,7 +193,7 @@ def _block_file_text(header: list[str], system: System) -> str:
 
 def _notes_for_file(block: Block) -> list[str]:
     """Return a block's notes, but for the one on how mcnk's own commands use it."""
-    return [note for note in block.notes if note != FIRST_ORDER]
+    return [note for note in block.notes if note != FIRST_ORDER_NOTE]
 
 
 def _with_steady_state(system: System, solved_system: System, needs_levels: bool) -> tuple[System, bool]:

@@ -18,7 +18,7 @@ from scipy.linalg import lu_factor, lu_solve
 from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.pencil import Matrices
-from mcnk.solvers.sparse import dense, even_scales, scale_matrix
+from mcnk.solvers.sparse import dense, equilibrating_scales, scale_matrix
 
 
 class News:
@@ -37,7 +37,7 @@ class News:
         left_side[forecasts, forecasts] = 1
         left_side[np.ix_(forecasts, law.states)] -= law.transition[matrices.forecast_of]
         # Rows and columns of like size keep rounding errors small.
-        self._row_scales, self._column_scales = even_scales(left_side)
+        self._row_scales, self._column_scales = equilibrating_scales(left_side)
         scaled_left_side = scale_matrix(left_side, self._row_scales, self._column_scales)
         self._lu_factors = lu_factor(scaled_left_side, check_finite=False)
         # Next period's news thus acts on u(t) as a wedge in the forecasts' rows does.

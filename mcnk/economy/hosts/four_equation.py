@@ -1,6 +1,6 @@
 """The four-equation New Keynesian model, which is the economy unless the user gives another."""
 
-from mcnk.blocks.block import Block, own_system, sizing_slope
+from mcnk.blocks.block import Block, block_system, sizing_slope
 from mcnk.economy.hosts.host import Host, Instrument
 from mcnk.equations.system import Equation, System
 
@@ -51,7 +51,7 @@ def four_equation_host(block: Block) -> Host:
         shocks={innovation: f"std_{shock}" for shock, innovation in _SHOCKS.items()},
         meanings=_MEANINGS,
     )
-    phillips_curve = own_system(block)
+    phillips_curve = block_system(block)
     outputs = {"inflation": "pinf", "output": "y", "interest_rate": "r", "fpa": "fpa", "marginal_cost": "mc"}
     if "pricing_loss" in phillips_curve.variables:  # as in the nonlinear block
         outputs["pricing_loss"] = "pricing_loss"

@@ -13,7 +13,7 @@ from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import System
 
 _UNIT_BY_WORD = {"fraction": 1.0, "fractions": 1.0, "percent": 0.01, "per cent": 0.01, "per-cent": 0.01}
-QUESTION = (
+UNITS_QUESTION = (
     "the nonlinear block needs to know the model's units. Give --units fraction if 1% inflation in a period is 0.01 "
     "there, or --units percent if it is 1. For any other scale give the factor, such as 400 for a quarterly model in "
     "annualised per cent."
@@ -61,7 +61,7 @@ def with_units(system: System) -> System:
     law = solve_first_order(pencil_of(system), system.parameters)
     unit, peak = likely_unit(system, law, prefixes_without_unit)
     if unit != 1:
-        raise InputError(QUESTION)
+        raise InputError(UNITS_QUESTION)
     warn(
         f"the model is taken to be in fractions, since no shock of one standard deviation moves inflation by more than "
         f"{peak:.2g}. --units says so, or overrules it."

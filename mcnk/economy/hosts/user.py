@@ -130,7 +130,7 @@ class Economy(Printable):
         return Report(f"{self.name}, {self.period}ly", [table, *notes])
 
 
-def economy_of(layout: Layout, period: str, name: str) -> Economy:
+def economy_from_layout(layout: Layout, period: str, name: str) -> Economy:
     """Return an ``Economy`` for equations that were read from a file, once they are checked."""
     _check_layout(layout)
     economy = object.__new__(Economy)  # without __init__, which builds a layout from a user's arguments

@@ -269,7 +269,7 @@ def matrices_of(model: Model) -> Matrices:
     return pencil_of(system).matrices(system.parameters)
 
 
-def unequal_cost_shocks(models: Sequence[Model]) -> str:
+def unequal_cost_shocks_warning(models: Sequence[Model]) -> str:
     """Return a warning's text if the models' default cost shocks differ in size by 1% or more, and else ""."""
     sizes = {
         model.block.kind: model.parameters["std_cost"]

@@ -27,7 +27,7 @@ from mcnk.economy.paths.foresight import NoPathError, PathSolver, PerfectForesig
 from mcnk.economy.planner import welfare
 from mcnk.equations.pencil import pencil_of
 
-FIRST_ORDER = "_first_order"
+FIRST_ORDER_SUFFIX = "_first_order"
 MAX_SCENARIO = 2000  # periods
 MAX_SIZES = 1000
 _PERIODS_JUDGED = 24  # periods of a response that are checked for their size, however few are shown
@@ -101,7 +101,7 @@ class Simulator:
 
     def covariance(self) -> Array:
         """Return the unconditional covariance matrix, to first order."""
-        self.host.warn_of_sizes()
+        self.host.warn_of_default_shock_sizes()
         matrix = self.law.covariance()[np.ix_(self.output_rows, self.output_rows)]
         self._warn_if_not_finite(matrix.diagonal(), "has a unit root and an infinite variance")
         return matrix
@@ -132,7 +132,9 @@ class Simulator:
         horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
         facts = {"shock": self._shock_label(position), "size": size}
         if not self.is_linear:
-            foreseen = self.perfect_foresight_path(self.innovations(shock, size), horizon, size=size)
+            foreseen = self.perfect_foresight_path(
+                self.correlated_innovations(shock, size), horizon, size=size
+            )
             return self._labelled_paths(foreseen, facts, size)
         # Besides the reported variables, trace the blocks' inflation and frequency, to judge the shock's size by.
         traced_rows = self.output_rows + self._pricing_rows
@@ -177,7 +179,9 @@ class Simulator:
         impacts = np.full((len(sizes), len(self._traced_names)), np.nan)
         for row, size in enumerate(sizes.tolist()):
             try:
-                foreseen = self.perfect_foresight_path(self.innovations(shock, size), horizon=1, size=size)
+                foreseen = self.perfect_foresight_path(
+                    self.correlated_innovations(shock, size), horizon=1, size=size
+                )
                 impacts[row] = foreseen.path[0]
             except NoAnswerError as error:
                 failures.append(str(error))
@@ -191,7 +195,7 @@ class Simulator:
             self._warn_of_worst_size(sizes, pricing_impacts)
         columns = dict(zip(self.host.outputs, output_impacts.T, strict=True))
         per_unit = self.unit_responses(shock, horizon=1)
-        columns |= {label + FIRST_ORDER: sizes * path[0] for label, path in per_unit.items()}
+        columns |= {label + FIRST_ORDER_SUFFIX: sizes * path[0] for label, path in per_unit.items()}
         notes = cautions.notes_on_impacts(self.host, sizes, columns)
         shock_label = self._shock_label(self._shock_position(shock))
         return sizes, columns, self.table_attrs(shock=shock_label, notes=notes)
@@ -205,11 +209,11 @@ class Simulator:
         self._warn_if_too_large(pricing_paths, size=None)
         return dict(zip(self.host.outputs, output_paths.T, strict=True))
 
-    def first_order_of(self, columns: Mapping[str, Array]) -> dict[str, Array]:
+    def first_order_columns(self, columns: Mapping[str, Array]) -> dict[str, Array]:
         """Pick the first-order columns, by their variables' labels."""
-        return {label: columns[label + FIRST_ORDER] for label in self.host.outputs}
+        return {label: columns[label + FIRST_ORDER_SUFFIX] for label in self.host.outputs}
 
-    def innovations(self, shock: str, size: float | None) -> Array:
+    def correlated_innovations(self, shock: str, size: float | None) -> Array:
         """Return one period of innovations: this one, and those that its correlations move with it."""
         position, size = self._checked_innovation(shock, size)
         system = self.host.system
@@ -327,7 +331,7 @@ class Simulator:
             self._warn_if_too_large(pricing_paths, size)
         if not self.is_linear:
             for label, path in self._columns_by_label(foreseen.first_order).items():
-                columns[label + FIRST_ORDER] = path
+                columns[label + FIRST_ORDER_SUFFIX] = path
         if self.host.system.has_bounds:
             facts["periods_at_bound"] = foreseen.at_bound
         nodes = max((part.source.nodes for part in foreseen.parts), default=0)
@@ -390,16 +394,16 @@ class Simulator:
             return position, checked_in_range("size", size, low=-1e9, high=1e9)
         if self.law.stds[position] == 0:
             raise InputError(f"the shock {shock} has a standard deviation of 0, so give it a size.")
-        self.host.warn_of_sizes(self._shock_label(position))
+        self.host.warn_of_default_shock_sizes(self._shock_label(position))
         return position, float(self.law.stds[position])
 
 
 def differs_from_first_order(columns: Any) -> bool:
     """Say whether any column of a table is off its first-order twin by more than rounding."""
-    labels = [label for label in columns if label + FIRST_ORDER in columns]
-    largest = max((float(abs(columns[label + FIRST_ORDER]).max()) for label in labels), default=0.0)
+    labels = [label for label in columns if label + FIRST_ORDER_SUFFIX in columns]
+    largest = max((float(abs(columns[label + FIRST_ORDER_SUFFIX]).max()) for label in labels), default=0.0)
     rounding = 1e-9 * largest
     return any(
-        not np.allclose(columns[label], columns[label + FIRST_ORDER], rtol=0, atol=rounding)
+        not np.allclose(columns[label], columns[label + FIRST_ORDER_SUFFIX], rtol=0, atol=rounding)
         for label in labels
     )

@@ -114,7 +114,7 @@ class Solution(Printable):
         simulator = self._simulator
         criterion = welfare_criterion(simulator.host)
         if shock is None:
-            simulator.host.warn_of_sizes()
+            simulator.host.warn_of_default_shock_sizes()
             return policy_loss(
                 criterion, simulator.host, values=simulator.host.system.parameters, law=simulator.law
             )
@@ -159,7 +159,7 @@ class Solution(Printable):
     def simulate(self, periods: int, *, seed: int = 0, burn_in: int = 1000) -> "pd.DataFrame":
         """Return a path drawn with normal innovations, after ``burn_in`` periods from the steady state."""
         simulator = self._simulator
-        simulator.host.warn_of_sizes()
+        simulator.host.warn_of_default_shock_sizes()
         burn_in = checked_integer("burn_in", burn_in, low=0, high=_MAX_SIMULATED)
         periods = checked_integer("periods", periods, low=1, high=_MAX_SIMULATED)
         generator = np.random.default_rng(checked_seed(seed))

@@ -136,7 +136,9 @@ class _PlannersProblem:
         if host.has_floor:
             valued.add(self._instrument.name)
         nonlinear_blocks = {
-            part: parts.positions_of(self._system, part) for part in self._system.parts if part.source.nodes
+            part: parts.linearised_equation_positions(self._system, part)
+            for part in self._system.parts
+            if part.source.nodes
         }
         block_positions = {position for positions in nonlinear_blocks.values() for position in positions}
         self._constraints = constraints.constraining_rows(self.rows, valued, always=block_positions)

@@ -125,7 +125,7 @@ def compare_policies(
     criterion = discounted_loss_of(host, weight, loss)
     if not matrices_of(model).stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")
-    host.warn_of_sizes()
+    host.warn_of_default_shock_sizes()
     models = {"rule": model}
     for name in ("discretion", "commitment"):
         models[name] = with_checked_policy(model, Policy(name, criterion))

@@ -6,7 +6,7 @@ import pandas as pd
 from mcnk.base.arrays import Array
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
-from mcnk.blocks.block import Block, own_system
+from mcnk.blocks.block import Block, block_system
 from mcnk.blocks.choose import check_options, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
@@ -82,7 +82,7 @@ def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
         parameters={"persistence": persistence ** length_in_years(block.period)},
         shocks={"innovation": 1.0},
     )
-    system = cost_process + own_system(block)
+    system = cost_process + block_system(block)
     law = solve_first_order(pencil_of(system), system.parameters)
     unit_innovation = np.ones((1, 1))  # one period, and one shock
     rows = [system.variables.index(name) for name in ("price", "fpa")]

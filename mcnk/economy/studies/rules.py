@@ -142,7 +142,7 @@ def best_rule(
     check_has_minimum(host, criterion)
     free_names = [free] if isinstance(free, str) else list(free)
     ranges = _search_bounds(host, free_names, bounds or {})
-    host.warn_of_sizes()
+    host.warn_of_default_shock_sizes()
     loss_at = loss_function(host, free_names, criterion)
     minimum = minimise(loss_at, bounds=list(ranges.values()))
     if minimum is None:

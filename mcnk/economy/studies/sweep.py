@@ -27,7 +27,7 @@ from mcnk.calibration.inputs import Parameters, checked_inflation
 from mcnk.calibration.result import AnyCalibration, pricing_loss
 from mcnk.economy.first_order.dynamics import no_equilibrium_error
 from mcnk.economy.hosts.user import Economy
-from mcnk.economy.models.model import Model, host_of, simulator_of, unequal_cost_shocks
+from mcnk.economy.models.model import Model, host_of, simulator_of, unequal_cost_shocks_warning
 from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.studies.pricing import ped_error
@@ -195,7 +195,7 @@ class _Question:
         """Warn if these kinds of block get default cost shocks of different sizes, at the point ``pricing``."""
         try:
             with collect_warnings():
-                message = unequal_cost_shocks([self.model(kind, pricing) for kind in kinds])
+                message = unequal_cost_shocks_warning([self.model(kind, pricing) for kind in kinds])
         except McnkError:  # the rows say why there is no block
             return
         if message:

@@ -15,7 +15,7 @@ from mcnk.calibration.distribution import Process
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.calibration.result import Calibration, require_one_sector
-from mcnk.calibration.steady_state import SteadyState, solved_band
+from mcnk.calibration.steady_state import SteadyState, process_and_distribution
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms
 from mcnk.shocks.complementarity.games import CalvoGame, MenuCostGame
 from mcnk.shocks.result import ShockResponse, table_over_time
@@ -52,7 +52,7 @@ def complementarity_limits(
     >>> round(limits.critical, 3), round(limits.hump, 3)
     (1.273, 1.061)
     """
-    state = optimising_state(model)
+    state = steady_state_with_chosen_band(model)
     years = checked_horizon(horizon)
     game = game_of(state, years)
     pole_values = game.poles(count=checked_integer("poles", poles, low=1, high=10)).tolist()
@@ -78,7 +78,7 @@ def game_of(state: SteadyState, horizon: float) -> CalvoGame | MenuCostGame:
     return MenuCostGame(MenuCostTransforms(state), horizon)
 
 
-def optimising_state(model: Calibration | HazardModel) -> SteadyState:
+def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadyState:
     """Return the steady state of firms that choose the model's band, since under complementarity they revise it.
 
     For a ``HazardModel``, find the menu cost that makes its band optimal, and refuse a band that no menu cost gives.
@@ -98,7 +98,7 @@ def optimising_state(model: Calibration | HazardModel) -> SteadyState:
             above=min(upper - reset, 100),
         )
         # The best reset gap, and what a reset saves at each barrier. A band is optimal if both save the menu cost.
-        value = firm.band_value(process, model.discount_rate)
+        value = firm.reset_and_barrier_costs(process, model.discount_rate)
         costs_differ = abs(value.upper_cost - value.lower_cost) > 1e-3 * abs(value.lower_cost)
         reset_differs = abs(value.reset - reset) > 1e-3 * process.below
         if costs_differ or reset_differs:
@@ -130,7 +130,7 @@ def strategic_response(
     Firms revise their band as the aggregate price moves. Output is divided by ``sigma``, the inverse elasticity of
     intertemporal substitution.
     """
-    state = optimising_state(model)
+    state = steady_state_with_chosen_band(model)
     complementarity = state.parameters.complementarity
     game = game_of(state, horizon)
     if times.max() > horizon:
@@ -154,7 +154,7 @@ def strategic_response(
         # Cumulative output is about kurtosis / (6 frequency sqrt(1 - complementarity)).
         kurtosis = _CALVO_KURTOSIS
         if state.kurtosis:
-            _, distribution = solved_band(state)
+            _, distribution = process_and_distribution(state)
             kurtosis = distribution.kurtosis
         summary["kurtosis_approximation"] = kurtosis / (
             6 * sigma * state.frequency * math.sqrt(1 - complementarity)

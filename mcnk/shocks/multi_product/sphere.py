@@ -49,9 +49,13 @@ class Ball:
         With ``slope_weights``, the sum also has those times dU/dx, as a marginal shock needs.
         """
         points = 2 * x - 1  # on the polynomials' [-1, 1]
-        node_weights = self._polynomials.pooled(points, weights)  # the same sum, as weights on U at the nodes
+        node_weights = self._polynomials.weighted_basis_sum(
+            points, weights
+        )  # the same sum, as weights on U at the nodes
         if slope_weights is not None:
-            node_weights = node_weights + self._polynomials.pooled(points, slope_weights) @ self._d_dx
+            node_weights = (
+                node_weights + self._polynomials.weighted_basis_sum(points, slope_weights) @ self._d_dx
+            )
         inner_weights = np.array([node_weights[:-1]])  # U is 0 at the last node
         initial_u = np.ones((1, len(self._generator)))
 

@@ -14,7 +14,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.calibration.distribution import Process, density, stationary_distribution
 from mcnk.calibration.side import decay_rates
-from mcnk.exact.transforms import Exponentials, clear_radius
+from mcnk.exact.transforms import Exponentials, radius_without_poles
 from mcnk.shocks.single_product.gaps import Band, Exponential, Function, Gaps, Measure, Power, unit_mass
 from mcnk.solvers.laplace import value_at_zero
 
@@ -103,7 +103,7 @@ class ConstantHazard:
 
     def integral_over_time(self, transform: Function) -> Array:
         """Return the integral over all time of a path that dies out, which is its transform at z = 0."""
-        return value_at_zero(transform, radius=clear_radius(self._process))
+        return value_at_zero(transform, radius=radius_without_poles(self._process))
 
     def _barrier_correction(self, z: Array, measure: Measure, gaps: Array) -> Array:
         """Return the transform of what the barriers do to the density: a row for each z, and a column for each gap.

@@ -42,7 +42,7 @@ class Column:
     delimiter: str = ""
     codes: "Column | None" = None  # the numbers behind value labels
 
-    def labels(self, ordered: bool = True) -> tuple[Array, Any]:
+    def codes_and_labels(self, ordered: bool = True) -> tuple[Array, Any]:
         """Return a code for each row, -1 where it is blank, and the trimmed texts that the codes stand for.
 
         If ``ordered``, the texts are sorted, so that nothing depends on the order of the rows.
@@ -110,7 +110,7 @@ class Column:
                     f"the column {self.name} has decimal points, and a decimal comma was asked for."
                 )
             return self.values.cast(pa.float64(), safe=False).to_numpy()
-        codes, labels = self.labels()
+        codes, labels = self.codes_and_labels()
         texts = self._without_unit(labels)
         texts = pc.replace_substring(texts, "\N{MINUS SIGN}", "-")
         for _ in range(2):  # spaces or apostrophes between thousands; one pass finds only every other one
@@ -128,7 +128,7 @@ class Column:
 
     def flags(self) -> Array:
         """Return True for rows such as "1", "yes" or "sale", and False for "0", "no" or a blank. Refuse other words."""
-        codes, labels = self.labels()
+        codes, labels = self.codes_and_labels()
         words = [word.lower().removesuffix(".0") for word in labels.to_pylist()]
         unknown_words = [word for word in words if word not in (*_YES, *_NO, *BLANKS)]
         if unknown_words:
@@ -150,11 +150,11 @@ class Column:
         wanted = {_comparable(value): value for value in values}
         seen = {""}  # asking for blanks is never a mistake
         for column in self._labelled_and_coded_columns():
-            _, labels = column.labels()
+            _, labels = column.codes_and_labels()
             seen |= set(map(_comparable, labels.to_pylist()))
         absent = [value for word, value in wanted.items() if word not in seen]
         if absent and len(absent) == len(wanted):
-            _, labels = self.labels()
+            _, labels = self.codes_and_labels()
             raise unknown_name_error(f"value of {self.name} in {option}", absent[0], labels.to_pylist())
         if absent:
             warn(f"no row has {for_message(absent[0])} in the column {self.name}.")
@@ -165,7 +165,7 @@ class Column:
         wanted = set(map(_comparable, values))
         row_matches = np.zeros(len(self.values), bool)
         for column in self._labelled_and_coded_columns():
-            codes, labels = column.labels()
+            codes, labels = column.codes_and_labels()
             labels_and_blank = [*labels.to_pylist(), ""]  # a blank's code, -1, picks the last
             label_matches = np.array([_comparable(label) in wanted for label in labels_and_blank])
             row_matches |= label_matches[codes]
@@ -241,7 +241,7 @@ class NumberReader:
             if column.delimiter:
                 self._record_decimal_point(column)
         else:
-            codes, labels = column.labels()
+            codes, labels = column.codes_and_labels()
             number_of_label = self._read_with_examples(column, labels)
             numbers = np.append(number_of_label, np.nan)[codes]  # a blank's code, -1, picks the NaN
         if arrow_type == pa.float32():

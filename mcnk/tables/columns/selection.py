@@ -9,7 +9,7 @@ from mcnk.base.errors import InputError, for_message
 Values: TypeAlias = Mapping[str, Any]
 
 
-def listed_values(option: str, given: Values | None) -> dict[str, list[str]]:
+def texts_by_column(option: str, given: Values | None) -> dict[str, list[str]]:
     """Return each column's values as a list of texts."""
     if not isinstance(given, Mapping | None):
         raise InputError(f"{option} is {for_message(given)}; it must be a dictionary of values by column.")

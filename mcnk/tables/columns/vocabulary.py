@@ -24,7 +24,7 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self.texts)
 
-    def codes(self, labels: Any) -> Array:
+    def encode(self, labels: Any) -> Array:
         """Return the code of each of some distinct texts, and add those that are new to the vocabulary.
 
         The result has one more entry, -1, so that indexing it with a blank row's code of -1 gives -1 again.
@@ -60,7 +60,7 @@ class DistinctRows:
         self._vocabulary = Vocabulary()
         self._names: list[str] = []
 
-    def codes(self, columns: Sequence[Column]) -> Array:
+    def encode(self, columns: Sequence[Column]) -> Array:
         """Add a batch, and return a code for each of its rows.
 
         The columns are joined one at a time, so that each combination becomes one text for the vocabulary.
@@ -80,7 +80,7 @@ class DistinctRows:
         if len(columns) == 1 and codes.min() >= 0:  # no row is blank, so the blank is no combination
             texts = texts[:-1]
         # Drop the vocabulary's extra entry for blanks, since here the blank is a text like the others.
-        lasting_codes = self._vocabulary.codes(texts)[:-1]
+        lasting_codes = self._vocabulary.encode(texts)[:-1]
         return take(lasting_codes, codes)
 
     def columns(self) -> list[Column]:
@@ -94,5 +94,5 @@ class DistinctRows:
 
 def _codes_and_labels_with_blank(column: Column) -> tuple[Array, Any]:
     """Return a column's codes and labels, with an empty label last, for the code -1."""
-    codes, labels = column.labels()
+    codes, labels = column.codes_and_labels()
     return codes, pa.concat_arrays([labels.cast(pa.string()), pa.array([""])])

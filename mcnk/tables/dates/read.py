@@ -158,7 +158,7 @@ def _joined_labels(columns: Sequence[Column]) -> tuple[Array, Any]:
             "the date is one column; or the year and its month, quarter or week; or YEAR,MONTH,DAY."
         )
     if len(columns) == 1:
-        return columns[0].labels()
+        return columns[0].codes_and_labels()
     codes_and_labels = _labels_with_year_first(columns)
     codes_by_column = [codes for codes, _ in codes_and_labels]
     labels_by_column = [labels for _, labels in codes_and_labels]
@@ -181,7 +181,7 @@ def _joined_labels(columns: Sequence[Column]) -> tuple[Array, Any]:
 
 def _labels_with_year_first(columns: Sequence[Column]) -> list[tuple[Array, Any]]:
     """Return the codes and labels of each column, in the order of year, month and day."""
-    codes_and_labels = [column.labels() for column in columns]
+    codes_and_labels = [column.codes_and_labels() for column in columns]
     holds_year = [
         pc.any(pc.match_substring_regex(labels, r"^\d{4}")).as_py() for _, labels in codes_and_labels
     ]

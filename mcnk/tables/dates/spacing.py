@@ -38,7 +38,7 @@ def period_of(gaps: Array, days: Array, advice: str) -> str:
     )
 
 
-def resolution(days: Array) -> str:
+def period_of_event_log(days: Array) -> str:
     """Name the period in which a log of irregular events is kept: a day, unless its dates keep to a longer one."""
     gaps = np.diff(np.unique(days))
     return _period_suggested(gaps, days, least_share=0.9) or "day"

@@ -51,7 +51,7 @@ class Grid:
         joined_names = [name for cell in cells if "\\" in cell for name in re.split(r"[,\\]", cell)]
         return set(map(normalised_name, cells + joined_names))
 
-    def texts(self, row: int) -> list[str]:
+    def row_texts(self, row: int) -> list[str]:
         """Return a row as trimmed text."""
         return [as_text(cell) for cell in self.rows[row]]
 
@@ -73,9 +73,9 @@ class Grid:
             values[text_positions] = self.column(name, texts).numbers(decimal)
         return values
 
-    def warn_of_near_dates(self, number: int, places: list[int]) -> None:
+    def warn_of_unread_dates(self, number: int, places: list[int]) -> None:
         """Warn of cells in header row ``number`` that start with a year, yet are not among its dates, at ``places``."""
-        other_titles = [text for column, text in enumerate(self.texts(number)) if column not in places]
+        other_titles = [text for column, text in enumerate(self.row_texts(number)) if column not in places]
         # Such as "2021 (est.)" or "2021Q1-Q3".
         near_dates = [text for text in other_titles if re.match(r"\d{4}\b|\d{4}[QM]", text)]
         if near_dates:
@@ -84,14 +84,14 @@ class Grid:
                 f"{for_message(near_dates[0])}."
             )
 
-    def row_of_dates(self) -> HeaderOfDates | None:
+    def find_header_of_dates(self) -> HeaderOfDates | None:
         """Return the row that is a header of dates, with the columns of its dates; or None.
 
         Only the first row made mostly of dates or numbers is considered. Bare numbers count as dates only if they
         move in even steps, and the first column has no dates under them.
         """
         for row in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):
-            texts = self.texts(row)
+            texts = self.row_texts(row)
             units = [written_unit(text) for text in texts]  # "number" for a bare number, and None for a word
             columns = [column for column, unit in enumerate(units) if unit]
             if len(columns) < 3 or len(columns) < count_filled(texts) / 2:

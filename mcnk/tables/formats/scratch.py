@@ -14,7 +14,7 @@ _ADVICE = "Make room there, or set the environment variable TMPDIR to a folder o
 
 
 @contextmanager
-def writing_in(folder: str) -> Iterator[None]:
+def reporting_write_errors(folder: str) -> Iterator[None]:
     """Report a failure to write temporary files, and say how to move them."""
     try:
         yield
@@ -43,7 +43,7 @@ class Scratch:
     def folder(self) -> str:
         """Return the folder's path, and make the folder if this is its first use."""
         if self._path is None:
-            with writing_in("the temporary folder"):
+            with reporting_write_errors("the temporary folder"):
                 self._path = tempfile.mkdtemp(prefix="mcnk-")
         return self._path
 

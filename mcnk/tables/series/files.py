@@ -65,7 +65,7 @@ class SeriesFiles:
             self._report_absent(absent)
         return series_by_name
 
-    def contents(self) -> str:
+    def describe_contents(self) -> str:
         """Return sentences that list the series names in each file read, for an error about a name not found."""
         sentences = []
         for file_name, grids in list(self.sheets.items())[:_MOST_LISTED_FILES]:
@@ -129,7 +129,9 @@ class SeriesFiles:
         if unexplained:
             complaint = f"{prefix}it has no column" if is_one_file else "no file has a column"
             self.problems.add(
-                InputError(f"{complaint} {unexplained}. Name the column with --observe. {self.contents()}")
+                InputError(
+                    f"{complaint} {unexplained}. Name the column with --observe. {self.describe_contents()}"
+                )
             )
         if not is_one_file:  # a single file is checked for them as it is read
             self._report_absent_option_columns()
@@ -175,7 +177,7 @@ def _has_column(grids: list[Grid], name: str) -> bool:
     for grid in grids:
         if normalised_name(name) in grid.header_words:
             return True
-        if name in (HEADING, SECTION) and grid.row_of_dates():
+        if name in (HEADING, SECTION) and grid.find_header_of_dates():
             return True
     return False
 

@@ -58,7 +58,7 @@ def describe_series_names(grid: Grid) -> str:
     """Return a text that lists the names of a table's series, for an error message from which users can copy one."""
     if _row_naming_months_or_quarters(grid) is not None:
         return "'value', with a row for each year"
-    header_of_dates = grid.row_of_dates()
+    header_of_dates = grid.find_header_of_dates()
     if header_of_dates is None:
         return _describe_column_titles(grid)
     header_row, date_columns = header_of_dates
@@ -72,7 +72,7 @@ def describe_series_names(grid: Grid) -> str:
 
 def _describe_column_titles(grid: Grid) -> str:
     """List the texts of the fullest rows above the data, which are taken for the header."""
-    top_rows = [grid.texts(k) for k in range(min(len(grid.rows), MAX_TITLE_ROWS))]
+    top_rows = [grid.row_texts(k) for k in range(min(len(grid.rows), MAX_TITLE_ROWS))]
     is_data = [_looks_like_data(row) for row in top_rows]
     if not any(is_data):
         fullest_row = max(top_rows, key=count_filled, default=[])
@@ -88,7 +88,7 @@ def _describe_column_titles(grid: Grid) -> str:
 
 
 def _rows_below(grid: Grid, header_row: int) -> _Rows:
-    return {number: grid.texts(number) for number in range(header_row + 1, len(grid.rows))}
+    return {number: grid.row_texts(number) for number in range(header_row + 1, len(grid.rows))}
 
 
 def _looks_like_data(row: list[str]) -> bool:
@@ -110,7 +110,7 @@ def _row_naming_months_or_quarters(grid: Grid) -> int | None:
     for number in range(min(len(grid.rows) - 1, MAX_TITLE_ROWS)):
         first_text_below = as_text(grid.rows[number + 1][0])
         if years.year_in(first_text_below):
-            titles = grid.texts(number)[1:]
+            titles = grid.row_texts(number)[1:]
             parts = [part for part in map(years.part_of_year, titles) if part]
             are_distinct = len(parts) == len(set(parts))
             fill_one_year = len(parts) in (4, 12, 14)  # quarters, months, or months and the two halves
@@ -127,10 +127,10 @@ def _find_in_rows_of_years(grid: Grid, names: Sequence[str], keep: Keep) -> dict
     if header_row is None or len(names) > 1:
         return None
     name = names[0]
-    titles_above = {normalised_name(text) for row in range(header_row) for text in grid.texts(row)}
+    titles_above = {normalised_name(text) for row in range(header_row) for text in grid.row_texts(row)}
     if normalised_name(name) not in {"value", *titles_above}:
         return None
-    header = grid.texts(header_row)
+    header = grid.row_texts(header_row)
     rows = _rows_to_keep(_rows_below(grid, header_row), header, keep)
     year_of_row = {row: texts[0] for row, texts in rows.items() if years.year_in(texts[0])}
     part_columns = [column for column in range(1, len(header)) if years.part_of_year(header[column])]
@@ -147,7 +147,7 @@ def _find_in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, 
     header = find_header(grid.rows, wanted)
     if header is None or _names_label_rows(grid, header):
         return None
-    titles = grid.texts(header.row)
+    titles = grid.row_texts(header.row)
     rows = _rows_to_keep(_rows_below(grid, header.row), titles, keep)
     # Downloads pasted side by side each have their own dates. Every column of dates after the first starts a block.
     block_starts = _date_columns_beside_numbers(titles, rows)[1:]
@@ -171,7 +171,7 @@ def _names_label_rows(grid: Grid, header: Header) -> bool:
 
     It is if a row of dates stands above it, or if the first named column has mostly words below it.
     """
-    header_of_dates = grid.row_of_dates()
+    header_of_dates = grid.find_header_of_dates()
     if header_of_dates and header_of_dates.row < header.row:
         return True
     first_column = min(header.positions.values())
@@ -202,12 +202,12 @@ def _find_in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Ser
     ``keep`` may choose columns by their heading, the text above the dates; and rows by their key cells, such as the
     country, or by their section, the title above a group of rows.
     """
-    header_of_dates = grid.row_of_dates()
+    header_of_dates = grid.find_header_of_dates()
     if header_of_dates is None:
         return None
     header_row, date_columns = header_of_dates
     dates = _dates_in_header(grid, header_row, date_columns)
-    grid.warn_of_near_dates(header_row, list(dates))
+    grid.warn_of_unread_dates(header_row, list(dates))
 
     # Choose the columns, by the heading above them if there is one.
     columns = list(dates)
@@ -220,7 +220,9 @@ def _find_in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Ser
         labels.append((HEADING, [headings[column] for column in columns]))
 
     # Choose the rows, by the cells that are no observations and by their section.
-    key_titles = {column: title for column, title in enumerate(grid.texts(header_row)) if column not in dates}
+    key_titles = {
+        column: title for column, title in enumerate(grid.row_texts(header_row)) if column not in dates
+    }
     titles = [*_row_keys(grid.rows[header_row], key_titles), SECTION]
     sections = _section_of_each_row(grid, header_row, list(dates))
     keys_of_row = {row: _row_keys(grid.rows[row], key_titles) for row in sections}
@@ -272,7 +274,7 @@ def _section_of_each_row(grid: Grid, header_row: int, columns: list[int]) -> dic
     title = ""
     for row in range(header_row + 1, len(grid.rows)):
         if not any(as_text(grid.rows[row][column]) for column in columns):
-            filled_texts = [text for text in grid.texts(row) if text]
+            filled_texts = [text for text in grid.row_texts(row) if text]
             if filled_texts:
                 title = filled_texts[0]
         sections[row] = title
@@ -288,7 +290,7 @@ def _headings_above_dates(grid: Grid, header_row: int, dates: dict[int, str]) ->
         return {}
     headings = []
     heading = ""
-    for text in grid.texts(header_row - 1):
+    for text in grid.row_texts(header_row - 1):
         if text:
             heading = text
         headings.append(heading)
@@ -300,9 +302,9 @@ def _dates_in_header(grid: Grid, header_row: int, date_columns: list[int]) -> di
 
     If the next row names months or quarters, these are joined to the years above them, as in "2021 Q1".
     """
-    header = grid.texts(header_row)
+    header = grid.row_texts(header_row)
     first_column = date_columns[0]
-    texts_below = grid.texts(header_row + 1)[first_column:]
+    texts_below = grid.row_texts(header_row + 1)[first_column:]
     if not years.are_parts([text for text in texts_below if text]):
         return {column: header[column] for column in date_columns}
     dates = years.with_years(years=header[first_column:], parts=texts_below)
@@ -321,7 +323,7 @@ def _find_in_long_table(grid: Grid, names: Sequence[str], keep: Keep) -> dict[st
             "Give that name to the column of numbers that --observe should read."
         )
     header_row, value_column = value_header
-    header = grid.texts(header_row)
+    header = grid.row_texts(header_row)
     all_rows = _rows_to_keep(_rows_below(grid, header_row), header, keep)
     layout = f"Series are named in {header[name_column]}, with their numbers in {header[value_column]}"
     series = {}
@@ -349,7 +351,7 @@ def _column_holding(grid: Grid, names: Sequence[str]) -> int | None:
 def _locate_value_title(grid: Grid) -> tuple[int, int] | None:
     """Return the row and the column of a title such as "value" or "OBS_VALUE: Observation value"."""
     for row in range(min(len(grid.rows), MAX_TITLE_ROWS)):
-        before_colons = [text.partition(":")[0] for text in grid.texts(row)]
+        before_colons = [text.partition(":")[0] for text in grid.row_texts(row)]
         titles = [normalised_name(text) for text in before_colons]
         for name in map(normalised_name, _VALUE_NAMES):
             if name in titles:

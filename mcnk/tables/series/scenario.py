@@ -77,7 +77,7 @@ def _read_columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_
     by_sheet = {}
     for sheet, grid in read_grids(source, sheet=None).items():
         for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
-            header = [_spelt_as_shock(text, shocks) for text in grid.texts(number)]
+            header = [_spelt_as_shock(text, shocks) for text in grid.row_texts(number)]
             if any(name in shocks for name in header):
                 rows_below = grid.rows[number + 1 :]
                 by_sheet[sheet] = grid, header, rows_below

@@ -12,7 +12,7 @@ from mcnk.base.errors import collect_warnings
 from mcnk.dynare.names import usable_names
 from mcnk.dynare.reading import language
 from mcnk.dynare.reading.mod_file import read_mod
-from mcnk.dynare.reading.source import preprocessor
+from mcnk.dynare.reading.source import find_preprocessor
 from mcnk.dynare.swapping.comparing import responses
 
 CASES = DATA / "cases" / "newer_dynare"
@@ -232,4 +232,4 @@ def test_the_preprocessor_is_found_off_the_path(tmp_path, monkeypatch, folder):
     monkeypatch.setattr(glob, "glob", lambda pattern: search(f"{tmp_path}{pattern}"))
     monkeypatch.setenv("PATH", "")
     monkeypatch.delenv("MCNK_DYNARE_PREPROCESSOR", raising=False)
-    assert preprocessor() == str(program)
+    assert find_preprocessor() == str(program)

@@ -214,4 +214,4 @@ def test_a_covariance_that_needs_matlab_fixes_no_other_parameter(tmp_path, name)
         "shocks; var e = 1; var u = 1; var e, u = myfun(1); end;\nstoch_simul;\n"
     )
     with collect_warnings():
-        assert name not in read_mod(tmp_path / "host.mod", lenient=True).fixed
+        assert name not in read_mod(tmp_path / "host.mod", lenient=True).why_fixed

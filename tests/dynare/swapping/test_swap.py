@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import mcnk
 from mcnk.base.errors import collect_warnings
-from mcnk.dynare.reading.source import preprocessor
+from mcnk.dynare.reading.source import find_preprocessor
 
 SOLVERS = ROOT / "solvers"
 HOSTS = {
@@ -40,7 +40,7 @@ def swap(cli, tmp_path):
     shutil.copy(SOLVERS / "whole_model.mod", tmp_path)
 
     def run(host, *options, source=FRENCH, status=0):
-        if host == "countries" and not preprocessor():
+        if host == "countries" and not find_preprocessor():
             pytest.skip("Dynare's macro processor is not installed")
         inflation, theta = HOSTS[host]
         line = f"swap {host}.mod {source} --inflation {inflation} --theta {theta} -o new.mod --json"

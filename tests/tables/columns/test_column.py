@@ -19,5 +19,5 @@ def test_each_row_keeps_its_text(kind, first_run, longest_run):
     chosen = [3] * first_run + chosen.tolist()
     texts = [WRITTEN[k] for k in chosen]
     values = pa.chunked_array([texts[:700], [], texts[700:]], kind)
-    codes, labels = Column("id", values).labels()
+    codes, labels = Column("id", values).codes_and_labels()
     assert [[*labels.to_pylist(), None][code] for code in codes] == [MEANT[k] for k in chosen]
