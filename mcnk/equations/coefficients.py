@@ -14,7 +14,7 @@ import numpy as np
 from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, for_message, unknown_name_error
-from mcnk.equations.derivatives import STEADY, Differentiator, Expansion
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Differentiator, Expansion
 from mcnk.equations.graph import ONE, Graph, Node, run_program
 from mcnk.equations.syntax import Symbol, parse, parse_residual
 from mcnk.equations.system import System
@@ -67,7 +67,7 @@ class Coefficients:
             for k, equation in enumerate(system.equations)
         ]
         self._needs_steady_state = not system.steady.linear or any(
-            symbol.shift == STEADY for expansion in self.equations for symbol in expansion.slopes
+            symbol.shift == STEADY_STATE_SHIFT for expansion in self.equations for symbol in expansion.slopes
         )
 
         outputs = [*self.parameters, *self.stds, *self.correlations.values(), *self.levels.values()]

@@ -11,7 +11,7 @@ from mcnk.base.errors import InputError
 from mcnk.equations.graph import ZERO, Graph, Node, run_program
 from mcnk.equations.syntax import MAX_SHIFT, Operation, Sum, Symbol, Tree, parse
 
-STEADY = 10 * MAX_SHIFT  # the shift that stands for a variable's steady state
+STEADY_STATE_SHIFT = 10 * MAX_SHIFT  # the shift that stands for a variable's steady state
 
 # The derivatives in a and b of each step but a product, whose own value is v.
 _RULES = {
@@ -54,7 +54,7 @@ class Expansion(NamedTuple):
     @property
     def variables_and_shocks(self) -> list[str]:
         """The variables and shocks that it holds, other than in the steady state."""
-        return [symbol.name for symbol in self.slopes if symbol.shift != STEADY]
+        return [symbol.name for symbol in self.slopes if symbol.shift != STEADY_STATE_SHIFT]
 
 
 class Differentiator:
@@ -110,7 +110,7 @@ class Differentiator:
         """Expand steady_state(x). Its value is that of x, and the slopes in a variable's dates add up to one slope,
         in its steady state."""
         terms = [
-            (1, Expansion(value=ZERO, slopes={Symbol(symbol.name, STEADY): slope}))
+            (1, Expansion(value=ZERO, slopes={Symbol(symbol.name, STEADY_STATE_SHIFT): slope}))
             for symbol, slope in x.slopes.items()
         ]
         return Expansion(x.value, self._sum(terms).slopes)
@@ -119,7 +119,7 @@ class Differentiator:
         """Expand diff(x), which is x - x(-1). In the steady state both have the same value."""
         lagged_slopes = {}
         for symbol, slope in x.slopes.items():
-            lagged = symbol if symbol.shift == STEADY else Symbol(symbol.name, symbol.shift - 1)
+            lagged = symbol if symbol.shift == STEADY_STATE_SHIFT else Symbol(symbol.name, symbol.shift - 1)
             lagged_slopes[lagged] = slope
         return self._sum([(1, x), (-1, Expansion(x.value, lagged_slopes))])
 

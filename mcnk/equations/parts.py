@@ -29,7 +29,7 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
         name = f"slope_{row}_{date}_{column}"
         slopes[name] = jacobian.item(row, date, column)
         terms_by_row[row].append(f"{name}*{Symbol(names[column], shift=date - 1)}")
-    equations = tuple(Equation(" + ".join(terms), stands_in=True) for terms in terms_by_row)
+    equations = tuple(Equation(" + ".join(terms), is_approximation=True) for terms in terms_by_row)
     part = Part(source, slopes=tuple(slopes))
     return declared + System(source.own_variables, equations, parameters=slopes, parts=(part,))
 
@@ -40,13 +40,13 @@ def linearised_equation_positions(system: System, part: Part) -> set[int]:
     return {
         position
         for position, equation in enumerate(system.equations)
-        if equation.stands_in and names_in(equation.text)[0] in slopes
+        if equation.is_approximation and names_in(equation.text)[0] in slopes
     }
 
 
 def without_nonlinear_parts(system: System) -> System:
     """Return the system with its parts' approximation taken for the whole truth."""
-    equations = tuple(equation._replace(stands_in=False) for equation in system.equations)
+    equations = tuple(equation._replace(is_approximation=False) for equation in system.equations)
     return replace(system, equations=equations, parts=())
 
 
@@ -55,7 +55,7 @@ def with_nonlinear_parts(system: System) -> System:
     slopes = {part.prefix + name for part in system.parts for name in part.slopes}
     result = replace(
         system,
-        equations=tuple(equation for equation in system.equations if not equation.stands_in),
+        equations=tuple(equation for equation in system.equations if not equation.is_approximation),
         parameters={name: value for name, value in system.parameters.items() if name not in slopes},
         parts=(),
     )

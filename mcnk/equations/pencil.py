@@ -14,7 +14,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
 from mcnk.equations.coefficients import Coefficients
-from mcnk.equations.derivatives import STEADY
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.graph import ONE, ZERO, Node
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import Equation, Steady, System
@@ -84,7 +84,7 @@ class Pencil:
             # The equation's residual in the steady state moves to the right side, as the constant.
             self._entries.append(_Entry("c", row, column=0, slot=equation.value, sign=-1))
             for symbol, slope in equation.slopes.items():
-                if symbol.shift != STEADY:
+                if symbol.shift != STEADY_STATE_SHIFT:
                     self._record_term(row, symbol, slope, sign=1)
 
         self.size = size = len(self._columns)

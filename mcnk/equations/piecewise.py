@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError
-from mcnk.equations.derivatives import STEADY, Differentiator, Expansion
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Differentiator, Expansion
 from mcnk.equations.graph import ONE, Graph, run_program
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol, parse, parse_residual
@@ -43,7 +43,7 @@ def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
     residuals = [
         finder.expand(parse_residual(equation.text))
         for equation in system.equations
-        if not equation.stands_in
+        if not equation.is_approximation
     ]
     graph = finder.graph
     every_slot = range(len(graph.values))
@@ -51,7 +51,11 @@ def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
 
     def as_branch(expansion: Expansion, measured_from: Expansion) -> Branch:
         """Put numbers in place of slots. The constant is the steady-state value, less that of ``measured_from``."""
-        terms = {symbol: slots[node] for symbol, node in expansion.slopes.items() if symbol.shift != STEADY}
+        terms = {
+            symbol: slots[node]
+            for symbol, node in expansion.slopes.items()
+            if symbol.shift != STEADY_STATE_SHIFT
+        }
         if not all(map(math.isfinite, (slots[expansion.value], *terms.values()))):
             raise InputError("an argument of max or min is infinite or undefined in the steady state.")
         return Branch(constant=slots[expansion.value] - slots[measured_from.value], terms=terms)

@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from mcnk.equations.derivatives import STEADY
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
@@ -21,7 +21,7 @@ def first_order_rows(system: System, with_shocks: bool = False) -> tuple[Rows, d
         row = {
             symbol: slots[node]
             for symbol, node in equation.slopes.items()
-            if symbol.shift != STEADY and (with_shocks or symbol.name not in system.shocks)
+            if symbol.shift != STEADY_STATE_SHIFT and (with_shocks or symbol.name not in system.shocks)
         }
         # A linear model's coefficients are as written. Others carry the rounding of the steady state.
         noise = 0 if system.steady.linear else 1e-13 * max(map(abs, row.values()), default=0)

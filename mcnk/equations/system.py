@@ -19,14 +19,14 @@ class Equation(NamedTuple):
     """An equation in Dynare's notation, with its name ``tag``.
 
     ``place`` says where a user wrote it, for messages. ``static``, if given, replaces it in the steady state.
-    ``stands_in`` marks the linear approximation of one of a nonlinear part's equations.
+    ``is_approximation`` marks the linear approximation of one of a nonlinear part's equations.
     """
 
     text: str
     tag: str = ""
     place: str = ""
     static: str = ""
-    stands_in: bool = False
+    is_approximation: bool = False
 
 
 class Nonlinear(Protocol):

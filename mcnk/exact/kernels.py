@@ -201,7 +201,9 @@ def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> 
     steps = int(min(steps, max_steps))
     while steps <= MAX_STEPS:
         ends_of_steps = step * np.arange(1, steps + 1)
-        values = inverse_laplace(with_integrals, ends_of_steps, transforms.ringing, floor=1e-11)
+        values = inverse_laplace(
+            with_integrals, ends_of_steps, transforms.oscillation_scale, absolute_tolerance=1e-11
+        )
         at_ends, integrals = values[:, 0], values[:, 1]
         averages = np.diff(integrals, axis=0, prepend=0) / step
         # The thresholds and the price level move about one for one with cost; the frequency has its own scale.

@@ -63,7 +63,7 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
         # 1/(z + decay) is the transform of the cost path.
         return np.stack([on_price_level, on_frequency], axis=1) / (z + decay)[:, None, None]
 
-    paths = inverse_laplace(laplace_transforms, times, transforms.ringing, floor=1e-11)
+    paths = inverse_laplace(laplace_transforms, times, transforms.oscillation_scale, absolute_tolerance=1e-11)
     price_level, frequency = paths.swapaxes(0, 1)  # each by time and eigenfunction
 
     # The firm's value, less its value at the reset point, is zero at both barriers and expands the same way.

@@ -92,7 +92,9 @@ class ExactSolution(Printable):
         def aggregate_tail_transforms(z: Array) -> Array:
             return kernels.tail_transform(transforms, z)[:, 1:]  # all but the thresholds' own tail
 
-        tails = inverse_laplace(aggregate_tail_transforms, times, transforms.ringing, floor=1e-11)
+        tails = inverse_laplace(
+            aggregate_tail_transforms, times, transforms.oscillation_scale, absolute_tolerance=1e-11
+        )
         fine = self._solve_on_grid(costs, step, times, tails)
         coarse = self._solve_on_grid(costs[::2], 2 * step, times, tails)
         cost_peak = abs(costs).max() if costs.any() else 1  # so as not to divide by zero
@@ -129,7 +131,9 @@ class ExactSolution(Printable):
             # 1/(z + decay) is the Laplace transform of the cost path.
             return transforms.density(z, offsets, threshold_moves) / (z + decay)[:, None]
 
-        values = inverse_laplace(density_transform, times, transforms.ringing, floor=1e-9)
+        values = inverse_laplace(
+            density_transform, times, transforms.oscillation_scale, absolute_tolerance=1e-9
+        )
         return pd.DataFrame(values.T, index=pd.Index(gaps, name="gap"), columns=pd.Index(times, name="years"))
 
     def contributions(self, times: ArrayLike, persistence: float = 0.9, count: int = 12) -> pd.DataFrame:

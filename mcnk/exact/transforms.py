@@ -92,8 +92,8 @@ class MenuCostTransforms:
     """The transforms of a model with barriers.
 
     ``points`` are the thresholds, measured from the reset point. ``decay_rate`` is roughly the yearly rate at which
-    responses die out, ``ringing`` tells the inversion how fast they can oscillate under drift, and ``gains`` are the
-    long-run effects of each threshold on the price level and the frequency.
+    responses die out, ``oscillation_scale`` tells the inversion how fast they can oscillate under drift, and ``gains``
+    are the long-run effects of each threshold on the price level and the frequency.
     """
 
     def __init__(self, state: SteadyState) -> None:
@@ -105,7 +105,7 @@ class MenuCostTransforms:
         # Firms leave at the barriers and enter at the reset point. These are the flows in.
         self.flows = np.array([-distribution.lower_flow, distribution.frequency, -distribution.upper_flow])
         self.curvatures = np.array(firm.curvatures(self.process, self.discount_rate, state.reset))
-        self.ringing = abs(inflation) / math.sqrt(nu)
+        self.oscillation_scale = abs(inflation) / math.sqrt(nu)
         self.decay_rate = zeta + 4 * nu * (math.pi / (below + above)) ** 2
         self.gains = value_at_zero(self.aggregates, radius=radius_without_poles(self.process))
 
@@ -180,7 +180,7 @@ class MenuCostTransforms:
 class CalvoTransforms:
     """The limit with no barriers, where the reset point alone matters."""
 
-    ringing = 0.0
+    oscillation_scale = 0.0
     gains = np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 0.0]])
 
     def __init__(self, state: SteadyState) -> None:

@@ -29,19 +29,27 @@ _TOLERANCE = 1e-8
 _CHUNK = 1 << 19  # complex numbers held at once
 
 
-def inverse_laplace(transform: Transform, times: Array, ringing: float = 0.0, floor: float = 0.0) -> Array:
+def inverse_laplace(
+    transform: Transform, times: Array, oscillation_scale: float = 0.0, absolute_tolerance: float = 0.0
+) -> Array:
     """Return a real function's values at positive times, from its transform.
 
-    ``ringing`` says how long fast oscillations last: one of angular frequency w must decay at least at the
-    rate (w / ringing)^2. Terms are added until a shorter sum agrees to 1e-8 of each component's size, or
-    to ``floor``.
+    ``oscillation_scale`` says how long fast oscillations last: one of angular frequency w must decay at least at the
+    rate (w / oscillation_scale)^2. Terms are added until a shorter sum agrees to 1e-8 of each component's size, or
+    to ``absolute_tolerance``.
     """
     order = np.argsort(times)
     sorted_times = np.asarray(times, float)[order]
     values = []
     peaks = np.zeros(1)
     for group in _groups_sharing_nodes(sorted_times):
-        group_values, peaks = _invert_together(transform, group, ringing=ringing, floor=floor, peaks=peaks)
+        group_values, peaks = _invert_together(
+            transform,
+            group,
+            oscillation_scale=oscillation_scale,
+            absolute_tolerance=absolute_tolerance,
+            peaks=peaks,
+        )
         values.append(group_values)
     original_order = np.argsort(order)
     return np.concatenate(values)[original_order]
@@ -69,7 +77,7 @@ def _groups_sharing_nodes(sorted_times: Array) -> list[Array]:
 
 
 def _invert_together(
-    transform: Transform, times: Array, ringing: float, floor: float, peaks: Array
+    transform: Transform, times: Array, oscillation_scale: float, absolute_tolerance: float, peaks: Array
 ) -> tuple[Array, Array]:
     """Return the values at times that share their nodes, and ``peaks``, each component's largest size so far.
 
@@ -77,7 +85,9 @@ def _invert_together(
     F((A + 2 pi i k) / P) exp(2 pi i k t / P), in which the first term counts half.
     """
     period = _PERIOD * times[-1]
-    highest_frequency = ringing * math.sqrt(25 / times[0])  # faster waves have fallen to exp(-25) by then
+    highest_frequency = oscillation_scale * math.sqrt(
+        25 / times[0]
+    )  # faster waves have fallen to exp(-25) by then
     terms = max(_FIRST_TERMS, math.ceil(1.5 * highest_frequency * period / math.pi))
     growth = (2 / period * np.exp(_DAMPING * times / period))[:, None]
     while terms <= _MOST_TERMS:
@@ -92,7 +102,9 @@ def _invert_together(
         values, from_fewer_terms = np.hsplit(both_sums, 2)
         peaks = np.maximum(peaks, abs(values).max(axis=0))
         rounding = 1e-13 * growth[-1] * abs(coefficients).sum(axis=0)
-        if (abs(values - from_fewer_terms).max(axis=0) <= _TOLERANCE * peaks + rounding + floor).all():
+        if (
+            abs(values - from_fewer_terms).max(axis=0) <= _TOLERANCE * peaks + rounding + absolute_tolerance
+        ).all():
             return values.reshape(len(times), *at_nodes.shape[1:]), peaks
         if not np.isfinite(values).all():
             break

@@ -61,7 +61,7 @@ lobatto = cache(Lobatto)
 
 
 class Resolvent:
-    """Evaluates readers @ inverse(z + matrix) @ loads at many z.
+    """Evaluates left_vectors @ inverse(z + matrix) @ right_vectors at many z.
 
     A matrix that is not symmetric is made triangular, because under drift its eigenvectors are nearly parallel.
 
@@ -77,19 +77,19 @@ class Resolvent:
             self._triangle, self._basis = linalg.rsf2csf(real_form, real_basis)  # the complex Schur form
             self.rates = self._triangle.diagonal()
 
-    def __call__(self, z: Array, readers: Array, loads: Array) -> Array:
+    def __call__(self, z: Array, left_vectors: Array, right_vectors: Array) -> Array:
         """Return reader @ inverse(z + matrix) @ load for each complex z, load and reader, with axes in that order.
 
-        ``readers`` and ``loads`` hold one vector a row.
+        ``left_vectors`` and ``right_vectors`` hold one vector a row.
         """
-        rotated_loads = loads @ self._basis.conj()
-        rotated_readers = readers @ self._basis
+        rotated_right = right_vectors @ self._basis.conj()
+        rotated_left = left_vectors @ self._basis
         inverse_diagonal = 1 / (z[:, None] + self.rates)
         if self._triangle is None:  # the matrix is diagonal in this basis
-            return np.stack([(inverse_diagonal * load) @ rotated_readers.T for load in rotated_loads], axis=1)
+            return np.stack([(inverse_diagonal * load) @ rotated_left.T for load in rotated_right], axis=1)
         # Solve (z + triangle) x = load from the last row up, with a column for each pair of z and load.
-        x = np.zeros((len(self.rates), len(z) * len(loads)), complex)
+        x = np.zeros((len(self.rates), len(z) * len(right_vectors)), complex)
         for row in reversed(range(len(self.rates))):
             from_later_rows = (self._triangle[row, row + 1 :] @ x[row + 1 :]).reshape(len(z), -1)
-            x[row] = ((rotated_loads[:, row] - from_later_rows) * inverse_diagonal[:, row, None]).ravel()
-        return (x.T @ rotated_readers.T).reshape(len(z), len(loads), -1)
+            x[row] = ((rotated_right[:, row] - from_later_rows) * inverse_diagonal[:, row, None]).ravel()
+        return (x.T @ rotated_left.T).reshape(len(z), len(right_vectors), -1)

@@ -18,7 +18,9 @@ def calibrated(*values, **settings):
 def test_inversion_of_a_singular_and_a_ringing_function():
     times = np.geomspace(1e-6, 20, 50)[::-1]
     found = inverse_laplace(
-        lambda z: np.stack([1 / np.sqrt(z + 1), 200 / ((z + 0.5) ** 2 + 200**2)], axis=1), times, ringing=283
+        lambda z: np.stack([1 / np.sqrt(z + 1), 200 / ((z + 0.5) ** 2 + 200**2)], axis=1),
+        times,
+        oscillation_scale=283,
     )
     assert found[:, 0] == pytest.approx(np.exp(-times) / np.sqrt(np.pi * times), rel=1e-9, abs=1e-10)
     assert found[:, 1] == pytest.approx(np.exp(-times / 2) * np.sin(200 * times), abs=1e-9)

@@ -56,7 +56,7 @@ class Contents:
         return [*self.declared["var"], *self.declared["varexo"], *self.declared["varexo_det"]]
 
     @property
-    def has_complementarity(self) -> bool:
+    def has_mcp_constraint(self) -> bool:
         """Whether an equation has a complementarity condition, or the mcp tag that stands for one."""
         return any("mcp" in tags_of(statement.tags) for statement in self.statements)
 

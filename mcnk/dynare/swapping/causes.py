@@ -23,14 +23,14 @@ _MOST_NAMED = 4
 
 class OtherTheta(NamedTuple):
     """A host at another ``theta``, with the curve that the same equations form there. ``growth`` is the factor
-    by which each term of the curve has changed, and ``outside`` are the names that do not follow Calvo's slope.
-    It ``has_calvo_slope`` if any term does."""
+    by which each term of the curve has changed, and ``names_outside_slope`` are the names that do not follow Calvo's
+    slope. It ``has_calvo_slope`` if any term does."""
 
     model: Linearised
     theta: float
     relation: Relation | None
     growth: dict[Symbol, float]
-    outside: list[str]
+    names_outside_slope: list[str]
     has_calvo_slope: bool
 
 
@@ -50,7 +50,7 @@ def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTh
     other_relation = other_model.curve_like(relation, curve.options.inflation, other_theta)
     other_forcing = other_relation.forcing if other_relation else {}
     growth = {symbol: other_forcing.get(symbol, 0) / size for symbol, size in relation.forcing.items()}
-    if relation.k is None:  # under trend inflation the terms are marginal cost itself, with no slope
+    if relation.is_under_trend:  # under trend inflation the terms are marginal cost itself, with no slope
         slope_growth = 1.0
     else:
         slope_growth = calvo_slope(other_theta, relation.beta) / calvo_slope(curve.theta, relation.beta)
@@ -69,7 +69,7 @@ def at_another_theta(model: Linearised, curve: Curve, parameter: str) -> OtherTh
         theta=other_theta,
         relation=other_relation,
         growth=growth,
-        outside=list(dict.fromkeys(outside)),
+        names_outside_slope=list(dict.fromkeys(outside)),
         has_calvo_slope=len(outside) < len(relation.forcing),
     )
 
@@ -124,7 +124,7 @@ def likeliest_cause(model: Linearised, curve: Curve, other: OtherTheta) -> str:
     if curve.options.marginal_cost:
         return "The host's curve holds another marginal cost than --marginal-cost, or a multiple of it"
     exogenous = model.exogenous_names(curve.options.inflation)
-    endogenous = [name for name in other.outside if name not in exogenous]
+    endogenous = [name for name in other.names_outside_slope if name not in exogenous]
     if endogenous:
         return (
             f"The curve holds {', '.join(endogenous[:_MOST_NAMED])} outside its slope, which is then no part "

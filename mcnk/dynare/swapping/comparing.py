@@ -106,7 +106,7 @@ def check_swap(model: Linearised, curve: Curve, period: str) -> Check:
     try:
         with collect_warnings():  # and drop them, since they concern a theta that the user did not choose
             other = causes.at_another_theta(model, curve, parameter)
-            if curve.relation.k is None:
+            if curve.relation.is_under_trend:
                 return _check_under_trend(model, curve, other)
             if not (other.has_calvo_slope or curve.options.marginal_cost):
                 cause = causes.likeliest_cause(model, curve, other)
@@ -144,7 +144,7 @@ def _check_under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Ch
     """Check a curve under trend inflation that is not indexed. The Calvo block differs from such a host, so the
     result is "failed" if marginal cost changes with theta, and otherwise "not possible"."""
     exogenous = model.exogenous_names(curve.options.inflation)
-    has_same_cost = other.relation is not None and set(other.outside) <= exogenous
+    has_same_cost = other.relation is not None and set(other.names_outside_slope) <= exogenous
     opening = f"at theta = {other.theta:.4g} the host's equations give"
     if has_same_cost:
         return Check(
@@ -180,7 +180,7 @@ def _check_by_responses(model: Linearised, curve: Curve, other: OtherTheta, peri
     moves_inflation = moves[:, 0]
 
     # A shock enters the curve itself through a term that the slope does not scale, and whose path theta leaves alone.
-    outside = [] if curve.options.marginal_cost else other.outside
+    outside = [] if curve.options.marginal_cost else other.names_outside_slope
     direct_columns = [k for k in range(1, len(watched)) if watched[k] in outside and not changes[:, k].any()]
     enters_directly = moves[:, direct_columns].any(axis=1) | np.isin(list(system.shocks), outside)
     direct = (*(watched[k] for k in direct_columns), *(name for name in outside if name in system.shocks))

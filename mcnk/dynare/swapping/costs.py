@@ -21,7 +21,7 @@ from typing import NamedTuple, TypeAlias
 from mcnk.dynare.swapping.expressions import held_steady, residual_tree, text_of, value_at
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation, has_lead
-from mcnk.equations.derivatives import STEADY
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.graph import ONE, ZERO, Node
 from mcnk.equations.syntax import NAME, Operation, Sum, Symbol, Tree, substitute_symbols
 
@@ -270,4 +270,4 @@ def _equation_slopes(model: Linearised, position: int) -> dict[Symbol, Node]:
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
     """Return an expression's derivatives in the variables that move."""
     expansion = model.coefficients.expand(text_of(tree))
-    return {symbol: slope for symbol, slope in expansion.slopes.items() if symbol.shift != STEADY}
+    return {symbol: slope for symbol, slope in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}

@@ -241,7 +241,7 @@ def _tied_to_implied_cost(file: ModFile, model: Linearised, curve: Curve) -> Cur
     variables where that is identified, and otherwise one that holds to first order."""
     relation, tie = curve.relation, curve.tie
     assert relation and curve.theta
-    is_under_trend = relation.k is None  # then the forcing term X is marginal cost itself
+    is_under_trend = relation.scale is None  # then the forcing term X is marginal cost itself
     is_gross_rate = bool(tie.unit)
     slope = 1.0 if is_under_trend else calvo_slope(curve.theta, relation.beta)
     if not slope > 0:
@@ -256,7 +256,7 @@ def _tied_to_implied_cost(file: ModFile, model: Linearised, curve: Curve) -> Cur
 
     # Marginal cost in numbers, as {deviation: weight} and as text for reports.
     if exact_cost:
-        scale = relation.k or 1.0  # the exact cost's weights are those in k X
+        scale = relation.scale or 1.0  # the exact cost's weights are those in k X
         weights = {term: model.node_value(weight) / scale / per_cost for term, weight in exact_cost.items()}
         reported_cost = _weighted_sum_text(weights, format_cell)
     else:

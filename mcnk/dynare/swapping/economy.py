@@ -91,7 +91,7 @@ def _warn_of_lost_bounds(file: ModFile) -> None:
     lost_bounds = []
     if file.contents.first_statement("occbin_constraints"):  # Dynare's occasionally binding constraints
         lost_bounds.append("OccBin's constraints")
-    if file.contents.has_complementarity:
+    if file.contents.has_mcp_constraint:
         lost_bounds.append("an mcp tag or a complementarity condition")
     kinked_operators = ("abs", "sign", "<", ">", "<=", ">=")
     if file.system.has_variable_inside(*kinked_operators):  # applied to parameters alone, they make no kink
@@ -170,7 +170,7 @@ def _fixed_parameters(model: Linearised, curve: Curve) -> dict[str, str]:
     relation = curve.relation
     fixed: dict[str, str] = {}
     has_recursions = bool(relation and relation.helpers)
-    if relation and has_recursions and relation.k is not None:  # under trend inflation there is no k
+    if relation and has_recursions and not relation.is_under_trend:  # under trend inflation there is no k
         free_parameters = list(model.coefficients.inputs)
         breaking = model.parameters_that_break(relation, curve.options.inflation, free_parameters)
         reason = "at other values the host's pricing is another curve, so change it in the file"

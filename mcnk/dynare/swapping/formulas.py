@@ -19,7 +19,7 @@ from typing import NamedTuple
 from mcnk.base.errors import McnkError
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import NEGLIGIBLE, Relation
-from mcnk.equations.derivatives import STEADY
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.formulas import formulas_by_name
 from mcnk.equations.graph import ONE, ZERO, Graph, Node
 from mcnk.equations.syntax import Symbol, names_in
@@ -37,7 +37,7 @@ class Formulas:
 
     def __init__(self, model: Linearised, relation: Relation, inflation: str) -> None:
         self._model, self._relation, self._inflation = model, relation, inflation
-        has_scale = relation.k is not None  # under a trend it has none, and only numbers are known
+        has_scale = relation.scale is not None  # under a trend it has none, and only numbers are known
         self._row = _coefficient_formulas(model, relation) if has_scale else {}
         self._perturbed = _at_other_parameters(model, relation, inflation) if has_scale else None
 
@@ -46,7 +46,7 @@ class Formulas:
         at the file's parameter values. Under a trend, return the coefficients of marginal cost itself, as constants."""
         graph = self._model.coefficients.graph
         forcing = self._relation.forcing
-        if self._relation.k is None:
+        if self._relation.scale is None:
             return {symbol: graph.constant(size) for symbol, size in forcing.items()}
         terms = list(forcing)
         if self._perturbed:
@@ -58,7 +58,7 @@ class Formulas:
         """Return {prefixed name: formula}, in the order of definition, for ``iota``, ``host_beta``, ``scale`` (k)
         and the named ``weights`` in marginal cost. Under a trend there are only the first two."""
         model, relation = self._model, self._relation
-        if relation.k is None:
+        if relation.scale is None:
             values = {"iota": relation.iota, "host_beta": relation.beta}
             return {
                 prefix + name: _parameter_or_number(model, relation, value) for name, value in values.items()
@@ -91,7 +91,7 @@ def _scale_iota_and_beta(
     """Return the formulas for k, iota and beta, under the keys "scale", "iota" and "host_beta", each as simply as it
     can be written. ``row`` holds the curve's coefficients as formulas. With m, z and f those on p(-1), p and p(+1):
     iota = -m/k, beta = -f/k and k^2 - z k + m f = 0."""
-    assert relation.k is not None
+    assert relation.scale is not None
     graph = model.coefficients.graph
     m, z, f = (row.get(Symbol(inflation, shift), ZERO) for shift in (-1, 0, 1))
     # A lag with a coefficient of zero matters only if some parameter can move it.
@@ -106,7 +106,7 @@ def _scale_iota_and_beta(
     elif beta is not None:  # k = -f/beta
         k = _divided(graph, graph.apply("-", ZERO, f), beta)
     else:
-        k = _larger_root(graph, m, z, f, is_positive=relation.k > 0)
+        k = _larger_root(graph, m, z, f, is_positive=relation.scale > 0)
     if iota is None:
         iota = graph.apply("/", graph.apply("-", ZERO, m), k)
     if beta is None:
@@ -155,7 +155,7 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
         return {
             Symbol(symbol.name, symbol.shift + shift): node
             for symbol, node in model.coefficients.equations[position].slopes.items()
-            if symbol.shift != STEADY
+            if symbol.shift != STEADY_STATE_SHIFT
             and (symbol.name not in relation.helpers or symbol in model.rows[position])
         }
 

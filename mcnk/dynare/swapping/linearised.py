@@ -12,7 +12,7 @@ from mcnk.base.errors import InputError, McnkError
 from mcnk.dynare.swapping.relations import Relation, Row, as_relation, eliminating_weights, has_lead, names_of
 from mcnk.dynare.swapping.trend import relation_from_recursions
 from mcnk.equations.coefficients import Coefficients
-from mcnk.equations.derivatives import STEADY
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.graph import Node, run_program
 from mcnk.equations.system import System
 
@@ -35,7 +35,7 @@ class Linearised:
             row = {
                 symbol: self._node_values[node]
                 for symbol, node in expansion.slopes.items()
-                if symbol.shift != STEADY
+                if symbol.shift != STEADY_STATE_SHIFT
             }
             if not all(abs(value) < 1e300 for value in row.values()):
                 raise InputError(
@@ -83,7 +83,7 @@ class Linearised:
         """Return the Phillips curve that the equations of ``relation``, a curve at other parameter values, form in this
         model; or None if they form none. ``theta`` is needed only under trend inflation that is not indexed."""
         dated_equations = list(relation.weights)  # as (position, shift in time)
-        if relation.k is None:  # under such a trend
+        if relation.is_under_trend:  # under such a trend
             positions = [position for position, _ in dated_equations]
             return relation_from_recursions(
                 self.rows, positions, relation.helpers, inflation=inflation, theta=theta

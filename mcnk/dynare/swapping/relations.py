@@ -29,15 +29,21 @@ _CANCELS = 2e-6  # of the terms that are summed: a steady state that was searche
 class Relation(NamedTuple):
     """A weighted sum of equations, each at a shift in time, of which the first has a weight of 1 and no shift.
 
-    ``forcing`` is the forcing term X. Under unindexed trend inflation there is no ``k``, and it is marginal cost.
+    ``forcing`` is the forcing term X, and ``scale`` the factor k that multiplies the whole curve. Under unindexed
+    trend inflation there is no such factor, and X is marginal cost.
     """
 
     weights: Weights
     helpers: frozenset[str]
-    k: float | None
+    scale: float | None
     iota: float
     beta: float
     forcing: Row
+
+    @property
+    def is_under_trend(self) -> bool:
+        """Whether the curve comes from Calvo's recursions under trend inflation that is not indexed."""
+        return self.scale is None
 
     @property
     def position(self) -> int:
@@ -114,7 +120,7 @@ def as_relation(
         symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))
     }
     iota = -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0
-    return Relation(weights, helpers, k=k, iota=iota, beta=-f / k, forcing=forcing)
+    return Relation(weights, helpers, scale=k, iota=iota, beta=-f / k, forcing=forcing)
 
 
 def equation_as_relation(rows: Sequence[Row], position: int, inflation: str) -> Relation | None:

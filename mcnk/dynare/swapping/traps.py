@@ -38,7 +38,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     terms in marginal cost, and theta in equations outside all the replaced ``curves``. They hold whether mcnk or
     Dynare solves the model."""
     relation, inflation = curve.relation, curve.options.inflation
-    if relation is None or relation.k is None:
+    if relation is None or relation.is_under_trend:
         yield _trend_warning(curve)
         return
     depends_on_theta = set(curve.equation_positions) & set(curve.with_theta)
@@ -170,7 +170,7 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
         )
     if (
         contents.first_statement("occbin_constraints")
-        or contents.has_complementarity
+        or contents.has_mcp_constraint
         or file.system.has_bounds
     ):
         yield (

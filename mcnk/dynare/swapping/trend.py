@@ -76,7 +76,7 @@ def relation_from_recursions(
             # By the price index, the reset price moves share/(1 - share) times as much as inflation.
             cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
     iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
-    return Relation(weights, helpers, k=None, iota=iota, beta=beta, forcing=cost)
+    return Relation(weights, helpers, scale=None, iota=iota, beta=beta, forcing=cost)
 
 
 def _weight_on_future(recursion: Row, helpers: frozenset[str]) -> float:

@@ -141,7 +141,10 @@ class MenuCostGame:
 
         if is_later.any():
             tails[is_later] = inverse_laplace(
-                aggregates_tails, times[is_later], self._transforms.ringing, floor=1e-11
+                aggregates_tails,
+                times[is_later],
+                self._transforms.oscillation_scale,
+                absolute_tolerance=1e-11,
             )
         return gains - tails
 

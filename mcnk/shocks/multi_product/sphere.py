@@ -61,7 +61,7 @@ class Ball:
 
         def transform(z: Array) -> Array:
             """Return the Laplace transforms of the sum, F, and of minus its rate of change, sum at time 0 - z F."""
-            level = self._resolvent(z, readers=inner_weights, loads=initial_u)[:, 0]
+            level = self._resolvent(z, left_vectors=inner_weights, right_vectors=initial_u)[:, 0]
             return np.hstack([level, inner_weights.sum() - z[:, None] * level])
 
         level = np.full(len(times), weights.sum())  # these two hold at time 0
@@ -69,7 +69,10 @@ class Ball:
         is_later = times > 0
         if is_later.any():
             level[is_later], outflow[is_later] = inverse_laplace(
-                transform, times[is_later], ringing=math.sqrt(self._products), floor=1e-9 * abs(weights).sum()
+                transform,
+                times[is_later],
+                oscillation_scale=math.sqrt(self._products),
+                absolute_tolerance=1e-9 * abs(weights).sum(),
             ).T
         return Survival(level, outflow)
 

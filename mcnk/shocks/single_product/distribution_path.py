@@ -62,7 +62,10 @@ class DistributionPath:
             transform = self._transform_of_deviations(earliest=times[is_later].min())
             units = np.append(np.ones(len(self.functions)), _FLOW_UNIT)
             values[is_later] = units * inverse_laplace(
-                lambda z: transform(z) / units, times[is_later], self._ringing, floor=1e-10
+                lambda z: transform(z) / units,
+                times[is_later],
+                self._oscillation_scale,
+                absolute_tolerance=1e-10,
             )
         return values
 
@@ -88,7 +91,9 @@ class DistributionPath:
             return transform_of_rest(z) + flow * survivors.density_from_reset(z, inside)
 
         floor = 1e-9 / (band.upper - band.lower)
-        (rest,) = inverse_laplace(transform, np.array([time]), self._ringing, floor=floor)
+        (rest,) = inverse_laplace(
+            transform, np.array([time]), self._oscillation_scale, absolute_tolerance=floor
+        )
         return np.where((band.lower < gaps) & (gaps < band.upper), closed_form + rest, 0.0)
 
     def after(self, time: float) -> Gaps:
@@ -104,7 +109,7 @@ class DistributionPath:
         return unit_mass(self.survivors.band.reset)
 
     @property
-    def _ringing(self) -> float:
+    def _oscillation_scale(self) -> float:
         """How long the oscillations that drift causes last, as ``inverse_laplace`` wants it."""
         return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
 
