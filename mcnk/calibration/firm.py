@@ -37,14 +37,18 @@ class BandValue(NamedTuple):
 def reset_and_barrier_costs(process: Process, discount_rate: float) -> BandValue:
     """Return the best reset gap for a band of this shape, and v(barrier) - v(reset) at each barrier.
 
-    The band is optimal when both of these costs equal the menu cost.
+    The band reaches ``process.below`` under the reset point and ``process.above`` over it. It is optimal when both of
+    these costs equal the menu cost.
     """
     zeta, nu, inflation, below, above = process
+    # With no source, the equation's solutions are exp(-down x) and exp(up x).
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
     # Below the reset point (left) and above it (right): the integrals of profile, t profile, arch and t arch.
+    # profile_and_arch takes the decay rates over a side's length: first as t rises, and then as t falls.
     left0, left1, left_arch0, left_arch1 = profile_and_arch(down * below, up * below)
     right0, right1, right_arch0, right_arch1 = profile_and_arch(up * above, down * above)
-    # The discounted gap that a firm expects until its next change is zero at the reset point.
+    # The discounted gap that a firm expects until its next change is zero at the reset point. So, with profiles
+    # as weights, the gaps reset - below t on the left and reset + above t on the right have a mean of zero.
     reset = (below * below * left1 - above * above * right1) / (below * left0 + above * right0)
     # The cost at a barrier is 2/nu length^3 times the integral of arch * gap, with the sign reversed on the left.
     lower_cost = 2 / nu * below**3 * (below * left_arch1 - reset * left_arch0)
@@ -68,6 +72,7 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
         return log(value.lower_cost / cost)
 
     # Start from the widest of the bands that cost shocks, drift and discounting would each call for alone.
+    # Each is the exact distance from the reset point to the lower barrier, when the other two forces vanish.
     for_shocks = (12 * nu * cost) ** 0.25
     for_drift = (6 * inflation * cost) ** (1 / 3)
     for_discounting = ((discount_rate + zeta) * cost) ** 0.5
@@ -83,11 +88,12 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
         return log(value.lower_cost / cost), log(value.upper_cost / cost)
 
     # Newton's method is quicker. Brackets always work, and keep every digit of a tiny asymmetry.
+    # The test sets drift against diffusion across the band, and its 1% is a rule of thumb.
     is_clearly_asymmetric = inflation * distance_guess > 1e-2 * nu
     if is_clearly_asymmetric:
         with contextlib.suppress(ArithmeticError, ValueError):
             solution = root(value_matching_errors, x0=(1, 1), options={"xtol": 1e-13})
-            if abs(solution.fun).max() < 1e-13:
+            if abs(solution.fun).max() < 1e-13:  # both barriers cost ``cost``, to 13 digits
                 return band_at(solution.x)
     log_below = root_of_increasing(log_excess_cost, start=log(distance_guess), step=0.3)
     return balanced_band(log_below)
@@ -98,8 +104,8 @@ def balance_barriers(
 ) -> Process:
     """Move the upper barrier, starting from where it is, until both barriers cost the same.
 
-    Return the process with that barrier. ``discount_rate`` is a function of the trial process, since ``search`` fixes
-    the rate only as a multiple of the frequency.
+    Return the process with that barrier. ``discount_rate`` is a function of the trial process, since the fit in
+    search.py fixes the rate only as a multiple of the frequency of price changes.
     """
     zeta, nu, inflation, below, above = process
     if inflation == 0:  # the band is symmetric
@@ -174,10 +180,13 @@ def relative_cost(process: Process, discount_rate: float, reset: float, gap: flo
     cost_if_flat = 2 / nu * inner**3 * (gap * arch0 - inner * arch1)  # the answer if v' is 0 at the gap
     if outer <= 0:  # the gap is at the barrier, where v' is 0
         return cost_if_flat
-    # v'' is the same on both sides of the gap, which is one linear equation for v' there.
+    # v'' is the same on both sides of the gap, which is one linear equation for v' there. With v' = 0 at the gap,
+    # v'' would jump by 2/nu source, where source is the integral of profile * gap over both stretches.
     out0, out1, _, _ = profile_and_arch(up * outer, down * outer)
     source = inner * (gap * in0 - inner * in1) + outer * (gap * out0 + outer * out1)
     rate_sum = down + up
+    # Each unit of v' closes that jump by the steepness at which it fades on the two sides: 1 / (length mean_exp),
+    # less down on the inner one and less up on the outer. mean_exp(z) is (1 - exp(-z)) / z.
     slope_coefficient = (
         1 / (inner * mean_exp(rate_sum * inner)) + 1 / (outer * mean_exp(rate_sum * outer)) - rate_sum
     )

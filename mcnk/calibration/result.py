@@ -43,9 +43,8 @@ class Calibration(Printable):
     alternatives: tuple[Parameters, ...]
     sample_frequency: float
     _inflation_was_changed: bool = False  # by at_inflation
-    _which_of_two: int | None = (
-        None  # the solution chosen, if two fitted the first moments. Refits keep to it
-    )
+    # The solution chosen, if two fitted the first moments. Refits keep to it.
+    _which_of_two: int | None = None
 
     @property
     def parameters(self) -> Parameters:
@@ -108,7 +107,9 @@ class Calibration(Printable):
         state, targets = self.steady_state, self.targets
         data = {}
         if targets:
+            # The targets' own frequency may be per month, say, and the model's is per year.
             data = moments_by_name(targets) | {"frequency": targets.yearly_frequency}
+        # A second regime is the frequency seen at another trend inflation. It is fitted in place of the kurtosis.
         second_regime = targets.second_regime if targets else None
         meanings = {
             "frequency": "price changes per product a year",
@@ -182,7 +183,7 @@ class SectorCalibration(Printable):
         old_mean = self.trend_inflation
 
         def moved(sector: Calibration) -> Calibration:
-            # Drops the mean's rounding error.
+            # Rounding drops the mean's floating-point error, so that a sector at the mean has a distance of 0.
             distance = round(sector.parameters.trend_inflation - old_mean, 15)
             # As a Percentage, a rate past 100% is not refused.
             return sector.at_inflation(Percentage(new_mean + distance))
@@ -243,6 +244,7 @@ def pricing_loss(calibration: AnyCalibration, as_calvo: bool = False) -> dict[st
     for weight, sector in weighted_sectors(calibration):
         state = sector.steady_state
         if as_calvo:
+            # With no menu cost to pay (None), prices change only at the free rate zeta, as in Calvo.
             calvo = replace(sector.parameters, zeta=sector.sample_frequency, menu_cost=None)
             state = steady_state(calvo)
         for key, loss in state.pricing_loss.items():
@@ -266,6 +268,7 @@ def loss_table(loss: Mapping[str, float | None]) -> Table:
 def check_complementarity(calibration: AnyCalibration) -> None:
     """Refuse a complementarity under which cost would not raise prices."""
     complementarity = first_sector(calibration).parameters.complementarity  # all sectors share one
+    # Cost has the weight 1 - complementarity in a firm's target. The margin below 1 is a rule of thumb.
     if complementarity > 0.9999:
         raise InputError(
             f"complementarity is {complementarity:g}; a Phillips curve needs it below 1, and at most 0.9999."

@@ -60,11 +60,12 @@ class Sectors(Printable, Generic[Member]):
         if len({member.complementarity for member in self.sectors.values()}) > 1:
             raise InputError("the sectors have different complementarities. Give one for all of them.")
         weights = {
-            name: checked_in_range(f"the weight of {name}", self.weights[name], 1e-12, 1e15)
+            name: checked_in_range(f"the weight of {name}", self.weights[name], low=1e-12, high=1e15)
             for name in self.sectors
         }
         total = math.fsum(weights.values())
-        usual_totals = (1, 100, 1000, 10_000)  # shares, per cent, and the like
+        # Shares, per cent, and the like. Weights may be rounded, so a total within 0.5% of one of these passes.
+        usual_totals = (1, 100, 1000, 10_000)
         if all(abs(total / usual - 1) > 0.005 for usual in usual_totals):
             warn(f"the sectors' weights sum to {total:g}, and were scaled to sum to 1. Is a sector missing?")
         scale = 1 if abs(total - 1) < 1e-14 else total  # so that stored weights come back unchanged

@@ -60,6 +60,7 @@ def export(request: Request) -> Answer:
     model = request.model()
     rule = mcnk.optimal_rule(model, **rule_problem(request)) if request.options.osr else None
     task_keywords = _dynare_task_keywords(request, model)
+    # ``report`` is printed, ``data`` is for --json, and ``store`` is called later with the path of -o.
     return Answer(
         report=Report(model.block.title, parts=[]),
         data={"file": request.options.output} | block_facts(model.block),
@@ -69,6 +70,7 @@ def export(request: Request) -> Answer:
 
 def _refuse_search_options(request: Request) -> None:
     """Refuse the options that describe the search for a rule, where there is no --osr."""
+    # as_keywords returns, by name, those of the listed options that the user gave.
     if request.is_optimal:  # commitment and discretion use --weight and --loss too
         unused = request.options.as_keywords("free", "bounds")
     else:
@@ -95,20 +97,21 @@ def _dynare_task_keywords(request: Request, model: "mcnk.Model") -> dict[str, An
         if request.options.horizon is not None:
             raise InputError("--horizon belongs to a simulation, so it needs --shock, --size or --scenario.")
         return keywords
+    # The simulator knows the model's shocks, with their stds and correlations.
     simulator = simulator_of(model)
     if request.options.scenario is not None:
         innovations = request.read_scenario(request.options.scenario, simulator).innovations
     else:
         shock = request.shock_name(simulator)
-        first_period = simulator.correlated_innovations(
-            shock, request.options.size
-        )  # one row, with a column a shock
+        # One row, with a column a shock: this innovation, and those that its correlations move with it.
+        first_period = simulator.correlated_innovations(shock, request.options.size)
         innovations = dict(zip(simulator.shocks, first_period.T, strict=True))
     return keywords | {"innovations": innovations} | request.options.as_keywords("horizon")
 
 
 def _block_only_answer(request: Request, path: str) -> Answer:
     """Answer --block-only: refuse options that need an economy, and export the block in the user's names."""
+    # The option --set is stored as "settings".
     if request.options.as_keywords("economy", "settings", "theta", "equation") or request.options.osr:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."

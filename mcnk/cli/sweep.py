@@ -53,12 +53,14 @@ def sweep(request: Request) -> Answer:
     """
     from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE
 
+    # The values to try, by the name of what is swept.
     grid = request.options.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
     if "trend_inflation" in grid and request.options.at_inflation is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
     default_reports = ["coefficients", "cumulative", "pricing_loss"] if len(grid) == 1 else ["determinacy"]
     reports = list(request.options.report or default_reports)
-    # Under commitment or discretion the loss is the planner's. Otherwise it asks for the best rule.
+    # as_keywords returns those of the options that were given. Under commitment or discretion (is_optimal), a loss
+    # is the planner's. Otherwise it asks for the best rule.
     has_loss_for_rule = request.options.as_keywords("weight", "loss") and not request.is_optimal
     if has_loss_for_rule or request.options.as_keywords("free", "bounds"):
         reports.append("rule")
@@ -83,7 +85,7 @@ def sweep(request: Request) -> Answer:
     if "determinacy" in reports:
         request.notes.append(DETERMINACY_NOTE)
     request.notes += table.attrs["notes"]
-    request.note_nonlinear(kinds)
+    request.note_nonlinear(kinds)  # that the nonlinear block, if among them, is taken to first order
     if request.is_optimal:
         request.notes.append(f"At each point, policy is optimal under {request.options.policy}.")
     title = f"Sweep over {' and '.join(grid)}, {request.period}ly, from {calibration.title}"
@@ -110,6 +112,7 @@ def _printed_parts(table: Any) -> list[Table | str]:
         name for name in table if not name.startswith("cumulative_") and name not in ("problem", "warnings")
     ]
     parts: list[Table | str] = [Table.from_frame(table[main_columns])]
+    # Each is named cumulative_VARIABLE_SHOCK. Only inflation's and output's are printed.
     sum_columns = [name for name in table if name.startswith(("cumulative_inflation_", "cumulative_output_"))]
     if sum_columns:
         swept_names = table.attrs["over"]

@@ -12,11 +12,11 @@ from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.graph import BINARY, ZERO, Graph, Node
 
 _RANK = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
-# The least rank that a left operand needs to go without brackets.
+# The least rank that a left operand needs to go without brackets. So -a + b has none, and (-a)*b and (a^b)^c do.
 _RANK_ON_THE_LEFT = {"+": 0, "-": 0, "*": 2, "/": 2, "^": 4}
 _NEGATED, _ATOM = 0, 9  # the ranks of a text that starts with a minus, and of a name, a number or a call
 _SHORT = 24  # letters; a longer part that is used twice gets a name
-_LONGEST_FACTOR = 60
+_LONGEST_FACTOR = 60  # letters
 
 
 class _Text(NamedTuple):
@@ -35,9 +35,12 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
 
     A long subexpression that is used twice gets an entry of its own, named ``prefix`` + "part_" + a number.
     """
+    # The slots that the outputs need, short of what lies behind a named one, such as a parameter. A slot's number
+    # is above its operands', so sorting puts those first.
     nodes = sorted(graph.dependencies(outputs.values(), stop_at_names=True))
     uses: Counter[Node] = Counter()
     for node in nodes:
+        # graph.steps gives a computed slot's (operation, first operand, second operand), and graph.names its name.
         if node in graph.steps and node not in graph.names:
             _, first, second = graph.steps[node]
             uses.update((first, second))
@@ -73,7 +76,7 @@ def _text_of(graph: Graph, node: Node, texts: dict[Node, _Text]) -> _Text:
         text = left.bracketed_below(_RANK_ON_THE_LEFT[step]) + operator + right.bracketed_below(rank + 1)
         return _Text(text, _NEGATED if text.startswith("-") else rank)
     if step.isalnum():  # a function
-        arguments = f"{left.text}, {right.text}" if step in BINARY else left.text
+        arguments = f"{left.text}, {right.text}" if step in BINARY else left.text  # two for max and min
         return _Text(f"{step}({arguments})", _ATOM)
     comparison = f"{left.bracketed_below(_RANK['+'])} {step} {right.bracketed_below(_RANK['+'])}"
     return _Text(f"({comparison})", _ATOM)
@@ -90,6 +93,7 @@ def short_formula(coefficients: Coefficients, node: Node) -> str | None:
     if has_named_parts or len(text) > _LONGEST_FACTOR:
         return None
     names_used = coefficients.system.names_behind([text])
+    # The keys of ``levels`` are the names of all variables and shocks.
     if not names_used.isdisjoint(coefficients.levels):
         return None
     outside_brackets = text

@@ -71,6 +71,7 @@ class Pencil:
         """Differentiate the equations, and record which slot fills each entry of g0, g1, c and psi."""
         self._system = system
         self.coefficients = coefficients = Coefficients(system)
+        # An equation has the slot of its ``value`` and, in ``slopes``, that of its derivative in each dated name.
         used = {symbol.name for equation in coefficients.equations for symbol in equation.slopes}
         unused = [name for name in system.variables if name not in used]
         if unused:
@@ -84,10 +85,11 @@ class Pencil:
             # The equation's residual in the steady state moves to the right side, as the constant.
             self._entries.append(_Entry("c", row, column=0, slot=equation.value, sign=-1))
             for symbol, slope in equation.slopes.items():
-                if symbol.shift != STEADY_STATE_SHIFT:
+                if symbol.shift != STEADY_STATE_SHIFT:  # which marks steady_state(x), a constant
                     self._record_term(row, symbol, slope, sign=1)
 
         self.size = size = len(self._columns)
+        # Last period's forecast is no state: its row has an error that absorbs any value.
         lagged = {
             entry.column
             for entry in self._entries
@@ -101,12 +103,14 @@ class Pencil:
         offsets = {"g0": 0, "g1": size, "c": 2 * size, "psi": 2 * size + 1}
         self._rows = np.array([entry.row for entry in self._entries])
         self._table_columns = np.array([offsets[entry.matrix] + entry.column for entry in self._entries])
+        # A Pattern remembers where the entries go, so that ``filled`` needs only their values.
         self._pattern = Pattern(
             self._rows, self._table_columns, shape=(size, offsets["psi"] + len(system.shocks))
         )
         self._signs = np.array([entry.sign for entry in self._entries], float)
         entry_slots = [entry.slot for entry in self._entries]
         self._pick_numbers = itemgetter(*coefficients.parameters, *coefficients.stds, *entry_slots)
+        # The steady state of each element of y. A helper has its variable's, and a shock's is zero.
         self._level_slots = [
             ZERO if symbol.name in system.shocks else coefficients.levels[symbol.name]
             for symbol in self._columns
@@ -127,6 +131,7 @@ class Pencil:
         first_std = len(self._system.parameters)
         first_entry = first_std + len(self._shock_columns)
         entries = self._signs * numbers[first_entry:]
+        # In a nonlinear model, a derivative that should be zero is so only up to the steady state's rounding.
         if not self._system.steady.linear:
             self._drop_noise(entries)
         table = self._pattern.filled(entries)  # g0, g1, c and psi, side by side
@@ -179,7 +184,9 @@ class Pencil:
         correlation = np.eye(len(stds))
         for pair, node in self.coefficients.correlations.items():
             a, b = (self._shock_columns[name] for name in pair)
+            # A shock that is switched off is correlated with none.
             correlation[a, b] = correlation[b, a] = slots[node] if stds[a] and stds[b] else 0
+        # No eigenvalue may be negative, beyond rounding. The ridge below is twice that allowance.
         is_valid = np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation).min() > -1e-13
         if not is_valid:
             raise InputError("the shocks' correlations contradict each other, or one lies outside -1 to 1.")

@@ -10,6 +10,7 @@ from mcnk.equations.system import System
 
 _GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi
 varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega""".split()
+# Conventional symbols for mcnk's own names. pinf is inflation, and fpa the frequency of price adjustment.
 _SYMBOLS = {"pinf": r"\pi", "fpa": "F", "slope": r"\Lambda", "complementarity": "c"}
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -116,6 +117,7 @@ class _Printer:
 
     def text(self, tree: Tree) -> str:
         """Return a parsed expression in LaTeX, on one line."""
+        # A tree is a dated name (Symbol), a Sum of (sign, term) pairs, an Operation(name, operands), or a number.
         match tree:
             case Symbol():
                 return self._symbol_text(tree)
@@ -135,7 +137,7 @@ class _Printer:
                 return rf"\mathbf{{1}}\left({self.text(left)} {comparison} {self.text(right)}\right)"
             case Operation(function, arguments):
                 return rf"\operatorname{{{_escape(function)}}}\left({', '.join(map(self.text, arguments))}\right)"
-        return _number_text(tree, digits=15)
+        return _number_text(tree, digits=15)  # the digits that a float always keeps
 
     def _term_texts(self, tree: Sum) -> list[str]:
         """Print each term of a sum with its sign, as in ["a", "- b", "+ c"]."""

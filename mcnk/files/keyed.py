@@ -15,6 +15,7 @@ import yaml
 from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.files.text import PathLike, read_text
 
+# Limits on the work that a file can cause.
 _MAX_VALUES = 20_000
 _MAX_BRACKETS = 5_000
 # Tabs and typographic spaces become plain ones, and a zero-width space is deleted.
@@ -68,7 +69,7 @@ def checked_table(
     for key, value in table.items():
         if key not in allowed:
             raise unknown_name_error("key", key, allowed)
-        if value == "" and key != "name":
+        if value == "" and key != "name":  # a name is only a title, so it may be blank
             raise InputError(f"{key} has no value. Give one, or delete its line.")
     missing = [key for key in required if key not in table]
     if missing:
@@ -118,7 +119,7 @@ def _parse_yaml(text: str) -> Any:
             return [convert(item) for item in node.value]
         if not isinstance(node, yaml.ScalarNode):  # the file holds only comments
             return None
-        is_quoted = bool(node.style)
+        is_quoted = bool(node.style)  # the mark that opens the text, if any
         if not is_quoted and node.value.lower() in ("null", "~"):
             return None
         return node.value.strip()
@@ -132,8 +133,9 @@ def _explain_parser_error(error: Exception, text: str) -> str:
     line_in_message = re.search(r"line (\d+)", str(error))
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
         mark = error.problem_mark
+        # YAML notices a missing colon only on a later line. Its context, "while scanning a simple key", has the key's.
         if "simple key" in (error.context or "") and error.context_mark:
-            mark = error.context_mark  # YAML notices a missing colon only on a later line
+            mark = error.context_mark
         problem, line = error.problem, mark.line + 1  # YAML counts lines from 0
         advice = "Write 'key: value' with a space after the colon, and quote text that holds a colon."
     elif line_in_message:  # from JSON or TOML

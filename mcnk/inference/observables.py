@@ -88,6 +88,7 @@ def check_plausible(values: pd.Series, observable: Observable) -> None:
     """
     is_code = values.abs().isin(_MISSING_VALUE_CODES)
     ordinary = values[~is_code]
+    # A 99 may be a true value, so it must also lie far from the others. All thresholds here are rules of thumb.
     is_outlier = (values - ordinary.median()).abs() > 4 * (ordinary.max() - ordinary.min())
     suspects = values[is_code & is_outlier]
     if len(suspects):
@@ -127,13 +128,14 @@ def as_fractions(
     if has_percent_sign and units == "model":
         warn(f"the column {column} has per cent signs, so 1% was read as 0.01.")
     is_annual_percent = units.startswith("annual") and "percent" in units
+    # A yearly rate is mostly below 0.25 as a fraction, and seldom stays so in per cent.
     if is_annual_percent and not has_percent_sign and values.abs().max() < 0.25:
         warn(
             f"the column {column} never reaches 0.25 per cent a year. If it holds fractions, its units are annual."
         )
     fractions = values * (0.01 if has_percent_sign or "percent" in units else 1.0)
     if units == "monthly-percent":
-        return fractions * 12
+        return fractions * 12  # the share of prices that change in a month, to changes a year
     if units.startswith("annual"):
         return fractions * (1 / periods_per_year)
     return fractions

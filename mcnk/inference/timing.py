@@ -26,7 +26,9 @@ CARRY_FORWARD_ADVICE = (
 )
 _PANDAS_CODES = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 _DAYS_IN = {"week": 7, "fortnight": 14, "four-week": 28}
-_ENOUGH_SHARE = 0.8  # the share of a period's days or weeks that its mean needs
+# A rule of thumb for "most": the share of a period's days or weeks that its mean needs, of periods that should be
+# full, and of a regular series' steps that are one period long.
+_ENOUGH_SHARE = 0.8
 _HOLIDAYS = 3  # the weekdays that the turn of a year may lack
 _DAYS_IN_53_WEEKS = 371
 
@@ -50,10 +52,12 @@ def as_regular_series(series: Series, column: str, period: str) -> DatedSeries:
     ranks = values.index.to_numpy()
     series_period = dates.unit  # known if the dates' form states it, as 2001Q3 does
     if dates.days is None:  # the periods are numbered, with no calendar
+        # period_numbers numbers each distinct date's period, by rank, so that adjacent periods differ by 1.
         if period != "year" and _look_like_years(dates.period_numbers(series_period or period)):
             series_period = "year"
     elif series_period is None:
         series_period = _period_between(dates.days[ranks], column)
+    # PER_YEAR counts the periods in a year, so fewer means longer.
     if series_period is None or spacing.PER_YEAR[series_period] < spacing.PER_YEAR[period]:
         raise InputError(
             f"its dates for {column} are a {series_period} apart, and the model's period, --period, is a {period}."
@@ -71,7 +75,8 @@ def as_regular_series(series: Series, column: str, period: str) -> DatedSeries:
     if dates.days is None:
         return DatedSeries(values.set_axis(numbers), series_period)
     index = _as_periods(dates.days[ranks], series_period)
-    if series_period == "week":  # numbered weeks need not follow the ISO calendar
+    # Numbered weeks need not follow the ISO calendar, so count on from the first by the file's own numbers.
+    if series_period == "week":
         index = pd.PeriodIndex([index[0] + int(step) for step in numbers - numbers[0]])
     return DatedSeries(values.set_axis(index), series_period)
 
@@ -84,6 +89,7 @@ def as_record_of_changes(series: Series, column: str, period: str) -> DatedSerie
     """
     values = _values_by_date_rank(series, column)
     dates = series.dates
+    # With no calendar, or with numbered weeks, the rows already name their periods.
     if dates is None or dates.days is None or dates.unit == "week":
         return as_regular_series(series, column, period)
     days = dates.days[values.index]
@@ -91,6 +97,7 @@ def as_record_of_changes(series: Series, column: str, period: str) -> DatedSerie
     if _stand_for_months(days) and period != "week":
         months_between_rows = np.diff(spacing.period_numbers(days, "month"))
         months_in_model_period = 12 // int(spacing.PER_YEAR[period])
+        # The longest span of months that divides every gap between rows, and the model's period too.
         common_months = np.gcd.reduce([*months_between_rows, months_in_model_period])
         if common_months == 12:
             series_period = "year"
@@ -174,15 +181,18 @@ def to_model_periods(
     values, series_period = series
     is_growth = observable.units in GROWTH
     aggregate = observable.aggregate or "mean"
+    # These units do not say whether the series is a rate, which is summed, or a level, which is averaged.
     if observable.units in ("model", "percent") and not observable.aggregate:
         raise InputError(
             f"{observable.column} is by the {series_period}, and the model by the {period}. Say how to combine them: "
             f"--aggregate {observable.name}=sum for a rate per {series_period}, or {observable.name}=mean for a level."
         )
+    # The other units are annual rates, indices and the monthly frequency, whose sums mean nothing.
     if aggregate == "sum" and observable.units not in ("model", "percent", "level", *GROWTH):
         raise InputError(
             f"a series in {observable.units} cannot be summed. Give --aggregate {observable.name}=mean or last."
         )
+    # An ordinal numbers a pandas period, so the right side counts the periods from the first to the last.
     if is_growth and len(values) < values.index[-1].ordinal - values.index[0].ordinal + 1:
         raise InputError(
             f"{observable.column} has gaps, so its growth by the {series_period} gives none by the {period}."
@@ -313,25 +323,26 @@ def _as_periods(days: Array, period: str) -> pd.PeriodIndex:
 
 
 def _date_as_written(dates: Dates, rank: int) -> str:
-    return str(dates.labels[int(rank)].as_py())
+    return str(dates.labels[int(rank)].as_py())  # the labels are an Arrow array, by rank
 
 
 def _values_by_date_rank(series: Series, column: str) -> pd.Series:
     """Return the known values, oldest first, by the rank of their date or else by their row."""
     values = pd.Series(series.values).dropna()
     dates = series.dates
+    # A series may have shorter periods than the model, so it may have more rows than MAX_PERIODS.
     if np.isinf(values).any() or not 3 <= len(values) <= 10 * MAX_PERIODS:
         raise InputError(
             f"the column {column} has {len(values):,} numbers; it must have 3 or more, all finite."
         )
     if dates is None:
         return values
-    ranks = dates.ranks[values.index]
+    ranks = dates.ranks[values.index]  # dates.ranks has one for each row of the table
     if (ranks < 0).any():  # a blank date has the rank -1
         raise InputError("a row has data and no date. Check --date.")
     rows = pd.DataFrame({"rank": ranks, "value": values}).drop_duplicates().sort_values("rank")
     repeated = rows["rank"][rows["rank"].duplicated()]
-    if len(repeated):
+    if len(repeated):  # series.choice is an example for --keep, such as geo=FR
         raise InputError(
             f"it has different rows for {column} in {_date_as_written(dates, repeated.iloc[0])}. If it holds "
             f"several countries or measures, choose one with --keep {series.choice}."
@@ -371,4 +382,4 @@ def _stand_for_months(days: Array) -> bool:
 def _fall_at_one_place_in_month(days: Array) -> bool:
     """Say whether dates fall at one place in the month, but for weekends and holidays."""
     days_of_month = _days_of_month(days)
-    return bool(days_of_month.max() - days_of_month.min() <= 6)
+    return bool(days_of_month.max() - days_of_month.min() <= 6)  # within one week

@@ -27,13 +27,14 @@ def with_regular_prices(panel: Panel) -> Panel:
     """
     if "sale" not in panel.rows:
         return panel
-    is_sale = panel["sale"]
+    is_sale = panel["sale"]  # a panel holds arrays by name, in order of item and time
     has_previous = np.append(False, panel.follows_previous())  # the item was also quoted one period earlier
     # A sale takes its price from the row above, if that is the item's previous period. Other rows keep their own.
     source_row = _last_unmarked_row(marked=is_sale & has_previous)
     lacks_regular_price = is_sale[source_row]  # even the row that gives the price is a sale
     is_replaced = is_sale & ~lacks_regular_price
     panel = panel.with_columns(price=panel["price"][source_row])
+    # with_count tallies the marked rows under a reason, for the report. ``without`` also drops them.
     panel = panel.with_count(is_replaced, "sale prices replaced by the regular one")
     return panel.without(lacks_regular_price, "sale quotes with no regular price before them")
 
@@ -52,6 +53,7 @@ def _without_v_shapes(panel: Panel, longest: int) -> Panel:
     regular = observed.copy()
     has_next = np.append(panel.follows_previous(), False)  # the item is also quoted one period later
     # The rows right before a fall. Each round keeps those whose price is still down ``length`` + 1 periods on.
+    # Log prices within panel.tolerance of each other count as the same.
     before_dip = np.flatnonzero(has_next[:-1] & (np.diff(observed) < -panel.tolerance))
     for length in range(1, longest + 1):
         before_dip = before_dip[has_next[before_dip + length]]
@@ -91,6 +93,7 @@ def pair_quotes(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     is_unpaired = ~(np.append(is_pair, False) | np.append(False, is_pair))
     pairs = pairs.with_count(is_unpaired, f"quotes with no neighbour in the {panel.period} before or after")
     if panel.single_precision:
+        # Single precision widens the tolerance. These changes would count under the usual one, SAME_PRICE.
         is_rounding = (size >= SAME_PRICE) & (size < panel.tolerance)
         pairs = pairs.with_count(is_rounding, "differences in the seventh digit counted as no change")
     pairs = pairs.with_count(

@@ -59,6 +59,7 @@ class Codes(NamedTuple):
             # Replace the codes by their meanings.
             rows[name] = take(table.rows()["meaning"], positions=rows[name])
         ids = [rows.pop(role) for role in self.label_counts]
+        # One number for each combination of ids.
         rows["item"] = item_codes(ids, list(self.label_counts.values()))
         if self.few_items is not None:  # each item is then its own group, so the bootstrap resamples items
             rows["group"] = _places_among_items(self.few_items, rows["item"], ids)
@@ -79,7 +80,7 @@ def _places_among_items(all_items: Array, item: Array, ids: list[Array]) -> Arra
     known_ids = pd.MultiIndex.from_arrays(list(all_items.T))
     present_ids = pd.MultiIndex.from_arrays([ranks[first_quotes] for ranks in ids])
     place_of_item = known_ids.get_indexer(present_ids)
-    return place_of_item.astype(np.int16)[item_of_quote]
+    return place_of_item.astype(np.int16)[item_of_quote]  # as groups are; there are at most 4,000
 
 
 class Quotes(NamedTuple):
@@ -91,11 +92,11 @@ class Quotes(NamedTuple):
     first_rank: int  # among the dates
     last_rank: int
     rows_read: int
-    dropped: Counter[str]
-    single_precision: bool
+    dropped: Counter[str]  # by reason
+    single_precision: bool  # of the prices in the file
     sectors: list[str]
     first_id_column: str  # its name in the file
-    folder: str | None
+    folder: str | None  # where the rows are stored, or None if in memory
 
 
 class Scan:
@@ -121,6 +122,7 @@ class Scan:
     def add(self, columns: Mapping[str, Column]) -> None:
         """Code a batch of rows, given as columns by role; count and drop the unusable ones; and queue the others."""
         self._column_names = self._column_names or {role: column.name for role, column in columns.items()}
+        # A code for each id column and the item's group; and whether a row has all its ids.
         rows, has_id = self._items.encode(with_role(columns, "id"))
         rows |= self._encode(columns)
         unwanted = self._unwanted_rows(columns)
@@ -141,7 +143,7 @@ class Scan:
             if name in panel.rows:
                 self._count_codes(name, panel[name])
         rows = {name: values for name, values in panel.rows.items() if name != "item"}
-        self._items.record_items(rows)
+        self._items.record_items(rows)  # lists the distinct items, for as long as they are few
         self._collector.add(rows)
 
     def finish(self, several_files: bool) -> Quotes:
@@ -161,7 +163,7 @@ class Scan:
             meanings[name] = vocabulary.ranks()
         if "sale" in self._distinct:
             meanings["sale"] = self._sale_flags()
-        wanted_rows = self._rows_read - self._dropped[UNWANTED]
+        wanted_rows = self._rows_read - self._dropped[UNWANTED]  # those that --keep and --drop let through
         if self._negative_prices > 5 + wanted_rows / 50:  # over 2%, and more than a handful
             warn("many prices are negative. If they are logs, give --log-prices.")
         used_date_codes = np.flatnonzero(self._code_counts["time"])
@@ -169,7 +171,7 @@ class Scan:
         date_ranks = date_ranks[date_ranks >= 0]  # a blank date has -1
         if not len(date_ranks):
             raise InputError("it has no quote with an id, a date and a positive price.")
-        id_ranks, few_items = self._items.ranked()
+        id_ranks, few_items = self._items.ranked()  # id_ranks has each id column's table from code to rank
         meanings |= id_ranks
         codes = Codes(
             meanings={name: storage.store({"meaning": values}, folder) for name, values in meanings.items()},
@@ -215,6 +217,7 @@ class Scan:
         A value may be a label with a number behind it, as in a Stata file, so both are remembered. Any other column
         stands in for its own numbers.
         """
+        # ``codes`` is the column of those numbers, or None.
         numbers_behind = column.codes or column
         return self._distinct[role].encode([column, numbers_behind])
 
@@ -266,7 +269,7 @@ class Scan:
             self._price_samples.append(prices[::stride].copy())  # a view would keep the whole batch in memory
             return prices
         largest = np.nanmax(abs(prices), initial=0)
-        if largest > 50:
+        if largest > 50:  # a price of over 5e21
             raise InputError(f"the column {column.name} reaches {largest:g}, which is no log price.")
         return np.exp(prices)
 
@@ -300,6 +303,7 @@ class Scan:
         columns = list(distinct_by_role.values())
         has_price = np.zeros(len(columns[0].values), bool)
         has_price[np.flatnonzero(self._code_counts["priced dates"])] = True
+        # YEAR is the role of a column of years beside the date's, if the file has one.
         date_columns = _date_columns(columns, year=distinct_by_role.get(YEAR))
         return read_dates(
             date_columns, used=has_price, order=self._options.date_order, period=self._options.period
@@ -311,6 +315,7 @@ class Scan:
         sale_values = self._options.sale_values
         marks_sale = column.is_among_checked(sale_values, "--sale-value") if sale_values else column.flags()
         quotes_per_code = self._code_counts["sale"]
+        # The counts stop at the highest code that a usable quote has.
         flagged_quotes = quotes_per_code @ marks_sale[: len(quotes_per_code)]
         share = flagged_quotes / max(quotes_per_code.sum(), 1)
         if share > 0.5:
@@ -333,6 +338,7 @@ class Scan:
 def _mostly_whole_cents(values: Array) -> bool:
     """Say whether over 90% of the values are within a twentieth of a cent of a whole number of cents."""
     cents = 100 * values
+    # By chance, only a tenth of the values would pass.
     is_whole = abs(cents - np.round(cents)) < 0.05
     return bool(is_whole.mean() > 0.9)
 

@@ -18,8 +18,11 @@ from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
 
-UNSTABLE_ABOVE = 1 + 1e-6
+UNSTABLE_ABOVE = 1 + 1e-6  # so that a unit root is stable, even after rounding
+# Rules of thumb for the evenness in ``solve``. Above the first, LAPACK's scaling is enough. Below the second, Ward's
+# is tried before it.
 _EVEN_SCALES, _WILD_SCALES = 1e-4, 1e-11
+# These are rules of thumb too. They can be absolute, since they apply after the entries are scaled to about 1.
 _RANK_TOLERANCE = 1e-9
 _SPAN_TOLERANCE = 1e-7
 _SINGULAR_TOLERANCE = 1e-11
@@ -141,7 +144,7 @@ def solve(
     With ``verdict_only``, stop once existence and uniqueness are known.
     """
     # Rows and columns are scaled by powers of two, so that nothing is rounded, to a largest entry of 1.
-    sizes = np.hypot(g0, g1)
+    sizes = np.hypot(g0, g1)  # one scaling must serve both matrices
     row_scales, column_scales, row_ratio, column_ratio, _, has_zero_row_or_column = lapack.dgeequb(sizes)
     if has_zero_row_or_column:
         return GensysResult(
@@ -191,7 +194,7 @@ def _solve_scaled(
     scale = row_scales * column_scales
     g0, g1 = g0 * scale, g1 * scale
     psi, pi = psi * row_scales, pi * row_scales
-    # A forecast error's units are free, so make the largest entry of its column 1.
+    # A forecast error's units are free, so make the largest entry of its column 1. The 1e-300 avoids 0/0.
     pi /= np.maximum.reduce(abs(pi), initial=1e-300)
 
     s, t, q, z, roots, n_stable = _ordered_qz(g0, g1, div)
@@ -206,6 +209,7 @@ def _solve_scaled(
     exists = rank == len(q2)  # the forecast errors can offset every unstable root
     if not exists:
         # An equation in lagged variables alone only restricts the starting point, and needs no forecast error.
+        # So it is enough that the errors span all that today's variables and the shocks put into the unstable rows.
         unit_shocks = psi / abs(psi).max(axis=0, initial=1e-300)
         exists = _lies_in_span(u, q2.dot(np.hstack([g0, unit_shocks])))
     # Offsetting them either fixes every forecast error, or all that matter for the stable roots.
@@ -213,7 +217,8 @@ def _solve_scaled(
     if verdict_only or not (exists and unique):
         return GensysResult(None, None, None, exists, unique, roots, _verdict(exists, unique))
 
-    # The forecast errors cancel whatever would reach the unstable roots; the multiplier maps the rest to y.
+    # For a right side r = g1 y(t-1) + psi z, the forecast errors are -cancel r, so that nothing reaches the unstable
+    # roots. The stable rows then read s11 z1' y = uncancelled r, whose solution is y = multiplier r.
     cancel = (vt.T / d).dot(u.T.dot(q2))  # the pseudo-inverse of q2 pi, times q2
     uncancelled = q1 - q1_pi.dot(cancel)
     if n_stable:
@@ -226,7 +231,7 @@ def _solve_scaled(
     # Check the equations, from any stable starting point and after any shock.
     path_error = _norm((g0.dot(transition) - g1).dot(z1))
     impact_error = _norm(g0.dot(impact) - psi + pi.dot(cancel.dot(psi)))
-    bound = _RESIDUAL_TOLERANCE * max(1.0, _norm(multiplier))
+    bound = _RESIDUAL_TOLERANCE * max(1.0, _norm(multiplier))  # rounding errors grow with the multiplier
     if not (path_error <= bound and impact_error <= bound * _norm(psi)):
         raise NoAnswerError("the model is too ill-conditioned: its solution does not satisfy its equations.")
 
@@ -236,6 +241,7 @@ def _solve_scaled(
         scaled_c = c.ravel() * row_scales[:, 0]
         w = _unstable_steady_state(s[n_stable:, n_stable:] - t[n_stable:, n_stable:], q2.dot(scaled_c))
         unstable_part = z[:, n_stable:].dot(w)
+        # That part is known, so its terms move to the right side, beside c.
         stable_part = multiplier.dot(scaled_c - g0.dot(unstable_part))
         constant = ((stable_part + unstable_part) * column_scales).reshape(c.shape)
     to_original_units = column_scales[:, None]
@@ -280,7 +286,8 @@ def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, 
     s, t, _, real, imaginary, betas, q, z, _, failed = lapack.dgges(lambda *_: 0, g0, g1)
     if failed:
         raise NoAnswerError("the QZ decomposition did not converge.")
-    # A root is beta / alpha, and 0 / 0 shows dependent equations. On so few, plain Python is quicker than NumPy.
+    # alpha and beta are the diagonals of s and t, were those made triangular, and beta is never negative. A root is
+    # beta / alpha, and is infinite past 1e14; 0 / 0 shows dependent equations. On so few, Python is quicker than NumPy.
     roots, is_singular = [], False
     for alpha, beta in zip(map(complex, real.tolist(), imaginary.tolist()), betas.tolist(), strict=True):
         roots.append(beta / alpha if abs(alpha) > 1e-14 * beta else _INFINITE_ROOT)
@@ -289,6 +296,7 @@ def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, 
     if is_singular:
         return s, t, q, z, np.array(roots), None
     is_stable = [abs(root) <= div for root in roots]
+    # ijob=0 asks only for the reordering, and the work spaces are the least that LAPACK then allows.
     s, t, _, _, _, q, z, n_stable, *_, failed = lapack.dtgsen(
         is_stable, s, t, q, z, ijob=0, lwork=4 * len(s) + 16, liwork=1
     )

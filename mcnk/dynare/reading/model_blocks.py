@@ -33,6 +33,7 @@ def read_model(contents: Contents) -> None:
 
     def redate(symbol: Symbol) -> str | None:
         """Return a symbol's new text, or None to keep it."""
+        # A symbol is a name with a shift, as in k(+1). Dynare reads a predetermined k(+1) as k, and k as k(-1).
         if symbol.name in predetermined:
             return str(symbol._replace(shift=symbol.shift - 1))
         return symbol.name if symbol.name in contents.values.parameters else None
@@ -42,7 +43,8 @@ def read_model(contents: Contents) -> None:
             continue
         tags = tags_of(statement.tags)
         place = contents.source.place(statement.start)
-        if "bind" in tags:  # OccBin's reference regime has no constraint binding
+        # OccBin's equations come in pairs. Keep those of its reference regime, where no constraint binds.
+        if "bind" in tags:
             continue
         with errors_located_at(place):
             text = substitute_symbols(statement.text, redate)
@@ -59,7 +61,8 @@ def read_model(contents: Contents) -> None:
         if "static" in tags:
             static_texts.append(text)
         else:
-            placeholder = "?" if "dynamic" in tags else ""  # for its [static] partner, which may come later
+            # ``static`` replaces an equation in the steady state. "?" holds the place of one that may come later.
+            placeholder = "?" if "dynamic" in tags else ""
             contents.equations.append(
                 Equation(text, tag=tags.get("name", ""), place=place, static=placeholder)
             )
@@ -121,7 +124,7 @@ def _shifted(text: str, dated_names: set[str], shift: int) -> str:
 def read_steady_state(contents: Contents) -> None:
     """Put the steady_state_model block in ``contents.steady_assignments``. If the block needs MATLAB, or there is a
     NAME_steadystate.m, say so in ``contents.steady_doubt`` instead."""
-    if contents.steady_file:
+    if contents.steady_file:  # the path of NAME_steadystate.m
         contents.steady_doubt = f"{contents.steady_file.name} needs MATLAB"
         return
     known = {*contents.variables_and_shocks, *contents.declared["parameters"]}

@@ -16,7 +16,8 @@ from mcnk.dynare.swapping.relations import Relation, discounted_names, names_of
 from mcnk.equations.syntax import Symbol, names_in
 
 _MOST_LISTED = 6
-_LEAST_MULTIPLE = 1.9  # a net rate and the log of a gross one differ by far less
+# The least multiple of inflation that is refused. A net rate and the log of a gross one differ by far less.
+_LEAST_MULTIPLE = 1.9
 
 
 class Finder:
@@ -39,6 +40,7 @@ class Finder:
         self._theta_text = theta
         self.theta = None if theta is None else _checked_theta(model, theta)
         in_theta = set(names_in(theta or ""))  # none, if theta is a number
+        # names_behind also follows the definitions of names, so theta is found inside a slope such as kappa.
         self.with_theta = [
             k
             for k, equation in enumerate(file.system.equations)
@@ -85,7 +87,8 @@ class Finder:
         return self._likeliest_of(positions)
 
     def slack_equation(self, marginal_cost: str) -> int:
-        """Return the recursion that holds a named marginal cost, where the recursions form no standard curve."""
+        """Return the position of the equation that the swap frees, where the recursions form no standard curve. It is
+        the one recursion that holds the named marginal cost."""
         in_cost = set(names_in(marginal_cost))
         recursions = self._search.recursions()
         with_cost = [k for k in recursions if in_cost & names_of(self._rows[k])]
@@ -104,7 +107,7 @@ class Finder:
             rest_is_today = all(symbol.shift == 0 for symbol in row if symbol != before)
             if now in row and before in row and rest_is_today:
                 iota = -row[before] / row[now]
-                if 0 < iota <= 1 + 1e-9:
+                if 0 < iota <= 1 + 1e-9:  # full indexation may round to just over 1
                     return iota
         return 0.0
 
@@ -132,6 +135,7 @@ class Finder:
                 "coefficient is zero in the steady state. So to first order there is no Phillips curve to replace. "
                 f"Look for a slip in that term of {for_message(equation.text)}."
             )
+        # Theta was given, but as a number or as a parameter that no equation depends on.
         if self.theta and not self.with_theta:
             hint += " For Calvo's recursions, give --theta the host's own parameter, by its name."
         hint = hint or " Prices that are set a period ahead, with only later dates of it, have no block."
@@ -144,9 +148,11 @@ class Finder:
         source = self._file.contents.source
 
         def line_of(offset: int) -> int:
+            # From a character's offset to its line after macro expansion, and then to the (file, line) it came from.
             _, number = source.origins[source.line_index(offset)]
             return number
 
+        # An equation that mcnk added has no statement.
         return [
             position
             for position, statement in enumerate(self._file.contents.equation_statements)
@@ -161,7 +167,7 @@ class Finder:
         source = self._inflation
         multiple = 1.0
         is_price_level = False
-        unused = curve.equation_positions
+        unused = curve.equation_positions  # of the equations that were summed to form the curve
         while True:
             with_source = [k for k in unused if source in names_of(self._rows[k])]
             if len(with_source) != 1 or not self._only_restates(with_source[0], source):
@@ -181,7 +187,8 @@ class Finder:
         if self._model.is_gross_rate(source):
             multiple *= self._model.steady_value(source)
         elif is_price_level and self._model.steady_value(source) > 0:
-            multiple *= min(self._model.steady_value(source), 1)  # it may be a log already, so take the lower
+            # A level in logs already needs no factor. Not knowing which it is, take the one less likely to refuse.
+            multiple *= min(self._model.steady_value(source), 1)
         if multiple < _LEAST_MULTIPLE:
             return
         true_rate = f"the change in {source}" if is_price_level else source
@@ -238,7 +245,7 @@ class Finder:
     def _with_vanishing_lead(self) -> list[int]:
         """Return the equations that are written with inflation at t and t+1, and to first order hold it at t alone."""
         now, ahead = Symbol(self._inflation), Symbol(self._inflation, 1)
-        # Unlike the rows, these keep derivatives that are zero.
+        # Each one's ``slopes`` are its derivatives by dated variable. Unlike the rows, they keep those that are zero.
         expansions = self._model.coefficients.equations
         return [k for k, row in enumerate(self._rows) if now in row and ahead in expansions[k].slopes]
 

@@ -1,6 +1,6 @@
 """The host's variables that keep their Calvo meaning after a swap, and what still depends on them.
 
-Only one equation goes slack. The reset price, the recursions' sums and price dispersion still follow the old theta.
+A swap frees only one equation. The reset price, the recursions' sums and price dispersion still follow the old theta.
 
 Such variables are called stale. Below, ``variables_in`` lists the variables in each equation, and ``pricing`` are
 the positions of the equations that set the curve's prices.
@@ -56,6 +56,7 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
     """Return a ``Stale`` for each replaced curve that leaves stale variables, with where the economy still uses
     them."""
     declared = set(file.contents.declared["var"])
+    # An equation's slopes are its derivatives by dated name, even those that are zero at the steady state.
     variables_in = [names_of(expansion.slopes) & declared for expansion in model.coefficients.equations]
     results = []
     for curve in curves:
@@ -68,7 +69,7 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
         feeding = {
             name: file.system.equations[k].place for k in economy for name in sorted(variables_in[k] & stale)
         }
-        if curve.relation:
+        if curve.relation:  # the linearised curve, whose forcing terms make up marginal cost
             feeding |= {s.name: "marginal cost" for s in curve.relation.forcing if s.name in stale}
         # Going backwards, each reported variable is met after those from which it is computed.
         followers = set(stale)
@@ -89,6 +90,8 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
 
 def _pricing_equations(model: Linearised, curve: Curve, variables_in: list[set[str]]) -> set[int]:
     """Return the curve's equations, and the others with theta that belong to the same prices."""
+    # The relation is the curve as a sum of equations, or None if they form none. Its helpers are the variables
+    # that cancel in that sum, such as the reset price.
     price_variables = {curve.options.inflation, *(curve.relation.helpers if curve.relation else ())}
     others = [k for k in curve.with_theta if variables_in[k] & price_variables]
     if curve.relation:  # then one that looks ahead is another curve
@@ -100,6 +103,7 @@ def _calvo_variables(
     model: Linearised, curve: Curve, pricing: set[int], variables_in: list[set[str]]
 ) -> set[str]:
     """Return the stale variables: those eliminated to form the curve, and those that theta's equations define."""
+    # If no pricing equation depends on theta, nothing follows the old one.
     with_theta = pricing & set(curve.with_theta)
     if not with_theta:
         return set()
@@ -148,7 +152,7 @@ def _reporting_equations(variables_in: list[set[str]], pricing: set[int]) -> dic
 def _any_moves(file: ModFile, curve: Curve, names: list[str]) -> bool:
     """Say whether any variable in ``names`` responds to a shock at first order, in the original host. Return True
     also if the host cannot be solved here."""
-    if file.contents.optimal_policy:
+    if file.contents.optimal_policy:  # Dynare's planner closes the model, so the file's equations do not
         return True
     try:
         paths = comparing.responses(file.system, [curve.options.inflation, *names])

@@ -2,6 +2,9 @@
 
 The host is the user's model, the curve its Phillips curve, and the block mcnk's pricing equations. Theta is the
 share of prices that stay fixed in a period, and beta the discount factor.
+
+A curve's ``relation`` is its linearised form, or None if its equations reduce to none. Its ``tie`` holds the
+expressions that join the block to the host.
 """
 
 import math
@@ -24,6 +27,7 @@ _MOST_NAMED = 4
 
 def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
     """Refuse a marginal cost that holds only to first order, in a file that Dynare takes further."""
+    # A clause such as "stoch_simul at line 9 solves the model to order 2", or "" if no command goes so far.
     higher_order_command = past_first_order(file) if curve.tie.to_first_order else ""
     if higher_order_command:
         raise InputError(
@@ -51,8 +55,11 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     yearly_discount_rate = (
         -math.log(relation.beta) * PERIODS_PER_YEAR[period] if relation.beta > 0 else math.inf
     )
+    # The weight on expected inflation, in the host's parameters. The swap defines it as this shorthand.
     beta_formula = curve.tie.shorthands[f"{curve.tie.prefix}host_beta"]
     beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", beta_formula)  # such as "betta" or "betta*gam"
+    # iota is the indexation to past inflation. Any weights on past and expected inflation can be read as an iota
+    # and a beta, so trust that reading only if beta is a name or gives a usual rate. The bounds are rules of thumb.
     if relation.iota and not (beta_is_named or 1e-6 < yearly_discount_rate < 0.08):
         yield (
             f"the curve for {inflation} is a hybrid. It was read as indexation of {relation.iota:.3g} with beta = "
@@ -64,6 +71,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             f"the curve's beta of {relation.beta:.4g} is a discount rate of {per_cent(yearly_discount_rate)} "
             f"a year if a period is a {period}. Check --period."
         )
+    # The forcing terms are all but inflation's own in the curve, and make up marginal cost. Leads there are odd.
     odd_terms = [str(s) for s in relation.forcing if s.shift > 0 or s.name == inflation]
     if odd_terms and not curve.options.marginal_cost:
         yield (
@@ -73,7 +81,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     swapped = {k for replaced in curves for k in replaced.equation_positions}
     others = [file.system.equations[k] for k in curve.with_theta if k not in swapped]
     # Beside recursions, theta also enters the price index and the dispersion, and neither has a lead such as x(+1).
-    if relation.helpers:
+    if relation.helpers:  # the variables that cancel when the recursions are summed into one curve
         others = [equation for equation in others if re.search(r"\w\( ?\+?[1-9]", equation.text)]
     if others:
         places = ", ".join(dict.fromkeys(equation.place for equation in others[:_MOST_NAMED]))
@@ -118,6 +126,7 @@ def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
 def markup_warning(curve: Curve, check: Check) -> str:
     """Return a warning if a term outside the curve's slope, such as a markup shock, was made part of marginal cost;
     otherwise "". It bears on the responses to ``check.direct_shocks``."""
+    # check.direct names the terms that enter the curve without being multiplied by its slope.
     if not (check.direct and curve.relation and curve.theta):
         return ""
     return (
@@ -148,12 +157,14 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
             "change the moments instead."
         )
     beta_change = later_change_of(file, _names_in_beta(file, curve) - in_theta)
+    # These two blocks are solved for the calibrated beta, so they cannot follow a change in it.
     if beta_change and block.kind in ("exact", "nonlinear"):
         yield (
             f"the file {beta_change}, and the {block.kind} block keeps discounting at beta = "
             f"{format_cell(curve.tie.beta)}. Marginal cost does follow. If beta ends far from that, calibrate the "
             "host to it and swap again."
         )
+    # Dynare's default order is 2, unless the model block is declared linear.
     takes_default_order = _stoch_simul_lacks_order(file) and not file.system.steady.linear
     if block.kind != "nonlinear" and (contents.has_option(r"order ?= ?[2-9]") or takes_default_order):
         yield (
@@ -183,6 +194,7 @@ def _names_in_beta(file: ModFile, curve: Curve) -> set[str]:
     """Return the names in the formula for the curve's beta, and in the shorthands that it uses."""
     beta_formula = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
     shorthands = {**file.system.shorthands, **curve.tie.shorthands}
+    # A system with no equations, made only to follow the shorthands' definitions.
     return System(variables=(), equations=(), shorthands=shorthands).names_behind([beta_formula])
 
 

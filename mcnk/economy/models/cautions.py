@@ -19,7 +19,7 @@ from mcnk.economy.paths.foresight import NoPathError, PerfectForesightPath
 
 # The usual names for output, such as "y", "GDP", "y_gap" or "xhat".
 _OUTPUT_NAME = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
-_SPIRAL = 10  # times the first-order response
+_SPIRAL = 10  # times the first-order response; a rule of thumb
 _BENDS_BACK = (
     "Output bends back because a large shock pushes many firms out of their band at once. They all reprice, so "
     "prices absorb more of the shock, and past some size a larger one moves output by less."
@@ -43,6 +43,7 @@ def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) 
         f"{asked} too large for first order: {excess.reason}. First order holds up to about "
         f"{_share_in_words(excess.share, size)}; beyond that, use {remedy}."
     )
+    # A tie joins a block to the economy. Its unit is None if the economy's units are unknown, and were guessed.
     if host.ties[0].unit is None:
         guess = "fractions" if unit == 1 else "per cent"
         message += f" This takes the model to be in {guess}, which --units overrules."
@@ -52,6 +53,7 @@ def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) 
 def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
     """Warn if a bound flips the sign of inflation's or output's response, or makes it over ten times as large."""
     count = len(host.outputs)  # the reported variables come first among the columns
+    # By period and variable: the path with its bounds, and the first-order one, which ignores them.
     path, first_order = foreseen.path[:, :count], foreseen.first_order[:, :count]
     # Each variable's two responses, in the period in which its first-order one peaks.
     peak_periods = abs(first_order).argmax(axis=0)
@@ -60,7 +62,7 @@ def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
     is_inflation_or_output = np.array(
         [label == "inflation" or bool(_OUTPUT_NAME.fullmatch(label)) for label in host.outputs]
     )
-    responds = abs(linear_peaks) > 1e-9 * abs(linear_peaks).max()
+    responds = abs(linear_peaks) > 1e-9 * abs(linear_peaks).max()  # by more than rounding noise
     compared = is_inflation_or_output & responds
     if not compared.any():
         return
@@ -104,6 +106,7 @@ def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> 
 
     ``impacts`` holds each variable's first-period response to each of the shock's ``sizes``.
     """
+    # Parts are groups of nonlinear equations. Only menu-cost firms have nodes, for integrals over their gaps.
     has_nonlinear_menu_costs = any(part.source.nodes for part in host.system.parts)
     if not has_nonlinear_menu_costs:
         return []

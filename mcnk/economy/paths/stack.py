@@ -29,7 +29,7 @@ _STEPS = 14
 _STEPS_WITH_KINKS = 60  # a spell at a bound can grow by one period a step
 _HOPELESS_STEP = 10  # times the largest safe one
 _ENTRIES_AT_ONCE = 500_000
-_ELIMINATED_UP_TO = 30  # linear equations
+_ELIMINATED_UP_TO = 30  # linear equations; a larger model takes its steps by Wedges
 LAST, NOW, NEXT = range(3)
 
 
@@ -49,6 +49,8 @@ class Stack:
         names = [name for name in system.variables if name not in replaced]
         names += [kink.name for kink in kinks]
         names += [part.prefix + name for part in parts for name in part.source.own_variables]
+        # This may add variables, to shorten leads and lags to one period. Its ``plain_count`` equations without a
+        # kink come first, and ``count`` includes the kinks. Its ``slopes`` are their coefficients by date.
         self.linear = LinearRows(names, shocks=list(system.shocks), rows=rows, kinks=kinks)
         self.names = self.linear.names
         column_of = {name: column for column, name in enumerate(self.names)}
@@ -64,10 +66,12 @@ class Stack:
         none_binding = np.zeros((1, len(kinks)), bool)
         steady_slopes = self._slopes(steady_path, none_binding, span=slice(0, 1))
         steady_jacobian = self._steady_jacobian(steady_slopes)
-        self._term_sizes = sum(abs(matrix) for matrix in steady_jacobian)
+        self._term_sizes = sum(abs(matrix) for matrix in steady_jacobian)  # by equation and variable
         matrices = self._sims_form(steady_jacobian)
-        self.states = matrices.states
-        self.law = law_of_motion(matrices)
+        self.states = matrices.states  # the columns that appear lagged
+        self.law = law_of_motion(matrices)  # y(t) = law.transition @ y(t-1)[states]
+        # Elimination solves a step exactly, period by period. Wedges reuses the first-order solution, and searches
+        # only for what the kinks and parts add to it.
         # numbers_a_period is roughly how many numbers the method stores for each period, which limits the horizon.
         self._step_method: Elimination | Wedges
         if self.linear.plain_count <= _ELIMINATED_UP_TO:
@@ -81,6 +85,7 @@ class Stack:
         """Return the path from the steady state of the model's first-order approximation."""
         # At the steady state the only residuals are the innovations' terms, and one linear step removes them.
         residuals = np.zeros((len(forcing), len(self.names)))
+        # ``forcing`` has further columns, for the kinks at their bounds, which first order ignores.
         residuals[:, : self.linear.count] = forcing[:, : self.linear.count]
         return self._step_method.first_order(residuals)
 
@@ -137,7 +142,8 @@ class Stack:
             plain_equations = self.linear.slopes[date][: self.linear.plain_count]
             entries = [entries_of(plain_equations)]
             for group in steady_slopes:
-                # The values are for a single period, and count rows and columns within their group.
+                # The values are by period, equation, date and column. There is one period, and the rows and
+                # columns count within their group.
                 rows, columns, values = entries_of(group.values[0, :, date])
                 entries.append((group.rows.start + rows, group.columns[columns], values))
             matrices.append(_square_matrix(entries, size=len(self.names)))
@@ -150,6 +156,7 @@ class Stack:
             # One period with its lag and lead, just off the steady state, where some derivatives vanish.
             nearby_path = np.full((3, len(columns)), 1e-3)
             _, derivatives = part.source.evaluate(nearby_path, derivatives=True)
+            # The derivatives are by period, equation, date and column.
             in_some_equation = derivatives[0, :, date].any(axis=0)
             used.append(columns[in_some_equation])
         return np.unique(np.concatenate(used))
@@ -170,6 +177,7 @@ class Stack:
         on_forecasts = (rows, forecasts[np.searchsorted(leads, lead_columns)], values)
         # A forecast's own row says: the variable today = last period's forecast of it + an error.
         outcomes, last_forecasts = (forecasts, leads, ones), (forecasts, forecasts, ones)
+        # ``forecasts`` are the rows that have an error, and ``forecast_of`` the column that each one forecasts.
         return Matrices(
             g0=_square_matrix([entries_of(steady_jacobian[NOW]), on_forecasts, outcomes], size),
             g1=_square_matrix([entries_of(-steady_jacobian[LAST]), last_forecasts], size),
@@ -209,7 +217,7 @@ class Stack:
     def _tolerances(self, path: Array) -> Array:
         """Return the largest residual of each equation that counts as zero."""
         peaks = abs(path).max(axis=0)
-        # Even a variable that never moves picks up rounding from the others.
+        # Even a variable that never moves picks up rounding from the others. The 1e-5 is a rule of thumb.
         variable_sizes = peaks + 1e-5 * peaks.max()
         allowed = _TOLERANCE * (self._term_sizes @ variable_sizes)
         allowed[self.linear.count :] += _ROUNDING  # the nonlinear parts' equations
@@ -218,6 +226,7 @@ class Stack:
     def _slopes(self, path: Array, binding: Array, span: slice) -> list[Slopes]:
         """Return the derivatives of the kinks and of each part, over a span of periods."""
         kink_rows = slice(self.linear.plain_count, self.linear.count)
+        # The columns that the kinks hold, and in each period the coefficients of the branch that applies.
         kink_columns, kink_values = self.linear.kink_slopes(binding[span])
         slopes = [Slopes(kink_rows, kink_columns, kink_values)]
         first_row = self.linear.count

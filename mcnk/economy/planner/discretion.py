@@ -27,7 +27,7 @@ from mcnk.equations.syntax import Symbol, parse, substitute_symbols, symbols_in
 from mcnk.equations.system import Equation, System
 from mcnk.solvers.sparse import dense
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-12  # on the change in a round, as a share of the largest entry or of 1
 _MOST_ROUNDS = 20_000
 _EXTRAPOLATE_EVERY = 10  # rounds
 _DIVERGED = 1e50
@@ -44,6 +44,8 @@ class Expectations:
 
     def __init__(self, rows: Rows, gradient: Mapping[str, Mapping[str, float]], beta: float) -> None:
         """Write the constraints ``rows`` as the matrices A, B and C, and solve for the Markov-perfect policy T."""
+        # LinearRows takes each equation as a Branch, and shortens leads and lags to one period by adding variables.
+        # With no shocks and no kinks (a max or min), its slopes are just A, B and C.
         equations = [Branch(constant=0.0, terms=row) for row in rows.values()]
         linear = LinearRows(names=sorted(names_of(*rows.values())), shocks=[], rows=equations, kinks=[])
         lagged, today, ahead = map(dense, linear.slopes)
@@ -137,7 +139,7 @@ def _markov_perfect_policy(
     # (B + C T) passive = -A and (B + C T) d = 0. They are one too few, so the last row holds the previous round's d,
     # and says that passive has no part along it, and that the new d has a part of 1.
     left = np.zeros((size, size))
-    # In the first round, use a direction that some arbitrary mix of B and C leaves free.
+    # In the first round, use a direction that some mix of B and C leaves free. The 0.37 is arbitrary.
     left[-1] = null_space(today + 0.37 * ahead)[:, -1]
     right = np.zeros((size, state_count + 1))
     right[:-1, :-1] = -lagged
@@ -160,8 +162,10 @@ def _markov_perfect_policy(
                 "Add a small weight on the instrument."
             )
         left[-1] = direction / np.linalg.norm(direction)
+        # Move along d until the marginal loss is zero. ``curvature`` is how fast that loss changes along d.
         policy = passive - np.outer(direction, marginal_loss @ passive / curvature)
         state_transition = policy[states]
+        # P = T'G T + beta S'P S, where S takes the states one period on: today's loss and all later ones.
         earlier_continuation = (
             policy.T @ loss_slopes @ policy + beta * state_transition.T @ continuation @ state_transition
         )
@@ -193,7 +197,8 @@ def _remaining_steps(step: Array, last_step: Array) -> Array | float:
     """Return the sum of all later steps, if they plainly shrink at one rate (Aitken), and else 0."""
     rate = np.vdot(step, last_step) / np.vdot(last_step, last_step)  # by least squares
     misfit = np.linalg.norm(step - rate * last_step)
-    # The nearer the rate is to 1, the more the sum magnifies a misfit, so the less is allowed.
+    # The nearer the rate is to 1, the more the sum magnifies a misfit, so the less is allowed. The 0.05 is a
+    # rule of thumb.
     is_geometric = misfit < 0.05 * (1 - abs(rate)) * np.linalg.norm(step)
     return step * rate / (1 - rate) if is_geometric else 0.0
 

@@ -16,6 +16,7 @@ from mcnk.base.numbers import checked_number
 from mcnk.solvers.spectral import gauss_panels, subdivided
 
 Function: TypeAlias = Callable[[Array], Array]
+# Rules of thumb for integrals. A panel has 32 Gauss nodes, so it can span several times the integrand's scale.
 _MOST_PANELS, _SCALES_IN_A_PANEL = 400, 12
 
 
@@ -48,7 +49,8 @@ class Exponential:
 
 
 class Measure(NamedTuple):
-    """Weights at points. If ``marginal``, it is their change per unit of a small fall in every gap."""
+    """A distribution of gaps, as weights at points. If ``marginal``, it stands instead for the change in that
+    distribution, per unit of a small fall in every gap."""
 
     points: Array
     weights: Array
@@ -56,7 +58,7 @@ class Measure(NamedTuple):
 
     @property
     def mass(self) -> float:
-        """The total weight, which a marginal change leaves alone."""
+        """The total weight. A marginal measure has none, since moving all gaps adds no firms."""
         return 0.0 if self.marginal else float(self.weights.sum())
 
 
@@ -111,6 +113,7 @@ def checked_distribution(gaps: Gaps) -> Gaps:
             breaks=np.unique(checked_array("breaks", gaps.breaks, longest=200)).tolist(),
         )
     weights = measure_of(gaps).weights
+    # The margins allow for the error of the integral, and for rounding in the density.
     if abs(weights.sum() - 1) > 1e-6 or weights.min() < -1e-12:
         raise InputError(
             f"the initial distribution has a mass of {weights.sum():.7g}; it must be 1, and nowhere "
@@ -150,13 +153,14 @@ def measure_of(
     if gaps.density is not None:
         # The density's support is cut into panels, each with its own Gauss rule.
         low, high = gaps.breaks[0], gaps.breaks[-1]
+        # There are at least two panels.
         longest_panel = min(_SCALES_IN_A_PANEL * min(scale, gaps.scale), (high - low) / 2)
         if high - low > _MOST_PANELS * longest_panel:
             raise NoAnswerError(
                 "the distribution has features too fine to follow: the time is too short, or the drift too strong."
             )
         kinks = np.unique([*gaps.breaks, *np.clip(cuts, low, high)])
-        panel_edges = subdivided(kinks, longest_panel)
+        panel_edges = subdivided(kinks, longest_panel)  # the kinks, and more edges where they are far apart
         nodes, node_weights = gauss_panels(panel_edges)
         points = np.append(points, nodes)
         weights = np.append(weights, node_weights * gaps.density(nodes))

@@ -13,4 +13,5 @@ def take(values: Array, positions: Array) -> Array:
     """
     if not len(positions) or positions.min() < 0 or positions.max() >= len(values):
         return values[positions]  # NumPy also raises the IndexError, so that Arrow need not check
+    # The result may share Arrow's read-only memory. Booleans, which Arrow packs as bits, need a copy.
     return pc.take(pa.array(values), pa.array(positions), boundscheck=False).to_numpy(zero_copy_only=False)

@@ -30,7 +30,7 @@ def from_numbers(texts: list[str], column: str, period: str | None) -> dict[str,
     if not all(value.is_integer() for value in values.values()):
         return _from_decimals(values, column)
     numbers = {text: int(value) for text, value in values.items()}
-    unit = unit_named(column) or period
+    unit = unit_named(column) or period  # unit_named gives "week" for a header such as "Week", or None
     return (
         _from_full_years(numbers, unit) or _from_short_years(numbers) or _from_counts(numbers, column, period)
     )
@@ -56,6 +56,7 @@ def _from_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fie
     if _start_with_years(numbers, digits_after=1):
         years = {number // 10 for number in numbers.values()}
         last_digits = {number % 10 for number in numbers.values()}
+        # Within one year, 20211 to 20214 could as well be plain counts.
         if len(years) > 1 and last_digits <= {1, 2, 3, 4}:
             return {text: {"year": number // 10, "quarter": number % 10} for text, number in numbers.items()}
     if unit == "year" and _start_with_years(numbers, digits_after=0):
@@ -74,6 +75,7 @@ def _from_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
         # A year has at least four parts, so an earlier one cannot be its last.
         year_turns = any(part > 3 and (year + 1, 1) in years_and_parts for year, part in years_and_parts)
         in_range = all(0 <= year < 100 and 1 <= part <= most_parts for year, part in years_and_parts)
+        # Four dates or fewer are too little evidence, by a rule of thumb.
         if year_turns and in_range and len(years_and_parts) > 4:
             return {
                 text: {"year": full_year(number // scale), field: number % scale}
@@ -91,6 +93,7 @@ def _from_counts(numbers: dict[str, int], column: str, period: str | None) -> di
     named = unit_named(column)
     unit = named or period
     largest = max(numbers, key=lambda text: abs(numbers[text]))
+    # A spreadsheet's day numbers, such as 44286, must not pass as counts of longer periods.
     count_limit = 1_000_000 if unit == "day" else 10_000
     if abs(numbers[largest]) >= count_limit:
         raise InputError(
@@ -157,7 +160,7 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
     year_turns = any((year + 1, 1) in years_and_parts for year, part in years_and_parts if part == highest)
     if year_turns and highest in _UNIT_BY_LAST_PART:
         return _UNIT_BY_LAST_PART[highest]
-    # 2024-03 is the standard way to write a month, so only other evidence overrules it.
+    # 2024-03 is the standard way to write a month, so the user's period does not overrule it.
     has_hyphen_after_year = example[4:5] == "-"
     is_standard_month = highest <= 12 and has_hyphen_after_year
     if period in possible and not is_standard_month:
@@ -165,6 +168,7 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
     if len(possible) == 1:
         return possible[0]
 
+    # Months are the default. Refuse where the numbers never pass 4 in several years, or start again after 6.
     is_settled_month = is_standard_month and period is not None
     may_be_quarters = several_years and highest <= 4 and not is_settled_month
     may_be_two_months = year_turns and highest == 6  # six periods a year
@@ -196,6 +200,7 @@ def _unit_by_header(
     named = unit_named(column)
     if named not in _MOST_PARTS:
         return None
+    # Several years that all end by their middle suggest a longer unit, as quarters under the header "month".
     stops_early = several_years and highest <= _MOST_PARTS[named] // 2
     has_yearly_row = highest == _MOST_PARTS[named] + 1  # as where month 13 is the year's mean
     if stops_early or has_yearly_row:

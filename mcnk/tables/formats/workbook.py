@@ -21,9 +21,9 @@ def is_workbook(path: PathLike) -> bool:
     first_bytes = read_bytes(path, 4)
     if _is_zipped(path):
         with zipfile.ZipFile(path) as archive:
-            return (
-                "[Content_Types].xml" in archive.namelist()
-            )  # every .xlsx file is an archive with this member
+            # Every .xlsx file is an archive with this member.
+            return "[Content_Types].xml" in archive.namelist()
+    # A file that is named .xlsx but is no archive counts too, so it is refused as a workbook and not read as text.
     return first_bytes == _XLS_SIGNATURE or os.fspath(path).lower().endswith((".xlsx", ".xlsm"))
 
 
@@ -50,6 +50,7 @@ def read_sheet_rows(path: PathLike, wanted_sheet: str | None) -> dict[str, list[
         sheet = book.get_sheet_by_name(name)
         if sheet.total_height * sheet.total_width > _MAX_CELLS:
             raise InputError(f"the sheet {name} spans over {_MAX_CELLS:,} cells, the limit.")
+        # Keep leading blank rows and columns, so that positions match the sheet's own.
         rows_by_sheet[name] = sheet.to_python(skip_empty_area=False)
     return rows_by_sheet
 
@@ -79,8 +80,7 @@ def _xls_number_format(path: PathLike, sheet: str, row: int, column: int) -> str
 
     with open(os.devnull, "w") as discarded_log:
         book = xlrd.open_workbook(os.fspath(path), formatting_info=True, logfile=discarded_log)
-    style_number = book.sheet_by_name(sheet).cell_xf_index(
-        row, column
-    )  # "xf" is Excel's name for a cell's style
+    # "xf" is Excel's name for a cell's style.
+    style_number = book.sheet_by_name(sheet).cell_xf_index(row, column)
     style = book.xf_list[style_number]
     return book.format_map[style.format_key].format_str or ""

@@ -67,6 +67,7 @@ def read_series(
     """
     texts = [as_text(grid.rows[row][column]) for row, column in cells.places]
     has_number = np.array([looks_numeric(text) for text in texts], bool)
+    # problems.catching records an error, and carries on after its block.
     rows = None
     with problems.catching(), errors_located_at(file_name):
         if not has_number.any():
@@ -82,7 +83,7 @@ def read_series(
     # The dates and the numbers are read apart, so that a fault in one does not hide a fault in the other.
     dates = None
     values = None
-    reading = [cells.layout] if cells.layout else []
+    reading = [cells.layout] if cells.layout else []  # a sentence on how the table is laid out
     with problems.catching(), errors_located_at(file_name):
         if date_columns:
             dates = _read_row_dates(grid, date_columns, rows, has_number, options)
@@ -109,6 +110,7 @@ def _date_columns(
     grid: Grid, labels: list[LabelColumn], has_number: Array, options: Options
 ) -> list[LabelColumn]:
     """Return the columns of ``labels`` that date the series: those named with --date, or else a guess."""
+    # Where a year is written only once, "2001 Jan", "Feb" becomes "2001 Jan", "2001 Feb".
     labels = [(title, years.with_implied_years(texts)) for title, texts in labels]
     if options.date is None:
         return dating.guessed_dates(
@@ -144,6 +146,8 @@ def _read_row_dates(
     for title, texts in date_columns:
         columns.append(grid.column(title, [texts[row] for row in rows]))
     dates = read_dates(columns, used=has_number[rows], order=options.date_order, period=options.period)
+    # Periods that are only numbered have no ``days``, and their ``numbers`` are sorted. Counts usually start
+    # near 1, so a high start may be a date in a code that was not recognised. The 100 is a rule of thumb.
     counts_in_unnamed_unit = dates.days is None and not unit_named(columns[0].name)
     if counts_in_unnamed_unit and dates.numbers is not None and dates.numbers[0] > 100:
         first_label = dates.labels[0].as_py()
