@@ -78,6 +78,7 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     """
     decay_rate = eigenvalue(state, index)
     coefficients = calvo_coefficients(decay_rate, state.parameters.discount_rate, period)
+    # Without inflation the reset price is in the middle of the band, where an even eigenfunction is zero.
     is_symmetric = state.parameters.trend_inflation == 0 and index % 2 == 0
     if state.parameters.menu_cost is None or is_symmetric:  # the frequency does not move
         return coefficients | {"epsilon": 0.0, "psi_p": 0.0, "psi_pi": 0.0}
@@ -91,9 +92,11 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     # frequency, the reset point or a barrier.
     xi_frequency = math.sin(wavenumber * below)
     xi_reset = distribution.frequency * (tilt * xi_frequency + wavenumber * math.cos(wavenumber * below))
+    # The flows are the yearly price changes at each barrier. They underflow near Calvo, so they come as logs.
     xi_lower = -wavenumber * math.exp(distribution.log_lower_flow - tilt * below)
     xi_upper = (-1) ** index * wavenumber * math.exp(distribution.log_upper_flow + tilt * above)
-    xi_price = xi_reset + xi_lower - xi_upper
+    xi_price = xi_reset + xi_lower - xi_upper  # the loading when all three move together
+    # Zero up to rounding, beside wavenumber * frequency, the scale of its terms.
     if abs(xi_price) < 1e-9 * wavenumber * distribution.frequency:
         raise NoAnswerError(
             f"eigenfunction {index} does not move the price level at {per_cent(inflation)} trend inflation, "
@@ -105,8 +108,12 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     # The density's slope at each barrier, where the flow of price changes is nu times its absolute value.
     lower_slope = distribution.lower_flow / nu
     upper_slope = -distribution.upper_flow / nu
+    # When both barriers rise by one unit, this is the extra flow through them, averaged over a short period. The first
+    # term comes from diffusion, and the second corrects it for drift.
     psi_p = 2 * math.sqrt(nu / (math.pi * length_in_years(period))) * (lower_slope + upper_slope)
     psi_p += inflation / 2 * (upper_slope - lower_slope)
+    # With p the price level and p* the reset price, p = theta p(-1) + (1 - theta) p* + epsilon fpa, and fpa = theta
+    # fpa(-1) + psi_p (p* - p*(-1)). Eliminating p* gives the second of _EQUATIONS, and psi_pi.
     return coefficients | {
         "epsilon": epsilon,
         "psi_p": psi_p,
@@ -135,7 +142,7 @@ def _why_out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
 
     ``psi_pi`` is its effect of inflation on the frequency, which should have the sign of trend inflation.
     """
-    if state.parameters.menu_cost is None:
+    if state.parameters.menu_cost is None:  # Calvo, for which the PED is exact
         return ""
     process, _ = process_and_distribution(state)
     nu, inflation = process.nu, process.inflation
@@ -144,6 +151,7 @@ def _why_out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
     elif abs(inflation) > _MAX_INFLATION:
         reason = f"it loses accuracy beyond {per_cent(_MAX_INFLATION)}"
     elif inflation**2 / (4 * nu) > _MAX_DRIFT_SHARE * eigenvalue(state, index):
+        # inflation^2 / (4 nu) is the part of the eigenvalue that comes from the drift.
         reason = "the drift is large beside the noise in firms' costs"
     else:
         return ""

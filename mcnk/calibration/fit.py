@@ -30,7 +30,7 @@ from mcnk.calibration.steady_state import (
     steady_state,
 )
 
-_FIT_TOLERANCE = 1e-7
+_FIT_TOLERANCE = 1e-7  # the relative error allowed in each moment
 _CALVO_IN_EFFECT = 0.995  # the share of free price changes
 
 
@@ -152,6 +152,8 @@ def refit(calibration: Calibration, moments: Moments) -> Calibration:
             # It was Golosov-Lucas only through a free share of 0, which may have changed.
             model = "calvo-plus"
         states = _fit_states(moments, model)
+        # _which_of_two is the ``solution`` chosen at the first fit: 1 for the larger zeta, 2 for the smaller, and None
+        # if there was only one.
         state = states[-1] if calibration._which_of_two == 2 else states[0]
     return Calibration(
         state,
@@ -225,6 +227,7 @@ def _model_for(moments: Moments, model: str | None) -> str:
 def _fit_states(moments: Moments, model: str) -> list[SteadyState]:
     """Return every steady state that has the moments, the one with the largest zeta first."""
     if model != "calvo" and moments.second_regime:
+        # The share of price changes that pay no menu cost. moments_by_name supplies its default.
         free_share = moments_by_name(moments)["free_share"] if model == "calvo-plus" else 0.0
         state = fit_regimes(moments, free_share)
         return [_checked_fit(state, moments, model)]
@@ -264,7 +267,7 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
         raise UnreachableMomentsError(
             f"mean_absolute is {target:g}, and must exceed the mean price change, trend_inflation / "
             f"frequency = {mean:.4g}.",
-            reachable=(mean, 1.0),
+            reachable=(mean, 1.0),  # the sizes in a Moments are below 1
         )
 
     # Positions among the fits at one std, of the larger and the smaller zeta.
@@ -272,6 +275,7 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
 
     @cache
     def states_at(std: float) -> list[SteadyState]:
+        # A trial std may exceed MAX_SIZE, the largest that Moments accepts.
         moments_with_std = with_values(moments, {"std": min(std, MAX_SIZE), "mean_absolute": None})
         return _fit_states(moments_with_std, model)
 
@@ -290,7 +294,7 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
         """Bisect between a std at which the kurtosis can be fitted and one at which it cannot; return the last that
         can.
         """
-        for _ in range(20):
+        for _ in range(20):  # to a millionth of the interval
             middle = (inside + outside) / 2
             if is_in_reach(middle):
                 inside = middle
@@ -298,11 +302,14 @@ def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[Stea
                 outside = middle
         return inside
 
-    # The root mean square is 1 to 2 times the mean absolute change.
+    # The root mean square, sqrt(std^2 + mean^2), is at least the mean absolute change. Twice that is a generous upper
+    # end: a Laplace law, as under Calvo without inflation, has sqrt(2) times.
     lowest_std = math.sqrt(target**2 - mean**2)
     highest_std = math.sqrt((2 * target) ** 2 - mean**2)
-    is_unique = mean < search.MONOTONE_BELOW * lowest_std  # at so low a drift, each std has one fit
+    # While mean / std is below MONOTONE_BELOW, kurtosis rises with zeta, so each std has one fit.
+    is_unique = mean < search.MONOTONE_BELOW * lowest_std
     branches = [first_branch] if is_unique else [first_branch, last_branch]
+    # A coarse grid on which to bracket the roots. The counts are rules of thumb.
     trial_stds = np.geomspace(lowest_std, highest_std, num=3 if is_unique else 7).tolist()
     by_free_share: dict[float, SteadyState] = {}  # the rounded key merges a fit that is found twice
     for left, right in pairwise(trial_stds):
@@ -358,6 +365,7 @@ def _unreachable_kurtosis_error(
     moments: Moments, kurtosis: float, lowest: float, highest: float
 ) -> UnreachableMomentsError:
     """Build the error for a kurtosis outside the model's range, with advice for one too high or too low."""
+    # It lies outside the range, so this means above the highest.
     if kurtosis > lowest:
         advice = (
             "Outliers and the pooling of unlike goods raise measured kurtosis, and removing sales can move it "

@@ -25,7 +25,8 @@ def accuracy(request: Request) -> Answer:
       mcnk accuracy --moments french.yaml
       mcnk accuracy --moments french.yaml --at-inflation 10% --period quarter --plot accuracy.png
     """
-    parameters = request.parameter_changes
+    parameters = request.parameter_changes  # those of --set, by name
+    # Only the options that the user gave, so that the others keep the defaults of mcnk.accuracy.
     keywords = request.options.as_keywords("indices", "order", "tolerance", "nodes", "persistence")
     result = mcnk.accuracy(request.calibration, request.period, parameters=parameters, **keywords)
     return Answer(

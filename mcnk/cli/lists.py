@@ -19,9 +19,8 @@ def read_assignments(option: str, items: tuple[str, ...] | None) -> dict[str, An
     """Read KEY=VALUE pairs, given in separate options or joined by commas. A decimal comma is kept."""
     pairs: dict[str, Any] = {}
     for item in items or ():
-        for part in re.split(
-            r",(?=[^,]*=)", item
-        ):  # at each comma before a KEY=, so "a=0,5,b=1" has two parts
+        # Split at each comma before a KEY=, so "a=0,5,b=1" has two parts.
+        for part in re.split(r",(?=[^,]*=)", item):
             key, _, value = (piece.strip() for piece in part.partition("="))
             if not key or not value:
                 raise InputError(f"{option} takes KEY=VALUE, and got {for_message(item)}.")
@@ -67,7 +66,8 @@ def read_number_list(option: str, name: str, text: str) -> list[float]:
     count = checked_integer(f"the number of points in {option}", count_text, low=2, high=100_000)
     steps = count - 1
     points = [(start * (steps - k) + end * k) / steps for k in range(count)]
-    # Every point counts as written with % if the larger end was, as in 0:10%:21.
+    # checked_number reads "10%" as Percentage(0.1), a float whose unit is beyond doubt: inflation past 100% must be
+    # one. Every point counts as written with % if the larger end was, as in 0:10%:21.
     larger_end = max(start, end, key=abs)
     number_type = Percentage if isinstance(larger_end, Percentage) else float
     return [number_type(f"{point:.14g}") for point in points]  # 14 digits turn 0.30000000000000004 into 0.3

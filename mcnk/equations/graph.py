@@ -54,6 +54,7 @@ UNARY: dict[str, Callable[[float], float]] = {
     for name in "exp log log10 sqrt cbrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc".split()
 } | {
     "abs": abs,
+    # Zero and NaN stay as they are.
     "sign": lambda a: math.copysign(1, a) if a and not math.isnan(a) else a,
     "normcdf": lambda a: math.erfc(-a / math.sqrt(2)) / 2,
     "norminv": lambda a: NormalDist().inv_cdf(a),
@@ -85,7 +86,7 @@ class Graph:
         node = self._new_slot(0.0)
         self.names[node] = name
         if source is not None:
-            self.steps[node] = ("=", source, ZERO)
+            self.steps[node] = ("=", source, ZERO)  # a copy, which ignores its second argument
         return node
 
     def apply(self, step: str, a: Node, b: Node = ZERO) -> Node:

@@ -130,13 +130,14 @@ class _Builder:
             return sympy.Add(*(sign * self.expression(term) for sign, term in tree.terms))
         if isinstance(tree, Operation):
             return self._operation(tree.operator, [self.expression(argument) for argument in tree.arguments])
-        return _sympy_number(tree)
+        return _sympy_number(tree)  # any other tree is a plain number
 
     def _symbol(self, symbol: Symbol) -> Any:
         """Return a variable or shock as a function of t, a parameter as a coefficient, and a shorthand written out."""
         name = symbol.name
         if name in self._variables_and_shocks:
-            return sympy.Function(name)(self.t + symbol.shift)
+            return sympy.Function(name)(self.t + symbol.shift)  # the shift of y(-1) is -1
+        # Shorthands are Dynare's model-local variables, as {name: expression}. Any other name is a parameter.
         if name not in self._system.shorthands:
             return self._coefficient(name, self._values[name])
         if name not in self._shorthands:
@@ -176,5 +177,5 @@ class _Builder:
 
 
 def _sympy_number(value: float) -> Any:
-    is_whole = value == math.floor(value) and abs(value) < 1e15
+    is_whole = value == math.floor(value) and abs(value) < 1e15  # from about 1e16 on, every float is whole
     return sympy.Integer(int(value)) if is_whole else sympy.Float(value)

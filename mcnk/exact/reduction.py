@@ -38,11 +38,12 @@ _EXPERIMENTS = [
     sequence.Experiment("cost", persistence=0.5),
     sequence.Experiment("cost", persistence=0.9),
 ]
-_LONGEST_TEST = 1500
+_LONGEST_TEST = 1500  # periods
 # A mode fitted to inversion noise is a spurious root near 1, and can make a sound model indeterminate.
 _NOISE_SHARE, _NOISE_FLOOR = 1e-8, 1e-10
 _SAMPLED_LAGS = (36, 120)  # the finer sample is for kernels that ring, under strong drift
-_FREQUENCY_WEIGHT = 0.15  # beside the price level, whose errors feed back through the economy
+# A rule of thumb. The price level gets a weight of 1, since its errors feed back through the economy.
+_FREQUENCY_WEIGHT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +98,13 @@ class _Hankel:
         """Decompose H, and keep a, b and c for all ``rank`` states, for ``realise`` to cut down."""
         weighted = tail * output_weights[:, None]
         size_by_lag = abs(weighted).max(axis=(1, 2))
+        # The last lag at which the tail has not yet died out.
         last_lag = max(2, np.flatnonzero(size_by_lag > 1e-9).max(initial=0))
-        # Geometric spacing from 8, shifted back to 0, keeps the first lags together and spreads the later ones.
+        # Geometric spacing from 8, shifted back to 0, keeps the first lags together and spreads the later ones. The 8
+        # is a rule of thumb.
         lags = np.unique(np.round(np.geomspace(8, 8 + last_lag, samples) - 8).astype(int))
-        lag_weights = np.sqrt(np.gradient(lags))  # so that a sampled lag counts for those that it skips
+        # A sampled lag counts for those that it skips. The SVD minimises squared errors, hence the square root.
+        lag_weights = np.sqrt(np.gradient(lags))
         padded = cut_or_pad(weighted, 2 * last_lag + 2)  # H1 reaches the lag 2 last_lag + 1
         outputs, inputs = tail.shape[1:]
 
@@ -124,7 +128,9 @@ class _Hankel:
 
     def realise(self, order: int) -> Realisation | None:
         """Keep the leading states, or return None if they are not stable."""
+        # The states change basis, to a = rotation' A rotation, which is nearly triangular. The tail stays the same.
         a, rotation = linalg.schur(self._a[:order, :order])
+        # The margin keeps every root clear of those that the model's solver takes for unit roots.
         if abs(np.linalg.eigvals(a)).max() >= 1 - 1e-5:
             return None
         return Realisation(a, rotation.T @ self._b[:order], self._c[:, :order] @ rotation)
@@ -136,6 +142,7 @@ def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, to
     An order is a number of states on each side. Its error is the largest in the four-equation model's responses, as a
     share of their peaks.
     """
+    # Enough periods for the tails and the most persistent of _EXPERIMENTS to die out.
     length = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
 
     def responses_with(pricing: Kernels) -> dict[str, Array]:
@@ -148,6 +155,7 @@ def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, to
     for forward, backward in _stable_realisations(kernels, orders, tolerance):
         forward_tail = forward.tail(length)[:, :, 0]  # its only input is the target
         backward_tail = backward.tail(length)
+        # ``initial`` is the tail after the thresholds' jump at time 0. The states treat that as any later change.
         reduced = Kernels(
             forward=forward_tail, backward=backward_tail, initial=backward_tail, gains=kernels.gains
         )
@@ -165,9 +173,12 @@ def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, to
 
 def _aggregate_weights(kernels: Kernels) -> Array:
     """Return the weights of the price level and the frequency in the backward fit, allowing for their tails' sizes."""
+    # The backward tail is (lags, aggregates, thresholds), with the price level first.
     price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
     if frequency_size == 0:  # as under Calvo, where any weight will do
         frequency_size = 1
+    # The weighted frequency is _FREQUENCY_WEIGHT times the price level's size. The floor keeps the weight above zero,
+    # since _Hankel divides by it.
     return np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / frequency_size])
 
 
@@ -179,7 +190,7 @@ def _stable_realisations(
     A pair is unpromising if it misses the price level's step response by more than the tolerance. The economy
     magnifies that error, so it is a cheap first test.
     """
-    threshold_weights = np.ones(kernels.forward.shape[1])
+    threshold_weights = np.ones(kernels.forward.shape[1])  # the forward tail is (lags, thresholds)
     aggregate_weights = _aggregate_weights(kernels)
     price_tail = kernels.backward[:, PRICE_LEVEL].sum(axis=1)  # when all the thresholds move together
     largest_error = tolerance * abs(price_tail).max() + _NOISE_FLOOR

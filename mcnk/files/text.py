@@ -13,7 +13,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 1_000_000
 _BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16's, with which it starts
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
@@ -94,7 +94,8 @@ def encoding_of(start: bytes) -> str:
         lenient = start.decode("utf-8", errors="replace")
         beyond_ascii = sum(not letter.isascii() for letter in lenient)
         undecodable = lenient.count("\ufffd")  # the character that replaces a bad byte
-        if beyond_ascii > 4 * undecodable:  # a stray byte or two
+        # As a rule of thumb, it is UTF-8 with stray bytes if over three quarters of such letters decode.
+        if beyond_ascii > 4 * undecodable:
             return "utf-8"
-        return code_page(start)
+        return code_page(start)  # a guess among the encodings from before Unicode
     return "utf-8"

@@ -26,7 +26,7 @@ US_OBSERVABLES = {
     "interest_rate": "tbilrate:annual-percent",
 }
 _FEWEST_PERIODS = 10
-_SEASONAL_SHARE = 0.3
+_SEASONAL_SHARE = 0.3  # of a series' variance; with the p-value beside it, a rule of thumb for the warning
 
 
 class Observations(NamedTuple):
@@ -69,6 +69,7 @@ def read_observations(
     for message in doubts:
         warn(message)
     observables, reading = series.observables, series.reading
+    # A place is the name of the file, or files, that a column came from.
     places_by_variable = {observable.name: series.places[observable.column] for observable in observables}
     in_shared_span = _cut_to_shared_span(series.values, places_by_variable, reading)
     all_places = ", ".join(dict.fromkeys(series.places.values()))
@@ -81,6 +82,7 @@ def read_observations(
         table = pd.DataFrame(detrended)
         if not series.has_dates:
             reading.append(f"With no dates, the rows were taken as successive {period}s, oldest first")
+            # options.date is None unless --date was given.
             if options.date is None and not isinstance(data, pd.DataFrame):
                 warn(
                     f"it has no dates, so its rows are taken as successive {period}s, oldest first. --date names "
@@ -89,6 +91,7 @@ def read_observations(
     for observable in observables:
         _warn_if_seasonal(table[observable.name], observable, period)
     reading += _describe_coverage(table, observables, period)
+    # The model's mean is added only to a series with nothing removed. A change has none, as the mean cancels.
     return Observations(
         table,
         has_mean=np.array(
@@ -124,6 +127,7 @@ def _cut_to_shared_span(
 
 def _logged_and_differenced(values: pd.Series, observable: Observable) -> pd.Series:
     """Take the log of a level or the log change of an index, and then difference if the trend is "difference"."""
+    # Other units, such as per cent, were converted when the series was read.
     if observable.units == "level":
         values = np.log(values)
     elif observable.units == "index":
@@ -140,6 +144,7 @@ def _warn_if_seasonal(values: pd.Series, observable: Observable, period: str) ->
 
     if period not in ("month", "quarter") or not isinstance(values.index, pd.PeriodIndex):
         return
+    # is_change is true if the units are a growth rate, or the trend is "difference".
     is_level = observable.units == "level" and not observable.is_change
     stationary = (values.diff() if is_level else values).dropna()
     by_season = stationary.groupby(stationary.index.month)

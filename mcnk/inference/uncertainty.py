@@ -84,6 +84,7 @@ class Uncertainty(Printable):
         model = Model(self.block, economy).with_parameters(**parameters or {})
         model = model.with_policy(policy, **policy_options or {})
         central = model.solve().irf(shock, size, horizon)
+        # The keys of "units" are the reported variables, without any first-order columns beside them.
         variables = list(central.attrs["units"])
         paths = []
         for block in self._blocks:
@@ -149,6 +150,7 @@ def uncertainty(
     central = pricing_block(calibration, kind, period, **block_options or {})
     errors = _SamplingErrors(calibration, central)
     rng = np.random.default_rng(checked_seed(seed))
+    # A row for each draw, in units of standard errors, so the covariance is the correlation matrix.
     sample = rng.multivariate_normal(
         mean=np.zeros(len(errors.labels)), cov=errors.correlation, size=draws, method="eigh"
     )
@@ -190,6 +192,7 @@ class _SamplingErrors:
         correlations = []
         self.labels: list[str] = []
         for name, sector in as_sectors(calibration).sectors.items():
+            # The targets are the moments that it was fitted to, or None if its parameters were given.
             if sector.targets and sector.targets.standard_errors:
                 moment_names = list(sector.targets.standard_errors)
                 sector_of_error += [name] * len(moment_names)
@@ -210,6 +213,7 @@ class _SamplingErrors:
                 for name, sector in sectors.items()
             }
             calibration = with_sectors(self._calibration, moved_sectors)
+            # An exact block keeps the central number of states, so that results do not jump between draws.
             return build_block(calibration, central.kind, central.period, **options_with_fixed_order(central))
 
     def drivers(self) -> pd.DataFrame:
@@ -223,6 +227,7 @@ class _SamplingErrors:
         variance = effects @ self.correlation @ effects
         if variance == 0:  # no moment moves the slope, so make every share zero
             variance = np.inf
+        # Each moment's terms in that sum, so the shares add up to 1.
         shares = effects * (self.correlation @ effects) / variance
         columns = {"slope_per_standard_error": effects, "share_of_variance": shares}
         return pd.DataFrame(columns, pd.Index(self.labels, name="moment"))
@@ -232,6 +237,7 @@ class _SamplingErrors:
 
         It is a central difference, or one-sided where no model fits on the other side.
         """
+        # The block's own slope or, if it has none, as the exact block does not, the PED's.
         slope_by_step = {0.0: sizing_slope(self._central)}
         for step in (-_STEP, _STEP):
             with contextlib.suppress(McnkError):
@@ -257,6 +263,7 @@ def _recalibrated(calibration: Calibration, errors: Array) -> Calibration:
         moved[name] = measured[name] + error * standard_error
     moved_targets = with_values(targets, moved)
     refitted = refit(calibration, moved_targets)
+    # If the original was moved to another trend inflation after its fit, move this one there too.
     return at_same_inflation(refitted, original=calibration)
 
 
@@ -265,7 +272,8 @@ def _uncertain_figures(block: Block) -> dict[str, float]:
     parameters = {}
     sectors = as_sectors(calibration_of(block)).sectors
     for name, sector in sectors.items():
-        # The noise parameter is fitted only to moments from two regimes of inflation.
+        # STRUCTURAL names zeta, nu, menu_cost and noise. The last, from shocks that change only the size of price
+        # changes, is fitted only to moments from two regimes of inflation.
         fits_noise = sector.targets and sector.targets.second_regime
         for key in STRUCTURAL:
             if key != "noise" or fits_noise:

@@ -39,6 +39,7 @@ def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
     panels = style.styled_axes(ax, count=len(names), columns=3)
     table = response.table.sort_index()
     for panel, name in zip(panels, names, strict=True):
+        # ``factor`` takes logs to per cent, and fpa, the yearly frequency of price changes, to points a month.
         title, factor, units = style.memo_units(name, period="year")
         path = factor * _factor_to_drawn_shock(response) * table[name]
         # Rounding keeps the axis of a flat path from zooming in on numerical noise.

@@ -27,7 +27,7 @@ def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] |
     names_by_place["the files' names"] = files
     names_by_place["the folders' and files' names"] = _side_by_side(folders, files)
     partly_dated = []
-    for place, names in names_by_place.items():
+    for place, names in names_by_place.items():  # the first place whose dates tell the tables apart wins
         dates_by_name = [_dates_in(name) for name in names]
         if all(dates_by_name):
             dates = _distinguishing_dates(dates_by_name, names, place)
@@ -71,6 +71,7 @@ def _distinguishing_dates(dates_by_name: list[list[str]], names: list[str], plac
 
     A date that all names share, such as that of the download, is passed over unless a name has no other.
     """
+    # The dates that every name holds.
     shared = set(dates_by_name[0]).intersection(*dates_by_name)
     if all(set(dates) == shared for dates in dates_by_name):
         return []

@@ -92,6 +92,7 @@ class QuoteMoments(Printable):
         dropped: Table | str = "Nothing was left out."
         if self.dropped:
             dropped = Table(("left out or replaced", "count"), list(self.dropped.items()))
+        # A Remedies prints as a sentence on the kurtosis that each further option would give.
         advice = [
             f"{sector or 'The kurtosis is high'}: {remedies}" for sector, remedies in self._remedies.items()
         ]
@@ -139,22 +140,22 @@ def as_moments(
             )
         with np.errstate(divide="ignore", invalid="ignore"):
             frequencies[:] = -np.log1p(-frequencies)
-    inflation_rates *= PER_YEAR[period]
+    inflation_rates *= PER_YEAR[period]  # the periods in a year
     frequency_per = _frequency_unit(frequencies[0], period)
     frequencies *= PER_YEAR[period] / PER_YEAR[frequency_per]
     estimates, draws = table[0], table[1:]
     frequency, std, kurtosis, measured_inflation, *of_second_regime = estimates.tolist()
     feasible_kurtosis = max(kurtosis, 1.0)  # no distribution has less, though a corrected estimate may
-    if std >= 0.999:
+    if std >= 0.999:  # the limit of Moments
         raise NoAnswerError(
             f"the std of log price changes is {std:.3g}, which no model fits. Check the id and the "
             "prices' units, or use --max-change."
         )
 
-    # Trend inflation that the user gives has no sampling error.
+    # Trend inflation that the user gives has no sampling error. There is then no second regime, so it comes last.
     estimated_count = len(estimates) if inflation is None else _MEASURED.index("trend_inflation")
     errors, correlations = _sampling_errors(draws, count=estimated_count)
-    if errors.get("kurtosis", 0) > 2 * feasible_kurtosis:
+    if errors.get("kurtosis", 0) > 2 * feasible_kurtosis:  # a rule of thumb
         raise NoAnswerError(
             f"the kurtosis is {kurtosis:.3g} with a standard error of {errors['kurtosis']:.3g}, so it rests on a few "
             "items. Remove sales and outliers, with --v-filter or --max-change; or use broader categories."
@@ -189,6 +190,7 @@ def _frequency_unit(frequencies: Array, period: str) -> str:
     It is the data's period if a moments file allows that and no frequency is above 1. Otherwise it is "year", but a
     yearly frequency under 0.25, which would look like a slip in units, is stated per "month".
     """
+    # PERIODS_PER_YEAR has the units of a moments file: week, month, quarter and year. PER_YEAR has days and others too.
     unit = period if period in PERIODS_PER_YEAR and frequencies.max() <= 1 else "year"
     if unit == "year" and frequencies.min() * PER_YEAR[period] < 0.25:
         return "month"
@@ -206,7 +208,7 @@ def _sampling_errors(all_draws: Array, count: int) -> tuple[dict[str, float], di
     if len(draws) < 2:
         return {}, {}
     stds = draws.std(axis=0, ddof=1)
-    varying = [k for k in range(count) if stds[k] > 1e-12]
+    varying = [k for k in range(count) if stds[k] > 1e-12]  # by more than rounding
     correlations: dict[str, dict[str, float]] = {}
     for first, second in itertools.combinations(varying, 2):
         correlation = np.corrcoef(draws[:, first], draws[:, second])[0, 1]

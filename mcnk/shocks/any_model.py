@@ -169,6 +169,7 @@ def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
     state, parameters = model.steady_state, model.parameters
     settings = {key: getattr(parameters, key) for key in (*SHARED_SETTINGS, "name")}
     thresholds = (state.lower, state.reset, state.upper)
+    # HazardModel takes barriers only up to 100 in logs. None means that there is no barrier, as under Calvo.
     band = [edge if edge is None or abs(edge) < 100 else None for edge in thresholds]
     return HazardModel(nu=parameters.nu or _STAND_IN_NU, hazard=parameters.zeta, band=band, **settings)
 
@@ -208,10 +209,10 @@ def _checked_experiment(
     return Experiment(
         size=last,
         earlier=earlier,
-        delay=checked_in_range("delay", 0 if delay is None else delay, 0, 1000),
+        delay=checked_in_range("delay", 0 if delay is None else delay, low=0, high=1000),
         initial=start,
         aggregator=aggregator,
-        sigma=checked_in_range("sigma", sigma, 1e-3, 1e3),
+        sigma=checked_in_range("sigma", sigma, low=1e-3, high=1e3),
         moments=dict(moments or {}),
         reinjection=bool(reinjection),
     )
@@ -241,6 +242,7 @@ def _one_sector_response(
                 "with the linear aggregator. Use --marginal, or set complementarity to 0."
             )
         return strategic_response(model, horizon=horizon, times=times, sigma=experiment.sigma)
+    # Only a Calvo calibration has no nu.
     if settings.nu is None and (experiment.aggregator == "ces" or experiment.moments):
         raise InputError(
             "this depends on the size of price changes, which a Calvo calibration leaves open. "
@@ -249,6 +251,7 @@ def _one_sector_response(
     response = single_product_response(as_hazard_model(model), experiment, times)
     response = replace(response, title=model.title)  # a calibration keeps its own title
     if settings.nu is None:  # the spread of gaps would come from the stand-in
+        # _density is the function that gives the distribution of gaps at any time.
         return replace(response, table=response.table.drop(columns="gap_variance"), _density=None)
     return response
 
@@ -276,9 +279,11 @@ def _sum_over_sectors(
         return sum(calibration.weights[name] * figure_of(response) for name, response in responses.items())
 
     def output_at(years: Array) -> Array:
+        # _output gives output at any times, and not only at those of the table.
         return weighted_sum(lambda response: response._output(years))
 
     first = next(iter(responses.values()))  # the size and the notes are the same in every sector
+    # Only these columns add up over sectors. fpa is the change in the yearly frequency of price changes.
     columns = [name for name in ("output", "price_level", "fpa", "frequency") if name in first.table]
     return ShockResponse(
         title=calibration.title,

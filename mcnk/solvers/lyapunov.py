@@ -11,7 +11,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 
 UNIT_ROOT_ABOVE = 1 - 1e-6
-_DIRECT_UP_TO = 8
+_DIRECT_UP_TO = 8  # states; the direct method solves for their number squared
 
 
 def covariance(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
@@ -24,7 +24,7 @@ def covariance(transition: Array, impact: Array, states: Array, has_unit_root: b
     result = loading.dot(state_covariance(a, b.dot(b.T))).dot(loading.T) + impact.dot(impact.T)
     if has_unit_root:
         result[drifting] = result[:, drifting] = np.nan
-        result[drifting, drifting] = np.inf
+        result[drifting, drifting] = np.inf  # only their diagonal entries
     return result
 
 
@@ -65,19 +65,22 @@ def stationary_part(
         a, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_ROOT_ABOVE
     )
     unit, stable = slice(unit_root_count), slice(unit_root_count, None)
+    # In this basis the states are (u, s), and s feeds u. With T the triangle, the coupling X solves T_uu X - X T_ss =
+    # -T_us, so that u - X s follows the unit roots alone.
     coupling = np.zeros((unit_root_count, len(a) - unit_root_count))
     if coupling.size:
         coupling = linalg.solve_sylvester(
             triangle[unit, unit], -triangle[stable, stable], -triangle[unit, stable]
         )
-    unit_root_response = (basis[:, unit].T - coupling @ basis[:, stable].T) @ b
+    unit_root_response = (basis[:, unit].T - coupling @ basis[:, stable].T) @ b  # of u - X s, on impact
     # Unit roots can feed each other, so a shock may take as many periods as there are of them to reach y.
     lasting_effect = np.zeros(len(transition))
     for _ in range(unit_root_count):
         lasting_effect += abs(transition @ basis[:, unit] @ unit_root_response).sum(axis=1)
         unit_root_response = triangle[unit, unit] @ unit_root_response
-    drifting = np.flatnonzero(lasting_effect > 1e-9 * abs(impact).max(initial=0))
+    drifting = np.flatnonzero(lasting_effect > 1e-9 * abs(impact).max(initial=0))  # more than rounding
     stable_impact = basis[:, stable].T @ b
+    # u - X s does not reach the rows that do not drift, so for them u can be replaced by X s.
     loading = transition @ (basis[:, stable] + basis[:, unit] @ coupling)
     return triangle[stable, stable], stable_impact, loading, drifting
 
@@ -94,14 +97,14 @@ def state_covariance(a: Array, noise: Array) -> Array:
         _, _, flat_solution, _ = linalg.lapack.dgesv(system, noise.ravel())
         solution = flat_solution.reshape(n, n)
     else:
-        # Doubling: each pass adds as many terms of the series as it has. Unlike SciPy's methods for large
-        # matrices, it is blind to the states' units, which in the exact block span many orders.
+        # V is the sum of a^k noise a'^k, and each pass doubles the number of terms. Unlike SciPy's methods for large
+        # matrices, this does not depend on the states' units, which can span many orders of magnitude.
         solution, power = noise, a
         for _ in range(40):
             new_terms = power @ solution @ power.T
             solution = solution + new_terms
             power = power @ power
-            if (abs(new_terms.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():
+            if (abs(new_terms.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():  # lost in rounding
                 break
     residual = a.dot(solution).dot(a.T) + noise - solution
     if not abs(residual).max() <= 1e-8 * abs(solution).max():  # NaN fails too

@@ -16,7 +16,7 @@ from mcnk.base.errors import NoAnswerError
 
 _GRID_SIZES = (7, 127)  # the finer grid is for a function that is infinite all over the coarse one
 _SAMPLES_PER_DIMENSION = 128
-_EDGE_PROBE = 1e-5
+_EDGE_PROBE = 1e-5  # the step, in shares, at which the function is tried beside a point
 
 
 class Minimum(NamedTuple):
@@ -62,8 +62,8 @@ def minimise(
     def value_beside_best(position: int, step: float) -> float:
         """Return the function's value within ``step`` of the best point, along the coordinate ``position``.
 
-        In one dimension, the search has usually seen such a value already. The highest of those is used,
-        unless it is exactly 0.
+        In one dimension, the search has usually seen such a value already. The highest of those is used, so that
+        an infinite one is noticed. If the highest is exactly 0, the function is evaluated at the full step instead.
         """
         if len(best) == 1:
             within_step = [
@@ -78,6 +78,7 @@ def minimise(
         beside += [value_beside_best(position, -_EDGE_PROBE), value_beside_best(position, _EDGE_PROBE)]
     at_edge = math.inf in beside
     lowest = value(*best)
+    # A neighbour that is lower, by more than a relative 1e-8, shows that this is no minimum.
     if not at_edge and min(beside) < lowest - 1e-8 * abs(lowest):
         raise NoAnswerError("the search for the minimum did not converge. Try narrower bounds.")
     return Minimum(np.array(point(best)), lowest, at_edge)
@@ -113,6 +114,7 @@ def _refine_minimum(value: Callable[[float], float], low: float, middle: float, 
     better_end = min(low, high, key=value)
     if value(middle) < value(better_end):  # the three points bracket a minimum
         return float(minimize_scalar(value, bracket=(low, middle, high), options={"xtol": 1e-6}).x)
+    # Otherwise the minimum is at the better end, unless the function still falls just inside it.
     inwards = _EDGE_PROBE if better_end == low else -_EDGE_PROBE
     if value(better_end) <= value(better_end + inwards):
         return better_end
@@ -171,6 +173,7 @@ def _minimise_in_box(value: Callable[..., float], dimension: int) -> list[float]
             break
     best = shares(angles)
     for position in range(dimension):  # a coordinate that has all but reached its bound is put on it
+        # The sine is flat at a bound, so the search stops just short. The thresholds are rules of thumb.
         snapped = _with_share(best, position, round(best[position]))
         is_near = abs(snapped[position] - best[position]) < 1e-4
         if is_near and value(*snapped) <= value(*best) + 1e-11 * abs(value(*best)):

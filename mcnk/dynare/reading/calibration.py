@@ -28,7 +28,11 @@ def _is_later_news(opening: Statement) -> bool:
 
 
 class ValueReader:
-    """Goes through the statements that set values, up to the first that solves the model."""
+    """Goes through the statements that set values, up to the first that solves the model.
+
+    A ``Value`` stands for one assignment. Its ``key`` finds its number in ``values.numbers``, and is empty if no number
+    is known. Its ``doubt`` says why the number may not be Dynare's, and is empty if there is no such reason.
+    """
 
     def __init__(self, contents: Contents) -> None:
         self._contents, self._values = contents, contents.values
@@ -47,7 +51,7 @@ class ValueReader:
             place = contents.source.place(statement.start)
             if statement.keyword == "matlab":
                 contents.matlab.interpret(statement.text, place)
-            elif contents.matlab.skipping:
+            elif contents.matlab.skipping:  # inside a branch of a MATLAB if that is known not to run
                 continue
             elif statement.keyword in SOLVING:
                 contents.solving_command = statement
@@ -56,8 +60,10 @@ class ValueReader:
             else:
                 with errors_located_at(place):
                     self._record_statement(statement, place)
-        self._values.unsure = ""  # what is recorded from here on stands in no MATLAB if or loop
-        if contents.steady_doubt:  # solving the model runs the code for the steady state too
+        # ``unsure`` puts each new value in doubt while inside a MATLAB if or loop. What follows stands in none.
+        self._values.unsure = ""
+        # ``steady_doubt`` says why only MATLAB can give the steady state, if so. Solving the model runs that code too.
+        if contents.steady_doubt:
             self._record_steady_state_run()
         self._record_correlations()
 
@@ -73,6 +79,7 @@ class ValueReader:
                 f"{PREFIX}std_1": sizes.get((first,), Value(key="")),
                 f"{PREFIX}std_2": sizes.get((second,), Value(key="")),
             }
+            # Each term is in doubt, or has a number other than zero. A shock with no size has neither.
             if all(term.doubt or values.numbers.get(term.key) for term in terms.values()):
                 sizes[first, second] = values.record_expression(
                     "correlation", formula, place="", local_values=terms
@@ -84,16 +91,19 @@ class ValueReader:
         contents, values = self._contents, self._values
         keyword = statement.keyword  # empty inside a block
         name, _, expression = (part.strip() for part in statement.text.partition("="))
-        if keyword == "open":
+        if keyword == "open":  # the first statement of a block, such as "shocks;"
             self._in_later_news = _is_later_news(statement)
         if statement.block and self._in_later_news:
             return
         if keyword == "assignment":
             if name not in values.parameters:
                 raise InputError(f"{for_message(statement.text)} sets no parameter.")
+            # A variable's name in the expression means its steady state after a steady or check, and else its starting
+            # level.
             levels = self._levels_after_steady or self._starting_levels()
             values.set_parameter(name, values.record_expression(name, expression, place, local_values=levels))
-            contents.matlab.unseen.pop(name, None)  # the parameter and MATLAB's variable agree again
+            # ``unseen`` has the parameters of which MATLAB code set only its own copy. An assignment sets both.
+            contents.matlab.unseen.pop(name, None)
         elif statement.block in ("initval", "endval") and not keyword:
             levels = self._starting_levels()
             contents.starting_levels[name] = values.record_expression(
@@ -115,6 +125,7 @@ class ValueReader:
             contents.steady_doubt = contents.steady_doubt or f"{place}: it loads the steady state"
             values.mark_doubtful(values.parameters, f"{place}: it loads the parameters")
             file_name = statement.text.partition("(")[2].strip(" )'\"")  # from ...('FILE')
+            # List it among the files that the model reads: Dynare's saved results count only if they are newer.
             contents.matlab.files.append(contents.source.path.parent / file_name)
         elif keyword in _ESTIMATING:
             self._record_estimation_run(f"{place}: it is estimated")
@@ -128,7 +139,8 @@ class ValueReader:
         later expressions then see values that mcnk cannot."""
         contents, values = self._contents, self._values
         block_lines = [s.text for s in contents.statements if s.block == "steady_state_model"]
-        if contents.steady_file:
+        if contents.steady_file:  # NAME_steadystate.m
+            # Without its comments, search the code for set_param_value or an assignment to params.
             commands = split_commands(read_code(contents.steady_file))
             code, place = "\n".join(commands) + "\n", contents.steady_file.name
             may_be_set = set(values.parameters) if SETS_PARAMETERS.search(code) else set()
@@ -137,9 +149,11 @@ class ValueReader:
             left_sides = " ".join(line.partition("=")[0] for line in block_lines)
             may_be_set = set(names_in(left_sides)) & set(values.parameters)
         if not contents.steady_doubt:
+            # mcnk can follow the block, so the parameters stay known. Only a later expression in one is in doubt.
             values.overridden = dict.fromkeys(may_be_set, "steady_state_model sets it")
         elif may_be_set:
             values.mark_doubtful(may_be_set, contents.steady_doubt)
+            # Users may not change a parameter that this code names, since mcnk cannot run the code again.
             values.opaque |= dict.fromkeys(names_in(code), place)
 
     def _record_shock_size(self, statement: Statement, place: str) -> None:
@@ -147,6 +161,7 @@ class ValueReader:
         e; stderr 0.01;`` the first statement only names the shock for the second."""
         sizes, text = self._contents.shock_sizes, statement.text
         if statement.keyword:  # the block's opening or its end
+            # shocks(surprise) gives paths for OccBin, so its overwrite leaves the sizes alone.
             if "overwrite" in statement.options and "surprise" not in statement.options:
                 sizes.clear()
                 self._covariances.clear()
@@ -171,6 +186,7 @@ class ValueReader:
         elif text.lower().startswith("stderr") and self._last_shock:
             expression = text[len("stderr") :]
             sizes[(self._last_shock,)] = self._values.record_expression("size", expression, place)
+        # Deterministic shocks and skewness set no std or correlation, and are passed over.
         elif not re.match(r"(periods|values|add|multiply|skew)\b", text, re.I):
             raise InputError(f"mcnk does not read {for_message(text)} among the shocks.")
 
@@ -209,7 +225,7 @@ class ValueReader:
 
         for names, start in self._contents.estimated.items():
             name = names[0]  # only a correlation has a second
-            if name in values.parameters:
+            if name in values.parameters:  # the declared names; ``values.model`` has the Value of each
                 values.model[name] = stand_in(name, values.model.get(name), start)
             else:
                 sizes[names] = stand_in(name, sizes.get(names), start)

@@ -45,7 +45,7 @@ class Formulas:
         """Return the formula for each dated variable's coefficient in k X, including coefficients that are zero only
         at the file's parameter values. Under a trend, return the coefficients of marginal cost itself, as constants."""
         graph = self._model.coefficients.graph
-        forcing = self._relation.forcing
+        forcing = self._relation.forcing  # X, as {dated variable: coefficient}
         if self._relation.scale is None:
             return {symbol: graph.constant(size) for symbol, size in forcing.items()}
         terms = list(forcing)
@@ -67,6 +67,7 @@ class Formulas:
             model, relation, self._inflation, row=self._row, perturbed=self._perturbed
         )
         prefixed_nodes = {prefix + name: node for name, node in (nodes | weights).items()}
+        # This may add names, with the prefix, for long subexpressions that occur twice.
         texts = formulas_by_name(model.coefficients.graph, prefixed_nodes, prefix)
         return {name: _with_steady_shocks(model, text) for name, text in texts.items()}
 
@@ -97,7 +98,7 @@ def _scale_iota_and_beta(
     # A lag with a coefficient of zero matters only if some parameter can move it.
     can_be_indexed = relation.iota or (perturbed and perturbed.relation.iota)
     if relation.helpers and not can_be_indexed:
-        m = ZERO
+        m = ZERO  # the elimination may have left a formula whose terms cancel
     iota = _as_parameter_product(model, relation, perturbed, coefficient="iota")
     beta = _as_parameter_product(model, relation, perturbed, coefficient="beta")
     if m == ZERO:  # no indexation
@@ -152,6 +153,7 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
     def dated_row(position: int, shift: int) -> dict[Symbol, Node]:
         """Return an equation's derivatives, ``shift`` periods ahead. Those in steady_state() are left out, and so
         are helpers whose coefficient is zero at the file's values."""
+        # ``slopes`` has the derivatives as formulas, and ``model.rows`` as numbers, with the zeros left out.
         return {
             Symbol(symbol.name, symbol.shift + shift): node
             for symbol, node in model.coefficients.equations[position].slopes.items()
@@ -167,6 +169,7 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
         }
 
     # Gaussian elimination: each other row in turn removes one helper from the target and from the rows that remain.
+    # The keys of ``weights`` are the equations that sum to the curve, each at a shift in time. The first has weight 1.
     target, *remaining = (dated_row(position, shift) for position, shift in relation.weights)
     while remaining:
         # To keep the formulas short, pivot on the row with fewest helpers. Of its helpers, prefer one that is in the
@@ -174,6 +177,7 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
         remaining.sort(key=lambda row: len(helper_sizes(row)))
         pivot = remaining.pop(0)
         pivot_sizes = helper_sizes(pivot)
+        # Never divide by a coefficient that may be rounding. Here and below, 1e-6 is a rule of thumb.
         usable = [symbol for symbol, size in pivot_sizes.items() if size > 1e-6 * max(pivot_sizes.values())]
         helper = min(
             usable, key=lambda symbol: (symbol not in target, sum(symbol in row for row in remaining))
@@ -199,18 +203,20 @@ def _at_other_parameters(model: Linearised, relation: Relation, inflation: str) 
     curve_texts = [system.equations[k].text for k in relation.equation_positions]
     parameters = system.names_behind(curve_texts) & system.parameters.keys()
     values = {name: model.steady_value(name) for name in sorted(parameters)}
-    # Moving a parameter that the host derives from others cuts that link, so the graph must then be built anew.
+    # ``inputs`` are the parameters given as numbers. Moving one that the host derives from others cuts that link, so
+    # the graph must then be built anew, which None asks for.
     coefficients = model.coefficients if parameters <= model.coefficients.inputs.keys() else None
     # First move them all. Failing that, spare those at 0 or 1: moving a trend from 1 breaks a recursion's form.
     for spared_values in ((), (0, 1)):
         moved = {}
         for k, (name, value) in enumerate(values.items()):
-            step = 1e-3 * math.sqrt(k + 2) / len(values)  # each by its own share, so that no ratio stays
+            # About 0.1% or less. The square root only gives each its own share, so that no ratio of two stays the same.
+            step = 1e-3 * math.sqrt(k + 2) / len(values)
             if value not in spared_values:
                 moved[name] = value * (1 - step) if value else 0.1 * (1 - step)  # a zero goes to about 0.1
         with contextlib.suppress(McnkError):  # the host may have no steady state there
             other_model = Linearised(replace(system, parameters={**system.parameters, **moved}), coefficients)
-            other_relation = other_model.curve_like(relation, inflation)
+            other_relation = other_model.curve_like(relation, inflation)  # from the same equations, or None
             if other_relation:
                 return _Perturbed(other_model, other_relation)
     return None
@@ -233,6 +239,7 @@ def _as_parameter_product(
 
     for factors in ((), *combinations(names, 1), *combinations(names, 2)):  # the product of none is 1
         if is_product(relation, factors, values) and is_product(perturbed.relation, factors, other_values):
+            # ``expand`` puts a text into the graph, and ``value`` is its node.
             return model.coefficients.expand("*".join(factors)).value if factors else ONE
     return None
 
@@ -244,6 +251,7 @@ def _constants_in(model: Linearised, relation: Relation) -> list[str]:
     graph, shorthands = coefficients.graph, system.shorthands
     declared = {*system.parameters, *shorthands}
     slopes = [node for k in relation.equation_positions for node in coefficients.equations[k].slopes.values()]
+    # The nodes that those derivatives are computed from, down to the first that has a name.
     nodes = graph.dependencies(slopes, stop_at_names=True)
     in_slopes = {graph.names[node] for node in nodes if node in graph.names} & declared
     # A shorthand may be defined from other shorthands, to any depth.
@@ -251,5 +259,5 @@ def _constants_in(model: Linearised, relation: Relation) -> list[str]:
     used_shorthands = (in_slopes | system.names_behind(definitions)) & shorthands.keys()
     in_shorthands = {name for shorthand in used_shorthands for name in names_in(shorthands[shorthand])}
     candidates = in_slopes | (in_shorthands & declared)
-    # A constant has no slopes.
+    # A constant has no slopes: its expression has no derivative in any variable or shock.
     return sorted(name for name in candidates if not coefficients.expand(name).slopes)

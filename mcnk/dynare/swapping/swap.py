@@ -81,14 +81,16 @@ def swap(
     >>> curve["inflation"], curve["theta"], curve["check"]
     ('pi', 0.8, 'passed')
     """
-    kind = chosen_kind(block, kind, "exact")  # two names for one option, and its default
+    kind = chosen_kind(block, kind, default="exact")  # two names for one option
     given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
     calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
     writes_nonlinear = output is not None and kind == "nonlinear"
     with errors_located_at(os.fspath(host)):
-        path = Path(host_file(host))
+        path = Path(host_file(host))  # a bare name may be one of mcnk's example hosts
         settings = settings_of(path, given | {"period": period, "units": units})
         open_questions = [] if calibrations else [_NO_CALIBRATION]
+        # If the period or the calibration is missing, the body still runs, assuming quarters if need be. One error at
+        # its end then asks for all that is missing.
         with asking.period_of(settings, open_questions) as period:
             file = _read_host(path, settings)
             model = Linearised(file.system)
@@ -97,6 +99,7 @@ def swap(
             )
             curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
             for curve in curves:
+                # That is a marginal cost which is right only to first order, in a file that Dynare solves further.
                 traps.refuse_inexact_cost(file, curve)
             blocks = _build_blocks(
                 calibrations, curves, kind=kind, period=period, options=block_options or {}
@@ -107,9 +110,10 @@ def swap(
         copying.check_output_path(file, Path(output))
 
     checks = [_check_if_possible(file, model, curve, period) for curve in curves]
+    # Stale variables, such as price dispersion, still follow the host's Calvo equations after the swap.
     stale_messages = [stale.message for stale in stale_variables(file, model, curves)]
     messages = [
-        file.why_provisional,
+        file.why_provisional,  # why the values read are not Dynare's final ones, or ""
         *_warning_messages(file, curves, blocks, checks, period),
         *stale_messages,
     ]
@@ -132,6 +136,8 @@ def swap(
 
 def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
     """Read the host's .mod file, and refuse one that uses Dynare's loglinear option."""
+    # Also read the parameters that only the settings name. ``lenient`` lets the last value known stand in for one that
+    # only a run of Dynare can give.
     file = read_mod(path, also=asking.expressions_in(settings), lenient=True)
     if file.contents.has_option("loglinear"):
         raise InputError(
@@ -205,6 +211,8 @@ def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> 
         with_units(swapped)  # only for its verdict: it warns if it assumes fractions, and raises if it cannot
     except (NoAnswerError, InputError):
         raise InputError(UNITS_QUESTION) from None
+    # The tie joins the block to the host. Its unit is 1 for fractions and 0.01 for per cent, and one still unknown has
+    # just been taken as fractions.
     return [curve._replace(tie=curve.tie._replace(unit=curve.tie.unit or 1.0)) for curve in curves]
 
 

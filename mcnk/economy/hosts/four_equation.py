@@ -36,9 +36,10 @@ def four_equation_host(block: Block) -> Host:
     parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
     parameters |= {f"rho_{shock}": 0.5 for shock in _SHOCKS}
     # His Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
+    # A block with no slope of its own uses that of the PED, his primary eigenfunction discretisation.
     std_cost = 0.01 / sizing_slope(block)
     parameters |= {"std_monetary": 0.01, "std_cost": std_cost, "std_demand": 0.01}
-    doubts = {}
+    doubts = {}  # warnings by parameter, which are given until the user sets it
     if block._sizing_doubt:  # the reason, if any, not to trust that slope
         doubts["std_cost"] = (
             f"the cost shock's size, {std_cost:.3g}, is 0.01 over the PED's slope, and "
@@ -52,6 +53,7 @@ def four_equation_host(block: Block) -> Host:
         meanings=_MEANINGS,
     )
     phillips_curve = block_system(block)
+    # The variables by their labels in results. fpa, the frequency of price adjustment, comes from the block.
     outputs = {"inflation": "pinf", "output": "y", "interest_rate": "r", "fpa": "fpa", "marginal_cost": "mc"}
     if "pricing_loss" in phillips_curve.variables:  # as in the nonlinear block
         outputs["pricing_loss"] = "pricing_loss"
@@ -62,9 +64,9 @@ def four_equation_host(block: Block) -> Host:
         shocks=_SHOCKS,
         settable=tuple(parameters),
         positive=("sigma", "alpha"),
-        loss={"inflation": 1.0, "output": 1.0},
+        loss={"inflation": 1.0, "output": 1.0},  # the default weights on the squares, for optimal policy
         block=block,
         instrument=Instrument("r", rule=_EQUATIONS.index(_TAYLOR_RULE)),
-        default_cost_shock=True,
+        default_cost_shock=True,  # std_cost is still 0.01 over the slope
         doubts=doubts,
     )

@@ -68,11 +68,13 @@ class Simulator:
     @cached_property
     def is_linear(self) -> bool:
         """Whether the first-order solution is the whole answer."""
+        # ``parts`` are the equations of nonlinear blocks, and a bound is a max or min of a variable.
         return not (self.host.system.parts or self.host.system.has_bounds)
 
     @cached_property
     def unit(self) -> float:
-        """One unit of the host as a fraction. Where nobody gave it, this is a guess."""
+        """One unit of the host as a fraction: 1, or 0.01 for per cent. Where nobody gave it, this is a guess."""
+        # A tie joins one block to the economy, and its prefix starts the names of that block's variables.
         given_unit = self.host.ties[0].unit
         if given_unit:
             return given_unit
@@ -89,13 +91,14 @@ class Simulator:
             "block": self.block.kind,
             "policy": self.host.planner.policy if self.host.planner else "rule",
             **facts,
-            "known_units": self.host.known_units,
+            "known_units": self.host.known_units,  # true only of the four-equation model
             "unit": self.host.ties[0].unit,
         }
 
     def variances(self) -> Array:
         """Return the unconditional variances to first order, with rounding noise as 0."""
         variances = self.covariance().diagonal()
+        # A variance is a square, so this is a std of 1e-14 of the largest, as in _columns_by_label.
         rounding = 1e-28 * variances[np.isfinite(variances)].max(initial=0)
         return np.where(variances > rounding, variances, 0.0)
 
@@ -160,12 +163,12 @@ class Simulator:
         table = self.innovation_table(innovations)
         if horizon is None:
             last_innovation = len(table) - 1
-            horizon = last_innovation + 24
+            horizon = last_innovation + 24  # as many periods from there as irf shows by default
         else:
             horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
         shocks_used = np.flatnonzero(table.any(axis=0)).tolist()
         for position in shocks_used:
-            self.host.warn_of_shock(self._shock_label(position))
+            self.host.warn_of_shock(self._shock_label(position))  # of any doubt about its effects
         foreseen = self.perfect_foresight_path(table, horizon, surprise)
         return self._labelled_paths(foreseen, facts={"surprise": bool(surprise)})
 
@@ -182,7 +185,7 @@ class Simulator:
                 foreseen = self.perfect_foresight_path(
                     self.correlated_innovations(shock, size), horizon=1, size=size
                 )
-                impacts[row] = foreseen.path[0]
+                impacts[row] = foreseen.path[0]  # its columns are ``_traced_names``
             except NoAnswerError as error:
                 failures.append(str(error))
         if failures:
@@ -247,7 +250,7 @@ class Simulator:
 
         If there is none, the error gives the largest size that was solved. ``size`` serves only that message.
         """
-        planner = self.host.planner
+        planner = self.host.planner  # None under a rule, and else commitment or discretion
         has_news = not surprise and innovations[1:].any()
         if has_news and planner and not planner.takes_news:
             raise InputError(
@@ -257,7 +260,8 @@ class Simulator:
             foreseen = self._path_solver.path(innovations, horizon, surprise)
         except NoPathError as failure:
             raise cautions.no_path_error(failure, self.host, size=size, surprise=surprise) from None
-        if foreseen.at_bound and not planner:  # a planner foresees the bound, and steers against it
+        # ``at_bound`` lists the periods at a bound. A planner allows for the bound, so only a rule gets the warning.
+        if foreseen.at_bound and not planner:
             cautions.warn_of_bound(foreseen, self.host)
         return foreseen
 
@@ -274,6 +278,7 @@ class Simulator:
 
     @cached_property
     def _path_solver(self) -> PathSolver:
+        # A nonlinear block needs its units: with_units assumes fractions where that is plain, and else asks.
         return PathSolver(with_units(self.host.system), self._traced_names)
 
     def _first_order_response(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
@@ -308,7 +313,7 @@ class Simulator:
         for row in np.flatnonzero(has_path).tolist():
             excess = self._first_order_excess(pricing_impacts[row])
             if excess:
-                safe_shares[row] = excess.share
+                safe_shares[row] = excess.share  # the share of this size that would be small enough
         if safe_shares:
             worst = min(safe_shares, key=lambda row: safe_shares[row])
             self._warn_if_too_large(pricing_impacts[worst], sizes[worst])
@@ -334,6 +339,7 @@ class Simulator:
                 columns[label + FIRST_ORDER_SUFFIX] = path
         if self.host.system.has_bounds:
             facts["periods_at_bound"] = foreseen.at_bound
+        # The nodes of the integrals over price gaps, in the nonlinear block that ended with the most.
         nodes = max((part.source.nodes for part in foreseen.parts), default=0)
         if nodes:
             facts["nodes"] = nodes

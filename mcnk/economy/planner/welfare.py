@@ -34,15 +34,18 @@ def loss_of_perfect_foresight_path(host: Host, foreseen: PerfectForesightPath) -
     second-order formula in inflation and marginal cost.
     """
     check_welfare_is_known(host)
-    firms = host.firms
+    firms = host.firms  # beta is their discount factor per period, and elasticity that of demand
     path = _extended_until_negligible(foreseen, firms.beta)
-    by_name = dict(zip(foreseen.stack.names, path.T, strict=True))
+    by_name = dict(zip(foreseen.stack.names, path.T, strict=True))  # the stack is the model over all periods
     inflation, output = by_name["pinf"], by_name["y"]
-    has_nonlinear_block = bool(host.system.parts)
+    has_nonlinear_block = bool(host.system.parts)  # a system's parts are its nonlinear equations
     if has_nonlinear_block:
         # Under trend inflation the block's loss has a first-order term in the price level. That belongs to the
-        # choice of the inflation target, and not to this path, so it is offset.
+        # choice of the inflation target, and not to this path, so it is offset. The term is -elasticity * mean_gap *
+        # price level, with the steady state's mean price gap, and inflation / (1 - beta) has the same discounted sum
+        # as the price level.
         offset = firms.elasticity * firms.mean_gap * inflation / (1 - firms.beta)
+        # The block's firms respond to (1 - complementarity) mc, so its loss has that factor, and welfare's has none.
         pricing_loss = (by_name["pricing_loss"] + offset) / (1 - firms.complementarity)
     else:
         # The formula is (elasticity/2) inflation(t) S(t), where S is the discounted sum of marginal cost from t on.
@@ -56,7 +59,7 @@ def loss_of_perfect_foresight_path(host: Host, foreseen: PerfectForesightPath) -
 
 def _extended_until_negligible(foreseen: PerfectForesightPath, beta: float) -> Array:
     """Return the path by period and variable, extended to first order until its discounted end is negligible."""
-    periods = 2 * len(foreseen.padded_path)
+    periods = 2 * len(foreseen.padded_path)  # a first try, at about twice the periods that were solved
     while True:
         padded_path = foreseen.stack.with_horizon(foreseen.padded_path, periods)
         path = padded_path[1:-1]  # without the given past, and the period after the horizon

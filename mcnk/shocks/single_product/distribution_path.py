@@ -45,7 +45,8 @@ class DistributionPath:
         """The long-run mean of each function, and then the long-run frequency."""
         if self.marginal or not self.reinjection:
             return np.zeros(len(self.functions) + 1)
-        # A stationary mean is the sum over one price's life, divided by the length of that life.
+        # A stationary mean is the sum over one price's life, divided by the length of that life. The transforms are
+        # by z, starting measure and function. Power(0) is the function 1, whose sum is the survivors' mass.
         transform = self.survivors.mean_transforms([self._new_price], [Power(0), *self.functions])
         (lifetime_sums,) = self.survivors.integral_over_time(transform)
         duration, *function_sums = lifetime_sums
@@ -76,9 +77,12 @@ class DistributionPath:
     def density(self, time: float, gaps: Array) -> Array:
         """Return the density of firms at each of ``gaps``, a positive ``time`` in years after the start."""
         survivors, band = self.survivors, self.survivors.band
+        # nu is half the yearly variance of a gap. The band has the barriers, lower and upper, and the reset point.
         std_of_move = math.sqrt(2 * survivors.nu * time)
+        # Points and weights for integrating over the start, fine enough for a move of that size.
         start_measure = measure_of(self.start, scale=std_of_move)
         inside = np.clip(gaps, band.lower, band.upper)
+        # The survivors' density in two terms: a normal one without barriers (zero for a general hazard), and the rest.
         closed_form, transform_of_rest = survivors.density(start_measure, inside, time)
         masses = survivors.mean_transforms([start_measure, self._new_price], [Power(0)])
 
@@ -90,7 +94,7 @@ class DistributionPath:
             flow = (start_measure.mass / z[:, None] - from_start) / from_reset  # of price changes
             return transform_of_rest(z) + flow * survivors.density_from_reset(z, inside)
 
-        floor = 1e-9 / (band.upper - band.lower)
+        floor = 1e-9 / (band.upper - band.lower)  # 1e-9 of a uniform density on the band
         (rest,) = inverse_laplace(
             transform, np.array([time]), self._oscillation_scale, absolute_tolerance=floor
         )
@@ -101,21 +105,27 @@ class DistributionPath:
         if time == 0:
             return self.start
         steady = self.survivors.stationary()
+        # ``scale`` is the shortest distance over which a density changes much: here at most the std of a gap's move
+        # since the start. ``breaks`` are its ends and kinks, for which the steady state's serve.
         scale = min(steady.scale, math.sqrt(2 * self.survivors.nu * time))
         return Gaps(density=lambda gaps: self.density(time, gaps), breaks=steady.breaks, scale=scale)
 
     @property
     def _new_price(self) -> Measure:
+        """One firm at the reset point."""
         return unit_mass(self.survivors.band.reset)
 
     @property
     def _oscillation_scale(self) -> float:
         """How long the oscillations that drift causes last, as ``inverse_laplace`` wants it."""
+        # A wave in the density with wavenumber k passes at the angular frequency w = inflation k, and diffusion damps
+        # it at the rate nu k^2. That is (w / scale)^2, which defines this scale.
         return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
 
     def _transform_of_deviations(self, earliest: float) -> Function:
         """Return the transform of the paths less ``steady``, accurate for times from ``earliest`` years on."""
         steady = self.steady
+        # Gaps at which to split the integral over the start, where the integrand changes fast or has kinks.
         breaks = self.survivors.integration_breaks(earliest)
         start_measure = measure_of(self.start, marginal=self.marginal, cuts=breaks)
         means = self.survivors.mean_transforms([start_measure, self._new_price], [Power(0), *self.functions])
@@ -129,9 +139,8 @@ class DistributionPath:
                 return np.hstack([sums_from_start, start_measure.mass - z[:, None] * mass_from_start])
             flow = (start_measure.mass / z[:, None] - mass_from_start) / mass_from_reset
             levels = np.hstack([sums_from_start + flow * sums_from_reset, flow])
-            return (
-                levels - start_measure.mass * steady / z[:, None]
-            )  # a constant's transform is itself over z
+            # A constant's transform is itself over z. A marginal change has a mass of 0.
+            return levels - start_measure.mass * steady / z[:, None]
 
         return transform
 
@@ -145,6 +154,7 @@ class DistributionPath:
 
         if not self.marginal:
             return means_after(0)
+        # The std of a gap's move over 1 / decay_rate years, which is roughly how long a shock lasts.
         typical_gap = math.sqrt(2 * self.survivors.nu / self.survivors.decay_rate)
         step = 1e-5 * typical_gap
         # A one-sided difference of second order. Its digits past the eighth are rounding.

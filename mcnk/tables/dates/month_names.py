@@ -81,9 +81,8 @@ def _with_abbreviations(names: list[tuple[str, int]]) -> dict[str, int]:
     for name, month in names:
         word = _plain_spelling(name)
         months_by_name.setdefault(word, set()).add(month)
-        if (
-            len(_plain_words(name)) > 1
-        ):  # not shortened, or the Irish "Meán Fómhair" would make "mean" a month
+        # A name of several words is not shortened, or the Irish "Meán Fómhair" would make "mean" a month.
+        if len(_plain_words(name)) > 1:
             continue
         for length in range(_SHORTEST_ABBREVIATION, len(word)):
             months_by_abbreviation.setdefault(word[:length], set()).add(month)
@@ -103,6 +102,7 @@ def _months_by_language() -> list[dict[str, int]]:
 
     languages = []
     for locale_code in _LOCALES:
+        # By grammatical context, width and month number.
         spellings = Locale.parse(locale_code).months
         names = list(_OTHER_SPELLINGS.get(locale_code, {}).items())
         for context in ("format", "stand-alone"):  # many languages decline a month after a day

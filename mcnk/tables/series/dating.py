@@ -60,6 +60,7 @@ def guessed_dates(
     """
     year_and_part = _dates_from_year_and_part(labels, has_number)
     if year_and_part:
+        # A date of publication is no rival. VINTAGE matches titles such as "realtime_start" and "release".
         rivals = [
             _labels_beside_numbers(texts, has_number) for title, texts in labels if not VINTAGE.search(title)
         ]
@@ -150,7 +151,7 @@ def _is_named_as_dates(title: str) -> bool:
 def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
     """Say whether a column holds dates, judging by how its texts are written, its title, or its even steps in time."""
     count_by_form = Counter(map(written_unit, texts))
-    unreadable_count = count_by_form[None]
+    unreadable_count = count_by_form[None]  # the form of a text that is no date
     if unreadable_count > len(texts) / 2:
         return False
     evident_date_count = len(texts) - count_by_form["number"] - unreadable_count
@@ -166,10 +167,12 @@ def _run_through_calendar(grid: Grid, numbers: list[str], period: str) -> bool:
     with contextlib.suppress(InputError), collect_warnings():  # only a trial, so the user hears nothing of it
         column = grid.column(name="", cells=numbers)
         dates = read_dates([column], used=np.ones(len(numbers), bool), period=unit)
+        # ``days`` has each distinct date as a count of days, in order. It is None for periods that are only numbered.
         if dates.days is not None and len(dates.days) > max(len(numbers) / 2, 1):
+            # The period that the dates' form states, or else the one that their spacing shows.
             own_period = dates.unit or spacing.period_of(np.diff(dates.days), dates.days, advice="")
             steps = np.diff(dates.period_numbers(own_period))
-            return bool(np.mean(steps == 1) > 0.9)
+            return bool(np.mean(steps == 1) > 0.9)  # a rule of thumb, which allows a few gaps
     return False
 
 
@@ -194,6 +197,7 @@ def _counts_out_of_order(texts: list[str]) -> bool:
     distinct = sorted(set(numbers))
     if len(distinct) <= len(texts) / 2:
         return False
+    # As a rule of thumb, a count skips fewer than one number for every five that it has.
     has_few_gaps = distinct[-1] - distinct[0] < 1.2 * len(distinct)
     return has_few_gaps and numbers != sorted(numbers)
 
@@ -227,14 +231,13 @@ def _best_date_column(
         return rivals[0]
     readable = []
     for title, texts in rivals:
-        with (
-            contextlib.suppress(InputError),
-            collect_warnings(),
-        ):  # only a trial, so the user hears nothing of it
+        # Only a trial, so the user hears nothing of it.
+        with contextlib.suppress(InputError), collect_warnings():
             has_date = [written_unit(text) is not None for text in texts]
             used = has_number & has_date
             column = grid.column(title, texts)
             dates = read_dates([column], used, order=date_order, period=period)
+            # Number the period of each distinct date. ``ranks`` gives each row's position among those dates.
             period_of_date = dates.period_numbers(period)
             row_periods = period_of_date[dates.ranks[used]]
             readable.append(_Candidate(title, texts, tuple(row_periods), has_calendar=dates.days is not None))
@@ -267,6 +270,7 @@ def dated_rows(date_columns: list[LabelColumn], has_number: Array, period: str) 
     if not len(dated):
         first_observation = has_number.argmax()
         raise unreadable_date_error(texts[first_observation], title)
+    # Such as "2021 H1". It has no form, so it is not among the dated rows.
     is_half_year = np.array([years.is_half_year(text) for text in texts])
     undated = np.flatnonzero(has_number & ~has_date & ~is_half_year).tolist()
     _check_undated_rows(title, texts, dated=dated, undated=undated)
@@ -282,6 +286,7 @@ def dated_rows(date_columns: list[LabelColumn], has_number: Array, period: str) 
     only_years_remain = observed_forms == {"number"}
     if only_years_remain and is_half_year.any() and period != "year":
         raise InputError(f"its dates are half years, and the model's period, --period, is a {period}.")
+    # Dates to the day and to the month are both calendar dates, and may be mixed in one series.
     is_one_frequency = len(observed_forms) <= 1 or observed_forms == {"day", "month"}
     if len(date_columns) > 1 or is_one_frequency:
         return dated, notes
@@ -308,7 +313,7 @@ def _check_undated_rows(title: str, texts: list[str], dated: Array, undated: lis
     """
     for row in undated:
         is_among_data = dated[0] < row < dated[-1]
-        if is_among_data and texts[row].lower() in BLANKS:
+        if is_among_data and texts[row].lower() in BLANKS:  # "", "n/a" and the like
             dated_above = dated[dated < row]
             date_before = texts[dated_above[-1]]
             raise InputError(f"a row has data and no date, after {for_message(date_before)}. Check --date.")
