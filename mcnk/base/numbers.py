@@ -29,7 +29,7 @@ class Percentage(float):
 def checked_number(name: str, value: object) -> float:
     """Read a finite number. Text may have a decimal comma, an exponent or a per cent sign."""
     result = math.nan  # refused below, unless a branch replaces it
-    if type(value) in (float, Percentage):
+    if type(value) in (float, Percentage):  # not subclasses: NumPy's floats become plain ones below
         result = cast(float, value)  # float(value) would forget that it is a Percentage
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError, ValueError):  # a huge integer, or a signalling NaN

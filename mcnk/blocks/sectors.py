@@ -38,30 +38,35 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     """
     weights = calibration.weights
     first_block = next(iter(blocks.values()))
-    has_loss = bool(block_system(first_block).parts)  # only the nonlinear block has parts, and a pricing loss
+    # A system's parts are its groups of nonlinear equations. Only the nonlinear block has any, and a pricing loss.
+    has_loss = bool(block_system(first_block).parts)
     elasticities = {name: sector.parameters.elasticity for name, sector in calibration.sectors.items()}
     mean_elasticity = sum(weights[name] * value for name, value in elasticities.items())
 
     prefixes = [f"s{position}_" for position in range(1, len(blocks) + 1)]
     system = _aggregate_equations(prefixes, has_loss)
     for prefix, (name, block) in zip(prefixes, blocks.items(), strict=True):
+        # A block's own system uses pinf and mc without declaring them. Adding systems joins their names and equations.
         declarations = System(
             variables=("pinf", "mc", "price"), equations=(), parameters={"weight": weights[name]}
         )
         sector_system = declarations + block_system(block)
         if has_loss:
+            # The variable between_loss: this sector's share in the dispersion between sectors, from its price.
             sector_system += between_loss(block, mean_elasticity)
         meanings = {
             key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **sector_system.meanings}.items()
         }
-        prefixed_system = replace(sector_system, meanings=meanings).prefixed(prefix, name)
+        # Each name gets the prefix, as in s1_pinf, and each equation's tag gets the sector's name.
+        prefixed_system = replace(sector_system, meanings=meanings).prefixed(prefix, label=name)
         system += _sector_price_and_cost(prefix, name) + prefixed_system
-    check_node_count(system)
+    check_node_count(system)  # refuses too many grid points over all the sectors' nonlinear blocks
 
     notes = _joint_notes(blocks)
     if has_loss and len(set(elasticities.values())) > 1:
         notes.append(_MEAN_ELASTICITY_NOTE.format(mean_elasticity))
     kind_and_period, _, _ = first_block.title.partition(", for ")  # such as "PED block, monthly"
+    # A sizing doubt says why a block's slope is a poor guide to the default size of the cost shock.
     doubts = [block._sizing_doubt for block in blocks.values() if block._sizing_doubt]
     return Block(
         kind=first_block.kind,
@@ -71,6 +76,7 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
         notes=tuple(notes),
         _system=system,
         _sizing_doubt=doubts[0] if doubts else "",
+        # The steady-state mean of log price less frictionless log price. Only the nonlinear block sets it.
         _mean_gap=sum(weights[name] * block._mean_gap for name, block in blocks.items()),
     )
 
@@ -100,6 +106,7 @@ def _sector_price_and_cost(prefix: str, name: str) -> System:
     price = f"{prefix}price"
     equations = (
         Equation(f"{price} = {price}(-1) + {prefix}pinf - pinf", f"{name}: Relative price"),
+        # This is (1 - c) sector's mc = (1 - c) mc - relative price, as in the module's docstring.
         Equation(f"{prefix}mc = mc - {price}/(1 - {prefix}complementarity)", f"{name}: Real marginal cost"),
     )
     return System(variables=(), equations=equations)
@@ -109,6 +116,7 @@ def _joint_coefficients(blocks: Mapping[str, Block], weights: Mapping[str, float
     """Return the weighted geometric mean of the sectors' Phillips slopes, with the largest of their blocks'
     ``order`` (states), ``error`` and ``nodes`` (grid points), where they have these.
     """
+    # ``sizing_slope`` is a block's slope in marginal cost, or its reference_slope if it has no single one.
     log_slope = sum(weights[name] * math.log(sizing_slope(block)) for name, block in blocks.items())
     coefficients = {"reference_slope": math.exp(log_slope)}
     for key in ("order", "error", "nodes"):

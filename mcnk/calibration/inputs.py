@@ -115,6 +115,7 @@ class Moments:
         # The class is frozen, so the checked values go in through vars. Each step reads the one before.
         vars(self).update(checked | checked_settings(self))
         vars(self).update(_checked_regime(self))
+        # A dictionary with the checked fields standard_errors and correlations.
         errors_and_correlations = checked_errors(
             moments_by_name(self), self.standard_errors, self.correlations
         )
@@ -227,7 +228,8 @@ def with_values(moments: Moments, values: Mapping[str, Any]) -> Moments:
 
 
 def loss_curvature(elasticity: float) -> float:
-    """Return B, where a price gap x costs the firm B x^2 a year."""
+    """Return B, where a price gap x costs the firm B x^2 a year, as a share of frictionless profit."""
+    # With e the elasticity, profit over its maximum is e exp((1 - e) x) - (e - 1) exp(-e x), or about 1 - B x^2.
     return elasticity * (elasticity - 1) / 2
 
 
@@ -307,6 +309,7 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
 def _checked_frequency(value: object, per: str) -> float:
     """Read the price changes per product ``per`` period. Refuse, or warn of, a figure that suggests wrong units."""
     frequency = checked_in_range("frequency", value, 1e-4, 1e3)
+    # The limits are rules of thumb: under one change in four years, and over one or four in a week or a month.
     if per == "year" and frequency < 0.25:
         raise InputError(
             f"frequency is {frequency:g} a year, or one price change in {1 / frequency:.1f} years. Check its "

@@ -9,7 +9,8 @@ from typing import Any
 from mcnk.base.numbers import checked_number, spells_infinity
 from mcnk.cli import lists
 
-# How to read each option that is neither a word nor a number.
+# How to read each option that is neither a word nor a number. Each reader returns the type of that field of
+# ``Options``. A flag and a noun, such as "--sizes" and "a size", are for its error messages.
 _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("free", "id", "date", "sale_value"), lists.split_commas),
     "report": lambda text: lists.split_commas(text.lower()),
@@ -139,6 +140,7 @@ class Options:
                 continue
             if option.name in _READERS:
                 values[option.name] = _READERS[option.name](text)
+            # A field's annotation decides. Click hands numbers over as text, so that they may be written as 2% or 0,02.
             elif option.type in (float | None, int | None):
                 wants_integer = option.type == (int | None)
                 values[option.name] = _as_number(option.name, text, wants_integer)

@@ -71,12 +71,14 @@ def swap(request: Request) -> Answer:
       mcnk swap union.mod --period quarter --inflation pi_h,pi_f --theta th_h,th_f --moments a.yaml --moments b.yaml
     """
     # With no calibration, mcnk.swap asks for one in the same error as for whatever else is missing.
+    # An option that ends in _each may be repeated, and is a tuple with one text for each time that it was given.
     has_input = request.options.moments_each or request.options.parameters_each
     calibrations = request.calibrations() if has_input else []
     result = mcnk.swap(
         request.options.host_file,
         calibrations,
         output=request.options.output,
+        # Both --inflation a,b and --inflation a --inflation b give ["a", "b"].
         inflation=split_commas(",".join(request.options.inflation_each)),
         theta=split_commas(",".join(request.options.theta_each)),
         period=request.options.period,
@@ -86,16 +88,15 @@ def swap(request: Request) -> Answer:
         block_options=request.block_options,
         units=request.options.units,
     )
-    request.note_host(request.options.host_file)
+    request.note_host(request.options.host_file)  # adds a note if it names one of mcnk's example hosts
     request.notes += result.notes
     files = {"file": result.file, "other_files": result.other_files}
     changes = {"curves": result.curves, "closest_theta": result.closest_theta, "peaks": result.peaks}
-    first_curve = dict(
-        result.curves[0]
-    )  # its keys stand at the top level too, since most hosts have only one
+    # The first curve's keys stand at the top level of the JSON too, since most hosts have only one.
+    first_curve = dict(result.curves[0])
     return Answer(
         report=result._report(),
-        data=files | first_curve | changes | block_facts(result.blocks[0]),
+        data=files | first_curve | changes | block_facts(result.blocks[0]),  # for --json
         draw=lambda: mcnk.plot.swap(result, request.options.shock),
         store=lambda path: None,  # mcnk.swap has written the file
     )

@@ -11,7 +11,8 @@ from mcnk.base.errors import InputError
 from mcnk.equations.graph import ZERO, Graph, Node, run_program
 from mcnk.equations.syntax import MAX_SHIFT, Operation, Sum, Symbol, Tree, parse
 
-STEADY_STATE_SHIFT = 10 * MAX_SHIFT  # the shift that stands for a variable's steady state
+# A symbol's shift is its date: -1 in x(-1). This one, far past the longest lead allowed, stands for the steady state.
+STEADY_STATE_SHIFT = 10 * MAX_SHIFT
 
 # The derivatives in a and b of each step but a product, whose own value is v.
 _RULES = {
@@ -37,7 +38,7 @@ _RULES = {
     "asinh": ("1/sqrt(a^2 + 1)",),
     "acosh": ("1/sqrt(a^2 - 1)",),
     "atanh": ("1/(1 - a^2)",),
-    "erf": ("exp(-a^2)/sqrt(atan(1))",),
+    "erf": ("exp(-a^2)/sqrt(atan(1))",),  # sqrt(atan(1)) is sqrt(pi)/2
     "erfc": ("-exp(-a^2)/sqrt(atan(1))",),
     "normcdf": ("normpdf(a)",),
     "norminv": ("1/normpdf(v)",),
@@ -72,12 +73,12 @@ class Differentiator:
             return self._sum([(sign, self.expand(term)) for sign, term in tree.terms])
         if isinstance(tree, Operation):
             return self._operation(tree.operator, [self.expand(argument) for argument in tree.arguments])
-        return Expansion(self._graph.constant(tree), slopes={})
+        return Expansion(self._graph.constant(tree), slopes={})  # any other tree is a number
 
     def _sum(self, terms: list[tuple[int, Expansion]]) -> Expansion:
         """Return the value and derivatives of a sum, given each term's sign (1 or -1) and expansion."""
-        apply = self._graph.apply
-        value = ZERO
+        apply = self._graph.apply  # takes a step and its arguments' slots, and returns the result's slot
+        value = ZERO  # the slot that holds 0
         slopes: dict[Symbol, Node] = {}
         for sign, term in terms:
             step = "+" if sign > 0 else "-"
@@ -98,7 +99,7 @@ class Differentiator:
             return self._at_steady_state(arguments[0])
         if step == "diff":
             return self._first_difference(arguments[0])
-        if step == "logncdf":
+        if step == "logncdf":  # the lognormal's: normcdf(log(x), mean, std)
             x, mean, std = arguments
             return self._general_normal("normcdf", self._chain_rule("log", [x]), mean, std)
         if step in ("normcdf", "normpdf", "norminv") and len(arguments) == 3:
@@ -131,6 +132,7 @@ class Differentiator:
         deviation = self._sum([(1, x), (-1, mean)])
         z_score = self._chain_rule("/", [deviation, std])
         standard = self._chain_rule(function, [z_score])
+        # normcdf is the standard one at the z-score, and normpdf is the standard one there over std.
         return standard if function == "normcdf" else self._chain_rule("/", [standard, std])
 
     def _chain_rule(self, step: str, arguments: list[Expansion]) -> Expansion:
@@ -159,6 +161,7 @@ class Differentiator:
         slot_of = dict(zip(("v", "a", "b"), (value, *arguments), strict=False))
         if formula in slot_of:
             return slot_of[formula]
+        # Add the formula's steps to the graph. Only its value is wanted, so v, a and b get no slopes.
         differentiator = Differentiator(
             self._graph, look_up=lambda symbol: Expansion(slot_of[symbol.name], slopes={})
         )
@@ -173,8 +176,10 @@ def constant_value(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
         return Expansion(graph.constant(value_of(symbol)), slopes={})
 
     node = Differentiator(graph, look_up=as_constant).expand(tree).value
-    slots = run_program(graph.program([node]), graph.values)
-    return slots[node]
+    steps_needed = graph.program(outputs=[node])
+    # ``graph.values`` has the constants' numbers by slot. Running the steps fills in the others.
+    number_by_slot = run_program(steps_needed, graph.values)
+    return number_by_slot[node]
 
 
 def _check_linear(step: str, arguments: list[Expansion]) -> None:

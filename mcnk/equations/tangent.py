@@ -16,7 +16,8 @@ from mcnk.equations.system import Equation, Nonlinear, Part, System
 
 CHANGE = "d_"  # before each variable's name, for its dx
 _PROBE = 1e-7  # for second derivatives, which only steer Newton's method
-# The text has a finite difference, whose rounding must stay below 1e-11.
+# In the text, F'(x) dx = 0 is written as scale * (F(x + step dx) - F(x)) = 0. The scale is less than 1/step because it
+# also multiplies F's rounding, which must stay below 1e-11, the tolerance that exported files give Dynare's solver.
 _WRITTEN_STEP, _WRITTEN_SCALE = 1e-6, 1e3
 
 
@@ -38,7 +39,7 @@ class Tangent:
 
     @property
     def nodes(self) -> int:
-        """The source's number of nodes."""
+        """The source's number of nodes, which are the grid points of its integrals."""
         return self.source.nodes
 
     @property
@@ -59,7 +60,8 @@ class Tangent:
         variable_set = set(variables)
 
         def moved(symbol: Symbol) -> str | None:
-            """Write x(-1) as (x(-1) + probe*d_x(-1)), and a shorthand as its moved copy. Parameters stay."""
+            """Write x(-1) as (x(-1) + probe*d_x(-1)), and a shorthand (a model-local variable) as its moved copy.
+            Return None for a parameter, which leaves it as it is."""
             if symbol.name in variable_set:
                 return f"({symbol} + probe*{CHANGE}{symbol})"
             return f"{symbol.name}_moved" if symbol.name in original.shorthands else None
@@ -84,6 +86,7 @@ class Tangent:
         also fill in their Jacobian, by period, equation, date (lag, today, lead) and column of ``path``."""
         x_columns, dx_columns = self._x_and_dx_columns
         x, dx = path[:, x_columns], path[:, dx_columns]
+        # ``slopes`` is F'(x), with the same axes as the Jacobian. F'(x) dx needs it even without ``derivatives``.
         residuals, slopes = self.source.evaluate(x, derivatives=True)
         periods, equations = residuals.shape
         dx_at_three_dates = np.hstack([dx[:-2], dx[1:-1], dx[2:]])  # lag, today and lead
@@ -91,6 +94,7 @@ class Tangent:
         jacobian = np.zeros((periods if derivatives else 0, 2 * equations, 3, path.shape[1]))
         if derivatives:
             # Second derivatives commute, so the derivative of F'(x) dx in x is that of F' along dx.
+            # The step moves x by at most _PROBE. The 1e-30 only avoids dividing by a dx of zero.
             step = _PROBE / max(abs(dx).max(), 1e-30)
             _, moved_slopes = self.source.evaluate(x + step * dx, derivatives=True)
             slopes_along_dx = (moved_slopes - slopes) / step
@@ -133,7 +137,8 @@ class Tangent:
 def with_tangent(system: System, part: Part) -> System:
     """Return ``system`` with F'(x) dx = 0 added to the equations F of ``part``, and a variable d_NAME for each element
     of dx. That leaves it one equation short, which the caller adds."""
-    # Take the part out, with its linear equations and their slopes.
+    # A system holds a part twice: as code, its ``source``, and as linearised equations, whose coefficients are the
+    # parameters that ``part.slopes`` names. Take all of these out.
     old_positions = linearised_equation_positions(system, part)
     old_slopes = {part.prefix + name for name in part.slopes}
     without_part = replace(
@@ -142,11 +147,12 @@ def with_tangent(system: System, part: Part) -> System:
         parameters={name: value for name, value in system.parameters.items() if name not in old_slopes},
         parts=tuple(other for other in system.parts if other != part),
     )
-    # Put F and its linearisation back as one part, under the same prefix.
+    # Put F and its linearisation back as one part, under the same prefix, which starts a part's names in the system.
     tangent = Tangent(part.source)
     added = with_linear_approximation(tangent, declared=System(variables=tangent.ports, equations=()))
     (tangent_part,) = added.parts
     added = added.renamed({name: part.prefix + name for name in added.names})
+    # ``system`` still declares x, so only dx is new.
     new_variables = tuple(name for name in added.variables if name not in system.variables)
     new_part = part._replace(source=tangent, slopes=tangent_part.slopes)
     return without_part + replace(added, variables=new_variables, parts=(new_part,))

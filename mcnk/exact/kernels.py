@@ -32,7 +32,8 @@ MAX_STEPS = 400_000
 PRICE_LEVEL, FREQUENCY = range(2)
 _THRESHOLD_TAIL, _PRICE_TAIL, _FREQUENCY_TAIL = range(3)
 _AGGREGATE_TAILS = slice(_PRICE_TAIL, None)
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-9  # a tail is cut off once it is this share of its scale
+_INVERSION_TOLERANCE = 1e-11  # the absolute error allowed in inverting a Laplace transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,7 @@ class Kernels:
     def thresholds(self, target: Array) -> Array:
         """Return the thresholds' paths, given a target that stays at its last value."""
         changes_ahead = np.diff(target, append=target[-1])
+        # ``sum_over_future`` is the sum over j of kernel[j] path[t + j], and changes_ahead[t] is dN(t + 1).
         return target[:, None] + toeplitz.sum_over_future(self.forward, changes_ahead[:, None])
 
     def aggregates(self, thresholds: Array, rows: slice = slice(None)) -> Array:
@@ -62,6 +64,7 @@ class Kernels:
         ``thresholds`` is (steps, thresholds), and ``rows`` picks which of the two aggregates to compute.
         """
         changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
+        # The sum over j of backward[j] changes[t - j], by step, aggregate and threshold. changes[0] is 0, so j < t.
         lag_by_threshold = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None])
         lag_behind_changes = lag_by_threshold.sum(axis=2)
         long_run = thresholds @ self.gains[rows].T
@@ -87,6 +90,8 @@ class Kernels:
 
     def steps_that_matter(self, complementarity: float) -> int:
         """Return how many steps past a date still matter for it. Complementarity lengthens the reach."""
+        # Under Calvo with no discounting, complementarity c multiplies the rate of decay by sqrt(1 - c). That serves as
+        # a rule of thumb for menu costs too. A negative c is not allowed to shorten the reach.
         return math.ceil(len(self) / math.sqrt(min(1, 1 - complementarity)))
 
     def level_weights(self, length: int) -> tuple[Array, Array]:
@@ -108,9 +113,14 @@ class Kernels:
         That is the number of turns that 1 - complementarity times the price level's response to the target makes
         around zero, over all cycle lengths. A unique equilibrium needs none.
         """
+        # Padding with zeros to 8 times the reach, a rule of thumb, makes the frequencies close enough to follow the
+        # angle.
         future, past = self.level_weights(8 * self.steps_that_matter(complementarity))
+        # The complex factor from a wave in the target to the wave in the price level, at frequencies from 0 to pi: the
+        # transform of ``past`` times the conjugate of that of ``future``, summed over the thresholds.
         feedback = toeplitz.Product(lower=past[:, PRICE_LEVEL], upper=future).fourier_transform()
         angles = np.unwrap(np.angle(1 - complementarity * feedback))
+        # At frequency pi the feedback is real, so the last angle is a multiple of pi. Only 0 means no turn.
         if abs(angles[-1]) > math.pi / 2:
             raise NoUniqueEquilibriumError(
                 f"no unique equilibrium: at a complementarity of {complementarity:g} and this trend inflation, "
@@ -180,6 +190,8 @@ def tail_transform(transforms: Transforms, z: Array) -> Array:
 
     Each is (long-run gain - transfer function)/z. The thresholds' own gain is 1.
     """
+    # The transfer functions: from the target to the thresholds, by z and threshold, and from the thresholds to the
+    # aggregates, by z, aggregate and threshold.
     of_thresholds = 1 - transforms.thresholds(z)[:, None]
     of_aggregates = transforms.gains - transforms.aggregates(z)
     return np.concatenate([of_thresholds, of_aggregates], axis=1) / z[:, None, None]
@@ -196,20 +208,25 @@ def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> 
         tails = tail_transform(transforms, z)
         return np.stack([tails, tails / z[:, None, None]], axis=1)
 
-    # The first try runs until exp(-decay_rate t) has fallen to exp(-24), and each later one twice as far.
+    # ``decay_rate`` is roughly the yearly rate at which the tails die out. The first try runs until exp(-decay_rate t)
+    # has fallen to exp(-24) = 4e-11, safely below _NEGLIGIBLE, and each later one twice as far.
     steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
     steps = int(min(steps, max_steps))
     while steps <= MAX_STEPS:
         ends_of_steps = step * np.arange(1, steps + 1)
+        # ``oscillation_scale`` tells the inversion how long the waves that trend inflation causes can last.
         values = inverse_laplace(
-            with_integrals, ends_of_steps, transforms.oscillation_scale, absolute_tolerance=1e-11
+            with_integrals,
+            ends_of_steps,
+            transforms.oscillation_scale,
+            absolute_tolerance=_INVERSION_TOLERANCE,
         )
         at_ends, integrals = values[:, 0], values[:, 1]
         averages = np.diff(integrals, axis=0, prepend=0) / step
         # The thresholds and the price level move about one for one with cost; the frequency has its own scale.
         frequency_scale = abs(averages[:, _FREQUENCY_TAIL]).max() + abs(transforms.gains[FREQUENCY]).max()
-        negligible = _NEGLIGIBLE * np.array([1, 1, frequency_scale]) + 1e-11
-        last_twentieth = at_ends[-1 - steps // 20 :]
+        negligible = _NEGLIGIBLE * np.array([1, 1, frequency_scale]) + _INVERSION_TOLERANCE
+        last_twentieth = at_ends[-1 - steps // 20 :]  # not one step, at which a tail may only be crossing 0
         has_died_out = (abs(last_twentieth).max(axis=(0, 2)) <= negligible).all()
         if has_died_out or steps == max_steps:
             return at_ends, averages

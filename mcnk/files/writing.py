@@ -17,7 +17,8 @@ from mcnk.files.text import PathLike
 
 STORED_ENDINGS = (".yaml", ".yml", ".json")
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
-# Where a cell could start, whichever delimiter the spreadsheet assumes, and what would make it a formula.
+# Where a cell could start, whichever delimiter the spreadsheet assumes, and what would make it a formula:
+# one of - + = @ or a full-width =, after any spaces or quotes. The group is the delimiter, which is empty at the start.
 _FORMULA_START = re.compile(r'(^|[;,|])(?=[ "]*[-+=@\uff1d])')
 # Matches the names that Windows reserves, such as "aux" or "con.mod".
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.I)

@@ -170,7 +170,7 @@ def estimate(
     (True, {'std_cost': 0.0264})
     """
     period = checked_period(period)
-    kind = chosen_kind(block, kind, default="ped")
+    kind = chosen_kind(block, kind, default="ped")  # two names for one argument
     initial_block = pricing_block(calibration, kind, period, **block_options or {})
     initial_model = Model(initial_block, economy).with_parameters(**parameters or {})
     host = host_of(initial_model)
@@ -187,30 +187,33 @@ def estimate(
         raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
     problems = Problems()  # collects input errors, to raise them together
     for name in observe:
-        if name not in host.outputs:
+        if name not in host.outputs:  # the variables that results show
             problems.add(unknown_name_error("variable to observe", name, host.outputs))
     data_stds: dict[str, float] = {}
     with problems.catching():
         observed = read_observations(data, observe, read_options, aggregate=aggregate or {})
         data_stds = observed.table.std().to_dict()
     with problems.catching():
-        noises = noise_parameters(observe, noise or {})
+        noises = noise_parameters(observe, noise or {})  # as in {"noise_inflation": 0.0}
+        # Both are by the name of each parameter to estimate.
         start, free_bounds = starting_values_and_bounds(
             initial_model, calibration, noises=noises, data_stds=data_stds, free=free, bounds=bounds or {}
         )
     problems.raise_if_any()
     _warn_of_units(host, data_stds)
-    if "std_cost" not in start:
+    if "std_cost" not in start:  # the cost shock's size is not estimated, so a doubtful default would stay
         host.warn_of_default_shock_sizes()
 
     base_model = initial_model
     if economy is None:
         # Setting std_cost pins it. The four-equation model's default would move with the Phillips curve's slope.
         base_model = initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
+    # It takes the free parameters' values to a model and the noises. An exact block keeps its number of states, so that
+    # the likelihood does not jump as the pricing parameters move.
     build_model = ModelBuilder(
         base_model, calibration, block_options=options_with_fixed_order(initial_model.block), noises=noises
     )
-    std_names = [*host.system.shocks.values(), *noises]
+    std_names = [*host.system.shocks.values(), *noises]  # each shock maps to the parameter that is its std
     with collect_warnings():  # and drop them: they concern trial values
         space = StateSpace(observed, build_model, start)
         maximum = _find_maximum(
@@ -236,6 +239,7 @@ def _warn_of_units(host: Host, stds: Mapping[str, float]) -> None:
     """Warn of an observed series whose std, in ``stds``, is too large for a fraction, as when it is in per cent."""
     for name, std in stds.items():
         # The frequency of price adjustment, fpa, is in changes a year, so it may well vary by more.
+        # Units are known only in the four-equation model, which is in fractions. The 0.3 is a rule of thumb.
         if host.known_units and name != "fpa" and std > 0.3:
             warn(
                 f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%. Check its units and its trend."
@@ -250,6 +254,8 @@ def _find_maximum(
     ``bounds`` has their (lower, upper) by name, and ``is_std`` marks the stds of shocks and measurement errors.
     ``starts`` counts the points to search from.
     """
+    # Fill in the state-space matrices at the starting values, and refuse observables that are exact functions of
+    # others.
     space.update(space.start_params)
     space.check_rank()
     if not bounds:
@@ -287,8 +293,8 @@ def _estimate_at(space: StateSpace, maximum: Maximum, model: Model, observed: Ob
         raise NoAnswerError(
             "at these parameter values the model predicts an observable exactly, so it has no likelihood."
         )
-    results = space.smooth(maximum.values, cov_type="none")
-    shock_stds = model.solve().shocks
+    results = space.smooth(maximum.values, cov_type="none")  # ``maximum`` has the standard errors already
+    shock_stds = model.solve().shocks  # by the shock's name
     # The last states are the innovations, in standard deviations.
     standardised_shocks = results.smoothed_state[-len(shock_stds) :].T
     shocks = pd.DataFrame(

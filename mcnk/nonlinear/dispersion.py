@@ -18,6 +18,8 @@ from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.nonlinear.conditions import LAST, NOW
 
+# In deviations from the steady state, with d = drift + pinf: d^2 - drift^2 = pinf (2 drift + pinf). The loss is in the
+# same units as pinf, so only the square needs ``unit``.
 _EQUATION = "pricing_loss = keep*pricing_loss(-1) + elasticity/2*keep/(1 - keep)*pinf*(2*drift + unit*pinf)"
 _INFLATION, _LOSS = range(2)  # the columns of a path
 
@@ -53,8 +55,9 @@ class Dispersion:
         inflation, loss = path[1:-1].T
         last_loss = path[:-2, _LOSS]
         weight = self.elasticity / 2 * self.keep / (1 - self.keep)
+        # The right side of _EQUATION less its left, with a unit of 1.
         residuals = self.keep * last_loss + weight * inflation * (2 * self.drift + inflation) - loss
-        jacobian = np.zeros((len(loss), 1, 3, 2))
+        jacobian = np.zeros((len(loss), 1, 3, 2))  # filled in whether or not ``derivatives`` asks for it
         jacobian[:, 0, LAST, _LOSS] = self.keep
         jacobian[:, 0, NOW, _LOSS] = -1
         jacobian[:, 0, NOW, _INFLATION] = 2 * weight * (self.drift + inflation)

@@ -60,12 +60,13 @@ def responses(
         raise InputError("these responses have different periods, so they cannot share an axis.")
     period = tables[0].attrs["period"]
     variables = list(variables or _usual_variables(list(tables[0].columns)))
-    dates = tables[0].attrs.get("dates")
+    dates = tables[0].attrs.get("dates")  # a text for each period, if a scenario gave dates
     looks = _choose_looks(tables)
     if labels:
         looks = [look | {"label": style.escape_math(text)} for look, text in zip(looks, labels, strict=True)]
     else:
         _label_unequal_sizes(tables, looks)
+    # A nonlinear path comes with the linear one, in columns that end in FIRST_ORDER_SUFFIX. It is drawn if it differs.
     shows_first_order = len(tables) == 1 and differs_from_first_order(tables[0])
     panels = style.styled_axes(ax, count=len(variables), columns=2 if len(variables) <= 4 else 3)
     for panel, variable in zip(panels, variables, strict=True):
@@ -95,7 +96,7 @@ def _draw_response(
     if f"{variable}_lower" in table:
         lower = factor * table[f"{variable}_lower"]
         upper = factor * table[f"{variable}_upper"]
-        label = f"{per_cent(table.attrs['level'])} band"
+        label = f"{per_cent(table.attrs['level'])} band"  # its confidence level, as in "90% band"
         panel.fill_between(
             table.index, lower, upper, color=look["color"], alpha=0.2, linewidth=0, label=label
         )
@@ -111,7 +112,7 @@ def _tick_periods(panel: Axes, dates: Sequence[str] | None) -> None:
 def _choose_looks(tables: Sequence[pd.DataFrame]) -> list[dict[str, Any]]:
     """Choose each table's colour, dashes and label: by policy if only that differs, and otherwise by block."""
     kinds = [table.attrs["block"] for table in tables]
-    policies = [table.attrs.get("policy", "rule") for table in tables]
+    policies = [table.attrs.get("policy", "rule") for table in tables]  # or such as "commitment"
     policies_all_differ = len(tables) > 1 and len(set(policies)) == len(tables)
     has_one_block = len(set(kinds)) == 1
     if policies_all_differ and has_one_block:
@@ -145,8 +146,10 @@ def _usual_variables(columns: list[str]) -> list[str]:
 
 
 def _memo_units(variable: str, table: pd.DataFrame) -> tuple[str, float, str]:
-    """Return a variable's title, the factor that brings this table's values to a memo's units, and their name."""
+    """Return a variable's title, the factor from this table's values to the units drawn, and those units' name."""
     attrs = table.attrs
+    # Only the built-in model has known units. In a user's, only fpa and the pricing loss are converted, and only given
+    # ``unit``, which is 1 for a model in fractions and 0.01 for one in per cent.
     return style.memo_units(
         variable, attrs["period"], known_units=attrs.get("known_units", True), unit=attrs.get("unit")
     )
@@ -259,7 +262,7 @@ def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
     1.54
     """
     economy = host_of(rule.model)
-    criterion = criterion_of(rule)
+    criterion = criterion_of(rule)  # the loss that the rule minimises
     # It takes the coefficients' values, in order, and is infinite where there is no unique equilibrium.
     loss_at = loss_function(economy, free=list(rule.coefficients), criterion=criterion)
     lowest_loss = rule.loss or np.nan  # nothing can be drawn relative to a loss of 0
@@ -267,7 +270,7 @@ def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
     look = style.BLOCKS[rule.model.block.kind]
     for panel, (name, best) in zip(panels, rule.coefficients.items(), strict=True):
         low, high = rule.bounds[name]
-        half_width = max(1.0, abs(best))
+        half_width = max(1.0, abs(best))  # a rule of thumb for how much to show
         grid = np.linspace(max(low, best - half_width), min(high, best + half_width), 150)
         trial_rules = [{**rule.coefficients, name: value} for value in grid]
         losses = np.array([loss_at(list(trial.values())) for trial in trial_rules])

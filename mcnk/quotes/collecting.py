@@ -12,6 +12,9 @@ class Collector:
 
     They go to files in ``scratch`` if they fill a piece or ``on_disk`` is set, and otherwise stay in memory. Leaving
     the ``with`` block waits for the thread.
+
+    ``Rows`` are arrays of one length, by column. The column "group" numbers a set of items, so that all of an item's
+    rows share it. A piece is as many rows as are worked on in memory at once, ``storage.PIECE_ROWS``.
     """
 
     def __init__(self, scratch: Scratch, on_disk: bool) -> None:
@@ -61,5 +64,9 @@ class Collector:
 
 
 def _stack_and_store(parts: list[Rows], folder: str | None) -> GroupedRows:
+    """Join the parts, sort the rows by group, and write them to a file in ``folder``, or with None keep them in memory.
+
+    The result also says at which row each group starts.
+    """
     rows = parts[0] if len(parts) == 1 else storage.stacked(parts)
     return storage.store_by_group(rows, rows["group"], folder)

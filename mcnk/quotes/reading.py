@@ -25,10 +25,13 @@ from mcnk.tables.formats.read import Batch, Source, read_batches, read_grids, re
 
 Value = TypeVar("Value")
 
-YEAR = "date year"
+YEAR = "date year"  # the role of a column of years beside the dates
 _USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": DATE_NAMES, "price": ("price", "prices")}
+# The flags that are not named after their role.
 _OPTIONS = {"weight": "--weights", "category": "--standardize"}
 _NUMERIC = ("price", "weight")
+# A rule of thumb: with more rows per item than this on average, a table is taken to cover several dates.
+_MOST_ROWS_PER_ITEM = 1.5
 
 
 @dataclass(frozen=True)
@@ -127,6 +130,8 @@ def _with_numbers(batches: Iterable[Batch], decimal: str | None) -> Iterator[Bat
 def _wanted_columns(options: ReadOptions) -> dict[str, WantedColumn]:
     """List the columns to read, by role. Several that share a role are "id 0", "id 1" and so on."""
     wanted: dict[str, WantedColumn] = {}
+    # A ``WantedColumn`` has the names that the column may go by, and the flag that messages suggest. With ``by_label``,
+    # a Stata file's value labels are read in place of its codes.
     for role, given_names in options.columns.items():
         option = _OPTIONS.get(role, f"--{role}")
         if given_names is not None and role in ("id", "date"):
@@ -157,6 +162,7 @@ def _open_tables(
             with errors_located_at(name):
                 table = _open_table(name, source, wanted, options)
         except NoHeaderError as error:
+            # ``missing`` lists every name that the columns not found may go by.
             lacks_only_dates = number == 0 and list(error.missing) == list(DATE_NAMES)
             if not lacks_only_dates:
                 raise
@@ -205,15 +211,16 @@ def _with_date_column(
         # For each id column: every row's code, which is -1 for a blank, and the labels that the codes stand for.
         ids = [column.codes_and_labels(ordered=False) for column in with_role(columns, "id").values()]
         has_id = np.all([codes >= 0 for codes, _ in ids], axis=0)
+        # One number for each row, which is the same where all the id columns are.
         items = item_codes([codes[has_id] for codes, _ in ids], [len(labels) for _, labels in ids])
-        items_repeat = len(items) > 1.5 * len(np.unique(items))
+        items_repeat = len(items) > _MOST_ROWS_PER_ITEM * len(np.unique(items))
         if items_repeat and not (options.keep or options.drop):  # which may yet remove the repeats
             raise InputError(
                 f"its name dates it {date}, but it has several rows for an item. Name the column of dates with "
                 "--date, or every column that identifies an item with --id."
             )
         row_count = len(has_id)
-        yield columns | {"date": Column(origin, pa.chunked_array([pa.repeat(date, row_count)]))}
+        yield columns | {"date": Column(name=origin, values=pa.chunked_array([pa.repeat(date, row_count)]))}
 
 
 def _open_table(
@@ -227,7 +234,7 @@ def _open_table(
             raise
         # If the table is not wide either, the missing column is the error to report.
         try:
-            grids = read_grids(source, options.sheet)
+            grids = read_grids(source, options.sheet)  # all the cells, with no header assumed
         except InputError:
             raise error from None
         wide = wide_to_long(grids, wanted, options.decimal)

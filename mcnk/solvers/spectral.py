@@ -40,12 +40,15 @@ class Lobatto:
         """Find the nodes, their quadrature weights, and the matrices that take values at the nodes to Legendre
         ``coefficients`` and to the ``derivative`` at the nodes."""
         self.degree = degree
-        # The inner nodes are where the last Legendre polynomial is flat.
+        # The inner nodes are where the last Legendre polynomial is flat. Its slope is a multiple of the Jacobi
+        # polynomial of one degree less with alpha = beta = 1.
         inner_nodes, _ = roots_jacobi(degree - 1, alpha=1, beta=1)
         self.nodes = np.concatenate([[-1.0], inner_nodes, [1.0]])
         vandermonde = legendre.legvander(self.nodes, degree)  # by node and Legendre polynomial
+        # Lobatto's weights are 2 / (n (n + 1) P_n(node)^2), with P_n the last Legendre polynomial.
         self.weights = 2 / (degree * (degree + 1) * vandermonde[:, -1] ** 2)
         self.coefficients = np.linalg.inv(vandermonde)
+        # From values to coefficients, then to the slope's coefficients, which are one fewer, and back to values.
         self.derivative = vandermonde[:, :-1] @ legendre.legder(self.coefficients)
 
     def basis(self, points: Array) -> Array:
@@ -65,7 +68,8 @@ class Resolvent:
 
     A matrix that is not symmetric is made triangular, because under drift its eigenvectors are nearly parallel.
 
-    A load is a starting distribution, and a reader is a row that takes some mean of a distribution.
+    A right vector is called a load, such as a starting distribution. A left vector is called a reader, such as a row
+    that takes some mean of a distribution. ``rates`` are the matrix's eigenvalues.
     """
 
     def __init__(self, matrix: Array, symmetric: bool) -> None:
@@ -82,6 +86,8 @@ class Resolvent:
 
         ``left_vectors`` and ``right_vectors`` hold one vector a row.
         """
+        # matrix = basis @ T @ basis^H, with T diagonal or triangular and a unitary basis. So only z + T needs
+        # inverting.
         rotated_right = right_vectors @ self._basis.conj()
         rotated_left = left_vectors @ self._basis
         inverse_diagonal = 1 / (z[:, None] + self.rates)

@@ -33,6 +33,7 @@ _HARMLESS = (
     *HARMLESS_FUNCTIONS,
 )
 _ARGUMENT = re.compile(r"[^\s(),'\"]+")
+# Functions that run code given as text or in a file, or that set variables by name.
 _RUNS_TEXT = ("eval", "evalin", "evalc", "feval", "run", "assignin", "source", "dynare")
 _OPENING = ("if", "for", "parfor", "while", "switch", "try")
 _DEEPEST_SCRIPT = 5
@@ -51,13 +52,19 @@ class Matlab:
     """Follows MATLAB code command by command, and records in ``values`` what it sets.
 
     ``files`` are the .m and .mat files that it uses. ``changes_shocks`` says where it may change the shocks' sizes.
+
+    ``values.workspace`` holds MATLAB's variables, which are separate from the model's ``values.parameters`` even where
+    they share a name. Each is a ``Value``: the ``key`` of its number in ``values.numbers``, or "" if it has none, and
+    any ``doubt``, which is a reason. ``values.unsure`` says why the current command might not run exactly once, or is
+    empty.
     """
 
     def __init__(self, values: Values, folder: Path) -> None:
         self._values, self._folder = values, folder
         self._branches: list[_Branch] = []
         self.files: list[Path] = []
-        self.unseen: dict[str, str] = {}  # parameters whose MATLAB variable was set apart from them
+        # By parameter, the place where code set MATLAB's variable of that name, which the model does not see.
+        self.unseen: dict[str, str] = {}
         self.changes_shocks = ""
         self._saved: set[str] = set()  # files that the code writes, so that what is on disk may be stale
 
@@ -78,7 +85,8 @@ class Matlab:
                 if not self._values.unsure:
                     del self._branches[outer_count:]
                     return
-                # It is under a condition that needs MATLAB, so the rest of the script may not run.
+                # It is under a condition that needs MATLAB, so the rest of the script may not run. The new branch goes
+                # below the script's open ones, so that their ends do not close it.
                 self._branches.insert(outer_count, _Branch(runs=None, any_has_run=None, opened_at=place))
                 continue
             is_control_flow = self._follow_control_flow(word, command[len(word) :].strip(), place)
@@ -100,6 +108,7 @@ class Matlab:
         elif word in ("elseif", "else") and branches:
             previous = branches.pop()
             holds = True if word == "else" else self._condition_holds(rest, place)
+            # This branch runs if its condition holds and no earlier one has run. Either may be unknown.
             if previous.any_has_run:
                 branches.append(previous._replace(runs=False))
             elif previous.any_has_run is None:
@@ -120,6 +129,7 @@ class Matlab:
     def _condition_holds(self, condition: str, place: str) -> bool | None:
         """Say whether the condition of an if is true, or return None if only MATLAB can tell."""
         in_dynare_notation = condition.replace("~=", "!=")
+        # This evaluates it, in MATLAB's variables, and sets none. "test" only goes into the key's spelling.
         value = self._values.record_expression("test", in_dynare_notation, place, in_matlab=True)
         return None if value.doubt else self._values.numbers[value.key] != 0
 
@@ -134,8 +144,8 @@ class Matlab:
         if setting:
             name, expression = setting.groups()
             value = values.record_expression(name, expression, place, in_matlab=True)
-            values.set_parameter(name, value, in_workspace=False)
-        elif word == "load" and right_side is None:
+            values.set_parameter(name, value, in_workspace=False)  # MATLAB's variable stays as it was
+        elif word == "load" and right_side is None:  # not a variable called load
             self._follow_load(_ARGUMENT.findall(command.removeprefix("load")), reason)
         elif word == "set_shock_stderr_value":
             self.changes_shocks = reason
@@ -192,6 +202,8 @@ class Matlab:
             self.changes_shocks = reason
         else:
             if not target.startswith(("options_", "oo_")):  # these hold nothing that the model reads
+                # Record that these names feed code that mcnk cannot run again, so users may be barred from changing
+                # them.
                 values.opaque |= dict.fromkeys(names_in(text), place)
             # "[a, b] = ..." sets every name, and "a(k) = ..." only the first.
             assigned = names_in(target) if target.startswith("[") else names_in(target)[:1]
@@ -209,6 +221,7 @@ class Matlab:
         file = self._folder / (file_name if file_name.endswith(".mat") else f"{file_name}.mat")
         loaded = None
         if not values.unsure and file.stem not in self._saved:
+            # MATLAB's format 7.3 is HDF5, which loadmat cannot read.
             if is_hdf5(file):
                 reason += f", or {file.name} saved again with '-v7' in place of format 7.3"
             with contextlib.suppress(Exception):  # of any kind, if it is missing or in another format

@@ -47,9 +47,8 @@ def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -
     try:
         yield period
     except McnkError as error:
-        if isinstance(
-            error, InputError
-        ):  # any other error may be due to the missing options, so it is dropped
+        # Any other error may be due to the missing options, so it is dropped.
+        if isinstance(error, InputError):
             questions.append(str(error))
     raise joint_error(questions)
 
@@ -64,12 +63,14 @@ def named_curves(
 ) -> tuple[list[CurveOptions], list[str]]:
     """Return the options of each Phillips curve to replace, and notes that say which options were guessed. Inflation
     and theta are found from the equations where the user left them out."""
+    # A file with one of Dynare's commands for optimal policy rightly lacks an equation: the policy rule.
     if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
         raise InputError(
             "it has fewer equations than variables. If its curve is deleted, there is none to replace: use it as "
             "--economy, with --marginal-cost and no --theta."
         )
     inflation, theta, equation, cost = map(settings.get, ("inflation", "theta", "equation", "marginal_cost"))
+    # Nothing need be guessed: beside inflation, either theta or marginal cost is enough for a swap.
     if inflation is not None and (theta is not None or cost is not None):
         return curve_options(inflation, theta, equation, marginal_cost=cost), []
 
@@ -82,6 +83,7 @@ def named_curves(
         incomplete = [options._replace(inflation="") for options in incomplete]
     if theta is None:
         incomplete = [options._replace(theta=None) for options in incomplete]
+    # It fills in an inflation of "" and a theta of None, from ``model``, the host's linearised equations.
     guesser = Guesser(file, model, period)
     completed = [guesser.complete_options(options) for options in incomplete]
     return completed, guesser.notes

@@ -38,6 +38,7 @@ def with_insertions(source: Source, insertions: list[Insertion]) -> bytes:
     edited text replaces the line that includes it."""
     pending: _ByLine = defaultdict(list)
     for insertion in insertions:
+        # ``line_index`` finds the expanded line at an offset, and ``origins`` has each one's file and line number.
         file, number = source.origins[source.line_index(insertion.position)]
         pending[file, number].append(insertion)
     text = _edited_file(source, source.path, pending)  # which takes those that it makes out of ``pending``
@@ -76,7 +77,9 @@ def _included_by(source: Source, line: str) -> Path | None:
     include = INCLUDE.fullmatch(line.rstrip("\r\n"))
     if not include:
         return None
-    ending = Path(include[1]).as_posix().lstrip("./")  # the path, without any leading ./ or ../
+    quoted_path = include[1]
+    ending = Path(quoted_path).as_posix().lstrip("./")  # without any leading ./ or ../
+    # ``source.included`` has the paths of the included files from which the expanded source has lines.
     return next((file for file in sorted(source.included) if file.as_posix().endswith(ending)), None)
 
 
@@ -102,11 +105,10 @@ def _edited_line(source: Source, line: str, insertions: list[Insertion], newline
         this_pass = passes.index(source.line_index(addition.position))
         texts_by_column[column][this_pass] += addition.text
 
-    counter = f"{PREFIX}pass_{number}"
+    counter = f"{PREFIX}pass_{number}"  # a macro variable, such as mcnk_pass_12
     macros = []
-    for column, texts in sorted(
-        texts_by_column.items(), reverse=True
-    ):  # from the right, so that columns stay valid
+    # From the right, so that columns stay valid.
+    for column, texts in sorted(texts_by_column.items(), reverse=True):
         if len(passes) == 1:
             inserted = texts[0].replace("\n", newline)
         else:
@@ -123,6 +125,7 @@ def _edited_line(source: Source, line: str, insertions: list[Insertion], newline
     for removal in removals:
         line = _without_option(source, line, removal.position, number=number)
     if macros:
+        # The counter is 1 on the first pass, as Dynare's macro lists count from 1.
         macros += [f"@#ifndef {counter}", f"@#define {counter} = 0", "@#endif"]
         macros.append(f"@#define {counter} = {counter} + 1")
     return "".join(macro + newline for macro in macros) + line
@@ -142,7 +145,7 @@ def _insertion_column(source: Source, line: str, insertion: Insertion, number: i
     if not insertion.after:
         return column
     ends_the_line = re.fullmatch(r";\s*((//|%)[^\r\n]*)?\s*", line[column:])  # at most a comment follows
-    return len(line.rstrip("\r\n")) if ends_the_line else column + 1
+    return len(line.rstrip("\r\n")) if ends_the_line else column + 1  # or just after the semicolon
 
 
 def _without_option(source: Source, line: str, position: int, number: int) -> str:

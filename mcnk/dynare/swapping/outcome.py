@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 _MOST_VARIABLES = 4
 _MOST_SHOCKS = 8
 _LOOKED_AT_ONCE = 8  # variables, whose responses are computed together
+# Rules of thumb for a difference between responses that is only rounding: in their units, and as a share of the peak.
+_ABSOLUTE_ROUNDING, _RELATIVE_ROUNDING = 1e-12, 1e-9
 
 
 class Change(NamedTuple):
@@ -59,11 +61,12 @@ def compare_responses(file: ModFile, curves: Sequence[Curve], blocks: Sequence[B
 
     ranked = _variables_by_interest(file, curves)  # which starts with each curve's inflation
     variables = _worth_showing(ranked, always=len(curves), paths_of=paths_of)
-    unit_paths = paths_of(variables)  # by shock, period and variable
+    unit_paths = paths_of(variables)  # after shocks of size 1, by shock, period and variable
     stds = before.stds if before.stds.any() else np.ones(len(before.stds))
     closest_theta = None
-    swap_matters = abs(unit_paths["after"] - unit_paths["before"]).max(initial=0) > 1e-12
-    if swap_matters and all(curve.tie.beta for curve in curves):  # Calvo pricing needs the host's beta
+    swap_matters = abs(unit_paths["after"] - unit_paths["before"]).max(initial=0) > _ABSOLUTE_ROUNDING
+    # Calvo pricing needs the host's discount factor. A curve's ``tie``, its link to the block, has it if it was found.
+    if swap_matters and all(curve.tie.beta for curve in curves):
         closest = closest_calvo(system, curves, period, variables, after=unit_paths["after"], stds=stds)
         if closest:
             closest_theta, unit_paths["closest Calvo"] = closest
@@ -90,6 +93,8 @@ def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
     """Return the host's variables in the order worth showing: inflation, those that its solving command lists, those
     in marginal cost, and then the rest. Helpers are left out."""
     command = file.contents.solving_command  # such as "stoch_simul y pi"
+    # A relation is a curve as one linear equation, if it could be formed. Its ``forcing`` has the dated variables of
+    # the term that drives inflation.
     relations = [curve.relation for curve in curves if curve.relation]
     names = [
         *(curve.options.inflation for curve in curves),
@@ -113,7 +118,7 @@ def _worth_showing(
         before, after = paths_of(batch).values()
         gaps = abs(after - before).max(axis=(0, 1))  # by variable, over all shocks and periods
         peaks = abs(before).max(axis=(0, 1))
-        changed += itertools.compress(batch, gaps > 1e-9 * peaks + 1e-12)
+        changed += itertools.compress(batch, gaps > _RELATIVE_ROUNDING * peaks + _ABSOLUTE_ROUNDING)
         if len(changed) >= _MOST_VARIABLES:
             break
     chosen = names[:always] + (changed or names)  # if none changes, show the first ones anyway
@@ -192,6 +197,7 @@ class Swap(Printable):
         for stage, paths in change.paths.items():
             table = pd.DataFrame(paths[shocks.index(shock)], columns=change.variables).rename_axis(period)
             kind = self.blocks[0].kind if stage == "after" else "calvo"
+            # For the plots: the block chooses the line's colour, and without known units the values are not rescaled.
             table.attrs = {"period": period, "block": kind, "shock": shock, "known_units": False}
             tables[stage] = table
         return tables
@@ -256,10 +262,11 @@ def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
     """Return a curve's inflation variable, equation, place in the file, indexation, beta, theta and marginal cost,
     under the keys of the JSON output."""
     source = file.contents.source
+    # A curve may combine several of the system's equations, at ``equation_positions``. ``position`` is the main one.
     statement = file.contents.equation_statements[curve.position]  # None for an equation that mcnk added
     line = None
     if statement:
-        _, line = source.origins[source.line_index(statement.start)]
+        _, line = source.origins[source.line_index(statement.start)]  # its file and line, before macros
     equations = file.system.equations
     other_places = ", ".join(equations[k].place for k in curve.equation_positions if k != curve.position)
     return {

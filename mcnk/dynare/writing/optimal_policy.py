@@ -48,13 +48,17 @@ def problem_for_dynare(model: Model) -> Problem | None:
     """Return the planner's problem under commitment or discretion, for Dynare to derive the policy itself. Return None
     unless the model is linear, with no floor, and the loss is a sum of squares."""
     policy = policy_of(model)
-    model_under_rule = with_checked_policy(model, None)
+    # With no policy the equations are the economy's own, without the planner's first-order conditions.
+    model_under_rule = with_checked_policy(model, policy=None)
     host = host_of(model_under_rule)
     system = host.system
     if policy is None or policy.name not in _KNOWN_TO_DYNARE:
         return None
-    if policy.loss.pricing or host.has_floor:  # the cost of sticky prices is no sum of squares
+    # ``pricing`` has any weights on the loss from price dispersion and menu costs, which is no sum of squares.
+    if policy.loss.pricing or host.has_floor:
         return None
+    # An equation's ``static`` is another that replaces it in the steady state. ``parts`` are nonlinear pricing
+    # equations, and ``steady.linear`` says that the other equations are linear.
     has_static_equations = any(equation.static for equation in system.equations)
     if system.parts or not system.steady.linear or has_static_equations:
         return None
@@ -72,12 +76,13 @@ def problem_for_dynare(model: Model) -> Problem | None:
 
     steady = system.steady
     if not steady.assignments and any(levels.values()):
-        # Without the rule, Dynare may not find the steady state by itself.
+        # Without the rule, Dynare may not find the steady state by itself. Assignments are the (name, formula) lines
+        # of a steady_state_model block.
         steady = steady._replace(assignments=tuple((name, repr(levels[name])) for name in system.variables))
     return Problem(
         policy=policy.name,
         system=replace(host.without_rule, steady=steady),
         instrument=instrument.name,
         objective=" + ".join(terms),
-        discount=host.firms.beta,
+        discount=host.firms.beta,  # the planner discounts as the price setters do
     )

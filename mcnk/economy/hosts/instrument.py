@@ -21,7 +21,8 @@ def find_instrument(system: System, name: str, rule: int | str | None) -> Instru
     """
     if name not in system.variables:
         raise unknown_name_error("variable in --instrument", name, system.variables)
-    # Each of these lists holds positions of equations.
+    # Each of these lists holds positions of equations. ``names_behind`` gives the names in a text, and those in the
+    # definitions of any shorthands (Dynare's model-local variables) there.
     with_rate = [
         k for k, equation in enumerate(system.equations) if name in system.names_behind([equation.text])
     ]
@@ -68,8 +69,9 @@ def with_floor(host: Host) -> Host:
     instrument, system = instrument_of(host), host.system
     if "floor" in system.names:
         raise InputError("the model uses the name floor for something else. Rename that.")
+    # Each equation's derivatives by dated variable, and the steady state by name.
     rows, levels = first_order_rows(system)
-    slope = rows[instrument.rule].get(Symbol(instrument.name))
+    slope = rows[instrument.rule].get(Symbol(instrument.name, shift=0))  # in today's rate
     if not slope:
         raise InputError(f"the rule does not hold today's {instrument.name}, so it cannot take a floor.")
     equations = list(system.equations)
@@ -83,6 +85,7 @@ def with_floor(host: Host) -> Host:
         parameters={**system.parameters, "floor": -1.0},  # until the user's value is set
         meanings={**system.meanings, "floor": f"lowest deviation of {instrument.name}, per period"},
     )
+    # ``settable`` lists the parameters that users may change, and ``free_rule`` keeps the rule without its floor.
     return host._replace(system=bounded, settable=(*host.settable, "floor"), free_rule=free_rule)
 
 
@@ -100,7 +103,7 @@ def floor_equation(rule: Equation, rate: str, slope: float, level: float) -> Equ
         # Neither the rate's gap to the floor nor its gap to the rule is negative, and one of the two is zero.
         rate_side, other_side = (left, right) if slope > 0 else (right, left)
         text = f"0 = min({rate} - ({floor}), {rate_side} - ({other_side}))"
-    static = rule.static
+    static = rule.static  # the equation that replaces the rule in the steady state, or ""
     if level and not static:
         # The floor refers to the steady state, so that must come from the rule alone, without its leads and lags.
         static = substitute_symbols(rule.text, lambda symbol: symbol.name)
@@ -112,6 +115,7 @@ def _position_of_named_rule(system: System, rate: str, text: str, with_rate: lis
 
     It must be one of ``with_rate``, the positions of the equations in which ``rate`` appears.
     """
+    # An equation's ``tag`` is its name in the file, and its ``place`` a text such as "line 12", or "" if it has none.
     matches = [
         k for k, equation in enumerate(system.equations) if text and text in (equation.tag, equation.place)
     ]

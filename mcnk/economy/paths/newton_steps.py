@@ -22,7 +22,9 @@ from mcnk.equations.pencil import Matrices
 from mcnk.solvers.banded import solve_in_time
 from mcnk.solvers.sparse import Matrix, dense
 
+# Rules of thumb. GMRES stops at this share of its first residual, or at this multiple of the equations' tolerances.
 _GMRES_TOLERANCE = 1e-5
+_GMRES_ABSOLUTE_TOLERANCE = 0.1
 _GMRES_STEPS = 200
 
 
@@ -44,10 +46,11 @@ class Elimination:
     def __init__(self, steady_jacobian: list[Matrix], matrices: Matrices, law: Dynamics) -> None:
         self._steady_jacobian = np.stack([dense(matrix) for matrix in steady_jacobian], axis=1)
         size = len(self._steady_jacobian)
-        # After the horizon the law of motion takes over. Its last rows are forecasts, which a path does not hold.
+        # After the horizon the law of motion takes over: y(t) = transition @ y(t-1)[states]. Its last rows are
+        # forecasts, which a path does not hold.
         self._terminal_transition = law.transition[:size]
-        self._states = law.states
-        self._leads = matrices.forecast_of
+        self._states = law.states  # the positions of the variables that appear with a lag
+        self._leads = matrices.forecast_of  # and of those that appear with a lead
 
     def first_order(self, residuals: Array) -> Array:
         """Return the step that the derivatives at the steady state give."""
@@ -89,12 +92,14 @@ class Wedges:
     def __init__(self, steady_slopes: list[Slopes], matrices: Matrices, law: Dynamics) -> None:
         """Prepare the functions that turn wedges into first-order paths."""
         self._steady_slopes = steady_slopes
-        # The number of equations, without those that define forecasts.
+        # The number of equations, without those that define forecasts. The constants ``c`` have one entry for each.
         self._size = len(matrices.c) - len(matrices.forecasts)
+        # The bounds and the nonlinear block run from the first group's first row to the last equation.
         self._nonlinear_rows = np.arange(steady_slopes[0].rows.start, self._size)
         self._nonlinear_columns = np.unique(np.concatenate([group.columns for group in steady_slopes]))
         news = News(matrices, law)
         # Paths after wedges: in the nonlinear equations and their variables alone, and then in the whole model.
+        # Each function takes wedges by period and row, and returns a path by period and column, one period longer.
         self._nonlinear_response = news.response_to_wedges(self._nonlinear_rows, self._nonlinear_columns)
         self._whole_response = news.response_to_wedges(rows=np.arange(self._size), columns=slice(self._size))
 
@@ -124,6 +129,7 @@ class Wedges:
             """
             effects = []
             for steady_slopes, departure in zip(self._steady_slopes, departures, strict=True):
+                # ``step`` has only the nonlinear columns, which are sorted. Find this group's among them.
                 group_step = step[:, np.searchsorted(self._nonlinear_columns, steady_slopes.columns)]
                 # In each period: a matrix, by equation, times the step's lag, value and lead as one column vector.
                 lag_now_lead = np.hstack([group_step[:-2], group_step[1:-1], group_step[2:]])
@@ -145,8 +151,14 @@ class Wedges:
         operator = LinearOperator(shape=(len(right_side), len(right_side)), matvec=left_side, dtype=float)
         # Whether GMRES converged is not asked: Newton's method checks the residuals after the step.
         wedges, _ = gmres(
-            operator, right_side, rtol=_GMRES_TOLERANCE, atol=0.1, restart=_GMRES_STEPS, maxiter=1
+            operator,
+            right_side,
+            rtol=_GMRES_TOLERANCE,
+            atol=_GMRES_ABSOLUTE_TOLERANCE,
+            restart=_GMRES_STEPS,
+            maxiter=1,  # one cycle of that many steps
         )
+        # ``first_order`` responds to minus the residuals, so subtracting the wedges adds the response to them.
         net_residuals = residuals.copy()
         net_residuals[:, self._nonlinear_rows] -= wedges.reshape(periods, -1) * tolerances
         return self.first_order(net_residuals)

@@ -50,6 +50,7 @@ class Loss(NamedTuple):
         for key, weight in weights.items():
             if weight:
                 first_label, second_label = variable_pair(key)
+                # ``host.outputs`` maps each label, such as "inflation", to its name in the equations, "pinf".
                 products.append((host.outputs[first_label], host.outputs[second_label], weight))
         return products
 
@@ -79,7 +80,7 @@ def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> L
     ``loss`` is "welfare" or weights by variable. With neither argument the loss is Var(inflation) + Var(output).
     """
     if loss is None:
-        if not host.loss:
+        if not host.loss:  # its default weights by label, which a user's own economy lacks
             raise InputError("your own economy needs its loss spelt out, such as --loss pinf=1,y=0.5.")
         default_weights: dict[str | tuple[str, str], float] = dict(host.loss.items())
         if weight is not None:
@@ -108,12 +109,13 @@ def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> L
     weights = _checked_weights(host, on_variables, also_suggested=prefix_of)
     eigenvalues = _hessian_eigenvalues(weights)
     largest = abs(eigenvalues).max(initial=0)
-    can_be_negative = eigenvalues.min(initial=0) < -1e-12 * largest
+    can_be_negative = eigenvalues.min(initial=0) < -1e-12 * largest  # by more than rounding
     is_zero = not largest and not pricing
     if can_be_negative or is_zero:
         raise InputError(
             f"the loss {for_message(dict(loss))} is zero or can be negative. It must be a sum of squares."
         )
+    # The formula for the pricing loss holds only for the discounted sum.
     return Loss(weights, pricing, discounted=bool(pricing))
 
 
@@ -157,7 +159,8 @@ def policy_loss(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics
 def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics, impacts: Array) -> float:
     """Sum the discounted loss along the paths that start from each column of ``impacts``, and add those sums.
 
-    A column holds all variables in the first period, and ``law`` carries them on. ``values`` are the parameters.
+    A column holds all variables y in the first period, and ``law`` carries them on: y(t) = law.transition @ s(t-1),
+    where the states are s = y[law.states]. ``values`` are the parameters.
     """
     beta = host.firms.beta
     row_of = host.system.variables.index
@@ -176,6 +179,8 @@ def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynam
         """Return the discounted sum of x(t) y(t), for two variables as ``path_of`` describes them."""
         x_on_impact, x_loading = x
         y_on_impact, y_loading = y
+        # From t = 1 on, x(t) = x_loading @ s(t-1), and likewise y(t). So those periods sum to beta x_loading V
+        # y_loading.
         return float(x_on_impact @ y_on_impact + beta * x_loading @ state_products @ y_loading)
 
     total = sum(
@@ -185,7 +190,7 @@ def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynam
     for prefix, weight in loss.pricing.items():
         # The pricing loss is (elasticity/2) pinf(t) S(t), where S(t) = mc(t) + beta S(t+1).
         cost_row = row_of(prefix + "mc")
-        s_loading = law.discounted_loading(cost_row, beta)
+        s_loading = law.discounted_loading(cost_row, beta)  # S(t) = s_loading @ s(t-1), from t = 1 on
         s_on_impact = impacts[cost_row] + beta * s_loading @ first_states
         inflation_times_s = sum_of_product(path_of(prefix + "pinf"), (s_on_impact, s_loading))
         total += weight * host.firms.elasticity / 2 * inflation_times_s
@@ -194,6 +199,7 @@ def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynam
 
 def _pricing_loss_prefixes(host: Host) -> dict[str, str]:
     """Map each name by which users can weigh a block's pricing loss, such as "pricing_loss", to its prefix."""
+    # There is a tie for each block. It has the block's ``prefix``, and the host's inflation ``variable`` that it sets.
     if len(host.ties) == 1:
         prefix_of = {PRICING_LOSS: host.ties[0].prefix}
     else:

@@ -59,7 +59,8 @@ def complementarity_limits(
     critical = pole_values[0]
     hump = None
     if math.isfinite(years):
-        with collect_warnings():  # the search goes near the pole, where the answer does not lie
+        # Drop the search's warnings: they come from trial values near the pole, and not from the answer.
+        with collect_warnings():
             hump = game.hump_threshold(critical)
     return ComplementarityLimits(critical, hump, poles=tuple(pole_values))
 
@@ -75,6 +76,7 @@ def game_of(state: SteadyState, horizon: float) -> CalvoGame | MenuCostGame:
     """Set up the game around a steady state."""
     if state.parameters.menu_cost is None:
         return CalvoGame(state.frequency, state.parameters.discount_rate, horizon)
+    # The transforms are the Laplace transforms of the firms' first-order responses around this steady state.
     return MenuCostGame(MenuCostTransforms(state), horizon)
 
 
@@ -85,6 +87,7 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
     """
     if not isinstance(model, HazardModel):
         return require_one_sector(model).steady_state
+    # The hazard, the yearly rate of free price changes, is a float if it does not depend on the gap.
     if not isinstance(model.hazard, float) or model.price_plans:
         raise InputError("complementarity is worked out for a constant hazard, with no price plans.")
     lower, reset, upper = policy_of(model).band
@@ -98,6 +101,7 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
             above=min(upper - reset, 100),
         )
         # The best reset gap, and what a reset saves at each barrier. A band is optimal if both save the menu cost.
+        # The tolerance of 0.1%, of the cost and of the distance to the lower barrier, is a rule of thumb.
         value = firm.reset_and_barrier_costs(process, model.discount_rate)
         costs_differ = abs(value.upper_cost - value.lower_cost) > 1e-3 * abs(value.lower_cost)
         reset_differs = abs(value.reset - reset) > 1e-3 * process.below
@@ -106,9 +110,8 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
                 "complementarity needs a band that firms would choose, and no menu cost gives this "
                 "one. Give a menu_cost."
             )
-        menu_cost = (
-            loss_curvature(model.elasticity) * value.lower_cost
-        )  # from squared gaps to a share of profit
+        # The curvature turns a cost in squared gaps into a share of a year's profit.
+        menu_cost = loss_curvature(model.elasticity) * value.lower_cost
     parameters = Parameters(
         zeta=model.hazard,
         nu=model.nu,
@@ -137,6 +140,8 @@ def strategic_response(
         raise InputError(f"a time is {times.max():g} years, past the horizon of {horizon:g}.")
     _check_equilibrium_exists(state, game, horizon)
     equilibrium = game.equilibrium(complementarity)
+    # Before the division by sigma, output is the rise in cost, 1, less the price level. ``threshold_moves`` is by time
+    # and threshold (lower barrier, reset point, upper barrier), and fpa is the change in the yearly frequency.
     output, threshold_moves, fpa = equilibrium.paths(times)
     if not state.parameters.trend_inflation:  # by symmetry, the frequency does not move to first order
         fpa = 0 * fpa
@@ -153,7 +158,8 @@ def strategic_response(
     if complementarity < 1:
         # Cumulative output is about kurtosis / (6 frequency sqrt(1 - complementarity)).
         kurtosis = _CALVO_KURTOSIS
-        if state.kurtosis:
+        if state.kurtosis:  # None under Calvo
+            # The state's own kurtosis includes any noise in the size of price changes. The distribution's does not.
             _, distribution = process_and_distribution(state)
             kurtosis = distribution.kurtosis
         summary["kurtosis_approximation"] = kurtosis / (
@@ -166,12 +172,13 @@ def strategic_response(
         notes.append(f"Firms interact for {horizon:g} years, and the cumulative response stops there.")
     return ShockResponse(
         title=model.title,
-        size=None,
+        size=None,  # a marginal shock, with responses per unit
         table=table_over_time(times, columns),
         cumulative_output=equilibrium.cumulative_output / sigma,
-        impact_share=0.0,
+        impact_share=0.0,  # of firms that change their price at once
         summary=summary,
         notes=tuple(notes),
+        # For output at times that are not in the table, up to ``_latest`` years.
         _output=lambda years: equilibrium.paths(years).output / sigma,
         _latest=horizon,
     )
@@ -185,6 +192,7 @@ def _check_equilibrium_exists(state: SteadyState, game: CalvoGame | MenuCostGame
     if complementarity < 1 and not may_cycle:
         return
     # A finite horizon only raises the critical value, and is slower to solve, so try the infinite one first.
+    # The first pole is the smallest complementarity at which the response blows up.
     (critical,) = game_of(state, horizon=math.inf).poles(count=1)
     if complementarity >= critical and math.isfinite(horizon):
         (critical,) = game.poles(count=1)

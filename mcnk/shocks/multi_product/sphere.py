@@ -33,12 +33,16 @@ class Ball:
     def __init__(self, dimension: float, products: float) -> None:
         """Discretise dU/dt = (2 x U'' + dimension U') / n, with primes for slopes in x, on nodes from 0 to 1."""
         self._products = products
+        # A function is held by its values at the ``nodes``, and the matrix ``derivative`` gives its slopes there. Many
+        # products make U steeper, and the degrees are rules of thumb.
         self._polynomials = lobatto(degree=64 if products <= 100 else 128)
         # The polynomials live on [-1, 1]. Halving that to [0, 1] doubles slopes.
         x = (self._polynomials.nodes + 1) / 2
         self._d_dx = 2 * self._polynomials.derivative
         generator = (2 * x[:, None] * self._d_dx @ self._d_dx + dimension * self._d_dx) / products
         self._generator = generator[:-1, :-1]  # U is 0 at x = 1, and needs no condition at x = 0
+        # It gives left @ inverse(z - generator) @ right, the Laplace transform of left @ U(t) when U(0) = right, by z,
+        # right vector and left vector.
         self._resolvent = Resolvent(-self._generator, symmetric=False)
 
     def survival(
@@ -49,9 +53,8 @@ class Ball:
         With ``slope_weights``, the sum also has those times dU/dx, as a marginal shock needs.
         """
         points = 2 * x - 1  # on the polynomials' [-1, 1]
-        node_weights = self._polynomials.weighted_basis_sum(
-            points, weights
-        )  # the same sum, as weights on U at the nodes
+        # The same sum, as weights on U at the nodes.
+        node_weights = self._polynomials.weighted_basis_sum(points, weights)
         if slope_weights is not None:
             node_weights = (
                 node_weights + self._polynomials.weighted_basis_sum(points, slope_weights) @ self._d_dx
@@ -68,6 +71,8 @@ class Ball:
         outflow = np.zeros(len(times))
         is_later = times > 0
         if is_later.any():
+            # The inversion assumes that a wave of angular frequency w dies out at the rate (w / oscillation_scale)^2. A
+            # spell's variance is 2/(n + 2), so over one spell such a wave shrinks by about exp(-w^2/n).
             level[is_later], outflow[is_later] = inverse_laplace(
                 transform,
                 times[is_later],
@@ -83,6 +88,7 @@ def stationary_radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Arr
     They form a quadrature rule, split at ``cuts``, where the integrand may have kinks.
     """
     # With many products the density drops to zero in a thin layer at the surface, which gets its own interval.
+    # At its inner edge r^n is about exp(-12). It is left out if it would cover half the radius or more.
     surface_layer = [1 - 12 / products] if products > 24 else []
     edges = np.unique(np.clip([0, *cuts, *surface_layer, 1], 0, 1))
     radius, weights = _clustered_quadrature(edges)
@@ -102,12 +108,14 @@ def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Arra
     # At the first radius the shock starts to push firms out, and at the second it pushes out those at a right angle.
     kinks = (abs(1 - size), math.sqrt(max(1 - size**2, 0)))
     radius, radial_mass = stationary_radii(products, cuts=kinks)
-    # A firm stays if the cosine of the angle between its gaps and the shock exceeds this.
+    # A firm stays if the cosine of the angle between its gaps and the shock exceeds this, which makes x below equal 1.
     least_cosine = np.clip((radius**2 + size**2 - 1) / (2 * radius * size), -1, 1)
     cosine, angle_weights = _angle_quadrature(products, least_cosine)
     radius = radius[:, None]  # a row for each radius, and a column for each angle
     x = radius**2 - 2 * radius * size * cosine + size**2  # the law of cosines
     mass = radial_mass[:, None] * angle_weights
+    # A shock of one std in each of n gaps has length sqrt(n) stds, which is the ball's radius. So distances along the
+    # shock, in radii, are also mean gaps in stds.
     minus_mean_gap = size - radius * cosine
     return x.clip(0, 1).ravel(), mass.ravel(), minus_mean_gap.ravel()
 
@@ -117,14 +125,16 @@ def _angle_quadrature(products: float, least_cosine: Array) -> tuple[Array, Arra
 
     In n dimensions the angle between a random direction and a given one has a density in proportion to sin^(n - 2).
     """
-    # In closed form: the mass of those angles, and the integral of the cosine over them.
+    # In closed form: the mass of those angles, and the integral of the cosine over them. With b = (n - 1)/2,
+    # (1 - cosine)/2 has the distribution Beta(b, b), and the integral is (1 - least_cosine^2)^b / (2 b B(1/2, b)).
+    # poch(b + 1, -1/2) is Gamma(b + 1/2) / Gamma(b + 1), which stays finite as b goes to 0.
     beta_shape = max((products - 1) / 2, 1e-13)  # it must be positive, even for one product
     exact_mass = special.betainc(beta_shape, beta_shape, (1 - least_cosine) / 2)
     exact_moment = (
         (1 - least_cosine**2) ** beta_shape * special.poch(beta_shape + 1, -0.5) / (2 * math.sqrt(math.pi))
     )
 
-    # Many products put nearly all the mass close to a right angle.
+    # Many products put nearly all the mass close to a right angle: within 9 stds of about 1/sqrt(n) each.
     half_range = min(math.pi / 2, 9 / math.sqrt(products))
     first_angle = math.pi / 2 - half_range
     last_angle = np.clip(np.arccos(least_cosine), first_angle, math.pi / 2 + half_range)[:, None]
@@ -132,16 +142,16 @@ def _angle_quadrature(products: float, least_cosine: Array) -> tuple[Array, Arra
     angle = first_angle + (last_angle - first_angle) * np.concatenate([[0], nodes, [1]])
     cosine = np.cos(angle)
     weights = np.zeros(angle.shape)
-    heights = np.sin(angle[:, 1:-1]).clip(min=1e-100) ** (
-        products - 2
-    )  # clipped, as the power may be negative
+    # The sine is clipped, as the power may be negative. B(1/2, b) is the integral of these heights from 0 to pi.
+    heights = np.sin(angle[:, 1:-1]).clip(min=1e-100) ** (products - 2)
     weights[:, 1:-1] = (last_angle - first_angle) * node_weights * heights / special.beta(0.5, beta_shape)
 
     # With fewer than two products the angle's density is infinite at its ends. End weights restore its mass and mean.
+    # Put all the missing mass at the last angle, and then move to the first as much as makes up the missing moment.
     missing_mass = exact_mass - weights.sum(axis=1)
     missing_moment = exact_moment - (weights * cosine).sum(axis=1) - missing_mass * cosine[:, -1]
     cosine_range = cosine[:, 0] - cosine[:, -1]
-    has_range = cosine_range > 1e-9
+    has_range = cosine_range > 1e-9  # elsewhere the two ends are one angle, up to rounding
     weights[has_range, 0] = missing_moment[has_range] / cosine_range[has_range]
     weights[:, -1] = missing_mass - weights[:, 0]
     return cosine, weights

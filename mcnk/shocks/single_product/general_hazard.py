@@ -30,6 +30,8 @@ _LARGEST_TILT = 10.0  # removing the drift by a change of variables costs exp(ti
 
 def local_decay_rates(hazard: Array, nu: float, inflation: float) -> tuple[Array, Array]:
     """Return the density's e-foldings per unit of gap, going down and going up, were each hazard constant."""
+    # Away from the reset point the steady density is exp(k gap), where nu k^2 + inflation k = hazard. These are the
+    # sizes of the two roots k.
     root = np.sqrt(inflation**2 + 4 * nu * hazard)
     return (root - inflation) / (2 * nu), (root + inflation) / (2 * nu)
 
@@ -56,6 +58,8 @@ class GeneralHazard:
     ) -> None:
         """Lay out the elements, with polynomials of ``degree``, and build the matrix of the density's equation."""
         self.band, self.nu, self.inflation = band, nu, inflation
+        # On [-1, 1], with a basis polynomial for each node: 1 there, and 0 at the others. ``weights`` integrate values
+        # at the nodes, the matrix ``derivative`` gives the slopes there, and ``basis`` interpolates to other points.
         self._polynomials = lobatto(degree)
         self.edges = _element_edges(hazard, nu, inflation, band=band, core=core, cuts=cuts)
         mass, diffusion, advection = self._assemble(hazard)
@@ -81,18 +85,22 @@ class GeneralHazard:
         """
         polynomials, degree = self._polynomials, self._polynomials.degree
         half_lengths = np.diff(self.edges) / 2
-        # The hazard is no polynomial, so its integrals take a finer Gauss rule. Elements are mapped to [-1, 1].
+        # The hazard is no polynomial, so its integrals take a finer Gauss rule, by a rule of thumb. Elements are
+        # mapped to [-1, 1]. ``gauss_panels`` returns that many nodes and weights for each element, in flat arrays.
         gauss_count = degree + 6
         gauss_gaps, gauss_weights = gauss_panels(self.edges, gauss_count)
         weighted_hazards = (gauss_weights * hazard(gauss_gaps)).reshape(len(half_lengths), gauss_count)
         standard_gauss_points, _ = gauss_panels(np.array([-1.0, 1.0]), gauss_count)
         basis_at_gauss = polynomials.basis(standard_gauss_points)
+        # Entry (i, j) is the integral of basis polynomial i's slope times polynomial j.
         weighted_slopes = polynomials.derivative.T * polynomials.weights
 
         size = len(half_lengths) * degree + 1
         mass = np.zeros(size)
         diffusion = np.zeros((size, size))
         advection = np.zeros((size, size))
+        # Row i is minus the equation's right side, times polynomial i and integrated. By parts, -nu h'' gives nu times
+        # the product of the slopes, and -inflation h' gives inflation times polynomial i's slope times h.
         for k, (half_length, hazards) in enumerate(zip(half_lengths, weighted_hazards, strict=True)):
             nodes = slice(k * degree, (k + 1) * degree + 1)  # the last is also the next element's first
             mass[nodes] += half_length * polynomials.weights
@@ -105,23 +113,29 @@ class GeneralHazard:
     @cached_property
     def rates(self) -> Array:
         """The survivors' decay rates, slowest first."""
+        # They are the matrix's eigenvalues, which tilting leaves as they are. A tilted resolvent has found them
+        # already.
         return self._resolvent.rates if self._is_tilted else np.linalg.eigvalsh(self._symmetric)
 
     @property
     def decay_rate(self) -> float:
         """Roughly the rate at which a shock dies out. Drift speeds exits, but only moves the survivors along."""
         second_slowest = self.rates[1]  # under symmetry a small shock leaves the slowest mode alone
+        # Drift adds inflation^2 / (4 nu), which is nu tilt^2, to every rate. Take that off again.
         return float(second_slowest - self.inflation**2 / (4 * self.nu))
 
     @cached_property
     def _resolvent(self) -> Resolvent:
+        """Gives reader @ inverse(z + matrix) @ load, the transform of a reader's path, by (z, load, reader)."""
         return Resolvent(self._matrix, symmetric=self._is_tilted)
 
     def stationary(self) -> Gaps:
         """Return the steady state's distribution: the time that a new price spends at each gap."""
+        # The density is exp(-matrix t) @ load, whose integral over all time is inverse(matrix) @ load.
         time_spent = np.linalg.solve(self._matrix, self._load_at_reset)
         (mass_reader,) = self._integral_readers([np.ones_like])
         on_elements = time_spent / (mass_reader @ time_spent)
+        # ``breaks`` are the ends of the density and the gaps at which it may have a kink.
         return Gaps(density=lambda gap: self._density_readers(gap) @ on_elements, breaks=self.edges.tolist())
 
     def mean_transforms(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
@@ -153,7 +167,8 @@ class GeneralHazard:
     def integral_over_time(self, transform: Function) -> Array:
         """Return the integral over all time of a path that dies out, which is its transform at z = 0."""
         (duration,) = self.lifetime_sums([np.ones_like], discount_rate=0)
-        # The nearest poles lie at about the smaller of these two rates, and the circle must keep clear of them.
+        # ``value_at_zero`` averages over a circle around 0, and needs all other poles to lie beyond 2.5 radii. The
+        # nearest lie at about the smaller of these two rates.
         return value_at_zero(transform, radius=0.3 * min(self.decay_rate, 1 / duration))
 
     def lifetime_sums(
@@ -169,6 +184,7 @@ class GeneralHazard:
 
     def load(self, measure: Measure) -> Array:
         """Return a starting distribution as a vector on the elements."""
+        # A measure is weights at some gaps, its ``points``. A ``marginal`` one stands for its change as all gaps fall.
         return measure.weights @ self._basis_at(measure.points, tilt=self._tilt, marginal=measure.marginal)
 
     @property
@@ -177,6 +193,7 @@ class GeneralHazard:
 
     def _integral_readers(self, functions: Sequence[Function]) -> Array:
         """Return a row for each function, whose product with a density on the elements is the function's integral."""
+        # The functions need not be polynomials. The 4 extra nodes for that are a rule of thumb.
         nodes, weights = gauss_panels(self.edges, self._polynomials.degree + 4)
         weighted_functions = np.array([weights * function(nodes) for function in functions])
         return weighted_functions @ self._density_readers(nodes)
@@ -193,14 +210,12 @@ class GeneralHazard:
         """
         degree = self._polynomials.degree
         element_count = len(self.edges) - 1
-        element = np.clip(
-            np.searchsorted(self.edges, points) - 1, 0, element_count - 1
-        )  # that holds each point
+        # The element that holds each point.
+        element = np.clip(np.searchsorted(self.edges, points) - 1, 0, element_count - 1)
         half_length = np.diff(self.edges)[element] / 2
         place_in_element = np.clip((points - self.edges[element]) / half_length - 1, -1, 1)
-        values = self._polynomials.basis(
-            place_in_element
-        )  # of its own element's polynomials; all others are 0
+        # The values of that element's polynomials. All others are 0 there.
+        values = self._polynomials.basis(place_in_element)
         if marginal:
             values = -(values @ self._polynomials.derivative / half_length[:, None] + tilt * values)
         tilted_values = values * np.exp(tilt * (points - self.band.reset))[:, None]
@@ -217,10 +232,11 @@ def _element_edges(
 
     The edges include the thresholds, the ends of ``core`` and ``cuts``, except where two would nearly coincide.
 
-    ``core`` is the part of the band where the density is not negligible, and ``cuts`` are further edges to try.
+    ``core`` is the part of the band where the density is not negligible, and ``cuts`` are further edges to try. The
+    counts and least distances here are rules of thumb.
     """
     width = core.upper - core.lower
-    fixed = np.unique(np.clip([*band, *core, 0.0], band.lower, band.upper))
+    fixed = np.unique(np.clip([*band, *core, 0.0], band.lower, band.upper))  # a band is (lower, reset, upper)
     candidates: list[float] = []
     for low, high in pairwise(fixed):
         gaps = np.linspace(low, high, 200)
@@ -250,7 +266,6 @@ def _element_edges(
         if band.lower < edge < band.upper and is_apart:
             kept.append(edge)
     ordered = np.sort(kept)
-    is_apart_from_previous = np.append(
-        True, np.diff(ordered) > 1e-5 * width
-    )  # fixed edges may nearly coincide too
+    # Fixed edges may nearly coincide too.
+    is_apart_from_previous = np.append(True, np.diff(ordered) > 1e-5 * width)
     return ordered[is_apart_from_previous]

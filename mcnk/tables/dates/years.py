@@ -14,18 +14,18 @@ from mcnk.base.errors import InputError, for_message
 from mcnk.tables.dates.forms import date_fields, month_names_in
 from mcnk.tables.dates.month_names import month_numbers
 
-_YEAR = r"(?:1[6-9]|2[01])\d\d"
+_YEAR = r"(?:1[6-9]|2[01])\d\d"  # 1600 to 2199
 # As in "2021", "2021.0", "2021*", "2021 (p)", "2021 p/" or "2021 /a".
 _YEAR_WITH_FOOTNOTE = re.compile(rf"({_YEAR})(?:[.,]0+)? ?(?:\*+|\(\w{{1,4}}\)|[A-Za-z]/?|/\w{{1,2}})?")
 _YEAR_AND_PART = re.compile(rf"({_YEAR})[-/:. ]*(\D.*|\d\D.*)")  # as in "2001 Jan" or "2001 1. Quartal"
-_INEGI_FOOTNOTES = re.compile(r"(?<=\d)( +/[a-z]\d?)+$")  # as in "2025/01 /r1"
-# The BLS numbers the year's mean after its last month, quarter or half.
+_INEGI_FOOTNOTES = re.compile(r"(?<=\d)( +/[a-z]\d?)+$")  # as in Mexico's "2025/01 /r1"
+# The US Bureau of Labor Statistics numbers the year's mean after its last month, quarter or half.
 _WHOLE_YEAR = re.compile(
     r"(?i)m13|q0?5|s0?3|a01|an\d?|annual( average| avg\.?)?|average|avg\.?|year|total|jahr(esdurchschnitt)?"
     r"|ann[eé]e|anual|año|promedio"
 )
 _HALF_YEAR = re.compile(r"(?i)(?:s0?|h|half ?)[12]|[69] (?:meses|months|mois)")  # or the first nine months
-_PROVISIONAL = re.compile(r"(?<=[a-z\d]) ?[PRE]/?$")  # as in "EneroR"
+_PROVISIONAL = re.compile(r"(?<=[a-z\d]) ?[PRE]/?$")  # as in "EneroR": provisional, revised or estimated
 _QUARTER_WORD = r"(?:q|t|qtr|quart\w*|trim\w*|k[vw]art\w*|vierteljahr|vj)\.?"
 _QUARTER_NUMBER = r"(0?[1-4]|i{1,3}|iv)"
 _QUARTERS = (
@@ -55,7 +55,8 @@ def part_of_year(text: str) -> str | None:
         if match:
             numeral = match[1].lstrip("0")  # such as "3" or "iii"
             return "Q" + _ROMAN.get(numeral, numeral)
-    # A name such as "Jan" or "W13" makes a date when put after any year.
+    # A name such as "Jan" or "W13" makes a date when put after any year. ``date_fields`` returns a date's numbers,
+    # such as {"year": 2000, "month": 1}, or None for any other text.
     is_named = text[:1].isalpha() and date_fields(f"2000 {text}") is not None
     return text if is_named or _HALF_YEAR.fullmatch(text) else None
 
@@ -145,14 +146,15 @@ def _split_year_and_part(text: str) -> tuple[str, str]:
 
 def _check_one_year(parts: list[str]) -> None:
     """Refuse parts under one written year that go both up and down, as Nov, Dec, Jan do: they span two years."""
-    if len(parts) < 3:
+    if len(parts) < 3:  # too few to go both up and down
         return
     dates = [f"2000 {part_of_year(part)}" for part in parts]  # any year makes them readable as dates
     month_names = month_names_in(dates)
     try:
-        months = month_numbers(month_names, column="of dates")
+        months = month_numbers(month_names, column="of dates")  # 1 to 12 by name; ``column`` is for messages
     except InputError:  # one year's names may not show their language; the whole column is judged later
         months = None
+    # A bare number has no known unit, so it gets one of its own, "count".
     fields_of_parts = [
         {"count": int(part)} if part.isdecimal() else date_fields(date, months)
         for part, date in zip(parts, dates, strict=True)

@@ -15,6 +15,7 @@ from mcnk.base.errors import InputError, for_message
 from mcnk.files.text import PathLike, read_bytes
 from mcnk.tables.columns.header import normalised_name
 
+# The name of pyreadstat's function for each kind.
 READERS = {".dta": "read_dta", ".xpt": "read_xport", ".sas7bdat": "read_sas7bdat", ".sav": "read_sav"}
 _STATA_PERIODS_PER_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2}  # Stata's year always has 52 weeks
 
@@ -30,7 +31,8 @@ def read_variables(path: PathLike, kind: str, names: list[str]) -> tuple[pd.Data
     is_stata = kind == ".dta"  # its dates are decoded below, since pyreadstat does not know all their formats
     frame, metadata = _read_with_pyreadstat(path, kind, usecols=names, disable_datetime_conversion=is_stata)
     for name in names:
-        if metadata.readstat_variable_types.get(name) == "float":  # stored in single precision
+        # A "float" was stored in single precision. Restore that type, so that later code can allow for its rounding.
+        if metadata.readstat_variable_types.get(name) == "float":
             frame[name] = frame[name].astype(np.float32)
         if is_stata:
             display_format = metadata.original_variable_types.get(name) or ""
@@ -44,7 +46,7 @@ def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
 
     if read_bytes(path, 10).startswith((b"# Created", b"MATLAB 7.3")):
         raise InputError("it is in Octave's text format, or in MATLAB's 7.3. Save it again with save -v7.")
-    variables = loadmat(os.fspath(path), squeeze_me=True)
+    variables = loadmat(os.fspath(path), squeeze_me=True)  # a row or a column then has one dimension
     vectors = {
         name: value.astype(float)
         for name, value in variables.items()

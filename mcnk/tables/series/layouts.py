@@ -24,6 +24,8 @@ _VALUE_NAMES = ("obs_value", "value", "values", "observation", "observation_valu
 _MOST_LISTED = 40
 SECTION = "section"  # what --keep calls the title above a group of rows
 HEADING = "heading"  # what --keep calls the row above a header of dates
+# The title of the label column made from a header of dates. dating.py lists it among the titles of dates.
+_DATES_IN_HEADER = "the header"
 
 LabelColumn: TypeAlias = tuple[str, list[str]]  # a title, and a text for each of a series' cells
 Keep: TypeAlias = Mapping[str, list[str]]  # the values that a row must have, by column
@@ -93,6 +95,7 @@ def _rows_below(grid: Grid, header_row: int) -> _Rows:
 
 def _looks_like_data(row: list[str]) -> bool:
     """Say whether a row starts with a date or a number, or holds several numbers."""
+    # A text's unit is "number" for a bare number, such as "quarter" or "day" for a date, and None for anything else.
     units = [written_unit(text) for text in row]
     starts_with_date_or_number = len(units) > 0 and units[0] is not None
     return starts_with_date_or_number or units.count("number") > 1
@@ -111,6 +114,7 @@ def _row_naming_months_or_quarters(grid: Grid) -> int | None:
         first_text_below = as_text(grid.rows[number + 1][0])
         if years.year_in(first_text_below):
             titles = grid.row_texts(number)[1:]
+            # ``part_of_year`` gives a name such as "Q1" or "Jan". For the whole year it gives "", and otherwise None.
             parts = [part for part in map(years.part_of_year, titles) if part]
             are_distinct = len(parts) == len(set(parts))
             fill_one_year = len(parts) in (4, 12, 14)  # quarters, months, or months and the two halves
@@ -138,19 +142,20 @@ def _find_in_rows_of_years(grid: Grid, names: Sequence[str], keep: Keep) -> dict
     dates = years.with_years(
         years=[year_of_row[row] for row, _ in places], parts=[header[column] for _, column in places]
     )
-    return {name: SeriesCells(places, labels=[("the header", dates)], layout="Each row is a year")}
+    return {name: SeriesCells(places, labels=[(_DATES_IN_HEADER, dates)], layout="Each row is a year")}
 
 
 def _find_in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Find each series' cells in a table with a column per series. The other columns are its labels."""
     wanted = {name: WantedColumn(names=[name], option="--observe") for name in names}
-    header = find_header(grid.rows, wanted)
+    header = find_header(grid.rows, wanted)  # its ``row``, and the series' column ``positions`` by name
     if header is None or _names_label_rows(grid, header):
         return None
     titles = grid.row_texts(header.row)
     rows = _rows_to_keep(_rows_below(grid, header.row), titles, keep)
     # Downloads pasted side by side each have their own dates. Every column of dates after the first starts a block.
     block_starts = _date_columns_beside_numbers(titles, rows)[1:]
+    # A column's block is the number of starts at or before it.
     block_of_column = [bisect(block_starts, k) for k in range(len(titles))]
     layout = "Each series has the dates on its left" if block_starts else ""
     label_columns = {
@@ -215,7 +220,7 @@ def _find_in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Ser
     if headings and HEADING in keep:
         columns = _columns_under_headings(headings, keep[HEADING])
         keep = {name: values for name, values in keep.items() if name != HEADING}
-    labels = [("the header", [dates[column] for column in columns])]
+    labels = [(_DATES_IN_HEADER, [dates[column] for column in columns])]
     if headings:
         labels.append((HEADING, [headings[column] for column in columns]))
 
