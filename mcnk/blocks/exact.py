@@ -55,6 +55,7 @@ def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, fl
         transforms = transforms_of(sector.steady_state)
         sector_kernels.append(discrete_time_kernels(transforms, length_in_years(period)))
     complementarity = first_sector(calibration).parameters.complementarity  # all sectors share one
+    # Kernels are the solution's weights on future costs and on past thresholds. Pooled, they serve all sectors.
     return pooled_kernels(sector_kernels, weights), complementarity
 
 
@@ -77,6 +78,7 @@ def exact_block(
         allowed_error = checked_in_range("tolerance", tolerance, low=1e-9, high=1)
 
     kernels, complementarity = exact_kernels(calibration, period)
+    # The state-space form with the fewest states that is accurate enough or, failing that, the most accurate.
     reduction = reduce_to_states(kernels, complementarity, orders_to_try, allowed_error)
     accuracy_text = (
         "its responses are off the unreduced solution's "
@@ -105,13 +107,16 @@ def exact_block(
         coefficients={"reference_slope": slope, "order": reduction.order, "error": reduction.error},
         notes=(f"The exact block has {reduction.order} states a side, and {accuracy_text}.",),
         _system=_state_space_system(reduction, complementarity, moves_frequency),
+        # Why that slope is no good measure for the cost shock, or "" if it is one.
         _sizing_doubt=why_slope_is_doubtful(calibration, period),
     )
 
 
 def reference_slope(calibration: Calibration, period: str) -> float:
     """Return the PED's slope, by which a block with no single slope sizes the cost shock."""
-    ped_decay_rate = eigenvalue(calibration.steady_state, DEFAULT_INDEX)  # per year
+    # The PED's slope is Calvo's, with the yearly rate of price changes replaced by the decay rate of one
+    # eigenfunction of the distribution of price gaps.
+    ped_decay_rate = eigenvalue(calibration.steady_state, index=DEFAULT_INDEX)
     decay_rate = min(ped_decay_rate, _STEEPEST_DECAY / length_in_years(period))
     coefficients = calvo_coefficients(decay_rate, calibration.parameters.discount_rate, period)
     return coefficients["slope"]
@@ -122,6 +127,7 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
 
     If ``moves_frequency`` is false, as without trend inflation, the last equation is fpa = 0.
     """
+    # Each side has the matrices a, b and c: forward.a is the module's af, backward.c its cb, and so on.
     forward, backward = reduction.forward, reduction.backward
     parameters: dict[str, float] = {"complementarity": complementarity}
     write_sum = partial(_write_weighted_sum, parameters)  # each call adds its coefficients to ``parameters``
@@ -132,7 +138,7 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
 
     # x = m + cf q
     threshold_equations = []
-    has_one_sector = len(forward.c) == len(THRESHOLDS)
+    has_one_sector = len(forward.c) == len(THRESHOLDS)  # cf has a row for each threshold of each sector
     if has_one_sector:
         thresholds = [f"x_{name}" for name in THRESHOLDS]
         for k, name in enumerate(thresholds):
@@ -146,10 +152,12 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
         x_growth = [f"({name} - {name}(-1) + pinf)" for name in x]
     else:  # each of several sectors has three thresholds, so substitute them out, and let x stand for (m, q)
         thresholds = []
+        # The thresholds are m + cf q, which is substitution @ (m, q).
         substitution = np.column_stack([np.ones(len(forward.c)), forward.c])
         x = [m, *q]
         bb = backward.b @ substitution
         gains = reduction.gains @ substitution
+        # Like m, pinf enters every threshold's growth with a weight of 1, so it joins m's term alone.
         x_growth = ["((1 - complementarity)*(mc - mc(-1)) + pinf)"]
         x_growth += [f"({name} - {name}(-1))" for name in q]
 

@@ -6,7 +6,8 @@ edges of the band of inaction.
 
 Holding the first frequency, a smaller nu narrows the band beside the drift, so the frequency responds more. The
 response runs from nothing, as nu grows, to that of firms with no shocks of their own. Newton's method usually
-finds the fit; brackets always do, and show when there is none. Costs are in units of B, as in ``firm``.
+finds the fit; brackets always do, and show when there is none. Costs are in units of B, where a
+price gap x costs the firm B x^2 a year.
 
 A regime is an inflation rate with the frequency seen at it. The free share is zeta over the first frequency.
 """
@@ -67,7 +68,7 @@ class Regimes(NamedTuple):
 
         if not self.rises_with_inflation or slack(0) <= 0:
             return None
-        if slack(MAX_FREE_SHARE) > 0:
+        if slack(MAX_FREE_SHARE) > 0:  # the largest share that a calibration allows, just under 1
             return MAX_FREE_SHARE
         return float(brentq(slack, 0, MAX_FREE_SHARE, xtol=1e-6))
 
@@ -101,12 +102,14 @@ class Regimes(NamedTuple):
         inflation = abs(self.inflation)  # its sign is restored at the end
 
         def balanced_band(log_below: float) -> Process:
-            symmetric = Process(zeta, nu, inflation, exp(log_below), exp(log_below))
-            return balance_barriers(symmetric, lambda _: self.discount_rate)
+            """Fix the lower barrier, and move the upper one until a price change saves as much at both."""
+            symmetric = Process(zeta, nu, inflation, below=exp(log_below), above=exp(log_below))
+            return balance_barriers(symmetric, discount_rate=lambda _process: self.discount_rate)
 
         def paid_shortfall(log_below: float) -> float:
             """Return log(paid changes needed / paid changes made), which rises as the band widens."""
             distribution = stationary_distribution(balanced_band(log_below))
+            # The paid changes are the yearly flows of firms out of the two barriers. Logs keep them from underflow.
             log_paid = float(np.logaddexp(distribution.log_lower_flow, distribution.log_upper_flow))
             return log(self.frequency - zeta) - log_paid
 
@@ -116,10 +119,9 @@ class Regimes(NamedTuple):
 
     def _second_frequency_of(self, first: Process) -> float:
         """Return how often the same firms change prices at the second inflation rate."""
-        cost = reset_and_barrier_costs(
-            first, self.discount_rate
-        ).lower_cost  # the menu cost that makes this band optimal
-        second = optimal_band(first.zeta, first.nu, self.second_inflation, self.discount_rate, cost)
+        # What a price change saves at a barrier is the menu cost that makes this band optimal. Both barriers agree.
+        menu_cost = reset_and_barrier_costs(first, self.discount_rate).lower_cost
+        second = optimal_band(first.zeta, first.nu, self.second_inflation, self.discount_rate, menu_cost)
         return stationary_distribution(second).frequency
 
     def _with_actual_inflation(self, process: Process) -> Process:
@@ -140,8 +142,9 @@ class Regimes(NamedTuple):
         zeta = free_share * self.frequency
         if self.second_frequency <= zeta:  # free changes alone would be too many
             return None
+        # Deflation only mirrors the band, and leaves the frequency and the costs as they are.
         first_inflation, second_inflation = abs(self.inflation), abs(self.second_inflation)
-        nu_guess = 0.2 * self._nu_scale
+        nu_guess = 0.2 * self._nu_scale  # a rule of thumb
         first_width = _guessed_width(zeta, nu_guess, first_inflation, self.frequency)
         second_width = _guessed_width(zeta, nu_guess, second_inflation, self.second_frequency)
         guesses = [nu_guess, first_width, first_width, second_width, second_width]
@@ -165,8 +168,10 @@ class Regimes(NamedTuple):
             frequencies = (self.frequency, self.second_frequency)
             for process, frequency in zip(processes(unknowns), frequencies, strict=True):
                 distribution = stationary_distribution(process)
+                # Its lower_cost and upper_cost are what a price change saves at each barrier. At an optimal band,
+                # both equal the menu cost.
                 value = reset_and_barrier_costs(process, self.discount_rate)
-                paid_frequency = distribution.lower_flow + distribution.upper_flow
+                paid_frequency = distribution.lower_flow + distribution.upper_flow  # out of the barriers
                 errors.append(log(paid_frequency / (frequency - zeta)))
                 errors.append((value.upper_cost - value.lower_cost) / abs(value.lower_cost))
                 costs.append(value.lower_cost)
@@ -180,9 +185,10 @@ class Regimes(NamedTuple):
             first, _ = processes(solution.x)
             has_converged = abs(solution.fun).max() < 1e-12
             if has_converged and _LEAST_NU < first.nu / self._nu_scale < _MOST_NU:
-                # At a tiny drift the band's asymmetry is tiny too, and needs every digit.
+                # inflation * below / nu is the strength of the drift beside the shocks, across the band. Where it is
+                # tiny the band's asymmetry is tiny too, so solve for the upper barrier again, to every digit.
                 if first.inflation * first.below < 1e-2 * first.nu:
-                    first = balance_barriers(first, lambda _: self.discount_rate)
+                    first = balance_barriers(first, discount_rate=lambda _process: self.discount_rate)
                 return self._with_actual_inflation(first)
         return None
 
@@ -194,4 +200,5 @@ def _guessed_width(zeta: float, nu: float, inflation: float, frequency: float) -
     without_drift = np.arccosh(1 / (1 - free_share)) * sqrt(nu / (free_share * frequency))
     # With nu = 0 it is exp(-zeta width/inflation).
     without_shocks = -log(1 - free_share) / (free_share * frequency) * inflation
+    # A rule of thumb for the cases between, which is right at both extremes.
     return float(np.hypot(without_drift, without_shocks))

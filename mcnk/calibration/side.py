@@ -19,7 +19,7 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 
-_SERIES_BELOW = 3.0
+_SERIES_BELOW = 3.0  # the p + q under which the Taylor series is used
 _TERMS = 30  # 3**30 / 30! < 1e-18
 
 
@@ -28,7 +28,7 @@ def _series_weights() -> Array:
 
     Rows k = 0..6 hold the integral of t**k times the term, k!/(n + k + 1)!. The last holds the term at t = 0.
     """
-    orders = range(1, _TERMS + 1)
+    orders = range(1, _TERMS + 1)  # no constant term, since the function is 0 at t = 1
     rows = []
     for k in range(7):
         rows.append([factorial(k) / factorial(n + k + 1) for n in orders])
@@ -82,14 +82,18 @@ def profile_and_arch(p: float, q: float) -> tuple[float, float, float, float]:
     """Return the integrals of the profile, t times the profile, the arch, and t times the arch."""
     if p + q < _SERIES_BELOW:
         # m0, m1 and m2 integrate t**k f, where the profile is f / f(0) and f(0) is ``at_reset``.
-        # The arch is m0 times the profile, less the integral of f from t to 1.
+        # The arch is m0 times the profile, less the integral of f from t to 1. By parts, that last term
+        # integrates to m1, and t times it to m2/2.
         m0, m1, m2, *_, at_reset = _series_integrals(p, q)
         return m0 / at_reset, m1 / at_reset, m0 * m0 / at_reset - m1, m0 * m1 / at_reset - m2 / 2
     p_integrals, q_integrals = _power_integrals(p), _power_integrals(q)
     profile0, profile1, *_ = _closed_form_moments(p, p_integrals, q, q_integrals)
-    if p > q:  # exchange the rates, which turns t into 1 - t
-        arch0, mirrored_arch1 = _arch_integrals(q_integrals, p, profile0, profile1)
+    if p > q:
+        # Exchange the rates, which turns t into 1 - t. The mirrored side's ``back`` is then this side's profile, and
+        # mirrored_arch1 integrates (1 - t) times this side's arch.
+        arch0, mirrored_arch1 = _arch_integrals(q_integrals, q=p, back0=profile0, back1=profile1)
         return profile0, profile1, arch0, arch0 - mirrored_arch1
+    # ``back`` is the profile with p and q exchanged.
     back0, back1, *_ = _closed_form_moments(q, q_integrals, p, p_integrals)
     arch0, arch1 = _arch_integrals(p_integrals, q, back0, back1)
     return profile0, profile1, arch0, arch1
@@ -104,6 +108,8 @@ def _arch_integrals(p_integrals: list[float], q: float, back0: float, back1: flo
     i0, i1 and i2 integrate t**k exp(-p t). Only the larger rate is divided by, so p may be 0.
     """
     i0, i1, i2, _, _ = p_integrals
+    # By parts, (1 - exp(-p t))/p integrates to i0 - i1, and t times it to (i0 - i2)/2. With s = 1 - t, back(1 - t)
+    # integrates to back0, and t times it to back0 - back1.
     arch0 = (i0 - i1 - i0 * back0) / q
     arch1 = ((i0 - i2) / 2 - i0 * (back0 - back1)) / q
     return arch0, arch1
@@ -132,7 +138,7 @@ def _closed_form_moments(
     profile(t) = (exp(-p t) - exp(-p) exp(-q (1 - t))) / (1 - exp(-(p + q)))
     """
     i0, i1, i2, i3, i4 = q_integrals
-    # The integrals of (1 - t)**k exp(-q t), by the binomial theorem.
+    # The integrals of t**k exp(-q (1 - t)) are those of (1 - t)**k exp(-q t), which the binomial theorem gives.
     mirrored = (i0, i0 - i1, i0 - 2 * i1 + i2, i0 - 3 * (i1 - i2) - i3, i0 - 4 * (i1 + i3) + 6 * i2 + i4)
     decay = exp(-p)
     denominator = -expm1(-(p + q))
@@ -147,6 +153,7 @@ def _power_integrals(z: float) -> list[float]:
     Integration by parts links them: z I[k] = k I[k - 1] - exp(-z).
     """
     decay = exp(-z)
+    # A step upwards multiplies an error by k/z, so all four by 24/z**4, which is 1.5 at z = 2 and falls with z.
     if z > 2:
         integrals = [-expm1(-z) / z]
         for k in range(1, 5):

@@ -60,6 +60,7 @@ def irf(request: Request) -> Answer:
         experiment = _scenario_experiment(request, simulator)
     else:
         experiment = _shock_experiment(request, simulator)
+    # is_optimal says that --policy is commitment or discretion, in place of the interest-rate rule.
     title = f"{experiment.title}, under {model.policy}" if request.is_optimal else experiment.title
     paths, dates = experiment.paths, experiment.dates
     columns, attrs = paths.columns, paths.attrs
@@ -84,9 +85,10 @@ def irf(request: Request) -> Answer:
         )
         parts.append(Table.from_frame(banded[printed_bands]))
     facts = {key: attrs[key] for key in _ATTRS_IN_JSON if key in attrs}
-    if "policy" in columns:  # a variable of the user's keeps its key
+    # Facts and paths share one JSON object. If the user's model has a variable called policy, it gets that key.
+    if "policy" in columns:
         del facts["policy"]
-    if simulator.host.known_units:
+    if simulator.host.known_units:  # true only of the built-in four-equation economy
         facts["welfare_loss"], sentence = _welfare_loss(paths)
         parts.append(sentence)
     facts |= {"cumulative": cumulative, "units": attrs["units"]} | block_facts(model.block)
@@ -122,7 +124,7 @@ def _refuse_unused_options(request: Request) -> None:
     request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
     if request.options.surprise and request.options.scenario is None:
         raise InputError("--surprise describes a scenario, so it needs --scenario FILE.")
-    loss = request.options.as_keywords("weight", "loss")
+    loss = request.options.as_keywords("weight", "loss")  # those of --weight and --loss that were given
     if loss and not request.is_optimal:
         raise InputError(
             f"{first_flag(loss)} says what policy minimises, so it needs --policy commitment or discretion."
@@ -137,7 +139,7 @@ def _shock_experiment(request: Request, simulator: "Simulator") -> _Experiment:
         return any_simulator.irf(shock, **request.options.as_keywords("size", "horizon"))
 
     paths = trace(simulator)
-    if simulator.host.known_units:
+    if simulator.host.known_units:  # the built-in economy, whose shocks are cost, monetary and demand
         request.notes.insert(0, _innovation_in_words(paths.attrs))
     title = (
         f"Responses to the {paths.attrs['shock']} shock, an innovation of {format_cell(paths.attrs['size'])}"
@@ -155,6 +157,7 @@ def _scenario_experiment(request: Request, simulator: "Simulator") -> _Experimen
 
     paths = trace(simulator)
     timing = "each a surprise" if request.options.surprise else "known in advance"
+    # A label for each period, or none if the file has no dates.
     dates = scenario.dates(simulator.block.period, paths.horizon)
     title = f"Responses to the innovations of {file}, {timing}"
     return _Experiment(title, paths, dates=dates, trace=trace)
@@ -247,6 +250,7 @@ def _response_tables(
     blank_date = [""] if "dates" in attrs else []
     sum_row = ("sum for ever", *blank_date, *cumulative.values())
     parts: list[Table | str] = [Table(responses.header, [*responses.rows, sum_row])]
+    # With the nonlinear block or a bound, ``columns`` also has each variable's first-order response.
     if differs_from_first_order(columns):
         heading = "The same to first order"
         if not attrs.get("first_order_holds", True):
@@ -264,7 +268,8 @@ def _impacts_answer(request: Request, listed_sizes: list[float], simulator: "Sim
     sizes, columns, attrs = simulator.impacts(shock, listed_sizes)
     title = f"Impact of the {attrs['shock']} shock, by its size"
     size_column = {"size": sizes}
-    impacts = {label: columns[label] for label in attrs["units"]}  # without the first-order columns
+    # The units are listed by variable, so this leaves out the further columns of first-order responses.
+    impacts = {label: columns[label] for label in attrs["units"]}
     parts: list[Table | str] = [simulator.block.title, Table.of_columns(size_column | impacts)]
     if differs_from_first_order(columns):
         first_order_impacts = simulator.first_order_columns(columns)

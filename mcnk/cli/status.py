@@ -17,11 +17,13 @@ def status_line() -> Iterator[None]:
         return
     from tqdm import tqdm
 
+    # A progress bar with text only. Once the delay is over, mininterval and miniters let every update redraw it.
     line = tqdm(bar_format="[{elapsed}] {desc}", delay=QUIET_SECONDS, mininterval=0, miniters=1, leave=False)
 
     def show(description: str) -> None:
         line.set_description_str(description, refresh=False)
-        line.update()
+        line.update()  # unlike a refresh, this respects the delay
 
+    # Meanwhile the library passes ``show`` a description of each slow step that it starts.
     with line, progress.reporting_to(show):
         yield

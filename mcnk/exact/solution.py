@@ -27,9 +27,9 @@ from mcnk.solvers.laplace import inverse_laplace
 _UNITS = dict.fromkeys((*THRESHOLDS, "price_level"), "log deviation from trend") | {
     "fpa": "price changes per product per year, deviation from steady state"
 }
-_MAX_JACOBIAN = 10_000
-_STEPS_PER_DECAY = 400
-_MAX_GRID = 60_000
+_MAX_JACOBIAN = 10_000  # periods
+_STEPS_PER_DECAY = 400  # grid steps in the time that the fastest response takes to fall by a factor of e
+_MAX_GRID = 60_000  # steps
 
 
 class ExactSolution(Printable):
@@ -53,6 +53,7 @@ class ExactSolution(Printable):
         self._calibration = require_one_sector(calibration)
         check_complementarity(calibration)
         self._complementarity = calibration.parameters.complementarity
+        # The solution in continuous time, as Laplace transforms: a MenuCostTransforms, unless the firms are Calvo's.
         self._transforms = transforms_of(calibration.steady_state)
 
     def paths(self, cost: ArrayLike, period: str = "month") -> pd.DataFrame:
@@ -90,14 +91,18 @@ class ExactSolution(Printable):
         costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], longest=2 * _MAX_GRID)
 
         def aggregate_tail_transforms(z: Array) -> Array:
-            return kernels.tail_transform(transforms, z)[:, 1:]  # all but the thresholds' own tail
+            # A tail is a step response's distance from its long run. The axes are z, the responding variable
+            # (thresholds, price level, frequency) and the threshold. Keep the price level and the frequency.
+            return kernels.tail_transform(transforms, z)[:, 1:]
 
+        # oscillation_scale tells the inversion how fast a response can oscillate under trend inflation.
         tails = inverse_laplace(
             aggregate_tail_transforms, times, transforms.oscillation_scale, absolute_tolerance=1e-11
         )
         fine = self._solve_on_grid(costs, step, times, tails)
         coarse = self._solve_on_grid(costs[::2], 2 * step, times, tails)
         cost_peak = abs(costs).max() if costs.any() else 1  # so as not to divide by zero
+        # The cost's peak is a floor, so that a column that hardly moves shows no large relative error.
         peaks = np.maximum(abs(fine).max(axis=0), cost_peak)
         error = float((abs(fine - coarse).max(axis=0) / peaks).max())
         if error > 1e-3:
@@ -120,10 +125,11 @@ class ExactSolution(Printable):
         transforms, decay = self._checked_transforms_and_decay("the density", persistence)
         times = positive_times(times)
         reset = self._calibration.steady_state.reset
-        lower, upper = reset + transforms.points[[LOWER, UPPER]]
+        lower, upper = reset + transforms.points[[LOWER, UPPER]]  # points are measured from the reset point
         gaps = np.linspace(lower, upper, 200) if gaps is None else checked_array("gaps", gaps, longest=5000)
         if gaps.min() < lower - 1e-12 or gaps.max() > upper + 1e-12:
             raise InputError(f"gaps must lie inside the band, from {lower:g} to {upper:g}.")
+        # Each threshold follows the cost path exp(-decay t), times a constant. These are the three constants.
         threshold_moves = transforms.threshold_moves(decay)
         offsets = gaps - reset
 
@@ -190,9 +196,12 @@ class ExactSolution(Printable):
 
     def _fine_grid(self, last_time: float) -> tuple[float, int]:
         """Return the length in years and the number of the steps on which ``continuous_paths`` is solved."""
-        decay_rate = self._transforms.decay_rate
+        decay_rate = self._transforms.decay_rate  # roughly the yearly rate at which responses die out
         # The grid runs on past the last time, until the weight of later costs has fallen to about exp(-24).
+        # A positive complementarity c slows that decay by sqrt(1 - c): exactly so for undiscounted Calvo firms, and as
+        # a rule of thumb for others.
         end = last_time + 24 / decay_rate / math.sqrt(min(1, 1 - self._complementarity))
+        # The step must be short beside the time between price changes too. The factor 2 is a rule of thumb.
         fastest_rate = max(decay_rate, self._calibration.steady_state.frequency * 2)
         step = float(max(1 / (_STEPS_PER_DECAY * fastest_rate), end / _MAX_GRID))
         steps = 2 * math.ceil(end / step / 2)  # even, so that the coarse grid ends at the same time
@@ -215,6 +224,8 @@ class ExactSolution(Printable):
         # Diffusion makes paths start like the square root of time, so they are interpolated in that.
         spline = CubicSpline(np.sqrt(step * np.arange(len(cost))), on_grid)
         values = spline(np.sqrt(times))
+        # ``gains`` are the long-run effects, by aggregate and threshold. ``tails`` has the time before those two
+        # axes.
         step_responses = grid_kernels.gains - tails
         values[:, len(THRESHOLDS) :] += step_responses @ jump
         return values

@@ -42,7 +42,7 @@ def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
             f"{name} is held at different values ({values}), so this compares more than the blocks. Free it, or set it."
         )
     log_likelihood = np.array([fit.log_likelihood for fit in estimates])
-    free_count = np.array([len(fit.table) for fit in estimates])
+    free_count = np.array([len(fit.table) for fit in estimates])  # a row for each estimated parameter
     periods = len(estimates[0].data)
     columns = {
         "log_likelihood": log_likelihood,

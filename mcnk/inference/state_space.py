@@ -64,7 +64,8 @@ class StateSpace(MLEModel):
         model, _noise_stds = build(start)
         host = host_of(model)
         self.shock_count = len(host.shocks)
-        model_states = pencil_of(host.system).states
+        model_states = pencil_of(host.system).states  # the variables whose past values matter
+        # is_change marks the series that are observed as a change. Each needs a state for its last value.
         size = len(model_states) + int(data.is_change.sum()) + self.shock_count
         if len(data.table) * size**2 > MAX_COVARIANCES:
             raise InputError(
@@ -74,6 +75,7 @@ class StateSpace(MLEModel):
         # With no tolerance the filter never switches to its steady state, whose test ignores units.
         super().__init__(data.table.to_numpy(), k_states=size, k_posdef=self.shock_count, tolerance=0)
         self["state_cov"] = np.eye(self.shock_count)
+        # k_posdef above is statsmodels' number of innovations. They enter the last states, one for one.
         self["selection"] = np.eye(size)[:, -self.shock_count :]
 
     @property
@@ -102,7 +104,7 @@ class StateSpace(MLEModel):
         system = host_of(model).system
         law = solve_first_order(pencil_of(system), system.parameters)
         rows = self._observed_rows(model)
-        impact = law.impact * law.stds
+        impact = law.impact * law.stds  # of innovations of one std
         # Without the unit roots: s = state_transition s(-1) + state_impact e, and y = loading s(-1) + impact e.
         state_transition, state_impact, loading, unit_root_rows = lyapunov.stationary_part(
             law.transition, impact, states=law.states, has_unit_root=law.has_unit_root
@@ -115,6 +117,7 @@ class StateSpace(MLEModel):
         if stationary_count + len(differenced) > lagged_count:
             raise NoAnswerError("the block needs more states at these values than at the first.")
 
+        # Any lagged states that are left over, as when unit roots were taken out, stay at zero.
         transition = np.zeros((self.k_states, self.k_states))
         transition[:stationary_count, :stationary_count] = state_transition
         transition[:stationary_count, lagged_count:] = state_impact
@@ -123,7 +126,7 @@ class StateSpace(MLEModel):
         design[:, lagged_count:] = impact[rows]
         # A change is the variable less its last value. Last values fill the lagged states from the end backwards.
         last_value_states = lagged_count - 1 - np.arange(len(differenced))
-        transition[last_value_states] = design[differenced]
+        transition[last_value_states] = design[differenced]  # today's level is next period's last value
         design[differenced, last_value_states] = -1
         intercept = np.zeros(len(rows))
         if law.constant.any():
@@ -145,6 +148,7 @@ class StateSpace(MLEModel):
     def _observed_rows(self, model: Model) -> list[int]:
         """Return the observed variables' positions among the model's."""
         host = host_of(model)
+        # The data's columns are named by label, and ``outputs`` gives the model's own name for each label.
         return [host.system.variables.index(host.outputs[name]) for name in self._observed.table]
 
     def log_likelihood(self, params: Array) -> float:
@@ -164,8 +168,8 @@ class StateSpace(MLEModel):
         if run is None or run.law.has_unit_root:
             return slopes
         host = host_of(run.model)
-        noise_names = [f"noise_{name}" for name in self._observed.table]
-        pencil = pencil_of(host.system)
+        noise_names = [f"noise_{name}" for name in self._observed.table]  # the measurement errors' stds
+        pencil = pencil_of(host.system)  # which turns parameters' values into the linear equations' matrices
         matrices = pencil.matrices(host.system.parameters)
 
         def matrices_at(name: str, value: float) -> Matrices:
@@ -174,12 +178,14 @@ class StateSpace(MLEModel):
             return pencil.matrices({**host.system.parameters, name: float(value)})
 
         with suppress(*_NO_ANSWER_ERRORS):  # the slopes not yet found stay NaN
+            # The chain rule, backwards: from the state-space matrices to the law of motion, and on to the equations.
             d_filter = self._filter_score(run.filtered)
             d_transition, d_impact, d_mean = self._law_score(run, d_filter)
             d_equations = equation_score(
                 matrices, run.law, d_transition=d_transition, d_impact=d_impact, d_mean=d_mean
             )
             for k, name in enumerate(self._start):
+                # ``settable`` are the economy's own parameters, one of which may be named like a measurement error.
                 if name not in host.settable and name in noise_names:
                     # The parameter is a std, and the variance's derivative in it is 2 std.
                     slopes[k] = 2 * params[k] * d_filter.noise_variance[noise_names.index(name)]
@@ -230,29 +236,32 @@ class StateSpace(MLEModel):
         variable_count, state_count = len(law.impact), len(law.states)
         rows = np.array(self._observed_rows(run.model))
         differenced = np.flatnonzero(self._observed.is_change)
+        # A row for each variable, and a column for each entry of the state. With no unit root, the state starts with
+        # the law's own states. np.add.at is += that also adds up over a row that is listed twice.
         d_law = np.zeros((variable_count, self.k_states))
         d_law[law.states] = d_filter.transition[:state_count]
         np.add.at(d_law, rows, d_filter.design)
-        d_last_values = d_filter.transition[::-1][
-            : len(differenced)
-        ]  # they fill the states from the end backwards
+        # d_filter.transition has rows only for the lagged states, which the last values fill from the end backwards.
+        d_last_values = d_filter.transition[::-1][: len(differenced)]
         np.add.at(d_law, rows[differenced], d_last_values)
         d_mean = np.zeros(variable_count)
         np.add.at(d_mean, rows, d_filter.intercept * self._observed.has_mean)
         d_transition = d_law[:, :state_count]
-        d_impact = d_law[:, -self.shock_count :]
+        d_impact = d_law[:, -self.shock_count :]  # in the impact of innovations of one std
         return d_transition, d_impact, d_mean
 
     def check_rank(self) -> None:
         """Refuse observables of which the model holds one to be an exact function of the others."""
         transition, design = self["transition"], np.atleast_2d(self["design"])
-        # The observables' response to the shocks at one frequency has full rank if it does at almost all.
+        # The observables' response to the shocks at one frequency has full rank if it does at almost all. At the
+        # frequency w it is design (I - exp(-i w) transition)^-1 selection, and w = 1 is an arbitrary choice.
         response = design @ np.linalg.solve(
             np.eye(self.k_states) - np.exp(-1j) * transition, self["selection"]
         )
         loadings = np.hstack([response, np.sqrt(np.atleast_2d(self["obs_cov"]))])  # on shocks, then on noises
         row_norms = np.linalg.norm(loadings, axis=1, keepdims=True)
         one_never_moves = row_norms.min() <= 1e-12 * row_norms.max()
+        # Rows of length 1 make the test free of units. A singular value near 0 means that they are dependent.
         if one_never_moves or np.linalg.svd(loadings / row_norms, compute_uv=False).min() < 1e-7:
             raise NoAnswerError(
                 "the likelihood is singular: the shocks cannot move these observables independently. The "

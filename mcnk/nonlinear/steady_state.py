@@ -25,7 +25,8 @@ from mcnk.nonlinear.conditions import (
     Conditions,
 )
 
-# A barrier that is checked once a period acts like one this many steps further out (Siegmund 1979).
+# A barrier that is checked once a period acts like one this many stds of a period's shock further out
+# (Siegmund 1979).
 _OVERSHOOT = 0.5826
 MAX_POLICY_ERROR = 1e-4  # of the menu cost; less is the error of the nodes
 
@@ -53,14 +54,16 @@ class DiscreteSteadyState(NamedTuple):
 
 def discrete_steady_state(conditions: Conditions, band: tuple[float, float, float]) -> DiscreteSteadyState:
     """Solve for the steady state, given the (lower, reset, upper) of the same firm in continuous time."""
-    n = conditions.count
+    n = conditions.count  # of nodes
     levels = np.zeros(2 * n + SCALAR_COLUMNS)
-    levels[INFLATION] = conditions.drift
+    levels[INFLATION] = conditions.drift  # trend inflation per period
     _solve_firm(conditions, levels, band)
 
-    # Given the band, the masses solve linear equations: one for each node, and that they sum to 1.
+    # Given the band, the masses solve linear equations: one for each node, and that they sum to 1 with the share
+    # that resets. These follow the firm's n + 3 equations, and only those of the mean gap and the loss come after.
     mass_rows = np.arange(n + 3, 2 * n + 4)
-    _solve_in_place(conditions, levels, rows=mass_rows, columns=np.r_[conditions.masses, SHARE])
+    mass_columns = np.r_[conditions.masses, SHARE]  # np.r_ writes out the slice of the nodes' masses
+    _solve_in_place(conditions, levels, rows=mass_rows, columns=mass_columns)
     # Against a mean gap of zero, the residual of that equation is the true mean gap. The loss follows from it.
     mean_gap_row, loss_row = -2, -1
     residuals, _ = _static_equations(conditions, levels, mean_gap=0.0)
@@ -80,9 +83,11 @@ def _solve_firm(conditions: Conditions, levels: Array, band: tuple[float, float,
     reviews.
     """
     lower, reset, upper = band
-    myopic = math.sqrt(2 * conditions.cost)  # the half-width for a firm that ignores the future
-    overshoot = _OVERSHOOT * conditions.spread
-    least_distance = min(myopic, overshoot)
+    # A gap x costs x^2/2 a period, in the units of the menu cost. A firm that ignores the future resets where the two
+    # are equal, so this is the half-width of its band.
+    myopic = math.sqrt(2 * conditions.cost)
+    overshoot = _OVERSHOOT * conditions.spread  # spread is the std of a period's shock to the gap
+    least_distance = min(myopic, overshoot)  # a rule of thumb, so that narrowing never closes the band
     below = max(reset - lower - overshoot, least_distance)
     above = max(upper - reset - overshoot, least_distance)
     narrowest = min(myopic, below, above)
@@ -109,10 +114,10 @@ def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
 
     Return whether it converged to a band that is the firm's best policy.
     """
-    slope_rows = np.arange(conditions.count)
-    slope_columns = np.r_[conditions.slopes]
+    slope_rows = np.arange(conditions.count)  # the first equations give u at each node
+    slope_columns = np.r_[conditions.slopes]  # a slice, written out as positions
     firm_rows = np.arange(conditions.count + 3)  # also those of the reset point and the two barriers
-    firm_columns = np.r_[BAND, conditions.slopes]
+    firm_columns = np.r_[BAND, conditions.slopes]  # BAND is the columns RESET, BELOW and ABOVE
     for _ in range(40):
         try:
             _solve_in_place(conditions, levels, slope_rows, slope_columns)
@@ -125,6 +130,8 @@ def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
         size = max(abs(log_distance_steps).max(), abs(reset_step) / width)
         levels[firm_columns] += step / max(1, 4 * size)
         if size <= 1e-10 or math.isnan(size):
+            # The equations are only necessary conditions. The policy error is the most that a firm at any gap would
+            # gain by another choice, as a share of the menu cost. It needs a period with its lag and its lead.
             three_periods = np.tile(levels, (3, 1))
             (policy_error,) = conditions.policy_error(three_periods)
             return bool(policy_error < MAX_POLICY_ERROR)  # false if it is NaN
@@ -134,6 +141,7 @@ def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
 def _static_equations(conditions: Conditions, levels: Array, mean_gap: float) -> tuple[Array, Array]:
     """Return the residuals and their derivatives when all three dates have the same levels."""
     three_periods = np.tile(levels, (3, 1))
+    # Results come for the middle period alone. Its Jacobian is by equation, date (lag, today, lead) and column.
     (residuals,), (jacobian,) = conditions.evaluate(three_periods, mean_gap, derivatives=True)
     return residuals, jacobian.sum(axis=1)  # over the dates, since a level moves at all three
 

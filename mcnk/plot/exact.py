@@ -30,6 +30,8 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
     ['Price level', 'Frequency of price changes', 'Inflation', 'Output']
     """
     panels = style.styled_axes(ax, count=4)
+    # The keys are the result's names for the blocks. "unreduced" is the exact solution itself, and the primary index
+    # is the eigenfunction on which the PED fits it best.
     label_by_block = {
         "unreduced": "Exact",
         f"ped {result.primary_index}": f"PED, index {result.primary_index}",
@@ -49,6 +51,7 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
     passthrough = {name: 0.01 * table[:cost_periods] for name, table in result.passthrough.items()}
     draw(passthrough, variables=["price_level", "fpa"], axes=panels[:2], cause="a 1% cost shock")
 
+    # The first half of the periods kept. These responses are for a shock of 0.01 already.
     monetary_periods = len(result.responses["unreduced"]) // 2
     monetary = {name: table[:monetary_periods] for name, table in result.responses.items()}
     draw(monetary, variables=["inflation", "output"], axes=panels[2:], cause="a monetary shock")
@@ -72,7 +75,8 @@ def density(table: pd.DataFrame, ax: Any = None) -> Axes:
     for time, colour in zip(table.columns, colours, strict=True):
         panel.plot(
             100 * table.index,
-            0.01 * table[time],  # the table is per unit of cost
+            # The table is per unit of cost. Per cent of firms and points of the gap scale alike, and cancel.
+            0.01 * table[time],
             color=colour,
             label=time if isinstance(time, str) else f"{time:.3g} years",
         )
@@ -102,7 +106,7 @@ def contributions(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     panels = style.styled_axes(ax, count=3, columns=3)
     titles = {"reset": "Reset point", "fpa": "Frequency", "price_level": "Price level"}
     for panel, (name, title) in zip(panels, titles.items(), strict=True):
-        sizes = table[name].abs()
+        sizes = table[name].abs()  # a row for each time, and a column for each eigenfunction
         # The colours span three powers of ten, on a log scale, which cannot end at 0.
         largest = sizes.max(axis=None) or 1.0
         smallest_shown = 1e-3 * largest

@@ -34,7 +34,7 @@ from mcnk.tables.formats.read import Source
 from mcnk.tables.formats.scratch import Scratch
 from mcnk.tables.formats.sources import expand_sources, with_archives_unpacked
 
-_MOST_ADVISED = 5  # sectors
+_MOST_ADVISED = 5  # the most sectors for which remedies for a high kurtosis are tried
 
 
 def moments_from_quotes(
@@ -182,19 +182,24 @@ def moments_from_quotes(
         sheet=sheet,
         progress=progress,
     )
+    # The scan turns batches of rows into codes, which the collector stores. ``scratch`` is a temporary folder, for
+    # rows that are too many for memory, or that an executor's workers must read.
     with Scratch() as scratch, Collector(scratch, on_disk=executor is not None) as collector:
         scan = Scan(options, collector)
         files_and_frames = expand_sources(quotes)
         with with_archives_unpacked(files_and_frames) as sources:
             reading = read_tables(sources, options, scan.add)  # sentences on how the data were read
-        first_name, _ = sources[0]
+        first_name, _table = sources[0]
         place = f"{first_name} and {len(sources) - 1:,} more" if len(sources) > 1 else first_name
         with errors_located_at(place):
             scanned = scan.finish(several_files=len(sources) > 1)
             del scan  # its vocabularies of ids may be large
+            # A sample of items settles the period and the rules of cleaning, and shows whether the panel, with any
+            # prices carried forward, needs more than one piece.
             rules, period_sentence, is_large = survey_sample(
                 scanned, given_period=period, carry_forward=carry_forward, average_repeats=average_repeats
             )
+            # Where the pairs are stored. scanned.folder is None, which means in memory, unless the rows are on disk.
             folder = scratch.folder() if is_large else scanned.folder
             workers = Workers(executor, folder, progress)
             if log_prices:
@@ -235,6 +240,7 @@ def _measure_scanned(
 
     ``reading`` has the sentences so far on how the data were read, and ``name`` is what the moments are called.
     """
+    # The labels are the distinct dates as written, earliest first, in an Arrow array. A rank is a place in it.
     first, last = quotes.dates.labels.take([quotes.first_rank, quotes.last_rank]).to_pylist()
     reading = [*reading, f"The quotes run from {first} to {last}"]
     pairs = all_pairs(
@@ -260,7 +266,9 @@ def _measure_scanned(
 
     moments: Moments | Sectors[Moments]
     if quotes.sectors:
+        # A sector's code is its place in the list of names. pairs.stored and pairs.weights are keyed by code.
         codes = {quotes.sectors[code]: code for code in sorted(pairs.stored)}
+        # {sector: measure(code)}, with the sector named in any warning or error.
         measured = for_each_sector(codes, measure)
         statistics_by_sector = {sector: statistics for sector, (statistics, _) in measured.items()}
         members = {sector: replace(member, name=sector) for sector, (_, member) in measured.items()}
@@ -269,9 +277,11 @@ def _measure_scanned(
     else:
         statistics, moments = measure(code=0)
         statistics_by_sector = {"": statistics}
-    if "category" in quotes.codes.meanings and not method.correct_kurtosis:
+    # Its keys include "category" if the option ``standardize`` named a column, and "sale" if ``sale`` did.
+    coded_columns = quotes.codes.meanings
+    if "category" in coded_columns and not method.correct_kurtosis:
         reading.append("Std and kurtosis are within categories, corrected for the bias of small ones")
-    if method.correct_kurtosis and "sale" not in quotes.codes.meanings:
+    if method.correct_kurtosis and "sale" not in coded_columns:
         _warn_of_sales(quotes, rules, pairs, method.filters)
     return QuoteMoments(
         moments=moments,
@@ -294,7 +304,7 @@ def _measure_scanned(
 
 def _warn_of_sales(quotes: Quotes, rules: Rules, pairs: Pairs, filters: Filters) -> None:
     """Warn if a sample of the items shows many sales, which mislead --correct-kurtosis."""
-    sample, _ = sampled_quotes(quotes, rules, pairs)
+    sample, _omits_items = sampled_quotes(quotes, rules, pairs)
     remedies.warn_of_sales(sample, filters)
 
 
@@ -313,7 +323,7 @@ def _checked_statistics(
         second_regime=second_periods,
         workers=workers,
     )
-    if statistics.std > 0.5:
+    if statistics.std > 0.5:  # in logs; a rule of thumb
         warn(
             f"price changes have a std of {statistics.std:.2g}. Are some prices for bundles, or in other units? "
             "--max-change leaves large changes out."

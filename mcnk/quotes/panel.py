@@ -17,7 +17,8 @@ SAME_SINGLE_PRICE = 4e-6
 class Panel:
     """Arrays by name, one entry a quote: ``item``, its ``group``, ``time`` and ``price`` (in logs, once cleaned),
     and any of ``weight``, ``sale``, ``category`` and ``sector``.
-    ``dropped`` counts what was left out, by reason."""
+    A group is a set of whole items. ``dropped`` counts what was left out, by reason, and ``single_precision`` says
+    whether the prices were stored so."""
 
     rows: dict[str, Array]
     period: str = ""
@@ -60,4 +61,5 @@ class Panel:
 
     def follows_previous(self) -> Array:
         """Say for each quote but the first whether it is the same item's, one period after the quote before."""
+        # The quotes must be in order of item and time, with times that count periods.
         return self.same_as_previous("item") & (np.diff(self["time"]) == 1)

@@ -51,13 +51,13 @@ def _read_dates_across(
     header_of_dates = grid.find_header_of_dates()
     if header_of_dates is None:
         return None
-    header_row, price_columns = header_of_dates
+    header_row, price_columns = header_of_dates  # positions: of the row, and of the columns that a date heads
     header = grid.row_texts(header_row)
     other_columns = [k for k in range(len(header)) if k not in price_columns]
     positions = _item_positions(header, other_columns, wanted)
     grid.warn_of_unread_dates(header_row, price_columns)
     rows = grid.rows[header_row + 1 :]
-    if other_columns:
+    if other_columns:  # the first of them is taken to hold the items' names, and so any "Total"
         name_column = other_columns[0]
         item_names = [as_text(row[name_column]) for row in rows]
         rows = [rows[k] for k in _positions_without_totals(item_names)]
@@ -86,6 +86,7 @@ def _item_positions(
     if "id" in by_name and len(other_columns) == 1:
         del by_name["id"]
         by_position["id"] = other_columns[0]
+    # It searches some rows, here just one, for all the required names, and gives the columns' positions by role.
     matched_header = find_header([header], by_name)
     if matched_header is None:
         raise no_header_error([header], by_name)
@@ -97,7 +98,8 @@ def _read_items_across(
 ) -> LongTable | None:
     """Read a table with a row for each date and a column for each item. Return None if it is not one."""
     if _without_dates_and_price(wanted).keys() - {"id"}:
-        return None  # this layout has no room for weights, sales or named ids
+        # This layout has no room for weights, sales or id columns that the user named, whose roles are "id 0" and on.
+        return None
     header_row = _first_full_row(grid)
     if header_row is None:
         return None
@@ -111,7 +113,7 @@ def _read_items_across(
     wanted_dates = {role: column for role, column in wanted.items() if role.startswith("date")}
     date_header = find_header([header], wanted_dates)
     date_positions = date_header.positions if date_header else {"date": 0}
-    if len(rows) < 2 or has_id_column:
+    if len(rows) < 2 or has_id_column:  # with an id column, the items run down and not across
         return None
     if not date_header and not all(shows_date(as_text(row[0])) for row in rows):
         return None
@@ -134,6 +136,7 @@ def _read_items_across(
 
 
 def _without_dates_and_price(wanted: Mapping[str, WantedColumn]) -> dict[str, WantedColumn]:
+    # A role may have a second word, as in "date 0" or "date year".
     return {role: column for role, column in wanted.items() if role.split()[0] not in ("date", "price")}
 
 
@@ -172,4 +175,4 @@ def _price_column(grid: Grid, rows: list[list[Any]], positions: list[int], decim
     name = "of prices"  # messages say "the column of prices"
     cells = [row[position] for row in rows for position in positions]
     prices = grid.numbers(name, cells, decimal)
-    return Column(name, pa.chunked_array([prices]))
+    return Column(name, pa.chunked_array([prices]))  # a column's values are in Arrow's form

@@ -62,6 +62,7 @@ class Product(NamedTuple):
 
     def fourier_transform(self) -> Array:
         """Return the factor by which the matrix multiplies a wave, far from its ends, at frequencies from 0 to pi."""
+        # A sum over the past multiplies a wave by its kernel's transform, and one over the future by the conjugate.
         return (np.fft.rfft(self.upper, axis=0).conj() * np.fft.rfft(self.lower, axis=0)).sum(axis=1)
 
     def times(self, columns: Array) -> Array:
@@ -73,6 +74,8 @@ class Product(NamedTuple):
     def banded_solver(self, reach: int) -> Callable[..., Array]:
         """Factor the matrix, whose kernels must end by lag ``reach``, and return a function that solves with it."""
         size = len(self.lower)
+        # Each step down a diagonal adds a product of later lags, so none changes after ``reach`` steps. This top left
+        # corner holds that much of every diagonal that is not zero.
         corner = lower_times_upper(self.lower[: 2 * reach + 1], self.upper[: 2 * reach + 1])
         # LAPACK's band storage has a row for each diagonal, from the highest, under ``reach`` rows of workspace.
         bands = np.zeros((3 * reach + 1, size), order="F")
@@ -82,6 +85,8 @@ class Product(NamedTuple):
             diagonal = np.pad(in_corner, (0, length - len(in_corner)), mode="edge")
             first_column = max(offset, 0)
             bands[2 * reach - offset, first_column : first_column + length] = diagonal
+        # LU factors of a matrix with ``reach`` diagonals below the main one, and as many above. dgbtrs solves with
+        # them.
         factors, pivots, _ = lapack.dgbtrf(bands, reach, reach, overwrite_ab=True)
 
         def solve(right: Array, transposed: bool = False) -> Array:
@@ -89,7 +94,7 @@ class Product(NamedTuple):
             solution, _ = lapack.dgbtrs(factors, reach, reach, right, pivots, trans=int(transposed))
             matrix = self.transposed() if transposed else self
             residual = matrix.times(solution[:, -1:]) - right[:, -1:]
-            if not abs(residual).max() <= 1e-7 * abs(right).max():
+            if not abs(residual).max() <= 1e-7 * abs(right).max():  # written so that NaN fails too
                 raise NoAnswerError("the sequence-space system is singular at this period.")
             return solution
 
@@ -100,6 +105,7 @@ def fixed_point(linear_map: Callable[[Array], Array], constant: Array) -> Array:
     """Solve x = constant + linear_map(x) by GMRES."""
     size = len(constant)
     operator = LinearOperator((size, size), lambda x: x - linear_map(x), dtype=float)
+    # Up to ``maxiter`` cycles of ``restart`` steps each. The limits are rules of thumb.
     solution, failed = gmres(operator, constant, rtol=1e-11, restart=min(size, 300), maxiter=4)
     if failed:
         raise NoAnswerError(

@@ -23,6 +23,7 @@ def after_removals(
     declared_as: dict[str, str] = {}  # such as {"y": "var"}
     kept: list[Statement] = []
     for statement in statements:
+        # model_replace(...); opens a block of new equations, and whatever opens a block has the keyword "open".
         replaces = statement.keyword == "open" and statement.text.lower().startswith("model_replace")
         if statement.keyword in DECLARATIONS:
             _record_declaration(declared_as, statement)
@@ -33,7 +34,7 @@ def after_removals(
             with errors_located_at(source.place(statement.start)):
                 removed = _selected_equations(statement, _equations_among(kept))
                 kept = [earlier for earlier in kept if earlier not in removed]
-                if not replaces:
+                if not replaces:  # model_replace leaves the declarations as they are
                     _release_variables(removed, _equations_among(kept), declared_as)
         kept.append(statement)
     declared: dict[str, list[str]] = {kind: [] for kind in DECLARATIONS}
@@ -59,6 +60,7 @@ def _record_declaration(declared_as: dict[str, str], declaration: Statement) -> 
 
 
 def _equations_among(statements: list[Statement]) -> list[Statement]:
+    # Of the model's statements, only equations and # definitions have no keyword.
     return [statement for statement in statements if statement.block == "model" and not statement.keyword]
 
 
@@ -70,7 +72,7 @@ def _selected_equations(command: Statement, equations: list[Statement]) -> list[
         wanted = tags_of(selector).items()
         matching = [equation for equation in equations if wanted <= tags_of(equation.tags).items()]
         if not matching:
-            command_name = names_in(command.text)[0]
+            command_name = names_in(command.text)[0]  # model_remove or model_replace, as written
             raise InputError(f"{command_name} lists {selector}, which no equation before it has.")
         selected += matching
     return selected
@@ -92,7 +94,7 @@ def _release_variables(removed: list[Statement], left: list[Statement], declared
         tags = tags_of(equation.tags)
         if "static" in tags:  # its [dynamic] partner defines the variable
             continue
-        if tags.get("endogenous"):
+        if tags.get("endogenous"):  # [endogenous='y'] says that the equation defines y
             defined = variables & _names_behind(tags["endogenous"], shorthands)
         else:
             left_side = split_equation(equation.text)[0]

@@ -20,12 +20,14 @@ from mcnk.dynare.reading.language import (
 from mcnk.dynare.reading.source import Source
 from mcnk.equations.syntax import NAME
 
+# A string, or a LaTeX name between dollar signs. Below, *+ and ++ are * and + that never give back what they matched.
 QUOTED = r"""'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$"""
 _COMMENT = r"//[^\n]*+|%[^\n]*+|/\*.*?(?:\*/|\Z)"
 _BLANKS_AND_COMMENTS = re.compile(rf"(?:[\s;]++|{_COMMENT})*+", re.S)
 # A semicolon in a string or a comment does not count.
 _UP_TO_SEMICOLON = re.compile(rf"(?:[^;'\"$%/]++|{QUOTED}|{_COMMENT}|[^;])*+;", re.S)
-# It goes on past a line break after "...", or inside /* */.
+# It goes on past a line break after "...", or inside /* */. Comments and strings are taken whole, so that a "..." in
+# one does not count. A ' just after a name, a closing bracket, a dot or another ' is a transpose, and opens no string.
 _MATLAB_LINE = re.compile(
     r"(?:\.\.\.[^\n]*+\n|%[^\n]*+|//[^\n]*+|/\*.*?(?:\*/|\Z)|(?<![\w)\]}.'])'[^'\n]*'|[^\n])*+", re.S
 )
@@ -34,7 +36,7 @@ _TAGS = re.compile(rf"\[(?:{QUOTED}|[^\]])*+\]")
 _NAME_AND_SIGN = re.compile(rf"(?P<name>{NAME})\s?(?P<sign>\.|=(?!=))?")
 _ONLY_WORDS = re.compile(r"\w+ ?(\([A-Za-z_]+\))?[\w ,]*;")  # as in "resid(non_zero);", but not "resid(1);"
 _VERBATIM_END = re.compile(r"^[ \t]*end[ \t]*;", re.M)
-_COMPLEMENTARITY = re.compile(r"⟂|_\|_")
+_COMPLEMENTARITY = re.compile(r"⟂|_\|_")  # Dynare's two spellings of the sign
 
 
 class Statement(NamedTuple):
@@ -119,6 +121,7 @@ def _keyword_at(text: str, start: int, declared: set[str]) -> str:
     if name == "Sigma_e":  # the one command that is written as an assignment
         return keyword
     if keyword in KEYWORDS and not opening["sign"]:
+        # Older files use a few keywords, such as resid, as MATLAB names. Those count only in Dynare's own form.
         is_matlab = keyword in ALSO_MATLAB and not _ONLY_WORDS.match(text, start)
         return "matlab" if is_matlab else keyword
     return "assignment" if name in declared else "matlab"
@@ -139,6 +142,7 @@ def _statement_at(source: Source, start: int) -> Statement:
 def _refuse_if_unread(source: Source, statement: Statement) -> None:
     """Raise InputError, with the line and the reason, for a command or an option that mcnk does not support."""
     place = source.place(statement.start)
+    # REFUSED and REFUSED_OPTIONS give the reason, by keyword and by option.
     if statement.keyword in REFUSED:
         raise InputError(f"{place}: mcnk does not read {statement.keyword}: {REFUSED[statement.keyword]}.")
     if statement.keyword in (*DECLARATIONS, "model", "shocks"):
@@ -154,6 +158,7 @@ def _block_statements(source: Source, opening: Statement) -> list[Statement]:
     block = "model" if opening.keyword == "model_replace" else opening.keyword
     statements = [opening._replace(keyword="open", block=block)]
     while statements[-1].keyword != "close":
+        # The last statement's end is its semicolon, which is skipped like a blank.
         start = _position_after(_BLANKS_AND_COMMENTS, source.text, statements[-1].end)
         if start >= len(source.text):
             raise InputError(

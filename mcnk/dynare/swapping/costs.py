@@ -29,8 +29,9 @@ Sizes: TypeAlias = Mapping[Symbol, Node]  # each term's coefficient in the linea
 Cost: TypeAlias = dict[str, Node]  # each deviation's weight
 
 _STEP = 0.05  # how far variables are moved from the steady state, to see a shape
-_SAME = 1e-6  # a wrong shape is off by about the step
-_NEAR_ZERO = 1e-7
+# The tolerances in this file are rules of thumb, set between rounding error and a real difference.
+_SAME = 1e-6  # relative; a wrong shape is off by about the step
+_NEAR_ZERO = 1e-7  # a steady state or a slope under this counts as zero
 
 
 class _Deviation(NamedTuple):
@@ -49,18 +50,22 @@ def exact_marginal_cost(model: Linearised, relation: Relation, sizes: Sizes) -> 
     """Return the host's marginal cost as weighted deviations that are exact beyond first order; or None, if the
     equations do not identify it. ``sizes`` are the coefficients of the cost terms in the linearised curve, which the
     result matches to first order."""
+    # The positions of the curve's equations that hold at least one of the cost terms.
     cost_equations = [
         k for k in relation.equation_positions if sizes.keys() & _equation_slopes(model, k).keys()
     ]
-    if all(map(model.is_linear, cost_equations)):
+    if all(map(model.is_linear, cost_equations)):  # the first-order terms are then exact as they stand
         return {deviation_text(model, str(symbol), in_logs=False): size for symbol, size in sizes.items()}
-    if any(symbol.shift > 0 for symbol in sizes):
+    if any(symbol.shift > 0 for symbol in sizes):  # a cost term with a lead, which no shape below allows for
         return None
     flow_ratio = _ratio_of_flows(model, relation)
     if flow_ratio is None:  # no recursions, as with Rotemberg's curve
         return _cost_from_one_equation(model, cost_equations, sizes)
+    # Besides the recursions, the curve may have equations with no lead, in which a cost term may stand too. A
+    # residual tree is an equation's left side less its right, as a list of signed terms.
     without_leads = [k for k in relation.equation_positions if not has_lead(model.rows[k])]
     terms = [term for k in without_leads for _sign, term in residual_tree(model, k).terms]
+    # First try a plain product of the variables' powers. If the flows hold a sum, take the log of their whole ratio.
     as_product = _cost_from_factors(model, [flow_ratio, *terms], sizes)
     return as_product or _cost_from_flows(model, relation, flow_ratio, terms=terms, sizes=sizes)
 
@@ -73,6 +78,7 @@ def deviation_text(model: Linearised, text: str, in_logs: bool) -> str:
     if in_logs:
         return f"log({bracketed}/{steady})"
     # In a nonlinear model, a steady state of zero may be so only at the file's parameter values.
+    # It stays zero in a model that is declared linear, and for a shock. The expression is then its own deviation.
     zero_stays_zero = model.system.steady.linear or text in model.system.shocks
     if zero_stays_zero and abs(model.steady_value(text)) < 1e-12:
         return bracketed
@@ -87,6 +93,7 @@ def in_steady_state(model: Linearised, text: str) -> str:
     def steady_text(symbol: Symbol) -> str | None:
         if symbol.name in system.shocks:  # Dynare's steady_state() takes none
             return f"({model.steady_value(symbol.name)!r})"
+        # A shorthand is a model-local (#) variable. If it has slopes it holds variables, so write out its definition.
         if symbol.name in system.shorthands and model.coefficients.expand(symbol.name).slopes:
             return in_steady_state(model, system.shorthands[symbol.name])
         if symbol.name in system.variables:
@@ -106,7 +113,7 @@ def _ratio_of_flows(model: Linearised, relation: Relation) -> Tree | None:
     """Return the flow of costs over the flow of revenue; or None, unless the curve has two recursions whose flows
     have a positive ratio."""
     recursions = [k for k in relation.equation_positions if has_lead(model.rows[k])]
-    # The one for costs, which takes the wedge, comes first.
+    # The recursion for costs is the one at relation.position. Put it first: False sorts before True.
     recursions.sort(key=lambda k: k != relation.position)
     flows = [_flow_of(model, k, relation.helpers) for k in recursions]
     if len(flows) != 2:
@@ -114,7 +121,8 @@ def _ratio_of_flows(model: Linearised, relation: Relation) -> Tree | None:
     costs, revenue = flows
     if costs is None or revenue is None:
         return None
-    ratio = costs if revenue == 1 else Operation("/", (costs, revenue))
+    ratio = costs if revenue == 1 else Operation("/", (costs, revenue))  # a tree may be a plain number
+    # With no variable moved, this is the value in the steady state. It must be positive to have a log.
     return ratio if value_at(model, ratio, moved={}) > 0 else None
 
 
@@ -123,6 +131,7 @@ def _flow_of(model: Linearised, position: int, helpers: frozenset[str]) -> Tree 
     state; or None, if it has no flow or no future. The discounted sum itself is taken to be the largest term."""
     signed_terms = residual_tree(model, position).terms
     sum_sign, discounted_sum = max(signed_terms, key=lambda signed: abs(value_at(model, signed[1], moved={})))
+    # The term's own value may be negative, as in (-N). Then the positive sum enters with the opposite sign.
     sum_sign *= 1 if value_at(model, discounted_sum, moved={}) > 0 else -1
     # The equation is sum - flow - future = 0, so the flow's terms change sign as they move to the other side.
     flow_terms = [
@@ -130,7 +139,7 @@ def _flow_of(model: Linearised, position: int, helpers: frozenset[str]) -> Tree 
         for sign, term in signed_terms
         if term is not discounted_sum and not _holds_next_period(model, term)
     ]
-    has_future = len(flow_terms) + 1 != len(signed_terms)
+    has_future = len(flow_terms) + 1 != len(signed_terms)  # a term besides the flow and the sum
     if not (flow_terms and has_future):
         return None
     first_sign, first_term = flow_terms[0]
@@ -149,8 +158,9 @@ def _cost_from_flows(
     One variable, the anchor, sets the weight. What is then left of ``sizes`` must be factors of ``terms``, the
     terms of the equations with no lead; otherwise return None.
     """
-    apply = model.coefficients.graph.apply
+    apply = model.coefficients.graph.apply  # apply("/", a, b) is the node for the formula a/b
     log_slopes = _expression_slopes(model, Operation("log", (flow_ratio,)))
+    # relation.forcing has the curve's terms other than inflation.
     in_flows = [symbol for symbol in relation.forcing if symbol in log_slopes]
     # A variable that is in one equation only owes its whole coefficient to the flows, so it is the best anchor.
     equation_counts = Counter(symbol for k in relation.equation_positions for symbol in model.rows[k])
@@ -158,14 +168,17 @@ def _cost_from_flows(
     anchor = max(anchors, key=lambda symbol: abs(model.node_value(log_slopes[symbol])), default=None)
     if anchor is None or abs(model.node_value(log_slopes[anchor])) < _NEAR_ZERO:
         return None
+    # To first order weight * log(flow_ratio) has the coefficient weight * log_slope, which must be the anchor's size.
     weight = apply("/", sizes[anchor], log_slopes[anchor])
     remainders = {}
     for symbol in dict.fromkeys([*sizes, *log_slopes]):
         explained = apply("*", weight, log_slopes.get(symbol, ZERO))
         remainder = apply("-", sizes.get(symbol, ZERO), explained)
+        # A remainder under 1e-4 of the anchor's coefficient is taken for numerical error.
         if abs(model.node_value(remainder)) > 1e-4 * abs(model.node_value(sizes[anchor])):
             remainders[symbol] = remainder
     if remainders:
+        # A variable that is in none of ``terms`` would pass for a factor, since it changes nothing.
         in_terms = {symbol for term in terms for symbol in _expression_slopes(model, term)}
         if not remainders.keys() <= in_terms:
             return None
@@ -214,6 +227,7 @@ def _cost_from_one_equation(model: Linearised, cost_equations: Sequence[int], si
         return None
     # One rise in marginal cost must do the same to the equation, whichever variable brings it about.
     weights = {deviation: model.node_value(_weight_of(model, deviation, sizes)) for deviation in deviations}
+    # A variable with a weight of zero cannot bring about a rise.
     weights = {deviation: weight for deviation, weight in weights.items() if abs(weight) > 1e-12}
     rise = _STEP * min(map(abs, weights.values()), default=0)  # so that none moves by more than a step
     changes = [residual_change(deviation, rise / weight) for deviation, weight in weights.items()]
@@ -244,12 +258,15 @@ def _fitting_deviations(
 def _is_geometric(path: Sequence[float]) -> bool:
     """Say whether three numbers grow by a constant factor."""
     first, middle, last = path
+    # This compares two successive growth rates. For a wrong shape they differ by about the step squared, so the
+    # tolerance has one more factor of the step. Numbers under 1e-14 are rounding, and products of two under 1e-28.
     return math.isclose(middle**2, first * last, rel_tol=_SAME * _STEP, abs_tol=1e-28)
 
 
 def _weight_of(model: Linearised, deviation: _Deviation, sizes: Sizes) -> Node:
     """Return a deviation's weight: its coefficient, times the steady state if it is in logs, as dx = x dlog(x)."""
-    per_unit = model.coefficients.levels[deviation.symbol.name] if deviation.in_logs else ONE
+    steady_state_nodes = model.coefficients.levels
+    per_unit = steady_state_nodes[deviation.symbol.name] if deviation.in_logs else ONE
     return model.coefficients.graph.apply("*", sizes[deviation.symbol], per_unit)
 
 
@@ -270,4 +287,5 @@ def _equation_slopes(model: Linearised, position: int) -> dict[Symbol, Node]:
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
     """Return an expression's derivatives in the variables that move."""
     expansion = model.coefficients.expand(text_of(tree))
+    # A symbol with this special shift stands for steady_state(x), which is a constant.
     return {symbol: slope for symbol, slope in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}

@@ -22,7 +22,7 @@ from mcnk.equations.syntax import Symbol
 Row: TypeAlias = dict[Symbol, float]
 Weights: TypeAlias = dict[tuple[int, int], float]  # by an equation's position and its shift in time
 
-NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9  # a coefficient under this share of another counts as zero
 _CANCELS = 2e-6  # of the terms that are summed: a steady state that was searched for is no more accurate
 
 
@@ -47,7 +47,7 @@ class Relation(NamedTuple):
 
     @property
     def position(self) -> int:
-        """The first equation, which takes the wedge that makes the curve slack."""
+        """The first equation. A swap adds a free variable to it, the wedge, so that the old curve no longer binds."""
         first_position, _shift = next(iter(self.weights))
         return first_position
 
@@ -59,6 +59,7 @@ class Relation(NamedTuple):
     @property
     def is_standard(self) -> bool:
         """Whether indexation is between 0 and 1, and beta could be a discount factor."""
+        # The ranges here and below are rules of thumb, and 1e-9 allows for rounding.
         return -1e-9 <= self.iota <= 1 + 1e-9 and 0.9 < self.beta <= 1.02
 
     @property
@@ -73,6 +74,7 @@ class Relation(NamedTuple):
 
 def discounted_names(row: Row) -> dict[str, float]:
     """Return {x: b} for each name that stands at both t and t+1, when the row is read as x = b*x(+1) + ..."""
+    # A symbol's shift is its lead in periods, and Symbol(name) is the variable today.
     return {
         symbol.name: -on_lead / row[Symbol(symbol.name)]
         for symbol, on_lead in row.items()
@@ -110,11 +112,14 @@ def as_relation(
     Return None if the sum lacks today's or next period's ``inflation``, or has no real k."""
     total = weighted_row(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
+    # Multiplied out, k (q - beta q(+1)) has m = -k iota, z = k (1 + beta iota) and f = -k beta. So k^2 - z k + m f =
+    # 0, whose other root is k beta iota. Taking the larger in size for k keeps |beta iota| at most 1. At beta iota =
+    # 1 the discriminant is 0, and rounding may leave it just negative.
     discriminant = z * z - 4 * m * f
     if z == 0 or abs(f) <= NEGLIGIBLE * abs(z) or discriminant < -NEGLIGIBLE * z * z:
         return None
     k = (z + math.copysign(math.sqrt(max(discriminant, 0)), z)) / 2
-    # An elimination leaves small remainders, which are no terms of the curve.
+    # An elimination leaves small remainders, which are no terms of the curve. Both cut-offs are rules of thumb.
     noise = 1e-7 * max(map(abs, total.values()), default=0) if helpers else 0
     forcing = {
         symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))
@@ -159,6 +164,7 @@ def eliminating_weights(
     # The other lines, times their shares, should add up to minus the first.
     other_shares, _, rank, _ = np.linalg.lstsq(matrix[1:].T, -matrix[0], rcond=1e-9)
     shares = np.array([1.0, *other_shares])
+    # Full rank makes the shares unique, and shares @ matrix is what is left of each helper.
     is_exact = rank == len(other_shares) and abs(shares @ matrix).max() < _CANCELS
     weights = {
         equation: float(share * scales[0] / scale)  # which undoes the scaling

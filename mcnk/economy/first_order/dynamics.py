@@ -46,6 +46,7 @@ class Dynamics(NamedTuple):
     @property
     def has_unit_root(self) -> bool:
         """Whether a root lies on the unit circle."""
+        # The two limits are 1 - 1e-6 and 1 + 1e-6.
         return any(
             lyapunov.UNIT_ROOT_ABOVE < abs(root) <= gensys.UNSTABLE_ABOVE
             for root in self.eigenvalues.tolist()
@@ -53,7 +54,8 @@ class Dynamics(NamedTuple):
 
     def mean(self) -> Array:
         """Return the steady state of y. With a unit root there are many, and this is the smallest."""
-        # The states solve s = transition[states] @ s + constant[states]. Least squares copes with a unit root.
+        # The states solve s = transition[states] @ s + constant[states]. Least squares copes with a unit root:
+        # it takes singular values under rcond times the largest for zero, and returns the solution of least norm.
         left_side = np.eye(len(self.states)) - self.transition[self.states]
         steady_states, *_ = np.linalg.lstsq(left_side, self.constant[self.states], rcond=1e-9)
         return self.constant + self.transition @ steady_states
@@ -144,10 +146,11 @@ def _verdict_and_solution(matrices: Matrices, verdict_only: bool) -> shifted_sch
 
     A large model first tries the quicker shifted Schur method. Small models and doubtful cases go to gensys.
     """
-    size = len(matrices.c)
+    size = len(matrices.c)  # the number of equations
     if size > _ALWAYS_QZ:
-        if size > DENSE_UP_TO:
+        if size > DENSE_UP_TO:  # large enough for sparse matrices, and so for a word in the status line
             progress.announce(f"solving {size:,} equations")
+        # ``forecasts`` stands in for pi: it lists the rows that have a forecast error.
         outcome = shifted_schur.solve(
             matrices.g0, matrices.g1, matrices.c, matrices.psi, matrices.forecasts, matrices.states
         )

@@ -25,6 +25,7 @@ class Firms(NamedTuple):
     beta: float
     elasticity: float
     complementarity: float
+    # The steady-state mean of log price less its frictionless level. It is left at 0 unless the block is nonlinear.
     mean_gap: float
     are_alike: bool
 
@@ -80,9 +81,10 @@ class Host(NamedTuple):
     default_cost_shock: bool = False  # whether std_cost is still 0.01 over the block's slope
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
     notes: tuple[str, ...] = ()
-    doubts: Mapping[str, str] = {}  # by the parameter that sizes a shock, until the user sets it
-    cautions: Mapping[str, str] = {}  # by the shock on whose effects they bear
-    ties: tuple[Tie, ...] = (Tie("pinf", "mc", prefix="", unit=1.0),)  # where blocks join the economy
+    doubts: Mapping[str, str] = {}  # warnings, by the parameter that sizes a shock, until the user sets it
+    cautions: Mapping[str, str] = {}  # warnings, by the shock on whose effects they bear
+    # Where blocks join the economy. By default one block does, with no prefix on its names, and in fractions.
+    ties: tuple[Tie, ...] = (Tie(inflation="pinf", marginal_cost="mc", prefix="", unit=1.0),)
     instrument: Instrument | None = None
     free_rule: Equation | None = None  # the rule as it was before it got a floor
     planner: Planner | None = None
@@ -126,6 +128,8 @@ class Host(NamedTuple):
             if shocks or not self.is_silent(shock):
                 self.warn_of_shock(shock)
             innovation = self.shocks[shock]
+            # The system gives each innovation's std, as a parameter's name, a formula or a number. Only a name can
+            # match.
             std_parameter = str(self.system.shocks[innovation])
             doubt = self.doubts.get(std_parameter)
             if doubt:

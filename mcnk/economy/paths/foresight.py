@@ -63,7 +63,9 @@ class PathSolver:
         """Split each max or min of ``system`` into its branches, and stack its equations on the starting nodes."""
         self._system, self._variables = system, variables
         self._rows, self._kinks = rows_and_kinks(system)
-        distances_to_bounds = [abs(kink.at_bound.constant) for kink in self._kinks]  # in the steady state
+        # A kink is one max or min. The constant of its branch ``at_bound`` is how far the bound is from the steady
+        # state.
+        distances_to_bounds = [abs(kink.at_bound.constant) for kink in self._kinks]
         if any(distance < 1e-12 for distance in distances_to_bounds):
             warn(
                 "the steady state lies exactly at a bound. In a model in deviations, a floor of zero is "
@@ -77,6 +79,8 @@ class PathSolver:
         With ``surprise`` each innovation is known only when it arrives. Raise NoPathError if no path is found, and warn
         if its accuracy is not confirmed. Nodes that the user chose are checked, but kept.
         """
+        # A part is a group of nonlinear equations, such as the nonlinear block. Its source has 0 nodes if it holds no
+        # integral.
         parts = self._system.parts
         user_set_nodes = any(part.source.has_user_nodes for part in parts)
         refinements = _REFINEMENTS if any(part.source.nodes for part in parts) else 0
@@ -109,7 +113,7 @@ class PathSolver:
             warn(
                 "this path was found only on the most nodes tried, so nothing confirms it. Try a larger --nodes."
             )
-        elif error > 5 * _NODE_ERROR:
+        elif error > 5 * _NODE_ERROR:  # a narrow miss is not worth a warning
             advice = (
                 "Leave out --nodes, and mcnk picks enough." if user_set_nodes else "Try a larger --nodes."
             )
@@ -152,6 +156,7 @@ def _solve_scenario(
         news = np.zeros_like(innovations)
         news[start:next_arrival] = innovations[start:next_arrival]
         revision = _Revision(stack, known=known, news=news, start=start)
+        # Make the path reach the news. with_horizon cuts a path, or carries it on by the first-order law of motion.
         path = stack.with_horizon(path, max(horizon_of(path), start))
         needed_until = horizon if next_arrival is None else max(horizon, next_arrival)
         # Row ``start`` holds the period before the news, which is the given past of the revised path.
@@ -166,7 +171,7 @@ def _solve_scenario(
 
         # A period that is expected at a bound counts only if it comes before the next news.
         forcing = stack.linear.forcing(known, horizon_of(path))[start:]
-        _, binding = stack.linear.residuals(revised, forcing)
+        _, binding = stack.linear.residuals(revised, forcing)  # by period and bound, whether it holds
         expected_at_bound = (start + np.flatnonzero(binding.any(axis=1))).tolist()
         at_bound += [period for period in expected_at_bound if next_arrival is None or period < next_arrival]
 
@@ -188,6 +193,8 @@ def _sum_over_all_time(stack: Stack, path: Array) -> Array:
     """Sum each variable over a path's periods, and over all later ones, in which the law of motion holds."""
     # Treat the first period after the horizon as the impact of a lone shock, whose summed response is the rest.
     after_horizon = path[-1].reshape(-1, 1)
+    # The law is y(t) = transition @ states(t-1) + impact @ e(t). After the variables' rows it has rows for their
+    # forecasts, which a path lacks.
     without_forecasts = stack.law.transition[: len(stack.names)]
     tail = stack.law._replace(impact=after_horizon, transition=without_forecasts)
     return path[1:-1].sum(axis=0) + tail.total_response(shock=0)
@@ -202,7 +209,7 @@ class _Revision:
     def __init__(self, stack: Stack, known: Array, news: Array, start: int) -> None:
         self._stack, self._known, self._news, self._start = stack, known, news, start
         last_innovation = int(np.flatnonzero(news.any(axis=1)).max(initial=start))
-        # For so many periods from ``start``, the news enters some equation.
+        # For so many periods from ``start``, the news enters some equation, which may hold a shock with a lag.
         self._forced_periods = last_innovation - start + 1 + stack.linear.longest_lag
         self.first_order_effect = stack.first_order(self._forcing(news, self._forced_periods))
 
@@ -216,7 +223,8 @@ class _Revision:
         innovations = self._known + self._news
         periods = self._first_horizon(before)
         path = self._solve_by_continuation(before, periods)
-        # With a unit root the economy may well never come back, so give up on that sooner.
+        # With a unit root the economy may well never come back, so give up on that sooner. The lengths are rules
+        # of thumb.
         long_enough = max(4 * horizon, 800 if stack.law.has_unit_root else 4000)
         while True:
             checked_periods = max(2 * periods, horizon)
@@ -225,20 +233,20 @@ class _Revision:
                 return path, True
             shorter = path
             periods *= 2
+            # numbers_a_period is roughly how many numbers Newton's method stores for each period.
             if periods > _MOST_PERIODS or periods * stack.numbers_a_period > _MOST_NUMBERS:
                 raise NoAnswerError(
                     f"the path has not settled after {periods // 2:,} periods, the most that this model's size allows. "
                     "Use a less persistent shock, a shorter horizon or a longer period."
                 )
             guess = stack.with_horizon(shorter, periods)
-            longer = stack.newton(guess, self._forcing(innovations, periods))
+            longer = stack.newton(guess, self._forcing(innovations, periods))  # None if it does not converge
+            # A path can solve the equations and be no equilibrium, as when the firms' band is not their best policy.
             if longer is None or stack.why_no_equilibrium(longer):
                 longer = self._solve_by_continuation(before, periods)
             path = longer
-            if (
-                periods >= long_enough
-                and _relative_distance(path[: horizon + 1], shorter[: horizon + 1]) < 1e-8
-            ):
+            shown = slice(horizon + 1)  # the given past, and the periods asked for
+            if periods >= long_enough and _relative_distance(path[shown], shorter[shown]) < 1e-8:
                 return path, False
 
     def _first_horizon(self, before: Array) -> int:
@@ -271,7 +279,7 @@ class _Revision:
             share = min(1.0, solved_share + stride)
             step = share - solved_share
             candidate = stack.newton(path + step * direction, known_forcing + share * news_forcing)
-            objection = "" if candidate is None else stack.why_no_equilibrium(candidate)
+            objection = "" if candidate is None else stack.why_no_equilibrium(candidate)  # "" if none
             if candidate is not None and not objection:
                 direction = (candidate - path) / step
                 path = candidate
@@ -279,6 +287,7 @@ class _Revision:
                 stride *= 1.5
             else:
                 stride = step / 3
+                # Give up once a step would add under 0.2% to what is solved. That, 1.5 and 3 are rules of thumb.
                 if stride < max(0.002 * solved_share, smallest_stride):
                     raise NoPathError(reason=objection, share=solved_share, period=self._start)
         return path

@@ -51,6 +51,7 @@ def _pair_with_variables(rows: Rows, variables: tuple[str, ...]) -> dict[int, st
     incidence = csr_array(
         (np.ones(len(entries)), np.array(entries, np.int32).T), shape=(len(rows), len(variables))
     )
+    # For each row of the matrix, the column that it is paired with.
     paired_columns = maximum_bipartite_matching(incidence, perm_type="column").tolist()
     if -1 in paired_columns:  # SciPy's mark for an equation that got no variable
         raise NoAnswerError(
@@ -67,6 +68,7 @@ def constraining_rows(rows: Rows, valued: Collection[str], always: Collection[in
     """
     rows = dict(rows)
     while True:  # dropping one definition can leave another variable with a single use
+        # Each date counts as a use, so a variable that stands beside its own lag or lead is not merely defined.
         uses = Counter(symbol.name for row in rows.values() for symbol in row)
         only_defined = {name for name, count in uses.items() if count == 1 and name not in valued}
         definitions = [k for k, row in rows.items() if k not in always and only_defined & names_of(row)]

@@ -93,9 +93,10 @@ def sweep(
     >>> table["verdict"].tolist()
     ['indeterminate', 'unique']
     """
-    kind = chosen_kind(block, kind, default="ped")
+    kind = chosen_kind(block, kind, default="ped")  # two words for one argument
     kinds = [kind] if isinstance(kind, str) else list(kind)
     reports = [report] if isinstance(report, str) else list(report)
+    # An economy of None stands for the built-in one, which has no period of its own.
     period = checked_period(period or getattr(economy, "period", "month"))
     question = _Question(
         calibration=calibration,
@@ -131,6 +132,7 @@ def sweep(
     table = _results_table(rows, axes=list(axes), period=period, reports=reports)
     table.attrs["notes"] = question.ped_notes(pricing_points) if "ped" in kinds else []
     compares_rules_across_blocks = "rule" in reports and len(kinds) > 1
+    # std_cost sizes the cost shock. Unless it is set, it follows each block's slope, and so may differ by block.
     if compares_rules_across_blocks and "std_cost" not in axes:
         question.warn_of_unequal_cost_shocks(kinds, pricing_points[0])
     return table
@@ -178,6 +180,7 @@ class _Question:
         if self.policy != "rule" and "rule" in self.reports:
             raise InputError(f"under {self.policy} there is no rule to report. Leave out one of the two.")
         for name in swept:
+            # ADJUSTABLE has the names that change the menu-cost calibration: its parameters and its moments.
             if name not in (*settable, *ADJUSTABLE):
                 raise unknown_name_error("name to sweep", name, (*ADJUSTABLE, *settable))
             if name in settable and name in ADJUSTABLE:
@@ -227,6 +230,8 @@ class _Question:
                 for name, value in model.block.coefficients.items()
             }
         if "pricing_loss" in self.reports:
+            # A Calvo block may come from a menu-cost calibration. Its losses are those of Calvo firms of that
+            # frequency.
             losses = pricing_loss(calibration_of(model.block), as_calvo=model.block.kind == "calvo")
             for name, loss in losses.items():
                 column = f"loss_{name}" if name in row else name
@@ -238,12 +243,14 @@ class _Question:
         if "determinacy" in self.reports:
             row["verdict"] = model.verdict
             if row["verdict"] != "unique" and "cumulative" in self.reports:
-                raise no_equilibrium_error(row["verdict"])
+                raise no_equilibrium_error(row["verdict"])  # as solving for the sums would
         if any(report in self.reports for report in ("cumulative", "std", "welfare")):
             self._fill_from_solution(row, simulator_of(model))
 
     def _fill_from_solution(self, row: dict[str, Any], simulator: Simulator) -> None:
         """Add to ``row`` the columns of the reports that need the solved model."""
+        # host.outputs and host.shocks are keyed by the labels of the reported variables and the shocks, in the order
+        # of the arrays below.
         host = simulator.host
         if "welfare" in self.reports:
             row["welfare_loss"] = Solution(simulator).welfare_loss()
@@ -252,6 +259,7 @@ class _Question:
             row |= {f"std_of_{label}": std for label, std in zip(host.outputs, stds, strict=True)}
         if "cumulative" in self.reports:
             for position, shock in enumerate(host.shocks):
+                # The law of motion sums every variable's response to a unit innovation. Keep the reported ones.
                 totals = simulator.law.total_response(position)[simulator.output_rows]
                 for label, total in zip(host.outputs, totals, strict=True):
                     row[f"cumulative_{label}_{shock}"] = total

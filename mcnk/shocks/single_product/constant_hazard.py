@@ -36,11 +36,13 @@ class ConstantHazard:
 
     def stationary(self) -> Gaps:
         """Return the steady state's distribution."""
-        peak = stationary_distribution(self._process).peak
-        steepness = sum(decay_rates(self._process.zeta, self.nu, self.inflation))  # below and above the peak
+        peak = stationary_distribution(self._process).peak  # the density at the reset point
+        # The density's exponential rates of decay per unit of gap, below and above the peak, added up.
+        steepness = sum(decay_rates(self._process.zeta, self.nu, self.inflation))
         return Gaps(
             density=lambda gap: density(self._process, peak, offset=gap - self.band.reset),
-            breaks=self.band,
+            breaks=self.band,  # the ends of its support, and its kink
+            # The distance over which it changes much, which sizes the panels of integrals. The 4 is a rule of thumb.
             scale=4 / steepness if steepness > 0 else math.inf,
         )
 
@@ -52,7 +54,7 @@ class ConstantHazard:
 
         def transform(z: Array) -> Array:
             """Return each mean as it would be without barriers, less what the firms that hit one would add."""
-            rate = self._process.zeta + z
+            rate = self._process.zeta + z  # surviving free changes is a factor exp(-zeta t), which shifts z
             modes = Exponentials(self._process, rate)
 
             def without_barriers(start: Measure) -> Array:
@@ -87,6 +89,7 @@ class ConstantHazard:
     def density_from_reset(self, z: Array, gaps: Array) -> Array:
         """Return the transform of the density of survivors who start at the reset point."""
         modes = Exponentials(self._process, rate=self._process.zeta + z)
+        # The Green function is the transform of the density with no barriers, at a distance above where firms start.
         without_barriers, _slope = modes.green_function(gaps - self.band.reset)
         return without_barriers + self._barrier_correction(z, unit_mass(self.band.reset), gaps)
 
@@ -97,12 +100,14 @@ class ConstantHazard:
         """
         lower, _, upper = self.band
         earliest_std = math.sqrt(2 * self.nu * earliest)  # of a gap's move by then
+        # A rule of thumb: from 12 stds away next to no firm has left yet, and each later break is 6 times as far.
         distances = [12 * 6**k * earliest_std for k in range(12)]
         near = [distance for distance in distances if distance < (upper - lower) / 4]
         return [lower + distance for distance in near] + [upper - distance for distance in near]
 
     def integral_over_time(self, transform: Function) -> Array:
         """Return the integral over all time of a path that dies out, which is its transform at z = 0."""
+        # The formulas may be 0/0 at z = 0, so take their mean on a circle around it that holds no other singularity.
         return value_at_zero(transform, radius=radius_without_poles(self._process))
 
     def _barrier_correction(self, z: Array, measure: Measure, gaps: Array) -> Array:
@@ -122,13 +127,18 @@ class ConstantHazard:
         Each is a column, with a row for each z. ``modes`` holds the two solutions of nu f'' - inflation f' =
         (zeta + z) f, which rise and fall with the gap at the exponents ``up`` and ``down``.
         """
+        # ``modes`` takes gaps from the reset point. Its rising solution is 1 at the upper barrier, and so exp(-up
+        # width) at the lower. Its falling one is 1 at the lower barrier, and so exp(down width) at the upper.
         offsets = measure.points - self.band.reset
         rising = modes.rising(offsets) @ measure.weights
         falling = modes.falling(offsets) @ measure.weights
-        if measure.marginal:  # as every gap falls, exp(k gap) changes by -k times itself
+        # A marginal measure asks for the change per unit of a small fall in every gap. As the gap falls, exp(k gap)
+        # changes by -k times itself.
+        if measure.marginal:
             rising = -modes.up * rising
             falling = -modes.down * falling
-        # A barrier's flow is the mix of the two solutions that is 1 at that barrier, and 0 at the other.
+        # As a function of the starting gap, a barrier's flow solves the same equation. A firm that starts at a barrier
+        # leaves there at once, so the flow is the mix of the two solutions that is 1 there, and 0 at the other.
         width = self.band.upper - self.band.lower
         determinant = -np.expm1((modes.down - modes.up) * width)
         lower_flow = (falling - np.exp(modes.down * width) * rising) / determinant
@@ -142,9 +152,9 @@ class ConstantHazard:
         """
         points, weights, drift = measure.points, measure.weights, self.inflation
         if isinstance(function, Exponential):
-            exponent = function.rate
+            exponent = function.rate  # the function is exp(exponent * gap)
             initial_mean = weights @ function(points)
-            if measure.marginal:
+            if measure.marginal:  # the change per unit of a small fall in every gap
                 initial_mean = -exponent * initial_mean
             # The mean grows at the rate nu exponent^2 - drift exponent.
             return initial_mean / (rate - self.nu * exponent**2 + drift * exponent)
@@ -158,4 +168,5 @@ class ConstantHazard:
             return mass / rate
         if function.power == 1:
             return (mean - drift * mass / rate) / rate
+        # The power is 2, and the mean square is square + 2 (nu mass - drift mean) t + drift^2 mass t^2.
         return (square + 2 * (self.nu * mass - drift * mean) / rate + 2 * drift**2 * mass / rate**2) / rate

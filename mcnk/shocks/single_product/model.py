@@ -131,6 +131,8 @@ class HazardModel(Printable):
     @property
     def selection(self) -> float:
         """The rate at which output decays over the long-run hazard of a spell: 1 for Calvo, 4 for Golosov-Lucas."""
+        # The slowest rate is that at which old prices die out. In a symmetric model its eigenfunction is even, and
+        # leaves the mean gap alone, so output decays at the second.
         long_run_hazard, output_decay_rate = self.decay_rates(count=2)
         return float(output_decay_rate / long_run_hazard)
 
@@ -147,18 +149,21 @@ class HazardModel(Printable):
         count = checked_integer("count", count, 1, 30)
         policy = policy_of(self)
         if not isinstance(self.hazard, float):
-            # Higher eigenfunctions reach further into the tails.
+            # The method covers the gaps out to where the density has fallen by exp(-foldings), with polynomials of this
+            # degree. Higher eigenfunctions reach further into the tails; 3 more foldings each is a rule of thumb.
             method = policy.spectral_method(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16)
             return method.rates[:count]
-        if math.isinf(policy.width):
+        if math.isinf(policy.width):  # of the band, so at least one barrier is absent
             return np.full(count, self.hazard)
         # Between two barriers the eigenfunctions are sine waves, with 1, 2, ... half-waves across the band.
         wave_numbers = np.arange(1, count + 1) * math.pi / policy.width
+        # Drift multiplies each wave by exp(-inflation gap / (2 nu)), which adds inflation^2 / (4 nu) to its rate.
         return self.hazard + self.trend_inflation**2 / (4 * self.nu) + self.nu * wave_numbers**2
 
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density of firms, per unit of the log price gap, at each gap."""
         gaps = np.asarray(gap, float)
+        # The method is closed forms or polynomials, by the hazard. The result's ``breaks`` start and end its support.
         steady = policy_of(self).survivor_method().stationary()
         assert steady.density is not None
         # The density can be evaluated only on its support, and is 0 elsewhere.
@@ -170,11 +175,12 @@ class HazardModel(Printable):
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
         ages = checked_times(times)
         policy = policy_of(self)
-        new_prices = Gaps(atoms={policy.band.reset: 1.0})
+        new_prices = Gaps(atoms={policy.band.reset: 1.0})  # all firms at the reset point
         # If firms are dropped at their first price change, the mean of gap^0 is the share that survives.
         path = DistributionPath(
             policy.survivor_method(), start=new_prices, functions=[Power(0)], reinjection=False
         )
+        # The columns are that mean and the yearly flow of price changes, each less its long run, which is 0 here.
         survival, flow = path.deviations(ages).T
         # The path gives no flow at age 0. It is then the hazard at the reset point.
         hazard = policy.hazard_function()
@@ -193,6 +199,7 @@ class HazardModel(Printable):
         A constant hazard has a closed form. Any other is solved with polynomials of two degrees, to gauge the error.
         """
         if isinstance(self.hazard, float):
+            # The closed form needs two barriers. A far or absent one is drawn in to where the density is negligible.
             lower, reset, upper = policy_of(self).effective_band()
             process = Process(
                 zeta=self.hazard,

@@ -26,6 +26,7 @@ _FIXED_LENGTHS = {"four-week": 28, "fortnight": 14}
 def period_of(gaps: Array, days: Array, advice: str) -> str:
     """Return the period at which a series is observed, such as "month", or raise an error that ends in ``advice``."""
     gaps = gaps[gaps > 0]
+    # Missing quotes lengthen many gaps, so a quarter of them is enough. All shares in this file are rules of thumb.
     period = _period_suggested(gaps, days, least_share=0.25)
     if period:
         return period
@@ -52,7 +53,8 @@ def period_numbers(days: Array, period: str) -> Array:
         return _week_numbers(days)
     if period == "weekday":  # a weekend counts as its Friday
         return 5 * _week_numbers(days) + np.minimum(_days_since_monday(days), 4)
-    if period in _FIXED_LENGTHS:  # a few days' leeway, for holidays
+    # Counted from the first date. A quote up to 3 days early, as before a holiday, still falls in its own period.
+    if period in _FIXED_LENGTHS:
         return (days - days.min() + 3) // _FIXED_LENGTHS[period]
     months_in_period = 12 // int(PER_YEAR[period])
     return _month_numbers(days) // months_in_period
@@ -98,6 +100,6 @@ def _period_suggested(gaps: Array, days: Array, least_share: float) -> str | Non
         return None
     # Missing quotes lengthen gaps, so take the shortest period that is common.
     period = next(name for name, share in shares.items() if share >= largest_share / 2)
-    spans_a_weekend = np.ptp(days) > 4
+    spans_a_weekend = np.ptp(days) > 4  # Monday to Friday is a range of 4
     skips_weekends = spans_a_weekend and _days_since_monday(days).max() < 5
     return "weekday" if period == "day" and skips_weekends else period

@@ -36,8 +36,8 @@ Batch: TypeAlias = dict[str, Column]
 BATCH_ROWS = 1_000_000
 _MAX_WHOLE_BYTES = 4 * 2**30  # of a kind of file that cannot be read in batches
 _PARQUET_SIGNATURE = b"PAR1"
-_INDEX = "the index"
-_TEXT_FAILURES = (OSError, EOFError, zlib.error)
+_INDEX = "the index"  # the name of the column that an unnamed index becomes
+_TEXT_FAILURES = (OSError, EOFError, zlib.error)  # the last two come from a damaged compressed file
 
 
 def source_name(source: Source) -> str:
@@ -60,7 +60,7 @@ def read_batches(
     kind = _file_kind(source, sheet)
     if kind == "text":
         with _as_input_errors(*_TEXT_FAILURES):
-            layout = find_layout(source, wanted)
+            layout = find_layout(source, wanted)  # the delimiter, the header and the columns' positions
             return _batches_of_text(source, layout, wanted)
     with _as_input_errors(Exception):
         if kind == ".parquet":
@@ -74,6 +74,7 @@ def read_batches(
             rows_by_sheet = workbook.read_sheet_rows(source, sheet)
             columns = _columns_of_workbook(rows_by_sheet, wanted)
         elif kind == ".mat":
+            # A .mat file holds loose variables. Those as long as the ones named here are read as one table.
             first_choice_names = [column.names[0] for column in wanted.values()]
             vectors = statistical.read_vectors(source, first_choice_names)
             columns = _columns_of_frame(vectors, wanted)
@@ -154,7 +155,7 @@ def _file_kind(path: PathLike, sheet: str | None) -> str:
         kind, limit = "workbook", workbook.MAX_WORKBOOK_BYTES
     elif first_bytes == _PARQUET_SIGNATURE or ending == ".parquet":
         kind, limit = ".parquet", MAX_BYTES
-    elif ending in (".mat", *statistical.READERS):
+    elif ending in (".mat", *statistical.READERS):  # the endings of Stata, SAS and SPSS files
         kind, limit = ending, _MAX_WHOLE_BYTES
     else:
         kind, limit = "text", MAX_BYTES
@@ -210,6 +211,7 @@ def _check_cell_count(count: int) -> None:
 
 def _sheet_as_grid(path: PathLike, sheet: str, rows: list[list[Any]]) -> Grid:
     cells = [list(map(as_cell, row)) for row in rows]
+    # The grid can later ask, by row and column, whether the workbook formats a cell as a percentage.
     return Grid(cells, is_shown_in_per_cent=partial(workbook.shown_in_per_cent, path, sheet))
 
 
@@ -217,9 +219,8 @@ def _frame_as_grid(frame: pd.DataFrame) -> Grid:
     """Return a DataFrame as a grid whose first row is the header. An index that may hold dates becomes a column."""
     _check_cell_count(frame.size)
     index_is_unnamed = frame.index.nlevels == 1 and frame.index.name is None
-    if (
-        index_is_unnamed and frame.index.dtype.kind not in "iu"
-    ):  # integers, signed or not, only number the rows
+    # Integers, signed or not, only number the rows.
+    if index_is_unnamed and frame.index.dtype.kind not in "iu":
         frame = frame.rename_axis(_INDEX)
     frame = _with_index_as_columns(frame)
     columns = [_as_arrow(frame.iloc[:, k]).to_pylist() for k in range(frame.shape[1])]
@@ -259,6 +260,7 @@ def _columns_of_statistical_file(
     frame, value_labels = statistical.read_variables(path, kind, names_to_read)
     columns = _columns_of_frame(frame, wanted)
     for role, column in columns.items():
+        # value_labels is {column: {code: label}}. The labelled column keeps the one of numbers as its ``codes``.
         if wanted[role].by_label and column.name in value_labels:
             labelled = _codes_as_labels(frame[column.name], value_labels[column.name])
             columns[role] = replace(column, values=_as_arrow(labelled), codes=column)
@@ -331,9 +333,8 @@ def _columns_of_workbook(
     def column_at(position: int) -> Column:
         cells = [None if row[position] == "" else row[position] for row in rows[header.row + 1 :]]
         types = {type(cell) for cell in cells if cell is not None}
-        if (
-            len(types) > 1
-        ):  # an Arrow column has one type, so a mix, as of dates with and without a time, becomes text
+        # An Arrow column has one type, so a mix, as of dates with and without a time, becomes text, with 3.0 as "3".
+        if len(types) > 1:
             cells = [cell if cell is None else str(cell).removesuffix(".0") for cell in cells]
         name = str(rows[header.row][position])
         return Column(name, _as_arrow(pd.Series(cells, dtype=object)))
@@ -344,5 +345,6 @@ def _columns_of_workbook(
 def _no_header_in_sheets_error(
     sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, WantedColumn]
 ) -> InputError:
+    # A header is looked for only in a sheet's first MAX_TITLE_ROWS rows, so the error draws on those.
     top_rows = [row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]]
     return no_header_error(top_rows, wanted)
