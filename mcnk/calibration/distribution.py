@@ -61,11 +61,15 @@ def stationary_distribution(process: Process) -> Distribution:
     """
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
-    # left[k] and right[k] integrate t**k times density/peak, as t runs from 0 at the reset point to 1 at a barrier.
-    left = profile_moments(down * below, up * below)
-    right = profile_moments(up * above, down * above)
+    # On each side, t runs from 0 at the reset point to 1 at the barrier, and density/peak is the profile
+    #     exp(-p t) (1 - exp(-(p + q)(1 - t))) / (1 - exp(-(p + q))),
+    # where p and q are the side's own decay rate and the other's, times its length.
+    # left[k] and right[k] integrate t**k times the profile, for k = 0..4.
+    left = profile_moments(p=down * below, q=up * below)
+    right = profile_moments(p=up * above, q=down * above)
     peak = 1 / (below * left[0] + above * right[0])  # so that the density integrates to 1
-    # A barrier's flow is nu times the density's slope there.
+    # A barrier's flow is nu times the density's slope there. The profile's slope at t = 1 is -exp(-p)/mean_exp(p + q),
+    # where mean_exp(z) = (1 - exp(-z))/z.
     log_lower_flow = log(nu * peak / (below * mean_exp((down + up) * below))) - down * below
     log_upper_flow = log(nu * peak / (above * mean_exp((down + up) * above))) - up * above
     lower_flow, upper_flow = exp(log_lower_flow), exp(log_upper_flow)
@@ -78,8 +82,10 @@ def stationary_distribution(process: Process) -> Distribution:
     rise_weight = zeta * peak * below  # turns an integral in ``left`` into a sum over a year's free rises
     cut_weight = zeta * peak * above  # and one in ``right``, over its free cuts
     free_flow = rise_weight * left[0] + cut_weight * right[0]
+    # A free change at t is a rise of below * t, or a cut of above * t.
     sum_of_free_changes = rise_weight * below * left[1] - cut_weight * above * right[1]
     # How far a change at each barrier lies from the mean: below - mean and above + mean, written not to cancel.
+    # They follow from frequency * mean = lower_flow * below - upper_flow * above + sum_of_free_changes.
     rise_distance = (upper_flow * width + free_flow * below - sum_of_free_changes) / frequency
     cut_distance = (lower_flow * width + free_flow * above + sum_of_free_changes) / frequency
     rise_second, rise_fourth = _centred_moments(mean, below, left)
@@ -114,6 +120,6 @@ def density(process: Process, peak: float, offset: Array) -> Array:
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
     # A side's profile falls from 1 at the reset point to 0 at the barrier. Clipping keeps it at 0 beyond.
-    left = profile(np.clip(-offset / below, 0, 1), down * below, up * below)
-    right = profile(np.clip(offset / above, 0, 1), up * above, down * above)
+    left = profile(np.clip(-offset / below, 0, 1), p=down * below, q=up * below)
+    right = profile(np.clip(offset / above, 0, 1), p=up * above, q=down * above)
     return peak * np.where(offset < 0, left, right) + 0.0  # adding zero turns -0 into 0

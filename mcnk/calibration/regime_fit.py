@@ -37,11 +37,12 @@ def regimes_of(moments: Moments) -> Regimes:
 def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
     """Fit both regimes' frequencies and the size of price changes, and return the first regime's steady state."""
     regimes = regimes_of(moments)
-    process = regimes.fit(free_share)
+    process = regimes.fit(free_share)  # the first regime's zeta, nu and band of inaction
     if process is None:
         raise _unreachable_frequency_error(moments, regimes, free_share)
     state = state_on_band(process, moments)
-    # Check the fit by solving the second regime afresh. The firm's problem takes the menu cost over B.
+    # Check the fit by solving the second regime afresh. The firm's problem takes the menu cost over B, the
+    # loss curvature: a price gap x costs B x^2 a year.
     cost = (state.parameters.menu_cost or 0) / loss_curvature(moments.elasticity)
     second_process = optimal_band(
         process.zeta, process.nu, regimes.second_inflation, moments.discount_rate, cost
@@ -67,7 +68,7 @@ def _fit_noise(moments: Moments, process: Process, state: SteadyState, free_shar
             f"the two frequencies already give price changes a {key} of {noiseless_size:.4g} "
             f"at a free_share of {free_share:g}, above the {target:g} given, and noise can only add to it. "
             f"Try another free_share, or delete {key}.",
-            reachable=(noiseless_size, 1.0),
+            reachable=(noiseless_size, 1.0),  # a size that a user gives must be below 1
         )
     if key == "std":  # noise adds 2 noise / frequency to the variance
         return (target**2 - noiseless_size**2) * state.frequency / 2
@@ -75,7 +76,8 @@ def _fit_noise(moments: Moments, process: Process, state: SteadyState, free_shar
     def size_error(noise: float) -> float:
         return mean_absolute(process, state.frequency, noise) - target
 
-    ample_noise = 4 * target**2 * state.frequency  # this alone gives changes larger than the target
+    # The bracket's upper end adds 8 target^2 to the variance, which alone gives changes larger than the target.
+    ample_noise = 4 * target**2 * state.frequency
     return float(brentq(size_error, 0, ample_noise, xtol=1e-14 * ample_noise))
 
 
@@ -84,7 +86,7 @@ def _unreachable_frequency_error(
 ) -> UnreachableMomentsError:
     """Build the error for a second frequency out of reach, with its range and any free share that would work."""
     periods_per_year = PERIODS_PER_YEAR[moments.frequency_per]
-    largest_share = regimes.largest_share()
+    largest_share = regimes.largest_share()  # at which the frequency can respond enough; None if none can
     lowest_yearly, highest_yearly = regimes.reachable_frequencies(free_share)
     low, high = lowest_yearly / periods_per_year, highest_yearly / periods_per_year
     second_frequency = regimes.second_frequency / periods_per_year

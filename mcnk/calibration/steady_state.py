@@ -61,10 +61,12 @@ class SteadyState(Printable):
         rho = self.parameters.discount_rate
         if rho == 0:
             raise NoAnswerError("with a discount_rate of 0 the discounted cost is infinite.")
-        # At the reset point v' is 0, so the firm's equation is rho v = reset^2 + nu v'', in units of B.
-        _, curvature_at_reset, _ = firm.curvatures(process, rho, self.reset)
+        # A gap x costs B x^2 a year, where B is ``loss_curvature``. In units of B, the discounted cost v solves
+        #     rho v = x^2 - inflation v' + nu v'' + zeta (v(reset) - v).
+        # At the reset point v' is 0, which leaves rho v = reset^2 + nu v''.
+        _, curvature_at_reset, _ = firm.curvatures(process, rho, self.reset)  # v'' at lower, reset and upper
         cost_at_reset = (self.reset**2 + process.nu * curvature_at_reset) / rho
-        # Outside, the firm pays and resets.
+        # Outside the band the firm pays and resets at once, so its cost is that at the barrier.
         gaps_in_band = np.clip(np.asarray(gap, float), self.lower, self.upper)
         cost_over_reset = np.vectorize(
             lambda x: firm.relative_cost(process, rho, self.reset, x), otypes=[float]
@@ -88,13 +90,15 @@ class SteadyState(Printable):
         if nu is None:
             return {"dispersion": None, "menu_costs": 0.0}
         if self._band_solution is None:
-            # Calvo: shocks and drift pile up over a price's age, whose mean is 1/zeta.
+            # Calvo: a price's age has a mean of 1/zeta and a variance of 1/zeta^2. So shocks give the gap a variance
+            # of 2 nu/zeta, and drift one of (inflation/zeta)^2.
             gap_variance = (2 * nu + parameters.trend_inflation**2 / zeta) / zeta
             share_of_profit = 0.0
         else:
             _, distribution = self._band_solution
             gap_variance = distribution.gap_variance
             menu_cost = parameters.menu_cost or 0
+            # The menu cost is in years of profit, and the flows count the changes a year at each barrier.
             share_of_profit = menu_cost * (distribution.lower_flow + distribution.upper_flow)
         # Profit is the net markup, 1/(elasticity - 1), times cost.
         share_of_output = share_of_profit / (elasticity - 1)
@@ -104,6 +108,7 @@ class SteadyState(Printable):
         """Return the density at these log price changes. With the atoms it integrates to 1."""
         if self.parameters.noise:
             process, _ = process_and_distribution(self)
+            # The densities of free changes and of those that pay the menu cost, on a grid of sizes.
             grid, free, paid = noise.price_change_densities(process, self.frequency, self.parameters.noise)
             return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, left=0, right=0))
         # Paid changes are the atoms. A free one takes a firm drawn at random from its gap to the reset point.
@@ -156,7 +161,7 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
         return SteadyState(
             parameters,
             lower=None,
-            reset=inflation / (rho + zeta),
+            reset=inflation / (rho + zeta),  # the discounted gap until the next change then averages 0
             upper=None,
             frequency=zeta,
             mean=inflation / zeta,
@@ -164,6 +169,7 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
             kurtosis=None,
         )
 
+    # The firm's problem is in units of B, the loss curvature: a gap x costs B x^2 a year.
     cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
     process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
     # Value matching: at each barrier, a price change must save exactly its cost.
@@ -190,9 +196,9 @@ def state_on_band(process: Process, moments: Moments) -> SteadyState:
     """Return the steady state whose menu cost makes this band optimal, at the discount rate and elasticity of
     ``moments``.
     """
-    saving_at_barrier = firm.reset_and_barrier_costs(
-        process, moments.discount_rate
-    ).lower_cost  # in units of B
+    # At an optimal barrier a price change saves just the menu cost. The saving comes in units of B, the loss
+    # curvature: a gap x costs B x^2 a year.
+    saving_at_barrier = firm.reset_and_barrier_costs(process, moments.discount_rate).lower_cost
     menu_cost = loss_curvature(moments.elasticity) * saving_at_barrier
     parameters = Parameters(process.zeta, process.nu, menu_cost, **settings_of(moments))
     return steady_state(parameters, process)

@@ -14,7 +14,7 @@ def combine_options(*decorators: Decorator) -> Decorator:
     """Combine click options into one decorator. --help lists them in the order given."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        for decorator in reversed(decorators):
+        for decorator in reversed(decorators):  # as when stacked above a function, the last applies first
             function = decorator(function)
         return function
 
@@ -29,7 +29,8 @@ def choice(*names: str) -> "click.Choice[str]":
 def source_options(*more_models: str, several: bool = False) -> Decorator:
     """Return the options that name the moments or parameters file, and say which model to fit to it.
 
-    ``more_models`` are further choices for --model. With ``several``, --moments and --parameters may be repeated.
+    ``more_models`` are further choices for --model. With ``several``, --moments and --parameters may be repeated,
+    and the command receives them as the tuples ``moments_each`` and ``parameters_each``.
     """
     return combine_options(
         click.option(

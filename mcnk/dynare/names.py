@@ -8,6 +8,7 @@ from pathlib import Path
 from mcnk.base.errors import InputError, warn
 from mcnk.files.text import PathLike
 
+# Dynare needs the stem plus ".set_auxiliary_variables" to fit in MATLAB's 63 characters for a name.
 _MAX_STEM_LENGTH = 39
 _MATLAB_KEYWORDS = """break case catch classdef continue do dynare else elseif end endfor endfunction endif endswitch
 endwhile for function global if otherwise parfor persistent return spmd switch try until while""".split()
@@ -33,7 +34,9 @@ def usable_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def _is_reserved(name: str) -> bool:
+    # M_, oo_ and options_ hold Dynare's model, results and options. No MATLAB name starts with an underscore.
     in_matlab = name in (*_MATLAB_KEYWORDS, "M_", "oo_", "options_") or name[0] == "_"
+    # That file lists Dynare's own keywords and options, in which letter case does not count.
     return in_matlab or name.lower() in _read_word_list("reserved_names.txt")
 
 

@@ -20,7 +20,7 @@ from mcnk.equations.syntax import Symbol, parse, parse_residual
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import DENSE_UP_TO, Matrix, assemble_matrix, dense, least_squares
 
-_SOLVED = 1e-9
+_SOLVED = 1e-9  # the largest residual that a search may leave
 _NEAR_ENOUGH = 1e-4  # for a steady state that the user states; Dynare accepts 1e-5
 _UNDEFINED = 1e10  # stands for a residual that is NaN or infinite, so that a search turns back
 
@@ -35,6 +35,7 @@ class Coefficients:
         self.graph = Graph()
         self._defined: dict[str, Expansion] = {}
         self.levels: dict[str, Node] = {}
+        # A differentiator adds an expression and its derivatives to the graph, and asks ``_look_up`` for each name.
         self._any_expression = Differentiator(self.graph, self._look_up)
         # In a linear model, this one refuses what is not linear.
         self._model_expression = Differentiator(self.graph, self._look_up, linear=system.steady.linear)
@@ -60,12 +61,15 @@ class Coefficients:
         for name, text in system.shorthands.items():
             with errors_located_at(f"#{name}"):
                 expansion = self._model_expression.expand(parse(text))
+                # A shorthand is a model-local variable, #name. Its value is copied to a slot that bears its name.
                 self._defined[name] = expansion._replace(value=self.graph.named(name, expansion.value))
         self.equations = [self._add_equation(k, equation.text) for k, equation in enumerate(system.equations)]
+        # An equation's ``static`` text, if it has one, replaces it in the steady state, as Dynare's [static] does.
         self._static_equations = [
             self._add_equation(k, equation.static) if equation.static else self.equations[k]
             for k, equation in enumerate(system.equations)
         ]
+        # A linear model needs one only if it holds steady_state(x), which is stored as x with a special shift.
         self._needs_steady_state = not system.steady.linear or any(
             symbol.shift == STEADY_STATE_SHIFT for expansion in self.equations for symbol in expansion.slopes
         )
@@ -74,6 +78,7 @@ class Coefficients:
         outputs += [self._defined[name].value for name in system.shorthands]
         for expansion in self.equations + self._static_equations:
             outputs += [expansion.value, *expansion.slopes.values()]
+        # The arithmetic steps that compute those slots, in order. ``run_program`` does them in place on a list.
         self._program = self.graph.program(outputs)
 
     def describe_equation(self, position: int) -> str:
@@ -88,7 +93,7 @@ class Coefficients:
 
     def evaluate(self, values: Mapping[str, Any], find_steady_state: bool = False) -> list[float]:
         """Return every slot at the steady state. A linear model needs none, and gets one only if asked."""
-        slots = self.graph.values.copy()
+        slots = self.graph.values.copy()  # the constants, and the starting guess of the steady state
         for name, node in self.inputs.items():
             slots[node] = values[name]
         run_program(self._program, slots)
@@ -102,7 +107,7 @@ class Coefficients:
 
     def _define(self, name: str, source: Node | None = None) -> Node:
         """Give ``name`` a new slot, and return it. It copies the slot ``source``, or with none is an input."""
-        self._defined[name] = Expansion(self.graph.named(name, source), {})
+        self._defined[name] = Expansion(value=self.graph.named(name, source), slopes={})
         return self._defined[name].value
 
     def _define_levels(self) -> list[Node]:
@@ -115,7 +120,7 @@ class Coefficients:
             node = self._define(name)
             self.graph.values[node] = guess.get(name, 0.0)
         declared = set(self._defined)
-        for name, text in steady.assignments:
+        for name, text in steady.assignments:  # as in Dynare's steady_state_model
             self._define(name, source=self._add_constant(f"the steady state of {name}", text))
         # In the assignments a variable was a plain number. From here on it has leads, lags and derivatives.
         self.levels = {name: self._defined.pop(name).value for name in variables_and_shocks}
@@ -143,6 +148,7 @@ class Coefficients:
         """Return a name's value and derivatives. Refuse one that is unknown, not yet defined, or wrongly dated."""
         name, system = symbol.name, self.system
         if name in self.levels:
+            # A variable at any date has its steady-state value, and a derivative of 1 in itself. ONE is the slot of 1.
             return Expansion(self.levels[name], slopes={symbol: ONE})
         if name not in self._defined:
             if name in system.variables or name in system.shocks:
@@ -193,6 +199,8 @@ class Coefficients:
             return residuals()
 
         errors, jacobian = residuals()
+        # The levels stand as they are if no error exceeds ``steady.tolerance``. That is infinite for a file that tells
+        # Dynare not to check its steady state.
         tolerance = steady.tolerance if may_search else max(steady.tolerance, _NEAR_ENOUGH)
         if abs(errors).max() <= tolerance:
             return
@@ -250,13 +258,15 @@ def _search_steady_state(residuals: Callable[[Array], tuple[Array, Matrix]], sta
         # SciPy's safeguarded methods are dense, so a large model first tries Newton's, which is sparse.
         best = newton(start) if len(start) > DENSE_UP_TO else start
         has_not_moved = best is start
-        if not is_solved(best) or has_not_moved:
+        if not is_solved(best) or has_not_moved:  # a small model always comes this way
             progress.announce("searching for the steady state")
+            # A host whose Phillips curve is deleted has fewer equations than variables.
             is_square = len(errors(start)) == len(start)
             if is_square:  # Powell's hybrid method, with a short first step
                 search = optimize.root(errors, start, jac=jacobian, options={"factor": 1})
                 best = newton(search.x)
         if not is_solved(best):
+            # The last resort takes any shape. It scales the variables by the Jacobian, as their units may differ.
             search = optimize.least_squares(errors, start, jacobian, x_scale="jac", max_nfev=300)
             best = newton(search.x)
         return errors(best)

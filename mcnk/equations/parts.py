@@ -20,11 +20,13 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
     """
     names = (*source.ports, *source.own_variables)
     steady_path = np.zeros((3, len(names)))  # one period, with its lag and its lead
+    # The residuals are not needed. The one period's Jacobian has the axes equation, date and column.
     _, (jacobian,) = source.evaluate(steady_path, derivatives=True)
     largest_in_equation = abs(jacobian).max(axis=(1, 2), keepdims=True)
     jacobian = jacobian / largest_in_equation
     slopes = {}
     terms_by_row: list[list[str]] = [[] for _ in jacobian]
+    # Each equation now has a largest slope of 1, beside which one under 1e-17 is lost in rounding.
     for row, date, column in np.argwhere(abs(jacobian) > 1e-17).tolist():
         name = f"slope_{row}_{date}_{column}"
         slopes[name] = jacobian.item(row, date, column)
@@ -36,6 +38,7 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
 
 def linearised_equation_positions(system: System, part: Part) -> set[int]:
     """Return the positions of a part's first-order equations, each of which starts with one of its slopes."""
+    # When a part joins a larger system, all its names get a prefix, such as "mcnk_". ``part.slopes`` lack it.
     slopes = {part.prefix + name for name in part.slopes}
     return {
         position
@@ -45,7 +48,7 @@ def linearised_equation_positions(system: System, part: Part) -> set[int]:
 
 
 def without_nonlinear_parts(system: System) -> System:
-    """Return the system with its parts' approximation taken for the whole truth."""
+    """Return the system with no parts, and their linear approximations kept as ordinary equations."""
     equations = tuple(equation._replace(is_approximation=False) for equation in system.equations)
     return replace(system, equations=equations, parts=())
 
@@ -60,13 +63,16 @@ def with_nonlinear_parts(system: System) -> System:
         parts=(),
     )
     for part in system.parts:
-        unit = part.unit or 1.0  # an unknown unit counts as 1
+        # One unit of the ports as a fraction, such as 0.01 for a model in per cent. An unknown unit counts as 1.
+        unit = part.unit or 1.0
         nonlinear = part.source.system(unit)
         # The ports are declared too, so that they get the prefix.
         nonlinear = replace(nonlinear, variables=_without_repeats((*part.source.ports, *nonlinear.variables)))
         if part.prefix:
+            # The prefix goes before each name, and the label before each equation's tag.
             nonlinear = nonlinear.prefixed(part.prefix, part.label)
         result += nonlinear
+    # Adding systems joins their lists of variables, and the part's were declared already.
     return replace(result, variables=_without_repeats(result.variables))
 
 

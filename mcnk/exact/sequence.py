@@ -5,6 +5,7 @@ is n = (1 - c) cost + c p. Real marginal cost is cost - p, so in stationary form
 L (U_inflation inflation + U_cost mc) = 0.
 
 Here c is the complementarity. A ``Product`` holds a matrix such as L U by its two kernels, without forming it.
+A kernel has a row for each lag or lead, and a column for each threshold.
 
 U takes future target prices to the firms' thresholds (the two edges of the band of inaction, and the reset
 price). L takes past thresholds to the price level, or to the frequency of price changes (``fpa``).
@@ -38,9 +39,11 @@ class _Output(NamedTuple):
 def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
     """Return the Jacobians of the price level and the frequency to nominal cost."""
     if complementarity == 0:  # the target is the cost, so each Jacobian is L U
+        # ``future`` is U's kernel. ``past`` holds two of L, for the price level and the frequency, on its middle axis.
         future, past = kernels.level_weights(horizon)
         return lower_times_upper(past[:, PRICE_LEVEL], future), lower_times_upper(past[:, FREQUENCY], future)
     kernels.check_determinate(complementarity)
+    # Solve past the horizon, for as many periods as still affect it.
     length = horizon + kernels.steps_that_matter(complementarity)
     future, past = kernels.level_weights(length)
     price_level = Product(lower=past[:, PRICE_LEVEL], upper=future)
@@ -53,7 +56,8 @@ def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) ->
     )
     cost = identity._replace(upper=(1 - complementarity) * identity.upper)
     outputs = (_Output(price_level), _Output(frequency))
-    return _output_jacobians(system, source=cost, outputs=outputs, horizon=horizon, reach=len(kernels) + 1)
+    reach = len(kernels) + 1  # the weights are differences of the stored kernels, and so have one more lag
+    return _output_jacobians(system, source=cost, outputs=outputs, horizon=horizon, reach=reach)
 
 
 def determines_inflation(kernels: Kernels) -> bool:
@@ -62,11 +66,15 @@ def determines_inflation(kernels: Kernels) -> bool:
     It does if the Fourier transform of L U_inflation does not wind around zero. Otherwise the Jacobians of a
     short and a long horizon must agree.
     """
+    # Padding the kernels to 32 times their length gives a fine grid of frequencies, on which to follow the angle.
     past, on_inflation, _ = _stationary_form(kernels, length=32 * len(kernels), complementarity=0.0)
     transform = Product(lower=past[:, PRICE_LEVEL], upper=on_inflation).fourier_transform()
     angles = np.unwrap(np.angle(transform))
+    # The frequencies run from 0 to pi, and the transform is real at both ends. So its angle changes by a multiple
+    # of pi, and less than pi/2 means none. A transform that touches zero has no such count.
     if abs(transform).min() > 1e-9 and abs(angles[-1] - angles[0]) < np.pi / 2:
         return True
+    # The two horizons and the tolerance are rules of thumb.
     short_jacobian, _ = real_jacobians(kernels, horizon=4, complementarity=0.0)
     long_jacobian, _ = real_jacobians(kernels, horizon=11 + len(kernels) // 2, complementarity=0.0)
     same_dates = long_jacobian[:4, :4]
@@ -105,6 +113,7 @@ def _output_jacobians(
     """
     length = len(system.lower)
     jacobians = []
+    # Banded storage takes 3 reach + 1 diagonals, so it saves little unless the system is longer than that.
     if length <= max(_ALWAYS_DENSE, 4 * reach):
         _check_dense_size(length)
         solution = _checked_solve(system.dense(), source.dense()[:, :horizon])
@@ -185,6 +194,7 @@ def solve_new_keynesian(
     monetary = np.where(is_monetary, shocks, 0.0)
 
     # By the Euler equation and the rule, y is a discounted sum of future monetary + phi_pi inflation - inflation(+1).
+    # Call that term policy: (sigma + phi_y) y = sigma y(+1) - policy, which is solved forward.
     # Each kernel "a_on_b" holds the weights of b, by lead, in a.
     output_on_policy = -((sigma / (sigma + phi_y)) ** time[:, None]) / (sigma + phi_y)
     one_period_later = np.vstack([[0], output_on_policy[:-1]])
@@ -215,6 +225,8 @@ def settling_length(kernels: Kernels, persistence: float) -> int:
     """Return how many periods ``solve_new_keynesian`` needs for the first half of its responses to be free of
     truncation error.
     """
+    # ``backward`` and ``forward`` are how far L's and U's step responses still are from their long-run values, by lag.
+    # The cuts at 1e-4 and exp(-16) are rules of thumb.
     size_by_lag = abs(kernels.backward[:, PRICE_LEVEL]).max(axis=1) + abs(kernels.forward).max(axis=1)
     last_sizeable_lag = np.flatnonzero(size_by_lag > 1e-4).max(initial=0)
     shock_lifetime = 16 / (1 - abs(persistence))  # by then a shock has fallen below exp(-16)
@@ -231,7 +243,9 @@ def peak_errors(
     """
     half = len(exact["inflation"]) // 2
     inflation_peaks = abs(exact["inflation"]).max(axis=0)
+    # A step response is the long-run gain, less the part of it that is still to come.
     frequency_step_responses = kernels.gains[FREQUENCY] - kernels.backward[:, FREQUENCY]
+    # The floors are per unit of inflation's peak, and their sizes are rules of thumb.
     frequency_floor = 1e-4 * abs(frequency_step_responses).max() + 1e-7
     errors = {}
     for name, path in exact.items():
@@ -252,9 +266,11 @@ def _stationary_form(kernels: Kernels, length: int, complementarity: float) -> t
     Everything in this form returns to zero, so cutting it off at a horizon does no harm.
     """
     future, past = kernels.level_weights(length)
-    # Inflation moves all the thresholds together, and the aggregates lag behind them.
+    # Inflation moves all the thresholds together, and the aggregates lag behind them. ``kernels.backward`` is the
+    # part of their response to a step in a threshold that is still to come, by lag, aggregate and threshold.
     lag_behind_inflation = -cut_or_pad(kernels.backward, length).sum(axis=2, keepdims=True)
     # Relative to today's price level, the thresholds depend on inflation only from the next period on.
+    # ``kernels.forward[j]`` is their response to a lasting rise in the target that comes j + 1 periods later.
     from_next_period = np.vstack([np.zeros_like(future[:1]), kernels.forward])
     # The last column of z has a weight of 1 on today's inflation, and none on cost.
     on_inflation = np.hstack([cut_or_pad(from_next_period, length), np.eye(length, 1)])

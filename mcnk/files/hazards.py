@@ -36,7 +36,9 @@ def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
         hazard_table = checked_table(table.pop("hazard"), "hazard", allowed=PowerHazard._fields)
         if ("coefficient" in hazard_table) != ("power" in hazard_table):
             raise InputError("the hazard needs both its coefficient and its power, or neither.")
+        # (constant, coefficient, power), for a yearly rate of constant + coefficient * |gap| ** power.
         hazard = [hazard_table.get(key, 0) for key in PowerHazard._fields]
+    # A band is (lower, reset, upper). With none given, there are no barriers and prices reset to a gap of 0.
     band_table = checked_table(
         table.pop("band", {"reset": 0}), "band", allowed=Band._fields, required=["reset"]
     )
@@ -49,4 +51,4 @@ def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
         return Parameters(zeta=model.hazard, menu_cost=menu_cost, name=name, **table)
     # Parameters is built only to read the menu cost and check its range.
     checked_menu_cost = Parameters(zeta=0, menu_cost=menu_cost, name=name, **table).menu_cost
-    return with_optimal_band(model, checked_menu_cost or 0)
+    return with_optimal_band(model, checked_menu_cost or 0)  # it is None only for Calvo, ruled out above

@@ -139,6 +139,7 @@ def _in_date_order(
         problems.add(misalignment)
         return {}
     for part in all_parts:
+        # ``options.date`` is None if --date was not given. With --date none, the user has said that there are none.
         if options.carry_forward and options.date is None and part.dates is None:
             problems.add(
                 InputError(f"{part.place}: it has no dates, and --carry-forward needs them. Check --date.")
@@ -157,6 +158,7 @@ def _in_date_order(
     last_dates = {column: joined.values.index[-1] for column, joined in ordered.items()}
     for column in to_carry:
         if column in ordered:
+            # The sample ends with the model's period that holds the latest date of any column.
             ordered[column] = timing.carried_forward(
                 ordered[column], ends=list(last_dates.values()), period=options.period
             )
@@ -178,8 +180,10 @@ def _misalignment_error(parts: list[Series], options: Options) -> InputError | N
         if part.dates is None:
             dating[part.place] = f"{len(part.values):,} rows with no dates"
         else:
+            # Periods that are only numbered, as 1, 2, 3, have no calendar days.
             dating[part.place] = "numbered periods" if part.dates.days is None else "dates"
     files_differ = len(set(dating.values())) > 1
+    # ``options.date`` is None if --date was not given, and empty for --date none.
     is_unconfirmed = options.date is None and any(part.dates is None for part in parts)
     if len(dating) > 1 and (files_differ or is_unconfirmed):
         listed = ", ".join(f"{place} has {description}" for place, description in dating.items())
@@ -231,7 +235,7 @@ def _on_model_periods(
         values = timing.to_model_periods(
             DatedSeries(values, series_period), observable, period=period, reading=reading
         )
-    if observable.units in ("level", "index") and (values <= 0).any():
+    if observable.units in ("level", "index") and (values <= 0).any():  # their logs are taken later
         raise InputError(
             f"the column {observable.column} holds {values.min():g}, and a {observable.units} must be positive."
         )

@@ -66,6 +66,8 @@ def nonlinear_system(conditions: Conditions, steady_state: DiscreteSteadyState, 
 
 def _parameters(conditions: Conditions, steady_state: DiscreteSteadyState) -> dict[str, float]:
     """Return the values that the equations name: the firm's parameters, the nodes, and steady states (``_ss``)."""
+    # ``levels`` is the steady state as one vector. BELOW and ABOVE index the logs of s - a and b - s, SHARE the share
+    # of firms that reset in a period, and ``conditions.slopes`` and ``.masses`` the u and h of all nodes.
     levels, parameters = steady_state.levels, conditions.parameters
     values = {
         "keep": conditions.keep,
@@ -98,8 +100,8 @@ def _parameters(conditions: Conditions, steady_state: DiscreteSteadyState) -> di
 def _shorthands(nodes: range, unit_factor: str) -> dict[str, str]:
     """Return {name: expression} for the levels that the equations use, in the last, present and next period.
 
-    s, a, b, x and d are as in ``conditions``, and ``aim`` is the target m. ``ahead`` is a node of the next period as
-    a gap of this one, and ``pull`` is the slope u there times its discounted weight. ``unit_factor`` is "unit*" or "".
+    ``aim`` is the gap that a firm would choose with flexible prices. ``ahead`` is a node of the next period as a gap
+    of this one, and ``pull`` is the slope u there times its discounted weight. ``unit_factor`` is "unit*" or "".
     """
     texts = {"aim": f"(1 - complementarity)*{unit_factor}mc"}
     for suffix, date in (("_last", "(-1)"), ("", ""), ("_next", "(+1)")):
@@ -110,6 +112,7 @@ def _shorthands(nodes: range, unit_factor: str) -> dict[str, str]:
         if suffix != "_last":  # no equation holds past inflation
             texts[f"d{suffix}"] = f"drift + {unit_factor}pinf{date}"
         if suffix != "_next":  # or future masses
+            # The share of firms that reset in a period is the yearly frequency times the period's length.
             texts[f"share{suffix}"] = f"share_ss + years*{unit_factor}fpa{date}"
             texts |= {f"mass{k}{suffix}": f"h{k}_ss + h{k}{date}" for k in nodes}
     texts |= {f"ahead{k}": f"x{k}_next + d_next" for k in nodes}
@@ -124,11 +127,18 @@ def _equations(nodes: range, unit_factor: str) -> tuple[Equation, ...]:
     """
 
     def slope(x: str) -> str:
-        """Write u(x), the slope of the firm's cost at the gap named x."""
+        """Write u(x), the slope of the firm's cost at the gap named x.
+
+        This period's cost (x - aim)^2/2 gives x - aim. The sum is next period's expected slope, which is zero
+        wherever the firm resets.
+        """
         return f"{x} - aim + " + " + ".join(f"pull{j}*normpdf(ahead{j} - {x}, 0, spread)" for j in nodes)
 
     def indifference(x: str) -> str:
-        """Write that, at the barrier named x, resetting the price saves just the menu cost."""
+        """Write that, at the barrier named x, resetting the price saves just the menu cost.
+
+        The saving is the integral of ``slope`` from s to x.
+        """
         terms = (
             f"pull{j}*(normcdf((ahead{j} - {x})/spread) - normcdf((ahead{j} - s)/spread))" for j in nodes
         )
@@ -144,6 +154,7 @@ def _equations(nodes: range, unit_factor: str) -> tuple[Equation, ...]:
     total_mass = _sum_over_firms(nodes, lambda gap: "")
     mean = _sum_over_firms(nodes, lambda gap: f"*{gap}")
     variance = _sum_over_firms(nodes, lambda gap: f"*({gap} - mean_gap)^2")
+    # As shares of output, dispersion costs elasticity/2 times the variance of gaps, and each reset elasticity*cost.
     loss = f"elasticity*(cost*share + ({variance})/2)"
     slopes = [
         Equation(f"u{k}_ss + u{k} = " + slope(f"x{k}"), f"Slope of the firm's cost at node {k}")
@@ -156,6 +167,7 @@ def _equations(nodes: range, unit_factor: str) -> tuple[Equation, ...]:
         Equation(indifference("a"), "Lower threshold"),
         Equation(indifference("b"), "Upper threshold"),
         *masses,
+        # The masses add up to 1, which fixes the share that resets. The mean gap is constant, which fixes inflation.
         Equation(f"1 = {total_mass}", "Frequency of price adjustment"),
         Equation(f"mean_gap = {mean}", "Price level"),
         Equation(f"loss_ss + {unit_factor}pricing_loss = {loss}", "Dispersion and menu costs"),

@@ -39,6 +39,7 @@ _UNITS_IF_SCALE_UNKNOWN = {
     "fpa": "a year (x 100 if the model is in per cent)",
     "pricing_loss": "of output (x 100 if the model is in per cent)",
 }
+# For lines that have no look of their own above.
 SPARE_LOOKS: list[dict[str, Any]] = [
     {"color": color, "linestyle": dashes}
     for color, dashes in ((GREEN, "-"), (ORANGE, "--"), (PURPLE, "-."), (SKY, "-"), (GREY, "--"))

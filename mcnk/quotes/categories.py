@@ -19,7 +19,7 @@ from mcnk.base.arrays import Array
 from mcnk.quotes.storage import hashed
 
 MANY = 1000  # changes, from which a category's own std will do: the bias is then under 2% for a Laplace law
-_FEWEST_TO_HALVE = 12
+_FEWEST_TO_HALVE = 12  # a rule of thumb: a half's unbiased moments need at least 4 changes
 _PRIOR_CHANGES = 6  # a half's variance is drawn towards the pooled one, which counts as so many changes
 _MOST_HALVINGS = 20
 _HALVING_BUDGET = 500_000  # changes times halvings: a large panel needs fewer, since its noise averages out
@@ -30,7 +30,8 @@ class Terms(NamedTuple):
     """Each change's part in the weighted sums of fourth moments and of squared variances.
 
     The second sum is shared out twice: by the squares of the changes, and evenly. The kurtosis is then
-    fourth * even / by_square**2, whose divisor stays positive in every bootstrap draw.
+    fourth * even / by_square**2, whose divisor stays positive in every bootstrap draw. In the sample itself the
+    sums of ``by_square`` and ``even`` are equal, so this is the ratio of the first sum to the second.
     """
 
     fourth: Array
@@ -156,10 +157,13 @@ def _terms_of_one_halving(size: Array, weight: Array, category: Array, side: Arr
     other_half = half ^ 1  # turns 2c into 2c + 1, and back
     counts = np.bincount(half, minlength=len(variance))
     trust = counts / (counts + _PRIOR_CHANGES)
+    # This is the geometric mean of the variance and 1, with weights trust and 1 - trust.
     shrunk_variance = np.where(variance > 1e-6, variance, 1) ** trust  # a half with no spread gives no scale
+    # The terms are of the fourth order in the changes, so scaling divides them by the variance squared.
     scaled_weight = weight / shrunk_variance[other_half] ** 2
 
     # A half's estimates are shared among its changes by their influence, for the bootstrap over items.
+    # Each ratio, such as squares / variance, has a weighted mean of 1 in its half, and so leaves the half's sum alone.
     unbiased_fourth, unbiased_squared_variance = _unbiased_moments(deviation, weight, half)
     return Terms(
         fourth=scaled_weight * unbiased_fourth[half] * fourth_powers / fourth_moment.clip(min=_TINY)[half],
@@ -220,6 +224,7 @@ def _unbiased_moments(size: Array, weight: Array, half: Array) -> tuple[Array, A
 
     def expectation(a: int = 0, b: int = 0, c: int = 0, d: int = 0) -> Array:
         """Estimate, in each half, the expected product of four distinct changes, raised to these powers."""
+        # With shares that add up to 1, this is the chance that four changes drawn by weight are all distinct.
         total_weight = sum_over_distinct((1, 0), (1, 0), (1, 0), (1, 0))
         weighted_sum = sum_over_distinct((1, a), (1, b), (1, c), (1, d))
         # Where three changes have nearly all the weight, rounding swamps the sums, and the half counts for nothing.

@@ -21,6 +21,7 @@ def period_sums(pairs: Panel) -> pd.DataFrame:
     """Return a row for each period's number: its count of ``pairs``, their ``weight``, the weight of those whose price
     ``changed``, and their weighted sum of log ``change``. Such tables add up over parts of a panel.
     """
+    # Of each pair, "time" is the number of its period, and "change" the log difference of its two prices.
     first_period = int(pairs["time"].min())
     weight = pairs.rows.get("weight", np.ones(len(pairs)))
     changed = pairs["change"] != 0
@@ -64,7 +65,7 @@ def _period_labels(numbers: pd.Index, dates: Dates, period: str) -> list[str]:
 
     Carried prices fill periods with no date. Such a period is labelled by the date before it, as "2021-03 +2".
     """
-    period_of_date = dates.period_numbers(period)
+    period_of_date = dates.period_numbers(period)  # for each distinct date, earliest first, as are the labels
     latest_date = np.searchsorted(period_of_date, numbers, side="right") - 1
     labels = dates.labels.take(latest_date).to_pylist()
     periods_since = (numbers - period_of_date[latest_date]).tolist()
@@ -109,10 +110,11 @@ def _split_period_number(date: str, dates: Dates, period: str) -> int:
     if date in labels:
         return int(dates.period_numbers(period)[labels.index(date)])
     with errors_located_at("--split-date"):
+        # ``days`` is None where periods are only numbered, with no calendar. With one, 2020 is a year.
         is_year = dates.days is not None and len(date) == 4
+        # Read the text as a table of one row, so that it may take any form that a file's dates may.
         one_cell = Column("--split-date", pa.chunked_array([[date]]))
         split = read_dates([one_cell], used=np.ones(1, bool), period="year" if is_year else period)
-    # ``days`` is None where periods are only numbered, with no calendar.
     if (split.days is None) != (dates.days is None):
         raise InputError(
             f"--split-date is {date}; write it as the file writes its dates, such as {labels[-1]}."
@@ -121,4 +123,5 @@ def _split_period_number(date: str, dates: Dates, period: str) -> int:
         return int(split.period_numbers(period)[0])
     next_date = np.searchsorted(dates.days, split.days[0])
     numbers = dates.period_numbers(period)
+    # A date after the last gives a period that no pair reaches, which the caller refuses.
     return int(numbers[next_date] if next_date < len(numbers) else numbers[-1] + 1)

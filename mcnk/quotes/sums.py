@@ -47,7 +47,9 @@ class Description(NamedTuple):
 class Centres(NamedTuple):
     """The means and stds by which changes are standardised: a ``table`` by category, or else one ``mean`` and ``std``.
 
-    With a table, ``std`` is pooled within the small categories, and ``small_changes`` counts their changes.
+    With a table, ``std`` is pooled within the small categories, and ``small_changes`` counts their changes. The table
+    is sorted by the category's "code". Beside its "mean" and "std", it says whether it is "usable" (it has enough
+    changes, not all alike) and "small", and gives Bessel's "correction" of its variance.
     """
 
     table: StoredRows | None
@@ -163,6 +165,7 @@ def sum_piece(
     one, since their kurtosis needs the whole category, which may span several pieces.
     """
     pairs = piece.rows()
+    # An item's pairs are adjacent rows, so these are the rows at which a new item begins.
     item_starts = np.append(0, 1 + np.flatnonzero(pairs["item"][1:] != pairs["item"][:-1]))
     change_rows, changes = _first_regime_changes(pairs, second_regime)
     size = changes["change"]
@@ -184,7 +187,7 @@ def sum_piece(
         standardised = deviation / by_category["std"][category_row]
         in_stds = standardised
         usable_weight = weight * by_category["usable"][category_row]  # 0 in an unusable category
-        if centres.small_changes:
+        if centres.small_changes:  # with no small category, the plain kurtosis and variance will do
             is_small = by_category["small"][category_row]
             # Changes in small categories get no weight in these terms, and are stored for a later pass.
             large_category_terms = TermSums.from_terms(
@@ -196,6 +199,7 @@ def sum_piece(
 
     square = standardised * standardised
     if correct_kurtosis:
+        # This numbers the piece's items from 1.
         item_of_change = np.searchsorted(item_starts, change_rows, side="right")
         kurtosis_terms = _corrected_terms(square, usable_weight, item_of_change)
     else:
@@ -298,7 +302,7 @@ def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
     """Return each change's part in kurtosis = E[dp_t^4] / E[dp_s^2 dp_t^2], for two changes s and t of one item.
 
     The item's scale cancels in that ratio (Alvarez, Lippi and Oskolkov, 2022). The divisor comes twice, to have the
-    form of ``categories.Terms``.
+    form of ``categories.Terms``, whose three sums give the kurtosis as first * third / second^2.
 
     dp is a standardised price change, ``square`` has each dp^2, and ``item`` says whose change it is.
     """

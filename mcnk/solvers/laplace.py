@@ -61,6 +61,7 @@ def value_at_zero(transform: Transform, radius: float) -> Array:
     Any other singularity must lie beyond 2.5 radii.
     """
     # The upper half of the circle is enough, because the lower half gives the complex conjugates.
+    # With 48 points on the whole circle, the error is of the order of 2.5^-48, or 1e-19.
     points = radius * np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)
     return transform(points).mean(axis=0).real
 
@@ -85,9 +86,10 @@ def _invert_together(
     F((A + 2 pi i k) / P) exp(2 pi i k t / P), in which the first term counts half.
     """
     period = _PERIOD * times[-1]
-    highest_frequency = oscillation_scale * math.sqrt(
-        25 / times[0]
-    )  # faster waves have fallen to exp(-25) by then
+    # A wave of frequency w decays at least as exp(-(w / oscillation_scale)^2 t). So any that is faster than this has
+    # fallen to exp(-25) by the earliest time.
+    highest_frequency = oscillation_scale * math.sqrt(25 / times[0])
+    # That wave is the term k = w P / (2 pi). Take three times as many, so that the filter below is still near 1 there.
     terms = max(_FIRST_TERMS, math.ceil(1.5 * highest_frequency * period / math.pi))
     growth = (2 / period * np.exp(_DAMPING * times / period))[:, None]
     while terms <= _MOST_TERMS:
@@ -95,16 +97,17 @@ def _invert_together(
         at_nodes = transform((_DAMPING + 2j * np.pi * k) / period)
         coefficients = at_nodes.reshape(terms, -1) * np.where(k == 0, 0.5, 1)[:, None]
         # The filter falls smoothly from 1 at k = 0 to 0 at k = length. A shorter one shows the error.
+        # The steepness of 11 brings it within 4e-15 of those values at both ends.
         filtered = [
             coefficients * (erfc(11 * (k / length - 0.5)) / 2)[:, None] for length in (terms, 0.85 * terms)
         ]
         both_sums = growth * _fourier_sums(np.hstack(filtered), phases=times / period)
         values, from_fewer_terms = np.hsplit(both_sums, 2)
         peaks = np.maximum(peaks, abs(values).max(axis=0))
+        # No number of terms can remove the rounding error, which is taken as 1e-13 of the sum of their sizes.
         rounding = 1e-13 * growth[-1] * abs(coefficients).sum(axis=0)
-        if (
-            abs(values - from_fewer_terms).max(axis=0) <= _TOLERANCE * peaks + rounding + absolute_tolerance
-        ).all():
+        errors = abs(values - from_fewer_terms).max(axis=0)
+        if (errors <= _TOLERANCE * peaks + rounding + absolute_tolerance).all():
             return values.reshape(len(times), *at_nodes.shape[1:]), peaks
         if not np.isfinite(values).all():
             break

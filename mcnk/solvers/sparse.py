@@ -86,6 +86,7 @@ def equilibrating_scales(matrix: Matrix) -> tuple[Array, Array]:
 def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
     """Return a function that solves an evenly scaled square system, or None if that is singular or nearly so."""
     if isinstance(matrix, np.ndarray):
+        # LAPACK's LU: L and U in one array, with U's diagonal, and the row exchanges. dgetrs solves with them.
         factors, order, _ = lapack.dgetrf(matrix)
         pivots = abs(factors.diagonal())
 
@@ -104,7 +105,10 @@ def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
 
 
 def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
-    """Solve a linear system. Where it is singular or not square, return the shortest best fit."""
+    """Solve a linear system. Where it is singular or not square, return the shortest best fit.
+
+    In that fit, singular values below ``rank_tolerance`` times the largest count as zero.
+    """
     if not isinstance(matrix, np.ndarray) and matrix.shape[0] == matrix.shape[1]:
         row_scales, column_scales = equilibrating_scales(matrix)
         solve = lu_solver(scale_matrix(matrix, row_scales, column_scales))
@@ -117,7 +121,8 @@ def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
 def null_vector(matrix: Matrix) -> Array:
     """Return the x, up to scale, with matrix @ x = 0, for equations that are one fewer than their unknowns."""
     size = matrix.shape[1]
-    # One more equation, with arbitrary coefficients and a right side of 1, fixes the scale.
+    # One more equation, with arbitrary coefficients and a right side of 1, fixes the scale. They must not be
+    # orthogonal to x, and cos(k^2) is as irregular as random numbers but the same on every run.
     arbitrary = np.cos(np.arange(size) ** 2.0)[None]
     right = np.zeros(size)
     right[-1] = 1

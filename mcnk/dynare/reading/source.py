@@ -83,6 +83,7 @@ def read_source(path: PathLike) -> Source:
                 f"mcnk does not read the option {option.partition('=')[0]} on its first line. Take those "
                 "equations out of the model, or list them in model_remove."
             )
+    # A macro is a substitution @{...}, or a directive on a line that starts with @#.
     macro_indices = [index for index, line in enumerate(lines) if "@{" in line or re.match(r"\s*@#", line)]
     if macro_indices:
         program = find_preprocessor()
@@ -122,6 +123,7 @@ def settings_of(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"it says that its period is a {in_comments['period']}, and a {given['period']} was asked for."
         )
+    # Inflation may be an expression, so compare the names in it, and not its spelling.
     inflations = {tuple(names_in(str(settings["inflation"]))) for settings in both if "inflation" in settings}
     if len(inflations) > 1 and in_comments.keys() & {"theta", "equation"}:
         # The comments are about another Phillips curve than the caller's.
@@ -147,7 +149,7 @@ def find_preprocessor() -> str | None:
     for pattern in _USUAL_LOCATIONS:
         versions = glob.glob(pattern)
         if versions:
-            return max(versions)
+            return max(versions)  # the last in alphabetical order, which is usually the newest
     return None
 
 
@@ -166,7 +168,7 @@ def _without_block_include(lines: list[str], folder: Path) -> list[str]:
         file = folder / file_name
         if file.exists():
             is_block = BLOCK_MARK in read_code(file)[:100]  # mcnk writes the mark on a block's first line
-        elif re.search("block|mcnk", file_name, re.I):
+        elif re.search("block|mcnk", file_name, re.I):  # not written yet, but named like a block
             is_block = True
         elif searches_other_folders:  # Dynare may find the file there
             is_block = False
@@ -208,9 +210,8 @@ def _with_macros_expanded(program: str, path: Path, lines: list[str]) -> Source:
             if file not in lines_by_file:
                 lines_by_file[file] = read_code(file).split("\n") if file.exists() else []
             continue
-        while _is_directive(
-            lines_by_file[file], line_number
-        ):  # a definition leaves no line behind, and no mark
+        # A directive such as @#define leaves neither a line nor a mark in the output, so step over it.
+        while _is_directive(lines_by_file[file], line_number):
             line_number += 1
         expanded.append(line)
         origins.append((file, line_number))

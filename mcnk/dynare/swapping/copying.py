@@ -55,27 +55,31 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     """Write the host to ``output``, with each curve made slack and its block added. Return the names of any
     steady-state files that were written beside it."""
     contents = file.contents
+    # These run from the first "model;" to the last "end;". ``start`` and ``end`` are positions in the text.
     model_statements = [statement for statement in contents.statements if statement.block == "model"]
     wedges = " ".join(curve.wedge for curve in curves)
     insertions = [
         Insertion(
             model_statements[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n"
         ),
-        *_dropped_options(contents, blocks[0]),
+        *_dropped_options(contents, blocks[0]),  # the blocks are all of one kind
     ]
     for curve, block in zip(curves, blocks, strict=True):
         insertions.append(_wedge_insertion(contents, curve))
         insertions.append(
             Insertion(model_statements[-1].end, f"\n\n{_block_text(file, curve, block)}", after=True)
         )
+    # Where Dynare searches for the steady state, start it at the one that mcnk found.
     insertions += steady.initval_insertions(file)
     text = with_insertions(contents.source, insertions)
 
+    # {path: content} for a copy of the host's NAME_steadystate.m and a wrapper that calls it, if the host has one.
     steady_files = steady.steady_files(file, output)
     for path, content in {**steady_files, output: text}.items():
         write_atomically(path, content)
     if not steady_files:
         steady.steady_file_of(output).unlink(missing_ok=True)  # ours, from the swap of another host
+    # Those are included files, the .m and .mat files of its MATLAB code, and an estimation's data.
     reads_other_files = contents.source.included or contents.matlab.files or contents.estimated
     if reads_other_files and not output.absolute().parent.samefile(contents.source.path.parent):
         warn(f"{output} is not in the host's folder, so Dynare may not find the files that the host reads.")
@@ -90,18 +94,20 @@ def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
     option_pattern = re.compile(
         rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b"
     )
+    # "open" is mcnk's keyword for the statement that starts any block of the file, such as "initval;".
     openings = [
         statement for statement in contents.statements if statement.keyword in ("open", "model_options")
     ]
     matches = [option_pattern.match(contents.source.text, statement.start) for statement in openings]
+    # With ``drops``, an edit takes the word at its position out of the list of options.
     return [Insertion(match.start(1), text="", drops=True) for match in matches if match]
 
 
 def _wedge_insertion(contents: Contents, curve: Curve) -> Insertion:
     """Return the edit that adds the wedge to the curve's equation. A complementarity condition is refused."""
     statement = contents.equation_statements[curve.position]
-    assert statement
-    if "mcp" in tags_of(statement.tags):
+    assert statement  # None only for the equations that mcnk adds for EXPECTATION()
+    if "mcp" in tags_of(statement.tags):  # Dynare's tag for a complementarity condition
         raise InputError(
             f"the curve at {contents.source.place(statement.start)} has a complementarity condition, which "
             "would bound nothing once the curve is slack. Remove it."
@@ -111,9 +117,12 @@ def _wedge_insertion(contents: Contents, curve: Curve) -> Insertion:
 
 def _block_text(file: ModFile, curve: Curve, block: Block) -> str:
     """Return the block's declarations and equations, tied to one curve, as text for the host's file."""
+    # The tie gives the block the host's inflation and marginal cost. Where Dynare searches for the steady state, it
+    # also has the [static] equation "wedge = 0", which keeps that search the host's own.
     tie = steady.with_static_wedge(file, curve).tie
     block_system = mod_text.with_nonlinear_equations(attached_system(block, tie))
-    # Code that runs through all of Dynare's parameters must not meet new ones, so make the block's shorthands.
+    # Code that runs through all of Dynare's parameters must not meet new ones. So write the block's
+    # parameters as shorthands, which are Dynare's model-local variables (#name = value).
     if any(s.keyword == "matlab" and _USES_ALL_PARAMETERS.search(s.text) for s in file.contents.statements):
         numbers = {name: str(value) for name, value in block_system.parameters.items()}
         block_system = replace(

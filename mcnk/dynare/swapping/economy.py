@@ -62,6 +62,7 @@ def read_economy(
     with errors_located_at(os.fspath(path)):
         path = Path(host_file(path))
         settings = settings_of(path, given)
+        # With no period given, the lines below still run, and then one error asks for all that is missing.
         with asking.period_of(settings) as period:
             file = _read_host(path, settings)
             if _is_without_curve(file, settings):
@@ -74,6 +75,7 @@ def read_economy(
 
 def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
     """Read the .mod file. Refuse one with optimal policy, and warn of bounds that mcnk will ignore."""
+    # The user's expressions, such as theta, may hold parameters that no equation does. Read their values too.
     file = read_mod(path, also=asking.expressions_in(settings))
     policy_command = file.contents.optimal_policy
     if policy_command:
@@ -104,7 +106,7 @@ def _warn_of_lost_bounds(file: ModFile) -> None:
 
 def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:
     """Say whether the file is an equation short, or the options are those for such a file."""
-    if settings.keys() & {"theta", "equation"}:
+    if settings.keys() & {"theta", "equation"}:  # both describe a curve that is in the file
         return False
     is_short = len(file.system.equations) < len(file.system.variables)
     return is_short or settings.keys() >= {"inflation", "marginal_cost"}
@@ -121,8 +123,8 @@ def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
     return Layout(
         file.system,
         ties=(tie,),
-        fixed=file.why_fixed,
-        hidden=frozenset(file.contents.expectation_variables),
+        fixed=file.why_fixed,  # {parameter: why the user may not set it}
+        hidden=frozenset(file.contents.expectation_variables),  # mcnk's own, for EXPECTATION()
         notes=file.notes,
     )
 
@@ -140,14 +142,18 @@ def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period
         check = check_swap(model, curve, period)
         for message in (*curve_warnings(file, curve, curves, period), *check_warnings(curve, check)):
             warn(message)
+        # Direct shocks enter the curve without being multiplied by its slope, as a markup shock does.
         warnings_by_shock |= dict.fromkeys(check.direct_shocks, markup_warning(curve, check))
         fixed |= _fixed_parameters(model, curve)
         notes.append(_replacement_note(file, curve))
+    # Stale variables, such as the reset price and price dispersion, still follow the old theta. They get a
+    # warning if the rest of the economy depends on them to first order.
     for stale in stale_variables(file, model, curves):
         if stale.feeds_at_first_order:
             warn(stale.message)
         else:
             notes.append(stale.message)
+    # Results leave out the variables that mcnk added: those for EXPECTATION(), and the wedges.
     hidden = frozenset([*file.contents.expectation_variables, *(curve.wedge for curve in curves)])
     ties = tuple(curve.tie for curve in curves)
     slack_system = with_wedges(file.system, curves)
@@ -167,14 +173,19 @@ def _replacement_note(file: ModFile, curve: Curve) -> str:
 def _fixed_parameters(model: Linearised, curve: Curve) -> dict[str, str]:
     """Return {parameter: reason} for the host's parameters that the user may no longer set once ``curve`` is
     replaced: those in theta, and those at whose other values the pricing equations form no such curve."""
+    # The weighted sum of equations that forms the curve, or None if the user had to name marginal cost. Its helpers
+    # are the variables that cancel in that sum: the reset price and the discounted sums of Calvo's recursions.
     relation = curve.relation
     fixed: dict[str, str] = {}
     has_recursions = bool(relation and relation.helpers)
-    if relation and has_recursions and not relation.is_under_trend:  # under trend inflation there is no k
-        free_parameters = list(model.coefficients.inputs)
+    # Under trend inflation that is not indexed, the recursions form no textbook curve to begin with.
+    if relation and has_recursions and not relation.is_under_trend:
+        free_parameters = list(model.coefficients.inputs)  # those given as numbers, and not as formulas
         breaking = model.parameters_that_break(relation, curve.options.inflation, free_parameters)
         reason = "at other values the host's pricing is another curve, so change it in the file"
         fixed |= dict.fromkeys(breaking, reason)
+    # ``with_theta`` are the positions of all equations that depend on theta. If the curve is a single equation
+    # and others hold theta too, the user may still set it for their sake.
     theta_is_only_in_curve = set(curve.with_theta) <= set(curve.equation_positions)
     if has_recursions or theta_is_only_in_curve:
         in_theta = names_in(curve.options.theta or "")

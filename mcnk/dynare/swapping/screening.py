@@ -20,12 +20,14 @@ from mcnk.dynare.swapping.relations import discounted_names, equation_as_relatio
 from mcnk.equations.graph import run_program
 from mcnk.equations.syntax import Symbol
 
+# These limits are rules of thumb.
 _LEAST_THETA, _MOST_THETA = 0.05, 0.985
 _MOST_IN_RECURSIONS = 0.96  # past this they are those of capital or long bonds
-_LOWERED = 0.9
-_MUCH_STEEPER = 1.2  # more than dividing by a parameter makes it
+_LOWERED = 0.9  # the factor by which a possible theta is multiplied
+_MUCH_STEEPER = 1.2  # a slope that merely divides by the parameter grows by 1/0.9, or 1.11
 _STEEPEST = 1e5  # a flexible-price twin has a slope past this
 _LEAST_BETA, _MOST_BETA = 0.9, 1.01
+_LEAST_HYBRID_BETA = 0.2  # a curve that also holds past inflation puts less weight on the future
 
 
 class Pair(NamedTuple):
@@ -45,14 +47,18 @@ class Screen:
         interest rate, and ``_rates`` adds other rates of change."""
         self.names = Names(file)
         self._model = model
+        # A row is one equation's {Symbol(name, shift): coefficient}, where the shift is 1 for a lead and -1 for a lag.
         self._rows = model.rows
         self._variables = file.contents.declared["var"]
         self._declared = set(self._variables)
+        # The steady-state value of every parameter, variable and derivative. A node is an index into this list.
         self._node_values = model.coefficients.evaluate(model.system.parameters, find_steady_state=True)
+        # {variable: positions of the equations that hold it as p is held in r - p(+1)}
         self._real_rate_equations = real_rate_equations(self._rows)
         named = filter(self.names.suggest_inflation, self._variables)
         self._likely_inflation = {*self._real_rate_equations, *named} & self._declared
         self._rates = self._likely_inflation | (rates_of_change(self._rows) & self._declared)
+        # {name: positions of the equations that depend on it, directly or through a definition}
         self._equations_with: dict[str, list[int]] = {}
         for position, equation in enumerate(model.system.equations):
             for name in model.system.names_behind([equation.text]):
@@ -77,6 +83,7 @@ class Screen:
             lead_count = sum(symbol.shift > 0 for symbol in row)
             for name, b in self._discounted_variables(position).items():
                 is_flexible = max(map(abs, row.values())) > _STEEPEST * abs(row[Symbol(name)])
+                # As in y = y(+1) - (r - p(+1)), which has a second lead and does not discount.
                 is_like_euler = lead_count > 1 or math.isclose(b, 1)
                 if not is_flexible and (self.names.suggest_inflation(name) or not is_like_euler):
                     equations.setdefault(name, set()).add(position)
@@ -95,7 +102,7 @@ class Screen:
         return [
             name
             for name in self._model.system.parameters
-            if not name.startswith(PREFIX)
+            if not name.startswith(PREFIX)  # which marks the names that mcnk added
             and any(map(self._looks_ahead, self._equations_with.get(name, [])))
             and _LEAST_THETA <= self._model.steady_value(name) <= _MOST_THETA
         ]
@@ -109,6 +116,7 @@ class Screen:
         node_values = self._node_values.copy()
         node_values[theta_node] *= _LOWERED
         # Work the derivatives out again, but skip the steps that would compute theta or the steady state.
+        # An equation's ``slopes`` are the nodes of its derivatives, and ``levels`` those of the steady state.
         slope_nodes = [node for k in positions for node in coefficients.equations[k].slopes.values()]
         fixed_nodes = {theta_node, *coefficients.levels.values()}
         steps = coefficients.graph.program(slope_nodes)  # each starts with the node that it computes
@@ -126,7 +134,7 @@ class Screen:
         """Yield a pair for each variable whose curve gets steeper when ``theta`` is lowered, marked as Calvo if it
         does so by Calvo's formula. ``changes`` is from ``_changes_when_lowered``."""
         value = self._model.steady_value(theta)
-        # How much Calvo's slope grows, over the usual range of beta.
+        # How much Calvo's slope grows, over the usual range of beta. The growth rises with beta.
         most_growth = calvo_slope(_LOWERED * value, _MOST_BETA) / calvo_slope(value, _MOST_BETA)
         least_growth = calvo_slope(_LOWERED * value, _LEAST_BETA) / calvo_slope(value, _LEAST_BETA)
         for position, change in changes.items():
@@ -136,6 +144,7 @@ class Screen:
                 lead_growth = change[Symbol(name, 1)] or math.nan
                 growths = [factor / lead_growth for symbol, factor in change.items() if symbol.name != name]
                 keeps_its_beta = math.isclose(change[Symbol(name)], lead_growth, rel_tol=1e-6)
+                # Growth in that range counts as Calvo's. Any other must match the formula at the equation's own beta.
                 if any(least_growth < growth < most_growth for growth in growths):
                     calvo_share = theta
                 else:
@@ -194,7 +203,7 @@ class Screen:
         return {
             name: b
             for name, b in weights_on_future.items()
-            if name in self._declared and 0.2 < b <= _MOST_BETA
+            if name in self._declared and _LEAST_HYBRID_BETA < b <= _MOST_BETA
         }
 
     def _looks_ahead(self, position: int) -> bool:
@@ -222,5 +231,6 @@ def _reset_prices_in(change: dict[Symbol, float], theta: float) -> set[str]:
     # weights a little, hence the margin.
     if most < 0.95 * reset_weight_growth * least:
         return set()
+    # The reset price is the name whose coefficients all grew the most, to within 1%.
     grew_less = {symbol.name for symbol, factor in change.items() if factor < 0.99 * most}
     return names_of(change) - grew_less

@@ -25,6 +25,7 @@ def relation_from_recursions(
     the positions in ``rows`` of the two recursions, the reset price and the price index, and ``helpers`` the
     variables to eliminate. Beta follows from the two r_i = beta theta g^(a_i), by solving out the trend g.
     """
+    # A row is {Symbol(name, shift): coefficient}, so these are the keys of inflation at t+1, t and t-1.
     ahead, now, before = (Symbol(inflation, shift) for shift in (1, 0, -1))
     recursions = [k for k in members if ahead in rows[k]]
     has_lagged_helper = any(
@@ -35,11 +36,14 @@ def relation_from_recursions(
     # Weigh the equations so that the helpers cancel after a lasting change. None is shifted in time.
     lasting_rows = [_without_dates(row) if k in members else {} for k, row in enumerate(rows)]
     weights, is_exact = eliminating_weights(lasting_rows, [(k, 0) for k in members], helpers)
+    # ``weights`` is by (position, shift), and leaves out an equation that the sum does not need.
     if not is_exact or len(weights) < len(members):
         return None
     weight_of = {position: weight for (position, _), weight in weights.items()}
     discounts = [_weight_on_future(rows[k], helpers) for k in recursions]  # the r_i
     static = [k for k in members if k not in recursions]  # the reset price and the price index
+    # With no change in expected inflation, the weighted sum reads
+    #     on_inflation * (inflation - iota * past inflation) + (terms in costs) = 0,    where iota is the indexation.
     on_inflation = sum(weight_of[k] * rows[k].get(now, 0) for k in static)
     on_past_inflation = sum(weight_of[k] * rows[k].get(before, 0) for k in static)
     if not (on_inflation and all(0 < r < 1 for r in discounts)):
@@ -53,14 +57,16 @@ def relation_from_recursions(
             for k, r in zip(recursions, discounts, strict=True)
         ]
 
-    # The a_i are known up to a common factor. That of costs is the larger.
+    # The a_i are known up to a common factor. That of costs is the larger: with a demand elasticity e, the textbook
+    # has e for costs and e - 1 for revenue.
     exponents = map(abs, future_elasticities(ahead, rows))
     (a_revenue, r_revenue), (a_costs, r_costs) = sorted(zip(exponents, discounts, strict=True))
-    if a_costs < a_revenue * (1 + 1e-6):
+    if a_costs < a_revenue * (1 + 1e-6):  # with equal exponents, g cannot be solved out
         return None
+    # Eliminate log g from log r_i = log(beta theta) + a_i log g. The common factor of the a_i cancels.
     log_beta_theta = (a_costs * math.log(r_revenue) - a_revenue * math.log(r_costs)) / (a_costs - a_revenue)
     beta = math.exp(log_beta_theta) / theta
-    old_price_share = r_revenue / beta  # the weight of unchanged prices in the index
+    old_price_share = r_revenue / beta  # theta g^(a_revenue), the weight of unchanged prices in the index
     if not 0 < old_price_share < 1:
         return None
 
@@ -68,14 +74,18 @@ def relation_from_recursions(
     possible_costs = [s for k in members for s in lasting_rows[k] if s.name not in (*helpers, inflation)]
     for symbol in dict.fromkeys(possible_costs):
         parts = [weight_of[k] * lasting_rows[k].get(symbol, 0) for k in members]
+        # A sum below 1e-4 of its parts counts as cancelled, here and below. That is a rule of thumb.
         survives_sum = abs(sum(parts)) > 1e-4 * max(map(abs, parts))
-        # A discount factor multiplies the future of both recursions alike, and is no cost.
+        # A discount factor multiplies the future of both recursions alike, and is no cost. The two recursions enter
+        # the sum with opposite signs, so its two elasticities add up to zero.
         elasticities = future_elasticities(symbol, lasting_rows)
         only_discounts = all(elasticities) and abs(sum(elasticities)) < 1e-4 * abs(elasticities[0])
         if survives_sum and not only_discounts:
-            # By the price index, the reset price moves share/(1 - share) times as much as inflation.
+            # Inflation moves by -sum(parts)/on_inflation. By the price index, the reset price moves
+            # share/(1 - share) times as much.
             cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
     iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
+    # A scale of None marks the relation as one under trend inflation, whose forcing term is marginal cost itself.
     return Relation(weights, helpers, scale=None, iota=iota, beta=beta, forcing=cost)
 
 

@@ -107,6 +107,7 @@ class Economy(Printable):
             shocks={key: _number_or_expression(f"the std of {key}", std) for key, std in shocks.items()},
             shorthands={key: _tidy_expression(text) for key, text in (shorthands or {}).items()},
         )
+        # PREFIX is "mcnk_", with which all of the pricing block's names start.
         taken = [name for name in system.names if str(name).startswith(PREFIX)]
         if taken:
             raise InputError(
@@ -121,7 +122,8 @@ class Economy(Printable):
         """List the equations, and say where the pricing block joins them."""
         layout = self._layout
         tie = layout.ties[0]
-        is_swapped = bool(tie.variable)  # and then the notes say where the block joins
+        # A tie has the file's inflation ``variable`` only if mcnk replaced a curve there. The notes then describe it.
+        is_swapped = bool(tie.variable)
         if is_swapped:
             notes = list(layout.notes)
         else:
@@ -159,6 +161,7 @@ def layout_of(economy: Economy) -> Layout:
 def _check_layout(layout: Layout) -> None:
     """Refuse a model that is too large, has a bad name, or has the wrong number of equations."""
     curves = len(layout.ties)
+    # The limit on size applies to the user's own equations, which are one fewer than the variables for each curve.
     check_variable_count(len(layout.system.variables) - curves)
     _check_names(layout.system)
     _check_equation_count(layout.system, curves)
@@ -195,6 +198,7 @@ def _check_equation_count(system: System, curves: int) -> None:
     """Refuse a system unless it is one equation short for each of the ``curves`` that pricing blocks will add."""
     variable_count, equation_count = len(system.variables), len(system.equations)
     if equation_count != variable_count - curves:
+        # A place is such as "line 12". Equations that came from no file have none.
         places = [equation.place for equation in system.equations if equation.place]
         where = f" ({places[0]} to {places[-1]})" if places else ""
         advice = (

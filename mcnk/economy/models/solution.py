@@ -41,6 +41,8 @@ class Solution(Printable):
     -0.044
     """
 
+    # Its ``law`` is the first-order law of motion of all variables, and its ``host`` the economy with the block.
+    # ``host.outputs`` has the labels of the variables that tables show, and ``output_rows`` their rows in the law.
     _simulator: Simulator
 
     @property
@@ -132,7 +134,7 @@ class Solution(Printable):
 
         A variable that never moves, as the frequency under Calvo, has an autocorrelation of 0.
         """
-        variance = self._simulator.variances()
+        variance = self._simulator.variances()  # with rounding noise set to exactly 0
         autocovariance = self._simulator.law.autocovariance()[self._simulator.output_rows]
         autocorrelation = np.divide(
             autocovariance, variance, out=np.zeros_like(autocovariance), where=variance > 0
@@ -164,7 +166,8 @@ class Solution(Printable):
         periods = checked_integer("periods", periods, low=1, high=_MAX_SIMULATED)
         generator = np.random.default_rng(checked_seed(seed))
         draws = generator.standard_normal((burn_in + periods, len(self.shocks)))
-        paths = simulator.simulate(draws * simulator.law.stds, burn_in)
+        innovations = draws * simulator.law.stds  # a row a period, and a column a shock
+        paths = simulator.simulate(innovations, burn_in)  # which drops the first burn_in periods
         return data_frame(paths, index_name=self.block.period, attrs=simulator.table_attrs())
 
     def _table_over_time(self, paths: Paths) -> "pd.DataFrame":

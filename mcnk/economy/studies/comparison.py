@@ -118,12 +118,13 @@ def compare_policies(
     >>> sorted(comparison.losses, key=comparison.losses.get)[0]
     'commitment'
     """
-    under_rule = with_checked_policy(model, policy=None)
+    under_rule = with_checked_policy(model, policy=None)  # None stands for the model's own rule
     model = without_floor(under_rule)
-    host = host_of(model)
+    host = host_of(model)  # the economy's equations, joined to the block's
     check_has_instrument(host)
     criterion = discounted_loss_of(host, weight, loss)
-    if not matrices_of(model).stds.any():
+    shock_stds = matrices_of(model).stds
+    if not shock_stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")
     host.warn_of_default_shock_sizes()
     models = {"rule": model}
@@ -133,6 +134,7 @@ def compare_policies(
     losses = {"commitment": _loss_under(models["commitment"], criterion)}
 
     optimal_rule = calvo_rule = None
+    # By default the search is over phi_pi, the rule's response to inflation, if the user may set such a parameter.
     has_rule_to_search = free is not None or bounds or "phi_pi" in host.settable
     if has_rule_to_search:
         progress.announce("searching for the best simple rule")
@@ -149,7 +151,9 @@ def compare_policies(
             losses[name] = _loss_under(models[name], criterion)
         except NoAnswerError as error:
             warn(f"{LABELS[name]} has no loss here: {error}")
-    rounding = 1e-20 * max(losses.values())  # all that is left where policy can offset every shock
+    # Where policy can offset every shock, only rounding is left. A loss is quadratic, so this cut is at responses of
+    # about 1e-10 of the largest.
+    rounding = 1e-20 * max(losses.values())
     losses = {name: value if value > rounding else 0.0 for name, value in losses.items()}
     return PolicyComparison(
         # The best simple rule is listed even if it was not searched for.
@@ -170,7 +174,7 @@ def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
     rows = []
     for name, loss in comparison.losses.items():
         figures = [loss]
-        if criterion.welfare:
+        if criterion.welfare:  # the loss is then a share of consumption, so show it in per cent too
             figures.append(None if loss is None else 100 * loss)
         times_commitment = loss / under_commitment if loss is not None and under_commitment else None
         rows.append((LABELS[name], *figures, times_commitment, _describe_coefficients(rules.get(name))))
@@ -215,12 +219,12 @@ def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> Optimal
     if model.block.kind == "calvo":
         return None
     progress.announce("searching for the rule that is best for Calvo")
+    # The twin's warnings are collected only to drop them: they are not about the user's model.
     with contextlib.suppress(NoAnswerError), collect_warnings():
         calvo_block = build_block(calibration_of(model.block), kind="calvo", period=model.block.period)
         twin = model.with_block(calvo_block)
-        if host_of(
-            model
-        ).default_cost_shock:  # the default depends on the block, and both must meet the same shock
+        # Unless the user sets it, std_cost is 0.01 over the block's slope. But both models must meet the same shock.
+        if host_of(model).default_cost_shock:
             twin = twin.with_parameters(std_cost=model.parameters["std_cost"])
         return best_rule(twin, free=list(best.coefficients), criterion=criterion, bounds=best.bounds)
     return None

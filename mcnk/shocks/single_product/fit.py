@@ -31,7 +31,7 @@ def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
 
     def unit_moments(power: float) -> ChangeMoments:
         unit_model = HazardModel(nu=1, hazard=PowerHazard(constant=0, coefficient=1, power=power))
-        return policy_of(unit_model).change_moments(degree=14)
+        return policy_of(unit_model).change_moments(degree=14)  # of the polynomials that fit the density
 
     def kurtosis_error(log_power: float) -> float:
         return unit_moments(math.exp(log_power)).kurtosis - kurtosis
@@ -46,6 +46,8 @@ def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
         )
     power = math.exp(brentq(kurtosis_error, np.log(_LEAST_POWER), np.log(_GREATEST_POWER), xtol=1e-9))
     unit = unit_moments(power)
+    # Running time faster multiplies nu and the hazard by ``speed``. Stretching the gaps multiplies nu by
+    # gap_scale^2, and turns |gap|^power into |gap / gap_scale|^power.
     speed = frequency / unit.frequency
     gap_scale = std / unit.std
     hazard = PowerHazard(constant=0, coefficient=speed / gap_scale**power, power=power)
@@ -83,6 +85,7 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
         optimal band all three slopes are zero.
         """
         band = band_of(point)
+        # The core is where the density is not negligible, which here is taken to be the whole band.
         method = GeneralHazard(hazard, model.nu, model.trend_inflation, band=band, core=band)
 
         def flow_loss(gap: Array) -> Array:
@@ -90,24 +93,29 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
             return gap**2 - cost * hazard(gap)
 
         functions: list[Function] = [flow_loss, np.ones_like]
+        # A lifetime sum is the expected discounted integral of a function until the next price change, by default
+        # from the reset point. From any gap, v = loss(gap) - average_loss * duration(gap) + a constant.
         loss, duration = method.lifetime_sums(functions, discount_rate)
         average_loss = (cost + loss) / duration
         value_slopes = []
         for threshold in band:
+            # A marginal start gives the sums' change per unit fall in the starting gap. The sign leaves the root alone.
             loss_slope, duration_slope = method.lifetime_sums(
                 functions, discount_rate, start=unit_mass(threshold, marginal=True)
             )
             value_slopes.append(loss_slope - average_loss * duration_slope)
+        # v varies by ``cost`` over the band, so the scaled slopes have no unit.
         return np.array(value_slopes) * guessed_width / cost
 
     hazard_at_zero = hazard(np.zeros(1)).item()
     guess = band_at_constant_hazard(hazard_at_zero)
     lower, reset, upper = guess
-    for _ in range(8):  # a constant hazard as high as the true one near the barriers gives a close band
+    # A constant hazard as high as the true one near the barriers gives a close band. This is only the search's start,
+    # and the 8 rounds and the 70% of the way to each barrier are rules of thumb.
+    for _ in range(8):
         hazard_near_barriers = float(hazard(0.7 * np.array([lower, upper])).mean())
-        guess = (
-            guess + band_at_constant_hazard(hazard_near_barriers)
-        ) / 2  # half a step, to damp the iteration
+        # Take half a step, to damp the iteration.
+        guess = (guess + band_at_constant_hazard(hazard_near_barriers)) / 2
         lower, reset, upper = guess
         if not model.trend_inflation:
             trial_policy = policy_of(model)._replace(band=Band(lower, reset, upper))
@@ -118,7 +126,7 @@ def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     search = root(
         smooth_pasting_errors,
         x0=[math.log(reset - lower), reset, math.log(upper - reset)],
-        options={"eps": 1e-10, "factor": 0.2},
+        options={"eps": 1e-10, "factor": 0.2},  # differences of relative size sqrt(eps); a short first step
     )
     if not abs(search.fun).max() < 1e-5:
         raise NoAnswerError("no optimal band was found for this hazard and menu cost. Give the band instead.")

@@ -80,6 +80,8 @@ def read_dates(
 
     # Each distinct calendar date is read once.
     dates = _fields_by_text(calendar_dates.dictionary.to_pylist(), name, period)
+    # Both change ``dates`` in place. The first decides what the 3 of 2024-03 counts. The second decides which number
+    # of 03/04/2024 is the day, and returns None if no date has that form.
     settle_parts(dates, name, period)
     order = forms.settle_order(dates, name, order)
     unit = _shared_unit(dates, name)
@@ -124,6 +126,7 @@ def _codes_in_use(codes: Array, labels: Any, used: Array) -> Array:
 def _are_numbered(dates: dict[str, Fields]) -> bool:
     """Say whether the dates only count periods, with no calendar."""
     first_date = next(iter(dates.values()))  # if one does, all do
+    # Such a date has the fields {"count": 17, "week": 0}, in which the second key only names the unit.
     return "count" in first_date
 
 
@@ -134,7 +137,7 @@ def written_unit(text: str) -> str | None:
     """
     if forms.is_number(text):
         return "number"
-    may_have_clock = ":" in text and len(text) > 10  # unlike 2024:1
+    may_have_clock = ":" in text and len(text) > 10  # a short text such as 2024:1 is a year and its part
     if may_have_clock:
         calendar_dates, _ = _split_date_and_clock(pa.array([text]))
         text = calendar_dates.dictionary[0].as_py()
@@ -309,11 +312,12 @@ def _numbered_across_years(dates: dict[str, Fields], unit: str) -> Array:
 
 def _first_day(date: Fields, unit: str) -> int:
     """Return a date's first day, counted from 1970. Raise ValueError if there is no such date."""
+    # These limits are a rule of thumb: a year outside them is taken for a misreading.
     if not 1500 <= date["year"] <= 9000:
         raise ValueError
     if unit in _WEEKS_IN:
         weeks_before = (date[unit] - 1) * _WEEKS_IN[unit]
-        if not 0 <= weeks_before <= 52:
+        if not 0 <= weeks_before <= 52:  # a year has at most 53 weeks
             raise ValueError
         first_monday = datetime.date.fromisocalendar(date["year"], week=1, day=1)
         return first_monday.toordinal() + 7 * weeks_before - _ORDINAL_OF_1970

@@ -27,7 +27,7 @@ def reporting_write_errors(folder: str) -> Iterator[None]:
 def require_room(folder: str, size: int) -> None:
     """Refuse at once to write more bytes than the disk has free."""
     free = shutil.disk_usage(folder).free
-    if size > free:
+    if size > free:  # the message names the parent, which is the folder that TMPDIR sets
         raise InputError(
             f"it unpacks to {size / 2**20:,.0f} MB, and {os.path.dirname(folder)} has {free / 2**20:,.0f} MB free. "
             f"{_ADVICE}"
