@@ -73,6 +73,7 @@ class Block(Printable):
     @property
     def equations(self) -> tuple[str, ...]:
         """The equations, in Dynare's notation."""
+        # The system holds only the first-order form of any nonlinear equations, so put the full ones back.
         return tuple(equation.text for equation in with_nonlinear_parts(self._system).equations)
 
     def symbolic(self, numeric: bool = False) -> "Equations":
@@ -89,10 +90,12 @@ class Block(Printable):
         """
         from mcnk.equations.symbolic import sympy_equations
 
+        # Adding systems joins their declarations and equations. The first only declares pinf and mc.
         system = System(variables=("pinf", "mc"), equations=()) + with_nonlinear_parts(self._system)
         distinct_variables = tuple(dict.fromkeys(system.variables))  # in order, without repeats
         system = replace(system, variables=distinct_variables)
         values = {name: float(value) for name, value in system.parameters.items()}
+        # A steady state that is not listed is 0.
         return sympy_equations(system, values, levels={}, numeric=numeric)
 
     def _report(self) -> Report:
@@ -159,6 +162,7 @@ def attached_system(block: Block, tie: Tie) -> System:
         tie_equation("mc", "marginal cost", tie.marginal_cost, tie.static),
     )
     system = replace(block._system, variables=("pinf", "mc", *block._system.variables))
+    # The prefix goes before each name, and the label before each tag.
     system = system.prefixed(tie.prefix, label)
     # Any nonlinear parts must know the host's unit, and whether its marginal cost is right only to first order.
     parts = tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in system.parts)
@@ -176,6 +180,7 @@ def _with_host_beta(system: System, host_beta: str) -> System:
             prefix = name.removesuffix("beta")
             theta = f"{prefix}theta"
             formulas[name] = host_beta
+            # Calvo's formula for the slope, in the sector's price stickiness theta and its discount factor.
             formulas[f"{prefix}slope"] = f"(1 - {theta})*(1 - {name}*{theta})/{theta}"
     # These names stop being parameters, and become shorthands (model-local variables in Dynare).
     parameters = {name: value for name, value in system.parameters.items() if name not in formulas}

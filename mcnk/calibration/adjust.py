@@ -30,9 +30,9 @@ def adjusted_calibration(calibration: AnyCalibration, values: Mapping[str, float
     changed_moments = set(values) & set(MOMENTS)
     if changed_moments - {"free_share"}:  # only the free share can be common to several sectors
         require_one_sector(calibration)
-    economy = as_sectors(calibration)
-    sectors = for_each_sector(economy.sectors, lambda sector: _adjusted_sector(sector, dict(values)))
-    calibration = with_sectors(calibration, sectors)
+    old_sectors = as_sectors(calibration).sectors  # by name; a plain calibration counts as one sector
+    new_sectors = for_each_sector(old_sectors, lambda sector: _adjusted_sector(sector, dict(values)))
+    calibration = with_sectors(calibration, new_sectors)
     if "trend_inflation" in values:
         inflation = Percentage(values["trend_inflation"])  # a plain float past 100% would be refused
         calibration = calibration.at_inflation(inflation)
@@ -51,6 +51,7 @@ def _adjusted_sector(calibration: Calibration, values: dict[str, Any]) -> Calibr
     _refuse_unfitted_moments(calibration, values)
     moments_and_settings = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
     new_parameters = {key: values[key] for key in STRUCTURAL if key in values}
+    # ``targets`` are the moments that it was fitted to, or None if its parameters were given directly.
     if calibration.targets and moments_and_settings:
         targets = with_values(calibration.targets, moments_and_settings)
         refitted = refit(calibration, targets)
@@ -68,6 +69,8 @@ def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -
         return
     model = calibration.parameters.model
     fitted_keys = ["frequency", *targeted_keys(calibration.targets, model)]
+    # A second regime is another trend inflation, with its own frequency. Such a fit takes the share of price changes
+    # that are free as given, where other fits infer it from the kurtosis.
     if "second_regime" in fitted_keys:
         fitted_keys.append("second_frequency")
         # The free share counts unless Golosov-Lucas was asked for by name, which overrides it with 0.
@@ -79,7 +82,10 @@ def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -
 
 
 def _with_parameters(calibration: Calibration, parameters: dict[str, Any]) -> Calibration:
-    """Solve again with some parameters replaced. The sample's frequency is kept if only settings change."""
+    """Solve for the steady state again with some parameters replaced.
+
+    ``sample_frequency``, the frequency before any ``at_inflation``, is kept if only settings change.
+    """
     recalibrated = calibrate(replace(calibration.parameters, **parameters))
     if any(key in STRUCTURAL for key in parameters):
         return recalibrated

@@ -34,7 +34,8 @@ def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) ->
     if not noise:
         return noiseless.std, noiseless.kurtosis
 
-    highest_rate = 0.5 * noiseless.frequency  # well inside the radius of convergence
+    # The moments' power series in r converge up to a rate of the order of the frequency. Half is a rule of thumb.
+    highest_rate = 0.5 * noiseless.frequency
     chebyshev_nodes = np.cos(np.pi * (np.arange(_CHEBYSHEV_NODES) + 0.5) / _CHEBYSHEV_NODES)  # in (-1, 1)
     rates = highest_rate * (1 + chebyshev_nodes) / 2
     moments_by_rate = [_discounted_moments(process, noiseless.mean, rate) for rate in rates.tolist()]
@@ -46,7 +47,7 @@ def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) ->
     spell_times_square = -square_fit.deriv()(0)  # E[tau (d - m)^2]
 
     k = 2 * noise
-    variance = noiseless.std**2 + k / noiseless.frequency
+    variance = noiseless.std**2 + k / noiseless.frequency  # E[tau] is 1/frequency
     # Where std**4 underflows the kurtosis may be infinite, and their product would be NaN.
     noiseless_fourth = noiseless.kurtosis * noiseless.std**4 if noiseless.std**4 else 0.0
     fourth = noiseless_fourth + 6 * k * spell_times_square + 3 * k**2 * spell_squared
@@ -59,6 +60,7 @@ def _discounted_moments(process: Process, mean: float, rate: float) -> tuple[flo
     # The shares of these spells that end at each barrier. The rest end inside the band.
     at_lower = shortened.lower_flow / shortened.frequency
     at_upper = shortened.upper_flow / shortened.frequency
+    # The barriers lie ``below`` under the reset point and ``above`` over it, so d is +below or -above there.
     # E[(d - mean)^2]: the barriers' part of it, and the whole.
     square_at_barriers = at_lower * (process.below - mean) ** 2 + at_upper * (process.above + mean) ** 2
     square_in_all = shortened.std**2 + (shortened.mean - mean) ** 2
@@ -85,7 +87,9 @@ def mean_absolute(process: Process, frequency: float, noise: float) -> float:
 def price_change_densities(process: Process, frequency: float, noise: float) -> tuple[Array, Array, Array]:
     """Return a fine grid of price changes, with the densities of the free ones and of those that pay the menu cost."""
     largest_change = _largest_change(process, frequency, noise)
+    # Each further term makes the grid finer. The factor 8 is a rule of thumb.
     orders = np.arange(8 * _FOURIER_TERMS + 1)
+    # This is the length that irfft returns. The points span -largest_change to largest_change.
     point_count = 2 * orders[-1]
 
     def density_of(characteristic: Array) -> Array:
@@ -105,18 +109,23 @@ def _characteristic_function(process: Process, noise: float, w: Array) -> tuple[
 
     Each is an array over ``w``, weighted by its share of all changes. Their sum is the characteristic function.
     """
+    # ``below`` and ``above`` are the barriers' distances from the reset point.
     zeta, nu, inflation, below, above = process
     rate = zeta + noise * w**2 + 1e-300  # never quite 0, which would give 0/0
-    # As in side.decay_rates, for an array of rates.
+    # The gap drifts at -inflation, so E[exp(-rate tau)] is a sum of exp(up gap) and exp(-down gap), where up and -down
+    # are the roots of nu r^2 - inflation r = rate. Their product gives the smaller one without cancellation.
     fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate)) / (2 * nu)
     slow = rate / (nu * fast)
     down, up = (slow, fast) if inflation >= 0 else (fast, slow)
     # Each barrier gives exp(i w change) times E[exp(-rate tau)] over the paths that reach it first.
+    # That is the sum of the two exponentials that is 1 at this barrier and 0 at the other, taken at the reset point.
     across_band = np.expm1(-(down + up) * (below + above))
     at_lower = np.exp((1j * w - down) * below) * np.expm1(-(down + up) * above) / across_band
     at_upper = np.exp((-1j * w - up) * above) * np.expm1(-(down + up) * below) / across_band
     paid = at_lower + at_upper
     # Free changes come at the rate zeta until a barrier is reached: integrate zeta E[exp(i w change)] up to then.
+    # Inside the band that mean decays at the rate in the denominator. In all it falls by 1, of which ``paid`` is lost
+    # at the barriers, so its integral is (1 - paid) over that rate.
     free = zeta * (1 - paid) / (rate + nu * w**2 - 1j * w * inflation)
     return free, paid
 
@@ -125,6 +134,7 @@ def _largest_change(process: Process, frequency: float, noise: float) -> float:
     """Return a size that no price change exceeds, but for a negligible share."""
     band_width = process.below + process.above
     noise_std = sqrt(2 * noise / frequency)  # over a spell of mean length
+    # The margins are rules of thumb; long spells give the noise fat tails.
     return 1.2 * band_width + 25 * noise_std
 
 
@@ -133,4 +143,4 @@ def _taper(orders: Array) -> Array:
 
     Cut off sharply, the series would oscillate around the two sizes of price change made at the barriers.
     """
-    return np.exp(-36 * (orders / orders[-1]) ** 8)
+    return np.exp(-36 * (orders / orders[-1]) ** 8)  # the high power leaves the low orders almost whole

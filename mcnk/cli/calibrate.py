@@ -43,7 +43,7 @@ def calibrate(request: Request) -> Answer:
       mcnk calibrate --moments french.yaml -o france_parameters.yaml
       mcnk calibrate --parameters france_parameters.yaml --at-inflation 10% --json
     """
-    calibration = request.calibration
+    calibration = request.calibration  # from --moments or --parameters
     if isinstance(calibration, mcnk.SectorCalibration):
         report, data = _describe_sectors(calibration, request)
         rows = []
@@ -59,10 +59,13 @@ def calibrate(request: Request) -> Answer:
         data["uncertainty"] = {
             "level": intervals.level,
             "draws": intervals.draws,
-            "failed": intervals.failed,
+            "failed": intervals.failed,  # draws of the moments that no model fits
             "intervals": intervals.table.to_dict("index"),
+            # Each moment's part in the sampling error of the Phillips slope.
             "drivers": intervals.drivers.to_dict("index"),
         }
+    # The output options choose among these: data is for --json, table for a .csv file, draw for --plot, and store for a
+    # .yaml or .json file.
     return Answer(
         report=report,
         data=data | {"period": request.period},
@@ -104,6 +107,8 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
         "ped": None,
         "alternatives": [parameter_table(other) for other in calibration.alternatives],
     }
+    # A fit to the frequency at two inflation rates must assume the share of price changes that are free. So show the
+    # Phillips slope at several such shares, unless the model is Calvo's, which has no menu cost.
     has_second_regime = calibration.targets and calibration.targets.second_regime
     if has_second_regime and parameters.menu_cost:
         from mcnk.exact.sensitivity import EXPLANATION, slope_rows
@@ -118,6 +123,7 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
         warn(f"there is no PED to report: {error}")
         return report, data
     if calibration is request.calibration:  # the error is that of a whole economy, not of one sector
+        # The note says how far the PED is from the exact solution.
         request.notes.append(ped_error(block).note)
     data["ped"] = dict(block.coefficients)
     heading = f"PED Phillips curve, {request.period}ly"
@@ -144,6 +150,8 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     with contextlib.suppress(NoAnswerError), collect_warnings():
         block = build_block(calibration, "ped", request.period, **request.options.as_keywords("index"))
         request.notes.append(ped_error(block).note)
+    # The last three are the effects of the frequency on the price level, and of the reset price and of inflation on the
+    # frequency.
     coefficient_names = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
     ped_rows, slope_ranges = [], []
     for sector in sectors:

@@ -45,12 +45,15 @@ def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
         for equation in system.equations
         if not equation.is_approximation
     ]
+    # The graph lists arithmetic steps, each with a numbered slot (or node) for its result. Running them all gives
+    # ``slots``, the numbers. An Expansion holds only slot numbers: of a value, and of its slope in each dated variable.
     graph = finder.graph
     every_slot = range(len(graph.values))
     slots = run_program(graph.program(every_slot), graph.values)
 
     def as_branch(expansion: Expansion, measured_from: Expansion) -> Branch:
         """Put numbers in place of slots. The constant is the steady-state value, less that of ``measured_from``."""
+        # STEADY_STATE_SHIFT is the date that marks steady_state(x), which is a constant and so has no term.
         terms = {
             symbol: slots[node]
             for symbol, node in expansion.slopes.items()
@@ -84,7 +87,10 @@ class _KinkFinder(Differentiator):
         and the value and derivatives of its two arguments."""
         self.graph = Graph()
         self.kinks: dict[str, tuple[int, Expansion, Expansion]] = {}
+        # The inherited ``expand`` calls this for each name in an expression, and ``_operation`` for each operator.
         super().__init__(self.graph, self._look_up_name)
+        # The first-order model has a graph of its own. Evaluate it, and look up the slot of each parameter and, in
+        # ``levels``, of each variable's and shock's steady state.
         coefficients = pencil_of(system).coefficients
         slots = coefficients.evaluate(system.parameters, find_steady_state=True)
         slot_of = dict(zip(system.parameters, coefficients.parameters, strict=True)) | coefficients.levels
@@ -97,6 +103,7 @@ class _KinkFinder(Differentiator):
         """Return the steady-state value and the derivatives of a variable, shock, parameter or shorthand."""
         name = symbol.name
         if name in self._steady_values:
+            # ONE is the slot that holds 1.
             slopes = {symbol: ONE} if name in self._variables_and_shocks else {}
             return Expansion(self.graph.constant(self._steady_values[name]), slopes)
         if name not in self._expanded_shorthands:  # once only, so that a max inside it is one kink

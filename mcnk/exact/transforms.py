@@ -36,12 +36,14 @@ class Exponentials:
 
     def __init__(self, process: Process, rate: Array) -> None:
         """Find the two exponents, ``up`` and ``down``, for each rate, and both solutions' values at the barriers."""
+        # The last two are the barriers' distances from the reset point.
         _, nu, inflation, self._below, self._above = process
         # The sizes of the roots of nu r^2 - inflation r = rate. Their product gives the smaller without cancellation.
         fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate + 0j)) / (2 * nu)
         slow = rate / (nu * fast)
         self.up, self.down = (fast, -slow) if inflation >= 0 else (slow, -fast)
-        self.stiffness = nu * (self.up - self.down)  # 1 over the density at a unit source
+        # 1 over the density at a unit source, where nu times the density's slope must fall by 1.
+        self.stiffness = nu * (self.up - self.down)
         # How much more each is at the lower and the upper barrier than at the reset point.
         up, down = self.up[:, None], self.down[:, None]
         rising_low = np.exp(-up * self._above) * np.expm1(-up * self._below)
@@ -63,6 +65,7 @@ class Exponentials:
     def green_function(self, distance: Array) -> tuple[Array, Array]:
         """Return the density, with no barriers, at a distance above a unit source, and its derivative in
         the source's place."""
+        # The density's equation has the opposite drift, so it is exp(-up x) above the source and exp(-down x) below.
         exponent = np.where(distance > 0, self.up[:, None], self.down[:, None])
         value = np.exp(-exponent * distance) / self.stiffness[:, None]
         return value, exponent * value
@@ -74,6 +77,7 @@ class Exponentials:
         """
         rising_low, rising_high = self._rising_gaps
         falling_low, falling_high = self._falling_gaps
+        # Cramer's rule, for one equation at each barrier.
         rising = (lower_gap * falling_high - upper_gap * falling_low) / self._determinant
         falling = (upper_gap * rising_low - lower_gap * rising_high) / self._determinant
         return rising, falling
@@ -83,6 +87,9 @@ class Exponentials:
         inside the band, given the source's integrals against the two solutions."""
         rising_low, rising_high = self._rising_gaps
         falling_low, falling_high = self._falling_gaps
+        # The density is zero outside the band if all sources and sinks together integrate to zero against both
+        # solutions. So for each, lower * its low gap + upper * its high gap = its source. This is Cramer's rule for the
+        # two.
         lower = (rising_source * falling_high - falling_source * rising_high) / self._determinant
         upper = (falling_source * rising_low - rising_source * falling_low) / self._determinant
         return lower, upper
@@ -105,8 +112,12 @@ class MenuCostTransforms:
         # Firms leave at the barriers and enter at the reset point. These are the flows in.
         self.flows = np.array([-distribution.lower_flow, distribution.frequency, -distribution.upper_flow])
         self.curvatures = np.array(firm.curvatures(self.process, self.discount_rate, state.reset))
+        # A ripple of wave number k in the density drifts past at the angular frequency w = k |inflation|, and decays at
+        # the rate nu k^2, which is (w / oscillation_scale)^2.
         self.oscillation_scale = abs(inflation) / math.sqrt(nu)
+        # The rate of the band's second eigenfunction, a sine of one whole wave, with no drift.
         self.decay_rate = zeta + 4 * nu * (math.pi / (below + above)) ** 2
+        # The long run is z = 0, where the formulas can be 0/0. So take their mean on a circle around it.
         self.gains = value_at_zero(self.aggregates, radius=radius_without_poles(self.process))
 
     def thresholds(self, z: Array) -> Array:
@@ -114,6 +125,8 @@ class MenuCostTransforms:
 
         It is 2 f'(x)/(rate v''(x)) at the threshold x, where f = x - a rising - b falling is equal at all three.
         """
+        # A rise in cost changes the flow loss x^2 by -2 x, and so the value by -2 f/rate, up to a constant. Value
+        # matching makes f equal at the thresholds, and each moves so that the value's slope there stays zero.
         rate = self.discount_rate + self.process.zeta + z
         solutions = Exponentials(self.process, rate)
         a, b = solutions.weights(lower_gap=self.points[LOWER], upper_gap=self.points[UPPER])
@@ -135,10 +148,10 @@ class MenuCostTransforms:
         """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
         _, lower_exits, upper_exits = self._solutions_and_exits(z)
         rate = self.process.zeta + z
-        mean_gap = (self.flows - lower_exits * self.points[LOWER] - upper_exits * self.points[UPPER]) / rate[
-            :, None
-        ]
-        frequency = lower_exits + upper_exits
+        # A threshold's move shifts its steady flow of firms, and each extra exit takes a gap from its barrier to 0.
+        added_gaps = self.flows - lower_exits * self.points[LOWER] - upper_exits * self.points[UPPER]
+        mean_gap = added_gaps / rate[:, None]  # free price changes undo them at the rate zeta
+        frequency = lower_exits + upper_exits  # the flow of free changes stays zeta
         return np.stack([mean_gap, frequency], axis=1)
 
     def density(self, z: Array, offsets: Array, moves: Array) -> Array:
@@ -153,7 +166,8 @@ class MenuCostTransforms:
         # Firms that leave at a barrier come back at the reset point.
         extra_inflows = (-lower_exits, lower_exits + upper_exits, -upper_exits)
         flows_times_moves = self.flows * moves
-        # Nudged inside, so that at a barrier we get the limit from within the band.
+        # Nudged inside, so that at a barrier we get the limit from within the band. At a distance of 0,
+        # ``green_function`` takes the side below, which is already the inside at the upper barrier.
         offsets = np.clip(offsets, self.points[LOWER] * (1 - 1e-15), self.points[UPPER])
         change = np.zeros((len(z), len(offsets)), complex)
         for threshold, extra_inflow, flow_times_move in zip(
@@ -181,20 +195,23 @@ class CalvoTransforms:
     """The limit with no barriers, where the reset point alone matters."""
 
     oscillation_scale = 0.0
+    # Rows are the mean gap and the frequency, and columns the thresholds. Only the reset point moves the mean gap.
     gains = np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 0.0]])
 
     def __init__(self, state: SteadyState) -> None:
-        self.decay_rate = state.frequency
+        self.decay_rate = state.frequency  # which is zeta here
         self.discount_rate = state.parameters.discount_rate
 
     def thresholds(self, z: Array) -> Array:
         """Return each threshold's move per unit of today's cost, when cost decays at the rate z. The absent barriers
         move with the reset point."""
+        # The reset point is the mean of future cost, weighted by discounting and by the chance that the price lasts.
         rate = self.discount_rate + self.decay_rate
         return np.outer(rate / (rate + z), np.ones(3))
 
     def aggregates(self, z: Array) -> Array:
         """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
+        # The mean gap closes on the reset point at the rate at which prices change.
         return np.multiply.outer(self.decay_rate / (self.decay_rate + z), self.gains)
 
 
@@ -209,4 +226,6 @@ def transforms_of(state: SteadyState) -> Transforms:
 def radius_without_poles(process: Process) -> float:
     """Return a radius around z = 0 that keeps well clear of the distribution's decay rates."""
     width = process.below + process.above
+    # The sum is a rough scale for the slowest of those rates: free changes, diffusion across the band, and drift across
+    # it. A mean on a circle needs the poles beyond 2.5 radii, hence 0.4.
     return 0.4 * (process.zeta + process.nu * (math.pi / width) ** 2 + abs(process.inflation) / width)

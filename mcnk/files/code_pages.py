@@ -18,13 +18,13 @@ _ALPHABETS = {
     "cp850": _WESTERN,
     "mac-roman": _WESTERN,
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030"]
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030"]  # Cyrillic, Greek, Japanese and Chinese
 _SIGNS = "€£¥¢§©®™°ºª²³¼½¾µ±·«»¿¡…“”„\u00d7"
 # Spaces, apostrophes and dashes, which may stand inside a word.
 _JOINERS = "\u00a0\u00b4\u2018\u2019\u2013\u2014"
 _OUTER_SIGNS = "€£©®™«»¿¡…“”„"  # those that may start or end a word of any length
 _MOST_WORDS = 2000
-_GOOD_FIT = 0.9
+_GOOD_FIT = 0.9  # the share of words that must keep to one alphabet, as a rule of thumb
 
 
 def code_page(data: bytes) -> str:
@@ -36,16 +36,18 @@ def code_page(data: bytes) -> str:
     # Bytes above 127 count as letters.
     distinct_words = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data))
     words = [word for word in distinct_words if not word.isascii()][:_MOST_WORDS]
+    # A tie goes to the page that is listed first.
     best_latin_page = max(_ALPHABETS, key=lambda page: _share_that_fits(words, page))
     latin_fits_well = _share_that_fits(words, best_latin_page) >= _GOOD_FIT
     # Latin accents stand alone among plain letters, and the letters of other scripts stand together in runs.
     run_lengths = [len(run) for run in re.findall(rb"[\x80-\xff]+", b" ".join(words))]
     bytes_beyond_ascii = sum(run_lengths)
     share_in_runs = sum(length for length in run_lengths if length > 1) / bytes_beyond_ascii
+    # Both shares are rules of thumb. It takes more to doubt a Latin page that fits well.
     if share_in_runs > (0.8 if latin_fits_well else 0.5):
         from charset_normalizer import from_bytes
 
-        other_script = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()
+        other_script = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()  # among those pages, or None
         # Three bytes or fewer are too little evidence to overrule a good Latin fit.
         if other_script and (bytes_beyond_ascii > 3 or not latin_fits_well):
             return other_script.encoding

@@ -20,7 +20,7 @@ from mcnk.base.errors import NoAnswerError
 
 _NEGLIGIBLE_GAIN = 0.01  # in log likelihood, by one more Newton step
 _FLAT_CURVATURE = 1e-3  # curvature, in coordinates where a unit is a large move
-_SMALL_STEP = 1e-7
+_SMALL_STEP = 1e-7  # for one-sided differences
 _SAME_COST = 1e-4  # two costs this close count as equal
 _AT_BOUND = 1e-6  # a coordinate this close to its bound is on it
 _MOST_RESTARTS = 5
@@ -67,9 +67,10 @@ class _Objective:
     def __init__(self, likelihood: Likelihood, bounds: Array) -> None:
         self._likelihood = likelihood
         lower, upper = bounds.T
-        self.logged = (lower > 0) & (upper > 50 * lower)
+        self.logged = (lower > 0) & (upper > 50 * lower)  # 50 is a rule of thumb for a wide range
         self.low, self.high = self.to_point(lower), self.to_point(upper)
         # For each coordinate, how far a random start may lie from the first. It also scales the search's steps.
+        # These are rules of thumb: about a factor of 2 in logs, and otherwise a quarter of the range, up to 0.5.
         self.large_move = np.where(self.logged, 0.7, np.minimum((self.high - self.low) / 4, 0.5))
 
     def to_point(self, values: Array) -> Array:
@@ -104,9 +105,8 @@ class _Objective:
 
     def gradient(self, point: Array) -> Array:
         """Return the cost's gradient, with one-sided differences for the derivatives that ``slopes`` lacks."""
-        steps = np.where(
-            point + _SMALL_STEP <= self.high, _SMALL_STEP, -_SMALL_STEP
-        )  # backwards at an upper bound
+        # Step backwards at an upper bound.
+        steps = np.where(point + _SMALL_STEP <= self.high, _SMALL_STEP, -_SMALL_STEP)
         centre = self.evaluate(point)
         slopes = self.slopes(point, step_down=np.zeros(len(point)), step_up=steps)
         for k in np.flatnonzero(~np.isfinite(slopes)):
@@ -186,6 +186,7 @@ def _starting_points(
     for power in range(-7, 8):
         scaled_values = start * np.where(is_std, 3.0**power, 1)
         scaled_points.append(objective.clipped(objective.to_point(scaled_values)))
+    # Clipping can make several points the same, so try each only once.
     trials = [objective.evaluate(point) for point in np.unique(scaled_points, axis=0)]
     first = min(trials, key=lambda trial: trial.cost)
     if not math.isfinite(first.cost):
@@ -202,9 +203,9 @@ def _climb(objective: _Objective, origin: _Trial, known_peaks: Sequence[_Trial] 
 
     Raise ``_KnownPeakError`` if it comes to one of the ``known_peaks``, which earlier climbs found.
     """
-    # The first step takes the curvature to be 1, so the unit is near a usual standard error.
+    # The first step takes the curvature to be 1, so the unit is near a usual standard error. 15 is a rule of thumb.
     unit = objective.large_move / 15
-    # A finite wall where there is no likelihood lets the line search back off.
+    # A finite wall where there is no likelihood lets the line search back off. Its height is a rule of thumb.
     wall = origin.cost + 100 + abs(origin.cost)
     best = origin
 
@@ -257,6 +258,7 @@ def _hessian_and_gradient(objective: _Objective, point: Array, free: Array) -> t
 
     def slopes(free_coordinates: Array) -> Array:
         moved = full_point(free_coordinates)
+        # The sizes of the steps in this function are rules of thumb, between rounding error and truncation error.
         step = 2e-5 * objective.large_move
         step_down = np.minimum(step, moved - objective.low)
         step_up = np.minimum(step, objective.high - moved)
@@ -288,12 +290,14 @@ def _standard_errors_and_convergence(hessian: Array, gradient: Array) -> tuple[A
     if not (np.isfinite(hessian).all() and np.isfinite(gradient).all()):
         return np.full(len(gradient), np.nan), False
     curvatures, directions = np.linalg.eigh(hessian)
+    # As a rule of thumb, a curvature that is tiny beside the largest also counts as flat.
     is_curved = curvatures > _FLAT_CURVATURE + 1e-9 * curvatures.max()
     # The inverse of the Hessian, within the curved directions.
     covariance = (directions[:, is_curved] / curvatures[is_curved]) @ directions[:, is_curved].T
     weight_on_flat = (directions[:, ~is_curved] ** 2).sum(axis=1)  # for each parameter
-    identified = weight_on_flat < 1e-4
+    identified = weight_on_flat < 1e-4  # under 1% of a unit move in it lies along flat directions
     newton_gain = gradient @ covariance @ gradient / 2
     slope_where_flat = abs(gradient @ directions[:, ~is_curved]).max(initial=0)
+    # Newton's step ignores the flat directions, so also require little slope along them. 0.1 is a rule of thumb.
     converged = newton_gain < _NEGLIGIBLE_GAIN and slope_where_flat < 0.1
     return np.where(identified, np.sqrt(covariance.diagonal()), np.nan), bool(converged)

@@ -32,9 +32,9 @@ class SectorDispersion:
     mean_gap: float
 
     ports: ClassVar[tuple[str, ...]] = ("price", "between_loss")
-    own_variables = ()
+    own_variables = ()  # it has none beside its ports
     nodes = 0
-    has_user_nodes = False
+    has_user_nodes = False  # whether the user chose their number
 
     @property
     def with_more_nodes(self) -> "SectorDispersion":
@@ -47,6 +47,7 @@ class SectorDispersion:
         Its coefficients (``slopes``) get the prefix between_, so as not to clash with those of the sector's firms.
         """
         declarations = System(variables=("between_loss",), equations=(), meanings=_MEANINGS)
+        # This adds the linear equation, with a parameter for each derivative, and keeps ``self`` as its one part.
         linearised = with_linear_approximation(self, declarations)
         (part,) = linearised.parts
         new_names = {slope: f"between_{slope}" for slope in part.slopes}
@@ -63,6 +64,7 @@ class SectorDispersion:
         """Return the residual of the ``between_loss`` equation in each period but the first and the last, and its
         derivatives by period, equation, date (last, now, next) and port.
         """
+        # The ports are fractions here, so ``unit`` is 1. The first and last periods serve only as a lag and a lead.
         price, loss = path[1:-1].T
         residuals = self.elasticity / 2 * price * (2 * self.mean_gap + price) - loss
         jacobian = np.zeros((len(loss), 1, 3, 2))

@@ -51,12 +51,13 @@ def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
         mean = np.average(statistics.sizes, weights=statistics.weights)
         std = moments.std or 0
         edges = mean + std * np.linspace(-4.5, 4.5, 46)  # bins a fifth of a std wide
+        # Shares of all changes per unit of log change. That is the same number as per cent of them per point.
         heights = binned_density(statistics.sizes, statistics.weights, edges) / statistics.weights.sum()
         panel.stairs(heights, 100 * edges, fill=True, color=style.GREY, alpha=0.4, label="data")
         try:
             with collect_warnings():  # and drop them, since this fit is only for the picture
                 fitted = calibrate(moments)
-                free, paid = binned_changes(fitted, edges)
+                free, paid = binned_changes(fitted, edges)  # densities, without and with the menu cost
             panel.stairs(free + paid, 100 * edges, color=style.GREEN, linewidth=1.6, label="Calvo-plus")
         except NoAnswerError:
             panel.plot([], [], " ", label="no Calvo-plus model fits")  # an entry in the legend, with no line
@@ -103,6 +104,7 @@ def frequency(
         label = "data, means over the past year"
         # Skip the periods with under a year behind them, but no more than half of a short sample.
         first_full_year = min(round(PER_YEAR[period]), len(data.by_period) // 2) - 1
+        # ``by_period`` has one row a period. Its inflation is yearly, and its frequency is per period.
         table = data.by_period[first_full_year:]
         inflation = table["past_year_inflation"].to_numpy()
         frequencies = table["past_year_frequency"].to_numpy()
@@ -168,6 +170,7 @@ def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
         for estimate in estimates:
             table = estimate.shocks
             time = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
+            # The table of innovations carries the kind of pricing block, for the line's style, and the shocks' stds.
             look = style.BLOCKS[table.attrs["block"]]
             std = table.attrs["stds"][shock]
             in_stds = table[shock] / std if std else table[shock]

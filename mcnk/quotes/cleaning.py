@@ -87,11 +87,13 @@ def settle_rules(
     ``last_rank`` is that of the panel's last date. Where the period is given, an item quoted on several days of it
     keeps the last of them, unless ``average_repeats`` asks for their mean.
     """
+    # ``same_as_previous`` is one shorter than the panel, like np.diff: entry k compares quote k + 1 with quote k.
     steps = np.flatnonzero(sample.same_as_previous("item"))
     period, how_decided = _decide_period(
         dates, ranks=sample["time"], steps=steps, given_period=given_period, carry_forward=carry_forward
     )
-    # Distinct dates can share a day only if they have times of day.
+    # Distinct dates can share a day only if they have times of day. ``dates.days`` is None if there is no calendar, and
+    # ``dates.unit`` is the period that the dates' form states, if any, as 2020Q1 states a quarter.
     has_times_of_day = dates.days is not None and not dates.unit and (np.diff(dates.days) == 0).any()
     latest_in = None
     if not average_repeats:
@@ -116,7 +118,7 @@ def clean_quotes(panel: Panel, rules: Rules) -> Panel:
     """Return sorted quotes with one for each item and period, and with ``time`` turned from ranks to period numbers."""
     ranks = panel["time"]
     panel = replace(panel, period=rules.period, single_precision=rules.single_precision)
-    panel = panel.with_columns(time=take(rules.period_numbers, ranks))
+    panel = panel.with_columns(time=take(rules.period_numbers, ranks))  # a quicker period_numbers[ranks]
     if not len(panel):
         return panel
     if rules.latest_in == rules.period:
@@ -136,7 +138,7 @@ def clean_quotes(panel: Panel, rules: Rules) -> Panel:
 def count_steps(panel: Panel) -> Counter[str]:
     """Count clean quotes; the steps from one to the item's next; and those that change the price, or skip a period."""
     is_step = panel.same_as_previous("item")
-    changes_price = is_step & (abs(np.diff(panel["price"])) > panel.tolerance)
+    changes_price = is_step & (abs(np.diff(panel["price"])) > panel.tolerance)  # by more than rounding
     skips_period = is_step & (np.diff(panel["time"]) > 1)
     return Counter(
         quotes=len(panel),
@@ -157,6 +159,7 @@ def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) ->
             warn(f"left out {dropped[reason]:,} {reason}.")
     conflict_reason = _CONFLICTS.format(rules.period)
     conflicts = dropped[conflict_reason]
+    # The shares at which this function refuses or warns are rules of thumb.
     share_conflicting = conflicts / (counts["quotes"] + conflicts + dropped[_REPEATS])
     if share_conflicting > 0.5:
         raise InputError(
@@ -187,6 +190,7 @@ def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) ->
 
 def sorted_by_item(panel: Panel) -> Panel:
     """Sort by group, item and date. Stored rows come in long runs of that order, from which a stable sort profits."""
+    # A group is one of the storage.GROUPS sets into which items are split, for storing and for the bootstrap.
     group, item, time = panel["group"], panel["item"], panel["time"]
     item_count = int(item.max(initial=0)) + 1
     date_count = int(time.max(initial=0)) + 1
@@ -206,6 +210,8 @@ def sorted_by_item(panel: Panel) -> Panel:
 def _shows_single_precision(panel: Panel, steps: Array) -> bool:
     """Say whether prices were once in single precision: changes then bunch in the seventh digit."""
     sizes = abs(panel["price"][steps + 1] - panel["price"][steps])
+    # The first two edges are the largest log changes that count as rounding, in double and in single precision. The
+    # second bin is nine times as wide, so it would hold more true changes. A single change in the first is no proof.
     counts, _ = np.histogram(sizes, bins=[SAME_PRICE, SAME_SINGLE_PRICE, 10 * SAME_SINGLE_PRICE])
     within_rounding, just_above_rounding = counts
     return bool(within_rounding > max(1, just_above_rounding))
@@ -221,7 +227,7 @@ def _decide_period(
     """
     if given_period:
         return given_period, "as given"
-    if dates.unit or dates.days is None:
+    if dates.unit or dates.days is None:  # their form states the period, or they are periods with no calendar
         return str(dates.unit), "as the dates show"
     if carry_forward:
         return spacing.period_of_event_log(dates.days), "the finest that the dates show"
@@ -261,6 +267,7 @@ def _without_repeats(panel: Panel, average: bool) -> Panel:
             np.add.reduceat(np.exp(panel["price"]), run_starts) / np.bincount(run_of_quote)
         )
         panel = panel.with_columns(**by_run)
+        # Each run is one row by now. ``with_count`` only adds the rows that went to the tally in ``dropped``.
         return panel.with_count(is_repeat, f"quotes averaged with another in the {panel.period}")
     # Prices conflict if a run's highest exceeds its lowest.
     run_conflicts = by_run["price"] - np.minimum.reduceat(panel["price"], run_starts) > panel.tolerance
@@ -288,6 +295,7 @@ def with_carried_prices(panel: Panel, rules: Rules) -> Iterator[Panel]:
     lengths = periods_held(panel, rules.carry_to)
     item_starts = np.flatnonzero(np.append(True, ~panel.same_as_previous("item")))
     rows_before = lengths.cumsum(dtype=np.int64) - lengths  # once the prices are carried
+    # Start a new piece at the first item past each multiple of a piece's number of rows.
     first_items_of_pieces = storage.piece_starts(rows_before[item_starts])
     cuts = item_starts[first_items_of_pieces]
     for start, stop in pairwise([*cuts, len(panel)]):

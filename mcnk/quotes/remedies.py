@@ -36,6 +36,7 @@ def find_remedies(
 
     ``omits_items`` says that the sample is only a part of the panel. The first id column is tried as the categories.
     """
+    # One row for each two adjacent quotes of an item, with their log change.
     pairs = pair_quotes(sample, filters)
     sizes = abs(pairs["change"][pairs["change"] != 0])
     kurtosis = {}
@@ -45,6 +46,8 @@ def find_remedies(
         with contextlib.suppress(NoAnswerError):
             kurtosis[option] = _kurtosis(filtered_pairs, corrected)
 
+    # The filters longest_sale, largest and smallest are --v-filter (0 for none), --max-change and --min-change. The
+    # values tried are rules of thumb: dips of two periods, the top 1% of changes, and changes under 1%.
     if not filters.longest_sale:
         record_kurtosis("--v-filter 2", pair_quotes(sample, filters._replace(longest_sale=2)))
     if len(sizes):
@@ -54,6 +57,7 @@ def find_remedies(
         record_kurtosis("--min-change 0.01", pair_quotes(sample, filters._replace(smallest=0.01)))
     ids_are_in_header = first_id_column == "the header"  # of a wide table, so --standardize cannot name them
     if "category" not in pairs.rows and not ids_are_in_header:
+        # "first id" has each quote's code in that column. Changes are standardised within any "category".
         categorised = sample.with_columns(category=sample["first id"])
         record_kurtosis(f"--standardize {first_id_column}", pair_quotes(categorised, filters))
     if not correct_kurtosis:
@@ -83,7 +87,8 @@ def warn_of_sales(sample: Panel, filters: Filters) -> None:
 def _kurtosis(pairs: Panel, corrected: bool) -> float:
     """Return the kurtosis of the price changes, as --correct-kurtosis would if ``corrected``. Warn of nothing."""
     with collect_warnings():
+        # All the pairs go in as one piece, and with no bootstrap draws the seed is unused.
         statistics = price_change_statistics([StoredRows(pairs.rows)], corrected, draws=0, seed=0)
-    if statistics.is_biased:
+    if statistics.is_biased:  # by standardising within categories that have few changes
         raise NoAnswerError("the categories are too small for a kurtosis.")
     return statistics.kurtosis

@@ -55,10 +55,11 @@ def shock_model(
         raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
     if not model:
         model = "multi-product" if moments.products else None
-    if model is None or model in MODELS:
+    if model is None or model in MODELS:  # Calvo, Golosov-Lucas and Calvo-plus
         return calibrate(moments, model, solution=solution)
     if model not in SHOCK_MODELS:
         raise unknown_name_error("model", model, SHOCK_MODELS)
+    # ``solution`` picks one of two parameter sets that fit, which only ``calibrate`` can find.
     if str(solution) != "1":  # as a number or as text
         raise InputError(f"the {model} model has one solution.")
     products = moments.products if model == "multi-product" else None
@@ -85,6 +86,7 @@ def shock_model(
             correlation=moments.product_correlation,
             name=moments.name,
         )
+        # The number of products sets the kurtosis, so it can differ from the one given by more than rounding.
         if moments.kurtosis and abs(fitted.kurtosis / moments.kurtosis - 1) > 1e-3:
             warn(
                 f"the multi-product model has a kurtosis of {fitted.kurtosis:.4g} here, and ignores "
@@ -167,6 +169,7 @@ def compare_shocks(
     responses = {}
     failures = {}
     held_warnings = []  # only those of the models that answer
+    # The models of one product get the moments without those that describe several.
     single_product_moments = moments
     if isinstance(moments, Moments):  # anything else is refused by shock_model
         single_product_moments = replace(moments, products=None, product_correlation=0.0)
@@ -181,6 +184,7 @@ def compare_shocks(
         responses[name] = response
         held_warnings += warnings
         impact_output = math.nan
+        # The table has a row for each time at which the model gives output.
         has_path = len(response.table) > 0
         if has_path:  # ask again for time 0, which ``times`` may lack
             impact_output = shock(model, size, times=[0], **options).output[0]

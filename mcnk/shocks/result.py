@@ -84,13 +84,15 @@ class ShockResponse(Printable):
         half = (impact if of == "output" else shock_size) / 2
         if impact / half <= 1:  # a ratio, so that it holds for a shock of either sign
             return 0.0
+        # Search from 0 to at most 200 years, first on a log scale. The passes narrow one step of that grid to under
+        # 1e-5 of its length, and the middle of what is left is the answer.
         points = 60
         years = np.append(0, np.geomspace(1e-3, min(self._latest, 200), points))
         for _ in range(4):  # each pass zooms in on the first step over which output falls below half
             has_halved = self._output(years) / half <= 1
             if not has_halved.any():
                 raise NoAnswerError(f"output does not halve within {years[-1]:g} years.")
-            first_halved = has_halved.argmax()
+            first_halved = has_halved.argmax()  # never 0, since output has not halved at the first time
             years = np.linspace(years[first_halved - 1], years[first_halved], points)
         return float(years[points // 2])
 
@@ -142,7 +144,7 @@ def spell_table(ages: Array, survival: Array, flow: Array) -> pd.DataFrame:
 
     ``flow`` is the yearly rate of first price changes, so the hazard is flow / survival.
     """
-    rare = survival < 1e-6
+    rare = survival < 1e-6  # dividing by less would magnify the numerical error in the flow
     if rare.any():
         warn(
             f"under a millionth of prices last {ages[rare].min():g} years, so the hazard is left out from there on."

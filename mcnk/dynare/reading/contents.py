@@ -40,7 +40,8 @@ class Contents:
     starting_levels: dict[str, Value] = field(default_factory=dict)  # from initval and endval
     # The stds by (shock,), and the correlations by pair of shocks.
     shock_sizes: dict[tuple[str, ...], Value] = field(default_factory=dict)
-    estimated: dict[tuple[str, ...], str] = field(default_factory=dict)  # where each estimate starts
+    # Where each estimate starts, as text, by (name,) or by pair of shocks.
+    estimated: dict[tuple[str, ...], str] = field(default_factory=dict)
     solving_command: Statement | None = None  # the first, such as stoch_simul
     later_change: str = ""  # the start of the first statement after it that changes a value
 
@@ -76,6 +77,7 @@ class Contents:
     def first_statement(self, *keywords: str) -> Statement | None:
         """Return the first command, or opening of a block, that has one of ``keywords``."""
         for statement in self.statements:
+            # The statement that opens a block has the keyword "open", and its name, such as "model", in ``block``.
             keyword = statement.block if statement.keyword == "open" else statement.keyword
             if keyword in keywords:
                 return statement
@@ -84,6 +86,7 @@ class Contents:
     def has_option(self, pattern: str) -> bool:
         """Say whether the regular expression ``pattern`` matches an option of any command, as "nocheck" does in
         ``steady(nocheck)``."""
+        # DECLARATIONS are var, varexo, parameters and the like, and "matlab" marks a line of MATLAB code.
         not_commands = ("matlab", "", *DECLARATIONS)  # "" is a statement inside a block
         commands = [statement for statement in self.statements if statement.keyword not in not_commands]
         return any(re.search(rf"\(.*\b({pattern})", command.text, re.I) for command in commands)

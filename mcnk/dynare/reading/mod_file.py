@@ -52,12 +52,17 @@ class _SystemBuilder:
     ``_needed`` are the names whose values the model takes from outside steady_state_model, and ``_assigned`` the
     parameters which that block sets. Below, ``doubts`` gives the reason for each unknown value, and a ``results``
     that is text says why there are none to use.
+
+    ``_values.model`` holds Dynare's parameters by name, and ``_values.workspace`` MATLAB's variables. Each entry is a
+    ``Value``, with a ``doubt`` or "", and a ``key``: the unique name of the assignment that gave its last known number,
+    or "" if none did. ``_values.numbers`` has the number for each key, and ``_values.parameters`` the declared names.
     """
 
     def __init__(self, contents: Contents, also: list[str], lenient: bool) -> None:
         """Find the names whose values are needed by the equations, the steady state and the expressions ``also``."""
         self._contents, self._values = contents, contents.values
         self._lenient = lenient
+        # The reader has added a variable for each EXPECTATION() in the equations.
         self._variables = [*contents.declared["var"], *contents.expectation_variables]
         self._shocks = [*contents.declared["varexo"], *contents.declared["varexo_det"]]
         self._notes: list[str] = []
@@ -69,6 +74,7 @@ class _SystemBuilder:
             self._needed |= {name: None for name in names_in(expression) if name not in assigned}
             assigned.add(target)
         expressions = [*also, *contents.shorthands.values()]
+        # ``static`` is any other form that an equation takes in the steady state.
         expressions += [f"{equation.text} {equation.static}" for equation in contents.equations]
         self._needed |= {name: None for name in names_in(" , ".join(expressions)) if name not in assigned}
         self._assigned = assigned & set(self._values.parameters)
@@ -87,6 +93,8 @@ class _SystemBuilder:
             self._go_without_results(doubts, why=results)
         system = self._with_steady_state(self._build_system(), results)
         self._warn_of_unseen_values()
+        # ``later_change`` quotes the first statement that changes a value after the model is solved. Values adopted
+        # from the results are the run's last, and ``_adopt_results`` has then warned of it.
         has_last_values = bool(doubts) and isinstance(results, Results)
         if contents.later_change and not (self._lenient or has_last_values):
             command = contents.solving_command.keyword if contents.solving_command else "command"
@@ -95,6 +103,7 @@ class _SystemBuilder:
             )
         fixed = {}
         if doubts:
+            # The opaque names are inputs to code that mcnk cannot follow, so what rests on them would not move.
             for name, place in self._values.opaque.items():
                 fixed[name] = f"it passes through MATLAB code ({place}), which mcnk cannot run again"
         fixed |= dict.fromkeys(self._assigned - self._needed.keys(), "the steady_state_model block sets it")
@@ -113,6 +122,7 @@ class _SystemBuilder:
     def _warn_of_unseen_values(self) -> None:
         """Warn where the file's own MATLAB code sets a variable that only shares a parameter's name."""
         values = self._values
+        # ``unseen`` has the parameters whose name MATLAB code assigns. That sets the variable, and not the parameter.
         for name, place in self._contents.matlab.unseen.items():
             in_script = "," in place  # as in "line 12, in setup.m"
             if in_script or name not in self._needed:
@@ -160,15 +170,13 @@ class _SystemBuilder:
         for (shock, *_), size in contents.shock_sizes.items():
             if size.doubt:
                 doubts[f"the size of {shock}"] = size.doubt
-        for (
-            name,
-            level,
-        ) in contents.starting_levels.items():  # a variable's level is only a guess, but a shock's stands
+        # Of the levels from initval and endval, a variable's is only a guess, but a shock's is its steady state.
+        for name, level in contents.starting_levels.items():
             if level.doubt and name in self._shocks:
                 doubts[name] = level.doubt
-        if contents.matlab.changes_shocks:
+        if contents.matlab.changes_shocks:  # a text that says where MATLAB code may do so
             doubts["the size of the shocks"] = contents.matlab.changes_shocks
-        if contents.steady_doubt and not contents.linear:
+        if contents.steady_doubt and not contents.linear:  # a text that says why mcnk cannot follow it
             doubts["the steady state"] = contents.steady_doubt
         return doubts
 
@@ -178,6 +186,7 @@ class _SystemBuilder:
         contents = self._contents
         places_of_use = (equation.place for equation in contents.equations if name in names_in(equation.text))
         place = next(places_of_use, "the model")
+        # ``estimated`` has each starting value as text, under a tuple of one name, or of two for a correlation.
         if self._lenient and (name,) in contents.estimated:
             start = self._values.record_expression(name, contents.estimated[(name,)], place)
             return start._replace(doubt="it is to be estimated")
@@ -196,19 +205,20 @@ class _SystemBuilder:
                 continue
             saved = results.parameters.get(name, math.nan)
             from_file = values.numbers.get(values.model[name].key, math.nan)
-            if not math.isclose(from_file, saved, rel_tol=1e-12, abs_tol=1e-15):
+            if not math.isclose(from_file, saved, rel_tol=1e-12, abs_tol=1e-15):  # beyond rounding, or NaN
                 # Results hold the run's last values, and the file may change any after it first solves the model.
                 may_differ = name in doubts or bool(doubts and contents.later_change)
                 if not (may_differ and math.isfinite(saved)):
                     return f"{results.file.name} has {name} = {saved:g}, so it is not from this file as it stands"
                 changed[name] = saved
+        # A doubt under a shock's own name is about its steady-state level.
         for shock in self._shocks:
             if shock in doubts:
                 contents.starting_levels[shock] = values.record_number(
                     shock, results.levels.get(shock, math.nan)
                 )
         for name, number in changed.items():
-            values.overrule(name, number)
+            values.overrule(name, number)  # the number replaces the parameter's formula
         if any(subject.startswith("the size") for subject in doubts):
             self._adopt_shock_sizes(results)
         if doubts:
@@ -244,12 +254,14 @@ class _SystemBuilder:
         if not doubts:
             return
         without_stand_in = [name for name in doubts if name in values.model and not values.model[name].key]
+        # The file solves nothing, and every doubt is that a value is estimated, as the reasons' last word says.
         only_estimates = not contents.solving_command and all(
             reason.endswith("estimated") for reason in doubts.values()
         )
         name = without_stand_in[0] if without_stand_in else next(iter(doubts))  # the one that messages cite
         # Unless MATLAB code may have set it unseen, a missing value is a mistake that no run of Dynare mends.
-        if "no value" in doubts[name] and not values.hidden:
+        may_be_set_unseen = bool(values.hidden)
+        if "no value" in doubts[name] and not may_be_set_unseen:
             raise InputError(f"{doubts[name]}.")
         advice = f"Run the file in Dynare once, so that mcnk can read its results; {why}."
         if without_stand_in or not (self._lenient or only_estimates):
@@ -265,6 +277,7 @@ class _SystemBuilder:
         contents, values = self._contents, self._values
         sizes = {shocks: size for shocks, size in contents.shock_sizes.items() if size.key}
         named_values = self._values_to_name(sizes.values())
+        # Numbers or formulas for these values and all that they rest on. One with no name is listed by its key.
         parameters, name_by_key = values.definitions(named_values, sizes.values())
         # A size that is no parameter by name stands as its expression, also in the correlations that rest on it.
         unnamed_sizes = {}
@@ -333,9 +346,8 @@ class _SystemBuilder:
         initval = dict(steady.guess)
         if isinstance(results, Results):
             starts = [initval | results.levels, initval]
-        elif (
-            self._provisional
-        ):  # MATLAB code may give the levels, and zeros are a poor start for logs and ratios
+        elif self._provisional:
+            # MATLAB code may give the levels, and zeros are a poor start for logs and ratios.
             starts = [initval, dict.fromkeys(system.variables, 1.0) | initval]
         else:
             starts = [initval]
@@ -350,7 +362,9 @@ class _SystemBuilder:
                 if self._contents.steady_doubt and isinstance(results, Results):
                     break  # Dynare took its steady state from MATLAB code, and initval may lead to another
                 continue
+            # A node is a position in the list of computed numbers, and ``coefficients.levels`` has that of each level.
             levels = {name: node_values[node] for name, node in coefficients.levels.items()}
+            # A level that the guess leaves out starts at 0.
             nonzero_levels = tuple((name, level) for name, level in levels.items() if level)
             # Just above the residual, so that later searches accept these levels as they are.
             tolerance = max(_OWN_TOLERANCE, 1.01 * coefficients.largest_residual(node_values))
@@ -364,7 +378,7 @@ class _SystemBuilder:
 
 def _is_linear(system: System) -> bool:
     """Say whether the equations are linear, as many are without being marked so."""
-    if system.has_bounds:
+    if system.has_bounds:  # a max or a min
         return False
     try:  # Coefficients refuses a system that is marked linear and is not
         Coefficients(replace(system, steady=system.steady._replace(linear=True)))

@@ -31,7 +31,9 @@ def real_rate_equations(rows: list[dict[Symbol, float]]) -> dict[str, set[int]]:
             continue
         slopes_today = [slope for symbol, slope in row.items() if symbol.shift == 0]
         for symbol, slope in row.items():
+            # ``shift`` is the date: 1 in p(+1), and by default 0, which is today.
             only_ahead = symbol.shift == 1 and Symbol(symbol.name) not in row
+            # In r - p(+1) the two slopes are opposite. The tolerance of 10% is a rule of thumb.
             if only_ahead and any(math.isclose(slope, -other, rel_tol=0.1) for other in slopes_today):
                 equations.setdefault(symbol.name, set()).add(position)
     return equations
@@ -41,10 +43,11 @@ def rates_of_change(rows: list[dict[Symbol, float]]) -> set[str]:
     """Return the variables that stand beside another's change in a short equation, as in x = p - p(-1)."""
     rates = set()
     for row in rows:
-        is_short = len(row) <= 5
+        is_short = len(row) <= 5  # terms, as a rule of thumb
         if not is_short or any(symbol.shift > 0 for symbol in row):
             continue
         lagged = {symbol.name for symbol in row if symbol.shift == -1}
+        # Some variable's lag has the opposite slope to its value today, within 5% as a rule of thumb.
         holds_a_difference = any(
             math.isclose(row[Symbol(name, -1)], -row.get(Symbol(name), 0), rel_tol=0.05) for name in lagged
         )

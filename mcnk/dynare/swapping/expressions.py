@@ -20,6 +20,7 @@ def residual_tree(model: Linearised, position: int) -> Sum:
 
     def written_out(symbol: Symbol) -> Tree:
         definition = model.system.shorthands.get(symbol.name)
+        # Only a shorthand that holds a variable or a shock is written out. One of parameters alone keeps its name.
         if definition and model.coefficients.expand(symbol.name).variables_and_shocks:
             return _with_symbols_replaced(parse(definition), written_out)
         return symbol
@@ -44,9 +45,11 @@ def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> fl
     if isinstance(tree, Sum):
         return sum(sign * value_at(model, term, moved) for sign, term in tree.terms)
     if isinstance(tree, Operation):
+        # Moving x does not move steady_state(x).
         moved_inside = {} if tree.operator == "steady_state" else moved
         numbers = tuple(value_at(model, argument, moved_inside) for argument in tree.arguments)
         on_numbers = Operation(tree.operator, numbers)
+        # This applies the operator. The arguments are numbers by now, so ``value_of`` has no name to look up.
         return constant_value(on_numbers, value_of=lambda symbol: model.steady_value(symbol.name))
     if not isinstance(tree, Symbol):  # a number
         return tree
@@ -74,6 +77,7 @@ def _with_symbols_replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree
 def text_of(tree: Tree, least_precedence: int = _LOOSEST) -> str:
     """Write an expression in Dynare's notation, in brackets if it binds less tightly than its surroundings need."""
     if isinstance(tree, Sum):
+        # A term that is itself a sum gets brackets, as in a - (b + c).
         terms = [f"{'+' if sign > 0 else '-'} {text_of(term, _PRODUCT)}" for sign, term in tree.terms]
         text = " ".join(terms).removeprefix("+ ")
         return text if least_precedence == _LOOSEST else f"({text})"
@@ -83,6 +87,7 @@ def text_of(tree: Tree, least_precedence: int = _LOOSEST) -> str:
         return repr(tree).removesuffix(".0")
     if tree.operator[0].isalpha():  # a function, such as log
         return f"{tree.operator}({', '.join(map(text_of, tree.arguments))})"
+    # What is left is *, /, ^ or a comparison, since a Sum holds every + and -.
     left, right = tree.arguments
     precedence = _PRECEDENCE.get(tree.operator, _LOOSEST)
     # An operand of the same precedence needs brackets on the right, as in a/(b*c), and in a power on the left too.

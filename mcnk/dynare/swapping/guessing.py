@@ -29,7 +29,11 @@ _MOST_CHECKED = 3000  # candidates times variables, since each check solves the 
 
 class Candidate(NamedTuple):
     """A way to read the host. With no ``theta`` it has only a slope. ``doubt`` says why it is not plainly a Calvo
-    curve, and ``non_price_subject`` what its names point to, if not to prices."""
+    curve, and ``non_price_subject`` what its names point to, if not to prices.
+
+    ``curve`` is None if none was found. Its ``position`` is the index of its main equation, and its
+    ``equation_positions`` are those of all that form it, such as Calvo's recursions.
+    """
 
     inflation: str
     theta: str | None
@@ -53,6 +57,7 @@ class Guesser:
 
     def __init__(self, file: ModFile, model: Linearised, period: str) -> None:
         self._file, self._model, self._period = file, model, period
+        # The screen looks at the linearised equations and the names, without solving the model.
         self._screen = Screen(file, model)
         self.notes: list[str] = []
 
@@ -74,6 +79,7 @@ class Guesser:
         ]
         if given.inflation and not any(candidate.curve for candidate in candidates):
             # No curve fits. Try again to raise the whole error, of which the candidates keep only the first line.
+            # A variable that the user gave always has a candidate.
             self._find_curve_quietly(given._replace(theta=candidates[0].theta or USUAL_THETA))
         if len(eligible) != 1 or not self._needs_no_question(eligible[0], given):
             raise InputError(self._question(candidates, given))
@@ -85,6 +91,7 @@ class Guesser:
 
     def _candidates(self, given: CurveOptions) -> list[Candidate]:
         """Return every curve that fits what was given: those with a Calvo parameter, and then the rest."""
+        # Each pair is a variable and a parameter that flattens its curve. ``is_calvo`` says by Calvo's formula.
         pairs = self._screen.plausible_pairs()
         if given.inflation:
             pairs = [pair for pair in pairs if pair.inflation == given.inflation]
@@ -121,6 +128,7 @@ class Guesser:
         if given.inflation:
             variables = likely_variables = [given.inflation]
         else:
+            # A doubtful price curve is not counted, so that it is also offered as a curve with only a slope.
             accounted_for = calvo + [candidate for candidate in doubtful if candidate.non_price_subject]
             variables = self._variables_with_only_a_slope(accounted_for)
             likely_variables = [name for name in variables if self._looks_like_inflation(name, theta=None)]
@@ -128,9 +136,8 @@ class Guesser:
         slope_only = _unrelated_to(slope_only, calvo)
 
         rivals = [candidate for candidate in doubtful + slope_only if candidate.curve]
-        if (
-            given.theta or given.marginal_cost
-        ):  # then only the variable is in question, so keep one rival for each
+        if given.theta or given.marginal_cost:
+            # Then only the variable is in question, so keep one rival for each: the last.
             rivals = list({rival.inflation: rival for rival in rivals}.values())
         if any(map(self._is_plainly_for_prices, calvo)):
             rivals = self._with_unlikely_names_marked(rivals)
@@ -146,6 +153,8 @@ class Guesser:
         is_named_so = (
             self._screen.names.suggest_inflation(candidate.inflation) and not candidate.non_price_subject
         )
+        # A variable makes a real rate if its lead is taken off a nominal one, as in r - pinf(+1). Equations that hold
+        # theta do not count.
         return is_named_so and self._screen.makes_real_rate(candidate.inflation, candidate.theta)
 
     def _with_unlikely_names_marked(self, rivals: list[Candidate]) -> list[Candidate]:
@@ -212,14 +221,17 @@ class Guesser:
     def _restates(self, one: Candidate, other: Candidate) -> bool:
         """Say whether ``one`` is the same curve as ``other``, with only theta renamed or inflation rescaled."""
         equations, other_equations = _equations_of([one]), _equations_of([other])
+        # A row has the dated variables of one linearised equation.
         in_extra_equations = {
             symbol.name for position in equations - other_equations for symbol in self._model.rows[position]
         }
+        # It has all the other's equations, and any more only link the two inflation variables, as pi4 = 4*pi does.
         return other_equations <= equations and in_extra_equations <= {one.inflation, other.inflation}
 
     def _variables_with_only_a_slope(self, known: list[Candidate]) -> list[str]:
         """Return the variables that have the form of a curve in an equation that no known curve accounts for."""
-        equations = self._screen.curve_shaped_equations()  # by variable
+        # For each variable x, the indices of the equations that read x = b*x(+1) + ..., with a b that could be beta.
+        equations = self._screen.curve_shaped_equations()
         accounted = _equations_of(known)
         return [name for name in equations if equations[name] - accounted]
 
@@ -230,6 +242,7 @@ class Guesser:
     def _needs_no_question(self, candidate: Candidate, given: CurveOptions) -> bool:
         """Say whether the only candidate for the price curve can be taken without asking."""
         has_inflation = given.inflation or self._looks_like_inflation(candidate.inflation, candidate.theta)
+        # Theta serves to part the slope from marginal cost, so a given marginal cost does instead.
         has_theta = given.theta or given.marginal_cost or candidate.is_calvo
         return bool(candidate.curve and has_inflation and has_theta)
 
@@ -301,6 +314,7 @@ class Guesser:
         return lines
 
     def _place(self, candidate: Candidate) -> str:
+        """Say where in the file a candidate's main equation stands, for messages."""
         assert candidate.curve
         return self._file.system.equations[candidate.curve.position].place
 

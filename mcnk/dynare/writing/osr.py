@@ -22,6 +22,7 @@ def with_dependents_as_shorthands(system: System, free: Mapping[str, float]) -> 
             return False
         return any(symbol.name in free or symbol.name in dependents for symbol in symbols_in(parse(value)))
 
+    # A formula holds only earlier parameters, so one pass also finds those that depend on ``free`` indirectly.
     for name, value in list(parameters.items()):
         if depends_on_free(value):
             dependents[name] = str(parameters.pop(name))
@@ -52,6 +53,7 @@ def with_dependents_as_shorthands(system: System, free: Mapping[str, float]) -> 
 def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str]) -> str:
     """Return osr_params, optim_weights and, if the rule found is at a bound, osr_params_bounds. ``renamed`` gives
     the file's names for those that Dynare reserves."""
+    # The loss knows variables by the labels that results show. ``outputs`` has the equations' name for each.
     variable_by_label = {label: renamed.get(name, name) for label, name in host_of(model).outputs.items()}
     scale = 1e6 / rule.loss if rule.loss else 1.0  # so that the least loss is about a million
     optimum = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())
@@ -62,11 +64,12 @@ def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str])
         "optim_weights;",
     ]
     for term, weight in rule.weights.items():
+        # A term is one label, for a square, or a pair of labels.
         first, second = (variable_by_label[label] for label in variable_pair(term))
         variables = first if first == second else f"{first}, {second}"  # a variance, or a covariance
         lines.append(f"  {variables} {scale:.0e}*{weight!r};")
     lines.append("end;")
-    if rule.at_bound:
+    if rule.at_bound:  # a bound, or the edge of the determinacy region, stopped mcnk's search
         lines.append("osr_params_bounds;")
         for name, (low, high) in rule.bounds.items():
             lines.append(f"  {renamed.get(name, name)}, {low!r}, {high!r};")

@@ -26,8 +26,9 @@ class News:
 
     def __init__(self, matrices: Matrices, law: Dynamics) -> None:
         """Factorise the equations that give u(t), from a model's ``matrices`` and its law of motion ``law``."""
-        self._transition = law.transition
-        self._states = law.states
+        self._transition = law.transition  # one row a variable, and one column a state
+        self._states = law.states  # their positions in y
+        # Each forecast has one position, for both its row and its column. ``forecast_of`` has the column it predicts.
         self._forecast_of = matrices.forecast_of
         forecasts = matrices.forecasts
         # Start from a copy of g0, and rewrite the row of each forecast to say:
@@ -88,6 +89,7 @@ class News:
             news_terms.append(self._next_news_effects @ news_terms[-1][self._forecast_of])
             loadings.append(loadings[-1] @ state_transition)
         # The fake-news matrix F(t, s) is the effect in period t of that u(0) alone.
+        # Its columns run over s, and within that over the wedges' rows.
         impacts = np.hstack(news_terms)
         in_later_periods = np.vstack(loadings[:-1]) @ impacts[self._states]
         effects = np.vstack([impacts[columns], in_later_periods])

@@ -82,6 +82,7 @@ class Model(Printable):
             host = user_host(self._economy, block, changes)
         else:
             host = four_equation_host(block)
+        # A parameter named floor that the user's economy already has is simply set. Otherwise it becomes a bound.
         if "floor" in self._changes and "floor" not in host.settable:
             host = with_floor(host)
         self._host = _with_checked_parameters(host, self._changes)
@@ -110,6 +111,7 @@ class Model(Printable):
     @property
     def parameters(self) -> dict[str, float]:
         """The values of the parameters that can be changed."""
+        # A parameter may be a formula in others. The pencil, which is the compiled equations, works out its number.
         values = pencil_of(self._host.system).parameter_values(self._host.system.parameters)
         return {name: values[name] for name in self._host.settable}
 
@@ -132,6 +134,7 @@ class Model(Printable):
 
     def with_block(self, block: Block) -> "Model":
         """Return the same economy, with the parameters that were changed, around another block."""
+        # The changes are not passed to Model, where a parameter named block or economy would clash with an argument.
         under_rule = Model(block, self._economy).with_parameters(**self._changes)
         return with_checked_policy(under_rule, self._policy)
 
@@ -194,6 +197,7 @@ class Model(Printable):
 
         system = host_of(self).system
         # The system holds a nonlinear block's first-order form. Put its full equations in that place.
+        # They depend on whether the economy is in fractions or per cent, which with_units settles or asks.
         full_system = with_nonlinear_parts(with_units(system))
         # A parameter may be a formula, so work those out. The ones that the full block adds are numbers already.
         evaluated = pencil_of(system).parameter_values(system.parameters)
@@ -245,9 +249,10 @@ def simulator_of(model: Model) -> Simulator:
     try:
         law = solve_first_order(pencil_of(host.system), host.system.parameters)
     except NoUniqueEquilibriumError:
-        if host.planner is None:
+        if host.planner is None:  # the model is under its own rule
             raise
         # The usual advice is about the rule, which is gone.
+        # The PED is the block that approximates the exact menu-cost curve by one eigenfunction.
         ped_advice = (
             " The PED's own error can cause this too, so try --block exact."
             if host.block.kind == "ped"
@@ -258,7 +263,7 @@ def simulator_of(model: Model) -> Simulator:
             f"is '{model.verdict}'. Check that the loss holds inflation and that each persistence is below 1, or add a "
             f"small weight on the instrument.{ped_advice}"
         ) from None
-    if host.planner and host.planner.lost_bound:
+    if host.planner and host.planner.lost_bound:  # the rule that the planner replaced held a max or a min
         warn(f"the bound in the rule goes with it under {host.planner.policy}. To keep it, give --floor.")
     return Simulator(model.block, host, law)
 
@@ -274,7 +279,7 @@ def unequal_cost_shocks_warning(models: Sequence[Model]) -> str:
     sizes = {
         model.block.kind: model.parameters["std_cost"]
         for model in models
-        if host_of(model).default_cost_shock
+        if host_of(model).default_cost_shock  # the user has not set std_cost
     }
     if len(sizes) < 2 or max(sizes.values()) < 1.01 * min(sizes.values()):
         return ""
@@ -293,7 +298,7 @@ def check_settable(host: Host, name: str) -> None:
         if name in host.system.parameters:
             raise InputError(f"{name} belongs to the pricing block, and follows from the calibration.")
         raise unknown_name_error("parameter", name, host.settable)
-    if name in host.fixed:
+    if name in host.fixed:  # which has the reason why this one cannot be changed after all
         raise InputError(f"{host.fixed[name]}.")
 
 
@@ -312,8 +317,10 @@ def _with_checked_parameters(host: Host, changes: dict[str, float]) -> Host:
                 "steady state, per period and in the model's units: where that rate is 0.01 and the bound is zero, "
                 "give -0.01."
             )
+        # ``shocks`` has each shock's standard deviation, which may be the name of a parameter.
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
+    # A doubt is a warning about a shock's default size, by the parameter that sets that size.
     doubts = {name: doubt for name, doubt in host.doubts.items() if name not in changes}
     return host._replace(
         system=replace(host.system, parameters=values),

@@ -28,12 +28,14 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
 
     ``rows`` are the linearised equations that policy can move, and ``values`` the parameters of the economy ``host``.
     """
+    # ``loss.pricing`` has the weight on each block's pricing loss, by the prefix of that block's variables.
     if not loss.pricing:
         return
     beta = host.firms.beta
-    products = loss.products(host, values)
+    products = loss.products(host, values)  # the rest of the loss, as (variable, variable, weight)
     in_loss = {name for first, second, _ in products for name in (first, second)}
     in_loss |= {prefix + name for prefix in loss.pricing for name in ("pinf", "mc")}
+    # Drop the equations that only define a variable which neither the loss nor another equation uses.
     rows = constraining_rows(rows, valued=in_loss)
     column_of = {name: k for k, name in enumerate(sorted(names_of(*rows.values())))}
     term_rows, term_columns, term_shifts, term_slopes = [], [], [], []
@@ -41,8 +43,9 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
         for symbol, slope in row.items():
             term_rows.append(k)
             term_columns.append(column_of[symbol.name])
-            term_shifts.append(symbol.shift)
+            term_shifts.append(symbol.shift)  # 1 for a lead, and -1 for a lag
             term_slopes.append(slope)
+    # Policy sets one variable, so each frequency should have one feasible cycle, up to its scale.
     has_one_degree_of_freedom = len(column_of) == len(rows) + 1
     if not term_rows or not has_one_degree_of_freedom:
         return  # the planner's own equations are then singular, and say so
@@ -53,6 +56,7 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
     frequencies = np.linspace(math.sqrt(slowest), math.sqrt(math.pi), _CYCLES) ** 2
     for frequency in frequencies:
         # On a cycle x(t) = amplitude * growth^t. It grows so that every period's discounted loss counts alike.
+        # A lead then multiplies by growth, and a lag divides by it.
         growth = np.exp(1j * frequency) / math.sqrt(beta)
         constraints = assemble_matrix(
             term_rows, term_columns, slopes * growth**shifts, shape=(len(rows), len(column_of))
@@ -64,11 +68,13 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
         loss_terms = [
             weight * amplitude[first].conjugate() * amplitude[second] for first, second, weight in products
         ]
+        # To second order a block's pricing loss is (elasticity/2) pinf(t) S(t), where S(t) = mc(t) + beta S(t+1). On
+        # the cycle S(t+1) = growth S(t), which gives ``discounted_cost``.
         for prefix, weight in loss.pricing.items():
             inflation = amplitude[prefix + "pinf"]
             discounted_cost = amplitude[prefix + "mc"] / (1 - beta * growth)
             loss_terms.append(weight * host.firms.elasticity / 2 * inflation.conjugate() * discounted_cost)
-        rounding = 1e-6 * sum(map(abs, loss_terms))
+        rounding = 1e-6 * sum(map(abs, loss_terms))  # a rule of thumb, since the terms may nearly cancel
         if sum(loss_terms).real < -rounding:
             raise NoAnswerError(
                 f"the loss has no minimum: it is not convex, and a cycle of {2 * math.pi / frequency:,.0f} periods "
@@ -77,7 +83,7 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
 
 
 def _remedy(host: Host) -> str:
-    if host.block.kind == "ped":
+    if host.block.kind == "ped":  # the approximation of the exact block by one eigenfunction
         return "The PED's own error is enough to cause that, so use --block exact."
     return (
         "Under strong drift prices overshoot a lasting change in cost. Use a lower trend inflation, or weigh inflation "

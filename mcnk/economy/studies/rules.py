@@ -24,7 +24,7 @@ from mcnk.solvers.minimise import minimise
 
 MAX_FREE = 8
 _DEFAULT_BOUNDS = {"phi_pi": (1.01, 100.0), "phi_y": (0.0, 100.0)}
-_NO_LOSS = Loss(weights={})
+_NO_LOSS = Loss(weights={})  # a placeholder, for a rule that was not found by a search
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,13 +139,13 @@ def best_rule(
             f"this model is under {model.policy}, so it has no rule to search. Leave out --policy."
         )
     host = host_of(model)
-    check_has_minimum(host, criterion)
+    check_has_minimum(host, criterion)  # refuses a loss that is not convex
     free_names = [free] if isinstance(free, str) else list(free)
     ranges = _search_bounds(host, free_names, bounds or {})
     host.warn_of_default_shock_sizes()
     loss_at = loss_function(host, free_names, criterion)
     minimum = minimise(loss_at, bounds=list(ranges.values()))
-    if minimum is None:
+    if minimum is None:  # the loss was infinite wherever it was tried
         searched = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges.items())
         raise NoUniqueEquilibriumError(
             f"no rule with {searched} gives a unique equilibrium with a finite loss. Widen the bounds, and "
@@ -157,9 +157,10 @@ def best_rule(
     limits = []
     for name, value in coefficients.items():
         lower, upper = ranges[name]
+        # The search returns a coefficient at its bound as exactly that number.
         if value in (lower, upper):
             limits.append(f"{name} at its {'lower' if value == lower else 'upper'} bound")
-    if minimum.at_edge:
+    if minimum.at_edge:  # next to points where the loss is infinite
         limits.append("the rule at the edge of the determinacy region")
     if limits:
         message = (
@@ -172,6 +173,8 @@ def best_rule(
         warn(message)
     optimal_model = model.with_parameters(**coefficients)
     weights = criterion.weights
+    # Welfare is the pricing loss, of dispersion and menu costs, plus (alpha/2) output^2, where alpha is the elasticity
+    # of marginal cost to output. alpha may itself be free, so take it from the optimum.
     if criterion.welfare:
         weights = {PRICING_LOSS: 1.0, "output": optimal_model.parameters["alpha"] / 2}
     return OptimalRule(
@@ -189,6 +192,7 @@ def loss_function(host: Host, free: Sequence[str], criterion: Loss) -> Callable[
     """Return the loss as a function of the free parameters. It is infinite without a unique equilibrium."""
     # A free parameter may have been a formula. Make it a number, so that the matrices take it as an input.
     parameters = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
+    # The pencil is the equations, compiled once for all points.
     pencil = pencil_of(replace(host.system, parameters=parameters))
 
     def loss(point: Sequence[float]) -> float:
@@ -232,7 +236,7 @@ def _why_no_trade_off(
             "--set alpha, and give your own shock with --set std_cost=X."
         )
     break_even_std = math.sqrt(max(-from_others, 0) / per_variance)  # above it, the milder rule is the better
-    enough = 2 * max(break_even_std, std_cost)
+    enough = 2 * max(break_even_std, std_cost)  # doubled for a margin, as a rule of thumb
     return (
         f"{reason} Give your own cost shock: with --set std_cost={enough:.2g} the optimum is below the bound."
     )

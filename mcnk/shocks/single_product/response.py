@@ -71,13 +71,15 @@ class _MeanPaths:
             vectorised(f"the moment {name}", function) for name, function in experiment.moments.items()
         ]
         price_index = _price_index_function(model, self._method, ces=self._is_ces)
-        functions: list[Function] = [price_index, Power(1), Power(2), *user_moments]
+        functions: list[Function] = [price_index, Power(1), Power(2), *user_moments]  # Power(n) is gap^n
         unshocked = DistributionPath(self._method, start, functions, reinjection=experiment.reinjection)
         on_impact = start
         self.impact_share = 0.0
         if experiment.size is not None:
             on_impact, self.impact_share = after_shock(start, experiment.size, self._method.band)
+        # A marginal path starts from the unshocked gaps, and gives the change per unit of a small fall in all of them.
         self.shocked = replace(unshocked, start=on_impact, marginal=self._is_marginal)
+        # The columns' long-run values, from which ``deviations`` are measured. Without reinjection they are 0.
         self._steady = unshocked.steady
         stays_steady = experiment.initial is None and experiment.earlier is None and experiment.reinjection
         # With no shock, the response is to the initial distribution itself.
@@ -92,9 +94,8 @@ class _MeanPaths:
         )
         unshocked = self._steady + baseline_deviations
         change = self.shocked.deviations(times)
-        if (
-            not self._is_marginal
-        ):  # a finite shock's path is measured from the steady state, not from the baseline
+        if not self._is_marginal:
+            # A finite shock's path is measured from the steady state, not from the baseline.
             change = change - (unshocked - self._steady)
         return unshocked, change
 
@@ -122,7 +123,8 @@ class _MeanPaths:
         # Log output is not linear in the index's mean. Its linear part has this slope, and is integrated exactly.
         slope = 1 / (self._steady[_PRICE_INDEX] * self._sigma * (self._elasticity - 1))
         # The remainder starts like sqrt(t) and dies quickly, so it is integrated over s = sqrt(t), with dt = 2 s ds.
-        last_time = 14 / self._method.decay_rate
+        last_time = 14 / self._method.decay_rate  # by then a response has shrunk by about exp(-14), or 1e-6
+        # A rule of thumb: six more of Simpson's panels for each price change that a firm makes in that time.
         panels = min(48 + int(6 * last_time * self._steady[_FREQUENCY]), 2000)
         root_times = np.linspace(0, math.sqrt(last_time), 2 * panels + 1)
         unshocked, change = self.at(root_times**2)
@@ -151,6 +153,7 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
         reported = unshocked + change
         variance = reported[:, _SQUARED_GAP] - reported[:, _GAP] ** 2
     rise_in_cost = 1 if size is None else size
+    # Prices take up the part of the rise in cost that output does not, and fpa is the change in the frequency.
     columns = {
         "output": output,
         "price_level": rise_in_cost - experiment.sigma * output,
@@ -189,18 +192,22 @@ def _method_and_start(model: HazardModel, experiment: Experiment) -> tuple[Survi
     initial = experiment.initial
     core = policy.effective_band()  # the gaps at which the stationary density is not negligible
     start = None
+    # Another model stands for its own steady-state distribution.
     if isinstance(initial, HazardModel):
         start = policy_of(initial).survivor_method().stationary()
     elif initial is not None:
         start = checked_distribution(initial)
 
-    # The method must cover every gap at which firms start, and to which the shocks move them.
+    # The method must cover every gap at which firms start, and to which the shocks move them. ``core`` is
+    # (lower, reset, upper), ``breaks`` include the ends of a density, and ``atoms`` are the gaps that hold a mass.
     starting_gaps = [*core, *start.breaks, *start.atoms] if start else list(core)
     sizes = [size for size in (experiment.size, experiment.earlier) if size is not None]
     fall_in_gaps = sum(size for size in sizes if size > 0)
     rise_in_gaps = sum(-size for size in sizes if size < 0)
     below = core.lower - min(starting_gaps) + fall_in_gaps
     above = max(starting_gaps) - core.upper + rise_in_gaps
+    # The CES index weighs far gaps exponentially, so it needs a wider range. Closed forms cover only means of powers
+    # and exponentials of the gap, so other functions need the numerical method.
     method = policy.survivor_method(
         margins=(below, above),
         ces_exponent=model.elasticity - 1 if experiment.aggregator == "ces" else 0.0,
@@ -223,9 +230,10 @@ def _price_index_function(model: HazardModel, method: Survivors, ces: bool) -> F
     With price plans, firms charge the plan's high or low price, which takes the mean absolute gap off each gap's size.
     """
     if not model.price_plans:
-        return Exponential(1 - model.elasticity) if ces else Power(1)
+        return Exponential(1 - model.elasticity) if ces else Power(1)  # exp((1 - elasticity) gap), or the gap
     if ces:
         raise InputError("price plans are defined for the linear aggregator.")
+    # A measure is points and weights, for integrating over the gaps.
     steady = measure_of(method.stationary())
     mean_absolute_gap = steady.weights @ abs(steady.points)
     return lambda gap: gap - mean_absolute_gap * np.sign(gap)

@@ -15,7 +15,7 @@ MAX_TITLE_ROWS = 100
 class NoHeaderError(InputError):
     """No row names the wanted columns, so the table may have another layout."""
 
-    missing: Sequence[str] = ()
+    missing: Sequence[str] = ()  # every name that the required columns which were not found may have
 
 
 class WantedColumn(NamedTuple):
@@ -40,6 +40,7 @@ class Header(NamedTuple):
 
 def normalised_name(name: object) -> str:
     """Drop a name's capitals, spaces, hyphens, underscores and quotes: "Obs_Value" and "obs value" give "obsvalue"."""
+    # NFKC gives look-alike characters one form, such as a non-breaking space and a plain one.
     text = unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").replace("-", " ")
     return "".join(letter for letter in text if letter.isprintable() and letter not in " \"'")
 
@@ -83,6 +84,7 @@ def no_header_error(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wante
     """Build the error for a table that lacks a required column. It quotes the row with the most required names."""
 
     def filled_cells(row: Sequence[object]) -> list[str]:
+        # A blank cell may come as NaN or None.
         return [str(cell) for cell in row if str(cell).strip() not in ("", "nan", "None")]
 
     def missing_from(row: list[str]) -> list[WantedColumn]:
@@ -97,6 +99,7 @@ def no_header_error(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wante
     # Of the rows that miss the fewest columns, take the longest.
     header = min(filled_rows, key=lambda row: (len(missing_from(row)), -len(row)))
     missing = missing_from(header)
+    # Nothing is missing if the header is there, but too far down for ``find_header``.
     first_missing = missing[0] if missing else next(iter(wanted.values()))
     error = NoHeaderError(
         f"it has no column {' or '.join(map(for_message, first_missing.names))}. Name the column with "

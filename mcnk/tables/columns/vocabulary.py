@@ -12,7 +12,7 @@ from mcnk.base.arrays import Array
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.positions import take
 
-_SEPARATOR = "\x1f"
+_SEPARATOR = "\x1f"  # ASCII's unit separator, a control character that is not expected in data
 
 
 class Vocabulary:
@@ -71,6 +71,7 @@ class DistinctRows:
         for column in columns[1:]:
             next_codes, next_texts = _codes_and_labels_with_blank(column)
             # The number code * base + next code stands for a pair. Each % sends a blank's -1 to the last text.
+            # Any base above the next codes would do. divmod rounds down, so it also gives back a first code of -1.
             base = len(next_texts) + 1
             codes, distinct_pairs = pd.factorize(codes.astype(np.int64) * base + next_codes % len(next_texts))
             left_codes, right_codes = np.divmod(distinct_pairs, base)
@@ -81,7 +82,7 @@ class DistinctRows:
             texts = texts[:-1]
         # Drop the vocabulary's extra entry for blanks, since here the blank is a text like the others.
         lasting_codes = self._vocabulary.encode(texts)[:-1]
-        return take(lasting_codes, codes)
+        return take(lasting_codes, codes)  # lasting_codes[codes], so a -1 gets the last entry, the blank's
 
     def columns(self) -> list[Column]:
         """Return the columns again, with one row for each distinct combination, in the order of their codes."""
@@ -94,5 +95,6 @@ class DistinctRows:
 
 def _codes_and_labels_with_blank(column: Column) -> tuple[Array, Any]:
     """Return a column's codes and labels, with an empty label last, for the code -1."""
+    # The distinct texts are the labels, and a row's code is its place there.
     codes, labels = column.codes_and_labels()
     return codes, pa.concat_arrays([labels.cast(pa.string()), pa.array([""])])

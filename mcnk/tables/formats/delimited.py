@@ -116,9 +116,8 @@ def _last_row_end(content: bytes) -> int:
     line_break = b"\n" if b"\n" in content else b"\r"
     last_line_end = content.rfind(line_break) + 1
     end = last_line_end
-    quotes_before_end = (
-        content.count(b'"', 0, end) if b'"' in content else 0
-    )  # searching is quicker than counting
+    # Searching is quicker than counting.
+    quotes_before_end = content.count(b'"', 0, end) if b'"' in content else 0
     for _ in range(_MOST_LINES_IN_VALUE):
         if quotes_before_end % 2 == 0:  # every quotation that was opened is closed
             return end
@@ -150,8 +149,8 @@ def _parse_rows(
             pa.BufferReader(content),
             arrow_csv.ReadOptions(
                 column_names=list(map(str, range(layout.width))),
-                use_threads=on_irregular_row is None,
-                block_size=1 << 21,
+                use_threads=on_irregular_row is None,  # one thread keeps the rows set aside in order
+                block_size=1 << 21,  # 2 MB, the share of the buffer that a thread takes at a time
             ),
             arrow_csv.ParseOptions(
                 delimiter=layout.delimiter,
@@ -200,6 +199,7 @@ def _fields_of_line(line: str, delimiter: str) -> list[str]:
 def _has_plain_numbers(sample: list[list[str]], position: int) -> bool:
     """Say whether a column starts with numbers whose point can only be a decimal one, which Arrow reads fastest."""
     cells = [row[position] for row in sample if len(row) > position]
+    # The set has each mark, "point" or "comma", under which the cells can be read. 1.234 alone allows both.
     return possible_decimal_marks(pa.array(cells, pa.string())) == {"point"}
 
 
@@ -274,6 +274,7 @@ def _utf8_blocks(path: PathLike, encoding: str, offset: int, limit: int) -> Iter
     decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
     with _open_bytes(path) as file:
         header = file.read(offset)
+        # Plain ASCII passes for UTF-8, so the guess from the file's start may yet prove wrong.
         encoding_is_unsure = header.isascii() and encoding == "utf-8"
         while block := file.read(BATCH_BYTES):
             if file.tell() > limit:
@@ -303,14 +304,14 @@ def _read_start(path: PathLike) -> tuple[bytes, str, list[str]]:
         sample = file.read(_SAMPLE_BYTES)
     encoding = encoding_of(sample)
     text = sample.decode(encoding, errors="replace")
+    # Binary files hold null characters, and text does not.
     if "\0" in text[:2000]:
         raise InputError(
             "it is not text. mcnk reads CSV, Parquet, Excel, Stata, SAS, SPSS and MATLAB files, by their endings."
         )
     lines = io.StringIO(text.replace(_BYTE_ORDER_MARK, " "), newline="")
-    first_lines = list(
-        itertools.islice(lines, 2 * MAX_TITLE_ROWS)
-    )  # any titles, and as many lines again of data
+    # Any titles, and as many lines again of data.
+    first_lines = list(itertools.islice(lines, 2 * MAX_TITLE_ROWS))
     return sample, encoding, first_lines
 
 
@@ -334,6 +335,7 @@ def find_layout(path: PathLike, wanted: Mapping[str, WantedColumn]) -> Layout:
     rows, last_line_numbers = _split_lines(lines, delimiter)
     header = find_header(rows, wanted)
     if header is None:
+        # The delimiter may be wrong too, so let the error quote the best row under any of them.
         possible_headers = []
         for candidate in _DELIMITERS:
             candidate_rows, _ = _split_lines(lines, candidate)
@@ -352,6 +354,7 @@ def find_layout(path: PathLike, wanted: Mapping[str, WantedColumn]) -> Layout:
         encoding=encoding,
         delimiter=delimiter,
         offset=_bytes_in_first_lines(sample, encoding, line_count=last_line_numbers[header.row]),
+        # Rows may be wider than the header's names, by blank fields at their end.
         width=max(usual_width, header_width),
         header=names[:header_width],
         positions=header.positions,
