@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import ai_zeros
+from scipy.special import ai_zeros, log_ndtr
 
 import mcnk
 from mcnk.shocks.single_product.fit import with_optimal_band
@@ -220,3 +220,20 @@ def test_a_rough_hazard_is_announced():
 def test_bad_models(change, error, message):
     with pytest.raises(error, match=message):
         mcnk.shock(replace(mcnk.HazardModel(0.005, 1), **change))
+
+
+@pytest.mark.parametrize("band", [(-0.1, 0, None), (None, 0, 0.1)])
+@pytest.mark.parametrize("inflation", [0.05, -0.05])
+def test_with_one_barrier_the_slowest_rate_is_the_hazard_of_an_old_price(band, inflation):
+    """The time to reach the barrier has an inverse Gaussian law, whose hazard is within 1.5/age of its limit."""
+    nu, age, distance = 0.002, 1000, 0.1
+    speed = inflation if band[0] else -inflation  # towards the barrier
+
+    def log_survival(t):
+        spread = math.sqrt(2 * nu * t)
+        free = log_ndtr((distance - speed * t) / spread)
+        reflected = speed * distance / nu + log_ndtr((-distance - speed * t) / spread)
+        return -0.2 * t + free + math.log1p(-math.exp(reflected - free))
+
+    model = mcnk.HazardModel(nu=nu, hazard=0.2, band=band, trend_inflation=inflation)
+    assert model.decay_rates(1)[0] == pytest.approx(log_survival(age) - log_survival(age + 1), abs=1.5 / age)

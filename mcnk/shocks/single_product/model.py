@@ -144,7 +144,8 @@ class HazardModel(Printable):
     def decay_rates(self, count: int = 6) -> Array:
         """Return the first yearly rates at which the distribution of unchanged prices decays.
 
-        They are minus the eigenvalues of Alvarez and Lippi (2022). Pure Calvo has one rate, repeated here.
+        They are minus the eigenvalues of Alvarez and Lippi (2022). Without two barriers, a constant hazard has
+        one slowest rate, repeated here.
         """
         count = checked_integer("count", count, 1, 30)
         policy = policy_of(self)
@@ -153,12 +154,15 @@ class HazardModel(Printable):
             # degree. Higher eigenfunctions reach further into the tails; 3 more foldings each is a rule of thumb.
             method = policy.spectral_method(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16)
             return method.rates[:count]
+        # Drift multiplies each eigenfunction by exp(-inflation gap / (2 nu)), which adds this to its rate.
+        drift_rate = self.trend_inflation**2 / (4 * self.nu)
         if math.isinf(policy.width):  # of the band, so at least one barrier is absent
-            return np.full(count, self.hazard)
+            # Inflation lowers gaps. If no barrier lies ahead, some prices last until the hazard ends them.
+            barrier_ahead = policy.band.lower if self.trend_inflation > 0 else policy.band.upper
+            return np.full(count, self.hazard + drift_rate if math.isfinite(barrier_ahead) else self.hazard)
         # Between two barriers the eigenfunctions are sine waves, with 1, 2, ... half-waves across the band.
         wave_numbers = np.arange(1, count + 1) * math.pi / policy.width
-        # Drift multiplies each wave by exp(-inflation gap / (2 nu)), which adds inflation^2 / (4 nu) to its rate.
-        return self.hazard + self.trend_inflation**2 / (4 * self.nu) + self.nu * wave_numbers**2
+        return self.hazard + drift_rate + self.nu * wave_numbers**2
 
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density of firms, per unit of the log price gap, at each gap."""
