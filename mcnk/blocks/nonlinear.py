@@ -27,6 +27,7 @@ FIRST_ORDER_NOTE = (
     "`mcnk accuracy` gives the gap."
 )
 MOST_NODES_IN_ALL = 300
+_NODE_TOLERANCE = 1e-4  # the most that more nodes may move the steady state, relatively, without a warning
 _MEANINGS = MEANINGS | {
     **SLOPE_MEANING,
     **THRESHOLD_MEANINGS,
@@ -49,13 +50,16 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
         firms = enough_nodes(calibration.steady_state, years_per_period)
     else:
         firms = _firms_on_given_nodes(calibration, years_per_period, nodes)
+    # fpa is the frequency of price adjustment, and pricing_loss the output lost to price dispersion and menu costs.
     declarations = System(
         variables=("fpa", "pricing_loss"),
         equations=(),
         parameters={"complementarity": parameters.complementarity},
         meanings=_MEANINGS,
     )
-    system = with_linear_approximation(firms, declarations)  # the firms bring all the equations
+    # The system gets the firms' equations linearised, and keeps the firms themselves for nonlinear paths.
+    system = with_linear_approximation(firms, declarations)
+    # This block has no single slope, so the default cost shock is sized by the PED's, the one-eigenfunction curve.
     coefficients = {"reference_slope": reference_slope(calibration, period), "nodes": firms.nodes}
     coefficients |= firms.steady_state.band_and_share  # the thresholds, and the share of prices that change
     return Block(
@@ -65,7 +69,7 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
         coefficients=coefficients,
         notes=(FIRST_ORDER_NOTE,),
         _system=system,
-        _sizing_doubt=why_slope_is_doubtful(calibration, period),
+        _sizing_doubt=why_slope_is_doubtful(calibration, period),  # "" if reference_slope can be trusted
         _mean_gap=firms.steady_state.mean_gap,
     )
 
@@ -73,15 +77,17 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
 def _calvo_block_with_loss(calibration: Calibration, period: str, title: str) -> Block:
     """Build the nonlinear block of firms with no menu cost: Calvo's curve, plus a nonlinear loss from dispersion."""
     calvo = calvo_block(calibration, period)
+    # theta is the share of firms that keep their price in a period, and beta the discount factor.
     theta, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
     drift = calibration.parameters.trend_inflation * length_in_years(period)
-    loss = Dispersion(theta, drift, calibration.parameters.elasticity)
+    loss = Dispersion(keep=theta, drift=drift, elasticity=calibration.parameters.elasticity)
     calvo_system = block_system(calvo) + System(variables=("pricing_loss",), equations=())
     system = with_linear_approximation(loss, calvo_system)  # adds the equations of the loss
     note = (
         "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."
     )
-    # Calvo firms reset above their target by the discounted drift, and then fall behind.
+    # A new price is above its target by drift * beta theta / (1 - beta theta). It then falls behind by the drift in
+    # each period, and the mean age of a price is theta / (1 - theta) periods.
     mean_gap = drift * (beta * theta / (1 - beta * theta) - theta / (1 - theta))
     return replace(calvo, kind="nonlinear", title=title, notes=(note,), _system=system, _mean_gap=mean_gap)
 
@@ -89,11 +95,13 @@ def _calvo_block_with_loss(calibration: Calibration, period: str, title: str) ->
 def between_loss(block: Block, elasticity: float) -> System:
     """Return a sector's part in the dispersion between sectors, as a function of its relative ``price``.
     The ``elasticity`` is that of substitution between sectors."""
+    # That part is elasticity/2 * price * (2 * mean gap + price), with the steady-state mean gap of its firms.
     return SectorDispersion(elasticity, block._mean_gap).to_first_order()
 
 
 def check_node_count(system: System) -> None:
     """Refuse sectors that have too many nodes between them."""
+    # A part is a group of nonlinear equations: the firms of one sector, or a loss, which has no nodes.
     total = sum(part.source.nodes for part in system.parts)
     if total > MOST_NODES_IN_ALL:
         raise NoAnswerError(
@@ -106,11 +114,11 @@ def _firms_on_given_nodes(calibration: Calibration, years_per_period: float, nod
     """Solve the firms' problem on the user's number of nodes. Warn if too few."""
     advice = "Leave out --nodes, and mcnk picks enough."
     try:
-        firms = Firms.on_nodes(calibration.steady_state, years_per_period, nodes, chosen=True)
+        firms = Firms.on_nodes(calibration.steady_state, years_per_period, nodes, chosen=True)  # by the user
         finer_state = firms.with_more_nodes.steady_state
         error = firms.steady_state.distance(finer_state)
     except NoAnswerError as failure:
         raise NoAnswerError(f"on {nodes} nodes, {failure} {advice}") from None
-    if error > 1e-4:
+    if error > _NODE_TOLERANCE:
         warn(f"{nodes} nodes are too few: more move the steady state by {100 * error:.2g}%. {advice}")
     return firms

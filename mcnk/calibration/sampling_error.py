@@ -18,7 +18,9 @@ def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) ->
     standard_errors = {}
     flat_errors = _with_second_regime_flattened(errors)
     for name, error in _checked_mapping("standard_errors", flat_errors, allowed=list(values)).items():
-        can_be_zero = name.endswith(("trend_inflation", "share"))  # so twice its value is no bound
+        # An error above twice the moment is taken for a mistake of units. A moment that can be zero gets a bound of
+        # 1.
+        can_be_zero = name.endswith(("trend_inflation", "share"))
         largest = 1.0 if can_be_zero else 2 * values[name]
         standard_errors[name] = checked_in_range(
             f"the standard error of {name}", error, 0, largest, "Give it in the moment's own units."
@@ -61,7 +63,7 @@ def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict
             raise InputError("a correlation is given twice, or of a moment with itself. Give each pair once.")
     if pairs:
         eigenvalues = np.linalg.eigvalsh(correlation_matrix(names, pairs))
-        if eigenvalues.min() < -1e-9:  # a true correlation matrix has no negative one
+        if eigenvalues.min() < -1e-9:  # a true correlation matrix has no negative one, but for rounding
             raise InputError(f"the correlations {for_message(pairs)} contradict each other.")
     return pairs
 

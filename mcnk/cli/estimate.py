@@ -106,7 +106,7 @@ def estimate(request: Request) -> Answer:
     period = period or request.period  # that of --economy
     calibration = request.calibration
     kinds = request.block_kinds()
-    block_options = options_by_kind(calibration, kinds, request.block_options)
+    block_options = options_by_kind(calibration, kinds, request.block_options)  # each kind's own
     results = {
         kind: mcnk.estimate(
             calibration,
@@ -124,7 +124,7 @@ def estimate(request: Request) -> Answer:
         )
         for kind in kinds
     }
-    request.note_blocks(kinds)
+    request.note_blocks(kinds)  # adds notes on what each kind approximates
     for result in results.values():
         request.notes += _irf_command_note(request, result)
     return _estimates_answer(results, period)
@@ -132,6 +132,7 @@ def estimate(request: Request) -> Answer:
 
 def _estimate_keywords(request: Request) -> dict[str, Any]:
     """Turn the options for reading the data and for the search into arguments of ``mcnk.estimate``."""
+    # as_keywords leaves out the options that the user did not give, so that the library's defaults serve.
     keywords = request.options.as_keywords("date_order", "decimal", "sheet", "starts", "seed", "date", "free")
     keywords |= {
         "keep": request.options.keep,
@@ -153,7 +154,7 @@ def _estimates_answer(results: dict[str, "Estimate"], period: str) -> Answer:
     parts: list[Table | str] = [" ".join(first.reading)]
     blocks = {}
     for kind, result in results.items():
-        parts += result._fit_parts()
+        parts += result._fit_parts()  # the tables and sentences that differ from block to block
         blocks[kind] = {
             "log_likelihood": result.log_likelihood,
             "converged": result.converged,
@@ -219,9 +220,9 @@ def _check_required(
 
     problems = Problems()
     calibration = None
-    with problems.catching():
+    with problems.catching():  # keeps an InputError in problems.errors, and goes on
         calibration = request.calibration
-    if request.economy is not None:
+    if request.economy is not None:  # the user's own model has a period
         period = period or request.period
     if period is None:
         problems.add(
@@ -235,12 +236,15 @@ def _check_required(
     def data_errors_at(trial_period: str) -> dict[str, InputError]:
         """Try reading the data at this period, and return the errors by message."""
         trial_problems = Problems()
+        # Input errors are kept. Other errors, and all warnings, are dropped.
         with suppress(McnkError), collect_warnings(), trial_problems.catching():
             if calibration is None:
+                # Options holds the choices on how to read a file. Its date is a list of columns, or None to find
+                # them.
                 table_options = {name: keywords[name] for name in Options._fields if name in keywords}
                 table_options["date"] = date_columns(keywords.get("date"))
-                reading_options = Options(trial_period, **table_options)
-                read_observations(data, observe, reading_options, keywords["aggregate"])
+                reading_options = Options(period=trial_period, **table_options)
+                read_observations(data, observe, reading_options, aggregate=keywords["aggregate"])
             else:  # with a model, the observed names can be checked too
                 with_nothing_free: dict[str, Any] = keywords | {"free": []}
                 mcnk.estimate(calibration, data, observe=observe, period=trial_period, **with_nothing_free)
@@ -259,6 +263,7 @@ def _check_required(
 def _irf_command_note(request: Request, result: "Estimate") -> list[str]:
     """Return a note with the ``mcnk irf`` command for the estimated model, or [] if options cannot describe it."""
     model = result.model
+    # The table has a row for each free parameter. Those of measurement error are no part of the model.
     estimated = [name for name in result.table.index if not name.startswith("noise_")]
     if not estimated or request.economy is not None or not set(estimated) <= set(model.parameters):
         return []

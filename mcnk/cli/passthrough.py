@@ -26,14 +26,15 @@ def passthrough(request: Request) -> Answer:
       mcnk passthrough --moments french.yaml --block exact --at-inflation 10% --persistence 1 --plot prices.png
     """
     calibration = request.calibration
-    kind = request.options.block or "ped"
+    kind = request.options.block or "ped"  # the default: the one-eigenfunction approximation
+    # A DataFrame by period, per unit of the shock. Its attrs hold the persistence used and each column's units.
     paths = mcnk.passthrough(
         calibration,
         kind,
         request.period,
         **request.options.as_keywords("persistence", "horizon", "index", "nodes"),
     )
-    request.note_blocks([kind])
+    request.note_blocks([kind])  # adds notes on what this kind approximates
     request.notes.append(
         "These are first-order responses per unit of the shock, not the effects of doubling cost: multiply them by a "
         "small size, such as 0.01. `mcnk shock` takes any size."
@@ -43,6 +44,7 @@ def passthrough(request: Request) -> Answer:
     units = Table(("variable", "units, as fractions"), list(paths.attrs["units"].items()))
     return Answer(
         report=Report(f"Pass-through of a unit {shock}", [source, Table.from_frame(paths), units]),
+        # The report is printed. data goes to JSON, table to CSV, and draw and caption to --plot.
         data=paths.to_dict("list") | paths.attrs,
         table=Table.from_frame(paths),
         draw=lambda: mcnk.plot.responses(0.01 * paths),

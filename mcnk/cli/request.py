@@ -54,10 +54,11 @@ class Request:
                 self.options.economy, **joining_options, **self.options.as_keywords("period")
             )
             self.note_host(self.options.economy)
-            self.notes += layout_of(economy).notes
+            self.notes += layout_of(economy).notes  # remarks from reading the model
             return economy
         if joining_options.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
             del joining_options["instrument"]
+        # --block-only exports the block for a model that is not read here, and needs these options too.
         if joining_options and not self.options.block_only:
             raise InputError(
                 f"{first_flag(joining_options)} ties the block to your model, so it needs --economy or --block-only."
@@ -105,6 +106,7 @@ class Request:
 
     def shock_name(self, simulator: "Simulator") -> str:
         """Return --shock; or else the first shock that has a size and an effect, or failing that the first of all."""
+        # simulator.shocks has each shock's std. A silent shock entered only the rule, which optimal policy replaced.
         active = [
             name for name, std in simulator.shocks.items() if std > 0 and not simulator.host.is_silent(name)
         ]
@@ -150,10 +152,12 @@ class Request:
     def calibration(self) -> "Calibration | SectorCalibration":
         """The menu-cost model of --moments or --parameters, moved to any trend inflation in --at-inflation."""
         source = self.read_input()
+        # A parameters file may instead state the firms' policy outright, as a band of inaction or a hazard.
         if not isinstance(source, mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
             raise InputError(
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
+        # --model picks the kind of menu-cost model, and --solution one of two that fit the same moments.
         calibration = mcnk.calibrate(source, **self.options.as_keywords("model", "solution"))
         if self.options.at_inflation is None:
             return calibration
@@ -195,6 +199,7 @@ class Request:
 
         interval_options = self.options.as_keywords("draws", "level", "seed")
         sectors = [sector for _weight, sector in weighted_sectors(self.calibration)]
+        # A sector's targets are the moments that it was fitted to, or None if its parameters were given.
         has_standard_errors = any(sector.targets and sector.targets.standard_errors for sector in sectors)
         if self.options.draws == 0 or not (has_standard_errors or interval_options):
             return None
@@ -234,20 +239,22 @@ class Request:
             model = model.with_policy(str(self.options.policy), **self.loss_options)
         host = host_of(model)
         self.notes += [*host.notes, *model.block.notes]
-        if host.planner and host.planner.is_first_order:  # drop the note on which commands solve it in full
+        # This optimal policy takes the nonlinear block to first order, so drop the note on what uses it in full.
+        if host.planner and host.planner.is_first_order:
             self.notes = [note for note in self.notes if note != FIRST_ORDER_NOTE]
+        # By default the cost shock's std is 0.01 over the block's slope, so it differs from block to block.
         if model.block.kind == "calvo" and host.default_cost_shock and self._depends_on_cost_shock():
             self._note_cost_shock(model)
         return model
 
     def _depends_on_cost_shock(self) -> bool:
         """Say whether the answer depends on the cost shock's standard deviation."""
-        if self.options.as_keywords("size", "sizes", "scenario"):
+        if self.options.as_keywords("size", "sizes", "scenario"):  # these give the innovations outright
             return False
         if self.command != "irf":  # the other commands use every shock
             return True
         default_shock = "cost" if self.is_optimal else "monetary"
-        return (self.options.shock or default_shock) in ("cost", "e_cost")
+        return (self.options.shock or default_shock) in ("cost", "e_cost")  # its label, or its name
 
     def _note_cost_shock(self, calvo: "Model") -> None:
         """Add a note if the default cost shock has another size in this Calvo model than under the PED."""

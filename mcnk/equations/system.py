@@ -68,12 +68,13 @@ class Part(NamedTuple):
     prefix: str = ""
     label: str = ""
     unit: float | None = 1.0
-    to_first_order: bool = False  # whether the host ties it in correctly only so far
+    to_first_order: bool = False  # whether the host's marginal cost is right only to first order
 
 
 class Steady(NamedTuple):
     """How to find the steady state: by ``assignments``, which may also set parameters, or else by a search from
-    ``guess``, which stands if no residual exceeds ``tolerance``. Variables that neither names are 0."""
+    ``guess``, which stands if no residual exceeds ``tolerance``. Variables that neither names are 0. ``linear``
+    says that the model is linear, so that its coefficients do not depend on the steady state."""
 
     linear: bool = True
     guess: tuple[tuple[str, float], ...] = ()

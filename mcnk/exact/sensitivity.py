@@ -29,7 +29,7 @@ EXPLANATION = (
     "with the same impact."
 )
 _PERSISTENCE = 0.8
-_QUARTERS = 80
+_QUARTERS = 80  # by when the shock has fallen to 0.8^80 = 2e-8 of its size
 _TRIES_NEAR_TOP = 8
 
 
@@ -57,15 +57,16 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     """Fit the moments again at several free shares, and return each fit's Phillips slope as a row of
     ``slope_range``.
     """
-    targets = require_one_sector(calibration).targets
-    check_complementarity(calibration)
+    targets = require_one_sector(calibration).targets  # the moments fitted, or None if parameters were given
+    check_complementarity(calibration)  # a Phillips curve needs it below 1
     if not (targets and targets.second_regime and calibration.parameters.menu_cost):
         raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
     chosen_share = _free_share(calibration)
     largest_share = regimes_of(targets).largest_share()
     if largest_share is None:  # no share reaches the second regime's frequency
         largest_share = 0.0
-    top = math.floor(100 * largest_share - 0.5) / 100  # in whole per cent, and safely in reach
+    # A whole number of per cent, at least half a point below the largest share, so that a fit exists.
+    top = math.floor(100 * largest_share - 0.5) / 100
     shares = {chosen_share} | {share for share in (0.0, 0.25, 0.5, 0.75) if share < top}
     attempts = []
     for share in sorted(shares):
@@ -110,6 +111,7 @@ def _refitted_row(label: str, calibration: Calibration, share: float | None) -> 
         moments = replace(moments, second_regime=None)
     with contextlib.suppress(NoAnswerError), collect_warnings():  # a trial fit's warnings are dropped
         fitted = calibrate(moments)
+        # The fit is at the moments' trend inflation. Repeat any at_inflation that the user applied since.
         at_users_inflation = at_same_inflation(fitted, calibration)
         impact = _inflation_on_impact(at_users_inflation)
         if math.isnan(impact) or impact <= 0:
@@ -126,15 +128,18 @@ def _refitted_row(label: str, calibration: Calibration, share: float | None) -> 
 
 
 def _free_share(calibration: Calibration) -> float:
+    """Return zeta over the frequency before any ``at_inflation``, rounded so that a fit at 0.25 gives just 0.25."""
     return round(calibration.parameters.zeta / calibration.sample_frequency, 12)
 
 
 def _inflation_on_impact(calibration: Calibration) -> float:
     """Return the first quarter's inflation per unit of the cost shock, or NaN if cost does not determine it."""
+    # The firms' responses in continuous time, as Laplace transforms, and then by quarter.
     transforms = transforms_of(calibration.steady_state)
     kernels = discrete_time_kernels(transforms, step=1 / 4)
     if not determines_inflation(kernels):
         return math.nan
+    # Entry [t, s] is the response of inflation in quarter t to real marginal cost in quarter s.
     inflation_jacobian, _ = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)
     cost_path = _PERSISTENCE ** np.arange(_QUARTERS)
     return float(inflation_jacobian[0] @ cost_path)

@@ -68,6 +68,7 @@ def export_model(
     order = checked_integer("order", order, low=1, high=3)
     if not isinstance(osr, OptimalRule | None):
         raise InputError(f"osr is {osr!r}; it must be a result of optimal_rule.")
+    # host.planner is set under commitment or discretion. A discounted loss is summed along paths, and is no variance.
     if osr and (host.planner or criterion_of(osr).discounted):
         raise InputError(
             "Dynare's osr searches a rule for the lowest variances, so it takes neither --policy nor a loss with "
@@ -79,7 +80,7 @@ def export_model(
         raise InputError(f"one file cannot have both {asked[0]} and {asked[1]}. Write two.")
     if checked_ending(path, ENDINGS) == ".mod":
         declared_names = with_nonlinear_parts(host.system).names
-        names.check_file_name(path, declared_names)
+        names.check_file_name(path, declared_names)  # Dynare refuses a file named like one of these
         mod_text.refuse_to_overwrite_handwritten(path)
         command = osr if innovations is None else _solve_scenario(model, innovations, horizon)
         text = mod_text.model_text(model, command, order)
@@ -88,7 +89,7 @@ def export_model(
     else:
         text = _model_in_latex(model)
         model.solve()  # which refuses a model with no unique equilibrium, as model_text does
-    if innovations is None:
+    if innovations is None:  # the file then uses the shocks' stds
         host.warn_of_default_shock_sizes()
         if host.has_floor:
             warn(
@@ -100,6 +101,7 @@ def export_model(
 def _model_in_latex(model: Model) -> str:
     """Return a LaTeX document with the model's equations, and a number for each of its parameters."""
     host = host_of(model)
+    # Any nonlinear block is written in full, for which it must be known whether the host is in fractions or per cent.
     system = mod_text.with_nonlinear_equations(with_units(host.system))
     # A parameter may be given as an expression in others. Those that the nonlinear equations add are numbers.
     evaluated = pencil_of(host.system).parameter_values(host.system.parameters)
@@ -121,7 +123,7 @@ def _solve_scenario(model: Model, innovations: Mapping[str, Iterable[float]], ho
             "periods will be off."
         )
     horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
-    periods = max(horizon, 2 * path.periods)
+    periods = max(horizon, 2 * path.periods)  # after path.periods, the first-order solution takes over
     first_guess = {} if simulator.is_linear else path.every_variable(periods)
     return Simulation(innovation_table, periods, parts=path.parts, start=first_guess)
 
@@ -157,6 +159,7 @@ def export_block(
     if not isinstance(block, Block):
         raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
     unit = unit_of(units) or 1.0  # fractions, unless told otherwise
+    # The block's equations, with the prefix mcnk_, and two that set its inflation and marginal cost to the host's.
     system = attached_system(block, Tie(inflation, marginal_cost, unit=unit))
     is_nonlinear = bool(system.parts)
     if is_nonlinear and units is None:

@@ -47,6 +47,7 @@ class EquationScore(NamedTuple):
         It is the weighted sum of what the new equations leave unexplained by the old law. No parameter enters
         the rows that define the forecasts, so these never count.
         """
+        # The law is y = transition @ y(-1)[states] + impact @ innovations, and ``stds`` are those of the innovations.
         law = self.law
         g0_change = after.g0 - before.g0
         g1_change = after.g1 - before.g1
@@ -107,14 +108,20 @@ def filter_score(
     next_r = r[1:]
     gains_transposed = gains.swapaxes(1, 2)
     smoothing_errors = precisions @ forecast_errors - gains_transposed @ next_r  # u = F^-1 v - K' r(t+1)
+    # The state given all the data is its prediction plus P r(t), where r(t) = design' u + transition' r(t+1).
     state_revisions = covariances @ (design.T @ smoothing_errors + transition.T @ next_r)
     smoothed_states = means + state_revisions[:, :, 0]
+    # The score is the mean, given the data, of the score with the states known. So each period adds a smoothed
+    # error times the smoothed state, and their covariance: r(t+1) state' - N L P for the transition, and
+    # u state' - (F^-1 design P - K' N L P) for the design.
     d_transition = next_r[:, :, 0].T @ smoothed_states - NLP.sum(axis=0)
     d_design = smoothing_errors[:, :, 0].T @ smoothed_states - (updates - gains_transposed @ NLP).sum(axis=0)
     # Each period adds (u u' - F^-1 - K' N K) / 2 to the derivative in the noise's covariance.
     noise_terms = smoothing_errors @ smoothing_errors.swapaxes(1, 2) - precisions - gains_transposed @ NK
 
-    # The transition also sets the covariance that the filter starts from.
+    # The transition T also sets the covariance that the filter starts from: P = T P T' among the lagged states. The
+    # derivative in that P is (r r' - N) / 2 at t = 0, and d_start sums twice that over all powers of T. The 2 belongs
+    # there because T enters T P T' twice.
     lagged_transition = transition[:, :lagged]
     d_start = _solve_sylvester(left=lagged_transition.T, constant=r[0] @ r[0].T - N, right=lagged_transition)
     d_transition += d_start @ transition @ covariances[0]
@@ -146,17 +153,22 @@ def equation_score(
     past = np.where(is_forecast[:, None], 0, g1[:, states])
     today = np.where(is_forecast[:, None], -g1, g0)
     today[np.ix_(is_forecast, states)] += ahead @ law.transition  # since E y(+1) = transition @ y[states]
+    # What follows needs today @ transition = past for any values of the states, up to rounding. That can fail where
+    # the model ties some states to others.
     largest_residual = abs(today @ law.transition - past).max(initial=0)
     if not largest_residual <= 1e-8 * abs(past).max(initial=0):
         raise NoAnswerError("the law of motion holds only on the model's own paths.")
 
-    # One solve serves three right-hand sides. ``direct`` is the derivative in ``past`` at given forecasts, and
-    # ``feedback`` adds the effect through them.
+    # The law solves today @ transition = past and today @ impact = shocks, so a derivative in the law becomes one in
+    # the right side on solving with today'. One solve serves three right-hand sides. ``direct`` is the derivative in
+    # ``past`` at given forecasts, and ``feedback`` adds the effect through them.
     solutions = np.linalg.solve(today.T, np.hstack([d_impact, d_transition, ahead.T]))
     shock_count = impact.shape[1]
     d_shocks, direct, feedback = np.split(solutions, [shock_count, shock_count + len(states)], axis=1)
+    # ``today`` holds ahead @ transition, so the transition also moves the impact.
     direct = direct - feedback @ d_shocks[is_forecast] @ impact[states].T
-    # A change in the law moves the forecasts, which move the law again.
+    # A change in the law moves the forecasts, which move the law again. So d_past appears on both sides of its own
+    # equation, below, through its rows for the forecasts. Those rows are solved for first.
     d_forecasts = _solve_sylvester(
         left=-feedback[is_forecast], constant=direct[is_forecast], right=state_transition.T
     )
@@ -177,10 +189,10 @@ def _solve_sylvester(left: Array, constant: Array, right: Array) -> Array:
     Each pass doubles the number of terms.
     """
     total = constant
-    for _ in range(40):
+    for _ in range(40):  # up to 2^40 terms
         new_terms = left @ total @ right
         total = total + new_terms
         left, right = left @ left, right @ right
-        if abs(new_terms).max(initial=0) <= 1e-17 * abs(total).max(initial=0):
+        if abs(new_terms).max(initial=0) <= 1e-17 * abs(total).max(initial=0):  # lost in rounding
             return total
     raise NoAnswerError("the likelihood's derivatives do not converge.")

@@ -35,7 +35,7 @@ SCALAR_COLUMNS = 7
 INFLATION, TARGET, SHARE, LOSS, RESET, BELOW, ABOVE = range(SCALAR_COLUMNS)
 BAND = slice(RESET, ABOVE + 1)
 LAST, NOW, NEXT = range(3)
-_CHECKED_GAPS = 120
+_CHECKED_GAPS = 120  # the fewest at which policy_error compares costs
 
 
 class _Band(NamedTuple):
@@ -62,9 +62,11 @@ class Conditions:
         self.parameters, self.step, self.count = parameters, step, count
         self.keep = math.exp(-parameters.zeta * step)  # the chance of no free price change in a period
         self.beta = math.exp(-parameters.discount_rate * step)
+        # nu is half the yearly variance of a gap.
         self.spread = math.sqrt(2 * parameters.nu * step)  # the std of a period's step
         self.drift = parameters.trend_inflation * step
-        # The menu cost, in units of half a squared gap for one period.
+        # The menu cost, in units of half a squared gap for one period. A gap x costs elasticity (elasticity - 1) x^2/2
+        # a year, as a share of a year's profit, which is also the unit of parameters.menu_cost.
         self.cost = parameters.menu_cost / (parameters.elasticity * (parameters.elasticity - 1) * step)
         self.slopes = slice(SCALAR_COLUMNS, SCALAR_COLUMNS + count)  # the columns of u
         self.masses = slice(SCALAR_COLUMNS + count, SCALAR_COLUMNS + 2 * count)  # and of h
@@ -80,6 +82,8 @@ class Conditions:
         derivatives, by period, equation, date (last, now, next) and column."""
         n = self.count
         periods = len(levels) - 2
+        # The firm has n + 3 equations, the masses n and the aggregates 3. With one column more, the host closes the
+        # model.
         equations, columns = 2 * n + 6, 2 * n + SCALAR_COLUMNS
         firm_rows, mass_rows, aggregate_rows = slice(n + 3), slice(n + 3, -3), slice(-3, None)
         residuals = np.empty((periods, equations))
@@ -102,7 +106,7 @@ class Conditions:
         reset, lower, upper = np.hsplit(band.points[1:-1, -3:], 3)
         ahead, discounted_weights = self._next_nodes_and_weights(levels, band.at(slice(2, None)))
         # Away from the next band W is a parabola, which is back within the cost only near the target.
-        margin = 3 * self.spread
+        margin = 3 * self.spread  # few steps are longer than three stds
         to_cover = np.hstack([reset, lower, upper, target, ahead[:, :1] - margin, ahead[:, -1:] + margin])
         grid_size = max(_CHECKED_GAPS, 2 * self.count)
         grid = np.linspace(to_cover.min(axis=1), to_cover.max(axis=1), grid_size, axis=1)
@@ -178,6 +182,8 @@ class Conditions:
             jacobian[:, :, NEXT, self.slopes] = kernel * discounted_weights[:, None]
             jacobian[:, :, NEXT, INFLATION] = on_next_nodes.sum(axis=2)
             through_nodes = on_next_nodes @ following.point_derivatives[:, :n]
+            # All weights are in proportion to the width of their band, so a sum over nodes moves by itself times the
+            # change in the log weight.
             through_weights = expected[:, :, None] * following.log_weight_derivatives
             jacobian[:, :, NEXT, BAND] = through_nodes + through_weights
         return residuals
@@ -214,6 +220,7 @@ class Conditions:
         elasticity = self.parameters.elasticity
         masses = self._all_masses(levels)
         gaps = now.points[:, : n + 1]  # the nodes, and then the reset point
+        # As a share of output, the loss is elasticity * (half the variance of gaps + cost * the share that resets).
         losses = elasticity / 2 * (gaps - mean_gap) ** 2
         losses[:, n] += elasticity * self.cost  # for the firms that have just reset
         # Each equation sums one thing over all firms: 1, the gap or the loss.

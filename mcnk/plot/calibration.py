@@ -28,12 +28,14 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
     [-17.0, 18.0]
     """
     state = require_one_sector(calibration).steady_state
+    # process.below and process.above are the distances from the reset point to the lower and the upper barrier.
     process, _ = process_and_distribution(state)
     (panel,) = style.styled_axes(ax, count=1)
     # From the lower barrier to the reset point, where the density has a kink, and on to the upper barrier.
     below_reset = np.linspace(-process.below, 0, 200)
     above_reset = np.linspace(0, process.above, 200)
     gap = state.reset + np.concatenate([below_reset, above_reset])
+    # The density needs no scaling: per cent of firms per point of the gap is the share of firms per unit of it.
     panel.fill_between(100 * gap, state.density(gap), color=style.GREEN, alpha=0.15, linewidth=0)
     panel.plot(100 * gap, state.density(gap), color=style.GREEN)
     for barrier in (gap[0], gap[-1]):
@@ -63,13 +65,15 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     state = require_one_sector(calibration).steady_state
     process, _ = process_and_distribution(state)
     (panel,) = style.styled_axes(ax, count=1)
-    if state.parameters.noise:  # which spreads the changes past the barriers: show 4 stds on each side
-        std = state.std or 0
+    # Noise is a product's own shock, which enters its price only when the firm reprices. It spreads the changes past
+    # the barriers, so show 4 stds of price changes on each side of their mean, in 48 bins.
+    if state.parameters.noise:
+        std = state.std or 0  # None only under Calvo, which was refused above
         edges = state.mean + std * np.linspace(-4, 4, 49)
     else:
         # The cut made at the upper barrier and the rise made at the lower are each in the middle of a bin. They are
         # 30 bins apart, with two more bins beyond each.
-        largest_cut = -process.above
+        largest_cut = -process.above  # from the upper barrier back to the reset point
         bin_width = (process.below + process.above) / 30
         edges = largest_cut + bin_width * (np.arange(-2, 34) - 0.5)
     free, paid = binned_changes(calibration, edges)
@@ -96,14 +100,14 @@ def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array
         sizes, free_density, paid_density = price_change_densities(
             process, state.frequency, state.parameters.noise
         )
-        step = sizes[1] - sizes[0]
-        return binned_density(sizes, free_density * step, edges), binned_density(
-            sizes, paid_density * step, edges
-        )
+        step = sizes[1] - sizes[0]  # of a fine, even grid
+        free_masses, paid_masses = free_density * step, paid_density * step
+        return binned_density(sizes, free_masses, edges), binned_density(sizes, paid_masses, edges)
     # With no noise, a paid change is the cut or the rise made at a barrier, and the free ones lie between those two.
     probability_by_size = state.price_change_atoms()
     paid_sizes = np.array(list(probability_by_size))
     paid_masses = np.array(list(probability_by_size.values()))
+    # The midpoint rule on 20,000 cells. price_change_density is that of the free changes alone.
     fine_edges = np.linspace(paid_sizes.min(), paid_sizes.max(), 20_001)
     free_sizes = (fine_edges[1:] + fine_edges[:-1]) / 2
     free_masses = state.price_change_density(free_sizes) * np.diff(fine_edges)

@@ -41,14 +41,14 @@ class Items:
             # Each row's code among this batch's labels, or -1 if it is blank.
             batch_codes, labels = column.codes_and_labels(ordered=False)
             has_id &= batch_codes >= 0
-            # Each label's code in the whole panel. A last entry, which -1 picks, stands for a blank.
+            # Each label's code in the whole panel. A last entry of -1, which -1 picks, stands for a blank.
             vocabulary = self._vocabularies.setdefault(role, Vocabulary())
             panel_codes = vocabulary.encode(labels)
-            rows[role] = take(panel_codes, batch_codes)
+            rows[role] = take(panel_codes, batch_codes)  # a quicker panel_codes[batch_codes]
             # The group is the sum of the ids' hashes, modulo GROUPS. A blank id adds 0.
             hashes = np.append(self._label_hashes(role)[panel_codes[:-1]], np.int16(0))
             group += take(hashes, batch_codes)
-            overflows = group >= GROUPS
+            overflows = group >= GROUPS  # both terms were below GROUPS, so one subtraction is enough
             group -= np.int16(GROUPS) * overflows  # the same as group %= GROUPS, but quicker
         return rows | {"group": group}, has_id
 
@@ -88,6 +88,7 @@ class Items:
         Each column is hashed with a different key, so that the item (1, 2) is not grouped like (2, 1).
         """
         hashes = self._hashes.get(role, np.zeros(0, np.int16))
+        # A vocabulary's texts are in the order of their codes, and only grow, so the unhashed ones come last.
         new_labels = self._vocabularies[role].texts[len(hashes) :].to_numpy(zero_copy_only=False)
         if len(new_labels):
             column_number = list(self._vocabularies).index(role)

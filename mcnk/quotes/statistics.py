@@ -34,6 +34,7 @@ from mcnk.quotes.workers import Workers
 _FEWEST_ITEMS = 20
 _FEWEST_IN_CATEGORY = 5
 _NOTABLE_BIAS, _NOTABLE_NOISE = 0.05, 0.1  # as shares of the kurtosis
+_ROUNDING = 1e-9  # log price changes that differ by less count as the same
 
 
 class Statistics(NamedTuple):
@@ -92,20 +93,22 @@ def price_change_statistics(
         folder=workers.folder,
     )
     sums = reduce(Sums.merged_with, workers.map(add_up, pieces, label="summing"))
-    by_group = sums.by_group
+    by_group = sums.by_group  # a row for each group of items, with the columns of ``Totals.table``
 
-    # Small categories need a third pass, over their changes alone, to free the kurtosis of bias.
+    # Small categories need a third pass, over their changes alone, to free the kurtosis of bias. It halves each
+    # category at random, and scales each half by the other's std.
     is_biased = False
-    if centres.small_changes:
+    if centres.small_changes:  # the number of changes in small categories
         small_pieces = storage.split_into_pieces(sums.small_category_changes)
         small_terms = workers.map(
             partial(small_category_terms, centres=centres), small_pieces, label="halving"
         )
         terms = reduce(TermSums.merged_with, small_terms, sums.large_category_terms)
         totals = Totals.from_table(by_group, is_corrected=correct_kurtosis)
+        # Standardised changes have a variance of 1, so this is their mean fourth power. ``usable`` is their weight.
         plain_kurtosis = sums.fourth_powers / totals.usable.sum()
         is_biased = _warn_of_bias(terms, by_category, plain_kurtosis, correct_kurtosis)
-        if not correct_kurtosis:
+        if not correct_kurtosis:  # the three corrected terms replace the four raw powers
             by_group = totals._replace(kurtosis=terms.by_group.T).table()
 
     is_corrected = correct_kurtosis or centres.small_changes > 0
@@ -114,7 +117,7 @@ def price_change_statistics(
         raise NoAnswerError("the correction of kurtosis needs items that change their price at least twice.")
     _share, std, *_ = values
     sizes, weights = _histogram_in_logs(sums.histogram, description, std)
-    has_items = sums.items > 0
+    has_items = sums.items > 0  # by group
     resampled = _bootstrap(
         by_group[has_items], items=int(sums.items.sum()), is_corrected=is_corrected, draws=draws, seed=seed
     )
@@ -126,7 +129,7 @@ def _check_enough_changes(description: Description, has_second_regime: bool) -> 
     if has_second_regime and not description.second_regime_changes:
         raise NoAnswerError("no price changes in the second regime. Move the split.")
     changes = int(description.categories.changes.sum())
-    if changes < 2 or description.largest - description.smallest < 1e-9:
+    if changes < 2 or description.largest - description.smallest < _ROUNDING:
         raise NoAnswerError(
             f"{description.pairs:,} pairs hold {changes:,} price changes, and moments need changes of different sizes."
         )
@@ -154,7 +157,7 @@ def _centres_and_scales(by_category: Categories, has_categories: bool, folder: s
     if not has_categories:
         # All the changes are one category.
         return Centres(table=None, mean=float(by_category.mean[0]), std=float(std[0]))
-    usable = (by_category.changes >= _FEWEST_IN_CATEGORY) & (std > 1e-9)
+    usable = (by_category.changes >= _FEWEST_IN_CATEGORY) & (std > _ROUNDING)
     if not usable.any():
         raise NoAnswerError(
             f"no category has {_FEWEST_IN_CATEGORY} price changes of different sizes. Use broader ones."
@@ -168,14 +171,16 @@ def _centres_and_scales(by_category: Categories, has_categories: bool, folder: s
     rows = {
         "code": by_category.code,
         "mean": by_category.mean,
-        "std": std.clip(min=1e-9),  # unusable categories are divided by theirs too, before they get no weight
+        # Changes in unusable categories are divided by their std too, before they get no weight.
+        "std": std.clip(min=_ROUNDING),
         "usable": usable,
         "small": is_small,
-        "correction": by_category.variance_correction,
+        "correction": by_category.variance_correction,  # Bessel's, or 1 for a large category
     }
     stored = storage.store(rows, folder)
     if not is_small.any():
         return Centres(table=stored)
+    # ``squares`` is the weighted sum of squared distances from the category's mean.
     pooled_std = np.sqrt(by_category.squares[is_small].sum() / by_category.weight[is_small].sum())
     return Centres(
         table=stored, std=float(pooled_std), small_changes=int(by_category.changes[is_small].sum())
@@ -194,6 +199,7 @@ def _warn_of_bias(
         raise NoAnswerError(
             "the categories have too few different price changes for a kurtosis. Use broader ones."
         )
+    # Weighted sums of unbiased estimates, over the categories. The third sum equals the second in the sample.
     fourth, squared_variance, _ = totals
     kurtosis = fourth / squared_variance
     # The size of the category that holds the median change.
@@ -229,12 +235,16 @@ def _moments_from_sums(sums: Array, is_corrected: bool) -> Array:
     totals = Totals.from_table(sums, is_corrected)
     with np.errstate(all="ignore"):  # a draw with too few changes gives NaN, and is left out later
         if is_corrected:
+            # The sum of fourth moments, and that of squared variances twice: shared out among the changes by their
+            # squares, and evenly. A draw reweighs the two differently, and estimates fourth * even / by_square^2.
             fourth, by_square, even = totals.kurtosis
             # The last factor is 1 in the sample. The cap bears only on a draw that lacks an item with huge changes.
             kurtosis = fourth / by_square * np.minimum(even / by_square, 2)
         else:
             m1, m2, m3, m4 = totals.kurtosis / totals.usable  # raw moments, since each draw has its own mean
             kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2
+        # All are weighted sums. usable counts the changes that enter the std, deviations and squares are their
+        # distances from their category's mean, and sizes adds up all log changes.
         std = np.sqrt(totals.squares / totals.usable - (totals.deviations / totals.usable) ** 2)
         values = [totals.changes / totals.pairs, std, kurtosis, totals.sizes / totals.pairs]
         if len(totals.second_regime):

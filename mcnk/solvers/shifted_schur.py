@@ -24,6 +24,9 @@ _SHIFT = -0.83  # economies seldom have a root near -1.2
 _UNIT_ROOT_ERROR = 1e-7  # a root this near 1 is a unit root; rounding moves a double one by 1e-8
 _CLEAR_OF_THE_CIRCLE = 1e-5  # any other must keep this distance
 _RESIDUAL_TOLERANCE = 1e-10
+# Rules of thumb for what is clearly not zero. Anything smaller leaves the verdict to gensys.
+_CLEAR_SINGULAR_VALUE = 1e-6
+_CLEAR_FINITE_PART = 1e-4
 
 
 class Outcome(NamedTuple):
@@ -50,6 +53,7 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
 
     ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use.
     """
+    # Powers of two that bring the largest entry of each row and column near 1, so that fixed tolerances apply.
     row_scales, column_scales = equilibrating_scales(abs(g0) + abs(g1))
     g0 = scale_matrix(g0, row_scales, column_scales)
     g1 = scale_matrix(g1, row_scales, column_scales)
@@ -57,14 +61,14 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
     psi = scale_matrix(psi, row_scales)
 
     past = np.flatnonzero(largest_entries(g1, axis=0))
-    solve_shifted = lu_solver(g0 - _SHIFT * g1)
+    solve_shifted = lu_solver(g0 - _SHIFT * g1)  # None if the matrix is singular, or nearly so
     if solve_shifted is None or len(past) == 0:
         return None
     m_on_past = solve_shifted(dense(g1[:, past]))[past]
     split = _split_roots(m_on_past)
     if split is None:
         return None
-    static_roots = np.zeros(len(c) - len(past))
+    static_roots = np.zeros(len(c) - len(past))  # a variable with no past has a root of 0
     roots = np.concatenate([static_roots, split.roots[np.argsort(abs(split.roots))]])
     if len(split.explosive) != len(forecasts):
         pi = np.zeros((len(c), len(forecasts)))
@@ -83,7 +87,8 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
     drivers = np.column_stack([dense(g1[:, states]), dense(psi), c])
     drivers[forecasts] = 0
     if c.any() and len(forecasts):
-        # The explosive combinations stay at their steady state v: (I + (s - 1) M) v = their part of the constant.
+        # The explosive combinations stay at their steady state v. Multiplying (g0 - g1) y = c by (g0 - s g1)^-1 gives
+        # (I + (s - 1) M) v = their part of the constant.
         steady_equations = np.eye(len(forecasts)) + (_SHIFT - 1) * split.block
         drivers[forecasts, -1] = np.linalg.solve(steady_equations, split.explosive @ solve_shifted(c)[past])
     solution = solve_closed(drivers)
@@ -103,7 +108,7 @@ def _split_roots(matrix: Array) -> _Split | None:
     Return None if LAPACK fails, or a root is too near the unit circle to classify.
     """
     # Left eigenvectors of M are right ones of its transpose. dgees gives the Schur form, and does not use its function
-    # for sorting; dtrsen then moves the explosive roots to the front.
+    # for sorting; dtrsen then moves the explosive roots to the front. lwork is a generous size of workspace.
     triangle, _, real, imaginary, vectors, _, failed = lapack.dgees(
         lambda *_: 0, matrix.T, lwork=66 * len(matrix)
     )
@@ -117,7 +122,7 @@ def _split_roots(matrix: Array) -> _Split | None:
     from_circle = abs(abs(roots) - 1)
     if ((from_circle > _UNIT_ROOT_ERROR) & (from_circle < _CLEAR_OF_THE_CIRCLE)).any():
         return None
-    is_explosive = abs(roots) > UNSTABLE_ABOVE
+    is_explosive = abs(roots) > UNSTABLE_ABOVE  # just over 1, so that a unit root counts as stable
     triangle, vectors, _, _, n_explosive, _, _, failed = lapack.dtrsen(
         is_explosive, triangle, vectors, job="N", overwrite_t=True, overwrite_q=True
     )
@@ -135,12 +140,15 @@ def _verdict_if_not_unique(roots: Array, block: Array, error_effects: Array) -> 
     n_explosive, n_errors = error_effects.shape
     directions, singular_values, _ = np.linalg.svd(error_effects)
     if n_explosive < n_errors:
-        all_can_be_offset = n_explosive == 0 or singular_values[-1] > 1e-6 * max(1, singular_values[0])
+        # At full row rank the forecast errors can offset every explosive combination, and some are left free.
+        all_can_be_offset = n_explosive == 0 or (
+            singular_values[-1] > _CLEAR_SINGULAR_VALUE * max(1, singular_values[0])
+        )
         return Outcome("indeterminate", roots) if all_can_be_offset else None
     # An infinite root only restricts the starting point, and needs no forecast error. I + s M is zero on such roots.
     out_of_reach = directions[:, n_errors:].T  # the combinations that no forecast error moves
     finite_part = out_of_reach @ (np.eye(n_explosive) + _SHIFT * block)
-    return Outcome("no stable solution", roots) if abs(finite_part).max() > 1e-4 else None
+    return Outcome("no stable solution", roots) if abs(finite_part).max() > _CLEAR_FINITE_PART else None
 
 
 def _forecasts_are_right(g0: Matrix, g1: Matrix, solution: Array, states: Array) -> bool:

@@ -23,10 +23,8 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
     """Return what Dynare saved when it ran the .mod file ``model``, or a text that says why there is nothing to trust:
     the results are missing, unreadable, older than a file in ``sources``, or lack one of ``variables``."""
     name = f"{model.stem}_results.mat"
-    locations = (
-        model.parent / model.stem / "Output" / name,
-        model.parent / name,
-    )  # the second in older Dynare
+    # Older versions of Dynare use the second place.
+    locations = (model.parent / model.stem / "Output" / name, model.parent / name)
     existing = [file for file in locations if file.is_file()]
     if not existing:
         return f"there is no {model.stem}/Output/{name}"
@@ -42,6 +40,7 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
     from scipy.io import loadmat
 
     try:
+        # These options make a structure's fields attributes, and drop MATLAB's axes of length 1.
         saved = loadmat(file, variable_names=["M_", "oo_"], squeeze_me=True, struct_as_record=False)
         results = _results_from(file, setup=saved["M_"], output=saved["oo_"])
     except Exception as error:  # the reader raises errors of every kind

@@ -22,10 +22,10 @@ from mcnk.solvers.sparse import DENSE_UP_TO, dense, entries_of
 
 _THETA_GRID = (0.01, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.998)
 _NO_SOLUTION = 1e9  # the distance at a theta where the model has no solution
-_BASE_THETA = 0.75
-_WEDGE_PERIODS = 300
+_BASE_THETA = 0.75  # the one theta at which a search with wedges solves the host
+_WEDGE_PERIODS = 300  # later wedges are taken to be zero
 _MOST_CURVES = 4  # that are searched with wedges
-_AGREES = 1e-5  # of the peak; theta is found to 1e-4
+_AGREES = 1e-5  # the largest gap between responses by wedges and in full, as a share of the peak
 
 
 def closest_calvo(
@@ -39,12 +39,14 @@ def closest_calvo(
     _, horizon, _ = after.shape
 
     def with_calvo(theta: float) -> System:
+        """Return the host with a Calvo block at ``theta`` in place of each curve."""
         return with_blocks(system, curves, [calvo_at(theta, period)] * len(curves))
 
     def full_responses(theta: float) -> Array:
         return responses(with_calvo(theta), variables, horizon)
 
-    if len(system.variables) > DENSE_UP_TO and len(curves) <= _MOST_CURVES:
+    is_large_host = len(system.variables) > DENSE_UP_TO  # the size from which matrices are kept sparse
+    if is_large_host and len(curves) <= _MOST_CURVES:
         try:
             by_wedges = _WedgeResponses(with_calvo, variables, horizon)
             theta = _nearest_theta(by_wedges.responses, after, stds)
@@ -69,7 +71,7 @@ def _nearest_theta(responses_at: Callable[[float], Array], after: Array, stds: A
         return ((paths * stds[:, None, None]) ** 2).sum(axis=(0, 1))
 
     totals = sums_of_squares(after)
-    # A variable that does not move gets no weight.
+    # A variable that does not move gets no weight. Under 1e-9 of the largest, or 1e-18 in squares, counts as rounding.
     weights = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 1e-18 * totals.max())
 
     def distance(theta: float) -> float:
@@ -78,6 +80,7 @@ def _nearest_theta(responses_at: Callable[[float], Array], after: Array, stds: A
         except NoAnswerError:
             return _NO_SOLUTION
 
+    # The ends of the grid serve only as bounds, so that the best point has a neighbour on each side.
     best = min(range(1, len(_THETA_GRID) - 1), key=lambda k: distance(_THETA_GRID[k]))
     neighbours = (_THETA_GRID[best - 1], _THETA_GRID[best + 1])
     minimum = minimize_scalar(distance, bounds=neighbours, options={"xatol": 1e-4})
@@ -105,11 +108,14 @@ class _WedgeResponses:
         tracked = [*self._cost_columns, *map(all_variables.index, variables)]
         law = law_of_motion(self._base_matrices)
         self._paths = law.responses(tracked, _WEDGE_PERIODS).transpose(1, 2, 0)  # by period, column and shock
+        # By period, tracked column, the wedge's period and the wedge's equation.
         effects = News(self._base_matrices, law).jacobian(self._curve_rows, np.array(tracked), _WEDGE_PERIODS)
         self._effects = effects.reshape(_WEDGE_PERIODS, len(tracked), -1)  # by period, column and wedge
 
     def responses(self, theta: float) -> Array:
         """Return the responses to a unit innovation, by shock, period and variable."""
+        # An equation is g0 @ y = other terms + wedge. With the base g0, a wedge of (base g0 - new g0) @ y gives the
+        # new one.
         g0_change = self._base_matrices.g0 - self._matrices_at(theta).g0
         slope_change = dense(g0_change[self._curve_rows])[:, self._cost_columns]
         # The columns of ``_paths`` and ``_effects`` hold the marginal costs, and then the variables to return.

@@ -131,7 +131,7 @@ def find_curves(
             "two of the variables in --inflation lead to one equation. Say which is whose, with --equation."
         )
     has_gross_rate = any(curve.tie.unit for curve in curves)  # so far, only such a curve has a unit
-    if unit and unit <= 0.01 and has_gross_rate:
+    if unit and unit <= 0.01 and has_gross_rate:  # per cent, or a finer unit such as annualised per cent
         raise InputError("inflation is a gross rate here, so its log is a fraction. Leave out --units.")
     return [curve._replace(tie=curve.tie._replace(unit=unit or curve.tie.unit)) for curve in curves]
 
@@ -161,6 +161,7 @@ def calvo_slope(theta: float, beta: float) -> float:
 def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
     """Find one curve, and tie a block to its inflation and marginal cost. The block's names get ``prefix``."""
     finder = Finder(file, model, inflation=options.inflation, theta=options.theta)
+    # The relation is the curve in numbers, as a weighted sum of the host's equations; or None if no sum is a curve.
     relation = finder.find_curve(options.equation)
     position = relation.position if relation else _slack_equation(finder, options)
     _refuse_second_swap(file, position)
@@ -179,7 +180,7 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
         relation=relation,
         with_theta=finder.with_theta,
         theta=finder.theta,
-        indexation=relation.iota if relation else finder.indexation(),
+        indexation=relation.iota if relation else finder.indexation(),  # else from the price index
         marginal_cost="",
         tie=blank_tie,
     )
@@ -189,7 +190,8 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
         else _tied_to_implied_cost(file, model, curve)
     )
     if curve.tie.static and file.contents.optimal_policy:
-        # Dynare then takes no [static] equation. This term is zero, and keeps the wedge at zero in the steady state.
+        # tie.static, "wedge = 0", would replace the equation for marginal cost in the steady state, but under its
+        # optimal-policy commands Dynare takes no [static] equation. This term is zero, and has the same effect.
         cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
         curve = curve._replace(tie=curve.tie._replace(marginal_cost=cost, static=""))
     return curve._replace(tie=_tied_to_inflation(model, curve.tie))
@@ -216,7 +218,7 @@ def _tied_to_inflation(model: Linearised, tie: Tie) -> Tie:
     current = deviation_text(model, tie.variable, in_logs=is_gross_rate)
     lagged = deviation_text(model, str(Symbol(tie.variable, -1)), in_logs=is_gross_rate)
     iota = f"{tie.prefix}iota"
-    if tie.shorthands[iota] != "0":
+    if tie.shorthands[iota] != "0":  # shorthands are Dynare's model-local variables, as {name: formula}
         return tie._replace(inflation=f"{current} - {iota}*{lagged}")
     without_iota = {name: formula for name, formula in tie.shorthands.items() if name != iota}
     return tie._replace(inflation=current, shorthands=without_iota)
@@ -241,7 +243,8 @@ def _tied_to_implied_cost(file: ModFile, model: Linearised, curve: Curve) -> Cur
     variables where that is identified, and otherwise one that holds to first order."""
     relation, tie = curve.relation, curve.tie
     assert relation and curve.theta
-    is_under_trend = relation.scale is None  # then the forcing term X is marginal cost itself
+    # Under trend inflation that is not indexed the curve has no scale k, and X is marginal cost itself.
+    is_under_trend = relation.is_under_trend
     is_gross_rate = bool(tie.unit)
     slope = 1.0 if is_under_trend else calvo_slope(curve.theta, relation.beta)
     if not slope > 0:
@@ -252,6 +255,8 @@ def _tied_to_implied_cost(file: ModFile, model: Linearised, curve: Curve) -> Cur
     per_cost = slope * model.steady_value(tie.variable) if is_gross_rate else slope
     formulas = Formulas(model, relation, inflation=tie.variable)
     is_linear = all(map(model.is_linear, relation.equation_positions)) and not is_gross_rate
+    # {a deviation's text: its weight, as a node of the host's expression graph}, or None if it is not identified. To
+    # first order it matches formulas.sizes(), the coefficients in k X.
     exact_cost = None if is_linear else exact_marginal_cost(model, relation, formulas.sizes())
 
     # Marginal cost in numbers, as {deviation: weight} and as text for reports.
@@ -260,6 +265,7 @@ def _tied_to_implied_cost(file: ModFile, model: Linearised, curve: Curve) -> Cur
         weights = {term: model.node_value(weight) / scale / per_cost for term, weight in exact_cost.items()}
         reported_cost = _weighted_sum_text(weights, format_cell)
     else:
+        # relation.forcing is X, as {dated variable: coefficient}.
         first_order = {str(symbol): size / per_cost for symbol, size in relation.forcing.items()}
         weights = {deviation_text(model, name, in_logs=False): size for name, size in first_order.items()}
         reported_cost = _weighted_sum_text(first_order, format_cell)
@@ -273,6 +279,7 @@ def _tied_to_implied_cost(file: ModFile, model: Linearised, curve: Curve) -> Cur
         tie = _with_cost_formula(tie, formulas, exact_cost, theta=theta)
     # A cost that is backed out of the wedge keeps that at zero in the steady state. Any other needs an equation.
     static = f"{curve.wedge} = 0" if exact_cost or is_under_trend else ""
+    # to_first_order marks a cost that is right only to first order, which the nonlinear block cannot use.
     tie = tie._replace(static=static, to_first_order=not (is_linear or exact_cost))
     return curve._replace(marginal_cost=reported_cost, tie=tie)
 
@@ -282,10 +289,11 @@ def _with_cost_formula(tie: Tie, formulas: Formulas, exact_cost: Cost | None, th
     the curve's scale k; or, without that, it is backed out of inflation and the wedge: q - beta q(+1) - wedge/k."""
     prefix, beta = tie.prefix, f"{tie.prefix}host_beta"
     is_gross_rate = bool(tie.unit)
+    # The block's pinf is the log of a gross rate, which moves by the level's change over its steady state.
     scale = f"({prefix}scale*steady_state({tie.variable}))" if is_gross_rate else f"{prefix}scale"
     exact_weights = exact_cost.values() if exact_cost else []
     weights = {f"weight_{number}": weight for number, weight in enumerate(exact_weights, start=1)}
-    definitions = formulas.definitions(prefix, weights)
+    definitions = formulas.definitions(prefix, weights)  # of iota, host_beta, scale and each weight
     definitions[f"{prefix}lambda"] = f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"
     if exact_cost:
         terms = " + ".join(
@@ -301,9 +309,11 @@ def later_change_of(file: ModFile, names: set[str]) -> str:
     """Say how the file changes one of the parameters in ``names`` after calibrating it, such as "estimates xi" or
     "sets xi again at line 80". Return "" if it changes none."""
     contents = file.contents
-    estimated = [name for name, *_ in contents.estimated if name in names]  # a correlation has two names
+    # Each estimated item is a tuple of names: one for a parameter, and two for a correlation.
+    estimated = [name for name, *_ in contents.estimated if name in names]
     if estimated:
         return f"estimates {estimated[0]}"
+    # A statement's start and end are positions in the file's text.
     model_end = max(s.end for s in contents.statements if s.block == "model")
     for name in sorted(names):
         assignments = [statement for statement in contents.statements if _sets_parameter(statement, name)]
@@ -327,9 +337,11 @@ def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value:
     slope, which Dynare works out once, stays behind."""
     text, system = str(options.theta), file.system
     in_theta = set(names_in(text))
-    # With no parameters to look into, only shorthands are followed: Dynare works those out anew each time.
     curve_texts = [system.equations[k].text for k in relation.equation_positions]
+    # names_behind also follows each name into its definition. Dynare works out a parameter once, and a model-local
+    # variable anew each time, so the parameters' definitions are hidden from it.
     in_curve = replace(system, parameters={}).names_behind(curve_texts)
+    # Such as MATLAB variables: mcnk knows their values, but a model block cannot use them.
     undeclared = system.parameters.keys() - set(file.contents.declared["parameters"])
     if in_theta & undeclared:
         return repr(value)

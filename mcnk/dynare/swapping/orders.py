@@ -16,8 +16,8 @@ def past_first_order(file: ModFile) -> str:
     order = None  # until the file states one
     for statement in file.contents.statements:
         command = statement.keyword
-        place = file.contents.source.place(statement.start)
-        if command == "matlab":
+        place = file.contents.source.place(statement.start)  # such as "line 80"
+        if command == "matlab":  # a line of MATLAB code, which Dynare passes on
             stated = re.search(r"options_\.order *= *(\d+)", statement.text)
             order = int(stated[1]) if stated else order
         elif command in _NONLINEAR_SOLVERS and "linear_approximation" not in statement.text.lower():

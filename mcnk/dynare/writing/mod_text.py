@@ -28,7 +28,7 @@ from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
-_MOST_NODES = 34
+_MOST_NODES = 34  # a practical limit on the size of the written equations
 _COMMENT_WIDTH = 110
 _DYNARE_TOLERANCE = 1e-5  # the largest residual of a steady state that Dynare accepts
 _LINEAR_OPENING = "model(linear);"
@@ -49,12 +49,13 @@ def with_nonlinear_equations(system: System) -> System:
 
 def check_writable(system: System) -> None:
     """Refuse a nonlinear block that Dynare could not use."""
+    # A part is a group of nonlinear equations, such as one sector's firms. The system holds them linearised too.
     if any(part.to_first_order for part in system.parts):
         raise InputError(
             "in this nonlinear host, the marginal cost that mcnk finds is right only to first order, and the nonlinear "
             "block needs more. Name real marginal cost, with --marginal-cost NAME."
         )
-    node_counts = [part.source.nodes for part in system.parts]  # a part is one sector's nonlinear equations
+    node_counts = [part.source.nodes for part in system.parts]  # 0 for a part with no integrals
     if sum(count**2 for count in node_counts) > _MOST_NODES**2:
         counts = " and ".join(str(count) for count in node_counts if count)
         raise InputError(
@@ -68,8 +69,9 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     """Return the text of a complete .mod file. It ends in the commands for ``task``; with none, in those for optimal
     policy or in stoch_simul. ``order`` is that of Dynare's approximation."""
     host = host_of(model)
-    law_of_motion = simulator_of(model).law
-    # Optimal policy is left to Dynare's own commands only at first order, and with no other task.
+    law_of_motion = simulator_of(model).law  # solving refuses a model with no unique equilibrium
+    # Optimal policy is left to Dynare's own commands only at first order, and with no other task. problem_for_dynare
+    # also gives None unless the model has a planner, is linear with no floor, and its loss is a sum of squares.
     planner_problem = None if task or order > 1 else optimal_policy.problem_for_dynare(model)
     header = [
         host.name,
@@ -78,7 +80,7 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
         *host.notes,
         *_notes_for_file(model.block),
     ]
-    if host.planner and not planner_problem:
+    if host.planner and not planner_problem:  # the file then holds the planner's first-order conditions
         header += textwrap.wrap(optimal_policy.WRITTEN_OUT, _COMMENT_WIDTH)
 
     system = planner_problem.system if planner_problem else _system_for(model, task)
@@ -94,6 +96,8 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     opening = _model_opening(host.system, is_simulation)
     drifts = False
     if not planner_problem:
+        # With a unit root the equations leave the steady state open, and outside model(linear) Dynare searches for
+        # it.
         needs_levels = law_of_motion.has_unit_root or opening != _LINEAR_OPENING
         system, drifts = _with_steady_state(system, host.system, needs_levels)
     system = system.renamed(renamed)
@@ -120,6 +124,7 @@ def _system_for(model: Model, task: Task) -> System:
     """Return the model's equations, with the nonlinear block in full. A simulation keeps the nodes that solved it. For
     a rule's search, parameters that depend on the rule's coefficients become model-local variables."""
     system = host_of(model).system
+    # Nonlinear equations must know whether the host is in fractions or per cent. with_units settles that, or refuses.
     nonlinear_parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
     system = with_nonlinear_equations(replace(system, parts=tuple(nonlinear_parts)))
     if isinstance(task, OptimalRule):
@@ -130,6 +135,7 @@ def _system_for(model: Model, task: Task) -> System:
 
 def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
     """Return the system without the shocks that no equation holds, which Dynare refuses, and their names."""
+    # The names in the equations, and in the definitions of those names.
     used = system.names_behind(equation.text for equation in system.equations)
     shocks = {name: std for name, std in system.shocks.items() if name in used}
     correlations = {pair: value for pair, value in system.correlations.items() if set(pair) <= used}
@@ -140,6 +146,7 @@ def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
 def _model_opening(system: System, is_simulation: bool) -> str:
     """Return the first line of the model block."""
     if system.parts:  # it has the nonlinear block
+        # With bytecode, Dynare solves its perfect-foresight path several times quicker.
         return "model(bytecode);" if is_simulation else "model;"
     return _LINEAR_OPENING if system.steady.linear and not system.has_bounds else "model;"
 
@@ -159,6 +166,7 @@ def swapped_block_text(block: Block, system: System, replaced: str, marginal_cos
 def refuse_to_overwrite_handwritten(path: PathLike) -> None:
     """Refuse to replace a user's own Dynare model."""
     content = read_bytes(path, MAX_TEXT_BYTES).lower() if os.path.isfile(path) else b""
+    # A whole model declares shocks, and every file from mcnk has these words in its header.
     if b"varexo" in content and b"written by mcnk" not in content:
         raise InputError(
             f"{path} is a Dynare model that mcnk did not write, and would be lost. Choose another name."
@@ -168,14 +176,15 @@ def refuse_to_overwrite_handwritten(path: PathLike) -> None:
 def block_text(block: Block, system: System, file_name: str) -> str:
     """Return the text of a file for the host to @#include. ``system`` holds the pricing block's equations, joined to
     the host's inflation and marginal cost."""
-    unit = system.parts[0].unit if system.parts else None  # only the nonlinear block depends on units
+    # One unit of the host as a fraction: 0.01 for per cent. Only the nonlinear block depends on it.
+    unit = system.parts[0].unit if system.parts else None
     system = with_nonlinear_equations(system)
     if unit:
         units_advice = f"1 in them is a fraction of {unit:g}. The model block must not be marked linear."
     else:
         units_advice = "fractions, or per cent."
     header = [
-        BLOCK_MARK,
+        BLOCK_MARK,  # by which mcnk recognises the block when it reads the host
         f"PERIOD: ONE {block.period.upper()}. The host model must be {block.period}ly too.",
         block.title,
         *_notes_for_file(block),
@@ -205,11 +214,14 @@ def _with_steady_state(system: System, solved_system: System, needs_levels: bool
     steady = system.steady
     coefficients = pencil_of(solved_system).coefficients
     if steady.linear and not needs_levels:
+        # Dynare finds the variables' levels itself, so only those of the shocks are written.
         shock_levels = tuple((name, level) for name, level in steady.guess if name in system.shocks)
         return replace(system, steady=steady._replace(guess=shock_levels)), False
+    # The steady-state value of each node of the equations' expression graph, where coefficients.levels gives the node
+    # of each variable and shock. These nodes are unrelated to those of the integrals.
     node_values = coefficients.evaluate(solved_system.parameters, find_steady_state=True)
     drifts = coefficients.largest_residual(node_values) > _DYNARE_TOLERANCE
-    if steady.assignments:
+    if steady.assignments:  # the host has its own steady_state_model
         return system, drifts
     levels = {name: node_values[node] for name, node in coefficients.levels.items() if node_values[node]}
     if drifts:  # Dynare's search would fail, so state the levels outright
@@ -265,6 +277,7 @@ def _solving_commands(
     if not task:
         return f"stoch_simul({options}) {variables};"
     search_setup = osr.search_commands(model, task, renamed)
+    # search_options is empty, or ends in a comma.
     return f"{search_setup}\n\nosr({osr.search_options(task)}{options}) {variables};"
 
 
@@ -333,7 +346,7 @@ def _model_block(system: System, opening: str) -> str:
         if tag in used_tags:
             tag = f"{tag} ({position})"
         used_tags.add(tag)
-        if equation.static:
+        if equation.static:  # the equation that replaces it in the steady state
             lines += [f"  [static] {equation.static};", f"  [dynamic, name = '{tag}']"]
         else:
             lines.append(f"  [name = '{tag}']")

@@ -38,9 +38,10 @@ def unit_of(units: float | str | None) -> float | None:
 def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple[float, float]:
     """Guess one unit of a host as a fraction: 1 if its shocks are plainly that small, and else 0.01.
 
-    The second item is the most that a shock of one standard deviation moves these blocks' inflation.
+    The second item is the most that a shock of one standard deviation moves these blocks' inflation. ``law`` is the
+    first-order solution of ``system``. The thresholds, and the 40 periods searched, are rules of thumb.
     """
-    rows = [system.variables.index(prefix + "pinf") for prefix in prefixes]
+    rows = [system.variables.index(prefix + "pinf") for prefix in prefixes]  # each block's inflation
     unit_responses = law.responses(rows, horizon=40)  # by shock, period and row
     one_std_responses = unit_responses * law.stds[:, None, None]
     peak = float(abs(one_std_responses).max())
@@ -55,6 +56,7 @@ def with_units(system: System) -> System:
 
     Assume fractions, with a warning, if the shocks are plainly that small. Else raise an error that asks for --units.
     """
+    # Each part is a nonlinear block's equations, and its unit is one unit of the host as a fraction, if known.
     prefixes_without_unit = [part.prefix for part in system.parts if part.unit is None]
     if not prefixes_without_unit:
         return system

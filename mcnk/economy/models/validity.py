@@ -30,7 +30,7 @@ class Excess(NamedTuple):
 def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Excess | None:
     """Return why paths of inflation and the frequency, in fractions, are too large for first order, or else None.
 
-    Calvo's firms have no band, so their curve holds at any size.
+    Both paths are deviations from the steady state. Calvo's firms have no band, so their curve holds at any size.
     """
     if block.kind == "calvo":
         return None
@@ -39,10 +39,12 @@ def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Exce
     for weight, sector in weighted_sectors(calibration_of(block)):
         state = sector.steady_state
         steady_frequency += weight * state.frequency
-        free_changes += weight * sector.parameters.zeta
-        yearly_decay = eigenvalue(state, index=2)  # theta = exp(-yearly_decay * a period's length)
+        free_changes += weight * sector.parameters.zeta  # the yearly rate of free price changes
+        # The decay rate of the second eigenfunction of the gaps' distribution, on which the PED's Phillips curve is
+        # built by default. theta = exp(-yearly_decay * a period's length).
+        yearly_decay = eigenvalue(state, index=2)
         repricing += weight * -math.expm1(-yearly_decay * length_in_years(block.period))
-        if state.lower is not None and state.upper is not None:
+        if state.lower is not None and state.upper is not None:  # the edges of the band
             inverse_half_band += weight * 2 / (state.upper - state.lower)
     if not inverse_half_band:  # no sector has a band
         return None
@@ -51,8 +53,8 @@ def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Exce
     reset_jump = float(abs(inflation).max()) / repricing * inverse_half_band
     frequency_move = float(abs(frequency).max()) / steady_frequency
     frequency_fall = -float(frequency.min())
-    # Only the price changes that are paid for can stop. Near Calvo there are hardly any, and a fall too small to see
-    # is no fault.
+    # Only the price changes that are paid for can stop. Near Calvo there are hardly any, and a fall of up to 0.1% of
+    # the frequency is allowed in any case, as a rule of thumb.
     possible_fall = max(steady_frequency - free_changes, 1e-3 * steady_frequency)
     times_too_large = max(
         reset_jump / _LARGEST_SHARE, frequency_move / _LARGEST_SHARE, frequency_fall / possible_fall

@@ -76,7 +76,9 @@ def under_policy(host: Host, policy: Policy) -> Host:
         policy=policy.name,
         silent=_silent_shocks(host, problem.rows),
         is_first_order=problem.is_first_order,
+        # The other equations have no max or min, so any such bound was in the rule. Only --floor replaces it.
         lost_bound=host.without_floor.has_bounds and not host.has_floor,
+        # Forecasts from the states alone ignore shocks that are known in advance.
         takes_news=not admits_sunspots,
     )
     return host._replace(system=optimal, notes=(*host.notes, *notes), planner=planner)
@@ -84,6 +86,7 @@ def under_policy(host: Host, policy: Policy) -> Host:
 
 def check_has_minimum(host: Host, loss: Loss) -> None:
     """Refuse a loss that is not convex. Only one that weighs the pricing loss is checked, given a policy rate."""
+    # loss.pricing has the weight on each block's loss from price dispersion and menu costs, by the block's prefix.
     if loss.pricing and host.instrument:
         rows, _ = _movable_constraints(host)
         values = pencil_of(host.system).parameter_values(host.system.parameters)
@@ -92,9 +95,10 @@ def check_has_minimum(host: Host, loss: Loss) -> None:
 
 def _movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
     """Return the linearised equations that policy can move, without the rule; and the steady state under the rule."""
-    system = host.without_floor
-    rows, levels = first_order_rows(system)
+    system = host.without_floor  # with the rule as it was before --floor bounded it
+    rows, levels = first_order_rows(system)  # the rows are keyed by their equations' positions
     del rows[instrument_of(host).rule]
+    # This drops the shocks' processes, and any flexible-price economy.
     return constraints.reachable_by_policy(rows, system.variables), levels
 
 
@@ -135,12 +139,16 @@ class _PlannersProblem:
         valued = set(self._terms)  # so far, the variables in the loss
         if host.has_floor:
             valued.add(self._instrument.name)
+        # A part is a group of nonlinear equations, which the system also holds linearised. Only the firms of a
+        # menu-cost block have nodes, the points of their integrals. The other parts just measure a loss.
         nonlinear_blocks = {
             part: parts.linearised_equation_positions(self._system, part)
             for part in self._system.parts
             if part.source.nodes
         }
         block_positions = {position for positions in nonlinear_blocks.values() for position in positions}
+        # A row that only defines a variable, which is neither valued nor used elsewhere, has a multiplier of zero and
+        # is dropped.
         self._constraints = constraints.constraining_rows(self.rows, valued, always=block_positions)
 
         # A nonlinear block is kept in full only under commitment, and only if neither the loss nor another
@@ -193,9 +201,10 @@ class _PlannersProblem:
         for part in self._full_blocks:
             system = with_tangent(system, part)  # adds the block's derivative, which its multiplier needs
         system += self._added + System(variables=(), equations=tuple(conditions))
-        if system.steady.assignments:
+        if system.steady.assignments:  # the host states its steady state in formulas
             return system
-        # The rule may be what pins the steady state down, so state it.
+        # The rule may be what pins the steady state down, so give the levels found under it as the guess. That stands,
+        # with no search, if no residual exceeds the tolerance.
         guess = tuple((name, level) for name, level in self._levels.items() if level)
         steady = system.steady._replace(guess=guess, tolerance=max(system.steady.tolerance, 1e-8))
         return replace(system, steady=steady)
@@ -203,6 +212,7 @@ class _PlannersProblem:
     def _add_loss(self) -> None:
         """Add the loss's derivative in each variable: as text to its condition, and as numbers to ``_gradient``."""
         loss = self._policy.loss
+        # Each quadratic term of the loss is weight * first * second, for two variables.
         for first, second, weight in loss.products(self._host, self._values):
             # The derivative of w x^2 is 2 w x. Those of w x y are w y in x, and w x in y.
             if first == second:
@@ -225,6 +235,8 @@ class _PlannersProblem:
         """Add the derivative in inflation of one block's pricing loss, weight * elasticity * future_mc.
 
         That brings a new variable, future_mc = mc + beta*future_mc(+1), whose equation is added as text and as a row.
+        The loss's derivative in a period's price level is elasticity * mc, and inflation raises the price level in
+        every period from its own on, hence the discounted sum. ``prefix`` starts the block's names.
         """
         future_cost, inflation, cost = f"{prefix}future_mc", f"{prefix}pinf", f"{prefix}mc"
         slope_name = f"{prefix}loss_elasticity"
@@ -259,6 +271,7 @@ class _PlannersProblem:
         rows = constraints.constraining_rows(self.rows, needed) | self._future_costs
         if len(names_of(*rows.values())) != len(rows) + 1:
             return {}  # no one policy is best
+        # The definitions of future_mc serve the forecasts, but constrain nothing, and so get no multiplier.
         expectations = discretion.Expectations(rows, self._gradient, self._host.firms.beta)
         return {k: expectations.without_leads(row) for k, row in rows.items() if k not in self._future_costs}
 
@@ -295,6 +308,8 @@ class _PlannersProblem:
             coefficient = None
             # Under discretion a forecast may have changed the number, and then the model's formula does not give it.
             if self.rows[position].get(symbol) == value:
+                # The coefficient as a node of the model's expression graph. Its formula is None if it is long, or
+                # depends on a variable's steady state.
                 slope_node = coefficients.equations[position].slopes[symbol]
                 coefficient = short_formula(coefficients, slope_node)
             if coefficient is None:
@@ -333,6 +348,8 @@ class _PlannersProblem:
             ),
         )
         self._added += System(variables=(multiplier, effect), equations=equations)
+        # The constraint is mc = the cost that supports the prices. Inflation at t raises every price from t on, so
+        # its condition takes ``effect``, the discounted sum of the effects on those prices.
         self._terms[part.prefix + "mc"].append(f"+ {multiplier}")
         self._terms[part.prefix + "pinf"].append(f"- {effect}")
 
@@ -346,6 +363,7 @@ class _PlannersProblem:
         # With a floor this becomes rate = max(floor, rate - multiplier): either the multiplier is zero, or the rate
         # is at the floor.
         zero_multiplier = Equation(f"{rate} = {rate} - {multiplier}", tag="Optimal policy: the floor")
+        # slope=1 says that the equation is solved for the rate. The floor is measured from ``level``.
         slackness = floor_equation(zero_multiplier, rate, slope=1, level=self._levels[rate])
         if slackness.static:  # its form in the steady state, where the floor does not bind
             slackness = slackness._replace(static=f"{multiplier} = 0")

@@ -16,6 +16,7 @@ from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import Equation, System
 
+# In logs: nominal cost, the price level, and real marginal cost. A block adds pinf from mc, and the frequency fpa.
 _EQUATIONS = ("cost = persistence*cost(-1) + innovation", "price = price(-1) + pinf", "mc = cost - price")
 
 
@@ -45,7 +46,7 @@ def passthrough(
     >>> mcnk.passthrough(france, block="exact")["price_level"][:3].round(2).tolist()
     [0.19, 0.3, 0.4]
     """
-    kind = chosen_kind(block, kind, default="ped")
+    kind = chosen_kind(block, kind, default="ped")  # ``kind`` is the older name of ``block``
     period = checked_period(period)
     horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
     persistence = checked_in_range(
@@ -53,11 +54,13 @@ def passthrough(
     )
     check_options(calibration, kind, index=index, nodes=nodes)
     if kind == "exact":
+        # The kernels are the firms' linear responses, by lag and lead, to their frictionless price.
         kernels, complementarity = exact_kernels(calibration, period)
         # Firms look ahead, so the path of cost must run on beyond the horizon.
         periods = horizon + kernels.steps_that_matter(complementarity)
         years = length_in_years(period) * np.arange(periods)
         cost = persistence**years
+        # It is (1 - complementarity) * nominal cost + complementarity * the price level, which in turn follows it.
         frictionless_price = kernels.frictionless_price(cost, complementarity)
         thresholds = kernels.thresholds(frictionless_price)  # the edges of the band, and the reset price
         paths = kernels.aggregates(thresholds)[:horizon]  # the price level and the frequency

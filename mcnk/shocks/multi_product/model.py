@@ -73,6 +73,7 @@ class MultiProductModel(Printable):
     def __post_init__(self) -> None:
         """Replace the fields with their checked values. The lowest correlation and cross loss depend on n."""
         n = checked_product_count(self.products)
+        # The shocks' covariance is singular at a correlation of -1 / (n - 1), and the loss at a cross loss of -1 / n.
         vars(self).update(  # the dataclass is frozen, so its fields cannot be assigned
             products=n,
             frequency=checked_in_range("frequency", self.frequency, 1e-3, 1e4),
@@ -105,6 +106,7 @@ class MultiProductModel(Printable):
 
         def model_at(log_frequency: float) -> "MultiProductModel":
             frequency = math.exp(log_frequency)
+            # Price changes pass on all shocks to cost, so frequency * std^2 = 2 nu.
             return replace(template, frequency=frequency, std=math.sqrt(2 * nu / frequency))
 
         def excess_cost(log_frequency: float) -> float:
@@ -135,6 +137,7 @@ class MultiProductModel(Printable):
     def threshold(self) -> float:
         """The sum of squared gaps at which the firm resets."""
         n = self._require_finite_independent("the threshold")
+        # At a reset the n squared price changes add up to the threshold, and each has the mean std^2.
         return n * self.std**2
 
     @property
@@ -144,6 +147,7 @@ class MultiProductModel(Printable):
             return 3 / (1 + 2 / self.products)  # 3 n / (n + 2), in a form that allows an infinite n
         ellipsoid = self._ellipsoid()
         total_variance = ellipsoid.common_variance + (self.products - 1) * ellipsoid.idiosyncratic_variance
+        # A gap's variance is std^2 * kurtosis / 6. In the ellipsoid's units, std^2 = 1 / frequency.
         return 6 * total_variance / self.products
 
     @property
@@ -151,6 +155,8 @@ class MultiProductModel(Printable):
         """Output summed over time per unit of a small shock. For independent products, kurtosis / (6 frequency)."""
         if self.independent:
             return self.kurtosis / (6 * self.frequency)
+        # A shock moves all gaps together. Its effect is the gaps' variance on that axis, over the shocks' yearly
+        # variance there. That ratio is in mean spells in ``_Ellipsoid``, and the last division turns it into years.
         common_shock_variance = 1 + (self.products - 1) * self.correlation
         return self._ellipsoid().common_variance / common_shock_variance / self.frequency
 
@@ -158,8 +164,10 @@ class MultiProductModel(Printable):
     def limit_hazard(self) -> float:
         """The yearly hazard that a very old price changes, from the first zero of a Bessel function."""
         n = self._require_finite_independent("the limit hazard")
+        # Survival in the ball is a sum of terms exp(-q^2 frequency t / (2 n)), over the zeros q of the Bessel function
+        # of this order. The first zero's term lasts longest.
         order = n / 2 - 1
-        # The first zero lies above the order. Step up from there until the function turns negative.
+        # It lies above the order, by under 20 for n up to 2000. Step up from there until the function turns negative.
         trials = max(order, 0.1) + np.arange(0, 40, 0.5)
         first_negative = int(np.argmax(special.jv(order, trials) < 0))
         first_zero = brentq(
@@ -170,6 +178,7 @@ class MultiProductModel(Printable):
     @property
     def mean_absolute_change(self) -> float:
         """The mean size of a log price change."""
+        # Price changes are uniform on a sphere of radius sqrt(threshold). This is the mean size of one coordinate.
         gamma_ratio = float(special.poch(self.products / 2, 0.5))  # Gamma((n + 1) / 2) / Gamma(n / 2)
         return math.sqrt(self.threshold / math.pi) / gamma_ratio
 
@@ -180,15 +189,18 @@ class MultiProductModel(Printable):
         if not self.independent:
             if discount_rate:
                 raise InputError("with a correlation or a cross loss the theory needs a discount_rate of 0.")
+            # The frequency is the ellipsoid's times sqrt(2 nu B / menu cost). Solve that, with 2 nu = frequency *
+            # std^2.
             return curvature * (self.std * self._ellipsoid().frequency) ** 2 / self.frequency
         discount_rate = checked_in_range("discount_rate", discount_rate, 0, 0.5)
-        # Discounting scales the menu cost by a weighted mean over the terms of the hypergeometric series
-        # 0F1(; n/2 + 1; x). The first term is 1, and so is the mean at x = 0.
+        # Value matching and smooth pasting give the undiscounted cost (Alvarez and Lippi's equation 11) times a ratio
+        # of hypergeometric series, 1F2(2; 3, n/2 + 2; x) / 0F1(; n/2 + 1; x). ``terms`` are those of 0F1, and each
+        # term of 1F2 is one of them times a weight. Both series start with 1.
         x = discount_rate * self.threshold / (4 * self.nu)
         k = np.arange(400)
         ratios_of_terms = x / ((k + 1) * (n / 2 + 1 + k))
         terms = np.cumprod(np.append(1, ratios_of_terms))[:-1]
-        if not terms[-1] < 1e-17 * terms.sum():
+        if not terms[-1] < 1e-17 * terms.sum():  # 400 terms were too few, or they overflowed
             raise NoAnswerError(
                 "prices change too rarely beside the discount rate for the menu cost to be computed."
             )
@@ -201,6 +213,7 @@ class MultiProductModel(Printable):
         rate = checked_in_range("discount_rate", discount_rate, 1e-6, 0.5)
         n = self._require_finite_independent("the cost")
         curvature = loss_curvature(checked_in_range("elasticity", elasticity, 1.001, 1000))
+        # With no reset the expected loss at time t is B * 2 nu n t, and the discounted integral of t is 1 / rate^2.
         cost_of_never_resetting = 2 * self.nu * n * curvature / rate**2
         # The optimal policy saves a share of that: 1 over the hypergeometric function 0F1.
         share_saved = 1 / float(special.hyp0f1(n / 2 + 1, rate * self.threshold / (4 * self.nu)))
@@ -232,8 +245,9 @@ class MultiProductModel(Printable):
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
         ages = checked_times(times)
         n = self._require_finite_independent("the hazard of spells")
-        ball = Ball(dimension=n, products=n)
-        # A new price starts at the ball's centre. The ball's unit of time is the mean spell, 1 / frequency.
+        ball = Ball(dimension=n, products=n)  # the gaps whose sum of squares is below the threshold
+        # A new price starts at the ball's centre, x = 0. The ball's unit of time is the mean spell, 1 / frequency, and
+        # the flow is minus the survival's rate of change in that unit.
         survival, flow = ball.survival(x=np.zeros(1), weights=np.ones(1), times=self.frequency * ages)
         return spell_table(ages, survival, self.frequency * flow)
 
@@ -255,6 +269,10 @@ class MultiProductModel(Printable):
         axis_counts = np.array([1, n - 1])
 
         def coefficients_at(frequency: float) -> Array:
+            """Return each axis's positive root a of 4 shock_variance a^2 + 2 frequency a = loss_weight.
+
+            That is the Bellman equation's term in gap^2, for the relative cost -(1 - sum of a gap^2)^2.
+            """
             return loss_weights / (frequency + np.sqrt(frequency**2 + 4 * shock_variances * loss_weights))
 
         def excess_frequency(log_frequency: float) -> float:
@@ -264,6 +282,8 @@ class MultiProductModel(Printable):
 
         frequency = math.exp(root_of_increasing(excess_frequency, start=0, step=0.5))
         coefficients = coefficients_at(frequency)
+        # gap^2 * (1 - that sum) is zero at both ends of a spell, so its mean drift is zero. On each axis that gives
+        # variance = unscaled_variance * (1 - sum of coefficient * variance), which the next statement solves.
         unscaled_variances = shock_variances / (frequency + 4 * shock_variances * coefficients)
         common, idiosyncratic = (
             frequency * unscaled_variances / (1 + axis_counts @ (coefficients * unscaled_variances))

@@ -77,10 +77,14 @@ class Policy(NamedTuple):
         reset = self.band.reset
         barrier = self.band.lower if sign < 0 else self.band.upper
         barrier_distance = abs(barrier - reset)
-        search_distance = math.sqrt(self.nu)  # doubled until it takes in the edge
+        # Start at about a year's shock to the gap, and double the distance until it takes in the edge.
+        search_distance = math.sqrt(self.nu)
         while True:
             distance = np.linspace(0, min(search_distance, barrier_distance), 200)
+            # How fast the log density would fall with distance, below and above the reset point, at a constant
+            # hazard.
             downwards, upwards = local_decay_rates(hazard(reset + sign * distance), self.nu, self.inflation)
+            # exp(-ces_exponent * gap) rises downwards and falls upwards.
             rates = downwards - ces_exponent if sign < 0 else upwards + ces_exponent
             log_fall = cumulative_trapezoid(rates, distance, initial=0)
             if log_fall[-1] > foldings:
@@ -88,7 +92,7 @@ class Policy(NamedTuple):
                 return reset + sign * float(np.interp(foldings, deepest_so_far, distance))
             if search_distance >= barrier_distance:
                 return barrier
-            if search_distance > 1e3:
+            if search_distance > 1e3:  # far beyond any plausible log gap
                 cause = (
                     "the CES price index is infinite"
                     if ces_exponent
@@ -108,7 +112,7 @@ class Policy(NamedTuple):
         ``effective_band``. ``any_function`` asks for means of more than powers and exponentials, which the closed forms
         cannot give.
         """
-        if isinstance(self.hazard, float) and not any_function:
+        if isinstance(self.hazard, float) and not any_function:  # a constant hazard has closed forms
             band = self._widened(self.effective_band(ces_exponent), margins)
             return ConstantHazard(zeta=self.hazard, nu=self.nu, inflation=self.inflation, band=band)
         return self.spectral_method(margins, ces_exponent)
@@ -126,6 +130,8 @@ class Policy(NamedTuple):
         ``effective_band``."""
         core = self.effective_band(ces_exponent, foldings)
         width = core.upper - core.lower
+        # Extra edges of elements, 1/12 and 1/144 of the width from each barrier (a rule of thumb). Those that fall
+        # outside the band followed are ignored.
         cuts = []
         for k in (1, 2):
             cuts += [self.band.lower + width / 12**k, self.band.upper - width / 12**k]
@@ -151,9 +157,10 @@ class Policy(NamedTuple):
         def free_changes(power: int) -> Function:
             return lambda gap: hazard(gap) * (reset - gap) ** power
 
+        # lifetime_sums integrates each function of the gap over a price's expected life, so 1 gives its duration.
         # free[k] is the part of the kth raw moment of price changes that comes from the hazard.
         duration, *free = method.lifetime_sums([np.ones_like, *map(free_changes, range(5))], discount_rate=0)
-        mean = self.inflation * duration
+        mean = self.inflation * duration  # on average a change makes up for the inflation since the last
         rise = reset - lower  # the price change at the lower barrier
         cut = reset - upper  # and at the upper, which is negative
         # Rises and cuts at the barriers share the remaining changes, so that the mean keeps up with inflation.

@@ -23,6 +23,7 @@ Fields: TypeAlias = dict[str, int]
 _QUARTER_OF_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _YEAR = r"(?P<year>\d{4})"
 _GAP = r"[-/. ]"
+# A possible month's name: 3 to 30 characters with a letter at each end, and perhaps a point after them.
 _NAME = r"(?P<name>[^\W\d_][^\d,/_:()=%]{1,28}?[^\W\d_])\.?"
 _PATTERNS = [
     re.compile(pattern)
@@ -30,7 +31,7 @@ _PATTERNS = [
         rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?)",  # 2024-03-31
         rf"{_YEAR}[-/:._ ]?m(?P<month>\d\d?)",  # 2024M03
         rf"{_YEAR}[-/:_ ](?P<part>\d\d?)",  # 2024-03, 2024:1
-        rf"{_YEAR}[-/:._ ]?[qtk]0?(?P<quarter>\d)",  # 2024Q1
+        rf"{_YEAR}[-/:._ ]?[qtk]0?(?P<quarter>\d)",  # 2024Q1, or T for trimestre and K for kwartaal
         rf"{_YEAR}[-/:. ](?P<quarter>\d)[qt]",  # 2024-1Q
         rf"[qtk](?P<quarter>\d){_GAP}?{_YEAR}",  # Q1 2024
         rf"(?P<quarter>\d)[qt]{_GAP}?(?P<year>\d{{4}}|\d\d)",  # 1Q24
@@ -49,9 +50,8 @@ _PATTERNS = [
         rf"{_YEAR}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",  # Chinese and Japanese
     )
 ]
-_FOOTNOTE = re.compile(
-    r"(?<=\d)( ?(\*+|\(\w{1,4}\)|\[\w+\])| ?[pre])$"
-)  # as in "2024Q1*", "2024Q1 (p)" or "2024Q1r"
+# As in "2024Q1*", "2024Q1 (p)" or "2024Q1r". The letters mark provisional, revised and estimated values.
+_FOOTNOTE = re.compile(r"(?<=\d)( ?(\*+|\(\w{1,4}\)|\[\w+\])| ?[pre])$")
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?", re.ASCII)
 _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
     "day": r"\b(days?|jour|tag|dia|giorno)\b",
@@ -193,13 +193,15 @@ def _year_may_lead(dates: dict[str, Fields]) -> bool:
     """Say whether dates like 19/01/31 look year-first.
 
     They do if the first numbers are consecutive and above 12, the middle ones take three values or more, and the
-    last look like days: from 1 to 31, with one fixed value or at least 20 different ones.
+    last look like days: from 1 to 31, with one fixed value or at least 20 different ones. These are rules of
+    thumb: a series is dated on one day of each month, or on most days.
     """
     firsts = _distinct_values(dates, "first")
     middles = _distinct_values(dates, "second")
     lasts = _distinct_values(dates, "year")  # read as years so far, so 31 has become 2031
     firsts_are_years = min(firsts) > 12 and max(firsts) - min(firsts) < len(firsts)
     lasts_could_be_days = all(1 <= year % 100 <= 31 for year in lasts)
+    # If the first and the last number are both fixed, either could be the year.
     lasts_move_like_days = len(lasts) >= 20 or (len(lasts) == 1 and len(firsts) > 1)
     lasts_are_days = lasts_could_be_days and lasts_move_like_days
     return firsts_are_years and lasts_are_days and len(middles) > 2

@@ -17,6 +17,7 @@ from mcnk.tables.formats.statistical import READERS
 from mcnk.tables.formats.workbook import is_workbook
 
 MAX_FILES = 5000
+# READERS adds the endings of Stata, SAS and SPSS files.
 _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", *READERS)
 
 
@@ -80,6 +81,7 @@ def _unpack_tables(path: str, folder: str) -> list[tuple[str, Source]]:
                 raise InputError(
                     f"it must hold 1 to {MAX_FILES:,} tables, and holds {for_message(archive.namelist())}."
                 )
+            # Refuse an archive whose unpacked tables would not fit on the disk.
             require_room(folder, sum(member.file_size for member in members))
             # Copies are numbered, since a member's own name may repeat or lead out of the folder.
             copies = [Path(folder, f"{k}{Path(member.filename).suffix}") for k, member in enumerate(members)]

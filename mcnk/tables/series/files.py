@@ -88,10 +88,12 @@ class SeriesFiles:
         ``column_of_name`` maps the user's name, perhaps "FILE:COLUMN", to the column to look for.
         """
         located_series = None
+        # An input error gets the file's name in front, is kept in ``problems``, and ends only this block.
         with self.problems.catching(), errors_located_at(file_name):
             has_sheets = not isinstance(source, pd.DataFrame) and is_workbook(source)
             # Among several files, --sheet applies only to the workbooks.
             sheet = None if is_one_of_many and not has_sheets else self.options.sheet
+            # Of a .mat file, only the vectors as long as those in ``names`` are read.
             grids = read_grids(source, sheet, names=list(column_of_name.values()))
             if not any(grid.rows for grid in grids.values()):
                 raise InputError("it is empty.")
@@ -173,9 +175,13 @@ def _columns_to_seek(file_name: str, file_names: list[str], names: Sequence[str]
 
 
 def _has_column(grids: list[Grid], name: str) -> bool:
-    """Say whether some sheet has a column of this name. One with a header of dates has "heading" and "section"."""
+    """Say whether some sheet has a column of this name.
+
+    In a sheet with dates across the top, --keep can also name "heading", the row above the dates, and "section", the
+    title above a group of rows.
+    """
     for grid in grids:
-        if normalised_name(name) in grid.header_words:
+        if normalised_name(name) in grid.header_words:  # every text in the top rows
             return True
         if name in (HEADING, SECTION) and grid.find_header_of_dates():
             return True
@@ -241,4 +247,4 @@ def _locate_in_one_sheet(
                 sheets_with_numbers[sheet] = located_series
     if not sheets_with_names:
         return {}
-    return only_sheet(sheets_with_numbers or sheets_with_names)
+    return only_sheet(sheets_with_numbers or sheets_with_names)  # several are an error that asks for --sheet
