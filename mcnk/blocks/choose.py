@@ -53,6 +53,7 @@ def build_block(
     options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
     check_options(calibration, kind, **options)
     block = _build_for_all_sectors(calibration, kind, checked_period(period), options)
+    # A Calvo block is fitted to the frequency alone, so the share of free changes does not matter.
     notes = block.notes if kind == "calvo" else (*block.notes, *_free_share_notes(calibration))
     return replace(block, notes=notes, _recipe=Recipe(calibration, options))
 
@@ -61,8 +62,11 @@ def _free_share_notes(calibration: AnyCalibration) -> list[str]:
     """Return a note on the share of price changes that are free, if it was fitted to two inflation regimes."""
     shares = set()
     for _, sector in weighted_sectors(calibration):
+        # ``targets`` are the moments that were fitted, or None if the parameters were given.
         if sector.targets and sector.targets.second_regime:
-            shares.add(f"{sector.parameters.zeta / sector.sample_frequency:.3g}")
+            # Free price changes a year, over all price changes a year at the sample's own inflation.
+            free_share = sector.parameters.zeta / sector.sample_frequency
+            shares.add(f"{free_share:.3g}")
     if not shares:
         return []
     listed = " and ".join(sorted(shares)[:3])  # three at most, to keep the note short
@@ -87,7 +91,7 @@ def options_with_fixed_order(block: Block) -> dict[str, Any]:
 
     Results then do not jump between nearby calibrations.
     """
-    if "order" in block.coefficients:
+    if "order" in block.coefficients:  # an exact block records there the number that it came to
         return {"order": block.coefficients["order"]}
     return _recipe_of(block).options
 
@@ -114,8 +118,8 @@ def rebuilt_for_beta(block: Block, beta: float | None) -> Block:
     if beta is None:
         return block
     calibration, options = _recipe_of(block)
-    present_rate = first_sector(calibration).parameters.discount_rate
-    if abs(present_rate - _discount_rate(beta, block.period)) < 1e-12:
+    present_rate = first_sector(calibration).parameters.discount_rate  # the other sectors are not checked
+    if abs(present_rate - _discount_rate(beta, block.period)) < 1e-12:  # equal but for rounding
         return block
 
     def rebuild() -> Block:
@@ -141,11 +145,11 @@ def _build_for_all_sectors(
     """Build a block for each sector and join them. Many sectors share one exact block instead."""
     if kind == "exact" and len(weighted_sectors(calibration)) > _MOST_SEPARATE:
         return exact_block(calibration, period, options["order"], options["tolerance"])
-    economy = as_sectors(calibration)
+    economy = as_sectors(calibration)  # a plain calibration becomes one sector with no name
     blocks = for_each_sector(
         economy.sectors, partial(_build_for_one_sector, kind=kind, period=period, options=options)
     )
-    only_block = if_single_sector(blocks)
+    only_block = if_single_sector(blocks)  # that unnamed sector's block, or None if there are named sectors
     return sector_block(economy, blocks) if only_block is None else only_block
 
 

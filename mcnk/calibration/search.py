@@ -27,6 +27,8 @@ MAX_DRIFT = 1e7
 MONOTONE_BELOW = 0.45  # a margin below the drift at which kurtosis stops rising along the curve
 _SAME_KURTOSIS = 1e-9
 _CALVO_E_FOLDINGS = 32.0  # past this many e-foldings of the density, rounding hides the barrier
+# A rule of thumb: with under exp(-12) = 6e-6 of changes free, Newton's answer is left to the walk along the curve.
+_LOWEST_LOG_ODDS = -12
 _TILT_OF_NO_FREE_RESETS = 40.0  # stands for infinity; see _Curve._unscaled_process
 # Added to the unknowns: the solver's steps and tolerance are relative, and a log may be near 0.
 _LOG_OFFSET = 10
@@ -55,6 +57,7 @@ def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
     at_lowest_kurtosis = min(steepnesses, key=curve.kurtosis)
     # At the curve's start and at the bottom of a U, the kurtosis can equal the target without crossing it.
     touching_points = {steepnesses[0]}
+    # If the kurtosis is lowest at the curve's far end, there is no U.
     if curve.kurtosis(at_lowest_kurtosis) < curve.kurtosis(steepnesses[-1]):
         touching_points.add(at_lowest_kurtosis)
 
@@ -93,16 +96,21 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
     def process_of(logs: Sequence[float]) -> Process:
         odds, nu, below, above = map(exp, logs)
         zeta = odds / (1 + odds)  # the frequency is 1, so zeta is also the share of changes that are free
-        return Process(zeta, nu, drift, below, above if drift else below)  # no drift: a symmetric band
+        # Inflation is the frequency times the mean change, so it equals the drift. With none, the band is symmetric.
+        return Process(zeta, nu, inflation=drift, below=below, above=above if drift else below)
 
     def residuals(logs: Sequence[float]) -> list[float]:
         """Return the log errors in the frequency, the std, the kurtosis and the two barriers' equal cost."""
         process = process_of(logs)
         log_odds, _, log_below, log_above = logs
         distribution = stationary_distribution(process)
+        # The firm's expected cost at each barrier, less that at the reset point. On an optimal band, both equal the
+        # menu cost.
         value = reset_and_barrier_costs(process, discount)
+        # The flows out of the barriers are the price changes that pay the menu cost.
         paid_frequency = distribution.lower_flow + distribution.upper_flow
         frequency_error = log(paid_frequency / process.zeta) + log_odds  # log(paid / (1 - zeta))
+        # With no drift ``process_of`` ignores ``above``, so that unknown is simply set equal to ``below``.
         imbalance = log(value.upper_cost / value.lower_cost) if drift else log_above - log_below
         return [frequency_error, log(distribution.std), log(distribution.kurtosis / kurtosis), imbalance]
 
@@ -118,17 +126,17 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
     logs = (solution.x - _LOG_OFFSET).tolist()
     log_odds, *_ = logs
     has_converged = abs(solution.fun).max() < 1e-12
-    is_interior = -12 < log_odds < _CALVO_E_FOLDINGS  # neither Golosov-Lucas nor Calvo, but for rounding
+    is_interior = _LOWEST_LOG_ODDS < log_odds < _CALVO_E_FOLDINGS  # clear of Golosov-Lucas and of Calvo
     if not (has_converged and is_interior):
         return None
     process = process_of(logs)
-    # At a tiny drift the band's asymmetry is tiny too, and needs every digit.
-    return balance_barriers(process, lambda _: discount) if drift < 1e-3 else process
+    # At a tiny drift the band's asymmetry is tiny too, and needs every digit: solve again for the upper barrier alone.
+    return balance_barriers(process, discount_rate=lambda _: discount) if drift < 1e-3 else process
 
 
 def _first_guess(drift: float, kurtosis: float) -> Process:
     """Guess the process from Adams's Proposition 6, with the kurtosis mapped to the range that it has without drift."""
-    # The range is roughly this with drift, and 1 to 6 without.
+    # The range is 1 to 6 without drift. With it, these are within 1% of ``reachable_kurtosis`` at small drifts.
     lowest, highest = 1 + 3.2 * drift**2, 6 + 5.5 * drift**2
     driftless_kurtosis = 1 + 5 * (kurtosis - lowest) / (highest - lowest)
     # Without drift, the kurtosis depends only on the band's half-width times the density's decay rate.
@@ -137,9 +145,10 @@ def _first_guess(drift: float, kurtosis: float) -> Process:
     cosh = np.cosh(scaled_widths)
     kurtoses = 6 * cosh * (cosh - 1 - scaled_widths**2 / 2) / (cosh - 1) ** 2
     scaled_width = float(np.interp(driftless_kurtosis, kurtoses, scaled_widths))
-    zeta = 1 - 2 / (exp(scaled_width) + exp(-scaled_width))  # 1 - 1/cosh
+    zeta = 1 - 2 / (exp(scaled_width) + exp(-scaled_width))  # the share of free changes, 1 - 1/cosh
     half_band = scaled_width / sqrt(2 * zeta)  # the decay rate is sqrt(zeta / nu)
-    # A frequency and a std of 1 make nu 1/2. Drift moves the lower barrier further away.
+    # Without drift 2 nu = frequency * std^2, so nu is 1/2. Drift moves the lower barrier further away; the 1/4 is a
+    # rule of thumb.
     return Process(zeta, nu=0.5, inflation=drift, below=half_band * (1 + drift / 4), above=half_band)
 
 
@@ -152,6 +161,8 @@ class _Curve:
         self.process = cache(self._process_at)
         self.start = 0.0
         if drift:  # start at the steepness that gives this drift with no free resets
+            # That steepness is about twice a small drift, and rises slowly at a large one. The cap is a rule of
+            # thumb.
             log_guess = log(min(2 * drift, 5))
             log_start = root_of_increasing(
                 lambda log_steepness: self._excess_drift(_TILT_OF_NO_FREE_RESETS, exp(log_steepness)),
@@ -166,6 +177,7 @@ class _Curve:
     def spanning_steepnesses(self) -> list[float]:
         """Return rising steepnesses that span the curve, with the one of lowest kurtosis among them."""
         steepnesses = [self.start]
+        # The grid is a rule of thumb: each point is nearly twice as far from the start as the last.
         for distance in np.geomspace(0.05, 1e5, num=25).tolist():
             steepnesses.append(self.start + distance)
             distribution = stationary_distribution(self.process(steepnesses[-1]))
@@ -187,14 +199,16 @@ class _Curve:
 
         ``tilt`` splits the steepness between the two decay rates: 0 means no drift, and a large one no free resets.
         """
+        # The decay rates sum to the steepness, and fast / slow = exp(2 tilt).
         slow = steepness / (1 + exp(2 * tilt)) if tilt < _TILT_OF_NO_FREE_RESETS else 0.0
         fast = steepness - slow
         # With nu = 1, zeta is the product of the decay rates and inflation their difference.
         zeta = slow * fast
         inflation = steepness * tanh(tilt)
         trial = Process(zeta, nu=1.0, inflation=inflation, below=1.0, above=0.9)  # above is a first guess
+        # Move the upper barrier until both cost the firm the same. ``discount`` is per unit of the frequency.
         return balance_barriers(
-            trial, lambda process: self.discount * stationary_distribution(process).frequency
+            trial, discount_rate=lambda process: self.discount * stationary_distribution(process).frequency
         )
 
     def _excess_drift(self, tilt: float, steepness: float) -> float:
@@ -212,6 +226,7 @@ class _Curve:
         elif steepness <= self.start or self._excess_drift(_TILT_OF_NO_FREE_RESETS, steepness) <= 0:
             tilt = _TILT_OF_NO_FREE_RESETS  # at the curve's start, or within rounding of it
         else:
+            # Near the start of the curve, unscaled inflation, steepness * tanh(tilt), is about twice a small drift.
             log_guess = log(min(2 * self.drift / steepness, 1))
             log_tilt = root_of_increasing(
                 lambda log_tilt: self._excess_drift(exp(log_tilt), steepness), start=log_guess, step=0.5
@@ -220,6 +235,7 @@ class _Curve:
         unscaled = self._unscaled_process(tilt, steepness)  # its nu and its below are 1
         distribution = stationary_distribution(unscaled)
         frequency, std = distribution.frequency, distribution.std
+        # Divide rates by the frequency, and gaps by the std. nu is a squared gap per unit of time.
         return Process(
             zeta=unscaled.zeta / frequency,
             nu=1 / (frequency * std**2),

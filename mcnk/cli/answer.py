@@ -65,6 +65,8 @@ def with_output_options(
             """
             with collect_warnings() as warnings:
                 try:
+                    # ``Options`` has a typed field for each option. A ``Request`` builds objects, such as the model,
+                    # from them.
                     request = Request(Options.read(options), command=command.__name__)
                     _check_output_paths(request, endings)
                     with status_line():
@@ -104,6 +106,7 @@ def _check_output_paths(request: Request, endings: Collection[str]) -> None:
 
 def _input_paths(options: Options) -> list[Any]:
     """List the paths that the command reads, so that no output overwrites one."""
+    # ``economy`` is the model file of --economy, and ``host_file`` the .mod file that `mcnk swap` takes.
     single_paths = (options.moments, options.parameters, options.economy, options.host_file, options.scenario)
     paths: list[Any] = [path for path in single_paths if path]
     paths += [*options.moments_each, *options.parameters_each]  # where those options may be repeated
@@ -119,7 +122,7 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
 
     ``stored`` has the file endings that ``answer.store`` writes. Any other -o gets the table as CSV, or the JSON.
     """
-    notes = list(dict.fromkeys(request.notes))  # each once
+    notes = list(dict.fromkeys(request.notes))  # the remarks that the command gathered as it ran, each once
     data = answer.data | {"notes": notes, "warnings": warnings}
     if request.options.plot and answer.draw:
         import matplotlib
@@ -129,7 +132,8 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
 
         from mcnk.plot import save
 
-        save(answer.draw(), request.options.plot, answer.caption or answer.report.title)
+        caption = answer.caption or answer.report.title
+        save(answer.draw(), request.options.plot, caption)
         pyplot.close()
     output = request.options.output
     if output:
@@ -144,6 +148,7 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
     if request.options.as_json:
         _print_to_stderr("note", closing_lines)
         return json_text(data).rstrip()
+    # A report's parts are its paragraphs and tables, and a note may be one of them already.
     not_yet_said = [line for line in closing_lines if line not in answer.report.parts]
     report = replace(answer.report, parts=[*answer.report.parts, "\n".join(not_yet_said)])
     return report.as_text()

@@ -53,16 +53,19 @@ def policy(request: Request) -> Answer:
     from mcnk.economy.planner.loss import read_loss
 
     model = request.model()
-    host = host_of(model)
+    host = host_of(model)  # the economy around the pricing block
     problem = rule_problem(request)
-    has_loss = bool(request.options.as_keywords("weight", "loss"))
+    has_loss = bool(request.options.as_keywords("weight", "loss"))  # whether either option was given
+    # Welfare, or any loss with a weight on the pricing loss, is a discounted sum. Others are in variances.
     is_discounted = has_loss and read_loss(host, **request.loss_options).discounted
+    # Commitment and discretion need an instrument: the policy rate, whose rule they replace. A user's economy may
+    # name none.
     compares_policies = request.options.instrument or (is_discounted and host.instrument)
     if not compares_policies:
         return _rule_answer(mcnk.optimal_rule(model, **problem))
 
     comparison = mcnk.compare_policies(
-        model, request.options.free, bounds=request.options.bounds, **request.loss_options
+        model, free=request.options.free, bounds=request.options.bounds, **request.loss_options
     )
     rule = comparison.optimal_rule
     if rule and has_loss and not is_discounted:
@@ -111,7 +114,9 @@ def _comparison_answer(
             "--plot draws the loss around the best simple rule, so it needs --free and --bounds."
         )
     report = comparison._report()
+    # "rule" is the present rule, which is always compared. So is commitment, and it always has a loss.
     block = comparison.models["rule"].block
+    # A loss is None where the policy has no unique equilibrium, or no simple rule was searched for.
     solved_policies = [name for name, loss in comparison.losses.items() if loss is not None]
     stds_by_policy = {name: _standard_deviations(comparison.models[name]) for name in solved_policies}
     rows = []
@@ -125,6 +130,8 @@ def _comparison_answer(
             f"In unconditional variances instead, the best simple rule has {optimum}, and loses {rule_loss}."
         )
 
+    # "calvo_rule" is the simple rule that would be best under Calvo pricing. Its loss has a JSON key of its own.
+    # LABELS lists every policy.
     best_rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
     data = {
         "comparison": {name: comparison.losses[name] for name in LABELS if name != "calvo_rule"},
@@ -149,6 +156,6 @@ def _standard_deviations(model: "Model") -> dict[str, float]:
     """Return each reported variable's unconditional standard deviation, by name."""
     from mcnk.economy.models.model import simulator_of
 
-    simulator = simulator_of(model)
+    simulator = simulator_of(model)  # the solved model. Its variances are in the order of ``host.outputs``
     stds = simulator.variances() ** 0.5
     return dict(zip(simulator.host.outputs, stds.tolist(), strict=True))

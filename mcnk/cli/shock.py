@@ -61,10 +61,10 @@ def shock(request: Request) -> Answer:
     ]
     if size_choices.count(True) != 1:
         raise InputError("give one of --size D, --marginal and --sizes FROM:TO:POINTS.")
-    unknown_names = request.parameter_changes.keys() - {"sigma"}
+    unknown_names = request.parameter_changes.keys() - {"sigma"}  # among the NAME=VALUE pairs of --set
     if unknown_names:
         raise unknown_name_error("parameter", next(iter(unknown_names)), ["sigma"])
-    keywords = request.options.as_keywords("second", "delay", "aggregator")
+    keywords = request.options.as_keywords("second", "delay", "aggregator")  # those that were given
     keywords |= {"horizon": request.options.years, **request.parameter_changes}
     times = request.options.times
     if request.options.sizes is not None and request.options.as_keywords("times", "second"):
@@ -76,6 +76,7 @@ def shock(request: Request) -> Answer:
     model = _pricing_model(request)
     if request.options.sizes is not None:
         return _sizes_answer(model, request.options.sizes, keywords)
+    # Under --marginal the size is None, which asks for the response per unit of a very small shock.
     response = mcnk.shock(model, request.options.size, times, **keywords)
     request.notes += response.notes
     return Answer(
@@ -89,7 +90,9 @@ def shock(request: Request) -> Answer:
 
 def _pricing_model(request: Request) -> Any:
     """Return the pricing model that the input describes, fitted if need be, and moved by any --at-inflation."""
+    # Moments, or what a parameters file holds: parameters, or a HazardModel if it has a band or a hazard.
     source = request.read_input()
+    # --model names the kind of model to fit, and --solution picks one of several fits to the same moments.
     fit_options = request.options.as_keywords("model", "solution")
     if isinstance(source, mcnk.Moments) or request.options.model in ("hazard", "multi-product"):
         model: Any = mcnk.shock_model(source, **fit_options)
@@ -98,7 +101,7 @@ def _pricing_model(request: Request) -> Any:
             raise InputError("these parameters are already a model. To fit another, start from moments.")
         model = source
     else:
-        model = mcnk.calibrate(source, **fit_options)
+        model = mcnk.calibrate(source, **fit_options)  # given parameters, it solves for their steady state
     if request.options.at_inflation is None:
         return model
     if isinstance(model, mcnk.MultiProductModel):
@@ -130,6 +133,7 @@ def _comparison_answer(request: Request, times: list[float] | None, keywords: di
     output_by_model = pd.concat(
         {name: response.table["output"] for name, response in comparison.responses.items()}, axis=1
     )
+    # ``comparison.table`` has a row of summary figures for each model.
     models = {
         name: _json_fields(response) | comparison.table.loc[name].to_dict()
         for name, response in comparison.responses.items()
@@ -147,9 +151,10 @@ def _sizes_answer(model: Any, sizes: list[float], keywords: dict[str, Any]) -> A
 
     ``keywords`` go to ``mcnk.size_dependence``.
     """
-    from mcnk.shocks.result import FIXED_POLICY
+    from mcnk.shocks.result import FIXED_POLICY  # a note that firms' policy ignores the shock
 
     table = mcnk.size_dependence(model, sizes, **keywords)
+    # For output on impact and in total, by column name: the sizes of the shock at which it changes sign.
     reversals = table.attrs["reversals"]
     sign_changes = [
         f"{name} changes sign at a shock of {size:.6g}."

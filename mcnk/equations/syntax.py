@@ -69,6 +69,7 @@ def parse(text: str) -> Tree:
             raise SyntaxError
         python_tree = ast.parse(" ".join(tokens), mode="eval").body
         return _as_tree(python_tree, text, depth=0)
+    # Python's parser raises the last two on very deep nesting.
     except (SyntaxError, RecursionError, MemoryError):
         raise InputError(
             f"cannot read {for_message(text)}. Check its brackets and operators: products need *, powers "
@@ -163,7 +164,7 @@ def _as_python(token: re.Match[str], text: str) -> str:
         value = float(written.lower().replace("d", "e"))  # Dynare also writes 1e-3 as 1d-3
         if math.isinf(value):
             raise InputError(f"the number {for_message(written)} is too large.")
-        return repr(value)
+        return repr(value)  # so every number reaches the tree as a float
     if token["name"]:
         return "_" + written  # so that Python takes a name such as lambda for no keyword
     return written.replace("^", "**")
@@ -218,11 +219,12 @@ def _function_or_dated_name(name: str, arguments: tuple[Tree, ...], text: str) -
     if shift is None:
         is_function = len(arguments) in (FUNCTIONS | _MORE_FUNCTIONS).get(function, ())
     else:
-        # It could be either. exp(1) and normcdf(0) are calls, but diff(-1) is the lag of a variable named diff.
+        # It could be either. It is a call of any of FUNCTIONS that takes one argument, as in exp(1), and by choice of
+        # three more, as in normcdf(0). The rest are taken for variables, so diff(-1) is a lag.
         is_function = 1 in FUNCTIONS.get(function, ()) or function in ("erf", "normcdf", "normpdf")
     if is_function:
         return Operation("log" if function == "ln" else function, arguments)
-    if name in FUNCTIONS or shift is None:
+    if name in FUNCTIONS or shift is None:  # max(1) is a call that lacks an argument, and no lead
         raise InputError(
             f"{name}(...) in {for_message(text)} is neither a lead or lag of up to {MAX_SHIFT} periods, nor one of "
             "Dynare's functions. A product needs *."

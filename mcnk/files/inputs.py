@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 _SINCE_FORMAT_2 = ("noise", "mean_absolute", "second_regime", "free_share")
+# SHARED_SETTINGS are the keys that both kinds of file have: trend inflation, the discount rate, the elasticity and
+# complementarity. zeta is the yearly rate of free price changes, nu half the yearly variance of cost shocks, and
+# noise the same for shocks that change only the size of price changes.
 PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS, "noise")
 _MOMENT_KEYS = (
     "name",
@@ -165,10 +168,11 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
 
 def moment_table(moments: Moments) -> dict[str, Any]:
     """Return one sector's moments as the keys and values to store in a file, without those that are not set."""
+    # ``Moments`` has no excess_kurtosis, so that gets None. The name is written by ``_write_file``.
     values = {key: getattr(moments, key, None) for key in _MOMENT_KEYS if key != "name"}
     if moments.second_regime:
         values["second_regime"] = moments.second_regime._asdict()
-    if not moments.product_correlation:
+    if not moments.product_correlation:  # 0 is the default
         del values["product_correlation"]
     return {key: value for key, value in values.items() if value not in (None, {})}
 
@@ -181,7 +185,7 @@ def parameter_table(parameters: Parameters) -> dict[str, Any]:
 def _read_content(path: PathLike) -> dict[str, Any]:
     """Return the keys and values of a file, or of the shipped one of that name. Refuse a format that is too new."""
     shipped = shipped_moments_file(path)
-    if shipped is None and not os.path.lexists(path):
+    if shipped is None and not os.path.lexists(path):  # a broken link is left for the reader to report
         names = ", ".join(sorted(file.name for file in shipped_folder().glob("*.yaml")))
         raise InputError(f"there is no such file. The files that come with mcnk are {names}.")
     content = read_keyed(shipped or path)
@@ -212,9 +216,10 @@ def _moments_from_table(content: dict[str, Any]) -> Moments:
     if "excess_kurtosis" in table:
         if "kurtosis" in table:
             raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
+        # Excess kurtosis is measured from the normal law's 3, and no law has a kurtosis below 1.
         excess = checked_in_range("excess_kurtosis", table.pop("excess_kurtosis"), low=-2, high=1e30)
         table["kurtosis"] = 3 + excess
-    # A bare 0.8 may well mean 0.8%. Past 1, Moments refuses it.
+    # A bare 0.8 may well mean 0.8%. Past 1, Moments refuses it. Text such as "80%" is read as a ``Percentage``.
     inflation = checked_number("trend_inflation", table.get("trend_inflation") or 0)
     if 0.5 <= abs(inflation) <= 1 and not isinstance(inflation, Percentage):
         warn(
@@ -245,7 +250,7 @@ def _parameters_from_table(content: dict[str, Any]) -> "Parameters | HazardModel
     required = ["zeta", "nu", "menu_cost", "trend_inflation"]
     checked_table(table, "parameters", allowed=PARAMETER_KEYS, required=required)  # refuses a missing key
     if spells_infinity(table["menu_cost"]):
-        table["menu_cost"] = None
+        table["menu_cost"] = None  # which means Calvo: firms never pay to reprice
     return Parameters(**table, name=content.get("name") or "")
 
 
@@ -280,7 +285,7 @@ def _write_file(
 
     Each sector must be of the class ``expected_class``, and ``table_of`` returns its keys and values.
     """
-    members = inputs_by_sector(source)
+    members = inputs_by_sector(source)  # by name; plain moments or parameters count as one sector
     for member in members.values():
         if not isinstance(member, expected_class):
             raise InputError(f"this writes {expected_class.__name__}, and got {type(member).__name__}.")

@@ -22,6 +22,8 @@ from mcnk.economy.studies.rules import checked_bounds
 
 MAX_FREE = 40
 _MOST_CACHED_BLOCKS = 16
+# The default bounds are rules of thumb. phi_pi and phi_y are the Taylor rule's coefficients, sigma the inverse
+# elasticity of intertemporal substitution, and alpha the response of marginal cost to output.
 _STD_BOUNDS = (1e-10, 1e6)
 _PERSISTENCE_BOUNDS = (-0.999, 0.999)
 _PRICING_BOUNDS = {
@@ -97,13 +99,14 @@ def starting_values_and_bounds(
     A measurement error with no std in ``noises`` starts at 0.3 times its series' std in ``data_stds``.
     """
     host = host_of(model)
-    values = model.parameters
-    # The names of the parameters that hold the shocks' stds, each once.
+    values = model.parameters  # a new dictionary of the host's parameters, so it can be added to
+    # ``system.shocks`` maps each shock to the name of the parameter that holds its std. List those, each once.
     shock_stds = list(dict.fromkeys(map(str, host.system.shocks.values())))
     persistences = [name for name in values if name.startswith("rho")]
     if free is None:
         nonzero_stds = [name for name in shock_stds if values[name] != 0]
         rule_coefficients = [name for name in ("phi_pi", "phi_y") if name in values]
+        # ``host.fixed`` has the parameters that cannot be changed, such as those on which no equation depends.
         free = [name for name in nonzero_stds + persistences + rule_coefficients if name not in host.fixed]
     free = [free] if isinstance(free, str) else list(free)
     if len(set(free)) != len(free) or len(free) > MAX_FREE:
@@ -111,7 +114,7 @@ def starting_values_and_bounds(
 
     # If the host has its own parameter called nu, say, the name means that one.
     pricing_bounds = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
-    # A std of zero is no place to start a search that runs in logs.
+    # A search that runs in logs cannot start at a std of zero. 0.01, like the 0.3 below, is a rule of thumb.
     values |= {name: 0.01 for name in shock_stds if name in free and values[name] == 0}
     for name, given_std in noises.items():
         data_std = data_stds.get(name.removeprefix("noise_"), 0)  # absent if the data could not be read
@@ -119,7 +122,7 @@ def starting_values_and_bounds(
     for name in free:
         if name in pricing_bounds:
             values[name] = getattr(require_one_sector(calibration).parameters, name)
-            if values[name] is None:
+            if values[name] is None:  # Calvo firms have no menu cost, and need no nu
                 raise InputError(f"a Calvo calibration has no {name} to estimate. Its one parameter is zeta.")
         elif name in host.fixed:
             check_settable(host, name)  # raises, with the reason why it is fixed
@@ -132,6 +135,6 @@ def starting_values_and_bounds(
         | dict.fromkeys(persistences, _PERSISTENCE_BOUNDS)
         | dict.fromkeys([*shock_stds, *noises], _STD_BOUNDS)
     )
-    free_bounds = checked_bounds(free, bounds, default_bounds)
+    free_bounds = checked_bounds(free, bounds, defaults=default_bounds)  # (low, high) by name
     start = {name: float(np.clip(values[name], *free_bounds[name])) for name in free}
     return start, free_bounds

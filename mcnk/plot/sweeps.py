@@ -70,9 +70,11 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
         for kind, rows in table.sort_values(swept).groupby("block", sort=False):
             if rows[column].isna().all():
                 continue
+            # ``style.BLOCKS`` has the colour, the dashes and the label of each kind of block.
             panel.plot(factor * rows[swept], rows[column], **style.BLOCKS[kind])
             if not column.startswith("optimal_"):
                 continue
+            # "at_bound" says that the search for the optimal rule ended at a limit.
             at_bound = rows[rows["at_bound"].eq(True)]  # the column is blank where no rule was found
             if len(at_bound):
                 panel.plot(
@@ -85,6 +87,7 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
                 )
         title, units = _title_and_units(column)
         style.label_panel(panel, title, x=axis_label, y=units)
+        # One legend serves all the panels, but those of optimal rules may also have crosses to explain.
         if panel is panels[0] or column.startswith("optimal_"):
             style.add_legend(panel)
     return panels
@@ -127,8 +130,8 @@ def determinacy(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
             cmap=colours,
             vmin=-0.5,
             vmax=len(_VERDICT_COLOURS) - 0.5,
-            shading="nearest",
-            rasterized=True,
+            shading="nearest",  # x and y are the centres of the cells
+            rasterized=True,  # one image in a .svg or .pdf, and not a shape for each cell
         )
         panel.legend(
             handles=[
@@ -144,7 +147,7 @@ def determinacy(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
 
 def _swept_names(table: pd.DataFrame, count: int) -> list[str]:
     """Return the names that a sweep runs over, and refuse it unless there are ``count`` of them."""
-    names = table.attrs.get("over", [])
+    names = table.attrs.get("over", [])  # ``mcnk.sweep`` records them there
     if len(names) != count:
         raise InputError(f"this plot shows a sweep over {count} name(s), and the table is over {len(names)}.")
     return list(names)

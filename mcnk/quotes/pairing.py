@@ -22,7 +22,7 @@ from mcnk.quotes.scanning import Codes, Quotes
 from mcnk.quotes.storage import GROUPS, Piece, StoredRows
 from mcnk.quotes.workers import Workers
 
-MAX_CARRIED = 2_000_000_000
+MAX_CARRIED = 2_000_000_000  # quotes added by repeating each price until the item's next quote
 SAMPLED_QUOTES = 300_000
 _FEWEST_SAMPLED_GROUPS = 50
 
@@ -32,8 +32,9 @@ class Pairs:
     """The pairs of some pieces, with their tallies.
 
     By the sector's code (0 if there are no sectors): the ``stored`` pairs, their total ``weights``, and the number of
-    ``quotes``. ``counts`` has the numbers of items, pairs and price changes; ``steps`` is from ``count_steps``;
-    ``dropped`` counts what was left out, by reason; and ``by_period`` is from ``period_sums``.
+    ``quotes``. ``counts`` has the numbers of items, pairs and price changes. ``steps`` counts the moves from a quote to
+    the item's next, and those that change the price or skip a period. ``dropped`` counts what was left out, by reason.
+    ``by_period`` has a row of sums over each period's pairs.
     """
 
     stored: dict[int, list[StoredRows]] = field(default_factory=lambda: defaultdict(list))
@@ -67,22 +68,26 @@ def survey_sample(
     Return the rules; a sentence on where the period came from; and whether the panel, with any prices carried
     forward, is larger than one piece.
     """
+    # ``quotes.batches`` holds the rows as they were read and stored, each batch sorted by group.
     stored_rows = int(storage.group_sizes(quotes.batches).sum())
     pieces = storage.split_into_pieces(quotes.batches, groups=_count_groups_to_sample(quotes, stored_rows))
+    # Rows are stored as codes. ``load_panel`` decodes a piece into a panel: arrays by name, sorted by item and date.
     sample = _stack_panels([quotes.codes.load_panel(piece) for piece in pieces])
     sample = replace(sample, single_precision=quotes.single_precision)
     rules, period_sentence = cleaning.settle_rules(
         sample,
         quotes.dates,
-        last_rank=quotes.last_rank,
+        last_rank=quotes.last_rank,  # the last date's place among the distinct dates
         given_period=given_period,
         carry_forward=carry_forward,
         average_repeats=average_repeats,
     )
     expected_rows = float(stored_rows)
+    # ``carry_to`` is the period after the last, or None if prices are not carried forward.
     if rules.carry_to is not None and len(sample):
-        # Carrying multiplies the rows by the mean number of periods for which a price holds.
+        # So far, "time" is a date's place among the distinct dates. Turn it into the number of its period.
         sample = sample.with_columns(time=rules.period_numbers[sample["time"]])
+        # Carrying multiplies the rows by the mean number of periods for which a price holds.
         periods_held = cleaning.periods_held(sample, end=rules.carry_to)
         expected_rows *= periods_held.sum(dtype=float) / len(sample)
         added_rows = expected_rows - stored_rows
@@ -118,6 +123,7 @@ def sampled_quotes(
     for piece in pieces:
         clean = cleaning.clean_quotes(quotes.codes.load_panel(piece, with_first_id=True), rules)
         for panel in cleaning.with_carried_prices(clean, rules):
+            # A price flagged as a sale becomes the regular price before it.
             regular = with_regular_prices(panel)
             parts.append(regular if sector is None else regular.select(regular["sector"] == sector))
     sample = _stack_panels(parts)
@@ -139,7 +145,7 @@ def _stack_panels(panels: list[Panel]) -> Panel:
     parts = []
     items_so_far = 0
     for panel in panels:
-        # The slice drops the leading True if the panel is empty.
+        # ``same_as_previous`` skips the first row, which starts an item. The slice allows for an empty panel.
         starts_item = np.append(True, ~panel.same_as_previous("item"))[: len(panel)]
         parts.append(panel.rows | {"item": items_so_far + starts_item.cumsum()})
         items_so_far += int(starts_item.sum())
@@ -152,6 +158,7 @@ def _pair_piece(
     """Clean one piece, replace its flagged sales, and pair its quotes. With ``dated``, each pair keeps its period."""
     clean = cleaning.clean_quotes(codes.load_panel(piece), rules)
     total = Pairs(steps=cleaning.count_steps(clean), dropped=clean.dropped.copy())
+    # Carrying prices forward multiplies the rows, so the result comes in parts, each of whole items.
     for panel in cleaning.with_carried_prices(clean, rules):
         panel = with_regular_prices(panel)
         quotes_by_sector = np.bincount(panel["sector"]).tolist() if "sector" in panel.rows else [len(panel)]
@@ -167,10 +174,11 @@ def _pair_piece(
 
 def _store_by_sector(pairs: Panel, folder: str | None) -> Pairs:
     """Store pairs by sector, in ``folder`` or else in memory, and return them with their counts and weights."""
+    # The pairs are sorted by item, so each change of item from one row to the next adds one.
     items = 1 + np.count_nonzero(~pairs.same_as_previous("item"))
-    changes = np.count_nonzero(pairs["change"] != 0)
+    changes = np.count_nonzero(pairs["change"] != 0)  # in log price; tiny ones were set to exactly 0
     result = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))
-    if "time" in pairs.rows:
+    if "time" in pairs.rows:  # the pairs are dated
         result.by_period = period_sums(pairs)
     pairs_by_sector = {0: pairs}
     if "sector" in pairs.rows:

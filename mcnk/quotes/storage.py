@@ -59,7 +59,7 @@ def store(rows: Rows, folder: str | None) -> StoredRows:
         return StoredRows(rows)
     path = os.path.join(folder, f"{uuid4().hex}.arrow")
     batch = pa.RecordBatch.from_pydict(rows)
-    # writing_in explains a failure, such as a full disk, and names the temporary folder that the user can move.
+    # Explain a failure, such as a full disk. ``folder`` is mcnk's own, so name its parent, which the user can choose.
     with reporting_write_errors(os.path.dirname(folder)), open(path, "wb") as file:
         with pa.ipc.new_file(file, batch.schema) as writer:
             writer.write_batch(batch)
@@ -89,7 +89,8 @@ class GroupedRows(NamedTuple):
 
 def store_by_group(rows: Rows, group: Array, folder: str | None) -> GroupedRows:
     """Store rows by group. Those of one group keep their order."""
-    order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)  # a stable counting sort
+    # A stable counting sort. Arrow's positions are unsigned, and ``searchsorted`` takes only signed ones.
+    order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)
     group_numbers = np.arange(GROUPS + 1, dtype=group.dtype)  # one more, to find where the last group ends
     starts = np.searchsorted(group, group_numbers, sorter=order)
     return GroupedRows(store(reordered(rows, order), folder), starts)
@@ -113,6 +114,7 @@ class Piece(NamedTuple):
 
 def group_sizes(batches: Iterable[GroupedRows]) -> Array:
     """Count the rows in each group, over all the batches."""
+    # A group's start in a batch is the number of that batch's rows in earlier groups.
     rows_before_group = sum(batch.starts for batch in batches)
     return np.diff(rows_before_group)
 

@@ -27,7 +27,7 @@ def solve_in_time(
     rules = np.zeros((periods + 1, size, len(states) + 1))
     rules[-1, :, :-1] = ending
     for t, jacobian in zip(range(periods - 1, -1, -1), jacobians, strict=True):
-        lagged, current, ahead = jacobian[:, 0], jacobian[:, 1].copy(), jacobian[:, 2]
+        lagged, current, ahead = jacobian[:, 0], jacobian[:, 1].copy(), jacobian[:, 2]  # A, B and C
         # With next period's rule in the place of y(t+1), the equations are
         # current @ y(t) + drivers @ (y(t-1)[states], 1) = 0.
         expected = ahead[:, leads] @ rules[t + 1, leads]
@@ -35,6 +35,7 @@ def solve_in_time(
         drivers = expected  # the same array, to save making one; its constant stays
         drivers[:, :-1] = lagged[:, states]
         drivers[:, -1] += residuals[t]
+        # LAPACK's linear solver. It returns LU factors, pivots, the solution, and a code that is 0 on success.
         *_, solution, is_singular = lapack.dgesv(current, drivers)
         rules[t] = np.nan if is_singular else -solution
     path = np.zeros((periods + 2, size))  # row t + 1 holds y(t)

@@ -34,7 +34,8 @@ class Values:
 
     ``model`` holds Dynare's parameters, and ``workspace`` MATLAB's variables. For each key, ``texts`` has its
     formula in earlier keys and ``numbers`` its value. ``opaque`` lists the names that pass through code that mcnk
-    cannot run again, with its place.
+    cannot run again, with its place: a change to one of them would not reach what that code computed.
+    ``overridden`` has the parameters that computing the steady state has set anew, each with a phrase that says so.
     """
 
     parameters: Collection[str]
@@ -43,7 +44,7 @@ class Values:
     texts: dict[str, str] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
     opaque: dict[str, str] = field(default_factory=dict)
-    overridden: dict[str, str] = field(default_factory=dict)  # by the steady state, once it has been computed
+    overridden: dict[str, str] = field(default_factory=dict)
     unsure: str = ""  # why an assignment here might not run, or run many times
     hidden: str = ""  # why MATLAB may have variables that we have not seen
 
@@ -66,10 +67,12 @@ class Values:
         try:
             tree = parse(formula)
             symbols = list(symbols_in(tree))
-            is_readable = not any(symbol.shift for symbol in symbols)  # here x(1) is an index or a call
+            # The parser reads x(1) as a lead, with a shift of 1. Outside the model it is an index or a call.
+            is_readable = not any(symbol.shift for symbol in symbols)
         except InputError:
             is_readable = False
-        if in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", formula):  # MATLAB takes 2^-1^2 from the left
+        # A signed exponent with another ^ after it: MATLAB takes 2^-1^2 from the left, unlike the parser.
+        if in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", formula):
             is_readable = False
         if not is_readable or self.unsure:
             self.opaque |= {other: place for other in names_in(text) if other != name}
@@ -79,10 +82,12 @@ class Values:
             for symbol in symbols
         }
         first_doubt = next((value.doubt for value in inputs.values() if value.doubt), "")
+        # One unknown input leaves the result unknown, and the known inputs can then no longer be followed through it.
         if not all(value.key for value in inputs.values()):
             self.opaque |= {other: place for other, value in inputs.items() if value.key}
             return Value(key="", doubt=first_doubt)
         input_keys = {other: value.key for other, value in inputs.items()}
+        # Evaluate the tree, with each name at its key's number. The result is NaN where that is undefined.
         number = constant_value(tree, lambda symbol: self.numbers[input_keys[symbol.name]])
         formula_in_keys = rename(formula, input_keys)
         return Value(self._store_under_new_key(name, formula_in_keys, number), first_doubt)
@@ -136,7 +141,7 @@ class Values:
         for key, formula in self.texts.items():
             if key in needed_keys:
                 is_constant = self.texts.keys().isdisjoint(names_in(formula))
-                is_number = is_constant and math.isfinite(self.numbers[key])
+                is_number = is_constant and math.isfinite(self.numbers[key])  # 1/0 stays a formula
                 name = name_by_key.get(key, key)
                 parameters[name] = self.numbers[key] if is_number else rename(formula, name_by_key)
         for name, value in named.items():  # a second name for the same value
@@ -149,7 +154,9 @@ class Values:
         return self.model[name].key if name in self.model else ""
 
     def _store_under_new_key(self, name: str, text: str, number: float) -> str:
-        key = f"{PREFIX}{name}_{len(self.texts)}"
+        key = (
+            f"{PREFIX}{name}_{len(self.texts)}"  # such as mcnk_beta_7, since it may become a parameter's name
+        )
         self.texts[key] = text
         self.numbers[key] = number
         return key

@@ -33,6 +33,7 @@ from mcnk.dynare.swapping.relations import (
 from mcnk.dynare.swapping.trend import relation_from_recursions
 from mcnk.equations.syntax import Symbol
 
+# These limits are rules of thumb.
 _MOST_USES_IF_RARE = 5  # a helper is rare, unless it is a price index or a rate of inflation
 _MOST_IN_TIE = 4  # variables in an equation that defines one of those
 _MOST_EQUATIONS = 10
@@ -60,18 +61,21 @@ class Elimination:
         self, model: Linearised, inflation: str, pricing: Sequence[int], theta: float | None
     ) -> None:
         self._model = model
+        # Each equation as {Symbol(name, shift): coefficient}. A shift of 1 is a lead, and one of -1 a lag.
         self._rows = model.rows
-        self._equations_using = model.equations_using
+        self._equations_using = model.equations_using  # by name, the positions of the equations that hold it
         self._inflation = inflation
         self._pricing = set(pricing)
         self._theta = theta
-        self._processes = model.exogenous_names(inflation)
+        self._processes = model.exogenous_names(inflation=inflation)  # inflation is never counted as one
 
     def curves(self) -> list[Relation]:
         """Return the best curves that depend on theta: one, unless there are rivals."""
 
         def fits(curve: Relation) -> bool:
             holds_theta = not self._pricing.isdisjoint(curve.equation_positions)
+            # Plausible is looser than standard: the curve has costs, and a beta and indexation that a hybrid could
+            # have.
             return curve.is_plausible and (holds_theta or not self._pricing)
 
         return self._search_from(self._starting_equations(), fits)
@@ -99,7 +103,7 @@ class Elimination:
         pricing = sorted(self._pricing)
         suggestions = []
         for k in pricing:
-            for name in discounted_names(self._rows[k]):
+            for name in discounted_names(self._rows[k]):  # those that stand at both t and t+1
                 curve = equation_as_relation(self._rows, k, inflation=name)
                 if curve and curve.is_standard and curve.is_clean(processes=()):
                     suggestions.append(name)
@@ -160,6 +164,7 @@ class Elimination:
         for k in others:
             # An equation with a lead cannot be lagged: what was expected a period ago is not what came about.
             dated_equations += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
+        # The weights are by (position, shift). They are exact if they cancel the helpers, and no other weights do.
         weights, is_exact = eliminating_weights(self._rows, dated_equations, helpers)
         return _Sum(members, helpers, weights, is_exact, remainder=weighted_row(self._rows, weights, helpers))
 
@@ -200,6 +205,8 @@ class Elimination:
             for k in self._equations_using[name]:
                 if k in total.members or self._only_reports(k):
                     continue
+                # A variable that stands only at t can stay, as marginal cost, unless it is an expectation by another
+                # name.
                 if self._names_an_expectation(k, name) or (
                     name in with_lead_or_lag and self._may_eliminate(total, k, name)
                 ):
@@ -210,7 +217,9 @@ class Elimination:
         ``total``. They must belong to price setting, and not to the economy around it."""
         if not has_lead(self._rows[position]):
             return self._sets_prices(position) or self._is_rare(name)
-        # A recursion gives its own sum, and not the discount factor that it shares with the Euler equation.
+        # An equation with a lead may eliminate its own discounted sum, but not a variable that it shares with the
+        # Euler equation, such as the stochastic discount factor. Its own sum stands in a member with no lead, which is
+        # the reset price's equation, or else nowhere outside price setting.
         is_in_reset_price = any(
             k in self._equations_using[name] and not has_lead(self._rows[k]) for k in total.members
         )
@@ -239,6 +248,7 @@ class Elimination:
     def _only_reports(self, position: int) -> bool:
         """Say whether an equation defines a variable that no other one uses."""
         names = names_of(self._rows[position]) - self._processes - {self._inflation}
+        # A variable that stands in just one equation is determined by it, and affects nothing else.
         return any(len(self._equations_using[name]) == 1 for name in names)
 
     def _names_an_expectation(self, position: int, name: str) -> bool:
@@ -247,14 +257,16 @@ class Elimination:
         if not (self._is_rare(name) and has_lead(row)) or Symbol(name, 1) in row:
             return False
         # Of the variables with no lead in this equation, it must be the only one that could be a helper.
-        without_lead = {symbol.name for symbol in row if symbol.shift <= 0} - discounted_names(row).keys()
+        at_t_and_next = discounted_names(row).keys()
+        without_lead = {symbol.name for symbol in row if symbol.shift <= 0} - at_t_and_next
         return without_lead - self._processes - {self._inflation} == {name}
 
     def _is_recursion(self, position: int) -> bool:
         """Say whether an equation reads x = b*x(+1) + ..., for an x other than inflation and b near beta*theta."""
+        # Rules of thumb. Beta is near 1, so b is within 15% of theta; with no theta, allow any usual stickiness.
         low, high = (0.85 * self._theta, 1.15 * self._theta) if self._theta else (0.3, 0.97)
         high = min(high, 0.985)  # a larger b is beta alone
-        weights_on_future = discounted_names(self._rows[position])
+        weights_on_future = discounted_names(self._rows[position])  # {x: b}
         return any(low < b < high for name, b in weights_on_future.items() if name != self._inflation)
 
     # What counts as a curve
@@ -269,10 +281,12 @@ class Elimination:
         if not total.is_exact:
             return None
         curve = as_relation(self._rows, total.weights, self._inflation, helpers=total.helpers)
-        if curve is None or len(curve.equation_positions) < len(total.members):  # every member must be needed
+        # A curve lists only the equations whose weight is not zero, and every member must be needed.
+        if curve is None or len(curve.equation_positions) < len(total.members):
             return None
         if not total.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
             return None if curve.beta > 1 - 1e-9 and self._is_recursion(curve.position) else curve
+        # ``forcing`` is all that the curve holds besides q and q(+1), as {dated variable: coefficient}.
         costs = {symbol: size for symbol, size in curve.forcing.items() if symbol.name not in self._processes}
         if not costs or has_lead(costs) or self._inflation in names_of(costs):
             return None
@@ -322,7 +336,7 @@ class Elimination:
         elimination."""
 
         def rank(curve: Relation) -> tuple[bool, bool, bool, int, int]:
-            terms = len(curve.forcing) if curve.helpers else 0
+            terms = len(curve.forcing) if curve.helpers else 0  # those besides inflation
             is_doubtful = bool(curve.helpers) and not curve.is_standard
             is_clean = curve.is_clean(self._processes)
             return is_doubtful, not is_clean, not curve.is_standard, len(curve.equation_positions), terms
@@ -330,7 +344,8 @@ class Elimination:
         # Where no theta points to a curve, it must be standard or clean to count at all.
         curves = [c for c in curves if self._pricing or c.is_standard or c.is_clean(self._processes)]
         best_rank = min(map(rank, curves), default=None)  # the lowest, since False sorts before True
-        # The wedge goes into the longest equation, which is the recursion for costs.
+        # A curve's ``position`` is its start, to which the swap adds a free variable (the wedge) to make it slack. Of
+        # curves from the same equations, keep the one with the longest start, which is the recursion for costs.
         curves.sort(key=lambda curve: (-len(names_of(self._rows[curve.position])), curve.position))
         chosen: list[Relation] = []
         for curve in curves:

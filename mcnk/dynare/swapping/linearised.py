@@ -28,20 +28,23 @@ class Linearised:
         equations at other parameter values."""
         self.system = system
         self.coefficients = coefficients or Coefficients(system)
+        # A node is an index into this list, which holds every formula's value at the steady state.
         self._node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
         for position, expansion in enumerate(self.coefficients.equations):
-            # A term in steady_state(x) is a constant, so its derivative is left out.
+            # ``slopes`` maps each dated variable to its derivative's node. steady_state(x) is listed there as x with a
+            # special shift, but it is a constant, so it is left out.
             row = {
                 symbol: self._node_values[node]
                 for symbol, node in expansion.slopes.items()
                 if symbol.shift != STEADY_STATE_SHIFT
             }
-            if not all(abs(value) < 1e300 for value in row.values()):
+            if not all(abs(value) < 1e300 for value in row.values()):  # NaN fails this too
                 raise InputError(
                     f"{self.coefficients.describe_equation(position)}: a coefficient is infinite or undefined."
                 )
-            # What is zero at the steady state is so only up to its accuracy.
+            # A derivative that should be zero is so only to the accuracy of the steady state; 1e-10 is a rule of thumb.
+            # In a linear model, the derivatives do not depend on the steady state.
             noise = 0 if system.steady.linear else 1e-10 * max(map(abs, row.values()), default=0)
             self.rows.append({symbol: value for symbol, value in row.items() if abs(value) > noise})
 
@@ -58,9 +61,10 @@ class Linearised:
         """Return the steady-state value of a node of the graph, even one that was added after the rows were
         computed."""
         graph = self.coefficients.graph
-        self._node_values += graph.values[len(self._node_values) :]  # make room for the new nodes
-        steps = graph.program([node])
-        node_values = run_program(steps, self._node_values)
+        # Make room for the new nodes. ``graph.values`` has an entry for every node, with the constants filled in.
+        self._node_values += graph.values[len(self._node_values) :]
+        steps = graph.program(outputs=[node])  # the arithmetic that this node needs, in order
+        node_values = run_program(steps, self._node_values)  # stores each step's result in the list
         return node_values[node]
 
     def steady_value(self, text: str) -> float:
@@ -71,23 +75,26 @@ class Linearised:
     def is_linear(self, position: int) -> bool:
         """Say whether an equation's derivatives are the same wherever the variables are."""
         slopes = self.coefficients.equations[position].slopes.values()
-        nodes_in_slopes = self.coefficients.graph.dependencies(slopes)
-        variable_nodes = self.coefficients.levels.values()
+        nodes_in_slopes = self.coefficients.graph.dependencies(slopes)  # all that they are computed from
+        variable_nodes = self.coefficients.levels.values()  # of the variables' and shocks' steady states
         return nodes_in_slopes.isdisjoint(variable_nodes)
 
     def is_gross_rate(self, variable: str) -> bool:
         """Say whether a rate of inflation is written as 1.005, and not as 0.005."""
+        # A linear model is taken to be in deviations. The range is a rule of thumb: -10% to 50% a period.
         return not self.system.steady.linear and 0.9 < self.steady_value(variable) < 1.5
 
     def curve_like(self, relation: Relation, inflation: str, theta: float = 0) -> Relation | None:
         """Return the Phillips curve that the equations of ``relation``, a curve at other parameter values, form in this
         model; or None if they form none. ``theta`` is needed only under trend inflation that is not indexed."""
         dated_equations = list(relation.weights)  # as (position, shift in time)
-        if relation.is_under_trend:  # under such a trend
+        if relation.is_under_trend:  # it comes from Calvo's recursions under such a trend
             positions = [position for position, _ in dated_equations]
             return relation_from_recursions(
                 self.rows, positions, relation.helpers, inflation=inflation, theta=theta
             )
+        # Helpers, such as the reset price, are the variables that cancel in the sum. Find the weights that cancel
+        # them here; ``is_exact`` is false unless just one set of weights does.
         weights, is_exact = eliminating_weights(self.rows, dated_equations, relation.helpers)
         return as_relation(self.rows, weights, inflation, helpers=relation.helpers) if is_exact else None
 
@@ -95,6 +102,7 @@ class Linearised:
         """Return the parameters in ``names`` that cannot move slightly without the equations of ``relation`` ceasing to
         form a Phillips curve. All are moved at once, and then each half of the list, down to single parameters."""
         values = self.system.parameters
+        # Lower each by 0.1%, or move it off zero. The size is a rule of thumb.
         moved = {name: 0.999 * float(values[name]) if float(values[name]) else 0.001 for name in names}
         with contextlib.suppress(McnkError):  # a parameter that leaves no steady state is not blamed
             other = Linearised(replace(self.system, parameters={**values, **moved}), self.coefficients)

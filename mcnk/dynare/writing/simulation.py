@@ -35,7 +35,12 @@ mcnk_start.path = [
 {path}
 ];
 end;"""
-# A model's parameters are variables of the same workspace, so all else stays in one structure.
+# A model's parameters are variables of the same workspace, so all else stays in one structure. Its fields are:
+#   wanted, calm, from   shocks by period: those that the file asks for, none, and those that the guess belongs to
+#   known, at, cells     which of a table's names the model has, their places in it, and the subscripts to add at
+#   change, largest      how far ``wanted`` is from the tables' shocks, and from none
+#   done, share, stride  the part of the way from ``from`` to ``wanted`` that is solved, the next to try, and the step
+# In ``[false, known]``, the false skips a table's first column, the period. The loop's limits are rules of thumb.
 _GUESS = """\
 verbatim;
 mcnk_start.wanted = oo_.exo_simul;
@@ -90,7 +95,8 @@ end;"""
 class Simulation(NamedTuple):
     """Innovations by period and shock, which Dynare solves for so many periods under perfect foresight.
 
-    ``start`` holds each variable's deviations over those periods. A linear model needs none.
+    ``start`` holds each variable's deviations over those periods. A linear model needs none. ``parts`` are the
+    nonlinear pricing equations that mcnk's path was solved with, one a sector.
     """
 
     innovations: Array
@@ -127,11 +133,10 @@ def _periods_to_write(path: Array) -> Array:
     """Return the rows of ``path`` (periods by variables) to write as Dynare's first guess. Leave out those after the
     path has died away and, if it is still long, those that a straight line between their neighbours replaces best."""
     peaks = abs(path).max(axis=0)
-    scaled = path / np.maximum(
-        peaks, 1e-6 * peaks.max()
-    )  # the floor keeps rounding noise from being blown up
+    # The floor keeps rounding noise from being blown up.
+    scaled = path / np.maximum(peaks, 1e-6 * peaks.max())
     visible_periods = np.flatnonzero(abs(scaled).max(axis=1) > 10.0**-_DIGITS)
-    last_period = max(1, visible_periods.max())
+    last_period = max(1, visible_periods.max())  # MATLAB's interp1 needs two rows
     most_rows = max(2, _MOST_NUMBERS // path.shape[1])
     if last_period < most_rows:
         return np.arange(last_period + 1)
@@ -139,7 +144,7 @@ def _periods_to_write(path: Array) -> Array:
     # sum of sqrt(curvature).
     curvature = abs(np.diff(scaled[: last_period + 1], n=2, axis=0)).max(axis=1)
     running_sum = np.sqrt(curvature).cumsum()
-    even_steps = np.linspace(0, running_sum[-1], most_rows - 2)
+    even_steps = np.linspace(0, running_sum[-1], most_rows - 2)  # the two ends are added below
     inner_periods = 1 + np.searchsorted(running_sum, even_steps)  # the first second difference is period 1's
     return np.unique([0, *inner_periods, last_period])
 

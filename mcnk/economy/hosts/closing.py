@@ -36,24 +36,28 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         raise InputError(
             f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
         )
-    layout = layout_of(economy)
+    layout = layout_of(economy)  # its equations, and a tie for each Phillips curve that it lacks
     user_system = _with_settable_stds(layout.system)
     blocks = [rebuilt_for_beta(block, _discount_factor(user_system, tie, changes)) for tie in layout.ties]
     system = user_system
     for tied_block, tie in zip(blocks, layout.ties, strict=True):
+        # The block's equations, with the tie's prefix on every name, and two that set its inflation and marginal
+        # cost.
         system += attached_system(tied_block, tie)
     _check_closed(system, user_system, layout.ties[0])
 
+    # Outputs map the label that results show to the name in the system. Hidden variables are helpers, left out of
+    # results.
     outputs = {name: name for name in user_system.variables if name not in layout.hidden}
     block_outputs, meanings = _outputs_of_blocks(system, layout.ties)
     outputs |= {label: name for label, name in block_outputs.items() if label not in user_system.variables}
     # Of the parameters that mcnk added, which have its prefix, users may set only the standard deviations.
-    std_parameters = user_system.shocks.values()
+    std_parameters = user_system.shocks.values()  # by now, each shock maps to the name of its std
     settable = tuple(
         name for name in user_system.parameters if not name.startswith(PREFIX) or name in std_parameters
     )
     notes = list(layout.notes)
-    if user_system.has_bounds:
+    if user_system.has_bounds:  # a max or a min
         notes.append(_HAS_BOUNDS)
     if user_system.correlations:
         notes.append(_HAS_CORRELATIONS)
@@ -63,14 +67,14 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         outputs=outputs,
         shocks={name: name for name in user_system.shocks},
         settable=settable,
-        positive=(),
-        loss={},
+        positive=(),  # no parameter is known to need a value above zero
+        loss={},  # optimal policy has no default loss
         block=blocks[0],
-        known_units=False,
-        instrument=layout.instrument,
+        known_units=False,  # so plots do not rescale the variables
+        instrument=layout.instrument,  # the policy rate and its rule, if the user named them
         fixed=_why_fixed(system, settable, layout.fixed),
         notes=tuple(notes),
-        cautions=layout.cautions,
+        cautions=layout.cautions,  # warnings, by the shock that they bear on
         ties=layout.ties,
     )
 
@@ -87,7 +91,7 @@ def _check_closed(system: System, user_system: System, tie: Tie) -> None:
         )
     pencil_of(system)  # called for its errors: it parses every equation
     for what, text in (("inflation", tie.inflation), ("marginal cost", tie.marginal_cost)):
-        names_used = user_system.names_behind([text])
+        names_used = user_system.names_behind([text])  # in the text, or in the definitions of its names
         if names_used.isdisjoint({*user_system.variables, *user_system.shocks}):
             raise InputError(f"{what} is {for_message(text)}, which holds no variable of the economy.")
 
@@ -99,6 +103,7 @@ def _outputs_of_blocks(system: System, ties: Sequence[Tie]) -> tuple[dict[str, s
     """
     outputs, meanings = {}, {}
     if len(ties) == 1:
+        # Only a swap knows the economy's own inflation ``variable``. Otherwise show the block's.
         outputs["inflation"] = ties[0].variable or f"{PREFIX}pinf"
     for tie in ties:
         for variable in ("fpa", "pricing_loss"):
@@ -116,7 +121,7 @@ def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, st
     """Return, by parameter, why it cannot be changed: one of the given ``reasons``, or that nothing depends on it."""
     texts = [equation.text for equation in system.equations]
     texts += [str(value) for value in (*system.shocks.values(), *system.correlations.values())]
-    texts += [text for _, text in system.steady.assignments]
+    texts += [text for _, text in system.steady.assignments]  # the steady state, as (name, formula)
     used = system.names_behind(texts)
     fixed = {
         name: f"no equation depends on {name}, so changing it would do nothing. The pricing block has its own "
@@ -130,6 +135,8 @@ def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, st
 def discounting_names(layout: Layout) -> set[str]:
     """Return the parameters on which a swapped curve's discount factor depends."""
     system, ties = layout.system, layout.ties
+    # Shorthands are Dynare's model-local variables. Only a swap's tie has a beta, and its shorthand host_beta is the
+    # formula.
     formulas = {name: text for tie in ties for name, text in tie.shorthands.items()}
     with_formulas = replace(system, shorthands={**system.shorthands, **formulas})
     beta_shorthands = [f"{tie.prefix}host_beta" for tie in ties if tie.beta]
@@ -149,6 +156,7 @@ def _discount_factor(system: System, tie: Tie, changes: Mapping[str, float]) -> 
     zero_wedge = System(variables=(), equations=(Equation(f"{tie.prefix}wedge"),), shorthands=tie.shorthands)
     coefficients = Coefficients(replace(system, parameters=values) + zero_wedge)
     steady_values = coefficients.evaluate(values)  # of all the model's expressions, each in its own slot
+    # The tie's shorthand host_beta is the formula. Take the slot of its value, and not those of its derivatives.
     beta_slot = coefficients.expand(f"{tie.prefix}host_beta").value
     return steady_values[beta_slot]
 
@@ -159,6 +167,7 @@ def _with_settable_stds(system: System) -> System:
     taken_names = set(system.names)
     std_parameters = {}
     for shock, std in system.shocks.items():
+        # A std is a number or a formula. It can be set already if it is just the name of a user's parameter.
         is_users_parameter = std in system.parameters and not str(std).startswith(PREFIX)
         if is_users_parameter:
             std_parameters[shock] = str(std)

@@ -89,13 +89,14 @@ class LinearRows:
         plain = by_branch[:, : self.plain_count]
         slack = by_branch[:, self.plain_count : self.count]
         at_bound = by_branch[:, self.count :]
-        # The bound holds where it is the larger branch of a max, or the smaller of a min.
+        # Each residual is a branch less the kink's variable, so their difference is that of the branches. The bound
+        # holds where it is the larger branch of a max, or the smaller of a min.
         binding = self._signs * (at_bound - slack) > 0
         return np.hstack([plain, np.where(binding, at_bound, slack)]), binding
 
     def kink_slopes(self, binding: Array) -> tuple[Array, Array]:
         """Return the columns that the kinks hold, and their coefficients by period, kink, date and such column."""
-        slack, at_bound = np.split(self._kink_slopes, 2)
+        slack, at_bound = np.split(self._kink_slopes, 2)  # all the slack branches come first
         # ``binding`` is by period and kink. The same branch holds for every date and column.
         return self._kink_columns, np.where(binding[:, :, None, None], at_bound, slack)
 
@@ -108,11 +109,11 @@ class LinearRows:
 
     def _within_one_period(self, symbol: Symbol) -> Symbol:
         """Write a lead or lag beyond one period as one period of a helper variable, which is added if it is new."""
-        if abs(symbol.shift) < 2 or symbol.name in self._shocks:
+        if abs(symbol.shift) < 2 or symbol.name in self._shocks:  # ``forcing`` takes shocks at any shift
             return symbol
         step = 1 if symbol.shift > 0 else -1
         nearer = Symbol(symbol.name, symbol.shift - step)
-        helper = str(nearer)
+        helper = str(nearer)  # such as "x(-1)"
         if helper not in self._columns:
             self._columns[helper] = len(self._columns)
             # The helper equals ``nearer``, which may need a helper of its own.
@@ -125,7 +126,7 @@ class LinearRows:
 
 def columns_used(matrix: Matrix) -> Array:
     """Return the column of each entry that is not zero, with repeats."""
-    _, columns, _ = entries_of(matrix)
+    _rows, columns, _values = entries_of(matrix)
     return columns
 
 

@@ -190,12 +190,17 @@ class _Benchmark:
         economy = model.parameters
         experiments = []
         for shock in _SHOCKS:
+            # The periods to solve for grow as 1 / (1 - |rho|), so rho is kept away from 1.
             rho = checked_in_range(f"rho_{shock}", economy[f"rho_{shock}"], low=-0.995, high=0.995)
             experiments.append(sequence.Experiment(shock, persistence=rho))
+        # The kernels are the unreduced solution: the weights, by lead and lag, from firms' target price to the price
+        # level and the frequency.
         self._kernels, complementarity = exact_kernels(calibration, self._period)
         highest_rho = max(abs(experiment.persistence) for experiment in experiments)
+        # Enough periods that cutting off the paths does not affect their first half, which is all that is compared.
+        # The floor of 0.9 makes that at least 160.
         length = sequence.settling_length(self._kernels, persistence=max(0.9, highest_rho))
-        # Each variable's responses, by period and shock.
+        # Each variable's responses to unit innovations in the four-equation model, by period and shock.
         self._exact_responses = sequence.solve_new_keynesian(
             self._kernels, length, complementarity, economy=economy, experiments=experiments
         )
@@ -214,10 +219,11 @@ class _Benchmark:
         """
         paths = self._exact_passthrough.copy()  # for its index, columns and attrs
         self.passthroughs[name] = paths
+        # The two columns are the price level and the frequency.
         paths[:] = block_passthrough(block, paths.attrs["persistence"], horizon=len(paths))
         paths.attrs["block"] = block.kind
         approximate, exact = paths["price_level"], self._exact_passthrough["price_level"]
-        both_vary = min(approximate.std(), exact.std()) > 1e-9
+        both_vary = min(approximate.std(), exact.std()) > 1e-9  # a flat path has no correlation
         return {
             "relative_mse": ((approximate - exact) ** 2).sum() / (exact**2).sum(),
             "correlation": approximate.corr(exact) if both_vary else math.nan,
@@ -230,6 +236,7 @@ class _Benchmark:
         """
         responses = self._responses_with(block)
         self._keep_responses(name, block.kind, responses)
+        # The kernels only set a floor under the peak of fpa, whose response may be zero but for rounding.
         return sequence.peak_errors(responses, self._exact_responses, self._kernels)
 
     def best_calvo(self) -> Block:
@@ -238,11 +245,13 @@ class _Benchmark:
         It minimises the squared errors of inflation and output, each relative to its own sum of squares. The search
         is over ``log_decay``, the log of -log(theta): first on a grid, then between the best point's neighbours.
         """
+        # The first (weight, sector) lends the Calvo firms its other parameters, such as the discount rate.
         _, first_sector = weighted_sectors(self._calibration)[0]
 
         def calvo_at(log_decay: float) -> Block:
             """Build the block of firms that reprice only when it is free, at the yearly rate zeta."""
-            zeta = math.exp(log_decay) / length_in_years(self._period)
+            zeta = math.exp(log_decay) / length_in_years(self._period)  # theta = exp(-zeta * years)
+            # A menu cost of None means that firms never pay to reprice.
             calvo_firms = calibrate(replace(first_sector.parameters, zeta=zeta, menu_cost=None))
             return calvo_block(calvo_firms, self._period)
 

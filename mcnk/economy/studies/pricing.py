@@ -118,16 +118,20 @@ def ped_error(block: Block) -> PedError:
 
 def _peak_errors(block: Block) -> dict[str, float]:
     """Return a block's largest errors in inflation and in output, as shares of the exact responses' peaks."""
-    model = Model(block)
+    model = Model(block)  # the four-equation model, at its default parameters
     parameters = model.parameters
     simulator = simulator_of(model)
     experiments = [sequence.Experiment(shock, persistence=parameters[f"rho_{shock}"]) for shock in _SHOCKS]
+    # The kernels are the exact solution: the weights, by lead and lag, from firms' target price to the price level
+    # and the frequency of price changes.
     kernels, complementarity = exact_kernels(calibration_of(block), block.period)
+    # Enough periods that cutting off the paths does not affect their first half, for shocks as persistent as 0.9.
     periods = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
-    # Both hold each variable's responses, by period and shock.
+    # Both hold each variable's responses to unit innovations in the four-equation model, by period and shock.
     exact = sequence.solve_new_keynesian(
         kernels, length=periods, complementarity=complementarity, economy=parameters, experiments=experiments
     )
     approximate = simulator.unit_responses_side_by_side(_SHOCKS, horizon=periods, labels=exact.keys())
+    # Over that first half. The kernels matter only for the frequency's error, which is dropped here.
     errors = sequence.peak_errors(approximate, exact, kernels)
     return {name: errors[name] for name in ("inflation", "output")}

@@ -28,6 +28,7 @@ from mcnk.solvers import toeplitz
 from mcnk.solvers.laplace import inverse_laplace
 from mcnk.solvers.spectral import gauss_panels
 
+# Rules of thumb for the fine grid: the cells in 1 / (the fastest rate) years, and limits on their total number.
 _CELLS_PER_DECAY = 60
 _FEWEST_CELLS, _MOST_CELLS = 1000, 6_000
 _RESET = 1  # the reset point's place among the thresholds
@@ -73,14 +74,16 @@ class MenuCostGame:
         """
         transforms = self._transforms
         end = self._horizon
-        if math.isinf(end):  # start with the time for output to fall by about exp(-13)
+        if math.isinf(end):
+            # Start with the time for output to fall by about exp(-13). ``decay_rate`` is roughly its yearly rate at
+            # c = 0. A positive c slows it by sqrt(1 - c): exactly for Calvo with rho = 0, and here as a rule of thumb.
             end = 13 / (transforms.decay_rate * math.sqrt(min(1, 1 - complementarity)))
         for _ in range(5):
             fine_grid, coarse_grid = self._fine_and_coarse_grids(end)
             fine_output = _output_by_cell(fine_grid, complementarity)
             coarse_output = _output_by_cell(coarse_grid, complementarity)
             last_tenth = fine_output[int(0.9 * len(fine_output)) :]
-            if math.isfinite(self._horizon) or abs(last_tenth).max() < 2e-5:
+            if math.isfinite(self._horizon) or abs(last_tenth).max() < 2e-5:  # output starts at 1
                 break
             end *= 2
         else:
@@ -130,20 +133,21 @@ class MenuCostGame:
 
         It is the long-run gain less the tail still to come.
         """
-        gains = self._transforms.gains
+        gains = self._transforms.gains  # the long-run effects, indexed (aggregate, threshold)
         is_later = times > 0
         # At time 0 the price level's whole gain is still to come, and the frequency has no value.
         tails = np.full((len(times), *gains.shape), np.nan)
         tails[:, _PRICE_LEVEL] = gains[_PRICE_LEVEL]
 
         def aggregates_tails(z: Array) -> Array:
-            return kernels.tail_transform(self._transforms, z)[:, 1:]  # row 0 is the thresholds' own tail
+            # Laplace transforms by z, tail and threshold. Tail 0 is the thresholds' own, and the aggregates' follow.
+            return kernels.tail_transform(self._transforms, z)[:, 1:]
 
         if is_later.any():
             tails[is_later] = inverse_laplace(
                 aggregates_tails,
                 times[is_later],
-                self._transforms.oscillation_scale,
+                self._transforms.oscillation_scale,  # how fast the tails can oscillate under drift
                 absolute_tolerance=1e-11,
             )
         return gains - tails
@@ -163,17 +167,18 @@ class MenuCostGame:
     def _largest_loop_gain(self) -> float:
         """Return K's largest eigenvalue with no horizon, which is the peak of its transform along Re z = rho / 2.
 
-        The transform is real there. It peaks at Im z = 0 or, under strong drift, at the cycle in which a cohort of
-        prices drifts to the barrier.
+        The transform is real there, since exp(-rho t) K(t, s) is symmetric. It peaks at Im z = 0 or, under strong
+        drift, at the cycle in which a cohort of prices drifts to the barrier.
         """
         transforms = self._transforms
-        price_changes_a_year = transforms.flows[_RESET]
+        price_changes_a_year = transforms.flows[_RESET]  # the flow of firms into the reset point
+        # Such a cycle takes about one spell, so it lies near 2 pi times that rate. 40 is a rule of thumb, well beyond.
         angular_frequencies = np.linspace(0, 40 * price_changes_a_year, 2001)
         for _ in range(2):  # the second pass zooms in on the peak
-            z = (
-                transforms.discount_rate / 2 + 1e-5 + 1j * angular_frequencies
-            )  # 1e-5 keeps z off 0 if rho is 0
-            output_to_thresholds = transforms.thresholds(-z)  # -z, because thresholds look ahead
+            # 1e-5 keeps z off 0 if rho is 0.
+            z = transforms.discount_rate / 2 + 1e-5 + 1j * angular_frequencies
+            # Both are responses to a path exp(z t), by z and threshold. ``thresholds`` takes its rate of decay, -z.
+            output_to_thresholds = transforms.thresholds(-z)
             thresholds_to_prices = transforms.aggregates(z)[:, _PRICE_LEVEL]
             loop_gain = (thresholds_to_prices * output_to_thresholds).sum(axis=1).real
             peak = angular_frequencies[loop_gain.argmax()]
@@ -186,7 +191,8 @@ class MenuCostGame:
 
         The search stays below the ``critical`` complementarity, and gives None if it finds no hump.
         """
-        # Each threshold counts by its flow of firms times its distance from the reset point.
+        # At first a threshold's jump moves the price level by the yearly flow of firms there times the size of their
+        # price change. ``points`` are measured from the reset point, so they give that size, and only barriers count.
         weights = abs(self._transforms.flows * self._transforms.points)
 
         def weighted_first_jump(complementarity: float) -> float:
@@ -201,6 +207,7 @@ class MenuCostGame:
     def _fine_and_coarse_grids(self, end: float) -> tuple[_Grid, _Grid]:
         """Return a fine grid of time up to ``end`` years, and one with cells twice as long."""
         price_changes_a_year = self._transforms.flows[_RESET]
+        # Cells must be short against both the decay of responses and the spell between price changes.
         fastest_rate = max(self._transforms.decay_rate, 2 * price_changes_a_year)
         wanted_cells = np.clip(_CELLS_PER_DECAY * fastest_rate * end, _FEWEST_CELLS, _MOST_CELLS)
         cells = 2 * int(wanted_cells / 2)  # even, so that they pair off
@@ -209,6 +216,9 @@ class MenuCostGame:
         def averaged_in_pairs(kernel: Array) -> Array:
             return toeplitz.cut_or_pad(kernel, cells).reshape(-1, 2, *kernel.shape[1:]).mean(axis=1)
 
+        # Kernels have a row for each lead or lag, so a cell twice as long takes the mean of two. ``forward`` leads
+        # from output to the thresholds, ``backward`` from those to the aggregates, and ``initial`` from their jump at
+        # time 0, which on cells is no different. The long-run ``gains`` do not depend on the cells.
         backward = averaged_in_pairs(fine.backward)
         coarse = kernels.Kernels(
             forward=averaged_in_pairs(fine.forward), backward=backward, initial=backward, gains=fine.gains
@@ -239,8 +249,9 @@ class CalvoGame:
         growth = self._half_discount - root
 
         def horizon_effect(years_left: Array) -> tuple[Array, Array]:
-            """Return the factor by which a finite horizon scales output (the paper's R), and its derivative."""
+            """Return the factor R by which a finite horizon scales output, and its derivative in the years left."""
             fading = np.exp(-2 * root * years_left)
+            # With u years left, the paper's R = 1 + exp(-2 root u) + mean_rate (1 - exp(-2 root u)) / root.
             level = 1 + fading - mean_rate * np.expm1(-2 * root * years_left) / root
             return level, 2 * (mean_rate - root) * fading
 
@@ -266,7 +277,7 @@ class CalvoGame:
             return Equilibrium(
                 paths, cumulative_output=1 / decay_rate, cumulative_squared_output=1 / (2 * decay_rate)
             )
-        # Integrate by Gauss's rule, on panels that each span about four units of the fastest rate.
+        # Integrate by Gauss's rule, on panels about 4 / (the fastest rate) years long. The cap only limits the work.
         edge_count = 2 + min(int(end * (abs(root) + mean_rate) / 4), 5000)
         nodes, weights = gauss_panels(np.linspace(0, end, edge_count))
         output = paths(nodes).output
@@ -285,6 +296,8 @@ class CalvoGame:
             return np.array([self._mean_rate**2 / self._rate_product])
 
         def excess_phase(angular_frequency: float, half_turns: int) -> float:
+            # With root = i w, R at the start is a multiple of sin(w horizon + atan(w / mean_rate)). Output is divided
+            # by it, so it blows up where that phase is a multiple of pi.
             phase = angular_frequency * self._horizon + math.atan(angular_frequency / self._mean_rate)
             return phase - half_turns * math.pi
 
@@ -301,6 +314,7 @@ class CalvoGame:
         def first_jump_of_reset(complementarity: float) -> float:
             return _first_jumps(self.equilibrium(complementarity))[_RESET]
 
+        # Stop just short of the critical value, where there is no equilibrium.
         return float(brentq(first_jump_of_reset, 0, critical * (1 - 1e-10), xtol=1e-12))
 
 
@@ -313,10 +327,11 @@ def _first_jumps(equilibrium: Equilibrium) -> Array:
 def _output_by_cell(grid: _Grid, complementarity: float) -> Array:
     """Solve Y = Y0 + c K Y for output's mean in each cell."""
     apply_k = _feedback_operator(grid)
-    # Y0 is what the price level still lacks, after all three thresholds jump by 1.
+    # Y0 is what the price level still lacks, after all three thresholds jump by 1. ``backward`` holds that shortfall
+    # by cell, aggregate and threshold, up to where it has died out.
     price_level_tail = grid.kernels.backward[:, _PRICE_LEVEL].sum(axis=1)
     y0 = toeplitz.cut_or_pad(price_level_tail, grid.cells)
-    return toeplitz.fixed_point(lambda y: complementarity * apply_k(y), constant=y0)
+    return toeplitz.fixed_point(linear_map=lambda y: complementarity * apply_k(y), constant=y0)
 
 
 def _smooth_paths(grid: _Grid, output: Array, complementarity: float, end: float) -> CubicSpline:
@@ -333,10 +348,12 @@ def _smooth_paths(grid: _Grid, output: Array, complementarity: float, end: float
         running_integral = np.vstack([0 * cell_means[:1], cell_means.cumsum(axis=0) * cell_length])
         return CubicSpline(edges, running_integral).derivative()
 
-    # Against cost, the firms' target is -c Y. The kernels hold a path at its last value, so it is given a last 0.
+    # The target is (1 - c) cost + c price level, and Y is cost less the price level, so against cost it is -c Y.
+    # ``thresholds`` turns a target's path into theirs, by cell and threshold. It takes the target to stay at its last
+    # value, so a last 0 is added.
     threshold_moves = -complementarity * grid.kernels.thresholds(np.append(output, 0))[:-1]
     first_moves = spline_of(threshold_moves)(0.0)
-    aggregates = grid.kernels.aggregates(threshold_moves - first_moves)
+    aggregates = grid.kernels.aggregates(threshold_moves - first_moves)  # by cell and aggregate
     return spline_of(np.hstack([threshold_moves, aggregates]))
 
 
@@ -349,7 +366,7 @@ def _largest_eigenvalues(grid: _Grid, count: int) -> Array:
             k=count,
             which="LR",  # largest real part
             v0=np.ones(grid.cells),  # a fixed start, so that results repeat
-            ncv=40,
+            ncv=40,  # the vectors that Arnoldi's method keeps; a rule of thumb
             maxiter=300,
             tol=1e-10,
             return_eigenvectors=False,
@@ -365,10 +382,11 @@ def _feedback_operator(grid: _Grid) -> Callable[[Array], Array]:
     Its two weighted sums over time are convolutions, and so products of FFTs. The weights' FFTs are taken once.
     """
     cells = grid.cells
+    # The weights of later output in the thresholds, by lead and threshold; and of earlier thresholds in the
+    # aggregates, by lag, aggregate and threshold. They are differences of the kernels, and so one longer.
     lead_weights, lag_weights = grid.kernels.level_weights(length=min(cells, len(grid.kernels) + 1))
-    size = fft.next_fast_len(
-        cells + len(lead_weights), real=True
-    )  # padded, so that the sums do not wrap around
+    # Padded, so that the sums do not wrap around.
+    size = fft.next_fast_len(cells + len(lead_weights), real=True)
     lead_fft = fft.rfft(lead_weights.T, size).conj()  # the conjugate turns lags into leads
     lag_fft = fft.rfft(lag_weights[:, _PRICE_LEVEL].T, size)
 

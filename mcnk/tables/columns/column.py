@@ -20,13 +20,14 @@ from mcnk.base.errors import InputError, for_message, unknown_name_error, warn
 from mcnk.tables.columns.positions import take
 
 DECIMALS = ("point", "comma")
+# In lower case. "\\n" is the \N with which databases export a null.
 BLANKS = ("", *"na n/a n.a. nan null none #n/a <na> nat \\n . .. ... : - -- \u2013 \u2014".split())
 _YES = ("1", "true", "t", "yes", "y", "s", "sale")
 _NO = ("0", "false", "f", "no", "n", "r", "regular")
 _SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 _HXL_TAG = r"#[a-z][a-z_]+( ?\+\w+)*"  # humanitarian data have a row such as "#item +name" under the header
 _CURRENCY = r"\p{Sc}|zł|Kč|kr\.?|Ft|[A-Z]{3}"
-# A number in each convention, with or without separators between thousands.
+# A number in each convention, with or without separators between thousands. {2,3} allows India's 12,34,567.
 _NUMBER_PATTERNS = {
     "point": r"^[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?$",
     "comma": r"^[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][+-]?\d+)?$",
@@ -40,7 +41,8 @@ class Column:
     name: str
     values: Any
     delimiter: str = ""
-    codes: "Column | None" = None  # the numbers behind value labels
+    # Where a Stata or SPSS file shows numbers as words (value labels), ``values`` has the words and this the numbers.
+    codes: "Column | None" = None
 
     def codes_and_labels(self, ordered: bool = True) -> tuple[Array, Any]:
         """Return a code for each row, -1 where it is blank, and the trimmed texts that the codes stand for.
@@ -83,10 +85,11 @@ class Column:
         order = pc.sort_indices(labels).to_numpy() if ordered else np.arange(len(labels))
 
         # Go from row to raw value to label to code. Each table of codes ends in -1, which blanks look up.
-        code_of_label = np.append(np.argsort(order), -1)
+        code_of_label = np.append(np.argsort(order), -1)  # argsort inverts the order: each label's rank
         label_of_raw_value = cleaned.indices.fill_null(-1).to_numpy()
         code_of_raw_value = np.append(code_of_label[label_of_raw_value], -1).astype(np.int32)
         raw_value_of_row = raw.indices.fill_null(len(texts)) if raw.null_count else raw.indices
+        # ``take(a, k)`` is a quicker a[k], but only if no k is negative, so blanks get len(texts) and not -1.
         return take(code_of_raw_value, raw_value_of_row.to_numpy()), labels.take(order)
 
     def _is_no_label(self, texts: Any) -> Any:
@@ -109,7 +112,7 @@ class Column:
                 raise InputError(
                     f"the column {self.name} has decimal points, and a decimal comma was asked for."
                 )
-            return self.values.cast(pa.float64(), safe=False).to_numpy()
+            return self.values.cast(pa.float64(), safe=False).to_numpy()  # lets huge integers be rounded
         codes, labels = self.codes_and_labels()
         texts = self._without_unit(labels)
         texts = pc.replace_substring(texts, "\N{MINUS SIGN}", "-")
@@ -205,7 +208,8 @@ class Column:
         texts_with_mark = texts.filter(pc.match_substring_regex(texts, "[.,]")).drop_null()
         if not len(texts_with_mark):
             return "point"
-        # Three decimals in every row are likelier than thousands in every row, except in a file with semicolons.
+        # Three decimals in every row are likelier than thousands in every row. But semicolons between fields suggest a
+        # country that writes decimal commas.
         example = texts_with_mark[0].as_py()
         all_have_points = "." in example and len(texts_with_mark) == len(texts.drop_null())
         if all_have_points and self.delimiter != ";":
@@ -215,7 +219,7 @@ class Column:
     def _require_numbers(self, texts: Any, as_written: Any, decimal: str) -> None:
         """Refuse ``texts`` that are no numbers with this decimal mark, and quote the first from ``as_written``."""
         is_number = pc.match_substring_regex(texts, _NUMBER_PATTERNS[decimal])
-        wrong = as_written.filter(pc.invert(is_number))
+        wrong = as_written.filter(pc.invert(is_number))  # a blank is null in the mask, and is dropped
         if len(wrong):
             raise InputError(
                 f"the column {self.name} holds {for_message(wrong[0].as_py())}, which is no number with a "
@@ -231,7 +235,7 @@ class NumberReader:
 
     def __init__(self, decimal: str | None) -> None:
         self._decimal = decimal
-        self._examples: dict[str, float] = {}
+        self._examples: dict[str, float] = {}  # each text, with the number that it was read as
 
     def read(self, column: Column) -> Column:
         """Return one batch of the column's rows as a column of floats, in single precision if the input was."""
@@ -244,6 +248,7 @@ class NumberReader:
             codes, labels = column.codes_and_labels()
             number_of_label = self._read_with_examples(column, labels)
             numbers = np.append(number_of_label, np.nan)[codes]  # a blank's code, -1, picks the NaN
+        # Later steps can then tell how coarsely the numbers were rounded.
         if arrow_type == pa.float32():
             numbers = numbers.astype(np.float32)
         return Column(column.name, pa.chunked_array([numbers]))
@@ -277,9 +282,8 @@ class NumberReader:
 
 def _first_of_each_shape(texts: Any) -> list[int]:
     """Return the position of the first text of each shape. 1.234,50 has the shape 9.999,99, and 0.5 has o.9."""
-    zero_marked = pc.replace_substring_regex(
-        texts, r"^0", "o"
-    )  # a shape of its own, as 0.123 cannot be thousands
+    # A leading zero makes a shape of its own, as 0.123 cannot be thousands.
+    zero_marked = pc.replace_substring_regex(texts, r"^0", "o")
     shapes = pc.replace_substring_regex(zero_marked, r"\d", "9")
     shape_codes = pc.dictionary_encode(shapes).indices.to_numpy()
     _, first_positions = np.unique(shape_codes, return_index=True)
@@ -302,7 +306,7 @@ def _comes_in_runs(values: Any) -> bool:
     if not is_text or len(values) < sample_size:
         return False
     run_count = len(_run_starts(values[:sample_size]))
-    return run_count < sample_size / 4
+    return run_count < sample_size / 4  # over four rows a run: a rule of thumb
 
 
 def _run_starts(values: Any) -> Array:

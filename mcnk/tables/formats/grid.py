@@ -46,10 +46,11 @@ class Grid:
     @cached_property
     def header_words(self) -> set[str]:
         """Every text in the top rows that could name a column, normalised for comparison."""
+        # A header may stand under titles and remarks, but within the first MAX_TITLE_ROWS rows.
         cells = [str(cell) for row in self.rows[:MAX_TITLE_ROWS] for cell in row]
         # Eurostat joins several names in one cell, as in "freq,unit,geo\TIME_PERIOD".
         joined_names = [name for cell in cells if "\\" in cell for name in re.split(r"[,\\]", cell)]
-        return set(map(normalised_name, cells + joined_names))
+        return set(map(normalised_name, cells + joined_names))  # "Obs_Value" gives "obsvalue"
 
     def row_texts(self, row: int) -> list[str]:
         """Return a row as trimmed text."""
@@ -90,10 +91,12 @@ class Grid:
         Only the first row made mostly of dates or numbers is considered. Bare numbers count as dates only if they
         move in even steps, and the first column has no dates under them.
         """
-        for row in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):
+        for row in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):  # a header needs a row under it
             texts = self.row_texts(row)
-            units = [written_unit(text) for text in texts]  # "number" for a bare number, and None for a word
+            # Such as "quarter" for 2024Q1; "number" for a bare number, and None for a word.
+            units = [written_unit(text) for text in texts]
             columns = [column for column, unit in enumerate(units) if unit]
+            # Three, here and below, is a rule of thumb for how many dates are enough to go by.
             if len(columns) < 3 or len(columns) < count_filled(texts) / 2:
                 continue
             bare_numbers = [texts[column] for column in columns if units[column] == "number"]
@@ -102,7 +105,7 @@ class Grid:
                 return HeaderOfDates(row, columns)
             numbers = [float(text.replace(",", ".")) for text in bare_numbers]
             first_texts_below = [as_text(cells[0]) for cells in self.rows[row + 1 : row + 4]]
-            dates_run_down = any(map(shows_date, first_texts_below))
+            dates_run_down = any(map(shows_date, first_texts_below))  # a bare number does not count
             if _move_in_even_steps(numbers) and not dates_run_down:
                 return HeaderOfDates(row, columns)
             return None
@@ -115,6 +118,7 @@ def _move_in_even_steps(numbers: list[float]) -> bool:
     if not len(steps):
         return False
     usual_step = np.median(steps)
+    # 0.6 is a rule of thumb, which allows for some missing periods.
     return bool(0 < abs(usual_step) <= 1 and np.mean(steps == usual_step) > 0.6)
 
 

@@ -75,7 +75,7 @@ def _read_columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_
     Rows are numbered from 0 under that header. Blank ones are left out, and leave a gap in the numbers.
     """
     by_sheet = {}
-    for sheet, grid in read_grids(source, sheet=None).items():
+    for sheet, grid in read_grids(source, sheet=None).items():  # every sheet; other files count as one
         for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
             header = [_spelt_as_shock(text, shocks) for text in grid.row_texts(number)]
             if any(name in shocks for name in header):
@@ -84,7 +84,7 @@ def _read_columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_
                 break
     if not by_sheet:
         raise InputError(f"no column is named after a shock. The shocks are {', '.join(shocks)}.")
-    grid, header, rows_below = only_sheet(by_sheet)
+    grid, header, rows_below = only_sheet(by_sheet)  # refuses a workbook in which several sheets name shocks
     filled_rows = {number: row for number, row in enumerate(rows_below) if any(map(as_text, row))}
     columns = []
     for position, name in enumerate(header):
@@ -120,6 +120,7 @@ def _period_columns(columns: list[_Column], shocks: Collection[str], period: str
             titled_as_periods.append(column)
         elif position == 0 and not column.name:  # pandas numbers the rows in a first column with no name
             unnamed_index.append(column)
+        # ``written_unit`` is None unless a text is a date or a bare number.
         elif any(written_unit(text) or looks_numeric(text) for text in map(as_text, column.cells)):
             raise InputError(
                 f"the column {for_message(column.name)} is neither period nor a shock: {', '.join(shocks)}."
@@ -138,19 +139,21 @@ def _period_of_each_row(grid: Grid, columns: list[_Column], period: str) -> tupl
     """
     name, cells = columns[0]
     unit = period
+    # ``written_unit`` gives "number" for a bare number, and a period for a date such as 2022Q1.
     if len(columns) == 1 and all(written_unit(as_text(cell)) == "number" for cell in cells):
         numbers = grid.numbers(name, cells, decimal=None)
         if numbers.max() < 1900 and (numbers == numbers.round()).all():
             if numbers.min() == 1:
                 warn("its periods start at 1, and mcnk's at 0, so nothing happens in the first period shown.")
             return numbers.astype(int), None
-        if numbers.max() < 2200:  # larger ones are dates such as 202201
+        if numbers.max() < 2200:  # years, such as 2022 or 2022.25. Larger ones are dates such as 202201
             unit = "year"
     dates = _read_row_dates(grid, columns, unit)
+    # ``dates`` lists the distinct dates in order, and ``ranks`` gives each row's place among them, or -1.
     has_undated_row = dates.ranks.min() < 0
     if has_undated_row:
         raise InputError(f"a row has no {name or 'date'}.")
-    period_of_date = dates.period_numbers(period)
+    period_of_date = dates.period_numbers(period)  # adjacent periods differ by 1
     row_periods = period_of_date[dates.ranks]
     gaps = np.diff(np.sort(row_periods))
     if len(gaps) and gaps.min() > 1:
@@ -177,6 +180,7 @@ def _innovation_path(grid: Grid, column: _Column, row_periods: Array) -> Array:
     """
     name, cells = column
     cells_or_zero = [cell if as_text(cell) else 0.0 for cell in cells]
+    # This guesses the decimal mark, drops a per cent sign without dividing, and gives NaN for a cell such as "n/a".
     values = grid.numbers(name, cells_or_zero, decimal=None)
     is_finite = np.isfinite(values)
     if not is_finite.all():
