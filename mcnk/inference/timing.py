@@ -333,7 +333,7 @@ def _values_by_date_rank(series: Series, column: str) -> pd.Series:
     # A series may have shorter periods than the model, so it may have more rows than MAX_PERIODS.
     if np.isinf(values).any() or not 3 <= len(values) <= 10 * MAX_PERIODS:
         raise InputError(
-            f"the column {column} has {len(values):,} numbers; it must have 3 or more, all finite."
+            f"the column {column} has {len(values):,} numbers; it must have 3 to {10 * MAX_PERIODS:,}, all finite."
         )
     if dates is None:
         return values
