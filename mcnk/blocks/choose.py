@@ -27,7 +27,6 @@ from mcnk.calibration.result import (
     Calibration,
     as_sectors,
     check_complementarity,
-    first_sector,
     weighted_sectors,
 )
 from mcnk.calibration.sectors import for_each_sector, if_single_sector
@@ -118,8 +117,9 @@ def rebuilt_for_beta(block: Block, beta: float | None) -> Block:
     if beta is None:
         return block
     calibration, options = _recipe_of(block)
-    present_rate = first_sector(calibration).parameters.discount_rate  # the other sectors are not checked
-    if abs(present_rate - _discount_rate(beta, block.period)) < 1e-12:  # equal but for rounding
+    rate = _discount_rate(beta, block.period)
+    present_rates = [sector.parameters.discount_rate for sector in as_sectors(calibration).sectors.values()]
+    if all(abs(present - rate) < 1e-12 for present in present_rates):  # equal but for rounding
         return block
 
     def rebuild() -> Block:
