@@ -27,7 +27,7 @@ def accuracy(request: Request) -> Answer:
     """
     parameters = request.parameter_changes  # those of --set, by name
     # Only the options that the user gave, so that the others keep the defaults of mcnk.accuracy.
-    keywords = request.options.as_keywords("indices", "order", "tolerance", "nodes", "persistence")
+    keywords = request.options.given_as_keywords("indices", "order", "tolerance", "nodes", "persistence")
     result = mcnk.accuracy(request.calibration, request.period, parameters=parameters, **keywords)
     return Answer(
         report=result._report(),

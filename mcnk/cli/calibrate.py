@@ -118,7 +118,7 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
         if slope_range:
             report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(slope_range)])
     try:
-        block = build_block(calibration, "ped", request.period, **request.options.as_keywords("index"))
+        block = build_block(calibration, "ped", request.period, **request.options.given_as_keywords("index"))
     except NoAnswerError as error:
         warn(f"there is no PED to report: {error}")
         return report, data
@@ -148,7 +148,7 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     ]
     # Note the PED's error in the whole economy. Each sector has already given its own warnings.
     with contextlib.suppress(NoAnswerError), collect_warnings():
-        block = build_block(calibration, "ped", request.period, **request.options.as_keywords("index"))
+        block = build_block(calibration, "ped", request.period, **request.options.given_as_keywords("index"))
         request.notes.append(ped_error(block).note)
     # The last three are the effects of the frequency on the price level, and of the reset price and of inflation on the
     # frequency.

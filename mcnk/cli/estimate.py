@@ -132,8 +132,9 @@ def estimate(request: Request) -> Answer:
 
 def _estimate_keywords(request: Request) -> dict[str, Any]:
     """Turn the options for reading the data and for the search into arguments of ``mcnk.estimate``."""
-    # as_keywords leaves out the options that the user did not give, so that the library's defaults serve.
-    keywords = request.options.as_keywords("date_order", "decimal", "sheet", "starts", "seed", "date", "free")
+    keywords = request.options.given_as_keywords(
+        "date_order", "decimal", "sheet", "starts", "seed", "date", "free"
+    )
     keywords |= {
         "keep": request.options.keep,
         "aggregate": request.options.aggregate,
@@ -269,7 +270,9 @@ def _irf_command_note(request: Request, result: "Estimate") -> list[str]:
         return []
     if request.block_options and len(request.block_kinds()) > 1:  # some may belong to another kind of block
         return []
-    irf_options = request.options.as_keywords("moments", "parameters", "model", "solution", "at_inflation")
+    irf_options = request.options.given_as_keywords(
+        "moments", "parameters", "model", "solution", "at_inflation"
+    )
     irf_options |= {"period": model.block.period, "block": model.block.kind} | request.block_options
     # The cost shock's default size follows the other parameters, and the estimate held it fixed.
     values = {name: model.parameters[name] for name in (*estimated, "std_cost")}

@@ -70,11 +70,10 @@ def export(request: Request) -> Answer:
 
 def _refuse_search_options(request: Request) -> None:
     """Refuse the options that describe the search for a rule, where there is no --osr."""
-    # as_keywords returns, by name, those of the listed options that the user gave.
     if request.is_optimal:  # commitment and discretion use --weight and --loss too
-        unused = request.options.as_keywords("free", "bounds")
+        unused = request.options.given_as_keywords("free", "bounds")
     else:
-        unused = request.options.as_keywords("free", "weight", "loss", "bounds")
+        unused = request.options.given_as_keywords("free", "weight", "loss", "bounds")
     if unused:
         needs_search = "free" in unused or "bounds" in unused
         alternative = "" if needs_search else ", or else --policy commitment or discretion"
@@ -93,7 +92,7 @@ def _dynare_task_keywords(request: Request, model: "mcnk.Model") -> dict[str, An
 
     request.refuse_together("scenario", ("shock", "size"))
     keywords = {"order": 1 if request.options.dynare_order is None else request.options.dynare_order}
-    if not request.options.as_keywords("shock", "size", "scenario"):
+    if not request.options.given_as_keywords("shock", "size", "scenario"):
         if request.options.horizon is not None:
             raise InputError("--horizon belongs to a simulation, so it needs --shock, --size or --scenario.")
         return keywords
@@ -106,17 +105,17 @@ def _dynare_task_keywords(request: Request, model: "mcnk.Model") -> dict[str, An
         # One row, with a column a shock: this innovation, and those that its correlations move with it.
         first_period = simulator.correlated_innovations(shock, request.options.size)
         innovations = dict(zip(simulator.shocks, first_period.T, strict=True))
-    return keywords | {"innovations": innovations} | request.options.as_keywords("horizon")
+    return keywords | {"innovations": innovations} | request.options.given_as_keywords("horizon")
 
 
 def _block_only_answer(request: Request, path: str) -> Answer:
     """Answer --block-only: refuse options that need an economy, and export the block in the user's names."""
     # The option --set is stored as "settings".
-    if request.options.as_keywords("economy", "settings", "theta", "equation") or request.options.osr:
+    if request.options.given_as_keywords("economy", "settings", "theta", "equation") or request.options.osr:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
         )
-    unused = request.options.as_keywords(
+    unused = request.options.given_as_keywords(
         "policy", "instrument", "rule", "floor", "shock", "size", "scenario", "horizon", "dynare_order"
     )
     if unused:
@@ -126,7 +125,7 @@ def _block_only_answer(request: Request, path: str) -> Answer:
             "--block-only needs --period: the block must have your model's period, such as --period quarter."
         )
     # The expressions for inflation and marginal cost, in the names of the user's model.
-    expressions = request.options.as_keywords("inflation", "marginal_cost")
+    expressions = request.options.given_as_keywords("inflation", "marginal_cost")
     if len(expressions) < 2:
         raise InputError(
             "--block-only needs --inflation EXPR and --marginal-cost EXPR, in your model's names."

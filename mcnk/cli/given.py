@@ -146,7 +146,7 @@ class Options:
                 values[option.name] = _as_number(option.name, text, wants_integer)
         return cls(**values)
 
-    def as_keywords(self, *names: str) -> dict[str, Any]:
+    def given_as_keywords(self, *names: str) -> dict[str, Any]:
         """Return those of these options that the user gave, so that the library's defaults serve the rest."""
         values = {name: getattr(self, name) for name in names}
         return {name: value for name, value in values.items() if value not in (None, (), {})}

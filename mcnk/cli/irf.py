@@ -124,7 +124,7 @@ def _refuse_unused_options(request: Request) -> None:
     request.refuse_together("sizes", ("size", "horizon", "draws", "level"))
     if request.options.surprise and request.options.scenario is None:
         raise InputError("--surprise describes a scenario, so it needs --scenario FILE.")
-    loss = request.options.as_keywords("weight", "loss")  # those of --weight and --loss that were given
+    loss = request.options.given_as_keywords("weight", "loss")  # those of --weight and --loss that were given
     if loss and not request.is_optimal:
         raise InputError(
             f"{first_flag(loss)} says what policy minimises, so it needs --policy commitment or discretion."
@@ -136,7 +136,7 @@ def _shock_experiment(request: Request, simulator: "Simulator") -> _Experiment:
     shock = request.shock_name(simulator)
 
     def trace(any_simulator: "Simulator") -> "Paths":
-        return any_simulator.irf(shock, **request.options.as_keywords("size", "horizon"))
+        return any_simulator.irf(shock, **request.options.given_as_keywords("size", "horizon"))
 
     paths = trace(simulator)
     if simulator.host.known_units:  # the built-in economy, whose shocks are cost, monetary and demand

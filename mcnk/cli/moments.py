@@ -90,7 +90,7 @@ def moments(request: Request) -> Answer:
     with _tidy_if_terminated():
         result = mcnk.moments_from_quotes(
             list(request.options.data_files),
-            **request.options.as_keywords(*_PASSED_ON),
+            **request.options.given_as_keywords(*_PASSED_ON),
             by_period=request.options.by_period or bool(request.options.plot),  # the picture needs it too
             progress=sys.stderr.isatty(),
         )

@@ -32,7 +32,7 @@ def passthrough(request: Request) -> Answer:
         calibration,
         kind,
         request.period,
-        **request.options.as_keywords("persistence", "horizon", "index", "nodes"),
+        **request.options.given_as_keywords("persistence", "horizon", "index", "nodes"),
     )
     request.note_blocks([kind])  # adds notes on what this kind approximates
     request.notes.append(

@@ -55,7 +55,7 @@ def policy(request: Request) -> Answer:
     model = request.model()
     host = host_of(model)  # the economy around the pricing block
     problem = rule_problem(request)
-    has_loss = bool(request.options.as_keywords("weight", "loss"))  # whether either option was given
+    has_loss = bool(request.options.given_as_keywords("weight", "loss"))  # whether either option was given
     # Welfare, or any loss with a weight on the pricing loss, is a discounted sum. Others are in variances.
     is_discounted = has_loss and read_loss(host, **request.loss_options).discounted
     # Commitment and discretion need an instrument: the policy rate, whose rule they replace. A user's economy may

@@ -44,14 +44,14 @@ class Request:
     def economy(self) -> "Economy | None":
         """The user's own economy, read from --economy; or None for the built-in four-equation model."""
         # The options that say where the block joins the user's model.
-        joining_options = self.options.as_keywords(
+        joining_options = self.options.given_as_keywords(
             "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
         )
         if self.options.economy is not None:
             from mcnk.economy.hosts.user import layout_of
 
             economy = mcnk.read_economy(
-                self.options.economy, **joining_options, **self.options.as_keywords("period")
+                self.options.economy, **joining_options, **self.options.given_as_keywords("period")
             )
             self.note_host(self.options.economy)
             self.notes += layout_of(economy).notes  # remarks from reading the model
@@ -76,7 +76,7 @@ class Request:
                 raise InputError(
                     "the model has a floor of its own, by that name. Change it with --set floor=X."
                 )
-        return self.options.settings | self.options.as_keywords("floor")
+        return self.options.settings | self.options.given_as_keywords("floor")
 
     @property
     def loss_options(self) -> dict[str, Any]:
@@ -96,12 +96,12 @@ class Request:
     @property
     def block_options(self) -> dict[str, Any]:
         """The options that belong to one kind of block."""
-        return self.options.as_keywords("index", "order", "tolerance", "nodes")
+        return self.options.given_as_keywords("index", "order", "tolerance", "nodes")
 
     def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
         """Raise InputError if the user gave ``option`` together with any of ``others``."""
-        conflicting = self.options.as_keywords(*others)
-        if conflicting and self.options.as_keywords(option):
+        conflicting = self.options.given_as_keywords(*others)
+        if conflicting and self.options.given_as_keywords(option):
             raise InputError(f"--{option} and {first_flag(conflicting)} do not go together. Keep one.")
 
     def shock_name(self, simulator: "Simulator") -> str:
@@ -127,7 +127,7 @@ class Request:
 
     def input_path(self) -> str:
         """Return the moments or parameters file, noting if it is a shipped one."""
-        paths = self.options.as_keywords("moments", "parameters")
+        paths = self.options.given_as_keywords("moments", "parameters")
         if len(paths) != 1:
             raise InputError(_ONE_INPUT)
         (path,) = paths.values()
@@ -158,7 +158,7 @@ class Request:
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
         # --model picks the kind of menu-cost model, and --solution one of two that fit the same moments.
-        calibration = mcnk.calibrate(source, **self.options.as_keywords("model", "solution"))
+        calibration = mcnk.calibrate(source, **self.options.given_as_keywords("model", "solution"))
         if self.options.at_inflation is None:
             return calibration
         return calibration.at_inflation(self.options.at_inflation)
@@ -197,7 +197,7 @@ class Request:
         """
         from mcnk.calibration.result import weighted_sectors
 
-        interval_options = self.options.as_keywords("draws", "level", "seed")
+        interval_options = self.options.given_as_keywords("draws", "level", "seed")
         sectors = [sector for _weight, sector in weighted_sectors(self.calibration)]
         # A sector's targets are the moments that it was fitted to, or None if its parameters were given.
         has_standard_errors = any(sector.targets and sector.targets.standard_errors for sector in sectors)
@@ -217,7 +217,7 @@ class Request:
         if "ped" in kinds and "exact" not in kinds:  # beside the exact block, the PED's error is plain to see
             with collect_warnings():  # and drop them, since the command has already given them
                 block = mcnk.pricing_block(
-                    self.calibration, "ped", self.period, **self.options.as_keywords("index")
+                    self.calibration, "ped", self.period, **self.options.given_as_keywords("index")
                 )
             self.notes += block.notes
         self.note_nonlinear(kinds)
@@ -249,7 +249,7 @@ class Request:
 
     def _depends_on_cost_shock(self) -> bool:
         """Say whether the answer depends on the cost shock's standard deviation."""
-        if self.options.as_keywords("size", "sizes", "scenario"):  # these give the innovations outright
+        if self.options.given_as_keywords("size", "sizes", "scenario"):  # these give the innovations outright
             return False
         if self.command != "irf":  # the other commands use every shock
             return True

@@ -64,10 +64,10 @@ def shock(request: Request) -> Answer:
     unknown_names = request.parameter_changes.keys() - {"sigma"}  # among the NAME=VALUE pairs of --set
     if unknown_names:
         raise unknown_name_error("parameter", next(iter(unknown_names)), ["sigma"])
-    keywords = request.options.as_keywords("second", "delay", "aggregator")  # those that were given
+    keywords = request.options.given_as_keywords("second", "delay", "aggregator")  # those that were given
     keywords |= {"horizon": request.options.years, **request.parameter_changes}
     times = request.options.times
-    if request.options.sizes is not None and request.options.as_keywords("times", "second"):
+    if request.options.sizes is not None and request.options.given_as_keywords("times", "second"):
         raise InputError(
             "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
         )
@@ -93,7 +93,7 @@ def _pricing_model(request: Request) -> Any:
     # Moments, or what a parameters file holds: parameters, or a HazardModel if it has a band or a hazard.
     source = request.read_input()
     # --model names the kind of model to fit, and --solution picks one of several fits to the same moments.
-    fit_options = request.options.as_keywords("model", "solution")
+    fit_options = request.options.given_as_keywords("model", "solution")
     if isinstance(source, mcnk.Moments) or request.options.model in ("hazard", "multi-product"):
         model: Any = mcnk.shock_model(source, **fit_options)
     elif isinstance(source, mcnk.HazardModel):
@@ -124,7 +124,7 @@ def _comparison_answer(request: Request, times: list[float] | None, keywords: di
     """Answer --compare, with every model that fits the moments. ``keywords`` go to ``mcnk.shock``."""
     import pandas as pd
 
-    unused = request.options.as_keywords("parameters", "model", "solution", "at_inflation", "sizes")
+    unused = request.options.given_as_keywords("parameters", "model", "solution", "at_inflation", "sizes")
     if unused:
         raise InputError(f"--compare fits every model to --moments, so it takes no {first_flag(unused)}.")
     moments = request.read_input()

@@ -59,10 +59,9 @@ def sweep(request: Request) -> Answer:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
     default_reports = ["coefficients", "cumulative", "pricing_loss"] if len(grid) == 1 else ["determinacy"]
     reports = list(request.options.report or default_reports)
-    # as_keywords returns those of the options that were given. Under commitment or discretion (is_optimal), a loss
-    # is the planner's. Otherwise it asks for the best rule.
-    has_loss_for_rule = request.options.as_keywords("weight", "loss") and not request.is_optimal
-    if has_loss_for_rule or request.options.as_keywords("free", "bounds"):
+    # Under commitment or discretion (is_optimal), a loss is the planner's. Otherwise it asks for the best rule.
+    has_loss_for_rule = request.options.given_as_keywords("weight", "loss") and not request.is_optimal
+    if has_loss_for_rule or request.options.given_as_keywords("free", "bounds"):
         reports.append("rule")
     kinds = request.block_kinds()
     can_be_drawn = len(grid) == 1 or (len(grid) == 2 and "determinacy" in reports)

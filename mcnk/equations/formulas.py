@@ -92,7 +92,7 @@ def short_formula(coefficients: Coefficients, node: Node) -> str | None:
     has_named_parts = len(formulas) > 1
     if has_named_parts or len(text) > _LONGEST_FACTOR:
         return None
-    names_used = coefficients.system.names_behind([text])
+    names_used = coefficients.system.names_through_definitions([text])
     # The keys of ``levels`` are the names of all variables and shocks.
     if not names_used.isdisjoint(coefficients.levels):
         return None

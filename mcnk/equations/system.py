@@ -123,7 +123,7 @@ class System:
             if not any_operator.search(text):  # which saves parsing most texts
                 continue
             names_in_arguments = names_inside_calls(operators, text)
-            with_their_definitions = self.names_behind(names_in_arguments)
+            with_their_definitions = self.names_through_definitions(names_in_arguments)
             if with_their_definitions & variables_and_shocks:
                 return True
         return False
@@ -143,7 +143,7 @@ class System:
             parts=self.parts + other.parts,
         )
 
-    def names_behind(self, texts: Iterable[str]) -> set[str]:
+    def names_through_definitions(self, texts: Iterable[str]) -> set[str]:
         """Return the names in some expressions, and in the definitions of those names."""
         names: set[str] = set()
         waiting = list(texts)

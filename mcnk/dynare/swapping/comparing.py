@@ -126,7 +126,7 @@ def check_swap(model: Linearised, curve: Curve, period: str) -> Check:
 def _parameter_in_theta(system: System, curve: Curve) -> str | None:
     """Return the first parameter that --theta names, or None if it names none or the curve does not depend on it."""
     # With no parameters to look into, only shorthands are followed to their definitions.
-    in_theta = replace(system, parameters={}).names_behind([curve.options.theta or ""])
+    in_theta = replace(system, parameters={}).names_through_definitions([curve.options.theta or ""])
     if set(curve.equation_positions).isdisjoint(curve.with_theta):  # the equations that depend on theta
         return None
     return next((name for name in system.parameters if name in in_theta), None)

@@ -338,9 +338,9 @@ def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value:
     text, system = str(options.theta), file.system
     in_theta = set(names_in(text))
     curve_texts = [system.equations[k].text for k in relation.equation_positions]
-    # names_behind also follows each name into its definition. Dynare works out a parameter once, and a model-local
-    # variable anew each time, so the parameters' definitions are hidden from it.
-    in_curve = replace(system, parameters={}).names_behind(curve_texts)
+    # Dynare works out a parameter once, and a model-local variable anew each time. So the parameters' definitions
+    # are left out.
+    in_curve = replace(system, parameters={}).names_through_definitions(curve_texts)
     # Such as MATLAB variables: mcnk knows their values, but a model block cannot use them.
     undeclared = system.parameters.keys() - set(file.contents.declared["parameters"])
     if in_theta & undeclared:

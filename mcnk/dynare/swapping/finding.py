@@ -40,11 +40,11 @@ class Finder:
         self._theta_text = theta
         self.theta = None if theta is None else _checked_theta(model, theta)
         in_theta = set(names_in(theta or ""))  # none, if theta is a number
-        # names_behind also follows the definitions of names, so theta is found inside a slope such as kappa.
+        # Through the definitions, theta is also found inside a slope such as kappa.
         self.with_theta = [
             k
             for k, equation in enumerate(file.system.equations)
-            if in_theta and in_theta & file.system.names_behind([equation.text])
+            if in_theta and in_theta & file.system.names_through_definitions([equation.text])
         ]
         self._search = Elimination(model, inflation, pricing=self.with_theta, theta=self.theta)
         if self._slope_ignores_theta():  # then theta does not point to the curve, so search all equations
@@ -214,7 +214,7 @@ class Finder:
         ahead, as when it is left only in price dispersion."""
         texts = (self._file.system.equations[k].text for k in self.with_theta)
         looks_ahead = any(map(self._search.looks_ahead, self.with_theta))
-        return not looks_ahead and self._inflation in self._file.system.names_behind(texts)
+        return not looks_ahead and self._inflation in self._file.system.names_through_definitions(texts)
 
     def _other_inflation_hint(self) -> str:
         """Name the variables in which theta's equations do form a curve."""

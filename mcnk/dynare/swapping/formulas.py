@@ -201,7 +201,7 @@ def _at_other_parameters(model: Linearised, relation: Relation, inflation: str) 
     formula for beta or iota that holds at both sets of values is taken for an identity, not a coincidence."""
     system = model.system
     curve_texts = [system.equations[k].text for k in relation.equation_positions]
-    parameters = system.names_behind(curve_texts) & system.parameters.keys()
+    parameters = system.names_through_definitions(curve_texts) & system.parameters.keys()
     values = {name: model.steady_value(name) for name in sorted(parameters)}
     # ``inputs`` are the parameters given as numbers. Moving one that the host derives from others cuts that link, so
     # the graph must then be built anew, which None asks for.
@@ -256,7 +256,7 @@ def _constants_in(model: Linearised, relation: Relation) -> list[str]:
     in_slopes = {graph.names[node] for node in nodes if node in graph.names} & declared
     # A shorthand may be defined from other shorthands, to any depth.
     definitions = [shorthands[name] for name in in_slopes & shorthands.keys()]
-    used_shorthands = (in_slopes | system.names_behind(definitions)) & shorthands.keys()
+    used_shorthands = (in_slopes | system.names_through_definitions(definitions)) & shorthands.keys()
     in_shorthands = {name for shorthand in used_shorthands for name in names_in(shorthands[shorthand])}
     candidates = in_slopes | (in_shorthands & declared)
     # A constant has no slopes: its expression has no derivative in any variable or shock.

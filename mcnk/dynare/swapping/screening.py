@@ -61,7 +61,7 @@ class Screen:
         # {name: positions of the equations that depend on it, directly or through a definition}
         self._equations_with: dict[str, list[int]] = {}
         for position, equation in enumerate(model.system.equations):
-            for name in model.system.names_behind([equation.text]):
+            for name in model.system.names_through_definitions([equation.text]):
                 self._equations_with.setdefault(name, []).append(position)
 
     def plausible_pairs(self) -> list[Pair]:

@@ -195,7 +195,7 @@ def _names_in_beta(file: ModFile, curve: Curve) -> set[str]:
     beta_formula = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
     shorthands = {**file.system.shorthands, **curve.tie.shorthands}
     # A system with no equations, made only to follow the shorthands' definitions.
-    return System(variables=(), equations=(), shorthands=shorthands).names_behind([beta_formula])
+    return System(variables=(), equations=(), shorthands=shorthands).names_through_definitions([beta_formula])
 
 
 def _stoch_simul_lacks_order(file: ModFile) -> bool:

@@ -136,7 +136,7 @@ def _system_for(model: Model, task: Task) -> System:
 def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
     """Return the system without the shocks that no equation holds, which Dynare refuses, and their names."""
     # The names in the equations, and in the definitions of those names.
-    used = system.names_behind(equation.text for equation in system.equations)
+    used = system.names_through_definitions(equation.text for equation in system.equations)
     shocks = {name: std for name, std in system.shocks.items() if name in used}
     correlations = {pair: value for pair, value in system.correlations.items() if set(pair) <= used}
     unused = [name for name in system.shocks if name not in used]

@@ -91,7 +91,9 @@ def _check_closed(system: System, user_system: System, tie: Tie) -> None:
         )
     pencil_of(system)  # called for its errors: it parses every equation
     for what, text in (("inflation", tie.inflation), ("marginal cost", tie.marginal_cost)):
-        names_used = user_system.names_behind([text])  # in the text, or in the definitions of its names
+        names_used = user_system.names_through_definitions(
+            [text]
+        )  # in the text, or in the definitions of its names
         if names_used.isdisjoint({*user_system.variables, *user_system.shocks}):
             raise InputError(f"{what} is {for_message(text)}, which holds no variable of the economy.")
 
@@ -122,7 +124,7 @@ def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, st
     texts = [equation.text for equation in system.equations]
     texts += [str(value) for value in (*system.shocks.values(), *system.correlations.values())]
     texts += [text for _, text in system.steady.assignments]  # the steady state, as (name, formula)
-    used = system.names_behind(texts)
+    used = system.names_through_definitions(texts)
     fixed = {
         name: f"no equation depends on {name}, so changing it would do nothing. The pricing block has its own "
         "parameters"
@@ -140,7 +142,7 @@ def discounting_names(layout: Layout) -> set[str]:
     formulas = {name: text for tie in ties for name, text in tie.shorthands.items()}
     with_formulas = replace(system, shorthands={**system.shorthands, **formulas})
     beta_shorthands = [f"{tie.prefix}host_beta" for tie in ties if tie.beta]
-    return with_formulas.names_behind(beta_shorthands) & system.parameters.keys()
+    return with_formulas.names_through_definitions(beta_shorthands) & system.parameters.keys()
 
 
 def _discount_factor(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:

@@ -21,10 +21,11 @@ def find_instrument(system: System, name: str, rule: int | str | None) -> Instru
     """
     if name not in system.variables:
         raise unknown_name_error("variable in --instrument", name, system.variables)
-    # Each of these lists holds positions of equations. ``names_behind`` gives the names in a text, and those in the
-    # definitions of any shorthands (Dynare's model-local variables) there.
+    # Each of these lists holds positions of equations.
     with_rate = [
-        k for k, equation in enumerate(system.equations) if name in system.names_behind([equation.text])
+        k
+        for k, equation in enumerate(system.equations)
+        if name in system.names_through_definitions([equation.text])
     ]
     if rule is not None:
         position = _position_of_named_rule(system, rate=name, text=str(rule).strip(), with_rate=with_rate)
@@ -154,7 +155,7 @@ def _positions_by_number(system: System, text: str) -> list[int]:
 def _variables_on_left(system: System, position: int) -> set[str]:
     """Return the variables on an equation's left side, with those that a shorthand there stands for."""
     left, _ = parse_equation(system.equations[position].text)
-    names = system.names_behind(symbol.name for symbol in symbols_in(left))
+    names = system.names_through_definitions(symbol.name for symbol in symbols_in(left))
     return names & set(system.variables)
 
 

@@ -404,7 +404,10 @@ def _silent_shocks(host: Host, movable_rows: Rows) -> tuple[str, ...]:
     """
     system = host.without_floor
     variables_and_shocks = {*system.variables, *system.shocks}
-    names_in = [system.names_behind([equation.text]) & variables_and_shocks for equation in system.equations]
+    names_in = [
+        system.names_through_definitions([equation.text]) & variables_and_shocks
+        for equation in system.equations
+    ]
     rule = instrument_of(host).rule
     exogenous_equations = [names for k, names in enumerate(names_in) if k not in movable_rows and k != rule]
     in_constraints = {name for k in movable_rows for name in names_in[k]}
