@@ -6,7 +6,7 @@ import pytest
 from reference import peak_error
 
 import mcnk
-from mcnk.blocks.choose import rebuilt_for_beta
+from mcnk.blocks.choose import calibration_of, rebuilt_for_beta
 from mcnk.economy.studies.passthrough import block_passthrough
 
 FILE = """\
@@ -112,14 +112,13 @@ def test_a_sector_may_have_an_empty_name(french):
 
 @pytest.mark.parametrize("rates", [(0.04, 0.2), (0.2, 0.04)])
 def test_every_sector_takes_a_hosts_discount_factor_whatever_their_order(rates):
-    def block(rates):
-        sectors = {
-            name: mcnk.Parameters(1, 0.003, 0.1, trend_inflation=0.02, discount_rate=rate)
-            for name, rate in zip("ab", rates, strict=True)
-        }
-        return mcnk.pricing_block(
-            mcnk.calibrate(mcnk.Sectors(sectors, {"a": 0.5, "b": 0.5})), "calvo", "quarter"
-        )
-
-    rebuilt = rebuilt_for_beta(block(rates), beta=math.exp(-0.04 / 4))
-    assert rebuilt.coefficients == pytest.approx(block((0.04, 0.04)).coefficients, rel=1e-12)  # rounding
+    sectors = {
+        name: mcnk.Parameters(1, 0.003, 0.1, trend_inflation=0.02, discount_rate=rate)
+        for name, rate in zip("ab", rates, strict=True)
+    }
+    block = mcnk.pricing_block(
+        mcnk.calibrate(mcnk.Sectors(sectors, {"a": 0.5, "b": 0.5})), "calvo", "quarter"
+    )
+    rebuilt = calibration_of(rebuilt_for_beta(block, beta=math.exp(-0.04 / 4)))
+    found = [sector.parameters.discount_rate for sector in rebuilt.sectors.values()]
+    assert found == pytest.approx([0.04, 0.04], rel=1e-12)  # the rounding of exp and log
