@@ -69,7 +69,7 @@ def guessed_dates(
 
     varying = []
     candidates = []
-    repeating = {}  # the columns whose values repeat, by the unit that their title names, such as "month"
+    repeating = []
     for title, texts in labels:
         observed = _labels_beside_numbers(texts, has_number)
         distinct_count = len(set(observed))
@@ -77,19 +77,23 @@ def guessed_dates(
             continue
         varying.append((title, observed))
         if distinct_count < len(observed):
-            repeating[unit_named(title)] = (title, texts)
+            repeating.append((title, texts))
         if _holds_dates(grid, title, observed, period):
             candidates.append((title, texts))
 
-    if "year" in repeating:  # a year that repeats is only a piece of a date, and so is a month beside it
-        candidates = [column for column in candidates if column not in repeating.values()]
+    # The key is the unit that the column's title names, such as "month", or None.
+    repeating_by_unit = {unit_named(title): (title, texts) for title, texts in repeating}
+    if (
+        "year" in repeating_by_unit
+    ):  # then it is only a piece of a date, and so is any column that repeats beside it
+        candidates = [column for column in candidates if column not in repeating]
     if candidates:
         no_vintages = [(title, texts) for title, texts in candidates if not VINTAGE.search(title)]
         candidates = no_vintages or candidates
         return [_best_date_column(grid, candidates, has_number, date_order=date_order, period=period)]
     for units in (("year", "month", "day"), ("year", "week"), ("year", "month"), ("year", "quarter")):
-        if all(unit in repeating for unit in units):
-            return [repeating[unit] for unit in units]
+        if all(unit in repeating_by_unit for unit in units):
+            return [repeating_by_unit[unit] for unit in units]
     for title, observed in varying:
         _refuse_possible_dates(title, observed)
     return []
