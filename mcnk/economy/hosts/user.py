@@ -124,10 +124,9 @@ class Economy(Printable):
         tie = layout.ties[0]
         # A tie has the file's inflation ``variable`` only if mcnk replaced a curve there. The notes then describe it.
         is_swapped = bool(tie.variable)
-        if is_swapped:
-            notes = list(layout.notes)
-        else:
-            notes = [f"Inflation is {tie.inflation}, and real marginal cost is {tie.marginal_cost}."]
+        notes = list(layout.notes)
+        if not is_swapped:
+            notes.insert(0, f"Inflation is {tie.inflation}, and real marginal cost is {tie.marginal_cost}.")
         table = Table(header=("equation",), rows=[(equation.text,) for equation in layout.system.equations])
         return Report(f"{self.name}, {self.period}ly", [table, *notes])
 

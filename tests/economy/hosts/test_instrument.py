@@ -98,3 +98,11 @@ def test_a_variable_named_policy_keeps_its_json_key(cli):
     )
     paths = cli("irf --moments french.yaml --economy host.mod --json")
     assert paths["policy"] == paths["n"]
+
+
+def test_a_printed_economy_says_which_equation_it_took_for_the_rule():
+    economy = mcnk.Economy(
+        "p y r", {"e": 0.01}, {}, ["y = y(+1) - (r - p(+1))", "r = 1.5*p + e"],
+        inflation="p", marginal_cost="y", period="quarter", instrument="r",
+    )  # fmt: skip
+    assert "The rule for r is at equation 2" in " ".join(repr(economy).split())
