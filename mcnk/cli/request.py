@@ -118,12 +118,12 @@ class Request:
     def read_scenario(self, path: str, simulator: "Simulator") -> "Scenario":
         """Read the table of innovations, with its dates."""
         from mcnk.economy.models.responses import MAX_SCENARIO
-        from mcnk.tables.series.scenario import read_scenario
+        from mcnk.tables.series import scenario
 
         # A column may have a shock's label, such as cost, or its name in the equations, such as e_cost.
         name_by_label = simulator.host.shocks
         column_names = dict.fromkeys([*name_by_label, *name_by_label.values()])
-        return read_scenario(path, shocks=column_names, period=self.period, longest=MAX_SCENARIO)
+        return scenario.read_scenario(path, shocks=column_names, period=self.period, longest=MAX_SCENARIO)
 
     def input_path(self) -> str:
         """Return the moments or parameters file, noting if it is a shipped one."""

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 Node: TypeAlias = int
 Program: TypeAlias = list[tuple[Node, Callable[[float, float], Any], Node, Node]]
 
-ZERO, ONE = 0, 1
+ZERO, ONE = 0, 1  # the slots that hold 0.0 and 1.0 in every graph
 _NEUTRAL = {"+": ZERO, "-": ZERO, "*": ONE, "/": ONE, "^": ONE}  # x + 0, x - 0, x*1, x/1 and x^1 are x
 
 

@@ -137,7 +137,7 @@ class _Hankel:
 
 
 def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, tolerance: float) -> Reduction:
-    """Reduce the kernels at the first of ``orders`` that meets the tolerance or, if none does, at the most accurate.
+    """Return the first reduction tried, among ``orders``, that meets the tolerance; or else the most accurate.
 
     An order is a number of states on each side. Its error is the largest in the four-equation model's responses, as a
     share of their peaks.

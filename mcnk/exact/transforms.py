@@ -30,7 +30,7 @@ THRESHOLDS = ("lower", "reset", "upper")
 LOWER, RESET, UPPER = range(3)
 
 
-class Exponentials:
+class ExponentialSolutions:
     """The solutions exp(r x) of nu f'' - inflation f' = rate f, for complex rates, with x measured from the
     reset point. ``rising`` is 1 at the upper barrier and ``falling`` at the lower, so neither overflows."""
 
@@ -128,7 +128,7 @@ class MenuCostTransforms:
         # A rise in cost changes the flow loss x^2 by -2 x, and so the value by -2 f/rate, up to a constant. Value
         # matching makes f equal at the thresholds, and each moves so that the value's slope there stays zero.
         rate = self.discount_rate + self.process.zeta + z
-        solutions = Exponentials(self.process, rate)
+        solutions = ExponentialSolutions(self.process, rate)
         a, b = solutions.weights(lower_gap=self.points[LOWER], upper_gap=self.points[UPPER])
         slope = (
             1
@@ -178,12 +178,12 @@ class MenuCostTransforms:
             change += extra_inflow * density_per_inflow + flow_times_move * derivative
         return change
 
-    def _solutions_and_exits(self, z: Array) -> tuple[Exponentials, Array, Array]:
+    def _solutions_and_exits(self, z: Array) -> tuple[ExponentialSolutions, Array, Array]:
         """Return the two solutions at the rate zeta + z, and the extra flows out of the lower and the upper barrier.
 
         Each flow is (len(z), 3), per unit of each threshold's move.
         """
-        solutions = Exponentials(self.process, self.process.zeta + z)
+        solutions = ExponentialSolutions(self.process, self.process.zeta + z)
         # Moving a flow changes its integral against a solution by the flow times that solution's slope.
         rising_source = self.flows * solutions.up[:, None] * solutions.rising(self.points)
         falling_source = self.flows * solutions.down[:, None] * solutions.falling(self.points)

@@ -25,7 +25,7 @@ def with_regular_prices(panel: Panel) -> Panel:
 
     If the item has no quote in that period, the sale's quotes are left out. A panel with no flags is unchanged.
     """
-    if "sale" not in panel.rows:
+    if "sale" not in panel.columns:
         return panel
     is_sale = panel["sale"]  # a panel holds arrays by name, in order of item and time
     has_previous = np.append(False, panel.follows_previous())  # the item was also quoted one period earlier
@@ -79,15 +79,15 @@ def pair_quotes(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     from_later_quote = ["item", "group", "category", "sector"]
     if dated:
         from_later_quote.append("time")
-    rows = {name: panel[name][1:][is_pair] for name in from_later_quote if name in panel.rows}
-    if "weight" in panel.rows:
+    rows = {name: panel[name][1:][is_pair] for name in from_later_quote if name in panel.columns}
+    if "weight" in panel.columns:
         rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[is_pair]
     change = np.diff(panel["price"])[is_pair]
     changed_rows = np.flatnonzero(change != 0)
     size = abs(change[changed_rows])
     smallest_counted = max(filters.smallest, panel.tolerance)
     change[changed_rows[size < smallest_counted]] = 0
-    pairs = replace(panel, rows=rows | {"change": change})
+    pairs = replace(panel, columns=rows | {"change": change})
 
     # Count what the pairs leave out or set to 0. A quote is unpaired if it neither starts a pair nor ends one.
     is_unpaired = ~(np.append(is_pair, False) | np.append(False, is_pair))

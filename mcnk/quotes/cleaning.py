@@ -64,9 +64,9 @@ def usable_quotes(raw: Panel) -> Panel:
     panel = panel.without(panel["price"] <= 0, _NOT_POSITIVE)
     panel = panel.without(~panel["item"], NO_ID_OR_DATE)
     for name in ("category", "sector"):
-        if name in panel.rows:
+        if name in panel.columns:
             panel = panel.without(panel[name] < 0, f"quotes with no {name}")  # a blank has the code -1
-    if "weight" in panel.rows:
+    if "weight" in panel.columns:
         panel = panel.without(np.isnan(panel["weight"]), "quotes with no weight")
         invalid_weights = panel["weight"][(panel["weight"] < 0) | np.isinf(panel["weight"])]
         if len(invalid_weights):
@@ -204,7 +204,7 @@ def sorted_by_item(panel: Panel) -> Panel:
         order = np.argsort(key, kind="stable")
     else:
         order = np.lexsort((time, item, group))
-    return replace(panel, rows=storage.reordered(panel.rows, order))
+    return replace(panel, columns=storage.reordered(panel.columns, order))
 
 
 def _shows_single_precision(panel: Panel, steps: Array) -> bool:
@@ -260,7 +260,7 @@ def _without_repeats(panel: Panel, average: bool) -> Panel:
     run_starts = np.flatnonzero(~is_repeat)
     run_of_quote = np.cumsum(~is_repeat, dtype=np.int32) - 1
     # Repeats may differ in the other columns. Taking the largest makes their order irrelevant.
-    by_run = {name: np.maximum.reduceat(values, run_starts) for name, values in panel.rows.items()}
+    by_run = {name: np.maximum.reduceat(values, run_starts) for name, values in panel.columns.items()}
     if average:
         # The mean is of prices in levels, not in logs.
         by_run["price"] = np.log(

@@ -147,9 +147,9 @@ def _stack_panels(panels: list[Panel]) -> Panel:
     for panel in panels:
         # ``same_as_previous`` skips the first row, which starts an item. The slice allows for an empty panel.
         starts_item = np.append(True, ~panel.same_as_previous("item"))[: len(panel)]
-        parts.append(panel.rows | {"item": items_so_far + starts_item.cumsum()})
+        parts.append(panel.columns | {"item": items_so_far + starts_item.cumsum()})
         items_so_far += int(starts_item.sum())
-    return replace(panels[0], rows=storage.stacked(parts))
+    return replace(panels[0], columns=storage.stacked(parts))
 
 
 def _pair_piece(
@@ -161,7 +161,9 @@ def _pair_piece(
     # Carrying prices forward multiplies the rows, so the result comes in parts, each of whole items.
     for panel in cleaning.with_carried_prices(clean, rules):
         panel = with_regular_prices(panel)
-        quotes_by_sector = np.bincount(panel["sector"]).tolist() if "sector" in panel.rows else [len(panel)]
+        quotes_by_sector = (
+            np.bincount(panel["sector"]).tolist() if "sector" in panel.columns else [len(panel)]
+        )
         for sector, count in enumerate(quotes_by_sector):
             total.quotes[sector] += count
         # An empty panel has no pairs, but still has its counts of what was left out.
@@ -178,15 +180,15 @@ def _store_by_sector(pairs: Panel, folder: str | None) -> Pairs:
     items = 1 + np.count_nonzero(~pairs.same_as_previous("item"))
     changes = np.count_nonzero(pairs["change"] != 0)  # in log price; tiny ones were set to exactly 0
     result = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))
-    if "time" in pairs.rows:  # the pairs are dated
+    if "time" in pairs.columns:  # the pairs are dated
         result.by_period = period_sums(pairs)
     pairs_by_sector = {0: pairs}
-    if "sector" in pairs.rows:
+    if "sector" in pairs.columns:
         rows_by_sector = pd.Series(pairs["sector"]).groupby(pairs["sector"]).indices
         pairs_by_sector = {int(code): pairs.select(rows) for code, rows in rows_by_sector.items()}
     for code, sector_pairs in pairs_by_sector.items():
-        result.stored[code].append(storage.store(sector_pairs.rows, folder))
+        result.stored[code].append(storage.store(sector_pairs.columns, folder))
         result.weights[code] = (
-            float(sector_pairs["weight"].sum()) if "weight" in sector_pairs.rows else len(sector_pairs)
+            float(sector_pairs["weight"].sum()) if "weight" in sector_pairs.columns else len(sector_pairs)
         )
     return result

@@ -20,16 +20,16 @@ class Panel:
     A group is a set of whole items. ``dropped`` counts what was left out, by reason, and ``single_precision`` says
     whether the prices were stored so."""
 
-    rows: dict[str, Array]
+    columns: dict[str, Array]
     period: str = ""
     dropped: Counter[str] = field(default_factory=Counter)
     single_precision: bool = False
 
     def __len__(self) -> int:
-        return len(self.rows["item"])
+        return len(self.columns["item"])
 
     def __getitem__(self, name: str) -> Array:
-        return self.rows[name]
+        return self.columns[name]
 
     @property
     def tolerance(self) -> float:
@@ -43,16 +43,16 @@ class Panel:
 
     def select(self, rows: Array) -> "Panel":
         """Select or reorder the quotes, by a mask or by their positions."""
-        return replace(self, rows={name: values[rows] for name, values in self.rows.items()})
+        return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
     def with_count(self, affected: Array | int, reason: str) -> "Panel":
         """Add to ``dropped[reason]`` some quotes that were replaced or left out, given a mask or their number."""
         count = affected if isinstance(affected, int) else int(np.count_nonzero(affected))
         return replace(self, dropped=self.dropped + Counter({reason: count}))
 
-    def with_columns(self, **rows: Array) -> "Panel":
+    def with_columns(self, **columns: Array) -> "Panel":
         """Replace some of the arrays."""
-        return replace(self, rows=self.rows | rows)
+        return replace(self, columns=self.columns | columns)
 
     def same_as_previous(self, *names: str) -> Array:
         """Say for each quote but the first whether it equals the quote before in all the named columns."""

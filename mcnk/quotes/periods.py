@@ -23,7 +23,7 @@ def period_sums(pairs: Panel) -> pd.DataFrame:
     """
     # Of each pair, "time" is the number of its period, and "change" the log difference of its two prices.
     first_period = int(pairs["time"].min())
-    weight = pairs.rows.get("weight", np.ones(len(pairs)))
+    weight = pairs.columns.get("weight", np.ones(len(pairs)))
     changed = pairs["change"] != 0
     periods_from_first = pairs["time"] - first_period  # np.bincount counts from 0
     sums = pd.DataFrame(

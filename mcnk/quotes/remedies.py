@@ -56,7 +56,7 @@ def find_remedies(
     if filters.smallest < 0.01:
         record_kurtosis("--min-change 0.01", pair_quotes(sample, filters._replace(smallest=0.01)))
     ids_are_in_header = first_id_column == "the header"  # of a wide table, so --standardize cannot name them
-    if "category" not in pairs.rows and not ids_are_in_header:
+    if "category" not in pairs.columns and not ids_are_in_header:
         # "first id" has each quote's code in that column. Changes are standardised within any "category".
         categorised = sample.with_columns(category=sample["first id"])
         record_kurtosis(f"--standardize {first_id_column}", pair_quotes(categorised, filters))
@@ -88,7 +88,7 @@ def _kurtosis(pairs: Panel, corrected: bool) -> float:
     """Return the kurtosis of the price changes, as --correct-kurtosis would if ``corrected``. Warn of nothing."""
     with collect_warnings():
         # All the pairs go in as one piece, and with no bootstrap draws the seed is unused.
-        statistics = price_change_statistics([StoredRows(pairs.rows)], corrected, draws=0, seed=0)
+        statistics = price_change_statistics([StoredRows(pairs.columns)], corrected, draws=0, seed=0)
     if statistics.is_biased:  # by standardising within categories that have few changes
         raise NoAnswerError("the categories are too small for a kurtosis.")
     return statistics.kurtosis

@@ -140,9 +140,9 @@ class Scan:
         panel = usable_quotes(panel)
         self._dropped += panel.dropped
         for name in ("time", "sale", "sector"):
-            if name in panel.rows:
+            if name in panel.columns:
                 self._count_codes(name, panel[name])
-        rows = {name: values for name, values in panel.rows.items() if name != "item"}
+        rows = {name: values for name, values in panel.columns.items() if name != "item"}
         self._items.record_items(rows)  # lists the distinct items, for as long as they are few
         self._collector.add(rows)
 

@@ -20,4 +20,6 @@ def test_quotes_are_sorted_as_pandas_sorts_them(last_date):
         "sale": rng.random(500) < 0.5,
     }
     expected = pd.DataFrame(rows).sort_values(["group", "item", "time"], ignore_index=True)
-    pd.testing.assert_frame_equal(pd.DataFrame(sorted_by_item(Panel(rows)).rows), expected, check_exact=True)
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(sorted_by_item(Panel(rows)).columns), expected, check_exact=True
+    )

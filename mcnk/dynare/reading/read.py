@@ -18,6 +18,7 @@ def read_contents(source: Source) -> Contents:
     statements, declared = after_removals(source, all_statements)
     check_variable_count(len(declared["var"]))  # refuse a model that is too large
     values = Values(parameters=dict.fromkeys(declared["parameters"]))  # a set that keeps its order
+    # It follows the file's MATLAB code, records what that sets in ``values``, and finds scripts in the folder.
     matlab = Matlab(values, folder=source.path.parent)
     contents = Contents(source=source, statements=statements, declared=declared, values=values, matlab=matlab)
     contents.linear = any(_marks_model_linear(statement) for statement in statements)

@@ -305,7 +305,7 @@ def _with_cost_formula(tie: Tie, formulas: Formulas, exact_cost: Cost | None, th
     return tie._replace(marginal_cost=cost, shorthands=definitions)
 
 
-def later_change_of(file: ModFile, names: set[str]) -> str:
+def describe_later_change(file: ModFile, names: set[str]) -> str:
     """Say how the file changes one of the parameters in ``names`` after calibrating it, such as "estimates xi" or
     "sets xi again at line 80". Return "" if it changes none."""
     contents = file.contents
@@ -345,7 +345,7 @@ def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value:
     undeclared = system.parameters.keys() - set(file.contents.declared["parameters"])
     if in_theta & undeclared:
         return repr(value)
-    if later_change_of(file, in_theta) and in_theta.isdisjoint(in_curve):
+    if describe_later_change(file, in_theta) and in_theta.isdisjoint(in_curve):
         return repr(value)
     is_name_or_number = re.fullmatch(r"[\w.]+", text)
     return text if is_name_or_number else f"({text})"

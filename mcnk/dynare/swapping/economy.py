@@ -19,7 +19,7 @@ from mcnk.dynare.swapping.curves import Curve, find_curves, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
 from mcnk.dynare.swapping.stale import stale_variables
-from mcnk.dynare.swapping.traps import check_warnings, curve_warnings, markup_warning
+from mcnk.dynare.swapping.traps import curve_warnings, markup_warning, warnings_from_check
 from mcnk.economy.hosts.units import unit_of
 from mcnk.economy.hosts.user import Economy, Layout, economy_from_layout, with_instrument
 from mcnk.equations.syntax import names_in
@@ -140,7 +140,7 @@ def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period
     warnings_by_shock: dict[str, str] = {}
     for curve in curves:
         check = check_swap(model, curve, period)
-        for message in (*curve_warnings(file, curve, curves, period), *check_warnings(curve, check)):
+        for message in (*curve_warnings(file, curve, curves, period), *warnings_from_check(curve, check)):
             warn(message)
         # Direct shocks enter the curve without being multiplied by its slope, as a markup shock does.
         warnings_by_shock |= dict.fromkeys(check.direct_shocks, markup_warning(curve, check))

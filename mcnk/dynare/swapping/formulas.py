@@ -124,13 +124,16 @@ def _divided(graph: Graph, product: Node, factor: Node) -> Node:
     return graph.apply("/", product, factor)
 
 
-def _larger_root(graph: Graph, m: Node, z: Node, f: Node, is_positive: bool) -> Node:
-    """Return the root of k^2 - z k + m f that is further from zero: (z + sqrt(z^2 - 4 m f))/2 if it
-    ``is_positive``, and otherwise the one with a minus."""
+def _larger_root(graph: Graph, lag: Node, current: Node, lead: Node, is_positive: bool) -> Node:
+    """Return the curve's scale k, given its coefficients on past, current and expected inflation.
+
+    The roots of k^2 - current k + lag lead are k and k beta iota, so k is the one further from zero. Its formula adds
+    the square root if k ``is_positive``, and else subtracts it.
+    """
     apply, two = graph.apply, graph.constant(2)
-    discriminant = apply("-", apply("^", z, two), apply("*", graph.constant(4), apply("*", m, f)))
+    discriminant = apply("-", apply("^", current, two), apply("*", graph.constant(4), apply("*", lag, lead)))
     square_root = apply("sqrt", apply("max", discriminant, ZERO))  # rounding may take a zero below zero
-    return apply("/", apply("+" if is_positive else "-", z, square_root), two)
+    return apply("/", apply("+" if is_positive else "-", current, square_root), two)
 
 
 def _parameter_or_number(model: Linearised, relation: Relation, value: float) -> str:

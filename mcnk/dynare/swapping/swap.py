@@ -195,7 +195,7 @@ def _warning_messages(
         for curve, block, check in zip(curves, blocks, checks, strict=True)
         for message in (
             *traps.curve_warnings(file, curve, curves, period),
-            *traps.check_warnings(curve, check),
+            *traps.warnings_from_check(curve, check),
             traps.markup_warning(curve, check),
             *traps.file_warnings(file, curve, block),
         )

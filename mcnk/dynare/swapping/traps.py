@@ -17,7 +17,7 @@ from mcnk.base.report import format_cell, per_cent
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.comparing import Check
-from mcnk.dynare.swapping.curves import Curve, calvo_slope, later_change_of
+from mcnk.dynare.swapping.curves import Curve, calvo_slope, describe_later_change
 from mcnk.dynare.swapping.orders import past_first_order
 from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
@@ -108,7 +108,7 @@ def _trend_warning(curve: Curve) -> str:
     return message
 
 
-def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
+def warnings_from_check(curve: Curve, check: Check) -> Iterator[str]:
     """Yield a warning if the swap's check failed, and one if no shock moves inflation."""
     if check.status == "failed":
         yield (
@@ -150,13 +150,13 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
                 "adds variables. Use initval, or add a zero for each of them."
             )
     in_theta = set(names_in(curve.options.theta or ""))
-    theta_change = later_change_of(file, in_theta)  # such as "estimates xi"
+    theta_change = describe_later_change(file, in_theta)  # such as "estimates xi"
     if theta_change:
         yield (
             f"the file {theta_change}, which no longer sets how sticky prices are: the block does. Remove that, and "
             "change the moments instead."
         )
-    beta_change = later_change_of(file, _names_in_beta(file, curve) - in_theta)
+    beta_change = describe_later_change(file, _names_in_beta(file, curve) - in_theta)
     # These two blocks are solved for the calibrated beta, so they cannot follow a change in it.
     if beta_change and block.kind in ("exact", "nonlinear"):
         yield (

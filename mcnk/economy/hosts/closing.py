@@ -91,9 +91,7 @@ def _check_closed(system: System, user_system: System, tie: Tie) -> None:
         )
     pencil_of(system)  # called for its errors: it parses every equation
     for what, text in (("inflation", tie.inflation), ("marginal cost", tie.marginal_cost)):
-        names_used = user_system.names_through_definitions(
-            [text]
-        )  # in the text, or in the definitions of its names
+        names_used = user_system.names_through_definitions([text])
         if names_used.isdisjoint({*user_system.variables, *user_system.shocks}):
             raise InputError(f"{what} is {for_message(text)}, which holds no variable of the economy.")
 

@@ -360,12 +360,14 @@ class _PlannersProblem:
         """
         rate = self._instrument.name
         multiplier = f"{self._prefix}mult_floor"
-        # With a floor this becomes rate = max(floor, rate - multiplier): either the multiplier is zero, or the rate
-        # is at the floor.
         zero_multiplier = Equation(f"{rate} = {rate} - {multiplier}", tag="Optimal policy: the floor")
-        # slope=1 says that the equation is solved for the rate. The floor is measured from ``level``.
+        # The result is rate = max(lowest, rate - multiplier), so either the multiplier is zero or the rate is at its
+        # lowest. That is steady_state(rate) + floor, or just floor if the steady state ``level`` is 0. slope=1 says
+        # that the equation is solved for the rate.
         slackness = floor_equation(zero_multiplier, rate, slope=1, level=self._levels[rate])
-        if slackness.static:  # its form in the steady state, where the floor does not bind
+        # An equation that refers to the steady state comes with a ``static`` one to stand in for it there. This one's
+        # would be rate = rate - multiplier, so say that plainly.
+        if slackness.static:
             slackness = slackness._replace(static=f"{multiplier} = 0")
         self._added += System(
             variables=(multiplier,),

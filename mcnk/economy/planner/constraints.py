@@ -88,4 +88,4 @@ def deviation_text(variable: Symbol | str, level: float) -> str:
     if not level:
         return str(variable)
     sign = "-" if level > 0 else "+"
-    return f"({variable} {sign} {abs(level)!r})"
+    return f"({variable} {sign} {abs(float(level))!r})"  # repr keeps every digit

@@ -14,7 +14,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.calibration.distribution import Process, density, stationary_distribution
 from mcnk.calibration.side import decay_rates
-from mcnk.exact.transforms import Exponentials, radius_without_poles
+from mcnk.exact.transforms import ExponentialSolutions, radius_without_poles
 from mcnk.shocks.single_product.gaps import Band, Exponential, Function, Gaps, Measure, Power, unit_mass
 from mcnk.solvers.laplace import value_at_zero
 
@@ -55,7 +55,7 @@ class ConstantHazard:
         def transform(z: Array) -> Array:
             """Return each mean as it would be without barriers, less what the firms that hit one would add."""
             rate = self._process.zeta + z  # surviving free changes is a factor exp(-zeta t), which shifts z
-            modes = Exponentials(self._process, rate)
+            modes = ExponentialSolutions(self._process, rate)
 
             def without_barriers(start: Measure) -> Array:
                 return np.stack(
@@ -88,7 +88,7 @@ class ConstantHazard:
 
     def density_from_reset(self, z: Array, gaps: Array) -> Array:
         """Return the transform of the density of survivors who start at the reset point."""
-        modes = Exponentials(self._process, rate=self._process.zeta + z)
+        modes = ExponentialSolutions(self._process, rate=self._process.zeta + z)
         # The Green function is the transform of the density with no barriers, at a distance above where firms start.
         without_barriers, _slope = modes.green_function(gaps - self.band.reset)
         return without_barriers + self._barrier_correction(z, unit_mass(self.band.reset), gaps)
@@ -115,13 +115,13 @@ class ConstantHazard:
 
         It is minus the density that the firms who left at a barrier would have, had they gone on from there.
         """
-        modes = Exponentials(self._process, rate=self._process.zeta + z)
+        modes = ExponentialSolutions(self._process, rate=self._process.zeta + z)
         lower_flow, upper_flow = self._barrier_flows(modes, measure)
         density_from_lower, _slope = modes.green_function(gaps - self.band.lower)
         density_from_upper, _slope = modes.green_function(gaps - self.band.upper)
         return -(lower_flow * density_from_lower + upper_flow * density_from_upper)
 
-    def _barrier_flows(self, modes: Exponentials, measure: Measure) -> tuple[Array, Array]:
+    def _barrier_flows(self, modes: ExponentialSolutions, measure: Measure) -> tuple[Array, Array]:
         """Return the transforms of the flows of firms from ``measure`` out of the lower and the upper barrier.
 
         Each is a column, with a row for each z. ``modes`` holds the two solutions of nu f'' - inflation f' =
