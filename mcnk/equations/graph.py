@@ -29,7 +29,7 @@ def _smaller(a: float, b: float) -> float:
     return a if a < b or math.isnan(a) else b
 
 
-def _as_number(comparison: Callable[[float, float], bool]) -> Callable[[float, float], float]:
+def _numeric_comparison(comparison: Callable[[float, float], bool]) -> Callable[[float, float], float]:
     """Make a comparison give 1 or 0, or NaN if either side is undefined."""
     return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(comparison(a, b))
 
@@ -42,12 +42,12 @@ BINARY: dict[str, Callable[[float, float], Any]] = {
     "^": math.pow,
     "max": _larger,
     "min": _smaller,
-    "<": _as_number(operator.lt),
-    ">": _as_number(operator.gt),
-    "<=": _as_number(operator.le),
-    ">=": _as_number(operator.ge),
-    "==": _as_number(operator.eq),
-    "!=": _as_number(operator.ne),
+    "<": _numeric_comparison(operator.lt),
+    ">": _numeric_comparison(operator.gt),
+    "<=": _numeric_comparison(operator.le),
+    ">=": _numeric_comparison(operator.ge),
+    "==": _numeric_comparison(operator.eq),
+    "!=": _numeric_comparison(operator.ne),
 }
 UNARY: dict[str, Callable[[float], float]] = {
     name: getattr(math, name)

@@ -159,4 +159,5 @@ def with_tangent(system: System, part: Part) -> System:
 
 
 def _with_changes(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the names of x and then of dx: ("mc",) gives ("mc", "d_mc")."""
     return (*names, *(CHANGE + name for name in names))

@@ -80,7 +80,7 @@ class StateSpace(MLEModel):
 
     @property
     def param_names(self) -> list[str]:
-        """The free parameters."""
+        """The free parameters' names, in the order of ``params``. statsmodels reads this."""
         return list(self._start)
 
     @property

@@ -112,7 +112,7 @@ def _tick_periods(panel: Axes, dates: Sequence[str] | None) -> None:
 def _choose_looks(tables: Sequence[pd.DataFrame]) -> list[dict[str, Any]]:
     """Choose each table's colour, dashes and label: by policy if only that differs, and otherwise by block."""
     kinds = [table.attrs["block"] for table in tables]
-    policies = [table.attrs.get("policy", "rule") for table in tables]  # or such as "commitment"
+    policies = [table.attrs.get("policy", "rule") for table in tables]
     policies_all_differ = len(tables) > 1 and len(set(policies)) == len(tables)
     has_one_block = len(set(kinds)) == 1
     if policies_all_differ and has_one_block:

@@ -232,6 +232,7 @@ def sum_piece(
 
 
 def _sum_by_group(group: Array, values: Array) -> Array:
+    """Return GROUPS sums, one for each group of items, with 0 for an empty one."""
     return np.bincount(group, weights=values, minlength=GROUPS)
 
 

@@ -21,7 +21,8 @@ def covariance(transition: Array, impact: Array, states: Array, has_unit_root: b
     """
     a, b, loading, drifting = stationary_part(transition, impact, states, has_unit_root)
     # y(t) = loading s(t-1) + impact e(t), where the stable states follow s(t) = a s(t-1) + b e(t).
-    result = loading.dot(state_covariance(a, b.dot(b.T))).dot(loading.T) + impact.dot(impact.T)
+    of_states = state_covariance(a, b.dot(b.T))
+    result = loading.dot(of_states).dot(loading.T) + impact.dot(impact.T)
     if has_unit_root:
         result[drifting] = result[:, drifting] = np.nan
         result[drifting, drifting] = np.inf  # only their diagonal entries

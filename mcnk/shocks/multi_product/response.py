@@ -36,7 +36,8 @@ def multi_product_response(
 ) -> ShockResponse:
     """Return the response to a cost shock of ``size``, or per unit of a marginal one if that is None.
 
-    A shock of the opposite sign gives the opposite paths. Output is divided by ``sigma``.
+    The shock raises nominal cost, and so nominal spending, for good; a negative one gives the opposite paths. ``times``
+    are in years. Output is divided by ``sigma``, the inverse of the elasticity of intertemporal substitution.
     """
     summary = {"steady_frequency": model.frequency, "products": model.products, "kurtosis": model.kurtosis}
     if not model.independent:  # products share shocks (a correlation), or interact in the loss (a cross loss)
