@@ -124,11 +124,9 @@ def _system_for(model: Model, task: Task) -> System:
     """Return the model's equations, with the nonlinear block in full. A simulation keeps the nodes that solved it. For
     a rule's search, parameters that depend on the rule's coefficients become model-local variables."""
     system = host_of(model).system
-    if isinstance(task, Simulation):
-        nonlinear_parts = task.parts
-    else:
-        # Nonlinear equations must know whether the host is in fractions or per cent. This settles that, or refuses.
-        nonlinear_parts = with_units(system).parts
+    # Nonlinear equations must know whether the host is in fractions or per cent. A simulation's parts know already;
+    # for any other task, with_units settles that, or refuses.
+    nonlinear_parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
     system = with_nonlinear_equations(replace(system, parts=tuple(nonlinear_parts)))
     if isinstance(task, OptimalRule):
         rule_coefficients = {name: model.parameters[name] for name in task.coefficients}
