@@ -17,7 +17,8 @@ from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.calibration.steady_state import SteadyState, process_and_distribution
 from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms
-from mcnk.shocks.complementarity.games import CalvoGame, MenuCostGame
+from mcnk.shocks.complementarity.calvo_game import CalvoGame
+from mcnk.shocks.complementarity.menu_cost_game import MenuCostGame
 from mcnk.shocks.result import ShockResponse, table_over_time
 from mcnk.shocks.single_product.model import HazardModel, policy_of
 

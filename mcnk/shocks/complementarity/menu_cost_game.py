@@ -1,4 +1,4 @@
-"""A small cost shock when firms care about each other's prices (Alvarez, Lippi and Souganidis 2023).
+"""A small cost shock when menu-cost firms care about each other's prices (Alvarez, Lippi and Souganidis 2023).
 
 The complementarity c is the weight of the aggregate price in a firm's target price. The thresholds are the price gaps
 (lower barrier, reset point, upper barrier) of its policy. rho is the discount rate, zeta the yearly hazard of a free
@@ -24,31 +24,14 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.exact import kernels
 from mcnk.exact.transforms import MenuCostTransforms
+from mcnk.shocks.complementarity.equilibrium import RESET, Equilibrium, Paths, first_jumps_of
 from mcnk.solvers import toeplitz
 from mcnk.solvers.laplace import inverse_laplace
-from mcnk.solvers.spectral import gauss_panels
 
 # Rules of thumb for the fine grid: the cells in 1 / (the fastest rate) years, and limits on their total number.
 _CELLS_PER_DECAY = 60
 _FEWEST_CELLS, _MOST_CELLS = 1000, 6_000
-_RESET = 1  # the reset point's place among the thresholds
-_PRICE_LEVEL = 0  # its place among the aggregates, which are the price level and the frequency
-
-
-class Paths(NamedTuple):
-    """The response to a unit shock, one row a time. ``threshold_moves`` has the columns lower, reset and upper."""
-
-    output: Array
-    threshold_moves: Array
-    fpa: Array
-
-
-class Equilibrium(NamedTuple):
-    """The ``paths`` at any times in years, and the integrals over time of output and of its square."""
-
-    paths: Callable[[Array], Paths]
-    cumulative_output: float
-    cumulative_squared_output: float
+_PRICE_LEVEL = 0  # the price level's place among the aggregates, before the frequency
 
 
 class _Grid(NamedTuple):
@@ -171,7 +154,7 @@ class MenuCostGame:
         drift, at the cycle in which a cohort of prices drifts to the barrier.
         """
         transforms = self._transforms
-        price_changes_a_year = transforms.flows[_RESET]  # the flow of firms into the reset point
+        price_changes_a_year = transforms.flows[RESET]  # the flow of firms into the reset point
         # Such a cycle takes about one spell, so it lies near 2 pi times that rate. 40 is a rule of thumb, well beyond.
         angular_frequencies = np.linspace(0, 40 * price_changes_a_year, 2001)
         for _ in range(2):  # the second pass zooms in on the peak
@@ -196,7 +179,7 @@ class MenuCostGame:
         weights = abs(self._transforms.flows * self._transforms.points)
 
         def weighted_first_jump(complementarity: float) -> float:
-            return float(weights @ _first_jumps(self.equilibrium(complementarity)))
+            return float(weights @ first_jumps_of(self.equilibrium(complementarity)))
 
         # Close in on the critical value, from 90% of it to 99.99%.
         for complementarity in critical * (1 - np.geomspace(0.1, 1e-4, 7)):
@@ -206,7 +189,7 @@ class MenuCostGame:
 
     def _fine_and_coarse_grids(self, end: float) -> tuple[_Grid, _Grid]:
         """Return a fine grid of time up to ``end`` years, and one with cells twice as long."""
-        price_changes_a_year = self._transforms.flows[_RESET]
+        price_changes_a_year = self._transforms.flows[RESET]
         # Cells must be short against both the decay of responses and the spell between price changes.
         fastest_rate = max(self._transforms.decay_rate, 2 * price_changes_a_year)
         wanted_cells = np.clip(_CELLS_PER_DECAY * fastest_rate * end, _FEWEST_CELLS, _MOST_CELLS)
@@ -224,104 +207,6 @@ class MenuCostGame:
             forward=averaged_in_pairs(fine.forward), backward=backward, initial=backward, gains=fine.gains
         )
         return _Grid(fine, cells), _Grid(coarse, cells // 2)
-
-
-class CalvoGame:
-    """The game of Calvo firms that interact for ``horizon`` years, in closed form: the paper's (8) to (12)."""
-
-    def __init__(self, zeta: float, discount_rate: float, horizon: float) -> None:
-        self._zeta = zeta
-        self._half_discount = discount_rate / 2
-        self._horizon = horizon
-        # The mean and the product of the rates at which past prices (zeta) and future ones (zeta + rho) fade.
-        self._mean_rate = zeta + discount_rate / 2
-        self._rate_product = zeta * (zeta + discount_rate)
-
-    def equilibrium(self, complementarity: float) -> Equilibrium:
-        """Return the response to a unit shock.
-
-        With no horizon, output after t years is exp((rho / 2 - root) t), where root^2 = (zeta + rho / 2)^2 - c zeta
-        (zeta + rho).
-        """
-        mean_rate, end = self._mean_rate, self._horizon
-        # The root is imaginary where output oscillates. It is a divisor below, so it is kept off exactly 0.
-        root = np.sqrt(mean_rate**2 - complementarity * self._rate_product + 0j) + 1e-30
-        growth = self._half_discount - root
-
-        def horizon_effect(years_left: Array) -> tuple[Array, Array]:
-            """Return the factor R by which a finite horizon scales output, and its derivative in the years left."""
-            fading = np.exp(-2 * root * years_left)
-            # With u years left, the paper's R = 1 + exp(-2 root u) + mean_rate (1 - exp(-2 root u)) / root.
-            level = 1 + fading - mean_rate * np.expm1(-2 * root * years_left) / root
-            return level, 2 * (mean_rate - root) * fading
-
-        def paths(times: Array) -> Paths:
-            """Return the response at ``times``, in years.
-
-            Calvo firms have no barriers, so all three thresholds show the reset point. The frequency does not move.
-            """
-            output = np.exp(growth * times)
-            horizon_drag = np.zeros(len(times))  # what the nearing horizon takes off output's slope
-            if math.isfinite(end):
-                factor_at_start, _ = horizon_effect(np.array(end))
-                factor, factor_slope = horizon_effect(end - times)
-                horizon_drag = factor_slope * output / factor_at_start
-                output = factor * output / factor_at_start
-            output_slope = growth * output - horizon_drag
-            # The price level p = 1 - output follows dp/dt = zeta (1 + reset - p).
-            reset = (-output_slope / self._zeta - output).real
-            return Paths(output.real, threshold_moves=np.column_stack([reset, reset, reset]), fpa=0 * reset)
-
-        if math.isinf(end):
-            decay_rate = -growth.real
-            return Equilibrium(
-                paths, cumulative_output=1 / decay_rate, cumulative_squared_output=1 / (2 * decay_rate)
-            )
-        # Integrate by Gauss's rule, on panels about 4 / (the fastest rate) years long. The cap only limits the work.
-        edge_count = 2 + min(int(end * (abs(root) + mean_rate) / 4), 5000)
-        nodes, weights = gauss_panels(np.linspace(0, end, edge_count))
-        output = paths(nodes).output
-        return Equilibrium(
-            paths,
-            cumulative_output=float(weights @ output),
-            cumulative_squared_output=float(weights @ output**2),
-        )
-
-    def poles(self, count: int) -> Array:
-        """Return the smallest complementarities at which the equilibrium blows up.
-
-        At the jth, output oscillates with j half-turns of phase over the horizon. With no horizon there is one.
-        """
-        if math.isinf(self._horizon):
-            return np.array([self._mean_rate**2 / self._rate_product])
-
-        def excess_phase(angular_frequency: float, half_turns: int) -> float:
-            # With root = i w, R at the start is a multiple of sin(w horizon + atan(w / mean_rate)). Output is divided
-            # by it, so it blows up where that phase is a multiple of pi.
-            phase = angular_frequency * self._horizon + math.atan(angular_frequency / self._mean_rate)
-            return phase - half_turns * math.pi
-
-        angular_frequencies = [
-            brentq(excess_phase, 0, j * math.pi / self._horizon, args=(j,), xtol=1e-14)
-            for j in range(1, count + 1)
-        ]
-        # Each is the c at which the root in ``equilibrium`` is i times that frequency.
-        return (self._mean_rate**2 + np.square(angular_frequencies)) / self._rate_product
-
-    def hump_threshold(self, critical: float) -> float:
-        """Return the complementarity above which output first rises, because the reset price first moves back."""
-
-        def first_jump_of_reset(complementarity: float) -> float:
-            return _first_jumps(self.equilibrium(complementarity))[_RESET]
-
-        # Stop just short of the critical value, where there is no equilibrium.
-        return float(brentq(first_jump_of_reset, 0, critical * (1 - 1e-10), xtol=1e-12))
-
-
-def _first_jumps(equilibrium: Equilibrium) -> Array:
-    """Return the three thresholds' jumps at time 0, in prices: the unit rise in cost, plus their moves against it."""
-    (first_moves,) = equilibrium.paths(np.zeros(1)).threshold_moves
-    return 1 + first_moves
 
 
 def _output_by_cell(grid: _Grid, complementarity: float) -> Array:

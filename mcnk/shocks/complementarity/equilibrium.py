@@ -1,0 +1,35 @@
+"""The equilibrium response to a small cost shock, as the games of menu-cost and of Calvo firms both give it.
+
+The thresholds are the price gaps (lower barrier, reset point, upper barrier) of a firm's policy.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.arrays import Array
+
+RESET = 1  # the reset point's place among the thresholds
+
+
+class Paths(NamedTuple):
+    """The response to a unit shock, one row a time. ``threshold_moves`` has the columns lower, reset and upper."""
+
+    output: Array
+    threshold_moves: Array
+    fpa: Array
+
+
+class Equilibrium(NamedTuple):
+    """The ``paths`` at any times in years, and the integrals over time of output and of its square."""
+
+    paths: Callable[[Array], Paths]
+    cumulative_output: float
+    cumulative_squared_output: float
+
+
+def first_jumps_of(equilibrium: Equilibrium) -> Array:
+    """Return the three thresholds' jumps at time 0, in prices: the unit rise in cost, plus their moves against it."""
+    (first_moves,) = equilibrium.paths(np.zeros(1)).threshold_moves
+    return 1 + first_moves
