@@ -23,8 +23,9 @@ from mcnk.economy.hosts.units import with_units
 from mcnk.economy.hosts.user import Economy, layout_of
 from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
-from mcnk.economy.planner.conditions import POLICIES, Policy, under_policy
+from mcnk.economy.planner.conditions import POLICIES, Policy
 from mcnk.economy.planner.loss import Weights, discounted_loss_of
+from mcnk.economy.planner.optimal_host import under_policy
 from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.equations.rows import first_order_rows

@@ -1,4 +1,4 @@
-"""A model under commitment or discretion: its rule gives way to the planner's first-order conditions.
+"""The planner's first-order conditions, under commitment or discretion.
 
 With a multiplier m_i on each constraint, and a(i, j, k) that constraint's coefficient on x_j(t+k), they are
 
@@ -19,9 +19,8 @@ from typing import NamedTuple
 
 from mcnk.base.errors import InputError, NoUniqueEquilibriumError
 from mcnk.blocks.block import PREFIX
-from mcnk.economy.first_order.dynamics import verdict_on
-from mcnk.economy.hosts.host import Host, Planner
-from mcnk.economy.hosts.instrument import check_has_instrument, floor_equation, instrument_of
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.hosts.instrument import floor_equation, instrument_of
 from mcnk.economy.planner import constraints, discretion
 from mcnk.economy.planner.constraints import deviation_text, names_of
 from mcnk.economy.planner.convexity import check_convex
@@ -44,56 +43,7 @@ class Policy(NamedTuple):
     loss: Loss
 
 
-def under_policy(host: Host, policy: Policy) -> Host:
-    """Return a host whose equations hold the optimal policy in place of the rule."""
-    check_has_instrument(host)
-    if host.without_rule.has_bounds:
-        raise InputError(
-            f"{policy.name} is not solved with max or min in the model's other equations. The one bound that it "
-            "takes is --floor, on the instrument."
-        )
-    if host.has_floor and policy.name == "discretion":
-        raise InputError(
-            "discretion at a floor is not solved. Leave out --floor, or use --policy commitment."
-        )
-
-    problem = _PlannersProblem(host, policy)
-    notes = [problem.description]
-    optimal = problem.optimal_system()
-    if problem.is_first_order:
-        reason = (
-            "Discretion is" if policy.name == "discretion" else "With the frequency in play, commitment is"
-        )
-        notes.append(f"{reason} solved to first order only, so this is the nonlinear block's linear part.")
-        optimal = parts.without_nonlinear_parts(optimal)
-    admits_sunspots = policy.name == "discretion" and _is_indeterminate(optimal)
-    if admits_sunspots:
-        optimal = problem.without_sunspots(optimal)
-        notes.append(
-            "Discretion's conditions admit sunspots here. This is the equilibrium that depends on the states alone."
-        )
-    planner = Planner(
-        policy=policy.name,
-        silent=_silent_shocks(host, problem.rows),
-        is_first_order=problem.is_first_order,
-        # The other equations have no max or min, so any such bound was in the rule. Only --floor replaces it.
-        lost_bound=host.without_floor.has_bounds and not host.has_floor,
-        # Forecasts from the states alone ignore shocks that are known in advance.
-        takes_news=not admits_sunspots,
-    )
-    return host._replace(system=optimal, notes=(*host.notes, *notes), planner=planner)
-
-
-def check_has_minimum(host: Host, loss: Loss) -> None:
-    """Refuse a loss that is not convex. Only one that weighs the pricing loss is checked, given a policy rate."""
-    # loss.pricing has the weight on each block's loss from price dispersion and menu costs, by the block's prefix.
-    if loss.pricing and host.instrument:
-        rows, _ = _movable_constraints(host)
-        values = pencil_of(host.system).parameter_values(host.system.parameters)
-        check_convex(loss, host, rows=rows, values=values)
-
-
-def _movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
+def movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
     """Return the linearised equations that policy can move, without the rule; and the steady state under the rule."""
     system = host.without_floor  # with the rule as it was before --floor bounded it
     rows, levels = first_order_rows(system)  # the rows are keyed by their equations' positions
@@ -102,7 +52,7 @@ def _movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
     return constraints.reachable_by_policy(rows, system.variables), levels
 
 
-class _PlannersProblem:
+class PlannersProblem:
     """Builds the planner's first-order conditions term by term.
 
     ``rows`` are the linearised equations that policy can move, and ``_constraints`` those that need a multiplier.
@@ -119,7 +69,7 @@ class _PlannersProblem:
         self._prefix = "" if host.is_four_equation else PREFIX
         self._beta_name = f"{self._prefix}discount"
         self._values = pencil_of(self._system).parameter_values(self._system.parameters)
-        self.rows, self._levels = _movable_constraints(host)
+        self.rows, self._levels = movable_constraints(host)
         self._movable = names_of(*self.rows.values())
         check_convex(policy.loss, host, rows=self.rows, values=self._values)
 
@@ -386,41 +336,8 @@ class _PlannersProblem:
         return f"{operator}{self._beta_name}{power}"
 
 
-def _is_indeterminate(system: System) -> bool:
-    matrices = pencil_of(system).matrices(system.parameters)
-    return verdict_on(matrices) == "indeterminate"
-
-
 def _signed_product(coefficient: str, factor: str) -> str:
     """Write a term such as "- beta*x" or "+ x". A coefficient that is a sum must be in brackets already."""
     sign = "-" if coefficient.startswith("-") else "+"
     size = coefficient.removeprefix("-")
     return f"{sign} {factor}" if size == "1" else f"{sign} {size}*{factor}"
-
-
-def _silent_shocks(host: Host, movable_rows: Rows) -> tuple[str, ...]:
-    """Return the labels of the shocks that act only through the policy rule, and so do nothing once it is gone.
-
-    ``movable_rows`` are the equations that policy can move. Each shock is followed through the others, such as its
-    AR(1) process, to see whether it reaches one of them.
-    """
-    system = host.without_floor
-    variables_and_shocks = {*system.variables, *system.shocks}
-    names_in = [
-        system.names_through_definitions([equation.text]) & variables_and_shocks
-        for equation in system.equations
-    ]
-    rule = instrument_of(host).rule
-    exogenous_equations = [names for k, names in enumerate(names_in) if k not in movable_rows and k != rule]
-    in_constraints = {name for k in movable_rows for name in names_in[k]}
-    silent = []
-    for label, shock in host.shocks.items():
-        reached = {shock}
-        while not reached & in_constraints:
-            linked = {name for names in exogenous_equations if names & reached for name in names}
-            if linked <= reached:
-                break
-            reached |= linked
-        if reached & names_in[rule] and not reached & in_constraints:
-            silent.append(label)
-    return tuple(silent)

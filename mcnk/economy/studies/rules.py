@@ -17,8 +17,8 @@ from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE, solve_first_order
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.model import Model, check_settable, host_of, matrices_of
-from mcnk.economy.planner.conditions import check_has_minimum
 from mcnk.economy.planner.loss import PRICING_LOSS, Loss, Weights, policy_loss, read_loss
+from mcnk.economy.planner.optimal_host import check_has_minimum
 from mcnk.equations.pencil import pencil_of
 from mcnk.solvers.minimise import minimise
 
