@@ -5,6 +5,7 @@ import re
 import shutil
 
 import pytest
+from editing import with_changes
 from reference import DATA, peak_error
 
 import mcnk
@@ -40,10 +41,7 @@ ROUNDING = 1e-9  # both sides solve the same small linear system
 @pytest.fixture
 def host(tmp_path):
     def write(*changes, name="host"):
-        text = PLAIN
-        for old, new in changes:
-            assert old in text
-            text = text.replace(old, new, 1)
+        text = with_changes(PLAIN, changes, count=1)
         (tmp_path / f"{name}.mod").write_text(text, "utf-8")
         return tmp_path / f"{name}.mod"
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from editing import with_changes
 from reference import DATA, peak_error
 
 import mcnk
@@ -31,9 +32,7 @@ def host(tmp_path, french):
             else tmp_path / f"{name}.mod"
         )
         text = (CASES / f"{name}.mod").read_text().replace("irf=0", "irf=8, nograph")
-        for old, new in changes:
-            assert old in text
-            text = text.replace(old, new)
+        text = with_changes(text, changes)
         path.write_text(text)
         commented = "mcnk:" in text
         ties = (

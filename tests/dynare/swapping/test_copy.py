@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from editing import with_changes
 from reference import DATA
 
 SWAP = "swap host.mod --moments french.yaml --period quarter --inflation dp --theta stick -o new.mod --json"
@@ -32,10 +33,7 @@ stoch_simul(order=1, irf=0, noprint);
 
 
 def swapped(cli, *changes):
-    text = HOST
-    for old, new in changes:
-        assert old in text
-        text = text.replace(old, new)
+    text = with_changes(HOST, changes)
     Path("host.mod").write_text(text)
     return cli(SWAP)
 

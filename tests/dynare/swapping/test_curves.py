@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from editing import with_changes
 from reference import DATA, peak_error
 
 import mcnk
@@ -22,9 +23,7 @@ def host(tmp_path):
 
     def copy(name, *changes):
         text = (DATA / "cases" / "hosts" / f"{name}.mod").read_text().replace("irf=12", "irf=12, nograph")
-        for old, new in changes:
-            assert old in text
-            text = text.replace(old, new)
+        text = with_changes(text, changes)
         (tmp_path / "host.mod").write_text(text)
         return tmp_path / "host.mod"
 

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from editing import with_changes
 from reference import DATA, ROOT
 
 import mcnk
@@ -137,10 +138,7 @@ def test_a_reset_price_that_is_named_like_inflation_is_not_taken_for_it(cli):
 
 def changed(*changes):
     """Make some changes to the host that was written last."""
-    text = Path("host.mod").read_text()
-    for old, new in changes:
-        assert old in text
-        text = text.replace(old, new)
+    text = with_changes(Path("host.mod").read_text(), changes)
     Path("host.mod").write_text(text)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from editing import with_changes
 from reference import DATA, ROOT, peak_error
 from scipy.io import savemat
 
@@ -50,10 +51,7 @@ def swap(cli, tmp_path):
 
 
 def edit(host, *changes):
-    text = Path(f"{host}.mod").read_text()
-    for old, new in changes:
-        assert old in text
-        text = text.replace(old, new)
+    text = with_changes(Path(f"{host}.mod").read_text(), changes)
     Path(f"{host}.mod").write_text(text)
 
 
