@@ -16,7 +16,7 @@ from mcnk.cli import commands
 
 def pytest_configure(config):
     # Many tests take a unit innovation, or a PED far from the truth, to check the algebra. Both warnings have tests
-    # of their own, in economy/test_validity.py.
+    # of their own, in economy/models/test_validity.py.
     for start in (".* too large for first order", "The PED is far off"):
         config.addinivalue_line("filterwarnings", f"ignore:{start}:mcnk.McnkWarning")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers share the cores already

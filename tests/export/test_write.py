@@ -122,11 +122,11 @@ def test_every_latin_letter_passes_pdflatex(tmp_path, french):
     assert done.returncode == 0, done.stdout[-2000:]
 
 
-@pytest.mark.parametrize(("right_side", "printed"), [("1 - a", "1 - a"), ("2 + 3 - a", "2 + 3 - a")])
-def test_latex_of_a_sum_that_starts_with_a_number(tmp_path, french, right_side, printed):
+@pytest.mark.parametrize("right_side", ["1 - a", "2 + 3 - a"])
+def test_latex_of_a_sum_that_starts_with_a_number(tmp_path, french, right_side):
     economy = mcnk.Economy(
         "p y", {"e": 1}, {"a": 0.5}, ["y = y(+1) - k*(1.5*p - p(+1)) + e"], shorthands={"k": right_side},
         inflation="p", marginal_cost="y", period="month",
     )  # fmt: skip
     mcnk.export_model(mcnk.Model(mcnk.pricing_block(french), economy), tmp_path / "model.tex")
-    assert f"k &= {printed} \\\\" in " ".join((tmp_path / "model.tex").read_text(encoding="utf-8").split())
+    assert f"k &= {right_side} \\\\" in " ".join((tmp_path / "model.tex").read_text(encoding="utf-8").split())

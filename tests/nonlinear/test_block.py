@@ -139,17 +139,17 @@ def test_any_calibration_and_shock_gives_a_sound_path_or_says_how_far_it_got(see
         assert 0 < solved / size < 1
         size = 0.9 * solved
     system = host_of(model).system
-    foreseer, innovations = (
+    solver, innovations = (
         PathSolver(system, ["below", "above", "fpa", "pinf"]),
         np.eye(3)[[list(solution.shocks).index(shock)]],
     )
-    below, above, fpa, inflation = foreseer.path(size * innovations, 30).path.T
+    below, above, fpa, inflation = solver.path(size * innovations, 30).path.T
     step = length_in_years(period)
     share = block.coefficients["share"] + step * fpa
     assert abs(np.array([below, above])).max() < 1.5
     assert (share > -math.expm1(-parameters.zeta * step) - 1e-9).all() and (share < 1 + 1e-9).all()
     # The path is the one that small shocks lead to, not another solution.
-    nearby = foreseer.path(0.97 * size * innovations, 30).path[:, 3]
+    nearby = solver.path(0.97 * size * innovations, 30).path[:, 3]
     assert peak_error(nearby, inflation) < 0.1
 
 

@@ -69,8 +69,8 @@ def test_sectors_with_their_own_elasticities_share_the_mean_between_them():
     weights = {"a": 0.6, "b": 0.4}
     block = mcnk.pricing_block(mcnk.calibrate(mcnk.Sectors(sectors, weights)), "nonlinear", "quarter")
     assert "weighted mean, 6." in block.notes[-1]
-    foreseer = PathSolver(host_of(mcnk.Model(block)).system, ["pricing_loss", "pinf", "s1_pinf", "s2_pinf"])
-    loss, inflation, *own = foreseer.path(np.array([[0.03, 0, 0]]), 30).path.T
+    solver = PathSolver(host_of(mcnk.Model(block)).system, ["pricing_loss", "pinf", "s1_pinf", "s2_pinf"])
+    loss, inflation, *own = solver.path(np.array([[0.03, 0, 0]]), 30).path.T
     expected = np.zeros(30)
     for (name, sector), rate in zip(sectors.items(), own, strict=True):
         keep = math.exp(-sector.zeta / 4)
