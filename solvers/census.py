@@ -11,7 +11,6 @@ does, stand for FOLDER/OWNER/NAME/FILE, and then only those files are run.
 """
 
 import argparse
-import csv
 import shutil
 import subprocess
 import tempfile
@@ -176,7 +175,7 @@ def survey(model: Path, root: Path, cache: Path, labels: dict[str, dict[str, str
 
 def labelled_models(folder: Path, file: Path) -> tuple[list[Path], dict[str, dict[str, str]]]:
     """Return the files to run, and the labels by file."""
-    rows = list(csv.DictReader(line for line in file.read_text().splitlines() if not line.startswith("#")))
+    rows = census_names.read_labels(file)
     if rows and "repository" in rows[0]:
         labels = {f"{row['repository']}/{row['file']}": row for row in rows}
         return [folder / path for path in labels if (folder / path).exists()], labels

@@ -15,6 +15,11 @@ from mcnk.base.errors import collect_warnings
 from mcnk.dynare.reading.mod_file import read_mod
 
 
+def read_labels(file: Path) -> list[dict[str, str]]:
+    """Return the rows of a file of labels, without its comments."""
+    return list(csv.DictReader(line for line in file.read_text().splitlines() if not line.startswith("#")))
+
+
 def kind_of(label: dict[str, str]) -> str:
     """Say what sort of host a label describes."""
     if " " in label["inflation"]:
@@ -46,7 +51,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--labels", type=Path, default=Path(__file__).with_name("census_labels.csv"))
     given = parser.parse_args()
-    rows = csv.DictReader(line for line in given.labels.read_text().splitlines() if not line.startswith("#"))
+    rows = read_labels(given.labels)
     models = {path.name: path for path in sorted(given.folder.rglob("*.mod"), reverse=True)}
     france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
     counts: Counter[tuple[str, str]] = Counter()
