@@ -36,9 +36,10 @@ def code_page(data: bytes) -> str:
     # Bytes above 127 count as letters.
     distinct_words = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data))
     words = [word for word in distinct_words if not word.isascii()][:_MOST_WORDS]
+    share_by_page = {page: _share_that_fits(words, page) for page in _ALPHABETS}
     # A tie goes to the page that is listed first.
-    best_latin_page = max(_ALPHABETS, key=lambda page: _share_that_fits(words, page))
-    latin_fits_well = _share_that_fits(words, best_latin_page) >= _GOOD_FIT
+    best_latin_page = max(share_by_page, key=lambda page: share_by_page[page])
+    latin_fits_well = share_by_page[best_latin_page] >= _GOOD_FIT
     # Latin accents stand alone among plain letters, and the letters of other scripts stand together in runs.
     run_lengths = [len(run) for run in re.findall(rb"[\x80-\xff]+", b" ".join(words))]
     bytes_beyond_ascii = sum(run_lengths)
