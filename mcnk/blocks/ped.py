@@ -48,7 +48,7 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
     values["complementarity"] = parameters.complementarity
     name = "PED block" if index == DEFAULT_INDEX else f"PED block on eigenfunction {index}"
     title = f"{name}, {period}ly, for {calibration.title}"
-    # The cost shock is sized by the default eigenfunction's slope, whichever this block uses.
+    # The doubt is always about the default eigenfunction, though the cost shock is sized by this block's own slope.
     sizing_doubt = doubt if index == DEFAULT_INDEX else why_slope_is_doubtful(calibration, period)
     return Block(
         kind="ped",
