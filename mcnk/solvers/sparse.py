@@ -21,17 +21,20 @@ def assemble_matrix(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shap
     """Return the matrix with these entries. Repeated ones add up."""
     rows, columns = np.asarray(rows, int), np.asarray(columns, int)
     values = np.asarray(values)
-    height, width = shape
+    height, _ = shape
     if height > DENSE_UP_TO:
         values = values + 0.0  # turns integers into floats, and leaves complex numbers so
         return sparse.csr_array((values, (rows, columns)), shape=shape)
     matrix = np.zeros(shape, complex if values.dtype.kind == "c" else float)
-    np.add.at(matrix.reshape(-1), rows * width + columns, values)
+    np.add.at(matrix, (rows, columns), values)
     return matrix
 
 
 class Pattern:
-    """The places of a real matrix's entries, for a matrix that is filled again and again."""
+    """The places of a real matrix's entries, for a matrix that is filled again and again.
+
+    A small one is filled several times as quickly as by ``assemble_matrix``.
+    """
 
     def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
         self._rows, self._columns, self._shape = rows, columns, shape
