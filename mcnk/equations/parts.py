@@ -38,8 +38,7 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
 
 def linearised_equation_positions(system: System, part: Part) -> set[int]:
     """Return the positions of a part's first-order equations, each of which starts with one of its slopes."""
-    # When a part joins a larger system, all its names get a prefix, such as "mcnk_". ``part.slopes`` lack it.
-    slopes = {part.prefix + name for name in part.slopes}
+    slopes = part.prefixed_slopes
     return {
         position
         for position, equation in enumerate(system.equations)
@@ -55,7 +54,7 @@ def without_nonlinear_parts(system: System) -> System:
 
 def with_nonlinear_parts(system: System) -> System:
     """Return the system with each part's nonlinear equations, as text, in place of their linear approximation."""
-    slopes = {part.prefix + name for part in system.parts for name in part.slopes}
+    slopes = {name for part in system.parts for name in part.prefixed_slopes}
     result = replace(
         system,
         equations=tuple(equation for equation in system.equations if not equation.is_approximation),

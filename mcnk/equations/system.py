@@ -70,6 +70,12 @@ class Part(NamedTuple):
     unit: float | None = 1.0
     to_first_order: bool = False  # whether the host's marginal cost is right only to first order
 
+    @property
+    def prefixed_slopes(self) -> set[str]:
+        """The slopes as the system names them. When a part joins a larger system, all its names get a prefix, such as
+        "mcnk_", which ``slopes`` lack."""
+        return {self.prefix + name for name in self.slopes}
+
 
 class Steady(NamedTuple):
     """How to find the steady state: by ``assignments``, which may also set parameters, or else by a search from

@@ -140,7 +140,7 @@ def with_tangent(system: System, part: Part) -> System:
     # A system holds a part twice: as code, its ``source``, and as linearised equations, whose coefficients are the
     # parameters that ``part.slopes`` names. Take all of these out.
     old_positions = linearised_equation_positions(system, part)
-    old_slopes = {part.prefix + name for name in part.slopes}
+    old_slopes = part.prefixed_slopes
     without_part = replace(
         system,
         equations=tuple(equation for k, equation in enumerate(system.equations) if k not in old_positions),
