@@ -26,7 +26,7 @@ from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.result import AnyCalibration, weighted_sectors
+from mcnk.calibration.result import AnyCalibration, first_sector
 from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.studies.passthrough import block_passthrough, passthrough
 from mcnk.exact import sequence
@@ -245,14 +245,14 @@ class _Benchmark:
         It minimises the squared errors of inflation and output, each relative to its own sum of squares. The search
         is over ``log_decay``, the log of -log(theta): first on a grid, then between the best point's neighbours.
         """
-        # The first (weight, sector) lends the Calvo firms its other parameters, such as the discount rate.
-        _, first_sector = weighted_sectors(self._calibration)[0]
+        # The first sector lends the Calvo firms its other parameters, such as the discount rate.
+        parameters = first_sector(self._calibration).parameters
 
         def calvo_at(log_decay: float) -> Block:
             """Build the block of firms that reprice only when it is free, at the yearly rate zeta."""
             zeta = math.exp(log_decay) / length_in_years(self._period)  # theta = exp(-zeta * years)
             # A menu cost of None means that firms never pay to reprice.
-            calvo_firms = calibrate(replace(first_sector.parameters, zeta=zeta, menu_cost=None))
+            calvo_firms = calibrate(replace(parameters, zeta=zeta, menu_cost=None))
             return calvo_block(calvo_firms, self._period)
 
         def distance(log_decay: float) -> float:
