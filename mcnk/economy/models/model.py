@@ -266,7 +266,7 @@ def simulator_of(model: Model) -> Simulator:
         ) from None
     if host.planner and host.planner.lost_bound:  # the rule that the planner replaced held a max or a min
         warn(f"the bound in the rule goes with it under {host.planner.policy}. To keep it, give --floor.")
-    return Simulator(model.block, host, law)
+    return Simulator(host, law)
 
 
 def matrices_of(model: Model) -> Matrices:

@@ -51,9 +51,13 @@ class Paths(NamedTuple):
 class Simulator:
     """Traces a solved model's paths as plain arrays. ``Solution`` turns them into tables for users."""
 
-    block: Block
     host: Host
     law: Dynamics
+
+    @property
+    def block(self) -> Block:
+        """The pricing block."""
+        return self.host.block
 
     @property
     def shocks(self) -> dict[str, float]:
