@@ -144,11 +144,10 @@ class Simulator:
             )
             return self._labelled_paths(foreseen, facts, size)
         # Besides the reported variables, trace the blocks' inflation and frequency, to judge the shock's size by.
-        traced_rows = self.output_rows + self._pricing_rows
         path = self._first_order_response(
-            position, size, horizon=max(horizon, _PERIODS_JUDGED), rows=traced_rows
+            position, size, horizon=max(horizon, _PERIODS_JUDGED), rows=self._traced_rows
         )
-        pricing_paths = path[:, len(self.output_rows) :]
+        _, pricing_paths = self._outputs_and_pricing(path)
         self._warn_if_too_large(pricing_paths, size)
         # The total and the loss are functions, so that they cost nothing unless they are asked for.
         return Paths(
@@ -183,13 +182,13 @@ class Simulator:
         """
         sizes = checked_array("sizes", sizes, longest=MAX_SIZES)
         failures = []
-        impacts = np.full((len(sizes), len(self._traced_names)), np.nan)
+        impacts = np.full((len(sizes), len(self._traced_rows)), np.nan)
         for row, size in enumerate(sizes.tolist()):
             try:
                 foreseen = self.perfect_foresight_path(
                     self.correlated_innovations(shock, size), horizon=1, size=size
                 )
-                impacts[row] = foreseen.path[0]  # its columns are ``_traced_names``
+                impacts[row] = foreseen.path[0]  # its columns are those of ``_traced_rows``
             except NoAnswerError as error:
                 failures.append(str(error))
         if failures:
@@ -209,8 +208,7 @@ class Simulator:
 
     def simulate(self, innovations: Array, burn_in: int) -> dict[str, Array]:
         """Return the first-order paths after innovations by period and shock, without the first periods."""
-        traced_rows = self.output_rows + self._pricing_rows
-        path = self.law.propagate(innovations, periods=len(innovations), rows=traced_rows)
+        path = self.law.propagate(innovations, periods=len(innovations), rows=self._traced_rows)
         path = path[burn_in:] + 0.0  # adding zero turns -0 into 0
         output_paths, pricing_paths = self._outputs_and_pricing(path)
         self._warn_if_too_large(pricing_paths, size=None)
@@ -276,14 +274,15 @@ class Simulator:
         return [self.host.system.variables.index(name) for name in names]
 
     @cached_property
-    def _traced_names(self) -> list[str]:
-        """The reported variables, and after them those by which a path's size is judged."""
-        return [self.host.system.variables[row] for row in self.output_rows + self._pricing_rows]
+    def _traced_rows(self) -> list[int]:
+        """The rows of the reported variables, and after them of those by which a path's size is judged."""
+        return self.output_rows + self._pricing_rows
 
     @cached_property
     def _path_solver(self) -> PathSolver:
+        traced_names = [self.host.system.variables[row] for row in self._traced_rows]
         # A nonlinear block needs its units: with_units assumes fractions where that is plain, and else asks.
-        return PathSolver(with_units(self.host.system), self._traced_names)
+        return PathSolver(with_units(self.host.system), traced_names)
 
     def _first_order_response(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
         """Return the path of some rows of the system, by period and row, after one innovation in period 0."""
