@@ -49,7 +49,7 @@ def swap(
     """Put menu costs into a Dynare model, check the result, and compare its responses with the host's.
 
     An ``inflation`` or a ``theta`` that is left out comes from a comment such as ``// mcnk: theta = xi``, or else is
-    found from the equations, as the result's ``guess_notes`` then say. If that leaves a choice, the error lists it.
+    found from the equations, as the result's ``notes`` then say. If that leaves a choice, the error lists it.
 
     Parameters
     ----------
