@@ -8,6 +8,7 @@ import re
 
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import DECLARATIONS
+from mcnk.dynare.swapping.relations import has_lead, names_of
 from mcnk.equations.syntax import NAME, Symbol
 
 # Such as pi, pinf, log_pi, infl, dp or d_ln_p.
@@ -44,7 +45,7 @@ def rates_of_change(rows: list[dict[Symbol, float]]) -> set[str]:
     rates = set()
     for row in rows:
         is_short = len(row) <= 5  # terms, as a rule of thumb
-        if not is_short or any(symbol.shift > 0 for symbol in row):
+        if not is_short or has_lead(row):
             continue
         lagged = {symbol.name for symbol in row if symbol.shift == -1}
         # Some variable's lag has the opposite slope to its value today, within 5% as a rule of thumb.
@@ -52,7 +53,7 @@ def rates_of_change(rows: list[dict[Symbol, float]]) -> set[str]:
             math.isclose(row[Symbol(name, -1)], -row.get(Symbol(name), 0), rel_tol=0.05) for name in lagged
         )
         if holds_a_difference:
-            rates |= {symbol.name for symbol in row} - lagged
+            rates |= names_of(row) - lagged
     return rates
 
 

@@ -37,7 +37,7 @@ class Formulas:
 
     def __init__(self, model: Linearised, relation: Relation, inflation: str) -> None:
         self._model, self._relation, self._inflation = model, relation, inflation
-        has_scale = relation.scale is not None  # under a trend it has none, and only numbers are known
+        has_scale = not relation.is_under_trend  # under a trend it has none, and only numbers are known
         self._row = _coefficient_formulas(model, relation) if has_scale else {}
         self._perturbed = _at_other_parameters(model, relation, inflation) if has_scale else None
 
@@ -46,7 +46,7 @@ class Formulas:
         at the file's parameter values. Under a trend, return the coefficients of marginal cost itself, as constants."""
         graph = self._model.coefficients.graph
         forcing = self._relation.forcing  # X, as {dated variable: coefficient}
-        if self._relation.scale is None:
+        if self._relation.is_under_trend:
             return {symbol: graph.constant(size) for symbol, size in forcing.items()}
         terms = list(forcing)
         if self._perturbed:
@@ -58,7 +58,7 @@ class Formulas:
         """Return {prefixed name: formula}, in the order of definition, for ``iota``, ``host_beta``, ``scale`` (k)
         and the named ``weights`` in marginal cost. Under a trend there are only the first two."""
         model, relation = self._model, self._relation
-        if relation.scale is None:
+        if relation.is_under_trend:
             values = {"iota": relation.iota, "host_beta": relation.beta}
             return {
                 prefix + name: _parameter_or_number(model, relation, value) for name, value in values.items()
