@@ -20,7 +20,7 @@ DATE_NAMES = ("date", "time", "period", "month", "week", "quarter", "time_period
 # ``first`` and ``second`` are the day and the month in an order that it leaves open.
 Fields: TypeAlias = dict[str, int]
 
-_QUARTER_OF_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
+QUARTER_OF_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _YEAR = r"(?P<year>\d{4})"
 _GAP = r"[-/. ]"
 # A possible month's name: 3 to 30 characters with a letter at each end, and perhaps a point after them.
@@ -95,7 +95,7 @@ def date_fields(text: str, months: Mapping[str, int] | None = None) -> Fields | 
         month = months[name] if months else min(months_in_any_language)
         pieces["month"] = str(month)
     if "roman" in pieces:
-        pieces["quarter"] = _QUARTER_OF_ROMAN[pieces.pop("roman")]
+        pieces["quarter"] = QUARTER_OF_ROMAN[pieces.pop("roman")]
     numbers = {key: int(value) for key, value in pieces.items()}
     if len(pieces["year"]) == 2:
         numbers["year"] = full_year(numbers["year"])

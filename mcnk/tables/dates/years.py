@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from mcnk.base.errors import InputError, for_message
-from mcnk.tables.dates.forms import date_fields, month_names_in
+from mcnk.tables.dates.forms import QUARTER_OF_ROMAN, date_fields, month_names_in
 from mcnk.tables.dates.month_names import month_numbers
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"  # 1600 to 2199
@@ -32,7 +32,6 @@ _QUARTERS = (
     re.compile(rf"{_QUARTER_NUMBER}(?:\.|st|nd|rd|th|er|e|ème|eme|o|°)? ?{_QUARTER_WORD}"),
     re.compile(rf"{_QUARTER_WORD} ?{_QUARTER_NUMBER}"),
 )
-_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 
 
 def year_in(text: str) -> str | None:
@@ -54,7 +53,7 @@ def part_of_year(text: str) -> str | None:
         match = pattern.fullmatch(text.lower())
         if match:
             numeral = match[1].lstrip("0")  # such as "3" or "iii"
-            return "Q" + _ROMAN.get(numeral, numeral)
+            return "Q" + QUARTER_OF_ROMAN.get(numeral, numeral)
     # A name such as "Jan" or "W13" makes a date when put after any year. ``date_fields`` returns a date's numbers,
     # such as {"year": 2000, "month": 1}, or None for any other text.
     is_named = text[:1].isalpha() and date_fields(f"2000 {text}") is not None
