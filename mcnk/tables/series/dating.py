@@ -25,10 +25,10 @@ from mcnk.tables.dates import spacing, years
 from mcnk.tables.dates.forms import DATE_NAMES, is_number, unit_named, unreadable_date_error
 from mcnk.tables.dates.read import read_dates, shows_date, written_unit
 from mcnk.tables.formats.grid import Grid, looks_numeric
-from mcnk.tables.series.layouts import VINTAGE, LabelColumn
+from mcnk.tables.series.layouts import DATES_IN_HEADER, VINTAGE, LabelColumn
 
-_MORE_DATE_NAMES = ("observation_date", "dates", "t", "periode", "periodo", "datum", "fecha", "the header")
-_DATE_TITLES = {normalised_name(name) for name in (*DATE_NAMES, *_MORE_DATE_NAMES)}
+_MORE_DATE_NAMES = ("observation_date", "dates", "t", "periode", "periodo", "datum", "fecha")
+_DATE_TITLES = {normalised_name(name) for name in (*DATE_NAMES, *_MORE_DATE_NAMES, DATES_IN_HEADER)}
 # Among dates of other forms, a bare number such as 2021 is a year, and 2021-03 is a month.
 _UNIT_OF_FORM = {"number": "year", "part": "month"}
 

@@ -24,8 +24,7 @@ _VALUE_NAMES = ("obs_value", "value", "values", "observation", "observation_valu
 _MOST_LISTED = 40
 SECTION = "section"  # what --keep calls the title above a group of rows
 HEADING = "heading"  # what --keep calls the row above a header of dates
-# The title of the label column made from a header of dates. dating.py lists it among the titles of dates.
-_DATES_IN_HEADER = "the header"
+DATES_IN_HEADER = "the header"  # the title of the label column made from a header of dates
 
 LabelColumn: TypeAlias = tuple[str, list[str]]  # a title, and a text for each of a series' cells
 Keep: TypeAlias = Mapping[str, list[str]]  # the values that a row must have, by column
@@ -142,7 +141,7 @@ def _find_in_rows_of_years(grid: Grid, names: Sequence[str], keep: Keep) -> dict
     dates = years.with_years(
         years=[year_of_row[row] for row, _ in places], parts=[header[column] for _, column in places]
     )
-    return {name: SeriesCells(places, labels=[(_DATES_IN_HEADER, dates)], layout="Each row is a year")}
+    return {name: SeriesCells(places, labels=[(DATES_IN_HEADER, dates)], layout="Each row is a year")}
 
 
 def _find_in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
@@ -220,7 +219,7 @@ def _find_in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Ser
     if headings and HEADING in keep:
         columns = _columns_under_headings(headings, keep[HEADING])
         keep = {name: values for name, values in keep.items() if name != HEADING}
-    labels = [(_DATES_IN_HEADER, [dates[column] for column in columns])]
+    labels = [(DATES_IN_HEADER, [dates[column] for column in columns])]
     if headings:
         labels.append((HEADING, [headings[column] for column in columns]))
 
