@@ -58,14 +58,15 @@ def guessed_dates(
     Tried in turn: years beside their parts, unless a column has whole dates; the best single column of dates; and
     columns titled year, month and so on. If these fail, a column that may hold unreadable dates is refused.
     """
+
+    def has_whole_dates(column: LabelColumn) -> bool:
+        """A date of publication does not count. VINTAGE matches titles such as "realtime_start" and "release"."""
+        title, texts = column
+        return not VINTAGE.search(title) and _shows_whole_dates(_labels_beside_numbers(texts, has_number))
+
     year_and_part = _dates_from_year_and_part(labels, has_number)
-    if year_and_part:
-        # A date of publication is no rival. VINTAGE matches titles such as "realtime_start" and "release".
-        rivals = [
-            _labels_beside_numbers(texts, has_number) for title, texts in labels if not VINTAGE.search(title)
-        ]
-        if not any(map(_shows_whole_dates, rivals)):
-            return year_and_part
+    if year_and_part and not any(map(has_whole_dates, labels)):
+        return year_and_part
 
     varying = []
     candidates = []
@@ -83,10 +84,10 @@ def guessed_dates(
 
     # The key is the unit that the column's title names, such as "month", or None.
     repeating_by_unit = {unit_named(title): (title, texts) for title, texts in repeating}
-    if (
-        "year" in repeating_by_unit
-    ):  # then it is only a piece of a date, and so is any column that repeats beside it
-        candidates = [column for column in candidates if column not in repeating]
+    if "year" in repeating_by_unit:
+        # A year that repeats is only a piece of a date, and so is a month beside it. Whole dates may repeat too, as in
+        # a panel of countries.
+        candidates = [column for column in candidates if column not in repeating or has_whole_dates(column)]
     if candidates:
         no_vintages = [(title, texts) for title, texts in candidates if not VINTAGE.search(title)]
         candidates = no_vintages or candidates

@@ -1,5 +1,6 @@
 """Macro series in the layouts of FRED, the ECB, Eurostat and the ONS. Most files hold one made-up table."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -221,3 +222,13 @@ def test_what_may_mislead_is_announced(fit, base, change, words):
     with collect_warnings() as warnings:
         fit(change(base))
     assert words in " ".join(warnings)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(["date", "year", "geo"])), ids=",".join)
+def test_whole_dates_beside_a_year_still_date_a_panel_of_countries(fit, base, order):
+    years = base["date"].str[:4]
+    panel = pd.concat([base.assign(year=years, geo=geo) for geo in ("FR", "DE")])
+    panel = panel[[*order, "cpi", "gdp", "rate"]]
+    with pytest.warns(mcnk.McnkWarning, match="--keep geo=DE"):  # the two agree, so this is no error
+        assert fit(panel).log_likelihood == BASE
+    assert fit(panel, keep={"geo": "FR"}).log_likelihood == BASE
