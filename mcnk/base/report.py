@@ -119,6 +119,12 @@ def data_frame(
     return table
 
 
+def abridged_list(names: Sequence[str], most: int) -> str:
+    """List up to ``most`` names, and count the others, as in "a, b and 3 more"."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
 def describe_runs(noun: str, numbers: Sequence[int]) -> str:
     """Describe rising whole numbers by their runs: "period" and [0, 1, 2, 3, 7] give "periods 0 to 3 and 7"."""
     if not numbers:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from mcnk.base.errors import InputError, for_message, warn
+from mcnk.base.report import abridged_list
 from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.read import read_contents
 from mcnk.dynare.reading.results import Results, read_results
@@ -223,7 +224,7 @@ class _SystemBuilder:
             self._adopt_shock_sizes(results)
         if doubts:
             phrases = [subject for subject in doubts if " " in subject]  # such as "the steady state"
-            adopted = _abridged_list([*changed, *phrases]) or "no value differs"
+            adopted = abridged_list([*changed, *phrases], _MOST_LISTED) or "no value differs"
             self._notes.append(f"From Dynare's {results.file.name}: {adopted}.")
             if contents.later_change:
                 warn(
@@ -266,7 +267,7 @@ class _SystemBuilder:
         advice = f"Run the file in Dynare once, so that mcnk can read its results; {why}."
         if without_stand_in or not (self._lenient or only_estimates):
             raise InputError(f"mcnk cannot know {name} ({doubts[name]}). {advice}")
-        unknowable = f"mcnk cannot know {_abridged_list(list(doubts))} ({doubts[name]})"
+        unknowable = f"mcnk cannot know {abridged_list(list(doubts), _MOST_LISTED)} ({doubts[name]})"
         self._provisional = f"{unknowable}, and went by the values before that. {advice}"
         if not self._lenient:
             warn(self._provisional)
@@ -392,8 +393,3 @@ def _inlined(formula: float | str, definitions: dict[str, float | str]) -> float
     if not isinstance(formula, str):
         return formula
     return rename(formula, {name: f"({definition})" for name, definition in definitions.items()})
-
-
-def _abridged_list(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + more

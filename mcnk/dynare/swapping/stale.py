@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mcnk.base.errors import NoAnswerError
+from mcnk.base.report import abridged_list
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.curves import Curve
@@ -40,14 +41,15 @@ class Stale(NamedTuple):
         """The warning: which variables still follow the old theta, and whether they affect the rest of the economy."""
         keep, they = ("keep their", "they follow") if len(self.variables) > 1 else ("keeps its", "it follows")
         text = (
-            f"{_short_list(self.variables)} {keep} Calvo meaning: {they} the old {self.theta}, and not the block's "
+            f"{abridged_list(self.variables, _MOST_NAMED)} {keep} Calvo meaning: {they} the old {self.theta}, "
+            "and not the block's "
             "prices. "
         )
         if self.followers:
-            text += f"So does what is computed from that: {_short_list(self.followers)}. "
+            text += f"So does what is computed from that: {abridged_list(self.followers, _MOST_NAMED)}. "
         if not self.feeding:
             return text + "None of this feeds the rest of the economy."
-        where = _short_list([f"{name} at {place}" for name, place in self.feeding.items()])
+        where = abridged_list([f"{name} at {place}" for name, place in self.feeding.items()], _MOST_NAMED)
         order = "even at first order" if self.feeds_at_first_order else "though only beyond first order"
         return text + f"This still feeds the economy, {order}, through {where}."
 
@@ -161,8 +163,3 @@ def _any_moves(file: ModFile, curve: Curve, names: list[str]) -> bool:
     peaks = abs(paths).max(axis=(0, 1))  # by variable, over all shocks and periods
     noise = max(_NEGLIGIBLE_SHARE * peaks.max(), _ROUNDING)
     return bool(peaks[1:].max() > noise)  # inflation, the first, only gives the scale
-
-
-def _short_list(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
