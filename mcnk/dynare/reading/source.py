@@ -65,9 +65,13 @@ class Source:
         lines_started = bisect.bisect_right(self.line_starts, offset)
         return min(lines_started, len(self.lines)) - 1  # the end of the text counts as the last line
 
+    def origin(self, offset: int) -> tuple[Path, int]:
+        """Return the file and the line number at which a position of the text was written, before macros."""
+        return self.origins[self.line_index(offset)]
+
     def place(self, offset: int) -> str:
         """Name the line where a position of the text was written."""
-        file, line = self.origins[self.line_index(offset)]
+        file, line = self.origin(offset)
         return f"line {line}" + (f" of {file.name}" if file != self.path else "")
 
 

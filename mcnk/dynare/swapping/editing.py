@@ -39,7 +39,7 @@ def with_insertions(source: Source, insertions: list[Insertion]) -> bytes:
     pending: _ByLine = defaultdict(list)
     for insertion in insertions:
         # ``line_index`` finds the expanded line at an offset, and ``origins`` has each one's file and line number.
-        file, number = source.origins[source.line_index(insertion.position)]
+        file, number = source.origin(insertion.position)
         pending[file, number].append(insertion)
     text = _edited_file(source, source.path, pending)  # which takes those that it makes out of ``pending``
     if pending:
@@ -94,7 +94,7 @@ def _text_and_codec(file: Path) -> tuple[str, str]:
 def _edited_line(source: Source, line: str, insertions: list[Insertion], newline: str, number: int) -> str:
     """Return ``line``, which is line ``number`` as the user wrote it, with its insertions made. A line in a macro
     loop may need other text on each pass, so macros that list the texts and count the passes are put before it."""
-    origin = source.origins[source.line_index(insertions[0].position)]
+    origin = source.origin(insertions[0].position)
     # The expanded lines that come from this one: one for each pass of the loop around it, if any.
     passes = [index for index, other in enumerate(source.origins) if other == origin]
     additions = [insertion for insertion in insertions if not insertion.drops]

@@ -148,8 +148,7 @@ class Finder:
         source = self._file.contents.source
 
         def line_of(offset: int) -> int:
-            # From a character's offset to its line after macro expansion, and then to the (file, line) it came from.
-            _, number = source.origins[source.line_index(offset)]
+            _, number = source.origin(offset)
             return number
 
         # An equation that mcnk added has no statement.

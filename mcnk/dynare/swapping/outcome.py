@@ -266,7 +266,7 @@ def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
     statement = file.contents.equation_statements[curve.position]  # None for an equation that mcnk added
     line = None
     if statement:
-        _, line = source.origins[source.line_index(statement.start)]  # its file and line, before macros
+        _, line = source.origin(statement.start)
     equations = file.system.equations
     other_places = ", ".join(equations[k].place for k in curve.equation_positions if k != curve.position)
     return {

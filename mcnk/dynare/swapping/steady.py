@@ -108,7 +108,7 @@ def initval_insertions(file: ModFile) -> list[Insertion]:
     model_statements = [s for s in contents.statements if s.block == "model"]
     block_end = (initval_statements or model_statements)[-1]
     # The source has its @#include files expanded. ``origins`` gives the file and line where each line was written.
-    written_in, _ = contents.source.origins[contents.source.line_index(block_end.start)]
+    written_in, _ = contents.source.origin(block_end.start)
     if written_in != contents.source.path:
         return []  # an included file may be one that cannot be edited
     if initval_statements:
