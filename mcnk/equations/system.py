@@ -14,6 +14,8 @@ from typing import Any, NamedTuple, Protocol
 from mcnk.base.arrays import Array
 from mcnk.equations.syntax import names_in, names_inside_calls, rename
 
+DYNARE_TOLERANCE = 1e-5  # the largest residual of a steady state that Dynare accepts
+
 
 class Equation(NamedTuple):
     """An equation in Dynare's notation, with its name ``tag``.

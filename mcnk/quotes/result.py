@@ -12,7 +12,7 @@ from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.numbers import Percentage
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration.inputs import Moments, Regime, moments_by_name
+from mcnk.calibration.inputs import MAX_SIZE, Moments, Regime, moments_by_name
 from mcnk.calibration.sectors import Sectors
 from mcnk.quotes.remedies import Remedies
 from mcnk.quotes.statistics import Statistics
@@ -146,7 +146,7 @@ def as_moments(
     estimates, draws = table[0], table[1:]
     frequency, std, kurtosis, measured_inflation, *of_second_regime = estimates.tolist()
     feasible_kurtosis = max(kurtosis, 1.0)  # no distribution has less, though a corrected estimate may
-    if std >= 0.999:  # the limit of Moments
+    if std >= MAX_SIZE:  # the limit of Moments
         raise NoAnswerError(
             f"the std of log price changes is {std:.3g}, which no model fits. Check the id and the "
             "prices' units, or use --max-change."

@@ -18,10 +18,9 @@ from mcnk.dynare.reading.source import read_source
 from mcnk.dynare.reading.values import Value
 from mcnk.equations.coefficients import Coefficients, NoSteadyStateError
 from mcnk.equations.syntax import names_in, rename
-from mcnk.equations.system import Steady, System
+from mcnk.equations.system import DYNARE_TOLERANCE, Steady, System
 from mcnk.files.text import PathLike
 
-_DYNARE_TOLERANCE = 1e-5  # the largest residual of a steady state that Dynare accepts
 _OWN_TOLERANCE = 1e-11  # and that mcnk does, where it solves for one
 _MOST_LISTED = 6
 
@@ -304,7 +303,7 @@ class _SystemBuilder:
                 linear=contents.linear,
                 guess=tuple((name, level) for name, level in levels.items() if math.isfinite(level)),
                 assignments=tuple(contents.steady_assignments),
-                tolerance=math.inf if skips_check else _DYNARE_TOLERANCE,
+                tolerance=math.inf if skips_check else DYNARE_TOLERANCE,
             ),
         )
 

@@ -25,12 +25,11 @@ from mcnk.economy.models.model import Model, host_of, simulator_of
 from mcnk.economy.studies.rules import OptimalRule
 from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.pencil import pencil_of
-from mcnk.equations.system import System
+from mcnk.equations.system import DYNARE_TOLERANCE, System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
 
 _MOST_NODES = 34  # a practical limit on the size of the written equations
 _COMMENT_WIDTH = 110
-_DYNARE_TOLERANCE = 1e-5  # the largest residual of a steady state that Dynare accepts
 _LINEAR_OPENING = "model(linear);"
 # At order 3, Dynare's pruned moments of so many states take over ten minutes.
 _OPTIONS_BY_ORDER = {
@@ -221,7 +220,7 @@ def _with_steady_state(system: System, solved_system: System, needs_levels: bool
     # The steady-state value of each node of the equations' expression graph, where coefficients.levels gives the node
     # of each variable and shock. These nodes are unrelated to those of the integrals.
     node_values = coefficients.evaluate(solved_system.parameters, find_steady_state=True)
-    drifts = coefficients.largest_residual(node_values) > _DYNARE_TOLERANCE
+    drifts = coefficients.largest_residual(node_values) > DYNARE_TOLERANCE
     if steady.assignments:  # the host has its own steady_state_model
         return system, drifts
     levels = {name: node_values[node] for name, node in coefficients.levels.items() if node_values[node]}
