@@ -79,7 +79,8 @@ class ShockResponse(Printable):
         impact = 0.0 if self._output is None else self._output(np.zeros(1))[0]
         if self._output is None or not impact:
             raise NoAnswerError("output does not move, or has no path in this model, so it has no half-life.")
-        # Output is the part of the shock that prices have not yet taken up. A marginal shock's is per unit.
+        # At sigma = 1, output is the part of the shock that prices have not yet taken up.
+        # A marginal shock's is per unit.
         shock_size = self.size or 1
         half = (impact if of == "output" else shock_size) / 2
         if impact / half <= 1:  # a ratio, so that it holds for a shock of either sign
