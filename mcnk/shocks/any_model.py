@@ -293,5 +293,6 @@ def _sum_over_sectors(
         impact_share=weighted_sum(lambda response: response.impact_share),
         summary={"steady_frequency": weighted_sum(lambda response: response.summary["steady_frequency"])},
         notes=first.notes,
+        _sigma=experiment.sigma,
         _output=output_at,
     )

@@ -57,6 +57,8 @@ class ShockResponse(Printable):
     impact_share: float | None
     summary: Mapping[str, float]
     notes: tuple[str, ...]
+    # Sigma times output is the part of the shock that prices have yet to take up.
+    _sigma: float = field(default=1.0, kw_only=True)
     # Output at any times up to ``_latest`` years, and the density by (time, gaps), where the model has them.
     _output: Callable[[Array], Array] | None = field(default=None, kw_only=True)
     _latest: float = field(default=math.inf, kw_only=True)
@@ -76,13 +78,14 @@ class ShockResponse(Printable):
         """Return the years until "output" first halves from its impact, or "prices" take up half the shock."""
         if of not in ("output", "prices"):
             raise unknown_name_error("half-life", of, ("output", "prices"))
-        impact = 0.0 if self._output is None else self._output(np.zeros(1))[0]
-        if self._output is None or not impact:
-            raise NoAnswerError("output does not move, or has no path in this model, so it has no half-life.")
-        # At sigma = 1, output is the part of the shock that prices have not yet taken up.
-        # A marginal shock's is per unit.
-        shock_size = self.size or 1
-        half = (impact if of == "output" else shock_size) / 2
+        if self._output is None:
+            raise NoAnswerError("output has no path in this model, so there is no half-life.")
+        impact = self._output(np.zeros(1))[0]
+        shock_size = 1 if self.size is None else self.size  # a marginal shock's response is per unit
+        half = (impact if of == "output" else shock_size / self._sigma) / 2  # the level of output to wait for
+        if not half:
+            cause = "output does not move" if of == "output" else "the shock is 0"
+            raise NoAnswerError(f"{cause}, so there is no half-life of {of}.")
         if impact / half <= 1:  # a ratio, so that it holds for a shock of either sign
             return 0.0
         # Search from 0 to at most 200 years, first on a log scale. The passes narrow one step of that grid to under

@@ -179,6 +179,7 @@ def strategic_response(
         impact_share=0.0,  # of firms that change their price at once
         summary=summary,
         notes=tuple(notes),
+        _sigma=sigma,
         # For output at times that are not in the table, up to ``_latest`` years.
         _output=lambda years: equilibrium.paths(years).output / sigma,
         _latest=horizon,

@@ -73,6 +73,7 @@ def multi_product_response(
         impact_share=per_unit.impact_share,
         summary=summary,
         notes=(_FIXED_THRESHOLD,),
+        _sigma=sigma,
         _output=output_at,  # for output at other times than those of the table
     )
 

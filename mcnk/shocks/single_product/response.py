@@ -178,6 +178,7 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
         impact_share=impact_share + 0.0,
         summary=summary,
         notes=(FIXED_POLICY, *_notes(experiment)),
+        _sigma=experiment.sigma,
         _output=lambda years: paths.output(*paths.at(years)),
         _density=None if size is None else paths.shocked.density,
     )
