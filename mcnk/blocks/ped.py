@@ -48,8 +48,6 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
     values["complementarity"] = parameters.complementarity
     name = "PED block" if index == DEFAULT_INDEX else f"PED block on eigenfunction {index}"
     title = f"{name}, {period}ly, for {calibration.title}"
-    # The doubt is always about the default eigenfunction, though the cost shock is sized by this block's own slope.
-    sizing_doubt = doubt if index == DEFAULT_INDEX else why_slope_is_doubtful(calibration, period)
     return Block(
         kind="ped",
         period=period,
@@ -57,7 +55,7 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
         coefficients=coefficients,
         notes=(),
         _system=System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=_MEANINGS),
-        _sizing_doubt=sizing_doubt,
+        _sizing_doubt=doubt,
     )
 
 

@@ -226,6 +226,12 @@ def test_what_sticky_prices_cost(cli, french):
     )
 
 
+def test_the_cost_shocks_size_is_doubted_for_the_eigenfunction_that_gave_it(cli):
+    line = "irf --moments french.yaml --shock cost --json"
+    assert "0.01 over the PED's slope" in str(cli(f"{line} --index 3")["warnings"])
+    assert "0.01 over the PED's slope" not in str(cli(line)["warnings"])
+
+
 def test_warnings_of_calvo_in_effect_and_of_the_cost_shocks_size(cli):
     with pytest.warns(mcnk.McnkWarning, match="Calvo in effect"):
         mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 5.8, 0.02))
