@@ -64,8 +64,8 @@ def shock_model(
         raise InputError(f"the {model} model has one solution.")
     products = moments.products if model == "multi-product" else None
     if moments.std is None or not (moments.kurtosis or products):
-        alternative = "" if model == "hazard" else ", or std and products."
-        raise InputError(f"the {model} model needs std and kurtosis{alternative}")
+        alternative = "" if model == "hazard" else ", or std and products"
+        raise InputError(f"the {model} model needs std and kurtosis{alternative}.")
     if moments.complementarity:
         raise InputError(f"the {model} model has no theory of complementarity. Set it to 0.")
     fitted: HazardModel | MultiProductModel

@@ -153,8 +153,13 @@ def find_preprocessor() -> str | None:
     for pattern in _USUAL_LOCATIONS:
         versions = glob.glob(pattern)
         if versions:
-            return max(versions)  # the last in alphabetical order, which is usually the newest
+            return max(versions, key=_numbers_in)  # the newest
     return None
+
+
+def _numbers_in(path: str) -> list[int]:
+    """Return the whole numbers in a path, by which version 6.10 comes after 6.9."""
+    return [int(digits) for digits in re.findall("[0-9]+", path)]
 
 
 def _with_ascii_spaces_and_minus(text: str) -> str:

@@ -231,3 +231,11 @@ def test_the_preprocessor_is_found_off_the_path(tmp_path, monkeypatch, folder):
     monkeypatch.setenv("PATH", "")
     monkeypatch.delenv("MCNK_DYNARE_PREPROCESSOR", raising=False)
     assert find_preprocessor() == str(program)
+
+
+def test_the_newest_dynare_is_found(monkeypatch):
+    paths = [f"/Applications/Dynare/{version}/preprocessor" for version in ("6.9-arm64", "6.10-arm64", "5.5")]
+    monkeypatch.setattr(glob, "glob", lambda pattern: paths)
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("MCNK_DYNARE_PREPROCESSOR", raising=False)
+    assert find_preprocessor() == paths[1]
