@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from mcnk.base.arrays import Array
+from mcnk.quotes.runs import Runs
 from mcnk.quotes.storage import hashed
 
 MANY = 1000  # changes, from which a category's own std will do: the bias is then under 2% for a Laplace law
@@ -70,15 +71,17 @@ class Categories(NamedTuple):
 
     def _pooled_by_code(self) -> "Categories":
         """Merge the entries that share a category's code into one, with their joint count, mean and squares."""
-        category_of_entry, code = pd.factorize(self.code, sort=True)
-        changes = np.bincount(category_of_entry, self.changes)
-        weight = np.bincount(category_of_entry, self.weight)
-        squared_weight = np.bincount(category_of_entry, self.squared_weight)
-        mean = np.bincount(category_of_entry, self.weight * self.mean) / weight
+        runs = Runs(self.code)
+        category_of_run, code = pd.factorize(runs.codes, sort=True)
+
+        def by_category(values: Array) -> Array:
+            return np.bincount(category_of_run, runs.sums(values))
+
+        changes, weight, squared_weight = map(by_category, (self.changes, self.weight, self.squared_weight))
+        mean = by_category(self.weight * self.mean) / weight
+        joint_mean = np.repeat(mean[category_of_run], np.diff(runs.starts, append=len(self.code)))
         # The squares within the entries, plus those of the entries' means around the joint mean.
-        squares = np.bincount(
-            category_of_entry, self.squares + self.weight * (self.mean - mean[category_of_entry]) ** 2
-        )
+        squares = by_category(self.squares + self.weight * (self.mean - joint_mean) ** 2)
         return Categories(code, changes, weight, squared_weight, mean, squares)
 
     @property

@@ -10,6 +10,8 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.quotes.panel import SAME_PRICE, Panel
+from mcnk.quotes.runs import starts_run
+from mcnk.quotes.storage import Rows
 
 
 class Filters(NamedTuple):
@@ -104,3 +106,20 @@ def pair_quotes(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     if "weight" in rows:
         pairs = pairs.without(pairs["weight"] == 0, "pairs with a weight of zero")
     return pairs
+
+
+def condensed(pairs: Rows) -> Rows:
+    """Return the rows of the pairs that change price, and of each item's first pair. Dated pairs are all kept.
+
+    Most prices do not change, and such pairs need only be counted. So a row also stands for those left out after it:
+    "pairs" has their number, itself included, and if there are weights, "total weight" has their sum.
+    """
+    is_kept = (pairs["change"] != 0) | starts_run(pairs["item"])
+    if "time" in pairs:  # any period may yet fall in a second regime
+        is_kept[:] = True
+    kept = np.flatnonzero(is_kept)
+    rows = {name: values.take(kept) for name, values in pairs.items()}
+    rows["pairs"] = np.diff(kept, append=len(is_kept)).astype(np.int32)
+    if "weight" in pairs:
+        rows["total weight"] = np.add.reduceat(pairs["weight"], kept)
+    return rows

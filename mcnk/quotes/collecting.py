@@ -69,4 +69,4 @@ def _stack_and_store(parts: list[Rows], folder: str | None) -> GroupedRows:
     The result also says at which row each group starts.
     """
     rows = parts[0] if len(parts) == 1 else storage.stacked(parts)
-    return storage.store_by_group(rows, rows["group"], folder)
+    return storage.store_by_group(rows, "group", folder)

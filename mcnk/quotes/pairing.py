@@ -14,7 +14,7 @@ import pandas as pd
 
 from mcnk.base.errors import InputError
 from mcnk.quotes import cleaning, storage
-from mcnk.quotes.changes import Filters, pair_quotes, with_regular_prices
+from mcnk.quotes.changes import Filters, condensed, pair_quotes, with_regular_prices
 from mcnk.quotes.cleaning import Rules
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.periods import period_sums
@@ -187,7 +187,7 @@ def _store_by_sector(pairs: Panel, folder: str | None) -> Pairs:
         rows_by_sector = pd.Series(pairs["sector"]).groupby(pairs["sector"]).indices
         pairs_by_sector = {int(code): pairs.select(rows) for code, rows in rows_by_sector.items()}
     for code, sector_pairs in pairs_by_sector.items():
-        result.stored[code].append(storage.store(sector_pairs.columns, folder))
+        result.stored[code].append(storage.store(condensed(sector_pairs.columns), folder))
         result.weights[code] = (
             float(sector_pairs["weight"].sum()) if "weight" in sector_pairs.columns else len(sector_pairs)
         )

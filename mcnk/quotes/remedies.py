@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
-from mcnk.quotes.changes import Filters, pair_quotes
+from mcnk.quotes.changes import Filters, condensed, pair_quotes
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.statistics import price_change_statistics
 from mcnk.quotes.storage import StoredRows
@@ -88,7 +88,9 @@ def _kurtosis(pairs: Panel, corrected: bool) -> float:
     """Return the kurtosis of the price changes, as --correct-kurtosis would if ``corrected``. Warn of nothing."""
     with collect_warnings():
         # All the pairs go in as one piece, and with no bootstrap draws the seed is unused.
-        statistics = price_change_statistics([StoredRows(pairs.columns)], corrected, draws=0, seed=0)
+        statistics = price_change_statistics(
+            [StoredRows(condensed(pairs.columns))], corrected, draws=0, seed=0
+        )
     if statistics.is_biased:  # by standardising within categories that have few changes
         raise NoAnswerError("the categories are too small for a kurtosis.")
     return statistics.kurtosis

@@ -72,7 +72,7 @@ def price_change_statistics(
     """Return the frequency, std, kurtosis and mean of price changes, per period, with bootstrap draws of them.
 
     They are weighted, and standardised within categories, if the pairs have weights and categories. Each of ``pieces``
-    has all the pairs of its items. ``correct_kurtosis`` removes the effect of items' different scales.
+    has all the pairs of its items, condensed. ``correct_kurtosis`` removes the effect of items' different scales.
     ``second_regime`` lists periods that are set apart, of which only the frequency and the mean change are measured.
     """
     workers = workers or Workers()

@@ -87,13 +87,12 @@ class GroupedRows(NamedTuple):
     starts: Array
 
 
-def store_by_group(rows: Rows, group: Array, folder: str | None) -> GroupedRows:
-    """Store rows by group. Those of one group keep their order."""
-    # A stable counting sort. Arrow's positions are unsigned, and ``searchsorted`` takes only signed ones.
-    order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)
+def store_by_group(rows: Rows, column: str, folder: str | None) -> GroupedRows:
+    """Store rows by the group that this ``column`` gives them. Those of one group keep their order."""
+    rows = reordered(rows, pc.sort_indices(pa.array(rows[column])).to_numpy())  # a stable counting sort
+    group = rows[column]
     group_numbers = np.arange(GROUPS + 1, dtype=group.dtype)  # one more, to find where the last group ends
-    starts = np.searchsorted(group, group_numbers, sorter=order)
-    return GroupedRows(store(reordered(rows, order), folder), starts)
+    return GroupedRows(store(rows, folder), starts=np.searchsorted(group, group_numbers))
 
 
 class Piece(NamedTuple):

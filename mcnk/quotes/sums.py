@@ -4,8 +4,11 @@ A pair is an item's quotes in two adjacent periods. A change is a pair whose pri
 difference. Items are spread over GROUPS groups, which the bootstrap resamples, and a piece is a run of whole groups.
 ``second_regime`` lists the periods that are measured apart, or is None; all other periods are the first regime. A
 category is a value of the --standardize column, and is small if it has fewer than ``categories.MANY`` changes.
+A piece's pairs come as ``changes.condensed`` leaves them.
 """
 
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.quotes import categories, storage
 from mcnk.quotes.categories import Categories, Terms
+from mcnk.quotes.runs import Runs
 from mcnk.quotes.storage import GROUPS, GroupedRows, Piece, Rows, StoredRows
 
 _BINS_PER_STD = 50
@@ -67,8 +71,7 @@ class TermSums(NamedTuple):
     @classmethod
     def from_terms(cls, terms: Terms, group: Array) -> "TermSums":
         """Sum the three terms of some changes by ``group``, and their 3 by 3 products over all the changes."""
-        by_group = np.column_stack([_sum_by_group(group, term) for term in terms])
-        return cls(by_group, products=np.inner(terms, terms))
+        return cls(by_group=_sums_by_group(group, terms).T, products=np.inner(terms, terms))
 
     def merged_with(self, other: "TermSums") -> "TermSums":
         """Add two pieces' sums."""
@@ -145,7 +148,7 @@ def describe_piece(piece: StoredRows, second_regime: Array | None) -> Descriptio
     return Description(
         categories=by_category,
         has_categories="category" in pairs,
-        pairs=len(pairs["item"]),
+        pairs=int(pairs["pairs"].sum()),
         second_regime_changes=changes_in_both_regimes - len(size),
         smallest=size.min(initial=np.inf),
         largest=size.max(initial=-np.inf),
@@ -165,12 +168,11 @@ def sum_piece(
     one, since their kurtosis needs the whole category, which may span several pieces.
     """
     pairs = piece.rows()
-    # An item's pairs are adjacent rows, so these are the rows at which a new item begins.
-    item_starts = np.append(0, 1 + np.flatnonzero(pairs["item"][1:] != pairs["item"][:-1]))
+    items = Runs(pairs["item"])
     change_rows, changes = _first_regime_changes(pairs, second_regime)
     size = changes["change"]
     weight = changes["weight"]
-    group = changes["group"].astype(np.intp)  # converted once, or every np.bincount would do it again
+    group = changes["group"]
 
     # The std comes from ``deviation``, the kurtosis from ``standardised``, and the histogram's bins from ``in_stds``.
     large_category_terms = TermSums(by_group=np.zeros((GROUPS, 3)), products=np.zeros((3, 3)))
@@ -200,30 +202,29 @@ def sum_piece(
     square = standardised * standardised
     if correct_kurtosis:
         # This numbers the piece's items from 1.
-        item_of_change = np.searchsorted(item_starts, change_rows, side="right")
+        item_of_change = np.searchsorted(items.starts, change_rows, side="right")
         kurtosis_terms = _corrected_terms(square, usable_weight, item_of_change)
     else:
         kurtosis_terms = [
             usable_weight * power for power in (standardised, square, square * standardised, square * square)
         ]
 
-    group_of_item = pairs["group"][item_starts]
-    pair_weights, *second_regime_sums = _sums_per_item(pairs, item_starts, second_regime)
+    sum_by_group = partial(Runs(group).sums_by_code, code_count=GROUPS)
+    pair_sums = _sums_by_group(pairs["group"], _weights_by_regime(pairs, second_regime))
     totals = Totals(
-        pairs=_sum_by_group(group_of_item, pair_weights),
-        changes=_sum_by_group(group, weight),
-        sizes=_sum_by_group(group, weight * size),
-        usable=_sum_by_group(group, usable_weight),
-        deviations=_sum_by_group(group, usable_weight * deviation),
-        squares=_sum_by_group(group, usable_weight * deviation**2),
-        kurtosis=np.array([_sum_by_group(group, term) for term in kurtosis_terms]),
-        second_regime=np.array([_sum_by_group(group_of_item, values) for values in second_regime_sums]),
+        pairs=pair_sums[0],
+        changes=sum_by_group(weight),
+        sizes=sum_by_group(weight * size),
+        usable=sum_by_group(usable_weight),
+        deviations=sum_by_group(usable_weight * deviation),
+        squares=sum_by_group(usable_weight * deviation**2),
+        kurtosis=_sums_by_group(group, kurtosis_terms),
+        second_regime=pair_sums[1:],
     )
-    items = np.bincount(group_of_item, minlength=GROUPS)
     histogram = _histogram(in_stds, standardised, usable_weight)
     return Sums(
         by_group=totals.table(),
-        items=items,
+        items=np.bincount(pairs["group"][items.starts], minlength=GROUPS),
         histogram=histogram,
         fourth_powers=float(usable_weight @ square**2),
         large_category_terms=large_category_terms,
@@ -231,9 +232,10 @@ def sum_piece(
     )
 
 
-def _sum_by_group(group: Array, values: Array) -> Array:
-    """Return GROUPS sums, one for each group of items, with 0 for an empty one."""
-    return np.bincount(group, weights=values, minlength=GROUPS)
+def _sums_by_group(group: Array, terms: Iterable[Array]) -> Array:
+    """Return a row for each of the ``terms``, with its sum over each of the GROUPS groups of items."""
+    runs = Runs(group)
+    return np.array([runs.sums_by_code(term, GROUPS) for term in terms])
 
 
 def _histogram(in_stds: Array, standardised: Array, weight: Array) -> Array:
@@ -277,26 +279,18 @@ def _first_regime_changes(pairs: Rows, second_regime: Array | None) -> tuple[Arr
     return positions, default_weights | rows
 
 
-def _sums_per_item(pairs: Rows, item_starts: Array, second_regime: Array | None) -> list[Array]:
-    """Return arrays with an entry for each item, whose pairs begin at ``item_starts``.
+def _weights_by_regime(pairs: Rows, second_regime: Array | None) -> list[Array]:
+    """Return the weight in the first regime of the pairs that each row stands for.
 
-    The first array is the weight of its pairs in the first regime. With a second regime, three follow for that
-    regime: the weight of its pairs, the weight of those that change, and the weighted sum of the log changes.
+    With a second regime, three arrays follow for that regime: the weight, the weight if the price changes, and the
+    weighted log change. Its pairs are dated, so each has its own row.
     """
-    if second_regime is None and "weight" not in pairs:
-        return [np.diff(item_starts, append=len(pairs["item"]))]  # each pair weighs 1, so count them
-    weight = pairs.get("weight", np.ones(len(pairs["item"])))
-    per_pair = [weight]
-    if second_regime is not None:
-        second_weight = weight * np.isin(pairs["time"], second_regime)
-        changed = pairs["change"] != 0
-        per_pair = [
-            weight - second_weight,
-            second_weight,
-            second_weight * changed,
-            second_weight * pairs["change"],
-        ]
-    return [np.add.reduceat(values, item_starts) for values in per_pair]
+    weight = pairs.get("total weight", pairs["pairs"])  # without weights, each pair weighs 1
+    if second_regime is None:
+        return [weight]
+    second_weight = weight * np.isin(pairs["time"], second_regime)
+    changed = pairs["change"] != 0
+    return [weight - second_weight, second_weight, second_weight * changed, second_weight * pairs["change"]]
 
 
 def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
@@ -321,4 +315,6 @@ def _store_by_category(changes: Rows, chosen: Array, folder: str | None) -> Grou
     """Store the ``chosen`` changes by a hash of their category, so that a piece of them has whole categories."""
     rows = {name: values[chosen] for name, values in changes.items()}
     group_of_category = (storage.hashed(rows["category"]) % GROUPS).astype(np.int16)
-    return storage.store_by_group(rows, group_of_category, folder)
+    return storage.store_by_group(
+        rows | {"group of category": group_of_category}, "group of category", folder
+    )

@@ -10,6 +10,7 @@ from reference import DATA
 import mcnk
 from mcnk.base.errors import collect_warnings
 from mcnk.quotes.categories import small_terms
+from mcnk.quotes.changes import condensed
 from mcnk.quotes.statistics import price_change_statistics
 from mcnk.quotes.storage import GROUPS, StoredRows
 
@@ -29,7 +30,7 @@ def changes(law, size, count, seed=0):
     mean, scale, weight = rng.uniform([0, 1, 1], [1, 2, 3], (count, 3))[category].T
     change = mean + scale * getattr(rng, law)(size=len(category))
     rows = {"item": category, "category": category, "change": change, "weight": weight}
-    return [StoredRows(rows | {"group": (category % GROUPS).astype(np.int16)})]
+    return [StoredRows(condensed(rows | {"group": (category % GROUPS).astype(np.int16)}))]
 
 
 @pytest.mark.usefixtures("few_halvings")
@@ -92,5 +93,5 @@ def test_every_draw_is_positive_where_a_few_changes_dwarf_the_rest():
     change = rng.laplace(0, 0.03, 1000) + 0.3 * (rng.random(1000) < 0.01)
     pairs = {"item": item, "group": item, "category": item // 10, "change": change}
     with collect_warnings():
-        found = price_change_statistics([StoredRows(pairs)], False, 2000, 0)
+        found = price_change_statistics([StoredRows(condensed(pairs))], False, 2000, 0)
     assert found.draws[:, 2].min() > 0 and found.draws[:, 2].std() < found.values[2]
