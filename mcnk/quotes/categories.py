@@ -79,7 +79,7 @@ class Categories(NamedTuple):
 
         changes, weight, squared_weight = map(by_category, (self.changes, self.weight, self.squared_weight))
         mean = by_category(self.weight * self.mean) / weight
-        joint_mean = np.repeat(mean[category_of_run], np.diff(runs.starts, append=len(self.code)))
+        joint_mean = np.repeat(mean[category_of_run], runs.lengths())
         # The squares within the entries, plus those of the entries' means around the joint mean.
         squares = by_category(self.squares + self.weight * (self.mean - joint_mean) ** 2)
         return Categories(code, changes, weight, squared_weight, mean, squares)

@@ -15,7 +15,6 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import warn
 from mcnk.quotes.storage import GROUPS, Rows
 from mcnk.tables.columns.column import Column
-from mcnk.tables.columns.positions import take
 from mcnk.tables.columns.vocabulary import Vocabulary
 
 
@@ -38,16 +37,13 @@ class Items:
         group = np.zeros(row_count, np.int16)
         has_id = np.ones(row_count, bool)
         for role, column in columns.items():
-            # Each row's code among this batch's labels, or -1 if it is blank.
-            batch_codes, labels = column.codes_and_labels(ordered=False)
-            has_id &= batch_codes >= 0
-            # Each label's code in the whole panel. A last entry of -1, which -1 picks, stands for a blank.
-            vocabulary = self._vocabularies.setdefault(role, Vocabulary())
-            panel_codes = vocabulary.encode(labels)
-            rows[role] = take(panel_codes, batch_codes)  # a quicker panel_codes[batch_codes]
+            labelled = column.labelled(ordered=False)
+            # Each label's code in the whole panel. A last entry of -1 stands for a blank.
+            panel_codes = self._vocabularies.setdefault(role, Vocabulary()).encode(labelled.labels)
+            rows[role] = labelled.by_row(panel_codes)
+            has_id &= rows[role] >= 0
             # The group is the sum of the ids' hashes, modulo GROUPS. A blank id adds 0.
-            hashes = np.append(self._label_hashes(role)[panel_codes[:-1]], np.int16(0))
-            group += take(hashes, batch_codes)
+            group += labelled.by_row(np.append(self._label_hashes(role)[panel_codes[:-1]], np.int16(0)))
             overflows = group >= GROUPS  # both terms were below GROUPS, so one subtraction is enough
             group -= np.int16(GROUPS) * overflows  # the same as group %= GROUPS, but quicker
         return rows | {"group": group}, has_id

@@ -18,6 +18,11 @@ class Runs:
     def __init__(self, codes: Array) -> None:
         self.starts = np.flatnonzero(starts_run(codes))
         self.codes = codes[self.starts]
+        self._row_count = len(codes)
+
+    def lengths(self) -> Array:
+        """Return the number of rows in each run."""
+        return np.diff(self.starts, append=self._row_count)
 
     def sums(self, values: Array) -> Array:
         """Return the sum of ``values``, one for each row, over each run."""

@@ -29,6 +29,7 @@ from mcnk.quotes.collecting import Collector
 from mcnk.quotes.items import Items, item_codes
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.reading import YEAR, ReadOptions, with_role
+from mcnk.quotes.runs import Runs
 from mcnk.quotes.storage import GroupedRows, Piece, Rows, StoredRows
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.positions import take
@@ -206,9 +207,8 @@ class Scan:
             rows["sale"] = self._encode_labels("sale", columns["sale"])
         for name in ("category", "sector"):
             if name in columns:
-                batch_codes, labels = columns[name].codes_and_labels()
-                panel_codes = self._vocabularies[name].encode(labels)  # the same in every batch
-                rows[name] = panel_codes[batch_codes]
+                labelled = columns[name].labelled()
+                rows[name] = labelled.by_row(self._vocabularies[name].encode(labelled.labels))
         return rows
 
     def _encode_labels(self, role: str, column: Column) -> Array:
@@ -233,7 +233,8 @@ class Scan:
         if where is not None and not where.all():  # selecting every row would be a needless copy
             codes = codes[where]
         earlier_counts = self._code_counts.get(name, np.zeros(0, int))
-        counts = np.bincount(codes, minlength=len(earlier_counts))
+        runs = Runs(codes)
+        counts = np.bincount(runs.codes, runs.lengths(), minlength=len(earlier_counts)).astype(int)
         counts[: len(earlier_counts)] += earlier_counts  # this batch may have brought new codes
         self._code_counts[name] = counts
 

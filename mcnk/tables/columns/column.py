@@ -7,9 +7,9 @@ A column's labels are its distinct texts, and a row's code is the position of it
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, for_message, unknown_name_error, warn
-from mcnk.tables.columns.positions import take
+from mcnk.tables.columns.coding import distinct_values
 
 DECIMALS = ("point", "comma")
 # In lower case. "\\n" is the \N with which databases export a null.
@@ -32,6 +32,23 @@ _NUMBER_PATTERNS = {
     "point": r"^[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?$",
     "comma": r"^[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][+-]?\d+)?$",
 }
+
+
+class Labelled(NamedTuple):
+    """A column's labels, and what it takes to give each row a value that depends on its label alone."""
+
+    labels: Any
+    code_of_value: Array  # of each distinct value as written, and last of a null. A blank's is -1
+    spread: Callable[[Array], Array]  # from a table by those values to the rows
+    has_blanks: bool
+
+    def by_row(self, by_label: Array) -> Array:
+        """Give each row its label's entry in ``by_label``, and a blank row the last entry."""
+        return self.spread(by_label[self.code_of_value])
+
+    def codes(self) -> Array:
+        """Return each row's position among the labels, or -1 where it is blank."""
+        return self.spread(self.code_of_value)
 
 
 @dataclass(frozen=True)
@@ -49,6 +66,11 @@ class Column:
 
         If ``ordered``, the texts are sorted, so that nothing depends on the order of the rows.
         """
+        labelled = self.labelled(ordered)
+        return labelled.codes(), labelled.labels
+
+    def labelled(self, ordered: bool = True) -> Labelled:
+        """Find the labels, sorted if ``ordered``. Only the few distinct values are cleaned, and not every row."""
         if not len(self.values):
             raise InputError("it has no rows.")
         values = self.values
@@ -58,39 +80,28 @@ class Column:
             values = values.cast(values.type.value_type)
         if pa.types.is_nested(values.type):
             raise InputError(f"the column {self.name} holds lists or records. It must hold text or numbers.")
+        distinct, spread = distinct_values(values)
         if pa.types.is_integer(values.type) and not ordered:
             # There is nothing to trim, which matters with millions of ids.
-            coded = pc.dictionary_encode(values.combine_chunks())
-            codes = coded.indices.fill_null(-1).to_numpy()
-            return codes, coded.dictionary.cast(pa.string())
+            labels, code_of_value = distinct.cast(pa.string()), np.arange(len(distinct))
+        else:
+            labels, code_of_value = self._cleaned(distinct, ordered)
+        has_blanks = bool(values.null_count or (code_of_value < 0).any())
+        return Labelled(labels, np.append(code_of_value, -1).astype(np.int32), spread, has_blanks)
 
-        if not _comes_in_runs(values):
-            return self._encode_and_clean(values, ordered)
-        starts = _run_starts(values)
-        code_of_run, labels = self._encode_and_clean(values.take(starts), ordered)
-        run_lengths = np.diff(starts, append=len(values))
-        return np.repeat(code_of_run, run_lengths), labels
+    def _cleaned(self, distinct: Any, ordered: bool) -> tuple[Any, Array]:
+        """Return the labels among some distinct values, and each value's position among them, or -1 for a blank.
 
-    def _encode_and_clean(self, values: Any, ordered: bool) -> tuple[Array, Any]:
-        """Return a code for each of the ``values``, or -1 for a blank, and the labels that the codes stand for.
-
-        Only the few distinct values are cleaned. Some then become equal or blank, so they are encoded a second time.
+        Once cleaned, some values become equal or blank, so they are encoded a second time.
         """
+        texts = _clean_texts(distinct)
         # An encoded array has the distinct values in ``dictionary``, and each entry's place among them in ``indices``.
-        raw = pc.dictionary_encode(values).combine_chunks()
-        texts = _clean_texts(raw.dictionary)
-        texts_or_null = pc.if_else(self._is_no_label(texts), None, texts)
-        cleaned = pc.dictionary_encode(texts_or_null)
+        cleaned = pc.dictionary_encode(pc.if_else(self._is_no_label(texts), None, texts))
         labels = cleaned.dictionary
         order = pc.sort_indices(labels).to_numpy() if ordered else np.arange(len(labels))
-
-        # Go from row to raw value to label to code. Each table of codes ends in -1, which blanks look up.
-        code_of_label = np.append(np.argsort(order), -1)  # argsort inverts the order: each label's rank
-        label_of_raw_value = cleaned.indices.fill_null(-1).to_numpy()
-        code_of_raw_value = np.append(code_of_label[label_of_raw_value], -1).astype(np.int32)
-        raw_value_of_row = raw.indices.fill_null(len(texts)) if raw.null_count else raw.indices
-        # ``take(a, k)`` is a quicker a[k], but only if no k is negative, so blanks get len(texts) and not -1.
-        return take(code_of_raw_value, raw_value_of_row.to_numpy()), labels.take(order)
+        rank_of_label = np.full(len(labels) + 1, -1)  # a blank picks the last entry
+        rank_of_label[order] = np.arange(len(labels))
+        return labels.take(order), rank_of_label[cleaned.indices.fill_null(-1).to_numpy()]
 
     def _is_no_label(self, texts: Any) -> Any:
         """Mark empty text; a header that comes again in joined files; a Markdown fence; and a first row of HXL tags."""
@@ -236,6 +247,7 @@ class NumberReader:
     def __init__(self, decimal: str | None) -> None:
         self._decimal = decimal
         self._examples: dict[str, float] = {}  # each text, with the number that it was read as
+        self._is_held_to_point = False
 
     def read(self, column: Column) -> Column:
         """Return one batch of the column's rows as a column of floats, in single precision if the input was."""
@@ -258,7 +270,9 @@ class NumberReader:
 
         Its texts are gone, so a number that can only have a decimal point joins the examples in their place.
         """
-        self._read_with_examples(column, pa.array(["0.5"]))
+        if not self._is_held_to_point:
+            self._read_with_examples(column, pa.array(["0.5"]))
+            self._is_held_to_point = True
 
     def _read_with_examples(self, column: Column, labels: Any) -> Array:
         """Return the numbers that ``labels`` spell, read together with the examples kept from earlier batches.
@@ -294,26 +308,6 @@ def _count_numbers(texts: Any, decimal: str) -> int:
     """Count the texts that are numbers with this decimal mark."""
     is_number = pc.match_substring_regex(texts, _NUMBER_PATTERNS[decimal])
     return pc.sum(is_number, min_count=0).as_py()
-
-
-def _comes_in_runs(values: Any) -> bool:
-    """Say whether a column's first rows repeat each text several times over, as those of a sorted table do.
-
-    Comparing a row with the one before is much quicker than looking it up, so each run is then looked up once.
-    """
-    is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-    sample_size = 1000
-    if not is_text or len(values) < sample_size:
-        return False
-    run_count = len(_run_starts(values[:sample_size]))
-    return run_count < sample_size / 4  # over four rows a run: a rule of thumb
-
-
-def _run_starts(values: Any) -> Array:
-    """Return the positions of the rows that differ from the row before, and of the first."""
-    differs_from_next = pc.not_equal(values[1:], values[:-1]).fill_null(True)  # a null is a run by itself
-    later_starts = 1 + pc.indices_nonzero(differs_from_next).to_numpy().astype(np.int64)
-    return np.append(0, later_starts)
 
 
 def _ambiguous_mark_error(column: str, text: str) -> InputError:

@@ -61,28 +61,16 @@ class DistinctRows:
         self._names: list[str] = []
 
     def encode(self, columns: Sequence[Column]) -> Array:
-        """Add a batch, and return a code for each of its rows.
-
-        The columns are joined one at a time, so that each combination becomes one text for the vocabulary.
-        """
+        """Add a batch, and return a code for each of its rows. Here a blank is a text like the others."""
         if not self._names:
             self._names = [column.name for column in columns]
-        codes, texts = _codes_and_labels_with_blank(columns[0])
-        for column in columns[1:]:
-            next_codes, next_texts = _codes_and_labels_with_blank(column)
-            # The number code * base + next code stands for a pair. Each % sends a blank's -1 to the last text.
-            # Any base above the next codes would do. divmod rounds down, so it also gives back a first code of -1.
-            base = len(next_texts) + 1
-            codes, distinct_pairs = pd.factorize(codes.astype(np.int64) * base + next_codes % len(next_texts))
-            left_codes, right_codes = np.divmod(distinct_pairs, base)
-            left_texts = texts.take(left_codes % len(texts))
-            right_texts = next_texts.take(right_codes)
-            texts = pc.binary_join_element_wise(left_texts, right_texts, _SEPARATOR)
-        if len(columns) == 1 and codes.min() >= 0:  # no row is blank, so the blank is no combination
-            texts = texts[:-1]
-        # Drop the vocabulary's extra entry for blanks, since here the blank is a text like the others.
-        lasting_codes = self._vocabulary.encode(texts)[:-1]
-        return take(lasting_codes, codes)  # lasting_codes[codes], so a -1 gets the last entry, the blank's
+        if len(columns) > 1:
+            codes, texts = _combinations(columns)
+            return take(self._vocabulary.encode(texts), codes)  # a quicker a[codes]
+        labelled = columns[0].labelled()
+        texts = _with_blank(labelled.labels) if labelled.has_blanks else labelled.labels
+        # One entry is to follow the labels': the blank's own code, if any row needs it.
+        return labelled.by_row(self._vocabulary.encode(texts)[: len(labelled.labels) + 1])
 
     def columns(self) -> list[Column]:
         """Return the columns again, with one row for each distinct combination, in the order of their codes."""
@@ -93,8 +81,23 @@ class DistinctRows:
         ]
 
 
-def _codes_and_labels_with_blank(column: Column) -> tuple[Array, Any]:
-    """Return a column's codes and labels, with an empty label last, for the code -1."""
-    # The distinct texts are the labels, and a row's code is its place there.
-    codes, labels = column.codes_and_labels()
-    return codes, pa.concat_arrays([labels.cast(pa.string()), pa.array([""])])
+def _combinations(columns: Sequence[Column]) -> tuple[Array, Any]:
+    """Return a code for each row of several columns, and the distinct combinations of their labels, as texts."""
+    codes, labels = columns[0].codes_and_labels()
+    texts = _with_blank(labels)
+    for column in columns[1:]:
+        next_codes, next_labels = column.codes_and_labels()
+        next_texts = _with_blank(next_labels)
+        # The number code * base + next code stands for a pair. Each % sends a blank's -1 to the last text.
+        # Any base above the next codes would do. divmod rounds down, so it also gives back a first code of -1.
+        base = len(next_texts) + 1
+        codes, distinct_pairs = pd.factorize(codes.astype(np.int64) * base + next_codes % len(next_texts))
+        left_codes, right_codes = np.divmod(distinct_pairs, base)
+        left_texts = texts.take(left_codes % len(texts))
+        texts = pc.binary_join_element_wise(left_texts, next_texts.take(right_codes), _SEPARATOR)
+    return codes, texts
+
+
+def _with_blank(labels: Any) -> Any:
+    """Return the labels with an empty one last, for the code -1."""
+    return pa.concat_arrays([labels.cast(pa.string()), pa.array([""])])
