@@ -1,4 +1,4 @@
-"""Rows kept in memory or in Arrow files, and split so that a piece holds all the rows of its items.
+"""Rows kept in memory or in temporary files, and split so that a piece holds all the rows of its items.
 
 An item is what one id identifies, such as a product in a shop. Items are spread over GROUPS groups by a hash of
 their id. A piece is a run of whole groups, of about PIECE_ROWS rows, and is what a worker holds in memory.
@@ -25,45 +25,58 @@ GROUPS = 4000  # of items. A piece is a run of groups, and the bootstrap resampl
 PIECE_ROWS = 1_000_000
 
 
-class StoredRows(NamedTuple):
-    """Arrays of one length, or the path of the file that holds them."""
+class _File(NamedTuple):
+    """A file that holds arrays of one ``length`` end to end, with these ``types`` by name.
 
-    rows_or_path: Rows | str
+    Every piece takes a few rows from every file, and reading them so is many times quicker than mapping the file.
+    """
 
-    def rows(self, start: int = 0, stop: int | None = None) -> Rows:
-        """Return the arrays by name, from row ``start`` up to ``stop``, to be read and not changed.
+    path: str
+    length: int
+    types: dict[str, np.dtype]
 
-        Only that part of a file is loaded.
-        """
-        if not isinstance(self.rows_or_path, str):
-            return {name: values[start:stop] for name, values in self.rows_or_path.items()}
-        path = self.rows_or_path
+    def rows(self, start: int, stop: int) -> Rows:
+        """Read the rows from ``start`` up to ``stop``."""
+        rows = {name: np.empty(stop - start, dtype) for name, dtype in self.types.items()}
+        array_offset = 0
         try:
-            with pa.memory_map(path) as file:
-                batch = pa.ipc.open_file(file).get_batch(0)[start:stop]  # ``store`` writes a single batch
+            with open(self.path, "rb") as file:
+                for values in rows.values():
+                    file.seek(array_offset + start * values.itemsize)
+                    if file.readinto(values.data) < values.nbytes:
+                        raise InputError(f"the temporary file {self.path} was cut short. Is the disk full?")
+                    array_offset += self.length * values.itemsize
         except FileNotFoundError:
             raise InputError(
-                f"the temporary file {path} cannot be found. If workers run on other machines, set the "
+                f"the temporary file {self.path} cannot be found. If workers run on other machines, set the "
                 "environment variable TMPDIR to a folder that they share with this one."
             ) from None
-        return _as_rows(batch)
+        return rows
 
 
-def _as_rows(batch: pa.RecordBatch) -> Rows:
-    return {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.schema.names}
+class StoredRows(NamedTuple):
+    """Arrays of one length, or the file that holds them."""
+
+    rows_or_file: Rows | _File
+
+    def rows(self, start: int = 0, stop: int | None = None) -> Rows:
+        """Return the arrays by name, from row ``start`` up to ``stop``, to be read and not changed."""
+        if isinstance(self.rows_or_file, _File):
+            return self.rows_or_file.rows(start, self.rows_or_file.length if stop is None else stop)
+        return {name: values[start:stop] for name, values in self.rows_or_file.items()}
 
 
 def store(rows: Rows, folder: str | None) -> StoredRows:
     """Write rows to a new file in a folder. With no folder, they stay in memory."""
     if folder is None:
         return StoredRows(rows)
-    path = os.path.join(folder, f"{uuid4().hex}.arrow")
-    batch = pa.RecordBatch.from_pydict(rows)
+    path = os.path.join(folder, uuid4().hex)
     # Explain a failure, such as a full disk. ``folder`` is mcnk's own, so name its parent, which the user can choose.
     with reporting_write_errors(os.path.dirname(folder)), open(path, "wb") as file:
-        with pa.ipc.new_file(file, batch.schema) as writer:
-            writer.write_batch(batch)
-        return StoredRows(path)
+        for values in rows.values():
+            file.write(np.ascontiguousarray(values).data)
+    (length,) = {len(values) for values in rows.values()}
+    return StoredRows(_File(path, length, types={name: values.dtype for name, values in rows.items()}))
 
 
 def stacked(parts: Sequence[Rows]) -> Rows:
@@ -76,8 +89,10 @@ def stacked(parts: Sequence[Rows]) -> Rows:
 
 def reordered(rows: Rows, order: Array) -> Rows:
     """Return rows in the order that a sort has found, to be read and not changed."""
-    batch = pa.RecordBatch.from_pydict(rows)  # Arrow picks rows more quickly than NumPy
-    return _as_rows(pc.take(batch, pa.array(order), boundscheck=False))
+    batch = pc.take(
+        pa.RecordBatch.from_pydict(rows), pa.array(order), boundscheck=False
+    )  # quicker than NumPy
+    return {name: batch[name].to_numpy(zero_copy_only=False) for name in rows}
 
 
 class GroupedRows(NamedTuple):
@@ -104,11 +119,8 @@ class Piece(NamedTuple):
 
     def rows(self) -> Rows:
         """Load the piece."""
-        parts = []
-        for table, start, stop in zip(self.tables, self.starts.tolist(), self.stops.tolist(), strict=True):
-            if stop > start:  # a copy lets go of the file, far more of which may be mapped than was asked for
-                parts.append({name: values.copy() for name, values in table.rows(start, stop).items()})
-        return stacked(parts)
+        spans = zip(self.tables, self.starts.tolist(), self.stops.tolist(), strict=True)
+        return stacked([table.rows(start, stop) for table, start, stop in spans if stop > start])
 
 
 def group_sizes(batches: Iterable[GroupedRows]) -> Array:

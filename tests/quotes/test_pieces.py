@@ -212,7 +212,8 @@ def test_a_fault_leaves_no_file(quotes, shrink, temporary, monkeypatch, writes, 
             return super().write(data)
 
     def open_file(path, mode):
-        opened.append(path)
+        if "w" in mode:
+            opened.append(path)
         return Failing(path, mode)
 
     shrink(2000)
