@@ -64,6 +64,6 @@ def main() -> None:
     with contextlib.suppress(AttributeError):  # a name may hold letters that the console lacks
         sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Imports make many objects and no garbage, and the last collection would visit them all for nothing.
-    gc.set_threshold(100_000)  # new objects between two collections
+    gc.set_threshold(300_000)  # new objects between two collections
     atexit.register(gc.freeze)  # the collector skips frozen objects
     commands(prog_name="mcnk", windows_expand_args=False)  # or 2*y would be a pattern for files

@@ -62,11 +62,16 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedCo
     short_row_count = 0
     first_short_row = ""
     breaks_in_values = 0
+    number_types = {
+        str(position): pa.float64()
+        for role, position in layout.positions.items()
+        if wanted[role].numeric and _has_plain_numbers(layout.sample, position)
+    }
     blocks = _utf8_blocks(path, layout.encoding, offset=layout.offset, limit=MAX_BYTES)
     for content, end in _cut_at_row_ends(blocks):
         has_quotes = b'"' in content
         whole_rows = pa.py_buffer(content)[:end]  # a slice of an Arrow buffer copies nothing
-        table, short_rows = _parse_rows(whole_rows, has_quotes, layout, wanted)
+        table, short_rows = _parse_rows(whole_rows, has_quotes, layout, number_types)
         short_row_count += len(short_rows)
         if short_rows and not first_short_row:
             first_short_row = layout.delimiter.join(short_rows[0])
@@ -128,12 +133,12 @@ def _last_row_end(content: bytes) -> int:
 
 
 def _parse_rows(
-    content: Any, has_quotes: bool, layout: Layout, wanted: Mapping[str, WantedColumn]
+    content: Any, has_quotes: bool, layout: Layout, number_types: Mapping[str, Any]
 ) -> tuple[Any, list[list[str]]]:
     """Parse a buffer of whole rows into an Arrow table of the wanted columns, named by position.
 
-    Rows with too few fields, such as footnotes, are padded and put at the table's end. Those with several fields are
-    also returned, for a warning.
+    ``number_types`` has the columns that Arrow may read as numbers. Rows with too few fields, such as footnotes, are
+    padded and put at the table's end. Those with several fields are also returned, for a warning.
     """
     text_types = {str(position): pa.string() for position in layout.positions.values()}
     irregular_lines: list[str] = []
@@ -154,6 +159,7 @@ def _parse_rows(
             ),
             arrow_csv.ParseOptions(
                 delimiter=layout.delimiter,
+                quote_char='"' if has_quotes else False,  # Arrow is quicker if it need not look for one
                 newlines_in_values=has_quotes,
                 invalid_row_handler=on_irregular_row,
             ),
@@ -166,11 +172,7 @@ def _parse_rows(
         )
 
     try:  # the quick way: in several threads, with plain numbers read by Arrow itself
-        types = dict(text_types)
-        for role, position in layout.positions.items():
-            if wanted[role].numeric and _has_plain_numbers(layout.sample, position):
-                types[str(position)] = pa.float64()
-        table = parse(types, on_irregular_row=None)
+        table = parse({**text_types, **number_types}, on_irregular_row=None)
     except pa.ArrowInvalid:  # a row of the wrong width, or a word among the numbers
         try:
             table = parse(text_types, on_irregular_row=set_aside)
@@ -276,7 +278,7 @@ def _utf8_blocks(path: PathLike, encoding: str, offset: int, limit: int) -> Iter
         header = file.read(offset)
         # Plain ASCII passes for UTF-8, so the guess from the file's start may yet prove wrong.
         encoding_is_unsure = header.isascii() and encoding == "utf-8"
-        while block := file.read(BATCH_BYTES):
+        while block := _read_block(file):
             if file.tell() > limit:
                 raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
             is_ascii = block.isascii()
@@ -290,6 +292,17 @@ def _utf8_blocks(path: PathLike, encoding: str, offset: int, limit: int) -> Iter
             unfinished_letter, _ = decoder.getstate()
             is_utf8_already = encoding == "utf-8" and is_ascii and not unfinished_letter
             yield block if is_utf8_already else decoder.decode(block).encode()
+
+
+def _read_block(file: Any) -> bytes:
+    """Read about BATCH_BYTES, and on to the end of a line if that is near, which saves joining blocks later."""
+    if isinstance(file, gzip.GzipFile):  # it cannot look ahead cheaply
+        return file.read(BATCH_BYTES)
+    start = file.tell()
+    file.seek(start + BATCH_BYTES - 1)
+    rest_of_line = file.readline(_SAMPLE_BYTES)
+    file.seek(start)
+    return file.read(BATCH_BYTES - 1 + len(rest_of_line))
 
 
 def _open_bytes(path: PathLike) -> Any:
