@@ -91,7 +91,7 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
     from mcnk.blocks.block import coefficient_table
     from mcnk.blocks.choose import build_block
     from mcnk.economy.studies.pricing import ped_error
-    from mcnk.files.inputs import parameter_table
+    from mcnk.files.keys import parameter_table
 
     state, parameters = calibration.steady_state, calibration.parameters
     report = calibration._report()

@@ -85,7 +85,7 @@ def moments(request: Request) -> Answer:
       mcnk moments quotes.parquet --weights spending --sector division -o sectors.yaml
     """
     from mcnk.calibration.sectors import for_each_sector
-    from mcnk.files.inputs import COUNTED_KEYS, moment_table
+    from mcnk.files.keys import COUNTED_KEYS, moment_table
 
     with _tidy_if_terminated():
         result = mcnk.moments_from_quotes(

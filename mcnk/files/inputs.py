@@ -16,6 +16,14 @@ from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spel
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
 from mcnk.calibration.sectors import Sectors, inputs_by_sector
 from mcnk.files.keyed import checked_table, read_keyed
+from mcnk.files.keys import (
+    COUNTED_KEYS,
+    MOMENT_KEYS,
+    PARAMETER_KEYS,
+    REPORTED_KEYS,
+    moment_table,
+    parameter_table,
+)
 from mcnk.files.text import PathLike, shipped_folder, shipped_moments_file
 from mcnk.files.writing import STORED_ENDINGS, checked_ending, json_text, write_atomically
 
@@ -24,53 +32,6 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 _SINCE_FORMAT_2 = ("noise", "mean_absolute", "second_regime", "free_share")
-# SHARED_SETTINGS are the keys that both kinds of file have: trend inflation, the discount rate, the elasticity and
-# complementarity. zeta is the yearly rate of free price changes, nu half the yearly variance of cost shocks, and
-# noise the same for shocks that change only the size of price changes.
-PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS, "noise")
-_MOMENT_KEYS = (
-    "name",
-    "frequency",
-    "frequency_per",
-    "std",
-    "mean_absolute",
-    "kurtosis",
-    "excess_kurtosis",
-    *SHARED_SETTINGS,
-    "second_regime",
-    "free_share",
-    "products",
-    "product_correlation",
-    "standard_errors",
-    "correlations",
-)
-# What `mcnk calibrate --json` reports beside the parameters, so that its output is a parameters file too.
-_REPORTED_KEYS = (
-    "model",
-    "period",
-    "steady_state",
-    "moments",
-    "ped",
-    "pricing_loss",
-    "slope_range",
-    "alternatives",
-    "uncertainty",
-    "notes",
-    "warnings",
-)
-# The same for `mcnk moments --json`.
-COUNTED_KEYS = (
-    "quotes",
-    "items",
-    "pairs",
-    "changes",
-    "period",
-    "dropped",
-    "first",
-    "last",
-    "reading",
-    "remedies",
-)
 
 
 def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
@@ -128,7 +89,7 @@ def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | Hazar
         content = _read_content(path)
         if "sectors" not in content:
             return _parameters_from_table(content)
-        checked_table(content, "the file", allowed=("name", "sectors", *_REPORTED_KEYS))  # refuses other keys
+        checked_table(content, "the file", allowed=("name", "sectors", *REPORTED_KEYS))  # refuses other keys
         return _sectors_from_entries(
             content["sectors"], content.get("name"), read_sector=_parameters_from_table
         )
@@ -166,22 +127,6 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
     _write_file(moments, path, expected_class=Moments, table_of=moment_table)
 
 
-def moment_table(moments: Moments) -> dict[str, Any]:
-    """Return one sector's moments as the keys and values to store in a file, without those that are not set."""
-    # ``Moments`` has no excess_kurtosis, so that gets None. The name is written by ``_write_file``.
-    values = {key: getattr(moments, key, None) for key in _MOMENT_KEYS if key != "name"}
-    if moments.second_regime:
-        values["second_regime"] = moments.second_regime._asdict()
-    if not moments.product_correlation:  # 0 is the default
-        del values["product_correlation"]
-    return {key: value for key, value in values.items() if value not in (None, {})}
-
-
-def parameter_table(parameters: Parameters) -> dict[str, Any]:
-    """Return the parameters by their keys in a file."""
-    return {key: getattr(parameters, key) for key in PARAMETER_KEYS}
-
-
 def _read_content(path: PathLike) -> dict[str, Any]:
     """Return the keys and values of a file, or of the shipped one of that name. Refuse a format that is too new."""
     shipped = shipped_moments_file(path)
@@ -212,7 +157,7 @@ def _with_shared_defaults(shared: dict[str, Any], sector: dict[str, Any]) -> dic
 
 def _moments_from_table(content: dict[str, Any]) -> Moments:
     """Build one sector's ``Moments`` from its keys in a file. An excess kurtosis becomes a raw one."""
-    table = checked_table(content, "it", allowed=_MOMENT_KEYS, required=["frequency"])
+    table = checked_table(content, "it", allowed=MOMENT_KEYS, required=["frequency"])
     if "excess_kurtosis" in table:
         if "kurtosis" in table:
             raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
@@ -239,7 +184,7 @@ def _parameters_from_table(content: dict[str, Any]) -> "Parameters | HazardModel
         raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
     if "zeta" in content:
         raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
-    checked_table(content, "it", allowed=("name", "parameters", *_REPORTED_KEYS), required=["parameters"])
+    checked_table(content, "it", allowed=("name", "parameters", *REPORTED_KEYS), required=["parameters"])
     table = checked_table(content["parameters"], "parameters", allowed=(*PARAMETER_KEYS, "band", "hazard"))
     if "band" in table or "hazard" in table:
         from mcnk.files.hazards import hazard_model  # loads far more than a calibration needs

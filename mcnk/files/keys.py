@@ -1,0 +1,69 @@
+"""The keys of moments and parameters files, and the values that ``Moments`` and ``Parameters`` give them."""
+
+from typing import Any
+
+from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
+
+# SHARED_SETTINGS are the keys that both kinds of file have: trend inflation, the discount rate, the elasticity and
+# complementarity. zeta is the yearly rate of free price changes, nu half the yearly variance of cost shocks, and
+# noise the same for shocks that change only the size of price changes.
+PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS, "noise")
+MOMENT_KEYS = (
+    "name",
+    "frequency",
+    "frequency_per",
+    "std",
+    "mean_absolute",
+    "kurtosis",
+    "excess_kurtosis",
+    *SHARED_SETTINGS,
+    "second_regime",
+    "free_share",
+    "products",
+    "product_correlation",
+    "standard_errors",
+    "correlations",
+)
+# What `mcnk calibrate --json` reports beside the parameters, so that its output is a parameters file too.
+REPORTED_KEYS = (
+    "model",
+    "period",
+    "steady_state",
+    "moments",
+    "ped",
+    "pricing_loss",
+    "slope_range",
+    "alternatives",
+    "uncertainty",
+    "notes",
+    "warnings",
+)
+# The same for `mcnk moments --json`.
+COUNTED_KEYS = (
+    "quotes",
+    "items",
+    "pairs",
+    "changes",
+    "period",
+    "dropped",
+    "first",
+    "last",
+    "reading",
+    "remedies",
+)
+
+
+def moment_table(moments: Moments) -> dict[str, Any]:
+    """Return one sector's moments as the keys and values to store in a file, without those that are not set."""
+    # ``Moments`` has no excess_kurtosis, so that gets None. The name is written apart, above the table.
+    values = {key: getattr(moments, key, None) for key in MOMENT_KEYS if key != "name"}
+    if moments.second_regime:
+        values["second_regime"] = moments.second_regime._asdict()
+    if not moments.product_correlation:  # 0 is the default
+        del values["product_correlation"]
+    return {key: value for key, value in values.items() if value not in (None, {})}
+
+
+def parameter_table(parameters: Parameters) -> dict[str, Any]:
+    """Return the parameters by their keys in a file."""
+    return {key: getattr(parameters, key) for key in PARAMETER_KEYS}
