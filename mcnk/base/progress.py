@@ -1,8 +1,9 @@
-"""Long work names its steps here. Nothing is shown unless the command line listens."""
+"""Long work names its steps here. Nothing is shown unless the command line listens, or a bar is asked for."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
@@ -22,3 +23,23 @@ def reporting_to(listener: Callable[[str], None]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def progress_bar(is_shown: bool, **options: Any) -> Iterator[Callable[..., None]]:
+    """Yield a function that advances a bar by some steps, with an optional remark. ``options`` are tqdm's.
+
+    A bar that is not shown does not load tqdm.
+    """
+    if not is_shown:
+        yield lambda steps, remark="": None
+        return
+    from tqdm import tqdm
+
+    with tqdm(leave=False, **options) as bar:
+
+        def advance(steps: int, remark: str = "") -> None:
+            bar.set_postfix_str(remark, refresh=False)
+            bar.update(steps)
+
+        yield advance

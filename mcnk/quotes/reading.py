@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
-from tqdm import tqdm
 
 from mcnk.base.errors import InputError, errors_located_at
+from mcnk.base.progress import progress_bar
 from mcnk.quotes.items import item_codes
 from mcnk.quotes.named_dates import dates_in_names
 from mcnk.quotes.wide import wide_to_long
@@ -73,14 +73,11 @@ def read_tables(
     sentences = [f"{len(sources):,} files were joined"] if len(sources) > 1 else []
     first_name, _ = sources[0]
     roles: set[str] = set()  # those of the first batch, which all others must have
-    with tqdm(
-        desc="reading", unit=" rows", unit_scale=True, disable=not options.progress, leave=False
-    ) as bar:
+    with progress_bar(options.progress, desc="reading", unit=" rows", unit_scale=True) as advance:
         tables = _open_tables(sources, _wanted_columns(options), options)
         for number, (place, batches, layout) in enumerate(tables, start=1):
-            if len(sources) > 1:
-                table_count = max(number, len(sources))  # a workbook may hold several tables
-                bar.set_postfix_str(f"table {number:,} of {table_count:,}", refresh=False)
+            table_count = max(number, len(sources))  # a workbook may hold several tables
+            remark = f"table {number:,} of {table_count:,}" if len(sources) > 1 else ""
             with errors_located_at(place):
                 for columns in _read_ahead(_with_numbers(batches, options.decimal)):
                     roles = roles or set(columns)
@@ -89,7 +86,7 @@ def read_tables(
                             f"its columns differ from those of {first_name}. Name them with --id."
                         )
                     add_batch(columns)
-                    bar.update(len(columns["price"].values))
+                    advance(len(columns["price"].values), remark)
             if layout and layout not in sentences:
                 sentences.append(layout)
     pa.default_memory_pool().release_unused()  # Arrow keeps what it has freed, which NumPy cannot use

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple, TypeVar
 from uuid import uuid4
 
-from tqdm import tqdm
+from mcnk.base.progress import progress_bar
 
 Result = TypeVar("Result")
 
@@ -36,8 +36,8 @@ class Workers(NamedTuple):
         with ExitStack() as stack:
             threads = min(os.cpu_count() or 1, _MOST_THREADS)
             executor = self.executor or stack.enter_context(ThreadPoolExecutor(threads))
-            bar = stack.enter_context(
-                tqdm(total=len(pieces), desc=label, unit="piece", disable=not self.progress, leave=False)
+            advance = stack.enter_context(
+                progress_bar(self.progress, total=len(pieces), desc=label, unit="piece")
             )
             pending: deque[Any] = deque()
             stack.callback(_cancel, pending)  # whatever is still pending after an error or an interrupt
@@ -46,7 +46,7 @@ class Workers(NamedTuple):
             while pending:
                 result = pending[0].result()
                 pending.popleft()  # only now, so that an interrupt while waiting cancels this one too
-                bar.update()
+                advance(1)
                 yield result
 
 
