@@ -68,8 +68,7 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedCo
         if wanted[role].numeric and _has_plain_numbers(layout.sample, position)
     }
     blocks = _utf8_blocks(path, layout.encoding, offset=layout.offset, limit=MAX_BYTES)
-    for content, end in _cut_at_row_ends(blocks):
-        has_quotes = b'"' in content
+    for content, end, has_quotes in _cut_at_row_ends(blocks):
         whole_rows = pa.py_buffer(content)[:end]  # a slice of an Arrow buffer copies nothing
         table, short_rows = _parse_rows(whole_rows, has_quotes, layout, number_types)
         short_row_count += len(short_rows)
@@ -93,26 +92,27 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedCo
         )
 
 
-def _cut_at_row_ends(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
-    """Join blocks of a file's bytes, and yield (content, end), where ``content[:end]`` holds only whole rows.
+def _cut_at_row_ends(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int, bool]]:
+    """Join blocks of a file's bytes, and yield (content, end, whether it has a quotation mark).
 
-    The unfinished row after ``end`` starts the next content.
+    ``content[:end]`` holds only whole rows. The unfinished row after ``end`` starts the next content.
     """
     left_over = b""
     for block in blocks:
         content = left_over + block
-        end = _last_row_end(content)
+        has_quotes = b'"' in content
+        end = _last_row_end(content, has_quotes)
         left_over = content[end:]
         if len(left_over) > _LONGEST_LINE:
             raise InputError(f"it has a line of over {_LONGEST_LINE // 2**20} MB.")
         if end:
-            yield content, end
+            yield content, end, has_quotes
     left_over = left_over.rstrip(_END_OF_FILE)
     if left_over:
-        yield left_over, len(left_over)
+        yield left_over, len(left_over), b'"' in left_over
 
 
-def _last_row_end(content: bytes) -> int:
+def _last_row_end(content: bytes, has_quotes: bool) -> int:
     """Return the position just after the last line break that lies outside quotation marks, or 0 if none does.
 
     A lone mark, as in 12" pizza, makes every later break look quoted. So after many lines the search gives up, and
@@ -121,8 +121,7 @@ def _last_row_end(content: bytes) -> int:
     line_break = b"\n" if b"\n" in content else b"\r"
     last_line_end = content.rfind(line_break) + 1
     end = last_line_end
-    # Searching is quicker than counting.
-    quotes_before_end = content.count(b'"', 0, end) if b'"' in content else 0
+    quotes_before_end = content.count(b'"', 0, end) if has_quotes else 0
     for _ in range(_MOST_LINES_IN_VALUE):
         if quotes_before_end % 2 == 0:  # every quotation that was opened is closed
             return end
