@@ -20,7 +20,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
 from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
-from mcnk.tables.columns.positions import take
+from mcnk.tables.columns.positions import sort_order, take
 from mcnk.tables.dates import spacing
 from mcnk.tables.dates.read import Dates
 
@@ -189,21 +189,9 @@ def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) ->
 
 
 def sorted_by_item(panel: Panel) -> Panel:
-    """Sort by group, item and date. Stored rows come in long runs of that order, from which a stable sort profits."""
+    """Sort by group, item and date."""
     # A group is one of the storage.GROUPS sets into which items are split, for storing and for the bootstrap.
-    group, item, time = panel["group"], panel["item"], panel["time"]
-    item_count = int(item.max(initial=0)) + 1
-    date_count = int(time.max(initial=0)) + 1
-    # One key is many times quicker to sort than three, if it fits in 64 bits.
-    if storage.GROUPS * item_count * date_count < 2**63:
-        # key = (group * item_count + item) * date_count + time, built in place to save memory.
-        key = np.multiply(group, item_count, dtype=np.int64)
-        key += item
-        key *= date_count
-        key += time
-        order = np.argsort(key, kind="stable")
-    else:
-        order = np.lexsort((time, item, group))
+    order = sort_order([panel["group"], panel["item"], panel["time"]])
     return replace(panel, columns=storage.reordered(panel.columns, order))
 
 

@@ -9,7 +9,8 @@ from mcnk.quotes.panel import Panel
 from mcnk.quotes.storage import GROUPS
 
 
-@pytest.mark.parametrize("last_date", [40, 2**20, 2**21])  # the last is too many for one 64-bit key
+# With 2**11 dates a 64-bit key has no room for the rows' positions, and with 2**20 none for the dates.
+@pytest.mark.parametrize("last_date", [0, 40, 2**11 - 1, 2**11, 2**20 - 1, 2**20])
 def test_quotes_are_sorted_as_pandas_sorts_them(last_date):
     rng = np.random.default_rng(0)
     rows = {
