@@ -8,10 +8,10 @@ from mcnk.tables.formats.scratch import Scratch
 
 
 class Collector:
-    """Stores rows half a piece or more at a time, in a thread of its own, so that the next ones can be read meanwhile.
+    """Stores rows a piece's worth at a time, in a thread of its own, so that the next ones can be read meanwhile.
 
-    They go to files in ``scratch`` once they fill a piece, or from the start with ``on_disk``. Earlier ones stay in
-    memory. Leaving the ``with`` block waits for the thread.
+    They go to files in ``scratch`` if they fill a piece or ``on_disk`` is set, and otherwise stay in memory. Leaving
+    the ``with`` block waits for the thread.
 
     ``Rows`` are arrays of one length, by column. The column "group" numbers a set of items, so that all of an item's
     rows share it. A piece is as many rows as are worked on in memory at once, ``storage.PIECE_ROWS``.
@@ -21,7 +21,6 @@ class Collector:
         self._scratch = scratch
         self._on_disk = on_disk
         self._thread = ThreadPoolExecutor(max_workers=1)
-        self._row_count = 0
         # A row is first waiting, then being stored by the thread, and then stored.
         self._waiting: list[Rows] = []
         self._being_stored: Future[GroupedRows] | None = None
@@ -34,11 +33,10 @@ class Collector:
         self._thread.shutdown()
 
     def add(self, rows: Rows) -> None:
-        """Queue some rows, which have a ``group``, and start to store the queue once it fills half a piece."""
+        """Queue some rows, which have a ``group``, and start to store the queue once it fills a piece."""
         self._waiting.append(rows)
-        self._row_count += len(rows["group"])
-        self._on_disk |= self._row_count >= storage.PIECE_ROWS
-        if sum(len(part["group"]) for part in self._waiting) >= storage.PIECE_ROWS / 2:
+        if sum(len(part["group"]) for part in self._waiting) >= storage.PIECE_ROWS:
+            self._on_disk = True
             self._store_waiting()
 
     def finish(self) -> list[GroupedRows]:

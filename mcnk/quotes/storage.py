@@ -22,7 +22,7 @@ from mcnk.tables.formats.scratch import reporting_write_errors
 Rows: TypeAlias = dict[str, Array]
 
 GROUPS = 4000  # of items. A piece is a run of groups, and the bootstrap resamples them
-PIECE_ROWS = 1_000_000
+PIECE_ROWS = 500_000
 
 
 class _File(NamedTuple):

@@ -1,4 +1,7 @@
-"""Go from the rows of an Arrow column to its distinct values, and from a table by distinct value back to the rows."""
+"""Go from the rows of an Arrow column to its distinct values, and from a table by distinct value back to the rows.
+
+Arrow holds a column in chunks. A run is successive rows of one text, as a sorted table has them.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +15,8 @@ from mcnk.base.arrays import Array
 from mcnk.tables.columns.positions import take
 
 _SAMPLED_ROWS = 1000
+_FEW = _SAMPLED_ROWS // 4  # runs, or distinct values, in those rows: a rule of thumb
+_SHORT_TEXT = 16  # bytes, as of a date or a barcode
 
 
 def distinct_values(values: Any) -> tuple[Any, Callable[[Array], Array]]:
@@ -22,33 +27,58 @@ def distinct_values(values: Any) -> tuple[Any, Callable[[Array], Array]]:
     if not _comes_in_runs(values):
         distinct, positions = _encoded(values)
         return distinct, partial(take, positions=positions)
-    starts = _run_starts(values)
-    run_lengths = np.diff(starts, append=len(values))
-    distinct, positions = _encoded(values.take(starts))
+    # Comparing a row with the one before is much quicker than looking it up, so each run is looked up once.
+    first_rows, lengths = zip(*(_runs(chunk) for chunk in values.chunks if len(chunk)), strict=True)
+    distinct, positions = _encoded(pa.chunked_array(first_rows))
+    run_lengths = np.concatenate(lengths)
     return distinct, lambda table: np.repeat(table[positions], run_lengths)
 
 
 def _encoded(values: Any) -> tuple[Any, Array]:
     """Return the distinct values, and each row's position among them. That of a null is one past the last."""
+    if _is_long_text(values):
+        # The first rows may show every text, as of a few outlets. Arrow finds known texts more quickly.
+        first_seen = pc.unique(values[:_SAMPLED_ROWS]).drop_null()
+        if len(first_seen) < _FEW and pc.all(pc.is_in(values[-_SAMPLED_ROWS:], first_seen)).as_py():
+            positions = pc.index_in(values, first_seen).combine_chunks()
+            if not positions.null_count:
+                return first_seen, positions.to_numpy()
     encoded = pc.dictionary_encode(values).combine_chunks()
     positions = encoded.indices.fill_null(len(encoded.dictionary)) if encoded.null_count else encoded.indices
     return encoded.dictionary, positions.to_numpy()
 
 
-def _comes_in_runs(values: Any) -> bool:
-    """Say whether a column's first rows repeat each text several times over, as those of a sorted table do.
-
-    Comparing a row with the one before is much quicker than looking it up, so each run is then looked up once.
-    """
+def _is_long_text(values: Any) -> bool:
+    """Say whether a column holds text, in enough rows to judge it by a sample."""
     is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-    if not is_text or len(values) < _SAMPLED_ROWS:
+    return is_text and len(values) >= _SAMPLED_ROWS
+
+
+def _comes_in_runs(values: Any) -> bool:
+    """Say whether a column's first rows repeat each text several times over."""
+    if not _is_long_text(values):
         return False
-    run_count = len(_run_starts(values[:_SAMPLED_ROWS]))
-    return run_count < _SAMPLED_ROWS / 4  # over four rows a run: a rule of thumb
+    first_rows, _ = _runs(values[:_SAMPLED_ROWS].combine_chunks())
+    return len(first_rows) < _FEW
 
 
-def _run_starts(values: Any) -> Array:
-    """Return the positions of the rows that differ from the row before, and of the first."""
-    differs_from_next = pc.not_equal(values[1:], values[:-1]).fill_null(True)  # a null is a run by itself
-    later_starts = 1 + pc.indices_nonzero(differs_from_next).to_numpy().astype(np.int64)
-    return np.append(0, later_starts)
+def _runs(chunk: Any) -> tuple[Any, Array]:
+    """Return the text and the length of each run in a chunk. A null is a run by itself."""
+    starts = np.flatnonzero(np.append(True, _differs_from_next(chunk)))
+    return chunk.take(starts), np.diff(starts, append=len(chunk))
+
+
+def _differs_from_next(chunk: Any) -> Array:
+    """Say for each row of text but the last whether it differs from the next."""
+    # Arrow sets the texts end to end, and lists the byte at which each starts.
+    _, starts, text = chunk.buffers()
+    start_type = np.int32 if pa.types.is_string(chunk.type) else np.int64
+    starts = np.frombuffer(starts, start_type, count=chunk.offset + len(chunk) + 1)[chunk.offset :]
+    width = int(starts[1] - starts[0])
+    if chunk.null_count or not 0 < width <= _SHORT_TEXT or (np.diff(starts) != width).any():
+        return pc.not_equal(chunk[1:], chunk[:-1]).fill_null(True).to_numpy(zero_copy_only=False)
+    # All are short and equally long, so each byte can be compared with that one text further on.
+    letters = np.frombuffer(text, np.uint8)[starts[0] : starts[-1]]
+    differs = np.zeros(len(chunk) - 1, bool)
+    differs[np.flatnonzero(letters[width:] != letters[:-width]) // width] = True
+    return differs
