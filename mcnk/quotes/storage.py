@@ -130,9 +130,12 @@ def group_sizes(batches: Iterable[GroupedRows]) -> Array:
     return np.diff(rows_before_group)
 
 
-def piece_starts(rows_before: Array) -> Array:
-    """Say which of some successive runs of rows start a new piece, given the number of rows before each run."""
-    piece_of_run = rows_before // PIECE_ROWS
+def piece_starts(rows_before: Array, scale: int = 1) -> Array:
+    """Say which of some successive runs of rows start a new piece, given the number of rows before each run.
+
+    A piece has about ``scale`` times PIECE_ROWS rows.
+    """
+    piece_of_run = rows_before // (scale * PIECE_ROWS)
     _, first_runs = np.unique(piece_of_run, return_index=True)
     return first_runs
 
@@ -142,7 +145,9 @@ def split_into_pieces(batches: Sequence[GroupedRows], groups: int = GROUPS) -> l
     sizes = group_sizes(batches)[:groups]
     filled_groups = np.flatnonzero(sizes)
     rows_before = sizes.cumsum() - sizes
-    first_groups = filled_groups[piece_starts(rows_before[filled_groups])]
+    # Small pieces suit the processor's cache. But each reads from every batch, so many batches call for larger ones.
+    scale = min(1 + len(batches) // 100, 3)
+    first_groups = filled_groups[piece_starts(rows_before[filled_groups], scale)]
     cuts = [*first_groups, groups]
     # For each cut, the row at which it falls in each batch.
     rows_at_cuts = np.array([batch.starts[cuts] for batch in batches]).T

@@ -223,6 +223,27 @@ def test_a_fault_leaves_no_file(quotes, shrink, temporary, monkeypatch, writes, 
     assert not list(temporary.iterdir())
 
 
+def test_a_temporary_file_that_is_cut_short_or_gone_is_reported(tmp_path):
+    stored = storage.store({"item": np.arange(9, dtype=np.int8), "price": np.arange(9.0)}, str(tmp_path))
+    assert stored.rows(2, 4)["price"].tolist() == [2, 3]
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    with pytest.raises(mcnk.InputError, match="cut short"):
+        stored.rows()
+    file.unlink()
+    with pytest.raises(mcnk.InputError, match=r"cannot be found.*TMPDIR"):
+        stored.rows()
+
+
+@pytest.mark.parametrize("quotes", [(60, 14)], indirect=True)
+def test_a_hundred_batches_and_some_with_no_usable_row(quotes, shrink):
+    unpriced = quotes[:200].assign(price=None)
+    padded = pd.concat([quotes[:3000], unpriced.astype({"price": float}), quotes[3000:]])
+    whole = measured(padded)
+    shrink(60)
+    assert_same(measured(padded), whole)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process with no signal")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_command_leaves_no_file(tmp_path, temporary, number):

@@ -125,7 +125,9 @@ class Column:
                 )
             floats = self.values.cast(pa.float64(), safe=False)  # lets huge integers be rounded
             # Arrow joins chunks more quickly than it converts them, but would copy even a single one.
-            return (floats.combine_chunks() if floats.num_chunks > 1 else floats).to_numpy(zero_copy_only=False)
+            return (floats.combine_chunks() if floats.num_chunks > 1 else floats).to_numpy(
+                zero_copy_only=False
+            )
         codes, labels = self.codes_and_labels()
         texts = self._without_unit(labels)
         texts = pc.replace_substring(texts, "\N{MINUS SIGN}", "-")
