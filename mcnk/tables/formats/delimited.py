@@ -154,7 +154,7 @@ def _parse_rows(
             arrow_csv.ReadOptions(
                 column_names=list(map(str, range(layout.width))),
                 use_threads=on_irregular_row is None,  # one thread keeps the rows set aside in order
-                block_size=1 << 21,  # 2 MB, the share of the buffer that a thread takes at a time
+                block_size=1 << 22,  # 4 MB, the share of the buffer that a thread takes at a time
             ),
             arrow_csv.ParseOptions(
                 delimiter=layout.delimiter,
