@@ -20,6 +20,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
 from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
+from mcnk.quotes.runs import Runs
 from mcnk.tables.columns.positions import sort_order, take
 from mcnk.tables.dates import spacing
 from mcnk.tables.dates.read import Dates
@@ -281,7 +282,7 @@ def with_carried_prices(panel: Panel, rules: Rules) -> Iterator[Panel]:
         yield panel
         return
     lengths = periods_held(panel, rules.carry_to)
-    item_starts = np.flatnonzero(np.append(True, ~panel.same_as_previous("item")))
+    item_starts = Runs(panel["item"]).starts
     rows_before = lengths.cumsum(dtype=np.int64) - lengths  # once the prices are carried
     # Start a new piece at the first item past each multiple of a piece's number of rows.
     first_items_of_pieces = storage.piece_starts(rows_before[item_starts])

@@ -18,6 +18,7 @@ from mcnk.quotes.changes import Filters, condensed, pair_quotes, with_regular_pr
 from mcnk.quotes.cleaning import Rules
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.periods import period_sums
+from mcnk.quotes.runs import starts_run
 from mcnk.quotes.scanning import Codes, Quotes
 from mcnk.quotes.storage import GROUPS, Piece, StoredRows
 from mcnk.quotes.workers import Workers
@@ -145,8 +146,7 @@ def _stack_panels(panels: list[Panel]) -> Panel:
     parts = []
     items_so_far = 0
     for panel in panels:
-        # ``same_as_previous`` skips the first row, which starts an item. The slice allows for an empty panel.
-        starts_item = np.append(True, ~panel.same_as_previous("item"))[: len(panel)]
+        starts_item = starts_run(panel["item"])
         parts.append(panel.columns | {"item": items_so_far + starts_item.cumsum()})
         items_so_far += int(starts_item.sum())
     return replace(panels[0], columns=storage.stacked(parts))
@@ -176,8 +176,7 @@ def _pair_piece(
 
 def _store_by_sector(pairs: Panel, folder: str | None) -> Pairs:
     """Store pairs by sector, in ``folder`` or else in memory, and return them with their counts and weights."""
-    # The pairs are sorted by item, so each change of item from one row to the next adds one.
-    items = 1 + np.count_nonzero(~pairs.same_as_previous("item"))
+    items = np.count_nonzero(starts_run(pairs["item"]))  # the pairs are sorted by item
     changes = np.count_nonzero(pairs["change"] != 0)  # in log price; tiny ones were set to exactly 0
     result = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))
     if "time" in pairs.columns:  # the pairs are dated

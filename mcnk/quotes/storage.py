@@ -89,9 +89,8 @@ def stacked(parts: Sequence[Rows]) -> Rows:
 
 def reordered(rows: Rows, order: Array) -> Rows:
     """Return rows in the order that a sort has found, to be read and not changed."""
-    batch = pc.take(
-        pa.RecordBatch.from_pydict(rows), pa.array(order), boundscheck=False
-    )  # quicker than NumPy
+    batch = pa.RecordBatch.from_pydict(rows)  # Arrow picks rows more quickly than NumPy
+    batch = pc.take(batch, pa.array(order), boundscheck=False)
     return {name: batch[name].to_numpy(zero_copy_only=False) for name in rows}
 
 

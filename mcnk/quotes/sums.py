@@ -8,7 +8,6 @@ A piece's pairs come as ``changes.condensed`` leaves them.
 """
 
 from collections.abc import Iterable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -209,15 +208,18 @@ def sum_piece(
             usable_weight * power for power in (standardised, square, square * standardised, square * square)
         ]
 
-    sum_by_group = partial(Runs(group).sums_by_code, code_count=GROUPS)
     pair_sums = _sums_by_group(pairs["group"], _weights_by_regime(pairs, second_regime))
+    changed, sizes = _sums_by_group(group, [weight, weight * size])
+    usable, deviations, squares = _sums_by_group(
+        group, [usable_weight, usable_weight * deviation, usable_weight * deviation**2]
+    )
     totals = Totals(
         pairs=pair_sums[0],
-        changes=sum_by_group(weight),
-        sizes=sum_by_group(weight * size),
-        usable=sum_by_group(usable_weight),
-        deviations=sum_by_group(usable_weight * deviation),
-        squares=sum_by_group(usable_weight * deviation**2),
+        changes=changed,
+        sizes=sizes,
+        usable=usable,
+        deviations=deviations,
+        squares=squares,
         kurtosis=_sums_by_group(group, kurtosis_terms),
         second_regime=pair_sums[1:],
     )

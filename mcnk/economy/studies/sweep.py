@@ -15,11 +15,11 @@ from uuid import uuid4
 
 import pandas as pd
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from mcnk.base.arrays import checked_array
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown_name_error, warn
 from mcnk.base.periods import checked_period
+from mcnk.base.progress import progress_bar
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, options_by_kind
 from mcnk.calibration.adjust import ADJUSTABLE, adjusted_calibration
 from mcnk.calibration.fit import calibrate
@@ -277,10 +277,10 @@ def _run_tasks(
     point_count = sum(len(task.points) for task in tasks)
     rows = []
     try:
-        with tqdm(total=point_count, unit="point", disable=not show_progress, leave=False) as bar:
+        with progress_bar(show_progress, total=point_count, unit="point") as advance:
             for position, task in enumerate(tasks):
                 rows += futures[position].result() if executor else _answer(question, *task)
-                bar.update(len(task.points))
+                advance(len(task.points))
     finally:  # after an error or an interruption, leave no work waiting
         for future in futures:
             if not future.done():

@@ -36,7 +36,7 @@ def distinct_values(values: Any) -> tuple[Any, Callable[[Array], Array]]:
 
 def _encoded(values: Any) -> tuple[Any, Array]:
     """Return the distinct values, and each row's position among them. That of a null is one past the last."""
-    if _is_long_text(values):
+    if _has_many_texts(values):
         # The first rows may show every text, as of a few outlets. Arrow finds known texts more quickly.
         first_seen = pc.unique(values[:_SAMPLED_ROWS]).drop_null()
         if len(first_seen) < _FEW and pc.all(pc.is_in(values[-_SAMPLED_ROWS:], first_seen)).as_py():
@@ -48,7 +48,7 @@ def _encoded(values: Any) -> tuple[Any, Array]:
     return encoded.dictionary, positions.to_numpy()
 
 
-def _is_long_text(values: Any) -> bool:
+def _has_many_texts(values: Any) -> bool:
     """Say whether a column holds text, in enough rows to judge it by a sample."""
     is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
     return is_text and len(values) >= _SAMPLED_ROWS
@@ -56,7 +56,7 @@ def _is_long_text(values: Any) -> bool:
 
 def _comes_in_runs(values: Any) -> bool:
     """Say whether a column's first rows repeat each text several times over."""
-    if not _is_long_text(values):
+    if not _has_many_texts(values):
         return False
     first_rows, _ = _runs(values[:_SAMPLED_ROWS].combine_chunks())
     return len(first_rows) < _FEW
