@@ -74,6 +74,8 @@ class Items:
     def warn_of_leading_zeros(self, names: Mapping[str, str]) -> None:
         """Warn of ids such as 007 and 7: one file may have lost its zeros. ``names`` has column names by role."""
         for role, vocabulary in self._vocabularies.items():
+            if not pc.any(pc.starts_with(vocabulary.texts, "0")).as_py():
+                continue
             distinct_without_zeros = len(pc.unique(pc.utf8_ltrim(vocabulary.texts, characters="0")))
             if distinct_without_zeros < len(vocabulary):
                 warn(f"some ids in {names[role]} differ only by leading zeros, and count as different items.")

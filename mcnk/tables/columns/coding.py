@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,6 +18,7 @@ from mcnk.tables.columns.positions import take
 _SAMPLED_ROWS = 1000
 _FEW = _SAMPLED_ROWS // 4  # runs, or distinct values, in those rows: a rule of thumb
 _SHORT_TEXT = 16  # bytes, as of a date or a barcode
+_POWERS_OF_TEN = 10 ** np.arange(19, dtype=np.int64)  # all that 64 bits hold
 
 
 def distinct_values(values: Any) -> tuple[Any, Callable[[Array], Array]]:
@@ -37,21 +39,56 @@ def distinct_values(values: Any) -> tuple[Any, Callable[[Array], Array]]:
 def _encoded(values: Any) -> tuple[Any, Array]:
     """Return the distinct values, and each row's position among them. That of a null is one past the last."""
     if _has_many_texts(values):
-        # The first rows may show every text, as of a few outlets. Arrow finds known texts more quickly.
-        first_seen = pc.unique(values[:_SAMPLED_ROWS]).drop_null()
-        if len(first_seen) < _FEW and pc.all(pc.is_in(values[-_SAMPLED_ROWS:], first_seen)).as_py():
-            positions = pc.index_in(values, first_seen).combine_chunks()
-            if not positions.null_count:
-                return first_seen, positions.to_numpy()
+        by_shortcut = _encoded_as_few(values) or _encoded_as_digits(values)
+        if by_shortcut:
+            return by_shortcut
     encoded = pc.dictionary_encode(values).combine_chunks()
     positions = encoded.indices.fill_null(len(encoded.dictionary)) if encoded.null_count else encoded.indices
     return encoded.dictionary, positions.to_numpy()
 
 
+def _encoded_as_few(texts: Any) -> tuple[Any, Array] | None:
+    """Do as ``_encoded`` does if the first rows show every text, as of a few outlets. Known ones are found sooner."""
+    first_seen = pc.unique(texts[:_SAMPLED_ROWS]).drop_null()
+    if len(first_seen) >= _FEW or not pc.all(pc.is_in(texts[-_SAMPLED_ROWS:], first_seen)).as_py():
+        return None
+    positions = pc.index_in(texts, first_seen).combine_chunks()
+    return None if positions.null_count else (first_seen, positions.to_numpy())
+
+
+def _encoded_as_digits(texts: Any) -> tuple[Any, Array] | None:
+    """Do as ``_encoded`` does if the texts have ``digit_keys``."""
+    keys = digit_keys(texts)
+    if keys is None:
+        return None
+    positions, distinct_keys = pd.factorize(keys)
+    row_with_key = np.empty(len(distinct_keys), np.intp)
+    row_with_key[positions] = np.arange(len(keys))  # any of its rows will do
+    return texts.take(row_with_key).combine_chunks(), positions
+
+
+def digit_keys(texts: Any) -> Array | None:
+    """Return a number for each text, if all are of 1 to 18 digits, as barcodes and most ids are. Otherwise None.
+
+    Numbers are found among many others several times more quickly than texts. A 1 is put before the digits, so that
+    "007" and "7" stay apart, as 1007 and 17.
+    """
+    if texts.null_count or not pc.all(pc.ascii_is_decimal(texts), min_count=0).as_py():
+        return None
+    lengths = pc.binary_length(texts).to_numpy()
+    if lengths.max(initial=0) >= len(_POWERS_OF_TEN):
+        return None
+    return take(_POWERS_OF_TEN, lengths) + texts.cast(pa.int64()).to_numpy()
+
+
+def is_text(values: Any) -> bool:
+    """Say whether Arrow values are text, of either of its two types."""
+    return pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
+
+
 def _has_many_texts(values: Any) -> bool:
     """Say whether a column holds text, in enough rows to judge it by a sample."""
-    is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-    return is_text and len(values) >= _SAMPLED_ROWS
+    return is_text(values) and len(values) >= _SAMPLED_ROWS
 
 
 def _comes_in_runs(values: Any) -> bool:

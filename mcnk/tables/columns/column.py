@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, for_message, unknown_name_error, warn
-from mcnk.tables.columns.coding import distinct_values
+from mcnk.tables.columns.coding import distinct_values, is_text
 
 DECIMALS = ("point", "comma")
 # In lower case. "\\n" is the \N with which databases export a null.
@@ -92,16 +92,22 @@ class Column:
     def _cleaned(self, distinct: Any, ordered: bool) -> tuple[Any, Array]:
         """Return the labels among some distinct values, and each value's position among them, or -1 for a blank.
 
-        Once cleaned, some values become equal or blank, so they are encoded a second time.
+        Once cleaned, some values may be equal or blank. They are then encoded a second time.
         """
-        texts = _clean_texts(distinct)
-        # An encoded array has the distinct values in ``dictionary``, and each entry's place among them in ``indices``.
-        cleaned = pc.dictionary_encode(pc.if_else(self._is_no_label(texts), None, texts))
-        labels = cleaned.dictionary
-        order = pc.sort_indices(labels).to_numpy() if ordered else np.arange(len(labels))
-        rank_of_label = np.full(len(labels) + 1, -1)  # a blank picks the last entry
-        rank_of_label[order] = np.arange(len(labels))
-        return labels.take(order), rank_of_label[cleaned.indices.fill_null(-1).to_numpy()]
+        labels = _clean_texts(distinct)
+        labels = pc.if_else(self._is_no_label(labels), None, labels)
+        label_of_value = np.arange(len(labels))
+        if not (is_text(distinct) and labels.equals(distinct.cast(pa.string()))):
+            # An encoded array has the distinct values in ``dictionary``, and each entry's place there in ``indices``.
+            encoded = pc.dictionary_encode(labels)
+            labels, label_of_value = encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
+        if not ordered:
+            return labels, label_of_value
+        order = pc.sort_indices(labels).to_numpy()
+        rank_of_label = np.append(
+            np.argsort(order), -1
+        )  # argsort inverts the order. A blank picks the last entry
+        return labels.take(order), rank_of_label[label_of_value]
 
     def _is_no_label(self, texts: Any) -> Any:
         """Mark empty text; a header that comes again in joined files; a Markdown fence; and a first row of HXL tags."""

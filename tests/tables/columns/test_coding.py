@@ -5,6 +5,7 @@ import pyarrow as pa
 import pytest
 
 from mcnk.tables.columns.coding import distinct_values
+from mcnk.tables.columns.vocabulary import Vocabulary
 
 TEXTS = {
     "one width": ["2020-01", "2020-02", "2021-01", "3020-01"],
@@ -13,7 +14,14 @@ TEXTS = {
     "the same bytes, cut elsewhere": ["aa", "a", "aaa"],
     "empty": [""],
     "nulls beside one width": ["07", "70", None],
-    "many": [f"{k:04}" for k in range(900)],
+    "many": [f"p{k}" for k in range(900)],
+    "digits that differ in their zeros": [f"{k:0{width}}" for k in range(300) for width in (1, 4, 18)],
+    "the largest of 18 digits": [str(10**18 - 1 - k) for k in range(900)],
+    "19 digits": [str(10**19 - 1 - k) for k in range(900)],
+    "numbers that are not only digits": [
+        f"{form}{k}" for k in range(200) for form in ("", "+", "-", "0x", "\u0660")
+    ],
+    "digits, blanks and nulls": [*map(str, range(900)), "", None],
 }
 
 
@@ -41,3 +49,15 @@ def test_a_value_that_the_first_rows_lack(late, row):
     texts = ["a", "b"] * 1500
     texts[row] = late
     assert_rows_come_back(pa.chunked_array([texts]))
+
+
+@pytest.mark.parametrize("words_from", [0, 3, 9])
+def test_a_vocabulary_keeps_its_codes_when_words_join_its_digits(words_from):
+    rng, vocabulary, expected = np.random.default_rng(0), Vocabulary(), {}
+    digits = [f"{k:0{width}}" for k in range(10, 99) for width in (2, 3)]
+    for batch in range(6):
+        labels = rng.choice(digits, size=60 * (batch != 1), replace=False).tolist()
+        labels += ["tea"] if batch == words_from else []
+        codes = vocabulary.encode(pa.array(labels, pa.string()))
+        assert codes.tolist() == [*(expected.setdefault(label, len(expected)) for label in labels), -1]
+    assert vocabulary.texts.to_pylist() == list(expected)
