@@ -14,7 +14,7 @@ from pyarrow import csv, parquet
 from timing import Row, processes
 
 MONTHS, OUTLETS = 40, 50
-MOMENTS = [sys.executable, "-m", "mcnk", "moments", "--id", "product,outlet"]
+MOMENTS = [sys.executable, "-m", "mcnk", "moments", "--id"]
 
 
 def months(millions: int) -> Iterator[tuple[str, pa.Table]]:
@@ -29,16 +29,24 @@ def months(millions: int) -> Iterator[tuple[str, pa.Table]]:
         yield date, pa.table(columns | {"price": np.exp(logs).round(2)})
 
 
-def one_csv_file() -> Iterator[Row]:
-    """Ten million quotes, stacked month by month, from the file to moments with standard errors."""
+def against_read_csv(quotes: pa.Table, id_columns: str) -> list[tuple[float, float]]:
+    """Return the seconds and megabytes from a CSV file to moments with standard errors, and those of read_csv."""
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "quotes.csv"))
-        stacked = pa.concat_tables(table for _, table in months(10))
-        csv.write_csv(stacked, path, csv.WriteOptions(quoting_style="none"))
+        csv.write_csv(quotes, path, csv.WriteOptions(quoting_style="none"))
         reading = [sys.executable, "-c", f"import pandas; pandas.read_csv({path!r})"]
-        ours, theirs = processes([*MOMENTS, path], reading, rounds=5)
+        return processes([*MOMENTS, id_columns, path], reading)
+
+
+def one_csv_file() -> Iterator[Row]:
+    """Ten million quotes, stacked month by month, with two id columns and then with one."""
+    stacked = pa.concat_tables(table for _, table in months(10))
+    ours, theirs = against_read_csv(stacked, "product,outlet")
     yield Row("10 million quotes in a CSV file", ours[0], theirs[0], "pandas.read_csv", 1.5)
     yield Row("The same, memory", ours[1], theirs[1], "pandas.read_csv", 1, "MB")
+    item = np.tile(np.arange(len(stacked) // MONTHS), MONTHS)
+    ours, theirs = against_read_csv(stacked.select(["date", "price"]).add_column(0, "id", [item]), "id")
+    yield Row("The same quotes, with one id column", ours[0], theirs[0], "pandas.read_csv", 1.5)
 
 
 def monthly_parquet_files() -> Iterator[Row]:
@@ -48,7 +56,7 @@ def monthly_parquet_files() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             for date, table in months(millions):
                 parquet.write_table(table, Path(folder, f"{date}.parquet"))
-            figures[millions] = processes([*MOMENTS, folder], rounds=1)[0]
+            figures[millions] = processes([*MOMENTS, "product,outlet", folder], rounds=1)[0]
     seconds, memory = figures[100]
     yield Row("100 million quotes in monthly Parquet files", seconds, figures[10][0], "10 million", 10)
     yield Row("The same, memory", memory, 1500, "the limit", 1, "MB")
