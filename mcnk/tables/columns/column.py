@@ -104,9 +104,8 @@ class Column:
         if not ordered:
             return labels, label_of_value
         order = pc.sort_indices(labels).to_numpy()
-        rank_of_label = np.append(
-            np.argsort(order), -1
-        )  # argsort inverts the order. A blank picks the last entry
+        # argsort inverts the order. A blank picks the last entry.
+        rank_of_label = np.append(np.argsort(order), -1)
         return labels.take(order), rank_of_label[label_of_value]
 
     def _is_no_label(self, texts: Any) -> Any:
@@ -131,9 +130,8 @@ class Column:
                 )
             floats = self.values.cast(pa.float64(), safe=False)  # lets huge integers be rounded
             # Arrow joins chunks more quickly than it converts them, but would copy even a single one.
-            return (floats.combine_chunks() if floats.num_chunks > 1 else floats).to_numpy(
-                zero_copy_only=False
-            )
+            joined = floats.combine_chunks() if floats.num_chunks > 1 else floats
+            return joined.to_numpy(zero_copy_only=False)
         codes, labels = self.codes_and_labels()
         texts = self._without_unit(labels)
         texts = pc.replace_substring(texts, "\N{MINUS SIGN}", "-")

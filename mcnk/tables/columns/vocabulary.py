@@ -46,8 +46,10 @@ class Vocabulary:
 
     def _codes_by_digits(self, labels: Any) -> Array | None:
         """Do as ``_codes_by_text`` does, and record the new labels' keys. Once a label has had none, return None."""
+        if self._keys is None:
+            return None
         keys = digit_keys(labels)
-        if keys is None or self._keys is None:
+        if keys is None:
             self._keys = None
             return None
         codes = self._keys.get_indexer(keys)
