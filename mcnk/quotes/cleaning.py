@@ -21,7 +21,8 @@ from mcnk.base.errors import InputError, warn
 from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
 from mcnk.quotes.runs import Runs
-from mcnk.tables.columns.positions import sort_order, take
+from mcnk.tables.columns.fingerprints import BLANK
+from mcnk.tables.columns.positions import take
 from mcnk.tables.dates import spacing
 from mcnk.tables.dates.read import Dates
 
@@ -57,13 +58,13 @@ class Rules(NamedTuple):
 def usable_quotes(raw: Panel) -> Panel:
     """Leave out, and count, the rows with no positive price, or with a blank id, category, sector or weight.
 
-    Infinite prices and infinite or negative weights are refused. Here ``item`` says only whether a row has an id.
+    Infinite prices and infinite or negative weights are refused. Here ``item`` is still the key of a row's ids.
     """
     if np.isinf(raw["price"]).any():
         raise InputError("a price is infinite. Correct it, or leave it blank.")
     panel = raw.without(np.isnan(raw["price"]), "quotes with no price")
     panel = panel.without(panel["price"] <= 0, _NOT_POSITIVE)
-    panel = panel.without(~panel["item"], NO_ID_OR_DATE)
+    panel = panel.without(panel["item"] == BLANK, NO_ID_OR_DATE)
     for name in ("category", "sector"):
         if name in panel.columns:
             panel = panel.without(panel[name] < 0, f"quotes with no {name}")  # a blank has the code -1
@@ -190,10 +191,12 @@ def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) ->
 
 
 def sorted_by_item(panel: Panel) -> Panel:
-    """Sort by group, item and date."""
-    # A group is one of the storage.GROUPS sets into which items are split, for storing and for the bootstrap.
-    order = sort_order([panel["group"], panel["item"], panel["time"]])
-    return replace(panel, columns=storage.reordered(panel.columns, order))
+    """Sort by item and date."""
+    rows = storage.sorted_by(panel.columns, "item")
+    goes_back_in_time = (rows["item"][1:] == rows["item"][:-1]) & (rows["time"][1:] < rows["time"][:-1])
+    if goes_back_in_time.any():  # most files list each item's quotes in order
+        rows = storage.sorted_by(storage.sorted_by(rows, "time"), "item")
+    return replace(panel, columns=rows)
 
 
 def _shows_single_precision(panel: Panel, steps: Array) -> bool:

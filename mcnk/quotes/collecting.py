@@ -3,6 +3,7 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from mcnk.quotes import storage
+from mcnk.quotes.items import group_of
 from mcnk.quotes.storage import GroupedRows, Rows
 from mcnk.tables.formats.scratch import Scratch
 
@@ -13,8 +14,8 @@ class Collector:
     They go to files in ``scratch`` if they fill a piece or ``on_disk`` is set, and otherwise stay in memory. Leaving
     the ``with`` block waits for the thread.
 
-    ``Rows`` are arrays of one length, by column. The column "group" numbers a set of items, so that all of an item's
-    rows share it. A piece is as many rows as are worked on in memory at once, ``storage.PIECE_ROWS``.
+    ``Rows`` are arrays of one length, by column. The column "item" has each row's key, from which its group
+    follows. A piece is as many rows as are worked on in memory at once, ``storage.PIECE_ROWS``.
     """
 
     def __init__(self, scratch: Scratch, on_disk: bool) -> None:
@@ -33,9 +34,9 @@ class Collector:
         self._thread.shutdown()
 
     def add(self, rows: Rows) -> None:
-        """Queue some rows, which have a ``group``, and start to store the queue once it fills a piece."""
+        """Queue some rows, and start to store the queue once it fills a piece."""
         self._waiting.append(rows)
-        if sum(len(part["group"]) for part in self._waiting) >= storage.PIECE_ROWS:
+        if sum(len(part["item"]) for part in self._waiting) >= storage.PIECE_ROWS:
             self._on_disk = True
             self._store_waiting()
 
@@ -69,4 +70,4 @@ def _stack_and_store(parts: list[Rows], folder: str | None) -> GroupedRows:
     The result also says at which row each group starts.
     """
     rows = parts[0] if len(parts) == 1 else storage.stacked(parts)
-    return storage.store_by_group(rows, "group", folder)
+    return storage.store_by_group(rows, group_of(rows["item"]), folder)

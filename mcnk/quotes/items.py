@@ -1,114 +1,125 @@
-"""Tell items apart by their id columns, and spread them over GROUPS groups for storage and the bootstrap.
+"""Tell items apart by their id columns, in memory that does not grow with their number.
 
-An item is what is priced, such as a product in a shop. A label is a distinct text in an id column, its code is the
-whole number that stands for it, and its rank is its place once sorted. A role is an id column's key, such as "id 0".
+An item is what is priced, such as a product in a shop. Its key is a 64-bit fingerprint of the texts of its ids, which
+also gives it one of GROUPS groups, for storage and the bootstrap. A role names an id column, such as "id 0".
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
-from pandas.util import hash_array
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import warn
 from mcnk.quotes.storage import GROUPS, Rows
 from mcnk.tables.columns.column import Column
-from mcnk.tables.columns.vocabulary import Vocabulary
+from mcnk.tables.columns.fingerprints import BLANK, fingerprints
+from mcnk.tables.columns.positions import take
+
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number keeps the item (1, 2) apart from (2, 1)
+_KEYS_PER_GROUP = np.uint64(2**64 // GROUPS + 1)
+_SAMPLED_IDS = 20_000
 
 
-class Items:
-    """The ids seen so far. An item's group is a hash of their texts, whatever the order of rows and files."""
+def item_keys(columns: Mapping[str, Column]) -> Rows:
+    """Return each row's key as "item", which is BLANK if any of its ids is.
+
+    With several id columns, "first id" has 32 bits of the first one's fingerprint, to try it as the categories.
+    """
+    first, *others = (column.fingerprints() for column in columns.values())
+    if not others:
+        return {"item": first}
+    first_id = first.astype(np.uint32)
+    keys, lacks_id = first, first == BLANK
+    for other in others:
+        keys = keys * _MULTIPLIER  # modulo 2^64
+        keys += other
+        lacks_id |= other == BLANK
+    keys[lacks_id] = BLANK
+    return {"item": keys, "first id": first_id}
+
+
+def group_of(keys: Array) -> Array:
+    """Return each key's group. The groups share out the range of keys evenly, and in order."""
+    return (keys // _KEYS_PER_GROUP).astype(np.int16)
+
+
+def numbered_items(keys: Array, few_items: Array | None) -> tuple[Array, Array]:
+    """Number the items of some rows. Return each row's number, and the group that goes with each number.
+
+    Numbers and groups rise together, and do not depend on the order of the rows. If the whole panel has
+    ``few_items``, each is a group by itself, so that the bootstrap resamples items.
+    """
+    if few_items is not None:
+        return pd.Index(few_items).get_indexer(keys).astype(np.int16), np.arange(GROUPS, dtype=np.int16)
+    encoded = pc.dictionary_encode(pa.array(keys))
+    distinct_keys = encoded.dictionary.to_numpy()
+    order = np.argsort(distinct_keys)
+    number_of_key = np.empty(len(order), np.min_scalar_type(-len(order)))
+    number_of_key[order] = np.arange(len(order))
+    return take(number_of_key, encoded.indices.to_numpy()), group_of(distinct_keys[order])
+
+
+class FewItems:
+    """Lists a panel's items, until they outnumber GROUPS."""
 
     def __init__(self) -> None:
-        self._vocabularies: dict[str, Vocabulary] = {}
-        self._hashes: dict[str, Array] = {}
-        self._few_items: pd.DataFrame | None = pd.DataFrame()  # None once there are more items than groups
+        self._ids_by_key: dict[int, tuple[str, ...]] | None = {}
 
-    def encode(self, columns: Mapping[str, Column]) -> tuple[Rows, Array]:
-        """Code the id columns of a batch of quotes.
-
-        Return an array of codes for each column, with each row's ``group``; and a mask of the rows with no blank id.
-        """
-        first_column = next(iter(columns.values()))
-        row_count = len(first_column.values)
-        rows = {}
-        group = np.zeros(row_count, np.int16)
-        has_id = np.ones(row_count, bool)
-        for role, column in columns.items():
-            labelled = column.labelled(ordered=False)
-            # Each label's code in the whole panel. A last entry of -1 stands for a blank.
-            panel_codes = self._vocabularies.setdefault(role, Vocabulary()).encode(labelled.labels)
-            rows[role] = labelled.by_row(panel_codes)
-            has_id &= rows[role] >= 0
-            # The group is the sum of the ids' hashes, modulo GROUPS. A blank id adds 0.
-            group += labelled.by_row(np.append(self._label_hashes(role)[panel_codes[:-1]], np.int16(0)))
-            overflows = group >= GROUPS  # both terms were below GROUPS, so one subtraction is enough
-            group -= np.int16(GROUPS) * overflows  # the same as group %= GROUPS, but quicker
-        return rows | {"group": group}, has_id
-
-    def record_items(self, rows: Rows) -> None:
-        """Add some usable rows to the list of distinct items, which is given up once they outnumber GROUPS."""
-        # The first rows often show that there are too many items, and the others are then never searched.
-        first_rows, other_rows = slice(10 * GROUPS), slice(10 * GROUPS, None)
-        for part in (first_rows, other_rows):
-            if self._few_items is None:
+    def add(self, columns: Mapping[str, Column], keys: Array, usable_keys: Array) -> None:
+        """Add the items of a batch's usable rows, given its id columns and the ``keys`` of all its rows."""
+        if self._ids_by_key is None:
+            return
+        known_keys = np.array(list(self._ids_by_key), np.uint64)
+        # The first rows often show that there are too many, and the others are then never searched.
+        for searched_keys in (usable_keys[: 10 * GROUPS], usable_keys):
+            all_keys = pd.unique(
+                np.concatenate([known_keys, searched_keys])
+            )  # in the order of their first rows
+            if len(all_keys) > GROUPS:
+                self._ids_by_key = None
                 return
-            items = pd.DataFrame({role: rows[role][part] for role in self._vocabularies}).drop_duplicates()
-            if len(self._few_items):
-                items = pd.concat([self._few_items, items]).drop_duplicates()
-            self._few_items = items if len(items) <= GROUPS else None
+        new_keys = all_keys[len(known_keys) :]
+        if len(new_keys):
+            key_by_first_row = pd.Series(keys).drop_duplicates()
+            rows = key_by_first_row.index[key_by_first_row.isin(new_keys)].to_numpy()
+            ids = zip(*(column.texts_at(rows).to_pylist() for column in columns.values()), strict=True)
+            self._ids_by_key.update(zip(keys[rows].tolist(), ids, strict=True))
 
-    def ranked(self) -> tuple[dict[str, Array], Array | None]:
-        """Return, for each id column, an array from code to rank; and the distinct items as sorted rows of ranks.
+    def keys(self) -> Array | None:
+        """Return the items' keys in the order of their ids, or None if there are too many."""
+        if self._ids_by_key is None:
+            return None
+        return np.array(sorted(self._ids_by_key, key=self._ids_by_key.__getitem__), np.uint64)
 
-        The second is None if there are more items than GROUPS.
-        """
-        ranks = {role: vocabulary.ranks() for role, vocabulary in self._vocabularies.items()}
-        if self._few_items is None:
-            return ranks, None
-        items_as_ranks = np.column_stack([ranks[role][self._few_items[role]] for role in ranks])
-        return ranks, np.unique(items_as_ranks, axis=0)
+
+class IdSample:
+    """A sample of each id column's texts, in which to see whether one of several files has lost leading zeros."""
+
+    def __init__(self) -> None:
+        self._texts_by_role: dict[str, pa.Array] = {}
+        self._rng = np.random.default_rng(0)
+
+    def add(self, columns: Mapping[str, Column]) -> None:
+        """Sample a batch's id columns: every row of a small batch, and else some at random."""
+        for role, column in columns.items():
+            row_count = len(column.values)
+            rows = self._rng.choice(row_count, min(row_count, _SAMPLED_IDS), replace=False, shuffle=False)
+            earlier_texts = self._texts_by_role.get(role, pa.array([], pa.string()))
+            texts = pc.unique(pa.chunked_array([earlier_texts, column.texts_at(rows)])).drop_null()
+            # Which texts stay must not depend on their zeros, so that 007 and 7 stay or go together.
+            staying = np.argsort(fingerprints(_without_zeros(texts)))[:_SAMPLED_IDS]
+            self._texts_by_role[role] = texts.take(staying)
 
     def warn_of_leading_zeros(self, names: Mapping[str, str]) -> None:
-        """Warn of ids such as 007 and 7: one file may have lost its zeros. ``names`` has column names by role."""
-        for role, vocabulary in self._vocabularies.items():
-            if not pc.any(pc.starts_with(vocabulary.texts, "0")).as_py():
-                continue
-            distinct_without_zeros = len(pc.unique(pc.utf8_ltrim(vocabulary.texts, characters="0")))
-            if distinct_without_zeros < len(vocabulary):
+        """Warn of ids such as 007 and 7. ``names`` has the columns' names by role."""
+        for role, texts in self._texts_by_role.items():
+            labels = texts.filter(pc.not_equal(texts, ""))
+            if len(pc.unique(_without_zeros(labels))) < len(labels):
                 warn(f"some ids in {names[role]} differ only by leading zeros, and count as different items.")
 
-    def _label_hashes(self, role: str) -> Array:
-        """Return a number below GROUPS for each label of one id column, by code.
 
-        Each column is hashed with a different key, so that the item (1, 2) is not grouped like (2, 1).
-        """
-        hashes = self._hashes.get(role, np.zeros(0, np.int16))
-        # A vocabulary's texts are in the order of their codes, and only grow, so the unhashed ones come last.
-        new_labels = self._vocabularies[role].texts[len(hashes) :].to_numpy(zero_copy_only=False)
-        if len(new_labels):
-            column_number = list(self._vocabularies).index(role)
-            key = f"{column_number:016}"  # pandas wants a key of 16 characters
-            new_hashes = hash_array(new_labels, hash_key=key, categorize=False) % GROUPS
-            hashes = np.append(hashes, new_hashes.astype(np.int16))
-            self._hashes[role] = hashes
-        return hashes
-
-
-def item_codes(ids: Sequence[Array], label_counts: Sequence[int]) -> Array:
-    """Return one number for each row, the same where all its ``ids`` codes are, and in their sort order.
-
-    ``ids`` has an array of codes for each id column, and ``label_counts`` counts each column's labels.
-    """
-    # The codes are the digits of one number, each in the base of its column's count of labels.
-    item, combinations = ids[0], label_counts[0]
-    for codes, label_count in zip(ids[1:], label_counts[1:], strict=True):
-        combinations *= label_count
-        if combinations < 2**31:
-            item = item * np.int32(label_count) + codes
-        else:  # too many for 32 bits, so number only the combinations that occur
-            item, distinct = pd.factorize(item.astype(np.int64) * label_count + codes, sort=True)
-            item, combinations = item.astype(np.int32), len(distinct)
-    return item
+def _without_zeros(texts: pa.Array) -> pa.Array:
+    return pc.utf8_ltrim(texts, characters="0")

@@ -185,15 +185,15 @@ def moments_from_quotes(
     # The scan turns batches of rows into codes, which the collector stores. ``scratch`` is a temporary folder, for
     # rows that are too many for memory, or that an executor's workers must read.
     with Scratch() as scratch, Collector(scratch, on_disk=executor is not None) as collector:
-        scan = Scan(options, collector)
         files_and_frames = expand_sources(quotes)
         with with_archives_unpacked(files_and_frames) as sources:
+            scan = Scan(options, collector, several_files=len(sources) > 1)
             reading = read_tables(sources, options, scan.add)  # sentences on how the data were read
         first_name, _table = sources[0]
         place = f"{first_name} and {len(sources) - 1:,} more" if len(sources) > 1 else first_name
         with errors_located_at(place):
-            scanned = scan.finish(several_files=len(sources) > 1)
-            del scan  # its vocabularies of ids may be large
+            scanned = scan.finish()
+            del scan  # its vocabulary of categories may be large
             # A sample of items settles the period and the rules of cleaning, and shows whether the panel, with any
             # prices carried forward, needs more than one piece.
             rules, period_sentence, is_large = survey_sample(

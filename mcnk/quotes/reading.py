@@ -10,15 +10,16 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from mcnk.base.errors import InputError, errors_located_at
 from mcnk.base.progress import progress_bar
-from mcnk.quotes.items import item_codes
+from mcnk.quotes.items import item_keys
 from mcnk.quotes.named_dates import dates_in_names
 from mcnk.quotes.wide import wide_to_long
 from mcnk.tables.columns.column import Column, NumberReader
+from mcnk.tables.columns.fingerprints import BLANK
 from mcnk.tables.columns.header import NoHeaderError, WantedColumn
 from mcnk.tables.dates.forms import DATE_NAMES
 from mcnk.tables.formats.read import Batch, Source, read_batches, read_grids, read_sheets
@@ -205,18 +206,15 @@ def _with_date_column(
     Refuse a table in which items repeat so often that it must cover several dates.
     """
     for columns in batches:
-        # For each id column: every row's code, which is -1 for a blank, and the labels that the codes stand for.
-        ids = [column.codes_and_labels(ordered=False) for column in with_role(columns, "id").values()]
-        has_id = np.all([codes >= 0 for codes, _ in ids], axis=0)
-        # One number for each row, which is the same where all the id columns are.
-        items = item_codes([codes[has_id] for codes, _ in ids], [len(labels) for _, labels in ids])
-        items_repeat = len(items) > _MOST_ROWS_PER_ITEM * len(np.unique(items))
+        keys = item_keys(with_role(columns, "id"))["item"]
+        items = keys[keys != BLANK]
+        items_repeat = len(items) > _MOST_ROWS_PER_ITEM * len(pd.unique(items))
         if items_repeat and not (options.keep or options.drop):  # which may yet remove the repeats
             raise InputError(
                 f"its name dates it {date}, but it has several rows for an item. Name the column of dates with "
                 "--date, or every column that identifies an item with --id."
             )
-        row_count = len(has_id)
+        row_count = len(keys)
         yield columns | {"date": Column(name=origin, values=pa.chunked_array([pa.repeat(date, row_count)]))}
 
 

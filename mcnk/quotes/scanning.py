@@ -1,10 +1,10 @@
 """Go through the rows of price quotes once: turn texts into codes, drop unusable rows, and store the others by item.
 
-Only the distinct ids, dates and categories stay in memory. Their order, and how to read the dates, are settled after
-the last row.
+Only the distinct dates and categories stay in memory. Their order, and how to read the dates, are settled after the
+last row.
 
 A code is a whole number that stands for a text (a label), and a rank is that text's place once all are sorted. A
-column's role is what it is read for, such as "price". Items are spread over groups by a hash of their id, and a piece
+column's role is what it is read for, such as "price". An item's key is a hash of its ids, and gives it a group. A piece
 is a run of whole groups that fits in memory.
 """
 
@@ -16,7 +16,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -26,12 +25,13 @@ from mcnk.calibration.sectors import MAX_SECTORS
 from mcnk.quotes import storage
 from mcnk.quotes.cleaning import NO_ID_OR_DATE, UNWANTED, sorted_by_item, usable_quotes
 from mcnk.quotes.collecting import Collector
-from mcnk.quotes.items import Items, item_codes
+from mcnk.quotes.items import FewItems, IdSample, item_keys, numbered_items
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.reading import YEAR, ReadOptions, with_role
 from mcnk.quotes.runs import Runs
 from mcnk.quotes.storage import GroupedRows, Piece, Rows, StoredRows
 from mcnk.tables.columns.column import Column
+from mcnk.tables.columns.fingerprints import BLANK
 from mcnk.tables.columns.positions import take
 from mcnk.tables.columns.vocabulary import DistinctRows, Vocabulary
 from mcnk.tables.dates.read import Dates, read_dates
@@ -45,43 +45,25 @@ class Codes(NamedTuple):
     """What the stored codes stand for.
 
     ``meanings`` has a look-up table for each coded array: from a code to its rank or, for sales, to yes or no.
-    ``label_counts`` has the number of labels in each id column. ``few_items`` lists the items in order, if each can
-    have a group of its own.
+    ``few_items`` has the items' keys in order, if each can have a group of its own.
     """
 
     meanings: Mapping[str, StoredRows]
-    label_counts: Mapping[str, int]
     few_items: Array | None
 
     def load_panel(self, piece: Piece, with_first_id: bool = False) -> Panel:
         """Load a piece, in order of group, item and date. Its prices are in logs, and its times are ranks of dates."""
-        rows = piece.rows()
+        rows = piece.rows(omitting=() if with_first_id else ("first id",))
         for name, table in self.meanings.items():
             # Replace the codes by their meanings.
             rows[name] = take(table.rows()["meaning"], positions=rows[name])
-        ids = [rows.pop(role) for role in self.label_counts]
-        # One number for each combination of ids.
-        rows["item"] = item_codes(ids, list(self.label_counts.values()))
-        if self.few_items is not None:  # each item is then its own group, so the bootstrap resamples items
-            rows["group"] = _places_among_items(self.few_items, rows["item"], ids)
-        if with_first_id:
-            rows["first id"] = ids[0]
+        if with_first_id and "first id" not in rows:  # it is the only one
+            rows["first id"] = rows["item"]
+        rows["item"], group_of_item = numbered_items(rows["item"], self.few_items)
         np.log(rows["price"], out=rows["price"])
         # A blank date has the rank -1.
-        return sorted_by_item(Panel(rows).without(rows["time"] < 0, NO_ID_OR_DATE))
-
-
-def _places_among_items(all_items: Array, item: Array, ids: list[Array]) -> Array:
-    """Return, for each quote, the row of ``all_items`` that holds its ids.
-
-    ``all_items`` and ``ids`` have ranks in each id column. ``item`` numbers the quotes' items, so that each is looked
-    up only once.
-    """
-    _, first_quotes, item_of_quote = np.unique(item, return_index=True, return_inverse=True)
-    known_ids = pd.MultiIndex.from_arrays(list(all_items.T))
-    present_ids = pd.MultiIndex.from_arrays([ranks[first_quotes] for ranks in ids])
-    place_of_item = known_ids.get_indexer(present_ids)
-    return place_of_item.astype(np.int16)[item_of_quote]  # as groups are; there are at most 4,000
+        panel = sorted_by_item(Panel(rows).without(rows["time"] < 0, NO_ID_OR_DATE))
+        return panel.with_columns(group=take(group_of_item, panel["item"]))
 
 
 class Quotes(NamedTuple):
@@ -103,11 +85,12 @@ class Quotes(NamedTuple):
 class Scan:
     """Takes batches of rows through ``add``, until ``finish`` returns them as ``Quotes``."""
 
-    def __init__(self, options: ReadOptions, collector: Collector) -> None:
+    def __init__(self, options: ReadOptions, collector: Collector, several_files: bool) -> None:
         """Start with no rows. The ``collector`` will store the usable ones."""
         self._options = options
         self._collector = collector
-        self._items = Items()
+        self._few_items = FewItems()
+        self._id_sample = IdSample() if several_files else None
         self._vocabularies: dict[str, Vocabulary] = defaultdict(Vocabulary)  # of categories and of sectors
         # The dates, and the values of --sale, --keep and --drop, seen so far.
         self._distinct: dict[str, DistinctRows] = defaultdict(DistinctRows)
@@ -123,17 +106,16 @@ class Scan:
     def add(self, columns: Mapping[str, Column]) -> None:
         """Code a batch of rows, given as columns by role; count and drop the unusable ones; and queue the others."""
         self._column_names = self._column_names or {role: column.name for role, column in columns.items()}
-        # A code for each id column and the item's group; and whether a row has all its ids.
-        rows, has_id = self._items.encode(with_role(columns, "id"))
-        rows |= self._encode(columns)
+        ids = with_role(columns, "id")
+        rows = item_keys(ids) | self._encode(columns)
         unwanted = self._unwanted_rows(columns)
         has_price = ~np.isnan(rows["price"])
-        is_blank = ~has_price & ~has_id
+        is_blank = ~has_price & (rows["item"] == BLANK)
         self._rows_read += len(is_blank) - int(np.count_nonzero(is_blank))
         self._count_codes("priced dates", rows["time"], where=has_price & ~unwanted)
 
         # Blank rows are no quotes, so they are left out uncounted.
-        panel = Panel(rows | {"item": has_id})  # items have no numbers yet, and usable_quotes needs only this
+        panel = Panel(rows)
         left_out = unwanted | is_blank
         if left_out.any():
             panel = panel.select(~left_out).with_count(unwanted & ~is_blank, UNWANTED)
@@ -143,19 +125,20 @@ class Scan:
         for name in ("time", "sale", "sector"):
             if name in panel.columns:
                 self._count_codes(name, panel[name])
-        rows = {name: values for name, values in panel.columns.items() if name != "item"}
-        self._items.record_items(rows)  # lists the distinct items, for as long as they are few
-        self._collector.add(rows)
+        self._few_items.add(ids, keys=rows["item"], usable_keys=panel["item"])
+        if self._id_sample:
+            self._id_sample.add(ids)
+        self._collector.add(panel.columns)
 
-    def finish(self, several_files: bool) -> Quotes:
+    def finish(self) -> Quotes:
         """Finish the scan, and return the stored quotes with the tables that decode them.
 
         Faults that only all the rows together can show, such as prices that look like logs, are refused here.
         """
         batches = self._collector.finish()
         folder = self._collector.folder()
-        if several_files:
-            self._items.warn_of_leading_zeros(self._column_names)
+        if self._id_sample:
+            self._id_sample.warn_of_leading_zeros(self._column_names)
         self._refuse_unannounced_logs()
         self._check_keep_and_drop()
         dates = self._parse_dates()
@@ -172,14 +155,11 @@ class Scan:
         date_ranks = date_ranks[date_ranks >= 0]  # a blank date has -1
         if not len(date_ranks):
             raise InputError("it has no quote with an id, a date and a positive price.")
-        id_ranks, few_items = self._items.ranked()  # id_ranks has each id column's table from code to rank
-        meanings |= id_ranks
         codes = Codes(
             meanings={name: storage.store({"meaning": values}, folder) for name, values in meanings.items()},
-            label_counts={role: len(ranks) for role, ranks in id_ranks.items()},
-            few_items=few_items,
+            few_items=self._few_items.keys(),
         )
-        first_id_role = next(iter(id_ranks))
+        first_id_column, *_ = with_role(self._column_names, "id").values()
         return Quotes(
             batches=batches,
             codes=codes,
@@ -190,7 +170,7 @@ class Scan:
             dropped=self._dropped,
             single_precision=self._single_precision,
             sectors=self._sector_names(),
-            first_id_column=self._column_names[first_id_role],
+            first_id_column=first_id_column,
             folder=folder,
         )
 

@@ -5,7 +5,7 @@ their id. A piece is a run of whole groups, of about PIECE_ROWS rows, and is wha
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 from uuid import uuid4
@@ -23,6 +23,7 @@ Rows: TypeAlias = dict[str, Array]
 
 GROUPS = 4000  # of items. A piece is a run of groups, and the bootstrap resamples them
 PIECE_ROWS = 500_000
+_DIGIT_BITS = 12
 
 
 class _File(NamedTuple):
@@ -35,17 +36,21 @@ class _File(NamedTuple):
     length: int
     types: dict[str, np.dtype]
 
-    def rows(self, start: int, stop: int) -> Rows:
+    def rows(self, start: int, stop: int, omitting: Container[str]) -> Rows:
         """Read the rows from ``start`` up to ``stop``."""
-        rows = {name: np.empty(stop - start, dtype) for name, dtype in self.types.items()}
+        rows = {}
         array_offset = 0
         try:
             with open(self.path, "rb") as file:
-                for values in rows.values():
-                    file.seek(array_offset + start * values.itemsize)
-                    if file.readinto(values.data) < values.nbytes:
-                        raise InputError(f"the temporary file {self.path} was cut short. Is the disk full?")
-                    array_offset += self.length * values.itemsize
+                for name, dtype in self.types.items():
+                    if name not in omitting:
+                        values = rows[name] = np.empty(stop - start, dtype)
+                        file.seek(array_offset + start * values.itemsize)
+                        if file.readinto(values.data) < values.nbytes:
+                            raise InputError(
+                                f"the temporary file {self.path} was cut short. Is the disk full?"
+                            )
+                    array_offset += self.length * dtype.itemsize
         except FileNotFoundError:
             raise InputError(
                 f"the temporary file {self.path} cannot be found. If workers run on other machines, set the "
@@ -59,11 +64,13 @@ class StoredRows(NamedTuple):
 
     rows_or_file: Rows | _File
 
-    def rows(self, start: int = 0, stop: int | None = None) -> Rows:
+    def rows(self, start: int = 0, stop: int | None = None, omitting: Container[str] = ()) -> Rows:
         """Return the arrays by name, from row ``start`` up to ``stop``, to be read and not changed."""
         if isinstance(self.rows_or_file, _File):
-            return self.rows_or_file.rows(start, self.rows_or_file.length if stop is None else stop)
-        return {name: values[start:stop] for name, values in self.rows_or_file.items()}
+            return self.rows_or_file.rows(start, self.rows_or_file.length if stop is None else stop, omitting)
+        return {
+            name: values[start:stop] for name, values in self.rows_or_file.items() if name not in omitting
+        }
 
 
 def store(rows: Rows, folder: str | None) -> StoredRows:
@@ -94,6 +101,19 @@ def reordered(rows: Rows, order: Array) -> Rows:
     return {name: batch[name].to_numpy(zero_copy_only=False) for name in rows}
 
 
+def sorted_by(rows: Rows, name: str) -> Rows:
+    """Sort rows by a column of whole numbers from 0 up, a digit at a time and the last first. Ties keep their order."""
+    for shift in range(0, int(rows[name].max(initial=0)).bit_length(), _DIGIT_BITS):
+        digit = (rows[name] >> shift).astype(np.int16) & (2**_DIGIT_BITS - 1)
+        rows = reordered(rows, _counting_order(digit))
+    return rows
+
+
+def _counting_order(numbers: Array) -> Array:
+    """Return the positions of some numbers once sorted, with ties in order. Arrow counts those below 2^12, quickly."""
+    return pc.sort_indices(pa.array(numbers)).to_numpy().view(np.int64)
+
+
 class GroupedRows(NamedTuple):
     """Rows in order of their group, and the row at which each group starts."""
 
@@ -101,12 +121,12 @@ class GroupedRows(NamedTuple):
     starts: Array
 
 
-def store_by_group(rows: Rows, column: str, folder: str | None) -> GroupedRows:
-    """Store rows by the group that this ``column`` gives them. Those of one group keep their order."""
-    rows = reordered(rows, pc.sort_indices(pa.array(rows[column])).to_numpy())  # a stable counting sort
-    group = rows[column]
+def store_by_group(rows: Rows, group: Array, folder: str | None) -> GroupedRows:
+    """Store rows in order of their ``group``. Those of one group keep their order."""
+    order = _counting_order(group)
     group_numbers = np.arange(GROUPS + 1, dtype=group.dtype)  # one more, to find where the last group ends
-    return GroupedRows(store(rows, folder), starts=np.searchsorted(group, group_numbers))
+    starts = np.searchsorted(group, group_numbers, sorter=order)
+    return GroupedRows(store(reordered(rows, order), folder), starts)
 
 
 class Piece(NamedTuple):
@@ -116,10 +136,10 @@ class Piece(NamedTuple):
     starts: Array
     stops: Array
 
-    def rows(self) -> Rows:
+    def rows(self, omitting: Container[str] = ()) -> Rows:
         """Load the piece."""
         spans = zip(self.tables, self.starts.tolist(), self.stops.tolist(), strict=True)
-        return stacked([table.rows(start, stop) for table, start, stop in spans if stop > start])
+        return stacked([table.rows(start, stop, omitting) for table, start, stop in spans if stop > start])
 
 
 def group_sizes(batches: Iterable[GroupedRows]) -> Array:

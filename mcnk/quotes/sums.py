@@ -317,6 +317,4 @@ def _store_by_category(changes: Rows, chosen: Array, folder: str | None) -> Grou
     """Store the ``chosen`` changes by a hash of their category, so that a piece of them has whole categories."""
     rows = {name: values[chosen] for name, values in changes.items()}
     group_of_category = (storage.hashed(rows["category"]) % GROUPS).astype(np.int16)
-    return storage.store_by_group(
-        rows | {"group of category": group_of_category}, "group of category", folder
-    )
+    return storage.store_by_group(rows, group_of_category, folder)

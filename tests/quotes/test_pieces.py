@@ -194,7 +194,7 @@ def test_executors_give_the_same(quotes, shrink, temporary, dask_client):
 
 
 @pytest.mark.parametrize("quotes", [(60, 14)], indirect=True)
-@pytest.mark.parametrize("writes", [1, 7])  # while reading, and while pairing
+@pytest.mark.parametrize("writes", [1, 5])  # while reading, and while pairing
 @pytest.mark.parametrize(
     ("fault", "raised", "words"),
     [

@@ -17,7 +17,8 @@ import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, for_message, unknown_name_error, warn
-from mcnk.tables.columns.coding import distinct_values, is_text
+from mcnk.tables.columns.coding import bytes_of, comes_in_runs, distinct_values, is_text
+from mcnk.tables.columns.fingerprints import BLANK, fingerprints
 
 DECIMALS = ("point", "comma")
 # In lower case. "\\n" is the \N with which databases export a null.
@@ -26,6 +27,7 @@ _YES = ("1", "true", "t", "yes", "y", "s", "sale")
 _NO = ("0", "false", "f", "no", "n", "r", "regular")
 _SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 _HXL_TAG = r"#[a-z][a-z_]+( ?\+\w+)*"  # humanitarian data have a row such as "#item +name" under the header
+_FENCE = "```"  # around a table in Markdown
 _CURRENCY = r"\p{Sc}|zł|Kč|kr\.?|Ft|[A-Z]{3}"
 # A number in each convention, with or without separators between thousands. {2,3} allows India's 12,34,567.
 _NUMBER_PATTERNS = {
@@ -73,11 +75,7 @@ class Column:
         """Find the labels, sorted if ``ordered``. Only the few distinct values are cleaned, and not every row."""
         if not len(self.values):
             raise InputError("it has no rows.")
-        values = self.values
-        if pa.types.is_null(values.type):  # every row is blank
-            values = values.cast(pa.string())
-        if pa.types.is_dictionary(values.type):  # categories may include unused ones
-            values = values.cast(values.type.value_type)
+        values = _decoded(self.values)
         if pa.types.is_nested(values.type):
             raise InputError(f"the column {self.name} holds lists or records. It must hold text or numbers.")
         distinct, spread = distinct_values(values)
@@ -88,6 +86,22 @@ class Column:
             labels, code_of_value = self._cleaned(distinct, ordered)
         has_blanks = bool(values.null_count or (code_of_value < 0).any())
         return Labelled(labels, np.append(code_of_value, -1).astype(np.int32), spread, has_blanks)
+
+    def fingerprints(self) -> Array:
+        """Return the fingerprint of each row's label, or BLANK. One label has the same in any table."""
+        if not _needs_no_cleaning(self.values) or comes_in_runs(self.values):
+            labelled = self.labelled(ordered=False)
+            return labelled.by_row(np.append(fingerprints(labelled.labels), BLANK))
+        # Each row's text is its label, so there is no need to find the distinct ones, which is slow if they are many.
+        no_labels = fingerprints(pa.array([self.name, _FENCE]))
+        by_chunk = [fingerprints(chunk) for chunk in self.values.chunks]
+        for by_row in by_chunk:
+            by_row[np.isin(by_row, no_labels)] = BLANK
+        return np.concatenate(by_chunk)
+
+    def texts_at(self, rows: Array) -> Any:
+        """Return the texts of some rows, cleaned as labels are."""
+        return _clean_texts(_decoded(self.values.take(rows)).combine_chunks())
 
     def _cleaned(self, distinct: Any, ordered: bool) -> tuple[Any, Array]:
         """Return the labels among some distinct values, and each value's position among them, or -1 for a blank.
@@ -110,7 +124,7 @@ class Column:
 
     def _is_no_label(self, texts: Any) -> Any:
         """Mark empty text; a header that comes again in joined files; a Markdown fence; and a first row of HXL tags."""
-        no_labels = ["", self.name, "```"]
+        no_labels = ["", self.name, _FENCE]
         first = texts[0].as_py() if len(texts) else None
         if first and re.fullmatch(_HXL_TAG, first):
             count_with_hash = pc.sum(pc.starts_with(texts, "#")).as_py()
@@ -334,6 +348,28 @@ def clean_text(text: str) -> str:
     """Return one text in Unicode's normal form, without outer spaces or quotes, as a column's labels are."""
     trimmed = text.strip(_SPACES).strip('"')
     return trimmed if trimmed.isascii() else unicodedata.normalize("NFKC", trimmed)
+
+
+def _decoded(values: Any) -> Any:
+    """Return Arrow values in a type that holds each row's own value."""
+    if pa.types.is_null(values.type):  # every row is blank
+        return values.cast(pa.string())
+    if pa.types.is_dictionary(values.type):  # categories may include unused ones
+        return values.cast(values.type.value_type)
+    return values
+
+
+def _needs_no_cleaning(values: Any) -> bool:
+    """Say whether a column has rows, and all are ASCII text without a space, a quotation mark or the # of a tag."""
+    if not is_text(values) or values.null_count or not len(values):
+        return False
+    for chunk in values.chunks:
+        letters, _ = bytes_of(chunk)
+        if len(letters) and not (
+            ord("#") < letters.min() and letters.max() < 128
+        ):  # ASCII has all three up to #
+            return False
+    return True
 
 
 def _clean_texts(values: Any) -> Any:

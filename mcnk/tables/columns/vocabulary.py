@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
-from mcnk.tables.columns.coding import digit_keys
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.positions import take
 
@@ -21,8 +20,6 @@ class Vocabulary:
 
     def __init__(self) -> None:
         self.texts = pa.array([], pa.large_string())
-        # The texts' ``digit_keys``, for as long as all have one. An index keeps its look-up table between batches.
-        self._keys: pd.Index | None = pd.Index([], dtype=np.int64)
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -33,9 +30,7 @@ class Vocabulary:
         The result has one more entry, -1, so that indexing it with a blank row's code of -1 gives -1 again.
         """
         labels = labels.cast(pa.large_string())
-        codes = self._codes_by_digits(labels)
-        if codes is None:
-            codes = self._codes_by_text(labels)
+        codes = self._known_codes(labels)
         new_labels = np.flatnonzero(codes < 0)
         if len(new_labels):
             codes[new_labels] = len(self) + np.arange(len(new_labels))
@@ -44,20 +39,7 @@ class Vocabulary:
         narrowest_type = np.min_scalar_type(-1 - len(self))
         return np.append(codes, -1).astype(narrowest_type)
 
-    def _codes_by_digits(self, labels: Any) -> Array | None:
-        """Do as ``_codes_by_text`` does, and record the new labels' keys. Once a label has had none, return None."""
-        if self._keys is None:
-            return None
-        keys = digit_keys(labels)
-        if keys is None:
-            self._keys = None
-            return None
-        codes = self._keys.get_indexer(keys)
-        if (codes < 0).any():
-            self._keys = self._keys.append(pd.Index(keys[codes < 0]))
-        return codes
-
-    def _codes_by_text(self, labels: Any) -> Array:
+    def _known_codes(self, labels: Any) -> Array:
         """Return the code of each of some distinct texts, or -1 for a new one."""
         # For each text of the vocabulary, its position among the labels, or -1.
         label_of_code = pc.index_in(self.texts, labels).fill_null(-1).to_numpy()
