@@ -22,7 +22,7 @@ from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
 from mcnk.quotes.runs import Runs
 from mcnk.tables.columns.fingerprints import BLANK
-from mcnk.tables.columns.positions import take
+from mcnk.tables.columns.positions import sort_order, take
 from mcnk.tables.dates import spacing
 from mcnk.tables.dates.read import Dates
 
@@ -192,11 +192,11 @@ def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) ->
 
 def sorted_by_item(panel: Panel) -> Panel:
     """Sort by item and date."""
-    rows = storage.sorted_by(panel.columns, "item")
-    goes_back_in_time = (rows["item"][1:] == rows["item"][:-1]) & (rows["time"][1:] < rows["time"][:-1])
-    if goes_back_in_time.any():  # most files list each item's quotes in order
-        rows = storage.sorted_by(storage.sorted_by(rows, "time"), "item")
-    return replace(panel, columns=rows)
+    # Number the cells of a table that has a row for each item and a column for each date.
+    cell = panel["item"].astype(np.int64)
+    cell *= int(panel["time"].max(initial=0)) + 1
+    cell += panel["time"]
+    return replace(panel, columns=storage.reordered(panel.columns, sort_order(cell)))
 
 
 def _shows_single_precision(panel: Panel, steps: Array) -> bool:

@@ -23,7 +23,6 @@ Rows: TypeAlias = dict[str, Array]
 
 GROUPS = 4000  # of items. A piece is a run of groups, and the bootstrap resamples them
 PIECE_ROWS = 500_000
-_DIGIT_BITS = 12
 
 
 class _File(NamedTuple):
@@ -101,19 +100,6 @@ def reordered(rows: Rows, order: Array) -> Rows:
     return {name: batch[name].to_numpy(zero_copy_only=False) for name in rows}
 
 
-def sorted_by(rows: Rows, name: str) -> Rows:
-    """Sort rows by a column of whole numbers from 0 up, a digit at a time and the last first. Ties keep their order."""
-    for shift in range(0, int(rows[name].max(initial=0)).bit_length(), _DIGIT_BITS):
-        digit = (rows[name] >> shift).astype(np.int16) & (2**_DIGIT_BITS - 1)
-        rows = reordered(rows, _counting_order(digit))
-    return rows
-
-
-def _counting_order(numbers: Array) -> Array:
-    """Return the positions of some numbers once sorted, with ties in order. Arrow counts those below 2^12, quickly."""
-    return pc.sort_indices(pa.array(numbers)).to_numpy().view(np.int64)
-
-
 class GroupedRows(NamedTuple):
     """Rows in order of their group, and the row at which each group starts."""
 
@@ -123,7 +109,7 @@ class GroupedRows(NamedTuple):
 
 def store_by_group(rows: Rows, group: Array, folder: str | None) -> GroupedRows:
     """Store rows in order of their ``group``. Those of one group keep their order."""
-    order = _counting_order(group)
+    order = pc.sort_indices(pa.array(group)).to_numpy().view(np.int64)  # a stable counting sort
     group_numbers = np.arange(GROUPS + 1, dtype=group.dtype)  # one more, to find where the last group ends
     starts = np.searchsorted(group, group_numbers, sorter=order)
     return GroupedRows(store(reordered(rows, order), folder), starts)

@@ -8,21 +8,22 @@ from mcnk.quotes.cleaning import sorted_by_item
 from mcnk.quotes.panel import Panel
 
 
-# The sort takes 12 bits at a time.
-@pytest.mark.parametrize("last_item", [0, 100, 2**12 - 1, 2**12, 2**15 - 1, 2**24, 2**31 - 1])
-@pytest.mark.parametrize("last_date", [1, 2**12, 2**20])
-@pytest.mark.parametrize("dates_in_order", [False, True])
-def test_quotes_are_sorted_as_pandas_sorts_them(last_item, last_date, dates_in_order):
+# The cells of items by dates are all filled, or few of them are; and by one quote or by several.
+@pytest.mark.parametrize("kind", [np.int8, np.int32])
+@pytest.mark.parametrize("quotes", [0, 1, 128, 129, 600, 4000])
+@pytest.mark.parametrize("repeats", [False, True])
+def test_quotes_are_sorted_as_pandas_sorts_them(kind, quotes, repeats):
     rng = np.random.default_rng(0)
-    items = rng.choice([0, last_item // 2, last_item], 2000)
-    dates = rng.choice(np.int32([0, 1, last_date]), 2000)
-    rows = {
-        "item": items.astype(np.min_scalar_type(-1 - last_item)),
-        "time": np.sort(dates) if dates_in_order else dates,
-        "price": rng.random(2000),
-        "sale": rng.random(2000) < 0.5,
-    }
-    expected = pd.DataFrame(rows).sort_values(["item", "time"], ignore_index=True)
-    pd.testing.assert_frame_equal(
-        pd.DataFrame(sorted_by_item(Panel(rows)).columns), expected, check_exact=True
-    )
+    for items, dates in [(100, 40), (4, 1 + quotes // 4), (np.iinfo(kind).max, np.iinfo(kind).max)]:
+        dates = min(dates, np.iinfo(kind).max)
+        cells = rng.choice(items * dates, quotes, replace=repeats or quotes > items * dates)
+        item, time = np.divmod(cells, dates)
+        rows = pd.DataFrame(
+            {"item": item.astype(kind), "time": time.astype(kind), "price": rng.random(quotes)}
+        )
+        found = pd.DataFrame(sorted_by_item(Panel({name: rows[name].to_numpy() for name in rows})).columns)
+        expected = rows.sort_values(list(rows), ignore_index=True)
+        pd.testing.assert_frame_equal(found[["item", "time"]], expected[["item", "time"]])
+        pd.testing.assert_frame_equal(
+            found.sort_values(list(rows), ignore_index=True), expected, check_exact=True
+        )

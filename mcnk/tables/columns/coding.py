@@ -47,20 +47,20 @@ def is_text(values: Any) -> bool:
 
 
 def bytes_of(chunk: Any) -> tuple[Array, Array]:
-    """Return the bytes of a chunk of text, end to end as Arrow holds them, and how many each row has."""
+    """Return the bytes of a chunk of text, end to end as Arrow holds them, and the boundaries of its rows."""
     _, starts, text = chunk.buffers()
     start_type = np.int32 if pa.types.is_string(chunk.type) else np.int64
     # A chunk may be a slice, which shares the buffers of the whole.
     starts = np.frombuffer(starts, start_type, count=chunk.offset + len(chunk) + 1)[chunk.offset :]
-    return np.frombuffer(text, np.uint8)[starts[0] : starts[-1]], np.diff(starts)
+    return np.frombuffer(text, np.uint8)[starts[0] : starts[-1]], starts
 
 
 def comes_in_runs(values: Any) -> bool:
     """Say whether a column has enough rows of text to judge by its first, and those repeat each text several times."""
     if not is_text(values) or len(values) < _SAMPLED_ROWS:
         return False
-    first_rows, _ = _runs(values[:_SAMPLED_ROWS].combine_chunks())
-    return len(first_rows) < _FEW_RUNS
+    ends_run = _differs_from_next(values[:_SAMPLED_ROWS].combine_chunks())
+    return int(ends_run.sum()) < _FEW_RUNS
 
 
 def _runs(chunk: Any) -> tuple[Any, Array]:
@@ -71,7 +71,8 @@ def _runs(chunk: Any) -> tuple[Any, Array]:
 
 def _differs_from_next(chunk: Any) -> Array:
     """Say for each row of text but the last whether it differs from the next."""
-    letters, lengths = bytes_of(chunk)
+    letters, starts = bytes_of(chunk)
+    lengths = np.diff(starts)
     width = int(lengths[0])
     if chunk.null_count or not 0 < width <= _SHORT_TEXT or (lengths != width).any():
         return pc.not_equal(chunk[1:], chunk[:-1]).fill_null(True).to_numpy(zero_copy_only=False)

@@ -89,7 +89,7 @@ class Column:
 
     def fingerprints(self) -> Array:
         """Return the fingerprint of each row's label, or BLANK. One label has the same in any table."""
-        if not _needs_no_cleaning(self.values) or comes_in_runs(self.values):
+        if comes_in_runs(self.values) or not _needs_no_cleaning(self.values):
             labelled = self.labelled(ordered=False)
             return labelled.by_row(np.append(fingerprints(labelled.labels), BLANK))
         # Each row's text is its label, so there is no need to find the distinct ones, which is slow if they are many.

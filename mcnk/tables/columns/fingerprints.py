@@ -25,7 +25,8 @@ _VIEW = np.dtype([("length", "<i4"), ("word", "<u8"), ("half word", "<u4")])
 
 def fingerprints(texts: Any) -> Array:
     """Return the fingerprint of each text in an Arrow array without nulls."""
-    _, lengths = bytes_of(texts)
+    _, starts = bytes_of(texts)
+    lengths = np.diff(starts)
     longest = int(lengths.max(initial=0))
     if not longest:
         return np.full(len(texts), BLANK)
