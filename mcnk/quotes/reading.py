@@ -4,7 +4,6 @@ A long table has a row for each quote, and a wide one a column for each date or 
 read for, such as "price" or "id". A batch is some rows, as columns by role.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -31,7 +30,6 @@ YEAR = "date year"  # the role of a column of years beside the dates
 _USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": DATE_NAMES, "price": ("price", "prices")}
 # The flags that are not named after their role.
 _OPTIONS = {"weight": "--weights", "category": "--standardize"}
-_BATCHES_AHEAD = 2  # with one, the parser would often wait
 _NUMERIC = ("price", "weight")
 # A rule of thumb: with more rows per item than this on average, a table is taken to cover several dates.
 _MOST_ROWS_PER_ITEM = 1.5
@@ -97,18 +95,19 @@ def read_tables(
 
 
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Parse the next batches in another thread while this one is worked on. The context carries their warnings."""
+    """Parse the next batch in another thread while this one is worked on. The context carries its warnings."""
     context = copy_context()
 
     def next_batch() -> Batch | None:
         """Parse the next batch, or return None after the last."""
         return context.run(next, batches, None)
 
+    batch = next_batch()
     with ThreadPoolExecutor(max_workers=1) as thread:
-        coming = deque(thread.submit(next_batch) for _ in range(_BATCHES_AHEAD))
-        while (batch := coming.popleft().result()) is not None:
-            coming.append(thread.submit(next_batch))
+        while batch is not None:
+            coming = thread.submit(next_batch)
             yield batch
+            batch = coming.result()
 
 
 def _with_numbers(batches: Iterable[Batch], decimal: str | None) -> Iterator[Batch]:

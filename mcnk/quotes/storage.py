@@ -23,6 +23,8 @@ Rows: TypeAlias = dict[str, Array]
 
 GROUPS = 4000  # of items. A piece is a run of groups, and the bootstrap resamples them
 PIECE_ROWS = 500_000
+# Linux gives larger writes larger pages of memory, which on a virtual machine made them up to ten times slower.
+_WRITE_BYTES = 2**18
 
 
 class _File(NamedTuple):
@@ -80,7 +82,9 @@ def store(rows: Rows, folder: str | None) -> StoredRows:
     # Explain a failure, such as a full disk. ``folder`` is mcnk's own, so name its parent, which the user can choose.
     with reporting_write_errors(os.path.dirname(folder)), open(path, "wb") as file:
         for values in rows.values():
-            file.write(np.ascontiguousarray(values).data)
+            content = np.ascontiguousarray(values).view(np.uint8)
+            for start in range(0, len(content), _WRITE_BYTES):
+                file.write(content[start : start + _WRITE_BYTES].data)
     (length,) = {len(values) for values in rows.values()}
     return StoredRows(_File(path, length, types={name: values.dtype for name, values in rows.items()}))
 
