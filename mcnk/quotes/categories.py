@@ -152,7 +152,7 @@ def _terms_of_one_halving(size: Array, weight: Array, category: Array, side: Arr
     half = 2 * category.astype(np.int64) + np.where(is_halved, side, 0)
     deviation = size - _weighted_means(size, weight, half)[half]
     squares = deviation**2
-    fourth_powers = deviation**4
+    fourth_powers = squares**2
     variance = _weighted_means(squares, weight, half)
     fourth_moment = _weighted_means(fourth_powers, weight, half)
 
@@ -184,14 +184,16 @@ def _weighted_means(values: Array, weight: Array, half: Array) -> Array:
 
 def _power_sums(share: Array, size: Array, half: Array) -> dict[tuple[int, int], Array]:
     """Sum share^a size^b in each half of a category, by (a, b), up to fourth powers."""
-    # Powers are slow, so each is taken once.
-    share_powers = {power: share**power for power in range(1, 5)}
-    sums = {}
-    for size_power in range(5):
-        sizes = size**size_power
-        for share_power, shares in share_powers.items():
-            sums[share_power, size_power] = np.bincount(half, shares * sizes)
-    return sums
+    share_powers, size_powers = _powers(share), _powers(size)
+    return {
+        (a, b): np.bincount(half, share_powers[a] * size_powers[b]) for a in range(1, 5) for b in range(5)
+    }
+
+
+def _powers(values: Array) -> list[Array]:
+    """Return the powers from 0 to 4, as products. Raising negative numbers to a power is many times slower."""
+    squares = values * values
+    return [np.ones(len(values)), values, squares, squares * values, squares * squares]
 
 
 def _unbiased_moments(size: Array, weight: Array, half: Array) -> tuple[Array, Array]:
