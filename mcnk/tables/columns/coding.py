@@ -52,7 +52,7 @@ def bytes_of(chunk: Any) -> tuple[Array, Array]:
     start_type = np.int32 if pa.types.is_string(chunk.type) else np.int64
     # A chunk may be a slice, which shares the buffers of the whole.
     starts = np.frombuffer(starts, start_type, count=chunk.offset + len(chunk) + 1)[chunk.offset :]
-    return np.frombuffer(text, np.uint8)[starts[0] : starts[-1]], starts
+    return np.frombuffer(text or b"", np.uint8)[starts[0] : starts[-1]], starts
 
 
 def comes_in_runs(values: Any) -> bool:

@@ -101,7 +101,7 @@ class Column:
 
     def texts_at(self, rows: Array) -> Any:
         """Return the texts of some rows, cleaned as labels are."""
-        return _clean_texts(_decoded(self.values.take(rows)).combine_chunks())
+        return _clean_texts(_decoded(self.values).take(rows).combine_chunks())
 
     def _cleaned(self, distinct: Any, ordered: bool) -> tuple[Any, Array]:
         """Return the labels among some distinct values, and each value's position among them, or -1 for a blank.
@@ -351,9 +351,13 @@ def clean_text(text: str) -> str:
 
 
 def _decoded(values: Any) -> Any:
-    """Return Arrow values in a type that holds each row's own value."""
-    if pa.types.is_null(values.type):  # every row is blank
+    """Return Arrow values in a plain type, which holds each row's own value."""
+    if pa.types.is_null(values.type) or pa.types.is_string_view(
+        values.type
+    ):  # all blank, or as Polars has text
         return values.cast(pa.string())
+    if pa.types.is_binary_view(values.type):
+        return values.cast(pa.binary())
     if pa.types.is_dictionary(values.type):  # categories may include unused ones
         return values.cast(values.type.value_type)
     return values

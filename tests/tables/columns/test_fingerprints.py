@@ -57,7 +57,10 @@ def test_rows_share_a_fingerprint_where_they_share_a_label(odd, run):
     assert column.fingerprints().tolist() == expected
 
 
-@pytest.mark.parametrize("kind", [pa.int64(), pa.uint8(), pa.float64(), pa.binary(), "categories"])
+@pytest.mark.parametrize(
+    "kind",
+    [pa.int64(), pa.uint8(), pa.float64(), pa.binary(), pa.string_view(), pa.binary_view(), "categories"],
+)
 def test_every_type_of_column_gives_the_fingerprints_of_its_text(kind):
     texts = pa.chunked_array([["7", "12", None, "7"]])
     column = Column("id", texts.dictionary_encode() if kind == "categories" else texts.cast(kind))
