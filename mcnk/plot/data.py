@@ -129,7 +129,8 @@ def frequency(
         panel.plot(
             100 * rates, 100 * yearly_frequencies / PER_YEAR[period], label=style.escape_math(name), **look
         )
-    panel.set_ylim(bottom=0)
+    # Matplotlib's own margin is a share of the data's narrow range, so the highest points would touch the top.
+    panel.set_ylim(0, 1.05 * panel.dataLim.ymax)
     style.label_panel(
         panel,
         "Frequency of price changes",

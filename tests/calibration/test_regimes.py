@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import matplotlib.figure
 import numpy as np
 import pandas as pd
 import pytest
@@ -281,6 +282,12 @@ def test_sectors_standard_errors_and_sweeps(cli):
     assert mcnk.read_moments("t.yaml").sectors == mcnk.read_moments("s.yaml").sectors
     rows = cli("sweep --moments us.yaml --over free_share=0,0.5,0.95 --json")["rows"]
     assert [row["status"] for row in rows] == ["ok", "ok", "no block"]
+
+
+def test_the_plot_of_frequencies_leaves_room_above_its_highest_point():
+    panel = mcnk.plot.frequency({0.02: 0.100, 0.06: 0.101}, ax=matplotlib.figure.Figure().subplots())
+    bottom, top = panel.get_ylim()
+    assert bottom == 0 and top > 1.02 * 10.1  # a marker's radius is under 2% of the height
 
 
 def test_quotes_by_period_and_split_into_regimes(cli):
