@@ -13,10 +13,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
-from tqdm import tqdm
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
+from mcnk.base.progress import progress_bar
 
 _NEGLIGIBLE_GAIN = 0.01  # in log likelihood, by one more Newton step
 _FLAT_CURVATURE = 1e-3  # curvature, in coordinates where a unit is a large move
@@ -142,9 +142,11 @@ def maximise(
     objective = _Objective(likelihood, bounds)
     peaks: list[_Trial] = []
     origins = _starting_points(objective, start, is_std=is_std, starts=starts, seed=seed)
-    for origin in tqdm(origins, unit="start", disable=not progress, leave=False):
-        with suppress(_KnownPeakError):
-            peaks.append(_climb(objective, origin, known_peaks=peaks))
+    with progress_bar(progress, total=len(origins), unit="start") as advance:
+        for origin in origins:
+            with suppress(_KnownPeakError):
+                peaks.append(_climb(objective, origin, known_peaks=peaks))
+            advance(1)
     best = min(peaks, key=lambda peak: peak.cost)
     for _ in range(_MOST_RESTARTS):  # a climb may stop early, so climb on until that gains nothing
         cost_before = best.cost

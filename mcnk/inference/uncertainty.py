@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
-from tqdm import tqdm
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
 from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
+from mcnk.base.progress import progress_bar
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, options_with_fixed_order
@@ -155,9 +155,11 @@ def uncertainty(
         mean=np.zeros(len(errors.labels)), cov=errors.correlation, size=draws, method="eigh"
     )
     drawn_blocks = []
-    for draw in tqdm(sample, unit="draw", disable=not progress, leave=False):
-        with contextlib.suppress(McnkError):
-            drawn_blocks.append(errors.block_at(draw))
+    with progress_bar(progress, total=draws, unit="draw") as advance:
+        for draw in sample:
+            with contextlib.suppress(McnkError):
+                drawn_blocks.append(errors.block_at(draw))
+            advance(1)
     _check_enough_draws(good=len(drawn_blocks), total=draws, reason="have moments that no model fits")
     values = pd.DataFrame(map(_uncertain_figures, drawn_blocks))  # a row for each draw
     lower, upper = _interval(values.to_numpy(), level)
