@@ -75,9 +75,7 @@ class FewItems:
         known_keys = np.array(list(self._ids_by_key), np.uint64)
         # The first rows often show that there are too many, and the others are then never searched.
         for searched_keys in (usable_keys[: 10 * GROUPS], usable_keys):
-            all_keys = pd.unique(
-                np.concatenate([known_keys, searched_keys])
-            )  # in the order of their first rows
+            all_keys = pd.unique(np.concatenate([known_keys, searched_keys]))  # the known ones stay first
             if len(all_keys) > GROUPS:
                 self._ids_by_key = None
                 return

@@ -352,9 +352,8 @@ def clean_text(text: str) -> str:
 
 def _decoded(values: Any) -> Any:
     """Return Arrow values in a plain type, which holds each row's own value."""
-    if pa.types.is_null(values.type) or pa.types.is_string_view(
-        values.type
-    ):  # all blank, or as Polars has text
+    # A column of blanks has the type null, and Polars holds text as views.
+    if pa.types.is_null(values.type) or pa.types.is_string_view(values.type):
         return values.cast(pa.string())
     if pa.types.is_binary_view(values.type):
         return values.cast(pa.binary())
@@ -369,9 +368,8 @@ def _needs_no_cleaning(values: Any) -> bool:
         return False
     for chunk in values.chunks:
         letters, _ = bytes_of(chunk)
-        if len(letters) and not (
-            ord("#") < letters.min() and letters.max() < 128
-        ):  # ASCII has all three up to #
+        # In ASCII, spaces and the quotation mark come before #.
+        if len(letters) and (letters.min() <= ord("#") or letters.max() > 127):
             return False
     return True
 
