@@ -25,7 +25,9 @@ from mcnk.quotes.workers import Workers
 
 MAX_CARRIED = 2_000_000_000  # quotes added by repeating each price until the item's next quote
 SAMPLED_QUOTES = 300_000
+# A sample of long-lived items is enlarged to this many groups, as far as these quotes allow.
 _FEWEST_SAMPLED_GROUPS = 50
+_MOST_SAMPLED_QUOTES = 1_000_000
 
 
 @dataclass
@@ -136,7 +138,10 @@ def _count_groups_to_sample(quotes: Quotes, quote_count: int) -> int:
     """Return how many of the first groups to take, to sample about SAMPLED_QUOTES out of ``quote_count`` quotes."""
     rows_per_group = storage.group_sizes(quotes.batches)
     filled_groups = np.flatnonzero(rows_per_group)
-    wanted = max(math.ceil(len(filled_groups) * SAMPLED_QUOTES / quote_count), _FEWEST_SAMPLED_GROUPS)
+    usual, most = (
+        math.ceil(len(filled_groups) * size / quote_count) for size in (SAMPLED_QUOTES, _MOST_SAMPLED_QUOTES)
+    )
+    wanted = min(max(usual, _FEWEST_SAMPLED_GROUPS), most)
     # Empty groups do not count, so the sample stops at the first filled group that is not wanted.
     return int(filled_groups[wanted]) if wanted < len(filled_groups) else GROUPS
 

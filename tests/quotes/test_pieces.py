@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -131,6 +132,22 @@ def test_every_option_gives_the_same_in_pieces(quotes, options, shrink, temporar
     shrink(len(quotes) // 5)
     assert_same(measured(quotes[::-1], **options), whole)
     assert not list(temporary.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("groups", "quotes_per_group", "sampled"),
+    [
+        (4000, 10, 40_000),
+        (4000, 1000, 300_000),
+        (100, 10_000, 500_000),
+        (4000, 250_000, 10**6),
+        (4000, 10**6, 10**6),
+    ],
+)
+def test_the_sample_stops_growing_with_the_panel(groups, quotes_per_group, sampled):
+    starts = quotes_per_group * np.arange(storage.GROUPS + 1).clip(max=groups)
+    stored = SimpleNamespace(batches=[storage.GroupedRows(stored=None, starts=starts)])
+    assert starts[pairing._count_groups_to_sample(stored, quote_count=starts[-1])] == sampled
 
 
 def test_a_kurtosis_that_a_few_items_decide_is_refused():
