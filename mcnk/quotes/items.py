@@ -28,7 +28,7 @@ def item_keys(columns: Mapping[str, Column]) -> Rows:
 
     With several id columns, "first id" has 32 bits of the first one's fingerprint, to try it as the categories.
     """
-    first, *others = (column.fingerprints() for column in columns.values())
+    first, *others = (column.fingerprints for column in columns.values())
     if not others:
         return {"item": first}
     first_id = first.astype(np.uint32)

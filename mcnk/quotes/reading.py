@@ -10,13 +10,14 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
 
 from mcnk.base.errors import InputError, errors_located_at
 from mcnk.base.progress import progress_bar
 from mcnk.quotes.items import item_keys
 from mcnk.quotes.named_dates import dates_in_names
+from mcnk.quotes.runs import starts_run
 from mcnk.quotes.wide import wide_to_long
 from mcnk.tables.columns.column import Column, NumberReader
 from mcnk.tables.columns.fingerprints import BLANK
@@ -207,8 +208,8 @@ def _with_date_column(
     """
     for columns in batches:
         keys = item_keys(with_role(columns, "id"))["item"]
-        items = keys[keys != BLANK]
-        items_repeat = len(items) > _MOST_ROWS_PER_ITEM * len(pd.unique(items))
+        items = np.sort(keys[keys != BLANK])
+        items_repeat = len(items) > _MOST_ROWS_PER_ITEM * np.count_nonzero(starts_run(items))
         if items_repeat and not (options.keep or options.drop):  # which may yet remove the repeats
             raise InputError(
                 f"its name dates it {date}, but it has several rows for an item. Name the column of dates with "

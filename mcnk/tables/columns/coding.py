@@ -16,6 +16,7 @@ from mcnk.tables.columns.positions import take
 
 _SAMPLED_ROWS = 1000
 _FEW_RUNS = _SAMPLED_ROWS // 4  # in those rows: a rule of thumb
+_MANY_VALUES = 10_000  # a rule of thumb
 _SHORT_TEXT = 16  # bytes, as of a date or a barcode
 
 
@@ -61,6 +62,11 @@ def comes_in_runs(values: Any) -> bool:
         return False
     ends_run = _differs_from_next(values[:_SAMPLED_ROWS].combine_chunks())
     return int(ends_run.sum()) < _FEW_RUNS
+
+
+def seldom_repeats(values: Any) -> bool:
+    """Say whether a column starts with so many distinct values that finding them all would be slow."""
+    return len(pc.unique(values[: 2 * _MANY_VALUES])) > _MANY_VALUES
 
 
 def _runs(chunk: Any) -> tuple[Any, Array]:

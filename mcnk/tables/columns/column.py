@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, for_message, unknown_name_error, warn
-from mcnk.tables.columns.coding import bytes_of, comes_in_runs, distinct_values, is_text
+from mcnk.tables.columns.coding import bytes_of, comes_in_runs, distinct_values, is_text, seldom_repeats
 from mcnk.tables.columns.fingerprints import BLANK, fingerprints
 
 DECIMALS = ("point", "comma")
@@ -87,14 +88,18 @@ class Column:
         has_blanks = bool(values.null_count or (code_of_value < 0).any())
         return Labelled(labels, np.append(code_of_value, -1).astype(np.int32), spread, has_blanks)
 
+    @cached_property
     def fingerprints(self) -> Array:
-        """Return the fingerprint of each row's label, or BLANK. One label has the same in any table."""
-        if comes_in_runs(self.values) or not _needs_no_cleaning(self.values):
+        """Each row's fingerprint, or BLANK, to be read and not changed. A label has the same in any table."""
+        values = self.values
+        if pa.types.is_integer(values.type) and seldom_repeats(values):
+            values = values.cast(pa.string())
+        if comes_in_runs(values) or not _needs_no_cleaning(values):
             labelled = self.labelled(ordered=False)
             return labelled.by_row(np.append(fingerprints(labelled.labels), BLANK))
         # Each row's text is its label, so there is no need to find the distinct ones, which is slow if they are many.
         no_labels = fingerprints(pa.array([self.name, _FENCE]))
-        by_chunk = [fingerprints(chunk) for chunk in self.values.chunks]
+        by_chunk = [fingerprints(chunk) for chunk in values.chunks]
         for by_row in by_chunk:
             by_row[np.isin(by_row, no_labels)] = BLANK
         return np.concatenate(by_chunk)

@@ -54,7 +54,7 @@ def test_rows_share_a_fingerprint_where_they_share_a_label(odd, run):
     column = Column("id", pa.chunked_array([texts[:5], [], texts[5:]], pa.string()))
     codes, labels = column.codes_and_labels()
     expected = [BLANK if code < 0 else by_definition(labels[code].as_py()) for code in codes]
-    assert column.fingerprints().tolist() == expected
+    assert column.fingerprints.tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -64,5 +64,12 @@ def test_rows_share_a_fingerprint_where_they_share_a_label(odd, run):
 def test_every_type_of_column_gives_the_fingerprints_of_its_text(kind):
     texts = pa.chunked_array([["7", "12", None, "7"]])
     column = Column("id", texts.dictionary_encode() if kind == "categories" else texts.cast(kind))
-    assert column.fingerprints().tolist() == [by_definition(text) for text in ("7", "12", "", "7")]
+    assert column.fingerprints.tolist() == [by_definition(text) for text in ("7", "12", "", "7")]
     assert column.texts_at(np.array([1, 3])).to_pylist() == ["12", "7"]
+
+
+@pytest.mark.parametrize("first", [None, -(2**63), 2**63 - 1])
+def test_many_distinct_numbers_have_the_fingerprints_of_their_texts(first):
+    numbers = [first, *range(-6000, 6000)]
+    expected = [BLANK if number is None else by_definition(str(number)) for number in numbers]
+    assert Column("id", pa.chunked_array([numbers[:9], numbers[9:]])).fingerprints.tolist() == expected
