@@ -6,7 +6,6 @@ A column's labels are its distinct texts, and a row's code is the position of it
 """
 
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,15 +17,15 @@ import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, for_message, unknown_name_error, warn
-from mcnk.tables.columns.coding import bytes_of, comes_in_runs, distinct_values, is_text, seldom_repeats
+from mcnk.tables.columns.coding import comes_in_runs, distinct_values, is_text, seldom_repeats
 from mcnk.tables.columns.fingerprints import BLANK, fingerprints
+from mcnk.tables.columns.texts import clean_texts, needs_no_cleaning
 
 DECIMALS = ("point", "comma")
 # In lower case. "\\n" is the \N with which databases export a null.
 BLANKS = ("", *"na n/a n.a. nan null none #n/a <na> nat \\n . .. ... : - -- \u2013 \u2014".split())
 _YES = ("1", "true", "t", "yes", "y", "s", "sale")
 _NO = ("0", "false", "f", "no", "n", "r", "regular")
-_SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 _HXL_TAG = r"#[a-z][a-z_]+( ?\+\w+)*"  # humanitarian data have a row such as "#item +name" under the header
 _FENCE = "```"  # around a table in Markdown
 _CURRENCY = r"\p{Sc}|zł|Kč|kr\.?|Ft|[A-Z]{3}"
@@ -94,7 +93,7 @@ class Column:
         values = self.values
         if pa.types.is_integer(values.type) and seldom_repeats(values):
             values = values.cast(pa.string())
-        if comes_in_runs(values) or not _needs_no_cleaning(values):
+        if comes_in_runs(values) or not needs_no_cleaning(values):
             labelled = self.labelled(ordered=False)
             return labelled.by_row(np.append(fingerprints(labelled.labels), BLANK))
         # Each row's text is its label, so there is no need to find the distinct ones, which is slow if they are many.
@@ -106,14 +105,14 @@ class Column:
 
     def texts_at(self, rows: Array) -> Any:
         """Return the texts of some rows, cleaned as labels are."""
-        return _clean_texts(_decoded(self.values).take(rows).combine_chunks())
+        return clean_texts(_decoded(self.values).take(rows).combine_chunks())
 
     def _cleaned(self, distinct: Any, ordered: bool) -> tuple[Any, Array]:
         """Return the labels among some distinct values, and each value's position among them, or -1 for a blank.
 
         Once cleaned, some values may be equal or blank. They are then encoded a second time.
         """
-        labels = _clean_texts(distinct)
+        labels = clean_texts(distinct)
         labels = pc.if_else(self._is_no_label(labels), None, labels)
         label_of_value = np.arange(len(labels))
         if not (is_text(distinct) and labels.equals(distinct.cast(pa.string()))):
@@ -349,12 +348,6 @@ def _comparable(text: str) -> str:
     return text.casefold().removesuffix(".0")
 
 
-def clean_text(text: str) -> str:
-    """Return one text in Unicode's normal form, without outer spaces or quotes, as a column's labels are."""
-    trimmed = text.strip(_SPACES).strip('"')
-    return trimmed if trimmed.isascii() else unicodedata.normalize("NFKC", trimmed)
-
-
 def _decoded(values: Any) -> Any:
     """Return Arrow values in a plain type, which holds each row's own value."""
     # A column of blanks has the type null, and Polars holds text as views.
@@ -365,41 +358,6 @@ def _decoded(values: Any) -> Any:
     if pa.types.is_dictionary(values.type):  # categories may include unused ones
         return values.cast(values.type.value_type)
     return values
-
-
-def _needs_no_cleaning(values: Any) -> bool:
-    """Say whether a column has rows, and all are ASCII text without a space, a quotation mark or the # of a tag."""
-    if not is_text(values) or values.null_count or not len(values):
-        return False
-    for chunk in values.chunks:
-        letters, _ = bytes_of(chunk)
-        # In ASCII, spaces and the quotation mark come before #.
-        if len(letters) and (letters.min() <= ord("#") or letters.max() > 127):
-            return False
-    return True
-
-
-def _clean_texts(values: Any) -> Any:
-    """Return Arrow values of any type as text in Unicode's normal form, without outer spaces or quotes. NaN is null."""
-    if "binary" in str(values.type):
-        values = pa.array([_bytes_as_text(value) for value in values.to_pylist()], pa.string())
-    if pa.types.is_floating(values.type):
-        values = pc.if_else(pc.is_nan(values), None, values)
-    texts = pc.utf8_trim(values.cast(pa.string()), _SPACES)
-    texts = pc.utf8_trim(texts, '"')
-    if pc.all(pc.string_is_ascii(texts)).as_py():
-        return texts
-    normalised = [unicodedata.normalize("NFKC", text) if text else text for text in texts.to_pylist()]
-    return pa.array(normalised, pa.string())
-
-
-def _bytes_as_text(value: bytes | None) -> str | None:
-    """Read bytes as the text that they spell or else, as with a UUID, in hexadecimal."""
-    if value is None:
-        return None
-    text = value.decode(errors="replace")
-    is_text = text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text
-    return text if is_text else value.hex()
 
 
 def is_blank(text: Any) -> Any:

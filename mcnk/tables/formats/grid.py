@@ -13,8 +13,9 @@ import pyarrow as pa
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import for_message, warn
-from mcnk.tables.columns.column import BLANKS, Column, clean_text
+from mcnk.tables.columns.column import BLANKS, Column
 from mcnk.tables.columns.header import MAX_TITLE_ROWS, normalised_name
+from mcnk.tables.columns.texts import clean_text
 from mcnk.tables.dates.read import shows_date, written_unit
 
 MAX_CELLS = 20_000_000

@@ -57,6 +57,33 @@ def test_rows_share_a_fingerprint_where_they_share_a_label(odd, run):
     assert column.fingerprints.tolist() == expected
 
 
+@pytest.mark.parametrize("row", [0, 11_000])
+@pytest.mark.parametrize(
+    ("written", "label"),
+    [
+        ("Café 7", "Café 7"),
+        ("Cafe\u0301 7", "Café 7"),
+        ("Café\u00a07", "Café 7"),
+        ("Café \uff17", "Café 7"),
+        ("\u200bCafé 7", "Café 7"),
+        ('"Café 7" ', "Café 7"),
+        ("\u0301a", "\u0301a"),  # an accent that would join the row above
+        ("id", ""),
+        (" ", ""),
+    ],
+)
+def test_many_distinct_names_are_cleaned_in_any_row(written, label, row):
+    names = [f"Café {k} e" for k in range(12_000)]
+    column = Column("id", pa.chunked_array([names[:row], [], [written, *names[row:]]], pa.string()))
+    expected = fingerprints(pa.array([*names[:row], label, *names[row:]]))
+    assert np.array_equal(column.fingerprints, expected)
+
+
+def test_a_tag_above_many_distinct_names_is_no_label():
+    column = Column("id", pa.chunked_array([["#item +name", *(f"Café {k}" for k in range(12_000))]]))
+    assert np.flatnonzero(column.fingerprints == BLANK).tolist() == [0]
+
+
 @pytest.mark.parametrize(
     "kind",
     [pa.int64(), pa.uint8(), pa.float64(), pa.binary(), pa.string_view(), pa.binary_view(), "categories"],
