@@ -289,8 +289,17 @@ def _utf8_blocks(path: PathLike, encoding: str, offset: int, limit: int) -> Iter
                 encoding_is_unsure = False
                 decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
             unfinished_letter, _ = decoder.getstate()
-            is_utf8_already = encoding == "utf-8" and is_ascii and not unfinished_letter
+            is_utf8_already = encoding == "utf-8" and not unfinished_letter and (is_ascii or _is_utf8(block))
             yield block if is_utf8_already else decoder.decode(block).encode()
+
+
+def _is_utf8(block: bytes) -> bool:
+    """Say whether some bytes are whole letters in UTF-8. Arrow checks that much more quickly than Python decodes."""
+    try:
+        pa.array([block], pa.binary()).cast(pa.string())
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _read_block(file: Any) -> bytes:

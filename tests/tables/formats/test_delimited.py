@@ -1,9 +1,11 @@
-"""Columns read by name and whole grids get their delimiter from one guess."""
+"""Text files: one guess of the delimiter serves named columns and whole grids, and blocks may end anywhere."""
+
+import gzip
 
 import pytest
 
 from mcnk.tables.columns.header import WantedColumn
-from mcnk.tables.formats.delimited import delimited_rows, find_layout
+from mcnk.tables.formats.delimited import delimited_rows, find_layout, read_delimited
 
 WANTED = {name: WantedColumn([name], f"--{name}") for name in ("date", "price")}
 
@@ -27,3 +29,19 @@ def test_a_single_column_keeps_its_commas(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("rate\n1,5\n2,5\n")
     assert delimited_rows(path, 100)[0] == [["rate"], ["1,5"], ["2,5"]]
+
+
+@pytest.mark.parametrize("ending", [".csv", ".csv.gz"])  # a block of a .gz file may end within a letter
+def test_accents_and_stray_bytes_read_alike_wherever_a_block_ends(tmp_path, monkeypatch, ending):
+    written = ["août".encode(), "三月".encode(), b"plain", "février".encode()] * 5
+    content = b"date,price\n" + b"".join(name + b",2.5\n" for name in written)
+    content += b"a\xe9b,2.5\n" + "été,2.5\n".encode()
+    path = tmp_path / f"table{ending}"
+    path.write_bytes(gzip.compress(content) if ending.endswith("gz") else content)
+    monkeypatch.setattr("mcnk.tables.formats.delimited.encoding_of", lambda _: "utf-8")
+    layout = find_layout(path, WANTED)
+    monkeypatch.setattr("mcnk.tables.formats.delimited._SAMPLE_BYTES", 16)
+    for size in range(5, 40):
+        monkeypatch.setattr("mcnk.tables.formats.delimited.BATCH_BYTES", size)
+        found = [text for table in read_delimited(path, layout, WANTED) for text in table["0"].to_pylist()]
+        assert found == [*(name.decode() for name in written), "a\\xe9b", "été"]
