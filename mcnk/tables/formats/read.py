@@ -23,6 +23,7 @@ import pyarrow as pa
 
 from mcnk.base.errors import InputError, McnkError, for_message, warn
 from mcnk.files.text import PathLike, read_bytes
+from mcnk.tables.columns.coding import is_text
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.header import MAX_TITLE_ROWS, WantedColumn, find_header, no_header_error
 from mcnk.tables.formats import statistical, workbook
@@ -305,6 +306,7 @@ def _batches_of_parquet(path: PathLike, name_of_role: Mapping[str, str]) -> Iter
         values = pa.chunked_array([arrow_batch[name]])
         if _needs_pandas(values.type):
             values = _as_arrow(values.to_pandas())
+        _require_utf8(name, values)
         return Column(name, values)
 
     distinct_names = sorted(set(name_of_role.values()))
@@ -315,6 +317,18 @@ def _batches_of_parquet(path: PathLike, name_of_role: Mapping[str, str]) -> Iter
     ):
         for arrow_batch in file.iter_batches(BATCH_ROWS, columns=distinct_names):
             yield {role: column_of(arrow_batch, name) for role, name in name_of_role.items()}
+
+
+def _require_utf8(name: str, values: Any) -> None:
+    """Refuse a Parquet column whose text is in another encoding. Arrow does not check that as it reads."""
+    if is_text(values) or pa.types.is_dictionary(values.type):
+        try:
+            values.validate(full=True)
+        except pa.ArrowInvalid:
+            raise InputError(
+                f"the column {name} holds text that is not UTF-8, which Parquet requires. Convert it and save the "
+                "file again, or save it as CSV, where mcnk finds the encoding."
+            ) from None
 
 
 def _columns_of_workbook(

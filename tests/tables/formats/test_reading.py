@@ -256,3 +256,12 @@ def test_what_may_mislead_is_announced(base):
         with collect_warnings() as warnings:
             mcnk.moments_from_quotes(table, draws=0)
         assert words in " ".join(warnings)
+
+
+@pytest.mark.parametrize("as_categories", [False, True])
+def test_parquet_text_in_another_encoding_is_refused(tmp_path, as_categories):
+    ids = pa.array(["café".encode("latin-1")] * 2).view(pa.string())
+    columns = {"id": ids.dictionary_encode() if as_categories else ids, "date": ["2024-01", "2024-02"]}
+    parquet.write_table(pa.table(columns | {"price": [1.0, 1.1]}), tmp_path / "q.parquet")
+    with pytest.raises(mcnk.InputError, match="the column id holds text that is not UTF-8"):
+        mcnk.moments_from_quotes(tmp_path / "q.parquet")
