@@ -70,16 +70,20 @@ class Elimination:
         """Yield each period's Jacobian, by equation, date and variable, from the last period back to the first.
 
         It is the steady state's Jacobian, with the derivatives of the bounds and the nonlinear block written over it.
+        Those always fall in the same places, so one array serves all periods, and each must be used before the next.
         """
+        jacobian = self._steady_jacobian.copy()
         for span in reversed(list(spans)):
-            periods = span.stop - span.start
-            jacobians = np.repeat(self._steady_jacobian[np.newaxis], periods, axis=0)
+            patches = []  # a part of ``jacobian``, and its values by period
             for rows, columns, values in slopes(span):
                 # Neighbouring columns copy many times faster as a slice.
                 for first, last in _consecutive_runs(columns):
-                    run_values = values[..., first : last + 1]
-                    jacobians[:, rows, :, columns[first] : columns[last] + 1] = run_values
-            yield from jacobians[::-1]
+                    part = jacobian[rows, :, columns[first] : columns[last] + 1]
+                    patches.append((part, values[..., first : last + 1]))
+            for period in reversed(range(span.stop - span.start)):
+                for part, values in patches:
+                    part[...] = values[period]
+                yield jacobian
 
 
 class Wedges:
