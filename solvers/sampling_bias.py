@@ -7,7 +7,7 @@ import pandas as pd
 
 import mcnk
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from simulated import simulated_quotes
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ import doctest
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import textwrap
 from pathlib import Path
 
@@ -81,3 +83,11 @@ def test_the_python_page_lists_exactly_the_public_names():
     assert tables[0] | errors == set(mcnk.__all__)
     assert set(mcnk.plot.__all__) - tables[2] == {"save"}
     assert all(getattr(mcnk, name).__doc__ for name in mcnk.__all__)
+
+
+def test_the_scripts_that_the_manual_runs_can_start():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    scripts = sorted(set(re.findall(r"python solvers/(\w+)\.py", manual)))
+    assert "sampling_bias" in scripts
+    # A process of its own has none of the paths that pytest adds.
+    subprocess.run([sys.executable, "-c", f"import {', '.join(scripts)}"], cwd=ROOT / "solvers", check=True)
