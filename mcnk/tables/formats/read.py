@@ -321,7 +321,7 @@ def _batches_of_parquet(path: PathLike, name_of_role: Mapping[str, str]) -> Iter
 
 def _require_utf8(name: str, values: Any) -> None:
     """Refuse a Parquet column whose text is in another encoding. Arrow does not check that as it reads."""
-    if is_text(values) or pa.types.is_dictionary(values.type):
+    if is_text(values) or pa.types.is_string_view(values.type) or pa.types.is_dictionary(values.type):
         try:
             values.validate(full=True)
         except pa.ArrowInvalid:

@@ -258,10 +258,14 @@ def test_what_may_mislead_is_announced(base):
         assert words in " ".join(warnings)
 
 
-@pytest.mark.parametrize("as_categories", [False, True])
-def test_parquet_text_in_another_encoding_is_refused(tmp_path, as_categories):
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.string_view(), "categories"])
+def test_parquet_text_in_another_encoding_is_refused(tmp_path, kind):
     ids = pa.array(["café".encode("latin-1")] * 2).view(pa.string())
-    columns = {"id": ids.dictionary_encode() if as_categories else ids, "date": ["2024-01", "2024-02"]}
-    parquet.write_table(pa.table(columns | {"price": [1.0, 1.1]}), tmp_path / "q.parquet")
+    ids = ids.dictionary_encode() if kind == "categories" else ids.cast(kind)
+    table = pa.table({"id": ids, "date": ["2024-01", "2024-02"], "price": [1.0, 1.1]})
+    try:
+        parquet.write_table(table, tmp_path / "q.parquet")
+    except pa.ArrowNotImplementedError:
+        pytest.skip(f"this pyarrow cannot write {kind} to Parquet")
     with pytest.raises(mcnk.InputError, match="the column id holds text that is not UTF-8"):
         mcnk.moments_from_quotes(tmp_path / "q.parquet")
