@@ -72,5 +72,5 @@ def _bytes_as_text(value: bytes | None) -> str | None:
     if value is None:
         return None
     text = value.decode(errors="replace")
-    is_text = text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text
-    return text if is_text else value.hex()
+    is_readable = text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text
+    return text if is_readable else value.hex()
