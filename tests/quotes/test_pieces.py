@@ -271,7 +271,11 @@ def test_a_stopped_command_leaves_no_file(tmp_path, temporary, number):
     pd.DataFrame({"price": np.arange(len(rows)) % 7 + 10}, rows).to_csv(tmp_path / "q.csv")
     command = [sys.executable, "-m", "mcnk", "moments", tmp_path / "q.csv", "--carry-forward"]
     with subprocess.Popen(
-        command, env=os.environ | {"TMPDIR": str(temporary)}, stderr=subprocess.PIPE
+        command,
+        env=os.environ | {"TMPDIR": str(temporary)},
+        stderr=subprocess.PIPE,
+        # A shell's background job ignores SIGINT, and the command would inherit that from pytest.
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
     ) as child:
         while child.poll() is None and not list(temporary.glob("mcnk*/*")):
             time.sleep(0.02)
