@@ -87,7 +87,7 @@ def shrink(monkeypatch, temporary):
     def to(rows):
         monkeypatch.setattr(storage, "PIECE_ROWS", rows)
         monkeypatch.setattr("mcnk.tables.formats.read.BATCH_ROWS", rows)
-        monkeypatch.setattr("mcnk.tables.formats.delimited.BATCH_BYTES", 20 * rows)
+        monkeypatch.setattr("mcnk.tables.formats.decoding.BATCH_BYTES", 20 * rows)
 
     return to
 

@@ -1,15 +1,12 @@
-"""Read delimited text with Arrow, after finding its encoding, its delimiter and its header.
+"""Read delimited text with Arrow, after finding its delimiter and its header.
 
 ``wanted`` describes each column sought, by its role, such as "price". A row's width is its number of fields.
 """
 
-import codecs
 import contextlib
 import csv
-import gzip
 import io
 import itertools
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -19,21 +16,19 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from mcnk.base.errors import InputError, for_message, warn
-from mcnk.files.text import PathLike, encoding_of
+from mcnk.files.text import PathLike
 from mcnk.tables.columns.column import possible_decimal_marks
 from mcnk.tables.columns.header import MAX_TITLE_ROWS, WantedColumn, find_header, no_header_error
+from mcnk.tables.formats.decoding import sample_and_encoding, utf8_blocks
 
 MAX_BYTES = 2**40
-BATCH_BYTES = 16 * 2**20
 _LONGEST_LINE = 64 * 2**20
 _MAX_WHOLE_BYTES = 200 * 2**20
 _DELIMITERS = ",;\t|"
-_SAMPLE_BYTES = 1 << 18
 _MOST_IRREGULAR_ROWS = 200_000
 _MOST_LINES_IN_VALUE = 1000
 _END_OF_FILE = b"\x1a\0"  # what old programs leave after the last row
 _LINE = re.compile(rb"[^\r\n]+")
-_ASCII_BYTES = bytes(range(128))
 _BYTE_ORDER_MARK = "\ufeff"
 _MOST_CHARACTERS_TO_SPLIT = 100_000  # of one line, since Python's csv module refuses a field of over 131,072
 
@@ -67,7 +62,7 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedCo
         for role, position in layout.positions.items()
         if wanted[role].numeric and _has_plain_numbers(layout.sample, position)
     }
-    blocks = _utf8_blocks(path, layout.encoding, offset=layout.offset, limit=MAX_BYTES)
+    blocks = utf8_blocks(path, layout.encoding, offset=layout.offset, limit=MAX_BYTES)
     for content, end, has_quotes in _cut_at_row_ends(blocks):
         whole_rows = pa.py_buffer(content)[:end]  # a slice of an Arrow buffer copies nothing
         table, short_rows = _parse_rows(whole_rows, has_quotes, layout, number_types)
@@ -166,7 +161,7 @@ def _parse_rows(
                 include_columns=list(text_types),
                 column_types=types,
                 null_values=[""],
-                check_utf8=False,  # _utf8_blocks has seen to that
+                check_utf8=False,  # utf8_blocks has seen to that
             ),
         )
 
@@ -231,7 +226,7 @@ def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], st
     """Return every row of a text file, padded to one length, and its delimiter. Refuse over ``most_cells`` cells."""
     _, encoding, lines = _read_start(path)
     delimiter = _guess_delimiter(lines)
-    content = b"".join(_utf8_blocks(path, encoding, offset=0, limit=_MAX_WHOLE_BYTES))
+    content = b"".join(utf8_blocks(path, encoding, offset=0, limit=_MAX_WHOLE_BYTES))
     text = content.rstrip(_END_OF_FILE).decode().replace(_BYTE_ORDER_MARK, "")
     rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
     width = max(map(_filled_width, rows), default=0)
@@ -267,63 +262,9 @@ def _holds_words(row: list[str]) -> bool:
     return all(re.search(letter_or_empty, cell) for cell in row[1:])
 
 
-def _utf8_blocks(path: PathLike, encoding: str, offset: int, limit: int) -> Iterator[bytes]:
-    """Yield the file from byte ``offset`` on as blocks of UTF-8, and refuse it past ``limit`` bytes.
-
-    A byte that the encoding lacks becomes an escape, so ids stay distinct.
-    """
-    decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
-    with _open_bytes(path) as file:
-        header = file.read(offset)
-        # Plain ASCII passes for UTF-8, so the guess from the file's start may yet prove wrong.
-        encoding_is_unsure = header.isascii() and encoding == "utf-8"
-        while block := _read_block(file):
-            if file.tell() > limit:
-                raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
-            is_ascii = block.isascii()
-            if encoding_is_unsure and not is_ascii:  # the first accent may come long after the sample
-                block += file.read(_SAMPLE_BYTES)
-                first_accent = len(block) - len(block.lstrip(_ASCII_BYTES))
-                start = max(first_accent - 400, 0)  # with some of the text that leads up to it
-                encoding = encoding_of(block[start : start + _SAMPLE_BYTES])
-                encoding_is_unsure = False
-                decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
-            unfinished_letter, _ = decoder.getstate()
-            is_utf8_already = encoding == "utf-8" and not unfinished_letter and (is_ascii or _is_utf8(block))
-            yield block if is_utf8_already else decoder.decode(block).encode()
-
-
-def _is_utf8(block: bytes) -> bool:
-    """Say whether some bytes are whole letters in UTF-8. Arrow checks that much more quickly than Python decodes."""
-    try:
-        pa.array([block], pa.binary()).cast(pa.string())
-    except pa.ArrowInvalid:
-        return False
-    return True
-
-
-def _read_block(file: Any) -> bytes:
-    """Read about BATCH_BYTES, and on to the end of a line if that is near, which saves joining blocks later."""
-    if isinstance(file, gzip.GzipFile):  # it cannot look ahead cheaply
-        return file.read(BATCH_BYTES)
-    start = file.tell()
-    file.seek(start + BATCH_BYTES - 1)
-    rest_of_line = file.readline(_SAMPLE_BYTES)
-    file.seek(start)
-    return file.read(BATCH_BYTES - 1 + len(rest_of_line))
-
-
-def _open_bytes(path: PathLike) -> Any:
-    """Open a file to read its bytes, which are unpacked if its name ends in .gz."""
-    is_compressed = os.fspath(path).lower().endswith(".gz")
-    return gzip.open(path) if is_compressed else open(path, "rb")
-
-
 def _read_start(path: PathLike) -> tuple[bytes, str, list[str]]:
     """Return a file's first bytes, its encoding and its first lines."""
-    with _open_bytes(path) as file:
-        sample = file.read(_SAMPLE_BYTES)
-    encoding = encoding_of(sample)
+    sample, encoding = sample_and_encoding(path)
     text = sample.decode(encoding, errors="replace")
     # Binary files hold null characters, and text does not.
     if "\0" in text[:2000]:

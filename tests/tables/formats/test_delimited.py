@@ -38,10 +38,10 @@ def test_accents_and_stray_bytes_read_alike_wherever_a_block_ends(tmp_path, monk
     content += b"a\xe9b,2.5\n" + "été,2.5\n".encode()
     path = tmp_path / f"table{ending}"
     path.write_bytes(gzip.compress(content) if ending.endswith("gz") else content)
-    monkeypatch.setattr("mcnk.tables.formats.delimited.encoding_of", lambda _: "utf-8")
+    monkeypatch.setattr("mcnk.tables.formats.decoding.encoding_of", lambda _: "utf-8")
     layout = find_layout(path, WANTED)
-    monkeypatch.setattr("mcnk.tables.formats.delimited._SAMPLE_BYTES", 16)
+    monkeypatch.setattr("mcnk.tables.formats.decoding._SAMPLE_BYTES", 16)
     for size in range(5, 40):
-        monkeypatch.setattr("mcnk.tables.formats.delimited.BATCH_BYTES", size)
+        monkeypatch.setattr("mcnk.tables.formats.decoding.BATCH_BYTES", size)
         found = [text for table in read_delimited(path, layout, WANTED) for text in table["0"].to_pylist()]
         assert found == [*(name.decode() for name in written), "a\\xe9b", "été"]
