@@ -12,7 +12,7 @@ from mcnk.cli import lists
 # How to read each option that is neither a word nor a number. Each reader returns the type of that field of
 # ``Options``. A flag and a noun, such as "--sizes" and "a size", are for its error messages.
 _READERS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("free", "id", "date", "sale_value"), lists.split_commas),
+    **dict.fromkeys(("free", "id", "date", "sale_value", "variables"), lists.split_commas),
     "report": lambda text: lists.split_commas(text.lower()),
     "sizes": partial(lists.read_number_list, "--sizes", "a size"),
     "times": partial(lists.read_number_list, "--times", "a time"),
@@ -77,6 +77,7 @@ class Options:
     sizes: list[float] | None = None
     scenario: str | None = None
     surprise: bool = False
+    variables: list[str] | None = None
     horizon: int | None = None
     persistence: float | None = None
     marginal: bool = False
@@ -110,6 +111,8 @@ class Options:
     date_order: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    encoding: str | None = None
+    no_header: bool = False
     log_prices: bool | None = None
     carry_forward: bool = False
     average_repeats: bool = False

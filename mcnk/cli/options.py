@@ -93,6 +93,11 @@ units_option = click.option(
     metavar="fraction|percent|X",
     help="Of your model, for the nonlinear block; or a factor, as 400 for annualised per cent.",
 )
+encoding_option = click.option(
+    "--encoding",
+    metavar="NAME",
+    help="Of a table saved as text, such as cp1250.  [default: UTF-8, UTF-16 or Windows-1252]",
+)
 path_options = combine_options(
     click.option(
         "--shock",
@@ -106,6 +111,7 @@ path_options = combine_options(
     click.option(
         "--scenario", metavar="FILE", help="A table of innovations: a row a period, a column a shock."
     ),
+    encoding_option,
 )
 reduction_options = combine_options(
     click.option(
@@ -150,6 +156,8 @@ table_options = combine_options(
     ),
     click.option("--decimal", type=choice("point", "comma"), help="For numbers such as 1,234."),
     click.option("--sheet", metavar="NAME", help="Of a workbook where several sheets have the columns."),
+    encoding_option,
+    click.option("--no-header", is_flag=True, help="The first row is data. Columns are numbered from 1."),
 )
 set_option = click.option(
     "--set",

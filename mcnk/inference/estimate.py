@@ -99,7 +99,7 @@ def estimate(
     period: str,
     *,
     block: str | None = None,
-    kind: str = "ped",
+    kind: str = "exact",
     economy: Economy | None = None,
     parameters: Mapping[str, float] | None = None,
     free: Sequence[str] | None = None,
@@ -170,7 +170,7 @@ def estimate(
     (True, {'std_cost': 0.0264})
     """
     period = checked_period(period)
-    kind = chosen_kind(block, kind, default="ped")  # two names for one argument
+    kind = chosen_kind(block, kind, default="exact")  # two names for one argument
     initial_block = pricing_block(calibration, kind, period, **block_options or {})
     initial_model = Model(initial_block, economy).with_parameters(**parameters or {})
     host = host_of(initial_model)

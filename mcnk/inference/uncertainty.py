@@ -114,7 +114,7 @@ class Uncertainty(Printable):
 
 def uncertainty(
     calibration: AnyCalibration,
-    kind: str = "ped",
+    kind: str = "exact",
     period: str = "month",
     *,
     block: str | None = None,
@@ -146,7 +146,7 @@ def uncertainty(
     """
     draws = checked_integer("draws", draws, low=_FEWEST_DRAWS, high=100_000)
     level = checked_in_range("level", level, low=0.01, high=0.999)
-    kind = chosen_kind(block, kind, default="ped")
+    kind = chosen_kind(block, kind, default="exact")
     central = pricing_block(calibration, kind, period, **block_options or {})
     errors = _SamplingErrors(calibration, central)
     rng = np.random.default_rng(checked_seed(seed))
