@@ -67,7 +67,6 @@ class Block(Printable):
     notes: tuple[str, ...]
     _system: System  # declares fpa and the block's own names, but neither pinf nor mc
     _recipe: Recipe | None = field(default=None, compare=False)  # set by build_block
-    _sizing_doubt: str = ""  # why its slope is no measure for the cost shock
     _mean_gap: float = 0.0  # of the nonlinear block's firms, in the steady state
 
     @property
@@ -109,7 +108,7 @@ def coefficient_table(block: Block) -> Table:
 
 
 def sizing_slope(block: Block) -> float:
-    """Return the slope by which the four-equation model sizes its cost shock."""
+    """Return a block's slope or, if it has no single one, the PED's."""
     return block.coefficients.get("slope") or block.coefficients["reference_slope"]
 
 

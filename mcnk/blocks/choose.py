@@ -40,7 +40,7 @@ _KIND_OF_OPTION = {"index": "ped", "order": "exact", "tolerance": "exact", "node
 
 def build_block(
     calibration: AnyCalibration,
-    kind: str = "ped",
+    kind: str = "exact",
     period: str = "month",
     *,
     index: int | None = None,

@@ -15,20 +15,19 @@ mc is real marginal cost, pinf inflation and fpa the frequency of price changes.
 discretisation) is the two-equation approximation of the menu-cost model.
 """
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, warn
+from mcnk.base.errors import InputError, NoAnswerError, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_coefficients
-from mcnk.blocks.ped import DEFAULT_INDEX, eigenvalue, why_slope_is_doubtful
-from mcnk.calibration.result import AnyCalibration, Calibration, first_sector, weighted_sectors
+from mcnk.blocks.ped import DEFAULT_INDEX, eigenvalue
+from mcnk.calibration.result import AnyCalibration, first_sector, weighted_sectors
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.exact.kernels import Kernels, discrete_time_kernels, pooled_kernels
@@ -42,6 +41,7 @@ _MEANINGS = MEANINGS | {
     "error": "largest error of a response, as a share of its peak",
     **{f"x_{name}": f"the {name} threshold, relative to the price level" for name in THRESHOLDS},
 }
+_WORST_ERROR = 0.01  # of a response's peak; a block further off cannot pass for exact
 _STEEPEST_DECAY = 20.0  # per period; past it the PED's slope is just a huge number
 
 
@@ -86,20 +86,21 @@ def exact_block(
     )
     if order is None and reduction.error > allowed_error:
         worst_response = max(reduction.errors, key=lambda name: reduction.errors[name])
-        warn(
+        miss = (
             f"the exact block misses its tolerance of {100 * allowed_error:g}%: "
             f"with {reduction.order} states {accuracy_text}, worst for {worst_response}. "
             "More would only fit rounding noise."
         )
+        if reduction.error > _WORST_ERROR:
+            raise NoAnswerError(f"{miss} Try another period, or accept that error with a larger --tolerance.")
+        warn(miss)
     elif order is not None and reduction.order < order:
         warn(
             f"the exact block has {reduction.order} states a side, not {order}: more would only fit rounding noise."
         )
 
-    sectors = weighted_sectors(calibration)
-    # The weighted geometric mean of the sectors' slopes.
-    slope = math.prod(reference_slope(sector, period) ** weight for weight, sector in sectors)
-    moves_frequency = any(sector.parameters.trend_inflation for _, sector in sectors)
+    slope = reference_slope(calibration, period)
+    moves_frequency = any(sector.parameters.trend_inflation for _, sector in weighted_sectors(calibration))
     return Block(
         kind="exact",
         period=period,
@@ -107,19 +108,18 @@ def exact_block(
         coefficients={"reference_slope": slope, "order": reduction.order, "error": reduction.error},
         notes=(f"The exact block has {reduction.order} states a side, and {accuracy_text}.",),
         _system=_state_space_system(reduction, complementarity, moves_frequency),
-        # Why that slope is no good measure for the cost shock, or "" if it is one.
-        _sizing_doubt=why_slope_is_doubtful(calibration, period),
     )
 
 
-def reference_slope(calibration: Calibration, period: str) -> float:
-    """Return the PED's slope, by which a block with no single slope sizes the cost shock."""
-    # The PED's slope is Calvo's, with the yearly rate of price changes replaced by the decay rate of one
-    # eigenfunction of the distribution of price gaps.
-    ped_decay_rate = eigenvalue(calibration.steady_state, index=DEFAULT_INDEX)
-    decay_rate = min(ped_decay_rate, _STEEPEST_DECAY / length_in_years(period))
-    coefficients = calvo_coefficients(decay_rate, calibration.parameters.discount_rate, period)
-    return coefficients["slope"]
+def reference_slope(calibration: AnyCalibration, period: str) -> float:
+    """Return the PED's slope, which sizes the cost shock; for sectors, the weighted geometric mean of theirs."""
+    slope = 1.0
+    for weight, sector in weighted_sectors(calibration):
+        # It is Calvo's, with the decay rate of one eigenfunction in place of the frequency of price changes.
+        ped_decay_rate = eigenvalue(sector.steady_state, index=DEFAULT_INDEX)
+        decay_rate = min(ped_decay_rate, _STEEPEST_DECAY / length_in_years(period))
+        slope *= calvo_coefficients(decay_rate, sector.parameters.discount_rate, period)["slope"] ** weight
+    return slope
 
 
 def _state_space_system(reduction: Reduction, complementarity: float, moves_frequency: bool) -> System:

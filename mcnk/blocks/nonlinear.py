@@ -11,7 +11,6 @@ from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block, block_system
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import SLOPE_MEANING, reference_slope
-from mcnk.blocks.ped import why_slope_is_doubtful
 from mcnk.calibration.result import Calibration
 from mcnk.calibration.steady_state import THRESHOLD_MEANINGS
 from mcnk.equations.meanings import MEANINGS
@@ -69,7 +68,6 @@ def nonlinear_block(calibration: Calibration, period: str, nodes: int | None) ->
         coefficients=coefficients,
         notes=(FIRST_ORDER_NOTE,),
         _system=system,
-        _sizing_doubt=why_slope_is_doubtful(calibration, period),  # "" if reference_slope can be trusted
         _mean_gap=firms.steady_state.mean_gap,
     )
 

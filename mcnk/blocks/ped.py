@@ -13,7 +13,7 @@ from mcnk.base.periods import length_in_years
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
-from mcnk.calibration.result import AnyCalibration, Calibration, weighted_sectors
+from mcnk.calibration.result import Calibration
 from mcnk.calibration.steady_state import SteadyState, process_and_distribution
 from mcnk.equations.system import Equation, System
 
@@ -55,7 +55,6 @@ def ped_block(calibration: Calibration, period: str, index: int) -> Block:
         coefficients=coefficients,
         notes=(),
         _system=System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=_MEANINGS),
-        _sizing_doubt=doubt,
     )
 
 
@@ -117,22 +116,6 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
         "psi_p": psi_p,
         "psi_pi": psi_p / (one_minus_theta + psi_p * epsilon),
     }
-
-
-def why_slope_is_doubtful(calibration: AnyCalibration, period: str) -> str:
-    """Say why the PED on eigenfunction 2 is out of its range, in the first sector where it is; else return "".
-
-    Blocks of other kinds ask too, because the default cost shock is 0.01 over that PED's slope.
-    """
-    for _, sector in weighted_sectors(calibration):
-        try:
-            psi_pi = ped_coefficients(sector.steady_state, period, DEFAULT_INDEX)["psi_pi"]
-        except (NoAnswerError, OverflowError):
-            psi_pi = 0.0  # there is no sign to check, so only the other tests apply
-        doubt = _why_out_of_range(sector.steady_state, DEFAULT_INDEX, psi_pi)
-        if doubt:
-            return doubt
-    return ""
 
 
 def _why_out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:

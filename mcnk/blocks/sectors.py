@@ -66,8 +66,6 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     if has_loss and len(set(elasticities.values())) > 1:
         notes.append(_MEAN_ELASTICITY_NOTE.format(mean_elasticity))
     kind_and_period, _, _ = first_block.title.partition(", for ")  # such as "PED block, monthly"
-    # A sizing doubt says why a block's slope is a poor guide to the default size of the cost shock.
-    doubts = [block._sizing_doubt for block in blocks.values() if block._sizing_doubt]
     return Block(
         kind=first_block.kind,
         period=first_block.period,
@@ -75,7 +73,6 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
         coefficients=_joint_coefficients(blocks, weights),
         notes=tuple(notes),
         _system=system,
-        _sizing_doubt=doubts[0] if doubts else "",
         # The steady-state mean of log price less frictionless log price. Only the nonlinear block sets it.
         _mean_gap=sum(weights[name] * block._mean_gap for name, block in blocks.items()),
     )

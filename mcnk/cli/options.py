@@ -69,7 +69,7 @@ def block_option(default: str) -> Decorator:
     """Return the option --block. ``default`` is only for its help: each command applies its own."""
     return click.option(
         "--block",
-        type=choice("ped", "exact", "nonlinear", "calvo"),
+        type=choice("exact", "nonlinear", "ped", "calvo"),
         help=f"The pricing block.  [default: {default}]",
     )
 
@@ -127,7 +127,7 @@ reduction_options = combine_options(
 block_options = combine_options(
     calibration_options,
     period_option,
-    block_option("ped"),
+    block_option("exact"),
     index_option,
 )
 blocks_option = click.option(
@@ -135,7 +135,7 @@ blocks_option = click.option(
     "block_each",
     metavar="KINDS",
     multiple=True,
-    help="One or more of ped,exact,nonlinear,calvo.  [default: ped]",
+    help="One or more of exact,nonlinear,ped,calvo.  [default: exact]",
 )
 seed_option = click.option("--seed", metavar="N", help="Of the random draws.  [default: 0]")
 interval_options = combine_options(

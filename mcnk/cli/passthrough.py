@@ -26,7 +26,7 @@ def passthrough(request: Request) -> Answer:
       mcnk passthrough --moments french.yaml --block exact --at-inflation 10% --persistence 1 --plot prices.png
     """
     calibration = request.calibration
-    kind = request.options.block or "ped"  # the default: the one-eigenfunction approximation
+    kind = request.block_kind
     # A DataFrame by period, per unit of the shock. Its attrs hold the persistence used and each column's units.
     paths = mcnk.passthrough(
         calibration,

@@ -4,7 +4,6 @@ The chain is: input file, calibration, pricing block, model. The block is the pr
 "ped" (the one-eigenfunction approximation) or "calvo". A host is the economy that the block is put into.
 """
 
-import contextlib
 import sys
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mcnk
-from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
+from mcnk.base.errors import InputError, collect_warnings
 from mcnk.cli.given import Options, first_flag
 from mcnk.cli.lists import split_commas
 from mcnk.files.text import host_file, shipped_moments_file
@@ -92,6 +91,11 @@ class Request:
     def policy_keywords(self) -> dict[str, Any]:
         """The arguments ``policy`` and ``policy_options``, for a function that builds its own models."""
         return {"policy": self.options.policy, "policy_options": self.loss_options} if self.is_optimal else {}
+
+    @property
+    def block_kind(self) -> str:
+        """The kind of block that --block names, or else the exact one."""
+        return self.options.block or "exact"
 
     @property
     def block_options(self) -> dict[str, Any]:
@@ -177,7 +181,7 @@ class Request:
         """Build the calibration's pricing block, of the kind that --block names, and keep its notes."""
         block = mcnk.pricing_block(
             self.calibration,
-            self.options.block or "ped",
+            self.block_kind,
             self.period,
             **self.block_options,
         )
@@ -188,7 +192,7 @@ class Request:
     def block_kinds(self) -> list[str]:
         """Return the kinds of block, for a command that takes several."""
         kinds = split_commas(",".join(self.options.block_each).lower())  # --block is repeated, or a list
-        return list(dict.fromkeys(kinds)) if kinds else ["ped"]
+        return list(dict.fromkeys(kinds)) if kinds else [self.block_kind]
 
     def uncertainty(self) -> "Uncertainty | None":
         """Return intervals for the calibration and its block, from draws of the moments within their standard errors.
@@ -205,7 +209,7 @@ class Request:
             return None
         return mcnk.uncertainty(
             self.calibration,
-            self.options.block or "ped",
+            self.block_kind,
             self.period,
             block_options=self.block_options,
             progress=sys.stderr.isatty(),
@@ -242,27 +246,4 @@ class Request:
         # This optimal policy takes the nonlinear block to first order, so drop the note on what uses it in full.
         if host.planner and host.planner.is_first_order:
             self.notes = [note for note in self.notes if note != FIRST_ORDER_NOTE]
-        # By default the cost shock's std is 0.01 over the block's slope, so it differs from block to block.
-        if model.block.kind == "calvo" and host.default_cost_shock and self._depends_on_cost_shock():
-            self._note_cost_shock(model)
         return model
-
-    def _depends_on_cost_shock(self) -> bool:
-        """Say whether the answer depends on the cost shock's standard deviation."""
-        if self.options.given_as_keywords("size", "sizes", "scenario"):  # these give the innovations outright
-            return False
-        if self.command != "irf":  # the other commands use every shock
-            return True
-        default_shock = "cost" if self.is_optimal else "monetary"
-        return (self.options.shock or default_shock) in ("cost", "e_cost")  # its label, or its name
-
-    def _note_cost_shock(self, calvo: "Model") -> None:
-        """Add a note if the default cost shock has another size in this Calvo model than under the PED."""
-        from mcnk.blocks.choose import build_block
-        from mcnk.economy.models.model import unequal_cost_shocks_warning
-
-        with contextlib.suppress(NoAnswerError), collect_warnings():
-            ped = mcnk.Model(build_block(self.calibration, "ped", self.period))
-            difference_in_words = unequal_cost_shocks_warning([calvo, ped])
-            if difference_in_words:
-                self.notes.append(f"If you compare this with another block: {difference_in_words}")

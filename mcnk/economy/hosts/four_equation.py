@@ -1,9 +1,13 @@
 """The four-equation New Keynesian model, which is the economy unless the user gives another."""
 
-from mcnk.blocks.block import Block, block_system, sizing_slope
+from mcnk.base.periods import length_in_years
+from mcnk.blocks.block import Block, block_system
+from mcnk.blocks.choose import calibration_of
+from mcnk.blocks.exact import reference_slope
 from mcnk.economy.hosts.host import Host, Instrument
 from mcnk.equations.system import Equation, System
 
+_YEARLY_STD = 0.0025  # of the innovations to the policy rate and the natural rate: 25 basis points
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
 _TAYLOR_RULE = Equation("r = phi_pi*pinf + phi_y*y + z_monetary", "Taylor rule")
 _EQUATIONS = (
@@ -32,19 +36,16 @@ _MEANINGS = {
 
 
 def four_equation_host(block: Block) -> Host:
-    """Close the New Keynesian model of Adams (2026, Proposition 7) with a block. The defaults are his Table 2's."""
+    """Close the New Keynesian model of Adams (2026, Proposition 7) with a block.
+
+    The defaults are his Table 2's, but for the shocks, which keep his proportions at an ordinary size.
+    """
     parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
     parameters |= {f"rho_{shock}": 0.5 for shock in _SHOCKS}
-    # His Section 6.4 holds the cost shock's direct push on inflation, slope * std, the same in every model.
-    # A block with no slope of its own uses that of the PED, his primary eigenfunction discretisation.
-    std_cost = 0.01 / sizing_slope(block)
-    parameters |= {"std_monetary": 0.01, "std_cost": std_cost, "std_demand": 0.01}
-    doubts = {}  # warnings by parameter, which are given until the user sets it
-    if block._sizing_doubt:  # the reason, if any, not to trust that slope
-        doubts["std_cost"] = (
-            f"the cost shock's size, {std_cost:.3g}, is 0.01 over the PED's slope, and "
-            f"{block._sizing_doubt}. Give the size yourself, with --set std_cost=X."
-        )
+    std = _YEARLY_STD * length_in_years(block.period)
+    # His Section 6.4 sizes the cost shock by its direct push on inflation, the PED's slope times its std.
+    std_cost = std / reference_slope(calibration_of(block), block.period)
+    parameters |= {"std_monetary": std, "std_cost": std_cost, "std_demand": std}
     economy = System(
         variables=("pinf", "y", "r", "mc", *(f"z_{shock}" for shock in _SHOCKS)),
         equations=_EQUATIONS,
@@ -67,6 +68,5 @@ def four_equation_host(block: Block) -> Host:
         loss={"inflation": 1.0, "output": 1.0},  # the default weights on the squares, for optimal policy
         block=block,
         instrument=Instrument("r", rule=_EQUATIONS.index(_TAYLOR_RULE)),
-        default_cost_shock=True,  # std_cost is still 0.01 over the slope
-        doubts=doubts,
+        default_cost_shock=True,
     )

@@ -81,7 +81,6 @@ class Host(NamedTuple):
     default_cost_shock: bool = False  # whether std_cost is still 0.01 over the block's slope
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
     notes: tuple[str, ...] = ()
-    doubts: Mapping[str, str] = {}  # warnings, by the parameter that sizes a shock, until the user sets it
     cautions: Mapping[str, str] = {}  # warnings, by the shock on whose effects they bear
     # Where blocks join the economy. By default one block does, with no prefix on its names, and in fractions.
     ties: tuple[Tie, ...] = (Tie(inflation="pinf", marginal_cost="mc", prefix="", unit=1.0),)
@@ -127,13 +126,6 @@ class Host(NamedTuple):
             # A shock that has lost its effect is mentioned only if it was asked for by name.
             if shocks or not self.is_silent(shock):
                 self.warn_of_shock(shock)
-            innovation = self.shocks[shock]
-            # The system gives each innovation's std, as a parameter's name, a formula or a number. Only a name can
-            # match.
-            std_parameter = str(self.system.shocks[innovation])
-            doubt = self.doubts.get(std_parameter)
-            if doubt:
-                warn(doubt)
 
     def warn_of_shock(self, shock: str) -> None:
         """Announce any doubt about a shock's effects that holds at every size."""

@@ -5,7 +5,6 @@ labels that results show.
 """
 
 import copy
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -46,9 +45,9 @@ class Model(Printable):
     **parameters
         Changes to the economy's parameters. The four-equation model has, all per period:
         ``sigma`` 1, ``alpha`` 8, ``phi_pi`` 1.5, ``phi_y`` 0.125,
-        ``rho_monetary``, ``rho_cost`` and ``rho_demand`` 0.5, ``std_monetary`` and ``std_demand`` 0.01, and
-        ``std_cost`` 0.01 over the block's slope. A ``floor`` bounds the interest rate's deviation from below;
-        in your own economy, that of its ``instrument``.
+        ``rho_monetary``, ``rho_cost`` and ``rho_demand`` 0.5, ``std_monetary`` and ``std_demand`` 25 basis points a
+        year, and ``std_cost`` that over the PED's slope, with any block. A ``floor`` bounds the interest rate's
+        deviation from below; in your own economy, that of its ``instrument``.
 
     Examples
     --------
@@ -275,24 +274,6 @@ def matrices_of(model: Model) -> Matrices:
     return pencil_of(system).matrices(system.parameters)
 
 
-def unequal_cost_shocks_warning(models: Sequence[Model]) -> str:
-    """Return a warning's text if the models' default cost shocks differ in size by 1% or more, and else ""."""
-    sizes = {
-        model.block.kind: model.parameters["std_cost"]
-        for model in models
-        if host_of(model).default_cost_shock  # the user has not set std_cost
-    }
-    if len(sizes) < 2 or max(sizes.values()) < 1.01 * min(sizes.values()):
-        return ""
-    largest = max(sizes, key=lambda kind: sizes[kind])
-    smallest = min(sizes, key=lambda kind: sizes[kind])
-    return (
-        f"the blocks meet cost shocks of different sizes: the {largest} block's, {sizes[largest]:.3g}, is "
-        f"{sizes[largest] / sizes[smallest]:.2g} times the {smallest} block's, since the default is 0.01 over each "
-        "block's slope. For the same shock in all, give --set std_cost=X."
-    )
-
-
 def check_settable(host: Host, name: str) -> None:
     """Refuse a name that is not a parameter that users may change."""
     if name not in host.settable:
@@ -304,7 +285,7 @@ def check_settable(host: Host, name: str) -> None:
 
 
 def _with_checked_parameters(host: Host, changes: dict[str, float]) -> Host:
-    """Return a host with new parameter values, once checked, and without the warnings about their defaults."""
+    """Return a host with new parameter values, once checked."""
     values = dict(host.system.parameters)
     for name, value in changes.items():
         check_settable(host, name)
@@ -321,10 +302,7 @@ def _with_checked_parameters(host: Host, changes: dict[str, float]) -> Host:
         # ``shocks`` has each shock's standard deviation, which may be the name of a parameter.
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
-    # A doubt is a warning about a shock's default size, by the parameter that sets that size.
-    doubts = {name: doubt for name, doubt in host.doubts.items() if name not in changes}
     return host._replace(
         system=replace(host.system, parameters=values),
-        doubts=doubts,
         default_cost_shock=host.default_cost_shock and "std_cost" not in changes,
     )

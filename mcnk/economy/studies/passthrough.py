@@ -22,7 +22,7 @@ _EQUATIONS = ("cost = persistence*cost(-1) + innovation", "price = price(-1) + p
 
 def passthrough(
     calibration: AnyCalibration,
-    kind: str = "ped",
+    kind: str = "exact",
     period: str = "month",
     *,
     block: str | None = None,
@@ -46,7 +46,7 @@ def passthrough(
     >>> mcnk.passthrough(france, block="exact")["price_level"][:3].round(2).tolist()
     [0.19, 0.3, 0.4]
     """
-    kind = chosen_kind(block, kind, default="ped")  # ``kind`` is the older name of ``block``
+    kind = chosen_kind(block, kind, default="exact")  # ``kind`` is the older name of ``block``
     period = checked_period(period)
     horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
     persistence = checked_in_range(

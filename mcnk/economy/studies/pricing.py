@@ -23,7 +23,7 @@ _TOO_FAR = 1 / 3  # of a response's peak
 
 def pricing_block(
     calibration: AnyCalibration,
-    kind: str = "ped",
+    kind: str = "exact",
     period: str = "month",
     *,
     block: str | None = None,
@@ -41,8 +41,8 @@ def pricing_block(
     calibration
         The result of ``calibrate``. With several sectors, each gets a block of this kind, and they are joined.
     block, or kind
-        "ped", the approximation of Adams (2026); "exact", the full first-order solution with a few states;
-        "nonlinear", for shocks of any size; or "calvo", the textbook curve at the sample's frequency.
+        "exact", the full first-order solution with a few states; "nonlinear", for shocks of any size;
+        "ped", the approximation of Adams (2026); or "calvo", the textbook curve at the sample's frequency.
     period
         "week", "month", "quarter" or "year".
     index
@@ -63,7 +63,7 @@ def pricing_block(
     >>> round(mcnk.pricing_block(france, block="ped", period="month").coefficients["slope"], 3)
     0.038
     """
-    kind = chosen_kind(block, kind, default="ped")
+    kind = chosen_kind(block, kind, default="exact")
     with collect_warnings() as warnings:
         built = build_block(
             calibration, kind, period, index=index, order=order, tolerance=tolerance, nodes=nodes

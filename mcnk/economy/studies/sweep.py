@@ -27,7 +27,7 @@ from mcnk.calibration.inputs import Parameters, checked_inflation
 from mcnk.calibration.result import AnyCalibration, pricing_loss
 from mcnk.economy.first_order.dynamics import no_equilibrium_error
 from mcnk.economy.hosts.user import Economy
-from mcnk.economy.models.model import Model, host_of, simulator_of, unequal_cost_shocks_warning
+from mcnk.economy.models.model import Model, host_of, simulator_of
 from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.studies.pricing import ped_error
@@ -44,7 +44,7 @@ def sweep(
     report: str | Sequence[str] = ("coefficients", "cumulative", "pricing_loss"),
     *,
     block: str | Sequence[str] | None = None,
-    kind: str | Sequence[str] = "ped",
+    kind: str | Sequence[str] = "exact",
     period: str | None = None,
     economy: Economy | None = None,
     parameters: Mapping[str, float] | None = None,
@@ -93,7 +93,7 @@ def sweep(
     >>> table["verdict"].tolist()
     ['indeterminate', 'unique']
     """
-    kind = chosen_kind(block, kind, default="ped")  # two words for one argument
+    kind = chosen_kind(block, kind, default="exact")  # two words for one argument
     kinds = [kind] if isinstance(kind, str) else list(kind)
     reports = [report] if isinstance(report, str) else list(report)
     # An economy of None stands for the built-in one, which has no period of its own.
@@ -131,10 +131,6 @@ def sweep(
     rows = _run_tasks(question, tasks, executor, show_progress=progress)
     table = _results_table(rows, axes=list(axes), period=period, reports=reports)
     table.attrs["notes"] = question.ped_notes(pricing_points) if "ped" in kinds else []
-    compares_rules_across_blocks = "rule" in reports and len(kinds) > 1
-    # std_cost sizes the cost shock. Unless it is set, it follows each block's slope, and so may differ by block.
-    if compares_rules_across_blocks and "std_cost" not in axes:
-        question.warn_of_unequal_cost_shocks(kinds, pricing_points[0])
     return table
 
 
@@ -193,16 +189,6 @@ class _Question:
         calibration = adjusted_calibration(self.calibration, pricing)
         block = build_block(calibration, kind, self.period, **self.block_options[kind])
         return Model(block, self.economy).with_parameters(**self.parameters)
-
-    def warn_of_unequal_cost_shocks(self, kinds: list[str], pricing: dict[str, float]) -> None:
-        """Warn if these kinds of block get default cost shocks of different sizes, at the point ``pricing``."""
-        try:
-            with collect_warnings():
-                message = unequal_cost_shocks_warning([self.model(kind, pricing) for kind in kinds])
-        except McnkError:  # the rows say why there is no block
-            return
-        if message:
-            warn(message)
 
     def ped_notes(self, points: list[dict[str, float]]) -> list[str]:
         """Return a note on the PED's error, measured at the trend inflation furthest from zero among ``points``.
