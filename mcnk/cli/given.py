@@ -12,7 +12,7 @@ from mcnk.cli import lists
 # How to read each option that is neither a word nor a number. Each reader returns the type of that field of
 # ``Options``. A flag and a noun, such as "--sizes" and "a size", are for its error messages.
 _READERS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("free", "id", "date", "sale_value", "variables"), lists.split_commas),
+    **dict.fromkeys(("free", "id", "date", "sale_value", "variables", "beside"), lists.split_commas),
     "report": lambda text: lists.split_commas(text.lower()),
     "sizes": partial(lists.read_number_list, "--sizes", "a size"),
     "times": partial(lists.read_number_list, "--times", "a time"),
@@ -48,6 +48,7 @@ class Options:
     period: str | None = None
     block: str | None = None
     block_each: tuple[str, ...] = ()
+    beside: list[str] | None = None
     index: int | None = None
     indices: int | None = None
     order: int | None = None

@@ -137,6 +137,9 @@ blocks_option = click.option(
     multiple=True,
     help="One or more of exact,nonlinear,ped,calvo.  [default: exact]",
 )
+beside_option = click.option(
+    "--beside", metavar="KINDS", help="Other blocks to draw in the picture, such as ped,calvo."
+)
 seed_option = click.option("--seed", metavar="N", help="Of the random draws.  [default: 0]")
 interval_options = combine_options(
     click.option(

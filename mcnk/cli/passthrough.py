@@ -5,7 +5,7 @@ import click
 import mcnk
 from mcnk.base.report import Report, Table, format_cell
 from mcnk.cli.answer import Answer, with_output_options
-from mcnk.cli.options import block_options, horizon_option, nodes_option, persistence_option
+from mcnk.cli.options import beside_option, block_options, horizon_option, nodes_option, persistence_option
 from mcnk.cli.request import Request
 
 
@@ -14,6 +14,7 @@ from mcnk.cli.request import Request
 @nodes_option
 @persistence_option
 @horizon_option
+@beside_option
 @with_output_options("Write the paths (.csv or .json).", plot="the paths after a 1% shock")
 def passthrough(request: Request) -> Answer:
     """Trace prices after a unit shock to nominal cost.
@@ -22,8 +23,8 @@ def passthrough(request: Request) -> Answer:
 
     \b
     Examples:
-      mcnk passthrough --moments french.yaml --block exact
-      mcnk passthrough --moments french.yaml --block exact --at-inflation 10% --persistence 1 --plot prices.png
+      mcnk passthrough --moments french.yaml
+      mcnk passthrough --moments french.yaml --at-inflation 10% --persistence 1 --plot prices.png --beside ped
     """
     calibration = request.calibration
     kind = request.block_kind
@@ -34,6 +35,10 @@ def passthrough(request: Request) -> Answer:
         request.period,
         **request.options.given_as_keywords("persistence", "horizon", "index", "nodes"),
     )
+    timing = request.options.given_as_keywords("persistence", "horizon")
+    beside = [
+        mcnk.passthrough(calibration, other, request.period, **timing) for other in request.kinds_beside()
+    ]
     request.note_blocks([kind])  # adds notes on what this kind approximates
     request.notes.append(
         "These are first-order responses per unit of the shock, not the effects of doubling cost: multiply them by a "
@@ -47,6 +52,6 @@ def passthrough(request: Request) -> Answer:
         # The report is printed. data goes to JSON, table to CSV, and draw and caption to --plot.
         data=paths.to_dict("list") | paths.attrs,
         table=Table.from_frame(paths),
-        draw=lambda: mcnk.plot.responses(0.01 * paths),
+        draw=lambda: mcnk.plot.responses(*(0.01 * table for table in (paths, *beside))),
         caption=f"A 1% {shock}. {source}",
     )

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mcnk
-from mcnk.base.errors import InputError, collect_warnings
+from mcnk.base.errors import InputError, collect_warnings, unknown_name_error
 from mcnk.cli.given import Options, first_flag
 from mcnk.cli.lists import split_commas
 from mcnk.files.text import host_file, shipped_moments_file
@@ -188,6 +188,25 @@ class Request:
         if self.options.economy is None:  # a user's economy builds it again, and gives its notes then
             self.notes += block.notes
         return block
+
+    def kinds_beside(self) -> list[str]:
+        """Return the other kinds of block that --beside asks to draw."""
+        from mcnk.blocks.choose import KINDS
+
+        kinds = list(dict.fromkeys(kind.lower() for kind in self.options.beside or []))
+        if kinds and not self.options.plot:
+            raise InputError("--beside adds to a picture, so it needs --plot FILE.")
+        for kind in kinds:
+            if kind not in KINDS:
+                raise unknown_name_error("block in --beside", kind, KINDS)
+        return [kind for kind in kinds if kind != self.block_kind]
+
+    def with_block(self, kind: str) -> "Request":
+        """Return the same request for another kind of block, at that block's default options."""
+        options = replace(self.options, block=kind, index=None, order=None, tolerance=None, nodes=None)
+        other = Request(options, self.command)
+        vars(other).update(calibration=self.calibration, economy=self.economy)  # not to be read again
+        return other
 
     def block_kinds(self) -> list[str]:
         """Return the kinds of block, for a command that takes several."""

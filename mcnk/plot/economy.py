@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.report import per_cent
+from mcnk.economy.hosts.roles import output_variable
 from mcnk.economy.models.model import host_of
 from mcnk.economy.models.responses import FIRST_ORDER_SUFFIX, differs_from_first_order
 from mcnk.economy.studies.rules import OptimalRule, criterion_of, loss_function
@@ -141,7 +142,9 @@ def _usual_variables(columns: list[str]) -> list[str]:
     ]
     of_the_block = [name for name in names if name.startswith(("fpa", "pricing_loss"))]
     of_the_block = of_the_block[:_MOST_BLOCK_PANELS]
-    others = [name for name in names if name not in of_the_block]
+    # Inflation and output come first, so that a large model's picture has them.
+    main = ["inflation", *output_variable(names)]
+    others = [name for name in dict.fromkeys(main + names) if name in names and name not in of_the_block]
     return others[: _MAX_PANELS - len(of_the_block)] + of_the_block
 
 
@@ -197,6 +200,9 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
         if x_variable is None:
             for suffix, look in look_by_suffix.items():
                 panel.plot(table.index, y_factor * table[y_variable + suffix], **look)
+            for point in table.attrs.get("tipping_points", []):
+                label = f"Tips at {point['size']:.3g}"
+                panel.axvline(point["size"], color=style.VERMILION, linewidth=1, label=label)
             style.label_panel(
                 panel, f"{y_title} on impact", x=f"innovation to {table.attrs['shock']}", y=y_units
             )
@@ -257,7 +263,7 @@ def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
     Examples
     --------
     >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
-    >>> (ax,) = mcnk.plot.loss(mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(france))))
+    >>> (ax,) = mcnk.plot.loss(mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(france, "ped"))))
     >>> round(float(ax.lines[1].get_xdata()[0]), 2)  # the dot marks the best phi_pi
     1.54
     """
