@@ -28,7 +28,7 @@ PYTHON, MCNK = [sys.executable, "-c"], [sys.executable, "-m", "mcnk"]
 
 def french_model() -> mcnk.Model:
     """The paper's baseline."""
-    return mcnk.Model(mcnk.pricing_block(mcnk.calibrate(FRANCE)))
+    return mcnk.Model(mcnk.pricing_block(mcnk.calibrate(FRANCE), "ped"))
 
 
 def start_up() -> Iterator[Row]:
@@ -96,7 +96,7 @@ def small_models() -> Iterator[Row]:
         mcnk.calibrate(FRANCE),
         {"phi_pi": np.linspace(0, 3, 100), "phi_y": np.linspace(-1, 1, 100)},
     )
-    (seconds,) = fastest(lambda: mcnk.sweep(calibration, rules, "determinacy"), rounds=3)
+    (seconds,) = fastest(lambda: mcnk.sweep(calibration, rules, "determinacy", block="ped"), rounds=3)
     one = in_dynare(model, "resol(0, M_, options_, oo_);", rounds=50)
     yield Row("100 x 100 determinacy map", seconds, 10_000 * one, "10,000 times Dynare's resol", 0.1)
 

@@ -25,7 +25,7 @@ if __name__ == "__main__":
             "frequency": moments.yearly_frequency,
             "std": moments.std,
             "kurtosis": moments.kurtosis,
-            "slope": mcnk.pricing_block(mcnk.calibrate(moments)).coefficients["slope"],
+            "slope": mcnk.pricing_block(mcnk.calibrate(moments), "ped").coefficients["slope"],
         }
         for name, moments in samples.items()
     }

@@ -40,7 +40,7 @@ def test_block_and_kind_are_one_argument(french, function):
         != repr(function(french))
     )
     with pytest.raises(mcnk.InputError, match="give one"):
-        function(french, "exact", block="calvo")
+        function(french, "ped", block="calvo")
 
 
 def test_whatever_takes_a_kind_takes_a_block():

@@ -51,7 +51,7 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
     Examples
     --------
     >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
-    >>> table = mcnk.sweep(france, {"trend_inflation": [0, 0.01, 0.02]}, "coefficients")
+    >>> table = mcnk.sweep(france, {"trend_inflation": [0, 0.01, 0.02]}, "coefficients", block="ped")
     >>> (ax,) = mcnk.plot.sweep(table, ["slope"])
     >>> ax.lines[0].get_ydata().round(4).tolist()
     [0.0371, 0.0373, 0.0378]

@@ -64,7 +64,7 @@ def test_order_and_tolerance(french):
     with pytest.warns(mcnk.McnkWarning, match="rounding noise"):
         assert mcnk.Model(mcnk.pricing_block(french, "exact", order=30)).verdict == "unique"
     with pytest.raises(mcnk.InputError, match="exact block"):
-        mcnk.pricing_block(french, order=3)
+        mcnk.pricing_block(french, "ped", order=3)
 
 
 def test_the_ped_and_the_exact_block_meet_the_same_cost_shock(french):

@@ -43,7 +43,7 @@ def test_proposition_3_follows_from_theorem_2(french):
         "slope": (1 - theta) * (1 - theta * beta) / theta,
         "psi_pi": psi_p / (1 - theta + psi_p * epsilon),
     }
-    for equation in mcnk.pricing_block(french).equations:
+    for equation in mcnk.pricing_block(french, "ped").equations:
         text = equation.replace("(+1)", "*z").replace("(-1)", "/z").replace("=", "-(") + ")"
         assert sp.simplify(sp.sympify(text, locals=names | amplitudes)) == 0
 
@@ -72,7 +72,7 @@ def test_epsilon_of_other_indices_against_the_integrals_that_define_it(french, i
 
 
 def test_tiny_inflation_is_as_accurate_as_any(french):
-    tiny, small = (mcnk.pricing_block(french.at_inflation(x)).coefficients for x in (1e-7, 1e-5))
+    tiny, small = (mcnk.pricing_block(french.at_inflation(x), "ped").coefficients for x in (1e-7, 1e-5))
     for name in ("epsilon", "psi_p", "psi_pi"):
         assert 100 * tiny[name] == pytest.approx(
             small[name], rel=1e-7, abs=0
@@ -81,7 +81,7 @@ def test_tiny_inflation_is_as_accurate_as_any(french):
 
 def test_odd_index_without_inflation_is_refused(french):
     with pytest.raises(mcnk.NoAnswerError, match="even indices"):
-        mcnk.pricing_block(french.at_inflation(0), index=1)
+        mcnk.pricing_block(french.at_inflation(0), "ped", index=1)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_odd_index_without_inflation_is_refused(french):
 )
 def test_warning_out_of_range(french, inflation, reason):
     with pytest.warns(mcnk.McnkWarning, match=reason):
-        mcnk.pricing_block(french.at_inflation(inflation))
+        mcnk.pricing_block(french.at_inflation(inflation), "ped")
 
 
 def test_calvo_block_and_the_calvo_limit(french):

@@ -55,7 +55,7 @@ def test_irf_as_json_and_csv(cli, french):
 
 
 def test_policy(cli):
-    found = cli(f"policy {FRENCH} --json")
+    found = cli(f"policy {FRENCH} --block ped --json")
     assert (found["phi_pi"], found["phi_y"], found["at_bound"]) == (
         pytest.approx(1.540729, abs=1e-6),
         0.125,

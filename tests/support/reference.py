@@ -23,10 +23,10 @@ def calibration_of(case):
     return mcnk.calibrate(mcnk.Parameters(**case["parameters"]))
 
 
-def quiet_block(*arguments, **options):
-    """Build a block where a warning about its range is not the point."""
+def quiet_block(calibration, kind="ped", *arguments, **options):
+    """Build a block, the PED by default, where a warning about its range is not the point."""
     with collect_warnings():
-        return mcnk.pricing_block(*arguments, **options)
+        return mcnk.pricing_block(calibration, kind, *arguments, **options)
 
 
 def peak_error(found, expected):

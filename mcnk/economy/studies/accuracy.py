@@ -22,7 +22,6 @@ from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period, length_in_years
 from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.block import Block
-from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
@@ -253,7 +252,7 @@ class _Benchmark:
             zeta = math.exp(log_decay) / length_in_years(self._period)  # theta = exp(-zeta * years)
             # A menu cost of None means that firms never pay to reprice.
             calvo_firms = calibrate(replace(parameters, zeta=zeta, menu_cost=None))
-            return calvo_block(calvo_firms, self._period)
+            return build_block(calvo_firms, "calvo", self._period)
 
         def distance(log_decay: float) -> float:
             """Return the relative squared errors of inflation and output under one Calvo curve; 1e300 if unsolved."""

@@ -15,7 +15,7 @@ def test_calvo_responses_have_the_textbook_closed_form(french):
     block = mcnk.pricing_block(french, "calvo", "quarter")
     beta, kappa, rho, sigma = block.coefficients["beta"], 8 * block.coefficients["slope"], 0.7, 2
     scale = 1 / ((1 - beta * rho) * (sigma * (1 - rho) + 0.125) + kappa * (1.5 - rho))
-    found = mcnk.Model(block, rho_monetary=rho, sigma=sigma).solve().irf("monetary", horizon=10)
+    found = mcnk.Model(block, rho_monetary=rho, sigma=sigma).solve().irf("monetary", 0.01, horizon=10)
     assert list(found["output"]) == pytest.approx(
         -0.01 * (1 - beta * rho) * scale * rho ** np.arange(10), rel=1e-11
     )
@@ -77,7 +77,7 @@ def test_no_responses_without_a_unique_equilibrium(model, change, verdict, messa
     ("change", "message"),
     [
         ({"phi_p": 2}, "Did you mean"),
-        ({"theta": 0.5}, "pricing block"),
+        ({"complementarity": 0.5}, "pricing block"),
         ({"sigma": 0}, "positive"),
         ({"std_cost": -1}, "negative"),
     ],
@@ -91,24 +91,31 @@ def test_bad_parameters(model, change, message):
 @pytest.mark.parametrize("start", [0.5, 40])
 def test_reference_rules_from_any_start(case, start):
     with collect_warnings():  # one case is out of the PED's range
-        rule = mcnk.optimal_rule(mcnk.Model(quiet_block(calibration_of(case)), phi_pi=start))
+        block = quiet_block(calibration_of(case))
+        sizes = {"std_monetary": 0.01, "std_demand": 0.01, "std_cost": 0.01 / block.coefficients["slope"]}
+        rule = mcnk.optimal_rule(mcnk.Model(block, phi_pi=start, **sizes))
     expected = case["ped_optimal_rule"]
     assert rule.coefficients["phi_pi"] == pytest.approx(expected["phi_pi"], abs=1e-4)
     assert rule.loss == pytest.approx(expected["loss"], rel=5e-6)  # stored to 6 digits
     assert not rule.at_bound
 
 
-def test_an_optimum_at_a_bound_says_so(french):
+@pytest.fixture
+def calvo():
+    """Calvo firms in full, whose flat slope gives them a large cost shock."""
+    return mcnk.pricing_block(mcnk.calibrate(mcnk.read_moments("french.yaml"), "calvo"), "calvo")
+
+
+def test_an_optimum_at_a_bound_says_so(calvo):
     with pytest.warns(mcnk.McnkWarning, match="lower bound"):
-        rule = mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(french, "calvo")))
+        rule = mcnk.optimal_rule(mcnk.Model(calvo))
     assert rule.coefficients == {"phi_pi": 1.01} and rule.at_bound
 
 
-def test_an_optimum_at_the_edge_of_determinacy_says_so(french):
-    block = mcnk.pricing_block(french, "calvo")
+def test_an_optimum_at_the_edge_of_determinacy_says_so(calvo):
     with pytest.warns(mcnk.McnkWarning, match="edge of the determinacy"):
-        rule = mcnk.optimal_rule(mcnk.Model(block), weight=10, bounds={"phi_pi": (0, 5)})
-    taylor_principle = 1 - 0.125 * (1 - block.coefficients["beta"]) / (8 * block.coefficients["slope"])
+        rule = mcnk.optimal_rule(mcnk.Model(calvo), weight=10, bounds={"phi_pi": (0, 5)})
+    taylor_principle = 1 - 0.125 * (1 - calvo.coefficients["beta"]) / (8 * calvo.coefficients["slope"])
     assert rule.coefficients["phi_pi"] == pytest.approx(
         taylor_principle, abs=2e-5
     )  # unstable means above 1 + 1e-6

@@ -12,12 +12,12 @@ EVERYTHING = ["coefficients", "cumulative", "rule"]
 
 def test_a_sweep_over_inflation_gives_the_reference_values(french):
     cases = [CASES[k] for k in (1, 0, 3, 4)]
-    table = mcnk.sweep(french, {"trend_inflation": [0, 0.02, 0.05, 0.1]}, EVERYTHING)
+    table = mcnk.sweep(french, {"trend_inflation": [0, 0.02, 0.05, 0.1]}, EVERYTHING, block="ped")
     assert list(table["slope"]) == pytest.approx([case["ped"]["slope"] for case in cases], rel=1e-8)
     assert list(table["optimal_phi_pi"]) == pytest.approx(
         [case["ped_optimal_rule"]["phi_pi"] for case in cases], abs=1e-4
     )
-    direct = mcnk.Model(mcnk.pricing_block(french)).solve().cumulative_response("cost", 1)
+    direct = mcnk.Model(mcnk.pricing_block(french, "ped")).solve().cumulative_response("cost", 1)
     assert table["cumulative_interest_rate_cost"][1] == pytest.approx(direct["interest_rate"], rel=1e-9)
 
 
@@ -35,16 +35,16 @@ def test_the_determinacy_map_of_calvo_is_the_taylor_principle(french):
 
 def test_a_point_with_no_answer_is_a_marked_row(french):
     with pytest.warns(mcnk.McnkWarning, match="3 of 4 points have no answer"):
-        table = mcnk.sweep(french, {"kurtosis": [3.413, 9], "phi_pi": [0.5, 1.5]})
+        table = mcnk.sweep(french, {"kurtosis": [3.413, 9], "phi_pi": [0.5, 1.5]}, block="ped")
     assert list(table["status"]) == ["no answer", "ok", "no block", "no block"]
     assert "indeterminate" in table["problem"][0] and "reachable" in table["problem"][2]
     assert table["slope"][0] == pytest.approx(0.03783011399, rel=1e-9)
 
 
 def test_a_menu_cost_parameter_holds_the_others(french):
-    found = mcnk.sweep(french, {"menu_cost": [0.05]}, "coefficients")["theta"][0]
+    found = mcnk.sweep(french, {"menu_cost": [0.05]}, "coefficients", block="ped")["theta"][0]
     changed = mcnk.Parameters(french.parameters.zeta, french.parameters.nu, 0.05, 0.02)
-    assert found == mcnk.pricing_block(mcnk.calibrate(changed)).coefficients["theta"]
+    assert found == mcnk.pricing_block(mcnk.calibrate(changed), "ped").coefficients["theta"]
 
 
 def test_executors_give_the_same_table(french, dask_client):
@@ -92,7 +92,7 @@ def test_the_command(cli):
 
 def test_sweeping_a_key_of_the_moments_is_like_editing_the_file(cli):
     for over in ("frequency=10.5%", "elasticity=3"):
-        (row,) = cli(f"sweep --moments template.yaml --over {over} --json")["rows"]
+        (row,) = cli(f"sweep --moments template.yaml --over {over} --block ped --json")["rows"]
         assert row["slope"] == pytest.approx(0.03783011399, rel=1e-8)
     assert (
         "does not depend"
