@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mcnk
-from mcnk.base.errors import InputError, collect_warnings, unknown_name_error
+from mcnk.base.errors import InputError, collect_warnings, unknown_name_error, warn
 from mcnk.cli.given import Options, first_flag
 from mcnk.cli.lists import split_commas
 from mcnk.files.text import host_file, shipped_moments_file
@@ -179,14 +179,12 @@ class Request:
 
     def block(self) -> "Block":
         """Build the calibration's pricing block, of the kind that --block names, and keep its notes."""
-        block = mcnk.pricing_block(
-            self.calibration,
-            self.block_kind,
-            self.period,
-            **self.block_options,
-        )
-        if self.options.economy is None:  # a user's economy builds it again, and gives its notes then
-            self.notes += block.notes
+        from mcnk.blocks.choose import build_block
+
+        if self.economy:  # which builds it again, and gives its notes and a PED's error then
+            return build_block(self.calibration, self.block_kind, self.period, **self.block_options)
+        block = mcnk.pricing_block(self.calibration, self.block_kind, self.period, **self.block_options)
+        self.notes += block.notes
         return block
 
     def kinds_beside(self) -> list[str]:
@@ -262,6 +260,13 @@ class Request:
             model = model.with_policy(str(self.options.policy), **self.loss_options)
         host = host_of(model)
         self.notes += [*host.notes, *model.block.notes]
+        if self.economy and self.block_kind == "ped":
+            from mcnk.economy.studies.pricing import ped_error_in
+
+            error = ped_error_in(model)
+            self.notes.append(error.note)
+            if error.is_large:
+                warn(error.warning)
         # This optimal policy takes the nonlinear block to first order, so drop the note on what uses it in full.
         if host.planner and host.planner.is_first_order:
             self.notes = [note for note in self.notes if note != FIRST_ORDER_NOTE]

@@ -1,10 +1,11 @@
 """What a user gets who gives no options."""
 
 import inspect
+import re
 from pathlib import Path
 
 import pytest
-from reference import ROOT
+from reference import ROOT, peak_error
 
 import mcnk
 
@@ -75,3 +76,11 @@ def test_other_blocks_are_drawn_beside_the_exact_one(cli, command):
     picture = Path("both.svg").read_text(encoding="utf-8")
     assert all(label in picture for label in ("Exact", "PED", "Calvo"))
     assert "--plot" in cli(f"{command} --moments french.yaml --beside ped", status=2).stderr
+
+
+def test_the_error_of_a_ped_is_measured_in_the_users_own_model(cli):
+    line = "irf --moments french.yaml --economy whole_model.mod --shock e_markup --horizon 40 --json"
+    ped, exact = cli(line, "--block", "ped"), cli(line)
+    (note,) = (note for note in ped["notes"] if "PED is an approximation" in note)
+    stated = int(re.search(r"inflation by (\d+)%", note)[1])
+    assert stated >= round(100 * peak_error(ped["inflation"], exact["inflation"])) > 10

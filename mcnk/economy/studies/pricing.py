@@ -13,11 +13,14 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block, calibration_of, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration, as_sectors
-from mcnk.economy.models.model import Model, simulator_of
+from mcnk.economy.hosts.roles import main_variables
+from mcnk.economy.models.model import Model, host_of, simulator_of
 from mcnk.exact import sequence
 
 _SHOCKS = ("monetary", "cost")
 _LONGEST_TEST = 1500  # periods
+_PERIODS_COMPARED = 40
+_LEAST_PEAK = 0.01  # of a variable's largest response; the error of a smaller one matters to nobody
 _TOO_FAR = 1 / 3  # of a response's peak
 
 
@@ -106,14 +109,46 @@ def ped_error(block: Block) -> PedError:
     try:
         errors = _peak_errors(block)
     except NoAnswerError as failure:
-        first_sentence, _, _ = str(failure).partition(". ")
-        return PedError(f"its error could not be measured, since {first_sentence}", is_large=True)
+        return _unmeasured(failure)
     description = (
         f"for this calibration, at {per_cent(as_sectors(calibration).trend_inflation)} trend inflation, it misses the "
         f"exact response of output by {100 * errors['output']:,.0f}% of its peak, and that of inflation by "
-        f"{100 * errors['inflation']:,.0f}%, in the four-equation model at its default parameters"
+        f"{100 * errors['inflation']:,.0f}%, in the four-equation model at its default parameters, and in another "
+        "economy perhaps by far more"
     )
     return PedError(description, is_large=max(errors.values()) > _TOO_FAR)
+
+
+def ped_error_in(model: Model) -> PedError:
+    """Return how far a user's model with a PED is from the same model with the exact block, at its worst shock."""
+    block = model.block
+    shown = [label for label in main_variables(host_of(model)) if not label.startswith("fpa")]
+    try:
+        with collect_warnings():
+            approximate = simulator_of(model)
+            exact = simulator_of(model.with_block(build_block(calibration_of(block), "exact", block.period)))
+            found, true = (
+                simulator.unit_responses_side_by_side(exact.shocks, _PERIODS_COMPARED, shown)
+                for simulator in (approximate, exact)
+            )
+    except NoAnswerError as failure:
+        return _unmeasured(failure)
+    errors = {}
+    for label in shown:
+        peaks, gaps = abs(true[label]).max(axis=0), abs(found[label] - true[label]).max(axis=0)
+        in_stds = peaks * exact.law.stds if exact.law.stds.any() else peaks
+        matters = in_stds > _LEAST_PEAK * in_stds.max()
+        errors[label] = (gaps[matters] / peaks[matters]).max(initial=0)
+    listed = ", ".join(f"{label} by {100 * error:,.0f}%" for label, error in errors.items())
+    description = (
+        f"in your model it misses the exact response of {listed} of the peak, each at its worst shock"
+    )
+    return PedError(description, is_large=max(errors.values(), default=0) > _TOO_FAR)
+
+
+def _unmeasured(failure: NoAnswerError) -> PedError:
+    first_sentence, _, _ = str(failure).partition(". ")
+    return PedError(f"its error could not be measured, since {first_sentence}", is_large=True)
 
 
 def _peak_errors(block: Block) -> dict[str, float]:
