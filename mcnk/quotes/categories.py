@@ -16,28 +16,16 @@ import numpy as np
 import pandas as pd
 
 from mcnk.base.arrays import Array
+from mcnk.quotes import item_scales
 from mcnk.quotes.runs import Runs
 from mcnk.quotes.storage import hashed
+from mcnk.quotes.terms import TINY, Terms, powers
 
 MANY = 1000  # changes, from which a category's own std will do: the bias is then under 2% for a Laplace law
-_FEWEST_TO_HALVE = 12  # a rule of thumb: a half's unbiased moments need at least 4 changes
+_FEWEST_TO_HALVE = 2 * item_scales.FEWEST_FOR_UNKNOWN_MEAN
 _PRIOR_CHANGES = 6  # a half's variance is drawn towards the pooled one, which counts as so many changes
 _MOST_HALVINGS = 20
 _HALVING_BUDGET = 500_000  # changes times halvings: a large panel needs fewer, since its noise averages out
-_TINY = 1e-300  # the least divisor, so that an empty half or one of equal changes gives 0, and not 0 / 0
-
-
-class Terms(NamedTuple):
-    """Each change's part in the weighted sums of fourth moments and of squared variances.
-
-    The second sum is shared out twice: by the squares of the changes, and evenly. The kurtosis is then
-    fourth * even / by_square**2, whose divisor stays positive in every bootstrap draw. In the sample itself the
-    sums of ``by_square`` and ``even`` are equal, so this is the ratio of the first sum to the second.
-    """
-
-    fourth: Array
-    by_square: Array
-    even: Array
 
 
 class Categories(NamedTuple):
@@ -107,13 +95,16 @@ def large_terms(square: Array, weight: Array) -> Terms:
     return Terms(fourth=weight * square**2, by_square=weight * square, even=weight)
 
 
-def small_terms(scaled: Array, weight: Array, category: Array, group: Array, small_changes: int) -> Terms:
+def small_terms(
+    scaled: Array, weight: Array, category: Array, group: Array, small_changes: int, item: Array | None = None
+) -> Terms:
     """Return each price change's ``Terms`` of the kurtosis, averaged over random halvings of its small category.
 
     ``scaled`` has all the changes of some small categories, less their category's mean, over the pooled std of all
     small categories. They are sorted by ``category`` and then by ``group``, a hash of the item's id. A change's half is
     drawn from its group and its place in its category, so it is the same however the panel is cut into pieces.
     ``small_changes`` counts the whole panel's changes in small categories: the fewer, the more halvings.
+    With ``item``, which numbers each category's items apart, every item has its own scale.
     """
     category_starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
     # Renumber the categories 0, 1, 2, ...
@@ -128,21 +119,13 @@ def small_terms(scaled: Array, weight: Array, category: Array, group: Array, sma
         side = np.empty(len(scaled), np.int64)
         shuffled_within_category = np.lexsort((hashed(seeds + halving), category))
         side[shuffled_within_category] = place_in_category % 2
-        summed_terms += _terms_of_one_halving(scaled, weight, category, side)
+        summed_terms += _terms_of_one_halving(scaled, weight, category, side, item)
     return Terms(*summed_terms / halvings)
 
 
-def relative_standard_error(totals: Array, products: Array) -> float:
-    """Return the kurtosis's standard error as a share of it, were the changes independent (the delta method).
-
-    ``totals`` are the three ``Terms`` summed over changes, and ``products`` the 3 by 3 sums of their products. The
-    estimate is right on average, but skewed. In simulations its median falls short by up to about this share.
-    """
-    gradient = np.array([1, -2, 1]) / totals  # of log kurtosis = log fourth - 2 log by_square + log even
-    return float(np.sqrt(max(gradient @ products @ gradient, 0)))
-
-
-def _terms_of_one_halving(size: Array, weight: Array, category: Array, side: Array) -> Terms:
+def _terms_of_one_halving(
+    size: Array, weight: Array, category: Array, side: Array, item: Array | None
+) -> Terms:
     """Return each change's terms for one split of the categories, where ``side``, 0 or 1, is the change's half.
 
     ``size`` has the changes, scaled to a pooled variance of 1. A category too small to halve keeps that scale.
@@ -152,9 +135,7 @@ def _terms_of_one_halving(size: Array, weight: Array, category: Array, side: Arr
     half = 2 * category.astype(np.int64) + np.where(is_halved, side, 0)
     deviation = size - _weighted_means(size, weight, half)[half]
     squares = deviation**2
-    fourth_powers = squares**2
     variance = _weighted_means(squares, weight, half)
-    fourth_moment = _weighted_means(fourth_powers, weight, half)
 
     # Each half is scaled by the other's variance, drawn towards 1 where it rests on few changes.
     other_half = half ^ 1  # turns 2c into 2c + 1, and back
@@ -164,13 +145,17 @@ def _terms_of_one_halving(size: Array, weight: Array, category: Array, side: Arr
     shrunk_variance = np.where(variance > 1e-6, variance, 1) ** trust  # a half with no spread gives no scale
     # The terms are of the fourth order in the changes, so scaling divides them by the variance squared.
     scaled_weight = weight / shrunk_variance[other_half] ** 2
+    if item is not None:
+        return item_scales.unknown_mean_terms(size, scaled_weight, item=2 * item + half % 2, sample=half)
 
     # A half's estimates are shared among its changes by their influence, for the bootstrap over items.
     # Each ratio, such as squares / variance, has a weighted mean of 1 in its half, and so leaves the half's sum alone.
+    fourth_powers = squares**2
+    fourth_moment = _weighted_means(fourth_powers, weight, half)
     unbiased_fourth, unbiased_squared_variance = _unbiased_moments(deviation, weight, half)
     return Terms(
-        fourth=scaled_weight * unbiased_fourth[half] * fourth_powers / fourth_moment.clip(min=_TINY)[half],
-        by_square=scaled_weight * unbiased_squared_variance[half] * squares / variance.clip(min=_TINY)[half],
+        fourth=scaled_weight * unbiased_fourth[half] * fourth_powers / fourth_moment.clip(min=TINY)[half],
+        by_square=scaled_weight * unbiased_squared_variance[half] * squares / variance.clip(min=TINY)[half],
         even=scaled_weight * unbiased_squared_variance[half],
     )
 
@@ -179,21 +164,15 @@ def _weighted_means(values: Array, weight: Array, half: Array) -> Array:
     """Return the weighted mean of ``values`` in each half of a category, or 0 where the half is empty."""
     halves = int(half.max()) + 2  # room for the last category's other half
     weighted_sums = np.bincount(half, weight * values, minlength=halves)
-    return weighted_sums / np.bincount(half, weight, minlength=halves).clip(min=_TINY)
+    return weighted_sums / np.bincount(half, weight, minlength=halves).clip(min=TINY)
 
 
 def _power_sums(share: Array, size: Array, half: Array) -> dict[tuple[int, int], Array]:
     """Sum share^a size^b in each half of a category, by (a, b), up to fourth powers."""
-    share_powers, size_powers = _powers(share), _powers(size)
+    share_powers, size_powers = powers(share), powers(size)
     return {
         (a, b): np.bincount(half, share_powers[a] * size_powers[b]) for a in range(1, 5) for b in range(5)
     }
-
-
-def _powers(values: Array) -> list[Array]:
-    """Return the powers from 0 to 4, as products. Raising negative numbers to a power is many times slower."""
-    squares = values * values
-    return [np.ones(len(values)), values, squares, squares * values, squares * squares]
 
 
 def _unbiased_moments(size: Array, weight: Array, half: Array) -> tuple[Array, Array]:

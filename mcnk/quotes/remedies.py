@@ -91,6 +91,4 @@ def _kurtosis(pairs: Panel, corrected: bool) -> float:
         statistics = price_change_statistics(
             [StoredRows(condensed(pairs.columns))], corrected, draws=0, seed=0
         )
-    if statistics.is_biased:  # by standardising within categories that have few changes
-        raise NoAnswerError("the categories are too small for a kurtosis.")
     return statistics.kurtosis

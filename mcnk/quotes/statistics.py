@@ -16,8 +16,7 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
-from mcnk.quotes import categories, storage
-from mcnk.quotes.categories import Categories
+from mcnk.quotes import categories, item_scales, storage
 from mcnk.quotes.storage import StoredRows
 from mcnk.quotes.sums import (
     Centres,
@@ -29,11 +28,12 @@ from mcnk.quotes.sums import (
     small_category_terms,
     sum_piece,
 )
+from mcnk.quotes.terms import relative_standard_error
 from mcnk.quotes.workers import Workers
 
 _FEWEST_ITEMS = 20
 _FEWEST_IN_CATEGORY = 5
-_NOTABLE_BIAS, _NOTABLE_NOISE = 0.05, 0.1  # as shares of the kurtosis
+_MOST_BIAS, _MOST_NOISE = 0.05, 0.1  # as shares of a corrected kurtosis
 _ROUNDING = 1e-9  # log price changes that differ by less count as the same
 
 
@@ -46,7 +46,6 @@ class Statistics(NamedTuple):
     draws: Array  # a row like ``values`` for each bootstrap draw
     sizes: Array  # the mean log change in each bin of the histogram
     weights: Array  # the weight of the changes in each bin
-    is_biased: bool = False  # whether categories are too small for the kurtosis to be trusted
 
     @property
     def std(self) -> float:
@@ -81,8 +80,7 @@ def price_change_statistics(
     describe = partial(describe_piece, second_regime=second_regime)
     description = reduce(Description.merged_with, workers.map(describe, pieces, label="averaging"))
     _check_enough_changes(description, has_second_regime=second_regime is not None)
-    by_category = description.categories
-    centres = _centres_and_scales(by_category, description.has_categories, workers.folder)
+    centres = _centres_and_scales(description, correct_kurtosis, workers.folder)
 
     # The second pass sums powers of the changes, by group of items.
     add_up = partial(
@@ -97,31 +95,26 @@ def price_change_statistics(
 
     # Small categories need a third pass, over their changes alone, to free the kurtosis of bias. It halves each
     # category at random, and scales each half by the other's std.
-    is_biased = False
-    if centres.small_changes:  # the number of changes in small categories
+    terms = sums.terms
+    if centres.small_changes:
         small_pieces = storage.split_into_pieces(sums.small_category_changes)
         small_terms = workers.map(
             partial(small_category_terms, centres=centres), small_pieces, label="halving"
         )
-        terms = reduce(TermSums.merged_with, small_terms, sums.large_category_terms)
-        totals = Totals.from_table(by_group, is_corrected=correct_kurtosis)
-        # Standardised changes have a variance of 1, so this is their mean fourth power. ``usable`` is their weight.
-        plain_kurtosis = sums.fourth_powers / totals.usable.sum()
-        is_biased = _warn_of_bias(terms, by_category, plain_kurtosis, correct_kurtosis)
-        if not correct_kurtosis:  # the three corrected terms replace the four raw powers
-            by_group = totals._replace(kurtosis=terms.by_group.T).table()
-
+        terms = reduce(TermSums.merged_with, small_terms, terms)
     is_corrected = correct_kurtosis or centres.small_changes > 0
+    if is_corrected:  # the three corrected terms replace the four raw powers
+        _check_kurtosis(terms, sums, description, correct_kurtosis)
+        by_group = Totals.from_table(by_group, is_corrected=False)._replace(kurtosis=terms.by_group.T).table()
+
     values = _moments_from_sums(by_group.sum(axis=0), is_corrected)
-    if not np.isfinite(values).all():
-        raise NoAnswerError("the correction of kurtosis needs items that change their price at least twice.")
     _share, std, *_ = values
     sizes, weights = _histogram_in_logs(sums.histogram, description, std)
     has_items = sums.items > 0  # by group
     resampled = _bootstrap(
         by_group[has_items], items=int(sums.items.sum()), is_corrected=is_corrected, draws=draws, seed=seed
     )
-    return Statistics(values=values, draws=resampled, sizes=sizes, weights=weights, is_biased=is_biased)
+    return Statistics(values=values, draws=resampled, sizes=sizes, weights=weights)
 
 
 def _check_enough_changes(description: Description, has_second_regime: bool) -> None:
@@ -148,25 +141,26 @@ def _histogram_in_logs(histogram: Array, description: Description, std: float) -
     return mean + scale * standardised_sums / weights, weights
 
 
-def _centres_and_scales(by_category: Categories, has_categories: bool, folder: str | None) -> Centres:
+def _centres_and_scales(description: Description, correct_kurtosis: bool, folder: str | None) -> Centres:
     """Return the mean and std by which each category's changes are standardised, and mark the small categories.
 
     Categories with too few changes, or all alike, are marked as unusable, with a warning.
     """
+    by_category = description.categories
     std = np.sqrt(by_category.variance)
-    if not has_categories:
+    if not description.has_categories:
         # All the changes are one category.
         return Centres(table=None, mean=float(by_category.mean[0]), std=float(std[0]))
-    usable = (by_category.changes >= _FEWEST_IN_CATEGORY) & (std > _ROUNDING)
-    if not usable.any():
+    fewest = item_scales.FEWEST_FOR_UNKNOWN_MEAN if correct_kurtosis else _FEWEST_IN_CATEGORY
+    usable = (by_category.changes >= fewest) & (std > _ROUNDING)
+    left_out = f"{by_category.changes[~usable].sum():,.0f} changes, in categories that have under {fewest}, or all alike"
+    share_left_out = by_category.weight[~usable].sum() / by_category.weight.sum()
+    if share_left_out > 0.5:
         raise NoAnswerError(
-            f"no category has {_FEWEST_IN_CATEGORY} price changes of different sizes. Use broader ones."
+            f"std and kurtosis would leave out {left_out}. That is {share_left_out:.0%} of all. Use broader categories."
         )
     if not usable.all():
-        warn(
-            f"std and kurtosis leave out {by_category.changes[~usable].sum():,.0f} changes, in categories that "
-            f"have under {_FEWEST_IN_CATEGORY}, or all alike."
-        )
+        warn(f"std and kurtosis leave out {left_out}.")
     is_small = usable & (by_category.changes < categories.MANY)
     rows = {
         "code": by_category.code,
@@ -175,6 +169,7 @@ def _centres_and_scales(by_category: Categories, has_categories: bool, folder: s
         "std": std.clip(min=_ROUNDING),
         "usable": usable,
         "small": is_small,
+        "changes": by_category.changes,
         "correction": by_category.variance_correction,  # Bessel's, or 1 for a large category
     }
     stored = storage.store(rows, folder)
@@ -187,43 +182,35 @@ def _centres_and_scales(by_category: Categories, has_categories: bool, folder: s
     )
 
 
-def _warn_of_bias(
-    terms: TermSums, by_category: Categories, plain_kurtosis: float, correct_kurtosis: bool
-) -> bool:
-    """Warn if small categories may leave the kurtosis far off, and return whether they do.
-
-    ``plain_kurtosis`` is that of the standardised changes with no correction, and ``terms`` give the corrected one.
-    """
+def _check_kurtosis(terms: TermSums, sums: Sums, description: Description, correct_kurtosis: bool) -> None:
+    """Refuse a standardised or corrected kurtosis that sales bias, or that rests on too few changes."""
+    option = "--correct-kurtosis" if correct_kurtosis else "--standardize"
+    advice = "Use broader categories or more quotes" if description.has_categories else "Use more quotes"
     totals = terms.by_group.sum(axis=0)
     if not (totals > 0).all():
-        raise NoAnswerError(
-            "the categories have too few different price changes for a kurtosis. Use broader ones."
+        lacking = (
+            "items that change their price at least twice" if correct_kurtosis else "different price changes"
         )
-    # Weighted sums of unbiased estimates, over the categories. The third sum equals the second in the sample.
+        raise NoAnswerError(f"there are too few {lacking} for {option}. {advice}, or leave the option out.")
     fourth, squared_variance, _ = totals
     kurtosis = fourth / squared_variance
-    # The size of the category that holds the median change.
-    counts = np.sort(by_category.changes)
-    typical_count = counts[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
-    how_small = f"the typical price change is one of {typical_count:,.0f} in its category"
-    if correct_kurtosis:
-        is_biased = bool(plain_kurtosis < (1 - _NOTABLE_BIAS) * kurtosis)
-        if is_biased:
-            warn(
-                f"{how_small}, and standardising so few lowers a kurtosis, here by about "
-                f"{1 - plain_kurtosis / kurtosis:.0%}. With --correct-kurtosis that bias stays. Use one of the two "
-                "options, or broader categories."
-            )
-        return is_biased
-    relative_error = categories.relative_standard_error(totals, terms.products)
-    if relative_error > _NOTABLE_NOISE:
-        warn(
-            f"{how_small}. Standardised plainly, their kurtosis is {plain_kurtosis:.3g}; corrected for the "
-            f"bias of small samples, it is {kurtosis:.3g}. That rests on few large changes, so it may be off by "
-            f"{relative_error:.0%} or more, and is more often too low than too high. Use broader categories, or "
-            "more quotes."
+    shortfall = kurtosis * sums.repeated_by_sales / sums.fourth_powers
+    if shortfall > _MOST_BIAS:
+        raise NoAnswerError(
+            f"many prices fall and then return, as in a sale. {option} mistakes those two changes for a large scale, "
+            f"and would give a kurtosis about {min(shortfall, 0.9):.0%} too low. Remove sales first, with --sale or "
+            "with a --v-filter as long as they last."
         )
-    return relative_error > _NOTABLE_NOISE
+    # A sample that happens to lack large changes has a low kurtosis, and seems precise too. So the noise counts as at
+    # least kurtosis / sqrt(changes), about that of a Laplace law.
+    changes = description.categories.changes.sum()
+    noise = max(relative_standard_error(totals, terms.products), kurtosis / np.sqrt(changes))
+    if noise > _MOST_NOISE:
+        raise NoAnswerError(
+            f"with {option}, the kurtosis of these {changes:,.0f} price changes rests on a few large ones. It may be "
+            f"off by {noise:.0%}, and past {_MOST_NOISE:.0%} it is mostly too low. {advice}, remove outliers with "
+            "--max-change, or leave the option out."
+        )
 
 
 def _moments_from_sums(sums: Array, is_corrected: bool) -> Array:

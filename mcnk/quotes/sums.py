@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.quotes import categories, storage
-from mcnk.quotes.categories import Categories, Terms
-from mcnk.quotes.runs import Runs
+from mcnk.quotes import categories, item_scales, storage
+from mcnk.quotes.categories import Categories
+from mcnk.quotes.runs import Runs, starts_run
 from mcnk.quotes.storage import GROUPS, GroupedRows, Piece, Rows, StoredRows
+from mcnk.quotes.terms import Terms
 
 _BINS_PER_STD = 50
 _HISTOGRAM_STDS = 10  # on each side of the mean
+_UNDONE = 4e-6  # a rise this close to the fall before it restores the price, even in single precision
 
 
 class Description(NamedTuple):
@@ -52,7 +54,7 @@ class Centres(NamedTuple):
 
     With a table, ``std`` is pooled within the small categories, and ``small_changes`` counts their changes. The table
     is sorted by the category's "code". Beside its "mean" and "std", it says whether it is "usable" (it has enough
-    changes, not all alike) and "small", and gives Bessel's "correction" of its variance.
+    changes, not all alike) and "small", and gives its number of "changes" and Bessel's "correction" of its variance.
     """
 
     table: StoredRows | None
@@ -62,7 +64,7 @@ class Centres(NamedTuple):
 
 
 class TermSums(NamedTuple):
-    """The terms of the kurtosis within categories, summed by group of items; and the sums of their products."""
+    """The terms of a corrected kurtosis, summed by group of items; and the sums of their products."""
 
     by_group: Array
     products: Array
@@ -119,7 +121,8 @@ class Sums(NamedTuple):
     items: Array  # the number in each group
     histogram: Array  # two rows: each bin's weight, and its weighted sum of standardised changes
     fourth_powers: float  # the weighted sum of those of the standardised changes
-    large_category_terms: TermSums
+    repeated_by_sales: float  # see ``_repeated_by_sales``
+    terms: TermSums  # of the changes outside small categories
     small_category_changes: list[GroupedRows]  # stored by category, for a third pass
 
     def merged_with(self, other: "Sums") -> "Sums":
@@ -129,7 +132,8 @@ class Sums(NamedTuple):
             items=self.items + other.items,
             histogram=self.histogram + other.histogram,
             fourth_powers=self.fourth_powers + other.fourth_powers,
-            large_category_terms=self.large_category_terms.merged_with(other.large_category_terms),
+            repeated_by_sales=self.repeated_by_sales + other.repeated_by_sales,
+            terms=self.terms.merged_with(other.terms),
             small_category_changes=self.small_category_changes + other.small_category_changes,
         )
 
@@ -174,13 +178,12 @@ def sum_piece(
     group = changes["group"]
 
     # The std comes from ``deviation``, the kurtosis from ``standardised``, and the histogram's bins from ``in_stds``.
-    large_category_terms = TermSums(by_group=np.zeros((GROUPS, 3)), products=np.zeros((3, 3)))
     small_category_changes = []
     if centres.table is None:
         deviation = size - centres.mean
         standardised = deviation  # with one scale for all, the kurtosis needs no division by it
         in_stds = deviation / centres.std
-        usable_weight = weight
+        usable_weight = large_weight = weight
     else:
         by_category = centres.table.rows()
         category_row = np.searchsorted(by_category["code"], changes["category"])
@@ -188,25 +191,30 @@ def sum_piece(
         standardised = deviation / by_category["std"][category_row]
         in_stds = standardised
         usable_weight = weight * by_category["usable"][category_row]  # 0 in an unusable category
+        is_small = by_category["small"][category_row]
+        large_weight = usable_weight * ~is_small
         if centres.small_changes:  # with no small category, the plain kurtosis and variance will do
-            is_small = by_category["small"][category_row]
-            # Changes in small categories get no weight in these terms, and are stored for a later pass.
-            large_category_terms = TermSums.from_terms(
-                categories.large_terms(standardised**2, usable_weight * ~is_small), group
-            )
-            small_category_changes = [_store_by_category(changes | {"change": deviation}, is_small, folder)]
+            for_later = changes | {"change": deviation}
+            if correct_kurtosis:
+                for_later["item"] = pairs["item"][change_rows]
+            small_category_changes = [_store_by_category(for_later, is_small, folder)]
             # Bessel's correction is of the variance, so a deviation takes its square root.
             deviation = deviation * np.sqrt(by_category["correction"][category_row])
 
     square = standardised * standardised
-    if correct_kurtosis:
-        # This numbers the piece's items from 1.
-        item_of_change = np.searchsorted(items.starts, change_rows, side="right")
-        kurtosis_terms = _corrected_terms(square, usable_weight, item_of_change)
-    else:
-        kurtosis_terms = [
-            usable_weight * power for power in (standardised, square, square * standardised, square * square)
-        ]
+    raw_powers = [usable_weight * power for power in (standardised, square, square * standardised, square**2)]
+    terms = TermSums(by_group=np.zeros((GROUPS, 3)), products=np.zeros((3, 3)))
+    fourth_powers = repeated = 0.0
+    if correct_kurtosis or centres.small_changes:
+        item = np.searchsorted(items.starts, change_rows, side="right")  # numbers the piece's items from 1
+        if correct_kurtosis:
+            terms = TermSums.from_terms(item_scales.known_mean_terms(square, large_weight, item), group)
+            of_one_scale = np.bincount(item)[item]
+        else:
+            terms = TermSums.from_terms(categories.large_terms(square, large_weight), group)
+            of_one_scale = by_category["changes"][category_row]
+        fourth_powers = float(usable_weight @ (in_stds * in_stds) ** 2)
+        repeated = _repeated_by_sales(size, in_stds, usable_weight, item, of_one_scale)
 
     pair_sums = _sums_by_group(pairs["group"], _weights_by_regime(pairs, second_regime))
     changed, sizes = _sums_by_group(group, [weight, weight * size])
@@ -220,7 +228,7 @@ def sum_piece(
         usable=usable,
         deviations=deviations,
         squares=squares,
-        kurtosis=_sums_by_group(group, kurtosis_terms),
+        kurtosis=_sums_by_group(group, raw_powers),
         second_regime=pair_sums[1:],
     )
     histogram = _histogram(in_stds, standardised, usable_weight)
@@ -228,8 +236,9 @@ def sum_piece(
         by_group=totals.table(),
         items=np.bincount(pairs["group"][items.starts], minlength=GROUPS),
         histogram=histogram,
-        fourth_powers=float(usable_weight @ square**2),
-        large_category_terms=large_category_terms,
+        fourth_powers=fourth_powers,
+        repeated_by_sales=repeated,
+        terms=terms,
         small_category_changes=small_category_changes,
     )
 
@@ -252,16 +261,20 @@ def _histogram(in_stds: Array, standardised: Array, weight: Array) -> Array:
 
 
 def small_category_terms(piece: Piece, centres: Centres) -> TermSums:
-    """Sum the kurtosis's ``categories.Terms`` over a piece that has all the changes of some small categories."""
+    """Sum the kurtosis's ``Terms`` over a piece that has all the changes of some small categories."""
     rows = piece.rows()
     rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))  # by category, then group
     scaled = rows["change"] / centres.std  # these changes were stored less their category's mean
+    item = None
+    if "item" in rows:  # stored only for --correct-kurtosis
+        item = np.cumsum(starts_run(rows["category"]) | starts_run(rows["group"]) | starts_run(rows["item"]))
     terms = categories.small_terms(
         scaled,
         weight=rows["weight"],
         category=rows["category"],
         group=rows["group"],
         small_changes=centres.small_changes,
+        item=item,
     )
     return TermSums.from_terms(terms, rows["group"])
 
@@ -295,22 +308,17 @@ def _weights_by_regime(pairs: Rows, second_regime: Array | None) -> list[Array]:
     return [weight - second_weight, second_weight, second_weight * changed, second_weight * pairs["change"]]
 
 
-def _corrected_terms(square: Array, weight: Array, item: Array) -> list[Array]:
-    """Return each change's part in kurtosis = E[dp_t^4] / E[dp_s^2 dp_t^2], for two changes s and t of one item.
+def _repeated_by_sales(size: Array, in_stds: Array, weight: Array, item: Array, of_one_scale: Array) -> float:
+    """Return about how much sales add to the sum of squared variances, in units of the std to the fourth.
 
-    The item's scale cancels in that ratio (Alvarez, Lippi and Oskolkov, 2022). The divisor comes twice, to have the
-    form of ``categories.Terms``, whose three sums give the kurtosis as first * third / second^2.
-
-    dp is a standardised price change, ``square`` has each dp^2, and ``item`` says whose change it is.
+    A squared variance is estimated by a^2 b^2, where b is any other of the ``of_one_scale`` changes that share a's
+    scale. If a price falls and its next change restores it, one such b has the square of a, and not the expected 1.
     """
-    counted = weight > 0
-    # For each change: how many other counted changes its item has, and their mean square (a finite number if none).
-    other_changes = np.bincount(item, counted)[item] - 1
-    mean_other_square = (np.bincount(item, square * counted)[item] - square) / other_changes.clip(min=1)
-    has_others = other_changes > 0
-    weighted_square = weight * has_others * square  # an item's only change gets no weight
-    cross_product = weighted_square * mean_other_square
-    return [weighted_square * square, cross_product, cross_product]
+    starts_sale = (size[:-1] < 0) & (abs(size[:-1] + size[1:]) < _UNDONE) & (item[:-1] == item[1:])
+    falls = np.flatnonzero(starts_sale)
+    in_sale = np.append(falls, falls + 1)
+    square = in_stds[in_sale] ** 2
+    return float(weight[in_sale] @ (square * (square - 1) / (of_one_scale[in_sale] - 1).clip(min=1)))
 
 
 def _store_by_category(changes: Rows, chosen: Array, folder: str | None) -> GroupedRows:
