@@ -153,7 +153,8 @@ def _centres_and_scales(description: Description, correct_kurtosis: bool, folder
         return Centres(table=None, mean=float(by_category.mean[0]), std=float(std[0]))
     fewest = item_scales.FEWEST_FOR_UNKNOWN_MEAN if correct_kurtosis else _FEWEST_IN_CATEGORY
     usable = (by_category.changes >= fewest) & (std > _ROUNDING)
-    left_out = f"{by_category.changes[~usable].sum():,.0f} changes, in categories that have under {fewest}, or all alike"
+    unusable_changes = by_category.changes[~usable].sum()
+    left_out = f"{unusable_changes:,.0f} changes, in categories that have under {fewest}, or all alike"
     share_left_out = by_category.weight[~usable].sum() / by_category.weight.sum()
     if share_left_out > 0.5:
         raise NoAnswerError(

@@ -72,13 +72,17 @@ def test_large_categories_are_standardised_plainly():
     assert price_change_statistics(pieces, False, 0, 0).values[2] == pytest.approx(expected)
 
 
-def test_six_changes_to_a_category():
-    result, (warning,) = measure(SMALL, standardize="category")
-    # All changes share one law, and give 5.58 when pooled.
-    assert result.moments.kurtosis == pytest.approx(5.58, abs=result.moments.standard_errors["kurtosis"])
-    assert "2.29" in warning and "one of 6" in warning and "% or more" in warning
-    assert "--correct-kurtosis" not in result.remedies[""]
-    assert "bias stays" in measure(SMALL, standardize="category", correct_kurtosis=True)[1][0]
+@pytest.mark.parametrize("correct_kurtosis", [False, True])
+def test_a_few_small_categories_are_refused(correct_kurtosis):
+    with pytest.raises(mcnk.NoAnswerError, match=r"480 price changes|too few"):
+        measure(SMALL, standardize="category", correct_kurtosis=correct_kurtosis)
+
+
+def test_categories_that_leave_out_most_changes_are_refused():
+    rows = changes("normal", 2, 10_000)[0].rows()
+    rows["category"][:4000] = 0
+    with pytest.raises(mcnk.NoAnswerError, match="16,000 changes"):
+        price_change_statistics([StoredRows(rows)], False, 0, 0)
 
 
 def test_small_categories_are_no_remedy():
@@ -88,7 +92,8 @@ def test_small_categories_are_no_remedy():
     assert offered and not any("standardize" in option for option in offered)
 
 
-def test_every_draw_is_positive_where_a_few_changes_dwarf_the_rest():
+def test_every_draw_is_positive_where_a_few_changes_dwarf_the_rest(monkeypatch):
+    monkeypatch.setattr("mcnk.quotes.statistics._MOST_NOISE", np.inf)
     rng, item = np.random.default_rng(0), np.repeat(np.arange(200), 5)
     change = rng.laplace(0, 0.03, 1000) + 0.3 * (rng.random(1000) < 0.01)
     pairs = {"item": item, "group": item, "category": item // 10, "change": change}
