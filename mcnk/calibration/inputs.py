@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
-from mcnk.base.errors import InputError, errors_located_at, for_message, warn
+from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period
 from mcnk.calibration.sampling_error import checked_errors
@@ -307,9 +307,9 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
 
 
 def _checked_frequency(value: object, per: str) -> float:
-    """Read the price changes per product ``per`` period. Refuse, or warn of, a figure that suggests wrong units."""
+    """Read the price changes per product ``per`` period. Refuse a figure that suggests wrong units."""
     frequency = checked_in_range("frequency", value, 1e-4, 1e3)
-    # The limits are rules of thumb: under one change in four years, and over one or four in a week or a month.
+    # The limits are rules of thumb: under one change in four years, and over one in a week or a month.
     if per == "year" and frequency < 0.25:
         raise InputError(
             f"frequency is {frequency:g} a year, or one price change in {1 / frequency:.1f} years. Check its "
@@ -317,11 +317,9 @@ def _checked_frequency(value: object, per: str) -> float:
             f"do mean it, write {frequency / 12:.6g} with frequency_per set to month."
         )
     if per in ("week", "month") and frequency > 1:
-        message = (
-            f"frequency is {frequency:g} price changes per product each {per}. Check its units: "
-            f"for {frequency:g}% write {frequency / 100:g}; for a yearly rate set frequency_per to year."
+        raise InputError(
+            f"frequency is {frequency:g} price changes per product each {per}. Check its units: for {frequency:g}% "
+            f"write {frequency / 100:g}; for a yearly rate set frequency_per to year. If you do mean it, write "
+            f"{frequency * PERIODS_PER_YEAR[per]:.6g} with frequency_per set to year."
         )
-        if frequency > 4:
-            raise InputError(message)
-        warn(message)
     return frequency

@@ -63,6 +63,12 @@ class Sectors(Printable, Generic[Member]):
             name: checked_in_range(f"the weight of {name}", self.weights[name], low=1e-12, high=1e15)
             for name in self.sectors
         }
+        in_per_cent = {name for name, weight in self.weights.items() if str(weight).strip().endswith("%")}
+        for name, weight in weights.items():
+            if in_per_cent and name not in in_per_cent and weight > 1:
+                raise InputError(
+                    f"the weight of {name} is {weight:g}, while others have a per cent sign. Write {weight:g}%."
+                )
         total = math.fsum(weights.values())
         # Shares, per cent, and the like. Weights may be rounded, so a total within 0.5% of one of these passes.
         usual_totals = (1, 100, 1000, 10_000)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from mcnk.base.arrays import Array, checked_array
-from mcnk.base.errors import InputError, warn
+from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
 from mcnk.base.report import Printable, Report
@@ -30,6 +30,8 @@ _UNITS = dict.fromkeys((*THRESHOLDS, "price_level"), "log deviation from trend")
 _MAX_JACOBIAN = 10_000  # periods
 _STEPS_PER_DECAY = 400  # grid steps in the time that the fastest response takes to fall by a factor of e
 _MAX_GRID = 60_000  # steps
+_MAX_REFINED_GRID = 4 * _MAX_GRID
+_GRID_TOLERANCE = 1e-3  # as a share of the peak
 
 
 class ExactSolution(Printable):
@@ -81,14 +83,13 @@ class ExactSolution(Printable):
 
         ``cost`` gives log nominal marginal cost at any time from 0 on. The convolutions are taken on two
         fine grids and extrapolated. ``attrs["error"]`` is the gap between the two, as a share of the peak;
-        it is tiny for a smooth path, and announced if it exceeds 0.1%.
+        it is tiny for a smooth path. The grids are refined until it is under 0.1%, or else the path is refused.
         """
         times = positive_times(times)
         if not callable(cost):
             raise InputError("cost must be a function of time in years. For a list of values, use paths.")
         transforms = self._transforms
         step, steps = self._fine_grid(times.max())
-        costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], longest=2 * _MAX_GRID)
 
         def aggregate_tail_transforms(z: Array) -> Array:
             # A tail is a step response's distance from its long run. The axes are z, the responding variable
@@ -99,19 +100,26 @@ class ExactSolution(Printable):
         tails = inverse_laplace(
             aggregate_tail_transforms, times, transforms.oscillation_scale, absolute_tolerance=1e-11
         )
-        fine = self._solve_on_grid(costs, step, times, tails)
-        coarse = self._solve_on_grid(costs[::2], 2 * step, times, tails)
-        cost_peak = abs(costs).max() if costs.any() else 1  # so as not to divide by zero
-        # The cost's peak is a floor, so that a column that hardly moves shows no large relative error.
-        peaks = np.maximum(abs(fine).max(axis=0), cost_peak)
-        error = float((abs(fine - coarse).max(axis=0) / peaks).max())
-        if error > 1e-3:
-            warn(
-                f"the cost path changes so abruptly that the paths hold only to {100 * error:.2g}% of their peak."
-            )
+        while True:
+            costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], longest=steps + 1)
+            fine = self._solve_on_grid(costs, step, times, tails)
+            coarse = self._solve_on_grid(costs[::2], 2 * step, times, tails)
+            cost_peak = abs(costs).max() if costs.any() else 1  # so as not to divide by zero
+            # The cost's peak is a floor, so that a column that hardly moves shows no large relative error.
+            peaks = np.maximum(abs(fine).max(axis=0), cost_peak)
+            errors = (abs(fine - coarse) / peaks).max(axis=1)  # by time
+            if errors.max() <= _GRID_TOLERANCE:
+                break
+            if 2 * steps > _MAX_REFINED_GRID:
+                raise NoAnswerError(
+                    f"the cost path changes so abruptly that at {times[errors.argmax()]:g} years the paths hold only "
+                    f"to {100 * errors.max():.2g}% of their peak. Ask for times further from its jumps, smooth them, "
+                    "or use paths."
+                )
+            step, steps = step / 2, 2 * steps
         extrapolated = fine + (fine - coarse) / 3  # Richardson's, for an error of order step^2
         table = self._as_table(extrapolated, pd.Index(times, name="years"), period="year")
-        table.attrs["error"] = error
+        table.attrs["error"] = float(errors.max())
         return table
 
     def density(
@@ -178,14 +186,17 @@ class ExactSolution(Printable):
 
     def phillips_curve(self, horizon: int = 300, period: str = "month") -> dict[str, dict[str, Array]]:
         """Return the generalised Phillips curve: the Jacobians of ``inflation`` and ``fpa`` to real
-        ``marginal_cost``, keyed as in ``jacobians``."""
+        ``marginal_cost``, keyed as in ``jacobians``.
+
+        Under strong drift, real cost may not determine inflation. There is then no such curve, and it is refused.
+        """
         horizon = checked_integer("horizon", horizon, 1, _MAX_JACOBIAN)
         period_kernels = self._period_kernels(period)
         if not sequence.determines_inflation(period_kernels):
-            warn(
+            raise NoAnswerError(
                 "a path of real marginal cost does not determine inflation here: under so strong a drift, waves of "
-                "price changes sustain themselves. The entries depend on the horizon and mean nothing alone, though "
-                "a model with a policy rule can still be solved with them."
+                "price changes sustain themselves. Use jacobians, whose input is real marginal cost plus the price "
+                "level; or the exact block."
             )
         inflation, frequency = sequence.real_jacobians(period_kernels, horizon, self._complementarity)
         return {"inflation": {"marginal_cost": inflation}, "fpa": {"marginal_cost": frequency}}

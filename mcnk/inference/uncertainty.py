@@ -16,6 +16,7 @@ from scipy.linalg import block_diag
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, McnkError, NoAnswerError, collect_warnings, warn
 from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
+from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.progress import progress_bar
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
@@ -47,7 +48,7 @@ class Uncertainty(Printable):
         For each moment, the slope's change for one standard error, and its share of the slope's variance,
         to first order. A share is negative where correlation makes a moment offset the others.
     draws, failed
-        How many sets of moments were drawn, and how many of them no model fits. The intervals leave those out.
+        How many sets of moments were drawn, and how many of them no model fits. Those count as outside the intervals.
 
     Examples
     --------
@@ -91,10 +92,12 @@ class Uncertainty(Printable):
             with contextlib.suppress(NoAnswerError), collect_warnings():
                 drawn = model.with_block(block).solve().irf(shock, central.attrs["size"], horizon)
                 paths.append(drawn[variables].to_numpy())
-        _check_enough_draws(
-            good=len(paths), total=len(self._blocks), reason="have no unique equilibrium or no path"
+        lower, upper = _interval(
+            np.array(paths),
+            self.level,
+            self.draws,
+            "have no model that fits, no unique equilibrium or no path",
         )
-        lower, upper = _interval(np.array(paths), self.level)
         central[[f"{name}_lower" for name in variables]] = lower
         central[[f"{name}_upper" for name in variables]] = upper
         central.attrs["level"] = self.level
@@ -160,9 +163,8 @@ def uncertainty(
             with contextlib.suppress(McnkError):
                 drawn_blocks.append(errors.block_at(draw))
             advance(1)
-    _check_enough_draws(good=len(drawn_blocks), total=draws, reason="have moments that no model fits")
     values = pd.DataFrame(map(_uncertain_figures, drawn_blocks))  # a row for each draw
-    lower, upper = _interval(values.to_numpy(), level)
+    lower, upper = _interval(values.to_numpy(), level, draws, "have moments that no model fits")
     columns = {
         "estimate": pd.Series(_uncertain_figures(central)),
         "standard_error": values.std(),
@@ -260,9 +262,15 @@ def _recalibrated(calibration: Calibration, errors: Array) -> Calibration:
     if targets is None or not errors.any():
         return calibration
     measured = moments_by_name(targets)
-    moved = {}
+    moved: dict[str, Any] = {}
     for (name, standard_error), error in zip(targets.standard_errors.items(), errors, strict=True):
         moved[name] = measured[name] + error * standard_error
+    frequencies = {name: value for name, value in (measured | moved).items() if name.endswith("frequency")}
+    if max(frequencies.values()) > 1:  # which, for a month or a week, would be refused as a slip in units
+        moved |= {
+            name: value * PERIODS_PER_YEAR[targets.frequency_per] for name, value in frequencies.items()
+        }
+        moved["frequency_per"] = "year"
     moved_targets = with_values(targets, moved)
     refitted = refit(calibration, moved_targets)
     # If the original was moved to another trend inflation after its fit, move this one there too.
@@ -287,18 +295,19 @@ def _uncertain_figures(block: Block) -> dict[str, float]:
     }
 
 
-def _interval(values: Array, level: float) -> Array:
-    """Return the lower and the upper end of the central interval that holds a share ``level`` of the rows."""
-    return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+def _interval(values: Array, level: float, draws: int, reason: str) -> Array:
+    """Return the lower and the upper end of an interval that holds a share ``level`` of all the ``draws``.
 
-
-def _check_enough_draws(good: int, total: int, reason: str) -> None:
-    """Warn if only ``good`` of the ``total`` draws worked, and refuse if too few did. ``reason`` says why."""
-    if good < _FEWEST_DRAWS / 2:
+    ``values`` has a row for each draw that worked, and ``reason`` says why the others did not. They count as outside
+    the interval, which must then hold more of the rest.
+    """
+    good = len(values)
+    failed = f"{draws - good} of {draws} draws {reason}"
+    if good < max(level * draws, _FEWEST_DRAWS / 2):
         raise NoAnswerError(
-            f"{total - good} of {total} draws {reason}, which leaves too few for an interval."
+            f"{failed}, which leaves too few for a {per_cent(level)} interval. Lower --level, or give --draws 0."
         )
-    if good < total:
-        warn(
-            f"{total - good} of {total} draws {reason}. The intervals leave them out, and so understate the doubt."
-        )
+    if good < draws:
+        warn(f"{failed}. They count as outside the intervals, and are left out of the standard errors.")
+    share = level * draws / good
+    return np.quantile(values, [(1 - share) / 2, (1 + share) / 2], axis=0)

@@ -28,6 +28,9 @@ from mcnk.shocks.single_product.fit import power_hazard
 from mcnk.shocks.single_product.model import HazardModel
 
 SHOCK_MODELS = ("calvo", "golosov-lucas", "calvo-plus", "hazard", "multi-product")
+# The mean price change over its std. Up to here, ignoring it moves Calvo-plus output after a 5% shock by a tenth
+# of its peak or less.
+_MOST_IGNORED_DRIFT = 0.25
 
 
 def shock_model(
@@ -37,8 +40,9 @@ def shock_model(
 
     Besides the three of ``calibrate``, ``model`` may be "hazard", a power of the gap with no barriers, or
     "multi-product", whose number of products is ``moments.products`` or else follows from the kurtosis.
-    Both are fitted as if there were no trend inflation, with a warning if there is. By default the model is
-    multi-product if the moments give ``products``, and otherwise the richest of ``calibrate``.
+    Both are fitted as if there were no trend inflation, and are refused if the mean price change is over a quarter of
+    its std. By default the model is multi-product if the moments give ``products``, and otherwise the richest
+    of ``calibrate``.
 
     Returns
     -------
@@ -68,6 +72,13 @@ def shock_model(
         raise InputError(f"the {model} model needs std and kurtosis{alternative}.")
     if moments.complementarity:
         raise InputError(f"the {model} model has no theory of complementarity. Set it to 0.")
+    inflation = moments.trend_inflation or 0
+    most_inflation = _MOST_IGNORED_DRIFT * moments.yearly_frequency * moments.std
+    if abs(inflation) > most_inflation:
+        raise NoAnswerError(
+            f"the {model} model is fitted without trend inflation, and {per_cent(inflation)} is too much to ignore: "
+            f"with these moments the limit is {most_inflation:.1%}. Use the calvo-plus model, which allows for it."
+        )
     fitted: HazardModel | MultiProductModel
     if model == "hazard":
         assert moments.kurtosis is not None
@@ -92,10 +103,10 @@ def shock_model(
                 f"the multi-product model has a kurtosis of {fitted.kurtosis:.4g} here, and ignores "
                 f"the {moments.kurtosis:g} given."
             )
-    if moments.trend_inflation:
+    if inflation:
         warn(
             f"the {model} model is fitted and solved without trend inflation: it ignores the "
-            f"{per_cent(moments.trend_inflation)} given."
+            f"{per_cent(inflation)} given, which matters most for large shocks."
         )
     return fitted
 

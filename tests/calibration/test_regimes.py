@@ -170,10 +170,10 @@ def test_the_slope_over_free_shares(us):
     assert list(table["fit"][table["fit"] != "two regimes"]) == ["chosen", "kurtosis"]
 
 
-def test_real_cost_that_does_not_determine_inflation_is_announced(us, french):
+def test_real_cost_that_does_not_determine_inflation_is_refused(us, french):
     """Cut off at 20, 160 and 300 months, the French impact at 50% inflation would be -14, -4 and 43."""
     for calibration in (french.at_inflation(0.5), mcnk.calibrate(replace(us.targets, free_share=0.86))):
-        with pytest.warns(mcnk.McnkWarning, match="does not determine inflation"):
+        with pytest.raises(mcnk.NoAnswerError, match="does not determine inflation"):
             mcnk.ExactSolution(calibration).phillips_curve(40)
     assert mcnk.slope_range(us)["impact"].min() > 3
     with pytest.warns(mcnk.McnkWarning, match="has no slope"):

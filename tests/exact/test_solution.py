@@ -164,13 +164,19 @@ def test_calvos_generalised_phillips_curve_is_the_textbook_one():
 
 
 @cases_with("exact_irf")
-@pytest.mark.filterwarnings("ignore:a path of real marginal cost does not determine")
 def test_the_sequence_jacobian_package_takes_the_phillips_curve(case):
     import sequence_jacobian as sj
 
-    curve = sj.JacobianDict(
-        mcnk.ExactSolution(calibration_of(case)).phillips_curve(150, case["period"]), name="pricing"
-    )
+    exact = mcnk.ExactSolution(calibration_of(case))
+    try:
+        jacobians = exact.phillips_curve(150, case["period"])
+    except mcnk.NoAnswerError:  # under strong drift, nominal cost still determines prices
+        nominal = exact.jacobians(150, case["period"])
+        to_nominal_cost = np.linalg.inv(np.eye(150) - nominal["price_level"]["nominal_cost"])
+        jacobians = {
+            k: {"marginal_cost": nominal[k]["nominal_cost"] @ to_nominal_cost} for k in ("inflation", "fpa")
+        }
+    curve = sj.JacobianDict(jacobians, name="pricing")
 
     @sj.simple
     def costs(output):
@@ -206,6 +212,16 @@ def test_bad_input(french):
             call()
 
 
-def test_a_jump_in_cost_is_announced(french):
-    with pytest.warns(mcnk.McnkWarning, match="abruptly"):
+def test_a_jump_in_cost_is_resolved_or_refused(french):
+    # Calvo's reset price is exp(-r (T - t)) before a jump at T, with r = zeta + rho, and prices follow it at rate zeta.
+    calvo = calibrated(4, None, None, 0)
+    rate = 4 + calvo.parameters.discount_rate
+    found = mcnk.ExactSolution(calvo).continuous_paths(lambda t: float(t > 0.5), [0.25])
+    expected = 4 / (4 + rate) * (np.exp(-rate / 4) - np.exp(-rate / 2 - 1))
+    assert found["price_level"].item() == pytest.approx(expected, abs=1e-3)  # the promised share of the peak
+    assert (
+        mcnk.ExactSolution(french).continuous_paths(lambda t: float(t > 0.5), [0.25, 0.6]).attrs["error"]
+        < 1e-3
+    )
+    with pytest.raises(mcnk.NoAnswerError, match=r"0\.501 years"):
         mcnk.ExactSolution(french).continuous_paths(lambda t: float(t > 0.5), [0.501, 1])

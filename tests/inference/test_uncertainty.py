@@ -42,8 +42,27 @@ def test_draws_that_no_model_fits_are_counted():
     with pytest.warns(mcnk.McnkWarning, match="Calvo in effect"):
         calibration = mcnk.calibrate(mcnk.Moments(1, 0.1, 5.8, 0, standard_errors={"kurtosis": 0.2}))
     with pytest.warns(mcnk.McnkWarning, match="no model fits"):
-        result = mcnk.uncertainty(calibration)
-    assert result.failed == sum(np.random.default_rng(0).standard_normal(200) > 1)
+        result = mcnk.uncertainty(calibration, level=0.6)
+    errors = np.random.default_rng(0).standard_normal(200)
+    assert result.failed == sum(errors > 1)
+    with collect_warnings():
+        zeta = np.array(
+            [
+                mcnk.calibrate(mcnk.Moments(1, 0.1, 5.8 + 0.2 * e, 0)).parameters.zeta
+                for e in errors[errors <= 1]
+            ]
+        )
+    lower, upper = result.table.loc["zeta", ["lower", "upper"]]
+    assert sum((lower < zeta) & (zeta < upper)) == pytest.approx(0.6 * 200, abs=2)  # a draw at each end
+    with pytest.raises(mcnk.NoAnswerError, match=f"{result.failed} of 200"):
+        mcnk.uncertainty(calibration, level=0.9)
+
+
+def test_a_drawn_frequency_may_pass_one_a_month():
+    moments = mcnk.Moments(0.99, frequency_per="month", standard_errors={"frequency": 0.05})
+    result = mcnk.uncertainty(mcnk.calibrate(moments), block="calvo")
+    assert result.failed == 0
+    assert result.table.loc["zeta", "standard_error"] == pytest.approx(0.6, rel=0.15)  # 3 s.e. of 200 draws
 
 
 @pytest.mark.parametrize("solution", [1, 2])

@@ -203,9 +203,30 @@ def test_the_optimal_band_under_a_hazard(french):
     assert rising.band.upper > state.upper  # a free reset is likelier far out, so the firm waits longer
 
 
-def test_a_rough_hazard_is_announced():
-    with pytest.warns(mcnk.McnkWarning, match="too rough"):
-        mcnk.shock(mcnk.HazardModel(0.005, lambda gap: 5.0 * (abs(gap) > 0.0777)))
+@pytest.mark.parametrize("edge", [0.0777, 0.1145, 0.15])
+def test_a_jump_in_the_hazard_is_refused(edge):
+    with pytest.raises(mcnk.NoAnswerError, match="too rough"):
+        mcnk.shock(mcnk.HazardModel(0.005, lambda gap: 5.0 * (abs(gap) > edge)))
+
+
+def test_a_kink_in_the_hazard_gets_its_error():
+    with pytest.warns(mcnk.McnkWarning, match=r"0\.\d\d%"):
+        mcnk.shock(mcnk.HazardModel(0.005, lambda gap: np.minimum(5, 500 * gap**2)))
+
+
+def test_a_chosen_band_is_chosen_again_at_another_inflation(french):
+    p, state = french.parameters, french.at_inflation(0.2).steady_state
+    model = with_optimal_band(mcnk.HazardModel(p.nu, lambda gap: p.zeta, trend_inflation=0.02), p.menu_cost)
+    moved = model.at_inflation(0.1).at_inflation("20%")
+    assert moved.band == pytest.approx((state.lower, state.reset, state.upper), abs=1e-7)
+
+
+@pytest.mark.parametrize("model", ["hazard", "multi-product"])
+@pytest.mark.parametrize("inflation", [0.1, -0.1])
+def test_a_fit_without_drift_refuses_high_inflation(model, inflation):
+    moments = mcnk.Moments(2, 0.1, 2.5, inflation)
+    with pytest.raises(mcnk.NoAnswerError, match=r"5\.0%"):
+        mcnk.shock_model(moments, model)
 
 
 @pytest.mark.parametrize(

@@ -22,11 +22,15 @@ class Paths(NamedTuple):
 
 
 class Equilibrium(NamedTuple):
-    """The ``paths`` at any times in years, and the integrals over time of output and of its square."""
+    """The ``paths`` at any times in years, and the integrals over time of output and of its square.
+
+    ``error`` is the estimated relative error of those integrals.
+    """
 
     paths: Callable[[Array], Paths]
     cumulative_output: float
     cumulative_squared_output: float
+    error: float = 0.0
 
 
 def first_jumps_of(equilibrium: Equilibrium) -> Array:

@@ -21,7 +21,7 @@ from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.errors import NoAnswerError
 from mcnk.exact import kernels
 from mcnk.exact.transforms import MenuCostTransforms
 from mcnk.shocks.complementarity.equilibrium import RESET, Equilibrium, Paths, first_jumps_of
@@ -77,13 +77,8 @@ class MenuCostGame:
 
         fine_integrals = integrals_of_level_and_square(fine_output)
         coarse_integrals = integrals_of_level_and_square(coarse_output)
-        disagreement = abs(fine_integrals / coarse_integrals - 1).max()
-        if disagreement > 0.01:
-            # The fine grid's error is a third of that, as in ``_extrapolated``.
-            warn(
-                "the complementarity is so near its critical value that the response holds only to "
-                f"about {disagreement / 3:.1%}."
-            )
+        # The fine grid's error is a third of the grids' difference, as in ``_extrapolated``.
+        error = float(abs(fine_integrals / coarse_integrals - 1).max() / 3)
         fine_spline = _smooth_paths(fine_grid, fine_output, complementarity, end=end)
         coarse_spline = _smooth_paths(coarse_grid, coarse_output, complementarity, end=end)
 
@@ -109,7 +104,7 @@ class MenuCostGame:
         cumulative_output, cumulative_squared_output = _extrapolated(
             fine_integrals, coarse_integrals
         ).tolist()
-        return Equilibrium(paths, cumulative_output, cumulative_squared_output)
+        return Equilibrium(paths, cumulative_output, cumulative_squared_output, error)
 
     def _effects_of_unit_jumps(self, times: Array) -> Array:
         """Return the effect of a lasting unit jump in each threshold at time 0, indexed (time, aggregate, threshold).

@@ -141,6 +141,11 @@ def strategic_response(
         raise InputError(f"a time is {times.max():g} years, past the horizon of {horizon:g}.")
     _check_equilibrium_exists(state, game, horizon)
     equilibrium = game.equilibrium(complementarity)
+    if equilibrium.error > 0.003:
+        raise NoAnswerError(
+            f"at a complementarity of {complementarity:g} the response holds only to about {equilibrium.error:.1%}. "
+            "Move it away from its critical value and towards 0, or shorten the horizon."
+        )
     # Before the division by sigma, output is the rise in cost, 1, less the price level. ``threshold_moves`` is by time
     # and threshold (lower barrier, reset point, upper barrier), and fpa is the change in the yearly frequency.
     output, threshold_moves, fpa = equilibrium.paths(times)

@@ -6,6 +6,7 @@ at either barrier pays to move to the reset point. nu is half the yearly varianc
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq, root
@@ -56,6 +57,16 @@ def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
 
 def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
     """Give a model the band that a firm with this menu cost chooses, taking the hazard's resets as free."""
+    return _with_band_chosen_at(model, menu_cost, model.trend_inflation)
+
+
+def _with_band_chosen_at(model: HazardModel, menu_cost: float, trend_inflation: float) -> HazardModel:
+    chosen = _search_for_band(replace(model, trend_inflation=trend_inflation), menu_cost)
+    vars(chosen)["_chosen_at"] = partial(_with_band_chosen_at, model, menu_cost)  # the class is frozen
+    return chosen
+
+
+def _search_for_band(model: HazardModel, menu_cost: float) -> HazardModel:
     hazard = policy_of(model).hazard_function()
     discount_rate = model.discount_rate
     cost = menu_cost / loss_curvature(model.elasticity)  # in units where the loss is gap^2

@@ -6,7 +6,7 @@ the hazard is the yearly rate of price changes inside it. nu is half the yearly 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -76,6 +76,8 @@ class HazardModel(Printable):
     complementarity: float = 0.0
     price_plans: bool = False
     name: str = ""
+    # Where the firm chose its band for a menu cost: the model in which it chooses again, at another trend inflation.
+    _chosen_at: Callable[[float], "HazardModel"] | None = field(default=None, init=False, compare=False)
 
     def __post_init__(self) -> None:
         """Replace the fields with their checked values, and refuse price plans where their theory does not hold."""
@@ -137,9 +139,15 @@ class HazardModel(Printable):
         return float(output_decay_rate / long_run_hazard)
 
     def at_inflation(self, trend_inflation: float | str) -> "HazardModel":
-        """Return the model at another yearly trend inflation (0.02 or "2%"), with the band and hazard held fixed."""
+        """Return the model at another yearly trend inflation (0.02 or "2%").
+
+        A band that comes from a menu cost is chosen again. A given one is held fixed, as is the hazard.
+        """
+        inflation = checked_inflation(trend_inflation, "the new trend inflation")
+        if self._chosen_at:
+            return self._chosen_at(inflation)
         warn("trend inflation is moved with the band and the hazard held where they are, not chosen again.")
-        return replace(self, trend_inflation=checked_inflation(trend_inflation, "the new trend inflation"))
+        return replace(self, trend_inflation=inflation)
 
     def decay_rates(self, count: int = 6) -> Array:
         """Return the first yearly rates at which the distribution of unchanged prices decays.
@@ -214,14 +222,16 @@ class HazardModel(Printable):
             )
             distribution = stationary_distribution(process)
             return ChangeMoments(distribution.frequency, distribution.std, distribution.kurtosis)
-        rough = policy_of(self).change_moments(degree=10)
-        fine = policy_of(self).change_moments(degree=14)
-        error = abs(np.divide(rough, fine) - 1).max()
-        if error > 1e-4:
-            warn(
-                f"the hazard is too rough for the method, and results hold only to about {error:.0e}. Smooth its jumps."
+        moments = policy_of(self).change_moments(degree=14)
+        # At a jump in the hazard, neighbouring degrees can agree to 0.2% while both are 6% off.
+        error = abs(np.divide(moments, policy_of(self).change_moments(degree=40)) - 1).max()
+        if error > 5e-3:
+            raise NoAnswerError(
+                f"the hazard is too rough for the method: results would be off by about {error:.1%}. Smooth its jumps."
             )
-        return fine
+        if error > 1e-4:
+            warn(f"the hazard is not smooth, so results hold only to about {error:.2%}.")
+        return moments
 
     def _report(self) -> Report:
         keys = ["frequency", "std"]
