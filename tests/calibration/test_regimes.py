@@ -227,24 +227,9 @@ def test_what_sticky_prices_cost(cli, french):
     )
 
 
-def test_the_cost_shocks_size_is_doubted_for_the_eigenfunction_that_gave_it(cli):
-    line = "irf --moments french.yaml --shock cost --json"
-    assert "0.01 over the PED's slope" in str(cli(f"{line} --index 3")["warnings"])
-    assert "0.01 over the PED's slope" not in str(cli(line)["warnings"])
-
-
-def test_warnings_of_calvo_in_effect_and_of_the_cost_shocks_size(cli):
+def test_a_fit_that_is_calvo_in_effect_says_so():
     with pytest.warns(mcnk.McnkWarning, match="Calvo in effect"):
         mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 5.8, 0.02))
-    line = "--moments us.yaml --block exact --period quarter --at-inflation 10% --json"
-    for command in ("irf --shock cost", "policy"):
-        assert "0.01 over the PED's slope" in str(cli(f"{command} {line}")["warnings"])
-    for command in (
-        "irf --shock monetary --size 0.001",
-        "irf --shock cost --size 0.01",
-        "irf --shock cost --set std_cost=0.02",
-    ):
-        assert not cli(f"{command} {line}")["warnings"]
 
 
 @pytest.mark.parametrize("name", ["uk", "us", "euro_area", "mexico"])

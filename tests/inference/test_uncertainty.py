@@ -11,12 +11,12 @@ ERRORS = {"frequency": 0.02, "std": 0.001, "kurtosis": 0.1}
 
 
 def slope(moments):
-    return mcnk.pricing_block(mcnk.calibrate(moments)).coefficients["slope"]
+    return mcnk.pricing_block(mcnk.calibrate(moments), "ped").coefficients["slope"]
 
 
 def test_one_uncertain_moment_maps_its_own_interval(french):
     result = mcnk.uncertainty(
-        mcnk.calibrate(replace(french.targets, standard_errors={"kurtosis": 0.2})), draws=1000
+        mcnk.calibrate(replace(french.targets, standard_errors={"kurtosis": 0.2})), block="ped", draws=1000
     )
     ends = [slope(replace(french.targets, kurtosis=3.413 + z * 0.2)) for z in (1.645, -1.645)]
     assert list(result.table.loc["slope", ["lower", "upper"]]) == pytest.approx(
@@ -27,7 +27,7 @@ def test_one_uncertain_moment_maps_its_own_interval(french):
 
 def test_the_drivers_add_up_to_the_simulated_error(french):
     moments = replace(french.targets, standard_errors=ERRORS, correlations={"frequency": {"kurtosis": -0.8}})
-    result = mcnk.uncertainty(mcnk.calibrate(moments), draws=600)
+    result = mcnk.uncertainty(mcnk.calibrate(moments), block="ped", draws=600)
     f, s, k = result.drivers["slope_per_standard_error"]
     assert k == pytest.approx(
         (slope(replace(moments, kurtosis=3.414)) - slope(replace(moments, kurtosis=3.412))) * 50, rel=1e-4
@@ -42,7 +42,7 @@ def test_draws_that_no_model_fits_are_counted():
     with pytest.warns(mcnk.McnkWarning, match="Calvo in effect"):
         calibration = mcnk.calibrate(mcnk.Moments(1, 0.1, 5.8, 0, standard_errors={"kurtosis": 0.2}))
     with pytest.warns(mcnk.McnkWarning, match="no model fits"):
-        result = mcnk.uncertainty(calibration, level=0.6)
+        result = mcnk.uncertainty(calibration, block="ped", level=0.6)
     errors = np.random.default_rng(0).standard_normal(200)
     assert result.failed == sum(errors > 1)
     with collect_warnings():
@@ -55,7 +55,7 @@ def test_draws_that_no_model_fits_are_counted():
     lower, upper = result.table.loc["zeta", ["lower", "upper"]]
     assert sum((lower < zeta) & (zeta < upper)) == pytest.approx(0.6 * 200, abs=2)  # a draw at each end
     with pytest.raises(mcnk.NoAnswerError, match=f"{result.failed} of 200"):
-        mcnk.uncertainty(calibration, level=0.9)
+        mcnk.uncertainty(calibration, block="ped", level=0.9)
 
 
 def test_a_drawn_frequency_may_pass_one_a_month():
@@ -71,7 +71,7 @@ def test_draws_stay_with_the_chosen_solution_and_inflation(solution):
         calibration = mcnk.calibrate(
             mcnk.Moments(2, 0.08, 2.8, 0.16, standard_errors={"kurtosis": 0.02}), solution=solution
         )
-        table = mcnk.uncertainty(calibration.at_inflation(0), draws=30).table
+        table = mcnk.uncertainty(calibration.at_inflation(0), block="ped", draws=30).table
     assert list(table.loc["zeta", ["lower", "upper"]]) == pytest.approx(
         [calibration.parameters.zeta] * 2, rel=0.05
     )
@@ -128,7 +128,7 @@ def test_sectors(french):
 def test_inflation_set_to_the_samples_own_rate_is_still_held(french):
     calibration = mcnk.calibrate(replace(french.targets, standard_errors={"trend_inflation": 0.005}))
     held, free = (
-        mcnk.uncertainty(each, draws=30).table["standard_error"]["psi_pi"]
+        mcnk.uncertainty(each, block="ped", draws=30).table["standard_error"]["psi_pi"]
         for each in (calibration.at_inflation(0.02), calibration)
     )
     assert held < 0.1 * free

@@ -121,3 +121,9 @@ def test_no_hump_comes_before_a_cycle(french):
 def test_the_limits_take_a_horizon_as_text_too(text, number):
     calvo = mcnk.HazardModel(nu=0.005, hazard=1)
     assert mcnk.complementarity_limits(calvo, text).hump == mcnk.complementarity_limits(calvo, number).hump
+
+
+def test_a_response_on_which_two_grids_disagree_is_refused(monkeypatch):
+    monkeypatch.setattr("mcnk.shocks.complementarity.menu_cost_game._MOST_CELLS", 20)
+    with pytest.raises(mcnk.NoAnswerError, match="holds only to"):
+        mcnk.shock(replace(MODELS["G"], complementarity=0.9))

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings
+from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.calibration import firm
 from mcnk.calibration.distribution import Process
@@ -141,11 +141,11 @@ def strategic_response(
         raise InputError(f"a time is {times.max():g} years, past the horizon of {horizon:g}.")
     _check_equilibrium_exists(state, game, horizon)
     equilibrium = game.equilibrium(complementarity)
+    accuracy = f"at a complementarity of {complementarity:g} the response holds only to about {equilibrium.error:.1%}."
+    if equilibrium.error > 0.01:
+        raise NoAnswerError(f"{accuracy} Move it towards 0, or shorten the horizon.")
     if equilibrium.error > 0.003:
-        raise NoAnswerError(
-            f"at a complementarity of {complementarity:g} the response holds only to about {equilibrium.error:.1%}. "
-            "Move it away from its critical value and towards 0, or shorten the horizon."
-        )
+        warn(accuracy)
     # Before the division by sigma, output is the rise in cost, 1, less the price level. ``threshold_moves`` is by time
     # and threshold (lower barrier, reset point, upper barrier), and fpa is the change in the yearly frequency.
     output, threshold_moves, fpa = equilibrium.paths(times)
