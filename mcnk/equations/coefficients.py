@@ -15,13 +15,19 @@ from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, for_message, unknown_name_error
 from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Differentiator, Expansion
-from mcnk.equations.graph import ONE, Graph, Node, run_program
+from mcnk.equations.graph import ONE, Graph, Node, rounding_errors, run_program
 from mcnk.equations.syntax import Symbol, parse, parse_residual
 from mcnk.equations.system import System
-from mcnk.solvers.sparse import DENSE_UP_TO, Matrix, assemble_matrix, dense, least_squares
+from mcnk.solvers.scaling import least_squares
+from mcnk.solvers.sparse import DENSE_UP_TO, Matrix, assemble_matrix, dense
 
 _SOLVED = 1e-9  # the largest residual that a search may leave
 _NEAR_ENOUGH = 1e-4  # for a steady state that the user states; Dynare accepts 1e-5
+_PRECISION = 1e-14  # the share of itself to which each number is trusted
+_NEGLIGIBLE = 1e-12  # only a number this small beside its neighbours is suspected of being rounding noise
+_ORDINARY = (
+    1e4  # an equation whose terms are within this factor of 1 has its residual measured as it is written
+)
 _UNDEFINED = 1e10  # stands for a residual that is NaN or infinite, so that a search turns back
 
 
@@ -105,6 +111,47 @@ class Coefficients:
         """Return the largest absolute residual of the steady-state equations, given evaluated ``slots``."""
         return max(abs(slots[expansion.value]) for expansion in self._static_equations)
 
+    def noise_among(self, slots: list[float], rows: Array, slopes: Array) -> Array:
+        """Say which of the slots ``slopes``, in the equations ``rows``, hold nothing but rounding errors.
+
+        Being tiny beside the rest of its equation is not enough, since that may come from a variable's units. The
+        slope's own terms must cancel too, as those of 1 - 0.7 - 0.3 do.
+        """
+        sizes = abs(np.array(slots)[slopes])
+        if sizes.max() * _NEGLIGIBLE <= sizes.min(where=sizes > 0, initial=np.inf):
+            return np.zeros(len(rows), bool)
+        largest = np.zeros(rows.max() + 1)
+        np.maximum.at(largest, rows, sizes)
+        is_noise = (sizes > 0) & (sizes < _NEGLIGIBLE * largest[rows])
+        if is_noise.any():
+            exact = self.with_zero_levels(slots)
+            errors = np.array(
+                rounding_errors(self.graph.program(slopes[is_noise].tolist()), exact, _PRECISION)
+            )
+            is_noise &= abs(np.array(exact)[slopes]) <= errors[slopes]
+        return is_noise
+
+    def with_zero_levels(self, slots: list[float]) -> list[float]:
+        """Return ``slots`` with a zero for each tiny level that the steady state's equations hold as well without."""
+        negligible = _NEGLIGIBLE * max(1.0, *(abs(slots[node]) for node in self.levels.values()))
+        zeros = {node for node in self.levels.values() if 0 < abs(slots[node]) <= negligible}
+        while zeros:
+            program = [step for step in self._program if step[0] not in zeros]
+            trial = run_program(
+                program, [0.0 if node in zeros else value for node, value in enumerate(slots)]
+            )
+            errors = rounding_errors(program, trial, _PRECISION)
+            needed = {
+                self.levels[symbol.name]
+                for equation in self._static_equations
+                if not abs(trial[equation.value]) <= abs(slots[equation.value]) + errors[equation.value]
+                for symbol in equation.slopes
+            }
+            if not needed & zeros:
+                return trial
+            zeros -= needed
+        return slots
+
     def _define(self, name: str, source: Node | None = None) -> Node:
         """Give ``name`` a new slot, and return it. It copies the slot ``source``, or with none is an input."""
         self._defined[name] = Expansion(value=self.graph.named(name, source), slopes={})
@@ -173,6 +220,22 @@ class Coefficients:
         rows, columns, nodes = zip(*entries, strict=True)
         return np.array(rows), np.array(columns), list(nodes)
 
+    def _equation_scales(self, slots: list[float], may_be_large: bool = True) -> Array:
+        """Return the unit in which to measure each steady-state equation's residual: 1, unless it is of extreme size.
+
+        Huge terms leave a rounding error above any fixed tolerance, and tiny ones would pass it at any levels.
+        """
+        rows, _, nodes = self._static_entries
+        slopes = np.zeros(len(self._static_equations))
+        np.maximum.at(slopes, rows, abs(np.nan_to_num([slots[node] for node in nodes])))
+        if not may_be_large and slopes.min() >= 1 / _ORDINARY:
+            return np.ones(len(slopes))
+        errors = rounding_errors(self._program, slots, _PRECISION)
+        terms = np.array([errors[equation.value] for equation in self._static_equations]) / _PRECISION
+        terms[~np.isfinite(terms)] = 1
+        size = np.maximum(terms, slopes)
+        return np.where((size > 0) & (size < 1 / _ORDINARY), size, np.maximum(terms / _ORDINARY, 1))
+
     def _move_to_steady_state(self, slots: list[float]) -> None:
         """Move the variables' levels in ``slots`` to the steady state, in place. Levels that assignments state are only
         checked. Raise NoSteadyStateError if a nonlinear model's equations still fail."""
@@ -180,12 +243,16 @@ class Coefficients:
         rows, columns, nodes = self._static_entries
         may_search = bool(self._searched_levels)
 
-        def residuals() -> tuple[Array, Matrix]:
-            """Return each steady-state equation's error at ``slots``, and their Jacobian in the variables."""
+        def residuals(scales: Array) -> tuple[Array, Matrix]:
+            """Return each steady-state equation's error at ``slots`` over its scale, and their Jacobian."""
             slopes = np.nan_to_num([slots[node] for node in nodes])
+            slopes[self.noise_among(slots, rows, np.array(nodes))] = 0
             shape = (len(self._static_equations), len(self.system.variables))
-            jacobian = assemble_matrix(rows, columns, slopes, shape)
-            errors = np.array([slots[expansion.value] for expansion in self._static_equations])
+            jacobian = assemble_matrix(rows, columns, slopes / scales[rows], shape)
+            # A variable's dates cancel under a unit root, and what rounding leaves must not pass for a slope.
+            terms = assemble_matrix(rows, columns, abs(slopes) / scales[rows], shape)
+            jacobian = jacobian * (abs(jacobian) > _PRECISION * terms)
+            errors = np.array([slots[expansion.value] for expansion in self._static_equations]) / scales
             return np.nan_to_num(errors, nan=_UNDEFINED, posinf=_UNDEFINED, neginf=-_UNDEFINED), jacobian
 
         def move_to(point: Array) -> None:
@@ -196,12 +263,16 @@ class Coefficients:
 
         def residuals_at(point: Array) -> tuple[Array, Matrix]:
             move_to(point)
-            return residuals()
+            return residuals(scales)
 
-        errors, jacobian = residuals()
+        errors, _ = residuals(self._equation_scales(slots, may_be_large=False))
         # The levels stand as they are if no error exceeds ``steady.tolerance``. That is infinite for a file that tells
         # Dynare not to check its steady state.
         tolerance = steady.tolerance if may_search else max(steady.tolerance, _NEAR_ENOUGH)
+        if abs(errors).max() <= tolerance:
+            return
+        scales = self._equation_scales(slots)
+        errors, jacobian = residuals(scales)
         if abs(errors).max() <= tolerance:
             return
         if may_search and steady.tolerance < math.inf:
@@ -210,14 +281,18 @@ class Coefficients:
                 # One Newton step solves it. With a unit root and drift there is no steady state, and none is needed.
                 move_to(start - least_squares(jacobian, errors, rank_tolerance=1e-12))
                 return
-            errors = _search_steady_state(residuals_at, start)
+            _search_steady_state(residuals_at, start)
+            scales = self._equation_scales(slots)
+            errors, _ = residuals(scales)
         if steady.linear or abs(errors).max() <= _SOLVED:
             return
         worst = int(abs(errors).argmax())
         failure = (
             "No steady state was found from the starting values" if may_search else "The steady state fails"
         )
-        size = "undefined" if abs(errors[worst]) >= _UNDEFINED else f"off by {errors[worst]:.3g}"
+        size = (
+            "undefined" if abs(errors[worst]) >= _UNDEFINED else f"off by {errors[worst] * scales[worst]:.3g}"
+        )
         raise NoSteadyStateError(f"{failure}: {self.describe_equation(worst)} is {size}.")
 
 
@@ -225,8 +300,8 @@ class NoSteadyStateError(NoAnswerError):
     """At these parameter values the model's steady state is not the one stated, or was not found."""
 
 
-def _search_steady_state(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> Array:
-    """Search for a steady state from ``start``, and return the residuals at the best point found.
+def _search_steady_state(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> None:
+    """Search for a steady state from ``start``.
 
     ``residuals`` gives the errors and the Jacobian at a point, and writes that point into the caller's slots, which
     therefore end at the best point.
@@ -269,4 +344,4 @@ def _search_steady_state(residuals: Callable[[Array], tuple[Array, Matrix]], sta
             # The last resort takes any shape. It scales the variables by the Jacobian, as their units may differ.
             search = optimize.least_squares(errors, start, jacobian, x_scale="jac", max_nfev=300)
             best = newton(search.x)
-        return errors(best)
+        residuals(best)

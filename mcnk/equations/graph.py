@@ -6,6 +6,7 @@ A slot is a place in one list of numbers, and a ``Node`` is its index. It holds 
 result: 2*x + 1 takes a slot for each of 2, x, 2*x, 1 and the sum. A program is the steps in the order to run them.
 """
 
+import contextlib
 import math
 import operator
 from collections.abc import Callable, Iterable
@@ -175,3 +176,16 @@ def run_program(program: Program, values: list[float]) -> list[float]:
         except (ArithmeticError, ValueError):
             values[node] = math.nan
     return values
+
+
+def rounding_errors(program: Program, values: list[float], precision: float) -> list[float]:
+    """Bound each slot's error, if every input and step is right to the share ``precision`` of itself.
+
+    A slot that is smaller than its bound is what rounding left of terms that cancel, whatever its units.
+    """
+    errors = [precision * abs(value) for value in values]
+    for node, step, a, b in program:
+        for moved in ((values[a] + errors[a], values[b]), (values[a], values[b] + errors[b])):
+            with contextlib.suppress(ArithmeticError, ValueError):  # as at the edge of a function's domain
+                errors[node] += abs(step(*moved) - values[node])
+    return errors

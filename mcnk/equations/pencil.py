@@ -109,6 +109,8 @@ class Pencil:
         )
         self._signs = np.array([entry.sign for entry in self._entries], float)
         entry_slots = [entry.slot for entry in self._entries]
+        self._slope_entries = np.flatnonzero(self._table_columns < 2 * size)  # those of g0 and g1
+        self._slots = np.array(entry_slots)
         self._pick_numbers = itemgetter(*coefficients.parameters, *coefficients.stds, *entry_slots)
         # The steady state of each element of y. A helper has its variable's, and a shock's is zero.
         self._level_slots = [
@@ -131,9 +133,8 @@ class Pencil:
         first_std = len(self._system.parameters)
         first_entry = first_std + len(self._shock_columns)
         entries = self._signs * numbers[first_entry:]
-        # In a nonlinear model, a derivative that should be zero is so only up to the steady state's rounding.
-        if not self._system.steady.linear:
-            self._drop_noise(entries)
+        slopes = self._slope_entries
+        entries[slopes[self.coefficients.noise_among(slots, self._rows[slopes], self._slots[slopes])]] = 0
         table = self._pattern.filled(entries)  # g0, g1, c and psi, side by side
         g0, g1, psi = table[:, :size], table[:, size : 2 * size], table[:, 2 * size + 1 :]
         c = dense(table[:, 2 * size : 2 * size + 1])[:, 0]
@@ -168,13 +169,6 @@ class Pencil:
             entry = self._entries[position - len(places)]
             place = self.coefficients.describe_equation(entry.row)
         raise InputError(f"{place}: at these parameter values a coefficient is infinite or undefined.")
-
-    def _drop_noise(self, entries: Array) -> None:
-        """Set to zero, in place, the entries of g0 and g1 that are rounding noise beside the largest in their row."""
-        is_slope = self._table_columns < 2 * self.size  # in g0 or g1
-        largest_in_row = np.zeros(self.size)
-        np.maximum.at(largest_in_row, self._rows[is_slope], abs(entries[is_slope]))
-        entries[is_slope & (abs(entries) < 1e-14 * largest_in_row[self._rows])] = 0
 
     def _orthogonalised(self, stds: Array, slots: list[float]) -> tuple[Array, Array]:
         """Let each innovation move those declared after it, by the Cholesky factor, as Dynare's responses do.

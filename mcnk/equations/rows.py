@@ -2,6 +2,8 @@
 
 from typing import TypeAlias
 
+import numpy as np
+
 from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol
@@ -18,18 +20,18 @@ def first_order_rows(system: System, with_shocks: bool = False) -> tuple[Rows, d
     # its node in a graph. Evaluating the graph gives a list of values by node.
     coefficients = pencil_of(system).coefficients
     node_values = coefficients.evaluate(system.parameters, find_steady_state=True)
-    rows = {}
-    for position, equation in enumerate(coefficients.equations):
-        # A symbol with the shift STEADY_STATE_SHIFT stands for steady_state(x), which is a constant.
-        row = {
-            symbol: node_values[node]
-            for symbol, node in equation.slopes.items()
-            if symbol.shift != STEADY_STATE_SHIFT and (with_shocks or symbol.name not in system.shocks)
-        }
-        # A linear model's coefficients are as written. Others carry the rounding of the steady state. This
-        # cut-off and the one for levels are rules of thumb, at some hundreds or thousands of times a float's precision.
-        noise = 0 if system.steady.linear else 1e-13 * max(map(abs, row.values()), default=0)
-        rows[position] = {symbol: value for symbol, value in row.items() if abs(value) > noise}
-    levels = {name: node_values[node] for name, node in coefficients.levels.items()}
-    rounding = 1e-12 * max(1.0, *map(abs, levels.values()))
-    return rows, {name: level if abs(level) > rounding else 0.0 for name, level in levels.items()}
+    # A symbol with the shift STEADY_STATE_SHIFT stands for steady_state(x), which is a constant.
+    terms = [
+        (position, symbol, node)
+        for position, equation in enumerate(coefficients.equations)
+        for symbol, node in equation.slopes.items()
+        if symbol.shift != STEADY_STATE_SHIFT and (with_shocks or symbol.name not in system.shocks)
+    ]
+    positions, _, nodes = zip(*terms, strict=True)
+    noise = coefficients.noise_among(node_values, np.array(positions), np.array(nodes))
+    rows: Rows = {position: {} for position in range(len(coefficients.equations))}
+    for (position, symbol, node), is_noise in zip(terms, noise.tolist(), strict=True):
+        if abs(node_values[node]) > 0 and not is_noise:
+            rows[position][symbol] = node_values[node]
+    exact = coefficients.with_zero_levels(node_values)
+    return rows, {name: exact[node] for name, node in coefficients.levels.items()}

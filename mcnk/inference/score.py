@@ -155,8 +155,8 @@ def equation_score(
     today[np.ix_(is_forecast, states)] += ahead @ law.transition  # since E y(+1) = transition @ y[states]
     # What follows needs today @ transition = past for any values of the states, up to rounding. That can fail where
     # the model ties some states to others.
-    largest_residual = abs(today @ law.transition - past).max(initial=0)
-    if not largest_residual <= 1e-8 * abs(past).max(initial=0):
+    residuals = abs(today @ law.transition - past) * law.units[states]
+    if not (residuals <= 1e-8 * (abs(today) @ law.units)[:, None]).all():  # beside each equation's own terms
         raise NoAnswerError("the law of motion holds only on the model's own paths.")
 
     # The law solves today @ transition = past and today @ impact = shocks, so a derivative in the law becomes one in
@@ -193,6 +193,6 @@ def _solve_sylvester(left: Array, constant: Array, right: Array) -> Array:
         new_terms = left @ total @ right
         total = total + new_terms
         left, right = left @ left, right @ right
-        if abs(new_terms).max(initial=0) <= 1e-17 * abs(total).max(initial=0):  # lost in rounding
+        if (abs(new_terms) <= 1e-17 * abs(total)).all():  # lost in rounding
             return total
     raise NoAnswerError("the likelihood's derivatives do not converge.")

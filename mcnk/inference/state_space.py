@@ -104,11 +104,10 @@ class StateSpace(MLEModel):
         system = host_of(model).system
         law = solve_first_order(pencil_of(system), system.parameters)
         rows = self._observed_rows(model)
+        self._units = law.units[rows]
         impact = law.impact * law.stds  # of innovations of one std
         # Without the unit roots: s = state_transition s(-1) + state_impact e, and y = loading s(-1) + impact e.
-        state_transition, state_impact, loading, unit_root_rows = lyapunov.stationary_part(
-            law.transition, impact, states=law.states, has_unit_root=law.has_unit_root
-        )
+        state_transition, state_impact, loading, _, unit_root_rows = law.stationary_part(impact)
         if set(rows) & set(unit_root_rows.tolist()):
             raise NoAnswerError("an observed variable has a unit root. Observe its change instead.")
         differenced = np.flatnonzero(self._observed.is_change)
@@ -260,7 +259,8 @@ class StateSpace(MLEModel):
         )
         loadings = np.hstack([response, np.sqrt(np.atleast_2d(self["obs_cov"]))])  # on shocks, then on noises
         row_norms = np.linalg.norm(loadings, axis=1, keepdims=True)
-        one_never_moves = row_norms.min() <= 1e-12 * row_norms.max()
+        in_natural_units = row_norms[:, 0] / self._units
+        one_never_moves = in_natural_units.min() <= 1e-12 * in_natural_units.max()
         # Rows of length 1 make the test free of units. A singular value near 0 means that they are dependent.
         if one_never_moves or np.linalg.svd(loadings / row_norms, compute_uv=False).min() < 1e-7:
             raise NoAnswerError(

@@ -4,9 +4,7 @@ The model is g0 y(t) = g1 y(t-1) + c + psi z(t) + pi eta(t), with variables y, s
 is unstable if its modulus is above ``div``.
 """
 
-import contextlib
 from dataclasses import dataclass
-from functools import partial
 from math import inf, sqrt
 
 import numpy as np
@@ -17,12 +15,11 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
+from mcnk.solvers.recursive import Groups, recursive_groups
+from mcnk.solvers.scaling import balancing_scales, needs_balancing
 
 UNSTABLE_ABOVE = 1 + 1e-6  # so that a unit root is stable, even after rounding
-# Rules of thumb for the evenness in ``solve``. Above the first, LAPACK's scaling is enough. Below the second, Ward's
-# is tried before it.
-_EVEN_SCALES, _WILD_SCALES = 1e-4, 1e-11
-# These are rules of thumb too. They can be absolute, since they apply after the entries are scaled to about 1.
+# These can be absolute, since they apply after the entries are scaled to about 1.
 _RANK_TOLERANCE = 1e-9
 _SPAN_TOLERANCE = 1e-7
 _SINGULAR_TOLERANCE = 1e-11
@@ -139,57 +136,20 @@ def solve(
     div: float = UNSTABLE_ABOVE,
     verdict_only: bool = False,
 ) -> GensysResult:
-    """Scale the equations and variables, and solve the model as ``gensys`` does, from checked float arrays.
+    """Solve the model as ``gensys`` does, from checked float arrays.
 
     With ``verdict_only``, stop once existence and uniqueness are known.
-    """
-    # Rows and columns are scaled by powers of two, so that nothing is rounded, to a largest entry of 1.
-    sizes = np.hypot(g0, g1)  # one scaling must serve both matrices
-    row_scales, column_scales, row_ratio, column_ratio, _, has_zero_row_or_column = lapack.dgeequb(sizes)
-    if has_zero_row_or_column:
-        return GensysResult(
-            None, None, None, exists=False, unique=False, eigenvalues=np.zeros(0, complex), verdict="singular"
-        )
-    solve_with = partial(_solve_scaled, g0, g1, c, psi, pi, div, verdict_only)
-    evenness = row_ratio * column_ratio  # each ratio is the smallest scale over the largest
-    if evenness > _EVEN_SCALES:
-        return solve_with(row_scales, column_scales)
-
-    # That scaling depends on the units, and Ward's does not, but rounding noise among the entries misleads it.
-    # So try both. A unique solution from either stands; short of one, Ward's verdict does.
-    first_scales, second_scales = _ward_scales(sizes), (row_scales, column_scales)
-    ward_is_second = evenness > _WILD_SCALES
-    if ward_is_second:
-        first_scales, second_scales = second_scales, first_scales
-    try:
-        result = solve_with(*first_scales)
-    except NoAnswerError:
-        return solve_with(*second_scales)
-    if result.verdict == "unique":
-        return result
-    with contextlib.suppress(NoAnswerError):
-        other = solve_with(*second_scales)
-        if other.verdict == "unique" or ward_is_second:
-            return other
-    return result
-
-
-def _solve_scaled(
-    g0: Array,
-    g1: Array,
-    c: Array,
-    psi: Array,
-    pi: Array,
-    div: float,
-    verdict_only: bool,
-    row_scales: Array,
-    column_scales: Array,
-) -> GensysResult:
-    """Solve with each equation and variable multiplied by its scale, and return the result in the original units.
 
     The QZ decomposition is g0 = q s z' and g1 = q t z', with the stable roots first. The names q1, q2 and z1 are
     Sims's, and u d vt is the singular value decomposition of q2 pi.
     """
+    sizes = np.hypot(g0, g1)  # one scaling must serve both matrices
+    groups = recursive_groups(sizes)
+    if groups is None:
+        return GensysResult(
+            None, None, None, exists=False, unique=False, eigenvalues=np.zeros(0, complex), verdict="singular"
+        )
+    row_scales, column_scales = _scales(sizes)
     row_scales = row_scales[:, None]
     scale = row_scales * column_scales
     g0, g1 = g0 * scale, g1 * scale
@@ -197,7 +157,7 @@ def _solve_scaled(
     # A forecast error's units are free, so make the largest entry of its column 1. The 1e-300 avoids 0/0.
     pi /= np.maximum.reduce(abs(pi), initial=1e-300)
 
-    s, t, q, z, roots, n_stable = _ordered_qz(g0, g1, div)
+    s, t, q, z, roots, n_stable = _ordered_qz(g0, g1, div, groups)
     if n_stable is None:
         return GensysResult(
             None, None, None, exists=False, unique=False, eigenvalues=roots, verdict="singular"
@@ -256,36 +216,29 @@ def _verdict(exists: bool, unique: bool) -> str:
     return "unique" if unique else "indeterminate"
 
 
-def _ward_scales(sizes: Array) -> tuple[Array, Array]:
-    """Return factors for the rows and for the columns that even out a matrix of absolute ``sizes``.
-
-    They bring the logs of all entries nearest to 0 by least squares (Ward 1981), and then the largest entries to 1.
-    """
-    n = len(sizes)
-    is_nonzero = (sizes > 0).astype(float)
-    logs = np.log2(sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    # Minimise the sum of (logs[i, j] + row power[i] + column power[j])^2 over the entries that are not zero.
-    normal_matrix = np.block(
-        [[np.diag(is_nonzero.sum(axis=1)), is_nonzero], [is_nonzero.T, np.diag(is_nonzero.sum(axis=0))]]
-    )
-    log_sums = np.concatenate([logs.sum(axis=1), logs.sum(axis=0)])
-    # Doubling all rows and halving all columns changes nothing, so a small ridge picks one answer.
-    powers = np.linalg.solve(normal_matrix + 1e-9 * np.eye(2 * n), -log_sums)
-    ward_row_scales, ward_column_scales = np.split(2.0 ** np.round(powers), 2)
-    row_scales, column_scales, *_ = lapack.dgeequb(sizes * ward_row_scales[:, None] * ward_column_scales)
-    return row_scales * ward_row_scales, column_scales * ward_column_scales
+def _scales(sizes: Array) -> tuple[Array, Array]:
+    """Return powers of two that balance the rows and the columns, and bring the largest entry of each to 1."""
+    if not needs_balancing(sizes):
+        return lapack.dgeequb(sizes)[:2]
+    rows, columns = balancing_scales(sizes)
+    more_for_rows, more_for_columns, *_ = lapack.dgeequb(sizes * rows[:, None] * columns)
+    return rows * more_for_rows, columns * more_for_columns
 
 
-def _ordered_qz(g0: Array, g1: Array, div: float) -> tuple[Array, Array, Array, Array, Array, int | None]:
+def _ordered_qz(
+    g0: Array, g1: Array, div: float, groups: Groups
+) -> tuple[Array, Array, Array, Array, Array, int | None]:
     """Return s, t, q and z of g0 = q s z' and g1 = q t z', the roots, and how many of those are stable.
 
     Stable roots, of modulus up to ``div``, come first in s and t. The count is None if the equations are dependent.
     This is ``scipy.linalg.ordqz``, through the same LAPACK routines but without its checks.
     """
+    g0, g1 = g0.take(groups.rows, 0).take(groups.columns, 1), g1.take(groups.rows, 0).take(groups.columns, 1)
     # dgges demands a function by which to sort, but does not use it. dtgsen sorts below.
     s, t, _, real, imaginary, betas, q, z, _, failed = lapack.dgges(lambda *_: 0, g0, g1)
     if failed:
         raise NoAnswerError("the QZ decomposition did not converge.")
+    q, z = q.take(groups.rows.argsort(), 0), z.take(groups.columns.argsort(), 0)
     # alpha and beta are the diagonals of s and t, were those made triangular, and beta is never negative. A root is
     # beta / alpha, and is infinite past 1e14; 0 / 0 shows dependent equations. On so few, Python is quicker than NumPy.
     roots, is_singular = [], False

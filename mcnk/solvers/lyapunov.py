@@ -4,64 +4,72 @@ A is ``transition``, B is ``impact``, and ``states`` are the positions in y whos
 drifts if a shock moves it for ever, through a unit root.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
+from mcnk.solvers.recursive import recursive_groups
 
 UNIT_ROOT_ABOVE = 1 - 1e-6
 _DIRECT_UP_TO = 8  # states; the direct method solves for their number squared
 
 
-def covariance(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
-    """Return the covariance of y for innovations of unit variance.
+class StationaryPart(NamedTuple):
+    """s(t) = a s(t-1) + b e(t) and y(t) = loading s(t-1) + impact e(t), where s is the stable states.
 
-    A variable that a unit root drives gets an infinite variance and NaN covariances.
+    That holds for all rows of y but those that are ``drifting``.
     """
-    a, b, loading, drifting = stationary_part(transition, impact, states, has_unit_root)
-    # y(t) = loading s(t-1) + impact e(t), where the stable states follow s(t) = a s(t-1) + b e(t).
-    of_states = state_covariance(a, b.dot(b.T))
-    result = loading.dot(of_states).dot(loading.T) + impact.dot(impact.T)
-    if has_unit_root:
-        result[drifting] = result[:, drifting] = np.nan
-        result[drifting, drifting] = np.inf  # only their diagonal entries
-    return result
+
+    a: Array
+    b: Array
+    loading: Array
+    impact: Array
+    drifting: Array
+
+    def covariance(self) -> Array:
+        """Return the covariance of y for innovations of unit variance.
+
+        A variable that a unit root drives gets an infinite variance and NaN covariances.
+        """
+        a, b, loading, impact, drifting = self
+        result = loading.dot(state_covariance(a, b.dot(b.T))).dot(loading.T) + impact.dot(impact.T)
+        if len(drifting):
+            result[drifting] = result[:, drifting] = np.nan
+            result[drifting, drifting] = np.inf  # only their diagonal entries
+        return result
+
+    def autocovariance(self) -> Array:
+        """Return each variable's covariance with its own last value, or NaN if a unit root drives it."""
+        a, b, loading, impact, drifting = self
+        states_with_y = a @ state_covariance(a, b @ b.T) @ loading.T + b @ impact.T  # Cov(s(t), y(t))
+        result = np.einsum("is,si->i", loading, states_with_y)  # the diagonal of their product
+        result[drifting] = np.nan
+        return result
+
+    def total_response(self) -> Array:
+        """Sum the response to the first shock over all periods. It is NaN where the response does not die out."""
+        a, b, loading, impact, drifting = self
+        # The stable states respond by b, a b, a^2 b, ..., which sum to inverse(I - a) b.
+        total = impact[:, 0] + loading @ np.linalg.solve(np.eye(len(a)) - a, b[:, 0])
+        total[drifting] = np.nan
+        return total
 
 
-def autocovariance(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
-    """Return each variable's covariance with its own last value, or NaN if a unit root drives it."""
-    a, b, loading, drifting = stationary_part(transition, impact, states, has_unit_root)
-    # y(t) = loading s(t-1) + impact e(t), where the stable states follow s(t) = a s(t-1) + b e(t).
-    states_with_y = a @ state_covariance(a, b @ b.T) @ loading.T + b @ impact.T  # Cov(s(t), y(t))
-    result = np.einsum("is,si->i", loading, states_with_y)  # the diagonal of their product
-    result[drifting] = np.nan
-    return result
-
-
-def total_response(transition: Array, impact: Array, states: Array, has_unit_root: bool) -> Array:
-    """Sum the response to one shock over all periods. It is NaN where the response does not die out."""
-    a, b, loading, drifting = stationary_part(transition, impact[:, None], states, has_unit_root)
-    # The stable states respond by b, a b, a^2 b, ..., which sum to inverse(I - a) b.
-    total = impact + loading @ np.linalg.solve(np.eye(len(a)) - a, b[:, 0])
-    total[drifting] = np.nan
-    return total
-
-
-def stationary_part(
-    transition: Array, impact: Array, states: Array, has_unit_root: bool
-) -> tuple[Array, Array, Array, Array]:
-    """Return the stable states' transition and impact, y's loading on them, and the rows of y that drift.
+def without_unit_roots(transition: Array, impact: Array, states: Array, units: Array) -> StationaryPart:
+    """Split the unit roots off a law of motion. ``units`` are the variables' natural sizes.
 
     An ordered Schur form puts the unit roots first, and a Sylvester equation uncouples them from the stable ones.
-
-    The first three results are a, b and loading in s(t) = a s(t-1) + b e(t) and y(t) = loading s(t-1) + B e(t), where s
-    is the stable states. That holds for the rows of y that do not drift.
     """
-    a, b = transition[states], impact[states]
-    if not has_unit_root:
-        no_rows = states[:0]
-        return a, b, transition, no_rows
+    groups = recursive_groups(abs(transition[states]) + np.eye(len(states)))
+    assert groups
+    order = groups.columns  # which keeps repeated roots from spreading
+    states = states[order]
+    transition = transition[:, order] * units[states] / units[:, None]
+    natural_impact = impact / units[:, None]
+    a, b = transition[states], natural_impact[states]
     triangle, basis, unit_root_count = linalg.schur(
         a, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_ROOT_ABOVE
     )
@@ -75,15 +83,16 @@ def stationary_part(
         )
     unit_root_response = (basis[:, unit].T - coupling @ basis[:, stable].T) @ b  # of u - X s, on impact
     # Unit roots can feed each other, so a shock may take as many periods as there are of them to reach y.
-    lasting_effect = np.zeros(len(transition))
+    lasting_effect = np.zeros(impact.shape)
     for _ in range(unit_root_count):
-        lasting_effect += abs(transition @ basis[:, unit] @ unit_root_response).sum(axis=1)
+        lasting_effect += abs(transition @ basis[:, unit] @ unit_root_response)
         unit_root_response = triangle[unit, unit] @ unit_root_response
-    drifting = np.flatnonzero(lasting_effect > 1e-9 * abs(impact).max(initial=0))  # more than rounding
+    rounding = 1e-9 * abs(natural_impact).max(axis=0)  # each shock's own
+    drifting = np.flatnonzero((lasting_effect > rounding).any(axis=1))
     stable_impact = basis[:, stable].T @ b
     # u - X s does not reach the rows that do not drift, so for them u can be replaced by X s.
     loading = transition @ (basis[:, stable] + basis[:, unit] @ coupling)
-    return triangle[stable, stable], stable_impact, loading, drifting
+    return StationaryPart(triangle[stable, stable], stable_impact, loading * units[:, None], impact, drifting)
 
 
 def state_covariance(a: Array, noise: Array) -> Array:
@@ -97,16 +106,18 @@ def state_covariance(a: Array, noise: Array) -> Array:
         system.flat[:: n * n + 1] += 1  # the diagonal
         _, _, flat_solution, _ = linalg.lapack.dgesv(system, noise.ravel())
         solution = flat_solution.reshape(n, n)
-    else:
-        # V is the sum of a^k noise a'^k, and each pass doubles the number of terms. Unlike SciPy's methods for large
-        # matrices, this does not depend on the states' units, which can span many orders of magnitude.
-        solution, power = noise, a
-        for _ in range(40):
-            new_terms = power @ solution @ power.T
-            solution = solution + new_terms
-            power = power @ power
-            if (abs(new_terms.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():  # lost in rounding
-                break
+        # Unlike the method below it depends on the states' units, so each entry must be right beside its own terms.
+        terms = abs(a).dot(abs(solution)).dot(abs(a).T) + abs(noise)
+        if (abs(a.dot(solution).dot(a.T) + noise - solution) <= 1e-12 * terms).all():
+            return solution
+    # V is the sum of a^k noise a'^k, and each pass doubles the number of terms.
+    solution, power = noise, a
+    for _ in range(40):
+        new_terms = power @ solution @ power.T
+        solution = solution + new_terms
+        power = power @ power
+        if (abs(new_terms.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():  # lost in rounding
+            break
     residual = a.dot(solution).dot(a.T) + noise - solution
     if not abs(residual).max() <= 1e-8 * abs(solution).max():  # NaN fails too
         raise NoAnswerError("the model is too ill-conditioned to give unconditional variances.")

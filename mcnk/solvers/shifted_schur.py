@@ -6,7 +6,8 @@ eigenvalue m of the rest is a root m/(1 + s m) of the model. A real Schur form o
 combinations of y that would explode. Holding those at their steady state replaces the rows with forecast errors,
 and one linear system is left.
 
-Every step checks itself, and returns None in doubt. The caller then asks gensys.
+Every step checks itself, and returns None in doubt. The caller then asks gensys, which alone may deny that there is a
+unique equilibrium.
 
 Here y holds the variables, e the shocks and c the constants. ``past`` are the positions in y that appear lagged.
 """
@@ -18,15 +19,13 @@ from scipy.linalg import lapack
 
 from mcnk.base.arrays import Array
 from mcnk.solvers.gensys import UNSTABLE_ABOVE
+from mcnk.solvers.recursive import recursive_groups
 from mcnk.solvers.sparse import Matrix, dense, equilibrating_scales, largest_entries, lu_solver, scale_matrix
 
 _SHIFT = -0.83  # economies seldom have a root near -1.2
 _UNIT_ROOT_ERROR = 1e-7  # a root this near 1 is a unit root; rounding moves a double one by 1e-8
 _CLEAR_OF_THE_CIRCLE = 1e-5  # any other must keep this distance
 _RESIDUAL_TOLERANCE = 1e-10
-# Rules of thumb for what is clearly not zero. Anything smaller leaves the verdict to gensys.
-_CLEAR_SINGULAR_VALUE = 1e-6
-_CLEAR_FINITE_PART = 1e-4
 
 
 class Outcome(NamedTuple):
@@ -49,12 +48,13 @@ class _Split(NamedTuple):
 
 
 def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, states: Array) -> Outcome | None:
-    """Return the verdict on the equilibrium, with the law of motion if that is unique, or None in doubt.
+    """Return the law of motion if it is clearly unique, and else None.
 
     ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use.
     """
     # Powers of two that bring the largest entry of each row and column near 1, so that fixed tolerances apply.
-    row_scales, column_scales = equilibrating_scales(abs(g0) + abs(g1))
+    sizes = abs(g0) + abs(g1)
+    row_scales, column_scales = equilibrating_scales(sizes)
     g0 = scale_matrix(g0, row_scales, column_scales)
     g1 = scale_matrix(g1, row_scales, column_scales)
     c = c * row_scales
@@ -62,19 +62,18 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
 
     past = np.flatnonzero(largest_entries(g1, axis=0))
     solve_shifted = lu_solver(g0 - _SHIFT * g1)  # None if the matrix is singular, or nearly so
-    if solve_shifted is None or len(past) == 0:
+    groups = recursive_groups(sizes)
+    if solve_shifted is None or groups is None or len(past) == 0:
         return None
-    m_on_past = solve_shifted(dense(g1[:, past]))[past]
+    # In this order M is block triangular, once the rounding in its zeros is gone.
+    past = past[np.argsort(-groups.of_column[past], kind="stable")]
+    group = groups.of_column[past]
+    m_on_past = solve_shifted(dense(g1[:, past]))[past] * groups.depends_on[np.ix_(group, group)]
     split = _split_roots(m_on_past)
-    if split is None:
+    if split is None or len(split.explosive) != len(forecasts):
         return None
     static_roots = np.zeros(len(c) - len(past))  # a variable with no past has a root of 0
     roots = np.concatenate([static_roots, split.roots[np.argsort(abs(split.roots))]])
-    if len(split.explosive) != len(forecasts):
-        pi = np.zeros((len(c), len(forecasts)))
-        pi[forecasts, np.arange(len(forecasts))] = 1
-        error_effects = split.explosive @ solve_shifted(pi)[past]
-        return _verdict_if_not_unique(roots, split.block, error_effects)
 
     # The rows with forecast errors give way to the condition that nothing explodes.
     closed = np.array(dense(g0))
@@ -129,26 +128,6 @@ def _split_roots(matrix: Array) -> _Split | None:
     if failed:
         return None
     return _Split(roots, explosive=vectors[:, :n_explosive].T, block=triangle[:n_explosive, :n_explosive].T)
-
-
-def _verdict_if_not_unique(roots: Array, block: Array, error_effects: Array) -> Outcome | None:
-    """Return "indeterminate" or "no stable solution" as an ``Outcome``, by Sims's conditions, or None in doubt.
-
-    It is for a model whose explosive roots and forecast errors differ in number. ``block`` is M on the explosive
-    combinations, and ``error_effects`` the effect of each forecast error on each of them.
-    """
-    n_explosive, n_errors = error_effects.shape
-    directions, singular_values, _ = np.linalg.svd(error_effects)
-    if n_explosive < n_errors:
-        # At full row rank the forecast errors can offset every explosive combination, and some are left free.
-        all_can_be_offset = n_explosive == 0 or (
-            singular_values[-1] > _CLEAR_SINGULAR_VALUE * max(1, singular_values[0])
-        )
-        return Outcome("indeterminate", roots) if all_can_be_offset else None
-    # An infinite root only restricts the starting point, and needs no forecast error. I + s M is zero on such roots.
-    out_of_reach = directions[:, n_errors:].T  # the combinations that no forecast error moves
-    finite_part = out_of_reach @ (np.eye(n_explosive) + _SHIFT * block)
-    return Outcome("no stable solution", roots) if abs(finite_part).max() > _CLEAR_FINITE_PART else None
 
 
 def _forecasts_are_right(g0: Matrix, g1: Matrix, solution: Array, states: Array) -> bool:

@@ -107,20 +107,6 @@ def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
     return solve if pivots.min() > _SMALLEST_PIVOT * pivots.max() else None
 
 
-def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
-    """Solve a linear system. Where it is singular or not square, return the shortest best fit.
-
-    In that fit, singular values below ``rank_tolerance`` times the largest count as zero.
-    """
-    if not isinstance(matrix, np.ndarray) and matrix.shape[0] == matrix.shape[1]:
-        row_scales, column_scales = equilibrating_scales(matrix)
-        solve = lu_solver(scale_matrix(matrix, row_scales, column_scales))
-        if solve:
-            return column_scales * solve(row_scales * right)
-    best_fit, *_ = np.linalg.lstsq(dense(matrix), right, rcond=rank_tolerance)
-    return best_fit
-
-
 def null_vector(matrix: Matrix) -> Array:
     """Return the x, up to scale, with matrix @ x = 0, for equations that are one fewer than their unknowns."""
     size = matrix.shape[1]

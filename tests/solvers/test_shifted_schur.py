@@ -51,13 +51,13 @@ def test_random_models_of_every_verdict(as_sparse):
     for seed in range(150):
         matrices = sims_form(*random_model(seed, strength=(0.15, 0.4, 1.0)[seed % 3]))
         quick, slow = both(matrices, as_sparse)
-        verdicts.append(quick and quick.verdict)
+        verdicts.append((slow.verdict, quick is not None))
         if quick:
             assert_same(quick, slow, matrices.states)
             near = [sorted(r for r in abs(roots) if 0.3 < r < 3) for roots in (quick.roots, slow.eigenvalues)]
             assert near[0] == pytest.approx(near[1], rel=1e-6)
-    assert verdicts.count("unique") > 60 and verdicts.count("indeterminate") > 5
-    assert verdicts.count("no stable solution") > 5 and verdicts.count(None) < 15
+    assert verdicts.count(("unique", True)) > 60 and verdicts.count(("unique", False)) < 5
+    assert verdicts.count(("indeterminate", False)) > 5 and verdicts.count(("no stable solution", False)) > 5
 
 
 def test_units_do_not_matter():
@@ -91,8 +91,9 @@ def one_root(backward, forward):
 def test_clear_cases_near_the_unit_circle(backward, forward, verdict):
     matrices = one_root(backward, forward)
     quick, slow = both(matrices)
-    assert quick.verdict == verdict
-    assert_same(quick, slow, matrices.states)
+    assert slow.verdict == verdict and (quick is not None) == (verdict == "unique")
+    if quick:
+        assert_same(quick, slow, matrices.states)
 
 
 @pytest.mark.parametrize(

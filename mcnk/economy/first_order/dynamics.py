@@ -15,9 +15,12 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
 from mcnk.equations.pencil import Matrices, Pencil
 from mcnk.solvers import gensys, lyapunov, shifted_schur
-from mcnk.solvers.sparse import DENSE_UP_TO
+from mcnk.solvers.recursive import recursive_groups
+from mcnk.solvers.scaling import balancing_scales, needs_balancing
+from mcnk.solvers.sparse import DENSE_UP_TO, dense, scale_matrix
 
 _ALWAYS_QZ = 30  # up to so many equations, go straight to gensys and its QZ decomposition
+_ROUNDING = 1e-10  # of the largest effect of a state or a shock, in natural units
 MAX_QZ = 2500  # equations, at which QZ takes minutes
 DETERMINACY_NOTE = (
     "Profits are quadratic here, so determinacy lacks the price-dispersion channel of Ascari (2004). Under trend "
@@ -34,7 +37,10 @@ _CAUSES = {
 
 
 class Dynamics(NamedTuple):
-    """y(t) = transition @ y(t-1)[states] + constant + impact @ e(t), where e has the std ``stds``."""
+    """y(t) = transition @ y(t-1)[states] + constant + impact @ e(t), where e has the std ``stds``.
+
+    ``units`` holds each variable's natural size: after division by it, all have rounding errors of like size.
+    """
 
     transition: Array
     constant: Array
@@ -42,6 +48,7 @@ class Dynamics(NamedTuple):
     stds: Array
     states: Array
     eigenvalues: Array
+    units: Array
 
     @property
     def has_unit_root(self) -> bool:
@@ -56,24 +63,37 @@ class Dynamics(NamedTuple):
         """Return the steady state of y. With a unit root there are many, and this is the smallest."""
         # The states solve s = transition[states] @ s + constant[states]. Least squares copes with a unit root:
         # it takes singular values under rcond times the largest for zero, and returns the solution of least norm.
-        left_side = np.eye(len(self.states)) - self.transition[self.states]
-        steady_states, *_ = np.linalg.lstsq(left_side, self.constant[self.states], rcond=1e-9)
-        return self.constant + self.transition @ steady_states
+        units = self.units[self.states]
+        left_side = np.eye(len(units)) - self.transition[self.states] * units / units[:, None]
+        constant = self.constant[self.states] / units
+        if self.has_unit_root:
+            steady_states, *_ = np.linalg.lstsq(left_side, constant, rcond=1e-9)
+        else:
+            steady_states = np.linalg.solve(left_side, constant)
+        return self.constant + self.transition @ (steady_states * units)
+
+    def stationary_part(self, impact: Array) -> lyapunov.StationaryPart:
+        """Return the law of motion without its unit roots, for shocks with the effects ``impact`` on y."""
+        if self.has_unit_root:
+            return lyapunov.without_unit_roots(
+                self.transition, impact, self.states, self.units[: len(impact)]
+            )
+        return lyapunov.StationaryPart(
+            self.transition[self.states], impact[self.states], self.transition, impact, self.states[:0]
+        )
 
     def covariance(self, shocks: slice = slice(None)) -> Array:
         """Return the unconditional covariance of y that some shocks give it."""
         one_std_impact = (self.impact * self.stds)[:, shocks]
-        return lyapunov.covariance(self.transition, one_std_impact, self.states, self.has_unit_root)
+        return self.stationary_part(one_std_impact).covariance()
 
     def autocovariance(self) -> Array:
         """Return the covariance of each variable with its value a period earlier."""
-        one_std_impact = self.impact * self.stds
-        return lyapunov.autocovariance(self.transition, one_std_impact, self.states, self.has_unit_root)
+        return self.stationary_part(self.impact * self.stds).autocovariance()
 
     def total_response(self, shock: int) -> Array:
         """Sum each variable's response to a unit innovation over all periods. NaN marks one that never dies out."""
-        unit_impact = self.impact[:, shock]
-        return lyapunov.total_response(self.transition, unit_impact, self.states, self.has_unit_root)
+        return self.stationary_part(self.impact[:, [shock]]).total_response()
 
     def discounted_loading(self, row: int, beta: float) -> Array:
         """Return how the discounted sum of a row of y, from today on, depends on last period's states."""
@@ -128,23 +148,65 @@ def solve_first_order(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
 
 def law_of_motion(matrices: Matrices) -> Dynamics:
     """Solve Sims's matrices for the law of motion. Raise NoUniqueEquilibriumError if there is no unique one."""
-    outcome = _verdict_and_solution(matrices, verdict_only=False)
+    balanced, units = _balanced(matrices)
+    outcome = _verdict_and_solution(balanced, verdict_only=False)
     if outcome.transition is None or outcome.constant is None or outcome.impact is None:
         raise no_equilibrium_error(outcome.verdict)
+    transition, impact = _with_exact_zeros(balanced, outcome.transition, outcome.impact)
     return Dynamics(
-        outcome.transition, outcome.constant, outcome.impact, matrices.stds, matrices.states, outcome.roots
+        transition=transition * units[:, None] / units[matrices.states],
+        constant=outcome.constant * units,
+        impact=impact * units[:, None],
+        stds=matrices.stds,
+        states=matrices.states,
+        eigenvalues=outcome.roots,
+        units=units,
     )
 
 
 def verdict_on(matrices: Matrices) -> str:
     """Say whether the equilibrium is "unique", "indeterminate", "no stable solution" or "singular"."""
-    return _verdict_and_solution(matrices, verdict_only=True).verdict
+    balanced, _ = _balanced(matrices)
+    return _verdict_and_solution(balanced, verdict_only=True).verdict
+
+
+def _balanced(matrices: Matrices) -> tuple[Matrices, Array]:
+    """Return the model in natural units, and the size of each variable's natural unit in its own."""
+    sizes = abs(matrices.g0) + abs(matrices.g1)
+    if not needs_balancing(sizes):
+        return matrices, np.ones(len(matrices.c))
+    rows, units = balancing_scales(sizes)
+    balanced = matrices._replace(
+        g0=scale_matrix(matrices.g0, rows, units),
+        g1=scale_matrix(matrices.g1, rows, units),
+        c=matrices.c * rows,
+        psi=scale_matrix(matrices.psi, rows),
+    )
+    return balanced, units
+
+
+def _with_exact_zeros(balanced: Matrices, transition: Array, impact: Array) -> tuple[Array, Array]:
+    """Remove the rounding errors from the effects of states and shocks that a variable's equations never reach.
+
+    A larger effect there is real: explosive debt, say, can pin down the inflation whose equations do not hold it.
+    """
+    groups = recursive_groups(abs(balanced.g0) + abs(balanced.g1))
+    assert groups
+    shocked_rows = dense(balanced.psi).astype(bool).astype(np.float32)  # in which a product is quick
+    by_shock = groups.depends_on.take(groups.of_row, axis=1).dot(shocked_rows) > 0
+    by_state = groups.depends_on.take(groups.of_column[balanced.states], axis=1)
+    is_reached = np.concatenate([by_state, by_shock], axis=1).take(groups.of_column, axis=0)
+    effects = np.concatenate([transition, impact], axis=1)
+    sizes = abs(effects)
+    effects = np.where(is_reached | (sizes > _ROUNDING * sizes.max(axis=0)), effects, 0.0)
+    return effects[:, : transition.shape[1]], effects[:, transition.shape[1] :]
 
 
 def _verdict_and_solution(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
     """Return the verdict, the roots and any unique solution, which ``verdict_only`` lets gensys skip.
 
-    A large model first tries the quicker shifted Schur method. Small models and doubtful cases go to gensys.
+    A large model first tries the quicker shifted Schur method. Small models go to gensys, as do all in which that
+    method finds no unique equilibrium.
     """
     size = len(matrices.c)  # the number of equations
     if size > _ALWAYS_QZ:
@@ -154,13 +216,14 @@ def _verdict_and_solution(matrices: Matrices, verdict_only: bool) -> shifted_sch
         outcome = shifted_schur.solve(
             matrices.g0, matrices.g1, matrices.c, matrices.psi, matrices.forecasts, matrices.states
         )
-        if outcome:  # None means that the method is in doubt
+        if outcome:
             return outcome
         if size > MAX_QZ:
             raise NoAnswerError(
-                "the model is at the edge of determinacy, singular or badly scaled. Only the QZ decomposition can "
-                f"settle that, and it takes up to {MAX_QZ:,} equations, where this model has {size:,} with its leads "
-                "and lags. Look for a root within 1e-5 of 1, or for an equation that follows from the others."
+                "the quick solver found no unique equilibrium, so it is not known whether there is one. Only the QZ "
+                f"decomposition can settle that, and it takes up to {MAX_QZ:,} equations, where this model has "
+                f"{size:,} with its leads and lags. Look for a rule that responds too weakly to inflation, a "
+                "persistence above 1, a root within 1e-5 of 1, or an equation that follows from the others."
             )
         progress.announce(f"solving {size:,} equations by QZ, since the case is not clear")
     g0, g1, c, psi, pi = matrices.for_gensys()

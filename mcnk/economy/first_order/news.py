@@ -38,7 +38,8 @@ class News:
         left_side[forecasts, forecasts] = 1
         left_side[np.ix_(forecasts, law.states)] -= law.transition[matrices.forecast_of]
         # Rows and columns of like size keep rounding errors small.
-        self._row_scales, self._column_scales = equilibrating_scales(left_side)
+        self._row_scales, self._column_scales = equilibrating_scales(left_side * law.units)
+        self._column_scales *= law.units
         scaled_left_side = scale_matrix(left_side, self._row_scales, self._column_scales)
         self._lu_factors = lu_factor(scaled_left_side, check_finite=False)
         # Next period's news thus acts on u(t) as a wedge in the forecasts' rows does.

@@ -97,7 +97,7 @@ def test_a_variable_named_policy_keeps_its_json_key(cli):
         (ROOT / "solvers" / "whole_model.mod").read_text().replace("n_seen", "policy")
     )
     paths = cli("irf --moments french.yaml --economy host.mod --json")
-    assert paths["policy"] == paths["n"]
+    assert paths["policy"] == pytest.approx(paths["n"], rel=1e-10)  # n_seen = n, up to rounding
 
 
 def test_a_printed_economy_says_which_equation_it_took_for_the_rule():

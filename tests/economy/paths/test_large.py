@@ -33,10 +33,10 @@ def model(host, french):
 
 
 def test_the_quick_solution_is_that_of_qz(model, monkeypatch):
-    monkeypatch.setattr(dynamics, "MAX_QZ", 0)  # so that it cannot fall back
-    quick = model.solve()
     verdicts = [model.with_parameters(**change).verdict for change in ({"phi_pi": 0.5}, {"rho_a": 1.01})]
     assert verdicts == ["indeterminate", "no stable solution"]
+    monkeypatch.setattr(dynamics, "MAX_QZ", 0)  # so that it cannot fall back
+    quick = model.solve()
     with pytest.raises(mcnk.NoAnswerError, match="within 1e-5 of 1"):
         model.with_parameters(rho_a=1 + 5e-7).solve()
     monkeypatch.setattr(dynamics, "_ALWAYS_QZ", 10_000)
