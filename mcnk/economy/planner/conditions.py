@@ -12,6 +12,7 @@ equations that stand for the Phillips curve. The instrument is the policy rate, 
 it. A row is one linearised equation, as its coefficients by dated variable.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -162,8 +163,11 @@ class PlannersProblem:
     def _add_loss(self) -> None:
         """Add the loss's derivative in each variable: as text to its condition, and as numbers to ``_gradient``."""
         loss = self._policy.loss
+        # The multipliers grow with the loss, whose scale changes no choice. So take its largest weight for 1.
+        largest = max(map(abs, [*loss.weights.values(), *loss.pricing.values()]))
         # Each quadratic term of the loss is weight * first * second, for two variables.
-        for first, second, weight in loss.products(self._host, self._values):
+        for first, second, given_weight in loss.products(self._host, self._values):
+            weight = given_weight / largest
             # The derivative of w x^2 is 2 w x. Those of w x y are w y in x, and w x in y.
             if first == second:
                 derivatives = [(first, 2 * weight, first)]
@@ -177,7 +181,7 @@ class PlannersProblem:
                     deviation = deviation_text(other, self._levels[other])
                     self._terms[name].append(_signed_product(coefficient, deviation))
         for prefix, weight in loss.pricing.items():
-            self._add_pricing_loss(prefix, weight)
+            self._add_pricing_loss(prefix, weight / largest)
         if not self._terms:
             raise InputError(f"the loss {loss} holds no variable that {self._instrument.name} can move.")
 
@@ -325,7 +329,21 @@ class PlannersProblem:
             parameters={"floor": self._host.system.parameters["floor"]},
             meanings={multiplier: "multiplier on the floor"},
         )
-        self._terms[rate].append(f"- {multiplier}")
+        self._terms[rate].append(_signed_product(f"-{self._weight_per_squared(rate):g}", multiplier))
+
+    def _weight_per_squared(self, rate: str) -> float:
+        """Return the loss's curvature in the rate's units, to the nearest power of a million.
+
+        The floor's multiplier is subtracted from the rate, so it must be measured in those units.
+        """
+        _, units = constraints.in_natural_units(self.rows)
+        curvature = max(
+            abs(slope) * units[name] * units.get(other, units[name])
+            for name, slopes in self._gradient.items()
+            for other, slope in slopes.items()
+            if name in units
+        )
+        return 1e6 ** round(math.log(curvature / units[rate] ** 2, 1e6))
 
     def _discount_text(self, periods: int) -> str:
         """Write a factor of beta^periods, such as "*discount^2" or "/discount"."""

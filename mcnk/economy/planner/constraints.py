@@ -15,6 +15,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from mcnk.base.errors import NoAnswerError
 from mcnk.equations.rows import Rows
 from mcnk.equations.syntax import Symbol
+from mcnk.solvers.scaling import balancing_scales
+from mcnk.solvers.sparse import assemble_matrix
 
 
 def reachable_by_policy(rows: Rows, variables: tuple[str, ...]) -> Rows:
@@ -76,6 +78,26 @@ def constraining_rows(rows: Rows, valued: Collection[str], always: Collection[in
             return rows
         for position in definitions:
             del rows[position]
+
+
+def in_natural_units(rows: Rows) -> tuple[Rows, dict[str, float]]:
+    """Return the rows with coefficients of like size, and the size of each variable's new unit in its old one."""
+    column_of = {name: column for column, name in enumerate(sorted(names_of(*rows.values())))}
+    entries = [
+        (k, column_of[symbol.name], abs(slope))
+        for k, row in enumerate(rows.values())
+        for symbol, slope in row.items()
+    ]
+    positions, columns, sizes = zip(*entries, strict=True)
+    factors, scales = balancing_scales(
+        assemble_matrix(positions, columns, sizes, (len(rows), len(column_of)))
+    )
+    units = dict(zip(column_of, scales.tolist(), strict=True))
+    balanced = {
+        position: {symbol: slope * factor * units[symbol.name] for symbol, slope in row.items()}
+        for factor, (position, row) in zip(factors.tolist(), rows.items(), strict=True)
+    }
+    return balanced, units
 
 
 def names_of(*rows: Mapping[Symbol, float]) -> set[str]:

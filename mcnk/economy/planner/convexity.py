@@ -14,7 +14,7 @@ import numpy as np
 
 from mcnk.base.errors import NoAnswerError
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.planner.constraints import constraining_rows, names_of
+from mcnk.economy.planner.constraints import constraining_rows, in_natural_units
 from mcnk.economy.planner.loss import Loss
 from mcnk.equations.rows import Rows
 from mcnk.solvers.sparse import assemble_matrix, null_vector
@@ -37,7 +37,10 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
     in_loss |= {prefix + name for prefix in loss.pricing for name in ("pinf", "mc")}
     # Drop the equations that only define a variable which neither the loss nor another equation uses.
     rows = constraining_rows(rows, valued=in_loss)
-    column_of = {name: k for k, name in enumerate(sorted(names_of(*rows.values())))}
+    if not rows:
+        return
+    rows, units = in_natural_units(rows)
+    column_of = {name: k for k, name in enumerate(units)}
     term_rows, term_columns, term_shifts, term_slopes = [], [], [], []
     for k, row in enumerate(rows.values()):
         for symbol, slope in row.items():
@@ -47,7 +50,7 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
             term_slopes.append(slope)
     # Policy sets one variable, so each frequency should have one feasible cycle, up to its scale.
     has_one_degree_of_freedom = len(column_of) == len(rows) + 1
-    if not term_rows or not has_one_degree_of_freedom:
+    if not has_one_degree_of_freedom:
         return  # the planner's own equations are then singular, and say so
     shifts, slopes = np.array(term_shifts), np.array(term_slopes)
 
@@ -61,7 +64,7 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
         constraints = assemble_matrix(
             term_rows, term_columns, slopes * growth**shifts, shape=(len(rows), len(column_of))
         )
-        feasible_cycle = null_vector(constraints)
+        feasible_cycle = null_vector(constraints) * list(units.values())
         amplitude = dict.fromkeys(in_loss, 0j)  # a variable that no constraint holds stays still
         amplitude.update(zip(column_of, feasible_cycle.tolist(), strict=True))
         # The mean of a product x y over a cycle is in proportion to the real part of conjugate(x) y.

@@ -20,7 +20,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 from mcnk.blocks.block import PREFIX
 from mcnk.economy.paths.linear_rows import LinearRows
-from mcnk.economy.planner.constraints import deviation_text, names_of
+from mcnk.economy.planner.constraints import deviation_text, in_natural_units
 from mcnk.equations.piecewise import Branch
 from mcnk.equations.rows import Rows
 from mcnk.equations.syntax import Symbol, parse, substitute_symbols, symbols_in
@@ -44,10 +44,11 @@ class Expectations:
 
     def __init__(self, rows: Rows, gradient: Mapping[str, Mapping[str, float]], beta: float) -> None:
         """Write the constraints ``rows`` as the matrices A, B and C, and solve for the Markov-perfect policy T."""
+        rows, self._units = in_natural_units(rows)
         # LinearRows takes each equation as a Branch, and shortens leads and lags to one period by adding variables.
         # With no shocks and no kinks (a max or min), its slopes are just A, B and C.
         equations = [Branch(constant=0.0, terms=row) for row in rows.values()]
-        linear = LinearRows(names=sorted(names_of(*rows.values())), shocks=[], rows=equations, kinks=[])
+        linear = LinearRows(names=list(self._units), shocks=[], rows=equations, kinks=[])
         lagged, today, ahead = map(dense, linear.slopes)
         self._states = np.flatnonzero(lagged.any(axis=0))
         column_of = {name: k for k, name in enumerate(linear.names)}
@@ -55,7 +56,9 @@ class Expectations:
         loss_slopes = np.zeros((len(column_of), len(column_of)))
         for name in gradient.keys() & column_of.keys():
             for other in gradient[name].keys() & column_of.keys():
-                loss_slopes[column_of[name], column_of[other]] = gradient[name][other]
+                slope = gradient[name][other] * self._units[name] * self._units[other]
+                loss_slopes[column_of[name], column_of[other]] = slope
+        loss_slopes /= abs(loss_slopes).max() or 1  # the scale of a loss changes no choice
         self._transition = _markov_perfect_policy(
             lagged[:, self._states], today, ahead, states=self._states, loss_slopes=loss_slopes, beta=beta
         )
@@ -70,7 +73,11 @@ class Expectations:
         coefficients = self._transition[self._column_of[lead.name]] @ states_ahead
         rounding = 1e-14 * abs(self._transition).max(initial=0)
         by_state = zip(self._dated_states, coefficients.tolist(), strict=True)
-        return {state: coefficient for state, coefficient in by_state if abs(coefficient) > rounding}
+        return {
+            state: coefficient * self._units[lead.name] / self._units[state.name]
+            for state, coefficient in by_state
+            if abs(coefficient) > rounding
+        }
 
     def without_leads(self, row: Mapping[Symbol, float]) -> dict[Symbol, float]:
         """Return a constraint with each lead replaced by its expectation."""

@@ -244,10 +244,17 @@ def _checked_weights(host: Host, loss: Weights, also_suggested: Iterable[str]) -
 
 
 def _hessian_eigenvalues(weights: Weights) -> Array:
-    """Return the eigenvalues of W + W', for the loss x'Wx. If one is negative, the loss can be."""
+    """Return the eigenvalues of W + W', for the loss x'Wx, in units that give each square a weight of 1.
+
+    If one is negative, the loss can be.
+    """
     labels = list(dict.fromkeys(label for key in weights for label in variable_pair(key)))
     matrix = np.zeros((len(labels), len(labels)))
     for key, weight in weights.items():
         first, second = variable_pair(key)
         matrix[labels.index(first), labels.index(second)] = weight
-    return np.linalg.eigvalsh(matrix + matrix.T)
+    squares = abs(matrix.diagonal())
+    if (matrix + matrix.T)[squares == 0].any():
+        return np.array([-1.0])  # a product with a variable whose square has no weight takes either sign
+    units = np.sqrt(np.where(squares > 0, squares, 1))
+    return np.linalg.eigvalsh((matrix + matrix.T) / np.outer(units, units))

@@ -139,7 +139,7 @@ def test_a_loss_that_is_not_convex_is_refused(cli):
     given = "--moments french.yaml --block exact --set std_cost=0.05 --at-inflation"
     for command in ("irf --policy commitment", "irf --policy discretion", "policy --loss welfare"):
         assert "not convex" in cli(f"{command} {given} 30%", status=1).stderr
-    assert "--block exact" in cli("irf --moments us.yaml --policy commitment", status=1).stderr
+    assert "--block exact" in cli("irf --moments us.yaml --block ped --policy commitment", status=1).stderr
     cli(f"irf --policy commitment {given} 15%")
     cli(f"irf --policy commitment --weight 1 {given} 30%")
 
