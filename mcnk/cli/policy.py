@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mcnk
-from mcnk.base.errors import InputError
+from mcnk.base.errors import InputError, NoUniqueEquilibriumError
 from mcnk.base.report import Report, Table, format_cell
 from mcnk.cli.answer import Answer, block_facts, with_output_options
 from mcnk.cli.options import combine_options, instrument_options, loss_options, model_options
@@ -44,7 +44,7 @@ def policy(request: Request) -> Answer:
     \b
     Examples:
       mcnk policy --moments french.yaml
-      mcnk policy --moments euro_area.yaml --period quarter --block exact --loss welfare
+      mcnk policy --moments euro_area.yaml --period quarter --loss welfare
       mcnk policy --moments french.yaml --at-inflation 10% --weight 0.5
       mcnk policy --moments french.yaml --free phi_pi,phi_y --bounds phi_pi=1.01:5 --bounds phi_y=0:1
       mcnk policy --moments french.yaml --economy textbook.mod --loss pi=1,y_gap=0.1
@@ -70,7 +70,12 @@ def policy(request: Request) -> Answer:
     rule = comparison.optimal_rule
     if rule and has_loss and not is_discounted:
         # The comparison discounts every loss. Report also the best rule for the loss as given, in variances.
-        rule = mcnk.optimal_rule(model, **problem)
+        try:
+            rule = mcnk.optimal_rule(model, **problem)
+        except (
+            NoUniqueEquilibriumError
+        ):  # some rule has a discounted loss, so only the variances can be at fault
+            rule = None
     return _comparison_answer(request, comparison, rule)
 
 
@@ -109,7 +114,8 @@ def _comparison_answer(
     """
     from mcnk.economy.studies.comparison import LABELS
 
-    if rule is None and request.options.plot:
+    drawn = rule or comparison.optimal_rule
+    if drawn is None and request.options.plot:
         raise InputError(
             "--plot draws the loss around the best simple rule, so it needs --free and --bounds."
         )
@@ -123,7 +129,11 @@ def _comparison_answer(
     for variable in stds_by_policy["commitment"]:
         rows.append([variable, *(stds[variable] for stds in stds_by_policy.values())])
     parts = [*report.parts, Table(("std of", *solved_policies), rows)]
-    if rule is not None and rule is not comparison.optimal_rule:
+    if rule is None and drawn:
+        parts.append(
+            "No rule is best in unconditional variances, since a variable in the loss has a unit root."
+        )
+    elif rule is not None and rule is not comparison.optimal_rule:
         optimum = ", ".join(f"{name} = {format_cell(value)}" for name, value in rule.coefficients.items())
         rule_loss = format_cell(rule.loss)
         parts.append(
@@ -147,7 +157,7 @@ def _comparison_answer(
         report=Report(report.title, parts),
         data=rule_data | data,
         table=Table(("policy", "loss"), list(comparison.losses.items())),
-        draw=(lambda: mcnk.plot.loss(rule)) if rule else None,
+        draw=(lambda: mcnk.plot.loss(drawn)) if drawn else None,
         caption=block.title,
     )
 

@@ -20,7 +20,8 @@ from mcnk.economy.models.model import (
 )
 from mcnk.economy.planner.conditions import Policy
 from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, policy_loss
-from mcnk.economy.studies.rules import OptimalRule, best_rule
+from mcnk.economy.planner.slack_bounds import check_bounds_are_slack
+from mcnk.economy.studies.rules import OptimalRule, best_rule, warn_of_limits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,8 @@ class PolicyComparison(Printable):
     ----------
     losses
         By policy: "rule", "optimal_rule", "discretion", "commitment" and "calvo_rule", which is the simple rule that
-        would be best under Calvo. Welfare losses are lasting shares of consumption. None means no unique equilibrium.
+        would be best under Calvo. Welfare losses are lasting shares of consumption. None means no unique equilibrium,
+        or one in which a bound of the model would bind.
     models
         The model under each of those policies.
     optimal_rule, calvo_rule
@@ -65,12 +67,15 @@ class PolicyComparison(Printable):
 
     @property
     def cost_of_calvo(self) -> float | None:
-        """What is lost, beside the best simple rule, by a rule that was designed for Calvo. In the loss's units."""
+        """What is lost, beside the best simple rule, by a rule that was designed for Calvo. In the loss's units.
+
+        It is None if either rule has no loss, or if the same limits stop both searches, so that the rules must agree.
+        """
         under_calvo_rule = self.losses.get("calvo_rule")
         under_best_rule = self.losses["optimal_rule"]
-        if under_calvo_rule is None or under_best_rule is None:
+        if under_calvo_rule is None or under_best_rule is None or _shared_limits(self):
             return None
-        return under_calvo_rule - under_best_rule
+        return max(under_calvo_rule - under_best_rule, 0.0)  # less only by the search's tolerance
 
     def responses(
         self, shock: str, size: float | None = None, horizon: int = 24
@@ -97,7 +102,8 @@ def compare_policies(
     """Compare the present rule, the best simple rule, discretion and commitment, and the rule that Calvo would advise.
 
     Each loss is the discounted sum along the response to one standard deviation of each shock, added over the
-    shocks. It is first order, so a floor plays no part. Your own economy needs its ``instrument``.
+    shocks. It is first order, so a policy has no loss if the shocks would take it to a floor, or any other max or
+    min. Your own economy needs its ``instrument``.
 
     Parameters
     ----------
@@ -131,7 +137,7 @@ def compare_policies(
     for name in ("discretion", "commitment"):
         models[name] = with_checked_policy(model, Policy(name, criterion))
     # An error here is not caught, unlike those below: if commitment has no optimum, no policy has.
-    losses = {"commitment": _loss_under(models["commitment"], criterion)}
+    losses = {"commitment": _loss_under("commitment", models["commitment"], criterion, under_rule)}
 
     optimal_rule = calvo_rule = None
     # By default the search is over phi_pi, the rule's response to inflation, if the user may set such a parameter.
@@ -139,6 +145,7 @@ def compare_policies(
     if has_rule_to_search:
         progress.announce("searching for the best simple rule")
         optimal_rule = best_rule(model, "phi_pi" if free is None else free, criterion, bounds)
+        warn_of_limits(optimal_rule)
         models["optimal_rule"] = optimal_rule.model
         calvo_rule = _best_for_calvo(model, optimal_rule, criterion)
         if calvo_rule:
@@ -148,7 +155,7 @@ def compare_policies(
         if name in losses:
             continue
         try:
-            losses[name] = _loss_under(models[name], criterion)
+            losses[name] = _loss_under(name, models[name], criterion, under_rule)
         except NoAnswerError as error:
             warn(f"{LABELS[name]} has no loss here: {error}")
     # Where policy can offset every shock, only rounding is left. A loss is quadratic, so this cut is at responses of
@@ -193,7 +200,23 @@ def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
             f"The wrong model costs {size}: that is the rule designed for Calvo, against the best simple rule. Calvo "
             "has the sample's frequency of price changes, and meets the same shocks."
         )
+        if any(rule and rule.at_bound for rule in rules.values()):
+            parts[-1] = f"{parts[-1]} A search ended at a limit, so this cost holds only for these --bounds."
+    elif limits := _shared_limits(comparison):
+        parts.append(
+            f"There is no cost of the wrong model to give: both searches ended with {' and '.join(limits)}, so the "
+            "two rules agree whatever the models' difference."
+        )
     return parts
+
+
+def _shared_limits(comparison: PolicyComparison) -> list[str]:
+    """Return the limits that stop both searches for a rule, if they leave no coefficient free to differ."""
+    best, for_calvo = comparison.optimal_rule, comparison.calvo_rule
+    if best is None or for_calvo is None:
+        return []
+    shared = [limit for limit in best.limits if limit in for_calvo.limits]
+    return shared if len(shared) >= len(best.coefficients) else []
 
 
 def _describe_coefficients(rule: OptimalRule | None) -> str:
@@ -203,10 +226,13 @@ def _describe_coefficients(rule: OptimalRule | None) -> str:
     return f"{values} (at a limit)" if rule.at_bound else values
 
 
-def _loss_under(model: Model, criterion: Loss) -> float:
-    """Solve a model, and return the value of the loss ``criterion`` under its policy."""
+def _loss_under(name: str, model: Model, criterion: Loss, as_given: Model) -> float:
+    """Return the loss of ``model``, which is under the policy ``name``. It must keep the bounds of ``as_given``."""
     simulator = simulator_of(model)
     host = simulator.host
+    check_bounds_are_slack(
+        host_of(as_given), host, simulator.law, policy=LABELS[name][0].lower() + LABELS[name][1:]
+    )
     return policy_loss(criterion, host, values=host.system.parameters, law=simulator.law)
 
 
@@ -223,8 +249,5 @@ def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> Optimal
     with contextlib.suppress(NoAnswerError), collect_warnings():
         calvo_block = build_block(calibration_of(model.block), kind="calvo", period=model.block.period)
         twin = model.with_block(calvo_block)
-        # Unless the user sets it, std_cost is 0.01 over the block's slope. But both models must meet the same shock.
-        if host_of(model).default_cost_shock:
-            twin = twin.with_parameters(std_cost=model.parameters["std_cost"])
         return best_rule(twin, free=list(best.coefficients), criterion=criterion, bounds=best.bounds)
     return None

@@ -14,11 +14,12 @@ import numpy as np
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, for_message, warn
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table, format_cell
-from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE, solve_first_order
+from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE, law_of_motion, solve_first_order
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.model import Model, check_settable, host_of, matrices_of
 from mcnk.economy.planner.loss import PRICING_LOSS, Loss, Weights, policy_loss, read_loss
 from mcnk.economy.planner.optimal_host import check_has_minimum
+from mcnk.economy.planner.slack_bounds import check_bounds_are_slack
 from mcnk.equations.pencil import pencil_of
 from mcnk.solvers.minimise import minimise
 
@@ -93,7 +94,8 @@ def optimal_rule(
 ) -> OptimalRule:
     """Find the rule coefficients that minimise a loss in unconditional variances, or welfare.
 
-    The search covers the bounds from fixed points, so the model's present rule plays no part in it.
+    The search covers the bounds from fixed points, so the model's present rule plays no part in it. The loss is
+    first order, so the answer is refused if the shocks would take that rule to a floor, or any other max or min.
 
     Parameters
     ----------
@@ -116,10 +118,14 @@ def optimal_rule(
     >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
     >>> rule = mcnk.optimal_rule(mcnk.Model(mcnk.pricing_block(france)))
     >>> round(rule.coefficients["phi_pi"], 2)
-    1.54
+    1.63
     """
     criterion = read_loss(host_of(model), weight, loss)
-    return best_rule(model, free, criterion, bounds)
+    rule = best_rule(model, free, criterion, bounds)
+    host = host_of(rule.model)
+    check_bounds_are_slack(host, host, law_of_motion(matrices_of(rule.model)), policy="the best simple rule")
+    warn_of_limits(rule)
+    return rule
 
 
 def criterion_of(rule: OptimalRule) -> Loss:
@@ -130,10 +136,7 @@ def criterion_of(rule: OptimalRule) -> Loss:
 def best_rule(
     model: Model, free: str | Sequence[str], criterion: Loss, bounds: Mapping[str, tuple[float, float]] | None
 ) -> OptimalRule:
-    """Return the ``OptimalRule`` whose ``free`` parameters minimise ``criterion``, a loss that is checked already.
-
-    Warn if a bound or the edge of the determinacy region stops the search.
-    """
+    """Return the ``OptimalRule`` whose ``free`` parameters minimise ``criterion``, a loss that is checked already."""
     if model.policy != "rule":
         raise InputError(
             f"this model is under {model.policy}, so it has no rule to search. Leave out --policy."
@@ -149,7 +152,8 @@ def best_rule(
         searched = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges.items())
         raise NoUniqueEquilibriumError(
             f"no rule with {searched} gives a unique equilibrium with a finite loss. Widen the bounds, and "
-            "check that each shock's persistence is below 1."
+            "check that each shock's persistence is below 1. A variable with a unit root, such as the price level, "
+            "has no variance, but --instrument NAME gives its discounted loss."
         )
     if minimum.value == 0 and not matrices_of(model).stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all rules are equally good.")
@@ -162,15 +166,6 @@ def best_rule(
             limits.append(f"{name} at its {'lower' if value == lower else 'upper'} bound")
     if minimum.at_edge:  # next to points where the loss is infinite
         limits.append("the rule at the edge of the determinacy region")
-    if limits:
-        message = (
-            f"the search stopped with {' and '.join(limits)}. The bound sets this answer, not a trade-off."
-        )
-        if host.is_four_equation and "phi_pi at its upper bound" in limits:
-            message += " " + _why_no_trade_off(
-                host, coefficients, bounds=ranges["phi_pi"], criterion=criterion
-            )
-        warn(message)
     optimal_model = model.with_parameters(**coefficients)
     weights = criterion.weights
     # Welfare is the pricing loss, of dispersion and menu costs, plus (alpha/2) output^2, where alpha is the elasticity
@@ -186,6 +181,20 @@ def best_rule(
         model=optimal_model,
         _loss=criterion,
     )
+
+
+def warn_of_limits(rule: OptimalRule) -> None:
+    """Warn if a bound or the edge of the determinacy region stopped the search."""
+    if not rule.limits:
+        return
+    message = (
+        f"the search stopped with {' and '.join(rule.limits)}. This is the best rule within the limits, but they set "
+        "it, and not a trade-off."
+    )
+    host = host_of(rule.model)
+    if host.is_four_equation and "phi_pi at its upper bound" in rule.limits:
+        message += " " + _why_no_trade_off(host, rule)
+    warn(message)
 
 
 def loss_function(host: Host, free: Sequence[str], criterion: Loss) -> Callable[[Sequence[float]], float]:
@@ -207,39 +216,24 @@ def loss_function(host: Host, free: Sequence[str], criterion: Loss) -> Callable[
     return loss
 
 
-def _why_no_trade_off(
-    host: Host, rule: Mapping[str, float], bounds: tuple[float, float], criterion: Loss
-) -> str:
-    """Say why the four-equation model wants an ever stronger response to inflation, and what would end that.
-
-    ``rule`` holds the coefficients found, and ``bounds`` are those of phi_pi.
-    """
-    loss = loss_function(host, [*rule, "std_cost"], criterion)
-    milder = {**rule, "phi_pi": sum(bounds) / 2}  # halfway between its bounds
+def _why_no_trade_off(host: Host, rule: OptimalRule) -> str:
+    """Say why the four-equation model wants an ever stronger response to inflation, and what would end that."""
+    loss = loss_function(host, [*rule.coefficients, "std_cost"], criterion_of(rule))
+    low, high = rule.bounds["phi_pi"]
+    milder = {**rule.coefficients, "phi_pi": max((low + high) / 2, 0.9 * high)}
 
     def gain_from_milder(std_cost: float) -> float:
-        return loss([*rule.values(), std_cost]) - loss([*milder.values(), std_cost])
+        return loss([*rule.coefficients.values(), std_cost]) - loss([*milder.values(), std_cost])
 
     # The loss is linear in the cost shock's variance, so the gain is from_others + per_variance * std_cost^2.
     from_others = gain_from_milder(0.0)
     per_variance = gain_from_milder(1.0) - from_others
-    std_cost = float(host.system.parameters["std_cost"])
     reason = "Only cost shocks set inflation against output, and a stronger response offsets the other two for free."
-    if host.default_cost_shock:
-        reason += (
-            f" The default std_cost is 0.01 over the curve's slope, here {std_cost:.3g}: it shrinks as the slope "
-            "grows, as with a longer period, so little trade-off is left."
-        )
     if not (per_variance > 0 and math.isfinite(from_others)):
-        return (
-            f"{reason} On a curve this steep even cost shocks call for more: raise --weight or the bound, or lower "
-            "--set alpha, and give your own shock with --set std_cost=X."
-        )
+        return f"{reason} With this loss even cost shocks call for more: raise the bound with --bounds."
     break_even_std = math.sqrt(max(-from_others, 0) / per_variance)  # above it, the milder rule is the better
-    enough = 2 * max(break_even_std, std_cost)  # doubled for a margin, as a rule of thumb
-    return (
-        f"{reason} Give your own cost shock: with --set std_cost={enough:.2g} the optimum is below the bound."
-    )
+    enough = 2 * max(break_even_std, float(host.system.parameters["std_cost"]))  # doubled for a margin
+    return f"{reason} With a larger cost shock, such as --set std_cost={enough:.2g}, the optimum is below the bound."
 
 
 def _search_bounds(
