@@ -14,7 +14,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from mcnk.base.errors import InputError, for_message, warn
+from mcnk.base.errors import InputError, for_message
 from mcnk.base.periods import checked_period
 from mcnk.blocks.block import BLOCK_MARK
 from mcnk.equations.syntax import names_in
@@ -32,9 +32,12 @@ _USUAL_LOCATIONS = (
     "/usr/lib/dynare/preprocessor/dynare-preprocessor",  # Debian, Ubuntu and Arch
     "/usr/lib64/dynare/preprocessor/dynare-preprocessor",  # Fedora and openSUSE
 )
+_BLOCK_NAME = re.compile(r"(pricing_?)?block|.*mcnk.*", re.I)
 _COPY_NAME = "mcnk_host.mod"
-_TIMEOUT_SECONDS = 20
+# What the macro processor may use. It builds its whole output in memory, so only these stop an endless loop.
+_MOST_MEGABYTES, _MOST_CPU_SECONDS, _TIMEOUT_SECONDS = 250, 4, 15
 _MAX_EXPANDED_BYTES = 10_000_000
+_MOST_PRINTED = 1_000_000  # bytes of its messages that are read
 
 
 @dataclass(frozen=True)
@@ -168,7 +171,9 @@ def _with_ascii_spaces_and_minus(text: str) -> str:
 
 def _without_block_include(lines: list[str], folder: Path) -> list[str]:
     """Return ``lines`` with a blank for the @#include of mcnk's pricing block, even if that file is not written yet."""
-    searches_other_folders = any("includepath" in line for line in lines)
+    searches_other_folders = any("includepath" in line for line in lines) or any(
+        option.startswith("-I") for option in _first_line_options(lines)
+    )
     for position, line in enumerate(lines):
         include = INCLUDE.fullmatch(line) if "include" in line else None
         if not include:
@@ -177,16 +182,8 @@ def _without_block_include(lines: list[str], folder: Path) -> list[str]:
         file = folder / file_name
         if file.exists():
             is_block = BLOCK_MARK in read_code(file)[:100]  # mcnk writes the mark on a block's first line
-        elif re.search("block|mcnk", file_name, re.I):  # not written yet, but named like a block
-            is_block = True
-        elif searches_other_folders:  # Dynare may find the file there
-            is_block = False
-        else:
-            is_block = True
-            warn(
-                f"line {position + 1} includes {file_name}, which does not exist. It was taken "
-                "for the pricing block."
-            )
+        else:  # perhaps not written yet. Any other name, or one that Dynare may find elsewhere, is the host's own
+            is_block = bool(_BLOCK_NAME.fullmatch(file.stem)) and not searches_other_folders
         if is_block:
             return [*lines[:position], "", *lines[position + 1 :]]
     return lines
@@ -237,6 +234,36 @@ def _is_directive(lines: list[str], line_number: int) -> bool:
     return continues_directive or bool(re.match(r"\s*@#", lines[index]))
 
 
+def _run_within_limits(command: list[str], folder: Path, log: Path) -> tuple[int, str]:
+    """Return the macro processor's exit status and its last words. Refuse macros that exhaust its time or memory."""
+    if os.name == "posix":  # elsewhere there is only the timeout
+        limits = f"ulimit -c 0; ulimit -t {_MOST_CPU_SECONDS}; ulimit -v {1024 * _MOST_MEGABYTES}"
+        command = ["/bin/sh", "-c", f'{{ {limits}; }} 2>/dev/null; exec "$@"', "sh", *command]
+    with log.open("w+b") as printed:  # on disk, since an endless loop may hold @#echo
+        try:
+            status = subprocess.run(
+                command,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=printed,
+                stderr=printed,
+                timeout=_TIMEOUT_SECONDS,
+            ).returncode
+        except subprocess.TimeoutExpired:
+            status = -1
+        except OSError as error:
+            raise InputError(f"Dynare's macro processor did not start: {error}.") from None
+        printed.seek(max(0, printed.seek(0, os.SEEK_END) - _MOST_PRINTED))
+        message = printed.read().decode(errors="replace")
+    if status < 0 or "bad_alloc" in message:  # it was stopped by a signal, or saw its memory run out
+        raise InputError(
+            f"its macros do not finish within {_MOST_CPU_SECONDS} s and {_MOST_MEGABYTES} MB. Look for a @#for over a "
+            "huge range, or a macro function or an @#include that calls itself. If the macros are meant so, expand "
+            "them first, with 'dynare NAME savemacro onlymacro'."
+        )
+    return status, message
+
+
 def _run_macro_processor(program: str, path: Path, lines: list[str]) -> str:
     """Return the text that Dynare's preprocessor ``program`` makes of ``lines`` by expanding their macros.
 
@@ -262,14 +289,8 @@ def _run_macro_processor(program: str, path: Path, lines: list[str]) -> str:
             f"-I{path.parent}",
             *macro_options,
         ]
-        try:
-            process = subprocess.run(command, cwd=path.parent, capture_output=True, timeout=_TIMEOUT_SECONDS)
-        except (OSError, subprocess.TimeoutExpired):
-            raise InputError(
-                f"Dynare's macro processor did not start, or ran for over {_TIMEOUT_SECONDS} s."
-            ) from None
-        if process.returncode or not output_file.exists():
-            message = (process.stderr + process.stdout).decode(errors="replace")
+        status, message = _run_within_limits(command, path.parent, log=Path(folder, "log.txt"))
+        if status or not output_file.exists():
             message = message.replace(str(input_file), path.name)  # name the user's file, not the copy
             message = re.sub(r"(?m)^Starting .*", "", message)  # drop the lines that only report progress
             on_one_line = " ".join(message.split())
