@@ -1,15 +1,16 @@
 """A system's equations to first order, but with every max and min kept.
 
-Each max or min becomes a variable of its own, which equals one of two linear branches.
+Each max or min becomes a variable of its own, which equals one of two linear branches. abs(x) is max(x, -x).
 
 That variable is a kink. In max(floor, rule) the slack branch is the one that holds in the steady state, usually the
 rule, and the other is the bound.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from mcnk.base.errors import InputError
+from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Differentiator, Expansion
 from mcnk.equations.graph import ONE, Graph, run_program
 from mcnk.equations.pencil import pencil_of
@@ -45,23 +46,11 @@ def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
         for equation in system.equations
         if not equation.is_approximation
     ]
-    # The graph lists arithmetic steps, each with a numbered slot (or node) for its result. Running them all gives
-    # ``slots``, the numbers. An Expansion holds only slot numbers: of a value, and of its slope in each dated variable.
-    graph = finder.graph
-    every_slot = range(len(graph.values))
-    slots = run_program(graph.program(every_slot), graph.values)
+    slots = finder.slots()
 
     def as_branch(expansion: Expansion, measured_from: Expansion) -> Branch:
-        """Put numbers in place of slots. The constant is the steady-state value, less that of ``measured_from``."""
-        # STEADY_STATE_SHIFT is the date that marks steady_state(x), which is a constant and so has no term.
-        terms = {
-            symbol: slots[node]
-            for symbol, node in expansion.slopes.items()
-            if symbol.shift != STEADY_STATE_SHIFT
-        }
-        if not all(map(math.isfinite, (slots[expansion.value], *terms.values()))):
-            raise InputError("an argument of max or min is infinite or undefined in the steady state.")
-        return Branch(constant=slots[expansion.value] - slots[measured_from.value], terms=terms)
+        branch = _as_branch(expansion, slots)
+        return branch._replace(constant=branch.constant - slots[measured_from.value])
 
     kinks = []
     for name, (sign, first, second) in finder.kinks.items():
@@ -79,6 +68,32 @@ def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
     return [as_branch(residual, measured_from=residual) for residual in residuals], kinks
 
 
+def linearised(system: System, expressions: Iterable[str]) -> list[Branch]:
+    """Return expressions in a system's names to first order, each with its steady-state value as the constant."""
+    finder = _KinkFinder(system)
+    expansions = [finder.expand(parse(text)) for text in expressions]
+    slots = finder.slots()
+    return [_as_branch(expansion, slots) for expansion in expansions]
+
+
+def steady_values(system: System) -> dict[str, float]:
+    """Return each parameter's value, and each variable's and shock's steady state."""
+    coefficients = pencil_of(system).coefficients
+    slots = coefficients.evaluate(system.parameters, find_steady_state=True)
+    slot_of = dict(zip(system.parameters, coefficients.parameters, strict=True)) | coefficients.levels
+    return {name: slots[node] for name, node in slot_of.items()}
+
+
+def _as_branch(expansion: Expansion, slots: list[float]) -> Branch:
+    # STEADY_STATE_SHIFT is the date that marks steady_state(x), which is a constant and so has no term.
+    terms = {
+        symbol: slots[node] for symbol, node in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT
+    }
+    if not all(map(math.isfinite, (slots[expansion.value], *terms.values()))):
+        raise InputError("an argument of max or min is infinite or undefined in the steady state.")
+    return Branch(slots[expansion.value], terms)
+
+
 class _KinkFinder(Differentiator):
     """Differentiates at the steady state, with a new variable in place of each kink."""
 
@@ -89,15 +104,14 @@ class _KinkFinder(Differentiator):
         self.kinks: dict[str, tuple[int, Expansion, Expansion]] = {}
         # The inherited ``expand`` calls this for each name in an expression, and ``_operation`` for each operator.
         super().__init__(self.graph, self._look_up_name)
-        # The first-order model has a graph of its own. Evaluate it, and look up the slot of each parameter and, in
-        # ``levels``, of each variable's and shock's steady state.
-        coefficients = pencil_of(system).coefficients
-        slots = coefficients.evaluate(system.parameters, find_steady_state=True)
-        slot_of = dict(zip(system.parameters, coefficients.parameters, strict=True)) | coefficients.levels
-        self._steady_values = {name: slots[node] for name, node in slot_of.items()}
-        self._variables_and_shocks = set(coefficients.levels)
+        self._steady_values = steady_values(system)
+        self._variables_and_shocks = {*system.variables, *system.shocks}
         self._shorthands = system.shorthands
         self._expanded_shorthands: dict[str, Expansion] = {}
+
+    def slots(self) -> list[float]:
+        """Return the number in each slot of the graph. An ``Expansion`` holds only the slots' positions."""
+        return run_program(self.graph.program(range(len(self.graph.values))), self.graph.values)
 
     def _look_up_name(self, symbol: Symbol) -> Expansion:
         """Return the steady-state value and the derivatives of a variable, shock, parameter or shorthand."""
@@ -106,12 +120,16 @@ class _KinkFinder(Differentiator):
             # ONE is the slot that holds 1.
             slopes = {symbol: ONE} if name in self._variables_and_shocks else {}
             return Expansion(self.graph.constant(self._steady_values[name]), slopes)
+        if name not in self._shorthands:
+            raise unknown_name_error("name", name, self._steady_values)
         if name not in self._expanded_shorthands:  # once only, so that a max inside it is one kink
             self._expanded_shorthands[name] = self.expand(parse(self._shorthands[name]))
         return self._expanded_shorthands[name]
 
     def _operation(self, step: str, arguments: list[Expansion]) -> Expansion:
         """Expand an operation as usual, but record a max or min of variables in ``kinks``, as a new variable."""
+        if step == "abs":
+            step, arguments = "max", [arguments[0], self._sum([(-1, arguments[0])])]
         expansion = super()._operation(step, arguments)
         is_kink = step in ("max", "min") and any(argument.variables_and_shocks for argument in arguments)
         if not is_kink:

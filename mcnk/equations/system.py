@@ -15,6 +15,7 @@ from mcnk.base.arrays import Array
 from mcnk.equations.syntax import names_in, names_inside_calls, rename
 
 DYNARE_TOLERANCE = 1e-5  # the largest residual of a steady state that Dynare accepts
+JUMPS = ("sign", "<", ">", "<=", ">=", "==", "!=")  # the operators whose value jumps
 
 
 class Equation(NamedTuple):
@@ -29,6 +30,18 @@ class Equation(NamedTuple):
     place: str = ""
     static: str = ""
     is_approximation: bool = False
+
+
+class Switch(NamedTuple):
+    """A change of regime that is not solved, so that an answer holds only if it does not occur.
+
+    ``text`` is an equation or a shorthand with one of the ``JUMPS`` or, if ``is_occbin``, the condition under which a
+    constraint binds. ``subject`` names it in messages.
+    """
+
+    text: str
+    subject: str
+    is_occbin: bool = False
 
 
 class Nonlinear(Protocol):
@@ -107,6 +120,7 @@ class System:
     correlations: Mapping[tuple[str, str], float | str] = field(default_factory=dict)
     steady: Steady = field(default_factory=Steady)
     parts: tuple[Part, ...] = ()
+    switches: tuple[Switch, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -115,26 +129,18 @@ class System:
 
     @property
     def has_bounds(self) -> bool:
-        """Whether max or min is taken of a variable or a shock, as in the floor i = max(0, rule). A max of parameters
-        alone is no bound."""
-        return self.has_variable_inside("max", "min")
-
-    def has_variable_inside(self, *operators: str) -> bool:
-        """Say whether any of ``operators``, such as "max" or "<", has a variable or a shock among its arguments.
-
-        Equations and shorthands are searched. max(0, gap) counts if gap is a variable, or is defined from one.
-        """
-        variables_and_shocks = {*self.variables, *self.shocks}
-        any_operator = re.compile("|".join(operators), re.IGNORECASE)  # such as max|min
+        """Whether max, min or abs is taken of a variable or a shock, as in the floor i = max(0, rule). A max of
+        parameters alone is no bound."""
         texts = [*self.shorthands.values(), *(equation.text for equation in self.equations)]
-        for text in texts:
-            if not any_operator.search(text):  # which saves parsing most texts
-                continue
-            names_in_arguments = names_inside_calls(operators, text)
-            with_their_definitions = self.names_through_definitions(names_in_arguments)
-            if with_their_definitions & variables_and_shocks:
-                return True
-        return False
+        return any(self.holds_variable_inside(("max", "min", "abs"), text) for text in texts)
+
+    def holds_variable_inside(self, operators: tuple[str, ...], text: str) -> bool:
+        """Say whether, in an equation or expression, one of ``operators`` has a variable or a shock among its
+        arguments. max(0, gap) counts if gap is a variable, or is defined from one."""
+        if not re.search("|".join(operators), text, re.IGNORECASE):  # which saves parsing most texts
+            return False
+        names = self.names_through_definitions(names_inside_calls(operators, text))
+        return not names.isdisjoint((*self.variables, *self.shocks))
 
     def __add__(self, other: "System") -> "System":
         """Join two systems. ``other`` wins where both give a name a value, but the steady state's starting values and
@@ -149,6 +155,7 @@ class System:
             correlations={**self.correlations, **other.correlations},
             steady=self.steady._replace(linear=self.steady.linear and other.steady.linear),
             parts=self.parts + other.parts,
+            switches=self.switches + other.switches,
         )
 
     def names_through_definitions(self, texts: Iterable[str]) -> set[str]:
@@ -225,4 +232,5 @@ class System:
             correlations=correlations,
             steady=steady,
             parts=self.parts,
+            switches=tuple(switch._replace(text=rename(switch.text, names)) for switch in self.switches),
         )

@@ -20,6 +20,16 @@ _OPTIMAL = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 
 
 @dataclass
+class Constraint:
+    """One of OccBin's constraints: its conditions, and the equations that hold only while it binds."""
+
+    place: str
+    bind: str = ""
+    relax: str = ""
+    equations: list[str] = field(default_factory=list)
+
+
+@dataclass
 class Contents:
     """A file's statements, and the model and the values that they amount to."""
 
@@ -32,6 +42,7 @@ class Contents:
     equations: list[Equation] = field(default_factory=list)
     # Each equation's statement, or None if it defines one of the variables that mcnk adds for EXPECTATION().
     equation_statements: list[Statement | None] = field(default_factory=list)
+    constraints: dict[str, Constraint] = field(default_factory=dict)
     expectation_variables: list[str] = field(default_factory=list)
     shorthands: dict[str, str] = field(default_factory=dict)
     # The steady_state_model block, as (name, expression); and why mcnk cannot follow the steady state, if so.
@@ -57,9 +68,17 @@ class Contents:
         return [*self.declared["var"], *self.declared["varexo"], *self.declared["varexo_det"]]
 
     @property
-    def has_mcp_constraint(self) -> bool:
-        """Whether an equation has a complementarity condition, or the mcp tag that stands for one."""
-        return any("mcp" in tags_of(statement.tags) for statement in self.statements)
+    def equation_tags(self) -> list[dict[str, str]]:
+        """Each equation's tags."""
+        return [tags_of(statement.tags) if statement else {} for statement in self.equation_statements]
+
+    @property
+    def bound_texts(self) -> list[str]:
+        """The complementarity conditions, and the conditions and binding equations of OccBin's constraints."""
+        texts = [tags["mcp"] for tags in self.equation_tags if "mcp" in tags]
+        for constraint in self.constraints.values():
+            texts += [constraint.bind, constraint.relax, *constraint.equations]
+        return texts
 
     def names_listed_in(self, keyword: str, with_option: str = "") -> list[str]:
         """Return the names that follow ``keyword`` in the file: for "var", ``var y c;`` gives ["y", "c"].

@@ -11,6 +11,7 @@ from itertools import combinations
 
 from mcnk.base.errors import InputError, for_message, warn
 from mcnk.base.report import abridged_list
+from mcnk.dynare.reading.complementarity import in_steady_regime
 from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.read import read_contents
 from mcnk.dynare.reading.results import Results, read_results
@@ -28,13 +29,14 @@ _MOST_LISTED = 6
 @dataclass(frozen=True)
 class ModFile:
     """A file's model. ``why_fixed`` says why some parameters cannot be changed. ``why_provisional`` says why the values
-    are not Dynare's final ones, if they are not."""
+    are not Dynare's final ones, if they are not, and ``stand_ins`` names those."""
 
     contents: Contents
     system: System
     why_fixed: dict[str, str]
     notes: tuple[str, ...]
     why_provisional: str
+    stand_ins: frozenset[str]
 
 
 def read_mod(path: PathLike, also: Iterable[str] = (), lenient: bool = False) -> ModFile:
@@ -67,13 +69,14 @@ class _SystemBuilder:
         self._shocks = [*contents.declared["varexo"], *contents.declared["varexo_det"]]
         self._notes: list[str] = []
         self._provisional = ""
+        self._stand_ins: frozenset[str] = frozenset()
         # The steady_state_model block needs the names that it uses before it assigns them.
         assigned: set[str] = set()
         self._needed: dict[str, None] = {}  # a set that keeps its order
         for target, expression in contents.steady_assignments:
             self._needed |= {name: None for name in names_in(expression) if name not in assigned}
             assigned.add(target)
-        expressions = [*also, *contents.shorthands.values()]
+        expressions = [*also, *contents.shorthands.values(), *([] if lenient else contents.bound_texts)]
         # ``static`` is any other form that an equation takes in the steady state.
         expressions += [f"{equation.text} {equation.static}" for equation in contents.equations]
         self._needed |= {name: None for name in names_in(" , ".join(expressions)) if name not in assigned}
@@ -91,7 +94,7 @@ class _SystemBuilder:
             results = self._adopt_results(results, doubts)
         if isinstance(results, str):  # there are none, or they have just been rejected
             self._go_without_results(doubts, why=results)
-        system = self._with_steady_state(self._build_system(), results)
+        system = self._with_steady_state(in_steady_regime(contents, self._build_system()), results)
         self._warn_of_unseen_values()
         # ``later_change`` quotes the first statement that changes a value after the model is solved. Values adopted
         # from the results are the run's last, and ``_adopt_results`` has then warned of it.
@@ -108,7 +111,12 @@ class _SystemBuilder:
                 fixed[name] = f"it passes through MATLAB code ({place}), which mcnk cannot run again"
         fixed |= dict.fromkeys(self._assigned - self._needed.keys(), "the steady_state_model block sets it")
         return ModFile(
-            contents, system, why_fixed=fixed, notes=tuple(self._notes), why_provisional=self._provisional
+            contents,
+            system,
+            why_fixed=fixed,
+            notes=tuple(self._notes),
+            why_provisional=self._provisional,
+            stand_ins=self._stand_ins,
         )
 
     def _saved_results(self) -> Results | str:
@@ -219,7 +227,8 @@ class _SystemBuilder:
                 )
         for name, number in changed.items():
             values.overrule(name, number)  # the number replaces the parameter's formula
-        if any(subject.startswith("the size") for subject in doubts):
+        # The run's last parameters go with its last shocks: with the first, they would form a model that never ran.
+        if any(subject.startswith("the size") or contents.later_change for subject in doubts):
             self._adopt_shock_sizes(results)
         if doubts:
             phrases = [subject for subject in doubts if " " in subject]  # such as "the steady state"
@@ -249,27 +258,22 @@ class _SystemBuilder:
 
     def _go_without_results(self, doubts: dict[str, str], why: str) -> None:
         """Handle values in doubt when there are no saved results, for the reason ``why``. Refuse, unless each has an
-        earlier value and the reading is lenient or the file only estimates; then mark the model as provisional."""
-        contents, values = self._contents, self._values
+        earlier value and the reading is lenient; then mark the model as provisional."""
+        values = self._values
         if not doubts:
             return
         without_stand_in = [name for name in doubts if name in values.model and not values.model[name].key]
-        # The file solves nothing, and every doubt is that a value is estimated, as the reasons' last word says.
-        only_estimates = not contents.solving_command and all(
-            reason.endswith("estimated") for reason in doubts.values()
-        )
         name = without_stand_in[0] if without_stand_in else next(iter(doubts))  # the one that messages cite
         # Unless MATLAB code may have set it unseen, a missing value is a mistake that no run of Dynare mends.
         may_be_set_unseen = bool(values.hidden)
         if "no value" in doubts[name] and not may_be_set_unseen:
             raise InputError(f"{doubts[name]}.")
         advice = f"Run the file in Dynare once, so that mcnk can read its results; {why}."
-        if without_stand_in or not (self._lenient or only_estimates):
+        if without_stand_in or not self._lenient:
             raise InputError(f"mcnk cannot know {name} ({doubts[name]}). {advice}")
         unknowable = f"mcnk cannot know {abridged_list(list(doubts), _MOST_LISTED)} ({doubts[name]})"
-        self._provisional = f"{unknowable}, and went by the values before that. {advice}"
-        if not self._lenient:
-            warn(self._provisional)
+        self._provisional = f"{unknowable}. {advice}"
+        self._stand_ins = frozenset(doubts)
 
     def _build_system(self) -> System:
         """Return the equations with their parameters, shocks and steady state. Parameters keep their formulas, so

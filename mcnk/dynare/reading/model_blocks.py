@@ -7,7 +7,7 @@ import re
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.blocks.block import PREFIX
-from mcnk.dynare.reading.contents import Contents
+from mcnk.dynare.reading.contents import Constraint, Contents
 from mcnk.dynare.reading.removals import tags_of
 from mcnk.equations.syntax import (
     NAME,
@@ -22,11 +22,13 @@ from mcnk.equations.system import Equation
 
 # "EXPECTATION(-1)(", with groups for the sign and the number of periods.
 _EXPECTATION = re.compile(r"\bexpectation ?\( ?([-+]?) ?(\d+) ?\) ?\(", re.I)
+_OCCBIN_ENTRY = re.compile(r"(name|bind|relax)\b(.*)", re.I)
 
 
 def read_model(contents: Contents) -> None:
     """Fill in the equations and shorthands from the model blocks. A predetermined variable is dated one period
     earlier, and a parameter loses any lead or lag."""
+    _read_constraints(contents)
     static_texts: list[str] = []
     predetermined = set(contents.names_listed_in("predetermined_variables"))
     dated_names = set(contents.variables_and_shocks)
@@ -43,8 +45,11 @@ def read_model(contents: Contents) -> None:
             continue
         tags = tags_of(statement.tags)
         place = contents.source.place(statement.start)
-        # OccBin's equations come in pairs. Keep those of its reference regime, where no constraint binds.
+        # OccBin's equations come in pairs. The model's are those of the reference regime, where no constraint binds.
         if "bind" in tags:
+            for name in re.findall(r"\w+", tags["bind"]):
+                constraint = contents.constraints.setdefault(name, Constraint(place))
+                constraint.equations.append(substitute_symbols(statement.text, redate))
             continue
         with errors_located_at(place):
             text = substitute_symbols(statement.text, redate)
@@ -74,6 +79,23 @@ def read_model(contents: Contents) -> None:
         if equation.static:
             partner = static_texts.pop(0) if static_texts else ""
             contents.equations[position] = equation._replace(static=partner)
+
+
+def _read_constraints(contents: Contents) -> None:
+    """Record the conditions in the occbin_constraints block, as in ``name 'zlb'; bind r <= 0; relax wish > 0;``."""
+    constraint = Constraint(place="")
+    for statement in contents.statements:
+        entry = statement.block == "occbin_constraints" and _OCCBIN_ENTRY.fullmatch(statement.text)
+        if not entry:
+            continue
+        keyword, text = entry[1].lower(), entry[2].strip()
+        if keyword == "name":
+            constraint = Constraint(contents.source.place(statement.start))
+            contents.constraints[text.strip("'\"")] = constraint
+        elif keyword == "bind":
+            constraint.bind = text
+        else:
+            constraint.relax = text
 
 
 def _replace_expectations(text: str, contents: Contents, dated_names: set[str]) -> str:

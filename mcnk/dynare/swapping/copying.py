@@ -104,13 +104,13 @@ def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
 
 
 def _wedge_insertion(contents: Contents, curve: Curve) -> Insertion:
-    """Return the edit that adds the wedge to the curve's equation. A complementarity condition is refused."""
+    """Return the edit that adds the wedge to the curve's equation. A curve with a bound is refused."""
     statement = contents.equation_statements[curve.position]
     assert statement  # None only for the equations that mcnk adds for EXPECTATION()
-    if "mcp" in tags_of(statement.tags):  # Dynare's tag for a complementarity condition
+    if tags_of(statement.tags).keys() & {"mcp", "relax"}:
         raise InputError(
-            f"the curve at {contents.source.place(statement.start)} has a complementarity condition, which "
-            "would bound nothing once the curve is slack. Remove it."
+            f"the curve at {contents.source.place(statement.start)} has a complementarity condition or an OccBin "
+            "regime, which cannot hold once the block sets prices. Remove it."
         )
     return Insertion(statement.end, wedge_term(statement.text, curve))
 

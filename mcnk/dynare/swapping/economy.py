@@ -11,6 +11,7 @@ from typing import Any
 
 from mcnk.base.errors import InputError, errors_located_at, warn
 from mcnk.blocks.block import Tie
+from mcnk.dynare.reading.bounds import with_bounds
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking
@@ -70,11 +71,19 @@ def read_economy(
             else:
                 layout = _layout_with_slack_curves(file, settings, period)
         layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
+        bounded = with_bounds(
+            file, layout.system
+        )  # only now, since a rule is easier to find without its bound
+        layout = layout._replace(
+            system=bounded.system,
+            fixed={**bounded.fixed, **layout.fixed},
+            notes=(*layout.notes, *bounded.notes),
+        )
         return economy_from_layout(layout, period, path.name)
 
 
 def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
-    """Read the .mod file. Refuse one with optimal policy, and warn of bounds that mcnk will ignore."""
+    """Read the .mod file. Refuse one with optimal policy."""
     # The user's expressions, such as theta, may hold parameters that no equation does. Read their values too.
     file = read_mod(path, also=asking.expressions_in(settings))
     policy_command = file.contents.optimal_policy
@@ -83,25 +92,7 @@ def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
             f"{file.contents.source.place(policy_command.start)}: with {policy_command.keyword}, Dynare "
             "derives the policy, and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
         )
-    _warn_of_lost_bounds(file)
     return file
-
-
-def _warn_of_lost_bounds(file: ModFile) -> None:
-    """Warn of each kind of bound or kink in the file that is lost when the model is linearised: only the branch
-    that holds in the steady state is kept."""
-    lost_bounds = []
-    if file.contents.first_statement("occbin_constraints"):  # Dynare's occasionally binding constraints
-        lost_bounds.append("OccBin's constraints")
-    if file.contents.has_mcp_constraint:
-        lost_bounds.append("an mcp tag or a complementarity condition")
-    kinked_operators = ("abs", "sign", "<", ">", "<=", ">=")
-    if file.system.has_variable_inside(*kinked_operators):  # applied to parameters alone, they make no kink
-        lost_bounds.append("abs, sign or a comparison")
-    for bound in lost_bounds:
-        warn(
-            f"it has {bound}, and mcnk stays on the steady state's side. To keep a bound, write it with max() or min()."
-        )
 
 
 def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:

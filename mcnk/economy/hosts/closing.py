@@ -119,7 +119,7 @@ def _outputs_of_blocks(system: System, ties: Sequence[Tie]) -> tuple[dict[str, s
 
 def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, str]) -> dict[str, str]:
     """Return, by parameter, why it cannot be changed: one of the given ``reasons``, or that nothing depends on it."""
-    texts = [equation.text for equation in system.equations]
+    texts = [equation.text for equation in system.equations] + [switch.text for switch in system.switches]
     texts += [str(value) for value in (*system.shocks.values(), *system.correlations.values())]
     texts += [text for _, text in system.steady.assignments]  # the steady state, as (name, formula)
     used = system.names_through_definitions(texts)

@@ -178,8 +178,10 @@ def test_what_is_estimated(host, blocks, estimated):
 
 def test_what_is_left_out_is_named():
     assert "LOG_level" in read_mod(CASES / "var_log.mod").notes[0]
-    with pytest.warns(mcnk.McnkWarning, match="complementarity condition"):
-        mcnk.read_economy(CASES / "complementarity_sign.mod", **OPTIONS)
+
+
+def test_a_complementarity_condition_is_read():
+    assert "min(i - (-0.01), " in str(mcnk.read_economy(CASES / "complementarity_sign.mod", **OPTIONS))
 
 
 @pytest.mark.parametrize(
