@@ -6,18 +6,20 @@ from typing import cast
 
 import numpy as np
 
-from mcnk.base.errors import InputError, warn
+from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block, Tie, attached_system, block_system
 from mcnk.dynare import names
 from mcnk.dynare.writing import mod_text
 from mcnk.dynare.writing.simulation import Simulation
-from mcnk.economy.hosts.units import unit_of, with_units
+from mcnk.economy.hosts.host import Host
+from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of, with_units
 from mcnk.economy.models.model import Model, host_of, simulator_of
 from mcnk.economy.studies.rules import OptimalRule, criterion_of
 from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.pencil import pencil_of
+from mcnk.equations.rows import first_order_rows
 from mcnk.equations.system import System
 from mcnk.export import latex
 from mcnk.files.text import PathLike
@@ -82,6 +84,8 @@ def export_model(
         declared_names = with_nonlinear_parts(host.system).names
         names.check_file_name(path, declared_names)  # Dynare refuses a file named like one of these
         mod_text.refuse_to_overwrite_handwritten(path)
+        if innovations is None:
+            _refuse_lost_bounds(host)
         command = osr if innovations is None else _solve_scenario(model, innovations, horizon)
         text = mod_text.model_text(model, command, order)
     elif asked:
@@ -91,11 +95,19 @@ def export_model(
         model.solve()  # which refuses a model with no unique equilibrium, as model_text does
     if innovations is None:  # the file then uses the shocks' stds
         host.warn_of_default_shock_sizes()
-        if host.has_floor:
-            warn(
-                "Dynare's stoch_simul ignores the floor. With --shock, --size or --scenario the file heeds it."
-            )
     write_atomically(path, text)
+
+
+def _refuse_lost_bounds(host: Host) -> None:
+    """Refuse a file without a scenario, if it would ignore the floor that was asked for, or lose a constraint."""
+    if host.has_floor:
+        raise InputError(
+            "the file would end in a command that ignores the floor. Give --shock, --size or --scenario, and it "
+            "solves that path with the floor; or leave out --floor."
+        )
+    for switch in host.system.switches:
+        if switch.is_occbin:
+            raise InputError(f"the file would lack {switch.subject}. `mcnk swap` writes one that keeps it.")
 
 
 def _model_in_latex(model: Model) -> str:
@@ -117,10 +129,17 @@ def _solve_scenario(model: Model, innovations: Mapping[str, Iterable[float]], ho
     innovation_table = simulator.innovation_table(innovations)
     # The horizon only limits what is reported: the solver takes as many periods as it needs.
     path = simulator.perfect_foresight_path(innovation_table, horizon=1)
-    if not np.isfinite(path.total).all():  # the sums over all periods, which are NaN unless the path settles
-        warn(
-            "a variable does not return to its steady state, where Dynare's simulation ends, so the last "
-            "periods will be off."
+    # A variable's sum over all periods is NaN unless it comes back. Only one with a lead feels the path's end.
+    host = simulator.host
+    lasting = {
+        name for name, total in zip(host.outputs.values(), path.total, strict=False) if np.isnan(total)
+    }
+    rows, _ = first_order_rows(host.system)
+    expected = sorted(lasting & {symbol.name for row in rows.values() for symbol in row if symbol.shift > 0})
+    if expected:
+        raise NoAnswerError(
+            f"{', '.join(expected)} would not return to the steady state, where Dynare's simulation must end, so its "
+            "path would be wrong. Solve it with `mcnk irf`, or export without a shock or a scenario."
         )
     horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
     periods = max(horizon, 2 * path.periods)  # after path.periods, the first-order solution takes over
@@ -141,7 +160,7 @@ def export_block(
         Expressions in the host's names, for inflation per period and log real marginal cost. Both must be
         zero in the steady state. They may hold leads, lags, parameters and functions.
     units
-        Of those expressions, as in ``Economy``. Only the nonlinear block cares.
+        Of those expressions, as in ``Economy``. The nonlinear block needs them, and the others do not care.
 
     Returns
     -------
@@ -158,14 +177,12 @@ def export_block(
     """
     if not isinstance(block, Block):
         raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
-    unit = unit_of(units) or 1.0  # fractions, unless told otherwise
+    unit = unit_of(units) or 1.0  # a linear block does not care
     # The block's equations, with the prefix mcnk_, and two that set its inflation and marginal cost to the host's.
     system = attached_system(block, Tie(inflation, marginal_cost, unit=unit))
     is_nonlinear = bool(system.parts)
     if is_nonlinear and units is None:
-        warn(
-            "the nonlinear block is written for a host in fractions. For one in per cent, give --units percent."
-        )
+        raise InputError(UNITS_QUESTION)
     if checked_ending(path, ENDINGS) == ".mod":
         mod_text.refuse_to_overwrite_handwritten(path)
         text = mod_text.block_text(block, system, Path(path).name)

@@ -23,7 +23,9 @@ def calibration(french):
     ("kind", "period"), [("ped", "month"), ("calvo", "quarter"), ("exact", "month"), ("exact", "year")]
 )
 def test_dynare_agrees_on_responses_and_variances(dynare, tmp_path, calibration, kind, period):
-    model = mcnk.Model(mcnk.pricing_block(calibration, kind, period), rho_cost=0.8, sigma=2)
+    # Dynare's responses add 1e-14 to each variance, which would show beside a small one.
+    stds = {"std_monetary": 0.01, "std_demand": 0.01, "std_cost": 0.1}
+    model = mcnk.Model(mcnk.pricing_block(calibration, kind, period), rho_cost=0.8, sigma=2, **stds)
     mcnk.export_model(model, tmp_path / "economy.mod")
     result, solution = dynare(tmp_path / "economy.mod"), model.solve()
     for shock in solution.shocks:
@@ -79,8 +81,42 @@ def test_an_indeterminate_model_is_not_written(tmp_path, french):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_file_that_would_ignore_the_floor_is_not_written(tmp_path, french):
+    model = mcnk.Model(mcnk.pricing_block(french, "exact", "quarter"), floor=-0.01)
+    with pytest.raises(mcnk.InputError, match="--scenario"):
+        mcnk.export_model(model, tmp_path / "floored.mod")
+    assert not list(tmp_path.iterdir())
+    mcnk.export_model(model, tmp_path / "floored.tex")
+    mcnk.export_model(model, tmp_path / "floored.mod", innovations={"demand": [-0.001]})
+
+
+def test_the_nonlinear_block_is_not_written_in_guessed_units(tmp_path, french):
+    block = mcnk.pricing_block(french, "nonlinear", "quarter")
+    with pytest.raises(mcnk.InputError, match="--units"):
+        mcnk.export_block(block, tmp_path / "block.mod", inflation="p", marginal_cost="mc")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_lasting_change_is_exported_only_where_dynares_last_period_does_not_matter(
+    dynare, tmp_path, french
+):
+    def model(expected_inflation):
+        economy = mcnk.Economy(
+            "p y level", {"e": 1}, {}, [f"y = y(+1) - 1.5*p + {expected_inflation} + e", "level = level(-1) + p"],
+            inflation="p", marginal_cost="y", period="quarter",
+        )  # fmt: skip
+        return mcnk.Model(mcnk.pricing_block(french, "exact", "quarter"), economy)
+
+    with pytest.raises(mcnk.NoAnswerError, match=r"^level "):
+        mcnk.export_model(model("level(+1) - level"), tmp_path / "lasting.mod", innovations={"e": [0.001]})
+    mcnk.export_model(model("p(+1)"), tmp_path / "lasting.mod", innovations={"e": [0.001]})
+    theirs = dynare(tmp_path / "lasting.mod")
+    ours = model("p(+1)").solve().irf("e", 0.001, horizon=200)["level"]
+    assert peak_error(theirs["endo_simul"][theirs["names"].index("level"), 1:201], ours) < 1e-8  # both linear
+
+
 def test_latex(tmp_path, calibration):
-    mcnk.export_model(mcnk.Model(mcnk.pricing_block(calibration)), tmp_path / "model.tex")
+    mcnk.export_model(mcnk.Model(mcnk.pricing_block(calibration, "ped")), tmp_path / "model.tex")
     text = (tmp_path / "model.tex").read_text(encoding="utf-8")
     assert r"\frac{\epsilon}{\theta} \, \left(F_{t} - \theta \, \beta \, \mathrm{E}_t F_{t+1}\right)" in text
     assert r"5\% \& \$\_\textasciicircum{} \textbackslash{}input\{x\}" in text
@@ -94,7 +130,7 @@ def test_latex(tmp_path, calibration):
 def test_osr_moves_what_depends_on_a_free_parameter(cli, dynare, tmp_path, std):
     text = (DATA / "cases" / "reading" / "derived_parameter.mod").read_text()
     (tmp_path / "host.mod").write_text(text.replace("stderr 0.01", f"stderr {std}"))
-    problem = "--moments french.yaml --economy host.mod --free phi_y --loss pinf=1,y=5"
+    problem = "--moments french.yaml --block ped --economy host.mod --free phi_y --loss pinf=1,y=5"
     ours = cli(f"policy {problem} --json")["phi_y"]
     cli(f"export {problem} --osr -o search.mod")
     assert dynare(tmp_path / "search.mod")["osr"]["optim_params"]["phi_y"] == pytest.approx(ours, abs=1e-4)

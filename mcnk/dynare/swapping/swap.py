@@ -101,11 +101,14 @@ def swap(
             for curve in curves:
                 # That is a marginal cost which is right only to first order, in a file that Dynare solves further.
                 traps.refuse_inexact_cost(file, curve)
+                traps.refuse_unknown_beta(file, curve, kind)
             blocks = _build_blocks(
                 calibrations, curves, kind=kind, period=period, options=block_options or {}
             )
             if writes_nonlinear and blocks:
-                curves = _in_known_units(file, curves, blocks)
+                swapped = comparing.with_blocks(file.system, curves, blocks)
+                mod_text.check_writable(swapped)
+                with_units(swapped)
     if output is not None:
         copying.check_output_path(file, Path(output))
 
@@ -113,7 +116,6 @@ def swap(
     # Stale variables, such as price dispersion, still follow the host's Calvo equations after the swap.
     stale_messages = [stale.message for stale in stale_variables(file, model, curves)]
     messages = [
-        file.why_provisional,  # why the values read are not Dynare's final ones, or ""
         *_warning_messages(file, curves, blocks, checks, period),
         *stale_messages,
     ]
@@ -202,26 +204,14 @@ def _warning_messages(
     ]
 
 
-def _in_known_units(file: ModFile, curves: list[Curve], blocks: list[Block]) -> list[Curve]:
-    """Return the curves with the host's units (fractions or per cent) set, as a nonlinear block needs. Raise an
-    error if the blocks cannot be written for Dynare, or if the units must be asked for."""
-    swapped = comparing.with_blocks(file.system, curves, blocks)
-    mod_text.check_writable(swapped)
-    try:
-        with_units(swapped)  # only for its verdict: it warns if it assumes fractions, and raises if it cannot
-    except (NoAnswerError, InputError):
-        raise InputError(UNITS_QUESTION) from None
-    # The tie joins the block to the host. Its unit is 1 for fractions and 0.01 for per cent, and one still unknown has
-    # just been taken as fractions.
-    return [curve._replace(tie=curve.tie._replace(unit=curve.tie.unit or 1.0)) for curve in curves]
-
-
 def _compare_if_possible(
     file: ModFile, curves: list[Curve], blocks: list[Block], period: str
 ) -> Change | None:
-    """Return the responses before and after; or None, under optimal policy or, with a warning, if they have no
-    solution."""
-    if file.contents.optimal_policy:
+    """Return the responses before and after. There are none under optimal policy; nor, with a warning, if the model
+    has no solution, or values that only a run of Dynare can give."""
+    if file.why_provisional:
+        warn(f"no responses are shown, since {file.why_provisional}")
+    if file.contents.optimal_policy or file.why_provisional:
         return None
     try:
         return compare_responses(file, curves, blocks, period)

@@ -23,6 +23,7 @@ from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
 
 _MOST_NAMED = 4
+_SOLVED_FOR_BETA = ("exact", "nonlinear")  # these blocks cannot follow a later change in it
 
 
 def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
@@ -34,6 +35,18 @@ def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
             f"{higher_order_command}, but the marginal cost of {curve.options.inflation} could be found only to "
             f"first order, as {for_message(curve.marginal_cost)}. Name real marginal cost, with --marginal-cost EXPR, "
             "or solve the file with order=1."
+        )
+
+
+def refuse_unknown_beta(file: ModFile, curve: Curve, kind: str) -> None:
+    """Refuse to solve a block for a discount factor that MATLAB code may yet overwrite. One that is estimated has its
+    calibrated value as a fair start, and ``file_warnings`` speaks of it."""
+    in_doubt = file.stand_ins & _names_in_beta(file, curve)
+    unknown = sorted(name for name in in_doubt if (name,) not in file.contents.estimated)
+    if unknown and kind in _SOLVED_FOR_BETA:
+        raise InputError(
+            f"the {kind} block is solved for the host's discount factor, which rests on {', '.join(unknown)}. But "
+            f"{file.why_provisional}"
         )
 
 
@@ -157,8 +170,7 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
             "change the moments instead."
         )
     beta_change = describe_later_change(file, _names_in_beta(file, curve) - in_theta)
-    # These two blocks are solved for the calibrated beta, so they cannot follow a change in it.
-    if beta_change and block.kind in ("exact", "nonlinear"):
+    if beta_change and block.kind in _SOLVED_FOR_BETA:
         yield (
             f"the file {beta_change}, and the {block.kind} block keeps discounting at beta = "
             f"{format_cell(curve.tie.beta)}. Marginal cost does follow. If beta ends far from that, calibrate the "
@@ -179,14 +191,10 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
             "the host's own reset price and price dispersion still follow Calvo's formulas, which matters beyond first "
             f"order. The block's dispersion and menu costs are in {curve.tie.prefix}pricing_loss."
         )
-    if (
-        contents.first_statement("occbin_constraints")
-        or contents.has_mcp_constraint
-        or file.system.has_bounds
-    ):
+    if contents.bound_texts or file.system.has_bounds:
         yield (
-            "the model has a bound. With a steeper curve a slump at the bound can turn into a boom, or "
-            "have no path: look at the signs."
+            "the model has a bound, which the copy keeps, and which first-order responses such as the swap's leave "
+            "out. With a steeper curve a slump at the bound can turn into a boom, or have no path: look at the signs."
         )
 
 

@@ -4,12 +4,10 @@ A host is the economy around a pricing block. A block's prefix starts the names 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-from mcnk.base.errors import InputError, for_message, warn
+from mcnk.base.errors import InputError, for_message
 from mcnk.base.numbers import checked_in_range
-from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
-from mcnk.equations.pencil import pencil_of
+from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.system import System
 
 _UNIT_BY_WORD = {"fraction": 1.0, "fractions": 1.0, "percent": 0.01, "per cent": 0.01, "per-cent": 0.01}
@@ -52,21 +50,10 @@ def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple
 
 
 def with_units(system: System) -> System:
-    """Return the system with units for each nonlinear block that was given none.
+    """Return the system if each of its nonlinear blocks knows the host's units, and otherwise ask for them.
 
-    Assume fractions, with a warning, if the shocks are plainly that small. Else raise an error that asks for --units.
+    They are never guessed: a model in per cent with small shocks looks like one in fractions, and the answers differ.
     """
-    # Each part is a nonlinear block's equations, and its unit is one unit of the host as a fraction, if known.
-    prefixes_without_unit = [part.prefix for part in system.parts if part.unit is None]
-    if not prefixes_without_unit:
-        return system
-    law = solve_first_order(pencil_of(system), system.parameters)
-    unit, peak = likely_unit(system, law, prefixes_without_unit)
-    if unit != 1:
+    if any(part.unit is None for part in system.parts):
         raise InputError(UNITS_QUESTION)
-    warn(
-        f"the model is taken to be in fractions, since no shock of one standard deviation moves inflation by more than "
-        f"{peak:.2g}. --units says so, or overrules it."
-    )
-    parts = tuple(part._replace(unit=1.0) if part.unit is None else part for part in system.parts)
-    return replace(system, parts=parts)
+    return system

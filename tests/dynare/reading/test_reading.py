@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -127,6 +128,36 @@ def test_macros_need_dynare_and_plain_files_do_not(host, monkeypatch):
 def test_the_macro_processors_reason_is_passed_on(host, dynare):
     with pytest.raises(mcnk.InputError, match=r"refuses it: .*Unknown variable hawk"):
         host("capitals", ("react = 1.5;", "react = @{hawk};"))[1]()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the macro processor's memory has no limit")
+@pytest.mark.parametrize(
+    "macros",
+    [
+        "@#for k in 1:100000000\n// @{k}\n@#endfor",
+        '@#define s = "text"\n@#for k in 1:60\n@#define s = s + s\n@#endfor',
+        '@#include "capitals.mod"',
+        '@#for j in 1:9999\n@#for k in 1:9999\n@#echo "again"\n@#endfor\n@#endfor',
+    ],
+)
+def test_endless_macros_are_refused(host, dynare, monkeypatch, macros):
+    monkeypatch.setattr("mcnk.dynare.reading.source._MOST_CPU_SECONDS", 1)
+    _, solve = host("capitals", ("react = 1.5;", f"react = 1.5;\n{macros}\n"))
+    with pytest.raises(mcnk.InputError, match="250 MB"):
+        solve()
+
+
+def test_a_file_that_only_estimates_needs_its_results_too(host):
+    with pytest.raises(mcnk.InputError, match="cannot know react"):
+        host("estimated", ("stoch_simul(order=1, irf=8, nograph, noprint);", ""))[1]()
+
+
+def test_the_last_parameters_of_a_run_come_with_its_last_shocks(host, dynare):
+    again = "react = 4;\nshocks; var e; stderr 0.03; end;\nstoch_simul(order=1, irf=8, nograph, noprint);\n"
+    path, solve = host("estimated", ("nograph, noprint);\n", f"nograph, noprint);\n{again}"))
+    theirs = dynare(path)
+    assert solve().shocks["e"] == pytest.approx(0.03)
+    agrees(solve(), theirs)
 
 
 def test_results_older_than_a_file_of_loaded_values_are_refused(host, dynare, tmp_path):

@@ -328,6 +328,21 @@ def test_a_second_curve_beside_recursions_is_announced(swap):
     assert "stick also enters" in swap("recursive")["warnings"][0]
 
 
+def test_no_responses_are_shown_at_values_that_only_stand_in(swap):
+    assert swap("plain")["peaks"]
+    edit("plain", ("react = 1.5;", "react = 1.5;\nreact = max([2 3]);"))
+    found = swap("plain")
+    assert found["peaks"] == [] and found["closest_theta"] is None and "react" in found["warnings"][-1]
+    assert "react = max([2 3]);" in Path("new.mod").read_text()
+
+
+def test_a_curve_that_changes_with_an_occbin_regime_is_refused(swap):
+    edit(
+        "bound", ("\np = disc", "\n[name = 'pc', bind = 'zlb'] p = 0;\n[name = 'pc', relax = 'zlb'] p = disc")
+    )
+    assert "OccBin" in swap("bound", status=2).stderr
+
+
 def test_code_that_counts_on_positions_still_works(swap, dynare, tmp_path):
     edit(
         "plain",
@@ -336,6 +351,8 @@ def test_code_that_counts_on_positions_still_works(swap, dynare, tmp_path):
             "M_.params(end) = 3;\ninitval(all_values_required); p=0; gap=0; r=0; v=0; e=0; ec=0; end;\nstoch_simul",
         ),
     )
+    assert "disc" in swap("plain", status=2).stderr  # which that code might set
+    dynare(tmp_path / "plain.mod")
     swap("plain")
     assert dynare(tmp_path / "new.mod")["parameters"] == {"disc": 0.99, "stick": 0.75, "react": 3}
     edit("plain", ("M_.params(end) = 3", "oo_.steady_state = zeros(4, 1)"))

@@ -43,7 +43,7 @@ def model_of(tmp_path, french, text=HOST, **parameters):
 
 def test_the_four_equation_model_written_by_a_user(tmp_path, french):
     found = model_of(tmp_path, french, half=0.4).solve().irf("e")
-    expected = mcnk.Model(mcnk.pricing_block(french), rho_monetary=0.8).solve().irf("monetary")
+    expected = mcnk.Model(mcnk.pricing_block(french), rho_monetary=0.8).solve().irf("monetary", 0.01)
     for theirs, ours in (("pi", "inflation"), ("y", "output"), ("fpa", "fpa")):
         assert peak_error(found[theirs], expected[ours]) < 1e-11
 
@@ -110,7 +110,7 @@ def test_any_loss_and_any_coefficient(tmp_path, french):
     )
     (tmp_path / "host.mod").write_text(text)
     economy = mcnk.read_economy(tmp_path / "host.mod", inflation="pi", marginal_cost="lambda*y + u")
-    model = mcnk.Model(mcnk.pricing_block(french), economy)
+    model = mcnk.Model(mcnk.pricing_block(french, "ped"), economy)
     rule = mcnk.optimal_rule(model, loss={"pi": 1, "r": 2, ("pi", "r"): -1})
 
     def loss(phi_pi):
@@ -126,7 +126,7 @@ def test_any_loss_and_any_coefficient(tmp_path, french):
 
 def test_commands_take_an_economy(cli):
     Path("host.mod").write_text(HOST)
-    given = "--moments french.yaml --economy host.mod --inflation pi --marginal-cost lambda*y"
+    given = "--moments french.yaml --block ped --economy host.mod --inflation pi --marginal-cost lambda*y"
     assert cli(f"irf {given} --size 1 --json")["pi"][0] == pytest.approx(-0.49454687, rel=1e-7)
     assert cli(f"policy {given} --loss pi=1,y=1,pi*y=0.1 --free half --bounds half=0:0.4 --json")["half"] == 0
     cli(f"export {given} -o whole.tex")
@@ -134,16 +134,22 @@ def test_commands_take_an_economy(cli):
     assert "would be lost" in cli(f"export {given} -o host.mod", status=2).stderr
 
 
-@pytest.mark.parametrize(
-    ("addition", "message"),
-    [
-        ("{}phi_pi = 99;", "not read, though it holds 'phi_pi ='"),
-        ('@#include "values.mod"\n{}', "values.mod, which does not exist"),
-    ],
-)
-def test_what_is_passed_over_is_announced(tmp_path, french, addition, message):
-    with pytest.warns(mcnk.McnkWarning, match=message):
-        assert model_of(tmp_path, french, addition.format(HOST)).parameters["phi_pi"] == 1.5
+def test_a_later_change_is_announced(tmp_path, french):
+    with pytest.warns(mcnk.McnkWarning, match="not read, though it holds 'phi_pi ='"):
+        assert model_of(tmp_path, french, f"{HOST}phi_pi = 99;").parameters["phi_pi"] == 1.5
+
+
+@pytest.mark.parametrize("name", ["values.mod", "fiscal_block.mod"])
+def test_a_missing_include_is_not_taken_for_the_block(tmp_path, french, name):
+    with pytest.raises(mcnk.InputError, match=name):
+        model_of(tmp_path, french, f'@#include "{name}"\n{HOST}')
+
+
+def test_small_shocks_do_not_make_a_model_one_in_fractions(tmp_path, french):
+    (tmp_path / "host.mod").write_text(HOST)
+    economy = mcnk.read_economy(tmp_path / "host.mod", **TIES)
+    with pytest.raises(mcnk.InputError, match="--units"):
+        mcnk.Model(mcnk.pricing_block(french, "nonlinear"), economy).solve().irf("e")
 
 
 def test_slips_that_would_give_plausible_numbers(cli):
