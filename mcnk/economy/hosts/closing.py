@@ -20,7 +20,7 @@ from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import Equation, System
 
 _HAS_BOUNDS = (
-    "Responses and scenarios keep max and min. All else takes the branch that holds in the steady state."
+    "Responses and scenarios keep the bounds. Moments and losses are given only where no bound is reached."
 )
 _HAS_CORRELATIONS = (
     "The shocks are correlated. As in Dynare, each innovation also moves those declared after it."
