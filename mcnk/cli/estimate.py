@@ -133,7 +133,7 @@ def estimate(request: Request) -> Answer:
 def _estimate_keywords(request: Request) -> dict[str, Any]:
     """Turn the options for reading the data and for the search into arguments of ``mcnk.estimate``."""
     keywords = request.options.given_as_keywords(
-        "date_order", "decimal", "sheet", "starts", "seed", "date", "free"
+        "date_order", "decimal", "sheet", "starts", "seed", "date", "free", "encoding", "no_header"
     )
     keywords |= {
         "keep": request.options.keep,

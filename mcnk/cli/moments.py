@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # The options that are keywords of moments_from_quotes by the same name.
 _PASSED_ON = """id date sale_value keep drop price weights sale v_filter min_change max_change standardize
 correct_kurtosis probability sector trend_inflation period date_order decimal sheet draws seed log_prices
-carry_forward average_repeats split_date split_inflation""".split()
+carry_forward average_repeats split_date split_inflation encoding no_header""".split()
 _CSV_COLUMNS = ("name", "weight", "frequency", "frequency_per", "std", "kurtosis", "trend_inflation")
 
 
@@ -37,7 +37,11 @@ _CSV_COLUMNS = ("name", "weight", "frequency", "frequency_per", "std", "kurtosis
 @click.option("--log-prices/--no-log-prices", default=None, help="Whether the prices are natural logs.")
 @options.keep_option
 @click.option("--drop", metavar="COL=A,B", multiple=True, help="Leave out the rows with these values.")
-@click.option("--carry-forward", is_flag=True, help="For a log of changes: a price holds until the next row.")
+@click.option(
+    "--carry-forward/--no-carry-forward",
+    default=None,
+    help="Whether it is a log of changes, in which a price holds until the next row.",
+)
 @click.option("--average-repeats", is_flag=True, help="Take the mean of an item's prices in a period.")
 @click.option("--weights", metavar="COL", help="Weigh each pair of quotes by the mean of this column.")
 @click.option("--sale", metavar="COL", help="Carry the regular price through quotes that this column flags.")

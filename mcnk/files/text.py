@@ -1,4 +1,4 @@
-"""Find a file, and decode its text however it was saved."""
+"""Find a file, and decode its text."""
 
 import codecs
 import os
@@ -7,18 +7,10 @@ from pathlib import Path
 from typing import TypeAlias
 
 from mcnk.base.errors import InputError, warn
-from mcnk.files.code_pages import code_page
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 1_000_000
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16's, with which it starts
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 
 
 def shipped_folder(in_checkout: str = "calibration") -> Path:
@@ -62,15 +54,15 @@ def read_bytes(path: PathLike, count: int) -> bytes:
 def read_text(path: PathLike, announce: bool = True) -> str:
     """Read a small text file, with plain line ends and no byte-order mark.
 
-    With ``announce``, warn if the file is not in Unicode, so that its encoding was guessed.
+    With ``announce``, warn if the file is not in Unicode. Accents matter only in its titles and comments.
     """
     data = read_bytes(path, MAX_TEXT_BYTES + 1)  # one more, to tell whether it is too long
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"it is larger than {MAX_TEXT_BYTES:,} bytes, the limit for this kind of file.")
     encoding = encoding_of(data)
-    text = data.decode(encoding, errors="replace")
+    text = data.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace")
     if "\0" in text:
-        raise InputError("it is not a text file. Save it as plain text.")
+        raise InputError("it is not a text file. Save it as plain text, in UTF-8.")
     if announce and not encoding.startswith("utf"):
         warn(f"it is not saved as UTF-8, and was read as {encoding}. Numbers are safe; accents may be wrong.")
     text = text.replace("\ufeff", "")  # the byte-order mark
@@ -78,24 +70,14 @@ def read_text(path: PathLike, announce: bool = True) -> str:
     return text.rstrip("\x1a")  # the end-of-file mark of old DOS programs
 
 
-def encoding_of(start: bytes) -> str:
-    """Name a file's encoding from its first bytes, ``start``: UTF-8, 16 or 32, or else a guess such as "cp1252"."""
-    for mark, name in _BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return name
-    head = start[:400]
-    if head.count(0) > len(head) / 4:  # in UTF-16, every other byte of plain text is zero
-        zeros_come_first = head[::2].count(0) > head[1::2].count(0)
-        return "utf-16-be" if zeros_come_first else "utf-16-le"
-    try:
-        # Only a test. Unlike bytes.decode, it lets ``start`` end in the middle of a character.
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        lenient = start.decode("utf-8", errors="replace")
-        beyond_ascii = sum(not letter.isascii() for letter in lenient)
-        undecodable = lenient.count("\ufffd")  # the character that replaces a bad byte
-        # As a rule of thumb, it is UTF-8 with stray bytes if over three quarters of such letters decode.
-        if beyond_ascii > 4 * undecodable:
-            return "utf-8"
-        return code_page(start)  # a guess among the encodings from before Unicode
-    return "utf-8"
+def encoding_of(data: bytes) -> str:
+    """Name the encoding of some text: UTF-8, UTF-16 with its mark, or else Windows-1252."""
+    from charset_normalizer import from_bytes
+
+    # With so short a chunk to judge by its looks, an encoding fits if all the bytes are valid in it.
+    candidates = ["utf_8", "utf_16", "cp1252"]
+    match = from_bytes(data, cp_isolation=candidates, steps=1, chunk_size=1, preemptive_behaviour=False).best()
+    name = codecs.lookup(match.encoding if match else "cp1252").name
+    if name == "utf-16":  # with its byte order, so that the text can be written back as it was
+        return "utf-16-be" if data.startswith(codecs.BOM_UTF16_BE) else "utf-16-le"
+    return name

@@ -116,6 +116,8 @@ def estimate(
     keep: Values | None = None,
     aggregate: Mapping[str, str] | None = None,
     carry_forward: bool = False,
+    encoding: str | None = None,
+    no_header: bool = False,
 ) -> Estimate:
     """Fit shock, rule and pricing parameters to macro series. Missing values are allowed.
 
@@ -131,7 +133,7 @@ def estimate(
         "index" (the change in its log), or for ``fpa`` "monthly-percent". With "growth", "growth-percent" and
         "annual-growth-percent" the variable's change is observed. The trend removed is the "mean" (by
         default), a "linear" one, or "none"; "difference" observes the change less its mean.
-    date, date_order, decimal, sheet, keep
+    date, date_order, decimal, sheet, keep, encoding, no_header
         As in ``moments_from_quotes``. Dates are found by their content; ``date="none"`` takes the rows in order.
     aggregate
         For a series with a shorter period than the model's: "mean" (by default), "last" or "sum", by variable.
@@ -182,6 +184,8 @@ def estimate(
         sheet=sheet,
         keep=texts_by_column("keep", keep),
         carry_forward=carry_forward,
+        encoding=encoding,
+        no_header=no_header,
     )
     if not isinstance(observe, Mapping):
         raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
@@ -200,7 +204,7 @@ def estimate(
             initial_model, calibration, noises=noises, data_stds=data_stds, free=free, bounds=bounds or {}
         )
     problems.raise_if_any()
-    _warn_of_units(host, data_stds)
+    _check_units(host, data_stds)
     if "std_cost" not in start:  # the cost shock's size is not estimated, so a doubtful default would stay
         host.warn_of_default_shock_sizes()
 
@@ -235,14 +239,16 @@ def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
     return [] if date in ("none", ["none"]) else as_texts(date)
 
 
-def _warn_of_units(host: Host, stds: Mapping[str, float]) -> None:
-    """Warn of an observed series whose std, in ``stds``, is too large for a fraction, as when it is in per cent."""
+def _check_units(host: Host, stds: Mapping[str, float]) -> None:
+    """Refuse an observed series whose std, in ``stds``, is too large for a fraction, as when it is in per cent."""
     for name, std in stds.items():
         # The frequency of price adjustment, fpa, is in changes a year, so it may well vary by more.
         # Units are known only in the four-equation model, which is in fractions. The 0.3 is a rule of thumb.
         if host.known_units and name != "fpa" and std > 0.3:
-            warn(
-                f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%. Check its units and its trend."
+            raise InputError(
+                f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%, which no first-order model "
+                "describes. Check its units and its trend in --observe: a series in per cent needs percent or "
+                "annual-percent, and one that grows needs :linear or :difference after its units."
             )
 
 

@@ -82,7 +82,7 @@ def _ends_in_trend(parts: list[str]) -> bool:
 
 
 def check_plausible(values: pd.Series, observable: Observable) -> None:
-    """Refuse a value such as 999 that looks like a code for a missing one, and warn of doubtful units.
+    """Refuse a value such as 999 that looks like a code for a missing one, and values that belie their units.
 
     Those are a level or an index that looks like logs already, and an index that looks like a rate of inflation.
     """
@@ -96,20 +96,30 @@ def check_plausible(values: pd.Series, observable: Observable) -> None:
             f"the column {observable.column} holds {suspects.iloc[0]:g} in {suspects.index[0]}, which looks like a "
             "code for a missing value. Leave such cells blank."
         )
-    # Logs of 3 to 35 are levels of 20 to 1e15. Their own log changes by little from row to row.
-    looks_logged = 3 < values.min() < values.max() < 35 and np.log(values).diff().std() < 0.002
+    # Logs of 3 to 35 are levels of 20 to 1e15. Their own log changes by little from row to row. So does a price index
+    # from long before its base year, which may well stand at 12 to 35.
+    largest_log = 12 if observable.units == "index" else 35
+    looks_logged = 3 < values.min() < values.max() < largest_log and np.log(values).diff().std() < 0.002
     if observable.units in ("level", "index") and looks_logged:
-        warn(
-            f"the column {observable.column} looks like logs already, and {observable.units} takes its log. For "
-            "logs, give model."
+        remedy = (
+            "give the units model in --observe" if observable.units == "level" else "give the index itself"
+        )
+        raise InputError(
+            f"the column {observable.column} runs from {values.min():.4g} to {values.max():.4g} and looks like logs "
+            f"already, and {observable.units} takes its log. If it is, {remedy}. If not, multiply it by 100, which "
+            "changes only its mean."
         )
     previous, current = values.to_numpy()[:-1], values.to_numpy()[1:]
     steep_falls = np.sum(current < 0.9 * previous)
     if observable.units == "index" and steep_falls > 2:
-        warn(
+        doubt = (
             f"the column {observable.column} often falls by over 10% from one row to the next, as a rate of inflation "
-            "does and a price index does not. Check its units."
+            "does and a price index does not. For a rate, give the units percent or annual-percent in --observe."
         )
+        # A commodity's price may fall so, now and then.
+        if observable.name == "inflation" or steep_falls > len(current) / 5:
+            raise InputError(doubt)
+        warn(doubt)
 
 
 def as_fractions(
@@ -126,12 +136,18 @@ def as_fractions(
             f"the column {column} is in per cent, so it is no {units}. Check the units in --observe."
         )
     if has_percent_sign and units == "model":
-        warn(f"the column {column} has per cent signs, so 1% was read as 0.01.")
+        fitting_units = "monthly-percent" if observable.name == "fpa" else "percent"
+        raise InputError(
+            f"the column {column} has per cent signs, and the model's units could make 1% either 0.01 or 1. For 0.01, "
+            f"give the units {fitting_units} in --observe. For 1, remove the signs."
+        )
     is_annual_percent = units.startswith("annual") and "percent" in units
     # A yearly rate is mostly below 0.25 as a fraction, and seldom stays so in per cent.
     if is_annual_percent and not has_percent_sign and values.abs().max() < 0.25:
-        warn(
-            f"the column {column} never reaches 0.25 per cent a year. If it holds fractions, its units are annual."
+        raise InputError(
+            f"the column {column} never reaches 0.25 per cent a year. If it holds fractions, give the units "
+            f"{'annual in --observe' if units == 'annual-percent' else 'growth in --observe, with rates per period'}. "
+            "If it is in per cent, write it with per cent signs."
         )
     fractions = values * (0.01 if has_percent_sign or "percent" in units else 1.0)
     if units == "monthly-percent":

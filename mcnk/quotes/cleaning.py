@@ -53,6 +53,7 @@ class Rules(NamedTuple):
     average_repeats: bool
     single_precision: bool
     carry_to: int | None  # the period after the last, if prices are carried forward
+    may_be_log: bool  # the user has not said whether the table has a row only where a price changes
 
 
 def usable_quotes(raw: Panel) -> Panel:
@@ -81,7 +82,7 @@ def settle_rules(
     dates: Dates,
     last_rank: int,
     given_period: str | None,
-    carry_forward: bool,
+    carry_forward: bool | None,
     average_repeats: bool,
 ) -> tuple[Rules, str]:
     """Return the rules of cleaning that a sample of items shows, and a sentence on where the period came from.
@@ -92,7 +93,7 @@ def settle_rules(
     # ``same_as_previous`` is one shorter than the panel, like np.diff: entry k compares quote k + 1 with quote k.
     steps = np.flatnonzero(sample.same_as_previous("item"))
     period, how_decided = _decide_period(
-        dates, ranks=sample["time"], steps=steps, given_period=given_period, carry_forward=carry_forward
+        dates, ranks=sample["time"], steps=steps, given_period=given_period, carry_forward=bool(carry_forward)
     )
     # Distinct dates can share a day only if they have times of day. ``dates.days`` is None if there is no calendar, and
     # ``dates.unit`` is the period that the dates' form states, if any, as 2020Q1 states a quarter.
@@ -110,8 +111,9 @@ def settle_rules(
         days=dates.days,
         latest_in=latest_in,
         average_repeats=average_repeats,
-        single_precision=sample.single_precision or _shows_single_precision(sample, steps),
+        single_precision=_shows_single_precision(sample, steps),
         carry_to=int(period_numbers[last_rank]) + 1 if carry_forward else None,
+        may_be_log=carry_forward is None,
     )
     return rules, f"The period is one {period}, {how_decided}"
 
@@ -151,7 +153,7 @@ def count_steps(panel: Panel) -> Counter[str]:
 
 
 def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) -> None:
-    """Warn of quotes that were left out, and of signs that the panel was misread. Refuse it if most quotes conflict.
+    """Warn of quotes that were left out. Refuse a panel in which most conflict, or that looks like a log of changes.
 
     ``dropped`` counts the whole panel's quotes left out or filled in, by reason. ``counts`` is from ``count_steps``.
     Quotes conflict if they give one item different prices in one period.
@@ -180,13 +182,13 @@ def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) ->
             "before it ends, the frequency is too low."
         )
     # Does the table look like a record of price changes, though it was not read as one? Few steps cannot tell.
-    if rules.carry_to is None and counts["steps"] >= 20:
+    if rules.may_be_log and counts["steps"] >= 20:
         share_changing = counts["changes"] / counts["steps"]
         share_skipping = counts["skips"] / counts["steps"]
         if share_changing > 0.9 and share_skipping > 0.1:
-            warn(
-                f"{share_changing:.0%} of the rows change the price, at uneven intervals, so the frequency may be "
-                f"far too high. {_LOG_ADVICE}"
+            raise InputError(
+                f"{share_changing:.0%} of the rows change the price, at uneven intervals. {_LOG_ADVICE} If the "
+                "periods between them were not observed, give --no-carry-forward."
             )
 
 
@@ -200,13 +202,34 @@ def sorted_by_item(panel: Panel) -> Panel:
 
 
 def _shows_single_precision(panel: Panel, steps: Array) -> bool:
-    """Say whether prices were once in single precision: changes then bunch in the seventh digit."""
+    """Say whether prices carry the noise of single precision: changes then bunch in the seventh digit.
+
+    A step from one whole number of cents to another is no noise, however high the price.
+    """
     sizes = abs(panel["price"][steps + 1] - panel["price"][steps])
-    # The first two edges are the largest log changes that count as rounding, in double and in single precision. The
-    # second bin is nine times as wide, so it would hold more true changes. A single change in the first is no proof.
-    counts, _ = np.histogram(sizes, bins=[SAME_PRICE, SAME_SINGLE_PRICE, 10 * SAME_SINGLE_PRICE])
-    within_rounding, just_above_rounding = counts
-    return bool(within_rounding > max(1, just_above_rounding))
+    cents = _exact_cents(np.exp(panel["price"]))
+    moves_cents = abs(cents[steps + 1] - cents[steps]) > 0  # false for NaN
+    is_tiny = (sizes >= SAME_PRICE) & (sizes < SAME_SINGLE_PRICE)
+    noisy_count = np.count_nonzero(is_tiny & ~moves_cents)
+    if panel.single_precision:  # the file says so
+        return bool(noisy_count >= np.count_nonzero(is_tiny & moves_cents))
+    # The next range of sizes is nine times as wide, so it would hold more true changes. A single change is no proof.
+    is_just_larger = (sizes >= SAME_SINGLE_PRICE) & (sizes < 10 * SAME_SINGLE_PRICE)
+    return bool(noisy_count > max(1, np.count_nonzero(is_just_larger & ~moves_cents)))
+
+
+def _exact_cents(prices: Array) -> Array:
+    """Return each price that is a whole number of cents, as near as either precision holds it; and NaN for others."""
+    cents = prices.clip(max=1e30).round(2)
+    in_single = cents.astype(np.float32).astype(float)
+    # The tolerance allows for taking the log and back.
+    is_exact = np.isclose(prices, cents, rtol=1e-13, atol=0) | np.isclose(
+        prices, in_single, rtol=1e-13, atol=0
+    )
+    # From 2^16 on, single precision has steps of about a cent. Cents then show only if it could not have held some.
+    if (in_single.round(2) == cents)[is_exact].all():
+        is_exact &= prices < 2**16
+    return np.where(is_exact, cents, np.nan)
 
 
 def _decide_period(

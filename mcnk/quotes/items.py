@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import warn
+from mcnk.base.errors import InputError
 from mcnk.quotes.storage import GROUPS, Rows
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.fingerprints import BLANK, fingerprints
@@ -98,25 +98,39 @@ class IdSample:
 
     def __init__(self) -> None:
         self._texts_by_role: dict[str, pa.Array] = {}
+        self._places_by_role: dict[str, Array] = {}  # the table in which each text was first seen
+        self._roles_that_need_zeros: set[str] = set()  # one table has both 007 and 7
         self._rng = np.random.default_rng(0)
 
-    def add(self, columns: Mapping[str, Column]) -> None:
-        """Sample a batch's id columns: every row of a small batch, and else some at random."""
+    def add(self, columns: Mapping[str, Column], place: str) -> None:
+        """Sample a batch's id columns, from the table called ``place``: every row of a small batch, and else some."""
         for role, column in columns.items():
             row_count = len(column.values)
             rows = self._rng.choice(row_count, min(row_count, _SAMPLED_IDS), replace=False, shuffle=False)
-            earlier_texts = self._texts_by_role.get(role, pa.array([], pa.string()))
-            texts = pc.unique(pa.chunked_array([earlier_texts, column.texts_at(rows)])).drop_null()
+            sampled = pc.unique(column.texts_at(rows))
+            sampled = sampled.filter(pc.not_equal(sampled, ""))
+            if len(pc.unique(_without_zeros(sampled))) < len(sampled):
+                self._roles_that_need_zeros.add(role)
+            earlier = self._texts_by_role.get(role, pa.array([], pa.string()))
+            new = sampled.filter(pc.invert(pc.is_in(sampled, earlier)))
+            texts = pa.concat_arrays([earlier, new])
+            places = np.append(self._places_by_role.get(role, []), np.full(len(new), place, object))
             # Which texts stay must not depend on their zeros, so that 007 and 7 stay or go together.
-            staying = np.argsort(fingerprints(_without_zeros(texts)))[:_SAMPLED_IDS]
-            self._texts_by_role[role] = texts.take(staying)
+            staying = np.argsort(fingerprints(_without_zeros(texts)), kind="stable")[:_SAMPLED_IDS]
+            self._texts_by_role[role], self._places_by_role[role] = texts.take(staying), places[staying]
 
-    def warn_of_leading_zeros(self, names: Mapping[str, str]) -> None:
-        """Warn of ids such as 007 and 7. ``names`` has the columns' names by role."""
+    def refuse_lost_zeros(self, names: Mapping[str, str]) -> None:
+        """Refuse ids such as 007 in one table and 7 in another. ``names`` has the columns' names by role."""
         for role, texts in self._texts_by_role.items():
-            labels = texts.filter(pc.not_equal(texts, ""))
-            if len(pc.unique(_without_zeros(labels))) < len(labels):
-                warn(f"some ids in {names[role]} differ only by leading zeros, and count as different items.")
+            places = self._places_by_role[role]
+            keys = fingerprints(_without_zeros(texts))  # in order, so such ids are neighbours
+            twins = np.flatnonzero((keys[1:] == keys[:-1]) & (places[1:] != places[:-1]))
+            if len(twins) and role not in self._roles_that_need_zeros:
+                first, second = (f"{texts[int(k)]} in {places[k]}" for k in (twins[0], twins[0] + 1))
+                raise InputError(
+                    f"some ids in {names[role]} differ only by leading zeros, as {first} and {second}. If they are "
+                    "one item, save the ids alike, as text. If they are two, join the files into one."
+                )
 
 
 def _without_zeros(texts: pa.Array) -> pa.Array:

@@ -30,7 +30,7 @@ from mcnk.quotes.storage import StoredRows
 from mcnk.quotes.workers import Workers
 from mcnk.tables.columns.selection import Values, as_texts, texts_by_column
 from mcnk.tables.dates.spacing import PER_YEAR
-from mcnk.tables.formats.read import Source
+from mcnk.tables.formats.read import Source, TableOptions
 from mcnk.tables.formats.scratch import Scratch
 from mcnk.tables.formats.sources import expand_sources, with_archives_unpacked
 
@@ -64,12 +64,14 @@ def moments_from_quotes(
     keep: Values | None = None,
     drop: Values | None = None,
     log_prices: bool | None = None,
-    carry_forward: bool = False,
+    carry_forward: bool | None = None,
     average_repeats: bool = False,
     by_period: bool = False,
     split_date: str | None = None,
     split_inflation: float | str | None = None,
     executor: Executor | None = None,
+    encoding: str | None = None,
+    no_header: bool = False,
 ) -> QuoteMoments:
     """Measure the frequency, std and kurtosis of price changes.
 
@@ -105,6 +107,10 @@ def moments_from_quotes(
     period, date_order, decimal, sheet
         For what the file leaves open: "day" to "year"; "day-first" or "month-first"; "point" or "comma";
         and the workbook's sheet. A period longer than the quotes' keeps each item's last quote in it.
+    encoding
+        Of text files that are not in UTF-8, UTF-16 or Windows-1252, such as "cp1250".
+    no_header
+        The first row is data. Columns are then named by number, from 1.
     draws, seed
         Of the bootstrap over items. With 0 draws there are no standard errors.
     sale_value
@@ -115,6 +121,7 @@ def moments_from_quotes(
         Whether the prices are natural logs. A column that looks so is refused until this is said.
     carry_forward
         For a log of price changes: each price holds until the item's next row, or else to the sample's end.
+        A table that looks like such a log is refused until this is True or False.
     average_repeats
         Take the mean of an item's prices in a period.
     by_period
@@ -179,7 +186,7 @@ def moments_from_quotes(
         period=period,
         date_order=date_order,
         decimal=decimal,
-        sheet=sheet,
+        table=TableOptions(sheet, encoding, no_header),
         progress=progress,
     )
     # The scan turns batches of rows into codes, which the collector stores. ``scratch`` is a temporary folder, for

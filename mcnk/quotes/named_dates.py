@@ -9,6 +9,11 @@ from mcnk.tables.dates.read import shows_date
 
 _BARE_DATE = re.compile(r"(19|20)\d\d(\d{1,2}|\d{4})?")  # 2021, 202103 or 20210315
 _NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d]+")  # "prices2021-03" has "prices", "2021" and "03"
+# A day and then a time, as in 20250303_1943, 20250303194305 or 2025-03-03T19-43-05.
+_STAMP = re.compile(
+    r"(?<!\d)(?P<day>(?:19|20)\d\d([-_.]?)[01]\d\2[0-3]\d|[0-3]\d[-_.][0-3]\d[-_.](?:19|20)\d\d)(?:[-_ T]|_at_| at )?"
+    r"(?P<hour>[01]\d|2[0-3])[-_.:h]?(?P<minute>[0-5]\d)(?:[-_.:m]?(?P<second>[0-5]\d))?(?!\d)"
+)
 _MOST_TOKENS = 6  # of one date, as in "15 de enero de 2021"
 
 
@@ -28,7 +33,7 @@ def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] |
     names_by_place["the folders' and files' names"] = _side_by_side(folders, files)
     partly_dated = []
     for place, names in names_by_place.items():  # the first place whose dates tell the tables apart wins
-        dates_by_name = [_dates_in(name) for name in names]
+        dates_by_name = _dates_in_each(names)
         if all(dates_by_name):
             dates = _distinguishing_dates(dates_by_name, names, place)
             if dates:
@@ -47,6 +52,24 @@ def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] |
 
 def _side_by_side(outer: list[str], inner: list[str]) -> list[str]:
     return [f"{first} {second}" for first, second in zip(outer, inner, strict=True)]
+
+
+def _dates_in_each(names: list[str]) -> list[list[str]]:
+    """Return the dates in each name. A time after a day is part of that date, though 1943 could also be a year."""
+    stamps = [_STAMP.search(name) for name in names]
+    # After one and the same day, such as that of the download, the number is what dates the table.
+    if all(stamps) and len({stamp["day"] for stamp in stamps if stamp}) == 1:
+        return [_dates_in(name) for name in names]
+    dates_by_name = []
+    for name, stamp in zip(names, stamps, strict=True):
+        if stamp is None:
+            dates_by_name.append(_dates_in(name))
+            continue
+        moment = (
+            f"{stamp['day'].replace('_', '-')} {stamp['hour']}:{stamp['minute']}:{stamp['second'] or '00'}"
+        )
+        dates_by_name.append([*_dates_in(name[: stamp.start()]), moment, *_dates_in(name[stamp.end() :])])
+    return dates_by_name
 
 
 def _dates_in(name: str) -> list[str]:

@@ -64,7 +64,7 @@ class Pairs:
 
 
 def survey_sample(
-    quotes: Quotes, given_period: str | None, carry_forward: bool, average_repeats: bool
+    quotes: Quotes, given_period: str | None, carry_forward: bool | None, average_repeats: bool
 ) -> tuple[Rules, str, bool]:
     """Settle the rules of cleaning from a sample of items.
 

@@ -4,6 +4,7 @@ A long table has a row for each quote, and a wide one a column for each date or 
 read for, such as "price" or "id". A batch is some rows, as columns by role.
 """
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -22,8 +23,9 @@ from mcnk.quotes.wide import wide_to_long
 from mcnk.tables.columns.column import Column, NumberReader
 from mcnk.tables.columns.fingerprints import BLANK
 from mcnk.tables.columns.header import NoHeaderError, WantedColumn
+from mcnk.tables.columns.identifiers import as_identifiers
 from mcnk.tables.dates.forms import DATE_NAMES
-from mcnk.tables.formats.read import Batch, Source, read_batches, read_grids, read_sheets
+from mcnk.tables.formats.read import Batch, Source, TableOptions, read_batches, read_grids, read_sheets
 
 Value = TypeVar("Value")
 
@@ -32,6 +34,7 @@ _USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": DATE_NAMES, "price": ("
 # The flags that are not named after their role.
 _OPTIONS = {"weight": "--weights", "category": "--standardize"}
 _NUMERIC = ("price", "weight")
+_CODED = ("id", "category", "sector")
 # A rule of thumb: with more rows per item than this on average, a table is taken to cover several dates.
 _MOST_ROWS_PER_ITEM = 1.5
 
@@ -48,7 +51,7 @@ class ReadOptions:
     period: str | None
     date_order: str | None
     decimal: str | None
-    sheet: str | None
+    table: TableOptions
     progress: bool
 
 
@@ -66,13 +69,15 @@ def with_role(columns: Mapping[str, Value], role: str) -> dict[str, Value]:
 
 
 def read_tables(
-    sources: Sequence[tuple[str, Source]], options: ReadOptions, add_batch: Callable[[Batch], None]
+    sources: Sequence[tuple[str, Source]], options: ReadOptions, add_batch: Callable[[Batch, str], None]
 ) -> list[str]:
-    """Hand every batch of rows to ``add_batch``, as columns by role. Return sentences on how the files were read.
+    """Hand every batch of rows to ``add_batch``, as columns by role, with its table's name.
 
-    ``sources`` has each file or DataFrame with its name for messages.
+    ``sources`` has each file or DataFrame with its name for messages. Return sentences on how the files were read.
     """
     sentences = [f"{len(sources):,} files were joined"] if len(sources) > 1 else []
+    empty_places = [name for name, source in sources if len(sources) > 1 and _is_empty_file(source)]
+    sources = [(name, source) for name, source in sources if name not in empty_places] or sources
     first_name, _ = sources[0]
     roles: set[str] = set()  # those of the first batch, which all others must have
     with progress_bar(options.progress, desc="reading", unit=" rows", unit_scale=True) as advance:
@@ -80,19 +85,33 @@ def read_tables(
         for number, (place, batches, layout) in enumerate(tables, start=1):
             table_count = max(number, len(sources))  # a workbook may hold several tables
             remark = f"table {number:,} of {table_count:,}" if len(sources) > 1 else ""
+            has_rows = False
             with errors_located_at(place):
-                for columns in _read_ahead(_with_numbers(batches, options.decimal)):
+                for columns in _read_ahead(_parsed(batches, options.decimal)):
+                    has_rows = True
                     roles = roles or set(columns)
                     if columns.keys() != roles:
                         raise InputError(
                             f"its columns differ from those of {first_name}. Name them with --id."
                         )
-                    add_batch(columns)
+                    add_batch(columns, place)
                     advance(len(columns["price"].values), remark)
+            if not has_rows:
+                empty_places.append(place)
             if layout and layout not in sentences:
                 sentences.append(layout)
+    if not roles:
+        raise InputError(f"{first_name}: it has a header, and no rows of data under it.")
+    if empty_places:
+        more = f" and {len(empty_places) - 3:,} more" if len(empty_places) > 3 else ""
+        sentences.append(f"There are no rows in {', '.join(empty_places[:3])}{more}")
     pa.default_memory_pool().release_unused()  # Arrow keeps what it has freed, which NumPy cannot use
     return sentences
+
+
+def _is_empty_file(source: Source) -> bool:
+    """Say whether a file is too short to hold more than a line break, as when a day's collection failed."""
+    return isinstance(source, str | os.PathLike) and os.path.isfile(source) and os.path.getsize(source) <= 2
 
 
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -111,19 +130,17 @@ def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
             batch = coming.result()
 
 
-def _with_numbers(batches: Iterable[Batch], decimal: str | None) -> Iterator[Batch]:
-    """Yield one table's batches with prices and weights parsed as numbers, and refuse a table with no rows.
+def _parsed(batches: Iterable[Batch], decimal: str | None) -> Iterator[Batch]:
+    """Yield one table's batches with prices and weights as numbers, and with one spelling of each numeric code.
 
     Each table may have its own decimal mark, unless ``decimal`` gives it.
     """
     readers = {role: NumberReader(decimal) for role in _NUMERIC}
-    is_empty = True
     for columns in batches:
         if len(columns["price"].values):
-            is_empty = False
-            yield columns | {role: readers[role].read(columns[role]) for role in _NUMERIC if role in columns}
-    if is_empty:
-        raise InputError("it has no rows.")
+            numbers = {role: readers[role].read(columns[role]) for role in _NUMERIC if role in columns}
+            codes = {role: as_identifiers(columns[role]) for role in columns if role.split()[0] in _CODED}
+            yield columns | numbers | codes
 
 
 def _wanted_columns(options: ReadOptions) -> dict[str, WantedColumn]:
@@ -184,7 +201,7 @@ def _tables_dated_by_name(
     tables: list[tuple[str, str, Iterator[Batch]]] = []
     for name, source in sources:
         with errors_located_at(name):
-            for sheet, batches in read_sheets(source, wanted_but_dates, options.sheet).items():
+            for sheet, batches in read_sheets(source, wanted_but_dates, options.table).items():
                 tables.append((name, sheet, batches))
     first_name, _ = sources[0]
     with errors_located_at(first_name):
@@ -207,6 +224,8 @@ def _with_date_column(
     Refuse a table in which items repeat so often that it must cover several dates.
     """
     for columns in batches:
+        if not len(columns["price"].values):
+            continue
         keys = item_keys(with_role(columns, "id"))["item"]
         items = np.sort(keys[keys != BLANK])
         items_repeat = len(items) > _MOST_ROWS_PER_ITEM * np.count_nonzero(starts_run(items))
@@ -224,13 +243,13 @@ def _open_table(
 ) -> _Table:
     """Read a table as long or, if it has no column of prices and none was named, as wide."""
     try:
-        return _Table(name, read_batches(source, wanted, options.sheet))
+        return _Table(name, read_batches(source, wanted, options.table))
     except NoHeaderError as error:
-        if options.columns["price"] is not None or "price" not in error.missing:
+        if options.columns["price"] is not None or options.table.no_header or "price" not in error.missing:
             raise
         # If the table is not wide either, the missing column is the error to report.
         try:
-            grids = read_grids(source, options.sheet)  # all the cells, with no header assumed
+            grids = read_grids(source, options.table)  # all the cells, with no header assumed
         except InputError:
             raise error from None
         wide = wide_to_long(grids, wanted, options.decimal)

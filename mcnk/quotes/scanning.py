@@ -103,8 +103,8 @@ class Scan:
         self._negative_prices = 0
         self._dropped: Counter[str] = Counter()
 
-    def add(self, columns: Mapping[str, Column]) -> None:
-        """Code a batch of rows, given as columns by role; count and drop the unusable ones; and queue the others."""
+    def add(self, columns: Mapping[str, Column], place: str) -> None:
+        """Code a batch of rows from the table called ``place``, count and drop the unusable ones, and queue the rest."""
         self._column_names = self._column_names or {role: column.name for role, column in columns.items()}
         ids = with_role(columns, "id")
         rows = item_keys(ids) | self._encode(columns)
@@ -127,7 +127,7 @@ class Scan:
                 self._count_codes(name, panel[name])
         self._few_items.add(ids, keys=rows["item"], usable_keys=panel["item"])
         if self._id_sample:
-            self._id_sample.add(ids)
+            self._id_sample.add(ids, place)
         self._collector.add(panel.columns)
 
     def finish(self) -> Quotes:
@@ -138,7 +138,7 @@ class Scan:
         batches = self._collector.finish()
         folder = self._collector.folder()
         if self._id_sample:
-            self._id_sample.warn_of_leading_zeros(self._column_names)
+            self._id_sample.refuse_lost_zeros(self._column_names)
         self._refuse_unannounced_logs()
         self._check_keep_and_drop()
         dates = self._parse_dates()
@@ -148,8 +148,12 @@ class Scan:
         if "sale" in self._distinct:
             meanings["sale"] = self._sale_flags()
         wanted_rows = self._rows_read - self._dropped[UNWANTED]  # those that --keep and --drop let through
-        if self._negative_prices > 5 + wanted_rows / 50:  # over 2%, and more than a handful
-            warn("many prices are negative. If they are logs, give --log-prices.")
+        many_are_negative = self._negative_prices > 5 + wanted_rows / 50  # over 2%, and more than a handful
+        if many_are_negative and self._options.log_prices is None:
+            raise InputError(
+                f"{self._negative_prices:,} prices are negative. If the prices are logs, give --log-prices. If not, "
+                "--no-log-prices leaves those out."
+            )
         used_date_codes = np.flatnonzero(self._code_counts["time"])
         date_ranks = dates.ranks[used_date_codes]
         date_ranks = date_ranks[date_ranks >= 0]  # a blank date has -1
@@ -291,7 +295,7 @@ class Scan:
         )
 
     def _sale_flags(self) -> Array:
-        """Say for each code of the sale column whether it marks a sale, and warn if most quotes are sales."""
+        """Say for each code of the sale column whether it marks a sale, and doubt a flag that marks most quotes."""
         column = self._distinct_values("sale")
         sale_values = self._options.sale_values
         marks_sale = column.is_among_checked(sale_values, "--sale-value") if sale_values else column.flags()
@@ -299,8 +303,13 @@ class Scan:
         # The counts stop at the highest code that a usable quote has.
         flagged_quotes = quotes_per_code @ marks_sale[: len(quotes_per_code)]
         share = flagged_quotes / max(quotes_per_code.sum(), 1)
+        if share > 0.5 and not sale_values:
+            raise InputError(
+                f"{share:.0%} of the quotes are flagged as sales, so the column {column.name} may mark regular prices. "
+                "Say which values mark a sale, with --sale-value."
+            )
         if share > 0.5:
-            warn(f"{share:.0%} of the quotes are flagged as sales. Is the flag the wrong way round?")
+            warn(f"{share:.0%} of the quotes are flagged as sales. Their prices are all replaced.")
         return marks_sale
 
     def _sector_names(self) -> list[str]:

@@ -97,7 +97,7 @@ class Column:
             labelled = self.labelled(ordered=False)
             return labelled.by_row(np.append(fingerprints(labelled.labels), BLANK))
         # Each row's text is its label, so there is no need to find the distinct ones, which is slow if they are many.
-        no_labels = fingerprints(pa.array([self.name, _FENCE]))
+        no_labels = fingerprints(pa.array(self._table_marks()))
         by_chunk = [fingerprints(chunk) for chunk in values.chunks]
         for by_row in by_chunk:
             by_row[np.isin(by_row, no_labels)] = BLANK
@@ -126,9 +126,13 @@ class Column:
         rank_of_label = np.append(np.argsort(order), -1)
         return labels.take(order), rank_of_label[label_of_value]
 
+    def _table_marks(self) -> list[str]:
+        """Return the texts that belong to the table and not to a row. A column's number may well be an id too."""
+        return [_FENCE] if self.name.isdecimal() else [self.name, _FENCE]
+
     def _is_no_label(self, texts: Any) -> Any:
         """Mark empty text; a header that comes again in joined files; a Markdown fence; and a first row of HXL tags."""
-        no_labels = ["", self.name, _FENCE]
+        no_labels = ["", *self._table_marks()]
         first = texts[0].as_py() if len(texts) else None
         if first and re.fullmatch(_HXL_TAG, first):
             count_with_hash = pc.sum(pc.starts_with(texts, "#")).as_py()

@@ -3,6 +3,7 @@
 ``rows`` are a table's first rows. ``wanted`` describes each column sought, by its role, such as "price" or "date".
 """
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -43,6 +44,20 @@ def normalised_name(name: object) -> str:
     # NFKC gives look-alike characters one form, such as a non-breaking space and a plain one.
     text = unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").replace("-", " ")
     return "".join(letter for letter in text if letter.isprintable() and letter not in " \"'")
+
+
+def numbered_header(width: int) -> list[str]:
+    """Return the names that --no-header gives the columns."""
+    return [str(number) for number in range(1, width + 1)]
+
+
+def header_advice(names: Sequence[str]) -> str:
+    """Return a sentence for an error that lists a header's ``names``, if an option may be what is missing."""
+    if list(names) == numbered_header(len(names)):
+        return ""
+    if any(re.fullmatch(r"[-\d.,/ ]+", name) for name in names):
+        return " If that row is data, give --no-header, and name the columns by number, from 1."
+    return "" if "".join(names).isascii() else " If letters look wrong there, give --encoding."
 
 
 def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, WantedColumn]) -> Header | None:
@@ -104,6 +119,7 @@ def no_header_error(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wante
     error = NoHeaderError(
         f"it has no column {' or '.join(map(for_message, first_missing.names))}. Name the column with "
         f"{first_missing.option}. The columns seem to be: {', '.join(map(for_message, header[:40]))}."
+        f"{header_advice(header)}"
     )
     error.missing = [name for column in missing for name in column.names]
     return error

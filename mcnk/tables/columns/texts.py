@@ -26,6 +26,10 @@ def clean_texts(values: Any) -> Any:
         values = pa.array([_bytes_as_text(value) for value in values.to_pylist()], pa.string())
     if pa.types.is_floating(values.type):
         values = pc.if_else(pc.is_nan(values), None, values)
+        # Arrow would write a long whole number, such as a barcode, with an exponent.
+        is_whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**63))
+        in_full = values.cast(pa.int64(), safe=False).cast(pa.string())
+        values = pc.if_else(is_whole, in_full, values.cast(pa.string()))
     texts = _trimmed(values.cast(pa.string()))
     if _are_in_normal_form(texts):
         return texts

@@ -12,7 +12,7 @@ A unit is a length of period, such as "quarter". A date's fields are its numbers
 
 import re
 
-from mcnk.base.errors import InputError, for_message, warn
+from mcnk.base.errors import InputError, for_message
 from mcnk.tables.dates.forms import Fields, full_year, unit_named, unreadable_date_error
 
 _YEARS = range(1700, 2200)
@@ -168,20 +168,16 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
     if len(possible) == 1:
         return possible[0]
 
-    # Months are the default. Refuse where the numbers never pass 4 in several years, or start again after 6.
+    # Months are the default. Refuse where the numbers never pass 4 in several years, start again after 6, or stay
+    # within one year.
     is_settled_month = is_standard_month and period is not None
     may_be_quarters = several_years and highest <= 4 and not is_settled_month
     may_be_two_months = year_turns and highest == 6  # six periods a year
-    if highest > 12 or may_be_quarters or may_be_two_months:
+    may_be_weeks = not (is_standard_month or several_years or period)
+    if highest > 12 or may_be_quarters or may_be_two_months or may_be_weeks:
         raise InputError(
             f"in the column {column}, nothing shows what the number beside the year counts, as in "
             f"{for_message(example)}. Say which, with --period {' or '.join(possible)}."
-        )
-    if not (is_standard_month or several_years or period):
-        other_units = "quarters or weeks" if highest <= 4 else "weeks"
-        warn(
-            f"{for_message(example)} was read as a month, though nothing in the column {column} shows it. If the "
-            f"number counts {other_units}, say so with --period."
         )
     return "month"
 

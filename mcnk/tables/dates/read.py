@@ -14,10 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import InputError, unknown_name_error, warn
+from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.tables.columns.column import Column, is_blank
 from mcnk.tables.dates import forms, spacing
 from mcnk.tables.dates.forms import ORDERS, Fields, unreadable_date_error
+from mcnk.tables.dates.midnights import local_days
 from mcnk.tables.dates.month_names import month_numbers
 from mcnk.tables.dates.numbers import from_numbers, settle_parts
 
@@ -87,7 +88,10 @@ def read_dates(
     unit = _shared_unit(dates, name)
     days, period_numbers = _days_and_numbers(dates, unit, name)
     date_of_label = calendar_dates.indices.to_numpy()
-    _warn_if_shifted(labels_in_use, days[date_of_label], seconds, name)
+    shifted_days = local_days(labels_in_use, days[date_of_label], seconds) if unit == "day" else None
+    if shifted_days is not None:  # each label becomes a plain date of its own
+        days, date_of_label, seconds = shifted_days, np.arange(len(seconds)), np.zeros(len(seconds))
+        labels_in_use = pa.array(days.astype("datetime64[D]").astype(str))
 
     # Labels that spell the same instant share a rank, and the first of them stands for all.
     date_sort_keys = days if period_numbers is None else period_numbers
@@ -101,6 +105,8 @@ def read_dates(
     description = f"numbered {unit}s" if is_numbered else f"{unit}s"
     if order:
         description += f", {order.replace('-', ' ')}"
+    if shifted_days is not None:
+        description += ", from local midnights saved in UTC"
     # Quarterly data are often dated by a day or a month, so such dates do not show the period.
     states_period = is_numbered or unit not in ("day", "month")
     return Dates(
@@ -219,27 +225,6 @@ def _split_date_and_clock(labels: Any) -> tuple[Any, Array]:
     hours = np.where(is_pm, hours % 12 + 12, hours)
     seconds = 3600 * hours + 60 * as_numbers(minute) + as_numbers(second)
     return pc.dictionary_encode(date), np.minimum(seconds, 86_399.999)  # 24:00 stays within its day
-
-
-def _warn_if_shifted(labels: Any, days: Array, seconds: Array, column: str) -> None:
-    """Warn of dates that look like local midnight on the first of a month, saved in universal time.
-
-    East of Greenwich that moves them into the month before, as in 2024-02-29 23:00 UTC.
-
-    For each label, ``days`` has its date in days since 1970, and ``seconds`` its time since midnight.
-    """
-    # Time zones are up to 13 hours ahead, in steps of half an hour.
-    may_be_local_midnight = (seconds >= 11 * 3600) & (seconds % 1800 == 0)
-    if not may_be_local_midnight.any():
-        return
-    example = labels[int(may_be_local_midnight.argmax())].as_py()
-    local_dates = np.where(may_be_local_midnight, days + 1, days).astype("datetime64[D]")
-    all_start_a_month = (local_dates == local_dates.astype("datetime64[M]")).all()
-    if example.endswith(("+00:00", "Z", "UTC")) and all_start_a_month:
-        warn(
-            f"the column {column} holds {example}, which looks like local midnight on the first of the next month. "
-            "It was read as written, so a month early. Save the dates without a time zone."
-        )
 
 
 def _fields_by_text(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:

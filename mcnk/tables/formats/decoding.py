@@ -1,4 +1,4 @@
-"""Read a text file of any encoding, packed or not, as blocks of UTF-8."""
+"""Read a text file, packed or not, as blocks of UTF-8."""
 
 import codecs
 import gzip
@@ -6,56 +6,61 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-import pyarrow as pa
-
-from mcnk.base.errors import InputError
+from mcnk.base.errors import InputError, for_message
 from mcnk.files.text import PathLike, encoding_of
 
 BATCH_BYTES = 16 * 2**20
-_SAMPLE_BYTES = 1 << 18
-_ASCII_BYTES = bytes(range(128))
+ENCODING_ADVICE = "Name its encoding with --encoding, such as cp1250, or save it as UTF-8."
+_MOST_BYTES_READ_ON = 1 << 18
 
 
-def sample_and_encoding(path: PathLike) -> tuple[bytes, str]:
-    """Return a file's first bytes, and the encoding that they suggest."""
-    with _open_bytes(path) as file:
-        sample = file.read(_SAMPLE_BYTES)
-    return sample, encoding_of(sample)
+def utf8_blocks(path: PathLike, encoding: str | None, limit: int) -> Iterator[bytes]:
+    """Yield a file as blocks of UTF-8. Refuse it past ``limit`` bytes, or at a byte that its encoding lacks.
 
-
-def utf8_blocks(path: PathLike, encoding: str, offset: int, limit: int) -> Iterator[bytes]:
-    """Yield the file from byte ``offset`` on as blocks of UTF-8, and refuse it past ``limit`` bytes.
-
-    A byte that the encoding lacks becomes an escape, so ids stay distinct.
+    Unless it is given, the encoding is that of the first block that is not plain ASCII.
     """
-    decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
+    decoder = None if encoding is None else _decoder(encoding)
     with _open_bytes(path) as file:
-        header = file.read(offset)
-        # Plain ASCII passes for UTF-8, so the guess from the file's start may yet prove wrong.
-        encoding_is_unsure = header.isascii() and encoding == "utf-8"
         while block := _read_block(file):
             if file.tell() > limit:
                 raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
-            is_ascii = block.isascii()
-            if encoding_is_unsure and not is_ascii:  # the first accent may come long after the sample
-                block += file.read(_SAMPLE_BYTES)
-                first_accent = len(block) - len(block.lstrip(_ASCII_BYTES))
-                start = max(first_accent - 400, 0)  # with some of the text that leads up to it
-                encoding = encoding_of(block[start : start + _SAMPLE_BYTES])
-                encoding_is_unsure = False
-                decoder = codecs.getincrementaldecoder(encoding)(errors="backslashreplace")
-            unfinished_letter, _ = decoder.getstate()
-            is_utf8_already = encoding == "utf-8" and not unfinished_letter and (is_ascii or _is_utf8(block))
-            yield block if is_utf8_already else decoder.decode(block).encode()
+            if decoder is None and not block.isascii():
+                block = _to_a_whole_letter(block, file)
+                encoding = encoding_of(block)
+                decoder = _decoder(encoding)
+            yield block if decoder is None else _as_utf8(block, decoder, encoding)
+    if decoder is not None:
+        _as_utf8(b"", decoder, encoding)  # the file must not end within a letter
 
 
-def _is_utf8(block: bytes) -> bool:
-    """Say whether some bytes are whole letters in UTF-8. Arrow checks that much more quickly than Python decodes."""
+def _decoder(encoding: str) -> codecs.IncrementalDecoder:
     try:
-        pa.array([block], pa.binary()).cast(pa.string())
-    except pa.ArrowInvalid:
-        return False
-    return True
+        "".encode(encoding)  # unlike a look-up, this refuses codecs that are not for text, such as "zip"
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"--encoding is {for_message(encoding)}, which is no encoding. Give one such as cp1250 or shift_jis."
+        ) from None
+    return codecs.getincrementaldecoder(encoding)()
+
+
+def _as_utf8(block: bytes, decoder: codecs.IncrementalDecoder, encoding: str | None) -> bytes:
+    try:
+        return decoder.decode(block, final=not block).encode()
+    except UnicodeDecodeError as error:
+        fault = f"it stops being {encoding} text at {error.object[max(error.start - 30, 0) : error.end]!r}"
+    except UnicodeError:
+        fault = f"it is not {encoding} text"
+    raise InputError(f"{fault}. {ENCODING_ADVICE}")
+
+
+def _to_a_whole_letter(block: bytes, file: Any) -> bytes:
+    """Read on to an even length and two bytes of ASCII, where no letter of UTF-8 or UTF-16 is cut in two."""
+    longer = bytearray(block)
+    for _ in range(_MOST_BYTES_READ_ON):
+        if (len(longer) % 2 == 0 and longer[-2:].isascii()) or not (byte := file.read(1)):
+            break
+        longer += byte
+    return bytes(longer)
 
 
 def _read_block(file: Any) -> bytes:
@@ -64,7 +69,7 @@ def _read_block(file: Any) -> bytes:
         return file.read(BATCH_BYTES)
     start = file.tell()
     file.seek(start + BATCH_BYTES - 1)
-    rest_of_line = file.readline(_SAMPLE_BYTES)
+    rest_of_line = file.readline(_MOST_BYTES_READ_ON)
     file.seek(start)
     return file.read(BATCH_BYTES - 1 + len(rest_of_line))
 

@@ -18,12 +18,19 @@ from pyarrow import csv as arrow_csv
 from mcnk.base.errors import InputError, for_message, warn
 from mcnk.files.text import PathLike
 from mcnk.tables.columns.column import possible_decimal_marks
-from mcnk.tables.columns.header import MAX_TITLE_ROWS, WantedColumn, find_header, no_header_error
-from mcnk.tables.formats.decoding import sample_and_encoding, utf8_blocks
+from mcnk.tables.columns.header import (
+    MAX_TITLE_ROWS,
+    WantedColumn,
+    find_header,
+    no_header_error,
+    numbered_header,
+)
+from mcnk.tables.formats.decoding import utf8_blocks
 
 MAX_BYTES = 2**40
 _LONGEST_LINE = 64 * 2**20
 _MAX_WHOLE_BYTES = 200 * 2**20
+_SAMPLE_BYTES = 1 << 18
 _DELIMITERS = ",;\t|"
 _MOST_IRREGULAR_ROWS = 200_000
 _MOST_LINES_IN_VALUE = 1000
@@ -36,11 +43,12 @@ _MOST_CHARACTERS_TO_SPLIT = 100_000  # of one line, since Python's csv module re
 class Layout(NamedTuple):
     """How a text file is laid out.
 
-    The data start at byte ``offset``, and a row has ``width`` fields. ``positions`` gives each wanted column's place
-    by its role, such as "price", and ``sample`` holds the first rows of data.
+    ``encoding`` is the user's, if any. The data start at byte ``offset`` of the text as UTF-8, and a row has ``width``
+    fields. ``positions`` gives each wanted column's place by its role, such as "price", and ``sample`` holds the first
+    rows of data.
     """
 
-    encoding: str
+    encoding: str | None
     delimiter: str
     offset: int
     width: int
@@ -56,23 +64,20 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedCo
     """
     short_row_count = 0
     first_short_row = ""
-    breaks_in_values = 0
     number_types = {
         str(position): pa.float64()
         for role, position in layout.positions.items()
         if wanted[role].numeric and _has_plain_numbers(layout.sample, position)
     }
-    blocks = utf8_blocks(path, layout.encoding, offset=layout.offset, limit=MAX_BYTES)
+    blocks = _from_byte(layout.offset, utf8_blocks(path, layout.encoding, limit=MAX_BYTES))
     for content, end, has_quotes in _cut_at_row_ends(blocks):
         whole_rows = pa.py_buffer(content)[:end]  # a slice of an Arrow buffer copies nothing
         table, short_rows = _parse_rows(whole_rows, has_quotes, layout, number_types)
         short_row_count += len(short_rows)
         if short_rows and not first_short_row:
             first_short_row = layout.delimiter.join(short_rows[0])
-        # More lines than rows mean breaks inside values. Count quickly first, and then without the empty lines.
-        if has_quotes and content.count(b"\n", 0, end) > len(table):
-            filled_line_count = sum(1 for _ in _LINE.finditer(content, 0, end))
-            breaks_in_values += max(filled_line_count - len(table), 0)
+        if has_quotes and content.count(b"\n" if b"\n" in content else b"\r", 0, end) > len(table):
+            _refuse_open_quotation(content[:end], layout.delimiter, layout.width)  # more lines than rows
         if len(table):
             yield table
     if short_row_count:
@@ -80,11 +85,40 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedCo
             f"{short_row_count:,} rows have fewer fields than the header, such as {for_message(first_short_row)}. "
             "Their last fields count as blank."
         )
-    if breaks_in_values:
-        warn(
-            f"{breaks_in_values:,} line breaks lie inside quoted values. If a quotation mark is not closed, rows are "
-            "lost."
-        )
+
+
+def _from_byte(offset: int, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    for block in blocks:
+        yield block[offset:]
+        offset = max(offset - len(block), 0)
+
+
+def _refuse_open_quotation(content: bytes, delimiter: str, width: int) -> None:
+    """Refuse a quotation mark that is not closed, and so makes one value of several rows of ``width`` fields.
+
+    A true value of several lines ends where a field does, and its lines do not all look like rows.
+    """
+    separator = delimiter.encode()
+    field_end = re.escape(separator) + rb"\r\n"
+    quoted = re.compile(rb'(?<![^%b])"(?:[^"]++|"")*+(" *+(?![^%b]))?' % (field_end, field_end))
+    line_counts = Counter[bool]()  # by whether the lines look like rows
+    suspect = b""
+    for value in quoted.finditer(content):
+        if len(value[0].splitlines()) == 1:
+            continue
+        suspect = value[0]
+        if not value[1]:
+            break
+        start, end = content.rfind(b"\n", 0, value.start()) + 1, content.find(b"\n", value.end())
+        lines = _LINE.findall(content, start, len(content) if end < 0 else end)
+        line_counts.update(line.count(separator) == width - 1 for line in lines)
+    else:
+        if line_counts[False] or not line_counts[True]:
+            return
+    raise InputError(
+        f"the quotation mark that opens {for_message(suspect.splitlines()[0].decode())} is not closed, so the rows "
+        "after it would be lost. Close it, or remove it."
+    )
 
 
 def _cut_at_row_ends(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int, bool]]:
@@ -217,17 +251,19 @@ def _guess_delimiter(lines: list[str], wanted: Mapping[str, WantedColumn] | None
 
     delimiter = max(_DELIMITERS, key=evenness)
     lines_with_letters = [line for line in lines if re.search("[A-Za-z]", line)]
-    if any(delimiter in line for line in lines_with_letters):
+    if not lines_with_letters or any(delimiter in line for line in lines_with_letters):
         return delimiter
     return "\t"  # not even the header is split, so this is a single column, and a tab leaves its decimal commas whole
 
 
-def delimited_rows(path: PathLike, most_cells: int) -> tuple[list[list[str]], str]:
+def delimited_rows(
+    path: PathLike, most_cells: int, encoding: str | None = None
+) -> tuple[list[list[str]], str]:
     """Return every row of a text file, padded to one length, and its delimiter. Refuse over ``most_cells`` cells."""
-    _, encoding, lines = _read_start(path)
-    delimiter = _guess_delimiter(lines)
-    content = b"".join(utf8_blocks(path, encoding, offset=0, limit=_MAX_WHOLE_BYTES))
+    content = b"".join(utf8_blocks(path, encoding, limit=_MAX_WHOLE_BYTES))
+    delimiter = _guess_delimiter(_without_marks(_first_lines(content)))
     text = content.rstrip(_END_OF_FILE).decode().replace(_BYTE_ORDER_MARK, "")
+    _refuse_open_quotation(text.encode(), delimiter, width=0)
     rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
     width = max(map(_filled_width, rows), default=0)
     if width == 0:
@@ -262,19 +298,20 @@ def _holds_words(row: list[str]) -> bool:
     return all(re.search(letter_or_empty, cell) for cell in row[1:])
 
 
-def _read_start(path: PathLike) -> tuple[bytes, str, list[str]]:
-    """Return a file's first bytes, its encoding and its first lines."""
-    sample, encoding = sample_and_encoding(path)
-    text = sample.decode(encoding, errors="replace")
-    # Binary files hold null characters, and text does not.
+def _first_lines(content: bytes) -> list[str]:
+    """Return enough lines of some UTF-8 for any titles, and as many again of data."""
+    text = content[:_SAMPLE_BYTES].decode(errors="ignore")  # the sample may end within a letter
+    # Binary files hold null characters, and so does UTF-16 that lacks its mark.
     if "\0" in text[:2000]:
         raise InputError(
-            "it is not text. mcnk reads CSV, Parquet, Excel, Stata, SAS, SPSS and MATLAB files, by their endings."
+            "it is not text. mcnk reads CSV, Parquet, Excel, Stata, SAS, SPSS and MATLAB files, by their endings. "
+            "For UTF-16 with no byte-order mark, give --encoding utf-16-le."
         )
-    lines = io.StringIO(text.replace(_BYTE_ORDER_MARK, " "), newline="")
-    # Any titles, and as many lines again of data.
-    first_lines = list(itertools.islice(lines, 2 * MAX_TITLE_ROWS))
-    return sample, encoding, first_lines
+    return list(itertools.islice(io.StringIO(text, newline=""), 2 * MAX_TITLE_ROWS))
+
+
+def _without_marks(lines: list[str]) -> list[str]:
+    return [line.replace(_BYTE_ORDER_MARK, "") for line in lines]
 
 
 def _split_lines(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
@@ -290,11 +327,19 @@ def _split_lines(lines: list[str], delimiter: str) -> tuple[list[list[str]], lis
     return rows, last_line_numbers
 
 
-def find_layout(path: PathLike, wanted: Mapping[str, WantedColumn]) -> Layout:
-    """Find a text file's encoding, delimiter and header from its first lines. Refuse a missing required column."""
-    sample, encoding, lines = _read_start(path)
-    delimiter = _guess_delimiter(lines, wanted)
+def find_layout(
+    path: PathLike, wanted: Mapping[str, WantedColumn], encoding: str | None = None, no_header: bool = False
+) -> Layout:
+    """Find a text file's delimiter and header from its first lines. Refuse a missing required column."""
+    lines_as_saved = _first_lines(next(utf8_blocks(path, encoding, limit=MAX_BYTES), b""))
+    lines = _without_marks(lines_as_saved)
+    delimiter = _guess_delimiter(lines, None if no_header else wanted)
     rows, last_line_numbers = _split_lines(lines, delimiter)
+    if no_header:
+        numbers = numbered_header(max(map(len, rows), default=0))
+        if find_header([numbers], wanted) is None:
+            raise no_header_error([numbers], wanted)
+        rows, last_line_numbers = [numbers, *rows], [0, *last_line_numbers]
     header = find_header(rows, wanted)
     if header is None:
         # The delimiter may be wrong too, so let the error quote the best row under any of them.
@@ -306,31 +351,20 @@ def find_layout(path: PathLike, wanted: Mapping[str, WantedColumn]) -> Layout:
     names = rows[header.row]
     data = rows[header.row + 1 :]
     row_count_by_width = Counter(len(row) for row in data if any(row))
-    if not row_count_by_width:
-        raise InputError("it has a header, and no data under it.")
     header_width = _filled_width(names)
     for row in data:
         _check_width(row, header_width, delimiter)
-    usual_width = max(row_count_by_width, key=lambda width: row_count_by_width[width])
+    usual_width = max(row_count_by_width, key=lambda width: row_count_by_width[width], default=0)
     return Layout(
         encoding=encoding,
         delimiter=delimiter,
-        offset=_bytes_in_first_lines(sample, encoding, line_count=last_line_numbers[header.row]),
+        offset=len("".join(lines_as_saved[: last_line_numbers[header.row]]).encode()),
         # Rows may be wider than the header's names, by blank fields at their end.
         width=max(usual_width, header_width),
         header=names[:header_width],
         positions=header.positions,
         sample=data,
     )
-
-
-def _bytes_in_first_lines(sample: bytes, encoding: str, line_count: int) -> int:
-    """Return how many bytes the first ``line_count`` lines of the sample take."""
-    # Latin-1 gives back every byte as it was, and finds the line breaks of any encoding but the wide ones.
-    codec = encoding if encoding.startswith(("utf-16", "utf-32")) else "latin-1"
-    text = io.StringIO(sample.decode(codec, errors="replace"), newline="")
-    first_lines = "".join(itertools.islice(text, line_count))
-    return len(first_lines.encode(codec))
 
 
 def _check_width(row: list[str], header_width: int, delimiter: str) -> None:

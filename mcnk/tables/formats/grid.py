@@ -38,17 +38,19 @@ class Grid:
     """Rows of equal length. A cell is a number, or text as written.
 
     Only a text file has a ``delimiter``, and only a workbook has ``is_shown_in_per_cent(row, column)``.
+    If it ``is_numbered``, the table had no header, and the first row holds the columns' numbers.
     """
 
     rows: list[list[Any]]
     delimiter: str = ""
     is_shown_in_per_cent: Callable[[int, int], bool] | None = None
+    is_numbered: bool = False
 
     @cached_property
     def header_words(self) -> set[str]:
         """Every text in the top rows that could name a column, normalised for comparison."""
         # A header may stand under titles and remarks, but within the first MAX_TITLE_ROWS rows.
-        cells = [str(cell) for row in self.rows[:MAX_TITLE_ROWS] for cell in row]
+        cells = [str(cell) for row in self.rows[: 1 if self.is_numbered else MAX_TITLE_ROWS] for cell in row]
         # Eurostat joins several names in one cell, as in "freq,unit,geo\TIME_PERIOD".
         joined_names = [name for cell in cells if "\\" in cell for name in re.split(r"[,\\]", cell)]
         return set(map(normalised_name, cells + joined_names))  # "Obs_Value" gives "obsvalue"
@@ -92,6 +94,8 @@ class Grid:
         Only the first row made mostly of dates or numbers is considered. Bare numbers count as dates only if they
         move in even steps, and the first column has no dates under them.
         """
+        if self.is_numbered:
+            return None
         for row in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):  # a header needs a row under it
             texts = self.row_texts(row)
             # Such as "quarter" for 2024Q1; "number" for a bare number, and None for a word.

@@ -14,9 +14,8 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -25,9 +24,16 @@ from mcnk.base.errors import InputError, McnkError, for_message, warn
 from mcnk.files.text import PathLike, read_bytes
 from mcnk.tables.columns.coding import is_text
 from mcnk.tables.columns.column import Column
-from mcnk.tables.columns.header import MAX_TITLE_ROWS, WantedColumn, find_header, no_header_error
+from mcnk.tables.columns.header import (
+    MAX_TITLE_ROWS,
+    WantedColumn,
+    find_header,
+    no_header_error,
+    numbered_header,
+)
 from mcnk.tables.formats import statistical, workbook
 from mcnk.tables.formats.delimited import MAX_BYTES, Layout, delimited_rows, find_layout, read_delimited
+from mcnk.tables.formats.frames import as_arrow, needs_pandas
 from mcnk.tables.formats.grid import MAX_CELLS, Grid, as_cell
 
 Source: TypeAlias = PathLike | pd.DataFrame
@@ -41,6 +47,17 @@ _INDEX = "the index"  # the name of the column that an unnamed index becomes
 _TEXT_FAILURES = (OSError, EOFError, zlib.error)  # the last two come from a damaged compressed file
 
 
+class TableOptions(NamedTuple):
+    """What the user says of how a table is saved: a workbook's sheet, a text's encoding, and whether it has no header.
+
+    With ``no_header``, the columns of a text, a workbook or a DataFrame are numbered from 1. Other files name theirs.
+    """
+
+    sheet: str | None = None
+    encoding: str | None = None
+    no_header: bool = False
+
+
 def source_name(source: Source) -> str:
     """Name a source for messages."""
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
@@ -49,31 +66,32 @@ def source_name(source: Source) -> str:
 
 
 def read_batches(
-    source: Source, wanted: Mapping[str, WantedColumn], sheet: str | None = None
+    source: Source, wanted: Mapping[str, WantedColumn], options: TableOptions
 ) -> Iterator[Batch]:
     """Check at once that a table has the wanted columns, and return an iterator over batches of their rows.
 
     Text and Parquet files are never held whole. A DataFrame's named index levels count as columns.
     """
     if isinstance(source, pd.DataFrame):
-        frame = _with_index_as_columns(source)
+        frame = _with_index_as_columns(_as_named(source, options))
         return _in_batches(_columns_of_frame(frame, wanted))
-    kind = _file_kind(source, sheet)
+    kind = _file_kind(source, options.sheet)
     if kind == "text":
         with _as_input_errors(*_TEXT_FAILURES):
-            layout = find_layout(source, wanted)  # the delimiter, the header and the columns' positions
+            layout = find_layout(source, wanted, options.encoding, options.no_header)
             return _batches_of_text(source, layout, wanted)
     with _as_input_errors(Exception):
         if kind == ".parquet":
             from pyarrow import parquet
 
+            # Arrow reads pandas' periods as bare integers until it has been handed some in this process.
+            pa.array(pd.PeriodIndex([], freq="M").array)
             names = parquet.read_schema(source).names
             positions = _wanted_positions(names, wanted)
             name_of_role = {role: names[position] for role, position in positions.items()}
             return _batches_of_parquet(source, name_of_role)
         if kind == "workbook":
-            rows_by_sheet = workbook.read_sheet_rows(source, sheet)
-            columns = _columns_of_workbook(rows_by_sheet, wanted)
+            columns = _columns_of_workbook(_rows_by_sheet(source, options), wanted)
         elif kind == ".mat":
             # A .mat file holds loose variables. Those as long as the ones named here are read as one table.
             first_choice_names = [column.names[0] for column in wanted.values()]
@@ -85,13 +103,13 @@ def read_batches(
 
 
 def read_sheets(
-    source: Source, wanted: Mapping[str, WantedColumn], sheet: str | None
+    source: Source, wanted: Mapping[str, WantedColumn], options: TableOptions
 ) -> dict[str, Iterator[Batch]]:
     """Return batches of rows for each sheet that has the wanted columns. Any source but a workbook is one sheet, ""."""
-    if isinstance(source, pd.DataFrame) or _file_kind(source, sheet) != "workbook":
-        return {"": _batches_on_demand(source, wanted)}
+    if isinstance(source, pd.DataFrame) or _file_kind(source, options.sheet) != "workbook":
+        return {"": _batches_on_demand(source, wanted, options)}
     with _as_input_errors(Exception):
-        sheets = workbook.read_sheet_rows(source, sheet)
+        sheets = _rows_by_sheet(source, options)
         sheets_with_columns = [name for name, rows in sheets.items() if find_header(rows, wanted)]
         if not sheets_with_columns:
             raise _no_header_in_sheets_error(sheets, wanted)
@@ -106,21 +124,23 @@ def read_sheets(
         return batches_by_sheet
 
 
-def read_grids(source: Source, sheet: str | None, names: Sequence[str] = ()) -> dict[str, Grid]:
+def read_grids(source: Source, options: TableOptions, names: Sequence[str] = ()) -> dict[str, Grid]:
     """Return a grid for each sheet, by name; any source but a workbook is one sheet, "".
 
-    ``sheet`` picks one sheet of a workbook. Of a .mat file, only vectors as long as those in ``names`` are read.
+    Of a .mat file, only vectors as long as those in ``names`` are read.
     """
     if isinstance(source, pd.DataFrame):
-        return {"": _frame_as_grid(source)}
-    kind = _file_kind(source, sheet)
+        return {"": replace(_frame_as_grid(_as_named(source, options)), is_numbered=options.no_header)}
+    kind = _file_kind(source, options.sheet)
     with _as_input_errors(Exception):
         if kind == "text":
-            rows, delimiter = delimited_rows(source, MAX_CELLS)
-            return {"": Grid(rows, delimiter)}
+            rows, delimiter = delimited_rows(source, MAX_CELLS, options.encoding)
+            return {"": Grid(_with_header(rows, options), delimiter, is_numbered=options.no_header)}
         if kind == "workbook":
-            sheets = workbook.read_sheet_rows(source, sheet)
-            return {name: _sheet_as_grid(source, name, rows) for name, rows in sheets.items()}
+            sheets = _rows_by_sheet(source, options)
+            return {
+                name: _sheet_as_grid(source, name, rows, options.no_header) for name, rows in sheets.items()
+            }
         if kind == ".parquet":
             from pyarrow import parquet
 
@@ -142,6 +162,19 @@ def only_sheet(by_sheet: Mapping[str, Any]) -> Any:
             f"the sheets {', '.join(map(for_message, by_sheet))} all have these columns. Name one with --sheet."
         )
     return next(iter(by_sheet.values()))
+
+
+def _with_header(rows: list[list[Any]], options: TableOptions) -> list[list[Any]]:
+    return [numbered_header(len(rows[0])), *rows] if options.no_header and rows else rows
+
+
+def _as_named(frame: pd.DataFrame, options: TableOptions) -> pd.DataFrame:
+    return frame.set_axis(numbered_header(frame.shape[1]), axis=1) if options.no_header else frame
+
+
+def _rows_by_sheet(path: PathLike, options: TableOptions) -> dict[str, list[list[Any]]]:
+    sheets = workbook.read_sheet_rows(path, options.sheet)
+    return {name: _with_header(rows, options) for name, rows in sheets.items()}
 
 
 def _file_kind(path: PathLike, sheet: str | None) -> str:
@@ -200,7 +233,7 @@ def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
 def _columns_of_frame(frame: pd.DataFrame, wanted: Mapping[str, WantedColumn]) -> dict[str, Column]:
     positions = _wanted_positions(list(frame.columns), wanted)
     return {
-        role: Column(name=str(frame.columns[position]), values=_as_arrow(frame.iloc[:, position]))
+        role: Column(name=str(frame.columns[position]), values=as_arrow(frame.iloc[:, position]))
         for role, position in positions.items()
     }
 
@@ -210,10 +243,12 @@ def _check_cell_count(count: int) -> None:
         raise InputError(f"it has {count:,} cells, and the limit for this layout is {MAX_CELLS:,}.")
 
 
-def _sheet_as_grid(path: PathLike, sheet: str, rows: list[list[Any]]) -> Grid:
+def _sheet_as_grid(path: PathLike, sheet: str, rows: list[list[Any]], is_numbered: bool) -> Grid:
+    def is_shown_in_per_cent(row: int, column: int) -> bool:
+        return workbook.shown_in_per_cent(path, sheet, row - 1 if is_numbered else row, column)
+
     cells = [list(map(as_cell, row)) for row in rows]
-    # The grid can later ask, by row and column, whether the workbook formats a cell as a percentage.
-    return Grid(cells, is_shown_in_per_cent=partial(workbook.shown_in_per_cent, path, sheet))
+    return Grid(cells, is_shown_in_per_cent=is_shown_in_per_cent, is_numbered=is_numbered)
 
 
 def _frame_as_grid(frame: pd.DataFrame) -> Grid:
@@ -224,31 +259,10 @@ def _frame_as_grid(frame: pd.DataFrame) -> Grid:
     if index_is_unnamed and frame.index.dtype.kind not in "iu":
         frame = frame.rename_axis(_INDEX)
     frame = _with_index_as_columns(frame)
-    columns = [_as_arrow(frame.iloc[:, k]).to_pylist() for k in range(frame.shape[1])]
+    columns = [as_arrow(frame.iloc[:, k]).to_pylist() for k in range(frame.shape[1])]
     header = [str(name) for name in frame.columns]
     rows = [list(map(as_cell, row)) for row in zip(*columns, strict=True)]
     return Grid([header, *rows])
-
-
-def _as_arrow(values: pd.Series) -> Any:
-    """Convert a pandas column to Arrow: periods to their start, zoned times to local ones, mixed types to text."""
-    if isinstance(values.dtype, pd.PeriodDtype):
-        values = values.dt.start_time
-    if isinstance(values.dtype, pd.DatetimeTZDtype):  # Arrow lacks the zones on Windows, and pandas has them
-        values = values.dt.tz_localize(None)
-    try:
-        array = pa.array(values)
-    except (pa.ArrowException, OverflowError):  # a mix of numbers, dates and text
-        array = None
-    if array is None or _needs_pandas(array.type):
-        array = pa.array([None if pd.isna(value) else str(value) for value in values], pa.string())
-    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
-
-
-def _needs_pandas(arrow_type: Any) -> bool:
-    """Say whether an Arrow type is one that only pandas reads everywhere: its own, such as periods, or zoned times."""
-    has_time_zone = bool(getattr(arrow_type, "tz", None))
-    return isinstance(arrow_type, pa.BaseExtensionType) or has_time_zone
 
 
 def _columns_of_statistical_file(
@@ -264,7 +278,7 @@ def _columns_of_statistical_file(
         # value_labels is {column: {code: label}}. The labelled column keeps the one of numbers as its ``codes``.
         if wanted[role].by_label and column.name in value_labels:
             labelled = _codes_as_labels(frame[column.name], value_labels[column.name])
-            columns[role] = replace(column, values=_as_arrow(labelled), codes=column)
+            columns[role] = replace(column, values=as_arrow(labelled), codes=column)
     return columns
 
 
@@ -274,9 +288,11 @@ def _codes_as_labels(codes: pd.Series, label_of_code: Mapping[Any, str]) -> pd.S
     return codes.map(texts)
 
 
-def _batches_on_demand(source: Source, wanted: Mapping[str, WantedColumn]) -> Iterator[Batch]:
+def _batches_on_demand(
+    source: Source, wanted: Mapping[str, WantedColumn], options: TableOptions
+) -> Iterator[Batch]:
     """Do as ``read_batches`` does, but neither open nor check the source until the first batch is asked for."""
-    yield from read_batches(source, wanted)
+    yield from read_batches(source, wanted, options)
 
 
 def _in_batches(columns: Batch) -> Iterator[Batch]:
@@ -304,8 +320,8 @@ def _batches_of_parquet(path: PathLike, name_of_role: Mapping[str, str]) -> Iter
 
     def column_of(arrow_batch: Any, name: str) -> Column:
         values = pa.chunked_array([arrow_batch[name]])
-        if _needs_pandas(values.type):
-            values = _as_arrow(values.to_pandas())
+        if needs_pandas(values.type):
+            values = as_arrow(values.to_pandas())
         _require_utf8(name, values)
         return Column(name, values)
 
@@ -327,7 +343,7 @@ def _require_utf8(name: str, values: Any) -> None:
         except pa.ArrowInvalid:
             raise InputError(
                 f"the column {name} holds text that is not UTF-8, which Parquet requires. Convert it and save the "
-                "file again, or save it as CSV, where mcnk finds the encoding."
+                "file again, or save it as CSV and give --encoding."
             ) from None
 
 
@@ -351,7 +367,7 @@ def _columns_of_workbook(
         if len(types) > 1:
             cells = [cell if cell is None else str(cell).removesuffix(".0") for cell in cells]
         name = str(rows[header.row][position])
-        return Column(name, _as_arrow(pd.Series(cells, dtype=object)))
+        return Column(name, as_arrow(pd.Series(cells, dtype=object)))
 
     return {role: column_at(position) for role, position in header.positions.items()}
 

@@ -18,6 +18,17 @@ from mcnk.tables.columns.header import normalised_name
 # The name of pyreadstat's function for each kind.
 READERS = {".dta": "read_dta", ".xpt": "read_xport", ".sas7bdat": "read_sas7bdat", ".sav": "read_sav"}
 _STATA_PERIODS_PER_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2}  # Stata's year always has 52 weeks
+# The display formats that mark a date or a time, less their widths. pyreadstat knows only some by itself.
+_SAS_DATES = (
+    r"DATE|DAY|DOWNAME|JUL(DAY|IAN)|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MON(NAME|TH|YY)|YYMON|QTRR?|YEAR"
+    r"|(WEEK|WORD)DAT[EX]|WEEKDAY|(YY)?WEEK[UVW]|(B|E|IS)8601DA|NLDATE[A-Z]*|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)"
+    r"|MINGUO|NENGO"
+)
+_SAS_TIMES = (
+    r"DATETIME|(DATE|MDY)AMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(B|E|IS)8601D[NTXZ]|NLDATM[A-Z]*|[A-Z]{3}DFDT"
+)
+_SPSS_DATES = r"[AEJS]?DATE|QYR|MOYR|WKYR"
+_SPSS_TIMES = r"DATETIME|YMDHMS"
 
 
 def column_names(path: PathLike, kind: str) -> list[str]:
@@ -29,7 +40,8 @@ def column_names(path: PathLike, kind: str) -> list[str]:
 def read_variables(path: PathLike, kind: str, names: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return the named variables as a DataFrame, with dates decoded, and the value labels by variable and code."""
     is_stata = kind == ".dta"  # its dates are decoded below, since pyreadstat does not know all their formats
-    frame, metadata = _read_with_pyreadstat(path, kind, usecols=names, disable_datetime_conversion=is_stata)
+    dating = {"disable_datetime_conversion": True} if is_stata else _date_formats(path, kind)
+    frame, metadata = _read_with_pyreadstat(path, kind, usecols=names, **dating)
     for name in names:
         # A "float" was stored in single precision. Restore that type, so that later code can allow for its rounding.
         if metadata.readstat_variable_types.get(name) == "float":
@@ -78,6 +90,17 @@ def _read_with_pyreadstat(path: PathLike, kind: str, **options: Any) -> tuple[An
 
     read_file = getattr(pyreadstat, READERS[kind])
     return read_file(os.fspath(path), **options)
+
+
+def _date_formats(path: PathLike, kind: str) -> dict[str, Any]:
+    """Return the options that tell pyreadstat which of a SAS or SPSS file's formats are dates, and which are times."""
+    _, metadata = _read_with_pyreadstat(path, kind, metadataonly=True)
+    formats = {text for text in metadata.original_variable_types.values() if text}
+    dates, times = (_SPSS_DATES, _SPSS_TIMES) if kind == ".sav" else (_SAS_DATES, _SAS_TIMES)
+    return {
+        option: [text for text in formats if re.fullmatch(rf"(?i)({family})[\d.]*", text)]
+        for option, family in (("extra_date_formats", dates), ("extra_datetime_formats", times))
+    }
 
 
 def _stata_dates(values: pd.Series, display_format: str) -> pd.Series:

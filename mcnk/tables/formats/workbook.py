@@ -59,8 +59,8 @@ def shown_in_per_cent(path: PathLike, sheet: str, row: int, column: int) -> bool
     """Say whether a cell's format shows its number times 100, with a per cent sign."""
     read_format = _xlsx_number_format if _is_zipped(path) else _xls_number_format
     number_format = read_format(path, sheet, row, column)
-    # The format 0.0% multiplies by 100. In 0.0"%" and 0.0\% the sign is only a label.
-    without_labels = re.sub(r'"[^"]*"|\\.', "", number_format)
+    # The format 0.0% multiplies by 100. In 0.0"%", 0.0\% and [$%]0.0 the sign is a label; after _ or * it only pads.
+    without_labels = re.sub(r'"[^"]*"|\[[^]]*\]|[\\_*].', "", number_format)
     return "%" in without_labels
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
-from mcnk.tables.columns.header import normalised_name
+from mcnk.tables.columns.header import header_advice, normalised_name
 from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
-from mcnk.tables.formats.read import Source, only_sheet, read_grids
+from mcnk.tables.formats.read import Source, TableOptions, only_sheet, read_grids
 from mcnk.tables.formats.sources import expand_sources, with_archives_unpacked
 from mcnk.tables.formats.workbook import is_workbook
 from mcnk.tables.series.layouts import (
@@ -73,6 +73,11 @@ class SeriesFiles:
             offered = "; or ".join(names for names in names_by_sheet if names) or "none"
             where = f" of {file_name}" if len(self.sheets) > 1 else ""
             sentences.append(f"The columns{where} seem to be: {offered}.")
+            top_rows = [
+                grid.row_texts(0) for grid in grids.values() if grid.rows and not grid.find_header_of_dates()
+            ]
+            if top_rows:
+                sentences[-1] += header_advice(top_rows[0])
         return " ".join(sentences)
 
     def _read_file(
@@ -94,7 +99,8 @@ class SeriesFiles:
             # Among several files, --sheet applies only to the workbooks.
             sheet = None if is_one_of_many and not has_sheets else self.options.sheet
             # Of a .mat file, only the vectors as long as those in ``names`` are read.
-            grids = read_grids(source, sheet, names=list(column_of_name.values()))
+            table_options = TableOptions(sheet, self.options.encoding, self.options.no_header)
+            grids = read_grids(source, table_options, names=list(column_of_name.values()))
             if not any(grid.rows for grid in grids.values()):
                 raise InputError("it is empty.")
             options = _options_for(grids, self.options) if is_one_of_many else self.options

@@ -48,6 +48,8 @@ def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Serie
     """Return the cells of each named series, from the first layout that fits; or None if no layout has them all."""
     if not grid.rows:
         return None
+    if grid.is_numbered:
+        return _find_in_columns(grid, names, keep) if set(names) <= set(grid.rows[0]) else None
     for find_in_layout in (_find_in_rows_of_years, _find_in_columns, _find_in_rows, _find_in_long_table):
         series = find_in_layout(grid, names, keep)
         if series:
@@ -57,6 +59,8 @@ def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, Serie
 
 def describe_series_names(grid: Grid) -> str:
     """Return a text that lists the names of a table's series, for an error message from which users can copy one."""
+    if grid.is_numbered:
+        return _quoted_list(grid.rows[0])
     if _row_naming_months_or_quarters(grid) is not None:
         return "'value', with a row for each year"
     header_of_dates = grid.find_header_of_dates()

@@ -5,6 +5,7 @@
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -40,6 +41,8 @@ class Options(NamedTuple):
     sheet: str | None = None
     keep: Mapping[str, list[str]] = {}
     carry_forward: bool = False
+    encoding: str | None = None
+    no_header: bool = False
 
 
 class Series(NamedTuple):
@@ -88,8 +91,9 @@ def read_series(
         if date_columns:
             dates = _read_row_dates(grid, date_columns, rows, has_number, options)
             reading += [dates.reading, *notes_on_omitted_rows]
-        rows_with_number = rows[has_number[rows]]
-        _warn_of_mixed_rows(name, cells.labels, rows_with_number)
+        # With no dates, each row is a period of its own.
+        periods = rows if dates is None else dates.ranks
+        _refuse_spliced_rows(name, cells.labels, rows[has_number[rows]], periods[has_number[rows]])
     with problems.catching(), errors_located_at(file_name):
         places = [cells.places[row] for row in rows]
         values, in_per_cent = _read_values(grid, name, places, options.decimal)
@@ -141,7 +145,7 @@ def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[
 def _read_row_dates(
     grid: Grid, date_columns: list[LabelColumn], rows: Array, has_number: Array, options: Options
 ) -> Dates:
-    """Read the dates of the given ``rows``. Warn of bare counts that start above 100, if no title names their unit."""
+    """Read the dates of the given ``rows``. Doubt bare counts that start above 100, if no title names their unit."""
     columns = []
     for title, texts in date_columns:
         columns.append(grid.column(title, [texts[row] for row in rows]))
@@ -151,22 +155,37 @@ def _read_row_dates(
     counts_in_unnamed_unit = dates.days is None and not unit_named(columns[0].name)
     if counts_in_unnamed_unit and dates.numbers is not None and dates.numbers[0] > 100:
         first_label = dates.labels[0].as_py()
+        if np.mean(np.diff(dates.numbers) == 1) < 0.8:  # a code such as 104, 201 jumps at each year's end
+            raise InputError(
+                f"its dates are bare numbers, from {first_label} on, that skip too often to count {options.period}s. "
+                "Write them as 2024Q1 or 2024-01; or give --date none to take the rows in order, oldest first."
+            )
         warn(
             f"its dates are bare numbers, from {first_label} on, and nothing shows that they count {options.period}s."
         )
     return dates
 
 
-def _warn_of_mixed_rows(name: str, labels: list[LabelColumn], rows: Array) -> None:
-    """Warn if a series' rows differ in a column that should be constant, such as the country or the unit."""
+def _refuse_spliced_rows(name: str, labels: list[LabelColumn], rows: Array, periods: Array) -> None:
+    """Refuse a series that passes from one country or unit to another. ``periods`` numbers the date of each row.
+
+    Where the two share dates, they either agree there or are refused later as rival rows.
+    """
     for title, texts in labels:
         if not _CONSTANT_COLUMN.fullmatch(title):
             continue
-        distinct = sorted({texts[row] for row in rows})
-        if len(distinct) > 1:
-            first, second = distinct[:2]
-            warn(
-                f"{name} has rows with {title} {first} and with {second}. To use one, give --keep {title}={first}."
+        periods_by_label = defaultdict(set)
+        for row, period in zip(rows, periods, strict=True):
+            if texts[row]:  # a label may be written only once
+                periods_by_label[texts[row]].add(period)
+        if len(periods_by_label) < 2:
+            continue
+        first, *others = sorted(periods_by_label)
+        apart = [other for other in others if periods_by_label[first].isdisjoint(periods_by_label[other])]
+        if apart:
+            raise InputError(
+                f"{name} has rows with {title} {first}, and at other dates with {apart[0]}. Choose one with --keep "
+                f"{keep_example([f'{title}={first}'])}; or, if they are one series, remove the column {title}."
             )
 
 

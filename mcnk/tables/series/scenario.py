@@ -12,8 +12,9 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, errors_located_at, for_message, warn
 from mcnk.tables.columns.header import MAX_TITLE_ROWS
 from mcnk.tables.dates.read import Dates, read_dates, written_unit
+from mcnk.tables.dates.spacing import PER_YEAR
 from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
-from mcnk.tables.formats.read import Source, only_sheet, read_grids, source_name
+from mcnk.tables.formats.read import Source, TableOptions, only_sheet, read_grids, source_name
 
 _PERIOD_NAMES = ("period", "t", "time", "date", "year")
 
@@ -44,13 +45,16 @@ class Scenario(NamedTuple):
         return [str(date) for date in first_date + units_per_period * steps]
 
 
-def read_scenario(source: Source, shocks: Collection[str], period: str, longest: int) -> Scenario:
+def read_scenario(
+    source: Source, shocks: Collection[str], period: str, longest: int, encoding: str | None = None
+) -> Scenario:
     """Read each shock's path of innovations from a file or DataFrame, which may span at most ``longest`` periods.
 
     A blank cell, and a period with no row, is 0. With no column of periods, the rows are periods 0, 1, 2 and so on.
+    ``encoding`` is that of a text file, if it is not UTF-8, UTF-16 or Windows-1252.
     """
     with errors_located_at(source_name(source)):
-        grid, columns, row_numbers = _read_columns(source, shocks)
+        grid, columns, row_numbers = _read_columns(source, shocks, encoding)
         period_columns = _period_columns(columns, shocks, period)
         if period_columns:
             row_periods, first_day = _period_of_each_row(grid, period_columns, period)
@@ -69,13 +73,15 @@ def read_scenario(source: Source, shocks: Collection[str], period: str, longest:
         return Scenario(innovations, first_day)
 
 
-def _read_columns(source: Source, shocks: Collection[str]) -> tuple[Grid, list[_Column], Array]:
+def _read_columns(
+    source: Source, shocks: Collection[str], encoding: str | None
+) -> tuple[Grid, list[_Column], Array]:
     """Return the sheet, its columns under the first row that names a shock, and the numbers of their rows.
 
     Rows are numbered from 0 under that header. Blank ones are left out, and leave a gap in the numbers.
     """
     by_sheet = {}
-    for sheet, grid in read_grids(source, sheet=None).items():  # every sheet; other files count as one
+    for sheet, grid in read_grids(source, TableOptions(encoding=encoding)).items():
         for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
             header = [_spelt_as_shock(text, shocks) for text in grid.row_texts(number)]
             if any(name in shocks for name in header):
@@ -153,6 +159,11 @@ def _period_of_each_row(grid: Grid, columns: list[_Column], period: str) -> tupl
     has_undated_row = dates.ranks.min() < 0
     if has_undated_row:
         raise InputError(f"a row has no {name or 'date'}.")
+    if len(dates.labels) > 1 and dates.unit and PER_YEAR[dates.unit] < PER_YEAR[period]:
+        raise InputError(
+            f"its dates are {dates.unit}s, and the model's period is a {period}. Give --period {dates.unit}, or date "
+            f"each innovation by its {period}."
+        )
     period_of_date = dates.period_numbers(period)  # adjacent periods differ by 1
     row_periods = period_of_date[dates.ranks]
     gaps = np.diff(np.sort(row_periods))

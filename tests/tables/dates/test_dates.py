@@ -11,7 +11,6 @@ from reference import DATA
 
 import mcnk
 from mcnk.base.errors import unknown_name_error
-from mcnk.files.text import encoding_of
 from mcnk.tables.columns.column import Column
 from mcnk.tables.dates.read import read_dates
 
