@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
-from mcnk.base.errors import InputError, errors_located_at, for_message, warn
+from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
 from mcnk.calibration.sectors import Sectors, inputs_by_sector
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from mcnk.shocks.single_product.model import HazardModel
 
 FORMAT = 2
+_UNCLEAR_INFLATION = 0.5  # from here on, a bare number may well be meant in per cent
 _SINCE_FORMAT_2 = ("noise", "mean_absolute", "second_regime", "free_share")
 
 
@@ -57,6 +58,9 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
             # It is the output of `mcnk moments --json`, which reports more than the moments.
             for key in (*COUNTED_KEYS, "by_period", "notes", "warnings"):
                 content.pop(key, None)
+            sectors = content.get("sectors")
+            for table in sectors if isinstance(sectors, list) else [content]:
+                _mark_high_inflation(table)
         if "sectors" not in content:
             return _moments_from_table(content)
         top_keys = ("name", "sectors", "frequency_per", "second_regime", "free_share", *SHARED_SETTINGS)
@@ -124,7 +128,15 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
     >>> round(mcnk.read_moments("moments.yaml").yearly_frequency, 2)
     1.26
     """
-    _write_file(moments, path, expected_class=Moments, table_of=moment_table)
+    _write_file(moments, path, expected_class=Moments, table_of=lambda member: _mark_high_inflation(moment_table(member)))
+
+
+def _mark_high_inflation(table: Any) -> Any:
+    """Make the trend inflation in a table of mcnk's own a ``Percentage`` if it is high, and return the table."""
+    inflation = table.get("trend_inflation") if isinstance(table, dict) else None
+    if isinstance(inflation, float) and abs(inflation) >= _UNCLEAR_INFLATION:
+        table["trend_inflation"] = Percentage(inflation)
+    return table
 
 
 def _read_content(path: PathLike) -> dict[str, Any]:
@@ -166,10 +178,10 @@ def _moments_from_table(content: dict[str, Any]) -> Moments:
         table["kurtosis"] = 3 + excess
     # A bare 0.8 may well mean 0.8%. Past 1, Moments refuses it. Text such as "80%" is read as a ``Percentage``.
     inflation = checked_number("trend_inflation", table.get("trend_inflation") or 0)
-    if 0.5 <= abs(inflation) <= 1 and not isinstance(inflation, Percentage):
-        warn(
-            f"trend_inflation is {inflation:g}, read as {inflation:.0%} a year. Check its units, or "
-            "write it with a per cent sign."
+    if _UNCLEAR_INFLATION <= abs(inflation) <= 1 and not isinstance(inflation, Percentage):
+        raise InputError(
+            f"trend_inflation is {inflation:g}, which could be {inflation:g}% or {100 * inflation:g}% a year. Write it "
+            "with a per cent sign."
         )
     return Moments(name=table.pop("name", None) or "", **table)
 

@@ -44,7 +44,7 @@ class Estimate(Printable):
     log_likelihood
         Of the data in model units, with the filter started from the unconditional distribution.
     converged
-        Whether the estimates passed the test for a maximum.
+        Always true: a search that fails the test for a maximum raises ``NoAnswerError``.
     shocks
         The smoothed innovations, in model units, one row a period and one column a shock.
     data
@@ -88,8 +88,7 @@ class Estimate(Printable):
             f"of {', '.join(self.data)}."
         )
         table = Table.from_frame(self.table) if len(self.table) else ""
-        status = "" if self.converged else "The search did not converge."
-        return [self.model.block.title, fit, table, status]
+        return [self.model.block.title, fit, table]
 
 
 def estimate(
@@ -280,7 +279,7 @@ def _find_maximum(
 
 
 def _estimate_at(space: StateSpace, maximum: Maximum, model: Model, observed: Observations) -> Estimate:
-    """Build the ``Estimate`` at the maximum, with its smoothed shocks, and warn of what the search left unsettled."""
+    """Build the ``Estimate`` at the maximum, with its smoothed shocks, or refuse a point that is no maximum."""
     notes = np.where(np.isnan(maximum.standard_errors), "not pinned down", "")
     notes = np.where(maximum.at_bound, "at a bound", notes)
     table = pd.DataFrame(
@@ -289,9 +288,10 @@ def _estimate_at(space: StateSpace, maximum: Maximum, model: Model, observed: Ob
     )
     kind = model.block.kind
     if not maximum.converged:
-        warn(
-            f"with the {kind} block the search did not converge, or stopped at the edge of "
-            "determinacy. Try more starts or other bounds."
+        reached = ", ".join(f"{name}={value:.4g}" for name, value in table["estimate"].items())
+        raise NoAnswerError(
+            f"with the {kind} block the search found no maximum, or stopped at the edge of determinacy. It reached "
+            f"{reached}. Try more --starts, narrower --bounds, or fewer --free parameters."
         )
     for note, group in table[table["note"] != ""].groupby("note"):
         warn(f"with the {kind} block, {', '.join(group.index)}: {note}, so with no standard error.")

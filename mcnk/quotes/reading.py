@@ -101,7 +101,7 @@ def read_tables(
             if layout and layout not in sentences:
                 sentences.append(layout)
     if not roles:
-        raise InputError(f"{first_name}: it has a header, and no rows of data under it.")
+        raise InputError(f"{first_name}: it has a header, and no data under it.")
     if empty_places:
         more = f" and {len(empty_places) - 3:,} more" if len(empty_places) > 3 else ""
         sentences.append(f"There are no rows in {', '.join(empty_places[:3])}{more}")

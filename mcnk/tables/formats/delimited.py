@@ -101,7 +101,7 @@ def _refuse_open_quotation(content: bytes, delimiter: str, width: int) -> None:
     separator = delimiter.encode()
     field_end = re.escape(separator) + rb"\r\n"
     quoted = re.compile(rb'(?<![^%b])"(?:[^"]++|"")*+(" *+(?![^%b]))?' % (field_end, field_end))
-    line_counts = Counter[bool]()  # by whether the lines look like rows
+    line_counts: Counter[bool] = Counter()  # by whether the lines look like rows
     suspect = b""
     for value in quoted.finditer(content):
         if len(value[0].splitlines()) == 1:
