@@ -128,7 +128,12 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
     >>> round(mcnk.read_moments("moments.yaml").yearly_frequency, 2)
     1.26
     """
-    _write_file(moments, path, expected_class=Moments, table_of=lambda member: _mark_high_inflation(moment_table(member)))
+    _write_file(
+        moments,
+        path,
+        expected_class=Moments,
+        table_of=lambda member: _mark_high_inflation(moment_table(member)),
+    )
 
 
 def _mark_high_inflation(table: Any) -> Any:

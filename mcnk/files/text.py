@@ -76,7 +76,9 @@ def encoding_of(data: bytes) -> str:
 
     # With no chunk to judge by its looks, an encoding fits if all the bytes are valid in it.
     candidates = ["utf_8", "utf_16", "cp1252"]
-    match = from_bytes(data, cp_isolation=candidates, steps=1, chunk_size=0, preemptive_behaviour=False).best()
+    match = from_bytes(
+        data, cp_isolation=candidates, steps=1, chunk_size=0, preemptive_behaviour=False
+    ).best()
     name = codecs.lookup(match.encoding if match else "cp1252").name
     if name == "utf-16":  # with its byte order, so that the text can be written back as it was
         return "utf-16-be" if data.startswith(codecs.BOM_UTF16_BE) else "utf-16-le"

@@ -227,7 +227,7 @@ def _exact_cents(prices: Array) -> Array:
         prices, in_single, rtol=1e-13, atol=0
     )
     # From 2^16 on, single precision has steps of about a cent. Cents then show only if it could not have held some.
-    if (in_single.round(2) == cents)[is_exact].all():
+    if (abs(in_single - cents) < 0.00501)[is_exact].all():
         is_exact &= prices < 2**16
     return np.where(is_exact, cents, np.nan)
 

@@ -94,7 +94,7 @@ def read_tables(
                         raise InputError(
                             f"its columns differ from those of {first_name}. Name them with --id."
                         )
-                    add_batch(columns, place)
+                    add_batch(columns, f"{place} (table {number:,})")
                     advance(len(columns["price"].values), remark)
             if not has_rows:
                 empty_places.append(place)

@@ -104,7 +104,7 @@ class Scan:
         self._dropped: Counter[str] = Counter()
 
     def add(self, columns: Mapping[str, Column], place: str) -> None:
-        """Code a batch of rows from the table called ``place``, count and drop the unusable ones, and queue the rest."""
+        """Code a batch of rows from the table at ``place``, count and drop the unusable ones, and queue the rest."""
         self._column_names = self._column_names or {role: column.name for role, column in columns.items()}
         ids = with_role(columns, "id")
         rows = item_keys(ids) | self._encode(columns)

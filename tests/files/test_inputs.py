@@ -25,7 +25,7 @@ def saved(tmp_path, content, name="moments.yaml"):
         (CLEAN.replace(".", ",").replace(": ", ":\t"), "m.yaml"),
         (CLEAN.replace(": ", ":\u00a0").replace("\n", "\r\n").encode("utf-8-sig"), "m.yaml"),
         (CLEAN.encode("utf-16"), "m.yaml"),
-        (CLEAN.encode("utf-16-be"), "m.txt"),
+        (("\ufeff" + CLEAN).encode("utf-16-be"), "m.txt"),
         (CLEAN.replace(":", " =").upper(), "m.toml"),
         (CLEAN.replace(":", " ="), "m.txt"),
         (
@@ -75,9 +75,19 @@ def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
         assert mcnk.read_moments(saved(tmp_path, ("name: Côte\n" + CLEAN).encode("cp1252"))).name == "Côte"
 
 
-def test_inflation_that_may_be_in_per_cent_gets_a_warning(tmp_path):
-    with pytest.warns(mcnk.McnkWarning, match="read as 100%"):
-        mcnk.read_moments(saved(tmp_path, CLEAN.replace("0.02", "1")))
+def test_inflation_that_may_be_in_per_cent_is_refused(tmp_path):
+    with pytest.raises(mcnk.InputError, match=r"0\.8% or 80%"):
+        mcnk.read_moments(saved(tmp_path, CLEAN.replace("0.02", "0.8")))
+    assert mcnk.read_moments(saved(tmp_path, CLEAN.replace("0.02", "80%"))).trend_inflation == 0.8
+
+
+@pytest.mark.parametrize("name", ["m.yaml", "m.json"])
+def test_high_inflation_that_mcnk_wrote_is_read_back(tmp_path, name):
+    moments = mcnk.Moments(6, 0.2, 3, trend_inflation=0.7123456789012345)
+    mcnk.write_moments(moments, tmp_path / name)
+    assert mcnk.read_moments(tmp_path / name) == moments
+    report = '{"frequency": 6, "std": 0.2, "trend_inflation": 0.7, "pairs": 9, "changes": 4}'
+    assert mcnk.read_moments(saved(tmp_path, report, "report.json")).trend_inflation == 0.7
 
 
 def test_a_huge_file_is_refused(tmp_path):

@@ -7,7 +7,6 @@ import pytest
 from scipy import linalg, stats
 
 import mcnk
-from mcnk.base.errors import collect_warnings
 
 OBSERVE = {name: f"{name}:model:none" for name in ("inflation", "output", "interest_rate")}
 TRUTH = {"std_monetary": 0.004, "std_cost": 0.03, "std_demand": 0.002, "rho_monetary": 0.3, "rho_cost": 0.8}
@@ -23,7 +22,9 @@ def simulate(calibration, periods, kind="ped"):
 
 
 def evaluate(calibration, data, observe=OBSERVE, **options):
-    return mcnk.estimate(calibration, data, observe, "quarter", **{"parameters": TRUTH, "free": []} | options)
+    return mcnk.estimate(
+        calibration, data, observe, "quarter", **{"parameters": TRUTH, "free": [], "kind": "ped"} | options
+    )
 
 
 @pytest.mark.parametrize("kind", ["ped", "exact"])
@@ -63,7 +64,7 @@ def test_the_likelihood_is_that_of_one_large_normal(french):
 
 
 def test_known_parameters_and_shocks_are_recovered(french):
-    result = mcnk.estimate(french, simulate(french, 600), OBSERVE, "quarter", starts=1)
+    result = mcnk.estimate(french, simulate(french, 600), OBSERVE, "quarter", block="ped", starts=1)
     assert result.converged
     for name, value in TRUTH.items():
         estimate, error = result.table.loc[name, ["estimate", "standard_error"]]
@@ -170,18 +171,25 @@ def test_bad_requests(cli, options, message):
     assert message in cli(f"estimate us-macro --moments french.yaml {options}", status=2).stderr
 
 
-def test_implausible_units_get_a_warning(french):
-    data = 400 * simulate(french, 50)
-    with collect_warnings() as warnings:
-        evaluate(french, data)
-    assert "Check its units" in warnings[0]
+def test_implausible_units_are_refused(french):
+    with pytest.raises(mcnk.InputError, match="annual-percent"):
+        evaluate(french, 400 * simulate(french, 50))
 
 
-def test_blocks_compared_at_different_held_values_get_a_warning(cli):
-    assert (
-        "std_cost is held at different"
-        in cli("estimate us-macro --moments french.yaml --free none --block ped,calvo").stderr
-    )
+def test_a_search_that_finds_no_maximum_is_no_answer(french, monkeypatch):
+    monkeypatch.setattr("mcnk.inference.maximise._NEGLIGIBLE_GAIN", -1)  # which no point can meet
+    with pytest.raises(mcnk.NoAnswerError, match=r"rho_cost=.*--starts"):
+        evaluate(french, simulate(french, 50), free=["rho_cost"], starts=1)
+
+
+def test_blocks_compared_at_different_held_values_get_a_warning(french):
+    data = simulate(french, 50)
+    other = evaluate(french, data, kind="calvo", parameters=TRUTH | {"std_cost": 0.05})
+    with pytest.warns(mcnk.McnkWarning, match="std_cost is held at different"):
+        mcnk.compare_estimates(evaluate(french, data), other)
+
+
+def test_the_frequency_has_its_own_units(cli):
     assert (
         "fpa cannot be in percent"
         in cli("estimate us-macro --moments french.yaml --observe fpa=unemp:percent", status=2).stderr

@@ -12,9 +12,11 @@ import mcnk
 CASES = DATA / "cases" / "macro"
 OBSERVE = {"inflation": "cpi:index", "output": "gdp:level:linear", "interest_rate": "rate:annual-percent"}
 INFLATION, RATE = {"inflation": "cpi:index"}, {"interest_rate": "Rate:annual-percent:none"}
+# The block and the shocks at which the likelihoods here were found.
+SIZES = {"std_monetary": 0.01, "std_demand": 0.01, "std_cost": 0.028738454349519}
 BASE, INFLATION_ALONE = pytest.approx(606.3243, abs=5e-5), pytest.approx(200.2125, abs=5e-5)  # as printed
 ROUNDING = 1e-12
-COMMAND = "estimate --moments french.yaml --period quarter --observe " + ",".join(
+COMMAND = "estimate --block ped --moments french.yaml --period quarter --observe " + ",".join(
     map("=".join, OBSERVE.items())
 )
 MONTHS = pd.period_range("2001-01", periods=180, freq="M")
@@ -23,7 +25,7 @@ MONTHS = pd.period_range("2001-01", periods=180, freq="M")
 @pytest.fixture
 def fit(french):
     def run(data, observe=OBSERVE, period="quarter", **options):
-        return mcnk.estimate(french, data, observe, period, free=[], **options)
+        return mcnk.estimate(french, data, observe, period, free=[], block="ped", parameters=SIZES, **options)
 
     return run
 
@@ -269,10 +271,10 @@ def test_one_message_names_every_fault(cli, saved):
     assert cli(line, "inflation=Índice, 2018=100:index", path)["last"] == "2015Q4"
 
 
-def test_seasons_and_rates_taken_for_an_index_are_announced(fit, base):
+def test_seasons_are_announced_and_a_rate_is_no_index(fit, base):
     with pytest.warns(mcnk.McnkWarning, match="seasonally adjusted series for cpi"):
         fit(base.assign(cpi=base["cpi"] * np.tile([1, 1.02, 1, 0.99], 15)), INFLATION)
-    with pytest.warns(mcnk.McnkWarning, match="a price index does not"):
+    with pytest.raises(mcnk.InputError, match="annual-percent"):
         fit(base.assign(cpi=base["rate"] + 8), INFLATION)
 
 
@@ -281,7 +283,7 @@ def test_the_report_leads_on_to_irf(cli):
     (note,) = [note for note in found["notes"] if "mcnk irf" in note]
     words = shlex.split(note.partition("mcnk ")[2].replace("\\\n", ""))
     size = found["blocks"]["ped"]["parameters"]["std_monetary"]["estimate"]
-    given = cli(f"irf --moments french.yaml --period quarter --shock monetary --size {size:.6g}")
+    given = cli(f"irf --block ped --moments french.yaml --period quarter --shock monetary --size {size:.6g}")
     assert cli("", *words, "--shock", "monetary").stdout.split()[-200:] == given.stdout.split()[-200:]
 
 

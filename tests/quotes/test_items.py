@@ -1,12 +1,13 @@
 """Items are told apart by all their ids, in memory that does not grow with them."""
 
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
-from mcnk.base.errors import collect_warnings
+from mcnk.base.errors import InputError
 from mcnk.quotes.items import FewItems, IdSample, group_of, item_keys, numbered_items
 from mcnk.quotes.storage import GROUPS
 from mcnk.tables.columns.column import Column
@@ -58,12 +59,11 @@ def test_few_items_are_listed_in_the_order_of_their_texts(usable):
 def test_lost_zeros_are_found_among_many_ids_in_any_order(lost):
     rng, sample = np.random.default_rng(0), IdSample()
     padded = pa.array([f"{k:06}" for k in range(300_000)])  # a third begin with a zero
-    sample.add(ids(padded))
+    sample.add(ids(padded), "a.csv")
     shuffled = padded.take(rng.permutation(len(padded)))
-    sample.add(ids(shuffled.cast(pa.int64()) if lost else shuffled))
-    with collect_warnings() as warnings:
-        sample.warn_of_leading_zeros({"id 0": "barcode"})
-    assert ["in barcode differ only by leading zeros" in warning for warning in warnings] == [True] * lost
+    sample.add(ids(shuffled.cast(pa.int64()) if lost else shuffled), "b.csv")
+    with pytest.raises(InputError, match=r"leading zeros.* in a\.csv.* in b\.csv") if lost else nullcontext():
+        sample.refuse_lost_zeros({"id 0": "barcode"})
 
 
 def test_new_items_take_no_more_memory():
@@ -74,7 +74,7 @@ def test_new_items_take_no_more_memory():
         columns = ids(np.arange(50_000) + 10**6 * (1 + batch))
         keys = item_keys(columns)["item"]
         few.add(columns, keys, keys)
-        sample.add(columns)
+        sample.add(columns, f"{batch}.csv")
         held.append(tracemalloc.get_traced_memory()[0] + pa.total_allocated_bytes())
     tracemalloc.stop()
     assert held[-1] - held[1] < 6 * 50_000  # a byte for each new item, where any list would take 8

@@ -1,4 +1,5 @@
 import gzip
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -78,8 +79,10 @@ def test_scanner_data(cli, outside_data, name, expected):
 
 def test_sugar_goes_from_quotes_to_dynare(cli, outside_data, dynare, tmp_path):
     cli("moments --id prodID,retID -o sugar.yaml", outside_data("sugar.csv"))
-    cli("export --moments sugar.yaml --block exact -o sugar.mod")
-    ours = cli("irf --moments sugar.yaml --block exact --draws 0 --horizon 40 --json")["output"]
+    cli("export --moments sugar.yaml --block exact --set std_monetary=0.01 -o sugar.mod")
+    ours = cli(
+        "irf --moments sugar.yaml --block exact --set std_monetary=0.01 --draws 0 --horizon 40 --json"
+    )["output"]
     assert dynare(tmp_path / "sugar.mod")["irfs"]["y_e_monetary"] == pytest.approx(
         ours, abs=1e-8 * abs(ours[0])
     )
@@ -134,11 +137,11 @@ def test_files_as_people_save_them(tmp_path, clean, name):
             {"date_order": "day-first"},
         ),
         (
-            "id;date;price\na;202401;1.200\na;202402;1.500\na;202403;950",
+            "id;date;price\na;2024-01;1.200\na;2024-02;1.500\na;2024-03;950",
             "decimals or thousands",
             {"decimal": "comma"},
         ),
-        ("id,date,cost\na,202401,1\na,202402,2\na,202403,3", "'cost'", {"price": "Cost"}),
+        ("id,date,cost\na,2024-01,1\na,2024-02,2\na,2024-03,3", "'cost'", {"price": "Cost"}),
         ("id,date,price\na,202401,1,5\na,202402,2", "more fields", None),
         ("id,date,price\na,202401,1.5\na,202402,two", "'two'", None),
         ("id;date;price\na;202401;1.5\na;202402;2,5", "no number", None),
@@ -146,9 +149,10 @@ def test_files_as_people_save_them(tmp_path, clean, name):
         ("id,date,price\na,45382,1\na,45412,2", "spreadsheet", None),
         ("id,date,price\na,202413,1\na,202402,2", "'202413'", None),
         ("id,date,price,price\na,202401,1,1", "both be meant", None),
-        ("id,date,price\na,202401,1\na,202401,2\na,202402,3\na,202402,4", "lack a column", None),
-        ("id,date,price\na,202401,1\na,202403,2\na,202405,3", "days apart", None),
+        ("id,date,price\na,2024-01,1\na,2024-01,2\na,2024-02,3\na,2024-02,4", "lack a column", None),
+        ("id,date,price\na,2024-01,1\na,2024-03,2\na,2024-05,3", "days apart", None),
         ("id,date,price\na,19-01-01,1\na,19-02-01,2", "year could come first", None),
+        ("id,date,price\na,202401,1\na,202402,2\na,202403,3", "--period", {"period": "month"}),
         ("id,date,price\n", "no data", None),
         ("", "empty", None),
     ],
@@ -323,7 +327,9 @@ def test_only_the_kept_quotes_show_a_flag_to_be_the_wrong_way_round(shop, warns)
     quotes = pd.concat(
         rows("a", [regular], 1) + rows("b", [regular, on_sale, on_sale], 1) + rows("c", [others], 9)
     )
-    with collect_warnings() as said:
-        mcnk.moments_from_quotes(quotes, sale="sale", keep={"shop": [shop]}, draws=0)
+    options = {"sale": "sale", "keep": {"shop": [shop]}}
+    with pytest.raises(mcnk.InputError, match=r"67%.*--sale-value") if warns else nullcontext():
+        measure(quotes, **options)
+    _, said = measure(quotes, sale_value="1", **options)
     assert any("67% of the quotes are flagged" in text for text in said) == warns
     assert any("flagged as sales" in text for text in said) == warns

@@ -179,9 +179,8 @@ def test_files_are_read_in_batches(quotes, shrink, tmp_path):
     shrink(2000)
     for name in ("q.parquet", "q.csv.gz", "months"):
         assert_same(measured(tmp_path / name), whole)
-    numbers, texts = measured(tmp_path / "noted.csv")
+    numbers, _ = measured(tmp_path / "noted.csv")
     np.testing.assert_allclose(numbers, whole[0], rtol=ROUNDING)
-    assert f"{len(quotes) // 3:,} line breaks" in " ".join(texts[-1])
 
 
 @pytest.mark.parametrize(

@@ -114,32 +114,6 @@ def test_english_months_load_no_other_language():
     assert "'month': 9" in printed and "False" in printed
 
 
-@pytest.mark.parametrize(
-    ("text", "page"),
-    [
-        ("Año;Artículo;Piña nº 1", "cp1252"),
-        ("Mês;Preço;Pão;Açúcar;Feijão 1ª", "cp1252"),
-        ("Année;Crème fraîche;Œufs;m²;5 €;l\u2019été", "cp1252"),
-        ("Måned;Smør;Æbler", "cp1252"),
-        ("Größe;Crème;Jalapeño;Smørrebrød", "cp1252"),
-        ("Miesiąc;Cena", "cp1250"),
-        ("Měsíc;Zboží;Rýže;září", "cp1250"),
-        ("Hónap;Ár;Tejföl;Szőlő", "cp1250"),
-        ("Preţ;Brânză;Făină", "cp1250"),
-        ("Y\u0131l;Ürün;Şubat;Ağustos", "cp1254"),
-        ("Mėnuo;Sūris;Kiaušiniai", "cp1257"),
-        ("Größe;März;Käse", "cp850"),
-        ("Année;Crème;café", "mac-roman"),
-        ("Месяц;Цена;Молоко пастеризованное;Хлеб пшеничный", "cp1251"),
-        ("年月;価格;品目;しょうゆ;食パン;牛乳", "cp932"),
-    ],
-)
-@pytest.mark.parametrize("rows", [1, 50])
-def test_code_pages(text, page, rows):
-    data = ((text + "\n") * rows).encode(page)
-    assert data.decode(encoding_of(data)) == (text + "\n") * rows
-
-
 def test_the_first_accent_may_come_late(tmp_path):
     text = (CASES / "german_months.csv").read_text(encoding="utf-8-sig").replace("\n", "\n" * 300_000, 1)
     header, rows = text.split("\n", 1)

@@ -4,6 +4,7 @@ import gzip
 
 import pytest
 
+from mcnk import InputError
 from mcnk.tables.columns.header import WantedColumn
 from mcnk.tables.formats.delimited import delimited_rows, find_layout, read_delimited
 
@@ -31,17 +32,24 @@ def test_a_single_column_keeps_its_commas(tmp_path):
     assert delimited_rows(path, 100)[0] == [["rate"], ["1,5"], ["2,5"]]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("ending", [".csv", ".csv.gz"])  # a block of a .gz file may end within a letter
-def test_accents_and_stray_bytes_read_alike_wherever_a_block_ends(tmp_path, monkeypatch, ending):
-    written = ["août".encode(), "三月".encode(), b"plain", "février".encode()] * 5
-    content = b"date,price\n" + b"".join(name + b",2.5\n" for name in written)
-    content += b"a\xe9b,2.5\n" + "été,2.5\n".encode()
+def test_accents_read_alike_wherever_a_block_ends(tmp_path, monkeypatch, ending, encoding):
+    names = ["plain"] * 9 + ["août", "€€€" if encoding == "cp1252" else "三月😀", "plain", "février"] * 5
+    content = ("date,price\n" + "".join(f"{name},2.5\n" for name in names)).encode(encoding)
     path = tmp_path / f"table{ending}"
     path.write_bytes(gzip.compress(content) if ending.endswith("gz") else content)
-    monkeypatch.setattr("mcnk.tables.formats.decoding.encoding_of", lambda _: "utf-8")
     layout = find_layout(path, WANTED)
-    monkeypatch.setattr("mcnk.tables.formats.decoding._SAMPLE_BYTES", 16)
     for size in range(5, 40):
         monkeypatch.setattr("mcnk.tables.formats.decoding.BATCH_BYTES", size)
-        found = [text for table in read_delimited(path, layout, WANTED) for text in table["0"].to_pylist()]
-        assert found == [*(name.decode() for name in written), "a\\xe9b", "été"]
+        assert [
+            text for table in read_delimited(path, layout, WANTED) for text in table["0"].to_pylist()
+        ] == names
+
+
+def test_a_file_that_changes_its_encoding_is_refused(tmp_path, monkeypatch):
+    path = tmp_path / "table.csv"
+    path.write_bytes("date,price\naoût,1\n".encode() + b"mai,1\n" * 50 + "août,2\n".encode("cp1252"))
+    monkeypatch.setattr("mcnk.tables.formats.decoding.BATCH_BYTES", 50)
+    with pytest.raises(InputError, match="--encoding"):
+        list(read_delimited(path, find_layout(path, WANTED), WANTED))

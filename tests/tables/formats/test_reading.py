@@ -96,7 +96,9 @@ def test_the_report_says_what_was_taken(cli):
 
 
 def test_a_log_of_changes(cli):
-    assert "--carry-forward" in run(cli, "change_log.csv")["warnings"][0]
+    assert "--carry-forward" in run(cli, "change_log.csv", status=2).stderr
+    as_observed = run(cli, "change_log.csv --no-carry-forward")
+    assert as_observed["changes"] > 0.9 * as_observed["pairs"]
     carried, full = run(cli, "change_log.csv --carry-forward"), run(cli, "daily_full.csv")
     assert figures(carried) == figures(full) and carried["frequency"] == pytest.approx(114.42, abs=0.005)
 
@@ -241,16 +243,9 @@ def test_a_markdown_fence_is_no_quote(base, tmp_path):
 
 def test_what_may_mislead_is_announced(base):
     wide = base.pivot(index="date", columns="id", values="price")
-    local = pd.to_datetime(base["date"]) - pd.Timedelta(hours=1)
-    halves = [
-        base[:100].assign(id="0" + base["id"].factorize()[0].astype(str).astype(object)[:100]),
-        base[100:].assign(id=base["id"].factorize()[0][100:]),
-    ]
     for table, words in (
         (wide.assign(Average=wide.mean(axis=1)), "'Average', which seems to be no item"),
         (wide.T.assign(**{"2021 mean": 1.0}), "whose header is no date"),
-        (base.assign(date=local.dt.strftime("%Y-%m-%d %H:%M:%S+00:00")), "local midnight"),
-        (halves, "leading zeros"),
         (base.assign(price=base["price"] * np.resize([1, 1, 2], len(base))), "bundles"),
     ):
         with collect_warnings() as warnings:

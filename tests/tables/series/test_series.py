@@ -16,13 +16,17 @@ from mcnk.base.errors import collect_warnings
 
 CASES = DATA / "cases" / "macro"
 OBSERVE = {"inflation": "cpi:index", "output": "gdp:level:linear", "interest_rate": "rate:annual-percent"}
+# The block and the shocks at which the likelihoods here were found.
+SIZES = {"std_monetary": 0.01, "std_demand": 0.01, "std_cost": 0.028738454349519}
 BASE = pytest.approx(606.3243, abs=5e-5)  # as printed
 
 
 @pytest.fixture
 def fit(french):
     def run(data, observe=OBSERVE, **options):
-        return mcnk.estimate(french, data, observe, "quarter", free=[], **options)
+        return mcnk.estimate(
+            french, data, observe, "quarter", free=[], block="ped", parameters=SIZES, **options
+        )
 
     return run
 
@@ -49,6 +53,8 @@ def test_the_same_table(fit, name):
 def test_years_stacked_above_quarters(cli, name):
     found = cli(
         "estimate --moments french.yaml --period quarter --free none --observe inflation=ZZ99:index --json",
+        "--block=ped",
+        *(f"--set={name}={size}" for name, size in SIZES.items()),
         CASES / name,
     )
     assert found["blocks"]["ped"]["log_likelihood"] == pytest.approx(200.2125, abs=5e-5)
@@ -209,9 +215,7 @@ def test_vintages_and_codes_for_missing_values_are_refused(fit, base):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda table: table.assign(geo=["FR"] * 30 + ["DE"] * 30), "--keep geo=DE"),
         (lambda table: table.assign(date=range(492, 552)), "bare numbers"),
-        (lambda table: table.assign(gdp=np.log(table["gdp"])), "logs already"),
         (
             lambda table: table.assign(date=[*QUARTERS[:30].astype(str), *(QUARTERS[30:] + 400).astype(str)]),
             "have no data",
@@ -224,11 +228,38 @@ def test_what_may_mislead_is_announced(fit, base, change, words):
     assert words in " ".join(warnings)
 
 
+@pytest.mark.parametrize(
+    ("change", "observe", "remedy"),
+    [
+        (lambda table: table.assign(geo=["FR"] * 30 + ["DE"] * 30), {}, "--keep geo=DE"),
+        (lambda table: table.assign(gdp=np.log(table["gdp"])), {}, "units model"),
+        (lambda table: table.assign(cpi=np.log(table["cpi"])), {}, "the index itself"),
+        (lambda table: table.assign(rate=table["rate"] / 100), {}, "units annual"),
+        (
+            lambda table: table.assign(rate=table["rate"].map("{}%".format)),
+            {"interest_rate": "rate:model"},
+            "percent",
+        ),
+        (
+            lambda table: table.assign(date=[1000 + 7 * (k // 4) + k % 4 for k in range(60)]),
+            {},
+            "--date none",
+        ),
+    ],
+)
+def test_what_would_be_a_guess_is_refused(fit, base, change, observe, remedy):
+    with pytest.raises(mcnk.InputError, match=remedy):
+        fit(change(base), OBSERVE | observe)
+
+
+def test_a_unit_written_once_is_no_second_unit(fit, base):
+    assert fit(base.assign(unit=["index"] + [""] * 59)).log_likelihood == BASE
+
+
 @pytest.mark.parametrize("order", list(itertools.permutations(["date", "year", "geo"])), ids=",".join)
 def test_whole_dates_beside_a_year_still_date_a_panel_of_countries(fit, base, order):
     years = base["date"].str[:4]
     panel = pd.concat([base.assign(year=years, geo=geo) for geo in ("FR", "DE")])
     panel = panel[[*order, "cpi", "gdp", "rate"]]
-    with pytest.warns(mcnk.McnkWarning, match="--keep geo=DE"):  # the two agree, so this is no error
-        assert fit(panel).log_likelihood == BASE
+    assert fit(panel).log_likelihood == BASE  # the two agree, so this is no error
     assert fit(panel, keep={"geo": "FR"}).log_likelihood == BASE
