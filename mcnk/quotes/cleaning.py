@@ -210,12 +210,12 @@ def _shows_single_precision(panel: Panel, steps: Array) -> bool:
     cents = _exact_cents(np.exp(panel["price"]))
     moves_cents = abs(cents[steps + 1] - cents[steps]) > 0  # false for NaN
     is_tiny = (sizes >= SAME_PRICE) & (sizes < SAME_SINGLE_PRICE)
-    noisy_count = np.count_nonzero(is_tiny & ~moves_cents)
+    noisy_count = int(np.count_nonzero(is_tiny & ~moves_cents))
     if panel.single_precision:  # the file says so
         return bool(noisy_count >= np.count_nonzero(is_tiny & moves_cents))
     # The next range of sizes is nine times as wide, so it would hold more true changes. A single change is no proof.
     is_just_larger = (sizes >= SAME_SINGLE_PRICE) & (sizes < 10 * SAME_SINGLE_PRICE)
-    return bool(noisy_count > max(1, np.count_nonzero(is_just_larger & ~moves_cents)))
+    return bool(noisy_count > max(1, int(np.count_nonzero(is_just_larger & ~moves_cents))))
 
 
 def _exact_cents(prices: Array) -> Array:

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
 from mcnk.quotes.storage import GROUPS, Rows
+from mcnk.tables.columns.coding import is_text
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.fingerprints import BLANK, fingerprints
 from mcnk.tables.columns.positions import take
@@ -21,6 +22,8 @@ from mcnk.tables.columns.positions import take
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number keeps the item (1, 2) apart from (2, 1)
 _KEYS_PER_GROUP = np.uint64(2**64 // GROUPS + 1)
 _SAMPLED_IDS = 20_000
+_ZEROS, _ACCENTS = "leading zeros", "accented letters"
+_ACCENT_IN_WORD = r"[A-Za-z][^\x00-\x7f]|[^\x00-\x7f][A-Za-z]"
 
 
 def item_keys(columns: Mapping[str, Column]) -> Rows:
@@ -94,12 +97,16 @@ class FewItems:
 
 
 class IdSample:
-    """A sample of each id column's texts, in which to see whether one of several files has lost leading zeros."""
+    """A sample of each id column's texts, in which to see whether one of several files spells its ids another way.
+
+    A spreadsheet drops leading zeros, and a file read in the wrong encoding has other letters for its accents. An id's
+    outline is what such a fault leaves alone. Twins are different ids with one outline.
+    """
 
     def __init__(self) -> None:
-        self._texts_by_role: dict[str, pa.Array] = {}
-        self._places_by_role: dict[str, Array] = {}  # the table in which each text was first seen
-        self._roles_that_need_zeros: set[str] = set()  # one table has both 007 and 7
+        # By role and fault: the ids' "text", their "outline" as a fingerprint, and the "place" of their first table.
+        self._samples: dict[tuple[str, str], pd.DataFrame] = {}
+        self._with_true_twins: set[tuple[str, str]] = set()  # one table has both, such as 007 and 7
         self._rng = np.random.default_rng(0)
 
     def add(self, columns: Mapping[str, Column], place: str) -> None:
@@ -107,31 +114,35 @@ class IdSample:
         for role, column in columns.items():
             row_count = len(column.values)
             rows = self._rng.choice(row_count, min(row_count, _SAMPLED_IDS), replace=False, shuffle=False)
-            sampled = pc.unique(column.texts_at(rows))
-            sampled = sampled.filter(pc.not_equal(sampled, ""))
-            if len(pc.unique(_without_zeros(sampled))) < len(sampled):
-                self._roles_that_need_zeros.add(role)
-            earlier = self._texts_by_role.get(role, pa.array([], pa.string()))
-            new = sampled.filter(pc.invert(pc.is_in(sampled, earlier)))
-            texts = pa.concat_arrays([earlier, new])
-            places = np.append(self._places_by_role.get(role, []), np.full(len(new), place, object))
-            # Which texts stay must not depend on their zeros, so that 007 and 7 stay or go together.
-            staying = np.argsort(fingerprints(_without_zeros(texts)), kind="stable")[:_SAMPLED_IDS]
-            self._texts_by_role[role], self._places_by_role[role] = texts.take(staying), places[staying]
+            texts = column.texts_at(rows).fill_null("")
+            self._add((role, _ZEROS), texts, pc.utf8_ltrim(texts, characters="0"), place)
+            if is_text(column.values):  # as saved, since cleaning turns some wrong letters into digits
+                as_saved = column.values.take(rows).combine_chunks()
+                has_accent = pc.match_substring_regex(as_saved, _ACCENT_IN_WORD).fill_null(False)
+                outlines = pc.replace_substring_regex(as_saved.filter(has_accent), r"[^\x00-\x7f]+", "?")
+                self._add((role, _ACCENTS), texts.filter(has_accent), outlines, place)
 
-    def refuse_lost_zeros(self, names: Mapping[str, str]) -> None:
+    def _add(self, key: tuple[str, str], texts: pa.Array, outlines: pa.Array, place: str) -> None:
+        new = pd.DataFrame({"text": texts.to_pandas(), "outline": fingerprints(outlines), "place": place})
+        new = new[new["text"] != ""].drop_duplicates("text")
+        if new.empty:
+            return
+        if not new["outline"].is_unique:
+            self._with_true_twins.add(key)
+        seen = pd.concat([self._samples.get(key), new], ignore_index=True).drop_duplicates("text")
+        # Twins stay or go together, and become neighbours.
+        self._samples[key] = seen.sort_values("outline", kind="stable", ignore_index=True)[
+            :_SAMPLED_IDS
+        ].copy()
+
+    def refuse_twins(self, names: Mapping[str, str]) -> None:
         """Refuse ids such as 007 in one table and 7 in another. ``names`` has the columns' names by role."""
-        for role, texts in self._texts_by_role.items():
-            places = self._places_by_role[role]
-            keys = fingerprints(_without_zeros(texts))  # in order, so such ids are neighbours
-            twins = np.flatnonzero((keys[1:] == keys[:-1]) & (places[1:] != places[:-1]))
-            if len(twins) and role not in self._roles_that_need_zeros:
-                first, second = (f"{texts[int(k)]} in {places[k]}" for k in (twins[0], twins[0] + 1))
+        for (role, fault), sample in self._samples.items():
+            texts, outlines, places = (sample[name].to_numpy() for name in ("text", "outline", "place"))
+            twins = np.flatnonzero((outlines[1:] == outlines[:-1]) & (places[1:] != places[:-1]))
+            if len(twins) and (role, fault) not in self._with_true_twins:
+                first, second = (f"{texts[k]} in {places[k]}" for k in (twins[0], twins[0] + 1))
                 raise InputError(
-                    f"some ids in {names[role]} differ only by leading zeros, as {first} and {second}. If they are "
-                    "one item, save the ids alike, as text. If they are two, join the files into one."
+                    f"some ids in {names[role]} differ only by {fault}, as {first} and {second}. If they are one "
+                    "item, save all the files alike: in UTF-8, with ids as text. If they are two, join the files."
                 )
-
-
-def _without_zeros(texts: pa.Array) -> pa.Array:
-    return pc.utf8_ltrim(texts, characters="0")

@@ -138,7 +138,7 @@ class Scan:
         batches = self._collector.finish()
         folder = self._collector.folder()
         if self._id_sample:
-            self._id_sample.refuse_lost_zeros(self._column_names)
+            self._id_sample.refuse_twins(self._column_names)
         self._refuse_unannounced_logs()
         self._check_keep_and_drop()
         dates = self._parse_dates()

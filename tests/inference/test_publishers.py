@@ -19,6 +19,7 @@ ROUNDING = 1e-12
 COMMAND = "estimate --block ped --moments french.yaml --period quarter --observe " + ",".join(
     map("=".join, OBSERVE.items())
 )
+COMMAND += " --set " + ",".join(f"{name}={size}" for name, size in SIZES.items())
 MONTHS = pd.period_range("2001-01", periods=180, freq="M")
 
 

@@ -63,7 +63,7 @@ def test_lost_zeros_are_found_among_many_ids_in_any_order(lost):
     shuffled = padded.take(rng.permutation(len(padded)))
     sample.add(ids(shuffled.cast(pa.int64()) if lost else shuffled), "b.csv")
     with pytest.raises(InputError, match=r"leading zeros.* in a\.csv.* in b\.csv") if lost else nullcontext():
-        sample.refuse_lost_zeros({"id 0": "barcode"})
+        sample.refuse_twins({"id 0": "barcode"})
 
 
 def test_new_items_take_no_more_memory():

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -256,6 +257,15 @@ def test_ids_in_an_unnamed_code_page_stay_apart(tmp_path, base):
     names = [f"{first}{second}ka" for first in "ąęłżśćń" for second in "ąęłżśó"]
     base.assign(id=base["id"].map(dict(enumerate(names)))).to_csv(tmp_path / "q.csv", encoding="cp1250")
     assert counts(tmp_path / "q.csv") == BASE
+
+
+@pytest.mark.parametrize(("name", "encoding", "fits"), [("mąka", "cp1250", False), ("café", "cp1252", True)])
+def test_joined_files_must_spell_their_accents_alike(tmp_path, base, name, encoding, fits):
+    table = base.assign(id=base["id"].map(lambda number: f"{name} {number}"))
+    table[table["date"] < "2022"].to_csv(tmp_path / "a.csv", encoding=encoding)
+    table[table["date"] >= "2022"].to_csv(tmp_path / "b.csv", encoding="utf-8")
+    with nullcontext() if fits else pytest.raises(mcnk.InputError, match="UTF-8"):
+        assert counts(tmp_path) == BASE
 
 
 @pytest.mark.parametrize("notes", [{5: '"12 inch'}, {5: '"12 inch', 30: '"14 inch'}, {5: '"big', 30: '14"'}])
