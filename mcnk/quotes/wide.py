@@ -104,6 +104,8 @@ def _read_items_across(
     if header_row is None:
         return None
     header = grid.row_texts(header_row)
+    if shows_date(header[0]):  # this row is data, and the table has no header
+        return None
     # A row with nothing after its first cell, such as a footnote, has no prices.
     rows = [row for row in grid.rows[header_row + 1 :] if any(map(as_text, row[1:]))]
     id_names = {normalised_name(name) for name in wanted["id"].names}

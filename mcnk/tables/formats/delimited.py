@@ -251,7 +251,11 @@ def _guess_delimiter(lines: list[str], wanted: Mapping[str, WantedColumn] | None
 
     delimiter = max(_DELIMITERS, key=evenness)
     lines_with_letters = [line for line in lines if re.search("[A-Za-z]", line)]
-    if not lines_with_letters or any(delimiter in line for line in lines_with_letters):
+    # With no words to go by, only lines such as 1,5 are a single column.
+    telling_lines = lines_with_letters or [
+        line for line in lines if not re.fullmatch(r"\s*-?\d*,?\d*\s*", line)
+    ]
+    if any(delimiter in line for line in telling_lines):
         return delimiter
     return "\t"  # not even the header is split, so this is a single column, and a tab leaves its decimal commas whole
 

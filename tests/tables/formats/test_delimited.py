@@ -30,6 +30,8 @@ def test_a_single_column_keeps_its_commas(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("rate\n1,5\n2,5\n")
     assert delimited_rows(path, 100)[0] == [["rate"], ["1,5"], ["2,5"]]
+    path.write_text("1,5\n2\n-2,5\n")
+    assert delimited_rows(path, 100)[0] == [["1,5"], ["2"], ["-2,5"]]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

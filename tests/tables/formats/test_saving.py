@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -14,7 +15,7 @@ import pytest
 from reference import DATA
 
 import mcnk
-from mcnk.files.text import encoding_of
+from mcnk.files.text import encoding_of, host_file
 from mcnk.tables.series.scenario import read_scenario
 
 CASES = DATA / "cases" / "kinds"
@@ -200,6 +201,8 @@ def test_no_header(cli, base):
     assert "--no-header" in cli("moments", CASES / "no_header.csv", status=2).stderr
     found = cli("moments --no-header --id 1 --date 2 --price 3 --json", CASES / "no_header.csv")
     assert (found["pairs"], found["changes"]) == (100, 32)
+    base.pivot(index="date", columns="id", values="price").to_csv("wide.csv", header=False)
+    assert "--no-header" in cli("moments wide.csv", status=2).stderr
     # The item called 1 is no repeat of the header.
     base.to_csv("q.csv", header=False, index=False, sep=";", decimal=",", encoding="utf-8-sig")
     base.to_csv("plain.csv", header=False, index=False)
@@ -251,6 +254,19 @@ def test_another_encoding_is_named(cli, french, base, word, encoding):
 def test_what_is_no_encoding_is_refused(name):
     with pytest.raises(mcnk.InputError, match="--encoding"):
         counts(CASES / "base.csv", encoding=name)
+
+
+@pytest.mark.parametrize(
+    ("comment", "encoding"),
+    [("Ťažká cena", "cp1250"), ("価格、硬直性", "cp932"), ("Żółć", "utf-8"), ("é", "utf-16-be")],
+)
+def test_a_swap_keeps_the_bytes_of_comments(cli, comment, encoding):
+    start = ("\ufeff" if encoding.startswith("utf") else "") + f"// {comment}\n"
+    Path("host.mod").write_bytes(
+        (start + host_file("textbook.mod").read_text(encoding="utf-8")).encode(encoding)
+    )
+    cli("swap host.mod --moments french.yaml --block ped -o copy.mod")
+    assert f"// {comment}".encode(encoding) in Path("copy.mod").read_bytes()
 
 
 def test_ids_in_an_unnamed_code_page_stay_apart(tmp_path, base):
