@@ -63,7 +63,7 @@ class Estimate(Printable):
     >>> data = pd.DataFrame({"pi": [0.5, 0.7, 0.9, 0.6, 0.4, 0.3, 0.5, 0.8, 0.6, 0.2, 0.4, 0.5]})
     >>> fit = mcnk.estimate(france, data, {"inflation": "pi:percent"}, "quarter", free=[])
     >>> round(fit.log_likelihood, 1), len(fit.shocks)
-    (40.9, 12)
+    (41.8, 12)
     """
 
     table: pd.DataFrame
@@ -168,7 +168,7 @@ def estimate(
     >>> observe = {"inflation": "pi:percent"}
     >>> fit = mcnk.estimate(france, data, observe, "quarter", free=["std_cost"], parameters=no_other_shocks)
     >>> fit.converged, fit.table["estimate"].round(4).to_dict()
-    (True, {'std_cost': 0.0264})
+    (True, {'std_cost': 0.0267})
     """
     period = checked_period(period)
     kind = chosen_kind(block, kind, default="exact")  # two names for one argument

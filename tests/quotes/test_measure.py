@@ -312,7 +312,7 @@ def test_statas_value_labels_say_what_a_code_means(tmp_path, clean):
 def test_parquet_with_periods_as_its_index(tmp_path, clean):
     clean.assign(date=clean["date"].dt.to_period("M")).set_index("date").to_parquet(tmp_path / "q.parquet")
     assert figures(measure(tmp_path / "q.parquet")[0]) == figures(measure(clean)[0])
-    with pytest.raises(mcnk.InputError, match="no rows"):
+    with pytest.raises(mcnk.InputError, match="no data"):
         measure(clean[:0])
 
 

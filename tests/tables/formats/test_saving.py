@@ -263,7 +263,7 @@ def test_what_is_no_encoding_is_refused(name):
 def test_a_swap_keeps_the_bytes_of_comments(cli, comment, encoding):
     start = ("\ufeff" if encoding.startswith("utf") else "") + f"// {comment}\n"
     Path("host.mod").write_bytes(
-        (start + host_file("textbook.mod").read_text(encoding="utf-8")).encode(encoding)
+        (start + host_file("whole_model.mod").read_text(encoding="utf-8")).encode(encoding)
     )
     cli("swap host.mod --moments french.yaml --block ped -o copy.mod")
     assert f"// {comment}".encode(encoding) in Path("copy.mod").read_bytes()
