@@ -284,12 +284,10 @@ def _measure_scanned(
     else:
         statistics, moments = measure(code=0)
         statistics_by_sector = {"": statistics}
-    # Its keys include "category" if the option ``standardize`` named a column, and "sale" if ``sale`` did.
+    # Its keys include "category" if the option ``standardize`` named a column.
     coded_columns = quotes.codes.meanings
     if "category" in coded_columns and not method.correct_kurtosis:
         reading.append("Std and kurtosis are within categories, corrected for the bias of small ones")
-    if method.correct_kurtosis and "sale" not in coded_columns:
-        _warn_of_sales(quotes, rules, pairs, method.filters)
     return QuoteMoments(
         moments=moments,
         period=rules.period,
@@ -307,12 +305,6 @@ def _measure_scanned(
         else _remedies_by_sector(quotes, rules, pairs, method, statistics_by_sector),
         by_period=None if by_period is None else by_period.set_index("date"),
     )
-
-
-def _warn_of_sales(quotes: Quotes, rules: Rules, pairs: Pairs, filters: Filters) -> None:
-    """Warn if a sample of the items shows many sales, which mislead --correct-kurtosis."""
-    sample, _omits_items = sampled_quotes(quotes, rules, pairs)
-    remedies.warn_of_sales(sample, filters)
 
 
 def _checked_statistics(

@@ -74,7 +74,7 @@ def test_scanner_data(cli, outside_data, name, expected):
         expected, rel=3e-6
     )  # 6 digits
     assert found["frequency_per"] == "month"
-    assert any("--correct-kurtosis" in warning for warning in found["warnings"]) == (name == "milk")
+    assert any("--max-change" in warning for warning in found["warnings"]) == (name == "milk")
 
 
 def test_sugar_goes_from_quotes_to_dynare(cli, outside_data, dynare, tmp_path):

@@ -124,7 +124,14 @@ def assert_same(found, expected):
     assert found[1] == expected[1]
 
 
-@pytest.mark.usefixtures("few_halvings")
+@pytest.fixture
+def any_kurtosis(monkeypatch):
+    """Let a corrected kurtosis through, although these panels are small and have sales."""
+    monkeypatch.setattr("mcnk.quotes.statistics._MOST_NOISE", np.inf)
+    monkeypatch.setattr("mcnk.quotes.statistics._MOST_BIAS", np.inf)
+
+
+@pytest.mark.usefixtures("few_halvings", "any_kurtosis")
 @pytest.mark.parametrize("options", OPTIONS, ids=lambda options: ",".join(options))
 def test_every_option_gives_the_same_in_pieces(quotes, options, shrink, temporary, monkeypatch):
     monkeypatch.setattr(pairing, "SAMPLED_QUOTES", 5000)
@@ -151,7 +158,7 @@ def test_the_sample_stops_growing_with_the_panel(groups, quotes_per_group, sampl
 
 
 def test_a_kurtosis_that_a_few_items_decide_is_refused():
-    with pytest.raises(mcnk.NoAnswerError, match="rests on a few items"):
+    with pytest.raises(mcnk.NoAnswerError, match="rests on a few"):
         measured(panel(60, 14, misprint=5.0), sector="division", weights="spending", standardize="product")
 
 
@@ -196,6 +203,7 @@ def test_batches_must_write_numbers_alike(shrink, tmp_path, early, late, words):
 
 
 @pytest.mark.parametrize("quotes", [(60, 14)], indirect=True)
+@pytest.mark.usefixtures("any_kurtosis")
 def test_executors_give_the_same(quotes, shrink, temporary, dask_client):
     options = {"weights": "spending", "standardize": "product", "split_date": "2020-06"}
     whole = measured(quotes, **options)

@@ -104,15 +104,15 @@ def test_a_log_of_changes(cli):
 
 
 def test_sales_go_before_the_correction_of_kurtosis(cli):
-    (warning,) = run(cli, "identical_items_with_sales.csv --correct-kurtosis")["warnings"]
-    assert "Remove sales first" in warning and "7.629" in warning
+    refusal = cli("moments --correct-kurtosis", CASES / "identical_items_with_sales.csv", status=1).stderr
+    assert "--v-filter" in refusal
 
 
 def test_each_remedy_gives_what_the_advice_says(cli):
     found = run(cli, "identical_items_with_sales.csv")
     offered = [option.split()[0] for option in found["remedies"][""]]
-    # Each item has too few changes for --standardize id.
-    assert offered == ["--v-filter", "--max-change", "--min-change", "--correct-kurtosis"]
+    # Each item has too few changes for --standardize id, and sales rule out --correct-kurtosis.
+    assert offered == ["--v-filter", "--max-change", "--min-change"]
     for option, kurtosis in found["remedies"][""].items():
         assert f"{option} gives {kurtosis:.3g}" in found["warnings"][0]
         assert run(cli, f"identical_items_with_sales.csv {option}")["kurtosis"] == pytest.approx(
