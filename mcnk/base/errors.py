@@ -103,9 +103,9 @@ class McnkWarning(UserWarning):
     >>> import warnings
     >>> with warnings.catch_warnings(record=True) as caught:
     ...     warnings.simplefilter("always", mcnk.McnkWarning)
-    ...     moments = mcnk.Moments(frequency=1.26, frequency_per="month")
+    ...     economy = mcnk.Sectors({"goods": mcnk.Moments(frequency=2)}, weights={"goods": 0.4})
     >>> print(caught[0].message)
-    frequency is 1.26 price changes per product each month. Check its units: ...
+    the sectors' weights sum to 0.4, and were scaled to sum to 1. Is a sector missing?
     """
 
 

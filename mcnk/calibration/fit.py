@@ -18,7 +18,14 @@ from mcnk.base.numbers import checked_integer
 from mcnk.base.report import per_cent
 from mcnk.calibration import search
 from mcnk.calibration.distribution import Process
-from mcnk.calibration.inputs import MAX_SIZE, Moments, Parameters, moments_by_name, with_values
+from mcnk.calibration.inputs import (
+    MAX_SIZE,
+    Moments,
+    Parameters,
+    moments_by_name,
+    refuse_several_changes_a_period,
+    with_values,
+)
 from mcnk.calibration.regime_fit import fit_regimes
 from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, as_sectors
 from mcnk.calibration.sectors import Sectors, for_each_sector
@@ -108,6 +115,7 @@ def _calibrate_sector(source: Moments | Parameters, model: str | None, solution:
     if not isinstance(source, Moments):
         raise InputError(f"calibrate takes Moments, Parameters or Sectors, and got {type(source).__name__}.")
 
+    refuse_several_changes_a_period(source.frequency, source.frequency_per)
     if source.products and model is None:
         raise InputError(
             "products selects the multi-product model, which has no Phillips curve here and serves only "

@@ -309,17 +309,25 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
 def _checked_frequency(value: object, per: str) -> float:
     """Read the price changes per product ``per`` period. Refuse a figure that suggests wrong units."""
     frequency = checked_in_range("frequency", value, 1e-4, 1e3)
-    # The limits are rules of thumb: under one change in four years, and over one in a week or a month.
     if per == "year" and frequency < 0.25:
         raise InputError(
             f"frequency is {frequency:g} a year, or one price change in {1 / frequency:.1f} years. Check its "
             "units: if it is the share of prices that change each month, set frequency_per to month. If you "
             f"do mean it, write {frequency / 12:.6g} with frequency_per set to month."
         )
+    if frequency > 4:
+        refuse_several_changes_a_period(frequency, per)
+    return frequency
+
+
+def refuse_several_changes_a_period(frequency: float, per: str) -> None:
+    """Refuse over one price change a week or a month, which is more likely a yearly rate or a per cent.
+
+    Up to four are refused only in a fit, since stored files hold them and must open.
+    """
     if per in ("week", "month") and frequency > 1:
         raise InputError(
             f"frequency is {frequency:g} price changes per product each {per}. Check its units: for {frequency:g}% "
             f"write {frequency / 100:g}; for a yearly rate set frequency_per to year. If you do mean it, write "
             f"{frequency * PERIODS_PER_YEAR[per]:.6g} with frequency_per set to year."
         )
-    return frequency

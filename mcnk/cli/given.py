@@ -115,7 +115,7 @@ class Options:
     encoding: str | None = None
     no_header: bool = False
     log_prices: bool | None = None
-    carry_forward: bool = False
+    carry_forward: bool | None = None
     average_repeats: bool = False
     weights: str | None = None
     sale: str | None = None

@@ -232,19 +232,24 @@ def _scenario_experiment(request: Request, simulator: "Simulator") -> _Experimen
 def _responses_with_bands(request: Request, paths: "Paths") -> Any:
     """Return a DataFrame of the responses to the shock in ``paths``, with NAME_lower and NAME_upper columns.
 
-    The bands come from the standard errors of the calibration's moments. Return None if no draws are made.
+    The bands come from the standard errors of the calibration's moments. Return None if no draws are made, or too
+    few of them have an answer.
     """
-    intervals = request.uncertainty()
-    if intervals is None:
+    try:
+        intervals = request.uncertainty()
+        if intervals is None:
+            return None
+        return intervals.irf(
+            shock=paths.attrs["shock"],
+            size=paths.attrs["size"],
+            horizon=paths.horizon,
+            economy=request.economy,
+            parameters=request.parameter_changes,
+            **request.policy_keywords,
+        )
+    except NoAnswerError as error:
+        warn(f"there are no bands: {error}")
         return None
-    return intervals.irf(
-        shock=paths.attrs["shock"],
-        size=paths.attrs["size"],
-        horizon=paths.horizon,
-        economy=request.economy,
-        parameters=request.parameter_changes,
-        **request.policy_keywords,
-    )
 
 
 def _welfare_loss(paths: "Paths") -> tuple[dict[str, float | None], str]:

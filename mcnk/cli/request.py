@@ -127,7 +127,13 @@ class Request:
         # A column may have a shock's label, such as cost, or its name in the equations, such as e_cost.
         name_by_label = simulator.host.shocks
         column_names = dict.fromkeys([*name_by_label, *name_by_label.values()])
-        return scenario.read_scenario(path, shocks=column_names, period=self.period, longest=MAX_SCENARIO)
+        return scenario.read_scenario(
+            path,
+            shocks=column_names,
+            period=self.period,
+            longest=MAX_SCENARIO,
+            encoding=self.options.encoding,
+        )
 
     def input_path(self) -> str:
         """Return the moments or parameters file, noting if it is a shipped one."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
-from mcnk.base.errors import InputError, errors_located_at, for_message
+from mcnk.base.errors import InputError, errors_located_at, for_message, warn
 from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
 from mcnk.calibration.sectors import Sectors, inputs_by_sector
@@ -184,9 +184,10 @@ def _moments_from_table(content: dict[str, Any]) -> Moments:
     # A bare 0.8 may well mean 0.8%. Past 1, Moments refuses it. Text such as "80%" is read as a ``Percentage``.
     inflation = checked_number("trend_inflation", table.get("trend_inflation") or 0)
     if _UNCLEAR_INFLATION <= abs(inflation) <= 1 and not isinstance(inflation, Percentage):
-        raise InputError(
-            f"trend_inflation is {inflation:g}, which could be {inflation:g}% or {100 * inflation:g}% a year. Write it "
-            "with a per cent sign."
+        # Stored files hold such rates, and must open.
+        warn(
+            f"trend_inflation is {inflation:g}, read as {inflation:.0%} a year. Check its units, or "
+            "write it with a per cent sign."
         )
     return Moments(name=table.pop("name", None) or "", **table)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.errors import NoAnswerError, collect_warnings, warn
+from mcnk.base.errors import NoAnswerError, collect_warnings
 from mcnk.quotes.changes import Filters, condensed, pair_quotes
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.statistics import price_change_statistics
@@ -63,25 +63,6 @@ def find_remedies(
     if not correct_kurtosis:
         record_kurtosis("--correct-kurtosis", pairs, corrected=True)
     return Remedies(kurtosis, omits_items)
-
-
-def warn_of_sales(sample: Panel, filters: Filters) -> None:
-    """Warn if --correct-kurtosis is used while over 5% of the price changes start or end a V-shaped sale.
-
-    A sale is two large changes of one item, which the correction takes for the item's scale.
-    """
-    pairs = pair_quotes(sample, filters)
-    pairs_without_sales = pair_quotes(sample, filters._replace(longest_sale=2))
-    changes = int(np.count_nonzero(pairs["change"]))
-    regular_changes = np.count_nonzero(pairs_without_sales["change"])
-    share = 1 - regular_changes / max(changes, 1)
-    if not filters.longest_sale and share > 0.05:
-        with contextlib.suppress(NoAnswerError):
-            warn(
-                f"{share:.0%} of the price changes start or end a sale, which --correct-kurtosis mistakes for "
-                "differences between items, so it corrects too much. Remove sales first, with --sale or "
-                f"--v-filter. Uncorrected, the kurtosis is {_kurtosis(pairs, corrected=False):.4g}."
-            )
 
 
 def _kurtosis(pairs: Panel, corrected: bool) -> float:

@@ -19,7 +19,7 @@ from mcnk.base.errors import (
 )
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.inputs import MAX_PRODUCTS, Moments
+from mcnk.calibration.inputs import MAX_PRODUCTS, Moments, refuse_several_changes_a_period
 from mcnk.calibration.result import MODELS, Calibration
 from mcnk.shocks.any_model import shock
 from mcnk.shocks.multi_product.model import MultiProductModel
@@ -66,6 +66,7 @@ def shock_model(
     # ``solution`` picks one of two parameter sets that fit, which only ``calibrate`` can find.
     if str(solution) != "1":  # as a number or as text
         raise InputError(f"the {model} model has one solution.")
+    refuse_several_changes_a_period(moments.frequency, moments.frequency_per)
     products = moments.products if model == "multi-product" else None
     if moments.std is None or not (moments.kurtosis or products):
         alternative = "" if model == "hazard" else ", or std and products"

@@ -6,9 +6,11 @@ import mcnk
 
 
 @pytest.mark.parametrize(("per", "yearly"), [("month", r"15\.12"), ("week", r"65\.")])
-def test_over_one_change_a_period(per, yearly):
+def test_over_one_change_a_period_opens_but_is_not_fitted(per, yearly, tmp_path):
+    (tmp_path / "stored.yaml").write_text(f"format: 1\nfrequency: 1.26\nfrequency_per: {per}\n")
+    moments = mcnk.read_moments(tmp_path / "stored.yaml")
     with pytest.raises(mcnk.InputError, match=yearly):
-        mcnk.Moments(1.26, frequency_per=per)
+        mcnk.calibrate(moments)
     assert mcnk.Moments(1, frequency_per=per).frequency == 1
 
 

@@ -68,5 +68,4 @@ def four_equation_host(block: Block) -> Host:
         loss={"inflation": 1.0, "output": 1.0},  # the default weights on the squares, for optimal policy
         block=block,
         instrument=Instrument("r", rule=_EQUATIONS.index(_TAYLOR_RULE)),
-        default_cost_shock=True,
     )

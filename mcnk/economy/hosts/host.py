@@ -78,7 +78,6 @@ class Host(NamedTuple):
     loss: Mapping[str, float]
     block: Block
     known_units: bool = True
-    default_cost_shock: bool = False  # whether std_cost is still 0.01 over the block's slope
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
     notes: tuple[str, ...] = ()
     cautions: Mapping[str, str] = {}  # warnings, by the shock on whose effects they bear

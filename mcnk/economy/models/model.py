@@ -264,7 +264,10 @@ def simulator_of(model: Model) -> Simulator:
             f"small weight on the instrument.{ped_advice}"
         ) from None
     if host.planner and host.planner.lost_bound:  # the rule that the planner replaced held a max or a min
-        warn(f"the bound in the rule goes with it under {host.planner.policy}. To keep it, give --floor.")
+        warn(
+            f"under {host.planner.policy} the rule's bound goes with the rule. For a path that keeps it, run "
+            "`mcnk irf --policy commitment --floor X`."
+        )
     return Simulator(host, law)
 
 
@@ -302,7 +305,4 @@ def _with_checked_parameters(host: Host, changes: dict[str, float]) -> Host:
         # ``shocks`` has each shock's standard deviation, which may be the name of a parameter.
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
-    return host._replace(
-        system=replace(host.system, parameters=values),
-        default_cost_shock=host.default_cost_shock and "std_cost" not in changes,
-    )
+    return host._replace(system=replace(host.system, parameters=values))
