@@ -5,7 +5,7 @@ Nodes are the price gaps, across the band of inaction, at which firms are tracke
 
 from dataclasses import replace
 
-from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.errors import InputError, NoAnswerError, warn
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block, block_system
@@ -26,7 +26,8 @@ FIRST_ORDER_NOTE = (
     "`mcnk accuracy` gives the gap."
 )
 MOST_NODES_IN_ALL = 300
-_NODE_TOLERANCE = 1e-4  # the most that more nodes may move the steady state, relatively, without a warning
+# How far more nodes may move the steady state, relatively: without a warning, and at all.
+_NODE_TOLERANCE, _MOST_NODE_ERROR = 1e-4, 1e-3
 _MEANINGS = MEANINGS | {
     **SLOPE_MEANING,
     **THRESHOLD_MEANINGS,
@@ -109,7 +110,7 @@ def check_node_count(system: System) -> None:
 
 
 def _firms_on_given_nodes(calibration: Calibration, years_per_period: float, nodes: int) -> Firms:
-    """Solve the firms' problem on the user's number of nodes. Warn if too few."""
+    """Solve the firms' problem on the user's number of nodes. Refuse too few."""
     advice = "Leave out --nodes, and mcnk picks enough."
     try:
         firms = Firms.on_nodes(calibration.steady_state, years_per_period, nodes, chosen=True)  # by the user
@@ -117,6 +118,9 @@ def _firms_on_given_nodes(calibration: Calibration, years_per_period: float, nod
         error = firms.steady_state.distance(finer_state)
     except NoAnswerError as failure:
         raise NoAnswerError(f"on {nodes} nodes, {failure} {advice}") from None
+    effect = f"move the steady state by {100 * error:.2g}%"
+    if error > _MOST_NODE_ERROR:
+        raise InputError(f"{nodes} nodes are too few: more {effect}. {advice}")
     if error > _NODE_TOLERANCE:
-        warn(f"{nodes} nodes are too few: more move the steady state by {100 * error:.2g}%. {advice}")
+        warn(f"more than {nodes} nodes {effect}, so only its first three digits hold. {advice}")
     return firms

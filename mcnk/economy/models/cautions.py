@@ -19,7 +19,6 @@ from mcnk.economy.paths.foresight import NoPathError, PerfectForesightPath
 
 # The usual names for output, such as "y", "GDP", "y_gap" or "xhat".
 _OUTPUT_NAME = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
-_SPIRAL = 10  # times the first-order response; a rule of thumb
 _BENDS_BACK = (
     "Output bends back because a large shock pushes many firms out of their band at once. They all reprice, so "
     "prices absorb more of the shock, and past some size a larger one moves output by less."
@@ -51,7 +50,7 @@ def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) 
 
 
 def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
-    """Warn if a bound flips the sign of inflation's or output's response, or makes it over ten times as large."""
+    """Warn if a bound flips the sign of inflation's or output's response, as in the paradox of toil."""
     count = len(host.outputs)  # the reported variables come first among the columns
     # By period and variable: the path with its bounds, and the first-order one, which ignores them.
     path, first_order = foreseen.path[:, :count], foreseen.first_order[:, :count]
@@ -62,16 +61,8 @@ def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
     is_inflation_or_output = np.array(
         [label == "inflation" or bool(_OUTPUT_NAME.fullmatch(label)) for label in host.outputs]
     )
-    responds = abs(linear_peaks) > 1e-9 * abs(linear_peaks).max()  # by more than rounding noise
+    responds = abs(linear_peaks) > foreseen.stack.noise(foreseen.padded_path)[foreseen.columns[:count]]
     compared = is_inflation_or_output & responds
-    if not compared.any():
-        return
-    growth = abs(path[:, compared]).max() / abs(linear_peaks[compared]).max()
-    if growth > _SPIRAL:
-        warn(
-            f"the bound makes the response {growth:.3g} times as large. Such a spiral hangs on the model's "
-            f"linearised equations, far from where they hold.{_advice_on_host(host)}"
-        )
     changes_sign = linear_peaks * bounded_then < 0
     reversed_labels = list(itertools.compress(host.outputs, compared & changes_sign))
     if reversed_labels:
@@ -82,8 +73,20 @@ def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
         )
 
 
+class TippingError(NoAnswerError):
+    """The shocks are past the tipping point, which lies at a ``share`` of them, with this ``peak_inflation``."""
+
+    def __init__(self, message: str, share: float, peak_inflation: float) -> None:
+        super().__init__(message)
+        self.share, self.peak_inflation = share, peak_inflation
+
+    def __reduce__(self) -> tuple[type, tuple[str, float, float]]:
+        """Let the error travel between processes."""
+        return type(self), (str(self), self.share, self.peak_inflation)
+
+
 def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise: bool) -> NoAnswerError:
-    """Build the error for a failed perfect-foresight path, which gives the largest shock that was solved.
+    """Build the error for a perfect-foresight path that does not exist, which gives the largest shock that has one.
 
     ``size`` is that of the innovation, or None for a scenario of several.
     """
@@ -91,14 +94,25 @@ def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise
         asked = f"an innovation of {size:g}"
     else:
         asked = f"the innovations of period {failure.period}" if surprise else "these innovations"
-    message = (
-        f"no path was found for {asked}. The largest size solved is {_share_in_words(failure.share, size)}."
-    )
+    largest = _share_in_words(failure.share, size)
+    message = f"no path was found for {asked}. The largest size solved is {largest}."
+    advice = _advice_on_host(host) if host.system.has_bounds else ""
+    if failure.at_tipping is not None:
+        # After the reported variables come each block's inflation and frequency.
+        inflation = failure.at_tipping[:, len(host.outputs) :: 2]
+        peak = float(inflation.flat[abs(inflation).argmax()])
+        unit = host.ties[0].unit or 1.0  # the nonlinear block takes unknown units for fractions, or asks
+        message += (
+            f" That is the tipping point, where inflation peaks at {peak:.3g} ({100 * unit * peak:.3g}% a "
+            f"{host.block.period}) from its steady state. Beyond it repricing feeds on itself, and no path is joined "
+            f"to the steady state. A stronger response of policy to inflation delays it.{advice}"
+        )
+        return TippingError(message, failure.share, peak)
     if failure.reason:
         message += f" Beyond it, {failure.reason}."
-    if host.system.has_bounds:
-        message += f" Beyond some size, a model with a bound often has none.{_advice_on_host(host)}"
-    return NoAnswerError(message)
+    elif host.system.has_bounds:
+        message += " Beyond it, no spell at the bound is joined to the shorter ones."
+    return NoAnswerError(message + advice)
 
 
 def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> list[str]:

@@ -16,30 +16,38 @@ import numpy as np
 from mcnk.base.arrays import Array, checked_array
 from mcnk.base.errors import InputError, NoAnswerError, for_message, unknown_name_error, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
-from mcnk.base.periods import MAX_HORIZON
+from mcnk.base.periods import MAX_HORIZON, PERIODS_PER_YEAR
 from mcnk.blocks.block import Block
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.units import likely_unit, with_units
 from mcnk.economy.models import cautions
 from mcnk.economy.models.validity import Excess, first_order_excess
+from mcnk.economy.paths.bound_reach import BoundReach
 from mcnk.economy.paths.foresight import NoPathError, PathSolver, PerfectForesightPath
+from mcnk.economy.paths.scales import common_size, natural_units
 from mcnk.economy.planner import welfare
 from mcnk.equations.pencil import pencil_of
 
 FIRST_ORDER_SUFFIX = "_first_order"
 MAX_SCENARIO = 2000  # periods
 MAX_SIZES = 1000
+_ROUNDING = 1e-14
 _PERIODS_JUDGED = 24  # periods of a response that are checked for their size, however few are shown
 
 
 class Paths(NamedTuple):
-    """Columns by label, what describes them, and ways to get each variable's sum over all time and the welfare loss."""
+    """Columns by label, what describes them, and ways to get each variable's sum over all time and the welfare loss.
+
+    ``welfare_loss`` is all that is lost, and ``welfare_loss_trend`` its part of first order, which trend inflation
+    gives the nonlinear block.
+    """
 
     columns: dict[str, Array]
     attrs: dict[str, Any]
     total: Callable[[], dict[str, float]]
     welfare_loss: Callable[[], float]
+    welfare_loss_trend: Callable[[], float]
 
     @property
     def horizon(self) -> int:
@@ -102,12 +110,17 @@ class Simulator:
     def variances(self) -> Array:
         """Return the unconditional variances to first order, with rounding noise as 0."""
         variances = self.covariance().diagonal()
-        # A variance is a square, so this is a std of 1e-14 of the largest, as in _columns_by_label.
-        rounding = 1e-28 * variances[np.isfinite(variances)].max(initial=0)
-        return np.where(variances > rounding, variances, 0.0)
+        stds = np.where(np.isfinite(variances), variances, 0).clip(min=0) ** 0.5
+        return np.where(np.isfinite(variances) & self._is_rounding(stds), 0.0, variances)
+
+    def check_bounds_are_out_of_reach(self) -> None:
+        """Refuse first-order moments if the model's shocks take it to a bound more than very rarely."""
+        if self.host.system.has_bounds:
+            self._bound_reach.check_moments()
 
     def covariance(self) -> Array:
         """Return the unconditional covariance matrix, to first order."""
+        self.check_bounds_are_out_of_reach()
         self.host.warn_of_default_shock_sizes()
         matrix = self.law.covariance()[np.ix_(self.output_rows, self.output_rows)]
         self._warn_if_not_finite(matrix.diagonal(), "has a unit root and an infinite variance")
@@ -118,7 +131,7 @@ class Simulator:
         path = self._first_order_response(
             self._shock_position(shock), size=1.0, horizon=horizon, rows=self.output_rows
         )
-        return self._columns_by_label(path)
+        return self._columns_by_label(path, horizon)
 
     def unit_responses_side_by_side(
         self, shocks: Iterable[str], horizon: int, labels: Iterable[str]
@@ -140,23 +153,24 @@ class Simulator:
         facts = {"shock": self._shock_label(position), "size": size}
         if not self.is_linear:
             foreseen = self.perfect_foresight_path(
-                self.correlated_innovations(shock, size), horizon, size=size
+                self.correlated_innovations(shock, size), max(horizon, _PERIODS_JUDGED), size=size
             )
-            return self._labelled_paths(foreseen, facts, size)
+            return self._labelled_paths(foreseen, horizon, facts, size)
         # Besides the reported variables, trace the blocks' inflation and frequency, to judge the shock's size by.
         path = self._first_order_response(
             position, size, horizon=max(horizon, _PERIODS_JUDGED), rows=self._traced_rows
         )
         _, pricing_paths = self._outputs_and_pricing(path)
-        self._warn_if_too_large(pricing_paths, size)
+        facts |= self._judge_size(pricing_paths, size)
         # The total and the loss are functions, so that they cost nothing unless they are asked for.
         return Paths(
-            columns=self._columns_by_label(path[:horizon]),
+            columns=self._columns_by_label(path, horizon),
             attrs=self.table_attrs(**facts),
             total=lambda: self._totals_by_label(size * self.law.total_response(position)[self.output_rows]),
             welfare_loss=lambda: welfare.loss_of_first_order_path(
                 self.host, self.law, on_impact=size * self.law.impact[:, position]
             ),
+            welfare_loss_trend=lambda: 0.0,
         )
 
     def scenario(
@@ -172,18 +186,24 @@ class Simulator:
         shocks_used = np.flatnonzero(table.any(axis=0)).tolist()
         for position in shocks_used:
             self.host.warn_of_shock(self._shock_label(position))  # of any doubt about its effects
-        foreseen = self.perfect_foresight_path(table, horizon, surprise)
-        return self._labelled_paths(foreseen, facts={"surprise": bool(surprise)})
+        foreseen = self.perfect_foresight_path(
+            table, max(horizon, len(table) - 1 + _PERIODS_JUDGED), surprise
+        )
+        return self._labelled_paths(foreseen, horizon, facts={"surprise": bool(surprise)})
 
     def impacts(self, shock: str, sizes: Iterable[float]) -> tuple[Array, dict[str, Array], dict[str, Any]]:
         """Return the checked ``sizes`` of an innovation, the first period's responses by label, and their attrs.
 
         Each response has one entry a size, NaN where no path is found, and its first-order value in a further column.
+        ``attrs["tipping_points"]`` has the size and the peak inflation of each tipping point that the sizes pass.
         """
         sizes = checked_array("sizes", sizes, longest=MAX_SIZES)
         failures = []
         impacts = np.full((len(sizes), len(self._traced_rows)), np.nan)
+        tipping_points: dict[bool, dict[str, float]] = {}  # by whether the size is positive
         for row, size in enumerate(sizes.tolist()):
+            if (size > 0) in tipping_points and abs(size) > abs(tipping_points[size > 0]["size"]):
+                continue
             try:
                 foreseen = self.perfect_foresight_path(
                     self.correlated_innovations(shock, size), horizon=1, size=size
@@ -191,27 +211,40 @@ class Simulator:
                 impacts[row] = foreseen.path[0]  # its columns are those of ``_traced_rows``
             except NoAnswerError as error:
                 failures.append(str(error))
+                if isinstance(error, cautions.TippingError):
+                    tipping_points[size > 0] = {
+                        "size": error.share * size,
+                        "peak_inflation": error.peak_inflation,
+                    }
         if failures:
-            warn(
-                f"{len(failures)} of {len(sizes)} sizes have no path, and are left empty. The first: {failures[0]}"
-            )
+            empty = np.isnan(impacts[:, 0]).sum()
+            warn(f"{empty} of {len(sizes)} sizes have no path, and are left empty. The first: {failures[0]}")
         output_impacts, pricing_impacts = self._outputs_and_pricing(impacts)
         has_nonlinear_block = bool(self.host.system.parts)
         if not has_nonlinear_block:
             self._warn_of_worst_size(sizes, pricing_impacts)
+        solved = ~np.isnan(impacts[:, 0])
+        is_noise = self._is_rounding(abs(output_impacts[solved]).max(axis=0, initial=0))
+        output_impacts[np.ix_(solved, is_noise)] = 0
         columns = dict(zip(self.host.outputs, output_impacts.T, strict=True))
         per_unit = self.unit_responses(shock, horizon=1)
         columns |= {label + FIRST_ORDER_SUFFIX: sizes * path[0] for label, path in per_unit.items()}
         notes = cautions.notes_on_impacts(self.host, sizes, columns)
         shock_label = self._shock_label(self._shock_position(shock))
-        return sizes, columns, self.table_attrs(shock=shock_label, notes=notes)
+        passed = [tipping_points[side] for side in sorted(tipping_points)]
+        return sizes, columns, self.table_attrs(shock=shock_label, notes=notes, tipping_points=passed)
 
     def simulate(self, innovations: Array, burn_in: int) -> dict[str, Array]:
-        """Return the first-order paths after innovations by period and shock, without the first periods."""
+        """Return the first-order paths after innovations by period and shock, without the first periods.
+
+        Refuse innovations that take the model to a bound.
+        """
+        if self.host.system.has_bounds:
+            self._bound_reach.check_draws(innovations)
         path = self.law.propagate(innovations, periods=len(innovations), rows=self._traced_rows)
         path = path[burn_in:] + 0.0  # adding zero turns -0 into 0
         output_paths, pricing_paths = self._outputs_and_pricing(path)
-        self._warn_if_too_large(pricing_paths, size=None)
+        self._judge_size(pricing_paths, size=None)
         return dict(zip(self.host.outputs, output_paths.T, strict=True))
 
     def first_order_columns(self, columns: Mapping[str, Array]) -> dict[str, Array]:
@@ -282,7 +315,27 @@ class Simulator:
     def _path_solver(self) -> PathSolver:
         traced_names = [self.host.system.variables[row] for row in self._traced_rows]
         # A nonlinear block needs its units: with_units assumes fractions where that is plain, and else asks.
-        return PathSolver(with_units(self.host.system), traced_names)
+        system = with_units(self.host.system)
+        # A planner allows for the bound, and often keeps inflation at zero without it.
+        may_spiral = [] if self.host.planner else [tie.prefix + "pinf" for tie in self.host.ties]
+        return PathSolver(system, traced_names, may_spiral)
+
+    @cached_property
+    def _bound_reach(self) -> BoundReach:
+        return BoundReach(self.host.system, self.law.stds)
+
+    @cached_property
+    def _output_units(self) -> Array:
+        """The reported variables' units, as the equations' coefficients imply them."""
+        matrices = pencil_of(self.host.system).matrices(self.host.system.parameters)
+        return natural_units([matrices.g0, matrices.g1], abs(matrices.psi) @ matrices.stds)[self.output_rows]
+
+    def _is_rounding(self, peaks: Array) -> Array:
+        """Mark the reported variables whose peak is rounding noise, both as written and in like units."""
+        is_tiny = peaks <= _ROUNDING * peaks.max()
+        if peaks[is_tiny].any():
+            is_tiny &= peaks <= _ROUNDING * common_size(peaks, self._output_units)
+        return is_tiny
 
     def _first_order_response(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
         """Return the path of some rows of the system, by period and row, after one innovation in period 0."""
@@ -300,11 +353,24 @@ class Simulator:
         inflation, frequency = self.unit * pricing_paths.reshape(-1, 2).T
         return first_order_excess(self.block, inflation, frequency)
 
-    def _warn_if_too_large(self, pricing_paths: Array, size: float | None) -> None:
-        """Warn if a first-order path is too large. ``size`` is that of its innovation, if it has only one."""
+    def _judge_size(self, pricing_paths: Array, size: float | None) -> dict[str, Any]:
+        """Warn if a linear block's path is too large, and return the attrs that say how large it is.
+
+        ``size`` is that of its innovation, if it has only one.
+        """
         excess = self._first_order_excess(pricing_paths)
-        if excess:
-            cautions.warn_of_excess(excess, self.host, self.unit, size)
+        if excess is None:
+            return {"first_order_share": 1.0, "first_order_impossible": False}
+        cautions.warn_of_excess(excess, self.host, self.unit, size)
+        surely: Excess | None = excess
+        if (
+            self.host.ties[0].unit is None and self.unit != 1
+        ):  # a guess of per cent, which might be annualised
+            surely = self._first_order_excess(pricing_paths / PERIODS_PER_YEAR[self.block.period])
+        return {
+            "first_order_share": excess.share,
+            "first_order_impossible": bool(surely and surely.is_impossible),
+        }
 
     def _warn_of_worst_size(self, sizes: Array, pricing_impacts: Array) -> None:
         """Warn once if some of the shock's ``sizes`` are too large for first order, naming the worst.
@@ -319,26 +385,26 @@ class Simulator:
                 safe_shares[row] = excess.share  # the share of this size that would be small enough
         if safe_shares:
             worst = min(safe_shares, key=lambda row: safe_shares[row])
-            self._warn_if_too_large(pricing_impacts[worst], sizes[worst])
+            self._judge_size(pricing_impacts[worst], sizes[worst])
 
     def _labelled_paths(
-        self, foreseen: PerfectForesightPath, facts: dict[str, Any], size: float | None = None
+        self, foreseen: PerfectForesightPath, horizon: int, facts: dict[str, Any], size: float | None = None
     ) -> Paths:
-        """Label a perfect-foresight path, with the first-order one beside it if the model is not linear.
+        """Label a perfect-foresight path's first periods, with the first-order ones beside them if they can differ.
 
         ``facts`` gains what describes the solution, such as the periods at a bound, and goes into the attrs. ``size``
         is that of the innovation, if there is only one, for the warning that a path is too large.
         """
-        columns = self._columns_by_label(foreseen.path)
+        columns = self._columns_by_label(foreseen.path, horizon)
         has_nonlinear_block = bool(self.host.system.parts)
         if has_nonlinear_block:
             _, first_order_pricing = self._outputs_and_pricing(foreseen.first_order)
             facts["first_order_holds"] = self._first_order_excess(first_order_pricing) is None
         else:
             _, pricing_paths = self._outputs_and_pricing(foreseen.path)
-            self._warn_if_too_large(pricing_paths, size)
+            facts |= self._judge_size(pricing_paths, size)
         if not self.is_linear:
-            for label, path in self._columns_by_label(foreseen.first_order).items():
+            for label, path in self._columns_by_label(foreseen.first_order, horizon).items():
                 columns[label + FIRST_ORDER_SUFFIX] = path
         if self.host.system.has_bounds:
             facts["periods_at_bound"] = foreseen.at_bound
@@ -359,19 +425,22 @@ class Simulator:
             attrs=self.table_attrs(**facts),
             total=lambda: self._totals_by_label(foreseen.total[: len(self.output_rows)]),
             welfare_loss=welfare_loss,
+            welfare_loss_trend=lambda: welfare.trend_part_of_loss(self.host, foreseen),
         )
 
-    def _columns_by_label(self, path: Array) -> dict[str, Array]:
-        """Return the reported variables' columns of a path, by label. One that holds only rounding noise becomes 0."""
+    def _columns_by_label(self, path: Array, horizon: int) -> dict[str, Array]:
+        """Return the reported variables' first periods by label. One that holds only rounding noise becomes 0."""
         path = path[:, : len(self.output_rows)]
-        reached = abs(path).max(axis=0) > 1e-14 * abs(path).max()
-        cleaned = np.where(reached, path, 0.0) + 0.0  # which also turns -0 into 0
+        cleaned = (
+            np.where(self._is_rounding(abs(path).max(axis=0)), 0.0, path[:horizon]) + 0.0
+        )  # which also turns -0 into 0
         return dict(zip(self.host.outputs, cleaned.T, strict=True))
 
     def _totals_by_label(self, totals: Array) -> dict[str, float]:
         """Return the reported variables' sums over all time by label, and warn of any that does not exist."""
         self._warn_if_not_finite(
-            totals, "never returns to its steady state, so its cumulative response is NaN"
+            totals,
+            "never returns to its steady state, or is on a path that does not settle, so its cumulative response is NaN",
         )
         return dict(zip(self.host.outputs, totals.tolist(), strict=True))
 
@@ -409,10 +478,9 @@ class Simulator:
 
 def differs_from_first_order(columns: Any) -> bool:
     """Say whether any column of a table is off its first-order twin by more than rounding."""
-    labels = [label for label in columns if label + FIRST_ORDER_SUFFIX in columns]
-    largest = max((float(abs(columns[label + FIRST_ORDER_SUFFIX]).max()) for label in labels), default=0.0)
-    rounding = 1e-9 * largest
-    return any(
-        not np.allclose(columns[label], columns[label + FIRST_ORDER_SUFFIX], rtol=0, atol=rounding)
-        for label in labels
-    )
+    pairs = [
+        (np.asarray(columns[label]), np.asarray(columns[label + FIRST_ORDER_SUFFIX]))
+        for label in columns
+        if label + FIRST_ORDER_SUFFIX in columns
+    ]
+    return any(not np.allclose(path, twin, rtol=0, atol=1e-9 * abs(twin).max()) for path, twin in pairs)

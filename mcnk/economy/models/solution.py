@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcnk.base.arrays import Array
+from mcnk.base.errors import NoAnswerError
 from mcnk.base.numbers import checked_integer, checked_seed
 from mcnk.base.report import Printable, Report, Table, data_frame
 from mcnk.blocks.block import Block
 from mcnk.economy.models.responses import Paths, Simulator
-from mcnk.economy.planner.loss import policy_loss, welfare_criterion
+from mcnk.economy.planner.loss import check_welfare_is_known, policy_loss, welfare_criterion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,8 +30,10 @@ class Solution(Printable):
 
     With the nonlinear block or a bound, responses and scenarios are perfect-foresight paths. Each variable's
     first-order path then stands beside it, in a column that ends in ``_first_order``, and ``attrs`` gives any
-    ``periods_at_bound``. Moments and simulations are always first order. A first-order path that is too large for
-    the firm's band warns, and says up to which size it holds.
+    ``periods_at_bound``. Only the path that is joined to the steady state is given: past a tipping point, or in a
+    spiral at a bound, NoAnswerError says which size is the largest. Moments and simulations are always first order,
+    and are refused if the shocks reach a bound. A first-order path that is too large for the firm's band warns, and
+    ``attrs["first_order_share"]`` is the share of its shocks up to which it holds.
 
     Examples
     --------
@@ -85,6 +88,7 @@ class Solution(Printable):
         """Return the responses on impact, one row for each size of the innovation, beside the first-order ones.
 
         Inflation against output is the nonlinear Phillips curve. A size with no path gets NaN, and a warning.
+        ``attrs["tipping_points"]`` lists the ``size`` and ``peak_inflation`` of each tipping point that is passed.
         """
         checked_sizes, columns, attrs = self._simulator.impacts(shock, sizes)
         return data_frame(columns, index_name="size", attrs=attrs, index=checked_sizes)
@@ -103,7 +107,7 @@ class Solution(Printable):
 
         It is that of the response to a shock, or of a scenario's innovations if they are known in advance. With no
         argument it is the policy's: the first-order sum over one standard deviation of each shock, which is a
-        lasting share of consumption.
+        lasting share of consumption. A nonlinear path's loss includes ``welfare_loss_trend``.
 
         Examples
         --------
@@ -116,12 +120,30 @@ class Solution(Printable):
         simulator = self._simulator
         criterion = welfare_criterion(simulator.host)
         if shock is None:
+            simulator.check_bounds_are_out_of_reach()
             simulator.host.warn_of_default_shock_sizes()
             return policy_loss(
                 criterion, simulator.host, values=simulator.host.system.parameters, law=simulator.law
             )
-        paths = simulator.irf(shock, size) if isinstance(shock, str) else simulator.scenario(shock)
-        return paths.welfare_loss()
+        return self._paths_after(shock, size).welfare_loss()
+
+    def welfare_loss_trend(
+        self, shock: str | Mapping[str, Iterable[float]], size: float | None = None
+    ) -> float:
+        """Return the part of a path's ``welfare_loss`` that is of first order, in the same units.
+
+        Under trend inflation, more inflation costs something and less saves it, however small the shock. Only the
+        nonlinear block has this part. Commitment takes the target as given, and minimises the loss without it.
+
+        Examples
+        --------
+        >>> us = mcnk.calibrate(mcnk.read_moments("us.yaml"))
+        >>> solution = mcnk.Model(mcnk.pricing_block(us, "nonlinear", "quarter")).solve()
+        >>> round(100 * solution.welfare_loss_trend("monetary", -0.1), 2)  # in per cent, of 1.85 in all
+        1.96
+        """
+        check_welfare_is_known(self._simulator.host)
+        return self._paths_after(shock, size).welfare_loss_trend()
 
     def covariance(self) -> "pd.DataFrame":
         """Return the unconditional covariance matrix."""
@@ -159,7 +181,10 @@ class Solution(Printable):
         return table
 
     def simulate(self, periods: int, *, seed: int = 0, burn_in: int = 1000) -> "pd.DataFrame":
-        """Return a path drawn with normal innovations, after ``burn_in`` periods from the steady state."""
+        """Return a path drawn with normal innovations, after ``burn_in`` periods from the steady state.
+
+        It is first order, so draws that reach a bound are refused.
+        """
         simulator = self._simulator
         simulator.host.warn_of_default_shock_sizes()
         burn_in = checked_integer("burn_in", burn_in, low=0, high=_MAX_SIMULATED)
@@ -170,6 +195,9 @@ class Solution(Printable):
         paths = simulator.simulate(innovations, burn_in)  # which drops the first burn_in periods
         return data_frame(paths, index_name=self.block.period, attrs=simulator.table_attrs())
 
+    def _paths_after(self, shock: str | Mapping[str, Iterable[float]], size: float | None) -> Paths:
+        return self._simulator.irf(shock, size) if isinstance(shock, str) else self._simulator.scenario(shock)
+
     def _table_over_time(self, paths: Paths) -> "pd.DataFrame":
         return data_frame(paths.columns, index_name=self.block.period, attrs=paths.attrs)
 
@@ -178,8 +206,12 @@ class Solution(Printable):
         return data_frame(columns, index_name="variable", attrs=self._simulator.table_attrs(), index=labels)
 
     def _report(self) -> Report:
+        title = f"{self._simulator.host.name}: unique equilibrium"
+        try:
+            self._simulator.check_bounds_are_out_of_reach()
+        except NoAnswerError as error:
+            return Report(title, [self.block.title, f"There are no moments: {error}", *self.block.notes])
         shares = self.variance_decomposition().round(6).add_prefix("share: ")
         moments = self.moments().drop(columns="variance")
         table = Table.from_frame(moments.join(shares))
-        title = f"{self._simulator.host.name}: unique equilibrium"
         return Report(title, [self.block.title, table, *self.block.notes])

@@ -21,10 +21,14 @@ _LARGEST_SHARE = 0.12
 
 
 class Excess(NamedTuple):
-    """Why a path is too large for first order, and the ``share`` of it that would be small enough."""
+    """Why a path is too large for first order, and the ``share`` of it that would be small enough.
+
+    It ``is_impossible`` if the frequency falls below zero, or the reset price jumps past the edge of the band.
+    """
 
     reason: str
     share: float
+    is_impossible: bool
 
 
 def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Excess | None:
@@ -76,4 +80,5 @@ def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Exce
         reason = (
             f"it moves the reset price by {100 * reset_jump:,.0f}% of the way to the edge of the firm's band"
         )
-    return Excess(reason, share=1 / times_too_large)
+    is_impossible = frequency_fall > steady_frequency or reset_jump > 1
+    return Excess(reason, share=1 / times_too_large, is_impossible=bool(is_impossible))

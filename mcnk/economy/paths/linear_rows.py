@@ -75,6 +75,12 @@ class LinearRows:
             total[lag : lag + len(in_range)] += (slopes @ in_range.T).T
         return total
 
+    def shock_terms(self, stds: Array) -> Array:
+        """Return the size of the shocks' terms in each row, at these standard deviations."""
+        return sum(
+            (abs(slopes) @ stds for slopes in self._shock_slopes.values()), np.zeros(len(self._constants))
+        )
+
     def residuals(self, path: Array, forcing: Array) -> tuple[Array, Array]:
         """Return a path's residuals by period and equation, and by period and kink whether the bound holds.
 
@@ -86,13 +92,40 @@ class LinearRows:
             # The path starts a period early, so these windows are last period's, today's and next period's values.
             values = path[date : date + len(forcing)]
             by_branch += (matrix @ values.T).T
-        plain = by_branch[:, : self.plain_count]
-        slack = by_branch[:, self.plain_count : self.count]
-        at_bound = by_branch[:, self.count :]
-        # Each residual is a branch less the kink's variable, so their difference is that of the branches. The bound
-        # holds where it is the larger branch of a max, or the smaller of a min.
-        binding = self._signs * (at_bound - slack) > 0
-        return np.hstack([plain, np.where(binding, at_bound, slack)]), binding
+        binding = self._gaps_of(by_branch) > 0
+        return self.on_branches(by_branch, binding), binding
+
+    def on_branches(self, by_branch: Array, binding: Array) -> Array:
+        """Turn numbers by period and row into numbers by period and equation, with the branches that hold."""
+        slack, at_bound = by_branch[:, self.plain_count : self.count], by_branch[:, self.count :]
+        return np.hstack([by_branch[:, : self.plain_count], np.where(binding, at_bound, slack)])
+
+    def gaps(self, path: Array, forcing: Array) -> Array:
+        """Return, by period and kink, how far the slack branch is past the bound. It is positive where that holds."""
+        return self.gap_moves(path, forcing) + self.steady_gaps
+
+    def gap_moves(self, path: Array, forcing: Array) -> Array:
+        """Return the ``gaps`` as deviations from the steady state's."""
+        values = path[:, self._kink_columns]
+        slack, at_bound = np.split(self._kink_slopes, 2)
+        slopes = self._signs[:, None, None] * (at_bound - slack)  # by kink, date and column
+        moves = sum(values[date : date + len(forcing)] @ slopes[:, date].T for date in range(3))
+        return self._gaps_of(forcing) + moves
+
+    def gap_terms(self, sizes: Array) -> Array:
+        """Return the size of the terms in each kink's gap, given the variables' ``sizes``."""
+        slack, at_bound = np.split(self._kink_slopes, 2)
+        return abs(at_bound - slack).sum(axis=1) @ sizes[self._kink_columns]
+
+    @property
+    def steady_gaps(self) -> Array:
+        """Each kink's gap in the steady state: minus the distance to its bound."""
+        return self._gaps_of(self._constants[None])[0]
+
+    def _gaps_of(self, by_branch: Array) -> Array:
+        # Each row is a branch less the kink's variable, so their difference is that of the branches. The bound holds
+        # where it is the larger branch of a max, or the smaller of a min.
+        return self._signs * (by_branch[:, self.count :] - by_branch[:, self.plain_count : self.count])
 
     def kink_slopes(self, binding: Array) -> tuple[Array, Array]:
         """Return the columns that the kinks hold, and their coefficients by period, kink, date and such column."""

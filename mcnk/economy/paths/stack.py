@@ -8,7 +8,7 @@ A kink is a max or min, and a part is a group of nonlinear equations, such as th
 is what the innovations add to each linear equation in each period. A span is a slice of periods.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -18,15 +18,18 @@ from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import law_of_motion
 from mcnk.economy.paths.linear_rows import LinearRows, columns_used
 from mcnk.economy.paths.newton_steps import Elimination, Slopes, Wedges
-from mcnk.equations.pencil import Matrices
+from mcnk.economy.paths.scales import common_size, natural_units
+from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.equations.piecewise import Branch, Kink
 from mcnk.equations.system import Part, System
 from mcnk.solvers.sparse import Matrix, assemble_matrix, entries_of
 
 _TOLERANCE = 1e-10  # as a share of an equation's terms at their peaks
 _ROUNDING = 4e-15  # absolute, in a nonlinear part
+_NOISE = 1e-5  # of a path's size: a variable that moves by less is held to the tolerance of one that moves by so much
 _STEPS = 14
 _STEPS_WITH_KINKS = 60  # a spell at a bound can grow by one period a step
+_MOST_RETURNS = 2  # to a set of periods at the bound that Newton's method had left
 _HOPELESS_STEP = 10  # times the largest safe one
 _ENTRIES_AT_ONCE = 500_000
 _ELIMINATED_UP_TO = 30  # linear equations; a larger model takes its steps by Wedges
@@ -61,6 +64,10 @@ class Stack:
             ports, inner = part.source.ports, part.source.own_variables
             self._part_columns.append(np.array([column_of[part.prefix + name] for name in (*ports, *inner)]))
             self._part_units.append(np.array([part.unit] * len(ports) + [1] * len(inner), float))
+        self.firms_inflation = np.array(
+            [column_of[part.prefix + "pinf"] for part in parts if part.source.nodes], int
+        )
+        self.units = self._natural_units(stds=pencil_of(system).matrices(system.parameters).stds)
 
         steady_path = np.zeros((3, len(self.names)))  # one period, with its lag and its lead
         none_binding = np.zeros((1, len(kinks)), bool)
@@ -105,26 +112,60 @@ class Stack:
         residuals, _ = self._residuals(path, forcing)
         return bool((abs(residuals) <= self._tolerances(path)).all())
 
-    def newton(self, path: Array, forcing: Array) -> Array | None:
-        """Return the path that solves the equations, by Newton's method from the guess ``path``, or None on failure."""
-        spans = self._spans(len(forcing))
+    def newton(
+        self, path: Array, forcing: Array, has_strayed: Callable[[Array], bool] = lambda _: False
+    ) -> Array | None:
+        """Return the path that solves the equations, by Newton's method from the guess ``path``, or None on failure.
+
+        It fails as soon as a step leads to a path that ``has_strayed``.
+        """
         most_steps = _STEPS_WITH_KINKS if self.linear.has_kinks else _STEPS
+        spells: list[bytes] = []  # each new set of periods at a bound
         with np.errstate(all="ignore"):  # a bad guess may overflow, which shows as a step that is not finite
             for count in range(most_steps):
                 residuals, binding = self._residuals(path, forcing)
                 allowed = self._tolerances(path)
                 if (abs(residuals) <= allowed).all():
                     return path
+                if [binding.tobytes()] != spells[-1:]:
+                    spells.append(binding.tobytes())
+                if len(spells) - len(set(spells)) > _MOST_RETURNS or count >= _STEPS + len(spells):
+                    break
                 progress.announce(f"solving {len(forcing):,} periods at once, Newton step {count + 1}")
-                slopes_over_span = partial(self._slopes, path, binding)
-                step = self._step_method.step(residuals, slopes_over_span, spans=spans, allowed=allowed)
-                # Each part sizes the step against the largest that is safe for it. Shorten one that is above 1.
-                sizes = [part.source.step_size(part_step) for part, part_step in self._by_part(step)]
-                damping = max([1.0, *sizes])
+                step = self._step(path, binding, residuals, allowed)
+                damping = max(1.0, self.step_size(step))
                 if damping > _HOPELESS_STEP or not np.isfinite(step).all():
                     break
                 path = path + step / damping
+                if has_strayed(path):
+                    break
         return None
+
+    def tangent(self, path: Array, forcing: Array, news: Array) -> Array:
+        """Return the derivative of a solved path as ``news`` is added to its forcing. It is NaN if there is none."""
+        _, binding = self.linear.residuals(path, forcing)
+        residuals = np.zeros((len(forcing), len(self.names)))
+        residuals[:, : self.linear.count] = self.linear.on_branches(news, binding)
+        with np.errstate(all="ignore"):
+            return self._step(path, binding, residuals, self._tolerances(path))
+
+    def step_size(self, step: Array) -> float:
+        """Return the size of a step as a multiple of the largest that is safe for the nonlinear parts."""
+        return max((part.source.step_size(part_step) for part, part_step in self._by_part(step)), default=0.0)
+
+    def noise(self, path: Array) -> Array:
+        """Return a least size for each variable, since even one that never moves picks up rounding from the others."""
+        return _NOISE * common_size(abs(path).max(axis=0), self.units)
+
+    @property
+    def fractions(self) -> Array:
+        """For each variable, the size that matches a 1 in the nonlinear parts, which are in fractions."""
+        return self.units / (self.units[self._part_columns[0][0]] * self._part_units[0][0])
+
+    def _step(self, path: Array, binding: Array, residuals: Array, allowed: Array) -> Array:
+        """Return the change in a path that removes some residuals, to first order."""
+        slopes_over_span = partial(self._slopes, path, binding)
+        return self._step_method.step(residuals, slopes_over_span, self._spans(len(residuals)), allowed)
 
     def why_no_equilibrium(self, path: Array) -> str:
         """Return a nonlinear part's reason why a solved path is no equilibrium, or "" if no part objects."""
@@ -134,6 +175,16 @@ class Stack:
                 if reason:
                     return reason
         return ""
+
+    def _natural_units(self, stds: Array) -> Array:
+        """Return a unit for each column, given the shocks' standard deviations."""
+        shape = (self.linear.slopes[NOW].shape[0] + len(self.parts), len(self.names))
+        entries = [entries_of(matrix) for matrix in self.linear.slopes]
+        # A part's variables are all of like size in fractions. One equation that adds them up says so.
+        for row, (columns, units) in enumerate(zip(self._part_columns, self._part_units, strict=True)):
+            entries.append((np.full(len(columns), shape[0] - 1 - row), columns, units))
+        matrices = [assemble_matrix(*each, shape=shape) for each in entries]
+        return natural_units(matrices, np.pad(self.linear.shock_terms(stds), (0, len(self.parts))))
 
     def _steady_jacobian(self, steady_slopes: list[Slopes]) -> list[Matrix]:
         """Return all equations' derivatives at the steady state, in last period's, today's and next period's y."""
@@ -216,9 +267,7 @@ class Stack:
 
     def _tolerances(self, path: Array) -> Array:
         """Return the largest residual of each equation that counts as zero."""
-        peaks = abs(path).max(axis=0)
-        # Even a variable that never moves picks up rounding from the others. The 1e-5 is a rule of thumb.
-        variable_sizes = peaks + 1e-5 * peaks.max()
+        variable_sizes = abs(path).max(axis=0) + self.noise(path)
         allowed = _TOLERANCE * (self._term_sizes @ variable_sizes)
         allowed[self.linear.count :] += _ROUNDING  # the nonlinear parts' equations
         return allowed

@@ -1,12 +1,14 @@
 """The welfare loss along one path of the four-equation model, as a share of one period's consumption.
 
 The loss is the discounted sum of (alpha/2) output^2 and the cost of price dispersion and menu costs. Alpha is the
-elasticity of marginal cost to output.
+elasticity of marginal cost to output. Under trend inflation the nonlinear block's cost has a part of first order,
+-elasticity * mean gap * price level. A path's loss includes it, though a planner who keeps to the target leaves it out.
 """
 
 import numpy as np
 
 from mcnk.base.arrays import Array
+from mcnk.base.errors import NoAnswerError
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.paths.foresight import PerfectForesightPath
@@ -28,7 +30,7 @@ def loss_of_first_order_path(host: Host, law: Dynamics, on_impact: Array) -> flo
 
 
 def loss_of_perfect_foresight_path(host: Host, foreseen: PerfectForesightPath) -> float:
-    """Return the welfare loss along a perfect-foresight path.
+    """Return all that is lost along a perfect-foresight path.
 
     The nonlinear block has its own variable for the cost of dispersion and menu costs. A linear block uses the
     second-order formula in inflation and marginal cost.
@@ -40,13 +42,8 @@ def loss_of_perfect_foresight_path(host: Host, foreseen: PerfectForesightPath) -
     inflation, output = by_name["pinf"], by_name["y"]
     has_nonlinear_block = bool(host.system.parts)  # a system's parts are its nonlinear equations
     if has_nonlinear_block:
-        # Under trend inflation the block's loss has a first-order term in the price level. That belongs to the
-        # choice of the inflation target, and not to this path, so it is offset. The term is -elasticity * mean_gap *
-        # price level, with the steady state's mean price gap, and inflation / (1 - beta) has the same discounted sum
-        # as the price level.
-        offset = firms.elasticity * firms.mean_gap * inflation / (1 - firms.beta)
         # The block's firms respond to (1 - complementarity) mc, so its loss has that factor, and welfare's has none.
-        pricing_loss = (by_name["pricing_loss"] + offset) / (1 - firms.complementarity)
+        pricing_loss = by_name["pricing_loss"] / (1 - firms.complementarity)
     else:
         # The formula is (elasticity/2) inflation(t) S(t), where S is the discounted sum of marginal cost from t on.
         # Summed by parts, that has the same discounted total as (elasticity/2) price level(t) mc(t).
@@ -57,13 +54,31 @@ def loss_of_perfect_foresight_path(host: Host, foreseen: PerfectForesightPath) -
     return float(discounts @ (pricing_loss + alpha / 2 * output**2))
 
 
+def trend_part_of_loss(host: Host, foreseen: PerfectForesightPath) -> float:
+    """Return the part of a path's welfare loss that is of first order in its inflation. A linear block has none."""
+    if not host.system.parts:
+        return 0.0
+    check_welfare_is_known(host)
+    firms = host.firms
+    inflation = _extended_until_negligible(foreseen, firms.beta)[:, foreseen.stack.names.index("pinf")]
+    discounted_price_level = firms.beta ** np.arange(len(inflation)) @ inflation / (1 - firms.beta)
+    return (
+        float(-firms.elasticity * firms.mean_gap * discounted_price_level / (1 - firms.complementarity)) + 0.0
+    )
+
+
 def _extended_until_negligible(foreseen: PerfectForesightPath, beta: float) -> Array:
     """Return the path by period and variable, extended to first order until its discounted end is negligible."""
+    if not foreseen.is_settled:
+        raise NoAnswerError("the path does not settle, so its loss over all time is not known.")
     periods = 2 * len(foreseen.padded_path)  # a first try, at about twice the periods that were solved
-    while True:
+    while periods <= 2 * _MOST_PERIODS:
         padded_path = foreseen.stack.with_horizon(foreseen.padded_path, periods)
         path = padded_path[1:-1]  # without the given past, and the period after the horizon
         discounted_end = beta**periods * abs(path[-1]).max()
-        if discounted_end <= _TAIL * abs(path).max() or periods > _MOST_PERIODS:
+        if discounted_end <= _TAIL * abs(path).max():
             return path
         periods *= 2
+    raise NoAnswerError(
+        f"the discounted loss has not died out after {_MOST_PERIODS:,} periods. Use a less persistent shock."
+    )
