@@ -12,9 +12,10 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import describe_runs
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.models.validity import Excess
+from mcnk.economy.models.validity import Excess, first_order_excess
 from mcnk.economy.paths.foresight import NoPathError, PerfectForesightPath
 
 # The usual names for output, such as "y", "GDP", "y_gap" or "xhat".
@@ -29,11 +30,47 @@ _HOST_FOR_THE_BOUND = (
 )
 
 
-def warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) -> None:
-    """Warn that a first-order path is too large, with the reason and the safe size that ``excess`` gives.
+def excess_of(host: Host, unit: float, pricing_paths: Array) -> Excess | None:
+    """Say why a first-order path is too large, or return None.
 
-    ``unit`` is one unit of the model as a fraction. ``size`` is that of the innovation, if the path has only one.
+    ``unit`` is one unit of the model as a fraction. The columns are each block's inflation and frequency, in turn.
     """
+    inflation, frequency = unit * pricing_paths.reshape(-1, 2).T
+    return first_order_excess(host.block, inflation, frequency)
+
+
+def judge_size(host: Host, unit: float, pricing_paths: Array, size: float | None) -> dict[str, float | bool]:
+    """Warn if a linear block's path is too large, and return the attrs that say how large it is.
+
+    ``size`` is that of its innovation, if it has only one.
+    """
+    excess = excess_of(host, unit, pricing_paths)
+    if excess is None:
+        return {"first_order_share": 1.0, "first_order_impossible": False}
+    _warn_of_excess(excess, host, unit, size)
+    surely: Excess | None = excess
+    if host.ties[0].unit is None and unit != 1:  # a guess of per cent, which might be annualised
+        surely = excess_of(host, unit / PERIODS_PER_YEAR[host.block.period], pricing_paths)
+    return {
+        "first_order_share": excess.share,
+        "first_order_impossible": bool(surely and surely.is_impossible),
+    }
+
+
+def warn_of_worst_size(host: Host, unit: float, sizes: Array, pricing_impacts: Array) -> None:
+    """Warn once if some of a shock's ``sizes`` are too large for first order, naming the worst."""
+    excesses = [
+        (excess, size)
+        for size, impact in zip(sizes.tolist(), pricing_impacts, strict=True)
+        if not np.isnan(impact).any() and (excess := excess_of(host, unit, impact))
+    ]
+    if excesses:
+        worst, size = min(excesses, key=lambda pair: pair[0].share)
+        _warn_of_excess(worst, host, unit, size)
+
+
+def _warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) -> None:
+    """Warn that a first-order path is too large, with the reason and the safe size that ``excess`` gives."""
     asked = "these shocks are" if size is None else f"an innovation of {size:g} is"
     remedy = "--block nonlinear"
     if host.planner and host.planner.policy == "discretion":
@@ -103,8 +140,8 @@ def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise
         peak = float(inflation.flat[abs(inflation).argmax()])
         unit = host.ties[0].unit or 1.0  # the nonlinear block takes unknown units for fractions, or asks
         message += (
-            f" That is the tipping point, where inflation peaks at {peak:.3g} ({100 * unit * peak:.3g}% a "
-            f"{host.block.period}) from its steady state. Beyond it repricing feeds on itself, and no path is joined "
+            f" That is the tipping point, where inflation's response peaks at {peak:.3g}, or "
+            f"{100 * unit * peak:.3g}% a {host.block.period}. Beyond it repricing feeds on itself, and no path is joined "
             f"to the steady state. A stronger response of policy to inflation delays it.{advice}"
         )
         return TippingError(message, failure.share, peak)

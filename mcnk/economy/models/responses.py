@@ -16,13 +16,12 @@ import numpy as np
 from mcnk.base.arrays import Array, checked_array
 from mcnk.base.errors import InputError, NoAnswerError, for_message, unknown_name_error, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
-from mcnk.base.periods import MAX_HORIZON, PERIODS_PER_YEAR
+from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.units import likely_unit, with_units
 from mcnk.economy.models import cautions
-from mcnk.economy.models.validity import Excess, first_order_excess
 from mcnk.economy.paths.bound_reach import BoundReach
 from mcnk.economy.paths.foresight import NoPathError, PathSolver, PerfectForesightPath
 from mcnk.economy.paths.scales import common_size, natural_units
@@ -161,7 +160,7 @@ class Simulator:
             position, size, horizon=max(horizon, _PERIODS_JUDGED), rows=self._traced_rows
         )
         _, pricing_paths = self._outputs_and_pricing(path)
-        facts |= self._judge_size(pricing_paths, size)
+        facts |= cautions.judge_size(self.host, self.unit, pricing_paths, size)
         # The total and the loss are functions, so that they cost nothing unless they are asked for.
         return Paths(
             columns=self._columns_by_label(path, horizon),
@@ -222,7 +221,7 @@ class Simulator:
         output_impacts, pricing_impacts = self._outputs_and_pricing(impacts)
         has_nonlinear_block = bool(self.host.system.parts)
         if not has_nonlinear_block:
-            self._warn_of_worst_size(sizes, pricing_impacts)
+            cautions.warn_of_worst_size(self.host, self.unit, sizes, pricing_impacts)
         solved = ~np.isnan(impacts[:, 0])
         is_noise = self._is_rounding(abs(output_impacts[solved]).max(axis=0, initial=0))
         output_impacts[np.ix_(solved, is_noise)] = 0
@@ -244,12 +243,8 @@ class Simulator:
         path = self.law.propagate(innovations, periods=len(innovations), rows=self._traced_rows)
         path = path[burn_in:] + 0.0  # adding zero turns -0 into 0
         output_paths, pricing_paths = self._outputs_and_pricing(path)
-        self._judge_size(pricing_paths, size=None)
+        cautions.judge_size(self.host, self.unit, pricing_paths, size=None)
         return dict(zip(self.host.outputs, output_paths.T, strict=True))
-
-    def first_order_columns(self, columns: Mapping[str, Array]) -> dict[str, Array]:
-        """Pick the first-order columns, by their variables' labels."""
-        return {label: columns[label + FIRST_ORDER_SUFFIX] for label in self.host.outputs}
 
     def correlated_innovations(self, shock: str, size: float | None) -> Array:
         """Return one period of innovations: this one, and those that its correlations move with it."""
@@ -347,46 +342,6 @@ class Simulator:
         count = len(self.output_rows)
         return traced[:, :count], traced[:, count:]
 
-    def _first_order_excess(self, pricing_paths: Array) -> Excess | None:
-        """Say why a first-order path is too large, or return None. Its columns are those of ``_pricing_rows``."""
-        # The columns alternate between inflation and the frequency. Pool each over all periods and blocks.
-        inflation, frequency = self.unit * pricing_paths.reshape(-1, 2).T
-        return first_order_excess(self.block, inflation, frequency)
-
-    def _judge_size(self, pricing_paths: Array, size: float | None) -> dict[str, Any]:
-        """Warn if a linear block's path is too large, and return the attrs that say how large it is.
-
-        ``size`` is that of its innovation, if it has only one.
-        """
-        excess = self._first_order_excess(pricing_paths)
-        if excess is None:
-            return {"first_order_share": 1.0, "first_order_impossible": False}
-        cautions.warn_of_excess(excess, self.host, self.unit, size)
-        surely: Excess | None = excess
-        if (
-            self.host.ties[0].unit is None and self.unit != 1
-        ):  # a guess of per cent, which might be annualised
-            surely = self._first_order_excess(pricing_paths / PERIODS_PER_YEAR[self.block.period])
-        return {
-            "first_order_share": excess.share,
-            "first_order_impossible": bool(surely and surely.is_impossible),
-        }
-
-    def _warn_of_worst_size(self, sizes: Array, pricing_impacts: Array) -> None:
-        """Warn once if some of the shock's ``sizes`` are too large for first order, naming the worst.
-
-        ``pricing_impacts`` holds, for each size, the blocks' inflation and frequency of price changes on impact.
-        """
-        has_path = ~np.isnan(pricing_impacts).any(axis=1)
-        safe_shares = {}  # by row, for the sizes that are too large
-        for row in np.flatnonzero(has_path).tolist():
-            excess = self._first_order_excess(pricing_impacts[row])
-            if excess:
-                safe_shares[row] = excess.share  # the share of this size that would be small enough
-        if safe_shares:
-            worst = min(safe_shares, key=lambda row: safe_shares[row])
-            self._judge_size(pricing_impacts[worst], sizes[worst])
-
     def _labelled_paths(
         self, foreseen: PerfectForesightPath, horizon: int, facts: dict[str, Any], size: float | None = None
     ) -> Paths:
@@ -399,10 +354,10 @@ class Simulator:
         has_nonlinear_block = bool(self.host.system.parts)
         if has_nonlinear_block:
             _, first_order_pricing = self._outputs_and_pricing(foreseen.first_order)
-            facts["first_order_holds"] = self._first_order_excess(first_order_pricing) is None
+            facts["first_order_holds"] = cautions.excess_of(self.host, self.unit, first_order_pricing) is None
         else:
             _, pricing_paths = self._outputs_and_pricing(foreseen.path)
-            facts |= self._judge_size(pricing_paths, size)
+            facts |= cautions.judge_size(self.host, self.unit, pricing_paths, size)
         if not self.is_linear:
             for label, path in self._columns_by_label(foreseen.first_order, horizon).items():
                 columns[label + FIRST_ORDER_SUFFIX] = path

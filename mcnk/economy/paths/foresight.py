@@ -1,10 +1,11 @@
-"""Perfect-foresight paths: continuation in the shocks' size, then checks of the horizon and of the nodes.
+"""Perfect-foresight paths: a revision for each arrival of news, and then a check of the nodes.
 
 A path is an array of deviations from the steady state, by period and variable. Inside the solver it has one more row at
 each end: the given past, and the first period after the horizon. News is innovations that have just become known.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,19 +13,14 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, warn
-from mcnk.economy.paths.continuation import Curve, End
+from mcnk.economy.paths.revision import Revision, relative_distance
 from mcnk.economy.paths.stack import Stack, horizon_of
 from mcnk.equations.piecewise import rows_and_kinks
 from mcnk.equations.system import Part, System
 
-# The first horizon tried runs on after the last innovation for between so many periods.
-_SHORTEST_TAIL, _LONGEST_TAIL = 24, 400
-_MOST_PERIODS = 20_000
-_MOST_NUMBERS = 1e8  # in memory
 _NODE_ERROR = 2e-5  # as a share of a path's peak
 _REFINEMENTS = 4
 _MOST_NODE_ERROR = 1e-3  # beyond which the printed digits would be wrong, and the answer is refused
-_SPIRAL = 10  # times the first-order response
 
 
 class PerfectForesightPath(NamedTuple):
@@ -92,7 +88,7 @@ class PathSolver:
         result = self._attempt(0, innovations, horizon, surprise)
         error = 0.0
         for level in range(1, 1 + _REFINEMENTS) if sources else ():
-            finer = self._attempt(level, innovations, horizon, surprise)
+            finer = self._attempt(level, innovations, horizon, surprise, coarser=result)
             error = _disagreement(result, finer)
             if error <= _NODE_ERROR or user_set_nodes:
                 break
@@ -119,19 +115,43 @@ class PathSolver:
         return result
 
     def _attempt(
-        self, level: int, innovations: Array, horizon: int, surprise: bool
+        self,
+        level: int,
+        innovations: Array,
+        horizon: int,
+        surprise: bool,
+        coarser: PerfectForesightPath | NoPathError | None = None,
     ) -> PerfectForesightPath | NoPathError:
         """Solve with the nodes refined ``level`` times. A failure is returned, not raised: more nodes may help."""
         if level == len(self._stacks):
             finest_parts = self._stacks[-1].parts
             finer_parts = [part._replace(source=part.source.with_more_nodes) for part in finest_parts]
             self._stacks.append(Stack(self._system, self._rows, self._kinks, parts=finer_parts))
+        stack, guess = self._stacks[level], None
+        if isinstance(coarser, PerfectForesightPath) and not (surprise and innovations[1:].any()):
+            guess = _on_more_nodes(coarser, stack)
         try:
             return _solve_scenario(
-                self._stacks[level], self._variables, self._may_spiral, innovations, horizon, surprise
+                stack, self._variables, self._may_spiral, innovations, horizon, surprise, guess
             )
         except NoPathError as error:
             return error
+
+
+def _on_more_nodes(coarser: PerfectForesightPath, stack: Stack) -> Array:
+    """Return a path for a ``stack`` with more nodes. Values at the nodes, such as u1 and h1, start from the steady state."""
+    path = np.zeros((len(coarser.padded_path), len(stack.names)))
+    by_name = dict(zip(coarser.stack.names, coarser.padded_path.T, strict=True))
+    at_nodes = {
+        part.prefix + name
+        for part in stack.parts
+        for name in part.source.own_variables
+        if re.search(r"\d", name)
+    }
+    for column, name in enumerate(stack.names):
+        if name not in at_nodes:
+            path[:, column] = by_name[name]
+    return path
 
 
 def _disagreement(
@@ -141,7 +161,7 @@ def _disagreement(
     if isinstance(coarse, PerfectForesightPath) and isinstance(fine, PerfectForesightPath):
         # The block's equations hold only to rounding in their levels, however small the shock.
         noise = (fine.stack.noise(fine.padded_path) + 1e-8 * fine.stack.fractions)[fine.columns]
-        return _relative_distance(coarse.path, fine.path, noise)
+        return relative_distance(coarse.path, fine.path, noise)
     if isinstance(coarse, PerfectForesightPath) or isinstance(fine, PerfectForesightPath):
         return math.inf
     if coarse.period != fine.period or (coarse.at_tipping is None) != (fine.at_tipping is None):
@@ -158,11 +178,12 @@ def _solve_scenario(
     innovations: Array,
     horizon: int,
     surprise: bool,
+    guess: Array | None,
 ) -> PerfectForesightPath:
     """Return the paths of ``variables`` after innovations by period and shock.
 
     All innovations are known from period 0 or, with ``surprise``, each only when it arrives. The rest of the path is
-    then solved again from the state reached.
+    then solved again from the state reached. A ``guess`` is for news that all arrives in period 0.
     """
     size = len(stack.names)
     columns = [stack.names.index(name) for name in variables]
@@ -178,14 +199,14 @@ def _solve_scenario(
     for start, next_arrival in zip(arrivals, [*arrivals[1:], None], strict=True):
         news = np.zeros_like(innovations)
         news[start:next_arrival] = innovations[start:next_arrival]
-        revision = _Revision(stack, known, news, start, first_order, may_spiral)
+        revision = Revision(stack, known, news, start, first_order, may_spiral)
         # Make the path reach the news. with_horizon cuts a path, or carries it on by the first-order law of motion.
         path = stack.with_horizon(path, max(horizon_of(path), start))
         needed_until = horizon if next_arrival is None else max(horizon, next_arrival)
         # Row ``start`` holds the period before the news, which is the given past of the revised path.
-        end, is_settled = revision.solve(before=path[start:], horizon=needed_until - start)
+        end, is_settled = revision.solve(before=path[start:], horizon=needed_until - start, guess=guess)
         revised = end.path
-        if end.share < 1 or end.tips:
+        if end.share < 1:
             raise NoPathError(end.reason, end.share, start, revised[1:-1, columns] if end.tips else None)
         path = np.vstack([path[:start], revised])
         known = known + news
@@ -225,127 +246,3 @@ def _sum_over_all_time(stack: Stack, path: Array) -> Array:
     without_forecasts = stack.law.transition[: len(stack.names)]
     tail = stack.law._replace(impact=after_horizon, transition=without_forecasts)
     return path[1:-1].sum(axis=0) + tail.total_response(shock=0)
-
-
-class _Revision:
-    """Solves for the path from period ``start`` on, when ``news`` is added to the innovations ``known`` before.
-
-    Both are by period and shock. ``first_order_effect`` is the path that the news alone gives, to first order, and
-    ``earlier`` is that of the known innovations, from period 0 on.
-    """
-
-    def __init__(
-        self, stack: Stack, known: Array, news: Array, start: int, earlier: Array, may_spiral: Sequence[str]
-    ) -> None:
-        self._earlier = earlier
-        self._may_spiral = [stack.names.index(name) for name in may_spiral if stack.linear.has_kinks]
-        self._stack, self._known, self._news, self._start = stack, known, news, start
-        last_innovation = int(np.flatnonzero(news.any(axis=1)).max(initial=start))
-        # For so many periods from ``start``, the news enters some equation, which may hold a shock with a lag.
-        self._forced_periods = last_innovation - start + 1 + stack.linear.longest_lag
-        self.first_order_effect = stack.first_order(self._forcing(news, self._forced_periods))
-
-    def solve(self, before: Array, horizon: int) -> tuple[End, bool]:
-        """Return the revised path, or where such paths end, given the one ``before`` the news; and if it has settled.
-
-        The periods solved double until the first-order solution holds beyond them. If the economy never comes back,
-        the doubling stops once the first ``horizon`` periods no longer change, and the path has not settled.
-        """
-        stack = self._stack
-        innovations = self._known + self._news
-        periods = self._first_horizon(before)
-        end = self._follow(before, periods)
-        # With a unit root the economy may well never come back, so give up on that sooner. The lengths are rules
-        # of thumb.
-        long_enough = max(4 * horizon, 800 if stack.law.has_unit_root else 4000)
-        while end.share == 1:
-            checked_periods = max(2 * periods, horizon)
-            extended = stack.with_horizon(end.path, checked_periods)
-            if stack.is_solution(extended, self._forcing(innovations, checked_periods)):
-                return end, True
-            shorter = end.path
-            periods *= 2
-            # numbers_a_period is roughly how many numbers Newton's method stores for each period.
-            if periods > _MOST_PERIODS or periods * stack.numbers_a_period > _MOST_NUMBERS:
-                raise NoAnswerError(
-                    f"the path has not settled after {periods // 2:,} periods, the most that this model's size allows. "
-                    "Use a less persistent shock, a shorter horizon or a longer period."
-                )
-            guess = stack.with_horizon(shorter, periods)
-            longer = stack.newton(guess, self._forcing(innovations, periods))  # None if it does not converge
-            if (
-                longer is not None
-                and self._curve(periods).is_near(longer, guess)
-                and not self._objection(longer, 1)
-            ):
-                end = End(longer, share=1.0)
-            else:
-                end = self._follow(before, periods)
-            shown = slice(horizon + 1)  # the given past, and the periods asked for
-            if (
-                periods >= long_enough
-                and _relative_distance(end.path[shown], shorter[shown], stack.noise(shorter)) < 1e-8
-            ):
-                break
-        return end, False
-
-    def _first_horizon(self, before: Array) -> int:
-        """Return how many periods to solve at first: at least until each first-order effect is under 1% of its peak."""
-        effect = self._stack.with_horizon(self.first_order_effect, self._forced_periods + _LONGEST_TAIL)
-        size_by_period = (abs(effect) / (abs(effect).max(axis=0) + self._stack.noise(effect) + 1e-300)).max(
-            axis=1
-        )
-        last_large = int(np.flatnonzero(size_by_period > 0.01).max(initial=0))
-        return max(self._forced_periods + _SHORTEST_TAIL, last_large, horizon_of(before))
-
-    def _forcing(self, innovations: Array, periods: int) -> Array:
-        """Return what some innovations add to each linear equation, for so many periods from the news on."""
-        return self._stack.linear.forcing(innovations, self._start + periods)[self._start :]
-
-    def _curve(self, periods: int) -> Curve:
-        known, news = self._forcing(self._known, periods), self._forcing(self._news, periods)
-        return Curve(self._stack, known, news, self._objection)
-
-    def _follow(self, before: Array, periods: int) -> End:
-        """Follow the paths over so many periods from the one expected ``before`` the news."""
-        stack = self._stack
-        # At the steady state the tangent is the first-order effect.
-        tangent = None if self._known.any() else stack.with_horizon(self.first_order_effect, periods)
-        # Strides start from a power of two of the innovation itself. All sizes past the curve's end then take the
-        # same steps, and find the same end.
-        fraction, _ = math.frexp(abs(self._news).max() or 0.5)
-        return self._curve(periods).follow(stack.with_horizon(before, periods), tangent, stride=1 / fraction)
-
-    def _objection(self, path: Array, share: float) -> str:
-        """Say why a path that solves the equations for a share of the news is no answer, or return ""."""
-        if self._may_spiral and self._is_spiral(path, share):
-            return (
-                f"the bound sets off a spiral, with inflation's response over {_SPIRAL} times the first-order one, "
-                "where the model's linearised equations no longer hold"
-            )
-        return self._stack.why_no_equilibrium(path)
-
-    def _is_spiral(self, path: Array, share: float) -> bool:
-        """Say whether the bounds blow up both inflation and the push against a bound, beside first order.
-
-        Inflation alone is no sign of it: a rule that follows the natural rate keeps it at zero to first order.
-        """
-        stack, start = self._stack, self._start
-        periods = start + horizon_of(path)
-        unbounded = stack.with_horizon(self._earlier, periods)
-        unbounded[start:] += share * stack.with_horizon(self.first_order_effect, horizon_of(path))
-        forcing = stack.linear.forcing(self._known + share * self._news, periods)
-
-        def is_blown_up(bounded: Array, free: Array) -> bool:
-            return bool((abs(bounded).max(axis=0) > _SPIRAL * abs(free).max(axis=0)).any())
-
-        is_reached = (stack.linear.gaps(path, forcing[start:]) > 0).any(axis=0)
-        pushes = stack.linear.gap_moves(path, forcing[start:])[:, is_reached]
-        free_pushes = stack.linear.gap_moves(unbounded, forcing)[:, is_reached]
-        inflation = self._may_spiral
-        return is_blown_up(pushes, free_pushes) and is_blown_up(path[:, inflation], unbounded[:, inflation])
-
-
-def _relative_distance(path: Array, other: Array, noise: Array) -> float:
-    """Return the largest gap between two paths, as a share of that variable's peak in ``other``, or of its noise."""
-    return float((abs(path - other) / (np.maximum(abs(other).max(axis=0), noise) + 1e-300)).max())
