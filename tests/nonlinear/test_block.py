@@ -10,6 +10,7 @@ from fine_grid import on_fine_grid
 from reference import DATA, calibration_of, peak_error
 
 import mcnk
+from mcnk.base.errors import collect_warnings
 from mcnk.base.periods import length_in_years
 from mcnk.economy.models.model import host_of
 from mcnk.economy.paths.foresight import PathSolver
@@ -190,11 +191,22 @@ def test_equal_sectors_are_one_and_unequal_ones_lie_between(french, block):
     assert 0 < path(calvo)["fpa"][0] < one["fpa"][0] and path(calvo)["output"][0] > one["output"][0]
 
 
-def test_too_few_nodes_are_announced_and_a_wide_band_gets_more(french):
-    with pytest.warns(mcnk.McnkWarning, match="7 nodes are too few"):
-        coarse = mcnk.pricing_block(french, "nonlinear", "quarter", nodes=7)
-    with pytest.warns(mcnk.McnkWarning, match="more nodes move this path"):
-        assert mcnk.Model(coarse).solve().irf("monetary", -0.03).attrs["nodes"] == 7
+def test_too_few_nodes_are_refused_and_those_accepted_give_three_digits(french, block):
+    expected, accepted = mcnk.Model(block).solve().irf("monetary", -0.03), []
+    for nodes in range(6, 12):
+        try:
+            with collect_warnings():
+                coarse = mcnk.pricing_block(french, "nonlinear", "quarter", nodes=nodes)
+                found = mcnk.Model(coarse).solve().irf("monetary", -0.03)
+        except mcnk.InputError as error:
+            assert f"{nodes} nodes" in str(error)
+        else:
+            accepted.append(found.attrs["nodes"])
+            assert max(peak_error(found[name], expected[name]) for name in VARIABLES) < 1e-3
+    assert 6 not in accepted and 11 in accepted
+
+
+def test_node_counts_that_cannot_be_used(french):
     with pytest.raises(mcnk.NoAnswerError, match="limit is 200"):
         mcnk.pricing_block(mcnk.calibrate(mcnk.Parameters(1, 1e-5, 1, 0)), "nonlinear", "week")
     with pytest.raises(mcnk.InputError, match="nodes belongs to the nonlinear block"):

@@ -141,9 +141,11 @@ def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise
         unit = host.ties[0].unit or 1.0  # the nonlinear block takes unknown units for fractions, or asks
         message += (
             f" That is the tipping point, where inflation's response peaks at {peak:.3g}, or "
-            f"{100 * unit * peak:.3g}% a {host.block.period}. Beyond it repricing feeds on itself, and no path is joined "
-            f"to the steady state. A stronger response of policy to inflation delays it.{advice}"
+            f"{100 * unit * peak:.3g}% a {host.block.period}. Beyond it repricing feeds on itself, and no path is "
+            "joined to the steady state."
         )
+        if not host.planner:
+            message += f" A stronger response of policy to inflation delays it.{advice}"
         return TippingError(message, failure.share, peak)
     if failure.reason:
         message += f" Beyond it, {failure.reason}."

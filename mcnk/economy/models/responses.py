@@ -394,8 +394,7 @@ class Simulator:
     def _totals_by_label(self, totals: Array) -> dict[str, float]:
         """Return the reported variables' sums over all time by label, and warn of any that does not exist."""
         self._warn_if_not_finite(
-            totals,
-            "never returns to its steady state, or is on a path that does not settle, so its cumulative response is NaN",
+            totals, "never returns to its steady state, or its path does not settle, so its sum is NaN"
         )
         return dict(zip(self.host.outputs, totals.tolist(), strict=True))
 

@@ -4,8 +4,8 @@ Newton's method alone can land on a distant path, such as one in which nearly al
 along the curve starts from its tangent, and counts only if it is short enough for the tangents at both ends to explain
 it. Steps are judged by what can feed on itself: the inflation of nonlinear firms, and the distance to each bound.
 
-Where repricing feeds on itself, the curve turns back at a share s*: the tipping point. Near it, a length l of the
-curve's arc is left at s* - s = c l^2. So 1/(dl/ds)^2 falls to zero along a line, which gives s*, and l = 2 (s* - s) dl/ds.
+Where repricing feeds on itself, the curve turns back at a share s*: the tipping point. With l the arc length that is
+left to it, s* - s = c l^2. So 1/(dl/ds)^2 falls to zero along a line, which gives s*, and l = 2 (s* - s) dl/ds.
 """
 
 import math
@@ -63,7 +63,9 @@ class Curve:
         reason, refused_at = "", math.inf
         while True:
             shortest = max(_RESOLUTION * here.share, least_stride)
-            stride = min(stride, (refused_at - here.share) / 2, max(self._longest_stride(here), 2 * shortest))
+            longest = min((refused_at - here.share) / 2, max(self._longest_stride(here), 2 * shortest))
+            while stride > longest:  # halving keeps the steps the same for every size of the shock
+                stride /= 2
             if not stride >= shortest / 2:
                 return End(here.path, here.share, reason=reason)
             share = min(1.0, here.share + stride)

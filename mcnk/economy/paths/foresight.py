@@ -128,7 +128,8 @@ class PathSolver:
             finer_parts = [part._replace(source=part.source.with_more_nodes) for part in finest_parts]
             self._stacks.append(Stack(self._system, self._rows, self._kinks, parts=finer_parts))
         stack, guess = self._stacks[level], None
-        if isinstance(coarser, PerfectForesightPath) and not (surprise and innovations[1:].any()):
+        has_later_news = surprise and innovations[1:].any()
+        if isinstance(coarser, PerfectForesightPath) and coarser.is_settled and not has_later_news:
             guess = _on_more_nodes(coarser, stack)
         try:
             return _solve_scenario(
@@ -139,7 +140,7 @@ class PathSolver:
 
 
 def _on_more_nodes(coarser: PerfectForesightPath, stack: Stack) -> Array:
-    """Return a path for a ``stack`` with more nodes. Values at the nodes, such as u1 and h1, start from the steady state."""
+    """Return a guess for a ``stack`` with more nodes. Values at the nodes, such as u1 and h1, start at rest."""
     path = np.zeros((len(coarser.padded_path), len(stack.names)))
     by_name = dict(zip(coarser.stack.names, coarser.padded_path.T, strict=True))
     at_nodes = {

@@ -98,10 +98,10 @@ class Revision:
         )
 
     def _first_horizon(self, before: Array) -> int:
-        """Return how many periods to solve at first: at least until each first-order effect is under 1% of its peak."""
+        """Return how many periods to solve at first: at least until the first-order effect is under 1% of its peak."""
         effect = self._stack.with_horizon(self.first_order_effect, self._forced_periods + _LONGEST_TAIL)
-        is_large = abs(effect) > 0.01 * abs(effect).max(axis=0) + self._stack.noise(effect)
-        last_large = int(np.flatnonzero(is_large.any(axis=1)).max(initial=0))
+        size_by_period = (abs(effect) / self._stack.units).max(axis=1)
+        last_large = int(np.flatnonzero(size_by_period > 0.01 * size_by_period.max()).max(initial=0))
         return max(self._forced_periods + _SHORTEST_TAIL, last_large, horizon_of(before))
 
     def _forcing(self, innovations: Array, periods: int) -> Array:

@@ -16,6 +16,7 @@ from mcnk.economy.planner.loss import check_welfare_is_known, discounted_sum, we
 
 _TAIL = 1e-9  # of a path's peak, discounted; the loss is about the square of that peak
 _MOST_PERIODS = 100_000
+_UNSETTLED_WEIGHT = 1e-3  # the most that may fall on periods for which only first order is known
 
 
 def loss_of_first_order_path(host: Host, law: Dynamics, on_impact: Array) -> float:
@@ -69,7 +70,7 @@ def trend_part_of_loss(host: Host, foreseen: PerfectForesightPath) -> float:
 
 def _extended_until_negligible(foreseen: PerfectForesightPath, beta: float) -> Array:
     """Return the path by period and variable, extended to first order until its discounted end is negligible."""
-    if not foreseen.is_settled:
+    if not foreseen.is_settled and beta**foreseen.periods > _UNSETTLED_WEIGHT:
         raise NoAnswerError("the path does not settle, so its loss over all time is not known.")
     periods = 2 * len(foreseen.padded_path)  # a first try, at about twice the periods that were solved
     while periods <= 2 * _MOST_PERIODS:
