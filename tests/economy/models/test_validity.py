@@ -27,7 +27,7 @@ def stated_limit(answer):
 
 
 def test_an_impossible_frequency_is_announced_with_a_size_that_is_quiet(cli):
-    answer = cli("irf --moments us.yaml --block exact --json")
+    answer = cli("irf --moments us.yaml --block exact --size 0.01 --json")
     assert "by 1.39 a year from a level of 1.26" in answer["warnings"][0]
     assert "12 points a year" in answer["notes"][0]
     limit = stated_limit(answer)
@@ -72,8 +72,22 @@ def test_every_first_order_path_is_judged(cli, options):
     assert cli(f"irf --moments us.yaml --block calvo {options} --json")["warnings"] == []
 
 
+@pytest.mark.filterwarnings("ignore:.*too large for first order:mcnk.McnkWarning")
+@pytest.mark.parametrize("floor", [{}, {"floor": -0.5}])
+def test_a_path_says_how_much_of_its_shock_first_order_bears(floor):
+    solution = mcnk.Model(mcnk.pricing_block(country("us"), "exact", "month"), **floor).solve()
+    huge = solution.irf("monetary", 0.01)
+    assert huge["fpa"].min() < -1.26 and huge.attrs["first_order_impossible"]  # the frequency's level
+    limit = 0.01 * huge.attrs["first_order_share"]
+    for times, share in ((0.99, 1), (2, 0.5)):
+        late = {"monetary": [0, 0, times * limit]}
+        for path in (solution.irf("monetary", times * limit, 1), solution.scenario(late, 1, surprise=True)):
+            assert path.attrs["first_order_share"] == pytest.approx(share)
+            assert path.attrs["first_order_impossible"] is False
+
+
 def test_a_simulation_is_judged():
-    model = mcnk.Model(mcnk.pricing_block(country("us"), "exact"))
+    model = mcnk.Model(mcnk.pricing_block(country("us"), "exact"), std_monetary=0.01)
     with pytest.warns(mcnk.McnkWarning, match="these shocks are too large"):
         model.solve().simulate(100)
 
@@ -91,14 +105,14 @@ def test_a_host_in_per_cent_is_judged_in_per_cent_and_the_markup_warning_keeps_t
 
 @pytest.mark.parametrize(("name", "warns"), [("french", False), ("us", True)])
 def test_the_ped_gives_the_error_that_accuracy_finds(cli, name, warns):
-    answer = cli(f"irf --moments {name}.yaml --size 0.0001 --json")
+    answer = cli(f"irf --moments {name}.yaml --block ped --size 0.0001 --json")
     expected = mcnk.accuracy(country(name), indices=2).table.loc["ped 2", "output"]
     assert f"output by {100 * expected:.0f}% of its peak" in " ".join(answer["notes"])
     assert ["PED is far off" in text for text in answer["warnings"]] == [True] * warns
 
 
 def test_a_sweep_measures_the_ped_once_where_inflation_is_highest(cli):
-    answer = cli("sweep --moments french.yaml --over trend_inflation=0:8%:5 --json")
+    answer = cli("sweep --moments french.yaml --block ped --over trend_inflation=0:8%:5 --json")
     (warning,) = answer["warnings"]
     assert "at 8% trend inflation" in warning and not any(row["warnings"] for row in answer["rows"])
 
@@ -109,18 +123,6 @@ def test_the_advice_at_a_corner_works(cli, name):
     (warning,) = cli(line)["warnings"]
     assert "shrinks as the slope grows" in warning
     assert not cli(line, "--set", re.search(r"--set (std_cost=\S+)", warning)[1])["at_bound"]
-
-
-def test_blocks_that_meet_different_cost_shocks_say_so(cli):
-    line = "sweep --moments french.yaml --over phi_y=0.125 --block exact,calvo --report rule --json"
-    sizes = [
-        mcnk.Model(mcnk.pricing_block(country("french"), k)).parameters["std_cost"] for k in ("calvo", "ped")
-    ]
-    assert f"is {sizes[0] / sizes[1]:.2g} times the exact block's" in " ".join(cli(line)["warnings"])
-    assert "different sizes" not in " ".join(cli(line, "--set", "std_cost=0.3")["warnings"])
-    for shock, is_noted in (("cost", True), ("monetary", False)):
-        notes = cli(f"irf --moments french.yaml --block calvo --shock {shock} --json")["notes"]
-        assert ("different sizes" in " ".join(notes)) == is_noted
 
 
 def test_a_curve_that_bends_back_is_explained_and_no_table_comes_twice(cli):

@@ -8,6 +8,11 @@ import mcnk
 from mcnk.base.errors import collect_warnings
 
 
+def planners_loss(solution, *shock):
+    """What is lost but for the first-order part, which belongs to the choice of the target."""
+    return solution.welfare_loss(*shock) - solution.welfare_loss_trend(*shock)
+
+
 def random_model(seed, kind):
     rng = np.random.default_rng(seed)
     moments = mcnk.Moments(
@@ -54,11 +59,11 @@ def test_a_perturbed_nonlinear_optimum_is_worse(seed):
     block, size = mcnk.pricing_block(mcnk.calibrate(moments), "nonlinear", "quarter"), rng.uniform(0.1, 0.2)
     model = mcnk.Model(block, alpha=1, rho_monetary=0, phi_pi=3, phi_y=0)
     optimal = model.with_policy("commitment").solve()
-    path, best = optimal.irf("cost", size, 40), optimal.welfare_loss("cost", size)
+    path, best = optimal.irf("cost", size, 40), planners_loss(optimal, "cost", size)
     steering, ruled = (path["interest_rate"] - 3 * path["inflation"]).to_numpy(), model.solve()
     nudge = np.pad(rng.normal(0, 0.004, 4), (0, 36))
     same, up, down = (
-        ruled.welfare_loss({"cost": [size], "monetary": steering + k * nudge}) for k in (0, 1, -1)
+        planners_loss(ruled, {"cost": [size], "monetary": steering + k * nudge}) for k in (0, 1, -1)
     )
     assert same == pytest.approx(best, rel=1e-5)  # the nodes' error
     assert min(up, down) > same
@@ -70,7 +75,7 @@ def test_a_floor_and_a_large_shock_together(french):
         mcnk.pricing_block(french, "nonlinear", "quarter"), alpha=2, rho_demand=0.8, floor=-0.01
     )
     optimal = model.with_policy("commitment").solve()
-    path, best = optimal.irf("demand", -0.03, 50), optimal.welfare_loss("demand", -0.03)
+    path, best = optimal.irf("demand", -0.03, 50), planners_loss(optimal, "demand", -0.03)
     spell = path.attrs["periods_at_bound"]
     assert (
         spell == list(range(len(spell))) and len(spell) > 5
@@ -79,12 +84,12 @@ def test_a_floor_and_a_large_shock_together(french):
     # Without the floor, a rule can follow that path. Leaving the floor early, or tightening later, is worse.
     ruled = mcnk.Model(model.block, alpha=2, rho_demand=0.8, rho_monetary=0, phi_y=0).solve()
     steering = (path["interest_rate"] - 1.5 * path["inflation"]).to_numpy()
-    assert ruled.welfare_loss({"demand": [-0.03], "monetary": steering}) == pytest.approx(best, rel=1e-4)
+    assert planners_loss(ruled, {"demand": [-0.03], "monetary": steering}) == pytest.approx(best, rel=1e-4)
     for sign in (1, -1):
         nudged = steering + sign * 1e-4 * (np.arange(50) == len(spell) + 1)
         scenario = {"demand": [-0.03], "monetary": nudged}
         rates = ruled.scenario(scenario)["interest_rate"]
-        assert ruled.welfare_loss(scenario) > best or rates.min() < -0.01
+        assert planners_loss(ruled, scenario) > best or rates.min() < -0.01
 
 
 @pytest.mark.parametrize("kind", ["calvo", "exact", "nonlinear"])
@@ -97,7 +102,7 @@ def test_sectors_need_no_new_term(kind):
     assert (
         peak_error(path["output"], -6 * path["inflation"].cumsum()) < 3e-3
     )  # the block's error, or second order
-    assert committed.welfare_loss("cost") == pytest.approx(committed.welfare_loss(), rel=1e-3)
+    assert planners_loss(committed, "cost") == pytest.approx(committed.welfare_loss(), rel=1e-3)
     assert committed.welfare_loss() < model.with_policy("discretion").solve().welfare_loss()
 
 

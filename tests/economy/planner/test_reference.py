@@ -71,7 +71,8 @@ def test_commitment_after_a_large_shock(case, expected):
     path = solution.irf("cost", expected["size"], 10)
     # Both sides have a finite number of nodes.
     assert max(peak_error(path[name], expected[name]) for name in (*PATHS, "fpa")) < 2e-4
-    assert solution.welfare_loss("cost", expected["size"]) == pytest.approx(
+    trend_part = solution.welfare_loss_trend("cost", expected["size"])  # which the reference leaves out
+    assert solution.welfare_loss("cost", expected["size"]) - trend_part == pytest.approx(
         expected["welfare_loss"], rel=2e-4
     )
 
