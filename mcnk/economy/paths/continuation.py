@@ -44,14 +44,22 @@ class _Point(NamedTuple):
 class Curve:
     """The paths of a ``stack`` under the forcing ``known + share * news``.
 
-    ``objection`` says why a path that solves the equations at some share is no answer, or gives "".
+    ``objection`` says why a path that solves the equations at some share is no answer, or gives "". Bounds are
+    watched only if they ``can_feed_back``: a planner's floor leaves the problem convex, and adds no further path.
     """
 
     def __init__(
-        self, stack: Stack, known: Array, news: Array, objection: Callable[[Array, float], str]
+        self,
+        stack: Stack,
+        known: Array,
+        news: Array,
+        objection: Callable[[Array, float], str],
+        can_feed_back: bool,
     ) -> None:
         """Keep the arguments."""
         self._stack, self._known, self._news, self._objection = stack, known, news, objection
+        self._watched_bounds = slice(None if can_feed_back else 0)
+        self._can_feed_back = can_feed_back
 
     def follow(self, start: Array, tangent: Array | None, stride: float) -> End:
         """Go from the path ``start``, at a share of 0, as far toward 1 as the curve leads.
@@ -140,6 +148,8 @@ class Curve:
 
     def _corners_a_step(self, here: _Point) -> int:
         """Return how many periods may reach or leave a bound in one step. A long spell may grow faster."""
+        if not self._can_feed_back:
+            return self._news.size
         return 2 + int((self._gaps(here.path, here.share) > 0).sum()) // 4
 
     def _corners(self, here: _Point, path: Array, share: float) -> int:
@@ -167,14 +177,14 @@ class Curve:
 
     def _watched(self, change: Array, rise: float = 1.0) -> Array:
         """Return, by period, what a ``change`` in the path and a ``rise`` in the share do to inflation and the gaps."""
-        gap_moves = self._stack.linear.gap_moves(change, rise * self._news)
+        gap_moves = self._stack.linear.gap_moves(change, rise * self._news)[:, self._watched_bounds]
         return np.hstack([change[1:-1, self._stack.firms_inflation], gap_moves])
 
     def _noise(self, path: Array) -> Array:
         """Return the move in each column of ``_watched`` that is too small to judge."""
         noise = self._stack.noise(path)
         return 1e-2 * np.concatenate(
-            [noise[self._stack.firms_inflation], self._stack.linear.gap_terms(noise)]
+            [noise[self._stack.firms_inflation], self._stack.linear.gap_terms(noise)[self._watched_bounds]]
         )
 
 

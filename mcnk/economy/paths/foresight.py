@@ -65,7 +65,7 @@ class PathSolver:
     def __init__(self, system: System, variables: Sequence[str], may_spiral: Sequence[str] = ()) -> None:
         """Split each max or min of ``system`` into its branches, and stack its equations on the starting nodes.
 
-        ``may_spiral`` names the rates of inflation that a bound must not blow up.
+        ``may_spiral`` names the rates of inflation that a bound must not blow up. Under a planner there are none.
         """
         self._system, self._variables, self._may_spiral = system, variables, may_spiral
         self._rows, self._kinks = rows_and_kinks(system)
@@ -208,7 +208,9 @@ def _solve_scenario(
         end, is_settled = revision.solve(before=path[start:], horizon=needed_until - start, guess=guess)
         revised = end.path
         if end.share < 1:
-            raise NoPathError(end.reason, end.share, start, revised[1:-1, columns] if end.tips else None)
+            raise NoPathError(
+                end.reason, float(end.share), start, revised[1:-1, columns] if end.tips else None
+            )
         path = np.vstack([path[:start], revised])
         known = known + news
 

@@ -110,7 +110,7 @@ class Revision:
 
     def _curve(self, periods: int) -> Curve:
         known, news = self._forcing(self._known, periods), self._forcing(self._news, periods)
-        return Curve(self._stack, known, news, self._objection)
+        return Curve(self._stack, known, news, self._objection, can_feed_back=bool(self._may_spiral))
 
     def _follow(self, before: Array, periods: int) -> End:
         """Follow the paths over so many periods from the one expected ``before`` the news."""

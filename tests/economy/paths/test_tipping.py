@@ -49,7 +49,7 @@ def test_a_flat_curve_tips_at_the_same_size_whatever_is_asked(cli):
 
 
 def test_the_euro_area_tips_where_the_size_turns_back(given_cost):
-    """Given inflation on impact, the size is an unknown of Newton's method, which then passes round the turn."""
+    """Given inflation in period 1, its peak, the size is an unknown, and Newton's method passes round the turn."""
     point = tipping_point(given_cost.solve(), "e", 0.01)
     assert point["size"] == pytest.approx(0.0033, abs=5e-5)
     system = host_of(given_cost).system
@@ -57,11 +57,11 @@ def test_the_euro_area_tips_where_the_size_turns_back(given_cost):
     news, column = stack.linear.forcing(np.ones((1, 1)), 60), stack.names.index("p")
     path, size, sizes = np.zeros((62, len(stack.names))), 0.0, []
     for share in (0.2, 0.4, 0.6, 0.8, 0.97, 1.001, 1.03):
-        for _ in range(8):
+        for _ in range(6):
             residuals, binding = stack._residuals(path, size * news)
             step = stack._step(path, binding, residuals, stack._tolerances(path))
             tangent = stack.tangent(path, size * news, news)
-            rise = (share * point["peak_inflation"] - (path + step)[1, column]) / tangent[1, column]
+            rise = (share * point["peak_inflation"] - (path + step)[2, column]) / tangent[2, column]
             path, size = path + step + rise * tangent, size + rise
         assert stack.is_solution(path, size * news)
         sizes.append(size)
@@ -128,11 +128,12 @@ def test_the_answer_moves_continuously_up_to_the_tipping_point(seed):
         solution.irf("cost", rng.uniform(1.001, 1.5) * point["size"])
 
 
-def test_commitment_has_a_tipping_point_too(french):
+def test_commitment_has_a_tipping_point_too():
     block = mcnk.pricing_block(
-        mcnk.calibrate(replace(french.parameters, zeta=0.3, menu_cost=0.03)), "nonlinear", "quarter"
+        mcnk.calibrate(mcnk.Parameters(0.54, 0.0078, 0.094, 0.038)), "nonlinear", "quarter"
     )
-    solution = mcnk.Model(block, alpha=0.2, rho_cost=0.3).with_policy("commitment", weight=0.1).solve()
-    point = tipping_point(solution, "cost", -3.0)
-    near = solution.irf("cost", 0.999 * point["size"])["inflation"]
-    assert near.min() == pytest.approx(point["peak_inflation"], rel=0.1)  # a few times the root of 0.001
+    model = mcnk.Model(block, alpha=0.38, rho_cost=0.65, sigma=3)
+    solution = model.with_policy("commitment", weight=0.1).solve()
+    point = tipping_point(solution, "cost", -1.0)
+    near = abs(solution.irf("cost", 0.999 * point["size"])["inflation"]).max()
+    assert near == pytest.approx(abs(point["peak_inflation"]), rel=0.1)  # a few times the root of 0.001
