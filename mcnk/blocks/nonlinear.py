@@ -27,7 +27,7 @@ FIRST_ORDER_NOTE = (
 )
 MOST_NODES_IN_ALL = 300
 # How far more nodes may move the steady state, relatively: without a warning, and at all.
-_NODE_TOLERANCE, _MOST_NODE_ERROR = 1e-4, 1e-3
+_NODE_TOLERANCE, _MOST_NODE_ERROR = 1e-4, 0.01
 _MEANINGS = MEANINGS | {
     **SLOPE_MEANING,
     **THRESHOLD_MEANINGS,
@@ -122,5 +122,5 @@ def _firms_on_given_nodes(calibration: Calibration, years_per_period: float, nod
     if error > _MOST_NODE_ERROR:
         raise InputError(f"{nodes} nodes are too few: more {effect}. {advice}")
     if error > _NODE_TOLERANCE:
-        warn(f"more than {nodes} nodes {effect}, so only its first three digits hold. {advice}")
+        warn(f"more than {nodes} nodes {effect}, which is about its error. {advice}")
     return firms

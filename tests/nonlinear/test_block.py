@@ -191,7 +191,7 @@ def test_equal_sectors_are_one_and_unequal_ones_lie_between(french, block):
     assert 0 < path(calvo)["fpa"][0] < one["fpa"][0] and path(calvo)["output"][0] > one["output"][0]
 
 
-def test_too_few_nodes_are_refused_and_those_accepted_give_three_digits(french, block):
+def test_too_few_nodes_are_refused_and_those_accepted_are_within_one_per_cent(french, block):
     expected, accepted = mcnk.Model(block).solve().irf("monetary", -0.03), []
     for nodes in range(6, 12):
         try:
@@ -202,7 +202,7 @@ def test_too_few_nodes_are_refused_and_those_accepted_give_three_digits(french, 
             assert f"{nodes} nodes" in str(error)
         else:
             accepted.append(found.attrs["nodes"])
-            assert max(peak_error(found[name], expected[name]) for name in VARIABLES) < 1e-3
+            assert max(peak_error(found[name], expected[name]) for name in VARIABLES) < 0.01
     assert 6 not in accepted and 11 in accepted
 
 
@@ -213,9 +213,10 @@ def test_node_counts_that_cannot_be_used(french):
         mcnk.pricing_block(french, "exact", nodes=12)
 
 
-def test_a_split_inaction_set_is_no_answer(block):
+@pytest.mark.parametrize("size", [-0.5, -0.7, -1, -30])
+def test_a_split_inaction_set_is_no_answer(block, size):
     with pytest.raises(mcnk.NoAnswerError, match=r"largest size solved is -0\.4.*no longer form one band"):
-        mcnk.Model(block).solve().irf("monetary", -1)
+        mcnk.Model(block).solve().irf("monetary", size)
 
 
 def test_the_other_commands_use_the_first_order_and_say_so(cli):

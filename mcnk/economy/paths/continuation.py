@@ -68,10 +68,13 @@ class Curve:
         """
         here = _Point(start, 0.0, self._tangent(start, 0.0) if tangent is None else tangent)
         least_stride = _LEAST_STRIDE if tangent is not None else _RESOLUTION**2
+        # Past this share the band moves so far that it may split over a short range, which a long step would miss.
+        moderate = 1 / max(self._stack.step_size(here.tangent), _LEAST_STRIDE)
         reason, refused_at = "", math.inf
         while True:
             shortest = max(_RESOLUTION * here.share, least_stride)
             longest = min((refused_at - here.share) / 2, max(self._longest_stride(here), 2 * shortest))
+            longest = min(longest, max(moderate - here.share, here.share / 4))
             while stride > longest:  # halving keeps the steps the same for every size of the shock
                 stride /= 2
             if not stride >= shortest / 2:

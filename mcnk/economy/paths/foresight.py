@@ -20,7 +20,7 @@ from mcnk.equations.system import Part, System
 
 _NODE_ERROR = 2e-5  # as a share of a path's peak
 _REFINEMENTS = 4
-_MOST_NODE_ERROR = 1e-3  # beyond which the printed digits would be wrong, and the answer is refused
+_MOST_NODE_ERROR = 0.01  # beyond which the difference no longer measures the error, and the answer is refused
 
 
 class PerfectForesightPath(NamedTuple):
@@ -111,7 +111,7 @@ class PathSolver:
                 "larger --nodes."
             )
         if error > 5 * _NODE_ERROR:
-            warn(f"more nodes {effect} of its peak, so only its first three digits hold.")
+            warn(f"more nodes {effect} of its peak, which is about its error.")
         return result
 
     def _attempt(

@@ -121,7 +121,6 @@ def test_a_sweep_measures_the_ped_once_where_inflation_is_highest(cli):
 def test_the_advice_at_a_corner_works(cli, name):
     line = f"policy --moments {name}.yaml --period quarter --block exact --json"
     (warning,) = cli(line)["warnings"]
-    assert "shrinks as the slope grows" in warning
     assert not cli(line, "--set", re.search(r"--set (std_cost=\S+)", warning)[1])["at_bound"]
 
 

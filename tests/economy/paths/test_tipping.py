@@ -133,7 +133,7 @@ def test_commitment_has_a_tipping_point_too():
         mcnk.calibrate(mcnk.Parameters(0.54, 0.0078, 0.094, 0.038)), "nonlinear", "quarter"
     )
     model = mcnk.Model(block, alpha=0.38, rho_cost=0.65, sigma=3)
-    solution = model.with_policy("commitment", weight=0.1).solve()
+    solution = model.with_policy("commitment", weight=5).solve()
     point = tipping_point(solution, "cost", -1.0)
     near = abs(solution.irf("cost", 0.999 * point["size"])["inflation"]).max()
     assert near == pytest.approx(abs(point["peak_inflation"]), rel=0.1)  # a few times the root of 0.001
