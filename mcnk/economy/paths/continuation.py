@@ -23,6 +23,7 @@ _SMALL_MISS = 0.15
 _TOWARD_TIPPING = 0.6  # of the distance that is left, in one step
 _NEAR_TIPPING = 1e-4  # of the share, from where the formula is good to about 1e-6
 _RESOLUTION = 1e-5  # of the share at which the curve ends otherwise
+_WIDTH_OF_A_BAND = 0.2  # roughly. A period's inflation of that size can split it
 _LEAST_STRIDE = 1e-15  # which is still a small shock if its size is the largest allowed
 
 
@@ -68,13 +69,12 @@ class Curve:
         """
         here = _Point(start, 0.0, self._tangent(start, 0.0) if tangent is None else tangent)
         least_stride = _LEAST_STRIDE if tangent is not None else _RESOLUTION**2
-        # Past this share the band moves so far that it may split over a short range, which a long step would miss.
-        moderate = 1 / max(self._stack.step_size(here.tangent), _LEAST_STRIDE)
+        moderate = self._moderate_share(here.tangent)
         reason, refused_at = "", math.inf
         while True:
             shortest = max(_RESOLUTION * here.share, least_stride)
             longest = min((refused_at - here.share) / 2, max(self._longest_stride(here), 2 * shortest))
-            longest = min(longest, max(moderate - here.share, here.share / 4))
+            longest = min(longest, max(moderate - here.share, here.share / 8))
             while stride > longest:  # halving keeps the steps the same for every size of the shock
                 stride /= 2
             if not stride >= shortest / 2:
@@ -136,6 +136,13 @@ class Curve:
         else:
             miss = max(_miss(move, in_hindsight, noise), miss)
         return (_Point(path, share, tangent) if miss <= _LARGEST_MISS else None), miss
+
+    def _moderate_share(self, tangent: Array) -> float:
+        """Return the share past which the band can split over a short range of sizes, which long steps would miss."""
+        columns = self._stack.firms_inflation
+        if not tangent[:, columns].any():
+            return math.inf
+        return _WIDTH_OF_A_BAND / float(abs(tangent[:, columns] / self._stack.fractions[columns]).max())
 
     def _longest_stride(self, here: _Point) -> float:
         """Return the rise in the share that, along the tangent, is safe for the firms' band and turns few corners."""

@@ -121,7 +121,7 @@ def test_a_sweep_measures_the_ped_once_where_inflation_is_highest(cli):
 def test_the_advice_at_a_corner_works(cli, name):
     line = f"policy --moments {name}.yaml --period quarter --block exact --json"
     (warning,) = cli(line)["warnings"]
-    assert not cli(line, "--set", re.search(r"--set (std_cost=\S+)", warning)[1])["at_bound"]
+    assert not cli(line, "--set", re.search(r"--set (std_cost=[\d.e-]*\d)", warning)[1])["at_bound"]
 
 
 def test_a_curve_that_bends_back_is_explained_and_no_table_comes_twice(cli):
