@@ -49,8 +49,8 @@ def judge_size(host: Host, unit: float, pricing_paths: Array, size: float | None
         return {"first_order_share": 1.0, "first_order_impossible": False}
     _warn_of_excess(excess, host, unit, size)
     surely: Excess | None = excess
-    if host.ties[0].unit is None and unit != 1:  # a guess of per cent, which might be annualised
-        surely = excess_of(host, unit / PERIODS_PER_YEAR[host.block.period], pricing_paths)
+    if host.ties[0].unit is None:  # so take the units in which the path is smallest: annualised per cent
+        surely = excess_of(host, 0.01 / PERIODS_PER_YEAR[host.block.period], pricing_paths)
     return {
         "first_order_share": excess.share,
         "first_order_impossible": bool(surely and surely.is_impossible),
@@ -138,7 +138,7 @@ def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise
         # After the reported variables come each block's inflation and frequency.
         inflation = failure.at_tipping[:, len(host.outputs) :: 2]
         peak = float(inflation.flat[abs(inflation).argmax()])
-        unit = host.ties[0].unit or 1.0  # the nonlinear block takes unknown units for fractions, or asks
+        unit = host.ties[0].unit or 1.0  # which the nonlinear block has asked for
         message += (
             f" That is the tipping point, where inflation's response peaks at {peak:.3g}, or "
             f"{100 * unit * peak:.3g}% a {host.block.period}. Beyond it repricing feeds on itself, and no path is "

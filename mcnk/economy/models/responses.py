@@ -18,6 +18,7 @@ from mcnk.base.errors import InputError, NoAnswerError, for_message, unknown_nam
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block
+from mcnk.economy.first_order import switches
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.units import likely_unit, with_units
@@ -114,6 +115,7 @@ class Simulator:
 
     def check_bounds_are_out_of_reach(self) -> None:
         """Refuse first-order moments if the model's shocks take it to a bound more than very rarely."""
+        switches.check_draws(self.host.system, self.law)
         if self.host.system.has_bounds:
             self._bound_reach.check_moments()
 
@@ -150,7 +152,7 @@ class Simulator:
         position, size = self._checked_innovation(shock, size)
         horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
         facts = {"shock": self._shock_label(position), "size": size}
-        if not self.is_linear:
+        if not self.is_linear or self.host.system.switches:  # which the path solver checks
             foreseen = self.perfect_foresight_path(
                 self.correlated_innovations(shock, size), max(horizon, _PERIODS_JUDGED), size=size
             )
@@ -238,6 +240,7 @@ class Simulator:
 
         Refuse innovations that take the model to a bound.
         """
+        switches.check_draws(self.host.system, self.law, innovations)
         if self.host.system.has_bounds:
             self._bound_reach.check_draws(innovations)
         path = self.law.propagate(innovations, periods=len(innovations), rows=self._traced_rows)
@@ -309,7 +312,6 @@ class Simulator:
     @cached_property
     def _path_solver(self) -> PathSolver:
         traced_names = [self.host.system.variables[row] for row in self._traced_rows]
-        # A nonlinear block needs its units: with_units assumes fractions where that is plain, and else asks.
         system = with_units(self.host.system)
         # A planner allows for the bound, and often keeps inflation at zero without it.
         may_spiral = [] if self.host.planner else [tie.prefix + "pinf" for tie in self.host.ties]

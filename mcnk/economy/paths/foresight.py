@@ -13,6 +13,7 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, warn
+from mcnk.economy.first_order import switches
 from mcnk.economy.paths.revision import Revision, relative_distance
 from mcnk.economy.paths.stack import Stack, horizon_of
 from mcnk.equations.piecewise import rows_and_kinks
@@ -213,6 +214,9 @@ def _solve_scenario(
             )
         path = np.vstack([path[:start], revised])
         known = known + news
+        if stack.system.switches:  # also where one is only expected, and long after the periods shown
+            whole = stack.with_horizon(path, 2 * max(horizon, horizon_of(path)))[1:-1]
+            switches.check_path(stack.system, stack.names, whole, known)
 
         # To first order the effects of all news add up. Both paths must first reach the same last period.
         first_order_end = max(horizon_of(first_order), start + horizon_of(revision.first_order_effect))

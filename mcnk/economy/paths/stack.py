@@ -46,7 +46,7 @@ class Stack:
 
         ``rows`` are the linear equations of ``system``. ``parts`` stand in for its own, and may have more nodes.
         """
-        self.parts = parts
+        self.system, self.parts = system, parts
         # More nodes bring more variables, so those of the system's own parts give way to those of ``parts``.
         replaced = {part.prefix + name for part in system.parts for name in part.source.own_variables}
         names = [name for name in system.variables if name not in replaced]

@@ -131,11 +131,8 @@ def test_sectors_and_a_block_to_include(cli, dynare, tmp_path):
     shutil.copy(ROOT / "solvers" / "textbook.mod", "host.mod")
     Path("host.mod").write_text(Path("host.mod").read_text().replace("(linear)", ""))
     given = "--moments s.yaml --period quarter --block nonlinear"
-    assert (
-        "--units percent"
-        in cli(f"export {given} --block-only --inflation pi --marginal-cost Theta*mc -o block.mod").stderr
-    )
-    ours = cli(f"irf {given} --economy host.mod --horizon 20 --json")
+    cli(f"export {given} --block-only --inflation pi --marginal-cost Theta*mc --units fraction -o block.mod")
+    ours = cli(f"irf {given} --economy host.mod --units fraction --horizon 20 --json")
     assert peak_error(dynare(tmp_path / "host.mod")["irfs"]["pi_e_v"], ours["pi_first_order"]) < 1e-8
 
 

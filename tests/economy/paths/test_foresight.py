@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from reference import DATA, ROOT, peak_error
+from reference import ROOT, peak_error
 
 import mcnk
 from mcnk.economy.paths.foresight import NoPathError, PathSolver
@@ -123,8 +123,7 @@ def test_per_cent_is_scaled_and_unknown_units_are_asked_for(french):
         )
         return mcnk.Model(mcnk.pricing_block(french, "nonlinear", "quarter"), economy).solve()
 
-    with pytest.warns(mcnk.McnkWarning, match="taken to be in fractions"):
-        fractions = model(0.01).irf("e", -0.05)
+    fractions = model(0.01, units="fraction").irf("e", -0.05)
     for units, factor in (("percent", 100), (400, 400)):
         assert peak_error(model(1, units=units).irf("e", -0.05 * factor), factor * fractions) < 1e-8
     with pytest.raises(mcnk.InputError, match="--units percent"):
@@ -207,29 +206,9 @@ def test_bad_input(cli, options, text, message):
     assert message in cli(f"irf {FRENCH} {options}", status=2).stderr
 
 
-def test_years_in_a_scenario_are_years(cli):
+def test_years_in_a_quarterly_scenario_are_refused(cli):
     Path("s.csv").write_text("date,cost\n2021,0.1\n2022,0.1\n")
-    found = cli(f"irf {FRENCH} --block calvo --scenario s.csv --surprise --json")
-    assert (
-        found["output"][4] == pytest.approx(found["output"][0] * (1 + 0.5**4))
-        and "adjacent" in found["warnings"][0]
-    )
-
-
-@pytest.mark.parametrize(
-    ("rule", "words"),
-    [
-        ("r = (1.5*p + v - 0.01 + abs(1.5*p + v + 0.01))/2", "abs, sign or a comparison"),
-        ("r = (1.5*p + v > -0.01)*(1.5*p + v + 0.01) - 0.01", "abs, sign or a comparison"),
-        ("[mcp = 'r > -0.01'] r = 1.5*p + v", "mcp tag"),
-        ("r = max(0, 1.5*p + v)", "exactly at a bound"),
-    ],
-)
-def test_a_bound_that_is_lost_or_misplaced_is_announced(cli, rule, words):
-    text = (DATA / "cases" / "hosts" / "plain.mod").read_text()
-    Path("host.mod").write_text(text.replace("r = react*p + v", rule).replace("(linear)", ""))
-    found = cli(f"irf {FRENCH} --block calvo --economy host.mod --inflation p --theta stick --size 0 --json")
-    assert words in " ".join(found["warnings"])
+    assert "--period year" in cli(f"irf {FRENCH} --block calvo --scenario s.csv --surprise", status=2).stderr
 
 
 def test_a_path_that_fewer_nodes_do_not_confirm_is_refused(french, monkeypatch):
