@@ -55,3 +55,4 @@ shocks;
 end;
 
 stoch_simul(order = 1, irf = 20, nograph);
+// mcnk: units = fraction

@@ -79,6 +79,7 @@ class Coefficients:
         self._needs_steady_state = not system.steady.linear or any(
             symbol.shift == STEADY_STATE_SHIFT for expansion in self.equations for symbol in expansion.slopes
         )
+        self._needs_steady_state |= system.has_bounds  # it decides which branch of a max is slack
 
         outputs = [*self.parameters, *self.stds, *self.correlations.values(), *self.levels.values()]
         outputs += [self._defined[name].value for name in system.shorthands]

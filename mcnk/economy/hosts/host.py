@@ -119,7 +119,7 @@ class Host(NamedTuple):
         system, rule = self.without_floor, self.instrument.rule
         return replace(system, equations=system.equations[:rule] + system.equations[rule + 1 :])
 
-    def warn_of_default_shock_sizes(self, *shocks: str) -> None:
+    def warn_of_shocks(self, *shocks: str) -> None:
         """Give the warnings that bear on some shocks at their default sizes. With no shock named, do so for all."""
         for shock in shocks or self.shocks:
             # A shock that has lost its effect is mentioned only if it was asked for by name.

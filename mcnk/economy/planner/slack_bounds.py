@@ -6,6 +6,7 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
+from mcnk.economy.first_order import switches
 from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.equations.piecewise import Branch, Kink, rows_and_kinks
@@ -19,6 +20,7 @@ def check_bounds_are_slack(host: Host, solved: Host, law: Dynamics, policy: str)
 
     ``solved`` is that economy under the policy, ``law`` its law of motion, and ``policy`` its name in the message.
     """
+    switches.check_draws(solved.system, law)
     if not host.system.has_bounds:
         return
     rows, kinks = rows_and_kinks(host.system)

@@ -145,7 +145,7 @@ def best_rule(
     check_has_minimum(host, criterion)  # refuses a loss that is not convex
     free_names = [free] if isinstance(free, str) else list(free)
     ranges = _search_bounds(host, free_names, bounds or {})
-    host.warn_of_default_shock_sizes()
+    host.warn_of_shocks()
     loss_at = loss_function(host, free_names, criterion)
     minimum = minimise(loss_at, bounds=list(ranges.values()))
     if minimum is None:  # the loss was infinite wherever it was tried
