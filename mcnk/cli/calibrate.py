@@ -170,7 +170,7 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
 
 def _intervals_or_warning(request: Request) -> "Uncertainty | None":
     try:
-        return request.uncertainty()
+        return request.uncertainty("ped")  # whose coefficients the report gives
     except NoAnswerError as error:
         warn(f"there are no intervals to report: {error}")
         return None

@@ -236,7 +236,7 @@ def _responses_with_bands(request: Request, paths: "Paths") -> Any:
     few of them have an answer.
     """
     try:
-        intervals = request.uncertainty()
+        intervals = request.uncertainty(request.block_kind)
         if intervals is None:
             return None
         return intervals.irf(

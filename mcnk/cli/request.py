@@ -217,8 +217,8 @@ class Request:
         kinds = split_commas(",".join(self.options.block_each).lower())  # --block is repeated, or a list
         return list(dict.fromkeys(kinds)) if kinds else [self.block_kind]
 
-    def uncertainty(self) -> "Uncertainty | None":
-        """Return intervals for the calibration and its block, from draws of the moments within their standard errors.
+    def uncertainty(self, kind: str) -> "Uncertainty | None":
+        """Return intervals for the calibration and a block, from draws of the moments within their standard errors.
 
         Return None with --draws 0, or if there are no standard errors and no option asks for intervals.
         """
@@ -232,7 +232,7 @@ class Request:
             return None
         return mcnk.uncertainty(
             self.calibration,
-            self.block_kind,
+            kind,
             self.period,
             block_options=self.block_options,
             progress=sys.stderr.isatty(),

@@ -1,6 +1,6 @@
 """Scales for equations and variables that do not depend on the units in which a model was written.
 
-Multiplying a row or a column of a matrix by any factor leaves its balanced form the same. So a tolerance on that form
+Multiplying a row or a column of a matrix by any factor leaves its balanced form much the same. So a tolerance on that form
 is relative to each variable's own size. All scales are powers of two, and round nothing.
 """
 
@@ -36,6 +36,8 @@ def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
 
     They fit the entries' logs to 0 by least squares (Ward 1981). An entry that stays tiny is negligible in any units,
     and must not pull its row and column. So the fit is repeated with less weight on such entries, until it settles.
+    It starts with little weight on entries that are tiny beside both their row and their column as written: much
+    rounding noise in one column could otherwise outvote the real entries.
     """
     height, width = sizes.shape
     if not needs_balancing(sizes):
@@ -47,7 +49,10 @@ def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
     normal_equations = Pattern(
         np.concatenate([both, diagonal]), np.concatenate([columns, rows, diagonal]), shape=(size, size)
     )
-    powers, logs, weights = np.zeros(size), np.log2(values), np.ones(len(values))
+    powers, logs = np.zeros(size), np.log2(values)
+    largest = np.full(size, -np.inf)
+    np.maximum.at(largest, both, np.concatenate([logs, logs]))
+    weights = _weights(logs - np.minimum(largest[rows], largest[columns]))
     for _ in range(_MOST_FITS):
         # Doubling all rows and halving all columns changes nothing, so a small ridge picks one answer.
         twice = np.concatenate([weights, weights])
@@ -59,11 +64,16 @@ def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
             step = spsolve(matrix.tocsc(), pulls, permc_spec="MMD_AT_PLUS_A")
         powers += step
         logs += step[rows] + step[columns]
-        last_weights, weights = weights, 1 / np.maximum(1, -logs / 4) ** 2  # full weight down to 2^-4
+        last_weights, weights = weights, _weights(logs)
         if (abs(weights - last_weights) <= 0.5 * last_weights).all():
             break
     scales = 2.0 ** np.round(powers)
     return scales[:height], scales[height:]
+
+
+def _weights(logs: Array) -> Array:
+    """Return full weight for entries down to 2^-4, and ever less below."""
+    return 1 / np.maximum(1, -logs / 4) ** 2
 
 
 def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:

@@ -117,5 +117,6 @@ def test_commands_take_the_exact_block(cli):
     )
     assert not cli(f"policy {french} --block exact --json")["at_bound"]
     assert cli(f"accuracy {french} --json")["primary_index"] == 2
-    for command in ("calibrate", "irf", "policy", "passthrough", "export -o a.mod"):
+    assert "--block exact" in cli(f"calibrate {french}").stdout
+    for command in ("irf", "policy", "passthrough", "export -o a.mod"):
         assert "--block exact" in cli(f"{command} {french} --block ped").stdout

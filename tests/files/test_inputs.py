@@ -75,9 +75,9 @@ def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
         assert mcnk.read_moments(saved(tmp_path, ("name: Côte\n" + CLEAN).encode("cp1252"))).name == "Côte"
 
 
-def test_inflation_that_may_be_in_per_cent_is_refused(tmp_path):
-    with pytest.raises(mcnk.InputError, match=r"0\.8% or 80%"):
-        mcnk.read_moments(saved(tmp_path, CLEAN.replace("0.02", "0.8")))
+def test_a_stored_file_with_high_inflation_opens_and_says_how_it_was_read(tmp_path):
+    with pytest.warns(mcnk.McnkWarning, match="80%"):
+        assert mcnk.read_moments(saved(tmp_path, CLEAN.replace("0.02", "0.8"))).trend_inflation == 0.8
     assert mcnk.read_moments(saved(tmp_path, CLEAN.replace("0.02", "80%"))).trend_inflation == 0.8
 
 

@@ -116,6 +116,12 @@ def test_bad_errors(cli, lines, message):
     assert message in cli("calibrate --moments m.yaml --draws 50", status=2).stderr
 
 
+def test_calibrate_gives_intervals_for_the_ped_that_it_prints(cli, french):
+    mcnk.write_moments(replace(french.targets, standard_errors=ERRORS), "m.yaml")
+    found = cli("calibrate --moments m.yaml --draws 20 --json")
+    assert found["uncertainty"]["intervals"]["psi_pi"]["estimate"] == pytest.approx(found["ped"]["psi_pi"])
+
+
 def test_sectors(french):
     members = {
         "a": replace(french.targets, standard_errors=ERRORS, name="a"),

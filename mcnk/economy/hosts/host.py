@@ -120,7 +120,7 @@ class Host(NamedTuple):
         return replace(system, equations=system.equations[:rule] + system.equations[rule + 1 :])
 
     def warn_of_shocks(self, *shocks: str) -> None:
-        """Give the warnings that bear on some shocks at their default sizes. With no shock named, do so for all."""
+        """Give the warnings that bear on some shocks. With no shock named, do so for all."""
         for shock in shocks or self.shocks:
             # A shock that has lost its effect is mentioned only if it was asked for by name.
             if shocks or not self.is_silent(shock):
