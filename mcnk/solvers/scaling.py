@@ -1,7 +1,7 @@
 """Scales for equations and variables that do not depend on the units in which a model was written.
 
-Multiplying a row or a column of a matrix by any factor leaves its balanced form much the same. So a tolerance on that form
-is relative to each variable's own size. All scales are powers of two, and round nothing.
+Multiplying a row or a column of a matrix by any factor leaves its balanced form much the same. So a tolerance on that
+form is relative to each variable's own size. All scales are powers of two, and round nothing.
 """
 
 import numpy as np
