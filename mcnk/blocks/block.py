@@ -1,18 +1,12 @@
-"""What every pricing block is.
-
-The host is the economy that takes a block, and a tie is the two equations that set the block's inflation and marginal
-cost to the host's. A swap puts a block in the place of the host's own Phillips curve.
-"""
+"""What every pricing block is."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mcnk.base.errors import InputError, errors_located_at
 from mcnk.base.report import Printable, Report, Table
 from mcnk.equations.parts import with_nonlinear_parts
-from mcnk.equations.syntax import parse, symbols_in
-from mcnk.equations.system import Equation, System
+from mcnk.equations.system import System
 
 if TYPE_CHECKING:
     from mcnk.calibration.result import AnyCalibration
@@ -115,72 +109,3 @@ def sizing_slope(block: Block) -> float:
 def block_system(block: Block) -> System:
     """Return the block's equations, for a host that itself calls its variables pinf and mc."""
     return block._system
-
-
-class Tie(NamedTuple):
-    """How a block joins a host: two expressions in the host's names, which may use ``shorthands``.
-
-    A swap also knows the host's inflation ``variable`` and the value of its ``beta``, whose formula is the
-    shorthand ``host_beta``. ``static`` stands in for the second expression in the steady state. ``unit`` is one
-    unit of both as a fraction, if that is known.
-    """
-
-    inflation: str
-    marginal_cost: str
-    prefix: str = PREFIX
-    shorthands: Mapping[str, str] = {}
-    variable: str = ""
-    beta: float | None = None
-    static: str = ""
-    unit: float | None = None
-    to_first_order: bool = False  # whether marginal cost is right only so far
-
-
-def attached_system(block: Block, tie: Tie) -> System:
-    """Return the block's Phillips curve and other equations, with every name prefixed, and the two that tie it to a
-    host.
-    """
-    label = tie.prefix.removesuffix("_")
-
-    def tie_equation(variable: str, description: str, expression: str, static: str = "") -> Equation:
-        """Write the equation that sets the block's ``variable``, pinf or mc, to an expression in the host's names."""
-        with errors_located_at(description):
-            text = " ".join(str(expression).split())  # on one line
-            symbols = list(symbols_in(parse(text)))
-            if not symbols:
-                raise InputError(f"{text!r} holds no variable of the host model.")
-        return Equation(
-            f"{tie.prefix}{variable} = {text}",
-            tag=f"{label}: {description} of the host",
-            place=description,
-            static=static,
-        )
-
-    ties = (
-        tie_equation("pinf", "inflation", tie.inflation),
-        tie_equation("mc", "marginal cost", tie.marginal_cost, tie.static),
-    )
-    system = replace(block._system, variables=("pinf", "mc", *block._system.variables))
-    # The prefix goes before each name, and the label before each tag.
-    system = system.prefixed(tie.prefix, label)
-    # Any nonlinear parts must know the host's unit, and whether its marginal cost is right only to first order.
-    parts = tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in system.parts)
-    system = replace(system, parts=parts)
-    if tie.beta is not None:
-        system = _with_host_beta(system, f"{tie.prefix}host_beta")
-    return System(variables=(), equations=ties, shorthands=tie.shorthands) + system
-
-
-def _with_host_beta(system: System, host_beta: str) -> System:
-    """Make each sector's discount factor the host's, named ``host_beta``, and its Phillips slope a formula in that."""
-    formulas = {}
-    for name in system.parameters:
-        if name.endswith("_beta"):  # such as mcnk_beta, or mcnk_s1_beta for a sector
-            prefix = name.removesuffix("beta")
-            theta = f"{prefix}theta"
-            formulas[name] = host_beta
-            # Calvo's formula for the slope, in the sector's price stickiness theta and its discount factor.
-            formulas[f"{prefix}slope"] = f"(1 - {theta})*(1 - {name}*{theta})/{theta}"
-    # These names stop being parameters, and become shorthands (model-local variables in Dynare).
-    parameters = {name: value for name, value in system.parameters.items() if name not in formulas}
-    return replace(system, parameters=parameters, shorthands={**formulas, **system.shorthands})

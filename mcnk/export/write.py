@@ -9,11 +9,12 @@ import numpy as np
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import MAX_HORIZON
-from mcnk.blocks.block import Block, Tie, attached_system, block_system
+from mcnk.blocks.block import Block, block_system
 from mcnk.dynare import names
 from mcnk.dynare.writing import mod_text
 from mcnk.dynare.writing.simulation import Simulation
 from mcnk.economy.hosts.host import Host
+from mcnk.economy.hosts.ties import Tie, attached_system
 from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of, with_units
 from mcnk.economy.models.model import Model, host_of, simulator_of
 from mcnk.economy.studies.rules import OptimalRule, criterion_of

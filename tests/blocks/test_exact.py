@@ -3,7 +3,7 @@ import pytest
 from reference import calibration_of, cases_with, peak_error
 
 import mcnk
-from mcnk.economy.studies.passthrough import block_passthrough
+from mcnk.economy.hosts.cost_paths import block_passthrough
 
 
 @cases_with("exact_irf")

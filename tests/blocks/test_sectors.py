@@ -7,7 +7,7 @@ from reference import peak_error
 
 import mcnk
 from mcnk.blocks.choose import calibration_of, rebuilt_for_beta
-from mcnk.economy.studies.passthrough import block_passthrough
+from mcnk.economy.hosts.cost_paths import block_passthrough
 
 FILE = """\
 name: Two sectors, for testing

@@ -7,7 +7,7 @@ the reset price.
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.base.errors import McnkError, collect_warnings
 from mcnk.base.periods import length_in_years
-from mcnk.blocks.block import Block, attached_system
+from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters
@@ -28,10 +28,14 @@ from mcnk.dynare.swapping.curves import Curve, with_wedges
 from mcnk.dynare.swapping.linearised import LONGEST_CHAIN, Linearised
 from mcnk.dynare.swapping.relations import names_of
 from mcnk.economy.first_order.dynamics import Dynamics, law_of_motion, solve_first_order
+from mcnk.economy.hosts.ties import attached_system
 from mcnk.equations.pencil import Matrices, Pencil, pencil_of
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import Matrix, scale_matrix
 
+Swapped = Callable[
+    [Block], System
+]  # gives the host with a block in place of the curve, as a copy of it reads
 HORIZON = 40
 _AGREES = 1e-6  # the error, as a share of the peak, within which two responses count as the same
 
@@ -90,7 +94,7 @@ def calvo_at(theta: float, period: str) -> Block:
     return calvo_block(calibration, period)
 
 
-def check_swap(model: Linearised, curve: Curve, period: str) -> Check:
+def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | None = None) -> Check:
     """Check that the right marginal cost was taken from ``curve``: with a Calvo block at another theta, the host
     must respond to shocks as the original does at that theta. (At the file's theta the two agree by construction.)
     The check passes only if it compared responses that moved, and a failure names its likeliest cause."""
@@ -118,7 +122,7 @@ def check_swap(model: Linearised, curve: Curve, period: str) -> Check:
                 return Check(
                     "failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}"
                 )
-            return _check_by_responses(model, curve, other, period)
+            return _check_by_responses(model, curve, other, period, swapped)
     except McnkError as error:
         return Check("not possible", f"at another theta, {error}".rstrip("."))
 
@@ -164,7 +168,9 @@ def _check_under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Ch
     )
 
 
-def _check_by_responses(model: Linearised, curve: Curve, other: OtherTheta, period: str) -> Check:
+def _check_by_responses(
+    model: Linearised, curve: Curve, other: OtherTheta, period: str, swapped: Swapped | None
+) -> Check:
     """Check that the Calvo block at the ``other`` theta gives the responses of the host at that theta.
 
     Inflation and the variables in marginal cost are compared. A shock counts only if it moves inflation, theta
@@ -176,7 +182,8 @@ def _check_by_responses(model: Linearised, curve: Curve, other: OtherTheta, peri
     cost_variables = [symbol.name for symbol in curve.relation.forcing if symbol.name in system.variables]
     watched = list(dict.fromkeys([curve.options.inflation, *cost_variables]))
     # Responses, by shock, period and watched variable.
-    with_block = responses(with_blocks(system, [curve], [calvo_at(other.theta, period)]), watched)
+    calvo = calvo_at(other.theta, period)
+    with_block = responses(swapped(calvo) if swapped else with_blocks(system, [curve], [calvo]), watched)
     at_other_theta = responses(other_system, watched)
     at_own_theta = responses(system, watched)
 

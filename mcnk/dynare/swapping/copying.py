@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mcnk.base.errors import InputError, warn
-from mcnk.blocks.block import Block, attached_system
+from mcnk.blocks.block import Block
 from mcnk.dynare.names import check_file_name
 from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.mod_file import ModFile
@@ -20,6 +20,7 @@ from mcnk.dynare.swapping import steady
 from mcnk.dynare.swapping.curves import Curve, wedge_term
 from mcnk.dynare.swapping.editing import Insertion, with_insertions
 from mcnk.dynare.writing import mod_text
+from mcnk.economy.hosts.ties import attached_system
 from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
 from mcnk.files.writing import checked_ending, write_atomically
 
@@ -57,7 +58,7 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     contents = file.contents
     # These run from the first "model;" to the last "end;". ``start`` and ``end`` are positions in the text.
     model_statements = [statement for statement in contents.statements if statement.block == "model"]
-    wedges = " ".join(curve.wedge for curve in curves)
+    wedges = " ".join(wedge for curve in curves for wedge in curve.wedges.values())
     insertions = [
         Insertion(
             model_statements[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n"
@@ -65,7 +66,7 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
         *_dropped_options(contents, blocks[0]),  # the blocks are all of one kind
     ]
     for curve, block in zip(curves, blocks, strict=True):
-        insertions.append(_wedge_insertion(contents, curve))
+        insertions += [_wedge_insertion(contents, *slack) for slack in curve.wedges.items()]
         insertions.append(
             Insertion(model_statements[-1].end, f"\n\n{_block_text(file, curve, block)}", after=True)
         )
@@ -103,16 +104,16 @@ def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
     return [Insertion(match.start(1), text="", drops=True) for match in matches if match]
 
 
-def _wedge_insertion(contents: Contents, curve: Curve) -> Insertion:
+def _wedge_insertion(contents: Contents, position: int, wedge: str) -> Insertion:
     """Return the edit that adds the wedge to the curve's equation. A curve with a bound is refused."""
-    statement = contents.equation_statements[curve.position]
+    statement = contents.equation_statements[position]
     assert statement  # None only for the equations that mcnk adds for EXPECTATION()
     if tags_of(statement.tags).keys() & {"mcp", "relax"}:
         raise InputError(
             f"the curve at {contents.source.place(statement.start)} has a complementarity condition or an OccBin "
             "regime, which cannot hold once the block sets prices. Remove it."
         )
-    return Insertion(statement.end, wedge_term(statement.text, curve))
+    return Insertion(statement.end, wedge_term(statement.text, wedge))
 
 
 def _block_text(file: ModFile, curve: Curve, block: Block) -> str:

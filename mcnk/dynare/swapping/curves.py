@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.base.report import format_cell
-from mcnk.blocks.block import PREFIX, Tie
+from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import Statement
 from mcnk.dynare.swapping.costs import Cost, deviation_text, exact_marginal_cost, in_steady_state
@@ -28,6 +28,7 @@ from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation
+from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.syntax import NAME, Symbol, names_in
 from mcnk.equations.system import System
 
@@ -56,6 +57,9 @@ class Curve(NamedTuple):
     indexation: float
     marginal_cost: str
     tie: Tie
+    dispersion_position: int | None = (
+        None  # the host's equation for price dispersion, if the block's replaces it
+    )
 
     @property
     def equation_positions(self) -> list[int]:
@@ -66,6 +70,13 @@ class Curve(NamedTuple):
     def wedge(self) -> str:
         """The variable that makes it slack."""
         return f"{self.tie.prefix}wedge"
+
+    @property
+    def wedges(self) -> dict[int, str]:
+        """The variables that make its equation and that of price dispersion slack, by position."""
+        if self.dispersion_position is None:
+            return {self.position: self.wedge}
+        return {self.position: self.wedge, self.dispersion_position: f"{self.tie.prefix}dispersion_wedge"}
 
 
 def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> list[CurveOptions]:
@@ -139,18 +150,18 @@ def find_curves(
 def with_wedges(system: System, curves: Sequence[Curve]) -> System:
     """Return the host with a wedge declared for each curve, and added to that curve's equation."""
     equations = list(system.equations)
-    for curve in curves:
-        equation = equations[curve.position]
-        equations[curve.position] = equation._replace(text=equation.text + wedge_term(equation.text, curve))
-    wedges = [curve.wedge for curve in curves]
-    return replace(system, variables=(*system.variables, *wedges), equations=tuple(equations))
+    wedges = {position: wedge for curve in curves for position, wedge in curve.wedges.items()}
+    for position, wedge in wedges.items():
+        equation = equations[position]
+        equations[position] = equation._replace(text=equation.text + wedge_term(equation.text, wedge))
+    return replace(system, variables=(*system.variables, *wedges.values()), equations=tuple(equations))
 
 
-def wedge_term(equation: str, curve: Curve) -> str:
+def wedge_term(equation: str, wedge: str) -> str:
     """Return the text that adds the wedge to the right side of the curve's equation. An equation with no "=" is
     its left side alone, so there the wedge is subtracted."""
     has_right_side = re.search(r"(?<![<>=!])=(?!=)", equation)  # an = that is no part of <=, >=, == or !=
-    return f" + {curve.wedge}" if has_right_side else f" - {curve.wedge}"
+    return f" + {wedge}" if has_right_side else f" - {wedge}"
 
 
 def calvo_slope(theta: float, beta: float) -> float:
@@ -173,6 +184,7 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
         variable=options.inflation,
         beta=relation.beta if relation else None,
         unit=1.0 if model.is_gross_rate(options.inflation) else None,  # the log of a gross rate is a fraction
+        steady_inflation=_steady_inflation(model, options.inflation),
     )
     curve = Curve(
         options=options,
@@ -195,6 +207,11 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
         cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
         curve = curve._replace(tie=curve.tie._replace(marginal_cost=cost, static=""))
     return curve._replace(tie=_tied_to_inflation(model, curve.tie))
+
+
+def _steady_inflation(model: Linearised, inflation: str) -> float:
+    level = model.steady_value(inflation)
+    return math.log(level) if model.is_gross_rate(inflation) else level
 
 
 def _slack_equation(finder: Finder, options: CurveOptions) -> int:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from mcnk.base.errors import InputError, errors_located_at, warn
-from mcnk.blocks.block import Tie
 from mcnk.dynare.reading.bounds import with_bounds
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
@@ -19,8 +18,9 @@ from mcnk.dynare.swapping.comparing import check_swap
 from mcnk.dynare.swapping.curves import Curve, find_curves, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
-from mcnk.dynare.swapping.stale import stale_variables
+from mcnk.dynare.swapping.stale import stale_variables, with_blocks_dispersion
 from mcnk.dynare.swapping.traps import curve_warnings, markup_warning, warnings_from_check
+from mcnk.economy.hosts.ties import Tie
 from mcnk.economy.hosts.units import unit_of
 from mcnk.economy.hosts.user import Economy, Layout, economy_from_layout, with_instrument
 from mcnk.equations.syntax import names_in
@@ -126,6 +126,7 @@ def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period
     model = Linearised(file.system)
     wanted, guess_notes = asking.named_curves(file, model, settings, period)
     curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
+    curves = with_blocks_dispersion(file, model, curves)
     notes = [*file.notes, *guess_notes]
     fixed = dict(file.why_fixed)  # {parameter: why the user may not set it}
     warnings_by_shock: dict[str, str] = {}
@@ -145,7 +146,12 @@ def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period
         else:
             notes.append(stale.message)
     # Results leave out the variables that mcnk added: those for EXPECTATION(), and the wedges.
-    hidden = frozenset([*file.contents.expectation_variables, *(curve.wedge for curve in curves)])
+    hidden = frozenset(
+        [
+            *file.contents.expectation_variables,
+            *(wedge for curve in curves for wedge in curve.wedges.values()),
+        ]
+    )
     ties = tuple(curve.tie for curve in curves)
     slack_system = with_wedges(file.system, curves)
     return Layout(

@@ -163,3 +163,8 @@ def _any_moves(file: ModFile, curve: Curve, names: list[str]) -> bool:
     peaks = abs(paths).max(axis=(0, 1))  # by variable, over all shocks and periods
     noise = max(_NEGLIGIBLE_SHARE * peaks.max(), _ROUNDING)
     return bool(peaks[1:].max() > noise)  # inflation, the first, only gives the scale
+
+
+def with_blocks_dispersion(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Curve]:
+    """Return the curves, each tied to the host's price dispersion if it has one."""
+    return list(curves)

@@ -20,7 +20,7 @@ from mcnk.dynare.swapping import asking, comparing, copying, traps
 from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Change, Swap, compare_responses, swap_result
-from mcnk.dynare.swapping.stale import stale_variables
+from mcnk.dynare.swapping.stale import stale_variables, with_blocks_dispersion
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of, with_units
 from mcnk.economy.studies.pricing import pricing_block
@@ -98,6 +98,7 @@ def swap(
                 file, model, settings, period, needs_units=writes_nonlinear
             )
             curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
+            curves = with_blocks_dispersion(file, model, curves)
             for curve in curves:
                 # That is a marginal cost which is right only to first order, in a file that Dynare solves further.
                 traps.refuse_inexact_cost(file, curve)

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 from mcnk.base.errors import InputError, for_message
 from mcnk.base.numbers import checked_number
-from mcnk.blocks.block import PREFIX, Block, Tie, attached_system
+from mcnk.blocks.block import PREFIX, Block
 from mcnk.blocks.choose import rebuilt_for_beta
 from mcnk.economy.hosts.host import Host
+from mcnk.economy.hosts.ties import Tie, attached_system
 from mcnk.economy.hosts.user import Economy, Layout, layout_of
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.meanings import MEANINGS

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from mcnk.base.errors import warn
 from mcnk.base.periods import length_in_years
-from mcnk.blocks.block import Block, Tie
+from mcnk.blocks.block import Block
 from mcnk.blocks.choose import calibration_of
 from mcnk.calibration.result import weighted_sectors
+from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.system import Equation, System
 
 

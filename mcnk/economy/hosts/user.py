@@ -12,9 +12,10 @@ from mcnk.base.errors import InputError, for_message
 from mcnk.base.numbers import checked_number
 from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.block import PREFIX, Tie
+from mcnk.blocks.block import PREFIX
 from mcnk.economy.hosts import instrument as instruments
 from mcnk.economy.hosts.host import Instrument
+from mcnk.economy.hosts.ties import Tie
 from mcnk.economy.hosts.units import unit_of
 from mcnk.equations.pencil import check_variable_count
 from mcnk.equations.syntax import FUNCTIONS, NAME

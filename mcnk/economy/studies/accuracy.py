@@ -26,8 +26,9 @@ from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration, first_sector
+from mcnk.economy.hosts.cost_paths import block_passthrough
 from mcnk.economy.models.model import Model, simulator_of
-from mcnk.economy.studies.passthrough import block_passthrough, passthrough
+from mcnk.economy.studies.passthrough import passthrough
 from mcnk.exact import sequence
 
 _YEARS = 10

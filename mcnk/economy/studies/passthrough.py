@@ -3,21 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from mcnk.base.arrays import Array
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
-from mcnk.blocks.block import Block, block_system
 from mcnk.blocks.choose import check_options, chosen_kind
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
-from mcnk.economy.first_order.dynamics import solve_first_order
+from mcnk.economy.hosts.cost_paths import block_passthrough
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.equations.meanings import MEANINGS
-from mcnk.equations.pencil import pencil_of
-from mcnk.equations.system import Equation, System
-
-# In logs: nominal cost, the price level, and real marginal cost. A block adds pinf from mc, and the frequency fpa.
-_EQUATIONS = ("cost = persistence*cost(-1) + innovation", "price = price(-1) + pinf", "mc = cost - price")
 
 
 def passthrough(
@@ -72,21 +65,3 @@ def passthrough(
     units = {"price_level": "log deviation from trend", "fpa": MEANINGS["fpa"]}
     table.attrs = {"units": units, "period": period, "block": kind, "persistence": persistence}
     return table
-
-
-def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
-    """Return the price level and the frequency, one row a period, after a unit shock to nominal cost.
-
-    They come from the block's own equations. ``persistence`` is the share of the shock left after a year.
-    """
-    cost_process = System(
-        variables=("price", "cost", "pinf", "mc"),
-        equations=tuple(map(Equation, _EQUATIONS)),
-        parameters={"persistence": persistence ** length_in_years(block.period)},
-        shocks={"innovation": 1.0},
-    )
-    system = cost_process + block_system(block)
-    law = solve_first_order(pencil_of(system), system.parameters)
-    unit_innovation = np.ones((1, 1))  # one period, and one shock
-    rows = [system.variables.index(name) for name in ("price", "fpa")]
-    return law.propagate(unit_innovation, horizon, rows)

@@ -1,0 +1,110 @@
+"""Join a block to a host, by equations that set the block's inflation and marginal cost to the host's."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from mcnk.base.errors import InputError, errors_located_at
+from mcnk.blocks.block import PREFIX, Block, block_system
+from mcnk.blocks.dispersion import with_dispersion
+from mcnk.economy.hosts.cost_paths import closest_calvo_slope
+from mcnk.equations.syntax import parse, symbols_in
+from mcnk.equations.system import Equation, System
+
+
+class Tie(NamedTuple):
+    """How a block joins a host: two expressions in the host's names, which may use ``shorthands``.
+
+    A swap also knows the host's inflation ``variable`` and the value of its ``beta``, whose formula is the
+    shorthand ``host_beta``. ``static`` stands in for the second expression in the steady state. ``unit`` is one
+    unit of both as a fraction, if that is known.
+
+    ``markup`` is the shock u in q = beta q(+1) + slope mc + u, in the units of ``inflation``. ``dispersion`` is the
+    log deviation of the host's price dispersion, whose own equation is slack. ``steady_inflation`` is the host's, per
+    period and in logs or its own units.
+    """
+
+    inflation: str
+    marginal_cost: str
+    prefix: str = PREFIX
+    shorthands: Mapping[str, str] = {}
+    variable: str = ""
+    beta: float | None = None
+    static: str = ""
+    unit: float | None = None
+    to_first_order: bool = False  # whether marginal cost is right only so far
+    markup: str = ""
+    dispersion: str = ""
+    steady_inflation: float = 0.0
+
+
+def attached_system(block: Block, tie: Tie) -> System:
+    """Return the block's Phillips curve and other equations, with every name prefixed, and the two that tie it to a
+    host.
+    """
+    label = tie.prefix.removesuffix("_")
+
+    def tie_equation(variable: str, description: str, expression: str, static: str = "") -> Equation:
+        """Write the equation that sets the block's ``variable``, pinf or mc, to an expression in the host's names."""
+        with errors_located_at(description):
+            text = " ".join(str(expression).split())  # on one line
+            symbols = list(symbols_in(parse(text)))
+            if not symbols:
+                raise InputError(f"{text!r} holds no variable of the host model.")
+        return Equation(
+            f"{tie.prefix}{variable} = {text}",
+            tag=f"{label}: {description} of the host",
+            place=description,
+            static=static,
+        )
+
+    system = with_dispersion(block) if tie.dispersion else block_system(block)
+    system = replace(system, variables=("pinf", "mc", *system.variables))
+    cost = tie.marginal_cost
+    if tie.markup:  # over the block's slope, it pushes inflation as it did in the host
+        system, slope = _with_markup_slope(system, block, tie.prefix)
+        cost = f"{cost} + ({tie.markup})/{slope}"
+    ties = [
+        tie_equation("pinf", "inflation", tie.inflation),
+        tie_equation("mc", "marginal cost", cost, tie.static),
+    ]
+    if tie.dispersion:
+        static = f"{tie.prefix}dispersion_wedge = 0"
+        ties.append(tie_equation("dispersion", "price dispersion", tie.dispersion, static))
+    # The prefix goes before each name, and the label before each tag.
+    system = system.prefixed(tie.prefix, label)
+    # Any nonlinear parts must know the host's unit, and whether its marginal cost is right only to first order.
+    parts = tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in system.parts)
+    system = replace(system, parts=parts)
+    if tie.beta is not None:
+        system = _with_host_beta(system, f"{tie.prefix}host_beta")
+    return System(variables=(), equations=tuple(ties), shorthands=tie.shorthands) + system
+
+
+def _with_markup_slope(system: System, block: Block, prefix: str) -> tuple[System, str]:
+    """Return the block's system, and the text of its slope in marginal cost: that of the closest Calvo curve."""
+    if (
+        block.kind == "calvo" and "slope" in system.parameters
+    ):  # which then follows the host's discount factor
+        return system, f"({prefix}slope*(1 - {prefix}complementarity))"
+    parameters = {**system.parameters, "markup_slope": closest_calvo_slope(block)}
+    meanings = {
+        **system.meanings,
+        "markup_slope": "slope of the closest Calvo curve, which sizes markup shocks",
+    }
+    return replace(system, parameters=parameters, meanings=meanings), f"{prefix}markup_slope"
+
+
+def _with_host_beta(system: System, host_beta: str) -> System:
+    """Make each sector's discount factor the host's, named ``host_beta``, and its Phillips slope a formula in that."""
+    formulas = {}
+    for name in system.parameters:
+        if name.endswith("_beta"):  # such as mcnk_beta, or mcnk_s1_beta for a sector
+            prefix = name.removesuffix("beta")
+            theta = f"{prefix}theta"
+            formulas[name] = host_beta
+            # Calvo's formula for the slope, in the sector's price stickiness theta and its discount factor.
+            formulas[f"{prefix}slope"] = f"(1 - {theta})*(1 - {name}*{theta})/{theta}"
+    # These names stop being parameters, and become shorthands (model-local variables in Dynare).
+    parameters = {name: value for name, value in system.parameters.items() if name not in formulas}
+    return replace(system, parameters=parameters, shorthands={**formulas, **system.shorthands})
