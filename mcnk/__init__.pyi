@@ -24,6 +24,8 @@ from .economy.studies.accuracy import Accuracy as Accuracy
 from .economy.studies.accuracy import accuracy as accuracy
 from .economy.studies.comparison import PolicyComparison as PolicyComparison
 from .economy.studies.comparison import compare_policies as compare_policies
+from .economy.studies.matching import Match as Match
+from .economy.studies.matching import match as match
 from .economy.studies.passthrough import passthrough as passthrough
 from .economy.studies.pricing import pricing_block as pricing_block
 from .economy.studies.rules import OptimalRule as OptimalRule

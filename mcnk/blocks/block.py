@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mcnk.base.errors import InputError
 from mcnk.base.report import Printable, Report, Table
 from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.system import System
@@ -33,7 +34,7 @@ class Block(Printable):
     Attributes
     ----------
     kind
-        "ped", "exact", "nonlinear" or "calvo".
+        "exact", "nonlinear", "ped" or "calvo"; or "host", which stands for a model's own curve.
     period
         "week", "month", "quarter" or "year".
     title
@@ -108,4 +109,14 @@ def sizing_slope(block: Block) -> float:
 
 def block_system(block: Block) -> System:
     """Return the block's equations, for a host that itself calls its variables pinf and mc."""
+    if block.kind == "host":
+        raise InputError(
+            "the host block is a model's own Phillips curve, so it needs a whole model: --economy FILE."
+        )
     return block._system
+
+
+def host_block(period: str) -> Block:
+    """Return the block that stands for a host's own Phillips curve, and so has none itself."""
+    title = f"The model's own Phillips curve, {period}ly"
+    return Block("host", period, title, coefficients={}, notes=(), _system=System(variables=(), equations=()))

@@ -5,23 +5,20 @@ The options are ``index``, the eigenfunction of the PED (the two-equation approx
 points. The host is the model that takes the block.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from mcnk.base.errors import InputError, collect_warnings, unknown_name_error
+from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.numbers import checked_integer
-from mcnk.base.periods import checked_period, length_in_years
-from mcnk.blocks.block import Block, Recipe
+from mcnk.base.periods import checked_period
+from mcnk.blocks.block import Block, Recipe, host_block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.nonlinear import nonlinear_block
 from mcnk.blocks.ped import DEFAULT_INDEX, ped_block
 from mcnk.blocks.sectors import sector_block
-from mcnk.calibration.adjust import adjusted_calibration
-from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
 from mcnk.calibration.result import (
     AnyCalibration,
     Calibration,
@@ -33,7 +30,7 @@ from mcnk.calibration.sectors import for_each_sector, if_single_sector
 
 Kind = TypeVar("Kind", bound=str | Sequence[str])
 
-KINDS = ("ped", "exact", "nonlinear", "calvo")
+KINDS = ("ped", "exact", "nonlinear", "calvo", "host")
 _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
 _KIND_OF_OPTION = {"index": "ped", "order": "exact", "tolerance": "exact", "nodes": "nonlinear"}
 
@@ -53,7 +50,7 @@ def build_block(
     check_options(calibration, kind, **options)
     block = _build_for_all_sectors(calibration, kind, checked_period(period), options)
     # A Calvo block is fitted to the frequency alone, so the share of free changes does not matter.
-    notes = block.notes if kind == "calvo" else (*block.notes, *_free_share_notes(calibration))
+    notes = block.notes if kind in ("calvo", "host") else (*block.notes, *_free_share_notes(calibration))
     return replace(block, notes=notes, _recipe=Recipe(calibration, options))
 
 
@@ -105,44 +102,17 @@ def _recipe_of(block: Block) -> Recipe:
     return block._recipe
 
 
-def calibration_for_beta(calibration: AnyCalibration, beta: float | None, period: str) -> AnyCalibration:
-    """Return a calibration whose firms discount as a host's do, or as nearly as they can."""
-    if beta is None:
-        return calibration
-    return adjusted_calibration(calibration, {"discount_rate": _discount_rate(beta, period)})
-
-
-def rebuilt_for_beta(block: Block, beta: float | None) -> Block:
-    """Build a block again for a host's discount factor, unless it has that already."""
-    if beta is None:
-        return block
-    calibration, options = _recipe_of(block)
-    rate = _discount_rate(beta, block.period)
-    present_rates = [sector.parameters.discount_rate for sector in as_sectors(calibration).sectors.values()]
-    if all(abs(present - rate) < 1e-12 for present in present_rates):  # equal but for rounding
-        return block
-
-    def rebuild() -> Block:
-        new_calibration = calibration_for_beta(calibration, beta, block.period)
-        return build_block(new_calibration, block.kind, block.period, **options)
-
-    if block.kind != "ped":
-        return rebuild()
-    # Discounting hardly moves a PED's range and error. So keep its notes, and drop warnings that were given already.
-    with collect_warnings():
-        return replace(rebuild(), notes=block.notes)
-
-
-def _discount_rate(beta: float, period: str) -> float:
-    """Return the yearly rate of a discount factor, held within the range that a calibration takes."""
-    rate = -math.log(max(beta, 1e-9)) / length_in_years(period)  # a beta of 0 or less has no log
-    return min(max(rate, 0.0), MAX_DISCOUNT_RATE)
+def rebuilt_for(block: Block, calibration: AnyCalibration) -> Block:
+    """Build a block of the same kind, period and options for another calibration."""
+    return build_block(calibration, block.kind, block.period, **_recipe_of(block).options)
 
 
 def _build_for_all_sectors(
     calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]
 ) -> Block:
     """Build a block for each sector and join them. Many sectors share one exact block instead."""
+    if kind == "host":
+        return host_block(period)
     if kind == "exact" and len(weighted_sectors(calibration)) > _MOST_SEPARATE:
         return exact_block(calibration, period, options["order"], options["tolerance"])
     economy = as_sectors(calibration)  # a plain calibration becomes one sector with no name

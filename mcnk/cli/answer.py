@@ -123,7 +123,7 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
     ``stored`` has the file endings that ``answer.store`` writes. Any other -o gets the table as CSV, or the JSON.
     """
     notes = list(dict.fromkeys(request.notes))  # the remarks that the command gathered as it ran, each once
-    data = answer.data | {"notes": notes, "warnings": warnings}
+    data = answer.data | request.facts | {"notes": notes, "warnings": warnings}
     if request.options.plot and answer.draw:
         import matplotlib
 

@@ -67,6 +67,8 @@ class Options:
     theta_each: tuple[str, ...] = ()
     equation_each: tuple[str, ...] = ()
     marginal_cost_each: tuple[str, ...] = ()
+    match: bool = False
+    force: bool = False
     units: str | None = None
     instrument: str | None = None
     rule: str | None = None

@@ -119,7 +119,9 @@ def irf(request: Request) -> Answer:
         tables = [data_frame(drawn, model.block.period, attrs)]
         if request.is_optimal:
             tables += _responses_under_rule(model, experiment.trace)
-        tables += [_responses_with_block(request, kind, experiment) for kind in kinds_beside]
+        tables += [
+            table for kind in kinds_beside for table in _responses_with_block(request, kind, experiment)
+        ]
         return mcnk.plot.responses(*tables, variables=_variables_to_draw(request, shown))
 
     columns = _columns_to_store(request, columns, shown)
@@ -292,13 +294,17 @@ def _responses_under_rule(model: "mcnk.Model", trace: Callable[["Simulator"], "P
     return [data_frame(paths.columns, model.block.period, paths.attrs)]
 
 
-def _responses_with_block(request: Request, kind: str, experiment: _Experiment) -> Any:
-    """Return, for the picture, the table of the same experiment with another kind of block."""
+def _responses_with_block(request: Request, kind: str, experiment: _Experiment) -> list[Any]:
+    """Return, for the picture, the table of the same experiment with another kind of block, if it has an answer."""
     from mcnk.economy.models.model import simulator_of
 
-    with errors_located_at(f"in the picture, with the {kind} block"):
-        paths = experiment.trace(simulator_of(request.with_block(kind).model()))
-    return data_frame(paths.columns, request.period, paths.attrs)
+    try:
+        with errors_located_at(f"in the picture, with the {kind} block"):
+            paths = experiment.trace(simulator_of(request.with_block(kind).model()))
+    except NoAnswerError as error:
+        warn(f"a line is left out {error}")
+        return []
+    return [data_frame(paths.columns, request.period, paths.attrs)]
 
 
 def _innovation_in_words(attrs: dict[str, Any]) -> str:

@@ -69,8 +69,8 @@ def block_option(default: str) -> Decorator:
     """Return the option --block. ``default`` is only for its help: each command applies its own."""
     return click.option(
         "--block",
-        type=choice("exact", "nonlinear", "ped", "calvo"),
-        help=f"The pricing block.  [default: {default}]",
+        type=choice("exact", "nonlinear", "ped", "calvo", "host"),
+        help=f"The pricing block; host is your model's own curve.  [default: {default}]",
     )
 
 
@@ -135,10 +135,12 @@ blocks_option = click.option(
     "block_each",
     metavar="KINDS",
     multiple=True,
-    help="One or more of exact,nonlinear,ped,calvo.  [default: exact]",
+    help="One or more of exact,nonlinear,ped,calvo,host.  [default: exact]",
 )
 beside_option = click.option(
-    "--beside", metavar="KINDS", help="Other blocks to draw in the picture, such as ped,calvo."
+    "--beside",
+    metavar="KINDS",
+    help="Other blocks to draw, such as ped,calvo; or none.  [default: host, with --economy]",
 )
 seed_option = click.option("--seed", metavar="N", help="Of the random draws.  [default: 0]")
 interval_options = combine_options(
@@ -170,6 +172,14 @@ set_option = click.option(
     help="Change sigma, alpha, phi_pi, phi_y, rho_SHOCK or std_SHOCK, where SHOCK is monetary, cost or demand; "
     "with --economy, any of its parameters.",
 )
+swap_options = combine_options(
+    click.option(
+        "--match",
+        is_flag=True,
+        help="Choose the complementarity that keeps your model's own small responses.",
+    ),
+    click.option("--force", is_flag=True, help="Go on although the check of the swap failed."),
+)
 economy_options = combine_options(
     click.option(
         "--economy",
@@ -190,6 +200,7 @@ economy_options = combine_options(
     click.option(
         "--marginal-cost", metavar="EXPR", help="Log real marginal cost, as a deviation.  [default: found]"
     ),
+    swap_options,
     units_option,
     set_option,
 )

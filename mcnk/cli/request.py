@@ -31,6 +31,7 @@ class Request:
     options: Options
     command: str = ""
     notes: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON object
 
     @property
     def period(self) -> str:
@@ -50,10 +51,14 @@ class Request:
             from mcnk.economy.hosts.user import layout_of
 
             economy = mcnk.read_economy(
-                self.options.economy, **joining_options, **self.options.given_as_keywords("period")
+                self.options.economy,
+                **joining_options,
+                **self.options.given_as_keywords("period"),
+                force=self.options.force or self.keeps_own_curve,
             )
             self.note_host(self.options.economy)
-            self.notes += layout_of(economy).notes  # remarks from reading the model
+            layout = layout_of(economy)
+            self.notes += [*layout.notes, *(() if self.keeps_own_curve else layout.notes_on_swap)]
             return economy
         if joining_options.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
             del joining_options["instrument"]
@@ -96,6 +101,11 @@ class Request:
     def block_kind(self) -> str:
         """The kind of block that --block names, or else the exact one."""
         return self.options.block or "exact"
+
+    @property
+    def keeps_own_curve(self) -> bool:
+        """Whether the only block asked for is the model's own curve."""
+        return self.block_kinds() == ["host"]
 
     @property
     def block_options(self) -> dict[str, Any]:
@@ -160,7 +170,28 @@ class Request:
 
     @cached_property
     def calibration(self) -> "Calibration | SectorCalibration":
-        """The menu-cost model of --moments or --parameters, moved to any trend inflation in --at-inflation."""
+        """The menu-cost model of --moments or --parameters, after any --at-inflation and --match."""
+        if self.keeps_own_curve and not self.options.given_as_keywords("moments", "parameters"):
+            # The model's own curve needs no price data. These firms only lend a loss their elasticity and discounting.
+            return mcnk.calibrate(mcnk.Parameters(zeta=1, nu=None, menu_cost=None, trend_inflation=0))
+        calibration = self._given_calibration()
+        if not self.options.match or self.command == "swap":  # which matches by itself
+            return calibration
+        from mcnk.blocks.choose import options_by_kind
+
+        kind = next((kind for kind in self.block_kinds() if kind != "host"), "host")
+        matched = mcnk.match(
+            calibration,
+            self.economy,  # type: ignore[arg-type]  # it says what is missing
+            kind,
+            parameters=self.options.settings,
+            block_options=options_by_kind(calibration, self.block_kinds(), self.block_options)[kind],
+        )
+        self.notes += matched._sentences()
+        self.facts |= matched._facts()
+        return matched.calibration
+
+    def _given_calibration(self) -> "Calibration | SectorCalibration":
         source = self.read_input()
         # A parameters file may instead state the firms' policy outright, as a band of inaction or a hazard.
         if not isinstance(source, mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
@@ -194,10 +225,13 @@ class Request:
         return block
 
     def kinds_beside(self) -> list[str]:
-        """Return the other kinds of block that --beside asks to draw."""
+        """Return the other kinds of block to draw: those of --beside, or else the model's own curve."""
         from mcnk.blocks.choose import KINDS
 
-        kinds = list(dict.fromkeys(kind.lower() for kind in self.options.beside or []))
+        if self.options.beside is None:
+            has_baseline = self.options.plot and self.economy and self.economy.has_own_curve
+            return ["host"] if has_baseline and not self.keeps_own_curve else []
+        kinds = list(dict.fromkeys(kind.lower() for kind in self.options.beside if kind.lower() != "none"))
         if kinds and not self.options.plot:
             raise InputError("--beside adds to a picture, so it needs --plot FILE.")
         for kind in kinds:

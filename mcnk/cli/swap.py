@@ -49,6 +49,7 @@ from mcnk.cli.request import Request
 @options.index_option
 @options.reduction_options
 @options.units_option
+@options.swap_options
 @click.option(
     "--shock", metavar="NAME", help="The shock to plot.  [default: the one that moves inflation most]"
 )
@@ -68,12 +69,15 @@ def swap(request: Request) -> Answer:
     Examples:
       mcnk swap model.mod --moments french.yaml --period quarter -o new.mod
       mcnk swap model.mod --moments french.yaml --period quarter --inflation pinf --theta cprobp -o new.mod
+      mcnk swap model.mod --moments french.yaml --period quarter --match -o new.mod
       mcnk swap union.mod --period quarter --inflation pi_h,pi_f --theta th_h,th_f --moments a.yaml --moments b.yaml
     """
     # With no calibration, mcnk.swap asks for one in the same error as for whatever else is missing.
     # An option that ends in _each may be repeated, and is a tuple with one text for each time that it was given.
     has_input = request.options.moments_each or request.options.parameters_each
     calibrations = request.calibrations() if has_input else []
+    if not has_input and request.keeps_own_curve:
+        calibrations = [request.calibration]
     result = mcnk.swap(
         request.options.host_file,
         calibrations,
@@ -87,9 +91,12 @@ def swap(request: Request) -> Answer:
         marginal_cost=request.options.marginal_cost_each,
         block_options=request.block_options,
         units=request.options.units,
+        match=request.options.match,
+        force=request.options.force,
     )
     request.note_host(request.options.host_file)  # adds a note if it names one of mcnk's example hosts
     request.notes += result.notes
+    request.facts |= result.match._facts() if result.match else {}
     files = {"file": result.file, "other_files": result.other_files}
     changes = {"curves": result.curves, "closest_theta": result.closest_theta, "peaks": result.peaks}
     # The first curve's keys stand at the top level of the JSON too, since most hosts have only one.

@@ -52,6 +52,8 @@ def sweep(request: Request) -> Answer:
       mcnk sweep --moments french.yaml --over phi_pi=0:3:40 --over phi_y=-1:1:40 --plot determinacy.png
     """
     from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE
+    from mcnk.economy.hosts.fitting import trend_notes
+    from mcnk.economy.hosts.user import layout_of
 
     # The values to try, by the name of what is swept.
     grid = request.options.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
@@ -87,7 +89,10 @@ def sweep(request: Request) -> Answer:
     request.note_nonlinear(kinds)  # that the nonlinear block, if among them, is taken to first order
     if request.is_optimal:
         request.notes.append(f"At each point, policy is optimal under {request.options.policy}.")
-    title = f"Sweep over {' and '.join(grid)}, {request.period}ly, from {calibration.title}"
+    source = "the model's own curve" if request.keeps_own_curve else calibration.title
+    if request.economy and "trend_inflation" not in grid and not request.keeps_own_curve:
+        request.notes += trend_notes(calibration, layout_of(request.economy).ties[0], request.period)
+    title = f"Sweep over {' and '.join(grid)}, {request.period}ly, from {source}"
     return Answer(
         report=Report(title, _printed_parts(table)),
         data={"over": list(grid), "period": request.period, "rows": table.to_dict("records")},

@@ -68,7 +68,9 @@ def responses(
     else:
         _label_unequal_sizes(tables, looks)
     # A nonlinear path comes with the linear one, in columns that end in FIRST_ORDER_SUFFIX. It is drawn if it differs.
-    shows_first_order = len(tables) == 1 and differs_from_first_order(tables[0])
+    shows_first_order = differs_from_first_order(tables[0]) and all(
+        table.attrs["block"] == "host" for table in tables[1:]
+    )
     panels = style.styled_axes(ax, count=len(variables), columns=2 if len(variables) <= 4 else 3)
     for panel, variable in zip(panels, variables, strict=True):
         title, factor, units = _memo_units(variable, tables[0])
@@ -78,7 +80,7 @@ def responses(
             if variable not in table:
                 raise unknown_name_error("variable", variable, table.columns)
             first_order_column = variable + FIRST_ORDER_SUFFIX
-            if shows_first_order and first_order_column in table:
+            if shows_first_order and table is tables[0] and first_order_column in table:
                 panel.plot(table.index, factor * table[first_order_column], **_FIRST_ORDER_LOOK)
             _draw_response(panel, table, variable, factor=factor, look=look)
         style.add_zero_line(panel)

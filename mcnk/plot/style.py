@@ -29,6 +29,7 @@ BLOCKS: dict[str, dict[str, Any]] = {
     "nonlinear": {"color": GREEN, "linestyle": "-.", "label": "Nonlinear"},
     "ped": {"color": BLUE, "linestyle": "--", "label": "PED"},
     "calvo": {"color": VERMILION, "linestyle": ":", "label": "Calvo"},
+    "host": {"color": ORANGE, "linestyle": (0, (5, 2)), "label": "The model's own curve"},
 }
 POLICIES: dict[str, dict[str, Any]] = {
     "rule": {"color": VERMILION, "linestyle": "--", "label": "Rule"},

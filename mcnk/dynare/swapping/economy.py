@@ -9,17 +9,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mcnk.base.errors import InputError, errors_located_at, warn
+from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, warn
 from mcnk.dynare.reading.bounds import with_bounds
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking
-from mcnk.dynare.swapping.comparing import check_swap
+from mcnk.dynare.swapping.comparing import Check, check_swap
 from mcnk.dynare.swapping.curves import Curve, find_curves, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
 from mcnk.dynare.swapping.stale import stale_variables, with_blocks_dispersion
-from mcnk.dynare.swapping.traps import curve_warnings, markup_warning, warnings_from_check
+from mcnk.dynare.swapping.traps import curve_warnings, warnings_from_check
 from mcnk.economy.hosts.ties import Tie
 from mcnk.economy.hosts.units import unit_of
 from mcnk.economy.hosts.user import Economy, Layout, economy_from_layout, with_instrument
@@ -38,6 +38,7 @@ def read_economy(
     units: float | str | None = None,
     instrument: str | None = None,
     rule: int | str | None = None,
+    force: bool = False,
 ) -> Economy:
     """Read a model from a Dynare .mod file. A nonlinear one is linearised at its steady state.
 
@@ -45,7 +46,7 @@ def read_economy(
     left out. In a file whose curve is deleted, ``inflation`` and ``marginal_cost`` are as in ``Economy``; a line
     that includes a block from mcnk is passed over. The file may give any of the arguments in a comment such as
     ``// mcnk: period = quarter``. ``units``, ``instrument`` and ``rule`` are as in ``Economy``, but
-    ``rule`` is a line or an equation's name.
+    ``rule`` is a line or an equation's name. A curve that fails the swap's check is refused, unless ``force``.
 
     Returns
     -------
@@ -69,17 +70,17 @@ def read_economy(
             if _is_without_curve(file, settings):
                 layout = _layout_without_curve(file, settings)
             else:
-                layout = _layout_with_slack_curves(file, settings, period)
-        layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
-        bounded = with_bounds(
-            file, layout.system
-        )  # only now, since a rule is easier to find without its bound
-        layout = layout._replace(
-            system=bounded.system,
-            fixed={**bounded.fixed, **layout.fixed},
-            notes=(*layout.notes, *bounded.notes),
-        )
-        return economy_from_layout(layout, period, path.name)
+                layout = _layout_with_slack_curves(file, settings, period, force)
+        return economy_of(file, layout, settings, period)
+
+
+def economy_of(file: ModFile, layout: Layout, settings: Mapping[str, Any], period: str) -> Economy:
+    """Return a file's economy, with its instrument and its bounds."""
+    layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
+    bounded = with_bounds(file, layout.system)  # only now, since a rule is easier to find without its bound
+    fixed, notes = {**bounded.fixed, **layout.fixed}, (*layout.notes, *bounded.notes)
+    layout = layout._replace(system=bounded.system, fixed=fixed, notes=notes)
+    return economy_from_layout(layout, period, file.contents.source.path.name)
 
 
 def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
@@ -120,43 +121,44 @@ def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
     )
 
 
-def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period: str) -> Layout:
-    """Find and check the file's Phillips curves, and warn of any doubts. Return the file's equations with those
-    curves made slack, together with the inflation and marginal cost to which each block is tied."""
+def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period: str, force: bool) -> Layout:
+    """Find and check the file's Phillips curves, and return its equations with those made slack."""
     model = Linearised(file.system)
     wanted, guess_notes = asking.named_curves(file, model, settings, period)
     curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
     curves = with_blocks_dispersion(file, model, curves)
-    notes = [*file.notes, *guess_notes]
-    fixed = dict(file.why_fixed)  # {parameter: why the user may not set it}
-    warnings_by_shock: dict[str, str] = {}
+    notes = []
+    fixed: dict[str, str] = {}
     for curve in curves:
         check = check_swap(model, curve, period)
+        refuse_failed(check, force)
         for message in (*curve_warnings(file, curve, curves, period), *warnings_from_check(curve, check)):
             warn(message)
-        # Direct shocks enter the curve without being multiplied by its slope, as a markup shock does.
-        warnings_by_shock |= dict.fromkeys(check.direct_shocks, markup_warning(curve, check))
         fixed |= _fixed_parameters(model, curve)
         notes.append(_replacement_note(file, curve))
-    # Stale variables, such as the reset price and price dispersion, still follow the old theta. They get a
-    # warning if the rest of the economy depends on them to first order.
-    for stale in stale_variables(file, model, curves):
-        if stale.feeds_at_first_order:
-            warn(stale.message)
-        else:
-            notes.append(stale.message)
-    # Results leave out the variables that mcnk added: those for EXPECTATION(), and the wedges.
-    hidden = frozenset(
-        [
-            *file.contents.expectation_variables,
-            *(wedge for curve in curves for wedge in curve.wedges.values()),
-        ]
-    )
-    ties = tuple(curve.tie for curve in curves)
-    slack_system = with_wedges(file.system, curves)
+    notes += [stale.message for stale in stale_variables(file, model, curves)]
+    layout = slack_layout(file, curves)
+    return layout._replace(notes=(*file.notes, *guess_notes), fixed_by_swap=fixed, notes_on_swap=tuple(notes))
+
+
+def slack_layout(file: ModFile, curves: Sequence[Curve]) -> Layout:
+    """Return the file's equations with these curves made slack, and a tie for each."""
+    wedges = [wedge for curve in curves for wedge in curve.wedges.values()]
     return Layout(
-        slack_system, ties, fixed=fixed, hidden=hidden, notes=tuple(notes), cautions=warnings_by_shock
+        with_wedges(file.system, curves),
+        ties=tuple(curve.tie for curve in curves),
+        fixed=file.why_fixed,
+        hidden=frozenset([*file.contents.expectation_variables, *wedges]),
     )
+
+
+def refuse_failed(check: Check, force: bool) -> None:
+    """Refuse a swap whose check failed, unless the user overrules it."""
+    if check.status == "failed" and not force:
+        raise NoAnswerError(
+            f"the check failed: {check.explanation.rstrip('.')}. Every result could be off, so there is none. If you "
+            "have made sure of the curve yourself, give --force."
+        )
 
 
 def _replacement_note(file: ModFile, curve: Curve) -> str:

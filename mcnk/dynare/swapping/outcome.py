@@ -22,6 +22,7 @@ from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.closest import closest_calvo
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.economy.first_order.dynamics import Dynamics
+from mcnk.economy.studies.matching import Match
 from mcnk.equations.system import System
 from mcnk.files.text import PathLike
 
@@ -138,6 +139,8 @@ class Swap(Printable):
         ``marginal_cost``, and its ``check``, which is "passed", "failed" or "not possible".
     blocks
         The block that took each one's place.
+    match
+        With ``match``, the complementarity that was chosen and the errors that remain.
 
     Examples
     --------
@@ -151,6 +154,7 @@ class Swap(Printable):
     curves: tuple[Mapping[str, Any], ...]
     blocks: tuple[Block, ...]
     notes: tuple[str, ...]
+    match: Match | None
     _host: str
     _change: Change | None
 
@@ -196,7 +200,7 @@ class Swap(Printable):
         tables = {}
         for stage, paths in change.paths.items():
             table = pd.DataFrame(paths[shocks.index(shock)], columns=change.variables).rename_axis(period)
-            kind = self.blocks[0].kind if stage == "after" else "calvo"
+            kind = {"before": "host", "after": self.blocks[0].kind}.get(stage, "calvo")
             # For the plots: the block chooses the line's colour, and without known units the values are not rescaled.
             table.attrs = {"period": period, "block": kind, "shock": shock, "known_units": False}
             tables[stage] = table
@@ -235,24 +239,25 @@ def swap_result(
     blocks: Sequence[Block],
     checks: Sequence[comparing.Check],
     change: Change | None,
-    guess_notes: Sequence[str],
+    notes: Sequence[str],
+    match: Match | None,
     output: PathLike | None,
     steady_files: Sequence[str],
 ) -> Swap:
-    """Build the result of ``swap``. ``guess_notes`` are notes on the options that were guessed, and
-    ``steady_files`` the steady-state files written beside ``output``."""
+    """Build the result of ``swap``. ``steady_files`` are the steady-state files written beside ``output``."""
     facts = [
         curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation}
         for curve, check in zip(curves, checks, strict=True)
     ]
     block_notes = dict.fromkeys(note for block in blocks for note in block.notes)
-    notes = (*guess_notes, *file.notes, *block_notes)
+    notes = (*(match._sentences() if match else ()), *notes, *file.notes, *block_notes)
     return Swap(
         file=None if output is None else os.fspath(output),
         other_files=tuple(steady_files),
         curves=tuple(facts),
         blocks=tuple(blocks),
-        notes=notes,
+        notes=tuple(dict.fromkeys(notes)),
+        match=match,
         _host=file.contents.source.path.name,
         _change=change,
     )

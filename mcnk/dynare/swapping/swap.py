@@ -12,17 +12,20 @@ from typing import Any
 
 from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, warn
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import calibration_for_beta, chosen_kind
+from mcnk.blocks.choose import chosen_kind
 from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking, comparing, copying, traps
 from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
+from mcnk.dynare.swapping.economy import economy_of, refuse_failed, slack_layout
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Change, Swap, compare_responses, swap_result
 from mcnk.dynare.swapping.stale import stale_variables, with_blocks_dispersion
 from mcnk.dynare.writing import mod_text
+from mcnk.economy.hosts.fitting import calibration_in_host, trend_notes
 from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of, with_units
+from mcnk.economy.studies import matching
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.files.text import PathLike, host_file
 
@@ -45,6 +48,8 @@ def swap(
     marginal_cost: str | Sequence[str] | None = None,
     block_options: Mapping[str, Any] | None = None,
     units: float | str | None = None,
+    match: bool = False,
+    force: bool = False,
 ) -> Swap:
     """Put menu costs into a Dynare model, check the result, and compare its responses with the host's.
 
@@ -56,7 +61,8 @@ def swap(
     host, output
         The .mod file, which is never changed, and the file to write. With no output, nothing is written.
     calibration
-        The result of ``calibrate``; or one for each curve. The block takes the host's discount factor.
+        The result of ``calibrate``; or one for each curve. The block takes the host's discount factor
+        and, unless ``at_inflation`` set it, any trend inflation in the host's steady state.
     inflation
         The variable in the Phillips curve. For several curves, this and the options below are lists.
     theta
@@ -68,7 +74,11 @@ def swap(
     equation, marginal_cost
         To overrule what is found: the curve's name or line, and real marginal cost in the host's names.
     units
-        The host's, as in ``Economy``. Only the nonlinear block cares.
+        The host's, as in ``Economy``. Only the nonlinear block and a trend in the host care.
+    match
+        Whether to choose the complementarity as ``mcnk.match`` does.
+    force
+        Whether to go on after a failed check, which otherwise raises NoAnswerError and writes no file.
 
     Returns
     -------
@@ -94,18 +104,18 @@ def swap(
         with asking.period_of(settings, open_questions) as period:
             file = _read_host(path, settings)
             model = Linearised(file.system)
-            wanted, guess_notes = _curves_to_replace(
-                file, model, settings, period, needs_units=writes_nonlinear
-            )
+            wanted, notes = _curves_to_replace(file, model, settings, period, needs_units=writes_nonlinear)
             curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
             curves = with_blocks_dispersion(file, model, curves)
             for curve in curves:
                 # That is a marginal cost which is right only to first order, in a file that Dynare solves further.
                 traps.refuse_inexact_cost(file, curve)
                 traps.refuse_unknown_beta(file, curve, kind)
-            blocks = _build_blocks(
-                calibrations, curves, kind=kind, period=period, options=block_options or {}
-            )
+            matched = None
+            if match and calibrations:
+                matched = _matched(file, curves, calibrations, kind, settings, period, block_options)
+                calibrations = [matched.calibration]
+            blocks = _build_blocks(calibrations, curves, kind, period, block_options or {}, notes)
             if writes_nonlinear and blocks:
                 swapped = comparing.with_blocks(file.system, curves, blocks)
                 mod_text.check_writable(swapped)
@@ -114,6 +124,9 @@ def swap(
         copying.check_output_path(file, Path(output))
 
     checks = [_check_if_possible(file, model, curve, period) for curve in curves]
+    with errors_located_at(os.fspath(host)):
+        for check in checks:
+            refuse_failed(check, force)
     # Stale variables, such as price dispersion, still follow the host's Calvo equations after the swap.
     stale_messages = [stale.message for stale in stale_variables(file, model, curves)]
     messages = [
@@ -131,7 +144,8 @@ def swap(
         blocks,
         checks,
         change,
-        guess_notes=guess_notes,
+        notes=notes,
+        match=matched,
         output=output,
         steady_files=steady_files,
     )
@@ -163,23 +177,45 @@ def _curves_to_replace(
         raise
 
 
+def _matched(
+    file: ModFile,
+    curves: list[Curve],
+    calibrations: list[AnyCalibration],
+    kind: str,
+    settings: Mapping[str, Any],
+    period: str,
+    options: Mapping[str, Any] | None,
+) -> matching.Match:
+    if len(calibrations) > 1:
+        raise InputError(
+            f"--match chooses one complementarity, for one calibration, and got {len(calibrations)}."
+        )
+    if file.contents.optimal_policy or file.why_provisional:
+        why = file.why_provisional or "Dynare derives this model's policy."
+        raise NoAnswerError(f"--match needs the model's responses, and {why}")
+    economy = economy_of(file, slack_layout(file, curves), settings, period)
+    return matching.match(calibrations[0], economy, kind, block_options=options)
+
+
 def _build_blocks(
     calibrations: list[AnyCalibration],
     curves: list[Curve],
     kind: str,
     period: str,
     options: Mapping[str, Any],
+    notes: list[str],
 ) -> list[Block]:
-    """Build a block of the given ``kind`` for each curve, with that curve's discount factor. A single calibration
-    serves all curves."""
+    """Build a block for each curve, fitted to its steady state, and add to ``notes`` any trend that it takes."""
     if len(calibrations) > 1 and len(calibrations) != len(curves):
         raise InputError(
             f"there are {len(calibrations)} calibrations for {len(curves)} curves. Give one, or one for each."
         )
     blocks = []
     for curve, calibration in zip(curves, itertools.cycle(calibrations)):
-        at_host_beta = calibration_for_beta(calibration, curve.tie.beta, period)
-        blocks.append(pricing_block(at_host_beta, kind, period, **options))
+        if kind != "host":
+            notes += trend_notes(calibration, curve.tie, period)
+            calibration = calibration_in_host(calibration, curve.tie, period)
+        blocks.append(pricing_block(calibration, kind, period, **options))
     return blocks
 
 
@@ -192,14 +228,13 @@ def _check_if_possible(file: ModFile, model: Linearised, curve: Curve, period: s
 def _warning_messages(
     file: ModFile, curves: list[Curve], blocks: list[Block], checks: list[comparing.Check], period: str
 ) -> list[str]:
-    """Return the warnings on each curve, its check, its markup shocks and running the new file. Some may be ""."""
+    """Return the warnings on each curve, its check and running the new file. Some may be ""."""
     return [
         message
         for curve, block, check in zip(curves, blocks, checks, strict=True)
         for message in (
             *traps.curve_warnings(file, curve, curves, period),
             *traps.warnings_from_check(curve, check),
-            traps.markup_warning(curve, check),
             *traps.file_warnings(file, curve, block),
         )
     ]

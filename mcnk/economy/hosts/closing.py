@@ -7,18 +7,18 @@ model's own Phillips curve, it also holds the formula of that curve's discount f
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
-from mcnk.base.errors import InputError, for_message
+from mcnk.base.errors import InputError, McnkError, for_message
 from mcnk.base.numbers import checked_number
 from mcnk.blocks.block import PREFIX, Block
-from mcnk.blocks.choose import rebuilt_for_beta
+from mcnk.economy.hosts.fitting import block_in_host, ties_after
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.ties import Tie, attached_system
-from mcnk.economy.hosts.user import Economy, Layout, layout_of
-from mcnk.equations.coefficients import Coefficients
+from mcnk.economy.hosts.user import Economy, layout_of
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.pencil import pencil_of
-from mcnk.equations.system import Equation, System
+from mcnk.equations.system import System
 
 _HAS_BOUNDS = (
     "Responses and scenarios keep the bounds. Moments and losses are given only where no bound is reached."
@@ -31,7 +31,7 @@ _HAS_CORRELATIONS = (
 def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> Host:
     """Return a user's economy closed by a block, once its equations are checked.
 
-    After a swap the block is built again, for the host's discount factor under the changes to its parameters.
+    After a swap the block is built again, for the host's discount factor and trend under the changes to its parameters.
     """
     if block.period != economy.period:
         raise InputError(
@@ -39,7 +39,9 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         )
     layout = layout_of(economy)  # its equations, and a tie for each Phillips curve that it lacks
     user_system = _with_settable_stds(layout.system)
-    blocks = [rebuilt_for_beta(block, _discount_factor(user_system, tie, changes)) for tie in layout.ties]
+    notes = [*layout.notes] if block.kind == "host" else [*layout.notes, *layout.notes_on_swap]
+    values = {name: float(checked_number(name, value)) for name, value in changes.items()}
+    blocks = [block_in_host(block, tie, notes) for tie in ties_after(values, user_system, layout.ties)]
     system = user_system
     for tied_block, tie in zip(blocks, layout.ties, strict=True):
         # The block's equations, with the tie's prefix on every name, and two that set its inflation and marginal
@@ -57,7 +59,7 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
     settable = tuple(
         name for name in user_system.parameters if not name.startswith(PREFIX) or name in std_parameters
     )
-    notes = list(layout.notes)
+    fixed = layout.fixed if block.kind == "host" else {**layout.fixed_by_swap, **layout.fixed}
     if user_system.has_bounds:  # a max or a min
         notes.append(_HAS_BOUNDS)
     if user_system.correlations:
@@ -73,8 +75,8 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         block=blocks[0],
         known_units=False,  # so plots do not rescale the variables
         instrument=layout.instrument,  # the policy rate and its rule, if the user named them
-        fixed=_why_fixed(system, settable, layout.fixed),
-        notes=tuple(notes),
+        fixed=_why_fixed(system, settable, fixed),
+        notes=tuple(dict.fromkeys(notes)),
         cautions=layout.cautions,  # warnings, by the shock that they bear on
         ties=layout.ties,
     )
@@ -133,33 +135,24 @@ def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, st
     return fixed | {name: f"{name} cannot be changed: {why}" for name, why in reasons.items()}
 
 
-def discounting_names(layout: Layout) -> set[str]:
-    """Return the parameters on which a swapped curve's discount factor depends."""
-    system, ties = layout.system, layout.ties
-    # Shorthands are Dynare's model-local variables. Only a swap's tie has a beta, and its shorthand host_beta is the
-    # formula.
-    formulas = {name: text for tie in ties for name, text in tie.shorthands.items()}
-    with_formulas = replace(system, shorthands={**system.shorthands, **formulas})
-    beta_shorthands = [f"{tie.prefix}host_beta" for tie in ties if tie.beta]
-    return with_formulas.names_through_definitions(beta_shorthands) & system.parameters.keys()
-
-
-def _discount_factor(system: System, tie: Tie, changes: Mapping[str, float]) -> float | None:
-    """Return the replaced curve's discount factor under some changes to the parameters, or None without a swap."""
-    changed_names = changes.keys() & system.parameters.keys()
-    if tie.beta is None or not changed_names:
-        return tie.beta
-    values = dict(system.parameters)
-    for name in changed_names:
-        values[name] = float(checked_number(name, changes[name]))
-    # A swap frees the old curve by adding a variable to it, the wedge. Setting that to zero restores the model's own
-    # steady state, on which the discount factor may depend. An equation with no right side equals zero.
-    zero_wedge = System(variables=(), equations=(Equation(f"{tie.prefix}wedge"),), shorthands=tie.shorthands)
-    coefficients = Coefficients(replace(system, parameters=values) + zero_wedge)
-    steady_values = coefficients.evaluate(values)  # of all the model's expressions, each in its own slot
-    # The tie's shorthand host_beta is the formula. Take the slot of its value, and not those of its derivatives.
-    beta_slot = coefficients.expand(f"{tie.prefix}host_beta").value
-    return steady_values[beta_slot]
+@lru_cache(maxsize=1024)
+def shapes_the_block(economy: Economy, parameter: str) -> bool:
+    """Say whether a parameter moves the discount factor or the steady inflation of a swapped curve."""
+    layout = layout_of(economy)
+    system = layout.system
+    if parameter not in system.parameters or not economy.has_own_curve:
+        return False
+    if isinstance(system.parameters[parameter], str):  # a formula, which the user may replace by any number
+        return True
+    value = float(system.parameters[parameter])
+    try:
+        moved = ties_after({parameter: 0.999 * value if value else 0.001}, system, layout.ties)
+    except McnkError:
+        return True
+    return any(
+        abs((new.beta or 0) - (old.beta or 0)) + abs(new.steady_inflation - old.steady_inflation) > 1e-9
+        for new, old in zip(moved, layout.ties, strict=True)
+    )
 
 
 def _with_settable_stds(system: System) -> System:

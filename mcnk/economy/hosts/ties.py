@@ -58,19 +58,28 @@ def attached_system(block: Block, tie: Tie) -> System:
             static=static,
         )
 
-    system = with_dispersion(block) if tie.dispersion else block_system(block)
-    system = replace(system, variables=("pinf", "mc", *system.variables))
-    cost = tie.marginal_cost
-    if tie.markup:  # over the block's slope, it pushes inflation as it did in the host
-        system, slope = _with_markup_slope(system, block, tie.prefix)
+    cost, static, dispersion_static = tie.marginal_cost, tie.static, f"{tie.prefix}dispersion_wedge = 0"
+    if block.kind == "host" and tie.variable:
+        system, static = System(("fpa",), (Equation("fpa = 0", "Frequency of price adjustment"),)), ""
+        slope = f"{tie.prefix}lambda" if f"{tie.prefix}lambda" in tie.shorthands else ""
+        wedges = ["wedge", "dispersion_wedge"] if tie.dispersion else ["wedge"]
+        others = [
+            Equation(f"{tie.prefix}{wedge} = 0", f"{label}: the host's own {wedge}") for wedge in wedges
+        ]
+    else:
+        system = with_dispersion(block) if tie.dispersion else block_system(block)
+        system, slope = _with_markup_slope(system, block, tie.prefix) if tie.markup else (system, "")
+        others = []
+        if tie.dispersion:
+            others.append(tie_equation("dispersion", "price dispersion", tie.dispersion, dispersion_static))
+    if tie.markup and slope:  # over the block's slope, it pushes inflation as it did in the host
         cost = f"{cost} + ({tie.markup})/{slope}"
+    system = replace(system, variables=("pinf", "mc", *system.variables))
     ties = [
         tie_equation("pinf", "inflation", tie.inflation),
-        tie_equation("mc", "marginal cost", cost, tie.static),
+        tie_equation("mc", "marginal cost", cost, static),
+        *others,
     ]
-    if tie.dispersion:
-        static = f"{tie.prefix}dispersion_wedge = 0"
-        ties.append(tie_equation("dispersion", "price dispersion", tie.dispersion, static))
     # The prefix goes before each name, and the label before each tag.
     system = system.prefixed(tie.prefix, label)
     # Any nonlinear parts must know the host's unit, and whether its marginal cost is right only to first order.
@@ -83,9 +92,7 @@ def attached_system(block: Block, tie: Tie) -> System:
 
 def _with_markup_slope(system: System, block: Block, prefix: str) -> tuple[System, str]:
     """Return the block's system, and the text of its slope in marginal cost: that of the closest Calvo curve."""
-    if (
-        block.kind == "calvo" and "slope" in system.parameters
-    ):  # which then follows the host's discount factor
+    if block.kind == "calvo" and "slope" in system.parameters:  # it follows the host's discount factor
         return system, f"({prefix}slope*(1 - {prefix}complementarity))"
     parameters = {**system.parameters, "markup_slope": closest_calvo_slope(block)}
     meanings = {

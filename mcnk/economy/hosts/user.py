@@ -35,6 +35,9 @@ class Layout(NamedTuple):
     notes: tuple[str, ...] = ()
     cautions: Mapping[str, str] = {}
     instrument: Instrument | None = None
+    # These hold unless the model keeps its own curve.
+    fixed_by_swap: Mapping[str, str] = {}
+    notes_on_swap: tuple[str, ...] = ()
 
 
 class Economy(Printable):
@@ -119,14 +122,17 @@ class Economy(Printable):
         _check_layout(layout)
         self._layout = with_instrument(layout, instrument, rule)
 
+    @property
+    def has_own_curve(self) -> bool:
+        """Whether the model came with a Phillips curve, which a block replaces and the block "host" keeps."""
+        return bool(self._layout.ties[0].variable)
+
     def _report(self) -> Report:
         """List the equations, and say where the pricing block joins them."""
         layout = self._layout
         tie = layout.ties[0]
-        # A tie has the file's inflation ``variable`` only if mcnk replaced a curve there. The notes then describe it.
-        is_swapped = bool(tie.variable)
-        notes = list(layout.notes)
-        if not is_swapped:
+        notes = [*layout.notes, *layout.notes_on_swap]
+        if not self.has_own_curve:
             notes.insert(0, f"Inflation is {tie.inflation}, and real marginal cost is {tie.marginal_cost}.")
         table = Table(header=("equation",), rows=[(equation.text,) for equation in layout.system.equations])
         return Report(f"{self.name}, {self.period}ly", [table, *notes])

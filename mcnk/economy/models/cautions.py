@@ -110,16 +110,17 @@ def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
         )
 
 
-class TippingError(NoAnswerError):
-    """The shocks are past the tipping point, which lies at a ``share`` of them, with this ``peak_inflation``."""
+class PathEndsError(NoAnswerError):
+    """Only a ``share`` of the shocks has a path. If it ends in a tipping point, that has this ``peak_inflation``."""
 
-    def __init__(self, message: str, share: float, peak_inflation: float) -> None:
-        super().__init__(message)
+    def __init__(self, message: str, share: float, peak_inflation: float | None = None) -> None:
+        super().__init__(
+            message, share, peak_inflation
+        )  # all three, so that the error travels between processes
         self.share, self.peak_inflation = share, peak_inflation
 
-    def __reduce__(self) -> tuple[type, tuple[str, float, float]]:
-        """Let the error travel between processes."""
-        return type(self), (str(self), self.share, self.peak_inflation)
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise: bool) -> NoAnswerError:
@@ -146,12 +147,12 @@ def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise
         )
         if not host.planner:
             message += f" A stronger response of policy to inflation delays it.{advice}"
-        return TippingError(message, failure.share, peak)
+        return PathEndsError(message, failure.share, peak)
     if failure.reason:
         message += f" Beyond it, {failure.reason}."
     elif host.system.has_bounds:
         message += " Beyond it, no spell at the bound is joined to the shorter ones."
-    return NoAnswerError(message + advice)
+    return PathEndsError(message + advice, failure.share)
 
 
 def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> list[str]:

@@ -14,12 +14,12 @@ from mcnk.base.numbers import checked_number
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
 from mcnk.economy.first_order.dynamics import solve_first_order, verdict_on
-from mcnk.economy.hosts.closing import discounting_names, user_host
+from mcnk.economy.hosts.closing import shapes_the_block, user_host
 from mcnk.economy.hosts.four_equation import four_equation_host
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.instrument import check_has_instrument, with_floor
 from mcnk.economy.hosts.units import with_units
-from mcnk.economy.hosts.user import Economy, layout_of
+from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.planner.conditions import POLICIES, Policy
@@ -67,25 +67,29 @@ class Model(Printable):
             )
         self._economy, self._changes = economy, parameters
         self._policy: Policy | None = None
-        # The names of the parameters on which the block's discount factor depends.
-        self._behind_beta = discounting_names(layout_of(economy)) if economy else set()
-        self._build_host(block)
+        self._given_block = block  # before it is fitted to the economy's steady state
+        self._build_host()
 
-    def _build_host(self, block: Block) -> None:
-        """Join the economy to a block, add any floor, and apply the user's changes to the parameters.
+    def _build_host(self) -> None:
+        """Join the economy to the block, add any floor, and apply the user's changes to the parameters.
 
-        Changes that move the discount factor go in first, because the block must be built again for it. The others
-        only replace numbers in the finished equations.
+        Changes that move the discount factor or trend inflation go in first, because the block is built again for
+        them. The others only replace numbers in the finished equations.
         """
         if self._economy:
-            changes = {name: value for name, value in self._changes.items() if name in self._behind_beta}
-            host = user_host(self._economy, block, changes)
+            host = user_host(self._economy, self._given_block, self._shaping_the_block(self._changes))
         else:
-            host = four_equation_host(block)
+            host = four_equation_host(self._given_block)
         # A parameter named floor that the user's economy already has is simply set. Otherwise it becomes a bound.
         if "floor" in self._changes and "floor" not in host.settable:
             host = with_floor(host)
         self._host = _with_checked_parameters(host, self._changes)
+
+    def _shaping_the_block(self, changes: dict[str, float]) -> dict[str, float]:
+        economy = self._economy
+        if economy is None or self._given_block.kind == "host":
+            return {}
+        return {name: value for name, value in changes.items() if shapes_the_block(economy, name)}
 
     @cached_property
     def _host_under_policy(self) -> Host:
@@ -124,10 +128,9 @@ class Model(Printable):
         """Return a copy with other parameter values. The equations are not parsed again."""
         changed = self._copy()
         changed._changes = self._changes | parameters
-        moves_discount_factor = self._behind_beta & parameters.keys()
         adds_floor = "floor" in parameters and "floor" not in self._host.settable
-        if moves_discount_factor or adds_floor:
-            changed._build_host(self._host.block)
+        if adds_floor or self._shaping_the_block(parameters):
+            changed._build_host()
         else:
             changed._host = _with_checked_parameters(self._host, parameters)
         return changed
@@ -239,7 +242,7 @@ def without_floor(model: Model) -> Model:
     if not model._host.has_floor:
         return model
     changes = {name: value for name, value in model._changes.items() if name != "floor"}
-    under_rule = Model(model.block, model._economy).with_parameters(**changes)
+    under_rule = Model(model._given_block, model._economy).with_parameters(**changes)
     return with_checked_policy(under_rule, model._policy)
 
 

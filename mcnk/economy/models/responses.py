@@ -212,7 +212,7 @@ class Simulator:
                 impacts[row] = foreseen.path[0]  # its columns are those of ``_traced_rows``
             except NoAnswerError as error:
                 failures.append(str(error))
-                if isinstance(error, cautions.TippingError):
+                if isinstance(error, cautions.PathEndsError) and error.peak_inflation is not None:
                     tipping_points[size > 0] = {
                         "size": error.share * size,
                         "peak_inflation": error.peak_inflation,

@@ -36,7 +36,7 @@ def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Exce
 
     Both paths are deviations from the steady state. Calvo's firms have no band, so their curve holds at any size.
     """
-    if block.kind == "calvo":
+    if block.kind in ("calvo", "host"):
         return None
     # Means over sectors of: the frequency, its part that pays no menu cost, 1 - theta, and 1 / half the band.
     steady_frequency = free_changes = repricing = inverse_half_band = 0.0

@@ -45,7 +45,8 @@ def pricing_block(
         The result of ``calibrate``. With several sectors, each gets a block of this kind, and they are joined.
     block, or kind
         "exact", the full first-order solution with a few states; "nonlinear", for shocks of any size;
-        "ped", the approximation of Adams (2026); or "calvo", the textbook curve at the sample's frequency.
+        "ped", the approximation of Adams (2026); "calvo", the textbook curve at the sample's frequency; or "host",
+        which keeps the curve of the economy that takes it.
     period
         "week", "month", "quarter" or "year".
     index

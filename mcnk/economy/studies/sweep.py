@@ -64,7 +64,8 @@ def sweep(
     over
         Values by name. A name is a parameter of the economy; or ``trend_inflation``, ``zeta``, ``nu`` or
         ``menu_cost``, which holds the others fixed; or another key of the moments, in their units, which
-        calibrates again.
+        calibrates again. Where the economy has a parameter of such a name too, write ``economy.NAME`` or
+        ``firms.NAME``; a plain ``trend_inflation`` is always the firms'.
     report
         Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "pricing_loss"
         (dispersion and menu costs, as shares of output), "rule" (the optimal one), "determinacy", "std" (each
@@ -117,11 +118,12 @@ def sweep(
         )
     question.check_reports_are_known()
     settable = question.settable_parameters()
-    question.check_sweep(swept=list(axes), settable=settable)
+    question.check_sweep(swept=list(axes))
+    in_economy = [name for name in axes if _is_in_economy(name, settable)]
 
     # Points that share a block are worked together, so that it is built once.
-    pricing_points = _grid_points({name: values for name, values in axes.items() if name not in settable})
-    economy_points = _grid_points({name: values for name, values in axes.items() if name in settable})
+    pricing_points = _grid_points({name: values for name, values in axes.items() if name not in in_economy})
+    economy_points = _grid_points({name: values for name, values in axes.items() if name in in_economy})
     # A search for a rule is slow, so each one is worth a task of its own.
     batch_size = 1 if executor and "rule" in reports else _POINTS_PER_TASK
     batches = [
@@ -171,22 +173,17 @@ class _Question:
         model = Model(any_block, self.economy).with_parameters(**self.parameters)
         return host_of(model).settable
 
-    def check_sweep(self, swept: list[str], settable: tuple[str, ...]) -> None:
-        """Refuse a report or a ``swept`` name that would fail at every point. ``settable`` are the economy's names."""
+    def check_sweep(self, swept: list[str]) -> None:
+        """Refuse a report or a ``swept`` name that would fail at every point."""
         if self.policy != "rule" and "rule" in self.reports:
             raise InputError(f"under {self.policy} there is no rule to report. Leave out one of the two.")
         for name in swept:
-            # ADJUSTABLE has the names that change the menu-cost calibration: its parameters and its moments.
-            if name not in (*settable, *ADJUSTABLE):
-                raise unknown_name_error("name to sweep", name, (*ADJUSTABLE, *settable))
-            if name in settable and name in ADJUSTABLE:
-                warn(f"{name} is swept as the economy's parameter, not as the menu-cost model's.")
-            if name in self.parameters:
+            if name.removeprefix("economy.") in self.parameters and name != "trend_inflation":
                 raise InputError(f"{name} is both set and swept. Keep one.")
 
     def model(self, kind: str, pricing: dict[str, float]) -> Model:
         """Return the economy with a block of this ``kind``, after the changes ``pricing`` to the calibration."""
-        calibration = adjusted_calibration(self.calibration, pricing)
+        calibration = adjusted_calibration(self.calibration, _without_owner(pricing))
         block = build_block(calibration, kind, self.period, **self.block_options[kind])
         return Model(block, self.economy).with_parameters(**self.parameters)
 
@@ -215,7 +212,7 @@ class _Question:
                 f"block_{name}" if name in row else name: value
                 for name, value in model.block.coefficients.items()
             }
-        if "pricing_loss" in self.reports:
+        if "pricing_loss" in self.reports and model.block.kind != "host":
             # A Calvo block may come from a menu-cost calibration. Its losses are those of Calvo firms of that
             # frequency.
             losses = pricing_loss(calibration_of(model.block), as_calvo=model.block.kind == "calvo")
@@ -251,6 +248,24 @@ class _Question:
                     row[f"cumulative_{label}_{shock}"] = total
                 if any(math.isnan(total) for total in totals):
                     warn(f"a response to {shock} never dies out, so its sum is missing.")
+
+
+def _is_in_economy(name: str, settable: Sequence[str]) -> bool:
+    """Say whether a swept name is the economy's parameter, and not the firms'. Refuse one that is both, or neither."""
+    owner, _, plain = name.rpartition(".")
+    in_economy = plain in settable and owner in ("", "economy") and name != "trend_inflation"
+    in_firms = plain in ADJUSTABLE and owner in ("", "firms")
+    if in_economy and in_firms:
+        raise InputError(
+            f"{name} is a parameter of both your model and the menu-cost firms. Sweep economy.{name} or firms.{name}."
+        )
+    if not (in_economy or in_firms):
+        raise unknown_name_error("name to sweep", name, (*ADJUSTABLE, *settable))
+    return in_economy
+
+
+def _without_owner(point: Mapping[str, float]) -> dict[str, float]:
+    return {name.rpartition(".")[2]: value for name, value in point.items()}
 
 
 def _run_tasks(
@@ -300,7 +315,7 @@ def _answer(
     for row, point in zip(rows, points, strict=True):
         with collect_warnings() as point_warnings:
             try:
-                at_point = model.with_parameters(**point)
+                at_point = model.with_parameters(**_without_owner(point))
                 question.fill(row, at_point.with_policy(question.policy, **question.policy_options))
             except McnkError as error:
                 row |= {"status": _status(error, otherwise="no answer"), "problem": str(error)}

@@ -1,0 +1,107 @@
+"""Fit a block to its host's steady state: the discount factor, and trend inflation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from mcnk.base.errors import InputError, collect_warnings
+from mcnk.base.numbers import Percentage
+from mcnk.base.periods import PERIODS_PER_YEAR, length_in_years
+from mcnk.base.report import per_cent
+from mcnk.blocks.block import PREFIX, Block
+from mcnk.blocks.choose import calibration_of, rebuilt_for
+from mcnk.calibration.adjust import adjusted_calibration
+from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
+from mcnk.calibration.result import AnyCalibration, first_sector
+from mcnk.economy.hosts.ties import Tie
+from mcnk.equations.coefficients import Coefficients
+from mcnk.equations.system import Equation, System
+
+_NO_INFLATION = 1e-7  # a period; a search for the steady state leaves that much of a zero
+# Read as fractions a year, trend inflation is plainly one below the first, and plainly per cent between the others.
+_FRACTIONS_UP_TO, _PER_CENT_FROM, _PER_CENT_UP_TO = 0.2, 0.5, 30
+
+
+def calibration_in_host(calibration: AnyCalibration, tie: Tie, period: str) -> AnyCalibration:
+    """Return the firms with the host's discount factor and, unless ``at_inflation`` set it, its trend inflation."""
+    firms = first_sector(calibration)
+    if tie.beta is not None:
+        rate = -math.log(max(tie.beta, 1e-9)) / length_in_years(period)  # a beta of 0 or less has no log
+        rate = min(max(rate, 0.0), MAX_DISCOUNT_RATE)
+        if abs(rate - firms.parameters.discount_rate) > 1e-12:
+            calibration = adjusted_calibration(calibration, {"discount_rate": rate})
+    trend = host_trend(calibration, tie, period)
+    return calibration if trend is None else calibration.at_inflation(Percentage(trend))
+
+
+def block_in_host(block: Block, tie: Tie, notes: list[str]) -> Block:
+    """Return a block built again for a host's steady state, and add to ``notes`` which trend it stands at."""
+    if block.kind == "host":
+        return block
+    calibration = calibration_of(block)
+    notes += trend_notes(calibration, tie, block.period)
+    fitted = calibration_in_host(calibration, tie, block.period)
+    if fitted is calibration:
+        return block
+    if block.kind != "ped" or host_trend(calibration, tie, block.period) is not None:
+        return rebuilt_for(block, fitted)
+    with collect_warnings():  # discounting hardly moves a PED's range and error, which were given already
+        return replace(rebuilt_for(block, fitted), notes=block.notes)
+
+
+def host_trend(calibration: AnyCalibration, tie: Tie, period: str) -> float | None:
+    """Return the host's trend inflation as a fraction a year, or None if it has none or the user chose another."""
+    if abs(tie.steady_inflation) < _NO_INFLATION or first_sector(calibration)._inflation_was_changed:
+        return None
+    yearly = tie.steady_inflation * PERIODS_PER_YEAR[period]
+    if tie.unit:
+        return round(yearly * tie.unit, 12)
+    if abs(yearly) < _FRACTIONS_UP_TO:
+        return round(yearly, 12)
+    if _PER_CENT_FROM <= abs(yearly) <= _PER_CENT_UP_TO:
+        return round(yearly / 100, 12)
+    raise InputError(
+        f"the steady state of {tie.variable} is {tie.steady_inflation:g}, which does not show its units, and the block "
+        "needs the trend. Give --units fraction, --units percent, or the yearly trend itself with --at-inflation."
+    )
+
+
+def trend_notes(calibration: AnyCalibration, tie: Tie, period: str) -> list[str]:
+    """Return a note if the block takes the host's trend inflation."""
+    trend = host_trend(calibration, tie, period)
+    if trend is None:
+        return []
+    return [
+        f"The block stands at the model's own trend inflation, {per_cent(trend)} a year in logs, from the steady "
+        f"state of {tie.variable}. --at-inflation overrules that."
+    ]
+
+
+def is_gross_rate(system: System, steady_state: float) -> bool:
+    """Say whether a rate of inflation is written as 1.005, and not as 0.005. A linear model is in deviations."""
+    return not system.steady.linear and 0.9 < steady_state < 1.5
+
+
+def ties_after(changes: Mapping[str, float], system: System, ties: Sequence[Tie]) -> tuple[Tie, ...]:
+    """Return the ties with the discount factor and steady inflation that some ``changes`` of parameters give."""
+    if not (changes and any(tie.variable for tie in ties)):
+        return tuple(ties)
+    # With its wedges at zero, a swapped model has its own steady state. An equation with no right side equals zero.
+    wedges = [name for name in system.variables if name.startswith(PREFIX) and name.endswith("wedge")]
+    shorthands = {name: text for tie in ties for name, text in tie.shorthands.items()}
+    own = system + System(variables=(), equations=tuple(map(Equation, wedges)), shorthands=shorthands)
+    values = {**system.parameters, **changes}
+    coefficients = Coefficients(replace(own, parameters=values))
+    nodes = [
+        (
+            coefficients.expand(f"{tie.prefix}host_beta" if tie.beta else "0").value,
+            coefficients.levels[tie.variable],
+        )
+        for tie in ties
+    ]
+    steady = coefficients.evaluate(values, find_steady_state=True)
+    changed = []
+    for tie, (beta, level) in zip(ties, nodes, strict=True):
+        inflation = math.log(steady[level]) if is_gross_rate(system, steady[level]) else steady[level]
+        changed.append(tie._replace(beta=tie.beta and steady[beta], steady_inflation=inflation))
+    return tuple(changed)
