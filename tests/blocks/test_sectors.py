@@ -7,9 +7,9 @@ from reference import peak_error
 
 import mcnk
 from mcnk.blocks.choose import calibration_of
+from mcnk.economy.hosts.cost_paths import block_passthrough
 from mcnk.economy.hosts.fitting import block_in_host
 from mcnk.economy.hosts.ties import Tie
-from mcnk.economy.hosts.cost_paths import block_passthrough
 
 FILE = """\
 name: Two sectors, for testing

@@ -12,7 +12,7 @@ from mcnk.blocks.block import PREFIX, Block
 from mcnk.blocks.choose import calibration_of, rebuilt_for
 from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
-from mcnk.calibration.result import AnyCalibration, first_sector
+from mcnk.calibration.result import AnyCalibration, first_sector, weighted_sectors
 from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.system import Equation, System
@@ -24,11 +24,12 @@ _FRACTIONS_UP_TO, _PER_CENT_FROM, _PER_CENT_UP_TO = 0.2, 0.5, 30
 
 def calibration_in_host(calibration: AnyCalibration, tie: Tie, period: str) -> AnyCalibration:
     """Return the firms with the host's discount factor and, unless ``at_inflation`` set it, its trend inflation."""
-    firms = first_sector(calibration)
     if tie.beta is not None:
         rate = -math.log(max(tie.beta, 1e-9)) / length_in_years(period)  # a beta of 0 or less has no log
         rate = min(max(rate, 0.0), MAX_DISCOUNT_RATE)
-        if abs(rate - firms.parameters.discount_rate) > 1e-12:
+        if any(
+            abs(rate - firms.parameters.discount_rate) > 1e-12 for _, firms in weighted_sectors(calibration)
+        ):
             calibration = adjusted_calibration(calibration, {"discount_rate": rate})
     trend = host_trend(calibration, tie, period)
     return calibration if trend is None else calibration.at_inflation(Percentage(trend))
