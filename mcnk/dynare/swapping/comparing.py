@@ -1,18 +1,12 @@
-"""Solve a host before and after a swap: to check the swap, and to show what it changes.
+"""Solve a host before and after a swap: to check the swap, and to show what it changes."""
 
-The host is the user's model, and a swap replaces its Phillips curve by a block, mcnk's pricing equations. Theta is
-the share of prices that stay fixed in a period. A curve's helpers are the variables eliminated to form it, such as
-the reset price.
-"""
-
-import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from mcnk.base import progress
 from mcnk.base.arrays import Array
@@ -23,31 +17,26 @@ from mcnk.blocks.calvo import calvo_block
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters
 from mcnk.dynare.swapping import causes
-from mcnk.dynare.swapping.causes import OtherTheta
 from mcnk.dynare.swapping.curves import Curve, with_wedges
-from mcnk.dynare.swapping.linearised import LONGEST_CHAIN, Linearised
-from mcnk.dynare.swapping.relations import names_of
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.relations import Row, calvo_slope, names_of
 from mcnk.economy.first_order.dynamics import Dynamics, law_of_motion, solve_first_order
 from mcnk.economy.hosts.ties import attached_system
 from mcnk.equations.pencil import Matrices, Pencil, pencil_of
+from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
 from mcnk.solvers.sparse import Matrix, scale_matrix
 
-Swapped = Callable[
-    [Block], System
-]  # gives the host with a block in place of the curve, as a copy of it reads
+Swapped = Callable[[Block], System]  # gives the copy as read back, with a block in place of one curve
 HORIZON = 40
 _AGREES = 1e-6  # the error, as a share of the peak, within which two responses count as the same
 
 
 class Check(NamedTuple):
-    """The result of checking one swap. ``status`` is "passed", "failed" or "not possible". ``direct`` names the
-    terms that enter the Phillips curve without being multiplied by its slope, as a markup shock does, and
-    ``direct_shocks`` the shocks that move those terms."""
+    """The result of checking one swap. ``status`` is "passed", "failed" or "not possible"."""
 
     status: str
     explanation: str
-    direct: tuple[str, ...] = ()
     direct_shocks: tuple[str, ...] = ()
     inflation_moves: bool = True
 
@@ -95,147 +84,139 @@ def calvo_at(theta: float, period: str) -> Block:
 
 
 def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | None = None) -> Check:
-    """Check that the right marginal cost was taken from ``curve``: with a Calvo block at another theta, the host
-    must respond to shocks as the original does at that theta. (At the file's theta the two agree by construction.)
-    The check passes only if it compared responses that moved, and a failure names its likeliest cause."""
-    # Empty, unless the variable named as inflation is not that of the sticky prices.
-    wrong_inflation = causes.wrong_inflation_message(model, curve)
-    if wrong_inflation:
+    """Check that, with a Calvo block at another theta, the host responds to every shock as it does itself at that
+    theta. Where it has no such counterpart, the copy that ``swapped`` gives can still fail at the host's own theta."""
+    relation, other = curve.relation, curve.terms.other
+    if wrong_inflation := causes.wrong_inflation_message(model, curve):
         return Check("failed", wrong_inflation)
-    parameter = _parameter_in_theta(model.system, curve)
-    if parameter is None:
-        added = causes.added_shocks(model, curve)  # such as u in p = beta*p(+1) + kappa*x + u
-        why = "the curve does not depend on a parameter named in --theta"
-        return Check("not possible", why, direct=tuple(added), direct_shocks=_shocks_behind(model, added))
-    # The relation is the curve's equations reduced to one Phillips curve. With none, the user named marginal cost.
-    if curve.relation is None:
+    if relation is None:
         return Check("not possible", "the host's pricing is not the textbook curve")
+    if other and relation.is_under_trend:
+        return _check_under_trend(model, curve)
+    if other and not other.slope_growth:
+        cause = causes.why_slope_is_not_calvo(model, curve)
+        return Check("failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}")
     progress.announce("checking the swap")
+    swap = swapped or (lambda block: with_blocks(model.system, [curve], [block]))
+    if other:
+        why = "the weights on past and expected inflation move with theta, and the block keeps the host's"
+    elif set(curve.equation_positions).isdisjoint(curve.with_theta):
+        why = "the curve does not depend on a parameter named in --theta"
+    else:
+        why = "the host has no steady state at another value of --theta"
     try:
         with collect_warnings():  # and drop them, since they concern a theta that the user did not choose
-            other = causes.at_another_theta(model, curve, parameter)  # the host with it moved a few per cent
-            if curve.relation.is_under_trend:
-                return _check_under_trend(model, curve, other)
-            # No term of the curve grew as Calvo's slope did, and the user has not named marginal cost.
-            if not (other.has_calvo_slope or curve.options.marginal_cost):
-                cause = causes.likeliest_cause(model, curve, other)
-                return Check(
-                    "failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}"
-                )
-            return _check_by_responses(model, curve, other, period, swapped)
+            if other and not other.is_hybrid:
+                why = "at another theta the host has no solution"
+                return _check_by_responses(model, curve, other.model, period, swap)
+            if swapped and not (curve.options.marginal_cost or relation.is_under_trend):
+                check = _check_by_responses(model, curve, model, period, swap)
+                if check.status == "failed":
+                    return check
     except McnkError as error:
-        return Check("not possible", f"at another theta, {error}".rstrip("."))
+        why = f"{why}: {error}".rstrip(".")
+    return Check("not possible", why)
 
 
-def _parameter_in_theta(system: System, curve: Curve) -> str | None:
-    """Return the first parameter that --theta names, or None if it names none or the curve does not depend on it."""
-    # With no parameters to look into, only shorthands are followed to their definitions.
-    in_theta = replace(system, parameters={}).names_through_definitions([curve.options.theta or ""])
-    if set(curve.equation_positions).isdisjoint(curve.with_theta):  # the equations that depend on theta
-        return None
-    return next((name for name in system.parameters if name in in_theta), None)
+def _check_under_trend(model: Linearised, curve: Curve) -> Check:
+    """Under trend inflation that is not indexed the Calvo block differs from the host. But marginal cost must not
+    change with theta, either per unit of each variable or per cent."""
+    relation, other = curve.relation, curve.terms.other
+    assert relation and other
+    exogenous = model.exogenous_names(inflation=curve.options.inflation)
 
+    def stays(symbol: Symbol) -> bool:
+        growth = other.relation.forcing.get(symbol, 0) / relation.forcing[symbol] if other.relation else 0
+        level, moved_level = model.steady_value(symbol.name), other.model.steady_value(symbol.name)
+        return min(abs(growth - 1), abs(growth * moved_level / level - 1) if level else 1) < 1e-4
 
-def _shocks_behind(model: Linearised, names: Sequence[str]) -> tuple[str, ...]:
-    """Return the shocks that drive some exogenous processes."""
-    exogenous = model.exogenous_names()
-    reached = set(names)
-    for _ in range(LONGEST_CHAIN):  # each pass follows the processes' equations one step back
-        positions = [k for name in reached for k in model.equations_using[name]]
-        for position in positions:
-            in_equation = names_of(model.rows[position])  # its variables and shocks, at any date
-            if in_equation <= exogenous:
-                reached |= in_equation
-    return tuple(shock for shock in model.system.shocks if shock in reached)
-
-
-def _check_under_trend(model: Linearised, curve: Curve, other: OtherTheta) -> Check:
-    """Check a curve under trend inflation that is not indexed. The Calvo block differs from such a host, so the
-    result is "failed" if marginal cost changes with theta, and otherwise "not possible"."""
-    exogenous = model.exogenous_names(inflation=curve.options.inflation)  # which never counts as exogenous
-    # Under a trend the curve's terms are marginal cost itself, with no slope, so ``names_outside_slope`` are those
-    # whose coefficients changed with theta. The cost is the same if a curve still forms, and these are exogenous.
-    has_same_cost = other.relation is not None and set(other.names_outside_slope) <= exogenous
     opening = f"at theta = {other.theta:.4g} the host's equations give"
-    if has_same_cost:
+    if curve.options.marginal_cost:
+        return Check("not possible", "under the host's trend responses cannot be compared")
+    if other.relation and all(stays(symbol) for symbol in relation.forcing if symbol.name not in exogenous):
         return Check(
             "not possible",
             f"{opening} the same marginal cost, but under its trend responses cannot be compared",
         )
-    return Check(
-        "failed",
-        f"{opening} another marginal cost. Its trend probably moves the steady state with theta. Name --marginal-cost",
-    )
+    cause = "Its trend probably moves the steady state with theta. Name --marginal-cost"
+    return Check("failed", f"{opening} another marginal cost. {cause}")
 
 
 def _check_by_responses(
-    model: Linearised, curve: Curve, other: OtherTheta, period: str, swapped: Swapped | None
+    model: Linearised, curve: Curve, moved: Linearised, period: str, swap: Swapped
 ) -> Check:
-    """Check that the Calvo block at the ``other`` theta gives the responses of the host at that theta.
+    """Compare inflation and the curve's other variables between the ``moved`` host and a Calvo block of its slope."""
+    system, relation, own_theta = model.system, curve.relation, curve.theta
+    assert relation and own_theta
+    theta = block_theta = moved.steady_value(str(curve.options.theta))
+    if moved is not model and curve.terms.other and curve.terms.other.slope_growth:
+        # That is theta itself, unless the host's slope has a discount factor of its own.
+        slope = curve.terms.other.slope_growth * calvo_slope(own_theta, relation.beta)
+        block_theta = brentq(lambda t: calvo_slope(t, relation.beta) - slope, 1e-12, 1, xtol=1e-15)
+    in_curve = [symbol.name for symbol in relation.forcing if symbol.name in system.variables]
+    watched = list(dict.fromkeys([curve.options.inflation, *in_curve]))
+    at_own_theta, floors = responses(system, watched), _rounding_floors(model, watched)
+    expected = responses(moved.system, watched)
+    # A steady state that was searched for is only as accurate as the residual allowed, or 1e-5 under nocheck.
+    tolerance = _AGREES + (0 if system.steady.assignments else 100 * min(system.steady.tolerance, 1e-5))
+    try:
+        copy = swap(calvo_at(block_theta, period))
+        with_block = responses(copy, watched)[[list(copy.shocks).index(shock) for shock in system.shocks]]
+    except McnkError as error:
+        return Check(
+            "failed", f"the host has a solution at theta = {theta:.4g}, but with Calvo's block {error}"
+        )
 
-    Inflation and the variables in marginal cost are compared. A shock counts only if it moves inflation, theta
-    changes its responses, and it does not enter the curve directly.
-    """
-    system, other_system = model.system, other.model.system
-    assert curve.relation
-    # ``forcing`` has the curve's terms other than inflation, as {dated name: coefficient}.
-    cost_variables = [symbol.name for symbol in curve.relation.forcing if symbol.name in system.variables]
-    watched = list(dict.fromkeys([curve.options.inflation, *cost_variables]))
-    # Responses, by shock, period and watched variable.
-    calvo = calvo_at(other.theta, period)
-    with_block = responses(swapped(calvo) if swapped else with_blocks(system, [curve], [calvo]), watched)
-    at_other_theta = responses(other_system, watched)
-    at_own_theta = responses(system, watched)
+    def errors(ours: Array, theirs: Array) -> Array:
+        """Return each shock's largest gap, as a share of that variable's own peak."""
+        peaks = np.maximum(abs(theirs).max(axis=1), floors / _AGREES)
+        return np.asarray((abs(ours - theirs).max(axis=1) / peaks).max(axis=1))
 
-    # By shock and variable: what moves at all, and what theta changes, relative to the shock's largest effect.
-    # The thresholds are rules of thumb for rounding. ``impact`` is by variable and shock, and covers all variables.
-    largest_impact = abs(solution_of(system).impact).max(axis=0)
-    peaks = np.maximum(largest_impact, abs(at_own_theta).max(axis=(1, 2)))[:, None]
-    moves = abs(at_own_theta).max(axis=1) > 1e-7 * peaks
-    changes = abs(at_own_theta - at_other_theta).max(axis=1) > 1e-9 * peaks
-    moves_inflation = moves[:, 0]  # inflation is the first of ``watched``
-
-    # A shock enters the curve itself through a term that the slope does not scale, and whose path theta leaves alone.
-    # ``outside`` names the terms that did not grow as Calvo's slope did. A cost that the user named is taken whole.
-    outside = [] if curve.options.marginal_cost else other.names_outside_slope
-    direct_columns = [k for k in range(1, len(watched)) if watched[k] in outside and not changes[:, k].any()]
-    enters_directly = moves[:, direct_columns].any(axis=1) | np.isin(list(system.shocks), outside)
-    direct = (*(watched[k] for k in direct_columns), *(name for name in outside if name in system.shocks))
-    direct_shocks = tuple(itertools.compress(system.shocks, enters_directly))
-    cause = causes.likeliest_cause(model, curve, other)
-
-    is_tested = moves_inflation & changes.any(axis=1) & ~enters_directly  # by shock
-    if not is_tested.any():
-        # No term follows Calvo's slope, or one that does not follow it is no direct shock either.
-        if not other.has_calvo_slope or set(outside) - set(direct):
-            return Check("failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}")
-        which = "no shock from outside the curve" if moves_inflation.any() else "no shock"
-        why = f"at theta = {other.theta:.4g} the slope is Calvo's, but {which} moves inflation, to compare responses"
-        return Check("not possible", why, direct, direct_shocks, inflation_moves=bool(moves_inflation.any()))
-
-    def relative_error(host_responses: Array) -> float:
-        gaps = abs(with_block - host_responses).max(axis=(1, 2))
-        host_peaks = abs(host_responses).max(axis=(1, 2))
-        return float((gaps[is_tested] / host_peaks[is_tested]).max())
-
-    error = relative_error(at_other_theta)
-    tolerance = _AGREES
-    # With no steady_state_model block, the steady state is only as accurate as the residual allowed in the search,
-    # which is infinite under steady(nocheck). The cap and the factor are rules of thumb.
-    if not system.steady.assignments:
-        tolerance += 100 * min(system.steady.tolerance, 1e-5)
-    theta_is_elsewhere = bool(set(curve.with_theta) - set(curve.equation_positions))
-    if error > tolerance and theta_is_elsewhere:  # try again, with theta moved in the curve alone
-        matrices = _mixed_matrices(system, other_system, _curve_and_dispersion_equations(model, curve))
+    gaps = errors(with_block, expected)
+    if gaps.max(initial=0) > tolerance and set(curve.with_theta) - set(curve.equation_positions):
+        # Try again, with theta moved in the curve alone.
+        matrices = _mixed_matrices(system, moved.system, _curve_and_dispersion_equations(model, curve))
         curve_alone = law_of_motion(matrices).responses(variable_positions(system, watched), HORIZON)
-        error = min(error, relative_error(curve_alone))
-    finding = (
-        f"Calvo at theta = {other.theta:.4g} is off the host at that theta by {error:.1g} of the peak, "
-        f"for {is_tested.sum()} of {len(is_tested)} shocks"
-    )
-    if error <= tolerance:
-        return Check("passed", finding, direct, direct_shocks)
-    return Check("failed", f"{finding}. {cause}", direct, direct_shocks)
+        gaps = min(gaps, errors(with_block, curve_alone), key=np.max)
+    error_size = gaps.max(initial=0)
+    finding = f"Calvo at theta = {theta:.4g} is off the host at that theta by {error_size:.1g} of the peak"
+    if not error_size <= tolerance:
+        cause = (
+            "The host's curve holds another marginal cost than --marginal-cost, or a multiple of it"
+            if curve.options.marginal_cost
+            else f"Look for a term of the curve, or a steady state, that {curve.options.theta} moves unlike the slope"
+        )
+        return Check("failed", f"{finding}, after {list(system.shocks)[gaps.argmax()]}. {cause}")
+    inflation_moves = bool((abs(at_own_theta[:, :, 0]).max(axis=1) > floors[:, 0]).any())
+    if not (inflation_moves and errors(at_own_theta, expected).max() > _AGREES):
+        why = (
+            "theta changes no response"
+            if inflation_moves
+            else "no shock moves inflation, to compare responses"
+        )
+        return Check("not possible", f"the slope is Calvo's, but {why}", inflation_moves=inflation_moves)
+    return Check("passed", f"{finding}, for all {len(gaps)} shocks")
+
+
+def _rounding_floors(model: Linearised, watched: list[str]) -> Array:
+    """Return the size under which a response is rounding, by shock and variable. It is 1e-10 of the largest term that
+    any shock puts beside the variable in an equation, in the variable's own units."""
+    system = model.system
+    rows = {name: [model.rows[k] for k in model.equations_using[name]] for name in watched}
+    beside = {symbol.name for own in rows.values() for row in own for symbol in row}
+    names = [name for name in system.variables if name in beside]
+    # Shocks have units too, so each counts at its standard deviation, if it has one.
+    sizes = np.array([abs(model.steady_value(str(size))) for size in system.shocks.values()])
+    sizes = np.where(sizes > 0, sizes, sizes.max(initial=0) or 1)
+    largest = (abs(responses(system, names)).max(axis=1) * sizes[:, None]).max(axis=0, initial=0)
+    peaks = dict(zip(names, largest, strict=True))
+
+    def beside_it(name: str, row: Row) -> float:
+        own = max(abs(value) for symbol, value in row.items() if symbol.name == name)
+        return float(max(abs(value) * peaks.get(symbol.name, 0) for symbol, value in row.items()) / own)
+
+    scales = np.array([max(beside_it(name, row) for row in rows[name]) for name in watched])
+    return np.asarray(1e-10 * scales / sizes[:, None] + 1e-300)
 
 
 def _curve_and_dispersion_equations(model: Linearised, curve: Curve) -> list[int]:

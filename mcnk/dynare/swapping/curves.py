@@ -1,15 +1,9 @@
 """Make a host's Phillips curve slack, and tie a block to what it took for marginal cost.
 
-A new variable, the wedge, is added to the curve's equation. With q = p - iota p(-1), that equation then reads
-q = beta q(+1) + X + wedge/k, so marginal cost is X/lambda = (q - beta q(+1) - wedge/k)/lambda, where
-lambda = (1 - theta)(1 - beta theta)/theta. The wedge is zero in the steady state, which therefore stays the host's.
-That is exact only where the curve is linear. Elsewhere X is written in the host's own terms, where identified.
-
-Here p is inflation, iota its indexation, X the curve's other terms, and k the factor by which the equation as
-written differs from this form (see ``relations.py``). A ``Tie`` gives the block inflation and marginal cost.
-
-The host is the user's model, and the block is mcnk's pricing equations. Theta is the share of prices that stay fixed
-in a period, and beta the discount factor. A slack curve no longer restricts inflation.
+A new variable, the wedge, is added to the curve's equation. With the terms sorted as in ``roles.py``, it then reads
+q = beta q(+1) + lambda mc + u + wedge/k, where q is inflation less what prices follow by themselves, u the markup
+shock, and k the equation's scale. So mc can be backed out of q and the wedge, which is zero in the steady state.
+That is exact only where the curve is linear. Elsewhere mc is written in the host's own terms, where identified.
 """
 
 import math
@@ -23,13 +17,15 @@ from mcnk.base.report import format_cell
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import Statement
-from mcnk.dynare.swapping.costs import Cost, deviation_text, exact_marginal_cost, in_steady_state
+from mcnk.dynare.swapping.costs import deviation_text, exact_marginal_cost, in_steady_state
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation
+from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope
+from mcnk.dynare.swapping.roles import Terms, discounted_sum, sorted_terms
 from mcnk.economy.hosts.ties import Tie
-from mcnk.equations.syntax import NAME, Symbol, names_in
+from mcnk.equations.graph import ONE, Node
+from mcnk.equations.syntax import NAME, Symbol, names_in, substitute_symbols
 from mcnk.equations.system import System
 
 
@@ -46,7 +42,7 @@ class Curve(NamedTuple):
     """A curve that was found. ``relation`` is None where only a named marginal cost made the swap possible.
 
     ``position`` is the equation that takes the wedge, and ``with_theta`` are all that depend on theta.
-    ``marginal_cost`` is the text for reports; the one that the block uses is in ``tie``.
+    ``marginal_cost``, ``markup`` and ``own_inflation`` (q) are texts for reports; the block uses those in ``tie``.
     """
 
     options: CurveOptions
@@ -60,6 +56,9 @@ class Curve(NamedTuple):
     dispersion_position: int | None = (
         None  # the host's equation for price dispersion, if the block's replaces it
     )
+    terms: Terms = Terms()
+    markup: str = ""
+    own_inflation: str = ""
 
     @property
     def equation_positions(self) -> list[int]:
@@ -164,49 +163,39 @@ def wedge_term(equation: str, wedge: str) -> str:
     return f" + {wedge}" if has_right_side else f" - {wedge}"
 
 
-def calvo_slope(theta: float, beta: float) -> float:
-    """Return lambda, the slope of Calvo's Phillips curve in marginal cost."""
-    return (1 - theta) * (1 - beta * theta) / theta
-
-
 def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
     """Find one curve, and tie a block to its inflation and marginal cost. The block's names get ``prefix``."""
     finder = Finder(file, model, inflation=options.inflation, theta=options.theta)
-    # The relation is the curve in numbers, as a weighted sum of the host's equations; or None if no sum is a curve.
     relation = finder.find_curve(options.equation)
     position = relation.position if relation else _slack_equation(finder, options)
     _refuse_second_swap(file, position)
-    blank_tie = Tie(
+    tie = Tie(
         inflation="",
         marginal_cost="",
         prefix=prefix,
-        shorthands={},
         variable=options.inflation,
         beta=relation.beta if relation else None,
         unit=1.0 if model.is_gross_rate(options.inflation) else None,  # the log of a gross rate is a fraction
         steady_inflation=_steady_inflation(model, options.inflation),
     )
-    curve = Curve(
-        options=options,
-        position=position,
-        relation=relation,
-        with_theta=finder.with_theta,
-        theta=finder.theta,
-        indexation=relation.iota if relation else finder.indexation(),  # else from the price index
-        marginal_cost="",
-        tie=blank_tie,
-    )
-    curve = (
-        _tied_to_named_cost(model, curve)
-        if options.marginal_cost
-        else _tied_to_implied_cost(file, model, curve)
-    )
+    indexation = relation.iota if relation else finder.indexation()
+    curve = Curve(options, position, relation, finder.with_theta, finder.theta, indexation, "", tie)
+    if options.marginal_cost:
+        with errors_located_at("--marginal-cost"):
+            cost = _named_cost_as_deviation(file, model, options.marginal_cost)
+        iota = {f"{prefix}iota": repr(indexation).removesuffix(".0")}
+        tie = tie._replace(marginal_cost=cost, shorthands=iota, static=f"{curve.wedge} = 0")
+        curve = curve._replace(marginal_cost=cost, tie=tie)
+    if relation:
+        theta = None if set(relation.equation_positions).isdisjoint(finder.with_theta) else options.theta
+        in_named_cost = file.system.names_through_definitions([options.marginal_cost or ""])
+        terms = sorted_terms(model, relation, options.inflation, theta, in_named_cost)
+        curve = _tied_to_terms(file, model, curve._replace(terms=terms))
     if curve.tie.static and file.contents.optimal_policy:
-        # tie.static, "wedge = 0", would replace the equation for marginal cost in the steady state, but under its
-        # optimal-policy commands Dynare takes no [static] equation. This term is zero, and has the same effect.
+        # Under its optimal-policy commands Dynare takes no [static] equation. This term is zero, and has that effect.
         cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
         curve = curve._replace(tie=curve.tie._replace(marginal_cost=cost, static=""))
-    return curve._replace(tie=_tied_to_inflation(model, curve.tie))
+    return _tied_to_inflation(model, curve)
 
 
 def _steady_inflation(model: Linearised, inflation: str) -> float:
@@ -229,97 +218,131 @@ def _refuse_second_swap(file: ModFile, position: int) -> None:
         raise InputError(f"the curve at {equation.place} is swapped already. Start from the original file.")
 
 
-def _tied_to_inflation(model: Linearised, tie: Tie) -> Tie:
-    """Tie the block to inflation less its indexation. A gross rate is logged."""
-    is_gross_rate = bool(tie.unit)
-    current = deviation_text(model, tie.variable, in_logs=is_gross_rate)
-    lagged = deviation_text(model, str(Symbol(tie.variable, -1)), in_logs=is_gross_rate)
-    iota = f"{tie.prefix}iota"
-    if tie.shorthands[iota] != "0":  # shorthands are Dynare's model-local variables, as {name: formula}
-        return tie._replace(inflation=f"{current} - {iota}*{lagged}")
-    without_iota = {name: formula for name, formula in tie.shorthands.items() if name != iota}
-    return tie._replace(inflation=current, shorthands=without_iota)
+def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
+    """Write the markup shock, the terms that prices follow and, unless it is named, marginal cost. Their weights are
+    formulas in the host's parameters, except under a trend. The followed terms are left in ``tie.inflation``."""
+    relation, tie, terms = curve.relation, curve.tie, curve.terms
+    assert relation
+    prefix, graph = tie.prefix, model.coefficients.graph
+    formulas = Formulas(model, relation, inflation=tie.variable)
+    sizes = formulas.sizes()  # the coefficients in k X, from which those outside the slope are now taken
+    # A gross rate moves by its steady state times the change in its log.
+    level = model.steady_value(tie.variable) if tie.unit else 1.0
+    scale = f"({prefix}scale*steady_state({tie.variable}))" if tie.unit else f"{prefix}scale"
+    weights: dict[str, Node] = {}
 
+    def formula(weighted: Mapping[str, Node]) -> str:
+        names = [f"weight_{len(weights) + number + 1}" for number in range(len(weighted))]
+        weights.update(zip(names, weighted.values(), strict=True))
+        products = [f"{prefix}{name}*{term}" for name, term in zip(names, weighted, strict=True)]
+        return f"({' + '.join(products)})/{scale}" if products else ""
 
-def _tied_to_named_cost(model: Linearised, curve: Curve) -> Curve:
-    """Return the curve tied to the user's --marginal-cost, as a deviation from its steady state."""
-    tie = curve.tie
-    with errors_located_at("--marginal-cost"):
-        cost = _named_cost_as_deviation(model, str(curve.options.marginal_cost))
-    if curve.relation:
-        formulas = Formulas(model, curve.relation, inflation=tie.variable)
-        definitions = formulas.definitions(tie.prefix, weights={})  # of iota, beta and k
-    else:
-        definitions = {f"{tie.prefix}iota": repr(curve.indexation).removesuffix(".0")}
-    tie = tie._replace(marginal_cost=cost, shorthands=definitions, static=f"{curve.wedge} = 0")
-    return curve._replace(marginal_cost=cost, tie=tie)
+    def taken_out(row: Row) -> dict[str, Node]:
+        weighted = {}
+        for symbol, size in row.items():
+            node = sizes.pop(symbol)
+            if size != relation.forcing[symbol]:  # the rest is a cost
+                whole, node = node, graph.constant(size * (relation.scale or 1))
+                sizes[symbol] = graph.apply("-", whole, node)
+            in_logs = bool(tie.unit) and model.is_gross_rate(symbol.name)
+            per_unit = model.coefficients.levels[symbol.name] if in_logs else ONE
+            weighted[deviation_text(model, str(symbol), in_logs)] = graph.apply("*", node, per_unit)
+        return weighted
 
+    tie = tie._replace(markup=formula(taken_out(terms.markup)), inflation=formula(taken_out(terms.followed)))
+    curve = curve._replace(markup=_sum_text({s: size / level for s, size in terms.markup.items()}))
+    if curve.options.marginal_cost:
+        return curve._replace(tie=tie._replace(shorthands=formulas.definitions(prefix, weights)))
 
-def _tied_to_implied_cost(file: ModFile, model: Linearised, curve: Curve) -> Curve:
-    """Return the curve tied to the marginal cost that its equations imply: the exact expression in the host's
-    variables where that is identified, and otherwise one that holds to first order."""
-    relation, tie = curve.relation, curve.tie
-    assert relation and curve.theta
-    # Under trend inflation that is not indexed the curve has no scale k, and X is marginal cost itself.
-    is_under_trend = relation.is_under_trend
-    is_gross_rate = bool(tie.unit)
-    slope = 1.0 if is_under_trend else calvo_slope(curve.theta, relation.beta)
+    assert curve.theta
+    slope = 1.0 if relation.is_under_trend else calvo_slope(curve.theta, relation.beta)
     if not slope > 0:
         raise InputError(
             f"theta is {curve.theta:g} and the curve's beta {relation.beta:g}, so it has no slope."
         )
-    # X per unit of marginal cost. A gross rate moves by its steady state times the change in its log.
-    per_cost = slope * model.steady_value(tie.variable) if is_gross_rate else slope
-    formulas = Formulas(model, relation, inflation=tie.variable)
-    is_linear = all(map(model.is_linear, relation.equation_positions)) and not is_gross_rate
-    # {a deviation's text: its weight, as a node of the host's expression graph}, or None if it is not identified. To
-    # first order it matches formulas.sizes(), the coefficients in k X.
-    exact_cost = None if is_linear else exact_marginal_cost(model, relation, formulas.sizes())
-
-    # Marginal cost in numbers, as {deviation: weight} and as text for reports.
-    if exact_cost:
-        scale = relation.scale or 1.0  # the exact cost's weights are those in k X
-        weights = {term: model.node_value(weight) / scale / per_cost for term, weight in exact_cost.items()}
-        reported_cost = _weighted_sum_text(weights, format_cell)
+    outside = terms.markup | terms.followed
+    costs = {s: size - outside.get(s, 0) for s, size in relation.forcing.items() if s in sizes}
+    is_linear = all(map(model.is_linear, relation.equation_positions)) and not tie.unit
+    exact = None if is_linear else exact_marginal_cost(model, relation._replace(forcing=costs), sizes)
+    if exact:
+        per_cost = (relation.scale or 1) * slope * level
+        numbers = {term: model.node_value(weight) / per_cost for term, weight in exact.items()}
+        reported = _sum_text(numbers)
     else:
-        # relation.forcing is X, as {dated variable: coefficient}.
-        first_order = {str(symbol): size / per_cost for symbol, size in relation.forcing.items()}
-        weights = {deviation_text(model, name, in_logs=False): size for name, size in first_order.items()}
-        reported_cost = _weighted_sum_text(first_order, format_cell)
+        numbers = {deviation_text(model, str(s), False): size / (slope * level) for s, size in costs.items()}
+        reported = _sum_text({symbol: size / (slope * level) for symbol, size in costs.items()})
 
-    # The block gets it as a formula in the host's parameters, except under a trend, where there is none.
-    if is_under_trend:
-        definitions = formulas.definitions(tie.prefix, weights={})
-        tie = tie._replace(marginal_cost=_weighted_sum_text(weights, repr), shorthands=definitions)
+    beta, slope_formula = f"{prefix}host_beta", {}
+    if relation.is_under_trend:
+        cost = _sum_text(numbers, repr)
     else:
+        less_markup = f" - {tie.markup}" if tie.markup else ""
+        backed_out = f"({prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale}{less_markup})"
+        cost = f"{formula(exact) if exact else backed_out}/{prefix}lambda"
         theta = _theta_text(file, curve.options, relation, value=curve.theta)
-        tie = _with_cost_formula(tie, formulas, exact_cost, theta=theta)
-    # A cost that is backed out of the wedge keeps that at zero in the steady state. Any other needs an equation.
-    static = f"{curve.wedge} = 0" if exact_cost or is_under_trend else ""
-    # to_first_order marks a cost that is right only to first order, which the nonlinear block cannot use.
-    tie = tie._replace(static=static, to_first_order=not (is_linear or exact_cost))
-    return curve._replace(marginal_cost=reported_cost, tie=tie)
+        slope_formula = {f"{prefix}lambda": f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"}
+    tie = tie._replace(
+        marginal_cost=cost,
+        shorthands=formulas.definitions(prefix, weights) | slope_formula,
+        # A cost that is backed out of the wedge keeps that at zero in the steady state. Any other needs an equation.
+        static=f"{curve.wedge} = 0" if exact or relation.is_under_trend else "",
+        to_first_order=not (is_linear or exact),
+    )
+    return curve._replace(marginal_cost=reported, tie=tie)
 
 
-def _with_cost_formula(tie: Tie, formulas: Formulas, exact_cost: Cost | None, theta: str) -> Tie:
-    """Return the tie with marginal cost, X/lambda, as a formula in the host's parameters. X is ``exact_cost`` over
-    the curve's scale k; or, without that, it is backed out of inflation and the wedge: q - beta q(+1) - wedge/k."""
-    prefix, beta = tie.prefix, f"{tie.prefix}host_beta"
-    is_gross_rate = bool(tie.unit)
-    # The block's pinf is the log of a gross rate, which moves by the level's change over its steady state.
-    scale = f"({prefix}scale*steady_state({tie.variable}))" if is_gross_rate else f"{prefix}scale"
-    exact_weights = exact_cost.values() if exact_cost else []
-    weights = {f"weight_{number}": weight for number, weight in enumerate(exact_weights, start=1)}
-    definitions = formulas.definitions(prefix, weights)  # of iota, host_beta, scale and each weight
-    definitions[f"{prefix}lambda"] = f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"
-    if exact_cost:
-        terms = " + ".join(
-            f"{prefix}{weight}*{term}" for weight, term in zip(weights, exact_cost, strict=True)
+def _tied_to_inflation(model: Linearised, curve: Curve) -> Curve:
+    """Tie the block to the q that solves q - beta q(+1) = p - beta p(+1) - Z. Here p is inflation less its indexation,
+    in logs if it is a gross rate, and Z the terms that prices follow."""
+    tie = curve.tie
+    iota, beta, followed = f"{tie.prefix}iota", f"{tie.prefix}host_beta", tie.inflation
+    is_indexed = tie.shorthands[iota] != "0"
+    shorthands = {name: text for name, text in tie.shorthands.items() if is_indexed or name != iota}
+
+    def indexed(shift: int) -> str:
+        now, before = (
+            deviation_text(model, str(Symbol(tie.variable, shift - k)), bool(tie.unit)) for k in (0, 1)
         )
-        cost = f"({terms})/{scale}/{prefix}lambda"
-    else:
-        cost = f"({prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale})/{prefix}lambda"
-    return tie._replace(marginal_cost=cost, shorthands=definitions)
+        return f"{now} - {iota}*{before}" if is_indexed else now
+
+    inflation = indexed(0)
+    reported = {Symbol(tie.variable): 1.0, Symbol(tie.variable, -1): -curve.indexation}
+    own_inflation = _sum_text(reported)
+    if followed and tie.beta:
+        inflation += f" + {beta}*({tie.prefix}pinf(+1) - ({indexed(1)})) - {followed}"
+        closed_form = _closed_form(model, curve.terms.followed, tie.beta)
+        if closed_form is None:
+            own_inflation += f" - z, where z = beta*z(+1) + {_sum_text(curve.terms.followed)}"
+        else:
+            own_inflation = _sum_text(reported | {s: reported.get(s, 0) - z for s, z in closed_form.items()})
+        if tie.beta > 1 - 1e-5:  # the forward equation then has many solutions
+            if closed_form is None:
+                raise InputError(
+                    f"prices follow {_sum_text(curve.terms.followed)} without being reset, and with the curve's beta "
+                    f"of {tie.beta:.6g} that has no present value. Use a beta below 1."
+                )
+            level = model.steady_value(tie.variable) if tie.unit else 1.0
+            deviations = {deviation_text(model, str(s), False): z / level for s, z in closed_form.items()}
+            inflation = f"{indexed(0)} - ({_sum_text(deviations, repr)})"
+    return curve._replace(
+        own_inflation=own_inflation, tie=tie._replace(inflation=inflation, shorthands=shorthands)
+    )
+
+
+def _closed_form(model: Linearised, followed: Row, beta: float) -> Row | None:
+    """Return the present value of some terms, if it has a last term or each further one is that of an AR(1)."""
+    terms, tails = dict(followed), {}
+    for name in dict.fromkeys(symbol.name for symbol in followed):
+        now, before = Symbol(name), Symbol(name, -1)
+        own = {symbol: size for symbol, size in followed.items() if symbol.name == name}
+        for row in (model.rows[k] for k in model.equations_using[name]):
+            rest = {s for s in row if s.shift or s.name not in model.system.shocks}
+            rho = -row.get(before, 0) / row[now] if rest - {before} == {now} else math.inf
+            if discounted_sum(own, beta) is None and min(s.shift for s in own) >= 0 and abs(beta * rho) < 1:
+                tails[now] = sum(terms.pop(s, 0) * rho**s.shift for s in own) / (1 - beta * rho)
+                break
+    finite = discounted_sum(terms, beta)
+    return None if finite is None else finite | tails
 
 
 def describe_later_change(file: ModFile, names: set[str]) -> str:
@@ -368,10 +391,14 @@ def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value:
     return text if is_name_or_number else f"({text})"
 
 
-def _named_cost_as_deviation(model: Linearised, cost: str) -> str:
-    """Write the user's marginal cost as a deviation. A positive steady state in a nonlinear model marks a level,
-    which is logged. Anything else is taken for a log already, and has its steady state subtracted."""
-    cost = " ".join(cost.split())
+def _named_cost_as_deviation(file: ModFile, model: Linearised, cost: str) -> str:
+    """Write the user's marginal cost as a deviation, with stocks dated at the end of the period. A positive steady
+    state in a nonlinear model marks a level, which is logged. Anything else is taken for a log already."""
+    stocks = set(file.contents.names_listed_in("predetermined_variables"))
+    cost = substitute_symbols(
+        " ".join(cost.split()), lambda s: str(Symbol(s.name, s.shift - 1)) if s.name in stocks else None
+    )
+    cost = re.sub(rf"(?i)(steady_state\( ?{NAME})\(-1\)", r"\1", cost)
     expansion = model.coefficients.expand(cost)  # its value and derivatives; bad syntax raises an error here
     if not expansion.variables_and_shocks:
         raise InputError(f"{for_message(cost)} holds no variable of the host model.")
@@ -388,7 +415,7 @@ def _named_cost_as_deviation(model: Linearised, cost: str) -> str:
     return f"{bracketed_cost} - {steady_formula}"
 
 
-def _weighted_sum_text(weights: Mapping[str, float], format_number: Callable[[float], str]) -> str:
+def _sum_text(weights: Mapping[Any, float], format_number: Callable[[float], str] = format_cell) -> str:
     """Write {term: weight} as a sum, such as "0.5*w - a", without negligible terms."""
     largest = max(map(abs, weights.values()), default=0)
     signed_terms = []
@@ -399,4 +426,4 @@ def _weighted_sum_text(weights: Mapping[str, float], format_number: Callable[[fl
             signed_terms.append(f"{sign} {term}" if size == "1" else f"{sign} {size}*{term}")
     text = " ".join(signed_terms)
     # The first term needs no plus, and no space after a minus.
-    return text.removeprefix("+ ") if text.startswith("+") else "-" + text.removeprefix("- ")
+    return "-" + text.removeprefix("- ") if text.startswith("-") else text.removeprefix("+ ")

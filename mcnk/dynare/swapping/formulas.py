@@ -1,18 +1,12 @@
 """A curve's indexation, discount factor and scale as expressions in the host's names, so that they follow its
 parameters in Dynare.
 
-The curve is k (q - beta q(+1) - X) = 0, with q = p - iota p(-1), as in ``relations.py``; k is its scale. A ``Node``
-is one formula in the host's expression graph. ``relation`` is the curve in numbers. Helpers are the variables
-eliminated to form it.
-
-The host is the user's model. Above, p is inflation, iota its indexation, beta the discount factor and X the curve's
-other terms. "Under a trend" means trend inflation that is not indexed, where the curve has no k.
+The curve is k (q - beta q(+1) - X) = 0, as in ``relations.py``. A ``Node`` is a formula in the host's expression graph.
 """
 
 import contextlib
 import math
 import re
-from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -206,9 +200,6 @@ def _at_other_parameters(model: Linearised, relation: Relation, inflation: str) 
     curve_texts = [system.equations[k].text for k in relation.equation_positions]
     parameters = system.names_through_definitions(curve_texts) & system.parameters.keys()
     values = {name: model.steady_value(name) for name in sorted(parameters)}
-    # ``inputs`` are the parameters given as numbers. Moving one that the host derives from others cuts that link, so
-    # the graph must then be built anew, which None asks for.
-    coefficients = model.coefficients if parameters <= model.coefficients.inputs.keys() else None
     # First move them all. Failing that, spare those at 0 or 1: moving a trend from 1 breaks a recursion's form.
     for spared_values in ((), (0, 1)):
         moved = {}
@@ -218,7 +209,7 @@ def _at_other_parameters(model: Linearised, relation: Relation, inflation: str) 
             if value not in spared_values:
                 moved[name] = value * (1 - step) if value else 0.1 * (1 - step)  # a zero goes to about 0.1
         with contextlib.suppress(McnkError):  # the host may have no steady state there
-            other_model = Linearised(replace(system, parameters={**system.parameters, **moved}), coefficients)
+            other_model = model.moved(moved)
             other_relation = other_model.curve_like(relation, inflation)  # from the same equations, or None
             if other_relation:
                 return _Perturbed(other_model, other_relation)

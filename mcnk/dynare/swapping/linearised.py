@@ -1,12 +1,12 @@
-"""A host's equations to first order, at its steady state.
-
-The host is the user's model. A curve, or ``Relation``, is a Phillips curve in the variable ``inflation``, formed as
-a weighted sum of these equations. Theta is the share of prices that stay fixed in a period.
-"""
+"""A host's equations to first order, at its steady state."""
 
 import contextlib
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
 
 from mcnk.base.errors import InputError, McnkError
 from mcnk.dynare.swapping.relations import Relation, Row, as_relation, eliminating_weights, has_lead, names_of
@@ -47,6 +47,12 @@ class Linearised:
             # In a linear model, the derivatives do not depend on the steady state.
             noise = 0 if system.steady.linear else 1e-10 * max(map(abs, row.values()), default=0)
             self.rows.append({symbol: value for symbol, value in row.items() if abs(value) > noise})
+
+    def moved(self, values: Mapping[str, float]) -> "Linearised":
+        """Return the same equations at other values of some parameters."""
+        # Moving a parameter that the host derives from others cuts that link, so the formulas must be built anew.
+        formulas = self.coefficients if values.keys() <= self.coefficients.inputs.keys() else None
+        return Linearised(replace(self.system, parameters={**self.system.parameters, **values}), formulas)
 
     @cached_property
     def equations_using(self) -> dict[str, list[int]]:
@@ -105,8 +111,7 @@ class Linearised:
         # Lower each by 0.1%, or move it off zero. The size is a rule of thumb.
         moved = {name: 0.999 * float(values[name]) if float(values[name]) else 0.001 for name in names}
         with contextlib.suppress(McnkError):  # a parameter that leaves no steady state is not blamed
-            other = Linearised(replace(self.system, parameters={**values, **moved}), self.coefficients)
-            if other.curve_like(relation, inflation):
+            if self.moved(moved).curve_like(relation, inflation):
                 return []
             if len(names) == 1:
                 return names
@@ -127,3 +132,30 @@ class Linearised:
                 if defines_one_more:
                     exogenous |= names - {inflation}
         return exogenous
+
+    def lone_processes(self, names: Collection[str], curve: Collection[int], inflation: str) -> set[str]:
+        """Return those of ``names`` that inflation does not move, and that move it only by standing in the equations
+        at the positions ``curve``."""
+        index = {name: k for k, name in enumerate(self.equations_using)}
+        pairs = [(k, index[name]) for name, positions in self.equations_using.items() for k in positions]
+        equations, held = np.array(pairs, dtype=np.int32).T
+        holds = csr_array((np.ones(len(pairs)), (equations, held)), shape=(len(self.rows), len(index)))
+        # Give each equation a variable to determine. Who then moves whom does not depend on the choice.
+        count = len(self.system.variables)
+        own = csgraph.maximum_bipartite_matching(holds[:, :count], perm_type="column")
+        determined = own[equations]
+
+        def moving(target: str, links: np.ndarray) -> set[int]:
+            links = links & (determined >= 0)
+            graph = csr_array(
+                (np.ones(links.sum()), (determined[links], held[links])), shape=(len(index),) * 2
+            )
+            return set(csgraph.breadth_first_order(graph, index[target], return_predecessors=False))
+
+        # Under optimal policy some variable has no equation, and is an instrument.
+        endogenous = {index[inflation], *(set(range(count)) - set(own))}
+        everywhere = np.ones(len(pairs), dtype=bool)
+        processes = [name for name in names if endogenous.isdisjoint(moving(name, everywhere))]
+        is_direct = np.isin(equations, list(curve)) & np.isin(held, [index[name] for name in processes])
+        elsewhere = moving(inflation, ~is_direct)
+        return {name for name in processes if index[name] not in elsewhere}

@@ -72,6 +72,11 @@ class Relation(NamedTuple):
         return all(name in processes for name in discounted_names(self.forcing))
 
 
+def calvo_slope(theta: float, beta: float) -> float:
+    """Return lambda, the slope of Calvo's Phillips curve in marginal cost."""
+    return (1 - theta) * (1 - beta * theta) / theta
+
+
 def discounted_names(row: Row) -> dict[str, float]:
     """Return {x: b} for each name that stands at both t and t+1, when the row is read as x = b*x(+1) + ..."""
     # A symbol's shift is its lead in periods, and Symbol(name) is the variable today.

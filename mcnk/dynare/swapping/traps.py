@@ -1,11 +1,4 @@
-"""What can go wrong when a block replaces a host's curve, in words that say what to do.
-
-The host is the user's model, the curve its Phillips curve, and the block mcnk's pricing equations. Theta is the
-share of prices that stay fixed in a period, and beta the discount factor.
-
-A curve's ``relation`` is its linearised form, or None if its equations reduce to none. Its ``tie`` holds the
-expressions that join the block to the host.
-"""
+"""What can go wrong when a block replaces a host's curve, in words that say what to do."""
 
 import math
 import re
@@ -17,7 +10,7 @@ from mcnk.base.report import format_cell, per_cent
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.comparing import Check
-from mcnk.dynare.swapping.curves import Curve, calvo_slope, describe_later_change
+from mcnk.dynare.swapping.curves import Curve, describe_later_change
 from mcnk.dynare.swapping.orders import past_first_order
 from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
@@ -73,7 +66,13 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", beta_formula)  # such as "betta" or "betta*gam"
     # iota is the indexation to past inflation. Any weights on past and expected inflation can be read as an iota
     # and a beta, so trust that reading only if beta is a name or gives a usual rate. The bounds are rules of thumb.
-    if relation.iota and not (beta_is_named or 1e-6 < yearly_discount_rate < 0.08):
+    if curve.terms.other and curve.terms.other.is_hybrid:
+        yield (
+            f"the curve for {inflation} is a hybrid whose weights on past and expected inflation move with "
+            f"{curve.options.theta}, as with rule-of-thumb firms. No block has such firms, so the weights stay the "
+            f"host's: indexation of {relation.iota:.3g}, with beta = {relation.beta:.4g}."
+        )
+    elif relation.iota and not (beta_is_named or 1e-6 < yearly_discount_rate < 0.08):
         yield (
             f"the curve for {inflation} is a hybrid. It was read as indexation of {relation.iota:.3g} with beta = "
             f"{relation.beta:.4g}, which need not be the host's discount factor. Its backward-looking part stays as "
@@ -84,12 +83,12 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             f"the curve's beta of {relation.beta:.4g} is a discount rate of {per_cent(yearly_discount_rate)} "
             f"a year if a period is a {period}. Check --period."
         )
-    # The forcing terms are all but inflation's own in the curve, and make up marginal cost. Leads there are odd.
-    odd_terms = [str(s) for s in relation.forcing if s.shift > 0 or s.name == inflation]
+    costs = [s for s in relation.forcing if s not in curve.terms.markup and s not in curve.terms.followed]
+    odd_terms = [str(s) for s in costs if s.shift > 0 or s.name == inflation]
     if odd_terms and not curve.options.marginal_cost:
         yield (
-            f"what was taken for marginal cost holds {', '.join(odd_terms[:_MOST_NAMED])}, as with an inflation "
-            "target or a trend. Firms in the block respond to these as to costs; --marginal-cost would overrule that."
+            f"what was taken for marginal cost holds {', '.join(odd_terms[:_MOST_NAMED])}. Firms in the block "
+            "respond to these as to costs; --marginal-cost would overrule that."
         )
     swapped = {k for replaced in curves for k in replaced.equation_positions}
     others = [file.system.equations[k] for k in curve.with_theta if k not in swapped]
@@ -137,16 +136,8 @@ def warnings_from_check(curve: Curve, check: Check) -> Iterator[str]:
 
 
 def markup_warning(curve: Curve, check: Check) -> str:
-    """Return a warning if a term outside the curve's slope, such as a markup shock, was made part of marginal cost;
-    otherwise "". It bears on the responses to ``check.direct_shocks``."""
-    # check.direct names the terms that enter the curve without being multiplied by its slope.
-    if not (check.direct and curve.relation and curve.theta):
-        return ""
-    return (
-        f"{', '.join(check.direct)} enters the curve outside its slope, as a markup shock does. It was "
-        f"divided by the host's slope, {calvo_slope(curve.theta, curve.relation.beta):.4g}, to become a cost. A "
-        "steeper block makes it move inflation more, so its size may need estimating again."
-    )
+    """No longer warns."""
+    return ""
 
 
 def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:

@@ -1,0 +1,199 @@
+"""Sort the terms of a curve q - beta q(+1) = X by one rule, comparing it at two values of theta.
+
+A term that scales with Calvo's slope is marginal cost. One that does not is a markup shock if it is an exogenous
+process that drives nothing else. Any other is something that prices follow without being reset, such as a target.
+"""
+
+import contextlib
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+from mcnk.base.errors import McnkError, collect_warnings
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, names_of
+from mcnk.equations.syntax import Symbol
+
+_MOST_GROWTH = (
+    0.02  # by which a curve's weight on the future may differ from the discount factor in its slope
+)
+
+
+class OtherTheta(NamedTuple):
+    """The host at another ``theta``, and the curve that the same equations form there.
+
+    ``slope_growth`` is the factor by which the slope has changed, or None if no term follows Calvo's formula. The
+    curve ``is_hybrid`` if its weights on past and expected inflation have changed too.
+    """
+
+    model: Linearised
+    theta: float
+    relation: Relation | None
+    slope_growth: float | None = None
+    is_hybrid: bool = False
+
+
+class Terms(NamedTuple):
+    """The terms of X that are no marginal cost. ``other`` is what they were compared with, if anything."""
+
+    markup: Row = {}
+    followed: Row = {}
+    other: OtherTheta | None = None
+
+
+def sorted_terms(
+    model: Linearised, relation: Relation, inflation: str, theta: str | None, in_named_cost: Collection[str]
+) -> Terms:
+    """Sort a curve's terms. ``theta`` is None unless the curve depends on it. Whatever the user put in a named
+    marginal cost stays there."""
+    other = _at_another_theta(model, relation, inflation, theta, factors=(0.93, 1.02)) if theta else None
+    if relation.is_under_trend:  # where X is marginal cost itself
+        return Terms(other=other)
+    lone = model.lone_processes(names_of(relation.forcing), relation.equation_positions, inflation)
+    if theta and other and other.slope_growth:
+        outside = _outside_calvos_slope(model, relation, inflation, theta, other)
+    else:
+        outside = _outside_unknown_slope(model, relation, inflation, lone, bool(in_named_cost))
+    outside = {symbol: size for symbol, size in outside.items() if symbol.name not in in_named_cost}
+    markup = {symbol: size for symbol, size in outside.items() if symbol.name in lone}
+    return Terms(markup, {symbol: size for symbol, size in outside.items() if symbol not in markup}, other)
+
+
+def discounted_sum(terms: Row, beta: float) -> Row | None:
+    """Return the z that solves z - beta z(+1) = ``terms`` whatever their paths; or None, if it has no last term."""
+    total: Row = {}
+    for name in dict.fromkeys(symbol.name for symbol in terms):
+        shifts = [symbol.shift for symbol in terms if symbol.name == name]
+        carried = 0.0
+        for shift in range(min(shifts), max(shifts) + 1):
+            carried = total[Symbol(name, shift)] = terms.get(Symbol(name, shift), 0) + beta * carried
+        last = Symbol(name, max(shifts))
+        if abs(total.pop(last)) > 1e-6 * abs(terms[last]):
+            return None
+    return total
+
+
+def _at_another_theta(
+    model: Linearised, relation: Relation, inflation: str, theta: str, factors: tuple[float, float]
+) -> OtherTheta | None:
+    """Move theta's first parameter by the first of ``factors`` that keeps theta a share. Return None if the host has
+    no steady state there."""
+    in_theta = replace(model.system, parameters={}).names_through_definitions([theta])
+    for parameter in [name for name in model.system.parameters if name in in_theta][:1]:
+        for factor in factors:
+            with collect_warnings(), contextlib.suppress(McnkError):
+                moved = model.moved({parameter: factor * model.steady_value(parameter)})
+                value = moved.steady_value(theta)
+                if 0 < value < 1:
+                    other = OtherTheta(moved, value, moved.curve_like(relation, inflation, value))
+                    return _with_slope_growth(model, relation, model.steady_value(theta), other)
+    return None
+
+
+def _with_slope_growth(model: Linearised, relation: Relation, theta: float, other: OtherTheta) -> OtherTheta:
+    """Look for a term that grew as (1 - theta)(1 - b theta)/theta does, for a discount factor b near the curve's."""
+    if other.relation is None or relation.is_under_trend:
+        return other
+    is_hybrid = not _has_same_weights(model, relation, other.relation)
+    growths = [growth for symbol in relation.forcing for growth in _growths(model, relation, other, symbol)]
+
+    def distance_from_beta(growth: float) -> float:
+        ratio = growth * calvo_slope(theta, 0) / calvo_slope(other.theta, 0)  # (1 - b theta')/(1 - b theta)
+        # A hybrid's beta is only a root of its weights, and says little of the firms' own.
+        beta = 0.99 if is_hybrid else relation.beta
+        return abs((ratio - 1) / (ratio * theta - other.theta or math.ulp(1)) - beta)
+
+    nearest = min(growths, key=distance_from_beta, default=0.0)
+    is_calvo = nearest and distance_from_beta(nearest) < _MOST_GROWTH * (3 if is_hybrid else 1)
+    return other._replace(slope_growth=nearest if is_calvo else None, is_hybrid=is_hybrid)
+
+
+def _growths(model: Linearised, relation: Relation, other: OtherTheta, symbol: Symbol) -> list[float]:
+    """Return the factor by which a term grew against expected inflation: per unit of its variable, and per cent."""
+    assert other.relation
+    per_unit = other.relation.forcing.get(symbol, 0) / relation.forcing[symbol]
+    per_unit *= relation.beta / other.relation.beta
+    level = model.steady_value(symbol.name)
+    if model.system.steady.linear or abs(level) < 1e-7:
+        return [per_unit]
+    return [per_unit, per_unit * other.model.steady_value(symbol.name) / level]
+
+
+def _accuracy(model: Linearised) -> float:
+    """A nonlinear host's coefficients are only as accurate as its steady state."""
+    return 1e-7 if model.system.steady.linear else 1e-4
+
+
+def _has_same_weights(model: Linearised, relation: Relation, other: Relation) -> bool:
+    return abs(other.beta - relation.beta) + abs(other.iota - relation.iota) < _accuracy(model)
+
+
+def _outside_calvos_slope(
+    model: Linearised, relation: Relation, inflation: str, theta: str, other: OtherTheta
+) -> Row:
+    """Return the part of each coefficient that does not scale with the slope. A variable may have both parts. What
+    moves with theta in a third way is left in marginal cost, where the check will find it."""
+
+    def share_outside(symbol: Symbol, at: OtherTheta | None) -> float:
+        """Solve growth = share + (1 - share) * the slope's growth."""
+        if not (at and at.slope_growth):
+            return math.nan
+        shares = [
+            (at.slope_growth - g) / (at.slope_growth - 1) for g in _growths(model, relation, at, symbol)
+        ]
+        return next((round(s) for s in shares if min(abs(s), abs(s - 1)) < 10 * _accuracy(model)), shares[0])
+
+    shares = {symbol: share_outside(symbol, other) for symbol in relation.forcing}
+    mixed = [symbol for symbol, share in shares.items() if share not in (0, 1)]
+    if other.is_hybrid:  # where even a constant moves against expected inflation
+        shares |= dict.fromkeys(mixed, 1)
+    elif mixed:  # any two points fit two parts, so ask a third
+        third = _at_another_theta(model, relation, inflation, theta, factors=(0.8, 1.01))
+        shares |= {
+            s: 0 for s in mixed if not abs(share_outside(s, third) - shares[s]) < 10 * _accuracy(model)
+        }
+    return {symbol: share * relation.forcing[symbol] for symbol, share in shares.items() if share}
+
+
+def _outside_unknown_slope(
+    model: Linearised, relation: Relation, inflation: str, lone: set[str], cost_is_named: bool
+) -> Row:
+    """Return the terms outside a slope that theta does not move. They are the lone processes that the slope does not
+    multiply; and what enters as inflation does, as x - beta x(+1) or as a target that is fully indexed."""
+    forcing, beta = relation.forcing, relation.beta
+
+    def is_followed(name: str) -> bool:
+        terms = {symbol: size for symbol, size in forcing.items() if symbol.name == name}
+        is_target = math.isclose(sum(terms.values()), (1 - beta) * (1 - relation.iota), rel_tol=1e-7)
+        return is_target or discounted_sum(terms, beta) is not None
+
+    followed = set(filter(is_followed, names_of(forcing)))
+    costs = [symbol for symbol in forcing if symbol.name not in lone | followed]
+    if not costs:
+        return {}
+    if lone and not cost_is_named:
+        lone = lone - _multiplied_by_slope(model, relation, inflation, costs)
+    return {symbol: size for symbol, size in forcing.items() if symbol.name in lone | followed}
+
+
+def _multiplied_by_slope(
+    model: Linearised, relation: Relation, inflation: str, costs: list[Symbol]
+) -> set[str]:
+    """Return the names whose coefficient some parameter scales as it does one of the ``costs``, while the weights on
+    inflation stay."""
+    texts = [model.system.equations[k].text for k in relation.equation_positions]
+    multiplied = set()
+    for name in model.system.names_through_definitions(texts) & model.coefficients.inputs.keys():
+        with collect_warnings(), contextlib.suppress(McnkError):
+            moved = model.moved({name: 0.98 * model.steady_value(name)})
+            other = OtherTheta(moved, 0, moved.curve_like(relation, inflation))
+            if other.relation and _has_same_weights(model, relation, other.relation):
+                growths = {
+                    symbol: _growths(model, relation, other, symbol)[-1] for symbol in relation.forcing
+                }
+                scaled = [growths[symbol] for symbol in costs if abs(growths[symbol] - 1) > 1e-3]
+                multiplied |= {s.name for s, g in growths.items() if any(abs(g - c) < 1e-5 for c in scaled)}
+    # A slope that is typed as a number shows only in equal coefficients, as in 0.1*(y - a).
+    sizes = [abs(relation.forcing[symbol]) for symbol in costs]
+    return multiplied | {s.name for s, size in relation.forcing.items() if abs(size) in sizes}
