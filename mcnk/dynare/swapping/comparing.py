@@ -104,18 +104,33 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
         why = "the curve does not depend on a parameter named in --theta"
     else:
         why = "the host has no steady state at another value of --theta"
+    at_own_theta = bool(swapped)  # in memory the two agree by construction
     try:
         with collect_warnings():  # and drop them, since they concern a theta that the user did not choose
             if other and not other.is_hybrid:
                 why = "at another theta the host has no solution"
-                return _check_by_responses(model, curve, other.model, period, swap)
-            if swapped and not (curve.options.marginal_cost or relation.is_under_trend):
+                check = _check_by_responses(model, curve, other.model, period, swap)
+                if check.status != "failed" or curve.options.marginal_cost or not _moves_levels(model, curve):
+                    return check
+                why = "the slope is Calvo's, but theta moves the steady state too, and the swap keeps the host's"
+                at_own_theta = True
+            if at_own_theta and not (curve.options.marginal_cost or relation.is_under_trend):
                 check = _check_by_responses(model, curve, model, period, swap)
                 if check.status == "failed":
                     return check
     except McnkError as error:
         why = f"{why}: {error}".rstrip(".")
     return Check("not possible", why)
+
+
+def _moves_levels(model: Linearised, curve: Curve) -> bool:
+    """Say whether theta moves the steady state of a variable in a curve that is not linear."""
+    assert curve.relation and curve.terms.other
+    moved, names = curve.terms.other.model, names_of(curve.relation.forcing)
+    stay = (
+        math.isclose(model.steady_value(x), moved.steady_value(x), rel_tol=1e-3, abs_tol=1e-6) for x in names
+    )
+    return not (all(map(model.is_linear, curve.equation_positions)) or all(stay))
 
 
 def _check_under_trend(model: Linearised, curve: Curve) -> Check:
@@ -127,6 +142,10 @@ def _check_under_trend(model: Linearised, curve: Curve) -> Check:
 
     def stays(symbol: Symbol) -> bool:
         growth = other.relation.forcing.get(symbol, 0) / relation.forcing[symbol] if other.relation else 0
+        if model.is_gross_rate(
+            curve.tie.variable
+        ):  # the terms move a gross rate, which itself may move with theta
+            growth *= model.steady_value(curve.tie.variable) / other.model.steady_value(curve.tie.variable)
         level, moved_level = model.steady_value(symbol.name), other.model.steady_value(symbol.name)
         return min(abs(growth - 1), abs(growth * moved_level / level - 1) if level else 1) < 1e-4
 

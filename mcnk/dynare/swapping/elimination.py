@@ -9,9 +9,6 @@ A helper is a variable that is eliminated so. A sum is a weighted sum of lineari
 given by position. A variable is rare if few equations hold it. A process is a shock or an exogenous variable. A tie
 to inflation is a short equation with inflation and no lead, such as p = P - P(-1). A curve is standard if its beta
 and indexation have usual values, and clean if no other variable but a process stands at both t and t+1.
-
-The curve is the Phillips curve, theta the share of prices that stay fixed in a period, and beta the discount factor.
-A position is an equation's index. A recursion is a discounted sum such as N = mc*y + beta*theta*N(+1).
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -82,7 +79,7 @@ class Elimination:
 
     def curves_with(self, position: int) -> list[Relation]:
         """Return the curve that an equation is, whatever its beta, or else those that it is a part of."""
-        alone = self._as_curve(self._eliminate((position,), helpers=frozenset()))
+        alone = self._as_curve(self._with_definitions(position))
         if alone:
             return [alone]
         self._pricing.add(position)  # the user vouches that it sets prices
@@ -131,7 +128,7 @@ class Elimination:
         """Search from each equation in ``starts``, taking in more until some sum is a convincing curve. Return the
         best of the curves that ``fits`` accepts, even if none convinces."""
         accepted: list[Relation] = []
-        sums = [self._eliminate((k,), helpers=frozenset()) for k in starts]
+        sums = [self._with_definitions(k) for k in starts]
         for _ in range(_MOST_EQUATIONS):
             curves = [self._as_curve(total) for total in sums]
             accepted += [curve for curve in curves if curve and fits(curve)]
@@ -142,6 +139,38 @@ class Elimination:
             ]
             sums = self._one_step_further(unfinished)
         return self._best_ranked(accepted)
+
+    def _with_definitions(self, start: int) -> _Sum:
+        """Return one equation. If it is a curve, write out each term that only it uses and that is defined with theta,
+        as in push = lambda*mc or cost = mc + u/lambda: its parts may have different roles."""
+        total = self._eliminate((start,), helpers=frozenset())
+        if not (self._pricing and self._is_written_out(self._as_curve(total))):
+            return total
+        feeding = self._model.feeding_equations(kept=[start])
+        while True:
+            for name in sorted(names_of(total.remainder) - self._processes - {self._inflation}):
+                elsewhere = feeding.intersection(self._equations_using[name]) - set(total.members)
+                if len(elsewhere) == 1 and elsewhere <= self._pricing:
+                    longer = self._eliminate((*total.members, *elsewhere), total.helpers | {name})
+                    if self._only_defines(longer.members[-1], name, start) and self._as_curve(longer):
+                        total = longer
+                        break
+            else:
+                return total
+
+    def _only_defines(self, position: int, name: str, curve: int) -> bool:
+        """Tell a definition from a condition of optimal policy, which repeats the ``curve``'s slope on its variables."""
+        formulas = self._model.coefficients
+
+        def parameters_in(k: int, names: set[str]) -> set[int]:
+            slopes = [node for symbol, node in formulas.equations[k].slopes.items() if symbol.name in names]
+            return set(formulas.graph.dependencies(slopes)) & set(formulas.inputs.values())
+
+        row = self._rows[position]
+        repeats_slope = parameters_in(position, names_of(row) - self._processes) & parameters_in(
+            curve, {name}
+        )
+        return not (has_lead(row) or self._inflation in names_of(row) or repeats_slope)
 
     def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
         """Extend each sum by one equation and one helper in every allowed way. Return the new sums that have least

@@ -1,8 +1,4 @@
-"""Choose a model's price Phillips curve, or say what would settle the choice.
-
-Theta is the share of prices that stay fixed in a period, and beta the discount factor. A position is an equation's
-index in the model. Recursions are Calvo's discounted sums of costs and revenue, such as N = mc*y + beta*theta*N(+1).
-"""
+"""Choose a model's price Phillips curve, or say what would settle the choice."""
 
 import re
 from collections.abc import Sequence
@@ -235,6 +231,19 @@ class Finder:
         request = (
             f"Name real marginal cost, with --marginal-cost NAME. They hold {', '.join(possible_costs)}."
         )
+        weights = [
+            b
+            for k in recursions
+            for name, b in discounted_names(self._rows[k]).items()
+            if name != self._inflation
+        ]
+        discounts = dict.fromkeys(
+            f"{b / self.theta:.6g}" for b in weights if self.theta and 0.9 < b / self.theta < 1.1
+        )
+        if len(discounts) > 1:
+            request = (
+                f"They have the discount factors {' and '.join(discounts)}, and a block has one. {request}"
+            )
         condition = "at this theta" if self.theta else "without --theta"
         return (
             f"the pricing recursions do not reduce to one curve in {self._inflation}, nor to one marginal cost "

@@ -133,11 +133,22 @@ class Linearised:
                     exogenous |= names - {inflation}
         return exogenous
 
+    def feeding_equations(self, kept: Collection[int]) -> set[int]:
+        """Return ``kept`` and the other equations, less those that only define a variable for reports."""
+        feeding = set(range(len(self.rows)))
+        while True:
+            uses = (feeding.intersection(self.equations_using[name]) for name in self.system.variables)
+            reporting = {k for positions in uses if len(positions) == 1 for k in positions} - set(kept)
+            if not reporting:
+                return feeding
+            feeding -= reporting
+
     def lone_processes(self, names: Collection[str], curve: Collection[int], inflation: str) -> set[str]:
         """Return those of ``names`` that inflation does not move, and that move it only by standing in the equations
         at the positions ``curve``."""
         index = {name: k for k, name in enumerate(self.equations_using)}
-        pairs = [(k, index[name]) for name, positions in self.equations_using.items() for k in positions]
+        feeding = self.feeding_equations(kept=curve)
+        pairs = [(k, index[name]) for k in feeding for name in names_of(self.rows[k])]
         equations, held = np.array(pairs, dtype=np.int32).T
         holds = csr_array((np.ones(len(pairs)), (equations, held)), shape=(len(self.rows), len(index)))
         # Give each equation a variable to determine. Who then moves whom does not depend on the choice.

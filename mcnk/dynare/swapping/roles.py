@@ -172,28 +172,29 @@ def _outside_unknown_slope(
     costs = [symbol for symbol in forcing if symbol.name not in lone | followed]
     if not costs:
         return {}
-    if lone and not cost_is_named:
-        lone = lone - _multiplied_by_slope(model, relation, inflation, costs)
+    if not cost_is_named:
+        lone = _not_scaled_with(costs, lone, model, relation, inflation)
     return {symbol: size for symbol, size in forcing.items() if symbol.name in lone | followed}
 
 
-def _multiplied_by_slope(
-    model: Linearised, relation: Relation, inflation: str, costs: list[Symbol]
+def _not_scaled_with(
+    costs: list[Symbol], names: set[str], model: Linearised, relation: Relation, inflation: str
 ) -> set[str]:
-    """Return the names whose coefficient some parameter scales as it does one of the ``costs``, while the weights on
-    inflation stay."""
+    """Return the ``names`` whose coefficient no parameter scales as it does one of the ``costs``, while the weights
+    on inflation stay. A slope that is typed as a number shows only in equal coefficients, as in 0.1*(y - a)."""
+    sizes = [abs(relation.forcing[symbol]) for symbol in costs]
+    names = names - {symbol.name for symbol, size in relation.forcing.items() if abs(size) in sizes}
     texts = [model.system.equations[k].text for k in relation.equation_positions]
-    multiplied = set()
-    for name in model.system.names_through_definitions(texts) & model.coefficients.inputs.keys():
+    for parameter in sorted(replace(model.system, parameters={}).names_through_definitions(texts)):
+        if not (names and parameter in model.system.parameters):
+            continue
         with collect_warnings(), contextlib.suppress(McnkError):
-            moved = model.moved({name: 0.98 * model.steady_value(name)})
+            moved = model.moved({parameter: 0.98 * model.steady_value(parameter)})
             other = OtherTheta(moved, 0, moved.curve_like(relation, inflation))
             if other.relation and _has_same_weights(model, relation, other.relation):
                 growths = {
                     symbol: _growths(model, relation, other, symbol)[-1] for symbol in relation.forcing
                 }
                 scaled = [growths[symbol] for symbol in costs if abs(growths[symbol] - 1) > 1e-3]
-                multiplied |= {s.name for s, g in growths.items() if any(abs(g - c) < 1e-5 for c in scaled)}
-    # A slope that is typed as a number shows only in equal coefficients, as in 0.1*(y - a).
-    sizes = [abs(relation.forcing[symbol]) for symbol in costs]
-    return multiplied | {s.name for s, size in relation.forcing.items() if abs(size) in sizes}
+                names -= {s.name for s, g in growths.items() if any(abs(g - c) < 1e-5 for c in scaled)}
+    return names
