@@ -5,16 +5,27 @@ import math
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.dynare.swapping.elimination import Elimination
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import calvo_slope
+from mcnk.dynare.swapping.relations import calvo_slope, has_lead
 from mcnk.equations.syntax import Symbol
 
 
 def wrong_inflation_message(model: Linearised, curve: Curve) -> str:
-    """Return a message if --inflation is not the inflation of the sticky prices, and otherwise "". The two rates
-    then differ by the change in a relative price, so the curve holds that change just as it holds inflation."""
+    """Return a message if --inflation is not the inflation of the sticky prices, and otherwise "". The curve
+    then holds the true rate, or the change in a relative price, just as it holds this one."""
     relation, inflation = curve.relation, curve.options.inflation
     if relation is None:
         return ""
+
+    exogenous = model.exogenous_names(inflation)
+    rivals = {symbol.name for symbol in curve.terms.followed if symbol.shift == 1} - exogenous
+    for row in (model.rows[k] for k in model.equations_using[inflation] if rivals):
+        # A curve in inflation less a target reads the same in either. The target is the one that looks back.
+        today = {symbol.name for symbol in row if symbol.shift >= 0} - exogenous
+        smoothed = rivals if Symbol(inflation, -1) in row else set()
+        if not has_lead(row) and today - smoothed == {inflation}:
+            return (
+                f"{inflation} follows the past, as a target or an index does. Try --inflation {min(rivals)}"
+            )
 
     def is_relative_price(name: str) -> bool:
         # With d = x - x(-1), the terms (d - iota d(-1)) - beta (d(+1) - iota d) put -beta on x(+1) and

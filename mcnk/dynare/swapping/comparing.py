@@ -19,16 +19,17 @@ from mcnk.calibration.inputs import Parameters
 from mcnk.dynare.swapping import causes
 from mcnk.dynare.swapping.curves import Curve, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Row, calvo_slope, names_of
-from mcnk.economy.first_order.dynamics import Dynamics, law_of_motion, solve_first_order
+from mcnk.dynare.swapping.relations import calvo_slope, names_of
+from mcnk.dynare.swapping.roles import OtherTheta
+from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
 from mcnk.economy.hosts.ties import attached_system
-from mcnk.equations.pencil import Matrices, Pencil, pencil_of
+from mcnk.equations.pencil import Pencil, pencil_of
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
-from mcnk.solvers.sparse import Matrix, scale_matrix
 
 Swapped = Callable[[Block], System]  # gives the copy as read back, with a block in place of one curve
 HORIZON = 40
+_ROUNDING = 1e-10
 _AGREES = 1e-6  # the error, as a share of the peak, within which two responses count as the same
 
 
@@ -37,7 +38,6 @@ class Check(NamedTuple):
 
     status: str
     explanation: str
-    direct_shocks: tuple[str, ...] = ()
     inflation_moves: bool = True
 
 
@@ -71,7 +71,6 @@ def with_blocks(system: System, curves: Sequence[Curve], blocks: Sequence[Block]
     """Return the host with a block in place of each curve."""
     swapped = with_wedges(system, curves)  # a free variable added to each curve, so that it no longer binds
     for curve, block in zip(curves, blocks, strict=True):
-        # The tie gives the block's inflation and marginal cost in the host's names.
         swapped = swapped + attached_system(block, curve.tie)
     return swapped
 
@@ -109,13 +108,13 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
         with collect_warnings():  # and drop them, since they concern a theta that the user did not choose
             if other and not other.is_hybrid:
                 why = "at another theta the host has no solution"
-                check = _check_by_responses(model, curve, other.model, period, swap)
+                check = _check_by_responses(model, curve, other, period, swap)
                 if check.status != "failed" or curve.options.marginal_cost or not _moves_levels(model, curve):
                     return check
                 why = "the slope is Calvo's, but theta moves the steady state too, and the swap keeps the host's"
                 at_own_theta = True
             if at_own_theta and not (curve.options.marginal_cost or relation.is_under_trend):
-                check = _check_by_responses(model, curve, model, period, swap)
+                check = _check_by_responses(model, curve, None, period, swap)
                 if check.status == "failed":
                     return check
     except McnkError as error:
@@ -162,20 +161,20 @@ def _check_under_trend(model: Linearised, curve: Curve) -> Check:
 
 
 def _check_by_responses(
-    model: Linearised, curve: Curve, moved: Linearised, period: str, swap: Swapped
+    model: Linearised, curve: Curve, other: OtherTheta | None, period: str, swap: Swapped
 ) -> Check:
-    """Compare inflation and the curve's other variables between the ``moved`` host and a Calvo block of its slope."""
-    system, relation, own_theta = model.system, curve.relation, curve.theta
-    assert relation and own_theta
-    theta = block_theta = moved.steady_value(str(curve.options.theta))
-    if moved is not model and curve.terms.other and curve.terms.other.slope_growth:
-        # That is theta itself, unless the host's slope has a discount factor of its own.
-        slope = curve.terms.other.slope_growth * calvo_slope(own_theta, relation.beta)
+    """Compare inflation and the curve's other variables between the host at the ``other`` theta, or else at its own,
+    and a Calvo block of that slope."""
+    system, relation = model.system, curve.relation
+    assert relation and curve.theta
+    theta = block_theta = other.theta if other else curve.theta
+    if other and other.slope_growth:  # it is theta itself, unless the slope has a discount factor of its own
+        slope = other.slope_growth * calvo_slope(curve.theta, relation.beta)
         block_theta = brentq(lambda t: calvo_slope(t, relation.beta) - slope, 1e-12, 1, xtol=1e-15)
     in_curve = [symbol.name for symbol in relation.forcing if symbol.name in system.variables]
     watched = list(dict.fromkeys([curve.options.inflation, *in_curve]))
     at_own_theta, floors = responses(system, watched), _rounding_floors(model, watched)
-    expected = responses(moved.system, watched)
+    expected = responses(other.model.system, watched) if other else at_own_theta
     # A steady state that was searched for is only as accurate as the residual allowed, or 1e-5 under nocheck.
     tolerance = _AGREES + (0 if system.steady.assignments else 100 * min(system.steady.tolerance, 1e-5))
     try:
@@ -191,73 +190,76 @@ def _check_by_responses(
         peaks = np.maximum(abs(theirs).max(axis=1), floors / _AGREES)
         return np.asarray((abs(ours - theirs).max(axis=1) / peaks).max(axis=1))
 
-    gaps = errors(with_block, expected)
-    if gaps.max(initial=0) > tolerance and set(curve.with_theta) - set(curve.equation_positions):
-        # Try again, with theta moved in the curve alone.
-        matrices = _mixed_matrices(system, moved.system, _curve_and_dispersion_equations(model, curve))
-        curve_alone = law_of_motion(matrices).responses(variable_positions(system, watched), HORIZON)
-        gaps = min(gaps, errors(with_block, curve_alone), key=np.max)
-    error_size = gaps.max(initial=0)
-    finding = f"Calvo at theta = {theta:.4g} is off the host at that theta by {error_size:.1g} of the peak"
-    if not error_size <= tolerance:
+    gaps, compared = errors(with_block, expected), "the host"
+    is_elsewhere = set(curve.with_theta) - set(curve.equation_positions)
+    if other and is_elsewhere and gaps.max(initial=0) > tolerance:
+        # The other equations keep the old theta. So the copy must be the host at that, and obey the curve at the new.
+        check = _check_by_responses(model, curve, None, period, swap)
+        if check.status == "failed":
+            return check
+        gaps, compared = _curve_errors(other, watched, with_block, floors), "the host's curve"
+    finding = f"Calvo at theta = {theta:.4g} is off {compared} at that theta by {gaps.max(initial=0):.1g} of the peak"
+    if not gaps.max(initial=0) <= tolerance:
         cause = (
             "The host's curve holds another marginal cost than --marginal-cost, or a multiple of it"
             if curve.options.marginal_cost
-            else f"Look for a term of the curve, or a steady state, that {curve.options.theta} moves unlike the slope"
+            else f"Look for a term of the curve that {curve.options.theta} moves, but not as it does the slope"
         )
         return Check("failed", f"{finding}, after {list(system.shocks)[gaps.argmax()]}. {cause}")
     inflation_moves = bool((abs(at_own_theta[:, :, 0]).max(axis=1) > floors[:, 0]).any())
-    if not (inflation_moves and errors(at_own_theta, expected).max() > _AGREES):
-        why = (
-            "theta changes no response"
-            if inflation_moves
-            else "no shock moves inflation, to compare responses"
-        )
+    if not (inflation_moves and errors(at_own_theta, with_block).max() > _AGREES):
+        why = "theta changes no response" if inflation_moves else "no shock moves inflation"
         return Check("not possible", f"the slope is Calvo's, but {why}", inflation_moves=inflation_moves)
-    return Check("passed", f"{finding}, for all {len(gaps)} shocks")
+    # One such equation is price dispersion. More are likely conditions of optimal policy, derived by hand.
+    with_helpers = [k for k in sorted(is_elsewhere) if relation.helpers & names_of(model.rows[k])]
+    if compared != "the host" and len(with_helpers) > 1:
+        places = ", ".join(system.equations[k].place for k in with_helpers)
+        return Check("not possible", f"the curve is Calvo's, but the equations at {places} still rest on it")
+    return Check("passed", f"{finding}, for {len(gaps)} of {len(gaps)} shocks")
+
+
+def _curve_errors(other: OtherTheta, watched: list[str], paths: Array, floors: Array) -> Array:
+    """Return by shock how far the ``paths`` of inflation and the other ``watched`` variables are from obeying the
+    curve at the ``other`` theta, as a share of its largest term."""
+    assert other.relation
+    shocks, iota, beta = list(other.model.system.shocks), other.relation.iota, other.relation.beta
+    own = {Symbol(watched[0], shift): size for shift, size in ((-1, iota), (0, -1 - beta * iota), (1, beta))}
+    reach = max(abs(symbol.shift) for symbol in (*own, *other.relation.forcing))
+    innovations = np.eye(len(shocks))[:, None, :] * (np.arange(HORIZON) == 0)[:, None]
+    padded = np.pad(np.concatenate([paths, innovations], axis=2), ((0, 0), (reach, 0), (0, 0)))
+    column = {name: k for k, name in enumerate([*watched, *shocks])}
+    terms = np.array(
+        [
+            size * padded[:, reach + symbol.shift : HORIZON + symbol.shift, column[symbol.name]]
+            for symbol, size in (*own.items(), *other.relation.forcing.items())
+            if symbol.name in column
+        ]
+    )
+    peaks = np.maximum(abs(terms).max(axis=(0, 2)), floors[:, 0] / _AGREES)
+    return np.asarray(abs(terms.sum(axis=0)).max(axis=1) / peaks)
 
 
 def _rounding_floors(model: Linearised, watched: list[str]) -> Array:
-    """Return the size under which a response is rounding, by shock and variable. It is 1e-10 of the largest term that
-    any shock puts beside the variable in an equation, in the variable's own units."""
+    """Return the size under which a response is rounding, by shock and variable. It is a tiny share of the largest
+    term that any shock puts beside the variable in an equation, in the variable's own units."""
     system = model.system
-    rows = {name: [model.rows[k] for k in model.equations_using[name]] for name in watched}
-    beside = {symbol.name for own in rows.values() for row in own for symbol in row}
-    names = [name for name in system.variables if name in beside]
     # Shocks have units too, so each counts at its standard deviation, if it has one.
     sizes = np.array([abs(model.steady_value(str(size))) for size in system.shocks.values()])
     sizes = np.where(sizes > 0, sizes, sizes.max(initial=0) or 1)
-    largest = (abs(responses(system, names)).max(axis=1) * sizes[:, None]).max(axis=0, initial=0)
-    peaks = dict(zip(names, largest, strict=True))
+    largest = (abs(responses(system, system.variables)).max(axis=1) * sizes[:, None]).max(axis=0, initial=0)
+    scales = dict(zip(system.variables, largest, strict=True))
 
-    def beside_it(name: str, row: Row) -> float:
-        own = max(abs(value) for symbol, value in row.items() if symbol.name == name)
-        return float(max(abs(value) * peaks.get(symbol.name, 0) for symbol, value in row.items()) / own)
+    def beside(name: str) -> float:
+        return max(
+            max(abs(value) * scales.get(symbol.name, 0) for symbol, value in row.items())
+            / max(abs(value) for symbol, value in row.items() if symbol.name == name)
+            for row in (model.rows[k] for k in model.equations_using[name])
+        )
 
-    scales = np.array([max(beside_it(name, row) for row in rows[name]) for name in watched])
-    return np.asarray(1e-10 * scales / sizes[:, None] + 1e-300)
-
-
-def _curve_and_dispersion_equations(model: Linearised, curve: Curve) -> list[int]:
-    """Return a curve's equations, and the others with theta that hold its helpers. Price dispersion is one: it
-    stays still at first order only if it has the same theta as the reset price."""
-    assert curve.relation
-    helpers = curve.relation.helpers
-    return [*curve.equation_positions, *(k for k in curve.with_theta if helpers & names_of(model.rows[k]))]
-
-
-def _mixed_matrices(system: System, moved: System, rows: list[int]) -> Matrices:
-    """Return the first-order matrices of ``system``, with the equations numbered in ``rows`` taken from ``moved``,
-    the same model at other parameter values."""
-    original = pencil_of(system).matrices(system.parameters)
-    other = pencil_of(moved).matrices(moved.parameters)
-    equation_count = len(original.c)  # c has the constant of each equation
-    from_other = np.isin(np.arange(equation_count), rows).astype(float)  # 1 for such an equation, and else 0
-
-    def mixed(ours: Matrix, theirs: Matrix) -> Matrix:
-        return scale_matrix(ours, rows=1 - from_other) + scale_matrix(theirs, rows=from_other)
-
-    # In Sims's form, these are the coefficients on today's variables, on last period's and on the shocks.
-    return original._replace(
-        g0=mixed(original.g0, other.g0), g1=mixed(original.g1, other.g1), psi=mixed(original.psi, other.psi)
-    )
+    # A variable that never moves takes the scale of its neighbours, and hands that on.
+    for _ in system.variables:
+        still = {name: scale for name in scales if scales[name] < _ROUNDING * (scale := beside(name))}
+        if not still:
+            break
+        scales |= still
+    return np.asarray(_ROUNDING * np.array([beside(name) for name in watched]) / sizes[:, None] + 1e-300)

@@ -6,9 +6,6 @@ is logged, or a log already, or one part of a sum such as wages and rent. That i
 A cost is returned as {a deviation's text: its weight}, such as {"log(w/steady_state(w))": weight}. Weights, and the
 ``sizes`` of the linearised terms, are nodes of the host's expression graph: formulas in its parameters. In a
 recursion such as N = mc*y + beta*theta*N(+1), the flow is this period's term, mc*y.
-
-The host is the user's model, and ``relation`` its Phillips curve: a weighted sum of linearised equations.
-A deviation is the distance of an expression, or of its log, from the steady state.
 """
 
 import math
@@ -50,7 +47,6 @@ def exact_marginal_cost(model: Linearised, relation: Relation, sizes: Sizes) -> 
     """Return the host's marginal cost as weighted deviations that are exact beyond first order; or None, if the
     equations do not identify it. ``sizes`` are the coefficients of the cost terms in the linearised curve, which the
     result matches to first order."""
-    # The positions of the curve's equations that hold at least one of the cost terms.
     cost_equations = [
         k for k in relation.equation_positions if sizes.keys() & _equation_slopes(model, k).keys()
     ]
@@ -122,7 +118,6 @@ def _ratio_of_flows(model: Linearised, relation: Relation) -> Tree | None:
     if costs is None or revenue is None:
         return None
     ratio = costs if revenue == 1 else Operation("/", (costs, revenue))  # a tree may be a plain number
-    # With no variable moved, this is the value in the steady state. It must be positive to have a log.
     return ratio if value_at(model, ratio, moved={}) > 0 else None
 
 
@@ -160,7 +155,6 @@ def _cost_from_flows(
     """
     apply = model.coefficients.graph.apply  # apply("/", a, b) is the node for the formula a/b
     log_slopes = _expression_slopes(model, Operation("log", (flow_ratio,)))
-    # relation.forcing has the curve's terms other than inflation.
     in_flows = [symbol for symbol in relation.forcing if symbol in log_slopes]
     # A variable that is in one equation only owes its whole coefficient to the flows, so it is the best anchor.
     equation_counts = Counter(symbol for k in relation.equation_positions for symbol in model.rows[k])
@@ -227,7 +221,6 @@ def _cost_from_one_equation(model: Linearised, cost_equations: Sequence[int], si
         return None
     # One rise in marginal cost must do the same to the equation, whichever variable brings it about.
     weights = {deviation: model.node_value(_weight_of(model, deviation, sizes)) for deviation in deviations}
-    # A variable with a weight of zero cannot bring about a rise.
     weights = {deviation: weight for deviation, weight in weights.items() if abs(weight) > 1e-12}
     rise = _STEP * min(map(abs, weights.values()), default=0)  # so that none moves by more than a step
     changes = [residual_change(deviation, rise / weight) for deviation, weight in weights.items()]
@@ -287,5 +280,4 @@ def _equation_slopes(model: Linearised, position: int) -> dict[Symbol, Node]:
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
     """Return an expression's derivatives in the variables that move."""
     expansion = model.coefficients.expand(text_of(tree))
-    # A symbol with this special shift stands for steady_state(x), which is a constant.
     return {symbol: slope for symbol, slope in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}

@@ -353,7 +353,6 @@ def describe_later_change(file: ModFile, names: set[str]) -> str:
     estimated = [name for name, *_ in contents.estimated if name in names]
     if estimated:
         return f"estimates {estimated[0]}"
-    # A statement's start and end are positions in the file's text.
     model_end = max(s.end for s in contents.statements if s.block == "model")
     for name in sorted(names):
         assignments = [statement for statement in contents.statements if _sets_parameter(statement, name)]

@@ -58,7 +58,6 @@ class Elimination:
         self, model: Linearised, inflation: str, pricing: Sequence[int], theta: float | None
     ) -> None:
         self._model = model
-        # Each equation as {Symbol(name, shift): coefficient}. A shift of 1 is a lead, and one of -1 a lag.
         self._rows = model.rows
         self._equations_using = model.equations_using  # by name, the positions of the equations that hold it
         self._inflation = inflation
@@ -71,8 +70,6 @@ class Elimination:
 
         def fits(curve: Relation) -> bool:
             holds_theta = not self._pricing.isdisjoint(curve.equation_positions)
-            # Plausible is looser than standard: the curve has costs, and a beta and indexation that a hybrid could
-            # have.
             return curve.is_plausible and (holds_theta or not self._pricing)
 
         return self._search_from(self._starting_equations(), fits)
@@ -193,7 +190,6 @@ class Elimination:
         for k in others:
             # An equation with a lead cannot be lagged: what was expected a period ago is not what came about.
             dated_equations += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
-        # The weights are by (position, shift). They are exact if they cancel the helpers, and no other weights do.
         weights, is_exact = eliminating_weights(self._rows, dated_equations, helpers)
         return _Sum(members, helpers, weights, is_exact, remainder=weighted_row(self._rows, weights, helpers))
 
@@ -277,7 +273,6 @@ class Elimination:
     def _only_reports(self, position: int) -> bool:
         """Say whether an equation defines a variable that no other one uses."""
         names = names_of(self._rows[position]) - self._processes - {self._inflation}
-        # A variable that stands in just one equation is determined by it, and affects nothing else.
         return any(len(self._equations_using[name]) == 1 for name in names)
 
     def _names_an_expectation(self, position: int, name: str) -> bool:
@@ -310,12 +305,10 @@ class Elimination:
         if not total.is_exact:
             return None
         curve = as_relation(self._rows, total.weights, self._inflation, helpers=total.helpers)
-        # A curve lists only the equations whose weight is not zero, and every member must be needed.
         if curve is None or len(curve.equation_positions) < len(total.members):
             return None
         if not total.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
             return None if curve.beta > 1 - 1e-9 and self._is_recursion(curve.position) else curve
-        # ``forcing`` is all that the curve holds besides q and q(+1), as {dated variable: coefficient}.
         costs = {symbol: size for symbol, size in curve.forcing.items() if symbol.name not in self._processes}
         if not costs or has_lead(costs) or self._inflation in names_of(costs):
             return None

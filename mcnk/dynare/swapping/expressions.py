@@ -1,8 +1,4 @@
-"""Take a host's equations apart into their terms, value these away from the steady state, and write them back.
-
-The host is the user's model. A ``Tree`` is a parsed expression, a shorthand is a name that stands for an expression
-(as Dynare's # defines), and a position is an equation's index.
-"""
+"""Take a host's equations apart into their terms, value these away from the steady state, and write them back."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 
@@ -20,7 +16,6 @@ def residual_tree(model: Linearised, position: int) -> Sum:
 
     def written_out(symbol: Symbol) -> Tree:
         definition = model.system.shorthands.get(symbol.name)
-        # Only a shorthand that holds a variable or a shock is written out. One of parameters alone keeps its name.
         if definition and model.coefficients.expand(symbol.name).variables_and_shocks:
             return _with_symbols_replaced(parse(definition), written_out)
         return symbol
@@ -49,7 +44,6 @@ def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> fl
         moved_inside = {} if tree.operator == "steady_state" else moved
         numbers = tuple(value_at(model, argument, moved_inside) for argument in tree.arguments)
         on_numbers = Operation(tree.operator, numbers)
-        # This applies the operator. The arguments are numbers by now, so ``value_of`` has no name to look up.
         return constant_value(on_numbers, value_of=lambda symbol: model.steady_value(symbol.name))
     if not isinstance(tree, Symbol):  # a number
         return tree

@@ -131,7 +131,6 @@ class Finder:
                 "coefficient is zero in the steady state. So to first order there is no Phillips curve to replace. "
                 f"Look for a slip in that term of {for_message(equation.text)}."
             )
-        # Theta was given, but as a number or as a parameter that no equation depends on.
         if self.theta and not self.with_theta:
             hint += " For Calvo's recursions, give --theta the host's own parameter, by its name."
         hint = hint or " Prices that are set a period ahead, with only later dates of it, have no block."
@@ -253,7 +252,6 @@ class Finder:
     def _with_vanishing_lead(self) -> list[int]:
         """Return the equations that are written with inflation at t and t+1, and to first order hold it at t alone."""
         now, ahead = Symbol(self._inflation), Symbol(self._inflation, 1)
-        # Each one's ``slopes`` are its derivatives by dated variable. Unlike the rows, they keep those that are zero.
         expansions = self._model.coefficients.equations
         return [k for k, row in enumerate(self._rows) if now in row and ahead in expansions[k].slopes]
 

@@ -61,7 +61,6 @@ class Formulas:
             model, relation, self._inflation, row=self._row, perturbed=self._perturbed
         )
         prefixed_nodes = {prefix + name: node for name, node in (nodes | weights).items()}
-        # This may add names, with the prefix, for long subexpressions that occur twice.
         texts = formulas_by_name(model.coefficients.graph, prefixed_nodes, prefix)
         return {name: _with_steady_shocks(model, text) for name, text in texts.items()}
 
@@ -150,7 +149,6 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
     def dated_row(position: int, shift: int) -> dict[Symbol, Node]:
         """Return an equation's derivatives, ``shift`` periods ahead. Those in steady_state() are left out, and so
         are helpers whose coefficient is zero at the file's values."""
-        # ``slopes`` has the derivatives as formulas, and ``model.rows`` as numbers, with the zeros left out.
         return {
             Symbol(symbol.name, symbol.shift + shift): node
             for symbol, node in model.coefficients.equations[position].slopes.items()
@@ -233,7 +231,6 @@ def _as_parameter_product(
 
     for factors in ((), *combinations(names, 1), *combinations(names, 2)):  # the product of none is 1
         if is_product(relation, factors, values) and is_product(perturbed.relation, factors, other_values):
-            # ``expand`` puts a text into the graph, and ``value`` is its node.
             return model.coefficients.expand("*".join(factors)).value if factors else ONE
     return None
 
@@ -245,13 +242,10 @@ def _constants_in(model: Linearised, relation: Relation) -> list[str]:
     graph, shorthands = coefficients.graph, system.shorthands
     declared = {*system.parameters, *shorthands}
     slopes = [node for k in relation.equation_positions for node in coefficients.equations[k].slopes.values()]
-    # The nodes that those derivatives are computed from, down to the first that has a name.
     nodes = graph.dependencies(slopes, stop_at_names=True)
     in_slopes = {graph.names[node] for node in nodes if node in graph.names} & declared
-    # A shorthand may be defined from other shorthands, to any depth.
     definitions = [shorthands[name] for name in in_slopes & shorthands.keys()]
     used_shorthands = (in_slopes | system.names_through_definitions(definitions)) & shorthands.keys()
     in_shorthands = {name for shorthand in used_shorthands for name in names_in(shorthands[shorthand])}
     candidates = in_slopes | (in_shorthands & declared)
-    # A constant has no slopes: its expression has no derivative in any variable or shock.
     return sorted(name for name in candidates if not coefficients.expand(name).slopes)

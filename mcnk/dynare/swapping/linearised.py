@@ -28,7 +28,6 @@ class Linearised:
         equations at other parameter values."""
         self.system = system
         self.coefficients = coefficients or Coefficients(system)
-        # A node is an index into this list, which holds every formula's value at the steady state.
         self._node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
         for position, expansion in enumerate(self.coefficients.equations):
@@ -99,8 +98,6 @@ class Linearised:
             return relation_from_recursions(
                 self.rows, positions, relation.helpers, inflation=inflation, theta=theta
             )
-        # Helpers, such as the reset price, are the variables that cancel in the sum. Find the weights that cancel
-        # them here; ``is_exact`` is false unless just one set of weights does.
         weights, is_exact = eliminating_weights(self.rows, dated_equations, relation.helpers)
         return as_relation(self.rows, weights, inflation, helpers=relation.helpers) if is_exact else None
 
@@ -108,7 +105,6 @@ class Linearised:
         """Return the parameters in ``names`` that cannot move slightly without the equations of ``relation`` ceasing to
         form a Phillips curve. All are moved at once, and then each half of the list, down to single parameters."""
         values = self.system.parameters
-        # Lower each by 0.1%, or move it off zero. The size is a rule of thumb.
         moved = {name: 0.999 * float(values[name]) if float(values[name]) else 0.001 for name in names}
         with contextlib.suppress(McnkError):  # a parameter that leaves no steady state is not blamed
             if self.moved(moved).curve_like(relation, inflation):

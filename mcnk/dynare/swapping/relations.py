@@ -6,9 +6,6 @@ With m, z and f an equation's coefficients on p(-1), p and p(+1), and k = (z + s
 
 Here p is inflation and iota its indexation. A row is one linearised equation, {dated variable: coefficient}. Helpers
 are the variables that cancel when several equations are summed, such as the reset price.
-
-Beta is the discount factor, and k the factor by which the equation as written differs from that form. A position is
-an equation's index in ``rows``.
 """
 
 import math
@@ -79,7 +76,6 @@ def calvo_slope(theta: float, beta: float) -> float:
 
 def discounted_names(row: Row) -> dict[str, float]:
     """Return {x: b} for each name that stands at both t and t+1, when the row is read as x = b*x(+1) + ..."""
-    # A symbol's shift is its lead in periods, and Symbol(name) is the variable today.
     return {
         symbol.name: -on_lead / row[Symbol(symbol.name)]
         for symbol, on_lead in row.items()
@@ -166,7 +162,6 @@ def eliminating_weights(
     matrix /= abs(matrix).max(axis=0)
     scales = abs(matrix).max(axis=1)
     matrix /= scales[:, None]
-    # The other lines, times their shares, should add up to minus the first.
     other_shares, _, rank, _ = np.linalg.lstsq(matrix[1:].T, -matrix[0], rcond=1e-9)
     shares = np.array([1.0, *other_shares])
     # Full rank makes the shares unique, and shares @ matrix is what is left of each helper.

@@ -21,7 +21,6 @@ _SOLVED_FOR_BETA = ("exact", "nonlinear")  # these blocks cannot follow a later 
 
 def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
     """Refuse a marginal cost that holds only to first order, in a file that Dynare takes further."""
-    # A clause such as "stoch_simul at line 9 solves the model to order 2", or "" if no command goes so far.
     higher_order_command = past_first_order(file) if curve.tie.to_first_order else ""
     if higher_order_command:
         raise InputError(
@@ -61,7 +60,6 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     yearly_discount_rate = (
         -math.log(relation.beta) * PERIODS_PER_YEAR[period] if relation.beta > 0 else math.inf
     )
-    # The weight on expected inflation, in the host's parameters. The swap defines it as this shorthand.
     beta_formula = curve.tie.shorthands[f"{curve.tie.prefix}host_beta"]
     beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", beta_formula)  # such as "betta" or "betta*gam"
     # iota is the indexation to past inflation. Any weights on past and expected inflation can be read as an iota
@@ -133,11 +131,6 @@ def warnings_from_check(curve: Curve, check: Check) -> Iterator[str]:
             "response and could not be checked. Unless policy is meant to hold inflation still, look for an "
             "equation that fixes marginal cost."
         )
-
-
-def markup_warning(curve: Curve, check: Check) -> str:
-    """No longer warns."""
-    return ""
 
 
 def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:

@@ -5,8 +5,7 @@ indexed. Without a trend in g both r_i are beta theta, and eliminating the helpe
 one, no such curve exists, but marginal cost is still the log ratio of the two flows.
 
 N_i is a discounted sum, its flow is this period's term, r_i is the weight on its next value, and a_i the exponent on
-inflation. Beta is the discount factor, and theta the share of prices that stay fixed in a period. Helpers are the
-variables to eliminate: the two sums and the reset price. ``rows`` are the linearised equations.
+inflation.
 """
 
 import math
@@ -25,7 +24,6 @@ def relation_from_recursions(
     the positions in ``rows`` of the two recursions, the reset price and the price index, and ``helpers`` the
     variables to eliminate. Beta follows from the two r_i = beta theta g^(a_i), by solving out the trend g.
     """
-    # A row is {Symbol(name, shift): coefficient}, so these are the keys of inflation at t+1, t and t-1.
     ahead, now, before = (Symbol(inflation, shift) for shift in (1, 0, -1))
     recursions = [k for k in members if ahead in rows[k]]
     has_lagged_helper = any(
@@ -36,7 +34,6 @@ def relation_from_recursions(
     # Weigh the equations so that the helpers cancel after a lasting change. None is shifted in time.
     lasting_rows = [_without_dates(row) if k in members else {} for k, row in enumerate(rows)]
     weights, is_exact = eliminating_weights(lasting_rows, [(k, 0) for k in members], helpers)
-    # ``weights`` is by (position, shift), and leaves out an equation that the sum does not need.
     if not is_exact or len(weights) < len(members):
         return None
     weight_of = {position: weight for (position, _), weight in weights.items()}
@@ -85,7 +82,6 @@ def relation_from_recursions(
             # share/(1 - share) times as much.
             cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
     iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
-    # A scale of None marks the relation as one under trend inflation, whose forcing term is marginal cost itself.
     return Relation(weights, helpers, scale=None, iota=iota, beta=beta, forcing=cost)
 
 

@@ -102,17 +102,11 @@ def test_calvo_at_another_theta_is_the_host_at_that_theta_in_dynare(swap, dynare
     ("host", "line", "indexation", "beta", "cost"),
     [
         ("plain", 6, 0, 0.99, "2*gap"),
-        ("markup_shock", 6, 0, 0.99, f"2*gap + {0.75 / 0.25 / (1 - 0.99 * 0.75):.6g}*cost"),
+        ("markup_shock", 6, 0, 0.99, "2*gap"),
         ("rotemberg_initval", 11, 0, 0.99, "log(M/steady_state(M))"),
         ("recursive", 12, 0.4, 0.99, f"{1 / (1 + 6 * (1 / 0.7 - 1)):.6g}*log(M/steady_state(M))"),
         ("price_level", 7, 0, 0.99, "2*gap"),
-        (
-            "whole_model",
-            48,
-            0.25,
-            0.995,
-            f"0.25*mc + {(1 + 0.995 * 0.25) * 0.8 / 0.2 / (1 - 0.995 * 0.8):.6g}*markup",
-        ),
+        ("whole_model", 48, 0.25, 0.995, "0.25*mc"),
     ],
 )
 def test_what_is_found(swap, host, line, indexation, beta, cost):
@@ -139,12 +133,11 @@ def test_a_named_marginal_cost_keeps_the_steady_state(swap, dynare, tmp_path):
 @pytest.mark.parametrize(
     ("host", "words"),
     [
-        ("markup_shock", "divided by the host's slope"),
         ("theta_set_later", "sets stick again at line 12"),
         ("rotemberg_initval", "the result hangs on it"),
         ("second_order", "beyond first order"),
         ("recursive_trend", "trend inflation that is not indexed"),
-        ("hybrid", "the check failed"),
+        ("hybrid", "rule-of-thumb firms"),
         ("bound", "slump at the bound"),
     ],
 )
@@ -153,10 +146,10 @@ def test_each_trap_is_named(swap, host, words):
 
 
 def test_a_plain_host_gets_no_warning_and_a_wrong_theta_fails_the_check(swap, cli):
-    assert swap("plain")["warnings"] == []
-    edit("plain", ("(1-stick)*(1-disc*stick)/stick", "(1-stick)/stick"))
-    assert swap("plain")["check"] == "failed"
+    assert swap("plain")["warnings"] == swap("markup_shock")["warnings"] == []
     assert "Check --period" in str(swap("plain", source="--moments french.yaml --period week")["warnings"])
+    edit("plain", ("(1-stick)*(1-disc*stick)/stick", "(1-stick)/stick"))
+    assert swap("plain", "--force")["check"] == "failed"
 
 
 def test_the_closest_calvo_to_a_calvo_block_is_itself(swap):
@@ -303,8 +296,7 @@ def test_the_swap_in_memory_is_checked_too(swap, cli):
         ("stick = 0.75", "stick = 0.25"),
         ("(1-stick)*(1-disc*stick)/stick", "stick*(1-disc*(1-stick))/(1-stick)"),
     )
-    assert "the check failed" in in_memory(cli, "plain")["warnings"][0]
-    assert "markup shock" in str(in_memory(cli, "markup_shock", "--shock", "ec", "--size", 0.01)["warnings"])
+    assert "the check failed" in in_memory(cli, "plain", status=1).stderr
 
 
 def test_a_parameter_that_would_make_it_another_curve_is_fixed(swap, cli):
