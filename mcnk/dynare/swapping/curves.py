@@ -56,7 +56,7 @@ class Curve(NamedTuple):
     dispersion_position: int | None = (
         None  # the host's equation for price dispersion, if the block's replaces it
     )
-    terms: Terms = Terms()
+    terms: Terms = Terms({}, {})
     markup: str = ""
     own_inflation: str = ""
 

@@ -156,7 +156,7 @@ class Elimination:
                 return total
 
     def _only_defines(self, position: int, name: str, curve: int) -> bool:
-        """Tell a definition from a condition of optimal policy, which repeats the ``curve``'s slope on its variables."""
+        """Tell a definition from a condition of optimal policy, which repeats the ``curve``'s slope."""
         formulas = self._model.coefficients
 
         def parameters_in(k: int, names: set[str]) -> set[int]:

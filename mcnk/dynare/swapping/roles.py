@@ -37,8 +37,8 @@ class OtherTheta(NamedTuple):
 class Terms(NamedTuple):
     """The terms of X that are no marginal cost. ``other`` is what they were compared with, if anything."""
 
-    markup: Row = {}
-    followed: Row = {}
+    markup: Row
+    followed: Row
     other: OtherTheta | None = None
 
 
@@ -49,7 +49,7 @@ def sorted_terms(
     marginal cost stays there."""
     other = _at_another_theta(model, relation, inflation, theta, factors=(0.93, 1.02)) if theta else None
     if relation.is_under_trend:  # where X is marginal cost itself
-        return Terms(other=other)
+        return Terms({}, {}, other)
     lone = model.lone_processes(names_of(relation.forcing), relation.equation_positions, inflation)
     if theta and other and other.slope_growth:
         outside = _outside_calvos_slope(model, relation, inflation, theta, other)

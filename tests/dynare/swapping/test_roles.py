@@ -7,7 +7,6 @@ from reference import DATA, peak_error
 
 import mcnk
 from mcnk.base.errors import collect_warnings
-from mcnk.blocks.choose import calibration_for_beta
 from mcnk.dynare.reading.mod_file import read_mod
 from mcnk.dynare.swapping.comparing import check_swap, with_blocks
 from mcnk.dynare.swapping.curves import CurveOptions, find_curves
@@ -114,9 +113,9 @@ def test_a_lasting_change_in_a_fully_indexed_target_moves_no_output_in_the_long_
 
 
 @pytest.mark.parametrize("options", [NAMES, NAMES | {"theta": 0.75}, NAMES | {"marginal_cost": "2*y"}])
-def test_a_markup_shock_is_a_cost_of_its_size_over_the_blocks_slope(host, french, options):
-    at_beta = calibration_for_beta(french, 0.99, "quarter")
-    block = mcnk.pricing_block(at_beta, "exact", "quarter")
+def test_a_markup_shock_is_a_cost_of_its_size_over_the_blocks_slope(host, block, options):
+    # The block as a model has it, at the host's discount factor.
+    block = mcnk.Model(block, mcnk.read_economy(host(), **NAMES)).block
     found = irf(block, host(), "e_u", **options)
     as_cost = host(("kappa*2*y + u", f"kappa*(2*y + u/{closest_calvo_slope(block)!r})"))
     assert peak_error(found["pi"], irf(block, as_cost, "e_u", **NAMES)["pi"]) < 1e-8
@@ -143,7 +142,7 @@ def test_each_term_has_its_role(host, theta, changes, cost, markup, inflation):
     ("changes", "cost", "markup", "inflation"),
     [
         ([("+ e_i", "+ e_i + u")], "2*y", "", f"pi - {1 / (1 - 0.99 * 0.6):.6g}*u"),
-        ([("+ u;", "+ u + 0.02*y;")], "2*y", "u", "pi - z, where z = beta*z(+1) + 0.02*y"),
+        ([("2*y + u;", "(2*y + i) + u + 0.02*y;")], "2*y + i", "u", "pi - z, where z = beta*z(+1) + 0.02*y"),
         ([("var pi", "var c pi"), ("kappa*2*y + u;", "kappa*c; c = 2*y + u/kappa;")], "2*y", "u", "pi"),
         ([("var pi", "var c pi"), ("kappa*2*y + u;", "c; c = kappa*2*y + u;")], "2*y", "u", "pi"),
     ],
