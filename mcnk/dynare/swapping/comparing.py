@@ -91,7 +91,12 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
     if relation is None:
         return Check("not possible", "the host's pricing is not the textbook curve")
     if other and relation.is_under_trend:
-        return _check_under_trend(model, curve)
+        opening = f"at theta = {other.theta:.4g} the host's equations give"
+        if other.slope_growth or curve.options.marginal_cost:
+            same = f"{opening} the same marginal cost, but " if other.slope_growth else ""
+            return Check("not possible", f"{same}under the host's trend responses cannot be compared")
+        cause = "Its trend probably moves the steady state with theta. Name --marginal-cost"
+        return Check("failed", f"{opening} another marginal cost. {cause}")
     if other and not other.slope_growth:
         cause = causes.why_slope_is_not_calvo(model, curve)
         return Check("failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}")
@@ -130,34 +135,6 @@ def _moves_levels(model: Linearised, curve: Curve) -> bool:
         math.isclose(model.steady_value(x), moved.steady_value(x), rel_tol=1e-3, abs_tol=1e-6) for x in names
     )
     return not (all(map(model.is_linear, curve.equation_positions)) or all(stay))
-
-
-def _check_under_trend(model: Linearised, curve: Curve) -> Check:
-    """Under trend inflation that is not indexed the Calvo block differs from the host. But marginal cost must not
-    change with theta, either per unit of each variable or per cent."""
-    relation, other = curve.relation, curve.terms.other
-    assert relation and other
-    exogenous = model.exogenous_names(inflation=curve.options.inflation)
-
-    def stays(symbol: Symbol) -> bool:
-        growth = other.relation.forcing.get(symbol, 0) / relation.forcing[symbol] if other.relation else 0
-        if model.is_gross_rate(
-            curve.tie.variable
-        ):  # the terms move a gross rate, which itself may move with theta
-            growth *= model.steady_value(curve.tie.variable) / other.model.steady_value(curve.tie.variable)
-        level, moved_level = model.steady_value(symbol.name), other.model.steady_value(symbol.name)
-        return min(abs(growth - 1), abs(growth * moved_level / level - 1) if level else 1) < 1e-4
-
-    opening = f"at theta = {other.theta:.4g} the host's equations give"
-    if curve.options.marginal_cost:
-        return Check("not possible", "under the host's trend responses cannot be compared")
-    if other.relation and all(stays(symbol) for symbol in relation.forcing if symbol.name not in exogenous):
-        return Check(
-            "not possible",
-            f"{opening} the same marginal cost, but under its trend responses cannot be compared",
-        )
-    cause = "Its trend probably moves the steady state with theta. Name --marginal-cost"
-    return Check("failed", f"{opening} another marginal cost. {cause}")
 
 
 def _check_by_responses(

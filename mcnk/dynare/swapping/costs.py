@@ -12,7 +12,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple, TypeAlias
 
 from mcnk.dynare.swapping.expressions import held_steady, residual_tree, text_of, value_at
@@ -32,24 +32,30 @@ _NEAR_ZERO = 1e-7  # a steady state or a slope under this counts as zero
 
 
 class _Deviation(NamedTuple):
-    """A variable's distance from its steady state: that of its log, or its own."""
+    """A variable's distance from its steady state, that of its log or its own, and its weight in marginal cost."""
 
     symbol: Symbol
     level: float
     in_logs: bool
+    text: str
+    weight: Node
 
     def moved_by(self, distance: float) -> dict[Symbol, float]:
-        """Return {the variable: its value} at that distance from the steady state."""
         return {self.symbol: self.level * math.exp(distance) if self.in_logs else self.level + distance}
+
+
+def weighted_deviation(model: Linearised, symbol: Symbol, size: Node, in_logs: bool) -> tuple[str, Node]:
+    """Return a term's deviation and its weight. In logs that is ``size`` times the steady state: dx = x dlog(x)."""
+    per_unit = model.coefficients.levels[symbol.name] if in_logs else ONE
+    return deviation_text(model, str(symbol), in_logs), model.coefficients.graph.apply("*", size, per_unit)
 
 
 def exact_marginal_cost(model: Linearised, relation: Relation, sizes: Sizes) -> Cost | None:
     """Return the host's marginal cost as weighted deviations that are exact beyond first order; or None, if the
     equations do not identify it. ``sizes`` are the coefficients of the cost terms in the linearised curve, which the
     result matches to first order."""
-    cost_equations = [
-        k for k in relation.equation_positions if sizes.keys() & _equation_slopes(model, k).keys()
-    ]
+    equations = model.coefficients.equations
+    cost_equations = [k for k in relation.equation_positions if sizes.keys() & equations[k].slopes.keys()]
     if all(map(model.is_linear, cost_equations)):  # the first-order terms are then exact as they stand
         return {deviation_text(model, str(symbol), in_logs=False): size for symbol, size in sizes.items()}
     if any(symbol.shift > 0 for symbol in sizes):  # a cost term with a lead, which no shape below allows for
@@ -57,8 +63,7 @@ def exact_marginal_cost(model: Linearised, relation: Relation, sizes: Sizes) -> 
     flow_ratio = _ratio_of_flows(model, relation)
     if flow_ratio is None:  # no recursions, as with Rotemberg's curve
         return _cost_from_one_equation(model, cost_equations, sizes)
-    # Besides the recursions, the curve may have equations with no lead, in which a cost term may stand too. A
-    # residual tree is an equation's left side less its right, as a list of signed terms.
+    # A cost term may also stand in the equations with no lead.
     without_leads = [k for k in relation.equation_positions if not has_lead(model.rows[k])]
     terms = [term for k in without_leads for _sign, term in residual_tree(model, k).terms]
     # First try a plain product of the variables' powers. If the flows hold a sum, take the log of their whole ratio.
@@ -106,17 +111,12 @@ def in_steady_state(model: Linearised, text: str) -> str:
 
 
 def _ratio_of_flows(model: Linearised, relation: Relation) -> Tree | None:
-    """Return the flow of costs over the flow of revenue; or None, unless the curve has two recursions whose flows
-    have a positive ratio."""
     recursions = [k for k in relation.equation_positions if has_lead(model.rows[k])]
-    # The recursion for costs is the one at relation.position. Put it first: False sorts before True.
-    recursions.sort(key=lambda k: k != relation.position)
+    recursions.sort(key=lambda k: k != relation.position)  # that for costs comes first
     flows = [_flow_of(model, k, relation.helpers) for k in recursions]
-    if len(flows) != 2:
+    if len(flows) != 2 or flows[0] is None or flows[1] is None:
         return None
-    costs, revenue = flows
-    if costs is None or revenue is None:
-        return None
+    costs, revenue = flows[0], flows[1]
     ratio = costs if revenue == 1 else Operation("/", (costs, revenue))  # a tree may be a plain number
     return ratio if value_at(model, ratio, moved={}) > 0 else None
 
@@ -132,17 +132,13 @@ def _flow_of(model: Linearised, position: int, helpers: frozenset[str]) -> Tree 
     flow_terms = [
         (-sum_sign * sign, held_steady(term, helpers))
         for sign, term in signed_terms
-        if term is not discounted_sum and not _holds_next_period(model, term)
+        if term is not discounted_sum and all(s.shift != 1 for s in _expression_slopes(model, term))
     ]
     has_future = len(flow_terms) + 1 != len(signed_terms)  # a term besides the flow and the sum
     if not (flow_terms and has_future):
         return None
     first_sign, first_term = flow_terms[0]
     return first_term if len(flow_terms) == 1 and first_sign > 0 else Sum(tuple(flow_terms))
-
-
-def _holds_next_period(model: Linearised, term: Tree) -> bool:
-    return any(symbol.shift == 1 for symbol in _expression_slopes(model, term))
 
 
 def _cost_from_flows(
@@ -171,12 +167,9 @@ def _cost_from_flows(
         # A remainder under 1e-4 of the anchor's coefficient is taken for numerical error.
         if abs(model.node_value(remainder)) > 1e-4 * abs(model.node_value(sizes[anchor])):
             remainders[symbol] = remainder
-    if remainders:
-        # A variable that is in none of ``terms`` would pass for a factor, since it changes nothing.
-        in_terms = {symbol for term in terms for symbol in _expression_slopes(model, term)}
-        if not remainders.keys() <= in_terms:
-            return None
-    factors = _cost_from_factors(model, terms, remainders)
+    # A variable that is in none of ``terms`` would pass for a factor, since it changes nothing.
+    in_terms = {symbol for term in terms for symbol in _expression_slopes(model, term)}
+    factors = _cost_from_factors(model, terms, remainders) if remainders.keys() <= in_terms else None
     if factors is None:
         return None
     log_ratio = deviation_text(model, text_of(flow_ratio), in_logs=True)
@@ -187,15 +180,12 @@ def _cost_from_factors(model: Linearised, products: Sequence[Tree], sizes: Sizes
     """Return marginal cost with one weighted deviation for each variable in ``sizes``. Each must enter all of
     ``products`` only as a factor: x^a gives a log deviation, and exp(a*x) a plain one. Otherwise return None."""
 
-    def path_of(product: Tree, deviation: _Deviation) -> list[float]:
-        return [value_at(model, product, deviation.moved_by(k * _STEP)) for k in range(3)]
-
-    def is_factor(deviation: _Deviation) -> bool:
-        # Equal steps in a factor's deviation multiply the product by equal amounts.
-        return all(_is_geometric(path_of(product, deviation)) for product in products)
+    def is_factor(deviation: _Deviation) -> bool:  # equal steps multiply each product by equal amounts
+        steps = [deviation.moved_by(k * _STEP) for k in range(3)]
+        return all(_is_geometric([value_at(model, product, at) for at in steps]) for product in products)
 
     deviations = _fitting_deviations(model, sizes, fits=is_factor)
-    return None if deviations is None else _cost_from_deviations(model, deviations, sizes)
+    return None if deviations is None else {deviation.text: deviation.weight for deviation in deviations}
 
 
 # One equation, such as Rotemberg's: marginal cost enters it times a constant, plus a constant
@@ -220,15 +210,11 @@ def _cost_from_one_equation(model: Linearised, cost_equations: Sequence[int], si
     if deviations is None:
         return None
     # One rise in marginal cost must do the same to the equation, whichever variable brings it about.
-    weights = {deviation: model.node_value(_weight_of(model, deviation, sizes)) for deviation in deviations}
-    weights = {deviation: weight for deviation, weight in weights.items() if abs(weight) > 1e-12}
+    weights = {d: weight for d in deviations if abs(weight := model.node_value(d.weight)) > 1e-12}
     rise = _STEP * min(map(abs, weights.values()), default=0)  # so that none moves by more than a step
     changes = [residual_change(deviation, rise / weight) for deviation, weight in weights.items()]
     is_one_product = all(math.isclose(change, changes[0], rel_tol=_SAME) for change in changes)
-    return _cost_from_deviations(model, deviations, sizes) if is_one_product else None
-
-
-# What both share
+    return {deviation.text: deviation.weight for deviation in deviations} if is_one_product else None
 
 
 def _fitting_deviations(
@@ -236,48 +222,24 @@ def _fitting_deviations(
 ) -> list[_Deviation] | None:
     """Return a deviation that ``fits`` for each variable in ``sizes``, or None if some variable has none. Logs are
     tried first, if its steady state is positive, and then levels."""
-    deviations = []
-    for symbol in sizes:
+    deviations: list[_Deviation] = []
+    for symbol, size in sizes.items():
         level = model.steady_value(symbol.name)
-        in_logs = _Deviation(symbol, level, in_logs=True)
-        in_levels = _Deviation(symbol, level, in_logs=False)
-        if level > _NEAR_ZERO and fits(in_logs):
-            deviations.append(in_logs)
-        elif fits(in_levels):
-            deviations.append(in_levels)
+        shapes = (True, False) if level > _NEAR_ZERO else (False,)
+        tried = (
+            _Deviation(symbol, level, logs, *weighted_deviation(model, symbol, size, logs)) for logs in shapes
+        )
+        deviations += islice(filter(fits, tried), 1)
     return deviations if len(deviations) == len(sizes) else None
 
 
 def _is_geometric(path: Sequence[float]) -> bool:
-    """Say whether three numbers grow by a constant factor."""
     first, middle, last = path
     # This compares two successive growth rates. For a wrong shape they differ by about the step squared, so the
     # tolerance has one more factor of the step. Numbers under 1e-14 are rounding, and products of two under 1e-28.
     return math.isclose(middle**2, first * last, rel_tol=_SAME * _STEP, abs_tol=1e-28)
 
 
-def _weight_of(model: Linearised, deviation: _Deviation, sizes: Sizes) -> Node:
-    """Return a deviation's weight: its coefficient, times the steady state if it is in logs, as dx = x dlog(x)."""
-    steady_state_nodes = model.coefficients.levels
-    per_unit = steady_state_nodes[deviation.symbol.name] if deviation.in_logs else ONE
-    return model.coefficients.graph.apply("*", sizes[deviation.symbol], per_unit)
-
-
-def _cost_from_deviations(model: Linearised, deviations: Sequence[_Deviation], sizes: Sizes) -> Cost:
-    """Return {text of each deviation: its weight}, with the coefficients in ``sizes`` converted to logs where
-    needed."""
-    return {
-        deviation_text(model, str(deviation.symbol), deviation.in_logs): _weight_of(model, deviation, sizes)
-        for deviation in deviations
-    }
-
-
-def _equation_slopes(model: Linearised, position: int) -> dict[Symbol, Node]:
-    """Return an equation's derivatives as formulas, even those that are zero in the steady state."""
-    return model.coefficients.equations[position].slopes
-
-
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
-    """Return an expression's derivatives in the variables that move."""
     expansion = model.coefficients.expand(text_of(tree))
     return {symbol: slope for symbol, slope in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}

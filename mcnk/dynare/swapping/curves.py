@@ -16,15 +16,19 @@ from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.base.report import format_cell
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.reading.statements import Statement
-from mcnk.dynare.swapping.costs import deviation_text, exact_marginal_cost, in_steady_state
+from mcnk.dynare.swapping.costs import (
+    deviation_text,
+    exact_marginal_cost,
+    in_steady_state,
+    weighted_deviation,
+)
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope
 from mcnk.dynare.swapping.roles import Terms, discounted_sum, sorted_terms
 from mcnk.economy.hosts.ties import Tie
-from mcnk.equations.graph import ONE, Node
+from mcnk.equations.graph import Node
 from mcnk.equations.syntax import NAME, Symbol, names_in, substitute_symbols
 from mcnk.equations.system import System
 
@@ -53,9 +57,7 @@ class Curve(NamedTuple):
     indexation: float
     marginal_cost: str
     tie: Tie
-    dispersion_position: int | None = (
-        None  # the host's equation for price dispersion, if the block's replaces it
-    )
+    dispersion_position: int | None = None  # of the host's price dispersion, if the block's replaces it
     terms: Terms = Terms({}, {})
     markup: str = ""
     own_inflation: str = ""
@@ -84,18 +86,15 @@ def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any)
 
     listed = inflation if isinstance(inflation, list | tuple) else str(inflation or "").split(",")
     names = [str(name).strip() for name in listed]
-    are_valid = all(re.fullmatch(NAME, name) for name in names)
-    are_distinct = len(set(names)) == len(names)
-    if not (names and are_valid and are_distinct):
+    if not (names and all(re.fullmatch(NAME, name) for name in names) and len(set(names)) == len(names)):
         raise InputError(
             f"--inflation is {for_message(inflation)}. For a swap it is the name of the variable in the Phillips "
             "curve, such as --inflation pinf; mcnk finds any indexation itself."
         )
 
     def for_each_curve(option: str, given: Any, shared: bool = False) -> list[Any]:
-        """Return the value ``given`` to ``option`` as a list with one text, or None, for each curve. If ``shared``,
-        a single value serves all curves."""
-        values = [str(value).strip() or None for value in _as_list(given)]
+        listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        values = [str(value).strip() or None for value in listed]
         if not values:
             return [None] * len(names)
         if shared and len(values) == 1:
@@ -116,12 +115,6 @@ def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any)
             "only its slope times marginal cost, and theta parts the two."
         )
     return options_by_curve
-
-
-def _as_list(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def find_curves(
@@ -164,19 +157,19 @@ def wedge_term(equation: str, wedge: str) -> str:
 
 
 def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
-    """Find one curve, and tie a block to its inflation and marginal cost. The block's names get ``prefix``."""
     finder = Finder(file, model, inflation=options.inflation, theta=options.theta)
     relation = finder.find_curve(options.equation)
     position = relation.position if relation else _slack_equation(finder, options)
     _refuse_second_swap(file, position)
+    level, is_gross_rate = model.steady_value(options.inflation), model.is_gross_rate(options.inflation)
     tie = Tie(
         inflation="",
         marginal_cost="",
         prefix=prefix,
         variable=options.inflation,
         beta=relation.beta if relation else None,
-        unit=1.0 if model.is_gross_rate(options.inflation) else None,  # the log of a gross rate is a fraction
-        steady_inflation=_steady_inflation(model, options.inflation),
+        unit=1.0 if is_gross_rate else None,  # the log of a gross rate is a fraction
+        steady_inflation=math.log(level) if is_gross_rate else level,
     )
     indexation = relation.iota if relation else finder.indexation()
     curve = Curve(options, position, relation, finder.with_theta, finder.theta, indexation, "", tie)
@@ -196,11 +189,6 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
         cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
         curve = curve._replace(tie=curve.tie._replace(marginal_cost=cost, static=""))
     return _tied_to_inflation(model, curve)
-
-
-def _steady_inflation(model: Linearised, inflation: str) -> float:
-    level = model.steady_value(inflation)
-    return math.log(level) if model.is_gross_rate(inflation) else level
 
 
 def _slack_equation(finder: Finder, options: CurveOptions) -> int:
@@ -238,15 +226,14 @@ def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
         return f"({' + '.join(products)})/{scale}" if products else ""
 
     def taken_out(row: Row) -> dict[str, Node]:
-        weighted = {}
+        weighted: dict[str, Node] = {}
         for symbol, size in row.items():
             node = sizes.pop(symbol)
             if size != relation.forcing[symbol]:  # the rest is a cost
                 whole, node = node, graph.constant(size * (relation.scale or 1))
                 sizes[symbol] = graph.apply("-", whole, node)
             in_logs = bool(tie.unit) and model.is_gross_rate(symbol.name)
-            per_unit = model.coefficients.levels[symbol.name] if in_logs else ONE
-            weighted[deviation_text(model, str(symbol), in_logs)] = graph.apply("*", node, per_unit)
+            weighted.update([weighted_deviation(model, symbol, node, in_logs)])
         return weighted
 
     tie = tie._replace(markup=formula(taken_out(terms.markup)), inflation=formula(taken_out(terms.followed)))
@@ -355,19 +342,18 @@ def describe_later_change(file: ModFile, names: set[str]) -> str:
         return f"estimates {estimated[0]}"
     model_end = max(s.end for s in contents.statements if s.block == "model")
     for name in sorted(names):
-        assignments = [statement for statement in contents.statements if _sets_parameter(statement, name)]
+        in_matlab = re.compile(rf"""set_param_value\s*\(\s*['"]{name}['"]""")
+        assignments = [
+            s
+            for s in contents.statements
+            if (s.keyword == "matlab" and in_matlab.search(s.text))
+            or (s.keyword == "assignment" and names_in(s.text)[0] == name)
+        ]
         # The first assignment is the calibration, wherever it stands.
         later = [statement for statement in assignments[1:] if statement.start > model_end]
         if later:
             return f"sets {name} again at {contents.source.place(later[0].start)}"
     return ""
-
-
-def _sets_parameter(statement: Statement, parameter: str) -> bool:
-    """Say whether a statement gives a parameter a value, in Dynare's language or in MATLAB."""
-    if statement.keyword == "matlab":
-        return bool(re.search(rf"""set_param_value\s*\(\s*['"]{parameter}['"]""", statement.text))
-    return statement.keyword == "assignment" and names_in(statement.text)[0] == parameter
 
 
 def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value: float) -> str:

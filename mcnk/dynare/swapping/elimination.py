@@ -170,8 +170,6 @@ class Elimination:
         return not (has_lead(row) or self._inflation in names_of(row) or repeats_slope)
 
     def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
-        """Extend each sum by one equation and one helper in every allowed way. Return the new sums that have least
-        left to eliminate, at most ``_MOST_FOLLOWED``."""
         # Sums with the same start, equations and helpers count as one, in whatever order they were taken in.
         members_by_key = {}
         for total in sums:
@@ -215,7 +213,6 @@ class Elimination:
         return ({self._inflation} | self._names_in(ties)) - self._processes
 
     def _with_neighbours(self, positions: set[int]) -> set[int]:
-        """Return these equations, and those that share a rare variable with one of them."""
         names = self._names_in(positions) - self._processes
         return positions | {k for name in names if self._is_rare(name) for k in self._equations_using[name]}
 
@@ -258,7 +255,6 @@ class Elimination:
         return position in self._pricing or self._is_recursion(position) or self._ties_to_inflation(position)
 
     def _names_with_lead_or_lag(self, row: Row) -> set[str]:
-        """Return the variables with a lead or a lag, other than inflation and the exogenous processes."""
         return {symbol.name for symbol in row if symbol.shift} - self._processes - {self._inflation}
 
     def _is_rare(self, name: str) -> bool:
@@ -328,8 +324,6 @@ class Elimination:
         return self._names_in(price_equations)
 
     def _as_curve_under_trend(self, total: _Sum) -> Relation | None:
-        """Read a sum as Calvo's recursions under trend inflation, or return None. Theta must be known, and the
-        equations with no lead may hold only inflation, helpers and processes."""
         without_leads = [k for k in total.members if not has_lead(self._rows[k])]
         remaining = self._names_in(without_leads) - total.helpers - self._processes
         if not self._theta or remaining != {self._inflation}:
@@ -347,7 +341,6 @@ class Elimination:
         return curve.is_standard and curve.is_clean(self._processes)
 
     def _is_convincing(self, curve: Relation) -> bool:
-        """Say whether a curve is the textbook's, or a hybrid that theta points to."""
         is_theta_hybrid = bool(self._pricing) and not curve.helpers and curve.is_clean(self._processes)
         return self._is_textbook(curve) or is_theta_hybrid
 

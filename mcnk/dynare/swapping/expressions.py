@@ -26,7 +26,6 @@ def residual_tree(model: Linearised, position: int) -> Sum:
 
 
 def _signed_terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
-    """Yield (+1 or -1, term) for each term of ``sign`` times an expression, with nested sums opened and no zeros."""
     if isinstance(tree, Sum):
         for term_sign, term in tree.terms:
             yield from _signed_terms(term, sign * term_sign)
@@ -43,8 +42,9 @@ def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> fl
         # Moving x does not move steady_state(x).
         moved_inside = {} if tree.operator == "steady_state" else moved
         numbers = tuple(value_at(model, argument, moved_inside) for argument in tree.arguments)
-        on_numbers = Operation(tree.operator, numbers)
-        return constant_value(on_numbers, value_of=lambda symbol: model.steady_value(symbol.name))
+        return constant_value(
+            Operation(tree.operator, numbers), value_of=lambda s: model.steady_value(s.name)
+        )
     if not isinstance(tree, Symbol):  # a number
         return tree
     return moved[tree] if tree in moved else model.steady_value(tree.name)

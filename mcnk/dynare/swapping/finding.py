@@ -17,15 +17,9 @@ _LEAST_MULTIPLE = 1.9
 
 
 class Finder:
-    """Looks for the curve in one inflation variable. ``theta`` is a number, or an expression in the parameters.
-
-    ``_rows`` holds each linearised equation's coefficients by dated variable, and ``with_theta`` the positions of the
-    equations that depend on theta.
-    """
+    """Looks for the curve in one inflation variable. ``theta`` is a number, or an expression in the parameters."""
 
     def __init__(self, file: ModFile, model: Linearised, inflation: str, theta: str | None) -> None:
-        """Check ``inflation`` and ``theta``, and list in ``with_theta`` the equations that depend on theta's
-        parameters."""
         variables = file.contents.declared["var"]
         if inflation not in variables:
             raise unknown_name_error("variable in --inflation", inflation, variables)
@@ -139,18 +133,13 @@ class Finder:
         )
 
     def _equations_on_line(self, line: int) -> list[int]:
-        """Return the equations that are written over a line of the file."""
         source = self._file.contents.source
-
-        def line_of(offset: int) -> int:
-            _, number = source.origin(offset)
-            return number
 
         # An equation that mcnk added has no statement.
         return [
             position
             for position, statement in enumerate(self._file.contents.equation_statements)
-            if statement and line_of(statement.start) <= line <= line_of(statement.end)
+            if statement and source.origin(statement.start)[1] <= line <= source.origin(statement.end)[1]
         ]
 
     def _refuse_a_multiple(self, curve: Relation) -> None:
@@ -211,13 +200,10 @@ class Finder:
         return not looks_ahead and self._inflation in self._file.system.names_through_definitions(texts)
 
     def _other_inflation_hint(self) -> str:
-        """Name the variables in which theta's equations do form a curve."""
         others = self._search.other_inflations()
         return f" There is such an equation in {', '.join(others)}: is that --inflation?" if others else ""
 
     def _irreducible_message(self, hint: str) -> str:
-        """Write the message for recursions that form no curve. It ends in ``hint``, or else asks for
-        --marginal-cost."""
         recursions = self._search.recursions()
         # Marginal cost is among the variables that they hold for today and not for the next period.
         possible_costs = dict.fromkeys(
@@ -263,7 +249,6 @@ class Finder:
         return (with_lead_and_theta or with_lead or positions)[0]
 
     def _equation_choices(self, positions: Sequence[int]) -> str:
-        """Write a line for each of the first few equations, with the --equation option that selects it."""
         equations = self._file.system.equations
         places = [equation.place for equation in equations]
 
@@ -279,7 +264,6 @@ class Finder:
 
 
 def _checked_theta(model: Linearised, theta: str) -> float:
-    """Return the value of --theta, which must be a constant strictly between 0 and 1."""
     system = model.system
     for name in names_in(theta):
         if name not in (*system.parameters, *system.shorthands) and name not in ("exp", "log", "sqrt"):

@@ -7,6 +7,7 @@ The curve is k (q - beta q(+1) - X) = 0, as in ``relations.py``. A ``Node`` is a
 import contextlib
 import math
 import re
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -57,12 +58,36 @@ class Formulas:
             return {
                 prefix + name: _parameter_or_number(model, relation, value) for name, value in values.items()
             }
-        nodes = _scale_iota_and_beta(
-            model, relation, self._inflation, row=self._row, perturbed=self._perturbed
-        )
+        nodes = self._scale_iota_and_beta()
         prefixed_nodes = {prefix + name: node for name, node in (nodes | weights).items()}
         texts = formulas_by_name(model.coefficients.graph, prefixed_nodes, prefix)
         return {name: _with_steady_shocks(model, text) for name, text in texts.items()}
+
+    def _scale_iota_and_beta(self) -> dict[str, Node]:
+        """Write k, iota and beta as simply as they can be. With m, z and f the coefficients on p(-1), p and p(+1):
+        iota = -m/k, beta = -f/k and k^2 - z k + m f = 0."""
+        model, relation, perturbed = self._model, self._relation, self._perturbed
+        assert relation.scale is not None
+        graph = model.coefficients.graph
+        m, z, f = (self._row.get(Symbol(self._inflation, shift), ZERO) for shift in (-1, 0, 1))
+        # A lag with a coefficient of zero matters only if some parameter can move it.
+        can_be_indexed = relation.iota or (perturbed and perturbed.relation.iota)
+        if relation.helpers and not can_be_indexed:
+            m = ZERO  # the elimination may have left a formula whose terms cancel
+        iota = _as_parameter_product(model, relation, perturbed, coefficient="iota")
+        beta = _as_parameter_product(model, relation, perturbed, coefficient="beta")
+        if m == ZERO:  # no indexation
+            iota = ZERO
+            k = z
+        elif beta is not None:  # k = -f/beta
+            k = _divided(graph, graph.apply("-", ZERO, f), beta)
+        else:
+            k = _larger_root(graph, m, z, f, is_positive=relation.scale > 0)
+        if iota is None:
+            iota = graph.apply("/", graph.apply("-", ZERO, m), k)
+        if beta is None:
+            beta = graph.apply("/", graph.apply("-", ZERO, f), k)
+        return {"scale": k, "iota": iota, "host_beta": beta}
 
 
 def _with_steady_shocks(model: Linearised, text: str) -> str:
@@ -75,41 +100,7 @@ def _with_steady_shocks(model: Linearised, text: str) -> str:
     return re.sub(r"steady_state\((?P<name>\w+)\)", replacement, text)
 
 
-def _scale_iota_and_beta(
-    model: Linearised,
-    relation: Relation,
-    inflation: str,
-    row: dict[Symbol, Node],
-    perturbed: _Perturbed | None,
-) -> dict[str, Node]:
-    """Return the formulas for k, iota and beta, under the keys "scale", "iota" and "host_beta", each as simply as it
-    can be written. ``row`` holds the curve's coefficients as formulas. With m, z and f those on p(-1), p and p(+1):
-    iota = -m/k, beta = -f/k and k^2 - z k + m f = 0."""
-    assert relation.scale is not None
-    graph = model.coefficients.graph
-    m, z, f = (row.get(Symbol(inflation, shift), ZERO) for shift in (-1, 0, 1))
-    # A lag with a coefficient of zero matters only if some parameter can move it.
-    can_be_indexed = relation.iota or (perturbed and perturbed.relation.iota)
-    if relation.helpers and not can_be_indexed:
-        m = ZERO  # the elimination may have left a formula whose terms cancel
-    iota = _as_parameter_product(model, relation, perturbed, coefficient="iota")
-    beta = _as_parameter_product(model, relation, perturbed, coefficient="beta")
-    if m == ZERO:  # no indexation
-        iota = ZERO
-        k = z
-    elif beta is not None:  # k = -f/beta
-        k = _divided(graph, graph.apply("-", ZERO, f), beta)
-    else:
-        k = _larger_root(graph, m, z, f, is_positive=relation.scale > 0)
-    if iota is None:
-        iota = graph.apply("/", graph.apply("-", ZERO, m), k)
-    if beta is None:
-        beta = graph.apply("/", graph.apply("-", ZERO, f), k)
-    return {"scale": k, "iota": iota, "host_beta": beta}
-
-
 def _divided(graph: Graph, product: Node, factor: Node) -> Node:
-    """Divide, by cancelling the factor if the product is written with it."""
     if product in graph.steps:  # it is computed, and no plain number or parameter
         operator, left, right = graph.steps[product]
         if operator == "*" and factor in (left, right):
@@ -118,11 +109,7 @@ def _divided(graph: Graph, product: Node, factor: Node) -> Node:
 
 
 def _larger_root(graph: Graph, lag: Node, current: Node, lead: Node, is_positive: bool) -> Node:
-    """Return the curve's scale k, given its coefficients on past, current and expected inflation.
-
-    The roots of k^2 - current k + lag lead are k and k beta iota, so k is the one further from zero. Its formula adds
-    the square root if k ``is_positive``, and else subtracts it.
-    """
+    """Return k. The roots of k^2 - current k + lag lead are k and k beta iota, so it is the one further from zero."""
     apply, two = graph.apply, graph.constant(2)
     discriminant = apply("-", apply("^", current, two), apply("*", graph.constant(4), apply("*", lag, lead)))
     square_root = apply("sqrt", apply("max", discriminant, ZERO))  # rounding may take a zero below zero
@@ -221,7 +208,11 @@ def _as_parameter_product(
     of two, both at the file's values and at the ``perturbed`` ones. Otherwise return None."""
     if perturbed is None:
         return None
-    names = _constants_in(model, relation)
+    system = model.system
+    texts = [system.equations[k].text for k in relation.equation_positions]
+    written = replace(system, parameters={}).names_through_definitions(texts)
+    declared = written & {*system.parameters, *system.shorthands}
+    names = sorted(name for name in declared if not model.coefficients.expand(name).slopes)
     values = {name: model.steady_value(name) for name in names}
     other_values = {name: perturbed.model.steady_value(name) for name in names}
 
@@ -233,19 +224,3 @@ def _as_parameter_product(
         if is_product(relation, factors, values) and is_product(perturbed.relation, factors, other_values):
             return model.coefficients.expand("*".join(factors)).value if factors else ONE
     return None
-
-
-def _constants_in(model: Linearised, relation: Relation) -> list[str]:
-    """Return the names of which beta or iota could be a product: the parameters and constant shorthands (names for
-    expressions) in the curve's coefficients, and the constants from which those shorthands are defined."""
-    system, coefficients = model.system, model.coefficients
-    graph, shorthands = coefficients.graph, system.shorthands
-    declared = {*system.parameters, *shorthands}
-    slopes = [node for k in relation.equation_positions for node in coefficients.equations[k].slopes.values()]
-    nodes = graph.dependencies(slopes, stop_at_names=True)
-    in_slopes = {graph.names[node] for node in nodes if node in graph.names} & declared
-    definitions = [shorthands[name] for name in in_slopes & shorthands.keys()]
-    used_shorthands = (in_slopes | system.names_through_definitions(definitions)) & shorthands.keys()
-    in_shorthands = {name for shorthand in used_shorthands for name in names_in(shorthands[shorthand])}
-    candidates = in_slopes | (in_shorthands & declared)
-    return sorted(name for name in candidates if not coefficients.expand(name).slopes)

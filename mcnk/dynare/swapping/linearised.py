@@ -24,8 +24,6 @@ class Linearised:
     steady state. ``coefficients`` holds the same derivatives as formulas, which are nodes of a graph."""
 
     def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
-        """Find the steady state, and the derivatives there. Pass ``coefficients`` to reuse the formulas of the same
-        equations at other parameter values."""
         self.system = system
         self.coefficients = coefficients or Coefficients(system)
         self._node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)

@@ -48,7 +48,7 @@ def sorted_terms(
     """Sort a curve's terms. ``theta`` is None unless the curve depends on it. Whatever the user put in a named
     marginal cost stays there."""
     other = _at_another_theta(model, relation, inflation, theta, factors=(0.93, 1.02)) if theta else None
-    if relation.is_under_trend:  # where X is marginal cost itself
+    if relation.is_under_trend:
         return Terms({}, {}, other)
     lone = model.lone_processes(names_of(relation.forcing), relation.equation_positions, inflation)
     if theta and other and other.slope_growth:
@@ -87,14 +87,23 @@ def _at_another_theta(
                 value = moved.steady_value(theta)
                 if 0 < value < 1:
                     other = OtherTheta(moved, value, moved.curve_like(relation, inflation, value))
-                    return _with_slope_growth(model, relation, model.steady_value(theta), other)
+                    return _with_slope_growth(model, relation, inflation, model.steady_value(theta), other)
     return None
 
 
-def _with_slope_growth(model: Linearised, relation: Relation, theta: float, other: OtherTheta) -> OtherTheta:
+def _with_slope_growth(
+    model: Linearised, relation: Relation, inflation: str, theta: float, other: OtherTheta
+) -> OtherTheta:
     """Look for a term that grew as (1 - theta)(1 - b theta)/theta does, for a discount factor b near the curve's."""
-    if other.relation is None or relation.is_under_trend:
+    if other.relation is None:
         return other
+    if relation.is_under_trend:  # where X is marginal cost itself, and must stay as it is
+        costs = [symbol for symbol in relation.forcing if symbol.name not in model.exogenous_names(inflation)]
+        # It is in units of inflation, and the steady state of a gross rate may move with theta.
+        is_gross_rate = model.is_gross_rate(inflation)
+        unit = other.model.steady_value(inflation) / model.steady_value(inflation) if is_gross_rate else 1
+        stays = all(any(abs(g / unit - 1) < 1e-4 for g in _growths(model, relation, other, s)) for s in costs)
+        return other._replace(slope_growth=1.0 if stays else None)
     is_hybrid = not _has_same_weights(model, relation, other.relation)
     growths = [growth for symbol in relation.forcing for growth in _growths(model, relation, other, symbol)]
 

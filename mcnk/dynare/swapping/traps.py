@@ -48,7 +48,13 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     Dynare solves the model."""
     relation, inflation = curve.relation, curve.options.inflation
     if relation is None or relation.is_under_trend:
-        yield _trend_warning(curve)
+        taken = " Marginal cost was taken from the recursions' flows, at the file's parameter values."
+        yield (
+            f"the host's pricing for {inflation} is not the textbook curve, as under trend inflation that is not "
+            "indexed. So even the Calvo block will not give its responses back."
+            + ("" if curve.options.marginal_cost else taken)
+            + ("" if relation else " The block discounts at the calibration's own rate.")
+        )
         return
     depends_on_theta = set(curve.equation_positions) & set(curve.with_theta)
     if not (depends_on_theta or curve.options.marginal_cost):
@@ -62,19 +68,16 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     )
     beta_formula = curve.tie.shorthands[f"{curve.tie.prefix}host_beta"]
     beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", beta_formula)  # such as "betta" or "betta*gam"
-    # iota is the indexation to past inflation. Any weights on past and expected inflation can be read as an iota
-    # and a beta, so trust that reading only if beta is a name or gives a usual rate. The bounds are rules of thumb.
-    if curve.terms.other and curve.terms.other.is_hybrid:
-        yield (
-            f"the curve for {inflation} is a hybrid whose weights on past and expected inflation move with "
-            f"{curve.options.theta}, as with rule-of-thumb firms. No block has such firms, so the weights stay the "
-            f"host's: indexation of {relation.iota:.3g}, with beta = {relation.beta:.4g}."
+    # Any weights on past and expected inflation can be read as an iota and a beta, so trust that reading only if beta
+    # is a name or gives a usual rate.
+    moves = curve.terms.other and curve.terms.other.is_hybrid
+    if moves or (relation.iota and not (beta_is_named or 1e-6 < yearly_discount_rate < 0.08)):
+        whose = (
+            f" whose weights move with {curve.options.theta}, as with rule-of-thumb firms" if moves else ""
         )
-    elif relation.iota and not (beta_is_named or 1e-6 < yearly_discount_rate < 0.08):
         yield (
-            f"the curve for {inflation} is a hybrid. It was read as indexation of {relation.iota:.3g} with beta = "
-            f"{relation.beta:.4g}, which need not be the host's discount factor. Its backward-looking part stays as "
-            "it is."
+            f"the curve for {inflation} is a hybrid{whose}. The weights stay the host's, read as indexation of "
+            f"{relation.iota:.3g} with beta = {relation.beta:.4g}, which need not be its discount factor."
         )
     elif not -0.03 < yearly_discount_rate < 0.15:
         yield (
@@ -99,23 +102,6 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             f"{curve.options.theta} also enters the equations at {places}, which keep it. If one is another "
             "price curve, add its variable to --inflation."
         )
-
-
-def _trend_warning(curve: Curve) -> str:
-    """Write the warning for pricing that does not reduce to the textbook curve."""
-    message = (
-        f"the host's pricing for {curve.options.inflation} is not the textbook curve, as under trend inflation that "
-        "is not indexed. So even the Calvo block will not give its responses back. Set --at-inflation to the host's "
-        "trend."
-    )
-    if not curve.options.marginal_cost:
-        message += (
-            " Marginal cost was taken from the two recursions' flows, at the file's parameter values; "
-            "--marginal-cost NAME overrules that."
-        )
-    if curve.relation is None:
-        message += " The block discounts at the calibration's own rate."
-    return message
 
 
 def warnings_from_check(curve: Curve, check: Check) -> Iterator[str]:
@@ -183,7 +169,6 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
 
 
 def _names_in_beta(file: ModFile, curve: Curve) -> set[str]:
-    """Return the names in the formula for the curve's beta, and in the shorthands that it uses."""
     beta_formula = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
     shorthands = {**file.system.shorthands, **curve.tie.shorthands}
     # A system with no equations, made only to follow the shorthands' definitions.

@@ -86,7 +86,6 @@ def relation_from_recursions(
 
 
 def _weight_on_future(recursion: Row, helpers: frozenset[str]) -> float:
-    """Return r, the weight that a recursion gives its own sum in the next period."""
     return max((weight for name, weight in discounted_names(recursion).items() if name in helpers), default=0)
 
 
