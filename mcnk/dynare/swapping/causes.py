@@ -59,6 +59,11 @@ def why_slope_is_not_calvo(model: Linearised, curve: Curve) -> str:
     growth_if_reversed = calvo_slope(1 - other.theta, beta) / calvo_slope(1 - curve.theta, beta)
     if math.isclose(growth, growth_if_reversed, rel_tol=1e-4):
         return f"The slope is Calvo's if {theta} is the chance of a price change. Give --theta '1 - {theta}'"
+    if other.is_hybrid:
+        return (
+            f"The slope is not Calvo's for {theta}, which also moves the weights on inflation. If marginal cost holds "
+            "inflation, make it a variable of its own. Otherwise check --inflation and --theta"
+        )
     calvo_growth = calvo_slope(other.theta, beta) / calvo_slope(curve.theta, beta)
     return (
         f"The slope is not Calvo's for {theta}: it changes by a factor of {growth:.4g}, and (1 - theta)(1 - beta "

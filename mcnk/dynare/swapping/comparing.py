@@ -227,11 +227,12 @@ def _rounding_floors(model: Linearised, watched: list[str]) -> Array:
     scales = dict(zip(system.variables, largest, strict=True))
 
     def beside(name: str) -> float:
-        return max(
+        ratios = (
             max(abs(value) * scales.get(symbol.name, 0) for symbol, value in row.items())
             / max(abs(value) for symbol, value in row.items() if symbol.name == name)
             for row in (model.rows[k] for k in model.equations_using[name])
         )
+        return max(ratios, default=0)
 
     # A variable that never moves takes the scale of its neighbours, and hands that on.
     for _ in system.variables:

@@ -47,7 +47,14 @@ class Formulas:
         if self._perturbed:
             terms += self._perturbed.relation.forcing
         # The row holds -k X, hence the change of sign.
-        return {symbol: graph.apply("-", ZERO, self._row.get(symbol, ZERO)) for symbol in terms}
+        sizes = {symbol: graph.apply("-", ZERO, self._row.get(symbol, ZERO)) for symbol in terms}
+        if (
+            today := Symbol(self._inflation)
+        ) in sizes:  # what q - beta q(+1) leaves of it: k (1 + beta iota) - z
+            k, iota, beta = self._scale_iota_and_beta().values()
+            in_q = graph.apply("*", k, graph.apply("+", ONE, graph.apply("*", beta, iota)))
+            sizes[today] = graph.apply("+", in_q, sizes[today])
+        return sizes
 
     def definitions(self, prefix: str, weights: dict[str, Node]) -> dict[str, str]:
         """Return {prefixed name: formula}, in the order of definition, for ``iota``, ``host_beta``, ``scale`` (k)
@@ -76,7 +83,10 @@ class Formulas:
             m = ZERO  # the elimination may have left a formula whose terms cancel
         iota = _as_parameter_product(model, relation, perturbed, coefficient="iota")
         beta = _as_parameter_product(model, relation, perturbed, coefficient="beta")
-        if m == ZERO:  # no indexation
+        has_more_lags = Symbol(self._inflation) in relation.forcing
+        if has_more_lags and beta is None:
+            beta = graph.constant(relation.beta)
+        if m == ZERO and not has_more_lags:  # no indexation
             iota = ZERO
             k = z
         elif beta is not None:  # k = -f/beta

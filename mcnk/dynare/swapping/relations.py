@@ -120,6 +120,13 @@ def as_relation(
     if z == 0 or abs(f) <= NEGLIGIBLE * abs(z) or discriminant < -NEGLIGIBLE * z * z:
         return None
     k = (z + math.copysign(math.sqrt(max(discriminant, 0)), z)) / 2
+    lags = {-s.shift: size for s, size in total.items() if s.name == inflation and s.shift < -1}
+    if lags:  # with indexation to several periods, beta is a root of the longer polynomial, and today's p a term of X
+        powers = [f, z, m, *(lags.get(lag, 0) for lag in range(2, max(lags) + 1))]
+        beta = min(np.roots(powers[::-1]), key=lambda root: abs(root - 0.99))
+        if abs(beta - 0.99) < 0.03 and not beta.imag:
+            k = -f / float(beta.real)
+            total[Symbol(inflation)] = z - k - m * f / k
     # An elimination leaves small remainders, which are no terms of the curve. Both cut-offs are rules of thumb.
     noise = 1e-7 * max(map(abs, total.values()), default=0) if helpers else 0
     forcing = {

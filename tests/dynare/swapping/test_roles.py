@@ -131,10 +131,17 @@ def test_a_markup_shock_is_a_cost_of_its_size_over_the_blocks_slope(host, block,
         ([("var pi", "var seen pi"), ("\nu =", "\nseen = u + pi; u =")], "2*y", "u", "pi"),
         ([("+ e_u;", "+ e_u + 0.1*aim(-1);")], "2*y", "u", "pi"),
         ([TARGET], "2*y", "u", "pi - aim"),
+        (
+            [("pi = beta*pi(+1)", "pi - 0.3*pi(-1) - 0.2*pi(-2) = beta*(pi(+1) - 0.3*pi - 0.2*pi(-1))")],
+            "2*y",
+            "u",
+            "pi - 0.3*pi(-1) - 0.2*pi(-2)",
+        ),
     ],
 )
 def test_each_term_has_its_role(host, theta, changes, cost, markup, inflation):
-    _, curve = curve_of(host(*changes), theta)
+    model, curve = curve_of(host(*changes), theta)
+    assert check_swap(model, curve, "quarter").status == ("passed" if theta == "theta" else "not possible")
     assert (curve.marginal_cost, curve.markup, curve.own_inflation) == (cost, markup, inflation)
 
 
