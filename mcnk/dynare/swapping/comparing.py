@@ -226,18 +226,22 @@ def _rounding_floors(model: Linearised, watched: list[str]) -> Array:
     largest = (abs(responses(system, system.variables)).max(axis=1) * sizes[:, None]).max(axis=0, initial=0)
     scales = dict(zip(system.variables, largest, strict=True))
 
-    def beside(name: str) -> float:
-        ratios = (
-            max(abs(value) * scales.get(symbol.name, 0) for symbol, value in row.items())
-            / max(abs(value) for symbol, value in row.items() if symbol.name == name)
-            for row in (model.rows[k] for k in model.equations_using[name])
-        )
-        return max(ratios, default=0)
+    def beside(name: str) -> list[float]:
+        rows = [model.rows[k] for k in model.equations_using[name]]
+        own = [max(abs(value) for symbol, value in row.items() if symbol.name == name) for row in rows]
+        return [
+            max(abs(value) * scales.get(symbol.name, 0) for symbol, value in row.items()) / size
+            for row, size in zip(rows, own, strict=True)
+            if size > _ROUNDING * max(own)  # a coefficient may be rounding too
+        ]
 
-    # A variable that never moves takes the scale of its neighbours, and hands that on.
-    for _ in system.variables:
-        still = {name: scale for name in scales if scales[name] < _ROUNDING * (scale := beside(name))}
+    # A variable that never moves takes the least scale of its neighbours that do, and hands that on.
+    settled: set[str] = set()
+    while True:
+        larger = {x: [s for s in beside(x) if scales[x] < _ROUNDING * s] for x in scales.keys() - settled}
+        still = {name: min(sizes) for name, sizes in larger.items() if sizes}
         if not still:
             break
         scales |= still
-    return np.asarray(_ROUNDING * np.array([beside(name) for name in watched]) / sizes[:, None] + 1e-300)
+        settled |= still.keys()
+    return np.asarray(_ROUNDING * np.array([max(beside(name)) for name in watched]) / sizes[:, None] + 1e-300)

@@ -25,8 +25,8 @@ from mcnk.dynare.swapping.costs import (
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope
-from mcnk.dynare.swapping.roles import Terms, discounted_sum, sorted_terms
+from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, discounted_sum
+from mcnk.dynare.swapping.roles import Terms, sorted_terms
 from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.graph import Node
 from mcnk.equations.syntax import NAME, Symbol, names_in, substitute_symbols
@@ -236,7 +236,11 @@ def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
             weighted.update([weighted_deviation(model, symbol, node, in_logs)])
         return weighted
 
-    tie = tie._replace(markup=formula(taken_out(terms.markup)), inflation=formula(taken_out(terms.followed)))
+    outside = {} if relation.is_under_trend else terms.markup | terms.followed
+    if outside:
+        tie = tie._replace(
+            markup=formula(taken_out(terms.markup)), inflation=formula(taken_out(terms.followed))
+        )
     curve = curve._replace(markup=_sum_text({s: size / level for s, size in terms.markup.items()}))
     if curve.options.marginal_cost:
         return curve._replace(tie=tie._replace(shorthands=formulas.definitions(prefix, weights)))
@@ -247,7 +251,6 @@ def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
         raise InputError(
             f"theta is {curve.theta:g} and the curve's beta {relation.beta:g}, so it has no slope."
         )
-    outside = terms.markup | terms.followed
     costs = {s: size - outside.get(s, 0) for s, size in relation.forcing.items() if s in sizes}
     is_linear = all(map(model.is_linear, relation.equation_positions)) and not tie.unit
     exact = None if is_linear else exact_marginal_cost(model, relation._replace(forcing=costs), sizes)
@@ -295,22 +298,23 @@ def _tied_to_inflation(model: Linearised, curve: Curve) -> Curve:
     inflation = indexed(0)
     reported = {Symbol(tie.variable): 1.0, Symbol(tie.variable, -1): -curve.indexation}
     own_inflation = _sum_text(reported)
-    if followed and tie.beta:
-        inflation += f" + {beta}*({tie.prefix}pinf(+1) - ({indexed(1)})) - {followed}"
+    if curve.terms.followed and tie.beta:
         closed_form = _closed_form(model, curve.terms.followed, tie.beta)
         if closed_form is None:
             own_inflation += f" - z, where z = beta*z(+1) + {_sum_text(curve.terms.followed)}"
         else:
             own_inflation = _sum_text(reported | {s: reported.get(s, 0) - z for s, z in closed_form.items()})
-        if tie.beta > 1 - 1e-5:  # the forward equation then has many solutions
-            if closed_form is None:
-                raise InputError(
-                    f"prices follow {_sum_text(curve.terms.followed)} without being reset, and with the curve's beta "
-                    f"of {tie.beta:.6g} that has no present value. Use a beta below 1."
-                )
+        if followed and tie.beta < 1 - 1e-5:  # otherwise this equation has many solutions
+            inflation += f" + {beta}*({tie.prefix}pinf(+1) - ({indexed(1)})) - {followed}"
+        elif closed_form is None:
+            raise InputError(
+                f"prices follow {_sum_text(curve.terms.followed)} without being reset, and with the curve's beta "
+                f"of {tie.beta:.6g} that has no present value. Use a beta below 1."
+            )
+        else:
             level = model.steady_value(tie.variable) if tie.unit else 1.0
             deviations = {deviation_text(model, str(s), False): z / level for s, z in closed_form.items()}
-            inflation = f"{indexed(0)} - ({_sum_text(deviations, repr)})"
+            inflation += f" - ({_sum_text(deviations, repr)})"
     return curve._replace(
         own_inflation=own_inflation, tie=tie._replace(inflation=inflation, shorthands=shorthands)
     )

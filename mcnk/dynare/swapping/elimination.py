@@ -305,7 +305,8 @@ class Elimination:
             return None
         if not total.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
             return None if curve.beta > 1 - 1e-9 and self._is_recursion(curve.position) else curve
-        costs = {symbol: size for symbol, size in curve.forcing.items() if symbol.name not in self._processes}
+        no_costs = self._processes | curve.indices
+        costs = {symbol: size for symbol, size in curve.forcing.items() if symbol.name not in no_costs}
         if not costs or has_lead(costs) or self._inflation in names_of(costs):
             return None
         if not names_of(curve.forcing) <= self._held_by_price_setting(total):

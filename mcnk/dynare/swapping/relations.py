@@ -36,6 +36,7 @@ class Relation(NamedTuple):
     iota: float
     beta: float
     forcing: Row
+    index: tuple[tuple[Symbol, float], ...] = ()  # under a trend, what prices follow besides iota p(-1)
 
     @property
     def is_under_trend(self) -> bool:
@@ -65,8 +66,17 @@ class Relation(NamedTuple):
         return -1e-9 <= self.iota <= 1.1 and 0.2 < self.beta <= 1.1 and bool(self.forcing)
 
     def is_clean(self, processes: Collection[str]) -> bool:
-        """Say whether only exogenous processes stand at both t and t+1. In a wage curve, the wage does."""
-        return all(name in processes for name in discounted_names(self.forcing))
+        """Say whether only processes and indices stand at both t and t+1. In a wage curve, the wage does."""
+        allowed = {*processes, *(self.indices if self.helpers else ())}
+        return allowed.issuperset(discounted_names(self.forcing))
+
+    @property
+    def indices(self) -> set[str]:
+        """The names that enter only as inflation does, as x - beta x(+1)."""
+        own = {
+            name: {s: x for s, x in self.forcing.items() if s.name == name} for name in names_of(self.forcing)
+        }
+        return {name for name, terms in own.items() if discounted_sum(terms, self.beta) is not None}
 
 
 def calvo_slope(theta: float, beta: float) -> float:
@@ -81,6 +91,20 @@ def discounted_names(row: Row) -> dict[str, float]:
         for symbol, on_lead in row.items()
         if symbol.shift == 1 and Symbol(symbol.name) in row
     }
+
+
+def discounted_sum(terms: Row, beta: float) -> Row | None:
+    """Return the z that solves z - beta z(+1) = ``terms`` whatever their paths; or None, if it has no last term."""
+    total: Row = {}
+    for name in dict.fromkeys(symbol.name for symbol in terms):
+        shifts = [symbol.shift for symbol in terms if symbol.name == name]
+        carried = 0.0
+        for shift in range(min(shifts), max(shifts) + 1):
+            carried = total[Symbol(name, shift)] = terms.get(Symbol(name, shift), 0) + beta * carried
+        last = Symbol(name, max(shifts))
+        if abs(total.pop(last)) > 1e-6 * abs(terms[last]):
+            return None
+    return total
 
 
 def names_of(row: Collection[Symbol]) -> set[str]:

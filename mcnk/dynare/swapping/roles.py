@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from mcnk.base.errors import McnkError, collect_warnings
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, names_of
+from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, discounted_sum, names_of
 from mcnk.equations.syntax import Symbol
 
 _MOST_GROWTH = (
@@ -49,7 +49,12 @@ def sorted_terms(
     marginal cost stays there."""
     other = _at_another_theta(model, relation, inflation, theta, factors=(0.93, 1.02)) if theta else None
     if relation.is_under_trend:
-        return Terms({}, {}, other)
+        followed = dict(relation.index)
+        for (name, shift), size in relation.index:
+            followed[Symbol(name, shift + 1)] = (
+                followed.get(Symbol(name, shift + 1), 0) - relation.beta * size
+            )
+        return Terms({}, followed, other)
     lone = model.lone_processes(names_of(relation.forcing), relation.equation_positions, inflation)
     if theta and other and other.slope_growth:
         outside = _outside_calvos_slope(model, relation, inflation, theta, other)
@@ -58,20 +63,6 @@ def sorted_terms(
     outside = {symbol: size for symbol, size in outside.items() if symbol.name not in in_named_cost}
     markup = {symbol: size for symbol, size in outside.items() if symbol.name in lone}
     return Terms(markup, {symbol: size for symbol, size in outside.items() if symbol not in markup}, other)
-
-
-def discounted_sum(terms: Row, beta: float) -> Row | None:
-    """Return the z that solves z - beta z(+1) = ``terms`` whatever their paths; or None, if it has no last term."""
-    total: Row = {}
-    for name in dict.fromkeys(symbol.name for symbol in terms):
-        shifts = [symbol.shift for symbol in terms if symbol.name == name]
-        carried = 0.0
-        for shift in range(min(shifts), max(shifts) + 1):
-            carried = total[Symbol(name, shift)] = terms.get(Symbol(name, shift), 0) + beta * carried
-        last = Symbol(name, max(shifts))
-        if abs(total.pop(last)) > 1e-6 * abs(terms[last]):
-            return None
-    return total
 
 
 def _at_another_theta(
@@ -170,14 +161,12 @@ def _outside_unknown_slope(
 ) -> Row:
     """Return the terms outside a slope that theta does not move. They are the lone processes that the slope does not
     multiply; and what enters as inflation does, as x - beta x(+1) or as a target that is fully indexed."""
-    forcing, beta = relation.forcing, relation.beta
-
-    def is_followed(name: str) -> bool:
-        terms = {symbol: size for symbol, size in forcing.items() if symbol.name == name}
-        is_target = math.isclose(sum(terms.values()), (1 - beta) * (1 - relation.iota), rel_tol=1e-7)
-        return is_target or discounted_sum(terms, beta) is not None
-
-    followed = set(filter(is_followed, names_of(forcing)))
+    forcing = relation.forcing
+    totals = {name: sum(x for s, x in forcing.items() if s.name == name) for name in names_of(forcing)}
+    of_target = (1 - relation.beta) * (1 - relation.iota)
+    followed = relation.indices | {
+        name for name in totals if math.isclose(totals[name], of_target, rel_tol=1e-7)
+    }
     costs = [symbol for symbol in forcing if symbol.name not in lone | followed]
     if not costs:
         return {}

@@ -31,6 +31,23 @@ def relation_from_recursions(
     )
     if has_lagged_helper or len(recursions) != 2:
         return None
+    static = [k for k in members if k not in recursions]  # the reset price and the price index
+    # Prices follow whatever stands beside inflation, in one proportion, in the price index and in both recursions.
+    followed = {
+        symbol
+        for row in (rows[k] for k in static if now in rows[k])
+        for symbol, size in row.items()
+        if symbol.name != inflation
+        and all(
+            math.isclose(rows[k].get(_next(symbol), 0) / rows[k][ahead], size / row[now], rel_tol=1e-6)
+            for k in recursions
+        )
+    }
+    expected = set(map(_next, followed))
+    rows = [
+        {s: x for s, x in row.items() if s not in expected} if k in recursions else row
+        for k, row in enumerate(rows)
+    ]
     # Weigh the equations so that the helpers cancel after a lasting change. None is shifted in time.
     lasting_rows = [_without_dates(row) if k in members else {} for k, row in enumerate(rows)]
     weights, is_exact = eliminating_weights(lasting_rows, [(k, 0) for k in members], helpers)
@@ -38,7 +55,6 @@ def relation_from_recursions(
         return None
     weight_of = {position: weight for (position, _), weight in weights.items()}
     discounts = [_weight_on_future(rows[k], helpers) for k in recursions]  # the r_i
-    static = [k for k in members if k not in recursions]  # the reset price and the price index
     # With no change in expected inflation, the weighted sum reads
     #     on_inflation * (inflation - iota * past inflation) + (terms in costs) = 0,    where iota is the indexation.
     on_inflation = sum(weight_of[k] * rows[k].get(now, 0) for k in static)
@@ -67,6 +83,13 @@ def relation_from_recursions(
     if not 0 < old_price_share < 1:
         return None
 
+    index: Row = {}
+    for k in static:
+        defines_index = now not in rows[k] and not followed.isdisjoint(rows[k])
+        for symbol, size in rows[k].items():
+            if (defines_index or symbol in followed) and symbol.name not in (*helpers, inflation):
+                index[symbol] = index.get(symbol, 0) - weight_of[k] * size / on_inflation
+                lasting_rows[k].pop(Symbol(symbol.name), None)
     cost: Row = {}
     possible_costs = [s for k in members for s in lasting_rows[k] if s.name not in (*helpers, inflation)]
     for symbol in dict.fromkeys(possible_costs):
@@ -82,7 +105,13 @@ def relation_from_recursions(
             # share/(1 - share) times as much.
             cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
     iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
-    return Relation(weights, helpers, scale=None, iota=iota, beta=beta, forcing=cost)
+    return Relation(
+        weights, helpers, scale=None, iota=iota, beta=beta, forcing=cost, index=tuple(index.items())
+    )
+
+
+def _next(symbol: Symbol) -> Symbol:
+    return Symbol(symbol.name, symbol.shift + 1)
 
 
 def _weight_on_future(recursion: Row, helpers: frozenset[str]) -> float:

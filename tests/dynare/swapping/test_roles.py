@@ -165,6 +165,50 @@ def test_a_target_is_followed_even_where_beta_is_one(host):
     assert check_swap(model, curve, "quarter").status == "passed"
 
 
+RECURSIONS = """// mcnk: period = quarter
+var pi y r costs revenue reset aim named; varexo e_i e_aim; parameters beta theta eps;
+beta = 0.99; theta = 0.75; eps = 6;
+model;
+named = pi(-1)^0.3*aim^0.7/{drift};
+1/y = beta*r/(pi(+1)*y(+1));
+costs = y^2 + beta*theta*(pi(+1)/({ahead}))^eps*costs(+1);
+revenue = 1 + beta*theta*(pi(+1)/({ahead}))^(eps - 1)*revenue(+1);
+reset = costs/revenue;
+1 = theta*(pi/({now}))^(eps - 1) + (1 - theta)*reset^(1 - eps);
+aim = aim(-1)^0.9*exp(e_aim);
+r = aim*(pi/aim)^2/beta*exp(e_i);
+end;
+steady_state_model;
+aim = 1; pi = 1; r = 1/beta; named = 1/{drift};
+reset = ((1 - theta*{drift}^(eps - 1))/(1 - theta))^(1/(1 - eps));
+revenue = 1/(1 - beta*theta*{drift}^(eps - 1)); costs = reset*revenue; y = sqrt(costs*(1 - beta*theta*{drift}^eps));
+end;
+shocks; var e_i; stderr 0.001; var e_aim; stderr 0.001; end;
+"""
+
+
+@pytest.mark.parametrize("drift", [1, 1.004])
+def test_recursions_follow_an_index_with_or_without_a_name_or_a_trend(tmp_path, block, drift):
+    """The rule and the index move with the target one for one, so it acts as in the linear curve."""
+    written_out = {"now": f"pi(-1)^0.3*aim^0.7/{drift}", "ahead": f"pi^0.3*aim(+1)^0.7/{drift}"}
+    linear = with_changes(
+        HOST,
+        [
+            ("pi = beta*pi(+1)", "pi - 0.3*pi(-1) - 0.7*aim = beta*(pi(+1) - 0.3*pi - 0.7*aim(+1))"),
+            ("1.5*", "2*"),
+        ],
+    )
+    found = []
+    for text in (
+        linear.replace("e_aim; stderr 1", "e_aim; stderr 0.001"),
+        RECURSIONS.format(drift=drift, **written_out),
+        RECURSIONS.format(drift=drift, now="named", ahead="named(+1)"),
+    ):
+        (tmp_path / "host.mod").write_text(text)
+        found.append(irf(block, tmp_path / "host.mod", "e_aim", **NAMES)["pi"])
+    assert max(peak_error(path, found[0]) for path in found[1:]) < 1e-8
+
+
 @pytest.mark.parametrize("law", ["e_aim", "0.1*pi + e_aim", "0.1*pi(-1) + e_aim"])
 def test_a_target_does_not_pass_for_inflation(host, law):
     path = host(TARGET, ("+ e_aim;", f"+ {law};"))
