@@ -112,7 +112,7 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
     try:
         with collect_warnings():  # and drop them, since they concern a theta that the user did not choose
             if other and not other.is_hybrid:
-                why = "at another theta the host has no solution"
+                why = "the host cannot be solved at both values of theta"
                 check = _check_by_responses(model, curve, other, period, swap)
                 if check.status != "failed" or curve.options.marginal_cost or not _moves_levels(model, curve):
                     return check

@@ -49,7 +49,8 @@ class Linearised:
         """Return the same equations at other values of some parameters."""
         # Moving a parameter that the host derives from others cuts that link, so the formulas must be built anew.
         formulas = self.coefficients if values.keys() <= self.coefficients.inputs.keys() else None
-        return Linearised(replace(self.system, parameters={**self.system.parameters, **values}), formulas)
+        with np.errstate(invalid="ignore"):  # undefined values there raise an error of our own
+            return Linearised(replace(self.system, parameters={**self.system.parameters, **values}), formulas)
 
     @cached_property
     def equations_using(self) -> dict[str, list[int]]:
