@@ -25,6 +25,7 @@ from mcnk.dynare.swapping.costs import (
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.orders import describe_later_change
 from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, discounted_sum
 from mcnk.dynare.swapping.roles import Terms, sorted_terms
 from mcnk.economy.hosts.ties import Tie
@@ -334,30 +335,6 @@ def _closed_form(model: Linearised, followed: Row, beta: float) -> Row | None:
                 break
     finite = discounted_sum(terms, beta)
     return None if finite is None else finite | tails
-
-
-def describe_later_change(file: ModFile, names: set[str]) -> str:
-    """Say how the file changes one of the parameters in ``names`` after calibrating it, such as "estimates xi" or
-    "sets xi again at line 80". Return "" if it changes none."""
-    contents = file.contents
-    # Each estimated item is a tuple of names: one for a parameter, and two for a correlation.
-    estimated = [name for name, *_ in contents.estimated if name in names]
-    if estimated:
-        return f"estimates {estimated[0]}"
-    model_end = max(s.end for s in contents.statements if s.block == "model")
-    for name in sorted(names):
-        in_matlab = re.compile(rf"""set_param_value\s*\(\s*['"]{name}['"]""")
-        assignments = [
-            s
-            for s in contents.statements
-            if (s.keyword == "matlab" and in_matlab.search(s.text))
-            or (s.keyword == "assignment" and names_in(s.text)[0] == name)
-        ]
-        # The first assignment is the calibration, wherever it stands.
-        later = [statement for statement in assignments[1:] if statement.start > model_end]
-        if later:
-            return f"sets {name} again at {contents.source.place(later[0].start)}"
-    return ""
 
 
 def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value: float) -> str:

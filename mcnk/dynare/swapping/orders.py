@@ -1,8 +1,9 @@
-"""Whether a .mod file has Dynare solve its model beyond first order."""
+"""What a .mod file has Dynare do that bears on a swap: go past first order, or change a parameter later."""
 
 import re
 
 from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.equations.syntax import names_in
 
 _NONLINEAR_SOLVERS = """simul perfect_foresight_solver perfect_foresight_with_expectation_errors_solver extended_path
 det_cond_forecast""".split()
@@ -34,4 +35,28 @@ def past_first_order(file: ModFile) -> str:
                 return f"{command} at {place} takes Dynare's default order, which is 2"
             if order > 1:
                 return f"{command} at {place} solves the model to order {order}"
+    return ""
+
+
+def describe_later_change(file: ModFile, names: set[str]) -> str:
+    """Say how the file changes one of the parameters in ``names`` after calibrating it, such as "estimates xi" or
+    "sets xi again at line 80". Return "" if it changes none."""
+    contents = file.contents
+    # Each estimated item is a tuple of names: one for a parameter, and two for a correlation.
+    estimated = [name for name, *_ in contents.estimated if name in names]
+    if estimated:
+        return f"estimates {estimated[0]}"
+    model_end = max(s.end for s in contents.statements if s.block == "model")
+    for name in sorted(names):
+        in_matlab = re.compile(rf"""set_param_value\s*\(\s*['"]{name}['"]""")
+        assignments = [
+            s
+            for s in contents.statements
+            if (s.keyword == "matlab" and in_matlab.search(s.text))
+            or (s.keyword == "assignment" and names_in(s.text)[0] == name)
+        ]
+        # The first assignment is the calibration, wherever it stands.
+        later = [statement for statement in assignments[1:] if statement.start > model_end]
+        if later:
+            return f"sets {name} again at {contents.source.place(later[0].start)}"
     return ""

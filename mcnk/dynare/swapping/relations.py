@@ -36,7 +36,7 @@ class Relation(NamedTuple):
     iota: float
     beta: float
     forcing: Row
-    index: tuple[tuple[Symbol, float], ...] = ()  # under a trend, what prices follow besides iota p(-1)
+    followed: tuple[tuple[Symbol, float], ...] = ()  # under a trend, what prices follow besides iota p(-1)
 
     @property
     def is_under_trend(self) -> bool:

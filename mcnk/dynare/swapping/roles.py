@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from mcnk.base.errors import McnkError, collect_warnings
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, discounted_sum, names_of
+from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, names_of
 from mcnk.equations.syntax import Symbol
 
 _MOST_GROWTH = (
@@ -49,8 +49,8 @@ def sorted_terms(
     marginal cost stays there."""
     other = _at_another_theta(model, relation, inflation, theta, factors=(0.93, 1.02)) if theta else None
     if relation.is_under_trend:
-        followed = dict(relation.index)
-        for (name, shift), size in relation.index:
+        followed = dict(relation.followed)
+        for (name, shift), size in relation.followed:
             followed[Symbol(name, shift + 1)] = (
                 followed.get(Symbol(name, shift + 1), 0) - relation.beta * size
             )

@@ -10,8 +10,8 @@ from mcnk.base.report import format_cell, per_cent
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.comparing import Check
-from mcnk.dynare.swapping.curves import Curve, describe_later_change
-from mcnk.dynare.swapping.orders import past_first_order
+from mcnk.dynare.swapping.curves import Curve
+from mcnk.dynare.swapping.orders import describe_later_change, past_first_order
 from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
 

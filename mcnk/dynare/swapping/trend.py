@@ -106,7 +106,7 @@ def relation_from_recursions(
             cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
     iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
     return Relation(
-        weights, helpers, scale=None, iota=iota, beta=beta, forcing=cost, index=tuple(index.items())
+        weights, helpers, scale=None, iota=iota, beta=beta, forcing=cost, followed=tuple(index.items())
     )
 
 
