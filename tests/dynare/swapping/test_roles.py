@@ -333,3 +333,12 @@ def test_rewriting_a_host_changes_no_swapped_response(tmp_path, block):
         else:
             assert max(map(peak_error, found, plain)) < 1e-8, text
     assert refused <= len(seeds) / 5
+
+
+@pytest.mark.parametrize("drift", [1, 1.004])
+def test_dynare_follows_a_named_index_in_the_recursions(tmp_path, block, french, dynare, drift):
+    path, text = tmp_path / "host.mod", RECURSIONS.format(drift=drift, now="named", ahead="named(+1)")
+    path.write_text(f"{text}steady; stoch_simul(order=1, irf=20, nograph);")
+    mcnk.swap(path, french, tmp_path / "copy.mod", **NAMES)
+    theirs = dynare(tmp_path / "copy.mod")["irfs"]["pi_e_aim"]
+    assert peak_error(irf(block, path, "e_aim", **NAMES)["pi"][:20], theirs) < 1e-8  # rounding
