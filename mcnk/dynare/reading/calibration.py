@@ -4,6 +4,7 @@ They are taken in order, as Dynare would run them, up to the first command that 
 if only a run of Dynare or MATLAB could tell it.
 """
 
+import math
 import re
 from collections import ChainMap
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ from collections.abc import Mapping
 from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.contents import Contents
+from mcnk.dynare.reading.estimated import record_estimate
 from mcnk.dynare.reading.language import SOLVING
 from mcnk.dynare.reading.matlab import SETS_PARAMETERS, split_commands
 from mcnk.dynare.reading.source import read_code
@@ -18,7 +20,6 @@ from mcnk.dynare.reading.statements import Statement
 from mcnk.dynare.reading.values import Value
 from mcnk.equations.syntax import NAME, names_in
 
-_ESTIMATED_BLOCKS = ("estimated_params", "estimated_params_init", "estimated_params_remove")
 _ESTIMATING = ("estimation", "method_of_moments")
 
 
@@ -44,18 +45,21 @@ class ValueReader:
         )
         self._covariances: dict[tuple[str, ...], Value] = {}
 
-    def read(self) -> None:
-        """Follow the statements in order, and then turn the shocks' covariances into correlations."""
+    def read(self, at_starts: bool = False) -> None:
+        """Follow the statements in order. With ``at_starts``, stop at the first estimation, and at its starting values."""
         contents = self._contents
+        stops_at = _ESTIMATING if at_starts and contents.first_statement(*_ESTIMATING) else SOLVING
         for position, statement in enumerate(contents.statements):
             place = contents.source.place(statement.start)
             if statement.keyword == "matlab":
                 contents.matlab.interpret(statement.text, place)
             elif contents.matlab.skipping:  # inside a branch of a MATLAB if that is known not to run
                 continue
-            elif statement.keyword in SOLVING:
+            elif statement.keyword in stops_at:
                 contents.solving_command = statement
-                contents.later_change = _first_change(contents.statements[position + 1 :])
+                if stops_at is SOLVING:
+                    contents.later_change = _first_change(contents.statements[position + 1 :])
+                    self._record_later_estimates(contents.statements[position + 1 :])
                 break
             else:
                 with errors_located_at(place):
@@ -66,6 +70,30 @@ class ValueReader:
         if contents.steady_doubt:
             self._record_steady_state_run()
         self._record_correlations()
+        if at_starts:
+            self._move_to_starts()
+
+    def _record_later_estimates(self, later: list[Statement]) -> None:
+        """Record what a file goes on to estimate after it has solved its calibrated model."""
+        for statement in later:
+            if statement.keyword in _ESTIMATING:
+                return
+            if statement.block.startswith("estimated_params"):
+                record_estimate(self._contents.estimated, statement, self._values)
+
+    def _move_to_starts(self) -> None:
+        """Give each estimated quantity its starting value. As in Dynare, parameters assigned from it do not follow."""
+        contents, values = self._contents, self._values
+        for names, estimate in contents.estimated.items():
+            start = estimate.start(contents.calibrated(names))
+            if math.isfinite(start):
+                self._set_estimated(names, values.record_number(names[0], start))
+
+    def _set_estimated(self, names: tuple[str, ...], value: Value) -> None:
+        if names[0] in self._values.parameters:
+            self._values.model[names[0]] = value
+        else:
+            self._contents.shock_sizes[names] = value
 
     def _record_correlations(self) -> None:
         """Add to the shocks' sizes each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known
@@ -111,8 +139,8 @@ class ValueReader:
             )
         elif statement.block == "shocks":
             self._record_shock_size(statement, place)
-        elif statement.block in _ESTIMATED_BLOCKS:
-            self._record_estimated(statement)
+        elif statement.block.startswith("estimated_params"):
+            record_estimate(contents.estimated, statement, values)
         elif statement.block == "homotopy_setup" and not keyword:
             moved = name.partition(",")[0].strip()  # the statement reads "NAME, FROM, TO"
             if moved in values.parameters:
@@ -190,45 +218,16 @@ class ValueReader:
         elif not re.match(r"(periods|values|add|multiply|skew)\b", text, re.I):
             raise InputError(f"mcnk does not read {for_message(text)} among the shocks.")
 
-    def _record_estimated(self, statement: Statement) -> None:
-        """Record one statement of an estimated_params block: the parameter or shock that is estimated, and its starting
-        value. The blocks estimated_params_init and estimated_params_remove change or drop such a record."""
-        estimated = self._contents.estimated
-        if statement.keyword:  # the block's opening or its end
-            if "overwrite" in statement.options:
-                estimated.clear()
-            return
-        # "rho, 0.5, 0, 1", "stderr e, inv_gamma_pdf, 0.1, 2" or "corr e, u, 0.5"
-        subject, *fields = (part.strip() for part in statement.text.split(","))
-        if subject.lower().startswith("skew "):
-            return
-        names = subject.split()[-1:]  # without stderr or corr
-        if subject.lower().startswith("corr ") and fields:
-            names.append(fields.pop(0))
-        key = tuple(sorted(names))
-        # The first number is the starting value or, after a prior's shape such as beta_pdf, its mean.
-        start = next((field for field in fields if field and not field.lower().endswith("_pdf")), "")
-        if statement.block == "estimated_params_remove":
-            estimated.pop(key, None)
-        elif statement.block == "estimated_params_init" or key not in estimated:
-            estimated[key] = start
-
     def _record_estimation_run(self, reason: str) -> None:
         """Put each estimated parameter and shock size in doubt for ``reason``, since an estimation command overwrites
         it. Its calibrated value, or else the starting value of its estimation, stands in."""
-        sizes, values = self._contents.shock_sizes, self._values
-
-        def stand_in(name: str, calibrated: Value | None, start: str) -> Value:
-            if calibrated and calibrated.key:
-                return calibrated._replace(doubt=reason)
-            return values.record_expression(name, start, place="")._replace(doubt=reason)
-
-        for names, start in self._contents.estimated.items():
-            name = names[0]  # only a correlation has a second
-            if name in values.parameters:  # the declared names; ``values.model`` has the Value of each
-                values.model[name] = stand_in(name, values.model.get(name), start)
-            else:
-                sizes[names] = stand_in(name, sizes.get(names), start)
+        contents, values = self._contents, self._values
+        for names, estimate in contents.estimated.items():
+            value = values.model.get(names[0]) or contents.shock_sizes.get(names) or Value(key="")
+            start = estimate.start(calibrated=math.nan)
+            if not value.key and math.isfinite(start):
+                value = values.record_number(names[0], start)
+            self._set_estimated(names, value._replace(doubt=reason))
         self._record_steady_state_run()
 
 

@@ -4,10 +4,12 @@ A shorthand is a model-local variable, as in ``# k = a/b``. A value is in doubt 
 could tell it; ``values.py`` has the terms for that.
 """
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from mcnk.dynare.reading.estimated import Estimate
 from mcnk.dynare.reading.language import DECLARATIONS
 from mcnk.dynare.reading.matlab import Matlab
 from mcnk.dynare.reading.removals import tags_of
@@ -51,8 +53,7 @@ class Contents:
     starting_levels: dict[str, Value] = field(default_factory=dict)  # from initval and endval
     # The stds by (shock,), and the correlations by pair of shocks.
     shock_sizes: dict[tuple[str, ...], Value] = field(default_factory=dict)
-    # Where each estimate starts, as text, by (name,) or by pair of shocks.
-    estimated: dict[tuple[str, ...], str] = field(default_factory=dict)
+    estimated: dict[tuple[str, ...], Estimate] = field(default_factory=dict)  # by (name,) or by pair
     solving_command: Statement | None = None  # the first, such as stoch_simul
     later_change: str = ""  # the start of the first statement after it that changes a value
 
@@ -79,6 +80,11 @@ class Contents:
         for constraint in self.constraints.values():
             texts += [constraint.bind, constraint.relax, *constraint.equations]
         return texts
+
+    def calibrated(self, names: tuple[str, ...]) -> float:
+        """Return the value of a parameter, a shock's std or a pair's correlation; or NaN if it has none."""
+        value = self.values.model.get(names[0]) or self.shock_sizes.get(names) or Value(key="")
+        return self.values.numbers.get(value.key, math.nan)
 
     def names_listed_in(self, keyword: str, with_option: str = "") -> list[str]:
         """Return the names that follow ``keyword`` in the file: for "var", ``var y c;`` gives ["y", "c"].

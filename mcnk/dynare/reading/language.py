@@ -23,7 +23,7 @@ READ_COMMANDS = (
 
 READ_BLOCKS = (
     *"model steady_state_model initval endval homotopy_setup shocks verbatim".split(),
-    *"estimated_params estimated_params_init occbin_constraints".split(),
+    *"estimated_params estimated_params_init estimated_params_bounds occbin_constraints".split(),
     *"model_replace estimated_params_remove".split(),  # Dynare 6
 )
 
@@ -48,7 +48,7 @@ HARMLESS_COMMANDS = (
 
 HARMLESS_BLOCKS = (
     *"""histval mshocks heteroskedastic_shocks shock_groups init2shocks conditional_forecast_paths generate_irfs
-    estimated_params_bounds observation_trends deterministic_trends filter_initial_state matched_moments priors
+    observation_trends deterministic_trends filter_initial_state matched_moments priors
     moment_calibration irf_calibration svar_identification
     optim_weights osr_params_bounds ramsey_constraints epilogue""".split(),
     *"matched_irfs matched_irfs_weights".split(),  # Dynare 6

@@ -39,12 +39,15 @@ class ModFile:
     stand_ins: frozenset[str]
 
 
-def read_mod(path: PathLike, also: Iterable[str] = (), lenient: bool = False) -> ModFile:
+def read_mod(
+    path: PathLike, also: Iterable[str] = (), lenient: bool = False, *, at_starts: bool = False
+) -> ModFile:
     """Read a file, with the values that its equations and the expressions ``also`` need.
 
-    If ``lenient``, the last value known stands in for one that only a run of Dynare can give.
+    If ``lenient``, the last value known stands in for one that only a run of Dynare can give. With ``at_starts``,
+    what the file estimates has the value from which its first estimation starts.
     """
-    contents = read_contents(read_source(path))
+    contents = read_contents(read_source(path), at_starts)
     return _SystemBuilder(contents, list(also), lenient).build_mod_file()
 
 
@@ -194,10 +197,9 @@ class _SystemBuilder:
         contents = self._contents
         places_of_use = (equation.place for equation in contents.equations if name in names_in(equation.text))
         place = next(places_of_use, "the model")
-        # ``estimated`` has each starting value as text, under a tuple of one name, or of two for a correlation.
-        if self._lenient and (name,) in contents.estimated:
-            start = self._values.record_expression(name, contents.estimated[(name,)], place)
-            return start._replace(doubt="it is to be estimated")
+        start = contents.estimated[(name,)].start(math.nan) if (name,) in contents.estimated else math.nan
+        if self._lenient and math.isfinite(start):
+            return self._values.record_number(name, start)._replace(doubt="it is to be estimated")
         doubt = f"{place} uses the parameter {name}, which is given no value"
         if name in contents.matlab.unseen:
             doubt += f": {contents.matlab.unseen[name]} sets only MATLAB's variable of that name"
