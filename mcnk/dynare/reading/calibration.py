@@ -12,15 +12,14 @@ from collections.abc import Mapping
 from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.contents import Contents
-from mcnk.dynare.reading.estimated import record_estimate
-from mcnk.dynare.reading.language import SOLVING
+from mcnk.dynare.reading.estimated import COMMA_OUTSIDE_BRACKETS, record_estimate
+from mcnk.dynare.reading.language import ESTIMATING, HELD, SOLVING
 from mcnk.dynare.reading.matlab import SETS_PARAMETERS, split_commands
 from mcnk.dynare.reading.source import read_code
 from mcnk.dynare.reading.statements import Statement
 from mcnk.dynare.reading.values import Value
 from mcnk.equations.syntax import NAME, names_in
 
-_ESTIMATING = ("estimation", "method_of_moments")
 
 
 def _is_later_news(opening: Statement) -> bool:
@@ -44,18 +43,34 @@ class ValueReader:
             contents.variables_and_shocks, self._values.record_number("zero", 0)
         )
         self._covariances: dict[tuple[str, ...], Value] = {}
+        self._stds_when_correlated: dict[tuple[str, ...], list[Value]] = {}
+        self._homotopy_ends: dict[str, Value] = {}
+        self._runs_homotopy = False
+        self._initial_levels: dict[str, Value] | None = None  # as they were before a lasting change
+        self._starts_steady = False
 
-    def read(self, at_starts: bool = False) -> None:
-        """Follow the statements in order. With ``at_starts``, stop at the first estimation, and at its starting values."""
+    def read(self, at_starts: bool = False, setting: int | None = None) -> None:
+        """Follow the statements in order. A simulation's model stands where it starts.
+
+        With ``at_starts``, stop at the first estimation, and at its starting values. With a ``setting``, stop at that
+        one of ``contents.settings``, and stand at the levels that it solves for, which may be endval's.
+        """
         contents = self._contents
-        stops_at = _ESTIMATING if at_starts and contents.first_statement(*_ESTIMATING) else SOLVING
+        stops_at = ESTIMATING if at_starts and contents.first_statement(*ESTIMATING) else SOLVING
+        last = None if setting is None else contents.settings[setting]
         for position, statement in enumerate(contents.statements):
             place = contents.source.place(statement.start)
             if statement.keyword == "matlab":
                 contents.matlab.interpret(statement.text, place)
+            elif statement is last:
+                self._finish_homotopy(statement)
+                break
             elif contents.matlab.skipping:  # inside a branch of a MATLAB if that is known not to run
                 continue
-            elif statement.keyword in stops_at:
+            elif not last and statement.keyword == "assignment" and statement.text.startswith(HELD):
+                if statement.text.partition("=")[0].strip() not in self._values.model:  # later ones leave the start
+                    self._record_statement(statement, place)
+            elif not last and statement.keyword in stops_at:
                 contents.solving_command = statement
                 if stops_at is SOLVING:
                     contents.later_change = _first_change(contents.statements[position + 1 :])
@@ -64,6 +79,9 @@ class ValueReader:
             else:
                 with errors_located_at(place):
                     self._record_statement(statement, place)
+        if self._initial_levels is not None and not last:
+            contents.fallback_levels = {} if self._starts_steady else contents.starting_levels
+            contents.starting_levels = self._initial_levels
         # ``unsure`` puts each new value in doubt while inside a MATLAB if or loop. What follows stands in none.
         self._values.unsure = ""
         # ``steady_doubt`` says why only MATLAB can give the steady state, if so. Solving the model runs that code too.
@@ -76,7 +94,7 @@ class ValueReader:
     def _record_later_estimates(self, later: list[Statement]) -> None:
         """Record what a file goes on to estimate after it has solved its calibrated model."""
         for statement in later:
-            if statement.keyword in _ESTIMATING:
+            if statement.keyword in ESTIMATING:
                 return
             if statement.block.startswith("estimated_params"):
                 record_estimate(self._contents.estimated, statement, self._values)
@@ -94,11 +112,23 @@ class ValueReader:
             self._values.model[names[0]] = value
         else:
             self._contents.shock_sizes[names] = value
+            self._stds_when_correlated.clear()  # an estimation keeps the correlations
+
+    def _stds_of(self, pair: tuple[str, ...]) -> list[Value]:
+        return [self._contents.shock_sizes.get((shock,), Value(key="")) for shock in pair]
 
     def _record_correlations(self) -> None:
         """Add to the shocks' sizes each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known
         to be zero."""
         sizes, values = self._contents.shock_sizes, self._values
+        # Dynare fixes a covariance when its block runs, so a std that changes later changes the correlation.
+        for pair, stds in self._stds_when_correlated.items():
+            if pair in sizes and [std.key for std in stds] != [std.key for std in self._stds_of(pair)]:
+                terms = dict(zip("rab", (sizes.pop(pair), *stds), strict=True))
+                if all(term.key or term.doubt for term in terms.values()):
+                    self._covariances[pair] = values.record_expression(
+                        "size", "r*abs(a*b)", place="", local_values=terms
+                    )
         # The prefix keeps these names apart from the file's own.
         formula = f"{PREFIX}covariance/abs({PREFIX}std_1*{PREFIX}std_2)"
         for (first, second), covariance in self._covariances.items():
@@ -121,6 +151,11 @@ class ValueReader:
         name, _, expression = (part.strip() for part in statement.text.partition("="))
         if keyword == "open":  # the first statement of a block, such as "shocks;"
             self._in_later_news = _is_later_news(statement)
+            if statement.block == "initval":
+                self._initial_levels = None
+            elif self._initial_levels is None and contents.is_lasting_change(statement):
+                self._initial_levels = dict(contents.starting_levels)
+                self._starts_steady = bool(self._levels_after_steady)
         if statement.block and self._in_later_news:
             return
         if keyword == "assignment":
@@ -142,10 +177,10 @@ class ValueReader:
         elif statement.block.startswith("estimated_params"):
             record_estimate(contents.estimated, statement, values)
         elif statement.block == "homotopy_setup" and not keyword:
-            moved = name.partition(",")[0].strip()  # the statement reads "NAME, FROM, TO"
-            if moved in values.parameters:
-                values.mark_doubtful([moved], f"{place}: a homotopy moves it")
+            moved, *_, end = COMMA_OUTSIDE_BRACKETS.split(statement.text + ("" if "," in statement.text else ","))
+            self._homotopy_ends[moved.strip()] = values.record_expression("end", end, place)
         elif keyword in ("steady", "check"):
+            self._finish_homotopy(statement)
             unknown_level = Value(key="", doubt=f"{place}: it needs the steady state")
             self._levels_after_steady = dict.fromkeys(self._zero_levels, unknown_level)
             self._record_steady_state_run()
@@ -155,8 +190,20 @@ class ValueReader:
             file_name = statement.text.partition("(")[2].strip(" )'\"")  # from ...('FILE')
             # List it among the files that the model reads: Dynare's saved results count only if they are newer.
             contents.matlab.files.append(contents.source.path.parent / file_name)
-        elif keyword in _ESTIMATING:
+        elif keyword in ESTIMATING:
             self._record_estimation_run(f"{place}: it is estimated")
+
+    def _finish_homotopy(self, command: Statement) -> None:
+        """Leave the parameters and shocks of homotopy_setup at their last values, if ``command`` runs the homotopy."""
+        mode = re.search(r"homotopy_mode ?= ?(\d)", command.text, re.I)
+        self._runs_homotopy = mode[1] != "0" if mode else self._runs_homotopy  # Dynare keeps an option
+        if command.keyword != "steady" or not self._runs_homotopy:
+            return
+        for name, end in self._homotopy_ends.items():
+            if name in self._values.parameters:
+                self._values.set_parameter(name, end, in_workspace=False)
+            else:
+                self._contents.starting_levels[name] = end
 
     def _starting_levels(self) -> Mapping[str, Value]:
         """Return each variable's and shock's level from initval or endval so far, or else zero."""
@@ -193,6 +240,10 @@ class ValueReader:
             if "overwrite" in statement.options and "surprise" not in statement.options:
                 sizes.clear()
                 self._covariances.clear()
+                self._stds_when_correlated.clear()
+            for pair in sizes if statement.keyword == "close" else ():
+                if len(pair) == 2:
+                    self._stds_when_correlated.setdefault(pair, self._stds_of(pair))
             return
         # "var e", "var e = 0.01", "var e, u = 0.001" or "corr e, u = 0.5"
         entry = re.fullmatch(rf"(var|corr) ({NAME})(?: ?, ?({NAME}))?(?: ?=(.*))?", text, re.I)
@@ -210,7 +261,10 @@ class ValueReader:
                     expression = f"sqrt({expression})"  # from a variance to a standard deviation
                 is_covariance = other_shock and kind.lower() == "var"
                 table = self._covariances if is_covariance else sizes
-                table[tuple(sorted(names))] = self._values.record_expression("size", expression, place)
+                key = tuple(sorted(names))
+                for earlier in (sizes, self._covariances, self._stds_when_correlated):
+                    earlier.pop(key, None)
+                table[key] = self._values.record_expression("size", expression, place)
         elif text.lower().startswith("stderr") and self._last_shock:
             expression = text[len("stderr") :]
             sizes[(self._last_shock,)] = self._values.record_expression("size", expression, place)
@@ -237,7 +291,7 @@ def _first_change(later: list[Statement]) -> str:
         if statement.keyword == "assignment":
             parameter = statement.text.partition("=")[0].strip()
             return f"{parameter} ="
-        if statement.keyword in (*_ESTIMATING, "osr"):
+        if statement.keyword in (*ESTIMATING, "osr"):
             return statement.keyword
         if (statement.keyword, statement.block) == ("open", "shocks") and not _is_later_news(statement):
             return "shocks"

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mcnk.dynare.reading.estimated import Estimate
-from mcnk.dynare.reading.language import DECLARATIONS
+from mcnk.dynare.reading.language import DECLARATIONS, FORESIGHT, SOLVING
 from mcnk.dynare.reading.matlab import Matlab
 from mcnk.dynare.reading.removals import tags_of
 from mcnk.dynare.reading.source import Source
 from mcnk.dynare.reading.statements import Statement, declared_names
 from mcnk.dynare.reading.values import Value, Values
+from mcnk.equations.syntax import Symbol, substitute_symbols
 from mcnk.equations.system import Equation
 
 _OPTIMAL = ("ramsey_model", "ramsey_policy", "discretionary_policy")
@@ -51,6 +52,8 @@ class Contents:
     steady_assignments: list[tuple[str, str]] = field(default_factory=list)
     steady_doubt: str = ""
     starting_levels: dict[str, Value] = field(default_factory=dict)  # from initval and endval
+    # Those of endval, if a simulation ends there and starts from levels that need be no steady state.
+    fallback_levels: dict[str, Value] = field(default_factory=dict)
     # The stds by (shock,), and the correlations by pair of shocks.
     shock_sizes: dict[tuple[str, ...], Value] = field(default_factory=dict)
     estimated: dict[tuple[str, ...], Estimate] = field(default_factory=dict)  # by (name,) or by pair
@@ -80,6 +83,36 @@ class Contents:
         for constraint in self.constraints.values():
             texts += [constraint.bind, constraint.relax, *constraint.equations]
         return texts
+
+    @property
+    def settings(self) -> list[Statement]:
+        """The file's own commands that compute or use a steady state."""
+        source = self.source
+        return [
+            statement
+            for statement in self.statements
+            if statement.keyword in ("steady", "check", *SOLVING)
+            and "added by mcnk" not in source.lines[source.line_index(statement.start)]
+        ]
+
+    def is_lasting_change(self, statement: Statement) -> bool:
+        """Say whether a statement opens a block that sets where a perfect-foresight simulation ends."""
+        if statement.keyword != "open" or statement.block not in ("endval", "shock_paths"):
+            return False
+        later = [other for other in self.statements if other.start > statement.start]
+        lasts = statement.block == "endval" or any(
+            other.block == "shock_paths" and re.match(r"periods\b.*\bend\b", other.text) for other in later
+        )
+        return lasts and next((other.keyword for other in later if other.keyword in SOLVING), "") in FORESIGHT
+
+    def retimed(self, text: str, shift: int) -> str:
+        """Date the predetermined variables in ``text`` ``shift`` periods later: -1 takes the file's timing to mcnk's,
+        where a stock is dated when it is chosen, and 1 takes it back."""
+        stocks = set(self.names_listed_in("predetermined_variables"))
+        moved = substitute_symbols(
+            text, lambda symbol: str(Symbol(symbol.name, symbol.shift + shift)) if symbol.name in stocks else None
+        )
+        return re.sub(r"(?i)(steady_state\(\w+)\([-+]\d+\)\)", r"\1)", moved)
 
     def calibrated(self, names: tuple[str, ...]) -> float:
         """Return the value of a parameter, a shock's std or a pair's correlation; or NaN if it has none."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from mcnk.dynare.reading.statements import Statement
 from mcnk.dynare.reading.values import Values
 
-_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
+COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
 
 @dataclass
@@ -44,7 +44,7 @@ def record_estimate(estimates: dict[tuple[str, ...], Estimate], statement: State
             estimate.uses_calibration |= "use_calibration" in statement.options
         return
     # "rho, 0.5, 0, 1", "stderr e, inv_gamma_pdf, 0.1, 2" or "corr e, u, 0.5"
-    subject, *fields = (part.strip() for part in _COMMA_OUTSIDE_BRACKETS.split(statement.text))
+    subject, *fields = (part.strip() for part in COMMA_OUTSIDE_BRACKETS.split(statement.text))
     if subject.lower().startswith("skew "):
         return
     names = subject.split()[-1:]

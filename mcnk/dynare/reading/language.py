@@ -13,11 +13,18 @@ SOLVING = (
     "perfect_foresight_with_expectation_errors_setup",  # Dynare 6
 )
 
+# These go from the initial state to that of endval.
+FORESIGHT = ("simul", "perfect_foresight_setup", "perfect_foresight_with_expectation_errors_setup")
+ESTIMATING = ("estimation", "method_of_moments")
+
+# Parameters of a swapped copy: 1 while its block is held at the initial steady state, and the prefix of those levels.
+HELD, INITIAL = "mcnk_held", "mcnk_held_"
+
 READ_COMMANDS = (
     *DECLARATIONS,
     *SOLVING,
     *"predetermined_variables steady check load_params_and_steady_state ramsey_model".split(),
-    *"estimation method_of_moments".split(),
+    *ESTIMATING,
     *"model_options model_remove var_remove".split(),  # Dynare 6
 )
 

@@ -157,8 +157,7 @@ class Matlab:
             self._follow_assignment(target.strip(), right_side, place=place, reason=reason)
         elif depth < _DEEPEST_SCRIPT and self._is_script(word):
             script = self._folder / f"{word}.m"
-            without_comments = _BLOCK_COMMENT.sub("", read_code(script))
-            self.interpret(without_comments, f"{place}, in {script.name}", depth + 1)
+            self.interpret(read_code(script), f"{place}, in {script.name}", depth + 1)
             return
         elif not self._is_known(word):
             self._doubt_all(reason)
@@ -314,7 +313,7 @@ def split_commands(code: str) -> list[str]:
     commands: list[str] = []
     pieces: list[str] = []  # of the current command
     open_brackets = 0
-    for match in _PIECE.finditer(code + "\n"):
+    for match in _PIECE.finditer(_BLOCK_COMMENT.sub("", code) + "\n"):
         piece = " " if match["skip"] else match.group()  # "skip" is a comment or a line's continuation
         if piece in ("(", "[", "{"):
             open_brackets += 1

@@ -5,12 +5,15 @@ NAME_results.mat. A shock's size is its standard deviation or, for a pair, their
 """
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
+from pathlib import Path
 
 from mcnk.base.errors import InputError, for_message, warn
 from mcnk.base.report import abridged_list
+from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.complementarity import in_steady_regime
 from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.read import read_contents
@@ -18,12 +21,15 @@ from mcnk.dynare.reading.results import Results, read_results
 from mcnk.dynare.reading.source import read_source
 from mcnk.dynare.reading.values import Value
 from mcnk.equations.coefficients import Coefficients, NoSteadyStateError
-from mcnk.equations.syntax import names_in, rename
+from mcnk.equations.syntax import NAME, names_in, rename
 from mcnk.equations.system import DYNARE_TOLERANCE, Steady, System
 from mcnk.files.text import PathLike
 
 _OWN_TOLERANCE = 1e-11  # and that mcnk does, where it solves for one
 _MOST_LISTED = 6
+_ROUGHLY_STEADY = 1e-3  # the residual of levels that were typed to a few digits
+_LOG = rf"log ?\( ?({NAME}(?:\( ?[-+]?\w+ ?\))?) ?\)"  # of x, x(-1) or steady_state(x)
+_LOG_DIFFERENCE = re.compile(rf"((?:^|[=(+]) ?){_LOG} ?- ?{_LOG}(?= ?(?:$|[-+=)]))", re.I)
 
 
 @dataclass(frozen=True)
@@ -40,15 +46,19 @@ class ModFile:
 
 
 def read_mod(
-    path: PathLike, also: Iterable[str] = (), lenient: bool = False, *, at_starts: bool = False
+    path: PathLike, also: Iterable[str] = (), lenient: bool = False, *, at_starts: bool = False, setting: int | None = None, in_place_of: Path | None = None
 ) -> ModFile:
     """Read a file, with the values that its equations and the expressions ``also`` need.
 
     If ``lenient``, the last value known stands in for one that only a run of Dynare can give. With ``at_starts``,
-    what the file estimates has the value from which its first estimation starts.
+    what the file estimates has the value from which its first estimation starts. A ``setting`` counts through
+    ``Contents.settings``, and has the values read as they stand there. A swapped copy is read ``in_place_of`` its host:
+    with that file's includes, steady-state file and saved results.
     """
-    contents = read_contents(read_source(path), at_starts)
-    return _SystemBuilder(contents, list(also), lenient).build_mod_file()
+    contents = read_contents(read_source(path, in_place_of), at_starts, setting)
+    # At a setting, a copy is only asked whether it has the host's steady state.
+    needs_steady_state = setting is None or in_place_of is None
+    return _SystemBuilder(contents, list(also), lenient).build_mod_file(needs_steady_state)
 
 
 class _SystemBuilder:
@@ -85,7 +95,7 @@ class _SystemBuilder:
         self._needed |= {name: None for name in names_in(" , ".join(expressions)) if name not in assigned}
         self._assigned = assigned & set(self._values.parameters)
 
-    def build_mod_file(self) -> ModFile:
+    def build_mod_file(self, needs_steady_state: bool) -> ModFile:
         """Return the model. Saved results are looked for only if a value is in doubt, or the steady state must be
         searched for."""
         contents = self._contents
@@ -97,7 +107,13 @@ class _SystemBuilder:
             results = self._adopt_results(results, doubts)
         if isinstance(results, str):  # there are none, or they have just been rejected
             self._go_without_results(doubts, why=results)
-        system = self._with_steady_state(in_steady_regime(contents, self._build_system()), results)
+        system = self._build_system()
+        if contents.fallback_levels and not _is_linear(system) and not _starts_steady(system):
+            contents.starting_levels = contents.fallback_levels
+            system = self._build_system()
+        system = _with_real_logs(system)
+        if needs_steady_state:
+            system = self._with_steady_state(in_steady_regime(contents, system), results)
         self._warn_of_unseen_values()
         # ``later_change`` quotes the first statement that changes a value after the model is solved. Values adopted
         # from the results are the run's last, and ``_adopt_results`` has then warned of it.
@@ -128,7 +144,8 @@ class _SystemBuilder:
         sources = {contents.source.path, *contents.source.included, *contents.matlab.files}
         if contents.steady_file:
             sources.add(contents.steady_file)
-        return read_results(contents.source.path, sources, variables=contents.declared["var"])
+        own = [name for name in contents.declared["var"] if not name.startswith(PREFIX)]  # a block's are zero
+        return read_results(contents.source.path, sources, variables=own)
 
     def _warn_of_unseen_values(self) -> None:
         """Warn where the file's own MATLAB code sets a variable that only shares a parameter's name."""
@@ -156,6 +173,12 @@ class _SystemBuilder:
             self._notes.append(
                 f"mcnk does not report the variables that var(log) adds, such as LOG_{logged[0]}. To first order, "
                 f"its response is that of {logged[0]} over its steady state."
+            )
+        identification, solving = contents.first_statement("identification"), contents.solving_command
+        if identification and contents.estimated and solving and identification.start < solving.start:
+            warn(
+                f"after identification at {contents.source.place(identification.start)}, mcnk keeps the calibrated "
+                "values, as Dynare 6 does. Dynare 5 goes on from the priors' means."
             )
         # A size that is given to a variable, and not to a shock, is that of its measurement error.
         measured = [name for name, *_ in contents.shock_sizes if name not in self._shocks]
@@ -212,6 +235,8 @@ class _SystemBuilder:
         changed = {}
         for name in self._needed:
             if name not in values.parameters or name in self._assigned:
+                continue
+            if name.startswith(PREFIX) and name not in results.parameters:
                 continue
             saved = results.parameters.get(name, math.nan)
             from_file = values.numbers.get(values.model[name].key, math.nan)
@@ -391,6 +416,30 @@ def _is_linear(system: System) -> bool:
     except InputError:
         return False
     return True
+
+
+def _starts_steady(system: System) -> bool:
+    """Say whether the starting levels, or those of steady_state_model, solve the equations."""
+    try:
+        coefficients = Coefficients(replace(system, steady=system.steady._replace(tolerance=math.inf)))
+        return coefficients.largest_residual(coefficients.evaluate(system.parameters)) <= _ROUGHLY_STEADY
+    except (InputError, NoSteadyStateError):
+        return False
+
+
+def _with_real_logs(system: System) -> System:
+    """Write log(a) - log(b) as log(a/b) where a or b starts negative. In Dynare the imaginary parts cancel."""
+    numbers = {**system.parameters, **dict(system.steady.guess)}
+    negative = {name for name, number in numbers.items() if not isinstance(number, str) and number < 0}
+
+    def as_ratio(logs: re.Match[str]) -> str:
+        is_negative = negative.intersection(names_in(f"{logs[2]} {logs[3]}"))
+        return f"{logs[1]}log({logs[2]}/{logs[3]})" if is_negative else logs[0]
+
+    if not negative:
+        return system
+    equations = (each._replace(text=_LOG_DIFFERENCE.sub(as_ratio, each.text)) for each in system.equations)
+    return replace(system, equations=tuple(equations))
 
 
 def _inlined(formula: float | str, definitions: dict[str, float | str]) -> float | str:

@@ -53,6 +53,7 @@ def read_model(contents: Contents) -> None:
             continue
         with errors_located_at(place):
             text = substitute_symbols(statement.text, redate)
+            text = _without_dated_shorthands(text, contents.shorthands, dated_names)
             text = _replace_expectations(text, contents, dated_names)
             shorthand = re.fullmatch(rf"# ?({NAME}) ?=(.*)", text)
             if shorthand:
@@ -122,6 +123,18 @@ def _replace_expectations(text: str, contents: Contents, dated_names: set[str]) 
         contents.equation_statements.append(None)  # the equation has no statement in the file
         text = f"{text[: opening.start()]}{Symbol(helper, shift)}{text[end + 1 :]}"
     return text
+
+
+def _without_dated_shorthands(text: str, shorthands: dict[str, str], dated_names: set[str]) -> str:
+    """Write out each shorthand that has a lead or lag, which Dynare 7 allows."""
+
+    def written_out(symbol: Symbol) -> str | None:
+        if not (symbol.shift and symbol.name in shorthands):
+            return None
+        shifted = _shifted(shorthands[symbol.name], dated_names | shorthands.keys(), symbol.shift)
+        return f"({substitute_symbols(shifted, written_out)})"
+
+    return substitute_symbols(text, written_out) if shorthands else text
 
 
 def _closing_bracket(text: str, start: int) -> int | None:

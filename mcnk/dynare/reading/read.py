@@ -11,7 +11,7 @@ from mcnk.dynare.reading.values import Values
 from mcnk.equations.pencil import check_variable_count
 
 
-def read_contents(source: Source, at_starts: bool = False) -> Contents:
+def read_contents(source: Source, at_starts: bool = False, setting: int | None = None) -> Contents:
     """Return a file's declarations, equations and steady state, and its values at the first command that solves it."""
     all_statements = list(split_statements(source))
     # Apply model_remove, model_replace and var_remove. ``declared`` lists the names left, by keyword, such as "var".
@@ -25,7 +25,7 @@ def read_contents(source: Source, at_starts: bool = False) -> Contents:
     # Each of these fills in its part of the contents.
     read_model(contents)
     read_steady_state(contents)
-    ValueReader(contents).read(at_starts)
+    ValueReader(contents).read(at_starts, setting)
     return contents
 
 

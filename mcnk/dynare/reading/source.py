@@ -78,11 +78,11 @@ class Source:
         return f"line {line}" + (f" of {file.name}" if file != self.path else "")
 
 
-def read_source(path: PathLike) -> Source:
+def read_source(path: PathLike, in_place_of: Path | None = None) -> Source:
     """Return a .mod file's lines, with macros expanded by Dynare's preprocessor and the @#include of mcnk's pricing
     block left out. With no preprocessor, macros may stand only after the model has been solved."""
-    path = Path(path).absolute()
-    lines = read_code(path).split("\n")
+    lines = read_code(Path(path).absolute()).split("\n")
+    path = Path(in_place_of or path).absolute()
     lines = _without_block_include(lines, path.parent)
     for option in _first_line_options(lines):
         if option.startswith(("exclude_eqs", "include_eqs")):

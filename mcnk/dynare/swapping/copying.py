@@ -16,11 +16,12 @@ from mcnk.dynare.names import check_file_name
 from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.removals import tags_of
-from mcnk.dynare.swapping import steady
+from mcnk.dynare.swapping import experiments, steady
 from mcnk.dynare.swapping.curves import Curve, wedge_term
 from mcnk.dynare.swapping.editing import Insertion, with_insertions
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.hosts.ties import attached_system
+from mcnk.equations.system import System
 from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
 from mcnk.files.writing import checked_ending, write_atomically
 
@@ -52,9 +53,9 @@ def check_output_path(file: ModFile, output: Path) -> None:
         )
 
 
-def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], output: Path) -> list[str]:
-    """Write the host to ``output``, with each curve made slack and its block added. Return the names of any
-    steady-state files that were written beside it."""
+def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_full: bool = True) -> bytes:
+    """Return the host's text, with each curve made slack and its block added. Unless ``in_full``, a nonlinear block
+    has its first-order form."""
     contents = file.contents
     # These run from the first "model;" to the last "end;". ``start`` and ``end`` are positions in the text.
     model_statements = [statement for statement in contents.statements if statement.block == "model"]
@@ -65,15 +66,21 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
         ),
         *_dropped_options(contents, blocks[0]),  # the blocks are all of one kind
     ]
-    for curve, block in zip(curves, blocks, strict=True):
+    systems = [_block_system(file, curve, block, in_full) for curve, block in zip(curves, blocks, strict=True)]
+    systems, holding = experiments.held_through_lasting_changes(file, curves, systems)
+    for curve, block, system in zip(curves, blocks, systems, strict=True):
         insertions += [_wedge_insertion(contents, *slack) for slack in curve.wedges.items()]
-        insertions.append(
-            Insertion(model_statements[-1].end, f"\n\n{_block_text(file, curve, block)}", after=True)
-        )
-    # Where Dynare searches for the steady state, start it at the one that mcnk found.
-    insertions += steady.initval_insertions(file)
-    text = with_insertions(contents.source, insertions)
+        text = _block_text(file, curve, block, _in_files_timing(contents, system))
+        insertions.append(Insertion(model_statements[-1].end, f"\n\n{text}", after=True))
+    added = [*wedges.split(), *(name for system in systems for name in system.variables)]
+    insertions += [*holding, *experiments.history_insertions(contents, added), *steady.initval_insertions(file)]
+    return with_insertions(contents.source, insertions)
 
+
+def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], output: Path) -> list[str]:
+    """Write the copy to ``output``. Return the names of any steady-state files that were written beside it."""
+    contents = file.contents
+    text = copy_of(file, curves, blocks)
     # {path: content} for a copy of the host's NAME_steadystate.m and a wrapper that calls it, if the host has one.
     steady_files = steady.steady_files(file, output)
     for path, content in {**steady_files, output: text}.items():
@@ -82,6 +89,7 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
         steady.steady_file_of(output).unlink(missing_ok=True)  # ours, from the swap of another host
     # Those are included files, the .m and .mat files of its MATLAB code, and an estimation's data.
     reads_other_files = contents.source.included or contents.matlab.files or contents.estimated
+    reads_other_files = reads_other_files or contents.first_statement("histval_file", "initval_file")
     if reads_other_files and not output.absolute().parent.samefile(contents.source.path.parent):
         warn(f"{output} is not in the host's folder, so Dynare may not find the files that the host reads.")
     return [os.fspath(path) for path in steady_files]
@@ -116,12 +124,12 @@ def _wedge_insertion(contents: Contents, position: int, wedge: str) -> Insertion
     return Insertion(statement.end, wedge_term(statement.text, wedge))
 
 
-def _block_text(file: ModFile, curve: Curve, block: Block) -> str:
-    """Return the block's declarations and equations, tied to one curve, as text for the host's file."""
-    # The tie gives the block the host's inflation and marginal cost. Where Dynare searches for the steady state, it
-    # also has the [static] equation "wedge = 0", which keeps that search the host's own.
-    tie = steady.with_static_wedge(file, curve).tie
-    block_system = mod_text.with_nonlinear_equations(attached_system(block, tie))
+def _block_system(file: ModFile, curve: Curve, block: Block, in_full: bool) -> System:
+    """Return the block's equations, tied to one curve."""
+    tie = steady.with_static_wedge(file, experiments.following_steady_state(file, curve)).tie
+    block_system = attached_system(block, tie)
+    if in_full:
+        block_system = mod_text.with_nonlinear_equations(block_system)
     # Code that runs through all of Dynare's parameters must not meet new ones. So write the block's
     # parameters as shorthands, which are Dynare's model-local variables (#name = value).
     if any(s.keyword == "matlab" and _USES_ALL_PARAMETERS.search(s.text) for s in file.contents.statements):
@@ -129,6 +137,15 @@ def _block_text(file: ModFile, curve: Curve, block: Block) -> str:
         block_system = replace(
             block_system, parameters={}, shorthands=numbers | dict(block_system.shorthands)
         )
+    return block_system
+
+
+def _in_files_timing(contents: Contents, system: System) -> System:
+    """Date predetermined variables as the file does, since Dynare will lag them in the block too."""
+    return experiments.with_texts(system, lambda text: contents.retimed(text, 1))
+
+
+def _block_text(file: ModFile, curve: Curve, block: Block, system: System) -> str:
     place = file.system.equations[curve.position].place
     replaced = f"the curve at {place} of {file.contents.source.path.name}"
-    return mod_text.swapped_block_text(block, block_system, replaced, marginal_cost=curve.marginal_cost)
+    return mod_text.swapped_block_text(block, system, replaced, file.contents.retimed(curve.marginal_cost, 1))

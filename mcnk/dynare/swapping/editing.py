@@ -150,16 +150,17 @@ def _insertion_column(source: Source, line: str, insertion: Insertion, number: i
 
 def _without_option(source: Source, line: str, position: int, number: int) -> str:
     """Return a line without the option at ``position`` of the source, and without its comma or emptied brackets."""
-    option = _word_at(source, position)
+    word = _word_at(source, position)
+    option = rf"""{word}(?!\s*=\s*{PREFIX})(?:\s*=\s*(?:'[^']*'|"[^"]*"|[\w.]+))?"""  # with any value but ours
     only_option = rf"\s*\(\s*{option}\s*\)"  # as in "model(linear)"
     if re.search(r"(?i)model_options\s*\(\s*$", source.text[:position]):
         only_option = rf"(?i:model_options){only_option}\s*;"  # this statement goes with its last option
     before_comma = rf"\b{option}\s*,\s*"
-    after_comma = rf",\s*{option}\b"
+    after_comma = rf",\s*{option}(?!\w)"
     line, removed = re.subn(f"{only_option}|{before_comma}|{after_comma}", "", line, count=1)
     if not removed:
         raise InputError(
-            f"the option {option} at line {number} must go, and mcnk cannot edit that line. Remove it."
+            f"the option {word} at line {number} must go, and mcnk cannot edit that line. Remove it."
         )
     return line
 

@@ -1,0 +1,169 @@
+"""Read the copy back as Dynare will read it, and check that it is the model that was meant."""
+
+import math
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mcnk.base.errors import InputError, McnkError, collect_warnings
+from mcnk.blocks.block import Block
+from mcnk.dynare.reading.language import HELD, INITIAL
+from mcnk.dynare.reading.mod_file import ModFile, read_mod
+from mcnk.dynare.swapping import copying
+from mcnk.dynare.swapping.comparing import Check, calvo_at, check_swap, with_blocks
+from mcnk.dynare.swapping.curves import Curve
+from mcnk.dynare.swapping.experiments import changes_values
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.equations.coefficients import Coefficients
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT
+from mcnk.equations.pencil import pencil_of
+from mcnk.equations.syntax import Symbol
+from mcnk.equations.system import DYNARE_TOLERANCE, Steady, System
+
+_AGREES = 1e-6  # a residual, or a gap between coefficients as a share of their equation's largest
+
+
+def checks_of(
+    file: ModFile, model: Linearised, curves: Sequence[Curve], blocks: Sequence[Block], period: str
+) -> list[Check]:
+    """Check each curve's swap on the copy as it is read back, and the copy with the ``blocks`` as a whole."""
+    if file.contents.optimal_policy:
+        return [Check("not possible", "Dynare derives this model's policy") for _ in curves]
+    try:
+        text = copying.copy_of(file, curves, blocks, in_full=False)
+    except InputError:  # no copy can be written, which is reported if one is asked for
+        text = b""
+
+    def check(curve: Curve) -> Check:
+        swapped = (lambda block: read_back(file, [curve], [block])) if text else None
+        return check_swap(model, curve, period, swapped)
+
+    checks = [check(curve) for curve in curves]
+    if file.why_provisional:
+        why = f"it could only be made on stand-in values, since {file.why_provisional.rstrip('.')}"
+        checks = [c._replace(status="not possible", explanation=why) if c.status == "passed" else c for c in checks]
+    fault = text and (equations_fault(file, curves, blocks) or steady_state_fault(file, curves, blocks, period))
+    return [c._replace(status="failed", explanation=fault) if fault and c.status != "failed" else c for c in checks]
+
+
+def read_back(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
+    """Return the copy with ``blocks`` as Dynare reads it. A nonlinear block has its first-order form."""
+    return _read(file, copying.copy_of(file, curves, blocks, in_full=False)).system
+
+
+def _read(file: ModFile, text: bytes, setting: int | None = None) -> ModFile:
+    with tempfile.TemporaryDirectory() as folder, collect_warnings():  # the host has given the same warnings
+        path = Path(folder, "copy.mod")
+        path.write_bytes(text)
+        return read_mod(path, lenient=True, setting=setting, in_place_of=file.contents.source.path)
+
+
+def equations_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> str:
+    """Say where the copy differs from the swapped model in memory, or return "". Equal coefficients give equal
+    responses to every shock, and comparing them needs no solution."""
+    meant = with_blocks(file.system, curves, blocks)
+    try:
+        meant_rows = _coefficients(meant)
+    except McnkError:  # the model itself is at fault, as solving it reports
+        return ""
+    try:
+        written = read_back(file, curves, blocks)
+        written_rows = _coefficients(written)
+    except McnkError as error:
+        return f"the copy cannot be read back: {error}".rstrip(".")
+    if len(written_rows) != len(meant_rows):
+        return f"the copy has {len(written_rows)} equations, and should have {len(meant_rows)}"
+    searched = not (meant.steady.linear or meant.steady.assignments)  # then levels are only as exact as the search
+    tolerance = _AGREES + searched * 100 * min(meant.steady.tolerance, DYNARE_TOLERANCE)
+    for equation, ours, theirs in zip(written.equations, meant_rows, written_rows, strict=True):
+        largest = max(map(abs, ours.values()), default=0)
+        for symbol in ours | theirs:
+            right, found = ours.get(symbol, 0), theirs.get(symbol, 0)
+            if abs(found - right) > tolerance * largest or math.isnan(found) != math.isnan(right):
+                return (
+                    f"read back, the copy's equation at {equation.place} has {found:.4g} on {symbol}, and should "
+                    f"have {right:.4g}"
+                )
+    return ""
+
+
+def _coefficients(system: System) -> list[dict[Symbol, float]]:
+    coefficients = pencil_of(system).coefficients
+    slots = coefficients.evaluate(system.parameters)
+    return [
+        {symbol: slots[node] for symbol, node in equation.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}
+        for equation in coefficients.equations
+    ]
+
+
+def steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> str:
+    """Say at which of the file's parameter settings or endvals the copy lacks the host's steady state, or return "".
+
+    A lasting change in inflation moves a block along its own long-run curve. So Calvo's stands in for it there, and
+    must give the host's levels if both are linear. A setting that mcnk cannot follow in the host is passed over.
+    """
+    contents = file.contents
+    settings = list(_distinct_settings(file))
+    is_textbook = all(c.theta and c.relation and not c.relation.is_under_trend for c in curves)
+    if is_textbook and any(map(contents.is_lasting_change, contents.statements)):
+        blocks = [calvo_at(curve.theta or 0, period) for curve in curves]
+    text = copying.copy_of(file, curves, blocks, in_full=False)
+    initial: dict[str, float] = {}
+    for setting in settings:
+        place = contents.source.place(contents.settings[setting].start)
+        try:
+            with collect_warnings():
+                host = read_mod(contents.source.path, lenient=True, setting=setting)
+            coefficients = pencil_of(host.system).coefficients
+            slots = coefficients.evaluate(host.system.parameters, find_steady_state=True)
+        except McnkError:
+            continue
+        residual = coefficients.largest_residual(slots)
+        if host.why_provisional or not residual <= DYNARE_TOLERANCE:
+            continue
+        levels = {name: slots[node] for name, node in coefficients.levels.items()}
+        values = {name: slots[node] for name, node in zip(host.system.parameters, coefficients.parameters, strict=True)}
+        try:
+            copy = _read(file, text, setting)
+            is_held = bool(copy.system.parameters.get(HELD))
+            if is_held and not (is_textbook and host.system.steady.linear):
+                continue
+            if is_held:
+                values |= {name: initial.get(name, 0.0) for name in copy.stand_ins if name.startswith(INITIAL)}
+            else:
+                initial = {INITIAL + name: level for name, level in levels.items()}
+            error = _block_residual(copy.system, levels, values, is_held)
+        except McnkError as refusal:
+            return f"the copy cannot be read back at {place}: {refusal}".rstrip(".")
+        if not error <= _AGREES + 100 * residual:
+            return f"at {place} the copy does not have the host's steady state: an equation is off by {error:.2g}"
+    return ""
+
+
+def _distinct_settings(file: ModFile) -> Iterator[int]:
+    """Yield the position in ``Contents.settings`` of each command that meets new values."""
+    changes = [statement.start for statement in file.contents.statements if changes_values(statement)]
+    previous = -1
+    for setting, command in enumerate(file.contents.settings):
+        if previous < 0 or any(previous < change < command.start for change in changes):
+            yield setting
+        previous = command.start
+
+
+def _block_residual(copy: System, levels: dict[str, float], values: dict[str, float], may_move: bool) -> float:
+    """Return the largest steady-state residual of the equations that hold the blocks' variables, at the host's
+    ``levels`` and parameter ``values``. Those variables are zero, or if they ``may_move`` are solved for."""
+    added = tuple(name for name in copy.variables if name not in levels)
+    equations = [e for e in copy.equations if not copy.names_through_definitions([e.text]).isdisjoint(added)]
+    block = replace(
+        copy,
+        variables=added,
+        equations=tuple(equations),
+        parameters={name: values.get(name, value) for name, value in copy.parameters.items()},
+        shocks=dict.fromkeys(levels, 0.0),  # so the host's variables are given
+        correlations={},
+        steady=Steady(may_move, guess=tuple(levels.items()), tolerance=1e-11 if may_move else math.inf),
+    )
+    coefficients = Coefficients(block)
+    return coefficients.largest_residual(coefficients.evaluate(block.parameters, find_steady_state=True))
