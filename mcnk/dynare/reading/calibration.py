@@ -21,7 +21,6 @@ from mcnk.dynare.reading.values import Value
 from mcnk.equations.syntax import NAME, names_in
 
 
-
 def _is_later_news(opening: Statement) -> bool:
     """Say whether a block holds what agents learn only after the first period."""
     return "learnt_in" in opening.options and not re.search(r"learnt_in ?= ?1\b", opening.text, re.I)
@@ -68,7 +67,9 @@ class ValueReader:
             elif contents.matlab.skipping:  # inside a branch of a MATLAB if that is known not to run
                 continue
             elif not last and statement.keyword == "assignment" and statement.text.startswith(HELD):
-                if statement.text.partition("=")[0].strip() not in self._values.model:  # later ones leave the start
+                if (
+                    statement.text.partition("=")[0].strip() not in self._values.model
+                ):  # later ones leave the start
                     self._record_statement(statement, place)
             elif not last and statement.keyword in stops_at:
                 contents.solving_command = statement
@@ -177,7 +178,9 @@ class ValueReader:
         elif statement.block.startswith("estimated_params"):
             record_estimate(contents.estimated, statement, values)
         elif statement.block == "homotopy_setup" and not keyword:
-            moved, *_, end = COMMA_OUTSIDE_BRACKETS.split(statement.text + ("" if "," in statement.text else ","))
+            moved, *_, end = COMMA_OUTSIDE_BRACKETS.split(
+                statement.text + ("" if "," in statement.text else ",")
+            )
             self._homotopy_ends[moved.strip()] = values.record_expression("end", end, place)
         elif keyword in ("steady", "check"):
             self._finish_homotopy(statement)

@@ -110,7 +110,8 @@ class Contents:
         where a stock is dated when it is chosen, and 1 takes it back."""
         stocks = set(self.names_listed_in("predetermined_variables"))
         moved = substitute_symbols(
-            text, lambda symbol: str(Symbol(symbol.name, symbol.shift + shift)) if symbol.name in stocks else None
+            text,
+            lambda symbol: str(Symbol(symbol.name, symbol.shift + shift)) if symbol.name in stocks else None,
         )
         return re.sub(r"(?i)(steady_state\(\w+)\([-+]\d+\)\)", r"\1)", moved)
 

@@ -46,7 +46,13 @@ class ModFile:
 
 
 def read_mod(
-    path: PathLike, also: Iterable[str] = (), lenient: bool = False, *, at_starts: bool = False, setting: int | None = None, in_place_of: Path | None = None
+    path: PathLike,
+    also: Iterable[str] = (),
+    lenient: bool = False,
+    *,
+    at_starts: bool = False,
+    setting: int | None = None,
+    in_place_of: Path | None = None,
 ) -> ModFile:
     """Read a file, with the values that its equations and the expressions ``also`` need.
 
@@ -312,6 +318,11 @@ class _SystemBuilder:
         parameters, name_by_key = values.definitions(named_values, sizes.values())
         # A size that is no parameter by name stands as its expression, also in the correlations that rest on it.
         unnamed_sizes = {}
+        keys = {size.key for size in sizes.values()}
+        in_parameters = set(
+            names_in(" ".join(str(text) for key, text in parameters.items() if key not in keys))
+        )
+        name_by_key |= {key: key for key in keys & in_parameters}
         for size in sizes.values():
             if size.key not in name_by_key:
                 unnamed_sizes[size.key] = parameters.pop(size.key)

@@ -66,14 +66,20 @@ def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_
         ),
         *_dropped_options(contents, blocks[0]),  # the blocks are all of one kind
     ]
-    systems = [_block_system(file, curve, block, in_full) for curve, block in zip(curves, blocks, strict=True)]
+    systems = [
+        _block_system(file, curve, block, in_full) for curve, block in zip(curves, blocks, strict=True)
+    ]
     systems, holding = experiments.held_through_lasting_changes(file, curves, systems)
     for curve, block, system in zip(curves, blocks, systems, strict=True):
         insertions += [_wedge_insertion(contents, *slack) for slack in curve.wedges.items()]
         text = _block_text(file, curve, block, _in_files_timing(contents, system))
         insertions.append(Insertion(model_statements[-1].end, f"\n\n{text}", after=True))
     added = [*wedges.split(), *(name for system in systems for name in system.variables)]
-    insertions += [*holding, *experiments.history_insertions(contents, added), *steady.initval_insertions(file)]
+    insertions += [
+        *holding,
+        *experiments.history_insertions(contents, added),
+        *steady.initval_insertions(file),
+    ]
     return with_insertions(contents.source, insertions)
 
 

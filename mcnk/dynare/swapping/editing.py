@@ -22,7 +22,7 @@ _DEEPEST_INCLUDE = 20
 
 class Insertion(NamedTuple):
     """Text to put before the word or the semicolon at a position of the expanded source, or after that line.
-    One that ``drops`` instead takes that word out of its list of options."""
+    One that ``drops`` instead takes that word out of its list of options, with any value."""
 
     position: int
     text: str
@@ -151,7 +151,9 @@ def _insertion_column(source: Source, line: str, insertion: Insertion, number: i
 def _without_option(source: Source, line: str, position: int, number: int) -> str:
     """Return a line without the option at ``position`` of the source, and without its comma or emptied brackets."""
     word = _word_at(source, position)
-    option = rf"""{word}(?!\s*=\s*{PREFIX})(?:\s*=\s*(?:'[^']*'|"[^"]*"|[\w.]+))?"""  # with any value but ours
+    option = (
+        rf"""{word}(?!\s*=\s*{PREFIX})(?:\s*=\s*(?:'[^']*'|"[^"]*"|[\w.]+))?"""  # with any value but ours
+    )
     only_option = rf"\s*\(\s*{option}\s*\)"  # as in "model(linear)"
     if re.search(r"(?i)model_options\s*\(\s*$", source.text[:position]):
         only_option = rf"(?i:model_options){only_option}\s*;"  # this statement goes with its last option

@@ -21,6 +21,7 @@ from mcnk.equations.syntax import NAME, Symbol, names_in, substitute_symbols
 from mcnk.equations.system import System
 
 _STEADY = re.compile(rf"(?i)steady_state ?\( ?({NAME}) ?\)")
+_RELEASE = f"{HELD} = 0;  // added by mcnk\noo_.steady_state(strncmp(M_.endo_names, 'mcnk_', 5)) = 0;\n"
 _OWN_STEADY_STATE = """
 // added by mcnk: the host's formulas do not give the block's terminal steady state, so Dynare searches from them
 mcnk_options = options_; options_.steadystate.nocheck = true;
@@ -78,7 +79,9 @@ def following_steady_state(file: ModFile, curve: Curve) -> Curve:
     if cost != tie.marginal_cost and not tie.static:  # its equation now says nothing of the steady state
         cost += f" - steady_state({curve.wedge})"
     tie = tie._replace(inflation=deviation(tie.inflation), marginal_cost=cost)
-    return curve._replace(tie=tie._replace(markup=deviation(tie.markup), dispersion=deviation(tie.dispersion)))
+    return curve._replace(
+        tie=tie._replace(markup=deviation(tie.markup), dispersion=deviation(tie.dispersion))
+    )
 
 
 def held_through_lasting_changes(
@@ -132,7 +135,7 @@ def _holding_insertions(file: ModFile, held: list[str], in_curves: set[str]) -> 
         elif (statement.keyword, statement.block) == ("open", "initval"):
             if is_held:
                 restore = "options_.steadystate_flag = mcnk_options.steadystate_flag;\n" if is_stated else ""
-                insertions.append(Insertion(statement.start, f"{HELD} = 0;  // added by mcnk\n{restore}"))
+                insertions.append(Insertion(statement.start, _RELEASE + restore))
             is_held, last_steady = False, None
         elif not is_held and contents.is_lasting_change(statement):
             later = contents.statements[position:]
@@ -152,12 +155,18 @@ def _holding_insertions(file: ModFile, held: list[str], in_curves: set[str]) -> 
     return insertions
 
 
-def _curve_changes(contents: Contents, start: Statement, change: list[Statement], in_curves: set[str]) -> bool:
+def _curve_changes(
+    contents: Contents, start: Statement, change: list[Statement], in_curves: set[str]
+) -> bool:
     """Say whether a lasting change is one of the curve's own parameters, such as an indexed target, which the block
     then follows. Refuse one that moves a shock too."""
     between = (s for s in contents.statements if start.start < s.start <= change[-1].start)
-    names = (re.search(rf"""^({NAME}) ?=|set_param_value\W+({NAME})""", s.text) for s in between if not s.block)
-    changed = in_curves.intersection(contents.declared["parameters"], (name[1] or name[2] for name in names if name))
+    names = (
+        re.search(rf"""^({NAME}) ?=|set_param_value\W+({NAME})""", s.text) for s in between if not s.block
+    )
+    changed = in_curves.intersection(
+        contents.declared["parameters"], (name[1] or name[2] for name in names if name)
+    )
     shocks = {*contents.declared["varexo"], *contents.declared["varexo_det"]}
     moved = [s for s in change if s.block == "endval" and names_in(s.text)[0] in shocks]
     if changed and any(not re.fullmatch(r"\w+ ?= ?0\.?0*", s.text) for s in moved):

@@ -42,9 +42,16 @@ def checks_of(
     checks = [check(curve) for curve in curves]
     if file.why_provisional:
         why = f"it could only be made on stand-in values, since {file.why_provisional.rstrip('.')}"
-        checks = [c._replace(status="not possible", explanation=why) if c.status == "passed" else c for c in checks]
-    fault = text and (equations_fault(file, curves, blocks) or steady_state_fault(file, curves, blocks, period))
-    return [c._replace(status="failed", explanation=fault) if fault and c.status != "failed" else c for c in checks]
+        checks = [
+            c._replace(status="not possible", explanation=why) if c.status == "passed" else c for c in checks
+        ]
+    fault = text and (
+        equations_fault(file, curves, blocks) or steady_state_fault(file, curves, blocks, period)
+    )
+    return [
+        c._replace(status="failed", explanation=fault) if fault and c.status != "failed" else c
+        for c in checks
+    ]
 
 
 def read_back(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
@@ -74,7 +81,9 @@ def equations_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Blo
         return f"the copy cannot be read back: {error}".rstrip(".")
     if len(written_rows) != len(meant_rows):
         return f"the copy has {len(written_rows)} equations, and should have {len(meant_rows)}"
-    searched = not (meant.steady.linear or meant.steady.assignments)  # then levels are only as exact as the search
+    searched = not (
+        meant.steady.linear or meant.steady.assignments
+    )  # then levels are only as exact as the search
     tolerance = _AGREES + searched * 100 * min(meant.steady.tolerance, DYNARE_TOLERANCE)
     for equation, ours, theirs in zip(written.equations, meant_rows, written_rows, strict=True):
         largest = max(map(abs, ours.values()), default=0)
@@ -92,7 +101,11 @@ def _coefficients(system: System) -> list[dict[Symbol, float]]:
     coefficients = pencil_of(system).coefficients
     slots = coefficients.evaluate(system.parameters)
     return [
-        {symbol: slots[node] for symbol, node in equation.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}
+        {
+            symbol: slots[node]
+            for symbol, node in equation.slopes.items()
+            if symbol.shift != STEADY_STATE_SHIFT
+        }
         for equation in coefficients.equations
     ]
 
@@ -123,14 +136,19 @@ def steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[
         if host.why_provisional or not residual <= DYNARE_TOLERANCE:
             continue
         levels = {name: slots[node] for name, node in coefficients.levels.items()}
-        values = {name: slots[node] for name, node in zip(host.system.parameters, coefficients.parameters, strict=True)}
+        values = {
+            name: slots[node]
+            for name, node in zip(host.system.parameters, coefficients.parameters, strict=True)
+        }
         try:
             copy = _read(file, text, setting)
             is_held = bool(copy.system.parameters.get(HELD))
             if is_held and not (is_textbook and host.system.steady.linear):
                 continue
             if is_held:
-                values |= {name: initial.get(name, 0.0) for name in copy.stand_ins if name.startswith(INITIAL)}
+                values |= {
+                    name: initial.get(name, 0.0) for name in copy.stand_ins if name.startswith(INITIAL)
+                }
             else:
                 initial = {INITIAL + name: level for name, level in levels.items()}
             error = _block_residual(copy.system, levels, values, is_held)
@@ -151,7 +169,9 @@ def _distinct_settings(file: ModFile) -> Iterator[int]:
         previous = command.start
 
 
-def _block_residual(copy: System, levels: dict[str, float], values: dict[str, float], may_move: bool) -> float:
+def _block_residual(
+    copy: System, levels: dict[str, float], values: dict[str, float], may_move: bool
+) -> float:
     """Return the largest steady-state residual of the equations that hold the blocks' variables, at the host's
     ``levels`` and parameter ``values``. Those variables are zero, or if they ``may_move`` are solved for."""
     added = tuple(name for name in copy.variables if name not in levels)

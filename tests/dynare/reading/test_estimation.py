@@ -41,7 +41,9 @@ def test_a_file_is_read_at_its_starts(tmp_path, before):
 
 
 def test_later_blocks_overrule_starts_and_bounds(tmp_path):
-    after = "estimated_params_init(use_calibration); c, b + 0.25; end; estimated_params_bounds; a, 0.05, 2; end;"
+    after = (
+        "estimated_params_init(use_calibration); c, b + 0.25; end; estimated_params_bounds; a, 0.05, 2; end;"
+    )
     found = estimation_of(read_mod(written(tmp_path, after=after), at_starts=True))
     assert found.parameters == {"a": (0.1, 0.05, 1), "b": (0.3, 0, 4), "c": (0.45, 0.2, 0.6)}
     assert found.stds["e"].start == 3

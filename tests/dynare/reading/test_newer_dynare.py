@@ -61,7 +61,10 @@ def impulses(path):
     with collect_warnings() as warnings:
         system = read_mod(path).system
     assert not warnings
-    assert system.parameters.get(system.shocks["eu"], system.shocks["eu"]) == 0.002
+    size = system.parameters.get(system.shocks["eu"], system.shocks["eu"])
+    assert size == (
+        0 if "\nshock_paths;" in path.read_text("utf-8") else 0.002
+    )  # Dynare refuses shocks beside it
     return responses(system, ["p", "x", "i"], 8)[list(system.shocks).index("eu")]
 
 
