@@ -5,7 +5,6 @@ NAME_results.mat. A shock's size is its standard deviation or, for a pair, their
 """
 
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -19,17 +18,15 @@ from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.read import read_contents
 from mcnk.dynare.reading.results import Results, read_results
 from mcnk.dynare.reading.source import read_source
+from mcnk.dynare.reading.starting import is_linear, starts_steady, with_real_logs
 from mcnk.dynare.reading.values import Value
 from mcnk.equations.coefficients import Coefficients, NoSteadyStateError
-from mcnk.equations.syntax import NAME, names_in, rename
+from mcnk.equations.syntax import names_in, rename
 from mcnk.equations.system import DYNARE_TOLERANCE, Steady, System
 from mcnk.files.text import PathLike
 
 _OWN_TOLERANCE = 1e-11  # and that mcnk does, where it solves for one
 _MOST_LISTED = 6
-_ROUGHLY_STEADY = 1e-3  # the residual of levels that were typed to a few digits
-_LOG = rf"log ?\( ?({NAME}(?:\( ?[-+]?\w+ ?\))?) ?\)"  # of x, x(-1) or steady_state(x)
-_LOG_DIFFERENCE = re.compile(rf"((?:^|[=(+]) ?){_LOG} ?- ?{_LOG}(?= ?(?:$|[-+=)]))", re.I)
 
 
 @dataclass(frozen=True)
@@ -114,10 +111,10 @@ class _SystemBuilder:
         if isinstance(results, str):  # there are none, or they have just been rejected
             self._go_without_results(doubts, why=results)
         system = self._build_system()
-        if contents.fallback_levels and not _is_linear(system) and not _starts_steady(system):
+        if contents.fallback_levels and not is_linear(system) and not starts_steady(system):
             contents.starting_levels = contents.fallback_levels
             system = self._build_system()
-        system = _with_real_logs(system)
+        system = with_real_logs(system)
         if needs_steady_state:
             system = self._with_steady_state(in_steady_regime(contents, system), results)
         self._warn_of_unseen_values()
@@ -378,7 +375,7 @@ class _SystemBuilder:
     def _with_steady_state(self, system: System, results: Results | str) -> System:
         """Return ``system`` with its steady state as the start of every later search. The search starts from Dynare's
         saved ``results``, if any, and then from initval. A linear model, or one with steady_state_model, needs none."""
-        if not system.steady.linear and _is_linear(system):
+        if not system.steady.linear and is_linear(system):
             system = replace(system, steady=system.steady._replace(linear=True))
         steady = system.steady
         if steady.linear:
@@ -416,41 +413,6 @@ class _SystemBuilder:
         raise InputError(
             f"{failure} Run the file in Dynare once, so that mcnk can read its results; {results}."
         )
-
-
-def _is_linear(system: System) -> bool:
-    """Say whether the equations are linear, as many are without being marked so."""
-    if system.has_bounds:  # a max or a min
-        return False
-    try:  # Coefficients refuses a system that is marked linear and is not
-        Coefficients(replace(system, steady=system.steady._replace(linear=True)))
-    except InputError:
-        return False
-    return True
-
-
-def _starts_steady(system: System) -> bool:
-    """Say whether the starting levels, or those of steady_state_model, solve the equations."""
-    try:
-        coefficients = Coefficients(replace(system, steady=system.steady._replace(tolerance=math.inf)))
-        return coefficients.largest_residual(coefficients.evaluate(system.parameters)) <= _ROUGHLY_STEADY
-    except (InputError, NoSteadyStateError):
-        return False
-
-
-def _with_real_logs(system: System) -> System:
-    """Write log(a) - log(b) as log(a/b) where a or b starts negative. In Dynare the imaginary parts cancel."""
-    numbers = {**system.parameters, **dict(system.steady.guess)}
-    negative = {name for name, number in numbers.items() if not isinstance(number, str) and number < 0}
-
-    def as_ratio(logs: re.Match[str]) -> str:
-        is_negative = negative.intersection(names_in(f"{logs[2]} {logs[3]}"))
-        return f"{logs[1]}log({logs[2]}/{logs[3]})" if is_negative else logs[0]
-
-    if not negative:
-        return system
-    equations = (each._replace(text=_LOG_DIFFERENCE.sub(as_ratio, each.text)) for each in system.equations)
-    return replace(system, equations=tuple(equations))
 
 
 def _inlined(formula: float | str, definitions: dict[str, float | str]) -> float | str:

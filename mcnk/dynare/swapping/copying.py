@@ -94,8 +94,8 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     if not steady_files:
         steady.steady_file_of(output).unlink(missing_ok=True)  # ours, from the swap of another host
     # Those are included files, the .m and .mat files of its MATLAB code, and an estimation's data.
-    reads_other_files = contents.source.included or contents.matlab.files or contents.estimated
-    reads_other_files = reads_other_files or contents.first_statement("histval_file", "initval_file")
+    history = contents.first_statement("histval_file", "initval_file")
+    reads_other_files = contents.source.included or contents.matlab.files or contents.estimated or history
     if reads_other_files and not output.absolute().parent.samefile(contents.source.path.parent):
         warn(f"{output} is not in the host's folder, so Dynare may not find the files that the host reads.")
     return [os.fspath(path) for path in steady_files]

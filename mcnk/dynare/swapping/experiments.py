@@ -201,7 +201,8 @@ def history_insertions(contents: Contents, added: list[str]) -> list[Insertion]:
             data = f"dseries('{data}')"
         names = "; ".join(f"'{name}'" for name in added)
         zeros = f"dseries(zeros(mcnk_data.nobs, {len(added)}), mcnk_data.dates(1), {{{names}}})"
-        text = f"// added by mcnk: the block starts at rest\nmcnk_data = {data};\nmcnk_history = [mcnk_data, {zeros}];\n"
+        text = f"// added by mcnk: the block starts at rest\nmcnk_data = {data};\n"
+        text += f"mcnk_history = [mcnk_data, {zeros}];\n"
         insertions += [
             Insertion(statement.start, text),
             Insertion(found.start(1), "series = mcnk_history, "),

@@ -92,6 +92,32 @@ def test_a_new_initval_releases_the_block(case, swapped, dynare):
     assert level_of(dynare(swapped(host)), "y") == pytest.approx(level_of(dynare(host), "y"), abs=1e-12)
 
 
+@pytest.mark.parametrize("block", ["calvo", "nonlinear"])
+def test_a_new_inflation_target_in_a_nonlinear_host(case, swapped, dynare, block):
+    # The rule's intercept moves. With Calvo's recursions the steady state has no closed form, so Dynare searches.
+    changes = (
+        ("steady_state_model;", "initval;"),
+        ("shocks; var e_k; stderr 0.01; var e_r; stderr 0.01; end;", "steady;"),
+    )
+    runs = [
+        dynare(swapped(case("stock_timing", *changes, (SOLVE, f"{change}\n{FORESIGHT}")), block=block))
+        for change in (
+            "endval; e_r = -0.0005; end; steady;",
+            "shocks; var e_r; periods 1:150; values -0.0005; end;",
+        )
+    ]
+    assert level_of(runs[0], "Pi") == pytest.approx(1.001, abs=NEWTON)
+    assert path_of(runs[0], "Y") == pytest.approx(path_of(runs[1], "Y"), abs=NEWTON)
+
+
+def test_the_copy_is_read_back_with_the_hosts_saved_results(case, swapped, dynare):
+    host = case(
+        "block_comment", ("%{\nset_param_value('phi', 3);\n%}", "set_param_value('phi', max([1 3]));")
+    )
+    dynare(host)
+    swapped(host)
+
+
 def test_mcnk_stands_where_a_simulation_starts(case):
     assert dict(read_mod(case("disinflation")).system.steady.guess)["e"] == -0.25
     solved_at_endval = case("disinflation", (FORESIGHT, SOLVE))
