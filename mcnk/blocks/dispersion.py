@@ -1,9 +1,113 @@
-"""A block's own price dispersion, for a host in which dispersion costs output."""
+"""A block's own price dispersion, for a host in which dispersion costs output.
 
+Its log moves by elasticity/2 times the variance of the price gaps. To first order, with x the thresholds relative to
+the price level and d a difference, that takes a few states v of its own, as the exact block's price level does:
+
+    v = av v(-1) + bv (dx + pinf)          dispersion = gv x - cv v
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from mcnk.base.arrays import Array
+from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block, block_system
+from mcnk.blocks.choose import calibration_of
+from mcnk.blocks.exact import equation_from_sum, exact_reduction, write_weighted_sum
+from mcnk.calibration.result import weighted_sectors
 from mcnk.equations.system import Equation, System
+from mcnk.exact.dispersion import dispersion_kernel
+from mcnk.exact.reduction import DEFAULT_TOLERANCE, realise_tail
+from mcnk.exact.transforms import THRESHOLDS
+
+_TAG = "Price dispersion"
+_MEANINGS = {"dispersion": "log price dispersion, deviation from steady state"}
 
 
 def with_dispersion(block: Block) -> System:
-    """Return the block's system with one more variable, ``dispersion``: the deviation of its log."""
-    return block_system(block) + System(("dispersion",), (Equation("dispersion = 0", "Price dispersion"),))
+    """Return the block's system with one more variable, ``dispersion``: the deviation of its log, in the units of
+    inflation.
+
+    It is 0 for the Calvo block, whose curve is that of prices indexed to the trend, and for any linear block without
+    trend inflation: a small shock then widens the gaps on one side as much as it narrows them on the other.
+    """
+    system = block_system(block)
+    sectors = [] if block.kind == "calvo" else weighted_sectors(calibration_of(block))
+    if block.kind == "nonlinear":
+        return system + _from_pricing_loss(block)
+    if any(sector.parameters.trend_inflation for _, sector in sectors):
+        return system + _from_thresholds(block)
+    return system + System(("dispersion",), (Equation("dispersion = 0", _TAG),), meanings=_MEANINGS)
+
+
+def _sector_prefixes(block: Block) -> list[str]:
+    """Return what starts each sector's names, or just "" if the sectors have no blocks of their own."""
+    variables = block_system(block).variables
+    return [name.removesuffix("price") for name in variables if name.endswith("_price")] or [""]
+
+
+def _from_pricing_loss(block: Block) -> System:
+    """Take the menu costs out of the nonlinear block's loss. They are in proportion to the frequency."""
+    costs = [
+        weight * (sector.parameters.menu_cost or 0) / (sector.parameters.elasticity - 1)
+        for weight, sector in weighted_sectors(calibration_of(block))
+    ]
+    parameters: dict[str, float] = {}
+    frequencies = [f"{prefix}fpa" for prefix in _sector_prefixes(block)]
+    menu_costs = write_weighted_sum(parameters, "fpa_cost", np.array(costs), frequencies, sign="-")
+    equation = Equation(f"dispersion = pricing_loss{menu_costs}", _TAG)
+    return System(("dispersion",), (equation,), parameters, meanings=_MEANINGS)
+
+
+def _from_thresholds(block: Block) -> System:
+    """Write the module's equations, with the exact kernel driven by the block's own thresholds."""
+    assert block._recipe
+    weights, sectors = zip(*weighted_sectors(calibration_of(block)), strict=True)
+    states = [sector.steady_state for sector in sectors]
+    gains, tail = dispersion_kernel(states, weights, length_in_years(block.period))
+    terms_at, loadings, common = _thresholds(block)
+    order, tolerance = block._recipe.options["order"], block._recipe.options["tolerance"]
+    # Under a given order the size is fixed here too, so that results do not jump between nearby calibrations.
+    fit = realise_tail(tail @ loadings, common, tolerance or DEFAULT_TOLERANCE, order and order + 2)
+
+    parameters: dict[str, float] = {}
+    write_sum = partial(write_weighted_sum, parameters)
+    v = [f"v{k + 1}" for k in range(len(fit.a))]
+    growth = [
+        f"({now} - {last}{' + pinf' if moves else ''})"
+        for now, last, moves in zip(terms_at(""), terms_at("(-1)"), common, strict=True)
+    ]
+    equations = []
+    for k, name in enumerate(v):
+        right = write_sum(f"av{k + 1}", fit.a[k], [f"{state}(-1)" for state in v])
+        right += write_sum(f"bv{k + 1}", fit.b[k], growth)
+        equations.append(equation_from_sum(name, right, f"Spread of prices {k + 1}"))
+    right = write_sum("gv", gains @ loadings, terms_at("")) + write_sum("cv", fit.c[0], v, sign="-")
+    equations.append(equation_from_sum("dispersion", right, _TAG))
+    meanings = _MEANINGS | dict.fromkeys(v, "summary of the spread of prices")
+    return System(("dispersion", *v), tuple(equations), parameters, meanings=meanings)
+
+
+def _thresholds(block: Block) -> tuple[Callable[[str], list[str]], Array, Array]:
+    """Return every sector's thresholds, relative to the aggregate price, as a matrix times some terms.
+
+    The items are a function from a date, "" or "(-1)", to the terms; the matrix; and the terms' values, 1 or 0, that
+    move all thresholds by one.
+    """
+    calibration, prefixes = calibration_of(block), _sector_prefixes(block)
+    if len(prefixes) < len(weighted_sectors(calibration)):  # they share one exact block, where x = m + cf q
+        assert block._recipe
+        options = block._recipe.options
+        cf = exact_reduction(calibration, block.period, options["order"], options["tolerance"]).forward.c
+        terms = ["(1 - complementarity)*mc{0}", *(f"q{k + 1}{{0}}" for k in range(cf.shape[1]))]
+        loadings, common = np.column_stack([np.ones(len(cf)), cf]), np.eye(len(terms))[0]
+    else:
+        # The PED's three thresholds move with its reset price p*, where p = theta p(-1) + (1 - theta) p* + epsilon fpa.
+        in_ped = ["({p}theta*{p}pinf{0} - {p}epsilon*{p}fpa{0})/(1 - {p}theta)"]
+        own = in_ped if block.kind == "ped" else [f"{{p}}x_{name}{{0}}" for name in THRESHOLDS]
+        terms = [(f"({term} + {{p}}price{{0}})" if p else term).replace("{p}", p) for p in prefixes for term in own]
+        loadings = np.repeat(np.eye(len(terms)), len(THRESHOLDS) // len(own), axis=0)
+        common = np.ones(len(terms))
+    return lambda date: [term.format(date) for term in terms], loadings, common

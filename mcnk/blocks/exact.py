@@ -31,7 +31,7 @@ from mcnk.calibration.result import AnyCalibration, first_sector, weighted_secto
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.exact.kernels import Kernels, discrete_time_kernels, pooled_kernels
-from mcnk.exact.reduction import DEFAULT_TOLERANCE, MAX_ORDER, Reduction, reduce_to_states
+from mcnk.exact.reduction import DEFAULT_TOLERANCE, MAX_ORDER, WORST_ERROR, Reduction, reduce_to_states
 from mcnk.exact.transforms import THRESHOLDS, transforms_of
 
 SLOPE_MEANING = {"reference_slope": "the PED's slope, which only sizes the cost shock"}
@@ -41,7 +41,6 @@ _MEANINGS = MEANINGS | {
     "error": "largest error of a response, as a share of its peak",
     **{f"x_{name}": f"the {name} threshold, relative to the price level" for name in THRESHOLDS},
 }
-_WORST_ERROR = 0.01  # of a response's peak; a block further off cannot pass for exact
 _STEEPEST_DECAY = 20.0  # per period; past it the PED's slope is just a huge number
 
 
@@ -59,6 +58,14 @@ def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, fl
     return pooled_kernels(sector_kernels, weights), complementarity
 
 
+def exact_reduction(
+    calibration: AnyCalibration, period: str, order: int | None, tolerance: float | None
+) -> Reduction:
+    """Return the state-space form with the fewest states that is accurate enough or, failing that, the most accurate."""
+    orders = range(order, order + 1) if order else range(1, 1 + MAX_ORDER)
+    return reduce_to_states(*exact_kernels(calibration, period), orders, tolerance or DEFAULT_TOLERANCE)
+
+
 def exact_block(
     calibration: AnyCalibration, period: str, order: int | None, tolerance: float | None
 ) -> Block:
@@ -68,18 +75,14 @@ def exact_block(
     """
     if order is not None and tolerance is not None:
         raise InputError("give either order or tolerance, not both: each decides the other.")
-    if order is None:
-        orders_to_try = range(1, 1 + MAX_ORDER)
-    else:
+    if order is not None:
         order = checked_integer("order", order, 1, MAX_ORDER)
-        orders_to_try = range(order, order + 1)
     allowed_error = DEFAULT_TOLERANCE
     if tolerance is not None:
         allowed_error = checked_in_range("tolerance", tolerance, low=1e-9, high=1)
 
-    kernels, complementarity = exact_kernels(calibration, period)
-    # The state-space form with the fewest states that is accurate enough or, failing that, the most accurate.
-    reduction = reduce_to_states(kernels, complementarity, orders_to_try, allowed_error)
+    reduction = exact_reduction(calibration, period, order, allowed_error)
+    complementarity = first_sector(calibration).parameters.complementarity
     accuracy_text = (
         "its responses are off the unreduced solution's "
         f"by at most {100 * reduction.error:.2g}% of their peak"
@@ -91,7 +94,7 @@ def exact_block(
             f"with {reduction.order} states {accuracy_text}, worst for {worst_response}. "
             "More would only fit rounding noise."
         )
-        if reduction.error > _WORST_ERROR:
+        if reduction.error > WORST_ERROR:
             raise NoAnswerError(f"{miss} Try another period, or accept that error with a larger --tolerance.")
         warn(miss)
     elif order is not None and reduction.order < order:
@@ -130,7 +133,7 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
     # Each side has the matrices a, b and c: forward.a is the module's af, backward.c its cb, and so on.
     forward, backward = reduction.forward, reduction.backward
     parameters: dict[str, float] = {"complementarity": complementarity}
-    write_sum = partial(_write_weighted_sum, parameters)  # each call adds its coefficients to ``parameters``
+    write_sum = partial(write_weighted_sum, parameters)  # each call adds its coefficients to ``parameters``
     q = [f"q{k + 1}" for k in range(len(forward.a))]
     w = [f"w{k + 1}" for k in range(len(backward.a))]
     m = "(1 - complementarity)*mc"
@@ -144,7 +147,7 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
         for k, name in enumerate(thresholds):
             right = m + write_sum(f"cf{k + 1}", forward.c[k], q)
             threshold_equations.append(
-                _equation_from_sum(name, right, f"{THRESHOLDS[k].capitalize()} threshold")
+                equation_from_sum(name, right, f"{THRESHOLDS[k].capitalize()} threshold")
             )
         x = thresholds
         bb = backward.b
@@ -167,7 +170,7 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
     for k, name in enumerate(q):
         right = write_sum(f"af{k + 1}", forward.a[k], leads)
         right += write_sum(f"bf{k + 1}", forward.b[k], [next_nominal_m_growth])
-        equations.append(_equation_from_sum(name, right, f"Expected costs {k + 1}"))
+        equations.append(equation_from_sum(name, right, f"Expected costs {k + 1}"))
     equations += threshold_equations
 
     # w = ab w(-1) + bb (dx + pinf)
@@ -175,22 +178,22 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
     for k, name in enumerate(w):
         right = write_sum(f"ab{k + 1}", backward.a[k], lags)
         right += write_sum(f"bb{k + 1}", bb[k], x_growth)
-        equations.append(_equation_from_sum(name, right, f"Distribution of prices {k + 1}"))
+        equations.append(equation_from_sum(name, right, f"Distribution of prices {k + 1}"))
 
     # (0, fpa) = g x - cb w
     price_level = write_sum("g1", gains[0], x) + write_sum("cb1", backward.c[0], w, sign="-")
-    equations.append(_equation_from_sum("0", price_level, "Price level"))
+    equations.append(equation_from_sum("0", price_level, "Price level"))
     frequency = ""  # without trend inflation the flows out of the two barriers cancel exactly
     if moves_frequency:
         frequency = write_sum("g2", gains[1], x) + write_sum("cb2", backward.c[1], w, sign="-")
-    equations.append(_equation_from_sum("fpa", frequency, "Frequency of price adjustment"))
+    equations.append(equation_from_sum("fpa", frequency, "Frequency of price adjustment"))
 
     meanings = _MEANINGS | dict.fromkeys(q, "summary of expected costs")
     meanings |= dict.fromkeys(w, "summary of the distribution of prices")
     return System(("fpa", *thresholds, *q, *w), tuple(equations), parameters, meanings=meanings)
 
 
-def _write_weighted_sum(
+def write_weighted_sum(
     parameters: dict[str, float], prefix: str, row: Array, terms: Sequence[str], sign: str = "+"
 ) -> str:
     """Write a row of a matrix times some terms, as " + af1_1*q1 + af1_2*q2" for the prefix af1.
@@ -205,7 +208,7 @@ def _write_weighted_sum(
     return text
 
 
-def _equation_from_sum(left: str, right: str, tag: str) -> Equation:
+def equation_from_sum(left: str, right: str, tag: str) -> Equation:
     """Write left = right, where ``right`` is a sum that may open with a plus sign, or be empty for 0."""
     right = right.removeprefix(" + ").strip() or "0"
     return Equation(f"{left} = {right}", tag)

@@ -42,6 +42,7 @@ class Distribution(NamedTuple):
     log_lower_flow: float
     log_upper_flow: float
     gap_variance: float
+    mean_gap: float  # from the reset point
 
     @property
     def lower_flow(self) -> float:
@@ -99,7 +100,7 @@ def stationary_distribution(process: Process) -> Distribution:
     mean_gap = peak * (above * above * right[1] - below * below * left[1])  # from the reset point
     gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - mean_gap * mean_gap
     return Distribution(
-        frequency, mean, sqrt(variance), kurtosis, peak, log_lower_flow, log_upper_flow, gap_variance
+        frequency, mean, sqrt(variance), kurtosis, peak, log_lower_flow, log_upper_flow, gap_variance, mean_gap
     )
 
 

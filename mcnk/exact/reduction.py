@@ -29,6 +29,7 @@ from mcnk.solvers.toeplitz import cut_or_pad
 
 MAX_ORDER = 30
 DEFAULT_TOLERANCE = 5e-4
+WORST_ERROR = 0.01  # of a response's peak; a block further off cannot pass for exact
 
 # The error is measured in the economy of Adams (2026, Table 2), at two persistences.
 _ECONOMY = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
@@ -169,6 +170,35 @@ def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, to
             f"no stable block of order {orders[-1]} fits the exact solution. Try another order."
         )
     return min(trials, key=lambda trial: trial.error)
+
+
+def realise_tail(tail: Array, common: Array, tolerance: float, order: int | None = None) -> Realisation:
+    """Realise one output's ``tail``, (lags, inputs), with the fewest states that meet the tolerance; or as well as
+    ``order`` states can.
+
+    Errors are summed over lags, and are those of each input alone and of the combination ``common``, in which they
+    nearly cancel.
+    """
+    sizes = abs(tail).sum(axis=0)
+    common_size = max(abs(tail @ common).sum(), 1e-3 * sizes.max())  # without drift they cancel wholly
+    trials = []
+    for samples in _SAMPLED_LAGS:
+        hankel = _Hankel(tail[:, None], np.ones(1), samples)
+        for fit in filter(None, map(hankel.realise, range(1, 1 + min(order or MAX_ORDER, hankel.rank)))):
+            misses = fit.tail(len(tail))[:, 0] - tail
+            miss = np.maximum(abs(misses) - _NOISE_FLOOR, 0).sum(axis=0).max()
+            common_miss = np.maximum(abs(misses @ common) - _NOISE_FLOOR, 0).sum()
+            error = max(miss / sizes.max(), common_miss / common_size) if sizes.any() else 0.0
+            if error <= tolerance and not order:
+                return fit
+            trials.append((error, fit))
+    error, fit = min(trials, key=lambda trial: trial[0], default=(np.inf, None))
+    if fit is None or (error > max(tolerance, WORST_ERROR) and not order):
+        raise NoAnswerError(
+            f"no stable states fit the block's price dispersion to {100 * max(tolerance, WORST_ERROR):g}%. Try another "
+            "period, or the nonlinear block."
+        )
+    return fit
 
 
 def _aggregate_weights(kernels: Kernels) -> Array:

@@ -118,7 +118,9 @@ class MenuCostTransforms:
         # The rate of the band's second eigenfunction, a sine of one whole wave, with no drift.
         self.decay_rate = zeta + 4 * nu * (math.pi / (below + above)) ** 2
         # The long run is z = 0, where the formulas can be 0/0. So take their mean on a circle around it.
-        self.gains = value_at_zero(self.aggregates, radius=radius_without_poles(self.process))
+        self.radius = radius_without_poles(self.process)
+        self.gains = value_at_zero(self.aggregates, self.radius)
+        self.mean_offset = distribution.mean_gap  # the steady mean gap, measured from the reset point
 
     def thresholds(self, z: Array) -> Array:
         """Return each threshold's move per unit of today's cost, when cost decays at the rate z.
@@ -153,6 +155,14 @@ class MenuCostTransforms:
         mean_gap = added_gaps / rate[:, None]  # free price changes undo them at the rate zeta
         frequency = lower_exits + upper_exits  # the flow of free changes stays zeta
         return np.stack([mean_gap, frequency], axis=1)
+
+    def variance(self, z: Array) -> Array:
+        """Return the transfer from the thresholds to the variance of the gaps, as derived in ``dispersion``."""
+        _, lower_exits, upper_exits = self._solutions_and_exits(z)
+        mean_gap, squares = self.aggregates(z)[:, 0], self.points**2
+        added = 2 * self.flows * self.points - lower_exits * squares[LOWER] - upper_exits * squares[UPPER]
+        mean_square = (added - 2 * self.process.inflation * mean_gap) / (self.process.zeta + z)[:, None]
+        return mean_square - 2 * self.mean_offset * mean_gap
 
     def density(self, z: Array, offsets: Array, moves: Array) -> Array:
         """Return the change in the density, at offsets from the reset point, as the thresholds move together.
@@ -201,6 +211,8 @@ class CalvoTransforms:
     def __init__(self, state: SteadyState) -> None:
         self.decay_rate = state.frequency  # which is zeta here
         self.discount_rate = state.parameters.discount_rate
+        self.radius = 0.3 * self.decay_rate  # well inside the only pole
+        self.mean_offset = -state.parameters.trend_inflation / self.decay_rate
 
     def thresholds(self, z: Array) -> Array:
         """Return each threshold's move per unit of today's cost, when cost decays at the rate z. The absent barriers
@@ -213,6 +225,10 @@ class CalvoTransforms:
         """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
         # The mean gap closes on the reset point at the rate at which prices change.
         return np.multiply.outer(self.decay_rate / (self.decay_rate + z), self.gains)
+
+    def variance(self, z: Array) -> Array:
+        """Return the transfer from the thresholds to the variance of the gaps."""
+        return -2 * self.mean_offset * (z / (self.decay_rate + z))[:, None] * self.aggregates(z)[:, 0]
 
 
 Transforms = MenuCostTransforms | CalvoTransforms

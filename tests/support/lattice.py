@@ -5,9 +5,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 
-def linearised_paths(state, cost, cells=240, steps=12000, end=6.0):
+def linearised_paths(state, cost, cells=240, steps=12000, end=6.0, with_variance=False):
     """Solve Proposition 1's two PDEs by second-order backward differences in time, on a grid with a node at the
-    reset point. Return the times, the three thresholds, the mean gap and the frequency."""
+    reset point. Return the times, the three thresholds, the mean gap and the frequency; and, if asked, the
+    variance of the gaps."""
     p = state.parameters
     x = np.concatenate(
         [
@@ -68,4 +69,6 @@ def linearised_paths(state, cost, cells=240, steps=12000, end=6.0):
         path.append(
             [mass @ (x * now), p.nu * (slope[0] - slope[-1]) + p.trend_inflation * (now[0] - now[-1])]
         )
+        if with_variance:
+            path[-1].append(mass @ (x * (x - 2 * mass @ (x * density)) * now))
     return dt * np.arange(1, steps + 1), np.hstack([thresholds[1:], path])

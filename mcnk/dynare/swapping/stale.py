@@ -1,131 +1,94 @@
 """The host's variables that keep their Calvo meaning after a swap, and what still depends on them.
 
-A swap frees only one equation. The reset price, the recursions' sums and price dispersion still follow the old theta.
-
-Such variables are called stale. Below, ``variables_in`` lists the variables in each equation, and ``pricing`` are
-the positions of the equations that set the curve's prices.
-
-The host is the user's model. A swap frees one equation of its Phillips curve, and lets a block of mcnk's equations
-set inflation. Theta is the host's share of prices that stay fixed in a period.
+The reset price and the recursions' sums still follow the old theta, as does a price dispersion that the block's could
+not replace. Such variables are called stale. Below, ``variables_in`` lists the variables in each equation.
 """
 
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcnk.base.errors import NoAnswerError
+from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.report import abridged_list
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.curves import Curve
+from mcnk.dynare.swapping.dispersion import equations_on_prices
+from mcnk.dynare.swapping.dispersion import with_blocks_dispersion as with_blocks_dispersion
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import has_lead, names_of
+from mcnk.dynare.swapping.relations import names_of
 
 _MOST_NAMED = 8
 _NEGLIGIBLE_SHARE = 1e-7  # of the largest response among inflation and the stale variables
-_ROUNDING = 1e-12
 
 
 class Stale(NamedTuple):
-    """The stale ``variables`` of one curve. ``feeding`` gives the place where the rest of the economy uses one, if
-    it does. ``followers`` are computed from them, and feed nothing."""
+    """What to tell of one curve's stale variables, and whether the economy ``feeds`` on them beyond first order."""
 
-    theta: str
-    variables: list[str]
-    feeding: dict[str, str]
-    followers: list[str]
-    feeds_at_first_order: bool
-
-    @property
-    def message(self) -> str:
-        """The warning: which variables still follow the old theta, and whether they affect the rest of the economy."""
-        keep, they = ("keep their", "they follow") if len(self.variables) > 1 else ("keeps its", "it follows")
-        text = (
-            f"{abridged_list(self.variables, _MOST_NAMED)} {keep} Calvo meaning: {they} the old {self.theta}, "
-            "and not the block's "
-            "prices. "
-        )
-        if self.followers:
-            text += f"So does what is computed from that: {abridged_list(self.followers, _MOST_NAMED)}. "
-        if not self.feeding:
-            return text + "None of this feeds the rest of the economy."
-        where = abridged_list([f"{name} at {place}" for name, place in self.feeding.items()], _MOST_NAMED)
-        order = "even at first order" if self.feeds_at_first_order else "though only beyond first order"
-        return text + f"This still feeds the economy, {order}, through {where}."
+    message: str
+    feeds: bool
+    feeds_at_first_order: bool = False
 
 
 def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Stale]:
-    """Return a ``Stale`` for each replaced curve that leaves stale variables, with where the economy still uses
-    them."""
+    """Return a ``Stale`` for each curve that leaves stale variables. Refuse any that feed the economy at first order."""
     declared = set(file.contents.declared["var"])
     # An equation's slopes are its derivatives by dated name, even those that are zero at the steady state.
     variables_in = [names_of(expansion.slopes) & declared for expansion in model.coefficients.equations]
+
+    def listed(names: set[str]) -> str:
+        return abridged_list([name for name in file.system.variables if name in names], _MOST_NAMED)
+
     results = []
     for curve in curves:
-        pricing = _pricing_equations(model, curve, variables_in)
-        stale = _calvo_variables(model, curve, pricing=pricing, variables_in=variables_in)
+        beside = equations_on_prices(model, curve)
+        pricing = {*curve.equation_positions, *beside}
+        stale = _stale_in_curve(model, curve, pricing, variables_in)
+        stale = stale.union(*(names for k, names in beside.items() if k != curve.dispersion_position))
         if not stale:
             continue
         reporting = _reporting_equations(variables_in, pricing)
         economy = [k for k in range(len(variables_in)) if k not in pricing and k not in reporting]
-        feeding = {
-            name: file.system.equations[k].place for k in economy for name in sorted(variables_in[k] & stale)
-        }
-        if curve.relation:  # the linearised curve, whose forcing terms make up marginal cost
-            feeding |= {s.name: "marginal cost" for s in curve.relation.forcing if s.name in stale}
+        feeding = {name: file.system.equations[k].place for k in economy for name in variables_in[k] & stale}
+        first_order = stale & {name for k in economy for name in names_of(model.rows[k])}
+        in_cost = stale & names_of(curve.relation.forcing if curve.relation else ())
+        feeding |= dict.fromkeys(in_cost, "marginal cost")
+        moving = _moving(file, curve, sorted(first_order | in_cost))
+        where = abridged_list([f"{name} at {feeding[name]}" for name in sorted(moving or feeding)], _MOST_NAMED)
+        if moving:
+            raise InputError(
+                f"Calvo's prices at the old {curve.options.theta} would still move the economy at first order, through "
+                f"{where}, and the block has nothing to put there. Write those equations without {listed(moving)}. "
+                "Price dispersion is replaced if one equation gives it from its own lag, the reset price and inflation."
+            )
+        keep, they = ("keep their", "they follow") if len(stale) > 1 else ("keeps its", "it follows")
+        text = f"{listed(stale)} {keep} Calvo meaning: {they} the old {curve.options.theta}, and not the block's prices. "
         # Going backwards, each reported variable is met after those from which it is computed.
         followers = set(stale)
         for position, name in reversed(reporting.items()):
             if variables_in[position] & followers:
                 followers.add(name)
-        results.append(
-            Stale(
-                theta=str(curve.options.theta),
-                variables=[name for name in file.system.variables if name in stale],
-                feeding=feeding,
-                followers=[name for name in file.system.variables if name in followers - stale],
-                feeds_at_first_order=bool(feeding) and _any_moves(file, curve, list(feeding)),
-            )
-        )
+        if followers - stale:
+            text += f"So does what is computed from that: {listed(followers - stale)}. "
+        if feeding:
+            text += f"This still feeds the economy, though only beyond first order, through {where}."
+        results.append(Stale(text if feeding else text + "None of this feeds the rest of the economy.", bool(feeding)))
     return results
 
 
-def _pricing_equations(model: Linearised, curve: Curve, variables_in: list[set[str]]) -> set[int]:
-    """Return the curve's equations, and the others with theta that belong to the same prices."""
-    # The relation is the curve as a sum of equations, or None if they form none. Its helpers are the variables
-    # that cancel in that sum, such as the reset price.
-    price_variables = {curve.options.inflation, *(curve.relation.helpers if curve.relation else ())}
-    others = [k for k in curve.with_theta if variables_in[k] & price_variables]
-    if curve.relation:  # then one that looks ahead is another curve
-        others = [k for k in others if not has_lead(model.rows[k])]
-    return {*curve.equation_positions, *others}
-
-
-def _calvo_variables(
-    model: Linearised, curve: Curve, pricing: set[int], variables_in: list[set[str]]
-) -> set[str]:
-    """Return the stale variables: those eliminated to form the curve, and those that theta's equations define."""
-    # If no pricing equation depends on theta, nothing follows the old one.
+def _stale_in_curve(model: Linearised, curve: Curve, pricing: set[int], variables_in: list[set[str]]) -> set[str]:
+    """Return the variables that were eliminated to form the curve, and those that only pricing uses."""
     with_theta = pricing & set(curve.with_theta)
-    if not with_theta:
-        return set()
     helpers = curve.relation.helpers if curve.relation else frozenset()
+    if not with_theta or (curve.relation and not helpers):
+        return set()
     used_elsewhere = {name for k, names in enumerate(variables_in) if k not in pricing for name in names}
     stale: set[str] = set()
-    for position in pricing:
+    for position in curve.equation_positions:
         variables = variables_in[position]
-        with_lead = {symbol.name for symbol in model.rows[position] if symbol.shift > 0}
-        with_lag = {symbol.name for symbol in model.rows[position] if symbol.shift < 0}
-        is_in_curve = position in curve.equation_positions
         # What a recursion holds only for this period is a flow, such as output, and the economy sets that.
-        determined_here = variables & with_lead if with_lead else variables
-        stale |= determined_here & helpers
-        # A variable that only pricing uses is stale too, except in a one-equation curve, where it is a cost.
-        is_whole_curve = is_in_curve and curve.relation and not helpers
-        if not is_whole_curve:
-            stale |= variables - used_elsewhere
-        if not is_in_curve:  # price dispersion, which depends on its own past
-            stale |= variables & with_lag
+        with_lead = {symbol.name for symbol in model.rows[position] if symbol.shift > 0}
+        stale |= (with_lead or variables) & helpers | (variables - used_elsewhere)
     stale.discard(curve.options.inflation)
 
     # An equation without theta that leaves one of them to determine, as inflation does the price level, keeps it right.
@@ -151,20 +114,14 @@ def _reporting_equations(variables_in: list[set[str]], pricing: set[int]) -> dic
             return reporting
 
 
-def _any_moves(file: ModFile, curve: Curve, names: list[str]) -> bool:
-    """Say whether any variable in ``names`` responds to a shock at first order, in the original host. Return True
-    also if the host cannot be solved here."""
-    if file.contents.optimal_policy:  # Dynare's planner closes the model, so the file's equations do not
-        return True
+def _moving(file: ModFile, curve: Curve, names: list[str]) -> set[str]:
+    """Return those of ``names`` that respond to a shock at first order in the host: all, if it cannot be solved here."""
+    if not names or file.contents.optimal_policy:  # Dynare's planner closes the model, so the file's equations do not
+        return set(names)
     try:
         paths = comparing.responses(file.system, [curve.options.inflation, *names])
     except NoAnswerError:
-        return True
-    peaks = abs(paths).max(axis=(0, 1))  # by variable, over all shocks and periods
-    noise = max(_NEGLIGIBLE_SHARE * peaks.max(), _ROUNDING)
-    return bool(peaks[1:].max() > noise)  # inflation, the first, only gives the scale
-
-
-def with_blocks_dispersion(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Curve]:
-    """Return the curves, each tied to the host's price dispersion if it has one."""
-    return list(curves)
+        return set(names)
+    peaks = abs(paths).max(axis=(0, 1))  # by variable, of which inflation only gives the scale
+    noise = max(_NEGLIGIBLE_SHARE * peaks.max(), 1e-12)
+    return {name for name, peak in zip(names, peaks[1:], strict=True) if peak > noise}

@@ -1,0 +1,177 @@
+"""Find the host's price dispersion, so that the block's own can take its place.
+
+Under Calvo, dispersion D obeys D = (1 - theta) reset^-e + theta inflation^e D(-1). So its equation holds one variable
+with its own lag, and otherwise only what the curve's inflation determines. Wage dispersion holds wages too. The host's
+variable may be D, a power of it (Christiano's p*) or a log: the right reading is the one that is linear in its lag.
+"""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+from scipy.optimize import newton
+
+from mcnk.base.errors import InputError, NoAnswerError
+from mcnk.dynare.reading.mod_file import ModFile
+from mcnk.dynare.swapping import comparing
+from mcnk.dynare.swapping.costs import deviation_text
+from mcnk.dynare.swapping.curves import Curve
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.relations import has_lead, names_of
+from mcnk.equations.syntax import Symbol, substitute_symbols
+
+_STEP = 0.05  # by which last period's dispersion is moved, to see the shape of its equation
+
+
+def with_blocks_dispersion(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Curve]:
+    """Return the curves, each tied to the host's price dispersion if it has exactly one that can be read.
+
+    That holds too where the host indexes fully, so that its own does not move at first order. A menu-cost firm's price
+    erodes with the trend at which the block stands, and its frequency and dispersion both answer to that.
+    """
+    tied = []
+    for curve in curves:
+        equations = equations_on_prices(model, curve).items()
+        texts = {k: _log_deviation(model, curve, k, *names) for k, names in equations if len(names) == 1}
+        found = [(position, text) for position, text in texts.items() if text]
+        if len(found) == 1:
+            ((position, text),) = found
+            curve = curve._replace(dispersion_position=position)
+            if file.contents.optimal_policy or file.contents.has_option("nocheck"):
+                # Neither goes with a [static] equation. This term is zero, and keeps the wedge so in the steady state.
+                text += f" - steady_state({curve.wedges[position]})"
+            curve = curve._replace(tie=curve.tie._replace(dispersion=text))
+        tied.append(curve)
+    return tied
+
+
+def equations_on_prices(model: Linearised, curve: Curve) -> dict[int, set[str]]:
+    """Return {position: the variables that it adds} for Calvo's equations outside the curve: those that hold theta and
+    the reset price, or that carry something forward as the prices which are not reset do."""
+    names_in = [names_of(equation.slopes) for equation in model.coefficients.equations]
+    backward = [k for k, row in enumerate(model.rows) if not has_lead(row)]
+    helpers = curve.relation.helpers if curve.relation else frozenset()
+    indices = [k for k in backward if k in curve.equation_positions and k in curve.with_theta]
+    exogenous = model.exogenous_names(curve.options.inflation)
+    known = {curve.options.inflation}.union(exogenous, *(names_in[k] for k in indices))
+    for _ in range(3):  # what follows from these with no past of its own, such as the reset price or an index
+        for k in backward:
+            new = names_in[k] - known
+            if len(new) == 1 and sum(symbol.name in new for symbol in model.rows[k]) == 1:
+                known |= new
+    resets = helpers & known - exogenous
+    pairs = [names for names in names_in if len(names) == 2]
+    found = {}
+    for k in set(backward) - set(curve.equation_positions):
+        new = names_in[k] - known - helpers
+        if not new or not names_in[k] - new - exogenous:
+            continue
+        has_theta, has_reset = k in curve.with_theta, bool(names_in[k] & resets)
+        # The root is theta times the erosion of a price that is kept. 0.8 allows for deflation.
+        root = _root(model, k, *new) if len(new) == 1 else 0
+        lingers = 0.8 * (curve.theta or 0.1) < root < 1
+        has_thetas_root = not model.is_linear(k) and abs(root - (curve.theta or -1)) < 1e-9
+        has_named_lag = new in pairs and new != names_in[k]
+        if (lingers and (has_theta or has_reset or has_thetas_root)) or (has_theta and (has_reset or has_named_lag)):
+            found[k] = new
+    return found
+
+
+def _root(model: Linearised, position: int, name: str) -> float:
+    """Return the weight of a variable's last value in its present one, or 0 if the equation lacks either."""
+    row = model.rows[position]
+    return -row.get(Symbol(name, -1), 0) / row.get(Symbol(name), math.inf)
+
+
+def _log_deviation(model: Linearised, curve: Curve, position: int, name: str) -> str:
+    """Write the deviation of log dispersion in the block's units, or "" if ``name`` cannot be read as dispersion."""
+    if not 0 < _root(model, position, name) < 1:
+        return ""
+    row, prefix = model.rows[position], curve.tie.prefix
+    exogenous = model.exogenous_names(curve.options.inflation)
+    is_dated_late = all(symbol.shift < 0 for symbol in row if symbol.name not in {name, *exogenous})
+    level = model.steady_value(name)
+    if model.is_linear(position):  # and so in the units of the host's other deviations
+        in_logs, factor = False, _sign_with_inflation(model, curve, name, int(is_dated_late))
+    else:
+        in_logs, factor = _reading(model, curve, position, name, level)
+        factor /= curve.tie.unit or 1
+    if not factor:
+        return ""
+    text = ("" if factor == 1 else f"{factor!r}*") + deviation_text(model, name, in_logs)
+    # The tie sets the block's dispersion to this text. If the variable is last period's, that leaves the block's lag.
+    return f"{text} + {prefix}dispersion - {prefix}dispersion(-1)" if is_dated_late else text
+
+
+def _sign_with_inflation(model: Linearised, curve: Curve, name: str, delay: int) -> float:
+    """Return 1 for a linearised dispersion, which rises with inflation under a positive trend, and -1 for its inverse.
+    Return 0 if it never moves, as the host then shows neither."""
+    try:
+        paths = comparing.responses(model.system, [curve.options.inflation, name])
+    except NoAnswerError:
+        return 0
+    inflation, dispersion = paths[:, 0, 0], paths[:, delay, 1]
+    product = inflation @ dispersion * (-1 if curve.tie.steady_inflation < 0 else 1)
+    return math.copysign(1, product) if abs(product) > 1e-7 * inflation @ inflation else 0
+
+
+def _reading(model: Linearised, curve: Curve, position: int, name: str, level: float) -> tuple[bool, float]:
+    """Find k such that D is name^k or exp(k name). Return whether it is the first, and k; which is 0 if neither."""
+    inflation, root = curve.options.inflation, _root(model, position, name)
+    slope = model.rows[position][Symbol(name)]
+    rest = _residual(model, position, {})
+
+    def move(last: float, extra_inflation: float = 0) -> float:
+        """Return how far the variable moves, if its last value does by ``last``."""
+
+        def excess(now: float) -> float:
+            moves = {Symbol(name): now, Symbol(name, -1): last, Symbol(inflation): extra_inflation}
+            return (_residual(model, position, moves) - rest) / slope
+
+        return _solve(excess, start=root * last)
+
+    moves = {last: move(last) for last in (_STEP, -2 * _STEP)}
+    for is_power in (True, False) if level > 4 * _STEP else (False,):
+
+        def relative(change: float, k: float, is_power: bool = is_power) -> float:
+            """Return the relative change in D, over k."""
+            change = math.log1p(change / level) if is_power else change
+            return math.expm1(k * change) / k if k else change
+
+        def bend(k: float, last: float = _STEP) -> float:
+            return relative(moves[last], k) / relative(last, k) - root
+
+        k = round(_solve(bend, start=0.5), 8)
+        if not abs(bend(k, last=-2 * _STEP)) < 1e-9:  # which leaves room for rounding k
+            continue
+        # Inflation raises the weight of the last value by the elasticity of demand, which exceeds 1 in fractions.
+        with_inflation = relative(move(_STEP, 1e-3), k) - relative(move(0, 1e-3), k)
+        elasticity = (with_inflation / relative(moves[_STEP], k) - 1) / 1e-3
+        if curve.tie.unit is None and k and 1e-6 < elasticity < 1:
+            raise InputError(
+                f"the block's price dispersion replaces {name}, and {inflation} seems to be no fraction. Give --units "
+                "percent, or a factor such as 400 for annualised per cent."
+            )
+        return is_power, k
+    return False, 0
+
+
+def _residual(model: Linearised, position: int, moves: dict[Symbol, float]) -> float:
+    """Return an equation's left side less its right, with some dated variables moved from the steady state."""
+    shorthands = model.system.shorthands
+
+    def moved(symbol: Symbol) -> str | None:
+        if symbol.name in shorthands:
+            return f"({substitute_symbols(shorthands[symbol.name], moved)})"
+        return f"({symbol} + ({float(moves[symbol])!r}))" if symbol in moves else None
+
+    text = re.sub(r"(?s)(?<![<>=!])=(?!=)(.*)", r"- (\1)", model.system.equations[position].text)
+    return model.steady_value(substitute_symbols(text, moved))
+
+
+def _solve(function: Callable[[float], float], start: float) -> float:
+    """Return a zero of a smooth function near ``start``, or NaN. The caller checks what it leads to."""
+    try:
+        return float(newton(function, start, tol=1e-13, rtol=1e-10, disp=False))
+    except (ArithmeticError, ValueError, InputError):  # outside the function's domain
+        return math.nan

@@ -1,0 +1,93 @@
+"""Each block's price dispersion, against solutions that share none of its code."""
+
+import math
+
+import numpy as np
+import pytest
+from lattice import linearised_paths
+from reference import peak_error
+
+import mcnk
+from mcnk.blocks.choose import build_block
+from mcnk.blocks.dispersion import with_dispersion
+from mcnk.economy.first_order.dynamics import solve_first_order
+from mcnk.equations.pencil import pencil_of
+from mcnk.equations.system import Equation, System
+from mcnk.exact.dispersion import dispersion_kernel
+
+COST = ("cost = 0.9*cost(-1) + e", "price = price(-1) + pinf", "mc = cost - price")
+
+
+def firms(zeta=1.15, nu=0.0036, menu_cost=0.165, trend=0.06, **settings):
+    return mcnk.calibrate(mcnk.Parameters(zeta, nu, menu_cost, trend, **settings))
+
+
+def responses(calibration, kind, period="quarter", horizon=24, **options):
+    """Return inflation and dispersion after a shock to nominal cost."""
+    host = System(("price", "cost", "pinf", "mc"), tuple(map(Equation, COST)), shocks={"e": 1.0})
+    system = host + with_dispersion(build_block(calibration, kind, period, **options))
+    law = solve_first_order(pencil_of(system), system.parameters)
+    return law.responses([system.variables.index(name) for name in ("pinf", "dispersion")], horizon)[0].T
+
+
+def economy_of(*sectors):
+    members = {f"sector{k}": sector.parameters for k, sector in enumerate(sectors)}
+    return mcnk.calibrate(mcnk.Sectors(members, dict.fromkeys(members, 1 / len(members))))
+
+
+@pytest.mark.parametrize("values", [(1.15, 0.0036, 0.165, 0.06), (0, 0.0037, 0.012, 0.1), (0.5, 0.004, 0.05, -0.03)])
+def test_the_kernel_is_the_lattices(values):
+    state = firms(*values).steady_state
+    times, paths = linearised_paths(
+        state, lambda t: 3 * t * np.exp(-2 * t), cells=120, steps=4000, with_variance=True
+    )
+    gains, tail = dispersion_kernel([state], [1], times[0] / 2)
+    steps = np.tile(gains, (len(times), 1))
+    midpoints = tail[::2][: len(times)]
+    steps[: len(midpoints)] -= midpoints
+    changes = np.diff(paths[:, :3], axis=0, prepend=paths[:1, :3])
+    found = sum(np.convolve(steps[:, k], changes[:, k])[: len(times)] for k in range(3)) + steps @ paths[0, :3]
+    # The lattice's error is of order 1/cells^2, and larger in its first steps, after the thresholds' jump.
+    assert peak_error(found[100:], state.parameters.elasticity / 2 * paths[100:, 5]) < 5e-3
+
+
+@pytest.mark.parametrize("kind", ["exact", "ped", "nonlinear"])
+@pytest.mark.parametrize("trend", [0.06, -0.02])
+def test_without_a_menu_cost_it_is_the_textbooks(kind, trend):
+    calibration = firms(nu=None, menu_cost=None, trend=trend, elasticity=9)
+    inflation, dispersion = responses(calibration, kind)
+    theta = math.exp(-1.15 / 4)
+    expected = 9 * theta / (1 - theta) * trend / 4 * np.convolve(inflation, theta ** np.arange(24))[:24]
+    assert peak_error(dispersion, expected) < 1e-6  # two states hold this kernel exactly
+
+
+@pytest.mark.parametrize("kind", ["exact", "ped", "nonlinear"])
+def test_without_drift_it_does_not_move(kind):
+    assert abs(responses(firms(trend=0), kind)[1]).max() < 1e-9
+    assert abs(responses(firms(trend=1e-7), kind)[1]).max() < 1e-5
+
+
+def test_the_calvo_block_stays_the_indexed_curve():
+    assert not responses(firms(), "calvo")[1].any()
+
+
+def test_the_reduction_meets_the_tolerance():
+    calibration = firms(complementarity=0.4)
+    _, finer = responses(calibration, "exact", tolerance=1e-6)
+    assert peak_error(responses(calibration, "exact")[1], finer) < 1e-3  # that of thresholds and states together
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_the_blocks_agree_as_their_prices_do(several):
+    calibration = economy_of(firms(), firms(0.6, 0.003, 0.2, elasticity=4)) if several else firms()
+    found = {kind: responses(calibration, kind, "month", 60) for kind in ("exact", "nonlinear", "ped")}
+    for kind in ("nonlinear", "ped"):
+        print(kind, [peak_error(found[kind][k], found["exact"][k]) for k in (0, 1)])
+    assert peak_error(found["nonlinear"][1], found["exact"][1]) < 0.07  # as their inflation, with monthly reviews
+    assert peak_error(found["ped"][1], found["exact"][1]) < 0.3  # as the PED's inflation
+
+
+def test_sectors_that_share_one_block_have_the_dispersion_of_separate_ones():
+    pair = firms(), firms(0.6, 0.003, 0.2)
+    shared, separate = (responses(economy_of(*pair * count), "exact")[1] for count in (7, 1))
+    assert peak_error(shared, separate) < 2e-3  # each is reduced to a tolerance of 5e-4, twice

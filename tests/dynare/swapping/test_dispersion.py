@@ -1,0 +1,143 @@
+"""The host's price dispersion follows the block's, however it is written; and nothing else of Calvo stays at work."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from editing import with_changes
+from reference import DATA, peak_error
+
+import mcnk
+from mcnk.base.errors import InputError, collect_warnings
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+TEXT = (DATA / "cases" / "curves" / "dispersion_under_trend.mod").read_text()
+LAW = "s = (1 - theta)*reset^(-eps) + theta*Pi^eps*s(-1);"
+STEADY = "  ly = log(y); lpi"
+FIRMS = mcnk.Parameters(1.15, 0.0036, 0.165, math.log(1.06))
+
+
+def written_as(level, steady):
+    """Return the changes that put a variable d, with the dispersion ``level``, in the place of s."""
+    law = f"{level} = (1 - theta)*reset^(-eps) + theta*Pi^eps*({level.replace('d', 'd(-1)')}); s = {level};"
+    return [(LAW, law), ("var y", "var d y"), (STEADY, f"d = {steady};{STEADY}")]
+
+
+@pytest.fixture
+def host(tmp_path):
+    def write(*changes):
+        (tmp_path / "host.mod").write_text(with_changes(TEXT, changes))
+        return tmp_path / "host.mod"
+
+    return write
+
+
+def model_of(path, kind="exact", **options):
+    block = mcnk.pricing_block(mcnk.calibrate(FIRMS), kind, "quarter")
+    return mcnk.Model(block, mcnk.read_economy(path, **{"inflation": "Pi", "theta": "theta"} | options))
+
+
+def tightening(path, kind="exact", **options):
+    return model_of(path, kind, **options).solve().irf("e_v", horizon=12)
+
+
+@pytest.mark.parametrize("kind", ["exact", "nonlinear", "ped"])
+def test_a_tightening_lowers_output_whatever_the_old_theta(host, kind):
+    found = tightening(host(), kind)
+    assert found["ly"][0] < 0 and found["ly"].sum() < 0 and found["s"][0] < 0
+    # In logs this host's other equations hold no steady state, so only rounding is left.
+    assert peak_error(tightening(host(("theta = 0.75", "theta = 0.6")), kind)["ly"], found["ly"]) < 1e-8
+
+
+@pytest.mark.parametrize("kind", ["exact", "nonlinear"])
+def test_dynare_finds_the_same_in_the_copy(host, dynare, tmp_path, kind):
+    mcnk.swap(host(), mcnk.calibrate(FIRMS), tmp_path / "new.mod", block=kind)
+    run = dynare(tmp_path / "new.mod")
+    assert peak_error(run["irfs"]["ly_e_v"], tightening(host(), kind)["ly"]) < 1e-6  # two solvers' rounding
+    steady = dict(zip(run["names"], run["dr"]["ys"], strict=True))
+    assert steady["mcnk_dispersion_wedge"] == 0 and steady["s"] > 1.005
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        written_as("exp(d)", "log(s)"),
+        written_as("exp(d/100)", "100*log(s)"),
+        written_as("exp(-d)", "-log(s)"),
+        written_as("1/d", "1/s"),
+        written_as("d^(-eps)", "s^(-1/eps)"),
+        written_as("d/100", "100*s"),
+        [(LAW, "3*log(s) - 3*log((1 - theta)*reset^(-eps) + theta*Pi^eps*s(-1));")],
+        [(LAW, "#kept = theta*Pi^eps*s(-1); s = (1 - theta)*reset^(-eps) + kept;")],
+        [("reset^(-eps) + theta*Pi^eps*s", "((1 - theta*Pi^(eps - 1))/(1 - theta))^(eps/(eps - 1)) + theta*Pi^eps*s")],
+        [("reset^(-eps) + theta*Pi^eps*s", "(eps/(eps - 1)*k/f)^(-eps) + theta*exp(eps*lpi)*s")],
+        [(LAW, "s = (1 - theta)*reset(-1)^(-eps) + theta*Pi(-1)^eps*s(-1);"), ("y*s = ", "y*s(+1) = ")],
+    ],
+    ids="log per-cent minus-log inverse power index logged local no-reset sums dated-late".split(),
+)
+def test_how_dispersion_is_written_changes_nothing(host, changes):
+    expected = tightening(host())["ly"]
+    assert peak_error(tightening(host(*changes))["ly"], expected) < 1e-8
+
+
+@pytest.mark.parametrize("sign", ["", "-"])
+def test_a_linearised_law_is_replaced_too(host, sign):
+    expected = tightening(host())["ly"]
+    slope = "eps*theta*Pibar^(eps - 1)*(Pibar - 1)/(1 - theta*Pibar^(eps - 1))"
+    law = f"d = theta*Pibar^eps*d(-1) + ({sign}{slope})*(Pi/Pibar - 1); s = steady_state(s)*exp({sign}d);"
+    path = host((LAW, law), ("var y", "var d y"), (STEADY, f"d = 0;{STEADY}"))
+    assert peak_error(tightening(path)["ly"], expected) < 1e-8
+
+
+def test_a_numeric_theta_finds_it_too(host):
+    assert peak_error(tightening(host(), theta=0.75)["ly"], tightening(host())["ly"]) < 1e-8
+
+
+def test_wage_dispersion_is_left_alone_though_it_shares_theta(host):
+    wages = "dw = Pi*w/w(-1); sw = (1 - theta)*((1 - theta*dw^2)/(1 - theta))^1.5 + theta*dw^3*sw(-1);"
+    steady = "dw = Pi; sw = (1 - theta)*((1 - theta*dw^2)/(1 - theta))^1.5/(1 - theta*dw^3);"
+    found = tightening(host((LAW, LAW + wages), ("var y", "var sw dw y"), (STEADY, steady + STEADY)))
+    assert peak_error(found["ly"], tightening(host())["ly"]) < 1e-8
+    gross, theta = 1.06**0.25, 0.75
+    kept = found["sw"][1:].to_numpy() - theta * gross**3 * found["sw"][:-1].to_numpy()
+    assert np.ptp(kept / found["dw"][1:]) < 1e-8  # its own law, to first order
+
+
+def test_under_full_indexation_the_check_passes_and_the_block_still_sets_it(host):
+    model, rest = TEXT.split("steady_state_model")
+    indexed = re.sub(r"(Pi(\(\+1\))?)\^", r"(\1/Pibar)^", model) + "steady_state_model" + rest.replace("Pi^", "1^")
+    path = host((TEXT, indexed))
+    assert mcnk.swap(path, mcnk.calibrate(FIRMS)).curves[0]["check"] == "passed"
+    assert peak_error(tightening(path)["ly"], tightening(host())["ly"]) > 0  # the curves' costs differ
+    assert tightening(host((TEXT, indexed)))["s"][0] < -1e-6
+
+
+@pytest.mark.parametrize(
+    ("changes", "name"),
+    [
+        ([("*exp(v);", "*exp(v)*(reset/steady_state(reset))^0.1;")], "reset"),
+        ([("*exp(v);", "*exp(v)*(f/steady_state(f))^0.1;")], "f"),
+        ([("Pi^eps*s(-1);", "Pi^eps*d; d = s(-1);"), ("var y", "var d y"), (STEADY, f"d = s;{STEADY}")], "s"),
+    ],
+)
+def test_what_would_still_follow_the_old_theta_is_refused(host, tmp_path, changes, name):
+    path = host(*changes)
+    with pytest.raises(InputError, match=rf"first order, through .*{name} at line \d+"):
+        mcnk.swap(path, mcnk.calibrate(FIRMS), tmp_path / "new.mod", inflation="Pi", theta="theta")
+    assert not (tmp_path / "new.mod").exists()
+    with pytest.raises(InputError, match="first order"):
+        model_of(path)
+
+
+def test_a_host_with_inflation_in_per_cent_must_say_so(host):
+    model, rest = TEXT.split("steady_state_model;")
+    model = re.sub(r"\bPi\b(\(\+1\))?", r"exp(p\1/100)", model).replace("mc exp(p/100)", "mc p")
+    text = f"{model}steady_state_model; p = 100*log(Pibar);{rest.replace('Pi = Pibar;', '')}"
+    text = re.sub(r"\bPi\b", "Pibar", text)
+    with pytest.raises(InputError, match="--units"):
+        tightening(host((TEXT, text)), inflation="p")
+    found = tightening(host((TEXT, text)), inflation="p", units="percent")
+    print(found["ly"], tightening(host())["ly"])
+    assert peak_error(found["ly"], tightening(host())["ly"]) < 1e-8
