@@ -6,7 +6,6 @@ the price level and d a difference, that takes a few states v of its own, as the
     v = av v(-1) + bv (dx + pinf)          dispersion = gv x - cv v
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,8 +14,8 @@ from mcnk.base.arrays import Array
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block, block_system
 from mcnk.blocks.choose import calibration_of
-from mcnk.blocks.exact import equation_from_sum, exact_reduction, write_weighted_sum
-from mcnk.calibration.result import weighted_sectors
+from mcnk.blocks.exact import equation_from_sum, exact_reduction, expected_costs, write_weighted_sum
+from mcnk.calibration.result import first_sector, weighted_sectors
 from mcnk.equations.system import Equation, System
 from mcnk.exact.dispersion import dispersion_kernel
 from mcnk.exact.reduction import DEFAULT_TOLERANCE, realise_tail
@@ -42,12 +41,6 @@ def with_dispersion(block: Block) -> System:
     return system + System(("dispersion",), (Equation("dispersion = 0", _TAG),), meanings=_MEANINGS)
 
 
-def _sector_prefixes(block: Block) -> list[str]:
-    """Return what starts each sector's names, or just "" if the sectors have no blocks of their own."""
-    variables = block_system(block).variables
-    return [name.removesuffix("price") for name in variables if name.endswith("_price")] or [""]
-
-
 def _from_pricing_loss(block: Block) -> System:
     """Take the menu costs out of the nonlinear block's loss. They are in proportion to the frequency."""
     costs = [
@@ -55,59 +48,67 @@ def _from_pricing_loss(block: Block) -> System:
         for weight, sector in weighted_sectors(calibration_of(block))
     ]
     parameters: dict[str, float] = {}
-    frequencies = [f"{prefix}fpa" for prefix in _sector_prefixes(block)]
+    frequencies = [name for name in block_system(block).variables if name.endswith("_fpa")] or [
+        "fpa"
+    ]  # by sector
     menu_costs = write_weighted_sum(parameters, "fpa_cost", np.array(costs), frequencies, sign="-")
     equation = Equation(f"dispersion = pricing_loss{menu_costs}", _TAG)
     return System(("dispersion",), (equation,), parameters, meanings=_MEANINGS)
 
 
 def _from_thresholds(block: Block) -> System:
-    """Write the module's equations, with the exact kernel driven by the block's own thresholds."""
+    """Write the module's equations, with the exact kernel driven by the firms' thresholds."""
     assert block._recipe
     weights, sectors = zip(*weighted_sectors(calibration_of(block)), strict=True)
     states = [sector.steady_state for sector in sectors]
     gains, tail = dispersion_kernel(states, weights, length_in_years(block.period))
-    terms_at, loadings, common = _thresholds(block)
-    order, tolerance = block._recipe.options["order"], block._recipe.options["tolerance"]
+    order, tolerance = block._recipe.options["order"], block._recipe.options["tolerance"] or DEFAULT_TOLERANCE
+    system, terms, loadings, common = _thresholds(block, tolerance)
+    x, last_x = ([term.format(date) for term in terms] for date in ("", "(-1)"))
     # Under a given order the size is fixed here too, so that results do not jump between nearby calibrations.
-    fit = realise_tail(tail @ loadings, common, tolerance or DEFAULT_TOLERANCE, order and order + 2)
+    fit = realise_tail(tail @ loadings, common, tolerance, order and order + 2)
 
     parameters: dict[str, float] = {}
     write_sum = partial(write_weighted_sum, parameters)
     v = [f"v{k + 1}" for k in range(len(fit.a))]
     growth = [
         f"({now} - {last}{' + pinf' if moves else ''})"
-        for now, last, moves in zip(terms_at(""), terms_at("(-1)"), common, strict=True)
+        for now, last, moves in zip(x, last_x, common, strict=True)
     ]
     equations = []
     for k, name in enumerate(v):
         right = write_sum(f"av{k + 1}", fit.a[k], [f"{state}(-1)" for state in v])
         right += write_sum(f"bv{k + 1}", fit.b[k], growth)
         equations.append(equation_from_sum(name, right, f"Spread of prices {k + 1}"))
-    right = write_sum("gv", gains @ loadings, terms_at("")) + write_sum("cv", fit.c[0], v, sign="-")
+    right = write_sum("gv", gains @ loadings, x) + write_sum("cv", fit.c[0], v, sign="-")
     equations.append(equation_from_sum("dispersion", right, _TAG))
     meanings = _MEANINGS | dict.fromkeys(v, "summary of the spread of prices")
-    return System(("dispersion", *v), tuple(equations), parameters, meanings=meanings)
+    return system + System(("dispersion", *v), tuple(equations), parameters, meanings=meanings)
 
 
-def _thresholds(block: Block) -> tuple[Callable[[str], list[str]], Array, Array]:
+def _thresholds(block: Block, tolerance: float) -> tuple[System, list[str], Array, Array]:
     """Return every sector's thresholds, relative to the aggregate price, as a matrix times some terms.
 
-    The items are a function from a date, "" or "(-1)", to the terms; the matrix; and the terms' values, 1 or 0, that
+    The items are any further equations; the terms, with {} for a date; the matrix; and the terms' values, 1 or 0, that
     move all thresholds by one.
     """
-    calibration, prefixes = calibration_of(block), _sector_prefixes(block)
-    if len(prefixes) < len(weighted_sectors(calibration)):  # they share one exact block, where x = m + cf q
-        assert block._recipe
-        options = block._recipe.options
-        cf = exact_reduction(calibration, block.period, options["order"], options["tolerance"]).forward.c
-        terms = ["(1 - complementarity)*mc{0}", *(f"q{k + 1}{{0}}" for k in range(cf.shape[1]))]
-        loadings, common = np.column_stack([np.ones(len(cf)), cf]), np.eye(len(terms))[0]
-    else:
-        # The PED's three thresholds move with its reset price p*, where p = theta p(-1) + (1 - theta) p* + epsilon fpa.
-        in_ped = ["({p}theta*{p}pinf{0} - {p}epsilon*{p}fpa{0})/(1 - {p}theta)"]
-        own = in_ped if block.kind == "ped" else [f"{{p}}x_{name}{{0}}" for name in THRESHOLDS]
-        terms = [(f"({term} + {{p}}price{{0}})" if p else term).replace("{p}", p) for p in prefixes for term in own]
-        loadings = np.repeat(np.eye(len(terms)), len(THRESHOLDS) // len(own), axis=0)
-        common = np.ones(len(terms))
-    return lambda date: [term.format(date) for term in terms], loadings, common
+    own = [f"x_{name}" for name in THRESHOLDS]
+    if own[0] in block_system(block).variables:
+        return System((), ()), [name + "{}" for name in own], np.eye(len(own)), np.ones(len(own))
+    # Dispersion turns on how the thresholds move apart, which the PED leaves out. So it takes the exact ones for its
+    # path of cost, x = m + cf q, and so do sectors.
+    calibration = calibration_of(block)
+    forward = exact_reduction(calibration, block.period, None, tolerance).forward
+    q = [f"q{k + 1}" for k in range(len(forward.a))]
+    parameters = {"complementarity": first_sector(calibration).parameters.complementarity}
+    equations = expected_costs(parameters, forward, q)
+    system = System(
+        tuple(q), tuple(equations), parameters, meanings=dict.fromkeys(q, "summary of expected costs")
+    )
+    terms = ["(1 - v_complementarity)*mc{}", *(f"v_{name}{{}}" for name in q)]
+    return (
+        system.prefixed("v_", _TAG),
+        terms,
+        np.column_stack([np.ones(len(forward.c)), forward.c]),
+        np.eye(len(terms))[0],
+    )

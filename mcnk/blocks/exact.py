@@ -31,7 +31,14 @@ from mcnk.calibration.result import AnyCalibration, first_sector, weighted_secto
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 from mcnk.exact.kernels import Kernels, discrete_time_kernels, pooled_kernels
-from mcnk.exact.reduction import DEFAULT_TOLERANCE, MAX_ORDER, WORST_ERROR, Reduction, reduce_to_states
+from mcnk.exact.reduction import (
+    DEFAULT_TOLERANCE,
+    MAX_ORDER,
+    WORST_ERROR,
+    Realisation,
+    Reduction,
+    reduce_to_states,
+)
 from mcnk.exact.transforms import THRESHOLDS, transforms_of
 
 SLOPE_MEANING = {"reference_slope": "the PED's slope, which only sizes the cost shock"}
@@ -137,7 +144,6 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
     q = [f"q{k + 1}" for k in range(len(forward.a))]
     w = [f"w{k + 1}" for k in range(len(backward.a))]
     m = "(1 - complementarity)*mc"
-    next_nominal_m_growth = "(pinf(+1) + (1 - complementarity)*(mc(+1) - mc))"
 
     # x = m + cf q
     threshold_equations = []
@@ -164,13 +170,7 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
         x_growth = ["((1 - complementarity)*(mc - mc(-1)) + pinf)"]
         x_growth += [f"({name} - {name}(-1))" for name in q]
 
-    # q = af q(+1) + bf (pinf(+1) + dm(+1))
-    equations = []
-    leads = [f"{name}(+1)" for name in q]
-    for k, name in enumerate(q):
-        right = write_sum(f"af{k + 1}", forward.a[k], leads)
-        right += write_sum(f"bf{k + 1}", forward.b[k], [next_nominal_m_growth])
-        equations.append(equation_from_sum(name, right, f"Expected costs {k + 1}"))
+    equations = expected_costs(parameters, forward, q)
     equations += threshold_equations
 
     # w = ab w(-1) + bb (dx + pinf)
@@ -191,6 +191,17 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
     meanings = _MEANINGS | dict.fromkeys(q, "summary of expected costs")
     meanings |= dict.fromkeys(w, "summary of the distribution of prices")
     return System(("fpa", *thresholds, *q, *w), tuple(equations), parameters, meanings=meanings)
+
+
+def expected_costs(parameters: dict[str, float], forward: Realisation, q: Sequence[str]) -> list[Equation]:
+    """Write q = af q(+1) + bf (pinf(+1) + dm(+1)), and add the matrices' entries to ``parameters``."""
+    next_nominal_m_growth = "(pinf(+1) + (1 - complementarity)*(mc(+1) - mc))"
+    equations = []
+    for k, name in enumerate(q):
+        right = write_weighted_sum(parameters, f"af{k + 1}", forward.a[k], [f"{state}(+1)" for state in q])
+        right += write_weighted_sum(parameters, f"bf{k + 1}", forward.b[k], [next_nominal_m_growth])
+        equations.append(equation_from_sum(name, right, f"Expected costs {k + 1}"))
+    return equations
 
 
 def write_weighted_sum(

@@ -100,7 +100,15 @@ def stationary_distribution(process: Process) -> Distribution:
     mean_gap = peak * (above * above * right[1] - below * below * left[1])  # from the reset point
     gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - mean_gap * mean_gap
     return Distribution(
-        frequency, mean, sqrt(variance), kurtosis, peak, log_lower_flow, log_upper_flow, gap_variance, mean_gap
+        frequency,
+        mean,
+        sqrt(variance),
+        kurtosis,
+        peak,
+        log_lower_flow,
+        log_upper_flow,
+        gap_variance,
+        mean_gap,
     )
 
 

@@ -28,7 +28,9 @@ def dispersion_kernel(
     step response) at the end of each period of ``step`` years. The gains sum to 0."""
     sectors = [transforms_of(state) for state in states]
     elasticities = [state.parameters.elasticity for state in states]
-    mean_gaps = np.array([state.reset + sector.mean_offset for state, sector in zip(states, sectors, strict=True)])
+    mean_gaps = np.array(
+        [state.reset + sector.mean_offset for state, sector in zip(states, sectors, strict=True)]
+    )
     between = np.dot(weights, elasticities) * (mean_gaps - np.dot(weights, mean_gaps))
     gains, tails = [], []
     for sector, weight, elasticity, on_price in zip(sectors, weights, elasticities, between, strict=True):

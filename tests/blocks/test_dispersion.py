@@ -14,6 +14,7 @@ from mcnk.economy.first_order.dynamics import solve_first_order
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import Equation, System
 from mcnk.exact.dispersion import dispersion_kernel
+from mcnk.solvers.toeplitz import cut_or_pad
 
 COST = ("cost = 0.9*cost(-1) + e", "price = price(-1) + pinf", "mc = cost - price")
 
@@ -35,20 +36,26 @@ def economy_of(*sectors):
     return mcnk.calibrate(mcnk.Sectors(members, dict.fromkeys(members, 1 / len(members))))
 
 
-@pytest.mark.parametrize("values", [(1.15, 0.0036, 0.165, 0.06), (0, 0.0037, 0.012, 0.1), (0.5, 0.004, 0.05, -0.03)])
+@pytest.mark.parametrize(
+    "values", [(1.15, 0.0036, 0.165, 0.06), (0, 0.0037, 0.012, 0.1), (0.5, 0.004, 0.05, -0.03)]
+)
 def test_the_kernel_is_the_lattices(values):
     state = firms(*values).steady_state
-    times, paths = linearised_paths(
-        state, lambda t: 3 * t * np.exp(-2 * t), cells=120, steps=4000, with_variance=True
-    )
-    gains, tail = dispersion_kernel([state], [1], times[0] / 2)
-    steps = np.tile(gains, (len(times), 1))
-    midpoints = tail[::2][: len(times)]
-    steps[: len(midpoints)] -= midpoints
-    changes = np.diff(paths[:, :3], axis=0, prepend=paths[:1, :3])
-    found = sum(np.convolve(steps[:, k], changes[:, k])[: len(times)] for k in range(3)) + steps @ paths[0, :3]
-    # The lattice's error is of order 1/cells^2, and larger in its first steps, after the thresholds' jump.
-    assert peak_error(found[100:], state.parameters.elasticity / 2 * paths[100:, 5]) < 5e-3
+    misses = []
+    for cells in (120, 240):
+        times, paths = linearised_paths(
+            state, lambda t: 3 * t * np.exp(-2 * t), cells, 4000, with_variance=True
+        )
+        gains, tail = dispersion_kernel([state], [1], times[0] / 2)
+        steps = gains - cut_or_pad(tail[::2], len(times))  # the step response, in the middle of each step
+        changes = np.diff(paths[:, :3], axis=0, prepend=paths[:1, :3])
+        found = (
+            sum(np.convolve(steps[:, k], changes[:, k])[: len(times)] for k in range(3))
+            + steps @ paths[0, :3]
+        )
+        misses.append(found - state.parameters.elasticity / 2 * paths[:, 5])
+    # A lattice's variance is off by order 1/cells, and two leave 1/cells^2. Its first steps are rough, after the jump.
+    assert abs(2 * misses[1] - misses[0])[100:].max() < 2e-3 * abs(found).max()
 
 
 @pytest.mark.parametrize("kind", ["exact", "ped", "nonlinear"])
@@ -74,17 +81,27 @@ def test_the_calvo_block_stays_the_indexed_curve():
 def test_the_reduction_meets_the_tolerance():
     calibration = firms(complementarity=0.4)
     _, finer = responses(calibration, "exact", tolerance=1e-6)
-    assert peak_error(responses(calibration, "exact")[1], finer) < 1e-3  # that of thresholds and states together
+    assert (
+        peak_error(responses(calibration, "exact")[1], finer) < 1e-3
+    )  # that of thresholds and states together
 
 
 @pytest.mark.parametrize("several", [False, True])
-def test_the_blocks_agree_as_their_prices_do(several):
+def test_the_nonlinear_block_nears_the_exact_one_as_reviews_grow_frequent(several):
     calibration = economy_of(firms(), firms(0.6, 0.003, 0.2, elasticity=4)) if several else firms()
-    found = {kind: responses(calibration, kind, "month", 60) for kind in ("exact", "nonlinear", "ped")}
-    for kind in ("nonlinear", "ped"):
-        print(kind, [peak_error(found[kind][k], found["exact"][k]) for k in (0, 1)])
-    assert peak_error(found["nonlinear"][1], found["exact"][1]) < 0.07  # as their inflation, with monthly reviews
-    assert peak_error(found["ped"][1], found["exact"][1]) < 0.3  # as the PED's inflation
+    quarterly, weekly = (
+        peak_error(*(responses(calibration, kind, period)[1] for kind in ("nonlinear", "exact")))
+        for period in ("quarter", "week")
+    )
+    assert weekly < 0.12 and weekly < 0.6 * quarterly  # their weekly inflation differs by a tenth too
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_the_ped_has_the_exact_dispersion_for_a_path_of_nominal_cost(several):
+    calibration = economy_of(firms(), firms(0.6, 0.003, 0.2)) if several else firms()
+    assert (
+        peak_error(*(responses(calibration, kind)[1] for kind in ("ped", "exact"))) < 1e-3
+    )  # each is reduced to 5e-4
 
 
 def test_sectors_that_share_one_block_have_the_dispersion_of_separate_ones():

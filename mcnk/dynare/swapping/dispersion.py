@@ -72,7 +72,9 @@ def equations_on_prices(model: Linearised, curve: Curve) -> dict[int, set[str]]:
         lingers = 0.8 * (curve.theta or 0.1) < root < 1
         has_thetas_root = not model.is_linear(k) and abs(root - (curve.theta or -1)) < 1e-9
         has_named_lag = new in pairs and new != names_in[k]
-        if (lingers and (has_theta or has_reset or has_thetas_root)) or (has_theta and (has_reset or has_named_lag)):
+        if (lingers and (has_theta or has_reset or has_thetas_root)) or (
+            has_theta and (has_reset or has_named_lag)
+        ):
             found[k] = new
     return found
 
@@ -87,12 +89,16 @@ def _log_deviation(model: Linearised, curve: Curve, position: int, name: str) ->
     """Write the deviation of log dispersion in the block's units, or "" if ``name`` cannot be read as dispersion."""
     if not 0 < _root(model, position, name) < 1:
         return ""
-    row, prefix = model.rows[position], curve.tie.prefix
+    # With no trend, inflation's effects cancel to first order. ``slopes`` lists it all the same.
+    dated, prefix = model.coefficients.equations[position].slopes, curve.tie.prefix
     exogenous = model.exogenous_names(curve.options.inflation)
-    is_dated_late = all(symbol.shift < 0 for symbol in row if symbol.name not in {name, *exogenous})
+    is_dated_late = not any(symbol.shift == 0 for symbol in dated if symbol.name not in {name, *exogenous})
     level = model.steady_value(name)
     if model.is_linear(position):  # and so in the units of the host's other deviations
-        in_logs, factor = False, _sign_with_inflation(model, curve, name, int(is_dated_late))
+        in_logs, factor = (
+            model.is_gross_rate(name),
+            _sign_with_inflation(model, curve, name, int(is_dated_late)),
+        )
     else:
         in_logs, factor = _reading(model, curve, position, name, level)
         factor /= curve.tie.unit or 1

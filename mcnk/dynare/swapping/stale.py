@@ -14,7 +14,6 @@ from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.dynare.swapping.dispersion import equations_on_prices
-from mcnk.dynare.swapping.dispersion import with_blocks_dispersion as with_blocks_dispersion
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import names_of
 
@@ -27,7 +26,6 @@ class Stale(NamedTuple):
 
     message: str
     feeds: bool
-    feeds_at_first_order: bool = False
 
 
 def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Stale]:
@@ -54,7 +52,9 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
         in_cost = stale & names_of(curve.relation.forcing if curve.relation else ())
         feeding |= dict.fromkeys(in_cost, "marginal cost")
         moving = _moving(file, curve, sorted(first_order | in_cost))
-        where = abridged_list([f"{name} at {feeding[name]}" for name in sorted(moving or feeding)], _MOST_NAMED)
+        where = abridged_list(
+            [f"{name} at {feeding[name]}" for name in sorted(moving or feeding)], _MOST_NAMED
+        )
         if moving:
             raise InputError(
                 f"Calvo's prices at the old {curve.options.theta} would still move the economy at first order, through "
@@ -72,11 +72,15 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
             text += f"So does what is computed from that: {listed(followers - stale)}. "
         if feeding:
             text += f"This still feeds the economy, though only beyond first order, through {where}."
-        results.append(Stale(text if feeding else text + "None of this feeds the rest of the economy.", bool(feeding)))
+        results.append(
+            Stale(text if feeding else text + "None of this feeds the rest of the economy.", bool(feeding))
+        )
     return results
 
 
-def _stale_in_curve(model: Linearised, curve: Curve, pricing: set[int], variables_in: list[set[str]]) -> set[str]:
+def _stale_in_curve(
+    model: Linearised, curve: Curve, pricing: set[int], variables_in: list[set[str]]
+) -> set[str]:
     """Return the variables that were eliminated to form the curve, and those that only pricing uses."""
     with_theta = pricing & set(curve.with_theta)
     helpers = curve.relation.helpers if curve.relation else frozenset()
@@ -116,7 +120,9 @@ def _reporting_equations(variables_in: list[set[str]], pricing: set[int]) -> dic
 
 def _moving(file: ModFile, curve: Curve, names: list[str]) -> set[str]:
     """Return those of ``names`` that respond to a shock at first order in the host: all, if it cannot be solved here."""
-    if not names or file.contents.optimal_policy:  # Dynare's planner closes the model, so the file's equations do not
+    if (
+        not names or file.contents.optimal_policy
+    ):  # Dynare's planner closes the model, so the file's equations do not
         return set(names)
     try:
         paths = comparing.responses(file.system, [curve.options.inflation, *names])

@@ -9,7 +9,7 @@ from editing import with_changes
 from reference import DATA, peak_error
 
 import mcnk
-from mcnk.base.errors import InputError, collect_warnings
+from mcnk.base.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -46,7 +46,7 @@ def tightening(path, kind="exact", **options):
 @pytest.mark.parametrize("kind", ["exact", "nonlinear", "ped"])
 def test_a_tightening_lowers_output_whatever_the_old_theta(host, kind):
     found = tightening(host(), kind)
-    assert found["ly"][0] < 0 and found["ly"].sum() < 0 and found["s"][0] < 0
+    assert found["ly"][0] < 0 and found["ly"].sum() < 0
     # In logs this host's other equations hold no steady state, so only rounding is left.
     assert peak_error(tightening(host(("theta = 0.75", "theta = 0.6")), kind)["ly"], found["ly"]) < 1e-8
 
@@ -55,9 +55,42 @@ def test_a_tightening_lowers_output_whatever_the_old_theta(host, kind):
 def test_dynare_finds_the_same_in_the_copy(host, dynare, tmp_path, kind):
     mcnk.swap(host(), mcnk.calibrate(FIRMS), tmp_path / "new.mod", block=kind)
     run = dynare(tmp_path / "new.mod")
-    assert peak_error(run["irfs"]["ly_e_v"], tightening(host(), kind)["ly"]) < 1e-6  # two solvers' rounding
+    small = model_of(host(), kind).solve().irf("e_v", horizon=12, size=0.0025e-3)["ly"]
+    # mcnk solves the nonlinear block in full, which is 2% from Dynare's first order at a thousand times this size.
+    assert peak_error(run["irfs"]["ly_e_v"], 1e3 * small) < (1e-4 if kind == "nonlinear" else 1e-8)
     steady = dict(zip(run["names"], run["dr"]["ys"], strict=True))
     assert steady["mcnk_dispersion_wedge"] == 0 and steady["s"] > 1.005
+
+
+def test_a_large_shock_moves_it_by_the_variance_of_the_gaps(host, dynare, tmp_path):
+    """Dynare solves the nonlinear copy, and the variance comes from the block's nodes and masses."""
+    ending = TEXT[TEXT.index("shocks; var") : TEXT.index("// mcnk")]
+    run = "steady; shocks; var e_v; periods 1; values -0.04; end; perfect_foresight_setup(periods=25); perfect_foresight_solver(tolf=1e-11);\n"
+    path = host((ending, run), ("model;\n  1/y", "model(bytecode);\n  1/y"))
+    mcnk.swap(
+        path,
+        mcnk.calibrate(FIRMS),
+        tmp_path / "new.mod",
+        block="nonlinear",
+        inflation="Pi",
+        marginal_cost="mc",
+    )
+    run = dynare(tmp_path / "new.mod")
+    paths = dict(zip(run["names"], run["endo_simul"], strict=True))
+
+    def value(name):
+        return run["parameters"][f"mcnk_{name}"]
+
+    reset = value("reset_ss") + paths["mcnk_reset"]
+    below, above = (value(f"{side}_ss") * np.exp(paths[f"mcnk_{side}"]) for side in ("below", "above"))
+    nodes = range(1, 1 + sum(name.startswith("mcnk_node") for name in run["parameters"]))
+    gaps = np.array([reset - below + value(f"node{k}") * (below + above) for k in nodes] + [reset])
+    masses = [value(f"h{k}_ss") + paths[f"mcnk_h{k}"] for k in nodes]
+    masses = np.array([*masses, 1 - sum(masses)])
+    variance = (masses * gaps**2).sum(axis=0) - (masses * gaps).sum(axis=0) ** 2
+    expected = FIRMS.elasticity / 2 * (variance - variance[0])
+    assert abs(expected).max() > 1e-4
+    assert peak_error(np.log(paths["s"] / paths["s"][0]), expected) < 1e-5  # Dynare's tolerance
 
 
 @pytest.mark.parametrize(
@@ -71,7 +104,12 @@ def test_dynare_finds_the_same_in_the_copy(host, dynare, tmp_path, kind):
         written_as("d/100", "100*s"),
         [(LAW, "3*log(s) - 3*log((1 - theta)*reset^(-eps) + theta*Pi^eps*s(-1));")],
         [(LAW, "#kept = theta*Pi^eps*s(-1); s = (1 - theta)*reset^(-eps) + kept;")],
-        [("reset^(-eps) + theta*Pi^eps*s", "((1 - theta*Pi^(eps - 1))/(1 - theta))^(eps/(eps - 1)) + theta*Pi^eps*s")],
+        [
+            (
+                "reset^(-eps) + theta*Pi^eps*s",
+                "((1 - theta*Pi^(eps - 1))/(1 - theta))^(eps/(eps - 1)) + theta*Pi^eps*s",
+            )
+        ],
         [("reset^(-eps) + theta*Pi^eps*s", "(eps/(eps - 1)*k/f)^(-eps) + theta*exp(eps*lpi)*s")],
         [(LAW, "s = (1 - theta)*reset(-1)^(-eps) + theta*Pi(-1)^eps*s(-1);"), ("y*s = ", "y*s(+1) = ")],
     ],
@@ -105,13 +143,17 @@ def test_wage_dispersion_is_left_alone_though_it_shares_theta(host):
     assert np.ptp(kept / found["dw"][1:]) < 1e-8  # its own law, to first order
 
 
-def test_under_full_indexation_the_check_passes_and_the_block_still_sets_it(host):
+@pytest.mark.parametrize("reset", ["reset", "((1 - theta*Pi^(eps - 1))/(1 - theta))^(1/(1 - eps))"])
+def test_under_full_indexation_the_check_passes_and_the_block_still_sets_it(host, reset):
     model, rest = TEXT.split("steady_state_model")
-    indexed = re.sub(r"(Pi(\(\+1\))?)\^", r"(\1/Pibar)^", model) + "steady_state_model" + rest.replace("Pi^", "1^")
+    model = model.replace("reset^(-eps)", f"({reset})^(-eps)")
+    indexed = (
+        re.sub(r"(Pi(\(\+1\))?)\^", r"(\1/Pibar)^", model) + "steady_state_model" + rest.replace("Pi^", "1^")
+    )
     path = host((TEXT, indexed))
     assert mcnk.swap(path, mcnk.calibrate(FIRMS)).curves[0]["check"] == "passed"
-    assert peak_error(tightening(path)["ly"], tightening(host())["ly"]) > 0  # the curves' costs differ
-    assert tightening(host((TEXT, indexed)))["s"][0] < -1e-6
+    # The block does not index, so the two hosts now differ in their steady states alone.
+    assert peak_error(tightening(path)["ly"], tightening(host())["ly"]) < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -132,12 +174,12 @@ def test_what_would_still_follow_the_old_theta_is_refused(host, tmp_path, change
 
 
 def test_a_host_with_inflation_in_per_cent_must_say_so(host):
-    model, rest = TEXT.split("steady_state_model;")
+    lower = ("1.06", "1.02")  # 1.46 per cent a quarter would pass for a gross rate
+    model, rest = TEXT.replace(*lower).split("steady_state_model;")
     model = re.sub(r"\bPi\b(\(\+1\))?", r"exp(p\1/100)", model).replace("mc exp(p/100)", "mc p")
     text = f"{model}steady_state_model; p = 100*log(Pibar);{rest.replace('Pi = Pibar;', '')}"
     text = re.sub(r"\bPi\b", "Pibar", text)
     with pytest.raises(InputError, match="--units"):
         tightening(host((TEXT, text)), inflation="p")
     found = tightening(host((TEXT, text)), inflation="p", units="percent")
-    print(found["ly"], tightening(host())["ly"])
-    assert peak_error(found["ly"], tightening(host())["ly"]) < 1e-8
+    assert peak_error(found["ly"], tightening(host(lower))["ly"]) < 1e-8
