@@ -8,6 +8,7 @@ variable may be D, a power of it (Christiano's p*) or a log: the right reading i
 import math
 import re
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from scipy.optimize import newton
 
@@ -21,6 +22,15 @@ from mcnk.dynare.swapping.relations import has_lead, names_of
 from mcnk.equations.syntax import Symbol, substitute_symbols
 
 _STEP = 0.05  # by which last period's dispersion is moved, to see the shape of its equation
+
+
+class _Reading(NamedTuple):
+    """D is the variable to the power ``k``, or else exp(k variable); k is 0 if it is neither. ``erosion`` is the relative
+    effect of inflation on the weight of D(-1): the elasticity of demand, if inflation is a fraction."""
+
+    is_power: bool
+    k: float
+    erosion: float
 
 
 def with_blocks_dispersion(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Curve]:
@@ -70,10 +80,11 @@ def equations_on_prices(model: Linearised, curve: Curve) -> dict[int, set[str]]:
         # The root is theta times the erosion of a price that is kept. 0.8 allows for deflation.
         root = _root(model, k, *new) if len(new) == 1 else 0
         lingers = 0.8 * (curve.theta or 0.1) < root < 1
-        has_thetas_root = not model.is_linear(k) and abs(root - (curve.theta or -1)) < 1e-9
         has_named_lag = new in pairs and new != names_in[k]
-        if (lingers and (has_theta or has_reset or has_thetas_root)) or (
-            has_theta and (has_reset or has_named_lag)
+        if has_theta and (lingers or has_reset or has_named_lag):
+            found[k] = new
+        elif lingers and (
+            has_reset or (not model.is_linear(k) and _reading(model, curve, k, *new).erosion > 0)
         ):
             found[k] = new
     return found
@@ -93,14 +104,18 @@ def _log_deviation(model: Linearised, curve: Curve, position: int, name: str) ->
     dated, prefix = model.coefficients.equations[position].slopes, curve.tie.prefix
     exogenous = model.exogenous_names(curve.options.inflation)
     is_dated_late = not any(symbol.shift == 0 for symbol in dated if symbol.name not in {name, *exogenous})
-    level = model.steady_value(name)
     if model.is_linear(position):  # and so in the units of the host's other deviations
         in_logs, factor = (
             model.is_gross_rate(name),
             _sign_with_inflation(model, curve, name, int(is_dated_late)),
         )
     else:
-        in_logs, factor = _reading(model, curve, position, name, level)
+        in_logs, factor, erosion = _reading(model, curve, position, name)
+        if curve.tie.unit is None and 0 < erosion < 1:
+            raise InputError(
+                f"the block's price dispersion replaces {name}, and {curve.options.inflation} seems to be no fraction. "
+                "Give --units percent, or a factor such as 400 for annualised per cent."
+            )
         factor /= curve.tie.unit or 1
     if not factor:
         return ""
@@ -121,8 +136,9 @@ def _sign_with_inflation(model: Linearised, curve: Curve, name: str, delay: int)
     return math.copysign(1, product) if abs(product) > 1e-7 * inflation @ inflation else 0
 
 
-def _reading(model: Linearised, curve: Curve, position: int, name: str, level: float) -> tuple[bool, float]:
-    """Find k such that D is name^k or exp(k name). Return whether it is the first, and k; which is 0 if neither."""
+def _reading(model: Linearised, curve: Curve, position: int, name: str) -> _Reading:
+    """Find the function of a variable that its equation makes linear in its own last value."""
+    level = model.steady_value(name)
     inflation, root = curve.options.inflation, _root(model, position, name)
     slope = model.rows[position][Symbol(name)]
     rest = _residual(model, position, {})
@@ -150,16 +166,10 @@ def _reading(model: Linearised, curve: Curve, position: int, name: str, level: f
         k = round(_solve(bend, start=0.5), 8)
         if not abs(bend(k, last=-2 * _STEP)) < 1e-9:  # which leaves room for rounding k
             continue
-        # Inflation raises the weight of the last value by the elasticity of demand, which exceeds 1 in fractions.
         with_inflation = relative(move(_STEP, 1e-3), k) - relative(move(0, 1e-3), k)
-        elasticity = (with_inflation / relative(moves[_STEP], k) - 1) / 1e-3
-        if curve.tie.unit is None and k and 1e-6 < elasticity < 1:
-            raise InputError(
-                f"the block's price dispersion replaces {name}, and {inflation} seems to be no fraction. Give --units "
-                "percent, or a factor such as 400 for annualised per cent."
-            )
-        return is_power, k
-    return False, 0
+        erosion = (with_inflation / relative(moves[_STEP], k) - 1) / 1e-3
+        return _Reading(is_power, k, round(erosion, 5) if k else 0)
+    return _Reading(False, 0, 0)
 
 
 def _residual(model: Linearised, position: int, moves: dict[Symbol, float]) -> float:

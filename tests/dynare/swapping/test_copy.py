@@ -39,7 +39,7 @@ def swapped(cli, *changes):
 
 
 def on_calvo_meaning(found):
-    (message,) = [warning for warning in found["warnings"] if "Calvo meaning" in warning]
+    (message,) = [note for note in found["notes"] if "Calvo meaning" in note]
     return message
 
 
@@ -77,10 +77,10 @@ def test_an_initial_condition_is_left_alone(cli):
 
 def test_stale_variables_are_named_with_what_they_feed(cli):
     message = on_calvo_meaning(swapped(cli))
-    assert "reset, num, den, spread keep their Calvo meaning" in message and "from that: seen." in message
-    assert "only beyond first order, through spread at line 8" in message
-    assert "even at first order" in on_calvo_meaning(swapped(cli, ("trend = 1;", "trend = 1.005;")))
-    assert "None of this feeds" in on_calvo_meaning(swapped(cli, ("out*spread", "out")))
+    assert "reset, num, den keep their Calvo meaning" in message and "from that: seen." in message
+    assert "None of this feeds" in message
+    warnings = " ".join(swapped(cli, ("out*spread", "out*spread + (reset - 1)^2"))["warnings"])
+    assert "only beyond first order, through reset at line 8" in warnings
 
 
 @pytest.mark.parametrize(

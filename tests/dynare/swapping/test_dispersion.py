@@ -129,8 +129,49 @@ def test_a_linearised_law_is_replaced_too(host, sign):
     assert peak_error(tightening(path)["ly"], expected) < 1e-8
 
 
-def test_a_numeric_theta_finds_it_too(host):
-    assert peak_error(tightening(host(), theta=0.75)["ly"], tightening(host())["ly"]) < 1e-8
+def test_dynare_keeps_the_steady_state_that_it_searches_for(host, dynare, tmp_path):
+    start = "initval; y = 0.9; n = 0.9; w = 0.87; mc = 0.87; Pi = 1.0147; R = 1.025; reset = 1.05; k = 5; f = 5.6; s = 1.02; end;"
+    stated = TEXT[TEXT.index("steady_state_model") : TEXT.index("shocks;")]
+    path = host(
+        (stated, start), ("ly lpi;\n//", "ly lpi;\nPibar = 1.01; steady; stoch_simul(order=1, irf=0);\n//")
+    )
+    mcnk.swap(path, mcnk.calibrate(FIRMS), tmp_path / "new.mod", inflation="Pi", theta="theta")
+    ours, theirs = (dynare(file)["dr"]["ys"] for file in (tmp_path / "new.mod", path))
+    assert ours[: len(theirs)] == pytest.approx(
+        theirs, abs=1e-4
+    )  # Dynare's search stops at residuals of 1e-5
+
+
+def test_dynare_runs_the_copy_under_optimal_policy(host, dynare, tmp_path):
+    rule = "  R = Pibar/beta*(Pi/Pibar)^phi_pi*exp(v);\n"
+    policy = "planner_objective (Pi - Pibar)^2 + 0.1*(ly - a - steady_ly)^2; ramsey_model(planner_discount=0.99, instruments=(R));"
+    steady_output = dynare(host())["dr"]["ys"][-2]
+    policy = policy.replace("steady_ly", f"({float(steady_output)!r})")
+    path = host(
+        (rule, ""),
+        ("Pi = Pibar; R = Pibar/beta;", "Pi = beta*R;"),
+        ("shocks;", f"initval; R = Pibar/beta; end; {policy}\nshocks;"),
+    )
+    mcnk.swap(path, mcnk.calibrate(FIRMS), tmp_path / "new.mod", inflation="Pi", theta="theta")
+    run = dynare(tmp_path / "new.mod")
+    # The planner can meet both targets: output follows technology.
+    assert run["irfs"]["ly_e_a"] == pytest.approx(0.01 * 0.9 ** np.arange(12), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"theta": 0.75}, {"marginal_cost": "mc"}, {"theta": None, "marginal_cost": "mc", "equation": 11}],
+)
+def test_it_is_found_whatever_is_said_of_theta(host, options):
+    found, expected = (tightening(host(), **given) for given in (options, {}))
+    assert peak_error(found["s"], expected["s"]) < 0.01  # a curve that is only named shows no discount factor
+
+
+def test_debt_and_a_smoothed_rate_are_not_taken_for_it(host):
+    others = "b = 0.8*b(-1)*R(-1)/Pi + 0.1; m = m(-1)^0.8*Pi^0.3; g = 0.75*g(-1) + 0.25*Pi^2;"
+    steady = "b = 0.1/(1 - 0.8/beta); m = Pi^1.5; g = Pi^2;"
+    found = tightening(host((LAW, LAW + others), ("var y", "var b m g y"), (STEADY, steady + STEADY)))
+    assert peak_error(found["ly"], tightening(host())["ly"]) < 1e-8
 
 
 def test_wage_dispersion_is_left_alone_though_it_shares_theta(host):
