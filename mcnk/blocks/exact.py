@@ -68,7 +68,7 @@ def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, fl
 def exact_reduction(
     calibration: AnyCalibration, period: str, order: int | None, tolerance: float | None
 ) -> Reduction:
-    """Return the state-space form with the fewest states that is accurate enough or, failing that, the most accurate."""
+    """Return the smallest state-space form that is accurate enough or, failing that, the most accurate."""
     orders = range(order, order + 1) if order else range(1, 1 + MAX_ORDER)
     return reduce_to_states(*exact_kernels(calibration, period), orders, tolerance or DEFAULT_TOLERANCE)
 

@@ -192,13 +192,13 @@ def realise_tail(tail: Array, common: Array, tolerance: float, order: int | None
             if error <= tolerance and not order:
                 return fit
             trials.append((error, fit))
-    error, fit = min(trials, key=lambda trial: trial[0], default=(np.inf, None))
-    if fit is None or (error > max(tolerance, WORST_ERROR) and not order):
+    trials.sort(key=lambda trial: trial[0])
+    if not trials or (trials[0][0] > max(tolerance, WORST_ERROR) and not order):
         raise NoAnswerError(
             f"no stable states fit the block's price dispersion to {100 * max(tolerance, WORST_ERROR):g}%. Try another "
             "period, or the nonlinear block."
         )
-    return fit
+    return trials[0][1]
 
 
 def _aggregate_weights(kernels: Kernels) -> Array:

@@ -25,8 +25,8 @@ _STEP = 0.05  # by which last period's dispersion is moved, to see the shape of 
 
 
 class _Reading(NamedTuple):
-    """D is the variable to the power ``k``, or else exp(k variable); k is 0 if it is neither. ``erosion`` is the relative
-    effect of inflation on the weight of D(-1): the elasticity of demand, if inflation is a fraction."""
+    """D is the variable to the power ``k``, or else exp(k variable); k is 0 if it is neither. ``erosion`` is the
+    relative effect of inflation on the weight of D(-1): the elasticity of demand, if inflation is a fraction."""
 
     is_power: bool
     k: float
@@ -80,12 +80,14 @@ def equations_on_prices(model: Linearised, curve: Curve) -> dict[int, set[str]]:
         # The root is theta times the erosion of a price that is kept. 0.8 allows for deflation.
         root = _root(model, k, *new) if len(new) == 1 else 0
         lingers = 0.8 * (curve.theta or 0.1) < root < 1
-        has_named_lag = new in pairs and new != names_in[k]
-        if has_theta and (lingers or has_reset or has_named_lag):
-            found[k] = new
-        elif lingers and (
-            has_reset or (not model.is_linear(k) and _reading(model, curve, k, *new).erosion > 0)
-        ):
+        if has_theta:
+            has_named_lag = new in pairs and new != names_in[k]
+            is_calvos = lingers or has_reset or has_named_lag
+        elif model.is_linear(k):  # theta may be typed as a number throughout
+            is_calvos = lingers and has_reset and not curve.with_theta
+        else:
+            is_calvos = lingers and (has_reset or _reading(model, curve, k, *new).erosion > 0)
+        if is_calvos:
             found[k] = new
     return found
 
@@ -105,10 +107,8 @@ def _log_deviation(model: Linearised, curve: Curve, position: int, name: str) ->
     exogenous = model.exogenous_names(curve.options.inflation)
     is_dated_late = not any(symbol.shift == 0 for symbol in dated if symbol.name not in {name, *exogenous})
     if model.is_linear(position):  # and so in the units of the host's other deviations
-        in_logs, factor = (
-            model.is_gross_rate(name),
-            _sign_with_inflation(model, curve, name, int(is_dated_late)),
-        )
+        in_logs = model.is_gross_rate(name)  # that is, near 1
+        factor = _sign_with_inflation(model, curve, name, int(is_dated_late))
     else:
         in_logs, factor, erosion = _reading(model, curve, position, name)
         if curve.tie.unit is None and 0 < erosion < 1:

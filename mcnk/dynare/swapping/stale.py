@@ -29,7 +29,7 @@ class Stale(NamedTuple):
 
 
 def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Stale]:
-    """Return a ``Stale`` for each curve that leaves stale variables. Refuse any that feed the economy at first order."""
+    """Return a ``Stale`` for each curve that leaves some. Refuse any that feed the economy at first order."""
     declared = set(file.contents.declared["var"])
     # An equation's slopes are its derivatives by dated name, even those that are zero at the steady state.
     variables_in = [names_of(expansion.slopes) & declared for expansion in model.coefficients.equations]
@@ -62,7 +62,8 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
                 "Price dispersion is replaced if one equation gives it from its own lag, the reset price and inflation."
             )
         keep, they = ("keep their", "they follow") if len(stale) > 1 else ("keeps its", "it follows")
-        text = f"{listed(stale)} {keep} Calvo meaning: {they} the old {curve.options.theta}, and not the block's prices. "
+        text = f"{listed(stale)} {keep} Calvo meaning: {they} the old {curve.options.theta}, "
+        text += "and not the block's prices. "
         # Going backwards, each reported variable is met after those from which it is computed.
         followers = set(stale)
         for position, name in reversed(reporting.items()):
@@ -119,7 +120,7 @@ def _reporting_equations(variables_in: list[set[str]], pricing: set[int]) -> dic
 
 
 def _moving(file: ModFile, curve: Curve, names: list[str]) -> set[str]:
-    """Return those of ``names`` that respond to a shock at first order in the host: all, if it cannot be solved here."""
+    """Return those of ``names`` that move at first order in the host: all, if it cannot be solved here."""
     if (
         not names or file.contents.optimal_policy
     ):  # Dynare's planner closes the model, so the file's equations do not

@@ -65,7 +65,8 @@ def test_dynare_finds_the_same_in_the_copy(host, dynare, tmp_path, kind):
 def test_a_large_shock_moves_it_by_the_variance_of_the_gaps(host, dynare, tmp_path):
     """Dynare solves the nonlinear copy, and the variance comes from the block's nodes and masses."""
     ending = TEXT[TEXT.index("shocks; var") : TEXT.index("// mcnk")]
-    run = "steady; shocks; var e_v; periods 1; values -0.04; end; perfect_foresight_setup(periods=25); perfect_foresight_solver(tolf=1e-11);\n"
+    run = "steady; shocks; var e_v; periods 1; values -0.04; end; perfect_foresight_setup(periods=25);"
+    run += "perfect_foresight_solver(tolf=1e-11);\n"
     path = host((ending, run), ("model;\n  1/y", "model(bytecode);\n  1/y"))
     mcnk.swap(
         path,
@@ -129,8 +130,16 @@ def test_a_linearised_law_is_replaced_too(host, sign):
     assert peak_error(tightening(path)["ly"], expected) < 1e-8
 
 
+def test_a_linear_average_of_the_reset_price_is_not_taken_for_it(host):
+    path = host(
+        (LAW, LAW + "m = 0.8*m(-1) + 0.2*reset;"), ("var y", "var m y"), (STEADY, f"m = reset;{STEADY}")
+    )
+    assert peak_error(tightening(path)["ly"], tightening(host())["ly"]) < 1e-8
+
+
 def test_dynare_keeps_the_steady_state_that_it_searches_for(host, dynare, tmp_path):
-    start = "initval; y = 0.9; n = 0.9; w = 0.87; mc = 0.87; Pi = 1.0147; R = 1.025; reset = 1.05; k = 5; f = 5.6; s = 1.02; end;"
+    start = "initval; y = 0.9; n = 0.9; w = 0.87; mc = 0.87; Pi = 1.0147;"
+    start += "R = 1.025; reset = 1.05; k = 5; f = 5.6; s = 1.02; end;"
     stated = TEXT[TEXT.index("steady_state_model") : TEXT.index("shocks;")]
     path = host(
         (stated, start), ("ly lpi;\n//", "ly lpi;\nPibar = 1.01; steady; stoch_simul(order=1, irf=0);\n//")
@@ -144,7 +153,8 @@ def test_dynare_keeps_the_steady_state_that_it_searches_for(host, dynare, tmp_pa
 
 def test_dynare_runs_the_copy_under_optimal_policy(host, dynare, tmp_path):
     rule = "  R = Pibar/beta*(Pi/Pibar)^phi_pi*exp(v);\n"
-    policy = "planner_objective (Pi - Pibar)^2 + 0.1*(ly - a - steady_ly)^2; ramsey_model(planner_discount=0.99, instruments=(R));"
+    policy = "planner_objective (Pi - Pibar)^2 + 0.1*(ly - a - steady_ly)^2;"
+    policy += "ramsey_model(planner_discount=0.99, instruments=(R));"
     steady_output = dynare(host())["dr"]["ys"][-2]
     policy = policy.replace("steady_ly", f"({float(steady_output)!r})")
     path = host(
