@@ -234,3 +234,10 @@ def test_a_host_with_inflation_in_per_cent_must_say_so(host):
         tightening(host((TEXT, text)), inflation="p")
     found = tightening(host((TEXT, text)), inflation="p", units="percent")
     assert peak_error(found["ly"], tightening(host(lower))["ly"]) < 1e-8
+
+
+def test_a_predetermined_dispersion_keeps_its_date_in_the_copy(host, dynare, tmp_path):
+    law = "s(+1) = (1 - theta)*reset^(-eps) + theta*Pi^eps*s;"
+    path = host((LAW, law), ("y*s = ", "y*s(+1) = "), ("varexo", "predetermined_variables s; varexo"))
+    mcnk.swap(path, mcnk.calibrate(FIRMS), tmp_path / "new.mod")
+    assert peak_error(dynare(tmp_path / "new.mod")["irfs"]["ly_e_v"], tightening(host())["ly"]) < 1e-8
