@@ -1,10 +1,11 @@
 """One Octave process that runs Dynare on many files, since starting the two takes longer than solving a small model."""
 
+import os
 import subprocess
 import threading
+from pathlib import Path
 
 _END = "== the script has ended =="
-_LONGEST_RUN = 300  # seconds
 
 # Dynare's dynare_config adds its folders to the path at the start of every run, which takes half the time of a small
 # one. So it runs once, and is then overruled by a function that only returns what it did.
@@ -13,15 +14,19 @@ _KEEP_PATHS = """eval("function root = dynare_config(), root = getenv('DYNARE_RO
 
 
 class Octave:
-    def __init__(self):
+    def __init__(self, root=None, seconds=300):
+        """``root`` is a folder made by .ci/newer_dynare.sh, whose Octave sees only the files inside it."""
+        self._root, self._seconds = root and Path(root).resolve(), seconds
         self._process = None
 
     def run(self, script, folder):
         """Run one line of code in a folder, with no variable or function left from before. Return what it prints."""
         if self._process is None or self._process.poll() is not None:
             self._start()
+        if self._root:
+            folder = "/" / folder.resolve().relative_to(self._root)
         place = str(folder).replace("'", "''")
-        lines = [f"clear all; cd('{place}');", _KEEP_PATHS, f"try, {script}; catch, disp(lasterr()); end"]
+        lines = [f"clear all; cd('{place}');", _KEEP_PATHS, f"try, {script}; catch, disp(['error: ' lasterr()]); end"]
         return self._send("\n".join(lines))
 
     def close(self):
@@ -31,7 +36,8 @@ class Octave:
 
     def _start(self):
         self._process = subprocess.Popen(
-            ["octave-cli", "--quiet", "--no-history"],
+            [*(["chroot", self._root] if self._root else []), "octave-cli", "--quiet", "--no-history"],
+            env=os.environ | {"HOME": "/tmp"} if self._root else None,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -43,7 +49,7 @@ class Octave:
     def _send(self, code):
         self._process.stdin.write(f"{code}\ndisp('{_END}'); fflush(stdout);\n")
         self._process.stdin.flush()
-        timeout = threading.Timer(_LONGEST_RUN, self._process.kill)
+        timeout = threading.Timer(self._seconds, self._process.kill)
         timeout.start()
         printed = []
         try:
@@ -51,6 +57,9 @@ class Octave:
                 if _END in line:
                     break
                 printed.append(line)
+            else:
+                self._process.wait()
+                printed.append("error: Octave ended, or ran out of time")
         finally:
             timeout.cancel()
         return "".join(printed)
