@@ -3,9 +3,8 @@
 A wage curve has the same form as a price curve. So one is chosen only if something marks it as the price curve and
 nothing else could be that, and the report says where names had a part in this.
 
-A curve is a Phillips curve of the host, the user's model. Theta, the Calvo parameter, is the share of prices that
-stay fixed in a period. ``given`` holds the options that the user did give, and "names" are those of the host's
-variables, parameters and equations. The check tests that a Calvo block at another theta reproduces the host there.
+``given`` holds the options that the user did give, and "names" are those of the host's variables, parameters and
+equations.
 """
 
 from collections.abc import Sequence
@@ -30,10 +29,7 @@ _MOST_CHECKED = 3000  # candidates times variables, since each check solves the 
 class Candidate(NamedTuple):
     """A way to read the host. With no ``theta`` it has only a slope. ``doubt`` says why it is not plainly a Calvo
     curve, and ``non_price_subject`` what its names point to, if not to prices.
-
-    ``curve`` is None if none was found. Its ``position`` is the index of its main equation, and its
-    ``equation_positions`` are those of all that form it, such as Calvo's recursions.
-    """
+    ``curve`` is None if none was found."""
 
     inflation: str
     theta: str | None
@@ -57,7 +53,6 @@ class Guesser:
 
     def __init__(self, file: ModFile, model: Linearised, period: str) -> None:
         self._file, self._model, self._period = file, model, period
-        # The screen looks at the linearised equations and the names, without solving the model.
         self._screen = Screen(file, model)
         self.notes: list[str] = []
 
@@ -91,14 +86,17 @@ class Guesser:
 
     def _candidates(self, given: CurveOptions) -> list[Candidate]:
         """Return every curve that fits what was given: those with a Calvo parameter, and then the rest."""
-        # Each pair is a variable and a parameter that flattens its curve. ``is_calvo`` says by Calvo's formula.
         pairs = self._screen.plausible_pairs()
         if given.inflation:
             pairs = [pair for pair in pairs if pair.inflation == given.inflation]
         given_theta_is_calvo = any(pair.theta == given.theta and pair.is_calvo for pair in pairs)
         if given_theta_is_calvo:
             pairs = [pair for pair in pairs if pair.theta == given.theta]
-        tried = [self._try_candidate(pair.inflation, pair.theta, given) for pair in pairs if pair.is_calvo]
+        tried: list[Candidate] = []
+        for pair in (pair for pair in pairs if pair.is_calvo):
+            tried.append(self._try_candidate(pair.inflation, pair.theta, given))
+            if len(_price_curves(tried)) > _MOST_LISTED:  # the user must choose, and no more are shown
+                return tried
         tried = self._with_failures_marked(tried)
         calvo = self._without_duplicates([candidate for candidate in tried if candidate.is_calvo])
         if given_theta_is_calvo and calvo:
@@ -153,8 +151,6 @@ class Guesser:
         is_named_so = (
             self._screen.names.suggest_inflation(candidate.inflation) and not candidate.non_price_subject
         )
-        # A variable makes a real rate if its lead is taken off a nominal one, as in r - pinf(+1). Equations that hold
-        # theta do not count.
         return is_named_so and self._screen.makes_real_rate(candidate.inflation, candidate.theta)
 
     def _with_unlikely_names_marked(self, rivals: list[Candidate]) -> list[Candidate]:
@@ -192,21 +188,22 @@ class Guesser:
         return curve
 
     def _with_failures_marked(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Return the candidates, with a ``doubt`` set on each that fails the check. None is checked if several would
-        take too long, or if Dynare derives the model's policy."""
-        calvo_count = sum(candidate.is_calvo for candidate in candidates)
-        is_too_slow = calvo_count > 1 and calvo_count * len(self._file.system.variables) > _MOST_CHECKED
-        if is_too_slow or self._file.contents.optimal_policy:
+        """Return the candidates, with a ``doubt`` set on each price curve that fails the check. None is checked if
+        the user must choose in any case, if several would take too long, or if Dynare derives the policy."""
+        for_prices = self._without_duplicates(_price_curves(candidates))
+        named = {c.inflation for c in for_prices if self._screen.names.suggest_inflation(c.inflation)}
+        is_too_slow = len(for_prices) > 1 and len(for_prices) * len(self._model.rows) > _MOST_CHECKED
+        if len(named) > 1 or is_too_slow or self._file.contents.optimal_policy:
             return candidates
 
         def fails_check(curve: Curve) -> bool:
             return comparing.check_swap(self._model, curve, self._period).status == "failed"
 
         return [
-            candidate._replace(doubt=_FAILS_CHECK)
-            if candidate.curve and fails_check(candidate.curve)
-            else candidate
-            for candidate in candidates
+            c._replace(doubt=_FAILS_CHECK)
+            if c.curve and not c.non_price_subject and fails_check(c.curve)
+            else c
+            for c in candidates
         ]
 
     def _without_duplicates(self, candidates: list[Candidate]) -> list[Candidate]:
@@ -221,7 +218,6 @@ class Guesser:
     def _restates(self, one: Candidate, other: Candidate) -> bool:
         """Say whether ``one`` is the same curve as ``other``, with only theta renamed or inflation rescaled."""
         equations, other_equations = _equations_of([one]), _equations_of([other])
-        # A row has the dated variables of one linearised equation.
         in_extra_equations = {
             symbol.name for position in equations - other_equations for symbol in self._model.rows[position]
         }
@@ -230,7 +226,6 @@ class Guesser:
 
     def _variables_with_only_a_slope(self, known: list[Candidate]) -> list[str]:
         """Return the variables that have the form of a curve in an equation that no known curve accounts for."""
-        # For each variable x, the indices of the equations that read x = b*x(+1) + ..., with a b that could be beta.
         equations = self._screen.curve_shaped_equations()
         accounted = _equations_of(known)
         return [name for name in equations if equations[name] - accounted]
@@ -284,7 +279,7 @@ class Guesser:
             else:
                 lines.append(self._choice_line(candidate, given))
         if len(candidates) > _MOST_LISTED:
-            lines.append(f"  and {len(candidates) - _MOST_LISTED} more")
+            lines.append("  and more")
         return "\n".join(lines + _replace_all_lines(for_prices))
 
     def _choice_line(self, candidate: Candidate, given: CurveOptions) -> str:
@@ -317,6 +312,10 @@ class Guesser:
         """Say where in the file a candidate's main equation stands, for messages."""
         assert candidate.curve
         return self._file.system.equations[candidate.curve.position].place
+
+
+def _price_curves(candidates: list[Candidate]) -> list[Candidate]:
+    return [candidate for candidate in candidates if candidate.curve and not candidate.non_price_subject]
 
 
 def _equations_of(candidates: Sequence[Candidate]) -> set[int]:

@@ -3,8 +3,8 @@
 Lower a Calvo parameter a little, and the linearised equations give it away: a curve's slope rises as
 (1 - theta)(1 - beta theta)/theta does, and a recursion's weight on the future falls in proportion.
 
-Theta, the Calvo parameter, is the share of prices that stay fixed in a period, and beta is the discount factor. A
-recursion is a discounted sum such as N = mc*y + beta*theta*N(+1). A position is an equation's index.
+A recursion is a discounted sum such as N = mc*y + beta*theta*N(+1). Each pair costs a search for its curve, so few
+must be listed.
 """
 
 import math
@@ -29,6 +29,10 @@ _STEEPEST = 1e5  # a flexible-price twin has a slope past this
 _LEAST_BETA, _MOST_BETA = 0.9, 1.01
 _LEAST_HYBRID_BETA = 0.2  # a curve that also holds past inflation puts less weight on the future
 
+Change = dict[
+    Symbol, float
+]  # the factor by which each of an equation's coefficients moves when theta is lowered
+
 
 class Pair(NamedTuple):
     """A possible ``inflation`` variable and Calvo parameter ``theta``, by name. ``is_calvo`` says that the parameter
@@ -43,17 +47,12 @@ class Screen:
     """Looks over a host's linearised equations."""
 
     def __init__(self, file: ModFile, model: Linearised) -> None:
-        """Gather the clues. ``_likely_inflation`` are the variables that are named as inflation or make a real
-        interest rate, and ``_rates`` adds other rates of change."""
         self.names = Names(file)
         self._model = model
-        # A row is one equation's {Symbol(name, shift): coefficient}, where the shift is 1 for a lead and -1 for a lag.
         self._rows = model.rows
         self._variables = file.contents.declared["var"]
         self._declared = set(self._variables)
-        # The steady-state value of every parameter, variable and derivative. A node is an index into this list.
         self._node_values = model.coefficients.evaluate(model.system.parameters, find_steady_state=True)
-        # {variable: positions of the equations that hold it as p is held in r - p(+1)}
         self._real_rate_equations = real_rate_equations(self._rows)
         named = filter(self.names.suggest_inflation, self._variables)
         self._likely_inflation = {*self._real_rate_equations, *named} & self._declared
@@ -107,22 +106,20 @@ class Screen:
             and _LEAST_THETA <= self._model.steady_value(name) <= _MOST_THETA
         ]
 
-    def _changes_when_lowered(self, theta: str) -> dict[int, dict[Symbol, float]]:
-        """Lower the parameter ``theta`` by a tenth, and return {position: {dated variable: new coefficient over
-        old}} for the equations that depend on it. The steady state is held fixed."""
+    def _changes_when_lowered(self, theta: str) -> dict[int, Change]:
+        """Return the change in each equation that depends on ``theta``, at a fixed steady state."""
         coefficients = self._model.coefficients
         positions = self._equations_with[theta]
         theta_node = coefficients.expand(theta).value
         node_values = self._node_values.copy()
         node_values[theta_node] *= _LOWERED
         # Work the derivatives out again, but skip the steps that would compute theta or the steady state.
-        # An equation's ``slopes`` are the nodes of its derivatives, and ``levels`` those of the steady state.
         slope_nodes = [node for k in positions for node in coefficients.equations[k].slopes.values()]
         fixed_nodes = {theta_node, *coefficients.levels.values()}
         steps = coefficients.graph.program(slope_nodes)  # each starts with the node that it computes
         run_program([step for step in steps if step[0] not in fixed_nodes], node_values)  # in place
 
-        def changes_in(position: int) -> dict[Symbol, float]:
+        def changes_in(position: int) -> Change:
             nodes = coefficients.equations[position].slopes
             return {
                 symbol: node_values[nodes[symbol]] / before for symbol, before in self._rows[position].items()
@@ -130,35 +127,37 @@ class Screen:
 
         return {position: changes_in(position) for position in positions}
 
-    def _pairs_in_curves(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
+    def _pairs_in_curves(self, theta: str, changes: dict[int, Change]) -> Iterator[Pair]:
         """Yield a pair for each variable whose curve gets steeper when ``theta`` is lowered, marked as Calvo if it
-        does so by Calvo's formula. ``changes`` is from ``_changes_when_lowered``."""
+        does so by Calvo's formula."""
         value = self._model.steady_value(theta)
         # How much Calvo's slope grows, over the usual range of beta. The growth rises with beta.
         most_growth = calvo_slope(_LOWERED * value, _MOST_BETA) / calvo_slope(value, _MOST_BETA)
         least_growth = calvo_slope(_LOWERED * value, _LEAST_BETA) / calvo_slope(value, _LEAST_BETA)
         for position, change in changes.items():
-            for name in self._discounted_variables(position):
+            discounted = self._discounted_variables(position)
+            # A target or a named index stands in the curve just as inflation does.
+            for name in [name for name in discounted if not self._follows_the_past(name)] or discounted:
                 # The whole equation may be rescaled, so measure each term's growth against that of x(+1).
                 # NaN, for a lead that vanishes, fits nothing.
                 lead_growth = change[Symbol(name, 1)] or math.nan
                 growths = [factor / lead_growth for symbol, factor in change.items() if symbol.name != name]
                 keeps_its_beta = math.isclose(change[Symbol(name)], lead_growth, rel_tol=1e-6)
+                # With rule-of-thumb firms the weights on the past and the future move with theta.
+                is_hybrid = name in self._likely_inflation and Symbol(name, -1) in change
                 # Growth in that range counts as Calvo's. Any other must match the formula at the equation's own beta.
                 if any(least_growth < growth < most_growth for growth in growths):
                     calvo_share = theta
                 else:
                     calvo_share = self._share_that_fits(theta, position, inflation=name, growths=growths)
-                if keeps_its_beta and calvo_share:
+                if calvo_share and (keeps_its_beta or is_hybrid):
                     yield Pair(name, calvo_share, is_calvo=True)
                 elif name in self._likely_inflation and max(growths, default=0) > _MUCH_STEEPER:
                     yield Pair(name, theta, is_calvo=False)
 
     def _share_that_fits(self, parameter: str, position: int, inflation: str, growths: list[float]) -> str:
         """Return "xi" or "1-xi", for a ``parameter`` xi: whichever, taken as theta, changes Calvo's slope by one
-        of the factors in ``growths``; or "" if neither does. ``growths`` says how the other terms of the equation at
-        ``position`` grew when the parameter was lowered. The slope is taken at that equation's own beta, however
-        low."""
+        of the factors in ``growths``, at the equation's own beta; or "" if neither does."""
         curve = equation_as_relation(self._rows, position, inflation)
         if curve is None or not 0 < curve.beta <= _MOST_BETA:
             return ""
@@ -170,31 +169,43 @@ class Screen:
                 return share
         return ""
 
-    def _pairs_in_recursions(self, theta: str, changes: dict[int, dict[Symbol, float]]) -> Iterator[Pair]:
-        """Yield ``theta`` paired with each rate of inflation that is in the price index with weights theta and 1 -
-        theta, or is defined from a variable there; but only if theta also weighs the future in some equation, as in
-        Calvo's recursions. ``changes`` is from ``_changes_when_lowered``."""
+    def _pairs_in_recursions(self, theta: str, changes: dict[int, Change]) -> Iterator[Pair]:
+        """Yield ``theta`` paired with the inflation of each price index with weights theta and 1 - theta; but only
+        if theta also weighs the future in some equation."""
         value = self._model.steady_value(theta)
         if value > _MOST_IN_RECURSIONS or not any(map(_weighs_the_future, changes.values())):
             return
-        in_price_index: set[str] = set()
-        reset_prices: set[str] = set()
         for position, change in changes.items():
-            reset_prices_here = _reset_prices_in(change, theta=value)
-            if reset_prices_here and not self._looks_ahead(position):
-                in_price_index |= self._names_in(position)
-                reset_prices |= reset_prices_here
-        # The index may hold a price level. So add the names in each equation that defines at most one new variable
-        # from it, as p = P/P(-1) does.
-        in_theta_equations = {name for position in changes for name in self._names_in(position)}
-        candidates = set(in_price_index)
-        for position in range(len(self._rows)):
-            names = self._names_in(position)
-            is_definition = len(names - in_theta_equations) <= 1 and not self._looks_ahead(position)
-            if is_definition and names & (in_price_index - reset_prices):
-                candidates |= names
-        for name in (candidates - reset_prices) & self._rates:
-            yield Pair(name, theta, is_calvo=True)
+            reset_prices = _reset_prices_in(change, theta=value)
+            if reset_prices and not self._looks_ahead(position):
+                names = self._inflation_in_index(change, reset_prices)
+                yield from (Pair(name, theta, is_calvo=True) for name in names & self._rates)
+
+    def _inflation_in_index(self, change: Change, reset_prices: set[str]) -> set[str]:
+        """Return the variables that could be the inflation of a price index."""
+        today = {symbol.name for symbol in change if symbol.shift == 0}
+        levels = {
+            name for name in today if _is_lowered(change.get(Symbol(name, -1), 0), change[Symbol(name)])
+        }
+        if levels:
+            # As in p = theta*(p(-1) - cpi) + (1 - theta)*reset. Inflation is p's change, and cpi only deflates.
+            rows = [self._rows[k] for name in levels for k in self._model.equations_using[name]]
+            return rates_of_change([row for row in rows if any(Symbol(x, -1) in row for x in levels)]) - today
+        names = names_of(change) - reset_prices
+        if names & self._rates:
+            return names
+        # It holds inflation under a name that says nothing, so follow that name's definition.
+        rows = [self._rows[k] for name in names for k in self._model.equations_using[name]]
+        return {name for row in rows if not has_lead(row) for name in names_of(row)} - reset_prices
+
+    def _follows_the_past(self, variable: str) -> bool:
+        """Say whether some equation gives a variable from lags and shocks alone."""
+        rows = (self._rows[position] for position in self._model.equations_using[variable])
+        return any(
+            len(row) > 1
+            and [x for x in row if x.shift >= 0 and x.name in self._declared] == [Symbol(variable)]
+            for row in rows
+        )
 
     def _discounted_variables(self, position: int) -> dict[str, float]:
         """Return {x: b} for the variables that an equation holds as x = b*x(+1) + ..., with a b that could be a
@@ -209,21 +220,22 @@ class Screen:
     def _looks_ahead(self, position: int) -> bool:
         return has_lead(self._rows[position])
 
-    def _names_in(self, position: int) -> set[str]:
-        return names_of(self._rows[position])
+
+def _is_lowered(factor: float, against: float) -> bool:
+    return math.isclose(factor, _LOWERED * against, rel_tol=1e-6)
 
 
-def _weighs_the_future(change: dict[Symbol, float]) -> bool:
-    """Say whether a term in next period moved in proportion to theta, against one in this period. ``change`` is the
-    factor by which each of the equation's coefficients moves when theta is lowered."""
-    today = [factor for symbol, factor in change.items() if symbol.shift == 0]
-    ahead = [factor for symbol, factor in change.items() if symbol.shift == 1]
-    return any(math.isclose(future, _LOWERED * now, rel_tol=1e-6) for future in ahead for now in today)
+def _weighs_the_future(change: Change) -> bool:
+    """Say whether a lead moved in proportion to theta: outright, or against the same variable today."""
+    return any(
+        _is_lowered(factor, 1) or _is_lowered(factor, change.get(Symbol(symbol.name), 1))
+        for symbol, factor in change.items()
+        if symbol.shift == 1
+    )
 
 
-def _reset_prices_in(change: dict[Symbol, float], theta: float) -> set[str]:
-    """Return the names that a price index weighs by 1 - theta, and none if this is no such index. ``change`` is the
-    factor by which each of the equation's coefficients moves when theta is lowered."""
+def _reset_prices_in(change: Change, theta: float) -> set[str]:
+    """Return the names that a price index weighs by 1 - theta, and none if this is no such index."""
     reset_weight_growth = (1 - _LOWERED * theta) / (1 - theta)
     least = min(change.values(), default=0)
     most = max(change.values(), default=0)

@@ -9,6 +9,9 @@ from reference import DATA, ROOT
 
 import mcnk
 from mcnk.base.errors import collect_warnings
+from mcnk.dynare.reading.mod_file import read_mod
+from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.screening import Screen
 
 FRENCH = "--moments french.yaml --period quarter"
 CALVO = "(1 - {0})*(1 - disc*{0})/{0}"
@@ -35,6 +38,12 @@ def host(price="x1", other="x2", thetas=("a1", "a2"), price_slope=CALVO):
 def copied(path):
     Path(path.name).write_text(re.sub(r"// mcnk:.*", "", path.read_text()))
     return path.name
+
+
+def pairs_in(text, folder):
+    (folder / "host.mod").write_text(text)
+    file = read_mod(folder / "host.mod")
+    return set(Screen(file, Linearised(file.system)).plausible_pairs())
 
 
 def choices(message):
@@ -178,3 +187,33 @@ def test_a_rival_that_fails_the_check_counts_only_if_named_as_inflation(cli, riv
         assert "--inflation dp --theta a1. Names broke the tie" in " ".join(cli(line).output.split())
     else:
         assert "--inflation pi2 --theta a2" in choices(cli(line, status=2).stderr)
+
+
+@pytest.mark.parametrize(
+    ("curve", "drift"),
+    [
+        # Rule-of-thumb firms: the weights on the past and the future move with theta.
+        (f"(a1 + 0.3*(1 - a1*(1 - disc)))*dp = a1*disc*dp(+1) + 0.3*dp(-1) + 0.7*a1*{CALVO}*gap", "0"),
+        (f"dp = drift + disc*(dp(+1) - drift(+1)) + {CALVO}*gap", "0.5*dp(-1)"),
+        (f"dp = 0.9988*disc*dp(+1) + {CALVO}*gap", "0"),
+    ],
+    ids=["rule of thumb", "named index", "discounted with growth"],
+)
+def test_only_inflation_and_theta_are_put_forward(tmp_path, curve, drift):
+    text = f"""var drift dp gap rate; varexo e; parameters disc a1; disc = 0.99; a1 = 0.7;
+        model(linear); {curve.format("a1")}; drift = {drift};
+        gap = gap(+1) - (rate - dp(+1)); rate = 1.5*dp + e; end;"""
+    assert pairs_in(text, tmp_path) == {("dp", "a1", True)}
+
+
+def test_neither_a_deflator_nor_a_countrys_size_is_put_forward(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "solvers")
+    from benchmark_names import countries
+
+    curves = [f"{price}_{country}" for price in ("ph", "pm", "w") for country in (0, 1)]
+    assert pairs_in(countries(2), tmp_path) == {(f"Pi_{curve}", f"xi_{curve}", True) for curve in curves}
+
+
+def test_a_host_with_very_many_curves_lists_the_first(cli, monkeypatch):
+    monkeypatch.setattr("mcnk.dynare.swapping.guessing._MOST_LISTED", 1)
+    assert choices(cli(host(), status=2).stderr) == ["--inflation x1 --theta a1"]
