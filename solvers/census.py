@@ -11,6 +11,7 @@ census_labels_unseen.csv does, stand for FOLDER/OWNER/NAME/FILE, and then only t
 import argparse
 import csv
 import inspect
+import re
 import shutil
 import tempfile
 import time
@@ -37,6 +38,8 @@ Label = dict[str, str]
 READING, SWAPPING, NAMING = "Reading", "Given `--inflation` and `--theta`", "With no names"
 # So that a release from before this option can be counted too.
 _FORCE = {"force": True} if "force" in inspect.signature(mcnk.swap).parameters else {}
+# Options that Dynare no longer takes, and that changed no solution: those of resid(1) and stoch_simul(linear, ...).
+_DROPPED_OPTIONS = re.compile(rb"\b(resid) *\(1\)|\b(stoch_simul *\() *linear *,")
 
 session = cache(Dynare)  # one in each process
 
@@ -129,13 +132,17 @@ def survey(model: Path, label: Label | None, given: argparse.Namespace) -> tuple
     folder = given.cache / "_".join(model.relative_to(given.folder).with_suffix("").parts)
     if not folder.exists():
         shutil.copytree(model.parent, folder)
+        (folder / model.name).write_bytes(_DROPPED_OPTIONS.sub(rb"\1\2", model.read_bytes()))
     model, dynare = folder / model.name, session(given.dynare_root, given.seconds)
     theirs = dynare.responses(model)
     if isinstance(theirs, str):
         return {READING: f"Not solved by Dynare: {theirs}"}, time.perf_counter() - start
     steps = {READING: partial(read, model, theirs)}
     if label:
-        steps |= {SWAPPING: partial(swapped, model, label, dynare), NAMING: partial(found_names, model, label)}
+        steps |= {
+            SWAPPING: partial(swapped, model, label, dynare),
+            NAMING: partial(found_names, model, label),
+        }
     return {table: _outcome(step) for table, step in steps.items()}, time.perf_counter() - start
 
 

@@ -1,4 +1,4 @@
-"""Dynare's first-order responses for a .mod file, for the census. A run is kept, and used again while the text is the same."""
+"""Dynare's first-order responses for a .mod file. A run is kept, and used again while the text is the same."""
 
 import hashlib
 import sys
@@ -34,7 +34,8 @@ if nargin('resol') == 4  % Dynare 5
   [dr, info, M_, oo_] = resol(0, M_, options_, oo_);
 else
   oo_.dr = set_state_space(oo_.dr, M_);
-  [dr, info, M_.params] = resol(0, M_, options_, oo_.dr, oo_.steady_state, oo_.exo_steady_state, oo_.exo_det_steady_state);
+  [dr, info, M_.params] = resol(0, M_, options_, oo_.dr, oo_.steady_state, ...
+    oo_.exo_steady_state, oo_.exo_det_steady_state);
 end
 if info(1), error('Dynare finds no solution (code %d)', info(1)); end
 oo_.dr = dr; y = dr.ghu; paths = zeros(M_.endo_nbr, M_.exo_nbr, {PERIODS});
@@ -54,7 +55,10 @@ for k = find(isnan(M_.params(rows(:, 1))))'
 end
 """,
     **{name: f"function varargout = {Path(name).name}(varargin)\ncensus_stop();\n" for name in _STOPS},
-    **{name: f"function varargout = {name}(varargin)\nvarargout = cell(1, nargout);\n" for name in _ONLY_PRINT},
+    **{
+        name: f"function varargout = {name}(varargin)\nvarargout = cell(1, nargout);\n"
+        for name in _ONLY_PRINT
+    },
 }
 
 
