@@ -13,8 +13,14 @@ from scipy.io import loadmat
 import mcnk
 from mcnk.cli import commands
 
+DYNARE_ROOT = os.environ.get("MCNK_DYNARE_ROOT")  # a folder made by .ci/newer_dynare.sh
 
+
+@pytest.hookimpl(tryfirst=True)  # before pytest chooses its temporary folder
 def pytest_configure(config):
+    config.addinivalue_line("markers", "newer_dynare: a quick test that CI also runs on Dynare 6 and 7")
+    if DYNARE_ROOT and not config.option.basetemp:
+        config.option.basetemp = Path(DYNARE_ROOT, "tmp", f"pytest-{os.getpid()}")  # where its Octave can see
     # Many tests take a unit innovation, or a PED far from the truth, to check the algebra. Both warnings have tests
     # of their own, in economy/models/test_validity.py.
     for start in (".* too large for first order", "The PED is far off"):
@@ -63,7 +69,7 @@ def cli(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def octave():
-    with contextlib.closing(Octave()) as session:
+    with contextlib.closing(Octave(DYNARE_ROOT)) as session:
         yield session
 
 
@@ -73,7 +79,7 @@ def dynare(octave):
     installed = shutil.which("octave-cli") and any(
         shutil.which(n) for n in ("dynare-preprocessor", "dynare++")
     )
-    if not installed:
+    if not (installed or DYNARE_ROOT):
         (pytest.fail if os.environ.get("MCNK_REQUIRE_DYNARE") else pytest.skip)("Dynare is not installed")
 
     def run(path):

@@ -22,6 +22,7 @@ def calibration(french):
 @pytest.mark.parametrize(
     ("kind", "period"), [("ped", "month"), ("calvo", "quarter"), ("exact", "month"), ("exact", "year")]
 )
+@pytest.mark.newer_dynare
 def test_dynare_agrees_on_responses_and_variances(dynare, tmp_path, calibration, kind, period):
     # Dynare's responses add 1e-14 to each variance, which would show beside a small one.
     stds = {"std_monetary": 0.01, "std_demand": 0.01, "std_cost": 0.1}
@@ -41,12 +42,13 @@ def test_dynare_agrees_on_responses_and_variances(dynare, tmp_path, calibration,
     "problem",
     [{}, {"weight": 0.3}, {"free": ["phi_pi", "phi_y"], "bounds": {"phi_pi": (1.01, 5), "phi_y": (0, 1)}}],
 )
+@pytest.mark.newer_dynare
 def test_dynare_osr_finds_our_rule(dynare, tmp_path, french, problem):
     model = mcnk.Model(mcnk.pricing_block(french))
     with collect_warnings():
         rule = mcnk.optimal_rule(model, **problem)
-    mcnk.export_model(model, tmp_path / "search.mod", osr=rule)
-    assert dynare(tmp_path / "search.mod")["osr"]["optim_params"] == pytest.approx(
+    mcnk.export_model(model, tmp_path / "best_rule.mod", osr=rule)
+    assert dynare(tmp_path / "best_rule.mod")["osr"]["optim_params"] == pytest.approx(
         rule.coefficients, abs=1e-4
     )
 
@@ -132,8 +134,8 @@ def test_osr_moves_what_depends_on_a_free_parameter(cli, dynare, tmp_path, std):
     (tmp_path / "host.mod").write_text(text.replace("stderr 0.01", f"stderr {std}"))
     problem = "--moments french.yaml --block ped --economy host.mod --free phi_y --loss pinf=1,y=5"
     ours = cli(f"policy {problem} --json")["phi_y"]
-    cli(f"export {problem} --osr -o search.mod")
-    assert dynare(tmp_path / "search.mod")["osr"]["optim_params"]["phi_y"] == pytest.approx(ours, abs=1e-4)
+    cli(f"export {problem} --osr -o best_rule.mod")
+    assert dynare(tmp_path / "best_rule.mod")["osr"]["optim_params"]["phi_y"] == pytest.approx(ours, abs=1e-4)
     assert (ours == pytest.approx(0.08606, abs=5e-6)) == (std == "0.01")
 
 

@@ -26,7 +26,11 @@ class Octave:
         if self._root:
             folder = "/" / folder.resolve().relative_to(self._root)
         place = str(folder).replace("'", "''")
-        lines = [f"clear all; cd('{place}');", _KEEP_PATHS, f"try, {script}; catch, disp(['error: ' lasterr()]); end"]
+        lines = [
+            f"clear all; cd('{place}');",
+            _KEEP_PATHS,
+            f"try, {script}; catch, disp(['error: ' lasterr()]); end",
+        ]
         return self._send("\n".join(lines))
 
     def close(self):

@@ -62,6 +62,7 @@ def test_dynare_needs_no_search_for_the_copy(cli, dynare, tmp_path, initval):
         dynare(tmp_path / "host.mod")
 
 
+@pytest.mark.newer_dynare
 def test_a_parameter_that_changes_later_moves_the_copys_steady_state(cli, dynare, tmp_path):
     swapped(cli, ("noprint);", "noprint);\nelast = 3;\nsteady;\nstoch_simul(order=1, irf=0, noprint);"))
     assert dynare(tmp_path / "new.mod")["dr"]["ys"][7] == pytest.approx(

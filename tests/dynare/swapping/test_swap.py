@@ -66,6 +66,7 @@ def calvo(theta):
 
 
 @pytest.mark.parametrize("host", [host for host in HOSTS if host != "bound"])
+@pytest.mark.newer_dynare
 def test_dynare_runs_the_swap_and_agrees_with_the_same_swap_in_memory(swap, cli, dynare, tmp_path, host):
     with_responses(host)
     before = dynare(tmp_path / f"{host}.mod")
@@ -87,6 +88,7 @@ def test_dynare_runs_the_swap_and_agrees_with_the_same_swap_in_memory(swap, cli,
 @pytest.mark.parametrize(
     ("host", "shock"), [("recursive", "e"), ("price_level", "e"), ("whole_model", "e_r")]
 )
+@pytest.mark.newer_dynare
 def test_calvo_at_another_theta_is_the_host_at_that_theta_in_dynare(swap, dynare, tmp_path, host, shock):
     found = swap(host, source=calvo(0.6))
     assert found["check"] == "passed"
@@ -213,6 +215,7 @@ def test_estimation_moves_indexation_and_beta_in_the_swapped_file(swap, dynare, 
     assert 0.01 < abs(dynare(tmp_path / "new.mod")["ours"] - theirs) < 1e3
 
 
+@pytest.mark.newer_dynare
 def test_occbin(swap, dynare, tmp_path):
     swap("bound")
     result = dynare(tmp_path / "new.mod")

@@ -47,6 +47,7 @@ def path_of(result, name, periods=24):
         "--block exact --scenario s.csv --floor -0.01",
     ],
 )
+@pytest.mark.newer_dynare
 def test_perfect_foresight(cli, dynare, tmp_path, options):
     Path("s.csv").write_text("demand,cost\n-0.004,0\n-0.005,0\n0,0.05\n")
     ours = cli(f"irf {FRENCH} {options} --horizon 24 --json")
@@ -88,6 +89,7 @@ def test_order_two_runs_and_its_first_order_part_is_ours(cli, dynare, tmp_path):
 
 
 @pytest.mark.parametrize("bound", [False, True])
+@pytest.mark.newer_dynare
 def test_a_swapped_host_in_per_cent(cli, dynare, tmp_path, bound):
     host = (
         HOST.replace("r = 1 + 1.5*p + 0.1*gap", "r = min(5, 1 + 1.5*p + 0.1*gap)").replace("linear, ", "")
@@ -108,6 +110,7 @@ def test_a_swapped_host_in_per_cent(cli, dynare, tmp_path, bound):
 
 
 @pytest.mark.parametrize("host", ["second_order", "recursive"])
+@pytest.mark.newer_dynare
 def test_a_swapped_nonlinear_host_runs_at_order_two(cli, dynare, tmp_path, host):
     shutil.copy(next(DATA.rglob(f"{host}.mod")), "host.mod")
     Path("host.mod").write_text(Path("host.mod").read_text().replace("order=1, irf=12", "order=2, irf=0"))

@@ -13,6 +13,7 @@ COMMANDS = {"commitment": "ramsey_model(", "discretion": "discretionary_policy("
 
 @pytest.mark.parametrize("policy", COMMANDS)
 @pytest.mark.parametrize("loss", ["--weight 0.25", "--loss welfare"])
+@pytest.mark.newer_dynare
 def test_the_four_equation_model(cli, dynare, tmp_path, policy, loss):
     given = f"{FRENCH} --block exact --policy {policy} {loss}"
     cli(f"export {given} -o optimal.mod")
@@ -25,6 +26,7 @@ def test_the_four_equation_model(cli, dynare, tmp_path, policy, loss):
 
 
 @pytest.mark.parametrize("policy", COMMANDS)
+@pytest.mark.newer_dynare
 def test_a_swapped_host(cli, dynare, tmp_path, policy):
     given = f"--moments us.yaml --period quarter --block exact --policy {policy} --loss pi=1,gap=0.2,r=0.3"
     # With the host's own slow states, Dynare's iteration on discretion takes minutes.
