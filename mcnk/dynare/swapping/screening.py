@@ -173,13 +173,26 @@ class Screen:
         """Yield ``theta`` paired with the inflation of each price index with weights theta and 1 - theta; but only
         if theta also weighs the future in some equation."""
         value = self._model.steady_value(theta)
-        if value > _MOST_IN_RECURSIONS or not any(map(_weighs_the_future, changes.values())):
+        has_recursion = any(self._is_recursion(k, change, theta=value) for k, change in changes.items())
+        if value > _MOST_IN_RECURSIONS or not has_recursion:
             return
         for position, change in changes.items():
             reset_prices = _reset_prices_in(change, theta=value)
             if reset_prices and not self._looks_ahead(position):
                 names = self._inflation_in_index(change, reset_prices)
                 yield from (Pair(name, theta, is_calvo=True) for name in names & self._rates)
+
+    def _is_recursion(self, position: int, change: Change, theta: float) -> bool:
+        """Say whether an equation discounts a variable in proportion to theta, and at about that rate."""
+        weights = discounted_names(self._rows[position])
+        for name in {symbol.name for symbol in change if symbol.shift == 1}:
+            if name in weights:
+                fits = 0.5 * theta < weights[name] < 1.5 * theta
+            else:  # a name for next period's term, found only here and in its definition
+                fits = len(self._model.equations_using[name]) == 2
+            if fits and _is_lowered(change[Symbol(name, 1)], change.get(Symbol(name), 1)):
+                return True
+        return False
 
     def _inflation_in_index(self, change: Change, reset_prices: set[str]) -> set[str]:
         """Return the variables that could be the inflation of a price index."""
@@ -190,7 +203,9 @@ class Screen:
         if levels:
             # As in p = theta*(p(-1) - cpi) + (1 - theta)*reset. Inflation is p's change, and cpi only deflates.
             rows = [self._rows[k] for name in levels for k in self._model.equations_using[name]]
-            return rates_of_change([row for row in rows if any(Symbol(x, -1) in row for x in levels)]) - today
+            changes = rates_of_change([row for row in rows if any(Symbol(x, -1) in row for x in levels)])
+            # Some write the index in inflation itself, as pi = theta*iota*pi(-1) + (1 - theta)*reset.
+            return (changes - today) | (levels & self._real_rate_equations.keys())
         names = names_of(change) - reset_prices
         if names & self._rates:
             return names
@@ -223,15 +238,6 @@ class Screen:
 
 def _is_lowered(factor: float, against: float) -> bool:
     return math.isclose(factor, _LOWERED * against, rel_tol=1e-6)
-
-
-def _weighs_the_future(change: Change) -> bool:
-    """Say whether a lead moved in proportion to theta: outright, or against the same variable today."""
-    return any(
-        _is_lowered(factor, 1) or _is_lowered(factor, change.get(Symbol(symbol.name), 1))
-        for symbol, factor in change.items()
-        if symbol.shift == 1
-    )
 
 
 def _reset_prices_in(change: Change, theta: float) -> set[str]:

@@ -196,8 +196,9 @@ def test_a_rival_that_fails_the_check_counts_only_if_named_as_inflation(cli, riv
         (f"(a1 + 0.3*(1 - a1*(1 - disc)))*dp = a1*disc*dp(+1) + 0.3*dp(-1) + 0.7*a1*{CALVO}*gap", "0"),
         (f"dp = drift + disc*(dp(+1) - drift(+1)) + {CALVO}*gap", "0.5*dp(-1)"),
         (f"dp = 0.9988*disc*dp(+1) + {CALVO}*gap", "0"),
+        ("dp = 0.5*a1*dp(-1) + (1 - a1)*drift", "(1 - disc*a1)*gap + disc*a1*(drift(+1) + dp(+1))"),
     ],
-    ids=["rule of thumb", "named index", "discounted with growth"],
+    ids=["rule of thumb", "named index", "discounted with growth", "index in inflation"],
 )
 def test_only_inflation_and_theta_are_put_forward(tmp_path, curve, drift):
     text = f"""var drift dp gap rate; varexo e; parameters disc a1; disc = 0.99; a1 = 0.7;
