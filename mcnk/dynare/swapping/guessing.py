@@ -67,11 +67,7 @@ class Guesser:
         candidates = self._candidates(given)
         # A curve for wages or trade counts only if the user named such a variable.
         asks_for_non_price_curve = self._screen.names.non_price_subject(given.inflation)
-        eligible = [
-            candidate
-            for candidate in candidates
-            if asks_for_non_price_curve or not candidate.non_price_subject
-        ]
+        eligible = [c for c in candidates if asks_for_non_price_curve or not c.non_price_subject]
         if given.inflation and not any(candidate.curve for candidate in candidates):
             # No curve fits. Try again to raise the whole error, of which the candidates keep only the first line.
             # A variable that the user gave always has a candidate.
@@ -106,11 +102,7 @@ class Guesser:
             self._try_candidate(pair.inflation, pair.theta, given) for pair in pairs if not pair.is_calvo
         ]
         doubtful = [candidate for candidate in tried if candidate.doubt]
-        doubtful += [
-            candidate._replace(doubt="its slope is not Calvo's")
-            for candidate in flattening
-            if candidate.curve
-        ]
+        doubtful += [c._replace(doubt="its slope is not Calvo's") for c in flattening if c.curve]
         return calvo + self._rivals(calvo, doubtful, given)
 
     def _rivals(
@@ -169,18 +161,14 @@ class Guesser:
 
     def _try_candidate(self, inflation: str, theta: str | None, given: CurveOptions) -> Candidate:
         """Return the candidate for an inflation variable and a theta. If they lead to no curve, its doubt says why."""
-        names = [inflation, theta or ""]
+        curve, tag, doubt = None, "", ""
         try:
             curve = self._find_curve_quietly(given._replace(inflation=inflation, theta=theta or USUAL_THETA))
+            tag = self._file.system.equations[curve.position].tag
         except McnkError as error:
-            subject = self._screen.names.non_price_subject(*names)
-            first_line, _, _ = str(error).partition("\n")
-            return Candidate(
-                inflation, theta, curve=None, non_price_subject=subject, doubt=first_line.rstrip(".:")
-            )
-        tag = self._file.system.equations[curve.position].tag
-        subject = self._screen.names.non_price_subject(*names, tag=tag)
-        return Candidate(inflation, theta, curve, non_price_subject=subject)
+            doubt = str(error).partition("\n")[0].rstrip(".:")
+        subject = self._screen.names.non_price_subject(inflation, theta or "", tag=tag)
+        return Candidate(inflation, theta, curve, subject, doubt)
 
     def _find_curve_quietly(self, options: CurveOptions) -> Curve:
         with collect_warnings():  # and drop them, since this curve may not be chosen
@@ -242,8 +230,7 @@ class Guesser:
         return bool(candidate.curve and has_inflation and has_theta)
 
     def _note_on_guess(self, chosen: Candidate, others: list[Candidate], given: CurveOptions) -> str:
-        """Return the note for the report: which options were guessed for the ``chosen`` candidate, and whether that
-        rested on names, either to rule out the ``others`` or to recognise inflation."""
+        """Say which options were guessed, and where that rested on names."""
         guessed = [] if given.inflation else [f"--inflation {chosen.inflation}"]
         if chosen.is_calvo and not given.theta:
             guessed.append(f"--theta {chosen.theta}")
@@ -258,8 +245,7 @@ class Guesser:
         return note
 
     def _question(self, candidates: list[Candidate], given: CurveOptions) -> str:
-        """Write the error message that asks the user to choose a curve: the options of each candidate, with price
-        curves first."""
+        """Ask the user to choose, with the options of each candidate, price curves first."""
         if not candidates:
             return (
                 "no Phillips curve was found. Name its variable and its Calvo parameter, such as --inflation pinf "
@@ -297,8 +283,7 @@ class Guesser:
         return f"  {candidate.options}  ({'; '.join(remarks)})"
 
     def _implied_cost_lines(self, candidate: Candidate, given: CurveOptions) -> list[str]:
-        """Return lines of the question for a curve with a slope but no Calvo parameter: one for each of a few values
-        of theta, with the marginal cost that it would imply."""
+        """For a curve with only a slope, show the marginal cost that each of a few values of theta would imply."""
         lines = []
         for theta in _THETAS_SHOWN:
             cost = self._find_curve_quietly(
@@ -309,7 +294,6 @@ class Guesser:
         return lines
 
     def _place(self, candidate: Candidate) -> str:
-        """Say where in the file a candidate's main equation stands, for messages."""
         assert candidate.curve
         return self._file.system.equations[candidate.curve.position].place
 
@@ -319,12 +303,7 @@ def _price_curves(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
-    return {
-        position
-        for candidate in candidates
-        if candidate.curve
-        for position in candidate.curve.equation_positions
-    }
+    return {position for c in candidates if c.curve for position in c.curve.equation_positions}
 
 
 def _unrelated_to(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:

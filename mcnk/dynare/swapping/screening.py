@@ -90,19 +90,16 @@ class Screen:
 
     def makes_real_rate(self, inflation: str, theta: str | None) -> bool:
         """Say whether a variable makes a real interest rate, outside of the equations that hold its theta."""
-        parameter = (theta or "").removeprefix("1-")  # theta is written "xi" or "1-xi"
-        with_theta = set(self._equations_with.get(parameter, []))
-        with_real_rate = self._real_rate_equations.get(inflation, set())
-        return bool(with_real_rate - with_theta)
+        with_theta = self._equations_with.get((theta or "").removeprefix("1-"), [])
+        return not self._real_rate_equations.get(inflation, set()).issubset(with_theta)
 
     def _possible_thetas(self) -> list[str]:
-        """Return the parameters whose value could be a share of fixed prices, and that enter an equation with a
-        lead."""
+        """Return the parameters whose value could be a share, and that enter an equation with a lead."""
         return [
             name
             for name in self._model.system.parameters
             if not name.startswith(PREFIX)  # which marks the names that mcnk added
-            and any(map(self._looks_ahead, self._equations_with.get(name, [])))
+            and any(has_lead(self._rows[k]) for k in self._equations_with.get(name, []))
             and _LEAST_THETA <= self._model.steady_value(name) <= _MOST_THETA
         ]
 
@@ -118,18 +115,13 @@ class Screen:
         fixed_nodes = {theta_node, *coefficients.levels.values()}
         steps = coefficients.graph.program(slope_nodes)  # each starts with the node that it computes
         run_program([step for step in steps if step[0] not in fixed_nodes], node_values)  # in place
-
-        def changes_in(position: int) -> Change:
-            nodes = coefficients.equations[position].slopes
-            return {
-                symbol: node_values[nodes[symbol]] / before for symbol, before in self._rows[position].items()
-            }
-
-        return {position: changes_in(position) for position in positions}
+        return {
+            k: {x: node_values[coefficients.equations[k].slopes[x]] / old for x, old in self._rows[k].items()}
+            for k in positions
+        }
 
     def _pairs_in_curves(self, theta: str, changes: dict[int, Change]) -> Iterator[Pair]:
-        """Yield a pair for each variable whose curve gets steeper when ``theta`` is lowered, marked as Calvo if it
-        does so by Calvo's formula."""
+        """Yield a pair for each variable whose curve gets steeper when ``theta`` is lowered."""
         value = self._model.steady_value(theta)
         # How much Calvo's slope grows, over the usual range of beta. The growth rises with beta.
         most_growth = calvo_slope(_LOWERED * value, _MOST_BETA) / calvo_slope(value, _MOST_BETA)
@@ -170,15 +162,14 @@ class Screen:
         return ""
 
     def _pairs_in_recursions(self, theta: str, changes: dict[int, Change]) -> Iterator[Pair]:
-        """Yield ``theta`` paired with the inflation of each price index with weights theta and 1 - theta; but only
-        if theta also weighs the future in some equation."""
+        """If ``theta`` discounts a recursion, pair it with the inflation of each price index that it weighs."""
         value = self._model.steady_value(theta)
         has_recursion = any(self._is_recursion(k, change, theta=value) for k, change in changes.items())
         if value > _MOST_IN_RECURSIONS or not has_recursion:
             return
         for position, change in changes.items():
             reset_prices = _reset_prices_in(change, theta=value)
-            if reset_prices and not self._looks_ahead(position):
+            if reset_prices and not has_lead(self._rows[position]):
                 names = self._inflation_in_index(change, reset_prices)
                 yield from (Pair(name, theta, is_calvo=True) for name in names & self._rates)
 
@@ -223,17 +214,12 @@ class Screen:
         )
 
     def _discounted_variables(self, position: int) -> dict[str, float]:
-        """Return {x: b} for the variables that an equation holds as x = b*x(+1) + ..., with a b that could be a
-        beta."""
-        weights_on_future = discounted_names(self._rows[position])
+        """Return {x: b} for the variables that an equation holds as x = b*x(+1) + ..., where b could be beta."""
         return {
             name: b
-            for name, b in weights_on_future.items()
+            for name, b in discounted_names(self._rows[position]).items()
             if name in self._declared and _LEAST_HYBRID_BETA < b <= _MOST_BETA
         }
-
-    def _looks_ahead(self, position: int) -> bool:
-        return has_lead(self._rows[position])
 
 
 def _is_lowered(factor: float, against: float) -> bool:

@@ -179,7 +179,7 @@ def test_an_inflation_target_in_the_curve_is_no_rival(cli):
 def test_a_rival_that_fails_the_check_counts_only_if_named_as_inflation(cli, rival, is_chosen):
     line = host("dp", rival)
     changed(
-        ("(2*gap - real);", "(2*gap - real) + 0.1*gap;"),
+        ("(2*gap - real);", "(2*gap - real) + 0.1*a2*gap;"),
         ("var dp", "var other_rate dp"),
         ("rate = 1.5", f"other_rate = rate - {rival}(+1); rate = 1.5"),
     )
