@@ -309,7 +309,8 @@ def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
 def _unrelated_to(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
     """Return the candidates that share no inflation variable, theta or equation with one in ``calvo``, the
     candidates already accepted as Calvo curves."""
-    taken_names = {candidate.inflation for candidate in calvo} | {candidate.theta for candidate in calvo}
+    # Price inflation also stands in a curve for real wages, which does not account for it.
+    taken_names = {c.inflation for c in _price_curves(calvo)} | {c.theta for c in calvo}
     equations = _equations_of(calvo)
 
     def is_explained(candidate: Candidate) -> bool:
