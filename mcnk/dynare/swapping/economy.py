@@ -16,9 +16,10 @@ from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking
 from mcnk.dynare.swapping.comparing import Check, check_swap
 from mcnk.dynare.swapping.curves import Curve, find_curves, with_wedges
+from mcnk.dynare.swapping.dispersion import with_blocks_dispersion
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
-from mcnk.dynare.swapping.stale import stale_variables, with_blocks_dispersion
+from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.swapping.traps import curve_warnings, warnings_from_check
 from mcnk.economy.hosts.ties import Tie
 from mcnk.economy.hosts.units import unit_of

@@ -283,6 +283,8 @@ def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
         "beta": curve.tie.beta,
         "theta": curve.theta,
         "marginal_cost": curve.marginal_cost,
+        "markup": curve.markup,
+        "own_inflation": curve.own_inflation if curve.terms.followed else "",
     }
 
 
@@ -292,4 +294,6 @@ def curve_summary(facts: Mapping[str, Any]) -> str:
         f"Indexation {format_cell(facts['indexation'])}, beta {format_cell(facts['beta'])}, "
         f"theta {format_cell(facts['theta'])}. "
         f"Marginal cost, in deviations from the steady state, is {facts['marginal_cost']}."
+        + (f" The markup shock {facts['markup']} keeps its size." if facts["markup"] else "")
+        + (f" The block sets {facts['own_inflation']}." if facts["own_inflation"] else "")
     )

@@ -18,10 +18,12 @@ from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking, comparing, copying, traps
 from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
+from mcnk.dynare.swapping.dispersion import with_blocks_dispersion
 from mcnk.dynare.swapping.economy import economy_of, refuse_failed, slack_layout
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Change, Swap, compare_responses, swap_result
-from mcnk.dynare.swapping.stale import stale_variables, with_blocks_dispersion
+from mcnk.dynare.swapping.reading_back import checks_of
+from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.hosts.fitting import calibration_in_host, trend_notes
 from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of, with_units
@@ -107,6 +109,8 @@ def swap(
             wanted, notes = _curves_to_replace(file, model, settings, period, needs_units=writes_nonlinear)
             curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
             curves = with_blocks_dispersion(file, model, curves)
+            stale = stale_variables(file, model, curves)
+            notes += [left.message for left in stale if not left.feeds]
             for curve in curves:
                 # That is a marginal cost which is right only to first order, in a file that Dynare solves further.
                 traps.refuse_inexact_cost(file, curve)
@@ -123,15 +127,13 @@ def swap(
     if output is not None:
         copying.check_output_path(file, Path(output))
 
-    checks = [_check_if_possible(file, model, curve, period) for curve in curves]
+    checks = checks_of(file, model, curves, blocks, period)
     with errors_located_at(os.fspath(host)):
         for check in checks:
             refuse_failed(check, force)
-    # Stale variables, such as price dispersion, still follow the host's Calvo equations after the swap.
-    stale_messages = [stale.message for stale in stale_variables(file, model, curves)]
     messages = [
         *_warning_messages(file, curves, blocks, checks, period),
-        *stale_messages,
+        *(left.message for left in stale if left.feeds),
     ]
     for message in dict.fromkeys(messages):  # each only once
         if message:
@@ -217,12 +219,6 @@ def _build_blocks(
             calibration = calibration_in_host(calibration, curve.tie, period)
         blocks.append(pricing_block(calibration, kind, period, **options))
     return blocks
-
-
-def _check_if_possible(file: ModFile, model: Linearised, curve: Curve, period: str) -> comparing.Check:
-    if file.contents.optimal_policy:
-        return comparing.Check("not possible", "Dynare derives this model's policy")
-    return comparing.check_swap(model, curve, period)
 
 
 def _warning_messages(

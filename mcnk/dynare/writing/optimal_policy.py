@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from mcnk.blocks.block import PREFIX
 from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.models.model import Model, host_of, policy_of, with_checked_policy
 from mcnk.economy.planner.constraints import deviation_text
 from mcnk.equations.rows import first_order_rows
-from mcnk.equations.syntax import rename
-from mcnk.equations.system import System
+from mcnk.equations.syntax import Symbol, rename, substitute_symbols
+from mcnk.equations.system import Equation, System
 
 _KNOWN_TO_DYNARE = ("commitment", "discretion")
 WRITTEN_OUT = (
@@ -81,8 +82,26 @@ def problem_for_dynare(model: Model) -> Problem | None:
         steady = steady._replace(assignments=tuple((name, repr(levels[name])) for name in system.variables))
     return Problem(
         policy=policy.name,
-        system=replace(host.without_rule, steady=steady),
+        system=_without_dated_shocks(replace(host.without_rule, steady=steady)),
         instrument=instrument.name,
         objective=" + ".join(terms),
         discount=host.firms.beta,  # the planner discounts as the price setters do
     )
+
+
+def _without_dated_shocks(system: System) -> System:
+    """Give each shock that has a lag or a lead a variable to carry it, since Dynare 6's ramsey_model aborts on one."""
+    carriers: dict[str, str] = {}
+
+    def carried(symbol: Symbol) -> str | None:
+        if symbol.name not in system.shocks or not symbol.shift:
+            return None
+        return str(Symbol(carriers.setdefault(symbol.name, f"{PREFIX}held_{symbol.name}"), symbol.shift))
+
+    equations = [
+        equation._replace(text=substitute_symbols(equation.text, carried)) for equation in system.equations
+    ]
+    shorthands = {name: substitute_symbols(text, carried) for name, text in system.shorthands.items()}
+    equations += [Equation(f"{carrier} = {shock}") for shock, carrier in carriers.items()]
+    variables = (*system.variables, *carriers.values())
+    return replace(system, variables=variables, equations=tuple(equations), shorthands=shorthands)

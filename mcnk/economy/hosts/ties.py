@@ -59,6 +59,8 @@ def attached_system(block: Block, tie: Tie) -> System:
         )
 
     cost, static, dispersion_static = tie.marginal_cost, tie.static, f"{tie.prefix}dispersion_wedge = 0"
+    if "dispersion_wedge" in tie.dispersion:  # which then holds that at zero itself
+        dispersion_static = ""
     if block.kind == "host" and tie.variable:
         system, static = System(("fpa",), (Equation("fpa = 0", "Frequency of price adjustment"),)), ""
         slope = f"{tie.prefix}lambda" if f"{tie.prefix}lambda" in tie.shorthands else ""

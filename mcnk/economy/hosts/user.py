@@ -166,7 +166,7 @@ def layout_of(economy: Economy) -> Layout:
 
 def _check_layout(layout: Layout) -> None:
     """Refuse a model that is too large, has a bad name, or has the wrong number of equations."""
-    curves = len(layout.ties)
+    curves = sum(2 if tie.dispersion else 1 for tie in layout.ties)  # a block may set price dispersion too
     # The limit on size applies to the user's own equations, which are one fewer than the variables for each curve.
     check_variable_count(len(layout.system.variables) - curves)
     _check_names(layout.system)

@@ -92,15 +92,14 @@ def test_a_simulation_is_judged():
         model.solve().simulate(100)
 
 
-def test_a_host_in_per_cent_is_judged_in_per_cent_and_the_markup_warning_keeps_to_its_shock(cli):
+def test_a_host_in_per_cent_is_judged_in_per_cent(cli):
     unstated = (ROOT / "solvers" / "whole_model.mod").read_text().replace("// mcnk: units = percent", "")
     Path("host.mod").write_text(unstated)
     line = "irf --moments french.yaml --block exact --economy host.mod --json --shock"
     assert cli(line, "e_r")["warnings"] == []
     (large,) = cli(line, "e_r", "--size", 20)["warnings"]
     assert "takes the model to be in per cent" in large
-    (markup,) = cli(line, "e_markup", "--size", 0.001)["warnings"]
-    assert "outside its slope" in markup
+    assert cli(line, "e_markup", "--size", 0.001)["warnings"] == []
 
 
 @pytest.mark.parametrize(("name", "warns"), [("french", False), ("us", True)])
