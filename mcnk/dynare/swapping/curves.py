@@ -170,7 +170,7 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
         variable=options.inflation,
         beta=relation.beta if relation else None,
         unit=1.0 if is_gross_rate else None,  # the log of a gross rate is a fraction
-        steady_inflation=math.log(level) if is_gross_rate else level,
+        steady_inflation=level,
     )
     indexation = relation.iota if relation else finder.indexation()
     curve = Curve(options, position, relation, finder.with_theta, finder.theta, indexation, "", tie)

@@ -85,8 +85,9 @@ class Linearised:
 
     def is_gross_rate(self, variable: str) -> bool:
         """Say whether a rate of inflation is written as 1.005, and not as 0.005."""
-        # A linear model is taken to be in deviations. The range is a rule of thumb: -10% to 50% a period.
-        return not self.system.steady.linear and 0.9 < self.steady_value(variable) < 1.5
+        if not 0.9 < self.steady_value(variable) < 1.5:  # -10% to 50% a period
+            return False
+        return not all(map(self.is_linear, self.equations_using[variable]))
 
     def curve_like(self, relation: Relation, inflation: str, theta: float = 0) -> Relation | None:
         """Return the Phillips curve that the equations of ``relation``, a curve at other parameter values, form in this

@@ -98,6 +98,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
         others = [equation for equation in others if re.search(r"\w\( ?\+?[1-9]", equation.text)]
     if others:
         places = ", ".join(dict.fromkeys(equation.place for equation in others[:_MOST_NAMED]))
+        places += " and elsewhere" if len(others) > _MOST_NAMED else ""
         yield (
             f"{curve.options.theta} also enters the equations at {places}, which keep it. If one is another "
             "price curve, add its variable to --inflation."
@@ -155,12 +156,6 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
         )
     if block.kind == "nonlinear" and file.system.steady.linear and _stoch_simul_lacks_order(file):
         yield "the model is no longer marked linear, so Dynare's stoch_simul takes order 2. For the first, add order=1."
-    has_recursions = curve.relation and curve.relation.helpers
-    if block.kind == "nonlinear" and has_recursions and not file.system.steady.linear:
-        yield (
-            "the host's own reset price and price dispersion still follow Calvo's formulas, which matters beyond first "
-            f"order. The block's dispersion and menu costs are in {curve.tie.prefix}pricing_loss."
-        )
     if contents.bound_texts or file.system.has_bounds:
         yield (
             "the model has a bound, which the copy keeps, and which first-order responses such as the swap's leave "

@@ -77,7 +77,6 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         instrument=layout.instrument,  # the policy rate and its rule, if the user named them
         fixed=_why_fixed(system, settable, fixed),
         notes=tuple(dict.fromkeys(notes)),
-        cautions=layout.cautions,  # warnings, by the shock that they bear on
         ties=layout.ties,
     )
 

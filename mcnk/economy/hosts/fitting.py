@@ -18,6 +18,7 @@ from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.system import Equation, System
 
 _NO_INFLATION = 1e-7  # a period; a search for the steady state leaves that much of a zero
+_NEAR_ONE = (0.9, 1.07)
 # Read as fractions a year, trend inflation is plainly one below the first, and plainly per cent between the others.
 _FRACTIONS_UP_TO, _PER_CENT_FROM, _PER_CENT_UP_TO = 0.2, 0.5, 30
 
@@ -52,18 +53,22 @@ def block_in_host(block: Block, tie: Tie, notes: list[str]) -> Block:
 
 def host_trend(calibration: AnyCalibration, tie: Tie, period: str) -> float | None:
     """Return the host's trend inflation as a fraction a year, or None if it has none or the user chose another."""
-    if abs(tie.steady_inflation) < _NO_INFLATION or first_sector(calibration)._inflation_was_changed:
+    level = tie.steady_inflation
+    is_gross = tie.unit == 1 and level > _NEAR_ONE[0]
+    rate = math.log(level) if is_gross else level
+    if abs(rate) < _NO_INFLATION or first_sector(calibration)._inflation_was_changed:
         return None
-    yearly = tie.steady_inflation * PERIODS_PER_YEAR[period]
-    if tie.unit:
-        return round(yearly * tie.unit, 12)
-    if abs(yearly) < _FRACTIONS_UP_TO:
-        return round(yearly, 12)
-    if _PER_CENT_FROM <= abs(yearly) <= _PER_CENT_UP_TO:
+    yearly = rate * PERIODS_PER_YEAR[period]
+    # A level near 1 may be a gross rate or a net one in per cent.
+    is_near_one = _NEAR_ONE[0] < level < _NEAR_ONE[1]
+    if (tie.unit and (is_near_one or not is_gross)) or abs(yearly) < _FRACTIONS_UP_TO:
+        return round(yearly * (tie.unit or 1), 12)
+    if not (is_gross or is_near_one) and _PER_CENT_FROM <= abs(yearly) <= _PER_CENT_UP_TO:
         return round(yearly / 100, 12)
+    advice = "" if is_gross else "--units fraction or --units percent, or "
     raise InputError(
-        f"the steady state of {tie.variable} is {tie.steady_inflation:g}, which does not show its units, and the block "
-        "needs the trend. Give --units fraction, --units percent, or the yearly trend itself with --at-inflation."
+        f"the steady state of {tie.variable} is {level:g}, which does not show its units, and the block needs the "
+        f"trend. Give {advice}the yearly trend with --at-inflation."
     )
 
 
@@ -76,11 +81,6 @@ def trend_notes(calibration: AnyCalibration, tie: Tie, period: str) -> list[str]
         f"The block stands at the model's own trend inflation, {per_cent(trend)} a year in logs, from the steady "
         f"state of {tie.variable}. --at-inflation overrules that."
     ]
-
-
-def is_gross_rate(system: System, steady_state: float) -> bool:
-    """Say whether a rate of inflation is written as 1.005, and not as 0.005. A linear model is in deviations."""
-    return not system.steady.linear and 0.9 < steady_state < 1.5
 
 
 def ties_after(changes: Mapping[str, float], system: System, ties: Sequence[Tie]) -> tuple[Tie, ...]:
@@ -101,8 +101,7 @@ def ties_after(changes: Mapping[str, float], system: System, ties: Sequence[Tie]
         for tie in ties
     ]
     steady = coefficients.evaluate(values, find_steady_state=True)
-    changed = []
-    for tie, (beta, level) in zip(ties, nodes, strict=True):
-        inflation = math.log(steady[level]) if is_gross_rate(system, steady[level]) else steady[level]
-        changed.append(tie._replace(beta=tie.beta and steady[beta], steady_inflation=inflation))
-    return tuple(changed)
+    return tuple(
+        tie._replace(beta=tie.beta and steady[beta], steady_inflation=steady[level])
+        for tie, (beta, level) in zip(ties, nodes, strict=True)
+    )

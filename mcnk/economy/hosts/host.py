@@ -81,7 +81,6 @@ class Host(NamedTuple):
     known_units: bool = True
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
     notes: tuple[str, ...] = ()
-    cautions: Mapping[str, str] = {}  # warnings, by the shock on whose effects they bear
     # Where blocks join the economy. By default one block does, with no prefix on its names, and in fractions.
     ties: tuple[Tie, ...] = (Tie(inflation="pinf", marginal_cost="mc", prefix="", unit=1.0),)
     instrument: Instrument | None = None
@@ -120,17 +119,8 @@ class Host(NamedTuple):
         system, rule = self.without_floor, self.instrument.rule
         return replace(system, equations=system.equations[:rule] + system.equations[rule + 1 :])
 
-    def warn_of_shocks(self, *shocks: str) -> None:
-        """Give the warnings that bear on some shocks. With no shock named, do so for all."""
-        for shock in shocks or self.shocks:
-            # A shock that has lost its effect is mentioned only if it was asked for by name.
-            if shocks or not self.is_silent(shock):
-                self.warn_of_shock(shock)
-
     def warn_of_shock(self, shock: str) -> None:
-        """Announce any doubt about a shock's effects that holds at every size."""
-        if self.cautions.get(shock):
-            warn(self.cautions[shock])
+        """Say so if a shock has lost its effect with the rule."""
         if self.planner and self.is_silent(shock):
             warn(f"the shock {shock} acts only through the rule, which {self.planner.policy} replaces.")
 

@@ -26,14 +26,13 @@ _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")  # such as 
 
 class Layout(NamedTuple):
     """A user's equations, and where blocks join them. ``fixed`` says why some parameters cannot be changed,
-    ``hidden`` are helper variables that results leave out, and ``cautions`` are warnings by the shock they bear on."""
+    and ``hidden`` are helper variables that results leave out."""
 
     system: System
     ties: tuple[Tie, ...]
     fixed: Mapping[str, str] = {}
     hidden: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
-    cautions: Mapping[str, str] = {}
     instrument: Instrument | None = None
     # These hold unless the model keeps its own curve.
     fixed_by_swap: Mapping[str, str] = {}

@@ -121,6 +121,12 @@ def test_a_trend_in_unclear_units_is_asked_for(cli):
     assert "0.32%" in cli(f"irf {host(0.08)} --units percent").stdout
 
 
+def test_a_steady_state_near_one_may_be_gross_or_in_per_cent(cli):
+    assert "--units" in cli(f"irf {host(1.01)}", status=2).stderr
+    assert "at 4.04% trend" in cli(f"irf {host(1.01)} --units percent").stdout
+    assert "at 3.98% trend" in cli(f"irf {host(1.01)} --units fraction").stdout
+
+
 def test_a_sweep_sets_a_hosts_parameter_only_on_purpose(cli):
     def sums(given, over):
         return [row["cumulative_y_e"] for row in cli(f"sweep {given} --over {over} --json")["rows"]]
