@@ -6,12 +6,15 @@ form is relative to each variable's own size. All scales are powers of two, and 
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from mcnk.base.arrays import Array
 from mcnk.solvers.sparse import (
+    DENSE_UP_TO,
     Matrix,
     Pattern,
+    assemble_matrix,
     dense,
     entries_of,
     equilibrating_scales,
@@ -24,11 +27,26 @@ _MOST_FITS = 30
 
 
 def needs_balancing(sizes: Matrix) -> bool:
-    """Say whether a matrix of absolute ``sizes`` has an entry that is far from 1, other than 0."""
+    """Say whether a matrix of absolute ``sizes`` has an entry far from 1, other than 0, that units may explain."""
     values = sizes[sizes > 0] if isinstance(sizes, np.ndarray) else sizes.data[sizes.data > 0]
-    return bool(
-        len(values) and (values[values.argmin()] < _ORDINARY[0] or values[values.argmax()] > _ORDINARY[1])
-    )
+    if not len(values) or values[values.argmax()] > _ORDINARY[1]:
+        return bool(len(values))
+    if values[values.argmin()] >= _ORDINARY[0]:
+        return False
+    return sizes.shape[0] <= DENSE_UP_TO or _tiny_entries_join_parts(sizes)
+
+
+def _tiny_entries_join_parts(sizes: Matrix) -> bool:
+    """Say whether some rows and columns are linked to the rest by tiny entries alone.
+
+    If not, the ordinary entries have set all units. A fit could only do harm then: over a long ring of weak links,
+    as between countries, it would lift all but one, and make that one vanish.
+    """
+    rows, columns, values = entries_of(sizes)
+    columns, size, is_ordinary = columns + sizes.shape[0], sum(sizes.shape), values >= _ORDINARY[0]
+    links = assemble_matrix(rows[is_ordinary], columns[is_ordinary], values[is_ordinary], (size, size))
+    _, part = connected_components(links, directed=False)
+    return bool((part[rows] != part[columns]).any())
 
 
 def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
