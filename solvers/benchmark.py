@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from benchmark_estimation import estimation
+from benchmark_policy import large_policy
 from benchmark_quotes import monthly_parquet_files, one_csv_file
 from linked_economies import linked_economies
 from timing import Row, fastest, in_dynare, in_octave, peak_megabytes, processes
@@ -174,6 +175,7 @@ IN_ORDER = (
     large_hosts,
     estimation,
     policy,
+    large_policy,
     exact,
     nonlinear,
     one_csv_file,

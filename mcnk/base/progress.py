@@ -26,6 +26,15 @@ def reporting_to(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 @contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Announce a stage of some work, and keep its name before each step that is announced inside the ``with`` block."""
+    outer = _listener.get() or (lambda description: None)
+    outer(name)
+    with reporting_to(lambda description: outer(f"{name}: {description}")):
+        yield
+
+
+@contextmanager
 def progress_bar(is_shown: bool, **options: Any) -> Iterator[Callable[..., None]]:
     """Yield a function that advances a bar by some steps, with an optional remark. ``options`` are tqdm's.
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mcnk
+from mcnk.base import progress
 from mcnk.base.errors import InputError, NoUniqueEquilibriumError
 from mcnk.base.report import Report, Table, format_cell
 from mcnk.cli.answer import Answer, block_facts, with_output_options
@@ -15,7 +16,8 @@ from mcnk.cli.options import combine_options, instrument_options, loss_options, 
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
-    from mcnk import Model, OptimalRule, PolicyComparison
+    from mcnk import OptimalRule, PolicyComparison
+    from mcnk.economy.models.responses import Simulator
 
 rule_options = combine_options(
     click.option(
@@ -71,10 +73,9 @@ def policy(request: Request) -> Answer:
     if rule and has_loss and not is_discounted:
         # The comparison discounts every loss. Report also the best rule for the loss as given, in variances.
         try:
-            rule = mcnk.optimal_rule(model, **problem)
-        except (
-            NoUniqueEquilibriumError
-        ):  # some rule has a discounted loss, so only the variances can be at fault
+            with progress.stage("searching for the best rule in variances"):
+                rule = mcnk.optimal_rule(model, **problem)
+        except NoUniqueEquilibriumError:  # some rule has a discounted loss, so the variances are at fault
             rule = None
     return _comparison_answer(request, comparison, rule)
 
@@ -87,11 +88,13 @@ def rule_problem(request: Request) -> dict[str, Any]:
 
 def _rule_answer(rule: "OptimalRule") -> Answer:
     """Report an optimal rule: its coefficients, its loss, and each variable's std under it."""
+    from mcnk.economy.models.model import simulator_of
+
     parameters, block = rule.model.parameters, rule.model.block
     # The Taylor rule's coefficients are reported even if the search held them fixed.
     figures: dict[str, Any] = {name: parameters[name] for name in ("phi_pi", "phi_y") if name in parameters}
     figures |= {**rule.coefficients, "loss": rule.loss, "at_bound": rule.at_bound}
-    stds = _standard_deviations(rule.model)
+    stds = _standard_deviations(simulator_of(rule.model))
     std_table = Table(("variable", "std under this rule"), list(stds.items()))
     report = rule._report()
     block_title, coefficient_table, loss_sentence, *notes = report.parts
@@ -124,7 +127,7 @@ def _comparison_answer(
     block = comparison.models["rule"].block
     # A loss is None where the policy has no unique equilibrium, or no simple rule was searched for.
     solved_policies = [name for name, loss in comparison.losses.items() if loss is not None]
-    stds_by_policy = {name: _standard_deviations(comparison.models[name]) for name in solved_policies}
+    stds_by_policy = {name: _standard_deviations(comparison._simulators[name]) for name in solved_policies}
     rows = []
     for variable in stds_by_policy["commitment"]:
         rows.append([variable, *(stds[variable] for stds in stds_by_policy.values())])
@@ -140,7 +143,7 @@ def _comparison_answer(
             f"In unconditional variances instead, the best simple rule has {optimum}, and loses {rule_loss}."
         )
 
-    # "calvo_rule" is the simple rule that would be best under Calvo pricing. Its loss has a JSON key of its own.
+    # "calvo_rule" is the simple rule that would be best under the old curve. Its loss has a JSON key of its own.
     # LABELS lists every policy.
     best_rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
     data = {
@@ -162,10 +165,7 @@ def _comparison_answer(
     )
 
 
-def _standard_deviations(model: "Model") -> dict[str, float]:
+def _standard_deviations(simulator: "Simulator") -> dict[str, float]:
     """Return each reported variable's unconditional standard deviation, by name."""
-    from mcnk.economy.models.model import simulator_of
-
-    simulator = simulator_of(model)  # the solved model. Its variances are in the order of ``host.outputs``
     stds = simulator.variances() ** 0.5
     return dict(zip(simulator.host.outputs, stds.tolist(), strict=True))

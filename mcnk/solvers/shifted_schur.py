@@ -47,10 +47,13 @@ class _Split(NamedTuple):
     block: Array
 
 
-def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, states: Array) -> Outcome | None:
+def solve(
+    g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, states: Array, trust_count: bool = False
+) -> Outcome | None:
     """Return the law of motion if it is clearly unique, and else None.
 
-    ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use.
+    ``forecasts`` are the rows with a forecast error, and ``states`` the columns of g1 that the other rows use. With
+    ``trust_count``, fewer explosive roots than forecasts give "indeterminate", and more "no stable solution".
     """
     # Powers of two that bring the largest entry of each row and column near 1, so that fixed tolerances apply.
     sizes = abs(g0) + abs(g1)
@@ -70,10 +73,14 @@ def solve(g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, state
     group = groups.of_column[past]
     m_on_past = solve_shifted(dense(g1[:, past]))[past] * groups.depends_on[np.ix_(group, group)]
     split = _split_roots(m_on_past)
-    if split is None or len(split.explosive) != len(forecasts):
+    if split is None:
         return None
     static_roots = np.zeros(len(c) - len(past))  # a variable with no past has a root of 0
     roots = np.concatenate([static_roots, split.roots[np.argsort(abs(split.roots))]])
+    if excess := len(split.explosive) - len(forecasts):
+        return (
+            Outcome("indeterminate" if excess < 0 else "no stable solution", roots) if trust_count else None
+        )
 
     # The rows with forecast errors give way to the condition that nothing explodes.
     closed = np.array(dense(g0))

@@ -146,28 +146,39 @@ def solve_first_order(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
     return law_of_motion(pencil.matrices(values))
 
 
-def law_of_motion(matrices: Matrices) -> Dynamics:
-    """Solve Sims's matrices for the law of motion. Raise NoUniqueEquilibriumError if there is no unique one."""
+def law_of_motion(matrices: Matrices, trust_count: bool = False) -> Dynamics:
+    """Solve Sims's matrices for the law of motion. Raise NoUniqueEquilibriumError if there is no unique one.
+
+    With ``trust_count``, a large model with the wrong number of explosive roots is rejected without waiting for QZ.
+    """
     balanced, units = _balanced(matrices)
-    outcome = _verdict_and_solution(balanced, verdict_only=False)
-    if outcome.transition is None or outcome.constant is None or outcome.impact is None:
-        raise no_equilibrium_error(outcome.verdict)
-    transition, impact = _with_exact_zeros(balanced, outcome.transition, outcome.impact)
-    return Dynamics(
+    law = law_in_given_units(balanced, trust_count)
+    transition, impact = _with_exact_zeros(balanced, law.transition, law.impact)
+    if balanced is matrices:
+        return law._replace(transition=transition, impact=impact)
+    return law._replace(
         transition=transition * units[:, None] / units[matrices.states],
-        constant=outcome.constant * units,
+        constant=law.constant * units,
         impact=impact * units[:, None],
-        stds=matrices.stds,
-        states=matrices.states,
-        eigenvalues=outcome.roots,
         units=units,
     )
 
 
-def verdict_on(matrices: Matrices) -> str:
+def law_in_given_units(matrices: Matrices, trust_count: bool = False) -> Dynamics:
+    """Return ``law_of_motion`` for a model that is in natural units already."""
+    verdict, roots, transition, constant, impact = _verdict_and_solution(matrices, False, trust_count)
+    if transition is None or constant is None or impact is None:
+        raise no_equilibrium_error(verdict)
+    return Dynamics(
+        transition, constant, impact, matrices.stds, matrices.states, roots, np.ones(len(constant))
+    )
+
+
+def verdict_on(matrices: Matrices, trust_count: bool = False) -> str:
     """Say whether the equilibrium is "unique", "indeterminate", "no stable solution" or "singular"."""
-    balanced, _ = _balanced(matrices)
-    return _verdict_and_solution(balanced, verdict_only=True).verdict
+    if len(matrices.c) > _ALWAYS_QZ:  # gensys balances by itself
+        matrices, _ = _balanced(matrices)
+    return _verdict_and_solution(matrices, verdict_only=True, trust_count=trust_count).verdict
 
 
 def _balanced(matrices: Matrices) -> tuple[Matrices, Array]:
@@ -202,7 +213,7 @@ def _with_exact_zeros(balanced: Matrices, transition: Array, impact: Array) -> t
     return effects[:, : transition.shape[1]], effects[:, transition.shape[1] :]
 
 
-def _verdict_and_solution(matrices: Matrices, verdict_only: bool) -> shifted_schur.Outcome:
+def _verdict_and_solution(matrices: Matrices, verdict_only: bool, trust_count: bool) -> shifted_schur.Outcome:
     """Return the verdict, the roots and any unique solution, which ``verdict_only`` lets gensys skip.
 
     A large model first tries the quicker shifted Schur method. Small models go to gensys, as do all in which that
@@ -214,7 +225,13 @@ def _verdict_and_solution(matrices: Matrices, verdict_only: bool) -> shifted_sch
             progress.announce(f"solving {size:,} equations")
         # ``forecasts`` stands in for pi: it lists the rows that have a forecast error.
         outcome = shifted_schur.solve(
-            matrices.g0, matrices.g1, matrices.c, matrices.psi, matrices.forecasts, matrices.states
+            matrices.g0,
+            matrices.g1,
+            matrices.c,
+            matrices.psi,
+            matrices.forecasts,
+            matrices.states,
+            trust_count and size > DENSE_UP_TO,
         )
         if outcome:
             return outcome

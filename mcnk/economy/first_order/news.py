@@ -43,7 +43,7 @@ class News:
         scaled_left_side = scale_matrix(left_side, self._row_scales, self._column_scales)
         self._lu_factors = lu_factor(scaled_left_side, check_finite=False)
         # Next period's news thus acts on u(t) as a wedge in the forecasts' rows does.
-        self._next_news_effects = self._direct_effects(forecasts)
+        self._next_news_effects = self.direct_effects(forecasts)
 
     def response_to_wedges(self, rows: Array, columns: Array | slice) -> Callable[[Array], Array]:
         """Return a function that gives the path of the variables ``columns`` after wedges in the equations ``rows``.
@@ -51,7 +51,7 @@ class News:
         It takes an array by period and row, and returns one by period and column, which is one period longer.
         """
         # u(t) = direct @ w(t) + ahead @ news(t+1), where news is u in the variables that have a forecast.
-        direct = self._direct_effects(rows)
+        direct = self.direct_effects(rows)
         ahead = self._next_news_effects
         wedges_to_news = direct[self._forecast_of]
         next_news_to_news = ahead[self._forecast_of]
@@ -82,7 +82,7 @@ class News:
         This is the fake-news recursion of Auclert, Bardoczy, Rognlie and Straub (2021).
         """
         # Item s is u(0), by variable and row, after a wedge that is due in period s.
-        news_terms = [self._direct_effects(rows)]
+        news_terms = [self.direct_effects(rows)]
         # Item t is the effect of period 0's states on the variables ``columns`` in period t + 1.
         loadings = [self._transition[columns]]
         state_transition = self._transition[self._states]
@@ -100,7 +100,7 @@ class News:
             effects[period, :, 1:] += effects[period - 1, :, :-1]
         return effects
 
-    def _direct_effects(self, rows: Array) -> Array:
+    def direct_effects(self, rows: Array) -> Array:
         """Return the news term u(t), by variable and row, of a unit wedge today in each of the equations ``rows``."""
         # The factorised equations are scaled, so scale each wedge as its row was, and scale the answer back.
         scaled_wedges = np.zeros((len(self._row_scales), len(rows)))

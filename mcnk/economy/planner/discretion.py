@@ -9,11 +9,11 @@ Here y is the vector of variables, the states are those that appear lagged, and 
 one linearised constraint, as its coefficients by dated variable.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lapack, null_space
+from scipy.linalg import lapack, qr, solve_triangular
 
 from mcnk.base import progress
 from mcnk.base.arrays import Array
@@ -25,11 +25,13 @@ from mcnk.equations.piecewise import Branch
 from mcnk.equations.rows import Rows
 from mcnk.equations.syntax import Symbol, parse, substitute_symbols, symbols_in
 from mcnk.equations.system import Equation, System
-from mcnk.solvers.sparse import dense
+from mcnk.solvers.sparse import assemble_matrix, dense, entries_of
 
 _TOLERANCE = 1e-12  # on the change in a round, as a share of the largest entry or of 1
 _MOST_ROUNDS = 20_000
 _EXTRAPOLATE_EVERY = 10  # rounds
+_MOST_RATES = 6
+_LINEAR_BELOW = 1e-3  # of the largest entry. Larger moves follow no linear law, and a jump could go astray
 _DIVERGED = 1e50
 # The first guess at P, as a share of G's largest entry. It is not zero, so that a policy which acts with a lag still
 # has a best choice in the last period.
@@ -102,7 +104,7 @@ def with_markov_expectations(
     for lead, forecast_name in forecast_names.items():
         terms = []
         for count, (state, coefficient) in enumerate(expectations.forecast(lead).items(), start=1):
-            parameter = f"{forecast_name}_{count}"
+            parameter = f"{PREFIX}loading_{count}_{lead.name}_{lead.shift}"
             parameters[parameter] = coefficient
             deviation = deviation_text(state, level=levels.get(state.name, 0.0))
             terms.append(f"{parameter}*{deviation}")
@@ -142,46 +144,35 @@ def _markov_perfect_policy(
     ``loss_slopes`` is G.
     """
     size, state_count = len(loss_slopes), len(states)
-    # Each round solves left @ [passive, d] = right. All rows but the last are the constraints, which say that
-    # (B + C T) passive = -A and (B + C T) d = 0. They are one too few, so the last row holds the previous round's d,
-    # and says that passive has no part along it, and that the new d has a part of 1.
-    left = np.zeros((size, size))
-    # In the first round, use a direction that some mix of B and C leaves free. The 0.37 is arbitrary.
-    left[-1] = null_space(today + 0.37 * ahead)[:, -1]
-    right = np.zeros((size, state_count + 1))
-    right[:-1, :-1] = -lagged
-    right[-1, -1] = 1
+    feasible = _feasible_choices(lagged, today, ahead, states)
+    valued = np.flatnonzero(loss_slopes.any(axis=0) | loss_slopes.any(axis=1))
+    valued_slopes = loss_slopes[np.ix_(valued, valued)]
 
     def a_period_earlier(guess: Array) -> Array:
         """Given next period's policy T stacked on its P, return today's, stacked likewise."""
         next_policy, continuation = guess[:size], guess[size:]
-        left[:-1] = today
-        left[:-1, states] += ahead @ next_policy
-        *_, solution, singular = lapack.dgesv(left, right)
-        # Today's feasible y are passive @ last period's states, plus any multiple of the direction d.
-        passive, direction = solution[:, :-1], solution[:, -1]
-        marginal_loss = direction @ loss_slopes  # d'(G + beta P), which times y is zero at the optimum
+        passive, direction = feasible(next_policy)
+        marginal_loss = np.zeros(size)  # d'(G + beta P), which times y is zero at the optimum
+        marginal_loss[valued] = direction[valued] @ valued_slopes
         marginal_loss[states] += beta * direction[states] @ continuation
         curvature = marginal_loss @ direction
-        if singular or not curvature > 0:
-            raise NoAnswerError(
-                "under discretion a period's loss has no minimum: it is flat or falls without end in the instrument. "
-                "Add a small weight on the instrument."
-            )
-        left[-1] = direction / np.linalg.norm(direction)
+        if not curvature > 0:
+            raise _no_minimum_error()
         # Move along d until the marginal loss is zero. ``curvature`` is how fast that loss changes along d.
         policy = passive - np.outer(direction, marginal_loss @ passive / curvature)
-        state_transition = policy[states]
+        state_transition, outcomes = policy[states], policy[valued]
         # P = T'G T + beta S'P S, where S takes the states one period on: today's loss and all later ones.
         earlier_continuation = (
-            policy.T @ loss_slopes @ policy + beta * state_transition.T @ continuation @ state_transition
+            outcomes.T @ valued_slopes @ outcomes
+            + beta * state_transition.T @ continuation @ state_transition
         )
         return np.vstack([policy, earlier_continuation])
 
     first_policy = np.zeros((size, state_count))
     first_continuation = _FIRST_GUESS * abs(loss_slopes).max() * np.eye(state_count)
     guess = np.vstack([first_policy, first_continuation])
-    last_step = np.zeros_like(guess)
+    checkpoint = guess.copy()
+    moves: list[Array] = []  # from one checkpoint to the next
     for rounds in range(1, _MOST_ROUNDS + 1):
         step = a_period_earlier(guess) - guess
         guess += step
@@ -192,22 +183,83 @@ def _markov_perfect_policy(
             progress.announce(f"iterating on discretion, round {rounds:,}")
             if not abs(guess).max() < _DIVERGED:  # written so as to catch NaN too
                 break
-            guess += _remaining_steps(step, last_step)
-        last_step = step
+            moves = [guess - checkpoint, *moves[:_MOST_RATES]]
+            if abs(moves[0]).max() > _LINEAR_BELOW * abs(guess).max():
+                moves = []
+            remaining = _remaining_moves(moves) if len(moves) > 1 else None
+            if remaining is not None:
+                guess += remaining
+                moves = []
+            checkpoint = guess.copy()
     raise NoAnswerError(
         "under discretion the policy does not settle as the horizon grows, so there is no stable optimum. A heavy "
         "weight on the instrument does that after persistent shocks: lower it, or give it a small one if it has none."
     )
 
 
-def _remaining_steps(step: Array, last_step: Array) -> Array | float:
-    """Return the sum of all later steps, if they plainly shrink at one rate (Aitken), and else 0."""
-    rate = np.vdot(step, last_step) / np.vdot(last_step, last_step)  # by least squares
-    misfit = np.linalg.norm(step - rate * last_step)
-    # The nearer the rate is to 1, the more the sum magnifies a misfit, so the less is allowed. The 0.05 is a
-    # rule of thumb.
-    is_geometric = misfit < 0.05 * (1 - abs(rate)) * np.linalg.norm(step)
-    return step * rate / (1 - rate) if is_geometric else 0.0
+def _feasible_choices(
+    lagged: Array, today: Array, ahead: Array, states: Array
+) -> Callable[[Array], tuple[Array, Array]]:
+    """Return a function from next period's T to (passive, d): today's feasible y are passive @ last period's states,
+    plus any multiple of the direction d."""
+    # The constraints with no lead are the same in every round. They leave y = given @ states + free @ z.
+    looks_ahead = ahead.any(axis=1)
+    basis, triangle = qr(today[~looks_ahead].T)
+    count = triangle.shape[1]
+    triangle, free = triangle[:count], basis[:, count:]
+    if not triangle.diagonal().all():
+        raise _no_minimum_error()
+    given = basis[:, :count] @ solve_triangular(triangle, -lagged[~looks_ahead], trans="T")
+    lagged, today, ahead = lagged[looks_ahead], today[looks_ahead], ahead[looks_ahead]
+    free_and_given = np.hstack([free, given])
+    known_terms = today @ free_and_given
+    size = free.shape[1]
+    known_terms[:, size:] += lagged
+    leads = assemble_matrix(*entries_of(ahead), shape=ahead.shape)
+    # The others say that (B + C T) passive = -A and (B + C T) d = 0. They are one too few for z, so the last row holds
+    # the previous round's d, and says that passive has no part along it, and that the new d has a part of 1.
+    left, right = np.zeros((size, size)), np.zeros((size, len(states) + 1))
+    # In the first round, use a direction that some mix of B and C leaves free. The 0.37 is arbitrary.
+    left[-1] = qr(((today + 0.37 * ahead) @ free).T)[0][:, -1]
+    right[-1, -1] = 1
+
+    def choices(next_policy: Array) -> tuple[Array, Array]:
+        terms = known_terms + (leads @ next_policy) @ free_and_given[states]
+        left[:-1], right[:-1, :-1] = terms[:, :size], -terms[:, size:]
+        *_, z, singular = lapack.dgesv(left, right)
+        if singular:
+            raise _no_minimum_error()
+        left[-1] = z[:, -1] / np.linalg.norm(z[:, -1])
+        return given + free @ z[:, :-1], free @ z[:, -1]
+
+    return choices
+
+
+def _no_minimum_error() -> NoAnswerError:
+    return NoAnswerError(
+        "under discretion a period's loss has no minimum: it is flat or falls without end in the instrument. "
+        "Add a small weight on the instrument."
+    )
+
+
+def _remaining_moves(moves: list[Array]) -> Array | None:
+    """Return the sum of all later moves, if the latest ``moves``, newest first, plainly shrink at a few rates.
+
+    For one rate this is Aitken's extrapolation. Rates above 1 are refused, so the limit is the iteration's own.
+    """
+    columns = np.array([move.ravel() for move in moves]).T
+    coordinates = np.linalg.qr(columns, mode="r")  # short vectors with the same lengths and angles
+    latest = coordinates[:, 0]
+    for order in range(1, len(moves)):
+        # Each move is about the same weighted sum of those before it.
+        earlier = coordinates[:, 1 : order + 1]
+        weights, *_ = np.linalg.lstsq(earlier, latest, rcond=None)
+        slowest = abs(np.roots([1, *-weights])).max()
+        # The nearer a rate is to 1, the more the sum magnifies a misfit.
+        if np.linalg.norm(latest - earlier @ weights) < 0.05 * (1 - slowest) * np.linalg.norm(latest):
+            shares = np.cumsum(weights[::-1])[::-1] / (1 - weights.sum())
+            return (columns[:, :order] @ shares).reshape(moves[0].shape)
+    return None
 
 
 def _is_negligible(step: Array, beside: Array) -> bool:

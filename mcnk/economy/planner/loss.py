@@ -12,7 +12,7 @@ variables, and a label is the name under which results show a variable.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -53,6 +53,14 @@ class Loss(NamedTuple):
                 # ``host.outputs`` maps each label, such as "inflation", to its name in the equations, "pinf".
                 products.append((host.outputs[first_label], host.outputs[second_label], weight))
         return products
+
+    def variables(self, host: Host) -> list[str]:
+        """Return the system's variables on which the loss depends."""
+        labels = (
+            ["output"] if self.welfare else [label for key in self.weights for label in variable_pair(key)]
+        )
+        in_pricing = [prefix + name for prefix in self.pricing for name in ("pinf", "mc")]
+        return list(dict.fromkeys([*(host.outputs[label] for label in labels), *in_pricing]))
 
     def __str__(self) -> str:
         """Write the loss as a formula, such as "1 Var(inflation) + 0.5 Var(output)"."""
@@ -143,27 +151,43 @@ def check_welfare_is_known(host: Host) -> None:
     _check_pricing_loss(host)
 
 
-def policy_loss(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics) -> float:
-    """Return the value of a loss, over all shocks, under the law of motion ``law`` and the parameters ``values``."""
+def policy_loss(
+    loss: Loss,
+    host: Host,
+    values: Mapping[str, Any],
+    law: Dynamics,
+    row_of: Callable[[str], int] | None = None,
+) -> float:
+    """Return the value of a loss, over all shocks, under the law of motion ``law`` and the parameters ``values``.
+
+    ``row_of`` finds a variable in a law that is not the whole host's.
+    """
+    row_of = row_of or host.system.variables.index
     if loss.discounted:
         one_std_impacts = law.impact * law.stds  # by variable and shock
-        return discounted_sum(loss, host, values=values, law=law, impacts=one_std_impacts)
+        return discounted_sum(loss, host, values=values, law=law, impacts=one_std_impacts, row_of=row_of)
     covariance = law.covariance()
-    row_of = host.system.variables.index
     return sum(
         weight * covariance.item(row_of(first), row_of(second))
         for first, second, weight in loss.products(host, values)
     )
 
 
-def discounted_sum(loss: Loss, host: Host, values: Mapping[str, Any], law: Dynamics, impacts: Array) -> float:
+def discounted_sum(
+    loss: Loss,
+    host: Host,
+    values: Mapping[str, Any],
+    law: Dynamics,
+    impacts: Array,
+    row_of: Callable[[str], int] | None = None,
+) -> float:
     """Sum the discounted loss along the paths that start from each column of ``impacts``, and add those sums.
 
     A column holds all variables y in the first period, and ``law`` carries them on: y(t) = law.transition @ s(t-1),
     where the states are s = y[law.states]. ``values`` are the parameters.
     """
     beta = host.firms.beta
-    row_of = host.system.variables.index
+    row_of = row_of or host.system.variables.index
     first_states = impacts[law.states]
     # V, the sum of beta^t s(t) s(t)' over all periods and paths. With s(t) = A s(t-1), it solves the same equation as
     # a covariance does: V = beta A V A' + s(0) s(0)'.

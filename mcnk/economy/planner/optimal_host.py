@@ -68,7 +68,8 @@ def check_has_minimum(host: Host, loss: Loss) -> None:
 
 def _is_indeterminate(system: System) -> bool:
     matrices = pencil_of(system).matrices(system.parameters)
-    return verdict_on(matrices) == "indeterminate"
+    # A miscount would do no harm: the equilibrium without sunspots is the Markov-perfect one in any case.
+    return verdict_on(matrices, trust_count=True) == "indeterminate"
 
 
 def _silent_shocks(host: Host, movable_rows: Rows) -> tuple[str, ...]:

@@ -18,8 +18,10 @@ from mcnk.economy.models.model import (
     with_checked_policy,
     without_floor,
 )
+from mcnk.economy.models.responses import Simulator
+from mcnk.economy.models.solution import Solution
 from mcnk.economy.planner.conditions import Policy
-from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, policy_loss
+from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, policy_loss, variable_pair
 from mcnk.economy.planner.slack_bounds import check_bounds_are_slack
 from mcnk.economy.studies.rules import OptimalRule, best_rule, warn_of_limits
 
@@ -43,12 +45,12 @@ class PolicyComparison(Printable):
     ----------
     losses
         By policy: "rule", "optimal_rule", "discretion", "commitment" and "calvo_rule", which is the simple rule that
-        would be best under Calvo. Welfare losses are lasting shares of consumption. None means no unique equilibrium,
-        or one in which a bound of the model would bind.
+        would be best under the economy's own curve or, if it has none, under Calvo. Welfare losses are lasting
+        shares of consumption. None means no unique equilibrium, or one in which a bound of the model would bind.
     models
         The model under each of those policies.
     optimal_rule, calvo_rule
-        The best simple rule in this model, and in its Calvo twin, which meets the same shocks.
+        The best simple rule in this model, and in its twin with that curve, which meets the same shocks.
 
     Examples
     --------
@@ -64,10 +66,11 @@ class PolicyComparison(Printable):
     optimal_rule: OptimalRule | None
     calvo_rule: OptimalRule | None
     _loss: Loss
+    _simulators: Mapping[str, Simulator]
 
     @property
     def cost_of_calvo(self) -> float | None:
-        """What is lost, beside the best simple rule, by a rule that was designed for Calvo. In the loss's units.
+        """What is lost, beside the best simple rule, by a rule designed for the old curve. In the loss's units.
 
         It is None if either rule has no loss, or if the same limits stop both searches, so that the rules must agree.
         """
@@ -82,7 +85,7 @@ class PolicyComparison(Printable):
     ) -> dict[str, "pd.DataFrame"]:
         """Return ``Solution.irf`` under each policy that has an equilibrium, by the keys of ``losses``."""
         solvable = [name for name, loss in self.losses.items() if loss is not None]
-        return {name: self.models[name].solve().irf(shock, size, horizon) for name in solvable}
+        return {name: Solution(self._simulators[name]).irf(shock, size, horizon) for name in solvable}
 
     def _report(self) -> Report:
         model = self.models["commitment"]
@@ -136,15 +139,25 @@ def compare_policies(
     models = {"rule": model}
     for name in ("discretion", "commitment"):
         models[name] = with_checked_policy(model, Policy(name, criterion))
+    labels, simulators = _labels_for(model), {}
+
+    def loss_under(name: str) -> float:
+        label = labels[name][0].lower() + labels[name][1:]
+        with progress.stage(label):
+            simulators[name] = simulator = simulator_of(models[name])
+            solved = simulator.host
+            check_bounds_are_slack(host_of(under_rule), solved, simulator.law, policy=label)
+            return policy_loss(criterion, solved, values=solved.system.parameters, law=simulator.law)
+
     # An error here is not caught, unlike those below: if commitment has no optimum, no policy has.
-    losses = {"commitment": _loss_under("commitment", models["commitment"], criterion, under_rule)}
+    losses = {"commitment": loss_under("commitment")}
 
     optimal_rule = calvo_rule = None
     # By default the search is over phi_pi, the rule's response to inflation, if the user may set such a parameter.
     has_rule_to_search = free is not None or bounds or "phi_pi" in host.settable
     if has_rule_to_search:
-        progress.announce("searching for the best simple rule")
-        optimal_rule = best_rule(model, "phi_pi" if free is None else free, criterion, bounds)
+        with progress.stage("searching for the best simple rule"):
+            optimal_rule = best_rule(model, "phi_pi" if free is None else free, criterion, bounds)
         warn_of_limits(optimal_rule)
         models["optimal_rule"] = optimal_rule.model
         calvo_rule = _best_for_calvo(model, optimal_rule, criterion)
@@ -155,9 +168,9 @@ def compare_policies(
         if name in losses:
             continue
         try:
-            losses[name] = _loss_under(name, models[name], criterion, under_rule)
+            losses[name] = loss_under(name)
         except NoAnswerError as error:
-            warn(f"{LABELS[name]} has no loss here: {error}")
+            warn(f"{labels[name]} has no loss here: {error}")
     # Where policy can offset every shock, only rounding is left. A loss is quadratic, so this cut is at responses of
     # about 1e-10 of the largest.
     rounding = 1e-20 * max(losses.values())
@@ -169,6 +182,7 @@ def compare_policies(
         optimal_rule=optimal_rule,
         calvo_rule=calvo_rule,
         _loss=criterion,
+        _simulators=simulators,
     )
 
 
@@ -178,13 +192,13 @@ def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
     host = host_of(comparison.models["rule"])
     rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
     under_commitment = comparison.losses["commitment"]
-    rows = []
+    labels, rows = _labels_for(comparison.models["rule"]), []
     for name, loss in comparison.losses.items():
         figures = [loss]
         if criterion.welfare:  # the loss is then a share of consumption, so show it in per cent too
             figures.append(None if loss is None else 100 * loss)
         times_commitment = loss / under_commitment if loss is not None and under_commitment else None
-        rows.append((LABELS[name], *figures, times_commitment, _describe_coefficients(rules.get(name))))
+        rows.append((labels[name], *figures, times_commitment, _describe_coefficients(rules.get(name))))
     loss_headings = ["loss", "% of consumption"] if criterion.welfare else ["loss"]
     parts: list[Table | str] = [
         Table(header=("policy", *loss_headings, "times commitment's", ""), rows=rows),
@@ -196,10 +210,14 @@ def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
     if comparison.cost_of_calvo is not None:
         cost = comparison.cost_of_calvo
         size = f"{100 * cost:.3g}% of consumption" if criterion.welfare else f"{cost:.3g}"
-        parts.append(
-            f"The wrong model costs {size}: that is the rule designed for Calvo, against the best simple rule. Calvo "
-            "has the sample's frequency of price changes, and meets the same shocks."
-        )
+        if _baseline_kind(comparison.models["rule"]) == "host":
+            baseline = "the model's own curve, against the best simple rule."
+        else:
+            baseline = (
+                "Calvo, against the best simple rule. Calvo has the sample's frequency of price changes, and meets "
+                "the same shocks."
+            )
+        parts.append(f"The wrong model costs {size}: that is the rule designed for {baseline}")
         if any(rule and rule.at_bound for rule in rules.values()):
             parts[-1] = f"{parts[-1]} A search ended at a limit, so this cost holds only for these --bounds."
     elif limits := _shared_limits(comparison):
@@ -226,28 +244,32 @@ def _describe_coefficients(rule: OptimalRule | None) -> str:
     return f"{values} (at a limit)" if rule.at_bound else values
 
 
-def _loss_under(name: str, model: Model, criterion: Loss, as_given: Model) -> float:
-    """Return the loss of ``model``, which is under the policy ``name``. It must keep the bounds of ``as_given``."""
-    simulator = simulator_of(model)
-    host = simulator.host
-    check_bounds_are_slack(
-        host_of(as_given), host, simulator.law, policy=LABELS[name][0].lower() + LABELS[name][1:]
-    )
-    return policy_loss(criterion, host, values=host.system.parameters, law=simulator.law)
+def _baseline_kind(model: Model) -> str:
+    """Return the block for which the wrong rule is designed: the economy's own curve, or else Calvo's."""
+    return "host" if model._economy and model._economy.has_own_curve else "calvo"
+
+
+def _labels_for(model: Model) -> dict[str, str]:
+    if _baseline_kind(model) == "host":
+        return LABELS | {"calvo_rule": "The rule that is best for the model's own curve"}
+    return LABELS
 
 
 def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> OptimalRule | None:
-    """Return the simple rule that would be best if the same economy had Calvo's Phillips curve.
+    """Return the simple rule that would be best under the baseline's curve, within the bounds of ``best``.
 
-    The search has the coefficients and bounds of ``best``, the model's own best rule. Return None if the model is
-    Calvo's already, or the search has no answer.
+    Return None if the model has that curve already, the loss holds a variable that it lacks, or the search fails.
     """
-    if model.block.kind == "calvo":
+    kind = _baseline_kind(model)
+    if model.block.kind == kind:
         return None
-    progress.announce("searching for the rule that is best for Calvo")
     # The twin's warnings are collected only to drop them: they are not about the user's model.
-    with contextlib.suppress(NoAnswerError), collect_warnings():
-        calvo_block = build_block(calibration_of(model.block), kind="calvo", period=model.block.period)
-        twin = model.with_block(calvo_block)
-        return best_rule(twin, free=list(best.coefficients), criterion=criterion, bounds=best.bounds)
+    with (
+        contextlib.suppress(NoAnswerError),
+        collect_warnings(),
+        progress.stage(f"searching under the {kind} block"),
+    ):
+        twin = model.with_block(build_block(calibration_of(model.block), kind, model.block.period))
+        if all(label in host_of(twin).outputs for key in criterion.weights for label in variable_pair(key)):
+            return best_rule(twin, free=list(best.coefficients), criterion=criterion, bounds=best.bounds)
     return None

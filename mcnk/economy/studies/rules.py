@@ -4,6 +4,7 @@ The free parameters are those to be chosen, such as phi_pi and phi_y, the rate's
 host is an economy joined to its pricing block.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,19 +12,22 @@ from typing import Any
 
 import numpy as np
 
+from mcnk.base import progress
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, for_message, warn
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE, law_of_motion, solve_first_order
+from mcnk.economy.first_order.reduction import Variants
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.model import Model, check_settable, host_of, matrices_of
 from mcnk.economy.planner.loss import PRICING_LOSS, Loss, Weights, policy_loss, read_loss
 from mcnk.economy.planner.optimal_host import check_has_minimum
 from mcnk.economy.planner.slack_bounds import check_bounds_are_slack
 from mcnk.equations.pencil import pencil_of
-from mcnk.solvers.minimise import minimise
+from mcnk.solvers.minimise import Minimum, minimise
 
 MAX_FREE = 8
+_REDUCED_ABOVE = 200  # equations
 _DEFAULT_BOUNDS = {"phi_pi": (1.01, 100.0), "phi_y": (0.0, 100.0)}
 _NO_LOSS = Loss(weights={})  # a placeholder, for a rule that was not found by a search
 
@@ -146,8 +150,7 @@ def best_rule(
     free_names = [free] if isinstance(free, str) else list(free)
     ranges = _search_bounds(host, free_names, bounds or {})
     host.warn_of_shocks()
-    loss_at = loss_function(host, free_names, criterion)
-    minimum = minimise(loss_at, bounds=list(ranges.values()))
+    minimum = _lowest_loss(host, ranges, criterion)
     if minimum is None:  # the loss was infinite wherever it was tried
         searched = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges.items())
         raise NoUniqueEquilibriumError(
@@ -197,18 +200,54 @@ def warn_of_limits(rule: OptimalRule) -> None:
     warn(message)
 
 
-def loss_function(host: Host, free: Sequence[str], criterion: Loss) -> Callable[[Sequence[float]], float]:
-    """Return the loss as a function of the free parameters. It is infinite without a unique equilibrium."""
+def _lowest_loss(host: Host, ranges: Mapping[str, tuple[float, float]], criterion: Loss) -> Minimum | None:
+    """Search a large model through its small stand-in, and accept that answer if a full solution confirms it."""
+    free, bounds = list(ranges), list(ranges.values())
+    full_loss = loss_function(host, free, criterion)
+    if pencil_of(host.system).size <= _REDUCED_ABOVE:
+        return minimise(full_loss, bounds)
+
+    def search(loss: Callable[[Sequence[float]], float]) -> Minimum | None:
+        tried = itertools.count(1)
+
+        def announced_loss(point: Sequence[float]) -> float:
+            rule = ", ".join(f"{name} = {value:.4g}" for name, value in zip(free, point, strict=True))
+            with progress.stage(f"rule {next(tried)}, {rule}"):
+                return loss(point)
+
+        return minimise(announced_loss, bounds)
+
+    minimum = search(loss_function(host, free, criterion, reduced=True))
+    if minimum is None:  # so there was no solution to reduce
+        return None
+    confirmed = full_loss(minimum.point.tolist())
+    if math.isclose(confirmed, minimum.value, rel_tol=1e-8):
+        return minimum._replace(value=confirmed)
+    return search(full_loss)
+
+
+def loss_function(
+    host: Host, free: Sequence[str], criterion: Loss, reduced: bool = False
+) -> Callable[[Sequence[float]], float]:
+    """Return the loss as a function of the free parameters. It is infinite without a unique equilibrium.
+
+    If ``reduced``, rules after the first are solved in a small stand-in for the model, where there is one.
+    """
     # A free parameter may have been a formula. Make it a number, so that the matrices take it as an input.
     parameters = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
     # The pencil is the equations, compiled once for all points.
     pencil = pencil_of(replace(host.system, parameters=parameters))
+    names = criterion.variables(host)
+    variants = Variants([host.system.variables.index(name) for name in names])
 
     def loss(point: Sequence[float]) -> float:
         values = parameters | dict(zip(free, point, strict=True))
         try:
-            law = solve_first_order(pencil, values)
-            total = policy_loss(criterion, host, values=values, law=law)
+            if reduced:
+                law, rows = variants.solve(pencil.matrices(values))
+                total = policy_loss(criterion, host, values, law, row_of=lambda name: rows[names.index(name)])
+            else:
+                total = policy_loss(criterion, host, values, solve_first_order(pencil, values))
         except (NoAnswerError, InputError):
             return math.inf
         return total if math.isfinite(total) else math.inf
