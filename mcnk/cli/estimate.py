@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     "--observe",
     metavar="NAME=COL:UNITS[:TREND]",
     multiple=True,
-    help="Map a variable to a column. Repeat it for each.",
+    help="Map a variable to a column. Repeat it for each.  [default: the varobs of --economy]",
 )
 @click.option(
     "--period",
@@ -44,7 +44,8 @@ if TYPE_CHECKING:
 @click.option(
     "--free",
     metavar="NAMES",
-    help="What to estimate, or none.  [default: the shocks' sizes and persistences, phi_pi and phi_y]",
+    help="What to estimate, or none.  [default: the estimated_params of --economy; else the shocks' sizes and "
+    "persistences, phi_pi and phi_y]",
 )
 @click.option("--bounds", metavar="NAME=LOW:HIGH", multiple=True, help="Bounds for a free parameter.")
 @click.option(
@@ -88,6 +89,7 @@ def estimate(request: Request) -> Answer:
       mcnk estimate macro.csv --moments french.yaml --period quarter --observe inflation=cpi:index
     """
     from mcnk.blocks.choose import options_by_kind
+    from mcnk.inference.from_file import observed_in_file
     from mcnk.inference.observations import US_MACRO, US_OBSERVABLES, us_macro
 
     data: Any = list(request.options.data_files)
@@ -101,6 +103,8 @@ def estimate(request: Request) -> Answer:
         request.notes.append(
             f"The data are the US series that statsmodels ships, 1959-2009, observed as {observed}."
         )
+    if not observe and request.economy:
+        observe = observed_in_file(request.economy)
     keywords = _estimate_keywords(request)
     _check_required(request, data, observe=observe, period=period, keywords=keywords)
     period = period or request.period  # that of --economy
@@ -126,7 +130,7 @@ def estimate(request: Request) -> Answer:
     }
     request.note_blocks(kinds)  # adds notes on what each kind approximates
     for result in results.values():
-        request.notes += _irf_command_note(request, result)
+        request.notes += [*result.notes, *_irf_command_note(request, result)]
     return _estimates_answer(results, period)
 
 

@@ -5,7 +5,7 @@ The host is the economy around the pricing block. A noise is the std of an obser
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.model import Model, host_of
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.inference.free_parameters import ModelBuilder, noise_parameters, starting_values_and_bounds
+from mcnk.inference.from_file import defaults_from_file, observed_in_file
 from mcnk.inference.maximise import Maximum, maximise
 from mcnk.inference.observations import Observations, read_observations
 from mcnk.inference.state_space import StateSpace
@@ -55,6 +56,8 @@ class Estimate(Printable):
         The state-space results, for forecasts and diagnostics.
     reading
         What was taken for the layout, the dates and the period, with the first and the last observation.
+    notes
+        What was taken from the economy's file, and what was skipped.
 
     Examples
     --------
@@ -74,11 +77,12 @@ class Estimate(Printable):
     model: Model
     statsmodels: Any
     reading: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def _report(self) -> Report:
         return Report(
             f"{host_of(self.model).name}: maximum likelihood",
-            [*self._fit_parts(), " ".join(self.reading), *self.model.block.notes],
+            [*self._fit_parts(), " ".join(self.reading), *self.notes, *self.model.block.notes],
         )
 
     def _fit_parts(self) -> list[Table | str]:
@@ -94,8 +98,8 @@ class Estimate(Printable):
 def estimate(
     calibration: AnyCalibration,
     data: Source | Sequence[Source],
-    observe: Mapping[str, str],
-    period: str,
+    observe: Mapping[str, str] | None = None,
+    period: str | None = None,
     *,
     block: str | None = None,
     kind: str = "exact",
@@ -131,7 +135,10 @@ def estimate(
         (per period), "annual" or "annual-percent" (an annualised rate), "level" (of which the log is taken),
         "index" (the change in its log), or for ``fpa`` "monthly-percent". With "growth", "growth-percent" and
         "annual-growth-percent" the variable's change is observed. The trend removed is the "mean" (by
-        default), a "linear" one, or "none"; "difference" observes the change less its mean.
+        default), a "linear" one, or "none"; "difference" observes the change less its mean. By default, the
+        ``varobs`` of the economy's file: columns of the same names, in the model's units.
+    period
+        That of the data and the model. An ``economy`` has its own.
     date, date_order, decimal, sheet, keep, encoding, no_header
         As in ``moments_from_quotes``. Dates are found by their content; ``date="none"`` takes the rows in order.
     aggregate
@@ -142,7 +149,8 @@ def estimate(
         As in ``pricing_block`` and ``Model``. ``parameters`` also sets starting values.
     free
         What to estimate: the economy's parameters; ``zeta``, ``nu``, ``menu_cost`` or ``complementarity``;
-        and ``noise_`` before an observable's name. By default the shocks' sizes, the parameters whose names
+        and ``noise_`` before an observable's name. By default the ``estimated_params`` of the economy's file, which
+        also give starts and bounds, but no priors. Failing those, the shocks' sizes, the parameters whose names
         start with rho, and phi_pi and phi_y. An empty list only evaluates the likelihood.
     bounds
         (lower, upper) by name. The parameters just listed have defaults, as do sigma and alpha.
@@ -170,10 +178,15 @@ def estimate(
     >>> fit.converged, fit.table["estimate"].round(4).to_dict()
     (True, {'std_cost': 0.0267})
     """
-    period = checked_period(period)
+    period = checked_period(economy.period if period is None and isinstance(economy, Economy) else period)
     kind = chosen_kind(block, kind, default="exact")  # two names for one argument
     initial_block = pricing_block(calibration, kind, period, **block_options or {})
-    initial_model = Model(initial_block, economy).with_parameters(**parameters or {})
+    observe = observe or observed_in_file(economy)
+    if not isinstance(observe, Mapping):
+        raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
+    initial_model = Model(initial_block, economy)
+    in_file = defaults_from_file(economy, host_of(initial_model), observe)
+    initial_model = initial_model.with_parameters(**{**in_file.starts, **(parameters or {})})
     host = host_of(initial_model)
     read_options = Options(
         period=period,
@@ -186,8 +199,6 @@ def estimate(
         encoding=encoding,
         no_header=no_header,
     )
-    if not isinstance(observe, Mapping):
-        raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
     problems = Problems()  # collects input errors, to raise them together
     for name in observe:
         if name not in host.outputs:  # the variables that results show
@@ -197,10 +208,18 @@ def estimate(
         observed = read_observations(data, observe, read_options, aggregate=aggregate or {})
         data_stds = observed.table.std().to_dict()
     with problems.catching():
-        noises = noise_parameters(observe, noise or {})  # as in {"noise_inflation": 0.0}
+        noises = noise_parameters(
+            observe, {**in_file.noise, **(noise or {})}
+        )  # as in {"noise_inflation": 0.0}
         # Both are by the name of each parameter to estimate.
         start, free_bounds = starting_values_and_bounds(
-            initial_model, calibration, noises=noises, data_stds=data_stds, free=free, bounds=bounds or {}
+            initial_model,
+            calibration,
+            noises=noises,
+            data_stds=data_stds,
+            free=in_file.free if free is None else free,
+            bounds=bounds or {},
+            bounds_in_file=in_file.bounds,
         )
     problems.raise_if_any()
     _check_units(host, data_stds)
@@ -228,7 +247,7 @@ def estimate(
             progress=progress,
         )
     fitted_model, _noise_stds = build_model(dict(zip(start, maximum.values, strict=True)))
-    return _estimate_at(space, maximum, fitted_model, observed)
+    return replace(_estimate_at(space, maximum, fitted_model, observed), notes=in_file.notes)
 
 
 def date_columns(date: str | Sequence[str] | None) -> list[str] | None:

@@ -24,7 +24,7 @@ MAX_FREE = 40
 _MOST_CACHED_BLOCKS = 16
 # The default bounds are rules of thumb. phi_pi and phi_y are the Taylor rule's coefficients, sigma the inverse
 # elasticity of intertemporal substitution, and alpha the response of marginal cost to output.
-_STD_BOUNDS = (1e-10, 1e6)
+STD_BOUNDS = (1e-10, 1e6)
 _PERSISTENCE_BOUNDS = (-0.999, 0.999)
 _PRICING_BOUNDS = {
     "zeta": (0.002, 50.0),
@@ -93,6 +93,7 @@ def starting_values_and_bounds(
     data_stds: Mapping[str, float],
     free: Sequence[str] | None,
     bounds: Mapping[str, Any],
+    bounds_in_file: Mapping[str, tuple[float, float]],
 ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     """Return the starting values and the bounds of the parameters to estimate, each by name.
 
@@ -133,7 +134,8 @@ def starting_values_and_bounds(
         _HOST_BOUNDS
         | pricing_bounds
         | dict.fromkeys(persistences, _PERSISTENCE_BOUNDS)
-        | dict.fromkeys([*shock_stds, *noises], _STD_BOUNDS)
+        | dict.fromkeys([*shock_stds, *noises], STD_BOUNDS)
+        | dict(bounds_in_file)
     )
     free_bounds = checked_bounds(free, bounds, defaults=default_bounds)  # (low, high) by name
     start = {name: float(np.clip(values[name], *free_bounds[name])) for name in free}
