@@ -248,7 +248,7 @@ def _remaining_moves(moves: list[Array]) -> Array | None:
     For one rate this is Aitken's extrapolation. Rates above 1 are refused, so the limit is the iteration's own.
     """
     columns = np.array([move.ravel() for move in moves]).T
-    coordinates = np.linalg.qr(columns, mode="r")  # short vectors with the same lengths and angles
+    coordinates = np.asarray(np.linalg.qr(columns, mode="r"))  # short vectors, with the same angles
     latest = coordinates[:, 0]
     for order in range(1, len(moves)):
         # Each move is about the same weighted sum of those before it.
