@@ -2,6 +2,7 @@
 
 import re
 import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -41,7 +42,9 @@ def cpu_seconds(command: list[str], folder: str, limit: int) -> float:
     )
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    if run.returncode and seconds < limit - 1:
+    if run.returncode == -signal.SIGKILL and seconds > 0.8 * limit:  # the kernel's two clocks differ a little
+        return limit
+    if run.returncode:
         raise RuntimeError(f"{command[0]} failed:\n{run.stdout}{run.stderr}")
     return seconds
 
