@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from benchmark_estimation import estimation
+from benchmark_names import finding_names
 from benchmark_policy import large_policy
 from benchmark_quotes import monthly_parquet_files, one_csv_file
 from linked_economies import linked_economies
@@ -173,6 +174,7 @@ IN_ORDER = (
     start_up,
     small_models,
     large_hosts,
+    finding_names,
     estimation,
     policy,
     large_policy,

@@ -55,6 +55,7 @@ class Request:
                 **joining_options,
                 **self.options.given_as_keywords("period"),
                 force=self.options.force or self.keeps_own_curve,
+                at_starts=self.command == "estimate",
             )
             self.note_host(self.options.economy)
             layout = layout_of(economy)

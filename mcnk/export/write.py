@@ -94,8 +94,6 @@ def export_model(
     else:
         text = _model_in_latex(model)
         model.solve()  # which refuses a model with no unique equilibrium, as model_text does
-    if innovations is None:  # the file then uses the shocks' stds
-        host.warn_of_shocks()
     write_atomically(path, text)
 
 

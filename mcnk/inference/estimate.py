@@ -223,8 +223,6 @@ def estimate(
         )
     problems.raise_if_any()
     _check_units(host, data_stds)
-    if "std_cost" not in start:  # the cost shock's size is not estimated, so a doubtful default would stay
-        host.warn_of_shocks()
 
     base_model = initial_model
     if economy is None:

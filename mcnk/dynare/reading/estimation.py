@@ -22,12 +22,15 @@ class Estimation(NamedTuple):
     stds: dict[str, Estimated]
     unsupported: tuple[str, ...]
     has_priors: bool
+    noises: dict[str, Estimated]  # the estimated measurement errors, by variable
+    noise: dict[str, float]  # the std of every measurement error, at its start
+    options: str  # the estimation command, and "observation_trends" if the file has that block
 
 
 def estimation_of(file: ModFile) -> Estimation:
     """Return a file's varobs and estimated_params, as they stand at its first estimation."""
     contents = file.contents
-    parameters, stds, unsupported = {}, {}, []
+    parameters, stds, noises, unsupported = {}, {}, {}, []
     for names, estimate in contents.estimated.items():
         name = names[0]
         start = estimate.start(contents.calibrated(names))
@@ -39,9 +42,15 @@ def estimation_of(file: ModFile) -> Estimation:
         elif name in file.system.shocks:
             stds[name] = Estimated(start, max(lower, 0.0), upper)
         elif name in file.system.variables:
-            unsupported.append(f"the measurement error of {name}")
+            noises[name] = Estimated(start, max(lower, 0.0), upper)
         else:  # such as dsge_prior_weight
             unsupported.append(name)
     has_priors = any(estimate.prior for estimate in contents.estimated.values())
     observed = tuple(contents.names_listed_in("varobs"))
-    return Estimation(observed, parameters, stds, tuple(unsupported), has_priors)
+    noise = {name: contents.calibrated((name,)) for name in file.system.variables}
+    noise |= {name: estimated.start for name, estimated in noises.items()}
+    noise = {name: std for name, std in noise.items() if std > 0}
+    command = contents.first_statement("estimation")
+    options = command.text if command else ""
+    options += " observation_trends" if contents.first_statement("observation_trends") else ""
+    return Estimation(observed, parameters, stds, tuple(unsupported), has_priors, noises, noise, options)

@@ -11,6 +11,7 @@ from typing import Any
 
 from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, warn
 from mcnk.dynare.reading.bounds import with_bounds
+from mcnk.dynare.reading.estimation import estimation_of
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking
@@ -40,6 +41,7 @@ def read_economy(
     instrument: str | None = None,
     rule: int | str | None = None,
     force: bool = False,
+    at_starts: bool = False,
 ) -> Economy:
     """Read a model from a Dynare .mod file. A nonlinear one is linearised at its steady state.
 
@@ -48,6 +50,7 @@ def read_economy(
     that includes a block from mcnk is passed over. The file may give any of the arguments in a comment such as
     ``// mcnk: period = quarter``. ``units``, ``instrument`` and ``rule`` are as in ``Economy``, but
     ``rule`` is a line or an equation's name. A curve that fails the swap's check is refused, unless ``force``.
+    With ``at_starts``, for ``estimate``, what the file estimates has its starting value, so Dynare need not run first.
 
     Returns
     -------
@@ -67,7 +70,7 @@ def read_economy(
         settings = settings_of(path, given)
         # With no period given, the lines below still run, and then one error asks for all that is missing.
         with asking.period_of(settings) as period:
-            file = _read_host(path, settings)
+            file = _read_host(path, settings, at_starts)
             if _is_without_curve(file, settings):
                 layout = _layout_without_curve(file, settings)
             else:
@@ -80,14 +83,14 @@ def economy_of(file: ModFile, layout: Layout, settings: Mapping[str, Any], perio
     layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
     bounded = with_bounds(file, layout.system)  # only now, since a rule is easier to find without its bound
     fixed, notes = {**bounded.fixed, **layout.fixed}, (*layout.notes, *bounded.notes)
-    layout = layout._replace(system=bounded.system, fixed=fixed, notes=notes)
+    layout = layout._replace(system=bounded.system, fixed=fixed, notes=notes, estimation=estimation_of(file))
     return economy_from_layout(layout, period, file.contents.source.path.name)
 
 
-def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
+def _read_host(path: Path, settings: Mapping[str, Any], at_starts: bool) -> ModFile:
     """Read the .mod file. Refuse one with optimal policy."""
     # The user's expressions, such as theta, may hold parameters that no equation does. Read their values too.
-    file = read_mod(path, also=asking.expressions_in(settings))
+    file = read_mod(path, also=asking.expressions_in(settings), at_starts=at_starts)
     policy_command = file.contents.optimal_policy
     if policy_command:
         raise InputError(

@@ -38,8 +38,8 @@ def calibration_in_host(calibration: AnyCalibration, tie: Tie, period: str) -> A
 
 def block_in_host(block: Block, tie: Tie, notes: list[str]) -> Block:
     """Return a block built again for a host's steady state, and add to ``notes`` which trend it stands at."""
-    if block.kind == "host":
-        return block
+    if block.kind == "host":  # whose firms only lend a loss their discount factor
+        tie = tie._replace(steady_inflation=0.0)
     calibration = calibration_of(block)
     notes += trend_notes(calibration, tie, block.period)
     fitted = calibration_in_host(calibration, tie, block.period)

@@ -6,7 +6,7 @@ A tie names the expressions that are one block's inflation and marginal cost.
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mcnk.base.errors import InputError, for_message
 from mcnk.base.numbers import checked_number
@@ -37,6 +37,7 @@ class Layout(NamedTuple):
     # These hold unless the model keeps its own curve.
     fixed_by_swap: Mapping[str, str] = {}
     notes_on_swap: tuple[str, ...] = ()
+    estimation: Any = None  # the ``Estimation`` of a .mod file
 
 
 class Economy(Printable):

@@ -87,7 +87,7 @@ class Model(Printable):
 
     def _shaping_the_block(self, changes: dict[str, float]) -> dict[str, float]:
         economy = self._economy
-        if economy is None or self._given_block.kind == "host":
+        if economy is None:
             return {}
         return {name: value for name, value in changes.items() if shapes_the_block(economy, name)}
 

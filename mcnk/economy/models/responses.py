@@ -122,7 +122,6 @@ class Simulator:
     def covariance(self) -> Array:
         """Return the unconditional covariance matrix, to first order."""
         self.check_bounds_are_out_of_reach()
-        self.host.warn_of_shocks()
         matrix = self.law.covariance()[np.ix_(self.output_rows, self.output_rows)]
         self._warn_if_not_finite(matrix.diagonal(), "has a unit root and an infinite variance")
         return matrix
@@ -423,12 +422,11 @@ class Simulator:
     def _checked_innovation(self, shock: str, size: float | None) -> tuple[int, float]:
         """Return a shock's position and its size, one standard deviation by default, and give any warning about it."""
         position = self._shock_position(shock)
+        self.host.warn_of_shock(self._shock_label(position))
         if size is not None:
-            self.host.warn_of_shock(self._shock_label(position))
             return position, checked_in_range("size", size, low=-1e9, high=1e9)
         if self.law.stds[position] == 0:
             raise InputError(f"the shock {shock} has a standard deviation of 0, so give it a size.")
-        self.host.warn_of_shocks(self._shock_label(position))
         return position, float(self.law.stds[position])
 
 

@@ -121,7 +121,6 @@ class Solution(Printable):
         criterion = welfare_criterion(simulator.host)
         if shock is None:
             simulator.check_bounds_are_out_of_reach()
-            simulator.host.warn_of_shocks()
             return policy_loss(
                 criterion, simulator.host, values=simulator.host.system.parameters, law=simulator.law
             )
@@ -186,7 +185,6 @@ class Solution(Printable):
         It is first order, so draws that reach a bound are refused.
         """
         simulator = self._simulator
-        simulator.host.warn_of_shocks()
         burn_in = checked_integer("burn_in", burn_in, low=0, high=_MAX_SIMULATED)
         periods = checked_integer("periods", periods, low=1, high=_MAX_SIMULATED)
         generator = np.random.default_rng(checked_seed(seed))

@@ -135,7 +135,6 @@ def compare_policies(
     shock_stds = matrices_of(model).stds
     if not shock_stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")
-    host.warn_of_shocks()
     models = {"rule": model}
     for name in ("discretion", "commitment"):
         models[name] = with_checked_policy(model, Policy(name, criterion))

@@ -149,7 +149,6 @@ def best_rule(
     check_has_minimum(host, criterion)  # refuses a loss that is not convex
     free_names = [free] if isinstance(free, str) else list(free)
     ranges = _search_bounds(host, free_names, bounds or {})
-    host.warn_of_shocks()
     minimum = _lowest_loss(host, ranges, criterion)
     if minimum is None:  # the loss was infinite wherever it was tried
         searched = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges.items())

@@ -34,7 +34,7 @@ def test_a_file_is_read_at_its_starts(tmp_path, before):
     assert found.observed == ("x", "y") and found.has_priors
     assert found.parameters == {"a": (0.5, 0, 1), "b": (0.3, 0, 4), "c": (0.4, 0.2, 0.6)}
     assert found.stds == {"e": (0.1, 0, math.inf), "u": (0.7, 0, 5)}
-    assert found.unsupported == ("the measurement error of y", "the correlation of e and u")
+    assert found.unsupported == ("the correlation of e and u",) and list(found.noises) == ["y"]
     assert [file.system.parameters[name] for name in "abc"] == [0.5, 0.3, 0.4]
     assert "a" not in file.system.names_through_definitions(["d"])  # Dynare assigns d once
     assert file.system.shocks == {"e": 0.1, "u": 0.7} and file.system.correlations == {("e", "u"): 0.25}
