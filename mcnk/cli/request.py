@@ -54,12 +54,13 @@ class Request:
                 self.options.economy,
                 **joining_options,
                 **self.options.given_as_keywords("period"),
-                force=self.options.force or self.keeps_own_curve,
+                force=self.options.force,
+                swap=not self.keeps_own_curve,
                 at_starts=self.command == "estimate",
             )
             self.note_host(self.options.economy)
             layout = layout_of(economy)
-            self.notes += [*layout.notes, *(() if self.keeps_own_curve else layout.notes_on_swap)]
+            self.notes += [*layout.notes, *layout.notes_on_swap]
             return economy
         if joining_options.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
             del joining_options["instrument"]
@@ -106,7 +107,7 @@ class Request:
     @property
     def keeps_own_curve(self) -> bool:
         """Whether the only block asked for is the model's own curve."""
-        return self.block_kinds() == ["host"]
+        return self.block_kinds() == ["host"] and not self.options.beside
 
     @property
     def block_options(self) -> dict[str, Any]:

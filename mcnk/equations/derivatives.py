@@ -14,10 +14,11 @@ from mcnk.equations.syntax import MAX_SHIFT, Operation, Sum, Symbol, Tree, parse
 # A symbol's shift is its date: -1 in x(-1). This one, far past the longest lead allowed, stands for the steady state.
 STEADY_STATE_SHIFT = 10 * MAX_SHIFT
 
+# An exponent of 0 stays 0 in the rule for powers, so that 0^0 has a derivative.
 # The derivatives in a and b of each step but a product, whose own value is v.
 _RULES = {
     "/": ("1/b", "-v/b"),
-    "^": ("b*a^(b - 1)", "v*log(a)"),
+    "^": ("b*a^(b - (b != 0))", "v*log(a)"),
     "max": ("a > b", "a <= b"),
     "min": ("a < b", "a >= b"),
     "exp": ("v",),

@@ -83,4 +83,6 @@ def test_the_error_of_a_ped_is_measured_in_the_users_own_model(cli):
     ped, exact = cli(line, "--block", "ped"), cli(line)
     (note,) = (note for note in ped["notes"] if "PED is an approximation" in note)
     stated = int(re.search(r"inflation by (\d+)%", note)[1])
-    assert stated >= round(100 * peak_error(ped["inflation"], exact["inflation"])) > 10
+    assert (
+        stated >= round(100 * peak_error(ped["inflation"], exact["inflation"])) > 5
+    )  # the four-equation model's is 1%

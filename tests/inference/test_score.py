@@ -79,9 +79,8 @@ def test_the_discount_factor_gets_no_slope_that_leaves_out_the_block(french):
     series = ["dy", "pi_seen", "r_seen"]
     data = pd.DataFrame(np.random.default_rng(0).normal(0.5, 1, (20, 3)), columns=series)
     observe = {name: f"{name}:model:none" for name in series}
-    with pytest.warns(mcnk.McnkWarning, match="markup"):
-        economy = mcnk.read_economy(Path(__file__).parents[2] / "solvers" / "whole_model.mod", **options)
-        model = mcnk.estimate(french, data, observe, "quarter", economy=economy, free=[]).statsmodels.model
+    economy = mcnk.read_economy(Path(__file__).parents[2] / "solvers" / "whole_model.mod", **options)
+    model = mcnk.estimate(french, data, observe, "quarter", economy=economy, free=[]).statsmodels.model
     model._start = {"beta": 0.99, "iota": 0.3, "trend_pi": 0.4}
     slopes, differences = slopes_and_differences(model)
     assert np.isnan(slopes[0]) and slopes[1:] == pytest.approx(differences[1:], rel=1e-6)

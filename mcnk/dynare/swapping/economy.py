@@ -41,6 +41,7 @@ def read_economy(
     instrument: str | None = None,
     rule: int | str | None = None,
     force: bool = False,
+    swap: bool = True,
     at_starts: bool = False,
 ) -> Economy:
     """Read a model from a Dynare .mod file. A nonlinear one is linearised at its steady state.
@@ -50,6 +51,7 @@ def read_economy(
     that includes a block from mcnk is passed over. The file may give any of the arguments in a comment such as
     ``// mcnk: period = quarter``. ``units``, ``instrument`` and ``rule`` are as in ``Economy``, but
     ``rule`` is a line or an equation's name. A curve that fails the swap's check is refused, unless ``force``.
+    With ``swap=False`` nothing is checked, and the economy takes only the block "host", its own curve.
     With ``at_starts``, for ``estimate``, what the file estimates has its starting value, so Dynare need not run first.
 
     Returns
@@ -74,7 +76,7 @@ def read_economy(
             if _is_without_curve(file, settings):
                 layout = _layout_without_curve(file, settings)
             else:
-                layout = _layout_with_slack_curves(file, settings, period, force)
+                layout = _layout_with_slack_curves(file, settings, period, force, swap)
         return economy_of(file, layout, settings, period)
 
 
@@ -125,11 +127,15 @@ def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
     )
 
 
-def _layout_with_slack_curves(file: ModFile, settings: Mapping[str, Any], period: str, force: bool) -> Layout:
+def _layout_with_slack_curves(
+    file: ModFile, settings: Mapping[str, Any], period: str, force: bool, swap: bool
+) -> Layout:
     """Find and check the file's Phillips curves, and return its equations with those made slack."""
     model = Linearised(file.system)
     wanted, guess_notes = asking.named_curves(file, model, settings, period)
     curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
+    if not swap:
+        return slack_layout(file, curves)._replace(notes=file.notes, takes_blocks=False)
     curves = with_blocks_dispersion(file, model, curves)
     notes = []
     fixed: dict[str, str] = {}

@@ -24,7 +24,8 @@ _ROUNDING = 1e-10  # of the largest effect of a state or a shock, in natural uni
 MAX_QZ = 2500  # equations, at which QZ takes minutes
 DETERMINACY_NOTE = (
     "Profits are quadratic here, so determinacy has the price-dispersion channel of Ascari (2004) only in a model "
-    "of your own with dispersion. Under trend inflation the PED's frequency term can move the boundary where the exact block does not."
+    "of your own with dispersion. Under trend inflation the PED's frequency term can move the boundary "
+    "where the exact block does not."
 )
 _CAUSES = {
     "indeterminate": "the equilibrium is indeterminate: many stable paths satisfy the model. Usually the "

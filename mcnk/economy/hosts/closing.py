@@ -38,6 +38,8 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
             f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
         )
     layout = layout_of(economy)  # its equations, and a tie for each Phillips curve that it lacks
+    if not (layout.takes_blocks or block.kind == "host"):
+        raise InputError('this economy was read with swap=False, so it takes only the block "host".')
     user_system = _with_settable_stds(layout.system)
     notes = [*layout.notes] if block.kind == "host" else [*layout.notes, *layout.notes_on_swap]
     values = {name: float(checked_number(name, value)) for name, value in changes.items()}

@@ -18,7 +18,7 @@ from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.system import Equation, System
 
 _NO_INFLATION = 1e-7  # a period; a search for the steady state leaves that much of a zero
-_NEAR_ONE = (0.9, 1.07)
+_GROSS_FROM, _GROSS_UP_TO = 0.9, 1.07  # past the second, a rate that passes for gross may be in per cent
 # Read as fractions a year, trend inflation is plainly one below the first, and plainly per cent between the others.
 _FRACTIONS_UP_TO, _PER_CENT_FROM, _PER_CENT_UP_TO = 0.2, 0.5, 30
 
@@ -54,16 +54,14 @@ def block_in_host(block: Block, tie: Tie, notes: list[str]) -> Block:
 def host_trend(calibration: AnyCalibration, tie: Tie, period: str) -> float | None:
     """Return the host's trend inflation as a fraction a year, or None if it has none or the user chose another."""
     level = tie.steady_inflation
-    is_gross = tie.unit == 1 and level > _NEAR_ONE[0]
+    is_gross = tie.unit == 1 and level > _GROSS_FROM
     rate = math.log(level) if is_gross else level
     if abs(rate) < _NO_INFLATION or first_sector(calibration)._inflation_was_changed:
         return None
     yearly = rate * PERIODS_PER_YEAR[period]
-    # A level near 1 may be a gross rate or a net one in per cent.
-    is_near_one = _NEAR_ONE[0] < level < _NEAR_ONE[1]
-    if (tie.unit and (is_near_one or not is_gross)) or abs(yearly) < _FRACTIONS_UP_TO:
+    if (tie.unit and not (is_gross and level > _GROSS_UP_TO)) or abs(yearly) < _FRACTIONS_UP_TO:
         return round(yearly * (tie.unit or 1), 12)
-    if not (is_gross or is_near_one) and _PER_CENT_FROM <= abs(yearly) <= _PER_CENT_UP_TO:
+    if not is_gross and _PER_CENT_FROM <= abs(yearly) <= _PER_CENT_UP_TO:
         return round(yearly / 100, 12)
     advice = "" if is_gross else "--units fraction or --units percent, or "
     raise InputError(

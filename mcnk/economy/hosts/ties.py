@@ -20,8 +20,8 @@ class Tie(NamedTuple):
     unit of both as a fraction, if that is known.
 
     ``markup`` is the shock u in q = beta q(+1) + slope mc + u, in the units of ``inflation``. ``dispersion`` is the
-    log deviation of the host's price dispersion, whose own equation is slack. ``steady_inflation`` is the steady state of
-    its inflation variable, as written.
+    log deviation of the host's price dispersion, whose own equation is slack. ``steady_inflation`` is the steady
+    state of its inflation variable, as written.
     """
 
     inflation: str

@@ -34,6 +34,7 @@ class Layout(NamedTuple):
     hidden: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
     instrument: Instrument | None = None
+    takes_blocks: bool = True  # or else only its own curve
     # These hold unless the model keeps its own curve.
     fixed_by_swap: Mapping[str, str] = {}
     notes_on_swap: tuple[str, ...] = ()

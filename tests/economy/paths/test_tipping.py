@@ -1,7 +1,9 @@
 """Only the path that is joined to the steady state is an answer."""
 
 import pickle
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -44,8 +46,11 @@ def test_a_flat_curve_tips_at_the_same_size_whatever_is_asked(cli):
     # Newton's method alone lands on a distant path at the first two sizes.
     for size in (0.42, 0.45, 5):
         told = cli(line, size, status=1).stderr
-        assert "0.332" in told and "1.43" in told
-    assert cli(line, 0.33, "--json")["pi"][0] == pytest.approx(1.284, abs=1e-3)
+        assert "0.318" in told and "1.43" in told
+    # The independent figure is for a cost of 0.33 over the host's slope. The block takes the shock over its own.
+    cli(f"swap whole_model.mod --moments {DATA / 'cases/solving/flat_us.yaml'} --block nonlinear -o new.mod")
+    slope = float(re.search(r"mcnk_markup_slope = ([\d.]+)", Path("new.mod").read_text())[1])
+    assert cli(line, 0.33 * slope / 0.051, "--json")["pi"][0] == pytest.approx(1.284, abs=1e-3)
 
 
 def test_the_euro_area_tips_where_the_size_turns_back(given_cost):

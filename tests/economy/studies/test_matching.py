@@ -59,6 +59,15 @@ def test_the_host_block_needs_a_model_with_a_curve(cli, line):
     assert "--economy" in cli(f"{line} --moments french.yaml --block host", status=2).stderr
 
 
+def test_the_host_block_answers_where_a_swap_is_refused(cli):
+    host(0)
+    Path("host.mod").write_text(Path("host.mod").read_text().replace("(1 - beta*theta)/theta", "1"))
+    line = "irf --economy host.mod --inflation p --theta theta --json"
+    assert "--force" in cli(line, "--moments", "french.yaml", status=1).stderr
+    assert cli(line, "--block", "host")["warnings"] == []
+    cli(line, "--block", "host", "--beside", "exact", "--moments", "french.yaml", "--plot", "a.png", status=1)
+
+
 def test_the_host_block_is_the_baseline_in_pictures_and_sweeps(cli):
     cli(f"irf {WHOLE} --moments french.yaml --plot a.svg")
     cli(f"irf {WHOLE} --moments french.yaml --plot b.svg --beside none")
@@ -121,9 +130,8 @@ def test_a_trend_in_unclear_units_is_asked_for(cli):
     assert "0.32%" in cli(f"irf {host(0.08)} --units percent").stdout
 
 
-def test_a_steady_state_near_one_may_be_gross_or_in_per_cent(cli):
-    assert "--units" in cli(f"irf {host(1.01)}", status=2).stderr
-    assert "at 4.04% trend" in cli(f"irf {host(1.01)} --units percent").stdout
+def test_a_steady_state_near_one_in_linear_equations_is_in_per_cent_unless_told(cli):
+    assert "at 4.04% trend" in cli(f"irf {host(1.01)}").stdout
     assert "at 3.98% trend" in cli(f"irf {host(1.01)} --units fraction").stdout
 
 
