@@ -20,7 +20,6 @@ from linked_economies import linked_economies
 from timing import Row, fastest, in_dynare, in_octave, peak_megabytes, processes
 
 import mcnk
-from mcnk.economy.models.model import matrices_of
 from mcnk.equations.pencil import _cached
 from mcnk.equations.syntax import parse
 
@@ -70,7 +69,7 @@ def small_models() -> Iterator[Row]:
     from dsgepy import gensys as dsgepy_gensys
 
     model = french_model()
-    g0, g1, c, psi, pi = map(np.array, matrices_of(model).for_gensys())
+    g0, g1, c, psi, pi = map(np.array, model.matrices.for_gensys())
     # Klein's form of the same model: A E x(+1) = B x, with the lags and innovations first in x.
     n, lags = len(g0) - pi.shape[1], np.flatnonzero(g1[: len(g0) - pi.shape[1]].any(axis=0))
     k, forecasts = len(lags) + psi.shape[1], pi.any(axis=1)

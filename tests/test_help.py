@@ -30,21 +30,3 @@ def test_the_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
     for example in doctest.DocTestFinder().find(thing, name, globs={"mcnk": mcnk}):
         assert runner.run(example).failed == 0
     matplotlib.pyplot.close("all")
-
-
-@pytest.mark.parametrize("function", [mcnk.pricing_block, mcnk.passthrough])
-def test_block_and_kind_are_one_argument(french, function):
-    assert (
-        repr(function(french, block="calvo"))
-        == repr(function(french, kind="calvo"))
-        != repr(function(french))
-    )
-    with pytest.raises(mcnk.InputError, match="give one"):
-        function(french, "ped", block="calvo")
-
-
-def test_whatever_takes_a_kind_takes_a_block():
-    signatures = [
-        inspect.signature(thing).parameters for thing in PUBLIC.values() if inspect.isfunction(thing)
-    ]
-    assert all("block" in arguments for arguments in signatures if "kind" in arguments)

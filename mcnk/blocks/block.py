@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, cast
 
 from mcnk.base.errors import InputError
 from mcnk.base.report import Printable, Report, Table
@@ -15,13 +15,6 @@ if TYPE_CHECKING:
 
 PREFIX = "mcnk_"
 BLOCK_MARK = "mcnk pricing block"  # opens an exported block, so that a reader of its host can tell
-
-
-class Recipe(NamedTuple):
-    """What a block was built from, so that it can be built again."""
-
-    calibration: "AnyCalibration"
-    options: dict[str, Any]  # the keyword arguments of build_block
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,8 +54,19 @@ class Block(Printable):
     coefficients: Mapping[str, float]
     notes: tuple[str, ...]
     _system: System  # declares fpa and the block's own names, but neither pinf nor mc
-    _recipe: Recipe | None = field(default=None, compare=False)  # set by build_block
+    # What build_block made it from, so that it can be built again.
+    calibration: "AnyCalibration" = field(default=cast(Any, None), compare=False)
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False)
     _mean_gap: float = 0.0  # of the nonlinear block's firms, in the steady state
+
+    @property
+    def system(self) -> System:
+        """The equations, for a host that calls its variables pinf and mc."""
+        if self.kind == "host":
+            raise InputError(
+                "the host block is a model's own Phillips curve, so it needs a whole model: --economy FILE."
+            )
+        return self._system
 
     @property
     def equations(self) -> tuple[str, ...]:
@@ -105,15 +109,6 @@ def coefficient_table(block: Block) -> Table:
 def sizing_slope(block: Block) -> float:
     """Return a block's slope or, if it has no single one, the PED's."""
     return block.coefficients.get("slope") or block.coefficients["reference_slope"]
-
-
-def block_system(block: Block) -> System:
-    """Return the block's equations, for a host that itself calls its variables pinf and mc."""
-    if block.kind == "host":
-        raise InputError(
-            "the host block is a model's own Phillips curve, so it needs a whole model: --economy FILE."
-        )
-    return block._system
 
 
 def host_block(period: str) -> Block:

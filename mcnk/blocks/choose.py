@@ -8,12 +8,12 @@ points. The host is the model that takes the block.
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import checked_period
-from mcnk.blocks.block import Block, Recipe, host_block
+from mcnk.blocks.block import Block, host_block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.nonlinear import nonlinear_block
@@ -27,8 +27,6 @@ from mcnk.calibration.result import (
     weighted_sectors,
 )
 from mcnk.calibration.sectors import for_each_sector, if_single_sector
-
-Kind = TypeVar("Kind", bound=str | Sequence[str])
 
 KINDS = ("ped", "exact", "nonlinear", "calvo", "host")
 _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
@@ -51,7 +49,7 @@ def build_block(
     block = _build_for_all_sectors(calibration, kind, checked_period(period), options)
     # A Calvo block is fitted to the frequency alone, so the share of free changes does not matter.
     notes = block.notes if kind in ("calvo", "host") else (*block.notes, *_free_share_notes(calibration))
-    return replace(block, notes=notes, _recipe=Recipe(calibration, options))
+    return replace(block, notes=notes, calibration=calibration, options=options)
 
 
 def _free_share_notes(calibration: AnyCalibration) -> list[str]:
@@ -69,19 +67,6 @@ def _free_share_notes(calibration: AnyCalibration) -> list[str]:
     return [f"The slope hangs on the free share, here {listed}: `mcnk calibrate` shows how much."]
 
 
-def chosen_kind(block: Kind | None, kind: Kind, default: str) -> Kind:
-    """Return the kind of block that a caller asked for, as ``block`` or by the older word ``kind``."""
-    if block is None:
-        return kind
-    if isinstance(block, Block):
-        raise InputError(
-            f"block names a kind of block, such as {block.kind!r}. The block itself is built here."
-        )
-    if kind not in (default, block):  # kind was given too, and differs
-        raise InputError(f"block is {block!r} and kind is {kind!r}. They mean the same, so give one.")
-    return block
-
-
 def options_with_fixed_order(block: Block) -> dict[str, Any]:
     """Return the ``build_block`` options that rebuild a block, with an exact block's number of states held fixed.
 
@@ -89,22 +74,12 @@ def options_with_fixed_order(block: Block) -> dict[str, Any]:
     """
     if "order" in block.coefficients:  # an exact block records there the number that it came to
         return {"order": block.coefficients["order"]}
-    return _recipe_of(block).options
-
-
-def calibration_of(block: Block) -> AnyCalibration:
-    """Return the calibration that a block was built from."""
-    return _recipe_of(block).calibration
-
-
-def _recipe_of(block: Block) -> Recipe:
-    assert block._recipe is not None, "only a block from build_block has a recipe"
-    return block._recipe
+    return dict(block.options)
 
 
 def rebuilt_for(block: Block, calibration: AnyCalibration) -> Block:
     """Build a block of the same kind, period and options for another calibration."""
-    return build_block(calibration, block.kind, block.period, **_recipe_of(block).options)
+    return build_block(calibration, block.kind, block.period, **block.options)
 
 
 def _build_for_all_sectors(
@@ -144,6 +119,10 @@ def _build_for_one_sector(
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:
     """Refuse a complementarity of 1 or more, an unknown kind of block, or an option that belongs to another kind."""
     check_complementarity(calibration)
+    if isinstance(kind, Block):
+        raise InputError(
+            f"block names a kind of block, such as {kind.kind!r}. The block itself is built here."
+        )
     if kind not in KINDS:
         raise unknown_name_error("block", kind, KINDS)
     for option, value in options.items():

@@ -12,8 +12,7 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.periods import length_in_years
-from mcnk.blocks.block import Block, block_system
-from mcnk.blocks.choose import calibration_of
+from mcnk.blocks.block import Block
 from mcnk.blocks.exact import equation_from_sum, exact_reduction, expected_costs, write_weighted_sum
 from mcnk.calibration.result import first_sector, weighted_sectors
 from mcnk.equations.system import Equation, System
@@ -32,8 +31,8 @@ def with_dispersion(block: Block) -> System:
     It is 0 for the Calvo block, whose curve is that of prices indexed to the trend, and for any linear block without
     trend inflation: a small shock then widens the gaps on one side as much as it narrows them on the other.
     """
-    system = block_system(block)
-    sectors = [] if block.kind == "calvo" else weighted_sectors(calibration_of(block))
+    system = block.system
+    sectors = [] if block.kind == "calvo" else weighted_sectors(block.calibration)
     if block.kind == "nonlinear":
         return system + _from_pricing_loss(block)
     if any(sector.parameters.trend_inflation for _, sector in sectors):
@@ -45,12 +44,10 @@ def _from_pricing_loss(block: Block) -> System:
     """Take the menu costs out of the nonlinear block's loss. They are in proportion to the frequency."""
     costs = [
         weight * (sector.parameters.menu_cost or 0) / (sector.parameters.elasticity - 1)
-        for weight, sector in weighted_sectors(calibration_of(block))
+        for weight, sector in weighted_sectors(block.calibration)
     ]
     parameters: dict[str, float] = {}
-    frequencies = [name for name in block_system(block).variables if name.endswith("_fpa")] or [
-        "fpa"
-    ]  # by sector
+    frequencies = [name for name in block.system.variables if name.endswith("_fpa")] or ["fpa"]  # by sector
     menu_costs = write_weighted_sum(parameters, "fpa_cost", np.array(costs), frequencies, sign="-")
     equation = Equation(f"dispersion = pricing_loss{menu_costs}", _TAG)
     return System(("dispersion",), (equation,), parameters, meanings=_MEANINGS)
@@ -58,11 +55,10 @@ def _from_pricing_loss(block: Block) -> System:
 
 def _from_thresholds(block: Block) -> System:
     """Write the module's equations, with the exact kernel driven by the firms' thresholds."""
-    assert block._recipe
-    weights, sectors = zip(*weighted_sectors(calibration_of(block)), strict=True)
+    weights, sectors = zip(*weighted_sectors(block.calibration), strict=True)
     states = [sector.steady_state for sector in sectors]
     gains, tail = dispersion_kernel(states, weights, length_in_years(block.period))
-    order, tolerance = block._recipe.options["order"], block._recipe.options["tolerance"] or DEFAULT_TOLERANCE
+    order, tolerance = block.options["order"], block.options["tolerance"] or DEFAULT_TOLERANCE
     system, terms, loadings, common = _thresholds(block, tolerance)
     x, last_x = ([term.format(date) for term in terms] for date in ("", "(-1)"))
     # Under a given order the size is fixed here too, so that results do not jump between nearby calibrations.
@@ -93,11 +89,11 @@ def _thresholds(block: Block, tolerance: float) -> tuple[System, list[str], Arra
     move all thresholds by one.
     """
     own = [f"x_{name}" for name in THRESHOLDS]
-    if own[0] in block_system(block).variables:
+    if own[0] in block.system.variables:
         return System((), ()), [name + "{}" for name in own], np.eye(len(own)), np.ones(len(own))
     # Dispersion turns on how the thresholds move apart, which the PED leaves out. So it takes the exact ones for its
     # path of cost, x = m + cf q, and so do sectors.
-    calibration = calibration_of(block)
+    calibration = block.calibration
     forward = exact_reduction(calibration, block.period, None, tolerance).forward
     q = [f"q{k + 1}" for k in range(len(forward.a))]
     parameters = {"complementarity": first_sector(calibration).parameters.complementarity}

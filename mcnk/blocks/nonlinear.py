@@ -8,7 +8,7 @@ from dataclasses import replace
 from mcnk.base.errors import InputError, NoAnswerError, warn
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import length_in_years
-from mcnk.blocks.block import Block, block_system
+from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import SLOPE_MEANING, reference_slope
 from mcnk.calibration.result import Calibration
@@ -80,7 +80,7 @@ def _calvo_block_with_loss(calibration: Calibration, period: str, title: str) ->
     theta, beta = calvo.coefficients["theta"], calvo.coefficients["beta"]
     drift = calibration.parameters.trend_inflation * length_in_years(period)
     loss = Dispersion(keep=theta, drift=drift, elasticity=calibration.parameters.elasticity)
-    calvo_system = block_system(calvo) + System(variables=("pricing_loss",), equations=())
+    calvo_system = calvo.system + System(variables=("pricing_loss",), equations=())
     system = with_linear_approximation(loss, calvo_system)  # adds the equations of the loss
     note = (
         "Without a menu cost the nonlinear block is the Calvo curve, and only the pricing loss is nonlinear."

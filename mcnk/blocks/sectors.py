@@ -12,7 +12,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mcnk.blocks.block import Block, block_system, sizing_slope
+from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.nonlinear import between_loss, check_node_count
 from mcnk.calibration.result import SectorCalibration
 from mcnk.equations.meanings import MEANINGS
@@ -39,7 +39,7 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     weights = calibration.weights
     first_block = next(iter(blocks.values()))
     # A system's parts are its groups of nonlinear equations. Only the nonlinear block has any, and a pricing loss.
-    has_loss = bool(block_system(first_block).parts)
+    has_loss = bool(first_block.system.parts)
     elasticities = {name: sector.parameters.elasticity for name, sector in calibration.sectors.items()}
     mean_elasticity = sum(weights[name] * value for name, value in elasticities.items())
 
@@ -50,7 +50,7 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
         declarations = System(
             variables=("pinf", "mc", "price"), equations=(), parameters={"weight": weights[name]}
         )
-        sector_system = declarations + block_system(block)
+        sector_system = declarations + block.system
         if has_loss:
             # The variable between_loss: this sector's share in the dispersion between sectors, from its price.
             sector_system += between_loss(block, mean_elasticity)

@@ -117,7 +117,7 @@ def estimate(request: Request) -> Answer:
             data,
             observe=observe,
             period=period,
-            kind=kind,
+            block=kind,
             economy=request.economy,
             parameters=request.parameter_changes,
             bounds=request.options.bounds,

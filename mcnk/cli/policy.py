@@ -51,11 +51,10 @@ def policy(request: Request) -> Answer:
       mcnk policy --moments french.yaml --free phi_pi,phi_y --bounds phi_pi=1.01:5 --bounds phi_y=0:1
       mcnk policy --moments french.yaml --economy textbook.mod --loss pi=1,y_gap=0.1
     """
-    from mcnk.economy.models.model import host_of
     from mcnk.economy.planner.loss import read_loss
 
     model = request.model()
-    host = host_of(model)  # the economy around the pricing block
+    host = model.host  # the economy around the pricing block
     problem = rule_problem(request)
     has_loss = bool(request.options.given_as_keywords("weight", "loss"))  # whether either option was given
     # Welfare, or any loss with a weight on the pricing loss, is a discounted sum. Others are in variances.

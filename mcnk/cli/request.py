@@ -48,8 +48,6 @@ class Request:
             "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
         )
         if self.options.economy is not None:
-            from mcnk.economy.hosts.user import layout_of
-
             economy = mcnk.read_economy(
                 self.options.economy,
                 **joining_options,
@@ -59,7 +57,7 @@ class Request:
                 at_starts=self.command == "estimate",
             )
             self.note_host(self.options.economy)
-            layout = layout_of(economy)
+            layout = economy.layout
             self.notes += [*layout.notes, *layout.notes_on_swap]
             return economy
         if joining_options.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
@@ -75,9 +73,7 @@ class Request:
     def parameter_changes(self) -> dict[str, Any]:
         """The parameter values of --set by name, and --floor, the interest rate's lower bound, if it is given."""
         if self.options.floor is not None and self.economy:
-            from mcnk.economy.hosts.user import layout_of
-
-            names_in_model = layout_of(self.economy).system.names
+            names_in_model = self.economy.layout.system.names
             if "floor" in names_in_model:
                 raise InputError(
                     "the model has a floor of its own, by that name. Change it with --set floor=X."
@@ -295,12 +291,11 @@ class Request:
     def model(self) -> "Model":
         """Return the economy with the pricing block in it, with the values of --set and under --policy."""
         from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
-        from mcnk.economy.models.model import host_of
 
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.parameter_changes)
         if self.is_optimal:
             model = model.with_policy(str(self.options.policy), **self.loss_options)
-        host = host_of(model)
+        host = model.host
         self.notes += [*host.notes, *model.block.notes]
         if self.economy and self.block_kind == "ped":
             from mcnk.economy.studies.pricing import ped_error_in

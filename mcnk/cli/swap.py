@@ -86,7 +86,7 @@ def swap(request: Request) -> Answer:
         inflation=split_commas(",".join(request.options.inflation_each)),
         theta=split_commas(",".join(request.options.theta_each)),
         period=request.options.period,
-        kind=request.options.block or "exact",
+        block=request.block_kind,
         equation=request.options.equation_each,
         marginal_cost=request.options.marginal_cost_each,
         block_options=request.block_options,
@@ -99,11 +99,9 @@ def swap(request: Request) -> Answer:
     request.facts |= result.match._facts() if result.match else {}
     files = {"file": result.file, "other_files": result.other_files}
     changes = {"curves": result.curves, "closest_theta": result.closest_theta, "peaks": result.peaks}
-    # The first curve's keys stand at the top level of the JSON too, since most hosts have only one.
-    first_curve = dict(result.curves[0])
     return Answer(
         report=result._report(),
-        data=files | first_curve | changes | block_facts(result.blocks[0]),  # for --json
+        data=files | changes | block_facts(result.blocks[0]),  # for --json
         draw=lambda: mcnk.plot.swap(result, request.options.shock),
         store=lambda path: None,  # mcnk.swap has written the file
     )

@@ -53,7 +53,6 @@ def sweep(request: Request) -> Answer:
     """
     from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE
     from mcnk.economy.hosts.fitting import trend_notes
-    from mcnk.economy.hosts.user import layout_of
 
     # The values to try, by the name of what is swept.
     grid = request.options.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
@@ -74,7 +73,7 @@ def sweep(request: Request) -> Answer:
         calibration,
         grid,
         reports,
-        kind=kinds,
+        block=kinds,
         period=request.period,
         economy=request.economy,
         parameters=request.parameter_changes,
@@ -91,7 +90,7 @@ def sweep(request: Request) -> Answer:
         request.notes.append(f"At each point, policy is optimal under {request.options.policy}.")
     source = "the model's own curve" if request.keeps_own_curve else calibration.title
     if request.economy and "trend_inflation" not in grid and not request.keeps_own_curve:
-        request.notes += trend_notes(calibration, layout_of(request.economy).ties[0], request.period)
+        request.notes += trend_notes(calibration, request.economy.layout.ties[0], request.period)
     title = f"Sweep over {' and '.join(grid)}, {request.period}ly, from {source}"
     return Answer(
         report=Report(title, _printed_parts(table)),

@@ -9,14 +9,14 @@ import numpy as np
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import MAX_HORIZON
-from mcnk.blocks.block import Block, block_system
+from mcnk.blocks.block import Block
 from mcnk.dynare import names
 from mcnk.dynare.writing import mod_text
 from mcnk.dynare.writing.simulation import Simulation
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.ties import Tie, attached_system
 from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of, with_units
-from mcnk.economy.models.model import Model, host_of, simulator_of
+from mcnk.economy.models.model import Model, checked_model, simulator_of
 from mcnk.economy.studies.rules import OptimalRule, criterion_of
 from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.pencil import pencil_of
@@ -67,7 +67,7 @@ def export_model(
     >>> "phi_pi = 2" in Path("france.mod").read_text()
     True
     """
-    host = host_of(model)
+    host = checked_model(model).host
     order = checked_integer("order", order, low=1, high=3)
     if not isinstance(osr, OptimalRule | None):
         raise InputError(f"osr is {osr!r}; it must be a result of optimal_rule.")
@@ -111,7 +111,7 @@ def _refuse_lost_bounds(host: Host) -> None:
 
 def _model_in_latex(model: Model) -> str:
     """Return a LaTeX document with the model's equations, and a number for each of its parameters."""
-    host = host_of(model)
+    host = model.host
     # Any nonlinear block is written in full, for which it must be known whether the host is in fractions or per cent.
     system = mod_text.with_nonlinear_equations(with_units(host.system))
     # A parameter may be given as an expression in others. Those that the nonlinear equations add are numbers.
@@ -188,7 +188,7 @@ def export_block(
     else:
         # The block in its own names, beside a host that only declares inflation and marginal cost.
         empty_host = System(variables=("pinf", "mc"), equations=())
-        standalone = mod_text.with_nonlinear_equations(empty_host + block_system(block))
+        standalone = mod_text.with_nonlinear_equations(empty_host + block.system)
         values = cast(dict[str, float], standalone.parameters)  # a block's parameters are all numbers
         ties = f"In the host, inflation is {inflation} and real marginal cost is {marginal_cost}."
         text = latex.system_text(standalone, values, heading=[block.title, ties, *block.notes])

@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 _UNCLEAR_INFLATION = 0.5  # from here on, a bare number may well be meant in per cent
-_SINCE_FORMAT_2 = ("noise", "mean_absolute", "second_regime", "free_share")
 
 
 def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
@@ -252,8 +251,7 @@ def _write_file(
     for member in members.values():
         if not isinstance(member, expected_class):
             raise InputError(f"this writes {expected_class.__name__}, and got {type(member).__name__}.")
-    version = max(_oldest_format(member) for member in members.values())
-    content = {"format": version, "name": source.name}
+    content = {"format": FORMAT, "name": source.name}
     if isinstance(source, Sectors):
         content["sectors"] = [
             {"name": name, "weight": source.weights[name]} | table_of(member)
@@ -267,11 +265,6 @@ def _write_file(
         write_atomically(path, json_text(content))
     else:
         write_atomically(path, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
-
-
-def _oldest_format(member: Moments | Parameters) -> int:
-    """Return the oldest file format that can hold a sector, so that earlier versions of mcnk read it if they can."""
-    return FORMAT if any(getattr(member, key, None) for key in _SINCE_FORMAT_2) else 1
 
 
 def _storable(value: Any) -> Any:

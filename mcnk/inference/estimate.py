@@ -16,11 +16,11 @@ from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, unknow
 from mcnk.base.numbers import checked_integer, checked_seed
 from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.choose import chosen_kind, options_with_fixed_order
+from mcnk.blocks.choose import options_with_fixed_order
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.user import Economy
-from mcnk.economy.models.model import Model, host_of
+from mcnk.economy.models.model import Model
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.inference.free_parameters import ModelBuilder, noise_parameters, starting_values_and_bounds
 from mcnk.inference.from_file import defaults_from_file, observed_in_file
@@ -81,7 +81,7 @@ class Estimate(Printable):
 
     def _report(self) -> Report:
         return Report(
-            f"{host_of(self.model).name}: maximum likelihood",
+            f"{self.model.host.name}: maximum likelihood",
             [*self._fit_parts(), " ".join(self.reading), *self.notes, *self.model.block.notes],
         )
 
@@ -101,8 +101,7 @@ def estimate(
     observe: Mapping[str, str] | None = None,
     period: str | None = None,
     *,
-    block: str | None = None,
-    kind: str = "exact",
+    block: str = "exact",
     economy: Economy | None = None,
     parameters: Mapping[str, float] | None = None,
     free: Sequence[str] | None = None,
@@ -145,7 +144,7 @@ def estimate(
         For a series with a shorter period than the model's: "mean" (by default), "last" or "sum", by variable.
     carry_forward
         For a series with a row only where it changes, such as a policy rate: each value holds until the next.
-    block (or kind), economy, parameters, block_options
+    block, economy, parameters, block_options
         As in ``pricing_block`` and ``Model``. ``parameters`` also sets starting values.
     free
         What to estimate: the economy's parameters; ``zeta``, ``nu``, ``menu_cost`` or ``complementarity``;
@@ -179,15 +178,14 @@ def estimate(
     (True, {'std_cost': 0.0267})
     """
     period = checked_period(economy.period if period is None and isinstance(economy, Economy) else period)
-    kind = chosen_kind(block, kind, default="exact")  # two names for one argument
-    initial_block = pricing_block(calibration, kind, period, **block_options or {})
+    initial_block = pricing_block(calibration, block, period, **block_options or {})
     observe = observe or observed_in_file(economy)
     if not isinstance(observe, Mapping):
         raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
     initial_model = Model(initial_block, economy)
-    in_file = defaults_from_file(economy, host_of(initial_model), observe)
+    in_file = defaults_from_file(economy, initial_model.host, observe)
     initial_model = initial_model.with_parameters(**{**in_file.starts, **(parameters or {})})
-    host = host_of(initial_model)
+    host = initial_model.host
     read_options = Options(
         period=period,
         date=date_columns(date),

@@ -17,7 +17,7 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block
 from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.calibration.result import AnyCalibration, require_one_sector
-from mcnk.economy.models.model import Model, check_settable, host_of
+from mcnk.economy.models.model import Model, check_settable
 from mcnk.economy.studies.rules import checked_bounds
 
 MAX_FREE = 40
@@ -64,7 +64,7 @@ class ModelBuilder:
         host_values = {}
         pricing_values = []
         for name, value in values.items():
-            if name in host_of(self.model).settable:
+            if name in self.model.host.settable:
                 host_values[name] = value
             elif name not in self.noises:
                 pricing_values.append((name, value))
@@ -99,7 +99,7 @@ def starting_values_and_bounds(
 
     A measurement error with no std in ``noises`` starts at 0.3 times its series' std in ``data_stds``.
     """
-    host = host_of(model)
+    host = model.host
     values = model.parameters  # a new dictionary of the host's parameters, so it can be added to
     # ``system.shocks`` maps each shock to the name of the parameter that holds its std. List those, each once.
     shock_stds = list(dict.fromkeys(map(str, host.system.shocks.values())))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mcnk.base.errors import InputError
 from mcnk.dynare.reading.estimation import Estimated, Estimation
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.hosts.user import Economy, layout_of
+from mcnk.economy.hosts.user import Economy
 from mcnk.inference.free_parameters import STD_BOUNDS
 
 _WIDEST = 1e6  # stands for a bound that the file leaves open
@@ -70,7 +70,7 @@ def defaults_from_file(economy: Economy | None, host: Host, observe: Mapping[str
 
 
 def _estimation_of(economy: Economy | None) -> Estimation | None:
-    return layout_of(economy).estimation if isinstance(economy, Economy) else None
+    return economy.layout.estimation if isinstance(economy, Economy) else None
 
 
 def _notes(asked: Estimation, host: Host, observe: Mapping[str, str], skipped: list[str]) -> tuple[str, ...]:

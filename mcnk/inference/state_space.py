@@ -21,7 +21,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, McnkError, NoAnswerError
 from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
-from mcnk.economy.models.model import Model, host_of
+from mcnk.economy.models.model import Model
 from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.inference.observations import Observations
 from mcnk.inference.score import FilterScore, equation_score, filter_score
@@ -62,7 +62,7 @@ class StateSpace(MLEModel):
         self._observed = data
         self._last_run: _FilterRun | None = None
         model, _noise_stds = build(start)
-        host = host_of(model)
+        host = model.host
         self.shock_count = len(host.shocks)
         model_states = pencil_of(host.system).states  # the variables whose past values matter
         # is_change marks the series that are observed as a change. Each needs a state for its last value.
@@ -101,7 +101,7 @@ class StateSpace(MLEModel):
         """
         self._last_run = None
         model, noise_stds = self._build(dict(zip(self._start, params.tolist(), strict=True)))
-        system = host_of(model).system
+        system = model.host.system
         law = solve_first_order(pencil_of(system), system.parameters)
         rows = self._observed_rows(model)
         self._units = law.units[rows]
@@ -146,7 +146,7 @@ class StateSpace(MLEModel):
 
     def _observed_rows(self, model: Model) -> list[int]:
         """Return the observed variables' positions among the model's."""
-        host = host_of(model)
+        host = model.host
         # The data's columns are named by label, and ``outputs`` gives the model's own name for each label.
         return [host.system.variables.index(host.outputs[name]) for name in self._observed.table]
 
@@ -166,7 +166,7 @@ class StateSpace(MLEModel):
         run = self._solve_and_filter(params)
         if run is None or run.law.has_unit_root:
             return slopes
-        host = host_of(run.model)
+        host = run.model.host
         noise_names = [f"noise_{name}" for name in self._observed.table]  # the measurement errors' stds
         pencil = pencil_of(host.system)  # which turns parameters' values into the linear equations' matrices
         matrices = pencil.matrices(host.system.parameters)
@@ -275,6 +275,6 @@ def _leaves_other_parameters(model: Model, name: str, value: float) -> bool:
 
     The discount factor does not, since it also changes the pricing block's own.
     """
-    before = host_of(model).system.parameters
-    after = host_of(model.with_parameters(**{name: value})).system.parameters
+    before = model.host.system.parameters
+    after = model.with_parameters(**{name: value}).host.system.parameters
     return after == {**before, name: value}

@@ -20,7 +20,7 @@ from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.progress import progress_bar
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
-from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, options_with_fixed_order
+from mcnk.blocks.choose import build_block, options_with_fixed_order
 from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
 from mcnk.calibration.fit import refit
 from mcnk.calibration.inputs import moments_by_name, with_values
@@ -117,10 +117,9 @@ class Uncertainty(Printable):
 
 def uncertainty(
     calibration: AnyCalibration,
-    kind: str = "exact",
+    block: str = "exact",
     period: str = "month",
     *,
-    block: str | None = None,
     draws: int = 200,
     level: float = 0.9,
     seed: int = 0,
@@ -129,7 +128,7 @@ def uncertainty(
 ) -> Uncertainty:
     """Draw moments from a normal law with their standard errors and correlations, and calibrate to each draw.
 
-    ``block`` (or ``kind``), ``period`` and ``block_options`` are as in ``pricing_block``. Where two parameter
+    ``block``, ``period`` and ``block_options`` are as in ``pricing_block``. Where two parameter
     sets fit, every draw stays with the one that the calibration chose. Sectors' errors are independent.
 
     Returns
@@ -149,8 +148,7 @@ def uncertainty(
     """
     draws = checked_integer("draws", draws, low=_FEWEST_DRAWS, high=100_000)
     level = checked_in_range("level", level, low=0.01, high=0.999)
-    kind = chosen_kind(block, kind, default="exact")
-    central = pricing_block(calibration, kind, period, **block_options or {})
+    central = pricing_block(calibration, block, period, **block_options or {})
     errors = _SamplingErrors(calibration, central)
     rng = np.random.default_rng(checked_seed(seed))
     # A row for each draw, in units of standard errors, so the covariance is the correlation matrix.
@@ -280,7 +278,7 @@ def _recalibrated(calibration: Calibration, errors: Array) -> Calibration:
 def _uncertain_figures(block: Block) -> dict[str, float]:
     """Return the numbers that get an interval, by name: each sector's parameters, and the block's coefficients."""
     parameters = {}
-    sectors = as_sectors(calibration_of(block)).sectors
+    sectors = as_sectors(block.calibration).sectors
     for name, sector in sectors.items():
         # STRUCTURAL names zeta, nu, menu_cost and noise. The last, from shocks that change only the size of price
         # changes, is fitted only to moments from two regimes of inflation.

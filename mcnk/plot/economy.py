@@ -16,7 +16,6 @@ from matplotlib.ticker import MaxNLocator
 from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.report import per_cent
 from mcnk.economy.hosts.roles import output_variable
-from mcnk.economy.models.model import host_of
 from mcnk.economy.models.responses import FIRST_ORDER_SUFFIX, differs_from_first_order
 from mcnk.economy.studies.rules import OptimalRule, criterion_of, loss_function
 from mcnk.plot import style
@@ -269,7 +268,7 @@ def loss(rule: OptimalRule, ax: Any = None) -> list[Axes]:
     >>> round(float(ax.lines[1].get_xdata()[0]), 2)  # the dot marks the best phi_pi
     1.54
     """
-    economy = host_of(rule.model)
+    economy = rule.model.host
     criterion = criterion_of(rule)  # the loss that the rule minimises
     # It takes the coefficients' values, in order, and is infinite where there is no unique equilibrium.
     loss_at = loss_function(economy, free=list(rule.coefficients), criterion=criterion)

@@ -6,7 +6,6 @@ import pytest
 from reference import peak_error
 
 import mcnk
-from mcnk.blocks.choose import calibration_of
 from mcnk.economy.hosts.cost_paths import block_passthrough
 from mcnk.economy.hosts.fitting import block_in_host
 from mcnk.economy.hosts.ties import Tie
@@ -121,6 +120,6 @@ def test_every_sector_takes_a_hosts_discount_factor_whatever_their_order(rates):
     block = mcnk.pricing_block(
         mcnk.calibrate(mcnk.Sectors(sectors, {"a": 0.5, "b": 0.5})), "calvo", "quarter"
     )
-    rebuilt = calibration_of(block_in_host(block, Tie("p", "mc", beta=math.exp(-0.04 / 4)), notes=[]))
+    rebuilt = block_in_host(block, Tie("p", "mc", beta=math.exp(-0.04 / 4)), notes=[]).calibration
     found = [sector.parameters.discount_rate for sector in rebuilt.sectors.values()]
     assert found == pytest.approx([0.04, 0.04], rel=1e-12)  # the rounding of exp and log

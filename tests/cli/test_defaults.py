@@ -26,8 +26,8 @@ def test_shipped_files_need_no_option(cli, file, period):
 
 def test_every_function_defaults_to_the_exact_block():
     functions = filter(inspect.isfunction, (getattr(mcnk, name) for name in mcnk.__all__))
-    kinds = [inspect.signature(function).parameters.get("kind") for function in functions]
-    defaults = [kind.default for kind in kinds if kind]
+    kinds = [inspect.signature(function).parameters.get("block") for function in functions]
+    defaults = [kind.default for kind in kinds if kind and kind.default is not kind.empty]
     assert len(defaults) >= 6 and set(defaults) == {"exact"}
 
 

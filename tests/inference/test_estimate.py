@@ -32,7 +32,7 @@ def test_the_likelihood_is_dynares(dynare, tmp_path, french, kind):
     data = simulate(french, 80, kind)
     data["fpa"] += np.random.default_rng(0).normal(0, 0.02, 80)
     data.iloc[5, :] = data.iloc[10:14, 1] = np.nan
-    ours = evaluate(french, data, OBSERVE | {"fpa": "fpa:model:none"}, kind=kind, noise={"fpa": 0.02})
+    ours = evaluate(french, data, OBSERVE | {"fpa": "fpa:model:none"}, block=kind, noise={"fpa": 0.02})
     mcnk.export_model(ours.model, path := tmp_path / "fitted.mod")
     columns = dict(zip(("pinf", "y", "r", "fpa"), data.to_numpy().T.tolist(), strict=False))
     (tmp_path / "observed.m").write_text(
@@ -79,7 +79,7 @@ def test_a_pricing_parameter_is_recovered_and_the_true_block_wins(french):
     estimate, error = result.table.loc["menu_cost", ["estimate", "standard_error"]]
     assert estimate == pytest.approx(french.parameters.menu_cost, abs=3 * error)
     assert result.log_likelihood > evaluate(wrong, data).log_likelihood + 5  # the data reject the start
-    assert mcnk.compare_estimates(result, evaluate(french, data, kind="calvo"))["aic"].idxmin() == "ped"
+    assert mcnk.compare_estimates(result, evaluate(french, data, block="calvo"))["aic"].idxmin() == "ped"
 
 
 def test_what_the_data_cannot_pin_down_is_flagged(french):
@@ -143,7 +143,7 @@ def test_a_users_economy_with_a_constant_and_a_unit_root(french):
 def test_the_frequency_needs_noise_beside_inflation(french, kind):
     observe = {"inflation": "inflation:model", "fpa": "fpa:model"}
     with pytest.raises(mcnk.NoAnswerError, match="--noise"):
-        evaluate(french, simulate(french, 50), observe, kind=kind)
+        evaluate(french, simulate(french, 50), observe, block=kind)
 
 
 def test_the_us_example(cli):
@@ -184,7 +184,7 @@ def test_a_search_that_finds_no_maximum_is_no_answer(french, monkeypatch):
 
 def test_blocks_compared_at_different_held_values_get_a_warning(french):
     data = simulate(french, 50)
-    other = evaluate(french, data, kind="calvo", parameters=TRUTH | {"std_cost": 0.05})
+    other = evaluate(french, data, block="calvo", parameters=TRUTH | {"std_cost": 0.05})
     with pytest.warns(mcnk.McnkWarning, match="std_cost is held at different"):
         mcnk.compare_estimates(evaluate(french, data), other)
 

@@ -27,7 +27,7 @@ def space(calibration, free, equations=EQUATIONS, variables="pi y r v g seen", k
         data.iloc[0, 1] = data.iloc[6] = data.iloc[10:14, 0] = data.iloc[-1, 2] = np.nan
     observe = {"seen": "seen:model:none", "y": "y:growth", "r": "r:model"}
     found = mcnk.estimate(
-        calibration, data, observe, "quarter", kind=kind, economy=economy, free=[], noise={"r": 0.3}
+        calibration, data, observe, "quarter", block=kind, economy=economy, free=[], noise={"r": 0.3}
     ).statsmodels.model
     found._start = free
     return found

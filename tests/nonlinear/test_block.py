@@ -12,7 +12,6 @@ from reference import DATA, calibration_of, peak_error
 import mcnk
 from mcnk.base.errors import collect_warnings
 from mcnk.base.periods import length_in_years
-from mcnk.economy.models.model import host_of
 from mcnk.economy.paths.foresight import PathSolver
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.derivatives import constant_value
@@ -81,9 +80,7 @@ def test_firms_on_a_plain_fine_grid_give_the_same_inflation(french, shock, size)
 @pytest.mark.parametrize("unit", [1, 0.01])
 def test_the_text_and_the_arrays_are_the_same_equations(menu_cost, between, unit):
     calibration = mcnk.calibrate(mcnk.Parameters(1, 0.004, menu_cost, 0.06, complementarity=0.3))
-    source = (
-        host_of(mcnk.Model(mcnk.pricing_block(calibration, "nonlinear", "quarter"))).system.parts[0].source
-    )
+    source = mcnk.Model(mcnk.pricing_block(calibration, "nonlinear", "quarter")).host.system.parts[0].source
     if between:
         source = SectorDispersion(elasticity=7, mean_gap=-0.003)
     names, system = (*source.ports, *source.own_variables), source.system(unit)
@@ -113,7 +110,7 @@ def test_the_text_and_the_arrays_are_the_same_equations(menu_cost, between, unit
 
 
 def test_the_text_is_at_rest_at_zero(block):
-    whole = with_nonlinear_parts(host_of(mcnk.Model(block)).system)
+    whole = with_nonlinear_parts(mcnk.Model(block).host.system)
     coefficients = Coefficients(whole + System((), (), steady=whole.steady._replace(linear=False)))
     assert coefficients.largest_residual(coefficients.evaluate(whole.parameters)) < 1e-14
     assert len(block.equations) == 2 * block.coefficients["nodes"] + 6
@@ -139,7 +136,7 @@ def test_any_calibration_and_shock_gives_a_sound_path_or_says_how_far_it_got(see
         solved = float(str(error).split("largest size solved is ")[1].split(". ")[0].rstrip("."))
         assert 0 < solved / size < 1
         size = 0.9 * solved
-    system = host_of(model).system
+    system = model.host.system
     solver, innovations = (
         PathSolver(system, ["below", "above", "fpa", "pinf"]),
         np.eye(3)[[list(solution.shocks).index(shock)]],

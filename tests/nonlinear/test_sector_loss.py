@@ -9,8 +9,6 @@ from reference import peak_error
 from scipy.signal import lfilter
 
 import mcnk
-from mcnk.blocks.block import block_system
-from mcnk.economy.models.model import host_of
 from mcnk.economy.paths.foresight import PathSolver
 
 BETA = math.exp(-0.04 / 4)
@@ -52,7 +50,7 @@ def test_under_trend_inflation_relative_prices_cost_nothing_to_first_order(other
     for sector in (STICKY, OTHERS[other]):
         firm = replace(sector, trend_inflation=0.08, menu_cost=sector.menu_cost or 20)
         alone = mcnk.pricing_block(mcnk.calibrate(firm), "nonlinear", "quarter")
-        gaps.append(block_system(alone).parts[0].source.steady_state.mean_gap)
+        gaps.append(alone.system.parts[0].source.steady_state.mean_gap)
     path = mcnk.Model(block).solve().irf("monetary", 1e-4, 3000)
     expected = -STICKY.elasticity * np.dot([0.6, 0.4], gaps) * path["inflation_first_order"].cumsum()
     assert discounted(path["pricing_loss_first_order"]) == pytest.approx(
@@ -69,7 +67,7 @@ def test_sectors_with_their_own_elasticities_share_the_mean_between_them():
     weights = {"a": 0.6, "b": 0.4}
     block = mcnk.pricing_block(mcnk.calibrate(mcnk.Sectors(sectors, weights)), "nonlinear", "quarter")
     assert "weighted mean, 6." in block.notes[-1]
-    solver = PathSolver(host_of(mcnk.Model(block)).system, ["pricing_loss", "pinf", "s1_pinf", "s2_pinf"])
+    solver = PathSolver(mcnk.Model(block).host.system, ["pricing_loss", "pinf", "s1_pinf", "s2_pinf"])
     loss, inflation, *own = solver.path(np.array([[0.03, 0, 0]]), 30).path.T
     expected = np.zeros(30)
     for (name, sector), rate in zip(sectors.items(), own, strict=True):

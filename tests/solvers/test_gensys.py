@@ -5,7 +5,6 @@ import pytest
 from scipy.linalg import eigvals
 
 import mcnk
-from mcnk.economy.models.model import matrices_of
 
 
 def test_an_schorfheide(outside_data):
@@ -129,7 +128,7 @@ def test_no_verdict_depends_on_units(seed):
     rng, span = np.random.default_rng(seed), (2, 3, 4, 6, 9)[seed % 5]
     kind, phi_pi = rng.choice(["ped", "exact", "calvo"]), rng.choice([0.5, 1.5])
     block = mcnk.pricing_block(mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 3.413, 0.02)), kind, "quarter")
-    g0, g1, _, psi, pi = matrices_of(mcnk.Model(block, phi_pi=phi_pi)).for_gensys()
+    g0, g1, _, psi, pi = mcnk.Model(block, phi_pi=phi_pi).matrices.for_gensys()
     rows, units = 10 ** rng.uniform(-span, span, (len(g0), 1)), 10 ** rng.uniform(-span, span, len(g0))
     plain = mcnk.gensys(g0, g1, None, psi, pi)
     scaled = mcnk.gensys(rows * g0 * units, rows * g1 * units, None, rows * psi, rows * pi)

@@ -34,6 +34,6 @@ def write_host(
     return Path(path)
 
 
-def model_of(path, calibration, block="exact", **options):
+def model_of(path, calibration, kind="exact", **options):
     economy = mcnk.read_economy(path, inflation="p", theta="stick", units="fraction", **options)
     return mcnk.Model(mcnk.pricing_block(calibration, block, "quarter"), economy)

@@ -12,7 +12,6 @@ from typing import Any
 
 from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, warn
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import chosen_kind
 from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
@@ -44,8 +43,7 @@ def swap(
     inflation: str | Sequence[str] | None = None,
     theta: float | str | Sequence[float | str] | None = None,
     period: str | None = None,
-    block: str | None = None,
-    kind: str = "exact",
+    block: str = "exact",
     equation: int | str | Sequence[int | str] | None = None,
     marginal_cost: str | Sequence[str] | None = None,
     block_options: Mapping[str, Any] | None = None,
@@ -71,7 +69,7 @@ def swap(
         The host's Calvo parameter; or a number, where it has only a slope or Rotemberg's cost.
     period
         The host's: "week", "month", "quarter" or "year".
-    block (or kind), block_options
+    block, block_options
         As in ``pricing_block``.
     equation, marginal_cost
         To overrule what is found: the curve's name or line, and real marginal cost in the host's names.
@@ -93,10 +91,9 @@ def swap(
     >>> curve["inflation"], curve["theta"], curve["check"]
     ('pi', 0.8, 'passed')
     """
-    kind = chosen_kind(block, kind, default="exact")  # two names for one option
     given = {"inflation": inflation, "theta": theta, "equation": equation, "marginal_cost": marginal_cost}
     calibrations = list(calibration) if isinstance(calibration, Sequence) else [calibration]
-    writes_nonlinear = output is not None and kind == "nonlinear"
+    writes_nonlinear = output is not None and block == "nonlinear"
     with errors_located_at(os.fspath(host)):
         path = Path(host_file(host))  # a bare name may be one of mcnk's example hosts
         settings = settings_of(path, given | {"period": period, "units": units})
@@ -114,12 +111,12 @@ def swap(
             for curve in curves:
                 # That is a marginal cost which is right only to first order, in a file that Dynare solves further.
                 traps.refuse_inexact_cost(file, curve)
-                traps.refuse_unknown_beta(file, curve, kind)
+                traps.refuse_unknown_beta(file, curve, block)
             matched = None
             if match and calibrations:
-                matched = _matched(file, curves, calibrations, kind, settings, period, block_options)
+                matched = _matched(file, curves, calibrations, block, settings, period, block_options)
                 calibrations = [matched.calibration]
-            blocks = _build_blocks(calibrations, curves, kind, period, block_options or {}, notes)
+            blocks = _build_blocks(calibrations, curves, block, period, block_options or {}, notes)
             if writes_nonlinear and blocks:
                 swapped = comparing.with_blocks(file.system, curves, blocks)
                 mod_text.check_writable(swapped)

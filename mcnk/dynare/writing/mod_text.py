@@ -21,7 +21,7 @@ from mcnk.dynare.names import usable_names
 from mcnk.dynare.writing import optimal_policy, osr, simulation
 from mcnk.dynare.writing.simulation import Simulation
 from mcnk.economy.hosts.units import with_units
-from mcnk.economy.models.model import Model, host_of, simulator_of
+from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.studies.rules import OptimalRule
 from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.pencil import pencil_of
@@ -67,7 +67,7 @@ def check_writable(system: System) -> None:
 def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     """Return the text of a complete .mod file. It ends in the commands for ``task``; with none, in those for optimal
     policy or in stoch_simul. ``order`` is that of Dynare's approximation."""
-    host = host_of(model)
+    host = model.host
     law_of_motion = simulator_of(model).law  # solving refuses a model with no unique equilibrium
     # Optimal policy is left to Dynare's own commands only at first order, and with no other task. problem_for_dynare
     # also gives None unless the model has a planner, is linear with no floor, and its loss is a sum of squares.
@@ -122,7 +122,7 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
 def _system_for(model: Model, task: Task) -> System:
     """Return the model's equations, with the nonlinear block in full. A simulation keeps the nodes that solved it. For
     a rule's search, parameters that depend on the rule's coefficients become model-local variables."""
-    system = host_of(model).system
+    system = model.host.system
     # Nonlinear equations must know whether the host is in fractions or per cent. A simulation's parts know already;
     # for any other task, with_units settles that, or refuses.
     nonlinear_parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
@@ -261,7 +261,7 @@ def _steady_commands(drifts: bool, is_simulation: bool) -> str:
 
 def _reported_variables(model: Model, renamed: Mapping[str, str]) -> str:
     """List the model's reported variables as the file names them, each once."""
-    variables = [renamed.get(name, name) for name in host_of(model).outputs.values()]
+    variables = [renamed.get(name, name) for name in model.host.outputs.values()]
     return " ".join(dict.fromkeys(variables))
 
 
@@ -270,7 +270,7 @@ def _solving_commands(
 ) -> str:
     """Return the file's last commands: a perfect-foresight simulation, osr for a rule, or else stoch_simul."""
     if isinstance(task, Simulation):
-        shocks = list(host_of(model).system.shocks)
+        shocks = list(model.host.system.shocks)
         return simulation.commands(task, shocks=shocks, system=system, renamed=renamed)
     variables = _reported_variables(model, renamed)
     options = f"{_OPTIONS_BY_ORDER[order]}, nograph"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mcnk.blocks.block import PREFIX
 from mcnk.economy.hosts.instrument import instrument_of
-from mcnk.economy.models.model import Model, host_of, policy_of, with_checked_policy
+from mcnk.economy.models.model import Model, with_checked_policy
 from mcnk.economy.planner.constraints import deviation_text
 from mcnk.equations.rows import first_order_rows
 from mcnk.equations.syntax import Symbol, rename, substitute_symbols
@@ -48,10 +48,10 @@ class Problem(NamedTuple):
 def problem_for_dynare(model: Model) -> Problem | None:
     """Return the planner's problem under commitment or discretion, for Dynare to derive the policy itself. Return None
     unless the model is linear, with no floor, and the loss is a sum of squares."""
-    policy = policy_of(model)
+    policy = model.optimal_policy
     # With no policy the equations are the economy's own, without the planner's first-order conditions.
     model_under_rule = with_checked_policy(model, policy=None)
-    host = host_of(model_under_rule)
+    host = model_under_rule.host
     system = host.system
     if policy is None or policy.name not in _KNOWN_TO_DYNARE:
         return None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mcnk.economy.models.model import Model, host_of
+from mcnk.economy.models.model import Model
 from mcnk.economy.planner.loss import variable_pair
 from mcnk.economy.studies.rules import OptimalRule
 from mcnk.equations.syntax import Symbol, parse, rename, substitute_symbols, symbols_in
@@ -54,7 +54,7 @@ def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str])
     """Return osr_params, optim_weights and, if the rule found is at a bound, osr_params_bounds. ``renamed`` gives
     the file's names for those that Dynare reserves."""
     # The loss knows variables by the labels that results show. ``outputs`` has the equations' name for each.
-    variable_by_label = {label: renamed.get(name, name) for label, name in host_of(model).outputs.items()}
+    variable_by_label = {label: renamed.get(name, name) for label, name in model.host.outputs.items()}
     scale = 1e6 / rule.loss if rule.loss else 1.0  # so that the least loss is about a million
     optimum = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())
     lines = [

@@ -15,7 +15,7 @@ from mcnk.blocks.block import PREFIX, Block
 from mcnk.economy.hosts.fitting import block_in_host, ties_after
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.ties import Tie, attached_system
-from mcnk.economy.hosts.user import Economy, layout_of
+from mcnk.economy.hosts.user import Economy
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import System
@@ -37,7 +37,7 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         raise InputError(
             f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
         )
-    layout = layout_of(economy)  # its equations, and a tie for each Phillips curve that it lacks
+    layout = economy.layout  # its equations, and a tie for each Phillips curve that it lacks
     if not (layout.takes_blocks or block.kind == "host"):
         raise InputError('this economy was read with swap=False, so it takes only the block "host".')
     user_system = _with_settable_stds(layout.system)
@@ -139,7 +139,7 @@ def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, st
 @lru_cache(maxsize=1024)
 def shapes_the_block(economy: Economy, parameter: str) -> bool:
     """Say whether a parameter moves the discount factor or the steady inflation of a swapped curve."""
-    layout = layout_of(economy)
+    layout = economy.layout
     system = layout.system
     if parameter not in system.parameters or not economy.has_own_curve:
         return False

@@ -4,8 +4,7 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.periods import PERIODS_PER_YEAR, length_in_years
-from mcnk.blocks.block import Block, block_system
-from mcnk.blocks.choose import calibration_of
+from mcnk.blocks.block import Block
 from mcnk.calibration.result import first_sector
 from mcnk.economy.first_order.dynamics import solve_first_order
 from mcnk.equations.pencil import pencil_of
@@ -27,7 +26,7 @@ def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
         parameters={"persistence": persistence ** length_in_years(block.period)},
         shocks={"innovation": 1.0},
     )
-    system = cost_process + block_system(block)
+    system = cost_process + block.system
     law = solve_first_order(pencil_of(system), system.parameters)
     unit_innovation = np.ones((1, 1))  # one period, and one shock
     rows = [system.variables.index(name) for name in ("price", "fpa")]
@@ -42,7 +41,7 @@ def closest_calvo_slope(block: Block) -> float:
     """
     price = block_passthrough(block, persistence=1, horizon=_YEARS * PERIODS_PER_YEAR[block.period])[:, 0]
     inflation, marginal_cost = np.diff(price, prepend=0), 1 - price
-    discount_rate = first_sector(calibration_of(block)).parameters.discount_rate
+    discount_rate = first_sector(block.calibration).parameters.discount_rate
     discount = np.exp(-discount_rate * length_in_years(block.period) * np.arange(len(price)))
     future_costs = np.correlate(marginal_cost, discount, "full")[len(price) - 1 :]
     return float(inflation @ future_costs / (future_costs @ future_costs))

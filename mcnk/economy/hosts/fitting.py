@@ -9,7 +9,7 @@ from mcnk.base.numbers import Percentage
 from mcnk.base.periods import PERIODS_PER_YEAR, length_in_years
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import PREFIX, Block
-from mcnk.blocks.choose import calibration_of, rebuilt_for
+from mcnk.blocks.choose import rebuilt_for
 from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
 from mcnk.calibration.result import AnyCalibration, first_sector, weighted_sectors
@@ -40,7 +40,7 @@ def block_in_host(block: Block, tie: Tie, notes: list[str]) -> Block:
     """Return a block built again for a host's steady state, and add to ``notes`` which trend it stands at."""
     if block.kind == "host":  # whose firms only lend a loss their discount factor
         tie = tie._replace(steady_inflation=0.0)
-    calibration = calibration_of(block)
+    calibration = block.calibration
     notes += trend_notes(calibration, tie, block.period)
     fitted = calibration_in_host(calibration, tie, block.period)
     if fitted is calibration:

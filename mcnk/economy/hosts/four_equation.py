@@ -1,8 +1,7 @@
 """The four-equation New Keynesian model, which is the economy unless the user gives another."""
 
 from mcnk.base.periods import length_in_years
-from mcnk.blocks.block import Block, block_system
-from mcnk.blocks.choose import calibration_of
+from mcnk.blocks.block import Block
 from mcnk.blocks.exact import reference_slope
 from mcnk.economy.hosts.host import Host, Instrument
 from mcnk.equations.system import Equation, System
@@ -44,7 +43,7 @@ def four_equation_host(block: Block) -> Host:
     parameters |= {f"rho_{shock}": 0.5 for shock in _SHOCKS}
     std = _YEARLY_STD * length_in_years(block.period)
     # His Section 6.4 sizes the cost shock by its direct push on inflation, the PED's slope times its std.
-    std_cost = std / reference_slope(calibration_of(block), block.period)
+    std_cost = std / reference_slope(block.calibration, block.period)
     parameters |= {"std_monetary": std, "std_cost": std_cost, "std_demand": std}
     economy = System(
         variables=("pinf", "y", "r", "mc", *(f"z_{shock}" for shock in _SHOCKS)),
@@ -53,7 +52,7 @@ def four_equation_host(block: Block) -> Host:
         shocks={innovation: f"std_{shock}" for shock, innovation in _SHOCKS.items()},
         meanings=_MEANINGS,
     )
-    phillips_curve = block_system(block)
+    phillips_curve = block.system
     # The variables by their labels in results. fpa, the frequency of price adjustment, comes from the block.
     outputs = {"inflation": "pinf", "output": "y", "interest_rate": "r", "fpa": "fpa", "marginal_cost": "mc"}
     if "pricing_loss" in phillips_curve.variables:  # as in the nonlinear block

@@ -14,7 +14,6 @@ from typing import NamedTuple
 from mcnk.base.errors import warn
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import calibration_of
 from mcnk.calibration.result import weighted_sectors
 from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.system import Equation, System
@@ -32,7 +31,7 @@ class Firms(NamedTuple):
 
 
 def _firms_of(block: Block) -> Firms:
-    sectors = [sector.parameters for _, sector in weighted_sectors(calibration_of(block))]
+    sectors = [sector.parameters for _, sector in weighted_sectors(block.calibration)]
     first = sectors[0]
     distinct = {(sector.discount_rate, sector.elasticity, sector.complementarity) for sector in sectors}
     return Firms(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, errors_located_at
-from mcnk.blocks.block import PREFIX, Block, block_system
+from mcnk.blocks.block import PREFIX, Block
 from mcnk.blocks.dispersion import with_dispersion
 from mcnk.economy.hosts.cost_paths import closest_calvo_slope
 from mcnk.equations.syntax import parse, symbols_in
@@ -69,7 +69,7 @@ def attached_system(block: Block, tie: Tie) -> System:
             Equation(f"{tie.prefix}{wedge} = 0", f"{label}: the host's own {wedge}") for wedge in wedges
         ]
     else:
-        system = with_dispersion(block) if tie.dispersion else block_system(block)
+        system = with_dispersion(block) if tie.dispersion else block.system
         system, slope = _with_markup_slope(system, block, tie.prefix) if tie.markup else (system, "")
         others = []
         if tie.dispersion:

@@ -121,16 +121,16 @@ class Economy(Printable):
         tie = Tie(inflation, marginal_cost, unit=unit_of(units))
         layout = Layout(system, ties=(tie,))
         _check_layout(layout)
-        self._layout = with_instrument(layout, instrument, rule)
+        self.layout = with_instrument(layout, instrument, rule)
 
     @property
     def has_own_curve(self) -> bool:
         """Whether the model came with a Phillips curve, which a block replaces and the block "host" keeps."""
-        return bool(self._layout.ties[0].variable)
+        return bool(self.layout.ties[0].variable)
 
     def _report(self) -> Report:
         """List the equations, and say where the pricing block joins them."""
-        layout = self._layout
+        layout = self.layout
         tie = layout.ties[0]
         notes = [*layout.notes, *layout.notes_on_swap]
         if not self.has_own_curve:
@@ -145,7 +145,7 @@ def economy_from_layout(layout: Layout, period: str, name: str) -> Economy:
     economy = object.__new__(Economy)  # without __init__, which builds a layout from a user's arguments
     economy.name = name
     economy.period = period
-    economy._layout = layout
+    economy.layout = layout
     return economy
 
 
@@ -158,11 +158,6 @@ def with_instrument(layout: Layout, name: str | None, rule: int | str | None) ->
     instrument = instruments.find_instrument(layout.system, str(name).strip(), rule)
     note = instruments.describe_rule(layout.system, instrument)
     return layout._replace(instrument=instrument, notes=(*layout.notes, note))
-
-
-def layout_of(economy: Economy) -> Layout:
-    """Return an economy's equations and what a reader said of them, for the layers that build on it."""
-    return economy._layout
 
 
 def _check_layout(layout: Layout) -> None:

@@ -66,7 +66,7 @@ class Model(Printable):
                 f"economy must be an Economy, as read_economy returns, not {type(economy).__name__}."
             )
         self._economy, self._changes = economy, parameters
-        self._policy: Policy | None = None
+        self.optimal_policy: Policy | None = None
         self._given_block = block  # before it is fitted to the economy's steady state
         self._build_host()
 
@@ -83,7 +83,7 @@ class Model(Printable):
         # A parameter named floor that the user's economy already has is simply set. Otherwise it becomes a bound.
         if "floor" in self._changes and "floor" not in host.settable:
             host = with_floor(host)
-        self._host = _with_checked_parameters(host, self._changes)
+        self.ruled_host = _with_checked_parameters(host, self._changes)
 
     def _shaping_the_block(self, changes: dict[str, float]) -> dict[str, float]:
         economy = self._economy
@@ -92,54 +92,59 @@ class Model(Printable):
         return {name: value for name, value in changes.items() if shapes_the_block(economy, name)}
 
     @cached_property
-    def _host_under_policy(self) -> Host:
-        """The equations that are solved: ``_host``, with any optimal policy in place of its rule."""
-        return under_policy(self._host, self._policy) if self._policy else self._host
+    def host(self) -> Host:
+        """The equations that are solved: ``ruled_host``, with any optimal policy in place of its rule."""
+        return under_policy(self.ruled_host, self.optimal_policy) if self.optimal_policy else self.ruled_host
 
     def _copy(self) -> "Model":
         """Return a shallow copy to be changed, without the cached equations of the optimal policy."""
         changed = copy.copy(self)
-        vars(changed).pop("_host_under_policy", None)
+        vars(changed).pop("host", None)
         return changed
 
     @property
     def policy(self) -> str:
         """How the interest rate is set: "rule", "commitment" or "discretion"."""
-        return self._policy.name if self._policy else "rule"
+        return self.optimal_policy.name if self.optimal_policy else "rule"
 
     @property
     def block(self) -> Block:
         """The pricing block."""
-        return self._host.block
+        return self.ruled_host.block
 
     @property
     def parameters(self) -> dict[str, float]:
         """The values of the parameters that can be changed."""
         # A parameter may be a formula in others. The pencil, which is the compiled equations, works out its number.
-        values = pencil_of(self._host.system).parameter_values(self._host.system.parameters)
-        return {name: values[name] for name in self._host.settable}
+        values = pencil_of(self.ruled_host.system).parameter_values(self.ruled_host.system.parameters)
+        return {name: values[name] for name in self.ruled_host.settable}
+
+    @property
+    def matrices(self) -> Matrices:
+        """The first-order equations, in Sims's form."""
+        return pencil_of(self.host.system).matrices(self.host.system.parameters)
 
     @property
     def verdict(self) -> str:
         """Whether the equilibrium is "unique", "indeterminate", "no stable solution" or "singular"."""
-        return verdict_on(matrices_of(self))
+        return verdict_on(self.matrices)
 
     def with_parameters(self, /, **parameters: float) -> "Model":
         """Return a copy with other parameter values. The equations are not parsed again."""
         changed = self._copy()
         changed._changes = self._changes | parameters
-        adds_floor = "floor" in parameters and "floor" not in self._host.settable
+        adds_floor = "floor" in parameters and "floor" not in self.ruled_host.settable
         if adds_floor or self._shaping_the_block(parameters):
             changed._build_host()
         else:
-            changed._host = _with_checked_parameters(self._host, parameters)
+            changed.ruled_host = _with_checked_parameters(self.ruled_host, parameters)
         return changed
 
     def with_block(self, block: Block) -> "Model":
         """Return the same economy, with the parameters that were changed, around another block."""
         # The changes are not passed to Model, where a parameter named block or economy would clash with an argument.
         under_rule = Model(block, self._economy).with_parameters(**self._changes)
-        return with_checked_policy(under_rule, self._policy)
+        return with_checked_policy(under_rule, self.optimal_policy)
 
     def with_policy(
         self, policy: str, *, weight: float | None = None, loss: Weights | str | None = None
@@ -168,14 +173,14 @@ class Model(Printable):
         if policy not in POLICIES:
             raise unknown_name_error("policy", policy, POLICIES)
         if policy != "rule":
-            check_has_instrument(self._host)
-            criterion = discounted_loss_of(self._host, weight, loss)
+            check_has_instrument(self.ruled_host)
+            criterion = discounted_loss_of(self.ruled_host, weight, loss)
             return with_checked_policy(self, Policy(policy, criterion))
         if weight is not None or loss is not None:
             raise InputError(
                 "--weight and --loss say what policy minimises, so they need --policy commitment or discretion."
             )
-        return with_checked_policy(self, policy=None) if self._policy else self
+        return with_checked_policy(self, policy=None) if self.optimal_policy else self
 
     def solve(self) -> Solution:
         """Return the first-order ``Solution``. Raises NoUniqueEquilibriumError unless one stable one exists."""
@@ -198,7 +203,7 @@ class Model(Printable):
         """
         from mcnk.equations.symbolic import sympy_equations
 
-        system = host_of(self).system
+        system = self.host.system
         # The system holds a nonlinear block's first-order form. Put its full equations in that place.
         # They depend on whether the economy is in fractions or per cent, which with_units settles or asks.
         full_system = with_nonlinear_parts(with_units(system))
@@ -209,46 +214,43 @@ class Model(Printable):
         return sympy_equations(full_system, values, levels=steady_state, numeric=numeric)
 
     def _report(self) -> Report:
-        meanings = self._host.system.meanings
+        meanings = self.ruled_host.system.meanings
         rows = [(name, value, meanings.get(name, "")) for name, value in self.parameters.items()]
-        policy = f"Under {self._policy.name}, with the loss {self._policy.loss}." if self._policy else ""
+        policy = (
+            f"Under {self.optimal_policy.name}, with the loss {self.optimal_policy.loss}."
+            if self.optimal_policy
+            else ""
+        )
         table = Table(header=("parameter", "value", ""), rows=rows)
-        return Report(self._host.name, [self._host.block.title, policy, table])
+        return Report(self.ruled_host.name, [self.ruled_host.block.title, policy, table])
 
 
-def host_of(model: Model) -> Host:
-    """Return a model's equations and labels, for the layers that build on it."""
+def checked_model(model: Model) -> Model:
+    """Refuse anything but a model."""
     if not isinstance(model, Model):
         raise InputError(f"this takes a Model, and got {type(model).__name__}.")
-    return model._host_under_policy
+    return model
 
 
 def with_checked_policy(model: Model, policy: Policy | None) -> Model:
     """Return a copy of a model under ``policy``, whose loss is checked already. None stands for the model's rule."""
-    if not isinstance(model, Model):
-        raise InputError(f"this takes a Model, and got {type(model).__name__}.")
-    changed = model._copy()
-    changed._policy = policy
+    changed = checked_model(model)._copy()
+    changed.optimal_policy = policy
     return changed
-
-
-def policy_of(model: Model) -> Policy | None:
-    """Return a model's optimal policy with its loss, if it has one."""
-    return model._policy
 
 
 def without_floor(model: Model) -> Model:
     """Return a model without the floor that it was given."""
-    if not model._host.has_floor:
+    if not model.ruled_host.has_floor:
         return model
     changes = {name: value for name, value in model._changes.items() if name != "floor"}
     under_rule = Model(model._given_block, model._economy).with_parameters(**changes)
-    return with_checked_policy(under_rule, model._policy)
+    return with_checked_policy(under_rule, model.optimal_policy)
 
 
 def simulator_of(model: Model) -> Simulator:
     """Solve a model to first order, and return the ``Simulator`` that gives its paths as arrays, not tables."""
-    host = host_of(model)
+    host = model.host
     try:
         law = solve_first_order(pencil_of(host.system), host.system.parameters)
     except NoUniqueEquilibriumError:
@@ -272,12 +274,6 @@ def simulator_of(model: Model) -> Simulator:
             "`mcnk irf --policy commitment --floor X`."
         )
     return Simulator(host, law)
-
-
-def matrices_of(model: Model) -> Matrices:
-    """Return a model's matrices in Sims's form."""
-    system = host_of(model).system
-    return pencil_of(system).matrices(system.parameters)
 
 
 def check_settable(host: Host, name: str) -> None:

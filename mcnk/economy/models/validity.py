@@ -13,7 +13,6 @@ from typing import NamedTuple
 from mcnk.base.arrays import Array
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import calibration_of
 from mcnk.blocks.ped import eigenvalue
 from mcnk.calibration.result import weighted_sectors
 
@@ -40,7 +39,7 @@ def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Exce
         return None
     # Means over sectors of: the frequency, its part that pays no menu cost, 1 - theta, and 1 / half the band.
     steady_frequency = free_changes = repricing = inverse_half_band = 0.0
-    for weight, sector in weighted_sectors(calibration_of(block)):
+    for weight, sector in weighted_sectors(block.calibration):
         state = sector.steady_state
         steady_frequency += weight * state.frequency
         free_changes += weight * sector.parameters.zeta  # the yearly rate of free price changes

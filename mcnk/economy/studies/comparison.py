@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING
 from mcnk.base import progress
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Printable, Report, Table, format_cell
-from mcnk.blocks.choose import build_block, calibration_of
+from mcnk.blocks.choose import build_block
 from mcnk.economy.hosts.instrument import check_has_instrument
-from mcnk.economy.models.model import (
+from mcnk.economy.models.model import checked_model, (
     Model,
-    host_of,
-    matrices_of,
     simulator_of,
     with_checked_policy,
     without_floor,
@@ -89,9 +87,7 @@ class PolicyComparison(Printable):
 
     def _report(self) -> Report:
         model = self.models["commitment"]
-        return Report(
-            f"{host_of(model).name}: policies compared", [model.block.title, *comparison_parts(self)]
-        )
+        return Report(f"{model.host.name}: policies compared", [model.block.title, *comparison_parts(self)])
 
 
 def compare_policies(
@@ -129,10 +125,10 @@ def compare_policies(
     """
     under_rule = with_checked_policy(model, policy=None)  # None stands for the model's own rule
     model = without_floor(under_rule)
-    host = host_of(model)  # the economy's equations, joined to the block's
+    host = checked_model(model).host
     check_has_instrument(host)
     criterion = discounted_loss_of(host, weight, loss)
-    shock_stds = matrices_of(model).stds
+    shock_stds = model.matrices.stds
     if not shock_stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")
     models = {"rule": model}
@@ -145,7 +141,7 @@ def compare_policies(
         with progress.stage(label):
             simulators[name] = simulator = simulator_of(models[name])
             solved = simulator.host
-            check_bounds_are_slack(host_of(under_rule), solved, simulator.law, policy=label)
+            check_bounds_are_slack(under_rule.host, solved, simulator.law, policy=label)
             return policy_loss(criterion, solved, values=solved.system.parameters, law=simulator.law)
 
     # An error here is not caught, unlike those below: if commitment has no optimum, no policy has.
@@ -188,7 +184,7 @@ def compare_policies(
 def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
     """Return the parts of a printed comparison: the table of each policy's loss, and the notes under it."""
     criterion = comparison._loss
-    host = host_of(comparison.models["rule"])
+    host = comparison.models["rule"].host
     rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
     under_commitment = comparison.losses["commitment"]
     labels, rows = _labels_for(comparison.models["rule"]), []
@@ -268,7 +264,7 @@ def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> Optimal
         collect_warnings(),
         progress.stage(f"searching under the {kind} block"),
     ):
-        twin = model.with_block(build_block(calibration_of(model.block), kind, model.block.period))
-        if all(label in host_of(twin).outputs for key in criterion.weights for label in variable_pair(key)):
+        twin = model.with_block(build_block(model.block.calibration, kind, model.block.period))
+        if all(label in twin.host.outputs for key in criterion.weights for label in variable_pair(key)):
             return best_rule(twin, free=list(best.coefficients), criterion=criterion, bounds=best.bounds)
     return None

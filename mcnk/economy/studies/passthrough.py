@@ -5,7 +5,7 @@ import pandas as pd
 
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
-from mcnk.blocks.choose import check_options, chosen_kind
+from mcnk.blocks.choose import check_options
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.cost_paths import block_passthrough
@@ -15,10 +15,9 @@ from mcnk.equations.meanings import MEANINGS
 
 def passthrough(
     calibration: AnyCalibration,
-    kind: str = "exact",
+    block: str = "exact",
     period: str = "month",
     *,
-    block: str | None = None,
     persistence: float = 0.9,
     horizon: int = 24,
     index: int | None = None,
@@ -26,7 +25,7 @@ def passthrough(
 ) -> pd.DataFrame:
     """Return ``price_level`` and ``fpa`` after a unit shock to nominal cost that decays as persistence ** years.
 
-    ``block`` (or ``kind``), ``period``, ``index`` and ``nodes`` are as in ``pricing_block``. The exact kind uses the
+    ``block``, ``period``, ``index`` and ``nodes`` are as in ``pricing_block``. The exact kind uses the
     unreduced solution, and the nonlinear one its first-order approximation.
 
     Returns
@@ -39,14 +38,13 @@ def passthrough(
     >>> mcnk.passthrough(france, block="exact")["price_level"][:3].round(2).tolist()
     [0.19, 0.3, 0.4]
     """
-    kind = chosen_kind(block, kind, default="exact")  # ``kind`` is the older name of ``block``
     period = checked_period(period)
     horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
     persistence = checked_in_range(
         "persistence", persistence, low=0, high=1, advice="It is the share of the shock left after a year."
     )
-    check_options(calibration, kind, index=index, nodes=nodes)
-    if kind == "exact":
+    check_options(calibration, block, index=index, nodes=nodes)
+    if block == "exact":
         # The kernels are the firms' linear responses, by lag and lead, to their frictionless price.
         kernels, complementarity = exact_kernels(calibration, period)
         # Firms look ahead, so the path of cost must run on beyond the horizon.
@@ -58,10 +56,10 @@ def passthrough(
         thresholds = kernels.thresholds(frictionless_price)  # the edges of the band, and the reset price
         paths = kernels.aggregates(thresholds)[:horizon]  # the price level and the frequency
     else:
-        built_block = pricing_block(calibration, kind, period, index=index, nodes=nodes)
+        built_block = pricing_block(calibration, block, period, index=index, nodes=nodes)
         paths = block_passthrough(built_block, persistence, horizon)
     paths = paths + 0.0  # turns -0 into 0
     table = pd.DataFrame(paths, index=pd.RangeIndex(horizon, name=period), columns=["price_level", "fpa"])
     units = {"price_level": "log deviation from trend", "fpa": MEANINGS["fpa"]}
-    table.attrs = {"units": units, "period": period, "block": kind, "persistence": persistence}
+    table.attrs = {"units": units, "period": period, "block": block, "persistence": persistence}
     return table

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import build_block, calibration_of, chosen_kind
+from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration, as_sectors
 from mcnk.economy.hosts.roles import main_variables
-from mcnk.economy.models.model import Model, host_of, simulator_of
+from mcnk.economy.models.model import Model, simulator_of
 from mcnk.exact import sequence
 
 _SHOCKS = ("monetary", "cost")
@@ -26,10 +26,9 @@ _TOO_FAR = 1 / 3  # of a response's peak
 
 def pricing_block(
     calibration: AnyCalibration,
-    kind: str = "exact",
+    block: str = "exact",
     period: str = "month",
     *,
-    block: str | None = None,
     index: int | None = None,
     order: int | None = None,
     tolerance: float | None = None,
@@ -43,7 +42,7 @@ def pricing_block(
     ----------
     calibration
         The result of ``calibrate``. With several sectors, each gets a block of this kind, and they are joined.
-    block, or kind
+    block
         "exact", the full first-order solution with a few states; "nonlinear", for shocks of any size;
         "ped", the approximation of Adams (2026); "calvo", the textbook curve at the sample's frequency; or "host",
         which keeps the curve of the economy that takes it.
@@ -67,12 +66,11 @@ def pricing_block(
     >>> round(mcnk.pricing_block(france, block="ped", period="month").coefficients["slope"], 3)
     0.038
     """
-    kind = chosen_kind(block, kind, default="exact")
     with collect_warnings() as warnings:
         built = build_block(
-            calibration, kind, period, index=index, order=order, tolerance=tolerance, nodes=nodes
+            calibration, block, period, index=index, order=order, tolerance=tolerance, nodes=nodes
         )
-    if kind == "ped":
+    if block == "ped":
         error = ped_error(built)
         built = replace(built, notes=(error.note, *built.notes))
         if error.is_large and warnings:  # it goes on from the last warning, as one message
@@ -106,7 +104,7 @@ def ped_error(block: Block) -> PedError:
 
     As in ``accuracy``, that is in the four-equation model, after a monetary and after a cost shock.
     """
-    calibration = calibration_of(block)
+    calibration = block.calibration
     try:
         errors = _peak_errors(block)
     except NoAnswerError as failure:
@@ -123,11 +121,11 @@ def ped_error(block: Block) -> PedError:
 def ped_error_in(model: Model) -> PedError:
     """Return how far a user's model with a PED is from the same model with the exact block, at its worst shock."""
     block = model.block
-    shown = [label for label in main_variables(host_of(model)) if not label.startswith("fpa")]
+    shown = [label for label in main_variables(model.host) if not label.startswith("fpa")]
     try:
         with collect_warnings():
             approximate = simulator_of(model)
-            exact = simulator_of(model.with_block(build_block(calibration_of(block), "exact", block.period)))
+            exact = simulator_of(model.with_block(build_block(block.calibration, "exact", block.period)))
             found, true = (
                 simulator.unit_responses_side_by_side(exact.shocks, _PERIODS_COMPARED, shown)
                 for simulator in (approximate, exact)
@@ -160,7 +158,7 @@ def _peak_errors(block: Block) -> dict[str, float]:
     experiments = [sequence.Experiment(shock, persistence=parameters[f"rho_{shock}"]) for shock in _SHOCKS]
     # The kernels are the exact solution: the weights, by lead and lag, from firms' target price to the price level
     # and the frequency of price changes.
-    kernels, complementarity = exact_kernels(calibration_of(block), block.period)
+    kernels, complementarity = exact_kernels(block.calibration, block.period)
     # Enough periods that cutting off the paths does not affect their first half, for shocks as persistent as 0.9.
     periods = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
     # Both hold each variable's responses to unit innovations in the four-equation model, by period and shock.

@@ -19,7 +19,7 @@ from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE, law_of_motion, solve_first_order
 from mcnk.economy.first_order.reduction import Variants
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.models.model import Model, check_settable, host_of, matrices_of
+from mcnk.economy.models.model import Model, check_settable, checked_model
 from mcnk.economy.planner.loss import PRICING_LOSS, Loss, Weights, policy_loss, read_loss
 from mcnk.economy.planner.optimal_host import check_has_minimum
 from mcnk.economy.planner.slack_bounds import check_bounds_are_slack
@@ -85,7 +85,7 @@ class OptimalRule(Printable):
             f"Only rules with a unique equilibrium were searched. {DETERMINACY_NOTE}",
             *self.model.block.notes,
         ]
-        return Report(f"{host_of(self.model).name}: optimal rule", parts)
+        return Report(f"{self.model.host.name}: optimal rule", parts)
 
 
 def optimal_rule(
@@ -124,10 +124,10 @@ def optimal_rule(
     >>> round(rule.coefficients["phi_pi"], 2)
     1.63
     """
-    criterion = read_loss(host_of(model), weight, loss)
+    criterion = read_loss(checked_model(model).host, weight, loss)
     rule = best_rule(model, free, criterion, bounds)
-    host = host_of(rule.model)
-    check_bounds_are_slack(host, host, law_of_motion(matrices_of(rule.model)), policy="the best simple rule")
+    host = rule.model.host
+    check_bounds_are_slack(host, host, law_of_motion(rule.model.matrices), policy="the best simple rule")
     warn_of_limits(rule)
     return rule
 
@@ -145,7 +145,7 @@ def best_rule(
         raise InputError(
             f"this model is under {model.policy}, so it has no rule to search. Leave out --policy."
         )
-    host = host_of(model)
+    host = model.host
     check_has_minimum(host, criterion)  # refuses a loss that is not convex
     free_names = [free] if isinstance(free, str) else list(free)
     ranges = _search_bounds(host, free_names, bounds or {})
@@ -157,7 +157,7 @@ def best_rule(
             "check that each shock's persistence is below 1. A variable with a unit root, such as the price level, "
             "has no variance, but --instrument NAME gives its discounted loss."
         )
-    if minimum.value == 0 and not matrices_of(model).stds.any():
+    if minimum.value == 0 and not model.matrices.stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all rules are equally good.")
     coefficients = dict(zip(ranges, minimum.point.tolist(), strict=True))
     limits = []
@@ -193,7 +193,7 @@ def warn_of_limits(rule: OptimalRule) -> None:
         f"the search stopped with {' and '.join(rule.limits)}. This is the best rule within the limits, but they set "
         "it, and not a trade-off."
     )
-    host = host_of(rule.model)
+    host = rule.model.host
     if host.is_four_equation and "phi_pi at its upper bound" in rule.limits:
         message += " " + _why_no_trade_off(host, rule)
     warn(message)

@@ -7,7 +7,7 @@ PED is the approximate block of Adams (2026).
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -20,14 +20,14 @@ from mcnk.base.arrays import checked_array
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown_name_error, warn
 from mcnk.base.periods import checked_period
 from mcnk.base.progress import progress_bar
-from mcnk.blocks.choose import build_block, calibration_of, chosen_kind, options_by_kind
+from mcnk.blocks.choose import build_block, options_by_kind
 from mcnk.calibration.adjust import ADJUSTABLE, adjusted_calibration
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, checked_inflation
 from mcnk.calibration.result import AnyCalibration, pricing_loss
 from mcnk.economy.first_order.dynamics import no_equilibrium_error
 from mcnk.economy.hosts.user import Economy
-from mcnk.economy.models.model import Model, host_of, simulator_of
+from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.studies.pricing import ped_error
@@ -43,8 +43,7 @@ def sweep(
     over: Mapping[str, ArrayLike],
     report: str | Sequence[str] = ("coefficients", "cumulative", "pricing_loss"),
     *,
-    block: str | Sequence[str] | None = None,
-    kind: str | Sequence[str] = "exact",
+    block: str | Sequence[str] = "exact",
     period: str | None = None,
     economy: Economy | None = None,
     parameters: Mapping[str, float] | None = None,
@@ -70,7 +69,7 @@ def sweep(
         Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "pricing_loss"
         (dispersion and menu costs, as shares of output), "rule" (the optimal one), "determinacy", "std" (each
         variable's) and "welfare" (the policy's loss, as a share of consumption).
-    block, or kind
+    block
         One or more kinds of block.
     period, economy, parameters
         As in ``pricing_block`` and ``Model``. The period is the economy's, or else a month.
@@ -94,8 +93,7 @@ def sweep(
     >>> table["verdict"].tolist()
     ['indeterminate', 'unique']
     """
-    kind = chosen_kind(block, kind, default="exact")  # two words for one argument
-    kinds = [kind] if isinstance(kind, str) else list(kind)
+    kinds = list(block) if isinstance(block, Iterable) and not isinstance(block, str) else [block]
     reports = [report] if isinstance(report, str) else list(report)
     # An economy of None stands for the built-in one, which has no period of its own.
     period = checked_period(period or getattr(economy, "period", "month"))
@@ -171,7 +169,7 @@ class _Question:
         calvo_firms = calibrate(Parameters(zeta=1, nu=None, menu_cost=None, trend_inflation=0))
         any_block = build_block(calvo_firms, kind="calvo", period=self.period)
         model = Model(any_block, self.economy).with_parameters(**self.parameters)
-        return host_of(model).settable
+        return model.host.settable
 
     def check_sweep(self, swept: list[str]) -> None:
         """Refuse a report or a ``swept`` name that would fail at every point."""
@@ -215,7 +213,7 @@ class _Question:
         if "pricing_loss" in self.reports and model.block.kind != "host":
             # A Calvo block may come from a menu-cost calibration. Its losses are those of Calvo firms of that
             # frequency.
-            losses = pricing_loss(calibration_of(model.block), as_calvo=model.block.kind == "calvo")
+            losses = pricing_loss(model.block.calibration, as_calvo=model.block.kind == "calvo")
             for name, loss in losses.items():
                 column = f"loss_{name}" if name in row else name
                 row[column] = math.nan if loss is None else loss

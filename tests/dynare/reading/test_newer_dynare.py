@@ -161,7 +161,7 @@ def test_a_replaced_curve_gets_the_wedge_and_the_block_follows_every_removal(hos
 def test_the_nonlinear_block_takes_linear_out_of_model_options(host, french, options, left):
     path = host(("model;", f"model_options({options});\nmodel;"))
     assert read_mod(path).contents.linear
-    copy, _ = swap(path, french, kind="nonlinear", units=1, block_options={"nodes": 9})
+    copy, _ = swap(path, french, block="nonlinear", units=1, block_options={"nodes": 9})
     assert re.findall(r"model_options.*", copy.read_text()) == ([f"model_options({left});"] if left else [])
     assert not read_mod(copy).contents.linear
 

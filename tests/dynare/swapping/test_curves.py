@@ -91,7 +91,7 @@ def test_helpers_are_eliminated(host, swap, name, changes, inflation, cost, thet
 def test_calvo_at_another_theta_is_the_host_at_that_theta_in_dynare(
     host, swap, dynare, tmp_path, name, inflation, thetas, shock
 ):
-    found = swap(host(name), inflation, list(thetas), calvo(0.5), tmp_path / "new.mod", kind="calvo")
+    found = swap(host(name), inflation, list(thetas), calvo(0.5), tmp_path / "new.mod", block="calvo")
     assert {curve["check"] for curve in found["result"].curves} == {"passed"}
     ours = dynare(tmp_path / "new.mod")["irfs"]
     theirs = dynare(host(name, *((f"{k} = {v};", f"{k} = 0.5;") for k, v in thetas.items())))["irfs"]
@@ -276,17 +276,17 @@ def test_the_hosts_own_marginal_cost_follows_its_parameters(host, french):
 def test_a_first_order_cost_is_refused_past_first_order(host, swap, command, words):
     path = host("second_order", SUM_IN_ROTEMBERG, ("stoch_simul(order=2, irf=0, noprint);", command))
     if words is None:
-        assert "steady_state" not in swap(path, "P", 0.75, kind="ped")["marginal_cost"]
+        assert "steady_state" not in swap(path, "P", 0.75, block="ped")["marginal_cost"]
         return
     with pytest.raises(mcnk.InputError, match=f"{words}.*--marginal-cost"):
-        swap(path, "P", 0.75, kind="ped")
-    assert swap(path, "P", 0.75, kind="ped", marginal_cost="M")["marginal_cost"] == "log(M/steady_state(M))"
+        swap(path, "P", 0.75, block="ped")
+    assert swap(path, "P", 0.75, block="ped", marginal_cost="M")["marginal_cost"] == "log(M/steady_state(M))"
 
 
 def test_the_nonlinear_block_needs_more_than_a_first_order_cost(host, swap, tmp_path):
     path = host("second_order", SUM_IN_ROTEMBERG, ("order=2", "order=1"))
     with pytest.raises(mcnk.InputError, match="--marginal-cost NAME"):
-        swap(path, "P", 0.75, output=tmp_path / "new.mod", kind="nonlinear")
+        swap(path, "P", 0.75, output=tmp_path / "new.mod", block="nonlinear")
 
 
 @pytest.mark.parametrize("cost", ["M*(0.5 + 0.5*P^2)^(1/(elast - 1))", "local"])
@@ -294,7 +294,7 @@ def test_dynare_keeps_the_steady_state_of_a_longer_marginal_cost(host, swap, dyn
     """It would misplace the brackets if all of the expression stood in one steady_state()."""
     local = ("\nmodel;\n", "\nmodel;\n# local = M*(0.5 + 0.5*P^2)^(1/(elast - 1));\n")
     path = host("second_order", local, ("stoch_simul(order=2, irf=0, noprint);", "steady;"))
-    swap(path, "P", 0.75, output=tmp_path / "copy_of_host.mod", kind="ped", marginal_cost=cost)
+    swap(path, "P", 0.75, output=tmp_path / "copy_of_host.mod", block="ped", marginal_cost=cost)
     theirs = dynare(tmp_path / "copy_of_host.mod")
     assert theirs["steady_state"][theirs["names"].index("M")] == pytest.approx(5 / 6, rel=1e-12)
 

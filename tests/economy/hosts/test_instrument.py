@@ -8,7 +8,6 @@ from large import RULE
 from reference import ROOT, peak_error
 
 import mcnk
-from mcnk.economy.models.model import host_of
 
 AT_THE_BOUND = "irf --moments us.yaml --block nonlinear --shock e_risk --size 20 --json --economy"
 
@@ -63,7 +62,7 @@ def test_a_floor_is_a_deviation_however_the_rule_is_written(french, rule, policy
 
 
 def test_the_rule_is_told_from_the_euler_equation_or_else_asked_for(french):
-    assert host_of(small_model(french, "r = 0.01 + 1.5*p", instrument="r")).instrument.rule == 1
+    assert small_model(french, "r = 0.01 + 1.5*p", instrument="r").host.instrument.rule == 1
     with pytest.raises(mcnk.InputError, match="--rule '#2'"):
         small_model(french, "r = 0.01 + 1.5*p(+1)", instrument="r")
 

@@ -10,7 +10,6 @@ import pytest
 from reference import DATA, ROOT, peak_error
 
 import mcnk
-from mcnk.economy.models.model import host_of
 from mcnk.economy.paths import stack as stack_module
 from mcnk.economy.paths.stack import Stack
 from mcnk.equations.piecewise import rows_and_kinks
@@ -57,7 +56,7 @@ def test_the_euro_area_tips_where_the_size_turns_back(given_cost):
     """Given inflation in period 1, its peak, the size is an unknown, and Newton's method passes round the turn."""
     point = tipping_point(given_cost.solve(), "e", 0.01)
     assert point["size"] == pytest.approx(0.0033, abs=5e-5)
-    system = host_of(given_cost).system
+    system = given_cost.host.system
     stack = Stack(system, *rows_and_kinks(system), system.parts)
     news, column = stack.linear.forcing(np.ones((1, 1)), 60), stack.names.index("p")
     path, size, sizes = np.zeros((62, len(stack.names))), 0.0, []

@@ -7,7 +7,7 @@ import pytest
 
 import mcnk
 from mcnk.base.errors import collect_warnings
-from mcnk.economy.models.model import host_of, simulator_of
+from mcnk.economy.models.model import simulator_of
 from mcnk.equations.rows import first_order_rows
 
 # Solutions differ by rounding, 1e-12 or so, and discretion's iteration stops at 1e-12 a round.
@@ -142,7 +142,7 @@ def test_what_rounding_leaves_of_a_coefficient_is_not_a_small_unit(french):
     model = model_of(mcnk.pricing_block(french, "calvo", "quarter"), equations | trend)
     variances = simulator_of(model).law.covariance().diagonal()
     assert variances[9] == pytest.approx(variances[1], rel=CLOSE) and np.isinf(variances[8])
-    _, levels = first_order_rows(host_of(model).system)
+    _, levels = first_order_rows(model.host.system)
     assert levels["w"] == pytest.approx(2) and abs(levels["a"]) < 1
 
 

@@ -7,9 +7,7 @@ from large import OPTIONS, RULE, linked_economies
 
 import mcnk
 from mcnk.base import progress
-from mcnk.blocks.choose import calibration_of
 from mcnk.economy.first_order import reduction
-from mcnk.economy.models.model import host_of
 from mcnk.economy.planner.loss import read_loss
 from mcnk.economy.studies import rules
 
@@ -33,7 +31,7 @@ def model(tmp_path_factory, french):
 
 @pytest.mark.parametrize("weights", [LOSS, {"pricing_loss": 1, "gap": 2, "y_1": 1}])
 def test_the_stand_in_gives_the_full_models_loss_and_verdict(model, weights, monkeypatch):
-    host = host_of(model)
+    host = model.host
     criterion = read_loss(host, None, weights)
     quick, plain = (
         rules.loss_function(host, ["own", "also"], criterion, reduced) for reduced in (True, False)
@@ -74,7 +72,7 @@ def test_distant_economies_hardly_move_discretion(tmp_path, french, loss):
 def test_the_baseline_is_the_rule_for_the_models_own_curve(french):
     economy = mcnk.read_economy("whole_model.mod", instrument="r")
     exact = mcnk.Model(mcnk.pricing_block(french, "exact", "quarter"), economy)
-    own = exact.with_block(mcnk.pricing_block(calibration_of(exact.block), "host", "quarter"))
+    own = exact.with_block(mcnk.pricing_block(exact.block.calibration, "host", "quarter"))
     problem = {"free": "phi_y", "loss": LOSS | {"r": 0.3}, "bounds": {"phi_y": (0, 5)}}
     comparison = mcnk.compare_policies(exact, **problem)
     for_own = mcnk.compare_policies(own, **problem)

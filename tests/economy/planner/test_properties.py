@@ -120,7 +120,7 @@ def test_a_policy_follows_the_parameters_and_the_block(exact, french):
     assert moved.policy == "commitment" and moved.solve().welfare_loss() == direct.solve().welfare_loss()
     assert committed.with_policy("rule").solve().welfare_loss() == exact.solve().welfare_loss()
     table = mcnk.sweep(
-        french, {"alpha": [2, 5]}, ["welfare", "std"], kind="calvo", period="quarter",
+        french, {"alpha": [2, 5]}, ["welfare", "std"], block="calvo", period="quarter",
         parameters={"std_cost": 0.05}, policy="commitment",
     )  # fmt: skip
     assert table["welfare_loss"][1] == pytest.approx(direct.solve().welfare_loss())

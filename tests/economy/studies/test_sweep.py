@@ -26,7 +26,7 @@ def test_the_determinacy_map_of_calvo_is_the_taylor_principle(french):
         french,
         {"phi_pi": np.linspace(0, 1.2, 15), "phi_y": np.linspace(0.1, 9, 15)},
         "determinacy",
-        kind="calvo",
+        block="calvo",
     )
     calvo = mcnk.pricing_block(french, "calvo").coefficients
     principle = 8 * calvo["slope"] * (table["phi_pi"] - 1) + (1 - calvo["beta"]) * table["phi_y"] > 0
@@ -52,7 +52,7 @@ def test_executors_give_the_same_table(french, dask_client):
 
     def run(executor):
         over = {"trend_inflation": [0, 0.04, 0.08], "sigma": [1, 2]}
-        return mcnk.sweep(french, over, kind=["ped", "exact"], economy=economy, executor=executor)
+        return mcnk.sweep(french, over, block=["ped", "exact"], economy=economy, executor=executor)
 
     alone = run(None)
     with ThreadPoolExecutor(2) as pool:
