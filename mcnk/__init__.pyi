@@ -13,7 +13,6 @@ from .calibration.inputs import Parameters as Parameters
 from .calibration.result import Calibration as Calibration
 from .calibration.result import SectorCalibration as SectorCalibration
 from .calibration.sectors import Sectors as Sectors
-from .calibration.steady_state import SteadyState as SteadyState
 from .dynare.swapping.economy import read_economy as read_economy
 from .dynare.swapping.outcome import Swap as Swap
 from .dynare.swapping.swap import swap as swap
@@ -31,8 +30,6 @@ from .economy.studies.pricing import pricing_block as pricing_block
 from .economy.studies.rules import OptimalRule as OptimalRule
 from .economy.studies.rules import optimal_rule as optimal_rule
 from .economy.studies.sweep import sweep as sweep
-from .exact.sensitivity import slope_range as slope_range
-from .exact.solution import ExactSolution as ExactSolution
 from .export.write import export_block as export_block
 from .export.write import export_model as export_model
 from .files.inputs import read_moments as read_moments
@@ -44,6 +41,12 @@ from .inference.estimate import Estimate as Estimate
 from .inference.estimate import estimate as estimate
 from .inference.uncertainty import Uncertainty as Uncertainty
 from .inference.uncertainty import uncertainty as uncertainty
+from .linear.sensitivity import slope_range as slope_range
+from .linear.solution import ExactSolution as ExactSolution
+from .pricing.calvo_plus.steady_state import SteadyState as SteadyState
+from .pricing.hazard.gaps import Gaps as Gaps
+from .pricing.hazard.model import HazardModel as HazardModel
+from .pricing.multi_product.model import MultiProductModel as MultiProductModel
 from .quotes.measure import moments_from_quotes as moments_from_quotes
 from .quotes.result import QuoteMoments as QuoteMoments
 from .shocks.any_model import shock as shock
@@ -53,9 +56,6 @@ from .shocks.compare import compare_shocks as compare_shocks
 from .shocks.compare import shock_model as shock_model
 from .shocks.complementarity.kimball import kimball as kimball
 from .shocks.complementarity.response import complementarity_limits as complementarity_limits
-from .shocks.multi_product.model import MultiProductModel as MultiProductModel
 from .shocks.result import ShockResponse as ShockResponse
-from .shocks.single_product.gaps import Gaps as Gaps
-from .shocks.single_product.model import HazardModel as HazardModel
 from .solvers.gensys import GensysResult as GensysResult
 from .solvers.gensys import gensys as gensys

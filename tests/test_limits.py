@@ -14,7 +14,7 @@ def test_long_jacobians_equal_the_dense_ones(french, monkeypatch, method, comple
     parameters = replace(french.parameters, complementarity=complementarity, trend_inflation=0.1)
     call = getattr(mcnk.ExactSolution(mcnk.calibrate(parameters)), method)
     dense = call(900, "quarter")
-    monkeypatch.setattr("mcnk.exact.sequence._ALWAYS_DENSE", 0)
+    monkeypatch.setattr("mcnk.linear.sequence._ALWAYS_DENSE", 0)
     for name, matrices in call(900, "quarter").items():
         assert peak_error(*matrices.values(), *dense[name].values()) < 1e-9  # the kernels' own accuracy
 

@@ -16,9 +16,9 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.exact import equation_from_sum, exact_reduction, expected_costs, write_weighted_sum
 from mcnk.calibration.result import first_sector, weighted_sectors
 from mcnk.equations.system import Equation, System
-from mcnk.exact.dispersion import dispersion_kernel
-from mcnk.exact.reduction import DEFAULT_TOLERANCE, realise_tail
-from mcnk.exact.transforms import THRESHOLDS
+from mcnk.linear.dispersion import dispersion_kernel
+from mcnk.linear.reduction import DEFAULT_TOLERANCE, realise_tail
+from mcnk.pricing.calvo_plus.transforms import THRESHOLDS
 
 _TAG = "Price dispersion"
 _MEANINGS = {"dispersion": "log price dispersion, deviation from steady state"}

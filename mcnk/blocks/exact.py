@@ -30,8 +30,8 @@ from mcnk.blocks.ped import DEFAULT_INDEX, eigenvalue
 from mcnk.calibration.result import AnyCalibration, first_sector, weighted_sectors
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
-from mcnk.exact.kernels import Kernels, discrete_time_kernels, pooled_kernels
-from mcnk.exact.reduction import (
+from mcnk.linear.kernels import Kernels, discrete_time_kernels, pooled_kernels
+from mcnk.linear.reduction import (
     DEFAULT_TOLERANCE,
     MAX_ORDER,
     WORST_ERROR,
@@ -39,7 +39,7 @@ from mcnk.exact.reduction import (
     Reduction,
     reduce_to_states,
 )
-from mcnk.exact.transforms import THRESHOLDS, transforms_of
+from mcnk.pricing.calvo_plus.transforms import THRESHOLDS, transforms_of
 
 SLOPE_MEANING = {"reference_slope": "the PED's slope, which only sizes the cost shock"}
 _MEANINGS = MEANINGS | {

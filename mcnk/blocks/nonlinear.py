@@ -12,13 +12,13 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import SLOPE_MEANING, reference_slope
 from mcnk.calibration.result import Calibration
-from mcnk.calibration.steady_state import THRESHOLD_MEANINGS
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.parts import with_linear_approximation
 from mcnk.equations.system import System
-from mcnk.nonlinear.between import SectorDispersion
-from mcnk.nonlinear.dispersion import Dispersion
-from mcnk.nonlinear.firms import FEWEST_NODES, MAX_NODES, Firms, enough_nodes
+from mcnk.pricing.calvo_plus.nonlinear.between import SectorDispersion
+from mcnk.pricing.calvo_plus.nonlinear.dispersion import Dispersion
+from mcnk.pricing.calvo_plus.nonlinear.firms import FEWEST_NODES, MAX_NODES, Firms, enough_nodes
+from mcnk.pricing.calvo_plus.steady_state import THRESHOLD_MEANINGS
 
 FIRST_ORDER_NOTE = (
     "Responses and scenarios use the nonlinear block in full. Variances, rules, sweeps, pass-through and estimates use "

@@ -14,8 +14,8 @@ from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
 from mcnk.calibration.result import Calibration
-from mcnk.calibration.steady_state import SteadyState, process_and_distribution
 from mcnk.equations.system import Equation, System
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
 
 DEFAULT_INDEX = 2  # of the eigenfunction; without inflation, the first that moves the price level
 _EQUATIONS = (

@@ -17,7 +17,6 @@ from mcnk.base.errors import InputError, NoAnswerError, UnreachableMomentsError,
 from mcnk.base.numbers import checked_integer
 from mcnk.base.report import per_cent
 from mcnk.calibration import search
-from mcnk.calibration.distribution import Process
 from mcnk.calibration.inputs import (
     MAX_SIZE,
     Moments,
@@ -29,7 +28,8 @@ from mcnk.calibration.inputs import (
 from mcnk.calibration.regime_fit import fit_regimes
 from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, as_sectors
 from mcnk.calibration.sectors import Sectors, for_each_sector
-from mcnk.calibration.steady_state import (
+from mcnk.pricing.calvo_plus.distribution import Process
+from mcnk.pricing.calvo_plus.steady_state import (
     SteadyState,
     process_and_distribution,
     settings_of,

@@ -20,9 +20,14 @@ import numpy as np
 from scipy.optimize import brentq, root
 
 from mcnk.base.arrays import Array
-from mcnk.calibration.distribution import Process, stationary_distribution
-from mcnk.calibration.firm import balance_barriers, optimal_band, reset_and_barrier_costs, root_of_increasing
 from mcnk.calibration.inputs import MAX_FREE_SHARE
+from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
+from mcnk.pricing.calvo_plus.firm import (
+    balance_barriers,
+    optimal_band,
+    reset_and_barrier_costs,
+    root_of_increasing,
+)
 
 _LEAST_NU, _MOST_NU = 1e-7, 1e6  # the range searched, as multiples of Regimes._nu_scale
 # Added to the unknowns: the solver's steps and tolerance are relative, and a log may be near 0.

@@ -9,7 +9,7 @@ from mcnk.base.numbers import Percentage
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.inputs import Moments, Parameters, checked_inflation, moments_by_name
 from mcnk.calibration.sectors import UNNAMED, Sectors, for_each_sector, if_single_sector
-from mcnk.calibration.steady_state import SteadyState, band_table, steady_state
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, band_table, steady_state
 
 MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
 

@@ -20,8 +20,8 @@ from math import exp, log, sqrt, tanh
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar, root
 
-from mcnk.calibration.distribution import Process, stationary_distribution
-from mcnk.calibration.firm import balance_barriers, reset_and_barrier_costs, root_of_increasing
+from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
+from mcnk.pricing.calvo_plus.firm import balance_barriers, reset_and_barrier_costs, root_of_increasing
 
 MAX_DRIFT = 1e7
 MONOTONE_BELOW = 0.45  # a margin below the drift at which kurtosis stops rising along the curve

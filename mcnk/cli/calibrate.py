@@ -111,7 +111,7 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
     # Phillips slope at several such shares, unless the model is Calvo's, which has no menu cost.
     has_second_regime = calibration.targets and calibration.targets.second_regime
     if has_second_regime and parameters.menu_cost:
-        from mcnk.exact.sensitivity import EXPLANATION, slope_rows
+        from mcnk.linear.sensitivity import EXPLANATION, slope_rows
 
         slope_range = slope_rows(calibration)
         data["slope_range"] = slope_range
@@ -161,7 +161,7 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     ped_table = Table(header=(f"PED, {request.period}ly", *coefficient_names), rows=ped_rows)
     parts = [*calibration._report().parts, ped_table]
     if slope_ranges:
-        from mcnk.exact.sensitivity import EXPLANATION
+        from mcnk.linear.sensitivity import EXPLANATION
 
         parts += [EXPLANATION, Table.of_rows(slope_ranges)]
     data = {"name": calibration.name, "sectors": sectors, "pricing_loss": pricing_loss(calibration)}

@@ -10,9 +10,9 @@ from mcnk.base.errors import InputError
 from mcnk.base.numbers import spells_infinity
 from mcnk.calibration.inputs import Parameters
 from mcnk.files.keyed import checked_table
-from mcnk.shocks.single_product.fit import with_optimal_band
-from mcnk.shocks.single_product.gaps import Band
-from mcnk.shocks.single_product.model import HazardModel, PowerHazard
+from mcnk.pricing.hazard.fit import with_optimal_band
+from mcnk.pricing.hazard.gaps import Band
+from mcnk.pricing.hazard.model import HazardModel, PowerHazard
 
 
 def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:

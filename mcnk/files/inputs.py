@@ -28,7 +28,7 @@ from mcnk.files.text import PathLike, shipped_folder, shipped_moments_file
 from mcnk.files.writing import STORED_ENDINGS, checked_ending, json_text, write_atomically
 
 if TYPE_CHECKING:
-    from mcnk.shocks.single_product.model import HazardModel
+    from mcnk.pricing.hazard.model import HazardModel
 
 FORMAT = 2
 _UNCLEAR_INFLATION = 0.5  # from here on, a bare number may well be meant in per cent

@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcnk.base.arrays import Array
-from mcnk.calibration.noise import price_change_densities
 from mcnk.calibration.result import Calibration, require_one_sector
-from mcnk.calibration.steady_state import process_and_distribution
 from mcnk.plot import style
+from mcnk.pricing.calvo_plus.noise import price_change_densities
+from mcnk.pricing.calvo_plus.steady_state import process_and_distribution
 
 
 def gaps(calibration: Calibration, ax: Any = None) -> Axes:

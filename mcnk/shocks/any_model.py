@@ -21,13 +21,13 @@ from mcnk.base.numbers import checked_in_range
 from mcnk.calibration.inputs import SHARED_SETTINGS
 from mcnk.calibration.result import Calibration, SectorCalibration
 from mcnk.calibration.sectors import for_each_sector
+from mcnk.pricing.hazard.gaps import Gaps
+from mcnk.pricing.hazard.model import HazardModel
+from mcnk.pricing.hazard.response import Experiment, single_product_response
+from mcnk.pricing.multi_product.model import MultiProductModel
+from mcnk.pricing.multi_product.response import multi_product_response
 from mcnk.shocks.complementarity.response import checked_horizon, strategic_response
-from mcnk.shocks.multi_product.model import MultiProductModel
-from mcnk.shocks.multi_product.response import multi_product_response
 from mcnk.shocks.result import ShockResponse, checked_times
-from mcnk.shocks.single_product.gaps import Gaps
-from mcnk.shocks.single_product.model import HazardModel
-from mcnk.shocks.single_product.response import Experiment, single_product_response
 
 PricingModel: TypeAlias = Calibration | SectorCalibration | HazardModel | MultiProductModel
 

@@ -21,11 +21,11 @@ from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import MAX_PRODUCTS, Moments, refuse_several_changes_a_period
 from mcnk.calibration.result import MODELS, Calibration
+from mcnk.pricing.hazard.fit import power_hazard
+from mcnk.pricing.hazard.model import HazardModel
+from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.shocks.any_model import shock
-from mcnk.shocks.multi_product.model import MultiProductModel
 from mcnk.shocks.result import ShockResponse
-from mcnk.shocks.single_product.fit import power_hazard
-from mcnk.shocks.single_product.model import HazardModel
 
 SHOCK_MODELS = ("calvo", "golosov-lucas", "calvo-plus", "hazard", "multi-product")
 # The mean price change over its std. Up to here, ignoring it moves Calvo-plus output after a 5% shock by a tenth

@@ -13,7 +13,7 @@ from mcnk.blocks.dispersion import with_dispersion
 from mcnk.economy.first_order.dynamics import solve_first_order
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import Equation, System
-from mcnk.exact.dispersion import dispersion_kernel
+from mcnk.linear.dispersion import dispersion_kernel
 from mcnk.solvers.toeplitz import cut_or_pad
 
 COST = ("cost = 0.9*cost(-1) + e", "price = price(-1) + pinf", "mc = cost - price")

@@ -23,7 +23,7 @@ def simulate(calibration, periods, kind="ped"):
 
 def evaluate(calibration, data, observe=OBSERVE, **options):
     return mcnk.estimate(
-        calibration, data, observe, "quarter", **{"parameters": TRUTH, "free": [], "kind": "ped"} | options
+        calibration, data, observe, "quarter", **{"parameters": TRUTH, "free": [], "block": "ped"} | options
     )
 
 

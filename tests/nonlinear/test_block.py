@@ -18,7 +18,7 @@ from mcnk.equations.derivatives import constant_value
 from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.syntax import Sum, parse, parse_equation
 from mcnk.equations.system import System
-from mcnk.nonlinear.between import SectorDispersion
+from mcnk.pricing.calvo_plus.nonlinear.between import SectorDispersion
 
 CASES = json.loads((DATA / "nonlinear.json").read_text())["cases"]
 PATHS = [(case, response) for case in CASES for response in case["responses"]]

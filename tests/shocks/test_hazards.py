@@ -8,7 +8,7 @@ import pytest
 from scipy.special import ai_zeros, log_ndtr
 
 import mcnk
-from mcnk.shocks.single_product.fit import with_optimal_band
+from mcnk.pricing.hazard.fit import with_optimal_band
 
 
 def banded(half, hazard=0, nu=0.005, **options):

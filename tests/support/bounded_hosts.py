@@ -36,4 +36,4 @@ def write_host(
 
 def model_of(path, calibration, kind="exact", **options):
     economy = mcnk.read_economy(path, inflation="p", theta="stick", units="fraction", **options)
-    return mcnk.Model(mcnk.pricing_block(calibration, block, "quarter"), economy)
+    return mcnk.Model(mcnk.pricing_block(calibration, kind, "quarter"), economy)

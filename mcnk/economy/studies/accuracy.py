@@ -29,7 +29,7 @@ from mcnk.calibration.result import AnyCalibration, first_sector
 from mcnk.economy.hosts.cost_paths import block_passthrough
 from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.studies.passthrough import passthrough
-from mcnk.exact import sequence
+from mcnk.linear import sequence
 
 _YEARS = 10
 _SHOCKS = ("monetary", "cost")

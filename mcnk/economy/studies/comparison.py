@@ -10,8 +10,9 @@ from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.choose import build_block
 from mcnk.economy.hosts.instrument import check_has_instrument
-from mcnk.economy.models.model import checked_model, (
+from mcnk.economy.models.model import (
     Model,
+    checked_model,
     simulator_of,
     with_checked_policy,
     without_floor,

@@ -15,7 +15,7 @@ from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration, as_sectors
 from mcnk.economy.hosts.roles import main_variables
 from mcnk.economy.models.model import Model, simulator_of
-from mcnk.exact import sequence
+from mcnk.linear import sequence
 
 _SHOCKS = ("monetary", "cost")
 _LONGEST_TEST = 1500  # periods

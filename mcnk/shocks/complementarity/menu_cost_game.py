@@ -22,8 +22,8 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.exact import kernels
-from mcnk.exact.transforms import MenuCostTransforms
+from mcnk.linear import kernels
+from mcnk.pricing.calvo_plus.transforms import MenuCostTransforms
 from mcnk.shocks.complementarity.equilibrium import RESET, Equilibrium, Paths, first_jumps_of
 from mcnk.solvers import toeplitz
 from mcnk.solvers.laplace import inverse_laplace

@@ -11,16 +11,16 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.calibration import firm
-from mcnk.calibration.distribution import Process
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.calibration.result import Calibration, require_one_sector
-from mcnk.calibration.steady_state import SteadyState, process_and_distribution
-from mcnk.exact.transforms import THRESHOLDS, MenuCostTransforms
+from mcnk.pricing.calvo_plus.distribution import Process
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
+from mcnk.pricing.calvo_plus.transforms import THRESHOLDS, MenuCostTransforms
+from mcnk.pricing.hazard.model import HazardModel, policy_of
 from mcnk.shocks.complementarity.calvo_game import CalvoGame
 from mcnk.shocks.complementarity.menu_cost_game import MenuCostGame
 from mcnk.shocks.result import ShockResponse, table_over_time
-from mcnk.shocks.single_product.model import HazardModel, policy_of
 
 _CALVO_KURTOSIS = 6.0
 

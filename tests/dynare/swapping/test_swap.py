@@ -45,7 +45,8 @@ def swap(cli, tmp_path):
             pytest.skip("Dynare's macro processor is not installed")
         inflation, theta = HOSTS[host]
         line = f"swap {host}.mod {source} --inflation {inflation} --theta {theta} -o new.mod --json"
-        return cli(line, *options, status=status)
+        found = cli(line, *options, status=status)
+        return found if status else found | found["curves"][0]
 
     return run
 
@@ -284,7 +285,7 @@ def test_rivals_are_listed_with_the_option_that_settles_it(swap, cli):
     line = f"swap plain.mod {FRENCH} --inflation p --theta 0.75"
     said = cli(line, status=2).stderr
     assert "--equation '6'" in said and "--equation '9'" in said
-    assert cli(f"{line} --equation 6 --json")["beta"] == 0.99
+    assert cli(f"{line} --equation 6 --json")["curves"][0]["beta"] == 0.99
 
 
 def in_memory(cli, host, *options, status=0):

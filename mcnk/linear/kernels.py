@@ -1,0 +1,236 @@
+"""The exact solution on a grid of times, as the tails of its step responses.
+
+A tail is a long-run gain less a step response, so it dies out, and long-run neutrality holds however short
+it is cut. With N the firms' target price, X the thresholds, and d a first difference:
+
+    X(t) = N(t) + sum over j of forward[j] dN(t + 1 + j)
+    (price level, frequency)(t) = gains X(t) - initial[t] X(0) - sum over j < t of backward[j] dX(t - j)
+
+The aggregates are the price level and the frequency. ``gains`` holds each threshold's long-run effect on them. The
+three kernels are tails: ``forward`` of the thresholds' response to a later change in the target, ``backward`` of the
+aggregates' to an earlier change in the thresholds, and ``initial`` of theirs to the jump at time 0.
+
+The thresholds are three price gaps: the lower and upper barriers, where a firm pays to change its price, and the
+reset point that it then chooses. The frequency is that of price changes, and ``transforms`` are the solution's
+Laplace transforms.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcnk.base.arrays import Array
+from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
+from mcnk.pricing.calvo_plus.transforms import Transforms
+from mcnk.solvers import toeplitz
+from mcnk.solvers.laplace import inverse_laplace
+
+MAX_STEPS = 400_000
+# Positions among the aggregates, and among the three tails of ``tail_transform``.
+PRICE_LEVEL, FREQUENCY = range(2)
+_THRESHOLD_TAIL, _PRICE_TAIL, _FREQUENCY_TAIL = range(3)
+_AGGREGATE_TAILS = slice(_PRICE_TAIL, None)
+_NEGLIGIBLE = 1e-9  # a tail is cut off once it is this share of its scale
+_INVERSION_TOLERANCE = 1e-11  # the absolute error allowed in inverting a Laplace transform
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """The three kernels and the long-run gains of the module's equations.
+
+    ``forward`` is (steps, thresholds), ``gains`` (2, thresholds), and the others (steps, 2, thresholds). The axis
+    of length 2 is the price level and then the frequency.
+    """
+
+    forward: Array
+    backward: Array
+    initial: Array
+    gains: Array
+
+    def __len__(self) -> int:
+        return len(self.forward)
+
+    def thresholds(self, target: Array) -> Array:
+        """Return the thresholds' paths, given a target that stays at its last value."""
+        changes_ahead = np.diff(target, append=target[-1])
+        # ``sum_over_future`` is the sum over j of kernel[j] path[t + j], and changes_ahead[t] is dN(t + 1).
+        return target[:, None] + toeplitz.sum_over_future(self.forward, changes_ahead[:, None])
+
+    def aggregates(self, thresholds: Array, rows: slice = slice(None)) -> Array:
+        """Return the paths of the price level and the frequency, one column each, by the module's second equation.
+
+        ``thresholds`` is (steps, thresholds), and ``rows`` picks which of the two aggregates to compute.
+        """
+        changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
+        # The sum over j of backward[j] changes[t - j], by step, aggregate and threshold. changes[0] is 0, so j < t.
+        lag_by_threshold = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None])
+        lag_behind_changes = lag_by_threshold.sum(axis=2)
+        long_run = thresholds @ self.gains[rows].T
+        lag_behind_jump = toeplitz.cut_or_pad(self.initial[:, rows] @ thresholds[0], len(thresholds))
+        return long_run - lag_behind_changes - lag_behind_jump
+
+    def price_level(self, target: Array) -> Array:
+        """Return the path of the price level, given the target's."""
+        return self.aggregates(self.thresholds(target), rows=slice(PRICE_LEVEL + 1))[:, PRICE_LEVEL]
+
+    def frictionless_price(self, cost: Array, complementarity: float) -> Array:
+        """Return the path of the firms' target price: (1 - complementarity) nominal cost + complementarity price
+        level.
+        """
+        if complementarity == 0:
+            return cost
+        self.check_determinate(complementarity)
+        # The price level itself follows from the target, so the target is a fixed point.
+        return toeplitz.fixed_point(
+            linear_map=lambda target: complementarity * self.price_level(target),
+            constant=(1 - complementarity) * cost,
+        )
+
+    def steps_that_matter(self, complementarity: float) -> int:
+        """Return how many steps past a date still matter for it. Complementarity lengthens the reach."""
+        # Under Calvo with no discounting, complementarity c multiplies the rate of decay by sqrt(1 - c). That serves as
+        # a rule of thumb for menu costs too. A negative c is not allowed to shorten the reach.
+        return math.ceil(len(self) / math.sqrt(min(1, 1 - complementarity)))
+
+    def level_weights(self, length: int) -> tuple[Array, Array]:
+        """Return the weights of future targets in the thresholds, and of past thresholds in the aggregates.
+
+        These are the kernels for levels rather than changes, with ``length`` lags: ``future`` is (length,
+        thresholds), and ``past`` is (length, 2, thresholds).
+        """
+        forward = toeplitz.cut_or_pad(self.forward, length)
+        backward = toeplitz.cut_or_pad(self.backward, length)
+        # A weight is the fall in a tail from one lag to the next. Before lag 0, a tail is the whole long-run gain.
+        future = -np.diff(forward, axis=0, prepend=1)
+        past = -np.diff(backward, axis=0, prepend=self.gains[None])
+        return future, past
+
+    def check_determinate(self, complementarity: float) -> None:
+        """Refuse a complementarity at which cycles in prices sustain themselves, by the winding number.
+
+        That is the number of turns that 1 - complementarity times the price level's response to the target makes
+        around zero, over all cycle lengths. A unique equilibrium needs none.
+        """
+        # Padding with zeros to 8 times the reach, a rule of thumb, makes the frequencies close enough to follow the
+        # angle.
+        future, past = self.level_weights(8 * self.steps_that_matter(complementarity))
+        # The complex factor from a wave in the target to the wave in the price level, at frequencies from 0 to pi: the
+        # transform of ``past`` times the conjugate of that of ``future``, summed over the thresholds.
+        feedback = toeplitz.Product(lower=past[:, PRICE_LEVEL], upper=future).fourier_transform()
+        angles = np.unwrap(np.angle(1 - complementarity * feedback))
+        # At frequency pi the feedback is real, so the last angle is a multiple of pi. Only 0 means no turn.
+        if abs(angles[-1]) > math.pi / 2:
+            raise NoUniqueEquilibriumError(
+                f"no unique equilibrium: at a complementarity of {complementarity:g} and this trend inflation, "
+                "waves of price changes sustain themselves under a given path of nominal cost. A model with a "
+                "policy rule can still have one."
+            )
+
+
+def discrete_time_kernels(transforms: Transforms, step: float) -> Kernels:
+    """Return the kernels of a discrete-time model whose period is ``step`` years.
+
+    Thresholds are set at the start of a period and held. Prices are read at its end, and the frequency is its
+    average. This is the PED's timing, and gives textbook Calvo as the menu cost grows.
+    """
+    at_ends, averages = _tails(transforms, step)
+    backward = np.stack([at_ends[:, _PRICE_TAIL], averages[:, _FREQUENCY_TAIL]], axis=1)
+    return Kernels(
+        forward=at_ends[:, _THRESHOLD_TAIL], backward=backward, initial=backward, gains=transforms.gains
+    )
+
+
+def continuous_time_kernels(transforms: Transforms, step: float) -> Kernels:
+    """Return the kernels for continuous time, on a grid of ``step`` years.
+
+    Paths are straight between grid points, after a jump at time 0. The frequency at 0 is left out.
+    """
+    at_ends, averages = _tails(transforms, step)
+    # At time 0 nothing has responded yet, so the tail is the whole gain.
+    at_starts = np.concatenate([transforms.gains[None], at_ends[:-1, _AGGREGATE_TAILS]])
+    return Kernels(
+        forward=averages[:, _THRESHOLD_TAIL],
+        backward=averages[:, _AGGREGATE_TAILS],
+        initial=at_starts,
+        gains=transforms.gains,
+    )
+
+
+def cell_averaged_kernels(transforms: Transforms, step: float, max_steps: int) -> Kernels:
+    """Return kernels for paths that are constant within each step, and read as averages. Keep up to ``max_steps``."""
+    _, averages = _tails(transforms, step, max_steps)
+    backward = averages[:, _AGGREGATE_TAILS]
+    return Kernels(
+        forward=averages[:, _THRESHOLD_TAIL], backward=backward, initial=backward, gains=transforms.gains
+    )
+
+
+def pooled_kernels(sectors: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
+    """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
+    length = max(len(sector) for sector in sectors)
+    forward, backward, initial, gains = [], [], [], []
+    for sector, weight in zip(sectors, weights, strict=True):
+        forward.append(toeplitz.cut_or_pad(sector.forward, length))
+        backward.append(weight * toeplitz.cut_or_pad(sector.backward, length))
+        initial.append(weight * toeplitz.cut_or_pad(sector.initial, length))
+        gains.append(weight * sector.gains)
+    # The last axis counts the thresholds.
+    return Kernels(
+        forward=np.hstack(forward),
+        backward=np.dstack(backward),
+        initial=np.dstack(initial),
+        gains=np.hstack(gains),
+    )
+
+
+def tail_transform(transforms: Transforms, z: Array) -> Array:
+    """Return the tails' Laplace transforms at z, by z, tail (thresholds, price level, frequency) and threshold.
+
+    Each is (long-run gain - transfer function)/z. The thresholds' own gain is 1.
+    """
+    # The transfer functions: from the target to the thresholds, by z and threshold, and from the thresholds to the
+    # aggregates, by z, aggregate and threshold.
+    of_thresholds = 1 - transforms.thresholds(z)[:, None]
+    of_aggregates = transforms.gains - transforms.aggregates(z)
+    return np.concatenate([of_thresholds, of_aggregates], axis=1) / z[:, None, None]
+
+
+def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> tuple[Array, Array]:
+    """Return the tails at the end of each step, and their averages over it, until they have died out.
+
+    Each is (steps, 3, 3): by step, by tail (thresholds, price level, frequency) and by threshold.
+    """
+
+    def with_integrals(z: Array) -> Array:
+        """Return the Laplace transforms of the tails and of their integrals over time."""
+        tails = tail_transform(transforms, z)
+        return np.stack([tails, tails / z[:, None, None]], axis=1)
+
+    # ``decay_rate`` is roughly the yearly rate at which the tails die out. The first try runs until exp(-decay_rate t)
+    # has fallen to exp(-24) = 4e-11, safely below _NEGLIGIBLE, and each later one twice as far.
+    steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
+    steps = int(min(steps, max_steps))
+    while steps <= MAX_STEPS:
+        ends_of_steps = step * np.arange(1, steps + 1)
+        # ``oscillation_scale`` tells the inversion how long the waves that trend inflation causes can last.
+        values = inverse_laplace(
+            with_integrals,
+            ends_of_steps,
+            transforms.oscillation_scale,
+            absolute_tolerance=_INVERSION_TOLERANCE,
+        )
+        at_ends, integrals = values[:, 0], values[:, 1]
+        averages = np.diff(integrals, axis=0, prepend=0) / step
+        # The thresholds and the price level move about one for one with cost; the frequency has its own scale.
+        frequency_scale = abs(averages[:, _FREQUENCY_TAIL]).max() + abs(transforms.gains[FREQUENCY]).max()
+        negligible = _NEGLIGIBLE * np.array([1, 1, frequency_scale]) + _INVERSION_TOLERANCE
+        last_twentieth = at_ends[-1 - steps // 20 :]  # not one step, at which a tail may only be crossing 0
+        has_died_out = (abs(last_twentieth).max(axis=(0, 2)) <= negligible).all()
+        if has_died_out or steps == max_steps:
+            return at_ends, averages
+        steps = int(min(2 * steps, max_steps))
+    raise NoAnswerError(
+        f"shocks take over {MAX_STEPS:,} steps to die out at these parameters, which is the limit."
+    )

@@ -1,0 +1,145 @@
+"""How much the Phillips curve of a two-regime fit hangs on its free share.
+
+Such a fit matches the frequency of price changes at two rates of trend inflation. The free share is the share of
+price changes that pay no menu cost: their yearly rate, zeta, over the frequency.
+"""
+
+import contextlib
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, warn
+from mcnk.calibration.adjust import at_same_inflation
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.regime_fit import regimes_of
+from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
+from mcnk.linear.kernels import discrete_time_kernels
+from mcnk.linear.sequence import determines_inflation, real_jacobians
+from mcnk.pricing.calvo_plus.transforms import transforms_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EXPLANATION = (
+    "The data leave the free share open, and the slope hangs on it. impact is quarterly inflation per unit "
+    "of a real-cost shock with a persistence of 0.8, in the exact solution; slope is that of the Calvo curve "
+    "with the same impact."
+)
+_PERSISTENCE = 0.8
+_QUARTERS = 80  # by when the shock has fallen to 0.8^80 = 2e-8 of its size
+_TRIES_NEAR_TOP = 8
+
+
+def slope_range(calibration: Calibration) -> "pd.DataFrame":
+    """Tabulate a two-regime calibration's quarterly slope over the free shares that fit.
+
+    Returns
+    -------
+    A DataFrame with a row for each ``free_share``. ``impact`` is quarterly inflation per unit of a real-cost shock of
+    persistence 0.8, ``slope`` the Calvo slope that gives it, and ``kurtosis`` the model's. ``fit`` is "chosen" in the
+    calibration's own row. If the moments have a kurtosis, the last row fits that in place of the second regime.
+
+    Examples
+    --------
+    >>> table = mcnk.slope_range(mcnk.calibrate(mcnk.read_moments("us.yaml")))
+    >>> round(float(table.set_index("free_share").loc[0.5, "impact"]), 1)
+    6.6
+    """
+    import pandas as pd
+
+    return pd.DataFrame(slope_rows(calibration))
+
+
+def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
+    """Fit the moments again at several free shares, and return each fit's Phillips slope as a row of
+    ``slope_range``.
+    """
+    targets = require_one_sector(calibration).targets  # the moments fitted, or None if parameters were given
+    check_complementarity(calibration)  # a Phillips curve needs it below 1
+    if not (targets and targets.second_regime and calibration.parameters.menu_cost):
+        raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
+    chosen_share = _free_share(calibration)
+    largest_share = regimes_of(targets).largest_share()
+    if largest_share is None:  # no share reaches the second regime's frequency
+        largest_share = 0.0
+    # A whole number of per cent, at least half a point below the largest share, so that a fit exists.
+    top = math.floor(100 * largest_share - 0.5) / 100
+    shares = {chosen_share} | {share for share in (0.0, 0.25, 0.5, 0.75) if share < top}
+    attempts = []
+    for share in sorted(shares):
+        label = "chosen" if share == chosen_share else "two regimes"
+        attempts.append(_refitted_row(label, calibration, share))
+    attempts.append(_highest_share_row(calibration, top, above=max(shares)))
+    if targets.kurtosis:
+        attempts.append(_refitted_row("kurtosis", calibration, share=None))
+    rows = [row for row in attempts if row is not None]
+    if not any(row["fit"] == "chosen" for row in rows):
+        warn(
+            "at this free share and trend inflation the Phillips curve has no slope: real marginal cost does not "
+            "determine inflation, or moves it the other way. A model with a policy rule can still be solved."
+        )
+    return rows
+
+
+def _highest_share_row(calibration: Calibration, top: float, above: float) -> dict[str, Any] | None:
+    """Return the row of the highest free share that has a slope, stepping down from ``top`` while the share
+    exceeds ``above``. Return None if none is found.
+
+    Near the top, costs have so little noise that real marginal cost no longer determines inflation.
+    """
+    for step in range(_TRIES_NEAR_TOP):
+        share = round(top - 0.01 * step, 2)
+        if share <= above:
+            break
+        row = _refitted_row("two regimes", calibration, share)
+        if row:
+            return row
+    return None
+
+
+def _refitted_row(label: str, calibration: Calibration, share: float | None) -> dict[str, Any] | None:
+    """Return one row of ``slope_range``, with ``label`` as its fit, or None if there is no fit or no positive slope.
+
+    The moments are fitted at the free ``share`` or, if that is None, to their kurtosis.
+    """
+    assert calibration.targets
+    moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
+    if share is None:
+        moments = replace(moments, second_regime=None)
+    with contextlib.suppress(NoAnswerError), collect_warnings():  # a trial fit's warnings are dropped
+        fitted = calibrate(moments)
+        # The fit is at the moments' trend inflation. Repeat any at_inflation that the user applied since.
+        at_users_inflation = at_same_inflation(fitted, calibration)
+        impact = _inflation_on_impact(at_users_inflation)
+        if math.isnan(impact) or impact <= 0:
+            return None
+        quarterly_beta = math.exp(-moments.discount_rate / 4)
+        return {
+            "fit": label,
+            "free_share": _free_share(fitted),
+            "slope": impact * (1 - _PERSISTENCE * quarterly_beta),  # Calvo: impact = slope/(1 - beta rho)
+            "impact": impact,
+            "kurtosis": fitted.steady_state.kurtosis,
+        }
+    return None
+
+
+def _free_share(calibration: Calibration) -> float:
+    """Return zeta over the frequency before any ``at_inflation``, rounded so that a fit at 0.25 gives just 0.25."""
+    return round(calibration.parameters.zeta / calibration.sample_frequency, 12)
+
+
+def _inflation_on_impact(calibration: Calibration) -> float:
+    """Return the first quarter's inflation per unit of the cost shock, or NaN if cost does not determine it."""
+    # The firms' responses in continuous time, as Laplace transforms, and then by quarter.
+    transforms = transforms_of(calibration.steady_state)
+    kernels = discrete_time_kernels(transforms, step=1 / 4)
+    if not determines_inflation(kernels):
+        return math.nan
+    # Entry [t, s] is the response of inflation in quarter t to real marginal cost in quarter s.
+    inflation_jacobian, _ = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)
+    cost_path = _PERSISTENCE ** np.arange(_QUARTERS)
+    return float(inflation_jacobian[0] @ cost_path)

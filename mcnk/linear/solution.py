@@ -1,0 +1,279 @@
+"""The exact first-order solution, as users call it.
+
+A gap is a log price less its frictionless level. The thresholds are three price gaps: the lower and upper
+barriers, where a firm pays to change its price, and the reset point that it then chooses. The frequency is that
+of price changes.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from mcnk.base.arrays import Array, checked_array
+from mcnk.base.errors import InputError, NoAnswerError
+from mcnk.base.numbers import checked_in_range, checked_integer
+from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
+from mcnk.base.report import Printable, Report
+from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
+from mcnk.linear import kernels, modes, sequence
+from mcnk.pricing.calvo_plus.transforms import LOWER, THRESHOLDS, UPPER, MenuCostTransforms, transforms_of
+from mcnk.solvers.laplace import inverse_laplace
+
+_UNITS = dict.fromkeys((*THRESHOLDS, "price_level"), "log deviation from trend") | {
+    "fpa": "price changes per product per year, deviation from steady state"
+}
+_MAX_JACOBIAN = 10_000  # periods
+_STEPS_PER_DECAY = 400  # grid steps in the time that the fastest response takes to fall by a factor of e
+_MAX_GRID = 60_000  # steps
+_MAX_REFINED_GRID = 4 * _MAX_GRID
+_GRID_TOLERANCE = 1e-3  # as a share of the peak
+
+
+class ExactSolution(Printable):
+    """How firms and prices respond to nominal marginal cost, to first order and with no other approximation.
+
+    This is Proposition 1, Theorem 1 and Proposition 2 of Adams (2026), with the series summed. The cost
+    path is a surprise at time 0, and known from then on.
+
+    Cost, the thresholds (``lower``, ``reset``, ``upper``) and ``price_level`` are log deviations from trend.
+    ``inflation`` is per period, and ``fpa`` is the change in the number of price changes per product per year.
+
+    Examples
+    --------
+    >>> france = mcnk.calibrate(mcnk.read_moments("french.yaml"))
+    >>> paths = mcnk.ExactSolution(france).paths([0.01] * 12, period="month")  # cost rises by 1% for good
+    >>> round(float(paths["price_level"].iloc[-1]), 4)  # after a year
+    0.0089
+    """
+
+    def __init__(self, calibration: Calibration) -> None:
+        self._calibration = require_one_sector(calibration)
+        check_complementarity(calibration)
+        self._complementarity = calibration.parameters.complementarity
+        # The solution in continuous time, as Laplace transforms: a MenuCostTransforms, unless the firms are Calvo's.
+        self._transforms = transforms_of(calibration.steady_state)
+
+    def paths(self, cost: ArrayLike, period: str = "month") -> pd.DataFrame:
+        """Return the thresholds, the price level and the frequency, period by period.
+
+        ``cost`` is log nominal marginal cost in each period. It stays at its last value for ever after,
+        so a path that should die out must be long enough to do so.
+        """
+        cost = checked_array("cost", cost, longest=kernels.MAX_STEPS)
+        period = checked_period(period)
+        period_kernels = self._period_kernels(period)
+        # Firms look ahead, so the last cost is repeated for as many periods as still matter. They are cut off below.
+        extra_periods = period_kernels.steps_that_matter(self._complementarity)
+        extended_cost = np.pad(cost, (0, extra_periods), mode="edge")
+        # The price that firms would set with no menu cost: the cost, mixed with the price level by complementarity.
+        frictionless_price = period_kernels.frictionless_price(extended_cost, self._complementarity)
+        thresholds = period_kernels.thresholds(frictionless_price)
+        price_level_and_frequency = period_kernels.aggregates(thresholds)
+        values = np.hstack([thresholds, price_level_and_frequency])[: len(cost)]
+        return self._as_table(values, pd.RangeIndex(len(cost), name=period), period)
+
+    def continuous_paths(self, cost: Callable[[float], float], times: ArrayLike) -> pd.DataFrame:
+        """Return the thresholds, the price level and the frequency in continuous time, at positive ``times`` in
+        years.
+
+        ``cost`` gives log nominal marginal cost at any time from 0 on. The convolutions are taken on two
+        fine grids and extrapolated. ``attrs["error"]`` is the gap between the two, as a share of the peak;
+        it is tiny for a smooth path. The grids are refined until it is under 0.1%, or else the path is refused.
+        """
+        times = positive_times(times)
+        if not callable(cost):
+            raise InputError("cost must be a function of time in years. For a list of values, use paths.")
+        transforms = self._transforms
+        step, steps = self._fine_grid(times.max())
+
+        def aggregate_tail_transforms(z: Array) -> Array:
+            # A tail is a step response's distance from its long run. The axes are z, the responding variable
+            # (thresholds, price level, frequency) and the threshold. Keep the price level and the frequency.
+            return kernels.tail_transform(transforms, z)[:, 1:]
+
+        # oscillation_scale tells the inversion how fast a response can oscillate under trend inflation.
+        tails = inverse_laplace(
+            aggregate_tail_transforms, times, transforms.oscillation_scale, absolute_tolerance=1e-11
+        )
+        while True:
+            costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], longest=steps + 1)
+            fine = self._solve_on_grid(costs, step, times, tails)
+            coarse = self._solve_on_grid(costs[::2], 2 * step, times, tails)
+            cost_peak = abs(costs).max() if costs.any() else 1  # so as not to divide by zero
+            # The cost's peak is a floor, so that a column that hardly moves shows no large relative error.
+            peaks = np.maximum(abs(fine).max(axis=0), cost_peak)
+            errors = (abs(fine - coarse) / peaks).max(axis=1)  # by time
+            if errors.max() <= _GRID_TOLERANCE:
+                break
+            if 2 * steps > _MAX_REFINED_GRID:
+                raise NoAnswerError(
+                    f"the cost path changes so abruptly that at {times[errors.argmax()]:g} years the paths hold only "
+                    f"to {100 * errors.max():.2g}% of their peak. Ask for times further from its jumps, smooth them, "
+                    "or use paths."
+                )
+            step, steps = step / 2, 2 * steps
+        extrapolated = fine + (fine - coarse) / 3  # Richardson's, for an error of order step^2
+        table = self._as_table(extrapolated, pd.Index(times, name="years"), period="year")
+        table.attrs["error"] = float(errors.max())
+        return table
+
+    def density(
+        self, times: ArrayLike, persistence: float = 0.9, gaps: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """Return the change in the density of gaps, one row a gap and one column a time in years.
+
+        The cost path is ``persistence ** years``. The density jumps at the reset point, and at a time of 0
+        it has moved only at the three thresholds, so ``times`` must be positive.
+        """
+        transforms, decay = self._checked_transforms_and_decay("the density", persistence)
+        times = positive_times(times)
+        reset = self._calibration.steady_state.reset
+        lower, upper = reset + transforms.points[[LOWER, UPPER]]  # points are measured from the reset point
+        gaps = np.linspace(lower, upper, 200) if gaps is None else checked_array("gaps", gaps, longest=5000)
+        if gaps.min() < lower - 1e-12 or gaps.max() > upper + 1e-12:
+            raise InputError(f"gaps must lie inside the band, from {lower:g} to {upper:g}.")
+        # Each threshold follows the cost path exp(-decay t), times a constant. These are the three constants.
+        threshold_moves = transforms.threshold_moves(decay)
+        offsets = gaps - reset
+
+        def density_transform(z: Array) -> Array:
+            # 1/(z + decay) is the Laplace transform of the cost path.
+            return transforms.density(z, offsets, threshold_moves) / (z + decay)[:, None]
+
+        values = inverse_laplace(
+            density_transform, times, transforms.oscillation_scale, absolute_tolerance=1e-9
+        )
+        return pd.DataFrame(values.T, index=pd.Index(gaps, name="gap"), columns=pd.Index(times, name="years"))
+
+    def contributions(self, times: ArrayLike, persistence: float = 0.9, count: int = 12) -> pd.DataFrame:
+        """Return each eigenfunction's part of ``reset``, ``price_level`` and ``fpa``, at times in years.
+
+        The cost path is ``persistence ** years``. Columns are (variable, index). The parts of the first two
+        sum to their paths. The frequency has one more part, which moves in step with the thresholds.
+        """
+        transforms, decay = self._checked_transforms_and_decay("the eigenfunction series", persistence)
+        times = positive_times(times)
+        count = checked_integer("count", count, low=1, high=2000)
+        index = pd.Index(times, name="years")
+        columns = pd.RangeIndex(1, count + 1, name="index")
+        parts = modes.contributions(transforms, decay, times, count)
+        return pd.concat(
+            {name: pd.DataFrame(part, index, columns) for name, part in parts.items()},
+            axis=1,
+            names=["variable"],
+        )
+
+    def jacobians(self, horizon: int = 300, period: str = "month") -> dict[str, dict[str, Array]]:
+        """Return the Jacobians of ``price_level``, ``inflation`` and ``fpa`` to ``nominal_cost``.
+
+        Entry [t, s] is the response at t to cost at s. The result is keyed by output and then by input,
+        so ``sequence_jacobian.JacobianDict`` takes it as it is.
+        """
+        horizon = checked_integer("horizon", horizon, 1, _MAX_JACOBIAN)
+        period_kernels = self._period_kernels(period)
+        price, frequency = sequence.nominal_jacobians(period_kernels, horizon, self._complementarity)
+        # Inflation is the first difference of the price level, taken in place because the matrices can be large.
+        inflation = np.empty_like(price)
+        inflation[0] = price[0]
+        np.subtract(price[1:], price[:-1], out=inflation[1:])
+        matrices = {"price_level": price, "inflation": inflation, "fpa": frequency}
+        return {name: {"nominal_cost": matrix} for name, matrix in matrices.items()}
+
+    def phillips_curve(self, horizon: int = 300, period: str = "month") -> dict[str, dict[str, Array]]:
+        """Return the generalised Phillips curve: the Jacobians of ``inflation`` and ``fpa`` to real
+        ``marginal_cost``, keyed as in ``jacobians``.
+
+        Under strong drift, real cost may not determine inflation. There is then no such curve, and it is refused.
+        """
+        horizon = checked_integer("horizon", horizon, 1, _MAX_JACOBIAN)
+        period_kernels = self._period_kernels(period)
+        if not sequence.determines_inflation(period_kernels):
+            raise NoAnswerError(
+                "a path of real marginal cost does not determine inflation here: under so strong a drift, waves of "
+                "price changes sustain themselves. Use jacobians, whose input is real marginal cost plus the price "
+                "level; or the exact block."
+            )
+        inflation, frequency = sequence.real_jacobians(period_kernels, horizon, self._complementarity)
+        return {"inflation": {"marginal_cost": inflation}, "fpa": {"marginal_cost": frequency}}
+
+    def _period_kernels(self, period: str) -> kernels.Kernels:
+        period_in_years = length_in_years(checked_period(period))
+        return kernels.discrete_time_kernels(self._transforms, period_in_years)
+
+    def _fine_grid(self, last_time: float) -> tuple[float, int]:
+        """Return the length in years and the number of the steps on which ``continuous_paths`` is solved."""
+        decay_rate = self._transforms.decay_rate  # roughly the yearly rate at which responses die out
+        # The grid runs on past the last time, until the weight of later costs has fallen to about exp(-24).
+        # A positive complementarity c slows that decay by sqrt(1 - c): exactly so for undiscounted Calvo firms, and as
+        # a rule of thumb for others.
+        end = last_time + 24 / decay_rate / math.sqrt(min(1, 1 - self._complementarity))
+        # The step must be short beside the time between price changes too. The factor 2 is a rule of thumb.
+        fastest_rate = max(decay_rate, self._calibration.steady_state.frequency * 2)
+        step = float(max(1 / (_STEPS_PER_DECAY * fastest_rate), end / _MAX_GRID))
+        steps = 2 * math.ceil(end / step / 2)  # even, so that the coarse grid ends at the same time
+        return step, steps
+
+    def _solve_on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
+        """Solve for ``cost`` on a grid of ``step`` years. Return the three thresholds, the price level and the
+        frequency at ``times``, one column each.
+
+        The effect of the thresholds' jump at time 0 is too steep to interpolate. It is added exactly, from
+        ``tails``: how far the step responses of the price level and the frequency are from their long run, at
+        ``times``.
+        """
+        grid_kernels = kernels.continuous_time_kernels(self._transforms, step)
+        frictionless_price = grid_kernels.frictionless_price(cost, self._complementarity)
+        thresholds = grid_kernels.thresholds(frictionless_price)
+        jump = thresholds[0]
+        aggregates_without_jump = grid_kernels.aggregates(thresholds - jump)
+        on_grid = np.hstack([thresholds, aggregates_without_jump])
+        # Diffusion makes paths start like the square root of time, so they are interpolated in that.
+        spline = CubicSpline(np.sqrt(step * np.arange(len(cost))), on_grid)
+        values = spline(np.sqrt(times))
+        # ``gains`` are the long-run effects, by aggregate and threshold. ``tails`` has the time before those two
+        # axes.
+        step_responses = grid_kernels.gains - tails
+        values[:, len(THRESHOLDS) :] += step_responses @ jump
+        return values
+
+    def _checked_transforms_and_decay(
+        self, result_name: str, persistence: float
+    ) -> tuple[MenuCostTransforms, float]:
+        """Return the model's Laplace transforms, and the yearly rate at which the cost ``persistence ** years`` decays.
+
+        Refuse Calvo, and any complementarity. ``result_name``, such as "the density", is for that message.
+        """
+        if not isinstance(self._transforms, MenuCostTransforms) or self._complementarity != 0:
+            raise InputError(f"{result_name} is given for a menu-cost model with no complementarity.")
+        persistence = checked_in_range("persistence", persistence, low=1e-6, high=1)
+        decay = -math.log(persistence)  # persistence ** t = exp(-decay t)
+        return self._transforms, decay
+
+    def _as_table(self, values: Array, index: Any, period: str) -> pd.DataFrame:
+        """Label the five columns (thresholds, price level, frequency), with units. Calvo has no barriers."""
+        table = pd.DataFrame(values, index, columns=list(_UNITS))
+        if not isinstance(self._transforms, MenuCostTransforms):
+            table = table.drop(columns=["lower", "upper"])
+        if self._calibration.parameters.trend_inflation == 0:
+            table["fpa"] = 0.0  # the flows out of the two barriers cancel exactly
+        table.attrs = {"units": {name: _UNITS[name] for name in table}, "period": period, "block": "exact"}
+        return table
+
+    def _report(self) -> Report:
+        methods = "paths, continuous_paths, density, contributions, jacobians and phillips_curve"
+        return Report(f"Exact solution for {self._calibration.title}", [f"Ask it for {methods}."])
+
+
+def positive_times(times: ArrayLike) -> Array:
+    """Read times in years, which must follow the shock."""
+    checked = checked_array("times", times, longest=MAX_HORIZON)
+    if not (checked.min() >= 1e-9 and checked.max() <= 1000):
+        raise InputError(
+            f"times run from {checked.min():g} to {checked.max():g}; they must be positive, up to 1000 years."
+        )
+    return checked

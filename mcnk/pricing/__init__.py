@@ -1,0 +1,1 @@
+"""Pricing models: a folder for each kind of firm."""

@@ -1,0 +1,1 @@
+"""Calvo-plus firms, with Calvo and Golosov-Lucas as their limits."""

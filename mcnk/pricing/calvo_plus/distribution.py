@@ -1,0 +1,134 @@
+"""The stationary distribution of price gaps and of price changes on a given band.
+
+The density solves nu h'' + inflation h' = zeta h on each side of the reset point, and is 0 at both barriers. Prices
+change at the rate zeta everywhere, and at the rate nu |h'| at each barrier.
+
+A gap is a log price less its frictionless level. The firm lets it move in a band between two barriers, and a
+price change puts it at the reset point. h is the density of gaps. zeta is the yearly rate of free price changes,
+and nu half the yearly variance of a firm's log cost.
+"""
+
+from math import exp, inf, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from mcnk.base.arrays import Array
+from mcnk.pricing.calvo_plus.side import decay_rates, mean_exp, profile, profile_moments
+
+
+class Process(NamedTuple):
+    """The gap's motion: it drifts at -inflation with variance 2 nu, and resets at rate zeta or on leaving
+    the band, which reaches ``below`` under the reset point and ``above`` over it."""
+
+    zeta: float
+    nu: float
+    inflation: float
+    below: float
+    above: float
+
+
+class Distribution(NamedTuple):
+    """Yearly flows and moments of price changes. ``peak`` is the density of gaps at the reset point.
+
+    The flows out of the barriers are kept as logarithms, because they underflow near Calvo.
+    """
+
+    frequency: float
+    mean: float
+    std: float
+    kurtosis: float
+    peak: float
+    log_lower_flow: float
+    log_upper_flow: float
+    gap_variance: float
+    mean_gap: float  # from the reset point
+
+    @property
+    def lower_flow(self) -> float:
+        """Price rises a year that pay the menu cost."""
+        return exp(self.log_lower_flow)
+
+    @property
+    def upper_flow(self) -> float:
+        """Price cuts a year that pay the menu cost."""
+        return exp(self.log_upper_flow)
+
+
+def stationary_distribution(process: Process) -> Distribution:
+    """Return the frequency and the moments of price changes, from the stationary density of gaps.
+
+    A flow is a number of price changes per product a year. The lower barrier's are rises, and the upper's cuts.
+    """
+    zeta, nu, inflation, below, above = process
+    down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
+    # On each side, t runs from 0 at the reset point to 1 at the barrier, and density/peak is the profile
+    #     exp(-p t) (1 - exp(-(p + q)(1 - t))) / (1 - exp(-(p + q))),
+    # where p and q are the side's own decay rate and the other's, times its length.
+    # left[k] and right[k] integrate t**k times the profile, for k = 0..4.
+    left = profile_moments(p=down * below, q=up * below)
+    right = profile_moments(p=up * above, q=down * above)
+    peak = 1 / (below * left[0] + above * right[0])  # so that the density integrates to 1
+    # A barrier's flow is nu times the density's slope there. The profile's slope at t = 1 is -exp(-p)/mean_exp(p + q),
+    # where mean_exp(z) = (1 - exp(-z))/z.
+    log_lower_flow = log(nu * peak / (below * mean_exp((down + up) * below))) - down * below
+    log_upper_flow = log(nu * peak / (above * mean_exp((down + up) * above))) - up * above
+    lower_flow, upper_flow = exp(log_lower_flow), exp(log_upper_flow)
+    frequency = zeta + lower_flow + upper_flow
+    mean = inflation / frequency  # on average, prices keep up with inflation
+
+    # There are four kinds of price change: rises and cuts, at a barrier or free.
+    # Centre each on its own: under strong drift nearly all changes are alike, and raw moments cancel.
+    width = below + above
+    rise_weight = zeta * peak * below  # turns an integral in ``left`` into a sum over a year's free rises
+    cut_weight = zeta * peak * above  # and one in ``right``, over its free cuts
+    free_flow = rise_weight * left[0] + cut_weight * right[0]
+    # A free change at t is a rise of below * t, or a cut of above * t.
+    sum_of_free_changes = rise_weight * below * left[1] - cut_weight * above * right[1]
+    # How far a change at each barrier lies from the mean: below - mean and above + mean, written not to cancel.
+    # They follow from frequency * mean = lower_flow * below - upper_flow * above + sum_of_free_changes.
+    rise_distance = (upper_flow * width + free_flow * below - sum_of_free_changes) / frequency
+    cut_distance = (lower_flow * width + free_flow * above + sum_of_free_changes) / frequency
+    rise_second, rise_fourth = _centred_moments(mean, below, left)
+    cut_second, cut_fourth = _centred_moments(mean, -above, right)
+    barrier_second = lower_flow * rise_distance**2 + upper_flow * cut_distance**2
+    barrier_fourth = lower_flow * rise_distance**4 + upper_flow * cut_distance**4
+    variance = (barrier_second + rise_weight * rise_second + cut_weight * cut_second) / frequency
+    fourth_moment = (barrier_fourth + rise_weight * rise_fourth + cut_weight * cut_fourth) / frequency
+    kurtosis = fourth_moment / variance / variance if variance else inf
+
+    mean_gap = peak * (above * above * right[1] - below * below * left[1])  # from the reset point
+    gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - mean_gap * mean_gap
+    return Distribution(
+        frequency,
+        mean,
+        sqrt(variance),
+        kurtosis,
+        peak,
+        log_lower_flow,
+        log_upper_flow,
+        gap_variance,
+        mean_gap,
+    )
+
+
+def _centred_moments(centre: float, length: float, moments: list[float]) -> tuple[float, float]:
+    """Return the second and fourth moments of (length * t - centre), from moments 0 to 4 of t.
+
+    Each is the binomial expansion of that power, nested by Horner's rule.
+    """
+    m0, m1, m2, m3, m4 = moments
+    m1, m2, m3, m4 = m1 * length, m2 * length**2, m3 * length**3, m4 * length**4
+    second = m2 - centre * (2 * m1 - centre * m0)
+    fourth = m4 - centre * (4 * m3 - centre * (6 * m2 - centre * (4 * m1 - centre * m0)))
+    return second, fourth
+
+
+def density(process: Process, peak: float, offset: Array) -> Array:
+    """Evaluate the density of gaps at distances ``offset`` from the reset point."""
+    zeta, nu, inflation, below, above = process
+    down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
+    # A side's profile falls from 1 at the reset point to 0 at the barrier. Clipping keeps it at 0 beyond.
+    left = profile(np.clip(-offset / below, 0, 1), p=down * below, q=up * below)
+    right = profile(np.clip(offset / above, 0, 1), p=up * above, q=down * above)
+    return peak * np.where(offset < 0, left, right) + 0.0  # adding zero turns -0 into 0

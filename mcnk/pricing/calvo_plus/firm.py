@@ -1,0 +1,196 @@
+"""The firm's stationary problem: where it puts its band of inaction, and what that costs it.
+
+A gap is a log price less its frictionless level. The firm lets it move in a band between two barriers, and a
+price change puts it at the reset point. A gap x costs B x^2 a year, and costs here are in units of B. rho is the
+discount rate, zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log
+cost.
+
+The expected discounted cost v solves (rho + zeta) v = B x^2 - inflation v' + nu v'' + zeta v(reset). Its slope v'
+solves the same equation with the source 2 B x, and is zero at both barriers and at the reset point.
+
+So each side of the reset point is solved apart, with t running from 0 there to 1 at the barrier. By Green's
+identity, integrals over t of two functions suffice: the profile, which solves the equation with no source and
+falls from 1 to 0, and the arch, which solves it with a constant source and is 0 at both ends.
+"""
+
+import contextlib
+from collections.abc import Callable
+from math import exp, log
+from typing import NamedTuple
+
+from scipy.optimize import brentq, root
+
+from mcnk.base.arrays import Array
+from mcnk.base.errors import NoAnswerError
+from mcnk.pricing.calvo_plus.distribution import Process
+from mcnk.pricing.calvo_plus.side import decay_rates, mean_exp, profile_and_arch
+
+
+class BandValue(NamedTuple):
+    """The reset point that suits a band, and how much more than it each barrier costs."""
+
+    reset: float
+    lower_cost: float
+    upper_cost: float
+
+
+def reset_and_barrier_costs(process: Process, discount_rate: float) -> BandValue:
+    """Return the best reset gap for a band of this shape, and v(barrier) - v(reset) at each barrier.
+
+    The band reaches ``process.below`` under the reset point and ``process.above`` over it. It is optimal when both of
+    these costs equal the menu cost.
+    """
+    zeta, nu, inflation, below, above = process
+    # With no source, the equation's solutions are exp(-down x) and exp(up x).
+    down, up = decay_rates(discount_rate + zeta, nu, inflation)
+    # Below the reset point (left) and above it (right): the integrals of profile, t profile, arch and t arch.
+    # profile_and_arch takes the decay rates over a side's length: first as t rises, and then as t falls.
+    left0, left1, left_arch0, left_arch1 = profile_and_arch(down * below, up * below)
+    right0, right1, right_arch0, right_arch1 = profile_and_arch(up * above, down * above)
+    # The discounted gap that a firm expects until its next change is zero at the reset point. So, with profiles
+    # as weights, the gaps reset - below t on the left and reset + above t on the right have a mean of zero.
+    reset = (below * below * left1 - above * above * right1) / (below * left0 + above * right0)
+    # The cost at a barrier is 2/nu length^3 times the integral of arch * gap, with the sign reversed on the left.
+    lower_cost = 2 / nu * below**3 * (below * left_arch1 - reset * left_arch0)
+    upper_cost = 2 / nu * above**3 * (above * right_arch1 + reset * right_arch0)
+    return BandValue(reset, lower_cost, upper_cost)
+
+
+def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float, cost: float) -> Process:
+    """Return the process whose barriers lie where a price change saves exactly ``cost``, the menu cost over B."""
+    if inflation < 0:  # deflation mirrors the band
+        mirror = optimal_band(zeta, nu, -inflation, discount_rate, cost)
+        return Process(zeta, nu, inflation, below=mirror.above, above=mirror.below)
+
+    def balanced_band(log_below: float) -> Process:
+        """Fix the lower barrier, and put the upper one where it costs the same."""
+        symmetric = Process(zeta, nu, inflation, exp(log_below), exp(log_below))
+        return balance_barriers(symmetric, lambda _: discount_rate)
+
+    def log_excess_cost(log_below: float) -> float:
+        value = reset_and_barrier_costs(balanced_band(log_below), discount_rate)
+        return log(value.lower_cost / cost)
+
+    # Start from the widest of the bands that cost shocks, drift and discounting would each call for alone.
+    # Each is the exact distance from the reset point to the lower barrier, when the other two forces vanish.
+    for_shocks = (12 * nu * cost) ** 0.25
+    for_drift = (6 * inflation * cost) ** (1 / 3)
+    for_discounting = ((discount_rate + zeta) * cost) ** 0.5
+    distance_guess = max(for_shocks, for_drift, for_discounting)
+
+    def band_at(unknowns: Array) -> Process:
+        """Each barrier's unknown is 1 + log(distance / guess). The solver's steps are relative, so it avoids 0."""
+        lower, upper = unknowns.tolist()
+        return Process(zeta, nu, inflation, distance_guess * exp(lower - 1), distance_guess * exp(upper - 1))
+
+    def value_matching_errors(unknowns: Array) -> tuple[float, float]:
+        value = reset_and_barrier_costs(band_at(unknowns), discount_rate)
+        return log(value.lower_cost / cost), log(value.upper_cost / cost)
+
+    # Newton's method is quicker. Brackets always work, and keep every digit of a tiny asymmetry.
+    # The test sets drift against diffusion across the band, and its 1% is a rule of thumb.
+    is_clearly_asymmetric = inflation * distance_guess > 1e-2 * nu
+    if is_clearly_asymmetric:
+        with contextlib.suppress(ArithmeticError, ValueError):
+            solution = root(value_matching_errors, x0=(1, 1), options={"xtol": 1e-13})
+            if abs(solution.fun).max() < 1e-13:  # both barriers cost ``cost``, to 13 digits
+                return band_at(solution.x)
+    log_below = root_of_increasing(log_excess_cost, start=log(distance_guess), step=0.3)
+    return balanced_band(log_below)
+
+
+def balance_barriers(
+    process: Process, discount_rate: Callable[[Process], float], tolerance: float = 1e-16
+) -> Process:
+    """Move the upper barrier, starting from where it is, until both barriers cost the same.
+
+    Return the process with that barrier. ``discount_rate`` is a function of the trial process, since the fit in
+    search.py fixes the rate only as a multiple of the frequency of price changes.
+    """
+    zeta, nu, inflation, below, above = process
+    if inflation == 0:  # the band is symmetric
+        return Process(zeta, nu, inflation, below, below)
+
+    def imbalance(log_ratio: float) -> float:
+        trial = Process(zeta, nu, inflation, below, below * exp(log_ratio))
+        value = reset_and_barrier_costs(trial, discount_rate(trial))
+        return value.upper_cost - value.lower_cost
+
+    log_ratio = root_of_increasing(imbalance, log(above / below), step=0.2, tolerance=tolerance)
+    return Process(zeta, nu, inflation, below, below * exp(log_ratio))
+
+
+def root_of_increasing(
+    function: Callable[[float], float], start: float, step: float, tolerance: float = 1e-15
+) -> float:
+    """Find the zero of a rising function of a logarithm, walking from ``start`` until it is bracketed."""
+    values: dict[float, float] = {}
+
+    def cached_function(x: float) -> float:
+        if x not in values:
+            values[x] = function(x)
+        return values[x]
+
+    if cached_function(start) > 0:  # the zero lies to the left
+        step = -step
+    while abs(step) < 30:  # a longer step would be a factor of over 1e13
+        if cached_function(start) * cached_function(start + step) <= 0:
+            return brentq(cached_function, start, start + step, xtol=tolerance, disp=False)
+        start += step
+        step *= 2
+    raise NoAnswerError("no inaction band was found: these parameters are too extreme to solve.")
+
+
+def curvatures(process: Process, discount_rate: float, reset: float) -> tuple[float, float, float]:
+    """Return v'' at the lower barrier, the reset point and the upper barrier."""
+    zeta, nu, inflation, below, above = process
+    down, up = decay_rates(discount_rate + zeta, nu, inflation)
+
+    def curvature(gap: float, length: float, decay_away: float, decay_back: float) -> float:
+        """Return v'' at the end of a side that lies at ``gap``. The other end is at gap + length.
+
+        It is 2/nu length times the integral of profile * (gap + length t), with t running from this end.
+        """
+        area, first_moment, _, _ = profile_and_arch(decay_away * abs(length), decay_back * abs(length))
+        return 2 / nu * length * (gap * area + length * first_moment)
+
+    at_lower = curvature(reset - below, length=below, decay_away=up, decay_back=down)
+    at_upper = curvature(reset + above, length=-above, decay_away=down, decay_back=up)
+    # Take the middle one from the side that the gap drifts away from, where nothing cancels.
+    if inflation >= 0:
+        at_reset = curvature(reset, length=above, decay_away=up, decay_back=down)
+    else:
+        at_reset = curvature(reset, length=-below, decay_away=down, decay_back=up)
+    return at_lower, at_reset, at_upper
+
+
+def relative_cost(process: Process, discount_rate: float, reset: float, gap: float) -> float:
+    """Return v(gap) - v(reset), for a gap inside the band."""
+    zeta, nu, inflation, below, above = process
+    if gap < reset:  # mirror the problem, so that the gap lies above the reset point
+        mirror = Process(zeta, nu, -inflation, below=above, above=below)
+        return relative_cost(mirror, discount_rate, -reset, -gap)
+    down, up = decay_rates(discount_rate + zeta, nu, inflation)
+    inner = gap - reset  # the stretch from the reset point to the gap
+    outer = reset + above - gap  # and from there to the barrier
+    if inner == 0:
+        return 0.0
+    # The integrals of profile, t profile, arch and t arch, with t running from the gap to the reset point.
+    in0, in1, arch0, arch1 = profile_and_arch(down * inner, up * inner)
+    cost_if_flat = 2 / nu * inner**3 * (gap * arch0 - inner * arch1)  # the answer if v' is 0 at the gap
+    if outer <= 0:  # the gap is at the barrier, where v' is 0
+        return cost_if_flat
+    # v'' is the same on both sides of the gap, which is one linear equation for v' there. With v' = 0 at the gap,
+    # v'' would jump by 2/nu source, where source is the integral of profile * gap over both stretches.
+    out0, out1, _, _ = profile_and_arch(up * outer, down * outer)
+    source = inner * (gap * in0 - inner * in1) + outer * (gap * out0 + outer * out1)
+    rate_sum = down + up
+    # Each unit of v' closes that jump by the steepness at which it fades on the two sides: 1 / (length mean_exp),
+    # less down on the inner one and less up on the outer. mean_exp(z) is (1 - exp(-z)) / z.
+    slope_coefficient = (
+        1 / (inner * mean_exp(rate_sum * inner)) + 1 / (outer * mean_exp(rate_sum * outer)) - rate_sum
+    )
+    slope_at_gap = 2 / nu * source / slope_coefficient
+    # That slope adds a multiple of the profile to v', which fades to 0 at the reset point.
+    profile_area, _, _, _ = profile_and_arch(up * inner, down * inner)
+    return cost_if_flat + slope_at_gap * inner * profile_area

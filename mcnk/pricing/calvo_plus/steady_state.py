@@ -1,0 +1,209 @@
+"""The steady state of the Calvo-plus model under trend inflation.
+
+zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. rho is the
+discount rate. A ``Process`` holds zeta, nu, inflation and the distances from the reset price to the barriers, the
+two edges of the band of inaction.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcnk.base.arrays import Array
+from mcnk.base.errors import InputError, NoAnswerError
+from mcnk.base.report import Printable, Report, Table
+from mcnk.calibration import firm, noise
+from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters, loss_curvature
+from mcnk.pricing.calvo_plus.distribution import Distribution, Process, density, stationary_distribution
+
+_VALUE_MATCHING_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, repr=False)
+class SteadyState(Printable):
+    """The firm's policy and the distribution that it leads to.
+
+    A gap is the log of a price over the frictionless one. The firm lets it move between ``lower`` and
+    ``upper``, and sets it to ``reset`` at a price change. ``frequency`` is per year. ``mean``, ``std`` and
+    the raw ``kurtosis`` are those of log price changes, noise included. Pure Calvo has no barriers, and leaves the size
+    of price changes open: those fields are None. So is a kurtosis too large for a float, which
+    Golosov-Lucas has when drift swamps noise and all price changes are the same.
+
+    Examples
+    --------
+    >>> state = mcnk.calibrate(mcnk.read_moments("french.yaml")).steady_state
+    >>> round(state.lower, 3), round(state.reset, 3), round(state.upper, 3)
+    (-0.171, 0.01, 0.181)
+    """
+
+    parameters: Parameters
+    lower: float | None
+    reset: float
+    upper: float | None
+    frequency: float
+    mean: float
+    std: float | None
+    kurtosis: float | None
+    _band_solution: tuple[Process, Distribution] | None = field(default=None, compare=False)
+
+    def density(self, gap: ArrayLike) -> Array:
+        """Return the stationary density at these log price gaps, per unit of gap. It is zero outside the band."""
+        process, distribution = process_and_distribution(self)
+        distance_from_reset = np.asarray(gap, float) - self.reset
+        return density(process, distribution.peak, distance_from_reset)
+
+    def value(self, gap: ArrayLike) -> Array:
+        """Return the firm's expected discounted cost at these log price gaps, in years of frictionless profit."""
+        process, _ = process_and_distribution(self)
+        rho = self.parameters.discount_rate
+        if rho == 0:
+            raise NoAnswerError("with a discount_rate of 0 the discounted cost is infinite.")
+        # A gap x costs B x^2 a year, where B is ``loss_curvature``. In units of B, the discounted cost v solves
+        #     rho v = x^2 - inflation v' + nu v'' + zeta (v(reset) - v).
+        # At the reset point v' is 0, which leaves rho v = reset^2 + nu v''.
+        _, curvature_at_reset, _ = firm.curvatures(process, rho, self.reset)  # v'' at lower, reset and upper
+        cost_at_reset = (self.reset**2 + process.nu * curvature_at_reset) / rho
+        # Outside the band the firm pays and resets at once, so its cost is that at the barrier.
+        gaps_in_band = np.clip(np.asarray(gap, float), self.lower, self.upper)
+        cost_over_reset = np.vectorize(
+            lambda x: firm.relative_cost(process, rho, self.reset, x), otypes=[float]
+        )
+        return loss_curvature(self.parameters.elasticity) * (cost_at_reset + cost_over_reset(gaps_in_band))
+
+    @property
+    def mean_absolute(self) -> float | None:
+        """The mean absolute log price change, as a fraction. Pure Calvo leaves it open, as None."""
+        if self._band_solution is None:
+            return None
+        process, _ = self._band_solution
+        return noise.mean_absolute(process, self.frequency, self.parameters.noise)
+
+    @property
+    def pricing_loss(self) -> dict[str, float | None]:
+        """What sticky prices cost, as shares of output: ``dispersion``, which is elasticity/2 times the variance of
+        the gaps, and ``menu_costs``. Calvo's dispersion is None without nu."""
+        parameters = self.parameters
+        zeta, nu, elasticity = parameters.zeta, parameters.nu, parameters.elasticity
+        if nu is None:
+            return {"dispersion": None, "menu_costs": 0.0}
+        if self._band_solution is None:
+            # Calvo: a price's age has a mean of 1/zeta and a variance of 1/zeta^2. So shocks give the gap a variance
+            # of 2 nu/zeta, and drift one of (inflation/zeta)^2.
+            gap_variance = (2 * nu + parameters.trend_inflation**2 / zeta) / zeta
+            share_of_profit = 0.0
+        else:
+            _, distribution = self._band_solution
+            gap_variance = distribution.gap_variance
+            menu_cost = parameters.menu_cost or 0
+            # The menu cost is in years of profit, and the flows count the changes a year at each barrier.
+            share_of_profit = menu_cost * (distribution.lower_flow + distribution.upper_flow)
+        # Profit is the net markup, 1/(elasticity - 1), times cost.
+        share_of_output = share_of_profit / (elasticity - 1)
+        return {"dispersion": elasticity / 2 * gap_variance, "menu_costs": share_of_output}
+
+    def price_change_density(self, change: ArrayLike) -> Array:
+        """Return the density at these log price changes. With the atoms it integrates to 1."""
+        if self.parameters.noise:
+            process, _ = process_and_distribution(self)
+            # The densities of free changes and of those that pay the menu cost, on a grid of sizes.
+            grid, free, paid = noise.price_change_densities(process, self.frequency, self.parameters.noise)
+            return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, left=0, right=0))
+        # Paid changes are the atoms. A free one takes a firm drawn at random from its gap to the reset point.
+        free_share = self.parameters.zeta / self.frequency
+        gap_before = self.reset - np.asarray(change, float)
+        return free_share * self.density(gap_before)
+
+    def price_change_atoms(self) -> dict[float, float]:
+        """Return {log price change: probability} for the cut and the rise that are made at the barriers.
+
+        Noise spreads them out, and leaves none.
+        """
+        if self.parameters.noise:
+            return {}
+        process, distribution = process_and_distribution(self)
+        return {
+            -process.above: distribution.upper_flow / self.frequency,
+            process.below: distribution.lower_flow / self.frequency,
+        }
+
+    def _report(self) -> Report:
+        return Report("Steady state", [band_table(self)])
+
+
+THRESHOLD_MEANINGS = {
+    "lower": "log price gap at which a firm pays to raise its price",
+    "reset": "gap that it chooses at any price change",
+    "upper": "gap at which it pays to cut its price",
+}
+
+
+def band_table(state: SteadyState) -> Table:
+    """Lay out the three thresholds."""
+    rows = [(name, getattr(state, name), meaning) for name, meaning in THRESHOLD_MEANINGS.items()]
+    return Table(("threshold", "value", ""), rows)
+
+
+def process_and_distribution(state: SteadyState) -> tuple[Process, Distribution]:
+    """Return the gap's process and distribution, which only a menu-cost model has."""
+    if state._band_solution is None:
+        raise InputError("this needs a menu-cost model, and the calibration is Calvo. Give it a std too.")
+    return state._band_solution
+
+
+def steady_state(parameters: Parameters, process: Process | None = None) -> SteadyState:
+    """Solve the steady state. A caller that has found the optimal band already passes it as ``process``."""
+    zeta, nu = parameters.zeta, parameters.nu
+    inflation, rho = parameters.trend_inflation, parameters.discount_rate
+    if parameters.menu_cost is None or nu is None:  # Calvo
+        return SteadyState(
+            parameters,
+            lower=None,
+            reset=inflation / (rho + zeta),  # the discounted gap until the next change then averages 0
+            upper=None,
+            frequency=zeta,
+            mean=inflation / zeta,
+            std=None,
+            kurtosis=None,
+        )
+
+    # The firm's problem is in units of B, the loss curvature: a gap x costs B x^2 a year.
+    cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
+    process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
+    # Value matching: at each barrier, a price change must save exactly its cost.
+    value = firm.reset_and_barrier_costs(process, rho)
+    residual = max(abs(value.lower_cost / cost - 1), abs(value.upper_cost / cost - 1))
+    distribution = stationary_distribution(process)
+    if not residual < _VALUE_MATCHING_TOLERANCE:
+        raise NoAnswerError(f"the steady state did not converge: value matching is off by {residual:.1e}.")
+    std, kurtosis = noise.std_and_kurtosis(process, distribution, parameters.noise)
+    return SteadyState(
+        parameters,
+        lower=value.reset - process.below,
+        reset=value.reset,
+        upper=value.reset + process.above,
+        frequency=distribution.frequency,
+        mean=distribution.mean,
+        std=std,
+        kurtosis=kurtosis if math.isfinite(kurtosis) else None,
+        _band_solution=(process, distribution),
+    )
+
+
+def state_on_band(process: Process, moments: Moments) -> SteadyState:
+    """Return the steady state whose menu cost makes this band optimal, at the discount rate and elasticity of
+    ``moments``.
+    """
+    # At an optimal barrier a price change saves just the menu cost. The saving comes in units of B, the loss
+    # curvature: a gap x costs B x^2 a year.
+    saving_at_barrier = firm.reset_and_barrier_costs(process, moments.discount_rate).lower_cost
+    menu_cost = loss_curvature(moments.elasticity) * saving_at_barrier
+    parameters = Parameters(process.zeta, process.nu, menu_cost, **settings_of(moments))
+    return steady_state(parameters, process)
+
+
+def settings_of(moments: Moments) -> dict[str, Any]:
+    """Return the fields that a fit copies from the moments to the parameters, such as the discount rate."""
+    return {key: getattr(moments, key) for key in (*SHARED_SETTINGS, "name")}

@@ -1,0 +1,247 @@
+"""Theorem 1 of Adams (2026), with its series summed: the solution's Laplace transforms in closed form.
+
+With x measured from the reset point and r = zeta + z, the value of a cost shock and the change in the density are sums
+of the two solutions of nu f'' - inflation f' = r f. So:
+
+    move of threshold k = 2 f'(x_k) / ((rho + r) v''(x_k))     f = x - a rising - b falling at the rate rho + r,
+                                                               and f is equal at all three thresholds
+    mean gap = (flow into k - sum over barriers j of exits_j x_j) / r
+
+Here v is the steady state's cost, and exits_j the further flow from barrier j to the reset point that keeps the mass
+inside the band when threshold k moves. The three thresholds always come in the order lower, reset,
+upper. A trailing axis of length 3 says which of them moved.
+
+The thresholds are three price gaps: the lower and upper barriers, where a firm pays to change its price, and the
+reset point that it then chooses. z is the Laplace variable and rho the discount rate. zeta is the yearly rate of
+free price changes, and nu half the yearly variance of a firm's log cost. The frequency is that of price changes.
+"""
+
+import math
+
+import numpy as np
+
+from mcnk.base.arrays import Array
+from mcnk.calibration import firm
+from mcnk.pricing.calvo_plus.distribution import Process
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
+from mcnk.solvers.laplace import value_at_zero
+
+THRESHOLDS = ("lower", "reset", "upper")
+LOWER, RESET, UPPER = range(3)
+
+
+class ExponentialSolutions:
+    """The solutions exp(r x) of nu f'' - inflation f' = rate f, for complex rates, with x measured from the
+    reset point. ``rising`` is 1 at the upper barrier and ``falling`` at the lower, so neither overflows."""
+
+    def __init__(self, process: Process, rate: Array) -> None:
+        """Find the two exponents, ``up`` and ``down``, for each rate, and both solutions' values at the barriers."""
+        # The last two are the barriers' distances from the reset point.
+        _, nu, inflation, self._below, self._above = process
+        # The sizes of the roots of nu r^2 - inflation r = rate. Their product gives the smaller without cancellation.
+        fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate + 0j)) / (2 * nu)
+        slow = rate / (nu * fast)
+        self.up, self.down = (fast, -slow) if inflation >= 0 else (slow, -fast)
+        # 1 over the density at a unit source, where nu times the density's slope must fall by 1.
+        self.stiffness = nu * (self.up - self.down)
+        # How much more each is at the lower and the upper barrier than at the reset point.
+        up, down = self.up[:, None], self.down[:, None]
+        rising_low = np.exp(-up * self._above) * np.expm1(-up * self._below)
+        rising_high = -np.expm1(-up * self._above)
+        falling_low = -np.expm1(down * self._below)
+        falling_high = np.exp(down * self._below) * np.expm1(down * self._above)
+        self._rising_gaps = rising_low, rising_high
+        self._falling_gaps = falling_low, falling_high
+        self._determinant = rising_low * falling_high - rising_high * falling_low
+
+    def rising(self, x: Array) -> Array:
+        """Evaluate the rising solution: one row a rate, one column a point."""
+        return np.exp(self.up[:, None] * (x - self._above))
+
+    def falling(self, x: Array) -> Array:
+        """Evaluate the falling solution: one row a rate, one column a point."""
+        return np.exp(self.down[:, None] * (x + self._below))
+
+    def green_function(self, distance: Array) -> tuple[Array, Array]:
+        """Return the density, with no barriers, at a distance above a unit source, and its derivative in
+        the source's place."""
+        # The density's equation has the opposite drift, so it is exp(-up x) above the source and exp(-down x) below.
+        exponent = np.where(distance > 0, self.up[:, None], self.down[:, None])
+        value = np.exp(-exponent * distance) / self.stiffness[:, None]
+        return value, exponent * value
+
+    def weights(self, lower_gap: float, upper_gap: float) -> tuple[Array, Array]:
+        """Return the weights a and b of f = a rising + b falling, one row a rate.
+
+        They make f(barrier) - f(reset) equal ``lower_gap`` at the lower barrier, and ``upper_gap`` at the upper.
+        """
+        rising_low, rising_high = self._rising_gaps
+        falling_low, falling_high = self._falling_gaps
+        # Cramer's rule, for one equation at each barrier.
+        rising = (lower_gap * falling_high - upper_gap * falling_low) / self._determinant
+        falling = (upper_gap * rising_low - lower_gap * rising_high) / self._determinant
+        return rising, falling
+
+    def exit_flows(self, rising_source: Array, falling_source: Array) -> tuple[Array, Array]:
+        """Return the flows from the lower and the upper barrier to the reset point that keep a source's mass
+        inside the band, given the source's integrals against the two solutions."""
+        rising_low, rising_high = self._rising_gaps
+        falling_low, falling_high = self._falling_gaps
+        # The density is zero outside the band if all sources and sinks together integrate to zero against both
+        # solutions. So for each, lower * its low gap + upper * its high gap = its source. This is Cramer's rule for the
+        # two.
+        lower = (rising_source * falling_high - falling_source * rising_high) / self._determinant
+        upper = (falling_source * rising_low - rising_source * falling_low) / self._determinant
+        return lower, upper
+
+
+class MenuCostTransforms:
+    """The transforms of a model with barriers.
+
+    ``points`` are the thresholds, measured from the reset point. ``decay_rate`` is roughly the yearly rate at which
+    responses die out, ``oscillation_scale`` tells the inversion how fast they can oscillate under drift, and ``gains``
+    are the long-run effects of each threshold on the price level and the frequency.
+    """
+
+    def __init__(self, state: SteadyState) -> None:
+        """Take from the steady state the band, the yearly flows of firms at each threshold, and v'' there."""
+        self.process, distribution = process_and_distribution(state)
+        zeta, nu, inflation, below, above = self.process
+        self.discount_rate = state.parameters.discount_rate
+        self.points = np.array([-below, 0.0, above])
+        # Firms leave at the barriers and enter at the reset point. These are the flows in.
+        self.flows = np.array([-distribution.lower_flow, distribution.frequency, -distribution.upper_flow])
+        self.curvatures = np.array(firm.curvatures(self.process, self.discount_rate, state.reset))
+        # A ripple of wave number k in the density drifts past at the angular frequency w = k |inflation|, and decays at
+        # the rate nu k^2, which is (w / oscillation_scale)^2.
+        self.oscillation_scale = abs(inflation) / math.sqrt(nu)
+        # The rate of the band's second eigenfunction, a sine of one whole wave, with no drift.
+        self.decay_rate = zeta + 4 * nu * (math.pi / (below + above)) ** 2
+        # The long run is z = 0, where the formulas can be 0/0. So take their mean on a circle around it.
+        self.radius = radius_without_poles(self.process)
+        self.gains = value_at_zero(self.aggregates, self.radius)
+        self.mean_offset = distribution.mean_gap  # the steady mean gap, measured from the reset point
+
+    def thresholds(self, z: Array) -> Array:
+        """Return each threshold's move per unit of today's cost, when cost decays at the rate z.
+
+        It is 2 f'(x)/(rate v''(x)) at the threshold x, where f = x - a rising - b falling is equal at all three.
+        """
+        # A rise in cost changes the flow loss x^2 by -2 x, and so the value by -2 f/rate, up to a constant. Value
+        # matching makes f equal at the thresholds, and each moves so that the value's slope there stays zero.
+        rate = self.discount_rate + self.process.zeta + z
+        solutions = ExponentialSolutions(self.process, rate)
+        a, b = solutions.weights(lower_gap=self.points[LOWER], upper_gap=self.points[UPPER])
+        slope = (
+            1
+            - a * solutions.up[:, None] * solutions.rising(self.points)
+            - b * solutions.down[:, None] * solutions.falling(self.points)
+        )
+        return 2 * slope / (rate[:, None] * self.curvatures)
+
+    def threshold_moves(self, decay: float) -> Array:
+        """Return the thresholds' moves for one real decay rate. A lasting cost moves them one for one."""
+        if decay == 0:
+            return np.ones(len(THRESHOLDS))
+        (moves,) = self.thresholds(np.array([decay]))
+        return moves.real
+
+    def aggregates(self, z: Array) -> Array:
+        """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
+        _, lower_exits, upper_exits = self._solutions_and_exits(z)
+        rate = self.process.zeta + z
+        # A threshold's move shifts its steady flow of firms, and each extra exit takes a gap from its barrier to 0.
+        added_gaps = self.flows - lower_exits * self.points[LOWER] - upper_exits * self.points[UPPER]
+        mean_gap = added_gaps / rate[:, None]  # free price changes undo them at the rate zeta
+        frequency = lower_exits + upper_exits  # the flow of free changes stays zeta
+        return np.stack([mean_gap, frequency], axis=1)
+
+    def variance(self, z: Array) -> Array:
+        """Return the transfer from the thresholds to the variance of the gaps, as derived in ``dispersion``."""
+        _, lower_exits, upper_exits = self._solutions_and_exits(z)
+        mean_gap, squares = self.aggregates(z)[:, 0], self.points**2
+        added = 2 * self.flows * self.points - lower_exits * squares[LOWER] - upper_exits * squares[UPPER]
+        mean_square = (added - 2 * self.process.inflation * mean_gap) / (self.process.zeta + z)[:, None]
+        return mean_square - 2 * self.mean_offset * mean_gap
+
+    def density(self, z: Array, offsets: Array, moves: Array) -> Array:
+        """Return the change in the density, at offsets from the reset point, as the thresholds move together.
+
+        It is a Laplace transform, one row a z and one column an offset. ``moves`` holds the three thresholds' moves.
+        Each threshold adds two terms: more firms enter or leave there, and its steady flow does so in a new place.
+        """
+        solutions, lower_exits_per_move, upper_exits_per_move = self._solutions_and_exits(z)
+        lower_exits = (lower_exits_per_move @ moves)[:, None]
+        upper_exits = (upper_exits_per_move @ moves)[:, None]
+        # Firms that leave at a barrier come back at the reset point.
+        extra_inflows = (-lower_exits, lower_exits + upper_exits, -upper_exits)
+        flows_times_moves = self.flows * moves
+        # Nudged inside, so that at a barrier we get the limit from within the band. At a distance of 0,
+        # ``green_function`` takes the side below, which is already the inside at the upper barrier.
+        offsets = np.clip(offsets, self.points[LOWER] * (1 - 1e-15), self.points[UPPER])
+        change = np.zeros((len(z), len(offsets)), complex)
+        for threshold, extra_inflow, flow_times_move in zip(
+            self.points, extra_inflows, flows_times_moves, strict=True
+        ):
+            # The density that a unit inflow at this threshold leaves, and its derivative as the threshold moves.
+            density_per_inflow, derivative = solutions.green_function(offsets - threshold)
+            change += extra_inflow * density_per_inflow + flow_times_move * derivative
+        return change
+
+    def _solutions_and_exits(self, z: Array) -> tuple[ExponentialSolutions, Array, Array]:
+        """Return the two solutions at the rate zeta + z, and the extra flows out of the lower and the upper barrier.
+
+        Each flow is (len(z), 3), per unit of each threshold's move.
+        """
+        solutions = ExponentialSolutions(self.process, self.process.zeta + z)
+        # Moving a flow changes its integral against a solution by the flow times that solution's slope.
+        rising_source = self.flows * solutions.up[:, None] * solutions.rising(self.points)
+        falling_source = self.flows * solutions.down[:, None] * solutions.falling(self.points)
+        lower_exits, upper_exits = solutions.exit_flows(rising_source, falling_source)
+        return solutions, lower_exits, upper_exits
+
+
+class CalvoTransforms:
+    """The limit with no barriers, where the reset point alone matters."""
+
+    oscillation_scale = 0.0
+    # Rows are the mean gap and the frequency, and columns the thresholds. Only the reset point moves the mean gap.
+    gains = np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 0.0]])
+
+    def __init__(self, state: SteadyState) -> None:
+        self.decay_rate = state.frequency  # which is zeta here
+        self.discount_rate = state.parameters.discount_rate
+        self.radius = 0.3 * self.decay_rate  # well inside the only pole
+        self.mean_offset = -state.parameters.trend_inflation / self.decay_rate
+
+    def thresholds(self, z: Array) -> Array:
+        """Return each threshold's move per unit of today's cost, when cost decays at the rate z. The absent barriers
+        move with the reset point."""
+        # The reset point is the mean of future cost, weighted by discounting and by the chance that the price lasts.
+        rate = self.discount_rate + self.decay_rate
+        return np.outer(rate / (rate + z), np.ones(3))
+
+    def aggregates(self, z: Array) -> Array:
+        """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
+        # The mean gap closes on the reset point at the rate at which prices change.
+        return np.multiply.outer(self.decay_rate / (self.decay_rate + z), self.gains)
+
+    def variance(self, z: Array) -> Array:
+        """Return the transfer from the thresholds to the variance of the gaps."""
+        return -2 * self.mean_offset * (z / (self.decay_rate + z))[:, None] * self.aggregates(z)[:, 0]
+
+
+Transforms = MenuCostTransforms | CalvoTransforms
+
+
+def transforms_of(state: SteadyState) -> Transforms:
+    """Return the transforms around a steady state."""
+    return CalvoTransforms(state) if state.parameters.menu_cost is None else MenuCostTransforms(state)
+
+
+def radius_without_poles(process: Process) -> float:
+    """Return a radius around z = 0 that keeps well clear of the distribution's decay rates."""
+    width = process.below + process.above
+    # The sum is a rough scale for the slowest of those rates: free changes, diffusion across the band, and drift across
+    # it. A mean on a circle needs the poles beyond 2.5 radii, hence 0.4.
+    return 0.4 * (process.zeta + process.nu * (math.pi / width) ** 2 + abs(process.inflation) / width)

@@ -1,0 +1,162 @@
+"""The distribution of price gaps over time: firms that keep their first price, plus those that have reset since.
+
+Survivors are firms that have not changed their price since a given time. With ``reinjection`` a firm goes on from the
+reset point after a price change; without it, the firm is dropped. Transforms are Laplace's, over time, in z.
+
+Let W[f] be the transform of the sum of f(gap) over the survivors of the start, W*[f] the same for firms that start at
+the reset point, and m the starting mass of firms. The flow of price changes then has the transform (m / z - W[1]) /
+W*[1], and the mean of f over all firms has W[f] + W*[f] times that flow.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from mcnk.base.arrays import Array
+from mcnk.pricing.hazard.constant_hazard import ConstantHazard
+from mcnk.pricing.hazard.gaps import Function, Gaps, Measure, Power, after_shock, measure_of, unit_mass
+from mcnk.pricing.hazard.general_hazard import GeneralHazard
+from mcnk.solvers.laplace import inverse_laplace
+
+Survivors: TypeAlias = ConstantHazard | GeneralHazard
+_FLOW_UNIT = 1e3  # flows are inverted in these units, because they carry more rounding than means
+
+
+@dataclass(frozen=True)
+class DistributionPath:
+    """The paths of the mean of each of ``functions`` of the gap, and last of the frequency of price changes.
+
+    Gaps begin with the distribution ``start``, and ``survivors`` is the method that follows firms until they reprice.
+    If ``marginal``, the paths are their changes per unit of a small fall in every gap.
+    """
+
+    survivors: Survivors
+    start: Gaps
+    functions: Sequence[Function]
+    marginal: bool = False
+    reinjection: bool = True
+
+    @cached_property
+    def steady(self) -> Array:
+        """The long-run mean of each function, and then the long-run frequency."""
+        if self.marginal or not self.reinjection:
+            return np.zeros(len(self.functions) + 1)
+        # A stationary mean is the sum over one price's life, divided by the length of that life. The transforms are
+        # by z, starting measure and function. Power(0) is the function 1, whose sum is the survivors' mass.
+        transform = self.survivors.mean_transforms([self._new_price], [Power(0), *self.functions])
+        (lifetime_sums,) = self.survivors.integral_over_time(transform)
+        duration, *function_sums = lifetime_sums
+        price_changes = 1  # in each life
+        return np.array([*function_sums, price_changes]) / duration
+
+    def deviations(self, times: Array) -> Array:
+        """Return the paths less ``steady``, one row a time. At time 0 the frequency is NaN: it may be infinite."""
+        values = np.full((len(times), len(self.functions) + 1), np.nan)
+        is_later = times > 0
+        if not is_later.all():
+            values[~is_later, :-1] = self._means_on_impact() - self.steady[:-1]  # all but the frequency
+        if is_later.any():
+            transform = self._transform_of_deviations(earliest=times[is_later].min())
+            units = np.append(np.ones(len(self.functions)), _FLOW_UNIT)
+            values[is_later] = units * inverse_laplace(
+                lambda z: transform(z) / units,
+                times[is_later],
+                self._oscillation_scale,
+                absolute_tolerance=1e-10,
+            )
+        return values
+
+    def cumulative(self) -> Array:
+        """Integrate the deviations over all time."""
+        return self.survivors.integral_over_time(self._transform_of_deviations(earliest=math.inf))
+
+    def density(self, time: float, gaps: Array) -> Array:
+        """Return the density of firms at each of ``gaps``, a positive ``time`` in years after the start."""
+        survivors, band = self.survivors, self.survivors.band
+        # nu is half the yearly variance of a gap. The band has the barriers, lower and upper, and the reset point.
+        std_of_move = math.sqrt(2 * survivors.nu * time)
+        # Points and weights for integrating over the start, fine enough for a move of that size.
+        start_measure = measure_of(self.start, scale=std_of_move)
+        inside = np.clip(gaps, band.lower, band.upper)
+        # The survivors' density in two terms: a normal one without barriers (zero for a general hazard), and the rest.
+        closed_form, transform_of_rest = survivors.density(start_measure, inside, time)
+        masses = survivors.mean_transforms([start_measure, self._new_price], [Power(0)])
+
+        def transform(z: Array) -> Array:
+            """Return the transform of the density less its closed-form part: a row for each z, a column a gap."""
+            if not self.reinjection:
+                return transform_of_rest(z)
+            from_start, from_reset = masses(z).swapaxes(0, 1)  # one for each of the two measures
+            flow = (start_measure.mass / z[:, None] - from_start) / from_reset  # of price changes
+            return transform_of_rest(z) + flow * survivors.density_from_reset(z, inside)
+
+        floor = 1e-9 / (band.upper - band.lower)  # 1e-9 of a uniform density on the band
+        (rest,) = inverse_laplace(
+            transform, np.array([time]), self._oscillation_scale, absolute_tolerance=floor
+        )
+        return np.where((band.lower < gaps) & (gaps < band.upper), closed_form + rest, 0.0)
+
+    def after(self, time: float) -> Gaps:
+        """Return the distribution some time on."""
+        if time == 0:
+            return self.start
+        steady = self.survivors.stationary()
+        # ``scale`` is the shortest distance over which a density changes much: here at most the std of a gap's move
+        # since the start. ``breaks`` are its ends and kinks, for which the steady state's serve.
+        scale = min(steady.scale, math.sqrt(2 * self.survivors.nu * time))
+        return Gaps(density=lambda gaps: self.density(time, gaps), breaks=steady.breaks, scale=scale)
+
+    @property
+    def _new_price(self) -> Measure:
+        """One firm at the reset point."""
+        return unit_mass(self.survivors.band.reset)
+
+    @property
+    def _oscillation_scale(self) -> float:
+        """How long the oscillations that drift causes last, as ``inverse_laplace`` wants it."""
+        # A wave in the density with wavenumber k passes at the angular frequency w = inflation k, and diffusion damps
+        # it at the rate nu k^2. That is (w / scale)^2, which defines this scale.
+        return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
+
+    def _transform_of_deviations(self, earliest: float) -> Function:
+        """Return the transform of the paths less ``steady``, accurate for times from ``earliest`` years on."""
+        steady = self.steady
+        # Gaps at which to split the integral over the start, where the integrand changes fast or has kinks.
+        breaks = self.survivors.integration_breaks(earliest)
+        start_measure = measure_of(self.start, marginal=self.marginal, cuts=breaks)
+        means = self.survivors.mean_transforms([start_measure, self._new_price], [Power(0), *self.functions])
+
+        def transform(z: Array) -> Array:
+            """Apply the module's formulas: a row for each z, and a column for each mean and for the frequency."""
+            from_start, from_reset = means(z).swapaxes(0, 1)  # one for each of the two measures
+            mass_from_start, sums_from_start = from_start[:, :1], from_start[:, 1:]  # W[1] and W[f]
+            mass_from_reset, sums_from_reset = from_reset[:, :1], from_reset[:, 1:]  # W*[1] and W*[f]
+            if not self.reinjection:  # the flow is then the rate at which the survivors' mass falls
+                return np.hstack([sums_from_start, start_measure.mass - z[:, None] * mass_from_start])
+            flow = (start_measure.mass / z[:, None] - mass_from_start) / mass_from_reset
+            levels = np.hstack([sums_from_start + flow * sums_from_reset, flow])
+            # A constant's transform is itself over z. A marginal change has a mass of 0.
+            return levels - start_measure.mass * steady / z[:, None]
+
+        return transform
+
+    def _means_on_impact(self) -> Array:
+        """Return each function's mean at time 0; if ``marginal``, its change, extrapolated from two small shocks."""
+
+        def means_after(size: float) -> Array:
+            shocked, _share_reset = after_shock(self.start, size, self.survivors.band)
+            points, weights, _ = measure_of(shocked, cuts=[0.0])  # a function may have a kink at 0
+            return np.array([weights @ function(points) for function in self.functions])
+
+        if not self.marginal:
+            return means_after(0)
+        # The std of a gap's move over 1 / decay_rate years, which is roughly how long a shock lasts.
+        typical_gap = math.sqrt(2 * self.survivors.nu / self.survivors.decay_rate)
+        step = 1e-5 * typical_gap
+        # A one-sided difference of second order. Its digits past the eighth are rounding.
+        slope = (4 * means_after(step) - means_after(2 * step) - 3 * means_after(0)) / (2 * step)
+        return slope.round(8)

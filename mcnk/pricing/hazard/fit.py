@@ -1,0 +1,144 @@
+"""Build a ``HazardModel`` from the moments of price changes, or give one the band that suits a menu cost.
+
+A gap is a firm's log price less its ideal one. The band's three thresholds are the gaps (lower, reset, upper): a firm
+at either barrier pays to move to the reset point. nu is half the yearly variance of log cost.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq, root
+
+from mcnk.base.arrays import Array
+from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
+from mcnk.calibration.fit import calibrate
+from mcnk.calibration.inputs import Parameters, loss_curvature
+from mcnk.pricing.hazard.gaps import Band, Function, unit_mass
+from mcnk.pricing.hazard.general_hazard import GeneralHazard
+from mcnk.pricing.hazard.model import HazardModel, PowerHazard, policy_of
+from mcnk.pricing.hazard.policy import ChangeMoments
+
+_LEAST_POWER, _GREATEST_POWER = 0.02, 30.0
+
+
+def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
+    """Return the model with the hazard coefficient * |gap| ** power that has these moments of price changes.
+
+    It has no barriers or inflation. Kurtosis depends on the power alone, so the power is found first, with nu and the
+    coefficient at 1. Time and gaps are then rescaled to give the yearly ``frequency`` and the ``std``.
+    """
+
+    def unit_moments(power: float) -> ChangeMoments:
+        unit_model = HazardModel(nu=1, hazard=PowerHazard(constant=0, coefficient=1, power=power))
+        return policy_of(unit_model).change_moments(degree=14)  # of the polynomials that fit the density
+
+    def kurtosis_error(log_power: float) -> float:
+        return unit_moments(math.exp(log_power)).kurtosis - kurtosis
+
+    # Kurtosis falls as the power rises, from Calvo's towards that of Golosov-Lucas.
+    highest = unit_moments(_LEAST_POWER).kurtosis
+    lowest = unit_moments(_GREATEST_POWER).kurtosis
+    if not lowest <= kurtosis <= highest:
+        raise UnreachableMomentsError(
+            f"a power hazard reaches a kurtosis of {lowest:.4g} to {highest:.4g}, not {kurtosis:g}.",
+            (lowest, highest),
+        )
+    power = math.exp(brentq(kurtosis_error, np.log(_LEAST_POWER), np.log(_GREATEST_POWER), xtol=1e-9))
+    unit = unit_moments(power)
+    # Running time faster multiplies nu and the hazard by ``speed``. Stretching the gaps multiplies nu by
+    # gap_scale^2, and turns |gap|^power into |gap / gap_scale|^power.
+    speed = frequency / unit.frequency
+    gap_scale = std / unit.std
+    hazard = PowerHazard(constant=0, coefficient=speed / gap_scale**power, power=power)
+    return HazardModel(nu=speed * gap_scale**2, hazard=hazard)
+
+
+def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
+    """Give a model the band that a firm with this menu cost chooses, taking the hazard's resets as free."""
+    return _with_band_chosen_at(model, menu_cost, model.trend_inflation)
+
+
+def _with_band_chosen_at(model: HazardModel, menu_cost: float, trend_inflation: float) -> HazardModel:
+    chosen = _search_for_band(replace(model, trend_inflation=trend_inflation), menu_cost)
+    vars(chosen)["_chosen_at"] = partial(_with_band_chosen_at, model, menu_cost)  # the class is frozen
+    return chosen
+
+
+def _search_for_band(model: HazardModel, menu_cost: float) -> HazardModel:
+    hazard = policy_of(model).hazard_function()
+    discount_rate = model.discount_rate
+    cost = menu_cost / loss_curvature(model.elasticity)  # in units where the loss is gap^2
+
+    def band_at_constant_hazard(zeta: float) -> Array:
+        """Return the optimal (lower, reset, upper) if free resets came at the constant yearly rate ``zeta``."""
+        parameters = Parameters(
+            zeta=min(zeta, 1e3),  # the most that Parameters takes
+            nu=model.nu,
+            menu_cost=menu_cost,
+            trend_inflation=model.trend_inflation,
+            discount_rate=discount_rate,
+            elasticity=model.elasticity,
+        )
+        state = calibrate(parameters).steady_state
+        return np.array([state.lower, state.reset, state.upper], float)
+
+    def band_of(point: Array) -> Band:
+        """The search runs over the reset point and the log distance to each barrier, which keeps them in order."""
+        log_below, reset, log_above = point
+        return Band(reset - math.exp(log_below), reset, reset + math.exp(log_above))
+
+    def smooth_pasting_errors(point: Array) -> Array:
+        """Return the scaled slope v' at the three thresholds of the trial band ``band_of(point)``.
+
+        v(gap) is the firm's expected discounted loss, where v - v(reset) is the menu cost at both barriers. At the
+        optimal band all three slopes are zero.
+        """
+        band = band_of(point)
+        # The core is where the density is not negligible, which here is taken to be the whole band.
+        method = GeneralHazard(hazard, model.nu, model.trend_inflation, band=band, core=band)
+
+        def flow_loss(gap: Array) -> Array:
+            """Every reset is charged the menu cost below, so the free ones are refunded here."""
+            return gap**2 - cost * hazard(gap)
+
+        functions: list[Function] = [flow_loss, np.ones_like]
+        # A lifetime sum is the expected discounted integral of a function until the next price change, by default
+        # from the reset point. From any gap, v = loss(gap) - average_loss * duration(gap) + a constant.
+        loss, duration = method.lifetime_sums(functions, discount_rate)
+        average_loss = (cost + loss) / duration
+        value_slopes = []
+        for threshold in band:
+            # A marginal start gives the sums' change per unit fall in the starting gap. The sign leaves the root alone.
+            loss_slope, duration_slope = method.lifetime_sums(
+                functions, discount_rate, start=unit_mass(threshold, marginal=True)
+            )
+            value_slopes.append(loss_slope - average_loss * duration_slope)
+        # v varies by ``cost`` over the band, so the scaled slopes have no unit.
+        return np.array(value_slopes) * guessed_width / cost
+
+    hazard_at_zero = hazard(np.zeros(1)).item()
+    guess = band_at_constant_hazard(hazard_at_zero)
+    lower, reset, upper = guess
+    # A constant hazard as high as the true one near the barriers gives a close band. This is only the search's start,
+    # and the 8 rounds and the 70% of the way to each barrier are rules of thumb.
+    for _ in range(8):
+        hazard_near_barriers = float(hazard(0.7 * np.array([lower, upper])).mean())
+        # Take half a step, to damp the iteration.
+        guess = (guess + band_at_constant_hazard(hazard_near_barriers)) / 2
+        lower, reset, upper = guess
+        if not model.trend_inflation:
+            trial_policy = policy_of(model)._replace(band=Band(lower, reset, upper))
+            reached = trial_policy.effective_band(foldings=20)  # the gaps where the density is above exp(-20)
+            if lower < reached.lower and reached.upper < upper:
+                return model  # no firm would ever reach a barrier
+    guessed_width = upper - lower
+    search = root(
+        smooth_pasting_errors,
+        x0=[math.log(reset - lower), reset, math.log(upper - reset)],
+        options={"eps": 1e-10, "factor": 0.2},  # differences of relative size sqrt(eps); a short first step
+    )
+    if not abs(search.fun).max() < 1e-5:
+        raise NoAnswerError("no optimal band was found for this hazard and menu cost. Give the band instead.")
+    return replace(model, band=band_of(search.x))

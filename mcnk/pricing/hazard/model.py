@@ -1,0 +1,286 @@
+"""Single-product price setting with any band and any hazard of adjustment.
+
+A gap is a firm's log price less its ideal one. The band is (lower barrier, reset point, upper barrier), in gaps, and
+the hazard is the yearly rate of price changes inside it. nu is half the yearly variance of the firm's log cost.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mcnk.base.arrays import Array
+from mcnk.base.errors import InputError, NoAnswerError, for_message, warn
+from mcnk.base.numbers import checked_in_range, checked_integer, checked_number, spells_infinity
+from mcnk.base.report import Printable, Report, Table, per_cent
+from mcnk.calibration.inputs import checked_inflation, checked_settings
+from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
+from mcnk.pricing.hazard.distribution_path import DistributionPath
+from mcnk.pricing.hazard.gaps import Band, Gaps, Power
+from mcnk.pricing.hazard.policy import NEGLIGIBLE_FOLDINGS, ChangeMoments, Policy
+from mcnk.shocks.result import checked_times, spell_table
+
+
+class PowerHazard(NamedTuple):
+    """The yearly hazard constant + coefficient * |gap| ** power."""
+
+    constant: float
+    coefficient: float
+    power: float
+
+    def __call__(self, gap: Array) -> Array:
+        return self.constant + self.coefficient * abs(gap) ** self.power
+
+
+@dataclass(frozen=True, repr=False)
+class HazardModel(Printable):
+    """A firm whose price changes at a hazard that depends on its gap, and whenever the gap leaves a band.
+
+    The policy is given, not derived, and no shock moves it. Time is in years.
+
+    Parameters
+    ----------
+    nu
+        Half the yearly variance of the firm's log cost.
+    hazard
+        A number; (constant, coefficient, power) for constant + coefficient * |gap| ** power; or a function
+        of the gap, which should be smooth except at zero.
+    band
+        (lower, reset, upper), where a barrier may be None. By default there are no barriers, and reset is 0.
+    trend_inflation, discount_rate, elasticity, complementarity
+        As in ``Parameters``.
+    price_plans
+        Whether firms switch freely between a high and a low price, as in Alvarez and Lippi (2022, Section 4.4).
+
+    Examples
+    --------
+    Golosov-Lucas firms that reset at a gap of 10% do so 2 nu / 0.1 ** 2 times a year, always by the same amount:
+
+    >>> model = mcnk.HazardModel(nu=0.01, band=(-0.1, 0, 0.1))
+    >>> round(model.frequency, 3), round(model.std, 3), round(model.kurtosis, 3)
+    (2.0, 0.1, 1.0)
+    """
+
+    nu: float
+    hazard: float | Sequence[float] | Callable[..., object] = 0.0
+    band: Sequence[float | None] = (None, 0.0, None)
+    trend_inflation: float = 0.0
+    _: KW_ONLY
+    discount_rate: float = 0.04
+    elasticity: float = 6.0
+    complementarity: float = 0.0
+    price_plans: bool = False
+    name: str = ""
+    # Where the firm chose its band for a menu cost: the model in which it chooses again, at another trend inflation.
+    _chosen_at: Callable[[float], "HazardModel"] | None = field(default=None, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        """Replace the fields with their checked values, and refuse price plans where their theory does not hold."""
+        checked = {
+            "nu": checked_in_range("nu", self.nu, 1e-12, 100),
+            "hazard": _checked_hazard(self.hazard),
+            "band": _checked_band(self.band),
+        }
+        # The dataclass is frozen, so its fields cannot be assigned. The settings are the discount rate and the like.
+        vars(self).update(checked | checked_settings(self))
+        lower, reset, upper = policy_of(self).band
+        is_symmetric = math.isfinite(upper) and lower == -upper and reset == 0
+        allows_plans = isinstance(self.hazard, float) and is_symmetric and self.trend_inflation == 0
+        if self.price_plans and not allows_plans:
+            raise InputError("price plans need a constant hazard, a symmetric band and no trend inflation.")
+
+    @property
+    def title(self) -> str:
+        """Which model this is, in one line."""
+        if self.price_plans:
+            kind = "Price plans"
+        elif isinstance(self.hazard, float):
+            kind = "Constant hazard"
+        else:
+            kind = "General hazard"
+        title = f"{kind} at {per_cent(self.trend_inflation)} trend inflation"
+        return f"{self.name}: {title}" if self.name else title
+
+    @property
+    def frequency(self) -> float:
+        """Price changes a year."""
+        return self._moments.frequency
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of log price changes."""
+        return 0.0 if self._has_one_size else self._moments.std
+
+    @property
+    def kurtosis(self) -> float:
+        """The raw kurtosis of price changes, which is 3 for a normal distribution."""
+        if self._has_one_size:
+            raise NoAnswerError(
+                "with one barrier and no hazard all price changes are alike, so they have no kurtosis."
+            )
+        return self._moments.kurtosis
+
+    @property
+    def sufficient_statistic(self) -> float:
+        """Kurtosis / (6 frequency): the cumulative output per unit of a small shock, if the model is symmetric."""
+        return self.kurtosis / (6 * self.frequency)
+
+    @property
+    def selection(self) -> float:
+        """The rate at which output decays over the long-run hazard of a spell: 1 for Calvo, 4 for Golosov-Lucas."""
+        # The slowest rate is that at which old prices die out. In a symmetric model its eigenfunction is even, and
+        # leaves the mean gap alone, so output decays at the second.
+        long_run_hazard, output_decay_rate = self.decay_rates(count=2)
+        return float(output_decay_rate / long_run_hazard)
+
+    def at_inflation(self, trend_inflation: float | str) -> "HazardModel":
+        """Return the model at another yearly trend inflation (0.02 or "2%").
+
+        A band that comes from a menu cost is chosen again. A given one is held fixed, as is the hazard.
+        """
+        inflation = checked_inflation(trend_inflation, "the new trend inflation")
+        if self._chosen_at:
+            return self._chosen_at(inflation)
+        warn("trend inflation is moved with the band and the hazard held where they are, not chosen again.")
+        return replace(self, trend_inflation=inflation)
+
+    def decay_rates(self, count: int = 6) -> Array:
+        """Return the first yearly rates at which the distribution of unchanged prices decays.
+
+        They are minus the eigenvalues of Alvarez and Lippi (2022). Without two barriers, a constant hazard has
+        one slowest rate, repeated here.
+        """
+        count = checked_integer("count", count, 1, 30)
+        policy = policy_of(self)
+        if not isinstance(self.hazard, float):
+            # The method covers the gaps out to where the density has fallen by exp(-foldings), with polynomials of this
+            # degree. Higher eigenfunctions reach further into the tails; 3 more foldings each is a rule of thumb.
+            method = policy.spectral_method(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16)
+            return method.rates[:count]
+        # Drift multiplies each eigenfunction by exp(-inflation gap / (2 nu)), which adds this to its rate.
+        drift_rate = self.trend_inflation**2 / (4 * self.nu)
+        if math.isinf(policy.width):  # of the band, so at least one barrier is absent
+            # Inflation lowers gaps. If no barrier lies ahead, some prices last until the hazard ends them.
+            barrier_ahead = policy.band.lower if self.trend_inflation > 0 else policy.band.upper
+            return np.full(count, self.hazard + drift_rate if math.isfinite(barrier_ahead) else self.hazard)
+        # Between two barriers the eigenfunctions are sine waves, with 1, 2, ... half-waves across the band.
+        wave_numbers = np.arange(1, count + 1) * math.pi / policy.width
+        return self.hazard + drift_rate + self.nu * wave_numbers**2
+
+    def density(self, gap: ArrayLike) -> Array:
+        """Return the stationary density of firms, per unit of the log price gap, at each gap."""
+        gaps = np.asarray(gap, float)
+        # The method is closed forms or polynomials, by the hazard. The result's ``breaks`` start and end its support.
+        steady = policy_of(self).survivor_method().stationary()
+        assert steady.density is not None
+        # The density can be evaluated only on its support, and is 0 elsewhere.
+        clipped = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
+        is_in_support = clipped == gaps.ravel()
+        return np.where(is_in_support, steady.density(clipped), 0.0).reshape(gaps.shape)
+
+    def spells(self, times: ArrayLike) -> pd.DataFrame:
+        """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
+        ages = checked_times(times)
+        policy = policy_of(self)
+        new_prices = Gaps(atoms={policy.band.reset: 1.0})  # all firms at the reset point
+        # If firms are dropped at their first price change, the mean of gap^0 is the share that survives.
+        path = DistributionPath(
+            policy.survivor_method(), start=new_prices, functions=[Power(0)], reinjection=False
+        )
+        # The columns are that mean and the yearly flow of price changes, each less its long run, which is 0 here.
+        survival, flow = path.deviations(ages).T
+        # The path gives no flow at age 0. It is then the hazard at the reset point.
+        hazard = policy.hazard_function()
+        flow = np.where(ages > 0, flow, hazard(np.array([policy.band.reset])))
+        return spell_table(ages, survival, flow)
+
+    @property
+    def _has_one_size(self) -> bool:
+        """Whether all price changes are alike, as with one barrier and no hazard."""
+        return self.hazard == 0 and math.isinf(policy_of(self).width)
+
+    @cached_property
+    def _moments(self) -> ChangeMoments:
+        """The yearly frequency of price changes, and their std and kurtosis.
+
+        A constant hazard has a closed form. Any other is solved with polynomials of two degrees, to gauge the error.
+        """
+        if isinstance(self.hazard, float):
+            # The closed form needs two barriers. A far or absent one is drawn in to where the density is negligible.
+            lower, reset, upper = policy_of(self).effective_band()
+            process = Process(
+                zeta=self.hazard,
+                nu=self.nu,
+                inflation=self.trend_inflation,
+                below=reset - lower,
+                above=upper - reset,
+            )
+            distribution = stationary_distribution(process)
+            return ChangeMoments(distribution.frequency, distribution.std, distribution.kurtosis)
+        moments = policy_of(self).change_moments(degree=14)
+        # At a jump in the hazard, neighbouring degrees can agree to 0.2% while both are 6% off.
+        error = abs(np.divide(moments, policy_of(self).change_moments(degree=40)) - 1).max()
+        if error > 5e-3:
+            raise NoAnswerError(
+                f"the hazard is too rough for the method: results would be off by about {error:.1%}. Smooth its jumps."
+            )
+        if error > 1e-4:
+            warn(f"the hazard is not smooth, so results hold only to about {error:.2%}.")
+        return moments
+
+    def _report(self) -> Report:
+        keys = ["frequency", "std"]
+        if not self._has_one_size:
+            keys += ["kurtosis", "sufficient_statistic", "selection"]
+        rows = [(key, getattr(self, key)) for key in keys]
+        return Report(self.title, [Table(("statistic", "value"), rows)])
+
+
+def policy_of(model: HazardModel) -> Policy:
+    """Return what the numerical methods need of a model."""
+    return Policy(
+        nu=model.nu, hazard=model.hazard, band=cast(Band, model.band), inflation=model.trend_inflation
+    )
+
+
+def _checked_hazard(value: object) -> object:
+    """Return a hazard as a number, a ``PowerHazard`` or a function. A power hazard that is flat becomes a number."""
+    if isinstance(value, tuple | list):
+        if len(value) != 3:
+            raise InputError(
+                f"hazard is {for_message(value)}; a power hazard is (constant, coefficient, power)."
+            )
+        constant, coefficient, power = value
+        hazard = PowerHazard(
+            constant=checked_in_range("the hazard's constant", constant, 0, 1e3),
+            coefficient=checked_in_range("the hazard's coefficient", coefficient, 0, 1e100),
+            power=checked_in_range("the hazard's power", power, 0, 60),
+        )
+        is_flat = hazard.coefficient == 0 or hazard.power == 0
+        return hazard.constant + hazard.coefficient if is_flat else hazard
+    return value if callable(value) else checked_in_range("the hazard", value, 0, 1e3)
+
+
+def _checked_band(value: object) -> Band:
+    """Return the user's (lower, reset, upper) as an ordered ``Band``, in which an absent barrier is infinite."""
+    if not isinstance(value, tuple | list) or len(value) != 3:
+        raise InputError(f"band is {for_message(value)}; it must be (lower, reset, upper).")
+    given_lower, given_reset, given_upper = value
+    lower = _checked_barrier("lower", given_lower, absent=-math.inf)
+    upper = _checked_barrier("upper", given_upper, absent=math.inf)
+    reset = float(checked_number("the band's reset", given_reset))
+    if not lower + 1e-6 < reset < upper - 1e-6:
+        raise InputError(f"the band is {lower:g}, {reset:g}, {upper:g}; it needs lower < reset < upper.")
+    return Band(lower, reset, upper)
+
+
+def _checked_barrier(name: str, edge: object, absent: float) -> float:
+    """Return a barrier as a number, or ``absent`` if it is None or infinite, whether as a value or as text."""
+    if str(edge).lower() == "none" or spells_infinity(str(edge).lstrip("+-")):
+        return absent
+    return checked_in_range(f"the band's {name}", edge, -100, 100)

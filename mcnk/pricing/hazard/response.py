@@ -1,0 +1,255 @@
+"""A shock of any size to single-product firms, with their policy held fixed.
+
+A gap is a firm's log price less its ideal one, and a rise in cost lowers every gap. The policy is the band of gaps and
+the hazard of a price change. The aggregator is the function of the gap whose mean gives the price index over cost. A
+marginal shock has ``size`` None, and its responses are per unit.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.integrate import simpson
+
+from mcnk.base.arrays import Array
+from mcnk.base.errors import InputError
+from mcnk.pricing.hazard.distribution_path import DistributionPath, Survivors
+from mcnk.pricing.hazard.gaps import (
+    Exponential,
+    Function,
+    Gaps,
+    Power,
+    after_shock,
+    checked_distribution,
+    measure_of,
+    vectorised,
+)
+from mcnk.pricing.hazard.model import HazardModel, policy_of
+from mcnk.shocks.result import FIXED_POLICY, ShockResponse, table_over_time
+
+_RESULT_COLUMNS = ("output", "price_level", "fpa", "frequency", "mean_gap", "gap_variance")
+# The columns of ``_MeanPaths``. The user's moments run from ``_FIRST_MOMENT`` up to the frequency.
+_PRICE_INDEX, _GAP, _SQUARED_GAP, _FIRST_MOMENT = range(4)
+_FREQUENCY = -1
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The checked arguments of ``shock``. The response is to a shock of ``size``, ``delay`` years after ``earlier``.
+
+    ``earlier`` is the size of a first shock, if any. ``initial`` is the distribution of gaps to start from, ``sigma``
+    divides output, and ``moments`` are more functions of the gap to average. Without ``reinjection``, each firm is
+    dropped at its first price change.
+    """
+
+    size: float | None
+    earlier: float | None = None
+    delay: float = 0.0
+    initial: Gaps | HazardModel | None = None
+    aggregator: str = "linear"
+    sigma: float = 1.0
+    moments: Mapping[str, Callable[..., object]] = field(default_factory=dict)
+    reinjection: bool = True
+
+
+class _MeanPaths:
+    """The paths over time of means across firms, with the shock and without it.
+
+    Their columns are the means of the aggregator, the gap, its square and the user's moments, and last the frequency.
+    """
+
+    def __init__(self, model: HazardModel, experiment: Experiment) -> None:
+        """Set up both paths from the gaps that the shock meets, and find the share of firms that reset at once."""
+        self._sigma = experiment.sigma
+        self._elasticity = model.elasticity
+        self._is_ces = experiment.aggregator == "ces"
+        self._is_marginal = experiment.size is None
+        self._method, start = _method_and_start(model, experiment)
+        user_moments = [
+            vectorised(f"the moment {name}", function) for name, function in experiment.moments.items()
+        ]
+        price_index = _price_index_function(model, self._method, ces=self._is_ces)
+        functions: list[Function] = [price_index, Power(1), Power(2), *user_moments]  # Power(n) is gap^n
+        unshocked = DistributionPath(self._method, start, functions, reinjection=experiment.reinjection)
+        on_impact = start
+        self.impact_share = 0.0
+        if experiment.size is not None:
+            on_impact, self.impact_share = after_shock(start, experiment.size, self._method.band)
+        # A marginal path starts from the unshocked gaps, and gives the change per unit of a small fall in all of them.
+        self.shocked = replace(unshocked, start=on_impact, marginal=self._is_marginal)
+        # The columns' long-run values, from which ``deviations`` are measured. Without reinjection they are 0.
+        self._steady = unshocked.steady
+        stays_steady = experiment.initial is None and experiment.earlier is None and experiment.reinjection
+        # With no shock, the response is to the initial distribution itself.
+        has_no_shock = experiment.size == 0 and experiment.earlier is None
+        # The path without the shock, or None if the response is measured against the steady state.
+        self._baseline = None if stays_steady or has_no_shock else unshocked
+
+    def at(self, times: Array) -> tuple[Array, Array]:
+        """Return the levels without the shock, and what the shock adds, one row a time."""
+        baseline_deviations = (
+            self._baseline.deviations(times) if self._baseline else np.zeros((len(times), 1))
+        )
+        unshocked = self._steady + baseline_deviations
+        change = self.shocked.deviations(times)
+        if not self._is_marginal:
+            # A finite shock's path is measured from the steady state, not from the baseline.
+            change = change - (unshocked - self._steady)
+        return unshocked, change
+
+    def output(self, unshocked: Array, change: Array) -> Array:
+        """Return log output, from the two results of ``at``. It is minus the change in the log index, over sigma."""
+        if not self._is_ces:
+            return -change[:, _PRICE_INDEX] / self._sigma
+        # The log CES index is log(mean of exp((1 - elasticity) gap)) / (1 - elasticity).
+        relative_change = change[:, _PRICE_INDEX] / unshocked[:, _PRICE_INDEX]
+        log_change = relative_change if self._is_marginal else np.log1p(relative_change)
+        return log_change / (self._sigma * (self._elasticity - 1))
+
+    @cached_property
+    def cumulative_changes(self) -> Array:
+        """What the shock adds to each column, integrated over all time."""
+        if self._baseline and not self._is_marginal:
+            return self.shocked.cumulative() - self._baseline.cumulative()
+        return self.shocked.cumulative()
+
+    def cumulative_output(self) -> float:
+        """Return the integral of log output over all time."""
+        cumulative_change = self.cumulative_changes[_PRICE_INDEX]
+        if not self._is_ces:
+            return float(-cumulative_change / self._sigma)
+        # Log output is not linear in the index's mean. Its linear part has this slope, and is integrated exactly.
+        slope = 1 / (self._steady[_PRICE_INDEX] * self._sigma * (self._elasticity - 1))
+        # The remainder starts like sqrt(t) and dies quickly, so it is integrated over s = sqrt(t), with dt = 2 s ds.
+        last_time = 14 / self._method.decay_rate  # by then a response has shrunk by about exp(-14), or 1e-6
+        # A rule of thumb: six more of Simpson's panels for each price change that a firm makes in that time.
+        panels = min(48 + int(6 * last_time * self._steady[_FREQUENCY]), 2000)
+        root_times = np.linspace(0, math.sqrt(last_time), 2 * panels + 1)
+        unshocked, change = self.at(root_times**2)
+        remainder = self.output(unshocked, change) - slope * change[:, _PRICE_INDEX]
+        return float(slope * cumulative_change + simpson(2 * root_times * remainder, x=root_times))
+
+
+def single_product_response(model: HazardModel, experiment: Experiment, times: Array) -> ShockResponse:
+    """Return the paths of output, prices, the frequency and the gaps' moments at ``times``, in years.
+
+    They compare the distribution of gaps with the experiment's shock to that without it.
+    """
+    taken = set(experiment.moments) & set(_RESULT_COLUMNS)
+    if taken:
+        raise InputError(f"the name {taken.pop()} is taken by the result. Give the moment another.")
+    size = experiment.size
+    paths = _MeanPaths(model, experiment)
+    cumulative_output = paths.cumulative_output()
+
+    unshocked, change = paths.at(times)
+    output = paths.output(unshocked, change)
+    if size is None:  # a marginal shock's columns are all changes
+        reported = change
+        variance = change[:, _SQUARED_GAP] - 2 * unshocked[:, _GAP] * change[:, _GAP]  # to first order
+    else:
+        reported = unshocked + change
+        variance = reported[:, _SQUARED_GAP] - reported[:, _GAP] ** 2
+    rise_in_cost = 1 if size is None else size
+    # Prices take up the part of the rise in cost that output does not, and fpa is the change in the frequency.
+    columns = {
+        "output": output,
+        "price_level": rise_in_cost - experiment.sigma * output,
+        "fpa": change[:, _FREQUENCY],
+        "frequency": reported[:, _FREQUENCY],
+        "mean_gap": reported[:, _GAP],
+        "gap_variance": variance,
+    }
+    if size is None:
+        del columns["frequency"]  # it would repeat fpa
+    summary = {"steady_frequency": model.frequency}
+    for column, name in enumerate(experiment.moments, start=_FIRST_MOMENT):
+        columns[name] = reported[:, column]
+        summary[f"cumulative_{name}"] = float(paths.cumulative_changes[column])
+    # With no barrier, the share that lies past the method's range is rounding.
+    impact_share = round(paths.impact_share, 12)
+    return ShockResponse(
+        title=model.title,
+        size=size,
+        table=table_over_time(times, columns),
+        cumulative_output=cumulative_output + 0.0,  # adding zero turns -0.0 into 0.0
+        impact_share=impact_share + 0.0,
+        summary=summary,
+        notes=(FIXED_POLICY, *_notes(experiment)),
+        _sigma=experiment.sigma,
+        _output=lambda years: paths.output(*paths.at(years)),
+        _density=None if size is None else paths.shocked.density,
+    )
+
+
+def _method_and_start(model: HazardModel, experiment: Experiment) -> tuple[Survivors, Gaps]:
+    """Return the method that follows firms until they reprice, and the distribution of gaps that the shock meets.
+
+    That is the steady state or ``initial``, moved by any earlier shock and then left for ``delay`` years.
+    """
+    policy = policy_of(model)
+    initial = experiment.initial
+    core = policy.effective_band()  # the gaps at which the stationary density is not negligible
+    start = None
+    # Another model stands for its own steady-state distribution.
+    if isinstance(initial, HazardModel):
+        start = policy_of(initial).survivor_method().stationary()
+    elif initial is not None:
+        start = checked_distribution(initial)
+
+    # The method must cover every gap at which firms start, and to which the shocks move them. ``core`` is
+    # (lower, reset, upper), ``breaks`` include the ends of a density, and ``atoms`` are the gaps that hold a mass.
+    starting_gaps = [*core, *start.breaks, *start.atoms] if start else list(core)
+    sizes = [size for size in (experiment.size, experiment.earlier) if size is not None]
+    fall_in_gaps = sum(size for size in sizes if size > 0)
+    rise_in_gaps = sum(-size for size in sizes if size < 0)
+    below = core.lower - min(starting_gaps) + fall_in_gaps
+    above = max(starting_gaps) - core.upper + rise_in_gaps
+    # The CES index weighs far gaps exponentially, so it needs a wider range. Closed forms cover only means of powers
+    # and exponentials of the gap, so other functions need the numerical method.
+    method = policy.survivor_method(
+        margins=(below, above),
+        ces_exponent=model.elasticity - 1 if experiment.aggregator == "ces" else 0.0,
+        any_function=bool(experiment.moments or model.price_plans),
+    )
+
+    if start is None:
+        start = method.stationary()
+    # Firms that start outside the band, as after it narrows, reset before anything else happens.
+    start, _share_reset = after_shock(start, size=0, band=method.band)
+    earlier_size = 0 if experiment.earlier is None else experiment.earlier
+    start, _share_reset = after_shock(start, size=earlier_size, band=method.band)
+    path_until_shock = DistributionPath(method, start, functions=[])
+    return method, path_until_shock.after(experiment.delay)
+
+
+def _price_index_function(model: HazardModel, method: Survivors, ces: bool) -> Function:
+    """Return the function of the gap whose mean gives the price index over cost.
+
+    With price plans, firms charge the plan's high or low price, which takes the mean absolute gap off each gap's size.
+    """
+    if not model.price_plans:
+        return Exponential(1 - model.elasticity) if ces else Power(1)  # exp((1 - elasticity) gap), or the gap
+    if ces:
+        raise InputError("price plans are defined for the linear aggregator.")
+    # A measure is points and weights, for integrating over the gaps.
+    steady = measure_of(method.stationary())
+    mean_absolute_gap = steady.weights @ abs(steady.points)
+    return lambda gap: gap - mean_absolute_gap * np.sign(gap)
+
+
+def _notes(experiment: Experiment) -> list[str]:
+    """Return the sentences that explain a second shock, or that firms are dropped at their first price change."""
+    notes = []
+    if experiment.earlier is not None:
+        notes.append(
+            f"This shock comes {experiment.delay:g} years after one of {experiment.earlier:g}. Time counts from "
+            "it, and responses are measured against the path with the first shock alone."
+        )
+    if not experiment.reinjection:
+        notes.append(
+            "Each firm is dropped at its first price change, so these are not the economy's aggregates."
+        )
+    return notes
