@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration import firm, noise
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters, loss_curvature
+from mcnk.pricing.calvo_plus import firm, noise
 from mcnk.pricing.calvo_plus.distribution import Distribution, Process, density, stationary_distribution
 
 _VALUE_MATCHING_TOLERANCE = 1e-8

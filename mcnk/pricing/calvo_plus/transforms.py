@@ -21,7 +21,7 @@ import math
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.calibration import firm
+from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process
 from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
 from mcnk.solvers.laplace import value_at_zero

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
-from mcnk.calibration import firm
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.calibration.result import Calibration, require_one_sector
+from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process
 from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
 from mcnk.pricing.calvo_plus.transforms import THRESHOLDS, MenuCostTransforms

@@ -113,7 +113,7 @@ def test_a_slope_shows_what_each_theta_would_imply(cli):
     for theta, weight in (map(float, pair) for pair in shown):
         # Six digits are printed.
         assert weight == pytest.approx(0.1 * theta / (1 - theta) / (1 - 0.99 * theta), rel=1e-5)
-    assert cli(f"{line} --theta 0.6 --json")["inflation"] == "dp"
+    assert cli(f"{line} --theta 0.6 --json")["curves"][0]["inflation"] == "dp"
 
 
 def test_comments_give_the_names_unless_another_curve_is_asked_for(cli):
@@ -121,8 +121,8 @@ def test_comments_give_the_names_unless_another_curve_is_asked_for(cli):
     Path("host.mod").write_text(
         "// mcnk: inflation = x1\n// mcnk: theta = a1\n" + Path("host.mod").read_text()
     )
-    assert cli(f"{line} --json")["theta"] == 0.7
-    assert cli(f"{line} --inflation x2 --json")["theta"] == 0.8
+    assert cli(f"{line} --json")["curves"][0]["theta"] == 0.7
+    assert cli(f"{line} --inflation x2 --json")["curves"][0]["theta"] == 0.8
 
 
 def test_all_that_is_missing_is_asked_for_at_once(cli):
@@ -142,7 +142,7 @@ def test_all_that_is_missing_is_asked_for_at_once(cli):
 def test_a_reset_price_that_is_named_like_inflation_is_not_taken_for_it(cli):
     text = (DATA / "cases" / "hosts" / "stale_reset_price.mod").read_text()
     Path("host.mod").write_text(re.sub(r"\breset\b", "pi_star", text))
-    assert cli(f"swap host.mod {FRENCH} --json")["inflation"] == "dp"
+    assert cli(f"swap host.mod {FRENCH} --json")["curves"][0]["inflation"] == "dp"
 
 
 def changed(*changes):
@@ -154,14 +154,14 @@ def changed(*changes):
 def test_a_calvo_parameter_is_found_at_a_low_discount_factor(cli):
     line = host("dp", "dw")
     changed(("disc = 0.99", "disc = 0.85"))
-    found = cli(f"{line} --json")
+    found = cli(f"{line} --json")["curves"][0]
     assert (found["inflation"], found["theta"], found["check"]) == ("dp", 0.7, "passed")
 
 
 def test_the_chance_of_a_price_change_is_found(cli):
     line = host("dp", "dw", price_slope="{0}*(1 - disc*(1 - {0}))/(1 - {0})")
     changed(("a1 = 0.7", "a1 = 0.25"))
-    found = cli(f"{line} --json")
+    found = cli(f"{line} --json")["curves"][0]
     assert (found["theta"], found["marginal_cost"], found["check"]) == (0.75, "real + 0.5*gap", "passed")
     assert "--theta 1-a1." in cli(line).output
 
@@ -172,7 +172,7 @@ def test_an_inflation_target_in_the_curve_is_no_rival(cli):
         ("var dp", "var pi_aim dp"),
         ("dp = disc*dp(+1)", "pi_aim = 0.9*pi_aim(-1) + 0.1*e; dp - pi_aim = disc*(dp(+1) - pi_aim(+1))"),
     )
-    assert cli(f"{line} --json")["inflation"] == "dp"
+    assert cli(f"{line} --json")["curves"][0]["inflation"] == "dp"
 
 
 @pytest.mark.parametrize(("rival", "is_chosen"), [("growth", True), ("pi2", False)])
