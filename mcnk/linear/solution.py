@@ -20,7 +20,8 @@ from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import MAX_HORIZON, checked_period, length_in_years
 from mcnk.base.report import Printable, Report
 from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
-from mcnk.linear import kernels, modes, sequence
+from mcnk.linear import kernels, sequence
+from mcnk.pricing.calvo_plus import modes
 from mcnk.pricing.calvo_plus.transforms import LOWER, THRESHOLDS, UPPER, MenuCostTransforms, transforms_of
 from mcnk.solvers.laplace import inverse_laplace
 
