@@ -21,7 +21,6 @@ def is_workbook(path: PathLike) -> bool:
     first_bytes = read_bytes(path, 4)
     if _is_zipped(path):
         with zipfile.ZipFile(path) as archive:
-            # Every .xlsx file is an archive with this member.
             return "[Content_Types].xml" in archive.namelist()
     # A file that is named .xlsx but is no archive counts too, so it is refused as a workbook and not read as text.
     return first_bytes == _XLS_SIGNATURE or os.fspath(path).lower().endswith((".xlsx", ".xlsm"))
@@ -45,9 +44,11 @@ def read_sheet_rows(path: PathLike, wanted_sheet: str | None) -> dict[str, list[
     if wanted_sheet is not None and wanted_sheet not in book.sheet_names:
         raise unknown_name_error("sheet", wanted_sheet, book.sheet_names)
     rows_by_sheet = {}
-    sheet_names = [wanted_sheet] if wanted_sheet else book.sheet_names
-    for name in sheet_names:
-        sheet = book.get_sheet_by_name(name)
+    for name in [wanted_sheet] if wanted_sheet else book.sheet_names:
+        with warnings.catch_warnings():
+            # Merged cells are not needed, but the keyword that says so is an error in older versions.
+            warnings.filterwarnings("ignore", ".*load_merged_cells", DeprecationWarning)
+            sheet = book.get_sheet_by_name(name)
         if sheet.total_height * sheet.total_width > _MAX_CELLS:
             raise InputError(f"the sheet {name} spans over {_MAX_CELLS:,} cells, the limit.")
         # Keep leading blank rows and columns, so that positions match the sheet's own.
@@ -71,7 +72,7 @@ def _xlsx_number_format(path: PathLike, sheet: str, row: int, column: int) -> st
         # It warns about the styles that offices' exports lack.
         warnings.filterwarnings("ignore", module="openpyxl")
         book = openpyxl.load_workbook(file, read_only=True)
-        cell = book[sheet].cell(row + 1, column + 1)  # openpyxl counts from 1
+        cell = book[sheet].cell(row + 1, column + 1)
         return cell.number_format or ""
 
 
